@@ -1,0 +1,340 @@
+package callctl
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/statetable"
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// GroupConfig describes our membership of one group.
+type GroupConfig struct {
+	GroupID string
+	UserAck bool // ring, instead of joining a call that another user starts
+	Confirm bool // ask members to confirm the calls we start
+
+	// SDP returns the session description for a call that we start.
+	SDP func() string
+	// Admit reports whether there is room for one more call of a type
+	// (MaxCallN4). It may release another group's call to make room. Nil admits all.
+	Admit func(monp.CallType) bool
+	// InEmergency reports whether the user has an alert raised, which makes the
+	// calls they start emergency calls. Nil means never.
+	InEmergency func() bool
+}
+
+// Group is call control and call type control for one group (10.2.2, 10.2.3).
+type Group struct {
+	env     Env
+	cfg     GroupConfig
+	fsm     *statetable.Machine[State]
+	typeFSM *statetable.Machine[State]
+
+	call    groupCall
+	typ     typeControl
+	wanted  monp.CallType // what the user asked for while probing
+	probed  bool          // a probe awaits our answer
+	refused bool          // a call turned away at the call limit has been reported
+	aside   aside
+
+	eager      int           // announcements still due at short intervals
+	eagerAfter time.Duration // no new run of them before this
+	probeAfter time.Duration
+
+	tfg1, tfg2, tfg3, tfg4, tfg5, tfg6 *timers.Timer
+	repeats                            *repeater
+}
+
+// groupCall holds the values that every member announces alike (10.2.2.2).
+type groupCall struct {
+	id         uint16
+	originator string
+	sdp        string
+	refresh    uint16
+	start      int64
+}
+
+func callOf(m *monp.Message) groupCall {
+	return groupCall{m.CallID, m.OriginatingUserID, m.SDP, m.RefreshInterval, m.CallStartTime}
+}
+
+func (c *groupCall) is(m *monp.Message) bool {
+	return m.CallID == c.id && m.OriginatingUserID == c.originator
+}
+
+// NewGroup returns a group's machines in S1 and T0.
+func NewGroup(env Env, cfg GroupConfig) *Group {
+	g := &Group{env: env, cfg: cfg}
+	g.fsm, g.typeFSM = g.env.machine(groupTable), g.env.machine(groupTypeTable)
+	timer := env.Clock.NewTimer
+	g.tfg1, g.tfg2, g.tfg3 = timer(g.expiredTFG1), timer(g.expiredTFG2), timer(g.expiredTFG3)
+	g.tfg4, g.tfg5, g.tfg6 = timer(g.expiredTFG4), timer(g.expiredTFG5), timer(g.expiredTFG6)
+	g.typ.repeatEnd, g.typ.lapse, g.typ.warning = timer(g.repeatEnd), timer(g.lapse), timer(g.warnOfLapse)
+	g.repeats = newRepeater(&g.env)
+	return g
+}
+
+// Info describes a call as its machines hold it.
+type Info struct {
+	State      State
+	TypeState  State // empty for a broadcast
+	CallID     uint16
+	Type       monp.CallType
+	Originator string
+}
+
+// Info returns the state of the group's call.
+func (g *Group) Info() Info {
+	return Info{g.fsm.State(), g.typeFSM.State(), g.call.id, g.typ.current.callType, g.call.originator}
+}
+
+// Call starts or joins the group's call. If the call that is found ranks lower
+// than callType, it is upgraded.
+func (g *Group) Call(callType monp.CallType) error {
+	callType, err := g.chooseType(callType)
+	if err != nil {
+		return err
+	}
+	if !g.fsm.In(S1, S6, S7) {
+		if g.fsm.In(S2) && rank(callType) > rank(g.wanted) {
+			g.want(callType)
+			return nil
+		}
+		return ErrInProgress
+	}
+	if !g.admit(callType) {
+		return ErrCallLimit
+	}
+	if g.fsm.In(S6) && g.aside.expired { // rejoining would expire again at once
+		g.attend()
+	}
+	g.fsm.Fire(userCalls)
+	if g.fsm.In(S3) {
+		g.tfg5.Stop()
+		g.join(false)
+		g.raiseTo(callType)
+		return nil
+	}
+	g.want(callType)
+	g.sendProbe()
+	g.env.start(g.tfg3, timers.TFG3)
+	g.env.start(g.tfg1, timers.TFG1)
+	return nil
+}
+
+// Accept answers a ringing call.
+func (g *Group) Accept() error {
+	confirm := g.fsm.In(S5)
+	if !g.fsm.Fire(userAccepts) {
+		return ErrNotRinging
+	}
+	g.tfg4.Stop()
+	g.join(false)
+	if confirm {
+		g.sendAccept()
+	}
+	return nil
+}
+
+// Reject declines a ringing call. Nothing is sent.
+func (g *Group) Reject() error {
+	if !g.fsm.Fire(userRejects) {
+		return ErrNotRinging
+	}
+	g.leave(reasonRejected, aside{})
+	return nil
+}
+
+// Release leaves the call, or gives up setting it up. Nothing is sent; the call
+// lasts while anyone announces it.
+func (g *Group) Release() error {
+	if !g.fsm.Fire(userReleases) {
+		return ErrNoCall
+	}
+	g.leave(reasonHungUp, aside{})
+	return nil
+}
+
+// Receive takes a message for this group. One that has no row changes nothing.
+func (g *Group) Receive(m *monp.Message) {
+	switch m.Type {
+	case monp.GroupCallProbe:
+		g.receiveProbe()
+	case monp.GroupCallAnnouncement:
+		if rank(m.CallType) > 0 {
+			g.receiveAnnouncement(m)
+		}
+	case monp.GroupCallAccept:
+		if m.CallID == g.call.id && g.fsm.Fire(gotGroupAccept) {
+			g.notify(NoticeConfirmed, m.SendingUserID, "")
+		}
+	case monp.GroupCallEmergencyEnd:
+		g.receiveEnd(m, monp.EmergencyGroupCall)
+	case monp.GroupCallImminentPerilEnd:
+		g.receiveEnd(m, monp.ImminentPerilGroupCall)
+	}
+}
+
+func (g *Group) receiveAnnouncement(m *monp.Message) {
+	switch g.fsm.State() {
+	case S1:
+		g.offer(callOf(m), stampOf(m), m.ConfirmMode)
+	case S2:
+		g.fsm.Fire(announced)
+		timers.Stop(g.tfg1, g.tfg3)
+		g.store(callOf(m), stampOf(m))
+		g.join(false)
+		g.raiseTo(g.wanted)
+	case S3:
+		g.compareAnnouncement(m)
+	case S4, S5: // no row, but the user must accept the call as it is by then
+		if g.call.is(m) && g.supersedes(stampOf(m)) || !g.call.is(m) && g.losesTo(m) {
+			g.store(callOf(m), stampOf(m))
+		}
+	case S6:
+		g.ignoreAnnouncement(m)
+	case S7:
+		g.fsm.Fire(announced)
+		g.store(callOf(m), stampOf(m))
+		g.tfg1.Stop()
+		g.aside = aside{activeAt: g.env.Clock.Now()}
+		g.env.start(g.tfg5, timers.TFG5)
+	}
+}
+
+// offer joins or rings for a call that another user started (10.2.2.4.3.3).
+func (g *Group) offer(call groupCall, s stamp, confirm bool) {
+	if !g.admit(s.callType) {
+		if !g.refused {
+			g.refused = true
+			g.env.Emit(Notice{Kind: NoticeMissed, UserID: call.originator, Type: s.callType, Reason: ErrCallLimit.Error()})
+		}
+		return
+	}
+	g.store(call, s)
+	if !g.cfg.UserAck {
+		g.fsm.Fire(announced)
+		g.join(false)
+		if confirm {
+			g.sendAccept()
+		}
+		return
+	}
+	if confirm {
+		g.fsm.Fire(announcedConfirm)
+	} else {
+		g.fsm.Fire(announcedRing)
+	}
+	g.typeFSM.Fire(typeChosen)
+	g.env.start(g.tfg4, timers.TFG4)
+	g.notify(NoticeIncoming, call.originator, "")
+}
+
+func (g *Group) expiredTFG3() {
+	g.fsm.Fire(tfg3Expired)
+	g.sendProbe()
+	g.env.start(g.tfg3, timers.TFG3)
+}
+
+func (g *Group) expiredTFG1() {
+	g.fsm.Fire(tfg1Expired)
+	if g.fsm.In(S1) {
+		g.forget()
+		return
+	}
+	g.tfg3.Stop()
+	g.call = groupCall{
+		id:         g.env.newCallID(),
+		originator: g.env.UserID,
+		sdp:        g.cfg.SDP(),
+		refresh:    uint16(g.env.Timers.Duration(timers.TFG2).Milliseconds()),
+		start:      g.wallSeconds(),
+	}
+	// Before floor control starts, so that members are listening when Floor Granted arrives.
+	g.announceUrgently(g.cfg.Confirm)
+	g.join(true)
+}
+
+func (g *Group) expiredTFG4() {
+	g.fsm.Fire(tfg4Expired)
+	g.leave(reasonMissed, aside{byTimer: true})
+}
+
+func (g *Group) expiredTFG6() {
+	g.fsm.Fire(tfg6Expired)
+	g.leave(reasonTimeLimit, aside{byTimer: true, expired: true})
+}
+
+func (g *Group) store(call groupCall, s stamp) {
+	if call.id != g.call.id || call.originator != g.call.originator {
+		g.typ.ended = nil
+	}
+	g.call = call
+	g.typ.raised = g.typ.raised && s == g.typ.current
+	g.setStamp(s)
+}
+
+// join is the entry to S3 from any other state.
+func (g *Group) join(originator bool) {
+	g.enterType(setUpEvents)
+	g.run(originator)
+	g.notify(NoticeEstablished, g.call.originator, "")
+}
+
+func (g *Group) run(originator bool) {
+	g.probed, g.refused, g.eager = false, false, 0
+	g.env.Emit(StartMedia{g.call.sdp, originator, g.typ.current.callType})
+	g.tfg6.Start(g.remaining(timers.TFG6, g.call.start))
+	g.scheduleAnnouncement()
+}
+
+// leave is the entry to S6 and S7. The stored call and type stay, for a rejoin.
+func (g *Group) leave(reason string, how aside) {
+	g.env.Emit(StopMedia{})
+	timers.Stop(g.tfg2, g.tfg3, g.tfg4, g.tfg6, g.typ.repeatEnd, g.typ.lapse, g.typ.warning)
+	g.repeats.stop()
+	if !g.typeFSM.Fire(groupCallIsLeft) {
+		g.typeFSM.Fire(groupCallNotMade)
+	}
+	if g.fsm.In(S6) {
+		g.aside, g.aside.activeAt = how, g.env.Clock.Now()
+		g.env.start(g.tfg5, timers.TFG5)
+	}
+	g.notify(NoticeEnded, "", reason)
+}
+
+func (g *Group) forget() {
+	g.call, g.typ.current, g.typ.ended, g.typ.raised = groupCall{}, stamp{}, nil, false
+}
+
+func (g *Group) admit(callType monp.CallType) bool {
+	return g.cfg.Admit == nil || g.cfg.Admit(callType)
+}
+
+func (g *Group) notify(kind NoticeKind, user, reason string) {
+	g.env.Emit(Notice{Kind: kind, UserID: user, Type: g.typ.current.callType, Reason: reason})
+}
+
+func (g *Group) sendProbe() {
+	g.env.send(monp.Message{Type: monp.GroupCallProbe, GroupID: g.cfg.GroupID})
+}
+
+func (g *Group) sendAccept() {
+	g.env.send(monp.Message{
+		Type: monp.GroupCallAccept, CallID: g.call.id, CallType: g.typ.current.callType,
+		GroupID: g.cfg.GroupID, SendingUserID: g.env.UserID,
+	})
+}
+
+// losesTo reports whether our call must merge into the announced one (10.2.2.4.6.1).
+// The last step is ours; the standard leaves that tie unresolved.
+func (g *Group) losesTo(m *monp.Message) bool {
+	return cmp.Or(
+		cmp.Compare(rank(g.typ.current.callType), rank(m.CallType)),
+		cmp.Compare(m.CallStartTime, g.call.start),
+		cmp.Compare(m.CallID, g.call.id),
+		cmp.Compare(m.OriginatingUserID, g.call.originator),
+	) < 0
+}

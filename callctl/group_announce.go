@@ -1,0 +1,121 @@
+package callctl
+
+import (
+	"time"
+
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// This file keeps a running call announced and its members in agreement (S3).
+
+const (
+	probeAnswerWindow = time.Second / 12 // 10.2.2.4.1.1.2
+
+	// Bounds of ours on a peer's refresh interval: zero would flood the channel.
+	defaultRefresh = 10 * time.Second
+	minRefresh     = time.Second
+
+	// When members may disagree, the group announces eagerAnnouncements times at
+	// short intervals. Each member counts those it hears, so the cost does not
+	// grow with the group.
+	eagerAnnouncements = 6
+	eagerRest          = time.Second
+)
+
+// Reassert announces the call soon, because the floor suggests that the group
+// was split. It does nothing when strict, and works at most once a second.
+func (g *Group) Reassert() {
+	now := g.env.Clock.Now()
+	if g.env.Strict || !g.fsm.In(S3) || now < g.eagerAfter {
+		return
+	}
+	g.eager, g.eagerAfter = eagerAnnouncements, now+eagerRest
+	if !g.probed {
+		g.scheduleAnnouncement()
+	}
+}
+
+// scheduleAnnouncement starts TFG2 (10.2.2.4.1.1).
+func (g *Group) scheduleAnnouncement() {
+	if g.probed || g.eager > 0 {
+		g.tfg2.Start(g.env.between(0, probeAnswerWindow))
+		return
+	}
+	refresh := max(time.Duration(g.call.refresh)*time.Millisecond, minRefresh)
+	if g.call.refresh == 0 {
+		refresh = defaultRefresh
+	}
+	g.tfg2.Start(g.env.between(refresh*2/3, refresh*4/3))
+}
+
+// announcementDone follows an announcement of ours, or an equal one from another member.
+func (g *Group) announcementDone() {
+	g.probed, g.eager = false, max(g.eager-1, 0)
+	g.scheduleAnnouncement()
+}
+
+func (g *Group) announcement() monp.Message {
+	return monp.Message{
+		Type: monp.GroupCallAnnouncement, GroupID: g.cfg.GroupID,
+		CallID: g.call.id, OriginatingUserID: g.call.originator, SDP: g.call.sdp,
+		RefreshInterval: g.call.refresh, CallStartTime: g.call.start,
+		CallType: g.typ.current.callType, LastCallTypeChangeTime: g.typ.current.time, LastUserToChangeCallType: g.typ.current.user,
+	}
+}
+
+// announceUrgently announces a new call or an upgrade.
+func (g *Group) announceUrgently(confirm bool) {
+	g.repeats.start(urgentRepeats, func() {
+		m := g.announcement()
+		m.ConfirmMode = confirm
+		g.env.send(m)
+	})
+}
+
+func (g *Group) expiredTFG2() {
+	g.fsm.Fire(tfg2Expired)
+	m := g.announcement()
+	m.ProbeResponse = g.probed
+	g.env.send(m)
+	g.announcementDone()
+}
+
+func (g *Group) receiveProbe() {
+	if g.probed { // further probes must not delay the answer
+		g.fsm.Fire(gotProbeAgain)
+	} else if g.fsm.Fire(gotProbe) {
+		g.probed = true
+		g.scheduleAnnouncement()
+	}
+}
+
+func (g *Group) compareAnnouncement(m *monp.Message) {
+	switch {
+	case !g.call.is(m) && g.losesTo(m):
+		g.fsm.Fire(announcedWinner)
+		g.merge(m)
+	case !g.call.is(m):
+		g.fsm.Fire(announcedLoser)
+		g.Reassert()
+	case m.CallStartTime == g.call.start && stampOf(m) == g.typ.current && (!g.probed || m.ProbeResponse):
+		g.fsm.Fire(announcedSame)
+		g.announcementDone()
+	default:
+		g.fsm.Fire(announcedChanged)
+		g.compareType(stampOf(m))
+	}
+}
+
+func (g *Group) merge(m *monp.Message) {
+	before, raised := g.typ.current.callType, g.typ.raised
+	g.repeats.stop()
+	g.store(callOf(m), stampOf(m))
+	g.typ.raised = raised && before == m.CallType // our user may still end what they raised
+	g.enterType(mergeEvents)
+	g.env.Emit(StopMedia{})
+	g.run(false)
+	g.notify(NoticeMerged, g.call.originator, "")
+	if before != m.CallType {
+		g.notify(NoticeType, m.LastUserToChangeCallType, "")
+	}
+}

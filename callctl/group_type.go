@@ -1,0 +1,301 @@
+package callctl
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file is call type control (10.2.3).
+
+const (
+	lapseWarning  = time.Minute // or half the limit, if that is shorter
+	endedRemember = 8
+	maxWireTime   = 1<<40 - 1
+)
+
+// stamp is a call type with the time of, and the user behind, its last change.
+type stamp struct {
+	callType monp.CallType
+	time     int64
+	user     string
+}
+
+func stampOf(m *monp.Message) stamp {
+	return stamp{m.CallType, m.LastCallTypeChangeTime, m.LastUserToChangeCallType}
+}
+
+type typeControl struct {
+	current  stamp
+	storedAt time.Duration
+	raised   bool    // our user raised the call to its present type
+	ended    []stamp // priorities known to be over, which stragglers may still announce
+
+	ending      monp.CallType // whose END is being repeated
+	ends        int           // CFG11 or CFG12
+	remindAfter time.Duration
+
+	repeatEnd *timers.Timer // TFG11 or TFG12
+	lapse     *timers.Timer // TFG13 or TFG14
+	warning   *timers.Timer
+}
+
+// priority gathers what differs between emergency and imminent peril.
+type priority struct {
+	name                       string
+	start, upgrade, cancel     Permissions
+	end                        monp.Type
+	repeat, lapse              timers.Name
+	ends                       timers.Counter
+	upgraded, gotEnd           string
+	repeatExpired, lapseExpiry string
+}
+
+var priorities = map[monp.CallType]*priority{
+	monp.EmergencyGroupCall: {
+		"emergency", StartEmergency, UpgradeEmergency, CancelEmergency, monp.GroupCallEmergencyEnd,
+		timers.TFG11, timers.TFG13, timers.CFG11, userEmergency, gotEmergencyEnd, tfg11Expired, tfg13Expired,
+	},
+	monp.ImminentPerilGroupCall: {
+		"imminent peril", StartImminentPeril, UpgradeImminentPeril, CancelImminentPeril, monp.GroupCallImminentPerilEnd,
+		timers.TFG12, timers.TFG14, timers.CFG12, userPeril, gotPerilEnd, tfg12Expired, tfg14Expired,
+	},
+}
+
+// rank orders the types of a group call from 1; any other type has 0.
+func rank(t monp.CallType) int {
+	return 1 + slices.Index([]monp.CallType{monp.BasicGroupCall, monp.ImminentPerilGroupCall, monp.EmergencyGroupCall}, t)
+}
+
+// typeEvents names the event that leads to each type, in order of rank.
+type typeEvents [3]string
+
+var (
+	setUpEvents = typeEvents{setUpBasic, setUpPeril, setUpEmergency}
+	heardEvents = typeEvents{heardBasic, heardPeril, heardEmergency}
+	mergeEvents = typeEvents{mergedBasic, mergedPeril, mergedEmergency}
+)
+
+// chooseType returns the type of a call that the user starts (10.2.3.4.2).
+func (g *Group) chooseType(asked monp.CallType) (monp.CallType, error) {
+	if g.cfg.InEmergency != nil && g.cfg.InEmergency() && g.env.allows(StartEmergency) {
+		return monp.EmergencyGroupCall, nil
+	}
+	if rank(asked) == 0 {
+		return 0, ErrCallType
+	}
+	if p := priorities[asked]; p != nil && !g.env.allows(p.start) {
+		return 0, fmt.Errorf("%w to start an %s call", ErrNotPermitted, p.name)
+	}
+	return asked, nil
+}
+
+func (g *Group) want(callType monp.CallType) {
+	g.typeFSM.Fire(typeChosen)
+	g.wanted, g.typ.raised = callType, true
+	g.setStamp(stamp{callType, g.wallSeconds(), g.env.UserID})
+}
+
+// raiseTo upgrades a call that we joined while asking for a higher type, which
+// in the standard silently becomes the lower one.
+func (g *Group) raiseTo(callType monp.CallType) {
+	if rank(callType) <= rank(g.typ.current.callType) {
+		return
+	}
+	if err := g.Upgrade(callType); err != nil {
+		g.notify(NoticeTypeRefused, "", err.Error())
+	}
+}
+
+// Upgrade raises the call to emergency or imminent peril (10.2.3.4.7.1).
+func (g *Group) Upgrade(callType monp.CallType) error {
+	p := priorities[callType]
+	switch {
+	case !g.fsm.In(S3):
+		return ErrNoCall
+	case p == nil || rank(callType) <= rank(g.typ.current.callType):
+		return ErrCallType
+	case !g.env.allows(p.upgrade):
+		return fmt.Errorf("%w to upgrade to %s", ErrNotPermitted, p.name)
+	}
+	g.changeType(p.upgraded, g.nextStamp(callType, g.env.UserID), "")
+	g.typ.raised = true
+	g.announceUrgently(false)
+	if !g.probed {
+		g.scheduleAnnouncement()
+	}
+	return nil
+}
+
+// Downgrade ends the emergency or imminent peril (10.2.3.4.8.1, 10.2.3.4.8.4).
+func (g *Group) Downgrade() error {
+	ending := g.typ.current.callType
+	p := priorities[ending]
+	switch {
+	case !g.fsm.In(S3):
+		return ErrNoCall
+	case p == nil:
+		return ErrCallType
+	case !g.typ.raised && !g.env.allows(p.cancel):
+		return fmt.Errorf("%w to end another user's %s", ErrNotPermitted, p.name)
+	}
+	g.changeType(userDowngrades, g.nextStamp(monp.BasicGroupCall, g.env.UserID), "")
+	g.typ.ending, g.typ.ends = ending, 0
+	g.sendCountedEnd()
+	return nil
+}
+
+func (g *Group) repeatEnd() {
+	g.typeFSM.Fire(priorities[g.typ.ending].repeatExpired)
+	g.sendCountedEnd()
+}
+
+func (g *Group) sendCountedEnd() {
+	p := priorities[g.typ.ending]
+	g.sendEnd(p)
+	if g.typ.ends++; g.typ.ends < g.env.Timers.Limit(p.ends) {
+		g.env.start(g.typ.repeatEnd, p.repeat)
+	}
+}
+
+func (g *Group) sendEnd(p *priority) {
+	g.env.send(monp.Message{
+		Type: p.end, GroupID: g.cfg.GroupID, CallID: g.call.id, OriginatingUserID: g.call.originator,
+		LastCallTypeChangeTime: g.typ.current.time, LastUserToChangeCallType: g.typ.current.user,
+	})
+}
+
+// receiveEnd checks more than the state, which is all that 10.2.3.4.8.3 does: a
+// repeat of an old END, or another call's, must not cancel a fresh emergency.
+func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
+	ours, theirs := g.typ.current, stampOf(m)
+	theirs.callType = monp.BasicGroupCall
+	stale := theirs.time <= ours.time && (theirs.user == ours.user || !g.env.Strict && theirs.time < ours.time)
+	switch {
+	case !g.call.is(m) || ours.callType != ending || stale || slices.Contains(g.typ.ended, theirs):
+	case g.fsm.In(S3):
+		g.changeType(priorities[ending].gotEnd, theirs, "")
+	default: // ringing or ignoring
+		g.remember(ours)
+		g.store(g.call, theirs)
+	}
+}
+
+func (g *Group) warnOfLapse() {
+	g.notify(NoticeWarning, "", fmt.Sprintf("the %s lapses in %v", priorities[g.typ.current.callType].name, g.typ.lapse.Remaining()))
+}
+
+// lapse is the implicit downgrade (10.2.3.4.8.8, 10.2.3.4.8.9). Nothing is sent.
+func (g *Group) lapse() {
+	g.changeType(priorities[g.typ.current.callType].lapseExpiry, g.nextStamp(monp.BasicGroupCall, g.call.originator), reasonLapsed)
+}
+
+// supersedes reports whether another member's stamp replaces ours (10.2.3.4.7.2).
+// The rules for equal times are ours, since times have a resolution of a second.
+func (g *Group) supersedes(theirs stamp) bool {
+	ours := g.typ.current
+	higher := rank(theirs.callType) > rank(ours.callType)
+	switch {
+	case theirs.user == ours.user:
+		return theirs.time > ours.time || theirs.time == ours.time && higher
+	case theirs.callType == ours.callType:
+		return theirs.time > ours.time || theirs.time == ours.time && theirs.user < ours.user
+	}
+	return higher && !g.isOver(theirs)
+}
+
+func (g *Group) isOver(s stamp) bool {
+	return s.time < g.typ.current.time && slices.Contains(g.typ.ended, s)
+}
+
+func (g *Group) compareType(theirs stamp) {
+	switch {
+	case theirs == g.typ.current:
+	case !g.supersedes(theirs):
+		g.correct(theirs)
+	case theirs.callType == g.typ.current.callType:
+		g.typeFSM.Fire(heardStamp)
+		g.setStamp(theirs)
+	default:
+		g.changeType(heardEvents[rank(theirs.callType)-1], theirs, "")
+	}
+}
+
+// correct helps a member whose announcement is out of date. One that missed every
+// END would otherwise stay in the emergency until its own timer ran out.
+func (g *Group) correct(theirs stamp) {
+	g.Reassert()
+	now := g.env.Clock.Now()
+	if !g.env.Strict && rank(theirs.callType) > rank(g.typ.current.callType) && g.isOver(theirs) && now >= g.typ.remindAfter {
+		g.typ.remindAfter = now + probeAnswerWindow
+		g.sendEnd(priorities[theirs.callType])
+	}
+}
+
+func (g *Group) changeType(event string, to stamp, reason string) {
+	g.typeFSM.Fire(event)
+	// A basic stamp is remembered too: it is that of an END already applied.
+	if from := g.typ.current; from.callType == monp.BasicGroupCall || rank(to.callType) < rank(from.callType) {
+		g.remember(from)
+	}
+	g.typ.raised = false
+	g.setStamp(to)
+	g.startLapse(g.env.Timers.Duration)
+	if reason == reasonLapsed {
+		to.user = ""
+	}
+	g.notify(NoticeType, to.user, reason)
+}
+
+func (g *Group) remember(s stamp) {
+	g.typ.ended = append(g.typ.ended, s)
+	if len(g.typ.ended) > endedRemember {
+		g.typ.ended = slices.Delete(g.typ.ended, 0, 1)
+	}
+}
+
+// enterType takes the stored type of a call that we are joining.
+func (g *Group) enterType(events typeEvents) {
+	g.typeFSM.Fire(events[rank(g.typ.current.callType)-1])
+	g.startLapse(func(limit timers.Name) time.Duration { return g.remaining(limit, g.typ.current.time) })
+}
+
+func (g *Group) startLapse(duration func(timers.Name) time.Duration) {
+	timers.Stop(g.typ.repeatEnd, g.typ.lapse, g.typ.warning)
+	if p := priorities[g.typ.current.callType]; p != nil {
+		d := duration(p.lapse)
+		g.typ.lapse.Start(d)
+		g.typ.warning.Start(d - min(lapseWarning, d/2))
+	}
+}
+
+// remaining returns what is left of a limit that began at a peer's wall-clock time
+// (10.2.2.4.1.2, 10.2.3.4.1). Boards have no real-time clock, and subtracting a
+// wrong age would end an emergency for everyone. So only a strict radio whose
+// clock is synchronised subtracts, and only an age that makes sense.
+func (g *Group) remaining(limit timers.Name, since int64) time.Duration {
+	full := g.env.Timers.Duration(limit)
+	age := g.wallSeconds() - since
+	if g.env.Strict && g.env.Clock.Synchronised() && age >= 0 && age < int64(full/time.Second) {
+		return full - time.Duration(age)*time.Second
+	}
+	return full
+}
+
+func (g *Group) setStamp(s stamp) {
+	if s != g.typ.current {
+		g.typ.current, g.typ.storedAt = s, g.env.Clock.Now()
+	}
+}
+
+// nextStamp is later than the present one even within the same second, or by a
+// clock that is behind; peers ignore a change that is not.
+func (g *Group) nextStamp(callType monp.CallType, user string) stamp {
+	elapsed := int64((g.env.Clock.Now() - g.typ.storedAt) / time.Second)
+	return stamp{callType, min(max(g.wallSeconds(), g.typ.current.time+max(1, elapsed)), maxWireTime), user}
+}
+
+func (g *Group) wallSeconds() int64 { return max(g.env.Clock.Wall().Unix(), 0) }

@@ -1,0 +1,268 @@
+package callctl
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/statetable"
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// ErrSecurity is what a Negotiator wraps when the keys of an offer or answer fail.
+var ErrSecurity = errors.New("end-to-end security context failure")
+
+// Negotiator makes and judges the session descriptions of private calls (RFC 3264).
+type Negotiator interface {
+	// Offer returns the offer for a new call.
+	Offer() string
+	// Answer returns the answer to the offer of a new call. An error that does
+	// not wrap ErrSecurity is a media failure.
+	Answer(offer string) (string, error)
+	// Answered judges the answer to our offer.
+	Answered(answer string) error
+	// Renew judges the peer's description in an upgrade. Ours stays as it was.
+	Renew(description string) error
+}
+
+// PrivateConfig describes private calls with one peer.
+type PrivateConfig struct {
+	PeerID      string
+	Negotiator  Negotiator
+	HideReasons bool // reject with FAILED whatever the reason (FailRestrict)
+
+	// Admit reports whether there is room for one more call of a type
+	// (MaxCallN10). It may release another peer's call to make room. Nil admits all.
+	Admit func(monp.CallType) bool
+	// InEmergency and Location are as in GroupConfig and AlertConfig.
+	InEmergency func() bool
+	Location    func() []byte
+}
+
+// Private is call control and call type control for one peer (11.2.2, 11.2.3).
+type Private struct {
+	env     Env
+	cfg     PrivateConfig
+	fsm     *statetable.Machine[State]
+	typeFSM *statetable.Machine[State]
+
+	call     privateCall
+	endedIDs []uint16 // of the last calls, until TFP7 runs out
+
+	cfp1, cfp3, cfp4, cfp6                               int
+	tfp1, tfp2, tfp3, tfp4, tfp5, tfp6, tfp7, tfp8, tfp9 *timers.Timer
+	endWarning, lapseWarning, redial                     *timers.Timer
+}
+
+type privateCall struct {
+	id             uint16
+	caller, callee string // roles, which an upgrade rewrites
+	originator     string
+	mode           monp.CommencementMode
+	callType       monp.CallType
+	ours, theirs   string // session descriptions
+	keysErr        error  // to be reported when the user accepts
+
+	rang      bool
+	raised    bool          // our user made it an emergency
+	upgrading bool          // our upgrade has been sent
+	before    [2]string     // caller and callee before that upgrade
+	crossed   *monp.Message // the peer's own SETUP, which lost to ours
+	redialled bool
+	endReason string // in P3
+}
+
+const (
+	endWarning     = 10 * time.Second
+	endedCallsKept = 4
+)
+
+// NewPrivate returns a peer's machines in P0 and Q0.
+func NewPrivate(env Env, cfg PrivateConfig) *Private {
+	p := &Private{env: env, cfg: cfg}
+	p.fsm, p.typeFSM = p.env.machine(privateTable), p.env.machine(privateTypeTable)
+	timer := env.Clock.NewTimer
+	p.tfp1, p.tfp2, p.tfp3 = timer(p.expiredTFP1), timer(p.expiredTFP2), timer(p.expiredTFP3)
+	p.tfp4, p.tfp5, p.tfp6 = timer(p.expiredTFP4), timer(p.expiredTFP5), timer(p.expiredTFP6)
+	p.tfp7, p.tfp8, p.tfp9 = timer(p.expiredTFP7), timer(p.expiredTFP8), timer(p.expiredTFP9)
+	p.endWarning = timer(func() { p.notify(NoticeWarning, "", fmt.Sprintf("the call ends in %v", p.tfp5.Remaining())) })
+	p.lapseWarning = timer(func() { p.notify(NoticeWarning, "", fmt.Sprintf("the emergency lapses in %v", p.tfp8.Remaining())) })
+	p.redial = timer(p.dialAgain)
+	return p
+}
+
+// Info returns the state of the call.
+func (p *Private) Info() Info {
+	return Info{p.fsm.State(), p.typeFSM.State(), p.call.id, p.call.callType, p.call.originator}
+}
+
+// Ringing reports whether the call waits for our user.
+func (p *Private) Ringing() bool { return p.tfp2.Running() }
+
+// Receive takes a message from the peer. One for another pair of users or another
+// call, or one that has no row, changes nothing.
+func (p *Private) Receive(m *monp.Message) {
+	// Crossed upgrades swap the roles, so the pair is matched in either order.
+	me, peer := p.env.UserID, p.cfg.PeerID
+	toUs := m.CallerID == peer && m.CalleeID == me
+	if !toUs && (m.CallerID != me || m.CalleeID != peer) {
+		return
+	}
+	if m.Type == monp.PrivateCallSetupRequest {
+		if toUs && (m.CallType == monp.PrivateCall || m.CallType == monp.EmergencyPrivateCall) {
+			p.receiveSetup(m)
+		}
+		return
+	}
+	if m.CallID != p.call.id || p.fsm.In(P0) {
+		return
+	}
+	switch m.Type {
+	case monp.PrivateCallRinging:
+		p.receiveRinging()
+	case monp.PrivateCallAccept:
+		p.receiveAccept(m)
+	case monp.PrivateCallReject:
+		p.receiveReject(m)
+	case monp.PrivateCallAcceptAck:
+		p.HearSpeech()
+	case monp.PrivateCallRelease:
+		p.receiveRelease()
+	case monp.PrivateCallReleaseAck:
+		if p.fsm.Fire(gotReleaseAck) {
+			p.end(p.call.endReason, false)
+		}
+	case monp.PrivateEmergencyCallCancel:
+		p.receiveCancel()
+	case monp.PrivateEmergencyCallCancelAck:
+		if p.tfp6.Running() && p.typeFSM.Fire(gotCancelAck) {
+			p.tfp6.Stop()
+		}
+	}
+}
+
+// Release hangs up, gives up calling, or declines a call that rings.
+func (p *Private) Release() error { return p.ReleaseFor(reasonHungUp) }
+
+// ReleaseFor is Release for a reason of the radio's own, which the user is told.
+func (p *Private) ReleaseFor(reason string) error {
+	if p.Ringing() {
+		return p.Reject()
+	}
+	if !p.fsm.Fire(userReleases) {
+		return ErrNoCall
+	}
+	p.release(reason)
+	return nil
+}
+
+// release is the entry to P3. The media stop now rather than on the ACK, so that
+// the microphone shuts when the user hangs up.
+func (p *Private) release(reason string) {
+	p.stop()
+	p.call.endReason, p.cfp3 = reason, 0
+	p.sendRelease()
+}
+
+func (p *Private) sendRelease() {
+	p.send(monp.PrivateCallRelease)
+	p.cfp3++
+	p.env.start(p.tfp3, timers.TFP3)
+}
+
+func (p *Private) expiredTFP3() {
+	if p.cfp3 < p.env.Timers.Limit(timers.CFP3) {
+		p.fsm.Fire(tfp3Repeat)
+		p.sendRelease()
+		return
+	}
+	p.fsm.Fire(tfp3Limit)
+	p.end(p.call.endReason, false)
+}
+
+func (p *Private) receiveRelease() {
+	before := p.fsm.State()
+	if before == P3 && p.env.Strict || !p.fsm.Fire(gotRelease) {
+		return
+	}
+	p.send(monp.PrivateCallReleaseAck)
+	switch before {
+	case P3:
+		p.end(p.call.endReason, false)
+	case P4:
+		p.end(reasonHungUp, true)
+	case P5:
+		p.end("caller gave up", true)
+	}
+}
+
+// establish is the entry to P4.
+func (p *Private) establish(originator bool) {
+	timers.Stop(p.tfp1, p.tfp4, p.tfp9, p.redial)
+	if p.call.callType == monp.EmergencyPrivateCall {
+		p.typeFSM.Fire(setUpEmergency)
+		p.startTFP8()
+	} else {
+		p.typeFSM.Fire(setUpOrdinary)
+	}
+	p.env.Emit(StartMedia{p.call.theirs, originator, p.call.callType})
+	limit := p.env.Timers.Duration(timers.TFP5)
+	p.tfp5.Start(limit)
+	p.endWarning.Start(limit - min(endWarning, limit/2))
+	p.notify(NoticeEstablished, p.call.originator, "")
+}
+
+func (p *Private) expiredTFP5() { p.fail(tfp5Expired, reasonTimeLimit) }
+
+// fail ends the call on a timer. The standard sends nothing, and leaves the peer
+// ringing or in a dead call; unless strict, one RELEASE tells it.
+func (p *Private) fail(event, reason string) {
+	p.fsm.Fire(event)
+	p.end(reason, false)
+	if !p.env.Strict {
+		p.send(monp.PrivateCallRelease)
+	}
+}
+
+func (p *Private) stop() {
+	timers.Stop(p.tfp1, p.tfp2, p.tfp3, p.tfp4, p.tfp5, p.tfp6, p.tfp8, p.tfp9, p.endWarning, p.lapseWarning, p.redial)
+	p.typeFSM.Fire(callEnds)
+	p.env.Emit(StopMedia{})
+}
+
+// end is the entry to P1.
+func (p *Private) end(reason string, remote bool) {
+	p.endQuietly()
+	p.env.Emit(Notice{Kind: NoticeEnded, Type: p.call.callType, Reason: reason, Remote: remote})
+}
+
+func (p *Private) endQuietly() {
+	p.stop()
+	p.retire(p.call.id)
+	p.env.start(p.tfp7, timers.TFP7)
+}
+
+func (p *Private) retire(id uint16) {
+	if p.endedIDs = append(p.endedIDs, id); len(p.endedIDs) > endedCallsKept {
+		p.endedIDs = slices.Delete(p.endedIDs, 0, 1)
+	}
+}
+
+func (p *Private) expiredTFP7() {
+	p.fsm.Fire(tfp7Expired)
+	p.call, p.endedIDs = privateCall{}, nil
+}
+
+func (p *Private) message(t monp.Type) monp.Message {
+	return monp.Message{Type: t, CallID: p.call.id, CallerID: p.call.caller, CalleeID: p.call.callee}
+}
+
+func (p *Private) send(t monp.Type) { p.env.send(p.message(t)) }
+
+func (p *Private) notify(kind NoticeKind, user, reason string) {
+	p.env.Emit(Notice{Kind: kind, UserID: user, Type: p.call.callType, Reason: reason})
+}
+
+func (p *Private) admit(t monp.CallType) bool { return p.cfg.Admit == nil || p.cfg.Admit(t) }

@@ -1,0 +1,159 @@
+package callctl
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file is the side that calls (11.2.2.4.2).
+
+// Call calls the peer. A mode that is not permitted falls back to manual, and an
+// emergency that is not permitted to an ordinary call, with a notice.
+func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error {
+	if !p.env.allows(AutomaticCommencement) {
+		mode = monp.Manual
+	}
+	urgent := callType == monp.EmergencyPrivateCall || p.cfg.InEmergency != nil && p.cfg.InEmergency()
+	callType = monp.PrivateCall
+	if urgent && p.env.allows(PrivateEmergency) {
+		callType = monp.EmergencyPrivateCall
+	}
+	switch {
+	case !p.env.allows(StartPrivate):
+		return fmt.Errorf("%w to make private calls", ErrNotPermitted)
+	case mode == monp.Manual && !p.env.allows(ManualCommencement):
+		return fmt.Errorf("%w to make a private call that rings", ErrNotPermitted)
+	case !p.fsm.In(P0, P1):
+		return ErrInProgress
+	case !p.admit(callType):
+		return ErrCallLimit
+	}
+	p.dial(callType, mode)
+	if urgent && callType == monp.PrivateCall {
+		p.notify(NoticeTypeRefused, "", "not permitted to make an emergency private call; calling as an ordinary one")
+	}
+	return nil
+}
+
+func (p *Private) dial(callType monp.CallType, mode monp.CommencementMode) {
+	id := p.env.newCallID()
+	for slices.Contains(p.endedIDs, id) {
+		id++
+	}
+	me := p.env.UserID
+	p.call = privateCall{
+		id: id, caller: me, callee: p.cfg.PeerID, originator: me, mode: mode, callType: callType,
+		ours: p.cfg.Negotiator.Offer(), raised: callType == monp.EmergencyPrivateCall,
+	}
+	p.typeFSM.Fire(typeChosen)
+	p.fsm.Fire(userCalls)
+	p.tfp7.Stop()
+	p.cfp1 = 0
+	p.sendSetup()
+}
+
+// sendSetup sends the request for a new call or for an upgrade.
+func (p *Private) sendSetup() {
+	m := p.message(monp.PrivateCallSetupRequest)
+	m.CommencementMode, m.CallType, m.SDP = p.call.mode, p.call.callType, p.call.ours
+	if m.CallType == monp.EmergencyPrivateCall {
+		m.UserLocation = location(p.cfg.Location)
+	}
+	p.env.send(m)
+	p.cfp1++
+	p.env.start(p.tfp1, timers.TFP1)
+}
+
+func (p *Private) expiredTFP1() {
+	more := p.cfp1 < p.env.Timers.Limit(timers.CFP1)
+	switch {
+	case p.fsm.In(P4):
+		p.upgradeUnanswered(more)
+	case more:
+		p.fsm.Fire(tfp1Repeat)
+		p.sendSetup()
+	case p.call.crossed != nil && !p.call.rang && !p.call.redialled:
+		p.uncross()
+	case p.call.mode == monp.Automatic:
+		p.fail(tfp1Limit, "no response")
+	default:
+		p.fsm.Fire(tfp1LimitManual)
+		p.env.start(p.tfp9, timers.TFP9)
+		if !p.call.rang {
+			p.notify(NoticeWaiting, p.cfg.PeerID, "calling")
+		}
+	}
+}
+
+// uncross follows calls that crossed, when the peer has not given way to ours: it
+// does not know that rule. Its manual call still waits; its automatic one has failed.
+func (p *Private) uncross() {
+	if theirs := p.call.crossed; theirs.CommencementMode == monp.Manual {
+		p.takeOver(theirs)
+		return
+	}
+	p.redial.Start(p.env.between(200*time.Millisecond, 500*time.Millisecond))
+}
+
+func (p *Private) dialAgain() {
+	p.fsm.Fire(tfp1Limit)
+	p.endQuietly()
+	p.dial(p.call.callType, p.call.mode)
+	p.call.redialled = true
+}
+
+func (p *Private) expiredTFP9() { p.fail(tfp9Expired, "no answer") }
+
+func (p *Private) receiveRinging() {
+	if p.fsm.Fire(gotRinging) && !p.call.rang {
+		p.call.rang = true
+		p.notify(NoticeWaiting, p.cfg.PeerID, "ringing")
+	}
+}
+
+func (p *Private) receiveAccept(m *monp.Message) {
+	switch {
+	case p.fsm.In(P2):
+		if err := p.cfg.Negotiator.Answered(m.SDP); err != nil {
+			p.fsm.Fire(gotUselessAccept)
+			p.release(inWords(reasonFor(err)))
+			return
+		}
+		p.fsm.Fire(gotAccept)
+		p.call.theirs = m.SDP
+		p.send(monp.PrivateCallAcceptAck)
+		p.establish(true)
+	case p.call.upgrading && p.typeFSM.In(Q2):
+		p.upgradeAccepted(m)
+	case !p.env.Strict && p.fsm.Fire(gotAccept): // our ACK was lost
+		p.send(monp.PrivateCallAcceptAck)
+	}
+}
+
+func (p *Private) receiveReject(m *monp.Message) {
+	if p.fsm.Fire(gotReject) {
+		p.end(inWords(m.Reason), true)
+	} else if p.tfp1.Running() {
+		p.upgradeRejected(m)
+	}
+}
+
+func reasonFor(err error) monp.Reason {
+	if errors.Is(err, ErrSecurity) {
+		return monp.ReasonSecurityFailure
+	}
+	return monp.ReasonMediaFailure
+}
+
+func inWords(r monp.Reason) string {
+	if r == monp.ReasonReject {
+		return reasonRejected
+	}
+	return strings.ToLower(r.String())
+}

@@ -1,0 +1,222 @@
+package floor
+
+import (
+	"math"
+	"time"
+
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file is the side that has the floor: "O: has permission" and "O: pending granted".
+
+func (m *Machine) arbitrate() {
+	timers.Stop(m.t201, m.t203, m.t204, m.t230, m.t233)
+	m.current, m.candidate, m.announced = some(m.cfg.SSRC), optionalSSRC{}, optionalSSRC{}
+	m.heldType, m.rival = m.callType, rival{}
+}
+
+// hold lets the user talk. T206 starts now, not with the first speech as in
+// 7.2.3.5.2, or a dead microphone would hold the floor for ever.
+func (m *Machine) hold() {
+	m.arbitrate()
+	m.start(m.t206, timers.T206)
+	m.notify(NoticeGranted)
+}
+
+// giveUp hands the floor to the head of the queue, or frees it.
+func (m *Machine) giveUp(toNobody, toQueue string) {
+	timers.Stop(m.t206, m.t207, m.t233)
+	if len(m.queue) > 0 {
+		m.fsm.Fire(toQueue)
+		m.handOver(m.queue.pop())
+		return
+	}
+	m.fsm.Fire(toNobody)
+	m.sendRelease()
+	m.becomeSilent()
+	if !m.cfg.Strict {
+		m.releasesLeft = releaseRepeats
+		m.releaseTimer.Start(releaseInterval)
+	}
+}
+
+func (m *Machine) repeatRelease() {
+	m.sendRelease()
+	if m.releasesLeft--; m.releasesLeft > 0 {
+		m.releaseTimer.Start(releaseInterval)
+	}
+}
+
+func (m *Machine) expiredT206() {
+	m.fsm.Fire(t206Expired)
+	m.start(m.t207, timers.T207)
+	m.notify(NoticeWarning)
+}
+
+func (m *Machine) expiredT207() {
+	m.refuse(NoticeRevoked, "time up")
+	m.giveUp(t207Expired, t207Queue)
+}
+
+func (m *Machine) grantTo(e QueueEntry) Message {
+	return Message{Type: Granted, Fields: FieldSSRC | FieldPriority, SSRC: e.SSRC, UserID: e.UserID, Priority: e.Priority}
+}
+
+func (m *Machine) handOver(e QueueEntry) {
+	timers.Stop(m.t206, m.t207, m.t230, m.t233, m.releaseTimer)
+	m.grant = m.grantTo(e)
+	if m.cfg.QueueCapacity > 0 {
+		m.grant.Fields |= FieldQueueSize
+		m.grant.Queue = m.queue.numbered()
+	}
+	if m.cfg.Kind == Private {
+		talkTime := m.cfg.Timers.Duration(timers.T206) + m.cfg.Timers.Duration(timers.T207)
+		m.grant.Fields |= FieldDuration
+		m.grant.Duration = uint16(min(talkTime/time.Second, math.MaxUint16))
+	}
+	m.current, m.c205 = some(e.SSRC), 0
+	m.sendGrant()
+}
+
+func (m *Machine) sendGrant() {
+	m.send(m.grant)
+	m.c205++
+	m.start(m.t205, timers.T205)
+}
+
+func (m *Machine) expiredT205() {
+	switch {
+	case m.c205 < m.cfg.Timers.Limit(timers.C205):
+		m.fsm.Fire(t205Repeat)
+		m.sendGrant()
+	case len(m.queue) > 0:
+		m.fsm.Fire(t205LimitQueue)
+		m.start(m.t233, timers.T233)
+	default:
+		m.fsm.Fire(t205Limit)
+		m.becomeSilent()
+	}
+}
+
+// passOverGrantee moves on from a grantee who has not taken the floor.
+func (m *Machine) passOverGrantee() {
+	if len(m.queue) > 0 {
+		m.fsm.Fire(t233Queue)
+		m.handOver(m.queue.pop())
+		return
+	}
+	m.fsm.Fire(t233Expired)
+	m.sendRelease()
+	m.becomeSilent()
+}
+
+func (m *Machine) receiveRequest(msg *Message) {
+	requester := QueueEntry{msg.Sender, msg.UserID, QueueInfo{Priority: m.effective(msg.UserID, msg.Priority)}}
+	switch m.fsm.State() {
+	case PendingRequest:
+		m.receiveOutranking(msg)
+	case Silence:
+		if m.cfg.Kind == Private && m.fsm.Fire(gotPrivate) {
+			m.handOver(requester)
+		}
+	case PendingGranted:
+		if m.current.is(msg.Sender) {
+			m.fsm.Fire(gotFromGrantee)
+			m.send(m.grant)
+			m.c205++
+		} else {
+			m.deny(gotRequest, requester, CauseAnotherHasPermission)
+		}
+	case HasPermission:
+		m.judge(requester, msg.Indicator)
+	}
+}
+
+// judge answers a request while we talk (7.2.3.5.4, 7.2.3.5.7).
+func (m *Machine) judge(requester QueueEntry, indicator Indicator) {
+	switch {
+	case m.cfg.Kind == Broadcast:
+		m.deny(gotRequest, requester, CauseReceiveOnly)
+	case m.preempts(requester.Priority, indicator):
+		m.fsm.Fire(gotPreemption)
+		m.queue.remove(requester.UserID)
+		m.refuse(NoticeRevoked, "pre-empted")
+		m.handOver(requester)
+	case m.cfg.QueueCapacity == 0 || indicator&QueueingSupported == 0:
+		m.deny(gotRequest, requester, CauseAnotherHasPermission)
+	case m.queue.add(requester, m.cfg.QueueCapacity):
+		m.fsm.Fire(gotQueueable)
+		m.sendPosition(requester.SSRC, requester.UserID)
+	default:
+		m.deny(gotOverflow, requester, CauseQueueFull)
+	}
+}
+
+// preempts applies 7.2.1.2: the call type first, then a strictly higher priority.
+func (m *Machine) preempts(priority uint8, indicator Indicator) bool {
+	theirs, ours := rank(indicator), rank(m.heldType)
+	if theirs != ours {
+		return theirs > ours
+	}
+	if ours == rank(EmergencyCall) && !m.cfg.CompareEmergencies {
+		return false
+	}
+	return priority > m.effective(m.cfg.UserID, m.cfg.Priority)
+}
+
+func (m *Machine) effective(user string, priority uint8) uint8 {
+	if m.cfg.Ceiling == nil {
+		return priority
+	}
+	return min(priority, m.cfg.Ceiling(user))
+}
+
+func rank(i Indicator) int {
+	switch {
+	case i&EmergencyCall != 0:
+		return 2
+	case i&ImminentPerilCall != 0:
+		return 1
+	}
+	return 0
+}
+
+func (m *Machine) deny(event string, requester QueueEntry, cause Cause) {
+	if m.fsm.Fire(event) && m.roster.mayAnswer(requester.SSRC, m.now()) {
+		m.send(Message{Type: Deny, Fields: FieldRejectCause, Cause: cause, UserID: requester.UserID})
+	}
+}
+
+func (m *Machine) receivePositionRequest(msg *Message) {
+	if m.fsm.Fire(gotPositionAsked) {
+		m.roster.learn(msg.Sender, msg.UserID)
+		m.sendPosition(msg.Sender, msg.UserID)
+	}
+}
+
+func (m *Machine) sendPosition(ssrc uint32, user string) {
+	if m.roster.mayAnswer(ssrc, m.now()) {
+		m.send(Message{Type: QueuePositionInfo, Fields: queueEntryFields, SSRC: ssrc, QueuedUserID: user, QueueInfo: m.queue.info(user)})
+	}
+}
+
+func (m *Machine) receiveWithdrawal(msg *Message) {
+	if m.fsm.In(PendingGranted) && m.current.is(msg.Sender) { // it crossed our grant
+		m.passOverGrantee()
+	} else if m.queue.remove(msg.UserID) {
+		m.fsm.Fire(gotWithdrawal)
+	}
+}
+
+// inherit takes over the queue that came with a grant, within our own limits.
+func (m *Machine) inherit(entries []QueueEntry) queue {
+	var q queue
+	for _, e := range entries {
+		if e.UserID != m.cfg.UserID {
+			e.Priority = m.effective(e.UserID, e.Priority)
+			m.roster.learn(e.SSRC, e.UserID)
+			q.add(e, m.cfg.QueueCapacity)
+		}
+	}
+	return q
+}
