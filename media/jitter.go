@@ -1,0 +1,165 @@
+package media
+
+import (
+	"sync"
+	"time"
+)
+
+// bufferFrames bounds a jitter buffer, at 2.56 s.
+const bufferFrames = 128
+
+// JitterBuffer turns the packets of one transmission into a steady stream of samples.
+//
+// It holds frames by their timestamp, so reordering, duplicates and RFC 4867
+// redundancy need no further care. When it runs dry it waits rather than gives the
+// frame up, and it sheds the delay again in pauses: a bad link costs time, not words.
+//
+// Put and End may be called on one goroutine while Read, Discard and Close are
+// called on another. Times are on any one monotonic clock.
+type JitterBuffer struct {
+	mu    sync.Mutex // guards all but the playout; never held while decoding
+	link  *Link
+	slots [bufferFrames]slot
+	data  []byte
+
+	// Frames are numbered by timestamp. Those from head up to tail are yet to be played.
+	head, tail int64
+	reference  struct {
+		frame     int64
+		timestamp uint32
+		sequence  uint16
+	}
+	transits window        // arrival less the frame's place in the stream
+	earliest time.Duration // the least of them: a frame that met no delay
+	target   time.Duration // how long after that to play
+	started  bool
+	ended    bool
+	stats    Stats
+
+	playout
+}
+
+type slot struct {
+	frame   int64
+	filled  bool
+	kind    FrameType
+	damaged bool
+}
+
+// Stats sums up a transmission.
+type Stats struct {
+	Frames    int           // that the talker sent, from the first heard to the last
+	Lost      int           // of those, never received, or not in time
+	Recovered int           // of those, received only as a repeat
+	Gaps      time.Duration // spent waiting for a frame in mid-word
+	Delay     time.Duration // the mean time in the buffer, for a frame that met no delay on its way
+}
+
+// NewJitterBuffer returns an empty buffer. It owns the decoder, and updates link in Put.
+func NewJitterBuffer(codec Codec, decoder Decoder, link *Link) *JitterBuffer {
+	j := &JitterBuffer{link: link, data: make([]byte, bufferFrames*codec.FrameOctets(HighestMode))}
+	j.codec, j.decoder = codec, decoder
+	j.frame = make([]byte, 0, codec.FrameOctets(HighestMode))
+	return j
+}
+
+// Put takes the frames of one RTP packet. It keeps no reference to them.
+func (j *JitterBuffer) Put(sequence uint16, timestamp uint32, frames []Frame, arrival time.Duration) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	first, ok := j.locate(sequence, timestamp, len(frames))
+	if !ok {
+		return
+	}
+	last := first + int64(len(frames)) - 1
+	if j.head < last+1-bufferFrames { // nobody reads
+		j.stats.Frames += int(last + 1 - bufferFrames - j.head)
+		j.stats.Lost += int(last + 1 - bufferFrames - j.head)
+		j.head = last + 1 - bufferFrames
+	}
+	if last >= j.tail {
+		j.transits.add(arrival-place(last), linkFrames)
+		j.earliest = j.transits.least()
+	}
+	repeats := first < j.tail || int16(sequence-j.reference.sequence) != 1
+	for i, frame := range frames {
+		n := first + int64(i)
+		// NoData only fills the space between repeats; the frame may yet come.
+		if s := j.slot(n); s.filled && s.frame == n || n <= j.tail-bufferFrames || frame.Type == NoData {
+			continue
+		}
+		j.link.lateness.add(max(arrival-place(n)-j.earliest, 0), linkFrames)
+		*j.slot(n) = slot{n, true, frame.Type, frame.Damaged}
+		copy(j.slotData(n), frame.Data)
+		if !j.started {
+			j.head = min(j.head, n)
+		}
+		if repeats && n < last && n >= j.head && j.tail > 0 {
+			j.stats.Recovered++
+		}
+	}
+	if last >= j.tail-1 {
+		j.reference.frame, j.reference.timestamp, j.reference.sequence = first, timestamp, sequence
+	}
+	j.tail, j.target = max(j.tail, last+1), j.link.Delay()
+}
+
+// locate returns the number of a packet's first frame.
+func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, count int) (first int64, ok bool) {
+	if len(j.transits.values) == 0 {
+		return 0, count > 0
+	}
+	ahead := int64(int32(timestamp-j.reference.timestamp)) + FrameSamples/2
+	if ahead < 0 {
+		ahead -= FrameSamples - 1
+	}
+	first = j.reference.frame + ahead/FrameSamples
+	step := int16(sequence - j.reference.sequence)
+	switch {
+	case first >= j.tail-bufferFrames/2 && first <= j.tail+bufferFrames/2:
+		for n := j.tail; step == 1 && n < first; n++ { // no packet is missing: the talker suppresses silence
+			*j.slot(n) = slot{frame: n, filled: true, kind: NoData}
+		}
+		return first, count > 0
+	case step <= 0:
+		return 0, false
+	}
+	// A long outage, or a talker whose timestamps jump: carry on from here.
+	j.stats.Frames += int(step) - 1
+	j.stats.Lost += int(step) - 1
+	j.transits.reset()
+	j.slack.reset()
+	return j.tail, count > 0
+}
+
+// End says whether the talker has given the floor up. Packets that trail it are still played.
+func (j *JitterBuffer) End(ended bool) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.ended = ended
+}
+
+// Buffered returns the speech that is yet to be decoded.
+func (j *JitterBuffer) Buffered() time.Duration {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return place(j.tail - j.head)
+}
+
+// Stats returns the figures so far.
+func (j *JitterBuffer) Stats() Stats {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	stats := j.stats
+	stats.Delay /= time.Duration(max(j.delays, 1))
+	return stats
+}
+
+func place(frame int64) time.Duration { return time.Duration(frame) * FrameDuration }
+
+func (j *JitterBuffer) slot(n int64) *slot { return &j.slots[n&(bufferFrames-1)] }
+
+func (j *JitterBuffer) slotData(n int64) []byte {
+	size := len(j.data) / bufferFrames
+	return j.data[int(n&(bufferFrames-1))*size:][:size]
+}
