@@ -1,0 +1,68 @@
+// Package ident handles MCPTT user and group IDs.
+package ident
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// MaxLength is the longest ID in octets: floor control gives its length in one octet.
+const MaxLength = 255
+
+const defaultHost = "mcptt.local"
+
+// Parse turns what a person typed into an ID. A bare name becomes sip:NAME@mcptt.local.
+func Parse(typed string) (string, error) {
+	id := strings.TrimSpace(typed)
+	if id == "" {
+		return "", errors.New("the ID is empty")
+	}
+	if !utf8.ValidString(id) || strings.ContainsFunc(id, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
+		return "", fmt.Errorf("the ID %q has a space or a control character", id)
+	}
+	if name, _, _ := strings.Cut(id, "@"); !strings.Contains(name, ":") {
+		id = "sip:" + id
+	}
+	if id = Canonical(id); strings.HasPrefix(id, "sip:") && !strings.Contains(id, "@") {
+		id += "@" + defaultHost
+	}
+	if UserPart(id) == "" || strings.HasSuffix(id, "@") {
+		return "", fmt.Errorf("the ID %q lacks a name or a host", typed)
+	}
+	if len(id) > MaxLength {
+		return "", fmt.Errorf("the ID is %d octets long; the limit is %d", len(id), MaxLength)
+	}
+	return id, nil
+}
+
+// Canonical lowers the parts of an ID whose case does not count: the scheme and
+// the host, but not the user part (RFC 3261 19.1.4).
+func Canonical(id string) string {
+	colon, at := strings.IndexByte(id, ':')+1, strings.LastIndexByte(id, '@')
+	if at < colon {
+		at = len(id)
+	}
+	scheme, host := strings.ToLower(id[:colon]), strings.ToLower(id[at:])
+	if scheme == id[:colon] && host == id[at:] {
+		return id
+	}
+	return scheme + id[colon:at] + host
+}
+
+// UserPart returns "alice" for sip:alice@example.org.
+func UserPart(id string) string {
+	name, _, _ := strings.Cut(id, "@")
+	return name[strings.IndexByte(name, ':')+1:]
+}
+
+// Matches reports whether a person who typed name could mean id.
+func Matches(id, name string) bool {
+	if !strings.ContainsAny(name, ":@") {
+		return strings.EqualFold(UserPart(id), name)
+	}
+	full, err := Parse(name)
+	return err == nil && full == id
+}

@@ -1,0 +1,99 @@
+// Package text handles text that comes from outside: files as people save them,
+// words as they type them, and whatever peers send.
+package text
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/agnivade/levenshtein"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	utf16 "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/unicode/norm"
+)
+
+// MaxFileSize bounds a configuration, script or key file.
+const MaxFileSize = 1 << 20
+
+// Safe replaces whatever could steer a terminal or break a line.
+func Safe(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
+			return utf8.RuneError
+		}
+		return r
+	}, s)
+}
+
+// ReadFile returns a text file's content as Decode does.
+func ReadFile(path string) (string, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	raw, err := io.ReadAll(io.LimitReader(f, MaxFileSize+1))
+	if err != nil {
+		return "", err
+	}
+	if len(raw) > MaxFileSize {
+		return "", fmt.Errorf("%s: larger than the limit of 1 MiB", path)
+	}
+	content, err := Decode(raw)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return content, nil
+}
+
+var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\u00a0", " ", "\ufeff", "", "\u200b", "", "\x1a", "")
+
+// Decode returns UTF-8 in composed form with LF line ends. It reads UTF-8, UTF-16
+// with or without a byte-order mark, UTF-32 with one, and else Windows-1252.
+func Decode(raw []byte) (string, error) {
+	if from := detect(raw); from != nil {
+		var err error
+		if raw, err = from.NewDecoder().Bytes(raw); err != nil {
+			return "", err
+		}
+	}
+	if bytes.IndexByte(raw, 0) >= 0 {
+		return "", errors.New("not a text file")
+	}
+	return norm.NFC.String(tidy.Replace(string(raw))), nil
+}
+
+func detect(raw []byte) encoding.Encoding {
+	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
+	switch {
+	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
+	case starts("\xff\xfe"), starts("\xfe\xff"), len(raw) > 1 && raw[1] == 0:
+		return utf16.UTF16(utf16.LittleEndian, utf16.UseBOM)
+	case len(raw) > 1 && raw[0] == 0:
+		return utf16.UTF16(utf16.BigEndian, utf16.UseBOM)
+	case !utf8.Valid(raw):
+		return charmap.Windows1252
+	}
+	return nil
+}
+
+// Nearest returns the known word that is most like word.
+func Nearest(word string, known []string) string {
+	word = strings.ToLower(word[:min(len(word), 64)])
+	best, least := "", 0
+	for _, k := range known {
+		if d := levenshtein.ComputeDistance(word, strings.ToLower(k)); best == "" || d < least {
+			best, least = k, d
+		}
+	}
+	return best
+}

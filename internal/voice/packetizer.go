@@ -1,0 +1,63 @@
+package voice
+
+import (
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// MaxRepeats is the most earlier frames that a packet carries with its new one.
+const MaxRepeats = 5
+
+// Packetizer makes the RTP packets of one SSRC.
+type Packetizer struct {
+	format media.Format
+	header rtp.Header
+	origin uint32 // the timestamp of time zero
+	next   uint32 // the timestamp of the next frame
+	frames int    // in this talk spurt
+	recent [MaxRepeats + 1]media.Frame
+	packet []byte
+}
+
+// NewPacketizer starts a stream at a random sequence number and timestamp.
+func NewPacketizer(format media.Format, ssrc uint32, sequence uint16, timestamp uint32) *Packetizer {
+	return &Packetizer{
+		format: format, origin: timestamp, packet: make([]byte, rtpHeaderSize),
+		header: rtp.Header{Version: 2, PayloadType: format.PayloadType, SSRC: ssrc, SequenceNumber: sequence},
+	}
+}
+
+const rtpHeaderSize = 12
+
+// Begin starts a talk spurt. Its timestamps go on from the last one by the time between them.
+func (p *Packetizer) Begin(now time.Duration) {
+	byClock := p.origin + uint32(now/media.FrameDuration)*media.FrameSamples
+	if ahead := p.next - byClock; p.frames == 0 || ahead > media.SampleRate {
+		p.next = byClock
+	}
+	p.frames = 0
+}
+
+// Add takes a new frame.
+func (p *Packetizer) Add(frame media.Frame) {
+	frame.Data = append(p.recent[0].Data[:0], frame.Data...)
+	copy(p.recent[:], p.recent[1:])
+	p.recent[MaxRepeats] = frame
+	p.frames++
+	p.next += media.FrameSamples
+}
+
+// Packet returns a packet with the newest frame and up to repeats before it. It
+// is valid until the next call.
+func (p *Packetizer) Packet(repeats int) []byte {
+	count := min(repeats+1, p.frames)
+	p.header.Marker = count == p.frames // it starts with the spurt's first frame (RFC 4867 4.1)
+	p.header.Timestamp = p.next - uint32(count)*media.FrameSamples
+	p.header.SequenceNumber++
+	_, _ = p.header.MarshalTo(p.packet) // the buffer is never shorter than this header
+	p.packet = p.format.AppendPayload(p.packet[:rtpHeaderSize], p.recent[len(p.recent)-count:])
+	return p.packet
+}
