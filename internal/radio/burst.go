@@ -1,0 +1,66 @@
+package radio
+
+import (
+	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// burst is the speech that we send while we have the floor.
+type burst struct {
+	t       *transmission
+	s       *session
+	job     voice.Job
+	busy    bool // the host has the job
+	closed  bool
+	repeats int // to go with the frame being encoded
+	frames  int
+}
+
+func newBurst(t *transmission, s *session) (*burst, error) {
+	encoder, err := s.r.host.Codecs.NewEncoder(s.format.Codec)
+	if err != nil {
+		return nil, err
+	}
+	b := &burst{t: t, s: s}
+	b.job.Encoder, b.job.Done = encoder, b.encoded
+	s.packetizer.Begin(s.r.now())
+	return b, nil
+}
+
+func (b *burst) encode(pcm *media.PCM) {
+	s, best := b.s, b.s.r.cfg.Speech.Mode
+	repeats, mode := s.steering.Next(s.maxRepeats(), best)
+	if s.format.RestrictModeChange {
+		mode = best
+	}
+	b.repeats, b.job.Mode, b.job.PCM, b.busy = repeats, s.format.Modes.Nearest(mode), *pcm, true
+	s.r.host.Encode(&b.job)
+}
+
+func (b *burst) encoded() {
+	if b.busy = false; b.closed {
+		b.job.Encoder.Close()
+		return
+	}
+	s := b.s
+	s.packetizer.Add(b.job.Frame)
+	s.sendSpeech(s.packetizer.Packet(b.repeats))
+	if b.frames++; b.frames == 1 && s.r.host.Tracing() {
+		s.traceSent("RTP", string(s.format.Codec))
+	}
+	b.t.pump()
+}
+
+// repeatTail sends the last frames as often as the others were sent.
+func (b *burst) repeatTail() {
+	for repeats := b.repeats - 1; repeats >= 0 && b.frames > 0; repeats-- {
+		b.s.sendSpeech(b.s.packetizer.Packet(repeats))
+	}
+}
+
+func (b *burst) close() {
+	if b.closed = true; !b.busy {
+		b.job.Encoder.Close()
+	}
+	b.s.publish(Event{Event: TransmissionSent, User: b.s.r.cfg.User, Transmission: summarise(media.Stats{Frames: b.frames})})
+}

@@ -1,0 +1,207 @@
+package radio
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// callControl is what the three kinds of call machine share.
+type callControl interface {
+	Info() callctl.Info
+	Accept() error
+	Reject() error
+	Release() error
+}
+
+// call joins a call control machine to its media and to the commands that wait on it.
+type call struct {
+	r       *Radio
+	kind    Kind
+	target  string
+	control callControl
+	group   *group   // nil for a private call
+	private *private // nil for any other
+
+	// peer is where a private call's messages go, or where a broadcast comes
+	// from. Media from anywhere else is not this call's.
+	peer netip.Addr
+
+	session      *session
+	transmission *transmission
+	waiting      []waiter
+}
+
+// waiter sees each event of a call until it reports that it has seen enough.
+type waiter func(*Event) (done bool)
+
+func (c *call) in(states ...callctl.State) bool {
+	return slices.Contains(states, c.control.Info().State)
+}
+
+func (c *call) established() bool { return c.in(callctl.S3, callctl.B2, callctl.P4) }
+
+func (c *call) ringing() bool {
+	return c.in(callctl.S4, callctl.S5, callctl.B3) || c.private != nil && c.private.ringing()
+}
+
+func (c *call) duplex() bool { return c.private != nil && c.private.duplex }
+
+func (c *call) callType() CallType { return typeOf(c.control.Info().Type) }
+
+func typeOf(t monp.CallType) CallType {
+	switch t {
+	case monp.EmergencyGroupCall, monp.EmergencyPrivateCall:
+		return Emergency
+	case monp.ImminentPerilGroupCall:
+		return ImminentPeril
+	}
+	return Basic
+}
+
+// rank orders calls for the loudspeaker; the highest plays.
+func (c *call) rank() int {
+	switch t := c.callType(); {
+	case t == Emergency:
+		return 6
+	case t == ImminentPeril:
+		return 5
+	case c.kind == Private:
+		return 4
+	case c.kind == Broadcast:
+		return 3
+	case c.group == c.r.selected:
+		return 2
+	}
+	return 1
+}
+
+func (c *call) handle(effect callctl.Effect) {
+	switch e := effect.(type) {
+	case callctl.Send:
+		c.r.sendMONP(&e.Message, c)
+	case callctl.StartMedia:
+		c.startMedia(e)
+	case callctl.StopMedia:
+		// In a merge the call goes on; startMedia then sees whether its media can.
+		if c.r.cfg.Strict || !c.in(callctl.S3) {
+			c.stopMedia()
+		}
+	case callctl.Notice:
+		c.notice(&e)
+	case callctl.Transition:
+		c.trace(e.Machine, string(e.From), e.Event, string(e.To))
+		c.moved()
+	}
+}
+
+// moved does the housekeeping that follows from a call's state.
+func (c *call) moved() {
+	switch c.kind {
+	case Group:
+		c.group.moved()
+	case Broadcast:
+		c.group.broadcastMoved(c)
+	case Private:
+		c.private.moved()
+	}
+}
+
+var callEvents = map[callctl.NoticeKind]EventName{
+	callctl.NoticeIncoming: CallIncoming, callctl.NoticeWaiting: CallWaiting, callctl.NoticeEstablished: CallEstablished,
+	callctl.NoticeConfirmed: CallConfirmed, callctl.NoticeType: CallTypeChanged, callctl.NoticeTypeRefused: CallWarning,
+	callctl.NoticeMerged: CallMerged, callctl.NoticeWarning: CallWarning, callctl.NoticeMissed: CallMissed, callctl.NoticeEnded: CallEnded,
+}
+
+func (c *call) notice(n *callctl.Notice) {
+	r := c.r
+	e := Event{Event: callEvents[n.Kind], User: n.UserID, Type: typeOf(n.Type), Reason: n.Reason, Location: ParseLocation(n.Location)}
+	urgent := e.Type != Basic && n.UserID != r.cfg.User
+	switch n.Kind {
+	case callctl.NoticeIncoming:
+		r.ring()
+	case callctl.NoticeWaiting:
+		if c.transmission != nil { // what is said while it rings is not for the call
+			c.transmission.forgetUntilGranted()
+		}
+	case callctl.NoticeEstablished, callctl.NoticeType, callctl.NoticeMissed:
+		if n.Kind == callctl.NoticeEstablished && c.private != nil && !c.ours() {
+			e.Location = ParseLocation(c.private.where)
+		}
+		if urgent {
+			r.sound(voice.Emergency)
+		}
+		if c.session != nil {
+			c.session.setCallType(n.Type, n.UserID == r.cfg.User)
+		}
+	case callctl.NoticeWarning:
+		r.sound(voice.Warning)
+	case callctl.NoticeEnded:
+		if e.By = "local"; n.Remote {
+			e.By = "remote"
+		}
+		if c.private != nil { // consent is to one call, and a new one may already be on its way
+			c.private.consented = false
+		}
+		if c.transmission != nil {
+			c.transmission.end("the call ended: " + n.Reason)
+		}
+	}
+	c.publish(e)
+	if n.Kind == callctl.NoticeEstablished && c.private != nil {
+		c.private.begin()
+	}
+}
+
+func (c *call) publish(e Event) {
+	e.Kind, e.Target, e.Duplex = c.kind, c.target, c.duplex()
+	if e.Type == "" {
+		e.Type = c.callType()
+	}
+	c.r.publish(e)
+	waiting := c.waiting
+	c.waiting = nil
+	c.waiting = append(slices.DeleteFunc(waiting, func(w waiter) bool { return w(&e) }), c.waiting...)
+}
+
+func (c *call) trace(machine, from, trigger, to string) {
+	if c.r.host.Tracing() {
+		c.r.publish(Event{Event: StateChanged, Kind: c.kind, Target: c.target, Machine: machine, From: from, Reason: trigger, State: to})
+	}
+}
+
+// await replies when one of the events comes, or refuses if the call ends first.
+func (c *call) await(reply Reply, outcomes ...EventName) {
+	c.waiting = append(c.waiting, func(e *Event) bool {
+		switch {
+		case slices.Contains(outcomes, e.Event):
+			reply(c.result(e), nil)
+		case e.Event == CallEnded:
+			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
+		default:
+			return false
+		}
+		return true
+	})
+}
+
+var outcomes = map[EventName]Outcome{
+	CallEstablished: Established, CallWaiting: Waiting, CallEnded: Ended, FloorGranted: Granted, FloorQueued: Queued,
+}
+
+func (c *call) result(e *Event) *Result {
+	result := c.outcome(Done)
+	if outcome, ok := outcomes[e.Event]; ok {
+		result.Outcome = outcome
+	}
+	result.Type, result.Position, result.Reason = e.Type, e.Position, e.Reason
+	return result
+}
+
+func (c *call) outcome(o Outcome) *Result {
+	return &Result{Outcome: o, Kind: c.kind, Target: c.target, Type: c.callType()}
+}

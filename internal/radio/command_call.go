@@ -1,0 +1,232 @@
+package radio
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// This file is the commands that start, change and end calls.
+
+func groupCallType(t CallType) monp.CallType {
+	switch t {
+	case Emergency:
+		return monp.EmergencyGroupCall
+	case ImminentPeril:
+		return monp.ImminentPerilGroupCall
+	}
+	return monp.BasicGroupCall
+}
+
+// enter starts, joins or answers the group's call, unless we are in it or on the way.
+func (g *group) enter(t CallType) error {
+	if g.call.ringing() {
+		return g.machine.Accept()
+	}
+	if err := g.machine.Call(groupCallType(t)); !errors.Is(err, callctl.ErrInProgress) {
+		return err
+	}
+	return nil
+}
+
+func (r *Radio) call(cmd *Command, reply Reply) error {
+	g, err := r.requireGroup(cmd.Target)
+	if err != nil {
+		return err
+	}
+	if err := g.enter(cmd.Type); err != nil {
+		return err
+	}
+	// The call that we find may rank lower than the one asked for.
+	finish := func(_ *Result, err error) {
+		if err == nil && cmd.Type != "" && cmd.Type != Basic {
+			if err = g.machine.Upgrade(groupCallType(cmd.Type)); errors.Is(err, callctl.ErrCallType) {
+				err = nil
+			}
+		}
+		if err != nil {
+			reply(nil, err)
+		} else {
+			g.call.answer(reply, Established)
+		}
+	}
+	if g.call.established() {
+		finish(nil, nil)
+	} else {
+		g.call.await(finish, CallEstablished)
+	}
+	return nil
+}
+
+func (r *Radio) broadcast(cmd *Command, reply Reply) error {
+	g, err := r.requireGroup(cmd.Target)
+	if err != nil {
+		return err
+	}
+	c, err := g.startBroadcast()
+	if err != nil {
+		return err
+	}
+	c.hold(cmd).await(reply)
+	return nil
+}
+
+func (r *Radio) private(cmd *Command, reply Reply) error {
+	r.findUser(cmd.Target, func(user string, address netip.Addr, err error) {
+		var c *call
+		if err == nil {
+			c, err = r.callPrivate(user, address, cmd)
+		}
+		if err != nil {
+			reply(nil, err)
+		} else {
+			c.await(reply, CallEstablished, CallWaiting)
+		}
+	})
+	return nil
+}
+
+// ringingTarget returns the call that accept or reject means: one that rings comes
+// before the one that we are talking in.
+func (r *Radio) ringingTarget(target string) (*call, error) {
+	c, err := r.requireCall(target)
+	if err != nil {
+		return nil, err
+	}
+	return cmp.Or(r.firstCall(func(other *call) bool {
+		return other.ringing() && (target == "" || other.target == c.target)
+	}), c), nil
+}
+
+func (c *call) accept() error {
+	if c.private != nil {
+		return c.private.accept()
+	}
+	return c.control.Accept()
+}
+
+func (r *Radio) accept(cmd *Command, reply Reply) error {
+	c, err := r.ringingTarget(cmd.Target)
+	if err != nil {
+		return err
+	}
+	if c.group != nil && !c.ringing() {
+		c = cmp.Or(c.group.broadcastIn(callctl.B4), c)
+	}
+	if err := c.accept(); err != nil {
+		return err
+	}
+	if c.established() {
+		c.answer(reply, Established)
+	} else {
+		c.await(reply, CallEstablished)
+	}
+	return nil
+}
+
+func (r *Radio) reject(cmd *Command, reply Reply) error {
+	c, err := r.ringingTarget(cmd.Target)
+	if err != nil {
+		return err
+	}
+	if !c.ringing() {
+		return callctl.ErrNotRinging
+	}
+	if c.established() { // receive-only until now
+		return c.end(c.control.Release, reply)
+	}
+	return c.end(c.control.Reject, reply)
+}
+
+func (r *Radio) hangup(cmd *Command, reply Reply) error {
+	c, err := r.requireCall(cmd.Target)
+	if err != nil {
+		return err
+	}
+	if c.in(callctl.B3) {
+		return c.end(c.control.Reject, reply)
+	}
+	return c.end(c.control.Release, reply)
+}
+
+func (c *call) end(how func() error, reply Reply) error {
+	if err := how(); err != nil {
+		return err
+	}
+	c.await(reply, CallEnded)
+	return nil
+}
+
+func (r *Radio) selectGroup(cmd *Command, reply Reply) error {
+	g, err := r.requireGroup(cmd.Target)
+	if err != nil {
+		return err
+	}
+	r.selected = g
+	r.publish(Event{Event: GroupSelected, Kind: Group, Target: g.cfg.ID})
+	reply(&Result{Outcome: Done, Kind: Group, Target: g.cfg.ID}, nil)
+	return nil
+}
+
+// typedTarget returns the call whose type a command changes. A broadcast has none.
+func (r *Radio) typedTarget(target string) (*call, error) {
+	c, err := r.requireCall(target)
+	if err == nil && c.kind == Broadcast {
+		c = c.group.call
+	}
+	return c, err
+}
+
+func (r *Radio) upgrade(cmd *Command, reply Reply) error {
+	c, err := r.typedTarget(cmd.Target)
+	switch {
+	case err != nil:
+		return err
+	case c.kind == Group:
+		return c.changeType(c.group.machine.Upgrade(groupCallType(cmd.Type)), reply)
+	case cmd.Type != Emergency:
+		return fmt.Errorf("a private call can be upgraded only to emergency")
+	}
+	if err := c.private.machine.Upgrade(); err != nil {
+		return c.explain(err)
+	}
+	// The peer may accept it, reject it, or never answer; the first event is our own change.
+	r.later(func() {
+		c.await(func(result *Result, err error) {
+			if err == nil && result.Type != Emergency {
+				result, err = nil, fmt.Errorf("%s", cmp.Or(result.Reason, "the peer ended the emergency"))
+			}
+			reply(result, err)
+		}, CallConfirmed, CallTypeChanged)
+	})
+	return nil
+}
+
+func (r *Radio) downgrade(cmd *Command, reply Reply) error {
+	c, err := r.typedTarget(cmd.Target)
+	switch {
+	case err != nil:
+		return err
+	case c.kind == Group:
+		return c.changeType(c.group.machine.Downgrade(), reply)
+	}
+	return c.changeType(c.private.machine.Downgrade(), reply)
+}
+
+func (c *call) changeType(err error, reply Reply) error {
+	if err == nil {
+		c.answer(reply, Done)
+	}
+	return c.explain(err)
+}
+
+func (c *call) explain(err error) error {
+	if errors.Is(err, callctl.ErrCallType) {
+		return fmt.Errorf("the call is already %s", c.callType())
+	}
+	return err
+}

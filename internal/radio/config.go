@@ -1,0 +1,89 @@
+package radio
+
+import (
+	"net/netip"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// Config is a radio's settings, checked and with every default filled in.
+type Config struct {
+	User         string
+	Organization string
+	Strict       bool
+	Discovery    bool
+	ManualAnswer bool
+	Timers       timers.Config
+
+	Deny        callctl.Permissions
+	HideReasons bool
+
+	MaxGroupCalls   int // MaxCallN4
+	MaxPrivateCalls int // MaxCallN10
+	// PrivatePort takes the speech of private calls, and is where all our speech
+	// is sent from. FloorPortOffset above it is the same for floor control.
+	PrivatePort uint16
+	// PrivatePriority and PrivateQueueing are to private calls what Priority and Queueing are to a group.
+	PrivatePriority uint8
+	PrivateQueueing bool
+
+	Speech Speech
+	Marks  Marks
+	Tones  bool
+	Volume int
+
+	// LiveMicrophone says that the host calls Radio.Captured. Otherwise
+	// MicrophoneClip plays from its start at each press, and then silence.
+	LiveMicrophone bool
+	MicrophoneClip []int16
+
+	Groups []GroupConfig
+	Peers  []PeerConfig
+}
+
+// FloorPortOffset is the distance from a speech port to its floor control port,
+// which leaves the port between them to RTCP (RFC 3550 11).
+const FloorPortOffset = 2
+
+// Speech is what we offer in the calls that we start, and how we send in all.
+type Speech struct {
+	Codec        media.Codec
+	Mode         media.FrameType // on a clean link
+	OctetAligned bool
+	MaxRepeats   int // of a frame
+}
+
+// Mark is how the network should treat a packet.
+type Mark struct {
+	DSCP           uint8
+	SocketPriority int
+}
+
+// Marks stands in for ProSe per-packet priority (TS 24.379 10.2.3.2).
+type Marks struct{ Basic, ImminentPeril, Emergency Mark }
+
+// GroupConfig is our membership of one group.
+type GroupConfig struct {
+	Name          string
+	ID            string
+	Address       netip.Addr
+	SpeechPort    uint16
+	FloorPort     uint16
+	BroadcastPort uint16
+
+	Priority           uint8
+	Ceiling            uint8            // NumLevelHierarchy
+	Members            map[string]uint8 // UserPriority by ID; empty caps nobody
+	QueueCapacity      int              // zero: no queueing
+	CompareEmergencies bool
+	Confirm            bool
+	Deny               callctl.Permissions // in this group, besides the user's
+}
+
+// PeerConfig is a user whose address is known without discovery.
+type PeerConfig struct {
+	ID      string
+	Address netip.Addr
+}

@@ -1,0 +1,138 @@
+package radio
+
+import (
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/text"
+)
+
+// Kind is the kind of a call.
+type Kind string
+
+// The kinds of call.
+const (
+	Group     Kind = "group"
+	Broadcast Kind = "broadcast"
+	Private   Kind = "private"
+)
+
+// CallType is how urgent a call is.
+type CallType string
+
+// The call types.
+const (
+	Basic         CallType = "basic"
+	ImminentPeril CallType = "imminent-peril"
+	Emergency     CallType = "emergency"
+)
+
+// EventName says what happened.
+type EventName string
+
+// The events. docs/control.md describes them.
+const (
+	CallIncoming    EventName = "call.incoming"
+	CallWaiting     EventName = "call.waiting"
+	CallEstablished EventName = "call.established"
+	CallConfirmed   EventName = "call.confirmed"
+	CallTypeChanged EventName = "call.type"
+	CallMerged      EventName = "call.merged"
+	CallWarning     EventName = "call.warning"
+	CallMissed      EventName = "call.missed"
+	CallEnded       EventName = "call.ended"
+
+	FloorGranted EventName = "floor.granted"
+	FloorDenied  EventName = "floor.denied"
+	FloorTaken   EventName = "floor.taken"
+	FloorIdle    EventName = "floor.idle"
+	FloorQueued  EventName = "floor.queued"
+	FloorTurn    EventName = "floor.turn"
+	FloorWarning EventName = "floor.warning"
+	FloorRevoked EventName = "floor.revoked"
+
+	TransmissionSent     EventName = "transmission.sent"
+	TransmissionReceived EventName = "transmission.received"
+
+	AlertRaised        EventName = "alert.raised"
+	AlertAcknowledged  EventName = "alert.acknowledged"
+	AlertCancelled     EventName = "alert.cancelled"
+	AlertLost          EventName = "alert.lost"
+	AlertCancelIgnored EventName = "alert.cancel_ignored"
+
+	PeerFound     EventName = "peer.found"
+	PeerLost      EventName = "peer.lost"
+	GroupSelected EventName = "group.selected"
+	HealthChanged EventName = "health"
+	EventsMissed  EventName = "events.missed" // made by the control socket, for a slow reader
+
+	// Only for subscribers who ask for a trace.
+	MessageSent  EventName = "message.sent"
+	StateChanged EventName = "state.changed"
+)
+
+// EventNames lists every event.
+var EventNames = []EventName{
+	CallIncoming, CallWaiting, CallEstablished, CallConfirmed, CallTypeChanged, CallMerged, CallWarning, CallMissed, CallEnded,
+	FloorGranted, FloorDenied, FloorTaken, FloorIdle, FloorQueued, FloorTurn, FloorWarning, FloorRevoked,
+	TransmissionSent, TransmissionReceived, AlertRaised, AlertAcknowledged, AlertCancelled, AlertLost, AlertCancelIgnored,
+	PeerFound, PeerLost, GroupSelected, HealthChanged, EventsMissed, MessageSent, StateChanged,
+}
+
+// IsTrace reports whether the event is only for subscribers who ask for a trace.
+func (n EventName) IsTrace() bool { return n == MessageSent || n == StateChanged }
+
+// Event is an indication to the user. Its text is safe to print.
+type Event struct {
+	Time   Time      `json:"time"`
+	Event  EventName `json:"event"`
+	Kind   Kind      `json:"kind,omitempty"`
+	Target string    `json:"target,omitempty"`
+	User   string    `json:"user,omitempty"`
+	Type   CallType  `json:"type,omitempty"`
+	Reason string    `json:"reason,omitempty"`
+
+	By           string        `json:"by,omitempty"` // who ended a call: "local" or "remote"
+	Duplex       bool          `json:"duplex,omitempty"`
+	Position     int           `json:"position,omitempty"`
+	Organization string        `json:"organization,omitempty"`
+	Location     *Location     `json:"location,omitempty"`
+	Address      string        `json:"address,omitempty"`
+	Transmission *Transmission `json:"transmission,omitempty"`
+	Missed       int           `json:"missed,omitempty"`
+
+	Code    string `json:"code,omitempty"`
+	Text    string `json:"text,omitempty"`
+	Cleared bool   `json:"cleared,omitempty"`
+
+	Message string `json:"message,omitempty"`
+	Machine string `json:"machine,omitempty"`
+	From    string `json:"from,omitempty"`
+	State   string `json:"state,omitempty"`
+}
+
+// Transmission sums up one transmission. A talker knows only its length.
+type Transmission struct {
+	DurationMS      int64   `json:"duration_ms"`
+	Frames          int     `json:"frames"`
+	LostFrames      int     `json:"lost_frames"`
+	LossPercent     float64 `json:"loss_percent"`
+	RecoveredFrames int     `json:"recovered_frames"`
+	BufferMS        float64 `json:"buffer_ms"`
+	GapsMS          int64   `json:"gaps_ms"`
+}
+
+// Time is written in RFC 3339 with microseconds.
+type Time struct{ time.Time }
+
+// MarshalJSON gives all six digits, so that lines sort and align.
+func (t Time) MarshalJSON() ([]byte, error) {
+	return t.UTC().AppendFormat(nil, `"2006-01-02T15:04:05.000000Z07:00"`), nil
+}
+
+func (r *Radio) publish(e Event) {
+	e.Time = Time{r.host.Clock.Wall()}
+	for _, s := range []*string{&e.Target, &e.User, &e.Reason, &e.Organization, &e.Text} {
+		*s = text.Safe(*s)
+	}
+	r.host.Publish(&e)
+}

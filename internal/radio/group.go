@@ -1,0 +1,129 @@
+package radio
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/discovery"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// group is our membership of one group: its call, its broadcasts and its alerts.
+type group struct {
+	r          *Radio
+	cfg        GroupConfig
+	call       *call
+	machine    *callctl.Group
+	broadcasts []*broadcast
+	alert      *callctl.Alert
+	early      earlyMedia
+}
+
+func (r *Radio) newGroup(cfg GroupConfig) *group {
+	g := &group{r: r, cfg: cfg}
+	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g}
+	g.machine = callctl.NewGroup(r.env(cfg.Deny, g.call.handle), callctl.GroupConfig{
+		GroupID: cfg.ID, UserAck: r.cfg.ManualAnswer, Confirm: cfg.Confirm,
+		SDP:   func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
+		Admit: g.admit, InEmergency: r.inEmergency,
+	})
+	g.call.control = g.machine
+	g.alert = callctl.NewAlert(r.env(cfg.Deny, g.handleAlert), callctl.AlertConfig{
+		GroupID: cfg.ID, Organization: r.cfg.Organization, Location: r.locationIE,
+	})
+	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
+	// The media ports are open before any call: its first speech follows its announcement at once.
+	for _, port := range g.ports() {
+		r.join(g.at(port))
+	}
+	if r.discovery != nil {
+		r.discovery.Join(cfg.Address)
+	}
+	g.machine.Search()
+	return g
+}
+
+func (g *group) at(port uint16) netip.AddrPort { return netip.AddrPortFrom(g.cfg.Address, port) }
+
+func (g *group) ports() []uint16 {
+	return []uint16{monp.Port, discovery.Port, g.cfg.SpeechPort, g.cfg.FloorPort, g.cfg.BroadcastPort, g.cfg.BroadcastPort + FloorPortOffset}
+}
+
+func (r *Radio) groupByID(id string) *group {
+	for _, g := range r.groups {
+		if g.cfg.ID == id {
+			return g
+		}
+	}
+	return nil
+}
+
+func (g *group) describe(speechPort, floorPort uint16) string {
+	s := g.r.newDescription(g.cfg.Address)
+	s.Address, s.SpeechPort, s.FloorPort = g.cfg.Address, speechPort, floorPort
+	s.Queueing = g.cfg.QueueCapacity > 0 && speechPort == g.cfg.SpeechPort
+	return s.SDP()
+}
+
+// accepts reports whether we may follow a peer's description. It chooses where
+// our speech goes, so it must name the group's own address.
+func (g *group) accepts(sdp string) bool {
+	s, err := media.ParseSDP(sdp)
+	return err == nil && s.Address == g.cfg.Address && mediaPort(s.SpeechPort) && mediaPort(s.FloorPort)
+}
+
+func mediaPort(port uint16) bool { return port >= 1024 && port != monp.Port && port != discovery.Port }
+
+// admit applies MaxCallN4. A call above basic displaces the lowest one below it.
+func (g *group) admit(t monp.CallType) bool {
+	var running []*call
+	for _, other := range g.r.groups {
+		if other != g && other.call.in(callctl.S2, callctl.S3, callctl.S4, callctl.S5) {
+			running = append(running, other.call)
+		}
+	}
+	return g.r.makeRoom(running, g.r.cfg.MaxGroupCalls, typeOf(t))
+}
+
+func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
+	if r.closing || len(running) < limit {
+		return !r.closing
+	}
+	lowest := slices.MinFunc(running, func(a, b *call) int { return a.rank() - b.rank() })
+	if t == Basic || lowest.callType() == Emergency || lowest.callType() == t {
+		return false
+	}
+	return lowest.control.Release() == nil
+}
+
+func (g *group) moved() {
+	if g.call.in(callctl.S6) && !g.r.closing {
+		g.r.setFault("not_listening", g.cfg.ID, fmt.Sprintf("not listening to %s; \"mcptt call %[1]s\" rejoins its call", g.cfg.Name))
+	} else {
+		g.r.clearFault("not_listening", g.cfg.ID)
+	}
+}
+
+func (g *group) receive(m *monp.Message, from netip.Addr) {
+	switch {
+	case m.SDP != "" && !g.accepts(m.SDP):
+		g.r.Drop("bad_sdp")
+	case m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd:
+		g.receiveBroadcast(m, from)
+	case m.Type >= monp.GroupEmergencyAlert:
+		g.alert.Receive(m)
+	default:
+		g.machine.Receive(m)
+	}
+}
+
+// ceiling returns the highest floor priority that counts for a user (TS 24.380 7.2.1.2).
+func (g *group) ceiling(user string) uint8 {
+	if len(g.cfg.Members) == 0 {
+		return g.cfg.Ceiling
+	}
+	return min(g.cfg.Ceiling, g.cfg.Members[user])
+}

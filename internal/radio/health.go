@@ -1,0 +1,65 @@
+package radio
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/mcptt/internal/text"
+)
+
+// Health is something that is wrong now.
+type Health struct {
+	Code string `json:"code"`
+	Text string `json:"text"`
+}
+
+type fault struct {
+	Health
+	subject string // tells faults with one code apart
+}
+
+const maxFaults = 256
+
+// SetHealth reports a fault that the host has found. An empty text clears it.
+func (r *Radio) SetHealth(code, text string) {
+	if text == "" {
+		r.clearFault(code, "")
+	} else {
+		r.setFault(code, "", text)
+	}
+}
+
+// Drop counts a datagram or frame that was dropped, by the radio or by its host.
+func (r *Radio) Drop(reason string) { r.dropped[reason]++ }
+
+func (r *Radio) faultIndex(code, subject string) int {
+	return slices.IndexFunc(r.faults, func(f fault) bool { return f.Code == code && f.subject == subject })
+}
+
+func (r *Radio) setFault(code, subject, description string) {
+	f := fault{Health{code, text.Safe(description)}, subject}
+	switch i := r.faultIndex(code, subject); {
+	case i >= 0 && r.faults[i] == f, i < 0 && len(r.faults) == maxFaults:
+		return
+	case i >= 0:
+		r.faults[i] = f
+	default:
+		r.faults = append(r.faults, f)
+	}
+	r.publish(Event{Event: HealthChanged, Code: code, Text: f.Text})
+}
+
+func (r *Radio) clearFault(code, subject string) {
+	if i := r.faultIndex(code, subject); i >= 0 {
+		gone := r.faults[i]
+		r.faults = slices.Delete(r.faults, i, i+1)
+		r.publish(Event{Event: HealthChanged, Code: code, Text: gone.Text, Cleared: true})
+	}
+}
+
+func (r *Radio) health() []Health {
+	all := []Health{}
+	for _, f := range r.faults {
+		all = append(all, f.Health)
+	}
+	return all
+}

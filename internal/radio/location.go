@@ -1,0 +1,50 @@
+package radio
+
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"time"
+)
+
+// Location is a position in degrees (WGS 84).
+type Location struct {
+	Latitude  float64 `json:"latitude"`
+	Longitude float64 `json:"longitude"`
+	// Time is when the user gave it, by their clock.
+	Time time.Time `json:"time,omitzero"`
+}
+
+func (l *Location) valid() bool {
+	return l.Latitude >= -90 && l.Latitude <= 90 && l.Longitude >= -180 && l.Longitude <= 180
+}
+
+// locationIE returns the User location IE. The standard names the LocationInfo
+// structure of TS 29.199-09 but no coding for it; this form is ours.
+func (r *Radio) locationIE() []byte {
+	l := r.location
+	if l == nil {
+		return nil
+	}
+	return fmt.Appendf(nil, "<LocationInfo><latitude>%.6f</latitude><longitude>%.6f</longitude><timestamp>%s</timestamp></LocationInfo>",
+		l.Latitude, l.Longitude, l.Time.UTC().Format(time.RFC3339))
+}
+
+// ParseLocation returns the position in a User location IE, or nil if it cannot be read.
+func ParseLocation(ie []byte) *Location {
+	element := func(name string) string {
+		_, rest, _ := bytes.Cut(ie, []byte("<"+name+">"))
+		value, _, _ := bytes.Cut(rest, []byte("<"))
+		return string(bytes.TrimSpace(value))
+	}
+	latitude, errLatitude := strconv.ParseFloat(element("latitude"), 64)
+	longitude, errLongitude := strconv.ParseFloat(element("longitude"), 64)
+	l := &Location{Latitude: latitude, Longitude: longitude}
+	if errLatitude != nil || errLongitude != nil || !l.valid() {
+		return nil
+	}
+	if t, err := time.Parse(time.RFC3339, element("timestamp")); err == nil && t.UTC().Year() > 0 && t.UTC().Year() < 10000 {
+		l.Time = t.UTC()
+	}
+	return l
+}

@@ -1,0 +1,146 @@
+package radio
+
+import (
+	"fmt"
+	"math"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/discovery"
+	"github.com/mcptt-go/mcptt/internal/ident"
+	"github.com/mcptt-go/mcptt/internal/text"
+)
+
+// Peer is another radio, heard or configured.
+type Peer struct {
+	ID         string `json:"id"`
+	Address    string `json:"address"`
+	Configured bool   `json:"configured,omitempty"`
+	LastHeard  Time   `json:"last_heard,omitzero"`
+	// LossIn is what we lose of its packets, LossOut what it loses of ours.
+	LossIn  *float64 `json:"loss_in_percent,omitempty"`
+	LossOut *float64 `json:"loss_out_percent,omitempty"`
+	// ClockSkewMS is how far its clock is ahead of ours.
+	ClockSkewMS int64 `json:"clock_skew_ms"`
+}
+
+// Peers lists the other radios by ID.
+func (r *Radio) Peers() []Peer {
+	peers := []Peer{}
+	percent := func(l discovery.Loss) *float64 {
+		if !l.Known {
+			return nil
+		}
+		return new(math.Round(float64(l.Fraction)*1000/256) / 10)
+	}
+	for _, n := range r.neighbours() {
+		address, configured := r.addressOf(n.User)
+		peers = append(peers, Peer{
+			ID: text.Safe(n.User), Address: address.String(), Configured: configured,
+			LastHeard: Time{r.host.Clock.Wall().Add(n.HeardAt - r.now())},
+			LossIn:    percent(n.LossIn), LossOut: percent(n.LossOut), ClockSkewMS: n.Skew.Milliseconds(),
+		})
+	}
+	for _, p := range r.cfg.Peers {
+		if r.discovery == nil || r.discovery.Neighbour(p.ID) == nil {
+			peers = append(peers, Peer{ID: p.ID, Address: p.Address.String(), Configured: true})
+		}
+	}
+	slices.SortFunc(peers, func(a, b Peer) int { return strings.Compare(a.ID, b.ID) })
+	return peers
+}
+
+func (r *Radio) neighbours() []*discovery.Neighbour {
+	if r.discovery == nil {
+		return nil
+	}
+	return r.discovery.Neighbours()
+}
+
+// addressOf trusts the configuration before anything heard.
+func (r *Radio) addressOf(user string) (address netip.Addr, configured bool) {
+	for _, p := range r.cfg.Peers {
+		if p.ID == user {
+			return p.Address, true
+		}
+	}
+	if r.discovery != nil {
+		if n := r.discovery.Neighbour(user); n != nil {
+			return n.Address, false
+		}
+	}
+	return netip.Addr{}, false
+}
+
+// twinLasts is how long after its last packet another radio with our ID is reported.
+const twinLasts = 30 * time.Second
+
+func (r *Radio) startDiscovery() {
+	twinGone := r.host.Clock.NewTimer(func() { r.clearFault("duplicate_id", "") })
+	r.discovery = discovery.New(discovery.Config{
+		User: r.cfg.User, Clock: r.host.Clock, Rand: r.host.Rand,
+		Send: func(to netip.Addr, datagram []byte) {
+			r.send(discovery.Port, netip.AddrPortFrom(to, discovery.Port), r.cfg.Marks.Basic, datagram)
+		},
+		Talking: r.talkingTo, Reported: r.lossReported,
+		Found: func(n *discovery.Neighbour) { r.later(func() { r.peerFound(n) }) },
+		Lost: func(n *discovery.Neighbour) {
+			r.publish(Event{Event: PeerLost, User: n.User, Address: n.Address.String()})
+		},
+		Twin: func(address netip.Addr) {
+			if !twinGone.Running() {
+				r.setFault("duplicate_id", "", fmt.Sprintf("the radio at %v also calls itself %s", address, r.cfg.User))
+			}
+			twinGone.Start(twinLasts)
+		},
+		Full: func() { r.Drop("too_many_peers") },
+	}, r.host.Rand.Uint32())
+}
+
+func (r *Radio) leaveDiscovery(g *group) {
+	if r.discovery != nil {
+		r.discovery.Leave(g.cfg.Address)
+	}
+}
+
+func (r *Radio) talkingTo(address netip.Addr) (ssrc uint32, ok bool) {
+	for _, s := range r.sessions {
+		if s.description.Address == address && s.transmission != nil {
+			return s.ssrc, true
+		}
+	}
+	return 0, false
+}
+
+func (r *Radio) lossReported(ssrc uint32, fractionLost uint8) bool {
+	for _, s := range r.sessions {
+		if s.ssrc == ssrc {
+			s.steering.Report(fractionLost)
+			return true
+		}
+	}
+	return false
+}
+
+func (r *Radio) peerFound(n *discovery.Neighbour) {
+	r.publish(Event{Event: PeerFound, User: n.User, Address: n.Address.String()})
+	for _, s := range slices.Clone(r.searches) {
+		if ident.Matches(n.User, s.name) {
+			s.finish(n.User, n.Address, nil)
+		}
+	}
+}
+
+func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
+	if r.discovery == nil {
+		return
+	}
+	p, err := discovery.Parse(datagram)
+	if err != nil {
+		r.Drop("bad_discovery")
+	} else if r.admit(from) {
+		r.discovery.Receive(p, len(datagram), from, to)
+	}
+}

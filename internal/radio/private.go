@@ -1,0 +1,154 @@
+package radio
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// maxPrivatePeers bounds the machines, of which most are only remembering an ended call.
+const maxPrivatePeers = 64
+
+// private is our private calls with one user.
+type private struct {
+	*call
+	machine *callctl.Private
+
+	duplex    bool   // the call has no floor control
+	consented bool   // our user asked for, or accepted, an open microphone
+	rings     bool   // our call waits for the other user
+	where     []byte // the location in the caller's request
+}
+
+func (r *Radio) privateWith(user string) *private {
+	for _, p := range r.privates {
+		if p.target == user {
+			return p
+		}
+	}
+	return nil
+}
+
+func (r *Radio) newPrivate(user string) *private {
+	p := &private{}
+	p.call = &call{r: r, kind: Private, target: user, private: p}
+	p.machine = callctl.NewPrivate(r.env(0, p.handle), callctl.PrivateConfig{
+		PeerID: user, Negotiator: p, HideReasons: r.cfg.HideReasons,
+		Admit: p.admit, InEmergency: r.inEmergency, Location: r.locationIE,
+	})
+	p.control = p.machine
+	r.privates = append(r.privates, p)
+	return p
+}
+
+func (p *private) active() bool { return p.in(callctl.P2, callctl.P4, callctl.P5) }
+
+// ringing includes a call without floor control that was answered automatically:
+// it is receive-only until our user accepts.
+func (p *private) ringing() bool {
+	return p.machine.Ringing() || p.in(callctl.P4) && p.duplex && !p.consented
+}
+
+func (p *private) admit(t monp.CallType) bool {
+	var running []*call
+	for _, other := range p.r.privates {
+		if other != p && other.active() {
+			running = append(running, other.call)
+		}
+	}
+	return p.r.makeRoom(running, p.r.cfg.MaxPrivateCalls, typeOf(t))
+}
+
+func (p *private) moved() {
+	if !p.active() {
+		p.consented = false
+	}
+	if p.in(callctl.P0) {
+		p.r.privates = slices.DeleteFunc(p.r.privates, func(other *private) bool { return other == p })
+	}
+}
+
+func (p *private) begin() {
+	switch {
+	case p.ringing():
+		p.publish(Event{Event: CallIncoming, User: p.target, Reason: "receive only until accepted"})
+		p.r.ring()
+	case p.duplex && p.in(callctl.P4):
+		p.openMicrophone()
+	}
+}
+
+func (p *private) accept() error {
+	if !p.ringing() {
+		return callctl.ErrNotRinging
+	}
+	p.consented = p.duplex
+	if p.in(callctl.P4) {
+		p.openMicrophone()
+		return nil
+	}
+	return p.machine.Accept()
+}
+
+func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*call, error) {
+	p := r.privateWith(user)
+	if p != nil && !p.in(callctl.P0, callctl.P1) {
+		return nil, fmt.Errorf("a call with %s is already in progress", user)
+	}
+	if !r.host.Network.Address(address).IsValid() {
+		return nil, fmt.Errorf("we have no address from which to reach %s at %v", user, address)
+	}
+	if p == nil {
+		p = r.newPrivate(user)
+	}
+	callType, mode := monp.PrivateCall, monp.Automatic
+	if cmd.Type == Emergency {
+		callType = monp.EmergencyPrivateCall
+	}
+	if cmd.Manual || cmd.Duplex {
+		mode = monp.Manual
+	}
+	p.peer, p.duplex, p.consented, p.rings = address, cmd.Duplex, cmd.Duplex, mode == monp.Manual
+	err := p.machine.Call(callType, mode)
+	p.moved()
+	return p.call, err
+}
+
+func (r *Radio) receivePrivate(m *monp.Message, from netip.Addr) {
+	user, setup := m.CallerID, m.Type == monp.PrivateCallSetupRequest
+	if user == r.cfg.User && !setup {
+		user = m.CalleeID
+	} else if m.CalleeID != r.cfg.User || user == r.cfg.User {
+		r.Drop("not_for_us")
+		return
+	}
+	p := r.privateWith(user)
+	switch {
+	case p == nil && !setup:
+		r.Drop("no_such_call")
+		return
+	case p == nil && len(r.privates) >= maxPrivatePeers:
+		r.Drop("too_many_peers")
+		return
+	case p == nil:
+		p = r.newPrivate(user)
+	}
+	// A call stays with its address, unless discovery has seen the user move.
+	if known, _ := r.addressOf(user); setup && !p.active() || setup && from == known {
+		p.peer = from
+	}
+	if from != p.peer {
+		r.Drop("wrong_source")
+		return
+	}
+	if setup {
+		p.where = m.UserLocation
+	}
+	p.machine.Receive(m)
+	if p.in(callctl.P0) {
+		p.moved()
+	}
+}

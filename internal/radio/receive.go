@@ -1,0 +1,161 @@
+package radio
+
+import (
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/discovery"
+	"github.com/mcptt-go/mcptt/internal/ident"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// maxSignalling bounds a MONP, floor control or discovery datagram. The largest
+// that we send, with IDs of 255 octets, is under 1,300.
+const maxSignalling = 4096
+
+// Receive takes one datagram. It keeps no reference to it.
+func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, datagram []byte) {
+	switch {
+	case to.Port() != monp.Port && to.Port() != discovery.Port:
+		r.receiveMedia(from, to, datagram)
+	case len(datagram) > maxSignalling:
+		r.Drop("too_long")
+	case to.Port() == monp.Port:
+		r.receiveMONP(from, to.Addr(), datagram)
+	default:
+		r.receiveDiscovery(from, to.Addr(), datagram)
+	}
+	r.settle()
+}
+
+var dropReasons = []struct {
+	err    error
+	reason string
+}{
+	{monp.ErrTooShort, "too_short"}, {monp.ErrUnknownMessageType, "unknown_message_type"},
+	{monp.ErrReservedValue, "reserved_value"}, {monp.ErrInvalidMandatoryIE, "invalid_mandatory_ie"},
+	{floor.ErrTooShort, "too_short"}, {floor.ErrBadHeader, "bad_header"}, {floor.ErrNotFloorControl, "not_floor_control"},
+	{floor.ErrUnsupportedSubtype, "unsupported_subtype"}, {floor.ErrFieldOverrun, "field_overrun"},
+	{media.ErrPayloadSize, "bad_payload"}, {media.ErrFrameType, "bad_payload"}, {media.ErrFrameCount, "bad_payload"},
+}
+
+func (r *Radio) dropFor(err error) {
+	for _, d := range dropReasons {
+		if errors.Is(err, d.err) {
+			r.Drop(d.reason)
+			return
+		}
+	}
+	r.Drop("malformed")
+}
+
+func (r *Radio) receiveMONP(from, to netip.Addr, datagram []byte) {
+	m, err := monp.Parse(datagram)
+	if err != nil {
+		r.dropFor(err)
+		return
+	}
+	for _, id := range []string{m.GroupID, m.OriginatingUserID, m.SendingUserID, m.LastUserToChangeCallType, m.CallerID, m.CalleeID} {
+		if len(id) > ident.MaxLength {
+			r.Drop("id_too_long")
+			return
+		}
+	}
+	m.GroupID, m.CallerID, m.CalleeID = ident.Canonical(m.GroupID), ident.Canonical(m.CallerID), ident.Canonical(m.CalleeID)
+	g := r.groupByID(m.GroupID)
+	switch {
+	case m.Payload != nil:
+		r.Drop("not_mcptt")
+	case m.CallerID != "" && to.IsMulticast(), m.CallerID == "" && (g == nil || g.cfg.Address != to):
+		r.Drop("not_for_us")
+	case !r.admit(from):
+	case g != nil:
+		g.receive(&m, from)
+	default:
+		r.receivePrivate(&m, from)
+	}
+}
+
+func (r *Radio) receiveMedia(from netip.Addr, to netip.AddrPort, datagram []byte) {
+	if !to.Addr().IsMulticast() && to.Port() == r.cfg.PrivatePort {
+		r.confirmBySpeech(from, datagram)
+	}
+	var best *session
+	for _, s := range r.sessions {
+		if s.carries(from, to) && (best == nil || s.rank() > best.rank()) {
+			best = s
+		}
+	}
+	if best != nil {
+		best.receive(from, to, datagram, r.now())
+		return
+	}
+	for _, g := range r.groups {
+		if g.cfg.Address == to.Addr() && g.hearEarly(from, to, datagram) {
+			return
+		}
+	}
+	r.Drop("no_such_call")
+}
+
+// confirmBySpeech lets the caller's speech stand in for a lost PRIVATE CALL ACCEPT ACK.
+func (r *Radio) confirmBySpeech(from netip.Addr, datagram []byte) {
+	for _, p := range r.privates {
+		if p.peer == from && p.in(callctl.P5) && isRTP(datagram) {
+			p.machine.HearSpeech()
+			r.settle()
+			return
+		}
+	}
+}
+
+func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
+	if s.peer.IsValid() && from != s.peer {
+		return false
+	}
+	if s.kind == Private {
+		return !to.Addr().IsMulticast()
+	}
+	return to == s.speechAddress() || to == s.floorAddress()
+}
+
+func (s *session) receive(from netip.Addr, to netip.AddrPort, datagram []byte, arrival time.Duration) {
+	speechPort := s.description.SpeechPort
+	if s.kind == Private {
+		speechPort = s.r.cfg.PrivatePort
+	}
+	switch {
+	case to.Port() == speechPort:
+		s.receiveSpeech(from, datagram, arrival)
+	case s.floor == nil:
+		s.r.Drop("no_such_call")
+	case len(datagram) > maxSignalling:
+		s.r.Drop("too_long")
+	default:
+		s.receiveFloor(from, datagram)
+	}
+}
+
+func (s *session) receiveFloor(from netip.Addr, datagram []byte) {
+	messages, err := floor.Parse(datagram)
+	if err != nil {
+		s.r.dropFor(err)
+	}
+	for i := range messages {
+		m := &messages[i]
+		m.UserID, m.QueuedUserID = ident.Canonical(m.UserID), ident.Canonical(m.QueuedUserID)
+		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
+		grantToUs := m.Type == floor.Granted && m.UserID == s.r.cfg.User
+		switch {
+		case !s.r.admit(from):
+		case m.Sender != s.ssrc || grantToUs:
+			s.floor.Receive(m)
+		default:
+			s.collide()
+		}
+	}
+}

@@ -1,0 +1,252 @@
+package radio
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// session is the speech and floor control of an established call.
+type session struct {
+	*call
+	description media.Session
+	format      media.Format // of what we send
+	unusable    error        // why we can neither send nor play it
+
+	ssrc       uint32
+	floor      *floor.Machine // nil in a duplex call
+	packetizer *voice.Packetizer
+	steering   voice.Steering
+	receptions []*reception
+	speechFrom netip.Addr // the source of the latest speech
+}
+
+func (c *call) startMedia(start callctl.StartMedia) {
+	description, err := media.ParseSDP(start.SDP)
+	if err != nil || !c.established() { // it was checked on arrival; but the call may be over already
+		return
+	}
+	if old := c.session; old != nil && sameMedia(&old.description, &description) {
+		return // two calls have merged on the same ports: nobody need be cut off
+	}
+	c.stopMedia()
+	r := c.r
+	s := &session{call: c, description: description}
+	s.format, s.unusable = r.usableFormat(&description)
+	c.session, r.sessions = s, append(r.sessions, s)
+	if c.group != nil {
+		r.join(s.speechAddress())
+		r.join(s.floorAddress())
+	}
+	if s.unusable != nil {
+		r.setFault("cannot_decode", s.faultSubject(), fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.kind, c.target, s.unusable))
+	}
+	if t := c.transmission; t != nil && (s.unusable != nil || c.duplex() || t.onlyAsOriginator && !start.Originator) {
+		t.end(cmp.Or(s.whyMute(), "the call has no floor to hold"))
+	}
+	s.startFloor(start.Originator)
+	if c.group != nil {
+		c.group.early.replay(s, start.Originator)
+	}
+}
+
+func sameMedia(a, b *media.Session) bool {
+	return a.SpeechPort == b.SpeechPort && a.FloorPort == b.FloorPort && a.Secure == b.Secure && slices.Equal(a.Formats, b.Formats)
+}
+
+func (s *session) faultSubject() string { return fmt.Sprintf("%p", s) }
+
+func (s *session) whyMute() string {
+	if s.unusable == nil {
+		return ""
+	}
+	return "cannot speak in this call: " + s.unusable.Error()
+}
+
+func (s *session) speechAddress() netip.AddrPort {
+	return netip.AddrPortFrom(s.description.Address, s.description.SpeechPort)
+}
+
+func (s *session) floorAddress() netip.AddrPort {
+	return netip.AddrPortFrom(s.description.Address, s.description.FloorPort)
+}
+
+// startFloor draws an SSRC, which speech and floor control share.
+func (s *session) startFloor(originator bool) {
+	r := s.r
+	s.ssrc = r.host.NewSSRC()
+	s.packetizer = voice.NewPacketizer(s.format, s.ssrc, uint16(r.host.Rand.Uint32()), r.host.Rand.Uint32())
+	if s.duplex() {
+		return
+	}
+	cfg := floor.Config{
+		UserID: r.cfg.User, SSRC: s.ssrc, Strict: r.cfg.Strict, Clock: r.host.Clock, Timers: &r.cfg.Timers,
+		Emit: func(e floor.Effect) { r.later(func() { s.handleFloor(e) }) },
+	}
+	if g := s.group; g != nil {
+		cfg.Priority, cfg.Ceiling, cfg.QueueCapacity, cfg.CompareEmergencies = g.cfg.Priority, g.ceiling, g.cfg.QueueCapacity, g.cfg.CompareEmergencies
+	}
+	switch s.kind {
+	case Broadcast:
+		cfg.Kind = floor.Broadcast
+	case Private:
+		cfg.Kind, cfg.Priority = floor.Private, r.cfg.PrivatePriority
+		if r.cfg.PrivateQueueing && s.description.Queueing {
+			cfg.QueueCapacity = 1
+		}
+	}
+	s.floor = floor.New(cfg)
+	s.setCallType(s.control.Info().Type, false)
+	s.floor.Start(originator, s.transmission != nil)
+}
+
+func (s *session) setCallType(t monp.CallType, byUs bool) {
+	if s.floor == nil || s.kind == Broadcast {
+		return
+	}
+	switch typeOf(t) {
+	case Emergency:
+		s.floor.SetCallType(floor.EmergencyCall, byUs)
+	case ImminentPeril:
+		s.floor.SetCallType(floor.ImminentPerilCall, byUs)
+	default:
+		s.floor.SetCallType(floor.NormalCall, byUs)
+	}
+}
+
+func (c *call) stopMedia() {
+	s, r := c.session, c.r
+	if s == nil {
+		return
+	}
+	s.stopFloor("call merged")
+	s.endReceptions()
+	c.session, r.sessions = nil, slices.DeleteFunc(r.sessions, func(other *session) bool { return other == s })
+	if c.group != nil {
+		r.leave(s.speechAddress())
+		r.leave(s.floorAddress())
+	}
+	r.clearFault("cannot_decode", s.faultSubject())
+}
+
+// stopFloor leaves a press standing, for the floor control that may follow.
+func (s *session) stopFloor(reason string) {
+	if t := s.transmission; t != nil && t.burst != nil {
+		t.suspend()
+		if s.established() {
+			s.r.sound(voice.Revoked)
+			s.publish(Event{Event: FloorRevoked, Reason: reason})
+		}
+	}
+	if s.floor != nil {
+		s.floor.Stop()
+	}
+}
+
+// collide follows a packet from someone else with our SSRC (RFC 3550 8.2).
+func (s *session) collide() {
+	s.r.Drop("ssrc_collision")
+	if s.kind == Group && s.r.limits.collisions.AllowN(s.r.instant(), 1) {
+		s.stopFloor("SSRC collision")
+		s.startFloor(false)
+	}
+}
+
+func (s *session) handleFloor(effect floor.Effect) {
+	switch e := effect.(type) {
+	case floor.Send:
+		s.sendFloor(&e.Message)
+	case floor.Transition:
+		s.trace("floor", string(e.From), e.Event, string(e.To))
+	case floor.Notice:
+		if s.session == s {
+			s.floorNotice(&e)
+		}
+	}
+}
+
+func (s *session) floorNotice(n *floor.Notice) {
+	r, t := s.r, s.transmission
+	tell := func(name EventName, tone voice.Tone) {
+		r.sound(tone)
+		s.publish(Event{Event: name, User: r.cfg.User, Reason: n.Reason, Position: n.Position})
+	}
+	switch n.Kind {
+	case floor.NoticeGranted:
+		s.endReceptions()
+		tell(FloorGranted, voice.Granted)
+		if t != nil {
+			t.grant()
+		}
+	case floor.NoticeDenied:
+		tell(FloorDenied, voice.Denied)
+		s.pressFailed("floor denied: " + n.Reason)
+	case floor.NoticeRevoked:
+		tell(FloorRevoked, voice.Revoked)
+		s.pressFailed("floor revoked: " + n.Reason)
+	case floor.NoticeQueued:
+		tell(FloorQueued, voice.Queued)
+		if t != nil {
+			t.forgetUntilGranted()
+		}
+	case floor.NoticeTurn:
+		tell(FloorTurn, voice.Turn)
+	case floor.NoticeWarning:
+		tell(FloorWarning, voice.Warning)
+	case floor.NoticeTaken:
+		s.follow(n.Talker.SSRC)
+		s.publish(Event{Event: FloorTaken, User: cmp.Or(n.Talker.UserID, s.nameOf(n.Talker.SSRC), UnknownTalker)})
+	case floor.NoticeIdle:
+		s.endReceptions()
+		s.publish(Event{Event: FloorIdle})
+	case floor.NoticeIrregular:
+		if s.kind == Group {
+			s.group.machine.Reassert()
+		}
+	case floor.NoticeInactive:
+		if s.kind == Private && !r.cfg.Strict {
+			_ = s.private.machine.ReleaseFor("inactivity") // it is in P4, since floor control runs
+		}
+	}
+}
+
+func (s *session) pressFailed(reason string) {
+	switch t := s.transmission; {
+	case t == nil:
+	case s.floor.Pressed(): // we gave way to a rival, and are asking again
+		t.suspend()
+	default:
+		t.end(reason)
+	}
+}
+
+// nameOf returns a talker's ID where floor control has not heard it, or "".
+func (s *session) nameOf(ssrc uint32) string {
+	switch {
+	case s.kind == Private:
+		return s.target
+	case s.kind == Broadcast:
+		return s.control.Info().Originator
+	case s.r.discovery != nil:
+		if n := s.r.discovery.Talker(ssrc, s.speechFrom); n != nil {
+			return n.User
+		}
+	}
+	return ""
+}
+
+// maxRepeats is what both the call's description and our settings allow.
+func (s *session) maxRepeats() int {
+	return int(min(s.format.MaxRed, s.r.maxRed()) / media.FrameDuration)
+}
+
+// instant gives the monotonic time in the form that the rate limiters take.
+func (r *Radio) instant() time.Time { return time.Unix(0, int64(r.now())) }

@@ -1,0 +1,136 @@
+package radio
+
+import (
+	"cmp"
+	"maps"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/text"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// Status is the state of a radio now. Its text is safe to print.
+type Status struct {
+	User     string            `json:"user"`
+	Selected string            `json:"selected,omitempty"`
+	Groups   []GroupStatus     `json:"groups"`
+	Calls    []CallStatus      `json:"calls"`
+	Alerts   []AlertStatus     `json:"alerts"`
+	Health   []Health          `json:"health"`
+	Dropped  map[string]uint64 `json:"dropped"`
+
+	Strict      bool        `json:"strict"`
+	TalkLimitMS int64       `json:"talk_limit_ms"`
+	Location    *Location   `json:"location,omitempty"`
+	Audio       AudioStatus `json:"audio"`
+	// The host fills in the rest, and the devices in Audio.
+	Interface string   `json:"interface,omitempty"`
+	Addresses []string `json:"addresses,omitempty"`
+	Version   string   `json:"version,omitempty"`
+}
+
+// GroupStatus is one configured group.
+type GroupStatus struct {
+	Name    string `json:"name"`
+	ID      string `json:"id"`
+	Address string `json:"address"`
+}
+
+// CallStatus is a call whose machine is out of its idle state.
+type CallStatus struct {
+	Kind       Kind     `json:"kind"`
+	Target     string   `json:"target"`
+	ID         uint16   `json:"id"`
+	Type       CallType `json:"type"`
+	States     States   `json:"states"`
+	Talker     string   `json:"talker,omitempty"`
+	Originator string   `json:"originator,omitempty"`
+
+	Codec          media.Codec `json:"codec,omitempty"`
+	Ringing        bool        `json:"ringing,omitempty"`
+	Duplex         bool        `json:"duplex,omitempty"`
+	Transmitting   bool        `json:"transmitting,omitempty"`
+	TalkTimeLeftMS int64       `json:"talk_time_left_ms,omitempty"`
+}
+
+// States has the standard's names for the states of a call's machines.
+type States struct {
+	Call  string `json:"call"`
+	Type  string `json:"type,omitempty"`
+	Floor string `json:"floor,omitempty"`
+}
+
+// AlertStatus is a user in emergency, who may be our own.
+type AlertStatus struct {
+	Group        string    `json:"group"`
+	User         string    `json:"user"`
+	Organization string    `json:"organization,omitempty"`
+	Location     *Location `json:"location,omitempty"`
+}
+
+// AudioStatus describes the sound path.
+type AudioStatus struct {
+	In     string      `json:"in,omitempty"`
+	Out    string      `json:"out,omitempty"`
+	Codec  media.Codec `json:"codec"`
+	Volume int         `json:"volume"`
+	// LevelDBFS is the microphone's level of late, while it gives any samples.
+	LevelDBFS *float64 `json:"level_dbfs,omitempty"`
+}
+
+// Status returns the state now.
+func (r *Radio) Status() *Status {
+	s := &Status{
+		User: r.cfg.User, Strict: r.cfg.Strict, Location: r.location, TalkLimitMS: r.talkLimit().Milliseconds(),
+		Groups: []GroupStatus{}, Calls: []CallStatus{}, Alerts: []AlertStatus{}, Health: r.health(), Dropped: maps.Clone(r.dropped),
+		Audio: AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.microphone.levelDBFS(r.now())},
+	}
+	if r.selected != nil {
+		s.Selected = r.selected.cfg.ID
+	}
+	for _, g := range r.groups {
+		s.Groups = append(s.Groups, GroupStatus{g.cfg.Name, g.cfg.ID, g.cfg.Address.String()})
+		if g.alert.State() == callctl.E2 {
+			s.Alerts = append(s.Alerts, AlertStatus{g.cfg.ID, r.cfg.User, r.cfg.Organization, r.location})
+		}
+		for _, u := range g.alert.Users() {
+			s.Alerts = append(s.Alerts, AlertStatus{g.cfg.ID, text.Safe(u.UserID), text.Safe(u.Organization), ParseLocation(u.Location)})
+		}
+	}
+	for _, c := range r.calls() {
+		if !c.in(callctl.S1, callctl.B1, callctl.P0) {
+			s.Calls = append(s.Calls, c.status())
+		}
+	}
+	return s
+}
+
+// UnknownTalker stands for a talker whose name we have not heard.
+const UnknownTalker = "unknown"
+
+func (c *call) status() CallStatus {
+	info := c.control.Info()
+	status := CallStatus{
+		Kind: c.kind, Target: text.Safe(c.target), ID: info.CallID, Type: c.callType(), Originator: text.Safe(info.Originator),
+		States: States{Call: string(info.State), Type: string(info.TypeState)}, Ringing: c.ringing(), Duplex: c.duplex(),
+		Transmitting: c.transmission != nil && c.transmission.burst != nil,
+	}
+	s := c.session
+	if s == nil {
+		return status
+	}
+	status.Codec = media.Codec(text.Safe(string(s.format.Codec)))
+	if s.floor != nil {
+		status.States.Floor, status.TalkTimeLeftMS = string(s.floor.State()), s.floor.TalkTimeLeft().Milliseconds()
+		if talker, ok := s.floor.Talker(); ok {
+			status.Talker = text.Safe(cmp.Or(talker.UserID, s.nameOf(talker.SSRC), UnknownTalker))
+		}
+	}
+	return status
+}
+
+func (r *Radio) talkLimit() time.Duration {
+	return r.cfg.Timers.Duration(timers.T206) + r.cfg.Timers.Duration(timers.T207)
+}
