@@ -96,7 +96,6 @@ func (c *call) hold(cmd *Command) *transmission {
 	}
 	if t == nil {
 		t = c.newTransmission()
-		t.onlyAsOriginator = cmd.OnlyAsOriginator
 		if c.in(callctl.P2) && c.private.rings {
 			t.forgetUntilGranted()
 		}
@@ -109,7 +108,7 @@ func (c *call) hold(cmd *Command) *transmission {
 	if !c.duplex() {
 		m.pressed = t
 	}
-	t.holder = cmd.Holder
+	t.holder, t.onlyAsOriginator = cmd.Holder, cmd.OnlyAsOriginator
 	return t
 }
 

@@ -1,0 +1,171 @@
+// Package command is the grammar of the commands that drive a radio, which the
+// command line and scripts share.
+package command
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// Request is a parsed command.
+type Request struct {
+	radio.Command
+	File string // what say speaks
+	Hold bool   // the button is down while the client lives
+}
+
+// Methods that ask and change nothing.
+const (
+	Status radio.Method = "status"
+	Peers  radio.Method = "peers"
+)
+
+// Annotation is the key under which a command says what its last argument
+// completes to: Groups, Users or both.
+const (
+	Annotation = "completes"
+	Groups     = "groups"
+	Users      = "users"
+	targets    = Groups + Users
+)
+
+var negativeNumber = regexp.MustCompile(`^-[0-9.]`)
+
+// Shield keeps negative numbers, as in "location -33.9 18.4", from being taken for flags.
+func Shield(args []string) []string {
+	shielded := make([]string, len(args))
+	for i, arg := range args {
+		if shielded[i] = arg; negativeNumber.MatchString(arg) {
+			shielded[i] = " " + arg
+		}
+	}
+	return shielded
+}
+
+// Parse reads one command's words.
+func Parse(words []string) (request *Request, err error) {
+	root := &cobra.Command{SilenceErrors: true, SilenceUsage: true}
+	root.SetOut(io.Discard)
+	root.AddCommand(Tree(func(_ *cobra.Command, r *Request) error {
+		request = r
+		return nil
+	})...)
+	root.SetArgs(Shield(words))
+	if err := root.Execute(); err != nil {
+		return nil, errors.New(strings.Join(strings.Fields(strings.Replace(err.Error(), ` for ""`, ".", 1)), " "))
+	}
+	if request == nil {
+		return nil, fmt.Errorf("%q is not a command for a radio", strings.Join(words, " "))
+	}
+	return request, nil
+}
+
+// Tree returns the commands. Each parses its words and passes the request to run.
+func Tree(run func(*cobra.Command, *Request) error) (tree []*cobra.Command) {
+	parents := map[string]*cobra.Command{}
+	for _, v := range verbs {
+		parent, use, nested := strings.Cut(v.use, " ")
+		if nested = nested && families[parent] != ""; !nested {
+			tree = append(tree, v.command(v.use, run))
+			continue
+		}
+		if parents[parent] == nil {
+			parents[parent] = family(parent)
+			tree = append(tree, parents[parent])
+		}
+		parents[parent].AddCommand(v.command(use, run))
+	}
+	return tree
+}
+
+func family(name string) *cobra.Command {
+	return &cobra.Command{Use: name, Short: families[name], RunE: func(c *cobra.Command, _ []string) error {
+		var names []string
+		for _, sub := range c.Commands() {
+			names = append(names, sub.Name())
+		}
+		return fmt.Errorf("%s must be followed by %s", name, strings.Join(names, " or "))
+	}}
+}
+
+func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cobra.Command {
+	request := &Request{Command: radio.Command{Method: v.method}}
+	words := strings.Fields(use)[1:]
+	c := &cobra.Command{
+		Use: use, Short: v.short, Long: strings.TrimSpace(v.short + ".\n\n" + v.long), Example: v.example,
+		Annotations: map[string]string{Annotation: v.completes},
+		Args: func(c *cobra.Command, args []string) error {
+			if len(args) < len(words)-strings.Count(use, "[") || len(args) > len(words) {
+				return fmt.Errorf("usage: %s", strings.TrimSpace(c.UseLine()))
+			}
+			return nil
+		},
+	}
+	var emergency, peril bool
+	if v.method == radio.DoCall || v.method == radio.DoPrivate {
+		c.Flags().BoolVar(&emergency, "emergency", false, "as an emergency call")
+	}
+	switch v.method {
+	case radio.DoCall:
+		c.Flags().BoolVar(&peril, "imminent-peril", false, "as an imminent peril call")
+		c.MarkFlagsMutuallyExclusive("emergency", "imminent-peril")
+	case radio.DoPrivate:
+		c.Flags().BoolVar(&request.Manual, "manual", false, "ring, instead of being answered by the radio")
+		c.Flags().BoolVar(&request.Duplex, "duplex", false, "both speak at once, without floor control; always rings, and wants a headset")
+	}
+	c.RunE = func(c *cobra.Command, args []string) error {
+		if request.Hold = c.Name() == "talk"; emergency {
+			request.Type = radio.Emergency
+		} else if peril {
+			request.Type = radio.ImminentPeril
+		}
+		for i, arg := range args {
+			if err := request.set(strings.Trim(words[i], "[]"), strings.TrimSpace(arg)); err != nil {
+				return err
+			}
+		}
+		if request.Method.Known() && request.Method != radio.DoSay {
+			if err := request.Check(); err != nil {
+				return err
+			}
+		}
+		return run(c, request)
+	}
+	return c
+}
+
+// set takes one argument, by its name in the usage line.
+func (r *Request) set(name, arg string) error {
+	switch name {
+	case "TARGET", "GROUP", "USER":
+		r.Target = arg
+	case "FILE.wav":
+		r.File = arg
+	case "emergency|imminent-peril":
+		r.Type = radio.CallType(strings.ToLower(arg))
+	case "PERCENT":
+		percent, err := strconv.Atoi(strings.TrimSuffix(arg, "%"))
+		if r.Percent = &percent; err != nil {
+			return fmt.Errorf("%q is not a whole number", arg)
+		}
+	default:
+		degrees, err := strconv.ParseFloat(strings.TrimSuffix(arg, ","), 64)
+		if err != nil {
+			return fmt.Errorf("%q is not in decimal degrees, such as -33.918", arg)
+		}
+		if name == "LAT" {
+			r.Latitude = &degrees
+		} else {
+			r.Longitude = &degrees
+		}
+	}
+	return nil
+}

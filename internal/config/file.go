@@ -1,0 +1,142 @@
+// Package config reads a radio's configuration file, checks it and fills in the defaults.
+package config
+
+import (
+	"github.com/pelletier/go-toml/v2"
+)
+
+// File is the configuration as TOML has it. docs/configuration.md describes each key.
+type File struct {
+	User         string `toml:"user"`
+	Organization string `toml:"organization"`
+	Interface    string `toml:"interface"`
+	Address      string `toml:"address,omitempty"`
+	TTL          int    `toml:"ttl"`
+	Strict       bool   `toml:"strict"`
+	Discovery    bool   `toml:"discovery"`
+	Answer       string `toml:"answer"`
+	Profile      string `toml:"profile"`
+	LogLevel     string `toml:"log_level"`
+
+	MaxGroupCalls   *int `toml:"max_group_calls"`
+	MaxPrivateCalls int  `toml:"max_private_calls"`
+
+	Timers      map[string]Scalar `toml:"timers"`
+	Counters    map[string]int    `toml:"counters"`
+	Audio       Audio             `toml:"audio"`
+	Private     Private           `toml:"private"`
+	Permissions Permissions       `toml:"permissions"`
+	Priority    Priority          `toml:"priority"`
+	Groups      []Group           `toml:"group"`
+	Peers       []Peer            `toml:"peer,omitempty"`
+}
+
+// Scalar is a value's text, whatever its TOML type, so that a bare number where a
+// duration belongs gets a message of ours.
+type Scalar string
+
+// UnmarshalText takes the text.
+func (s *Scalar) UnmarshalText(text []byte) error {
+	*s = Scalar(text)
+	return nil
+}
+
+// Audio is the [audio] table.
+type Audio struct {
+	In         string `toml:"in"`
+	Out        string `toml:"out"`
+	Tones      bool   `toml:"tones"`
+	Volume     int    `toml:"volume"`
+	Period     Scalar `toml:"period"`
+	Codec      string `toml:"codec"`
+	Mode       int    `toml:"mode"`
+	OctetAlign bool   `toml:"octet_align"`
+	Redundancy int    `toml:"redundancy"`
+}
+
+// Private is the [private] table.
+type Private struct {
+	Port        int  `toml:"port"`
+	Priority    int  `toml:"priority"`
+	Queueing    bool `toml:"queueing"`
+	HideReasons bool `toml:"hide_reasons"`
+}
+
+// Permissions is the [permissions] table.
+type Permissions struct {
+	Emergency              bool `toml:"emergency"`
+	EmergencyUpgrade       bool `toml:"emergency_upgrade"`
+	EmergencyCancel        bool `toml:"emergency_cancel"`
+	ImminentPeril          bool `toml:"imminent_peril"`
+	ImminentPerilUpgrade   bool `toml:"imminent_peril_upgrade"`
+	ImminentPerilCancel    bool `toml:"imminent_peril_cancel"`
+	Broadcast              bool `toml:"broadcast"`
+	Alert                  bool `toml:"alert"`
+	AlertCancel            bool `toml:"alert_cancel"`
+	Private                bool `toml:"private"`
+	PrivateAutomatic       bool `toml:"private_automatic"`
+	PrivateManual          bool `toml:"private_manual"`
+	PrivateEmergency       bool `toml:"private_emergency"`
+	PrivateEmergencyCancel bool `toml:"private_emergency_cancel"`
+}
+
+// Priority is the [priority] table.
+type Priority struct {
+	Basic         Mark `toml:"basic,inline"`
+	ImminentPeril Mark `toml:"imminent_peril,inline"`
+	Emergency     Mark `toml:"emergency,inline"`
+}
+
+// Mark is one call type's packet priority.
+type Mark struct {
+	DSCP   int `toml:"dscp"`
+	Socket int `toml:"socket"`
+}
+
+// Group is one [[group]] table. A nil field was left out.
+type Group struct {
+	Name          string `toml:"name"`
+	ID            string `toml:"id"`
+	Address       string `toml:"address"`
+	SpeechPort    *int   `toml:"speech_port"`
+	FloorPort     *int   `toml:"floor_port"`
+	BroadcastPort *int   `toml:"broadcast_port"`
+
+	Priority           *int     `toml:"priority"`
+	MaxPriority        *int     `toml:"max_priority"`
+	Queueing           bool     `toml:"queueing"`
+	QueueSize          *int     `toml:"queue_size"`
+	CompareEmergencies bool     `toml:"compare_emergencies"`
+	Confirm            bool     `toml:"confirm"`
+	AllowEmergency     *bool    `toml:"allow_emergency"`
+	AllowImminentPeril *bool    `toml:"allow_imminent_peril"`
+	AllowAlert         *bool    `toml:"allow_alert"`
+	Members            []Member `toml:"members,inline,omitempty"`
+}
+
+// Member is one entry of a group's member list.
+type Member struct {
+	ID       string `toml:"id"`
+	Priority int    `toml:"priority"`
+}
+
+// Peer is one [[peer]] table.
+type Peer struct {
+	ID      string `toml:"id"`
+	Address string `toml:"address"`
+}
+
+func defaults() File {
+	return File{
+		Organization: "mcptt", TTL: 255, Discovery: true, Answer: "auto", Profile: "standard", LogLevel: "info", MaxPrivateCalls: 1,
+		Audio:       Audio{In: "default", Out: "default", Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5},
+		Private:     Private{Port: 8812, Priority: 1},
+		Permissions: Permissions{true, true, true, true, true, true, true, true, true, true, true, true, true, true},
+		// CS5, VOICE-ADMIT and EF: Wi-Fi's video class, and its voice class where
+		// RFC 8325 is followed. Socket priorities above 6 would need a capability.
+		Priority: Priority{Basic: Mark{40, 4}, ImminentPeril: Mark{44, 5}, Emergency: Mark{46, 6}},
+	}
+}
+
+// TOML returns the file as text that loads to the same settings.
+func (f *File) TOML() ([]byte, error) { return toml.Marshal(f) }

@@ -1,0 +1,128 @@
+package sim
+
+import (
+	"bytes"
+	"net/netip"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// Faults is what the network does to each datagram, for each receiver apart.
+type Faults struct {
+	Loss float64 // the share lost, from 0 to 1
+	// With MaxBurst above 1, losses come in runs of MinBurst to MaxBurst datagrams.
+	MinBurst, MaxBurst int
+
+	Delay     time.Duration
+	Jitter    time.Duration // up to this much more, which also reorders
+	Duplicate float64       // the share delivered twice
+	// Hold, if not zero, keeps multicast until its next multiple, as an access
+	// point does for dozing stations.
+	Hold time.Duration
+}
+
+// Datagram is one UDP payload on its way.
+type Datagram struct {
+	Time     time.Duration
+	Sender   *Node
+	From, To netip.AddrPort
+	Mark     radio.Mark
+	Bytes    []byte
+}
+
+// Cut stops, or with cut false restores, the links from each of from to each of to.
+func (w *World) Cut(from, to []*Node, cut bool) {
+	for _, a := range from {
+		for _, b := range to {
+			w.cuts[[2]*Node{a, b}] = cut
+		}
+	}
+}
+
+// Heal restores every link.
+func (w *World) Heal() { clear(w.cuts) }
+
+// Send sends a datagram from a node's address, whether or not its radio runs.
+func (n *Node) Send(fromPort uint16, to netip.AddrPort, mark radio.Mark, payload []byte) error {
+	w := n.world
+	d := &Datagram{w.Now(), n, netip.AddrPortFrom(n.Address(to.Addr()), fromPort), to, mark, bytes.Clone(payload)}
+	if w.Tap != nil {
+		w.Tap(d)
+	}
+	var together []*Node // one timer serves all who get it at the same time
+	for _, receiver := range w.nodes {
+		reaches := to.Addr().IsMulticast() || receiver.Address(to.Addr()) == to.Addr()
+		if receiver == n || !reaches || len(w.cuts) > 0 && w.cuts[[2]*Node{n, receiver}] ||
+			w.Intercept != nil && w.Intercept(d, receiver) || w.loses(receiver) {
+			continue
+		}
+		if w.Faults.Jitter == 0 {
+			together = append(together, receiver)
+		} else {
+			w.deliver(d, w.jitter(), receiver)
+		}
+		if w.Faults.Duplicate > 0 && w.rand.Float64() < w.Faults.Duplicate {
+			w.deliver(d, w.jitter()+time.Millisecond, receiver)
+		}
+	}
+	w.deliver(d, 0, together...)
+	return nil
+}
+
+func (w *World) jitter() time.Duration {
+	return time.Duration(w.rand.Int64N(int64(w.Faults.Jitter) + 1))
+}
+
+func (w *World) loses(receiver *Node) bool {
+	f := &w.Faults
+	switch {
+	case f.Loss == 0:
+		return false
+	case f.MaxBurst <= 1:
+		return w.rand.Float64() < f.Loss
+	case receiver.burstLeft > 0:
+		receiver.burstLeft--
+		return true
+	}
+	// Start runs as often as makes the lost share come to Loss.
+	if mean := float64(f.MinBurst+f.MaxBurst) / 2; w.rand.Float64()*mean*(1-f.Loss) < f.Loss {
+		receiver.burstLeft = f.MinBurst + w.rand.IntN(f.MaxBurst-f.MinBurst+1)
+	}
+	return false
+}
+
+func (w *World) deliver(d *Datagram, extra time.Duration, receivers ...*Node) {
+	if len(receivers) == 0 {
+		return
+	}
+	delay := w.Faults.Delay + extra
+	if hold := w.Faults.Hold; hold > 0 && d.To.Addr().IsMulticast() {
+		delay += hold - (w.Now()+delay)%hold
+	}
+	w.After(delay, func() {
+		for _, n := range receivers {
+			if n.joined[d.To] || !d.To.Addr().IsMulticast() {
+				n.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) })
+			}
+		}
+	})
+}
+
+// Join is radio.Network's.
+func (n *Node) Join(at netip.AddrPort) error {
+	n.joined[at] = true
+	return nil
+}
+
+// Leave is radio.Network's.
+func (n *Node) Leave(at netip.AddrPort) { delete(n.joined, at) }
+
+// Address returns the node's address in the family of like, from the ranges set aside for tests.
+func (n *Node) Address(like netip.Addr) netip.Addr {
+	high, low := byte(n.number>>8), byte(n.number)
+	if like.Is6() {
+		return netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 14: high, 15: low})
+	}
+	return netip.AddrFrom4([4]byte{198, 18, high, low})
+}
