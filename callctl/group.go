@@ -36,7 +36,7 @@ type Group struct {
 	typ     typeControl
 	wanted  monp.CallType // what the user asked for while probing
 	probed  bool          // a probe awaits our answer
-	refused bool          // a call turned away at the call limit has been reported
+	refused refusal
 	aside   aside
 
 	eager      int           // announcements still due at short intervals
@@ -54,6 +54,12 @@ type groupCall struct {
 	sdp        string
 	refresh    uint16
 	start      int64
+}
+
+// refusal is the call last turned away at the call limit, so that it is reported once.
+type refusal struct {
+	id       uint16
+	callType monp.CallType // zero: none
 }
 
 func callOf(m *monp.Message) groupCall {
@@ -191,7 +197,7 @@ func (g *Group) receiveAnnouncement(m *monp.Message) {
 		g.compareAnnouncement(m)
 	case S4, S5: // no row, but the user must accept the call as it is by then
 		if g.call.is(m) && g.supersedes(stampOf(m)) || !g.call.is(m) && g.losesTo(m) {
-			g.store(callOf(m), stampOf(m))
+			g.storeUnjoined(callOf(m), stampOf(m))
 		}
 	case S6:
 		g.ignoreAnnouncement(m)
@@ -207,8 +213,8 @@ func (g *Group) receiveAnnouncement(m *monp.Message) {
 // offer joins or rings for a call that another user started (10.2.2.4.3.3).
 func (g *Group) offer(call groupCall, s stamp, confirm bool) {
 	if !g.admit(s.callType) {
-		if !g.refused {
-			g.refused = true
+		if r := (refusal{call.id, s.callType}); r != g.refused {
+			g.refused = r
 			g.env.Emit(Notice{Kind: NoticeMissed, UserID: call.originator, Type: s.callType, Reason: ErrCallLimit.Error()})
 		}
 		return
@@ -276,6 +282,15 @@ func (g *Group) store(call groupCall, s stamp) {
 	g.setStamp(s)
 }
 
+// storeUnjoined follows a call that we are not in, and tells the user if it rings with another type.
+func (g *Group) storeUnjoined(call groupCall, s stamp) {
+	changed := s.callType != g.typ.current.callType
+	g.store(call, s)
+	if changed && g.fsm.In(S4, S5) {
+		g.notify(NoticeType, s.user, "")
+	}
+}
+
 // join is the entry to S3 from any other state.
 func (g *Group) join(originator bool) {
 	g.enterType(setUpEvents)
@@ -284,7 +299,7 @@ func (g *Group) join(originator bool) {
 }
 
 func (g *Group) run(originator bool) {
-	g.probed, g.refused, g.eager = false, false, 0
+	g.probed, g.refused, g.eager = false, refusal{}, 0
 	g.env.Emit(StartMedia{g.call.sdp, originator, g.typ.current.callType})
 	g.tfg6.Start(g.remaining(timers.TFG6, g.call.start))
 	g.scheduleAnnouncement()

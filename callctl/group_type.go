@@ -180,7 +180,7 @@ func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
 		g.changeType(priorities[ending].gotEnd, theirs, "")
 	default: // ringing or ignoring
 		g.remember(ours)
-		g.store(g.call, theirs)
+		g.storeUnjoined(g.call, theirs)
 	}
 }
 
@@ -237,10 +237,9 @@ func (g *Group) correct(theirs stamp) {
 
 func (g *Group) changeType(event string, to stamp, reason string) {
 	g.typeFSM.Fire(event)
-	// A basic stamp is remembered too: it is that of an END already applied.
-	if from := g.typ.current; from.callType == monp.BasicGroupCall || rank(to.callType) < rank(from.callType) {
-		g.remember(from)
-	}
+	// Whatever is left is over: a basic stamp is that of an END already applied, and
+	// an imminent peril does not come back when the emergency that followed it ends.
+	g.remember(g.typ.current)
 	g.typ.raised = false
 	g.setStamp(to)
 	g.startLapse(g.env.Timers.Duration)

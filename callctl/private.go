@@ -65,13 +65,14 @@ type privateCall struct {
 	ours, theirs   string // session descriptions
 	keysErr        error  // to be reported when the user accepts
 
-	rang      bool
-	raised    bool          // our user made it an emergency
-	upgrading bool          // our upgrade has been sent
-	before    [2]string     // caller and callee before that upgrade
-	crossed   *monp.Message // the peer's own SETUP, which lost to ours
-	redialled bool
-	endReason string // in P3
+	rang       bool
+	raised     bool          // our user made it an emergency
+	upgrading  bool          // our upgrade has been sent
+	before     [2]string     // caller and callee before that upgrade
+	crossed    *monp.Message // the peer's own SETUP, which lost to ours
+	upgradeDue bool          // our emergency call gave way to this ordinary one
+	redialled  bool
+	endReason  string // in P3
 }
 
 const (
@@ -151,6 +152,9 @@ func (p *Private) ReleaseFor(reason string) error {
 	if p.Ringing() {
 		return p.Reject()
 	}
+	if p.env.Strict && p.fsm.In(P5) { // the standard has no release between ACCEPT and its ACK
+		return ErrInProgress
+	}
 	if !p.fsm.Fire(userReleases) {
 		return ErrNoCall
 	}
@@ -212,6 +216,9 @@ func (p *Private) establish(originator bool) {
 	p.tfp5.Start(limit)
 	p.endWarning.Start(limit - min(endWarning, limit/2))
 	p.notify(NoticeEstablished, p.call.originator, "")
+	if p.call.upgradeDue {
+		_ = p.Upgrade() // the call is ordinary, and the user was permitted an emergency
+	}
 }
 
 func (p *Private) expiredTFP5() { p.fail(tfp5Expired, reasonTimeLimit) }

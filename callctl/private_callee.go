@@ -16,6 +16,11 @@ func (p *Private) receiveSetup(m *monp.Message) {
 	switch {
 	case same && p.fsm.In(P4):
 		p.receiveUpgrade(m)
+	case same && p.tfp4.Running() && m.CallType > p.call.callType && !p.env.Strict:
+		// An upgrade proves that the caller has our ACCEPT, and it would take a
+		// repeat of that for our answer to the upgrade.
+		p.HearSpeech()
+		p.receiveUpgrade(m)
 	case same && p.fsm.In(P5):
 		if p.Ringing() && !p.env.Strict && p.fsm.Fire(setupRepeated) { // our RINGING may be lost
 			p.send(monp.PrivateCallRinging)
@@ -49,9 +54,11 @@ func (p *Private) yieldsTo(m *monp.Message) bool {
 
 // takeOver drops our own call for the peer's, and answers it at once: our user wants this call.
 func (p *Private) takeOver(m *monp.Message) {
+	ours := p.call.callType
 	p.fsm.Fire(setupSupersedes)
 	p.endQuietly()
 	p.offer(m, true)
+	p.call.upgradeDue = ours > m.CallType
 }
 
 func (p *Private) offer(m *monp.Message, wanted bool) {

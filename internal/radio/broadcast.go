@@ -21,6 +21,12 @@ type broadcast struct {
 	*call
 	machine *callctl.Broadcast
 	ghost   *timers.Timer
+	key     broadcastKey // of another user's
+}
+
+type broadcastKey struct {
+	originator string
+	id         uint16
 }
 
 func (g *group) newBroadcast() *broadcast {
@@ -77,14 +83,20 @@ func (g *group) receiveBroadcast(m *monp.Message, from netip.Addr) {
 		g.r.Drop("own_id")
 		return
 	}
+	key := broadcastKey{m.OriginatingUserID, m.CallID}
 	for _, b := range g.broadcasts {
-		if info := b.machine.Info(); info.Originator == m.OriginatingUserID && info.CallID == m.CallID {
-			if info.State != callctl.B1 {
+		if b.key == key {
+			if !b.in(callctl.B1) {
 				b.peer = from
 				b.machine.Receive(m)
 			}
 			return
 		}
+	}
+	if m.Type == monp.GroupCallBroadcastEnd && len(g.broadcasts) < maxBroadcasts { // it may have overtaken the start
+		b := g.newBroadcast()
+		b.key, g.broadcasts = key, append(g.broadcasts, b)
+		b.ghost.Start(ghostTime)
 	}
 	if m.Type != monp.GroupCallBroadcast || m.CallType != monp.BroadcastGroupCall || g.r.closing {
 		return
@@ -103,7 +115,7 @@ func (g *group) receiveBroadcast(m *monp.Message, from netip.Addr) {
 		return
 	}
 	b := g.newBroadcast()
-	b.peer = from
+	b.key, b.peer = key, from
 	g.broadcasts = append(g.broadcasts, b)
 	b.machine.Receive(m)
 }

@@ -34,6 +34,7 @@ type call struct {
 	session      *session
 	transmission *transmission
 	waiting      []waiter
+	displaced    bool // we are ending it to make room for another
 }
 
 // waiter sees each event of a call until it reports that it has seen enough.
@@ -85,10 +86,14 @@ func (c *call) handle(effect callctl.Effect) {
 	case callctl.Send:
 		c.r.sendMONP(&e.Message, c)
 	case callctl.StartMedia:
+		running := c.session != nil
 		c.startMedia(e)
+		if running && c.duplex() && c.private.consented { // an upgrade has moved the media
+			c.private.openMicrophone()
+		}
 	case callctl.StopMedia:
-		// In a merge the call goes on; startMedia then sees whether its media can.
-		if c.r.cfg.Strict || !c.in(callctl.S3) {
+		// In a merge or a private upgrade the call goes on; startMedia then sees whether its media can.
+		if goesOn := c.in(callctl.P4) || c.in(callctl.S3) && !c.r.cfg.Strict; !goesOn {
 			c.stopMedia()
 		}
 	case callctl.Notice:
@@ -144,11 +149,14 @@ func (c *call) notice(n *callctl.Notice) {
 		if e.By = "local"; n.Remote {
 			e.By = "remote"
 		}
+		if c.displaced {
+			e.Reason, c.displaced = "displaced by a more urgent call", false
+		}
 		if c.private != nil { // consent is to one call, and a new one may already be on its way
 			c.private.consented = false
 		}
 		if c.transmission != nil {
-			c.transmission.end("the call ended: " + n.Reason)
+			c.transmission.end("the call ended: " + e.Reason)
 		}
 	}
 	c.publish(e)

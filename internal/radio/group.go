@@ -96,7 +96,8 @@ func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
 	if t == Basic || lowest.callType() == Emergency || lowest.callType() == t {
 		return false
 	}
-	return lowest.control.Release() == nil
+	lowest.displaced = lowest.control.Release() == nil
+	return lowest.displaced
 }
 
 func (g *group) moved() {
@@ -109,7 +110,7 @@ func (g *group) moved() {
 
 func (g *group) receive(m *monp.Message, from netip.Addr) {
 	switch {
-	case m.SDP != "" && !g.accepts(m.SDP):
+	case (m.Type == monp.GroupCallAnnouncement || m.Type == monp.GroupCallBroadcast) && !g.accepts(m.SDP):
 		g.r.Drop("bad_sdp")
 	case m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd:
 		g.receiveBroadcast(m, from)

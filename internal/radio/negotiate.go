@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/text"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -50,7 +51,8 @@ func (r *Radio) usableFormat(s *media.Session) (media.Format, error) {
 			return f, nil
 		}
 	}
-	return s.Formats[0], r.host.Codecs.Available(s.Formats[0].Codec)
+	// The reason quotes the peer's name for its codec, and reaches the user in refusals.
+	return s.Formats[0], errors.New(text.Safe(r.host.Codecs.Available(s.Formats[0].Codec).Error()))
 }
 
 func (p *private) describe() media.Session {
@@ -93,7 +95,7 @@ func (p *private) Answered(answer string) error {
 	return err
 }
 
-// Renew refuses to add or remove floor control in mid-call.
+// Renew refuses to remove floor control in mid-call, which would open the microphone.
 func (p *private) Renew(description string) error {
 	theirs, _, err := p.judge(description)
 	if err == nil && theirs.FloorPort == 0 && !p.duplex {

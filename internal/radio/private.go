@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/text"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -59,6 +60,9 @@ func (p *private) admit(t monp.CallType) bool {
 			running = append(running, other.call)
 		}
 	}
+	if p.r.cfg.Strict { // the standard lets no private call displace another
+		t = monp.PrivateCall
+	}
 	return p.r.makeRoom(running, p.r.cfg.MaxPrivateCalls, typeOf(t))
 }
 
@@ -96,10 +100,10 @@ func (p *private) accept() error {
 func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*call, error) {
 	p := r.privateWith(user)
 	if p != nil && !p.in(callctl.P0, callctl.P1) {
-		return nil, fmt.Errorf("a call with %s is already in progress", user)
+		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
 	}
 	if !r.host.Network.Address(address).IsValid() {
-		return nil, fmt.Errorf("we have no address from which to reach %s at %v", user, address)
+		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)
 	}
 	if p == nil {
 		p = r.newPrivate(user)
@@ -127,7 +131,7 @@ func (r *Radio) receivePrivate(m *monp.Message, from netip.Addr) {
 	}
 	p := r.privateWith(user)
 	switch {
-	case p == nil && !setup:
+	case !setup && (p == nil || m.CallID != p.machine.Info().CallID):
 		r.Drop("no_such_call")
 		return
 	case p == nil && len(r.privates) >= maxPrivatePeers:
