@@ -1,0 +1,200 @@
+package scenario
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// callUs sets up an automatic private call from the foreign user.
+func (b *foreignBench) callUs(id uint16, sdp string) {
+	b.Helper()
+	b.send(foreignPrivate(monp.PrivateCallSetupRequest, id, sdp))
+	b.send(foreignPrivate(monp.PrivateCallAcceptAck, id, ""))
+	b.wantStates("P4", "Q1")
+}
+
+func (b *foreignBench) upgrade(sdp string) {
+	b.Helper()
+	m := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, sdp)
+	m.CallType = monp.EmergencyPrivateCall
+	b.send(m)
+}
+
+func (b *foreignBench) wantRejected(reason monp.Reason) {
+	b.Helper()
+	if got := b.lastSent(monp.PrivateCallReject).Reason; got != reason {
+		b.Fatalf("rejected with %v, want %v", got, reason)
+	}
+	b.sent = nil
+}
+
+// speaks reports whether our radio sends speech in the next second.
+func (b *foreignBench) speaks() bool {
+	b.sent = nil
+	b.w.Sleep(time.Second)
+	return len(b.datagrams("RTP")) > 0
+}
+
+func TestForeignOfferIsAnsweredInKind(t *testing.T) {
+	b := newForeignBench(t)
+	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB+"a=fmtp:104 octet-align=1;mode-set=2\r\n", foreignFloorPort))
+	answer, err := media.ParseSDP(b.lastSent(monp.PrivateCallAccept).SDP)
+	want := media.Format{Codec: media.AMRWB, PayloadType: 104, OctetAligned: true, Modes: 1 << 2}
+	if err != nil || answer.Address != b.ue.address() || len(answer.Formats) != 1 || answer.Formats[0] != want {
+		t.Errorf("answered %+v, %v", answer, err)
+	}
+}
+
+func TestForeignKeysAreRejected(t *testing.T) {
+	b := newForeignBench(t)
+	setup := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, foreignSDP(b.address(), foreignAMRWB+foreignKeys, foreignFloorPort))
+	for range 2 { // no identifier is kept, so a repeat is rejected too
+		b.send(setup)
+		b.wantRejected(monp.ReasonSecurityFailure)
+		b.wantStates("", "")
+	}
+
+	// A manual call rings, and fails when accepted (TS 24.379 11.2.2.4.4.3).
+	setup.CommencementMode = monp.Manual
+	b.send(setup)
+	b.wantStates("P5", "Q0")
+	if err := b.do(radio.Command{Method: radio.DoAccept}); err == nil {
+		t.Error("the call was accepted")
+	}
+	b.wantRejected(monp.ReasonSecurityFailure)
+
+	setup.CallID, setup.CommencementMode = foreignCallID+1, monp.Automatic
+	b.send(setup)
+	b.wantRejected(monp.ReasonSecurityFailure)
+	b.wantStates("P1", "Q0")
+}
+
+// unusableSDP returns descriptions that no private call may follow.
+func (b *foreignBench) unusableSDP() map[string]string {
+	good := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
+	return map[string]string{
+		"EVS":               foreignSDP(b.address(), foreignEVS, foreignFloorPort),
+		"SRTP":              strings.Replace(good, "RTP/AVP", "RTP/SAVP", 1),
+		"another host":      foreignSDP(b.address().Next().Next(), foreignAMRWB, foreignFloorPort),
+		"a group's address": foreignSDP(b.group.Address, foreignAMRWB, foreignFloorPort),
+		"a system port":     foreignSDP(b.address(), foreignAMRWB, 53),
+		"no media":          "v=0\r\n",
+	}
+}
+
+func TestForeignUnusableMedia(t *testing.T) {
+	for name, sdp := range newForeignBench(t).unusableSDP() {
+		t.Run("offer of "+name, func(t *testing.T) {
+			b := newForeignBench(t)
+			b.send(foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, sdp))
+			b.wantRejected(monp.ReasonMediaFailure)
+			b.wantStates("P1", "Q0")
+		})
+		t.Run("answer of "+name, func(t *testing.T) {
+			b := newForeignBench(t)
+			do(b.ue.Node, radio.DoPress, "vendor")
+			accept := b.lastSent(monp.PrivateCallSetupRequest)
+			accept.Type, accept.SDP = monp.PrivateCallAccept, sdp
+			b.send(accept)
+			b.lastSent(monp.PrivateCallRelease)
+			if spoke, e := b.speaks(), b.ue.last(radio.CallEnded); spoke || e == nil || e.Reason != "media failure" {
+				t.Errorf("spoke: %v; ended with %+v", spoke, e)
+			}
+		})
+		t.Run("upgrade to "+name, func(t *testing.T) {
+			b := newForeignBench(t)
+			good := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
+			b.callUs(foreignCallID, good)
+			for _, state := range []string{"Q1", "Q2"} {
+				b.upgrade(sdp)
+				b.wantRejected(monp.ReasonMediaFailure)
+				b.wantStates("P4", state)
+				b.upgrade(good)
+			}
+		})
+	}
+}
+
+func TestForeignRejectionOfOurUpgrade(t *testing.T) {
+	b := newForeignBench(t)
+	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort))
+	var refusal error
+	b.ue.Do(&radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}, func(_ *radio.Result, err error) { refusal = err })
+	reject := b.lastSent(monp.PrivateCallSetupRequest)
+	if reject.CallID != foreignCallID || reject.CallerID != userID("ue") {
+		t.Errorf("upgraded with %+v", reject)
+	}
+	reject.Type, reject.Reason = monp.PrivateCallReject, monp.ReasonMediaFailure
+	b.send(reject)
+	b.wantStates("P4", "Q1")
+	do(b.ue.Node, radio.DoHangup, "")
+	if caller := b.lastSent(monp.PrivateCallRelease).CallerID; refusal == nil || caller != foreignUser {
+		t.Errorf("the upgrade gave %v, and left %s as the caller", refusal, caller)
+	}
+}
+
+func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
+	b := newForeignBench(t)
+	sdp := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
+	b.callUs(foreignCallID, sdp)
+	do(b.ue.Node, radio.DoPress, "")
+	b.w.Sleep(time.Second)
+	b.upgrade(strings.Replace(sdp, "o=- 1 1", "o=- 1 2", 1))
+	b.wantStates("P4", "Q2")
+	if e := b.ue.last(radio.FloorRevoked); e != nil || !b.speaks() {
+		t.Errorf("a new version of the same description stopped our speech: %+v", e)
+	}
+}
+
+func TestForeignUpgradeMovesDuplexSpeech(t *testing.T) {
+	b := newForeignBench(t)
+	sdp := foreignSDP(b.address(), foreignAMRWB, 0)
+	b.callUs(foreignCallID, sdp)
+	do(b.ue.Node, radio.DoAccept, "")
+	b.upgrade(strings.Replace(sdp, strconv.Itoa(foreignSpeechPort), "41000", 1))
+	if !b.speaks() || b.datagrams("RTP")[0].To.Port() != 41000 {
+		t.Error("our speech did not follow the upgrade to its port")
+	}
+}
+
+func TestForeignCallerCannotOpenOurMicrophone(t *testing.T) {
+	b := newForeignBench(t)
+	duplex := foreignSDP(b.address(), foreignAMRWB, 0)
+	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort))
+	b.upgrade(duplex)
+	b.wantRejected(monp.ReasonMediaFailure)
+
+	// The second of these replaces a call in which the microphone is open.
+	for id := range uint16(2) {
+		b.forget()
+		b.callUs(id, duplex)
+		if spoke := b.speaks(); spoke || !b.call().Ringing || b.ue.last(radio.CallIncoming) == nil {
+			t.Fatalf("call %d spoke unasked: %v; %+v", id, spoke, b.call())
+		}
+		if err := b.do(radio.Command{Method: radio.DoAccept}); err != nil || !b.speaks() {
+			t.Fatalf("call %d is silent once accepted: %v", id, err)
+		}
+	}
+
+	b.callUs(foreignCallID+1, duplex)
+	do(b.ue.Node, radio.DoReject, "")
+	b.wantStates("P3", "Q0")
+}
+
+func TestForeignCalleeCannotOpenOurMicrophone(t *testing.T) {
+	b := newForeignBench(t)
+	do(b.ue.Node, radio.DoPrivate, "vendor")
+	accept := b.lastSent(monp.PrivateCallSetupRequest)
+	accept.Type, accept.SDP = monp.PrivateCallAccept, foreignSDP(b.address(), foreignAMRWB, 0)
+	b.send(accept)
+	b.wantStates("P4", "Q1")
+	if b.speaks() {
+		t.Error("an answer without floor control opened the microphone")
+	}
+}
