@@ -75,6 +75,8 @@ type Result struct {
 	Type     CallType `json:"type,omitempty"`
 	Position int      `json:"position,omitempty"`
 	Reason   string   `json:"reason,omitempty"`
+	// Warning says that the radio did as it was told, but nobody can have heard it.
+	Warning string `json:"warning,omitempty"`
 }
 
 // Reply is called once for each command, on the radio's loop, when its outcome is
@@ -104,7 +106,7 @@ func (m Method) Known() bool { return handlers[m] != nil }
 func (r *Radio) Do(cmd *Command, reply Reply) {
 	safely := func(result *Result, err error) {
 		if result != nil {
-			result.Target = text.Safe(result.Target)
+			result.Target, result.Warning = text.Safe(result.Target), r.offAir()
 		}
 		reply(result, err)
 	}

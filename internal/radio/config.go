@@ -2,6 +2,7 @@ package radio
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/media"
@@ -86,4 +87,9 @@ type GroupConfig struct {
 type PeerConfig struct {
 	ID      string
 	Address netip.Addr
+}
+
+// TalkLimit is the longest transmission.
+func (c *Config) TalkLimit() time.Duration {
+	return c.Timers.Duration(timers.T206) + c.Timers.Duration(timers.T207)
 }

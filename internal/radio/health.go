@@ -63,3 +63,16 @@ func (r *Radio) health() []Health {
 	}
 	return all
 }
+
+// DropMany is Drop for several at once.
+func (r *Radio) DropMany(reason string, count int) { r.dropped[reason] += uint64(count) }
+
+// offAir returns the fault that keeps us from being heard, or "".
+func (r *Radio) offAir() string {
+	for _, f := range r.faults {
+		if f.Code == "link_down" || f.Code == "no_address" {
+			return f.Text
+		}
+	}
+	return ""
+}

@@ -8,7 +8,6 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/text"
 	"github.com/mcptt-go/mcptt/media"
-	"github.com/mcptt-go/mcptt/timers"
 )
 
 // Status is the state of a radio now. Its text is safe to print.
@@ -131,6 +130,4 @@ func (c *call) status() CallStatus {
 	return status
 }
 
-func (r *Radio) talkLimit() time.Duration {
-	return r.cfg.Timers.Duration(timers.T206) + r.cfg.Timers.Duration(timers.T207)
-}
+func (r *Radio) talkLimit() time.Duration { return r.cfg.TalkLimit() }

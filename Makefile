@@ -1,0 +1,38 @@
+NEED := packaging/scripts/need
+CODECS := libvo-amrwbenc0 libopencore-amrwb0
+# Tools are built apart from the product, so that they stay out of its go.mod.
+TOOLS := $(CURDIR)/bin/tools
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+# The race detector needs cgo.
+RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
+
+.PHONY: build codecs demo test lint generate bench clean
+
+build:
+	go build -o bin/ ./cmd/...
+
+codecs:
+	@$(NEED) --optional $(CODECS)
+
+demo: codecs build
+	bin/mcptt demo --out demo-output
+
+test: codecs
+	go test $(RACE) ./...
+
+lint: $(TOOLS)/golangci-lint
+	go vet ./...
+	$(TOOLS)/golangci-lint run ./...
+
+$(TOOLS)/golangci-lint:
+	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
+
+# The state diagrams, and the ladders beside the conformance scenarios.
+generate:
+	go test ./internal/scenario -run 'TestScripts|TestStateDiagrams' -update
+
+bench: codecs build
+	go run ./internal/bench daemon
+
+clean:
+	rm -rf bin dist demo-output

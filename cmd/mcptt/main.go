@@ -1,0 +1,10 @@
+// Command mcptt drives a radio and tests a network.
+package main
+
+import (
+	"os"
+
+	"github.com/mcptt-go/mcptt/internal/cli"
+)
+
+func main() { os.Exit(cli.Main(os.Args[1:])) }

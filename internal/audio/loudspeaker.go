@@ -1,0 +1,105 @@
+package audio
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/resample"
+	"github.com/mcptt-go/mcptt/internal/wav"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// restAfter of silence, a playback device is stopped, though it stays open.
+const restAfter = 500 * time.Millisecond
+
+// Loudspeaker plays what Read gives.
+type Loudspeaker struct {
+	Name   string
+	Period time.Duration
+	// Read fills a buffer, or reports false: then there is nothing until Wake.
+	Read   func(out []int16) (active bool)
+	Report Report
+
+	wake    chan struct{}
+	reading sync.Mutex // a device that was given up may still be in its last callback
+}
+
+// NewLoudspeaker returns a loudspeaker whose fields are to be set before it runs.
+func NewLoudspeaker() *Loudspeaker { return &Loudspeaker{wake: make(chan struct{}, 1)} }
+
+// Wake says that there is something to play. It never waits.
+func (l *Loudspeaker) Wake() {
+	select {
+	case l.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Run plays on a sound card until ctx ends.
+func (l *Loudspeaker) Run(ctx context.Context) { l.run(ctx, openCard) }
+
+func (l *Loudspeaker) run(ctx context.Context, open opener) {
+	var silence atomic.Int64 // in samples
+	s := &supervisor{open: open, name: l.Name, period: l.Period, report: l.Report, wake: l.wake}
+	s.idle = func() bool {
+		select {
+		case <-l.wake:
+			return false
+		default:
+			return silence.Load() > int64(restAfter.Seconds()*media.SampleRate)
+		}
+	}
+	s.prepare = func(rate int) func([]int16) {
+		resampler := resample.New(media.SampleRate, rate)
+		var speech, converted []int16
+		return func(out []int16) {
+			l.reading.Lock()
+			defer l.reading.Unlock()
+			for len(converted) < len(out) {
+				n := ((len(out)-len(converted))*media.SampleRate + rate - 1) / rate
+				speech = slices.Grow(speech[:0], n)[:n]
+				if silence.Add(int64(n)); l.Read(speech) {
+					silence.Store(0)
+				}
+				converted = resampler.Append(converted, speech)
+			}
+			converted = converted[:copy(converted, converted[copy(out, converted):])]
+		}
+	}
+	s.run(ctx)
+}
+
+// Record plays by the clock until ctx ends, into a file or, with nil, into nothing.
+// It sleeps while there is nothing to play, so the file holds no silence between transmissions.
+func (l *Loudspeaker) Record(ctx context.Context, file *wav.Writer) {
+	const period = 10 * time.Millisecond
+	out := make([]int16, period*media.SampleRate/time.Second)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	var failing bool
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-l.wake:
+		}
+		for next := time.Now(); l.Read(out); {
+			if file != nil {
+				if err := file.Write(out); failing != (err != nil) {
+					failing = err != nil
+					l.Report(l.Name, err)
+				}
+			}
+			next = next.Add(period)
+			timer.Reset(time.Until(next))
+			select {
+			case <-ctx.Done():
+				return
+			case <-timer.C:
+			}
+		}
+	}
+}

@@ -1,0 +1,124 @@
+package control
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// client is the server's side of one connection.
+type client struct {
+	server       *Server
+	conn         *net.UnixConn
+	holder       uint64
+	subscription *subscription // written under the server's lock
+	outbox       outbox
+	pending      chan struct{} // holds a token for each unanswered request
+	speech       []int16       // stored for the next say
+	queries      sync.WaitGroup
+}
+
+func newClient(s *Server, conn *net.UnixConn, holder uint64) *client {
+	return &client{server: s, conn: conn, holder: holder, pending: make(chan struct{}, maxPending), outbox: outbox{filled: make(chan struct{}, 1)}}
+}
+
+const farewell = 200 * time.Millisecond
+
+func (c *client) turnAway() {
+	c.outbox.response(outgoing{id: nullID, failure: &Error{CodeRefused, fmt.Sprintf("more than %d clients", MaxClients)}})
+	c.close()
+}
+
+// close gives the client a moment to take what is queued.
+func (c *client) close() {
+	if c.conn.SetWriteDeadline(time.Now().Add(farewell)) == nil {
+		_ = c.outbox.flush(c.conn) // it may have gone
+	}
+	c.conn.Close()
+}
+
+func (c *client) serve(ctx context.Context) {
+	ctx, cancel := context.WithCancel(ctx)
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		defer cancel()
+		defer c.close()
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-c.outbox.filled:
+				if c.outbox.flush(c.conn) != nil {
+					return
+				}
+			}
+		}
+	})
+	wg.Go(func() {
+		<-ctx.Done()
+		_ = c.conn.SetWriteDeadline(time.Now().Add(farewell)) // frees a writer that a slow reader holds up
+	})
+	c.readRequests(ctx)
+	// A client such as socat closes its sending side and still waits for the answers.
+	if c.subscription == nil {
+		wg.Go(func() {
+			for range maxPending {
+				c.reserve(ctx)
+			}
+			cancel()
+		})
+	}
+	c.awaitHangUp()
+	cancel()
+	wg.Wait()
+	c.queries.Wait()
+}
+
+func (c *client) reserve(ctx context.Context) bool {
+	select {
+	case c.pending <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (c *client) readRequests(ctx context.Context) {
+	reader := bufio.NewReader(c.conn)
+	var line []byte
+	for {
+		part, err := reader.ReadSlice('\n')
+		if len(line) <= MaxLine {
+			line = append(line, part...)
+		}
+		if errors.Is(err, bufio.ErrBufferFull) {
+			continue
+		}
+		if len(bytes.TrimSpace(line)) > 0 && c.reserve(ctx) {
+			c.handle(ctx, line)
+		}
+		if line = nil; err != nil {
+			return
+		}
+	}
+}
+
+// awaitHangUp returns when either side has closed the connection whole.
+func (c *client) awaitHangUp() {
+	raw, err := c.conn.SyscallConn()
+	if err != nil {
+		return
+	}
+	_ = raw.Read(func(fd uintptr) bool { // it fails once we have closed it
+		fds := []unix.PollFd{{Fd: int32(fd)}}
+		_, err := unix.Poll(fds, 0)
+		return err == nil && fds[0].Revents&(unix.POLLHUP|unix.POLLERR) != 0
+	})
+}

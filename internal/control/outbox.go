@@ -1,0 +1,83 @@
+package control
+
+import (
+	"encoding/json"
+	"io"
+	"sync"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// outbox holds what is to be written to one client, in order. Adding never waits.
+// Events past the limit give way to one that counts them; responses are bounded by maxPending.
+type outbox struct {
+	mu     sync.Mutex
+	items  []outgoing
+	events int
+	filled chan struct{}
+}
+
+// outgoing is an event, or the response to a request.
+type outgoing struct {
+	event   *radio.Event
+	id      json.RawMessage
+	result  any
+	failure *Error
+	written func()
+}
+
+func (o *outbox) add(item outgoing) {
+	o.items = append(o.items, item)
+	select {
+	case o.filled <- struct{}{}:
+	default:
+	}
+}
+
+func (o *outbox) response(item outgoing) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.add(item)
+}
+
+func (o *outbox) event(e *radio.Event) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.events < maxQueuedEvents {
+		o.events++
+		o.add(outgoing{event: e})
+	} else if last := o.items[len(o.items)-1].event; last != nil && last.Event == radio.EventsMissed {
+		last.Missed++
+	} else {
+		o.add(outgoing{event: &radio.Event{Time: e.Time, Event: radio.EventsMissed, Missed: 1, Reason: "the reader is too slow"}})
+	}
+}
+
+// flush writes all that is queued.
+func (o *outbox) flush(w io.Writer) error {
+	o.mu.Lock()
+	items := o.items
+	o.items, o.events = nil, 0
+	o.mu.Unlock()
+	encoder := json.NewEncoder(w)
+	for _, item := range items {
+		m := message{Version: version, ID: item.id, Error: item.failure}
+		var err error
+		if item.event != nil {
+			m.Method = methodEvent
+			m.Params, err = json.Marshal(item.event)
+		} else if item.failure == nil {
+			m.Result, err = json.Marshal(item.result)
+		}
+		if err != nil {
+			return err
+		}
+		if err := encoder.Encode(m); err != nil {
+			return err
+		}
+		if item.written != nil {
+			item.written()
+		}
+	}
+	return nil
+}

@@ -1,0 +1,106 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// Radio is what a Server drives. Its methods may be called on any goroutine.
+type Radio interface {
+	Do(*radio.Command, radio.Reply)
+	HolderGone(holder uint64)
+	Peers() []radio.Peer
+	// WithStatus calls f with the status, and lets no event happen until it returns.
+	WithStatus(f func(*radio.Status))
+}
+
+// Query answers a method of the daemon's own. It may take its time.
+type Query func(ctx context.Context, params json.RawMessage) (result any, err error)
+
+// Server serves a radio on a socket.
+type Server struct {
+	Radio   Radio
+	Queries map[string]Query
+
+	mu      sync.Mutex
+	clients map[*client]bool
+	tracing atomic.Int32
+}
+
+// Serve serves until ctx ends, and then closes the listener and every connection.
+func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	defer context.AfterFunc(ctx, func() { listener.Close() })()
+	for holder := uint64(1); ; holder++ {
+		conn, err := listener.AcceptUnix()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil { // out of file descriptors
+			time.Sleep(100 * time.Millisecond)
+			continue
+		}
+		c := newClient(s, conn, holder)
+		if !s.admit(c) {
+			c.turnAway()
+			continue
+		}
+		wg.Go(func() {
+			c.serve(ctx)
+			s.Radio.HolderGone(c.holder)
+			s.forget(c)
+		})
+	}
+}
+
+func (s *Server) admit(c *client) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.clients == nil {
+		s.clients = map[*client]bool{}
+	}
+	if len(s.clients) == MaxClients {
+		return false
+	}
+	s.clients[c] = true
+	return true
+}
+
+func (s *Server) forget(c *client) {
+	s.subscribe(c, nil)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.clients, c)
+}
+
+func (s *Server) subscribe(c *client, to *subscription) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c.subscription != nil && c.subscription.Trace {
+		s.tracing.Add(-1)
+	}
+	if c.subscription = to; to != nil && to.Trace {
+		s.tracing.Add(1)
+	}
+}
+
+// Publish queues an event for the subscribers. It never waits for one.
+func (s *Server) Publish(e *radio.Event) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.clients {
+		if c.subscription != nil && (c.subscription.Trace || !e.Event.IsTrace()) {
+			c.outbox.event(e)
+		}
+	}
+}
+
+// Tracing reports whether a subscriber wants messages and state changes.
+func (s *Server) Tracing() bool { return s.tracing.Load() > 0 }

@@ -1,0 +1,90 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/audio"
+	"github.com/mcptt-go/mcptt/internal/config"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/wav"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// sound is the radio's microphone and loudspeaker.
+type sound struct {
+	player      *voice.Player
+	microphone  *audio.Microphone // nil unless it is a sound card
+	loudspeaker *audio.Loudspeaker
+	recording   *wav.Writer
+	in, out     string // what is in use; guarded by the loop
+}
+
+// loadMicrophone tells the radio what its microphone is.
+func loadMicrophone(s *config.Settings) (err error) {
+	path, isFile := strings.CutPrefix(s.File.Audio.In, config.FilePrefix)
+	s.Radio.LiveMicrophone = !isFile && path != audio.None
+	if isFile {
+		if s.Radio.MicrophoneClip, err = wav.ReadFile(path, s.Radio.TalkLimit()); err != nil {
+			return fmt.Errorf("the microphone file: %w", err)
+		}
+	}
+	return nil
+}
+
+func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
+	s = &sound{loudspeaker: audio.NewLoudspeaker(), in: settings.File.Audio.In, out: settings.File.Audio.Out}
+	reporter := func(code, what string, inUse *string) audio.Report {
+		return func(device string, fault error) {
+			l.with(func(r *radio.Radio) {
+				if *inUse = device; fault == nil {
+					r.SetHealth(code, "")
+				} else {
+					r.SetHealth(code, fmt.Sprintf("the %s %q does not work: %v", what, device, fault))
+				}
+			})
+		}
+	}
+	s.player = voice.NewPlayer(s.loudspeaker.Wake)
+	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out, settings.Period, reporter("audio_out", "loudspeaker", &s.out)
+	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
+	if settings.Radio.LiveMicrophone {
+		s.microphone = &audio.Microphone{
+			Name: s.in, Period: settings.Period, Report: reporter("audio_in", "microphone", &s.in),
+			Overrun: func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun") }) },
+			Deliver: func(pcm *media.PCM, end time.Time) {
+				l.enter().Captured(pcm, end.Sub(l.start))
+				l.leave()
+			},
+		}
+	}
+	if path, isFile := strings.CutPrefix(s.out, config.FilePrefix); isFile {
+		if s.recording, err = wav.Create(path); err != nil {
+			return nil, fmt.Errorf("the loudspeaker file: %w", err)
+		}
+	}
+	return s, nil
+}
+
+func (s *sound) run(ctx context.Context) {
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	if s.microphone != nil {
+		wg.Go(func() { s.microphone.Run(ctx) })
+	}
+	if s.recording != nil || s.loudspeaker.Name == audio.None {
+		s.loudspeaker.Record(ctx, s.recording)
+	} else {
+		s.loudspeaker.Run(ctx)
+	}
+}
+
+func (s *sound) close() {
+	if s.recording != nil {
+		_ = s.recording.Close() // every write has been checked, and the header is current
+	}
+}

@@ -1,0 +1,182 @@
+// Package prose gives a radio what ProSe would: UDP multicast and unicast on one
+// named interface, with per-packet priority, whatever happens to that interface.
+//
+// It works on Linux sockets directly. The net package binds a multicast socket to
+// the wildcard address, so that groups on one port hear each other, and reading
+// through x/net allocates for each packet.
+package prose
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Options says where a Link sends and listens.
+type Options struct {
+	Interface  string
+	Address    netip.Addr // if valid, the one among the interface's to use
+	IPv4, IPv6 bool       // the families needed
+	TTL        int
+	Ports      []uint16 // unicast
+}
+
+// State is the condition of a link.
+type State struct {
+	Addresses []netip.Addr
+	// Fault is a health code, and Text says it in words. Both are empty if all is well.
+	Fault, Text string
+}
+
+// Handler is told what happens on a link. It is called on the goroutine of Run,
+// and may call the link's other methods.
+type Handler interface {
+	// Receive must keep no reference to datagram.
+	Receive(from, to netip.AddrPort, datagram []byte)
+	Dropped(reason string, count int)
+	Changed(State)
+}
+
+// Link is the sockets of one radio. It outlives its interface, and opens them again when that returns.
+type Link struct {
+	options Options
+	epoll   *os.File
+	epollFD int
+	changes int // a netlink socket
+
+	mu        sync.Mutex
+	closed    bool
+	index     int // of the interface, or zero while it is unusable
+	state     State
+	local     [2]*endpoint // by family
+	multicast map[netip.AddrPort]*socket
+	byFD      map[int32]*socket
+	echoes    echoes
+	refresh   *time.Timer
+}
+
+// ErrNoAddress is returned for a datagram that has no interface or address to leave from.
+var ErrNoAddress = errors.New("the link is down")
+
+// Open starts watching the interface, which need not exist yet.
+func Open(options Options) (*Link, error) {
+	l := &Link{options: options, multicast: map[netip.AddrPort]*socket{}, byFD: map[int32]*socket{}}
+	var err error
+	if l.epollFD, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return nil, fmt.Errorf("epoll: %w", err)
+	}
+	// Non-blocking, so that the Go runtime waits on it instead of a thread.
+	if err := unix.SetNonblock(l.epollFD, true); err != nil {
+		return nil, errors.Join(err, unix.Close(l.epollFD))
+	}
+	l.epoll = os.NewFile(uintptr(l.epollFD), "epoll")
+	if err := l.watchInterfaces(); err != nil {
+		return nil, errors.Join(fmt.Errorf("watching network interfaces: %w", err), l.epoll.Close())
+	}
+	l.reconcile()
+	l.refresh = time.AfterFunc(refreshInterval, l.refreshMemberships)
+	return l, nil
+}
+
+// Close closes the sockets, and makes Run return.
+func (l *Link) Close() error {
+	l.mu.Lock()
+	l.closed = true
+	l.refresh.Stop()
+	l.closeSockets()
+	err := unix.Close(l.changes)
+	l.mu.Unlock()
+	return errors.Join(err, l.epoll.Close())
+}
+
+// State returns the condition of the link now.
+func (l *Link) State() State {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.state
+}
+
+// Address returns our address in the family of like, if we have one.
+func (l *Link) Address(like netip.Addr) netip.Addr {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if e := l.local[family(like)]; e != nil {
+		return e.address
+	}
+	return netip.Addr{}
+}
+
+// Join starts delivery from a multicast address and port, now or when the link is back.
+// Each has a socket of its own, so Linux's limit of 20 memberships a socket is never met.
+func (l *Link) Join(at netip.AddrPort) (err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.multicast[at] = nil; l.index != 0 && !l.closed {
+		l.multicast[at], err = l.openMulticast(at)
+	}
+	return err
+}
+
+// Leave ends what Join started.
+func (l *Link) Leave(at netip.AddrPort) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.closeSocket(l.multicast[at])
+	delete(l.multicast, at)
+}
+
+// Send sends from one of the unicast ports. It never waits: a full queue is an error.
+func (l *Link) Send(fromPort uint16, to netip.AddrPort, dscp uint8, priority int, datagram []byte) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	e := l.local[family(to.Addr())]
+	if e == nil {
+		return ErrNoAddress
+	}
+	err := e.sockets[fromPort].send(to, l.index, dscp, priority, datagram)
+	if err == nil && to.Addr().IsMulticast() {
+		l.echoes.sent(datagram)
+	}
+	return err
+}
+
+func family(a netip.Addr) int {
+	if a.Is6() {
+		return 1
+	}
+	return 0
+}
+
+// refreshInterval is under half the 260 s after which a snooping switch forgets a
+// membership, as it does when the network has no querier.
+const refreshInterval = 100 * time.Second
+
+// refreshMemberships makes the kernel report each membership again, which it does
+// only when the last socket leaves and the first joins. The sockets stay open, and
+// the gap is microseconds.
+func (l *Link) refreshMemberships() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return
+	}
+	groups := map[netip.Addr][]*socket{}
+	for at, s := range l.multicast {
+		if s != nil {
+			groups[at.Addr()] = append(groups[at.Addr()], s)
+		}
+	}
+	for _, sockets := range groups {
+		for _, member := range []bool{false, true} {
+			for _, s := range sockets {
+				_ = s.setMembership(l.index, member) // it fails only if the interface has gone, which Run will learn
+			}
+		}
+	}
+	l.refresh.Reset(refreshInterval)
+}

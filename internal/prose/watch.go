@@ -1,0 +1,207 @@
+package prose
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/sys/unix"
+)
+
+// This file follows the interface, and chooses our addresses on it.
+
+// endpoint is our address in one family, and the unicast sockets on it.
+type endpoint struct {
+	address netip.Addr
+	sockets map[uint16]*socket
+	claim   net.PacketConn // nil if another radio on this host had the address first
+}
+
+func (l *Link) watchInterfaces() (err error) {
+	if l.changes, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE); err != nil {
+		return err
+	}
+	groups := &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR}
+	if err := cmp.Or(unix.Bind(l.changes, groups), l.poll(l.changes)); err != nil {
+		return errors.Join(err, unix.Close(l.changes))
+	}
+	return nil
+}
+
+// interfacesChanged takes the kernel's messages only as a reason to look again, so a lost one does no harm.
+func (l *Link) interfacesChanged() bool {
+	for {
+		if _, err := unix.Read(l.changes, make([]byte, 1)); err != nil && !errors.Is(err, unix.ENOBUFS) {
+			return l.reconcile()
+		}
+	}
+}
+
+// reconcile makes the sockets fit the interface as it is now, and reports whether anything changed.
+func (l *Link) reconcile() bool {
+	before, index := l.state, l.index
+	l.state = l.connect()
+	return index != l.index || before.Text != l.state.Text || !slices.Equal(before.Addresses, l.state.Addresses)
+}
+
+func (l *Link) connect() (state State) {
+	name := l.options.Interface
+	fail := func(code, format string, a ...any) {
+		if state.Fault == "" {
+			state.Fault, state.Text = code, fmt.Sprintf(format, a...)
+		}
+	}
+	iface, err := net.InterfaceByName(name)
+	if err != nil || iface.Flags&net.FlagRunning == 0 {
+		if l.closeSockets(); err != nil {
+			fail("link_down", "%s does not exist; waiting for it", name)
+		}
+		fail("link_down", "%s is down; waiting for it", name)
+		return state
+	}
+	if iface.Index != l.index {
+		l.closeSockets()
+		l.index = iface.Index
+	}
+	for at, s := range l.multicast {
+		if s == nil {
+			if l.multicast[at], err = l.openMulticast(at); err != nil {
+				fail("join_failed", "cannot listen on %v: %v", at, err)
+			}
+		}
+	}
+	for f, needed := range []bool{l.options.IPv4, l.options.IPv6} {
+		if !needed {
+			continue
+		}
+		if err := l.settle(f, l.candidates(iface, f)); err != nil {
+			fail("no_address", "%s has no usable %s address (%v); waiting for one", name, []string{"IPv4", "IPv6"}[f], err)
+			continue
+		}
+		e := l.local[f]
+		if state.Addresses = append(state.Addresses, e.address); e.claim == nil {
+			fail("shared_address", "another radio on this host uses %v, so private calls reach only one of us; give each its own --address", e.address)
+		}
+	}
+	return state
+}
+
+// candidates lists the addresses that we may use, best first.
+func (l *Link) candidates(iface *net.Interface, f int) (all []netip.Addr) {
+	chosen := l.options.Address
+	if !chosen.IsValid() || family(chosen) != f {
+		chosen = netip.Addr{}
+	}
+	for _, prefix := range prefixes(iface) {
+		a, wholeNetwork := prefix.Addr(), prefix.Addr().IsLoopback() // all of 127/8 is ours
+		switch {
+		case family(a) != f:
+		case chosen == a || wholeNetwork && prefix.Contains(chosen):
+			return []netip.Addr{chosen}
+		case !chosen.IsValid():
+			all = append(all, a)
+			for a = a.Next(); wholeNetwork && prefix.Contains(a) && len(all) < 250; a = a.Next() {
+				all = append(all, a)
+			}
+		}
+	}
+	linkLocalLast := func(a netip.Addr) int {
+		if a.IsLinkLocalUnicast() {
+			return 1
+		}
+		return 0
+	}
+	slices.SortStableFunc(all, func(a, b netip.Addr) int { return linkLocalLast(a) - linkLocalLast(b) })
+	return all
+}
+
+func prefixes(iface *net.Interface) (all []netip.Prefix) {
+	addresses, _ := iface.Addrs() // none is the right answer for an interface that has just gone
+	for _, a := range addresses {
+		if prefix, err := netip.ParsePrefix(a.String()); err == nil {
+			all = append(all, prefix)
+		}
+	}
+	return all
+}
+
+// settle keeps our address while it lasts, and else takes the first that no other
+// radio on this host has; failing that, it shares one.
+func (l *Link) settle(f int, candidates []netip.Addr) error {
+	if e := l.local[f]; e != nil && slices.Contains(candidates, e.address) {
+		return nil
+	}
+	l.closeEndpoint(l.local[f])
+	l.local[f] = nil
+	err := errors.New("none is assigned")
+	if a := l.options.Address; a.IsValid() && family(a) == f {
+		err = fmt.Errorf("%v is not among its addresses", a)
+	}
+	for _, share := range []bool{false, true} {
+		for _, a := range candidates {
+			// An abstract socket's name is unique in the network namespace, and goes with its process.
+			claim, taken := net.ListenPacket("unixgram", fmt.Sprintf("@mcptt/%d/%v", l.index, a))
+			if taken != nil && !share {
+				continue
+			}
+			if l.local[f], err = l.openEndpoint(a, claim); err == nil {
+				return nil
+			}
+		}
+	}
+	return err
+}
+
+func (l *Link) openEndpoint(a netip.Addr, claim net.PacketConn) (_ *endpoint, err error) {
+	e := &endpoint{a, map[uint16]*socket{}, claim}
+	for _, port := range l.options.Ports {
+		if e.sockets[port], err = l.openUnicast(netip.AddrPortFrom(a, port)); err != nil {
+			l.closeEndpoint(e)
+			return nil, fmt.Errorf("%v: %w", netip.AddrPortFrom(a, port), err)
+		}
+	}
+	return e, nil
+}
+
+func (l *Link) closeEndpoint(e *endpoint) {
+	if e == nil {
+		return
+	}
+	for _, s := range e.sockets {
+		l.closeSocket(s)
+	}
+	if e.claim != nil {
+		_ = e.claim.Close() // nothing was written to it
+	}
+}
+
+func (l *Link) closeSockets() {
+	for f, e := range l.local {
+		l.closeEndpoint(e)
+		l.local[f] = nil
+	}
+	for at, s := range l.multicast {
+		l.closeSocket(s)
+		l.multicast[at] = nil
+	}
+	l.index = 0
+}
+
+// Interfaces describes the host's interfaces, a line each, for a user who must choose one.
+func Interfaces() (lines []string) {
+	all, _ := net.Interfaces() // the list is only a hint
+	for _, iface := range all {
+		line := fmt.Sprintf("%-10s", iface.Name)
+		if iface.Flags&net.FlagRunning == 0 {
+			line += " (down)"
+		}
+		for _, prefix := range prefixes(&iface) {
+			line += " " + prefix.Addr().String()
+		}
+		lines = append(lines, line)
+	}
+	return lines
+}
