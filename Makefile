@@ -6,7 +6,7 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 # The race detector needs cgo.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: build codecs demo test lint generate bench clean
+.PHONY: build codecs demo test lint generate bench bench-voice clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -36,3 +36,9 @@ bench: codecs build
 
 clean:
 	rm -rf bin dist demo-output
+
+bench-voice: build
+	@$(NEED) $(CODECS) pulseaudio pulseaudio-utils libasound2-plugins trx gstreamer1.0-tools \
+		gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly
+	go run ./internal/bench voice
+	go test ./internal/scenario -run '^$$' -bench Voice -benchtime 1x

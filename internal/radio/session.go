@@ -127,7 +127,11 @@ func (c *call) stopMedia() {
 	if s == nil {
 		return
 	}
-	s.stopFloor("call merged")
+	if c.kind == Private {
+		s.stopFloor("media changed")
+	} else {
+		s.stopFloor("call merged")
+	}
 	s.endReceptions()
 	c.session, r.sessions = nil, slices.DeleteFunc(r.sessions, func(other *session) bool { return other == s })
 	if c.group != nil {
@@ -154,9 +158,12 @@ func (s *session) stopFloor(reason string) {
 // collide follows a packet from someone else with our SSRC (RFC 3550 8.2).
 func (s *session) collide() {
 	s.r.Drop("ssrc_collision")
-	if s.kind == Group && s.r.limits.collisions.AllowN(s.r.instant(), 1) {
-		s.stopFloor("SSRC collision")
-		s.startFloor(false)
+	if s.kind == Broadcast || !s.r.limits.collisions.AllowN(s.r.instant(), 1) {
+		return
+	}
+	s.stopFloor("SSRC collision")
+	if s.startFloor(false); s.duplex() && s.transmission != nil {
+		s.transmission.grant()
 	}
 }
 

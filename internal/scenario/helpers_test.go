@@ -3,6 +3,7 @@ package scenario
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -82,4 +83,25 @@ func groupCall(n *sim.Node) radio.CallStatus {
 		}
 	}
 	return radio.CallStatus{}
+}
+
+func median(values []time.Duration) time.Duration { return percentile(values, 50) }
+
+func percentile(values []time.Duration, p float64) time.Duration {
+	return slices.Sorted(slices.Values(values))[int(p/100*float64(len(values)-1)+0.5)]
+}
+
+const byDefault, strictly = "", "strict = true"
+
+type metric struct {
+	value float64
+	unit  string
+}
+
+// report gives figures in virtual time, beside which the real time taken means nothing.
+func report(b *testing.B, metrics ...metric) {
+	b.ReportMetric(0, "ns/op")
+	for _, m := range metrics {
+		b.ReportMetric(m.value, m.unit)
+	}
 }
