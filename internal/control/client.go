@@ -21,6 +21,7 @@ var ErrNoDaemon = errors.New("no daemon")
 type Client struct {
 	conn net.Conn
 	done chan struct{}
+	turn chan struct{} // holds a token while a request is being written
 
 	mu      sync.Mutex
 	lastID  int
@@ -37,7 +38,7 @@ func Dial(path string) (*Client, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("%w at %s; start mcpttd, or give its --socket", ErrNoDaemon, path)
 	}
-	c := &Client{conn: conn, done: make(chan struct{}), waiting: map[string]chan *message{}}
+	c := &Client{conn: conn, done: make(chan struct{}), turn: make(chan struct{}, 1), waiting: map[string]chan *message{}}
 	c.failure = fmt.Errorf("%w: the one at %s has gone", ErrNoDaemon, path)
 	go c.read()
 	return c, nil
@@ -78,6 +79,19 @@ func (c *Client) read() {
 	}
 }
 
+// send writes requests in order, and whole. It does not wait for the write, which
+// a stopped daemon would hold up for ever.
+func (c *Client) send(ctx context.Context, request *message) {
+	select {
+	case <-ctx.Done():
+	case c.turn <- struct{}{}:
+		go func() {
+			_ = json.NewEncoder(c.conn).Encode(request) // if it fails, reading does too, and says why
+			<-c.turn
+		}()
+	}
+}
+
 // Call calls a method and waits for its result. A refusal is an *Error.
 func Call[R, P any](ctx context.Context, c *Client, method string, params P) (result R, err error) {
 	request := message{Version: version, Method: method}
@@ -90,7 +104,12 @@ func Call[R, P any](ctx context.Context, c *Client, method string, params P) (re
 	request.ID = json.RawMessage(strconv.Itoa(c.lastID))
 	c.waiting[string(request.ID)] = reply
 	c.mu.Unlock()
-	_ = json.NewEncoder(c.conn).Encode(request) // if it fails, reading does too, and says why
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.waiting, string(request.ID))
+	}()
+	c.send(ctx, &request)
 	select {
 	case <-ctx.Done():
 		return result, context.Cause(ctx)

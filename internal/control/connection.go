@@ -44,6 +44,15 @@ func (c *client) close() {
 	c.conn.Close()
 }
 
+// bestEffort hides a failed write. A client that hangs up without reading its
+// answers still has its requests carried out: the last may be a release.
+type bestEffort struct{ conn *net.UnixConn }
+
+func (w bestEffort) Write(p []byte) (int, error) {
+	_, _ = w.conn.Write(p)
+	return len(p), nil
+}
+
 func (c *client) serve(ctx context.Context) {
 	ctx, cancel := context.WithCancel(ctx)
 	var wg sync.WaitGroup
@@ -55,7 +64,7 @@ func (c *client) serve(ctx context.Context) {
 			case <-ctx.Done():
 				return
 			case <-c.outbox.filled:
-				if c.outbox.flush(c.conn) != nil {
+				if c.outbox.flush(bestEffort{c.conn}) != nil {
 					return
 				}
 			}
@@ -70,7 +79,10 @@ func (c *client) serve(ctx context.Context) {
 	if c.subscription == nil {
 		wg.Go(func() {
 			for range maxPending {
-				c.reserve(ctx)
+				select {
+				case c.pending <- struct{}{}:
+				case <-ctx.Done():
+				}
 			}
 			cancel()
 		})
@@ -81,12 +93,20 @@ func (c *client) serve(ctx context.Context) {
 	c.queries.Wait()
 }
 
+// reserve waits for a place in pending. Nobody reads meanwhile, so it must itself
+// notice a client that has gone, and may have left a button down.
 func (c *client) reserve(ctx context.Context) bool {
-	select {
-	case c.pending <- struct{}{}:
-		return true
-	case <-ctx.Done():
-		return false
+	for {
+		select {
+		case c.pending <- struct{}{}:
+			return true
+		case <-ctx.Done():
+			return false
+		case <-time.After(farewell):
+			if len(c.pending) == maxPending && c.hungUp() {
+				return false
+			}
+		}
 	}
 }
 
@@ -101,7 +121,10 @@ func (c *client) readRequests(ctx context.Context) {
 		if errors.Is(err, bufio.ErrBufferFull) {
 			continue
 		}
-		if len(bytes.TrimSpace(line)) > 0 && c.reserve(ctx) {
+		if len(line) > MaxLine || len(bytes.TrimSpace(line)) > 0 {
+			if !c.reserve(ctx) {
+				return
+			}
 			c.handle(ctx, line)
 		}
 		if line = nil; err != nil {
@@ -116,9 +139,16 @@ func (c *client) awaitHangUp() {
 	if err != nil {
 		return
 	}
-	_ = raw.Read(func(fd uintptr) bool { // it fails once we have closed it
-		fds := []unix.PollFd{{Fd: int32(fd)}}
-		_, err := unix.Poll(fds, 0)
-		return err == nil && fds[0].Revents&(unix.POLLHUP|unix.POLLERR) != 0
-	})
+	_ = raw.Read(closedWhole) // it fails once we have closed it
+}
+
+func (c *client) hungUp() (gone bool) {
+	raw, err := c.conn.SyscallConn()
+	return err != nil || raw.Control(func(fd uintptr) { gone = closedWhole(fd) }) != nil || gone
+}
+
+func closedWhole(fd uintptr) bool {
+	fds := []unix.PollFd{{Fd: int32(fd)}}
+	_, err := unix.Poll(fds, 0)
+	return err == nil && fds[0].Revents&(unix.POLLHUP|unix.POLLERR) != 0
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/text"
@@ -24,10 +25,13 @@ func parseRequest(line []byte) (request message, failure *Error) {
 	switch {
 	case len(line) > MaxLine:
 		failure = &Error{codeInvalidRequest, fmt.Sprintf("the line is longer than %d octets", MaxLine)}
-	case !json.Valid(line):
+	case !json.Valid(line) || !utf8.Valid(line):
 		failure = &Error{codeParse, "the line is not JSON"}
 	case json.Unmarshal(line, &request) != nil || request.Version != version || request.Method == "":
 		failure = &Error{codeInvalidRequest, `a request is one object with "jsonrpc": "2.0" and a "method"`}
+	}
+	if request.ID != nil && strings.ContainsRune("{[tf", rune(request.ID[0])) {
+		request.ID, failure = nil, &Error{codeInvalidRequest, `the "id" must be a string or a number`}
 	}
 	if failure != nil && request.ID == nil {
 		request.ID = nullID
@@ -109,6 +113,10 @@ func DecodeParams[T any](params json.RawMessage, into *T) error {
 }
 
 func (c *client) command(method radio.Method, raw json.RawMessage, reply respond) error {
+	var earlier []int16
+	if method == radio.DoSay { // one that fails takes the parts before it along
+		earlier, c.speech = c.speech, nil
+	}
 	var params Params
 	if err := DecodeParams(raw, &params); err != nil {
 		return err
@@ -118,25 +126,30 @@ func (c *client) command(method radio.Method, raw json.RawMessage, reply respond
 		cmd.Holder = c.holder
 	}
 	if method == radio.DoSay {
-		if err := c.store(params.Audio); err != nil {
+		speech, err := c.join(earlier, params.Audio)
+		if err != nil {
 			return err
 		}
 		if params.More {
+			c.speech = speech
 			reply(&radio.Result{Outcome: radio.Done}, nil)
 			return nil
 		}
-		cmd.Speech, c.speech = c.speech, nil
+		cmd.Speech = speech
 	}
 	c.server.Radio.Do(cmd, func(result *radio.Result, err error) { reply(result, err) })
 	return nil
 }
 
-func (c *client) store(audio []byte) (err error) {
-	c.speech = wav.AppendDecoded(c.speech, audio)
+func (c *client) join(earlier []int16, audio []byte) (speech []int16, err error) {
+	if len(audio)%2 != 0 {
+		return nil, &Error{CodeInvalidParams, "audio must be whole 16-bit samples"}
+	}
+	speech = wav.AppendDecoded(earlier, audio)
 	c.server.Radio.WithStatus(func(s *radio.Status) {
-		if int64(len(c.speech)) > s.TalkLimitMS*media.SampleRate/1000 {
-			c.speech, err = nil, &Error{CodeInvalidParams, fmt.Sprintf("the speech is longer than the talk limit of %d ms", s.TalkLimitMS)}
+		if int64(len(speech)) > s.TalkLimitMS*media.SampleRate/1000 {
+			err = &Error{CodeInvalidParams, fmt.Sprintf("the speech is longer than the talk limit of %d ms", s.TalkLimitMS)}
 		}
 	})
-	return err
+	return speech, err
 }

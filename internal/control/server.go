@@ -54,8 +54,8 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 		}
 		wg.Go(func() {
 			c.serve(ctx)
-			s.Radio.HolderGone(c.holder)
 			s.forget(c)
+			s.Radio.HolderGone(c.holder)
 		})
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -70,11 +71,14 @@ func exists(path string) bool {
 
 func decode(r io.Reader) (radio.SavedState, error) {
 	var content file
-	if err := json.NewDecoder(r).Decode(&content); err != nil {
+	if all, err := io.ReadAll(r); err != nil || json.Unmarshal(all, &content) != nil {
 		return radio.SavedState{}, errors.New("not the JSON expected")
 	}
 	if content.Version != formatVersion {
 		return radio.SavedState{}, fmt.Errorf("format version %d is unknown", content.Version)
+	}
+	if l := content.Location; l != nil && (math.Abs(l.Latitude) > 90 || math.Abs(l.Longitude) > 180) {
+		return radio.SavedState{}, errors.New("the location is not on Earth")
 	}
 	return content.SavedState, nil
 }
