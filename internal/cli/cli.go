@@ -104,11 +104,41 @@ Exit status: 0 done, 1 refused or not met, 2 wrong usage or unreadable input, 3 
 		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title})
 		for _, c := range section.commands {
 			c.GroupID = section.title
+			inheritExamples(c)
 			root.AddCommand(c)
 		}
 	}
 	a.addCompletions(root)
+	checkBuiltIns(root)
 	return root
+}
+
+// checkBuiltIns makes an unknown shell or help topic wrong usage. Cobra would print
+// its help and exit 0, and "mcptt completion bsah > FILE" would install that.
+func checkBuiltIns(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
+	for _, c := range root.Commands() {
+		switch c.Name() {
+		case "completion":
+			c.Args, c.Example = cobra.ArbitraryArgs, "  source <(mcptt completion bash)"
+			c.RunE = func(*cobra.Command, []string) error {
+				return errors.New("completion must be followed by bash, zsh, fish or powershell")
+			}
+		case "help":
+			c.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		}
+	}
+}
+
+// inheritExamples gives a command such as ptt the examples of those under it.
+func inheritExamples(c *cobra.Command) {
+	for _, sub := range c.Commands() {
+		c.Example = strings.TrimPrefix(c.Example+"\n"+sub.Example, "\n")
+	}
 }
 
 func (a *app) dial() (*control.Client, error) { return control.Dial(control.FindSocket(a.socket)) }

@@ -68,10 +68,20 @@ func readSpeech(ctx context.Context, client *control.Client, file string) ([]int
 	}
 	limit := time.Duration(status.TalkLimitMS) * time.Millisecond
 	var samples []int16
-	if file == "-" {
-		samples, err = wav.Read(os.Stdin, limit)
-	} else {
-		samples, err = wav.ReadFile(file, limit)
+	read := make(chan error, 1)
+	go func() { // a terminal or a pipe may never end, and Ctrl-C must work meanwhile
+		var err error
+		if file == "-" {
+			samples, err = wav.Read(os.Stdin, limit)
+		} else {
+			samples, err = wav.ReadFile(file, limit)
+		}
+		read <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	case err = <-read:
 	}
 	if errors.Is(err, wav.ErrTooLong) {
 		return nil, fmt.Errorf("%s is longer than the talk limit of %v (T206 + T207)", file, limit)

@@ -79,8 +79,11 @@ func (l *logger) event(e *radio.Event) {
 
 // close writes what is buffered, unless the reader is stuck.
 func (l *logger) close() {
-	closed := make(chan error, 1)
-	go func() { closed <- l.buffer.Close() }()
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		_ = l.buffer.Close() // there is nowhere left to report it
+	}()
 	select {
 	case <-closed:
 	case <-time.After(500 * time.Millisecond):
