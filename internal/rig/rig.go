@@ -125,6 +125,9 @@ func (d *Daemon) Kill() {
 	}
 }
 
+// Exited is closed when the process has ended.
+func (d *Daemon) Exited() <-chan struct{} { return d.exited }
+
 // Log returns what the daemon has written to standard error.
 func (d *Daemon) Log() string { return d.log.String() }
 

@@ -1,0 +1,39 @@
+package e2e
+
+import (
+	"testing"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+func TestFileMicrophonePlaysFromItsStartAtEachPress(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.start("alice", s.ops(), "--audio-in", "file:"+s.sample("reply")), s.start("bob", s.ops())
+	for range 2 {
+		from := len(bob.played())
+		alice.mcptt("ptt", "press")
+		bob.hears("reply", from)
+		alice.mcptt("ptt", "release")
+		bob.await(radio.TransmissionReceived)
+	}
+	if got := share(bob.played(), "check"); got >= heardShare {
+		t.Errorf("%.0f %% of what was never said is found too, so finding proves nothing", 100*got)
+	}
+}
+
+func TestDuplexCallIsHeardOnBothSides(t *testing.T) {
+	s := newSite(t)
+	alice := s.start("alice", s.ops(), "--audio-in", "file:"+s.sample("private"))
+	bob := s.start("bob", s.ops(), "--audio-in", "file:"+s.sample("reply"))
+	alice.mcptt("private", "bob", "--duplex")
+	if e := bob.await(radio.CallIncoming); !e.Duplex {
+		t.Errorf("bob got %+v", e)
+	}
+	bob.mcptt("accept")
+	alice.hears("reply", 0)
+	bob.hears("private", 0)
+	bob.mcptt("hangup")
+	if e := alice.await(radio.CallEnded); e.By != "remote" {
+		t.Errorf("alice got %+v", e)
+	}
+}
