@@ -74,6 +74,7 @@ func (g *Group) announceUrgently(confirm bool) {
 
 func (g *Group) expiredTFG2() {
 	g.fsm.Fire(tfg2Expired)
+	g.remind()
 	m := g.announcement()
 	m.ProbeResponse = g.probed
 	g.env.send(m)
@@ -110,8 +111,10 @@ func (g *Group) merge(m *monp.Message) {
 	before, raised := g.typ.current.callType, g.typ.raised
 	g.repeats.stop()
 	g.store(callOf(m), stampOf(m))
-	g.typ.raised = raised && before == m.CallType // our user may still end what they raised
 	g.enterType(mergeEvents)
+	if raised && before == m.CallType {
+		g.claim()
+	}
 	g.env.Emit(StopMedia{})
 	g.run(false)
 	g.notify(NoticeMerged, g.call.originator, "")

@@ -32,11 +32,12 @@ type typeControl struct {
 	current  stamp
 	storedAt time.Duration
 	raised   bool    // our user raised the call to its present type
+	overtook bool    // and has since stamped it again over another user's stamp
 	ended    []stamp // priorities known to be over, which stragglers may still announce
 
-	ending      monp.CallType // whose END is being repeated
-	ends        int           // CFG11 or CFG12
-	remindAfter time.Duration
+	ending   monp.CallType // whose END is being repeated
+	ends     int           // CFG11 or CFG12
+	reminder *priority     // whose END a straggler needs
 
 	repeatEnd *timers.Timer // TFG11 or TFG12
 	lapse     *timers.Timer // TFG13 or TFG14
@@ -95,13 +96,16 @@ func (g *Group) chooseType(asked monp.CallType) (monp.CallType, error) {
 
 func (g *Group) want(callType monp.CallType) {
 	g.typeFSM.Fire(typeChosen)
-	g.wanted, g.typ.raised = callType, true
+	g.wanted, g.typ.raised, g.typ.overtook = callType, true, false
 	g.setStamp(stamp{callType, g.wallSeconds(), g.env.UserID})
 }
 
 // raiseTo upgrades a call that we joined while asking for a higher type, which
 // in the standard silently becomes the lower one.
 func (g *Group) raiseTo(callType monp.CallType) {
+	if callType == g.typ.current.callType {
+		g.claim()
+	}
 	if rank(callType) <= rank(g.typ.current.callType) {
 		return
 	}
@@ -142,7 +146,7 @@ func (g *Group) Downgrade() error {
 	case !g.typ.raised && !g.env.allows(p.cancel):
 		return fmt.Errorf("%w to end another user's %s", ErrNotPermitted, p.name)
 	}
-	g.changeType(userDowngrades, g.nextStamp(monp.BasicGroupCall, g.env.UserID), "")
+	g.changeType(userDowngrades, g.believable(g.nextStamp(monp.BasicGroupCall, g.env.UserID)), "")
 	g.typ.ending, g.typ.ends = ending, 0
 	g.sendCountedEnd()
 	return nil
@@ -173,9 +177,11 @@ func (g *Group) sendEnd(p *priority) {
 func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
 	ours, theirs := g.typ.current, stampOf(m)
 	theirs.callType = monp.BasicGroupCall
-	stale := theirs.time <= ours.time && (theirs.user == ours.user || !g.env.Strict && theirs.time < ours.time)
 	switch {
-	case !g.call.is(m) || ours.callType != ending || stale || slices.Contains(g.typ.ended, theirs):
+	case !g.call.is(m):
+	case theirs == ours:
+		g.typ.reminder = nil
+	case ours.callType != ending || g.predates(theirs):
 	case g.fsm.In(S3):
 		g.changeType(priorities[ending].gotEnd, theirs, "")
 	default: // ringing or ignoring
@@ -216,6 +222,7 @@ func (g *Group) compareType(theirs stamp) {
 	case theirs == g.typ.current:
 	case !g.supersedes(theirs):
 		g.correct(theirs)
+	case g.defend(theirs):
 	case theirs.callType == g.typ.current.callType:
 		g.typeFSM.Fire(heardStamp)
 		g.setStamp(theirs)
@@ -228,10 +235,16 @@ func (g *Group) compareType(theirs stamp) {
 // END would otherwise stay in the emergency until its own timer ran out.
 func (g *Group) correct(theirs stamp) {
 	g.Reassert()
-	now := g.env.Clock.Now()
-	if !g.env.Strict && rank(theirs.callType) > rank(g.typ.current.callType) && g.isOver(theirs) && now >= g.typ.remindAfter {
-		g.typ.remindAfter = now + probeAnswerWindow
-		g.sendEnd(priorities[theirs.callType])
+	if !g.env.Strict && rank(theirs.callType) > rank(g.typ.current.callType) && g.isOver(theirs) {
+		g.typ.reminder = priorities[theirs.callType]
+	}
+}
+
+// remind sends that END with our announcement, so that a few members send it and not all.
+func (g *Group) remind() {
+	if g.typ.reminder != nil {
+		g.sendEnd(g.typ.reminder)
+		g.typ.reminder = nil
 	}
 }
 
@@ -240,7 +253,7 @@ func (g *Group) changeType(event string, to stamp, reason string) {
 	// Whatever is left is over: a basic stamp is that of an END already applied, and
 	// an imminent peril does not come back when the emergency that followed it ends.
 	g.remember(g.typ.current)
-	g.typ.raised = false
+	g.typ.raised, g.typ.overtook = false, false
 	g.setStamp(to)
 	g.startLapse(g.env.Timers.Duration)
 	if reason == reasonLapsed {
@@ -286,7 +299,7 @@ func (g *Group) remaining(limit timers.Name, since int64) time.Duration {
 
 func (g *Group) setStamp(s stamp) {
 	if s != g.typ.current {
-		g.typ.current, g.typ.storedAt = s, g.env.Clock.Now()
+		g.typ.current, g.typ.storedAt, g.typ.reminder = s, g.env.Clock.Now(), nil
 	}
 }
 

@@ -41,6 +41,9 @@ func (c *Clock) Next() (deadline time.Duration, ok bool) {
 	return c.pending[0].deadline, true
 }
 
+// Running returns how many timers run.
+func (c *Clock) Running() int { return len(c.pending) }
+
 // Step fires the earliest timer due by until and reports true. If none is due it
 // moves the clock to until and reports false. Timers with one deadline fire in
 // the order they were started.

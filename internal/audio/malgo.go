@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 	"unsafe"
@@ -64,7 +65,7 @@ func Devices() (devices []Device, err error) {
 			return nil, err
 		}
 		for _, info := range infos {
-			if !isALSANull(&info) {
+			if !isPlugin(&info) {
 				devices = append(devices, Device{info.Name(), capture, info.IsDefault != 0, backend})
 			}
 		}
@@ -77,8 +78,11 @@ func idOf(info *malgo.DeviceInfo) string {
 	return id
 }
 
-// isALSANull is for a device that has no clock, and would call back as fast as the CPU allows.
-func isALSANull(info *malgo.DeviceInfo) bool { return idOf(info) == "null" }
+// ALSA lists its plug-ins among the devices. These lead nowhere, and "null" would
+// call back as fast as the CPU allows.
+var plugins = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "upmix", "vdownmix", "oss", "jack", "a52"}
+
+func isPlugin(info *malgo.DeviceInfo) bool { return slices.Contains(plugins, idOf(info)) }
 
 // find takes a whole name or the driver's own ID, and else the first name that contains it.
 func find(context *malgo.AllocatedContext, name string, capture bool) (*malgo.DeviceInfo, error) {
@@ -86,7 +90,7 @@ func find(context *malgo.AllocatedContext, name string, capture bool) (*malgo.De
 	var partial *malgo.DeviceInfo
 	for i := range infos {
 		switch info := &infos[i]; {
-		case isALSANull(info):
+		case isPlugin(info):
 		case strings.EqualFold(info.Name(), name) || idOf(info) == name:
 			return info, nil
 		case strings.Contains(strings.ToLower(info.Name()), strings.ToLower(name)):

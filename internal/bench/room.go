@@ -34,7 +34,7 @@ func (b *bench) openRoom() {
 	} {
 		check(os.Setenv(name, value))
 	}
-	server := command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --log-level=error")
+	server := command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --log-level=error --enable-memfd=no")
 	for _, module := range append(roomModules, "module-native-protocol-unix auth-anonymous=1 socket="+socket) {
 		server.Args = append(server.Args, "-L", module)
 	}
@@ -48,7 +48,9 @@ func (b *bench) openRoom() {
 	check(command("pactl set-default-sink ear").Run())
 }
 
-func duration(samples int) time.Duration { return time.Duration(samples) * time.Second / media.SampleRate }
+func duration(samples int) time.Duration {
+	return time.Duration(samples) * time.Second / media.SampleRate
+}
 
 // tape records both channels of the room.
 type tape struct {

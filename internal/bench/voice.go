@@ -75,7 +75,7 @@ func systems() []*system {
 
 func (b *bench) voiceFigures() {
 	b.openRoom()
-	speech, all := conversation(20*time.Second), systems()
+	speech, all := conversation(*length), systems()
 	for round := range *rounds { // in turns, so that a busy spell on the machine falls on all alike
 		for _, s := range all {
 			if strings.Contains(s.name, *only) {

@@ -143,7 +143,7 @@ func (s *stage) judge(folder string) (err error) {
 	for _, listener := range Radios {
 		file := recording(folder, listener)
 		samples, unreadable := wav.ReadFile(file, time.Hour)
-		if unreadable != nil {
+		if unreadable != nil && !errors.Is(unreadable, wav.ErrEmpty) {
 			return unreadable
 		}
 		played := match.NewRecording(samples)

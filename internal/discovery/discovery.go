@@ -24,6 +24,8 @@ type Config struct {
 	Send func(to netip.Addr, datagram []byte)
 	// Talking returns our SSRC if we are speaking to a group's address.
 	Talking func(group netip.Addr) (ssrc uint32, ok bool)
+	// Call returns Hello.Call for a group's address.
+	Call func(group netip.Addr) uint32
 	// Reported passes on a listener's loss of a stream, and reports whether the stream is ours.
 	Reported func(ssrc uint32, fractionLost uint8) (ours bool)
 	Found    func(*Neighbour)

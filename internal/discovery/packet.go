@@ -18,7 +18,7 @@ const AppName = "MCPD"
 
 const (
 	helloSubtype = 0
-	helloSize    = 12
+	helloSize    = 16
 	flagNewcomer = 0x01
 )
 
@@ -37,11 +37,12 @@ type Packet struct {
 }
 
 // Hello is the part of a packet that is ours: sequence number (2 octets), flags
-// (1), length of Wanted (1), Unix time in milliseconds (8), Wanted, padding.
+// (1), length of Wanted (1), Unix time in milliseconds (8), Call (4), Wanted, padding.
 type Hello struct {
 	Sequence uint16
 	Newcomer bool // the sender asks a small group to answer
 	Clock    time.Time
+	Call     uint32 // stands for the group call that the sender is in; zero for none
 	Wanted   string // the ID or user part of someone who should answer at once
 }
 
@@ -60,6 +61,7 @@ func (p *Packet) Marshal() ([]byte, error) {
 		}
 		data[3] = byte(copy(data[helloSize:], h.Wanted))
 		binary.BigEndian.PutUint64(data[4:], uint64(h.Clock.UnixMilli()))
+		binary.BigEndian.PutUint32(data[12:], h.Call)
 		parts = append(parts, &rtcp.ApplicationDefined{SubType: helloSubtype, SSRC: p.SSRC, Name: AppName, Data: data})
 	}
 	if p.Leaving {
@@ -89,7 +91,7 @@ func Parse(b []byte) (*Packet, error) {
 			if d := part.Data; part.Name == AppName && part.SubType == helloSubtype && len(d) >= helloSize && len(d) >= helloSize+int(d[3]) {
 				p.Hello = &Hello{
 					Sequence: binary.BigEndian.Uint16(d), Newcomer: d[2]&flagNewcomer != 0,
-					Clock: time.UnixMilli(int64(binary.BigEndian.Uint64(d[4:]))), Wanted: string(d[helloSize:][:d[3]]),
+					Clock: time.UnixMilli(int64(binary.BigEndian.Uint64(d[4:]))), Call: binary.BigEndian.Uint32(d[12:]), Wanted: string(d[helloSize:][:d[3]]),
 				}
 			}
 		}

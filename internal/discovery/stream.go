@@ -17,7 +17,7 @@ import (
 const (
 	maxStreams    = 64
 	eagerReports  = 4 // of loss, in quick succession, since they meet that loss too
-	streamForgets = 10 * time.Minute
+	streamForgets = 2 * time.Minute
 )
 
 // stream is the speech of one SSRC, as we receive it.

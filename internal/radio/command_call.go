@@ -67,6 +67,10 @@ func (r *Radio) broadcast(cmd *Command, reply Reply) error {
 	if err != nil {
 		return err
 	}
+	r.cancelFinding()
+	if t := r.microphone.pressed; t != nil && t.c.group != g {
+		r.turnTo(nil)
+	}
 	c, err := g.startBroadcast()
 	if err != nil {
 		return err

@@ -36,7 +36,9 @@ func (r *Radio) say(cmd *Command, reply Reply) error {
 // starting a call first. A failure after it has returned goes to reply.
 func (r *Radio) pressThen(cmd *Command, reply Reply, pressed func(*transmission)) error {
 	r.cancelFinding()
-	if c := r.callNamed(cmd.Target); c != nil {
+	c := r.callNamed(cmd.Target)
+	r.turnTo(c)
+	if c != nil {
 		if err := c.prepareToTalk(); err != nil {
 			return err
 		}
@@ -88,12 +90,18 @@ func (c *call) prepareToTalk() error {
 	return nil
 }
 
-// hold puts the button down in this call, and lets it up in any other.
+// turnTo lets the button up in any other call. Even if the new press then fails,
+// what the user says next is not meant for the old one.
+func (r *Radio) turnTo(c *call) {
+	if t := r.microphone.pressed; t != nil && t.c != c {
+		t.release()
+	}
+}
+
+// hold puts the button down in this call.
 func (c *call) hold(cmd *Command) *transmission {
 	m, t := &c.r.microphone, c.transmission
-	if m.pressed != nil && m.pressed != t {
-		m.pressed.release()
-	}
+	c.r.turnTo(c)
 	if t == nil {
 		t = c.newTransmission()
 		if c.in(callctl.P2) && c.private.rings {
@@ -133,7 +141,7 @@ func (t *transmission) await(reply Reply) {
 		if e.Event == FloorGranted || e.Event == FloorQueued {
 			once(c.result(e), nil)
 		}
-		return replied
+		return replied || e.Event == CallEnded
 	})
 	t.whenEnded = append(t.whenEnded, func(failure string) {
 		once(nil, fmt.Errorf("%s", cmp.Or(failure, "released before the floor was granted")))

@@ -2,6 +2,7 @@ package radio
 
 import (
 	"fmt"
+	"hash/crc32"
 	"math"
 	"net/netip"
 	"slices"
@@ -84,7 +85,7 @@ func (r *Radio) startDiscovery() {
 		Send: func(to netip.Addr, datagram []byte) {
 			r.send(discovery.Port, netip.AddrPortFrom(to, discovery.Port), r.cfg.Marks.Basic, datagram)
 		},
-		Talking: r.talkingTo, Reported: r.lossReported,
+		Talking: r.talkingTo, Call: r.callAt, Reported: r.lossReported,
 		Found: func(n *discovery.Neighbour) { r.later(func() { r.peerFound(n) }) },
 		Lost: func(n *discovery.Neighbour) {
 			r.publish(Event{Event: PeerLost, User: n.User, Address: n.Address.String()})
@@ -142,5 +143,32 @@ func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
 		r.Drop("bad_discovery")
 	} else if r.admit(from) {
 		r.discovery.Receive(p, len(datagram), from, to)
+		if p.Hello != nil && p.Hello.Call != 0 {
+			r.compareCall(to, p.Hello.Call)
+		}
+	}
+}
+
+// callTag is 16 bits of the CRC-32 of the group's ID, and then the call identifier.
+func (g *group) callTag() uint32 {
+	return crc32.ChecksumIEEE([]byte(g.cfg.ID))<<16 | uint32(g.machine.Info().CallID)
+}
+
+func (r *Radio) callAt(address netip.Addr) uint32 {
+	for _, g := range r.groups {
+		if g.cfg.Address == address && g.call.established() {
+			return g.callTag()
+		}
+	}
+	return 0
+}
+
+// compareCall finds a split, or a call that we have missed, sooner than its next announcement would.
+func (r *Radio) compareCall(address netip.Addr, theirs uint32) {
+	for _, g := range r.groups {
+		if g.cfg.Address == address && g.callTag()>>16 == theirs>>16 && g.callTag() != theirs {
+			g.machine.Reassert()
+			g.machine.Search()
+		}
 	}
 }

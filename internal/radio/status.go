@@ -2,6 +2,7 @@ package radio
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"time"
 
@@ -131,3 +132,32 @@ func (c *call) status() CallStatus {
 }
 
 func (r *Radio) talkLimit() time.Duration { return r.cfg.TalkLimit() }
+
+// Leftovers names the tables that are not empty. When no call or alert is left, there should be none.
+func (r *Radio) Leftovers() (names []string) {
+	note := func(name string, count int) {
+		if count > 0 {
+			names = append(names, fmt.Sprint(count, " ", name))
+		}
+	}
+	status := r.Status()
+	note("calls", len(status.Calls))
+	note("alerts", len(status.Alerts))
+	note("faults", len(r.faults))
+	note("sessions", len(r.sessions))
+	note("private peers", len(r.privates))
+	note("searches", len(r.searches))
+	note("transmissions", len(r.microphone.transmissions))
+	joins := 0
+	for _, users := range r.joined {
+		joins += users
+	}
+	for _, g := range r.groups {
+		note("broadcasts", len(g.broadcasts))
+		note("early packets", len(g.early.packets))
+		note("waiting commands", len(g.call.waiting))
+		joins -= len(g.ports())
+	}
+	note("memberships", joins)
+	return names
+}

@@ -105,3 +105,9 @@ func report(b *testing.B, metrics ...metric) {
 		b.ReportMetric(m.value, m.unit)
 	}
 }
+
+// both measures the default settings beside strict.
+func both(b *testing.B, name string, measure func(b *testing.B, settings string)) {
+	b.Run(name+"/default", func(b *testing.B) { measure(b, byDefault) })
+	b.Run(name+"/strict", func(b *testing.B) { measure(b, strictly) })
+}

@@ -182,21 +182,17 @@ func TestRefusedSpeechIsDropped(t *testing.T) {
 }
 
 func BenchmarkVoice(b *testing.B) {
-	both := func(name string, measure func(b *testing.B, settings string)) {
-		b.Run(name+"/default", func(b *testing.B) { measure(b, byDefault) })
-		b.Run(name+"/strict", func(b *testing.B) { measure(b, strictly) })
-	}
 	for _, faults := range []sim.Faults{{}, {Loss: 0.1}, {Loss: 0.3}, {Loss: 0.1, MinBurst: 3, MaxBurst: 10}, {Loss: 0.3, MinBurst: 3, MaxBurst: 10}} {
-		both(fmt.Sprintf("loss=%.0f%%/burst=%d-%d", 100*faults.Loss, faults.MinBurst, faults.MaxBurst), func(b *testing.B, settings string) {
+		both(b, fmt.Sprintf("loss=%.0f%%/burst=%d-%d", 100*faults.Loss, faults.MinBurst, faults.MaxBurst), func(b *testing.B, settings string) {
 			played, delay := underLoss(b, settings, faults, 60)
 			report(b, metric{played, "%played"}, metric{delay.Seconds() * 1000, "ms-delay"})
 		})
 	}
-	both("first-word", func(b *testing.B, settings string) {
+	both(b, "first-word", func(b *testing.B, settings string) {
 		atPress, afterGrant := firstWord(b, settings, 2000)
 		report(b, metric{atPress, "%listeners"}, metric{afterGrant, "%listeners-word-after-grant"})
 	})
-	both("held-205ms", func(b *testing.B, settings string) {
+	both(b, "held-205ms", func(b *testing.B, settings string) {
 		first, later, recovery := heldBack(b, settings)
 		report(b, metric{first, "%first"}, metric{later, "%later"}, metric{recovery.Seconds(), "s-to-low-delay"})
 	})

@@ -82,10 +82,8 @@ func newRun(s *Script, st stage, observer Observer) *run {
 }
 
 func (r *run) record(name string, at time.Duration, e *radio.Event) {
-	if events := r.unmatched[name]; len(events) < maxUnmatched {
-		r.unmatched[name] = append(events, timedEvent{at, e})
-	} else {
-		r.unmatched[name] = append(events[1:], timedEvent{at, e})
+	if events := r.unmatched[name]; r.script.expects[name] {
+		r.unmatched[name] = append(events[max(len(events)+1-maxUnmatched, 0):], timedEvent{at, e})
 	}
 	if r.observer.Event != nil && r.running {
 		r.observer.Event(name, at-r.began, e)

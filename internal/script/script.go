@@ -35,6 +35,7 @@ type Script struct {
 	settings []setting
 	steps    []step
 	speech   map[string][]int16 // by file
+	expects  map[string]bool    // the radios whose events must be kept
 	simOnly  *place             // the first line that needs the simulator
 }
 
@@ -74,7 +75,7 @@ func Load(path string) (*Script, error) {
 
 // Parse is Load for text. path is for messages, and for the files that it names.
 func Parse(path, content string) (*Script, error) {
-	s := &Script{Path: path, groups: []string{"ops"}, speech: map[string][]int16{}}
+	s := &Script{Path: path, groups: []string{"ops"}, speech: map[string][]int16{}, expects: map[string]bool{}}
 	for i, line := range strings.Split(content, "\n") {
 		if err := s.parseLine(place{i + 1, strings.TrimSpace(line)}); err != nil {
 			return nil, &Error{path, i + 1, err.Error()}
@@ -160,6 +161,7 @@ func (s *Script) parseRadioLine(at place, name string, words []string) (err erro
 		words[1] = strings.ToLower(words[1])
 	}
 	if words[0] == "expect" {
+		s.expects[st.radio] = true
 		st.expect, err = parseExpectation(words[1:])
 	} else if st.request, err = command.Parse(words); err == nil && st.request.File != "" {
 		st.request.Speech, err = s.loadSpeech(st.request.File)

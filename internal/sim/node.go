@@ -54,7 +54,9 @@ func (w *World) Add(name string, cfg radio.Config) *Node {
 	n := &Node{Name: name, Config: cfg, SpeakerPeriod: media.FrameDuration, world: w, number: len(w.nodes) + 1}
 	n.wake = w.clock.NewTimer(func() { n.With(func(*radio.Radio) {}) })
 	n.capture, n.playback = w.clock.NewTimer(n.captureFrame), w.clock.NewTimer(n.play)
-	w.nodes = append(w.nodes, n)
+	if w.nodes = append(w.nodes, n); w.Prepare != nil {
+		w.Prepare(n)
+	}
 	return n
 }
 
@@ -106,8 +108,8 @@ func (n *Node) Kill() {
 // Running reports whether the radio is started.
 func (n *Node) Running() bool { return n.radio != nil }
 
-// Idle reports whether no timer of the radio runs.
-func (n *Node) Idle() bool { return !n.wake.Running() }
+// Timers returns how many timers of the radio run.
+func (n *Node) Timers() int { return n.clock.Running() }
 
 // SetSkew steps the node's calendar clock to be that far ahead of the truth.
 func (n *Node) SetSkew(skew time.Duration) {
@@ -160,6 +162,9 @@ func (n *Node) soundTime(d time.Duration) time.Duration {
 }
 
 func (n *Node) captureFrame() {
+	if n.Microphone == nil { // unplugged
+		return
+	}
 	n.capture.Start(n.soundTime(media.FrameDuration))
 	n.Microphone(&n.captured)
 	n.With(func(r *radio.Radio) { r.Captured(&n.captured, n.world.Now()) })

@@ -19,6 +19,8 @@ type World struct {
 	Faults Faults
 	// Codecs is for the radios started from now on. The default is StandIn.
 	Codecs voice.Codecs
+	// Prepare, if set, sees each node as it is added.
+	Prepare func(*Node)
 	// Tap, if set, sees every datagram as it is sent.
 	Tap func(*Datagram)
 	// Intercept, if set, reports whether a datagram is lost to one receiver.

@@ -11,7 +11,6 @@ import (
 const (
 	// A talker who has sent nothing for this long no longer keeps the loudspeaker.
 	streamSilence = 500 * time.Millisecond
-	maxRecording  = 60 * media.SampleRate
 	// FullVolume leaves the level as it is.
 	FullVolume = 100
 )
@@ -46,8 +45,8 @@ type Player struct {
 	// Used by Read alone.
 	outranked []*Stream
 	tone      tonePlayer
-	recording []int16
-	replaying []int16
+	recording recording
+	replaying int // samples left
 }
 
 // NewPlayer returns a silent player. It calls wake, which must not block, when
@@ -124,9 +123,9 @@ func (p *Player) Read(out []int16, now time.Duration) (active bool) {
 		p.tone, p.nextTone = tonePlayer{notes: p.nextTone}, nil
 	}
 	if p.replay {
-		p.replaying, p.replay = p.recording, false
+		p.replaying, p.replay = p.recording.length, false
 	}
-	active = playing != nil || len(p.tone.notes) > 0 || len(p.replaying) > 0
+	active = playing != nil || len(p.tone.notes) > 0 || p.replaying > 0
 	p.awake = active
 	p.mu.Unlock()
 
@@ -140,8 +139,8 @@ func (p *Player) Read(out []int16, now time.Duration) (active bool) {
 		p.record(playing, out[:speech])
 	}
 	if speech == 0 {
-		speech = copy(out, p.replaying)
-		p.replaying = p.replaying[speech:]
+		speech = p.recording.tail(out, p.replaying)
+		p.replaying -= speech
 	}
 	if speech > 0 {
 		p.tone.mix(out, toneUnderSpeech)
@@ -160,7 +159,7 @@ func (p *Player) Read(out []int16, now time.Duration) (active bool) {
 	for _, s := range p.removed {
 		s.buffer.Close()
 	}
-	p.reading, p.removed, p.recorded = false, nil, len(p.recording) > 0
+	p.reading, p.removed, p.recorded = false, nil, p.recording.length > 0
 	return active
 }
 
@@ -189,9 +188,9 @@ func (p *Player) choose(now time.Duration) (best *Stream) {
 func (p *Player) record(s *Stream, samples []int16) {
 	const audible = 200
 	if !s.recording && slices.ContainsFunc(samples, func(v int16) bool { return v > audible }) {
-		s.recording, p.recording, p.replaying = true, p.recording[:0], nil
+		s.recording, p.recording.length, p.replaying = true, 0, 0
 	}
-	if s.recording && len(p.recording)+len(samples) <= maxRecording {
-		p.recording = append(p.recording, samples...)
+	if s.recording {
+		p.recording.add(samples)
 	}
 }

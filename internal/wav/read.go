@@ -21,6 +21,9 @@ import (
 // ErrTooLong is wrapped when a recording is longer than its reader allows.
 var ErrTooLong = errors.New("the recording is too long")
 
+// ErrEmpty is wrapped for a valid file without a sample.
+var ErrEmpty = errors.New("the file holds no sound")
+
 const (
 	minRate, maxRate = 1000, 768000
 	maxChannels      = 64
@@ -67,7 +70,7 @@ func Read(source io.Reader, limit time.Duration) ([]int16, error) {
 		mono = append(mono, resample.Clip(sum/float64(f.channels)))
 	}
 	if mono = resample.All(mono, f.rate, media.SampleRate); len(mono) == 0 {
-		return nil, errors.New("the file holds no sound")
+		return nil, ErrEmpty
 	}
 	return mono, nil
 }
