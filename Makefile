@@ -6,7 +6,7 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 # The race detector needs cgo.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: build codecs demo test lint generate bench bench-voice clean
+.PHONY: build codecs demo test lint generate bench bench-voice soak fuzz test-system clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -33,6 +33,23 @@ generate:
 
 bench: codecs build
 	go run ./internal/bench daemon
+	go test ./internal/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
+
+SEEDS := 100000
+soak:
+	go test ./internal/scenario -run RandomUsers -seeds $(SEEDS) -week -timeout 6h
+
+FUZZTIME := 30s
+fuzz:
+	@set -e; grep -rHo --include '*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ target; do \
+		echo "$$target in $${file%/*}"; \
+		go test "$${file%/*}" -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME); \
+	done
+
+# Real daemons in network namespaces of their own. It needs root, or unprivileged user namespaces.
+test-system:
+	@$(NEED) $(CODECS) iproute2 nftables pulseaudio pulseaudio-utils
+	go test -tags system -count 1 -timeout 20m ./internal/system
 
 clean:
 	rm -rf bin dist demo-output

@@ -17,14 +17,15 @@ import (
 
 // The room is a stereo null sink of a private PulseAudio, so that mouth and ear
 // share one clock. Its left channel is spoken into and is the talker's microphone;
-// its right channel is the listener's loudspeaker. The spare sink takes the
-// talker's tones and gives the listener a microphone.
+// its right channel is the listener's loudspeaker. Two more sinks take the
+// talker's tones and give the listener a microphone.
 var roomModules = []string{
 	"module-null-sink sink_name=room channels=2 rate=48000 norewinds=1",
 	"module-remap-sink sink_name=mouth master=room channels=1 master_channel_map=front-left channel_map=mono remix=no",
 	"module-remap-sink sink_name=ear master=room channels=1 master_channel_map=front-right channel_map=mono remix=no",
 	"module-remap-source source_name=microphone master=room.monitor channels=1 master_channel_map=front-left channel_map=mono remix=no",
-	"module-null-sink sink_name=spare channels=1 rate=48000 norewinds=1",
+	"module-null-sink sink_name=tones channels=1 rate=48000 norewinds=1",
+	"module-null-sink sink_name=quiet channels=1 rate=48000 norewinds=1",
 }
 
 func (b *bench) openRoom() {
@@ -34,11 +35,10 @@ func (b *bench) openRoom() {
 	} {
 		check(os.Setenv(name, value))
 	}
-	server := command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --log-level=error --enable-memfd=no")
+	server := command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --log-level=error")
 	for _, module := range append(roomModules, "module-native-protocol-unix auth-anonymous=1 socket="+socket) {
 		server.Args = append(server.Args, "-L", module)
 	}
-	server.Stderr = os.Stderr
 	b.start(server)
 	for tries := 0; command("pactl set-default-source microphone").Run() != nil; tries++ {
 		if b.sleep(100 * time.Millisecond); tries == 100 {

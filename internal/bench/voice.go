@@ -45,8 +45,8 @@ func radios(flags func(*bench) []string) func(*bench) []int {
 }
 
 func (b *bench) radiosInRoom(flags ...string) (talker, listener *rig.Daemon) {
-	talker = b.startDaemon("alice", append(flags, "--audio-in", "microphone", "--audio-out", "spare")...)
-	listener = b.startDaemon("bob", append(flags, "--audio-in", "spare.monitor", "--audio-out", "ear")...)
+	talker = b.startDaemon("alice", append(flags, "--audio-in", "microphone", "--audio-out", "tones")...)
+	listener = b.startDaemon("bob", append(flags, "--audio-in", "quiet.monitor", "--audio-out", "ear")...)
 	b.sleep(2 * time.Second)
 	for _, d := range []*rig.Daemon{talker, listener} {
 		if health := must(d.Status(b.ctx)).Health; len(health) > 0 {
@@ -58,16 +58,21 @@ func (b *bench) radiosInRoom(flags ...string) (talker, listener *rig.Daemon) {
 
 func plainGroup(*bench) []string { return []string{"--config", *settings, "--group", manyGroups(1)[0]} }
 
-// The peers have the lowest settings at which they were found to play without breaks.
-func systems() []*system {
+// gstreamer has 10 ms device buffers and a jitter buffer of 1 ms.
+func gstreamer(sink string) func(*bench) []int {
 	const amr = "application/x-rtp,media=audio,clock-rate=16000,encoding-name=AMR-WB,encoding-params=(string)1,octet-align=(string)1"
+	return programs(
+		"gst-launch-1.0 -q udpsrc address=127.0.0.1 port=47110 caps="+amr+
+			" ! rtpjitterbuffer latency=1 ! rtpamrdepay ! amrwbdec ! pulsesink buffer-time=10000 latency-time=5000 "+sink,
+		"gst-launch-1.0 -q pulsesrc buffer-time=10000 latency-time=5000 ! audio/x-raw,rate=16000,channels=1"+
+			" ! voamrwbenc band-mode=8 ! rtpamrpay ! udpsink host=127.0.0.1 port=47110 bind-address=127.0.0.1 sync=false")
+}
+
+func systems() []*system {
 	return []*system{
 		{name: "mcptt", start: radios(plainGroup)},
-		{name: "GStreamer AMR-WB", start: programs(
-			"gst-launch-1.0 -q udpsrc address=127.0.0.1 port=47110 caps="+amr+
-				" ! rtpjitterbuffer latency=1 ! rtpamrdepay ! amrwbdec ! pulsesink buffer-time=10000 latency-time=5000 sync=false",
-			"gst-launch-1.0 -q pulsesrc buffer-time=10000 latency-time=5000 ! audio/x-raw,rate=16000,channels=1"+
-				" ! voamrwbenc band-mode=8 ! rtpamrpay ! udpsink host=127.0.0.1 port=47110 bind-address=127.0.0.1 sync=false")},
+		{name: "GStreamer", start: gstreamer("")},
+		{name: "GStreamer, sync=false", start: gstreamer("sync=false")},
 		{name: "trx (Opus)", start: programs("trx-rx -d pulse -h 127.0.0.1 -p 47120 -c 1 -m 16 -j 16 -v 0", "trx-tx -d pulse -h 127.0.0.1 -p 47120 -c 1 -m 16 -v 0")},
 		{name: "the limit", extra: codecDelay, start: programs(must(os.Executable()) + " wire")},
 	}

@@ -54,7 +54,8 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
 	if settings.Radio.LiveMicrophone {
 		s.microphone = &audio.Microphone{
-			Name: s.in, Period: settings.Period, Report: reporter("audio_in", "microphone", &s.in),
+			// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
+			Name: s.in, Period: max(settings.Period, media.FrameDuration/2), Report: reporter("audio_in", "microphone", &s.in),
 			Overrun: func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun") }) },
 			Deliver: func(pcm *media.PCM, end time.Time) {
 				l.enter().Captured(pcm, end.Sub(l.start))
