@@ -1,0 +1,130 @@
+package console
+
+import (
+	"slices"
+
+	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// This file is what the keys do.
+
+func simply(method radio.Method) func(*model) tea.Cmd {
+	return func(m *model) tea.Cmd { return m.give(&radio.Command{Method: method}) }
+}
+
+func private(options radio.Command) func(*model) tea.Cmd {
+	return func(m *model) tea.Cmd {
+		if m.chosenIndex() < 0 {
+			m.notify("choose a neighbour with ↑ and ↓")
+			return nil
+		}
+		cmd := options
+		cmd.Method, cmd.Target = radio.DoPrivate, m.chosen
+		return m.give(&cmd)
+	}
+}
+
+func (m *model) ringingOrFront() call {
+	return append(m.calls(func(c call) bool { return c.Ringing }), m.front())[0]
+}
+
+func (m *model) leave(method radio.Method, verb string, c call) tea.Cmd {
+	cmd := &radio.Command{Method: method, Target: c.Target}
+	if urgent(c.Type) {
+		return m.confirmCommand(verb+" "+typeName(c.Type)+": "+m.title(c)+"?", cmd)
+	}
+	return m.give(cmd)
+}
+
+// escalate upgrades the call in front, and starts a group's call if need be. A private
+// call that is not established, or cannot have the type, gives way to the selected group.
+func escalate(to radio.CallType) func(*model) tea.Cmd {
+	return func(m *model) tea.Cmd {
+		c, method := m.front(), radio.DoCall
+		switch {
+		case c.Kind != radio.Private:
+			c = call{Target: c.Target}
+		case c.Ringing || c.calling() || to != radio.Emergency:
+			c = call{Target: m.status.Selected}
+		default:
+			method = radio.DoUpgrade
+		}
+		return m.confirmCommand("Declare "+typeName(to)+": "+m.title(c)+"?", &radio.Command{Method: method, Target: c.Target, Type: to})
+	}
+}
+
+func (m *model) downgrade() tea.Cmd {
+	c := m.front()
+	if !urgent(c.Type) {
+		m.notify("nothing to downgrade: " + m.title(c))
+		return nil
+	}
+	return m.confirmCommand("End "+typeName(c.Type)+": "+m.title(c)+"?", &radio.Command{Method: radio.DoDowngrade, Target: c.Target})
+}
+
+func (m *model) raiseAlert() tea.Cmd {
+	group := m.status.Selected
+	return m.confirmCommand("Raise an ALERT in "+m.name(group)+"?", &radio.Command{Method: radio.DoRaiseAlert, Target: group})
+}
+
+// cancelAlert means our alert in the selected group, or else wherever it is.
+func (m *model) cancelAlert() tea.Cmd {
+	var groups []string
+	for _, a := range m.status.Alerts {
+		if a.User == m.status.User {
+			groups = append(groups, a.Group)
+		}
+	}
+	if groups == nil {
+		m.notify("you have no alert; others cancel their own")
+		return nil
+	}
+	group := groups[max(slices.Index(groups, m.status.Selected), 0)]
+	return m.confirmCommand("Cancel your ALERT in "+m.name(group)+"?", &radio.Command{Method: radio.DoCancelAlert, Target: group})
+}
+
+// stepGroup does not wait for the radio's answer, so that the next key goes on from here.
+func (m *model) stepGroup(direction int) tea.Cmd {
+	groups := m.status.Groups
+	if len(groups) == 0 {
+		return nil
+	}
+	id := groups[around(m.groupIndex(m.status.Selected), direction, len(groups))].ID
+	if m.begin != nil {
+		m.status.Selected = id
+	}
+	return m.give(&radio.Command{Method: radio.DoSelect, Target: id})
+}
+
+func (m *model) stepNeighbour(direction int) tea.Cmd {
+	if len(m.peers) > 0 {
+		m.chosen = m.peers[around(m.chosenIndex(), direction, len(m.peers))].ID
+	}
+	return nil
+}
+
+// around steps through a ring. From -1, which is nowhere, it leads to the start.
+func around(from, direction, length int) int {
+	if from < 0 {
+		return 0
+	}
+	return (from + direction + length) % length
+}
+
+func (m *model) stepVolume(direction int) tea.Cmd {
+	percent := min(max(m.status.Audio.Volume+direction*volumeStep, 0), radio.MaxVolume)
+	if m.begin != nil {
+		m.status.Audio.Volume = percent
+	}
+	return m.give(&radio.Command{Method: radio.DoVolume, Percent: &percent})
+}
+
+// quit asks first in a duplex call, whose microphone no button holds open.
+func (m *model) quit() tea.Cmd {
+	if m.calls(func(c call) bool { return c.Duplex && c.Transmitting }) != nil {
+		return m.confirm("Quit? The duplex call keeps the microphone open.", func() tea.Cmd { return tea.Quit })
+	}
+	return tea.Quit
+}

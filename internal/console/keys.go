@@ -1,0 +1,130 @@
+package console
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+const (
+	questionLasts = 10 * time.Second
+	volumeStep    = 10
+	logStep       = 3
+)
+
+// binding is a key, or a pair of keys that go opposite ways.
+type binding struct {
+	keys        []string
+	shown, help string
+	act         func(*model) tea.Cmd
+	step        func(m *model, direction int) tea.Cmd // for a pair; only these auto-repeat
+}
+
+func single(key, help string, act func(*model) tea.Cmd) binding {
+	return binding{keys: []string{key}, shown: key, help: help, act: act}
+}
+
+func pair(shown, back, forth, help string, step func(*model, int) tea.Cmd) binding {
+	return binding{keys: []string{back, forth}, shown: shown, help: help, step: step}
+}
+
+var bindings = []binding{
+	single("c", "call", func(m *model) tea.Cmd { return m.give(&radio.Command{Method: radio.DoCall}) }),
+	single("b", "broadcast", func(m *model) tea.Cmd { return m.press(radio.DoBroadcast, m.status.Selected) }),
+	single("p", "private", private(radio.Command{})),
+	single("m", "ring", private(radio.Command{Manual: true})),
+	single("x", "duplex", private(radio.Command{Duplex: true})),
+	single("a", "accept", func(m *model) tea.Cmd {
+		return m.give(&radio.Command{Method: radio.DoAccept, Target: m.ringingOrFront().Target})
+	}),
+	single("r", "reject", func(m *model) tea.Cmd { return m.leave(radio.DoReject, "Reject", m.ringingOrFront()) }),
+	single("h", "hang up", func(m *model) tea.Cmd { return m.leave(radio.DoHangup, "Hang up", m.front()) }),
+	single("e", "emergency", escalate(radio.Emergency)),
+	single("i", "imminent peril", escalate(radio.ImminentPeril)),
+	single("d", "downgrade", (*model).downgrade),
+	single("!", "raise alert", (*model).raiseAlert),
+	single("k", "cancel alert", (*model).cancelAlert),
+	pair("←→", "left", "right", "group", (*model).stepGroup),
+	pair("↑↓", "up", "down", "neighbour", (*model).stepNeighbour),
+	single("o", "queue position", simply(radio.DoQueuePosition)),
+	single("w", "withdraw", simply(radio.DoQueueWithdraw)),
+	single("l", "replay", simply(radio.DoReplay)),
+	pair("-+", "-", "+", "volume", (*model).stepVolume),
+	pair("PgUp/Dn", "pgup", "pgdown", "log", func(m *model, direction int) tea.Cmd {
+		m.scrollLog(-direction * logStep)
+		return nil
+	}),
+	single("q", "quit", (*model).quit),
+}
+
+// dismissKey is shown only beside a lost alert.
+var dismissKey = single("z", "dismiss", func(m *model) tea.Cmd {
+	if len(m.lostAlerts) == 0 {
+		return nil
+	}
+	return m.confirm("Dismiss the lost alerts? Nobody has cancelled them.", func() tea.Cmd {
+		m.lostAlerts = nil
+		return nil
+	})
+})
+
+// question stands between a key and what one stray key must not do.
+type question struct {
+	text  string
+	asked time.Time
+	yes   func() tea.Cmd
+}
+
+func (m *model) confirm(text string, yes func() tea.Cmd) tea.Cmd {
+	m.question = &question{text, m.now(), yes}
+	return nil
+}
+
+// confirmCommand fixes the command now, so that yes means what was asked.
+func (m *model) confirmCommand(text string, cmd *radio.Command) tea.Cmd {
+	return m.confirm(text, func() tea.Cmd { return m.give(cmd) })
+}
+
+func (m *model) keyPressed(key tea.Key) tea.Cmd {
+	name := strings.ToLower(key.String()) // whatever Caps Lock says
+	if name == "=" {
+		name = "+"
+	}
+	switch {
+	case name == "ctrl+c":
+		return tea.Quit
+	case key.Code == tea.KeySpace:
+		return m.spacePressed(key.IsRepeat)
+	case key.Code >= tea.KeyLeftShift && key.Code <= tea.KeyIsoLevel5Shift: // on its way to another key
+		return nil
+	case m.question != nil:
+		return m.answerQuestion(name, key.IsRepeat)
+	}
+	for _, b := range append([]binding{dismissKey}, bindings...) {
+		switch i := slices.Index(b.keys, name); {
+		case i < 0:
+		case b.step != nil:
+			return b.step(m, 2*i-1)
+		case !key.IsRepeat:
+			return b.act(m)
+		}
+	}
+	return nil
+}
+
+// answerQuestion ignores all but yes and no, since a user in a hurry hits the first key again.
+func (m *model) answerQuestion(name string, repeat bool) tea.Cmd {
+	q := m.question
+	switch {
+	case name == "y" && !repeat:
+		m.question = nil
+		return q.yes()
+	case name == "n", name == "esc":
+		m.question = nil
+	}
+	return nil
+}

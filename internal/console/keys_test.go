@@ -1,0 +1,85 @@
+package console
+
+import (
+	"testing"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+func TestKeys(t *testing.T) {
+	withBob := radio.CallStatus{Kind: radio.Private, Target: id("bob"), States: radio.States{Call: "P4"}}
+	ringing := radio.CallStatus{Kind: radio.Private, Target: id("carol"), Ringing: true}
+	emergency := radio.CallStatus{Kind: radio.Group, Target: id("ops"), Type: radio.Emergency}
+	heard := radio.CallStatus{Kind: radio.Group, Target: id("fire"), Talker: id("bob")}
+	for _, test := range []struct {
+		calls []radio.CallStatus
+		typed string
+		want  []string
+	}{
+		{nil, "cCowl", []string{"call", "call", "queue.position", "queue.withdraw", "replay"}},
+		{nil, "p↓m↓x", []string{"private bob", "private carol manual", "private bob duplex"}},
+		{nil, "→b←", []string{"select fire", "broadcast fire", "select ops"}},
+		{nil, "+=-", []string{"volume 110", "volume 120", "volume 110"}},
+		{nil, "eeyiy!y", []string{"call ops emergency", "call ops imminent-peril", "alert.raise ops"}},
+		{nil, "enydyky", nil},
+		{[]radio.CallStatus{heard}, " ", []string{"ptt.press ops"}},
+		{[]radio.CallStatus{withBob}, "eyiyh", []string{"upgrade bob emergency", "call ops imminent-peril", "hangup bob"}},
+		{[]radio.CallStatus{talking, ringing}, "arh", []string{"accept carol", "reject carol", "hangup ops"}},
+		{[]radio.CallStatus{emergency}, "dyhy", []string{"downgrade ops", "hangup ops"}},
+	} {
+		t.Run(test.typed, func(t *testing.T) {
+			d := newDesk(t)
+			d.report(statusWith(test.calls...))
+			d.keys(test.typed)
+			d.gave(test.want...)
+		})
+	}
+}
+
+func TestNoKeyAloneRaisesOrEndsAnEmergency(t *testing.T) {
+	status := statusWith(radio.CallStatus{Kind: radio.Private, Target: id("bob"), Type: radio.Emergency})
+	status.Alerts = []radio.AlertStatus{{Group: id("fire"), User: id("alice")}}
+	for _, key := range "eid!khr" {
+		d := newDesk(t)
+		d.report(status)
+		d.keys(string([]rune{key, key, key}))
+		d.shows("y yes")
+		d.wait(questionLasts + time.Second)
+		d.keys("y")
+		d.gave()
+	}
+	d := newDesk(t)
+	d.report(status)
+	d.keys("ky")
+	d.gave("alert.cancel fire")
+}
+
+func TestYesMeansWhatWasAsked(t *testing.T) {
+	d := newDesk(t)
+	d.keys("e")
+	d.report(statusWith(radio.CallStatus{Kind: radio.Private, Target: id("bob")}))
+	d.keys("y")
+	d.gave("call ops emergency")
+}
+
+func TestNoCallToTheNeighbourWhoTookALostOnesRow(t *testing.T) {
+	d := newDesk(t)
+	d.Update(neighbours{{ID: id("carol")}})
+	d.keys("p")
+	d.gave()
+	d.keys("↑p")
+	d.gave("private carol")
+}
+
+func TestQuitWarnsOfAnOpenMicrophone(t *testing.T) {
+	d := newDesk(t)
+	d.report(statusWith(radio.CallStatus{Kind: radio.Private, Target: id("bob"), Duplex: true, Transmitting: true}))
+	d.keys("q")
+	d.shows("keeps the microphone open")
+	if msg := d.keys("y")(); msg != (tea.QuitMsg{}) {
+		t.Fatalf("yes led to %#v", msg)
+	}
+}
