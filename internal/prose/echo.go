@@ -1,32 +1,45 @@
 package prose
 
-import "hash/maphash"
+import (
+	"hash/maphash"
+	"net/netip"
+)
+
+// echoGeneration is far more than can be on their way back to us. Only echoes that
+// the kernel has dropped add up to it, and are forgotten a generation later.
+const echoGeneration = 4096
 
 var echoSeed = maphash.MakeSeed()
 
 // echoes knows our own multicast when it loops back, which it must for radios that
 // share a host. They may share an address too, and an announcement does not name
-// its sender; so an echo is known by its bytes, once for each sending.
-type echoes [2048]struct {
-	hash    uint64
-	pending int
+// its sender; so an echo is known by its source and bytes, once for each sending.
+// None may be missed: our own speech would pass for an SSRC collision, and cut us off.
+type echoes struct{ recent, older map[uint64]int }
+
+func echoKey(from netip.Addr, datagram []byte) uint64 {
+	return maphash.Comparable(echoSeed, from.As16()) ^ maphash.Bytes(echoSeed, datagram)
 }
 
-func (e *echoes) sent(datagram []byte) {
-	hash := maphash.Bytes(echoSeed, datagram)
-	slot := &e[hash%uint64(len(e))]
-	if slot.hash != hash {
-		slot.hash, slot.pending = hash, 0
+func (e *echoes) sent(from netip.Addr, datagram []byte) {
+	if e.recent == nil || len(e.recent) == echoGeneration {
+		e.recent, e.older = map[uint64]int{}, e.recent
 	}
-	slot.pending++
+	e.recent[echoKey(from, datagram)]++
 }
 
-func (e *echoes) consume(datagram []byte) bool {
-	hash := maphash.Bytes(echoSeed, datagram)
-	slot := &e[hash%uint64(len(e))]
-	if slot.hash != hash || slot.pending == 0 {
-		return false
+func (e *echoes) consume(from netip.Addr, datagram []byte) bool {
+	key := echoKey(from, datagram)
+	for _, pending := range [...]map[uint64]int{e.older, e.recent} {
+		switch pending[key] {
+		case 0:
+			continue
+		case 1:
+			delete(pending, key)
+		default:
+			pending[key]--
+		}
+		return true
 	}
-	slot.pending--
-	return true
+	return false
 }

@@ -7,6 +7,7 @@
 package prose
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -24,6 +25,8 @@ type Options struct {
 	IPv4, IPv6 bool       // the families needed
 	TTL        int
 	Ports      []uint16 // unicast
+	// Refresh is how often memberships are reported again. Zero means every 100 s.
+	Refresh time.Duration
 }
 
 // State is the condition of a link.
@@ -65,6 +68,7 @@ var ErrNoAddress = errors.New("the link is down")
 
 // Open starts watching the interface, which need not exist yet.
 func Open(options Options) (*Link, error) {
+	options.Refresh = cmp.Or(options.Refresh, defaultRefresh)
 	l := &Link{options: options, multicast: map[netip.AddrPort]*socket{}, byFD: map[int32]*socket{}}
 	var err error
 	if l.epollFD, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
@@ -78,8 +82,10 @@ func Open(options Options) (*Link, error) {
 	if err := l.watchInterfaces(); err != nil {
 		return nil, errors.Join(fmt.Errorf("watching network interfaces: %w", err), l.epoll.Close())
 	}
+	l.mu.Lock() // the timer's function reads l.refresh
+	defer l.mu.Unlock()
 	l.reconcile()
-	l.refresh = time.AfterFunc(refreshInterval, l.refreshMemberships)
+	l.refresh = time.AfterFunc(options.Refresh, l.refreshMemberships)
 	return l, nil
 }
 
@@ -140,7 +146,7 @@ func (l *Link) Send(fromPort uint16, to netip.AddrPort, dscp uint8, priority int
 	}
 	err := e.sockets[fromPort].send(to, l.index, dscp, priority, datagram)
 	if err == nil && to.Addr().IsMulticast() {
-		l.echoes.sent(datagram)
+		l.echoes.sent(e.address, datagram)
 	}
 	return err
 }
@@ -152,9 +158,9 @@ func family(a netip.Addr) int {
 	return 0
 }
 
-// refreshInterval is under half the 260 s after which a snooping switch forgets a
+// defaultRefresh is under half the 260 s after which a snooping switch forgets a
 // membership, as it does when the network has no querier.
-const refreshInterval = 100 * time.Second
+const defaultRefresh = 100 * time.Second
 
 // refreshMemberships makes the kernel report each membership again, which it does
 // only when the last socket leaves and the first joins. The sockets stay open, and
@@ -178,5 +184,5 @@ func (l *Link) refreshMemberships() {
 			}
 		}
 	}
-	l.refresh.Reset(refreshInterval)
+	l.refresh.Reset(l.options.Refresh)
 }

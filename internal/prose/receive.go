@@ -95,11 +95,10 @@ func (l *Link) drain(s *socket, r *round) {
 		}
 		r.overflown += int(dropped - s.dropped)
 		s.dropped = dropped
-		local := l.local[family(s.at.Addr())]
 		switch {
 		case d.header.Flags&unix.MSG_TRUNC != 0:
 			r.tooLong++
-		case local == nil || d.from.Addr() != local.address || !l.echoes.consume(d.bytes):
+		case !l.echoes.consume(d.from.Addr(), d.bytes):
 			r.received = append(r.received, d)
 		}
 	}
