@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -29,6 +30,9 @@ type card interface {
 	name() string
 	start() error
 	stop() error
+	// check returns an error if the device is known to have gone. Callbacks do not
+	// tell: a stopped device has none, and a sound server moves a stream to another device.
+	check() error
 	close()
 }
 
@@ -42,6 +46,8 @@ const (
 	retryInterval = 500 * time.Millisecond
 	// stallTime without a callback means that a device has gone, whatever its driver says.
 	stallTime = 500 * time.Millisecond
+	// checkInterval is how often a device is asked whether it is still there.
+	checkInterval = 2 * time.Second
 	// driverPatience bounds any call into a driver, which may hang on an unplugged device.
 	driverPatience = 3 * time.Second
 )
@@ -66,85 +72,112 @@ type supervisor struct {
 
 // run opens the device again and again, until ctx ends.
 func (s *supervisor) run(ctx context.Context) {
-	for {
-		err := s.use(ctx)
-		if ctx.Err() != nil {
-			return
-		}
-		s.report(s.name, err)
+	for ctx.Err() == nil {
+		s.use(ctx)
 		select {
 		case <-ctx.Done():
-			return
 		case <-time.After(retryInterval):
 		}
 	}
 }
 
-func (s *supervisor) use(ctx context.Context) error {
+// use opens the device, and returns when it has failed or ctx has ended.
+func (s *supervisor) use(ctx context.Context) {
 	var abandoned atomic.Bool // a device that hung may yet come back to life
-	defer abandoned.Store(true)
-	opened := make(chan card, 1)
+	opened, alive, finished := make(chan card, 1), make(chan struct{}), make(chan struct{})
+	closed, isAlive := make(chan struct{}), sync.OnceFunc(func() { close(alive) })
 	err := patiently(func() error {
 		c, err := s.open(s.name, s.capture, s.period, func(rate int) func([]int16) {
 			callback := s.prepare(rate)
 			return func(samples []int16) {
 				if !abandoned.Load() {
+					isAlive()
 					s.callbacks.Add(1)
 					callback(samples)
 				}
 			}
 		})
-		if opened <- c; err == nil && abandoned.Load() {
-			c.close()
+		if err == nil {
+			opened <- c
+			go func() { // however late it has opened
+				defer close(closed)
+				<-finished
+				c.close()
+			}()
 		}
 		return err
 	})
-	if err != nil {
-		return err
+	inUse := err == nil
+	if inUse {
+		err = s.watch(ctx, <-opened, alive)
 	}
-	c := <-opened
-	err = s.watch(ctx, c)
 	abandoned.Store(true)
-	_ = patiently(func() error { // if it hangs, its memory is the price of carrying on
-		c.close()
-		return nil
-	})
-	return err
+	if close(finished); ctx.Err() == nil {
+		s.report(s.name, err)
+	}
+	if inUse {
+		select {
+		case <-closed:
+		case <-time.After(driverPatience): // its memory is the price of carrying on
+		}
+	}
 }
 
-func (s *supervisor) watch(ctx context.Context, c card) error {
+// watch reports the device as working once alive is closed by its first callback.
+func (s *supervisor) watch(ctx context.Context, c card, alive <-chan struct{}) error {
+	checks := time.NewTicker(checkInterval)
+	defer checks.Stop()
 	for first := true; ; first = false {
 		if err := patiently(c.start); err != nil {
 			return err
 		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(driverPatience):
+			return errStalled
+		case <-alive:
+		}
 		if first {
 			s.report(c.name(), nil)
 		}
-		if err := s.watchRunning(ctx); err != nil {
+		if err := s.watchRunning(ctx, c, checks.C); err != nil {
 			return err
 		}
 		if err := patiently(c.stop); err != nil {
 			return err
 		}
+		if err := await(ctx, s.wake, c, checks.C); err != nil {
+			return err
+		}
+	}
+}
+
+// await waits for an event, and checks the device meanwhile.
+func await[T any](ctx context.Context, event <-chan T, c card, checks <-chan time.Time) error {
+	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-s.wake:
+		case <-event:
+			return nil
+		case <-checks:
+			if err := patiently(c.check); err != nil {
+				return err
+			}
 		}
 	}
 }
 
 // watchRunning returns nil when the device has become idle.
-func (s *supervisor) watchRunning(ctx context.Context) error {
-	tick := time.NewTicker(stallTime)
+func (s *supervisor) watchRunning(ctx context.Context, c card, checks <-chan time.Time) error {
+	tick := time.NewTimer(stallTime)
 	defer tick.Stop()
 	// A sound server may take seconds to give a new stream its first callback.
-	for start, began := s.callbacks.Load(), time.Now(); ; {
+	for start, began := s.callbacks.Load(), time.Now(); ; tick.Reset(stallTime) {
 		before := s.callbacks.Load()
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-tick.C:
+		if err := await(ctx, tick.C, c, checks); err != nil {
+			return err
 		}
 		if s.callbacks.Load() == before && (before != start || time.Since(began) > driverPatience) {
 			return errStalled

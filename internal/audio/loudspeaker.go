@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/resample"
-	"github.com/mcptt-go/mcptt/internal/wav"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -72,14 +71,13 @@ func (l *Loudspeaker) run(ctx context.Context, open opener) {
 	s.run(ctx)
 }
 
-// Record plays by the clock until ctx ends, into a file or, with nil, into nothing.
-// It sleeps while there is nothing to play, so the file holds no silence between transmissions.
-func (l *Loudspeaker) Record(ctx context.Context, file *wav.Writer) {
+// Record plays by the clock until ctx ends, into write.
+// It sleeps while there is nothing to play, so a file holds no silence between transmissions.
+func (l *Loudspeaker) Record(ctx context.Context, write func([]int16)) {
 	const period = 10 * time.Millisecond
 	out := make([]int16, period*media.SampleRate/time.Second)
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	var failing bool
 	for {
 		select {
 		case <-ctx.Done():
@@ -87,12 +85,7 @@ func (l *Loudspeaker) Record(ctx context.Context, file *wav.Writer) {
 		case <-l.wake:
 		}
 		for next := time.Now(); l.Read(out); {
-			if file != nil {
-				if err := file.Write(out); failing != (err != nil) {
-					failing = err != nil
-					l.Report(l.Name, err)
-				}
-			}
+			write(out)
 			next = next.Add(period)
 			timer.Reset(time.Until(next))
 			select {

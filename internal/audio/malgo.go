@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 	"unsafe"
 
@@ -22,12 +23,20 @@ const Supported = true
 var backends = []struct {
 	id   malgo.Backend
 	name string
-}{{malgo.BackendPulseaudio, "PulseAudio"}, {malgo.BackendAlsa, "ALSA"}}
+}{{malgo.BackendPulseaudio, pulseAudio}, {malgo.BackendAlsa, "ALSA"}}
+
+const pulseAudio = "PulseAudio"
 
 type malgoCard struct {
 	context *malgo.AllocatedContext
 	device  *malgo.Device
 	label   string
+
+	backend string
+	capture bool
+	id      string // empty for the default device
+	// inquiry keeps the context from being freed under a check that has hung.
+	inquiry sync.Mutex
 }
 
 func newContext() (*malgo.AllocatedContext, string, error) {
@@ -118,6 +127,7 @@ func openCard(name string, capture bool, period time.Duration, prepare func(rate
 	config := malgo.DefaultDeviceConfig(deviceType(capture))
 	config.PeriodSizeInMilliseconds, config.Periods, config.NoFixedSizedCallback = uint32(period.Milliseconds()), 2, 1
 	side := malgo.SubConfig{Format: malgo.FormatS16, Channels: 1}
+	var id string
 	if name != Default {
 		info, err := find(context, name, capture)
 		if err != nil {
@@ -126,7 +136,7 @@ func openCard(name string, capture bool, period time.Duration, prepare func(rate
 		var pinner runtime.Pinner
 		defer pinner.Unpin()
 		pinner.Pin(info)
-		name, side.DeviceID = info.Name(), unsafe.Pointer(&info.ID)
+		name, id, side.DeviceID = info.Name(), idOf(info), unsafe.Pointer(&info.ID)
 	}
 	config.Capture, config.Playback = side, side
 
@@ -143,14 +153,31 @@ func openCard(name string, capture bool, period time.Duration, prepare func(rate
 		return nil, fmt.Errorf("%s: %w", backend, err)
 	}
 	callback = prepare(int(device.SampleRate()))
-	return &malgoCard{context, device, fmt.Sprintf("%s (%s, %d Hz)", name, backend, device.SampleRate())}, nil
+	label := fmt.Sprintf("%s (%s, %d Hz)", name, backend, device.SampleRate())
+	return &malgoCard{context: context, device: device, label: label, backend: backend, capture: capture, id: id}, nil
 }
 
 func (c *malgoCard) name() string { return c.label }
 func (c *malgoCard) start() error { return c.device.Start() }
 func (c *malgoCard) stop() error  { return c.device.Stop() }
 
+// check asks only a sound server. ALSA would read its configuration anew each time, and moves no stream.
+func (c *malgoCard) check() error {
+	if c.backend != pulseAudio {
+		return nil
+	}
+	c.inquiry.Lock()
+	defer c.inquiry.Unlock()
+	infos, _ := c.context.Devices(deviceType(c.capture)) // a server that has gone lists none
+	if !slices.ContainsFunc(infos, func(info malgo.DeviceInfo) bool { return c.id == "" || idOf(&info) == c.id }) {
+		return errors.New("the device or its sound server has gone")
+	}
+	return nil
+}
+
 func (c *malgoCard) close() {
 	c.device.Uninit()
+	c.inquiry.Lock()
+	defer c.inquiry.Unlock()
 	freeContext(c.context)
 }

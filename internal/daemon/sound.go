@@ -2,9 +2,11 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/audio"
@@ -20,8 +22,8 @@ type sound struct {
 	player      *voice.Player
 	microphone  *audio.Microphone // nil unless it is a sound card
 	loudspeaker *audio.Loudspeaker
-	recording   *wav.Writer
-	in, out     string // what is in use; guarded by the loop
+	recording   *recording // nil unless the loudspeaker is a file
+	in, out     string     // what is in use; guarded by the loop
 }
 
 // loadMicrophone tells the radio what its microphone is.
@@ -64,7 +66,11 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 		}
 	}
 	if path, isFile := strings.CutPrefix(s.out, config.FilePrefix); isFile {
-		if s.recording, err = wav.Create(path); err != nil {
+		s.recording = &recording{path: path, report: func(fault error) { s.loudspeaker.Report(s.loudspeaker.Name, fault) }}
+		// A wrong path is the user's to mend, but a bad disk must not keep a radio off the air.
+		if s.recording.file, err = wav.Create(path); isDiskFault(err) {
+			s.recording.fault = err
+		} else if err != nil {
 			return nil, fmt.Errorf("the loudspeaker file: %w", err)
 		}
 	}
@@ -77,15 +83,46 @@ func (s *sound) run(ctx context.Context) {
 	if s.microphone != nil {
 		wg.Go(func() { s.microphone.Run(ctx) })
 	}
-	if s.recording != nil || s.loudspeaker.Name == audio.None {
-		s.loudspeaker.Record(ctx, s.recording)
-	} else {
+	switch {
+	case s.recording != nil:
+		s.recording.report(s.recording.fault)
+		s.loudspeaker.Record(ctx, s.recording.write)
+	case s.loudspeaker.Name == audio.None:
+		s.loudspeaker.Record(ctx, func([]int16) {})
+	default:
 		s.loudspeaker.Run(ctx)
 	}
 }
 
 func (s *sound) close() {
-	if s.recording != nil {
-		_ = s.recording.Close() // every write has been checked, and the header is current
+	if s.recording != nil && s.recording.file != nil {
+		_ = s.recording.file.Close() // every write has been checked, and the header is current
 	}
+}
+
+// recording is a loudspeaker that is a file. It carries on when its disk does.
+type recording struct {
+	path   string
+	file   *wav.Writer // nil until it can be created
+	fault  error
+	report func(fault error)
+}
+
+func (r *recording) write(samples []int16) {
+	var err error
+	if r.file == nil {
+		r.file, err = wav.Create(r.path)
+	}
+	if err == nil {
+		err = r.file.Write(samples)
+	}
+	if (err == nil) != (r.fault == nil) {
+		r.fault = err
+		r.report(err)
+	}
+}
+
+func isDiskFault(err error) bool {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return errno == syscall.ENOSPC || errno == syscall.EDQUOT || errno == syscall.EROFS || errno == syscall.EIO
 }
