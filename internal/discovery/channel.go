@@ -49,6 +49,7 @@ type member struct {
 	ssrc    uint32
 	heardAt time.Duration
 	hellos  LossMeter
+	repeat  bool // heard more than once
 }
 
 func newChannel(d *Discovery, group netip.Addr) *channel {
@@ -112,10 +113,10 @@ func (c *channel) receive(p *Packet, size int, from netip.Addr) {
 		c.remove(func(other *member) bool { return other == m && m.ssrc == p.SSRC })
 		return
 	}
-	if m == nil {
-		if m = c.admit(p.User, from); m == nil {
-			return
-		}
+	if m != nil {
+		m.repeat = true
+	} else if m = c.admit(p.User, from); m == nil {
+		return
 	}
 	now := d.cfg.Clock.Now()
 	if m.ssrc != p.SSRC { // it has restarted
@@ -145,8 +146,9 @@ func (c *channel) receive(p *Packet, size int, from netip.Addr) {
 func (c *channel) admit(user string, from netip.Addr) *member {
 	d := c.d
 	if d.memberships == MaxMemberships {
-		d.cfg.Full()
-		return nil
+		if d.cfg.Full(); !d.evictStranger() {
+			return nil
+		}
 	}
 	n := d.neighbours[user]
 	if n == nil {
@@ -159,6 +161,20 @@ func (c *channel) admit(user string, from netip.Addr) *member {
 	m := &member{Neighbour: n}
 	c.members, c.byUser[user] = append(c.members, m), m
 	return m
+}
+
+// evictStranger makes room by forgetting the earliest member of the largest group
+// who was heard only once. Forged names would otherwise keep real radios out for
+// six intervals, which in a full table is hours.
+func (d *Discovery) evictStranger() bool {
+	c := slices.MaxFunc(d.channels, func(a, b *channel) int { return len(a.members) - len(b.members) })
+	i := slices.IndexFunc(c.members, func(m *member) bool { return !m.repeat })
+	if i < 0 {
+		return false
+	}
+	stranger := c.members[i]
+	c.remove(func(m *member) bool { return m == stranger })
+	return true
 }
 
 func (c *channel) remove(gone func(*member) bool) {
