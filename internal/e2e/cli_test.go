@@ -19,6 +19,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/demo"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/rig"
+	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
 	"github.com/mcptt-go/mcptt/internal/testenv"
 )
 
@@ -47,7 +48,7 @@ func TestScripts(t *testing.T) {
 				}
 			},
 			"ready": func(ts *testscript.TestScript, _ bool, _ []string) {
-				if !poll(func() bool { return ts.Exec("mcptt", "status") == nil }) {
+				if !rigtest.Poll(func() bool { return ts.Exec("mcptt", "status") == nil }) {
 					ts.Fatalf("no daemon answers")
 				}
 			},

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
 )
 
 func TestSocketIsPrivateAndGoesWithTheDaemon(t *testing.T) {
@@ -111,5 +112,5 @@ func TestDamagedStateFileIsSetAside(t *testing.T) {
 }
 
 func hasFault(status *radio.Status, code string) bool {
-	return slices.ContainsFunc(status.Health, func(h radio.Health) bool { return h.Code == code })
+	return rigtest.Fault(status, code) != ""
 }

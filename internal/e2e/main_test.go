@@ -4,9 +4,10 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
+
+	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
 )
 
 // programs is the folder with mcpttd and mcptt.
@@ -22,18 +23,12 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	status := 1
-	if out, err := build(); err != nil {
-		fmt.Fprintf(os.Stderr, "building the programs: %v\n%s", err, out)
+	// All but sound cards must work without cgo, and no test can then open one.
+	if err := rigtest.Build(programs, false); err != nil {
+		fmt.Fprintln(os.Stderr, err)
 	} else {
 		status = m.Run()
 	}
 	os.RemoveAll(programs)
 	os.Exit(status)
-}
-
-// build leaves out cgo: all but sound cards must work without it, and no test can then open one.
-func build() ([]byte, error) {
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", programs, "../../cmd/mcpttd", "../../cmd/mcptt")
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
-	return cmd.CombinedOutput()
 }

@@ -3,14 +3,12 @@ package e2e
 import (
 	"fmt"
 	"net/netip"
-	"os/exec"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
-	"github.com/mcptt-go/mcptt/internal/testenv"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -103,74 +101,4 @@ func TestRadiosThatShareAnAddressHoldAGroupCall(t *testing.T) {
 	bob.hearsAll("private")
 	bob.mcptt("say", s.sample("reply"))
 	alice.hearsAll("reply")
-}
-
-// inside returns the words that run a program in a radio's user and network namespaces.
-func (u *unit) inside(argv ...string) []string {
-	return append([]string{"nsenter", "--target", strconv.Itoa(u.Cmd.Process.Pid), "--user", "--net", "--preserve-credentials"}, argv...)
-}
-
-// isolatedPair starts two radios, each in a network namespace of its own that has no interface yet.
-func (s *site) isolatedPair(toml string) (alice, bob *unit) {
-	s.Helper()
-	testenv.NeedPrograms(s.T, "unshare", "nsenter", "ip")
-	if out, err := exec.Command("unshare", "-rn", "sh", "-c", "ip link add name radio0 type veth && ip address add fd00::1/64 dev radio0").CombinedOutput(); err != nil {
-		testenv.Need(s.T, fmt.Errorf("a network namespace with veth and IPv6: %w: %s", err, out))
-	}
-	alice = s.launch("alice", toml, "unshare", "-rn", program("mcpttd"), "--interface", "radio0")
-	return alice, s.launch("bob", toml, alice.inside("unshare", "-n", program("mcpttd"), "--interface", "radio0")...)
-}
-
-// cable joins an isolated pair, and waits until both have noticed. It adds no route.
-func (s *site) cable(pair [2]*unit, addresses [2]string) {
-	s.Helper()
-	s.run(pair[0].inside("ip", "link", "add", "name", "radio0", "type", "veth", "peer", "name", "radio0", "netns", strconv.Itoa(pair[1].Cmd.Process.Pid))...)
-	for i, u := range pair {
-		s.run(u.inside("ip", "link", "set", "radio0", "addrgenmode", "none")...)
-		s.run(u.inside(slices.Concat([]string{"ip", "address", "add", "dev", "radio0"}, strings.Fields(addresses[i]))...)...)
-		s.run(u.inside("ip", "link", "set", "radio0", "up")...)
-	}
-	for _, u := range pair {
-		s.eventually(u.Name+" has an address", func() bool { return len(u.status().Addresses) > 0 })
-	}
-}
-
-func TestCallsWithNoDefaultRoute(t *testing.T) {
-	for name, c := range map[string]struct {
-		group     string
-		addresses [2]string
-	}{
-		"IPv4":            {"239.255.77.1", [2]string{"198.18.0.1/24", "198.18.0.2/24"}},
-		"IPv6":            {"ff15::77", [2]string{"fd77::1/64 nodad", "fd77::2/64 nodad"}},
-		"IPv6 link-local": {"ff12::77", [2]string{"fe80::1/64", "fe80::2/64"}}, // unusable at first, as after any boot
-	} {
-		t.Run(name, func(t *testing.T) {
-			s := newSite(t)
-			alice, bob := s.isolatedPair(s.ops() + fmt.Sprintf("address = %q", c.group))
-			s.cable([2]*unit{alice, bob}, c.addresses)
-			alice.mcptt("say", s.sample("reply"), "ops")
-			bob.hearsAll("reply")
-			bob.mcptt("private", "alice")
-			bob.mcptt("say", s.sample("private"), "alice")
-			if e := alice.await(radio.TransmissionReceived); e.Kind != radio.Private {
-				t.Errorf("alice got %+v", e)
-			}
-			alice.hears("private", 0)
-		})
-	}
-}
-
-func TestCallOutlivesItsInterface(t *testing.T) {
-	s := newSite(t)
-	alice, bob := s.isolatedPair(s.ops())
-	s.cable([2]*unit{alice, bob}, [2]string{"198.18.0.1/24", "198.18.0.2/24"})
-	alice.mcptt("call")
-	bob.await(radio.CallEstablished)
-	s.run(alice.inside("ip", "link", "delete", "radio0")...)
-	for _, u := range []*unit{alice, bob} {
-		s.eventually(u.Name+" misses its link", func() bool { return hasFault(u.status(), "link_down") })
-	}
-	s.cable([2]*unit{alice, bob}, [2]string{"198.18.1.1/24", "198.18.1.2/24"})
-	alice.mcptt("say", s.sample("private"))
-	bob.hearsAll("private")
 }

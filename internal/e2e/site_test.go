@@ -3,7 +3,6 @@ package e2e
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -22,11 +21,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/match"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/rig"
+	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
 	"github.com/mcptt-go/mcptt/internal/wav"
 )
 
-// patience only keeps a broken test from hanging.
-const patience = 15 * time.Second
+const patience = rigtest.Patience
 
 // site is one test's folder, group and addresses on lo. The group's name is "ops".
 type site struct {
@@ -42,10 +41,7 @@ type site struct {
 func newSite(t *testing.T) *site {
 	t.Helper()
 	t.Parallel()
-	folder, err := os.MkdirTemp("", "site") // the names of t.TempDir can be too long for a socket
-	s := &site{T: t, folder: folder}
-	s.must(err)
-	t.Cleanup(func() { os.RemoveAll(folder) })
+	s := &site{T: t, folder: rigtest.Folder(t)}
 	s.group, s.address = rig.Loopback()
 	address, port := config.GroupDefaults(s.group)
 	s.speechAt, s.floorAt = netip.AddrPortFrom(address, uint16(port)), netip.AddrPortFrom(address, uint16(port+radio.FloorPortOffset))
@@ -86,18 +82,7 @@ func (s *site) launch(name, toml string, argv ...string) *unit {
 	s.must(os.WriteFile(file, fmt.Appendf(nil, "audio.in = 'none'\naudio.out = 'file:%s-heard.wav'\naudio.tones = false\n%s", name, toml), 0o600))
 	u := &unit{rig.New(s.folder, name, append(argv, "--config", file)...), s}
 	s.must(u.Start(s.Context(), false))
-	s.Cleanup(func() {
-		select {
-		case <-u.Exited():
-		default:
-			if err := u.Stop(); err != nil {
-				s.Error(err)
-			}
-		}
-		if u.Kill(); s.Failed() {
-			s.Logf("%s's log:\n%s", name, u.Log())
-		}
-	})
+	rigtest.StopAtEnd(s, u.Daemon)
 	return u
 }
 
@@ -118,18 +103,9 @@ func (u *unit) status() *radio.Status {
 // eventually waits for what has no event.
 func (s *site) eventually(what string, met func() bool) {
 	s.Helper()
-	if !poll(met) {
+	if !rigtest.Poll(met) {
 		s.Fatalf("waited in vain until %s", what)
 	}
-}
-
-func poll(met func() bool) bool {
-	for deadline := time.Now().Add(patience); !met(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			return false
-		}
-	}
-	return true
 }
 
 // process is a program that a test has started.
@@ -210,12 +186,7 @@ func (s *site) readWAV(file string) []int16 {
 // played returns what has come out of the loudspeaker so far.
 func (u *unit) played() []int16 {
 	u.s.Helper()
-	const header = 44
-	content, err := os.ReadFile(u.s.path(u.Name + "-heard.wav"))
-	if u.s.must(err); binary.LittleEndian.Uint32(content[header-4:]) == 0 { // the size of the sound
-		return nil // which wav.Read takes for a mistake
-	}
-	samples, err := wav.Read(bytes.NewReader(content), time.Hour)
+	samples, err := rigtest.Played(u.s.path(u.Name + "-heard.wav"))
 	u.s.must(err)
 	return samples
 }

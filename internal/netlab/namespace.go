@@ -1,0 +1,69 @@
+package netlab
+
+import (
+	"fmt"
+	"os/exec"
+	"runtime"
+	"strings"
+	"testing"
+
+	"golang.org/x/sys/unix"
+)
+
+// Namespace is a network namespace, held by a thread until the test ends.
+// Its methods fail the test, so they are for the test's own goroutine.
+type Namespace struct {
+	tb     testing.TB
+	thread int
+	work   chan func()
+	tables int
+}
+
+func newNamespace(tb testing.TB) *Namespace {
+	tb.Helper()
+	n := &Namespace{tb: tb, work: make(chan func())}
+	go func() {
+		runtime.LockOSThread() // for good, so that no other goroutine gets the thread
+		for f := range n.work {
+			f()
+		}
+	}()
+	tb.Cleanup(func() { close(n.work) })
+	n.Do(func() error {
+		n.thread = unix.Gettid()
+		return unix.Unshare(unix.CLONE_NEWNET)
+	})
+	return n
+}
+
+// Do calls f inside the namespace. The sockets that it opens and the processes
+// that it starts stay there; the goroutines that it starts do not.
+func (n *Namespace) Do(f func() error) {
+	n.tb.Helper()
+	done := make(chan error)
+	n.work <- func() { done <- f() }
+	if err := <-done; err != nil {
+		n.tb.Fatal(err)
+	}
+}
+
+// Run runs a program that must succeed, and returns its output.
+func (n *Namespace) Run(input string, argv ...string) (output string) {
+	n.tb.Helper()
+	n.Do(func() error {
+		cmd := exec.Command(argv[0], argv[1:]...)
+		cmd.Stdin = strings.NewReader(input)
+		out, err := cmd.CombinedOutput()
+		if output = string(out); err != nil {
+			return fmt.Errorf("%v %s: %w: %s", argv, input, err, out)
+		}
+		return nil
+	})
+	return output
+}
+
+// IP gives commands to ip(8), one a line.
+func (n *Namespace) IP(format string, a ...any) {
+	n.tb.Helper()
+	n.Run(fmt.Sprintf(format+"\n", a...), "ip", "-batch", "-")
+}
