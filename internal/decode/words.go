@@ -1,0 +1,102 @@
+package decode
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/describe"
+	"github.com/mcptt-go/mcptt/internal/ident"
+	"github.com/mcptt-go/mcptt/internal/text"
+)
+
+// Lines prints a line for each message and transmission.
+type Lines struct {
+	Out    io.Writer
+	Fields bool // and under each message, a line for each field
+}
+
+// Message is Output's.
+func (l *Lines) Message(m *Message) error {
+	fields := m.Fields()
+	var b strings.Builder
+	b.WriteString(heading(&m.Origin, m.Sender) + label(m, fields) + "\n")
+	if l.Fields {
+		for _, f := range fields {
+			name := f.Name
+			for line := range strings.SplitSeq(strings.TrimRight(f.Value, "\r\n"), "\n") {
+				fmt.Fprintf(&b, "    %-30s %s\n", name, text.Safe(strings.TrimSuffix(line, "\r")))
+				name = ""
+			}
+		}
+	}
+	_, err := io.WriteString(l.Out, b.String())
+	return err
+}
+
+// Transmission is Output's.
+func (l *Lines) Transmission(t *Transmission) error {
+	_, err := fmt.Fprintln(l.Out, heading(&t.Origin, t.Talker)+t.String())
+	return err
+}
+
+func heading(o *Origin, sender string) string {
+	if o.Packet == 0 {
+		return ""
+	}
+	from := o.From.Addr().String()
+	if sender != "" {
+		from += " " + shortName(sender)
+	}
+	return fmt.Sprintf("%6d  %s  %-21s > %-21s  ", o.Packet, o.Time.Local().Format("15:04:05.000"), from, o.To.String())
+}
+
+func shortName(id string) string { return text.Safe(cmp.Or(ident.UserPart(id), id)) }
+
+// label is a message's name and the few words that tell it from others. It is safe to print.
+func label(m *Message, fields describe.Fields) string {
+	if m.Fault != nil {
+		return fmt.Sprintf("%s %s: %s", m.Name, protocolNames[m.Protocol], m.Fault)
+	}
+	details := fields.Summary()
+	if m.call != nil && m.call.GroupID != "" {
+		details = strings.TrimSuffix("group "+shortName(m.call.GroupID)+", "+details, ", ")
+	}
+	if m.Note != "" {
+		details = strings.TrimPrefix(details+", "+text.Safe(m.Note), ", ")
+	}
+	if details == "" {
+		return m.Name
+	}
+	return m.Name + " (" + details + ")"
+}
+
+var protocolNames = map[Protocol]string{MONP: "MONP", Floor: "floor control", Speech: "speech", Discovery: "discovery"}
+
+// String sums the transmission up in one line that is safe to print.
+func (t *Transmission) String() string {
+	var b strings.Builder
+	say := func(when bool, format string, values ...any) {
+		if when {
+			fmt.Fprintf(&b, format, values...)
+		}
+	}
+	say(true, "%s %d: %s", nameTransmission, t.Number, cmp.Or(shortName(t.Talker), fmt.Sprintf("SSRC %#08x", t.SSRC)))
+	say(t.Target != "", " to %s", shortName(t.Target))
+	say(true, ", %.2f s", t.Length.Seconds())
+	say(t.Codec != "", " of %s", t.Codec)
+	if t.Access != nil {
+		say(true, ", access %.0f ms", milliseconds(*t.Access))
+	}
+	say(t.Queued, " (queued)")
+	say(true, ", lost %d of %d packets (%.1f %%)", t.Lost, t.Lost+t.Packets, t.LossPercent())
+	say(t.Lost > 0, " and %s", count(t.LostFrames, "frame"))
+	say(t.Duplicates > 0, ", %s", count(t.Duplicates, "duplicate"))
+	say(true, ", jitter %.1f ms, longest gap %.0f ms", milliseconds(t.Jitter), milliseconds(t.LongestGap))
+	say(t.File != "", ", saved as %s", t.File)
+	return text.Safe(b.String())
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }
