@@ -3,6 +3,7 @@
 package system
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -82,6 +83,7 @@ func TestSIGTERMEndsWhatOthersWouldWaitOn(t *testing.T) {
 func TestSIGTERMLeavesAnAlertRaised(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
+	s.eventually("bob knows alice", func() bool { return strings.Contains(bob.mcptt("peers"), "alice") })
 	alice.mcptt("alert", "raise")
 	bob.await(radio.AlertRaised)
 	s.must(alice.Stop())
