@@ -11,6 +11,8 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/discovery"
 	"github.com/mcptt-go/mcptt/internal/ident"
+	"github.com/mcptt-go/mcptt/internal/secure"
+	"github.com/mcptt-go/mcptt/internal/survey"
 	"github.com/mcptt-go/mcptt/internal/text"
 )
 
@@ -19,7 +21,9 @@ type Peer struct {
 	ID         string `json:"id"`
 	Address    string `json:"address"`
 	Configured bool   `json:"configured,omitempty"`
-	LastHeard  Time   `json:"last_heard,omitzero"`
+	// Protected is true if private calls with it are keyed.
+	Protected bool `json:"protected"`
+	LastHeard Time `json:"last_heard,omitzero"`
 	// LossIn is what we lose of its packets, LossOut what it loses of ours.
 	LossIn  *float64 `json:"loss_in_percent,omitempty"`
 	LossOut *float64 `json:"loss_out_percent,omitempty"`
@@ -39,14 +43,14 @@ func (r *Radio) Peers() []Peer {
 	for _, n := range r.neighbours() {
 		address, configured := r.addressOf(n.User)
 		peers = append(peers, Peer{
-			ID: text.Safe(n.User), Address: address.String(), Configured: configured,
+			ID: text.Safe(n.User), Address: address.String(), Configured: configured, Protected: r.ringFor(n.User) != nil,
 			LastHeard: Time{r.host.Clock.Wall().Add(n.HeardAt - r.now())},
 			LossIn:    percent(n.LossIn), LossOut: percent(n.LossOut), ClockSkewMS: n.Skew.Milliseconds(),
 		})
 	}
 	for _, p := range r.cfg.Peers {
 		if r.discovery == nil || r.discovery.Neighbour(p.ID) == nil {
-			peers = append(peers, Peer{ID: p.ID, Address: p.Address.String(), Configured: true})
+			peers = append(peers, Peer{ID: p.ID, Address: p.Address.String(), Configured: true, Protected: r.ringFor(p.ID) != nil})
 		}
 	}
 	slices.SortFunc(peers, func(a, b Peer) int { return strings.Compare(a.ID, b.ID) })
@@ -82,9 +86,7 @@ func (r *Radio) startDiscovery() {
 	twinGone := r.host.Clock.NewTimer(func() { r.clearFault("duplicate_id", "") })
 	r.discovery = discovery.New(discovery.Config{
 		User: r.cfg.User, Clock: r.host.Clock, Rand: r.host.Rand,
-		Send: func(to netip.Addr, datagram []byte) {
-			r.send(discovery.Port, netip.AddrPortFrom(to, discovery.Port), r.cfg.Marks.Basic, datagram)
-		},
+		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
 		Talking: r.talkingTo, Call: r.callAt, Reported: r.lossReported,
 		Found: func(n *discovery.Neighbour) { r.later(func() { r.peerFound(n) }) },
 		Lost: func(n *discovery.Neighbour) {
@@ -98,6 +100,16 @@ func (r *Radio) startDiscovery() {
 		},
 		Full: func() { r.Drop("too_many_peers") },
 	}, r.host.Rand.Uint32())
+}
+
+// sendDiscovery sends on behalf of the group at an address, to that address or to one radio's.
+// A private call's reports have no group, and give the peer's address twice.
+func (r *Radio) sendDiscovery(group, to netip.Addr, datagram []byte) {
+	if datagram, err := r.sealDiscovery(group, datagram); err != nil {
+		r.Drop("send_failed")
+	} else {
+		r.send(discovery.Port, netip.AddrPortFrom(to, discovery.Port), r.cfg.Marks.Basic, datagram)
+	}
 }
 
 func (r *Radio) leaveDiscovery(g *group) {
@@ -138,10 +150,21 @@ func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
 	if r.discovery == nil {
 		return
 	}
+	datagram, keyed, ok := r.openDiscovery(from, to, datagram)
+	if !ok {
+		return
+	}
+	if survey.Is(datagram) {
+		r.receiveSurvey(from, to, datagram)
+		return
+	}
 	p, err := discovery.Parse(datagram)
 	if err != nil {
-		r.Drop("bad_discovery")
+		if r.Drop("bad_discovery"); keyed == nil && secure.LooksProtected(datagram) && r.groupAt(to) != nil {
+			r.groupAt(to).noteStranger(from, secure.ErrUnknownKey)
+		}
 	} else if r.admit(from) {
+		r.noteMember(p.User, keyed)
 		r.discovery.Receive(p, len(datagram), from, to)
 		if p.Hello != nil && p.Hello.Call != 0 {
 			r.compareCall(to, p.Hello.Call)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/discovery"
+	"github.com/mcptt-go/mcptt/internal/survey"
 	"github.com/mcptt-go/mcptt/internal/voice"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -31,6 +32,8 @@ type Radio struct {
 	sessions  []*session
 	joined    map[netip.AddrPort]int // how many users each multicast address and port has
 	discovery *discovery.Discovery   // nil when off
+	station   *survey.Station
+	keys      keys
 	searches  []*search
 
 	microphone microphone
@@ -52,10 +55,10 @@ type Radio struct {
 // New starts a radio, and raises again any alert in saved.
 func New(cfg Config, host Host, saved SavedState) *Radio {
 	r := &Radio{
-		cfg: cfg, host: host, location: saved.Location, limits: newLimits(),
+		cfg: cfg, host: host, location: saved.Location, limits: newLimits(), keys: newKeys(cfg.User),
 		joined: map[netip.AddrPort]int{}, dropped: map[string]uint64{},
 	}
-	r.ringer = host.Clock.NewTimer(r.ring)
+	r.ringer, r.station = host.Clock.NewTimer(r.ring), r.newStation()
 	host.Player.SetVolume(cfg.Volume)
 	if err := host.Codecs.Available(cfg.Speech.Codec); err != nil {
 		r.cfg.Speech.Codec = media.L16
@@ -110,6 +113,7 @@ func (r *Radio) LinkChanged() {
 // to let the repeats go out.
 func (r *Radio) Close() {
 	r.closing = true
+	r.station.Close()
 	for _, c := range r.calls() {
 		_ = c.control.Release() // one that is idle has nothing to end
 	}

@@ -1,0 +1,102 @@
+package doctor
+
+import "fmt"
+
+// problem is something that can be wrong.
+type problem struct {
+	check         string
+	verdict       Verdict
+	cause, remedy string
+}
+
+const (
+	snooping = "Turn IGMP/MLD snooping off or give the network a querier; on batman-adv, set multicast_forceflood to 1; " +
+		"let UDP to the group's address through both firewalls."
+	slowDown = `Turn Wi-Fi power saving off on both radios, or give the whole group profile = "slow-wifi".`
+)
+
+// problems is keyed by code. The radio's own health codes are among them.
+var problems = map[string]problem{
+	"link_down": {"link", Fault,
+		"The interface is missing, switched off, or not joined to a network.",
+		`Check its name with "ip link" and its radio with "rfkill list", and join the network. The daemon needs no restart.`},
+	"no_address": {"address", Fault,
+		"No DHCP server has answered, or --address is not one of the interface's.",
+		`Give the interface an address ("ip address add"), or let it take a link-local one.`},
+	"shared_address": {"address", Fault,
+		"Two daemons on this host use one address.", "Give each its own --address."},
+	"join_failed": {"link", Fault,
+		"Another program holds the port, or the kernel's limit on memberships is reached.",
+		`Find the program with "ss -ulpn", or raise net.ipv4.igmp_max_memberships and net.core.optmem_max.`},
+	"codec_missing": {"codec", Warning,
+		"The codec's libraries are not installed.", "Install libvo-amrwbenc0 and libopencore-amrwb0, and restart the daemon."},
+	"cannot_decode": {"codec", Fault,
+		"The call uses a codec or a protection that this radio lacks.", "Install the codec, or give the group's radios the same settings."},
+	"audio_in": {"microphone", Fault,
+		"The device is unplugged, in use, or closed to the daemon's user.",
+		`Choose one from "mcptt devices" with --audio-in, and put the daemon's user in the group "audio".`},
+	"audio_out": {"loudspeaker", Fault,
+		"The device is unplugged, in use, or closed to the daemon's user.",
+		`Choose one from "mcptt devices" with --audio-out, and put the daemon's user in the group "audio".`},
+	"microphone_silent": {"microphone", Fault,
+		"It is muted, or is an input with nothing behind it. A working microphone hears some noise, unless it has a noise gate.",
+		`Unmute it ("alsamixer", F4), or choose another from "mcptt devices". Speak while the doctor runs.`},
+	"microphone_quiet": {"microphone", Warning,
+		"Its gain is low, or the room is very quiet.", `Speak while the doctor runs. If this stays, raise the gain ("alsamixer", F4).`},
+	"volume_zero": {"loudspeaker", Fault, "The volume has been turned down.", `Run "mcptt volume 100".`},
+	"power_saving": {"power_saving", Warning,
+		"Most drivers doze by default. That delays packets, and makes an access point hold multicast back for everyone.",
+		`Run "iw dev INTERFACE set power_save off"; with NetworkManager, set wifi.powersave to 2 to keep it off.`},
+	"not_listening": {"health", Warning, "The user hung up or rejected the group's call.", `Rejoin it with "mcptt call".`},
+	"duplicate_id": {"identity", Fault,
+		"A configuration or a card image was copied. Radios with one ID ignore each other's floor requests and share private calls.",
+		"Give each radio its own --user."},
+	"clock_skew": {"clock", Warning,
+		"One of the two has no real-time clock and no time server. Logs will not line up, and a strict or foreign radio may end calls early.",
+		`Set the clocks ("timedatectl"), or run a time server on the network.`},
+
+	"alone": {"neighbours", Warning,
+		"No other radio of the group is on; or they are on another network or have another group ID; or the access point isolates its clients; or a firewall drops UDP port 8810.",
+		`Compare "mcptt status" on two radios, turn client isolation off (ap_isolate=0), and run the doctor on another radio too.`},
+	"one_way": {"reach", Fault,
+		"The link works one way only: a firewall on that radio, or unequal power or aerials. Or it was switched off in the last seconds.",
+		"Let UDP in through that radio's firewall, move closer, and run the doctor on it."},
+	"unreachable": {"reach", Fault,
+		"It is off or out of range, or the access point has begun to isolate its clients.",
+		"Check that it is on and on this network, and turn client isolation off (ap_isolate=0)."},
+	"multicast_blocked": {"multicast", Fault,
+		"The access point, a switch or the mesh filters multicast, or a firewall does. Group calls fail.", snooping},
+	"multicast_one_way": {"multicast", Fault,
+		"The network has missed the listener's membership of the group, or the listener's firewall or driver drops multicast. Group calls are heard one way.", snooping},
+	"unicast_blocked": {"unicast", Fault,
+		"The access point isolates its clients, or the two addresses are in different subnets. Private calls fail.",
+		"Turn client isolation off (ap_isolate=0), and give all radios addresses in one subnet."},
+	"unicast_one_way": {"unicast", Fault,
+		"A firewall on the receiver, or a missing route on the sender. Private calls fail.",
+		`Let UDP in through the receiver's firewall, and check "ip route get" on the sender.`},
+	"loss": {"loss", Warning,
+		"Wi-Fi does not resend multicast, so a weak signal or a busy channel shows as loss. Long gaps suggest background scans.",
+		`Move closer, change channel or stop background scans. "mcptt survey --out FILE.html" shows the pattern.`},
+	"heavy_loss": {"loss", Fault,
+		"The radios are at the edge of their range, or the channel is jammed. Speech cannot be understood.",
+		"Move closer, change channel, or add a mesh node between them."},
+	"multicast_held": {"multicast_delay", Warning,
+		"The access point keeps multicast for its DTIM beacon while any of its clients dozes.",
+		`Set dtim_period=1 or multicast_to_unicast=1 on it, or use a mesh. Until then, give the whole group profile = "slow-wifi".`},
+	"slow_round_trip": {"round_trip", Fault,
+		"Power saving, an access point that holds multicast back, or many hops. Radios give up before the answer comes: two may talk at once, and private calls fail.",
+		slowDown},
+	"uneven_round_trip": {"round_trip", Warning,
+		"Power saving or a busy channel. Now and then a radio gives up before the answer comes.", slowDown},
+}
+
+// otherHealth is for a health code that has no entry of its own.
+var otherHealth = problem{"health", Warning, "The daemon reports this of itself.", "Its log has the details."}
+
+func found(code, format string, a ...any) Finding {
+	p, known := problems[code]
+	if !known {
+		p = otherHealth
+	}
+	return Finding{Check: p.check, Verdict: p.verdict, Code: code, Text: fmt.Sprintf(format, a...), Cause: p.cause, Remedy: p.remedy}
+}

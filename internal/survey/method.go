@@ -1,0 +1,34 @@
+package survey
+
+import (
+	"fmt"
+	"time"
+)
+
+// Method is the control socket's method that returns a Result.
+const Method = "survey"
+
+// DefaultDuration is that of a survey that is given none.
+const DefaultDuration = 10 * time.Second
+
+// Params is the parameters of Method.
+type Params struct {
+	Target     string `json:"target,omitempty"` // a group; left out, the selected one
+	DurationMS int32  `json:"duration_ms,omitempty"`
+}
+
+// Duration returns how long the test traffic should last.
+func (p Params) Duration() time.Duration {
+	if p.DurationMS == 0 {
+		return DefaultDuration
+	}
+	return time.Duration(p.DurationMS) * time.Millisecond
+}
+
+// CheckDuration says why no survey can last d.
+func CheckDuration(d time.Duration) error {
+	if d <= 0 || d > MaxDuration {
+		return fmt.Errorf("a survey's duration must be above 0 and at most %v, not %v", MaxDuration, d)
+	}
+	return nil
+}
