@@ -121,7 +121,7 @@ type result struct {
 }
 
 func (r *result) Message(m *Message) error {
-	r.labels = append(r.labels, label(m, m.Fields()))
+	r.labels = append(r.labels, label(m))
 	return nil
 }
 

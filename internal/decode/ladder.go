@@ -46,7 +46,7 @@ func (l *Ladder) Message(m *Message) error {
 	if l.at = m.Elapsed; m.Protocol == Discovery && m.Fault == nil {
 		return nil
 	}
-	return l.add(rung{l.at, m.From.Addr(), m.To.Addr(), label(m, m.Fields())})
+	return l.add(rung{l.at, m.From.Addr(), m.To.Addr(), label(m)})
 }
 
 // Transmission is Output's.

@@ -4,10 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"net/netip"
+	"strconv"
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/describe"
 	"github.com/mcptt-go/mcptt/internal/ident"
 	"github.com/mcptt-go/mcptt/internal/text"
 )
@@ -16,51 +17,67 @@ import (
 type Lines struct {
 	Out    io.Writer
 	Fields bool // and under each message, a line for each field
+
+	buffer []byte
+	// Most lines have the parties of the line before, and formatting them is most of a line's cost.
+	parties     parties
+	partiesText string
+}
+
+type parties struct {
+	from   netip.Addr
+	to     netip.AddrPort
+	sender string
 }
 
 // Message is Output's.
 func (l *Lines) Message(m *Message) error {
-	fields := m.Fields()
-	var b strings.Builder
-	b.WriteString(heading(&m.Origin, m.Sender) + label(m, fields) + "\n")
+	b := append(append(l.heading(&m.Origin, m.Sender), label(m)...), '\n')
 	if l.Fields {
-		for _, f := range fields {
+		for _, f := range m.Fields() {
 			name := f.Name
 			for line := range strings.SplitSeq(strings.TrimRight(f.Value, "\r\n"), "\n") {
-				fmt.Fprintf(&b, "    %-30s %s\n", name, text.Safe(strings.TrimSuffix(line, "\r")))
+				b = fmt.Appendf(b, "    %-30s %s\n", name, text.Safe(strings.TrimSuffix(line, "\r")))
 				name = ""
 			}
 		}
 	}
-	_, err := io.WriteString(l.Out, b.String())
+	l.buffer = b
+	_, err := l.Out.Write(b)
 	return err
 }
 
 // Transmission is Output's.
 func (l *Lines) Transmission(t *Transmission) error {
-	_, err := fmt.Fprintln(l.Out, heading(&t.Origin, t.Talker)+t.String())
+	_, err := l.Out.Write(fmt.Appendln(l.heading(&t.Origin, t.Talker), t))
 	return err
 }
 
-func heading(o *Origin, sender string) string {
+// heading begins a line in the buffer.
+func (l *Lines) heading(o *Origin, sender string) []byte {
 	if o.Packet == 0 {
-		return ""
+		return l.buffer[:0]
 	}
-	from := o.From.Addr().String()
-	if sender != "" {
-		from += " " + shortName(sender)
+	if p := (parties{o.From.Addr(), o.To, sender}); p != l.parties {
+		l.parties, l.partiesText = p, fmt.Sprintf("  %-21s > %-21s  ", p.from.String()+" "+shortName(sender), p.to.String())
 	}
-	return fmt.Sprintf("%6d  %s  %-21s > %-21s  ", o.Packet, o.Time.Local().Format("15:04:05.000"), from, o.To.String())
+	b := o.Time.Local().AppendFormat(fmt.Appendf(l.buffer[:0], "%6d  ", o.Packet), "15:04:05.000")
+	return append(b, l.partiesText...)
 }
 
 func shortName(id string) string { return text.Safe(cmp.Or(ident.UserPart(id), id)) }
 
 // label is a message's name and the few words that tell it from others. It is safe to print.
-func label(m *Message, fields describe.Fields) string {
+func label(m *Message) string {
 	if m.Fault != nil {
 		return fmt.Sprintf("%s %s: %s", m.Name, protocolNames[m.Protocol], m.Fault)
 	}
-	details := fields.Summary()
+	var details string
+	if p := m.speech; p == nil {
+		details = m.Fields().Summary()
+	} else if details = "sequence " + strconv.Itoa(int(p.SequenceNumber)); len(p.frames) > 0 {
+		details += ", " + string(p.format.Codec) + " x " + strconv.Itoa(len(p.frames))
+	}
 	if m.call != nil && m.call.GroupID != "" {
 		details = strings.TrimSuffix("group "+shortName(m.call.GroupID)+", "+details, ", ")
 	}

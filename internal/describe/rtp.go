@@ -38,16 +38,14 @@ func Discovery(p *discovery.Packet) (f Fields) {
 }
 
 // Speech describes an RTP packet. The codec and the frames may be unknown.
-func Speech(h *rtp.Header, codec media.Codec, frames []media.Frame) Fields {
-	f := make(Fields, 0, 8)
-	sequence, count := strconv.Itoa(int(h.SequenceNumber)), strconv.Itoa(len(frames))
+func Speech(h *rtp.Header, codec media.Codec, frames []media.Frame) (f Fields) {
 	f.add(true, "SSRC", fmt.Sprintf("%#08x", h.SSRC), "")
-	f.add(true, "Sequence number", sequence, "sequence "+sequence)
+	f.add(true, "Sequence number", strconv.Itoa(int(h.SequenceNumber)), "")
 	f.add(true, "Timestamp", strconv.FormatUint(uint64(h.Timestamp), 10), "")
-	f.add(h.Marker, "Marker", "present", "marker")
+	f.add(h.Marker, "Marker", "present", "")
 	f.add(true, "Payload type", strconv.Itoa(int(h.PayloadType)), "")
-	f.add(codec != "", "Codec", string(codec), string(codec))
-	f.add(len(frames) > 0, "Frames", count, "frames "+count)
+	f.add(codec != "", "Codec", string(codec), "")
+	f.add(len(frames) > 0, "Frames", strconv.Itoa(len(frames)), "")
 	if codec == media.AMRWB {
 		types := make([]string, len(frames))
 		for i, frame := range frames {
