@@ -1,0 +1,40 @@
+# Packages and archives. The Makefile includes this, and gives it NEED and TOOLS.
+NFPM_MODULE := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+VERSION := $(shell sed -n 's/^const Release = "\(.*\)"/\1/p' internal/version/version.go)
+# "make dist ARCHES=armhf" builds only one.
+ARCHES := amd64 arm64 armhf
+STAGE := bin/stage
+# The commit's time stands for the build's, in file dates and manual pages.
+SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date +%s)
+
+HOST_ARCH = $(shell dpkg --print-architecture 2>/dev/null)
+GCC_amd64 := gcc-x86-64-linux-gnu
+GCC_arm64 := gcc-aarch64-linux-gnu
+GCC_armhf := gcc-arm-linux-gnueabihf
+COMPILERS = $(foreach a,$(ARCHES),$(if $(filter $a,$(HOST_ARCH)),gcc libc6-dev,$(GCC_$a) libc6-dev-$a-cross))
+
+.PHONY: dist test-dist
+
+dist: export VERSION := $(VERSION)
+dist: export SOURCE_DATE_EPOCH := $(SOURCE_DATE_EPOCH)
+dist: export NFPM := $(TOOLS)/nfpm
+dist: $(TOOLS)/nfpm
+	@$(NEED) binutils $(COMPILERS)
+	rm -rf dist $(STAGE)
+	mkdir -p dist
+	packaging/scripts/share $(STAGE)/share
+	set -e; for arch in $(ARCHES); do \
+		packaging/scripts/build $$arch cgo $(STAGE)/$$arch; \
+		packaging/scripts/deb $$arch $(STAGE)/$$arch $(STAGE)/share dist/mcptt_$(VERSION)_$$arch.deb; \
+		packaging/scripts/build $$arch nocgo $(STAGE)/$$arch-nocgo; \
+		packaging/scripts/archive $(STAGE)/$$arch-nocgo $(STAGE)/share dist/mcptt_$(VERSION)_$${arch}_nocgo.tar.gz; \
+	done
+	cd dist && sha256sum mcptt_* >SHA256SUMS
+
+$(TOOLS)/nfpm:
+	GOBIN=$(TOOLS) go install $(NFPM_MODULE)
+
+# It needs an amd64 Debian host, and root for the throw-away systems that it makes.
+test-dist: dist
+	@$(NEED) $(CODECS) qemu-user mmdebstrap systemd-container procps man-db
+	go test -tags system -count 1 -timeout 15m -v ./packaging/disttest

@@ -1,0 +1,125 @@
+//go:build system
+
+package disttest
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
+	"github.com/mcptt-go/mcptt/internal/testenv"
+)
+
+// container is a throw-away Debian with systemd running, whose only network is its own lo.
+type container struct {
+	t    *testing.T
+	root string
+	init string // the process ID of its systemd
+	halt func()
+}
+
+// newContainer makes a system that has nothing beyond the base and what satisfies depends.
+func newContainer(t *testing.T, depends string) *container {
+	t.Helper()
+	if os.Getuid() != 0 {
+		testenv.Need(t, errors.New("a container needs root"))
+	}
+	c := &container{t: t, root: filepath.Join(t.TempDir(), "root"), halt: func() {}}
+	run(t, "mmdebstrap", "--variant=apt", "--include=systemd", "--dpkgopt=force-unsafe-io",
+		"--customize-hook=APT_CONFIG=$MMDEBSTRAP_APT_CONFIG apt-get --yes satisfy '"+depends+"'", suite, c.root)
+	t.Cleanup(func() { c.halt() })
+	return c
+}
+
+func (c *container) boot() {
+	c.t.Helper()
+	c.halt()
+	argv := []string{"systemd-nspawn", "--quiet", "--register=no", "--private-network", "--link-journal=no", "--console=pipe",
+		"--machine", fmt.Sprint("mcptt-", os.Getpid()), "--directory", c.root, "--boot"}
+	script, removeCgroups := "", func() {}
+	if _, err := os.Stat("/run/systemd/system"); err != nil {
+		argv = append(argv, "--keep-unit")
+		script, removeCgroups = c.ownCgroups()
+	}
+	var console bytes.Buffer
+	cmd := exec.Command("sh", append([]string{"-ec", script + `exec "$@"`, "sh"}, argv...)...)
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = &console, &console, &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
+	must(c.t, cmd.Start())
+	c.halt = func() {
+		_ = cmd.Process.Signal(syscall.SIGTERM) // an orderly shutdown, unless it has exited already
+		_ = cmd.Wait()                          // the console tells what went wrong
+		removeCgroups()
+		c.halt = func() {}
+	}
+	if !rigtest.Poll(func() bool {
+		c.init, _ = try("pgrep", "--parent", fmt.Sprint(cmd.Process.Pid), "--exact", "systemd")
+		state, _ := c.try("systemctl is-system-running --wait") // it fails for "degraded" too
+		return state == "running" || state == "degraded"
+	}) {
+		c.halt()
+		c.t.Fatalf("the container did not boot:\n%s", &console)
+	}
+}
+
+// ownCgroups is for a host with no systemd to give the container a scope. It returns
+// shell commands that enter new cgroups, so that the host's are left as they are.
+func (c *container) ownCgroups() (script string, remove func()) {
+	var made []string
+	for _, hierarchy := range []string{"/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/systemd"} {
+		if _, err := os.Stat(hierarchy + "/cgroup.procs"); err == nil {
+			group, err := os.MkdirTemp(hierarchy, "mcptt")
+			must(c.t, err)
+			made, script = append(made, group), script+"echo $$ >"+group+"/cgroup.procs; "
+		}
+	}
+	return script, func() {
+		var groups []string
+		for _, top := range made {
+			_ = filepath.WalkDir(top, func(path string, entry fs.DirEntry, err error) error { // the function never fails
+				if err == nil && entry.IsDir() {
+					groups = append(groups, path)
+				}
+				return nil
+			})
+		}
+		for _, group := range slices.Backward(groups) {
+			if err := os.Remove(group); err != nil {
+				c.t.Log(err)
+			}
+		}
+	}
+}
+
+func (c *container) try(script string) (string, error) {
+	if c.init == "" || strings.ContainsAny(c.init, " \n") {
+		return "", errors.New("the container is not running")
+	}
+	return try("nsenter", "--target", c.init, "--mount", "--pid", "--net", "--ipc", "--uts", "--root", "--wd",
+		"env", "-i", "PATH=/usr/sbin:/usr/bin:/sbin:/bin", "sh", "-ec", script)
+}
+
+func (c *container) run(script string) string {
+	c.t.Helper()
+	out, err := c.try(script)
+	if err != nil {
+		journal, _ := c.try("journalctl --unit mcpttd --lines 30 --no-pager") // its own error would be shown instead
+		c.t.Fatalf("%s: %v\n%s\n%s", script, err, out, journal)
+	}
+	return out
+}
+
+func (c *container) await(script string) {
+	c.t.Helper()
+	if !rigtest.Poll(func() bool { _, err := c.try(script); return err == nil }) {
+		c.run(script)
+	}
+}

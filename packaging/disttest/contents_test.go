@@ -1,0 +1,100 @@
+//go:build system
+
+package disttest
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/mcptt-go/mcptt/internal/demo"
+	"github.com/mcptt-go/mcptt/internal/version"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+func TestDaemonIsUnder12MB(t *testing.T) {
+	for _, arch := range arches {
+		for kind, prefix := range map[string]string{"package": unpackPackage(t, arch) + "/usr", "archive": unpackArchive(t, arch)} {
+			info, err := os.Stat(prefix + "/bin/mcpttd")
+			must(t, err)
+			if t.Logf("mcpttd in the %s %s: %.1f MB", arch, kind, float64(info.Size())/1e6); info.Size() >= 12e6 {
+				t.Error("that is too large")
+			}
+		}
+	}
+}
+
+func TestProgramsSayThePackagesVersion(t *testing.T) {
+	installed := t.TempDir()
+	run(t, "env", "GOBIN="+installed, "go", "install", "-C", "../..", "./cmd/...")
+	release := run(t, "dpkg-deb", "--field", artifact(t, "amd64.deb"), "Version")
+	for _, folder := range []string{installed, unpackPackage(t, "amd64") + "/usr/bin", unpackArchive(t, "amd64") + "/bin"} {
+		for _, program := range []string{"mcptt", "mcpttd"} {
+			contains(t, folder, run(t, filepath.Join(folder, program), "--version"), program+" version "+release)
+		}
+	}
+}
+
+func TestDemoRunsFromThePackageAndTheArchive(t *testing.T) {
+	for _, prefix := range []string{unpackPackage(t, "amd64") + "/usr", unpackArchive(t, "amd64")} {
+		var report demo.Report
+		must(t, json.Unmarshal([]byte(run(t, prefix+"/bin/mcptt", "--json", "demo", "--out", t.TempDir())), &report))
+		if !report.OK || report.Codec != media.AMRWB {
+			t.Errorf("%s: with %v, the radios heard %+v", prefix, report.Codec, report.Heard)
+		}
+	}
+}
+
+func TestShippedConfiguration(t *testing.T) {
+	root := unpackPackage(t, "amd64")
+	daemon, file := root+"/usr/bin/mcpttd", root+"/etc/mcptt/mcpttd.toml"
+	if out, err := try(daemon, "--config", file, "--check"); err == nil {
+		t.Errorf("a radio would transmit before its owner has named an interface:\n%s", out)
+	}
+	contains(t, "the configuration", run(t, daemon, "--config", file, "--check", "--user", "alice", "--interface", "lo"), "sip:ops@mcptt.local")
+
+	// Prose has a space after its #, and a setting has none.
+	write(t, file, regexp.MustCompile(`(?m)^#(\S)`).ReplaceAllString(read(t, file), "$1"))
+	run(t, root+"/usr/bin/mcptt", "keygen", root+"/etc/mcptt/ops.key")
+	contains(t, "the configuration with every example", run(t, daemon, "--config", file, "--check"), "GPIO17")
+}
+
+func TestConfigurationOfThePiPage(t *testing.T) {
+	root := unpackPackage(t, "amd64")
+	_, example, _ := strings.Cut(read(t, root+"/usr/share/doc/mcptt/docs/pi-radio.md"), "```toml\n")
+	example, _, _ = strings.Cut(example, "```")
+	write(t, root+"/page.toml", example)
+	run(t, root+"/usr/bin/mcpttd", "--config", root+"/page.toml", "--check")
+}
+
+func TestManualPages(t *testing.T) {
+	root := unpackPackage(t, "amd64")
+	for page, want := range map[string]string{
+		"man8/mcpttd.8": "--interface", "man1/mcptt.1": "mcptt-talk", "man1/mcptt-ptt-press.1": "TARGET",
+		"man1/mcptt-completion.1": "<(mcptt completion bash)",
+	} {
+		out := run(t, "env", "MANWIDTH=200", "LC_ALL=C", "man", "--local-file", root+"/usr/share/man/"+page+".gz")
+		contains(t, page, out, want)
+		contains(t, page, out, "mcptt "+version.Release)
+	}
+}
+
+func TestPackagesCarryTheRest(t *testing.T) {
+	for _, arch := range arches {
+		listing := run(t, "dpkg-deb", "--contents", artifact(t, arch+".deb"))
+		for _, path := range []string{
+			"bash-completion/completions/mcptt", "zsh/vendor-completions/_mcptt", "fish/vendor_completions.d/mcptt.fish",
+			"mcptt/wireshark/monp.lua", "mcptt/examples/call-setup.mcptt", "mcptt/examples/wifi-powersave-off.conf", "doc/mcptt/copyright",
+		} {
+			contains(t, "the "+arch+" package", listing, "./usr/share/"+path)
+		}
+		for line := range strings.Lines(listing) {
+			if !regexp.MustCompile(`^.rw.r-.r-. root/root `).MatchString(line) {
+				t.Errorf("not for root to write and all to read: %s", line)
+			}
+		}
+	}
+}

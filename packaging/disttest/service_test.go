@@ -1,0 +1,105 @@
+//go:build system
+
+package disttest
+
+import (
+	"strings"
+	"testing"
+)
+
+const (
+	configuration = "/etc/mcptt/mcpttd.toml"
+	mainPID       = "systemctl show --value --property MainPID mcpttd"
+)
+
+// The life of the package on one system. Each step builds on the one before.
+func TestService(t *testing.T) {
+	deb := artifact(t, "amd64.deb")
+	c := newContainer(t, run(t, "dpkg-deb", "--field", deb, "Depends"))
+	run(t, "cp", deb, c.root+"/root/mcptt.deb")
+	run(t, "cp", "../../internal/demo/speech/check.wav", c.root+"/root")
+	run(t, "cp", nextRelease(t, deb), c.root+"/root/next.deb")
+	c.boot()
+
+	t.Log("install: enabled, but not started until it is configured")
+	contains(t, "dpkg's output", c.run("dpkg --install /root/mcptt.deb"), "set the user and the interface")
+	c.run("systemctl is-enabled mcpttd; test $(" + mainPID + ") = 0")
+
+	t.Log("systemd-analyze")
+	if complaints := c.run("systemd-analyze verify --man=no mcpttd.service"); complaints != "" {
+		t.Error(complaints)
+	}
+	report := c.run("systemd-analyze security --offline=true --threshold=20 /lib/systemd/system/mcpttd.service")
+	t.Log(report[strings.LastIndexByte(report, '\n')+1:])
+
+	t.Log("a bad configuration is not tried again")
+	c.run("! systemctl start mcpttd")
+	c.await("systemctl is-failed mcpttd")
+	contains(t, "the unit", c.run("systemctl show --property ExecMainStatus mcpttd"), "=2")
+
+	t.Log("configured, it comes up at boot")
+	c.run(`sed -i 's/^#user/user/; s/^#interface.*/interface = "lo"/; s/^#in = .*/in = "none"/; s|^#out = .*|out = "file:/var/lib/mcptt/heard.wav"|' ` + configuration)
+	c.boot()
+	c.run("systemctl is-active mcpttd; test $(ps -o user= -p $(" + mainPID + ")) = mcptt")
+
+	t.Log("in its sandbox it has the codecs, and hears a call")
+	contains(t, "the status", c.run("mcptt --json status"), `"codec":"AMR-WB"`)
+	c.run(`systemd-run --unit bob --service-type notify mcpttd --user bob --group ops --interface lo --address 127.0.0.9 --socket /run/bob.sock --audio-in none --audio-out none
+		mcptt --socket /run/bob.sock say /root/check.wav; systemctl stop bob`)
+	c.await("test $(stat -c %s /var/lib/mcptt/heard.wav) -gt $(($(stat -c %s /root/check.wav) / 2))")
+
+	t.Log("only the group mcptt may drive it")
+	c.run("setpriv --reuid nobody --regid nogroup --groups mcptt mcptt status")
+	c.run("! setpriv --reuid nobody --regid nogroup --clear-groups mcptt status")
+
+	t.Log("reload, with a key as the docs say to install it, and then with a bad file")
+	pid := c.run(mainPID)
+	c.run(`cd /etc/mcptt; mcptt keygen night.key; chgrp mcptt night.key; chmod 640 night.key
+		printf '[[group]]\nname = "night"\nkey_file = "night.key"\n' >>mcpttd.toml; systemctl reload mcpttd`)
+	c.await("mcptt status | grep night")
+	c.run("echo nonsense >>" + configuration)
+	c.run("! systemctl reload mcpttd")
+	c.run("mcptt status | grep night; sed -i '$d' " + configuration + "; test $(" + mainPID + ") = " + pid)
+
+	t.Log("the watchdog is fed, and a radio that hangs is replaced")
+	fed := "systemctl show --value --property WatchdogTimestampMonotonic mcpttd"
+	c.await("test $(" + fed + ") != " + c.run(fed))
+	c.run("test $(" + mainPID + ") = " + pid + "; kill -STOP " + pid + "; sleep 8")
+	c.awaitSuccessor(pid)
+	contains(t, "the journal", c.run("journalctl --unit mcpttd"), "Watchdog timeout")
+
+	t.Log("an upgrade keeps the configuration, and restarts the radio")
+	pid, before := c.run(mainPID), c.run("cat "+configuration)
+	c.run("dpkg --install /root/next.deb </dev/null")
+	c.awaitSuccessor(pid)
+	if after := c.run("cat " + configuration); after != before {
+		t.Errorf("the configuration became:\n%s", after)
+	}
+
+	t.Log("an upgrade leaves a disabled radio off")
+	c.run("systemctl disable --now mcpttd; dpkg --install /root/next.deb; test $(" + mainPID + ") = 0")
+	c.run("! systemctl is-enabled mcpttd")
+	c.run("systemctl enable --now mcpttd")
+
+	t.Log("remove keeps the configuration; purge keeps only the user's key")
+	c.run("dpkg --remove mcptt; test -f " + configuration + "; ! pgrep -x mcpttd")
+	c.run("dpkg --purge mcptt")
+	if left := c.run("find /etc /usr /var /run -xdev -path '*mcptt*' ! -type d ! -path '/run/systemd/*'"); left != "/etc/mcptt/night.key" {
+		t.Errorf("left after the purge:\n%s", left)
+	}
+}
+
+func (c *container) awaitSuccessor(pid string) {
+	c.t.Helper()
+	c.await("test $(" + mainPID + ") != " + pid + "; systemctl is-active mcpttd; mcptt status")
+}
+
+// nextRelease returns the same package with a higher version.
+func nextRelease(t *testing.T, deb string) string {
+	t.Helper()
+	folder := t.TempDir()
+	run(t, "dpkg-deb", "--raw-extract", deb, folder+"/tree")
+	run(t, "sed", "-i", "s/^Version: .*/&+next/", folder+"/tree/DEBIAN/control")
+	run(t, "dpkg-deb", "-Znone", "--build", folder+"/tree", folder+"/next.deb")
+	return folder + "/next.deb"
+}

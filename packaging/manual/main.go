@@ -1,0 +1,42 @@
+// Manual writes the manual pages and the completion scripts, from the programs' own
+// help, into a folder that is laid out like /usr/share.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/mcptt-go/mcptt/internal/cli"
+)
+
+func main() {
+	if len(os.Args) != 2 {
+		fmt.Fprintln(os.Stderr, "usage: manual FOLDER")
+		os.Exit(2)
+	}
+	share := os.Args[1]
+	if err := errors.Join(writeCommandPages(filepath.Join(share, "man/man1")), writeDaemonPage(filepath.Join(share, "man/man8")), writeCompletions(share)); err != nil {
+		fmt.Fprintln(os.Stderr, "manual:", err)
+		os.Exit(1)
+	}
+}
+
+func writeCompletions(share string) error {
+	root := cli.Root()
+	for path, write := range map[string]func(string) error{
+		"bash-completion/completions/mcptt":    func(path string) error { return root.GenBashCompletionFileV2(path, true) },
+		"zsh/vendor-completions/_mcptt":        root.GenZshCompletionFile,
+		"fish/vendor_completions.d/mcptt.fish": func(path string) error { return root.GenFishCompletionFile(path, true) },
+	} {
+		path = filepath.Join(share, path)
+		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+			return err
+		}
+		if err := write(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
