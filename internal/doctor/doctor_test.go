@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/internal/sim"
 	"github.com/mcptt-go/mcptt/internal/survey/surveytest"
 )
@@ -59,6 +60,14 @@ func (p *pair) restart(n *sim.Node, toml string) {
 	n.Config = surveytest.Configure(p, n.Name, toml)
 	n.Start()
 	p.Sleep(2 * time.Second)
+}
+
+func (p *pair) key(key secure.Key, nodes ...*sim.Node) {
+	for _, n := range nodes {
+		n.Config.Groups[0].Keys = []secure.Key{key}
+		n.Start()
+	}
+	p.Sleep(10 * time.Second)
 }
 
 func (p *pair) bobAsPeer() string {
@@ -131,6 +140,14 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 		}},
 		{"we are strict", "identity? neighbours?", true, "strict", func(p *pair) { p.restart(p.alice, "strict = true") }},
 		{"we have discovery off", "identity? neighbours?", true, "discovery is off", func(p *pair) { p.restart(p.alice, "discovery = false") }},
+		{"it is only in our other group", "alone reach?", true, "another", func(p *pair) {
+			p.restart(p.alice, "[[group]]\nname = 'fire'")
+		}},
+		{"one key", "", true, "passes both ways", func(p *pair) { p.key(secure.NewKey(), p.alice, p.bob) }},
+		{"two keys", "wrong_key alone", false, "", func(p *pair) {
+			p.key(secure.NewKey(), p.bob)
+			p.key(secure.NewKey(), p.alice)
+		}},
 		{"it is talking", unmeasured[1:], true, "yields", func(p *pair) {
 			p.bob.Do(&radio.Command{Method: radio.DoPress}, func(*radio.Result, error) {})
 		}},

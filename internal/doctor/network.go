@@ -34,6 +34,12 @@ func (f *Facts) network() []Finding {
 		}
 		findings = append(findings, about(r.ID, n.examine()...)...)
 	}
+	for _, p := range f.Peers {
+		if !slices.ContainsFunc(f.Survey.Radios, func(r survey.Radio) bool { return r.ID == p.ID }) {
+			elsewhere := notChecked("reach", `it was not heard in this group; "mcptt doctor GROUP" checks another`)
+			findings = append(findings, about(p.ID, elsewhere, clock(p))...)
+		}
+	}
 	return findings
 }
 
@@ -47,7 +53,7 @@ func about(peer string, findings ...Finding) []Finding {
 func (f *Facts) neighbours() Finding {
 	answered := 0
 	for _, r := range f.Survey.Radios[1:] {
-		if r.Part != survey.Silent && r.Part != survey.OtherGroup {
+		if r.Part != survey.Silent {
 			answered++
 		}
 	}

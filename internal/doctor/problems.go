@@ -51,6 +51,8 @@ var problems = map[string]problem{
 	"duplicate_id": {"identity", Fault,
 		"A configuration or a card image was copied. Radios with one ID ignore each other's floor requests and share private calls.",
 		"Give each radio its own --user."},
+	"wrong_key": {"key", Fault,
+		"The two radios have different key files for the group, or one has none.", "Copy one key file to both, and name it as the group's key_file."},
 	"clock_skew": {"clock", Warning,
 		"One of the two has no real-time clock and no time server. Logs will not line up, and a strict or foreign radio may end calls early.",
 		`Set the clocks ("timedatectl"), or run a time server on the network.`},

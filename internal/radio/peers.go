@@ -90,6 +90,7 @@ func (r *Radio) startDiscovery() {
 		Talking: r.talkingTo, Call: r.callAt, Reported: r.lossReported,
 		Found: func(n *discovery.Neighbour) { r.later(func() { r.peerFound(n) }) },
 		Lost: func(n *discovery.Neighbour) {
+			delete(r.heardIn, n.User)
 			r.publish(Event{Event: PeerLost, User: n.User, Address: n.Address.String()})
 		},
 		Twin: func(address netip.Addr) {
@@ -155,7 +156,7 @@ func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
 		return
 	}
 	if survey.Is(datagram) {
-		r.receiveSurvey(from, to, datagram)
+		r.receiveSurvey(from, to, datagram, keyed)
 		return
 	}
 	p, err := discovery.Parse(datagram)
@@ -166,6 +167,7 @@ func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
 	} else if r.admit(from) {
 		r.noteMember(p.User, keyed)
 		r.discovery.Receive(p, len(datagram), from, to)
+		r.noteGroup(p, to)
 		if p.Hello != nil && p.Hello.Call != 0 {
 			r.compareCall(to, p.Hello.Call)
 		}

@@ -33,6 +33,7 @@ type Radio struct {
 	joined    map[netip.AddrPort]int // how many users each multicast address and port has
 	discovery *discovery.Discovery   // nil when off
 	station   *survey.Station
+	heardIn   map[string]map[netip.Addr]bool // each neighbour's groups
 	keys      keys
 	searches  []*search
 
@@ -56,7 +57,7 @@ type Radio struct {
 func New(cfg Config, host Host, saved SavedState) *Radio {
 	r := &Radio{
 		cfg: cfg, host: host, location: saved.Location, limits: newLimits(), keys: newKeys(cfg.User),
-		joined: map[netip.AddrPort]int{}, dropped: map[string]uint64{},
+		joined: map[netip.AddrPort]int{}, dropped: map[string]uint64{}, heardIn: map[string]map[netip.Addr]bool{},
 	}
 	r.ringer, r.station = host.Clock.NewTimer(r.ring), r.newStation()
 	host.Player.SetVolume(cfg.Volume)

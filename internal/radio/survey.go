@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/discovery"
 	"github.com/mcptt-go/mcptt/internal/survey"
 )
 
@@ -28,7 +29,8 @@ func (r *Radio) Survey(name string, duration time.Duration, done func(*survey.Re
 	}
 	plan := survey.Plan{GroupID: g.cfg.ID, Group: g.cfg.Address, Address: r.host.Network.Address(g.cfg.Address), Duration: duration}
 	for _, p := range r.Peers() {
-		if address, err := netip.ParseAddr(p.Address); err == nil {
+		heardIn, heard := r.heardIn[p.ID]
+		if address, err := netip.ParseAddr(p.Address); err == nil && (heardIn[g.cfg.Address] || !heard && p.Configured) {
 			plan.Expected = append(plan.Expected, survey.Expected{ID: p.ID, Address: address})
 		}
 	}
@@ -39,18 +41,29 @@ func (r *Radio) newStation() *survey.Station {
 	return survey.New(survey.Config{
 		User: r.cfg.User, Clock: r.host.Clock, Rand: r.host.Rand, Strict: r.cfg.Strict,
 		Send: r.sendDiscovery, InCall: r.speechInTheAir, Drop: r.Drop,
-		Member: func(address netip.Addr) bool {
-			return slices.ContainsFunc(r.groups, func(g *group) bool { return g.cfg.Address == address })
-		},
 	})
 }
 
-func (r *Radio) receiveSurvey(from, to netip.Addr, datagram []byte) {
+func (r *Radio) receiveSurvey(from, to netip.Addr, datagram []byte, keyed *group) {
 	if p, err := survey.Parse(datagram); err != nil {
 		r.Drop("bad_discovery")
 	} else if r.admit(from) && !r.closing {
-		r.station.Receive(p, from, to)
+		r.station.Receive(p, from, to, func(address netip.Addr) bool {
+			g := r.groupAt(address)
+			return g != nil && (g.ring == nil || g == keyed)
+		})
 	}
+}
+
+// noteGroup remembers in which groups a neighbour announces itself: a survey expects it only there.
+func (r *Radio) noteGroup(p *discovery.Packet, to netip.Addr) {
+	if r.discovery.Neighbour(p.User) == nil || r.groupAt(to) == nil {
+		return
+	}
+	if r.heardIn[p.User] == nil {
+		r.heardIn[p.User] = map[netip.Addr]bool{}
+	}
+	r.heardIn[p.User][to] = !p.Leaving
 }
 
 // speechInTheAir reports whether our button is down, or anyone talks in a call of ours.

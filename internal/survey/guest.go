@@ -56,7 +56,7 @@ func (s *Station) ssrcFor(survey uint32, leader netip.Addr) uint32 {
 }
 
 func (s *Station) invited(survey uint32, i *invite, from, to netip.Addr) {
-	known := s.guest != nil && s.guest.survey == survey
+	known := s.guest != nil && s.guest.survey == survey && s.guest.group == i.group()
 	switch {
 	case to.IsMulticast() && to != i.group(), from.IsMulticast():
 		s.cfg.Drop("not_for_us")
@@ -73,8 +73,6 @@ func (s *Station) invited(survey uint32, i *invite, from, to netip.Addr) {
 		s.cfg.Drop("reply_limit")
 	case known:
 		s.guest.invited(i, to.IsMulticast())
-	case !s.cfg.Member(i.group()):
-		s.refuse(survey, i, from, refusedOtherGroup)
 	case s.cfg.Strict:
 		s.refuse(survey, i, from, refusedStrict)
 	case s.leader != nil || s.guest != nil && s.guest.live():
@@ -100,9 +98,8 @@ func (i *invite) origin(now time.Duration) time.Duration {
 
 func (s *Station) refuse(survey uint32, i *invite, leader netip.Addr, why refusal) {
 	p := Packet{s.ssrcFor(survey, leader), survey, &answer{answerHead{Stamp: i.Stamp, Refusal: why}, s.cfg.User}}
-	if s.send(i.group(), leader, p); why != refusedOtherGroup {
-		s.send(i.group(), i.group(), p)
-	}
+	s.send(i.group(), leader, p)
+	s.send(i.group(), i.group(), p)
 }
 
 func (s *Station) join(survey uint32, i *invite, leader netip.Addr) *guest {

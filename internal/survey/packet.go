@@ -90,7 +90,6 @@ const (
 	takesPart refusal = iota
 	refusedStrict
 	refusedBusy
-	refusedOtherGroup
 )
 
 // probe stands for 20 ms of speech, and is the size of an RTP packet of AMR-WB at 23.85 kbit/s.
@@ -181,7 +180,7 @@ func parseBody(subtype uint8, data *bytes.Buffer) (b body, ok bool) {
 		a.user = string(data.Next(int(a.Length)))
 		whole := a.Length > 0 && len(a.user) == int(a.Length)
 		a.user = ident.Canonical(a.user)
-		return a, whole && len(a.user) <= ident.MaxLength && a.Refusal <= refusedOtherGroup
+		return a, whole && len(a.user) <= ident.MaxLength && a.Refusal <= refusedBusy
 	case subtypeProbe:
 		p := &probe{}
 		return p, readFixed(data, p) && p.Slot < maxRounds*slotsPerRound

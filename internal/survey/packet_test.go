@@ -87,21 +87,22 @@ func FuzzParse(f *testing.F) {
 		clock, from := &timers.Clock{}, netip.MustParseAddr("192.0.2.1")
 		cfg := Config{
 			User: "sip:a@b", Clock: clock, Rand: rand.New(rand.NewPCG(1, 2)), Send: func(_, _ netip.Addr, _ []byte) {},
-			Member: func(netip.Addr) bool { return true }, InCall: func() bool { return false }, Drop: func(string) {},
+			InCall: func() bool { return false }, Drop: func(string) {},
 		}
 		leader, guest := New(cfg), New(cfg)
+		ours := func(group netip.Addr) bool { return group == testGroup }
 		if _, err := leader.Lead(Plan{Group: testGroup, Duration: MinDuration}, func(r *Record) { r.Result() }); err != nil {
 			t.Fatal(err)
 		}
 		p.Survey = leader.leader.survey
-		leader.Receive(&Packet{p.SSRC, p.Survey, &answer{user: "sip:c@d"}}, from, testGroup)
-		guest.Receive(&Packet{1, p.Survey, &invite{Rounds: 5, Group: testGroup.As16()}}, from, testGroup)
+		leader.Receive(&Packet{p.SSRC, p.Survey, &answer{user: "sip:c@d"}}, from, testGroup, ours)
+		guest.Receive(&Packet{1, p.Survey, &invite{Rounds: 5, Group: testGroup.As16()}}, from, testGroup, ours)
 		if i, ok := p.body.(*invite); ok {
 			i.Seats[0].SSRC = guest.guest.ssrc
 		}
 		for _, until := range []time.Duration{time.Second, 3 * time.Second, 2 * time.Minute} {
-			leader.Receive(p, from, testGroup)
-			guest.Receive(p, from, from)
+			leader.Receive(p, from, testGroup, ours)
+			guest.Receive(p, from, from, ours)
 			for more := true; more; {
 				more = clock.Step(until)
 			}

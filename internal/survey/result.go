@@ -42,20 +42,19 @@ type Part string
 
 // The parts.
 const (
-	Led        Part = "led"
-	TookPart   Part = "took_part"
-	Silent     Part = "silent"
-	Strict     Part = "strict"
-	Busy       Part = "busy"
-	OtherGroup Part = "other_group"
-	LeftOut    Part = "left_out"
+	Led      Part = "led"
+	TookPart Part = "took_part"
+	Silent   Part = "silent"
+	Strict   Part = "strict"
+	Busy     Part = "busy"
+	LeftOut  Part = "left_out"
 )
 
 // Excuse says why a radio was not measured, or is empty if it was.
 func (p Part) Excuse() string {
 	return map[Part]string{
 		Silent: "did not answer", Strict: "is strict, and sends no test traffic", Busy: "is in another survey",
-		OtherGroup: "is not in this group", LeftOut: fmt.Sprintf("was left out, since a survey takes %d radios", MaxRadios),
+		LeftOut: fmt.Sprintf("was left out, since a survey takes %d radios", MaxRadios),
 	}[p]
 }
 
@@ -123,7 +122,7 @@ func (r *Record) radio(m *member) Radio {
 			}
 		}
 	default:
-		radio.Part = [...]Part{takesPart: LeftOut, refusedStrict: Strict, refusedBusy: Busy, refusedOtherGroup: OtherGroup}[m.refusal]
+		radio.Part = [...]Part{takesPart: LeftOut, refusedStrict: Strict, refusedBusy: Busy}[m.refusal]
 	}
 	return radio
 }

@@ -57,8 +57,6 @@ type Config struct {
 
 	// Send sends on behalf of a group, to its address or to one radio's.
 	Send func(group, to netip.Addr, datagram []byte)
-	// Member reports whether we have a group at an address.
-	Member func(group netip.Addr) bool
 	// InCall reports whether real speech is being sent or heard.
 	InCall func() bool
 	// Drop counts a packet that was not acted on.
@@ -79,15 +77,18 @@ func New(cfg Config) *Station {
 	return &Station{cfg: cfg, answers: rate.NewLimiter(answerRate, answerRate)}
 }
 
-// Receive takes a packet that came to an address of ours.
-func (s *Station) Receive(p *Packet, from, to netip.Addr) {
+// Receive takes a packet that came to an address of ours. speaksFor reports whether
+// we have a group at an address, and the packet came with that group's key if it has one.
+func (s *Station) Receive(p *Packet, from, to netip.Addr, speaksFor func(group netip.Addr) bool) {
 	i, invited := p.body.(*invite)
 	switch l, g := s.leader, s.guest; {
-	case l != nil && l.survey == p.Survey:
+	case l != nil && l.survey == p.Survey && speaksFor(l.group):
 		l.receive(p, from, to.IsMulticast())
-	case invited:
+	case invited && speaksFor(i.group()):
 		s.invited(p.Survey, i, from, to)
-	case g != nil && g.survey == p.Survey:
+	case invited:
+		s.cfg.Drop("not_for_us")
+	case g != nil && g.survey == p.Survey && speaksFor(g.group):
 		// Answers and reports sent to the group are for the leader alone.
 		if b, ok := p.body.(*probe); ok {
 			g.hear(p.SSRC, b.Slot)

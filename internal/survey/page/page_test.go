@@ -28,9 +28,10 @@ func write(t *testing.T, r *survey.Result) (source string, elements map[string]i
 	}
 	elements = map[string]int{}
 	for n := range root.Descendants() {
-		if n.Type == html.TextNode {
+		switch n.Type {
+		case html.TextNode:
 			words += n.Data + "\n"
-		} else if n.Type == html.ElementNode {
+		case html.ElementNode:
 			elements[n.Data]++
 		}
 		for _, a := range n.Attr {
