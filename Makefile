@@ -33,6 +33,7 @@ generate:
 
 bench: codecs build
 	go run ./internal/bench daemon
+	go test ./internal/script -run '^$$' -bench TenRadios
 	go test ./internal/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
 
 SEEDS := 100000
@@ -51,6 +52,8 @@ test-system:
 	@$(NEED) $(CODECS) iproute2 nftables pulseaudio pulseaudio-utils
 	go test -tags system -count 1 -timeout 20m ./internal/system
 
+-include packaging/dist.mk
+
 clean:
 	rm -rf bin dist demo-output
 
@@ -59,3 +62,4 @@ bench-voice: build
 		gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly
 	go run ./internal/bench voice
 	go test ./internal/scenario -run '^$$' -bench Voice -benchtime 1x
+	go test ./internal/secure -run '^$$' -bench SpeechPacket

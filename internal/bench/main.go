@@ -28,7 +28,6 @@ var (
 	rounds     = flag.Int("rounds", 3, "how often to measure each system in the voice benchmark")
 	length     = flag.Duration("speech", 20*time.Second, "how long to speak in each round")
 	only       = flag.String("only", "", "measure only the systems whose names contain this")
-	settings   = flag.String("config", "", "a configuration file for the daemons of the voice benchmark")
 )
 
 func main() {

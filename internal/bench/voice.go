@@ -3,12 +3,14 @@ package main
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/render"
 	"github.com/mcptt-go/mcptt/internal/rig"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -56,7 +58,14 @@ func (b *bench) radiosInRoom(flags ...string) (talker, listener *rig.Daemon) {
 	return talker, listener
 }
 
-func plainGroup(*bench) []string { return []string{"--config", *settings, "--group", manyGroups(1)[0]} }
+func plainGroup(*bench) []string { return []string{"--group", manyGroups(1)[0]} }
+
+func keyedGroup(b *bench) []string {
+	folder := must(os.MkdirTemp(b.folder, "keyed"))
+	check(secure.NewKey().Save(filepath.Join(folder, "ops.key")))
+	check(os.WriteFile(filepath.Join(folder, "radio.toml"), fmt.Appendf(nil, "[[group]]\nid = %q\nkey_file = \"ops.key\"", manyGroups(1)[0]), 0o600))
+	return []string{"--config", filepath.Join(folder, "radio.toml")}
+}
 
 // gstreamer has 10 ms device buffers and a jitter buffer of 1 ms.
 func gstreamer(sink string) func(*bench) []int {
@@ -71,6 +80,7 @@ func gstreamer(sink string) func(*bench) []int {
 func systems() []*system {
 	return []*system{
 		{name: "mcptt", start: radios(plainGroup)},
+		{name: "mcptt, keyed", start: radios(keyedGroup)},
 		{name: "GStreamer", start: gstreamer("")},
 		{name: "GStreamer, sync=false", start: gstreamer("sync=false")},
 		{name: "trx (Opus)", start: programs("trx-rx -d pulse -h 127.0.0.1 -p 47120 -c 1 -m 16 -j 16 -v 0", "trx-tx -d pulse -h 127.0.0.1 -p 47120 -c 1 -m 16 -v 0")},

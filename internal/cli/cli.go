@@ -42,6 +42,21 @@ type app struct {
 	out    io.Writer
 }
 
+// The sections of the help.
+const useSection, testSection = "use", "test"
+
+type registration struct {
+	section string
+	command func(*app) *cobra.Command
+}
+
+var registered []registration
+
+// register adds a command, from the init function of its own file.
+func register(section string, command func(*app) *cobra.Command) {
+	registered = append(registered, registration{section, command})
+}
+
 // Main runs mcptt and returns its exit status.
 func Main(args []string) int {
 	ctx, cancel := context.WithCancelCause(context.Background())
@@ -94,19 +109,17 @@ Exit status: 0 done, 1 refused or not met, 2 wrong usage or unreadable input, 3 
 	}
 	root.PersistentFlags().StringVar(&a.socket, "socket", "", "the daemon's control socket (default $MCPTT_SOCKET, or where mcpttd puts it)")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print results as JSON, one object a line")
-	for _, section := range []struct {
-		title    string
-		commands []*cobra.Command
-	}{
-		{"Use a radio:", append(command.Tree(a.request), a.eventsCommand(), a.devicesCommand())},
-		{"Test:", []*cobra.Command{a.demoCommand()}},
-	} {
-		root.AddGroup(&cobra.Group{ID: section.title, Title: section.title})
-		for _, c := range section.commands {
-			c.GroupID = section.title
-			inheritExamples(c)
-			root.AddCommand(c)
-		}
+	root.AddGroup(&cobra.Group{ID: useSection, Title: "Use a radio:"}, &cobra.Group{ID: testSection, Title: "Test:"})
+	add := func(section string, c *cobra.Command) {
+		c.GroupID = section
+		inheritExamples(c)
+		root.AddCommand(c)
+	}
+	for _, c := range command.Tree(a.request) {
+		add(useSection, c)
+	}
+	for _, r := range registered {
+		add(r.section, r.command(a))
 	}
 	a.addCompletions(root)
 	checkBuiltIns(root)

@@ -16,6 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/rig"
 )
 
+func init() { register(testSection, (*app).demoCommand) }
+
 func (a *app) demoCommand() *cobra.Command {
 	var folder string
 	c := &cobra.Command{

@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/render"
 )
 
+func init() { register(useSection, (*app).devicesCommand) }
+
 func (a *app) devicesCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "devices", Short: "List the microphones and loudspeakers", Args: cobra.NoArgs,

@@ -85,6 +85,14 @@ func (c *checker) duration(key string, v Scalar) time.Duration {
 	return d
 }
 
+func (c *checker) durationWithin(key string, v Scalar, low, high time.Duration) time.Duration {
+	d := c.duration(key, v)
+	if d < low || d > high {
+		c.fail(key, "%s must be from %v to %v, not %v", lastPart(key), low, high, d)
+	}
+	return d
+}
+
 // ParseDuration reads a duration as people write it: "150ms", "1.5 s", "1H".
 func ParseDuration(typed string) (time.Duration, error) {
 	compact := strings.ToLower(strings.Join(strings.Fields(typed), ""))

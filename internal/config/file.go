@@ -27,6 +27,7 @@ type File struct {
 	Private     Private           `toml:"private"`
 	Permissions Permissions       `toml:"permissions"`
 	Priority    Priority          `toml:"priority"`
+	Panel       Panel             `toml:"panel"`
 	Groups      []Group           `toml:"group"`
 	Peers       []Peer            `toml:"peer,omitempty"`
 }
@@ -56,10 +57,11 @@ type Audio struct {
 
 // Private is the [private] table.
 type Private struct {
-	Port        int  `toml:"port"`
-	Priority    int  `toml:"priority"`
-	Queueing    bool `toml:"queueing"`
-	HideReasons bool `toml:"hide_reasons"`
+	Port        int   `toml:"port"`
+	Priority    int   `toml:"priority"`
+	Queueing    bool  `toml:"queueing"`
+	HideReasons bool  `toml:"hide_reasons"`
+	AllowClear  *bool `toml:"allow_clear"`
 }
 
 // Permissions is the [permissions] table.
@@ -112,6 +114,10 @@ type Group struct {
 	AllowImminentPeril *bool    `toml:"allow_imminent_peril"`
 	AllowAlert         *bool    `toml:"allow_alert"`
 	Members            []Member `toml:"members,inline,omitempty"`
+
+	KeyFile       *string `toml:"key_file,omitempty"`
+	AcceptKeyFile *string `toml:"accept_key_file,omitempty"`
+	AdmitUntagged bool    `toml:"admit_untagged,omitempty"`
 }
 
 // Member is one entry of a group's member list.
@@ -124,12 +130,14 @@ type Member struct {
 type Peer struct {
 	ID      string `toml:"id"`
 	Address string `toml:"address"`
+	Clear   bool   `toml:"clear,omitempty"`
 }
 
 func defaults() File {
 	return File{
 		Organization: "mcptt", TTL: 255, Discovery: true, Answer: "auto", Profile: "standard", LogLevel: "info", MaxPrivateCalls: 1,
 		Audio:       Audio{In: "default", Out: "default", Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5},
+		Panel:       Panel{Hold: "2s"},
 		Private:     Private{Port: 8812, Priority: 1},
 		Permissions: Permissions{true, true, true, true, true, true, true, true, true, true, true, true, true, true},
 		// CS5, VOICE-ADMIT and EF: Wi-Fi's video class, and its voice class where

@@ -73,6 +73,7 @@ func (c *checker) groups() (groups []radio.GroupConfig) {
 				c.fail(key+"name", "the group %s is listed twice", g.Name)
 			}
 		}
+		c.checkKeys(key, &g, groups)
 		// Speech and floor messages name no group and no call; only their port tells them apart.
 		for _, port := range []uint16{g.SpeechPort, g.FloorPort, g.BroadcastPort, g.BroadcastPort + radio.FloorPortOffset} {
 			at := netip.AddrPortFrom(g.Address, port)
@@ -112,6 +113,7 @@ func (c *checker) group(key string, g *Group) radio.GroupConfig {
 		Priority:      uint8(c.within(key+"priority", *g.Priority, 0, 255)),
 		Ceiling:       uint8(c.within(key+"max_priority", *g.MaxPriority, 0, 255)),
 		Confirm:       g.Confirm, CompareEmergencies: g.CompareEmergencies, Members: map[string]uint8{},
+		Keys: c.groupKeys(key, g), AdmitUntagged: g.AdmitUntagged,
 	}
 	if size := c.within(key+"queue_size", *g.QueueSize, 1, maxQueueSize); g.Queueing {
 		out.QueueCapacity = size

@@ -97,7 +97,7 @@ func unknownKey(key toml.Key) string {
 	var names []string
 	var walk func(table string, t reflect.Type)
 	walk = func(table string, t reflect.Type) {
-		if t.Kind() == reflect.Slice {
+		if t.Kind() == reflect.Slice || t.Kind() == reflect.Pointer {
 			t = t.Elem()
 		}
 		for i := 0; t.Kind() == reflect.Struct && i < t.NumField(); i++ {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/panel"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/text"
 	"github.com/mcptt-go/mcptt/internal/voice"
@@ -29,6 +30,7 @@ type Settings struct {
 	Radio   radio.Config
 	Address netip.Addr // if one was chosen
 	Period  time.Duration
+	Panel   panel.Config
 }
 
 // Resolve checks the configuration. Any error is an *Error.
@@ -46,7 +48,7 @@ func (s *Source) Resolve() (*Settings, error) {
 	c.oneOf("log_level", &s.LogLevel, "debug", "info", "warn", "error")
 	s.MaxGroupCalls = cmp.Or(s.MaxGroupCalls, new(max(len(s.Groups), 1)))
 
-	out := &Settings{Period: c.duration("audio.period", s.Audio.Period), Radio: radio.Config{
+	out := &Settings{Period: c.durationWithin("audio.period", s.Audio.Period, 2*time.Millisecond, 100*time.Millisecond), Panel: c.panel(), Radio: radio.Config{
 		User: c.id("user", &s.User), Organization: s.Organization, Strict: s.Strict, Discovery: s.Discovery,
 		ManualAnswer: c.oneOf("answer", &s.Answer, "auto", "manual") == "manual",
 		Timers:       c.timers(), Deny: s.Permissions.denied(), HideReasons: s.Private.HideReasons,
@@ -65,9 +67,9 @@ func (s *Source) Resolve() (*Settings, error) {
 		},
 		Groups: c.groups(), Peers: c.peers(),
 	}}
-	if out.Period < 2*time.Millisecond || out.Period > 100*time.Millisecond {
-		c.fail("audio.period", "period must be from 2ms to 100ms, not %v", out.Period)
-	}
+	allKeyed := len(s.Groups) > 0 && !slices.ContainsFunc(s.Groups, func(g Group) bool { return g.KeyFile == nil })
+	s.Private.AllowClear = cmp.Or(s.Private.AllowClear, new(!allKeyed))
+	out.Radio.AllowClear = *s.Private.AllowClear
 	if s.Address != "" {
 		out.Address = c.address("address", &s.Address, false)
 	}
@@ -126,7 +128,7 @@ func (c *checker) peers() (peers []radio.PeerConfig) {
 	}
 	for i := range c.Peers {
 		key, p := fmt.Sprintf("peer.%d.", i), &c.Peers[i]
-		peer := radio.PeerConfig{ID: c.id(key+"id", &p.ID), Address: c.address(key+"address", &p.Address, false)}
+		peer := radio.PeerConfig{ID: c.id(key+"id", &p.ID), Address: c.address(key+"address", &p.Address, false), Clear: p.Clear}
 		if slices.ContainsFunc(peers, func(other radio.PeerConfig) bool { return other.ID == peer.ID }) {
 			c.fail(key+"id", "the peer %s is listed twice", peer.ID)
 		}

@@ -93,38 +93,52 @@ func (c *Client) send(ctx context.Context, request *message) {
 }
 
 // Call calls a method and waits for its result. A refusal is an *Error.
-func Call[R, P any](ctx context.Context, c *Client, method string, params P) (result R, err error) {
-	request := message{Version: version, Method: method}
-	if request.Params, err = json.Marshal(params); err != nil {
-		return result, err
-	}
-	reply := make(chan *message, 1)
-	c.mu.Lock()
-	c.lastID++
-	request.ID = json.RawMessage(strconv.Itoa(c.lastID))
-	c.waiting[string(request.ID)] = reply
-	c.mu.Unlock()
-	defer func() {
+func Call[R, P any](ctx context.Context, c *Client, method string, params P) (R, error) {
+	return begin[R](ctx, c, method, params)()
+}
+
+// begin sends a request ahead of any later one, and returns the wait for its result.
+func begin[R, P any](ctx context.Context, c *Client, method string, params P) func() (R, error) {
+	request, reply := message{Version: version, Method: method}, make(chan *message, 1)
+	var unsendable error
+	if request.Params, unsendable = json.Marshal(params); unsendable == nil {
 		c.mu.Lock()
-		defer c.mu.Unlock()
-		delete(c.waiting, string(request.ID))
-	}()
-	c.send(ctx, &request)
+		c.lastID++
+		request.ID = json.RawMessage(strconv.Itoa(c.lastID))
+		c.waiting[string(request.ID)] = reply
+		c.mu.Unlock()
+		c.send(ctx, &request)
+	}
+	return func() (result R, err error) {
+		if unsendable != nil {
+			return result, unsendable
+		}
+		m, err := c.await(ctx, request.ID, reply)
+		if err != nil {
+			return result, err
+		}
+		return result, json.Unmarshal(m.Result, &result)
+	}
+}
+
+func (c *Client) await(ctx context.Context, id json.RawMessage, reply <-chan *message) (m *message, err error) {
 	select {
 	case <-ctx.Done():
-		return result, context.Cause(ctx)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.waiting, string(id))
+		return nil, context.Cause(ctx)
 	case <-c.done:
 		if len(reply) == 0 {
-			return result, c.failure
+			return nil, c.failure
 		}
-	case m := <-reply:
-		reply <- m
+		m = <-reply
+	case m = <-reply:
 	}
-	m := <-reply
 	if m.Error != nil {
-		return result, m.Error
+		return nil, m.Error
 	}
-	return result, json.Unmarshal(m.Result, &result)
+	return m, nil
 }
 
 // Status returns the radio's state.
@@ -151,10 +165,19 @@ const audioChunk = MaxLine / 4
 
 // Do gives a command. With hold, a press ends with the connection.
 func (c *Client) Do(ctx context.Context, cmd *radio.Command, hold bool) (*radio.Result, error) {
+	return c.Begin(ctx, cmd, hold)()
+}
+
+// Begin is Do in two steps: the command is on its way when it returns, and the function waits for the outcome.
+func (c *Client) Begin(ctx context.Context, cmd *radio.Command, hold bool) func() (*radio.Result, error) {
 	for rest := cmd.Speech; ; rest = rest[audioChunk:] {
 		params := Params{*cmd, hold, wav.AppendSamples(nil, rest[:min(len(rest), audioChunk)]), len(rest) > audioChunk}
-		if result, err := Call[*radio.Result](ctx, c, string(cmd.Method), params); err != nil || !params.More {
-			return result, err
+		outcome := begin[*radio.Result](ctx, c, string(cmd.Method), params)
+		if !params.More {
+			return outcome
+		}
+		if _, err := outcome(); err != nil {
+			return func() (*radio.Result, error) { return nil, err }
 		}
 	}
 }

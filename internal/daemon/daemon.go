@@ -5,14 +5,19 @@ import (
 	"context"
 	cryptorand "crypto/rand"
 	"encoding/json"
+	"fmt"
 	"math/rand/v2"
+	"os"
+	"os/signal"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/audio"
 	"github.com/mcptt-go/mcptt/internal/config"
 	"github.com/mcptt-go/mcptt/internal/control"
+	"github.com/mcptt-go/mcptt/internal/panel"
 	"github.com/mcptt-go/mcptt/internal/prose"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/state"
@@ -26,6 +31,8 @@ type daemon struct {
 	loop     *loop
 	link     *prose.Link
 	sound    *sound
+	recorder *recorder
+	panel    *panel.Panel
 	server   control.Server
 
 	jobs      *queue[*voice.Job]
@@ -39,10 +46,13 @@ type save struct {
 }
 
 // run runs a radio until ctx ends.
-func run(ctx context.Context, settings *config.Settings, socket string, log *logger) error {
+func (o *Options) run(ctx context.Context, settings *config.Settings, log *logger) error {
+	socket, reloads := control.SocketPath(o.socket), make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
 	d := &daemon{settings: settings, log: log, loop: newLoop(), jobs: newQueue[*voice.Job](), saves: newQueue[save]()}
-	d.server.Radio = d
+	d.server.Radio, d.panel = d, panel.New(settings.Panel, d)
 	d.server.Queries = map[string]control.Query{control.MethodDevices: func(context.Context, json.RawMessage) (any, error) { return audio.Devices() }}
+	d.addExaminations(d.server.Queries)
 	// First, so that a second daemon touches nothing of the one that has the socket.
 	listener, err := control.Listen(socket)
 	if err != nil {
@@ -53,6 +63,9 @@ func run(ctx context.Context, settings *config.Settings, socket string, log *log
 		return &usageError{err}
 	}
 	defer d.sound.close()
+	if d.recorder, err = newRecorder(o.capture); err != nil {
+		return &usageError{fmt.Errorf("--capture: %w", err)}
+	}
 	if d.link, err = prose.Open(linkOptions(settings)); err != nil {
 		return err
 	}
@@ -66,10 +79,14 @@ func run(ctx context.Context, settings *config.Settings, socket string, log *log
 	wg.Go(func() { d.sound.run(working) })
 	wg.Go(func() { d.jobs.serve(working, d.encode) })
 	wg.Go(func() { d.saves.serve(working, d.save) })
+	wg.Go(func() { d.panel.Run(ctx) })
+	if d.recorder != nil {
+		wg.Go(func() { d.writeCapture(working) })
+	}
 	log.Info().Str("user", settings.Radio.User).Str("interface", settings.File.Interface).Str("socket", socket).
 		Str("version", version.String()).Msg("ready")
 
-	<-ctx.Done()
+	d.attend(ctx, reloads, o.load)
 	d.sayGoodbye()
 	stop()
 	err = d.link.Close()
@@ -93,6 +110,7 @@ func (d *daemon) startRadio() {
 		Publish: func(e *radio.Event) {
 			d.server.Publish(e)
 			d.log.event(e)
+			d.panel.Changed()
 		},
 		Tracing: func() bool { return d.server.Tracing() || d.log.tracing() },
 		Save:    func(s radio.SavedState, done func()) { d.saves.add(save{s, done}) },
@@ -153,6 +171,7 @@ func (d *daemon) WithStatus(f func(*radio.Status)) {
 	d.loop.with(func(r *radio.Radio) {
 		s := r.Status()
 		s.Interface, s.Version, s.Audio.In, s.Audio.Out = d.settings.File.Interface, version.String(), d.sound.in, d.sound.out
+		s.Buttons = d.settings.Panel.Buttons()
 		for _, a := range d.link.State().Addresses {
 			s.Addresses = append(s.Addresses, a.String())
 		}

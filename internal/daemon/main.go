@@ -32,9 +32,9 @@ type usageError struct{ error }
 // Options is the daemon's command line.
 type Options struct {
 	*pflag.FlagSet
-	config, socket       string
-	groups               []string
-	check, help, version bool
+	config, socket, capture string
+	groups                  []string
+	check, help, version    bool
 }
 
 // overrides are the flags that stand for a key of the configuration.
@@ -61,6 +61,7 @@ func NewOptions() *Options {
 	}
 	o.Bool("strict", false, "send nothing beyond the standard, discovery aside")
 	o.StringVar(&o.socket, "socket", "", "the control socket's `path` (default $MCPTT_SOCKET, $XDG_RUNTIME_DIR/mcptt/control.sock or "+control.SystemSocket+")")
+	o.StringVar(&o.capture, "capture", "", "write every datagram to this `file` as pcapng; at 64 MB it becomes FILE.1, and a new one begins")
 	o.BoolVar(&o.check, "check", false, "check the configuration, print it resolved, and exit")
 	o.BoolVar(&o.version, "version", false, "print the version")
 	o.BoolVarP(&o.help, "help", "h", false, "print this help")
@@ -101,6 +102,11 @@ func (o *Options) main(args []string) error {
 	}
 	if o.check {
 		resolved, err := settings.File.TOML()
+		for _, g := range settings.Radio.Groups {
+			if g.Keys != nil {
+				resolved = fmt.Appendf(resolved, "# key fingerprints of %s: %v\n", g.Name, g.Keys)
+			}
+		}
 		if err == nil {
 			_, err = os.Stdout.Write(resolved)
 		}
@@ -111,7 +117,7 @@ func (o *Options) main(args []string) error {
 	defer stop()
 	log := newLogger(settings.File.LogLevel)
 	defer log.close()
-	return run(ctx, settings, control.SocketPath(o.socket), log)
+	return o.run(ctx, settings, log)
 }
 
 func (o *Options) load() (*config.Settings, error) {

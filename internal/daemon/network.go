@@ -30,12 +30,18 @@ func (n network) Leave(at netip.AddrPort)            { n.d.link.Leave(at) }
 func (n network) Address(like netip.Addr) netip.Addr { return n.d.link.Address(like) }
 
 func (n network) Send(fromPort uint16, to netip.AddrPort, mark radio.Mark, datagram []byte) error {
-	return n.d.link.Send(fromPort, to, mark.DSCP, mark.SocketPriority, datagram)
+	err := n.d.link.Send(fromPort, to, mark.DSCP, mark.SocketPriority, datagram)
+	if err == nil {
+		n.d.record(netip.AddrPortFrom(n.Address(to.Addr()), fromPort), to, mark.DSCP, datagram)
+	}
+	return err
 }
 
 // Receive is prose.Handler's, like the next two.
 func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
-	d.loop.enter().Receive(from.Addr(), to, datagram)
+	r := d.loop.enter()
+	d.record(from, to, 0, datagram)
+	r.Receive(from.Addr(), to, datagram)
 	d.loop.leave()
 }
 

@@ -52,9 +52,10 @@ func (c *call) ringing() bool {
 
 func (c *call) duplex() bool { return c.private != nil && c.private.duplex }
 
-func (c *call) callType() CallType { return typeOf(c.control.Info().Type) }
+func (c *call) callType() CallType { return TypeOf(c.control.Info().Type) }
 
-func typeOf(t monp.CallType) CallType {
+// TypeOf returns how urgent a call of that type on the wire is.
+func TypeOf(t monp.CallType) CallType {
 	switch t {
 	case monp.EmergencyGroupCall, monp.EmergencyPrivateCall:
 		return Emergency
@@ -124,7 +125,7 @@ var callEvents = map[callctl.NoticeKind]EventName{
 
 func (c *call) notice(n *callctl.Notice) {
 	r := c.r
-	e := Event{Event: callEvents[n.Kind], User: n.UserID, Type: typeOf(n.Type), Reason: n.Reason, Location: ParseLocation(n.Location)}
+	e := Event{Event: callEvents[n.Kind], User: n.UserID, Type: TypeOf(n.Type), Reason: n.Reason, Location: ParseLocation(n.Location)}
 	urgent := e.Type != Basic && n.UserID != r.cfg.User
 	switch n.Kind {
 	case callctl.NoticeIncoming:

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/text"
+	"github.com/mcptt-go/mcptt/internal/voice"
 )
 
 // Method names a command. It is also its method on the control socket.
@@ -47,6 +48,8 @@ type Command struct {
 
 	// Speech is what DoSay speaks.
 	Speech []int16 `json:"-"`
+	// Audible has a refusal told by a tone, for a user who has no screen.
+	Audible bool `json:"-"`
 	// Holder, if not zero, makes a press end with Radio.HolderGone.
 	Holder uint64 `json:"-"`
 	// OnlyAsOriginator makes a press hold the floor that comes with a new call, but not ask for any other.
@@ -120,6 +123,22 @@ func (r *Radio) Do(cmd *Command, reply Reply) {
 	r.settle()
 	if err != nil {
 		reply(nil, err)
+	}
+	if cmd.Audible {
+		r.soundOutcome(cmd.Method, err)
+	}
+}
+
+func (r *Radio) soundOutcome(method Method, err error) {
+	switch {
+	case err != nil:
+		r.sound(voice.Denied)
+	case method == DoRaiseAlert:
+		r.sound(voice.Emergency)
+	case method == DoCancelAlert:
+		r.sound(voice.Revoked)
+	case method == DoSelect:
+		r.sound(voice.Count(1 + slices.Index(r.groups, r.selected)))
 	}
 }
 

@@ -124,6 +124,9 @@ func (r *Radio) accept(cmd *Command, reply Reply) error {
 	if err := c.accept(); err != nil {
 		return err
 	}
+	if c.private != nil {
+		c.private.holder = cmd.Holder
+	}
 	if c.established() {
 		c.answer(reply, Established)
 	} else {

@@ -174,10 +174,16 @@ func (r *Radio) release(_ *Command, reply Reply) error {
 	return nil
 }
 
-// HolderGone releases the button if that holder has it down.
+// HolderGone releases the button if that holder has it down, and hangs up a duplex
+// call whose microphone it opened.
 func (r *Radio) HolderGone(holder uint64) {
 	if r.microphone.findingFor == holder {
 		r.cancelFinding()
+	}
+	for _, p := range r.privates {
+		if p.consented && p.holder == holder {
+			_ = p.machine.Release() // it may be ending already
+		}
 	}
 	for _, t := range slices.Clone(r.microphone.transmissions) {
 		switch {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -20,6 +21,8 @@ type Config struct {
 
 	Deny        callctl.Permissions
 	HideReasons bool
+	// AllowClear permits private calls without a key, with users who share no keyed group.
+	AllowClear bool
 
 	MaxGroupCalls   int // MaxCallN4
 	MaxPrivateCalls int // MaxCallN10
@@ -81,12 +84,16 @@ type GroupConfig struct {
 	CompareEmergencies bool
 	Confirm            bool
 	Deny               callctl.Permissions // in this group, besides the user's
+
+	Keys          []secure.Key // the first sends; none leaves the group in the clear
+	AdmitUntagged bool
 }
 
 // PeerConfig is a user whose address is known without discovery.
 type PeerConfig struct {
 	ID      string
 	Address netip.Addr
+	Clear   bool // it has no key
 }
 
 // TalkLimit is the longest transmission.

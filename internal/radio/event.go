@@ -62,6 +62,8 @@ const (
 	PeerFound     EventName = "peer.found"
 	PeerLost      EventName = "peer.lost"
 	GroupSelected EventName = "group.selected"
+	PanelInput    EventName = "panel.input"
+	Reloaded      EventName = "reloaded"
 	HealthChanged EventName = "health"
 	EventsMissed  EventName = "events.missed" // made by the control socket, for a slow reader
 
@@ -75,7 +77,7 @@ var EventNames = []EventName{
 	CallIncoming, CallWaiting, CallEstablished, CallConfirmed, CallTypeChanged, CallMerged, CallWarning, CallMissed, CallEnded,
 	FloorGranted, FloorDenied, FloorTaken, FloorIdle, FloorQueued, FloorTurn, FloorWarning, FloorRevoked,
 	TransmissionSent, TransmissionReceived, AlertRaised, AlertAcknowledged, AlertCancelled, AlertLost, AlertCancelIgnored,
-	PeerFound, PeerLost, GroupSelected, HealthChanged, EventsMissed, MessageSent, StateChanged,
+	PeerFound, PeerLost, GroupSelected, PanelInput, Reloaded, HealthChanged, EventsMissed, MessageSent, StateChanged,
 }
 
 // IsTrace reports whether the event is only for subscribers who ask for a trace.

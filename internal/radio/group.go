@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/discovery"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -19,22 +20,35 @@ type group struct {
 	machine    *callctl.Group
 	broadcasts []*broadcast
 	alert      *callctl.Alert
+	ring       *secure.Ring // nil in the clear
 	early      earlyMedia
+	closed     bool // by a reload
 }
 
 func (r *Radio) newGroup(cfg GroupConfig) *group {
 	g := &group{r: r, cfg: cfg}
 	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g}
+	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
+	g.open()
+	return g
+}
+
+// open starts listening to the group, in S1.
+func (g *group) open() {
+	r, cfg := g.r, &g.cfg
+	g.closed, g.ring = false, r.keys.vault.Ring(cfg.Keys)
 	g.machine = callctl.NewGroup(r.env(cfg.Deny, g.call.handle), callctl.GroupConfig{
 		GroupID: cfg.ID, UserAck: r.cfg.ManualAnswer, Confirm: cfg.Confirm,
 		SDP:   func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
 		Admit: g.admit, InEmergency: r.inEmergency,
 	})
 	g.call.control = g.machine
-	g.alert = callctl.NewAlert(r.env(cfg.Deny, g.handleAlert), callctl.AlertConfig{
-		GroupID: cfg.ID, Organization: r.cfg.Organization, Location: r.locationIE,
-	})
-	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
+	// An alert that is raised goes on, whatever else of the group changes.
+	if g.alert == nil || g.alert.State() == callctl.E1 && len(g.alert.Users()) == 0 {
+		g.alert = callctl.NewAlert(r.env(cfg.Deny, g.handleAlert), callctl.AlertConfig{
+			GroupID: cfg.ID, Organization: r.cfg.Organization, Location: r.locationIE,
+		})
+	}
 	// The media ports are open before any call: its first speech follows its announcement at once.
 	for _, port := range g.ports() {
 		r.join(g.at(port))
@@ -43,7 +57,13 @@ func (r *Radio) newGroup(cfg GroupConfig) *group {
 		r.discovery.Join(cfg.Address)
 	}
 	g.machine.Search()
-	return g
+}
+
+func (g *group) listening() bool {
+	deaf := slices.ContainsFunc(g.r.faults, func(f fault) bool { return f.Code == "audio_out" || f.Code == "join_failed" })
+	noRoom := g.r.cfg.MaxGroupCalls < len(g.r.groups) && len(g.otherCalls()) >= g.r.cfg.MaxGroupCalls
+	return !deaf && !noRoom && g.r.offAir() == "" && g.r.cfg.Volume > 0 &&
+		g.call.in(callctl.S1, callctl.S2, callctl.S3) && (g.call.session == nil || g.call.session.unusable == nil)
 }
 
 func (g *group) at(port uint16) netip.AddrPort { return netip.AddrPortFrom(g.cfg.Address, port) }
@@ -64,6 +84,7 @@ func (r *Radio) groupByID(id string) *group {
 func (g *group) describe(speechPort, floorPort uint16) string {
 	s := g.r.newDescription(g.cfg.Address)
 	s.Address, s.SpeechPort, s.FloorPort = g.cfg.Address, speechPort, floorPort
+	s.Secure = g.ring != nil
 	s.Queueing = g.cfg.QueueCapacity > 0 && speechPort == g.cfg.SpeechPort
 	return s.SDP()
 }
@@ -79,13 +100,16 @@ func mediaPort(port uint16) bool { return port >= 1024 && port != monp.Port && p
 
 // admit applies MaxCallN4. A call above basic displaces the lowest one below it.
 func (g *group) admit(t monp.CallType) bool {
-	var running []*call
+	return g.r.makeRoom(g.otherCalls(), g.r.cfg.MaxGroupCalls, TypeOf(t))
+}
+
+func (g *group) otherCalls() (running []*call) {
 	for _, other := range g.r.groups {
 		if other != g && other.call.in(callctl.S2, callctl.S3, callctl.S4, callctl.S5) {
 			running = append(running, other.call)
 		}
 	}
-	return g.r.makeRoom(running, g.r.cfg.MaxGroupCalls, typeOf(t))
+	return running
 }
 
 func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
@@ -101,7 +125,7 @@ func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
 }
 
 func (g *group) moved() {
-	if g.call.in(callctl.S6) && !g.r.closing {
+	if g.call.in(callctl.S6) && !g.r.closing && !g.closed {
 		g.r.setFault("not_listening", g.cfg.ID, fmt.Sprintf("not listening to %s; \"mcptt call %[1]s\" rejoins its call", g.cfg.Name))
 	} else {
 		g.r.clearFault("not_listening", g.cfg.ID)

@@ -42,9 +42,9 @@ func (r *Radio) maxRed() time.Duration {
 }
 
 // usableFormat returns the first format that we can run, or else the first with the reason why not.
-func (r *Radio) usableFormat(s *media.Session) (media.Format, error) {
-	if s.Secure {
-		return s.Formats[0], errors.New("its speech is encrypted")
+func (r *Radio) usableFormat(s *media.Session, keyed bool) (media.Format, error) {
+	if s.Secure && !keyed {
+		return s.Formats[0], errors.New("its speech is encrypted, and we have no key")
 	}
 	for _, f := range s.Formats {
 		if r.host.Codecs.Available(f.Codec) == nil {
@@ -58,7 +58,7 @@ func (r *Radio) usableFormat(s *media.Session) (media.Format, error) {
 func (p *private) describe() media.Session {
 	cfg := &p.r.cfg
 	s := p.r.newDescription(p.peer)
-	s.Address, s.SpeechPort = s.Origin, cfg.PrivatePort
+	s.Address, s.SpeechPort, s.Secure = s.Origin, cfg.PrivatePort, p.keyRing != nil
 	if !p.duplex {
 		s.FloorPort, s.Queueing = cfg.PrivatePort+FloorPortOffset, cfg.PrivateQueueing
 	}
@@ -71,17 +71,26 @@ func (p *private) Offer() string {
 	if !p.r.cfg.Strict && s.Formats[0].Codec != media.L16 {
 		s.Formats = append(s.Formats, p.r.ownFormat(media.L16))
 	}
+	if p.callKeys, p.exchange = nil, nil; p.keyRing != nil {
+		s.KeyManagement, p.exchange = p.keyRing.Offer(p.target)
+	}
 	return s.SDP()
 }
 
 // Answer keeps the offer's payload type and layout (RFC 4867 8.3.1).
 func (p *private) Answer(offer string) (string, error) {
+	p.keyRing, p.callKeys = p.offeredRing, nil
 	theirs, format, err := p.judge(offer)
 	if err != nil {
 		return "", err
 	}
 	p.duplex = theirs.FloorPort == 0
 	s := p.describe()
+	if p.theirKeys = theirs.KeyManagement; p.keyRing != nil {
+		if s.KeyManagement, p.callKeys, err = p.keyRing.Answer(p.target, theirs.KeyManagement); err != nil {
+			return "", fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
+		}
+	}
 	format.MaxRed = min(format.MaxRed, p.r.maxRed())
 	s.Formats, s.Queueing = []media.Format{format}, s.Queueing && theirs.Queueing
 	return s.SDP(), nil
@@ -92,6 +101,11 @@ func (p *private) Answer(offer string) (string, error) {
 func (p *private) Answered(answer string) error {
 	theirs, _, err := p.judge(answer)
 	p.duplex = p.duplex || err == nil && theirs.FloorPort == 0
+	if p.theirKeys = theirs.KeyManagement; err == nil && p.keyRing != nil {
+		if p.callKeys, err = p.exchange.Finish(theirs.KeyManagement); err != nil {
+			return fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
+		}
+	}
 	return err
 }
 
@@ -100,6 +114,9 @@ func (p *private) Renew(description string) error {
 	theirs, _, err := p.judge(description)
 	if err == nil && theirs.FloorPort == 0 && !p.duplex {
 		return errors.New("floor control cannot be removed")
+	}
+	if err == nil && theirs.KeyManagement != p.theirKeys {
+		return errors.New("the key cannot be changed")
 	}
 	return err
 }
@@ -111,9 +128,9 @@ func (p *private) judge(sdp string) (media.Session, media.Format, error) {
 		return s, media.Format{}, err
 	case s.Address != p.peer || !mediaPort(s.SpeechPort) || s.FloorPort != 0 && !mediaPort(s.FloorPort):
 		return s, media.Format{}, errors.New("the media would go to another host or service")
-	case s.KeyManagement != "":
-		return s, media.Format{}, fmt.Errorf("%w: MIKEY-SAKKE is not supported", callctl.ErrSecurity)
+	case s.KeyManagement != "" && p.keyRing == nil:
+		return s, media.Format{}, fmt.Errorf("%w: we share no group key, and MIKEY-SAKKE is not supported", callctl.ErrSecurity)
 	}
-	format, err := p.r.usableFormat(&s)
+	format, err := p.r.usableFormat(&s, p.keyRing != nil)
 	return s, format, err
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/internal/text"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -20,8 +21,15 @@ type private struct {
 
 	duplex    bool   // the call has no floor control
 	consented bool   // our user asked for, or accepted, an open microphone
+	holder    uint64 // the client that gave that consent, if the call is to end with it
 	rings     bool   // our call waits for the other user
-	where     []byte // the location in the caller's request
+	// keyRing tags the call's MONP, and callKeys protects its media. Both are nil in the clear.
+	keyRing, offeredRing *secure.Ring // the second has tagged the request being handled
+	callKeys             secure.Protection
+	exchange             *secure.Exchange
+	theirKeys            string // the peer's a=key-mgmt
+
+	where []byte // the location in the caller's request
 }
 
 func (r *Radio) privateWith(user string) *private {
@@ -63,7 +71,7 @@ func (p *private) admit(t monp.CallType) bool {
 	if p.r.cfg.Strict { // the standard lets no private call displace another
 		t = monp.PrivateCall
 	}
-	return p.r.makeRoom(running, p.r.cfg.MaxPrivateCalls, typeOf(t))
+	return p.r.makeRoom(running, p.r.cfg.MaxPrivateCalls, TypeOf(t))
 }
 
 func (p *private) moved() {
@@ -89,7 +97,7 @@ func (p *private) accept() error {
 	if !p.ringing() {
 		return callctl.ErrNotRinging
 	}
-	p.consented = p.duplex
+	p.consented, p.holder = p.duplex, 0
 	if p.in(callctl.P4) {
 		p.openMicrophone()
 		return nil
@@ -105,9 +113,14 @@ func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*cal
 	if !r.host.Network.Address(address).IsValid() {
 		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)
 	}
+	ring := r.ringFor(user)
+	if ring == nil && !r.mayCallInClear(user) {
+		return nil, fmt.Errorf("%s shares no keyed group with us, and clear private calls are not allowed", text.Safe(user))
+	}
 	if p == nil {
 		p = r.newPrivate(user)
 	}
+	p.keyRing, p.holder = ring, cmd.Holder
 	callType, mode := monp.PrivateCall, monp.Automatic
 	if cmd.Type == Emergency {
 		callType = monp.EmergencyPrivateCall
@@ -121,7 +134,7 @@ func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*cal
 	return p.call, err
 }
 
-func (r *Radio) receivePrivate(m *monp.Message, from netip.Addr) {
+func (r *Radio) receivePrivate(m *monp.Message, datagram []byte, from netip.Addr) {
 	user, setup := m.CallerID, m.Type == monp.PrivateCallSetupRequest
 	if user == r.cfg.User && !setup {
 		user = m.CalleeID
@@ -130,9 +143,13 @@ func (r *Radio) receivePrivate(m *monp.Message, from netip.Addr) {
 		return
 	}
 	p := r.privateWith(user)
-	switch {
-	case !setup && (p == nil || m.CallID != p.machine.Info().CallID):
+	if !setup && (p == nil || m.CallID != p.machine.Info().CallID) {
 		r.Drop("no_such_call")
+		return
+	}
+	ring, ok := r.verifyPrivate(m, datagram, user, p, from)
+	switch {
+	case !ok || !r.admit(from):
 		return
 	case p == nil && len(r.privates) >= maxPrivatePeers:
 		r.Drop("too_many_peers")
@@ -149,7 +166,7 @@ func (r *Radio) receivePrivate(m *monp.Message, from netip.Addr) {
 		return
 	}
 	if setup {
-		p.where = m.UserLocation
+		p.where, p.offeredRing = m.UserLocation, ring
 	}
 	p.machine.Receive(m)
 	if p.in(callctl.P0) {

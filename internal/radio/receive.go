@@ -3,6 +3,7 @@ package radio
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
@@ -72,18 +73,14 @@ func (r *Radio) receiveMONP(from, to netip.Addr, datagram []byte) {
 		r.Drop("not_mcptt")
 	case m.CallerID != "" && to.IsMulticast(), m.CallerID == "" && (g == nil || g.cfg.Address != to):
 		r.Drop("not_for_us")
-	case !r.admit(from):
-	case g != nil:
+	case g == nil:
+		r.receivePrivate(&m, datagram, from)
+	case g.verify(datagram, from) && r.admit(from): // in that order, or forgeries would use up a member's rate
 		g.receive(&m, from)
-	default:
-		r.receivePrivate(&m, from)
 	}
 }
 
 func (r *Radio) receiveMedia(from netip.Addr, to netip.AddrPort, datagram []byte) {
-	if !to.Addr().IsMulticast() && to.Port() == r.cfg.PrivatePort {
-		r.confirmBySpeech(from, datagram)
-	}
 	var best *session
 	for _, s := range r.sessions {
 		if s.carries(from, to) && (best == nil || s.rank() > best.rank()) {
@@ -91,26 +88,51 @@ func (r *Radio) receiveMedia(from netip.Addr, to netip.AddrPort, datagram []byte
 		}
 	}
 	if best != nil {
-		best.receive(from, to, datagram, r.now())
+		if packet, ok := r.open(best.protected, datagram, to.Port() == best.speechPort()); ok {
+			best.receive(from, to, packet, r.now())
+		}
+		return
+	}
+	if to.Port() == r.cfg.PrivatePort && !to.Addr().IsMulticast() && r.confirmBySpeech(from, to, datagram) {
 		return
 	}
 	for _, g := range r.groups {
-		if g.cfg.Address == to.Addr() && g.hearEarly(from, to, datagram) {
-			return
+		if g.cfg.Address == to.Addr() && slices.Contains(g.ports(), to.Port()) {
+			packet, ok := r.open(g.call.protection(), datagram, to.Port() == g.cfg.SpeechPort || to.Port() == g.cfg.BroadcastPort)
+			if !ok || g.hearEarly(from, to, packet) {
+				return
+			}
 		}
 	}
 	r.Drop("no_such_call")
 }
 
-// confirmBySpeech lets the caller's speech stand in for a lost PRIVATE CALL ACCEPT ACK.
-func (r *Radio) confirmBySpeech(from netip.Addr, datagram []byte) {
+// confirmBySpeech lets the caller's speech stand in for a lost PRIVATE CALL ACCEPT
+// ACK, and reports whether it has dealt with the datagram.
+func (r *Radio) confirmBySpeech(from netip.Addr, to netip.AddrPort, datagram []byte) bool {
 	for _, p := range r.privates {
-		if p.peer == from && p.in(callctl.P5) && isRTP(datagram) {
+		if p.peer != from || !p.in(callctl.P5) || !isRTP(datagram) {
+			continue
+		}
+		packet, ok := r.open(p.protection(), datagram, true)
+		if ok {
 			p.machine.HearSpeech()
 			r.settle()
-			return
 		}
+		if ok && p.session != nil {
+			p.session.receive(from, to, packet, r.now())
+		}
+		return !ok || p.session != nil
 	}
+	return false
+}
+
+// speechPort is where the call's speech reaches us.
+func (s *session) speechPort() uint16 {
+	if s.kind == Private {
+		return s.r.cfg.PrivatePort
+	}
+	return s.description.SpeechPort
 }
 
 func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
@@ -124,12 +146,8 @@ func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
 }
 
 func (s *session) receive(from netip.Addr, to netip.AddrPort, datagram []byte, arrival time.Duration) {
-	speechPort := s.description.SpeechPort
-	if s.kind == Private {
-		speechPort = s.r.cfg.PrivatePort
-	}
 	switch {
-	case to.Port() == speechPort:
+	case to.Port() == s.speechPort():
 		s.receiveSpeech(from, datagram, arrival)
 	case s.floor == nil:
 		s.r.Drop("no_such_call")

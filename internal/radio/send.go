@@ -33,6 +33,9 @@ func (r *Radio) sendMONP(m *monp.Message, c *call) {
 		r.Drop("send_failed")
 		return
 	}
+	if ring := c.ring(); ring != nil {
+		datagram = ring.Tag(datagram)
+	}
 	mark := c.mark()
 	if m.Type >= monp.GroupEmergencyAlert {
 		mark = r.cfg.Marks.Emergency
@@ -50,6 +53,9 @@ func (s *session) sendFloor(m *floor.Message) {
 		return
 	}
 	datagram, err := m.AppendBinary(nil)
+	if err == nil {
+		datagram, err = s.seal(datagram, false)
+	}
 	if err != nil {
 		r.Drop("send_failed")
 		return
@@ -61,7 +67,11 @@ func (s *session) sendFloor(m *floor.Message) {
 }
 
 func (s *session) sendSpeech(packet []byte) {
-	s.r.send(s.r.cfg.PrivatePort, s.speechAddress(), s.mark(), packet)
+	if packet, err := s.seal(packet, true); err != nil {
+		s.r.Drop("send_failed")
+	} else {
+		s.r.send(s.r.cfg.PrivatePort, s.speechAddress(), s.mark(), packet)
+	}
 }
 
 func (r *Radio) send(fromPort uint16, to netip.AddrPort, mark Mark, datagram []byte) {

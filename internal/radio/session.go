@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/internal/voice"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -20,6 +21,9 @@ type session struct {
 	description media.Session
 	format      media.Format // of what we send
 	unusable    error        // why we can neither send nor play it
+
+	protected secure.Protection // nil in the clear
+	sealer    secure.Sealer
 
 	ssrc       uint32
 	floor      *floor.Machine // nil in a duplex call
@@ -39,8 +43,8 @@ func (c *call) startMedia(start callctl.StartMedia) {
 	}
 	c.stopMedia()
 	r := c.r
-	s := &session{call: c, description: description}
-	s.format, s.unusable = r.usableFormat(&description)
+	s := &session{call: c, description: description, protected: c.protection()}
+	s.format, s.unusable = r.usableFormat(&description, s.protected != nil)
 	c.session, r.sessions = s, append(r.sessions, s)
 	if c.group != nil {
 		r.join(s.speechAddress())
@@ -112,7 +116,7 @@ func (s *session) setCallType(t monp.CallType, byUs bool) {
 	if s.floor == nil || s.kind == Broadcast {
 		return
 	}
-	switch typeOf(t) {
+	switch TypeOf(t) {
 	case Emergency:
 		s.floor.SetCallType(floor.EmergencyCall, byUs)
 	case ImminentPeril:

@@ -28,6 +28,7 @@ type Status struct {
 	// The host fills in the rest, and the devices in Audio.
 	Interface string   `json:"interface,omitempty"`
 	Addresses []string `json:"addresses,omitempty"`
+	Buttons   []string `json:"buttons,omitempty"`
 	Version   string   `json:"version,omitempty"`
 }
 
@@ -36,6 +37,11 @@ type GroupStatus struct {
 	Name    string `json:"name"`
 	ID      string `json:"id"`
 	Address string `json:"address"`
+	// Listening is false if the radio would not play what is said in the group, for whatever reason.
+	Listening bool `json:"listening"`
+	Protected bool `json:"protected"`
+	// Keys are fingerprints, of the sending key first.
+	Keys []string `json:"keys,omitempty"`
 }
 
 // CallStatus is a call whose machine is out of its idle state.
@@ -49,6 +55,7 @@ type CallStatus struct {
 	Originator string   `json:"originator,omitempty"`
 
 	Codec          media.Codec `json:"codec,omitempty"`
+	Protected      bool        `json:"protected"`
 	Ringing        bool        `json:"ringing,omitempty"`
 	Duplex         bool        `json:"duplex,omitempty"`
 	Transmitting   bool        `json:"transmitting,omitempty"`
@@ -91,7 +98,7 @@ func (r *Radio) Status() *Status {
 		s.Selected = r.selected.cfg.ID
 	}
 	for _, g := range r.groups {
-		s.Groups = append(s.Groups, GroupStatus{g.cfg.Name, g.cfg.ID, g.cfg.Address.String()})
+		s.Groups = append(s.Groups, GroupStatus{g.cfg.Name, g.cfg.ID, g.cfg.Address.String(), g.listening(), g.ring != nil, g.ring.Fingerprints()})
 		if g.alert.State() == callctl.E2 {
 			s.Alerts = append(s.Alerts, AlertStatus{g.cfg.ID, r.cfg.User, r.cfg.Organization, r.location})
 		}
@@ -114,7 +121,7 @@ func (c *call) status() CallStatus {
 	info := c.control.Info()
 	status := CallStatus{
 		Kind: c.kind, Target: text.Safe(c.target), ID: info.CallID, Type: c.callType(), Originator: text.Safe(info.Originator),
-		States: States{Call: string(info.State), Type: string(info.TypeState)}, Ringing: c.ringing(), Duplex: c.duplex(),
+		States: States{Call: string(info.State), Type: string(info.TypeState)}, Ringing: c.ringing(), Duplex: c.duplex(), Protected: c.ring() != nil,
 		Transmitting: c.transmission != nil && c.transmission.burst != nil,
 	}
 	s := c.session

@@ -32,6 +32,8 @@ func Event(e *radio.Event) string {
 	switch e.Event {
 	case radio.MessageSent:
 		return words(" ", "sent", e.Message, when(e.Text != "", "("+e.Text+")"))
+	case radio.PanelInput:
+		return fmt.Sprintf("%s button %s (%s)", e.Code, e.State, e.Text)
 	case radio.StateChanged:
 		return fmt.Sprintf("%s: %s -> %s (%s)", e.Machine, e.From, e.State, e.Reason)
 	}

@@ -40,7 +40,7 @@ func Status(s *radio.Status) string {
 	}
 	var groups, calls, alerts, health, dropped []string
 	for _, g := range s.Groups {
-		groups = append(groups, words(", ", g.Name, g.ID, g.Address, when(g.ID == s.Selected, "selected")))
+		groups = append(groups, words(", ", g.Name, g.ID, g.Address, keyed(&g), when(g.ID == s.Selected, "selected")))
 	}
 	for i := range s.Calls {
 		calls = append(calls, Call(&s.Calls[i]))
@@ -63,6 +63,13 @@ func Status(s *radio.Status) string {
 	section("Health", "fine", health)
 	section("Dropped", strings.Join(dropped, ", "), nil)
 	return Table(rows)
+}
+
+func keyed(g *radio.GroupStatus) string {
+	if !g.Protected {
+		return "clear"
+	}
+	return "key " + strings.Join(g.Keys, " and ")
 }
 
 func sound(a *radio.AudioStatus) string {
@@ -90,7 +97,7 @@ func Call(c *radio.CallStatus) string {
 	case doing == "":
 		doing = "idle"
 	}
-	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Type != radio.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
+	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.Type != radio.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
 		doing, words(", ", c.States.Call, c.States.Type, c.States.Floor))
 }
 
@@ -108,7 +115,7 @@ func Peers(peers []radio.Peer, now time.Time) string {
 			heard = p.LastHeard.Format(time.TimeOnly)
 		}
 		skew := (time.Duration(p.ClockSkewMS) * time.Millisecond).Round(time.Second)
-		note := words(", ", when(p.Configured, "configured"), when(skew.Abs() > 2*time.Second, fmt.Sprint("clock differs by ", skew)))
+		note := words(", ", when(p.Protected, "keyed"), when(p.Configured, "configured"), when(skew.Abs() > 2*time.Second, fmt.Sprint("clock differs by ", skew)))
 		rows = append(rows, []string{p.ID, p.Address, heard, Percent(p.LossIn), Percent(p.LossOut), note})
 	}
 	return Table(rows)

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"net/netip"
@@ -15,6 +16,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/ident"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/script"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/internal/sim"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -27,11 +29,12 @@ var (
 
 func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 	const workers = 4
+	keyed := "config: group.key_file = " + keyFile(t)
 	for worker := range uint64(workers) {
 		t.Run(fmt.Sprint(worker), func(t *testing.T) {
 			t.Parallel()
 			for seed := *firstSeed + worker; seed < *firstSeed+*seeds; seed += workers {
-				checkProperties(t, seed, randomScript(seed, 1, 0, ""))
+				checkProperties(t, seed, randomScript(seed, 1, 0, []string{"", "", keyed}[seed%3]))
 			}
 		})
 	}
@@ -54,6 +57,7 @@ type watch struct {
 	lapse     time.Duration
 	violation string
 
+	ring         *secure.Ring
 	depacketizer media.Depacketizer
 }
 
@@ -148,8 +152,16 @@ func (w *watch) sent(d *sim.Datagram) {
 	if u.floors[to] == 0 {
 		w.fail("%s sent speech to %s without the floor", d.Sender.Name, to)
 	}
+	datagram := d.Bytes
+	if keys := d.Sender.Config.Groups[0].Keys; keys != nil {
+		if !d.To.Addr().IsMulticast() { // only its two ends can read a keyed private call
+			return
+		}
+		w.ring = cmp.Or(w.ring, secure.NewVault("observer").Ring(keys))
+		datagram, _ = w.ring.Open(datagram, true) // nothing, if it fails, is no RTP
+	}
 	var packet rtp.Packet
-	if err := packet.Unmarshal(d.Bytes); err != nil {
+	if err := packet.Unmarshal(datagram); err != nil {
 		w.fail("%v", err)
 	}
 	frames, err := w.depacketizer.Frames(&media.Format{Codec: media.AMRWB}, packet.Payload)

@@ -2,6 +2,7 @@ package voice
 
 import (
 	"math"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -22,6 +23,9 @@ var (
 	Ringing   = Tone{{784, 200}, {988, 200}, {0, 100}, {784, 200}, {988, 200}}
 	Emergency = Tone{{1480, 150}, {1040, 150}, {1480, 150}, {1040, 150}, {1480, 150}, {1040, 150}}
 )
+
+// Count is n short beeps, up to eight: the number of the group selected.
+func Count(n int) Tone { return slices.Repeat(Tone{{1100, 70}, {0, 130}}, min(n, 8)) }
 
 const (
 	toneLevel = 7000

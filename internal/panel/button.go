@@ -1,0 +1,115 @@
+package panel
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// input is a button as the kernel gives it: edges may bounce or be lost, but the level is true.
+type input interface {
+	edges() <-chan bool // closed when the device has gone
+	level() (down bool, err error)
+	close()
+}
+
+const (
+	reopenAfter = time.Second
+	// recheck bounds how long a lost edge, or a line that has gone, escapes notice.
+	recheck  = 200 * time.Millisecond
+	heldLong = time.Minute
+)
+
+// button turns one input into clean presses and releases.
+type button struct {
+	*Button
+	name    string
+	open    func(*Button) (input, error)
+	changed func(down bool)
+	fault   func(text string) // empty when all is well
+
+	down, stuck bool
+	downAt      time.Time
+}
+
+func (b *button) run(ctx context.Context) {
+	for {
+		in, err := b.open(b.Button)
+		if err == nil {
+			err = b.watch(ctx, in)
+			in.close()
+		}
+		if b.move(false); ctx.Err() != nil {
+			return
+		}
+		b.fault(fmt.Sprintf("the %s button (%v) does not work: %v", b.name, b.Button, err))
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(reopenAfter):
+		}
+	}
+}
+
+func (b *button) watch(ctx context.Context, in input) (err error) {
+	// A button that is down from the start is stuck or miswired, and must come up before it counts.
+	if b.stuck, err = in.level(); err != nil {
+		return err
+	}
+	b.set(b.stuck)
+	timer := time.NewTimer(recheck)
+	defer timer.Stop()
+	for settling, seen := false, b.stuck; ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case down, ok := <-in.edges():
+			switch {
+			case !ok:
+				return errors.New("the device has gone")
+			case b.Debounce == 0:
+				b.set(down)
+			case !settling: // not restarted by further edges, or a line that never stops chattering would never be released
+				settling, seen = true, down
+				timer.Reset(b.Debounce)
+			default:
+				seen = down
+			}
+		case <-timer.C:
+			down, err := in.level()
+			if err != nil {
+				return err
+			}
+			// A press must show twice, so that a spike cannot key the transmitter; a release need not.
+			if settling = down && !seen && b.Debounce > 0; settling {
+				seen = true
+				timer.Reset(b.Debounce)
+				continue
+			}
+			seen = down
+			b.set(down)
+			timer.Reset(recheck)
+		}
+	}
+}
+
+func (b *button) move(down bool) {
+	if down != b.down {
+		b.down, b.downAt = down, time.Now()
+		b.changed(down)
+	}
+}
+
+func (b *button) set(down bool) {
+	b.stuck = b.stuck && down
+	b.move(down && !b.stuck)
+	switch {
+	case b.stuck:
+		b.fault(fmt.Sprintf("the %s button (%v) has been down from the start, and is ignored until released; check its wiring and polarity", b.name, b.Button))
+	case b.down && time.Since(b.downAt) > heldLong:
+		b.fault(fmt.Sprintf("the %s button (%v) has been down for over a minute", b.name, b.Button))
+	default:
+		b.fault("")
+	}
+}

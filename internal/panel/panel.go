@@ -1,0 +1,140 @@
+package panel
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// Radio is what a panel drives. Its methods may be called on any goroutine.
+type Radio interface {
+	Do(*radio.Command, radio.Reply)
+	HolderGone(holder uint64)
+	WithStatus(func(*radio.Status))
+	SetHealth(code, text string)
+	// Announce publishes an event of the panel's.
+	Announce(radio.Event)
+}
+
+// holder ties a press to the PTT button, so that letting go of it ends no client's press.
+const holder = math.MaxUint64
+
+// Panel is one radio's buttons and lights.
+type Panel struct {
+	cfg        Config
+	radio      Radio
+	changed    chan struct{}
+	openInput  func(*Button) (input, error)
+	openOutput func(*LED) (output, error)
+}
+
+// New returns a panel that does nothing until it runs.
+func New(cfg Config, r Radio) *Panel {
+	return &Panel{cfg, r, make(chan struct{}, 1), func(b *Button) (input, error) {
+		if b.GPIO != "" {
+			return openGPIO(b)
+		}
+		return openKey(b)
+	}, openLED}
+}
+
+// Changed says that the radio's status may have changed. It never waits.
+func (p *Panel) Changed() {
+	select {
+	case p.changed <- struct{}{}:
+	default:
+	}
+}
+
+// Run works the panel until ctx ends, and then puts its lights out.
+func (p *Panel) Run(ctx context.Context) {
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	held := time.AfterFunc(time.Hour, p.toggleEmergency)
+	held.Stop()
+	for _, b := range []struct {
+		*Button
+		name string
+		act  func(down bool)
+	}{
+		{p.cfg.PTT, "ptt", p.ptt},
+		{p.cfg.NextGroup, "next_group", p.nextGroup},
+		{p.cfg.Emergency, "emergency", func(down bool) {
+			if held.Stop(); down {
+				held.Reset(p.cfg.Hold)
+			}
+		}},
+	} {
+		if b.Button == nil {
+			continue
+		}
+		fitted := &button{Button: b.Button, name: b.name, open: p.openInput, fault: p.reporter(b.name), changed: func(down bool) {
+			b.act(down)
+			p.radio.Announce(radio.Event{Event: radio.PanelInput, Code: b.name, State: map[bool]string{true: "down", false: "up"}[down], Text: b.String()})
+		}}
+		wg.Go(func() { fitted.run(ctx) })
+	}
+	p.runLights(ctx)
+}
+
+func (p *Panel) reporter(name string) func(text string) {
+	last := ""
+	return func(text string) {
+		if text != last {
+			last = text
+			p.radio.SetHealth("panel_"+name, text)
+		}
+	}
+}
+
+// do has no one to tell of a refusal but the user, by ear.
+func (p *Panel) do(cmd radio.Command) {
+	cmd.Audible = true
+	p.radio.Do(&cmd, func(*radio.Result, error) {})
+}
+
+func (p *Panel) status() (status *radio.Status) {
+	p.radio.WithStatus(func(s *radio.Status) { status = s })
+	return status
+}
+
+// ptt also answers a ringing call, as any press does.
+func (p *Panel) ptt(down bool) {
+	if down {
+		p.do(radio.Command{Method: radio.DoPress, Holder: holder})
+	} else {
+		p.radio.HolderGone(holder)
+	}
+}
+
+func (p *Panel) nextGroup(down bool) {
+	if s := p.status(); down && len(s.Groups) > 0 {
+		at := slices.IndexFunc(s.Groups, func(g radio.GroupStatus) bool { return g.ID == s.Selected })
+		p.do(radio.Command{Method: radio.DoSelect, Target: s.Groups[(at+1)%len(s.Groups)].ID})
+	}
+}
+
+// toggleEmergency goes by the radio's state, not by a memory of its own, which a restart would lose.
+func (p *Panel) toggleEmergency() {
+	s, cancelled := p.status(), false
+	for _, a := range s.Alerts {
+		if a.User != s.User {
+			continue
+		}
+		cancelled = true
+		p.do(radio.Command{Method: radio.DoCancelAlert, Target: a.Group})
+		othersInDanger := slices.ContainsFunc(s.Alerts, func(b radio.AlertStatus) bool { return b.Group == a.Group && b.User != s.User })
+		emergency := slices.ContainsFunc(s.Calls, func(c radio.CallStatus) bool { return c.Target == a.Group && c.States.Type == "T1" })
+		if emergency && !othersInDanger {
+			p.do(radio.Command{Method: radio.DoDowngrade, Target: a.Group})
+		}
+	}
+	if !cancelled {
+		p.do(radio.Command{Method: radio.DoRaiseAlert})
+		p.do(radio.Command{Method: radio.DoCall, Type: radio.Emergency})
+	}
+}

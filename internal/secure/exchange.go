@@ -1,0 +1,99 @@
+package secure
+
+import (
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/flynn/noise"
+)
+
+// A private call's key comes from Noise_NNpsk0_25519_AESGCM_SHA256, in a=key-mgmt
+// of the offer and the answer. The group's key authenticates the exchange, and its
+// Diffie-Hellman keeps the result from other members who only listen.
+const exchangeProtocol = "x-mcptt-noise "
+
+var suite = noise.NewCipherSuite(noise.DH25519, noise.CipherAESGCM, noise.HashSHA256)
+
+// Exchange is a caller's half of the exchange.
+type Exchange struct {
+	vault *Vault
+	state *noise.HandshakeState
+}
+
+func handshake(k *keyState, caller, callee string, initiator bool) *noise.HandshakeState {
+	state, err := noise.NewHandshakeState(noise.Config{
+		CipherSuite: suite, Pattern: noise.HandshakeNN, Initiator: initiator,
+		PresharedKey: k.derive("mcptt private call v1", 32), Prologue: fmt.Appendf(nil, "%s\x00%s", caller, callee),
+	})
+	if err != nil {
+		panic(err) // only for a pre-shared key of the wrong size
+	}
+	return state
+}
+
+func encode(message []byte) string {
+	return exchangeProtocol + base64.StdEncoding.EncodeToString(message)
+}
+
+func decode(attribute string) ([]byte, error) {
+	encoded, ours := strings.CutPrefix(attribute, exchangeProtocol)
+	if !ours {
+		return nil, errors.New("there is no key exchange of our kind")
+	}
+	return base64.StdEncoding.DecodeString(encoded)
+}
+
+// Offer starts the exchange with a callee, and returns the offer's a=key-mgmt.
+func (r *Ring) Offer(callee string) (attribute string, e *Exchange) {
+	k := r.keys[0]
+	e = &Exchange{r.vault, handshake(k, r.vault.user, callee, true)}
+	message, _, _, err := e.state.WriteMessage(binary.BigEndian.AppendUint32(nil, k.id), nil)
+	if err != nil {
+		panic(err) // only out of turn, or without the system's random source
+	}
+	return encode(message), e
+}
+
+// Answer takes a caller's a=key-mgmt, and returns the answer's and the call's protection.
+func (r *Ring) Answer(caller, offer string) (attribute string, p Protection, err error) {
+	message, err := decode(offer)
+	if err != nil {
+		return "", nil, err
+	}
+	if len(message) < 4 || r.key(binary.BigEndian.Uint32(message)) == nil {
+		return "", nil, ErrUnknownKey
+	}
+	state := handshake(r.key(binary.BigEndian.Uint32(message)), caller, r.vault.user, false)
+	if _, _, _, err := state.ReadMessage(nil, message[4:]); err != nil {
+		return "", nil, ErrForged
+	}
+	reply, first, second, err := state.WriteMessage(nil, nil)
+	if err != nil {
+		return "", nil, err
+	}
+	return encode(reply), newPrivateCall(r.vault, callKey(first, second), sessionCallee, sessionCaller), nil
+}
+
+// Finish takes the answer's a=key-mgmt, and returns the call's protection.
+func (e *Exchange) Finish(answer string) (Protection, error) {
+	message, err := decode(answer)
+	if err != nil {
+		return nil, err
+	}
+	_, first, second, err := e.state.ReadMessage(nil, message)
+	if err != nil {
+		return nil, ErrForged
+	}
+	return newPrivateCall(e.vault, callKey(first, second), sessionCaller, sessionCallee), nil
+}
+
+// callKey makes the PCK, its RAND and its ID from the two keys that end the
+// handshake, which are used for nothing else. The handshake's hash would not do:
+// any member can compute it.
+func callKey(first, second *noise.CipherState) Key {
+	a, b := first.UnsafeKey(), second.UnsafeKey()
+	return Key{purposePCK<<purposeShift | binary.BigEndian.Uint32(b[:])&idMask, &secret{[16]byte(a[:16]), [16]byte(a[16:])}}
+}

@@ -1,0 +1,98 @@
+// Package secure protects a keyed group: SRTP and SRTCP as TS 33.180 has them, an
+// authentication tag for MONP, and fresh keys for private calls. docs/keys.md has
+// the formats. It holds no primitive, and nothing in it is safe for concurrent use.
+package secure
+
+import (
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+)
+
+// Key is a group master key (GMK), or a private call key (PCK), with its ID and RAND.
+// It prints as its fingerprint.
+type Key struct {
+	id uint32
+	// Behind a pointer, which fmt and the JSON encoder do not follow into a private field.
+	secret *secret
+}
+
+type secret struct{ key, rand [16]byte }
+
+// The top four bits of a key's ID say what it is for (TS 33.180 5.2.3).
+const (
+	purposeShift = 28
+	purposePCK   = 1
+	idMask       = 1<<purposeShift - 1
+)
+
+// NewKey returns a random group key.
+func NewKey() Key {
+	s := &secret{}
+	fill(s.key[:])
+	fill(s.rand[:])
+	return Key{randomUint32() & idMask, s}
+}
+
+func fill(b []byte) { _, _ = rand.Read(b) } // documented never to fail
+
+func randomUint32() uint32 {
+	var b [4]byte
+	fill(b[:])
+	return binary.BigEndian.Uint32(b[:])
+}
+
+// Fingerprint lets people compare keys without showing them.
+func (k Key) Fingerprint() string { return fmt.Sprintf("%x", k.derive("mcptt fingerprint v1", 4)) }
+
+func (k Key) String() string { return k.Fingerprint() }
+
+// SameID reports whether packets could not tell two keys apart.
+func (k Key) SameID(other Key) bool { return k.id == other.id }
+
+// Equal reports whether two keys are the same.
+func (k Key) Equal(other Key) bool { return k.id == other.id && *k.secret == *other.secret }
+
+// derive gives a key for one use of ours, apart from every other use.
+func (k Key) derive(use string, size int) []byte {
+	derived, err := hkdf.Key(sha256.New, k.secret.key[:], binary.BigEndian.AppendUint32(k.secret.rand[:], k.id), use, size)
+	if err != nil {
+		panic(err) // only for a size above 8 kB
+	}
+	return derived
+}
+
+func mac(key []byte, parts ...[]byte) []byte {
+	h := hmac.New(sha256.New, key)
+	for _, part := range parts {
+		h.Write(part)
+	}
+	return h.Sum(nil)
+}
+
+// userKeyID returns a sender's GUK-ID (TS 33.180 5.2.3, TS 33.179 F.1.3).
+func (k Key) userKeyID(user string) uint32 {
+	const functionCode = 0x50
+	salt := mac(k.secret.key[:], []byte{functionCode}, binary.BigEndian.AppendUint16([]byte(user), uint16(len(user))))
+	return k.id ^ binary.BigEndian.Uint32(salt[len(salt)-4:])&idMask
+}
+
+// Crypto session IDs (TS 33.180 table E.1.3-1).
+const (
+	sessionCaller = 0
+	sessionCallee = 1
+	sessionGroup  = 4
+)
+
+// master returns the SRTP master key and salt by the PRF of RFC 3830 4.1.3, with HMAC-SHA-256 (TS 33.180 7.4).
+func (k Key) master(session byte, bundle uint32) (key, salt []byte) {
+	prf := func(constant uint32) []byte {
+		label := binary.BigEndian.AppendUint32(append(binary.BigEndian.AppendUint32(nil, constant), session), bundle)
+		label = append(label, k.secret.rand[:]...)
+		return mac(k.secret.key[:], mac(k.secret.key[:], label), label)
+	}
+	return prf(0x2AD01C64)[:16], prf(0x39A2C14B)[:12]
+}

@@ -1,0 +1,50 @@
+package secure
+
+import (
+	"crypto/hmac"
+	"encoding/binary"
+)
+
+// The tag is the last optional IE of a MONP message: IEI, length, key ID (4
+// octets), sender instance (8), counter (8), MAC (16). By its IEI it is a TLV,
+// which a receiver that does not know it skips (TS 24.379 I.2.4).
+const (
+	tagIEI   = 0x77
+	macSize  = 16
+	tagValue = 4 + 8 + 8 + macSize
+	tagSize  = 2 + tagValue
+)
+
+// Tag appends the authentication tag to a MONP message.
+func (r *Ring) Tag(message []byte) []byte {
+	k, be := r.keys[0], binary.BigEndian
+	k.counter++
+	message = be.AppendUint64(be.AppendUint64(be.AppendUint32(append(message, tagIEI, tagValue), k.id), k.instance), k.counter)
+	return append(message, mac(k.tagKey, message)[:macSize]...)
+}
+
+// Tagged reports whether a MONP message ends in a tag, under whatever key.
+func Tagged(datagram []byte) bool {
+	at := len(datagram) - tagSize
+	return at > 0 && datagram[at] == tagIEI && datagram[at+1] == tagValue
+}
+
+// Verify checks a MONP message's tag, and that the message is new.
+func (r *Ring) Verify(datagram []byte) error {
+	if !Tagged(datagram) {
+		return ErrUnprotected
+	}
+	be, value := binary.BigEndian, datagram[len(datagram)-tagValue:]
+	k := r.key(be.Uint32(value))
+	if k == nil {
+		return ErrUnknownKey
+	}
+	covered := len(datagram) - macSize
+	if !hmac.Equal(mac(k.tagKey, datagram[:covered])[:macSize], datagram[covered:]) {
+		return ErrForged
+	}
+	if be.Uint64(value[4:]) == k.instance { // our own, sent back to us
+		return ErrReplayed
+	}
+	return r.vault.fresh(stream{k, monpStream, be.Uint64(value[4:])}, be.Uint64(value[12:]))
+}

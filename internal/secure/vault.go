@@ -1,0 +1,159 @@
+package secure
+
+import (
+	"container/list"
+	"errors"
+	"slices"
+
+	"github.com/pion/srtp/v3"
+	"github.com/pion/transport/v5/replaydetector"
+)
+
+// Why a datagram is refused.
+var (
+	ErrUnprotected = errors.New("it is not protected")
+	ErrUnknownKey  = errors.New("it is protected with another key")
+	ErrForged      = errors.New("its authentication tag is wrong")
+	ErrOwn         = errors.New("it is protected in our own name")
+	ErrReplayed    = errors.New("it has been received before")
+)
+
+// Bounds on the state for senders, all of which is made only after authentication.
+const (
+	// maxStreams is the replay memory. It is kept apart from any call, or a recording would play in the next one.
+	maxStreams = 16384
+	// maxCiphers only saves deriving keys again.
+	maxCiphers = 64
+	// replayWindow is how far a packet may be overtaken.
+	replayWindow = 256
+)
+
+// Vault is one radio's state under all its keys, for as long as it runs. A key
+// that two groups use, or that a reload brings back, has one state.
+type Vault struct {
+	user    string
+	keys    []*keyState
+	ciphers lru[stream, *srtp.Context]
+	replayMemory
+	opener
+}
+
+type replayMemory struct {
+	streams lru[stream, replaydetector.CheckAccepter]
+}
+
+type keyState struct {
+	Key
+	ownID    uint32 // our GUK-ID
+	tagKey   []byte
+	instance uint64 // tells our messages from those of our other runs, with no clock
+	counter  uint64
+}
+
+type streamKind uint8
+
+const (
+	rtpStream streamKind = iota
+	rtcpStream
+	monpStream
+)
+
+// stream is whatever has an index of its own.
+type stream struct {
+	key    *keyState
+	kind   streamKind
+	sender uint64 // a GUK-ID and an SSRC, or an instance
+}
+
+// NewVault returns the state of a user's radio.
+func NewVault(user string) *Vault { return &Vault{user: user} }
+
+// Ring is the keys of one group. It sends with the first and accepts all.
+type Ring struct {
+	vault *Vault
+	keys  []*keyState
+}
+
+// Ring returns the ring of some keys, or nil for none.
+func (v *Vault) Ring(keys []Key) *Ring {
+	if len(keys) == 0 {
+		return nil
+	}
+	r := &Ring{vault: v}
+	for _, key := range keys {
+		i := slices.IndexFunc(v.keys, func(k *keyState) bool { return k.Equal(key) })
+		if i < 0 {
+			i = len(v.keys)
+			v.keys = append(v.keys, &keyState{
+				Key: key, ownID: key.userKeyID(v.user), tagKey: key.derive("mcptt MONP tag v1", 32),
+				instance: uint64(randomUint32())<<32 | uint64(randomUint32()),
+			})
+		}
+		r.keys = append(r.keys, v.keys[i])
+	}
+	return r
+}
+
+// Fingerprints lists those of the ring's keys. A nil ring has none.
+func (r *Ring) Fingerprints() (all []string) {
+	for i := 0; r != nil && i < len(r.keys); i++ {
+		all = append(all, r.keys[i].Fingerprint())
+	}
+	return all
+}
+
+func (r *Ring) key(id uint32) *keyState {
+	for _, k := range r.keys {
+		if k.id == id {
+			return k
+		}
+	}
+	return nil
+}
+
+// fresh notes an authentic packet's index, and returns ErrReplayed if it was noted before.
+func (v *replayMemory) fresh(s stream, index uint64) error {
+	window, known := v.streams.get(s)
+	if !known {
+		window = replaydetector.New(replayWindow, 1<<63).(replaydetector.CheckAccepter) // the kind that does not allocate
+		v.streams.put(s, window, maxStreams)
+	}
+	token := window.CheckSeq(index)
+	if !token.Passed() {
+		return ErrReplayed
+	}
+	window.Accept(token)
+	return nil
+}
+
+// Size returns how many streams and ciphers are remembered.
+func (v *Vault) Size() (streams, ciphers int) { return len(v.streams.entries), len(v.ciphers.entries) }
+
+// lru forgets what was used least recently. The zero value is empty.
+type lru[K comparable, V any] struct {
+	entries map[K]*list.Element
+	order   list.List
+}
+
+type lruEntry[K comparable, V any] struct {
+	key   K
+	value V
+}
+
+func (c *lru[K, V]) get(key K) (value V, ok bool) {
+	e, ok := c.entries[key]
+	if !ok {
+		return value, false
+	}
+	c.order.MoveToFront(e)
+	return e.Value.(*lruEntry[K, V]).value, true
+}
+
+func (c *lru[K, V]) put(key K, value V, limit int) {
+	if c.entries == nil {
+		c.entries = map[K]*list.Element{}
+	}
+	if c.entries[key] = c.order.PushFront(&lruEntry[K, V]{key, value}); len(c.entries) > limit {
+		delete(c.entries, c.order.Remove(c.order.Back()).(*lruEntry[K, V]).key)
+	}
+}
