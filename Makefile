@@ -33,6 +33,8 @@ generate:
 
 bench: codecs build
 	go run ./internal/bench daemon
+	@$(NEED) tshark
+	go run ./internal/decode/bench
 	go test ./internal/script -run '^$$' -bench TenRadios
 	go test ./internal/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
 

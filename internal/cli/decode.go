@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcptt-go/mcptt/internal/decode"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/internal/text"
 )
 
@@ -20,6 +21,7 @@ func init() { register(testSection, (*app).decodeCommand) }
 type decodeFlags struct {
 	decode.Options
 	hex            string
+	keyFiles       []string
 	fields, ladder bool
 }
 
@@ -35,10 +37,12 @@ and so does each transmission: its talker, access time, loss and jitter.
 HEX is one UDP payload of MONP, floor control or discovery. Exit 1 if it is malformed.`,
 		Example: "  mcptt decode field.pcapng --ladder\n  mcptt decode field.pcap.gz --wav speech\n" +
 			"  tcpdump -i wlan0 -U -w - udp | mcptt decode -\n  mcptt decode --hex '01 0007 7369703a6f7073'",
-		RunE: func(c *cobra.Command, args []string) error {
-			switch {
+		RunE: func(c *cobra.Command, args []string) (err error) {
+			switch f.Keys, err = loadKeys(f.keyFiles); {
+			case err != nil:
+				return err
 			case c.Flags().Changed("hex"): // octets pasted without quotes arrive as arguments
-				return a.decodeHex(f.hex + " " + strings.Join(args, " "))
+				return a.decodeHex(f.hex+" "+strings.Join(args, " "), f.Keys)
 			case len(args) != 1:
 				return errors.New("usage: mcptt decode FILE, or mcptt decode --hex HEX")
 			case a.json && f.ladder:
@@ -52,13 +56,14 @@ HEX is one UDP payload of MONP, floor control or discovery. Exit 1 if it is malf
 	c.Flags().BoolVar(&f.ladder, "ladder", false, "show the messages as arrows between the radios")
 	c.Flags().BoolVar(&f.Speech, "speech", false, "also show every speech packet")
 	c.Flags().StringVar(&f.Folder, "wav", "", "save each transmission as a WAV file in `FOLDER`")
+	c.Flags().StringArrayVar(&f.keyFiles, "key", nil, "decrypt a keyed group, and check its tags, with the key in `FILE`; repeat it for several")
 	c.MarkFlagsMutuallyExclusive("fields", "ladder")
 	c.MarkFlagsMutuallyExclusive("hex", "ladder")
 	c.MarkFlagsMutuallyExclusive("hex", "wav")
 	return c
 }
 
-func (a *app) decodeHex(pasted string) error {
+func (a *app) decodeHex(pasted string, keys []secure.Key) error {
 	datagram, err := decode.ParseHex(pasted)
 	if err != nil {
 		return fmt.Errorf("--hex: %w", err)
@@ -68,7 +73,7 @@ func (a *app) decodeHex(pasted string) error {
 		out = decode.JSON{Out: a.out}
 	}
 	var verdict error
-	for _, m := range decode.Datagram(datagram) {
+	for _, m := range decode.Datagram(datagram, keys...) {
 		if err := out.Message(&m); err != nil {
 			return err
 		}

@@ -121,10 +121,10 @@ func (m *model) stepVolume(direction int) tea.Cmd {
 	return m.give(&radio.Command{Method: radio.DoVolume, Percent: &percent})
 }
 
-// quit asks first in a duplex call, whose microphone no button holds open.
+// quit asks first in a duplex call, since one that came by another door keeps the microphone open.
 func (m *model) quit() tea.Cmd {
 	if m.calls(func(c call) bool { return c.Duplex && c.Transmitting }) != nil {
-		return m.confirm("Quit? The duplex call keeps the microphone open.", func() tea.Cmd { return tea.Quit })
+		return m.confirm("Quit? A duplex call ends only if it was begun or accepted here.", func() tea.Cmd { return tea.Quit })
 	}
 	return tea.Quit
 }

@@ -78,7 +78,7 @@ func TestQuitWarnsOfAnOpenMicrophone(t *testing.T) {
 	d := newDesk(t)
 	d.report(statusWith(radio.CallStatus{Kind: radio.Private, Target: id("bob"), Duplex: true, Transmitting: true}))
 	d.keys("q")
-	d.shows("keeps the microphone open")
+	d.shows("ends only if it was begun")
 	if msg := d.keys("y")(); msg != (tea.QuitMsg{}) {
 		t.Fatalf("yes led to %#v", msg)
 	}

@@ -22,10 +22,11 @@ var be = binary.BigEndian
 
 // datagram is a UDP datagram, or as much of one as a packet holds.
 type datagram struct {
-	from, to netip.AddrPort
-	payload  []byte
-	size     int  // of the payload as it was sent
-	fragment bool // the rest is in later IP fragments
+	from, to  netip.AddrPort
+	payload   []byte
+	size      int  // of the payload as it was sent
+	fragment  bool // the rest is in later IP fragments
+	decrypted bool
 }
 
 func (d *datagram) whole() bool { return len(d.payload) == d.size }

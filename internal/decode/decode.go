@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/gopacket/gopacket/layers"
+
+	"github.com/mcptt-go/mcptt/internal/secure"
 )
 
 // Output takes what is decoded, in order. A value is valid only during the call.
@@ -19,8 +21,9 @@ type Output interface {
 
 // Options are the choices of a run.
 type Options struct {
-	Speech bool   // report every speech packet, not only the malformed
-	Folder string // if not empty, an existing folder that gets a WAV file of each transmission
+	Speech bool         // report every speech packet, not only the malformed
+	Keys   []secure.Key // of the keyed groups to decrypt
+	Folder string       // if not empty, an existing folder that gets a WAV file of each transmission
 }
 
 // Totals counts what a capture held.
@@ -53,6 +56,7 @@ type decoder struct {
 func Run(capture *Capture, out Output, options Options) (Totals, error) {
 	d := &decoder{Options: options, out: out}
 	d.talks = talks{out: out, folder: options.Folder, open: map[talkKey]*talk{}}
+	d.parser.ring = secure.NewVault("").Ring(options.Keys)
 	var err error
 	for err == nil {
 		var p *Packet
@@ -85,6 +89,7 @@ func (d *decoder) packet(p *Packet) error {
 	dg, err := unwrap(p)
 	var s stream
 	if err == nil {
+		d.parser.decrypt(&dg)
 		s = d.directory.streamOf(&dg)
 	}
 	if s.protocol == "" {

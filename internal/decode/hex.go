@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/discovery"
+	"github.com/mcptt-go/mcptt/internal/secure"
 )
 
 // ParseHex reads octets as people paste them: run together, or apart with spaces,
@@ -34,9 +35,11 @@ func ParseHex(pasted string) ([]byte, error) {
 }
 
 // Datagram decodes one UDP payload of MONP, floor control or discovery.
-func Datagram(b []byte) []Message {
+func Datagram(b []byte, keys ...secure.Key) []Message {
 	var dir directory
-	messages := new(parser).parse(&datagram{payload: b, size: len(b)}, stream{protocol: guessProtocol(b)})
+	p, d := &parser{ring: secure.NewVault("").Ring(keys)}, &datagram{payload: b, size: len(b)}
+	p.decrypt(d)
+	messages := p.parse(d, stream{protocol: guessProtocol(d.payload)})
 	for i := range messages {
 		dir.learn(&messages[i])
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/discovery"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -35,6 +36,7 @@ type speechPacket struct {
 
 // parser turns datagrams into messages. What it returns is valid until the next call.
 type parser struct {
+	ring         *secure.Ring // nil without keys
 	messages     []Message
 	speech       speechPacket
 	depacketizer media.Depacketizer
@@ -48,14 +50,17 @@ func (p *parser) parse(d *datagram, s stream) []Message {
 		p.add(p.parseSpeech(d, s))
 	case !d.whole():
 		p.add(Message{Name: nameIncomplete, Note: shortfall(d)})
-	case s.secure():
+	case s.secure() && !d.decrypted:
 		p.add(Message{Name: nameEncrypted, Note: "floor control"})
 	case s.protocol == MONP:
 		p.add(parseMONP(d.payload))
+		p.messages[0].Note = p.tagNote(d.payload)
 	case s.protocol == Floor:
 		p.parseFloor(d.payload)
 	default:
-		p.add(parseDiscovery(d.payload))
+		if p.add(parseDiscovery(d.payload)); p.messages[0].Fault != nil && secure.LooksProtected(d.payload) {
+			p.messages[0] = Message{Name: nameEncrypted, Note: "discovery"}
+		}
 	}
 	for i := range p.messages {
 		p.messages[i].Protocol = s.protocol
@@ -131,7 +136,7 @@ func (p *parser) parseSpeech(d *datagram, s stream) Message {
 		return malformed(0, errRTPHeader)
 	case !d.whole():
 		m.Note = shortfall(d)
-	case s.secure():
+	case s.secure() && !d.decrypted:
 		m.Note = "encrypted"
 	case packet.Unmarshal(d.payload) != nil:
 		return malformed(0, errRTPHeader)
