@@ -35,7 +35,7 @@ func newContainer(t *testing.T, depends string) *container {
 	}
 	c := &container{t: t, root: filepath.Join(t.TempDir(), "root"), halt: func() {}}
 	run(t, "mmdebstrap", "--variant=apt", "--include=systemd", "--dpkgopt=force-unsafe-io",
-		"--customize-hook=APT_CONFIG=$MMDEBSTRAP_APT_CONFIG apt-get --yes satisfy '"+depends+"'", suite, c.root)
+		`--customize-hook=chroot "$1" apt-get --yes --no-install-recommends satisfy '`+depends+"'", suite, c.root)
 	t.Cleanup(func() { c.halt() })
 	return c
 }
