@@ -64,4 +64,4 @@ bench-voice: build
 		gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly
 	go run ./internal/bench voice
 	go test ./internal/scenario -run '^$$' -bench Voice -benchtime 1x
-	go test ./internal/secure -run '^$$' -bench SpeechPacket
+	go test ./internal/secure ./internal/daemon -run '^$$' -bench 'SpeechPacket|Allocations'

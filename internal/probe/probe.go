@@ -68,7 +68,7 @@ type heard struct {
 
 // Open listens to a group's address on an interface.
 func Open(iface, group string, address netip.Addr, keys []secure.Key) (*Prober, error) {
-	link, err := prose.Open(prose.Options{Interface: iface, IPv4: address.Is4(), IPv6: address.Is6(), TTL: 255, Ports: []uint16{anyPort}})
+	link, err := prose.Open(prose.Options{Interface: iface, IPv4: address.Is4(), IPv6: address.Is6(), Guest: true, TTL: 255, Ports: []uint16{anyPort}})
 	if err != nil {
 		return nil, err
 	}

@@ -23,8 +23,10 @@ type Options struct {
 	Interface  string
 	Address    netip.Addr // if valid, the one among the interface's to use
 	IPv4, IPv6 bool       // the families needed
-	TTL        int
-	Ports      []uint16 // unicast
+	// Guest takes an address without keeping it from the radios on this host.
+	Guest bool
+	TTL   int
+	Ports []uint16 // unicast
 	// Refresh is how often memberships are reported again. Zero means every 100 s.
 	Refresh time.Duration
 }

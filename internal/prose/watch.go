@@ -142,9 +142,8 @@ func (l *Link) settle(f int, candidates []netip.Addr) error {
 	}
 	for _, share := range []bool{false, true} {
 		for _, a := range candidates {
-			// An abstract socket's name is unique in the network namespace, and goes with its process.
-			claim, taken := net.ListenPacket("unixgram", fmt.Sprintf("@mcptt/%d/%v", l.index, a))
-			if taken != nil && !share {
+			claim := l.claim(a)
+			if claim == nil && !share {
 				continue
 			}
 			if l.local[f], err = l.openEndpoint(a, claim); err == nil {
@@ -153,6 +152,16 @@ func (l *Link) settle(f int, candidates []netip.Addr) error {
 		}
 	}
 	return err
+}
+
+// claim returns nil if another radio has the address. An abstract socket's name is
+// unique in the network namespace, and goes with its process.
+func (l *Link) claim(a netip.Addr) net.PacketConn {
+	if l.options.Guest {
+		return nil
+	}
+	claim, _ := net.ListenPacket("unixgram", fmt.Sprintf("@mcptt/%d/%v", l.index, a)) // nil says enough
+	return claim
 }
 
 func (l *Link) openEndpoint(a netip.Addr, claim net.PacketConn) (_ *endpoint, err error) {

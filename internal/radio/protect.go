@@ -229,7 +229,7 @@ func (r *Radio) verifyPrivate(m *monp.Message, datagram []byte, user string, p *
 		}
 		// A radio without keys reads on, and rejects the offer's key exchange.
 		return nil, !keyedRadio || r.passes(secure.ErrUnknownKey)
-	case r.mayCallInClear(user) && !(keyedCall && p.active()):
+	case r.mayCallInClear(user) && (!keyedCall || !p.active()):
 		return nil, true
 	}
 	r.passes(secure.ErrUnprotected)
