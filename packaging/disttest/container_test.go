@@ -19,6 +19,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/testenv"
 )
 
+var machine = fmt.Sprint("mcptt-", os.Getpid())
+
 // container is a throw-away Debian with systemd running, whose only network is its own lo.
 type container struct {
 	t    *testing.T
@@ -44,7 +46,7 @@ func (c *container) boot() {
 	c.t.Helper()
 	c.halt()
 	argv := []string{"systemd-nspawn", "--quiet", "--register=no", "--private-network", "--link-journal=no", "--console=pipe",
-		"--machine", fmt.Sprint("mcptt-", os.Getpid()), "--directory", c.root, "--boot"}
+		"--machine", machine, "--directory", c.root, "--boot"}
 	script, removeCgroups := "", func() {}
 	if _, err := os.Stat("/run/systemd/system"); err != nil {
 		argv = append(argv, "--keep-unit")
@@ -76,8 +78,8 @@ func (c *container) ownCgroups() (script string, remove func()) {
 	var made []string
 	for _, hierarchy := range []string{"/sys/fs/cgroup", "/sys/fs/cgroup/unified", "/sys/fs/cgroup/systemd"} {
 		if _, err := os.Stat(hierarchy + "/cgroup.procs"); err == nil {
-			group, err := os.MkdirTemp(hierarchy, "mcptt")
-			must(c.t, err)
+			group := filepath.Join(hierarchy, machine) // one name, because nspawn mirrors it between hierarchies
+			must(c.t, os.Mkdir(group, 0o755))
 			made, script = append(made, group), script+"echo $$ >"+group+"/cgroup.procs; "
 		}
 	}
