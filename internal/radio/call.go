@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/voice"
@@ -126,6 +127,9 @@ var callEvents = map[callctl.NoticeKind]EventName{
 func (c *call) notice(n *callctl.Notice) {
 	r := c.r
 	e := Event{Event: callEvents[n.Kind], User: n.UserID, Type: TypeOf(n.Type), Reason: n.Reason, Location: ParseLocation(n.Location)}
+	if n.Kind == callctl.NoticeEnded && c.kind == Private && c.private.keyRefused && strings.HasPrefix(n.Reason, "no response") {
+		e.Reason = strings.ToLower(monp.ReasonSecurityFailure.String())
+	}
 	urgent := e.Type != Basic && n.UserID != r.cfg.User
 	switch n.Kind {
 	case callctl.NoticeIncoming:

@@ -164,7 +164,9 @@ func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
 		if r.Drop("bad_discovery"); keyed == nil && secure.LooksProtected(datagram) && r.groupAt(to) != nil {
 			r.groupAt(to).noteStranger(from, secure.ErrUnknownKey)
 		}
-	} else if r.admit(from) {
+	} else if keyed == nil && r.displacesMember(p.User, from) {
+		r.Drop("unprotected")
+	} else if r.admit(from, keyed != nil) {
 		r.noteMember(p.User, keyed)
 		r.discovery.Receive(p, len(datagram), from, to)
 		r.noteGroup(p, to)

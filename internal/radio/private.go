@@ -23,11 +23,13 @@ type private struct {
 	consented bool   // our user asked for, or accepted, an open microphone
 	holder    uint64 // the client that gave that consent, if the call is to end with it
 	rings     bool   // our call waits for the other user
-	// keyRing tags the call's MONP, and callKeys protects its media. Both are nil in the clear.
+	// keyRing, of one key, tags the call's MONP, and callKeys protects its media. Both are nil in the clear.
 	keyRing, offeredRing *secure.Ring // the second has tagged the request being handled
 	callKeys             secure.Protection
 	exchange             *secure.Exchange
 	theirKeys            string // the peer's a=key-mgmt
+	// keyRefused is set by a rejection without our tag. Anyone could send one, so it only explains a call that fails anyway.
+	keyRefused bool
 
 	where []byte // the location in the caller's request
 }
@@ -78,6 +80,7 @@ func (p *private) moved() {
 	if !p.active() {
 		p.consented = false
 	}
+	p.keyRefused = p.keyRefused && !p.in(callctl.P4, callctl.P5)
 	if p.in(callctl.P0) {
 		p.r.privates = slices.DeleteFunc(p.r.privates, func(other *private) bool { return other == p })
 	}
@@ -120,7 +123,7 @@ func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*cal
 	if p == nil {
 		p = r.newPrivate(user)
 	}
-	p.keyRing, p.holder = ring, cmd.Holder
+	p.keyRing, p.keyRefused, p.holder = ring.Sending(), false, cmd.Holder
 	callType, mode := monp.PrivateCall, monp.Automatic
 	if cmd.Type == Emergency {
 		callType = monp.EmergencyPrivateCall
@@ -149,7 +152,7 @@ func (r *Radio) receivePrivate(m *monp.Message, datagram []byte, from netip.Addr
 	}
 	ring, ok := r.verifyPrivate(m, datagram, user, p, from)
 	switch {
-	case !ok || !r.admit(from):
+	case !ok || !r.admit(from, ring != nil):
 		return
 	case p == nil && len(r.privates) >= maxPrivatePeers:
 		r.Drop("too_many_peers")

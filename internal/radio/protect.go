@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/discovery"
 	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/monp"
@@ -27,14 +28,14 @@ const (
 type keys struct {
 	vault     *secure.Vault
 	discovery secure.Sealer
-	// members holds a keyed group for each user ever heard in one. It is never
-	// forgotten, so jamming that group cannot bring a call with them into the clear.
-	members   map[string]*group
+	// members holds the keyed groups in which each user was ever heard. They are never
+	// forgotten, so jamming a group cannot bring a call with its members into the clear.
+	members   map[string][]*group
 	strangers map[netip.Addr]*timers.Timer
 }
 
 func newKeys(user string) keys {
-	return keys{vault: secure.NewVault(user), members: map[string]*group{}, strangers: map[netip.Addr]*timers.Timer{}}
+	return keys{vault: secure.NewVault(user), members: map[string][]*group{}, strangers: map[netip.Addr]*timers.Timer{}}
 }
 
 var refusals = map[error]string{
@@ -173,24 +174,32 @@ func (r *Radio) anyClearGroup() bool {
 }
 
 func (r *Radio) noteMember(user string, keyed *group) {
-	if known := r.keys.members[user]; keyed != nil && (known != nil || len(r.keys.members) < discovery.MaxMemberships) {
-		r.keys.members[user] = keyed
+	if known := r.keys.members[user]; keyed != nil && !slices.Contains(known, keyed) && (known != nil || len(r.keys.members) < discovery.MaxMemberships) {
+		r.keys.members[user] = append(slices.DeleteFunc(known, func(g *group) bool { return g.closed }), keyed)
 	}
+}
+
+// displacesMember reports whether a packet in the clear would move a user whom a key vouches for.
+func (r *Radio) displacesMember(user string, from netip.Addr) bool {
+	n := r.discovery.Neighbour(user)
+	return n != nil && n.Address != from && r.memberRing(user) != nil
 }
 
 // memberRing returns the keys of a group in which a user has been heard, or nil.
 func (r *Radio) memberRing(user string) *secure.Ring {
-	if g := r.keys.members[user]; g != nil && !g.closed {
-		return g.ring
+	for _, g := range r.keys.members[user] {
+		if !g.closed && g.ring != nil {
+			return g.ring
+		}
 	}
 	return nil
 }
 
 // ringFor returns the keys for a private call with a user, or nil for a clear one.
-// A configured peer who has not been heard counts as a member of the first keyed group.
+// A configured peer counts as a member of the first keyed group, whatever is heard in the clear.
 func (r *Radio) ringFor(user string) *secure.Ring {
-	ring, heard := r.memberRing(user), r.discovery != nil && r.discovery.Neighbour(user) != nil
-	if ring != nil || heard || r.clearPeer(user) {
+	ring := r.memberRing(user)
+	if _, configured := r.addressOf(user); ring != nil || !configured || r.clearPeer(user) {
 		return ring
 	}
 	for _, g := range r.groups {
@@ -208,14 +217,18 @@ func (r *Radio) mayCallInClear(user string) bool {
 }
 
 // verifyPrivate checks a message from a user, with whom p is our call, if we have
-// one. It returns the keys that tagged it. A request in the clear that we do not
-// take is answered, since its sender may simply have no key.
+// one. It returns the keys that tagged it. A request without our key that we do not
+// take is answered, since its sender may simply have another, or none.
 func (r *Radio) verifyPrivate(m *monp.Message, datagram []byte, user string, p *private, from netip.Addr) (ring *secure.Ring, ok bool) {
 	newCall := m.Type == monp.PrivateCallSetupRequest && (p == nil || m.CallID != p.machine.Info().CallID)
 	keyedCall := p != nil && p.keyRing != nil
 	switch {
 	case !newCall && keyedCall:
-		return p.keyRing, r.passes(p.keyRing.Verify(datagram))
+		err := p.keyRing.Verify(datagram)
+		if err != nil && p.in(callctl.P2) && m.Type == monp.PrivateCallReject && m.Reason == monp.ReasonSecurityFailure {
+			p.keyRefused = true
+		}
+		return p.keyRing, r.passes(err)
 	case !newCall:
 		return nil, true
 	case secure.Tagged(datagram):
@@ -223,22 +236,28 @@ func (r *Radio) verifyPrivate(m *monp.Message, datagram []byte, user string, p *
 		for _, g := range r.groups {
 			if keyedRadio = keyedRadio || g.ring != nil; g.ring != nil {
 				if err := g.ring.Verify(datagram); !errors.Is(err, secure.ErrUnknownKey) {
-					return g.ring, r.passes(err)
+					return g.ring.Tagging(datagram), r.passes(err)
 				}
 			}
 		}
-		// A radio without keys reads on, and rejects the offer's key exchange.
-		return nil, !keyedRadio || r.passes(secure.ErrUnknownKey)
+		if keyedRadio {
+			r.refuseKey(m, from, secure.ErrUnknownKey)
+		}
+		return nil, !keyedRadio // a radio without keys reads on, and rejects the offer's key exchange
 	case r.mayCallInClear(user) && (!keyedCall || !p.active()):
 		return nil, true
 	}
-	r.passes(secure.ErrUnprotected)
+	r.refuseKey(m, from, secure.ErrUnprotected)
+	return nil, false
+}
+
+func (r *Radio) refuseKey(m *monp.Message, from netip.Addr, why error) {
+	r.passes(why)
 	reject := monp.Message{Type: monp.PrivateCallReject, CallID: m.CallID, CallerID: m.CallerID, CalleeID: m.CalleeID, Reason: monp.ReasonSecurityFailure}
 	if r.cfg.HideReasons {
 		reject.Reason = monp.ReasonFailed
 	}
-	if datagram, err := reject.AppendBinary(nil); err == nil && r.limits.privateReplies.AllowN(r.instant(), 1) {
+	if datagram, err := reject.AppendBinary(nil); err == nil && r.limits.keyRefusals.AllowN(r.instant(), 1) {
 		r.send(monp.Port, netip.AddrPortFrom(from, monp.Port), r.cfg.Marks.Basic, datagram)
 	}
-	return nil, false
 }

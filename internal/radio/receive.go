@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/discovery"
 	"github.com/mcptt-go/mcptt/internal/ident"
+	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -75,7 +76,7 @@ func (r *Radio) receiveMONP(from, to netip.Addr, datagram []byte) {
 		r.Drop("not_for_us")
 	case g == nil:
 		r.receivePrivate(&m, datagram, from)
-	case g.verify(datagram, from) && r.admit(from): // in that order, or forgeries would use up a member's rate
+	case g.verify(datagram, from) && r.admit(from, g.ring != nil && secure.Tagged(datagram)):
 		g.receive(&m, from)
 	}
 }
@@ -169,7 +170,7 @@ func (s *session) receiveFloor(from netip.Addr, datagram []byte) {
 		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
 		grantToUs := m.Type == floor.Granted && m.UserID == s.r.cfg.User
 		switch {
-		case !s.r.admit(from):
+		case !s.r.admit(from, s.protected != nil):
 		case m.Sender != s.ssrc || grantToUs:
 			s.floor.Receive(m)
 		default:

@@ -43,6 +43,11 @@ func (r *Radio) Reload(cfg *Config) error {
 	}
 	r.groups, r.cfg.Groups, r.cfg.Peers, r.cfg.MaxGroupCalls = groups, cfg.Groups, cfg.Peers, cfg.MaxGroupCalls
 	r.cfg.AllowClear = cfg.AllowClear
+	for _, g := range groups {
+		if r.discovery != nil { // again, since a group that closed may have left an address that a new one shares
+			r.discovery.Join(g.cfg.Address)
+		}
+	}
 	if !slices.Contains(groups, r.selected) {
 		if r.selected = nil; len(groups) > 0 {
 			r.selected = groups[0]
@@ -69,6 +74,7 @@ func (g *group) close() {
 	}
 	r.settle()
 	g.closed = true
+	g.early.clear()
 	g.moved()
 	for _, port := range g.ports() {
 		r.leave(g.at(port))

@@ -56,6 +56,10 @@ func (c *call) startMedia(start callctl.StartMedia) {
 	if t := c.transmission; t != nil && (s.unusable != nil || c.duplex() || t.onlyAsOriginator && !start.Originator) {
 		t.end(cmp.Or(s.whyMute(), "the call has no floor to hold"))
 	}
+	// A press in a duplex call that was only being set up has no release: it must not pass to a call with a floor.
+	if t := c.transmission; t != nil && t.until == stillDown && r.microphone.pressed != t {
+		t.end("the call has changed")
+	}
 	s.startFloor(start.Originator)
 	if c.group != nil {
 		c.group.early.replay(s, start.Originator)

@@ -47,10 +47,10 @@ func (r *Radio) newStation() *survey.Station {
 func (r *Radio) receiveSurvey(from, to netip.Addr, datagram []byte, keyed *group) {
 	if p, err := survey.Parse(datagram); err != nil {
 		r.Drop("bad_discovery")
-	} else if r.admit(from) && !r.closing {
+	} else if r.admit(from, keyed != nil) && !r.closing {
 		r.station.Receive(p, from, to, func(address netip.Addr) bool {
 			g := r.groupAt(address)
-			return g != nil && (g.ring == nil || g == keyed)
+			return g != nil && (g.ring == nil || keyed != nil && g.ring.SharesKey(keyed.ring))
 		})
 	}
 }

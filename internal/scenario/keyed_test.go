@@ -3,12 +3,14 @@ package scenario
 import (
 	"bytes"
 	"fmt"
+	"net/netip"
 	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/script"
 	"github.com/mcptt-go/mcptt/internal/secure"
@@ -167,8 +169,14 @@ func TestKeyedScripts(t *testing.T) {
 			config alice: private.allow_clear = true
 			config alice: peer = [{id = "bob", address = "198.18.0.2"}]
 			alice: private bob
-			alice: expect call.ended
+			alice: expect call.ended reason="e2e security context failure"
 			bob: expect call.missed reason=security
+			bob: expect no call.established within 1s`,
+		"a call with another key says why it failed": `config alice: group.key_file = KEY
+			config bob: group.key_file = OTHER
+			config alice: peer = [{id = "bob", address = "198.18.0.2"}]
+			alice: private bob
+			alice: expect call.ended reason="e2e security context failure"
 			bob: expect no call.established within 1s`,
 		"a peer without a key can be named": `config alice: group.key_file = KEY
 			config alice: peer = [{id = "bob", address = "198.18.0.2", clear = true}]
@@ -195,7 +203,7 @@ func TestKeyedScripts(t *testing.T) {
 			alice: expect call.established
 			alice: expect no floor.taken within 2s`,
 	} {
-		s, err := script.Parse("keyed.mcptt", "radios alice bob\n"+strings.ReplaceAll(content, "KEY", keyFile(t)))
+		s, err := script.Parse("keyed.mcptt", "radios alice bob\n"+strings.NewReplacer("KEY", keyFile(t), "OTHER", keyFile(t)).Replace(content))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -204,6 +212,66 @@ func TestKeyedScripts(t *testing.T) {
 		} else if f := report.Failure(); f != nil {
 			t.Errorf("%s: %s: %s", name, f.Text, f.Detail)
 		}
+	}
+}
+
+func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
+	key := "key_file = " + keyFile(t)
+	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key + "\n[[group]]\nname = \"open\""}, "alice bob eve")
+	alice, bob, eve := m[0], m[1], m[2]
+	hello, err := (&discovery.Packet{SSRC: 5, User: userID("alice")}).Marshal()
+	if err != nil {
+		t.Fatal(err)
+	}
+	setup, err := (&monp.Message{
+		Type: monp.PrivateCallSetupRequest, CallID: 7, CallerID: userID("alice"), CalleeID: userID("bob"),
+		CallType: monp.PrivateCall, CommencementMode: monp.Automatic, SDP: "v=0",
+	}).AppendBinary(nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	open := netip.AddrPortFrom(bob.Config.Groups[1].Address, discovery.Port)
+	bob.With(func(r *radio.Radio) {
+		r.Receive(eve.address(), open, hello)
+		if got := r.Peers()[0]; got.Address != alice.address().String() {
+			t.Errorf("alice has moved: %+v", got)
+		}
+	})
+	for i := range 3000 {
+		bob.With(func(r *radio.Radio) {
+			r.Receive(alice.address(), open, hello)
+			r.Receive(alice.address(), open, hello)
+			r.Receive(eve.address(), netip.AddrPortFrom(bob.address(), monp.Port), setup)
+		})
+		if w.Sleep(ms); i == 2000 {
+			do(alice.Node, radio.DoRaiseAlert, "ops")
+			do(alice.Node, radio.DoPrivate, "bob")
+		}
+	}
+	if s := bob.Status(); len(s.Alerts) != 1 || alice.last(radio.CallEstablished) == nil || s.Dropped["rate_limit"] == 0 {
+		t.Errorf("alice was not heard through a flood: %+v", s)
+	}
+}
+
+func TestPressInADuplexCallDoesNotOutliveIt(t *testing.T) {
+	w, m := keyedGroup(t, nil, "alice bob")
+	alice, bob := m[0], m[1]
+	w.Cut([]*sim.Node{alice.Node}, []*sim.Node{bob.Node}, true)
+	alice.Do(&radio.Command{Method: radio.DoPrivate, Target: "bob", Duplex: true}, func(*radio.Result, error) {})
+	w.Sleep(time.Second)
+	do(alice.Node, radio.DoPress, "")
+	w.Sleep(200 * ms)
+	do(alice.Node, radio.DoRelease, "")
+	w.Sleep(time.Second)
+	w.Heal()
+	w.Tap = func(d *sim.Datagram) {
+		if d.Sender == alice.Node && d.To.Port() == alice.Config.PrivatePort {
+			t.Fatal("alice transmits with her button up")
+		}
+	}
+	do(bob.Node, radio.DoPrivate, "alice")
+	if w.Sleep(5 * time.Second); alice.last(radio.CallEstablished) == nil {
+		t.Error("bob's call was not established")
 	}
 }
 

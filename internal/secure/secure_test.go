@@ -303,3 +303,27 @@ func BenchmarkSpeechPacket(b *testing.B) {
 		}
 	}
 }
+
+func TestKeyThatComesBackRepeatsNoNonce(t *testing.T) {
+	first, second := NewKey(), NewKey()
+	vault, listener := NewVault("alice"), NewVault("bob").Ring([]Key{first, second})
+	var sealer Sealer
+	var sequence uint16
+	for _, stretch := range []struct {
+		key     Key
+		packets int
+	}{{first, 3000}, {second, 40000}, {first, 30000}} {
+		ring := vault.Ring([]Key{stretch.key})
+		for range stretch.packets {
+			packet := append(binary.BigEndian.AppendUint16([]byte{0x80, 96}, sequence), make([]byte, 20)...)
+			sequence++
+			sealed, err := ring.Seal(&sealer, packet, true)
+			if err == nil {
+				_, err = listener.Open(sealed, true) // which refuses an index that it has seen
+			}
+			if err != nil {
+				t.Fatalf("packet %d: %v", sequence, err)
+			}
+		}
+	}
+}

@@ -40,6 +40,7 @@ func groupCipher(k Key, userKeyID uint32) *srtp.Context {
 // indices start at random too: 47 more bits for speech and 30 for the rest.
 type Sealer struct {
 	ciphers lru[stream, *srtp.Context]
+	speech  *srtp.Context // the cipher of the latest speech
 	header  rtp.Header
 	sealed  []byte
 }
@@ -84,7 +85,15 @@ func (s *Sealer) seal(cipher *srtp.Context, packet []byte, speech bool) (_ []byt
 
 // Seal protects an RTP packet, or with speech false an RTCP packet.
 func (r *Ring) Seal(s *Sealer, packet []byte, speech bool) ([]byte, error) {
-	return s.seal(s.cipher(r, ssrcOf(packet, speech)), packet, speech)
+	ssrc := ssrcOf(packet, speech)
+	cipher := s.cipher(r, ssrc)
+	// A key that comes back has missed sequence numbers, and could guess its way to an index that it has used.
+	if speech && cipher != s.speech {
+		rollovers, _ := cipher.ROC(ssrc)
+		cipher.SetROC(ssrc, rollovers+1)
+		s.speech = cipher
+	}
+	return s.seal(cipher, packet, speech)
 }
 
 // trailer returns a packet's MKI and its index.

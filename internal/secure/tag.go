@@ -29,6 +29,11 @@ func Tagged(datagram []byte) bool {
 	return at > 0 && datagram[at] == tagIEI && datagram[at+1] == tagValue
 }
 
+// Tagging returns a ring of only the key of a message for which Verify has found one.
+func (r *Ring) Tagging(datagram []byte) *Ring {
+	return &Ring{r.vault, []*keyState{r.key(binary.BigEndian.Uint32(datagram[len(datagram)-tagValue:]))}}
+}
+
 // Verify checks a MONP message's tag, and that the message is new.
 func (r *Ring) Verify(datagram []byte) error {
 	if !Tagged(datagram) {

@@ -102,6 +102,19 @@ func (r *Ring) Fingerprints() (all []string) {
 	return all
 }
 
+// Sending returns a ring of only the key that r sends with now. A nil ring gives nil.
+func (r *Ring) Sending() *Ring {
+	if r == nil {
+		return nil
+	}
+	return &Ring{r.vault, r.keys[:1]}
+}
+
+// SharesKey reports whether two rings, of which either may be nil, have a key in common.
+func (r *Ring) SharesKey(other *Ring) bool {
+	return r != nil && other != nil && slices.ContainsFunc(r.keys, func(k *keyState) bool { return slices.Contains(other.keys, k) })
+}
+
 func (r *Ring) key(id uint32) *keyState {
 	for _, k := range r.keys {
 		if k.id == id {
