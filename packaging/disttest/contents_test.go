@@ -30,7 +30,7 @@ func TestDaemonIsUnder12MB(t *testing.T) {
 func TestProgramsSayThePackagesVersion(t *testing.T) {
 	installed := t.TempDir()
 	run(t, "env", "GOBIN="+installed, "go", "install", "-C", "../..", "./cmd/...")
-	release := run(t, "dpkg-deb", "--field", artifact(t, "amd64.deb"), "Version")
+	release := run(t, "dpkg-deb", "--field", artefact(t, "amd64.deb"), "Version")
 	for _, folder := range []string{installed, unpackPackage(t, "amd64") + "/usr/bin", unpackArchive(t, "amd64") + "/bin"} {
 		for _, program := range []string{"mcptt", "mcpttd"} {
 			contains(t, folder, run(t, filepath.Join(folder, program), "--version"), program+" version "+release)
@@ -84,7 +84,7 @@ func TestManualPages(t *testing.T) {
 
 func TestPackagesCarryTheRest(t *testing.T) {
 	for _, arch := range arches {
-		listing := run(t, "dpkg-deb", "--contents", artifact(t, arch+".deb"))
+		listing := run(t, "dpkg-deb", "--contents", artefact(t, arch+".deb"))
 		for _, path := range []string{
 			"bash-completion/completions/mcptt", "zsh/vendor-completions/_mcptt", "fish/vendor_completions.d/mcptt.fish",
 			"mcptt/wireshark/monp.lua", "mcptt/examples/call-setup.mcptt", "mcptt/examples/wifi-powersave-off.conf", "doc/mcptt/copyright",

@@ -19,7 +19,7 @@ const suite = "bookworm"
 
 var arches = []string{"amd64", "arm64", "armhf"}
 
-func artifact(t *testing.T, suffix string) string {
+func artefact(t *testing.T, suffix string) string {
 	t.Helper()
 	path, err := filepath.Abs("../../dist/mcptt_" + version.Release + "_" + suffix)
 	if err == nil {
@@ -35,7 +35,7 @@ func artifact(t *testing.T, suffix string) string {
 func unpackPackage(t *testing.T, arch string) string {
 	t.Helper()
 	root := t.TempDir()
-	run(t, "dpkg-deb", "--extract", artifact(t, arch+".deb"), root)
+	run(t, "dpkg-deb", "--extract", artefact(t, arch+".deb"), root)
 	return root
 }
 
@@ -43,7 +43,7 @@ func unpackPackage(t *testing.T, arch string) string {
 func unpackArchive(t *testing.T, arch string) string {
 	t.Helper()
 	prefix := t.TempDir()
-	run(t, "tar", "-xf", artifact(t, arch+"_nocgo.tar.gz"), "-C", prefix, "--strip-components", "1")
+	run(t, "tar", "-xf", artefact(t, arch+"_nocgo.tar.gz"), "-C", prefix, "--strip-components", "1")
 	return prefix
 }
 

@@ -8,13 +8,14 @@ import (
 )
 
 const (
+	analyser      = "systemd-analyze" //nolint:misspell // the program's name
 	configuration = "/etc/mcptt/mcpttd.toml"
 	mainPID       = "systemctl show --value --property MainPID mcpttd"
 )
 
 // The life of the package on one system. Each step builds on the one before.
 func TestService(t *testing.T) {
-	deb := artifact(t, "amd64.deb")
+	deb := artefact(t, "amd64.deb")
 	c := newContainer(t, run(t, "dpkg-deb", "--field", deb, "Depends"))
 	run(t, "cp", deb, c.root+"/root/mcptt.deb")
 	run(t, "cp", "../../internal/demo/speech/check.wav", c.root+"/root")
@@ -25,11 +26,11 @@ func TestService(t *testing.T) {
 	contains(t, "dpkg's output", c.run("dpkg --install /root/mcptt.deb"), "set the user and the interface")
 	c.run("systemctl is-enabled mcpttd; test $(" + mainPID + ") = 0")
 
-	t.Log("systemd-analyze")
-	if complaints := c.run("systemd-analyze verify --man=no mcpttd.service"); complaints != "" {
+	t.Log("the unit is valid, and its exposure is 2.0 at most")
+	if complaints := c.run(analyser + " verify --man=no mcpttd.service"); complaints != "" {
 		t.Error(complaints)
 	}
-	report := c.run("systemd-analyze security --offline=true --threshold=20 /lib/systemd/system/mcpttd.service")
+	report := c.run(analyser + " security --offline=true --threshold=20 /lib/systemd/system/mcpttd.service")
 	t.Log(report[strings.LastIndexByte(report, '\n')+1:])
 
 	t.Log("a bad configuration is not tried again")
