@@ -37,7 +37,7 @@ func newContainer(t *testing.T, depends string) *container {
 	}
 	c := &container{t: t, root: filepath.Join(t.TempDir(), "root"), halt: func() {}}
 	run(t, "mmdebstrap", "--variant=apt", "--include=systemd", "--dpkgopt=force-unsafe-io",
-		`--customize-hook=chroot "$1" apt-get --yes --no-install-recommends satisfy '`+depends+"'", suite, c.root)
+		`--customize-hook=chroot "$1" apt-get --yes --no-install-recommends satisfy '`+depends+"'", suite, c.root) //nolint:misspell // the option's name
 	t.Cleanup(func() { c.halt() })
 	return c
 }
