@@ -75,11 +75,11 @@ const (
 var (
 	ErrNotPermitted = errors.New("not permitted")
 	ErrNoCall       = errors.New("there is no such call")
-	ErrNotRinging   = errors.New("the call is not ringing")
+	ErrNotRinging   = errors.New("no such call is ringing")
 	ErrInProgress   = errors.New("a call is already in progress")
 	ErrCallLimit    = errors.New("too many calls at once")
 	ErrCallType     = errors.New("the call's type does not allow that change")
-	ErrNoAlert      = errors.New("no alert is raised")
+	ErrNoAlert      = errors.New("this radio has raised no alert")
 	ErrAlertRaised  = errors.New("the alert is already raised")
 )
 

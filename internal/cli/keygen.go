@@ -21,7 +21,7 @@ func (a *app) keygenCommand() *cobra.Command {
 		RunE: func(_ *cobra.Command, args []string) error {
 			key := secure.NewKey()
 			if err := key.Save(args[0]); errors.Is(err, fs.ErrExist) {
-				return notMet{err}
+				return a.outcome(nil, notMet{err})
 			} else if err != nil {
 				return err
 			}

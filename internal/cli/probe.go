@@ -46,12 +46,26 @@ call is running and 1 if not. GROUP is the group's ID, or the bare name that mak
 	return c
 }
 
-func (o *probeOptions) open(name string) (*probe.Prober, error) {
-	group, err := ident.Parse(name)
-	address, _ := config.GroupDefaults(group)
-	if o.address != "" {
-		address, _ = netip.ParseAddr(o.address) // the zero value fails below
+// target returns the ID and the address to probe.
+func (o *probeOptions) target(name string) (group string, address netip.Addr, err error) {
+	group, err = ident.Parse(name)
+	if address, _ = config.GroupDefaults(group); o.address != "" {
+		address, _ = netip.ParseAddr(o.address) // open refuses the zero value
 	}
+	return group, address, err
+}
+
+func (o *probeOptions) unanswered(name string) error {
+	group, address, _ := o.target(name) // open has checked it
+	keyed := "it needs --key"
+	if len(o.keys) > 0 {
+		keyed = "the key is not the group's"
+	}
+	return fmt.Errorf("no call answered for %s at %v; none is running, its members cannot be reached, the group has another ID or address, or %s", group, address, keyed)
+}
+
+func (o *probeOptions) open(name string) (*probe.Prober, error) {
+	group, address, err := o.target(name)
 	switch {
 	case err != nil:
 		return nil, err
@@ -113,7 +127,7 @@ func (a *app) probe(ctx context.Context, name string, o *probeOptions) error {
 		}{summary}, fmt.Sprintf("%d sent, %d answered, %d split; %v", summary.Sent, summary.Answered, summary.Split, summary.Time))
 	}
 	if len(times) == 0 {
-		return notMet{errors.New("no call answered; none is running, its members cannot be reached, or the group needs --key")}
+		return notMet{o.unanswered(name)}
 	}
 	return err
 }

@@ -116,12 +116,14 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 	switch v.method {
 	case radio.DoCall:
 		c.Flags().BoolVar(&peril, "imminent-peril", false, "as an imminent peril call")
-		c.MarkFlagsMutuallyExclusive("emergency", "imminent-peril")
 	case radio.DoPrivate:
 		c.Flags().BoolVar(&request.Manual, "manual", false, "ring, instead of being answered by the radio")
 		c.Flags().BoolVar(&request.Duplex, "duplex", false, "both speak at once, without floor control; always rings, and wants a headset")
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
+		if emergency && peril {
+			return errors.New("give --emergency or --imminent-peril, not both")
+		}
 		if request.Hold = c.Name() == "talk"; emergency {
 			request.Type = radio.Emergency
 		} else if peril {

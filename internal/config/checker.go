@@ -13,7 +13,8 @@ import (
 // checker keeps the first fault found, so that the checks read as a list.
 type checker struct {
 	*Source
-	err error
+	err      error
+	warnings []string
 }
 
 // fail blames a key's flag or line, or else those of the table that lacks it.
@@ -30,6 +31,10 @@ func (c *checker) fail(key, format string, a ...any) {
 		e.Line = c.lines[key]
 	}
 	c.err = e
+}
+
+func (c *checker) warn(format string, a ...any) {
+	c.warnings = append(c.warnings, fmt.Sprintf(format, a...))
 }
 
 func lastPart(key string) string { return key[strings.LastIndexByte(key, '.')+1:] }

@@ -1,7 +1,9 @@
 package config
 
 import (
+	"errors"
 	"net/netip"
+	"os"
 	"reflect"
 	"strings"
 	"testing"
@@ -82,7 +84,12 @@ func TestErrorsNameFileLineAndCause(t *testing.T) {
 		{"priority = 7", "priority = 256", "radio.toml:14: priority must be from 0 to 255, not 256"},
 		{"sip:fire@example.org", "ops", "radio.toml:10: the group ops is listed twice"},
 		{"queueing = true", "speech_port = 8807", "radio.toml:10: floor_port would use port 8809"},
-		{`address = "192.0.2.11"`, "", "radio.toml:15: address \"\" is not an IP address"},
+		{`address = "192.0.2.11"`, "", "radio.toml:15: the peer's address is missing"},
+		{`tfg1 = "1 S"`, "C201 = 3", `radio.toml:5: unknown key "timers.C201"; C201 belongs in [counters]`},
+		{"C201 = 5", `TFG1 = "1s"`, "radio.toml:7: TFG1 belongs in [timers]"},
+		{"C201 = 5", "TFG1 = 1", "TFG1 belongs in [timers]"},
+		{"[counters]", "[panel]\nptt = {gpio = 17}\n[counters]", `radio.toml:7: gpio needs a line's name, such as "GPIO17"`},
+		{"queueing = true", "speech_port = 65535", "radio.toml:13: speech_port must be from 1024 to 65529, not 65535"},
 		{"C201 = 5", "C201 = 5\nC201 = 6", "radio.toml:8:"},
 	} {
 		if _, err := resolve(strings.Replace(example, c[0], c[1], 1)); err == nil || !strings.Contains(err.Error(), c[2]) {
@@ -100,6 +107,47 @@ func TestGroupFlagKeepsTheFilesSettings(t *testing.T) {
 	s, err := source.Resolve()
 	if err != nil || len(s.Radio.Groups) != 2 || s.Radio.Groups[0].QueueCapacity != 8 || s.Radio.Groups[1].ID != "sip:medics@mcptt.local" {
 		t.Errorf("%+v, %v", s.Radio.Groups, err)
+	}
+}
+
+func TestUnlikeKeyGetsNoSuggestion(t *testing.T) {
+	if _, err := resolve(example + "bogus = 1"); err == nil || err.Error() != `radio.toml:18: unknown key "peer.bogus"` {
+		t.Error(err)
+	}
+}
+
+func TestLoudspeakerMayNotOverwriteTheMicrophone(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := errors.Join(os.WriteFile("in.wav", nil, 0o600), os.WriteFile("other.wav", nil, 0o600), os.Link("in.wav", "link.wav")); err != nil {
+		t.Fatal(err)
+	}
+	for out, refused := range map[string]bool{"in.wav": true, "link.wav": true, "other.wav": false, "new.wav": false} {
+		if _, err := resolve(example + "[audio]\nin = 'file:in.wav'\nout = 'file:" + out + "'"); (err != nil) != refused {
+			t.Errorf("%s: %v", out, err)
+		}
+	}
+}
+
+func TestWarnings(t *testing.T) {
+	for _, c := range []struct{ toml, flag, want string }{
+		{"", "", "no group is configured"},
+		{"", "Ops", "Ops is not the same group as ops"},
+		{"group = [{name = 'Ops'}]", "", "Ops is not the same group as ops"},
+		{"group = [{name = 'Ops', id = 'Ops'}]", "", ""},
+		{"group = [{name = 'ops'}]", "Ops", ""},
+		{"", "sip:Ops@example.org", ""},
+	} {
+		source, err := Parse("radio.toml", "user = 'alice'\n"+c.toml)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if c.flag != "" {
+			source.UseGroups([]string{c.flag})
+		}
+		s, err := source.Resolve()
+		if got := strings.Join(s.Warnings, "\n"); err != nil || !strings.Contains(got, c.want) || c.want == "" && got != "" {
+			t.Errorf("%+v: %q, %v", c, got, err)
+		}
 	}
 }
 

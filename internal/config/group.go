@@ -19,6 +19,8 @@ import (
 const (
 	defaultQueueSize = 8
 	maxQueueSize     = 32
+	minPort          = 1024
+	maxPort          = 65535
 )
 
 // GroupDefaults returns the address and speech port of a group that sets none.
@@ -95,13 +97,22 @@ func (c *checker) group(key string, g *Group) radio.GroupConfig {
 	if g.ID == "" {
 		c.fail(idKey, "a group needs a name or an id")
 	}
+	fromName := idKey == key+"name" || c.flags[strings.TrimSuffix(key, ".")] != "" && !strings.ContainsAny(g.ID, ":@")
 	id := c.id(idKey, &g.ID)
+	if name := ident.UserPart(id); fromName && name != strings.ToLower(name) {
+		c.warn("case counts in a group's ID: %s is not the same group as %s", name, strings.ToLower(name))
+	}
 	if g.Name = cmp.Or(g.Name, ident.UserPart(id)); g.Name != text.Safe(g.Name) || len(g.Name) > ident.MaxLength {
 		c.fail(key+"name", "the name has a control character, or is longer than %d octets", ident.MaxLength)
 	}
 	address, port := GroupDefaults(id)
 	g.Address = cmp.Or(g.Address, address.String())
 	g.SpeechPort = cmp.Or(g.SpeechPort, &port)
+	if g.BroadcastPort == nil { // leave room for the ports that follow from it
+		c.within(key+"speech_port", *g.SpeechPort, minPort, maxPort-3*radio.FloorPortOffset)
+	} else if g.FloorPort == nil {
+		c.within(key+"speech_port", *g.SpeechPort, minPort, maxPort-radio.FloorPortOffset)
+	}
 	g.FloorPort = cmp.Or(g.FloorPort, new(*g.SpeechPort+radio.FloorPortOffset))
 	g.BroadcastPort = cmp.Or(g.BroadcastPort, new(*g.SpeechPort+2*radio.FloorPortOffset))
 	g.Priority, g.MaxPriority, g.QueueSize = cmp.Or(g.Priority, new(1)), cmp.Or(g.MaxPriority, new(255)), cmp.Or(g.QueueSize, new(defaultQueueSize))
@@ -138,12 +149,12 @@ func (c *checker) port(key string, port int) uint16 {
 	if port == monp.Port || port == discovery.Port {
 		c.fail(key, "%s would use port %d, which is taken by call control and discovery", lastPart(key), port)
 	}
-	return uint16(c.within(key, port, 1024, 65535))
+	return uint16(c.within(key, port, minPort, maxPort))
 }
 
 // portPair checks a speech port and the floor control port that goes with it.
 func (c *checker) portPair(key string, port int) uint16 {
-	speech := c.port(key, port)
+	speech := c.port(key, c.within(key, port, minPort, maxPort-radio.FloorPortOffset))
 	c.port(key, port+radio.FloorPortOffset)
 	return speech
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -76,6 +77,12 @@ func explain(bad *toml.DecodeError, line string) string {
 	message := strings.TrimPrefix(bad.Error(), "toml: ")
 	key, value, assignment := strings.Cut(line, "=")
 	key, value = strings.TrimSpace(key), strings.TrimSpace(value)
+	switch mistyped := strings.Contains(message, "cannot decode"); {
+	case mistyped && strings.Contains(message, ".GPIO "):
+		return `gpio needs a line's name, such as "GPIO17"; "mcptt panel --list" shows them`
+	case mistyped && strings.HasSuffix(message, "int") && tableOf(key) == "timers":
+		return key + " belongs in [timers]"
+	}
 	for suffix, wanted := range map[string]string{"bool": "true or false, without quotes", "int": "a whole number", "string": "text in quotes"} {
 		if assignment && strings.HasSuffix(message, suffix) && strings.Contains(message, "cannot decode") {
 			return key + " must be " + wanted
@@ -120,6 +127,9 @@ func unknownKey(key toml.Key) string {
 	}
 	if len(names) == 0 { // the table itself is unknown
 		return unknownKey(key[:len(key)-1])
+	}
+	if names = slices.DeleteFunc(names, func(k string) bool { return !text.Alike(name, k) }); len(names) == 0 {
+		return message
 	}
 	return fmt.Sprintf("%s; did you mean %q?", message, text.Nearest(name, names))
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -31,6 +32,8 @@ type Settings struct {
 	Address netip.Addr // if one was chosen
 	Period  time.Duration
 	Panel   panel.Config
+
+	Warnings []string // what is allowed, but seldom meant
 }
 
 // Resolve checks the configuration. Any error is an *Error.
@@ -75,7 +78,13 @@ func (s *Source) Resolve() (*Settings, error) {
 	}
 	c.device("audio.in", &s.Audio.In)
 	c.device("audio.out", &s.Audio.Out)
-	out.File = s.File
+	if sameFile(s.Audio.In, s.Audio.Out) {
+		c.fail("audio.out", "the microphone and the loudspeaker are the same file, which the loudspeaker would overwrite")
+	}
+	if len(s.Groups) == 0 {
+		c.warn("no group is configured, so only private calls are possible; give --group NAME, or add a [[group]]")
+	}
+	out.File, out.Warnings = s.File, c.warnings
 	return out, c.err
 }
 
@@ -106,6 +115,17 @@ func (c *checker) device(key string, v *string) {
 	}
 }
 
+// sameFile reports whether two sound devices are one file, by whatever paths.
+func sameFile(in, out string) bool {
+	stat := func(device string) (info os.FileInfo) {
+		if path, isFile := strings.CutPrefix(device, FilePrefix); isFile {
+			info, _ = os.Stat(path) // a file that is not there cannot be lost
+		}
+		return info
+	}
+	return os.SameFile(stat(in), stat(out))
+}
+
 // filePath takes a path in the file as relative to the file, and one in a flag as it is.
 func (c *checker) filePath(key, path string) string {
 	if c.flags[key] == "" && !filepath.IsAbs(path) {
@@ -128,6 +148,9 @@ func (c *checker) peers() (peers []radio.PeerConfig) {
 	}
 	for i := range c.Peers {
 		key, p := fmt.Sprintf("peer.%d.", i), &c.Peers[i]
+		if strings.TrimSpace(p.Address) == "" {
+			c.fail(key+"address", "the peer's address is missing")
+		}
 		peer := radio.PeerConfig{ID: c.id(key+"id", &p.ID), Address: c.address(key+"address", &p.Address, false), Clear: p.Clear}
 		if slices.ContainsFunc(peers, func(other radio.PeerConfig) bool { return other.ID == peer.ID }) {
 			c.fail(key+"id", "the peer %s is listed twice", peer.ID)

@@ -77,6 +77,20 @@ func lookUp[N fmt.Stringer](c *checker, key string, known []N) (found N, ok bool
 		}
 		names = append(names, n.String())
 	}
+	if table := tableOf(lastPart(key)); table != "" {
+		c.fail(key, "unknown key %q; %s belongs in [%s]", key, lastPart(key), table)
+	}
 	c.fail(key, "unknown key %q; did you mean %q?", key, text.Nearest(lastPart(key), names))
 	return found, false
+}
+
+// tableOf returns the table for a timer's or a counter's name, or else "".
+func tableOf(name string) string {
+	switch {
+	case slices.ContainsFunc(timers.Names(), func(n timers.Name) bool { return strings.EqualFold(n.String(), name) }):
+		return "timers"
+	case slices.ContainsFunc(timers.Counters(), func(n timers.Counter) bool { return strings.EqualFold(n.String(), name) }):
+		return "counters"
+	}
+	return ""
 }

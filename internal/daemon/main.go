@@ -101,6 +101,9 @@ func (o *Options) main(args []string) error {
 		return &usageError{err}
 	}
 	if o.check {
+		for _, warning := range settings.Warnings {
+			fmt.Fprintln(os.Stderr, "mcpttd: warning:", warning)
+		}
 		resolved, err := settings.File.TOML()
 		for _, g := range settings.Radio.Groups {
 			if g.Keys != nil {
@@ -117,6 +120,9 @@ func (o *Options) main(args []string) error {
 	defer stop()
 	log := newLogger(settings.File.LogLevel)
 	defer log.close()
+	for _, warning := range settings.Warnings {
+		log.Warn().Msg(warning)
+	}
 	return o.run(ctx, settings, log)
 }
 

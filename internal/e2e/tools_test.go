@@ -30,7 +30,7 @@ func TestProbeReportsACallAndASplit(t *testing.T) {
 	s := newSite(t)
 	alice := s.start("alice", s.ops())
 	ask := []string{"--json", "probe", s.group, "--interface", "lo"}
-	s.mcptt(ask...).start().exits(1, "no call answered")
+	s.mcptt(ask...).start().exits(1, "no call answered for "+s.group+" at ")
 	alice.mcptt("call", "--emergency")
 	var round probe.Round
 	s.must(json.Unmarshal([]byte(s.mcptt(append(ask, "--timeout", "10s")...).start().exits(0, "")), &round))
@@ -110,6 +110,9 @@ func TestKeyedRadiosShowOnlyTheFingerprint(t *testing.T) {
 	s := newSite(t)
 	made := strings.Fields(s.mcptt("keygen", "ops.key").start().exits(0, ""))
 	s.mcptt("keygen", "ops.key").start().exits(1, "never written over")
+	if out := s.mcptt("--json", "keygen", "ops.key").start().exits(1, ""); !strings.Contains(out, `{"outcome":"refused"`) {
+		t.Error(out)
+	}
 	keyed, fingerprint := s.ops()+`key_file = "ops.key"`, made[len(made)-1]
 	alice, bob := s.start("alice", keyed), s.start("bob", keyed, "--capture", s.path("bob.pcapng"), "--log-level", "debug")
 	alice.mcptt("say", s.sample("reply"))

@@ -4,6 +4,7 @@ package ident
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -65,4 +66,13 @@ func Matches(id, name string) bool {
 	}
 	full, err := Parse(name)
 	return err == nil && full == id
+}
+
+// Meant returns those of ids that name matches. If any has its very case, only those count.
+func Meant(ids []string, name string) []string {
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !Matches(id, name) })
+	if exact := slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return UserPart(id) != name }); len(exact) > 0 {
+		return exact
+	}
+	return ids
 }

@@ -23,3 +23,14 @@ func TestParse(t *testing.T) {
 		}
 	}
 }
+
+func TestExactCaseWins(t *testing.T) {
+	ids := []string{"sip:BOB@a", "sip:bob@a", "sip:eve@a", "sip:eve@b"}
+	for name, want := range map[string]string{
+		"bob": "sip:bob@a", "BOB": "sip:BOB@a", "Bob": "sip:BOB@a sip:bob@a", "eve": "sip:eve@a sip:eve@b", "eve@b": "sip:eve@b", "al": "",
+	} {
+		if got := strings.Join(Meant(ids, name), " "); got != want {
+			t.Errorf("%s: got %q, want %q", name, got, want)
+		}
+	}
+}

@@ -37,7 +37,7 @@ func (r *Radio) findUser(name string, found func(user string, address netip.Addr
 		users = append(users, n.User)
 	}
 	slices.Sort(users)
-	users = slices.DeleteFunc(slices.Compact(users), func(id string) bool { return !ident.Matches(id, name) })
+	users = ident.Meant(slices.Compact(users), name)
 	switch {
 	case len(users) == 1:
 		address, _ := r.addressOf(users[0])
@@ -47,7 +47,7 @@ func (r *Radio) findUser(name string, found func(user string, address netip.Addr
 	case ident.Matches(r.cfg.User, name):
 		found("", netip.Addr{}, fmt.Errorf("%s is this radio", name))
 	case r.discovery == nil:
-		found("", netip.Addr{}, fmt.Errorf("no group or peer is called %s, and discovery is off; add a [[peer]] entry", name))
+		found("", netip.Addr{}, r.noUser(name, "no group or peer is called %s, and discovery is off; add a [[peer]] entry"))
 	default:
 		s := &search{r: r, name: name, found: found}
 		s.timer = r.host.Clock.NewTimer(s.ask)
@@ -58,9 +58,17 @@ func (r *Radio) findUser(name string, found func(user string, address netip.Addr
 	return nil
 }
 
+// noUser says why a name led to no user. A group's name is searched for too, since a user may share it.
+func (r *Radio) noUser(name, format string) error {
+	if r.groupNamed(name) != nil {
+		format = `%s is a group, and no user of that name was found; use "call" for a group`
+	}
+	return fmt.Errorf(format, name)
+}
+
 func (s *search) ask() {
 	if s.asks++; s.asks > searchAsks {
-		s.finish("", netip.Addr{}, fmt.Errorf("%s is not reachable: no group has that name, and no such user answered", s.name))
+		s.finish("", netip.Addr{}, s.r.noUser(s.name, "%s is not reachable: no group has that name, and no such user answered"))
 		return
 	}
 	s.r.discovery.Ask(s.name)

@@ -51,7 +51,8 @@ func (r *Radio) callNamed(target string) *call {
 	if g := r.groupNamed(target); g != nil {
 		return g.foremost()
 	}
-	return r.firstCall(func(c *call) bool { return c.kind == Private && c.private.active() && ident.Matches(c.target, target) })
+	fits := func(c *call) bool { return c.kind == Private && c.private.active() && ident.Matches(c.target, target) }
+	return cmp.Or(r.firstCall(func(c *call) bool { return fits(c) && ident.UserPart(c.target) == target }), r.firstCall(fits))
 }
 
 func (r *Radio) defaultCall() *call {

@@ -56,6 +56,16 @@ var fieldTests = map[string]func(e *radio.Event, value string) bool{
 	"located":  func(e *radio.Event, v string) bool { return strconv.FormatBool(e.Location != nil) == v },
 }
 
+// fieldValues has the fields that are closed sets. A misspelt value would let "expect no" pass.
+var fieldValues = map[string][]string{
+	"kind":    {string(radio.Group), string(radio.Broadcast), string(radio.Private)},
+	"type":    {string(radio.Basic), string(radio.ImminentPeril), string(radio.Emergency)},
+	"by":      {"local", "remote"},
+	"cleared": {"true", "false"},
+	"duplex":  {"true", "false"},
+	"located": {"true", "false"},
+}
+
 func parseExpectation(words []string) (*expectation, error) {
 	x := &expectation{within: -1, by: maxDuration}
 	if x.absent = len(words) > 0 && strings.EqualFold(words[0], "no"); x.absent {
@@ -74,6 +84,12 @@ func parseExpectation(words []string) (*expectation, error) {
 		case isField && test == nil:
 			return nil, fmt.Errorf("unknown field %q; did you mean %q?", name, text.Nearest(name, slices.Sorted(maps.Keys(fieldTests))))
 		case isField:
+			if known := fieldValues[strings.ToLower(name)]; known != nil {
+				var err error
+				if value, err = oneOf(name+" value", value, known); err != nil {
+					return nil, err
+				}
+			}
 			x.tests = append(x.tests, func(e *radio.Event) bool { return test(e, value) })
 		default:
 			subject = append(subject, words[i])

@@ -51,7 +51,10 @@ func TestErrorsNameTheLine(t *testing.T) {
 		"alice: expect floor.idle within 5": "needs a unit",
 		"alice: expect no floor.idle":       `needs "within"`,
 		"loss 30":                           "from 0% to 100%",
-		"cut alice":                         "write",
+		"alice: expect call.ended kind=grp": `unknown kind value "grp"; did you mean "group"`,
+		"bob: expect call.ended type=basik": `did you mean "basic"`,
+		"bob: expect call.ended by=remot":   `did you mean "remote"`,
+		"cut alice":                         `write "cut A... | B...", or "cut A... > B..." for one way`,
 		"config: strcit = true":             `did you mean "strict"`,
 	} {
 		_, _, err := simulate(t, 1, "radios alice bob\n"+line+"\nsleep 1s")

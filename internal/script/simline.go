@@ -53,7 +53,7 @@ type faultParser struct {
 var errUsage = errors.New("wrong usage")
 
 var faultParsers = map[string]faultParser{
-	"cut":       {"cut A... | B..., or cut A... > B... for one way", parseCut},
+	"cut":       {parse: parseCut},
 	"heal":      {"heal", parseHeal},
 	"loss":      {"loss 30% [burst 3-10]", parseLoss},
 	"duplicate": {"duplicate 5%", parseDuplicate},
@@ -97,16 +97,17 @@ func (s *Script) parseSimLine(at place, keyword string, args []string) error {
 func parseCut(s *Script, args []string) (func(*simStage), error) {
 	line := strings.Join(args, " ")
 	oneWay := strings.Contains(line, ">")
+	misuse := errors.New(`write "cut A... | B...", or "cut A... > B..." for one way`)
 	var sides [][]string
 	for side := range strings.SplitSeq(strings.ReplaceAll(line, ">", "|"), "|") {
 		radios, err := s.radiosNamed(strings.Fields(side))
 		if err != nil || len(radios) == 0 {
-			return nil, cmp.Or(err, errUsage)
+			return nil, cmp.Or(err, misuse)
 		}
 		sides = append(sides, radios)
 	}
 	if len(sides) < 2 || oneWay && len(sides) > 2 {
-		return nil, errUsage
+		return nil, misuse
 	}
 	return func(st *simStage) {
 		for i, from := range sides {

@@ -86,6 +86,12 @@ func detect(raw []byte) encoding.Encoding {
 	return nil
 }
 
+// Alike reports whether word could be a slip for known: no more than half of it differs.
+func Alike(word, known string) bool {
+	word = strings.ToLower(word[:min(len(word), 64)])
+	return 2*levenshtein.ComputeDistance(word, strings.ToLower(known)) <= max(len(word), len(known))
+}
+
 // Nearest returns the known word that is most like word.
 func Nearest(word string, known []string) string {
 	word = strings.ToLower(word[:min(len(word), 64)])
