@@ -47,8 +47,8 @@ func (l *Link) open(at netip.AddrPort, prepare func(*socket) error) (*socket, er
 	err = cmp.Or(
 		s.set(unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), // several radios may share a host
 		s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer),
-		s.set(unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
-		s.set(unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1),
+		s.setIfKnown(unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
+		s.setIfKnown(unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1),
 		unix.Bind(fd, s.sockaddr(at, l.index)),
 	)
 	if err == nil {
@@ -69,7 +69,7 @@ func (l *Link) openMulticast(at netip.AddrPort) (*socket, error) {
 	return l.open(at, func(s *socket) error {
 		// Or it would hear this group on any interface where another program has joined it.
 		if at.Addr().Is4() {
-			return cmp.Or(s.set(unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0), s.setMembership(l.index, true))
+			return cmp.Or(s.setIfKnown(unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0), s.setMembership(l.index, true))
 		}
 		_ = s.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_ALL, 0) // unknown before Linux 4.20
 		return s.setMembership(l.index, true)
@@ -82,7 +82,7 @@ func (l *Link) openUnicast(at netip.AddrPort) (*socket, error) {
 		if at.Addr().Is4() {
 			return cmp.Or(
 				s.set(unix.IPPROTO_IP, unix.IP_TTL, ttl), s.set(unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, ttl),
-				unix.SetsockoptIPMreqn(s.fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, &unix.IPMreqn{Ifindex: int32(index)}),
+				s.routeMulticast4(index),
 				s.routeUnicast(unix.IPPROTO_IP, unix.IP_UNICAST_IF, index),
 			)
 		}
@@ -92,6 +92,13 @@ func (l *Link) openUnicast(at netip.AddrPort) (*socket, error) {
 			s.routeUnicast(unix.IPPROTO_IPV6, unix.IPV6_UNICAST_IF, index),
 		)
 	})
+}
+
+func (s *socket) routeMulticast4(index int) error {
+	if s.onDevice { // that is enough, and qemu-user lacks this option
+		return nil
+	}
+	return unix.SetsockoptIPMreqn(s.fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, &unix.IPMreqn{Ifindex: int32(index)})
 }
 
 func (s *socket) routeUnicast(level, option, index int) error {
@@ -112,13 +119,25 @@ func (s *socket) set(level, option, value int) error {
 	return unix.SetsockoptInt(s.fd, level, option, value)
 }
 
+// setIfKnown is for options that a radio can do without, and that qemu-user does not pass on.
+func (s *socket) setIfKnown(level, option, value int) error {
+	if err := s.set(level, option, value); !errors.Is(err, unix.ENOPROTOOPT) {
+		return err
+	}
+	return nil
+}
+
 func (s *socket) setMembership(index int, member bool) error {
 	group, option4, option6 := s.at.Addr(), unix.IP_DROP_MEMBERSHIP, unix.IPV6_LEAVE_GROUP
 	if member {
 		option4, option6 = unix.IP_ADD_MEMBERSHIP, unix.IPV6_JOIN_GROUP
 	}
 	if group.Is4() {
-		return unix.SetsockoptIPMreqn(s.fd, unix.IPPROTO_IP, option4, &unix.IPMreqn{Multiaddr: group.As4(), Ifindex: int32(index)})
+		// An ip_mreqn. Linux ignores the padding; qemu-user takes the index for a long, and needs it.
+		request := make([]byte, 8+unix.SizeofLong)
+		copy(request, group.AsSlice())
+		binary.NativeEndian.PutUint32(request[8:], uint32(index))
+		return unix.SetsockoptString(s.fd, unix.IPPROTO_IP, option4, string(request))
 	}
 	return unix.SetsockoptIPv6Mreq(s.fd, unix.IPPROTO_IPV6, option6, &unix.IPv6Mreq{Multiaddr: group.As16(), Interface: uint32(index)})
 }
