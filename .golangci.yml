@@ -20,7 +20,7 @@ linters:
         - fmt.Fprintln
     misspell:
       locale: UK
-      ignore-rules: [organization, color, center, depacketizer, packetizer, dialog, analog, license, program, programs]
+      ignore-rules: [organization, neighbor, color, center, depacketizer, packetizer, dialog, analog, license, program, programs]
 formatters:
   enable: [gofmt, goimports]
   settings:

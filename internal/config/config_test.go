@@ -70,7 +70,7 @@ func TestGroupDefaultsNeverChange(t *testing.T) {
 
 func TestErrorsNameFileLineAndCause(t *testing.T) {
 	for _, c := range [][3]string{
-		{"interface", "interfase", `radio.toml:2: unknown key "interfase"; did you mean "interface"?`},
+		{"interface", "interfacd", `radio.toml:2: unknown key "interfacd"; did you mean "interface"?`},
 		{"queueing", "queuing", `radio.toml:13: unknown key "group.queuing"; did you mean "queueing"?`},
 		{"[timers]", "[timer]", `radio.toml:4: unknown key "timer"; did you mean "timers"?`},
 		{"queueing", "strict", `radio.toml:13: unknown key "group.strict"; strict belongs above the first table`},

@@ -140,7 +140,7 @@ func TestServiceManagerIsToldAndReloads(t *testing.T) {
 	s := newSite(t)
 	manager, err := net.ListenPacket("unixgram", s.path("notify"))
 	s.must(err)
-	defer manager.Close()
+	defer func() { _ = manager.Close() }()
 	told := func(want string) {
 		s.must(manager.SetReadDeadline(time.Now().Add(patience)))
 		for message := make([]byte, 64); ; {
@@ -156,7 +156,7 @@ func TestServiceManagerIsToldAndReloads(t *testing.T) {
 	good, err := os.ReadFile(s.path("alice.toml"))
 	s.must(err)
 
-	s.write("alice.toml", string(good)+"[[group]]\nnmae = 'x'")
+	s.write("alice.toml", string(good)+"[[group]]\nnamr = 'x'")
 	s.must(alice.Cmd.Process.Signal(syscall.SIGHUP))
 	for alice.await(radio.HealthChanged).Code != "reload_failed" {
 		continue

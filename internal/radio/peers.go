@@ -160,13 +160,14 @@ func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
 		return
 	}
 	p, err := discovery.Parse(datagram)
-	if err != nil {
+	switch {
+	case err != nil:
 		if r.Drop("bad_discovery"); keyed == nil && secure.LooksProtected(datagram) && r.groupAt(to) != nil {
 			r.groupAt(to).noteStranger(from, secure.ErrUnknownKey)
 		}
-	} else if keyed == nil && r.displacesMember(p.User, from) {
+	case keyed == nil && r.displacesMember(p.User, from):
 		r.Drop("unprotected")
-	} else if r.admit(from, keyed != nil) {
+	case r.admit(from, keyed != nil):
 		r.noteMember(p.User, keyed)
 		r.discovery.Receive(p, len(datagram), from, to)
 		r.noteGroup(p, to)

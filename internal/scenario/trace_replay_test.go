@@ -241,10 +241,9 @@ func (r *replayed) act(a *traceAction) {
 	}
 }
 
-func (r *replayed) add(name string, e traceEvent) *traceEvent {
+func (r *replayed) add(name string, e traceEvent) {
 	e.Radio, e.AtMS = name, float64(r.world.Now())/float64(ms)
 	r.events = append(r.events, &e)
-	return &e
 }
 
 func (r *replayed) event(n *sim.Node, e *radio.Event) {
