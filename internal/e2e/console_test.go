@@ -144,7 +144,10 @@ func TestConsoleInATerminal(t *testing.T) {
 	bob.await(radio.FloorIdle)
 
 	bobs.send("q")
-	s.eventually("the console has quit and left its screen", func() bool { return bobs.format("#{pane_dead_status} #{alternate_on}") == "0 0" })
+	s.eventually("the console has quit and left its screen", func() bool {
+		s.must(syscall.Kill(bobs.number("#{pid}"), syscall.SIGCHLD)) // tmux 3.3 sometimes misses the real one, and then has no status
+		return bobs.format("#{pane_dead_status} #{alternate_on}") == "0 0"
+	})
 }
 
 func TestConsoleNeedsATerminal(t *testing.T) {
