@@ -131,7 +131,7 @@ func TestConsoleInATerminal(t *testing.T) {
 	alices.send("m")
 	bobs.shows("RINGING", "private call with alice")
 	bobs.send("a")
-	alices.shows("call.established  private bob")
+	alices.shows("call.established  private bob", "private call with bob") // a key acts on the call in front, which can trail the log
 	alices.send("h")
 	bob.await(radio.CallEnded)
 
