@@ -151,7 +151,7 @@ func (r *Radio) openDiscovery(from, to netip.Addr, datagram []byte) (opened []by
 	protected := secure.LooksProtected(datagram)
 	if g := r.groupAt(to); g != nil && g.ring != nil {
 		opened, err := g.ring.Open(datagram, false)
-		if _, junk := discovery.Parse(datagram); err != nil && (protected || junk == nil && !g.cfg.AdmitUntagged) {
+		if err != nil && (protected || !g.cfg.AdmitUntagged && isClearDiscovery(datagram)) {
 			g.noteStranger(from, err)
 		}
 		return opened, g, r.passes(err)
@@ -167,6 +167,11 @@ func (r *Radio) openDiscovery(from, to netip.Addr, datagram []byte) (opened []by
 		}
 	}
 	return datagram, nil, r.cfg.AllowClear || r.anyClearGroup() || r.passes(err)
+}
+
+func isClearDiscovery(datagram []byte) bool {
+	_, err := discovery.Parse(datagram)
+	return err == nil
 }
 
 func (r *Radio) anyClearGroup() bool {
