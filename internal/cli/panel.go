@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/charmbracelet/x/ansi"
 	"github.com/spf13/cobra"
 
 	"github.com/mcptt-go/mcptt/internal/panel"
@@ -46,22 +47,44 @@ func (a *app) panelCommand() *cobra.Command {
 			})
 		},
 	}
-	c.Flags().BoolVar(&list, "list", false, "list the GPIO lines and input devices by name")
+	c.Flags().BoolVar(&list, "list", false, "list the GPIO lines, and the input devices with their keys, as [panel] takes them")
 	c.Flags().StringVar(&device, "device", "", "show every key of the input device with this `name`")
 	c.MarkFlagsMutuallyExclusive("list", "device")
 	return c
 }
 
 func (a *app) listPanelSources() error {
-	sources := panel.Sources()
+	sources, unread := panel.Sources()
+	if unread != nil {
+		fmt.Fprintf(os.Stderr, "a GPIO chip is left out: %v; try sudo\n", unread)
+	}
 	if len(sources) == 0 {
-		return notMet{errors.New("this host has no named GPIO line and no input device that this user may see")}
+		return notMet{errors.New("this host has no GPIO line and no input device that this user may see")}
 	}
-	var rows [][]string
+	return a.print(sources, describeSources(sources))
+}
+
+// describeSources writes each as it goes into [panel].
+func describeSources(sources []panel.Source) string {
+	const width = 100
+	var lines [][]string
+	var devices strings.Builder
 	for _, s := range sources {
-		rows = append(rows, []string{s.Kind, s.Name, s.Note})
+		switch {
+		case s.Kind == "gpio":
+			lines = append(lines, []string{fmt.Sprintf("{gpio = %q}", s.Name), "on " + s.Chip, s.Note})
+		case len(s.Keys) == 0:
+			fmt.Fprintf(&devices, "%q (%s) has no keys\n", s.Name, s.Note)
+		default:
+			fmt.Fprintf(&devices, "{device = %q, key = %q}  %s\n", s.Name, s.Keys[0], s.Note)
+			if len(s.Keys) > 1 {
+				for line := range strings.Lines(ansi.Wordwrap("or "+strings.Join(s.Keys[1:], " "), width, "") + "\n") {
+					devices.WriteString("    " + line)
+				}
+			}
+		}
 	}
-	return a.print(sources, render.Table(rows))
+	return render.Table(lines) + devices.String()
 }
 
 func (a *app) watchKeys(ctx context.Context, device string) error {

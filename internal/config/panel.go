@@ -28,6 +28,7 @@ type Button struct {
 	Device   string `toml:"device,omitempty"`
 	Key      Scalar `toml:"key,omitempty"`
 	Debounce Scalar `toml:"debounce"`
+	Toggle   bool   `toml:"toggle,omitempty"`
 }
 
 // LED is one light of the panel.
@@ -76,7 +77,7 @@ func (c *checker) lineName(key string, name *string) string {
 }
 
 func (c *checker) button(key string, b *Button) *panel.Button {
-	out := &panel.Button{Device: strings.TrimSpace(b.Device)}
+	out := &panel.Button{Device: strings.TrimSpace(b.Device), Toggle: b.Toggle}
 	switch onKey := b.Device != "" || b.Key != ""; {
 	case onKey && (b.GPIO+b.Bias+b.Active != "" || out.Device == "" || b.Key == ""):
 		c.fail(key, "%s is either a gpio, with its bias and polarity, or a device and its key", lastPart(key))
@@ -96,5 +97,8 @@ func (c *checker) button(key string, b *Button) *panel.Button {
 		out.ActiveLow = c.oneOf(key+".active", &b.Active, "low", "high") == "low"
 	}
 	out.Debounce = c.durationWithin(key+".debounce", b.Debounce, 0, 200*time.Millisecond)
+	if out.Toggle && out.Device != "" && out.Debounce > 0 {
+		c.fail(key+".debounce", "a key that toggles takes no debounce, which would swallow its taps")
+	}
 	return out
 }

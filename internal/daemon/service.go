@@ -73,7 +73,12 @@ func fixedPart(f config.File) config.File {
 	return f
 }
 
-// SetHealth is panel.Radio's, like Announce.
+// Holds is panel.Radio's, like the next two.
+func (d *daemon) Holds(holder uint64) (holds bool) {
+	d.loop.with(func(r *radio.Radio) { holds = r.Holds(holder) })
+	return holds
+}
+
 func (d *daemon) SetHealth(code, text string) {
 	d.loop.with(func(r *radio.Radio) { r.SetHealth(code, text) })
 }

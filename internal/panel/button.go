@@ -27,6 +27,7 @@ type button struct {
 	name    string
 	open    func(*Button) (input, error)
 	changed func(down bool)
+	gone    func()            // nobody can work it any more
 	fault   func(text string) // empty when all is well
 
 	down, stuck bool
@@ -39,8 +40,10 @@ func (b *button) run(ctx context.Context) {
 		if err == nil {
 			err = b.watch(ctx, in)
 			in.close()
+			b.move(false)
+			b.gone()
 		}
-		if b.move(false); ctx.Err() != nil {
+		if ctx.Err() != nil {
 			return
 		}
 		b.fault(fmt.Sprintf("the %s button (%v) does not work: %v", b.name, b.Button, err))

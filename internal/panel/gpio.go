@@ -1,23 +1,63 @@
 package panel
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/warthog618/go-gpiocdev"
+
+	"github.com/mcptt-go/mcptt/internal/text"
 )
 
 const consumer = "mcpttd"
 
+type gpioLine struct {
+	gpiocdev.LineInfo
+	chip, label string
+	name        string // its own, unless it has none or an earlier line has the same; then its place
+}
+
+// place goes by the chip's label, because its number changes with the kernel.
+func (l *gpioLine) place() string { return fmt.Sprintf("%s:%d", l.label, l.Offset) }
+
+// gpioLines returns those of every chip that can be opened, and says why any other cannot.
+func gpioLines() (lines []gpioLine, unread error) {
+	taken := map[string]bool{"": true}
+	for _, name := range gpiocdev.Chips() {
+		chip, err := gpiocdev.NewChip(name)
+		if err != nil {
+			unread = cmp.Or(unread, err)
+			continue
+		}
+		for offset := range chip.Lines() {
+			info, err := chip.LineInfo(offset)
+			if err != nil {
+				continue
+			}
+			l := gpioLine{info, name, text.Safe(chip.Label), text.Safe(info.Name)}
+			if taken[l.name] || strings.Trim(l.name, "0123456789") == "" {
+				l.name = l.place()
+			}
+			lines, taken[l.name] = append(lines, l), true
+		}
+		_ = chip.Close() // it was only read
+	}
+	return lines, unread
+}
+
 func requestLine(name string, activeLow bool, options ...gpiocdev.LineReqOption) (*gpiocdev.Line, error) {
-	chip, offset, err := gpiocdev.FindLine(name)
-	if err != nil {
-		return nil, errors.New(`no GPIO line that we may use has that name; "mcptt panel --list" shows them`)
+	lines, unread := gpioLines()
+	at := slices.IndexFunc(lines, func(l gpioLine) bool { return l.name == name || l.place() == name })
+	if at < 0 {
+		return nil, cmp.Or(unread, errors.New(`no GPIO line has that name; "mcptt panel --list" shows them`))
 	}
 	if options = append(options, gpiocdev.WithConsumer(consumer)); activeLow {
 		options = append(options, gpiocdev.AsActiveLow)
 	}
-	return gpiocdev.RequestLine(chip, offset, options...)
+	return gpiocdev.RequestLine(lines[at].chip, lines[at].Offset, options...)
 }
 
 type gpioInput struct {
@@ -62,32 +102,14 @@ func (g gpioOutput) set(on bool) error {
 	return g.line.SetValue(0)
 }
 
-// Source is something that a button can be.
-type Source struct {
-	Kind string `json:"kind"` // "gpio" or "device"
-	Name string `json:"name"`
-	Note string `json:"note,omitempty"`
-}
-
-// Sources lists the named GPIO lines and the input devices.
-func Sources() []Source {
-	sources := []Source{}
-	for _, name := range gpiocdev.Chips() {
-		chip, err := gpiocdev.NewChip(name)
-		if err != nil {
-			continue
+func lineSources() (sources []Source, unread error) {
+	lines, unread := gpioLines()
+	for _, l := range lines {
+		s := Source{Kind: "gpio", Name: l.name, Chip: l.label}
+		if l.Used {
+			s.Note = fmt.Sprintf("used by %q", l.Consumer)
 		}
-		for offset := range chip.Lines() {
-			if info, err := chip.LineInfo(offset); err == nil && info.Name != "" && info.Used {
-				sources = append(sources, Source{"gpio", info.Name, fmt.Sprintf("used by %q", info.Consumer)})
-			} else if err == nil && info.Name != "" {
-				sources = append(sources, Source{Kind: "gpio", Name: info.Name})
-			}
-		}
-		_ = chip.Close() // it was only read
+		sources = append(sources, s)
 	}
-	for _, d := range inputDevices() {
-		sources = append(sources, Source{"device", d.name, d.path})
-	}
-	return sources
+	return sources, unread
 }

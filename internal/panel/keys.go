@@ -3,6 +3,7 @@ package panel
 import (
 	"encoding/binary"
 	"io"
+	"sync/atomic"
 )
 
 // Of linux/input-event-codes.h.
@@ -34,31 +35,38 @@ func readKeys(r io.Reader, wordSize int, key func(code uint16, down bool), lost 
 	}
 }
 
-// keyInput is one key of an input device.
+// keyInput is one key of an input device. It follows the level by the events: asking
+// the kernel for it discards those that are queued, and with them a whole tap.
 type keyInput struct {
 	device  io.Closer
 	changes chan bool
-	query   func() (bool, error)
+	down    atomic.Bool
 }
 
-func newKeyInput(device io.ReadCloser, wordSize int, key uint16, level func() (bool, error)) *keyInput {
-	k := &keyInput{device, make(chan bool), level}
+// newKeyInput calls query only when the kernel has lost events.
+func newKeyInput(device io.ReadCloser, wordSize int, key uint16, down bool, query func() (bool, error)) *keyInput {
+	k := &keyInput{device: device, changes: make(chan bool)}
+	k.down.Store(down)
+	move := func(down bool) {
+		k.down.Store(down)
+		k.changes <- down
+	}
 	go func() {
 		defer close(k.changes)
 		_ = readKeys(device, wordSize, func(code uint16, down bool) { // the closed channel says that it has gone
 			if code == key {
-				k.changes <- down
+				move(down)
 			}
 		}, func() {
-			down, err := level()
-			k.changes <- down && err == nil
+			down, err := query()
+			move(down && err == nil)
 		})
 	}()
 	return k
 }
 
 func (k *keyInput) edges() <-chan bool   { return k.changes }
-func (k *keyInput) level() (bool, error) { return k.query() }
+func (k *keyInput) level() (bool, error) { return k.down.Load(), nil }
 
 func (k *keyInput) close() {
 	_ = k.device.Close() // it was only read

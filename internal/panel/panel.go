@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
@@ -14,6 +13,8 @@ import (
 type Radio interface {
 	Do(*radio.Command, radio.Reply)
 	HolderGone(holder uint64)
+	// Holds reports whether that holder's press still stands.
+	Holds(holder uint64) bool
 	WithStatus(func(*radio.Status))
 	SetHealth(code, text string)
 	// Announce publishes an event of the panel's.
@@ -54,25 +55,20 @@ func (p *Panel) Changed() {
 func (p *Panel) Run(ctx context.Context) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
-	held := time.AfterFunc(time.Hour, p.toggleEmergency)
-	held.Stop()
 	for _, b := range []struct {
 		*Button
 		name string
 		act  func(down bool)
+		gone func()
 	}{
-		{p.cfg.PTT, "ptt", p.ptt},
-		{p.cfg.NextGroup, "next_group", p.nextGroup},
-		{p.cfg.Emergency, "emergency", func(down bool) {
-			if held.Stop(); down {
-				held.Reset(p.cfg.Hold)
-			}
-		}},
+		{p.cfg.PTT, "ptt", p.ptt, p.unlatch},
+		{p.cfg.NextGroup, "next_group", p.nextGroup, func() {}},
+		{p.cfg.Emergency, "emergency", p.deliberate(p.cfg.Emergency, p.toggleEmergency), func() {}},
 	} {
 		if b.Button == nil {
 			continue
 		}
-		fitted := &button{Button: b.Button, name: b.name, open: p.openInput, fault: p.reporter(b.name), changed: func(down bool) {
+		fitted := &button{Button: b.Button, name: b.name, open: p.openInput, gone: b.gone, fault: p.reporter(b.name), changed: func(down bool) {
 			b.act(down)
 			p.radio.Announce(radio.Event{Event: radio.PanelInput, Code: b.name, State: map[bool]string{true: "down", false: "up"}[down], Text: b.String()})
 		}}
@@ -102,17 +98,29 @@ func (p *Panel) status() (status *radio.Status) {
 	return status
 }
 
-// ptt also answers a ringing call, as any press does.
+// ptt also answers a ringing call, as any press does. A toggle goes by the radio's
+// state, because the talk limit, a denial or the call's end may have ended its press.
 func (p *Panel) ptt(down bool) {
-	if down {
+	toggle := p.cfg.PTT.Toggle
+	switch {
+	case toggle && !down:
+	case !down, toggle && p.radio.Holds(holder):
+		p.radio.HolderGone(holder)
+	default:
 		p.do(radio.Command{Method: radio.DoPress, Holder: holder})
-	} else {
+	}
+}
+
+// unlatch ends a press that no finger is keeping up.
+func (p *Panel) unlatch() {
+	if p.cfg.PTT != nil && p.cfg.PTT.Toggle {
 		p.radio.HolderGone(holder)
 	}
 }
 
 func (p *Panel) nextGroup(down bool) {
 	if s := p.status(); down && len(s.Groups) > 0 {
+		p.unlatch() // what is said next is not meant for the old group
 		at := slices.IndexFunc(s.Groups, func(g radio.GroupStatus) bool { return g.ID == s.Selected })
 		p.do(radio.Command{Method: radio.DoSelect, Target: s.Groups[(at+1)%len(s.Groups)].ID})
 	}

@@ -5,7 +5,10 @@ import (
 	"encoding/hex"
 	"errors"
 	"io"
+	"os"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -13,6 +16,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/testenv"
 )
 
 const ms = time.Millisecond
@@ -25,6 +29,7 @@ type bench struct {
 	health  map[string]string
 	down    bool
 	absent  bool
+	holds   bool
 	changes chan bool
 	lit     []bool
 }
@@ -36,8 +41,17 @@ func (b *bench) locked(f func()) {
 }
 
 func (b *bench) Do(c *radio.Command, _ radio.Reply) {
-	b.locked(func() { b.actions = append(b.actions, strings.TrimSpace(string(c.Method)+" "+c.Target+string(c.Type))) })
+	b.locked(func() {
+		b.actions = append(b.actions, strings.TrimSpace(string(c.Method)+" "+c.Target+string(c.Type)))
+		b.holds = c.Method == radio.DoPress || b.holds && c.Method != "release"
+	})
 }
+
+func (b *bench) Holds(uint64) (holds bool) {
+	b.locked(func() { holds = b.holds })
+	return holds
+}
+
 func (b *bench) HolderGone(uint64)           { b.Do(&radio.Command{Method: "release"}, nil) }
 func (b *bench) SetHealth(code, text string) { b.locked(func() { b.health[code] = text }) }
 func (b *bench) Announce(radio.Event)        {}
@@ -214,7 +228,7 @@ func TestInputEventsOfBothWordSizes(t *testing.T) {
 			t.Fatal(err)
 		}
 		var got []bool
-		for down := range newKeyInput(io.NopCloser(strings.NewReader(string(raw))), wordSize, 60, func() (bool, error) { return false, nil }).edges() {
+		for down := range newKeyInput(io.NopCloser(strings.NewReader(string(raw))), wordSize, 60, false, func() (bool, error) { return false, nil }).edges() {
 			got = append(got, down)
 		}
 		if want := []bool{true, false, true}; !slices.Equal(got, want) {
@@ -224,10 +238,43 @@ func TestInputEventsOfBothWordSizes(t *testing.T) {
 }
 
 func TestParseKey(t *testing.T) {
-	for typed, want := range map[string]uint16{"KEY_F2": 60, "f13": 183, "btn_0": 256, "0x2c0": 704, "228": 228, "KEY_F99": 0, "1000": 0} {
+	for typed, want := range map[string]uint16{"KEY_F2": 60, "f13": 183, "btn_0": 256, "0x2c0": 704, "228": 228, "a": 30, "KEY_1": 2, "1": 1, "KEY_F99": 0, "1000": 0} {
 		if got, err := ParseKey(typed); got != want || (err == nil) != (want != 0) {
 			t.Errorf("%s: %d, %v", typed, got, err)
 		}
+	}
+}
+
+func TestKeyNamesAreTheKernels(t *testing.T) {
+	header, err := os.ReadFile("/usr/include/linux/input-event-codes.h")
+	testenv.Need(t, err)
+	known := 0
+	for _, m := range regexp.MustCompile(`#define\s+((?:KEY|BTN)_\w+)\s+(\d\w*)`).FindAllStringSubmatch(string(header), -1) {
+		if code, err := ParseKey(m[1]); err == nil {
+			if want, _ := strconv.ParseUint(m[2], 0, 16); uint64(code) != want || KeyName(code) != m[1] {
+				t.Errorf("%s is %d, and back %s; the kernel has %d", m[1], code, KeyName(code), want)
+			}
+			known++
+		}
+	}
+	if known < 500 {
+		t.Errorf("only %d of the kernel's names are known", known)
+	}
+}
+
+func TestKeysOfADeviceInBothWordSizes(t *testing.T) {
+	// A headset with KEY_MUTE, both volume keys and KEY_MICMUTE.
+	for wordSize, bitmap := range map[int]string{4: "1000000 0 0 0 e0000 0 0 0\n", 8: "100000000000000 0 e000000000000 0\n"} {
+		if got, want := keysIn(bitmap, wordSize), []uint16{113, 114, 115, 248}; !slices.Equal(got, want) {
+			t.Errorf("%d-bit: %v, want %v", 8*wordSize, got, want)
+		}
+	}
+}
+
+func TestAWholeNameIsPreferredToALongerOne(t *testing.T) {
+	got, err := named([]inputDevice{{name: "USB PTT 2"}, {name: "Power Button"}, {name: "USB PTT"}}, "usb ptt")
+	if err != nil || len(got) != 2 || got[0].name != "USB PTT" {
+		t.Errorf("%v, %v", got, err)
 	}
 }
 

@@ -2,6 +2,7 @@ package radio
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/media"
@@ -32,6 +33,13 @@ func (r *Radio) Captured(pcm *media.PCM, end time.Duration) {
 		}
 	}
 	r.settle()
+}
+
+// Holds reports whether that holder has the button down. Its press may have ended
+// without it: at the talk limit, by a denial or with the call.
+func (r *Radio) Holds(holder uint64) bool {
+	m := &r.microphone
+	return slices.Contains(r.searches, m.finding) && m.findingFor == holder || m.pressed != nil && m.pressed.holder == holder
 }
 
 func (m *microphone) meter(pcm *media.PCM, now time.Duration) {
