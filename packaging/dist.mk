@@ -13,11 +13,11 @@ GCC_arm64 := gcc-aarch64-linux-gnu
 GCC_armhf := gcc-arm-linux-gnueabihf
 COMPILERS = $(foreach a,$(ARCHES),$(if $(filter $a,$(HOST_ARCH)),gcc libc6-dev,$(GCC_$a) libc6-dev-$a-cross))
 
-.PHONY: dist test-dist
+.PHONY: dist test-dist vm-package test-vm
 
-dist: export VERSION := $(VERSION)
-dist: export SOURCE_DATE_EPOCH := $(SOURCE_DATE_EPOCH)
-dist: export NFPM := $(TOOLS)/nfpm
+dist vm-package: export VERSION := $(VERSION)
+dist vm-package: export SOURCE_DATE_EPOCH := $(SOURCE_DATE_EPOCH)
+dist vm-package: export NFPM := $(TOOLS)/nfpm
 dist: $(TOOLS)/nfpm
 	@$(NEED) binutils $(COMPILERS)
 	rm -rf dist $(STAGE)
@@ -38,3 +38,16 @@ $(TOOLS)/nfpm:
 test-dist: dist
 	@$(NEED) $(CODECS) qemu-user mmdebstrap systemd-container procps man-db
 	go test -tags system -count 1 -timeout 15m -v ./packaging/disttest
+
+# The amd64 package alone. After "make dist", Go's cache has all of it.
+vm-package: $(TOOLS)/nfpm
+	@$(NEED) binutils gcc libc6-dev
+	rm -rf bin/vm
+	packaging/scripts/share bin/vm/share
+	packaging/scripts/build amd64 cgo bin/vm/programs
+	packaging/scripts/deb amd64 bin/vm/programs bin/vm/share bin/vm/mcptt_amd64.deb
+
+# It needs an amd64 Debian 12 host, and root to build the guest, which it keeps in ~/.cache/mcptt-vm.
+test-vm: vm-package
+	@$(NEED) qemu-system-x86 mmdebstrap e2fsprogs xz-utils libelf1 tshark
+	go test -tags vm -count 1 -timeout 40m -v ./internal/vm
