@@ -1,23 +1,175 @@
-//go:build cgo
-
 package audio
 
-/*
-#cgo LDFLAGS: -ldl
-#include <dlfcn.h>
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+)
 
-static void quiet(const char *file, int line, const char *function, int err, const char *format, ...) {}
-
-static void silence(void) {
-	void *library = dlopen("libasound.so.2", RTLD_NOW);
-	int (*set)(void *) = library ? dlsym(library, "snd_lib_error_set_handler") : 0;
-	if (set) set(quiet);
+// alsaOpener finds what a name means to ALSA, and the best way to it.
+type alsaOpener struct {
+	lastCard atomic.Pointer[Device]
 }
-*/
-import "C"
 
-import "sync"
+func (o *alsaOpener) open(r request) (card, error) {
+	devices, err := alsaDevices()
+	if err != nil {
+		return nil, err
+	}
+	d, err := resolve(devices, setting, r.name, r.capture)
+	if last := o.lastCard.Load(); err != nil && last != nil { // "hw:1,0" or "default" may be back under another number
+		if d, err = find(devices, last.ID, r.capture); err != nil {
+			err = errNoSuchDevice
+		}
+	}
+	var c *alsaCard
+	if err == nil {
+		c, err = openDevice(d, r)
+	}
+	if errors.Is(err, errNoSuchDevice) {
+		err = cmp.Or(cardsForbidden(deviceFolder), whyMissing(devices, r.name, r.capture))
+	}
+	if err != nil {
+		return nil, err
+	}
+	if d.isCard() {
+		o.lastCard.Store(&d)
+	}
+	return c, nil
+}
 
-// silenceALSA keeps libasound from writing to standard error at every attempt to
-// open a missing device, which would break the log's lines and flood it.
-var silenceALSA = sync.OnceFunc(func() { C.silence() })
+// settings looks a key up in ALSA's configuration.
+type settings func(key string) (value string, found bool)
+
+// hardwareName matches "hw:1", "plughw:Audio,0", "hw:CARD=Audio,DEV=0" and the like.
+var hardwareName = regexp.MustCompile(`^(?:plug)?hw:(?:CARD=)?"?([^,="]+)"?(?:,(?:DEV=)?(\d+))?$`)
+
+// resolve returns the device that a name stands for.
+func resolve(devices []Device, setting settings, name string, capture bool) (Device, error) {
+	if parts := hardwareName.FindStringSubmatch(name); parts != nil {
+		return onCard(devices, parts[1], cmp.Or(parts[2], "0"), capture)
+	}
+	d, err := find(devices, name, capture)
+	switch {
+	case name == Default || d.Default:
+		return resolveDefault(devices, setting, capture)
+	case err != nil && setting.defines(name):
+		return Device{Name: name, ID: name}, nil
+	}
+	return d, err
+}
+
+// defines reports whether a name is one of ALSA's own, such as "dmix:1" or one from .asoundrc.
+func (setting settings) defines(name string) bool {
+	plugin, _, _ := strings.Cut(name, ":")
+	_, found := setting("pcm." + plugin)
+	return found && plugin != "" && !slices.Contains(plugins, plugin)
+}
+
+func isALSAName(name string) bool {
+	_, err := alsaDevices()
+	return err == nil && settings(setting).defines(name)
+}
+
+// onCard finds a device of the card that has this number or ID.
+func onCard(devices []Device, card, device string, capture bool) (Device, error) {
+	err := errNoSuchDevice
+	for _, d := range devices {
+		if d.number == ":"+card+","+device || d.ID == cardDeviceID(card, device) {
+			if d.Capture == capture {
+				return d, nil
+			}
+			err = wrongDirection(capture)
+		}
+	}
+	return Device{}, err
+}
+
+var cardArgument = regexp.MustCompile(`:(?:CARD=)?([^,=]+)(?:,(?:DEV=)?(\d+))?`)
+
+// whyMissing tells a card that lacks one direction from one that is not there. ALSA does not.
+func whyMissing(devices []Device, name string, capture bool) error {
+	if parts := cardArgument.FindStringSubmatch(name); parts != nil {
+		if _, err := onCard(devices, parts[1], cmp.Or(parts[2], "0"), capture); err != nil {
+			return err
+		}
+	}
+	return errNoSuchDevice
+}
+
+// resolveDefault obeys a default that the user has defined. ALSA's own is a card
+// behind dmix, with dmix's long period, so there it returns the card itself.
+func resolveDefault(devices []Device, setting settings, capture bool) (Device, error) {
+	if definition, _ := setting("pcm.default"); definition != "cards.pcm.default" {
+		return Device{Name: Default, ID: Default}, nil
+	}
+	card, _ := setting("defaults.pcm.card")
+	device, _ := setting("defaults.pcm.device")
+	d, err := onCard(devices, cmp.Or(os.Getenv("ALSA_PCM_CARD"), os.Getenv("ALSA_CARD"), card), device, capture)
+	// A Pi's first card has no microphone. But no other card stands in for one that is
+	// missing: the radio would seem well, and play to nobody.
+	if errors.Is(err, wrongDirection(capture)) {
+		if i := slices.IndexFunc(devices, func(d Device) bool { return d.isCard() && d.Capture == capture }); i >= 0 {
+			return devices[i], nil
+		}
+	}
+	return d, err
+}
+
+// openDevice takes a card for ourselves, or shares it if another program has it through dmix or dsnoop.
+func openDevice(d Device, r request) (*alsaCard, error) {
+	c, err := openPCM(d.ID, d.Name, r)
+	if d.isCard() && (errors.Is(err, syscall.EBUSY) || errors.Is(err, syscall.EINVAL)) {
+		if c, err := openPCM(sharedName(d), d.Name, r); err == nil {
+			return c, nil
+		}
+	}
+	if err != nil {
+		return nil, explain(err, d)
+	}
+	return c, nil
+}
+
+// sharedName prefers a card's own default, which also serves those that need more than conversion, such as a Pi's HDMI.
+func sharedName(d Device) string {
+	arguments := strings.TrimPrefix(d.ID, "hw")
+	if card, isFirst := strings.CutSuffix(arguments, ",DEV=0"); isFirst {
+		return "sysdefault" + card
+	} else if d.Capture {
+		return "dsnoop" + arguments
+	}
+	return "dmix" + arguments
+}
+
+// explain says why a device did not open, and what to do.
+func explain(err error, d Device) error {
+	switch errno, _ := errors.AsType[syscall.Errno](err); errno {
+	case syscall.ENOENT, syscall.ENODEV, syscall.ENXIO:
+		return errNoSuchDevice
+	case syscall.EACCES, syscall.EPERM:
+		return errForbidden
+	case syscall.EBUSY, syscall.EAGAIN:
+		return fmt.Errorf("it is in use by %s; stop that, or choose another device", holder(d))
+	case syscall.EINVAL:
+		return fmt.Errorf(`ALSA refuses it (%w); check the name against "mcptt devices"`, err)
+	}
+	return fmt.Errorf("ALSA cannot open it: %w", err)
+}
+
+var ownerLine = regexp.MustCompile(`owner_pid *: *(\d+)`)
+
+func holder(d Device) string {
+	card, device, _ := strings.Cut(strings.TrimPrefix(d.number, ":"), ",")
+	direction := map[bool]string{true: "c", false: "p"}[d.Capture]
+	status, _ := os.ReadFile("/proc/asound/card" + card + "/pcm" + device + direction + "/sub0/status") // it only adds detail
+	if owner := ownerLine.FindSubmatch(status); owner != nil {
+		return fmt.Sprintf("another program (process %s)", owner[1])
+	}
+	return "another program"
+}

@@ -3,11 +3,11 @@
 package audio
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"sync"
-	"sync/atomic"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -17,184 +17,146 @@ const (
 	None    = "none"
 )
 
-// Device is a sound device that can be chosen by name.
+// Device is a sound device that can be chosen by its name or its ID.
 type Device struct {
 	Name    string `json:"name"`
+	ID      string `json:"id"`
 	Capture bool   `json:"capture"`
 	Default bool   `json:"default"`
 	Backend string `json:"backend"`
+
+	number string // of a card's device, as in ":1,0"
 }
 
-// card is an open sound device. It calls its callback with mono samples at its own rate.
+// Grant is what an open device gave us.
+type Grant struct {
+	Name    string
+	Backend string
+	Rate    int
+	Period  time.Duration
+}
+
+// request asks for a device.
+type request struct {
+	name    string
+	capture bool
+	period  time.Duration
+	// prepare is given the device's rate, and returns what fills or takes mono samples.
+	prepare func(rate int) func([]int16)
+	// glitch is told of an overrun or underrun.
+	glitch func()
+}
+
+// card is an open sound device. Its methods are called one at a time, but close may overtake one that hangs.
 type card interface {
-	name() string
-	start() error
-	stop() error
-	// check returns an error if the device is known to have gone. Callbacks do not
-	// tell: a stopped device has none, and a sound server moves a stream to another device.
+	grant() Grant
+	// work has the callback called once a period.
+	work() error
+	// rest stops a loudspeaker. A microphone goes on, but hands its samples over seldom.
+	rest() error
+	// check returns an error if the device has failed or gone.
 	check() error
 	close()
 }
 
-// opener opens a device. prepare is given its rate, and returns the callback.
-type opener func(name string, capture bool, period time.Duration, prepare func(rate int) func([]int16)) (card, error)
+// restingPeriod is how long a microphone at rest gathers samples.
+const restingPeriod = 100 * time.Millisecond
 
-// Report is told the name of the device in use, or why there is none.
-type Report func(device string, fault error)
+type opener func(request) (card, error)
 
-const (
-	retryInterval = 500 * time.Millisecond
-	// stallTime without a callback means that a device has gone, whatever its driver says.
-	stallTime = 500 * time.Millisecond
-	// checkInterval is how often a device is asked whether it is still there.
-	checkInterval = 2 * time.Second
-	// driverPatience bounds any call into a driver, which may hang on an unplugged device.
-	driverPatience = 3 * time.Second
+var (
+	errNoSuchDevice = errors.New(`there is no such device; plug it in, or choose one from "mcptt devices"`)
+	errUnplugged    = errors.New("it was unplugged")
+	errNoMicrophone = errors.New(`that device has no microphone; choose one from "mcptt devices"`)
+	errNoSpeaker    = errors.New(`that device cannot play; choose one from "mcptt devices"`)
 )
 
-var errStalled = errors.New("the device has stalled or was unplugged")
-
-// supervisor keeps one device open.
-type supervisor struct {
-	open    opener
-	name    string
-	capture bool
-	period  time.Duration
-	prepare func(rate int) func([]int16)
-	report  Report
-
-	// For a loudspeaker: wake starts the device, which stops again once idle reports true.
-	wake <-chan struct{}
-	idle func() bool
-
-	callbacks atomic.Uint32
+func wrongDirection(capture bool) error {
+	if capture {
+		return errNoMicrophone
+	}
+	return errNoSpeaker
 }
 
-// run opens the device again and again, until ctx ends.
-func (s *supervisor) run(ctx context.Context) {
-	for ctx.Err() == nil {
-		s.use(ctx)
-		select {
-		case <-ctx.Done():
-		case <-time.After(retryInterval):
+// Devices lists the sound server's devices, or without one, ALSA's.
+func Devices() ([]Device, error) {
+	if server, err := dialPulse(); err == nil {
+		defer server.close()
+		return server.devices()
+	}
+	devices, err := alsaDevices()
+	if err == nil && !slices.ContainsFunc(devices, Device.isCard) {
+		if err := cardsForbidden(deviceFolder); err != nil {
+			return nil, err
 		}
 	}
+	return devices, err
 }
 
-// use opens the device, and returns when it has failed or ctx has ended.
-func (s *supervisor) use(ctx context.Context) {
-	var abandoned atomic.Bool // a device that hung may yet come back to life
-	opened, alive, finished := make(chan card, 1), make(chan struct{}), make(chan struct{})
-	closed, isAlive := make(chan struct{}), sync.OnceFunc(func() { close(alive) })
-	err := patiently(func() error {
-		c, err := s.open(s.name, s.capture, s.period, func(rate int) func([]int16) {
-			callback := s.prepare(rate)
-			return func(samples []int16) {
-				if !abandoned.Load() {
-					isAlive()
-					s.callbacks.Add(1)
-					callback(samples)
-				}
-			}
-		})
+// newOpener returns an opener for one microphone or loudspeaker.
+func newOpener() opener {
+	var alsa alsaOpener
+	return func(r request) (card, error) {
+		server, err := dialPulse()
+		if err != nil {
+			return alsa.open(r)
+		}
+		c, err := server.open(r)
 		if err == nil {
-			opened <- c
-			go func() { // however late it has opened
-				defer close(closed)
-				<-finished
-				c.close()
-			}()
+			return c, nil
 		}
-		return err
-	})
-	inUse := err == nil
-	if inUse {
-		err = s.watch(ctx, <-opened, alive)
-	}
-	abandoned.Store(true)
-	if close(finished); ctx.Err() == nil {
-		s.report(s.name, err)
-	}
-	if inUse {
-		select {
-		case <-closed:
-		case <-time.After(driverPatience): // its memory is the price of carrying on
+		server.close()
+		// Only ALSA's own names go past a sound server. With part of a name, we would
+		// snatch a card that has just been plugged in before the server could take it.
+		if errors.Is(err, errNoSuchDevice) && isALSAName(r.name) {
+			return alsa.open(r)
 		}
+		return nil, err
 	}
 }
 
-// watch reports the device as working once alive is closed by its first callback.
-func (s *supervisor) watch(ctx context.Context, c card, alive <-chan struct{}) error {
-	checks := time.NewTicker(checkInterval)
-	defer checks.Stop()
-	for first := true; ; first = false {
-		if err := patiently(c.start); err != nil {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(driverPatience):
-			return errStalled
-		case <-alive:
-		}
-		if first {
-			s.report(c.name(), nil)
-		}
-		if err := s.watchRunning(ctx, c, checks.C); err != nil {
-			return err
-		}
-		if err := patiently(c.stop); err != nil {
-			return err
-		}
-		if err := await(ctx, s.wake, c, checks.C); err != nil {
-			return err
-		}
-	}
-}
+func (d Device) isCard() bool { return d.number != "" }
 
-// await waits for an event, and checks the device meanwhile.
-func await[T any](ctx context.Context, event <-chan T, c card, checks <-chan time.Time) error {
-	for {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-event:
-			return nil
-		case <-checks:
-			if err := patiently(c.check); err != nil {
-				return err
+// find takes a whole name or an ID, and else the first name that contains what is asked for.
+func find(devices []Device, name string, capture bool) (Device, error) {
+	whole := func(d Device) bool {
+		return strings.EqualFold(d.Name, name) || d.ID == name || d.isCard() && d.number == name
+	}
+	part := func(d Device) bool { return strings.Contains(strings.ToLower(d.Name), strings.ToLower(name)) }
+	var err error
+	for _, matches := range []func(Device) bool{whole, part} {
+		for _, d := range devices {
+			if matches(d) && d.Capture == capture {
+				return d, nil
+			} else if matches(d) {
+				err = wrongDirection(capture)
 			}
 		}
 	}
+	return Device{}, cmp.Or(err, errNoSuchDevice)
 }
 
-// watchRunning returns nil when the device has become idle.
-func (s *supervisor) watchRunning(ctx context.Context, c card, checks <-chan time.Time) error {
-	tick := time.NewTimer(stallTime)
-	defer tick.Stop()
-	// A sound server may take seconds to give a new stream its first callback.
-	for start, began := s.callbacks.Load(), time.Now(); ; tick.Reset(stallTime) {
-		before := s.callbacks.Load()
-		if err := await(ctx, tick.C, c, checks); err != nil {
+func samplesIn(d time.Duration, rate int) int {
+	return int((d*time.Duration(rate) + time.Second/2) / time.Second)
+}
+
+func durationOf(samples, rate int) time.Duration {
+	return time.Duration(samples) * time.Second / time.Duration(rate)
+}
+
+// Direct runs the default microphone and loudspeaker until ctx ends, at their own rates and
+// with nothing in between. It is for measuring what the devices themselves cost.
+func Direct(ctx context.Context, period time.Duration, captured, play func([]int16)) error {
+	for i, callback := range []func([]int16){play, captured} {
+		c, err := newOpener()(request{name: Default, capture: i == 1, period: period, prepare: func(int) func([]int16) { return callback }, glitch: func() {}})
+		if err != nil {
 			return err
 		}
-		if s.callbacks.Load() == before && (before != start || time.Since(began) > driverPatience) {
-			return errStalled
-		}
-		if s.idle != nil && s.idle() {
-			return nil
+		defer c.close()
+		if err := c.work(); err != nil {
+			return err
 		}
 	}
-}
-
-func patiently(call func() error) error {
-	done := make(chan error, 1)
-	go func() { done <- call() }()
-	select {
-	case err := <-done:
-		return err
-	case <-time.After(driverPatience):
-		return fmt.Errorf("the driver has not answered for %v", driverPatience)
-	}
+	<-ctx.Done()
+	return nil
 }

@@ -51,17 +51,17 @@ func (d *driver) call(name string) error {
 	return nil
 }
 
-func (d *driver) open(_ string, capture bool, _ time.Duration, prepare func(int) func([]int16)) (card, error) {
+func (d *driver) open(r request) (card, error) {
 	if err := d.call("open"); err != nil {
 		return nil, err
 	}
 	d.opened.Add(1)
-	c := &fakeCard{driver: d, capture: capture, callback: prepare(d.rate)}
+	c := &fakeCard{driver: d, capture: r.capture, callback: r.prepare(d.rate)}
 	go c.run()
 	return c, nil
 }
 
-func (d *driver) report(_ string, fault error) {
+func (d *driver) report(_ Grant, fault error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.fault = fault
@@ -102,16 +102,16 @@ func (c *fakeCard) run() {
 	}
 }
 
-func (c *fakeCard) name() string { return "fake" }
+func (c *fakeCard) grant() Grant { return Grant{Name: "fake"} }
 func (c *fakeCard) check() error { return c.call("check") }
 
-func (c *fakeCard) start() error {
+func (c *fakeCard) work() error {
 	c.running.Store(true)
 	return c.call("start")
 }
 
-func (c *fakeCard) stop() error {
-	c.running.Store(false)
+func (c *fakeCard) rest() error {
+	c.running.Store(c.capture)
 	return c.call("stop")
 }
 
@@ -136,11 +136,13 @@ func (d *driver) run(t *testing.T, device func(context.Context, opener)) {
 // capture returns a function that takes what has been captured so far.
 func (d *driver) capture(t *testing.T) (take func() []int16) {
 	var captured []int16
-	m := &Microphone{Report: d.report, Overrun: func() { t.Error("overrun") }, Deliver: func(pcm *media.PCM, _ time.Time) {
+	m := NewMicrophone()
+	m.Need(true)
+	m.Report, m.Deliver = d.report, func(pcm *media.PCM, _ time.Time) {
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		captured = append(captured, pcm[:]...)
-	}}
+	}
 	d.run(t, m.run)
 	return func() (taken []int16) {
 		d.mu.Lock()
@@ -249,7 +251,7 @@ func TestDriverThatHangsIsGivenUp(t *testing.T) {
 				d.hangsIn = call
 				d.play(t, false)
 				time.Sleep(driverPatience)
-				for start := time.Now(); time.Since(start) <= checkInterval && d.lastFault() == nil; {
+				for start := time.Now(); time.Since(start) <= 2*stallTime+checkInterval && d.lastFault() == nil; {
 					time.Sleep(100 * time.Millisecond)
 				}
 				d.expect(t, 0, "has not answered")
@@ -278,4 +280,60 @@ func (d *driver) lastFault() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.fault
+}
+
+func TestDriverThatHangsForGoodCostsOnlySoMuch(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := newDriver()
+		d.hangsIn = "open"
+		d.play(t, false)
+		d.expect(t, time.Hour, "has not answered")
+		close(d.release)
+		if d.expect(t, 2*time.Second, ""); d.opened.Load() > maxUnclosed+1 {
+			t.Errorf("%d calls were left hanging", d.opened.Load()-1)
+		}
+	})
+}
+
+func TestMicrophoneAtRestIsMissed(t *testing.T) {
+	for words, fail := range map[string]func(*driver){
+		"no such device": func(d *driver) { d.missing.Store(true) },
+		"stalled":        func(d *driver) { d.stalled.Store(true) },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			d, m := newDriver(), NewMicrophone()
+			m.Report, m.Deliver = d.report, func(*media.PCM, time.Time) {}
+			d.run(t, m.run)
+			d.expect(t, 10*time.Second, "")
+			fail(d)
+			d.expect(t, 2*checkInterval, words)
+		})
+	}
+}
+
+// A sound server hands over what it gathered before a press in small pieces, all at once.
+func TestBatchInPiecesIsDatedByWhenItWasSpoken(t *testing.T) {
+	const batch, piece = media.SampleRate / 10, media.SampleRate / 100
+	var clock sampleClock
+	now := time.Unix(1000, 0)
+	for range 20 {
+		now = now.Add(100 * time.Millisecond)
+		clock.advance(batch, now)
+	}
+	for i := range 10 {
+		want := now.Add(time.Duration(i+1) * 10 * time.Millisecond)
+		if got := clock.advance(piece, now.Add(100*time.Millisecond)); !got.Equal(want) {
+			t.Errorf("piece %d is dated %v late", i, got.Sub(want))
+		}
+	}
+	// Samples that are lost without a word must not date all later ones too early.
+	now = now.Add(time.Minute)
+	var dated time.Time
+	for range 6 {
+		now = now.Add(100 * time.Millisecond)
+		dated = clock.advance(batch, now)
+	}
+	if !dated.Equal(now) {
+		t.Errorf("after a gap, samples are dated %v early", now.Sub(dated))
+	}
 }

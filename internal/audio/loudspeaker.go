@@ -19,38 +19,29 @@ type Loudspeaker struct {
 	Name   string
 	Period time.Duration
 	// Read fills a buffer, or reports false: then there is nothing until Wake.
-	Read   func(out []int16) (active bool)
-	Report Report
+	Read func(out []int16) (active bool)
+	// Underrun is told when the device ran dry.
+	Underrun func()
+	Report   Report
 
-	wake    chan struct{}
+	wake    alarm
 	reading sync.Mutex // a device that was given up may still be in its last callback
 }
 
 // NewLoudspeaker returns a loudspeaker whose fields are to be set before it runs.
-func NewLoudspeaker() *Loudspeaker { return &Loudspeaker{wake: make(chan struct{}, 1)} }
+func NewLoudspeaker() *Loudspeaker { return &Loudspeaker{wake: newAlarm()} }
 
 // Wake says that there is something to play. It never waits.
-func (l *Loudspeaker) Wake() {
-	select {
-	case l.wake <- struct{}{}:
-	default:
-	}
-}
+func (l *Loudspeaker) Wake() { l.wake.ring() }
 
 // Run plays on a sound card until ctx ends.
-func (l *Loudspeaker) Run(ctx context.Context) { l.run(ctx, openCard) }
+func (l *Loudspeaker) Run(ctx context.Context) { l.run(ctx, newOpener()) }
 
 func (l *Loudspeaker) run(ctx context.Context, open opener) {
 	var silence atomic.Int64 // in samples
-	s := &supervisor{open: open, name: l.Name, period: l.Period, report: l.Report, wake: l.wake}
-	s.idle = func() bool {
-		select {
-		case <-l.wake:
-			return false
-		default:
-			return silence.Load() > int64(restAfter.Seconds()*media.SampleRate)
-		}
-	}
+	s := &supervisor{open: open, report: l.Report, wake: l.wake}
+	s.request = request{name: l.Name, period: l.Period, glitch: l.Underrun}
+	s.idle = func() bool { return silence.Load() > int64(samplesIn(restAfter, media.SampleRate)) }
 	s.prepare = func(rate int) func([]int16) {
 		resampler := resample.New(media.SampleRate, rate)
 		var speech, converted []int16

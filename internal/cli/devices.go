@@ -15,7 +15,7 @@ func init() { register(useSection, (*app).devicesCommand) }
 func (a *app) devicesCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "devices", Short: "List the microphones and loudspeakers", Args: cobra.NoArgs,
-		Long:    "List the microphones and loudspeakers that the daemon sees, or with no daemon, that this user does.\nAny part of a name will do for --audio-in and --audio-out.",
+		Long:    "List the microphones and loudspeakers that the daemon sees, or with no daemon, that this user does.\nFor --audio-in and --audio-out, write an ID, any part of a name, or any name that \"aplay -L\" gives.",
 		Example: "  mcptt devices",
 		RunE: func(c *cobra.Command, _ []string) error {
 			var devices []audio.Device
@@ -32,9 +32,9 @@ func (a *app) devicesCommand() *cobra.Command {
 			if err != nil {
 				return notMet{err}
 			}
-			rows := [][]string{{"USE", "NAME", "THROUGH", ""}}
+			rows := [][]string{{"USE", "NAME", "ID", "THROUGH", ""}}
 			for _, d := range devices {
-				rows = append(rows, []string{map[bool]string{true: "in", false: "out"}[d.Capture], d.Name, d.Backend, map[bool]string{true: "default"}[d.Default]})
+				rows = append(rows, []string{map[bool]string{true: "in", false: "out"}[d.Capture], d.Name, d.ID, d.Backend, map[bool]string{true: "default"}[d.Default]})
 			}
 			return a.print(devices, render.Table(rows))
 		},

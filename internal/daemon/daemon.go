@@ -170,7 +170,8 @@ func (d *daemon) Peers() (peers []radio.Peer) {
 func (d *daemon) WithStatus(f func(*radio.Status)) {
 	d.loop.with(func(r *radio.Radio) {
 		s := r.Status()
-		s.Interface, s.Version, s.Audio.In, s.Audio.Out = d.settings.File.Interface, version.String(), d.sound.in, d.sound.out
+		s.Interface, s.Version = d.settings.File.Interface, version.String()
+		d.sound.describe(&s.Audio)
 		s.Buttons = d.settings.Panel.Buttons()
 		for _, a := range d.link.State().Addresses {
 			s.Addresses = append(s.Addresses, a.String())

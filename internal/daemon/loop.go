@@ -21,6 +21,8 @@ type loop struct {
 	radio *radio.Radio
 	clock timers.Clock
 	start time.Time
+	// afterEvent, if set, sees the radio after each event. It must not wait.
+	afterEvent func(*radio.Radio)
 
 	timer    *time.Timer
 	deadline time.Duration // of timer, or zero
@@ -68,6 +70,9 @@ func (l *loop) enter() *radio.Radio {
 // leave sets the one timer for the earliest deadline. With none, nothing wakes the loop.
 func (l *loop) leave() {
 	defer l.mu.Unlock()
+	if l.afterEvent != nil {
+		l.afterEvent(l.radio)
+	}
 	// A deadline that has moved later, as T203 does with each packet, is not worth a reset.
 	if next, ok := l.clock.Next(); ok && !l.stopped && (l.deadline == 0 || next < l.deadline) {
 		l.deadline = next

@@ -23,7 +23,26 @@ type sound struct {
 	microphone  *audio.Microphone // nil unless it is a sound card
 	loudspeaker *audio.Loudspeaker
 	recording   *recording // nil unless the loudspeaker is a file
-	in, out     string     // what is in use; guarded by the loop
+	in, out     soundDevice
+}
+
+// soundDevice is a microphone or loudspeaker as the status shows it.
+type soundDevice struct {
+	configured string
+	granted    audio.Grant // by the sound card in use, if any; guarded by the loop
+}
+
+func (d *soundDevice) status() (name string, periodMS float64) {
+	g := d.granted
+	if g.Backend == "" {
+		return d.configured, 0
+	}
+	return fmt.Sprintf("%s (%s, %d Hz)", g.Name, g.Backend, g.Rate), float64(g.Period.Round(100*time.Microsecond).Microseconds()) / 1000
+}
+
+func (s *sound) describe(a *radio.AudioStatus) {
+	a.In, a.InPeriodMS = s.in.status()
+	a.Out, a.OutPeriodMS = s.out.status()
 }
 
 // loadMicrophone tells the radio what its microphone is.
@@ -39,34 +58,36 @@ func loadMicrophone(s *config.Settings) (err error) {
 }
 
 func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
-	s = &sound{loudspeaker: audio.NewLoudspeaker(), in: settings.File.Audio.In, out: settings.File.Audio.Out}
-	reporter := func(code, what string, inUse *string) audio.Report {
-		return func(device string, fault error) {
+	s = &sound{loudspeaker: audio.NewLoudspeaker()}
+	s.in.configured, s.out.configured = settings.File.Audio.In, settings.File.Audio.Out
+	reporter := func(code, what string, device *soundDevice) audio.Report {
+		return func(granted audio.Grant, fault error) {
 			l.with(func(r *radio.Radio) {
-				if *inUse = device; fault == nil {
+				if device.granted = granted; fault == nil {
 					r.SetHealth(code, "")
 				} else {
-					r.SetHealth(code, fmt.Sprintf("the %s %q does not work: %v", what, device, fault))
+					r.SetHealth(code, fmt.Sprintf("the %s %q does not work: %v", what, device.configured, fault))
 				}
 			})
 		}
 	}
 	s.player = voice.NewPlayer(s.loudspeaker.Wake)
-	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out, settings.Period, reporter("audio_out", "loudspeaker", &s.out)
+	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter("audio_out", "loudspeaker", &s.out)
 	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
+	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun") }) }
 	if settings.Radio.LiveMicrophone {
-		s.microphone = &audio.Microphone{
-			// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
-			Name: s.in, Period: max(settings.Period, media.FrameDuration/2), Report: reporter("audio_in", "microphone", &s.in),
-			Overrun: func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun") }) },
-			Deliver: func(pcm *media.PCM, end time.Time) {
-				l.enter().Captured(pcm, end.Sub(l.start))
-				l.leave()
-			},
+		m := audio.NewMicrophone()
+		// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
+		m.Name, m.Period, m.Report = s.in.configured, max(settings.Period, media.FrameDuration/2), reporter("audio_in", "microphone", &s.in)
+		m.Overrun = func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun") }) }
+		m.Deliver = func(pcm *media.PCM, end time.Time) {
+			l.enter().Captured(pcm, end.Sub(l.start))
+			l.leave()
 		}
+		s.microphone, l.afterEvent = m, func(r *radio.Radio) { m.Need(r.Capturing()) }
 	}
-	if path, isFile := strings.CutPrefix(s.out, config.FilePrefix); isFile {
-		s.recording = &recording{path: path, report: func(fault error) { s.loudspeaker.Report(s.loudspeaker.Name, fault) }}
+	if path, isFile := strings.CutPrefix(s.out.configured, config.FilePrefix); isFile {
+		s.recording = &recording{path: path, report: func(fault error) { s.loudspeaker.Report(audio.Grant{}, fault) }}
 		// A wrong path is the user's to mend, but a bad disk must not keep a radio off the air.
 		if s.recording.file, err = wav.Create(path); isDiskFault(err) {
 			s.recording.fault = err

@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	status := 1
-	// All but sound cards must work without cgo, and no test can then open one.
+	// Everything must work without cgo.
 	if err := rigtest.Build(programs, false); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 	} else {

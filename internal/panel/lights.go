@@ -35,7 +35,8 @@ type light struct {
 
 // readyPattern blinks rather than goes out, which is left to mean that the daemon does not run.
 func readyPattern(s *radio.Status) pattern {
-	if slices.ContainsFunc(s.Groups, func(g radio.GroupStatus) bool { return g.ID == s.Selected && g.Listening }) {
+	mute := slices.ContainsFunc(s.Health, func(h radio.Health) bool { return h.Code == "audio_in" })
+	if !mute && slices.ContainsFunc(s.Groups, func(g radio.GroupStatus) bool { return g.ID == s.Selected && g.Listening }) {
 		return on
 	}
 	return blinking

@@ -288,3 +288,10 @@ func FuzzReadKeys(f *testing.F) {
 		}
 	})
 }
+
+func TestReadyLightBlinksWithADeadMicrophone(t *testing.T) {
+	s := radio.Status{Selected: "ops", Groups: []radio.GroupStatus{{ID: "ops", Listening: true}}, Health: []radio.Health{{Code: "audio_in"}}}
+	if readyPattern(&s) != blinking {
+		t.Error("it claims to be ready")
+	}
+}

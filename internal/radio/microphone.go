@@ -42,6 +42,9 @@ func (r *Radio) Holds(holder uint64) bool {
 	return slices.Contains(r.searches, m.finding) && m.findingFor == holder || m.pressed != nil && m.pressed.holder == holder
 }
 
+// Capturing reports whether speech is being taken, so that each frame is wanted as soon as it is whole.
+func (r *Radio) Capturing() bool { return len(r.microphone.transmissions) > 0 }
+
 func (m *microphone) meter(pcm *media.PCM, now time.Duration) {
 	const decay = 0.9 // a frame: a peak stays readable for a few hundred milliseconds
 	m.level, m.levelAt, m.heard = max(pcm.Level(), m.level*decay), now, true

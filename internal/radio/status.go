@@ -85,6 +85,9 @@ type AudioStatus struct {
 	Volume int         `json:"volume"`
 	// LevelDBFS is the microphone's level of late, while it gives any samples.
 	LevelDBFS *float64 `json:"level_dbfs,omitempty"`
+	// The periods that sound cards have granted.
+	InPeriodMS  float64 `json:"in_period_ms,omitempty"`
+	OutPeriodMS float64 `json:"out_period_ms,omitempty"`
 }
 
 // Status returns the state now.

@@ -77,7 +77,9 @@ func sound(a *radio.AudioStatus) string {
 	if a.LevelDBFS != nil {
 		level = fmt.Sprintf(" (%.0f dBFS)", *a.LevelDBFS)
 	}
-	return words(", ", when(a.In != "", "in "+a.In+level), when(a.Out != "", "out "+a.Out), fmt.Sprintf("volume %d %%", a.Volume), string(a.Codec))
+	period := func(ms float64) string { return when(ms > 0, fmt.Sprintf(" with a period of %g ms", ms)) }
+	return words(", ", when(a.In != "", "in "+a.In+period(a.InPeriodMS)+level), when(a.Out != "", "out "+a.Out+period(a.OutPeriodMS)),
+		fmt.Sprintf("volume %d %%", a.Volume), string(a.Codec))
 }
 
 var stateWords = map[string]string{

@@ -11,7 +11,6 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/audio"
 	"github.com/mcptt-go/mcptt/internal/netlab"
 	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
 )
@@ -39,7 +38,7 @@ func buildAndIsolate() error {
 		return err
 	}
 	defer os.RemoveAll(folder)
-	if err := errors.Join(os.Setenv(programsVariable, folder), rigtest.Build(folder, audio.Supported)); err != nil {
+	if err := errors.Join(os.Setenv(programsVariable, folder), rigtest.Build(folder, true)); err != nil {
 		return err
 	}
 	err = netlab.Isolate()

@@ -4,7 +4,6 @@ package system
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -12,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/audio"
 	"github.com/mcptt-go/mcptt/internal/demo"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/testenv"
@@ -30,9 +28,6 @@ type soundServer struct {
 func (s *site) newSoundServer() *soundServer {
 	s.Helper()
 	testenv.NeedPrograms(s, "pulseaudio", "pactl", "pacat", "parec")
-	if !audio.Supported {
-		testenv.Need(s, errors.New("sound cards need cgo"))
-	}
 	return &soundServer{site: s, env: []string{"PULSE_SERVER=unix:" + s.path("sound.sock"), "HOME=" + s.folder, "XDG_RUNTIME_DIR=" + s.folder}}
 }
 

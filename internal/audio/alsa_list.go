@@ -1,0 +1,161 @@
+package audio
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	alsaBackend  = "ALSA"
+	deviceFolder = "/dev/snd"
+)
+
+// ALSA lists its plug-ins among the devices. These lead nowhere.
+var plugins = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "upmix", "vdownmix", "oss", "jack", "a52"}
+
+// catalogue keeps the list of devices until a card or a setting changes. Making
+// it parses all of ALSA's configuration, which is too dear for every retry.
+var catalogue struct {
+	sync.Mutex
+	stamp   string
+	devices []Device
+}
+
+// alsaDevices lists the devices that the configuration names, and the cards'.
+func alsaDevices() ([]Device, error) {
+	if err := loadALSA(); err != nil {
+		return nil, err
+	}
+	catalogue.Lock()
+	defer catalogue.Unlock()
+	if stamp := alsaStamp(); stamp != catalogue.stamp {
+		asound.forgetConfig() // it holds the settings of only those cards that were there when it was read
+		cards, complete := cardDevices()
+		described, bare := namedDevices()
+		if catalogue.devices, catalogue.stamp = slices.Concat(described, cards, bare), ""; complete {
+			catalogue.stamp = stamp
+		}
+	}
+	return catalogue.devices, nil
+}
+
+// alsaStamp changes when a card comes or goes, its permissions change, or a setting does.
+func alsaStamp() string {
+	paths, _ := filepath.Glob(deviceFolder + "/*C*") // the pattern is sound
+	paths = append(paths, "/etc/asound.conf", "/etc/alsa/conf.d", os.Getenv("HOME")+"/.asoundrc", configFolder()+"/alsa/asoundrc")
+	var stamp []byte
+	for _, path := range paths {
+		var stat unix.Stat_t
+		_ = unix.Stat(path, &stat) // to be missing is a state like any other
+		stamp = fmt.Append(stamp, path, stat.Ino, stat.Size, stat.Ctim)
+	}
+	return string(stamp)
+}
+
+// namedDevices lists apart those without a description, whose names should not shadow a card's.
+func namedDevices() (described, bare []Device) {
+	var hints unsafe.Pointer
+	if asound.hints(-1, "pcm", &hints) < 0 {
+		return nil, nil
+	}
+	defer asound.freeHints(hints)
+	for at := hints; *(*uintptr)(at) != 0; at = unsafe.Add(at, unsafe.Sizeof(at)) {
+		field := func(name string) string { return takeString(asound.hintField(*(*uintptr)(at), name)) }
+		id, direction := field("NAME"), field("IOID")
+		if slices.Contains(plugins, id) || strings.Contains(id, ":CARD=") { // a card is listed once, and not for each way to it
+			continue
+		}
+		name, _, _ := strings.Cut(field("DESC"), "\n")
+		devices := &described
+		if name == "" {
+			devices, name = &bare, id
+		}
+		for _, capture := range []bool{true, false} {
+			if direction == "" || capture == (direction == "Input") {
+				*devices = append(*devices, Device{Name: name, ID: id, Capture: capture, Default: id == Default, Backend: alsaBackend})
+			}
+		}
+	}
+	return described, bare
+}
+
+// cardDevices also reports whether every card answered.
+func cardDevices() (devices []Device, complete bool) {
+	complete = true
+	for card := int32(-1); asound.nextCard(&card) == 0 && card >= 0; {
+		more, err := devicesOfCard(card)
+		devices, complete = append(devices, more...), complete && err == nil
+	}
+	return devices, complete
+}
+
+func devicesOfCard(card int32) (devices []Device, err error) {
+	var control uintptr
+	if err := failure(asound.openControl(&control, fmt.Sprint("hw:", card), 0)); err != nil {
+		return nil, err
+	}
+	defer asound.closeControl(control)
+	about, info := newOpaque(asound.cardInfoSize), newOpaque(asound.infoSize)
+	if err := failure(asound.cardInfo(control, about)); err != nil {
+		return nil, err
+	}
+	for device := int32(-1); asound.nextDevice(control, &device) == 0 && device >= 0; {
+		for _, capture := range []bool{true, false} {
+			asound.infoSetDevice(info, uint32(device))
+			if asound.infoSetStream(info, streamOf(capture)); asound.deviceInfo(control, info) == 0 {
+				devices = append(devices, Device{
+					Name: asound.cardName(about) + ", " + asound.infoName(info), ID: cardDeviceID(asound.cardID(about), fmt.Sprint(device)),
+					Capture: capture, Backend: alsaBackend, number: fmt.Sprintf(":%d,%d", card, device),
+				})
+			}
+		}
+	}
+	return devices, nil
+}
+
+func cardDeviceID(card, device string) string { return "hw:CARD=" + card + ",DEV=" + device }
+
+// setting looks a key up in ALSA's configuration. Its value is empty if it has parts.
+func setting(key string) (value string, found bool) {
+	var top, node uintptr
+	if asound.holdConfig(&top) < 0 {
+		return "", false
+	}
+	defer asound.dropConfig(top)
+	if asound.searchConfig(top, key, &node) < 0 {
+		return "", false
+	}
+	var text unsafe.Pointer
+	asound.configText(node, &text)
+	return takeString(text), true
+}
+
+// takeString copies and frees a string that the library has made.
+func takeString(text unsafe.Pointer) string {
+	defer asound.free(text)
+	return unix.BytePtrToString((*byte)(text))
+}
+
+var errForbidden = fmt.Errorf(`no permission for %s; put the user in the group "audio", and start again`, deviceFolder)
+
+// cardsForbidden returns an error if there are cards that we may not open. ALSA takes those for missing.
+func cardsForbidden(folder string) error {
+	controls, _ := filepath.Glob(folder + "/controlC*") // the pattern is sound
+	for _, path := range controls {
+		fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+		if err == nil {
+			_ = unix.Close(fd) // nothing was written
+		} else if errors.Is(err, os.ErrPermission) {
+			return errForbidden
+		}
+	}
+	return nil
+}

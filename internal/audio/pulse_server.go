@@ -1,0 +1,226 @@
+package audio
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/jfreymuth/pulse/proto"
+)
+
+const (
+	pulseBackend  = "PulseAudio"
+	pulsePatience = 2 * time.Second
+)
+
+// pulseServer is a connection to PulseAudio, or to PipeWire's server for its protocol.
+type pulseServer struct {
+	proto.Client
+	conn   net.Conn
+	stream atomic.Pointer[pulseCard] // a connection carries one at most
+}
+
+// dialPulse looks for the server where libpulse does. The library's own Connect
+// knows fewer places, and panics if the server ends during the greeting.
+func dialPulse() (*pulseServer, error) {
+	var errs []error
+	for _, address := range pulseAddresses() {
+		network, address := splitPulseAddress(address)
+		conn, err := net.DialTimeout(network, address, pulsePatience)
+		if err == nil {
+			s := &pulseServer{conn: conn}
+			if err = s.greet(); err == nil {
+				return s, nil
+			}
+			s.close()
+		}
+		errs = append(errs, err)
+	}
+	return nil, errors.Join(errs...)
+}
+
+func pulseAddresses() []string {
+	if named := strings.Fields(cmp.Or(os.Getenv("PULSE_SERVER"), pulseSetting("default-server"))); len(named) > 0 {
+		return named
+	}
+	machine, _ := os.ReadFile("/etc/machine-id") // without it, that one place is missed
+	own := filepath.Join(pulseFolder(), strings.TrimSpace(string(machine))+"-runtime")
+	if runtime := os.Getenv("XDG_RUNTIME_DIR"); runtime != "" {
+		own = filepath.Join(runtime, "pulse")
+	}
+	return []string{filepath.Join(cmp.Or(os.Getenv("PULSE_RUNTIME_PATH"), own), "native"), "/var/run/pulse/native"}
+}
+
+func splitPulseAddress(address string) (network, rest string) {
+	if _, after, forOneMachine := strings.Cut(address, "}"); forOneMachine {
+		address = after
+	}
+	if path := strings.TrimPrefix(address, "unix:"); strings.HasPrefix(path, "/") {
+		return "unix", path
+	}
+	if network, rest, _ = strings.Cut(address, ":"); !slices.Contains([]string{"tcp", "tcp4", "tcp6"}, network) {
+		network, rest = "tcp", address
+	}
+	if _, _, err := net.SplitHostPort(rest); err != nil {
+		rest = net.JoinHostPort(strings.Trim(rest, "[]"), "4713")
+	}
+	return network, rest
+}
+
+func configFolder() string {
+	return cmp.Or(os.Getenv("XDG_CONFIG_HOME"), os.Getenv("HOME")+"/.config")
+}
+
+func pulseFolder() string { return filepath.Join(configFolder(), "pulse") }
+
+// firstFile returns the content of the first file that can be read.
+func firstFile(paths ...string) []byte {
+	for _, path := range paths {
+		if content, err := os.ReadFile(path); err == nil {
+			return content
+		}
+	}
+	return nil
+}
+
+// pulseSetting looks a key up in client.conf.
+func pulseSetting(key string) string {
+	for line := range strings.Lines(string(firstFile(os.Getenv("PULSE_CLIENTCONFIG"), pulseFolder()+"/client.conf", "/etc/pulse/client.conf"))) {
+		if name, value, _ := strings.Cut(line, "="); strings.TrimSpace(name) == key {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
+}
+
+func (s *pulseServer) greet() error {
+	s.Callback = func(message any) {
+		if c := s.stream.Load(); c != nil {
+			c.handle(message)
+		}
+	}
+	s.SetTimeout(pulsePatience)
+	s.Open(&pulseWire{server: s, in: bufio.NewReader(s.conn)})
+	cookie := make([]byte, 256) // a server that knows us by our user takes any
+	copy(cookie, firstFile(os.Getenv("PULSE_COOKIE"), pulseSetting("cookie-file"), pulseFolder()+"/cookie", os.Getenv("HOME")+"/.pulse-cookie"))
+	var reply proto.AuthReply
+	if err := s.Request(&proto.Auth{Version: s.Version(), Cookie: cookie}, &reply); err != nil {
+		return err
+	}
+	s.SetVersion(reply.Version)
+	return s.Request(&proto.SetClientName{Props: proto.PropList{"application.name": proto.PropListString("mcptt")}}, &proto.SetClientNameReply{})
+}
+
+func (s *pulseServer) close() { s.conn.Close() }
+
+func (s *pulseServer) devices() (devices []Device, err error) {
+	var info proto.GetServerInfoReply
+	var sources proto.GetSourceInfoListReply
+	var sinks proto.GetSinkInfoListReply
+	if err = s.Request(&proto.GetServerInfo{}, &info); err == nil {
+		err = s.Request(&proto.GetSourceInfoList{}, &sources)
+	}
+	if err == nil {
+		err = s.Request(&proto.GetSinkInfoList{}, &sinks)
+	}
+	if err != nil {
+		return nil, pulseFault(err)
+	}
+	for _, d := range sources {
+		devices = append(devices, Device{Name: d.Device, ID: d.SourceName, Capture: true, Default: d.SourceName == info.DefaultSourceName, Backend: pulseBackend})
+	}
+	for _, d := range sinks {
+		devices = append(devices, Device{Name: d.Device, ID: d.SinkName, Default: d.SinkName == info.DefaultSinkName, Backend: pulseBackend})
+	}
+	return devices, nil
+}
+
+// rateOf returns a device's own rate.
+func (s *pulseServer) rateOf(id string, capture bool) (uint32, error) {
+	if capture {
+		var info proto.GetSourceInfoReply
+		if err := s.Request(&proto.GetSourceInfo{SourceIndex: proto.Undefined, SourceName: cmp.Or(id, "@DEFAULT_SOURCE@")}, &info); err != nil {
+			return 0, pulseFault(err)
+		}
+		return info.Rate, nil
+	}
+	var info proto.GetSinkInfoReply
+	if err := s.Request(&proto.GetSinkInfo{SinkIndex: proto.Undefined, SinkName: cmp.Or(id, "@DEFAULT_SINK@")}, &info); err != nil {
+		return 0, pulseFault(err)
+	}
+	return info.Rate, nil
+}
+
+func pulseFault(err error) error {
+	refusal, refused := errors.AsType[proto.Error](err)
+	switch {
+	case err == nil:
+		return nil
+	case !refused:
+		return errors.New("the sound server has gone, or does not answer")
+	case refusal == proto.ErrNoSuchEntity:
+		return errNoSuchDevice
+	}
+	return fmt.Errorf("the sound server refuses it (%w)", err)
+}
+
+// pulseWire stands between the library and the socket. It gives the library whole
+// commands only, since a list that is cut short makes it loop for ever. Samples
+// go past it, which spares an allocation for each packet.
+type pulseWire struct {
+	server         *pulseServer
+	in             *bufio.Reader
+	packet, unread []byte
+	unsent         []byte
+}
+
+const (
+	pulseHeader         = 20 // octets; the first four hold the length of the rest, and the next four the channel
+	pulseCommandChannel = proto.Undefined
+	pulseLongestPacket  = 16 << 20
+)
+
+func (w *pulseWire) Read(p []byte) (int, error) {
+	for len(w.unread) == 0 {
+		header, err := w.in.Peek(pulseHeader)
+		if err != nil {
+			return 0, err
+		}
+		length, channel := binary.BigEndian.Uint32(header), binary.BigEndian.Uint32(header[4:])
+		if length > pulseLongestPacket {
+			return 0, proto.ErrTooLarge
+		}
+		w.packet = slices.Grow(w.packet[:0], pulseHeader+int(length))[:pulseHeader+length]
+		if _, err := io.ReadFull(w.in, w.packet); err != nil {
+			return 0, err
+		}
+		if channel == pulseCommandChannel {
+			w.unread = w.packet
+		} else if c := w.server.stream.Load(); c != nil {
+			c.captured(w.packet[pulseHeader:])
+		}
+	}
+	n := copy(p, w.unread)
+	w.unread = w.unread[n:]
+	return n, nil
+}
+
+// Write sends whole packets, so that the server is woken once for each.
+func (w *pulseWire) Write(p []byte) (_ int, err error) {
+	w.unsent = append(w.unsent, p...)
+	if len(w.unsent) >= pulseHeader && len(w.unsent)-pulseHeader >= int(binary.BigEndian.Uint32(w.unsent)) {
+		_, err = w.server.conn.Write(w.unsent)
+		w.unsent = w.unsent[:0]
+	}
+	return len(p), err
+}
