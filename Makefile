@@ -32,6 +32,7 @@ generate:
 	go test ./internal/scenario -run 'TestScripts|TestStateDiagrams' -update
 
 bench: codecs build
+	@$(NEED) pulseaudio pulseaudio-utils
 	go run ./internal/bench daemon
 	@$(NEED) tshark
 	go run ./internal/decode/bench

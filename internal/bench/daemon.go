@@ -14,7 +14,7 @@ const presses = 50
 
 var silent = []string{"--audio-in", "none", "--audio-out", "none"}
 
-// daemonFigures measures access times and memory, without sound devices.
+// daemonFigures measures access times, memory and CPU.
 func (b *bench) daemonFigures() {
 	rows := [][]string{{"WHAT", "MEDIAN", "95TH PERCENTILE", "BOUND"}}
 	times := func(what string, values []time.Duration, bound string) {
@@ -50,9 +50,16 @@ func (b *bench) daemonFigures() {
 		})
 	}
 	b.scope(func() {
+		b.openRoom()
+		d := b.radioInRoom("alice", "microphone", "ear", plainGroup(b))
+		b.sleep(3 * time.Second)
+		b.requireHealth(d)
+		load("idle, with sound devices", d, 20*time.Second)
+	})
+	b.scope(func() {
 		d := b.startDaemon("alice", append(silent, "--group", manyGroups(1)[0])...)
 		b.sleep(3 * time.Second)
-		load("idle", d, 20*time.Second)
+		load("idle, without", d, 20*time.Second)
 	})
 	b.scope(func() {
 		groups := manyGroups(64)

@@ -47,15 +47,22 @@ func radios(flags func(*bench) []string) func(*bench) []int {
 }
 
 func (b *bench) radiosInRoom(flags ...string) (talker, listener *rig.Daemon) {
-	talker = b.startDaemon("alice", append(flags, "--audio-in", "microphone", "--audio-out", "tones")...)
-	listener = b.startDaemon("bob", append(flags, "--audio-in", "quiet.monitor", "--audio-out", "ear")...)
+	talker, listener = b.radioInRoom("alice", "microphone", "tones", flags), b.radioInRoom("bob", "quiet.monitor", "ear", flags)
 	b.sleep(2 * time.Second)
-	for _, d := range []*rig.Daemon{talker, listener} {
+	b.requireHealth(talker, listener)
+	return talker, listener
+}
+
+func (b *bench) radioInRoom(name, in, out string, flags []string) *rig.Daemon {
+	return b.startDaemon(name, append([]string{"--audio-in", in, "--audio-out", out}, flags...)...)
+}
+
+func (b *bench) requireHealth(radios ...*rig.Daemon) {
+	for _, d := range radios {
 		if health := must(d.Status(b.ctx)).Health; len(health) > 0 {
 			check(fmt.Errorf("%s: %s", d.Name, health[0].Text))
 		}
 	}
-	return talker, listener
 }
 
 func plainGroup(*bench) []string { return []string{"--group", manyGroups(1)[0]} }
