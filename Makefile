@@ -37,6 +37,7 @@ bench: codecs build
 	@$(NEED) tshark
 	go run ./internal/decode/bench
 	go test ./internal/script -run '^$$' -bench TenRadios
+	go test ./internal/audio -run '^$$' -bench Retry -benchtime 50000x
 	go test ./internal/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
 
 SEEDS := 100000

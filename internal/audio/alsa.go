@@ -23,9 +23,9 @@ func (o *alsaOpener) open(r request) (card, error) {
 		return nil, err
 	}
 	d, err := resolve(devices, setting, r.name, r.capture)
-	if last := o.lastCard.Load(); err != nil && last != nil { // "hw:1,0" or "default" may be back under another number
-		if d, err = find(devices, last.ID, r.capture); err != nil {
-			err = errNoSuchDevice
+	if last := o.lastCard.Load(); last != nil { // the card of "hw:1,0" or "default" may be back under another number
+		if again, missing := find(devices, last.ID, r.capture); missing == nil {
+			d, err = again, nil
 		}
 	}
 	var c *alsaCard
@@ -72,9 +72,11 @@ func (setting settings) defines(name string) bool {
 	return found && plugin != "" && !slices.Contains(plugins, plugin)
 }
 
+// isALSAName reports whether a name can only be meant for ALSA. A bare "hdmi" might be part of any name.
 func isALSAName(name string) bool {
-	_, err := alsaDevices()
-	return err == nil && settings(setting).defines(name)
+	devices, err := alsaDevices()
+	listed := slices.ContainsFunc(devices, func(d Device) bool { return d.ID == name })
+	return err == nil && (listed || strings.Contains(name, ":")) && settings(setting).defines(name)
 }
 
 // onCard finds a device of the card that has this number or ID.

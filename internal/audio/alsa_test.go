@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -85,7 +86,7 @@ func TestNames(t *testing.T) {
 }
 
 // useALSA gives the real library a home of its own, and no sound server. In the settings, HOME stands for that folder.
-func useALSA(t *testing.T, asoundrc string) (home string) {
+func useALSA(t testing.TB, asoundrc string) (home string) {
 	t.Helper()
 	testenv.Need(t, loadALSA())
 	home = t.TempDir()
@@ -95,7 +96,7 @@ func useALSA(t *testing.T, asoundrc string) (home string) {
 	return home
 }
 
-func writeFile(t *testing.T, path string, content []byte) {
+func writeFile(t testing.TB, path string, content []byte) {
 	t.Helper()
 	if err := os.WriteFile(path, content, 0o600); err != nil {
 		t.Fatal(err)
@@ -218,4 +219,36 @@ func TestALSANameThatIsDefinedLaterIsFound(t *testing.T) {
 		}
 		l.Run(ctx)
 	})
+}
+
+// BenchmarkRetry measures an attempt to open a card that is not there. What stays resident includes the library's own heap.
+func BenchmarkRetry(b *testing.B) {
+	useALSA(b, "")
+	resident := func() int {
+		var pages int
+		debug.FreeOSMemory()
+		statm, err := os.ReadFile("/proc/self/statm")
+		if _, scanned := fmt.Sscan(string(statm), new(int), &pages); err != nil || scanned != nil {
+			b.Fatal(err, scanned)
+		}
+		return pages * os.Getpagesize()
+	}
+	for _, name := range []string{"No such headset", "sysdefault:CARD=NoSuchCard"} {
+		b.Run(name, func(b *testing.B) {
+			open := newOpener()
+			retry := func() {
+				if _, err := open(request{name: name}); err == nil {
+					b.Fatal("it opened")
+				}
+			}
+			for range 2000 {
+				retry()
+			}
+			before := resident()
+			for b.Loop() {
+				retry()
+			}
+			b.ReportMetric(float64(resident()-before)/float64(b.N), "resident-B/op")
+		})
+	}
 }
