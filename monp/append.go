@@ -33,6 +33,13 @@ func (m *Message) AppendBinary(b []byte) ([]byte, error) {
 		}
 		b = appendLVE(append(b, ieiUserLocation), m.UserLocation)
 	}
+	if m.Type.hasEmergencies() && len(m.Emergencies) > 0 {
+		longer, err := appendEmergencies(b, m.Emergencies)
+		if err != nil {
+			return nil, &Error{len(b) - start, string(emergencies), err}
+		}
+		b = longer
+	}
 	return b, nil
 }
 
@@ -53,10 +60,14 @@ func (m *Message) appendMandatory(b []byte, e element) ([]byte, error) {
 	if !e.allows(v) {
 		return nil, ErrReservedValue
 	}
-	for i := e.octets() - 1; i >= 0; i-- {
+	return appendNumber(b, v, e.octets()), nil
+}
+
+func appendNumber(b []byte, v int64, octets int) []byte {
+	for i := octets - 1; i >= 0; i-- {
 		b = append(b, byte(v>>(8*i)))
 	}
-	return b, nil
+	return b
 }
 
 func appendLVE[T string | []byte](b []byte, value T) []byte {

@@ -21,6 +21,7 @@ const (
 	organizationName element = "Organization name"
 	sdp              element = "SDP"
 	userLocation     element = "User location"
+	emergencies      element = "Emergencies"
 	payload          element = "Carried message"
 )
 
@@ -30,6 +31,7 @@ const (
 	ieiConfirmMode   = 0x80
 	ieiProbeResponse = 0x81
 	ieiUserLocation  = 0x78
+	ieiEmergencies   = 0x7f // ours: the last of its class, which the standard fills from the first
 
 	firstOneOctetIEI = 0x80
 	firstTLVEIEI     = 0x78
@@ -79,6 +81,8 @@ var layouts = [...]struct {
 
 func (t Type) hasFlags() bool    { return t == GroupCallAnnouncement }
 func (t Type) hasLocation() bool { return t == PrivateCallSetupRequest || t == GroupEmergencyAlert }
+
+func (t Type) hasEmergencies() bool { return t == GroupCallAnnouncement || t == GroupCallEmergencyEnd }
 
 // text returns the field that holds an LV-E element, or nil for any other.
 func (m *Message) text(e element) *string {

@@ -37,6 +37,8 @@ type Message struct {
 	UserLocation  []byte // opaque; empty when absent
 
 	Payload []byte // the MCData or MCVideo message inside a carrier
+
+	Emergencies []Emergency // optional, and not the standard's
 }
 
 // Type is the message type (15.2.2).

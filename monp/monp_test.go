@@ -37,7 +37,7 @@ type vectorFields struct {
 func (f *vectorFields) message() Message {
 	return Message{
 		f.Type, f.CallID, f.CallType, f.Mode, f.Reason, f.Refresh, f.Start, f.Changed, f.Group, f.Originator, f.Sender,
-		f.ChangedBy, f.Caller, f.Callee, f.Organization, f.SDP, f.Confirm, f.Response, f.Location, f.Payload,
+		f.ChangedBy, f.Caller, f.Callee, f.Organization, f.SDP, f.Confirm, f.Response, f.Location, f.Payload, nil,
 	}
 }
 
@@ -83,6 +83,27 @@ func TestEveryCutInTheMandatoryPartFails(t *testing.T) {
 			if _, err := Parse(v.Bytes[:n]); !errors.Is(err, ErrTooShort) {
 				t.Errorf("%s cut to %d octets: %v", v.Name, n, err)
 			}
+		}
+	}
+}
+
+func TestListOfEmergencies(t *testing.T) {
+	const end, list = "\x04\x00\x07\x00\x00\x00\x01\x01\x00\x01d\x00\x01g\x00\x01o", "\x7f\x00\x11\x00\x00\x00\x01\x00\x00\x02al\x01\x00\x00\x00\x02\x01\x01b"
+	want := Message{
+		Type: GroupCallEmergencyEnd, CallID: 7, LastCallTypeChangeTime: 257, LastUserToChangeCallType: "d", GroupID: "g", OriginatingUserID: "o",
+		Emergencies: []Emergency{{"al", 256, false}, {"b", 1<<32 + 2, true}},
+	}
+	if b, err := want.AppendBinary(nil); err != nil || string(b) != end+list {
+		t.Errorf("encoded %x, %v", b, err)
+	}
+	if got, err := Parse([]byte(end + list)); err != nil || !cmp.Equal(want, got) {
+		t.Errorf("decoded %+v, %v", got, err)
+	}
+	// A list that is cut short, or has an empty or overlong ID, costs only itself.
+	want.Emergencies = nil
+	for _, broken := range []string{list[:len(list)-1], "\x7f\x00\x07\x00\x00\x00\x01\x00\x00\x00", "\x7f\x00\x08\x00\x00\x00\x01\x00\x00\x02a", "\x7f\x00\x01\x00"} {
+		if got, err := Parse([]byte(end + broken)); err != nil || !cmp.Equal(want, got) {
+			t.Errorf("%x gives %+v, %v", broken, got, err)
 		}
 	}
 }

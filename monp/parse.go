@@ -57,15 +57,19 @@ func (m *Message) parseMandatory(e element, b []byte) (size int, err error) {
 	if len(b) < e.octets() {
 		return 0, ErrTooShort
 	}
-	var v int64
-	for _, octet := range b[:e.octets()] {
-		v = v<<8 | int64(octet)
-	}
+	v := parseNumber(b[:e.octets()])
 	if !e.allows(v) {
 		return 0, ErrReservedValue
 	}
 	m.setNumber(e, v)
 	return e.octets(), nil
+}
+
+func parseNumber(b []byte) (v int64) {
+	for _, octet := range b {
+		v = v<<8 | int64(octet)
+	}
+	return v
 }
 
 func (m *Message) parseOptional(b []byte) {
@@ -93,6 +97,9 @@ func (m *Message) parseOptional(b []byte) {
 			}
 			if iei == ieiUserLocation && m.Type.hasLocation() && !located && len(value) > 0 {
 				m.UserLocation, located = bytes.Clone(value), true
+			}
+			if iei == ieiEmergencies && m.Type.hasEmergencies() && m.Emergencies == nil {
+				m.Emergencies = parseEmergencies(value)
 			}
 			b = b[2+len(value):]
 		default:

@@ -58,15 +58,16 @@ local carried = { name = "Carried message", field = field(ProtoField.bytes("monp
 local confirm_mode = field(ProtoField.bool("monp.confirm_mode", "Confirm mode indication"))
 local probe_response = field(ProtoField.bool("monp.probe_response", "Probe response"))
 local location = field(ProtoField.bytes("monp.user_location", "User location"))
+local emergency = field(ProtoField.string("monp.emergency", "Emergency of"))
 local skipped = field(ProtoField.bytes("monp.skipped", "Unknown or repeated optional element"))
 
 -- Messages by type, with their mandatory elements in wire order (15.1).
 
 local messages = {
   { "GROUP CALL PROBE", { group } },
-  { "GROUP CALL ANNOUNCEMENT", { call_id, call_type, refresh, started, changed, group, sdp, originator, changer }, flags = true },
+  { "GROUP CALL ANNOUNCEMENT", { call_id, call_type, refresh, started, changed, group, sdp, originator, changer }, flags = true, lists = true },
   { "GROUP CALL ACCEPT", { call_id, call_type, group, sender } },
-  { "GROUP CALL EMERGENCY END", { call_id, changed, changer, group, originator } },
+  { "GROUP CALL EMERGENCY END", { call_id, changed, changer, group, originator }, lists = true },
   { "GROUP CALL IMMINENT PERIL END", { call_id, changed, changer, group, originator } },
   { "GROUP CALL BROADCAST", { call_id, call_type, originator, group, sdp } },
   { "GROUP CALL BROADCAST END", { call_id, group, originator } },
@@ -147,6 +148,18 @@ local function add_mandatory(tvb, offset, element, tree)
   return value, offset + 2 + value:len()
 end
 
+-- The list of emergencies is mcptt's own element. Each has a time (5 octets), flags (1) and a counted ID.
+local function add_emergencies(list, tree)
+  local offset = 0
+  while offset + 7 < list:len() and offset + 7 + list(offset + 6, 1):uint() <= list:len() do
+    local size = 7 + list(offset + 6, 1):uint()
+    local user = size > 7 and list(offset + 7, size - 7):string(ENC_UTF_8) or ""
+    local lapsed = list(offset + 5, 1):uint() % 2 == 1 and ", lapsed" or ""
+    tree:add(emergency, list(offset, size), user):append_text(", raised at " .. tostring(list(offset, 5):uint64()) .. lapsed)
+    offset = offset + size
+  end
+end
+
 -- The first octet of an optional element gives its format, known or not (annex I.2.4).
 local function add_optional(tvb, offset, message, tree)
   local known = {}
@@ -179,6 +192,8 @@ local function add_optional(tvb, offset, message, tree)
           item:set_text("User location: " .. value:string(ENC_UTF_8))
         end
         wants_location = false
+      elseif iei == 0x7f and message.lists then
+        add_emergencies(value, tree)
       else
         tree:add(skipped, tvb(offset, size))
       end

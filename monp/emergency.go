@@ -1,0 +1,56 @@
+package monp
+
+import (
+	"math"
+	"unicode/utf8"
+)
+
+// Emergency names one raising of a group emergency. A list of them is an optional
+// IE of this project's, which other receivers skip (TS 24.379 I.2.4). In GROUP
+// CALL ANNOUNCEMENT it has the emergencies that stand, and in GROUP CALL EMERGENCY
+// END those that are ended.
+type Emergency struct {
+	UserID string // who raised it; at most 255 octets
+	Time   int64  // the last call type change time that it was raised with
+	Lapsed bool   // in an END: a timer ended it, not a user
+}
+
+// An entry is the time, flags (1 octet), the length of the ID (1 octet) and the ID.
+const (
+	emergencyHead = timeOctets + 2
+	flagLapsed    = 0x01
+)
+
+func appendEmergencies(b []byte, list []Emergency) ([]byte, error) {
+	var value []byte
+	for _, e := range list {
+		if e.UserID == "" || len(e.UserID) > math.MaxUint8 || !utf8.ValidString(e.UserID) || !lastChangeTime.allows(e.Time) {
+			return nil, ErrReservedValue
+		}
+		var flags byte
+		if e.Lapsed {
+			flags = flagLapsed
+		}
+		value = append(append(appendNumber(value, e.Time, timeOctets), flags, byte(len(e.UserID))), e.UserID...)
+	}
+	if len(value) > math.MaxUint16 {
+		return nil, ErrReservedValue
+	}
+	return appendLVE(append(b, ieiEmergencies), value), nil
+}
+
+// parseEmergencies returns nothing for a list with any broken entry.
+func parseEmergencies(value []byte) (list []Emergency) {
+	for len(value) > 0 {
+		if len(value) < emergencyHead {
+			return nil
+		}
+		end := emergencyHead + int(value[emergencyHead-1])
+		if end == emergencyHead || end > len(value) || !utf8.Valid(value[emergencyHead:end]) {
+			return nil
+		}
+		list = append(list, Emergency{string(value[emergencyHead:end]), parseNumber(value[:timeOctets]), value[timeOctets]&flagLapsed != 0})
+		value = value[end:]
+	}
+	return list
+}
