@@ -26,7 +26,7 @@ const MaxFileSize = 1 << 20
 // Safe replaces whatever could steer a terminal or break a line.
 func Safe(s string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
+		if printableASCII := r >= ' ' && r <= '~'; !printableASCII && unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
 			return utf8.RuneError
 		}
 		return r
