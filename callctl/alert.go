@@ -96,6 +96,11 @@ func (a *Alert) Users() []AlertingUser {
 	return users
 }
 
+// Lists reports whether another user is in emergency.
+func (a *Alert) Lists(userID string) bool {
+	return slices.ContainsFunc(a.users, func(u *listedUser) bool { return u.UserID == userID })
+}
+
 // Raise starts our alert, which repeats until cancelled.
 func (a *Alert) Raise() error {
 	if !a.env.allows(RaiseAlert) {

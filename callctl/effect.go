@@ -79,6 +79,7 @@ var (
 	ErrInProgress   = errors.New("a call is already in progress")
 	ErrCallLimit    = errors.New("too many calls at once")
 	ErrCallType     = errors.New("the call's type does not allow that change")
+	ErrNotRaised    = errors.New("this radio has raised no emergency in that call")
 	ErrNoAlert      = errors.New("this radio has raised no alert")
 	ErrAlertRaised  = errors.New("the alert is already raised")
 )

@@ -23,6 +23,9 @@ type GroupConfig struct {
 	// InEmergency reports whether the user has an alert raised, which makes the
 	// calls they start emergency calls. Nil means never.
 	InEmergency func() bool
+	// Neighbours returns how many members are in range, so that few of a crowd pass
+	// an emergency on. Nil means that it is not known.
+	Neighbours func() int
 }
 
 // Group is call control and call type control for one group (10.2.2, 10.2.3).
@@ -39,6 +42,15 @@ type Group struct {
 	refused refusal
 	aside   aside
 
+	emergencies            emergencies
+	raisedAt               int64 // the stamp's time of our user's latest
+	inherited              bool  // which was raised before a restart
+	warnOf                 time.Duration
+	nextLapse, nextWarning *timers.Timer
+	relays                 *repeater
+	copies                 int // of our announcement, heard since we began to relay it
+
+	quietUntil time.Duration // no periodic announcement before this
 	eager      int           // announcements still due at short intervals
 	eagerAfter time.Duration // no new run of them before this
 	probeAfter time.Duration
@@ -78,7 +90,8 @@ func NewGroup(env Env, cfg GroupConfig) *Group {
 	g.tfg1, g.tfg2, g.tfg3 = timer(g.expiredTFG1), timer(g.expiredTFG2), timer(g.expiredTFG3)
 	g.tfg4, g.tfg5, g.tfg6 = timer(g.expiredTFG4), timer(g.expiredTFG5), timer(g.expiredTFG6)
 	g.typ.repeatEnd, g.typ.lapse, g.typ.warning = timer(g.repeatEnd), timer(g.lapse), timer(g.warnOfLapse)
-	g.repeats = newRepeater(&g.env)
+	g.nextLapse, g.nextWarning = timer(g.lapseEmergency), timer(g.warnOfEmergencyLapse)
+	g.repeats, g.relays = newRepeater(&g.env), newRepeater(&g.env)
 	return g
 }
 
@@ -123,11 +136,16 @@ func (g *Group) Call(callType monp.CallType) error {
 		g.raiseTo(callType)
 		return nil
 	}
+	g.probe(callType)
+	return nil
+}
+
+// probe is the entry to S2.
+func (g *Group) probe(callType monp.CallType) {
 	g.want(callType)
 	g.sendProbe()
 	g.env.start(g.tfg3, timers.TFG3)
 	g.env.start(g.tfg1, timers.TFG1)
-	return nil
 }
 
 // Accept answers a ringing call.
@@ -177,13 +195,44 @@ func (g *Group) Receive(m *monp.Message) {
 			g.notify(NoticeConfirmed, m.SendingUserID, "")
 		}
 	case monp.GroupCallEmergencyEnd:
-		g.receiveEnd(m, monp.EmergencyGroupCall)
+		if g.env.Strict {
+			g.receiveEnd(m, monp.EmergencyGroupCall)
+		} else {
+			g.receiveEmergencyEnd(m)
+		}
 	case monp.GroupCallImminentPerilEnd:
 		g.receiveEnd(m, monp.ImminentPerilGroupCall)
 	}
 }
 
 func (g *Group) receiveAnnouncement(m *monp.Message) {
+	var news []stamp
+	var over []endedEmergency
+	if !g.env.Strict {
+		news, over = g.weigh(m)
+	}
+	if len(over) > 0 && g.emergencies.ending(stampOf(m)) != nil { // its sender has missed the END
+		m = restamped(m, g.emergencies.overriding(over[0].by))
+	}
+	g.takeAnnouncement(m, news)
+	if len(news) > 0 {
+		g.startRelay()
+	}
+	if len(over) > 0 && g.fsm.In(S3) {
+		g.typ.reminder = emergencyEnd(g.cfg.GroupID, callOf(m), over)
+		g.Reassert()
+	}
+}
+
+func restamped(m *monp.Message, s stamp) *monp.Message {
+	changed := *m
+	changed.CallType, changed.LastCallTypeChangeTime, changed.LastUserToChangeCallType = s.callType, s.time, s.user
+	return &changed
+}
+
+// takeAnnouncement is given the emergencies in it that are new to us.
+func (g *Group) takeAnnouncement(m *monp.Message, news []stamp) {
+	before := g.typ.current
 	switch g.fsm.State() {
 	case S1:
 		g.offer(callOf(m), stampOf(m), m.ConfirmMode)
@@ -192,15 +241,19 @@ func (g *Group) receiveAnnouncement(m *monp.Message) {
 		timers.Stop(g.tfg1, g.tfg3)
 		g.store(callOf(m), stampOf(m))
 		g.join(false)
-		g.raiseTo(g.wanted)
+		if g.raiseTo(g.wanted); g.inherited && g.own() != nil {
+			g.announceChange()
+		}
 	case S3:
 		g.compareAnnouncement(m)
+		g.tellOf(news, before)
 	case S4, S5: // no row, but the user must accept the call as it is by then
 		if g.call.is(m) && g.supersedes(stampOf(m)) || !g.call.is(m) && g.losesTo(m) {
 			g.storeUnjoined(callOf(m), stampOf(m))
 		}
+		g.tellOf(news, before)
 	case S6:
-		g.ignoreAnnouncement(m)
+		g.ignoreAnnouncement(m, len(news) > 0)
 	case S7:
 		g.fsm.Fire(announced)
 		g.store(callOf(m), stampOf(m))
@@ -212,11 +265,12 @@ func (g *Group) receiveAnnouncement(m *monp.Message) {
 
 // offer joins or rings for a call that another user started (10.2.2.4.3.3).
 func (g *Group) offer(call groupCall, s stamp, confirm bool) {
-	if !g.admit(s.callType) {
+	if s = g.emergencies.overriding(s); !g.admit(s.callType) {
 		if r := (refusal{call.id, s.callType}); r != g.refused {
 			g.refused = r
 			g.env.Emit(Notice{Kind: NoticeMissed, UserID: call.originator, Type: s.callType, Reason: ErrCallLimit.Error()})
 		}
+		g.forgetEmergencies()
 		return
 	}
 	g.store(call, s)
@@ -248,9 +302,15 @@ func (g *Group) expiredTFG1() {
 	g.fsm.Fire(tfg1Expired)
 	if g.fsm.In(S1) {
 		g.forget()
+		g.forgetEmergencies()
 		return
 	}
 	g.tfg3.Stop()
+	if g.keepsApart(g.wanted) {
+		g.setStamp(stamp{}) // or the new stamp would be made later than this one, which was never sent
+		g.setStamp(g.stampOwn(0, g.env.Clock.Now()+g.emergencyLimit()))
+		g.scheduleLapse()
+	}
 	g.call = groupCall{
 		id:         g.env.newCallID(),
 		originator: g.env.UserID,
@@ -268,26 +328,21 @@ func (g *Group) expiredTFG4() {
 	g.leave(reasonMissed, aside{byTimer: true})
 }
 
-func (g *Group) expiredTFG6() {
-	g.fsm.Fire(tfg6Expired)
-	g.leave(reasonTimeLimit, aside{byTimer: true, expired: true})
-}
-
 func (g *Group) store(call groupCall, s stamp) {
 	if call.id != g.call.id || call.originator != g.call.originator {
 		g.typ.ended = nil
 	}
-	g.call = call
+	g.call, s = call, g.emergencies.overriding(s)
 	g.typ.raised = g.typ.raised && s == g.typ.current
 	g.setStamp(s)
 }
 
 // storeUnjoined follows a call that we are not in, and tells the user if it rings with another type.
 func (g *Group) storeUnjoined(call groupCall, s stamp) {
-	changed := s.callType != g.typ.current.callType
+	before := g.typ.current.callType
 	g.store(call, s)
-	if changed && g.fsm.In(S4, S5) {
-		g.notify(NoticeType, s.user, "")
+	if g.typ.current.callType != before && g.fsm.In(S4, S5) {
+		g.notify(NoticeType, g.typ.current.user, "")
 	}
 }
 
@@ -299,9 +354,9 @@ func (g *Group) join(originator bool) {
 }
 
 func (g *Group) run(originator bool) {
-	g.probed, g.refused, g.eager = false, refusal{}, 0
+	g.probed, g.refused, g.eager, g.quietUntil = false, refusal{}, 0, 0
 	g.env.Emit(StartMedia{g.call.sdp, originator, g.typ.current.callType})
-	g.tfg6.Start(g.remaining(timers.TFG6, g.call.start))
+	g.restart(g.call.start)
 	g.scheduleAnnouncement()
 }
 

@@ -45,7 +45,11 @@ func (g *Group) scheduleAnnouncement() {
 	if g.call.refresh == 0 {
 		refresh = defaultRefresh
 	}
-	g.tfg2.Start(g.env.between(refresh*2/3, refresh*4/3))
+	wait := g.env.between(refresh*2/3, refresh*4/3)
+	if g.typeFSM.In(T2) {
+		wait += max(g.quietUntil-g.env.Clock.Now(), 0)
+	}
+	g.tfg2.Start(wait)
 }
 
 // announcementDone follows an announcement of ours, or an equal one from another member.
@@ -60,6 +64,7 @@ func (g *Group) announcement() monp.Message {
 		CallID: g.call.id, OriginatingUserID: g.call.originator, SDP: g.call.sdp,
 		RefreshInterval: g.call.refresh, CallStartTime: g.call.start,
 		CallType: g.typ.current.callType, LastCallTypeChangeTime: g.typ.current.time, LastUserToChangeCallType: g.typ.current.user,
+		Emergencies: g.emergencies.announced(g.env.UserID),
 	}
 }
 
@@ -70,6 +75,13 @@ func (g *Group) announceUrgently(confirm bool) {
 		m.ConfirmMode = confirm
 		g.env.send(m)
 	})
+}
+
+// announceChange announces a change of ours to the running call.
+func (g *Group) announceChange() {
+	if g.announceUrgently(false); !g.probed {
+		g.scheduleAnnouncement()
+	}
 }
 
 func (g *Group) expiredTFG2() {
@@ -98,11 +110,15 @@ func (g *Group) compareAnnouncement(m *monp.Message) {
 	case !g.call.is(m):
 		g.fsm.Fire(announcedLoser)
 		g.Reassert()
-	case m.CallStartTime == g.call.start && stampOf(m) == g.typ.current && (!g.probed || m.ProbeResponse):
+	case m.CallStartTime == g.call.start && stampOf(m) == g.typ.current && (!g.probed || m.ProbeResponse) &&
+		len(m.Emergencies) >= len(g.emergencies.announced(m.LastUserToChangeCallType)):
 		g.fsm.Fire(announcedSame)
+		g.copies++
 		g.announcementDone()
 	default:
-		g.fsm.Fire(announcedChanged)
+		if g.fsm.Fire(announcedChanged); !g.env.Strict && m.CallStartTime > g.call.start { // another member has renewed it
+			g.restart(m.CallStartTime)
+		}
 		g.compareType(stampOf(m))
 	}
 }
@@ -119,6 +135,6 @@ func (g *Group) merge(m *monp.Message) {
 	g.run(false)
 	g.notify(NoticeMerged, g.call.originator, "")
 	if before != m.CallType {
-		g.notify(NoticeType, m.LastUserToChangeCallType, "")
+		g.notify(NoticeType, g.typ.current.user, "")
 	}
 }

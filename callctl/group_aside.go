@@ -56,9 +56,9 @@ func (g *Group) HearSpeech() {
 	g.Search()
 }
 
-func (g *Group) ignoreAnnouncement(m *monp.Message) {
+func (g *Group) ignoreAnnouncement(m *monp.Message, newEmergency bool) {
 	other := !g.call.is(m)
-	news := other || rank(m.CallType) > rank(g.typ.current.callType) && g.supersedes(stampOf(m))
+	news := other || newEmergency || rank(m.CallType) > rank(g.typ.current.callType) && g.supersedes(stampOf(m))
 	if news && !g.env.Strict && (m.CallType != monp.BasicGroupCall || g.aside.byTimer) {
 		g.attend()
 		g.offer(callOf(m), stampOf(m), m.ConfirmMode)
@@ -85,4 +85,5 @@ func (g *Group) attend() {
 func (g *Group) expiredTFG5() {
 	g.fsm.Fire(tfg5Expired)
 	g.forget()
+	g.forgetEmergencies()
 }

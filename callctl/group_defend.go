@@ -9,8 +9,9 @@ import (
 )
 
 // Stamps come from each member's own clock, so one that is wrong can make an old
-// change look newer than a fresh emergency. Unless strict, this file keeps that
-// from ending it. Keeping an emergency is the safe error.
+// change look newer than a fresh one. Unless strict, this file keeps that from
+// ending an imminent peril, or an emergency whose END does not name it. Keeping
+// either is the safe error.
 
 // believableLead is how far a stamp may be ahead of the time that has passed, in seconds.
 const believableLead = 60
@@ -48,7 +49,7 @@ func (g *Group) believable(end stamp) stamp {
 func (g *Group) defend(theirs stamp) bool {
 	ours := g.typ.current
 	switch {
-	case g.env.Strict || !g.typ.raised || ours.callType == monp.BasicGroupCall:
+	case g.env.Strict || !g.typ.raised || ours.callType != monp.ImminentPerilGroupCall:
 		return false
 	case theirs.callType == ours.callType && !g.typ.overtook:
 		g.typ.overtook = true
@@ -61,9 +62,9 @@ func (g *Group) defend(theirs stamp) bool {
 	return true
 }
 
-// claim stamps the call's priority as our user's, after we have taken it from others.
+// claim stamps the call's imminent peril as our user's, after we have taken it from others.
 func (g *Group) claim() {
-	if g.typ.raised = true; !g.env.Strict && g.typ.current.callType != monp.BasicGroupCall {
+	if g.typ.raised = true; !g.env.Strict && g.typ.current.callType == monp.ImminentPerilGroupCall {
 		g.setStamp(g.nextStamp(g.typ.current.callType, g.env.UserID))
 		g.announceUrgently(false)
 	}

@@ -47,6 +47,7 @@ const (
 	tfg4Expired      = "TFG4"
 	tfg5Expired      = "TFG5"
 	tfg6Expired      = "TFG6"
+	tfg6Renews       = "TFG6, call renewed"
 )
 
 var groupTable = statetable.Define("group", "Group call (TS 24.379 10.2.2)",
@@ -70,6 +71,7 @@ var groupTable = statetable.Define("group", "Group call (TS 24.379 10.2.2)",
 	on(S3, announcedLoser, S3, "10.2.2.4.6.1"),
 	on(S3, userReleases, S6, "10.2.2.4.5.1"),
 	on(S3, tfg6Expired, S6, "10.2.2.4.5.9"),
+	on(S3, tfg6Renews, S3, ""),
 
 	on(S4, userAccepts, S3, "10.2.2.4.3.5"),
 	on(S4, userRejects, S6, "10.2.2.4.3.7"),
@@ -103,6 +105,8 @@ const (
 	heardBasic       = "ANNOUNCEMENT, now basic"
 	heardPeril       = "ANNOUNCEMENT, now imminent peril"
 	heardStamp       = "ANNOUNCEMENT, same type, later change"
+	heardAnother     = "ANNOUNCEMENT, another emergency"
+	oneOfSeveralEnds = "one of several emergencies ends"
 	mergedEmergency  = "merge into emergency call"
 	mergedBasic      = "merge into basic call"
 	mergedPeril      = "merge into imminent peril call"
@@ -130,6 +134,10 @@ var groupTypeTable = statetable.Define("group_type", "Group call type (TS 24.379
 	on(T1, gotEmergencyEnd, T2, "10.2.3.4.8.3"),
 	on(T1, tfg13Expired, T2, "10.2.3.4.8.8"),
 	on(T1, mergedEmergency, T1, "10.2.3.4.9"),
+	on(T1, userEmergency, T1, ""),
+	on(T1, heardAnother, T1, ""),
+	on(T1, oneOfSeveralEnds, T1, ""),
+	on(T1, tfg11Expired, T1, ""),
 	on(T1, groupCallIsLeft, T0, "10.2.3.4.10"),
 
 	on(T2, userEmergency, T1, "10.2.3.4.7.1"),

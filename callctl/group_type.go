@@ -35,9 +35,9 @@ type typeControl struct {
 	overtook bool    // and has since stamped it again over another user's stamp
 	ended    []stamp // priorities known to be over, which stragglers may still announce
 
-	ending   monp.CallType // whose END is being repeated
+	ending   *monp.Message // the END that is being repeated
 	ends     int           // CFG11 or CFG12
-	reminder *priority     // whose END a straggler needs
+	reminder *monp.Message // the END that a straggler needs
 
 	repeatEnd *timers.Timer // TFG11 or TFG12
 	lapse     *timers.Timer // TFG13 or TFG14
@@ -97,29 +97,34 @@ func (g *Group) chooseType(asked monp.CallType) (monp.CallType, error) {
 func (g *Group) want(callType monp.CallType) {
 	g.typeFSM.Fire(typeChosen)
 	g.wanted, g.typ.raised, g.typ.overtook = callType, true, false
-	g.setStamp(stamp{callType, g.wallSeconds(), g.env.UserID})
+	g.setStamp(g.emergencies.overriding(stamp{callType, g.wallSeconds(), g.env.UserID}))
 }
 
 // raiseTo upgrades a call that we joined while asking for a higher type, which
 // in the standard silently becomes the lower one.
 func (g *Group) raiseTo(callType monp.CallType) {
-	if callType == g.typ.current.callType {
+	switch found := g.typ.current.callType; {
+	case callType == found && g.keepsApart(found):
+		g.raise()
+	case callType == found:
 		g.claim()
-	}
-	if rank(callType) <= rank(g.typ.current.callType) {
-		return
-	}
-	if err := g.Upgrade(callType); err != nil {
-		g.notify(NoticeTypeRefused, "", err.Error())
+	case rank(callType) > rank(found):
+		if err := g.Upgrade(callType); err != nil {
+			g.notify(NoticeTypeRefused, "", err.Error())
+		}
 	}
 }
 
-// Upgrade raises the call to emergency or imminent peril (10.2.3.4.7.1).
+// Upgrade raises the call to emergency or imminent peril (10.2.3.4.7.1). Unless
+// strict, it raises a new emergency also in a call that already is one.
 func (g *Group) Upgrade(callType monp.CallType) error {
 	p := priorities[callType]
 	switch {
 	case !g.fsm.In(S3):
 		return ErrNoCall
+	case g.keepsApart(callType) && (g.env.allows(p.upgrade) || g.typeFSM.In(T1) && g.env.allows(p.start)):
+		g.raise()
+		return nil
 	case p == nil || rank(callType) <= rank(g.typ.current.callType):
 		return ErrCallType
 	case !g.env.allows(p.upgrade):
@@ -127,56 +132,75 @@ func (g *Group) Upgrade(callType monp.CallType) error {
 	}
 	g.changeType(p.upgraded, g.nextStamp(callType, g.env.UserID), "")
 	g.typ.raised = true
-	g.announceUrgently(false)
-	if !g.probed {
-		g.scheduleAnnouncement()
-	}
+	g.announceChange()
 	return nil
 }
 
 // Downgrade ends the emergency or imminent peril (10.2.3.4.8.1, 10.2.3.4.8.4).
+// Unless strict, that is every emergency that we know of, or only our user's own
+// if they may not end another's.
 func (g *Group) Downgrade() error {
 	ending := g.typ.current.callType
 	p := priorities[ending]
 	switch {
+	case g.own() != nil && (!g.fsm.In(S3) || !g.env.allows(CancelEmergency)):
+		return g.Withdraw()
 	case !g.fsm.In(S3):
 		return ErrNoCall
 	case p == nil:
 		return ErrCallType
-	case !g.typ.raised && !g.env.allows(p.cancel):
+	case (!g.typ.raised || g.keepsApart(ending)) && !g.env.allows(p.cancel):
 		return fmt.Errorf("%w to end another user's %s", ErrNotPermitted, p.name)
+	case g.keepsApart(ending):
+		g.endEmergencies(g.emergencies.standing...)
+		return nil
 	}
 	g.changeType(userDowngrades, g.believable(g.nextStamp(monp.BasicGroupCall, g.env.UserID)), "")
-	g.typ.ending, g.typ.ends = ending, 0
-	g.sendCountedEnd()
+	g.startEnding(endMessage(p.end, g.cfg.GroupID, g.call, g.typ.current))
 	return nil
 }
 
+func (g *Group) startEnding(end *monp.Message) {
+	g.typ.ending, g.typ.ends = end, 0
+	g.sendCountedEnd()
+}
+
+// endingPriority returns the priority whose END is being repeated.
+func (g *Group) endingPriority() *priority {
+	if g.typ.ending.Type == monp.GroupCallEmergencyEnd {
+		return priorities[monp.EmergencyGroupCall]
+	}
+	return priorities[monp.ImminentPerilGroupCall]
+}
+
 func (g *Group) repeatEnd() {
-	g.typeFSM.Fire(priorities[g.typ.ending].repeatExpired)
+	g.typeFSM.Fire(g.endingPriority().repeatExpired)
 	g.sendCountedEnd()
 }
 
 func (g *Group) sendCountedEnd() {
-	p := priorities[g.typ.ending]
-	g.sendEnd(p)
+	p := g.endingPriority()
+	g.env.send(*g.typ.ending)
 	if g.typ.ends++; g.typ.ends < g.env.Timers.Limit(p.ends) {
 		g.env.start(g.typ.repeatEnd, p.repeat)
 	}
 }
 
-func (g *Group) sendEnd(p *priority) {
-	g.env.send(monp.Message{
-		Type: p.end, GroupID: g.cfg.GroupID, CallID: g.call.id, OriginatingUserID: g.call.originator,
-		LastCallTypeChangeTime: g.typ.current.time, LastUserToChangeCallType: g.typ.current.user,
-	})
+func endMessage(t monp.Type, groupID string, call groupCall, by stamp) *monp.Message {
+	return &monp.Message{
+		Type: t, GroupID: groupID, CallID: call.id, OriginatingUserID: call.originator,
+		LastCallTypeChangeTime: by.time, LastUserToChangeCallType: by.user,
+	}
+}
+
+func endStamp(m *monp.Message) stamp {
+	return stamp{monp.BasicGroupCall, m.LastCallTypeChangeTime, m.LastUserToChangeCallType}
 }
 
 // receiveEnd checks more than the state, which is all that 10.2.3.4.8.3 does: a
 // repeat of an old END, or another call's, must not cancel a fresh emergency.
 func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
-	ours, theirs := g.typ.current, stampOf(m)
-	theirs.callType = monp.BasicGroupCall
+	ours, theirs := g.typ.current, endStamp(m)
 	switch {
 	case !g.call.is(m):
 	case theirs == ours:
@@ -220,6 +244,10 @@ func (g *Group) isOver(s stamp) bool {
 func (g *Group) compareType(theirs stamp) {
 	switch {
 	case theirs == g.typ.current:
+	case len(g.emergencies.standing) > 0:
+		if g.follow(heardEmergency, stamp{}, ""); theirs != g.typ.current {
+			g.Reassert()
+		}
 	case !g.supersedes(theirs):
 		g.correct(theirs)
 	case g.defend(theirs):
@@ -236,14 +264,14 @@ func (g *Group) compareType(theirs stamp) {
 func (g *Group) correct(theirs stamp) {
 	g.Reassert()
 	if !g.env.Strict && rank(theirs.callType) > rank(g.typ.current.callType) && g.isOver(theirs) {
-		g.typ.reminder = priorities[theirs.callType]
+		g.typ.reminder = endMessage(priorities[theirs.callType].end, g.cfg.GroupID, g.call, g.typ.current)
 	}
 }
 
 // remind sends that END with our announcement, so that a few members send it and not all.
 func (g *Group) remind() {
 	if g.typ.reminder != nil {
-		g.sendEnd(g.typ.reminder)
+		g.env.send(*g.typ.reminder)
 		g.typ.reminder = nil
 	}
 }
@@ -272,12 +300,12 @@ func (g *Group) remember(s stamp) {
 // enterType takes the stored type of a call that we are joining.
 func (g *Group) enterType(events typeEvents) {
 	g.typeFSM.Fire(events[rank(g.typ.current.callType)-1])
-	g.startLapse(func(limit timers.Name) time.Duration { return g.remaining(limit, g.typ.current.time) })
+	g.startLapse(func(limit timers.Name) time.Duration { return g.remaining(limit, g.typ.current.time, g.env.Strict) })
 }
 
 func (g *Group) startLapse(duration func(timers.Name) time.Duration) {
 	timers.Stop(g.typ.repeatEnd, g.typ.lapse, g.typ.warning)
-	if p := priorities[g.typ.current.callType]; p != nil {
+	if p := priorities[g.typ.current.callType]; p != nil && !g.keepsApart(g.typ.current.callType) {
 		d := duration(p.lapse)
 		g.typ.lapse.Start(d)
 		g.typ.warning.Start(d - min(lapseWarning, d/2))
@@ -286,12 +314,12 @@ func (g *Group) startLapse(duration func(timers.Name) time.Duration) {
 
 // remaining returns what is left of a limit that began at a peer's wall-clock time
 // (10.2.2.4.1.2, 10.2.3.4.1). Boards have no real-time clock, and subtracting a
-// wrong age would end an emergency for everyone. So only a strict radio whose
-// clock is synchronised subtracts, and only an age that makes sense.
-func (g *Group) remaining(limit timers.Name, since int64) time.Duration {
+// wrong age would end an emergency for everyone. So it is subtracted only if asked,
+// by a synchronised clock, and if it makes sense.
+func (g *Group) remaining(limit timers.Name, since int64, subtract bool) time.Duration {
 	full := g.env.Timers.Duration(limit)
 	age := g.wallSeconds() - since
-	if g.env.Strict && g.env.Clock.Synchronised() && age >= 0 && age < int64(full/time.Second) {
+	if subtract && g.env.Clock.Synchronised() && age >= 0 && age < int64(full/time.Second) {
 		return full - time.Duration(age)*time.Second
 	}
 	return full

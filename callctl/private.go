@@ -51,6 +51,8 @@ type Private struct {
 	call     privateCall
 	endedIDs []uint16 // of the last calls, until TFP7 runs out
 
+	cancelledAt, remindedAt time.Duration // when we last heard an EMERGENCY CANCEL, and repeated a RELEASE
+
 	cfp1, cfp3, cfp4, cfp6                               int
 	tfp1, tfp2, tfp3, tfp4, tfp5, tfp6, tfp7, tfp8, tfp9 *timers.Timer
 	endWarning, lapseWarning, redial                     *timers.Timer
@@ -65,24 +67,35 @@ type privateCall struct {
 	ours, theirs   string // session descriptions
 	keysErr        error  // to be reported when the user accepts
 
-	rang       bool
-	raised     bool          // our user made it an emergency
-	upgrading  bool          // our upgrade has been sent
-	before     [2]string     // caller and callee before that upgrade
-	crossed    *monp.Message // the peer's own SETUP, which lost to ours
-	upgradeDue bool          // our emergency call gave way to this ordinary one
-	redialled  bool
-	endReason  string // in P3
+	rang        bool
+	raised      bool          // our user made it an emergency
+	peerRaised  bool          // and so may the peer's have
+	peerAskedAt time.Duration // when we last heard the peer's request for that
+	renewing    bool          // our upgrade found it an emergency already
+	replaces    *monp.Message // the RELEASE of the call that this one sets up again
+	unreleased  bool          // the peer has not acknowledged our RELEASE
+	upgrading   bool          // our upgrade has been sent
+	before      [2]string     // caller and callee before that upgrade
+	crossed     *monp.Message // the peer's own SETUP, which lost to ours
+	upgradeDue  bool          // our emergency call gave way to this one
+	redialled   bool
+	endReason   string // in P3
 }
 
 const (
 	endWarning     = 10 * time.Second
 	endedCallsKept = 4
+
+	// persistence is how long the messages of an emergency are repeated, unless strict.
+	// The standard's three tries all fail in one of eight calls at 30 % loss.
+	persistence = 2 * time.Second
+	// reminderGap is the least time between two RELEASEs to a peer who talks on.
+	reminderGap = 200 * time.Millisecond
 )
 
 // NewPrivate returns a peer's machines in P0 and Q0.
 func NewPrivate(env Env, cfg PrivateConfig) *Private {
-	p := &Private{env: env, cfg: cfg}
+	p := &Private{env: env, cfg: cfg, cancelledAt: -persistence}
 	p.fsm, p.typeFSM = p.env.machine(privateTable), p.env.machine(privateTypeTable)
 	timer := env.Clock.NewTimer
 	p.tfp1, p.tfp2, p.tfp3 = timer(p.expiredTFP1), timer(p.expiredTFP2), timer(p.expiredTFP3)
@@ -97,6 +110,11 @@ func NewPrivate(env Env, cfg PrivateConfig) *Private {
 // Info returns the state of the call.
 func (p *Private) Info() Info {
 	return Info{p.fsm.State(), p.typeFSM.State(), p.call.id, p.call.callType, p.call.originator}
+}
+
+// Raised reports whether the call is an emergency that the user raised.
+func (p *Private) Raised(userID string) bool {
+	return p.fsm.In(P2, P4, P5) && (userID == p.env.UserID && p.call.raised || userID == p.cfg.PeerID && p.call.peerRaised)
 }
 
 // Ringing reports whether the call waits for our user.
@@ -128,12 +146,15 @@ func (p *Private) Receive(m *monp.Message) {
 	case monp.PrivateCallReject:
 		p.receiveReject(m)
 	case monp.PrivateCallAcceptAck:
-		p.HearSpeech()
+		p.confirm()
 	case monp.PrivateCallRelease:
 		p.receiveRelease()
 	case monp.PrivateCallReleaseAck:
 		if p.fsm.Fire(gotReleaseAck) {
 			p.end(p.call.endReason, false)
+		} else if p.call.unreleased {
+			p.call.unreleased = false
+			p.env.start(p.tfp7, timers.TFP7)
 		}
 	case monp.PrivateEmergencyCallCancel:
 		p.receiveCancel()
@@ -184,6 +205,39 @@ func (p *Private) expiredTFP3() {
 	}
 	p.fsm.Fire(tfp3Limit)
 	p.end(p.call.endReason, false)
+	p.rememberUnreleased()
+}
+
+// rememberUnreleased stays in P1 for as long as the peer could talk on into the call without a new press.
+func (p *Private) rememberUnreleased() {
+	if !p.env.Strict {
+		p.call.unreleased = true
+		p.tfp7.Start(p.tfp7.Remaining() + p.env.Timers.Duration(timers.T206) + p.env.Timers.Duration(timers.T207))
+	}
+}
+
+// HearSpeech tells the machine of RTP from the peer outside an established call. It
+// confirms our ACCEPT as well as its ACK does (11.2.2.4.3.4). Unless strict, a
+// peer who has missed the call's end is told again.
+func (p *Private) HearSpeech() {
+	if now := p.env.Clock.Now(); p.call.unreleased && now-p.remindedAt >= reminderGap && p.fsm.Fire(speechAfterEnd) {
+		p.remindedAt = now
+		p.send(monp.PrivateCallRelease)
+	}
+	p.confirm()
+}
+
+// Reassure shows the peer that we are still in the call, by a message that changes
+// nothing there. It is for a call without floor control in which we send no speech.
+func (p *Private) Reassure() {
+	if !p.env.Strict && p.fsm.In(P4) {
+		p.send(monp.PrivateCallAcceptAck)
+	}
+}
+
+// mayRepeat reports whether a message that has been sent so often is due again.
+func (p *Private) mayRepeat(sent int, counter timers.Counter, timer timers.Name, urgent bool) bool {
+	return sent < p.env.Timers.Limit(counter) || urgent && !p.env.Strict && time.Duration(sent)*p.env.Timers.Duration(timer) < persistence
 }
 
 func (p *Private) receiveRelease() {
@@ -205,6 +259,8 @@ func (p *Private) receiveRelease() {
 // establish is the entry to P4.
 func (p *Private) establish(originator bool) {
 	timers.Stop(p.tfp1, p.tfp4, p.tfp9, p.redial)
+	p.call.replaces = nil
+	p.limitCall(p.env.Timers.Duration(timers.TFP5))
 	if p.call.callType == monp.EmergencyPrivateCall {
 		p.typeFSM.Fire(setUpEmergency)
 		p.startTFP8()
@@ -212,13 +268,15 @@ func (p *Private) establish(originator bool) {
 		p.typeFSM.Fire(setUpOrdinary)
 	}
 	p.env.Emit(StartMedia{p.call.theirs, originator, p.call.callType})
-	limit := p.env.Timers.Duration(timers.TFP5)
-	p.tfp5.Start(limit)
-	p.endWarning.Start(limit - min(endWarning, limit/2))
 	p.notify(NoticeEstablished, p.call.originator, "")
 	if p.call.upgradeDue {
-		_ = p.Upgrade() // the call is ordinary, and the user was permitted an emergency
+		_ = p.Upgrade() // the user was permitted an emergency
 	}
+}
+
+func (p *Private) limitCall(limit time.Duration) {
+	p.tfp5.Start(limit)
+	p.endWarning.Start(limit - min(endWarning, limit/2))
 }
 
 func (p *Private) expiredTFP5() { p.fail(tfp5Expired, reasonTimeLimit) }
@@ -226,10 +284,14 @@ func (p *Private) expiredTFP5() { p.fail(tfp5Expired, reasonTimeLimit) }
 // fail ends the call on a timer. The standard sends nothing, and leaves the peer
 // ringing or in a dead call; unless strict, one RELEASE tells it.
 func (p *Private) fail(event, reason string) {
+	established := p.fsm.In(P4)
 	p.fsm.Fire(event)
 	p.end(reason, false)
 	if !p.env.Strict {
 		p.send(monp.PrivateCallRelease)
+	}
+	if established {
+		p.rememberUnreleased()
 	}
 }
 

@@ -19,7 +19,7 @@ func (p *Private) receiveSetup(m *monp.Message) {
 	case same && p.tfp4.Running() && m.CallType > p.call.callType && !p.env.Strict:
 		// An upgrade proves that the caller has our ACCEPT, and it would take a
 		// repeat of that for our answer to the upgrade.
-		p.HearSpeech()
+		p.confirm()
 		p.receiveUpgrade(m)
 	case same && p.fsm.In(P5):
 		if p.Ringing() && !p.env.Strict && p.fsm.Fire(setupRepeated) { // our RINGING may be lost
@@ -30,9 +30,11 @@ func (p *Private) receiveSetup(m *monp.Message) {
 		p.offer(m, false)
 	case p.env.Strict:
 	case !p.fsm.In(P2): // the peer has restarted, and no longer knows the old call
+		raised := p.Raised(p.env.UserID)
 		p.fsm.Fire(setupSupersedes)
 		p.end("replaced by a new call", true)
 		p.offer(m, false)
+		p.call.upgradeDue = raised
 	case p.yieldsTo(m):
 		p.takeOver(m)
 	default:
@@ -54,17 +56,18 @@ func (p *Private) yieldsTo(m *monp.Message) bool {
 
 // takeOver drops our own call for the peer's, and answers it at once: our user wants this call.
 func (p *Private) takeOver(m *monp.Message) {
-	ours := p.call.callType
+	raised := p.call.raised
 	p.fsm.Fire(setupSupersedes)
 	p.endQuietly()
 	p.offer(m, true)
-	p.call.upgradeDue = ours > m.CallType
+	p.call.upgradeDue = raised
 }
 
 func (p *Private) offer(m *monp.Message, wanted bool) {
 	call := privateCall{
 		id: m.CallID, caller: m.CallerID, callee: m.CalleeID, originator: m.CallerID,
 		mode: m.CommencementMode, callType: m.CallType, theirs: m.SDP,
+		peerRaised: m.CallType == monp.EmergencyPrivateCall, peerAskedAt: p.env.Clock.Now(),
 	}
 	automatic := wanted || call.mode == monp.Automatic
 	call.ours, call.keysErr = p.cfg.Negotiator.Answer(m.SDP)
@@ -171,7 +174,7 @@ func (p *Private) sendAccept() {
 }
 
 func (p *Private) expiredTFP4() {
-	if p.cfp4 < p.env.Timers.Limit(timers.CFP4) {
+	if p.mayRepeat(p.cfp4, timers.CFP4, timers.TFP4, p.call.peerRaised || p.call.upgradeDue) {
 		p.fsm.Fire(tfp4Repeat)
 		p.repeatAnswer()
 		return
@@ -179,9 +182,8 @@ func (p *Private) expiredTFP4() {
 	p.fail(tfp4Limit, "no response")
 }
 
-// HearSpeech tells the machine of RTP from the caller, which confirms our ACCEPT
-// as well as its ACK does (11.2.2.4.3.4).
-func (p *Private) HearSpeech() {
+// confirm takes proof that the caller has our ACCEPT.
+func (p *Private) confirm() {
 	if p.tfp4.Running() && p.fsm.Fire(gotAcceptAck) {
 		p.establish(false)
 	}

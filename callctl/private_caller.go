@@ -41,6 +41,28 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 	return nil
 }
 
+// SetUpAgain replaces an established call that the peer no longer seems to be in by
+// a new one. The user is told only of the outcome. It is not for a strict radio.
+func (p *Private) SetUpAgain() error {
+	release, callType, mode := p.message(monp.PrivateCallRelease), monp.PrivateCall, monp.Automatic
+	if p.call.raised {
+		callType = monp.EmergencyPrivateCall
+	}
+	if !p.env.allows(AutomaticCommencement) {
+		mode = monp.Manual
+	}
+	switch {
+	case p.env.Strict || !p.env.allows(StartPrivate) || mode == monp.Manual && !p.env.allows(ManualCommencement):
+		return fmt.Errorf("%w to make private calls", ErrNotPermitted)
+	case !p.fsm.Fire(peerIsSilent):
+		return ErrNoCall
+	}
+	p.endQuietly()
+	p.dial(callType, mode)
+	p.call.replaces = &release
+	return nil
+}
+
 func (p *Private) dial(callType monp.CallType, mode monp.CommencementMode) {
 	id := p.env.newCallID()
 	for slices.Contains(p.endedIDs, id) {
@@ -71,12 +93,17 @@ func (p *Private) sendSetup() {
 }
 
 func (p *Private) expiredTFP1() {
-	more := p.cfp1 < p.env.Timers.Limit(timers.CFP1)
+	urgent := (p.call.raised || p.call.replaces != nil) && (p.fsm.In(P4) || !p.call.rang && (p.call.crossed == nil || p.call.redialled))
+	more := p.mayRepeat(p.cfp1, timers.CFP1, timers.TFP1, urgent)
 	switch {
 	case p.fsm.In(P4):
 		p.upgradeUnanswered(more)
 	case more:
 		p.fsm.Fire(tfp1Repeat)
+		// A standard peer takes no new call until the old one is released. Ours does, and keeps its emergency.
+		if old := p.call.replaces; old != nil && time.Duration(p.cfp1)*p.env.Timers.Duration(timers.TFP1) >= persistence/2 {
+			p.env.send(*old)
+		}
 		p.sendSetup()
 	case p.call.crossed != nil && !p.call.rang && !p.call.redialled:
 		p.uncross()

@@ -33,6 +33,8 @@ const (
 	gotReject        = "REJECT"
 	gotRelease       = "RELEASE"
 	gotReleaseAck    = "RELEASE ACK"
+	peerIsSilent     = "peer does not answer"
+	speechAfterEnd   = "RTP, RELEASE unacknowledged"
 	acceptInsecure   = "user accepts, keys fail"
 	tfp1Repeat       = "TFP1"
 	tfp1Limit        = "TFP1, CFP1 reached"
@@ -64,6 +66,7 @@ var privateTable = statetable.Define("private", "Private call (TS 24.379 11.2.2)
 	on(P1, setupManual, P5, "11.2.2.4.4.1"),
 	on(P1, gotRelease, P1, "11.2.2.4.4.8"),
 	on(P1, tfp7Expired, P0, "11.2.2.4.5.7"),
+	on(P1, speechAfterEnd, P1, ""),
 
 	on(P2, tfp1Repeat, P2, "11.2.2.4.2.2"),
 	on(P2, gotRinging, P2, "11.2.2.4.2.3"),
@@ -89,6 +92,7 @@ var privateTable = statetable.Define("private", "Private call (TS 24.379 11.2.2)
 	on(P4, tfp6Limit, P1, "11.2.2.4.5.9"),
 	on(P4, gotAccept, P4, ""),
 	on(P4, setupSupersedes, P1, ""),
+	on(P4, peerIsSilent, P1, ""),
 
 	on(P5, tfp4Repeat, P5, "11.2.2.4.3.3, .4.4"),
 	on(P5, gotAcceptAck, P4, "11.2.2.4.3.4, .4.5"),
@@ -109,6 +113,7 @@ const (
 	gotUselessUpgrade  = "SETUP, emergency, no media"
 	gotEmergencyCancel = "EMERGENCY CANCEL"
 	gotCancelAck       = "EMERGENCY CANCEL ACK"
+	upgradeGivenUp     = "upgrade unanswered"
 	callEnds           = "call released"
 )
 
@@ -135,5 +140,7 @@ var privateTypeTable = statetable.Define("private_type", "Private call type (TS 
 	on(Q2, userDowngrades, Q1, "11.2.3.4.6.1"),
 	on(Q2, gotEmergencyCancel, Q1, "11.2.3.4.6.5"),
 	on(Q2, tfp8Expired, Q1, "11.2.3.4.6A"),
+	on(Q2, userEmergency, Q2, ""),
+	on(Q2, upgradeGivenUp, Q1, ""),
 	on(Q2, callEnds, Q0, "11.2.3.4.7"),
 )

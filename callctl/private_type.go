@@ -9,17 +9,20 @@ import (
 
 // This file is private call type control in a running call (11.2.3.4.5, 11.2.3.4.6).
 
-// Upgrade makes the call an emergency. If the peer never answers, the whole call ends.
+// Upgrade makes the call an emergency. When strict, the whole call ends if the peer
+// never answers. Otherwise the call stays as it was, and an emergency can be raised anew.
 func (p *Private) Upgrade() error {
 	switch {
 	case !p.fsm.In(P4):
 		return ErrNoCall
 	case !p.env.allows(PrivateEmergency):
 		return fmt.Errorf("%w to make an emergency private call", ErrNotPermitted)
-	case !p.typeFSM.Fire(userEmergency):
+	case p.env.Strict && p.typeFSM.In(Q2):
 		return ErrCallType
 	}
 	c := &p.call
+	c.renewing = p.typeFSM.In(Q2) && (c.renewing || !p.tfp1.Running())
+	p.typeFSM.Fire(userEmergency)
 	c.before = [2]string{c.caller, c.callee}
 	c.caller, c.callee, c.mode, c.upgrading, c.raised = p.env.UserID, p.cfg.PeerID, monp.Automatic, true, true
 	p.tfp6.Stop()
@@ -35,30 +38,44 @@ func (p *Private) upgradeUnanswered(more bool) {
 		p.sendSetup()
 		return
 	}
+	if !p.env.Strict {
+		p.upgradeFailed(upgradeGivenUp, "", "no response to the upgrade")
+		return
+	}
 	p.typeFSM.Fire(tfp1Limit)
 	p.fail(tfp1Limit, "no response to the upgrade; call again as an emergency")
+}
+
+// upgradeFailed leaves an emergency that was there before, or that the peer has raised meanwhile.
+func (p *Private) upgradeFailed(event, user, reason string) {
+	if !p.env.Strict && (p.call.renewing || p.call.peerRaised) {
+		if p.tfp1.Stop(); !p.tfp8.Running() {
+			p.startTFP8()
+		}
+		p.setType(monp.EmergencyPrivateCall, user, reason, nil)
+	} else if p.typeFSM.Fire(event) {
+		p.call.caller, p.call.callee = p.call.before[0], p.call.before[1]
+		p.becomeOrdinary(user, reason)
+	}
 }
 
 func (p *Private) upgradeAccepted(m *monp.Message) {
 	p.typeFSM.Fire(gotAccept)
 	p.send(monp.PrivateCallAcceptAck)
+	if !p.tfp8.Running() || p.tfp1.Running() && !p.env.Strict {
+		p.startTFP8()
+	}
 	if p.tfp1.Running() {
 		p.notify(NoticeConfirmed, p.cfg.PeerID, "")
 	}
 	p.tfp1.Stop()
-	if !p.tfp8.Running() {
-		p.startTFP8()
-	}
 	if m.SDP != p.call.theirs && p.cfg.Negotiator.Renew(m.SDP) == nil {
 		p.switchMedia(m.SDP)
 	}
 }
 
 func (p *Private) upgradeRejected(m *monp.Message) {
-	if p.typeFSM.Fire(gotReject) {
-		p.call.caller, p.call.callee = p.call.before[0], p.call.before[1]
-		p.becomeOrdinary(p.cfg.PeerID, "upgrade rejected: "+inWords(m.Reason))
-	}
+	p.upgradeFailed(gotReject, p.cfg.PeerID, "upgrade rejected: "+inWords(m.Reason))
 }
 
 func (p *Private) receiveUpgrade(m *monp.Message) {
@@ -70,11 +87,13 @@ func (p *Private) receiveUpgrade(m *monp.Message) {
 		p.sendReject(*m, monp.ReasonMediaFailure)
 		return
 	}
-	ordinary := p.typeFSM.In(Q1)
+	now := p.env.Clock.Now()
+	news := p.typeFSM.In(Q1) || !p.env.Strict && (!p.call.peerRaised || now-p.call.peerAskedAt > persistence)
+	p.call.peerRaised, p.call.peerAskedAt = true, now
 	p.typeFSM.Fire(gotUpgrade)
 	p.call.caller, p.call.callee = m.CallerID, m.CalleeID
 	p.sendAccept()
-	if ordinary {
+	if news {
 		p.tfp6.Stop()
 		p.startTFP8()
 		p.setType(monp.EmergencyPrivateCall, m.CallerID, "", m.UserLocation)
@@ -109,6 +128,19 @@ func (p *Private) Downgrade() error {
 	return nil
 }
 
+// Withdraw ends our user's own emergency. If the peer has raised one too, the call stays an emergency.
+func (p *Private) Withdraw() error {
+	switch {
+	case !p.fsm.In(P4) || !p.call.raised:
+		return ErrNotRaised
+	case !p.call.peerRaised:
+		return p.Downgrade()
+	}
+	p.call.raised = false
+	p.tfp1.Stop()
+	return nil
+}
+
 func (p *Private) sendCancel() {
 	p.send(monp.PrivateEmergencyCallCancel)
 	p.cfp6++
@@ -116,7 +148,7 @@ func (p *Private) sendCancel() {
 }
 
 func (p *Private) expiredTFP6() {
-	if p.cfp6 < p.env.Timers.Limit(timers.CFP6) {
+	if p.mayRepeat(p.cfp6, timers.CFP6, timers.TFP6, true) {
 		p.typeFSM.Fire(tfp6Repeat)
 		p.sendCancel()
 		return
@@ -126,8 +158,13 @@ func (p *Private) expiredTFP6() {
 }
 
 func (p *Private) receiveCancel() {
-	emergency := p.typeFSM.In(Q2)
-	if !p.typeFSM.Fire(gotEmergencyCancel) {
+	emergency, now := p.typeFSM.In(Q2), p.env.Clock.Now()
+	// A CANCEL names no emergency. One that crosses our upgrade, or repeats one from
+	// before it, was meant for the last. If not, the peer repeats it for longer than this.
+	if !p.env.Strict && p.call.raised && (p.tfp1.Running() || now-p.cancelledAt < persistence/2) {
+		return
+	}
+	if p.cancelledAt = now; !p.typeFSM.Fire(gotEmergencyCancel) {
 		return
 	}
 	p.send(monp.PrivateEmergencyCallCancelAck)
@@ -140,6 +177,9 @@ func (p *Private) startTFP8() {
 	limit := p.env.Timers.Duration(timers.TFP8)
 	p.tfp8.Start(limit)
 	p.lapseWarning.Start(limit - min(lapseWarning, limit/2))
+	if !p.env.Strict && p.tfp5.Remaining() < limit { // the call's own limit must not cut an emergency short
+		p.limitCall(limit)
+	}
 }
 
 func (p *Private) expiredTFP8() {
@@ -149,7 +189,7 @@ func (p *Private) expiredTFP8() {
 
 func (p *Private) becomeOrdinary(user, reason string) {
 	timers.Stop(p.tfp1, p.tfp8, p.lapseWarning)
-	p.call.raised, p.call.upgrading = false, false
+	p.call.raised, p.call.peerRaised, p.call.upgrading, p.call.renewing = false, false, false, false
 	p.setType(monp.PrivateCall, user, reason, nil)
 }
 

@@ -44,6 +44,12 @@ func (r *repeater) start(gaps []time.Duration, send func()) {
 	r.next()
 }
 
+// startAfter is start with a wait before the first time. It is not for a strict radio.
+func (r *repeater) startAfter(wait time.Duration, gaps []time.Duration, send func()) {
+	r.gaps, r.send = gaps, send
+	r.timer.Start(wait)
+}
+
 func (r *repeater) next() {
 	r.send()
 	if len(r.gaps) > 0 {

@@ -11,15 +11,20 @@ import (
 
 func (m *Machine) arbitrate() {
 	timers.Stop(m.t201, m.t203, m.t204, m.t230, m.t233)
+	m.reportedAt, m.reported = m.now(), false
 	m.current, m.candidate, m.announced = some(m.cfg.SSRC), optionalSSRC{}, optionalSSRC{}
-	m.heldType, m.rival = m.callType, rival{}
+	m.heldType, m.contest = m.callType, contest{}
 }
 
 // hold lets the user talk. T206 starts now, not with the first speech as in
 // 7.2.3.5.2, or a dead microphone would hold the floor for ever.
 func (m *Machine) hold() {
 	m.arbitrate()
-	m.start(m.t206, timers.T206)
+	if left := m.cfg.Timers.Duration(timers.T206) - m.talkedFor(); left > 0 {
+		m.t206.Start(left)
+	} else {
+		m.t207.Start(m.cfg.Timers.Duration(timers.T207) + left)
+	}
 	m.notify(NoticeGranted)
 }
 
@@ -34,6 +39,10 @@ func (m *Machine) giveUp(toNobody, toQueue string) {
 	m.fsm.Fire(toNobody)
 	m.sendRelease()
 	m.becomeSilent()
+	m.repeatReleaseSoon()
+}
+
+func (m *Machine) repeatReleaseSoon() {
 	if !m.cfg.Strict {
 		m.releasesLeft = releaseRepeats
 		m.releaseTimer.Start(releaseInterval)
@@ -115,8 +124,11 @@ func (m *Machine) receiveRequest(msg *Message) {
 	switch m.fsm.State() {
 	case PendingRequest:
 		m.receiveOutranking(msg)
-	case Silence:
-		if m.cfg.Kind == Private && m.fsm.Fire(gotPrivate) {
+	case Silence, StartStop, HasNoPermission:
+		// A peer who asks is not talking, whatever we thought. Our answer shows it that we are there.
+		answer := m.fsm.In(Silence) || !m.cfg.Strict && (!m.current.set || m.now()-m.heardAt >= stillTalking)
+		if m.cfg.Kind == Private && answer && m.fsm.Fire(gotPrivate) {
+			m.t203.Stop()
 			m.handOver(requester)
 		}
 	case PendingGranted:
@@ -137,14 +149,14 @@ func (m *Machine) judge(requester QueueEntry, indicator Indicator) {
 	switch {
 	case m.cfg.Kind == Broadcast:
 		m.deny(gotRequest, requester, CauseReceiveOnly)
-	case m.preempts(requester.Priority, indicator):
+	case m.outranks(m.theirs(requester.SSRC), m.ours()):
 		m.fsm.Fire(gotPreemption)
 		m.queue.remove(requester.UserID)
 		m.refuse(NoticeRevoked, "pre-empted")
 		m.handOver(requester)
 	case m.cfg.QueueCapacity == 0 || indicator&QueueingSupported == 0:
 		m.deny(gotRequest, requester, CauseAnotherHasPermission)
-	case m.queue.add(requester, m.cfg.QueueCapacity):
+	case m.queue.add(requester, m.cfg.QueueCapacity, m.waitsInDanger):
 		m.fsm.Fire(gotQueueable)
 		m.sendPosition(requester.SSRC, requester.UserID)
 	default:
@@ -152,34 +164,7 @@ func (m *Machine) judge(requester QueueEntry, indicator Indicator) {
 	}
 }
 
-// preempts applies 7.2.1.2: the call type first, then a strictly higher priority.
-func (m *Machine) preempts(priority uint8, indicator Indicator) bool {
-	theirs, ours := rank(indicator), rank(m.heldType)
-	if theirs != ours {
-		return theirs > ours
-	}
-	if ours == rank(EmergencyCall) && !m.cfg.CompareEmergencies {
-		return false
-	}
-	return priority > m.effective(m.cfg.UserID, m.cfg.Priority)
-}
-
-func (m *Machine) effective(user string, priority uint8) uint8 {
-	if m.cfg.Ceiling == nil {
-		return priority
-	}
-	return min(priority, m.cfg.Ceiling(user))
-}
-
-func rank(i Indicator) int {
-	switch {
-	case i&EmergencyCall != 0:
-		return 2
-	case i&ImminentPerilCall != 0:
-		return 1
-	}
-	return 0
-}
+func (m *Machine) waitsInDanger(e QueueEntry) bool { return m.theirs(e.SSRC).danger }
 
 func (m *Machine) deny(event string, requester QueueEntry, cause Cause) {
 	if m.fsm.Fire(event) && m.roster.mayAnswer(requester.SSRC, m.now()) {
@@ -215,7 +200,7 @@ func (m *Machine) inherit(entries []QueueEntry) queue {
 		if e.UserID != m.cfg.UserID {
 			e.Priority = m.effective(e.UserID, e.Priority)
 			m.roster.learn(e.SSRC, e.UserID)
-			q.add(e, m.cfg.QueueCapacity)
+			q.add(e, m.cfg.QueueCapacity, m.waitsInDanger)
 		}
 	}
 	return q

@@ -37,14 +37,15 @@ type NoticeKind uint8
 
 // The kinds of notice.
 const (
-	NoticeGranted   NoticeKind = iota + 1 // only from now on may speech be sent
-	NoticeDenied                          // the press has failed; a new request takes a new Press
-	NoticeTaken                           // someone else talks
-	NoticeIdle                            // nobody talks
-	NoticeQueued                          // we wait in the queue
-	NoticeTurn                            // press within T233 to talk
-	NoticeWarning                         // T207 of talk time is left
-	NoticeRevoked                         // we are no longer heard; see Machine.Pressed
-	NoticeInactive                        // T230 has run out
-	NoticeIrregular                       // a rival or an unannounced talker: the group may have been split
+	NoticeGranted    NoticeKind = iota + 1 // only from now on may speech be sent
+	NoticeDenied                           // the press has failed; a new request takes a new Press
+	NoticeTaken                            // someone else talks
+	NoticeIdle                             // nobody talks
+	NoticeQueued                           // we wait in the queue
+	NoticeTurn                             // press within T233 to talk
+	NoticeWarning                          // T207 of talk time is left
+	NoticeRevoked                          // we are no longer heard, and the press is over
+	NoticeInactive                         // T230 has run out
+	NoticeIrregular                        // a rival or an unannounced talker: the group may have been split
+	NoticeUnanswered                       // the peer of a private call does not answer our request; a denial follows
 )

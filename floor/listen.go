@@ -10,9 +10,21 @@ func (m *Machine) Receive(msg *Message) {
 	if !m.inUse || msg.UserID == "" && msg.QueuedUserID == "" {
 		return
 	}
+	if msg.Type == Deny && m.receiveObjection(msg) {
+		return
+	}
 	switch msg.Type {
 	case Request:
 		m.arrive(msg.Sender, msg.UserID)
+	case Taken, Granted:
+		if msg.UserID != m.cfg.UserID {
+			m.arrive(grantee(msg), msg.UserID)
+		}
+	}
+	m.roster.hear(msg, m.now())
+	m.peerHeard = true
+	switch msg.Type {
+	case Request:
 		m.receiveRequest(msg)
 	case Granted:
 		if msg.UserID == m.cfg.UserID {
@@ -34,18 +46,30 @@ func (m *Machine) Receive(msg *Message) {
 	}
 }
 
-// Speech takes the arrival of an RTP packet, and reports whether to play it.
-func (m *Machine) Speech(ssrc uint32) (play bool) {
-	state := m.fsm.State()
-	switch {
-	case !m.inUse:
+// Speech takes the arrival of an RTP packet that bears no claim, and reports whether to play it.
+func (m *Machine) Speech(ssrc uint32) (play bool) { return m.ClaimedSpeech(ssrc, 0) }
+
+// ClaimedSpeech is Speech for any packet.
+func (m *Machine) ClaimedSpeech(ssrc uint32, claim Claim) (play bool) {
+	if !m.inUse {
 		return false
+	}
+	state := m.fsm.State()
+	m.roster.hearSpeech(ssrc, claim)
+	m.peerHeard = true
+	switch {
 	case m.departed.is(ssrc) && m.now()-m.leftAt < straySpeech:
 		return true
 	case state == HasPermission:
 		m.hearRival(ssrc)
 		return false
-	case state == PendingGranted && !m.current.is(ssrc), !m.acceptable(ssrc):
+	case m.current.is(ssrc):
+	case state == PendingGranted:
+		if !m.displaces(ssrc) {
+			return false
+		}
+	case !m.acceptable(ssrc):
+		m.overhear(ssrc)
 		return false
 	}
 	if unannounced := !m.known(ssrc); m.fsm.In(StartStop, Silence, PendingGranted) {
@@ -60,7 +84,9 @@ func (m *Machine) Speech(ssrc uint32) (play bool) {
 		}
 		m.fsm.Fire(speechFromOther)
 	}
-	if m.fsm.In(PendingRequest) {
+	if m.fsm.In(PendingRequest, Queued) && m.overrides(ssrc) {
+		m.askAgain(dangerAsks)
+	} else if m.fsm.In(PendingRequest) {
 		m.c201 = 1 // T201 runs on, so requests go on being sent
 	}
 	if state == HasNoPermission {
@@ -79,21 +105,21 @@ func (m *Machine) suspectSplit(suspect bool) {
 
 func (m *Machine) receiveTaken(msg *Message) {
 	talker := grantee(msg)
-	m.arrive(talker, msg.UserID)
 	switch {
 	case m.fsm.In(HasPermission):
 		m.meetRival(talker)
+	case m.fsm.In(HasNoPermission, PendingRequest, Queued) && !m.acceptable(talker) && !m.mayTakeOver(talker):
 	case m.fsm.In(Queued):
 		m.askAgain(placeLost)
 		m.receiveTaken(msg)
 	case !m.fsm.Fire(gotTaken):
 	case m.fsm.In(PendingRequest):
-		m.yield()
+		m.yield(talker)
 		m.follow(talker)
 		m.announce(talker)
 	default:
 		timers.Stop(m.t230, m.releaseTimer)
-		if m.current.set && !m.talkerGone() && !m.current.is(talker) {
+		if m.talkerThere() && !m.current.is(talker) {
 			m.candidate = some(talker) // its first speech will take over
 			return
 		}
@@ -104,7 +130,6 @@ func (m *Machine) receiveTaken(msg *Message) {
 
 func (m *Machine) receiveOthersGrant(msg *Message) {
 	talker := grantee(msg)
-	m.arrive(talker, msg.UserID)
 	if m.fsm.In(HasPermission) && talker == msg.Sender { // another originator
 		m.meetRival(talker)
 		return
@@ -119,7 +144,7 @@ func (m *Machine) receiveOthersGrant(msg *Message) {
 	m.follow(msg.Sender)
 	m.candidate = some(talker)
 	if m.fsm.In(PendingRequest) {
-		m.yield()
+		m.yield(talker)
 	}
 	m.announce(talker)
 }
@@ -143,6 +168,7 @@ func (m *Machine) receiveRelease(msg *Message) {
 }
 
 func (m *Machine) expiredT203() {
+	m.vanished = m.current
 	if m.fsm.In(Queued) {
 		m.askAgain(t203Expired)
 	} else if m.fsm.Fire(t203Expired) {
@@ -160,17 +186,29 @@ func grantee(msg *Message) uint32 {
 
 func (m *Machine) known(ssrc uint32) bool { return m.current.is(ssrc) || m.candidate.is(ssrc) }
 
-func (m *Machine) talkerGone() bool { return m.now()-m.heardAt >= talkerSilence }
+func (m *Machine) talkerGone() bool {
+	return m.now()-m.heardAt >= max(talkerSilence, m.gap+stillTalking)
+}
+
+func (m *Machine) talkerThere() bool { return m.current.set && !m.talkerGone() }
 
 // acceptable reports whether ssrc may act as the arbitrator.
 func (m *Machine) acceptable(ssrc uint32) bool {
-	return m.known(ssrc) || !m.current.set || m.talkerGone()
+	return m.known(ssrc) || !m.talkerThere() || m.displaces(ssrc)
 }
 
 // follow takes ssrc as the arbitrator, which has just shown that it is alive.
 func (m *Machine) follow(ssrc uint32) {
 	if m.candidate.is(ssrc) {
 		m.candidate = optionalSSRC{}
+	}
+	if gap := m.now() - m.heardAt; !m.current.is(ssrc) {
+		m.gap, m.unplayed = 0, rival{}
+	} else if gap <= longestGap && !m.cfg.Strict {
+		m.gap = max(m.gap, gap)
+	}
+	if m.vanished.is(ssrc) {
+		m.vanished = optionalSSRC{}
 	}
 	m.current, m.heardAt = some(ssrc), m.now()
 	m.start(m.t203, timers.T203)

@@ -33,6 +33,15 @@ type Config struct {
 	// CompareEmergencies lets priority decide between two emergency talkers; in
 	// the standard neither pre-empts the other.
 	CompareEmergencies bool
+	// InDanger reports whether a user, who may be ours, raised the call's emergency.
+	// Unless strict, such a user outranks all who only speak in it. Nil means nobody.
+	InDanger func(userID string) bool
+	// Reports says that listeners report on speech, and that the owner calls
+	// Machine.Reported when they do. A talker without one for T203 yields to any rival.
+	Reports bool
+	// TalkedFor returns how long the present press has had the floor already, before it
+	// was interrupted. That counts towards the talk limit. Nil means never.
+	TalkedFor func() time.Duration
 	// Strict sends nothing that the standard's procedures would not.
 	Strict bool
 
@@ -45,12 +54,18 @@ type Config struct {
 // Choices of ours, where the standard leaves a real network stuck.
 const (
 	// talkerSilence without speech frees listeners whose Floor Release was lost.
+	// It is longer for a talker whose speech has had gaps, of up to longestGap.
 	talkerSilence = 350 * time.Millisecond
+	longestGap    = time.Second
 	// straySpeech is how long speech may trail its talker's Floor Release or
 	// Floor Granted, which travel on another socket.
 	straySpeech = 100 * time.Millisecond
 	// requestPatience ends a request that the talker cannot hear.
 	requestPatience = 2 * time.Second
+	// peerPatience without a sign of the peer, and a private call is in doubt.
+	peerPatience = 1200 * time.Millisecond
+
+	reasonRival = "another talker"
 
 	releaseRepeats  = 2
 	releaseInterval = 40 * time.Millisecond
@@ -64,6 +79,7 @@ type Machine struct {
 
 	callType Indicator
 	pressed  bool
+	resumed  bool // the press has had the floor before
 
 	current   optionalSSRC  // the arbitrator
 	candidate optionalSSRC  // whom it has named as its successor
@@ -71,13 +87,22 @@ type Machine struct {
 	announced optionalSSRC  // the talker that the user was last told of
 	departed  optionalSSRC  // the talker that last gave the floor up
 	leftAt    time.Duration
+	vanished  optionalSSRC  // the talker that last fell silent without giving the floor up
+	gap       time.Duration // the longest in the arbitrator's speech
 	roster    roster
-	rival     rival
+
+	contest     contest
+	unplayed    rival
+	objectAfter time.Duration
+	reportedAt  time.Duration // or when we got the floor
+	reported    bool
 
 	queue        queue
 	grant        Message // the last Floor Granted sent
 	heldType     Indicator
 	requestedAt  time.Duration
+	peerHeard    bool // since then
+	doubted      bool
 	releasesLeft int
 
 	c201, c204, c205                               int
@@ -114,8 +139,7 @@ func New(cfg Config) *Machine {
 func (m *Machine) State() State { return m.fsm.State() }
 
 // Pressed reports whether the user's press still stands. A denial or a revocation
-// ends it, so that a stuck button cannot ask again; only giving way to a rival
-// talker does not.
+// ends it, so that a stuck button cannot ask again.
 func (m *Machine) Pressed() bool { return m.pressed }
 
 // MaySend reports whether speech may be sent now.
@@ -128,6 +152,9 @@ func (m *Machine) Talker() (Talker, bool) {
 	}
 	return Talker{m.announced.ssrc, m.roster.name(m.announced.ssrc)}, m.announced.set
 }
+
+// TalkerInDanger reports whether another user has the floor, and is in danger.
+func (m *Machine) TalkerInDanger() bool { return m.announced.set && m.theirs(m.announced.ssrc).danger }
 
 // TalkTimeLeft returns the time until our talking is cut off, or zero if we do not talk.
 func (m *Machine) TalkTimeLeft() time.Duration {
@@ -219,9 +246,12 @@ func (m *Machine) refuse(kind NoticeKind, reason string) {
 	m.cfg.Emit(Notice{Kind: kind, Reason: reason})
 }
 
-// send fills in what all messages share. User ID is ours unless given.
-func (m *Machine) send(msg Message) {
+// complete fills in what all messages share. User ID is ours unless given.
+func (m *Machine) complete(msg Message) Message {
 	msg.Sender, msg.Indicator = m.cfg.SSRC, m.callType
+	if m.endangered(m.cfg.UserID) {
+		msg.Indicator |= inDanger
+	}
 	msg.Fields |= FieldUserID
 	if msg.Type != QueuePositionRequest {
 		msg.Fields |= FieldIndicator
@@ -232,7 +262,9 @@ func (m *Machine) send(msg Message) {
 	if msg.UserID == "" {
 		msg.UserID = m.cfg.UserID
 	}
-	m.cfg.Emit(Send{msg})
+	return msg
 }
+
+func (m *Machine) send(msg Message) { m.cfg.Emit(Send{m.complete(msg)}) }
 
 func (m *Machine) sendRelease() { m.send(Message{Type: Release}) }

@@ -128,7 +128,7 @@ func (i Indicator) String() string {
 		name string
 	}{
 		{NormalCall, "normal"}, {BroadcastCall, "broadcast"}, {EmergencyCall, "emergency"},
-		{ImminentPerilCall, "imminent-peril"}, {QueueingSupported, "queueing"},
+		{ImminentPerilCall, "imminent-peril"}, {QueueingSupported, "queueing"}, {inDanger, "in-danger"},
 	} {
 		if i&bit.Indicator != 0 {
 			names = append(names, bit.name)

@@ -6,7 +6,7 @@ import "slices"
 // of 255 octets, within one unfragmented datagram on any IPv6 link.
 const maxQueueOctets = 880
 
-// queue holds the waiting users by priority, then by arrival, each once.
+// queue holds the waiting users, each once: those in danger, then by priority, then by arrival.
 type queue []QueueEntry
 
 func (q queue) index(user string) int {
@@ -14,21 +14,29 @@ func (q queue) index(user string) int {
 }
 
 // add reports whether the user has a place afterwards. One who already has keeps
-// it, under the SSRC of the latest request, since a restart changes that.
-func (q *queue) add(entry QueueEntry, capacity int) bool {
+// it, under the SSRC of the latest request, since a restart changes that. A user
+// in danger takes the place of the last of the others, if there is no room.
+func (q *queue) add(entry QueueEntry, capacity int, inDanger func(QueueEntry) bool) bool {
+	danger := inDanger(entry)
 	if i := q.index(entry.UserID); i >= 0 {
-		(*q)[i].SSRC = entry.SSRC
-		return true
+		if (*q)[i].SSRC = entry.SSRC; !danger || i == 0 || inDanger((*q)[i-1]) {
+			return true
+		}
+		q.remove(entry.UserID)
 	}
 	octets, place := entry.octets(), 0
 	for _, e := range *q {
 		octets += e.octets()
-		if e.Priority >= entry.Priority {
+		if ahead := inDanger(e); ahead && !danger || ahead == danger && e.Priority >= entry.Priority {
 			place++
 		}
 	}
-	if len(*q) >= capacity || octets > maxQueueOctets {
-		return false
+	for len(*q) >= capacity || octets > maxQueueOctets {
+		last := len(*q) - 1
+		if !danger || last < place || inDanger((*q)[last]) {
+			return false
+		}
+		octets, *q = octets-(*q)[last].octets(), (*q)[:last]
 	}
 	*q = slices.Insert(*q, place, entry)
 	return true

@@ -9,16 +9,23 @@ func (m *Machine) Press() {
 	if !m.inUse || m.pressed {
 		return
 	}
-	m.pressed = true
+	m.pressed, m.resumed = true, m.talkedFor() > 0
 	switch {
 	case m.cfg.Kind == Broadcast:
 		m.refuse(NoticeDenied, CauseReceiveOnly.String())
+	case m.fsm.In(PendingGranted) && m.overrides(m.current.ssrc):
+		m.fsm.Fire(dangerAsks)
+		m.t205.Stop()
+		m.queue = nil
+		m.ask()
 	case m.fsm.Fire(pressRefused):
 		m.refuse(NoticeDenied, CauseAnotherHasPermission.String())
 	case m.t233.Running() && m.fsm.Fire(pressInTurn):
 		m.hold()
 	case m.fsm.Fire(pressed):
 		m.ask()
+	case m.fsm.In(Queued) && m.overrides(m.current.ssrc):
+		m.askAgain(dangerAsks)
 	case m.fsm.In(Queued):
 		_ = m.AskPosition() // cannot fail in this state; the answer is the outcome
 	}
@@ -67,20 +74,22 @@ func (m *Machine) sendPositionRequest() {
 
 func (m *Machine) ask() {
 	timers.Stop(m.t204, m.t230, m.t233, m.releaseTimer)
-	m.requestedAt, m.c201 = m.now(), 0
+	m.requestedAt, m.c201, m.peerHeard, m.doubted = m.now(), 0, false, false
 	m.sendRequest()
 }
 
 func (m *Machine) sendRequest() {
-	m.send(Message{Type: Request, Fields: FieldPriority, Priority: m.cfg.Priority})
+	m.send(Message{Type: Request, Fields: FieldPriority, Priority: m.priority()})
 	m.c201++
 	m.start(m.t201, timers.T201)
 }
 
 // yield starts the count of unanswered requests again, because someone else may have the floor.
-func (m *Machine) yield() {
-	m.c201 = 1
-	m.start(m.t201, timers.T201)
+func (m *Machine) yield(to uint32) {
+	if !m.overrides(to) {
+		m.c201 = 1
+		m.start(m.t201, timers.T201)
+	}
 }
 
 func (m *Machine) abandonRequest() {
@@ -89,14 +98,22 @@ func (m *Machine) abandonRequest() {
 	m.becomeSilent()
 }
 
+// expiredT201 takes the floor when nobody has objected (7.2.3.6.6). Unless strict,
+// silence does not count while a talker is there whose speech comes in bunches or
+// is being lost, nor in a private call, where it means that nobody would hear.
 func (m *Machine) expiredT201() {
+	waited := m.now() - m.requestedAt
+	opposed := !m.cfg.Strict && m.talkerThere() && !m.overrides(m.current.ssrc)
+	alone := !m.cfg.Strict && m.cfg.Kind == Private && !m.peerHeard
 	switch {
-	case m.c201 >= m.cfg.Timers.Limit(timers.C201):
+	case m.c201 >= m.cfg.Timers.Limit(timers.C201) && !opposed && !alone:
 		m.fsm.Fire(t201Limit)
 		m.send(Message{Type: Taken, Fields: FieldSSRC, SSRC: m.cfg.SSRC})
-		m.queue = nil
+		if m.queue = nil; m.current.set {
+			m.vanished = m.current
+		}
 		m.win()
-	case !m.cfg.Strict && m.now()-m.requestedAt >= requestPatience && m.current.set && !m.talkerGone():
+	case waited >= requestPatience && (opposed || alone):
 		m.fsm.Fire(unanswered)
 		m.sendRelease()
 		m.start(m.t203, timers.T203)
@@ -104,6 +121,10 @@ func (m *Machine) expiredT201() {
 	default:
 		m.fsm.Fire(t201Repeat)
 		m.sendRequest()
+		if alone && waited >= peerPatience && !m.doubted {
+			m.doubted = true
+			m.notify(NoticeUnanswered)
+		}
 	}
 }
 
@@ -121,9 +142,10 @@ func (m *Machine) win() {
 
 // receiveOutranking handles a request that meets our own (7.2.3.6.10).
 func (m *Machine) receiveOutranking(msg *Message) {
-	theirs, ours := msg.Priority, m.cfg.Priority
-	if (theirs > ours || theirs == ours && msg.Sender > m.cfg.SSRC) && m.fsm.Fire(gotOutranking) {
-		m.yield()
+	theirs := contender{precedence{danger: m.theirs(msg.Sender).danger, priority: msg.Priority}, untried, msg.Sender}
+	ours := contender{precedence{danger: m.ours().danger, priority: m.priority()}, untried, m.cfg.SSRC}
+	if theirs.prevails(ours) && m.fsm.Fire(gotOutranking) {
+		m.yield(msg.Sender)
 	}
 }
 
@@ -149,7 +171,7 @@ func (m *Machine) receiveOurGrant(msg *Message) {
 }
 
 func (m *Machine) receiveDeny(msg *Message) {
-	if msg.UserID != m.cfg.UserID || !m.acceptable(msg.Sender) || !m.fsm.Fire(gotDeny) {
+	if msg.UserID != m.cfg.UserID || !m.acceptable(msg.Sender) || m.overrides(msg.Sender) || !m.fsm.Fire(gotDeny) {
 		return
 	}
 	timers.Stop(m.t201, m.t204, m.t233)
@@ -163,7 +185,7 @@ func (m *Machine) receivePosition(msg *Message) {
 	if user == "" {
 		user = msg.UserID
 	}
-	if user != m.cfg.UserID || !m.acceptable(msg.Sender) {
+	if user != m.cfg.UserID || !m.acceptable(msg.Sender) || m.fsm.In(PendingRequest) && m.overrides(msg.Sender) {
 		return
 	}
 	if msg.QueueInfo.Position == NotQueued {

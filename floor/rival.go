@@ -1,54 +1,91 @@
 package floor
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// After lost requests or a healed partition two users can both have permission,
-// and the standard lets both talk on. Here the lower SSRC gives way and asks
-// again, so that priority still decides. The higher one gives way later, to a
-// rival that cannot hear it or does not know this rule.
+// After lost or late requests, or a healed partition, two users can both have
+// permission, and the standard lets both talk on. Here each puts a claim in its
+// speech, and the lesser gives way for the rest of that press. We also give way
+// in time to a rival that cannot hear us or does not know this rule.
 const (
+	maxRivals      = 4
 	rivalPackets   = 3
 	rivalWindow    = 500 * time.Millisecond
-	rivalPatience  = time.Second
+	rivalPatience  = time.Second            // twice that, if it is the rival who should give way
 	previousTalker = 200 * time.Millisecond // its speech may still be on the way
 )
 
+// contest is the rivals that we hear while we talk.
+type contest struct {
+	rivals   []rival
+	audience audience // ours, when it began
+}
+
+// rival is a stream of speech that is not the floor's.
 type rival struct {
-	optionalSSRC
+	ssrc        uint32
 	packets     int
 	first, last time.Duration
 }
 
-func (m *Machine) hearRival(ssrc uint32) {
+func (r *rival) gone(now time.Duration) bool { return now-r.last > rivalWindow }
+
+func (m *Machine) contested() bool {
 	now := m.now()
-	if m.departed.is(ssrc) && now-m.leftAt < previousTalker {
+	return slices.ContainsFunc(m.contest.rivals, func(r rival) bool { return !r.gone(now) })
+}
+
+// noteRival returns the rival's record, which is valid until the next call.
+func (m *Machine) noteRival(ssrc uint32) *rival {
+	now, c := m.now(), &m.contest
+	if !m.contested() {
+		if c.audience = m.audience(); m.vanished.is(ssrc) && (c.audience == unheard || !m.cfg.Reports) {
+			c.audience++
+		}
+	}
+	c.rivals = slices.DeleteFunc(c.rivals, func(r rival) bool { return r.gone(now) })
+	i := slices.IndexFunc(c.rivals, func(r rival) bool { return r.ssrc == ssrc })
+	if i < 0 {
+		i = min(len(c.rivals), maxRivals-1)
+		c.rivals = append(c.rivals[:i], rival{ssrc: ssrc, first: now})
+	}
+	c.rivals[i].last = now
+	return &c.rivals[i]
+}
+
+func (m *Machine) hearRival(ssrc uint32) {
+	if m.departed.is(ssrc) && m.now()-m.leftAt < previousTalker {
 		return
 	}
-	r := &m.rival
-	if !r.is(ssrc) || now-r.last > rivalWindow {
-		// With several rivals, keep counting the one that would make us give way.
-		if r.set && now-r.last <= rivalWindow && r.ssrc > ssrc {
-			return
-		}
-		*r = rival{optionalSSRC: some(ssrc), first: now}
+	r := m.noteRival(ssrc)
+	if r.packets++; r.packets < rivalPackets {
+		return
 	}
-	r.packets++
-	r.last = now
+	m.suspectSplit(r.packets == rivalPackets)
+	ours, theirs, patience := m.ours(), m.theirs(ssrc), rivalPatience
+	other, claimed := m.contender(ssrc)
 	switch {
-	case r.packets == rivalPackets:
-		m.meetRival(ssrc)
-	case r.packets > rivalPackets && now-r.first >= rivalPatience:
+	case ours.danger && !theirs.danger:
+		return
+	case theirs.danger && !ours.danger, claimed && other.prevails(m.asContender()):
+		patience = 0
+	case claimed || ours.danger || m.vanished.is(ssrc):
+		patience *= 2
+	}
+	if r.last-r.first >= patience {
 		m.giveWay(ssrc)
 	}
 }
 
+// meetRival takes another's word that it has the floor too.
 func (m *Machine) meetRival(ssrc uint32) {
 	m.suspectSplit(true)
-	if ssrc > m.cfg.SSRC {
+	m.noteRival(ssrc)
+	if m.theirs(ssrc).danger && !m.ours().danger {
 		m.giveWay(ssrc)
 	}
 }
@@ -58,11 +95,11 @@ func (m *Machine) giveWay(ssrc uint32) {
 		return
 	}
 	m.fsm.Fire(rivalPrevails)
-	timers.Stop(m.t206, m.t207)
+	timers.Stop(m.t206, m.t207, m.t233)
 	m.queue = nil
-	m.cfg.Emit(Notice{Kind: NoticeRevoked, Reason: "another talker"})
+	m.refuse(NoticeRevoked, reasonRival)
 	m.sendRelease()
+	m.repeatReleaseSoon()
 	m.follow(ssrc)
 	m.announce(ssrc)
-	m.ask()
 }

@@ -61,6 +61,8 @@ const (
 	t230Expired      = "T230"
 	t233Expired      = "T233"
 	t233Queue        = "T233, queue waits"
+	dangerAsks       = "our user is in danger"
+	gotObjection     = "Floor Deny from a listener"
 	placeLost        = "place in queue lost"
 )
 
@@ -75,6 +77,7 @@ var table = statetable.Define("floor", "Floor control (TS 24.380 7.2.3)",
 	on(StartStop, gotTaken, HasNoPermission, "7.2.3.2.6"),
 	on(StartStop, gotOthersGrant, HasNoPermission, "7.2.3.2.7"),
 	on(StartStop, speech, HasNoPermission, "7.2.3.2.8"),
+	on(StartStop, gotPrivate, PendingGranted, ""),
 
 	on(Silence, pressed, PendingRequest, "7.2.3.3.2"),
 	on(Silence, speech, HasNoPermission, "7.2.3.3.3"),
@@ -90,6 +93,7 @@ var table = statetable.Define("floor", "Floor control (TS 24.380 7.2.3)",
 	on(HasNoPermission, gotOthersGrant, HasNoPermission, "7.2.3.4.5"),
 	on(HasNoPermission, speechFromOther, HasNoPermission, "7.2.3.4.6"),
 	on(HasNoPermission, gotTaken, HasNoPermission, ""),
+	on(HasNoPermission, gotPrivate, PendingGranted, ""),
 	on(HasNoPermission, callReleased, StartStop, "7.2.3.9.2"),
 
 	on(HasPermission, gotWithdrawal, HasPermission, "7.2.3.5.3"),
@@ -104,7 +108,8 @@ var table = statetable.Define("floor", "Floor control (TS 24.380 7.2.3)",
 	on(HasPermission, t207Queue, PendingGranted, "7.2.3.5.10"),
 	on(HasPermission, t207Expired, Silence, "7.2.3.5.11"),
 	on(HasPermission, pressInTurn, HasPermission, ""),
-	on(HasPermission, rivalPrevails, PendingRequest, ""),
+	on(HasPermission, rivalPrevails, HasNoPermission, ""),
+	on(HasPermission, gotObjection, Silence, ""),
 	on(HasPermission, callReleased, StartStop, "7.2.3.9.2"),
 
 	on(PendingRequest, speechFromOther, PendingRequest, "7.2.3.6.2"),
@@ -131,6 +136,7 @@ var table = statetable.Define("floor", "Floor control (TS 24.380 7.2.3)",
 	on(PendingGranted, gotWithdrawal, PendingGranted, "7.2.3.7.9"),
 	on(PendingGranted, gotFromGrantee, PendingGranted, "7.2.3.7.10"),
 	on(PendingGranted, gotRequest, PendingGranted, "7.2.3.7.10"),
+	on(PendingGranted, dangerAsks, PendingRequest, ""),
 	on(PendingGranted, callReleased, StartStop, "7.2.3.9.2"),
 
 	on(Queued, speechFromOther, Queued, "7.2.3.8.2"),
@@ -146,5 +152,6 @@ var table = statetable.Define("floor", "Floor control (TS 24.380 7.2.3)",
 	on(Queued, t204Repeat, Queued, "7.2.3.8.12"),
 	on(Queued, t204Limit, Silence, "7.2.3.8.13"),
 	on(Queued, placeLost, PendingRequest, ""),
+	on(Queued, dangerAsks, PendingRequest, ""),
 	on(Queued, callReleased, StartStop, "7.2.3.9.2"),
 )

@@ -116,6 +116,8 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 	switch v.method {
 	case radio.DoCall:
 		c.Flags().BoolVar(&peril, "imminent-peril", false, "as an imminent peril call")
+	case radio.DoDowngrade:
+		c.Flags().BoolVar(&request.Own, "own", false, "end only our own emergency, and leave other users' standing")
 	case radio.DoPrivate:
 		c.Flags().BoolVar(&request.Manual, "manual", false, "ring, instead of being answered by the radio")
 		c.Flags().BoolVar(&request.Duplex, "duplex", false, "both speak at once, without floor control; always rings, and wants a headset")

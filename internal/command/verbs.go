@@ -40,7 +40,7 @@ var verbs = []verb{
 	},
 	{"select GROUP", radio.DoSelect, Groups, "Choose the group that commands and the button mean", "", "  mcptt select fire"},
 	{"upgrade emergency|imminent-peril [TARGET]", radio.DoUpgrade, targets, "Raise the type of a call", "", "  mcptt upgrade emergency ops"},
-	{"downgrade [TARGET]", radio.DoDowngrade, targets, "End the emergency or imminent peril of a call", "", "  mcptt downgrade"},
+	{"downgrade [TARGET]", radio.DoDowngrade, targets, "End the emergency or imminent peril of a call", "It ends every emergency that status shows in the call.", "  mcptt downgrade\n  mcptt downgrade --own"},
 	{
 		"ptt press [TARGET]", radio.DoPress, targets, "Press the button and leave it down",
 		"It stays down until ptt release, a refusal or the talk limit. A press with no call starts one.", "  mcptt ptt press ops",

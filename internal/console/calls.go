@@ -53,8 +53,13 @@ func (m *model) groupCall(id string) call {
 // line's default, it does not follow a talker in another group, who could start just
 // before a press and so redirect it.
 func (m *model) front() call {
+	help := m.calls(func(c call) bool { return c.Kind != radio.Broadcast && c.Target == m.status.HelpTarget })
+	if help == nil && m.status.HelpTarget != "" { // an alert needs no call
+		help = []call{{Kind: radio.Group, Target: m.status.HelpTarget}}
+	}
 	return slices.Concat(
 		m.calls(func(c call) bool { return c.Transmitting && !c.Duplex }),
+		help,
 		m.calls(func(c call) bool { return c.Ringing }),
 		m.calls(func(c call) bool { return c.Kind == radio.Private && !c.left() }),
 		[]call{m.groupCall(m.status.Selected)})[0]

@@ -68,6 +68,10 @@ func MONP(m *monp.Message) (f Fields) {
 	f.add(m.ConfirmMode, "Confirm mode indication", "present", "confirm mode")
 	f.add(m.ProbeResponse, "Probe response", "present", "probe response")
 	f.add(len(m.UserLocation) > 0, "User location", string(m.UserLocation), "with location")
+	for _, e := range m.Emergencies {
+		how := map[bool]string{true: ", lapsed"}[e.Lapsed]
+		f.add(true, "Emergency", e.UserID+", raised at "+when(e.Time)+how, "of "+ident.UserPart(e.UserID))
+	}
 	f.add(len(m.Payload) > 0, "Carried message", fmt.Sprintf("%x", m.Payload), "")
 	return f
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/discovery"
 	"github.com/mcptt-go/mcptt/internal/ident"
+	"github.com/mcptt-go/mcptt/internal/voice"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -44,6 +45,8 @@ func Speech(h *rtp.Header, codec media.Codec, frames []media.Frame) (f Fields) {
 	f.add(true, "Timestamp", strconv.FormatUint(uint64(h.Timestamp), 10), "")
 	f.add(h.Marker, "Marker", "present", "")
 	f.add(true, "Payload type", strconv.Itoa(int(h.PayloadType)), "")
+	claim := voice.ClaimOf(h)
+	f.add(claim != 0, "Claim to the floor", claim.String(), "")
 	f.add(codec != "", "Codec", string(codec), "")
 	f.add(len(frames) > 0, "Frames", strconv.Itoa(len(frames)), "")
 	if codec == media.AMRWB {

@@ -123,6 +123,11 @@ func (c *channel) receive(p *Packet, size int, from netip.Addr) {
 		m.ssrc, m.hellos = p.SSRC, LossMeter{}
 	}
 	m.heardAt, m.HeardAt, m.Address = now, now, from
+	// Two radios with one ID would take turns here, but only one that has just started is a newcomer.
+	if m.run != p.SSRC && m.run != 0 && p.Hello != nil && p.Hello.Newcomer {
+		d.cfg.Restarted(m.Neighbour)
+	}
+	m.run = p.SSRC
 	if len(p.Talking) > 0 {
 		m.talking = p.Talking[0]
 	}

@@ -5,6 +5,7 @@
 package discovery
 
 import (
+	"cmp"
 	"maps"
 	"math/rand/v2"
 	"net/netip"
@@ -30,6 +31,8 @@ type Config struct {
 	Reported func(ssrc uint32, fractionLost uint8) (ours bool)
 	Found    func(*Neighbour)
 	Lost     func(*Neighbour)
+	// Restarted reports a neighbour that has lost whatever it held in memory.
+	Restarted func(*Neighbour)
 	// Twin reports another radio that uses our ID.
 	Twin func(netip.Addr)
 	// Full reports a neighbour for whom there is no room.
@@ -49,6 +52,7 @@ type Neighbour struct {
 	LossIn, LossOut Loss
 
 	memberships int
+	run         uint32 // the SSRC of its discovery, which is new at each start
 	talking     uint32
 }
 
@@ -122,6 +126,22 @@ func (d *Discovery) Ask(name string) {
 	for _, c := range d.channels {
 		c.hello(name[:min(len(name), ident.MaxLength)])
 	}
+}
+
+// AskMember asks a group for one of its members: at each turn the next, from the one last heard.
+func (d *Discovery) AskMember(group netip.Addr, turn int) {
+	if c := d.channel(group); c != nil && len(c.members) > 0 {
+		members := slices.SortedStableFunc(slices.Values(c.members), func(a, b *member) int { return cmp.Compare(b.heardAt, a.heardAt) })
+		c.hello(members[turn%len(members)].User)
+	}
+}
+
+// Members returns how many neighbours are heard at a group's address.
+func (d *Discovery) Members(group netip.Addr) int {
+	if c := d.channel(group); c != nil {
+		return len(c.members)
+	}
+	return 0
 }
 
 // Neighbour returns the neighbour with an ID, or nil.

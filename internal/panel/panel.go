@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
@@ -31,6 +32,7 @@ type Panel struct {
 	changed    chan struct{}
 	openInput  func(*Button) (input, error)
 	openOutput func(*LED) (output, error)
+	pressedAt  time.Time // of the talk button
 }
 
 // New returns a panel that does nothing until it runs.
@@ -40,7 +42,7 @@ func New(cfg Config, r Radio) *Panel {
 			return openGPIO(b)
 		}
 		return openKey(b)
-	}, openLED}
+	}, openLED, time.Time{}}
 }
 
 // Changed says that the radio's status may have changed. It never waits.
@@ -103,12 +105,35 @@ func (p *Panel) status() (status *radio.Status) {
 func (p *Panel) ptt(down bool) {
 	toggle := p.cfg.PTT.Toggle
 	switch {
+	case down && p.secondTap() && p.status().HelpTarget == "" && p.hangUp(func(c *radio.CallStatus) bool { return c.Duplex && !c.Ringing }):
 	case toggle && !down:
 	case !down, toggle && p.radio.Holds(holder):
 		p.radio.HolderGone(holder)
 	default:
 		p.do(radio.Command{Method: radio.DoPress, Holder: holder})
 	}
+}
+
+// doubleTap is the longest time between two presses that hang up a duplex call. It is too short to say anything in.
+const doubleTap = 400 * time.Millisecond
+
+func (p *Panel) secondTap() bool {
+	last := p.pressedAt
+	p.pressedAt = time.Now()
+	return p.pressedAt.Sub(last) <= doubleTap
+}
+
+// hangUp ends or declines a private call that fits, and reports whether there was one.
+// It leaves our own emergency alone.
+func (p *Panel) hangUp(fits func(*radio.CallStatus) bool) bool {
+	s := p.status()
+	for _, c := range s.Calls {
+		if c.Kind == radio.Private && c.States.Call != "P1" && c.States.Call != "P3" && !slices.Contains(c.RaisedBy, s.User) && fits(&c) {
+			p.do(radio.Command{Method: radio.DoHangup, Target: c.Target})
+			return true
+		}
+	}
+	return false
 }
 
 // unlatch ends a press that no finger is keeping up.
@@ -118,8 +143,12 @@ func (p *Panel) unlatch() {
 	}
 }
 
+// nextGroup first ends a private call, which would keep the talk button from any group.
 func (p *Panel) nextGroup(down bool) {
-	if s := p.status(); down && len(s.Groups) > 0 {
+	if !down || p.hangUp(func(*radio.CallStatus) bool { return true }) {
+		return
+	}
+	if s := p.status(); len(s.Groups) > 0 {
 		p.unlatch() // what is said next is not meant for the old group
 		at := slices.IndexFunc(s.Groups, func(g radio.GroupStatus) bool { return g.ID == s.Selected })
 		p.do(radio.Command{Method: radio.DoSelect, Target: s.Groups[(at+1)%len(s.Groups)].ID})
@@ -130,15 +159,14 @@ func (p *Panel) nextGroup(down bool) {
 func (p *Panel) toggleEmergency() {
 	s, cancelled := p.status(), false
 	for _, a := range s.Alerts {
-		if a.User != s.User {
-			continue
+		if a.User == s.User {
+			cancelled = true
+			p.do(radio.Command{Method: radio.DoCancelAlert, Target: a.Group})
 		}
-		cancelled = true
-		p.do(radio.Command{Method: radio.DoCancelAlert, Target: a.Group})
-		othersInDanger := slices.ContainsFunc(s.Alerts, func(b radio.AlertStatus) bool { return b.Group == a.Group && b.User != s.User })
-		emergency := slices.ContainsFunc(s.Calls, func(c radio.CallStatus) bool { return c.Target == a.Group && c.States.Type == "T1" })
-		if emergency && !othersInDanger {
-			p.do(radio.Command{Method: radio.DoDowngrade, Target: a.Group})
+	}
+	for _, c := range s.Calls { // with the alert up, any press has raised one
+		if cancelled && slices.Contains(c.RaisedBy, s.User) {
+			p.do(radio.Command{Method: radio.DoDowngrade, Target: c.Target, Own: true})
 		}
 	}
 	if !cancelled {

@@ -42,7 +42,7 @@ func (b *bench) locked(f func()) {
 
 func (b *bench) Do(c *radio.Command, _ radio.Reply) {
 	b.locked(func() {
-		b.actions = append(b.actions, strings.TrimSpace(string(c.Method)+" "+c.Target+string(c.Type)))
+		b.actions = append(b.actions, strings.TrimSpace(string(c.Method)+" "+c.Target+string(c.Type)+map[bool]string{true: " own"}[c.Own]))
 		b.holds = c.Method == radio.DoPress || b.holds && c.Method != "release"
 	})
 }
@@ -169,13 +169,50 @@ func TestEmergencyButtonMustBeHeld(t *testing.T) {
 		b.expect(t, "", "alert.raise", "call emergency")
 		b.locked(func() {
 			b.status.Alerts = []radio.AlertStatus{{Group: "ops", User: "me"}}
-			b.status.Calls = []radio.CallStatus{{Target: "ops", States: radio.States{Type: "T1"}}}
+			b.status.Calls = []radio.CallStatus{{Target: "ops", RaisedBy: []string{"another", "me"}}, {Target: "fire", RaisedBy: []string{"me"}}}
 		})
 		hold(2100 * ms)
-		b.expect(t, "", "alert.cancel ops", "downgrade ops")
-		b.locked(func() { b.status.Alerts = append(b.status.Alerts, radio.AlertStatus{Group: "ops", User: "another"}) })
+		b.expect(t, "", "alert.cancel ops", "downgrade ops own", "downgrade fire own")
+		b.locked(func() { b.status.Calls = []radio.CallStatus{{Target: "ops", RaisedBy: []string{"another"}}} })
 		hold(2100 * ms)
 		b.expect(t, "", "alert.cancel ops")
+	})
+}
+
+func TestDoubleTapHangsUpOnlyADuplexCall(t *testing.T) {
+	run(t, Config{PTT: wired}, false, func(t *testing.T, b *bench) {
+		taps := func(gap time.Duration, call radio.CallStatus, help string) {
+			call.Kind, call.Target, call.States.Call = radio.Private, "bob", "P4"
+			b.locked(func() { b.status.Calls, b.status.HelpTarget = []radio.CallStatus{call}, help })
+			for range 2 {
+				b.move(true, true, gap/2)
+				b.move(false, true, gap/2)
+			}
+			time.Sleep(time.Second)
+		}
+		taps(300*ms, radio.CallStatus{Duplex: true}, "")
+		b.expect(t, "", "ptt.press", "release", "hangup bob", "release")
+		taps(600*ms, radio.CallStatus{Duplex: true}, "")
+		b.expect(t, "", "ptt.press", "release", "ptt.press", "release")
+		taps(300*ms, radio.CallStatus{}, "")
+		b.expect(t, "", "ptt.press", "release", "ptt.press", "release")
+		taps(300*ms, radio.CallStatus{Duplex: true}, "ops")
+		b.expect(t, "", "ptt.press", "release", "ptt.press", "release")
+	})
+}
+
+func TestNextGroupFirstHangsUpAPrivateCall(t *testing.T) {
+	run(t, Config{NextGroup: wired}, false, func(t *testing.T, b *bench) {
+		for _, c := range []struct {
+			state, raisedBy, want string
+		}{{"P4", "bob", "hangup bob"}, {"P5", "", "hangup bob"}, {"P1", "", "select ops"}, {"P4", "me", "select ops"}} {
+			b.locked(func() {
+				b.status.Calls = []radio.CallStatus{{Kind: radio.Private, Target: "bob", States: radio.States{Call: c.state}, RaisedBy: []string{c.raisedBy}}}
+			})
+			b.move(true, true, 50*ms)
+			b.move(false, true, 50*ms)
+			b.expect(t, "", c.want)
+		}
 	})
 }
 

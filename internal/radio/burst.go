@@ -1,19 +1,24 @@
 package radio
 
 import (
+	"time"
+
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/voice"
 	"github.com/mcptt-go/mcptt/media"
 )
 
 // burst is the speech that we send while we have the floor.
 type burst struct {
-	t       *transmission
-	s       *session
-	job     voice.Job
-	busy    bool // the host has the job
-	closed  bool
-	repeats int // to go with the frame being encoded
-	frames  int
+	t          *transmission
+	s          *session
+	job        voice.Job
+	busy       bool // the host has the job
+	closed     bool
+	repeats    int // to go with the frame being encoded
+	frames     int
+	sentAt     time.Duration
+	beganOnAir bool
 }
 
 func newBurst(t *transmission, s *session) (*burst, error) {
@@ -21,7 +26,7 @@ func newBurst(t *transmission, s *session) (*burst, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &burst{t: t, s: s}
+	b := &burst{t: t, s: s, sentAt: s.r.now(), beganOnAir: s.r.offAir() == ""}
 	b.job.Encoder, b.job.Done = encoder, b.encoded
 	s.packetizer.Begin(s.r.now())
 	return b, nil
@@ -29,6 +34,7 @@ func newBurst(t *transmission, s *session) (*burst, error) {
 
 func (b *burst) encode(pcm *media.PCM) {
 	s, best := b.s, b.s.r.cfg.Speech.Mode
+	b.sentAt = s.r.now()
 	repeats, mode := s.steering.Next(s.maxRepeats(), best)
 	if s.format.RestrictModeChange {
 		mode = best
@@ -44,17 +50,25 @@ func (b *burst) encoded() {
 	}
 	s := b.s
 	s.packetizer.Add(b.job.Frame)
-	s.sendSpeech(s.packetizer.Packet(b.repeats))
+	b.send(b.repeats)
 	if b.frames++; b.frames == 1 && s.r.host.Tracing() {
 		s.traceSent("RTP", string(s.format.Codec))
 	}
 	b.t.pump()
 }
 
+func (b *burst) send(repeats int) {
+	var claim floor.Claim
+	if b.s.floor != nil {
+		claim = b.s.floor.Claim()
+	}
+	b.s.sendSpeech(b.s.packetizer.Packet(repeats, claim))
+}
+
 // repeatTail sends the last frames as often as the others were sent.
 func (b *burst) repeatTail() {
 	for repeats := b.repeats - 1; repeats >= 0 && b.frames > 0; repeats-- {
-		b.s.sendSpeech(b.s.packetizer.Packet(repeats))
+		b.send(repeats)
 	}
 }
 

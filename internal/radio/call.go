@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/voice"
@@ -36,6 +37,11 @@ type call struct {
 	transmission *transmission
 	waiting      []waiter
 	displaced    bool // we are ending it to make room for another
+	hungUp       bool // our user is ending it
+
+	helpOrder int           // of our user's latest request for help here, among all
+	heardAt   time.Duration // the last sign of another radio: in the group, or in this private call
+	rollCall  *rollCall
 }
 
 // waiter sees each event of a call until it reports that it has seen enough.
@@ -52,6 +58,11 @@ func (c *call) ringing() bool {
 }
 
 func (c *call) duplex() bool { return c.private != nil && c.private.duplex }
+
+// microphoneOpen reports whether our user has agreed to be heard without the button.
+func (c *call) microphoneOpen() bool { return c.duplex() && c.private.consented }
+
+func (c *call) transmitting() bool { return c.transmission != nil && c.transmission.burst != nil }
 
 func (c *call) callType() CallType { return TypeOf(c.control.Info().Type) }
 
@@ -83,6 +94,19 @@ func (c *call) rank() int {
 	return 1
 }
 
+// speechRank is rank, but for a talker in danger, who comes before all.
+func (c *call) speechRank() int {
+	if s := c.session; s != nil && s.floor != nil && s.floor.TalkerInDanger() {
+		return 7
+	}
+	return c.rank()
+}
+
+func (c *call) warn(reason string) {
+	c.r.sound(voice.Warning)
+	c.publish(Event{Event: CallWarning, Reason: reason})
+}
+
 func (c *call) handle(effect callctl.Effect) {
 	switch e := effect.(type) {
 	case callctl.Send:
@@ -90,7 +114,7 @@ func (c *call) handle(effect callctl.Effect) {
 	case callctl.StartMedia:
 		running := c.session != nil
 		c.startMedia(e)
-		if running && c.duplex() && c.private.consented { // an upgrade has moved the media
+		if running && c.microphoneOpen() { // an upgrade has moved the media
 			c.private.openMicrophone()
 		}
 	case callctl.StopMedia:
@@ -103,6 +127,7 @@ func (c *call) handle(effect callctl.Effect) {
 	case callctl.Transition:
 		c.trace(e.Machine, string(e.From), e.Event, string(e.To))
 		c.moved()
+		c.r.saveChanges()
 	}
 }
 
@@ -148,6 +173,9 @@ func (c *call) notice(n *callctl.Notice) {
 		if c.session != nil {
 			c.session.setCallType(n.Type, n.UserID == r.cfg.User)
 		}
+		if c.raised(r.cfg.User) {
+			r.clearFault("emergency_not_resumed", c.target)
+		}
 	case callctl.NoticeWarning:
 		r.sound(voice.Warning)
 	case callctl.NoticeEnded:
@@ -158,11 +186,15 @@ func (c *call) notice(n *callctl.Notice) {
 			e.Reason, c.displaced = "displaced by a more urgent call", false
 		}
 		if c.private != nil { // consent is to one call, and a new one may already be on its way
-			c.private.consented = false
+			c.private.consented, c.private.answered = false, false
 		}
-		if c.transmission != nil {
-			c.transmission.end("the call ended: " + e.Reason)
+		if t := c.transmission; t != nil {
+			if t.grantedAt == never && !c.hungUp {
+				r.sound(voice.Denied)
+			}
+			t.end("the call ended: " + e.Reason)
 		}
+		c.hungUp = false
 	}
 	c.publish(e)
 	if n.Kind == callctl.NoticeEstablished && c.private != nil {

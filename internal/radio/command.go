@@ -41,6 +41,8 @@ type Command struct {
 	Type   CallType `json:"type,omitempty"`
 	Manual bool     `json:"manual,omitempty"`
 	Duplex bool     `json:"duplex,omitempty"`
+	// Own makes DoDowngrade end our user's emergency and nobody else's.
+	Own bool `json:"own,omitempty"`
 
 	Latitude  *float64 `json:"latitude,omitempty"`
 	Longitude *float64 `json:"longitude,omitempty"`
@@ -135,7 +137,7 @@ func (r *Radio) soundOutcome(method Method, err error) {
 		r.sound(voice.Denied)
 	case method == DoRaiseAlert:
 		r.sound(voice.Emergency)
-	case method == DoCancelAlert:
+	case method == DoCancelAlert, method == DoHangup:
 		r.sound(voice.Revoked)
 	case method == DoSelect:
 		r.sound(voice.Count(1 + slices.Index(r.groups, r.selected)))

@@ -27,10 +27,12 @@ func (g *group) enter(t CallType) error {
 	if g.call.ringing() {
 		return g.machine.Accept()
 	}
-	if err := g.machine.Call(groupCallType(t)); !errors.Is(err, callctl.ErrInProgress) {
-		return err
-	}
-	return nil
+	return g.call.askForHelp(t, func() error {
+		if err := g.machine.Call(groupCallType(t)); !errors.Is(err, callctl.ErrInProgress) {
+			return err
+		}
+		return nil
+	})
 }
 
 func (r *Radio) call(cmd *Command, reply Reply) error {
@@ -38,13 +40,17 @@ func (r *Radio) call(cmd *Command, reply Reply) error {
 	if err != nil {
 		return err
 	}
+	running := g.call.established() || g.call.ringing() // otherwise entering it asks for the type
 	if err := g.enter(cmd.Type); err != nil {
 		return err
 	}
+	if cmd.Type == Emergency {
+		reply = r.afterSaving(reply)
+	}
 	// The call that we find may rank lower than the one asked for.
 	finish := func(_ *Result, err error) {
-		if err == nil && cmd.Type != "" && cmd.Type != Basic {
-			if err = g.machine.Upgrade(groupCallType(cmd.Type)); errors.Is(err, callctl.ErrCallType) {
+		if err == nil && cmd.Type != "" && cmd.Type != Basic && (running || g.call.callType() != cmd.Type) {
+			if err = g.call.askForHelp(cmd.Type, func() error { return g.call.upgrade(cmd.Type) }); errors.Is(err, callctl.ErrCallType) {
 				err = nil
 			}
 		}
@@ -80,7 +86,19 @@ func (r *Radio) broadcast(cmd *Command, reply Reply) error {
 }
 
 func (r *Radio) private(cmd *Command, reply Reply) error {
-	r.findUser(cmd.Target, func(user string, address netip.Addr, err error) {
+	if cmd.Type == Emergency {
+		reply = r.afterSaving(reply)
+		// Help is wanted from that user, and a call that is already running must not be a reason to refuse.
+		if c := r.callNamed(cmd.Target); c != nil && c.kind == Private && c.established() && !c.r.cfg.Strict {
+			return c.private.upgradeAndAwait(func(result *Result, err error) {
+				if err == nil {
+					result.Outcome = Established
+				}
+				reply(result, err)
+			})
+		}
+	}
+	s := r.findUser(cmd.Target, func(user string, address netip.Addr, err error) {
 		var c *call
 		if err == nil {
 			c, err = r.callPrivate(user, address, cmd)
@@ -91,6 +109,9 @@ func (r *Radio) private(cmd *Command, reply Reply) error {
 			c.await(reply, CallEstablished, CallWaiting)
 		}
 	})
+	if s != nil && (cmd.Type == Emergency || r.inEmergency()) {
+		s.limit = urgentSearchAsks
+	}
 	return nil
 }
 
@@ -164,6 +185,7 @@ func (c *call) end(how func() error, reply Reply) error {
 	if err := how(); err != nil {
 		return err
 	}
+	c.hungUp = true
 	c.await(reply, CallEnded)
 	return nil
 }
@@ -190,21 +212,28 @@ func (r *Radio) typedTarget(target string) (*call, error) {
 
 func (r *Radio) upgrade(cmd *Command, reply Reply) error {
 	c, err := r.typedTarget(cmd.Target)
+	if cmd.Type == Emergency {
+		reply = r.afterSaving(reply)
+	}
 	switch {
 	case err != nil:
 		return err
 	case c.kind == Group:
-		return c.changeType(c.group.machine.Upgrade(groupCallType(cmd.Type)), reply)
+		return c.changeType(c.askForHelp(cmd.Type, func() error { return c.upgrade(cmd.Type) }), reply)
 	case cmd.Type != Emergency:
 		return fmt.Errorf("a private call can be upgraded only to emergency")
 	}
-	if err := c.private.machine.Upgrade(); err != nil {
-		return c.explain(err)
+	return c.private.upgradeAndAwait(reply)
+}
+
+func (p *private) upgradeAndAwait(reply Reply) error {
+	if err := p.askForHelp(Emergency, p.machine.Upgrade); err != nil {
+		return p.explain(err)
 	}
 	// The peer may accept it, reject it, or never answer; the first event is our own change.
-	r.later(func() {
-		c.await(func(result *Result, err error) {
-			if err == nil && result.Type != Emergency {
+	p.r.later(func() {
+		p.await(func(result *Result, err error) {
+			if err == nil && (result.Type != Emergency || result.Reason != "") {
 				result, err = nil, fmt.Errorf("%s", cmp.Or(result.Reason, "the peer ended the emergency"))
 			}
 			reply(result, err)
@@ -213,15 +242,31 @@ func (r *Radio) upgrade(cmd *Command, reply Reply) error {
 	return nil
 }
 
+// downgrade without a target means our own emergency first.
 func (r *Radio) downgrade(cmd *Command, reply Reply) error {
 	c, err := r.typedTarget(cmd.Target)
-	switch {
-	case err != nil:
-		return err
-	case c.kind == Group:
-		return c.changeType(c.group.machine.Downgrade(), reply)
+	if help := r.helpCall(); cmd.Target == "" && help != nil && help.callType() == Emergency {
+		c, err = help, nil
 	}
-	return c.changeType(c.private.machine.Downgrade(), reply)
+	if err != nil {
+		return err
+	}
+	if c.raised(r.cfg.User) {
+		reply = r.afterSaving(reply)
+	}
+	var machine interface {
+		Downgrade() error
+		Withdraw() error
+	}
+	if c.kind == Group {
+		machine = c.group.machine
+	} else {
+		machine = c.private.machine
+	}
+	if cmd.Own {
+		return c.changeType(machine.Withdraw(), reply)
+	}
+	return c.changeType(machine.Downgrade(), reply)
 }
 
 func (c *call) changeType(err error, reply Reply) error {

@@ -36,12 +36,13 @@ func (r *Radio) say(cmd *Command, reply Reply) error {
 // starting a call first. A failure after it has returned goes to reply.
 func (r *Radio) pressThen(cmd *Command, reply Reply, pressed func(*transmission)) error {
 	r.cancelFinding()
-	c := r.callNamed(cmd.Target)
+	c := r.callToTalkIn(cmd.Target)
 	r.turnTo(c)
 	if c != nil {
 		if err := c.prepareToTalk(); err != nil {
 			return err
 		}
+		c.escalate()
 		pressed(c.hold(cmd))
 		return nil
 	}
@@ -55,6 +56,7 @@ func (r *Radio) pressThen(cmd *Command, reply Reply, pressed func(*transmission)
 			c, err = r.callPrivate(user, address, &Command{})
 		}
 		if err != nil {
+			r.sound(voice.Denied)
 			reply(nil, err)
 		} else {
 			pressed(c.hold(cmd))
@@ -85,7 +87,7 @@ func (c *call) prepareToTalk() error {
 	case c.kind == Group:
 		return c.group.enter(Basic)
 	case c.ringing():
-		return c.accept()
+		return c.private.answerByButton()
 	}
 	return nil
 }
@@ -109,11 +111,13 @@ func (c *call) hold(cmd *Command) *transmission {
 		}
 		if c.session != nil && c.session.floor != nil {
 			c.session.floor.Press()
+		} else if c.session != nil && c.private.byButton() {
+			c.r.later(c.session.granted)
 		}
 	} else if t.until != stillDown {
 		t.pressAgain()
 	}
-	if !c.duplex() {
+	if !c.microphoneOpen() {
 		m.pressed = t
 	}
 	t.holder, t.onlyAsOriginator = cmd.Holder, cmd.OnlyAsOriginator
@@ -188,7 +192,7 @@ func (r *Radio) HolderGone(holder uint64) {
 	for _, t := range slices.Clone(r.microphone.transmissions) {
 		switch {
 		case t.holder != holder:
-		case !t.c.duplex():
+		case !t.c.microphoneOpen():
 			t.release()
 		case t.saying:
 			t.finishSaying()

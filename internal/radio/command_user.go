@@ -31,17 +31,19 @@ func (r *Radio) changeAlert(target string, change func(*callctl.Alert) error, re
 	if err := change(g.alert); err != nil {
 		return err
 	}
-	r.save(reply, &Result{Outcome: Done, Target: g.cfg.ID})
+	if g.alert.State() == callctl.E2 {
+		g.call.noteHelp()
+	}
+	r.afterSaving(reply)(&Result{Outcome: Done, Target: g.cfg.ID}, nil)
 	return nil
 }
 
 func (r *Radio) setLocation(cmd *Command, reply Reply) error {
 	r.location = &Location{*cmd.Latitude, *cmd.Longitude, r.host.Clock.Wall().UTC().Round(0)}
 	if r.inEmergency() {
-		r.save(reply, &Result{Outcome: Done})
-	} else {
-		reply(&Result{Outcome: Done}, nil)
+		reply = r.afterSaving(reply)
 	}
+	reply(&Result{Outcome: Done}, nil)
 	return nil
 }
 

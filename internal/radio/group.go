@@ -27,7 +27,7 @@ type group struct {
 
 func (r *Radio) newGroup(cfg GroupConfig) *group {
 	g := &group{r: r, cfg: cfg}
-	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g}
+	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g, heardAt: never}
 	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
 	g.open()
 	return g
@@ -41,6 +41,7 @@ func (g *group) open() {
 		GroupID: cfg.ID, UserAck: r.cfg.ManualAnswer, Confirm: cfg.Confirm,
 		SDP:   func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
 		Admit: g.admit, InEmergency: r.inEmergency,
+		Neighbours: func() int { known, _ := g.call.company(); return known },
 	})
 	g.call.control = g.machine
 	// An alert that is raised goes on, whatever else of the group changes.
@@ -60,7 +61,7 @@ func (g *group) open() {
 }
 
 func (g *group) listening() bool {
-	deaf := slices.ContainsFunc(g.r.faults, func(f fault) bool { return f.Code == "audio_out" || f.Code == "join_failed" })
+	deaf := g.r.hasFault("audio_out") || g.r.hasFault("join_failed")
 	noRoom := g.r.cfg.MaxGroupCalls < len(g.r.groups) && len(g.otherCalls()) >= g.r.cfg.MaxGroupCalls
 	return !deaf && !noRoom && g.r.offAir() == "" && g.r.cfg.Volume > 0 &&
 		g.call.in(callctl.S1, callctl.S2, callctl.S3) && (g.call.session == nil || g.call.session.unusable == nil)
@@ -98,7 +99,8 @@ func (g *group) accepts(sdp string) bool {
 
 func mediaPort(port uint16) bool { return port >= 1024 && port != monp.Port && port != discovery.Port }
 
-// admit applies MaxCallN4. A call above basic displaces the lowest one below it.
+// admit applies MaxCallN4. A call above basic displaces the lowest one below it,
+// and our own user's emergency any other.
 func (g *group) admit(t monp.CallType) bool {
 	return g.r.makeRoom(g.otherCalls(), g.r.cfg.MaxGroupCalls, TypeOf(t))
 }
@@ -116,8 +118,14 @@ func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
 	if r.closing || len(running) < limit {
 		return !r.closing
 	}
-	lowest := slices.MinFunc(running, func(a, b *call) int { return a.rank() - b.rank() })
-	if t == Basic || lowest.callType() == Emergency || lowest.callType() == t {
+	worth := func(c *call) int {
+		if c.raised(r.cfg.User) {
+			return c.rank() + 1
+		}
+		return c.rank()
+	}
+	lowest := slices.MinFunc(running, func(a, b *call) int { return worth(a) - worth(b) })
+	if t == Basic || (lowest.callType() == Emergency || lowest.callType() == t) && !r.helpWanted {
 		return false
 	}
 	lowest.displaced = lowest.control.Release() == nil
@@ -133,6 +141,7 @@ func (g *group) moved() {
 }
 
 func (g *group) receive(m *monp.Message, from netip.Addr) {
+	g.call.heardAt = g.r.now()
 	switch {
 	case (m.Type == monp.GroupCallAnnouncement || m.Type == monp.GroupCallBroadcast) && !g.accepts(m.SDP):
 		g.r.Drop("bad_sdp")

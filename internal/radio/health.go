@@ -26,6 +26,15 @@ func (r *Radio) SetHealth(code, text string) {
 	} else {
 		r.setFault(code, "", text)
 	}
+	if r.offAir() != "" && !r.roaming.Running() {
+		r.roaming.Start(roamTime)
+	}
+	r.faultsChanged()
+	r.settle()
+}
+
+func (r *Radio) hasFault(code string) bool {
+	return slices.ContainsFunc(r.faults, func(f fault) bool { return f.Code == code })
 }
 
 // Drop counts a datagram or frame that was dropped, by the radio or by its host.

@@ -38,9 +38,3 @@ type Network interface {
 	// Address returns our address in the family of another, if we have one.
 	Address(like netip.Addr) netip.Addr
 }
-
-// SavedState is what outlives a restart. Calls do not: the group holds those.
-type SavedState struct {
-	Alerts   []string  `json:"alerts"` // IDs of the groups in which our alert is raised
-	Location *Location `json:"location,omitempty"`
-}

@@ -92,7 +92,9 @@ func (r *Radio) startDiscovery() {
 		Lost: func(n *discovery.Neighbour) {
 			delete(r.heardIn, n.User)
 			r.publish(Event{Event: PeerLost, User: n.User, Address: n.Address.String()})
+			r.later(func() { r.peerLost(n) })
 		},
+		Restarted: func(n *discovery.Neighbour) { r.later(func() { r.peerRestarted(n) }) },
 		Twin: func(address netip.Addr) {
 			if !twinGone.Running() {
 				r.setFault("duplicate_id", "", fmt.Sprintf("the radio at %v also calls itself %s", address, r.cfg.User))
@@ -131,7 +133,9 @@ func (r *Radio) talkingTo(address netip.Addr) (ssrc uint32, ok bool) {
 func (r *Radio) lossReported(ssrc uint32, fractionLost uint8) bool {
 	for _, s := range r.sessions {
 		if s.ssrc == ssrc {
-			s.steering.Report(fractionLost)
+			if s.steering.Report(fractionLost); s.floor != nil {
+				s.floor.Reported()
+			}
 			return true
 		}
 	}
@@ -144,6 +148,11 @@ func (r *Radio) peerFound(n *discovery.Neighbour) {
 		if ident.Matches(n.User, s.name) {
 			s.finish(n.User, n.Address, nil)
 		}
+	}
+	if slices.Contains(r.kept.owed, n.User) {
+		r.recall()
+	} else if p := r.privateWith(n.User); p != nil && r.now()-p.heardAt >= peerGone {
+		r.peerRestarted(n) // for all we know
 	}
 }
 
@@ -171,6 +180,11 @@ func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
 		r.noteMember(p.User, keyed)
 		r.discovery.Receive(p, len(datagram), from, to)
 		r.noteGroup(p, to)
+		for _, g := range r.groups {
+			if g.cfg.Address == to && p.User != r.cfg.User && !p.Leaving {
+				g.call.heardAt = r.now()
+			}
+		}
 		if p.Hello != nil && p.Hello.Call != 0 {
 			r.compareCall(to, p.Hello.Call)
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/internal/text"
 	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
 // maxPrivatePeers bounds the machines, of which most are only remembering an ended call.
@@ -19,8 +20,10 @@ type private struct {
 	*call
 	machine *callctl.Private
 
-	duplex    bool   // the call has no floor control
-	consented bool   // our user asked for, or accepted, an open microphone
+	duplex    bool // the call has no floor control
+	consented bool // our user asked for, or accepted, an open microphone
+	answered  bool // our user took the duplex call with the button, which consents to no more than it is held for
+	pulse     *timers.Timer
 	holder    uint64 // the client that gave that consent, if the call is to end with it
 	rings     bool   // our call waits for the other user
 	// keyRing, of one key, tags the call's MONP, and callKeys protects its media. Both are nil in the clear.
@@ -50,7 +53,7 @@ func (r *Radio) newPrivate(user string) *private {
 		PeerID: user, Negotiator: p, HideReasons: r.cfg.HideReasons,
 		Admit: p.admit, InEmergency: r.inEmergency, Location: r.locationIE,
 	})
-	p.control = p.machine
+	p.control, p.pulse = p.machine, r.host.Clock.NewTimer(p.beat)
 	r.privates = append(r.privates, p)
 	return p
 }
@@ -60,8 +63,11 @@ func (p *private) active() bool { return p.in(callctl.P2, callctl.P4, callctl.P5
 // ringing includes a call without floor control that was answered automatically:
 // it is receive-only until our user accepts.
 func (p *private) ringing() bool {
-	return p.machine.Ringing() || p.in(callctl.P4) && p.duplex && !p.consented
+	return p.machine.Ringing() || p.in(callctl.P4) && p.duplex && !p.consented && !p.answered
 }
+
+// byButton reports whether we speak in a duplex call only while the button is down.
+func (p *private) byButton() bool { return p.answered && !p.consented }
 
 func (p *private) admit(t monp.CallType) bool {
 	var running []*call
@@ -78,7 +84,7 @@ func (p *private) admit(t monp.CallType) bool {
 
 func (p *private) moved() {
 	if !p.active() {
-		p.consented = false
+		p.consented, p.answered = false, false
 	}
 	p.keyRefused = p.keyRefused && !p.in(callctl.P4, callctl.P5)
 	if p.in(callctl.P0) {
@@ -87,25 +93,36 @@ func (p *private) moved() {
 }
 
 func (p *private) begin() {
+	if p.heardAt = p.r.now(); p.duplex {
+		p.pulse.Start(pulseInterval)
+	}
+	p.recalled()
 	switch {
 	case p.ringing():
 		p.publish(Event{Event: CallIncoming, User: p.target, Reason: "receive only until accepted"})
 		p.r.ring()
-	case p.duplex && p.in(callctl.P4):
+	case p.microphoneOpen() && p.in(callctl.P4):
 		p.openMicrophone()
 	}
 }
 
 func (p *private) accept() error {
-	if !p.ringing() {
+	if !p.ringing() && !p.byButton() {
 		return callctl.ErrNotRinging
 	}
 	p.consented, p.holder = p.duplex, 0
-	if p.in(callctl.P4) {
-		p.openMicrophone()
-		return nil
+	if p.machine.Ringing() {
+		return p.machine.Accept()
 	}
-	return p.machine.Accept()
+	p.openMicrophone()
+	return nil
+}
+
+func (p *private) answerByButton() error {
+	if p.answered = p.duplex; p.machine.Ringing() {
+		return p.machine.Accept()
+	}
+	return nil
 }
 
 func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*call, error) {
@@ -132,7 +149,7 @@ func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*cal
 		mode = monp.Manual
 	}
 	p.peer, p.duplex, p.consented, p.rings = address, cmd.Duplex, cmd.Duplex, mode == monp.Manual
-	err := p.machine.Call(callType, mode)
+	err := p.askForHelp(cmd.Type, func() error { return p.machine.Call(callType, mode) })
 	p.moved()
 	return p.call, err
 }
@@ -171,6 +188,7 @@ func (r *Radio) receivePrivate(m *monp.Message, datagram []byte, from netip.Addr
 	if setup {
 		p.where, p.offeredRing = m.UserLocation, ring
 	}
+	p.heardAt = r.now()
 	p.machine.Receive(m)
 	if p.in(callctl.P0) {
 		p.moved()

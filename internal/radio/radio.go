@@ -37,10 +37,16 @@ type Radio struct {
 	keys      keys
 	searches  []*search
 
-	microphone microphone
-	links      links
-	location   *Location
-	ringer     *timers.Timer
+	microphone   microphone
+	links        links
+	location     *Location
+	ringer       *timers.Timer
+	roaming      *timers.Timer // runs from when the link goes
+	introducedAt time.Duration // when we last came onto the link
+
+	kept       keeper
+	helpCount  int  // how often our user has asked for help
+	helpWanted bool // by the command that is being carried out
 
 	pending []func() // effects not yet carried out
 	faults  []fault
@@ -53,13 +59,14 @@ type Radio struct {
 	depacketizer media.Depacketizer
 }
 
-// New starts a radio, and raises again any alert in saved.
+// New starts a radio, and takes up again any alert or emergency in saved.
 func New(cfg Config, host Host, saved SavedState) *Radio {
 	r := &Radio{
 		cfg: cfg, host: host, location: saved.Location, limits: newLimits(), keys: newKeys(cfg.User),
 		joined: map[netip.AddrPort]int{}, dropped: map[string]uint64{}, heardIn: map[string]map[netip.Addr]bool{},
 	}
 	r.ringer, r.station = host.Clock.NewTimer(r.ring), r.newStation()
+	r.roaming, r.introducedAt = host.Clock.NewTimer(r.linkLost), r.now()
 	host.Player.SetVolume(cfg.Volume)
 	if err := host.Codecs.Available(cfg.Speech.Codec); err != nil {
 		r.cfg.Speech.Codec = media.L16
@@ -74,7 +81,7 @@ func New(cfg Config, host Host, saved SavedState) *Radio {
 	if len(r.groups) > 0 {
 		r.selected = r.groups[0]
 	}
-	r.resumeAlerts(saved.Alerts)
+	r.resume(saved)
 	r.settle()
 	return r
 }
@@ -106,6 +113,8 @@ func (r *Radio) LinkChanged() {
 		g.machine.Search()
 		g.machine.Reassert()
 	}
+	r.introducedAt = r.now()
+	r.recall()
 	r.settle()
 }
 

@@ -109,10 +109,10 @@ func (r *Radio) receiveMedia(from netip.Addr, to netip.AddrPort, datagram []byte
 }
 
 // confirmBySpeech lets the caller's speech stand in for a lost PRIVATE CALL ACCEPT
-// ACK, and reports whether it has dealt with the datagram.
+// ACK, or show that the peer has missed our RELEASE. It reports whether it has dealt with the datagram.
 func (r *Radio) confirmBySpeech(from netip.Addr, to netip.AddrPort, datagram []byte) bool {
 	for _, p := range r.privates {
-		if p.peer != from || !p.in(callctl.P5) || !isRTP(datagram) {
+		if p.peer != from || !p.in(callctl.P1, callctl.P5) || !isRTP(datagram) {
 			continue
 		}
 		packet, ok := r.open(p.protection(), datagram, true)
@@ -147,6 +147,9 @@ func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
 }
 
 func (s *session) receive(from netip.Addr, to netip.AddrPort, datagram []byte, arrival time.Duration) {
+	if s.heardAt = s.r.now(); s.group != nil {
+		s.group.call.heardAt = s.heardAt
+	}
 	switch {
 	case to.Port() == s.speechPort():
 		s.receiveSpeech(from, datagram, arrival)

@@ -61,7 +61,7 @@ func (s *session) receiveSpeech(from netip.Addr, datagram []byte, arrival time.D
 	case packet.SSRC == s.ssrc:
 		s.collide()
 		return
-	case s.floor != nil && !s.floor.Speech(packet.SSRC):
+	case s.floor != nil && !s.floor.ClaimedSpeech(packet.SSRC, voice.ClaimOf(&packet.Header)):
 		r.Drop("not_the_talker")
 		return
 	}
@@ -70,12 +70,12 @@ func (s *session) receiveSpeech(from netip.Addr, datagram []byte, arrival time.D
 		r.Drop("cannot_decode")
 	} else if rx := s.receptionFor(&packet.Header, format); rx != nil {
 		rx.buffer.Put(packet.SequenceNumber, packet.Timestamp, frames, arrival)
-		r.host.Player.Heard(rx.stream, s.rank(), r.now())
+		r.host.Player.Heard(rx.stream, s.speechRank(), r.now())
 	}
 }
 
 func (s *session) heardSpeech(from netip.Addr, header *rtp.Header) {
-	s.speechFrom = from
+	s.speechFrom, s.speechAt = from, s.r.now()
 	if s.r.discovery != nil {
 		s.r.discovery.HearSpeech(header.SSRC, header.SequenceNumber, from, s.description.Address)
 	}

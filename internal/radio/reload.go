@@ -35,9 +35,11 @@ func (r *Radio) Reload(cfg *Config) error {
 				*g.ring = *r.keys.vault.Ring(c.Keys)
 			}
 		default:
+			own := g.machine.OwnEmergency()
 			g.close()
 			g.cfg = c
 			g.open()
+			g.resume(own)
 		}
 		groups = append(groups, g)
 	}

@@ -13,18 +13,20 @@ import (
 )
 
 // A search fails within a second, having asked often enough to get through 30 % loss each way.
+// One for an emergency goes on for two.
 const (
-	searchAsks     = 9
-	searchInterval = 100 * time.Millisecond
+	searchAsks       = 9
+	urgentSearchAsks = 20
+	searchInterval   = 100 * time.Millisecond
 )
 
 // search asks the groups for a user whom we have not heard.
 type search struct {
-	r     *Radio
-	name  string
-	asks  int
-	timer *timers.Timer
-	found func(user string, address netip.Addr, err error)
+	r           *Radio
+	name        string
+	asks, limit int
+	timer       *timers.Timer
+	found       func(user string, address netip.Addr, err error)
 }
 
 // findUser resolves an ID or a user part, at once if it can. It returns the search if it cannot.
@@ -49,7 +51,7 @@ func (r *Radio) findUser(name string, found func(user string, address netip.Addr
 	case r.discovery == nil:
 		found("", netip.Addr{}, r.noUser(name, "no group or peer is called %s, and discovery is off; add a [[peer]] entry"))
 	default:
-		s := &search{r: r, name: name, found: found}
+		s := &search{r: r, name: name, limit: searchAsks, found: found}
 		s.timer = r.host.Clock.NewTimer(s.ask)
 		r.searches = append(r.searches, s)
 		s.ask()
@@ -67,7 +69,7 @@ func (r *Radio) noUser(name, format string) error {
 }
 
 func (s *search) ask() {
-	if s.asks++; s.asks > searchAsks {
+	if s.asks++; s.asks > s.limit {
 		s.finish("", netip.Addr{}, s.r.noUser(s.name, "%s is not reachable: no group has that name, and no such user answered"))
 		return
 	}

@@ -31,6 +31,7 @@ type session struct {
 	steering   voice.Steering
 	receptions []*reception
 	speechFrom netip.Addr // the source of the latest speech
+	speechAt   time.Duration
 }
 
 func (c *call) startMedia(start callctl.StartMedia) {
@@ -53,7 +54,7 @@ func (c *call) startMedia(start callctl.StartMedia) {
 	if s.unusable != nil {
 		r.setFault("cannot_decode", s.faultSubject(), fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.kind, c.target, s.unusable))
 	}
-	if t := c.transmission; t != nil && (s.unusable != nil || c.duplex() || t.onlyAsOriginator && !start.Originator) {
+	if t := c.transmission; t != nil && (s.unusable != nil || c.duplex() && !c.private.byButton() || t.onlyAsOriginator && !start.Originator) {
 		t.end(cmp.Or(s.whyMute(), "the call has no floor to hold"))
 	}
 	// A press in a duplex call that was only being set up has no release: it must not pass to a call with a floor.
@@ -93,9 +94,13 @@ func (s *session) startFloor(originator bool) {
 	s.ssrc = r.host.NewSSRC()
 	s.packetizer = voice.NewPacketizer(s.format, s.ssrc, uint16(r.host.Rand.Uint32()), r.host.Rand.Uint32())
 	if s.duplex() {
+		if s.private.byButton() && s.transmission != nil {
+			s.granted()
+		}
 		return
 	}
 	cfg := floor.Config{
+		InDanger: s.inDanger, Reports: r.discovery != nil, TalkedFor: s.talkedFor,
 		UserID: r.cfg.User, SSRC: s.ssrc, Strict: r.cfg.Strict, Clock: r.host.Clock, Timers: &r.cfg.Timers,
 		Emit: func(e floor.Effect) { r.later(func() { s.handleFloor(e) }) },
 	}
@@ -113,7 +118,14 @@ func (s *session) startFloor(originator bool) {
 	}
 	s.floor = floor.New(cfg)
 	s.setCallType(s.control.Info().Type, false)
-	s.floor.Start(originator, s.transmission != nil)
+	s.floor.Start(originator, s.transmission != nil && !s.transmission.interrupted)
+}
+
+func (c *call) talkedFor() time.Duration {
+	if t := c.transmission; t != nil && t.grantedAt != never {
+		return c.r.now() - t.grantedAt
+	}
+	return 0
 }
 
 func (s *session) setCallType(t monp.CallType, byUs bool) {
@@ -135,9 +147,14 @@ func (c *call) stopMedia() {
 	if s == nil {
 		return
 	}
-	if c.kind == Private {
+	switch {
+	case c.in(callctl.P2):
+		s.stopFloor("the other radio does not answer")
+	case !c.established():
+		s.stopFloor("the call has ended")
+	case c.kind == Private:
 		s.stopFloor("media changed")
-	} else {
+	default:
 		s.stopFloor("call merged")
 	}
 	s.endReceptions()
@@ -151,12 +168,15 @@ func (c *call) stopMedia() {
 
 // stopFloor leaves a press standing, for the floor control that may follow.
 func (s *session) stopFloor(reason string) {
-	if t := s.transmission; t != nil && t.burst != nil {
+	switch t := s.transmission; {
+	case !s.transmitting():
+	case s.hungUp || s.r.closing:
 		t.suspend()
-		if s.established() {
-			s.r.sound(voice.Revoked)
-			s.publish(Event{Event: FloorRevoked, Reason: reason})
-		}
+	case s.microphoneOpen() && !s.established(): // there was no floor to lose
+		t.suspend()
+		s.r.sound(voice.Revoked)
+	default:
+		t.tellRevoked(reason)
 	}
 	if s.floor != nil {
 		s.floor.Stop()
@@ -170,7 +190,7 @@ func (s *session) collide() {
 		return
 	}
 	s.stopFloor("SSRC collision")
-	if s.startFloor(false); s.duplex() && s.transmission != nil {
+	if s.startFloor(false); s.microphoneOpen() && s.transmission != nil {
 		s.transmission.grant()
 	}
 }
@@ -197,10 +217,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 	switch n.Kind {
 	case floor.NoticeGranted:
 		s.endReceptions()
-		tell(FloorGranted, voice.Granted)
-		if t != nil {
-			t.grant()
-		}
+		s.granted()
 	case floor.NoticeDenied:
 		tell(FloorDenied, voice.Denied)
 		s.pressFailed("floor denied: " + n.Reason)
@@ -226,19 +243,32 @@ func (s *session) floorNotice(n *floor.Notice) {
 		if s.kind == Group {
 			s.group.machine.Reassert()
 		}
+	case floor.NoticeUnanswered:
+		s.private.setUpAgain()
 	case floor.NoticeInactive:
-		if s.kind == Private && !r.cfg.Strict {
+		if s.kind == Private && !r.cfg.Strict && s.callType() == Basic {
 			_ = s.private.machine.ReleaseFor("inactivity") // it is in P4, since floor control runs
 		}
 	}
 }
 
+func (s *session) granted() {
+	s.r.sound(voice.Granted)
+	s.publish(Event{Event: FloorGranted, User: s.r.cfg.User})
+	t := s.transmission
+	if t == nil {
+		return
+	}
+	if t.grant(); t.burst != nil && t.live && s.r.hasFault("audio_in") {
+		s.warn("the microphone does not work")
+	}
+	if s.floor != nil {
+		s.startRollCall()
+	}
+}
+
 func (s *session) pressFailed(reason string) {
-	switch t := s.transmission; {
-	case t == nil:
-	case s.floor.Pressed(): // we gave way to a rival, and are asking again
-		t.suspend()
-	default:
+	if t := s.transmission; t != nil && !s.floor.Pressed() {
 		t.end(reason)
 	}
 }

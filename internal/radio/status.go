@@ -13,13 +13,15 @@ import (
 
 // Status is the state of a radio now. Its text is safe to print.
 type Status struct {
-	User     string            `json:"user"`
-	Selected string            `json:"selected,omitempty"`
-	Groups   []GroupStatus     `json:"groups"`
-	Calls    []CallStatus      `json:"calls"`
-	Alerts   []AlertStatus     `json:"alerts"`
-	Health   []Health          `json:"health"`
-	Dropped  map[string]uint64 `json:"dropped"`
+	User     string `json:"user"`
+	Selected string `json:"selected,omitempty"`
+	// HelpTarget is where our user has asked for help, and so where the button goes.
+	HelpTarget string            `json:"help_target,omitempty"`
+	Groups     []GroupStatus     `json:"groups"`
+	Calls      []CallStatus      `json:"calls"`
+	Alerts     []AlertStatus     `json:"alerts"`
+	Health     []Health          `json:"health"`
+	Dropped    map[string]uint64 `json:"dropped"`
 
 	Strict      bool        `json:"strict"`
 	TalkLimitMS int64       `json:"talk_limit_ms"`
@@ -53,6 +55,8 @@ type CallStatus struct {
 	States     States   `json:"states"`
 	Talker     string   `json:"talker,omitempty"`
 	Originator string   `json:"originator,omitempty"`
+	// RaisedBy lists the users whose emergencies stand in the call.
+	RaisedBy []string `json:"raised_by,omitempty"`
 
 	Codec          media.Codec `json:"codec,omitempty"`
 	Protected      bool        `json:"protected"`
@@ -100,6 +104,9 @@ func (r *Radio) Status() *Status {
 	if r.selected != nil {
 		s.Selected = r.selected.cfg.ID
 	}
+	if c := r.helpCall(); c != nil {
+		s.HelpTarget = text.Safe(c.target)
+	}
 	for _, g := range r.groups {
 		s.Groups = append(s.Groups, GroupStatus{g.cfg.Name, g.cfg.ID, g.cfg.Address.String(), g.listening(), g.ring != nil, g.ring.Fingerprints()})
 		if g.alert.State() == callctl.E2 {
@@ -125,7 +132,10 @@ func (c *call) status() CallStatus {
 	status := CallStatus{
 		Kind: c.kind, Target: text.Safe(c.target), ID: info.CallID, Type: c.callType(), Originator: text.Safe(info.Originator),
 		States: States{Call: string(info.State), Type: string(info.TypeState)}, Ringing: c.ringing(), Duplex: c.duplex(), Protected: c.ring() != nil,
-		Transmitting: c.transmission != nil && c.transmission.burst != nil,
+		Transmitting: c.transmitting(),
+	}
+	for _, user := range c.raisers() {
+		status.RaisedBy = append(status.RaisedBy, text.Safe(user))
 	}
 	s := c.session
 	if s == nil {

@@ -55,6 +55,14 @@ func (r *Radio) callNamed(target string) *call {
 	return cmp.Or(r.firstCall(func(c *call) bool { return fits(c) && ident.UserPart(c.target) == target }), r.firstCall(fits))
 }
 
+// callToTalkIn is callNamed for the button, which goes first to where our user has asked for help.
+func (r *Radio) callToTalkIn(target string) *call {
+	if help := r.helpCall(); help != nil && target == "" {
+		return help
+	}
+	return r.callNamed(target)
+}
+
 func (r *Radio) defaultCall() *call {
 	if t := r.microphone.pressed; t != nil {
 		return t.c

@@ -25,6 +25,10 @@ type transmission struct {
 	holder           uint64 // the client whose death releases it, or zero
 	onlyAsOriginator bool
 	whenEnded        []func(failure string)
+	grantedAt        time.Duration // when this press first had the floor, or never
+	emergency        bool          // the call was one then
+	interrupted      bool          // by a fault, after which it is to ask for the floor again
+	heard            bool          // a live microphone has given it a frame
 
 	// Only what was captured between from and until may leave the radio.
 	from, until time.Duration
@@ -46,14 +50,23 @@ type transmission struct {
 func (c *call) newTransmission() *transmission {
 	r := c.r
 	t := &transmission{
-		c: c, from: r.now(), until: stillDown, live: r.cfg.LiveMicrophone, clip: r.cfg.MicrophoneClip, keep: !r.cfg.Strict,
+		c: c, grantedAt: never, from: r.now(), until: stillDown, live: r.cfg.LiveMicrophone, clip: r.cfg.MicrophoneClip, keep: !r.cfg.Strict,
 	}
 	t.tick = r.host.Clock.NewTimer(t.ticked)
-	t.patience = r.host.Clock.NewTimer(func() { t.end("no answer") })
+	t.patience = r.host.Clock.NewTimer(t.outOfTime)
 	t.patience.Start(r.talkLimit())
 	t.wind()
 	c.transmission, r.microphone.transmissions = t, append(r.microphone.transmissions, t)
 	return t
+}
+
+// outOfTime ends a press that waits, or that no floor control limits.
+func (t *transmission) outOfTime() {
+	if t.burst != nil {
+		t.revoke("time up")
+	} else {
+		t.end("no answer")
+	}
 }
 
 func (t *transmission) wind() {
@@ -90,7 +103,7 @@ func (t *transmission) playClip(samples int, last bool) {
 	var pcm media.PCM
 	t.clip = t.clip[copy(pcm[:samples], t.clip):]
 	if t.saying && len(t.clip) == 0 {
-		if t.c.duplex() {
+		if t.c.microphoneOpen() {
 			t.finishSaying()
 		} else {
 			t.letGo()
@@ -112,6 +125,7 @@ func (t *transmission) capture(frame *media.PCM, end time.Duration, pause bool) 
 	if t.until < end {
 		clear(pcm[max(t.until-start, 0)/sample:])
 	}
+	t.heard = true
 	t.wind()
 	t.add(&pcm, pause, t.until <= end)
 }
@@ -165,6 +179,9 @@ func (t *transmission) pressAgain() {
 	cfg := &t.c.r.cfg
 	t.from, t.until, t.complete = t.c.r.now(), stillDown, false
 	t.live, t.clip, t.saying = cfg.LiveMicrophone, cfg.MicrophoneClip, false
+	if t.grantedAt = never; t.burst != nil {
+		t.grantedAt = t.from
+	}
 	t.wind()
 }
 
@@ -189,7 +206,13 @@ func (t *transmission) grant() {
 		t.end(err.Error())
 		return
 	}
-	t.patience.Stop()
+	if t.grantedAt == never {
+		t.grantedAt = t.c.r.now()
+	}
+	t.emergency = t.c.callType() == Emergency
+	if t.patience.Stop(); t.c.duplex() && t.c.private.byButton() {
+		t.patience.Start(t.timeLeft())
+	}
 	if !t.keep {
 		t.from = t.c.r.now()
 	}
@@ -217,7 +240,7 @@ func (t *transmission) pump() {
 			b.repeatTail()
 			t.end("")
 		}
-	case t.credit > 0:
+	case t.credit > 0 && t.stillHeard():
 		t.credit--
 		b.encode(t.backlog.Next())
 	}
@@ -228,9 +251,11 @@ func (t *transmission) suspend() {
 	if t.burst != nil {
 		t.burst.close()
 		t.burst = nil
-		t.patience.Start(t.c.r.talkLimit())
+		t.patience.Start(t.timeLeft())
 	}
 }
+
+func (t *transmission) timeLeft() time.Duration { return t.c.r.talkLimit() - t.c.talkedFor() }
 
 // end drops whatever is left and gives the floor back. A broadcast ends with it.
 // failure is empty if the user's release ended it.
@@ -265,8 +290,15 @@ func (t *transmission) tellEnded(failure string) {
 
 // openMicrophone starts the speech of a duplex call, which lasts as long as the call.
 func (p *private) openMicrophone() {
-	if p.transmission == nil && p.session != nil {
+	switch t := p.transmission; {
+	case p.session == nil:
+	case t == nil:
 		p.newTransmission().grant()
+	case !t.saying: // the button's press becomes the call's
+		t.letGo()
+		t.pressAgain()
+		t.patience.Stop()
+		t.grant()
 	}
 }
 

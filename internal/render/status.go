@@ -99,6 +99,9 @@ func Call(c *radio.CallStatus) string {
 	case doing == "":
 		doing = "idle"
 	}
+	if c.RaisedBy != nil {
+		doing += "; raised by " + strings.Join(c.RaisedBy, " and ")
+	}
 	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.Type != radio.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
 		doing, words(", ", c.States.Call, c.States.Type, c.States.Floor))
 }

@@ -1,9 +1,11 @@
 package scenario
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -322,5 +324,76 @@ func TestForeignAlertsAreBounded(t *testing.T) {
 	}
 	if e, listed := b.ue.last(radio.AlertLost), len(b.ue.Status().Alerts); listed != 256 || e == nil || e.User != userID("0") {
 		t.Errorf("%d users are listed; lost %+v", listed, e)
+	}
+}
+
+// An older release passes an END on without the list of what it ended.
+func TestForeignEndThatWeKnowEndsNothingMore(t *testing.T) {
+	b := newForeignBench(t)
+	b.send(b.announcement(foreignAMRWB))
+	if err := b.do(radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}); err != nil {
+		t.Fatal(err)
+	}
+	b.w.Sleep(10 * time.Second)
+	end := &monp.Message{
+		Type: monp.GroupCallEmergencyEnd, GroupID: b.group.ID, CallID: foreignCallID, OriginatingUserID: foreignUser,
+		LastCallTypeChangeTime: b.lastSent(monp.GroupCallAnnouncement).LastCallTypeChangeTime + 9, LastUserToChangeCallType: userID("other"),
+	}
+	end.Emergencies = []monp.Emergency{{UserID: foreignUser, Time: end.LastCallTypeChangeTime - 1}}
+	b.send(end)
+	end.Emergencies = nil
+	b.send(end)
+	b.wantStates("S3", "T1")
+	if m := b.lastSent(monp.GroupCallAnnouncement); m.LastCallTypeChangeTime <= end.LastCallTypeChangeTime {
+		t.Errorf("we announce %d, which that radio takes to be over", m.LastCallTypeChangeTime)
+	}
+}
+
+func TestForeignStragglerGetsAnEndThatItCanApply(t *testing.T) {
+	b := newForeignBench(t)
+	m := b.announcement(foreignAMRWB)
+	m.CallType = monp.EmergencyGroupCall
+	b.send(m)
+	if err := b.do(radio.Command{Method: radio.DoDowngrade}); err != nil {
+		t.Fatal(err)
+	}
+	b.w.Sleep(10 * time.Second)
+	b.forget()
+	m.CallID++ // it has meanwhile merged into another call
+	b.send(m)
+	b.w.Sleep(time.Second)
+	b.wantStates("S3", "T2")
+	if end := b.lastSent(monp.GroupCallEmergencyEnd); end.CallID != m.CallID || end.LastCallTypeChangeTime != m.LastCallTypeChangeTime+1 {
+		t.Errorf("sent %+v", end)
+	}
+}
+
+func TestForeignStampAtTheEndOfTimeStopsNoEmergency(t *testing.T) {
+	b := newForeignBench(t)
+	m := b.announcement(foreignAMRWB)
+	m.LastCallTypeChangeTime = 1<<40 - 1
+	b.send(m)
+	for range 3 {
+		_ = b.do(radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}) // the states tell
+		b.send(b.lastSent(monp.GroupCallAnnouncement))
+		b.wantStates("S3", "T1")
+		_ = b.do(radio.Command{Method: radio.DoDowngrade})
+		b.wantStates("S3", "T2")
+	}
+}
+
+func TestForeignFloodOfEmergenciesIsBoundedAndSparesOurs(t *testing.T) {
+	b := newForeignBench(t)
+	m := b.announcement(foreignAMRWB)
+	b.send(m)
+	_ = b.do(radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}) // the status tells
+	for i := range 100 {
+		m.CallType, m.LastUserToChangeCallType = monp.EmergencyGroupCall, userID(fmt.Sprint(i, strings.Repeat("x", 200)))
+		b.send(m)
+	}
+	b.w.Sleep(15 * time.Second)
+	announced := b.datagrams(monp.GroupCallAnnouncement.String())
+	if raisers := b.call().RaisedBy; len(raisers) > 32 || !slices.Contains(raisers, userID("ue")) || len(announced[len(announced)-1].Bytes) > 1200 {
+		t.Errorf("%d stand, announced in %d octets", len(raisers), len(announced[len(announced)-1].Bytes))
 	}
 }

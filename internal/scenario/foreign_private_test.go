@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -144,6 +145,9 @@ func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
 	sdp := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
 	b.callUs(foreignCallID, sdp)
 	do(b.ue.Node, radio.DoPress, "")
+	b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort+radio.FloorPortOffset, b.encode(&floor.Message{
+		Type: floor.Granted, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: userID("ue"),
+	}))
 	b.w.Sleep(time.Second)
 	b.upgrade(strings.Replace(sdp, "o=- 1 1", "o=- 1 2", 1))
 	b.wantStates("P4", "Q2")

@@ -8,70 +8,124 @@ import (
 	"time"
 )
 
-// The steps at which the properties are checked. They are ordinary lines, so a
+// The steps at which the watch has something to do. They are ordinary lines, so a
 // script that fails can be run as it is.
 const (
 	callsSettled = "alice: status"
-	callsLapsed  = "alice: peers"
+	restIsOver   = "bob: status"
+	callsLeft    = "alice: peers"
 )
 
 const randomLapse = 8 * time.Second
 
-// randomScript has random users on a faulty network, for a number of episodes.
-// After each the network is whole for 30 s, and then there is a rest.
-func randomScript(seed uint64, episodes int, rest time.Duration, extra string) string {
-	r := rand.New(rand.NewPCG(seed, 1))
-	pick := func(choices ...string) string { return choices[r.IntN(len(choices))] }
-	radios := []string{"alice", "bob", "carol", "dave", "erin"}[:3+r.IntN(3)]
-	var s strings.Builder
-	line := func(format string, a ...any) { fmt.Fprintf(&s, format+"\n", a...) }
+// writer makes a script of random users on a faulty network.
+type writer struct {
+	*rand.Rand
+	strings.Builder
+	radios []string
+}
 
-	line("radios %s\ngroups ops fire\nseed %d\nconfig: timers.TFG6 = \"3m\"\nconfig: timers.TFP5 = \"2m\"\nconfig: audio.tones = false\n%s", strings.Join(radios, " "), seed, extra)
-	line("config: group.queueing = %s", pick("true", "false"))
-	if r.IntN(2) == 0 {
-		line("config: timers.TFG13 = %q\nconfig: timers.TFG14 = %[1]q", randomLapse)
+func (w *writer) pick(choices ...string) string { return choices[w.IntN(len(choices))] }
+func (w *writer) line(format string, a ...any)  { fmt.Fprintf(w, format+"\n", a...) }
+
+func (w *writer) others(names ...string) string {
+	return strings.Join(slices.DeleteFunc(slices.Clone(w.radios), func(n string) bool { return slices.Contains(names, n) }), " ")
+}
+
+const wholeNetwork = "loss 0%\ndelay 1ms\nhold 0s\nduplicate 0%\nheal"
+
+// randomScript has a number of episodes. After each the network is whole for 40 s, and then there is a rest.
+func randomScript(seed uint64, episodes int, rest time.Duration, extra string) string {
+	w := &writer{Rand: rand.New(rand.NewPCG(seed, 1))}
+	w.radios = []string{"alice", "bob", "carol", "dave", "erin"}[:3+w.IntN(3)]
+	w.line("radios %s\ngroups ops fire\nseed %d\nconfig: timers.TFP5 = \"2m\"\nconfig: timers.TFP8 = \"2m\"\nconfig: audio.tones = false\n%s", w.others(), seed, extra)
+	w.line("config: group.queueing = %s", w.pick("true", "false"))
+	if rest < time.Hour { // a longer one reaches the real limit
+		w.line("config: timers.TFG6 = %q", w.pick("20s", "3m"))
 	}
-	for _, name := range radios {
-		line("config %s: group.priority = %d", name, 1+r.IntN(2))
-		if r.IntN(6) == 0 {
-			line("config %s: answer = \"manual\"", name)
+	if w.IntN(3) == 0 {
+		w.line("config: timers.TFG13 = %q\nconfig: timers.TFG14 = %[1]q", randomLapse)
+	}
+	for _, name := range w.radios {
+		w.line("config %s: group.priority = %d", name, 1+w.IntN(2))
+		if w.IntN(6) == 0 {
+			w.line("config %s: answer = \"manual\"", name)
 		}
-	}
-	fault := func(name, other string) string {
-		rest := strings.Join(slices.DeleteFunc(slices.Clone(radios), func(n string) bool { return n == name || n == other }), " ")
-		return pick(
-			"loss "+pick("0%", "10%", "30%", "60%", "30% burst 3-10"), "duplicate "+pick("0%", "20%"), "hold "+pick("0s", "205ms"),
-			"delay "+pick("1ms", "60ms", "5ms jitter 40ms", "20ms jitter 200ms"), "cut "+name+" "+other+" | "+rest, "cut "+name+" | "+other+" "+rest,
-			"cut "+name+" > "+other, "heal", "restart "+name, "clock "+name+" "+pick("0s", "+72h", "-72h", "-480000h", "+2h"),
-		)
 	}
 	for range episodes {
-		for range 60 {
-			order := r.Perm(len(radios))
-			name, other, group := radios[order[0]], radios[order[1]], pick("ops", "ops", "ops", "fire")
-			if r.IntN(5) == 0 {
-				line("%s", fault(name, other))
-				continue
-			}
-			line("%s: %s &", name, pick(
-				"ptt press "+group, "ptt press "+group, "ptt press "+group, "ptt press "+other, "ptt release", "ptt release", "ptt release",
-				"call "+group+pick("", " --emergency", " --imminent-peril"), "upgrade emergency "+pick(group, group, other), "upgrade imminent-peril "+group,
-				"downgrade "+group, "downgrade "+pick(group, other), "hangup "+pick("", group, other), "accept", pick("reject", "accept"),
-				pick("broadcast "+group, "queue withdraw", "queue position", "select "+group),
-				pick("private "+other+pick("", " --manual", " --emergency", " --duplex"), "alert raise "+group, "alert cancel"),
-			))
-			line("sleep %s", pick("0s", "1ms", "10ms", "50ms", "130ms", "400ms", "1500ms"))
+		// In a calm episode nobody is in danger for long, so that ordinary speech meets the rules too.
+		calm := w.IntN(3) == 0
+		for range 50 {
+			w.step(calm)
 		}
-		for _, name := range radios { // a few talk on, so that rivals meet when the network heals
-			if r.IntN(5) > 0 {
-				line("%s: ptt release &", name)
+		for _, name := range w.radios { // a few talk on, so that rivals meet when the network heals
+			if w.IntN(5) > 0 {
+				w.line("%s: ptt release &", name)
 			}
 		}
-		line("loss 0%%\ndelay 1ms\nhold 0s\nduplicate 0%%\nheal\nsleep 30s\n%s\nsleep %v", callsSettled, rest)
+		w.line("%s\nsleep 40s\n%s\nsleep %v\n%s", wholeNetwork, callsSettled, rest, restIsOver)
 	}
-	for _, name := range radios {
-		line("%s: alert cancel ops\n%[1]s: alert cancel fire", name)
+	w.line("%s\nsleep 3m", callsSettled)
+	for _, name := range w.radios {
+		w.line("%s: alert cancel ops\n%[1]s: alert cancel fire\n%[1]s: hangup ops\n%[1]s: hangup fire", name)
 	}
-	line("sleep 10m\n%s", callsLapsed)
-	return s.String()
+	w.line("sleep 6m\n%s", callsLeft)
+	return w.String()
+}
+
+func (w *writer) step(calm bool) {
+	order := w.Perm(len(w.radios))
+	name, other, group := w.radios[order[0]], w.radios[order[1]], w.pick("ops", "ops", "ops", "fire")
+	switch n := w.IntN(40); {
+	case n < 7:
+		w.line("%s", w.fault(name, other))
+		return
+	case n == 7:
+		w.situation(name, other, group, calm)
+		return
+	case n < 15 && !calm:
+		w.line("%s: %s &", name, w.pick(
+			"call --emergency "+group, "call --imminent-peril "+group, "upgrade emergency "+w.pick(group, group, other), "upgrade imminent-peril "+group,
+			"alert raise "+group, "private --emergency "+other,
+		))
+	default:
+		w.line("%s: %s &", name, w.pick(
+			"ptt press", "ptt press", "ptt press "+group, "ptt press "+group, "ptt press "+other, "ptt release", "ptt release", "ptt release", "ptt release",
+			"call "+group, "downgrade "+w.pick(group, group, other, "", "--own"), w.pick("alert cancel", "downgrade "+group), "hangup "+w.pick("", group, other),
+			w.pick("accept", "accept", "reject"), w.pick("broadcast "+group, "queue withdraw", "queue position", "select "+group),
+			"private "+other+w.pick("", " --manual", " --duplex"),
+		))
+	}
+	w.line("sleep %s", w.pick("0s", "1ms", "10ms", "50ms", "130ms", "400ms", "1500ms", "1500ms", "4s"))
+}
+
+func (w *writer) fault(name, other string) string {
+	return w.pick(
+		"loss "+w.pick("0%", "0%", "10%", "30%", "60%", "30% burst 3-10"), "duplicate "+w.pick("0%", "20%"), "hold "+w.pick("0s", "205ms", "307ms"),
+		"delay "+w.pick("1ms", "1ms", "60ms", "5ms jitter 40ms", "20ms jitter 200ms"), "cut "+name+" "+other+" | "+w.others(name, other),
+		"cut "+name+" | "+w.others(name), "cut "+name+" | "+other, "cut "+name+" > "+other, "heal", wholeNetwork,
+		"restart "+name, "clock "+name+" "+w.pick("0s", "+72h", "-72h", "-480000h", "+2h"),
+	)
+}
+
+// situation sets up what single random steps would seldom reach, in whatever state the radios are.
+func (w *writer) situation(name, other, group string, calm bool) {
+	w.line("%s", wholeNetwork)
+	switch n := w.IntN(4); {
+	case n == 0: // a talker walks away, and comes back
+		w.line("%s: ptt press %s &\nsleep 1s\ncut %[1]s | %[3]s\nsleep %[4]s", name, group, w.others(name), w.pick("500ms", "5s"))
+		w.line("%s: ptt press %s &\nsleep %s\nheal\nsleep 3s", other, group, w.pick("600ms", "6s"))
+	case n == 1: // a duplex call loses a side
+		w.line("%s: private %s --duplex &\nsleep 1s\n%[2]s: %[3]s &\nsleep 1s\n%[2]s: ptt release &", name, other, w.pick("accept", "ptt press "+name))
+		w.line("%s\nsleep 17s", w.pick("restart "+other, "cut "+name+" | "+other, "heal"))
+	case calm:
+	case n == 2: // a chain
+		for i, a := range w.radios[:len(w.radios)-2] {
+			w.line("cut %s | %s", a, strings.Join(w.radios[i+2:], " "))
+		}
+		w.line("sleep 1s\n%s: call --emergency %s &\nsleep 5s", name, group)
+	default: // a call for help while another talks
+		w.line("%s: ptt press %s &\nsleep 1s\n%s", other, group, w.pick("cut "+name+" | "+other, "cut "+name+" > "+other, "hold 307ms", "heal"))
+		w.line("%s: %s %s &\nsleep 300ms\n%[1]s: ptt press &\nsleep 4s", name, w.pick("alert raise", "call --emergency"), group)
+	}
 }

@@ -16,7 +16,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/sim"
 )
 
-var update = flag.Bool("update", false, "rewrite the ladders and the state diagrams")
+var (
+	update      = flag.Bool("update", false, "rewrite the ladders and the state diagrams")
+	scriptSeeds = flag.Uint64("script-seeds", 25, "how many seeds to run each mayday script with")
+)
 
 // TestScripts runs every script in testdata. Those modelled on TS 36.579-2 also
 // have their whole exchange in a .ladder file beside them.
@@ -48,10 +51,29 @@ func TestScripts(t *testing.T) {
 			if failure := report.Failure(); failure != nil {
 				t.Fatalf("%s:%d: %s: %s", path, failure.Line, failure.Text, failure.Detail)
 			}
-			if filepath.Base(filepath.Dir(path)) == "conformance" {
+			switch filepath.Base(filepath.Dir(path)) {
+			case "conformance":
 				golden(t, strings.TrimSuffix(path, ".mcptt")+".ladder", exchange.String())
+			case "mayday":
+				repeat(t, s)
 			}
 		})
+	}
+}
+
+// repeat runs a script with other seeds, since SSRCs, call identifiers and losses must not decide its outcome.
+func repeat(t *testing.T, s *script.Script) {
+	t.Parallel()
+	var simulated time.Duration
+	for seed := uint64(2); seed <= *scriptSeeds && simulated < 50*time.Hour; seed++ {
+		report, err := s.Simulate(t.Context(), sim.New(seed), script.Observer{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if failure := report.Failure(); failure != nil {
+			t.Fatalf("%s:%d, with --seed %d: %s: %s", s.Path, failure.Line, seed, failure.Text, failure.Detail)
+		}
+		simulated += report.Elapsed
 	}
 }
 

@@ -62,6 +62,7 @@ var faultParsers = map[string]faultParser{
 	"drop":      {"drop RADIO COUNT MESSAGE", parseDrop},
 	"kill":      {"kill RADIO", nodeStep((*sim.Node).Kill)},
 	"restart":   {"restart RADIO", nodeStep((*sim.Node).Start)},
+	"freeze":    {"freeze RADIO 5s", parseFreeze},
 	"clock":     {"clock RADIO +72h", parseClock},
 }
 
@@ -200,4 +201,15 @@ func parseClock(s *Script, args []string) (func(*simStage), error) {
 		return nil, cmp.Or(err, errUsage)
 	}
 	return nodeStep(func(n *sim.Node) { n.SetSkew(skew) })(s, args[:1])
+}
+
+func parseFreeze(s *Script, args []string) (func(*simStage), error) {
+	if len(args) < 2 {
+		return nil, errUsage
+	}
+	d, err := parseDuration(strings.Join(args[1:], ""))
+	if err != nil {
+		return nil, err
+	}
+	return nodeStep(func(n *sim.Node) { n.Freeze(d) })(s, args[:1])
 }

@@ -40,6 +40,9 @@ func (w *World) Cut(from, to []*Node, cut bool) {
 	}
 }
 
+// Reaches reports whether the link from one node to another is whole.
+func (w *World) Reaches(from, to *Node) bool { return len(w.cuts) == 0 || !w.cuts[[2]*Node{from, to}] }
+
 // Heal restores every link.
 func (w *World) Heal() { clear(w.cuts) }
 
@@ -53,7 +56,7 @@ func (n *Node) Send(fromPort uint16, to netip.AddrPort, mark radio.Mark, payload
 	var together []*Node // one timer serves all who get it at the same time
 	for _, receiver := range w.nodes {
 		reaches := to.Addr().IsMulticast() || receiver.Address(to.Addr()) == to.Addr()
-		if receiver == n || !reaches || len(w.cuts) > 0 && w.cuts[[2]*Node{n, receiver}] ||
+		if receiver == n || !reaches || !w.Reaches(n, receiver) ||
 			w.Intercept != nil && w.Intercept(d, receiver) || w.loses(receiver) {
 			continue
 		}

@@ -37,6 +37,7 @@ type Node struct {
 	skew      time.Duration
 	saved     radio.SavedState
 	burstLeft int
+	thawAt    time.Duration
 
 	radio  *radio.Radio // nil while stopped
 	clock  *timers.Clock
@@ -102,11 +103,21 @@ func (n *Node) Start() {
 // Kill stops the radio dead, as a power cut would.
 func (n *Node) Kill() {
 	timers.Stop(n.wake, n.capture, n.playback)
-	n.radio, n.joined = nil, nil
+	n.radio, n.joined, n.thawAt = nil, nil, 0
 }
 
-// Running reports whether the radio is started.
-func (n *Node) Running() bool { return n.radio != nil }
+// Freeze stops the radio for a while with all that it holds, as a stopped process is. What comes meanwhile is lost.
+func (n *Node) Freeze(d time.Duration) {
+	n.thawAt = n.world.Now() + d
+	clock := n.clock
+	n.world.After(d, func() {
+		clock.Skip(n.world.Now())
+		n.With(func(*radio.Radio) {})
+	})
+}
+
+// Running reports whether the radio is started, and not frozen.
+func (n *Node) Running() bool { return n.radio != nil && n.world.Now() >= n.thawAt }
 
 // Timers returns how many timers of the radio run.
 func (n *Node) Timers() int { return n.clock.Running() }
@@ -120,7 +131,7 @@ func (n *Node) SetSkew(skew time.Duration) {
 
 // With runs f as one event of the radio, if that is running.
 func (n *Node) With(f func(*radio.Radio)) {
-	if n.radio == nil {
+	if !n.Running() {
 		return
 	}
 	now := n.world.Now()
@@ -144,7 +155,7 @@ func (n *Node) finishJobs() {
 
 // Do gives the radio a command.
 func (n *Node) Do(cmd *radio.Command, reply radio.Reply) {
-	if n.radio == nil {
+	if !n.Running() {
 		reply(nil, errors.New("the radio is off"))
 	}
 	n.With(func(r *radio.Radio) { r.Do(cmd, reply) })
@@ -159,6 +170,13 @@ func (n *Node) Status() *radio.Status {
 
 func (n *Node) soundTime(d time.Duration) time.Duration {
 	return time.Duration(float64(d) / (1 + n.SoundPPM/1e6))
+}
+
+// PlugIn gives a radio that started with a live microphone one again, after Microphone was set to nil.
+func (n *Node) PlugIn(microphone func(*media.PCM)) {
+	if n.Microphone = microphone; n.Running() && !n.capture.Running() {
+		n.capture.Start(n.soundTime(media.FrameDuration))
+	}
 }
 
 func (n *Node) captureFrame() {

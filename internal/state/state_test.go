@@ -25,6 +25,12 @@ const version1 = `{
 
 var raised = radio.SavedState{Alerts: []string{"sip:ops@example.org"}, Location: &radio.Location{Latitude: -33.918, Longitude: 18.423}}
 
+// Emergencies came later, as fields that an earlier release passes over: going back to it keeps the alert.
+var inEmergency = radio.SavedState{
+	Alerts: raised.Alerts, HelpTarget: raised.Alerts[0],
+	Emergencies: []radio.SavedEmergency{{Kind: radio.Group, Target: raised.Alerts[0], Stamp: 1767225600, Standing: true, SavedAt: 1767225601}},
+}
+
 var damaged = map[string]string{
 	"empty":         "",
 	"cut short":     version1[:60],
@@ -55,7 +61,7 @@ func wantState(t *testing.T, path string, want radio.SavedState) {
 func TestRoundTrip(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "new", "state.json")
 	wantState(t, path, radio.SavedState{})
-	for _, saved := range []radio.SavedState{raised, {}} {
+	for _, saved := range []radio.SavedState{raised, inEmergency, {}} {
 		if err := Save(path, user, saved); err != nil {
 			t.Fatal(err)
 		}

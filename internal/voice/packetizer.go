@@ -1,10 +1,12 @@
 package voice
 
 import (
+	"encoding/binary"
 	"time"
 
 	"github.com/pion/rtp"
 
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -30,7 +32,20 @@ func NewPacketizer(format media.Format, ssrc uint32, sequence uint16, timestamp 
 	}
 }
 
-const rtpHeaderSize = 12
+const (
+	rtpHeaderSize = 12
+	extensionBit  = 0x10
+)
+
+// ClaimOf returns the claim that a packet bears, or zero.
+func ClaimOf(header *rtp.Header) floor.Claim {
+	if header.Extension && header.ExtensionProfile == floor.ClaimProfile {
+		if value := header.GetExtension(0); len(value) >= 4 {
+			return floor.Claim(binary.BigEndian.Uint32(value))
+		}
+	}
+	return 0
+}
 
 // Begin starts a talk spurt. Its timestamps go on from the last one by the time between them.
 func (p *Packetizer) Begin(now time.Duration) {
@@ -52,12 +67,17 @@ func (p *Packetizer) Add(frame media.Frame) {
 
 // Packet returns a packet with the newest frame and up to repeats before it. It
 // is valid until the next call.
-func (p *Packetizer) Packet(repeats int) []byte {
+func (p *Packetizer) Packet(repeats int, claim floor.Claim) []byte {
 	count := min(repeats+1, p.frames)
 	p.header.Marker = count == p.frames // it starts with the spurt's first frame (RFC 4867 4.1)
 	p.header.Timestamp = p.next - uint32(count)*media.FrameSamples
 	p.header.SequenceNumber++
-	_, _ = p.header.MarshalTo(p.packet) // the buffer is never shorter than this header
-	p.packet = p.format.AppendPayload(p.packet[:rtpHeaderSize], p.recent[len(p.recent)-count:])
+	_, _ = p.header.MarshalTo(p.packet)                  // the buffer is never shorter than this header
+	if p.packet = p.packet[:rtpHeaderSize]; claim != 0 { // by hand, since the library would allocate for each packet
+		be := binary.BigEndian
+		p.packet[0] |= extensionBit
+		p.packet = be.AppendUint32(be.AppendUint16(be.AppendUint16(p.packet, floor.ClaimProfile), 1), uint32(claim))
+	}
+	p.packet = p.format.AppendPayload(p.packet, p.recent[len(p.recent)-count:])
 	return p.packet
 }

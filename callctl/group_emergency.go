@@ -1,0 +1,334 @@
+package callctl
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// The standard keeps one stamp for a call's type, so an END cannot say which
+// emergency it means, and a second emergency changes nothing. Unless strict, this
+// file keeps each one apart, and the call is an emergency while any of them stands.
+
+// lastMoments of our own emergency are not defended against another member's
+// lapse, whose clock may simply run a little faster.
+const lastMoments = 5 * time.Second
+
+// OwnEmergency is the latest emergency that our user raised in a group. Kept
+// across a restart, it lets the emergency go on, or stay ended. It is zero when strict.
+type OwnEmergency struct {
+	Time     int64 // the last call type change time that it was raised with
+	Standing bool
+	Ended    bool // neither is set for one in a call that we left and forgot
+}
+
+// OwnEmergency returns what Resume takes.
+func (g *Group) OwnEmergency() OwnEmergency {
+	if own := g.own(); own != nil {
+		return OwnEmergency{Time: own.time, Standing: true}
+	}
+	return OwnEmergency{Time: g.raisedAt, Ended: g.emergencies.ending(g.ownStamp(g.raisedAt)) != nil}
+}
+
+// Resume gives a new machine our user's last emergency. For one that stands it
+// enters the call; members who know that it has ended meanwhile will say so.
+func (g *Group) Resume(e OwnEmergency) error {
+	if g.env.Strict {
+		return nil
+	}
+	s := g.ownStamp(min(max(e.Time, 0), maxWireTime))
+	if g.raisedAt = s.time; e.Ended {
+		g.emergencies.end(endedEmergency{stamp: s, by: s.endedBy(s.user)})
+	}
+	switch {
+	case !e.Standing:
+		return nil
+	case !g.fsm.In(S1):
+		return ErrInProgress
+	case !g.env.allows(StartEmergency) && !g.env.allows(UpgradeEmergency):
+		return fmt.Errorf("%w to start an emergency call", ErrNotPermitted)
+	case !g.admit(monp.EmergencyGroupCall):
+		return ErrCallLimit
+	}
+	g.learn(s)
+	g.scheduleLapse()
+	g.fsm.Fire(userCalls)
+	g.probe(monp.BasicGroupCall) // which raises nothing new
+	return nil
+}
+
+// Raised reports whether an emergency that the user raised stands in the group.
+func (g *Group) Raised(userID string) bool {
+	if s := g.typ.current; g.env.Strict || g.fsm.In(S2) && g.wanted == monp.EmergencyGroupCall {
+		return s.callType == monp.EmergencyGroupCall && (s.user == userID || g.typ.raised && userID == g.env.UserID)
+	}
+	return g.emergencies.of(userID) != nil
+}
+
+// Raisers lists the users whose emergencies stand.
+func (g *Group) Raisers() (userIDs []string) {
+	if s := g.typ.current; g.env.Strict && s.callType == monp.EmergencyGroupCall {
+		return []string{s.user}
+	}
+	for _, e := range g.emergencies.standing {
+		userIDs = append(userIDs, e.user)
+	}
+	return userIDs
+}
+
+// Withdraw ends our user's own emergency, and leaves any other user's standing.
+// It needs no permission, and works also after we have left the call.
+func (g *Group) Withdraw() error {
+	switch own := g.own(); {
+	case own != nil:
+		g.endEmergencies(*own)
+		return nil
+	case g.env.Strict && g.Raised(g.env.UserID):
+		return g.Downgrade()
+	}
+	return ErrNotRaised
+}
+
+func (g *Group) own() *standingEmergency { return g.emergencies.of(g.env.UserID) }
+
+func (g *Group) ownStamp(time int64) stamp {
+	return stamp{monp.EmergencyGroupCall, time, g.env.UserID}
+}
+
+// keepsApart reports whether this file, and not the one stamp, decides about a type.
+func (g *Group) keepsApart(t monp.CallType) bool {
+	return t == monp.EmergencyGroupCall && !g.env.Strict
+}
+
+func (g *Group) emergencyLimit() time.Duration { return g.env.Timers.Duration(timers.TFG13) }
+
+// learn takes an emergency that another radio announced. One in our name is from before a restart.
+func (g *Group) learn(s stamp) {
+	g.emergencies.add(s, g.env.Clock.Now()+g.emergencyLimit(), g.env.UserID)
+	if s.user == g.env.UserID {
+		g.raisedAt, g.inherited = s.time, true
+	}
+}
+
+// stampOwn makes an emergency of our user's stand, with a stamp after a time that no earlier one had.
+func (g *Group) stampOwn(after int64, until time.Duration) stamp {
+	s := g.ownStamp(max(g.nextStamp(monp.EmergencyGroupCall, "").time, g.raisedAt+1, after+1))
+	if s.time >= maxWireTime { // a forged stamp must not use up all that we could raise
+		s.time = g.wallSeconds()
+	}
+	for own := g.own(); g.emergencies.ending(s) != nil || own != nil && own.stamp == s; {
+		s.time++
+	}
+	g.emergencies.add(s, until, s.user)
+	g.raisedAt, g.inherited = s.time, false
+	return s
+}
+
+// raise starts a new emergency of our user's in the running call.
+func (g *Group) raise() {
+	again := g.typeFSM.In(T1)
+	g.stampOwn(0, g.env.Clock.Now()+g.emergencyLimit())
+	if g.follow(userEmergency, stamp{}, ""); again {
+		g.typeFSM.Fire(userEmergency)
+		g.notify(NoticeType, g.env.UserID, "")
+	}
+	g.announceChange()
+}
+
+// defendOwn stamps our user's emergency anew, for members who take it to be over though nobody ended it.
+func (g *Group) defendOwn(after int64) {
+	g.stampOwn(after, g.own().until)
+	if g.follow(userEmergency, stamp{}, ""); g.fsm.In(S3) {
+		g.announceChange()
+	}
+}
+
+// endEmergencies is our user ending some, the latest first.
+func (g *Group) endEmergencies(ending ...standingEmergency) {
+	by := ending[0].endedBy(g.env.UserID)
+	var ended []endedEmergency
+	for _, e := range slices.Clone(ending) {
+		ended = append(ended, endedEmergency{stamp: e.stamp, by: by})
+		g.emergencies.end(ended[len(ended)-1])
+	}
+	g.follow(userDowngrades, by, "")
+	if g.typeFSM.Fire(oneOfSeveralEnds) {
+		g.Reassert() // for a standard receiver, which takes any END for the end of all
+	}
+	if g.call.sdp != "" { // there is none yet while we probe
+		g.startEnding(emergencyEnd(g.cfg.GroupID, g.call, ended))
+	}
+}
+
+func emergencyEnd(groupID string, call groupCall, ended []endedEmergency) *monp.Message {
+	m := endMessage(monp.GroupCallEmergencyEnd, groupID, call, ended[0].by)
+	for _, e := range ended {
+		m.Emergencies = append(m.Emergencies, monp.Emergency{UserID: e.user, Time: e.time, Lapsed: e.lapsed})
+	}
+	m.Emergencies = fitting(m.Emergencies)
+	return m
+}
+
+// follow brings the call's type into line with the emergencies. The event leads to
+// the new type, and without is the stamp to take if none stands any more.
+func (g *Group) follow(event string, without stamp, reason string) {
+	g.scheduleLapse()
+	before, next := g.typ.current, g.emergencies.overriding(without)
+	switch {
+	case before.callType != monp.EmergencyGroupCall && len(g.emergencies.standing) == 0:
+	case !g.fsm.In(S3):
+		g.storeUnjoined(g.call, next)
+	case before.callType == next.callType:
+		g.setStamp(next)
+	default:
+		g.changeType(event, next, reason)
+	}
+}
+
+// weigh takes the emergencies out of an announcement. It returns those that are new
+// to us, and those that we know to be over.
+func (g *Group) weigh(m *monp.Message) (news []stamp, over []endedEmergency) {
+	theirs := stampOf(m)
+	if theirs.callType != monp.EmergencyGroupCall {
+		g.weighLower(m)
+		return nil, nil
+	}
+	announced := []stamp{theirs}
+	for _, e := range m.Emergencies[:min(len(m.Emergencies), maxStanding)] {
+		if s := emergencyStamp(e); s != theirs {
+			announced = append(announced, s)
+		}
+	}
+	for _, s := range announced {
+		// Its own user has since set a lower type (10.2.3.4.7.2).
+		if ours := g.typ.current; g.call.is(m) && ours.callType != s.callType && ours.user == s.user && ours.time > s.time && g.emergencies.ending(s) == nil {
+			continue
+		}
+		if g.emergencies.isNews(s) {
+			g.learn(s)
+			news = append(news, s)
+		} else if ended := g.emergencies.ending(s); ended != nil && g.emergencies.of(s.user) == nil {
+			over = append(over, *ended)
+		}
+	}
+	g.scheduleLapse()
+	return news, over
+}
+
+// tellOf tells the user of each new emergency, unless a change of type from before has just named it.
+func (g *Group) tellOf(news []stamp, before stamp) {
+	if len(news) > 0 {
+		g.follow(heardEmergency, stamp{}, "")
+	}
+	for _, s := range news {
+		if before.callType == monp.EmergencyGroupCall || s != g.typ.current {
+			g.typeFSM.Fire(heardAnother)
+			g.notify(NoticeType, s.user, "")
+		}
+	}
+}
+
+// weighLower takes a lower type in a raiser's own name for the end of that user's emergency (10.2.3.4.7.2).
+func (g *Group) weighLower(m *monp.Message) {
+	theirs := stampOf(m)
+	if g.fsm.In(S6) { // out of the call we miss ENDs, and must not bring an emergency back in with us
+		g.emergencies.drop(g.env.UserID)
+	} else if e := g.emergencies.of(theirs.user); e != nil && g.call.is(m) && e.time < theirs.time {
+		g.applyEnd(endedEmergency{e.stamp, theirs, true})
+	} else {
+		return
+	}
+	g.follow(heardEvents[rank(theirs.callType)-1], theirs, "")
+}
+
+// receiveEmergencyEnd applies an END to the emergencies that it names. One that
+// names none is from another make or an older release, and only its time can tell.
+func (g *Group) receiveEmergencyEnd(m *monp.Message) {
+	by, named := endStamp(m), m.Emergencies[:min(len(m.Emergencies), maxStanding)]
+	if r := g.typ.reminder; r != nil && endStamp(r) == by {
+		g.typ.reminder = nil
+	}
+	switch own := g.own(); {
+	case len(named) > 0:
+	case !g.call.is(m):
+	case !g.emergencies.knowsEnd(by) && !g.predates(by):
+		for _, e := range g.emergencies.standing {
+			named = append(named, monp.Emergency{UserID: e.user, Time: e.time})
+		}
+	case g.emergencies.knowsEnd(by) && own != nil && own.time < by.time: // that radio has applied it to ours
+		g.defendOwn(by.time)
+	}
+	before, raised, reason := len(g.emergencies.standing), g.own() != nil, reasonLapsed
+	for _, e := range named {
+		if g.applyEnd(endedEmergency{emergencyStamp(e), by, e.Lapsed}); !e.Lapsed {
+			reason = ""
+		}
+	}
+	if len(g.emergencies.standing) < before {
+		g.followEnd(gotEmergencyEnd, by, reason, raised)
+	}
+}
+
+// followEnd warns a user whose own emergency has ended while another's keeps the call's type as it is.
+func (g *Group) followEnd(event string, by stamp, reason string, raised bool) {
+	if g.follow(event, by, reason); g.typeFSM.Fire(oneOfSeveralEnds) && raised && g.own() == nil {
+		g.notify(NoticeWarning, by.user, "our emergency is over, and another user's stands")
+	}
+}
+
+// applyEnd ends an emergency, and with it an earlier one of that user whose renewal we missed.
+func (g *Group) applyEnd(e endedEmergency) {
+	present := g.emergencies.of(e.user)
+	switch {
+	case present == nil || present.time > e.time:
+	case e.user == g.env.UserID && (present.time < e.time || e.lapsed && g.hasTimeLeft(present)):
+		g.defendOwn(e.by.time)
+	case present.time < e.time:
+		g.emergencies.lapse(present.stamp)
+	}
+	g.emergencies.end(e)
+}
+
+// hasTimeLeft is false after a restart, since then only the others know how long our emergency has run.
+func (g *Group) hasTimeLeft(own *standingEmergency) bool {
+	return !g.inherited && own.until-g.env.Clock.Now() > min(lastMoments, g.emergencyLimit()/4)
+}
+
+// scheduleLapse runs TFG13 for the next emergency to lapse. The warning is of our user's own, or else of the last.
+func (g *Group) scheduleLapse() {
+	standing, now := g.emergencies.standing, g.env.Clock.Now()
+	if len(standing) == 0 {
+		timers.Stop(g.nextLapse, g.nextWarning)
+		return
+	}
+	g.nextLapse.Start(slices.MinFunc(standing, byLapse).until - now)
+	due := slices.MaxFunc(standing, byLapse).until
+	if own := g.own(); own != nil {
+		due = own.until
+	}
+	if due != g.warnOf {
+		g.warnOf = due
+		g.nextWarning.Start(due - now - min(lapseWarning, g.emergencyLimit()/2))
+	}
+}
+
+func (g *Group) warnOfEmergencyLapse() {
+	if g.fsm.In(S3) {
+		g.notify(NoticeWarning, "", fmt.Sprintf("the emergency lapses in %v", g.warnOf-g.env.Clock.Now()))
+	}
+}
+
+// lapseEmergency is the implicit downgrade (10.2.3.4.8.8), of one emergency. Nothing is sent.
+func (g *Group) lapseEmergency() {
+	next := slices.MinFunc(g.emergencies.standing, byLapse).stamp
+	g.followEnd(tfg13Expired, g.emergencies.lapse(next), reasonLapsed, next.user == g.env.UserID)
+}
+
+// forgetEmergencies is for a call that we no longer follow.
+func (g *Group) forgetEmergencies() {
+	g.emergencies.standing = nil
+	g.scheduleLapse()
+}

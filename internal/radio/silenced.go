@@ -1,0 +1,112 @@
+package radio
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file tells a talker of what takes speech off the air without floor control's knowing.
+
+// roamTime is how long the link may be down under a talker, who would only be
+// interrupted for longer by being told.
+const roamTime = time.Second
+
+// tellRevoked stops the speech of a transmission that has the floor.
+func (t *transmission) tellRevoked(reason string) {
+	c := t.c
+	t.suspend()
+	c.r.sound(voice.Revoked)
+	c.publish(Event{Event: FloorRevoked, User: c.r.cfg.User, Reason: reason})
+}
+
+// revoke also ends the press.
+func (t *transmission) revoke(reason string) {
+	t.tellRevoked(reason)
+	t.end("floor revoked: " + reason)
+}
+
+// interrupt gives the floor up for a fault of our own. The press stands, and asks again once that is over.
+func (t *transmission) interrupt(reason string) {
+	s := t.c.session
+	if t.c.kind == Broadcast {
+		t.revoke(reason)
+		return
+	}
+	t.tellRevoked(reason)
+	s.floor.Stop()
+	s.floor.Start(false, false)
+	t.interrupted, t.keep = true, false
+	if t.backlog.Clear(); t.until != stillDown {
+		t.end("floor revoked: " + reason)
+	}
+}
+
+// faultsChanged follows the link and the microphone. A press that began without
+// either is left alone: it has had its warning, and may be a script's that needs no sound.
+func (r *Radio) faultsChanged() {
+	if r.offAir() == "" {
+		r.roaming.Stop()
+	}
+	for _, t := range slices.Clone(r.microphone.transmissions) {
+		s, deadMicrophone := t.c.session, t.live && t.heard && r.hasFault("audio_in")
+		switch {
+		case s == nil || s.floor == nil:
+		case t.burst != nil && deadMicrophone:
+			t.interrupt("the microphone has failed")
+		case t.interrupted && !deadMicrophone && r.offAir() == "":
+			t.interrupted = false
+			s.floor.Press()
+		}
+	}
+}
+
+// linkLost runs roamTime after the link went.
+func (r *Radio) linkLost() {
+	for _, t := range slices.Clone(r.microphone.transmissions) {
+		if t.burst != nil && t.burst.beganOnAir && !t.c.duplex() {
+			t.interrupt("the link is down")
+		}
+	}
+}
+
+// stillHeard is asked before each frame that we send with the floor, and deals with the press if it is not.
+func (t *transmission) stillHeard() bool {
+	c := t.c
+	switch {
+	case c.duplex() || c.r.cfg.Strict:
+	case c.r.now()-t.burst.sentAt > c.r.cfg.Timers.Duration(timers.T203): // the listeners have given us up
+		t.interrupt("the radio has stood still")
+		c.r.later(c.r.faultsChanged)
+		return false
+	case c.group != nil:
+		if reason := c.drownedOut(); reason != "" {
+			t.revoke(reason)
+			return false
+		}
+	}
+	return true
+}
+
+// drownedOut names the group's other call that its loudspeakers play instead of this one, if there is one.
+func (c *call) drownedOut() string {
+	g := c.group
+	if c.kind == Broadcast && g.call.heard() && g.call.speechRank() > c.rank() && c.r.now()-g.call.session.speechAt < time.Second/2 {
+		return "a more urgent call"
+	}
+	for _, b := range g.broadcasts {
+		if b.call == c || !b.in(callctl.B2, callctl.B3) || b.ours() {
+			continue
+		}
+		// Of two broadcasts, listeners play whichever they heard first, so one must stop.
+		theirs, ours := b.control.Info(), c.control.Info()
+		if cmp.Or(b.rank()-c.rank(), cmp.Compare(theirs.CallID, ours.CallID), cmp.Compare(theirs.Originator, ours.Originator)) > 0 && !c.inDanger(c.r.cfg.User) {
+			return "a broadcast"
+		}
+	}
+	return ""
+}
