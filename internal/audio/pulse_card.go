@@ -14,12 +14,12 @@ import (
 
 // pulseCard is a stream of a sound server. Its callback runs where the connection is read.
 type pulseCard struct {
-	server  *pulseServer
-	request request
-	id      string // empty for the default device, which the server may change
-	granted Grant
-	index   uint32
-	killed  atomic.Bool
+	server          *pulseServer
+	request         request
+	id              string // empty for the default device, which the server may change
+	granted         Grant
+	index           uint32
+	killed, resting atomic.Bool
 
 	mu       sync.Mutex
 	callback func([]int16)
@@ -27,12 +27,20 @@ type pulseCard struct {
 	owed     int // octets that the server has asked for
 	samples  []int16
 	octets   []byte
+
+	lead      time.Duration // how much a loudspeaker is given ahead
+	underruns int           // since drySince
+	drySince  time.Time
 }
 
-const octetsPerSample = 2
+const (
+	octetsPerSample = 2
+	// crackling is the underruns in a second that spoil speech. Fewer are not worth more delay.
+	crackling = 8
+)
 
 func (s *pulseServer) open(r request) (*pulseCard, error) {
-	c := &pulseCard{server: s, request: r, granted: Grant{Name: r.name, Backend: pulseBackend}}
+	c := &pulseCard{server: s, request: r, lead: r.period, granted: Grant{Name: r.name, Backend: pulseBackend}}
 	if r.name != Default {
 		devices, err := s.devices()
 		if err != nil {
@@ -102,19 +110,20 @@ func (c *pulseCard) grant() Grant { return c.granted }
 
 func (c *pulseCard) work() error {
 	if c.request.capture {
-		return c.gather(c.request.period)
+		return c.gather(c.request.period, false)
 	}
 	return c.play(true)
 }
 
 func (c *pulseCard) rest() error {
 	if c.request.capture {
-		return c.gather(restingPeriod)
+		return c.gather(restingPeriod, true)
 	}
 	return c.play(false)
 }
 
-func (c *pulseCard) gather(period time.Duration) error {
+func (c *pulseCard) gather(period time.Duration, resting bool) error {
+	c.resting.Store(resting)
 	return pulseFault(c.server.Request(&proto.SetRecordStreamBufferAttr{
 		StreamIndex: c.index, BufferMaxLength: c.octetsIn(bufferTime), BufferFragSize: c.octetsIn(period), AdjustLatency: true,
 	}, &proto.SetRecordStreamBufferAttrReply{}))
@@ -123,6 +132,9 @@ func (c *pulseCard) gather(period time.Duration) error {
 func (c *pulseCard) play(playing bool) error {
 	c.mu.Lock()
 	c.playing = playing
+	if !playing && c.lead > c.request.period && time.Since(c.drySince) > leadPatience {
+		c.setLead(c.request.period)
+	}
 	c.mu.Unlock()
 	c.supply(0)
 	return pulseFault(c.server.Request(&proto.CorkPlaybackStream{StreamIndex: c.index, Corked: !playing}, nil))
@@ -144,9 +156,33 @@ func (c *pulseCard) handle(message any) {
 		c.supply(int(m.Length))
 	case *proto.Underflow:
 		c.request.glitch()
+		c.ranDry()
 	case *proto.PlaybackStreamKilled, *proto.RecordStreamKilled:
 		c.killed.Store(true)
 	}
+}
+
+func (c *pulseCard) ranDry() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.drySince) > time.Second {
+		c.drySince, c.underruns = time.Now(), 0
+	}
+	if c.underruns++; c.underruns >= crackling && c.lead < restingPeriod {
+		c.underruns = 0
+		c.setLead(2 * c.lead)
+	}
+}
+
+// setLead does not wait for the answer, which its caller may be the one to read.
+func (c *pulseCard) setLead(lead time.Duration) {
+	c.lead = lead
+	go func() { // check finds a connection that has failed
+		_ = c.server.Request(&proto.SetPlaybackStreamBufferAttr{
+			StreamIndex: c.index, BufferMaxLength: c.octetsIn(bufferTime), BufferTargetLength: c.octetsIn(lead), AdjustLatency: true,
+			BufferPrebufferLength: proto.Undefined, BufferMinimumRequest: proto.Undefined,
+		}, nil)
+	}()
 }
 
 // supply notes that the server wants more, and gives it all that it is owed unless we rest.
@@ -162,7 +198,8 @@ func (c *pulseCard) supply(octets int) {
 	}
 }
 
-func (c *pulseCard) captured(octets []byte) {
+func (c *pulseCard) captured(octets []byte) (resting bool) {
 	c.samples = wav.AppendDecoded(c.samples[:0], octets)
 	c.callback(c.samples)
+	return c.resting.Load()
 }

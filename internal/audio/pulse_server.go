@@ -3,10 +3,8 @@ package audio
 import (
 	"bufio"
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -26,7 +24,7 @@ const (
 // pulseServer is a connection to PulseAudio, or to PipeWire's server for its protocol.
 type pulseServer struct {
 	proto.Client
-	conn   net.Conn
+	socket *nappingSocket
 	stream atomic.Pointer[pulseCard] // a connection carries one at most
 }
 
@@ -37,8 +35,11 @@ func dialPulse() (*pulseServer, error) {
 	for _, address := range pulseAddresses() {
 		network, address := splitPulseAddress(address)
 		conn, err := net.DialTimeout(network, address, pulsePatience)
+		s := &pulseServer{}
 		if err == nil {
-			s := &pulseServer{conn: conn}
+			s.socket, err = newNappingSocket(conn)
+		}
+		if err == nil {
 			if err = s.greet(); err == nil {
 				return s, nil
 			}
@@ -110,7 +111,10 @@ func (s *pulseServer) greet() error {
 		}
 	}
 	s.SetTimeout(pulsePatience)
-	s.Open(&pulseWire{server: s, in: bufio.NewReader(s.conn)})
+	s.Open(&pulseWire{socket: s.socket, in: bufio.NewReaderSize(s.socket, 16<<10), captured: func(octets []byte) bool {
+		c := s.stream.Load()
+		return c != nil && c.captured(octets)
+	}})
 	cookie := make([]byte, 256) // a server that knows us by our user takes any
 	copy(cookie, firstFile(os.Getenv("PULSE_COOKIE"), pulseSetting("cookie-file"), pulseFolder()+"/cookie", os.Getenv("HOME")+"/.pulse-cookie"))
 	var reply proto.AuthReply
@@ -121,7 +125,7 @@ func (s *pulseServer) greet() error {
 	return s.Request(&proto.SetClientName{Props: proto.PropList{"application.name": proto.PropListString("mcptt")}}, &proto.SetClientNameReply{})
 }
 
-func (s *pulseServer) close() { s.conn.Close() }
+func (s *pulseServer) close() { s.socket.close() }
 
 func (s *pulseServer) devices() (devices []Device, err error) {
 	var info proto.GetServerInfoReply
@@ -172,55 +176,4 @@ func pulseFault(err error) error {
 		return errNoSuchDevice
 	}
 	return fmt.Errorf("the sound server refuses it (%w)", err)
-}
-
-// pulseWire stands between the library and the socket. It gives the library whole
-// commands only, since a list that is cut short makes it loop for ever. Samples
-// go past it, which spares an allocation for each packet.
-type pulseWire struct {
-	server         *pulseServer
-	in             *bufio.Reader
-	packet, unread []byte
-	unsent         []byte
-}
-
-const (
-	pulseHeader         = 20 // octets; the first four hold the length of the rest, and the next four the channel
-	pulseCommandChannel = proto.Undefined
-	pulseLongestPacket  = 16 << 20
-)
-
-func (w *pulseWire) Read(p []byte) (int, error) {
-	for len(w.unread) == 0 {
-		header, err := w.in.Peek(pulseHeader)
-		if err != nil {
-			return 0, err
-		}
-		length, channel := binary.BigEndian.Uint32(header), binary.BigEndian.Uint32(header[4:])
-		if length > pulseLongestPacket {
-			return 0, proto.ErrTooLarge
-		}
-		w.packet = slices.Grow(w.packet[:0], pulseHeader+int(length))[:pulseHeader+length]
-		if _, err := io.ReadFull(w.in, w.packet); err != nil {
-			return 0, err
-		}
-		if channel == pulseCommandChannel {
-			w.unread = w.packet
-		} else if c := w.server.stream.Load(); c != nil {
-			c.captured(w.packet[pulseHeader:])
-		}
-	}
-	n := copy(p, w.unread)
-	w.unread = w.unread[n:]
-	return n, nil
-}
-
-// Write sends whole packets, so that the server is woken once for each.
-func (w *pulseWire) Write(p []byte) (_ int, err error) {
-	w.unsent = append(w.unsent, p...)
-	if len(w.unsent) >= pulseHeader && len(w.unsent)-pulseHeader >= int(binary.BigEndian.Uint32(w.unsent)) {
-		_, err = w.server.conn.Write(w.unsent)
-		w.unsent = w.unsent[:0]
-	}
-	return len(p), err
 }

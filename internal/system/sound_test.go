@@ -113,6 +113,8 @@ func TestSoundDevicesAreOpenedWheneverTheyAppear(t *testing.T) {
 		}
 	}
 	unplug := server.plug(48000, 1)
+	alice.healthy()
+	time.Sleep(2 * time.Second) // so that both devices are woken from their rest
 	server.converse(alice, bob, 48000)
 	if list := alice.mcptt("devices"); !strings.Contains(list, "lab-mouth") || !strings.Contains(list, "lab-ear") {
 		t.Errorf("the devices are:\n%s", list)

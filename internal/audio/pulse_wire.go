@@ -1,0 +1,164 @@
+package audio
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/jfreymuth/pulse/proto"
+	"golang.org/x/sys/unix"
+)
+
+// pulseWire stands between the library and the socket. It gives the library whole
+// commands only, since a list that is cut short makes it loop for ever. Samples
+// go past it, which spares an allocation for each packet.
+type pulseWire struct {
+	socket *nappingSocket
+	in     *bufio.Reader
+	// captured takes samples, and says whether the microphone is at rest.
+	captured func(octets []byte) (resting bool)
+
+	packet, unread, unsent []byte
+}
+
+const (
+	pulseHeader         = 20 // octets; the first four hold the length of the rest, and the next four the channel
+	pulseCommandChannel = proto.Undefined
+	pulseLongestPacket  = 16 << 20
+)
+
+func (w *pulseWire) Read(p []byte) (int, error) {
+	for len(w.unread) == 0 {
+		header, err := w.in.Peek(pulseHeader)
+		if err != nil {
+			return 0, err
+		}
+		length, channel := binary.BigEndian.Uint32(header), binary.BigEndian.Uint32(header[4:])
+		if length > pulseLongestPacket {
+			return 0, proto.ErrTooLarge
+		}
+		w.packet = slices.Grow(w.packet[:0], pulseHeader+int(length))[:pulseHeader+length]
+		if _, err := io.ReadFull(w.in, w.packet); err != nil {
+			return 0, err
+		}
+		// A server sends samples as often as its most hurried client wants them, whatever we ask
+		// for. Each nap follows a packet that we had to wait for, since only those date the others.
+		if channel == pulseCommandChannel {
+			w.unread = w.packet
+		} else if w.captured(w.packet[pulseHeader:]) && w.socket.waited && w.in.Buffered() == 0 {
+			w.socket.nap(restingPeriod)
+		}
+	}
+	n := copy(p, w.unread)
+	w.unread = w.unread[n:]
+	return n, nil
+}
+
+// Write sends whole packets, so that the server is woken once for each.
+func (w *pulseWire) Write(p []byte) (_ int, err error) {
+	w.unsent = append(w.unsent, p...)
+	if len(w.unsent) >= pulseHeader && len(w.unsent)-pulseHeader >= int(binary.BigEndian.Uint32(w.unsent)) {
+		_, err = w.socket.Write(w.unsent)
+		w.unsent = w.unsent[:0]
+	}
+	return len(p), err
+}
+
+// nappingSocket is a connection that can let data gather. With a net.Conn, each
+// arrival wakes Go's poller, even while nobody reads.
+type nappingSocket struct {
+	file, poller *os.File // file is unknown to Go's poller
+	fd           int
+	polled       syscall.RawConn
+	written      alarm
+
+	// Used by the reader alone.
+	waited  bool // since the last nap
+	into    []byte
+	n       int
+	err     error
+	receive func(uintptr) bool
+}
+
+// newNappingSocket takes a connection's place, and closes it.
+func newNappingSocket(conn net.Conn) (*nappingSocket, error) {
+	defer conn.Close()
+	raw, err := conn.(syscall.Conn).SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	s := &nappingSocket{written: newAlarm()}
+	if failed := raw.Control(func(fd uintptr) { s.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) }); failed != nil || err != nil {
+		return nil, cmp.Or(failed, err)
+	}
+	err = unix.SetNonblock(s.fd, false) // only while Go looks
+	if s.file = os.NewFile(uintptr(s.fd), "sound server"); err == nil {
+		err = unix.SetNonblock(s.fd, true)
+	}
+	if err == nil {
+		s.poller, err = watchDescriptors([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}})
+	}
+	if err == nil {
+		s.polled, err = s.poller.SyscallConn()
+	}
+	if err != nil {
+		s.file.Close()
+		return nil, err
+	}
+	s.receive = func(uintptr) bool {
+		s.n, s.err = unix.Read(s.fd, s.into)
+		empty := errors.Is(s.err, unix.EAGAIN)
+		s.waited = s.waited || empty
+		return !empty
+	}
+	return s, nil
+}
+
+func (s *nappingSocket) Read(p []byte) (int, error) {
+	s.into = p
+	if err := s.polled.Read(s.receive); err != nil || s.err != nil {
+		return 0, cmp.Or(err, s.err)
+	} else if s.n == 0 {
+		return 0, io.EOF
+	}
+	return s.n, nil
+}
+
+// Write ends a nap, since an answer will come. It never waits: a server
+// that has no room for what it asked for has hung, and the connection is ended.
+func (s *nappingSocket) Write(p []byte) (int, error) {
+	s.written.ring()
+	n, err := s.file.Write(p)
+	if err != nil {
+		s.close()
+	}
+	return n, err
+}
+
+func (s *nappingSocket) nap(d time.Duration) {
+	watch := func(events uint32) {
+		// These fail only once the socket is closed, which the next Read reports.
+		_ = s.polled.Control(func(set uintptr) {
+			_ = unix.EpollCtl(int(set), unix.EPOLL_CTL_MOD, s.fd, &unix.EpollEvent{Events: events})
+		})
+	}
+	watch(0)
+	select {
+	case <-s.written:
+	case <-time.After(d):
+	}
+	watch(unix.EPOLLIN)
+	s.waited = false
+}
+
+func (s *nappingSocket) close() {
+	s.poller.Close() // first: it waits for a Read to leave the socket alone
+	s.file.Close()
+}
