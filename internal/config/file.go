@@ -142,7 +142,8 @@ func defaults() File {
 		Permissions: Permissions{true, true, true, true, true, true, true, true, true, true, true, true, true, true},
 		// CS5, VOICE-ADMIT and EF: Wi-Fi's video class, and its voice class where
 		// RFC 8325 is followed. Socket priorities above 6 would need a capability.
-		Priority: Priority{Basic: Mark{40, 4}, ImminentPeril: Mark{44, 5}, Emergency: Mark{46, 6}},
+		// 48 is the lowest DSCP that is voice to Wi-Fi both by its top three bits and by RFC 8325's table in Linux.
+		Priority: Priority{Basic: Mark{40, 4}, ImminentPeril: Mark{44, 5}, Emergency: Mark{48, 6}},
 	}
 }
 

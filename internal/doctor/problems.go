@@ -84,7 +84,7 @@ var problems = map[string]problem{
 		"Move closer, change channel, or add a mesh node between them."},
 	"multicast_held": {"multicast_delay", Warning,
 		"The access point keeps multicast for its DTIM beacon while any of its clients dozes.",
-		`Set dtim_period=1 or multicast_to_unicast=1 on it, or use a mesh. Until then, give the whole group profile = "slow-wifi".`},
+		`Set multicast_to_unicast=1 on it, or use a mesh; dtim_period=1 only shortens the wait. Until then, give the whole group profile = "slow-wifi".`},
 	"slow_round_trip": {"round_trip", Fault,
 		"Power saving, an access point that holds multicast back, or many hops. Radios give up before the answer comes: two may talk at once, and private calls fail.",
 		slowDown},

@@ -20,7 +20,7 @@ func TestTTLAndDSCPOnTheWire(t *testing.T) {
 	}{
 		"basic":          {"", []string{"call"}, 255, 40},
 		"imminent peril": {"", []string{"call", "--imminent-peril"}, 255, 44},
-		"emergency":      {"", []string{"call", "--emergency"}, 255, 46},
+		"emergency":      {"", []string{"call", "--emergency"}, 255, 48},
 		"configured":     {"ttl = 7\npriority.basic.dscp = 34\n", []string{"call"}, 7, 34},
 	} {
 		t.Run(name, func(t *testing.T) {
