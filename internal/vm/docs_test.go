@@ -31,7 +31,7 @@ func (p page) section(t *testing.T, heading string) section {
 		t.Fatalf("%s has no heading %q", p, heading)
 	}
 	rest, _, _ = strings.Cut(rest, "\n##")
-	return section(rest)
+	return section("\n" + rest)
 }
 
 // all returns what the pattern's group matches, each time. It must match.

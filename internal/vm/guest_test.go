@@ -23,6 +23,11 @@ const (
 	pollInterval = 50 * time.Millisecond
 )
 
+// Most of these spare the emulator work. With addresses that do not change, it translates each program only once.
+const kernelOptions = "root=/dev/vda rw console=ttyS0 quiet mac80211_hwsim.radios=10 tsc=reliable no_timer_check " +
+	"norandmaps mitigations=off cryptomgr.notests init_on_alloc=0 audit=0 " +
+	"modprobe.blacklist=kvm_amd,powernow_k8,edac_mce_amd,lpc_ich,pcspkr,qemu_fw_cfg,drm,dm_mod,fuse,loop,efi_pstore systemd.mask=systemd-rfkill.socket"
+
 // Devices for board.devices and plug. Each is pulled by its id.
 const (
 	usbKeyboard    = "usb-kbd,id=keyboard"
@@ -32,7 +37,7 @@ const (
 // board is what a guest has when it is switched on.
 type board struct {
 	kernel  string   // "6.1", the default, or "6.12", which has no GPIO
-	modules []string // "snd_aloop" is a sound card, "mac80211_hwsim" six Wi-Fi radios, "gpio_sim" a Pi's header
+	modules []string // "snd_aloop" is a sound card, "mac80211_hwsim" ten Wi-Fi radios, "gpio_sim" a Pi's header
 	devices []string
 }
 
@@ -47,10 +52,28 @@ type guest struct {
 }
 
 // boot starts a throw-away copy of the guest, in which the package is installed but not configured.
+// The test fails if the sandbox refuses the service anything.
 func boot(t *testing.T, b board) *guest {
 	t.Helper()
 	install(t)
-	return start(t, disk+",snapshot=on", b)
+	own := filepath.Join(t.TempDir(), "disk")
+	onHost(t, "cp", "--sparse=always", disk, own)
+	g := start(t, own, b)
+	t.Cleanup(func() {
+		if t.Failed() {
+			return
+		}
+		if calls := g.refusals(); calls != "" {
+			t.Errorf("the sandbox refused these system calls:\n%s", calls)
+		}
+	})
+	return g
+}
+
+// refusals counts the system calls of mcpttd that were refused since it was last asked, by their numbers.
+func (g *guest) refusals() string {
+	g.t.Helper()
+	return g.run("cd /sys/kernel/tracing; grep -q 1 events/raw_syscalls/sys_exit/enable; grep -o 'NR .*' trace | sort | uniq -c; : >trace")
 }
 
 func start(t *testing.T, drive string, b board) *guest {
@@ -60,10 +83,9 @@ func start(t *testing.T, drive string, b board) *guest {
 	g, kernel := &guest{t: t, folder: folder, share: filepath.Join(folder, "share")}, cmp.Or(b.kernel, "6.1")
 	must(t, os.Mkdir(g.share, 0o755))
 	g.argv = []string{
-		"-nic", "none", "-nodefaults", "-display", "none", "-machine", "q35", "-accel", "tcg,thread=multi", "-smp", "2", "-m", "1536",
+		"-nic", "none", "-nodefaults", "-display", "none", "-machine", "q35,sata=off,smbus=off,i8042=off", "-accel", "tcg,thread=multi", "-smp", "2", "-m", "1536",
 		"-kernel", filepath.Join(image, "kernel-"+kernel), "-initrd", filepath.Join(image, "initrd-"+kernel),
-		"-append", "root=/dev/vda rw console=ttyS0 quiet mitigations=off tsc=reliable no_timer_check cryptomgr.notests mac80211_hwsim.radios=6 " +
-			"modules_load=" + strings.Join(append(b.modules, "virtio_console"), ","),
+		"-append", kernelOptions + " modules_load=" + strings.Join(b.modules, ","),
 		"-drive", "format=raw,if=virtio,cache=unsafe,file=" + drive,
 		"-virtfs", "local,mount_tag=share,security_model=none,path=" + g.share,
 		"-serial", "file:" + filepath.Join(folder, "console"),
@@ -82,8 +104,11 @@ func start(t *testing.T, drive string, b board) *guest {
 
 func (g *guest) powerOn() {
 	g.t.Helper()
-	cmd := exec.Command(emulator, g.argv...)
-	cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} // a test that times out runs no clean-up
+	// The guest must keep up with speech whatever else the host does. Linux may share its time out by
+	// sessions first, so QEMU gets one of its own. Without root it runs at the usual priority.
+	const ahead = `{ echo -7 >/proc/self/autogroup; renice -n -7 $$; } >/dev/null 2>&1; exec "$0" "$@"`
+	cmd := exec.Command("sh", append([]string{"-c", ahead, emulator}, g.argv...)...)
+	cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL} // a test that times out runs no clean-up
 	must(g.t, cmd.Start())
 	g.process, g.exited = cmd.Process, make(chan struct{})
 	go func() {
@@ -126,7 +151,8 @@ func (g *guest) end() {
 		console, _ := os.ReadFile(filepath.Join(g.folder, "console")) // it may be all that there is
 		g.t.Logf("the guest's console:\n%s", console)
 		if g.agent != nil {
-			journal, _, err := g.agent.execute("journalctl --boot --no-hostname --output short-monotonic | grep -v qemu-ga | tail -n 300")
+			journal, _, err := g.agent.execute("journalctl --boot --no-hostname --output short-monotonic | grep -v -e qemu-ga -e '^ ' | tail -n 300\n" +
+				"grep sys_exit /sys/kernel/tracing/trace | tail")
 			g.t.Logf("the guest's journal:\n%s%v", journal, err)
 		}
 	}
@@ -214,14 +240,15 @@ func (g *guest) pull(device string) {
 	must(g.t, g.machine.monitor("device_del "+id))
 }
 
-// subtest runs a part of a test on the same guest, and ends the whole test if it fails.
+// subtest runs a part of a test on the same guest. One that is cut short leaves the guest in no known state, and ends the whole test.
 func (g *guest) subtest(name string, part func(t *testing.T)) {
-	whole := g.t
+	whole, finished := g.t, false
 	passed := whole.Run(name, func(t *testing.T) {
 		g.t = t
 		part(t)
+		finished = true
 	})
-	if g.t = whole; !passed {
+	if g.t = whole; !passed && !finished {
 		whole.FailNow()
 	}
 }

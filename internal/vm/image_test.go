@@ -104,7 +104,7 @@ func install(t *testing.T) {
 	g := start(t, fresh, board{})
 	onHost(t, "cp", *packageFile, filepath.Join(g.share, "mcptt_amd64.deb"))
 	onHost(t, "cp", "-r", "testdata/board", g.share)
-	g.run("cp -r /share/board/. /; cp /share/*.deb /home/pi; systemctl enable gpio-header.service")
+	g.run("cp -r /share/board/. /; cp /share/*.deb /home/pi; systemctl enable gpio-header.service trace-refusals.service")
 	g.asUser("yes | {\n" + guide.section(t, "Package").commands(t, 0) + "}")
 	g.asUser(without(t, guide.section(t, "Wi-Fi settings").commands(t, 0), "sudo reboot\n"))
 	g.powerOff()

@@ -67,12 +67,13 @@ func (c *channel) execute(script string) (output string, status int, err error) 
 		Arg     []string `json:"arg"`
 		Capture bool     `json:"capture-output"`
 	}{"/bin/bash", []string{"-ec", "exec 2>&1; export HOME=/root LANG=C.UTF-8\n" + script}, true})
-	for deadline := time.Now().Add(bootPatience); err == nil; time.Sleep(pollInterval) {
+	for began := time.Now(); err == nil; {
+		time.Sleep(min(pollInterval+time.Since(began)/6, 10*pollInterval)) // asking costs the guest time too
 		var state outcome
 		if state, err = call[outcome](c, "guest-exec-status", started); state.Exited {
 			return string(state.Output), state.ExitCode + state.Signal, nil
 		}
-		if time.Now().After(deadline) {
+		if time.Since(began) > bootPatience {
 			err = fmt.Errorf("it still runs after %v", bootPatience)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-go/mcptt/internal/doctor"
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
@@ -72,6 +73,12 @@ func (s *station) mcptt(arguments string) string {
 	return s.g.run(s.client + " " + arguments)
 }
 
+// insist returns a script that tries a command a few times: a radio gives
+// a call or the floor up if the emulator stalls.
+func (s *station) insist(arguments string) string {
+	return "for try in 1 2 3 4 5; do " + s.client + " " + arguments + " && break; test $try != 5; sleep 1; done\n"
+}
+
 // ask runs a command with --json. Its exit status is left to what it prints.
 func ask[Result any](s *station, arguments string) (result Result) {
 	s.g.t.Helper()
@@ -100,6 +107,22 @@ func (s *station) awaitHealth(want ...string) {
 		health = s.status().Health
 		return len(health) == len(want) && !slices.ContainsFunc(health, func(h radio.Health) bool { return !slices.Contains(want, h.Code) })
 	})
+}
+
+// findings returns the codes of the doctor's warnings and faults.
+func (s *station) findings() (codes []string) {
+	s.g.t.Helper()
+	for _, f := range ask[doctor.Report](s, "doctor").Findings {
+		if f.Code != "" {
+			codes = append(codes, f.Code)
+		}
+	}
+	return codes
+}
+
+func (s *station) awaitFinding(code string) {
+	s.g.t.Helper()
+	s.g.await("the doctor to find "+code, func() bool { return slices.Contains(s.findings(), code) })
 }
 
 func (s *station) events() (events []radio.Event) {

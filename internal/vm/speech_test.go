@@ -24,8 +24,7 @@ const enoughHeard = 0.6
 func (g *guest) phrase(name string) string {
 	g.t.Helper()
 	must(g.t, wav.WriteFile(filepath.Join(g.share, name+".wav"), demo.Speech(name)))
-	g.run("cp /share/" + name + ".wav /tmp/")
-	return "/tmp/" + name + ".wav"
+	return "/share/" + name + ".wav"
 }
 
 // speak says a phrase into the headset.
@@ -63,4 +62,34 @@ func (g *guest) awaitSpeech(recording, phrase string) {
 		share = g.heard(recording, phrase)
 		return share >= enoughHeard
 	})
+}
+
+// carries says a phrase until it is in a recording that did not have it. Like a user on
+// a bad link it may have to repeat itself, when a busy host has stalled the guest.
+func (g *guest) carries(recording, phrase string, say func(phrase string)) {
+	g.t.Helper()
+	share := g.heard(recording, phrase)
+	if share > enoughHeard/2 {
+		g.t.Fatalf("%s has %q before it was said", recording, phrase)
+	}
+	const mostTries, looks = 5, 4
+	for try := 1; try <= mostTries; try++ {
+		say(phrase)
+		for range looks {
+			if share = g.heard(recording, phrase); share >= enoughHeard {
+				g.t.Logf("%s has %.0f %% of %q at try %d", recording, 100*share, phrase, try)
+				return
+			}
+			time.Sleep(10 * pollInterval)
+		}
+	}
+	g.t.Fatalf("%s has only %.0f %% of %q", recording, 100*share, phrase)
+}
+
+// say may be denied the floor, which carries then sees.
+func (s *station) say(phrase string) {
+	s.g.t.Helper()
+	if out, status := s.g.try(s.client + " say " + s.g.phrase(phrase)); status != 0 {
+		s.g.t.Logf("%s: %s", s.name, out)
+	}
 }
