@@ -43,7 +43,7 @@ func (g *Group) believable(end stamp) stamp {
 
 // defend answers a stamp that supersedes the priority which our user raised, and
 // reports whether it did. A lower type in our name is none of our doing: it is
-// another member's lapse, which names the originator. The same type in another's
+// another member's lapse. The same type in another's
 // name may be one that has already been ended elsewhere; we overtake that once, or
 // two users who both raised it would take turns for ever.
 func (g *Group) defend(theirs stamp) bool {

@@ -13,8 +13,8 @@ import (
 // emergency it means, and a second emergency changes nothing. Unless strict, this
 // file keeps each one apart, and the call is an emergency while any of them stands.
 
-// lastMoments of our own emergency are not defended against another member's
-// lapse, whose clock may simply run a little faster.
+// In the lastMoments of our own emergency we do not raise the alarm again for a member
+// who has let it lapse, and whose clock may simply run a little faster.
 const lastMoments = 5 * time.Second
 
 // OwnEmergency is the latest emergency that our user raised in a group. Kept
@@ -284,17 +284,16 @@ func (g *Group) applyEnd(e endedEmergency) {
 	present := g.emergencies.of(e.user)
 	switch {
 	case present == nil || present.time > e.time:
-	case e.user == g.env.UserID && (present.time < e.time || e.lapsed && g.hasTimeLeft(present)):
+	case e.user == g.env.UserID && (present.time < e.time || e.lapsed && !g.inherited):
+		// After a restart only the others know how long ours has run. Otherwise our own timer decides.
+		if present.until-g.env.Clock.Now() <= min(lastMoments, g.emergencyLimit()/4) {
+			return
+		}
 		g.defendOwn(e.by.time)
 	case present.time < e.time:
 		g.emergencies.lapse(present.stamp)
 	}
 	g.emergencies.end(e)
-}
-
-// hasTimeLeft is false after a restart, since then only the others know how long our emergency has run.
-func (g *Group) hasTimeLeft(own *standingEmergency) bool {
-	return !g.inherited && own.until-g.env.Clock.Now() > min(lastMoments, g.emergencyLimit()/4)
 }
 
 // scheduleLapse runs TFG13 for the next emergency to lapse. The warning is of our user's own, or else of the last.

@@ -218,9 +218,14 @@ func (g *Group) warnOfLapse() {
 	g.notify(NoticeWarning, "", fmt.Sprintf("the %s lapses in %v", priorities[g.typ.current.callType].name, g.typ.lapse.Remaining()))
 }
 
-// lapse is the implicit downgrade (10.2.3.4.8.8, 10.2.3.4.8.9). Nothing is sent.
+// lapse is the implicit downgrade (10.2.3.4.8.8, 10.2.3.4.8.9). Nothing is sent. The
+// standard stamps it as the originator's, which would end whatever that user has raised since.
 func (g *Group) lapse() {
-	g.changeType(priorities[g.typ.current.callType].lapseExpiry, g.nextStamp(monp.BasicGroupCall, g.call.originator), reasonLapsed)
+	by := g.typ.current.endedBy(g.typ.current.user)
+	if g.env.Strict {
+		by = g.nextStamp(monp.BasicGroupCall, g.call.originator)
+	}
+	g.changeType(priorities[g.typ.current.callType].lapseExpiry, by, reasonLapsed)
 }
 
 // supersedes reports whether another member's stamp replaces ours (10.2.3.4.7.2).

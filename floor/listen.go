@@ -84,9 +84,7 @@ func (m *Machine) ClaimedSpeech(ssrc uint32, claim Claim) (play bool) {
 		}
 		m.fsm.Fire(speechFromOther)
 	}
-	if m.fsm.In(PendingRequest, Queued) && m.overrides(ssrc) {
-		m.askAgain(dangerAsks)
-	} else if m.fsm.In(PendingRequest) {
+	if m.fsm.In(PendingRequest) && !m.overrides(ssrc) {
 		m.c201 = 1 // T201 runs on, so requests go on being sent
 	}
 	if state == HasNoPermission {
@@ -94,6 +92,7 @@ func (m *Machine) ClaimedSpeech(ssrc uint32, claim Claim) (play bool) {
 	}
 	m.follow(ssrc)
 	m.announce(ssrc)
+	m.leaveQueueInDanger()
 	return true
 }
 

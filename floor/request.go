@@ -24,8 +24,7 @@ func (m *Machine) Press() {
 		m.hold()
 	case m.fsm.Fire(pressed):
 		m.ask()
-	case m.fsm.In(Queued) && m.overrides(m.current.ssrc):
-		m.askAgain(dangerAsks)
+	case m.leaveQueueInDanger():
 	case m.fsm.In(Queued):
 		_ = m.AskPosition() // cannot fail in this state; the answer is the outcome
 	}
@@ -205,7 +204,19 @@ func (m *Machine) askAgain(event string) {
 	}
 }
 
+// leaveQueueInDanger reports whether our user, who need not wait for the talker, has asked again.
+func (m *Machine) leaveQueueInDanger() bool {
+	leaves := m.fsm.In(Queued) && m.overrides(m.current.ssrc)
+	if leaves {
+		m.askAgain(dangerAsks)
+	}
+	return leaves
+}
+
 func (m *Machine) expiredT204() {
+	if m.leaveQueueInDanger() {
+		return
+	}
 	if m.c204 < m.cfg.Timers.Limit(timers.C204) {
 		m.fsm.Fire(t204Repeat)
 		m.sendPositionRequest()

@@ -41,6 +41,7 @@ type call struct {
 
 	helpOrder int           // of our user's latest request for help here, among all
 	heardAt   time.Duration // the last sign of another radio: in the group, or in this private call
+	speechAt  time.Duration // on a group call's port, even while we are not in it
 	rollCall  *rollCall
 }
 
@@ -173,8 +174,8 @@ func (c *call) notice(n *callctl.Notice) {
 		if c.session != nil {
 			c.session.setCallType(n.Type, n.UserID == r.cfg.User)
 		}
-		if c.raised(r.cfg.User) {
-			r.clearFault("emergency_not_resumed", c.target)
+		if t := c.transmission; t != nil && t.grantedAt == never && c.kind == Group && n.Kind == callctl.NoticeType && n.UserID != r.cfg.User {
+			c.escalate() // an END has come between the press and its grant
 		}
 	case callctl.NoticeWarning:
 		r.sound(voice.Warning)

@@ -119,6 +119,9 @@ func (r *Radio) Do(cmd *Command, reply Reply) {
 	if err == nil && r.closing {
 		err = fmt.Errorf("the radio is shutting down")
 	}
+	if slices.Contains([]Method{DoHangup, DoDowngrade, DoCancelAlert, DoRaiseAlert}, cmd.Method) || cmd.Type == Emergency {
+		r.clearFaults("emergency_not_resumed") // the user has taken the matter in hand
+	}
 	if err == nil {
 		err = handlers[cmd.Method](r, cmd, safely)
 	}

@@ -43,6 +43,7 @@ func (r *Radio) pressThen(cmd *Command, reply Reply, pressed func(*transmission)
 			return err
 		}
 		c.escalate()
+		r.settle() // the request must already bear the new type
 		pressed(c.hold(cmd))
 		return nil
 	}

@@ -37,6 +37,7 @@ func (g *group) hearEarly(from netip.Addr, to netip.AddrPort, datagram []byte) b
 		return false
 	}
 	if to.Port() == g.cfg.SpeechPort {
+		g.call.speechAt = g.r.now()
 		g.machine.HearSpeech()
 	}
 	// What was said while a call rang, or after the user left it, is not played later.

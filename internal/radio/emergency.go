@@ -84,7 +84,6 @@ func (c *call) escalate() {
 	if err := c.upgrade(Emergency); err != nil && c.callType() != Emergency {
 		c.warn(err.Error())
 	}
-	r.settle() // the request must already bear the new type
 }
 
 func (c *call) upgrade(t CallType) error {

@@ -27,7 +27,7 @@ type group struct {
 
 func (r *Radio) newGroup(cfg GroupConfig) *group {
 	g := &group{r: r, cfg: cfg}
-	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g, heardAt: never}
+	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g, heardAt: never, speechAt: never}
 	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
 	g.open()
 	return g

@@ -65,6 +65,14 @@ func (r *Radio) clearFault(code, subject string) {
 	}
 }
 
+func (r *Radio) clearFaults(code string) {
+	for _, f := range slices.Clone(r.faults) {
+		if f.Code == code {
+			r.clearFault(code, f.subject)
+		}
+	}
+}
+
 func (r *Radio) health() []Health {
 	all := []Health{}
 	for _, f := range r.faults {

@@ -62,6 +62,9 @@ func (s *session) receiveSpeech(from netip.Addr, datagram []byte, arrival time.D
 		s.collide()
 		return
 	case s.floor != nil && !s.floor.ClaimedSpeech(packet.SSRC, voice.ClaimOf(&packet.Header)):
+		if talker, known := s.floor.Talker(); known && talker.SSRC == packet.SSRC { // we have just given way to it
+			s.speechFrom = from
+		}
 		r.Drop("not_the_talker")
 		return
 	}

@@ -31,7 +31,6 @@ type session struct {
 	steering   voice.Steering
 	receptions []*reception
 	speechFrom netip.Addr // the source of the latest speech
-	speechAt   time.Duration
 }
 
 func (c *call) startMedia(start callctl.StartMedia) {

@@ -95,7 +95,7 @@ func (t *transmission) stillHeard() bool {
 // drownedOut names the group's other call that its loudspeakers play instead of this one, if there is one.
 func (c *call) drownedOut() string {
 	g := c.group
-	if c.kind == Broadcast && g.call.heard() && g.call.speechRank() > c.rank() && c.r.now()-g.call.session.speechAt < time.Second/2 {
+	if c.kind == Broadcast && g.call.speechRank() > c.rank() && c.r.now()-g.call.speechAt < time.Second/2 {
 		return "a more urgent call"
 	}
 	for _, b := range g.broadcasts {

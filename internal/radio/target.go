@@ -60,7 +60,11 @@ func (r *Radio) callToTalkIn(target string) *call {
 	if help := r.helpCall(); help != nil && target == "" {
 		return help
 	}
-	return r.callNamed(target)
+	c := r.callNamed(target)
+	if c != nil && c.group != nil && c.group.call.callsForHelp() { // not even our own broadcast, which an answer would cut off
+		return c.group.call
+	}
+	return c
 }
 
 func (r *Radio) defaultCall() *call {

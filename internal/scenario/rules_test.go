@@ -58,6 +58,7 @@ func (u *user) inDangerIn(target string) bool { return slices.Contains(u.call(ta
 // dangerNear reports whether some other user who presses may be taken to be in danger: by their own radio, or by u's.
 func (w *watch) dangerNear(u *user, target string) bool {
 	return slices.ContainsFunc(w.recent(settling+4*time.Second), func(p *press) bool {
+		w.noteDanger(p.user)
 		return p.user != u && (w.now()-p.endangered < staleAlert || slices.ContainsFunc(w.users, func(o *user) bool {
 			return slices.Contains(o.call(target).RaisedBy, p.id)
 		}))
@@ -98,7 +99,7 @@ func (w *watch) granted(p *press, target string, e *radio.Event) {
 		w.check(buttonGoesToHelp, slices.Contains(p.allowed, target) && (e.Type == radio.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
 			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.allowed, e.Type, target)
 	}
-	if p.target == "" && w.draining(p) { // which press this is for shows only in the speech
+	if (p.target == "" || p.kind == "" && w.broadcasts(p.user)) && w.draining(p) { // which press this is for shows only in the speech
 		return
 	}
 	p.grants++
@@ -107,9 +108,13 @@ func (w *watch) granted(p *press, target string, e *radio.Event) {
 	if peer := w.user(target); peer != nil {
 		w.world.After(0, func() {
 			in := peer.call(p.Name).States.Call
-			w.check(grantHasListener, in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+lookEvery, "%s has no call with %s", target, p.Name)
+			w.check(grantHasListener, in == "P3" || in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+lookEvery, "%s has no call with %s", target, p.Name)
 		})
 	}
+}
+
+func (w *watch) broadcasts(u *user) bool {
+	return slices.ContainsFunc(w.recent(time.Second), func(o *press) bool { return o.user == u && o.kind == radio.Broadcast })
 }
 
 // draining reports whether an earlier press of the same user may still be waiting for its floor.

@@ -44,10 +44,11 @@ type replayMemory struct {
 
 type keyState struct {
 	Key
-	ownID    uint32 // our GUK-ID
-	tagKey   []byte
-	instance uint64 // tells our messages from those of our other runs, with no clock
-	counter  uint64
+	ownID       uint32 // our GUK-ID
+	tagKey      []byte
+	fingerprint string
+	instance    uint64 // tells our messages from those of our other runs, with no clock
+	counter     uint64
 }
 
 type streamKind uint8
@@ -85,7 +86,7 @@ func (v *Vault) Ring(keys []Key) *Ring {
 		if i < 0 {
 			i = len(v.keys)
 			v.keys = append(v.keys, &keyState{
-				Key: key, ownID: key.userKeyID(v.user), tagKey: key.derive("mcptt MONP tag v1", 32),
+				Key: key, fingerprint: key.Fingerprint(), ownID: key.userKeyID(v.user), tagKey: key.derive("mcptt MONP tag v1", 32),
 				instance: uint64(randomUint32())<<32 | uint64(randomUint32()),
 			})
 		}
@@ -97,7 +98,7 @@ func (v *Vault) Ring(keys []Key) *Ring {
 // Fingerprints lists those of the ring's keys. A nil ring has none.
 func (r *Ring) Fingerprints() (all []string) {
 	for i := 0; r != nil && i < len(r.keys); i++ {
-		all = append(all, r.keys[i].Fingerprint())
+		all = append(all, r.keys[i].fingerprint)
 	}
 	return all
 }
