@@ -144,7 +144,7 @@ func (b *Broadcast) Release() error {
 // Abandon ends a broadcast whose originator has gone silent or has started another.
 func (b *Broadcast) Abandon() {
 	if !b.ours {
-		b.finish(originatorGone, "no longer heard")
+		b.finish(originatorGone, reasonUnheard)
 	}
 }
 
@@ -192,13 +192,13 @@ func (b *Broadcast) join() {
 	b.env.Emit(Notice{Kind: NoticeEstablished, UserID: b.call.OriginatingUserID, Type: b.call.CallType})
 }
 
-func (b *Broadcast) ignore(reason string) {
+func (b *Broadcast) ignore(why reason) {
 	timers.Stop(b.tfb3, b.silence)
 	b.env.start(b.tfb1, timers.TFB1)
-	b.notifyEnded(reason, false)
+	b.notifyEnded(why, false)
 }
 
-func (b *Broadcast) end(reason string) error {
+func (b *Broadcast) end(why reason) error {
 	if !b.fsm.Fire(originatorEnds) {
 		return ErrNoCall
 	}
@@ -206,12 +206,12 @@ func (b *Broadcast) end(reason string) error {
 	b.env.Emit(StopMedia{})
 	end := monp.Message{Type: monp.GroupCallBroadcastEnd, CallID: b.call.CallID, GroupID: b.cfg.GroupID, OriginatingUserID: b.env.UserID}
 	b.repeats.start(fewRepeats, func() { b.env.send(end) })
-	b.notifyEnded(reason, false)
+	b.notifyEnded(why, false)
 	return nil
 }
 
 // finish takes a listener to B1.
-func (b *Broadcast) finish(event, reason string) {
+func (b *Broadcast) finish(event string, why reason) {
 	told := b.fsm.In(B4)
 	if !b.fsm.Fire(event) {
 		return
@@ -219,19 +219,19 @@ func (b *Broadcast) finish(event, reason string) {
 	timers.Stop(b.tfb1, b.tfb3, b.silence)
 	b.env.Emit(StopMedia{})
 	if !told {
-		b.notifyEnded(reason, true)
+		b.notifyEnded(why, true)
 	}
 }
 
-func (b *Broadcast) notifyEnded(reason string, remote bool) {
-	b.env.Emit(Notice{Kind: NoticeEnded, Type: monp.BroadcastGroupCall, Reason: reason, Remote: remote})
+func (b *Broadcast) notifyEnded(why reason, remote bool) {
+	b.env.Emit(Notice{Kind: NoticeEnded, Type: monp.BroadcastGroupCall, Remote: remote}.because(why))
 }
 
 func (b *Broadcast) expiredTFB1() {
 	if b.ours {
 		_ = b.end(reasonTimeLimit) // TFB1 runs only in B2, where this cannot fail
 	} else {
-		b.finish(tfb1Expired, "no longer heard")
+		b.finish(tfb1Expired, reasonUnheard)
 	}
 }
 

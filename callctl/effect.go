@@ -40,6 +40,8 @@ type Notice struct {
 
 	Organization string // of an alert
 	Location     []byte // of an alert or a private call, if given
+
+	Code Code // of Reason
 }
 
 func (Send) callEffect()       {}
@@ -82,13 +84,4 @@ var (
 	ErrNotRaised    = errors.New("this radio has raised no emergency in that call")
 	ErrNoAlert      = errors.New("this radio has raised no alert")
 	ErrAlertRaised  = errors.New("the alert is already raised")
-)
-
-// Reasons that several machines give.
-const (
-	reasonHungUp    = "hung up"
-	reasonRejected  = "rejected"
-	reasonMissed    = "missed call"
-	reasonTimeLimit = "time limit"
-	reasonLapsed    = "lapsed"
 )

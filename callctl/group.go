@@ -192,7 +192,7 @@ func (g *Group) Receive(m *monp.Message) {
 		}
 	case monp.GroupCallAccept:
 		if m.CallID == g.call.id && g.fsm.Fire(gotGroupAccept) {
-			g.notify(NoticeConfirmed, m.SendingUserID, "")
+			g.notify(NoticeConfirmed, m.SendingUserID, noReason)
 		}
 	case monp.GroupCallEmergencyEnd:
 		if g.env.Strict {
@@ -268,7 +268,7 @@ func (g *Group) offer(call groupCall, s stamp, confirm bool) {
 	if s = g.emergencies.overriding(s); !g.admit(s.callType) {
 		if r := (refusal{call.id, s.callType}); r != g.refused {
 			g.refused = r
-			g.env.Emit(Notice{Kind: NoticeMissed, UserID: call.originator, Type: s.callType, Reason: ErrCallLimit.Error()})
+			g.env.Emit(Notice{Kind: NoticeMissed, UserID: call.originator, Type: s.callType}.because(reasonCallLimit))
 		}
 		g.forgetEmergencies()
 		return
@@ -289,7 +289,7 @@ func (g *Group) offer(call groupCall, s stamp, confirm bool) {
 	}
 	g.typeFSM.Fire(typeChosen)
 	g.env.start(g.tfg4, timers.TFG4)
-	g.notify(NoticeIncoming, call.originator, "")
+	g.notify(NoticeIncoming, call.originator, noReason)
 }
 
 func (g *Group) expiredTFG3() {
@@ -342,7 +342,7 @@ func (g *Group) storeUnjoined(call groupCall, s stamp) {
 	before := g.typ.current.callType
 	g.store(call, s)
 	if g.typ.current.callType != before && g.fsm.In(S4, S5) {
-		g.notify(NoticeType, g.typ.current.user, "")
+		g.notify(NoticeType, g.typ.current.user, noReason)
 	}
 }
 
@@ -350,7 +350,7 @@ func (g *Group) storeUnjoined(call groupCall, s stamp) {
 func (g *Group) join(originator bool) {
 	g.enterType(setUpEvents)
 	g.run(originator)
-	g.notify(NoticeEstablished, g.call.originator, "")
+	g.notify(NoticeEstablished, g.call.originator, noReason)
 }
 
 func (g *Group) run(originator bool) {
@@ -361,7 +361,7 @@ func (g *Group) run(originator bool) {
 }
 
 // leave is the entry to S6 and S7. The stored call and type stay, for a rejoin.
-func (g *Group) leave(reason string, how aside) {
+func (g *Group) leave(why reason, how aside) {
 	g.env.Emit(StopMedia{})
 	timers.Stop(g.tfg2, g.tfg3, g.tfg4, g.tfg6, g.typ.repeatEnd, g.typ.lapse, g.typ.warning)
 	g.repeats.stop()
@@ -372,7 +372,7 @@ func (g *Group) leave(reason string, how aside) {
 		g.aside, g.aside.activeAt = how, g.env.Clock.Now()
 		g.env.start(g.tfg5, timers.TFG5)
 	}
-	g.notify(NoticeEnded, "", reason)
+	g.notify(NoticeEnded, "", why)
 }
 
 func (g *Group) forget() {
@@ -383,8 +383,8 @@ func (g *Group) admit(callType monp.CallType) bool {
 	return g.cfg.Admit == nil || g.cfg.Admit(callType)
 }
 
-func (g *Group) notify(kind NoticeKind, user, reason string) {
-	g.env.Emit(Notice{Kind: kind, UserID: user, Type: g.typ.current.callType, Reason: reason})
+func (g *Group) notify(kind NoticeKind, user string, why reason) {
+	g.env.Emit(Notice{Kind: kind, UserID: user, Type: g.typ.current.callType}.because(why))
 }
 
 func (g *Group) sendProbe() {

@@ -133,8 +133,8 @@ func (g *Group) merge(m *monp.Message) {
 	}
 	g.env.Emit(StopMedia{})
 	g.run(false)
-	g.notify(NoticeMerged, g.call.originator, "")
+	g.notify(NoticeMerged, g.call.originator, noReason)
 	if before != m.CallType {
-		g.notify(NoticeType, g.typ.current.user, "")
+		g.notify(NoticeType, g.typ.current.user, noReason)
 	}
 }

@@ -71,7 +71,7 @@ func (g *Group) ignoreAnnouncement(m *monp.Message, newEmergency bool) {
 	g.aside.expired = g.aside.expired && !other
 	g.env.start(g.tfg5, timers.TFG5)
 	if news {
-		g.notify(NoticeMissed, m.OriginatingUserID, "left the group's call")
+		g.notify(NoticeMissed, m.OriginatingUserID, reasonLeft)
 	}
 }
 

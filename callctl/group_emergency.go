@@ -131,9 +131,9 @@ func (g *Group) stampOwn(after int64, until time.Duration) stamp {
 func (g *Group) raise() {
 	again := g.typeFSM.In(T1)
 	g.stampOwn(0, g.env.Clock.Now()+g.emergencyLimit())
-	if g.follow(userEmergency, stamp{}, ""); again {
+	if g.follow(userEmergency, stamp{}, noReason); again {
 		g.typeFSM.Fire(userEmergency)
-		g.notify(NoticeType, g.env.UserID, "")
+		g.notify(NoticeType, g.env.UserID, noReason)
 	}
 	g.announceChange()
 }
@@ -141,7 +141,7 @@ func (g *Group) raise() {
 // defendOwn stamps our user's emergency anew, for members who take it to be over though nobody ended it.
 func (g *Group) defendOwn(after int64) {
 	g.stampOwn(after, g.own().until)
-	if g.follow(userEmergency, stamp{}, ""); g.fsm.In(S3) {
+	if g.follow(userEmergency, stamp{}, noReason); g.fsm.In(S3) {
 		g.announceChange()
 	}
 }
@@ -154,7 +154,7 @@ func (g *Group) endEmergencies(ending ...standingEmergency) {
 		ended = append(ended, endedEmergency{stamp: e.stamp, by: by})
 		g.emergencies.end(ended[len(ended)-1])
 	}
-	g.follow(userDowngrades, by, "")
+	g.follow(userDowngrades, by, noReason)
 	if g.typeFSM.Fire(oneOfSeveralEnds) {
 		g.Reassert() // for a standard receiver, which takes any END for the end of all
 	}
@@ -174,7 +174,7 @@ func emergencyEnd(groupID string, call groupCall, ended []endedEmergency) *monp.
 
 // follow brings the call's type into line with the emergencies. The event leads to
 // the new type, and without is the stamp to take if none stands any more.
-func (g *Group) follow(event string, without stamp, reason string) {
+func (g *Group) follow(event string, without stamp, why reason) {
 	g.scheduleLapse()
 	before, next := g.typ.current, g.emergencies.overriding(without)
 	switch {
@@ -184,7 +184,7 @@ func (g *Group) follow(event string, without stamp, reason string) {
 	case before.callType == next.callType:
 		g.setStamp(next)
 	default:
-		g.changeType(event, next, reason)
+		g.changeType(event, next, why)
 	}
 }
 
@@ -221,12 +221,12 @@ func (g *Group) weigh(m *monp.Message) (news []stamp, over []endedEmergency) {
 // tellOf tells the user of each new emergency, unless a change of type from before has just named it.
 func (g *Group) tellOf(news []stamp, before stamp) {
 	if len(news) > 0 {
-		g.follow(heardEmergency, stamp{}, "")
+		g.follow(heardEmergency, stamp{}, noReason)
 	}
 	for _, s := range news {
 		if before.callType == monp.EmergencyGroupCall || s != g.typ.current {
 			g.typeFSM.Fire(heardAnother)
-			g.notify(NoticeType, s.user, "")
+			g.notify(NoticeType, s.user, noReason)
 		}
 	}
 }
@@ -241,7 +241,7 @@ func (g *Group) weighLower(m *monp.Message) {
 	} else {
 		return
 	}
-	g.follow(heardEvents[rank(theirs.callType)-1], theirs, "")
+	g.follow(heardEvents[rank(theirs.callType)-1], theirs, noReason)
 }
 
 // receiveEmergencyEnd applies an END to the emergencies that it names. One that
@@ -261,21 +261,21 @@ func (g *Group) receiveEmergencyEnd(m *monp.Message) {
 	case g.emergencies.knowsEnd(by) && own != nil && own.time < by.time: // that radio has applied it to ours
 		g.defendOwn(by.time)
 	}
-	before, raised, reason := len(g.emergencies.standing), g.own() != nil, reasonLapsed
+	before, raised, why := len(g.emergencies.standing), g.own() != nil, reasonLapsed
 	for _, e := range named {
 		if g.applyEnd(endedEmergency{emergencyStamp(e), by, e.Lapsed}); !e.Lapsed {
-			reason = ""
+			why = noReason
 		}
 	}
 	if len(g.emergencies.standing) < before {
-		g.followEnd(gotEmergencyEnd, by, reason, raised)
+		g.followEnd(gotEmergencyEnd, by, why, raised)
 	}
 }
 
 // followEnd warns a user whose own emergency has ended while another's keeps the call's type as it is.
-func (g *Group) followEnd(event string, by stamp, reason string, raised bool) {
-	if g.follow(event, by, reason); g.typeFSM.Fire(oneOfSeveralEnds) && raised && g.own() == nil {
-		g.notify(NoticeWarning, by.user, "our emergency is over, and another user's stands")
+func (g *Group) followEnd(event string, by stamp, why reason, raised bool) {
+	if g.follow(event, by, why); g.typeFSM.Fire(oneOfSeveralEnds) && raised && g.own() == nil {
+		g.notify(NoticeWarning, by.user, reasonOwnOver)
 	}
 }
 
@@ -316,7 +316,7 @@ func (g *Group) scheduleLapse() {
 
 func (g *Group) warnOfEmergencyLapse() {
 	if g.fsm.In(S3) {
-		g.notify(NoticeWarning, "", fmt.Sprintf("the emergency lapses in %v", g.warnOf-g.env.Clock.Now()))
+		g.notify(NoticeWarning, "", lapsesIn("emergency", g.warnOf-g.env.Clock.Now()))
 	}
 }
 

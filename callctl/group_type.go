@@ -110,7 +110,7 @@ func (g *Group) raiseTo(callType monp.CallType) {
 		g.claim()
 	case rank(callType) > rank(found):
 		if err := g.Upgrade(callType); err != nil {
-			g.notify(NoticeTypeRefused, "", err.Error())
+			g.notify(NoticeTypeRefused, "", notPermitted(err.Error()))
 		}
 	}
 }
@@ -130,7 +130,7 @@ func (g *Group) Upgrade(callType monp.CallType) error {
 	case !g.env.allows(p.upgrade):
 		return fmt.Errorf("%w to upgrade to %s", ErrNotPermitted, p.name)
 	}
-	g.changeType(p.upgraded, g.nextStamp(callType, g.env.UserID), "")
+	g.changeType(p.upgraded, g.nextStamp(callType, g.env.UserID), noReason)
 	g.typ.raised = true
 	g.announceChange()
 	return nil
@@ -155,7 +155,7 @@ func (g *Group) Downgrade() error {
 		g.endEmergencies(g.emergencies.standing...)
 		return nil
 	}
-	g.changeType(userDowngrades, g.believable(g.nextStamp(monp.BasicGroupCall, g.env.UserID)), "")
+	g.changeType(userDowngrades, g.believable(g.nextStamp(monp.BasicGroupCall, g.env.UserID)), noReason)
 	g.startEnding(endMessage(p.end, g.cfg.GroupID, g.call, g.typ.current))
 	return nil
 }
@@ -207,7 +207,7 @@ func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
 		g.typ.reminder = nil
 	case ours.callType != ending || g.predates(theirs):
 	case g.fsm.In(S3):
-		g.changeType(priorities[ending].gotEnd, theirs, "")
+		g.changeType(priorities[ending].gotEnd, theirs, noReason)
 	default: // ringing or ignoring
 		g.remember(ours)
 		g.storeUnjoined(g.call, theirs)
@@ -215,7 +215,7 @@ func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
 }
 
 func (g *Group) warnOfLapse() {
-	g.notify(NoticeWarning, "", fmt.Sprintf("the %s lapses in %v", priorities[g.typ.current.callType].name, g.typ.lapse.Remaining()))
+	g.notify(NoticeWarning, "", lapsesIn(priorities[g.typ.current.callType].name, g.typ.lapse.Remaining()))
 }
 
 // lapse is the implicit downgrade (10.2.3.4.8.8, 10.2.3.4.8.9). Nothing is sent. The
@@ -250,7 +250,7 @@ func (g *Group) compareType(theirs stamp) {
 	switch {
 	case theirs == g.typ.current:
 	case len(g.emergencies.standing) > 0:
-		if g.follow(heardEmergency, stamp{}, ""); theirs != g.typ.current {
+		if g.follow(heardEmergency, stamp{}, noReason); theirs != g.typ.current {
 			g.Reassert()
 		}
 	case !g.supersedes(theirs):
@@ -260,7 +260,7 @@ func (g *Group) compareType(theirs stamp) {
 		g.typeFSM.Fire(heardStamp)
 		g.setStamp(theirs)
 	default:
-		g.changeType(heardEvents[rank(theirs.callType)-1], theirs, "")
+		g.changeType(heardEvents[rank(theirs.callType)-1], theirs, noReason)
 	}
 }
 
@@ -281,7 +281,7 @@ func (g *Group) remind() {
 	}
 }
 
-func (g *Group) changeType(event string, to stamp, reason string) {
+func (g *Group) changeType(event string, to stamp, why reason) {
 	g.typeFSM.Fire(event)
 	// Whatever is left is over: a basic stamp is that of an END already applied, and
 	// an imminent peril does not come back when the emergency that followed it ends.
@@ -289,10 +289,10 @@ func (g *Group) changeType(event string, to stamp, reason string) {
 	g.typ.raised, g.typ.overtook = false, false
 	g.setStamp(to)
 	g.startLapse(g.env.Timers.Duration)
-	if reason == reasonLapsed {
+	if why == reasonLapsed {
 		to.user = ""
 	}
-	g.notify(NoticeType, to.user, reason)
+	g.notify(NoticeType, to.user, why)
 }
 
 func (g *Group) remember(s stamp) {

@@ -79,7 +79,7 @@ type privateCall struct {
 	crossed     *monp.Message // the peer's own SETUP, which lost to ours
 	upgradeDue  bool          // our emergency call gave way to this one
 	redialled   bool
-	endReason   string // in P3
+	endReason   reason // in P3
 }
 
 const (
@@ -101,8 +101,10 @@ func NewPrivate(env Env, cfg PrivateConfig) *Private {
 	p.tfp1, p.tfp2, p.tfp3 = timer(p.expiredTFP1), timer(p.expiredTFP2), timer(p.expiredTFP3)
 	p.tfp4, p.tfp5, p.tfp6 = timer(p.expiredTFP4), timer(p.expiredTFP5), timer(p.expiredTFP6)
 	p.tfp7, p.tfp8, p.tfp9 = timer(p.expiredTFP7), timer(p.expiredTFP8), timer(p.expiredTFP9)
-	p.endWarning = timer(func() { p.notify(NoticeWarning, "", fmt.Sprintf("the call ends in %v", p.tfp5.Remaining())) })
-	p.lapseWarning = timer(func() { p.notify(NoticeWarning, "", fmt.Sprintf("the emergency lapses in %v", p.tfp8.Remaining())) })
+	p.endWarning = timer(func() {
+		p.notify(NoticeWarning, "", reason{"about_to_end", fmt.Sprintf("the call ends in %v", p.tfp5.Remaining())})
+	})
+	p.lapseWarning = timer(func() { p.notify(NoticeWarning, "", lapsesIn("emergency", p.tfp8.Remaining())) })
 	p.redial = timer(p.dialAgain)
 	return p
 }
@@ -166,10 +168,12 @@ func (p *Private) Receive(m *monp.Message) {
 }
 
 // Release hangs up, gives up calling, or declines a call that rings.
-func (p *Private) Release() error { return p.ReleaseFor(reasonHungUp) }
+func (p *Private) Release() error { return p.releaseFor(reasonHungUp) }
 
-// ReleaseFor is Release for a reason of the radio's own, which the user is told.
-func (p *Private) ReleaseFor(reason string) error {
+// ReleaseFor is Release for a reason of the radio's own, which the user is told. Its notice has no code.
+func (p *Private) ReleaseFor(words string) error { return p.releaseFor(reason{words: words}) }
+
+func (p *Private) releaseFor(why reason) error {
 	if p.Ringing() {
 		return p.Reject()
 	}
@@ -179,15 +183,15 @@ func (p *Private) ReleaseFor(reason string) error {
 	if !p.fsm.Fire(userReleases) {
 		return ErrNoCall
 	}
-	p.release(reason)
+	p.release(why)
 	return nil
 }
 
 // release is the entry to P3. The media stop now rather than on the ACK, so that
 // the microphone shuts when the user hangs up.
-func (p *Private) release(reason string) {
+func (p *Private) release(why reason) {
 	p.stop()
-	p.call.endReason, p.cfp3 = reason, 0
+	p.call.endReason, p.cfp3 = why, 0
 	p.sendRelease()
 }
 
@@ -252,7 +256,7 @@ func (p *Private) receiveRelease() {
 	case P4:
 		p.end(reasonHungUp, true)
 	case P5:
-		p.end("caller gave up", true)
+		p.end(reasonGaveUp, true)
 	}
 }
 
@@ -268,7 +272,7 @@ func (p *Private) establish(originator bool) {
 		p.typeFSM.Fire(setUpOrdinary)
 	}
 	p.env.Emit(StartMedia{p.call.theirs, originator, p.call.callType})
-	p.notify(NoticeEstablished, p.call.originator, "")
+	p.notify(NoticeEstablished, p.call.originator, noReason)
 	if p.call.upgradeDue {
 		_ = p.Upgrade() // the user was permitted an emergency
 	}
@@ -283,10 +287,10 @@ func (p *Private) expiredTFP5() { p.fail(tfp5Expired, reasonTimeLimit) }
 
 // fail ends the call on a timer. The standard sends nothing, and leaves the peer
 // ringing or in a dead call; unless strict, one RELEASE tells it.
-func (p *Private) fail(event, reason string) {
+func (p *Private) fail(event string, why reason) {
 	established := p.fsm.In(P4)
 	p.fsm.Fire(event)
-	p.end(reason, false)
+	p.end(why, false)
 	if !p.env.Strict {
 		p.send(monp.PrivateCallRelease)
 	}
@@ -302,9 +306,9 @@ func (p *Private) stop() {
 }
 
 // end is the entry to P1.
-func (p *Private) end(reason string, remote bool) {
+func (p *Private) end(why reason, remote bool) {
 	p.endQuietly()
-	p.env.Emit(Notice{Kind: NoticeEnded, Type: p.call.callType, Reason: reason, Remote: remote})
+	p.env.Emit(Notice{Kind: NoticeEnded, Type: p.call.callType, Remote: remote}.because(why))
 }
 
 func (p *Private) endQuietly() {
@@ -330,8 +334,8 @@ func (p *Private) message(t monp.Type) monp.Message {
 
 func (p *Private) send(t monp.Type) { p.env.send(p.message(t)) }
 
-func (p *Private) notify(kind NoticeKind, user, reason string) {
-	p.env.Emit(Notice{Kind: kind, UserID: user, Type: p.call.callType, Reason: reason})
+func (p *Private) notify(kind NoticeKind, user string, why reason) {
+	p.env.Emit(Notice{Kind: kind, UserID: user, Type: p.call.callType}.because(why))
 }
 
 func (p *Private) admit(t monp.CallType) bool { return p.cfg.Admit == nil || p.cfg.Admit(t) }

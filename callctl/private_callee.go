@@ -32,7 +32,7 @@ func (p *Private) receiveSetup(m *monp.Message) {
 	case !p.fsm.In(P2): // the peer has restarted, and no longer knows the old call
 		raised := p.Raised(p.env.UserID)
 		p.fsm.Fire(setupSupersedes)
-		p.end("replaced by a new call", true)
+		p.end(reasonReplaced, true)
 		p.offer(m, false)
 		p.call.upgradeDue = raised
 	case p.yieldsTo(m):
@@ -113,7 +113,7 @@ func (p *Private) refuse(m *monp.Message, reason monp.Reason, wanted bool) {
 	if wanted {
 		kind = NoticeEnded
 	}
-	p.env.Emit(Notice{Kind: kind, UserID: m.CallerID, Type: m.CallType, Reason: inWords(reason)})
+	p.env.Emit(Notice{Kind: kind, UserID: m.CallerID, Type: m.CallType}.because(rejection(reason)))
 }
 
 // sendReject rejects the call that about names.
@@ -130,7 +130,7 @@ func (p *Private) Accept() error {
 	case !p.Ringing():
 		return ErrNotRinging
 	case p.call.keysErr != nil:
-		p.decline(acceptInsecure, monp.ReasonSecurityFailure, inWords(monp.ReasonSecurityFailure))
+		p.decline(acceptInsecure, monp.ReasonSecurityFailure, rejection(monp.ReasonSecurityFailure))
 		return p.call.keysErr
 	}
 	p.fsm.Fire(userAccepts)
@@ -150,10 +150,10 @@ func (p *Private) Reject() error {
 
 func (p *Private) expiredTFP2() { p.decline(tfp2Expired, monp.ReasonFailed, reasonMissed) }
 
-func (p *Private) decline(event string, reason monp.Reason, words string) {
+func (p *Private) decline(event string, toPeer monp.Reason, why reason) {
 	p.fsm.Fire(event)
-	p.sendReject(p.message(monp.PrivateCallReject), reason)
-	p.end(words, false)
+	p.sendReject(p.message(monp.PrivateCallReject), toPeer)
+	p.end(why, false)
 }
 
 func (p *Private) answer() {
@@ -179,7 +179,7 @@ func (p *Private) expiredTFP4() {
 		p.repeatAnswer()
 		return
 	}
-	p.fail(tfp4Limit, "no response")
+	p.fail(tfp4Limit, reasonNoResponse)
 }
 
 // confirm takes proof that the caller has our ACCEPT.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/monp"
@@ -36,7 +35,7 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 	}
 	p.dial(callType, mode)
 	if urgent && callType == monp.PrivateCall {
-		p.notify(NoticeTypeRefused, "", "not permitted to make an emergency private call; calling as an ordinary one")
+		p.notify(NoticeTypeRefused, "", notPermitted("not permitted to make an emergency private call; calling as an ordinary one"))
 	}
 	return nil
 }
@@ -108,12 +107,12 @@ func (p *Private) expiredTFP1() {
 	case p.call.crossed != nil && !p.call.rang && !p.call.redialled:
 		p.uncross()
 	case p.call.mode == monp.Automatic:
-		p.fail(tfp1Limit, "no response")
+		p.fail(tfp1Limit, reasonNoResponse)
 	default:
 		p.fsm.Fire(tfp1LimitManual)
 		p.env.start(p.tfp9, timers.TFP9)
 		if !p.call.rang {
-			p.notify(NoticeWaiting, p.cfg.PeerID, "calling")
+			p.notify(NoticeWaiting, p.cfg.PeerID, reasonCalling)
 		}
 	}
 }
@@ -135,12 +134,12 @@ func (p *Private) dialAgain() {
 	p.call.redialled = true
 }
 
-func (p *Private) expiredTFP9() { p.fail(tfp9Expired, "no answer") }
+func (p *Private) expiredTFP9() { p.fail(tfp9Expired, reasonNoAnswer) }
 
 func (p *Private) receiveRinging() {
 	if p.fsm.Fire(gotRinging) && !p.call.rang {
 		p.call.rang = true
-		p.notify(NoticeWaiting, p.cfg.PeerID, "ringing")
+		p.notify(NoticeWaiting, p.cfg.PeerID, reasonRinging)
 	}
 }
 
@@ -149,7 +148,7 @@ func (p *Private) receiveAccept(m *monp.Message) {
 	case p.fsm.In(P2):
 		if err := p.cfg.Negotiator.Answered(m.SDP); err != nil {
 			p.fsm.Fire(gotUselessAccept)
-			p.release(inWords(reasonFor(err)))
+			p.release(rejection(reasonFor(err)))
 			return
 		}
 		p.fsm.Fire(gotAccept)
@@ -165,7 +164,7 @@ func (p *Private) receiveAccept(m *monp.Message) {
 
 func (p *Private) receiveReject(m *monp.Message) {
 	if p.fsm.Fire(gotReject) {
-		p.end(inWords(m.Reason), true)
+		p.end(rejection(m.Reason), true)
 	} else if p.tfp1.Running() {
 		p.upgradeRejected(m)
 	}
@@ -176,11 +175,4 @@ func reasonFor(err error) monp.Reason {
 		return monp.ReasonSecurityFailure
 	}
 	return monp.ReasonMediaFailure
-}
-
-func inWords(r monp.Reason) string {
-	if r == monp.ReasonReject {
-		return reasonRejected
-	}
-	return strings.ToLower(r.String())
 }

@@ -26,7 +26,7 @@ func (p *Private) Upgrade() error {
 	c.before = [2]string{c.caller, c.callee}
 	c.caller, c.callee, c.mode, c.upgrading, c.raised = p.env.UserID, p.cfg.PeerID, monp.Automatic, true, true
 	p.tfp6.Stop()
-	p.setType(monp.EmergencyPrivateCall, p.env.UserID, "", nil)
+	p.setType(monp.EmergencyPrivateCall, p.env.UserID, noReason, nil)
 	p.cfp1 = 0
 	p.sendSetup()
 	return nil
@@ -39,23 +39,23 @@ func (p *Private) upgradeUnanswered(more bool) {
 		return
 	}
 	if !p.env.Strict {
-		p.upgradeFailed(upgradeGivenUp, "", "no response to the upgrade")
+		p.upgradeFailed(upgradeGivenUp, "", reason{NoResponse, "no response to the upgrade"})
 		return
 	}
 	p.typeFSM.Fire(tfp1Limit)
-	p.fail(tfp1Limit, "no response to the upgrade; call again as an emergency")
+	p.fail(tfp1Limit, reason{NoResponse, "no response to the upgrade; call again as an emergency"})
 }
 
 // upgradeFailed leaves an emergency that was there before, or that the peer has raised meanwhile.
-func (p *Private) upgradeFailed(event, user, reason string) {
+func (p *Private) upgradeFailed(event, user string, why reason) {
 	if !p.env.Strict && (p.call.renewing || p.call.peerRaised) {
 		if p.tfp1.Stop(); !p.tfp8.Running() {
 			p.startTFP8()
 		}
-		p.setType(monp.EmergencyPrivateCall, user, reason, nil)
+		p.setType(monp.EmergencyPrivateCall, user, why, nil)
 	} else if p.typeFSM.Fire(event) {
 		p.call.caller, p.call.callee = p.call.before[0], p.call.before[1]
-		p.becomeOrdinary(user, reason)
+		p.becomeOrdinary(user, why)
 	}
 }
 
@@ -66,7 +66,7 @@ func (p *Private) upgradeAccepted(m *monp.Message) {
 		p.startTFP8()
 	}
 	if p.tfp1.Running() {
-		p.notify(NoticeConfirmed, p.cfg.PeerID, "")
+		p.notify(NoticeConfirmed, p.cfg.PeerID, noReason)
 	}
 	p.tfp1.Stop()
 	if m.SDP != p.call.theirs && p.cfg.Negotiator.Renew(m.SDP) == nil {
@@ -75,7 +75,8 @@ func (p *Private) upgradeAccepted(m *monp.Message) {
 }
 
 func (p *Private) upgradeRejected(m *monp.Message) {
-	p.upgradeFailed(gotReject, p.cfg.PeerID, "upgrade rejected: "+inWords(m.Reason))
+	why := rejection(m.Reason)
+	p.upgradeFailed(gotReject, p.cfg.PeerID, reason{why.code, "upgrade rejected: " + why.words})
 }
 
 func (p *Private) receiveUpgrade(m *monp.Message) {
@@ -96,7 +97,7 @@ func (p *Private) receiveUpgrade(m *monp.Message) {
 	if news {
 		p.tfp6.Stop()
 		p.startTFP8()
-		p.setType(monp.EmergencyPrivateCall, m.CallerID, "", m.UserLocation)
+		p.setType(monp.EmergencyPrivateCall, m.CallerID, noReason, m.UserLocation)
 	}
 	if m.SDP != p.call.theirs {
 		p.switchMedia(m.SDP)
@@ -122,7 +123,7 @@ func (p *Private) Downgrade() error {
 		return fmt.Errorf("%w to end the other user's emergency", ErrNotPermitted)
 	}
 	p.typeFSM.Fire(userDowngrades)
-	p.becomeOrdinary(p.env.UserID, "")
+	p.becomeOrdinary(p.env.UserID, noReason)
 	p.cfp6 = 0
 	p.sendCancel()
 	return nil
@@ -154,7 +155,7 @@ func (p *Private) expiredTFP6() {
 		return
 	}
 	p.typeFSM.Fire(tfp6Limit)
-	p.fail(tfp6Limit, "no response to the downgrade")
+	p.fail(tfp6Limit, reason{NoResponse, "no response to the downgrade"})
 }
 
 func (p *Private) receiveCancel() {
@@ -169,7 +170,7 @@ func (p *Private) receiveCancel() {
 	}
 	p.send(monp.PrivateEmergencyCallCancelAck)
 	if emergency {
-		p.becomeOrdinary(p.cfg.PeerID, "")
+		p.becomeOrdinary(p.cfg.PeerID, noReason)
 	}
 }
 
@@ -187,13 +188,13 @@ func (p *Private) expiredTFP8() {
 	p.becomeOrdinary("", reasonLapsed)
 }
 
-func (p *Private) becomeOrdinary(user, reason string) {
+func (p *Private) becomeOrdinary(user string, why reason) {
 	timers.Stop(p.tfp1, p.tfp8, p.lapseWarning)
 	p.call.raised, p.call.peerRaised, p.call.upgrading, p.call.renewing = false, false, false, false
-	p.setType(monp.PrivateCall, user, reason, nil)
+	p.setType(monp.PrivateCall, user, why, nil)
 }
 
-func (p *Private) setType(t monp.CallType, user, reason string, where []byte) {
+func (p *Private) setType(t monp.CallType, user string, why reason, where []byte) {
 	p.call.callType = t
-	p.env.Emit(Notice{Kind: NoticeType, UserID: user, Type: t, Reason: reason, Location: where})
+	p.env.Emit(Notice{Kind: NoticeType, UserID: user, Type: t, Location: where}.because(why))
 }

@@ -63,7 +63,7 @@ func (m *Machine) expiredT206() {
 }
 
 func (m *Machine) expiredT207() {
-	m.refuse(NoticeRevoked, "time up")
+	m.refuse(NoticeRevoked, reasonTimeUp)
 	m.giveUp(t207Expired, t207Queue)
 }
 
@@ -74,7 +74,7 @@ func (m *Machine) grantTo(e QueueEntry) Message {
 func (m *Machine) handOver(e QueueEntry) {
 	timers.Stop(m.t206, m.t207, m.t230, m.t233, m.releaseTimer)
 	m.grant = m.grantTo(e)
-	if m.cfg.QueueCapacity > 0 {
+	if m.cfg.QueueCapacity > 0 || len(m.queue) > 0 {
 		m.grant.Fields |= FieldQueueSize
 		m.grant.Queue = m.queue.numbered()
 	}
@@ -152,16 +152,29 @@ func (m *Machine) judge(requester QueueEntry, indicator Indicator) {
 	case m.outranks(m.theirs(requester.SSRC), m.ours()):
 		m.fsm.Fire(gotPreemption)
 		m.queue.remove(requester.UserID)
-		m.refuse(NoticeRevoked, "pre-empted")
+		m.refuse(NoticeRevoked, reasonPreempted)
 		m.handOver(requester)
-	case m.cfg.QueueCapacity == 0 || indicator&QueueingSupported == 0:
+	case !m.takesTurns(indicator) && (m.cfg.QueueCapacity == 0 || indicator&QueueingSupported == 0):
 		m.deny(gotRequest, requester, CauseAnotherHasPermission)
-	case m.queue.add(requester, m.cfg.QueueCapacity, m.waitsInDanger):
+	case m.queue.add(requester, m.capacityFor(requester), m.waitsInDanger):
 		m.fsm.Fire(gotQueueable)
 		m.sendPosition(requester.SSRC, requester.UserID)
 	default:
 		m.deny(gotOverflow, requester, CauseQueueFull)
 	}
+}
+
+// dangerQueue is how many users in danger can wait their turn in a call without queueing.
+const dangerQueue = 8
+
+// takesTurns reports whether a requester is in danger and knows this rule. A denial would let the talker shut it out.
+func (m *Machine) takesTurns(request Indicator) bool { return !m.cfg.Strict && request&inDanger != 0 }
+
+func (m *Machine) capacityFor(e QueueEntry) int {
+	if m.cfg.QueueCapacity == 0 && m.waitsInDanger(e) {
+		return dangerQueue
+	}
+	return m.cfg.QueueCapacity
 }
 
 func (m *Machine) waitsInDanger(e QueueEntry) bool { return m.theirs(e.SSRC).danger }
@@ -200,7 +213,7 @@ func (m *Machine) inherit(entries []QueueEntry) queue {
 		if e.UserID != m.cfg.UserID {
 			e.Priority = m.effective(e.UserID, e.Priority)
 			m.roster.learn(e.SSRC, e.UserID)
-			q.add(e, m.cfg.QueueCapacity, m.waitsInDanger)
+			q.add(e, m.capacityFor(e), m.waitsInDanger)
 		}
 	}
 	return q

@@ -1,5 +1,7 @@
 package floor
 
+import "cmp"
+
 // Effect is something a Machine asks its owner to do or to know: a Send, a Notice
 // or a Transition. Later versions may add kinds.
 type Effect interface{ floorEffect() }
@@ -19,11 +21,27 @@ type Notice struct {
 	Reason   string // of NoticeDenied and NoticeRevoked
 	Talker   Talker // of NoticeTaken
 	Position int    // of NoticeQueued
+	Code     string // of Reason, for programs: its words may change, but this does not
 }
 
 func (Send) floorEffect()       {}
 func (Transition) floorEffect() {}
 func (Notice) floorEffect()     {}
+
+type reason struct{ code, words string }
+
+var (
+	reasonRival      = reason{"another_talker", "another talker"}
+	reasonPreempted  = reason{"pre_empted", "pre-empted"}
+	reasonTimeUp     = reason{"time_up", "time up"}
+	reasonNoAnswer   = reason{"no_answer", "no answer"}
+	reasonTurnMissed = reason{"turn_missed", "turn missed"}
+)
+
+func denial(c Cause) reason {
+	code := map[Cause]string{CauseAnotherHasPermission: "floor_busy", CauseReceiveOnly: "receive_only", CauseQueueFull: "queue_full"}[c]
+	return reason{cmp.Or(code, "denied"), c.String()}
+}
 
 // Talker is whoever has the floor. Speech carries only an SSRC, so after a late
 // entry UserID is empty.

@@ -65,8 +65,6 @@ const (
 	// peerPatience without a sign of the peer, and a private call is in doubt.
 	peerPatience = 1200 * time.Millisecond
 
-	reasonRival = "another talker"
-
 	releaseRepeats  = 2
 	releaseInterval = 40 * time.Millisecond
 )
@@ -241,9 +239,9 @@ func (m *Machine) now() time.Duration                      { return m.cfg.Clock.
 func (m *Machine) notify(kind NoticeKind)                  { m.cfg.Emit(Notice{Kind: kind}) }
 
 // refuse ends the user's press with a denial or a revocation.
-func (m *Machine) refuse(kind NoticeKind, reason string) {
+func (m *Machine) refuse(kind NoticeKind, why reason) {
 	m.pressed = false
-	m.cfg.Emit(Notice{Kind: kind, Reason: reason})
+	m.cfg.Emit(Notice{Kind: kind, Reason: why.words, Code: why.code})
 }
 
 // complete fills in what all messages share. User ID is ours unless given.

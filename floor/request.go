@@ -12,14 +12,14 @@ func (m *Machine) Press() {
 	m.pressed, m.resumed = true, m.talkedFor() > 0
 	switch {
 	case m.cfg.Kind == Broadcast:
-		m.refuse(NoticeDenied, CauseReceiveOnly.String())
+		m.refuse(NoticeDenied, denial(CauseReceiveOnly))
 	case m.fsm.In(PendingGranted) && m.overrides(m.current.ssrc):
 		m.fsm.Fire(dangerAsks)
 		m.t205.Stop()
 		m.queue = nil
 		m.ask()
 	case m.fsm.Fire(pressRefused):
-		m.refuse(NoticeDenied, CauseAnotherHasPermission.String())
+		m.refuse(NoticeDenied, denial(CauseAnotherHasPermission))
 	case m.t233.Running() && m.fsm.Fire(pressInTurn):
 		m.hold()
 	case m.fsm.Fire(pressed):
@@ -116,7 +116,7 @@ func (m *Machine) expiredT201() {
 		m.fsm.Fire(unanswered)
 		m.sendRelease()
 		m.start(m.t203, timers.T203)
-		m.refuse(NoticeDenied, "no answer")
+		m.refuse(NoticeDenied, reasonNoAnswer)
 	default:
 		m.fsm.Fire(t201Repeat)
 		m.sendRequest()
@@ -175,7 +175,7 @@ func (m *Machine) receiveDeny(msg *Message) {
 	}
 	timers.Stop(m.t201, m.t204, m.t233)
 	m.follow(msg.Sender)
-	m.refuse(NoticeDenied, msg.Cause.String())
+	m.refuse(NoticeDenied, denial(msg.Cause))
 }
 
 func (m *Machine) receivePosition(msg *Message) {
@@ -223,7 +223,7 @@ func (m *Machine) expiredT204() {
 		return
 	}
 	m.fsm.Fire(t204Limit)
-	m.refuse(NoticeDenied, "no answer")
+	m.refuse(NoticeDenied, reasonNoAnswer)
 	m.becomeSilent()
 }
 
@@ -232,11 +232,11 @@ func (m *Machine) expiredT233() {
 	case PendingGranted:
 		m.passOverGrantee()
 	case HasPermission:
-		m.refuse(NoticeRevoked, "turn missed")
+		m.refuse(NoticeRevoked, reasonTurnMissed)
 		m.giveUp(released, releasedToQueue)
 	default:
 		m.fsm.Fire(t233Expired)
-		m.refuse(NoticeRevoked, "turn missed")
+		m.refuse(NoticeRevoked, reasonTurnMissed)
 		m.becomeSilent()
 	}
 }

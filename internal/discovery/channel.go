@@ -42,6 +42,9 @@ type channel struct {
 	urgent      int // hellos to send without waiting out the interval
 	newcomer    bool
 	nextReport  int // the member to report on next
+
+	beforeAsking uint16 // the sequence number before the latest run of questions
+	askingUntil  time.Duration
 }
 
 type member struct {
@@ -89,6 +92,12 @@ func (c *channel) expired() {
 }
 
 func (c *channel) hello(wanted string) {
+	if wanted != "" {
+		if !c.asking() {
+			c.beforeAsking = c.sequence
+		}
+		c.askingUntil = c.d.cfg.Clock.Now() + time.Second
+	}
 	c.sequence++
 	c.sentAt = c.d.cfg.Clock.Now()
 	p := &Packet{Hello: &Hello{c.sequence, c.newcomer, c.d.cfg.Clock.Wall(), c.d.cfg.Call(c.group), wanted}, Reports: c.d.speechReports(c.group)}
@@ -104,6 +113,14 @@ func (c *channel) hello(wanted string) {
 	}
 	c.count(c.d.send(c.group, p))
 }
+
+// isRecent reports whether a hello of ours is one of the last few in a run of questions that is still going on.
+func (c *channel) isRecent(sequence uint16) bool {
+	const underWay = 6
+	return c.asking() && c.sequence-sequence < min(c.sequence-c.beforeAsking, underWay)
+}
+
+func (c *channel) asking() bool { return c.d.cfg.Clock.Now() < c.askingUntil }
 
 func (c *channel) count(size int) { c.averageSize = (7*c.averageSize + size + 7) / 8 }
 
@@ -141,6 +158,7 @@ func (c *channel) receive(p *Packet, size int, from netip.Addr) {
 	switch {
 	case p.Hello.Wanted != "" && ident.Matches(d.cfg.User, p.Hello.Wanted) && now >= d.answerAfter:
 		d.answerAfter = now + wantedGap
+		c.nextReport = slices.Index(c.members, m) + len(c.members) - 1 // the asker wants to know that it is heard
 		c.hello("")
 	case p.Hello.Newcomer && c.urgent == 0 && len(c.members) <= smallGroup:
 		c.urgent = 1

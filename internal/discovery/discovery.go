@@ -47,7 +47,9 @@ type Neighbour struct {
 	User    string
 	Address netip.Addr
 	HeardAt time.Duration
-	Skew    time.Duration // how far its clock is ahead of ours
+	// HeardUsAt is when it last showed that our packets reach it.
+	HeardUsAt time.Duration
+	Skew      time.Duration // how far its clock is ahead of ours
 	// LossIn is what we lose of its packets, LossOut what it says it loses of ours.
 	LossIn, LossOut Loss
 
@@ -183,7 +185,8 @@ func (d *Discovery) Receive(p *Packet, size int, from, to netip.Addr) {
 		}
 		return
 	}
-	if c := d.channel(to); c != nil {
+	c := d.channel(to)
+	if c != nil {
 		c.receive(p, size, from)
 	}
 	n, now := d.neighbours[p.User], d.cfg.Clock.Now()
@@ -193,6 +196,9 @@ func (d *Discovery) Receive(p *Packet, size int, from, to netip.Addr) {
 			d.overhear(report.SSRC, report.FractionLost)
 		} else if n != nil {
 			n.LossOut.set(report.FractionLost, speech, now)
+			if !speech && c != nil && c.isRecent(uint16(report.LastSequenceNumber)) {
+				n.HeardUsAt = now
+			}
 		}
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
@@ -36,13 +35,15 @@ type call struct {
 	session      *session
 	transmission *transmission
 	waiting      []waiter
-	displaced    bool // we are ending it to make room for another
-	hungUp       bool // our user is ending it
+	endingFor    reason // the radio's own, if it is ending the call
+	hungUp       bool   // our user is ending it
 
-	helpOrder int           // of our user's latest request for help here, among all
-	heardAt   time.Duration // the last sign of another radio: in the group, or in this private call
-	speechAt  time.Duration // on a group call's port, even while we are not in it
-	rollCall  *rollCall
+	helpOrder  int           // of our user's latest request for help here, among all
+	heardAt    time.Duration // the last sign of another radio: in the group, or in this private call
+	speechAt   time.Duration // on a group call's port, even while we are not in it
+	raisedAt   time.Duration // when it last became, or was joined as, an emergency
+	reportedAt time.Duration // when a listener last reported on our speech
+	rollCall   *rollCall
 }
 
 // waiter sees each event of a call until it reports that it has seen enough.
@@ -103,9 +104,18 @@ func (c *call) speechRank() int {
 	return c.rank()
 }
 
-func (c *call) warn(reason string) {
+// releaseFor ends the call for a reason of the radio's own, and reports whether it could.
+func (c *call) releaseFor(why reason) bool {
+	if c.control.Release() != nil {
+		return false
+	}
+	c.endingFor = why
+	return true
+}
+
+func (c *call) warn(why reason) {
 	c.r.sound(voice.Warning)
-	c.publish(Event{Event: CallWarning, Reason: reason})
+	c.publish(Event{Event: CallWarning}.because(why))
 }
 
 func (c *call) handle(effect callctl.Effect) {
@@ -127,6 +137,9 @@ func (c *call) handle(effect callctl.Effect) {
 		c.notice(&e)
 	case callctl.Transition:
 		c.trace(e.Machine, string(e.From), e.Event, string(e.To))
+		if c.private != nil && c.raised(c.r.cfg.User) {
+			c.private.stands = true
+		}
 		c.moved()
 		c.r.saveChanges()
 	}
@@ -152,9 +165,12 @@ var callEvents = map[callctl.NoticeKind]EventName{
 
 func (c *call) notice(n *callctl.Notice) {
 	r := c.r
-	e := Event{Event: callEvents[n.Kind], User: n.UserID, Type: TypeOf(n.Type), Reason: n.Reason, Location: ParseLocation(n.Location)}
-	if n.Kind == callctl.NoticeEnded && c.kind == Private && c.private.keyRefused && strings.HasPrefix(n.Reason, "no response") {
-		e.Reason = strings.ToLower(monp.ReasonSecurityFailure.String())
+	e := Event{Event: callEvents[n.Kind], User: n.UserID, Type: TypeOf(n.Type), Location: ParseLocation(n.Location)}.because(reason{ReasonCode(n.Code), n.Reason})
+	if c.kind == Private {
+		if n.Kind == callctl.NoticeEnded && c.private.keyRefused && n.Code == callctl.NoResponse {
+			e = e.because(reasonKeysRefused)
+		}
+		c.private.followEmergency(n)
 	}
 	urgent := e.Type != Basic && n.UserID != r.cfg.User
 	switch n.Kind {
@@ -167,6 +183,9 @@ func (c *call) notice(n *callctl.Notice) {
 	case callctl.NoticeEstablished, callctl.NoticeType, callctl.NoticeMissed:
 		if n.Kind == callctl.NoticeEstablished && c.private != nil && !c.ours() {
 			e.Location = ParseLocation(c.private.where)
+		}
+		if n.Kind != callctl.NoticeMissed && e.Type == Emergency {
+			c.raisedAt = r.now()
 		}
 		if urgent {
 			r.sound(voice.Emergency)
@@ -183,8 +202,8 @@ func (c *call) notice(n *callctl.Notice) {
 		if e.By = "local"; n.Remote {
 			e.By = "remote"
 		}
-		if c.displaced {
-			e.Reason, c.displaced = "displaced by a more urgent call", false
+		if c.endingFor != (reason{}) {
+			e, c.endingFor = e.because(c.endingFor), reason{}
 		}
 		if c.private != nil { // consent is to one call, and a new one may already be on its way
 			c.private.consented, c.private.answered = false, false
@@ -244,7 +263,7 @@ func (c *call) result(e *Event) *Result {
 	if outcome, ok := outcomes[e.Event]; ok {
 		result.Outcome = outcome
 	}
-	result.Type, result.Position, result.Reason = e.Type, e.Position, e.Reason
+	result.Type, result.Position, result.Reason, result.ReasonCode = e.Type, e.Position, e.Reason, e.ReasonCode
 	return result
 }
 

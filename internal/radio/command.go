@@ -74,12 +74,13 @@ const (
 
 // Result is the answer to a command.
 type Result struct {
-	Outcome  Outcome  `json:"outcome"`
-	Kind     Kind     `json:"kind,omitempty"`
-	Target   string   `json:"target,omitempty"`
-	Type     CallType `json:"type,omitempty"`
-	Position int      `json:"position,omitempty"`
-	Reason   string   `json:"reason,omitempty"`
+	Outcome    Outcome    `json:"outcome"`
+	Kind       Kind       `json:"kind,omitempty"`
+	Target     string     `json:"target,omitempty"`
+	Type       CallType   `json:"type,omitempty"`
+	Position   int        `json:"position,omitempty"`
+	Reason     string     `json:"reason,omitempty"`
+	ReasonCode ReasonCode `json:"reason_code,omitempty"`
 	// Warning says that the radio did as it was told, but nobody can have heard it.
 	Warning string `json:"warning,omitempty"`
 }

@@ -175,6 +175,12 @@ func (r *Radio) hangup(cmd *Command, reply Reply) error {
 	if err != nil {
 		return err
 	}
+	if p := c.private; p != nil && p.owed() {
+		if p.forgive(); !p.active() {
+			c.answer(reply, Ended)
+			return nil
+		}
+	}
 	if c.in(callctl.B3) {
 		return c.end(c.control.Reject, reply)
 	}
@@ -233,7 +239,7 @@ func (p *private) upgradeAndAwait(reply Reply) error {
 	// The peer may accept it, reject it, or never answer; the first event is our own change.
 	p.r.later(func() {
 		p.await(func(result *Result, err error) {
-			if err == nil && (result.Type != Emergency || result.Reason != "") {
+			if err == nil && (result.Type != Emergency || result.ReasonCode != "") {
 				result, err = nil, fmt.Errorf("%s", cmp.Or(result.Reason, "the peer ended the emergency"))
 			}
 			reply(result, err)
@@ -245,14 +251,22 @@ func (p *private) upgradeAndAwait(reply Reply) error {
 // downgrade without a target means our own emergency first.
 func (r *Radio) downgrade(cmd *Command, reply Reply) error {
 	c, err := r.typedTarget(cmd.Target)
-	if help := r.helpCall(); cmd.Target == "" && help != nil && help.callType() == Emergency {
+	if help := r.helpCall(); cmd.Target == "" && help != nil && (help.callType() == Emergency || help.kind == Private) {
 		c, err = help, nil
 	}
 	if err != nil {
 		return err
 	}
-	if c.raised(r.cfg.User) {
+	if c.callsForHelp() {
 		reply = r.afterSaving(reply)
+	}
+	if p := c.private; p != nil && p.owed() {
+		if p.forgive(); p.in(callctl.P2) {
+			return c.end(c.control.Release, reply)
+		} else if c.callType() == Basic || !p.active() {
+			c.answer(reply, Done)
+			return nil
+		}
 	}
 	var machine interface {
 		Downgrade() error

@@ -81,14 +81,19 @@ func (c *call) prepareToTalk() error {
 			_ = c.accept() // cannot fail while it rings
 		}
 		c.r.sound(voice.Denied)
-		c.publish(Event{Event: FloorDenied, User: c.r.cfg.User, Reason: floor.CauseReceiveOnly.String()})
+		c.publish(Event{Event: FloorDenied, User: c.r.cfg.User}.because(reasonReceiveOnly))
 		return fmt.Errorf("floor denied: %v, in a broadcast", floor.CauseReceiveOnly)
 	case c.session != nil && c.session.unusable != nil:
 		return fmt.Errorf("%s", c.session.whyMute())
 	case c.kind == Group:
 		return c.group.enter(Basic)
 	case c.ringing():
-		return c.private.answerByButton()
+		if err := c.private.answerByButton(); err != nil {
+			return err
+		}
+	}
+	if c.private != nil {
+		return c.private.recall()
 	}
 	return nil
 }

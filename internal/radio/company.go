@@ -8,32 +8,30 @@ import (
 )
 
 // This file finds out whether anyone is there to hear us. Listeners report on speech
-// by themselves, so we ask only when we have heard nothing for too long.
+// by themselves, so we ask only when no report has come for too long.
 
 const (
 	never = time.Duration(math.MinInt64 / 2)
 
 	firstDoubt = 2 * time.Second         // of silence, at the start of a transmission
 	laterDoubt = 4500 * time.Millisecond // more than lies between two reports
-	// A roll call fails once in a thousand at 30 % loss each way.
-	rollCallAsks = 10
+	// At 30 % loss each way, one roll call in 25,000 leads to a false warning. Cutting a private call off takes twice as many.
+	rollCallAsks = 15
 	rollCallGap  = 150 * time.Millisecond
 
 	// introductionTime is how long neighbours take to answer a radio that has just come.
 	introductionTime = time.Second
 	// strangerCompany is how long any traffic counts as company, where no member has discovery.
 	strangerCompany = time.Minute
-
-	reasonAlone = "nobody is in range"
 )
 
 // rollCall watches over one call from each grant until the talk is over and any question is answered.
 type rollCall struct {
-	c       *call
-	timer   *timers.Timer
-	doubt   time.Duration
-	asks    int
-	askedAt time.Duration
+	c                  *call
+	timer              *timers.Timer
+	doubt              time.Duration
+	asks               int
+	askedAt, grantedAt time.Duration
 }
 
 func (c *call) startRollCall() {
@@ -45,48 +43,54 @@ func (c *call) startRollCall() {
 		c.rollCall.timer = c.r.host.Clock.NewTimer(c.rollCall.step)
 	}
 	if rc := c.rollCall; rc.asks == 0 {
-		rc.doubt = firstDoubt
+		rc.doubt, rc.grantedAt = firstDoubt, c.r.now()
 		rc.step()
 	}
 }
 
-// company returns how many radios could answer us in the call, and when anyone was last heard.
-func (c *call) company() (known int, heardAt time.Duration) {
+// company returns how many radios could answer us in the call, and when one last showed that it hears us.
+func (c *call) company() (known int, heardUsAt time.Duration) {
 	switch d := c.r.discovery; {
 	case d == nil:
 	case c.group != nil:
-		return d.Members(c.group.cfg.Address), c.group.call.heardAt
+		return d.Members(c.group.cfg.Address), c.reportedAt
 	case d.Neighbour(c.target) != nil:
-		return 1, max(c.heardAt, d.Neighbour(c.target).HeardAt)
+		return 1, max(c.reportedAt, d.Neighbour(c.target).HeardUsAt)
 	}
-	return 0, c.heardAt
+	return 0, c.reportedAt
 }
 
 // alone reports whether we know, without asking, that nobody would hear us in the call.
 func (c *call) alone() bool {
-	known, heardAt := c.company()
+	known, _ := c.company()
 	now := c.r.now()
-	return c.group != nil && c.r.discovery != nil && known == 0 && now-heardAt > strangerCompany && now-c.r.introducedAt >= introductionTime
+	return c.group != nil && c.r.discovery != nil && known == 0 && now-c.group.call.heardAt > strangerCompany && now-c.r.introducedAt >= introductionTime
 }
 
 func (rc *rollCall) step() {
 	c, now := rc.c, rc.c.r.now()
-	known, heardAt := c.company()
-	if rc.asks > 0 && heardAt >= rc.askedAt {
+	known, heardUsAt := c.company()
+	if rc.asks > 0 && heardUsAt >= rc.askedAt {
 		rc.asks, rc.doubt = 0, laterDoubt
 	}
+	// The first question follows the first speech, so that its answer can report on that.
+	wait := max(heardUsAt+rc.doubt, rc.grantedAt+rollCallGap) - now
 	switch {
-	case c.session == nil || rc.asks == 0 && !c.transmitting():
+	case c.session == nil || (rc.asks == 0 && now > rc.grantedAt+rollCallGap || rc.asks > rollCallAsks) && !c.transmitting():
 		rc.asks = 0
-	case c.r.offAir() != "" || c.alone() || rc.asks == rollCallAsks:
+	case c.r.offAir() != "" || c.alone():
 		rc.asks = 0
-		c.unheard()
+		c.warn(reasonAlone)
 	case known == 0:
-		if wait := c.r.introducedAt + introductionTime - now; wait > 0 {
-			rc.timer.Start(wait)
+		if rc.asks = 0; now < c.r.introducedAt+introductionTime {
+			rc.timer.Start(c.r.introducedAt + introductionTime - now)
 		}
-	case rc.asks == 0 && now-heardAt < rc.doubt:
-		rc.timer.Start(heardAt + rc.doubt - now)
+	case rc.asks == 0 && wait > 0:
+		rc.timer.Start(wait)
+	// A user in danger is only warned, again and again: the link may fail just one way.
+	case rc.asks == 2*rollCallAsks && c.kind == Private && !c.r.cfg.Strict && !c.inDanger(c.r.cfg.User):
+		rc.asks = 0
+		c.private.setUpAgain()
 	default:
 		rc.ask()
 	}
@@ -96,6 +100,8 @@ func (rc *rollCall) ask() {
 	c := rc.c
 	if rc.asks == 0 {
 		rc.askedAt = c.r.now()
+	} else if rc.asks%(2*rollCallAsks) == rollCallAsks {
+		c.warn(reasonNobodyListens)
 	}
 	if c.group != nil {
 		c.r.discovery.AskMember(c.group.cfg.Address, rc.asks)
@@ -104,13 +110,4 @@ func (rc *rollCall) ask() {
 	}
 	rc.asks++
 	rc.timer.Start(rollCallGap)
-}
-
-// unheard only warns in a group, or a user in danger: the link may fail just one way.
-func (c *call) unheard() {
-	if c.kind == Private && !c.r.cfg.Strict && !c.inDanger(c.r.cfg.User) {
-		c.private.setUpAgain()
-	} else {
-		c.warn(reasonAlone)
-	}
 }

@@ -34,7 +34,7 @@ func (c *call) inDanger(user string) bool {
 
 // callsForHelp reports whether our user's alert or emergency is up in the call.
 func (c *call) callsForHelp() bool {
-	return c.raised(c.r.cfg.User) || c.kind == Group && c.group.alert.State() == callctl.E2
+	return c.raised(c.r.cfg.User) || c.kind == Group && c.group.alert.State() == callctl.E2 || c.kind == Private && c.private.owed()
 }
 
 // helpCall returns the call in which our user last asked for help, or nil. A call
@@ -82,7 +82,7 @@ func (c *call) escalate() {
 		return
 	}
 	if err := c.upgrade(Emergency); err != nil && c.callType() != Emergency {
-		c.warn(err.Error())
+		c.warn(reason{"not_permitted", err.Error()})
 	}
 }
 
@@ -99,7 +99,7 @@ func (c *call) raisers() []string {
 	case Group:
 		return c.group.machine.Raisers()
 	case Private:
-		return slices.DeleteFunc([]string{c.r.cfg.User, c.target}, func(user string) bool { return !c.raised(user) })
+		return slices.DeleteFunc([]string{c.r.cfg.User, c.target}, func(user string) bool { return !c.raised(user) && (user == c.target || !c.private.owed()) })
 	}
 	return nil
 }

@@ -85,13 +85,14 @@ func (n EventName) IsTrace() bool { return n == MessageSent || n == StateChanged
 
 // Event is an indication to the user. Its text is safe to print.
 type Event struct {
-	Time   Time      `json:"time"`
-	Event  EventName `json:"event"`
-	Kind   Kind      `json:"kind,omitempty"`
-	Target string    `json:"target,omitempty"`
-	User   string    `json:"user,omitempty"`
-	Type   CallType  `json:"type,omitempty"`
-	Reason string    `json:"reason,omitempty"`
+	Time       Time       `json:"time"`
+	Event      EventName  `json:"event"`
+	Kind       Kind       `json:"kind,omitempty"`
+	Target     string     `json:"target,omitempty"`
+	User       string     `json:"user,omitempty"`
+	Type       CallType   `json:"type,omitempty"`
+	Reason     string     `json:"reason,omitempty"`
+	ReasonCode ReasonCode `json:"reason_code,omitempty"`
 
 	By           string        `json:"by,omitempty"` // who ended a call: "local" or "remote"
 	Duplex       bool          `json:"duplex,omitempty"`

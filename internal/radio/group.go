@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/discovery"
@@ -27,7 +28,7 @@ type group struct {
 
 func (r *Radio) newGroup(cfg GroupConfig) *group {
 	g := &group{r: r, cfg: cfg}
-	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g, heardAt: never, speechAt: never}
+	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g, heardAt: never, speechAt: never, reportedAt: never}
 	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
 	g.open()
 	return g
@@ -114,6 +115,9 @@ func (g *group) otherCalls() (running []*call) {
 	return running
 }
 
+// idleEmergency counts from the last speech in a call, or from when it was last raised.
+const idleEmergency = 30 * time.Second
+
 func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
 	if r.closing || len(running) < limit {
 		return !r.closing
@@ -125,11 +129,12 @@ func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
 		return c.rank()
 	}
 	lowest := slices.MinFunc(running, func(a, b *call) int { return worth(a) - worth(b) })
-	if t == Basic || (lowest.callType() == Emergency || lowest.callType() == t) && !r.helpWanted {
+	// Leaving a group's emergency ends it for nobody, so one in which nothing is said need not keep a new one out.
+	idle := t == Emergency && lowest.kind == Group && !r.cfg.Strict && !lowest.callsForHelp() && r.now()-max(lowest.speechAt, lowest.raisedAt) > idleEmergency && !lowest.transmitting()
+	if t == Basic || (lowest.callType() == Emergency || lowest.callType() == t) && !r.helpWanted && !idle {
 		return false
 	}
-	lowest.displaced = lowest.control.Release() == nil
-	return lowest.displaced
+	return lowest.releaseFor(reasonDisplaced)
 }
 
 func (g *group) moved() {

@@ -133,6 +133,7 @@ func (r *Radio) talkingTo(address netip.Addr) (ssrc uint32, ok bool) {
 func (r *Radio) lossReported(ssrc uint32, fractionLost uint8) bool {
 	for _, s := range r.sessions {
 		if s.ssrc == ssrc {
+			s.reportedAt = r.now()
 			if s.steering.Report(fractionLost); s.floor != nil {
 				s.floor.Reported()
 			}
@@ -149,9 +150,9 @@ func (r *Radio) peerFound(n *discovery.Neighbour) {
 			s.finish(n.User, n.Address, nil)
 		}
 	}
-	if slices.Contains(r.kept.owed, n.User) {
-		r.recall()
-	} else if p := r.privateWith(n.User); p != nil && r.now()-p.heardAt >= peerGone {
+	if p := r.privateWith(n.User); p != nil && p.owed() {
+		p.again.Start(0)
+	} else if p != nil && r.now()-p.heardAt >= peerGone {
 		r.peerRestarted(n) // for all we know
 	}
 }

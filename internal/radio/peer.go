@@ -14,8 +14,6 @@ const (
 	// A duplex call has no floor requests, so each side sends speech or a sign of life.
 	pulseInterval = time.Second
 	peerGone      = 10 * time.Second
-
-	reasonPeerGone = "the other radio has gone"
 )
 
 // setUpAgain keeps any press, and what has been said into it, for the new call.
@@ -33,7 +31,16 @@ func (p *private) setUpAgain() {
 
 func (p *private) endWithoutPeer() {
 	p.r.sound(voice.Revoked)
-	_ = p.machine.ReleaseFor(reasonPeerGone) // it is in P4
+	if p.raised(p.r.cfg.User) {
+		p.owe()
+		p.stands = false // so that its end is not taken for a user's
+	}
+	p.releaseFor(reasonPeerGone)
+}
+
+// peerIsThere reports whether an idle emergency is worth the line: ours always is.
+func (p *private) peerIsThere() bool {
+	return p.raised(p.r.cfg.User) || p.r.discovery != nil && p.r.discovery.Neighbour(p.target) != nil
 }
 
 func (p *private) beat() {
@@ -56,7 +63,7 @@ func (r *Radio) peerRestarted(n *discovery.Neighbour) {
 	}
 }
 
-// peerLost gives the button back to the group. An emergency waits for the peer's return.
+// peerLost gives the button back to the group. Our own emergency waits for the peer's return.
 func (r *Radio) peerLost(n *discovery.Neighbour) {
 	for _, g := range r.groups {
 		if r.discovery.Members(g.cfg.Address) == 0 && g.call.heardAt <= n.HeardAt+laterDoubt {
@@ -64,7 +71,7 @@ func (r *Radio) peerLost(n *discovery.Neighbour) {
 		}
 	}
 	p := r.privateWith(n.User)
-	if p != nil && p.in(callctl.P4) && !r.cfg.Strict && p.callType() == Basic && r.now()-max(p.heardAt, n.HeardAt) >= peerGone {
+	if p != nil && p.in(callctl.P4) && !r.cfg.Strict && !p.raised(r.cfg.User) && r.now()-max(p.heardAt, n.HeardAt) >= peerGone {
 		p.endWithoutPeer()
 	}
 }

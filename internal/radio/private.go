@@ -34,6 +34,9 @@ type private struct {
 	// keyRefused is set by a rejection without our tag. Anyone could send one, so it only explains a call that fails anyway.
 	keyRefused bool
 
+	stands, reached bool          // our emergency: as last seen, and whether the peer has ever had it
+	again, giveUp   *timers.Timer // of its recall
+
 	where []byte // the location in the caller's request
 }
 
@@ -54,6 +57,8 @@ func (r *Radio) newPrivate(user string) *private {
 		Admit: p.admit, InEmergency: r.inEmergency, Location: r.locationIE,
 	})
 	p.control, p.pulse = p.machine, r.host.Clock.NewTimer(p.beat)
+	p.giveUp = r.host.Clock.NewTimer(p.giveUpRecall)
+	p.again = r.host.Clock.NewTimer(func() { _ = p.recall() }) // it is tried until giveUp
 	r.privates = append(r.privates, p)
 	return p
 }
@@ -87,7 +92,7 @@ func (p *private) moved() {
 		p.consented, p.answered = false, false
 	}
 	p.keyRefused = p.keyRefused && !p.in(callctl.P4, callctl.P5)
-	if p.in(callctl.P0) {
+	if p.in(callctl.P0) && !p.owed() {
 		p.r.privates = slices.DeleteFunc(p.r.privates, func(other *private) bool { return other == p })
 	}
 }
@@ -96,10 +101,9 @@ func (p *private) begin() {
 	if p.heardAt = p.r.now(); p.duplex {
 		p.pulse.Start(pulseInterval)
 	}
-	p.recalled()
 	switch {
 	case p.ringing():
-		p.publish(Event{Event: CallIncoming, User: p.target, Reason: "receive only until accepted"})
+		p.publish(Event{Event: CallIncoming, User: p.target}.because(reasonNotAccepted))
 		p.r.ring()
 	case p.microphoneOpen() && p.in(callctl.P4):
 		p.openMicrophone()
@@ -127,8 +131,14 @@ func (p *private) answerByButton() error {
 
 func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*call, error) {
 	p := r.privateWith(user)
+	if p != nil && p.owed() && p.in(callctl.P2) { // the call that is wanted is on its way
+		return p.call, nil
+	}
 	if p != nil && !p.in(callctl.P0, callctl.P1) {
 		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
+	}
+	if !address.IsValid() {
+		return nil, fmt.Errorf("%s has not been heard yet", text.Safe(user))
 	}
 	if !r.host.Network.Address(address).IsValid() {
 		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)

@@ -44,9 +44,9 @@ type Radio struct {
 	roaming      *timers.Timer // runs from when the link goes
 	introducedAt time.Duration // when we last came onto the link
 
-	kept       keeper
-	helpCount  int  // how often our user has asked for help
-	helpWanted bool // by the command that is being carried out
+	saved      []SavedEmergency // as last stored, without SavedAt
+	helpCount  int              // how often our user has asked for help
+	helpWanted bool             // by the command that is being carried out
 
 	pending []func() // effects not yet carried out
 	faults  []fault
@@ -114,7 +114,6 @@ func (r *Radio) LinkChanged() {
 		g.machine.Reassert()
 	}
 	r.introducedAt = r.now()
-	r.recall()
 	r.settle()
 }
 

@@ -2,7 +2,6 @@ package radio
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -33,20 +32,8 @@ type SavedEmergency struct {
 	SavedAt int64 `json:"saved_at,omitempty"`
 }
 
-const (
-	// savePatience bounds the wait for a slow disk. The alert itself is already on its way.
-	savePatience = time.Second
-	// recallTime is how long after a start we try to get a private emergency back: the network may still be coming up.
-	recallTime = 2 * time.Minute
-)
-
-// keeper is what has been saved, and what has yet to be taken up again.
-type keeper struct {
-	emergencies []SavedEmergency // without SavedAt
-	owed        []string         // the users with whom a private emergency stood
-	giveUp      *timers.Timer
-	helpTarget  string // before the restart
-}
+// savePatience bounds the wait for a slow disk. The alert itself is already on its way.
+const savePatience = time.Second
 
 func (r *Radio) resume(saved SavedState) {
 	for _, id := range saved.Alerts {
@@ -56,15 +43,13 @@ func (r *Radio) resume(saved SavedState) {
 			r.setFault("alert_not_resumed", id, "an alert was raised in "+id+": "+err.Error())
 		}
 	}
-	r.kept.giveUp = r.host.Clock.NewTimer(r.giveUpRecall)
 	for _, e := range saved.Emergencies {
 		if e.Standing && r.lapsedWhileOff(&e) {
 			e.Standing = false
 		}
 		switch g := r.groupByID(e.Target); {
 		case e.Kind == Private && e.Standing:
-			r.kept.owed = append(r.kept.owed, e.Target)
-			r.kept.giveUp.Start(recallTime)
+			r.resumePrivate(e.Target, e.Target == saved.HelpTarget)
 		case e.Kind == Group && g != nil:
 			g.resume(callctl.OwnEmergency{Time: e.Stamp, Standing: e.Standing, Ended: e.Ended})
 		case e.Standing:
@@ -74,8 +59,19 @@ func (r *Radio) resume(saved SavedState) {
 	if g := r.groupByID(saved.HelpTarget); g != nil {
 		g.call.noteHelp()
 	}
-	r.kept.emergencies, r.kept.helpTarget = r.ownEmergencies(), saved.HelpTarget
-	r.recall()
+	r.saved = r.ownEmergencies()
+}
+
+func (r *Radio) resumePrivate(user string, hasButton bool) {
+	if r.cfg.Strict || r.privateWith(user) != nil || len(r.privates) == maxPrivatePeers {
+		return
+	}
+	p := r.newPrivate(user)
+	if p.reached = true; hasButton {
+		p.noteHelp()
+	}
+	p.owe()
+	p.again.Start(0)
 }
 
 // lapsedWhileOff believes only a clock that a time service vouched for, both then and now.
@@ -98,67 +94,30 @@ func (r *Radio) notResumed(target, why string) {
 	r.setFault("emergency_not_resumed", target, fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why))
 }
 
-// recall places the private emergency calls that a restart has cut off.
-func (r *Radio) recall() {
-	for _, user := range r.kept.owed {
-		if address, _ := r.addressOf(user); address != (netip.Addr{}) && !r.closing {
-			// One that fails is tried again when the link changes or the user is found.
-			_, _ = r.callPrivate(user, address, &Command{Type: Emergency})
-		}
-	}
-}
-
-// recalled follows any call that is established with a user, whoever placed it.
-func (p *private) recalled() {
-	k := &p.r.kept
-	if i := slices.Index(k.owed, p.target); i >= 0 {
-		if k.owed = slices.Delete(k.owed, i, i+1); len(k.owed) == 0 {
-			k.giveUp.Stop()
-		}
-		if !p.raised(p.r.cfg.User) {
-			_ = p.machine.Upgrade() // it was permitted before the restart, and the user is told of its outcome
-		}
-		if p.helpOrder = 0; p.target == k.helpTarget {
-			p.noteHelp()
-		}
-	}
-}
-
-func (r *Radio) giveUpRecall() {
-	for _, user := range r.kept.owed {
-		r.notResumed(user, "that user was not reached")
-	}
-	r.kept.owed = nil
-	r.saveChanges()
-}
-
 func (r *Radio) ownEmergencies() (all []SavedEmergency) {
 	for _, c := range r.calls() {
 		if c.kind == Group {
 			if e := c.group.machine.OwnEmergency(); e != (callctl.OwnEmergency{}) {
 				all = append(all, SavedEmergency{Kind: Group, Target: c.target, Stamp: e.Time, Standing: e.Standing, Ended: e.Ended})
 			}
-		} else if c.raised(r.cfg.User) && !r.cfg.Strict && !slices.Contains(r.kept.owed, c.target) {
+		} else if c.callsForHelp() && !r.cfg.Strict {
 			all = append(all, SavedEmergency{Kind: Private, Target: c.target, Standing: true})
 		}
-	}
-	for _, user := range r.kept.owed {
-		all = append(all, SavedEmergency{Kind: Private, Target: user, Standing: true})
 	}
 	return all
 }
 
 // saveChanges follows whatever may have begun or ended an emergency of ours. What a shutdown ends does not count.
 func (r *Radio) saveChanges() {
-	if !r.closing && !slices.Equal(r.ownEmergencies(), r.kept.emergencies) {
+	if !r.closing && !slices.Equal(r.ownEmergencies(), r.saved) {
 		r.save(func() {})
 	}
 }
 
 // save stores the state and then calls done, so that a command which has returned outlives a crash.
 func (r *Radio) save(done func()) {
-	r.kept.emergencies = r.ownEmergencies()
-	state := SavedState{Alerts: []string{}, Emergencies: slices.Clone(r.kept.emergencies)}
+	r.saved = r.ownEmergencies()
+	state := SavedState{Alerts: []string{}, Emergencies: slices.Clone(r.saved)}
 	if c := r.helpCall(); c != nil {
 		state.HelpTarget = c.target
 	}

@@ -148,13 +148,13 @@ func (c *call) stopMedia() {
 	}
 	switch {
 	case c.in(callctl.P2):
-		s.stopFloor("the other radio does not answer")
+		s.stopFloor(reasonPeerSilent)
 	case !c.established():
-		s.stopFloor("the call has ended")
+		s.stopFloor(reasonCallEnded)
 	case c.kind == Private:
-		s.stopFloor("media changed")
+		s.stopFloor(reasonMediaChanged)
 	default:
-		s.stopFloor("call merged")
+		s.stopFloor(reasonMerged)
 	}
 	s.endReceptions()
 	c.session, r.sessions = nil, slices.DeleteFunc(r.sessions, func(other *session) bool { return other == s })
@@ -166,7 +166,7 @@ func (c *call) stopMedia() {
 }
 
 // stopFloor leaves a press standing, for the floor control that may follow.
-func (s *session) stopFloor(reason string) {
+func (s *session) stopFloor(why reason) {
 	switch t := s.transmission; {
 	case !s.transmitting():
 	case s.hungUp || s.r.closing:
@@ -175,7 +175,7 @@ func (s *session) stopFloor(reason string) {
 		t.suspend()
 		s.r.sound(voice.Revoked)
 	default:
-		t.tellRevoked(reason)
+		t.tellRevoked(why)
 	}
 	if s.floor != nil {
 		s.floor.Stop()
@@ -188,7 +188,7 @@ func (s *session) collide() {
 	if s.kind == Broadcast || !s.r.limits.collisions.AllowN(s.r.instant(), 1) {
 		return
 	}
-	s.stopFloor("SSRC collision")
+	s.stopFloor(reasonCollision)
 	if s.startFloor(false); s.microphoneOpen() && s.transmission != nil {
 		s.transmission.grant()
 	}
@@ -211,7 +211,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 	r, t := s.r, s.transmission
 	tell := func(name EventName, tone voice.Tone) {
 		r.sound(tone)
-		s.publish(Event{Event: name, User: r.cfg.User, Reason: n.Reason, Position: n.Position})
+		s.publish(Event{Event: name, User: r.cfg.User, Position: n.Position}.because(reason{ReasonCode(n.Code), n.Reason}))
 	}
 	switch n.Kind {
 	case floor.NoticeGranted:
@@ -245,8 +245,8 @@ func (s *session) floorNotice(n *floor.Notice) {
 	case floor.NoticeUnanswered:
 		s.private.setUpAgain()
 	case floor.NoticeInactive:
-		if s.kind == Private && !r.cfg.Strict && s.callType() == Basic {
-			_ = s.private.machine.ReleaseFor("inactivity") // it is in P4, since floor control runs
+		if s.kind == Private && !r.cfg.Strict && (s.callType() == Basic || !s.private.peerIsThere()) {
+			s.releaseFor(reasonInactivity)
 		}
 	}
 }
@@ -259,16 +259,16 @@ func (s *session) granted() {
 		return
 	}
 	if t.grant(); t.burst != nil && t.live && s.r.hasFault("audio_in") {
-		s.warn("the microphone does not work")
+		s.warn(reasonMicrophone)
 	}
 	if s.floor != nil {
 		s.startRollCall()
 	}
 }
 
-func (s *session) pressFailed(reason string) {
+func (s *session) pressFailed(failure string) {
 	if t := s.transmission; t != nil && !s.floor.Pressed() {
-		t.end(reason)
+		t.end(failure)
 	}
 }
 

@@ -17,32 +17,32 @@ import (
 const roamTime = time.Second
 
 // tellRevoked stops the speech of a transmission that has the floor.
-func (t *transmission) tellRevoked(reason string) {
+func (t *transmission) tellRevoked(why reason) {
 	c := t.c
 	t.suspend()
 	c.r.sound(voice.Revoked)
-	c.publish(Event{Event: FloorRevoked, User: c.r.cfg.User, Reason: reason})
+	c.publish(Event{Event: FloorRevoked, User: c.r.cfg.User}.because(why))
 }
 
 // revoke also ends the press.
-func (t *transmission) revoke(reason string) {
-	t.tellRevoked(reason)
-	t.end("floor revoked: " + reason)
+func (t *transmission) revoke(why reason) {
+	t.tellRevoked(why)
+	t.end("floor revoked: " + why.words)
 }
 
 // interrupt gives the floor up for a fault of our own. The press stands, and asks again once that is over.
-func (t *transmission) interrupt(reason string) {
+func (t *transmission) interrupt(why reason) {
 	s := t.c.session
 	if t.c.kind == Broadcast {
-		t.revoke(reason)
+		t.revoke(why)
 		return
 	}
-	t.tellRevoked(reason)
+	t.tellRevoked(why)
 	s.floor.Stop()
 	s.floor.Start(false, false)
 	t.interrupted, t.keep = true, false
 	if t.backlog.Clear(); t.until != stillDown {
-		t.end("floor revoked: " + reason)
+		t.end("floor revoked: " + why.words)
 	}
 }
 
@@ -57,7 +57,7 @@ func (r *Radio) faultsChanged() {
 		switch {
 		case s == nil || s.floor == nil:
 		case t.burst != nil && deadMicrophone:
-			t.interrupt("the microphone has failed")
+			t.interrupt(reasonMicrophone)
 		case t.interrupted && !deadMicrophone && r.offAir() == "":
 			t.interrupted = false
 			s.floor.Press()
@@ -69,7 +69,7 @@ func (r *Radio) faultsChanged() {
 func (r *Radio) linkLost() {
 	for _, t := range slices.Clone(r.microphone.transmissions) {
 		if t.burst != nil && t.burst.beganOnAir && !t.c.duplex() {
-			t.interrupt("the link is down")
+			t.interrupt(reasonLinkDown)
 		}
 	}
 }
@@ -80,12 +80,12 @@ func (t *transmission) stillHeard() bool {
 	switch {
 	case c.duplex() || c.r.cfg.Strict:
 	case c.r.now()-t.burst.sentAt > c.r.cfg.Timers.Duration(timers.T203): // the listeners have given us up
-		t.interrupt("the radio has stood still")
+		t.interrupt(reasonStoodStill)
 		c.r.later(c.r.faultsChanged)
 		return false
 	case c.group != nil:
-		if reason := c.drownedOut(); reason != "" {
-			t.revoke(reason)
+		if why, drowned := c.drownedOut(); drowned {
+			t.revoke(why)
 			return false
 		}
 	}
@@ -93,10 +93,10 @@ func (t *transmission) stillHeard() bool {
 }
 
 // drownedOut names the group's other call that its loudspeakers play instead of this one, if there is one.
-func (c *call) drownedOut() string {
+func (c *call) drownedOut() (why reason, drowned bool) {
 	g := c.group
 	if c.kind == Broadcast && g.call.speechRank() > c.rank() && c.r.now()-g.call.speechAt < time.Second/2 {
-		return "a more urgent call"
+		return reasonMoreUrgent, true
 	}
 	for _, b := range g.broadcasts {
 		if b.call == c || !b.in(callctl.B2, callctl.B3) || b.ours() {
@@ -105,8 +105,8 @@ func (c *call) drownedOut() string {
 		// Of two broadcasts, listeners play whichever they heard first, so one must stop.
 		theirs, ours := b.control.Info(), c.control.Info()
 		if cmp.Or(b.rank()-c.rank(), cmp.Compare(theirs.CallID, ours.CallID), cmp.Compare(theirs.Originator, ours.Originator)) > 0 && !c.inDanger(c.r.cfg.User) {
-			return "a broadcast"
+			return reasonBroadcast, true
 		}
 	}
-	return ""
+	return reason{}, false
 }

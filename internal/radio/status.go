@@ -117,7 +117,7 @@ func (r *Radio) Status() *Status {
 		}
 	}
 	for _, c := range r.calls() {
-		if !c.in(callctl.S1, callctl.B1, callctl.P0) {
+		if !c.in(callctl.S1, callctl.B1, callctl.P0) || c.kind == Private && c.private.owed() {
 			s.Calls = append(s.Calls, c.status())
 		}
 	}

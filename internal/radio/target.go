@@ -51,7 +51,9 @@ func (r *Radio) callNamed(target string) *call {
 	if g := r.groupNamed(target); g != nil {
 		return g.foremost()
 	}
-	fits := func(c *call) bool { return c.kind == Private && c.private.active() && ident.Matches(c.target, target) }
+	fits := func(c *call) bool {
+		return c.kind == Private && (c.private.active() || c.private.owed()) && ident.Matches(c.target, target)
+	}
 	return cmp.Or(r.firstCall(func(c *call) bool { return fits(c) && ident.UserPart(c.target) == target }), r.firstCall(fits))
 }
 
@@ -71,7 +73,7 @@ func (r *Radio) defaultCall() *call {
 	if t := r.microphone.pressed; t != nil {
 		return t.c
 	}
-	c := cmp.Or(r.ringingCall(), r.firstCall(func(c *call) bool { return c.kind == Private && c.private.active() }))
+	c := cmp.Or(r.ringingCall(), r.firstCall(func(c *call) bool { return c.kind == Private && (c.private.active() || c.private.owed()) }))
 	if c != nil {
 		return c
 	}

@@ -63,7 +63,7 @@ func (c *call) newTransmission() *transmission {
 // outOfTime ends a press that waits, or that no floor control limits.
 func (t *transmission) outOfTime() {
 	if t.burst != nil {
-		t.revoke("time up")
+		t.revoke(reasonTimeUp)
 	} else {
 		t.end("no answer")
 	}

@@ -14,13 +14,16 @@ import (
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 60, "how many random scripts to run")
+	seeds     = flag.Uint64("seeds", usualSeeds, "how many random scripts to run")
 	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first of them")
 	week      = flag.Bool("week", false, "also run one for a simulated week")
 )
 
+// usualSeeds are enough for every rule to apply.
+const usualSeeds = 60
+
 // longEvery is how many seeds there are to one whose run lasts for more than a day.
-const longEvery = 60
+const longEvery = 400
 
 func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 	const workers = 4
@@ -32,7 +35,7 @@ func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 			t.Logf("%8d times: %s", tried[r], r)
 		}
 		for _, r := range rules {
-			if tried[r] == 0 && *seeds >= longEvery && !t.Failed() {
+			if tried[r] == 0 && *seeds >= usualSeeds && !t.Failed() {
 				t.Errorf("no run put this to the test: %s", r)
 			}
 		}

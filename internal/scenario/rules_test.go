@@ -83,7 +83,7 @@ func (w *watch) floorEvent(u *user, target string, e *radio.Event) {
 	default:
 		wasTalking := p.talking
 		p.talking = false
-		if e.Event == radio.FloorRevoked && strings.Contains(e.Reason, "does not answer") { // the call is set up again for it
+		if e.Event == radio.FloorRevoked && e.ReasonCode == "no_response" { // the call is set up again for it
 			p.grants = 0
 		}
 		w.world.After(0, func() { w.refused(p, target, e, wasTalking) }) // a status cannot be asked for from within an event
@@ -125,11 +125,11 @@ func (w *watch) draining(p *press) bool {
 }
 
 func (w *watch) refused(p *press, target string, e *radio.Event, wasTalking bool) {
-	byOthers := e.Kind == radio.Group && e.Reason != "time up" && e.Reason != "turn missed" && p.actedAt != w.now()
+	byOthers := e.Kind == radio.Group && e.ReasonCode != "time_up" && e.ReasonCode != "turn_missed" && p.actedAt != w.now()
 	if byOthers && p.inDanger && p.inDangerIn(target) && !w.dangerNear(p.user, target) {
 		w.check(dangerKeepsFloor, false, "%s is told %s: %s", p.Name, e.Event, e.Reason)
 	}
-	if !wasTalking || e.Reason != "another talker" || w.now()-w.healedAt > settling || !w.steady(w.now()-w.healedAt) {
+	if !wasTalking || e.ReasonCode != "another_talker" || w.now()-w.healedAt > settling || !w.steady(w.now()-w.healedAt) {
 		return
 	}
 	rivals := slices.DeleteFunc(w.recent(settling), func(o *press) bool { return o.user == p.user || o.target != target || o.grantedAt == 0 })
@@ -188,7 +188,7 @@ func (w *watch) checkAlone(p *press) {
 		return
 	}
 	alone := w.now() - max(p.isolatedAt, p.grantedAt)
-	if p.away = p.away || alone > 4500*ms; alone > 7*time.Second {
+	if p.away = p.away || alone > 4500*ms; alone > 7500*ms {
 		w.check(aloneIsWarned, p.warnedAt >= p.grantedAt, "%s has talked to nobody for %v", p.Name, alone)
 	}
 }

@@ -310,7 +310,7 @@ func (w *watch) event(name string, _ time.Duration, e *radio.Event) {
 			w.toldOfEmergency(u, target, e)
 		}
 	case radio.CallEnded:
-		w.check(noTimerDeafens, e.Kind != radio.Group || e.Reason != "time limit", "%s has left %s", name, target)
+		w.check(noTimerDeafens, e.Kind != radio.Group || e.ReasonCode != "time_limit", "%s has left %s", name, target)
 		if e.Kind == radio.Private {
 			u.inCallAt[target] = now
 		}
@@ -318,7 +318,7 @@ func (w *watch) event(name string, _ time.Duration, e *radio.Event) {
 			delete(u.consents, target)
 		}
 	case radio.CallWarning:
-		if strings.Contains(e.Reason, "in range") {
+		if e.ReasonCode == "alone" || e.ReasonCode == "unheard" {
 			u.warnedAt = now
 		}
 	case radio.FloorGranted, radio.FloorDenied, radio.FloorQueued, radio.FloorRevoked, radio.TransmissionSent:
