@@ -41,7 +41,8 @@ const (
 
 func (s *pulseServer) open(r request) (*pulseCard, error) {
 	c := &pulseCard{server: s, request: r, lead: r.period, granted: Grant{Name: r.name, Backend: pulseBackend}}
-	if r.name != Default {
+	switch {
+	case r.name != Default:
 		devices, err := s.devices()
 		if err != nil {
 			return nil, err
@@ -51,9 +52,9 @@ func (s *pulseServer) open(r request) (*pulseCard, error) {
 			return nil, err
 		}
 		c.id, c.granted.Name = d.ID, d.Name
-	} else if r.capture {
+	case r.capture:
 		c.id = os.Getenv("PULSE_SOURCE")
-	} else {
+	default:
 		c.id = os.Getenv("PULSE_SINK")
 	}
 	rate, err := s.rateOf(c.id, r.capture)
