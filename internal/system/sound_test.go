@@ -81,10 +81,10 @@ func (p *soundServer) converse(u, other *unit, rate int) {
 	mouth.Stdin = bytes.NewReader(wav.AppendSamples(nil, speech))
 	u.mcptt("ptt", "press")
 	p.must(mouth.Run())
-	p.finds(speech, "what the microphone sent", func() []int16 { return other.played()[from:] })
 	other.Skip()
-	u.mcptt("ptt", "release")
+	u.mcptt("ptt", "release") // before matching, which on a busy machine outlasts the talk limit
 	other.await(radio.FloorIdle)
+	p.finds(speech, "what the microphone sent", func() []int16 { return other.played()[from:] })
 
 	tape, err := os.Create(p.path("ear.raw"))
 	p.must(err)
