@@ -27,8 +27,8 @@ type Config struct {
 	Talking func(group netip.Addr) (ssrc uint32, ok bool)
 	// Call returns Hello.Call for a group's address.
 	Call func(group netip.Addr) uint32
-	// Reported passes on a listener's loss of a stream, and reports whether the stream is ours.
-	Reported func(ssrc uint32, fractionLost uint8) (ours bool)
+	// Reported passes on a listener's loss of a stream and the last sequence number that it heard, and reports whether the stream is ours.
+	Reported func(ssrc uint32, fractionLost uint8, lastHeard uint16) (ours bool)
 	Found    func(*Neighbour)
 	Lost     func(*Neighbour)
 	// Restarted reports a neighbour that has lost whatever it held in memory.
@@ -192,7 +192,7 @@ func (d *Discovery) Receive(p *Packet, size int, from, to netip.Addr) {
 	n, now := d.neighbours[p.User], d.cfg.Clock.Now()
 	for _, report := range p.Reports {
 		speech := report.SSRC != d.ssrc
-		if speech && !d.cfg.Reported(report.SSRC, report.FractionLost) {
+		if speech && !d.cfg.Reported(report.SSRC, report.FractionLost, uint16(report.LastSequenceNumber)) {
 			d.overhear(report.SSRC, report.FractionLost)
 		} else if n != nil {
 			n.LossOut.set(report.FractionLost, speech, now)

@@ -130,11 +130,12 @@ func (r *Radio) talkingTo(address netip.Addr) (ssrc uint32, ok bool) {
 	return 0, false
 }
 
-func (r *Radio) lossReported(ssrc uint32, fractionLost uint8) bool {
+func (r *Radio) lossReported(ssrc uint32, fractionLost uint8, lastHeard uint16) bool {
+	const stale = 50 // packets: a listener reports for some seconds after it has stopped hearing us
 	for _, s := range r.sessions {
 		if s.ssrc == ssrc {
-			s.reportedAt = r.now()
-			if s.steering.Report(fractionLost); s.floor != nil {
+			if s.steering.Report(fractionLost); s.floor != nil && s.packetizer.SentSince(lastHeard) <= stale {
+				s.reportedAt = r.now()
 				s.floor.Reported()
 			}
 			return true

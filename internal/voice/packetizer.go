@@ -56,6 +56,9 @@ func (p *Packetizer) Begin(now time.Duration) {
 	p.frames = 0
 }
 
+// SentSince returns how many packets have followed the one with a sequence number.
+func (p *Packetizer) SentSince(sequence uint16) int { return int(p.header.SequenceNumber - sequence) }
+
 // Add takes a new frame.
 func (p *Packetizer) Add(frame media.Frame) {
 	frame.Data = append(p.recent[0].Data[:0], frame.Data...)
