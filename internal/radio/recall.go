@@ -77,5 +77,8 @@ func (p *private) forgive() {
 func (p *private) giveUpRecall() {
 	p.r.notResumed(p.target, "that user was not reached")
 	p.reached, p.stands, p.helpOrder = false, false, 0
+	if p.active() && p.r.now()-p.heardAt >= peerGone { // or it would keep the button
+		p.releaseFor(reasonPeerGone)
+	}
 	p.forgive()
 }
