@@ -3,13 +3,16 @@
 package vm
 
 import (
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/demo"
 	"github.com/mcptt-go/mcptt/internal/doctor"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/survey"
+	"github.com/mcptt-go/mcptt/internal/wav"
 )
 
 // Linux 6.1 takes a frame's priority from the top three bits of its DSCP, and 6.12 follows RFC 8325.
@@ -20,9 +23,10 @@ func TestWiFiOnAnOlderKernel(t *testing.T) {
 }
 
 func TestWiFi(t *testing.T) {
-	g := boot(t, board{kernel: "6.12", modules: []string{"mac80211_hwsim", "snd_aloop"}})
-	ap, bob := g.testAccessPoint()
+	g := boot(t, board{kernel: "6.12", modules: []string{"mac80211_hwsim"}})
+	ap := g.testAccessPoint()
 	ap.change(g.apSettings())
+	bob := g.laptop("bob")
 	g.subtest("the field test's tools", func(t *testing.T) { fieldTools(t, g, bob) })
 	g.subtest("roaming", func(t *testing.T) { roaming(t, ap) })
 	g.subtest("a dozing station", func(t *testing.T) { dozing(t, ap, bob) })
@@ -35,19 +39,19 @@ func TestWiFi(t *testing.T) {
 	g.testMeshes()
 }
 
-func (g *guest) testAccessPoint() (ap *accessPoint, bob *station) {
-	ap = g.newAccessPoint()
+func (g *guest) testAccessPoint() *accessPoint {
+	ap := g.newAccessPoint()
 	ap.admit("bob", "carol")
 	g.subtest("an access point", func(*testing.T) { g.checkRanks("Access point", g.laptop("bob"), g.laptop("carol"), "ap") })
 	g.subtest("a bridge that copies", func(t *testing.T) {
 		ap.change(replaced(t, without(t, g.apSettings(), "multicast_to_unicast=1\n"), "ap_isolate=0", "ap_isolate=1"))
 		copying := fieldTest.section(t, "An access point").commands(t, 0)
 		g.run(inside("ap", copying))
-		bob = g.laptop("bob") // radios report their memberships as they start
+		bob := g.laptop("bob") // radios report their memberships as they start
 		g.checkRanks("Access point whose bridge copies", bob, g.laptop("carol"), "ap")
 		g.run(inside("ap", replaced(t, copying, " on", " off")))
 	})
-	return ap, bob
+	return ap
 }
 
 func (g *guest) testMeshes() {
@@ -99,7 +103,8 @@ func roaming(t *testing.T, ap *accessPoint) {
 	g := ap.g
 	g.rememberNetwork()
 	g.awaitNetwork()
-	alice := g.service("user = 'alice'\ninterface = 'wlan0'\naudio = {in = '" + headset + "', out = 'none'}\ntimers.T206 = '5m'\n[[group]]\nname = 'ops'\n")
+	must(t, wav.WriteFile(filepath.Join(g.share, "long.wav"), slices.Repeat(demo.Speech("reply"), 30)))
+	alice := g.service("profile = 'slow-wifi'\ntimers.T206 = '5m'\n" + replaced(t, replaced(t, onLoopback, "'lo'", "'wlan0'"), "in = 'none'", "in = 'file:/share/long.wav'"))
 	alice.awaitHealth()
 	carol := g.laptop("carol")
 	g.run("iw phy phy2 set netns name ap")
@@ -110,17 +115,16 @@ func roaming(t *testing.T, ap *accessPoint) {
 	}
 
 	g.run(alice.insist("ptt press"))
-	g.carries(carol.recording(), "reply", g.speak)
+	carol.expect(radio.FloorTaken)
 	if ports := g.run(inside("ap", "bridge mdb show")); !strings.Contains(ports, "port wlan0 grp 239.") || strings.Contains(ports, "port wlan2 grp 239.") {
 		t.Fatalf("the bridge must know listeners only at the first access point:\n%s", ports)
 	}
 	roam("ip netns exec carol wpa_cli -p /run/wpa-carol", "ip netns exec carol iw dev wlan0 link")
-	g.carries(carol.recording(), "mayday", g.speak)
 	roam("wpa_cli -i wlan0", "iw dev wlan0 link")
-	g.carries(carol.recording(), "private", g.speak)
-	alice.mcptt("ptt release")
-	alice.expect(radio.TransmissionSent)
-	carol.expect(radio.TransmissionReceived)
+	if calls := alice.status().Calls; len(calls) != 1 || !calls[0].Transmitting {
+		t.Errorf("the talker has lost the floor: %+v", calls)
+	}
+	g.carries(carol.recording(), "mayday", alice.say) // the file goes on with the same press
 	for _, e := range append(alice.events(), carol.events()...) {
 		if e.Event == radio.CallEnded {
 			t.Errorf("%+v", e)
