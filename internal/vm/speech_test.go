@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/demo"
 	"github.com/mcptt-go/mcptt/internal/match"
 	"github.com/mcptt-go/mcptt/internal/wav"
+	"github.com/mcptt-go/mcptt/media"
 )
 
 // The loopback card is a headset: the radio has its first device, and the test, as the user, its second.
@@ -43,14 +44,14 @@ func (g *guest) listen() string {
 	return file
 }
 
-// heard returns how much of a phrase is in a recording, from 0 to 1.
+// heard returns how much of a phrase is in the last minute of a recording, from 0 to 1.
 func (g *guest) heard(recording, phrase string) float64 {
 	g.t.Helper()
 	samples, err := wav.ReadFile(g.fetch(recording), time.Hour)
 	if err != nil { // nothing has been played yet
 		return 0
 	}
-	return match.NewRecording(samples).Share(demo.Speech(phrase))
+	return match.NewRecording(samples[max(len(samples)-60*media.SampleRate, 0):]).Share(demo.Speech(phrase))
 }
 
 // awaitSpeech waits until a phrase is in a recording.

@@ -26,9 +26,10 @@ func TestWiFi(t *testing.T) {
 	g := boot(t, board{kernel: "6.12", modules: []string{"mac80211_hwsim"}})
 	ap := g.testAccessPoint()
 	ap.change(g.apSettings())
+	g.run("systemctl stop 'radio-*'")
+	g.subtest("roaming", func(t *testing.T) { roaming(t, ap) })
 	bob := g.laptop("bob")
 	g.subtest("the field test's tools", func(t *testing.T) { fieldTools(t, g, bob) })
-	g.subtest("roaming", func(t *testing.T) { roaming(t, ap) })
 	g.subtest("a dozing station", func(t *testing.T) { dozing(t, ap, bob) })
 	g.subtest("client isolation", func(t *testing.T) {
 		ap.change(replaced(t, g.apSettings(), "ap_isolate=0", "ap_isolate=1"))
