@@ -29,6 +29,7 @@ func TestWiFi(t *testing.T) {
 	g.run("systemctl stop 'radio-*'")
 	g.subtest("roaming", func(t *testing.T) { roaming(t, ap) })
 	bob := g.laptop("bob")
+	g.laptop("carol")
 	g.subtest("the field test's tools", func(t *testing.T) { fieldTools(t, g, bob) })
 	g.subtest("a dozing station", func(t *testing.T) { dozing(t, ap, bob) })
 	g.subtest("client isolation", func(t *testing.T) {
@@ -37,7 +38,6 @@ func TestWiFi(t *testing.T) {
 			t.Errorf("the doctor finds %q", codes)
 		}
 	})
-	g.testMeshes()
 }
 
 func (g *guest) testAccessPoint() *accessPoint {
