@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [system, vm]
+  build-tags: [system, vm, release]
 linters:
   default: standard
   enable: [errorlint, gocritic, misspell, nolintlint, revive, unconvert, unparam]

@@ -3,10 +3,11 @@ CODECS := libvo-amrwbenc0 libopencore-amrwb0
 # Tools are built apart from the product, so that they stay out of its go.mod.
 TOOLS := $(CURDIR)/bin/tools
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 # The race detector needs cgo.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: build codecs demo test lint generate bench bench-voice soak fuzz test-system clean
+.PHONY: build codecs demo test lint generate bench bench-voice soak fuzz test-system test-release clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -55,6 +56,14 @@ fuzz:
 test-system:
 	@$(NEED) $(CODECS) iproute2 nftables pulseaudio pulseaudio-utils
 	go test -tags system -count 1 -timeout 20m ./internal/system
+
+# Holds this tree to the release that packaging/last-release names, which it takes from the repository's history.
+test-release: $(TOOLS)/apidiff
+	@$(NEED) $(CODECS)
+	APIDIFF=$(TOOLS)/apidiff go test -tags release -count 1 -timeout 15m ./internal/release
+
+$(TOOLS)/apidiff:
+	GOBIN=$(TOOLS) go install $(APIDIFF)
 
 -include packaging/dist.mk
 
