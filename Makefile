@@ -18,8 +18,10 @@ codecs:
 demo: codecs build
 	bin/mcptt demo --out demo-output
 
+# A simulated world is one goroutine, so there the race detector would only cost time.
 test: codecs
-	go test $(RACE) ./...
+	go test $(RACE) $$(go list ./... | grep -v '/scenario$$')
+	go test ./internal/scenario
 
 lint: $(TOOLS)/golangci-lint
 	go vet ./...
