@@ -34,9 +34,9 @@ func TestWiFi(t *testing.T) {
 	g.subtest("a dozing station", func(t *testing.T) { dozing(t, ap, bob) })
 	g.subtest("client isolation", func(t *testing.T) {
 		ap.change(replaced(t, g.apSettings(), "ap_isolate=0", "ap_isolate=1"))
-		if codes := bob.findings(); !slices.Contains(codes, "unreachable") && !slices.Contains(codes, "alone") {
-			t.Errorf("the doctor finds %q", codes)
-		}
+		g.await("the doctor to miss carol", func() bool {
+			return slices.ContainsFunc(bob.findings(), func(code string) bool { return code == "unreachable" || code == "alone" })
+		})
 	})
 }
 
@@ -140,6 +140,7 @@ func roaming(t *testing.T, ap *accessPoint) {
 	ap.awaitStations()
 }
 
+// dozing goes by the air alone. The doctor tells held multicast by the milliseconds between frames, which an emulator does not keep.
 func dozing(t *testing.T, ap *accessPoint, bob *station) {
 	g := ap.g
 	g.run(inside("ap", fieldTest.section(t, "An access point").code(t, "ip link set br0")))
@@ -150,7 +151,6 @@ func dozing(t *testing.T, ap *accessPoint, bob *station) {
 	if copied.frames[hop{"ap", true, bestEffort}] > 0 || copied.frames[hop{"ap", false, voice}] == 0 {
 		t.Errorf("with multicast_to_unicast: %v", copied.frames)
 	}
-	g.await("the doctor to find no multicast held", func() bool { return !slices.Contains(bob.findings(), "multicast_held") })
 
 	for _, period := range []string{"dtim_period=1", "dtim_period=3"} {
 		ap.change(replaced(t, without(t, g.apSettings(), "multicast_to_unicast=1\n"), "dtim_period=1", period))
@@ -161,5 +161,4 @@ func dozing(t *testing.T, ap *accessPoint, bob *station) {
 			t.Errorf("%s holds no multicast: %v", period, held.frames)
 		}
 	}
-	bob.awaitFinding("multicast_held") // an emulator blurs the shorter bunches too much for it
 }
