@@ -83,7 +83,8 @@ func (m *Machine) receiveObjection(msg *Message) bool {
 	case msg.Phrase == objectionPhrase(m.unplayed.ssrc):
 		m.objectAfter = m.now() + objectionGap
 	case msg.Phrase != objectionPhrase(m.cfg.SSRC), !m.MaySend(), m.cfg.Kind != Group:
-	case !m.ours().danger || msg.Indicator&inDanger != 0:
+	// Rivals who hear each other settle it themselves, and their listeners may each object to another.
+	case !m.ours().danger && !m.settling() || msg.Indicator&inDanger != 0 && (!m.ours().danger || !m.settling()):
 		m.queue = nil
 		m.refuse(NoticeRevoked, reasonRival)
 		m.giveUp(gotObjection, gotObjection)

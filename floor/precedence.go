@@ -153,7 +153,7 @@ func (c Claim) String() string {
 // Claim returns what the next packet of our speech should bear.
 func (m *Machine) Claim() Claim {
 	ours := m.asContender()
-	if m.cfg.Strict || !ours.danger && !m.contested() {
+	if m.cfg.Strict || !ours.danger && !m.settling() {
 		return 0
 	}
 	return makeClaim(ours.precedence, ours.audience)
@@ -165,7 +165,7 @@ func (m *Machine) Reported() { m.reportedAt, m.reported = m.now(), true }
 // audience stays as it was when a rival was met, or the two could judge by different values.
 func (m *Machine) audience() audience {
 	switch {
-	case m.contested():
+	case m.settling():
 		return m.contest.audience
 	case m.cfg.Reports && m.now()-m.reportedAt > m.cfg.Timers.Duration(timers.T203):
 		return unheard

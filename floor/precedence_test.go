@@ -84,11 +84,25 @@ func TestOurClaimStandsStillDuringAContest(t *testing.T) {
 
 func TestWinnerOutwaitsARivalWhoIsSlowToHearIt(t *testing.T) {
 	b, lesser := newBench(0).talk(), makeClaim(precedence{callType: 2}, untried)
-	if b.hearSpeech(lowSSRC, lesser, 1500*time.Millisecond); !b.MaySend() {
+	if b.hearSpeech(lowSSRC, lesser, 4500*time.Millisecond); !b.MaySend() {
 		t.Error("it has given way too soon")
 	}
 	if b.hearSpeech(lowSSRC, lesser, time.Second); b.MaySend() {
 		t.Error("it talks on over a rival who cannot hear it")
+	}
+}
+
+func TestWinnerOfAContestOutlastsListenersWhoFollowedALoser(t *testing.T) {
+	b := newBench(0).talk()
+	objection := &Message{Type: Deny, Sender: highSSRC, UserID: "listener", Cause: 255, Phrase: "not heard: 00000014"}
+	b.hearSpeech(lowSSRC, makeClaim(precedence{callType: 2}, untried), time.Second)
+	b.sleep(2 * time.Second)
+	if b.Receive(objection); !b.MaySend() {
+		t.Error("it has given way too")
+	}
+	b.sleep(2 * time.Second)
+	if b.Receive(objection); b.MaySend() {
+		t.Error("it ignores a listener long after the contest")
 	}
 }
 

@@ -12,10 +12,15 @@ import (
 // speech, and the lesser gives way for the rest of that press. We also give way
 // in time to a rival that cannot hear us or does not know this rule.
 const (
-	maxRivals      = 4
-	rivalPackets   = 3
-	rivalWindow    = 500 * time.Millisecond
-	rivalPatience  = time.Second            // twice that, if it is the rival who should give way
+	maxRivals     = 4
+	rivalPackets  = 3
+	rivalWindow   = 500 * time.Millisecond
+	rivalPatience = time.Second
+	// lesserPatience is for a rival that should give way itself. On a swamped network that takes
+	// long, and if both gave way nobody would be left talking.
+	lesserPatience = 5 * time.Second
+	// settlingTime after the last rival was heard, what comes from others may still be about it.
+	settlingTime   = 3 * time.Second
 	previousTalker = 200 * time.Millisecond // its speech may still be on the way
 )
 
@@ -34,15 +39,15 @@ type rival struct {
 
 func (r *rival) gone(now time.Duration) bool { return now-r.last > rivalWindow }
 
-func (m *Machine) contested() bool {
+func (m *Machine) settling() bool {
 	now := m.now()
-	return slices.ContainsFunc(m.contest.rivals, func(r rival) bool { return !r.gone(now) })
+	return slices.ContainsFunc(m.contest.rivals, func(r rival) bool { return now-r.last < settlingTime })
 }
 
 // noteRival returns the rival's record, which is valid until the next call.
 func (m *Machine) noteRival(ssrc uint32) *rival {
 	now, c := m.now(), &m.contest
-	if !m.contested() {
+	if !m.settling() {
 		if c.audience = m.audience(); m.vanished.is(ssrc) && (c.audience == unheard || !m.cfg.Reports) {
 			c.audience++
 		}
@@ -74,7 +79,7 @@ func (m *Machine) hearRival(ssrc uint32) {
 	case theirs.danger && !ours.danger, claimed && other.prevails(m.asContender()):
 		patience = 0
 	case claimed || ours.danger || m.vanished.is(ssrc):
-		patience *= 2
+		patience = lesserPatience
 	}
 	if r.last-r.first >= patience {
 		m.giveWay(ssrc)

@@ -48,6 +48,7 @@ vm-package: $(TOOLS)/nfpm
 	packaging/scripts/deb amd64 bin/vm/programs bin/vm/share bin/vm/mcptt_amd64.deb
 
 # It needs an amd64 Debian 12 host, and root to build the guest, which it keeps in ~/.cache/mcptt-vm.
+# VM_TESTS is a pattern that picks some of the tests.
 test-vm: vm-package
 	@$(NEED) qemu-system-x86 mmdebstrap e2fsprogs xz-utils libelf1 tshark
-	go test -tags vm -count 1 -timeout 40m -v ./internal/vm
+	go test -tags vm -count 1 -timeout 40m -v -run '$(VM_TESTS)' ./internal/vm
