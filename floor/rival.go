@@ -67,12 +67,12 @@ func (m *Machine) hearRival(ssrc uint32) {
 		return
 	}
 	r := m.noteRival(ssrc)
-	if r.packets++; r.packets < rivalPackets {
+	other, claimed := m.contender(ssrc)
+	if r.packets++; r.packets < rivalPackets && !claimed {
 		return
 	}
-	m.suspectSplit(r.packets == rivalPackets)
+	m.suspectSplit(r.packets == rivalPackets || r.packets == 1)
 	ours, theirs, patience := m.ours(), m.theirs(ssrc), rivalPatience
-	other, claimed := m.contender(ssrc)
 	switch {
 	case ours.danger && !theirs.danger:
 		return
@@ -86,11 +86,13 @@ func (m *Machine) hearRival(ssrc uint32) {
 	}
 }
 
-// meetRival takes another's word that it has the floor too.
+// meetRival takes another's word that it has just taken the floor too. If we have heard
+// its request we know the claim that it will make, and need not add to a crowd until then.
 func (m *Machine) meetRival(ssrc uint32) {
 	m.suspectSplit(true)
 	m.noteRival(ssrc)
-	if m.theirs(ssrc).danger && !m.ours().danger {
+	p, theirs := m.roster.find(ssrc), contender{m.theirs(ssrc), untried, ssrc}
+	if theirs.danger && !m.ours().danger || p != nil && p.asked && m.audience() != listenedTo && theirs.prevails(m.asContender()) {
 		m.giveWay(ssrc)
 	}
 }
