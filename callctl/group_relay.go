@@ -7,6 +7,7 @@ import "time"
 // on at once. In a crowd each does so with a chance that keeps the total small.
 const (
 	relayers    = 3  // in one neighbourhood, on average, for each repeat
+	smallCrowd  = 8  // neighbours, of whom most may have gone out of range in the last half minute
 	relayEnough = 32 // copies heard, after which a member holds back
 	relaySpread = 30 * time.Millisecond
 )
@@ -19,7 +20,7 @@ func (g *Group) startRelay() {
 			neighbours = g.cfg.Neighbours()
 		}
 		wanted := len(g.emergencies.standing) > 0 && g.fsm.In(S3, S4, S5) && g.copies < relayEnough
-		if wanted && g.env.Rand.IntN(max(neighbours, 1)) < relayers {
+		if wanted && (neighbours <= smallCrowd || g.env.Rand.IntN(neighbours) < relayers) {
 			g.env.send(g.announcement())
 		}
 	})

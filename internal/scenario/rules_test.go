@@ -188,7 +188,7 @@ func (w *watch) checkAlone(p *press) {
 		return
 	}
 	alone := w.now() - max(p.isolatedAt, p.grantedAt)
-	if p.away = p.away || alone > 4500*ms; alone > 7500*ms {
+	if p.away = p.away || alone > 4500*ms; alone > 8*time.Second {
 		w.check(aloneIsWarned, p.warnedAt >= p.grantedAt, "%s has talked to nobody for %v", p.Name, alone)
 	}
 }

@@ -194,6 +194,12 @@ func (w *watch) disturb(words []string) {
 		w.reset(w.user(words[1]))
 	case "heal":
 		w.healedAt = w.now()
+	case "cut":
+		for _, u := range w.users {
+			if u.press != nil && u.isolatedAt == 0 { // it has been back, and may have been heard
+				u.press.away = false
+			}
+		}
 	}
 	w.world.After(0, func() { // once the line has been carried out
 		for _, u := range w.users {
