@@ -15,19 +15,15 @@ import (
 // Call calls the peer. A mode that is not permitted falls back to manual, and an
 // emergency that is not permitted to an ordinary call, with a notice.
 func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error {
-	if !p.env.allows(AutomaticCommencement) {
-		mode = monp.Manual
-	}
+	mode, err := p.permittedMode(mode)
 	urgent := callType == monp.EmergencyPrivateCall || p.cfg.InEmergency != nil && p.cfg.InEmergency()
 	callType = monp.PrivateCall
 	if urgent && p.env.allows(PrivateEmergency) {
 		callType = monp.EmergencyPrivateCall
 	}
 	switch {
-	case !p.env.allows(StartPrivate):
-		return fmt.Errorf("%w to make private calls", ErrNotPermitted)
-	case mode == monp.Manual && !p.env.allows(ManualCommencement):
-		return fmt.Errorf("%w to make a private call that rings", ErrNotPermitted)
+	case err != nil:
+		return err
 	case !p.fsm.In(P0, P1):
 		return ErrInProgress
 	case !p.admit(callType):
@@ -43,15 +39,13 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 // SetUpAgain replaces an established call that the peer no longer seems to be in by
 // a new one. The user is told only of the outcome. It is not for a strict radio.
 func (p *Private) SetUpAgain() error {
-	release, callType, mode := p.message(monp.PrivateCallRelease), monp.PrivateCall, monp.Automatic
+	release, callType := p.message(monp.PrivateCallRelease), monp.PrivateCall
 	if p.call.raised {
 		callType = monp.EmergencyPrivateCall
 	}
-	if !p.env.allows(AutomaticCommencement) {
-		mode = monp.Manual
-	}
+	mode, err := p.permittedMode(monp.Automatic)
 	switch {
-	case p.env.Strict || !p.env.allows(StartPrivate) || mode == monp.Manual && !p.env.allows(ManualCommencement):
+	case p.env.Strict || err != nil:
 		return fmt.Errorf("%w to make private calls", ErrNotPermitted)
 	case !p.fsm.Fire(peerIsSilent):
 		return ErrNoCall
@@ -60,6 +54,20 @@ func (p *Private) SetUpAgain() error {
 	p.dial(callType, mode)
 	p.call.replaces = &release
 	return nil
+}
+
+// permittedMode returns the mode in which our user may call, or why they may not.
+func (p *Private) permittedMode(mode monp.CommencementMode) (monp.CommencementMode, error) {
+	if !p.env.allows(AutomaticCommencement) {
+		mode = monp.Manual
+	}
+	switch {
+	case !p.env.allows(StartPrivate):
+		return mode, fmt.Errorf("%w to make private calls", ErrNotPermitted)
+	case mode == monp.Manual && !p.env.allows(ManualCommencement):
+		return mode, fmt.Errorf("%w to make a private call that rings", ErrNotPermitted)
+	}
+	return mode, nil
 }
 
 func (p *Private) dial(callType monp.CallType, mode monp.CommencementMode) {

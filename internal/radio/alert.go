@@ -29,5 +29,8 @@ func (g *group) handleAlert(effect callctl.Effect) {
 }
 
 func (r *Radio) inEmergency() bool {
-	return slices.ContainsFunc(r.groups, func(g *group) bool { return g.alert.State() == callctl.E2 })
+	return slices.ContainsFunc(r.groups, (*group).alerting)
 }
+
+// alerting reports whether our own alert is raised in the group.
+func (g *group) alerting() bool { return g.alert.State() == callctl.E2 }

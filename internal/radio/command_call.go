@@ -50,7 +50,7 @@ func (r *Radio) call(cmd *Command, reply Reply) error {
 	// The call that we find may rank lower than the one asked for.
 	finish := func(_ *Result, err error) {
 		if err == nil && cmd.Type != "" && cmd.Type != Basic && (running || g.call.callType() != cmd.Type) {
-			if err = g.call.askForHelp(cmd.Type, func() error { return g.call.upgrade(cmd.Type) }); errors.Is(err, callctl.ErrCallType) {
+			if err = g.call.upgradeAsAsked(cmd.Type); errors.Is(err, callctl.ErrCallType) {
 				err = nil
 			}
 		}
@@ -225,7 +225,7 @@ func (r *Radio) upgrade(cmd *Command, reply Reply) error {
 	case err != nil:
 		return err
 	case c.kind == Group:
-		return c.changeType(c.askForHelp(cmd.Type, func() error { return c.upgrade(cmd.Type) }), reply)
+		return c.changeType(c.upgradeAsAsked(cmd.Type), reply)
 	case cmd.Type != Emergency:
 		return fmt.Errorf("a private call can be upgraded only to emergency")
 	}
@@ -233,7 +233,7 @@ func (r *Radio) upgrade(cmd *Command, reply Reply) error {
 }
 
 func (p *private) upgradeAndAwait(reply Reply) error {
-	if err := p.askForHelp(Emergency, p.machine.Upgrade); err != nil {
+	if err := p.upgradeAsAsked(Emergency); err != nil {
 		return p.explain(err)
 	}
 	// The peer may accept it, reject it, or never answer; the first event is our own change.

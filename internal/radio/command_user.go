@@ -16,7 +16,7 @@ func (r *Radio) raiseAlert(cmd *Command, reply Reply) error {
 func (r *Radio) cancelAlert(cmd *Command, reply Reply) error {
 	target := cmd.Target
 	for _, g := range r.groups {
-		if cmd.Target == "" && g.alert.State() == callctl.E2 && (target == "" || g == r.selected) {
+		if cmd.Target == "" && g.alerting() && (target == "" || g == r.selected) {
 			target = g.cfg.ID
 		}
 	}
@@ -31,7 +31,7 @@ func (r *Radio) changeAlert(target string, change func(*callctl.Alert) error, re
 	if err := change(g.alert); err != nil {
 		return err
 	}
-	if g.alert.State() == callctl.E2 {
+	if g.alerting() {
 		g.call.noteHelp()
 	}
 	r.afterSaving(reply)(&Result{Outcome: Done, Target: g.cfg.ID}, nil)

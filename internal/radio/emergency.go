@@ -3,8 +3,6 @@ package radio
 import (
 	"cmp"
 	"slices"
-
-	"github.com/mcptt-go/mcptt/callctl"
 )
 
 // This file knows who is in danger, and keeps our own user's way to help open.
@@ -34,14 +32,14 @@ func (c *call) inDanger(user string) bool {
 
 // callsForHelp reports whether our user's alert or emergency is up in the call.
 func (c *call) callsForHelp() bool {
-	return c.raised(c.r.cfg.User) || c.kind == Group && c.group.alert.State() == callctl.E2 || c.kind == Private && c.private.owed()
+	return c.raised(c.r.cfg.User) || c.kind == Group && c.group.alerting() || c.kind == Private && c.private.owed()
 }
 
 // helpCall returns the call in which our user last asked for help, or nil. A call
 // that is an emergency only because an alert is up elsewhere comes after that one.
 func (r *Radio) helpCall() (best *call) {
 	weight := func(c *call) (w int) {
-		if c.kind == Group && c.group.alert.State() == callctl.E2 {
+		if c.kind == Group && c.group.alerting() {
 			w += 2
 		}
 		if c.group == r.selected {
@@ -84,6 +82,11 @@ func (c *call) escalate() {
 	if err := c.upgrade(Emergency); err != nil && c.callType() != Emergency {
 		c.warn(reason{"not_permitted", err.Error()})
 	}
+}
+
+// upgradeAsAsked is upgrade at our user's word, which counts as a request for help.
+func (c *call) upgradeAsAsked(t CallType) error {
+	return c.askForHelp(t, func() error { return c.upgrade(t) })
 }
 
 func (c *call) upgrade(t CallType) error {

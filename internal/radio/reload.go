@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
-
-	"github.com/mcptt-go/mcptt/callctl"
 )
 
 // Reload takes the groups, peers and keys of a new configuration. A group whose
@@ -15,7 +13,7 @@ func (r *Radio) Reload(cfg *Config) error {
 		return slices.ContainsFunc(cfg.Groups, func(c GroupConfig) bool { return c.ID == g.cfg.ID })
 	}
 	for _, g := range r.groups {
-		if !stays(g) && g.alert.State() == callctl.E2 {
+		if !stays(g) && g.alerting() {
 			return fmt.Errorf("our alert is raised in %s, which the new configuration lacks; cancel it first", g.cfg.Name)
 		}
 	}

@@ -39,7 +39,7 @@ func (r *Radio) resume(saved SavedState) {
 	for _, id := range saved.Alerts {
 		if g := r.groupByID(id); g == nil {
 			r.setFault("alert_not_resumed", id, "an alert was raised in "+id+", which is no longer configured")
-		} else if err := g.alert.Raise(); err != nil && g.alert.State() != callctl.E2 {
+		} else if err := g.alert.Raise(); err != nil && !g.alerting() {
 			r.setFault("alert_not_resumed", id, "an alert was raised in "+id+": "+err.Error())
 		}
 	}
@@ -121,13 +121,14 @@ func (r *Radio) save(done func()) {
 	if c := r.helpCall(); c != nil {
 		state.HelpTarget = c.target
 	}
-	for i := range state.Emergencies {
-		if r.host.Clock.Synchronised() {
-			state.Emergencies[i].SavedAt = r.host.Clock.Wall().Unix()
+	if len(state.Emergencies) > 0 && r.host.Clock.Synchronised() {
+		now := r.host.Clock.Wall().Unix()
+		for i := range state.Emergencies {
+			state.Emergencies[i].SavedAt = now
 		}
 	}
 	for _, g := range r.groups {
-		if g.alert.State() == callctl.E2 {
+		if g.alerting() {
 			// A position is kept only with an alert; after any other restart it would be stale.
 			state.Alerts, state.Location = append(state.Alerts, g.cfg.ID), r.location
 		}

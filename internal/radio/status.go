@@ -109,7 +109,7 @@ func (r *Radio) Status() *Status {
 	}
 	for _, g := range r.groups {
 		s.Groups = append(s.Groups, GroupStatus{g.cfg.Name, g.cfg.ID, g.cfg.Address.String(), g.listening(), g.ring != nil, g.ring.Fingerprints()})
-		if g.alert.State() == callctl.E2 {
+		if g.alerting() {
 			s.Alerts = append(s.Alerts, AlertStatus{g.cfg.ID, r.cfg.User, r.cfg.Organization, r.location})
 		}
 		for _, u := range g.alert.Users() {

@@ -51,10 +51,13 @@ func (r *Radio) callNamed(target string) *call {
 	if g := r.groupNamed(target); g != nil {
 		return g.foremost()
 	}
-	fits := func(c *call) bool {
-		return c.kind == Private && (c.private.active() || c.private.owed()) && ident.Matches(c.target, target)
-	}
+	fits := func(c *call) bool { return c.privateStands() && ident.Matches(c.target, target) }
 	return cmp.Or(r.firstCall(func(c *call) bool { return fits(c) && ident.UserPart(c.target) == target }), r.firstCall(fits))
+}
+
+// privateStands reports whether the call is a private one that runs, or is to be called again.
+func (c *call) privateStands() bool {
+	return c.kind == Private && (c.private.active() || c.private.owed())
 }
 
 // callToTalkIn is callNamed for the button, which goes first to where our user has asked for help.
@@ -73,7 +76,7 @@ func (r *Radio) defaultCall() *call {
 	if t := r.microphone.pressed; t != nil {
 		return t.c
 	}
-	c := cmp.Or(r.ringingCall(), r.firstCall(func(c *call) bool { return c.kind == Private && (c.private.active() || c.private.owed()) }))
+	c := cmp.Or(r.ringingCall(), r.firstCall((*call).privateStands))
 	if c != nil {
 		return c
 	}
