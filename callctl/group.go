@@ -260,6 +260,9 @@ func (g *Group) takeAnnouncement(m *monp.Message, news []stamp) {
 		g.tfg1.Stop()
 		g.aside = aside{activeAt: g.env.Clock.Now()}
 		g.env.start(g.tfg5, timers.TFG5)
+		if len(news) > 0 { // it is not the call that our user gave up
+			g.ignoreAnnouncement(m, true)
+		}
 	}
 }
 

@@ -76,6 +76,9 @@ func (g *Group) Raisers() (userIDs []string) {
 	for _, e := range g.emergencies.standing {
 		userIDs = append(userIDs, e.user)
 	}
+	if g.own() == nil && g.Raised(g.env.UserID) { // it has no stamp until the call is made
+		userIDs = append(userIDs, g.env.UserID)
+	}
 	return userIDs
 }
 

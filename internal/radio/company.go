@@ -48,6 +48,14 @@ func (c *call) startRollCall() {
 	}
 }
 
+// stop drops the question about a session that is over: nobody reports on its speech any more.
+func (rc *rollCall) stop() {
+	if rc != nil {
+		rc.asks = 0
+		rc.timer.Stop()
+	}
+}
+
 // company returns how many radios could answer us in the call, and when one last showed that it hears us.
 func (c *call) company() (known int, heardUsAt time.Duration) {
 	switch d := c.r.discovery; {
@@ -81,10 +89,9 @@ func (rc *rollCall) step() {
 	case c.r.offAir() != "" || c.alone():
 		rc.asks = 0
 		c.warn(reasonAlone)
-	case known == 0:
-		if rc.asks = 0; now < c.r.introducedAt+introductionTime {
-			rc.timer.Start(c.r.introducedAt + introductionTime - now)
-		}
+	case known == 0: // one may yet introduce itself
+		rc.asks = 0
+		rc.timer.Start(introductionTime - (now-c.r.introducedAt)%introductionTime)
 	case rc.asks == 0 && wait > 0:
 		rc.timer.Start(wait)
 	// A user in danger is only warned, again and again: the link may fail just one way.

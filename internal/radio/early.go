@@ -39,6 +39,8 @@ func (g *group) hearEarly(from netip.Addr, to netip.AddrPort, datagram []byte) b
 	if to.Port() == g.cfg.SpeechPort {
 		g.call.speechAt = g.r.now()
 		g.machine.HearSpeech()
+	} else if to.Port() == g.cfg.BroadcastPort {
+		g.unplayedAt = g.r.now()
 	}
 	// What was said while a call rang, or after the user left it, is not played later.
 	if groupCall && !g.call.in(callctl.S1, callctl.S2, callctl.S3) || !groupCall && g.broadcastIn(callctl.B3, callctl.B4) != nil {

@@ -23,11 +23,12 @@ type group struct {
 	alert      *callctl.Alert
 	ring       *secure.Ring // nil in the clear
 	early      earlyMedia
-	closed     bool // by a reload
+	unplayedAt time.Duration // when speech last came of a broadcast that we are not in
+	closed     bool          // by a reload
 }
 
 func (r *Radio) newGroup(cfg GroupConfig) *group {
-	g := &group{r: r, cfg: cfg}
+	g := &group{r: r, cfg: cfg, unplayedAt: never}
 	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g, heardAt: never, speechAt: never, reportedAt: never}
 	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
 	g.open()

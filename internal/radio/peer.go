@@ -57,8 +57,13 @@ func (p *private) beat() {
 }
 
 // peerRestarted leaves an idle, ordinary call for the next press to set up again.
+// A duplex call that is young enough to date from after the restart is left to its pulse.
 func (r *Radio) peerRestarted(n *discovery.Neighbour) {
-	if p := r.privateWith(n.User); p != nil && !p.duplex && (p.transmitting() || p.raised(r.cfg.User)) {
+	switch p := r.privateWith(n.User); {
+	case p == nil || !p.in(callctl.P4) || r.cfg.Strict:
+	case p.duplex && r.now()-p.begunAt > 2*introductionTime:
+		p.endWithoutPeer()
+	case !p.duplex && (p.transmitting() || p.raised(r.cfg.User)):
 		p.setUpAgain()
 	}
 }

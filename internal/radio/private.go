@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/secure"
@@ -24,6 +25,7 @@ type private struct {
 	consented bool // our user asked for, or accepted, an open microphone
 	answered  bool // our user took the duplex call with the button, which consents to no more than it is held for
 	pulse     *timers.Timer
+	begunAt   time.Duration
 	holder    uint64 // the client that gave that consent, if the call is to end with it
 	rings     bool   // our call waits for the other user
 	// keyRing, of one key, tags the call's MONP, and callKeys protects its media. Both are nil in the clear.
@@ -98,7 +100,7 @@ func (p *private) moved() {
 }
 
 func (p *private) begin() {
-	if p.heardAt = p.r.now(); p.duplex {
+	if p.heardAt, p.begunAt = p.r.now(), p.r.now(); p.duplex {
 		p.pulse.Start(pulseInterval)
 	}
 	switch {

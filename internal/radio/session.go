@@ -157,6 +157,7 @@ func (c *call) stopMedia() {
 		s.stopFloor(reasonMerged)
 	}
 	s.endReceptions()
+	c.rollCall.stop()
 	c.session, r.sessions = nil, slices.DeleteFunc(r.sessions, func(other *session) bool { return other == s })
 	if c.group != nil {
 		r.leave(s.speechAddress())

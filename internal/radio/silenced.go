@@ -16,6 +16,9 @@ import (
 // interrupted for longer by being told.
 const roamTime = time.Second
 
+// stillSpeaking is how long after its last packet speech counts as going on.
+const stillSpeaking = time.Second / 2
+
 // tellRevoked stops the speech of a transmission that has the floor.
 func (t *transmission) tellRevoked(why reason) {
 	c := t.c
@@ -95,11 +98,13 @@ func (t *transmission) stillHeard() bool {
 // drownedOut names the group's other call that its loudspeakers play instead of this one, if there is one.
 func (c *call) drownedOut() (why reason, drowned bool) {
 	g := c.group
-	if c.kind == Broadcast && g.call.speechRank() > c.rank() && c.r.now()-g.call.speechAt < time.Second/2 {
+	if c.kind == Broadcast && g.call.speechRank() > c.rank() && c.r.now()-g.call.speechAt < stillSpeaking {
 		return reasonMoreUrgent, true
 	}
 	for _, b := range g.broadcasts {
-		if b.call == c || !b.in(callctl.B2, callctl.B3) || b.ours() {
+		// One that our user has left is still played by the others, for as long as it goes on.
+		onAir := b.in(callctl.B2, callctl.B3) || b.in(callctl.B4) && c.r.now()-g.unplayedAt < stillSpeaking
+		if b.call == c || !onAir || b.ours() {
 			continue
 		}
 		// Of two broadcasts, listeners play whichever they heard first, so one must stop.

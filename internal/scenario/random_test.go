@@ -78,7 +78,7 @@ func checkRules(t *testing.T, seed uint64, text string) map[rule]int {
 		t.Fatal(err, report.Failure())
 	}
 	if w.violation != "" {
-		t.Errorf("seed %d: %s\nThis script reproduces it with \"mcptt sim --ladder\":\n%s", seed, w.violation, text)
+		t.Errorf("seed %d: %s\nJust before:\n%s\nThe script:\n%s", seed, w.violation, strings.Join(w.diary, "\n"), text)
 	}
 	return w.tried
 }

@@ -67,6 +67,9 @@ func (w *watch) dangerNear(u *user, target string) bool {
 
 func (w *watch) floorEvent(u *user, target string, e *radio.Event) {
 	p, now := u.press, w.now()
+	if e.ReasonCode == "time_up" {
+		u.timeUpAt = now
+	}
 	if p == nil || p.target != "" && p.target != target || p.kind != "" && p.kind != e.Kind {
 		return // it is about an earlier press, whose last words were still to be sent
 	}
@@ -95,7 +98,7 @@ func (w *watch) granted(p *press, target string, e *radio.Event) {
 		return
 	}
 	if p.allowed != nil && p.grants == 0 && w.steady(settling) {
-		ended := p.raisings[target] != nil && p.raisings[target].ended || e.Kind == radio.Private
+		ended := p.downgraded || p.raisings[target] != nil && p.raisings[target].ended || e.Kind == radio.Private
 		w.check(buttonGoesToHelp, slices.Contains(p.allowed, target) && (e.Type == radio.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
 			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.allowed, e.Type, target)
 	}
@@ -150,16 +153,11 @@ func (w *watch) checkGranted(p *press) {
 	if target == "" && len(p.allowed) == 1 {
 		target = p.allowed[0]
 	}
-	if p.overAt != 0 || p.actedAt != p.at || w.user(target) != nil || !p.inDangerIn(target) || w.dangerNear(p.user, target) {
+	if p.overAt != 0 || p.commands != p.command || w.user(target) != nil || !p.inDangerIn(target) || w.dangerNear(p.user, target) {
 		return
 	}
-	// Its press may have taken over the floor from the last without a new grant.
-	w.check(dangerGetsFloor, p.call(target).Transmitting || p.grants > 0 || w.ranOut(p), "%s is still not heard in %s", p.Name, target)
-}
-
-// ranOut reports whether the talk limit of an earlier press, never released, may have ended this one.
-func (w *watch) ranOut(p *press) bool {
-	return slices.ContainsFunc(w.recent(talkLimit), func(o *press) bool { return o.user == p.user && o.grantedAt != 0 && w.now()-o.grantedAt >= talkLimit })
+	// Its press may have taken over the floor from the last without a new grant, and with it the talk limit.
+	w.check(dangerGetsFloor, p.call(target).Transmitting || p.grants > 0 || p.timeUpAt >= p.at, "%s is still not heard in %s", p.Name, target)
 }
 
 // look judges what lasts.
@@ -175,7 +173,7 @@ func (w *watch) look() {
 		if p.inDanger = p.kind != radio.Broadcast && u.inDangerIn(p.target); !p.talking {
 			continue
 		}
-		w.check(oneGrant, w.now()-p.grantedAt <= talkLimit, "%s talks on", u.Name)
+		w.check(oneGrant, w.now()-p.grantedAt <= talkLimit || u.consents[p.target], "%s talks on", u.Name)
 		if w.user(p.target) == nil {
 			w.checkAlone(p)
 			w.checkHeard(p)
@@ -270,8 +268,8 @@ func (w *watch) toldOfEmergency(u *user, group string, e *radio.Event) {
 	if e.User != u.id || e.Event != radio.CallTypeChanged && e.Event != radio.CallEstablished || now-u.actedAt > 200*ms || u.actedAt < u.restartedAt {
 		return
 	}
-	if e.Event == radio.CallEstablished && (u.raisings[group] != nil || u.actedAt == now) {
-		return // a call that was started before
+	if e.Event == radio.CallEstablished && (u.raisings[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {
+		return // a call that was started before, or is taken up again
 	}
 	r := &raising{at: now}
 	u.raisings[group] = r

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/ident"
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/render"
 	"github.com/mcptt-go/mcptt/internal/secure"
 	"github.com/mcptt-go/mcptt/internal/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -22,8 +23,9 @@ const (
 	pressRange = 30000
 	buttonUp   = 32000
 
-	longAgo   = -100 * time.Hour
-	lookEvery = 250 * ms
+	longAgo    = -100 * time.Hour
+	lookEvery  = 250 * ms
+	diaryLines = 200
 )
 
 type watch struct {
@@ -38,6 +40,7 @@ type watch struct {
 
 	tried     map[rule]int
 	violation string
+	diary     []string // the last lines and events before it
 
 	ring         *secure.Ring
 	depacketizer media.Depacketizer
@@ -56,8 +59,10 @@ type user struct {
 	shown   *radio.Status // until anything happens
 	shownAt time.Duration
 
-	press       *press                   // while the button is down
-	actedAt     time.Duration            // the last command
+	press       *press        // while the button is down
+	actedAt     time.Duration // the last command
+	commands    int
+	timeUpAt    time.Duration
 	consents    map[string]bool          // to an open microphone, by peer
 	raisings    map[string]*raising      // by group
 	toldAt      map[string]time.Duration // of an emergency, by group and by group and raiser
@@ -80,6 +85,8 @@ type press struct {
 
 	at, grantedAt, overAt time.Duration // the last two are zero until then
 	grants                int
+	command               int  // its number among its user's
+	downgraded            bool // its user has since been told that an emergency is over
 	talking, inDanger     bool
 	away                  bool // it has been cut off for longer than T203 while talking
 }
@@ -120,6 +127,13 @@ func (w *watch) check(r rule, held bool, format string, a ...any) {
 	}
 }
 
+// note keeps what "mcptt sim" may not show again: its users say other things, so other packets are lost.
+func (w *watch) note(what string) {
+	if w.violation == "" {
+		w.diary = append(w.diary[max(len(w.diary)-diaryLines, 0):], fmt.Sprintf("%.3f %s", (w.now()-2*time.Second).Seconds(), what))
+	}
+}
+
 func (w *watch) reset(u *user) {
 	w.letGo(u)
 	u.frameAt, u.restartedAt, u.shown = w.now(), w.now(), nil
@@ -151,6 +165,7 @@ func (w *watch) letGo(u *user) {
 
 // begin sees each line before it is carried out.
 func (w *watch) begin(line string, _ time.Duration) {
+	w.note(line)
 	if !w.looking && line != callsLeft && (w.disturbedAt == 0 || line == restIsOver) {
 		w.startLooking()
 	}
@@ -191,14 +206,18 @@ func (w *watch) startLooking() {
 func (w *watch) disturb(words []string) {
 	switch w.disturbedAt = w.now(); words[0] {
 	case "restart":
-		w.reset(w.user(words[1]))
+		u := w.user(words[1])
+		for _, o := range w.users { // its answer may be on its way
+			if u.call(o.Name).States.Call != "" {
+				u.inCallAt[o.Name] = w.now()
+			}
+		}
+		w.reset(u)
 	case "heal":
 		w.healedAt = w.now()
 	case "cut":
-		for _, u := range w.users {
-			if u.press != nil && u.isolatedAt == 0 { // it has been back, and may have been heard
-				u.press.away = false
-			}
+		for _, p := range w.recent(settling) {
+			p.away = p.away && p.isolatedAt != 0 // otherwise it has been back, and may have been heard
 		}
 	}
 	w.world.After(0, func() { // once the line has been carried out
@@ -226,6 +245,7 @@ func (w *watch) act(u *user, words []string) {
 		target = ""
 	}
 	u.actedAt = w.now()
+	u.commands++
 	switch command := strings.Join(words, " "); {
 	case strings.HasPrefix(command, "ptt press"), words[0] == "broadcast":
 		w.pressed(u, target, words[0] == "broadcast")
@@ -244,7 +264,7 @@ func (w *watch) act(u *user, words []string) {
 
 func (w *watch) pressed(u *user, target string, broadcast bool) {
 	w.letGo(u)
-	p := &press{user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now()}
+	p := &press{user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now(), command: u.commands}
 	if broadcast {
 		p.kind = radio.Broadcast
 	} else if target == "" {
@@ -304,11 +324,15 @@ func (w *watch) event(name string, _ time.Duration, e *radio.Event) {
 	if u.shown = nil; e.Event.IsTrace() {
 		return
 	}
+	w.note(name + "  " + render.Event(e))
 	target, now := ident.UserPart(e.Target), w.now()
 	switch e.Event {
 	case radio.CallEstablished, radio.CallMerged, radio.CallIncoming, radio.CallTypeChanged:
 		if e.Event == radio.CallEstablished || e.Event == radio.CallMerged {
 			u.enteredAt[target] = now
+		}
+		if p := u.press; p != nil && e.Event == radio.CallTypeChanged && e.Type != radio.Emergency && slices.Contains(p.allowed, target) {
+			p.downgraded = true
 		}
 		if e.Kind == radio.Private {
 			u.inCallAt[target] = now
@@ -319,6 +343,9 @@ func (w *watch) event(name string, _ time.Duration, e *radio.Event) {
 		w.check(noTimerDeafens, e.Kind != radio.Group || e.ReasonCode != "time_limit", "%s has left %s", name, target)
 		if e.Kind == radio.Private {
 			u.inCallAt[target] = now
+		}
+		if p := u.press; p != nil && p.target == target && p.kind == e.Kind && u.actedAt == now { // its user has hung up
+			p.talking = false
 		}
 		if e.Duplex && u.actedAt != now {
 			delete(u.consents, target)
