@@ -21,7 +21,7 @@ demo: codecs build
 # A simulated world is one goroutine, so there the race detector would only cost time.
 test: codecs
 	go test $(RACE) $$(go list ./... | grep -v '/scenario$$')
-	go test ./internal/scenario
+	go test ./internal/lab/scenario
 
 lint: $(TOOLS)/golangci-lint
 	go vet ./...
@@ -32,20 +32,20 @@ $(TOOLS)/golangci-lint:
 
 # The state diagrams, and the ladders beside the conformance scenarios.
 generate:
-	go test ./internal/scenario -run 'TestScripts|TestStateDiagrams' -update
+	go test ./internal/lab/scenario -run 'TestScripts|TestStateDiagrams' -update
 
 bench: codecs build
 	@$(NEED) pulseaudio pulseaudio-utils
-	go run ./internal/bench daemon
+	go run ./internal/lab/bench daemon
 	@$(NEED) tshark
-	go run ./internal/decode/bench
-	go test ./internal/script -run '^$$' -bench TenRadios
-	go test ./internal/audio -run '^$$' -bench Retry -benchtime 50000x
-	go test ./internal/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
+	go run ./internal/lab/decodebench
+	go test ./internal/tool/script -run '^$$' -bench TenRadios
+	go test ./internal/host/audio -run '^$$' -bench Retry -benchtime 50000x
+	go test ./internal/lab/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
 
 SEEDS := 100000
 soak:
-	go test ./internal/scenario -run RandomUsers -seeds $(SEEDS) -week -timeout 6h
+	go test ./internal/lab/scenario -run RandomUsers -seeds $(SEEDS) -week -timeout 6h
 
 FUZZTIME := 30s
 fuzz:
@@ -57,12 +57,12 @@ fuzz:
 # Real daemons in network namespaces of their own. It needs root, or unprivileged user namespaces.
 test-system:
 	@$(NEED) $(CODECS) iproute2 nftables pulseaudio pulseaudio-utils
-	go test -tags system -count 1 -timeout 20m ./internal/system
+	go test -tags system -count 1 -timeout 20m ./internal/lab/system
 
 # Holds this tree to the release that packaging/last-release names, which it takes from the repository's history.
 test-release: $(TOOLS)/apidiff
 	@$(NEED) $(CODECS)
-	APIDIFF=$(TOOLS)/apidiff go test -tags release -count 1 -timeout 15m ./internal/release
+	APIDIFF=$(TOOLS)/apidiff go test -tags release -count 1 -timeout 15m ./internal/lab/release
 
 $(TOOLS)/apidiff:
 	GOBIN=$(TOOLS) go install $(APIDIFF)
@@ -75,6 +75,6 @@ clean:
 bench-voice: build
 	@$(NEED) $(CODECS) pulseaudio pulseaudio-utils libasound2-plugins trx gstreamer1.0-tools \
 		gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly
-	go run ./internal/bench voice
-	go test ./internal/scenario -run '^$$' -bench Voice -benchtime 1x
-	go test ./internal/secure ./internal/daemon -run '^$$' -bench 'SpeechPacket|Allocations'
+	go run ./internal/lab/bench voice
+	go test ./internal/lab/scenario -run '^$$' -bench Voice -benchtime 1x
+	go test ./internal/radio/keys/secure ./internal/host/daemon -run '^$$' -bench 'SpeechPacket|Allocations'

@@ -12,7 +12,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/statetable"
+	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
 )

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/statetable"
+	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
 )

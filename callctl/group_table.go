@@ -1,6 +1,6 @@
 package callctl
 
-import "github.com/mcptt-go/mcptt/internal/statetable"
+import "github.com/mcptt-go/mcptt/internal/base/statetable"
 
 // States of basic group call control (10.2.2.3).
 const (

@@ -3,7 +3,7 @@ package floor
 import (
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/statetable"
+	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/timers"
 )
 

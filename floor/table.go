@@ -1,6 +1,6 @@
 package floor
 
-import "github.com/mcptt-go/mcptt/internal/statetable"
+import "github.com/mcptt-go/mcptt/internal/base/statetable"
 
 // State is a state of the floor participant, by its name in TS 24.380 7.2.3.
 type State string

@@ -4,7 +4,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/testenv"
+	"github.com/mcptt-go/mcptt/internal/lab/testenv"
 )
 
 func amrwb(tb testing.TB) (Encoder, Decoder) {

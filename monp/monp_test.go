@@ -7,7 +7,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/mcptt-go/mcptt/internal/vectors"
+	"github.com/mcptt-go/mcptt/internal/lab/vectors"
 )
 
 type vectorFields struct {

@@ -1,6 +1,6 @@
 # Packages and archives. The Makefile includes this, and gives it NEED and TOOLS.
 NFPM_MODULE := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
-VERSION := $(shell sed -n 's/^const Release = "\(.*\)"/\1/p' internal/version/version.go)
+VERSION := $(shell sed -n 's/^const Release = "\(.*\)"/\1/p' internal/base/version/version.go)
 # "make dist ARCHES=armhf" builds only one.
 ARCHES := amd64 arm64 armhf
 STAGE := bin/stage
@@ -51,4 +51,4 @@ vm-package: $(TOOLS)/nfpm
 # VM_TESTS is a pattern that picks some of the tests.
 test-vm: vm-package
 	@$(NEED) qemu-system-x86 mmdebstrap e2fsprogs xz-utils libelf1 tshark
-	go test -tags vm -count 1 -timeout 40m -v -run '$(VM_TESTS)' ./internal/vm
+	go test -tags vm -count 1 -timeout 40m -v -run '$(VM_TESTS)' ./internal/lab/vm

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/mcptt-go/mcptt/internal/cli"
+	"github.com/mcptt-go/mcptt/internal/tool/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args[1:])) }

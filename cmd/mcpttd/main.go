@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/mcptt-go/mcptt/internal/daemon"
+	"github.com/mcptt-go/mcptt/internal/host/daemon"
 )
 
 func main() { os.Exit(daemon.Main(os.Args[1:])) }

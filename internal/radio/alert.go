@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
 var alertEvents = map[callctl.NoticeKind]EventName{
@@ -20,7 +20,7 @@ func (g *group) handleAlert(effect callctl.Effect) {
 		g.call.trace(e.Machine, string(e.From), e.Event, string(e.To))
 	case callctl.Notice:
 		if e.Kind == callctl.NoticeAlertRaised && e.UserID != g.r.cfg.User {
-			g.r.sound(voice.Emergency)
+			g.r.sound(speech.Emergency)
 		}
 		g.r.publish(Event{
 			Event: alertEvents[e.Kind], Target: g.cfg.ID, User: e.UserID, Organization: e.Organization, Location: ParseLocation(e.Location),

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -12,7 +12,7 @@ import (
 type burst struct {
 	t          *transmission
 	s          *session
-	job        voice.Job
+	job        speech.Job
 	busy       bool // the host has the job
 	closed     bool
 	repeats    int // to go with the frame being encoded

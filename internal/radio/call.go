@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -114,7 +114,7 @@ func (c *call) releaseFor(why reason) bool {
 }
 
 func (c *call) warn(why reason) {
-	c.r.sound(voice.Warning)
+	c.r.sound(speech.Warning)
 	c.publish(Event{Event: CallWarning}.because(why))
 }
 
@@ -188,7 +188,7 @@ func (c *call) notice(n *callctl.Notice) {
 			c.raisedAt = r.now()
 		}
 		if urgent {
-			r.sound(voice.Emergency)
+			r.sound(speech.Emergency)
 		}
 		if c.session != nil {
 			c.session.setCallType(n.Type, n.UserID == r.cfg.User)
@@ -197,7 +197,7 @@ func (c *call) notice(n *callctl.Notice) {
 			c.escalate() // an END has come between the press and its grant
 		}
 	case callctl.NoticeWarning:
-		r.sound(voice.Warning)
+		r.sound(speech.Warning)
 	case callctl.NoticeEnded:
 		if e.By = "local"; n.Remote {
 			e.By = "remote"
@@ -210,7 +210,7 @@ func (c *call) notice(n *callctl.Notice) {
 		}
 		if t := c.transmission; t != nil {
 			if t.grantedAt == never && !c.hungUp {
-				r.sound(voice.Denied)
+				r.sound(speech.Denied)
 			}
 			t.end("the call ended: " + e.Reason)
 		}

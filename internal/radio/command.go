@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mcptt-go/mcptt/internal/text"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
 // Method names a command. It is also its method on the control socket.
@@ -138,13 +138,13 @@ func (r *Radio) Do(cmd *Command, reply Reply) {
 func (r *Radio) soundOutcome(method Method, err error) {
 	switch {
 	case err != nil:
-		r.sound(voice.Denied)
+		r.sound(speech.Denied)
 	case method == DoRaiseAlert:
-		r.sound(voice.Emergency)
+		r.sound(speech.Emergency)
 	case method == DoCancelAlert, method == DoHangup:
-		r.sound(voice.Revoked)
+		r.sound(speech.Revoked)
 	case method == DoSelect:
-		r.sound(voice.Count(1 + slices.Index(r.groups, r.selected)))
+		r.sound(speech.Count(1 + slices.Index(r.groups, r.selected)))
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -57,7 +57,7 @@ func (r *Radio) pressThen(cmd *Command, reply Reply, pressed func(*transmission)
 			c, err = r.callPrivate(user, address, &Command{})
 		}
 		if err != nil {
-			r.sound(voice.Denied)
+			r.sound(speech.Denied)
 			reply(nil, err)
 		} else {
 			pressed(c.hold(cmd))
@@ -80,7 +80,7 @@ func (c *call) prepareToTalk() error {
 		if c.ringing() {
 			_ = c.accept() // cannot fail while it rings
 		}
-		c.r.sound(voice.Denied)
+		c.r.sound(speech.Denied)
 		c.publish(Event{Event: FloorDenied, User: c.r.cfg.User}.because(reasonReceiveOnly))
 		return fmt.Errorf("floor denied: %v, in a broadcast", floor.CauseReceiveOnly)
 	case c.session != nil && c.session.unusable != nil:

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )

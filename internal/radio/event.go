@@ -3,7 +3,7 @@ package radio
 import (
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/text"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
 // Kind is the kind of a call.

@@ -3,7 +3,7 @@ package radio
 import (
 	"slices"
 
-	"github.com/mcptt-go/mcptt/internal/text"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
 // Health is something that is wrong now.

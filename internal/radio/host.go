@@ -4,7 +4,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -16,10 +16,10 @@ type Host struct {
 	NewSSRC func() uint32
 	Network Network
 
-	Codecs voice.Codecs
+	Codecs speech.Codecs
 	// Encode runs a job away from the loop, and then passes job.Done to Radio.Run.
-	Encode func(job *voice.Job)
-	Player *voice.Player
+	Encode func(job *speech.Job)
+	Player *speech.Player
 
 	Publish func(*Event)
 	// Tracing reports whether anyone wants the events of messages and state changes.

@@ -9,11 +9,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/discovery"
-	"github.com/mcptt-go/mcptt/internal/ident"
-	"github.com/mcptt-go/mcptt/internal/secure"
-	"github.com/mcptt-go/mcptt/internal/survey"
-	"github.com/mcptt-go/mcptt/internal/text"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
 // Peer is another radio, heard or configured.

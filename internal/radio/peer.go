@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/discovery"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
 // This file keeps a private call from outliving its peer. None of it applies when strict.
@@ -30,7 +30,7 @@ func (p *private) setUpAgain() {
 }
 
 func (p *private) endWithoutPeer() {
-	p.r.sound(voice.Revoked)
+	p.r.sound(speech.Revoked)
 	if p.raised(p.r.cfg.User) {
 		p.owe()
 		p.stands = false // so that its end is not taken for a user's

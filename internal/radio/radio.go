@@ -13,9 +13,9 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/discovery"
-	"github.com/mcptt-go/mcptt/internal/survey"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
@@ -184,7 +184,7 @@ func (r *Radio) leave(at netip.AddrPort) {
 	}
 }
 
-func (r *Radio) sound(t voice.Tone) {
+func (r *Radio) sound(t speech.Tone) {
 	if r.cfg.Tones && !r.closing {
 		r.host.Player.Sound(t)
 	}
@@ -196,9 +196,9 @@ const ringInterval = 2500 * time.Millisecond
 func (r *Radio) ring() {
 	if c := r.ringingCall(); c != nil && r.cfg.Tones {
 		if c.callType() == Emergency {
-			r.sound(voice.Emergency)
+			r.sound(speech.Emergency)
 		} else {
-			r.sound(voice.Ringing)
+			r.sound(speech.Ringing)
 		}
 		r.ringer.Start(ringInterval)
 	}

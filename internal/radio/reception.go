@@ -9,7 +9,7 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -31,7 +31,7 @@ type reception struct {
 	start  uint32 // the first timestamp
 
 	buffer  *media.JitterBuffer
-	stream  *voice.Stream
+	stream  *speech.Stream
 	endedAt time.Duration
 	drained bool
 	closing *timers.Timer // runs once the talker has given the floor up
@@ -61,7 +61,7 @@ func (s *session) receiveSpeech(from netip.Addr, datagram []byte, arrival time.D
 	case packet.SSRC == s.ssrc:
 		s.collide()
 		return
-	case s.floor != nil && !s.floor.ClaimedSpeech(packet.SSRC, voice.ClaimOf(&packet.Header)):
+	case s.floor != nil && !s.floor.ClaimedSpeech(packet.SSRC, speech.ClaimOf(&packet.Header)):
 		if talker, known := s.floor.Talker(); known && talker.SSRC == packet.SSRC { // we have just given way to it
 			s.speechFrom = from
 		}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -90,7 +90,7 @@ func (g *group) resume(e callctl.OwnEmergency) {
 }
 
 func (r *Radio) notResumed(target, why string) {
-	r.sound(voice.Denied)
+	r.sound(speech.Denied)
 	r.setFault("emergency_not_resumed", target, fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why))
 }
 

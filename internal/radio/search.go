@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/ident"
-	"github.com/mcptt-go/mcptt/internal/text"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/timers"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/describe"
+	"github.com/mcptt-go/mcptt/internal/radio/describe"
 	"github.com/mcptt-go/mcptt/monp"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/secure"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -27,8 +27,8 @@ type session struct {
 
 	ssrc       uint32
 	floor      *floor.Machine // nil in a duplex call
-	packetizer *voice.Packetizer
-	steering   voice.Steering
+	packetizer *speech.Packetizer
+	steering   speech.Steering
 	receptions []*reception
 	speechFrom netip.Addr // the source of the latest speech
 }
@@ -91,7 +91,7 @@ func (s *session) floorAddress() netip.AddrPort {
 func (s *session) startFloor(originator bool) {
 	r := s.r
 	s.ssrc = r.host.NewSSRC()
-	s.packetizer = voice.NewPacketizer(s.format, s.ssrc, uint16(r.host.Rand.Uint32()), r.host.Rand.Uint32())
+	s.packetizer = speech.NewPacketizer(s.format, s.ssrc, uint16(r.host.Rand.Uint32()), r.host.Rand.Uint32())
 	if s.duplex() {
 		if s.private.byButton() && s.transmission != nil {
 			s.granted()
@@ -174,7 +174,7 @@ func (s *session) stopFloor(why reason) {
 		t.suspend()
 	case s.microphoneOpen() && !s.established(): // there was no floor to lose
 		t.suspend()
-		s.r.sound(voice.Revoked)
+		s.r.sound(speech.Revoked)
 	default:
 		t.tellRevoked(why)
 	}
@@ -210,7 +210,7 @@ func (s *session) handleFloor(effect floor.Effect) {
 
 func (s *session) floorNotice(n *floor.Notice) {
 	r, t := s.r, s.transmission
-	tell := func(name EventName, tone voice.Tone) {
+	tell := func(name EventName, tone speech.Tone) {
 		r.sound(tone)
 		s.publish(Event{Event: name, User: r.cfg.User, Position: n.Position}.because(reason{ReasonCode(n.Code), n.Reason}))
 	}
@@ -219,20 +219,20 @@ func (s *session) floorNotice(n *floor.Notice) {
 		s.endReceptions()
 		s.granted()
 	case floor.NoticeDenied:
-		tell(FloorDenied, voice.Denied)
+		tell(FloorDenied, speech.Denied)
 		s.pressFailed("floor denied: " + n.Reason)
 	case floor.NoticeRevoked:
-		tell(FloorRevoked, voice.Revoked)
+		tell(FloorRevoked, speech.Revoked)
 		s.pressFailed("floor revoked: " + n.Reason)
 	case floor.NoticeQueued:
-		tell(FloorQueued, voice.Queued)
+		tell(FloorQueued, speech.Queued)
 		if t != nil {
 			t.forgetUntilGranted()
 		}
 	case floor.NoticeTurn:
-		tell(FloorTurn, voice.Turn)
+		tell(FloorTurn, speech.Turn)
 	case floor.NoticeWarning:
-		tell(FloorWarning, voice.Warning)
+		tell(FloorWarning, speech.Warning)
 	case floor.NoticeTaken:
 		s.follow(n.Talker.SSRC)
 		s.publish(Event{Event: FloorTaken, User: cmp.Or(n.Talker.UserID, s.nameOf(n.Talker.SSRC), UnknownTalker)})
@@ -253,7 +253,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 }
 
 func (s *session) granted() {
-	s.r.sound(voice.Granted)
+	s.r.sound(speech.Granted)
 	s.publish(Event{Event: FloorGranted, User: s.r.cfg.User})
 	t := s.transmission
 	if t == nil {

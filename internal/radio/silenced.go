@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -23,7 +23,7 @@ const stillSpeaking = time.Second / 2
 func (t *transmission) tellRevoked(why reason) {
 	c := t.c
 	t.suspend()
-	c.r.sound(voice.Revoked)
+	c.r.sound(speech.Revoked)
 	c.publish(Event{Event: FloorRevoked, User: c.r.cfg.User}.because(why))
 }
 

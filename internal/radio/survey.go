@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/discovery"
-	"github.com/mcptt-go/mcptt/internal/survey"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
 // NoSuchGroupError is a survey of a group that the radio does not have.

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/internal/ident"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
 // This file finds what a command's TARGET means.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/voice"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -37,7 +37,7 @@ type transmission struct {
 	saying      bool    // the clip is the user's file: it waits for the floor, and its end is the release
 	pauses      media.PauseDetector
 
-	backlog  voice.Backlog
+	backlog  speech.Backlog
 	keep     bool // speech from before the grant
 	complete bool // all has been captured
 	credit   int  // frames that may be sent now; one comes with every 20 ms

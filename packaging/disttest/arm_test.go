@@ -7,11 +7,11 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/demo"
-	"github.com/mcptt-go/mcptt/internal/match"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
-	"github.com/mcptt-go/mcptt/internal/rig"
-	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
+	"github.com/mcptt-go/mcptt/internal/tool/demo"
+	"github.com/mcptt-go/mcptt/internal/tool/match"
+	"github.com/mcptt-go/mcptt/internal/tool/rig"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -84,7 +84,7 @@ func converse(t *testing.T, native string, qemu []string, emulated string) {
 
 	for _, turn := range [][2]station{{alice, bob}, {bob, alice}} {
 		talker, listener := turn[0], turn[1]
-		run(t, append(talker.mcptt, "say", "../../internal/demo/speech/"+talker.speech+".wav")...)
+		run(t, append(talker.mcptt, "say", "../../internal/tool/demo/speech/"+talker.speech+".wav")...)
 		_, err := listener.Await(t.Context(), radio.TransmissionReceived)
 		must(t, err)
 		samples, err := rigtest.Played(listener.played)

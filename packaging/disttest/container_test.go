@@ -15,8 +15,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/rig/rigtest"
-	"github.com/mcptt-go/mcptt/internal/testenv"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
+	"github.com/mcptt-go/mcptt/internal/lab/testenv"
 )
 
 var machine = fmt.Sprint("mcptt-", os.Getpid())

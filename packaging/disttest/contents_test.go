@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/demo"
-	"github.com/mcptt-go/mcptt/internal/version"
+	"github.com/mcptt-go/mcptt/internal/base/version"
+	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/media"
 )
 

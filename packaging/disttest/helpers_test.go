@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/version"
+	"github.com/mcptt-go/mcptt/internal/base/version"
 )
 
 // suite is the Debian release of the throw-away systems: the oldest that the packages are for.

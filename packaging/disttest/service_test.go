@@ -18,7 +18,7 @@ func TestService(t *testing.T) {
 	deb := artefact(t, "amd64.deb")
 	c := newContainer(t, run(t, "dpkg-deb", "--field", deb, "Depends"))
 	run(t, "cp", deb, c.root+"/root/mcptt.deb")
-	run(t, "cp", "../../internal/demo/speech/check.wav", c.root+"/root")
+	run(t, "cp", "../../internal/tool/demo/speech/check.wav", c.root+"/root")
 	run(t, "cp", nextRelease(t, deb), c.root+"/root/next.deb")
 	c.boot()
 

@@ -8,7 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/mcptt-go/mcptt/internal/cli"
+	"github.com/mcptt-go/mcptt/internal/tool/cli"
 )
 
 func main() {

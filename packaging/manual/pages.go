@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra/doc"
 	"github.com/spf13/pflag"
 
-	"github.com/mcptt-go/mcptt/internal/cli"
-	"github.com/mcptt-go/mcptt/internal/daemon"
-	"github.com/mcptt-go/mcptt/internal/version"
+	"github.com/mcptt-go/mcptt/internal/base/version"
+	"github.com/mcptt-go/mcptt/internal/host/daemon"
+	"github.com/mcptt-go/mcptt/internal/tool/cli"
 )
 
 // daemonSections is roff, for what the help has no room for.

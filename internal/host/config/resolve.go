@@ -1,0 +1,179 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/host/panel"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+const (
+	maxGroups       = 128
+	maxPeers        = 1024
+	maxPrivateCalls = 16
+	maxOrganization = 128 // octets
+)
+
+// Settings is a checked configuration.
+type Settings struct {
+	File    File // with every default written out
+	Radio   radio.Config
+	Address netip.Addr // if one was chosen
+	Period  time.Duration
+	Panel   panel.Config
+
+	Warnings []string // what is allowed, but seldom meant
+}
+
+// Resolve checks the configuration. Any error is an *Error.
+func (s *Source) Resolve() (*Settings, error) {
+	c := &checker{Source: s}
+	if strings.TrimSpace(s.User) == "" {
+		c.fail("user", "no user is set; give --user NAME, or user = \"NAME\" in the configuration")
+	}
+	s.Interface = strings.TrimSpace(s.Interface)
+	s.Organization = cmp.Or(strings.TrimSpace(s.Organization), defaults().Organization)
+	if len(s.Organization) > maxOrganization || s.Organization != text.Safe(s.Organization) {
+		c.fail("organization", "organization must be at most %d octets, without control characters", maxOrganization)
+	}
+	c.within("ttl", s.TTL, 1, 255)
+	c.oneOf("log_level", &s.LogLevel, "debug", "info", "warn", "error")
+	s.MaxGroupCalls = cmp.Or(s.MaxGroupCalls, new(max(len(s.Groups), 1)))
+
+	out := &Settings{Period: c.durationWithin("audio.period", s.Audio.Period, 2*time.Millisecond, 100*time.Millisecond), Panel: c.panel(), Radio: radio.Config{
+		User: c.id("user", &s.User), Organization: s.Organization, Strict: s.Strict, Discovery: s.Discovery,
+		ManualAnswer: c.oneOf("answer", &s.Answer, "auto", "manual") == "manual",
+		Timers:       c.timers(), Deny: s.Permissions.denied(), HideReasons: s.Private.HideReasons,
+
+		MaxGroupCalls:   c.within("max_group_calls", *s.MaxGroupCalls, 1, maxGroups),
+		MaxPrivateCalls: c.within("max_private_calls", s.MaxPrivateCalls, 1, maxPrivateCalls),
+		PrivatePort:     c.portPair("private.port", s.Private.Port),
+		PrivatePriority: uint8(c.within("private.priority", s.Private.Priority, 0, 255)),
+		PrivateQueueing: s.Private.Queueing,
+
+		Speech: c.speech(), Tones: s.Audio.Tones, Volume: c.within("audio.volume", s.Audio.Volume, 0, radio.MaxVolume),
+		Marks: radio.Marks{
+			Basic:         c.mark("priority.basic", s.Priority.Basic),
+			ImminentPeril: c.mark("priority.imminent_peril", s.Priority.ImminentPeril),
+			Emergency:     c.mark("priority.emergency", s.Priority.Emergency),
+		},
+		Groups: c.groups(), Peers: c.peers(),
+	}}
+	allKeyed := len(s.Groups) > 0 && !slices.ContainsFunc(s.Groups, func(g Group) bool { return g.KeyFile == nil })
+	s.Private.AllowClear = cmp.Or(s.Private.AllowClear, new(!allKeyed))
+	out.Radio.AllowClear = *s.Private.AllowClear
+	if s.Address != "" {
+		out.Address = c.address("address", &s.Address, false)
+	}
+	c.device("audio.in", &s.Audio.In)
+	c.device("audio.out", &s.Audio.Out)
+	if sameFile(s.Audio.In, s.Audio.Out) {
+		c.fail("audio.out", "the microphone and the loudspeaker are the same file, which the loudspeaker would overwrite")
+	}
+	if len(s.Groups) == 0 {
+		c.warn("no group is configured, so only private calls are possible; give --group NAME, or add a [[group]]")
+	}
+	out.File, out.Warnings = s.File, c.warnings
+	return out, c.err
+}
+
+func (c *checker) speech() radio.Speech {
+	a := &c.Audio
+	return radio.Speech{
+		Codec:        media.Codec(c.oneOf("audio.codec", &a.Codec, string(media.AMRWB), string(media.L16))),
+		Mode:         media.FrameType(c.within("audio.mode", a.Mode, 0, int(media.HighestMode))),
+		OctetAligned: a.OctetAlign,
+		MaxRepeats:   c.within("audio.redundancy", a.Redundancy, 0, speech.MaxRepeats),
+	}
+}
+
+// FilePrefix marks a sound device that is a WAV file.
+const FilePrefix = "file:"
+
+func (c *checker) device(key string, v *string) {
+	*v = strings.TrimSpace(*v)
+	switch lower := strings.ToLower(*v); {
+	case lower == "default" || lower == "none":
+		*v = lower
+	case lower == "" || lower == FilePrefix:
+		c.fail(key, `%s must be "default", "none", a device's name or "file:PATH.wav"`, key)
+	case strings.HasPrefix(lower, FilePrefix):
+		*v = FilePrefix + c.filePath(key, (*v)[len(FilePrefix):])
+	case strings.HasSuffix(lower, ".wav"):
+		c.fail(key, "to use a file as %s, write %s%s", key, FilePrefix, *v)
+	}
+}
+
+// sameFile reports whether two sound devices are one file, by whatever paths.
+func sameFile(in, out string) bool {
+	stat := func(device string) (info os.FileInfo) {
+		if path, isFile := strings.CutPrefix(device, FilePrefix); isFile {
+			info, _ = os.Stat(path) // a file that is not there cannot be lost
+		}
+		return info
+	}
+	return os.SameFile(stat(in), stat(out))
+}
+
+// filePath takes a path in the file as relative to the file, and one in a flag as it is.
+func (c *checker) filePath(key, path string) string {
+	if c.flags[key] == "" && !filepath.IsAbs(path) {
+		path = filepath.Join(filepath.Dir(c.path), path)
+	}
+	if absolute, err := filepath.Abs(path); err == nil {
+		return absolute
+	}
+	return path
+}
+
+func (c *checker) mark(key string, m Mark) radio.Mark {
+	return radio.Mark{DSCP: uint8(c.within(key+".dscp", m.DSCP, 0, 63)), SocketPriority: c.within(key+".socket", m.Socket, 0, 6)}
+}
+
+func (c *checker) peers() (peers []radio.PeerConfig) {
+	if len(c.Peers) > maxPeers {
+		c.fail(fmt.Sprint("peer.", maxPeers), "more than %d peers", maxPeers)
+		return nil
+	}
+	for i := range c.Peers {
+		key, p := fmt.Sprintf("peer.%d.", i), &c.Peers[i]
+		if strings.TrimSpace(p.Address) == "" {
+			c.fail(key+"address", "the peer's address is missing")
+		}
+		peer := radio.PeerConfig{ID: c.id(key+"id", &p.ID), Address: c.address(key+"address", &p.Address, false), Clear: p.Clear}
+		if slices.ContainsFunc(peers, func(other radio.PeerConfig) bool { return other.ID == peer.ID }) {
+			c.fail(key+"id", "the peer %s is listed twice", peer.ID)
+		}
+		if peer.ID != c.User { // one list may serve every radio
+			peers = append(peers, peer)
+		}
+	}
+	return peers
+}
+
+func (p *Permissions) denied() (deny callctl.Permissions) {
+	for permission, allowed := range map[callctl.Permissions]bool{
+		callctl.StartEmergency: p.Emergency, callctl.UpgradeEmergency: p.Emergency && p.EmergencyUpgrade,
+		callctl.StartImminentPeril: p.ImminentPeril, callctl.UpgradeImminentPeril: p.ImminentPeril && p.ImminentPerilUpgrade,
+		callctl.CancelEmergency: p.EmergencyCancel, callctl.CancelImminentPeril: p.ImminentPerilCancel,
+		callctl.StartBroadcast: p.Broadcast, callctl.RaiseAlert: p.Alert, callctl.CancelAlert: p.AlertCancel,
+		callctl.StartPrivate: p.Private, callctl.AutomaticCommencement: p.PrivateAutomatic, callctl.ManualCommencement: p.PrivateManual,
+		callctl.PrivateEmergency: p.PrivateEmergency, callctl.CancelPrivateEmergency: p.PrivateEmergencyCancel,
+	} {
+		if !allowed {
+			deny |= permission
+		}
+	}
+	return deny
+}

@@ -1,0 +1,183 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+	"sync"
+
+	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// ErrNoDaemon is wrapped when the daemon cannot be reached, or has gone.
+var ErrNoDaemon = errors.New("no daemon")
+
+// Client is a connection to a daemon. It is safe for concurrent use.
+type Client struct {
+	conn net.Conn
+	done chan struct{}
+	turn chan struct{} // holds a token while a request is being written
+
+	mu      sync.Mutex
+	lastID  int
+	waiting map[string]chan *message
+	onEvent func(*radio.Event)
+	failure error
+}
+
+// Dial connects to a socket.
+func Dial(path string) (*Client, error) {
+	conn, err := net.Dial("unix", path)
+	if errors.Is(err, os.ErrPermission) {
+		return nil, fmt.Errorf("%w that we may use at %s; only its owner and group may", ErrNoDaemon, path)
+	} else if err != nil {
+		return nil, fmt.Errorf("%w at %s; start mcpttd, or give its --socket", ErrNoDaemon, path)
+	}
+	c := &Client{conn: conn, done: make(chan struct{}), turn: make(chan struct{}, 1), waiting: map[string]chan *message{}}
+	c.failure = fmt.Errorf("%w: the one at %s has gone", ErrNoDaemon, path)
+	go c.read()
+	return c, nil
+}
+
+// Close ends the connection, which releases a button that it holds.
+func (c *Client) Close() {
+	c.conn.Close()
+	<-c.done
+}
+
+// Done is closed when the connection has ended. Err then says why.
+func (c *Client) Done() <-chan struct{} { return c.done }
+
+// Err must be called only after Done.
+func (c *Client) Err() error { return c.failure }
+
+func (c *Client) read() {
+	defer close(c.done)
+	for decoder := json.NewDecoder(c.conn); ; {
+		m := &message{}
+		if decoder.Decode(m) != nil {
+			return
+		}
+		c.mu.Lock()
+		onEvent, reply := c.onEvent, c.waiting[string(m.ID)]
+		delete(c.waiting, string(m.ID))
+		c.mu.Unlock()
+		var e radio.Event
+		switch {
+		case reply != nil:
+			reply <- m
+		case m.Error != nil:
+			c.failure = m.Error
+		case m.Method == methodEvent && onEvent != nil && json.Unmarshal(m.Params, &e) == nil:
+			onEvent(&e)
+		}
+	}
+}
+
+// send writes requests in order, and whole. It does not wait for the write, which
+// a stopped daemon would hold up for ever.
+func (c *Client) send(ctx context.Context, request *message) {
+	select {
+	case <-ctx.Done():
+	case c.turn <- struct{}{}:
+		go func() {
+			_ = json.NewEncoder(c.conn).Encode(request) // if it fails, reading does too, and says why
+			<-c.turn
+		}()
+	}
+}
+
+// Call calls a method and waits for its result. A refusal is an *Error.
+func Call[R, P any](ctx context.Context, c *Client, method string, params P) (R, error) {
+	return begin[R](ctx, c, method, params)()
+}
+
+// begin sends a request ahead of any later one, and returns the wait for its result.
+func begin[R, P any](ctx context.Context, c *Client, method string, params P) func() (R, error) {
+	request, reply := message{Version: version, Method: method}, make(chan *message, 1)
+	var unsendable error
+	if request.Params, unsendable = json.Marshal(params); unsendable == nil {
+		c.mu.Lock()
+		c.lastID++
+		request.ID = json.RawMessage(strconv.Itoa(c.lastID))
+		c.waiting[string(request.ID)] = reply
+		c.mu.Unlock()
+		c.send(ctx, &request)
+	}
+	return func() (result R, err error) {
+		if unsendable != nil {
+			return result, unsendable
+		}
+		m, err := c.await(ctx, request.ID, reply)
+		if err != nil {
+			return result, err
+		}
+		return result, json.Unmarshal(m.Result, &result)
+	}
+}
+
+func (c *Client) await(ctx context.Context, id json.RawMessage, reply <-chan *message) (m *message, err error) {
+	select {
+	case <-ctx.Done():
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.waiting, string(id))
+		return nil, context.Cause(ctx)
+	case <-c.done:
+		if len(reply) == 0 {
+			return nil, c.failure
+		}
+		m = <-reply
+	case m = <-reply:
+	}
+	if m.Error != nil {
+		return nil, m.Error
+	}
+	return m, nil
+}
+
+// Status returns the radio's state.
+func (c *Client) Status(ctx context.Context) (*radio.Status, error) {
+	return Call[*radio.Status](ctx, c, MethodStatus, struct{}{})
+}
+
+// Peers lists the radio's neighbours.
+func (c *Client) Peers(ctx context.Context) ([]radio.Peer, error) {
+	return Call[[]radio.Peer](ctx, c, MethodPeers, struct{}{})
+}
+
+// Subscribe returns the status, and passes every event after it to onEvent. While
+// that runs, no answer is read.
+func (c *Client) Subscribe(ctx context.Context, trace bool, onEvent func(*radio.Event)) (*radio.Status, error) {
+	c.mu.Lock()
+	c.onEvent = onEvent
+	c.mu.Unlock()
+	return Call[*radio.Status](ctx, c, MethodEvents, subscription{trace})
+}
+
+// audioChunk samples fit a line in base64.
+const audioChunk = MaxLine / 4
+
+// Do gives a command. With hold, a press ends with the connection.
+func (c *Client) Do(ctx context.Context, cmd *radio.Command, hold bool) (*radio.Result, error) {
+	return c.Begin(ctx, cmd, hold)()
+}
+
+// Begin is Do in two steps: the command is on its way when it returns, and the function waits for the outcome.
+func (c *Client) Begin(ctx context.Context, cmd *radio.Command, hold bool) func() (*radio.Result, error) {
+	for rest := cmd.Speech; ; rest = rest[audioChunk:] {
+		params := Params{*cmd, hold, wav.AppendSamples(nil, rest[:min(len(rest), audioChunk)]), len(rest) > audioChunk}
+		outcome := begin[*radio.Result](ctx, c, string(cmd.Method), params)
+		if !params.More {
+			return outcome
+		}
+		if _, err := outcome(); err != nil {
+			return func() (*radio.Result, error) { return nil, err }
+		}
+	}
+}

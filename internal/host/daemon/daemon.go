@@ -1,0 +1,181 @@
+// Package daemon is mcpttd: it joins one radio to sockets, sound, a state file and a log.
+package daemon
+
+import (
+	"context"
+	cryptorand "crypto/rand"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/signal"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/version"
+	"github.com/mcptt-go/mcptt/internal/host/audio"
+	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/host/panel"
+	"github.com/mcptt-go/mcptt/internal/host/prose"
+	"github.com/mcptt-go/mcptt/internal/host/state"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+)
+
+type daemon struct {
+	settings *config.Settings
+	log      *logger
+	loop     *loop
+	link     *prose.Link
+	sound    *sound
+	recorder *recorder
+	panel    *panel.Panel
+	server   control.Server
+
+	jobs      *queue[*speech.Job]
+	saves     *queue[save]
+	linkFault string // the health code that the link has set
+}
+
+type save struct {
+	state radio.SavedState
+	done  func()
+}
+
+// run runs a radio until ctx ends.
+func (o *Options) run(ctx context.Context, settings *config.Settings, log *logger) error {
+	socket, reloads := control.SocketPath(o.socket), make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
+	d := &daemon{settings: settings, log: log, loop: newLoop(), jobs: newQueue[*speech.Job](), saves: newQueue[save]()}
+	d.server.Radio, d.panel = d, panel.New(settings.Panel, d)
+	d.server.Queries = map[string]control.Query{control.MethodDevices: func(context.Context, json.RawMessage) (any, error) { return audio.Devices() }}
+	d.addExaminations(d.server.Queries)
+	// First, so that a second daemon touches nothing of the one that has the socket.
+	listener, err := control.Listen(socket)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	if d.sound, err = openSound(settings, d.loop); err != nil {
+		return &usageError{err}
+	}
+	defer d.sound.close()
+	if d.recorder, err = newRecorder(o.capture); err != nil {
+		return &usageError{fmt.Errorf("--capture: %w", err)}
+	}
+	if d.link, err = prose.Open(linkOptions(settings)); err != nil {
+		return err
+	}
+	d.startRadio()
+
+	// These outlive ctx: the radio's last messages need them.
+	working, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var wg sync.WaitGroup
+	wg.Go(func() { d.link.Run(d) })
+	wg.Go(func() { d.server.Serve(working, listener) })
+	wg.Go(func() { d.sound.run(working) })
+	wg.Go(func() { d.jobs.serve(working, d.encode) })
+	wg.Go(func() { d.saves.serve(working, d.save) })
+	wg.Go(func() { d.panel.Run(ctx) })
+	if d.recorder != nil {
+		wg.Go(func() { d.writeCapture(working) })
+	}
+	log.Info().Str("user", settings.Radio.User).Str("interface", settings.File.Interface).Str("socket", socket).
+		Str("version", version.String()).Msg("ready")
+
+	d.attend(ctx, reloads, o.load)
+	d.sayGoodbye()
+	stop()
+	err = d.link.Close()
+	wg.Wait()
+	d.loop.stop()
+	log.Info().Msg("stopped")
+	return err
+}
+
+func (d *daemon) startRadio() {
+	var seed [32]byte
+	_, _ = cryptorand.Read(seed[:]) // documented never to fail
+	random := rand.New(rand.NewChaCha8(seed))
+	saved, damaged := state.Load(state.Path(d.settings.Radio.User))
+
+	d.loop.mu.Lock()
+	defer d.loop.leave()
+	d.loop.radio = radio.New(d.settings.Radio, radio.Host{
+		Clock: &d.loop.clock, Rand: random, NewSSRC: random.Uint32, Network: network{d},
+		Codecs: speech.SystemCodecs{}, Encode: d.jobs.add, Player: d.sound.player,
+		Publish: func(e *radio.Event) {
+			d.server.Publish(e)
+			d.log.event(e)
+			d.panel.Changed()
+		},
+		Tracing: func() bool { return d.server.Tracing() || d.log.tracing() },
+		Save:    func(s radio.SavedState, done func()) { d.saves.add(save{s, done}) },
+	}, saved)
+	if damaged != nil {
+		d.loop.radio.SetHealth("state_damaged", damaged.Error())
+	}
+	d.reportLink(d.loop.radio, d.link.State())
+}
+
+// goodbyeTime lets the repeats of a broadcast's or a private call's end go out.
+const goodbyeTime = 320 * time.Millisecond
+
+func (d *daemon) sayGoodbye() {
+	var repeats bool
+	d.loop.with(func(r *radio.Radio) {
+		repeats = slices.ContainsFunc(r.Status().Calls, func(c radio.CallStatus) bool { return c.Kind != radio.Group })
+		r.Close()
+	})
+	if repeats {
+		time.Sleep(goodbyeTime)
+	}
+}
+
+func (d *daemon) encode(job *speech.Job) {
+	job.Run()
+	d.loop.enter().Run(job.Done)
+	d.loop.leave()
+}
+
+func (d *daemon) save(s save) {
+	user, fault := d.settings.Radio.User, ""
+	if err := state.Save(state.Path(user), user, s.state); err != nil {
+		fault = "cannot save the state, so a restart would not keep the alerts as they are: " + err.Error()
+	}
+	d.loop.with(func(r *radio.Radio) {
+		r.SetHealth("state_unsaved", fault)
+		r.SetHealth("state_damaged", "")
+		r.Run(s.done)
+	})
+}
+
+// Do is control.Radio's, like the next three.
+func (d *daemon) Do(cmd *radio.Command, reply radio.Reply) {
+	d.loop.with(func(r *radio.Radio) { r.Do(cmd, reply) })
+}
+
+func (d *daemon) HolderGone(holder uint64) {
+	d.loop.with(func(r *radio.Radio) { r.HolderGone(holder) })
+}
+
+func (d *daemon) Peers() (peers []radio.Peer) {
+	d.loop.with(func(r *radio.Radio) { peers = r.Peers() })
+	return peers
+}
+
+func (d *daemon) WithStatus(f func(*radio.Status)) {
+	d.loop.with(func(r *radio.Radio) {
+		s := r.Status()
+		s.Interface, s.Version = d.settings.File.Interface, version.String()
+		d.sound.describe(&s.Audio)
+		s.Buttons = d.settings.Panel.Buttons()
+		for _, a := range d.link.State().Addresses {
+			s.Addresses = append(s.Addresses, a.String())
+		}
+		f(s)
+	})
+}

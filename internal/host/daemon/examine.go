@@ -1,0 +1,87 @@
+package daemon
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/host/doctor"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
+)
+
+func (d *daemon) addExaminations(queries map[string]control.Query) {
+	queries[survey.Method], queries[doctor.Method] = d.surveyQuery, d.doctorQuery
+}
+
+func (d *daemon) surveyQuery(ctx context.Context, raw json.RawMessage) (any, error) {
+	var params survey.Params
+	if err := control.DecodeParams(raw, &params); err != nil {
+		return nil, err
+	}
+	if err := survey.CheckDuration(params.Duration()); err != nil {
+		return nil, &radio.InvalidError{Reason: err.Error()}
+	}
+	return d.survey(ctx, params.Target, params.Duration())
+}
+
+// survey leads a survey, and stops it if the client goes.
+func (d *daemon) survey(ctx context.Context, group string, duration time.Duration) (_ *survey.Result, err error) {
+	var stop func()
+	done := make(chan *survey.Record, 1)
+	d.loop.with(func(r *radio.Radio) {
+		stop, err = r.Survey(group, duration, func(record *survey.Record) { done <- record })
+	})
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case record := <-done:
+		return record.Result(), nil
+	case <-ctx.Done():
+		d.loop.with(func(r *radio.Radio) { r.Run(stop) })
+		return nil, ctx.Err()
+	}
+}
+
+func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, error) {
+	var params doctor.Params
+	if err := control.DecodeParams(raw, &params); err != nil {
+		return nil, err
+	}
+	facts := &doctor.Facts{Timers: d.settings.Radio.Timers}
+	var listening sync.WaitGroup
+	if d.settings.Radio.LiveMicrophone {
+		listening.Go(func() { facts.MicrophonePeakDBFS = d.microphonePeak(ctx, doctor.SurveyDuration) })
+	}
+	facts.Survey, facts.NoSurvey = d.survey(ctx, params.Target, doctor.SurveyDuration)
+	listening.Wait()
+	if _, wrongName := errors.AsType[radio.NoSuchGroupError](facts.NoSurvey); wrongName {
+		return nil, facts.NoSurvey
+	}
+	facts.PowerSaving, facts.NoPowerSaving = doctor.PowerSaving(d.settings.File.Interface)
+	d.WithStatus(func(s *radio.Status) { facts.Status = s })
+	facts.Peers, facts.Now = d.Peers(), time.Now()
+	return doctor.Examine(facts), nil
+}
+
+// microphonePeak returns the highest level over some time, or nil if no samples came.
+func (d *daemon) microphonePeak(ctx context.Context, over time.Duration) (peak *float64) {
+	ctx, cancel := context.WithTimeout(ctx, over)
+	defer cancel()
+	for tick := time.Tick(100 * time.Millisecond); ; { // the meter holds a peak for longer than this
+		d.WithStatus(func(s *radio.Status) {
+			if level := s.Audio.LevelDBFS; level != nil && (peak == nil || *level > *peak) {
+				peak = level
+			}
+		})
+		select {
+		case <-ctx.Done():
+			return peak
+		case <-tick:
+		}
+	}
+}

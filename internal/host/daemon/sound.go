@@ -1,0 +1,149 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/host/audio"
+	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// sound is the radio's microphone and loudspeaker.
+type sound struct {
+	player      *speech.Player
+	microphone  *audio.Microphone // nil unless it is a sound card
+	loudspeaker *audio.Loudspeaker
+	recording   *recording // nil unless the loudspeaker is a file
+	in, out     soundDevice
+}
+
+// soundDevice is a microphone or loudspeaker as the status shows it.
+type soundDevice struct {
+	configured string
+	granted    audio.Grant // by the sound card in use, if any; guarded by the loop
+}
+
+func (d *soundDevice) status() (name string, periodMS float64) {
+	g := d.granted
+	if g.Backend == "" {
+		return d.configured, 0
+	}
+	return fmt.Sprintf("%s (%s, %d Hz)", g.Name, g.Backend, g.Rate), float64(g.Period.Round(100*time.Microsecond).Microseconds()) / 1000
+}
+
+func (s *sound) describe(a *radio.AudioStatus) {
+	a.In, a.InPeriodMS = s.in.status()
+	a.Out, a.OutPeriodMS = s.out.status()
+}
+
+// loadMicrophone tells the radio what its microphone is.
+func loadMicrophone(s *config.Settings) (err error) {
+	path, isFile := strings.CutPrefix(s.File.Audio.In, config.FilePrefix)
+	s.Radio.LiveMicrophone = !isFile && path != audio.None
+	if isFile {
+		if s.Radio.MicrophoneClip, err = wav.ReadFile(path, s.Radio.TalkLimit()); err != nil {
+			return fmt.Errorf("the microphone file: %w", err)
+		}
+	}
+	return nil
+}
+
+func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
+	s = &sound{loudspeaker: audio.NewLoudspeaker()}
+	s.in.configured, s.out.configured = settings.File.Audio.In, settings.File.Audio.Out
+	reporter := func(code, what string, device *soundDevice) audio.Report {
+		return func(granted audio.Grant, fault error) {
+			l.with(func(r *radio.Radio) {
+				if device.granted = granted; fault == nil {
+					r.SetHealth(code, "")
+				} else {
+					r.SetHealth(code, fmt.Sprintf("the %s %q does not work: %v", what, device.configured, fault))
+				}
+			})
+		}
+	}
+	s.player = speech.NewPlayer(s.loudspeaker.Wake)
+	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter("audio_out", "loudspeaker", &s.out)
+	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
+	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun") }) }
+	if settings.Radio.LiveMicrophone {
+		m := audio.NewMicrophone()
+		// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
+		m.Name, m.Period, m.Report = s.in.configured, max(settings.Period, media.FrameDuration/2), reporter("audio_in", "microphone", &s.in)
+		m.Overrun = func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun") }) }
+		m.Deliver = func(pcm *media.PCM, end time.Time) {
+			l.enter().Captured(pcm, end.Sub(l.start))
+			l.leave()
+		}
+		s.microphone, l.afterEvent = m, func(r *radio.Radio) { m.Need(r.Capturing()) }
+	}
+	if path, isFile := strings.CutPrefix(s.out.configured, config.FilePrefix); isFile {
+		s.recording = &recording{path: path, report: func(fault error) { s.loudspeaker.Report(audio.Grant{}, fault) }}
+		// A wrong path is the user's to mend, but a bad disk must not keep a radio off the air.
+		if s.recording.file, err = wav.Create(path); isDiskFault(err) {
+			s.recording.fault = err
+		} else if err != nil {
+			return nil, fmt.Errorf("the loudspeaker file: %w", err)
+		}
+	}
+	return s, nil
+}
+
+func (s *sound) run(ctx context.Context) {
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	if s.microphone != nil {
+		wg.Go(func() { s.microphone.Run(ctx) })
+	}
+	switch {
+	case s.recording != nil:
+		s.recording.report(s.recording.fault)
+		s.loudspeaker.Record(ctx, s.recording.write)
+	case s.loudspeaker.Name == audio.None:
+		s.loudspeaker.Record(ctx, func([]int16) {})
+	default:
+		s.loudspeaker.Run(ctx)
+	}
+}
+
+func (s *sound) close() {
+	if s.recording != nil && s.recording.file != nil {
+		_ = s.recording.file.Close() // every write has been checked, and the header is current
+	}
+}
+
+// recording is a loudspeaker that is a file. It carries on when its disk does.
+type recording struct {
+	path   string
+	file   *wav.Writer // nil until it can be created
+	fault  error
+	report func(fault error)
+}
+
+func (r *recording) write(samples []int16) {
+	var err error
+	if r.file == nil {
+		r.file, err = wav.Create(r.path)
+	}
+	if err == nil {
+		err = r.file.Write(samples)
+	}
+	if (err == nil) != (r.fault == nil) {
+		r.fault = err
+		r.report(err)
+	}
+}
+
+func isDiskFault(err error) bool {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return errno == syscall.ENOSPC || errno == syscall.EDQUOT || errno == syscall.EROFS || errno == syscall.EIO
+}

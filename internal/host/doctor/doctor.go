@@ -1,0 +1,98 @@
+// Package doctor turns what is known of a radio and its network into findings,
+// each with a likely cause and a remedy.
+package doctor
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// Method is the control socket's method that returns a Report.
+const Method = "doctor"
+
+// Params is the parameters of Method.
+type Params struct {
+	Target string `json:"target,omitempty"` // a group; left out, the selected one
+}
+
+// SurveyDuration is how much test traffic an examination takes.
+const SurveyDuration = survey.MinDuration
+
+// Facts is all that the doctor goes by.
+type Facts struct {
+	Now    time.Time
+	Status *radio.Status
+	Peers  []radio.Peer
+	Timers timers.Config
+
+	// Survey is nil if none could be run; NoSurvey then says why.
+	Survey   *survey.Result
+	NoSurvey error
+	// PowerSaving is the interface's setting, unless NoPowerSaving says why that is unknown.
+	PowerSaving   bool
+	NoPowerSaving error
+	// MicrophonePeakDBFS is nil if the microphone gave no samples.
+	MicrophonePeakDBFS *float64
+}
+
+// Verdict is the outcome of one check.
+type Verdict string
+
+// The verdicts. Only a fault stops calls from working.
+const (
+	Fine       Verdict = "fine"
+	NotChecked Verdict = "not_checked"
+	Warning    Verdict = "warning"
+	Fault      Verdict = "fault"
+)
+
+// Finding is the outcome of one check, of the radio or of one peer. Its text is safe to print.
+type Finding struct {
+	Check   string  `json:"check"`
+	Peer    string  `json:"peer,omitempty"`
+	Verdict Verdict `json:"verdict"`
+	// Code names what is wrong. Warnings and faults have one, with a cause and a remedy.
+	Code   string `json:"code,omitempty"`
+	Text   string `json:"text"`
+	Cause  string `json:"cause,omitempty"`
+	Remedy string `json:"remedy,omitempty"`
+}
+
+// Report is the outcome of an examination.
+type Report struct {
+	User  string `json:"user"`
+	Group string `json:"group,omitempty"` // that was surveyed
+	// OK is true when nothing was found that stops calls from working.
+	OK       bool      `json:"ok"`
+	Findings []Finding `json:"findings"`
+}
+
+// Examine makes every check.
+func Examine(f *Facts) *Report {
+	r := &Report{User: f.Status.User, Findings: slices.Concat(f.host(), f.network())}
+	if f.Survey != nil {
+		r.Group = f.Survey.Group
+	}
+	r.OK = r.Count(Fault) == 0
+	return r
+}
+
+// Count returns how many findings have a verdict.
+func (r *Report) Count(v Verdict) (n int) {
+	for _, f := range r.Findings {
+		if f.Verdict == v {
+			n++
+		}
+	}
+	return n
+}
+
+func fine(check, text string) Finding { return Finding{Check: check, Verdict: Fine, Text: text} }
+
+func notChecked(check, why string) Finding {
+	return Finding{Check: check, Verdict: NotChecked, Text: why}
+}

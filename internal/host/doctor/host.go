@@ -1,0 +1,104 @@
+package doctor
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/mcptt/internal/host/config"
+)
+
+// Microphone levels. The meter's floor, for samples that are all zero, is -96.
+const silentDBFS, quietDBFS = -90, -70
+
+// noDevice is the name for no microphone or loudspeaker.
+const noDevice = "none"
+
+// host checks the radio itself. What its health says of a check takes that check's place.
+func (f *Facts) host() (findings []Finding) {
+	var health []Finding
+	for _, h := range f.Status.Health {
+		health = append(health, found(h.Code, "%s", h.Text))
+	}
+	for _, own := range []Finding{
+		fine("link", f.Status.Interface+" is up"), f.address(), fine("codec", string(f.Status.Audio.Codec)),
+		f.microphone(), f.loudspeaker(), f.powerSaving(), f.identity(),
+	} {
+		before := len(findings)
+		health = slices.DeleteFunc(health, func(h Finding) bool {
+			if h.Check == own.Check {
+				findings = append(findings, h)
+			}
+			return h.Check == own.Check
+		})
+		if len(findings) == before {
+			findings = append(findings, own)
+		}
+	}
+	return append(findings, health...)
+}
+
+func (f *Facts) address() Finding {
+	if len(f.Status.Addresses) == 0 {
+		return notChecked("address", "the link is down")
+	}
+	return fine("address", strings.Join(f.Status.Addresses, ", "))
+}
+
+func isDevice(name string) bool {
+	return name != noDevice && !strings.HasPrefix(name, config.FilePrefix)
+}
+
+func (f *Facts) microphone() Finding {
+	name, peak := f.Status.Audio.In, f.MicrophonePeakDBFS
+	switch {
+	case !isDevice(name):
+		return notChecked("microphone", "it is set to "+name)
+	case peak == nil:
+		return found("audio_in", "%s gives no samples", name)
+	case *peak <= silentDBFS:
+		return found("microphone_silent", "%s gives only silence", name)
+	case *peak <= quietDBFS:
+		return found("microphone_quiet", "%s peaks at only %.0f dBFS", name, *peak)
+	}
+	return fine("microphone", fmt.Sprintf("%s peaks at %.0f dBFS", name, *peak))
+}
+
+func (f *Facts) loudspeaker() Finding {
+	switch audio := &f.Status.Audio; {
+	case !isDevice(audio.Out):
+		return notChecked("loudspeaker", "it is set to "+audio.Out)
+	case audio.Volume == 0:
+		return found("volume_zero", "the volume is 0 %%")
+	default:
+		return fine("loudspeaker", fmt.Sprintf("%s is open, at volume %d %%", audio.Out, audio.Volume))
+	}
+}
+
+func (f *Facts) powerSaving() Finding {
+	switch name := f.Status.Interface; {
+	case f.NoPowerSaving != nil:
+		return notChecked("power_saving", f.NoPowerSaving.Error())
+	case f.PowerSaving:
+		finding := found("power_saving", "Wi-Fi power saving is on for %s", name)
+		finding.Remedy = strings.Replace(finding.Remedy, "INTERFACE", name, 1)
+		return finding
+	default:
+		return fine("power_saving", "off for "+name)
+	}
+}
+
+// identity looks for two radios with one ID, whether or not it is ours.
+func (f *Facts) identity() Finding {
+	if f.Survey == nil {
+		return notChecked("identity", "no other radio was asked")
+	}
+	addresses := map[string]string{}
+	for _, r := range f.Survey.Radios {
+		if other, taken := addresses[r.ID]; taken && other != r.Address {
+			return found("duplicate_id", "the radios at %s and %s both call themselves %s", other, r.Address, r.ID)
+		}
+		addresses[r.ID] = r.Address
+	}
+	return fine("identity", "no other radio calls itself "+f.Status.User)
+}

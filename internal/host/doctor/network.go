@@ -1,0 +1,196 @@
+package doctor
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
+)
+
+const (
+	maxSkew = 2 * time.Second
+	// stillHeard is a little over the longest wait between the hellos of a small group.
+	stillHeard       = 8 * time.Second
+	lossPercent      = 10
+	heavyLossPercent = 50
+	longGapMS        = 300
+)
+
+func (f *Facts) network() []Finding {
+	if f.Survey == nil {
+		findings := []Finding{notChecked("neighbours", f.NoSurvey.Error())}
+		for _, p := range f.Peers {
+			findings = append(findings, about(p.ID, clock(p))...)
+		}
+		return findings
+	}
+	findings := []Finding{f.neighbours()}
+	for _, r := range f.Survey.Radios[1:] {
+		n := neighbour{Facts: f, Radio: r}
+		if i := slices.IndexFunc(f.Peers, func(p radio.Peer) bool { return p.ID == r.ID }); i >= 0 {
+			n.peer = f.Peers[i]
+		}
+		findings = append(findings, about(r.ID, n.examine()...)...)
+	}
+	for _, p := range f.Peers {
+		if !slices.ContainsFunc(f.Survey.Radios, func(r survey.Radio) bool { return r.ID == p.ID }) {
+			elsewhere := notChecked("reach", `it was not heard in this group; "mcptt doctor GROUP" checks another`)
+			findings = append(findings, about(p.ID, elsewhere, clock(p))...)
+		}
+	}
+	return findings
+}
+
+func about(peer string, findings ...Finding) []Finding {
+	for i := range findings {
+		findings[i].Peer = peer
+	}
+	return findings
+}
+
+func (f *Facts) neighbours() Finding {
+	answered := 0
+	for _, r := range f.Survey.Radios[1:] {
+		if r.Part != survey.Silent {
+			answered++
+		}
+	}
+	if answered == 0 {
+		return found("alone", "no other radio answers in %s", f.Survey.Group)
+	}
+	return fine("neighbours", fmt.Sprintf("%d in %s", answered, f.Survey.Group))
+}
+
+func clock(p radio.Peer) Finding {
+	switch skew := time.Duration(p.ClockSkewMS) * time.Millisecond; {
+	case p.LastHeard.IsZero():
+		return notChecked("clock", "its announcements have not been heard")
+	case skew > maxSkew:
+		return found("clock_skew", "its clock is %v ahead of ours", skew.Round(time.Second))
+	case skew < -maxSkew:
+		return found("clock_skew", "its clock is %v behind ours", -skew.Round(time.Second))
+	}
+	return fine("clock", fmt.Sprintf("within %v of ours", maxSkew))
+}
+
+// neighbour is another radio, as the survey and discovery saw it.
+type neighbour struct {
+	*Facts
+	survey.Radio
+	peer radio.Peer
+}
+
+func (n *neighbour) examine() []Finding {
+	switch n.Part {
+	case survey.Silent:
+		return []Finding{n.silence()}
+	case survey.TookPart:
+		return []Finding{path("multicast", n.Multicast), path("unicast", n.Unicast), n.loss(), n.held(), n.roundTrip(), clock(n.peer)}
+	}
+	return []Finding{notChecked("reach", "it "+n.Part.Excuse()), clock(n.peer)}
+}
+
+func (n *neighbour) silence() Finding {
+	switch ago := n.Now.Sub(n.peer.LastHeard.Time).Round(time.Second); {
+	case n.peer.LastHeard.IsZero():
+		return notChecked("reach", fmt.Sprintf("nothing comes from %s: it is off, cut off from us, has discovery off, or is of another make", n.Address))
+	case ago <= stillHeard:
+		return found("one_way", "we heard it %v ago, but it answers neither multicast nor unicast", ago)
+	default:
+		return found("unreachable", "it answers neither multicast nor unicast, and was last heard %v ago", ago)
+	}
+}
+
+func path(check string, p *survey.Path) Finding {
+	switch {
+	case p.Out && p.In:
+		return fine(check, "passes both ways")
+	case p.Out:
+		return found(check+"_one_way", "it gets our %s, but we do not get its", check)
+	case p.In:
+		return found(check+"_one_way", "we get its %s, but it does not get ours", check)
+	}
+	return found(check+"_blocked", "%s passes neither way", check)
+}
+
+// links returns our link to the neighbour, and its link to us.
+func (n *neighbour) links() (out, in survey.Link) {
+	us := n.Survey.Radios[0].Name
+	for _, l := range n.Survey.Links {
+		if l.From == us && l.To == n.Name {
+			out = l
+		} else if l.From == n.Name && l.To == us {
+			in = l
+		}
+	}
+	return out, in
+}
+
+// unmeasured says why the test traffic tells nothing, or is empty. A blocked path is
+// one finding, and is not reported again as loss.
+func (n *neighbour) unmeasured() string {
+	switch out, in := n.links(); {
+	case !n.Multicast.Out || !n.Multicast.In:
+		return "multicast does not pass"
+	case out.Verdict == survey.NotMeasured || in.Verdict == survey.NotMeasured:
+		return "too little test traffic: it yields to real calls, and needs the other radio's report"
+	}
+	return ""
+}
+
+func (n *neighbour) loss() Finding {
+	if why := n.unmeasured(); why != "" {
+		return notChecked("loss", why)
+	}
+	out, in := n.links()
+	worst, gap := max(out.LossPercent, in.LossPercent), max(out.LongestGapMS, in.LongestGapMS)
+	text := fmt.Sprintf("%.0f %% out, %.0f %% in, longest gap %.0f ms", out.LossPercent, in.LossPercent, gap)
+	switch {
+	case worst >= heavyLossPercent:
+		return found("heavy_loss", "%s", text)
+	case worst >= lossPercent || gap >= longGapMS:
+		return found("loss", "%s", text)
+	}
+	return fine("loss", text)
+}
+
+func (n *neighbour) held() Finding {
+	out, in := n.links()
+	if period := max(out.HeldMS, in.HeldMS); period > 0 {
+		return found("multicast_held", "multicast arrives in bunches, every %.0f ms", period)
+	} else if why := n.unmeasured(); why != "" {
+		return notChecked("multicast_delay", why)
+	}
+	return fine("multicast_delay", fmt.Sprintf("not held back, jitter %.1f ms", max(out.JitterMS, in.JitterMS)))
+}
+
+// roundTrip judges the path that comes nearest to what its timers allow.
+func (n *neighbour) roundTrip() Finding {
+	finding, nearest := notChecked("round_trip", "no path works both ways"), -1.0
+	for _, p := range []struct {
+		name, timers string
+		trip         *survey.RoundTrip
+		patience     time.Duration
+	}{
+		{"multicast", "TFG1 and T201 x C201 allow", n.Multicast.RoundTrip, survey.GroupPatience(&n.Timers)},
+		{"unicast", "TFP1 x CFP1 allows", n.Unicast.RoundTrip, survey.PrivatePatience(&n.Timers)},
+	} {
+		limit := float64(p.patience.Milliseconds())
+		if p.trip == nil || finding.Verdict == Fault || p.trip.MedianMS < limit && p.trip.P90MS/limit <= nearest {
+			continue
+		}
+		nearest = p.trip.P90MS / limit
+		text := fmt.Sprintf("%.1f ms by %s, 9 in 10 within %.1f ms; %s %.0f ms", p.trip.MedianMS, p.name, p.trip.P90MS, p.timers, limit)
+		switch {
+		case p.trip.MedianMS >= limit:
+			finding = found("slow_round_trip", "%s", text)
+		case p.trip.P90MS >= limit:
+			finding = found("uneven_round_trip", "%s", text)
+		default:
+			finding = fine("round_trip", text)
+		}
+	}
+	return finding
+}

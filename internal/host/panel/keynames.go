@@ -1,0 +1,60 @@
+package panel
+
+import (
+	_ "embed"
+	"fmt"
+	"iter"
+	"strconv"
+	"strings"
+
+	"github.com/mcptt-go/mcptt/internal/base/text"
+)
+
+const maxKey = 0x2ff
+
+//go:embed keynames.txt
+var keyTable string
+
+// keyNames yields each named key's code and name. Any other is given by its number.
+func keyNames() iter.Seq2[uint16, string] {
+	return func(yield func(uint16, string) bool) {
+		for line := range strings.Lines(keyTable) {
+			words := strings.Fields(line)
+			first, err := strconv.Atoi(words[0])
+			if err != nil { // the comment
+				continue
+			}
+			for i, name := range words[1:] {
+				if !yield(uint16(first+i), name) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// ParseKey reads a key's name or number.
+func ParseKey(typed string) (uint16, error) {
+	wanted := strings.ToUpper(strings.TrimSpace(typed))
+	if n, err := strconv.ParseUint(wanted, 0, 16); err == nil && n > 0 && n <= maxKey {
+		return uint16(n), nil
+	}
+	var others []string
+	for code, name := range keyNames() {
+		if name == wanted || name == "KEY_"+wanted && wanted != "0" {
+			return code, nil
+		}
+		others = append(others, name)
+	}
+	return 0, fmt.Errorf("unknown key %q; did you mean %q? \"mcptt panel --list\" shows each device's keys", typed, text.Nearest(wanted, others))
+}
+
+// KeyName is the reverse of ParseKey.
+func KeyName(key uint16) string {
+	for code, name := range keyNames() {
+		if code == key {
+			return name
+		}
+	}
+	return strconv.Itoa(int(key))
+}

@@ -1,0 +1,135 @@
+package render
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// Table aligns rows of cells.
+func Table(rows [][]string) string {
+	var out strings.Builder
+	w := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		cells := make([]string, len(row))
+		for i, cell := range row {
+			cells[i] = text.Safe(cell)
+		}
+		fmt.Fprintln(w, strings.Join(cells, "\t"))
+	}
+	_ = w.Flush() // a strings.Builder does not fail
+	return out.String()
+}
+
+// Status returns the lines of a status.
+func Status(s *radio.Status) string {
+	var rows [][]string
+	section := func(title, none string, lines []string) {
+		if len(lines) == 0 && none != "" {
+			lines = []string{none}
+		}
+		for i, line := range lines {
+			rows = append(rows, []string{when(i == 0, title), line})
+		}
+	}
+	var groups, calls, alerts, health, dropped []string
+	for _, g := range s.Groups {
+		groups = append(groups, words(", ", g.Name, g.ID, g.Address, keyed(&g), when(g.ID == s.Selected, "selected")))
+	}
+	for i := range s.Calls {
+		calls = append(calls, Call(&s.Calls[i]))
+	}
+	for _, a := range s.Alerts {
+		alerts = append(alerts, words(", ", a.User+" in "+a.Group, a.Organization, Location(a.Location)))
+	}
+	for _, h := range s.Health {
+		health = append(health, h.Text)
+	}
+	for _, reason := range slices.Sorted(maps.Keys(s.Dropped)) {
+		dropped = append(dropped, fmt.Sprint(reason, " ", s.Dropped[reason]))
+	}
+	section("User", words(", ", s.User, when(s.Strict, "strict"), Location(s.Location)), nil)
+	section("Link", words(" ", s.Interface, strings.Join(s.Addresses, " ")), nil)
+	section("Sound", sound(&s.Audio), nil)
+	section("Groups", "none", groups)
+	section("Calls", "none", calls)
+	section("ALERTS", "", alerts)
+	section("Health", "fine", health)
+	section("Dropped", strings.Join(dropped, ", "), nil)
+	return Table(rows)
+}
+
+func keyed(g *radio.GroupStatus) string {
+	if !g.Protected {
+		return "clear"
+	}
+	return "key " + strings.Join(g.Keys, " and ")
+}
+
+func sound(a *radio.AudioStatus) string {
+	level := ""
+	if a.LevelDBFS != nil {
+		level = fmt.Sprintf(" (%.0f dBFS)", *a.LevelDBFS)
+	}
+	period := func(ms float64) string { return when(ms > 0, fmt.Sprintf(" with a period of %g ms", ms)) }
+	return words(", ", when(a.In != "", "in "+a.In+period(a.InPeriodMS)+level), when(a.Out != "", "out "+a.Out+period(a.OutPeriodMS)),
+		fmt.Sprintf("volume %d %%", a.Volume), string(a.Codec))
+}
+
+var stateWords = map[string]string{
+	"S2": "calling", "S6": "left", "S7": "given up", "B4": "left", "P1": "ended", "P2": "calling", "P3": "ending", "P5": "answering",
+}
+
+// Call returns one line for a call.
+func Call(c *radio.CallStatus) string {
+	doing := stateWords[c.States.Call]
+	switch {
+	case c.Ringing:
+		doing = "ringing"
+	case c.Transmitting:
+		doing = "we are talking" + when(c.TalkTimeLeftMS > 0, fmt.Sprintf(", %d s left", c.TalkTimeLeftMS/1000))
+	case c.Talker != "":
+		doing = c.Talker + " is talking"
+	case doing == "":
+		doing = "idle"
+	}
+	if c.RaisedBy != nil {
+		doing += "; raised by " + strings.Join(c.RaisedBy, " and ")
+	}
+	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.Type != radio.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
+		doing, words(", ", c.States.Call, c.States.Type, c.States.Floor))
+}
+
+// Peers returns a table of peers. Without now, it gives the time they were heard instead of how long ago.
+func Peers(peers []radio.Peer, now time.Time) string {
+	if len(peers) == 0 {
+		return "no other radio has been heard\n"
+	}
+	rows := [][]string{{"ID", "ADDRESS", "LAST HEARD", "LOSS IN", "LOSS OUT", "NOTE"}}
+	for _, p := range peers {
+		heard := fmt.Sprintf("%.0f s ago", max(now.Sub(p.LastHeard.Time), 0).Seconds())
+		if p.LastHeard.IsZero() {
+			heard = "never"
+		} else if now.IsZero() {
+			heard = p.LastHeard.Format(time.TimeOnly)
+		}
+		skew := (time.Duration(p.ClockSkewMS) * time.Millisecond).Round(time.Second)
+		note := words(", ", when(p.Protected, "keyed"), when(p.Configured, "configured"), when(skew.Abs() > 2*time.Second, fmt.Sprint("clock differs by ", skew)))
+		rows = append(rows, []string{p.ID, p.Address, heard, Percent(p.LossIn), Percent(p.LossOut), note})
+	}
+	return Table(rows)
+}
+
+// Percent formats a share that may be unknown.
+func Percent(p *float64) string {
+	if p == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%.0f %%", *p)
+}

@@ -1,0 +1,127 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/tool/match"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// The room is a stereo null sink of a private PulseAudio, so that mouth and ear
+// share one clock. Its left channel is spoken into and is the talker's microphone;
+// its right channel is the listener's loudspeaker. Two more sinks take the
+// talker's tones and give the listener a microphone.
+var roomModules = []string{
+	"module-null-sink sink_name=room channels=2 rate=48000 norewinds=1",
+	"module-remap-sink sink_name=mouth master=room channels=1 master_channel_map=front-left channel_map=mono remix=no",
+	"module-remap-sink sink_name=ear master=room channels=1 master_channel_map=front-right channel_map=mono remix=no",
+	"module-remap-source source_name=microphone master=room.monitor channels=1 master_channel_map=front-left channel_map=mono remix=no",
+	"module-null-sink sink_name=tones channels=1 rate=48000 norewinds=1",
+	"module-null-sink sink_name=quiet channels=1 rate=48000 norewinds=1",
+}
+
+func (b *bench) openRoom() {
+	socket := filepath.Join(b.folder, "sound.sock")
+	for name, value := range map[string]string{
+		"PULSE_SERVER": "unix:" + socket, "PULSE_SOURCE": "microphone", "PULSE_SINK": "ear", "XDG_RUNTIME_DIR": b.folder, "HOME": b.folder,
+	} {
+		check(os.Setenv(name, value))
+	}
+	server := command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --log-level=error")
+	for _, module := range append(roomModules, "module-native-protocol-unix auth-anonymous=1 socket="+socket) {
+		server.Args = append(server.Args, "-L", module)
+	}
+	b.start(server)
+	for tries := 0; command("pactl set-default-source microphone").Run() != nil; tries++ {
+		if b.sleep(100 * time.Millisecond); tries == 100 {
+			check(errors.New("PulseAudio did not start"))
+		}
+	}
+	check(command("pactl set-default-sink ear").Run())
+}
+
+func duration(samples int) time.Duration {
+	return time.Duration(samples) * time.Second / media.SampleRate
+}
+
+// tape records both channels of the room.
+type tape struct {
+	mu    sync.Mutex
+	raw   []byte
+	began time.Time // when the first sample sounded
+}
+
+func (t *tape) Write(p []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.raw = append(t.raw, p...)
+	// Samples arrive late but never early, so the least delayed write dates them best.
+	if began := time.Now().Add(-duration(len(t.raw) / 4)); t.began.IsZero() || began.Before(t.began) {
+		t.began = began
+	}
+	return len(p), nil
+}
+
+// The recorder and the speaker ask for long buffers, so that it is the system under test that sets the room's pace.
+const pulseFormat = "--raw --format=s16le --rate=16000 --latency-msec=100"
+
+func (b *bench) record() *tape {
+	t, recorder := &tape{}, command("parec -d room.monitor --channels=2 %s", pulseFormat)
+	recorder.Stdout = t
+	b.start(recorder)
+	return t
+}
+
+func speak(samples []int16) *exec.Cmd {
+	speaker := command("pacat -d mouth --channels=1 %s", pulseFormat)
+	speaker.Stdin = bytes.NewReader(wav.AppendSamples(nil, samples))
+	return speaker
+}
+
+func (t *tape) channels() (mouth, ear []int16) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	both := wav.AppendDecoded(nil, t.raw)
+	for i := 0; i+1 < len(both); i += 2 {
+		mouth, ear = append(mouth, both[i]), append(ear, both[i+1])
+	}
+	return mouth, ear
+}
+
+// delays finds each voiced 100 ms of the mouth in the following half second of the ear.
+func (t *tape) delays() (delays []time.Duration, missing int) {
+	const window = media.SampleRate / 2
+	mouth, ear := t.channels()
+	for _, at := range match.Voiced(mouth) {
+		if offset, c := match.NewRecording(ear[at:min(at+window, len(ear))]).Find(mouth[at : at+match.Piece]); c >= match.Threshold {
+			delays = append(delays, duration(offset))
+		} else {
+			missing++
+		}
+	}
+	if len(delays) == 0 {
+		check(fmt.Errorf("none of %d pieces of speech was heard", missing))
+	}
+	return delays, missing
+}
+
+// sound returns when the ear first and last heard anything loud, between two instants.
+func (t *tape) sound(from, to time.Time) (first, last time.Time) {
+	_, ear := t.channels()
+	for i, sample := range ear {
+		if at := t.began.Add(duration(i)); at.After(from) && at.Before(to) && (sample > 2000 || sample < -2000) {
+			if last = at; first.IsZero() {
+				first = at
+			}
+		}
+	}
+	return first, last
+}

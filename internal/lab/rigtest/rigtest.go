@@ -1,0 +1,91 @@
+// Package rigtest has what the tests of real daemons share.
+package rigtest
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/rig"
+)
+
+// Build builds mcpttd and mcptt into a folder. It must be called inside the module.
+func Build(folder string, cgo bool) error {
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", folder, "github.com/mcptt-go/mcptt/cmd/...")
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if cgo {
+		cmd.Env = append(cmd.Env, "CGO_ENABLED=1")
+	}
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("building the programs: %w\n%s", err, out)
+	}
+	return nil
+}
+
+// Patience only keeps a broken test from hanging.
+const Patience = 15 * time.Second
+
+// Poll waits for what has no event, and reports whether it came.
+func Poll(met func() bool) bool {
+	for deadline := time.Now().Add(Patience); !met(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			return false
+		}
+	}
+	return true
+}
+
+// Folder returns a temporary folder. The names of TB.TempDir can be too long for a socket.
+func Folder(tb testing.TB) string {
+	tb.Helper()
+	folder, err := os.MkdirTemp("", "site")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(func() { os.RemoveAll(folder) })
+	return folder
+}
+
+// StopAtEnd requires a daemon that still runs when the test ends to exit cleanly.
+// If the test has failed, it shows the end of the log.
+func StopAtEnd(tb testing.TB, d *rig.Daemon) {
+	const shown = 8000 // octets
+	tb.Cleanup(func() {
+		select {
+		case <-d.Exited():
+		default:
+			if err := d.Stop(); err != nil {
+				tb.Error(err)
+			}
+		}
+		d.Kill()
+		if log := d.Log(); tb.Failed() {
+			tb.Logf("%s's log:\n%s", d.Name, log[max(len(log)-shown, 0):])
+		}
+	})
+}
+
+// Played returns what a file that is a loudspeaker holds so far.
+func Played(path string) ([]int16, error) {
+	const header = 44
+	content, err := os.ReadFile(path)
+	if err != nil || binary.LittleEndian.Uint32(content[header-4:]) == 0 { // the size of the sound
+		return nil, err // wav.Read takes an empty recording for a mistake
+	}
+	return wav.Read(bytes.NewReader(content), time.Hour)
+}
+
+// Fault returns the text of a health code, or "" if the radio does not have that fault.
+func Fault(status *radio.Status, code string) string {
+	if i := slices.IndexFunc(status.Health, func(h radio.Health) bool { return h.Code == code }); i >= 0 {
+		return status.Health[i].Text
+	}
+	return ""
+}

@@ -1,0 +1,192 @@
+package scenario
+
+import (
+	"encoding"
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// The foreign tests put one radio of ours beside another vendor's, whose every
+// message is made by hand. They cover what scripts cannot, since in a script
+// every radio is ours.
+
+const (
+	foreignSpeechPort = 40000
+	foreignFloorPort  = 40006
+	foreignSSRC       = 0xf0f0f0f0
+	foreignCallID     = 7
+
+	foreignAMRWB = "a=rtpmap:104 AMR-WB/16000\r\n"
+	foreignEVS   = "a=rtpmap:104 EVS/16000\r\n"
+	foreignKeys  = "a=key-mgmt:mikey AQAFgM0=\r\n"
+)
+
+var foreignUser = userID("vendor")
+
+// foreignBench is our radio "ue" and the host of the foreign one.
+type foreignBench struct {
+	*testing.T
+	w     *sim.World
+	ue    *member
+	host  *sim.Node
+	group radio.GroupConfig
+	sent  []*sim.Datagram // by ue, since the last forget
+}
+
+func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreignBench {
+	t.Helper()
+	b := &foreignBench{T: t, w: sim.New(1)}
+	b.host = b.w.Add("vendor", configure(t, "vendor", "", ""))
+	b.ue = newMembers(t, b.w, "ue", "", func(m *member) {
+		m.Config.Peers = []radio.PeerConfig{{ID: foreignUser, Address: b.address()}}
+		for _, p := range prepare {
+			p(b.w, m)
+		}
+	})[0]
+	b.group = b.ue.Config.Groups[0]
+	b.w.Tap = func(d *sim.Datagram) {
+		if d.Sender == b.ue.Node && d.Message() != "discovery" {
+			b.sent = append(b.sent, d)
+		}
+	}
+	return b
+}
+
+func (b *foreignBench) address() netip.Addr { return b.host.Address(netip.IPv4Unspecified()) }
+
+func (b *foreignBench) forget() { b.sent, b.ue.events = nil, nil }
+
+// foreignSDP describes payload type 104 with the given attribute lines, and floor control if it has a port.
+func foreignSDP(address netip.Addr, attributes string, floorPort int) string {
+	sdp := fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 198.18.0.1\r\ns=-\r\nc=IN IP4 %v\r\nt=0 0\r\nm=audio %d RTP/AVP 104\r\n%s",
+		address, foreignSpeechPort, attributes)
+	if floorPort != 0 {
+		sdp += fmt.Sprintf("m=application %d udp MCPTT\r\n", floorPort)
+	}
+	return sdp
+}
+
+// sendBytes sends a datagram, and allows for an answer.
+func (b *foreignBench) sendBytes(to netip.Addr, port uint16, datagram []byte) {
+	b.Helper()
+	if err := b.host.Send(port, netip.AddrPortFrom(to, port), radio.Mark{}, datagram); err != nil {
+		b.Fatal(err)
+	}
+	b.w.Sleep(5 * ms)
+}
+
+func (b *foreignBench) encode(m encoding.BinaryAppender) []byte {
+	b.Helper()
+	datagram, err := m.AppendBinary(nil)
+	if err != nil {
+		b.Fatal(err)
+	}
+	return datagram
+}
+
+func (b *foreignBench) send(m *monp.Message) {
+	b.Helper()
+	to := b.group.Address
+	if m.CallerID != "" {
+		to = b.ue.address()
+	}
+	b.sendBytes(to, monp.Port, b.encode(m))
+}
+
+func (b *foreignBench) sendFloor(m *floor.Message) {
+	b.Helper()
+	b.sendBytes(b.group.Address, foreignFloorPort, b.encode(m))
+}
+
+// speak sends packets of speech to the group, one each 20 ms.
+func (b *foreignBench) speak(format media.Format, packets int) {
+	b.Helper()
+	frame := media.Frame{Type: 2, Data: make([]byte, media.AMRWB.FrameOctets(2))}
+	for i := range packets {
+		packet := rtp.Packet{
+			Header: rtp.Header{
+				Version: 2, PayloadType: 104, SSRC: foreignSSRC, Marker: i == 0,
+				SequenceNumber: uint16(i), Timestamp: uint32(i * media.FrameSamples),
+			},
+			Payload: format.AppendPayload(nil, []media.Frame{frame}),
+		}
+		datagram, err := packet.Marshal()
+		if err != nil {
+			b.Fatal(err)
+		}
+		b.sendBytes(b.group.Address, foreignSpeechPort, datagram)
+		b.w.Sleep(15 * ms)
+	}
+}
+
+// announcement returns that of a basic call, for the test to change and send.
+func (b *foreignBench) announcement(attributes string) *monp.Message {
+	return &monp.Message{
+		Type: monp.GroupCallAnnouncement, GroupID: b.group.ID, CallID: foreignCallID, CallType: monp.BasicGroupCall,
+		RefreshInterval: 10000, CallStartTime: 100, LastCallTypeChangeTime: 100,
+		OriginatingUserID: foreignUser, LastUserToChangeCallType: foreignUser,
+		SDP: foreignSDP(b.group.Address, attributes, foreignFloorPort),
+	}
+}
+
+// foreignPrivate returns a message of a private call from the foreign user to ours.
+func foreignPrivate(t monp.Type, id uint16, sdp string) *monp.Message {
+	return &monp.Message{Type: t, CallID: id, CallType: monp.PrivateCall, CallerID: foreignUser, CalleeID: userID("ue"), SDP: sdp}
+}
+
+// do gives our radio a command, lets a moment pass, and returns the refusal if there has been one.
+func (b *foreignBench) do(cmd radio.Command) (refusal error) {
+	b.ue.Do(&cmd, func(_ *radio.Result, err error) { refusal = err })
+	b.w.Sleep(5 * ms)
+	return refusal
+}
+
+// talk holds our button for a while.
+func (b *foreignBench) talk(d time.Duration) {
+	do(b.ue.Node, radio.DoPress, "")
+	b.w.Sleep(d)
+	do(b.ue.Node, radio.DoRelease, "")
+	b.w.Sleep(500 * ms)
+}
+
+// datagrams returns what our radio has sent of one message, or of "RTP".
+func (b *foreignBench) datagrams(message string) []*sim.Datagram {
+	return slices.DeleteFunc(slices.Clone(b.sent), func(d *sim.Datagram) bool { return d.Message() != message })
+}
+
+// lastSent returns the latest message of a type, which our radio must have sent.
+func (b *foreignBench) lastSent(t monp.Type) *monp.Message {
+	b.Helper()
+	sent := b.datagrams(t.String())
+	if len(sent) == 0 {
+		b.Fatalf("no %v was sent", t)
+	}
+	m, err := monp.Parse(sent[len(sent)-1].Bytes)
+	if err != nil {
+		b.Fatal(err)
+	}
+	return &m
+}
+
+// call returns the status of our radio's first call, or an empty one.
+func (b *foreignBench) call() radio.CallStatus {
+	return append(b.ue.Status().Calls, radio.CallStatus{})[0]
+}
+
+func (b *foreignBench) wantStates(call, callType string) {
+	b.Helper()
+	if got := b.call().States; got.Call != call || got.Type != callType {
+		b.Fatalf("the states are %+v, want %q and %q", got, call, callType)
+	}
+}

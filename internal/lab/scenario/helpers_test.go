@@ -1,0 +1,113 @@
+package scenario
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+)
+
+const ms = time.Millisecond
+
+// configure returns the settings of a member of "ops", with lines of TOML above the group and in it.
+func configure(tb testing.TB, user, top, group string) radio.Config {
+	tb.Helper()
+	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"\n%s", user, top, group))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	settings, err := source.Resolve()
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return settings.Radio
+}
+
+func userID(name string) string { return "sip:" + name + "@mcptt.local" }
+
+// member is a node that keeps its events.
+type member struct {
+	*sim.Node
+	events []*radio.Event
+}
+
+// newMembers adds radios, lets prepare change them, starts them and lets them meet.
+func newMembers(tb testing.TB, w *sim.World, names, settings string, prepare ...func(*member)) (members []*member) {
+	tb.Helper()
+	for name := range strings.FieldsSeq(names) {
+		m := &member{Node: w.Add(name, configure(tb, name, settings, ""))}
+		m.Trace = true
+		m.OnEvent = func(e *radio.Event) {
+			if cover(e); !e.Event.IsTrace() {
+				m.events = append(m.events, e)
+			}
+		}
+		for _, p := range prepare {
+			p(m)
+		}
+		m.Start()
+		members = append(members, m)
+	}
+	w.Sleep(2 * time.Second)
+	return members
+}
+
+// do gives a command without waiting for its outcome.
+func do(n *sim.Node, method radio.Method, target string) {
+	n.Do(&radio.Command{Method: method, Target: target}, func(*radio.Result, error) {})
+}
+
+// last returns the latest event of a name, or nil.
+func (m *member) last(name radio.EventName) *radio.Event {
+	for i := len(m.events) - 1; i >= 0; i-- {
+		if m.events[i].Event == name {
+			return m.events[i]
+		}
+	}
+	return nil
+}
+
+func (m *member) address() netip.Addr { return m.Address(netip.IPv4Unspecified()) }
+
+// groupCall returns the status of the first call, or an empty one.
+func groupCall(n *sim.Node) radio.CallStatus {
+	for _, c := range n.Status().Calls {
+		if c.Kind == radio.Group {
+			return c
+		}
+	}
+	return radio.CallStatus{}
+}
+
+func median(values []time.Duration) time.Duration { return percentile(values, 50) }
+
+func percentile(values []time.Duration, p float64) time.Duration {
+	return slices.Sorted(slices.Values(values))[int(p/100*float64(len(values)-1)+0.5)]
+}
+
+const byDefault, strictly = "", "strict = true"
+
+type metric struct {
+	value float64
+	unit  string
+}
+
+// report gives figures in virtual time, beside which the real time taken means nothing.
+func report(b *testing.B, metrics ...metric) {
+	b.ReportMetric(0, "ns/op")
+	for _, m := range metrics {
+		b.ReportMetric(m.value, m.unit)
+	}
+}
+
+// both measures the default settings beside strict.
+func both(b *testing.B, name string, measure func(b *testing.B, settings string)) {
+	b.Run(name+"/default", func(b *testing.B) { measure(b, byDefault) })
+	b.Run(name+"/strict", func(b *testing.B) { measure(b, strictly) })
+}

@@ -1,0 +1,305 @@
+package scenario
+
+import (
+	"bytes"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/tool/script"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+func keyFile(tb testing.TB) string {
+	path := filepath.Join(tb.TempDir(), "group.key")
+	if err := secure.NewKey().Save(path); err != nil {
+		tb.Fatal(err)
+	}
+	return fmt.Sprintf("%q", path)
+}
+
+// keyedGroup starts radios, each with the lines of its group's settings.
+func keyedGroup(t *testing.T, settings map[string]string, names string) (*sim.World, []*member) {
+	w := sim.New(1)
+	return w, newMembers(t, w, names, "", func(m *member) { m.Config = configure(t, m.Name, "", settings[m.Name]) })
+}
+
+func speak(w *sim.World, m *member, target string) {
+	do(m.Node, radio.DoPress, target)
+	w.Sleep(time.Second)
+	do(m.Node, radio.DoRelease, "")
+	w.Sleep(time.Second)
+}
+
+func (m *member) framesHeard() (frames int) {
+	for _, e := range m.events {
+		if e.Event == radio.TransmissionReceived {
+			frames += e.Transmission.Frames - e.Transmission.LostFrames
+		}
+	}
+	return frames
+}
+
+func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
+	key := "key_file = " + keyFile(t)
+	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key, "wrong": "key_file = " + keyFile(t)}, "alice bob wrong none")
+	alice, bob, outsiders := m[0], m[1], m[2:]
+	alice.Do(&radio.Command{Method: radio.DoCall, Type: radio.Emergency}, func(*radio.Result, error) {})
+	speak(w, alice, "ops")
+	before, events := bob.Status(), len(bob.events)
+	for _, o := range outsiders {
+		if o.framesHeard() > 0 {
+			t.Errorf("%s heard the call", o.Name)
+		}
+		do(o.Node, radio.DoDowngrade, "ops")
+		do(o.Node, radio.DoRaiseAlert, "ops")
+		speak(w, o, "ops")
+	}
+	after := bob.Status()
+	if bob.framesHeard() < 40 || len(bob.events) != events || !reflect.DeepEqual(before.Calls, after.Calls) || len(after.Alerts) > 0 {
+		t.Errorf("bob heard %d frames, had events %v, and is now in %+v", bob.framesHeard(), bob.events[events:], after)
+	}
+	if after.Dropped["wrong_key"] == 0 || after.Dropped["unprotected"] == 0 {
+		t.Errorf("dropped %v", after.Dropped)
+	}
+	for who, want := range map[*member][]string{
+		bob:          {outsiders[0].address().String() + " has another key", outsiders[1].address().String() + " has no key"},
+		outsiders[1]: {bob.address().String() + " has a key, and we have none"},
+	} {
+		for _, words := range want {
+			if health := fmt.Sprint(who.Status().Health); !strings.Contains(health, words) {
+				t.Errorf("%s's health lacks %q: %s", who.Name, words, health)
+			}
+		}
+	}
+}
+
+func TestRecordingPlayedBackIsIgnored(t *testing.T) {
+	key := "key_file = " + keyFile(t)
+	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key}, "alice bob")
+	alice, bob := m[0], m[1]
+	var recording []*sim.Datagram
+	w.Tap = func(d *sim.Datagram) { recording = append(recording, d) }
+	do(alice.Node, radio.DoRaiseAlert, "")
+	speak(w, alice, "ops")
+	do(alice.Node, radio.DoCancelAlert, "")
+	do(alice.Node, radio.DoDowngrade, "ops")
+	speak(w, alice, "bob")
+	do(alice.Node, radio.DoHangup, "bob")
+	do(alice.Node, radio.DoHangup, "ops")
+	do(bob.Node, radio.DoHangup, "ops")
+	w.Sleep(5 * time.Second)
+	w.Tap = nil
+	w.Sleep(time.Hour)
+
+	do(alice.Node, radio.DoRaiseAlert, "")
+	do(alice.Node, radio.DoPress, "ops")
+	w.Sleep(2 * time.Second)
+	before, events := bob.Status(), len(bob.events)
+	for _, d := range recording {
+		_ = d.Sender.Send(d.From.Port(), d.To, d.Mark, d.Bytes)
+		w.Sleep(5 * ms)
+	}
+	after := bob.Status()
+	if len(bob.events) != events || !reflect.DeepEqual(before.Calls, after.Calls) || len(after.Alerts) != 1 || after.Dropped["replayed"] < 70 {
+		t.Errorf("events %v, and now %+v", bob.events[events:], after)
+	}
+}
+
+func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
+	key := "key_file = " + keyFile(t)
+	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key}, "alice bob")
+	w.Tap = func(d *sim.Datagram) {
+		// The stand-in codec's frames are nearly all zeros.
+		if d.To.Port() == monp.Port && !secure.Tagged(d.Bytes) ||
+			d.To.Port() != monp.Port && (bytes.Contains(d.Bytes, []byte("sip:")) || bytes.Contains(d.Bytes, make([]byte, 12))) {
+			t.Fatalf("%s: %q", d.Message(), d.Bytes)
+		}
+	}
+	speak(w, m[0], "ops")
+	do(m[0].Node, radio.DoBroadcast, "ops")
+	speak(w, m[0], "ops")
+	speak(w, m[0], "bob")
+	if calls := m[1].Status().Calls; m[1].framesHeard() < 130 || !calls[0].Protected || !calls[len(calls)-1].Protected {
+		t.Errorf("%d frames heard in %+v", m[1].framesHeard(), calls)
+	}
+}
+
+func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
+	old, next := keyFile(t), keyFile(t)
+	w, m := keyedGroup(t, map[string]string{"alice": "key_file = " + old, "bob": "key_file = " + old}, "alice bob")
+	do(m[0].Node, radio.DoPress, "ops")
+	for _, step := range []string{"key_file = " + old + "\naccept_key_file = " + next, "key_file = " + next + "\naccept_key_file = " + old, "key_file = " + next} {
+		for _, member := range m {
+			w.Sleep(time.Second)
+			member.With(func(r *radio.Radio) {
+				if err := r.Reload(new(configure(t, member.Name, "", step))); err != nil {
+					t.Fatal(err)
+				}
+			})
+		}
+	}
+	speak(w, m[0], "ops")
+	if got := m[1].last(radio.TransmissionReceived).Transmission; got.Frames < 330 || got.LostFrames > 0 || len(m[1].Status().Dropped) > 0 {
+		t.Errorf("%+v, dropped %v", got, m[1].Status().Dropped)
+	}
+}
+
+func TestKeyedScripts(t *testing.T) {
+	for name, content := range map[string]string{
+		"a clear call to a keyed radio is rejected": `config alice: group.key_file = KEY
+			config bob: peer = [{id = "alice", address = "198.18.0.1"}]
+			bob: private alice
+			bob: expect call.ended reason="e2e security context failure"
+			alice: expect no call.established within 1s`,
+		"unless it is configured to take them": `config alice: group.key_file = KEY
+			config alice: private.allow_clear = true
+			config bob: peer = [{id = "alice", address = "198.18.0.1"}]
+			bob: private alice
+			alice: expect call.established`,
+		"a keyed call never falls back to clear": `config alice: group.key_file = KEY
+			config alice: private.allow_clear = true
+			config alice: peer = [{id = "bob", address = "198.18.0.2"}]
+			alice: private bob
+			alice: expect call.ended reason="e2e security context failure"
+			bob: expect call.missed reason=security
+			bob: expect no call.established within 1s`,
+		"a call with another key says why it failed": `config alice: group.key_file = KEY
+			config bob: group.key_file = OTHER
+			config alice: peer = [{id = "bob", address = "198.18.0.2"}]
+			alice: private bob
+			alice: expect call.ended reason="e2e security context failure"
+			bob: expect no call.established within 1s`,
+		"a peer without a key can be named": `config alice: group.key_file = KEY
+			config alice: peer = [{id = "bob", address = "198.18.0.2", clear = true}]
+			alice: ptt press bob
+			alice: ptt release
+			bob: expect transmission.received`,
+		"crossed keyed calls, an upgrade and speech that confirms": `config: group.key_file = KEY
+			drop alice 9 PRIVATE CALL ACCEPT ACK
+			alice: ptt press bob &
+			bob: private alice
+			sleep 500ms
+			alice: ptt release
+			bob: expect transmission.received
+			bob: upgrade emergency alice
+			bob: ptt press alice
+			sleep 500ms
+			bob: ptt release
+			alice: expect transmission.received type=emergency`,
+		"untagged alerts are admitted on request, but no clear speech": `config alice: group.key_file = KEY
+			config alice: group.admit_untagged = true
+			bob: alert raise
+			alice: expect alert.raised user=bob
+			bob: ptt press ops
+			alice: expect call.established
+			alice: expect no floor.taken within 2s`,
+	} {
+		s, err := script.Parse("keyed.mcptt", "radios alice bob\n"+strings.NewReplacer("KEY", keyFile(t), "OTHER", keyFile(t)).Replace(content))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if report, err := s.Simulate(t.Context(), sim.New(1), script.Observer{}); err != nil {
+			t.Errorf("%s: %v", name, err)
+		} else if f := report.Failure(); f != nil {
+			t.Errorf("%s: %s: %s", name, f.Text, f.Detail)
+		}
+	}
+}
+
+func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
+	key := "key_file = " + keyFile(t)
+	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key + "\n[[group]]\nname = \"open\""}, "alice bob eve")
+	alice, bob, eve := m[0], m[1], m[2]
+	hello, err := (&discovery.Packet{SSRC: 5, User: userID("alice")}).Marshal()
+	if err != nil {
+		t.Fatal(err)
+	}
+	setup, err := (&monp.Message{
+		Type: monp.PrivateCallSetupRequest, CallID: 7, CallerID: userID("alice"), CalleeID: userID("bob"),
+		CallType: monp.PrivateCall, CommencementMode: monp.Automatic, SDP: "v=0",
+	}).AppendBinary(nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	open := netip.AddrPortFrom(bob.Config.Groups[1].Address, discovery.Port)
+	bob.With(func(r *radio.Radio) {
+		r.Receive(eve.address(), open, hello)
+		if got := r.Peers()[0]; got.Address != alice.address().String() {
+			t.Errorf("alice has moved: %+v", got)
+		}
+	})
+	for i := range 3000 {
+		bob.With(func(r *radio.Radio) {
+			r.Receive(alice.address(), open, hello)
+			r.Receive(alice.address(), open, hello)
+			r.Receive(eve.address(), netip.AddrPortFrom(bob.address(), monp.Port), setup)
+		})
+		if w.Sleep(ms); i == 2000 {
+			do(alice.Node, radio.DoRaiseAlert, "ops")
+			do(alice.Node, radio.DoPrivate, "bob")
+		}
+	}
+	if s := bob.Status(); len(s.Alerts) != 1 || alice.last(radio.CallEstablished) == nil || s.Dropped["rate_limit"] == 0 {
+		t.Errorf("alice was not heard through a flood: %+v", s)
+	}
+}
+
+func TestPressInADuplexCallDoesNotOutliveIt(t *testing.T) {
+	w, m := keyedGroup(t, nil, "alice bob")
+	alice, bob := m[0], m[1]
+	w.Cut([]*sim.Node{alice.Node}, []*sim.Node{bob.Node}, true)
+	alice.Do(&radio.Command{Method: radio.DoPrivate, Target: "bob", Duplex: true}, func(*radio.Result, error) {})
+	w.Sleep(time.Second)
+	do(alice.Node, radio.DoPress, "")
+	w.Sleep(200 * ms)
+	do(alice.Node, radio.DoRelease, "")
+	w.Sleep(time.Second)
+	w.Heal()
+	w.Tap = func(d *sim.Datagram) {
+		if d.Sender == alice.Node && d.To.Port() == alice.Config.PrivatePort {
+			t.Fatal("alice transmits with her button up")
+		}
+	}
+	do(bob.Node, radio.DoPrivate, "alice")
+	if w.Sleep(5 * time.Second); alice.last(radio.CallEstablished) == nil {
+		t.Error("bob's call was not established")
+	}
+}
+
+func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
+	const fire = "[[group]]\nname = \"fire\"\n"
+	w, m := keyedGroup(t, map[string]string{"alice": fire, "bob": fire}, "alice bob")
+	alice, bob := m[0], m[1]
+	reload := func(group string) (err error) {
+		bob.With(func(r *radio.Radio) { err = r.Reload(new(configure(t, "bob", "", group))) })
+		w.Sleep(time.Second)
+		return err
+	}
+	do(bob.Node, radio.DoRaiseAlert, "fire")
+	do(alice.Node, radio.DoCall, "fire")
+	do(alice.Node, radio.DoPress, "ops")
+	w.Sleep(time.Second)
+	if err := reload(""); err == nil || len(bob.Status().Groups) != 2 {
+		t.Errorf("the group of a raised alert was removed: %v", err)
+	}
+	if err := reload(fire + "priority = 9\n[[group]]\nname = \"medics\""); err != nil {
+		t.Fatal(err)
+	}
+	w.Sleep(10 * time.Second)
+	if s := bob.Status(); len(s.Groups) != 3 || len(s.Calls) != 2 || len(s.Alerts) != 1 || len(s.Health) > 0 || len(alice.Status().Alerts) != 1 {
+		t.Errorf("%+v", s)
+	}
+	do(bob.Node, radio.DoCancelAlert, "")
+	if err := reload(""); err != nil || len(bob.Status().Calls) != 1 || len(bob.Status().Health) > 0 || bob.last(radio.TransmissionReceived) != nil {
+		t.Errorf("%v; %+v; the transmission in ops ended as %+v", err, bob.Status(), bob.last(radio.TransmissionReceived))
+	}
+}

@@ -1,0 +1,217 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// These are the parts of a call for help that a script cannot reach: the host's faults, tones and chances.
+
+// privateEmergencies returns how many of some runs at 30 % loss end with both sides in the emergency.
+func privateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) (through int) {
+	for seed := range uint64(runs) {
+		w := sim.New(seed)
+		radios := newMembers(tb, w, "alice bob", settings, func(m *member) { m.Trace = false })
+		cmd := radio.Command{Method: radio.DoPrivate, Target: "bob", Type: radio.Emergency}
+		if upgrade {
+			do(radios[0].Node, radio.DoPrivate, "bob")
+			w.Sleep(time.Second)
+			cmd.Method = radio.DoUpgrade
+		}
+		w.Faults.Loss = 0.3
+		radios[0].Do(&cmd, func(*radio.Result, error) {})
+		w.Sleep(3 * time.Second)
+		if !slices.ContainsFunc(radios, func(m *member) bool {
+			return !slices.ContainsFunc(m.Status().Calls, func(c radio.CallStatus) bool { return c.States.Type == "Q2" })
+		}) {
+			through++
+		}
+	}
+	return through
+}
+
+func TestPrivateEmergencyGetsThroughLoss(t *testing.T) {
+	const runs = 150
+	for _, upgrade := range []bool{false, true} {
+		if through := privateEmergencies(t, runs, byDefault, upgrade); through != runs {
+			t.Errorf("with upgrade %v: %d of %d", upgrade, through, runs)
+		}
+	}
+}
+
+func BenchmarkRecoveryOfPrivateEmergencies(b *testing.B) {
+	const runs = 10000
+	for _, upgrade := range []bool{false, true} {
+		both(b, fmt.Sprint("upgrade=", upgrade), func(b *testing.B, settings string) {
+			report(b, metric{100 * float64(privateEmergencies(b, runs, settings, upgrade)) / runs, "%through"})
+		})
+	}
+}
+
+// BenchmarkRecoveryAlongAChain times an upgrade over five hops at 30 % loss.
+func BenchmarkRecoveryAlongAChain(b *testing.B) {
+	const runs = 1000
+	both(b, "chain", func(b *testing.B, settings string) {
+		var times []time.Duration
+		for seed := range uint64(runs) {
+			w := sim.New(seed)
+			chain := newMembers(b, w, "a b c d e f", settings, func(m *member) { m.Trace = false })
+			do(chain[0].Node, radio.DoCall, "")
+			w.Sleep(2 * time.Second)
+			for i, m := range chain[:len(chain)-2] {
+				w.Cut([]*sim.Node{m.Node}, w.Nodes()[i+2:], true)
+				w.Cut(w.Nodes()[i+2:], []*sim.Node{m.Node}, true)
+			}
+			w.Faults.Loss = 0.3
+			start := w.Now()
+			chain[0].Do(&radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}, func(*radio.Result, error) {})
+			w.Await(10*time.Minute, func() bool { return chain[5].last(radio.CallTypeChanged) != nil })
+			times = append(times, w.Now()-start)
+		}
+		report(b, metric{median(times).Seconds(), "median-s"}, metric{percentile(times, 99).Seconds(), "p99-s"}, metric{slices.Max(times).Seconds(), "max-s"})
+	})
+}
+
+func TestCrowdDoesNotAllPassAnEmergencyOn(t *testing.T) {
+	var names []string
+	for i := range 60 {
+		names = append(names, fmt.Sprint("radio", i))
+	}
+	for settings, hold := range map[string]time.Duration{byDefault: 307 * ms, "discovery = false": 0} {
+		w := sim.New(1)
+		crowd := newMembers(t, w, strings.Join(names, " "), settings, func(m *member) { m.Trace = false })
+		do(crowd[0].Node, radio.DoCall, "")
+		w.Sleep(20 * time.Second)
+		sent := 0
+		w.Faults.Hold, w.Tap = hold, func(d *sim.Datagram) {
+			if d.Message() == "GROUP CALL ANNOUNCEMENT" {
+				sent++
+			}
+		}
+		crowd[0].Do(&radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}, func(*radio.Result, error) {})
+		if w.Sleep(2 * time.Second); sent > len(crowd) {
+			t.Errorf("with %q: %d announcements", settings, sent)
+		}
+	}
+}
+
+func TestTalkerIsToldOfOurOwnFaults(t *testing.T) {
+	for _, code := range []string{"link_down", "no_address", "audio_in"} {
+		t.Run(code, func(t *testing.T) {
+			w := sim.New(1)
+			radios := newMembers(t, w, "alice bob", "", func(m *member) { m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, 1000) } })
+			alice, bob := radios[0], radios[1]
+			fault := func(text string, d time.Duration) {
+				alice.events = nil
+				alice.With(func(r *radio.Radio) { r.SetHealth(code, text) })
+				w.Sleep(d)
+			}
+			do(alice.Node, radio.DoPress, "")
+			w.Sleep(time.Second)
+			if code != "audio_in" {
+				fault("roaming", 900*ms)
+				if fault("", time.Second); !groupCall(alice.Node).Transmitting || alice.last(radio.FloorRevoked) != nil {
+					t.Fatal("a roam has interrupted the talker")
+				}
+			}
+			if fault("broken", 1100*ms); alice.last(radio.FloorRevoked) == nil || groupCall(alice.Node).Transmitting {
+				t.Fatal("the talker was not told")
+			}
+			if fault("", time.Second); alice.last(radio.FloorGranted) == nil || groupCall(bob.Node).Talker != userID("alice") {
+				t.Fatal("the press did not go on after the fault")
+			}
+			fault("broken", 5*time.Second)
+			do(bob.Node, radio.DoPress, "")
+			w.Sleep(time.Second)
+			if fault("", time.Second); alice.last(radio.FloorDenied) == nil || bob.last(radio.FloorRevoked) != nil {
+				t.Error("the returning talker was not refused")
+			}
+		})
+	}
+}
+
+func TestPressWithAFaultIsWarnedAndStillSent(t *testing.T) {
+	for _, code := range []string{"link_down", "audio_in"} {
+		w := sim.New(1)
+		alice := newMembers(t, w, "alice bob", "", func(m *member) { m.Microphone = func(*media.PCM) {} })[0]
+		alice.With(func(r *radio.Radio) { r.SetHealth(code, "broken") })
+		do(alice.Node, radio.DoPress, "")
+		if w.Sleep(3 * time.Second); alice.last(radio.CallWarning) == nil || !groupCall(alice.Node).Transmitting {
+			t.Errorf("%s: %+v", code, groupCall(alice.Node))
+		}
+	}
+}
+
+// A user without a screen has only the tones. A grant's is one beep of 50 ms, and each of these is longer.
+func TestWhatGoesWrongUnderAPressIsHeard(t *testing.T) {
+	for name, mishap := range map[string]func(w *sim.World, alice, bob *member){
+		"nobody in range": func(w *sim.World, alice, bob *member) {
+			bob.Kill()
+			w.Sleep(time.Minute)
+			do(alice.Node, radio.DoPress, "")
+		},
+		"the peer has gone": func(_ *sim.World, alice, bob *member) {
+			bob.Kill()
+			do(alice.Node, radio.DoPress, "bob")
+		},
+		"the peer hangs up": func(w *sim.World, alice, bob *member) {
+			do(alice.Node, radio.DoPress, "bob")
+			w.Sleep(time.Second)
+			do(bob.Node, radio.DoHangup, "")
+		},
+	} {
+		w, sounding := sim.New(1), time.Duration(0)
+		radios := newMembers(t, w, "alice bob", "")
+		radios[0].Loudspeaker = func(samples []int16) {
+			if slices.Max(samples) > 1000 {
+				sounding += media.FrameDuration
+			}
+		}
+		mishap(w, radios[0], radios[1])
+		if w.Sleep(2 * time.Second); sounding < 120*ms {
+			t.Errorf("%s: %v of tones", name, sounding)
+		}
+	}
+}
+
+func TestUserInDangerIsPlayedBeforeAnotherEmergencysTalker(t *testing.T) {
+	w := sim.New(1)
+	voices := map[string]int16{"alice": 1000, "bob": 2000}
+	radios := newMembers(t, w, "alice bob dispatch", "audio.tones = false\n[[group]]\nname = \"fire\"", func(m *member) {
+		m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, voices[m.Name]) }
+	})
+	var playing int16
+	radios[2].Loudspeaker = func(samples []int16) { playing = samples[0] }
+	radios[2].Do(&radio.Command{Method: radio.DoCall, Target: "fire", Type: radio.Emergency}, func(*radio.Result, error) {})
+	w.Sleep(time.Second)
+	do(radios[1].Node, radio.DoPress, "fire")
+	w.Sleep(time.Second)
+	do(radios[0].Node, radio.DoRaiseAlert, "ops")
+	do(radios[0].Node, radio.DoPress, "")
+	if w.Sleep(time.Second); playing != voices["alice"] {
+		t.Errorf("dispatch hears %d", playing)
+	}
+}
+
+func TestReloadKeepsOurEmergency(t *testing.T) {
+	w := sim.New(1)
+	alice := newMembers(t, w, "alice", "")[0]
+	alice.Do(&radio.Command{Method: radio.DoCall, Type: radio.Emergency}, func(*radio.Result, error) {})
+	w.Sleep(time.Second)
+	changed := configure(t, "alice", "", "priority = 7")
+	alice.With(func(r *radio.Radio) {
+		if err := r.Reload(&changed); err != nil {
+			t.Fatal(err)
+		}
+	})
+	if w.Sleep(time.Second); !slices.Equal(groupCall(alice.Node).RaisedBy, []string{userID("alice")}) {
+		t.Errorf("%+v", groupCall(alice.Node))
+	}
+}

@@ -1,0 +1,84 @@
+package scenario
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/tool/script"
+)
+
+var (
+	seeds     = flag.Uint64("seeds", usualSeeds, "how many random scripts to run")
+	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first of them")
+	week      = flag.Bool("week", false, "also run one for a simulated week")
+)
+
+// usualSeeds are enough for every rule to apply.
+const usualSeeds = 60
+
+// longEvery is how many seeds there are to one whose run lasts for more than a day.
+const longEvery = 400
+
+func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
+	const workers = 4
+	keyed := "config: group.key_file = " + keyFile(t)
+	var mu sync.Mutex
+	tried := map[rule]int{}
+	t.Cleanup(func() {
+		for _, r := range slices.Sorted(maps.Keys(tried)) {
+			t.Logf("%8d times: %s", tried[r], r)
+		}
+		for _, r := range rules {
+			if tried[r] == 0 && *seeds >= usualSeeds && !t.Failed() {
+				t.Errorf("no run put this to the test: %s", r)
+			}
+		}
+	})
+	for worker := range uint64(workers) {
+		t.Run(fmt.Sprint(worker), func(t *testing.T) {
+			t.Parallel()
+			for seed := *firstSeed + worker; seed < *firstSeed+*seeds; seed += workers {
+				episodes, rest := 1, time.Duration(0)
+				if seed%longEvery == 1 {
+					episodes, rest = 2, 12*time.Hour+30*time.Minute
+				}
+				counts := checkRules(t, seed, randomScript(seed, episodes, rest, []string{"", "", keyed}[seed%3]))
+				mu.Lock()
+				for r, n := range counts {
+					tried[r] += n
+				}
+				mu.Unlock()
+			}
+		})
+	}
+	if *week {
+		checkRules(t, 0, randomScript(0, 7*24*6, 8*time.Minute+30*time.Second, ""))
+	}
+}
+
+// checkRules returns how often each rule applied.
+func checkRules(t *testing.T, seed uint64, text string) map[rule]int {
+	t.Helper()
+	s, err := script.Parse("random.mcptt", text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	w := newWatch(seed)
+	if strings.Contains(text, "TFG13") {
+		w.lapse = randomLapse
+	}
+	report, err := s.Simulate(t.Context(), w.world, script.Observer{Begin: w.begin, Event: w.event})
+	if err != nil || report.Failure() != nil {
+		t.Fatal(err, report.Failure())
+	}
+	if w.violation != "" {
+		t.Errorf("seed %d: %s\nJust before:\n%s\nThe script:\n%s", seed, w.violation, strings.Join(w.diary, "\n"), text)
+	}
+	return w.tried
+}

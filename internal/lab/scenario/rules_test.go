@@ -1,0 +1,423 @@
+package scenario
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// rule is something that a user can count on. The numbers are those of docs/reliability.md.
+type rule string
+
+const (
+	buttonGoesToHelp rule = "1: a press with no target goes to our own emergency, as one"
+	dangerGetsFloor  rule = "2: a user in danger gets the floor"
+	dangerKeepsFloor rule = "2: a user in danger does not lose the floor to ordinary speech"
+	dangerIsPlayed   rule = "2: everyone in range plays the user in danger"
+	endedKnowingly   rule = "3: an emergency ends only by its own full time, or by someone who knew of it"
+	noTimerDeafens   rule = "4: no timer ends a group call"
+	microphoneShut   rule = "5: only what is said into a press is sent, and only where it was meant"
+	duplexEnds       rule = "5: a duplex call ends when its peer has gone"
+	talkerIsHeard    rule = "6: a talker who has not been told otherwise is heard"
+	talkerIsTold     rule = "6: speech does not stop under a held button unannounced"
+	grantHasListener rule = "6: a private call grants the floor only with its peer in it"
+	aloneIsWarned    rule = "6: a talker out of everyone's range is warned"
+	oneGrant         rule = "7: a press is granted once, and for the talk limit at most"
+	awayHasLost      rule = "7: a talker who was away does not cut off the present one"
+	emergencySpreads rule = "3, 8: everyone learns of a new emergency, within a second a hop"
+	groupAgrees      rule = "a whole network agrees on one call, its type and its emergencies"
+	nothingIsLeft    rule = "nothing is left of calls that are over"
+)
+
+var rules = []rule{
+	buttonGoesToHelp, dangerGetsFloor, dangerKeepsFloor, dangerIsPlayed, endedKnowingly, noTimerDeafens, microphoneShut, duplexEnds, talkerIsHeard,
+	talkerIsTold, grantHasListener, aloneIsWarned, oneGrant, awayHasLost, emergencySpreads, groupAgrees, nothingIsLeft,
+}
+
+const (
+	grantPatience = time.Second
+	settling      = 3 * time.Second // for rivals to be told apart, and for speech on its way to be played out
+	talkLimit     = 30 * time.Second
+	// staleAlert is how long others may go on listing an alert whose cancellation they missed.
+	staleAlert = 31 * time.Second
+)
+
+// inDangerIn reports whether the user's status shows an emergency of theirs in a call.
+func (u *user) inDangerIn(target string) bool { return slices.Contains(u.call(target).RaisedBy, u.id) }
+
+// dangerNear reports whether some other user who presses may be taken to be in danger: by their own radio, or by u's.
+func (w *watch) dangerNear(u *user, target string) bool {
+	return slices.ContainsFunc(w.recent(settling+4*time.Second), func(p *press) bool {
+		w.noteDanger(p.user)
+		return p.user != u && (w.now()-p.endangered < staleAlert || slices.ContainsFunc(w.users, func(o *user) bool {
+			return slices.Contains(o.call(target).RaisedBy, p.id)
+		}))
+	})
+}
+
+func (w *watch) floorEvent(u *user, target string, e *radio.Event) {
+	p, now := u.press, w.now()
+	if e.ReasonCode == "time_up" {
+		u.timeUpAt = now
+	}
+	if p == nil || p.target != "" && p.target != target || p.kind != "" && p.kind != e.Kind {
+		return // it is about an earlier press, whose last words were still to be sent
+	}
+	switch e.Event {
+	case radio.FloorGranted:
+		w.granted(p, target, e)
+	case radio.TransmissionSent:
+		if p.talking {
+			w.world.After(0, func() { // the revocation may follow in the same instant
+				w.check(talkerIsTold, !p.talking || p.overAt != 0 || u.actedAt == now || p.grantedAt == now, "%s's speech to %s has stopped", u.Name, target)
+				p.talking = p.talking && p.grantedAt == now
+			})
+		}
+	default:
+		wasTalking := p.talking
+		p.talking = false
+		if e.Event == radio.FloorRevoked && e.ReasonCode == "no_response" { // the call is set up again for it
+			p.grants = 0
+		}
+		w.world.After(0, func() { w.refused(p, target, e, wasTalking) }) // a status cannot be asked for from within an event
+	}
+}
+
+func (w *watch) granted(p *press, target string, e *radio.Event) {
+	if p.target == "" && p.allowed != nil && !slices.Contains(p.allowed, target) && w.draining(p) {
+		return
+	}
+	if p.allowed != nil && p.grants == 0 && w.steady(settling) {
+		ended := p.downgraded || p.raisings[target] != nil && p.raisings[target].ended || e.Kind == radio.Private
+		w.check(buttonGoesToHelp, slices.Contains(p.allowed, target) && (e.Type == radio.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
+			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.allowed, e.Type, target)
+	}
+	if (p.target == "" || p.kind == "" && w.broadcasts(p.user)) && w.draining(p) { // which press this is for shows only in the speech
+		return
+	}
+	p.grants++
+	w.check(oneGrant, p.grants == 1, "%s is granted the floor of %s again", p.Name, target)
+	p.target, p.kind, p.talking, p.grantedAt = target, e.Kind, true, w.now()
+	if peer := w.user(target); peer != nil {
+		w.world.After(0, func() {
+			in := peer.call(p.Name).States.Call
+			w.check(grantHasListener, in == "P3" || in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+lookEvery, "%s has no call with %s", target, p.Name)
+		})
+	}
+}
+
+func (w *watch) broadcasts(u *user) bool {
+	return slices.ContainsFunc(w.recent(time.Second), func(o *press) bool { return o.user == u && o.kind == radio.Broadcast })
+}
+
+// draining reports whether an earlier press of the same user may still be waiting for its floor.
+func (w *watch) draining(p *press) bool {
+	return slices.ContainsFunc(w.recent(talkLimit), func(o *press) bool {
+		return o != p && o.user == p.user && o.grantedAt == 0 && p.at-o.overAt < 4*time.Second
+	})
+}
+
+func (w *watch) refused(p *press, target string, e *radio.Event, wasTalking bool) {
+	byOthers := e.Kind == radio.Group && e.ReasonCode != "time_up" && e.ReasonCode != "turn_missed" && p.actedAt != w.now()
+	if byOthers && p.inDanger && p.inDangerIn(target) && !w.dangerNear(p.user, target) {
+		w.check(dangerKeepsFloor, false, "%s is told %s: %s", p.Name, e.Event, e.Reason)
+	}
+	if !wasTalking || e.ReasonCode != "another_talker" || w.now()-w.healedAt > settling || !w.steady(w.now()-w.healedAt) {
+		return
+	}
+	rivals := slices.DeleteFunc(w.recent(settling), func(o *press) bool { return o.user == p.user || o.target != target || o.grantedAt == 0 })
+	if p.away {
+		w.tried[awayHasLost]++
+	} else if len(rivals) == 1 && rivals[0].away && !w.dangerNear(p.user, target) && w.keptCompany(p) {
+		w.check(awayHasLost, false, "%s has cut off %s", rivals[0].Name, p.Name)
+	}
+}
+
+// keptCompany reports whether a talker has had a listener, or has only just begun.
+func (w *watch) keptCompany(p *press) bool {
+	return w.now()-p.grantedAt < settling || slices.ContainsFunc(w.users, func(o *user) bool { return o.playing[p.value] > w.now()-time.Second })
+}
+
+func (w *watch) checkGranted(p *press) {
+	target := p.target
+	if target == "" && len(p.allowed) == 1 {
+		target = p.allowed[0]
+	}
+	if p.overAt != 0 || p.commands != p.command || w.user(target) != nil || !p.inDangerIn(target) || w.dangerNear(p.user, target) {
+		return
+	}
+	// Its press may have taken over the floor from the last without a new grant, and with it the talk limit.
+	w.check(dangerGetsFloor, p.call(target).Transmitting || p.grants > 0 || p.timeUpAt >= p.at, "%s is still not heard in %s", p.Name, target)
+}
+
+// look judges what lasts.
+func (w *watch) look() {
+	for _, u := range w.users {
+		w.noteDanger(u)
+		w.checkRaisings(u)
+		w.checkPrivateCalls(u)
+		p := u.press
+		if p == nil || p.target == "" {
+			continue
+		}
+		if p.inDanger = p.kind != radio.Broadcast && u.inDangerIn(p.target); !p.talking {
+			continue
+		}
+		w.check(oneGrant, w.now()-p.grantedAt <= talkLimit || u.consents[p.target], "%s talks on", u.Name)
+		if w.user(p.target) == nil {
+			w.checkAlone(p)
+			w.checkHeard(p)
+		}
+	}
+}
+
+func (w *watch) checkAlone(p *press) {
+	if p.isolatedAt == 0 {
+		return
+	}
+	alone := w.now() - max(p.isolatedAt, p.grantedAt)
+	if p.away = p.away || alone > 4500*ms; alone > 8*time.Second {
+		w.check(aloneIsWarned, p.warnedAt >= p.grantedAt, "%s has talked to nobody for %v", p.Name, alone)
+	}
+}
+
+func (w *watch) checkHeard(p *press) {
+	if !w.steady(settling) || w.now()-p.grantedAt < settling {
+		return
+	}
+	others := slices.DeleteFunc(w.recent(settling), func(o *press) bool { return o == p })
+	danger := p.inDanger && !w.dangerNear(p.user, p.target) && w.now()-p.raisedAt() > settling
+	if danger {
+		w.tried[dangerKeepsFloor]++
+	}
+	// Otherwise a listener may rightly play another call, or a talker whom this one's listeners do not all hear.
+	ordinary := !slices.ContainsFunc(others, func(o *press) bool { return o.target != p.target || o.at > w.now()-settling || o.overAt != 0 }) && w.whole()
+	for _, listener := range w.users {
+		if listener == p.user || !w.reaches(p.user, listener) || !listener.listensTo(p, w.now()-settling) {
+			continue
+		}
+		heard := listener.playing[p.value] > w.now()-time.Second
+		if danger && !w.dangerNear(p.user, "ops") && !w.dangerNear(p.user, "fire") {
+			w.check(dangerIsPlayed, heard, "%s does not hear %s in %s", listener.Name, p.Name, p.target)
+		} else if ordinary && !listener.inDuplex() {
+			w.check(talkerIsHeard, heard, "%s does not hear %s in %s", listener.Name, p.Name, p.target)
+		}
+	}
+}
+
+func (p *press) raisedAt() time.Duration {
+	if r := p.raisings[p.target]; r != nil {
+		return r.at
+	}
+	return p.at
+}
+
+func (w *watch) whole() bool {
+	for _, a := range w.users {
+		if slices.ContainsFunc(w.users, func(b *user) bool { return !w.reaches(a, b) }) {
+			return false
+		}
+	}
+	return true
+}
+
+// listensTo reports whether the user has been in a press's call since some time.
+func (u *user) listensTo(p *press, since time.Duration) bool {
+	return u.enteredAt[p.target] < since && slices.ContainsFunc(u.status().Calls, func(c radio.CallStatus) bool {
+		return c.Kind == p.kind && ident.UserPart(c.Target) == p.target && c.Codec != "" && (c.Kind == radio.Group || c.Originator == p.id)
+	})
+}
+
+func (u *user) inDuplex() bool {
+	return slices.ContainsFunc(u.status().Calls, func(c radio.CallStatus) bool { return c.Duplex })
+}
+
+func (w *watch) checkPrivateCalls(u *user) {
+	for _, peer := range w.users {
+		c := u.call(peer.Name)
+		if c.Codec != "" || c.States.Call == "P5" {
+			u.inCallAt[peer.Name] = w.now()
+		}
+		if !c.Duplex || c.Codec == "" || w.reaches(peer, u) && peer.isIn(u.Name) {
+			delete(u.lostSince, peer.Name)
+			continue
+		}
+		u.lostSince[peer.Name] = cmp.Or(u.lostSince[peer.Name], w.now())
+		w.check(duplexEnds, w.now()-u.lostSince[peer.Name] < 15*time.Second, "%s is still in a call with %s", u.Name, peer.Name)
+	}
+}
+
+func (w *watch) toldOfEmergency(u *user, group string, e *radio.Event) {
+	now := w.now()
+	if e.Event == radio.CallTypeChanged {
+		u.toldAt[group+e.User] = now
+	} else {
+		u.toldAt[group] = now
+	}
+	// A raising shows as an event in the user's own name, soon after a command.
+	if e.User != u.id || e.Event != radio.CallTypeChanged && e.Event != radio.CallEstablished || now-u.actedAt > 200*ms || u.actedAt < u.restartedAt {
+		return
+	}
+	if e.Event == radio.CallEstablished && (u.raisings[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {
+		return // a call that was started before, or is taken up again
+	}
+	r := &raising{at: now}
+	u.raisings[group] = r
+	w.world.After(0, func() {
+		if !u.inDangerIn(group) && u.raisings[group] == r {
+			delete(u.raisings, group)
+			return
+		}
+		hops := w.hopsFrom(u)
+		for _, other := range w.users {
+			if hops[other] > 0 {
+				w.world.After(time.Duration(hops[other])*time.Second, func() { w.checkSpread(u, other, group, r) })
+			}
+		}
+	})
+}
+
+func (w *watch) hopsFrom(u *user) map[*user]int {
+	hops := map[*user]int{u: 0}
+	for reached := []*user{u}; len(reached) > 0; reached = reached[1:] {
+		for _, next := range w.users {
+			if _, known := hops[next]; !known && w.reaches(reached[0], next) {
+				hops[next], reached = hops[reached[0]]+1, append(reached, next)
+			}
+		}
+	}
+	return hops
+}
+
+func (w *watch) checkSpread(raiser, u *user, group string, r *raising) {
+	undisturbed := !slices.ContainsFunc(w.users, func(o *user) bool { return o.actedAt > r.at || o != raiser && o.actedAt == r.at })
+	if w.steady(w.now()-r.at+1) && undisturbed && !r.ended && raiser.raisings[group] == r {
+		w.check(emergencySpreads, u.knows(raiser, group, r), "%s has not been told of %s's emergency in %s", u.Name, raiser.Name, group)
+	}
+}
+
+// knows reports whether the user has been told of an emergency since it was raised, and still sees it.
+func (u *user) knows(raiser *user, group string, r *raising) bool {
+	return max(u.toldAt[group], u.toldAt[group+raiser.id]) >= r.at && slices.Contains(u.call(group).RaisedBy, raiser.id)
+}
+
+// mayEnd follows a command by which a user gives up their own emergency, and perhaps ends all that they know of.
+func (w *watch) mayEnd(u *user, target string, all bool) {
+	for _, raiser := range w.users {
+		for group, r := range raiser.raisings {
+			if (target == "" || target == group) && (raiser == u || all && u.knows(raiser, group, r)) {
+				r.ended = true
+			}
+		}
+	}
+}
+
+func (w *watch) checkRaisings(u *user) {
+	for _, group := range []string{"ops", "fire"} {
+		r := u.raisings[group]
+		if r == nil {
+			continue
+		}
+		stands := u.inDangerIn(group)
+		w.check(endedKnowingly, stands || r.ended || w.now()-r.at >= w.lapse, "%s's emergency in %s is over after %v", u.Name, group, w.now()-r.at)
+		if !stands {
+			delete(u.raisings, group)
+		}
+	}
+}
+
+func (w *watch) sent(d *sim.Datagram) {
+	if d.Message() != "RTP" {
+		return
+	}
+	u, to := w.user(d.Sender.Name), w.nameAt(d.Sender, d.To.Addr())
+	if u.consents[to] {
+		return
+	}
+	datagram := d.Bytes
+	if keys := d.Sender.Config.Groups[0].Keys; keys != nil {
+		if !d.To.Addr().IsMulticast() { // only its two ends can read a keyed private call
+			return
+		}
+		w.ring = cmp.Or(w.ring, secure.NewVault("observer").Ring(keys))
+		datagram, _ = w.ring.Open(datagram, true) // nothing, if it fails, is no RTP
+	}
+	var packet rtp.Packet
+	err := packet.Unmarshal(datagram)
+	frames, errFrames := w.depacketizer.Frames(&media.Format{Codec: media.AMRWB}, packet.Payload)
+	if err != nil || errFrames != nil {
+		w.check(microphoneShut, false, "%v", cmp.Or(err, errFrames))
+	}
+	for _, frame := range frames {
+		switch v := sim.FrameValue(frame); v {
+		case 0:
+		case buttonUp:
+			w.check(microphoneShut, false, "%s sent %s what was said with the button up", u.Name, to)
+		default:
+			w.spokenTo(v, to)
+		}
+	}
+}
+
+func (w *watch) spokenTo(value int16, to string) {
+	last := len(w.presses) - 1
+	p := w.presses[last-(last+pressRange-int(value-firstPress))%pressRange]
+	if p.allowed != nil && !slices.Contains(p.allowed, to) {
+		w.check(buttonGoesToHelp, false, "%s has asked for help in %v, and speaks to %s", p.Name, p.allowed, to)
+	}
+	if p.target = cmp.Or(p.target, to); p.target != to {
+		w.check(microphoneShut, false, "%s sent %s what was spoken to %s", p.Name, to, p.target)
+	}
+	w.tried[microphoneShut]++
+}
+
+func (w *watch) nameAt(sender *sim.Node, address netip.Addr) string {
+	for _, g := range sender.Config.Groups {
+		if g.Address == address {
+			return g.Name
+		}
+	}
+	return w.users[slices.IndexFunc(w.users, func(u *user) bool { return u.Address(address) == address })].Name
+}
+
+func (w *watch) checkAgreement() {
+	for _, group := range []string{"ops", "fire"} {
+		var first radio.CallStatus
+		talkers := 0
+		for _, u := range w.users {
+			c := u.call(group)
+			if c.Codec == "" {
+				continue
+			}
+			if first.Codec == "" {
+				first = c
+			}
+			if c.Transmitting {
+				talkers++
+			}
+			same := c.ID == first.ID && c.Originator == first.Originator && c.Type == first.Type && slices.Equal(c.RaisedBy, first.RaisedBy)
+			w.check(groupAgrees, same && talkers <= 1, "%s is in %+v, and another member in %+v; %d talk", u.Name, c, first, talkers)
+		}
+	}
+}
+
+// checkEmpty allows only discovery's one timer for each group.
+func (w *watch) checkEmpty() {
+	for _, u := range w.users {
+		u.With(func(r *radio.Radio) {
+			left := r.Leftovers()
+			w.check(nothingIsLeft, len(left) == 0, "%s still has %s", u.Name, strings.Join(left, ", "))
+		})
+		w.check(nothingIsLeft, u.Timers() == len(u.Config.Groups), "%s runs %d timers", u.Name, u.Timers())
+	}
+}

@@ -1,0 +1,335 @@
+package scenario
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// trace is one run of NIST's psc-ns3 model of off-network MCPTT.
+type trace struct {
+	Radios []struct {
+		Name     string `json:"name"`
+		Settings struct {
+			SSRC          uint32 `json:"ssrc"`
+			FloorPriority uint8  `json:"floor_priority"`
+			QueueCapacity int    `json:"queue_capacity"`
+			UserAck       bool   `json:"user_ack"`
+			ConfirmMode   bool   `json:"confirm_mode"`
+		} `json:"settings"`
+	} `json:"radios"`
+	Timers        map[string]float64          `json:"timers"`
+	EndMS         float64                     `json:"end_ms"`
+	Actions       []traceAction               `json:"actions"`
+	Events        []traceEvent                `json:"events"`
+	FinalStates   map[string]map[string]words `json:"final_states"`
+	SuspectStates []string                    `json:"suspect_final_states"`
+}
+
+type traceAction struct {
+	AtMS         float64 `json:"at_ms"`
+	Radio        string  `json:"radio"`
+	Do           string  `json:"do"`
+	CallType     string  `json:"call_type"`
+	Commencement string  `json:"commencement"`
+	To           words   `json:"to"`
+	Between      []words `json:"between"`
+	Message      string  `json:"message"`
+	Count        int     `json:"count"`
+}
+
+type traceEvent struct {
+	AtMS    float64  `json:"at_ms"`
+	Radio   string   `json:"radio"`
+	Machine string   `json:"machine"`
+	State   words    `json:"state"`
+	Sent    string   `json:"sent"`
+	Cause   string   `json:"cause"`
+	Random  []string `json:"random"`
+	Suspect bool     `json:"suspect"`
+	messageFields
+
+	message monp.Message // of an announcement of ours
+	heardBy []string
+}
+
+type messageFields struct {
+	CallType      string `json:"call_type"`
+	Originator    string `json:"originator"`
+	ConfirmMode   bool   `json:"confirm_mode"`
+	ProbeResponse bool   `json:"probe_response"`
+	Commencement  string `json:"commencement"`
+	Reason        string `json:"reason"`
+	User          string `json:"user"`
+	Priority      uint8  `json:"priority"`
+	Indicator     words  `json:"indicator"`
+	RejectCause   int    `json:"reject_cause"`
+	Queue         words  `json:"queue"`
+}
+
+// words is a string, or a list of them joined by commas.
+type words string
+
+func (w *words) UnmarshalJSON(text []byte) error {
+	list := []string{""}
+	err := json.Unmarshal(text, &list[0])
+	if err != nil {
+		err = json.Unmarshal(text, &list)
+	}
+	*w = words(strings.Join(list, ","))
+	return err
+}
+
+func (w words) list() []string {
+	return strings.FieldsFunc(string(w), func(r rune) bool { return r == ',' })
+}
+
+func TestReferenceTraces(t *testing.T) {
+	folder := os.Getenv("MCPTT_TRACES")
+	if folder == "" {
+		t.Skip("MCPTT_TRACES names no folder of traces")
+	}
+	if !filepath.IsAbs(folder) { // as given to make, at the top of the checkout
+		folder = filepath.Join("../../..", folder)
+	}
+	paths, err := filepath.Glob(filepath.Join(folder, "*.json"))
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("no traces in %s: %v", folder, err)
+	}
+	for _, path := range paths {
+		t.Run(strings.TrimSuffix(filepath.Base(path), ".json"), func(t *testing.T) {
+			var want trace
+			text, err := os.ReadFile(path)
+			if err = cmp.Or(err, json.Unmarshal(text, &want)); err != nil || len(want.Radios) == 0 {
+				t.Fatalf("not a trace: %v", err)
+			}
+			for seed := range uint64(5) { // the model's announcements are at random times, and so are ours
+				compareTrace(t, &want, replay(t, &want, seed))
+			}
+		})
+	}
+}
+
+// replayed is our run of a trace's actions.
+type replayed struct {
+	t      *testing.T
+	world  *sim.World
+	nodes  map[string]*sim.Node
+	drops  sim.Drops
+	events []*traceEvent
+
+	byTFG2     map[string]bool // the radio's next announcement
+	lastSpeech map[string]*traceEvent
+	alerting   map[string][]string
+}
+
+func milliseconds(v float64) time.Duration { return time.Duration(v * float64(ms)) }
+
+func replay(t *testing.T, tr *trace, seed uint64) *replayed {
+	r := &replayed{
+		t: t, world: sim.New(seed), nodes: map[string]*sim.Node{},
+		byTFG2: map[string]bool{}, lastSpeech: map[string]*traceEvent{}, alerting: map[string][]string{},
+	}
+	r.world.Tap = r.sent
+	r.world.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
+		lost := r.drops.Intercept(d, to)
+		if last := r.events[len(r.events)-1]; !lost && d.To.Port() == monp.Port {
+			last.heardBy = append(last.heardBy, to.Name)
+		}
+		return lost
+	}
+	for _, entry := range tr.Radios {
+		s, cfg := entry.Settings, configure(t, entry.Name, "strict = true\ndiscovery = false", "")
+		cfg.Timers, cfg.ManualAnswer = traceTimers(t, tr.Timers), s.UserAck
+		cfg.Groups[0].Priority, cfg.Groups[0].QueueCapacity, cfg.Groups[0].Confirm = s.FloorPriority, s.QueueCapacity, s.ConfirmMode
+		cfg.PrivatePriority, cfg.PrivateQueueing = s.FloorPriority, s.QueueCapacity > 0
+		n := r.world.Add(entry.Name, cfg)
+		n.SSRC, n.Trace, n.OnEvent = s.SSRC, true, func(e *radio.Event) { r.event(n, e) }
+		r.nodes[n.Name] = n
+	}
+	for _, n := range r.world.Nodes() {
+		for _, peer := range r.world.Nodes() {
+			n.Config.Peers = append(n.Config.Peers, radio.PeerConfig{ID: peer.Config.User, Address: peer.Address(n.Config.Groups[0].Address)})
+		}
+		n.Start()
+	}
+	for _, a := range tr.Actions {
+		r.world.After(milliseconds(a.AtMS), func() { r.act(&a) })
+	}
+	r.world.Sleep(milliseconds(tr.EndMS))
+	return r
+}
+
+func traceTimers(t *testing.T, values map[string]float64) (cfg timers.Config) {
+	// Release 14 has no TFP9: the caller waits on TFP2.
+	aliases := map[timers.Name]string{
+		timers.TFG2: "refresh_interval", timers.TFG6: "max_duration", timers.TFP9: "TFP2",
+		timers.TFG13: "emergency_cancel", timers.TFG14: "imminent_peril_cancel",
+	}
+	var err error
+	for _, name := range timers.Names() {
+		if v := cmp.Or(values[name.String()], values[aliases[name]]); v != 0 {
+			err = cmp.Or(err, cfg.SetDuration(name, milliseconds(v)))
+		}
+	}
+	for _, name := range timers.Counters() {
+		if v := values[name.String()]; v != 0 {
+			err = cmp.Or(err, cfg.SetLimit(name, int(v)))
+		}
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return cfg
+}
+
+var plainActions = map[string]radio.Method{
+	"broadcast_start": radio.DoBroadcast, "accept": radio.DoAccept, "reject": radio.DoReject,
+	"leave": radio.DoHangup, "broadcast_end": radio.DoHangup, "private_cancel": radio.DoHangup, "private_release": radio.DoHangup,
+	"upgrade": radio.DoUpgrade, "downgrade": radio.DoDowngrade, "ptt_press": radio.DoPress, "ptt_release": radio.DoRelease,
+	"queue_position": radio.DoQueuePosition, "queue_withdraw": radio.DoQueueWithdraw,
+	"alert": radio.DoRaiseAlert, "alert_cancel": radio.DoCancelAlert,
+}
+
+func (r *replayed) act(a *traceAction) {
+	named := func(w words) (nodes []*sim.Node) {
+		for _, name := range w.list() {
+			nodes = append(nodes, r.nodes[name])
+		}
+		return nodes
+	}
+	n, ignore := r.nodes[a.Radio], func(*radio.Result, error) {}
+	cmd := &radio.Command{Method: plainActions[a.Do]}
+	if strings.Contains(a.CallType, "emergency") {
+		cmd.Type = radio.Emergency
+	} else if strings.Contains(a.CallType, "peril") {
+		cmd.Type = radio.ImminentPeril
+	}
+	switch a.Do {
+	case "cut", "heal":
+		r.world.Cut(named(a.Between[0]), named(a.Between[1]), a.Do == "cut")
+		r.world.Cut(named(a.Between[1]), named(a.Between[0]), a.Do == "cut")
+	case "drop":
+		r.drops.Set(n, a.Message, a.Count, named(a.To))
+	case "group_call": // in the model, whoever starts a new call talks
+		cmd.Method = radio.DoCall
+		if n.Do(cmd, ignore); groupCall(n).States.Call == "S2" {
+			n.Do(&radio.Command{Method: radio.DoPress, Target: "ops", OnlyAsOriginator: true}, ignore)
+		}
+	case "private_call":
+		cmd.Method, cmd.Target, cmd.Manual = radio.DoPrivate, string(a.To), a.Commencement == "manual"
+		n.Do(cmd, ignore)
+		do(n, radio.DoPress, cmd.Target)
+	default:
+		if cmd.Method == "" {
+			r.t.Fatalf("unknown action %q", a.Do)
+		}
+		n.Do(cmd, ignore)
+	}
+}
+
+func (r *replayed) add(name string, e traceEvent) {
+	e.Radio, e.AtMS = name, float64(r.world.Now())/float64(ms)
+	r.events = append(r.events, &e)
+}
+
+func (r *replayed) event(n *sim.Node, e *radio.Event) {
+	name, user := n.Name, ident.UserPart(e.User)
+	switch e.Event {
+	case radio.StateChanged:
+		r.byTFG2[name] = e.Reason == "TFG2"
+		if e.From != e.State {
+			r.add(name, traceEvent{Machine: e.Machine, State: words(e.State)})
+		}
+	case radio.TransmissionSent:
+		if last := r.lastSpeech[name]; last != nil {
+			r.events, r.lastSpeech[name] = append(r.events, last), nil
+		}
+	case radio.FloorTurn: // the model's users take a grant at once
+		r.world.After(0, func() { do(n, radio.DoPress, "") })
+	case radio.AlertRaised, radio.AlertCancelled, radio.AlertLost:
+		if user == name {
+			return
+		}
+		users := slices.DeleteFunc(r.alerting[name], func(u string) bool { return u == user })
+		if e.Event == radio.AlertRaised {
+			users = append(users, user)
+		}
+		slices.Sort(users)
+		r.alerting[name] = users
+		r.add(name, traceEvent{Machine: "alerting_users", State: words(strings.Join(users, ","))})
+	}
+}
+
+func (r *replayed) sent(d *sim.Datagram) {
+	name, e := d.Sender.Name, traceEvent{Sent: d.Message()}
+	switch {
+	case e.Sent == "RTP":
+		if r.lastSpeech[name] == nil {
+			r.add(name, traceEvent{Sent: "RTP first"})
+		}
+		r.lastSpeech[name] = &traceEvent{Radio: name, Sent: "RTP last", AtMS: float64(d.Time) / float64(ms)}
+		return
+	case d.To.Port() == monp.Port:
+		m, err := monp.Parse(d.Bytes)
+		if err != nil {
+			r.t.Fatal(err)
+		}
+		if e.message, e.messageFields = m, monpFields(&m); m.Type == monp.GroupCallAnnouncement && r.byTFG2[name] {
+			e.Cause = "TFG2"
+		}
+	default:
+		messages, err := floor.Parse(d.Bytes)
+		if err != nil {
+			r.t.Fatal(err)
+		}
+		e.messageFields = floorFields(&messages[0])
+	}
+	r.add(name, e)
+}
+
+// monpFields and floorFields give the fields that traces show for each message.
+
+func monpFields(m *monp.Message) (f messageFields) {
+	callType := strings.ToLower(strings.TrimSuffix(strings.TrimSuffix(m.CallType.String(), " CALL"), " GROUP"))
+	switch m.Type {
+	case monp.GroupCallAnnouncement:
+		f = messageFields{CallType: callType, Originator: ident.UserPart(m.OriginatingUserID), ConfirmMode: m.ConfirmMode, ProbeResponse: m.ProbeResponse}
+	case monp.GroupEmergencyAlertAck, monp.GroupEmergencyAlertCancelAck:
+		f.Originator = ident.UserPart(m.OriginatingUserID)
+	case monp.PrivateCallSetupRequest:
+		f.CallType, f.Commencement = callType, strings.ToLower(m.CommencementMode.String())
+	case monp.PrivateCallReject:
+		f.Reason = m.Reason.String()
+	}
+	return f
+}
+
+func floorFields(m *floor.Message) (f messageFields) {
+	switch m.Type {
+	case floor.Request:
+		f.Priority, f.Indicator = m.Priority, words(strings.ReplaceAll(fmt.Sprint(m.Indicator), "-", " "))
+	case floor.Granted, floor.Deny:
+		var queue []string
+		for _, entry := range m.Queue {
+			queue = append(queue, ident.UserPart(entry.UserID))
+		}
+		f.User, f.RejectCause, f.Queue = ident.UserPart(m.UserID), int(m.Cause), words(strings.Join(queue, ","))
+	case floor.QueuePositionInfo:
+		f.User = ident.UserPart(m.QueuedUserID)
+	}
+	return f
+}

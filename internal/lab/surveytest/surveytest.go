@@ -1,0 +1,63 @@
+// Package surveytest runs surveys among simulated radios, for tests.
+package surveytest
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+)
+
+// Configure returns the settings of a member of "ops", with more lines of TOML.
+func Configure(tb testing.TB, user, toml string) radio.Config {
+	tb.Helper()
+	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"", user, toml))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	settings, err := source.Resolve()
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return settings.Radio
+}
+
+// Add starts radios with the same settings, and lets them meet the others.
+func Add(tb testing.TB, w *sim.World, names, toml string) (nodes []*sim.Node) {
+	tb.Helper()
+	for name := range strings.FieldsSeq(names) {
+		n := w.Add(name, Configure(tb, name, toml))
+		n.Start()
+		nodes = append(nodes, n)
+	}
+	w.Sleep(2 * time.Second)
+	return nodes
+}
+
+// Try has a radio lead a survey to its end.
+func Try(w *sim.World, leader *sim.Node, duration time.Duration) (_ *survey.Result, err error) {
+	var record *survey.Record
+	leader.With(func(r *radio.Radio) { _, err = r.Survey("", duration, func(got *survey.Record) { record = got }) })
+	if err != nil {
+		return nil, err
+	}
+	if limit := duration + 15*time.Second; !w.Await(limit, func() bool { return record != nil }) {
+		return nil, fmt.Errorf("the survey did not end within %v", limit)
+	}
+	return record.Result(), nil
+}
+
+// Run is Try for a survey that must succeed.
+func Run(tb testing.TB, w *sim.World, leader *sim.Node, duration time.Duration) *survey.Result {
+	tb.Helper()
+	result, err := Try(w, leader, duration)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return result
+}

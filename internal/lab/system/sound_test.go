@@ -1,0 +1,154 @@
+//go:build system
+
+package system
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/lab/testenv"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/demo"
+)
+
+// soundServer is a private PulseAudio. What is played into its sink "mouth" is a
+// radio's microphone, and its sink "ear" is the loudspeaker.
+type soundServer struct {
+	*site
+	env  []string
+	kill func()
+}
+
+func (s *site) newSoundServer() *soundServer {
+	s.Helper()
+	testenv.NeedPrograms(s, "pulseaudio", "pactl", "pacat", "parec")
+	return &soundServer{site: s, env: []string{"PULSE_SERVER=unix:" + s.path("sound.sock"), "HOME=" + s.folder, "XDG_RUNTIME_DIR=" + s.folder}}
+}
+
+func (p *soundServer) command(line string, more ...string) *exec.Cmd {
+	argv := append(strings.Fields(line), more...)
+	cmd := exec.CommandContext(p.Context(), argv[0], argv[1:]...)
+	cmd.Env = append(os.Environ(), p.env...)
+	return cmd
+}
+
+// boot starts the server with one sink, to which it moves the streams of any that goes.
+func (p *soundServer) boot() {
+	p.Helper()
+	p.kill = p.spawn(p.command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --disable-shm",
+		"-L", "module-null-sink sink_name=spare norewinds=1", "-L", "module-native-protocol-unix auth-anonymous=1 socket="+p.path("sound.sock")))
+	p.eventually("PulseAudio answers", func() bool { return p.command("pactl info").Run() == nil })
+}
+
+func (p *soundServer) plug(rate, channels int) (unplug func()) {
+	p.Helper()
+	var modules []string
+	for _, name := range []string{"mouth", "ear"} {
+		const load = "pactl load-module module-null-sink sink_name=%s sink_properties=device.description=lab-%[1]s rate=%d channels=%d norewinds=1"
+		index, err := p.command(fmt.Sprintf(load, name, rate, channels)).Output()
+		p.must(err)
+		modules = append(modules, string(index))
+	}
+	return func() {
+		for _, index := range modules {
+			p.must(p.command("pactl unload-module " + index).Run())
+		}
+	}
+}
+
+// startRadio names its devices, so that it can never open one of the machine's.
+func (p *soundServer) startRadio(name string) *unit {
+	p.Helper()
+	return p.startOn(p.lab.NewHost().Plug(), name, setup{env: p.env, flags: []string{"--audio-in", "lab-mouth", "--audio-out", "lab-ear"}}).online()
+}
+
+// converse requires speech to pass through u's microphone and loudspeaker.
+func (p *soundServer) converse(u, other *unit, rate int) {
+	p.Helper()
+	const format = " --raw --format=s16le --rate=16000 --channels=1 --latency-msec=100"
+	u.healthy()
+	if a, want := u.status().Audio, fmt.Sprint(rate, " Hz"); !strings.Contains(a.In, want) || !strings.Contains(a.Out, want) {
+		p.Errorf("the devices are %q and %q, want %s", a.In, a.Out, want)
+	}
+	speech, from := demo.Speech("check"), len(other.played())
+	mouth := p.command("pacat -d mouth" + format)
+	mouth.Stdin = bytes.NewReader(wav.AppendSamples(nil, speech))
+	u.mcptt("ptt", "press")
+	p.must(mouth.Run())
+	other.Skip()
+	u.mcptt("ptt", "release") // before matching, which on a busy machine outlasts the talk limit
+	other.await(radio.FloorIdle)
+	p.finds(speech, "what the microphone sent", func() []int16 { return other.played()[from:] })
+
+	tape, err := os.Create(p.path("ear.raw"))
+	p.must(err)
+	defer tape.Close()
+	ear := p.command("parec -d ear.monitor" + format)
+	ear.Stdout = tape
+	defer p.spawn(ear)()
+	recorded := func() []int16 {
+		raw, err := os.ReadFile(tape.Name())
+		p.must(err)
+		return wav.AppendDecoded(nil, raw)
+	}
+	p.eventually("the recorder runs", func() bool { return len(recorded()) > 0 })
+	other.say(speech, "ops")
+	p.finds(speech, "what the loudspeaker played", recorded)
+}
+
+func TestSoundDevicesAreOpenedWheneverTheyAppear(t *testing.T) {
+	s := newSite(t)
+	server := s.newSoundServer()
+	server.boot()
+	alice, bob := server.startRadio("alice"), s.start("bob")
+	for _, code := range []string{"audio_in", "audio_out"} {
+		if text := alice.reports(code); !strings.Contains(text, "no such device") {
+			t.Errorf("%s is %q", code, text)
+		}
+	}
+	unplug := server.plug(48000, 1)
+	alice.healthy()
+	time.Sleep(2 * time.Second) // so that both devices are woken from their rest
+	server.converse(alice, bob, 48000)
+	if list := alice.mcptt("devices"); !strings.Contains(list, "lab-mouth") || !strings.Contains(list, "lab-ear") {
+		t.Errorf("the devices are:\n%s", list)
+	}
+
+	unplug()
+	alice.reports("audio_in")
+	alice.reports("audio_out")
+	server.plug(48000, 1)
+	alice.healthy()
+}
+
+func TestSoundServerIsKilledAndRestarted(t *testing.T) {
+	s := newSite(t)
+	server := s.newSoundServer()
+	server.boot()
+	server.plug(48000, 1)
+	alice, bob := server.startRadio("alice"), s.start("bob")
+	server.converse(alice, bob, 48000)
+	time.Sleep(2 * time.Second) // a loudspeaker at rest has no callbacks to miss
+
+	killed := time.Now()
+	server.kill()
+	alice.reports("audio_in")
+	alice.reports("audio_out")
+	s.within(8*time.Second, killed, "reported")
+	bob.mcptt("alert", "raise")
+	alice.await(radio.AlertRaised)
+	alice.isHeardBy(bob) // a file needs no microphone
+
+	server.boot()
+	server.plug(44100, 2)
+	back := time.Now()
+	alice.healthy()
+	s.within(8*time.Second, back, "reopened")
+	server.converse(alice, bob, 44100)
+}

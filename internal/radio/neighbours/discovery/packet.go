@@ -1,0 +1,117 @@
+package discovery
+
+import (
+	"encoding/binary"
+	"errors"
+	"time"
+
+	"github.com/pion/rtcp"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+)
+
+// Port is where discovery packets go, at each group's address.
+const Port = 8810
+
+// AppName marks our RTCP APP packets on that port.
+const AppName = "MCPD"
+
+const (
+	helloSubtype = 0
+	helloSize    = 16
+	flagNewcomer = 0x01
+)
+
+// ErrMalformed is returned for a datagram that is not a discovery packet.
+var ErrMalformed = errors.New("not an RTCP compound packet with a receiver report and a CNAME")
+
+// Packet is one discovery datagram: an RTCP receiver report, an SDES with the
+// MCPTT ID as CNAME, and then a hello (APP), a BYE, or nothing.
+type Packet struct {
+	SSRC    uint32
+	User    string
+	Talking []uint32 // the SSRCs of the user's speech
+	Reports []rtcp.ReceptionReport
+	Hello   *Hello
+	Leaving bool
+}
+
+// Hello is the part of a packet that is ours: sequence number (2 octets), flags
+// (1), length of Wanted (1), Unix time in milliseconds (8), Call (4), Wanted, padding.
+type Hello struct {
+	Sequence uint16
+	Newcomer bool // the sender asks a small group to answer
+	Clock    time.Time
+	Call     uint32 // stands for the group call that the sender is in; zero for none
+	Wanted   string // the ID or user part of someone who should answer at once
+}
+
+// Marshal returns the datagram.
+func (p *Packet) Marshal() ([]byte, error) {
+	names := &rtcp.SourceDescription{}
+	for _, ssrc := range append([]uint32{p.SSRC}, p.Talking...) {
+		names.Chunks = append(names.Chunks, rtcp.NewCNAMESourceDescription(ssrc, p.User).Chunks...)
+	}
+	parts := []rtcp.Packet{&rtcp.ReceiverReport{SSRC: p.SSRC, Reports: p.Reports}, names}
+	if h := p.Hello; h != nil {
+		data := make([]byte, (helloSize+len(h.Wanted)+3)&^3)
+		binary.BigEndian.PutUint16(data, h.Sequence)
+		if h.Newcomer {
+			data[2] = flagNewcomer
+		}
+		data[3] = byte(copy(data[helloSize:], h.Wanted))
+		binary.BigEndian.PutUint64(data[4:], uint64(h.Clock.UnixMilli()))
+		binary.BigEndian.PutUint32(data[12:], h.Call)
+		parts = append(parts, &rtcp.ApplicationDefined{SubType: helloSubtype, SSRC: p.SSRC, Name: AppName, Data: data})
+	}
+	if p.Leaving {
+		parts = append(parts, &rtcp.Goodbye{Sources: []uint32{p.SSRC}})
+	}
+	return rtcp.Marshal(parts)
+}
+
+// Parse reads a datagram. The result shares no memory with b.
+func Parse(b []byte) (*Packet, error) {
+	parts, err := rtcp.Unmarshal(b)
+	if err != nil {
+		return nil, ErrMalformed
+	}
+	report, ok := parts[0].(*rtcp.ReceiverReport)
+	if !ok {
+		return nil, ErrMalformed
+	}
+	p := &Packet{SSRC: report.SSRC, Reports: report.Reports}
+	for _, part := range parts[1:] {
+		switch part := part.(type) {
+		case *rtcp.SourceDescription:
+			p.readNames(part)
+		case *rtcp.Goodbye:
+			p.Leaving = true
+		case *rtcp.ApplicationDefined:
+			if d := part.Data; part.Name == AppName && part.SubType == helloSubtype && len(d) >= helloSize && len(d) >= helloSize+int(d[3]) {
+				p.Hello = &Hello{
+					Sequence: binary.BigEndian.Uint16(d), Newcomer: d[2]&flagNewcomer != 0,
+					Clock: time.UnixMilli(int64(binary.BigEndian.Uint64(d[4:]))), Call: binary.BigEndian.Uint32(d[12:]), Wanted: string(d[helloSize:][:d[3]]),
+				}
+			}
+		}
+	}
+	if p.User == "" || len(p.User) > ident.MaxLength {
+		return nil, ErrMalformed
+	}
+	return p, nil
+}
+
+func (p *Packet) readNames(names *rtcp.SourceDescription) {
+	for _, chunk := range names.Chunks {
+		for _, item := range chunk.Items {
+			switch {
+			case item.Type != rtcp.SDESCNAME:
+			case chunk.Source == p.SSRC:
+				p.User = ident.Canonical(item.Text)
+			case len(p.Talking) == 0:
+				p.Talking = append(p.Talking, chunk.Source)
+			}
+		}
+	}
+}

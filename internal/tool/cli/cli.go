@@ -1,0 +1,168 @@
+// Package cli is mcptt, the command line.
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/base/version"
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/tool/command"
+)
+
+// Exit statuses.
+const (
+	exitDone = iota
+	exitNotMet
+	exitUsage
+	exitNoDaemon
+)
+
+// notMet is a refusal or a failed check. Any other error is wrong usage or unreadable input.
+type notMet struct{ error }
+
+func (e notMet) Unwrap() error { return e.error }
+
+var errInterrupted = notMet{errors.New("interrupted")}
+
+// app is what all commands share.
+type app struct {
+	socket string
+	json   bool
+	out    io.Writer
+}
+
+// The sections of the help.
+const useSection, testSection = "use", "test"
+
+type registration struct {
+	section string
+	command func(*app) *cobra.Command
+}
+
+var registered []registration
+
+// register adds a command, from the init function of its own file.
+func register(section string, command func(*app) *cobra.Command) {
+	registered = append(registered, registration{section, command})
+}
+
+// Main runs mcptt and returns its exit status.
+func Main(args []string) int {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	defer cancel(nil)
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	go func() {
+		<-signals
+		signal.Stop(signals) // a second one kills
+		cancel(errInterrupted)
+	}()
+	root := Root()
+	root.SetArgs(command.Shield(args))
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return exitDone
+	}
+	for line := range strings.Lines("mcptt: " + strings.TrimSpace(err.Error())) {
+		fmt.Fprintln(os.Stderr, text.Safe(strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  ")))
+	}
+	return exitStatus(err)
+}
+
+func exitStatus(err error) int {
+	rpc, isRPC := errors.AsType[*control.Error](err)
+	switch _, unmet := errors.AsType[notMet](err); {
+	case errors.Is(err, control.ErrNoDaemon):
+		return exitNoDaemon
+	case unmet || isRPC && rpc.Code == control.CodeRefused:
+		return exitNotMet
+	}
+	return exitUsage
+}
+
+// Root returns the tree of commands.
+func Root() *cobra.Command {
+	a := &app{out: os.Stdout}
+	root := &cobra.Command{
+		Use:   "mcptt",
+		Short: "Drive a push-to-talk radio, and test its network",
+		Long: `Drive a push-to-talk radio (mcpttd), and test its network.
+
+TARGET is a group's name or ID, or a user's ID or its user part. Left out, it is the
+first of: the call we are talking in, a ringing call, a private call, the call being
+heard, the selected group. A press goes to our own alert or emergency before all these.
+
+Exit status: 0 done, 1 refused or not met, 2 wrong usage or unreadable input, 3 no daemon.`,
+		Example: "  mcptt demo\n  mcptt talk ops\n  mcptt --json events",
+		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
+	}
+	root.PersistentFlags().StringVar(&a.socket, "socket", "", "the daemon's control socket (default $MCPTT_SOCKET, or where mcpttd puts it)")
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print results as JSON, one object a line")
+	root.AddGroup(&cobra.Group{ID: useSection, Title: "Use a radio:"}, &cobra.Group{ID: testSection, Title: "Test:"})
+	add := func(section string, c *cobra.Command) {
+		c.GroupID = section
+		inheritExamples(c)
+		root.AddCommand(c)
+	}
+	for _, c := range command.Tree(a.request) {
+		add(useSection, c)
+	}
+	for _, r := range registered {
+		add(r.section, r.command(a))
+	}
+	a.addCompletions(root)
+	checkBuiltIns(root)
+	return root
+}
+
+// checkBuiltIns makes an unknown shell or help topic wrong usage. Cobra would print
+// its help and exit 0, and "mcptt completion bsah > FILE" would install that.
+func checkBuiltIns(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
+	for _, c := range root.Commands() {
+		switch c.Name() {
+		case "completion":
+			c.Args, c.Example = cobra.ArbitraryArgs, "  source <(mcptt completion bash)"
+			c.RunE = func(*cobra.Command, []string) error {
+				return errors.New("completion must be followed by bash, zsh, fish or powershell")
+			}
+		case "help":
+			c.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		}
+	}
+}
+
+// inheritExamples gives a command such as ptt the examples of those under it.
+func inheritExamples(c *cobra.Command) {
+	for _, sub := range c.Commands() {
+		c.Example = strings.TrimPrefix(c.Example+"\n"+sub.Example, "\n")
+	}
+}
+
+func (a *app) dial() (*control.Client, error) { return control.Dial(control.FindSocket(a.socket)) }
+
+// print writes a result as JSON, or else in the words given.
+func (a *app) print(result any, words string) (err error) {
+	if a.json {
+		return json.NewEncoder(a.out).Encode(result)
+	}
+	if words != "" {
+		_, err = fmt.Fprintln(a.out, strings.TrimRight(words, "\n"))
+	}
+	return err
+}

@@ -1,0 +1,59 @@
+package cli
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/tool/command"
+)
+
+// addCompletions lets the shell complete targets from the running radio.
+func (a *app) addCompletions(c *cobra.Command) {
+	for _, sub := range c.Commands() {
+		a.addCompletions(sub)
+	}
+	kinds, forRadio := c.Annotations[command.Annotation]
+	if !forRadio {
+		return
+	}
+	c.ValidArgsFunction = func(c *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+		switch words := strings.Fields(c.Use)[1:]; {
+		case len(args) >= len(words):
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		case strings.HasPrefix(words[len(args)], "FILE"):
+			return []string{"wav", "WAV"}, cobra.ShellCompDirectiveFilterFileExt
+		case strings.Contains(words[len(args)], "|"):
+			return strings.Split(words[len(args)], "|"), cobra.ShellCompDirectiveNoFileComp
+		}
+		return a.targets(c.Context(), kinds), cobra.ShellCompDirectiveNoFileComp
+	}
+}
+
+// targets gives what it can; a completion has nowhere to put an error.
+func (a *app) targets(ctx context.Context, kinds string) (names []string) {
+	client, err := a.dial()
+	if err != nil {
+		return nil
+	}
+	defer client.Close()
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	if status, err := client.Status(ctx); err == nil && strings.Contains(kinds, command.Groups) {
+		for _, g := range status.Groups {
+			names = append(names, g.Name)
+		}
+	}
+	if peers, err := client.Peers(ctx); err == nil && strings.Contains(kinds, command.Users) {
+		for _, p := range peers {
+			// A peer chooses its own ID, and shells expand what completions give them.
+			if name := ident.UserPart(p.ID); !strings.ContainsAny(name, "$`\\\"'();&|<>*?!{}[] ") {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}

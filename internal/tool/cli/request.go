@@ -1,0 +1,134 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/host/render"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/command"
+)
+
+// request carries out a command for the radio.
+func (a *app) request(c *cobra.Command, r *command.Request) error {
+	ctx := c.Context()
+	client, err := a.dial()
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	switch {
+	case r.Method == command.Status:
+		status, err := client.Status(ctx)
+		if err != nil {
+			return err
+		}
+		return a.print(status, render.Status(status))
+	case r.Method == command.Peers:
+		peers, err := client.Peers(ctx)
+		if err != nil {
+			return err
+		}
+		return a.print(peers, render.Peers(peers, time.Now()))
+	case r.Hold:
+		return a.talk(ctx, client, r)
+	case r.Method == radio.DoSay:
+		if r.Speech, err = readSpeech(ctx, client, r.File); err != nil {
+			return err
+		}
+	}
+	return a.outcome(client.Do(ctx, &r.Command, false))
+}
+
+func (a *app) outcome(result *radio.Result, err error) error {
+	if err == nil {
+		if result.Warning != "" {
+			fmt.Fprintln(os.Stderr, "mcptt: warning:", text.Safe(result.Warning))
+		}
+		return a.print(result, render.Result(result))
+	}
+	if exitStatus(err) == exitNotMet {
+		return errors.Join(err, a.print(radio.Result{Outcome: "refused", Reason: err.Error()}, ""))
+	}
+	return err
+}
+
+func readSpeech(ctx context.Context, client *control.Client, file string) ([]int16, error) {
+	status, err := client.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	limit := time.Duration(status.TalkLimitMS) * time.Millisecond
+	var samples []int16
+	read := make(chan error, 1)
+	go func() { // a terminal or a pipe may never end, and Ctrl-C must work meanwhile
+		var err error
+		if file == "-" {
+			samples, err = wav.Read(os.Stdin, limit)
+		} else {
+			samples, err = wav.ReadFile(file, limit)
+		}
+		read <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	case err = <-read:
+	}
+	if errors.Is(err, wav.ErrTooLong) {
+		return nil, fmt.Errorf("%s is longer than the talk limit of %v (T206 + T207)", file, limit)
+	}
+	return samples, err
+}
+
+// talk holds the button until it is interrupted, which is its ordinary end, or loses the floor.
+func (a *app) talk(ctx context.Context, client *control.Client, r *command.Request) error {
+	events := make(chan *radio.Event, 256)
+	_, err := client.Subscribe(ctx, false, func(e *radio.Event) {
+		if e.Kind != "" && len(events) < cap(events) {
+			events <- e
+		}
+	})
+	if err != nil {
+		return err
+	}
+	pressed, err := client.Do(ctx, &r.Command, true)
+	if err = a.outcome(pressed, err); err != nil {
+		return err
+	}
+	for talking := pressed.Outcome == radio.Granted; ; {
+		select {
+		case <-client.Done():
+			return client.Err()
+		case <-ctx.Done():
+			release, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
+			defer cancel()
+			if !talking { // nobody will be here to take the turn
+				return a.outcome(client.Do(release, &radio.Command{Method: radio.DoQueueWithdraw, Target: pressed.Target}, false))
+			}
+			return a.outcome(client.Do(release, &radio.Command{Method: radio.DoRelease}, false))
+		case e := <-events:
+			switch {
+			case e.Kind != pressed.Kind || e.Target != pressed.Target:
+			case e.Event == radio.FloorGranted && !talking:
+				talking, pressed.Outcome, pressed.Position = true, radio.Granted, 0
+				err = a.outcome(pressed, nil)
+			case e.Event == radio.FloorWarning:
+				fmt.Fprintln(os.Stderr, "talk time is nearly up")
+			case e.Event == radio.FloorDenied || e.Event == radio.FloorRevoked || e.Event == radio.CallEnded:
+				err = a.outcome(nil, notMet{fmt.Errorf("%s: %s", e.Event, e.Reason)})
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+}

@@ -1,0 +1,47 @@
+package console
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/host/render"
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+const (
+	maxBanners = 3
+	// pageLasts is how long each set of banners shows, when there are too many for one.
+	pageLasts = 3 * time.Second
+)
+
+// banners are the alerts and urgent calls. Their marks flash by changing shape, which
+// needs neither colour nor the terminal's blink.
+func (m *model) banners() (lines []string) {
+	all, now := m.alarms(), m.now()
+	mark := [...]string{" !!! ", " >>> "}[now.Unix()%2]
+	pages := (len(all) + maxBanners - 1) / maxBanners
+	page := int(now.UnixMilli() / pageLasts.Milliseconds() % int64(max(pages, 1)))
+	for i := range min(len(all), maxBanners) {
+		n := (page*maxBanners + i) % len(all)
+		lines = append(lines, dangerBar.paint(spread(mark+all[n], when(pages > 1, fmt.Sprintf(" %d/%d", n+1, len(all)))+mark, m.width)))
+	}
+	return lines
+}
+
+func (m *model) alarms() (all []string) {
+	who := func(a radio.AlertStatus) string { return m.name(a.User) + " in " + m.name(a.Group) }
+	for _, a := range m.status.Alerts {
+		if a.User == m.status.User {
+			all = append(all, "YOUR ALERT is up in "+m.name(a.Group)+" (k cancels)")
+		} else {
+			all = append(all, join(", ", "ALERT from "+who(a), render.Location(a.Location), a.Organization))
+		}
+	}
+	for _, a := range m.lostAlerts {
+		all = append(all, join(", ", "ALERT LOST (z dismisses): "+who(a), render.Location(a.Location)))
+	}
+	for _, c := range m.calls(func(c call) bool { return urgent(c.Type) && !c.left() }) {
+		all = append(all, typeName(c.Type)+": "+m.title(c))
+	}
+	return all
+}

@@ -1,0 +1,108 @@
+package console
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// call is a call in the status, or just a group that has none.
+type call radio.CallStatus
+
+func (c call) in(states ...callctl.State) bool {
+	return slices.Contains(states, callctl.State(c.States.Call))
+}
+
+func (c call) left() bool    { return c.in(callctl.S6, callctl.S7, callctl.B4, callctl.P1, callctl.P3) }
+func (c call) calling() bool { return c.in(callctl.S2, callctl.P2, callctl.P5) && !c.Ringing }
+func (c call) queued() bool  { return floor.State(c.States.Floor) == floor.Queued }
+func (c call) heard() bool   { return c.Talker != "" && !c.Transmitting }
+
+// rank follows the order in which the loudspeaker chooses a call.
+func (c call) rank() int {
+	return -slices.Index([]bool{
+		!c.left() && c.Type == radio.Emergency, !c.left() && c.Type == radio.ImminentPeril,
+		!c.left() && c.Kind == radio.Private, !c.left() && c.Kind == radio.Broadcast, !c.left(), true,
+	}, true)
+}
+
+// calls returns those that fit, foremost first.
+func (m *model) calls(fits func(call) bool) (found []call) {
+	for _, c := range m.status.Calls {
+		if fits(call(c)) {
+			found = append(found, call(c))
+		}
+	}
+	slices.SortStableFunc(found, func(a, b call) int { return cmp.Compare(b.rank(), a.rank()) })
+	return found
+}
+
+func (m *model) groupCall(id string) call {
+	if found := m.calls(func(c call) bool { return c.Kind != radio.Private && c.Target == id }); found != nil {
+		return found[0]
+	}
+	return call{Kind: radio.Group, Target: id}
+}
+
+// front returns the call that the screen shows and the keys mean. Unlike the command
+// line's default, it does not follow a talker in another group, who could start just
+// before a press and so redirect it.
+func (m *model) front() call {
+	help := m.calls(func(c call) bool { return c.Kind != radio.Broadcast && c.Target == m.status.HelpTarget })
+	if help == nil && m.status.HelpTarget != "" { // an alert needs no call
+		help = []call{{Kind: radio.Group, Target: m.status.HelpTarget}}
+	}
+	return slices.Concat(
+		m.calls(func(c call) bool { return c.Transmitting && !c.Duplex }),
+		help,
+		m.calls(func(c call) bool { return c.Ringing }),
+		m.calls(func(c call) bool { return c.Kind == radio.Private && !c.left() }),
+		[]call{m.groupCall(m.status.Selected)})[0]
+}
+
+func (m *model) groupIndex(id string) int {
+	return slices.IndexFunc(m.status.Groups, func(g radio.GroupStatus) bool { return g.ID == id })
+}
+
+func (m *model) chosenIndex() int {
+	return slices.IndexFunc(m.peers, func(p radio.Peer) bool { return p.ID == m.chosen })
+}
+
+// maxName columns leave room on a line for what is said about the name.
+const maxName = 20
+
+// name returns what to call a group or a user.
+func (m *model) name(id string) string {
+	name := ident.UserPart(id)
+	if i := m.groupIndex(id); i >= 0 {
+		name = m.status.Groups[i].Name
+	}
+	return clip(name, maxName)
+}
+
+func (m *model) title(c call) string {
+	switch {
+	case c.Duplex:
+		return "duplex call with " + m.name(c.Target)
+	case c.Kind == radio.Private:
+		return "private call with " + m.name(c.Target)
+	case c.Kind == radio.Broadcast:
+		return "broadcast in " + m.name(c.Target)
+	}
+	return m.name(c.Target)
+}
+
+// protected reports whether a call is keyed, or would be if the group had one.
+func (m *model) protected(c call) bool {
+	i := m.groupIndex(c.Target)
+	return c.Protected || c.Kind != radio.Private && i >= 0 && m.status.Groups[i].Protected
+}
+
+func typeName(t radio.CallType) string {
+	return strings.ToUpper(strings.ReplaceAll(string(t), "-", " "))
+}

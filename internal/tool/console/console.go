@@ -1,0 +1,42 @@
+// Package console is a full-screen radio for a terminal.
+//
+// It styles text with x/ansi and not with Lip Gloss, which examines the terminal as
+// soon as it is linked: inside tmux, every mcptt command would first run "tmux info".
+package console
+
+import (
+	"context"
+	"os"
+	"sync"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+	"github.com/charmbracelet/colorprofile"
+
+	"github.com/mcptt-go/mcptt/internal/host/control"
+)
+
+// Run takes over the terminal until the user quits or ctx ends. It fails if the
+// first dial does; a daemon that goes away later is waited for.
+func Run(ctx context.Context, dial func() (*control.Client, error)) error {
+	client, err := dial()
+	if err != nil {
+		return err
+	}
+	options := []tea.ProgramOption{tea.WithContext(ctx), tea.WithoutSignalHandler()}
+	if os.Getenv("NO_COLOR") != "" { // Bubble Tea heeds only values that read as true
+		options = append(options, tea.WithColorProfile(colorprofile.ASCII))
+	}
+	program := tea.NewProgram(newModel(time.Now), options...)
+
+	linkCtx, hangUp := context.WithCancel(ctx)
+	var link sync.WaitGroup
+	link.Go(func() { stayConnected(linkCtx, client, dial, program.Send) })
+	_, err = program.Run()
+	hangUp()
+	link.Wait()
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}

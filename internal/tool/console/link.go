@@ -1,0 +1,102 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+const (
+	// The microphone's level and the talk time have no events, so they are asked for.
+	statusEvery = 100 * time.Millisecond
+	peersEvery  = time.Second
+	redialEvery = 250 * time.Millisecond
+	// answerWithin keeps a hung daemon from looking like a quiet channel.
+	answerWithin = 5 * time.Second
+)
+
+var errNoAnswer = errors.New("the daemon does not answer")
+
+// commander sends a command ahead of any later one, and returns the wait for its outcome.
+type commander func(*radio.Command) func() (*radio.Result, error)
+
+// What the link tells the model, besides each *radio.Event.
+type (
+	connected struct {
+		begin  commander
+		status *radio.Status
+	}
+	disconnected struct{ err error }
+	// snapshot reflects every command that was begun before it was asked for.
+	snapshot struct {
+		status *radio.Status
+		asked  time.Time
+	}
+	neighbours []radio.Peer
+)
+
+// stayConnected follows client and its successors until ctx ends, and closes each.
+func stayConnected(ctx context.Context, client *control.Client, dial func() (*control.Client, error), tell func(tea.Msg)) {
+	for {
+		err := follow(ctx, client, tell)
+		client.Close()
+		tell(disconnected{err})
+		for err != nil {
+			if !pause(ctx, redialEvery) {
+				return
+			}
+			client, err = dial()
+		}
+	}
+}
+
+// follow returns why the connection is of no more use.
+func follow(ctx context.Context, client *control.Client, tell func(tea.Msg)) error {
+	status, err := ask(ctx, func(ctx context.Context) (*radio.Status, error) {
+		return client.Subscribe(ctx, false, func(e *radio.Event) { tell(e) })
+	})
+	if err != nil {
+		return err
+	}
+	// Every press is held by the connection, so the floor is freed however the console ends.
+	tell(connected{func(cmd *radio.Command) func() (*radio.Result, error) { return client.Begin(ctx, cmd, true) }, status})
+	for peersAsked := (time.Time{}); ; {
+		if time.Since(peersAsked) >= peersEvery {
+			peersAsked = time.Now()
+			peers, err := ask(ctx, client.Peers)
+			if err != nil {
+				return err
+			}
+			tell(neighbours(peers))
+		}
+		if !pause(ctx, statusEvery) {
+			return ctx.Err()
+		}
+		asked := time.Now()
+		if status, err = ask(ctx, client.Status); err != nil {
+			return err
+		}
+		tell(snapshot{status, asked})
+	}
+}
+
+func ask[R any](ctx context.Context, query func(context.Context) (R, error)) (R, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, answerWithin, errNoAnswer)
+	defer cancel()
+	return query(ctx)
+}
+
+// pause reports whether ctx has outlasted it.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,60 @@
+package decode
+
+import (
+	"encoding/hex"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/pion/rtcp"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+)
+
+// ParseHex reads octets as people paste them: run together, or apart with spaces,
+// colons, commas or hyphens, and with or without 0x or \x.
+func ParseHex(pasted string) ([]byte, error) {
+	var digits strings.Builder
+	apart := strings.NewReplacer("0x", " 0x", `\x`, " 0x").Replace(strings.ToLower(pasted))
+	for word := range strings.FieldsFuncSeq(apart, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(":,-|", r) }) {
+		word, prefixed := strings.CutPrefix(word, "0x")
+		if rest := strings.TrimLeft(word, "0123456789abcdef"); rest != "" {
+			return nil, fmt.Errorf("%q is not a hexadecimal digit", []rune(rest)[0])
+		}
+		if prefixed && len(word) == 1 {
+			digits.WriteByte('0')
+		}
+		digits.WriteString(word)
+	}
+	if digits.Len()%2 != 0 {
+		return nil, fmt.Errorf("an odd number of hexadecimal digits (%d); an octet has two", digits.Len())
+	}
+	return hex.DecodeString(digits.String())
+}
+
+// Datagram decodes one UDP payload of MONP, floor control or discovery.
+func Datagram(b []byte, keys ...secure.Key) []Message {
+	var dir directory
+	p, d := &parser{ring: secure.NewVault("").Ring(keys)}, &datagram{payload: b, size: len(b)}
+	p.decrypt(d)
+	messages := p.parse(d, stream{protocol: guessProtocol(d.payload)})
+	for i := range messages {
+		dir.learn(&messages[i])
+	}
+	return messages
+}
+
+// guessProtocol does without a port. No MONP message type looks like RTCP's version 2.
+func guessProtocol(b []byte) Protocol {
+	switch messages, _ := floor.Parse(b); {
+	case len(messages) > 0 || isApp(b, floorAppName):
+		return Floor
+	case len(b) == 0 || b[0]>>6 != 2:
+		return MONP
+	case isApp(b, discovery.AppName) || len(b) > 1 && rtcp.PacketType(b[1]) == rtcp.TypeReceiverReport:
+		return Discovery
+	}
+	return Floor
+}

@@ -1,0 +1,37 @@
+package decode
+
+import (
+	"errors"
+
+	"github.com/pion/rtcp"
+
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// decrypt puts a keyed group's packet into the clear, if we have its key. Unlike a
+// radio it takes one that it has seen before: a capture shows what was on the link.
+func (p *parser) decrypt(d *datagram) {
+	if p.ring == nil || !d.whole() || len(d.payload) < 2 || d.to.Port() == monp.Port {
+		return
+	}
+	kind := rtcp.PacketType(d.payload[1])
+	opened, err := p.ring.Open(d.payload, kind < rtcp.TypeSenderReport || kind > rtcp.TypeApplicationDefined)
+	if err == nil || errors.Is(err, secure.ErrReplayed) {
+		d.payload, d.size, d.decrypted = opened, len(opened), true
+	}
+}
+
+// tagNote says what a keyed radio would make of a MONP message.
+func (p *parser) tagNote(datagram []byte) string {
+	switch {
+	case p.ring == nil && secure.Tagged(datagram):
+		return "tagged"
+	case p.ring == nil:
+		return ""
+	}
+	if err := p.ring.Verify(datagram); err != nil {
+		return "not authentic: " + err.Error()
+	}
+	return "authentic"
+}

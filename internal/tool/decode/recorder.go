@@ -1,0 +1,108 @@
+package decode
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// reorderFrames is how long a frame is waited for, late or as a repeat: 1.28 s.
+const reorderFrames = 64
+
+// recorder puts a transmission's frames in order and writes them as a WAV file.
+type recorder struct {
+	path    string
+	file    *wav.Writer
+	decoder media.Decoder
+	pcm     media.PCM
+
+	slots     [reorderFrames]slot
+	next, end int64 // the frames held
+	written   int64
+	elapsed   time.Duration
+}
+
+type slot struct {
+	media.Frame
+	filled bool
+}
+
+func newRecorder(folder string, t *Transmission, first int64) (*recorder, error) {
+	r := &recorder{path: filepath.Join(folder, fileName(t)), next: first, end: first}
+	var err error
+	if r.decoder, err = t.Codec.NewDecoder(); err != nil {
+		return nil, err
+	}
+	if r.file, err = wav.Create(r.path); err != nil {
+		r.decoder.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+// fileName keeps only the letters and digits of a name that a peer chose.
+func fileName(t *Transmission) string {
+	name := strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) || r == '-' {
+			return r
+		}
+		return '_'
+	}, ident.UserPart(t.Talker))
+	return fmt.Sprintf("%03d-%.40s.wav", t.Number, cmp.Or(name, fmt.Sprintf("%08x", t.SSRC)))
+}
+
+// add takes consecutive frames that arrived when the transmission had run for elapsed.
+func (r *recorder) add(first int64, frames []media.Frame, elapsed time.Duration) error {
+	r.elapsed = elapsed
+	for i, frame := range frames {
+		n := first + int64(i)
+		if r.written == 0 && n < r.next && r.end-n <= reorderFrames {
+			r.next = n // the first packet was overtaken
+		}
+		if n < r.next || frame.Type == media.NoData || frame.Type == media.SpeechLost {
+			continue
+		}
+		if err := r.writeUpTo(n - reorderFrames + 1); err != nil {
+			return err
+		}
+		if s := &r.slots[n&(reorderFrames-1)]; !s.filled || s.Damaged {
+			frame.Data = append(s.Data[:0], frame.Data...)
+			*s = slot{frame, true}
+		}
+		r.end = max(r.end, n+1)
+	}
+	return nil
+}
+
+func (r *recorder) writeUpTo(end int64) error {
+	for ; r.next < end; r.next++ {
+		s := &r.slots[r.next&(reorderFrames-1)]
+		switch {
+		case s.filled:
+			r.decoder.Decode(s.Frame, &r.pcm)
+		case r.written > int64(r.elapsed/media.FrameDuration)+reorderFrames:
+			continue // a timestamp alone must not fill the disk with a gap that took no time
+		default:
+			r.decoder.Decode(media.Frame{Type: media.SpeechLost}, &r.pcm)
+		}
+		s.filled = false
+		r.written++
+		if err := r.file.Write(r.pcm[:]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *recorder) close() error {
+	defer r.decoder.Close()
+	return errors.Join(r.writeUpTo(r.end), r.file.Close())
+}

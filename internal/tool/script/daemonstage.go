@@ -1,0 +1,118 @@
+package script
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/radio"
+)
+
+// daemonStage runs a script on real daemons. Times are taken here as events
+// arrive, because the radios' clocks need not agree.
+type daemonStage struct {
+	ctx      context.Context
+	began    time.Time
+	clients  map[string]*control.Client
+	happened chan func()
+}
+
+// CheckFor returns an error unless the script can run on real daemons with these sockets, by radio.
+func (s *Script) CheckFor(sockets map[string]string) error {
+	if at := s.simOnly; at != nil {
+		return &Error{s.Path, at.Line, fmt.Sprintf("%q works only in the simulator", strings.Fields(at.Text)[0])}
+	}
+	for _, name := range slices.Sorted(maps.Keys(sockets)) {
+		if !slices.Contains(s.Radios, name) {
+			return fmt.Errorf("--radio %s: the script's radios are %s", name, strings.Join(s.Radios, ", "))
+		}
+	}
+	for _, st := range s.steps {
+		if st.radio != "" && sockets[st.radio] == "" {
+			return &Error{s.Path, st.Line, fmt.Sprintf("give --radio %s=SOCKET", st.radio)}
+		}
+	}
+	return nil
+}
+
+// Run runs the script on real daemons. However it ends, no button stays pressed:
+// each press, and each duplex call, is tied to its connection.
+func (s *Script) Run(ctx context.Context, sockets map[string]string, observer Observer) (*Report, error) {
+	ctx, fail := context.WithCancelCause(ctx)
+	st := &daemonStage{ctx, time.Now(), map[string]*control.Client{}, make(chan func(), 4096)}
+	defer st.close()
+	defer fail(nil)
+	run := newRun(s, st, observer)
+	for name, socket := range sockets {
+		client, err := control.Dial(socket)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		st.clients[name] = client
+		if _, err := client.Subscribe(ctx, observer.Event != nil || s.needsTrace(), func(e *radio.Event) {
+			at := st.now()
+			st.post(func() { run.record(name, at, e) })
+		}); err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		go func() {
+			<-client.Done()
+			fail(fmt.Errorf("%s: %w", name, client.Err()))
+		}()
+	}
+	report := run.all(ctx)
+	if err := context.Cause(ctx); errors.Is(err, control.ErrNoDaemon) {
+		return report, err
+	}
+	return report, nil
+}
+
+func (st *daemonStage) close() {
+	for _, client := range st.clients {
+		client.Close()
+	}
+}
+
+func (st *daemonStage) post(f func()) {
+	select {
+	case st.happened <- f:
+	case <-st.ctx.Done():
+	}
+}
+
+func (st *daemonStage) now() time.Duration { return time.Since(st.began) }
+
+func (st *daemonStage) do(name string, cmd *radio.Command, reply radio.Reply) {
+	outcome := st.clients[name].Begin(st.ctx, cmd, true)
+	go func() {
+		result, err := outcome()
+		st.post(func() { reply(result, err) })
+	}()
+}
+
+func (st *daemonStage) ask(name string) (*radio.Status, []radio.Peer, error) {
+	status, err := st.clients[name].Status(st.ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	peers, err := st.clients[name].Peers(st.ctx)
+	return status, peers, err
+}
+
+func (st *daemonStage) await(ctx context.Context, limit time.Duration, done func() bool) {
+	for end := time.After(limit); !done(); {
+		select {
+		case f := <-st.happened:
+			f()
+		case <-end:
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}

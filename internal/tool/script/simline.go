@@ -1,0 +1,215 @@
+package script
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+)
+
+// This file reads the lines that only the simulator can carry out.
+
+// setting is a line of TOML for some radios, or for all.
+type setting struct {
+	line   int
+	radios []string
+	toml   string
+}
+
+func (s *Script) parseSetting(at place) (err error) {
+	names, toml, ok := strings.Cut(at.Text[len("config"):], ":")
+	if !ok || !strings.Contains(toml, "=") || len(s.steps) > 0 {
+		return errors.New(`write "config [RADIO...]: KEY = VALUE", before the first step`)
+	}
+	st := setting{line: at.Line, toml: strings.TrimSpace(toml)}
+	st.radios, err = s.radiosNamed(strings.Fields(names))
+	s.settings, s.simOnly = append(s.settings, st), cmp.Or(s.simOnly, &at)
+	return err
+}
+
+func (s *Script) radiosNamed(names []string) (radios []string, err error) {
+	for _, name := range names {
+		if name, err = s.radioNamed(strings.TrimSuffix(name, ",")); err != nil {
+			return nil, err
+		}
+		radios = append(radios, name)
+	}
+	return radios, nil
+}
+
+type faultParser struct {
+	usage string
+	parse func(s *Script, args []string) (func(*simStage), error)
+}
+
+var errUsage = errors.New("wrong usage")
+
+var faultParsers = map[string]faultParser{
+	"cut":       {parse: parseCut},
+	"heal":      {"heal", parseHeal},
+	"loss":      {"loss 30% [burst 3-10]", parseLoss},
+	"duplicate": {"duplicate 5%", parseDuplicate},
+	"delay":     {"delay 20ms [jitter 10ms]", parseDelay},
+	"hold":      {"hold 205ms", parseHold},
+	"drop":      {"drop RADIO COUNT MESSAGE", parseDrop},
+	"kill":      {"kill RADIO", nodeStep((*sim.Node).Kill)},
+	"restart":   {"restart RADIO", nodeStep((*sim.Node).Start)},
+	"freeze":    {"freeze RADIO 5s", parseFreeze},
+	"clock":     {"clock RADIO +72h", parseClock},
+}
+
+func (s *Script) parseSimLine(at place, keyword string, args []string) error {
+	parser, known := faultParsers[keyword]
+	switch {
+	case keyword == "groups" && len(args) > 0 && len(s.steps) == 0:
+		s.groups = args // real daemons have their own
+		return nil
+	case keyword == "seed" && len(args) == 1 && len(s.steps) == 0:
+		seed, err := strconv.ParseUint(args[0], 10, 64)
+		if s.Seed = &seed; err != nil {
+			return fmt.Errorf("the seed %q is not a whole number", args[0])
+		}
+		return nil
+	case keyword == "groups" || keyword == "seed":
+		return fmt.Errorf("%s needs a value, and goes before the first step", keyword)
+	case !known:
+		if name, err := s.radioNamed(keyword); err == nil {
+			return fmt.Errorf("a colon must follow %s", name)
+		}
+		keywords := append(slices.Sorted(maps.Keys(faultParsers)), "radios", "groups", "config", "seed", "sleep")
+		return fmt.Errorf("unknown step %q; did you mean %q?", keyword, text.Nearest(keyword, keywords))
+	}
+	fault, err := parser.parse(s, args)
+	if errors.Is(err, errUsage) {
+		return fmt.Errorf("write %q", parser.usage)
+	}
+	s.steps, s.simOnly = append(s.steps, step{place: at, fault: fault}), cmp.Or(s.simOnly, &at)
+	return err
+}
+
+func parseCut(s *Script, args []string) (func(*simStage), error) {
+	line := strings.Join(args, " ")
+	oneWay := strings.Contains(line, ">")
+	misuse := errors.New(`write "cut A... | B...", or "cut A... > B..." for one way`)
+	var sides [][]string
+	for side := range strings.SplitSeq(strings.ReplaceAll(line, ">", "|"), "|") {
+		radios, err := s.radiosNamed(strings.Fields(side))
+		if err != nil || len(radios) == 0 {
+			return nil, cmp.Or(err, misuse)
+		}
+		sides = append(sides, radios)
+	}
+	if len(sides) < 2 || oneWay && len(sides) > 2 {
+		return nil, misuse
+	}
+	return func(st *simStage) {
+		for i, from := range sides {
+			for j, to := range sides {
+				if i < j || i > j && !oneWay {
+					st.world.Cut(st.nodesNamed(from), st.nodesNamed(to), true)
+				}
+			}
+		}
+	}, nil
+}
+
+func parseHeal(_ *Script, args []string) (func(*simStage), error) {
+	if len(args) > 0 {
+		return nil, errUsage
+	}
+	return func(st *simStage) { st.world.Heal() }, nil
+}
+
+func parsePercent(word string) (float64, error) {
+	number, ok := strings.CutSuffix(strings.Replace(word, ",", ".", 1), "%")
+	percent, err := strconv.ParseFloat(number, 64)
+	if !ok && number != "0" || err != nil || !(percent >= 0 && percent <= 100) {
+		return 0, fmt.Errorf("%q is not a share from 0%% to 100%%", word)
+	}
+	return percent / 100, nil
+}
+
+func parseLoss(_ *Script, args []string) (func(*simStage), error) {
+	percent, burst, bursty := strings.Cut(strings.ToLower(strings.Join(args, "")), "burst")
+	var low, high int
+	if bursty {
+		if _, err := fmt.Sscanf(burst, "%d-%d", &low, &high); err != nil || low < 1 || high < low || high > 1000 {
+			return nil, errUsage
+		}
+	}
+	loss, err := parsePercent(percent)
+	return func(st *simStage) {
+		st.world.Faults.Loss, st.world.Faults.MinBurst, st.world.Faults.MaxBurst = loss, low, high
+	}, err
+}
+
+func parseDuplicate(_ *Script, args []string) (func(*simStage), error) {
+	share, err := parsePercent(strings.Join(args, ""))
+	return func(st *simStage) { st.world.Faults.Duplicate = share }, err
+}
+
+func parseDelay(_ *Script, args []string) (func(*simStage), error) {
+	fixed, varying, _ := strings.Cut(strings.ToLower(strings.Join(args, "")), "jitter")
+	delay, err := parseDuration(fixed)
+	jitter, errJitter := parseDuration(cmp.Or(varying, "0"))
+	return func(st *simStage) { st.world.Faults.Delay, st.world.Faults.Jitter = delay, jitter }, cmp.Or(err, errJitter)
+}
+
+func parseHold(_ *Script, args []string) (func(*simStage), error) {
+	hold, err := parseDuration(strings.Join(args, ""))
+	return func(st *simStage) { st.world.Faults.Hold = hold }, err
+}
+
+func parseDrop(s *Script, args []string) (func(*simStage), error) {
+	if len(args) < 3 {
+		return nil, errUsage
+	}
+	count, err := strconv.Atoi(args[1])
+	if err != nil || count < 0 {
+		return nil, errUsage
+	}
+	name, errName := s.radioNamed(args[0])
+	message, errMessage := oneOf("message", strings.Join(args[2:], " "), messageNames())
+	return func(st *simStage) { st.drops.Set(st.nodes[name], message, count, nil) }, cmp.Or(errName, errMessage)
+}
+
+func nodeStep(action func(*sim.Node)) func(*Script, []string) (func(*simStage), error) {
+	return func(s *Script, args []string) (func(*simStage), error) {
+		if len(args) != 1 {
+			return nil, errUsage
+		}
+		name, err := s.radioNamed(args[0])
+		return func(st *simStage) { action(st.nodes[name]) }, err
+	}
+}
+
+func parseClock(s *Script, args []string) (func(*simStage), error) {
+	const century = 100 * 365 * 24 * time.Hour
+	if len(args) < 2 {
+		return nil, errUsage
+	}
+	skew, err := config.ParseDuration(strings.Join(args[1:], ""))
+	if err != nil || skew.Abs() > century {
+		return nil, cmp.Or(err, errUsage)
+	}
+	return nodeStep(func(n *sim.Node) { n.SetSkew(skew) })(s, args[:1])
+}
+
+func parseFreeze(s *Script, args []string) (func(*simStage), error) {
+	if len(args) < 2 {
+		return nil, errUsage
+	}
+	d, err := parseDuration(strings.Join(args[1:], ""))
+	if err != nil {
+		return nil, err
+	}
+	return nodeStep(func(n *sim.Node) { n.Freeze(d) })(s, args[:1])
+}

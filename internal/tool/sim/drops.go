@@ -1,0 +1,53 @@
+package sim
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// Message returns the standard's name of what a datagram holds, "RTP", or "discovery".
+func (d *Datagram) Message() string {
+	switch {
+	case d.To.Port() == discovery.Port || len(d.Bytes) == 0:
+		return "discovery"
+	case d.To.Port() == monp.Port:
+		return monp.Type(d.Bytes[0]).String()
+	case d.From.Port() == d.Sender.Config.PrivatePort:
+		return "RTP"
+	}
+	return floor.Type(d.Bytes[0] & 0xf).String()
+}
+
+// Drops loses chosen messages. Its Intercept is for World.Intercept.
+type Drops []*drop
+
+type drop struct {
+	sender  *Node
+	message string
+	left    int
+	to      []*Node
+	last    *Datagram // counted once, however many it is lost to
+}
+
+// Set loses the next count of a message from a sender, to some receivers or with nil to all.
+func (ds *Drops) Set(sender *Node, message string, count int, to []*Node) {
+	*ds = slices.DeleteFunc(*ds, func(d *drop) bool { return d.sender == sender && d.message == message })
+	*ds = append(*ds, &drop{sender: sender, message: message, left: count, to: to})
+}
+
+// Intercept reports whether a datagram is lost to a receiver.
+func (ds *Drops) Intercept(datagram *Datagram, to *Node) bool {
+	for _, d := range *ds {
+		if d.last != datagram && d.left > 0 && d.sender == datagram.Sender && d.message == datagram.Message() {
+			d.last = datagram
+			d.left--
+		}
+		if d.last == datagram && (d.to == nil || slices.Contains(d.to, to)) {
+			return true
+		}
+	}
+	return false
+}
