@@ -4,12 +4,13 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
-var alertEvents = map[callctl.NoticeKind]EventName{
-	callctl.NoticeAlertRaised: AlertRaised, callctl.NoticeAlertAcknowledged: AlertAcknowledged,
-	callctl.NoticeAlertCancelled: AlertCancelled, callctl.NoticeAlertLost: AlertLost, callctl.NoticeAlertCancelIgnored: AlertCancelIgnored,
+var alertEvents = map[callctl.NoticeKind]api.EventName{
+	callctl.NoticeAlertRaised: api.AlertRaised, callctl.NoticeAlertAcknowledged: api.AlertAcknowledged,
+	callctl.NoticeAlertCancelled: api.AlertCancelled, callctl.NoticeAlertLost: api.AlertLost, callctl.NoticeAlertCancelIgnored: api.AlertCancelIgnored,
 }
 
 func (g *group) handleAlert(effect callctl.Effect) {
@@ -22,8 +23,8 @@ func (g *group) handleAlert(effect callctl.Effect) {
 		if e.Kind == callctl.NoticeAlertRaised && e.UserID != g.r.cfg.User {
 			g.r.sound(speech.Emergency)
 		}
-		g.r.publish(Event{
-			Event: alertEvents[e.Kind], Target: g.cfg.ID, User: e.UserID, Organization: e.Organization, Location: ParseLocation(e.Location),
+		g.r.publish(api.Event{
+			Event: alertEvents[e.Kind], Target: g.cfg.ID, User: e.UserID, Organization: e.Organization, Location: api.ParseLocation(e.Location),
 		})
 	}
 }

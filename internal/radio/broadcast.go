@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -30,7 +31,7 @@ type broadcastKey struct {
 }
 
 func (g *group) newBroadcast() *broadcast {
-	b := &broadcast{call: &call{r: g.r, kind: Broadcast, target: g.cfg.ID, group: g}}
+	b := &broadcast{call: &call{r: g.r, kind: api.Broadcast, target: g.cfg.ID, group: g}}
 	b.machine = callctl.NewBroadcast(g.r.env(g.cfg.Deny, b.handle), callctl.BroadcastConfig{GroupID: g.cfg.ID, UserAck: g.r.cfg.ManualAnswer})
 	b.control = b.machine
 	b.ghost = g.r.host.Clock.NewTimer(func() {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -76,5 +77,5 @@ func (b *burst) close() {
 	if b.closed = true; !b.busy {
 		b.job.Encoder.Close()
 	}
-	b.s.publish(Event{Event: TransmissionSent, User: b.s.r.cfg.User, Transmission: summarise(media.Stats{Frames: b.frames})})
+	b.s.publish(api.Event{Event: api.TransmissionSent, User: b.s.r.cfg.User, Transmission: summarise(media.Stats{Frames: b.frames})})
 }

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
-	"github.com/mcptt-go/mcptt/monp"
 )
 
 // callControl is what the three kinds of call machine share.
@@ -22,7 +22,7 @@ type callControl interface {
 // call joins a call control machine to its media and to the commands that wait on it.
 type call struct {
 	r       *Radio
-	kind    Kind
+	kind    api.Kind
 	target  string
 	control callControl
 	group   *group   // nil for a private call
@@ -35,8 +35,8 @@ type call struct {
 	session      *session
 	transmission *transmission
 	waiting      []waiter
-	endingFor    reason // the radio's own, if it is ending the call
-	hungUp       bool   // our user is ending it
+	endingFor    api.Reason // the radio's own, if it is ending the call
+	hungUp       bool       // our user is ending it
 
 	helpOrder  int           // of our user's latest request for help here, among all
 	heardAt    time.Duration // the last sign of another radio: in the group, or in this private call
@@ -47,7 +47,7 @@ type call struct {
 }
 
 // waiter sees each event of a call until it reports that it has seen enough.
-type waiter func(*Event) (done bool)
+type waiter func(*api.Event) (done bool)
 
 func (c *call) in(states ...callctl.State) bool {
 	return slices.Contains(states, c.control.Info().State)
@@ -66,29 +66,18 @@ func (c *call) microphoneOpen() bool { return c.duplex() && c.private.consented 
 
 func (c *call) transmitting() bool { return c.transmission != nil && c.transmission.burst != nil }
 
-func (c *call) callType() CallType { return TypeOf(c.control.Info().Type) }
-
-// TypeOf returns how urgent a call of that type on the wire is.
-func TypeOf(t monp.CallType) CallType {
-	switch t {
-	case monp.EmergencyGroupCall, monp.EmergencyPrivateCall:
-		return Emergency
-	case monp.ImminentPerilGroupCall:
-		return ImminentPeril
-	}
-	return Basic
-}
+func (c *call) callType() api.CallType { return api.TypeOf(c.control.Info().Type) }
 
 // rank orders calls for the loudspeaker; the highest plays.
 func (c *call) rank() int {
 	switch t := c.callType(); {
-	case t == Emergency:
+	case t == api.Emergency:
 		return 6
-	case t == ImminentPeril:
+	case t == api.ImminentPeril:
 		return 5
-	case c.kind == Private:
+	case c.kind == api.Private:
 		return 4
-	case c.kind == Broadcast:
+	case c.kind == api.Broadcast:
 		return 3
 	case c.group == c.r.selected:
 		return 2
@@ -105,7 +94,7 @@ func (c *call) speechRank() int {
 }
 
 // releaseFor ends the call for a reason of the radio's own, and reports whether it could.
-func (c *call) releaseFor(why reason) bool {
+func (c *call) releaseFor(why api.Reason) bool {
 	if c.control.Release() != nil {
 		return false
 	}
@@ -113,9 +102,9 @@ func (c *call) releaseFor(why reason) bool {
 	return true
 }
 
-func (c *call) warn(why reason) {
+func (c *call) warn(why api.Reason) {
 	c.r.sound(speech.Warning)
-	c.publish(Event{Event: CallWarning}.because(why))
+	c.publish(api.Event{Event: api.CallWarning}.Because(why))
 }
 
 func (c *call) handle(effect callctl.Effect) {
@@ -148,31 +137,31 @@ func (c *call) handle(effect callctl.Effect) {
 // moved does the housekeeping that follows from a call's state.
 func (c *call) moved() {
 	switch c.kind {
-	case Group:
+	case api.Group:
 		c.group.moved()
-	case Broadcast:
+	case api.Broadcast:
 		c.group.broadcastMoved(c)
-	case Private:
+	case api.Private:
 		c.private.moved()
 	}
 }
 
-var callEvents = map[callctl.NoticeKind]EventName{
-	callctl.NoticeIncoming: CallIncoming, callctl.NoticeWaiting: CallWaiting, callctl.NoticeEstablished: CallEstablished,
-	callctl.NoticeConfirmed: CallConfirmed, callctl.NoticeType: CallTypeChanged, callctl.NoticeTypeRefused: CallWarning,
-	callctl.NoticeMerged: CallMerged, callctl.NoticeWarning: CallWarning, callctl.NoticeMissed: CallMissed, callctl.NoticeEnded: CallEnded,
+var callEvents = map[callctl.NoticeKind]api.EventName{
+	callctl.NoticeIncoming: api.CallIncoming, callctl.NoticeWaiting: api.CallWaiting, callctl.NoticeEstablished: api.CallEstablished,
+	callctl.NoticeConfirmed: api.CallConfirmed, callctl.NoticeType: api.CallTypeChanged, callctl.NoticeTypeRefused: api.CallWarning,
+	callctl.NoticeMerged: api.CallMerged, callctl.NoticeWarning: api.CallWarning, callctl.NoticeMissed: api.CallMissed, callctl.NoticeEnded: api.CallEnded,
 }
 
 func (c *call) notice(n *callctl.Notice) {
 	r := c.r
-	e := Event{Event: callEvents[n.Kind], User: n.UserID, Type: TypeOf(n.Type), Location: ParseLocation(n.Location)}.because(reason{ReasonCode(n.Code), n.Reason})
-	if c.kind == Private {
+	e := api.Event{Event: callEvents[n.Kind], User: n.UserID, Type: api.TypeOf(n.Type), Location: api.ParseLocation(n.Location)}.Because(api.Reason{Code: api.ReasonCode(n.Code), Words: n.Reason})
+	if c.kind == api.Private {
 		if n.Kind == callctl.NoticeEnded && c.private.keyRefused && n.Code == callctl.NoResponse {
-			e = e.because(reasonKeysRefused)
+			e = e.Because(api.ReasonKeysRefused)
 		}
 		c.private.followEmergency(n)
 	}
-	urgent := e.Type != Basic && n.UserID != r.cfg.User
+	urgent := e.Type != api.Basic && n.UserID != r.cfg.User
 	switch n.Kind {
 	case callctl.NoticeIncoming:
 		r.ring()
@@ -182,9 +171,9 @@ func (c *call) notice(n *callctl.Notice) {
 		}
 	case callctl.NoticeEstablished, callctl.NoticeType, callctl.NoticeMissed:
 		if n.Kind == callctl.NoticeEstablished && c.private != nil && !c.ours() {
-			e.Location = ParseLocation(c.private.where)
+			e.Location = api.ParseLocation(c.private.where)
 		}
-		if n.Kind != callctl.NoticeMissed && e.Type == Emergency {
+		if n.Kind != callctl.NoticeMissed && e.Type == api.Emergency {
 			c.raisedAt = r.now()
 		}
 		if urgent {
@@ -193,7 +182,7 @@ func (c *call) notice(n *callctl.Notice) {
 		if c.session != nil {
 			c.session.setCallType(n.Type, n.UserID == r.cfg.User)
 		}
-		if t := c.transmission; t != nil && t.grantedAt == never && c.kind == Group && n.Kind == callctl.NoticeType && n.UserID != r.cfg.User {
+		if t := c.transmission; t != nil && t.grantedAt == never && c.kind == api.Group && n.Kind == callctl.NoticeType && n.UserID != r.cfg.User {
 			c.escalate() // an END has come between the press and its grant
 		}
 	case callctl.NoticeWarning:
@@ -202,8 +191,8 @@ func (c *call) notice(n *callctl.Notice) {
 		if e.By = "local"; n.Remote {
 			e.By = "remote"
 		}
-		if c.endingFor != (reason{}) {
-			e, c.endingFor = e.because(c.endingFor), reason{}
+		if c.endingFor != (api.Reason{}) {
+			e, c.endingFor = e.Because(c.endingFor), api.Reason{}
 		}
 		if c.private != nil { // consent is to one call, and a new one may already be on its way
 			c.private.consented, c.private.answered = false, false
@@ -222,7 +211,7 @@ func (c *call) notice(n *callctl.Notice) {
 	}
 }
 
-func (c *call) publish(e Event) {
+func (c *call) publish(e api.Event) {
 	e.Kind, e.Target, e.Duplex = c.kind, c.target, c.duplex()
 	if e.Type == "" {
 		e.Type = c.callType()
@@ -235,17 +224,17 @@ func (c *call) publish(e Event) {
 
 func (c *call) trace(machine, from, trigger, to string) {
 	if c.r.host.Tracing() {
-		c.r.publish(Event{Event: StateChanged, Kind: c.kind, Target: c.target, Machine: machine, From: from, Reason: trigger, State: to})
+		c.r.publish(api.Event{Event: api.StateChanged, Kind: c.kind, Target: c.target, Machine: machine, From: from, Reason: trigger, State: to})
 	}
 }
 
 // await replies when one of the events comes, or refuses if the call ends first.
-func (c *call) await(reply Reply, outcomes ...EventName) {
-	c.waiting = append(c.waiting, func(e *Event) bool {
+func (c *call) await(reply api.Reply, outcomes ...api.EventName) {
+	c.waiting = append(c.waiting, func(e *api.Event) bool {
 		switch {
 		case slices.Contains(outcomes, e.Event):
 			reply(c.result(e), nil)
-		case e.Event == CallEnded:
+		case e.Event == api.CallEnded:
 			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
 		default:
 			return false
@@ -254,12 +243,12 @@ func (c *call) await(reply Reply, outcomes ...EventName) {
 	})
 }
 
-var outcomes = map[EventName]Outcome{
-	CallEstablished: Established, CallWaiting: Waiting, CallEnded: Ended, FloorGranted: Granted, FloorQueued: Queued,
+var outcomes = map[api.EventName]api.Outcome{
+	api.CallEstablished: api.Established, api.CallWaiting: api.Waiting, api.CallEnded: api.Ended, api.FloorGranted: api.Granted, api.FloorQueued: api.Queued,
 }
 
-func (c *call) result(e *Event) *Result {
-	result := c.outcome(Done)
+func (c *call) result(e *api.Event) *api.Result {
+	result := c.outcome(api.Done)
 	if outcome, ok := outcomes[e.Event]; ok {
 		result.Outcome = outcome
 	}
@@ -267,6 +256,6 @@ func (c *call) result(e *Event) *Result {
 	return result
 }
 
-func (c *call) outcome(o Outcome) *Result {
-	return &Result{Outcome: o, Kind: c.kind, Target: c.target, Type: c.callType()}
+func (c *call) outcome(o api.Outcome) *api.Result {
+	return &api.Result{Outcome: o, Kind: c.kind, Target: c.target, Type: c.callType()}
 }

@@ -7,23 +7,24 @@ import (
 	"net/netip"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
 // This file is the commands that start, change and end calls.
 
-func groupCallType(t CallType) monp.CallType {
+func groupCallType(t api.CallType) monp.CallType {
 	switch t {
-	case Emergency:
+	case api.Emergency:
 		return monp.EmergencyGroupCall
-	case ImminentPeril:
+	case api.ImminentPeril:
 		return monp.ImminentPerilGroupCall
 	}
 	return monp.BasicGroupCall
 }
 
 // enter starts, joins or answers the group's call, unless we are in it or on the way.
-func (g *group) enter(t CallType) error {
+func (g *group) enter(t api.CallType) error {
 	if g.call.ringing() {
 		return g.machine.Accept()
 	}
@@ -35,7 +36,7 @@ func (g *group) enter(t CallType) error {
 	})
 }
 
-func (r *Radio) call(cmd *Command, reply Reply) error {
+func (r *Radio) call(cmd *api.Command, reply api.Reply) error {
 	g, err := r.requireGroup(cmd.Target)
 	if err != nil {
 		return err
@@ -44,12 +45,12 @@ func (r *Radio) call(cmd *Command, reply Reply) error {
 	if err := g.enter(cmd.Type); err != nil {
 		return err
 	}
-	if cmd.Type == Emergency {
+	if cmd.Type == api.Emergency {
 		reply = r.afterSaving(reply)
 	}
 	// The call that we find may rank lower than the one asked for.
-	finish := func(_ *Result, err error) {
-		if err == nil && cmd.Type != "" && cmd.Type != Basic && (running || g.call.callType() != cmd.Type) {
+	finish := func(_ *api.Result, err error) {
+		if err == nil && cmd.Type != "" && cmd.Type != api.Basic && (running || g.call.callType() != cmd.Type) {
 			if err = g.call.upgradeAsAsked(cmd.Type); errors.Is(err, callctl.ErrCallType) {
 				err = nil
 			}
@@ -57,18 +58,18 @@ func (r *Radio) call(cmd *Command, reply Reply) error {
 		if err != nil {
 			reply(nil, err)
 		} else {
-			g.call.answer(reply, Established)
+			g.call.answer(reply, api.Established)
 		}
 	}
 	if g.call.established() {
 		finish(nil, nil)
 	} else {
-		g.call.await(finish, CallEstablished)
+		g.call.await(finish, api.CallEstablished)
 	}
 	return nil
 }
 
-func (r *Radio) broadcast(cmd *Command, reply Reply) error {
+func (r *Radio) broadcast(cmd *api.Command, reply api.Reply) error {
 	g, err := r.requireGroup(cmd.Target)
 	if err != nil {
 		return err
@@ -85,14 +86,14 @@ func (r *Radio) broadcast(cmd *Command, reply Reply) error {
 	return nil
 }
 
-func (r *Radio) private(cmd *Command, reply Reply) error {
-	if cmd.Type == Emergency {
+func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
+	if cmd.Type == api.Emergency {
 		reply = r.afterSaving(reply)
 		// Help is wanted from that user, and a call that is already running must not be a reason to refuse.
-		if c := r.callNamed(cmd.Target); c != nil && c.kind == Private && c.established() && !c.r.cfg.Strict {
-			return c.private.upgradeAndAwait(func(result *Result, err error) {
+		if c := r.callNamed(cmd.Target); c != nil && c.kind == api.Private && c.established() && !c.r.cfg.Strict {
+			return c.private.upgradeAndAwait(func(result *api.Result, err error) {
 				if err == nil {
-					result.Outcome = Established
+					result.Outcome = api.Established
 				}
 				reply(result, err)
 			})
@@ -106,10 +107,10 @@ func (r *Radio) private(cmd *Command, reply Reply) error {
 		if err != nil {
 			reply(nil, err)
 		} else {
-			c.await(reply, CallEstablished, CallWaiting)
+			c.await(reply, api.CallEstablished, api.CallWaiting)
 		}
 	})
-	if s != nil && (cmd.Type == Emergency || r.inEmergency()) {
+	if s != nil && (cmd.Type == api.Emergency || r.inEmergency()) {
 		s.limit = urgentSearchAsks
 	}
 	return nil
@@ -134,7 +135,7 @@ func (c *call) accept() error {
 	return c.control.Accept()
 }
 
-func (r *Radio) accept(cmd *Command, reply Reply) error {
+func (r *Radio) accept(cmd *api.Command, reply api.Reply) error {
 	c, err := r.ringingTarget(cmd.Target)
 	if err != nil {
 		return err
@@ -149,14 +150,14 @@ func (r *Radio) accept(cmd *Command, reply Reply) error {
 		c.private.holder = cmd.Holder
 	}
 	if c.established() {
-		c.answer(reply, Established)
+		c.answer(reply, api.Established)
 	} else {
-		c.await(reply, CallEstablished)
+		c.await(reply, api.CallEstablished)
 	}
 	return nil
 }
 
-func (r *Radio) reject(cmd *Command, reply Reply) error {
+func (r *Radio) reject(cmd *api.Command, reply api.Reply) error {
 	c, err := r.ringingTarget(cmd.Target)
 	if err != nil {
 		return err
@@ -170,14 +171,14 @@ func (r *Radio) reject(cmd *Command, reply Reply) error {
 	return c.end(c.control.Reject, reply)
 }
 
-func (r *Radio) hangup(cmd *Command, reply Reply) error {
+func (r *Radio) hangup(cmd *api.Command, reply api.Reply) error {
 	c, err := r.requireCall(cmd.Target)
 	if err != nil {
 		return err
 	}
 	if p := c.private; p != nil && p.owed() {
 		if p.forgive(); !p.active() {
-			c.answer(reply, Ended)
+			c.answer(reply, api.Ended)
 			return nil
 		}
 	}
@@ -187,71 +188,71 @@ func (r *Radio) hangup(cmd *Command, reply Reply) error {
 	return c.end(c.control.Release, reply)
 }
 
-func (c *call) end(how func() error, reply Reply) error {
+func (c *call) end(how func() error, reply api.Reply) error {
 	if err := how(); err != nil {
 		return err
 	}
 	c.hungUp = true
-	c.await(reply, CallEnded)
+	c.await(reply, api.CallEnded)
 	return nil
 }
 
-func (r *Radio) selectGroup(cmd *Command, reply Reply) error {
+func (r *Radio) selectGroup(cmd *api.Command, reply api.Reply) error {
 	g, err := r.requireGroup(cmd.Target)
 	if err != nil {
 		return err
 	}
 	r.selected = g
-	r.publish(Event{Event: GroupSelected, Kind: Group, Target: g.cfg.ID})
-	reply(&Result{Outcome: Done, Kind: Group, Target: g.cfg.ID}, nil)
+	r.publish(api.Event{Event: api.GroupSelected, Kind: api.Group, Target: g.cfg.ID})
+	reply(&api.Result{Outcome: api.Done, Kind: api.Group, Target: g.cfg.ID}, nil)
 	return nil
 }
 
 // typedTarget returns the call whose type a command changes. A broadcast has none.
 func (r *Radio) typedTarget(target string) (*call, error) {
 	c, err := r.requireCall(target)
-	if err == nil && c.kind == Broadcast {
+	if err == nil && c.kind == api.Broadcast {
 		c = c.group.call
 	}
 	return c, err
 }
 
-func (r *Radio) upgrade(cmd *Command, reply Reply) error {
+func (r *Radio) upgrade(cmd *api.Command, reply api.Reply) error {
 	c, err := r.typedTarget(cmd.Target)
-	if cmd.Type == Emergency {
+	if cmd.Type == api.Emergency {
 		reply = r.afterSaving(reply)
 	}
 	switch {
 	case err != nil:
 		return err
-	case c.kind == Group:
+	case c.kind == api.Group:
 		return c.changeType(c.upgradeAsAsked(cmd.Type), reply)
-	case cmd.Type != Emergency:
+	case cmd.Type != api.Emergency:
 		return fmt.Errorf("a private call can be upgraded only to emergency")
 	}
 	return c.private.upgradeAndAwait(reply)
 }
 
-func (p *private) upgradeAndAwait(reply Reply) error {
-	if err := p.upgradeAsAsked(Emergency); err != nil {
+func (p *private) upgradeAndAwait(reply api.Reply) error {
+	if err := p.upgradeAsAsked(api.Emergency); err != nil {
 		return p.explain(err)
 	}
 	// The peer may accept it, reject it, or never answer; the first event is our own change.
 	p.r.later(func() {
-		p.await(func(result *Result, err error) {
-			if err == nil && (result.Type != Emergency || result.ReasonCode != "") {
+		p.await(func(result *api.Result, err error) {
+			if err == nil && (result.Type != api.Emergency || result.ReasonCode != "") {
 				result, err = nil, fmt.Errorf("%s", cmp.Or(result.Reason, "the peer ended the emergency"))
 			}
 			reply(result, err)
-		}, CallConfirmed, CallTypeChanged)
+		}, api.CallConfirmed, api.CallTypeChanged)
 	})
 	return nil
 }
 
 // downgrade without a target means our own emergency first.
-func (r *Radio) downgrade(cmd *Command, reply Reply) error {
+func (r *Radio) downgrade(cmd *api.Command, reply api.Reply) error {
 	c, err := r.typedTarget(cmd.Target)
-	if help := r.helpCall(); cmd.Target == "" && help != nil && (help.callType() == Emergency || help.kind == Private) {
+	if help := r.helpCall(); cmd.Target == "" && help != nil && (help.callType() == api.Emergency || help.kind == api.Private) {
 		c, err = help, nil
 	}
 	if err != nil {
@@ -263,8 +264,8 @@ func (r *Radio) downgrade(cmd *Command, reply Reply) error {
 	if p := c.private; p != nil && p.owed() {
 		if p.forgive(); p.in(callctl.P2) {
 			return c.end(c.control.Release, reply)
-		} else if c.callType() == Basic || !p.active() {
-			c.answer(reply, Done)
+		} else if c.callType() == api.Basic || !p.active() {
+			c.answer(reply, api.Done)
 			return nil
 		}
 	}
@@ -272,7 +273,7 @@ func (r *Radio) downgrade(cmd *Command, reply Reply) error {
 		Downgrade() error
 		Withdraw() error
 	}
-	if c.kind == Group {
+	if c.kind == api.Group {
 		machine = c.group.machine
 	} else {
 		machine = c.private.machine
@@ -283,9 +284,9 @@ func (r *Radio) downgrade(cmd *Command, reply Reply) error {
 	return c.changeType(machine.Downgrade(), reply)
 }
 
-func (c *call) changeType(err error, reply Reply) error {
+func (c *call) changeType(err error, reply api.Reply) error {
 	if err == nil {
-		c.answer(reply, Done)
+		c.answer(reply, api.Done)
 	}
 	return c.explain(err)
 }

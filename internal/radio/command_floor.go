@@ -9,19 +9,20 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 )
 
 // This file is the commands of the button and the floor queue.
 
-func (r *Radio) press(cmd *Command, reply Reply) error {
+func (r *Radio) press(cmd *api.Command, reply api.Reply) error {
 	return r.pressThen(cmd, reply, func(t *transmission) { t.await(reply) })
 }
 
-func (r *Radio) say(cmd *Command, reply Reply) error {
+func (r *Radio) say(cmd *api.Command, reply api.Reply) error {
 	if length := time.Duration(len(cmd.Speech)) * time.Second / media.SampleRate; length > r.talkLimit() {
-		return &InvalidError{"the speech lasts " + length.String() + ", and the talk limit is " + r.talkLimit().String()}
+		return &api.InvalidError{Reason: "the speech lasts " + length.String() + ", and the talk limit is " + r.talkLimit().String()}
 	}
 	if t := r.microphone.pressed; t != nil && t.saying {
 		return fmt.Errorf("another file is being spoken")
@@ -34,7 +35,7 @@ func (r *Radio) say(cmd *Command, reply Reply) error {
 
 // pressThen presses the button for a target, which may mean finding a user and
 // starting a call first. A failure after it has returned goes to reply.
-func (r *Radio) pressThen(cmd *Command, reply Reply, pressed func(*transmission)) error {
+func (r *Radio) pressThen(cmd *api.Command, reply api.Reply, pressed func(*transmission)) error {
 	r.cancelFinding()
 	c := r.callToTalkIn(cmd.Target)
 	r.turnTo(c)
@@ -54,7 +55,7 @@ func (r *Radio) pressThen(cmd *Command, reply Reply, pressed func(*transmission)
 	r.microphone.finding = r.findUser(cmd.Target, func(user string, address netip.Addr, err error) {
 		var c *call
 		if err == nil {
-			c, err = r.callPrivate(user, address, &Command{})
+			c, err = r.callPrivate(user, address, &api.Command{})
 		}
 		if err != nil {
 			r.sound(speech.Denied)
@@ -76,17 +77,17 @@ func (r *Radio) cancelFinding() {
 // prepareToTalk starts or answers the call if need be.
 func (c *call) prepareToTalk() error {
 	switch {
-	case c.kind == Broadcast && !c.ours():
+	case c.kind == api.Broadcast && !c.ours():
 		if c.ringing() {
 			_ = c.accept() // cannot fail while it rings
 		}
 		c.r.sound(speech.Denied)
-		c.publish(Event{Event: FloorDenied, User: c.r.cfg.User}.because(reasonReceiveOnly))
+		c.publish(api.Event{Event: api.FloorDenied, User: c.r.cfg.User}.Because(api.ReasonReceiveOnly))
 		return fmt.Errorf("floor denied: %v, in a broadcast", floor.CauseReceiveOnly)
 	case c.session != nil && c.session.unusable != nil:
 		return fmt.Errorf("%s", c.session.whyMute())
-	case c.kind == Group:
-		return c.group.enter(Basic)
+	case c.kind == api.Group:
+		return c.group.enter(api.Basic)
 	case c.ringing():
 		if err := c.private.answerByButton(); err != nil {
 			return err
@@ -107,7 +108,7 @@ func (r *Radio) turnTo(c *call) {
 }
 
 // hold puts the button down in this call.
-func (c *call) hold(cmd *Command) *transmission {
+func (c *call) hold(cmd *api.Command) *transmission {
 	m, t := &c.r.microphone, c.transmission
 	c.r.turnTo(c)
 	if t == nil {
@@ -131,40 +132,40 @@ func (c *call) hold(cmd *Command) *transmission {
 }
 
 // await replies when the floor is granted, or the request is queued or fails.
-func (t *transmission) await(reply Reply) {
+func (t *transmission) await(reply api.Reply) {
 	c := t.c
 	switch {
 	case t.burst != nil:
-		c.answer(reply, Granted)
+		c.answer(reply, api.Granted)
 		return
 	case c.session != nil && c.session.floor != nil && c.session.floor.State() == floor.Queued:
 		_ = c.session.floor.AskPosition() // cannot fail in this state
 	}
 	replied := false
-	once := func(result *Result, err error) {
+	once := func(result *api.Result, err error) {
 		if !replied {
 			replied = true
 			reply(result, err)
 		}
 	}
-	c.waiting = append(c.waiting, func(e *Event) bool {
-		if e.Event == FloorGranted || e.Event == FloorQueued {
+	c.waiting = append(c.waiting, func(e *api.Event) bool {
+		if e.Event == api.FloorGranted || e.Event == api.FloorQueued {
 			once(c.result(e), nil)
 		}
-		return replied || e.Event == CallEnded
+		return replied || e.Event == api.CallEnded
 	})
 	t.whenEnded = append(t.whenEnded, func(failure string) {
 		once(nil, fmt.Errorf("%s", cmp.Or(failure, "released before the floor was granted")))
 	})
 }
 
-func (t *transmission) replyAtEnd(reply Reply, failureCounts bool) {
+func (t *transmission) replyAtEnd(reply api.Reply, failureCounts bool) {
 	t.whenEnded = append(t.whenEnded, func(failure string) {
 		if failure != "" && failureCounts {
 			reply(nil, fmt.Errorf("%s", failure))
 			return
 		}
-		result := t.c.outcome(Released)
+		result := t.c.outcome(api.Released)
 		result.Reason = failure
 		reply(result, nil)
 	})
@@ -172,11 +173,11 @@ func (t *transmission) replyAtEnd(reply Reply, failureCounts bool) {
 
 // release applies to the call that was pressed, whatever the target. With the
 // button already up it does nothing, so it is always safe to send.
-func (r *Radio) release(_ *Command, reply Reply) error {
+func (r *Radio) release(_ *api.Command, reply api.Reply) error {
 	r.cancelFinding()
 	t := r.microphone.pressed
 	if t == nil {
-		reply(&Result{Outcome: Released}, nil)
+		reply(&api.Result{Outcome: api.Released}, nil)
 		return nil
 	}
 	t.replyAtEnd(reply, false)
@@ -223,7 +224,7 @@ func (r *Radio) queuedCall(target string) (*call, error) {
 	return c, nil
 }
 
-func (r *Radio) queuePosition(cmd *Command, reply Reply) error {
+func (r *Radio) queuePosition(cmd *api.Command, reply api.Reply) error {
 	c, err := r.queuedCall(cmd.Target)
 	if err != nil {
 		return err
@@ -231,16 +232,16 @@ func (r *Radio) queuePosition(cmd *Command, reply Reply) error {
 	if err := c.session.floor.AskPosition(); err != nil {
 		return err
 	}
-	c.await(func(result *Result, err error) {
-		if err == nil && result.Outcome == Done {
+	c.await(func(result *api.Result, err error) {
+		if err == nil && result.Outcome == api.Done {
 			result, err = nil, floor.ErrNotQueued
 		}
 		reply(result, err)
-	}, FloorQueued, FloorGranted, FloorTurn, FloorDenied, FloorIdle, FloorTaken)
+	}, api.FloorQueued, api.FloorGranted, api.FloorTurn, api.FloorDenied, api.FloorIdle, api.FloorTaken)
 	return nil
 }
 
-func (r *Radio) queueWithdraw(cmd *Command, reply Reply) error {
+func (r *Radio) queueWithdraw(cmd *api.Command, reply api.Reply) error {
 	c, err := r.queuedCall(cmd.Target)
 	if err != nil {
 		return err
@@ -251,6 +252,6 @@ func (r *Radio) queueWithdraw(cmd *Command, reply Reply) error {
 	if c.transmission != nil {
 		c.transmission.end("withdrawn from the queue")
 	}
-	c.answer(reply, Done)
+	c.answer(reply, api.Done)
 	return nil
 }

@@ -4,16 +4,17 @@ import (
 	"fmt"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // This file is the commands that need no call.
 
-func (r *Radio) raiseAlert(cmd *Command, reply Reply) error {
+func (r *Radio) raiseAlert(cmd *api.Command, reply api.Reply) error {
 	return r.changeAlert(cmd.Target, (*callctl.Alert).Raise, reply)
 }
 
 // cancelAlert without a group means the alert that is raised, wherever that is.
-func (r *Radio) cancelAlert(cmd *Command, reply Reply) error {
+func (r *Radio) cancelAlert(cmd *api.Command, reply api.Reply) error {
 	target := cmd.Target
 	for _, g := range r.groups {
 		if cmd.Target == "" && g.alerting() && (target == "" || g == r.selected) {
@@ -23,7 +24,7 @@ func (r *Radio) cancelAlert(cmd *Command, reply Reply) error {
 	return r.changeAlert(target, (*callctl.Alert).Cancel, reply)
 }
 
-func (r *Radio) changeAlert(target string, change func(*callctl.Alert) error, reply Reply) error {
+func (r *Radio) changeAlert(target string, change func(*callctl.Alert) error, reply api.Reply) error {
 	g, err := r.requireGroup(target)
 	if err != nil {
 		return err
@@ -34,30 +35,30 @@ func (r *Radio) changeAlert(target string, change func(*callctl.Alert) error, re
 	if g.alerting() {
 		g.call.noteHelp()
 	}
-	r.afterSaving(reply)(&Result{Outcome: Done, Target: g.cfg.ID}, nil)
+	r.afterSaving(reply)(&api.Result{Outcome: api.Done, Target: g.cfg.ID}, nil)
 	return nil
 }
 
-func (r *Radio) setLocation(cmd *Command, reply Reply) error {
-	r.location = &Location{*cmd.Latitude, *cmd.Longitude, r.host.Clock.Wall().UTC().Round(0)}
+func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
+	r.location = &api.Location{Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: r.host.Clock.Wall().UTC().Round(0)}
 	if r.inEmergency() {
 		reply = r.afterSaving(reply)
 	}
-	reply(&Result{Outcome: Done}, nil)
+	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
 }
 
-func (r *Radio) replay(_ *Command, reply Reply) error {
+func (r *Radio) replay(_ *api.Command, reply api.Reply) error {
 	if !r.host.Player.Replay() {
 		return fmt.Errorf("nothing has been heard yet")
 	}
-	reply(&Result{Outcome: Done}, nil)
+	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
 }
 
-func (r *Radio) setVolume(cmd *Command, reply Reply) error {
+func (r *Radio) setVolume(cmd *api.Command, reply api.Reply) error {
 	r.cfg.Volume = *cmd.Percent
 	r.host.Player.SetVolume(r.cfg.Volume)
-	reply(&Result{Outcome: Done}, nil)
+	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -88,14 +89,14 @@ func (rc *rollCall) step() {
 		rc.asks = 0
 	case c.r.offAir() != "" || c.alone():
 		rc.asks = 0
-		c.warn(reasonAlone)
+		c.warn(api.ReasonAlone)
 	case known == 0: // one may yet introduce itself
 		rc.asks = 0
 		rc.timer.Start(introductionTime - (now-c.r.introducedAt)%introductionTime)
 	case rc.asks == 0 && wait > 0:
 		rc.timer.Start(wait)
 	// A user in danger is only warned, again and again: the link may fail just one way.
-	case rc.asks == 2*rollCallAsks && c.kind == Private && !c.r.cfg.Strict && !c.inDanger(c.r.cfg.User):
+	case rc.asks == 2*rollCallAsks && c.kind == api.Private && !c.r.cfg.Strict && !c.inDanger(c.r.cfg.User):
 		rc.asks = 0
 		c.private.setUpAgain()
 	default:
@@ -108,7 +109,7 @@ func (rc *rollCall) ask() {
 	if rc.asks == 0 {
 		rc.askedAt = c.r.now()
 	} else if rc.asks%(2*rollCallAsks) == rollCallAsks {
-		c.warn(reasonNobodyListens)
+		c.warn(api.ReasonNobodyListens)
 	}
 	if c.group != nil {
 		c.r.discovery.AskMember(c.group.cfg.Address, rc.asks)

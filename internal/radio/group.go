@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/media"
@@ -29,7 +30,7 @@ type group struct {
 
 func (r *Radio) newGroup(cfg GroupConfig) *group {
 	g := &group{r: r, cfg: cfg, unplayedAt: never}
-	g.call = &call{r: r, kind: Group, target: cfg.ID, group: g, heardAt: never, speechAt: never, reportedAt: never}
+	g.call = &call{r: r, kind: api.Group, target: cfg.ID, group: g, heardAt: never, speechAt: never, reportedAt: never}
 	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
 	g.open()
 	return g
@@ -63,7 +64,7 @@ func (g *group) open() {
 }
 
 func (g *group) listening() bool {
-	deaf := g.r.hasFault("audio_out") || g.r.hasFault("join_failed")
+	deaf := g.r.hasFault(api.AudioOut) || g.r.hasFault(api.JoinFailed)
 	noRoom := g.r.cfg.MaxGroupCalls < len(g.r.groups) && len(g.otherCalls()) >= g.r.cfg.MaxGroupCalls
 	return !deaf && !noRoom && g.r.offAir() == "" && g.r.cfg.Volume > 0 &&
 		g.call.in(callctl.S1, callctl.S2, callctl.S3) && (g.call.session == nil || g.call.session.unusable == nil)
@@ -104,7 +105,7 @@ func mediaPort(port uint16) bool { return port >= 1024 && port != monp.Port && p
 // admit applies MaxCallN4. A call above basic displaces the lowest one below it,
 // and our own user's emergency any other.
 func (g *group) admit(t monp.CallType) bool {
-	return g.r.makeRoom(g.otherCalls(), g.r.cfg.MaxGroupCalls, TypeOf(t))
+	return g.r.makeRoom(g.otherCalls(), g.r.cfg.MaxGroupCalls, api.TypeOf(t))
 }
 
 func (g *group) otherCalls() (running []*call) {
@@ -119,7 +120,7 @@ func (g *group) otherCalls() (running []*call) {
 // idleEmergency counts from the last speech in a call, or from when it was last raised.
 const idleEmergency = 30 * time.Second
 
-func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
+func (r *Radio) makeRoom(running []*call, limit int, t api.CallType) bool {
 	if r.closing || len(running) < limit {
 		return !r.closing
 	}
@@ -131,18 +132,18 @@ func (r *Radio) makeRoom(running []*call, limit int, t CallType) bool {
 	}
 	lowest := slices.MinFunc(running, func(a, b *call) int { return worth(a) - worth(b) })
 	// Leaving a group's emergency ends it for nobody, so one in which nothing is said need not keep a new one out.
-	idle := t == Emergency && lowest.kind == Group && !r.cfg.Strict && !lowest.callsForHelp() && r.now()-max(lowest.speechAt, lowest.raisedAt) > idleEmergency && !lowest.transmitting()
-	if t == Basic || (lowest.callType() == Emergency || lowest.callType() == t) && !r.helpWanted && !idle {
+	idle := t == api.Emergency && lowest.kind == api.Group && !r.cfg.Strict && !lowest.callsForHelp() && r.now()-max(lowest.speechAt, lowest.raisedAt) > idleEmergency && !lowest.transmitting()
+	if t == api.Basic || (lowest.callType() == api.Emergency || lowest.callType() == t) && !r.helpWanted && !idle {
 		return false
 	}
-	return lowest.releaseFor(reasonDisplaced)
+	return lowest.releaseFor(api.ReasonDisplaced)
 }
 
 func (g *group) moved() {
 	if g.call.in(callctl.S6) && !g.r.closing && !g.closed {
-		g.r.setFault("not_listening", g.cfg.ID, fmt.Sprintf("not listening to %s; \"mcptt call %[1]s\" rejoins its call", g.cfg.Name))
+		g.r.setFault(api.NotListening, g.cfg.ID, fmt.Sprintf("not listening to %s; \"mcptt call %[1]s\" rejoins its call", g.cfg.Name))
 	} else {
-		g.r.clearFault("not_listening", g.cfg.ID)
+		g.r.clearFault(api.NotListening, g.cfg.ID)
 	}
 }
 

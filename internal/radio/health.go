@@ -3,24 +3,19 @@ package radio
 import (
 	"slices"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
-// Health is something that is wrong now.
-type Health struct {
-	Code string `json:"code"`
-	Text string `json:"text"`
-}
-
 type fault struct {
-	Health
+	api.Health
 	subject string // tells faults with one code apart
 }
 
 const maxFaults = 256
 
 // SetHealth reports a fault that the host has found. An empty text clears it.
-func (r *Radio) SetHealth(code, text string) {
+func (r *Radio) SetHealth(code api.Fault, text string) {
 	if text == "" {
 		r.clearFault(code, "")
 	} else {
@@ -33,19 +28,19 @@ func (r *Radio) SetHealth(code, text string) {
 	r.settle()
 }
 
-func (r *Radio) hasFault(code string) bool {
+func (r *Radio) hasFault(code api.Fault) bool {
 	return slices.ContainsFunc(r.faults, func(f fault) bool { return f.Code == code })
 }
 
 // Drop counts a datagram or frame that was dropped, by the radio or by its host.
 func (r *Radio) Drop(reason string) { r.dropped[reason]++ }
 
-func (r *Radio) faultIndex(code, subject string) int {
+func (r *Radio) faultIndex(code api.Fault, subject string) int {
 	return slices.IndexFunc(r.faults, func(f fault) bool { return f.Code == code && f.subject == subject })
 }
 
-func (r *Radio) setFault(code, subject, description string) {
-	f := fault{Health{code, text.Safe(description)}, subject}
+func (r *Radio) setFault(code api.Fault, subject, description string) {
+	f := fault{api.Health{Code: code, Text: text.Safe(description)}, subject}
 	switch i := r.faultIndex(code, subject); {
 	case i >= 0 && r.faults[i] == f, i < 0 && len(r.faults) == maxFaults:
 		return
@@ -54,18 +49,18 @@ func (r *Radio) setFault(code, subject, description string) {
 	default:
 		r.faults = append(r.faults, f)
 	}
-	r.publish(Event{Event: HealthChanged, Code: code, Text: f.Text})
+	r.publish(api.Event{Event: api.HealthChanged, Code: string(code), Text: f.Text})
 }
 
-func (r *Radio) clearFault(code, subject string) {
+func (r *Radio) clearFault(code api.Fault, subject string) {
 	if i := r.faultIndex(code, subject); i >= 0 {
 		gone := r.faults[i]
 		r.faults = slices.Delete(r.faults, i, i+1)
-		r.publish(Event{Event: HealthChanged, Code: code, Text: gone.Text, Cleared: true})
+		r.publish(api.Event{Event: api.HealthChanged, Code: string(code), Text: gone.Text, Cleared: true})
 	}
 }
 
-func (r *Radio) clearFaults(code string) {
+func (r *Radio) clearFaults(code api.Fault) {
 	for _, f := range slices.Clone(r.faults) {
 		if f.Code == code {
 			r.clearFault(code, f.subject)
@@ -73,8 +68,8 @@ func (r *Radio) clearFaults(code string) {
 	}
 }
 
-func (r *Radio) health() []Health {
-	all := []Health{}
+func (r *Radio) health() []api.Health {
+	all := []api.Health{}
 	for _, f := range r.faults {
 		all = append(all, f.Health)
 	}
@@ -87,7 +82,7 @@ func (r *Radio) DropMany(reason string, count int) { r.dropped[reason] += uint64
 // offAir returns the fault that keeps us from being heard, or "".
 func (r *Radio) offAir() string {
 	for _, f := range r.faults {
-		if f.Code == "link_down" || f.Code == "no_address" {
+		if f.Code == api.LinkDown || f.Code == api.NoAddress {
 			return f.Text
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -21,7 +22,7 @@ type Host struct {
 	Encode func(job *speech.Job)
 	Player *speech.Player
 
-	Publish func(*Event)
+	Publish func(*api.Event)
 	// Tracing reports whether anyone wants the events of messages and state changes.
 	Tracing func() bool
 	// Save stores the state, and then passes done to Radio.Run, whether or not it succeeded.

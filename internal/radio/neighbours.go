@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -16,24 +17,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
-// Peer is another radio, heard or configured.
-type Peer struct {
-	ID         string `json:"id"`
-	Address    string `json:"address"`
-	Configured bool   `json:"configured,omitempty"`
-	// Protected is true if private calls with it are keyed.
-	Protected bool `json:"protected"`
-	LastHeard Time `json:"last_heard,omitzero"`
-	// LossIn is what we lose of its packets, LossOut what it loses of ours.
-	LossIn  *float64 `json:"loss_in_percent,omitempty"`
-	LossOut *float64 `json:"loss_out_percent,omitempty"`
-	// ClockSkewMS is how far its clock is ahead of ours.
-	ClockSkewMS int64 `json:"clock_skew_ms"`
-}
-
 // Peers lists the other radios by ID.
-func (r *Radio) Peers() []Peer {
-	peers := []Peer{}
+func (r *Radio) Peers() []api.Peer {
+	peers := []api.Peer{}
 	percent := func(l discovery.Loss) *float64 {
 		if !l.Known {
 			return nil
@@ -42,18 +28,18 @@ func (r *Radio) Peers() []Peer {
 	}
 	for _, n := range r.neighbours() {
 		address, configured := r.addressOf(n.User)
-		peers = append(peers, Peer{
+		peers = append(peers, api.Peer{
 			ID: text.Safe(n.User), Address: address.String(), Configured: configured, Protected: r.ringFor(n.User) != nil,
-			LastHeard: Time{r.host.Clock.Wall().Add(n.HeardAt - r.now())},
+			LastHeard: api.Time{Time: r.host.Clock.Wall().Add(n.HeardAt - r.now())},
 			LossIn:    percent(n.LossIn), LossOut: percent(n.LossOut), ClockSkewMS: n.Skew.Milliseconds(),
 		})
 	}
 	for _, p := range r.cfg.Peers {
 		if r.discovery == nil || r.discovery.Neighbour(p.ID) == nil {
-			peers = append(peers, Peer{ID: p.ID, Address: p.Address.String(), Configured: true, Protected: r.ringFor(p.ID) != nil})
+			peers = append(peers, api.Peer{ID: p.ID, Address: p.Address.String(), Configured: true, Protected: r.ringFor(p.ID) != nil})
 		}
 	}
-	slices.SortFunc(peers, func(a, b Peer) int { return strings.Compare(a.ID, b.ID) })
+	slices.SortFunc(peers, func(a, b api.Peer) int { return strings.Compare(a.ID, b.ID) })
 	return peers
 }
 
@@ -83,7 +69,7 @@ func (r *Radio) addressOf(user string) (address netip.Addr, configured bool) {
 const twinLasts = 30 * time.Second
 
 func (r *Radio) startDiscovery() {
-	twinGone := r.host.Clock.NewTimer(func() { r.clearFault("duplicate_id", "") })
+	twinGone := r.host.Clock.NewTimer(func() { r.clearFault(api.DuplicateID, "") })
 	r.discovery = discovery.New(discovery.Config{
 		User: r.cfg.User, Clock: r.host.Clock, Rand: r.host.Rand,
 		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
@@ -91,13 +77,13 @@ func (r *Radio) startDiscovery() {
 		Found: func(n *discovery.Neighbour) { r.later(func() { r.peerFound(n) }) },
 		Lost: func(n *discovery.Neighbour) {
 			delete(r.heardIn, n.User)
-			r.publish(Event{Event: PeerLost, User: n.User, Address: n.Address.String()})
+			r.publish(api.Event{Event: api.PeerLost, User: n.User, Address: n.Address.String()})
 			r.later(func() { r.peerLost(n) })
 		},
 		Restarted: func(n *discovery.Neighbour) { r.later(func() { r.peerRestarted(n) }) },
 		Twin: func(address netip.Addr) {
 			if !twinGone.Running() {
-				r.setFault("duplicate_id", "", fmt.Sprintf("the radio at %v also calls itself %s", address, r.cfg.User))
+				r.setFault(api.DuplicateID, "", fmt.Sprintf("the radio at %v also calls itself %s", address, r.cfg.User))
 			}
 			twinGone.Start(twinLasts)
 		},
@@ -145,7 +131,7 @@ func (r *Radio) lossReported(ssrc uint32, fractionLost uint8, lastHeard uint16) 
 }
 
 func (r *Radio) peerFound(n *discovery.Neighbour) {
-	r.publish(Event{Event: PeerFound, User: n.User, Address: n.Address.String()})
+	r.publish(api.Event{Event: api.PeerFound, User: n.User, Address: n.Address.String()})
 	for _, s := range slices.Clone(r.searches) {
 		if ident.Matches(n.User, s.name) {
 			s.finish(n.User, n.Address, nil)

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
@@ -35,7 +36,7 @@ func (p *private) endWithoutPeer() {
 		p.owe()
 		p.stands = false // so that its end is not taken for a user's
 	}
-	p.releaseFor(reasonPeerGone)
+	p.releaseFor(api.ReasonPeerGone)
 }
 
 // peerIsThere reports whether an idle emergency is worth the line: ours always is.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/monp"
@@ -53,7 +54,7 @@ func (r *Radio) privateWith(user string) *private {
 
 func (r *Radio) newPrivate(user string) *private {
 	p := &private{}
-	p.call = &call{r: r, kind: Private, target: user, private: p}
+	p.call = &call{r: r, kind: api.Private, target: user, private: p}
 	p.machine = callctl.NewPrivate(r.env(0, p.handle), callctl.PrivateConfig{
 		PeerID: user, Negotiator: p, HideReasons: r.cfg.HideReasons,
 		Admit: p.admit, InEmergency: r.inEmergency, Location: r.locationIE,
@@ -86,7 +87,7 @@ func (p *private) admit(t monp.CallType) bool {
 	if p.r.cfg.Strict { // the standard lets no private call displace another
 		t = monp.PrivateCall
 	}
-	return p.r.makeRoom(running, p.r.cfg.MaxPrivateCalls, TypeOf(t))
+	return p.r.makeRoom(running, p.r.cfg.MaxPrivateCalls, api.TypeOf(t))
 }
 
 func (p *private) moved() {
@@ -105,7 +106,7 @@ func (p *private) begin() {
 	}
 	switch {
 	case p.ringing():
-		p.publish(Event{Event: CallIncoming, User: p.target}.because(reasonNotAccepted))
+		p.publish(api.Event{Event: api.CallIncoming, User: p.target}.Because(api.ReasonNotAccepted))
 		p.r.ring()
 	case p.microphoneOpen() && p.in(callctl.P4):
 		p.openMicrophone()
@@ -131,7 +132,7 @@ func (p *private) answerByButton() error {
 	return nil
 }
 
-func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*call, error) {
+func (r *Radio) callPrivate(user string, address netip.Addr, cmd *api.Command) (*call, error) {
 	p := r.privateWith(user)
 	if p != nil && p.owed() && p.in(callctl.P2) { // the call that is wanted is on its way
 		return p.call, nil
@@ -154,7 +155,7 @@ func (r *Radio) callPrivate(user string, address netip.Addr, cmd *Command) (*cal
 	}
 	p.keyRing, p.keyRefused, p.holder = ring.Sending(), false, cmd.Holder
 	callType, mode := monp.PrivateCall, monp.Automatic
-	if cmd.Type == Emergency {
+	if cmd.Type == api.Emergency {
 		callType = monp.EmergencyPrivateCall
 	}
 	if cmd.Manual || cmd.Duplex {

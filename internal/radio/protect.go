@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/monp"
@@ -66,9 +67,9 @@ func (g *group) noteStranger(from netip.Addr, err error) {
 	if r.keys.strangers[from] == nil && len(r.keys.strangers) < maxStrangers {
 		r.keys.strangers[from] = r.host.Clock.NewTimer(func() {
 			delete(r.keys.strangers, from)
-			r.clearFault("wrong_key", from.String())
+			r.clearFault(api.WrongKey, from.String())
 		})
-		r.setFault("wrong_key", from.String(), fmt.Sprintf("the radio at %v %s %s, so we do not hear each other", from, problem, g.cfg.Name))
+		r.setFault(api.WrongKey, from.String(), fmt.Sprintf("the radio at %v %s %s, so we do not hear each other", from, problem, g.cfg.Name))
 	}
 	if t := r.keys.strangers[from]; t != nil {
 		t.Start(strangerLasts)

@@ -13,6 +13,8 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
@@ -39,7 +41,7 @@ type Radio struct {
 
 	microphone   microphone
 	links        links
-	location     *Location
+	location     *api.Location
 	ringer       *timers.Timer
 	roaming      *timers.Timer // runs from when the link goes
 	introducedAt time.Duration // when we last came onto the link
@@ -70,7 +72,7 @@ func New(cfg Config, host Host, saved SavedState) *Radio {
 	host.Player.SetVolume(cfg.Volume)
 	if err := host.Codecs.Available(cfg.Speech.Codec); err != nil {
 		r.cfg.Speech.Codec = media.L16
-		r.setFault("codec_missing", "", err.Error()+"; our calls use L16, which other vendors' radios cannot play")
+		r.setFault(api.CodecMissing, "", err.Error()+"; our calls use L16, which other vendors' radios cannot play")
 	}
 	if cfg.Discovery {
 		r.startDiscovery()
@@ -172,7 +174,7 @@ func (r *Radio) join(at netip.AddrPort) {
 		return
 	}
 	if err := r.host.Network.Join(at); err != nil {
-		r.setFault("join_failed", at.String(), "cannot listen on "+at.String()+": "+err.Error())
+		r.setFault(api.JoinFailed, at.String(), "cannot listen on "+at.String()+": "+err.Error())
 	}
 }
 
@@ -180,7 +182,7 @@ func (r *Radio) leave(at netip.AddrPort) {
 	if r.joined[at]--; r.joined[at] == 0 {
 		delete(r.joined, at)
 		r.host.Network.Leave(at)
-		r.clearFault("join_failed", at.String())
+		r.clearFault(api.JoinFailed, at.String())
 	}
 }
 
@@ -195,7 +197,7 @@ const ringInterval = 2500 * time.Millisecond
 // ring sounds for as long as any call rings.
 func (r *Radio) ring() {
 	if c := r.ringingCall(); c != nil && r.cfg.Tones {
-		if c.callType() == Emergency {
+		if c.callType() == api.Emergency {
 			r.sound(speech.Emergency)
 		} else {
 			r.sound(speech.Ringing)
@@ -203,3 +205,13 @@ func (r *Radio) ring() {
 		r.ringer.Start(ringInterval)
 	}
 }
+
+func (r *Radio) publish(e api.Event) {
+	e.Time = api.Time{Time: r.host.Clock.Wall()}
+	for _, s := range []*string{&e.Target, &e.User, &e.Reason, &e.Organization, &e.Text} {
+		*s = text.Safe(*s)
+	}
+	r.host.Publish(&e)
+}
+
+func (r *Radio) locationIE() []byte { return r.location.IE() }

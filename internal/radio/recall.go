@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // A private emergency of ours that the network or a restart has cut off, and that no
@@ -43,7 +44,7 @@ func (p *private) recall() error {
 		return nil
 	}
 	order := p.helpOrder
-	_, err := p.r.callPrivate(p.target, address, &Command{Type: Emergency})
+	_, err := p.r.callPrivate(p.target, address, &api.Command{Type: api.Emergency})
 	p.helpOrder = order // it is no new request for help
 	return err
 }
@@ -78,7 +79,7 @@ func (p *private) giveUpRecall() {
 	p.r.notResumed(p.target, "that user was not reached")
 	p.reached, p.stands, p.helpOrder = false, false, 0
 	if p.active() && p.r.now()-p.heardAt >= peerGone { // or it would keep the button
-		p.releaseFor(reasonPeerGone)
+		p.releaseFor(api.ReasonPeerGone)
 	}
 	p.forgive()
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
@@ -130,7 +131,7 @@ func (r *Radio) confirmBySpeech(from netip.Addr, to netip.AddrPort, datagram []b
 
 // speechPort is where the call's speech reaches us.
 func (s *session) speechPort() uint16 {
-	if s.kind == Private {
+	if s.kind == api.Private {
 		return s.r.cfg.PrivatePort
 	}
 	return s.description.SpeechPort
@@ -140,7 +141,7 @@ func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
 	if s.peer.IsValid() && from != s.peer {
 		return false
 	}
-	if s.kind == Private {
+	if s.kind == api.Private {
 		return !to.Addr().IsMulticast()
 	}
 	return to == s.speechAddress() || to == s.floorAddress()

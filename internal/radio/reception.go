@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
@@ -82,7 +83,7 @@ func (s *session) heardSpeech(from netip.Addr, header *rtp.Header) {
 	if s.r.discovery != nil {
 		s.r.discovery.HearSpeech(header.SSRC, header.SequenceNumber, from, s.description.Address)
 	}
-	if s.kind != Broadcast {
+	if s.kind != api.Broadcast {
 		return
 	}
 	for _, b := range s.group.broadcasts {
@@ -129,7 +130,7 @@ func (s *session) openReception(header *rtp.Header, format *media.Format, user s
 		s.receptions[0].close()
 	}
 	rx := &reception{s: s, ssrc: header.SSRC, user: user, format: *format, start: header.Timestamp}
-	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, r.links.from(s.speechFrom, s.kind == Private, r.now()))
+	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, r.links.from(s.speechFrom, s.kind == api.Private, r.now()))
 	rx.stream, rx.closing = r.host.Player.Open(rx.buffer), r.host.Clock.NewTimer(rx.closeIfDrained)
 	if talking {
 		s.endReceptions()
@@ -179,12 +180,12 @@ func (rx *reception) close() {
 	rx.closing.Stop()
 	s.r.host.Player.Remove(rx.stream)
 	s.receptions = slices.DeleteFunc(s.receptions, func(other *reception) bool { return other == rx })
-	s.publish(Event{Event: TransmissionReceived, User: cmp.Or(rx.user, s.nameOf(rx.ssrc), UnknownTalker), Transmission: summarise(stats)})
+	s.publish(api.Event{Event: api.TransmissionReceived, User: cmp.Or(rx.user, s.nameOf(rx.ssrc), api.UnknownTalker), Transmission: summarise(stats)})
 }
 
-func summarise(s media.Stats) *Transmission {
+func summarise(s media.Stats) *api.Transmission {
 	tenths := func(v float64) float64 { return math.Round(10*v) / 10 }
-	return &Transmission{
+	return &api.Transmission{
 		DurationMS: int64(s.Frames) * media.FrameDuration.Milliseconds(), Frames: s.Frames,
 		LostFrames: s.Lost, LossPercent: tenths(100 * float64(s.Lost) / float64(max(s.Frames, 1))), RecoveredFrames: s.Recovered,
 		BufferMS: tenths(s.Delay.Seconds() * 1000), GapsMS: s.Gaps.Milliseconds(),

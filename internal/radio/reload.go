@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Reload takes the groups, peers and keys of a new configuration. A group whose
@@ -53,7 +55,7 @@ func (r *Radio) Reload(cfg *Config) error {
 			r.selected = groups[0]
 		}
 	}
-	r.publish(Event{Event: Reloaded})
+	r.publish(api.Event{Event: api.Reloaded})
 	r.settle()
 	return nil
 }
@@ -85,4 +87,4 @@ func (g *group) close() {
 }
 
 // Announce publishes an event of the host's.
-func (r *Radio) Announce(e Event) { r.publish(e) }
+func (r *Radio) Announce(e api.Event) { r.publish(e) }

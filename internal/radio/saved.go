@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -15,7 +16,7 @@ import (
 // SavedState is what outlives a restart. Ordinary calls do not: the group holds those.
 type SavedState struct {
 	Alerts      []string         `json:"alerts"` // IDs of the groups in which our alert is raised
-	Location    *Location        `json:"location,omitempty"`
+	Location    *api.Location    `json:"location,omitempty"`
 	Emergencies []SavedEmergency `json:"emergencies,omitempty"`
 	// HelpTarget is the one of all those to which the button goes.
 	HelpTarget string `json:"help_target,omitempty"`
@@ -23,11 +24,11 @@ type SavedState struct {
 
 // SavedEmergency is the latest that our user raised in a group, or one that stands in a private call.
 type SavedEmergency struct {
-	Kind     Kind   `json:"kind"`
-	Target   string `json:"target"`
-	Stamp    int64  `json:"stamp,omitempty"` // its name in a group
-	Standing bool   `json:"standing,omitempty"`
-	Ended    bool   `json:"ended,omitempty"`
+	Kind     api.Kind `json:"kind"`
+	Target   string   `json:"target"`
+	Stamp    int64    `json:"stamp,omitempty"` // its name in a group
+	Standing bool     `json:"standing,omitempty"`
+	Ended    bool     `json:"ended,omitempty"`
 	// SavedAt is in Unix seconds, and zero if no time service vouched for the clock.
 	SavedAt int64 `json:"saved_at,omitempty"`
 }
@@ -38,9 +39,9 @@ const savePatience = time.Second
 func (r *Radio) resume(saved SavedState) {
 	for _, id := range saved.Alerts {
 		if g := r.groupByID(id); g == nil {
-			r.setFault("alert_not_resumed", id, "an alert was raised in "+id+", which is no longer configured")
+			r.setFault(api.AlertNotResumed, id, "an alert was raised in "+id+", which is no longer configured")
 		} else if err := g.alert.Raise(); err != nil && !g.alerting() {
-			r.setFault("alert_not_resumed", id, "an alert was raised in "+id+": "+err.Error())
+			r.setFault(api.AlertNotResumed, id, "an alert was raised in "+id+": "+err.Error())
 		}
 	}
 	for _, e := range saved.Emergencies {
@@ -48,9 +49,9 @@ func (r *Radio) resume(saved SavedState) {
 			e.Standing = false
 		}
 		switch g := r.groupByID(e.Target); {
-		case e.Kind == Private && e.Standing:
+		case e.Kind == api.Private && e.Standing:
 			r.resumePrivate(e.Target, e.Target == saved.HelpTarget)
-		case e.Kind == Group && g != nil:
+		case e.Kind == api.Group && g != nil:
 			g.resume(callctl.OwnEmergency{Time: e.Stamp, Standing: e.Standing, Ended: e.Ended})
 		case e.Standing:
 			r.notResumed(e.Target, "that group is no longer configured")
@@ -77,7 +78,7 @@ func (r *Radio) resumePrivate(user string, hasButton bool) {
 // lapsedWhileOff believes only a clock that a time service vouched for, both then and now.
 func (r *Radio) lapsedWhileOff(e *SavedEmergency) bool {
 	limit := r.cfg.Timers.Duration(timers.TFG13)
-	if e.Kind == Private {
+	if e.Kind == api.Private {
 		limit = r.cfg.Timers.Duration(timers.TFP8)
 	}
 	return e.SavedAt != 0 && r.host.Clock.Synchronised() && r.host.Clock.Wall().Unix()-e.SavedAt > int64(limit/time.Second)
@@ -91,17 +92,17 @@ func (g *group) resume(e callctl.OwnEmergency) {
 
 func (r *Radio) notResumed(target, why string) {
 	r.sound(speech.Denied)
-	r.setFault("emergency_not_resumed", target, fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why))
+	r.setFault(api.EmergencyNotResumed, target, fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why))
 }
 
 func (r *Radio) ownEmergencies() (all []SavedEmergency) {
 	for _, c := range r.calls() {
-		if c.kind == Group {
+		if c.kind == api.Group {
 			if e := c.group.machine.OwnEmergency(); e != (callctl.OwnEmergency{}) {
-				all = append(all, SavedEmergency{Kind: Group, Target: c.target, Stamp: e.Time, Standing: e.Standing, Ended: e.Ended})
+				all = append(all, SavedEmergency{Kind: api.Group, Target: c.target, Stamp: e.Time, Standing: e.Standing, Ended: e.Ended})
 			}
 		} else if c.callsForHelp() && !r.cfg.Strict {
-			all = append(all, SavedEmergency{Kind: Private, Target: c.target, Standing: true})
+			all = append(all, SavedEmergency{Kind: api.Private, Target: c.target, Standing: true})
 		}
 	}
 	return all
@@ -144,8 +145,8 @@ func (r *Radio) save(done func()) {
 }
 
 // afterSaving returns a reply that waits for the state to be stored, unless it is a refusal.
-func (r *Radio) afterSaving(reply Reply) Reply {
-	return func(result *Result, err error) {
+func (r *Radio) afterSaving(reply api.Reply) api.Reply {
+	return func(result *api.Result, err error) {
 		if err != nil || r.closing {
 			reply(result, err)
 		} else {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/describe"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -82,14 +83,14 @@ func (r *Radio) send(fromPort uint16, to netip.AddrPort, mark Mark, datagram []b
 
 func (c *call) mark() Mark {
 	switch c.callType() {
-	case Emergency:
+	case api.Emergency:
 		return c.r.cfg.Marks.Emergency
-	case ImminentPeril:
+	case api.ImminentPeril:
 		return c.r.cfg.Marks.ImminentPeril
 	}
 	return c.r.cfg.Marks.Basic
 }
 
 func (c *call) traceSent(message, summary string) {
-	c.r.publish(Event{Event: MessageSent, Kind: c.kind, Target: c.target, Message: message, Text: summary})
+	c.r.publish(api.Event{Event: api.MessageSent, Kind: c.kind, Target: c.target, Message: message, Text: summary})
 }

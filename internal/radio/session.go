@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
@@ -51,7 +52,7 @@ func (c *call) startMedia(start callctl.StartMedia) {
 		r.join(s.floorAddress())
 	}
 	if s.unusable != nil {
-		r.setFault("cannot_decode", s.faultSubject(), fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.kind, c.target, s.unusable))
+		r.setFault(api.CannotDecode, s.faultSubject(), fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.kind, c.target, s.unusable))
 	}
 	if t := c.transmission; t != nil && (s.unusable != nil || c.duplex() && !c.private.byButton() || t.onlyAsOriginator && !start.Originator) {
 		t.end(cmp.Or(s.whyMute(), "the call has no floor to hold"))
@@ -107,9 +108,9 @@ func (s *session) startFloor(originator bool) {
 		cfg.Priority, cfg.Ceiling, cfg.QueueCapacity, cfg.CompareEmergencies = g.cfg.Priority, g.ceiling, g.cfg.QueueCapacity, g.cfg.CompareEmergencies
 	}
 	switch s.kind {
-	case Broadcast:
+	case api.Broadcast:
 		cfg.Kind = floor.Broadcast
-	case Private:
+	case api.Private:
 		cfg.Kind, cfg.Priority = floor.Private, r.cfg.PrivatePriority
 		if r.cfg.PrivateQueueing && s.description.Queueing {
 			cfg.QueueCapacity = 1
@@ -128,13 +129,13 @@ func (c *call) talkedFor() time.Duration {
 }
 
 func (s *session) setCallType(t monp.CallType, byUs bool) {
-	if s.floor == nil || s.kind == Broadcast {
+	if s.floor == nil || s.kind == api.Broadcast {
 		return
 	}
-	switch TypeOf(t) {
-	case Emergency:
+	switch api.TypeOf(t) {
+	case api.Emergency:
 		s.floor.SetCallType(floor.EmergencyCall, byUs)
-	case ImminentPeril:
+	case api.ImminentPeril:
 		s.floor.SetCallType(floor.ImminentPerilCall, byUs)
 	default:
 		s.floor.SetCallType(floor.NormalCall, byUs)
@@ -148,13 +149,13 @@ func (c *call) stopMedia() {
 	}
 	switch {
 	case c.in(callctl.P2):
-		s.stopFloor(reasonPeerSilent)
+		s.stopFloor(api.ReasonPeerSilent)
 	case !c.established():
-		s.stopFloor(reasonCallEnded)
-	case c.kind == Private:
-		s.stopFloor(reasonMediaChanged)
+		s.stopFloor(api.ReasonCallEnded)
+	case c.kind == api.Private:
+		s.stopFloor(api.ReasonMediaChanged)
 	default:
-		s.stopFloor(reasonMerged)
+		s.stopFloor(api.ReasonMerged)
 	}
 	s.endReceptions()
 	c.rollCall.stop()
@@ -163,11 +164,11 @@ func (c *call) stopMedia() {
 		r.leave(s.speechAddress())
 		r.leave(s.floorAddress())
 	}
-	r.clearFault("cannot_decode", s.faultSubject())
+	r.clearFault(api.CannotDecode, s.faultSubject())
 }
 
 // stopFloor leaves a press standing, for the floor control that may follow.
-func (s *session) stopFloor(why reason) {
+func (s *session) stopFloor(why api.Reason) {
 	switch t := s.transmission; {
 	case !s.transmitting():
 	case s.hungUp || s.r.closing:
@@ -186,10 +187,10 @@ func (s *session) stopFloor(why reason) {
 // collide follows a packet from someone else with our SSRC (RFC 3550 8.2).
 func (s *session) collide() {
 	s.r.Drop("ssrc_collision")
-	if s.kind == Broadcast || !s.r.limits.collisions.AllowN(s.r.instant(), 1) {
+	if s.kind == api.Broadcast || !s.r.limits.collisions.AllowN(s.r.instant(), 1) {
 		return
 	}
-	s.stopFloor(reasonCollision)
+	s.stopFloor(api.ReasonCollision)
 	if s.startFloor(false); s.microphoneOpen() && s.transmission != nil {
 		s.transmission.grant()
 	}
@@ -210,57 +211,57 @@ func (s *session) handleFloor(effect floor.Effect) {
 
 func (s *session) floorNotice(n *floor.Notice) {
 	r, t := s.r, s.transmission
-	tell := func(name EventName, tone speech.Tone) {
+	tell := func(name api.EventName, tone speech.Tone) {
 		r.sound(tone)
-		s.publish(Event{Event: name, User: r.cfg.User, Position: n.Position}.because(reason{ReasonCode(n.Code), n.Reason}))
+		s.publish(api.Event{Event: name, User: r.cfg.User, Position: n.Position}.Because(api.Reason{Code: api.ReasonCode(n.Code), Words: n.Reason}))
 	}
 	switch n.Kind {
 	case floor.NoticeGranted:
 		s.endReceptions()
 		s.granted()
 	case floor.NoticeDenied:
-		tell(FloorDenied, speech.Denied)
+		tell(api.FloorDenied, speech.Denied)
 		s.pressFailed("floor denied: " + n.Reason)
 	case floor.NoticeRevoked:
-		tell(FloorRevoked, speech.Revoked)
+		tell(api.FloorRevoked, speech.Revoked)
 		s.pressFailed("floor revoked: " + n.Reason)
 	case floor.NoticeQueued:
-		tell(FloorQueued, speech.Queued)
+		tell(api.FloorQueued, speech.Queued)
 		if t != nil {
 			t.forgetUntilGranted()
 		}
 	case floor.NoticeTurn:
-		tell(FloorTurn, speech.Turn)
+		tell(api.FloorTurn, speech.Turn)
 	case floor.NoticeWarning:
-		tell(FloorWarning, speech.Warning)
+		tell(api.FloorWarning, speech.Warning)
 	case floor.NoticeTaken:
 		s.follow(n.Talker.SSRC)
-		s.publish(Event{Event: FloorTaken, User: cmp.Or(n.Talker.UserID, s.nameOf(n.Talker.SSRC), UnknownTalker)})
+		s.publish(api.Event{Event: api.FloorTaken, User: cmp.Or(n.Talker.UserID, s.nameOf(n.Talker.SSRC), api.UnknownTalker)})
 	case floor.NoticeIdle:
 		s.endReceptions()
-		s.publish(Event{Event: FloorIdle})
+		s.publish(api.Event{Event: api.FloorIdle})
 	case floor.NoticeIrregular:
-		if s.kind == Group {
+		if s.kind == api.Group {
 			s.group.machine.Reassert()
 		}
 	case floor.NoticeUnanswered:
 		s.private.setUpAgain()
 	case floor.NoticeInactive:
-		if s.kind == Private && !r.cfg.Strict && (s.callType() == Basic || !s.private.peerIsThere()) {
-			s.releaseFor(reasonInactivity)
+		if s.kind == api.Private && !r.cfg.Strict && (s.callType() == api.Basic || !s.private.peerIsThere()) {
+			s.releaseFor(api.ReasonInactivity)
 		}
 	}
 }
 
 func (s *session) granted() {
 	s.r.sound(speech.Granted)
-	s.publish(Event{Event: FloorGranted, User: s.r.cfg.User})
+	s.publish(api.Event{Event: api.FloorGranted, User: s.r.cfg.User})
 	t := s.transmission
 	if t == nil {
 		return
 	}
-	if t.grant(); t.burst != nil && t.live && s.r.hasFault("audio_in") {
-		s.warn(reasonMicrophone)
+	if t.grant(); t.burst != nil && t.live && s.r.hasFault(api.AudioIn) {
+		s.warn(api.ReasonMicrophone)
 	}
 	if s.floor != nil {
 		s.startRollCall()
@@ -276,9 +277,9 @@ func (s *session) pressFailed(failure string) {
 // nameOf returns a talker's ID where floor control has not heard it, or "".
 func (s *session) nameOf(ssrc uint32) string {
 	switch {
-	case s.kind == Private:
+	case s.kind == api.Private:
 		return s.target
-	case s.kind == Broadcast:
+	case s.kind == api.Broadcast:
 		return s.control.Info().Originator
 	case s.r.discovery != nil:
 		if n := s.r.discovery.Talker(ssrc, s.speechFrom); n != nil {

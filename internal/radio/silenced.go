@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -20,23 +21,23 @@ const roamTime = time.Second
 const stillSpeaking = time.Second / 2
 
 // tellRevoked stops the speech of a transmission that has the floor.
-func (t *transmission) tellRevoked(why reason) {
+func (t *transmission) tellRevoked(why api.Reason) {
 	c := t.c
 	t.suspend()
 	c.r.sound(speech.Revoked)
-	c.publish(Event{Event: FloorRevoked, User: c.r.cfg.User}.because(why))
+	c.publish(api.Event{Event: api.FloorRevoked, User: c.r.cfg.User}.Because(why))
 }
 
 // revoke also ends the press.
-func (t *transmission) revoke(why reason) {
+func (t *transmission) revoke(why api.Reason) {
 	t.tellRevoked(why)
-	t.end("floor revoked: " + why.words)
+	t.end("floor revoked: " + why.Words)
 }
 
 // interrupt gives the floor up for a fault of our own. The press stands, and asks again once that is over.
-func (t *transmission) interrupt(why reason) {
+func (t *transmission) interrupt(why api.Reason) {
 	s := t.c.session
-	if t.c.kind == Broadcast {
+	if t.c.kind == api.Broadcast {
 		t.revoke(why)
 		return
 	}
@@ -45,7 +46,7 @@ func (t *transmission) interrupt(why reason) {
 	s.floor.Start(false, false)
 	t.interrupted, t.keep = true, false
 	if t.backlog.Clear(); t.until != stillDown {
-		t.end("floor revoked: " + why.words)
+		t.end("floor revoked: " + why.Words)
 	}
 }
 
@@ -56,11 +57,11 @@ func (r *Radio) faultsChanged() {
 		r.roaming.Stop()
 	}
 	for _, t := range slices.Clone(r.microphone.transmissions) {
-		s, deadMicrophone := t.c.session, t.live && t.heard && r.hasFault("audio_in")
+		s, deadMicrophone := t.c.session, t.live && t.heard && r.hasFault(api.AudioIn)
 		switch {
 		case s == nil || s.floor == nil:
 		case t.burst != nil && deadMicrophone:
-			t.interrupt(reasonMicrophone)
+			t.interrupt(api.ReasonMicrophone)
 		case t.interrupted && !deadMicrophone && r.offAir() == "":
 			t.interrupted = false
 			s.floor.Press()
@@ -72,7 +73,7 @@ func (r *Radio) faultsChanged() {
 func (r *Radio) linkLost() {
 	for _, t := range slices.Clone(r.microphone.transmissions) {
 		if t.burst != nil && t.burst.beganOnAir && !t.c.duplex() {
-			t.interrupt(reasonLinkDown)
+			t.interrupt(api.ReasonLinkDown)
 		}
 	}
 }
@@ -83,7 +84,7 @@ func (t *transmission) stillHeard() bool {
 	switch {
 	case c.duplex() || c.r.cfg.Strict:
 	case c.r.now()-t.burst.sentAt > c.r.cfg.Timers.Duration(timers.T203): // the listeners have given us up
-		t.interrupt(reasonStoodStill)
+		t.interrupt(api.ReasonStoodStill)
 		c.r.later(c.r.faultsChanged)
 		return false
 	case c.group != nil:
@@ -96,10 +97,10 @@ func (t *transmission) stillHeard() bool {
 }
 
 // drownedOut names the group's other call that its loudspeakers play instead of this one, if there is one.
-func (c *call) drownedOut() (why reason, drowned bool) {
+func (c *call) drownedOut() (why api.Reason, drowned bool) {
 	g := c.group
-	if c.kind == Broadcast && g.call.speechRank() > c.rank() && c.r.now()-g.call.speechAt < stillSpeaking {
-		return reasonMoreUrgent, true
+	if c.kind == api.Broadcast && g.call.speechRank() > c.rank() && c.r.now()-g.call.speechAt < stillSpeaking {
+		return api.ReasonMoreUrgent, true
 	}
 	for _, b := range g.broadcasts {
 		// One that our user has left is still played by the others, for as long as it goes on.
@@ -110,8 +111,8 @@ func (c *call) drownedOut() (why reason, drowned bool) {
 		// Of two broadcasts, listeners play whichever they heard first, so one must stop.
 		theirs, ours := b.control.Info(), c.control.Info()
 		if cmp.Or(b.rank()-c.rank(), cmp.Compare(theirs.CallID, ours.CallID), cmp.Compare(theirs.Originator, ours.Originator)) > 0 && !c.inDanger(c.r.cfg.User) {
-			return reasonBroadcast, true
+			return api.ReasonBroadcast, true
 		}
 	}
-	return reason{}, false
+	return api.Reason{}, false
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
@@ -57,7 +58,7 @@ func (r *Radio) callNamed(target string) *call {
 
 // privateStands reports whether the call is a private one that runs, or is to be called again.
 func (c *call) privateStands() bool {
-	return c.kind == Private && (c.private.active() || c.private.owed())
+	return c.kind == api.Private && (c.private.active() || c.private.owed())
 }
 
 // callToTalkIn is callNamed for the button, which goes first to where our user has asked for help.
@@ -113,7 +114,7 @@ func (c *call) heard() bool {
 // broadcast never stands in the way of a call above basic.
 func (g *group) foremost() *call {
 	b := g.broadcastIn(callctl.B2, callctl.B3)
-	urgent := g.r.inEmergency() || g.call.established() && g.call.callType() != Basic
+	urgent := g.r.inEmergency() || g.call.established() && g.call.callType() != api.Basic
 	if b == nil || !b.ours() && (urgent || g.call.ringing() || g.call.transmission != nil) {
 		return g.call
 	}

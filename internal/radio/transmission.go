@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
@@ -63,7 +64,7 @@ func (c *call) newTransmission() *transmission {
 // outOfTime ends a press that waits, or that no floor control limits.
 func (t *transmission) outOfTime() {
 	if t.burst != nil {
-		t.revoke(reasonTimeUp)
+		t.revoke(api.ReasonTimeUp)
 	} else {
 		t.end("no answer")
 	}
@@ -209,7 +210,7 @@ func (t *transmission) grant() {
 	if t.grantedAt == never {
 		t.grantedAt = t.c.r.now()
 	}
-	t.emergency = t.c.callType() == Emergency
+	t.emergency = t.c.callType() == api.Emergency
 	if t.patience.Stop(); t.c.duplex() && t.c.private.byButton() {
 		t.patience.Start(t.timeLeft())
 	}
@@ -274,7 +275,7 @@ func (t *transmission) end(failure string) {
 		}
 		s.floor.Release()
 	}
-	if c.kind == Broadcast && c.ours() {
+	if c.kind == api.Broadcast && c.ours() {
 		c.r.later(func() { _ = c.control.Release() }) // it may have ended already
 	}
 	c.r.later(func() { t.tellEnded(failure) })

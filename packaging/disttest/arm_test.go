@@ -7,8 +7,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/match"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
@@ -85,7 +85,7 @@ func converse(t *testing.T, native string, qemu []string, emulated string) {
 	for _, turn := range [][2]station{{alice, bob}, {bob, alice}} {
 		talker, listener := turn[0], turn[1]
 		run(t, append(talker.mcptt, "say", "../../internal/tool/demo/speech/"+talker.speech+".wav")...)
-		_, err := listener.Await(t.Context(), radio.TransmissionReceived)
+		_, err := listener.Await(t.Context(), api.TransmissionReceived)
 		must(t, err)
 		samples, err := rigtest.Played(listener.played)
 		must(t, err)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/radio"
@@ -62,7 +63,7 @@ func (s *Source) Resolve() (*Settings, error) {
 		PrivatePriority: uint8(c.within("private.priority", s.Private.Priority, 0, 255)),
 		PrivateQueueing: s.Private.Queueing,
 
-		Speech: c.speech(), Tones: s.Audio.Tones, Volume: c.within("audio.volume", s.Audio.Volume, 0, radio.MaxVolume),
+		Speech: c.speech(), Tones: s.Audio.Tones, Volume: c.within("audio.volume", s.Audio.Volume, 0, api.MaxVolume),
 		Marks: radio.Marks{
 			Basic:         c.mark("priority.basic", s.Priority.Basic),
 			ImminentPeril: c.mark("priority.imminent_peril", s.Priority.ImminentPeril),

@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"sync"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // ErrNoDaemon is wrapped when the daemon cannot be reached, or has gone.
@@ -26,7 +26,7 @@ type Client struct {
 	mu      sync.Mutex
 	lastID  int
 	waiting map[string]chan *message
-	onEvent func(*radio.Event)
+	onEvent func(*api.Event)
 	failure error
 }
 
@@ -67,7 +67,7 @@ func (c *Client) read() {
 		onEvent, reply := c.onEvent, c.waiting[string(m.ID)]
 		delete(c.waiting, string(m.ID))
 		c.mu.Unlock()
-		var e radio.Event
+		var e api.Event
 		switch {
 		case reply != nil:
 			reply <- m
@@ -142,42 +142,42 @@ func (c *Client) await(ctx context.Context, id json.RawMessage, reply <-chan *me
 }
 
 // Status returns the radio's state.
-func (c *Client) Status(ctx context.Context) (*radio.Status, error) {
-	return Call[*radio.Status](ctx, c, MethodStatus, struct{}{})
+func (c *Client) Status(ctx context.Context) (*api.Status, error) {
+	return Call[*api.Status](ctx, c, MethodStatus, struct{}{})
 }
 
 // Peers lists the radio's neighbours.
-func (c *Client) Peers(ctx context.Context) ([]radio.Peer, error) {
-	return Call[[]radio.Peer](ctx, c, MethodPeers, struct{}{})
+func (c *Client) Peers(ctx context.Context) ([]api.Peer, error) {
+	return Call[[]api.Peer](ctx, c, MethodPeers, struct{}{})
 }
 
 // Subscribe returns the status, and passes every event after it to onEvent. While
 // that runs, no answer is read.
-func (c *Client) Subscribe(ctx context.Context, trace bool, onEvent func(*radio.Event)) (*radio.Status, error) {
+func (c *Client) Subscribe(ctx context.Context, trace bool, onEvent func(*api.Event)) (*api.Status, error) {
 	c.mu.Lock()
 	c.onEvent = onEvent
 	c.mu.Unlock()
-	return Call[*radio.Status](ctx, c, MethodEvents, subscription{trace})
+	return Call[*api.Status](ctx, c, MethodEvents, subscription{trace})
 }
 
 // audioChunk samples fit a line in base64.
 const audioChunk = MaxLine / 4
 
 // Do gives a command. With hold, a press ends with the connection.
-func (c *Client) Do(ctx context.Context, cmd *radio.Command, hold bool) (*radio.Result, error) {
+func (c *Client) Do(ctx context.Context, cmd *api.Command, hold bool) (*api.Result, error) {
 	return c.Begin(ctx, cmd, hold)()
 }
 
 // Begin is Do in two steps: the command is on its way when it returns, and the function waits for the outcome.
-func (c *Client) Begin(ctx context.Context, cmd *radio.Command, hold bool) func() (*radio.Result, error) {
+func (c *Client) Begin(ctx context.Context, cmd *api.Command, hold bool) func() (*api.Result, error) {
 	for rest := cmd.Speech; ; rest = rest[audioChunk:] {
 		params := Params{*cmd, hold, wav.AppendSamples(nil, rest[:min(len(rest), audioChunk)]), len(rest) > audioChunk}
-		outcome := begin[*radio.Result](ctx, c, string(cmd.Method), params)
+		outcome := begin[*api.Result](ctx, c, string(cmd.Method), params)
 		if !params.More {
 			return outcome
 		}
 		if _, err := outcome(); err != nil {
-			return func() (*radio.Result, error) { return nil, err }
+			return func() (*api.Result, error) { return nil, err }
 		}
 	}
 }

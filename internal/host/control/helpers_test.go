@@ -15,7 +15,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -29,16 +29,16 @@ const fakeUser = "sip:alice@example.org"
 // to the test, and does everything else.
 type fakeRadio struct {
 	mu       sync.Mutex
-	commands []radio.Command
-	slow     chan radio.Reply
+	commands []api.Command
+	slow     chan api.Reply
 	gone     chan uint64
 }
 
 func newFakeRadio() *fakeRadio {
-	return &fakeRadio{slow: make(chan radio.Reply, 2*maxPending), gone: make(chan uint64, 4*MaxClients)}
+	return &fakeRadio{slow: make(chan api.Reply, 2*maxPending), gone: make(chan uint64, 4*MaxClients)}
 }
 
-func (r *fakeRadio) Do(cmd *radio.Command, reply radio.Reply) {
+func (r *fakeRadio) Do(cmd *api.Command, reply api.Reply) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.commands = append(r.commands, *cmd)
@@ -50,28 +50,28 @@ func (r *fakeRadio) Do(cmd *radio.Command, reply radio.Reply) {
 	case cmd.Target == "slow" && r.slow != nil:
 		r.slow <- reply
 	default:
-		reply(&radio.Result{Outcome: radio.Done}, nil)
+		reply(&api.Result{Outcome: api.Done}, nil)
 	}
 }
 
-func (r *fakeRadio) given() []radio.Command {
+func (r *fakeRadio) given() []api.Command {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.commands
 }
 
 func (r *fakeRadio) HolderGone(holder uint64) { r.gone <- holder }
-func (r *fakeRadio) Peers() []radio.Peer      { return []radio.Peer{} }
+func (r *fakeRadio) Peers() []api.Peer        { return []api.Peer{} }
 
-func (r *fakeRadio) WithStatus(f func(*radio.Status)) {
+func (r *fakeRadio) WithStatus(f func(*api.Status)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	f(&radio.Status{User: fakeUser, TalkLimitMS: 10_000})
+	f(&api.Status{User: fakeUser, TalkLimitMS: 10_000})
 }
 
 // publish is as the daemon's: no event happens during WithStatus.
-func (b *bench) publish(e *radio.Event) {
-	b.radio.WithStatus(func(*radio.Status) { b.server.Publish(e) })
+func (b *bench) publish(e *api.Event) {
+	b.radio.WithStatus(func(*api.Status) { b.server.Publish(e) })
 }
 
 // bench is a server on a socket of its own.
@@ -169,7 +169,7 @@ func (c *rawClient) wantResult(id string) {
 	}
 }
 
-func (c *rawClient) nextEvent() (e radio.Event) {
+func (c *rawClient) nextEvent() (e api.Event) {
 	c.t.Helper()
 	if m := c.next(); m.Method != "event" || m.ID != nil || json.Unmarshal(m.Params, &e) != nil {
 		c.t.Fatalf("%+v is not the notification of an event", m)

@@ -5,7 +5,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // outbox holds what is to be written to one client, in order. Adding never waits.
@@ -19,7 +19,7 @@ type outbox struct {
 
 // outgoing is an event, or the response to a request.
 type outgoing struct {
-	event   *radio.Event
+	event   *api.Event
 	id      json.RawMessage
 	result  any
 	failure *Error
@@ -40,16 +40,16 @@ func (o *outbox) response(item outgoing) {
 	o.add(item)
 }
 
-func (o *outbox) event(e *radio.Event) {
+func (o *outbox) event(e *api.Event) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.events < maxQueuedEvents {
 		o.events++
 		o.add(outgoing{event: e})
-	} else if last := o.items[len(o.items)-1].event; last != nil && last.Event == radio.EventsMissed {
+	} else if last := o.items[len(o.items)-1].event; last != nil && last.Event == api.EventsMissed {
 		last.Missed++
 	} else {
-		o.add(outgoing{event: &radio.Event{Time: e.Time, Event: radio.EventsMissed, Missed: 1, Reason: "the reader is too slow"}})
+		o.add(outgoing{event: &api.Event{Time: e.Time, Event: api.EventsMissed, Missed: 1, Reason: "the reader is too slow"}})
 	}
 }
 

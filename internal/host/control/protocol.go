@@ -11,7 +11,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Limits.
@@ -63,7 +63,7 @@ const version = "2.0"
 
 // Params is the parameters of every command.
 type Params struct {
-	radio.Command
+	api.Command
 	// Hold makes a press end with the connection.
 	Hold bool `json:"hold,omitempty"`
 	// Audio is speech for say: 16 kHz mono, 16-bit little-endian. With More it is

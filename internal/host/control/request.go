@@ -10,9 +10,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -63,7 +63,7 @@ func asError(err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e
 	}
-	if _, ok := errors.AsType[*radio.InvalidError](err); ok {
+	if _, ok := errors.AsType[*api.InvalidError](err); ok {
 		return &Error{CodeInvalidParams, text.Safe(err.Error())}
 	}
 	return &Error{CodeRefused, text.Safe(err.Error())}
@@ -71,9 +71,9 @@ func asError(err error) *Error {
 
 func (c *client) dispatch(ctx context.Context, request *message, reply respond) error {
 	r := c.server.Radio
-	switch method, query := radio.Method(request.Method), c.server.Queries[request.Method]; {
+	switch method, query := api.Method(request.Method), c.server.Queries[request.Method]; {
 	case method == MethodStatus:
-		r.WithStatus(func(s *radio.Status) { reply(s, nil) })
+		r.WithStatus(func(s *api.Status) { reply(s, nil) })
 	case method == MethodPeers:
 		reply(r.Peers(), nil)
 	case method == MethodEvents:
@@ -81,7 +81,7 @@ func (c *client) dispatch(ctx context.Context, request *message, reply respond) 
 		if err := DecodeParams(request.Params, &to); err != nil {
 			return err
 		}
-		r.WithStatus(func(s *radio.Status) {
+		r.WithStatus(func(s *api.Status) {
 			reply(s, nil)
 			c.server.subscribe(c, &to)
 		})
@@ -112,9 +112,9 @@ func DecodeParams[T any](params json.RawMessage, into *T) error {
 	return nil
 }
 
-func (c *client) command(method radio.Method, raw json.RawMessage, reply respond) error {
+func (c *client) command(method api.Method, raw json.RawMessage, reply respond) error {
 	var earlier []int16
-	if method == radio.DoSay { // one that fails takes the parts before it along
+	if method == api.DoSay { // one that fails takes the parts before it along
 		earlier, c.speech = c.speech, nil
 	}
 	var params Params
@@ -122,22 +122,22 @@ func (c *client) command(method radio.Method, raw json.RawMessage, reply respond
 		return err
 	}
 	cmd := &params.Command
-	if cmd.Method = method; params.Hold || method == radio.DoSay {
+	if cmd.Method = method; params.Hold || method == api.DoSay {
 		cmd.Holder = c.holder
 	}
-	if method == radio.DoSay {
+	if method == api.DoSay {
 		speech, err := c.join(earlier, params.Audio)
 		if err != nil {
 			return err
 		}
 		if params.More {
 			c.speech = speech
-			reply(&radio.Result{Outcome: radio.Done}, nil)
+			reply(&api.Result{Outcome: api.Done}, nil)
 			return nil
 		}
 		cmd.Speech = speech
 	}
-	c.server.Radio.Do(cmd, func(result *radio.Result, err error) { reply(result, err) })
+	c.server.Radio.Do(cmd, func(result *api.Result, err error) { reply(result, err) })
 	return nil
 }
 
@@ -146,7 +146,7 @@ func (c *client) join(earlier []int16, audio []byte) (speech []int16, err error)
 		return nil, &Error{CodeInvalidParams, "audio must be whole 16-bit samples"}
 	}
 	speech = wav.AppendDecoded(earlier, audio)
-	c.server.Radio.WithStatus(func(s *radio.Status) {
+	c.server.Radio.WithStatus(func(s *api.Status) {
 		if int64(len(speech)) > s.TalkLimitMS*media.SampleRate/1000 {
 			err = &Error{CodeInvalidParams, fmt.Sprintf("the speech is longer than the talk limit of %d ms", s.TalkLimitMS)}
 		}

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 const statusRequest = `{"jsonrpc":"2.0","id":"alive","method":"status"}` + "\n"
@@ -56,11 +56,11 @@ func TestNotificationsAreCarriedOutInOrderAndNotAnswered(t *testing.T) {
 	pair := `{"jsonrpc":"2.0","method":"ptt.press"}` + "\r\n\n" + `{"jsonrpc":"2.0","method":"ptt.release"}` + "\n"
 	c.send(strings.Repeat(pair, maxPending) + statusRequest)
 	c.wantResult(`"alive"`)
-	var got []radio.Method
+	var got []api.Method
 	for _, cmd := range b.radio.given() {
 		got = append(got, cmd.Method)
 	}
-	if !slices.Equal(got, slices.Repeat([]radio.Method{radio.DoPress, radio.DoRelease}, maxPending)) {
+	if !slices.Equal(got, slices.Repeat([]api.Method{api.DoPress, api.DoRelease}, maxPending)) {
 		t.Errorf("the radio was given %v", got)
 	}
 }
@@ -71,7 +71,7 @@ func TestLongSpeechArrivesWhole(t *testing.T) {
 	for i := range speech {
 		speech[i] = int16(i / 3)
 	}
-	if _, err := b.client().Do(t.Context(), &radio.Command{Method: radio.DoSay, Speech: speech}, false); err != nil {
+	if _, err := b.client().Do(t.Context(), &api.Command{Method: api.DoSay, Speech: speech}, false); err != nil {
 		t.Fatal(err)
 	}
 	if given := b.radio.given(); len(given) != 1 || !slices.Equal(given[0].Speech, speech) {
@@ -81,7 +81,7 @@ func TestLongSpeechArrivesWhole(t *testing.T) {
 
 func TestSpeechBeyondTheTalkLimitIsRefused(t *testing.T) {
 	b := newBench(t)
-	_, err := b.client().Do(t.Context(), &radio.Command{Method: radio.DoSay, Speech: make([]int16, 160_001)}, false)
+	_, err := b.client().Do(t.Context(), &api.Command{Method: api.DoSay, Speech: make([]int16, 160_001)}, false)
 	if e, ok := errors.AsType[*Error](err); !ok || e.Code != CodeInvalidParams || len(b.radio.given()) > 0 {
 		t.Errorf("got %v, and the radio was given %d commands", err, len(b.radio.given()))
 	}

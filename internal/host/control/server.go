@@ -9,16 +9,16 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Radio is what a Server drives. Its methods may be called on any goroutine.
 type Radio interface {
-	Do(*radio.Command, radio.Reply)
+	Do(*api.Command, api.Reply)
 	HolderGone(holder uint64)
-	Peers() []radio.Peer
+	Peers() []api.Peer
 	// WithStatus calls f with the status, and lets no event happen until it returns.
-	WithStatus(f func(*radio.Status))
+	WithStatus(f func(*api.Status))
 }
 
 // Query answers a method of the daemon's own. It may take its time.
@@ -92,7 +92,7 @@ func (s *Server) subscribe(c *client, to *subscription) {
 }
 
 // Publish queues an event for the subscribers. It never waits for one.
-func (s *Server) Publish(e *radio.Event) {
+func (s *Server) Publish(e *api.Event) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for c := range s.clients {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 const (
@@ -20,7 +20,7 @@ func TestHalfClosedClientGetsItsAnswer(t *testing.T) {
 	c := b.raw()
 	c.send(slowRequest) // with no newline, so that it is read only with the end of the input
 	c.closeWrite()
-	receive(t, b.radio.slow)(&radio.Result{Outcome: radio.Granted}, nil)
+	receive(t, b.radio.slow)(&api.Result{Outcome: api.Granted}, nil)
 	c.wantResult("1")
 	if rest, err := io.ReadAll(c.lines); err != nil || len(rest) > 0 {
 		t.Errorf("then came %q and %v, not the end", rest, err)
@@ -33,8 +33,8 @@ func TestHalfClosedSubscriberGetsEvents(t *testing.T) {
 	c.send(eventsRequest)
 	c.closeWrite()
 	c.wantResult("1")
-	b.publish(&radio.Event{Event: radio.FloorIdle})
-	if e := c.nextEvent(); e.Event != radio.FloorIdle {
+	b.publish(&api.Event{Event: api.FloorIdle})
+	if e := c.nextEvent(); e.Event != api.FloorIdle {
 		t.Errorf("got %s", e.Event)
 	}
 }
@@ -80,7 +80,7 @@ func TestSlowReaderStallsNobodyAndIsToldWhatItMissed(t *testing.T) {
 	go func() {
 		defer close(done)
 		for i := range published {
-			b.publish(&radio.Event{Event: radio.FloorQueued, Position: i})
+			b.publish(&api.Event{Event: api.FloorQueued, Position: i})
 		}
 	}()
 	receive(t, done)
@@ -90,7 +90,7 @@ func TestSlowReaderStallsNobodyAndIsToldWhatItMissed(t *testing.T) {
 	accounted, missed := 0, 0
 	for accounted < published {
 		switch e := c.nextEvent(); {
-		case e.Event == radio.EventsMissed:
+		case e.Event == api.EventsMissed:
 			accounted, missed = accounted+e.Missed, missed+e.Missed
 		case e.Position != accounted:
 			t.Fatalf("event %d came where %d was due", e.Position, accounted)
@@ -110,9 +110,9 @@ func TestOnlyThoseWhoAskGetTheTrace(t *testing.T) {
 	plain.wantResult("1")
 	tracer.send(`{"jsonrpc":"2.0","id":1,"method":"events","params":{"trace":true}}` + "\n")
 	tracer.wantResult("1")
-	b.publish(&radio.Event{Event: radio.MessageSent})
-	b.publish(&radio.Event{Event: radio.FloorIdle})
-	if p, tr := plain.nextEvent().Event, tracer.nextEvent().Event; p != radio.FloorIdle || tr != radio.MessageSent || !b.server.Tracing() {
+	b.publish(&api.Event{Event: api.MessageSent})
+	b.publish(&api.Event{Event: api.FloorIdle})
+	if p, tr := plain.nextEvent().Event, tracer.nextEvent().Event; p != api.FloorIdle || tr != api.MessageSent || !b.server.Tracing() {
 		t.Errorf("the first events are %s and %s, and Tracing is %v", p, tr, b.server.Tracing())
 	}
 	tracer.Close()
@@ -147,11 +147,11 @@ func TestShutdownEndsEveryClient(t *testing.T) {
 	stuck.send(eventsRequest)
 	stuck.wantResult("1")
 	for range 20 * maxQueuedEvents {
-		b.publish(&radio.Event{Event: radio.FloorIdle})
+		b.publish(&api.Event{Event: api.FloorIdle})
 	}
 	waiter, failed := b.client(), make(chan error, 1)
 	go func() {
-		_, err := waiter.Do(t.Context(), &radio.Command{Method: radio.DoCall, Target: "slow"}, false)
+		_, err := waiter.Do(t.Context(), &api.Command{Method: api.DoCall, Target: "slow"}, false)
 		failed <- err
 	}()
 	receive(t, b.radio.slow)
@@ -172,7 +172,7 @@ func TestCallCanBeGivenUpWhileTheDaemonDoesNotRead(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	failed := make(chan error, 1)
 	go func() {
-		_, err := Call[radio.Result](ctx, c, "say", Params{Audio: make([]byte, 8*MaxLine)})
+		_, err := Call[api.Result](ctx, c, "say", Params{Audio: make([]byte, 8*MaxLine)})
 		failed <- err
 	}()
 	conn, err := listener.Accept()

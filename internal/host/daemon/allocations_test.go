@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -49,7 +49,7 @@ func BenchmarkAllocations(b *testing.B) {
 	talker, err := control.Dial(filepath.Join(folder, "talker"))
 	if err == nil {
 		defer talker.Close()
-		_, err = talker.Do(ctx, &radio.Command{Method: radio.DoPress}, true)
+		_, err = talker.Do(ctx, &api.Command{Method: api.DoPress}, true)
 	}
 	if err != nil {
 		b.Fatal(err)

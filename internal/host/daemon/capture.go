@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/capture"
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
@@ -57,6 +58,6 @@ func (d *daemon) writeCapture(ctx context.Context) {
 		err = closing
 	}
 	if err != nil {
-		d.loop.with(func(r *radio.Radio) { r.SetHealth("capture_failed", "the capture has stopped: "+err.Error()) })
+		d.loop.with(func(r *radio.Radio) { r.SetHealth(api.CaptureFailed, "the capture has stopped: "+err.Error()) })
 	}
 }

@@ -3,6 +3,9 @@ package daemon
 
 import (
 	"context"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	cryptorand "crypto/rand"
 	"encoding/json"
 	"fmt"
@@ -37,7 +40,7 @@ type daemon struct {
 
 	jobs      *queue[*speech.Job]
 	saves     *queue[save]
-	linkFault string // the health code that the link has set
+	linkFault api.Fault // that the link has set
 }
 
 type save struct {
@@ -107,7 +110,7 @@ func (d *daemon) startRadio() {
 	d.loop.radio = radio.New(d.settings.Radio, radio.Host{
 		Clock: &d.loop.clock, Rand: random, NewSSRC: random.Uint32, Network: network{d},
 		Codecs: speech.SystemCodecs{}, Encode: d.jobs.add, Player: d.sound.player,
-		Publish: func(e *radio.Event) {
+		Publish: func(e *api.Event) {
 			d.server.Publish(e)
 			d.log.event(e)
 			d.panel.Changed()
@@ -116,7 +119,7 @@ func (d *daemon) startRadio() {
 		Save:    func(s radio.SavedState, done func()) { d.saves.add(save{s, done}) },
 	}, saved)
 	if damaged != nil {
-		d.loop.radio.SetHealth("state_damaged", damaged.Error())
+		d.loop.radio.SetHealth(api.StateDamaged, damaged.Error())
 	}
 	d.reportLink(d.loop.radio, d.link.State())
 }
@@ -127,7 +130,7 @@ const goodbyeTime = 320 * time.Millisecond
 func (d *daemon) sayGoodbye() {
 	var repeats bool
 	d.loop.with(func(r *radio.Radio) {
-		repeats = slices.ContainsFunc(r.Status().Calls, func(c radio.CallStatus) bool { return c.Kind != radio.Group })
+		repeats = slices.ContainsFunc(r.Status().Calls, func(c api.CallStatus) bool { return c.Kind != api.Group })
 		r.Close()
 	})
 	if repeats {
@@ -147,14 +150,14 @@ func (d *daemon) save(s save) {
 		fault = "cannot save the state, so a restart would not keep the alerts as they are: " + err.Error()
 	}
 	d.loop.with(func(r *radio.Radio) {
-		r.SetHealth("state_unsaved", fault)
-		r.SetHealth("state_damaged", "")
+		r.SetHealth(api.StateUnsaved, fault)
+		r.SetHealth(api.StateDamaged, "")
 		r.Run(s.done)
 	})
 }
 
 // Do is control.Radio's, like the next three.
-func (d *daemon) Do(cmd *radio.Command, reply radio.Reply) {
+func (d *daemon) Do(cmd *api.Command, reply api.Reply) {
 	d.loop.with(func(r *radio.Radio) { r.Do(cmd, reply) })
 }
 
@@ -162,12 +165,12 @@ func (d *daemon) HolderGone(holder uint64) {
 	d.loop.with(func(r *radio.Radio) { r.HolderGone(holder) })
 }
 
-func (d *daemon) Peers() (peers []radio.Peer) {
+func (d *daemon) Peers() (peers []api.Peer) {
 	d.loop.with(func(r *radio.Radio) { peers = r.Peers() })
 	return peers
 }
 
-func (d *daemon) WithStatus(f func(*radio.Status)) {
+func (d *daemon) WithStatus(f func(*api.Status)) {
 	d.loop.with(func(r *radio.Radio) {
 		s := r.Status()
 		s.Interface, s.Version = d.settings.File.Interface, version.String()

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
 	"github.com/mcptt-go/mcptt/internal/radio"
@@ -23,7 +24,7 @@ func (d *daemon) surveyQuery(ctx context.Context, raw json.RawMessage) (any, err
 		return nil, err
 	}
 	if err := survey.CheckDuration(params.Duration()); err != nil {
-		return nil, &radio.InvalidError{Reason: err.Error()}
+		return nil, &api.InvalidError{Reason: err.Error()}
 	}
 	return d.survey(ctx, params.Target, params.Duration())
 }
@@ -63,7 +64,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 		return nil, facts.NoSurvey
 	}
 	facts.PowerSaving, facts.NoPowerSaving = doctor.PowerSaving(d.settings.File.Interface)
-	d.WithStatus(func(s *radio.Status) { facts.Status = s })
+	d.WithStatus(func(s *api.Status) { facts.Status = s })
 	facts.Peers, facts.Now = d.Peers(), time.Now()
 	return doctor.Examine(facts), nil
 }
@@ -73,7 +74,7 @@ func (d *daemon) microphonePeak(ctx context.Context, over time.Duration) (peak *
 	ctx, cancel := context.WithTimeout(ctx, over)
 	defer cancel()
 	for tick := time.Tick(100 * time.Millisecond); ; { // the meter holds a peak for longer than this
-		d.WithStatus(func(s *radio.Status) {
+		d.WithStatus(func(s *api.Status) {
 			if level := s.Audio.LevelDBFS; level != nil && (peak == nil || *level > *peak) {
 				peak = level
 			}

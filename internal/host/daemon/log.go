@@ -11,8 +11,8 @@ import (
 	"golang.org/x/term"
 	"golang.org/x/time/rate"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const (
@@ -27,12 +27,12 @@ type logger struct {
 	zerolog.Logger
 	buffer   diode.Writer
 	terminal bool
-	limits   map[radio.EventName]*rate.Limiter // guarded by the loop
+	limits   map[api.EventName]*rate.Limiter // guarded by the loop
 	omitted  atomic.Int64
 }
 
 func newLogger(level string) *logger {
-	l := &logger{terminal: term.IsTerminal(int(os.Stderr.Fd())), limits: map[radio.EventName]*rate.Limiter{}}
+	l := &logger{terminal: term.IsTerminal(int(os.Stderr.Fd())), limits: map[api.EventName]*rate.Limiter{}}
 	var out io.Writer = os.Stderr
 	if l.terminal {
 		out = zerolog.ConsoleWriter{Out: os.Stderr, TimeFormat: "15:04:05.000", NoColor: os.Getenv("NO_COLOR") != ""}
@@ -47,12 +47,12 @@ func newLogger(level string) *logger {
 
 func (l *logger) tracing() bool { return l.GetLevel() <= zerolog.DebugLevel }
 
-func (l *logger) event(e *radio.Event) {
+func (l *logger) event(e *api.Event) {
 	level := zerolog.InfoLevel
 	switch {
 	case e.Event.IsTrace():
 		level = zerolog.DebugLevel
-	case e.Event == radio.HealthChanged && !e.Cleared, e.Event == radio.AlertRaised, e.Event == radio.AlertLost:
+	case e.Event == api.HealthChanged && !e.Cleared, e.Event == api.AlertRaised, e.Event == api.AlertLost:
 		level = zerolog.WarnLevel
 	}
 	if level < l.GetLevel() {

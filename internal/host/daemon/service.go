@@ -7,6 +7,8 @@ import (
 	"reflect"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"github.com/mcptt-go/mcptt/internal/host/config"
@@ -56,14 +58,14 @@ func (d *daemon) reload(next *config.Settings, err error) {
 		}
 		switch {
 		case err != nil:
-			r.SetHealth("reload_failed", "the old configuration stays in use: "+err.Error())
+			r.SetHealth(api.ReloadFailed, "the old configuration stays in use: "+err.Error())
 			return
 		case reflect.DeepEqual(fixedPart(d.settings.File), fixedPart(next.File)):
-			r.SetHealth("restart_needed", "")
+			r.SetHealth(api.RestartNeeded, "")
 		default:
-			r.SetHealth("restart_needed", "groups and peers were reloaded, but the other changes to the configuration need a restart")
+			r.SetHealth(api.RestartNeeded, "groups and peers were reloaded, but the other changes to the configuration need a restart")
 		}
-		r.SetHealth("reload_failed", "")
+		r.SetHealth(api.ReloadFailed, "")
 	})
 }
 
@@ -79,8 +81,8 @@ func (d *daemon) Holds(holder uint64) (holds bool) {
 	return holds
 }
 
-func (d *daemon) SetHealth(code, text string) {
+func (d *daemon) SetHealth(code api.Fault, text string) {
 	d.loop.with(func(r *radio.Radio) { r.SetHealth(code, text) })
 }
 
-func (d *daemon) Announce(e radio.Event) { d.loop.with(func(r *radio.Radio) { r.Announce(e) }) }
+func (d *daemon) Announce(e api.Event) { d.loop.with(func(r *radio.Radio) { r.Announce(e) }) }

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/config"
@@ -40,7 +41,7 @@ func (d *soundDevice) status() (name string, periodMS float64) {
 	return fmt.Sprintf("%s (%s, %d Hz)", g.Name, g.Backend, g.Rate), float64(g.Period.Round(100*time.Microsecond).Microseconds()) / 1000
 }
 
-func (s *sound) describe(a *radio.AudioStatus) {
+func (s *sound) describe(a *api.AudioStatus) {
 	a.In, a.InPeriodMS = s.in.status()
 	a.Out, a.OutPeriodMS = s.out.status()
 }
@@ -60,7 +61,7 @@ func loadMicrophone(s *config.Settings) (err error) {
 func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 	s = &sound{loudspeaker: audio.NewLoudspeaker()}
 	s.in.configured, s.out.configured = settings.File.Audio.In, settings.File.Audio.Out
-	reporter := func(code, what string, device *soundDevice) audio.Report {
+	reporter := func(code api.Fault, what string, device *soundDevice) audio.Report {
 		return func(granted audio.Grant, fault error) {
 			l.with(func(r *radio.Radio) {
 				if device.granted = granted; fault == nil {
@@ -72,13 +73,13 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 		}
 	}
 	s.player = speech.NewPlayer(s.loudspeaker.Wake)
-	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter("audio_out", "loudspeaker", &s.out)
+	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter(api.AudioOut, "loudspeaker", &s.out)
 	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
 	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun") }) }
 	if settings.Radio.LiveMicrophone {
 		m := audio.NewMicrophone()
 		// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
-		m.Name, m.Period, m.Report = s.in.configured, max(settings.Period, media.FrameDuration/2), reporter("audio_in", "microphone", &s.in)
+		m.Name, m.Period, m.Report = s.in.configured, max(settings.Period, media.FrameDuration/2), reporter(api.AudioIn, "microphone", &s.in)
 		m.Overrun = func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun") }) }
 		m.Deliver = func(pcm *media.PCM, end time.Time) {
 			l.enter().Captured(pcm, end.Sub(l.start))

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -25,8 +25,8 @@ const SurveyDuration = survey.MinDuration
 // Facts is all that the doctor goes by.
 type Facts struct {
 	Now    time.Time
-	Status *radio.Status
-	Peers  []radio.Peer
+	Status *api.Status
+	Peers  []api.Peer
 	Timers timers.Config
 
 	// Survey is nil if none could be run; NoSurvey then says why.

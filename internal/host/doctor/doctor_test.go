@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/surveytest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -149,7 +150,7 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 			p.key(secure.NewKey(), p.alice)
 		}},
 		{"it is talking", unmeasured[1:], true, "yields", func(p *pair) {
-			p.bob.Do(&radio.Command{Method: radio.DoPress}, func(*radio.Result, error) {})
+			p.bob.Do(&api.Command{Method: api.DoPress}, func(*api.Result, error) {})
 		}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -166,7 +167,7 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 
 func TestFindingsOfTheHost(t *testing.T) {
 	health := func(code string) func(*Facts) {
-		return func(f *Facts) { f.Status.Health = []radio.Health{{Code: code, Text: "text"}} }
+		return func(f *Facts) { f.Status.Health = []api.Health{{Code: api.Fault(code), Text: "text"}} }
 	}
 	for _, c := range []struct {
 		want  string

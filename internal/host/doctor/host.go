@@ -18,7 +18,7 @@ const noDevice = "none"
 func (f *Facts) host() (findings []Finding) {
 	var health []Finding
 	for _, h := range f.Status.Health {
-		health = append(health, found(h.Code, "%s", h.Text))
+		health = append(health, found(string(h.Code), "%s", h.Text))
 	}
 	for _, own := range []Finding{
 		fine("link", f.Status.Interface+" is up"), f.address(), fine("codec", string(f.Status.Audio.Codec)),

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
@@ -29,7 +29,7 @@ func (f *Facts) network() []Finding {
 	findings := []Finding{f.neighbours()}
 	for _, r := range f.Survey.Radios[1:] {
 		n := neighbour{Facts: f, Radio: r}
-		if i := slices.IndexFunc(f.Peers, func(p radio.Peer) bool { return p.ID == r.ID }); i >= 0 {
+		if i := slices.IndexFunc(f.Peers, func(p api.Peer) bool { return p.ID == r.ID }); i >= 0 {
 			n.peer = f.Peers[i]
 		}
 		findings = append(findings, about(r.ID, n.examine()...)...)
@@ -63,7 +63,7 @@ func (f *Facts) neighbours() Finding {
 	return fine("neighbours", fmt.Sprintf("%d in %s", answered, f.Survey.Group))
 }
 
-func clock(p radio.Peer) Finding {
+func clock(p api.Peer) Finding {
 	switch skew := time.Duration(p.ClockSkewMS) * time.Millisecond; {
 	case p.LastHeard.IsZero():
 		return notChecked("clock", "its announcements have not been heard")
@@ -79,7 +79,7 @@ func clock(p radio.Peer) Finding {
 type neighbour struct {
 	*Facts
 	survey.Radio
-	peer radio.Peer
+	peer api.Peer
 }
 
 func (n *neighbour) examine() []Finding {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 type output interface {
@@ -28,22 +28,22 @@ const blinkTime = 250 * time.Millisecond
 type light struct {
 	*LED
 	name    string
-	pattern func(*radio.Status) pattern
+	pattern func(*api.Status) pattern
 	fault   func(string)
 	line    output // nil while it cannot be opened
 }
 
 // readyPattern blinks rather than goes out, which is left to mean that the daemon does not run.
-func readyPattern(s *radio.Status) pattern {
-	mute := slices.ContainsFunc(s.Health, func(h radio.Health) bool { return h.Code == "audio_in" })
-	if !mute && slices.ContainsFunc(s.Groups, func(g radio.GroupStatus) bool { return g.ID == s.Selected && g.Listening }) {
+func readyPattern(s *api.Status) pattern {
+	mute := slices.ContainsFunc(s.Health, func(h api.Health) bool { return h.Code == api.AudioIn })
+	if !mute && slices.ContainsFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == s.Selected && g.Listening }) {
 		return on
 	}
 	return blinking
 }
 
-func byCalls(lit, blinks func(*radio.Status, *radio.CallStatus) bool) func(*radio.Status) pattern {
-	return func(s *radio.Status) (p pattern) {
+func byCalls(lit, blinks func(*api.Status, *api.CallStatus) bool) func(*api.Status) pattern {
+	return func(s *api.Status) (p pattern) {
 		for i := range s.Calls {
 			if lit(s, &s.Calls[i]) {
 				return on
@@ -56,21 +56,21 @@ func byCalls(lit, blinks func(*radio.Status, *radio.CallStatus) bool) func(*radi
 }
 
 var transmitPattern = byCalls(
-	func(_ *radio.Status, c *radio.CallStatus) bool { return c.Transmitting },
-	func(_ *radio.Status, c *radio.CallStatus) bool { return c.States.Floor == string(floor.Queued) })
+	func(_ *api.Status, c *api.CallStatus) bool { return c.Transmitting },
+	func(_ *api.Status, c *api.CallStatus) bool { return c.States.Floor == string(floor.Queued) })
 
 var receivePattern = byCalls(
-	func(s *radio.Status, c *radio.CallStatus) bool {
+	func(s *api.Status, c *api.CallStatus) bool {
 		return c.Talker != "" && c.Talker != s.User || c.Duplex && c.Transmitting
 	},
-	func(_ *radio.Status, c *radio.CallStatus) bool { return c.Ringing })
+	func(_ *api.Status, c *api.CallStatus) bool { return c.Ringing })
 
 // emergencyPattern is steady for our own alert, so that the user knows what holding the button will do.
-func emergencyPattern(s *radio.Status) pattern {
+func emergencyPattern(s *api.Status) pattern {
 	switch {
-	case slices.ContainsFunc(s.Alerts, func(a radio.AlertStatus) bool { return a.User == s.User }):
+	case slices.ContainsFunc(s.Alerts, func(a api.AlertStatus) bool { return a.User == s.User }):
 		return on
-	case len(s.Alerts) > 0 || slices.ContainsFunc(s.Calls, func(c radio.CallStatus) bool { return c.Type != radio.Basic && c.States.Call != "P1" }):
+	case len(s.Alerts) > 0 || slices.ContainsFunc(s.Calls, func(c api.CallStatus) bool { return c.Type != api.Basic && c.States.Call != "P1" }):
 		return blinking
 	}
 	return off

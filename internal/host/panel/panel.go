@@ -7,19 +7,19 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Radio is what a panel drives. Its methods may be called on any goroutine.
 type Radio interface {
-	Do(*radio.Command, radio.Reply)
+	Do(*api.Command, api.Reply)
 	HolderGone(holder uint64)
 	// Holds reports whether that holder's press still stands.
 	Holds(holder uint64) bool
-	WithStatus(func(*radio.Status))
-	SetHealth(code, text string)
+	WithStatus(func(*api.Status))
+	SetHealth(code api.Fault, text string)
 	// Announce publishes an event of the panel's.
-	Announce(radio.Event)
+	Announce(api.Event)
 }
 
 // holder ties a press to the PTT button, so that letting go of it ends no client's press.
@@ -72,7 +72,7 @@ func (p *Panel) Run(ctx context.Context) {
 		}
 		fitted := &button{Button: b.Button, name: b.name, open: p.openInput, gone: b.gone, fault: p.reporter(b.name), changed: func(down bool) {
 			b.act(down)
-			p.radio.Announce(radio.Event{Event: radio.PanelInput, Code: b.name, State: map[bool]string{true: "down", false: "up"}[down], Text: b.String()})
+			p.radio.Announce(api.Event{Event: api.PanelInput, Code: b.name, State: map[bool]string{true: "down", false: "up"}[down], Text: b.String()})
 		}}
 		wg.Go(func() { fitted.run(ctx) })
 	}
@@ -84,19 +84,19 @@ func (p *Panel) reporter(name string) func(text string) {
 	return func(text string) {
 		if text != last {
 			last = text
-			p.radio.SetHealth("panel_"+name, text)
+			p.radio.SetHealth(api.PanelFault+api.Fault(name), text)
 		}
 	}
 }
 
 // do has no one to tell of a refusal but the user, by ear.
-func (p *Panel) do(cmd radio.Command) {
+func (p *Panel) do(cmd api.Command) {
 	cmd.Audible = true
-	p.radio.Do(&cmd, func(*radio.Result, error) {})
+	p.radio.Do(&cmd, func(*api.Result, error) {})
 }
 
-func (p *Panel) status() (status *radio.Status) {
-	p.radio.WithStatus(func(s *radio.Status) { status = s })
+func (p *Panel) status() (status *api.Status) {
+	p.radio.WithStatus(func(s *api.Status) { status = s })
 	return status
 }
 
@@ -105,12 +105,12 @@ func (p *Panel) status() (status *radio.Status) {
 func (p *Panel) ptt(down bool) {
 	toggle := p.cfg.PTT.Toggle
 	switch {
-	case down && p.secondTap() && p.status().HelpTarget == "" && p.hangUp(func(c *radio.CallStatus) bool { return c.Duplex && !c.Ringing }):
+	case down && p.secondTap() && p.status().HelpTarget == "" && p.hangUp(func(c *api.CallStatus) bool { return c.Duplex && !c.Ringing }):
 	case toggle && !down:
 	case !down, toggle && p.radio.Holds(holder):
 		p.radio.HolderGone(holder)
 	default:
-		p.do(radio.Command{Method: radio.DoPress, Holder: holder})
+		p.do(api.Command{Method: api.DoPress, Holder: holder})
 	}
 }
 
@@ -125,11 +125,11 @@ func (p *Panel) secondTap() bool {
 
 // hangUp ends or declines a private call that fits, and reports whether there was one.
 // It leaves our own emergency alone.
-func (p *Panel) hangUp(fits func(*radio.CallStatus) bool) bool {
+func (p *Panel) hangUp(fits func(*api.CallStatus) bool) bool {
 	s := p.status()
 	for _, c := range s.Calls {
-		if c.Kind == radio.Private && c.States.Call != "P1" && c.States.Call != "P3" && !slices.Contains(c.RaisedBy, s.User) && fits(&c) {
-			p.do(radio.Command{Method: radio.DoHangup, Target: c.Target})
+		if c.Kind == api.Private && c.States.Call != "P1" && c.States.Call != "P3" && !slices.Contains(c.RaisedBy, s.User) && fits(&c) {
+			p.do(api.Command{Method: api.DoHangup, Target: c.Target})
 			return true
 		}
 	}
@@ -145,13 +145,13 @@ func (p *Panel) unlatch() {
 
 // nextGroup first ends a private call, which would keep the talk button from any group.
 func (p *Panel) nextGroup(down bool) {
-	if !down || p.hangUp(func(*radio.CallStatus) bool { return true }) {
+	if !down || p.hangUp(func(*api.CallStatus) bool { return true }) {
 		return
 	}
 	if s := p.status(); len(s.Groups) > 0 {
 		p.unlatch() // what is said next is not meant for the old group
-		at := slices.IndexFunc(s.Groups, func(g radio.GroupStatus) bool { return g.ID == s.Selected })
-		p.do(radio.Command{Method: radio.DoSelect, Target: s.Groups[(at+1)%len(s.Groups)].ID})
+		at := slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == s.Selected })
+		p.do(api.Command{Method: api.DoSelect, Target: s.Groups[(at+1)%len(s.Groups)].ID})
 	}
 }
 
@@ -161,16 +161,16 @@ func (p *Panel) toggleEmergency() {
 	for _, a := range s.Alerts {
 		if a.User == s.User {
 			cancelled = true
-			p.do(radio.Command{Method: radio.DoCancelAlert, Target: a.Group})
+			p.do(api.Command{Method: api.DoCancelAlert, Target: a.Group})
 		}
 	}
 	for _, c := range s.Calls { // with the alert up, any press has raised one
 		if cancelled && slices.Contains(c.RaisedBy, s.User) {
-			p.do(radio.Command{Method: radio.DoDowngrade, Target: c.Target, Own: true})
+			p.do(api.Command{Method: api.DoDowngrade, Target: c.Target, Own: true})
 		}
 	}
 	if !cancelled {
-		p.do(radio.Command{Method: radio.DoRaiseAlert})
-		p.do(radio.Command{Method: radio.DoCall, Type: radio.Emergency})
+		p.do(api.Command{Method: api.DoRaiseAlert})
+		p.do(api.Command{Method: api.DoCall, Type: api.Emergency})
 	}
 }

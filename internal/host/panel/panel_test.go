@@ -15,8 +15,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const ms = time.Millisecond
@@ -24,7 +24,7 @@ const ms = time.Millisecond
 // bench is a fake radio with one fake line for every button, and one for every light.
 type bench struct {
 	mu      sync.Mutex
-	status  radio.Status
+	status  api.Status
 	actions []string
 	health  map[string]string
 	down    bool
@@ -40,10 +40,10 @@ func (b *bench) locked(f func()) {
 	f()
 }
 
-func (b *bench) Do(c *radio.Command, _ radio.Reply) {
+func (b *bench) Do(c *api.Command, _ api.Reply) {
 	b.locked(func() {
 		b.actions = append(b.actions, strings.TrimSpace(string(c.Method)+" "+c.Target+string(c.Type)+map[bool]string{true: " own"}[c.Own]))
-		b.holds = c.Method == radio.DoPress || b.holds && c.Method != "release"
+		b.holds = c.Method == api.DoPress || b.holds && c.Method != "release"
 	})
 }
 
@@ -52,13 +52,15 @@ func (b *bench) Holds(uint64) (holds bool) {
 	return holds
 }
 
-func (b *bench) HolderGone(uint64)           { b.Do(&radio.Command{Method: "release"}, nil) }
-func (b *bench) SetHealth(code, text string) { b.locked(func() { b.health[code] = text }) }
-func (b *bench) Announce(radio.Event)        {}
-func (b *bench) edges() <-chan bool          { return b.changes }
-func (b *bench) close()                      {}
+func (b *bench) HolderGone(uint64) { b.Do(&api.Command{Method: "release"}, nil) }
+func (b *bench) SetHealth(code api.Fault, text string) {
+	b.locked(func() { b.health[string(code)] = text })
+}
+func (b *bench) Announce(api.Event) {}
+func (b *bench) edges() <-chan bool { return b.changes }
+func (b *bench) close()             {}
 
-func (b *bench) WithStatus(f func(*radio.Status)) { b.locked(func() { f(new(b.status)) }) }
+func (b *bench) WithStatus(f func(*api.Status)) { b.locked(func() { f(new(b.status)) }) }
 
 func (b *bench) level() (down bool, err error) {
 	b.locked(func() {
@@ -96,7 +98,7 @@ func (b *bench) expect(t *testing.T, health string, actions ...string) {
 func run(t *testing.T, cfg Config, downAtBoot bool, test func(*testing.T, *bench)) {
 	synctest.Test(t, func(t *testing.T) {
 		b := &bench{health: map[string]string{}, changes: make(chan bool), down: downAtBoot}
-		b.status = radio.Status{User: "me", Selected: "fire", Groups: []radio.GroupStatus{{ID: "ops"}, {ID: "fire", Listening: true}}}
+		b.status = api.Status{User: "me", Selected: "fire", Groups: []api.GroupStatus{{ID: "ops"}, {ID: "fire", Listening: true}}}
 		p := New(cfg, b)
 		p.openInput = func(*Button) (input, error) { return b, nil }
 		p.openOutput = func(*LED) (output, error) { return b, nil }
@@ -168,12 +170,12 @@ func TestEmergencyButtonMustBeHeld(t *testing.T) {
 		hold(10 * time.Second)
 		b.expect(t, "", "alert.raise", "call emergency")
 		b.locked(func() {
-			b.status.Alerts = []radio.AlertStatus{{Group: "ops", User: "me"}}
-			b.status.Calls = []radio.CallStatus{{Target: "ops", RaisedBy: []string{"another", "me"}}, {Target: "fire", RaisedBy: []string{"me"}}}
+			b.status.Alerts = []api.AlertStatus{{Group: "ops", User: "me"}}
+			b.status.Calls = []api.CallStatus{{Target: "ops", RaisedBy: []string{"another", "me"}}, {Target: "fire", RaisedBy: []string{"me"}}}
 		})
 		hold(2100 * ms)
 		b.expect(t, "", "alert.cancel ops", "downgrade ops own", "downgrade fire own")
-		b.locked(func() { b.status.Calls = []radio.CallStatus{{Target: "ops", RaisedBy: []string{"another"}}} })
+		b.locked(func() { b.status.Calls = []api.CallStatus{{Target: "ops", RaisedBy: []string{"another"}}} })
 		hold(2100 * ms)
 		b.expect(t, "", "alert.cancel ops")
 	})
@@ -181,22 +183,22 @@ func TestEmergencyButtonMustBeHeld(t *testing.T) {
 
 func TestDoubleTapHangsUpOnlyADuplexCall(t *testing.T) {
 	run(t, Config{PTT: wired}, false, func(t *testing.T, b *bench) {
-		taps := func(gap time.Duration, call radio.CallStatus, help string) {
-			call.Kind, call.Target, call.States.Call = radio.Private, "bob", "P4"
-			b.locked(func() { b.status.Calls, b.status.HelpTarget = []radio.CallStatus{call}, help })
+		taps := func(gap time.Duration, call api.CallStatus, help string) {
+			call.Kind, call.Target, call.States.Call = api.Private, "bob", "P4"
+			b.locked(func() { b.status.Calls, b.status.HelpTarget = []api.CallStatus{call}, help })
 			for range 2 {
 				b.move(true, true, gap/2)
 				b.move(false, true, gap/2)
 			}
 			time.Sleep(time.Second)
 		}
-		taps(300*ms, radio.CallStatus{Duplex: true}, "")
+		taps(300*ms, api.CallStatus{Duplex: true}, "")
 		b.expect(t, "", "ptt.press", "release", "hangup bob", "release")
-		taps(600*ms, radio.CallStatus{Duplex: true}, "")
+		taps(600*ms, api.CallStatus{Duplex: true}, "")
 		b.expect(t, "", "ptt.press", "release", "ptt.press", "release")
-		taps(300*ms, radio.CallStatus{}, "")
+		taps(300*ms, api.CallStatus{}, "")
 		b.expect(t, "", "ptt.press", "release", "ptt.press", "release")
-		taps(300*ms, radio.CallStatus{Duplex: true}, "ops")
+		taps(300*ms, api.CallStatus{Duplex: true}, "ops")
 		b.expect(t, "", "ptt.press", "release", "ptt.press", "release")
 	})
 }
@@ -207,7 +209,7 @@ func TestNextGroupFirstHangsUpAPrivateCall(t *testing.T) {
 			state, raisedBy, want string
 		}{{"P4", "bob", "hangup bob"}, {"P5", "", "hangup bob"}, {"P1", "", "select ops"}, {"P4", "me", "select ops"}} {
 			b.locked(func() {
-				b.status.Calls = []radio.CallStatus{{Kind: radio.Private, Target: "bob", States: radio.States{Call: c.state}, RaisedBy: []string{c.raisedBy}}}
+				b.status.Calls = []api.CallStatus{{Kind: api.Private, Target: "bob", States: api.States{Call: c.state}, RaisedBy: []string{c.raisedBy}}}
 			})
 			b.move(true, true, 50*ms)
 			b.move(false, true, 50*ms)
@@ -238,12 +240,12 @@ func TestReadyLightBlinksWhenNotListening(t *testing.T) {
 }
 
 func TestOtherLights(t *testing.T) {
-	for want, s := range map[[3]pattern]radio.Status{
+	for want, s := range map[[3]pattern]api.Status{
 		{off, off, off}:           {},
-		{on, off, off}:            {User: "me", Calls: []radio.CallStatus{{Type: radio.Basic, Talker: "me", Transmitting: true}}},
-		{blinking, on, off}:       {Calls: []radio.CallStatus{{Type: radio.Basic, Talker: "bob", States: radio.States{Floor: "O: queued"}}}},
-		{off, blinking, blinking}: {Calls: []radio.CallStatus{{Type: radio.Emergency, Ringing: true}}},
-		{off, off, on}:            {User: "me", Alerts: []radio.AlertStatus{{User: "me"}}},
+		{on, off, off}:            {User: "me", Calls: []api.CallStatus{{Type: api.Basic, Talker: "me", Transmitting: true}}},
+		{blinking, on, off}:       {Calls: []api.CallStatus{{Type: api.Basic, Talker: "bob", States: api.States{Floor: "O: queued"}}}},
+		{off, blinking, blinking}: {Calls: []api.CallStatus{{Type: api.Emergency, Ringing: true}}},
+		{off, off, on}:            {User: "me", Alerts: []api.AlertStatus{{User: "me"}}},
 	} {
 		if got := [3]pattern{transmitPattern(&s), receivePattern(&s), emergencyPattern(&s)}; got != want {
 			t.Errorf("%+v gives %v, want %v", s, got, want)
@@ -327,7 +329,7 @@ func FuzzReadKeys(f *testing.F) {
 }
 
 func TestReadyLightBlinksWithADeadMicrophone(t *testing.T) {
-	s := radio.Status{Selected: "ops", Groups: []radio.GroupStatus{{ID: "ops", Listening: true}}, Health: []radio.Health{{Code: "audio_in"}}}
+	s := api.Status{Selected: "ops", Groups: []api.GroupStatus{{ID: "ops", Listening: true}}, Health: []api.Health{{Code: "audio_in"}}}
 	if readyPattern(&s) != blinking {
 		t.Error("it claims to be ready")
 	}

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 var muteKey = &Button{Device: "Headset", Key: 248, Toggle: true}
@@ -46,7 +46,7 @@ func TestVanishedToggleIsReleased(t *testing.T) {
 
 func TestNextGroupEndsAToggledPress(t *testing.T) {
 	b := &bench{}
-	b.status.Groups = []radio.GroupStatus{{ID: "ops"}, {ID: "fire"}}
+	b.status.Groups = []api.GroupStatus{{ID: "ops"}, {ID: "fire"}}
 	p := New(Config{PTT: muteKey}, b)
 	p.ptt(true)
 	p.nextGroup(true)

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Options says where a Link sends and listens.
@@ -34,8 +36,9 @@ type Options struct {
 // State is the condition of a link.
 type State struct {
 	Addresses []netip.Addr
-	// Fault is a health code, and Text says it in words. Both are empty if all is well.
-	Fault, Text string
+	// Text says the fault in words. Both are empty if all is well.
+	Fault api.Fault
+	Text  string
 }
 
 // Handler is told what happens on a link. It is called on the goroutine of Run,

@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // This file follows the interface, and chooses our addresses on it.
@@ -49,7 +51,7 @@ func (l *Link) reconcile() bool {
 
 func (l *Link) connect() (state State) {
 	name := l.options.Interface
-	fail := func(code, format string, a ...any) {
+	fail := func(code api.Fault, format string, a ...any) {
 		if state.Fault == "" {
 			state.Fault, state.Text = code, fmt.Sprintf(format, a...)
 		}
@@ -57,9 +59,9 @@ func (l *Link) connect() (state State) {
 	iface, err := net.InterfaceByName(name)
 	if err != nil || iface.Flags&net.FlagRunning == 0 {
 		if l.closeSockets(); err != nil {
-			fail("link_down", "%s does not exist; waiting for it", name)
+			fail(api.LinkDown, "%s does not exist; waiting for it", name)
 		}
-		fail("link_down", "%s is down; waiting for it", name)
+		fail(api.LinkDown, "%s is down; waiting for it", name)
 		return state
 	}
 	if iface.Index != l.index {
@@ -78,7 +80,7 @@ func (l *Link) connect() (state State) {
 			continue
 		}
 		if err := l.settle(f, l.candidates(iface, f)); err != nil {
-			fail("no_address", "%s has no usable %s address (%v); waiting for one", name, []string{"IPv4", "IPv6"}[f], err)
+			fail(api.NoAddress, "%s has no usable %s address (%v); waiting for one", name, []string{"IPv4", "IPv6"}[f], err)
 			continue
 		}
 		e := l.local[f]

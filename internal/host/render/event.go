@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // words joins those that are not empty.
@@ -28,39 +28,39 @@ func when(condition bool, s string) string {
 func Milliseconds(d time.Duration) string { return fmt.Sprintf("%8.1f ms", d.Seconds()*1000) }
 
 // Event returns one line without the time.
-func Event(e *radio.Event) string {
+func Event(e *api.Event) string {
 	switch e.Event {
-	case radio.MessageSent:
+	case api.MessageSent:
 		return words(" ", "sent", e.Message, when(e.Text != "", "("+e.Text+")"))
-	case radio.PanelInput:
+	case api.PanelInput:
 		return fmt.Sprintf("%s button %s (%s)", e.Code, e.State, e.Text)
-	case radio.StateChanged:
+	case api.StateChanged:
 		return fmt.Sprintf("%s: %s -> %s (%s)", e.Machine, e.From, e.State, e.Reason)
 	}
 	return text.Safe(words("  ", string(e.Event), Details(e)))
 }
 
 // Details returns what an event says besides its name.
-func Details(e *radio.Event) string {
+func Details(e *api.Event) string {
 	return words(", ",
-		words(" ", when(e.Type != radio.Basic, string(e.Type)), when(e.Kind != radio.Group, string(e.Kind)), when(e.Duplex, "duplex"), ident.UserPart(e.Target)),
+		words(" ", when(e.Type != api.Basic, string(e.Type)), when(e.Kind != api.Group, string(e.Kind)), when(e.Duplex, "duplex"), ident.UserPart(e.Target)),
 		when(e.User != "", "user "+ident.UserPart(e.User)), e.Organization, e.Address, Location(e.Location),
-		when(e.Event == radio.CallTypeChanged, "now "+string(e.Type)), when(e.Position > 0, fmt.Sprint("position ", e.Position)),
+		when(e.Event == api.CallTypeChanged, "now "+string(e.Type)), when(e.Position > 0, fmt.Sprint("position ", e.Position)),
 		e.Reason, when(e.By == "remote", "by the other side"), when(e.Cleared, "cleared: ")+e.Text,
 		when(e.Missed > 0, fmt.Sprint(e.Missed, " events")), transmission(e))
 }
 
-func transmission(e *radio.Event) string {
+func transmission(e *api.Event) string {
 	t := e.Transmission
 	if t == nil {
 		return ""
 	}
-	return words(", ", fmt.Sprintf("%.2f s", float64(t.DurationMS)/1000), when(e.Event == radio.TransmissionReceived,
+	return words(", ", fmt.Sprintf("%.2f s", float64(t.DurationMS)/1000), when(e.Event == api.TransmissionReceived,
 		fmt.Sprintf("%.1f %% lost, %d frames recovered, buffer %.0f ms", t.LossPercent, t.RecoveredFrames, t.BufferMS)))
 }
 
 // Location returns a position, or nothing for nil.
-func Location(l *radio.Location) string {
+func Location(l *api.Location) string {
 	if l == nil {
 		return ""
 	}
@@ -68,7 +68,7 @@ func Location(l *radio.Location) string {
 }
 
 // Result returns one line for a command's outcome.
-func Result(r *radio.Result) string {
-	call := words(" ", when(r.Type != radio.Basic, string(r.Type)), string(r.Kind), r.Target)
+func Result(r *api.Result) string {
+	call := words(" ", when(r.Type != api.Basic, string(r.Type)), string(r.Kind), r.Target)
 	return text.Safe(words(": ", string(r.Outcome), words(", ", call, when(r.Position > 0, fmt.Sprint("position ", r.Position)), r.Reason)))
 }

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const rungWidth = 7
@@ -61,11 +61,11 @@ func (l *Ladder) Note(at time.Duration, party, label string) {
 }
 
 // Event prints a party's event. Rows of a table that stay in their state are left out.
-func (l *Ladder) Event(party string, at time.Duration, e *radio.Event) {
+func (l *Ladder) Event(party string, at time.Duration, e *api.Event) {
 	switch e.Event {
-	case radio.MessageSent:
-		l.Message(at, party, when(e.Kind == radio.Private, ident.UserPart(e.Target)), strings.TrimPrefix(Event(e), "sent "))
-	case radio.StateChanged:
+	case api.MessageSent:
+		l.Message(at, party, when(e.Kind == api.Private, ident.UserPart(e.Target)), strings.TrimPrefix(Event(e), "sent "))
+	case api.StateChanged:
 		if e.From != e.State {
 			l.Note(at, party, e.From+" -> "+e.State)
 		}

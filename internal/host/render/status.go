@@ -8,8 +8,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // Table aligns rows of cells.
@@ -28,7 +28,7 @@ func Table(rows [][]string) string {
 }
 
 // Status returns the lines of a status.
-func Status(s *radio.Status) string {
+func Status(s *api.Status) string {
 	var rows [][]string
 	section := func(title, none string, lines []string) {
 		if len(lines) == 0 && none != "" {
@@ -65,14 +65,14 @@ func Status(s *radio.Status) string {
 	return Table(rows)
 }
 
-func keyed(g *radio.GroupStatus) string {
+func keyed(g *api.GroupStatus) string {
 	if !g.Protected {
 		return "clear"
 	}
 	return "key " + strings.Join(g.Keys, " and ")
 }
 
-func sound(a *radio.AudioStatus) string {
+func sound(a *api.AudioStatus) string {
 	level := ""
 	if a.LevelDBFS != nil {
 		level = fmt.Sprintf(" (%.0f dBFS)", *a.LevelDBFS)
@@ -87,7 +87,7 @@ var stateWords = map[string]string{
 }
 
 // Call returns one line for a call.
-func Call(c *radio.CallStatus) string {
+func Call(c *api.CallStatus) string {
 	doing := stateWords[c.States.Call]
 	switch {
 	case c.Ringing:
@@ -102,12 +102,12 @@ func Call(c *radio.CallStatus) string {
 	if c.RaisedBy != nil {
 		doing += "; raised by " + strings.Join(c.RaisedBy, " and ")
 	}
-	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.Type != radio.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
+	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.Type != api.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
 		doing, words(", ", c.States.Call, c.States.Type, c.States.Floor))
 }
 
 // Peers returns a table of peers. Without now, it gives the time they were heard instead of how long ago.
-func Peers(peers []radio.Peer, now time.Time) string {
+func Peers(peers []api.Peer, now time.Time) string {
 	if len(peers) == 0 {
 		return "no other radio has been heard\n"
 	}

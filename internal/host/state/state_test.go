@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
@@ -23,12 +24,12 @@ const version1 = `{
 }
 `
 
-var raised = radio.SavedState{Alerts: []string{"sip:ops@example.org"}, Location: &radio.Location{Latitude: -33.918, Longitude: 18.423}}
+var raised = radio.SavedState{Alerts: []string{"sip:ops@example.org"}, Location: &api.Location{Latitude: -33.918, Longitude: 18.423}}
 
 // Emergencies came later, as fields that an earlier release passes over: going back to it keeps the alert.
 var inEmergency = radio.SavedState{
 	Alerts: raised.Alerts, HelpTarget: raised.Alerts[0],
-	Emergencies: []radio.SavedEmergency{{Kind: radio.Group, Target: raised.Alerts[0], Stamp: 1767225600, Standing: true, SavedAt: 1767225601}},
+	Emergencies: []radio.SavedEmergency{{Kind: api.Group, Target: raised.Alerts[0], Stamp: 1767225600, Standing: true, SavedAt: 1767225601}},
 }
 
 var damaged = map[string]string{

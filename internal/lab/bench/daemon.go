@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
@@ -25,7 +25,7 @@ func (b *bench) daemonFigures() {
 		alice, _ := b.pair(groups)
 		times("press to permission, new call", b.pressEach(alice, func(i int) string { return groups[i] }, nil), "150 ms")
 		times("press to permission, idle floor", b.pressEach(alice, func(int) string { return groups[0] }, nil), "120 ms")
-		times("press to permission, new private call", b.pressEach(alice, func(int) string { return "bob" }, &radio.Command{Method: radio.DoHangup, Target: "bob"}), "one round trip")
+		times("press to permission, new private call", b.pressEach(alice, func(int) string { return "bob" }, &api.Command{Method: api.DoHangup, Target: "bob"}), "one round trip")
 	})
 	var starts []time.Duration
 	for range 20 {
@@ -67,11 +67,11 @@ func (b *bench) daemonFigures() {
 		for i, group := range groups[:16] {
 			talker := b.startDaemon(fmt.Sprint("talker", i), flagsFor([]string{group})...)
 			go func() { // it is stopped in mid-speech
-				_, _ = talker.Do(b.ctx, &radio.Command{Method: radio.DoSay, Speech: conversation(20 * time.Second)}, false)
+				_, _ = talker.Do(b.ctx, &api.Command{Method: api.DoSay, Speech: conversation(20 * time.Second)}, false)
 			}()
 		}
 		for range 16 {
-			must(listener.Await(b.ctx, radio.FloorTaken))
+			must(listener.Await(b.ctx, api.FloorTaken))
 		}
 		load("64 groups, speech in 16", listener, 15*time.Second)
 	})
@@ -101,12 +101,12 @@ func (b *bench) pair(groups []string) (alice, bob *rig.Daemon) {
 }
 
 // pressEach times presses as a client sees them, from request to answer.
-func (b *bench) pressEach(d *rig.Daemon, target func(int) string, afterwards *radio.Command) (times []time.Duration) {
+func (b *bench) pressEach(d *rig.Daemon, target func(int) string, afterwards *api.Command) (times []time.Duration) {
 	for i := range presses {
 		began := time.Now()
-		must(d.Do(b.ctx, &radio.Command{Method: radio.DoPress, Target: target(i)}, false))
+		must(d.Do(b.ctx, &api.Command{Method: api.DoPress, Target: target(i)}, false))
 		times = append(times, time.Since(began))
-		if must(d.Do(b.ctx, &radio.Command{Method: radio.DoRelease}, false)); afterwards != nil {
+		if must(d.Do(b.ctx, &api.Command{Method: api.DoRelease}, false)); afterwards != nil {
 			must(d.Do(b.ctx, afterwards, false))
 		}
 		b.sleep(30 * time.Millisecond)

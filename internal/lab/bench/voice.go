@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 	"github.com/mcptt-go/mcptt/media"
@@ -41,7 +41,7 @@ func programs(lines ...string) func(*bench) []int {
 func radios(flags func(*bench) []string) func(*bench) []int {
 	return func(b *bench) []int {
 		talker, listener := b.radiosInRoom(flags(b)...)
-		must(talker.Do(b.ctx, &radio.Command{Method: radio.DoPress}, false))
+		must(talker.Do(b.ctx, &api.Command{Method: api.DoPress}, false))
 		return []int{talker.Cmd.Process.Pid, listener.Cmd.Process.Pid}
 	}
 }
@@ -153,10 +153,10 @@ func (b *bench) buttonFigures() {
 	var waits, losses []time.Duration
 	for range count {
 		pressed := time.Now()
-		must(talker.Do(b.ctx, &radio.Command{Method: radio.DoPress}, false))
+		must(talker.Do(b.ctx, &api.Command{Method: api.DoPress}, false))
 		b.sleep(500 * time.Millisecond)
 		held := time.Since(pressed)
-		must(talker.Do(b.ctx, &radio.Command{Method: radio.DoRelease}, false))
+		must(talker.Do(b.ctx, &api.Command{Method: api.DoRelease}, false))
 		b.sleep(2 * time.Second)
 		first, last := t.sound(pressed, time.Now())
 		waits, losses = append(waits, first.Sub(pressed)), append(losses, held-last.Sub(first))

@@ -15,9 +15,9 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/cli"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
@@ -139,10 +139,10 @@ func TestTalkGivesTheFloorBackHoweverItDies(t *testing.T) {
 			talk.start()
 			_, err = bufio.NewReader(stdout).ReadString('\n') // granted
 			s.must(err)
-			bob.await(radio.FloorTaken)
+			bob.await(api.FloorTaken)
 			s.must(talk.Process.Signal(signal))
 			talk.exits(status, "")
-			bob.await(radio.FloorIdle)
+			bob.await(api.FloorIdle)
 			bob.mcptt("ptt", "press")
 		})
 	}
@@ -152,8 +152,8 @@ func TestSayThatIsRefusedExits1(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", s.ops()), s.start("bob", s.ops())
 	alice.mcptt("ptt", "press")
-	bob.await(radio.FloorTaken)
-	var got radio.Result
+	bob.await(api.FloorTaken)
+	var got api.Result
 	s.must(json.Unmarshal([]byte(bob.command("--json", "say", s.sample("reply")).start().exits(1, "has the floor")), &got))
 	if got.Outcome != "refused" || got.Reason == "" {
 		t.Errorf("the result is %+v", got)
@@ -164,7 +164,7 @@ func TestSayThatIsCutShortExits1(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", s.ops()), s.start("bob", s.ops()+"priority = 9")
 	say := alice.command("say", s.longSample()).start()
-	bob.await(radio.FloorTaken)
+	bob.await(api.FloorTaken)
 	bob.mcptt("ptt", "press")
 	say.exits(1, "pre-empted")
 }

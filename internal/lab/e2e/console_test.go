@@ -10,9 +10,9 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // What a terminal with the kitty keyboard protocol sends, which tmux does not.
@@ -98,10 +98,10 @@ func TestConsoleInATerminal(t *testing.T) {
 	stops := func(keys string) {
 		t.Helper()
 		alices.send(keys)
-		bob.await(radio.FloorIdle)
+		bob.await(api.FloorIdle)
 		alices.shows("Floor is free")
 		for _, e := range alice.Events() {
-			if e.Event == radio.FloorRevoked {
+			if e.Event == api.FloorRevoked {
 				t.Fatal("it took the talk limit to free the floor")
 			}
 		}
@@ -126,14 +126,14 @@ func TestConsoleInATerminal(t *testing.T) {
 		t.Errorf("colour by default: %v; with NO_COLOR: %v", alices.coloured(), bobs.coloured())
 	}
 	alices.send("ky")
-	bob.await(radio.AlertCancelled)
+	bob.await(api.AlertCancelled)
 
 	alices.send("m")
 	bobs.shows("RINGING", "private call with alice")
 	bobs.send("a")
 	alices.shows("call.established  private bob", "private call with bob") // a key acts on the call in front, which can trail the log
 	alices.send("h")
-	bob.await(radio.CallEnded)
+	bob.await(api.CallEnded)
 
 	s.must(alice.Stop())
 	alices.shows("NO DAEMON")
@@ -141,7 +141,7 @@ func TestConsoleInATerminal(t *testing.T) {
 	alices.shows("Health  fine")
 	talks(kittyPress)
 	s.must(syscall.Kill(alices.number("#{pane_pid}"), syscall.SIGKILL))
-	bob.await(radio.FloorIdle)
+	bob.await(api.FloorIdle)
 
 	bobs.send("q")
 	s.eventually("the console has quit and left its screen", func() bool {

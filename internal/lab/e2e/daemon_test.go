@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 func TestSocketIsPrivateAndGoesWithTheDaemon(t *testing.T) {
@@ -42,10 +42,10 @@ func TestShutdownGivesTheFloorBack(t *testing.T) {
 	alice, bob := s.start("alice", s.ops()), s.start("bob", s.ops())
 	tap := s.tap(s.floorAt)
 	say := alice.command("say", s.longSample()).start()
-	bob.await(radio.FloorTaken)
+	bob.await(api.FloorTaken)
 	s.must(alice.Stop())
 	s.eventually("alice's release is seen", func() bool { return tap.sawRelease(s.address(1)) })
-	bob.await(radio.FloorIdle)
+	bob.await(api.FloorIdle)
 	say.exits(1, "")
 }
 
@@ -78,7 +78,7 @@ func TestAlertOutlivesAKilledDaemon(t *testing.T) {
 
 	bob := s.start("bob", s.ops())
 	alice = s.start("alice", s.ops())
-	if e := bob.await(radio.AlertRaised); e.User != id("alice") || e.Location == nil || e.Location.Latitude != -33.918 {
+	if e := bob.await(api.AlertRaised); e.User != id("alice") || e.Location == nil || e.Location.Latitude != -33.918 {
 		t.Errorf("bob got %+v", e)
 	}
 
@@ -111,6 +111,6 @@ func TestDamagedStateFileIsSetAside(t *testing.T) {
 	}
 }
 
-func hasFault(status *radio.Status, code string) bool {
+func hasFault(status *api.Status, code string) bool {
 	return rigtest.Fault(status, code) != ""
 }

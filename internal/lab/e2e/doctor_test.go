@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
@@ -18,7 +18,7 @@ const patientTimers = "profile = 'slow-wifi'\n"
 func TestDoctorTellsFineFromNotCheckedAndFromAFault(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", patientTimers+s.ops()), s.start("bob", patientTimers+s.ops())
-	alice.await(radio.PeerFound)
+	alice.await(api.PeerFound)
 	alice.command("doctor", "fire").start().exits(1, "no group is called fire")
 
 	var report doctor.Report

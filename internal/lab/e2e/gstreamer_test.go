@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -94,7 +94,7 @@ func TestWePlayGStreamersSpeech(t *testing.T) {
 			}).AppendBinary(nil)
 			s.must(err)
 			send(netip.AddrPortFrom(group, monp.Port), announcement)
-			bob.await(radio.CallEstablished)
+			bob.await(api.CallEstablished)
 			bob.status() // it is answered after the call's ports are open
 
 			start := time.Now()

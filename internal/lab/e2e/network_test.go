@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -56,7 +56,7 @@ func TestGroupsOnOnePortDoNotHearEachOther(t *testing.T) {
 	alice.mcptt("say", s.sample("private"))
 	bob.hearsAll("private")
 	for _, e := range carol.Events() {
-		if e.User == id("alice") || e.Event == radio.FloorTaken {
+		if e.User == id("alice") || e.Event == api.FloorTaken {
 			t.Errorf("carol got %+v", e)
 		}
 	}
@@ -76,13 +76,13 @@ func TestSixtyFourGroups(t *testing.T) {
 	results := make(chan error, len(groups))
 	for _, group := range groups {
 		go func() {
-			_, err := alice.Do(t.Context(), &radio.Command{Method: radio.DoCall, Target: group}, false)
+			_, err := alice.Do(t.Context(), &api.Command{Method: api.DoCall, Target: group}, false)
 			results <- err
 		}()
 	}
 	for range groups {
 		s.must(<-results)
-		bob.await(radio.CallEstablished)
+		bob.await(api.CallEstablished)
 	}
 	if status := bob.status(); len(status.Calls) != len(groups) || hasFault(status, "join_failed") {
 		t.Errorf("bob is in %d calls; health: %v", len(status.Calls), status.Health)

@@ -14,9 +14,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/host/config"
-	// The test cache knows only of sources that the test imports.
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/host/config"
+
+	// The test cache knows only of sources that the test imports.
+
 	_ "github.com/mcptt-go/mcptt/internal/host/daemon"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
@@ -86,14 +89,14 @@ func (s *site) launch(name, toml string, argv ...string) *unit {
 	return u
 }
 
-func (u *unit) await(name radio.EventName) *radio.Event {
+func (u *unit) await(name api.EventName) *api.Event {
 	u.s.Helper()
 	e, err := u.Await(u.s.Context(), name)
 	u.s.must(err)
 	return e
 }
 
-func (u *unit) status() *radio.Status {
+func (u *unit) status() *api.Status {
 	u.s.Helper()
 	status, err := u.Status(u.s.Context())
 	u.s.must(err)
@@ -214,6 +217,6 @@ func (u *unit) hears(sample string, from int) {
 // hearsAll is hears for a transmission that ends.
 func (u *unit) hearsAll(sample string) {
 	u.s.Helper()
-	u.await(radio.TransmissionReceived)
+	u.await(api.TransmissionReceived)
 	u.hears(sample, 0)
 }

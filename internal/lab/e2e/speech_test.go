@@ -3,7 +3,7 @@ package e2e
 import (
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 func TestFileMicrophonePlaysFromItsStartAtEachPress(t *testing.T) {
@@ -14,7 +14,7 @@ func TestFileMicrophonePlaysFromItsStartAtEachPress(t *testing.T) {
 		alice.mcptt("ptt", "press")
 		bob.hears("reply", from)
 		alice.mcptt("ptt", "release")
-		bob.await(radio.TransmissionReceived)
+		bob.await(api.TransmissionReceived)
 	}
 	if got := share(bob.played(), "check"); got >= heardShare {
 		t.Errorf("%.0f %% of what was never said is found too, so finding proves nothing", 100*got)
@@ -26,14 +26,14 @@ func TestDuplexCallIsHeardOnBothSides(t *testing.T) {
 	alice := s.start("alice", s.ops(), "--audio-in", "file:"+s.sample("private"))
 	bob := s.start("bob", s.ops(), "--audio-in", "file:"+s.sample("reply"))
 	alice.mcptt("private", "bob", "--duplex")
-	if e := bob.await(radio.CallIncoming); !e.Duplex {
+	if e := bob.await(api.CallIncoming); !e.Duplex {
 		t.Errorf("bob got %+v", e)
 	}
 	bob.mcptt("accept")
 	alice.hears("reply", 0)
 	bob.hears("private", 0)
 	bob.mcptt("hangup")
-	if e := alice.await(radio.CallEnded); e.By != "remote" {
+	if e := alice.await(api.CallEnded); e.By != "remote" {
 		t.Errorf("alice got %+v", e)
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/tool/probe"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -34,7 +34,7 @@ func TestProbeReportsACallAndASplit(t *testing.T) {
 	alice.mcptt("call", "--emergency")
 	var round probe.Round
 	s.must(json.Unmarshal([]byte(s.mcptt(append(ask, "--timeout", "10s")...).start().exits(0, "")), &round))
-	if a := round.Answers[0]; a.Type != radio.Emergency || a.Originator != id("alice") || a.From != s.address(1) || round.Split {
+	if a := round.Answers[0]; a.Type != api.Emergency || a.Originator != id("alice") || a.From != s.address(1) || round.Split {
 		t.Errorf("%+v", round)
 	}
 
@@ -71,19 +71,19 @@ func TestRunLeavesNoButtonPressed(t *testing.T) {
 		t.Fatalf("a faulty script began to run: %+v", calls)
 	}
 	run(talk+"bob: expect call.ended within 100ms", "--junit", "results.xml").exits(1, "test.mcptt:4")
-	bob.await(radio.FloorIdle)
+	bob.await(api.FloorIdle)
 	if junit, _ := os.ReadFile(s.path("results.xml")); !strings.Contains(string(junit), `tests="2" failures="1"`) {
 		t.Errorf("%s", junit)
 	}
 
 	interrupted := run(talk + "sleep 1h")
-	bob.await(radio.FloorTaken)
+	bob.await(api.FloorTaken)
 	s.must(interrupted.Process.Signal(syscall.SIGINT))
 	interrupted.exits(1, "interrupted")
-	bob.await(radio.FloorIdle)
+	bob.await(api.FloorIdle)
 
 	run("radios alice bob\nalice: private bob --duplex\nbob: accept\nalice: expect call.established duplex=true").exits(0, "")
-	bob.await(radio.CallEnded)
+	bob.await(api.CallEnded)
 
 	if out := run(talk+"alice: ptt release\nbob: expect floor.idle", "--repeat", "3").exits(0, ""); !strings.Contains(out, "3 of 3 runs passed") {
 		t.Error(out)
@@ -158,12 +158,12 @@ func TestServiceManagerIsToldAndReloads(t *testing.T) {
 
 	s.write("alice.toml", string(good)+"[[group]]\nnamr = 'x'")
 	s.must(alice.Cmd.Process.Signal(syscall.SIGHUP))
-	for alice.await(radio.HealthChanged).Code != "reload_failed" {
+	for alice.await(api.HealthChanged).Code != "reload_failed" {
 		continue
 	}
 	s.write("alice.toml", string(good)+fmt.Sprintf("[[group]]\nid = 'second-%s'", strings.TrimPrefix(s.group, "sip:")))
 	s.must(alice.Cmd.Process.Signal(syscall.SIGHUP))
-	alice.await(radio.Reloaded)
+	alice.await(api.Reloaded)
 	if status := alice.status(); len(status.Groups) != 2 || !status.Calls[0].Transmitting || strings.Contains(fmt.Sprint(status.Health), "reload") {
 		t.Errorf("%+v", status)
 	}

@@ -15,8 +15,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -81,16 +81,16 @@ func TestTsharkDecodesEveryFloorMessage(t *testing.T) {
 	toml := "timers.T201 = '300ms'\ntimers.T204 = '1s'\n" + s.ops() + "priority = 5\n"
 	alice, bob, carol := s.start("alice", toml+"queueing = true"), s.start("bob", toml+"queueing = true"), s.start("carol", toml)
 	alice.mcptt("call")
-	bob.await(radio.CallEstablished)
-	carol.await(radio.CallEstablished)
+	bob.await(api.CallEstablished)
+	carol.await(api.CallEstablished)
 	alice.mcptt("ptt", "press")
-	bob.await(radio.FloorTaken)
-	carol.await(radio.FloorTaken)
+	bob.await(api.FloorTaken)
+	carol.await(api.FloorTaken)
 	carol.command("ptt", "press").start().exits(1, "has the floor")
 	bob.mcptt("ptt", "press")
 	bob.mcptt("queue", "position")
 	alice.mcptt("ptt", "release")
-	bob.await(radio.FloorGranted)
+	bob.await(api.FloorGranted)
 	bob.mcptt("ptt", "release")
 	s.eventually("the release is seen", func() bool { return tap.sawRelease(s.address(2)) })
 
@@ -119,7 +119,7 @@ func (s *site) spoken(toml, sample string) []datagram {
 	tap := s.tap(s.speechAt)
 	alice := s.start("alice", toml+s.ops())
 	alice.mcptt("say", s.sample(sample))
-	frames := alice.await(radio.TransmissionSent).Transmission.Frames
+	frames := alice.await(api.TransmissionSent).Transmission.Frames
 	s.eventually("every packet is seen", func() bool { return len(tap.datagrams()) >= max(frames, 1) })
 	return tap.datagrams()
 }

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/match"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
@@ -64,7 +64,7 @@ func (u unit) do(words ...string) string {
 	return run(u.s.T, u.s.folder, append([]string{released.mcptt(), "--socket", u.Socket}, words...)...)
 }
 
-func (u unit) await(name radio.EventName, callType radio.CallType) {
+func (u unit) await(name api.EventName, callType api.CallType) {
 	u.s.Helper()
 	for {
 		e, err := u.Await(u.s.Context(), name)
@@ -75,14 +75,14 @@ func (u unit) await(name radio.EventName, callType radio.CallType) {
 }
 
 // isHeardBy has us say something to a target, and finds it in what the listener has played since.
-func (u unit) isHeardBy(listener unit, target string, callType radio.CallType) {
+func (u unit) isHeardBy(listener unit, target string, callType api.CallType) {
 	u.s.Helper()
 	recording := filepath.Join(u.s.folder, listener.Name+".wav")
 	before, err := rigtest.Played(recording)
 	must(u.s.T, err)
 	listener.Skip()
 	u.do("say", "check.wav", target)
-	listener.await(radio.TransmissionReceived, callType)
+	listener.await(api.TransmissionReceived, callType)
 	if !rigtest.Poll(func() bool {
 		played, err := rigtest.Played(recording)
 		return err == nil && len(played) > len(before) && match.NewRecording(played[len(before):]).Share(demo.Speech("check")) >= 0.6
@@ -96,21 +96,21 @@ func TestOldAndNewRadiosTalk(t *testing.T) {
 	old, ours := s.start(released, "old"), s.start(present, "new")
 	for _, pair := range [][2]unit{{old, ours}, {ours, old}} {
 		caller, other := pair[0], pair[1]
-		caller.isHeardBy(other, "ops", radio.Basic)
+		caller.isHeardBy(other, "ops", api.Basic)
 
 		caller.do("alert", "raise")
-		other.await(radio.AlertRaised, "")
+		other.await(api.AlertRaised, "")
 		caller.do("call", "--emergency")
-		other.await(radio.CallTypeChanged, radio.Emergency)
-		caller.isHeardBy(other, "ops", radio.Emergency)
+		other.await(api.CallTypeChanged, api.Emergency)
+		caller.isHeardBy(other, "ops", api.Emergency)
 		caller.do("alert", "cancel")
-		other.await(radio.AlertCancelled, "")
+		other.await(api.AlertCancelled, "")
 		caller.Skip()
 		other.do("downgrade")
-		caller.await(radio.CallTypeChanged, radio.Basic)
+		caller.await(api.CallTypeChanged, api.Basic)
 
-		caller.isHeardBy(other, other.Name, radio.Basic)
-		other.isHeardBy(caller, caller.Name, radio.Basic)
+		caller.isHeardBy(other, other.Name, api.Basic)
+		other.isHeardBy(caller, caller.Name, api.Basic)
 		if status := caller.do("status"); !strings.Contains(status, "keyed private") {
 			t.Errorf("the private call is not keyed:\n%s", status)
 		}

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
@@ -83,8 +83,8 @@ func Played(path string) ([]int16, error) {
 }
 
 // Fault returns the text of a health code, or "" if the radio does not have that fault.
-func Fault(status *radio.Status, code string) string {
-	if i := slices.IndexFunc(status.Health, func(h radio.Health) bool { return h.Code == code }); i >= 0 {
+func Fault(status *api.Status, code string) string {
+	if i := slices.IndexFunc(status.Health, func(h api.Health) bool { return string(h.Code) == code }); i >= 0 {
 		return status.Health[i].Text
 	}
 	return ""

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/statetable"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 type transition struct{ machine, from, event string }
@@ -17,8 +17,8 @@ var taken sync.Map // of transition
 
 // cover notes a transition that a written-out test has taken. The random tests and
 // the reference traces do not call it: they must not be what covers a row.
-func cover(e *radio.Event) {
-	if e.Event == radio.StateChanged {
+func cover(e *api.Event) {
+	if e.Event == api.StateChanged {
 		taken.Store(transition{e.Machine, e.From, e.Reason}, true)
 	}
 }

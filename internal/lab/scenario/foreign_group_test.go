@@ -12,6 +12,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -62,7 +63,7 @@ func TestForeignDescriptionIsObeyed(t *testing.T) {
 
 			b.speak(format, 25)
 			b.w.Sleep(5 * time.Second)
-			if e := b.ue.last(radio.TransmissionReceived); e == nil || e.Transmission.Frames < 25 {
+			if e := b.ue.last(api.TransmissionReceived); e == nil || e.Transmission.Frames < 25 {
 				t.Errorf("the foreign speech was received as %+v", e)
 			}
 			b.send(&monp.Message{Type: monp.GroupCallProbe, GroupID: b.group.ID})
@@ -87,7 +88,7 @@ func TestForeignCallThatCannotBeDecodedIsReported(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			b := newForeignBench(t, func(w *sim.World, _ *member) { w.Codecs = c.codecs })
 			reported := func() bool {
-				return slices.ContainsFunc(b.ue.Status().Health, func(h radio.Health) bool { return h.Code == "cannot_decode" })
+				return slices.ContainsFunc(b.ue.Status().Health, func(h api.Health) bool { return h.Code == "cannot_decode" })
 			}
 			b.send(b.announcement(c.attributes))
 			b.speak(media.Format{Codec: media.AMRWB}, 25)
@@ -95,10 +96,10 @@ func TestForeignCallThatCannotBeDecodedIsReported(t *testing.T) {
 				t.Errorf("reported: %v; dropped: %v", reported(), dropped)
 			}
 			b.forget()
-			if err := b.do(radio.Command{Method: radio.DoPress}); err == nil || len(b.sent) > 0 {
+			if err := b.do(api.Command{Method: api.DoPress}); err == nil || len(b.sent) > 0 {
 				t.Errorf("a press gave %v and sent %d datagrams", err, len(b.sent))
 			}
-			if err := b.do(radio.Command{Method: radio.DoHangup}); err != nil || reported() {
+			if err := b.do(api.Command{Method: api.DoHangup}); err != nil || reported() {
 				t.Errorf("the report outlives the call: %v", err)
 			}
 		})
@@ -179,14 +180,14 @@ func TestForeignMerges(t *testing.T) {
 
 func TestForeignMergeMovesTheTalkerToItsPorts(t *testing.T) {
 	b := newForeignBench(t)
-	do(b.ue.Node, radio.DoPress, "")
+	do(b.ue.Node, api.DoPress, "")
 	b.w.Sleep(time.Second)
 	b.send(b.announcement(foreignAMRWB))
 	b.sent = nil
 	b.w.Sleep(time.Second)
 	speech := b.datagrams("RTP")
 	elsewhere := slices.ContainsFunc(speech, func(d *sim.Datagram) bool { return d.To.Port() != foreignSpeechPort })
-	if b.ue.last(radio.FloorRevoked) == nil || len(speech) == 0 || elsewhere {
+	if b.ue.last(api.FloorRevoked) == nil || len(speech) == 0 || elsewhere {
 		t.Errorf("%d packets after the merge; to the old port: %v; events: %d", len(speech), elsewhere, len(b.ue.events))
 	}
 }
@@ -225,9 +226,9 @@ func TestForeignEndMustBeOfThisEmergency(t *testing.T) {
 
 func TestForeignUserCannotCancelOurAlert(t *testing.T) {
 	b := newForeignBench(t)
-	do(b.ue.Node, radio.DoRaiseAlert, "")
+	do(b.ue.Node, api.DoRaiseAlert, "")
 	b.send(&monp.Message{Type: monp.GroupEmergencyAlertCancel, GroupID: b.group.ID, OriginatingUserID: userID("ue"), SendingUserID: foreignUser})
-	if e := b.ue.last(radio.AlertCancelIgnored); e == nil || e.User != foreignUser || len(b.ue.Status().Alerts) != 1 {
+	if e := b.ue.last(api.AlertCancelIgnored); e == nil || e.User != foreignUser || len(b.ue.Status().Alerts) != 1 {
 		t.Errorf("told %+v; alerts: %v", e, b.ue.Status().Alerts)
 	}
 }
@@ -235,11 +236,11 @@ func TestForeignUserCannotCancelOurAlert(t *testing.T) {
 func TestForeignSSRCCollision(t *testing.T) {
 	b := newForeignBench(t, func(_ *sim.World, m *member) { m.SSRC = foreignSSRC })
 	b.send(b.announcement(foreignAMRWB))
-	do(b.ue.Node, radio.DoPress, "")
+	do(b.ue.Node, api.DoPress, "")
 	b.w.Sleep(time.Second)
 	b.ue.SSRC = 0
 	b.sendFloor(&floor.Message{Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
-	if b.ue.last(radio.FloorRevoked) == nil || len(b.datagrams(floor.Release.String())) != 1 || b.ue.Status().Dropped["ssrc_collision"] != 1 {
+	if b.ue.last(api.FloorRevoked) == nil || len(b.datagrams(floor.Release.String())) != 1 || b.ue.Status().Dropped["ssrc_collision"] != 1 {
 		t.Fatalf("the floor was not given back; dropped: %v", b.ue.Status().Dropped)
 	}
 	b.forget()
@@ -252,7 +253,7 @@ func TestForeignSSRCCollision(t *testing.T) {
 
 func TestForeignRequestToOurBroadcastIsDenied(t *testing.T) {
 	b := newForeignBench(t)
-	do(b.ue.Node, radio.DoBroadcast, "")
+	do(b.ue.Node, api.DoBroadcast, "")
 	b.sendBytes(b.group.Address, b.group.BroadcastPort+radio.FloorPortOffset, b.encode(&floor.Message{
 		Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID | floor.FieldPriority, UserID: foreignUser, Priority: 255,
 	}))
@@ -322,7 +323,7 @@ func TestForeignAlertsAreBounded(t *testing.T) {
 	for i := range 257 {
 		b.send(&monp.Message{Type: monp.GroupEmergencyAlert, GroupID: b.group.ID, OriginatingUserID: userID(strconv.Itoa(i)), OrganizationName: "x"})
 	}
-	if e, listed := b.ue.last(radio.AlertLost), len(b.ue.Status().Alerts); listed != 256 || e == nil || e.User != userID("0") {
+	if e, listed := b.ue.last(api.AlertLost), len(b.ue.Status().Alerts); listed != 256 || e == nil || e.User != userID("0") {
 		t.Errorf("%d users are listed; lost %+v", listed, e)
 	}
 }
@@ -331,7 +332,7 @@ func TestForeignAlertsAreBounded(t *testing.T) {
 func TestForeignEndThatWeKnowEndsNothingMore(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
-	if err := b.do(radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}); err != nil {
+	if err := b.do(api.Command{Method: api.DoUpgrade, Type: api.Emergency}); err != nil {
 		t.Fatal(err)
 	}
 	b.w.Sleep(10 * time.Second)
@@ -354,7 +355,7 @@ func TestForeignStragglerGetsAnEndThatItCanApply(t *testing.T) {
 	m := b.announcement(foreignAMRWB)
 	m.CallType = monp.EmergencyGroupCall
 	b.send(m)
-	if err := b.do(radio.Command{Method: radio.DoDowngrade}); err != nil {
+	if err := b.do(api.Command{Method: api.DoDowngrade}); err != nil {
 		t.Fatal(err)
 	}
 	b.w.Sleep(10 * time.Second)
@@ -374,10 +375,10 @@ func TestForeignStampAtTheEndOfTimeStopsNoEmergency(t *testing.T) {
 	m.LastCallTypeChangeTime = 1<<40 - 1
 	b.send(m)
 	for range 3 {
-		_ = b.do(radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}) // the states tell
+		_ = b.do(api.Command{Method: api.DoUpgrade, Type: api.Emergency}) // the states tell
 		b.send(b.lastSent(monp.GroupCallAnnouncement))
 		b.wantStates("S3", "T1")
-		_ = b.do(radio.Command{Method: radio.DoDowngrade})
+		_ = b.do(api.Command{Method: api.DoDowngrade})
 		b.wantStates("S3", "T2")
 	}
 }
@@ -386,7 +387,7 @@ func TestForeignFloodOfEmergenciesIsBoundedAndSparesOurs(t *testing.T) {
 	b := newForeignBench(t)
 	m := b.announcement(foreignAMRWB)
 	b.send(m)
-	_ = b.do(radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}) // the status tells
+	_ = b.do(api.Command{Method: api.DoUpgrade, Type: api.Emergency}) // the status tells
 	for i := range 100 {
 		m.CallType, m.LastUserToChangeCallType = monp.EmergencyGroupCall, userID(fmt.Sprint(i, strings.Repeat("x", 200)))
 		b.send(m)

@@ -11,7 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/monp"
@@ -97,7 +97,7 @@ func TestForeignControlCharactersNeverReachTheUser(t *testing.T) {
 	m := b.announcement("a=rtpmap:104 " + marker + "\x1b[2J/16000\r\n")
 	m.OriginatingUserID, m.LastUserToChangeCallType = name, name
 	b.send(m)
-	refusal := b.do(radio.Command{Method: radio.DoPress})
+	refusal := b.do(api.Command{Method: api.DoPress})
 	b.sendFloor(&floor.Message{Type: floor.Taken, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: name})
 	b.send(&monp.Message{Type: monp.GroupEmergencyAlert, GroupID: b.group.ID, OriginatingUserID: name, OrganizationName: marker + controls})
 	b.send(&monp.Message{
@@ -108,8 +108,8 @@ func TestForeignControlCharactersNeverReachTheUser(t *testing.T) {
 	b.send(setup)
 	b.w.Sleep(time.Second)
 
-	told := fmt.Sprintf("%+v %v %v", *b.ue.Status(), refusal, b.do(radio.Command{Method: radio.DoBroadcast}))
-	for _, name := range []radio.EventName{radio.CallEstablished, radio.FloorTaken, radio.AlertRaised, radio.CallIncoming} {
+	told := fmt.Sprintf("%+v %v %v", *b.ue.Status(), refusal, b.do(api.Command{Method: api.DoBroadcast}))
+	for _, name := range []api.EventName{api.CallEstablished, api.FloorTaken, api.AlertRaised, api.CallIncoming} {
 		if e := b.ue.last(name); e == nil || !strings.Contains(e.User, marker) {
 			t.Errorf("%s does not name the user: %+v", name, e)
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -65,7 +66,7 @@ func TestForeignKeysAreRejected(t *testing.T) {
 	setup.CommencementMode = monp.Manual
 	b.send(setup)
 	b.wantStates("P5", "Q0")
-	if err := b.do(radio.Command{Method: radio.DoAccept}); err == nil {
+	if err := b.do(api.Command{Method: api.DoAccept}); err == nil {
 		t.Error("the call was accepted")
 	}
 	b.wantRejected(monp.ReasonSecurityFailure)
@@ -99,12 +100,12 @@ func TestForeignUnusableMedia(t *testing.T) {
 		})
 		t.Run("answer of "+name, func(t *testing.T) {
 			b := newForeignBench(t)
-			do(b.ue.Node, radio.DoPress, "vendor")
+			do(b.ue.Node, api.DoPress, "vendor")
 			accept := b.lastSent(monp.PrivateCallSetupRequest)
 			accept.Type, accept.SDP = monp.PrivateCallAccept, sdp
 			b.send(accept)
 			b.lastSent(monp.PrivateCallRelease)
-			if spoke, e := b.speaks(), b.ue.last(radio.CallEnded); spoke || e == nil || e.Reason != "media failure" {
+			if spoke, e := b.speaks(), b.ue.last(api.CallEnded); spoke || e == nil || e.Reason != "media failure" {
 				t.Errorf("spoke: %v; ended with %+v", spoke, e)
 			}
 		})
@@ -126,7 +127,7 @@ func TestForeignRejectionOfOurUpgrade(t *testing.T) {
 	b := newForeignBench(t)
 	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort))
 	var refusal error
-	b.ue.Do(&radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}, func(_ *radio.Result, err error) { refusal = err })
+	b.ue.Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency}, func(_ *api.Result, err error) { refusal = err })
 	reject := b.lastSent(monp.PrivateCallSetupRequest)
 	if reject.CallID != foreignCallID || reject.CallerID != userID("ue") {
 		t.Errorf("upgraded with %+v", reject)
@@ -134,7 +135,7 @@ func TestForeignRejectionOfOurUpgrade(t *testing.T) {
 	reject.Type, reject.Reason = monp.PrivateCallReject, monp.ReasonMediaFailure
 	b.send(reject)
 	b.wantStates("P4", "Q1")
-	do(b.ue.Node, radio.DoHangup, "")
+	do(b.ue.Node, api.DoHangup, "")
 	if caller := b.lastSent(monp.PrivateCallRelease).CallerID; refusal == nil || caller != foreignUser {
 		t.Errorf("the upgrade gave %v, and left %s as the caller", refusal, caller)
 	}
@@ -144,14 +145,14 @@ func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
 	b := newForeignBench(t)
 	sdp := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
 	b.callUs(foreignCallID, sdp)
-	do(b.ue.Node, radio.DoPress, "")
+	do(b.ue.Node, api.DoPress, "")
 	b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort+radio.FloorPortOffset, b.encode(&floor.Message{
 		Type: floor.Granted, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: userID("ue"),
 	}))
 	b.w.Sleep(time.Second)
 	b.upgrade(strings.Replace(sdp, "o=- 1 1", "o=- 1 2", 1))
 	b.wantStates("P4", "Q2")
-	if e := b.ue.last(radio.FloorRevoked); e != nil || !b.speaks() {
+	if e := b.ue.last(api.FloorRevoked); e != nil || !b.speaks() {
 		t.Errorf("a new version of the same description stopped our speech: %+v", e)
 	}
 }
@@ -160,7 +161,7 @@ func TestForeignUpgradeMovesDuplexSpeech(t *testing.T) {
 	b := newForeignBench(t)
 	sdp := foreignSDP(b.address(), foreignAMRWB, 0)
 	b.callUs(foreignCallID, sdp)
-	do(b.ue.Node, radio.DoAccept, "")
+	do(b.ue.Node, api.DoAccept, "")
 	b.upgrade(strings.Replace(sdp, strconv.Itoa(foreignSpeechPort), "41000", 1))
 	if !b.speaks() || b.datagrams("RTP")[0].To.Port() != 41000 {
 		t.Error("our speech did not follow the upgrade to its port")
@@ -178,22 +179,22 @@ func TestForeignCallerCannotOpenOurMicrophone(t *testing.T) {
 	for id := range uint16(2) {
 		b.forget()
 		b.callUs(id, duplex)
-		if spoke := b.speaks(); spoke || !b.call().Ringing || b.ue.last(radio.CallIncoming) == nil {
+		if spoke := b.speaks(); spoke || !b.call().Ringing || b.ue.last(api.CallIncoming) == nil {
 			t.Fatalf("call %d spoke unasked: %v; %+v", id, spoke, b.call())
 		}
-		if err := b.do(radio.Command{Method: radio.DoAccept}); err != nil || !b.speaks() {
+		if err := b.do(api.Command{Method: api.DoAccept}); err != nil || !b.speaks() {
 			t.Fatalf("call %d is silent once accepted: %v", id, err)
 		}
 	}
 
 	b.callUs(foreignCallID+1, duplex)
-	do(b.ue.Node, radio.DoReject, "")
+	do(b.ue.Node, api.DoReject, "")
 	b.wantStates("P3", "Q0")
 }
 
 func TestForeignCalleeCannotOpenOurMicrophone(t *testing.T) {
 	b := newForeignBench(t)
-	do(b.ue.Node, radio.DoPrivate, "vendor")
+	do(b.ue.Node, api.DoPrivate, "vendor")
 	accept := b.lastSent(monp.PrivateCallSetupRequest)
 	accept.Type, accept.SDP = monp.PrivateCallAccept, foreignSDP(b.address(), foreignAMRWB, 0)
 	b.send(accept)

@@ -11,6 +11,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -146,17 +147,17 @@ func foreignPrivate(t monp.Type, id uint16, sdp string) *monp.Message {
 }
 
 // do gives our radio a command, lets a moment pass, and returns the refusal if there has been one.
-func (b *foreignBench) do(cmd radio.Command) (refusal error) {
-	b.ue.Do(&cmd, func(_ *radio.Result, err error) { refusal = err })
+func (b *foreignBench) do(cmd api.Command) (refusal error) {
+	b.ue.Do(&cmd, func(_ *api.Result, err error) { refusal = err })
 	b.w.Sleep(5 * ms)
 	return refusal
 }
 
 // talk holds our button for a while.
 func (b *foreignBench) talk(d time.Duration) {
-	do(b.ue.Node, radio.DoPress, "")
+	do(b.ue.Node, api.DoPress, "")
 	b.w.Sleep(d)
-	do(b.ue.Node, radio.DoRelease, "")
+	do(b.ue.Node, api.DoRelease, "")
 	b.w.Sleep(500 * ms)
 }
 
@@ -180,8 +181,8 @@ func (b *foreignBench) lastSent(t monp.Type) *monp.Message {
 }
 
 // call returns the status of our radio's first call, or an empty one.
-func (b *foreignBench) call() radio.CallStatus {
-	return append(b.ue.Status().Calls, radio.CallStatus{})[0]
+func (b *foreignBench) call() api.CallStatus {
+	return append(b.ue.Status().Calls, api.CallStatus{})[0]
 }
 
 func (b *foreignBench) wantStates(call, callType string) {

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
@@ -34,7 +35,7 @@ func userID(name string) string { return "sip:" + name + "@mcptt.local" }
 // member is a node that keeps its events.
 type member struct {
 	*sim.Node
-	events []*radio.Event
+	events []*api.Event
 }
 
 // newMembers adds radios, lets prepare change them, starts them and lets them meet.
@@ -43,7 +44,7 @@ func newMembers(tb testing.TB, w *sim.World, names, settings string, prepare ...
 	for name := range strings.FieldsSeq(names) {
 		m := &member{Node: w.Add(name, configure(tb, name, settings, ""))}
 		m.Trace = true
-		m.OnEvent = func(e *radio.Event) {
+		m.OnEvent = func(e *api.Event) {
 			if cover(e); !e.Event.IsTrace() {
 				m.events = append(m.events, e)
 			}
@@ -59,12 +60,12 @@ func newMembers(tb testing.TB, w *sim.World, names, settings string, prepare ...
 }
 
 // do gives a command without waiting for its outcome.
-func do(n *sim.Node, method radio.Method, target string) {
-	n.Do(&radio.Command{Method: method, Target: target}, func(*radio.Result, error) {})
+func do(n *sim.Node, method api.Method, target string) {
+	n.Do(&api.Command{Method: method, Target: target}, func(*api.Result, error) {})
 }
 
 // last returns the latest event of a name, or nil.
-func (m *member) last(name radio.EventName) *radio.Event {
+func (m *member) last(name api.EventName) *api.Event {
 	for i := len(m.events) - 1; i >= 0; i-- {
 		if m.events[i].Event == name {
 			return m.events[i]
@@ -76,13 +77,13 @@ func (m *member) last(name radio.EventName) *radio.Event {
 func (m *member) address() netip.Addr { return m.Address(netip.IPv4Unspecified()) }
 
 // groupCall returns the status of the first call, or an empty one.
-func groupCall(n *sim.Node) radio.CallStatus {
+func groupCall(n *sim.Node) api.CallStatus {
 	for _, c := range n.Status().Calls {
-		if c.Kind == radio.Group {
+		if c.Kind == api.Group {
 			return c
 		}
 	}
-	return radio.CallStatus{}
+	return api.CallStatus{}
 }
 
 func median(values []time.Duration) time.Duration { return percentile(values, 50) }

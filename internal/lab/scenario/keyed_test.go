@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
@@ -33,15 +34,15 @@ func keyedGroup(t *testing.T, settings map[string]string, names string) (*sim.Wo
 }
 
 func speak(w *sim.World, m *member, target string) {
-	do(m.Node, radio.DoPress, target)
+	do(m.Node, api.DoPress, target)
 	w.Sleep(time.Second)
-	do(m.Node, radio.DoRelease, "")
+	do(m.Node, api.DoRelease, "")
 	w.Sleep(time.Second)
 }
 
 func (m *member) framesHeard() (frames int) {
 	for _, e := range m.events {
-		if e.Event == radio.TransmissionReceived {
+		if e.Event == api.TransmissionReceived {
 			frames += e.Transmission.Frames - e.Transmission.LostFrames
 		}
 	}
@@ -52,15 +53,15 @@ func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
 	key := "key_file = " + keyFile(t)
 	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key, "wrong": "key_file = " + keyFile(t)}, "alice bob wrong none")
 	alice, bob, outsiders := m[0], m[1], m[2:]
-	alice.Do(&radio.Command{Method: radio.DoCall, Type: radio.Emergency}, func(*radio.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
 	speak(w, alice, "ops")
 	before, events := bob.Status(), len(bob.events)
 	for _, o := range outsiders {
 		if o.framesHeard() > 0 {
 			t.Errorf("%s heard the call", o.Name)
 		}
-		do(o.Node, radio.DoDowngrade, "ops")
-		do(o.Node, radio.DoRaiseAlert, "ops")
+		do(o.Node, api.DoDowngrade, "ops")
+		do(o.Node, api.DoRaiseAlert, "ops")
 		speak(w, o, "ops")
 	}
 	after := bob.Status()
@@ -88,20 +89,20 @@ func TestRecordingPlayedBackIsIgnored(t *testing.T) {
 	alice, bob := m[0], m[1]
 	var recording []*sim.Datagram
 	w.Tap = func(d *sim.Datagram) { recording = append(recording, d) }
-	do(alice.Node, radio.DoRaiseAlert, "")
+	do(alice.Node, api.DoRaiseAlert, "")
 	speak(w, alice, "ops")
-	do(alice.Node, radio.DoCancelAlert, "")
-	do(alice.Node, radio.DoDowngrade, "ops")
+	do(alice.Node, api.DoCancelAlert, "")
+	do(alice.Node, api.DoDowngrade, "ops")
 	speak(w, alice, "bob")
-	do(alice.Node, radio.DoHangup, "bob")
-	do(alice.Node, radio.DoHangup, "ops")
-	do(bob.Node, radio.DoHangup, "ops")
+	do(alice.Node, api.DoHangup, "bob")
+	do(alice.Node, api.DoHangup, "ops")
+	do(bob.Node, api.DoHangup, "ops")
 	w.Sleep(5 * time.Second)
 	w.Tap = nil
 	w.Sleep(time.Hour)
 
-	do(alice.Node, radio.DoRaiseAlert, "")
-	do(alice.Node, radio.DoPress, "ops")
+	do(alice.Node, api.DoRaiseAlert, "")
+	do(alice.Node, api.DoPress, "ops")
 	w.Sleep(2 * time.Second)
 	before, events := bob.Status(), len(bob.events)
 	for _, d := range recording {
@@ -125,7 +126,7 @@ func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
 		}
 	}
 	speak(w, m[0], "ops")
-	do(m[0].Node, radio.DoBroadcast, "ops")
+	do(m[0].Node, api.DoBroadcast, "ops")
 	speak(w, m[0], "ops")
 	speak(w, m[0], "bob")
 	if calls := m[1].Status().Calls; m[1].framesHeard() < 130 || !calls[0].Protected || !calls[len(calls)-1].Protected {
@@ -136,7 +137,7 @@ func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
 func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
 	old, next := keyFile(t), keyFile(t)
 	w, m := keyedGroup(t, map[string]string{"alice": "key_file = " + old, "bob": "key_file = " + old}, "alice bob")
-	do(m[0].Node, radio.DoPress, "ops")
+	do(m[0].Node, api.DoPress, "ops")
 	for _, step := range []string{"key_file = " + old + "\naccept_key_file = " + next, "key_file = " + next + "\naccept_key_file = " + old, "key_file = " + next} {
 		for _, member := range m {
 			w.Sleep(time.Second)
@@ -148,7 +149,7 @@ func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
 		}
 	}
 	speak(w, m[0], "ops")
-	if got := m[1].last(radio.TransmissionReceived).Transmission; got.Frames < 330 || got.LostFrames > 0 || len(m[1].Status().Dropped) > 0 {
+	if got := m[1].last(api.TransmissionReceived).Transmission; got.Frames < 330 || got.LostFrames > 0 || len(m[1].Status().Dropped) > 0 {
 		t.Errorf("%+v, dropped %v", got, m[1].Status().Dropped)
 	}
 }
@@ -244,11 +245,11 @@ func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
 			r.Receive(eve.address(), netip.AddrPortFrom(bob.address(), monp.Port), setup)
 		})
 		if w.Sleep(ms); i == 2000 {
-			do(alice.Node, radio.DoRaiseAlert, "ops")
-			do(alice.Node, radio.DoPrivate, "bob")
+			do(alice.Node, api.DoRaiseAlert, "ops")
+			do(alice.Node, api.DoPrivate, "bob")
 		}
 	}
-	if s := bob.Status(); len(s.Alerts) != 1 || alice.last(radio.CallEstablished) == nil || s.Dropped["rate_limit"] == 0 {
+	if s := bob.Status(); len(s.Alerts) != 1 || alice.last(api.CallEstablished) == nil || s.Dropped["rate_limit"] == 0 {
 		t.Errorf("alice was not heard through a flood: %+v", s)
 	}
 }
@@ -257,11 +258,11 @@ func TestPressInADuplexCallDoesNotOutliveIt(t *testing.T) {
 	w, m := keyedGroup(t, nil, "alice bob")
 	alice, bob := m[0], m[1]
 	w.Cut([]*sim.Node{alice.Node}, []*sim.Node{bob.Node}, true)
-	alice.Do(&radio.Command{Method: radio.DoPrivate, Target: "bob", Duplex: true}, func(*radio.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoPrivate, Target: "bob", Duplex: true}, func(*api.Result, error) {})
 	w.Sleep(time.Second)
-	do(alice.Node, radio.DoPress, "")
+	do(alice.Node, api.DoPress, "")
 	w.Sleep(200 * ms)
-	do(alice.Node, radio.DoRelease, "")
+	do(alice.Node, api.DoRelease, "")
 	w.Sleep(time.Second)
 	w.Heal()
 	w.Tap = func(d *sim.Datagram) {
@@ -269,8 +270,8 @@ func TestPressInADuplexCallDoesNotOutliveIt(t *testing.T) {
 			t.Fatal("alice transmits with her button up")
 		}
 	}
-	do(bob.Node, radio.DoPrivate, "alice")
-	if w.Sleep(5 * time.Second); alice.last(radio.CallEstablished) == nil {
+	do(bob.Node, api.DoPrivate, "alice")
+	if w.Sleep(5 * time.Second); alice.last(api.CallEstablished) == nil {
 		t.Error("bob's call was not established")
 	}
 }
@@ -284,9 +285,9 @@ func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
 		w.Sleep(time.Second)
 		return err
 	}
-	do(bob.Node, radio.DoRaiseAlert, "fire")
-	do(alice.Node, radio.DoCall, "fire")
-	do(alice.Node, radio.DoPress, "ops")
+	do(bob.Node, api.DoRaiseAlert, "fire")
+	do(alice.Node, api.DoCall, "fire")
+	do(alice.Node, api.DoPress, "ops")
 	w.Sleep(time.Second)
 	if err := reload(""); err == nil || len(bob.Status().Groups) != 2 {
 		t.Errorf("the group of a raised alert was removed: %v", err)
@@ -298,8 +299,8 @@ func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
 	if s := bob.Status(); len(s.Groups) != 3 || len(s.Calls) != 2 || len(s.Alerts) != 1 || len(s.Health) > 0 || len(alice.Status().Alerts) != 1 {
 		t.Errorf("%+v", s)
 	}
-	do(bob.Node, radio.DoCancelAlert, "")
-	if err := reload(""); err != nil || len(bob.Status().Calls) != 1 || len(bob.Status().Health) > 0 || bob.last(radio.TransmissionReceived) != nil {
-		t.Errorf("%v; %+v; the transmission in ops ended as %+v", err, bob.Status(), bob.last(radio.TransmissionReceived))
+	do(bob.Node, api.DoCancelAlert, "")
+	if err := reload(""); err != nil || len(bob.Status().Calls) != 1 || len(bob.Status().Health) > 0 || bob.last(api.TransmissionReceived) != nil {
+		t.Errorf("%v; %+v; the transmission in ops ended as %+v", err, bob.Status(), bob.last(api.TransmissionReceived))
 	}
 }

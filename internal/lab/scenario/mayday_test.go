@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -19,17 +20,17 @@ func privateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) 
 	for seed := range uint64(runs) {
 		w := sim.New(seed)
 		radios := newMembers(tb, w, "alice bob", settings, func(m *member) { m.Trace = false })
-		cmd := radio.Command{Method: radio.DoPrivate, Target: "bob", Type: radio.Emergency}
+		cmd := api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency}
 		if upgrade {
-			do(radios[0].Node, radio.DoPrivate, "bob")
+			do(radios[0].Node, api.DoPrivate, "bob")
 			w.Sleep(time.Second)
-			cmd.Method = radio.DoUpgrade
+			cmd.Method = api.DoUpgrade
 		}
 		w.Faults.Loss = 0.3
-		radios[0].Do(&cmd, func(*radio.Result, error) {})
+		radios[0].Do(&cmd, func(*api.Result, error) {})
 		w.Sleep(3 * time.Second)
 		if !slices.ContainsFunc(radios, func(m *member) bool {
-			return !slices.ContainsFunc(m.Status().Calls, func(c radio.CallStatus) bool { return c.States.Type == "Q2" })
+			return !slices.ContainsFunc(m.Status().Calls, func(c api.CallStatus) bool { return c.States.Type == "Q2" })
 		}) {
 			through++
 		}
@@ -63,7 +64,7 @@ func BenchmarkRecoveryAlongAChain(b *testing.B) {
 		for seed := range uint64(runs) {
 			w := sim.New(seed)
 			chain := newMembers(b, w, "a b c d e f", settings, func(m *member) { m.Trace = false })
-			do(chain[0].Node, radio.DoCall, "")
+			do(chain[0].Node, api.DoCall, "")
 			w.Sleep(2 * time.Second)
 			for i, m := range chain[:len(chain)-2] {
 				w.Cut([]*sim.Node{m.Node}, w.Nodes()[i+2:], true)
@@ -71,8 +72,8 @@ func BenchmarkRecoveryAlongAChain(b *testing.B) {
 			}
 			w.Faults.Loss = 0.3
 			start := w.Now()
-			chain[0].Do(&radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}, func(*radio.Result, error) {})
-			w.Await(10*time.Minute, func() bool { return chain[5].last(radio.CallTypeChanged) != nil })
+			chain[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency}, func(*api.Result, error) {})
+			w.Await(10*time.Minute, func() bool { return chain[5].last(api.CallTypeChanged) != nil })
 			times = append(times, w.Now()-start)
 		}
 		report(b, metric{median(times).Seconds(), "median-s"}, metric{percentile(times, 99).Seconds(), "p99-s"}, metric{slices.Max(times).Seconds(), "max-s"})
@@ -87,7 +88,7 @@ func TestCrowdDoesNotAllPassAnEmergencyOn(t *testing.T) {
 	for settings, hold := range map[string]time.Duration{byDefault: 307 * ms, "discovery = false": 0} {
 		w := sim.New(1)
 		crowd := newMembers(t, w, strings.Join(names, " "), settings, func(m *member) { m.Trace = false })
-		do(crowd[0].Node, radio.DoCall, "")
+		do(crowd[0].Node, api.DoCall, "")
 		w.Sleep(20 * time.Second)
 		sent := 0
 		w.Faults.Hold, w.Tap = hold, func(d *sim.Datagram) {
@@ -95,7 +96,7 @@ func TestCrowdDoesNotAllPassAnEmergencyOn(t *testing.T) {
 				sent++
 			}
 		}
-		crowd[0].Do(&radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}, func(*radio.Result, error) {})
+		crowd[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency}, func(*api.Result, error) {})
 		if w.Sleep(2 * time.Second); sent > len(crowd) {
 			t.Errorf("with %q: %d announcements", settings, sent)
 		}
@@ -110,27 +111,27 @@ func TestTalkerIsToldOfOurOwnFaults(t *testing.T) {
 			alice, bob := radios[0], radios[1]
 			fault := func(text string, d time.Duration) {
 				alice.events = nil
-				alice.With(func(r *radio.Radio) { r.SetHealth(code, text) })
+				alice.With(func(r *radio.Radio) { r.SetHealth(api.Fault(code), text) })
 				w.Sleep(d)
 			}
-			do(alice.Node, radio.DoPress, "")
+			do(alice.Node, api.DoPress, "")
 			w.Sleep(time.Second)
 			if code != "audio_in" {
 				fault("roaming", 900*ms)
-				if fault("", time.Second); !groupCall(alice.Node).Transmitting || alice.last(radio.FloorRevoked) != nil {
+				if fault("", time.Second); !groupCall(alice.Node).Transmitting || alice.last(api.FloorRevoked) != nil {
 					t.Fatal("a roam has interrupted the talker")
 				}
 			}
-			if fault("broken", 1100*ms); alice.last(radio.FloorRevoked) == nil || groupCall(alice.Node).Transmitting {
+			if fault("broken", 1100*ms); alice.last(api.FloorRevoked) == nil || groupCall(alice.Node).Transmitting {
 				t.Fatal("the talker was not told")
 			}
-			if fault("", time.Second); alice.last(radio.FloorGranted) == nil || groupCall(bob.Node).Talker != userID("alice") {
+			if fault("", time.Second); alice.last(api.FloorGranted) == nil || groupCall(bob.Node).Talker != userID("alice") {
 				t.Fatal("the press did not go on after the fault")
 			}
 			fault("broken", 5*time.Second)
-			do(bob.Node, radio.DoPress, "")
+			do(bob.Node, api.DoPress, "")
 			w.Sleep(time.Second)
-			if fault("", time.Second); alice.last(radio.FloorDenied) == nil || bob.last(radio.FloorRevoked) != nil {
+			if fault("", time.Second); alice.last(api.FloorDenied) == nil || bob.last(api.FloorRevoked) != nil {
 				t.Error("the returning talker was not refused")
 			}
 		})
@@ -141,9 +142,9 @@ func TestPressWithAFaultIsWarnedAndStillSent(t *testing.T) {
 	for _, code := range []string{"link_down", "audio_in"} {
 		w := sim.New(1)
 		alice := newMembers(t, w, "alice bob", "", func(m *member) { m.Microphone = func(*media.PCM) {} })[0]
-		alice.With(func(r *radio.Radio) { r.SetHealth(code, "broken") })
-		do(alice.Node, radio.DoPress, "")
-		if w.Sleep(3 * time.Second); alice.last(radio.CallWarning) == nil || !groupCall(alice.Node).Transmitting {
+		alice.With(func(r *radio.Radio) { r.SetHealth(api.Fault(code), "broken") })
+		do(alice.Node, api.DoPress, "")
+		if w.Sleep(3 * time.Second); alice.last(api.CallWarning) == nil || !groupCall(alice.Node).Transmitting {
 			t.Errorf("%s: %+v", code, groupCall(alice.Node))
 		}
 	}
@@ -155,16 +156,16 @@ func TestWhatGoesWrongUnderAPressIsHeard(t *testing.T) {
 		"nobody in range": func(w *sim.World, alice, bob *member) {
 			bob.Kill()
 			w.Sleep(time.Minute)
-			do(alice.Node, radio.DoPress, "")
+			do(alice.Node, api.DoPress, "")
 		},
 		"the peer has gone": func(_ *sim.World, alice, bob *member) {
 			bob.Kill()
-			do(alice.Node, radio.DoPress, "bob")
+			do(alice.Node, api.DoPress, "bob")
 		},
 		"the peer hangs up": func(w *sim.World, alice, bob *member) {
-			do(alice.Node, radio.DoPress, "bob")
+			do(alice.Node, api.DoPress, "bob")
 			w.Sleep(time.Second)
-			do(bob.Node, radio.DoHangup, "")
+			do(bob.Node, api.DoHangup, "")
 		},
 	} {
 		w, sounding := sim.New(1), time.Duration(0)
@@ -189,12 +190,12 @@ func TestUserInDangerIsPlayedBeforeAnotherEmergencysTalker(t *testing.T) {
 	})
 	var playing int16
 	radios[2].Loudspeaker = func(samples []int16) { playing = samples[0] }
-	radios[2].Do(&radio.Command{Method: radio.DoCall, Target: "fire", Type: radio.Emergency}, func(*radio.Result, error) {})
+	radios[2].Do(&api.Command{Method: api.DoCall, Target: "fire", Type: api.Emergency}, func(*api.Result, error) {})
 	w.Sleep(time.Second)
-	do(radios[1].Node, radio.DoPress, "fire")
+	do(radios[1].Node, api.DoPress, "fire")
 	w.Sleep(time.Second)
-	do(radios[0].Node, radio.DoRaiseAlert, "ops")
-	do(radios[0].Node, radio.DoPress, "")
+	do(radios[0].Node, api.DoRaiseAlert, "ops")
+	do(radios[0].Node, api.DoPress, "")
 	if w.Sleep(time.Second); playing != voices["alice"] {
 		t.Errorf("dispatch hears %d", playing)
 	}
@@ -203,7 +204,7 @@ func TestUserInDangerIsPlayedBeforeAnotherEmergencysTalker(t *testing.T) {
 func TestReloadKeepsOurEmergency(t *testing.T) {
 	w := sim.New(1)
 	alice := newMembers(t, w, "alice", "")[0]
-	alice.Do(&radio.Command{Method: radio.DoCall, Type: radio.Emergency}, func(*radio.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
 	w.Sleep(time.Second)
 	changed := configure(t, "alice", "", "priority = 7")
 	alice.With(func(r *radio.Radio) {

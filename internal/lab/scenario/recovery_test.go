@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
@@ -21,7 +22,7 @@ func newSplit(tb testing.TB, seed int, settings string, oneCall bool) *split {
 	s := &split{world: sim.New(uint64(seed))}
 	s.members = newMembers(tb, s.world, "a b c d", settings+"\naudio.tones = false", untraced)
 	if oneCall {
-		do(s.members[0].Node, radio.DoCall, "")
+		do(s.members[0].Node, api.DoCall, "")
 		s.world.Sleep(time.Second)
 	}
 	nodes := s.world.Nodes()
@@ -33,13 +34,13 @@ func newSplit(tb testing.TB, seed int, settings string, oneCall bool) *split {
 func untraced(m *member) { m.Trace = false }
 
 // heal returns how long after the network is whole, with some loss, the group is last seen in disorder.
-func (s *split) heal(seed int, loss float64, limit time.Duration, orderly func([]radio.CallStatus) bool) (took time.Duration) {
+func (s *split) heal(seed int, loss float64, limit time.Duration, orderly func([]api.CallStatus) bool) (took time.Duration) {
 	s.world.Sleep(2*time.Second + time.Duration(seed)*7*ms%time.Second)
 	s.world.Heal()
 	s.world.Faults.Loss = loss
 	const step, staysSo = 10 * ms, 1500 * ms
 	for at := time.Duration(0); at < min(took+staysSo, limit); at += step {
-		var calls []radio.CallStatus
+		var calls []api.CallStatus
 		for _, m := range s.members {
 			calls = append(calls, groupCall(m.Node))
 		}
@@ -51,7 +52,7 @@ func (s *split) heal(seed int, loss float64, limit time.Duration, orderly func([
 	return took
 }
 
-func oneTalker(calls []radio.CallStatus) bool {
+func oneTalker(calls []api.CallStatus) bool {
 	talkers := 0
 	for _, c := range calls {
 		if c.Transmitting {
@@ -61,7 +62,7 @@ func oneTalker(calls []radio.CallStatus) bool {
 	return talkers == 1
 }
 
-func oneCall(calls []radio.CallStatus) bool {
+func oneCall(calls []api.CallStatus) bool {
 	for _, c := range calls {
 		if c.ID != calls[0].ID || c.States.Call != "S3" {
 			return false
@@ -79,20 +80,20 @@ var recoveries = []struct {
 }{
 	{"two-talkers", func(tb testing.TB, seed int, settings string, loss float64) time.Duration {
 		s := newSplit(tb, seed, settings, true)
-		do(s.members[0].Node, radio.DoPress, "")
-		do(s.members[2].Node, radio.DoPress, "")
+		do(s.members[0].Node, api.DoPress, "")
+		do(s.members[2].Node, api.DoPress, "")
 		return s.heal(seed, loss, 20*time.Second, oneTalker)
 	}, 300 * ms, time.Second},
 	{"merge-while-talking", func(tb testing.TB, seed int, settings string, loss float64) time.Duration {
 		s := newSplit(tb, seed, settings, false)
-		do(s.members[0].Node, radio.DoPress, "")
-		do(s.members[2].Node, []radio.Method{radio.DoCall, radio.DoPress}[seed%2], "")
+		do(s.members[0].Node, api.DoPress, "")
+		do(s.members[2].Node, []api.Method{api.DoCall, api.DoPress}[seed%2], "")
 		return s.heal(seed, loss, time.Minute, oneCall)
 	}, 300 * ms, time.Second},
 	{"merge-while-idle", func(tb testing.TB, seed int, settings string, loss float64) time.Duration {
 		s := newSplit(tb, seed, settings, false)
-		do(s.members[0].Node, radio.DoCall, "")
-		do(s.members[2].Node, radio.DoCall, "")
+		do(s.members[0].Node, api.DoCall, "")
+		do(s.members[2].Node, api.DoCall, "")
 		return s.heal(seed, loss, time.Minute, oneCall)
 	}, 10 * time.Second, 10 * time.Second},
 }
@@ -116,16 +117,16 @@ func TestGroupRecoversFromASplit(t *testing.T) {
 }
 
 // reach is the share of members, in per cent, who learn of an emergency upgrade or an alert within a second.
-func reach(tb testing.TB, settings string, loss float64, cmd radio.Command, event radio.EventName, count int) float64 {
+func reach(tb testing.TB, settings string, loss float64, cmd api.Command, event api.EventName, count int) float64 {
 	const others = "b c d e f g h i j k"
 	reached := 0
 	for seed := range count {
 		w := sim.New(uint64(seed))
 		members := newMembers(tb, w, "a "+others, settings+"\ndiscovery = false\naudio.tones = false", untraced)
-		do(members[0].Node, radio.DoCall, "")
+		do(members[0].Node, api.DoCall, "")
 		w.Sleep(2 * time.Second)
 		w.Faults.Loss = loss
-		members[0].Do(&cmd, func(*radio.Result, error) {})
+		members[0].Do(&cmd, func(*api.Result, error) {})
 		w.Sleep(time.Second)
 		for _, m := range members[1:] {
 			if m.last(event) != nil {
@@ -137,12 +138,12 @@ func reach(tb testing.TB, settings string, loss float64, cmd radio.Command, even
 }
 
 var (
-	upgrade = radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency}
-	alert   = radio.Command{Method: radio.DoRaiseAlert}
+	upgrade = api.Command{Method: api.DoUpgrade, Type: api.Emergency}
+	alert   = api.Command{Method: api.DoRaiseAlert}
 )
 
 func TestEmergencyReachesEveryoneThroughLoss(t *testing.T) {
-	if a, b := reach(t, byDefault, 0.3, upgrade, radio.CallTypeChanged, 20), reach(t, byDefault, 0.3, alert, radio.AlertRaised, 20); a < 99.9 || b < 99.9 {
+	if a, b := reach(t, byDefault, 0.3, upgrade, api.CallTypeChanged, 20), reach(t, byDefault, 0.3, alert, api.AlertRaised, 20); a < 99.9 || b < 99.9 {
 		t.Errorf("the upgrade reached %v %%, the alert %v %%", a, b)
 	}
 }
@@ -161,7 +162,7 @@ func steadyState(tb testing.TB, size int, settings string, period time.Duration)
 		w.Add(fmt.Sprint("user", i), configure(tb, fmt.Sprint("user", i), settings, "")).Start()
 		w.Sleep(10 * ms)
 	}
-	do(w.Nodes()[0], radio.DoCall, "")
+	do(w.Nodes()[0], api.DoCall, "")
 	w.Sleep(period)
 	octets, began := 0, time.Now()
 	w.Tap = func(d *sim.Datagram) { octets += len(d.Bytes) + 28 }
@@ -192,7 +193,7 @@ func BenchmarkRecovery(b *testing.B) {
 			})
 		}
 		both(b, fmt.Sprintf("reach/loss=%.0f%%", 100*loss), func(b *testing.B, settings string) {
-			report(b, metric{reach(b, settings, loss, upgrade, radio.CallTypeChanged, 1000), "%upgrade"}, metric{reach(b, settings, loss, alert, radio.AlertRaised, 1000), "%alert"})
+			report(b, metric{reach(b, settings, loss, upgrade, api.CallTypeChanged, 1000), "%upgrade"}, metric{reach(b, settings, loss, alert, api.AlertRaised, 1000), "%alert"})
 		})
 	}
 }

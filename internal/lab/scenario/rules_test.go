@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -65,7 +66,7 @@ func (w *watch) dangerNear(u *user, target string) bool {
 	})
 }
 
-func (w *watch) floorEvent(u *user, target string, e *radio.Event) {
+func (w *watch) floorEvent(u *user, target string, e *api.Event) {
 	p, now := u.press, w.now()
 	if e.ReasonCode == "time_up" {
 		u.timeUpAt = now
@@ -74,9 +75,9 @@ func (w *watch) floorEvent(u *user, target string, e *radio.Event) {
 		return // it is about an earlier press, whose last words were still to be sent
 	}
 	switch e.Event {
-	case radio.FloorGranted:
+	case api.FloorGranted:
 		w.granted(p, target, e)
-	case radio.TransmissionSent:
+	case api.TransmissionSent:
 		if p.talking {
 			w.world.After(0, func() { // the revocation may follow in the same instant
 				w.check(talkerIsTold, !p.talking || p.overAt != 0 || u.actedAt == now || p.grantedAt == now, "%s's speech to %s has stopped", u.Name, target)
@@ -86,20 +87,20 @@ func (w *watch) floorEvent(u *user, target string, e *radio.Event) {
 	default:
 		wasTalking := p.talking
 		p.talking = false
-		if e.Event == radio.FloorRevoked && e.ReasonCode == "no_response" { // the call is set up again for it
+		if e.Event == api.FloorRevoked && e.ReasonCode == "no_response" { // the call is set up again for it
 			p.grants = 0
 		}
 		w.world.After(0, func() { w.refused(p, target, e, wasTalking) }) // a status cannot be asked for from within an event
 	}
 }
 
-func (w *watch) granted(p *press, target string, e *radio.Event) {
+func (w *watch) granted(p *press, target string, e *api.Event) {
 	if p.target == "" && p.allowed != nil && !slices.Contains(p.allowed, target) && w.draining(p) {
 		return
 	}
 	if p.allowed != nil && p.grants == 0 && w.steady(settling) {
-		ended := p.downgraded || p.raisings[target] != nil && p.raisings[target].ended || e.Kind == radio.Private
-		w.check(buttonGoesToHelp, slices.Contains(p.allowed, target) && (e.Type == radio.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
+		ended := p.downgraded || p.raisings[target] != nil && p.raisings[target].ended || e.Kind == api.Private
+		w.check(buttonGoesToHelp, slices.Contains(p.allowed, target) && (e.Type == api.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
 			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.allowed, e.Type, target)
 	}
 	if (p.target == "" || p.kind == "" && w.broadcasts(p.user)) && w.draining(p) { // which press this is for shows only in the speech
@@ -117,7 +118,7 @@ func (w *watch) granted(p *press, target string, e *radio.Event) {
 }
 
 func (w *watch) broadcasts(u *user) bool {
-	return slices.ContainsFunc(w.recent(time.Second), func(o *press) bool { return o.user == u && o.kind == radio.Broadcast })
+	return slices.ContainsFunc(w.recent(time.Second), func(o *press) bool { return o.user == u && o.kind == api.Broadcast })
 }
 
 // draining reports whether an earlier press of the same user may still be waiting for its floor.
@@ -127,8 +128,8 @@ func (w *watch) draining(p *press) bool {
 	})
 }
 
-func (w *watch) refused(p *press, target string, e *radio.Event, wasTalking bool) {
-	byOthers := e.Kind == radio.Group && e.ReasonCode != "time_up" && e.ReasonCode != "turn_missed" && p.actedAt != w.now()
+func (w *watch) refused(p *press, target string, e *api.Event, wasTalking bool) {
+	byOthers := e.Kind == api.Group && e.ReasonCode != "time_up" && e.ReasonCode != "turn_missed" && p.actedAt != w.now()
 	if byOthers && p.inDanger && p.inDangerIn(target) && !w.dangerNear(p.user, target) {
 		w.check(dangerKeepsFloor, false, "%s is told %s: %s", p.Name, e.Event, e.Reason)
 	}
@@ -170,7 +171,7 @@ func (w *watch) look() {
 		if p == nil || p.target == "" {
 			continue
 		}
-		if p.inDanger = p.kind != radio.Broadcast && u.inDangerIn(p.target); !p.talking {
+		if p.inDanger = p.kind != api.Broadcast && u.inDangerIn(p.target); !p.talking {
 			continue
 		}
 		w.check(oneGrant, w.now()-p.grantedAt <= talkLimit || u.consents[p.target], "%s talks on", u.Name)
@@ -233,13 +234,13 @@ func (w *watch) whole() bool {
 
 // listensTo reports whether the user has been in a press's call since some time.
 func (u *user) listensTo(p *press, since time.Duration) bool {
-	return u.enteredAt[p.target] < since && slices.ContainsFunc(u.status().Calls, func(c radio.CallStatus) bool {
-		return c.Kind == p.kind && ident.UserPart(c.Target) == p.target && c.Codec != "" && (c.Kind == radio.Group || c.Originator == p.id)
+	return u.enteredAt[p.target] < since && slices.ContainsFunc(u.status().Calls, func(c api.CallStatus) bool {
+		return c.Kind == p.kind && ident.UserPart(c.Target) == p.target && c.Codec != "" && (c.Kind == api.Group || c.Originator == p.id)
 	})
 }
 
 func (u *user) inDuplex() bool {
-	return slices.ContainsFunc(u.status().Calls, func(c radio.CallStatus) bool { return c.Duplex })
+	return slices.ContainsFunc(u.status().Calls, func(c api.CallStatus) bool { return c.Duplex })
 }
 
 func (w *watch) checkPrivateCalls(u *user) {
@@ -257,18 +258,18 @@ func (w *watch) checkPrivateCalls(u *user) {
 	}
 }
 
-func (w *watch) toldOfEmergency(u *user, group string, e *radio.Event) {
+func (w *watch) toldOfEmergency(u *user, group string, e *api.Event) {
 	now := w.now()
-	if e.Event == radio.CallTypeChanged {
+	if e.Event == api.CallTypeChanged {
 		u.toldAt[group+e.User] = now
 	} else {
 		u.toldAt[group] = now
 	}
 	// A raising shows as an event in the user's own name, soon after a command.
-	if e.User != u.id || e.Event != radio.CallTypeChanged && e.Event != radio.CallEstablished || now-u.actedAt > 200*ms || u.actedAt < u.restartedAt {
+	if e.User != u.id || e.Event != api.CallTypeChanged && e.Event != api.CallEstablished || now-u.actedAt > 200*ms || u.actedAt < u.restartedAt {
 		return
 	}
-	if e.Event == radio.CallEstablished && (u.raisings[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {
+	if e.Event == api.CallEstablished && (u.raisings[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {
 		return // a call that was started before, or is taken up again
 	}
 	r := &raising{at: now}
@@ -392,7 +393,7 @@ func (w *watch) nameAt(sender *sim.Node, address netip.Addr) string {
 
 func (w *watch) checkAgreement() {
 	for _, group := range []string{"ops", "fire"} {
-		var first radio.CallStatus
+		var first api.CallStatus
 		talkers := 0
 		for _, u := range w.users {
 			c := u.call(group)

@@ -10,8 +10,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/script"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
@@ -39,7 +39,7 @@ func TestScripts(t *testing.T) {
 			ladder.Head()
 			report, err := s.Simulate(t.Context(), sim.New(1), script.Observer{
 				Begin: func(line string, _ time.Duration) { ladder.Caption(line) },
-				Event: func(name string, at time.Duration, e *radio.Event) {
+				Event: func(name string, at time.Duration, e *api.Event) {
 					if cover(e); e.Event.IsTrace() {
 						ladder.Event(name, at, e)
 					}

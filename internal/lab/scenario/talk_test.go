@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -81,10 +81,10 @@ type span struct{ first, end int }
 // hold presses for a time, and then waits for the speech to arrive.
 func (c *talk) hold(d time.Duration) span {
 	s := span{first: len(c.spoken)}
-	do(c.talker.Node, radio.DoPress, "")
+	do(c.talker.Node, api.DoPress, "")
 	c.world.Sleep(d)
 	s.end = len(c.spoken)
-	do(c.talker.Node, radio.DoRelease, "")
+	do(c.talker.Node, api.DoRelease, "")
 	c.world.Sleep(2 * time.Second)
 	return s
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
@@ -157,7 +158,7 @@ func replay(t *testing.T, tr *trace, seed uint64) *replayed {
 		cfg.Groups[0].Priority, cfg.Groups[0].QueueCapacity, cfg.Groups[0].Confirm = s.FloorPriority, s.QueueCapacity, s.ConfirmMode
 		cfg.PrivatePriority, cfg.PrivateQueueing = s.FloorPriority, s.QueueCapacity > 0
 		n := r.world.Add(entry.Name, cfg)
-		n.SSRC, n.Trace, n.OnEvent = s.SSRC, true, func(e *radio.Event) { r.event(n, e) }
+		n.SSRC, n.Trace, n.OnEvent = s.SSRC, true, func(e *api.Event) { r.event(n, e) }
 		r.nodes[n.Name] = n
 	}
 	for _, n := range r.world.Nodes() {
@@ -196,12 +197,12 @@ func traceTimers(t *testing.T, values map[string]float64) (cfg timers.Config) {
 	return cfg
 }
 
-var plainActions = map[string]radio.Method{
-	"broadcast_start": radio.DoBroadcast, "accept": radio.DoAccept, "reject": radio.DoReject,
-	"leave": radio.DoHangup, "broadcast_end": radio.DoHangup, "private_cancel": radio.DoHangup, "private_release": radio.DoHangup,
-	"upgrade": radio.DoUpgrade, "downgrade": radio.DoDowngrade, "ptt_press": radio.DoPress, "ptt_release": radio.DoRelease,
-	"queue_position": radio.DoQueuePosition, "queue_withdraw": radio.DoQueueWithdraw,
-	"alert": radio.DoRaiseAlert, "alert_cancel": radio.DoCancelAlert,
+var plainActions = map[string]api.Method{
+	"broadcast_start": api.DoBroadcast, "accept": api.DoAccept, "reject": api.DoReject,
+	"leave": api.DoHangup, "broadcast_end": api.DoHangup, "private_cancel": api.DoHangup, "private_release": api.DoHangup,
+	"upgrade": api.DoUpgrade, "downgrade": api.DoDowngrade, "ptt_press": api.DoPress, "ptt_release": api.DoRelease,
+	"queue_position": api.DoQueuePosition, "queue_withdraw": api.DoQueueWithdraw,
+	"alert": api.DoRaiseAlert, "alert_cancel": api.DoCancelAlert,
 }
 
 func (r *replayed) act(a *traceAction) {
@@ -211,12 +212,12 @@ func (r *replayed) act(a *traceAction) {
 		}
 		return nodes
 	}
-	n, ignore := r.nodes[a.Radio], func(*radio.Result, error) {}
-	cmd := &radio.Command{Method: plainActions[a.Do]}
+	n, ignore := r.nodes[a.Radio], func(*api.Result, error) {}
+	cmd := &api.Command{Method: plainActions[a.Do]}
 	if strings.Contains(a.CallType, "emergency") {
-		cmd.Type = radio.Emergency
+		cmd.Type = api.Emergency
 	} else if strings.Contains(a.CallType, "peril") {
-		cmd.Type = radio.ImminentPeril
+		cmd.Type = api.ImminentPeril
 	}
 	switch a.Do {
 	case "cut", "heal":
@@ -225,14 +226,14 @@ func (r *replayed) act(a *traceAction) {
 	case "drop":
 		r.drops.Set(n, a.Message, a.Count, named(a.To))
 	case "group_call": // in the model, whoever starts a new call talks
-		cmd.Method = radio.DoCall
+		cmd.Method = api.DoCall
 		if n.Do(cmd, ignore); groupCall(n).States.Call == "S2" {
-			n.Do(&radio.Command{Method: radio.DoPress, Target: "ops", OnlyAsOriginator: true}, ignore)
+			n.Do(&api.Command{Method: api.DoPress, Target: "ops", OnlyAsOriginator: true}, ignore)
 		}
 	case "private_call":
-		cmd.Method, cmd.Target, cmd.Manual = radio.DoPrivate, string(a.To), a.Commencement == "manual"
+		cmd.Method, cmd.Target, cmd.Manual = api.DoPrivate, string(a.To), a.Commencement == "manual"
 		n.Do(cmd, ignore)
-		do(n, radio.DoPress, cmd.Target)
+		do(n, api.DoPress, cmd.Target)
 	default:
 		if cmd.Method == "" {
 			r.t.Fatalf("unknown action %q", a.Do)
@@ -246,26 +247,26 @@ func (r *replayed) add(name string, e traceEvent) {
 	r.events = append(r.events, &e)
 }
 
-func (r *replayed) event(n *sim.Node, e *radio.Event) {
+func (r *replayed) event(n *sim.Node, e *api.Event) {
 	name, user := n.Name, ident.UserPart(e.User)
 	switch e.Event {
-	case radio.StateChanged:
+	case api.StateChanged:
 		r.byTFG2[name] = e.Reason == "TFG2"
 		if e.From != e.State {
 			r.add(name, traceEvent{Machine: e.Machine, State: words(e.State)})
 		}
-	case radio.TransmissionSent:
+	case api.TransmissionSent:
 		if last := r.lastSpeech[name]; last != nil {
 			r.events, r.lastSpeech[name] = append(r.events, last), nil
 		}
-	case radio.FloorTurn: // the model's users take a grant at once
-		r.world.After(0, func() { do(n, radio.DoPress, "") })
-	case radio.AlertRaised, radio.AlertCancelled, radio.AlertLost:
+	case api.FloorTurn: // the model's users take a grant at once
+		r.world.After(0, func() { do(n, api.DoPress, "") })
+	case api.AlertRaised, api.AlertCancelled, api.AlertLost:
 		if user == name {
 			return
 		}
 		users := slices.DeleteFunc(r.alerting[name], func(u string) bool { return u == user })
-		if e.Event == radio.AlertRaised {
+		if e.Event == api.AlertRaised {
 			users = append(users, user)
 		}
 		slices.Sort(users)

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -70,9 +70,9 @@ func drift(tb testing.TB, ppm float64, length time.Duration) (first, last time.D
 			m.SoundPPM = ppm
 		}
 	})
-	c.talker.Do(&radio.Command{Method: radio.DoPrivate, Target: "a", Duplex: true}, func(*radio.Result, error) {})
+	c.talker.Do(&api.Command{Method: api.DoPrivate, Target: "a", Duplex: true}, func(*api.Result, error) {})
 	c.world.Sleep(time.Second)
-	do(c.listeners[0].Node, radio.DoAccept, "")
+	do(c.listeners[0].Node, api.DoAccept, "")
 	minute := func() time.Duration {
 		from := len(c.spoken)
 		c.world.Sleep(time.Minute)
@@ -170,11 +170,11 @@ func TestNothingLeavesFromWhileTheButtonIsUp(t *testing.T) {
 
 func TestRefusedSpeechIsDropped(t *testing.T) {
 	c := newTalk(t, 1, "a b", byDefault)
-	do(c.listeners[0].Node, radio.DoPress, "")
+	do(c.listeners[0].Node, api.DoPress, "")
 	c.world.Sleep(time.Second)
 	c.world.Faults.Delay = 40 * ms
 	refused := c.hold(300 * ms)
-	do(c.listeners[0].Node, radio.DoRelease, "")
+	do(c.listeners[0].Node, api.DoRelease, "")
 	c.world.Sleep(700 * ms)
 	if granted := c.hold(500 * ms); c.played(refused) != 0 || c.played(granted) != 100 {
 		t.Errorf("%.0f %% of the refused speech and %.0f %% of the granted was played", c.played(refused), c.played(granted))

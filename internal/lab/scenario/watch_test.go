@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -56,7 +56,7 @@ type user struct {
 	frameAt time.Duration
 	playing map[int16]time.Duration // when each value last came from the loudspeaker
 
-	shown   *radio.Status // until anything happens
+	shown   *api.Status // until anything happens
 	shownAt time.Duration
 
 	press       *press        // while the button is down
@@ -81,7 +81,7 @@ type press struct {
 	value   int16
 	target  string   // as asked for, and then as granted
 	allowed []string // if there is a call for help, where a press without a target may go
-	kind    radio.Kind
+	kind    api.Kind
 
 	at, grantedAt, overAt time.Duration // the last two are zero until then
 	grants                int
@@ -266,7 +266,7 @@ func (w *watch) pressed(u *user, target string, broadcast bool) {
 	w.letGo(u)
 	p := &press{user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now(), command: u.commands}
 	if broadcast {
-		p.kind = radio.Broadcast
+		p.kind = api.Broadcast
 	} else if target == "" {
 		p.allowed = u.callsForHelp()
 	}
@@ -278,7 +278,7 @@ func (w *watch) pressed(u *user, target string, broadcast bool) {
 	}
 }
 
-func (u *user) status() *radio.Status {
+func (u *user) status() *api.Status {
 	if now := u.world.Now(); u.shown == nil || u.shownAt != now {
 		u.shown, u.shownAt = u.Status(), now
 	}
@@ -308,18 +308,18 @@ func (w *watch) noteDanger(u *user) {
 }
 
 // call returns the user's group or private call with a target, or an empty one.
-func (u *user) call(target string) radio.CallStatus {
+func (u *user) call(target string) api.CallStatus {
 	for _, c := range u.status().Calls {
-		if c.Kind != radio.Broadcast && ident.UserPart(c.Target) == target {
+		if c.Kind != api.Broadcast && ident.UserPart(c.Target) == target {
 			return c
 		}
 	}
-	return radio.CallStatus{}
+	return api.CallStatus{}
 }
 
 func (u *user) isIn(target string) bool { return u.call(target).Codec != "" }
 
-func (w *watch) event(name string, _ time.Duration, e *radio.Event) {
+func (w *watch) event(name string, _ time.Duration, e *api.Event) {
 	u := w.user(name)
 	if u.shown = nil; e.Event.IsTrace() {
 		return
@@ -327,21 +327,21 @@ func (w *watch) event(name string, _ time.Duration, e *radio.Event) {
 	w.note(name + "  " + render.Event(e))
 	target, now := ident.UserPart(e.Target), w.now()
 	switch e.Event {
-	case radio.CallEstablished, radio.CallMerged, radio.CallIncoming, radio.CallTypeChanged:
-		if e.Event == radio.CallEstablished || e.Event == radio.CallMerged {
+	case api.CallEstablished, api.CallMerged, api.CallIncoming, api.CallTypeChanged:
+		if e.Event == api.CallEstablished || e.Event == api.CallMerged {
 			u.enteredAt[target] = now
 		}
-		if p := u.press; p != nil && e.Event == radio.CallTypeChanged && e.Type != radio.Emergency && slices.Contains(p.allowed, target) {
+		if p := u.press; p != nil && e.Event == api.CallTypeChanged && e.Type != api.Emergency && slices.Contains(p.allowed, target) {
 			p.downgraded = true
 		}
-		if e.Kind == radio.Private {
+		if e.Kind == api.Private {
 			u.inCallAt[target] = now
-		} else if e.Type == radio.Emergency {
+		} else if e.Type == api.Emergency {
 			w.toldOfEmergency(u, target, e)
 		}
-	case radio.CallEnded:
-		w.check(noTimerDeafens, e.Kind != radio.Group || e.ReasonCode != "time_limit", "%s has left %s", name, target)
-		if e.Kind == radio.Private {
+	case api.CallEnded:
+		w.check(noTimerDeafens, e.Kind != api.Group || e.ReasonCode != "time_limit", "%s has left %s", name, target)
+		if e.Kind == api.Private {
 			u.inCallAt[target] = now
 		}
 		if p := u.press; p != nil && p.target == target && p.kind == e.Kind && u.actedAt == now { // its user has hung up
@@ -350,11 +350,11 @@ func (w *watch) event(name string, _ time.Duration, e *radio.Event) {
 		if e.Duplex && u.actedAt != now {
 			delete(u.consents, target)
 		}
-	case radio.CallWarning:
+	case api.CallWarning:
 		if e.ReasonCode == "alone" || e.ReasonCode == "unheard" {
 			u.warnedAt = now
 		}
-	case radio.FloorGranted, radio.FloorDenied, radio.FloorQueued, radio.FloorRevoked, radio.TransmissionSent:
+	case api.FloorGranted, api.FloorDenied, api.FloorQueued, api.FloorRevoked, api.TransmissionSent:
 		w.floorEvent(u, target, e)
 	}
 }

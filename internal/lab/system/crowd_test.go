@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 func TestFiftyPressesAtOnceEndInOneCallWithOneTalker(t *testing.T) {
@@ -26,7 +26,7 @@ func TestFiftyPressesAtOnceEndInOneCallWithOneTalker(t *testing.T) {
 	for _, u := range crowd {
 		wg.Go(func() {
 			<-now
-			_, _ = u.Do(t.Context(), &radio.Command{Method: radio.DoPress}, false) // all but one are to be refused
+			_, _ = u.Do(t.Context(), &api.Command{Method: api.DoPress}, false) // all but one are to be refused
 		})
 	}
 	pressed := time.Now()

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // diagnoses requires the doctor to find a fault, and to exit 1.
@@ -27,7 +27,7 @@ func (u *unit) diagnoses(codes ...string) {
 func TestDoctorFindsClientIsolation(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
-	alice.await(radio.PeerFound)
+	alice.await(api.PeerFound)
 
 	// Some access points still pass multicast between the clients that they isolate.
 	const unicast = "meta pkttype host meta l4proto udp"

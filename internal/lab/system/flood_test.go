@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 )
 
@@ -81,11 +81,11 @@ func TestSpeechStaysWholeUnderAFlood(t *testing.T) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() {
-		if _, err := alice.Do(t.Context(), &radio.Command{Method: radio.DoSay, Speech: slices.Repeat(demo.Speech("check"), 2)}, false); err != nil {
+		if _, err := alice.Do(t.Context(), &api.Command{Method: api.DoSay, Speech: slices.Repeat(demo.Speech("check"), 2)}, false); err != nil {
 			t.Error(err)
 		}
 	})
-	bob.await(radio.FloorTaken)
+	bob.await(api.FloorTaken)
 	t.Logf("%.0f datagrams a second", floodRate*floodSeconds/flood().Seconds())
 	wg.Wait()
 	seconds := time.Since(began).Seconds()
@@ -117,7 +117,7 @@ func TestSpeechStaysWholeUnderAFlood(t *testing.T) {
 	// The forged neighbours have filled the table, and must not keep a real one out.
 	bob.Skip()
 	s.start("carol")
-	if e := bob.await(radio.PeerFound); e.User != id("carol") {
+	if e := bob.await(api.PeerFound); e.User != id("carol") {
 		t.Errorf("bob got %+v", e)
 	}
 }

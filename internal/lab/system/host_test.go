@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -26,7 +26,7 @@ func TestClientThatDiesLetsTheButtonUp(t *testing.T) {
 	bob.Skip()
 	killed := time.Now()
 	kill()
-	bob.await(radio.FloorIdle)
+	bob.await(api.FloorIdle)
 	s.within(talkerGone/2, killed, "the floor is idle")
 	bob.isHeardBy(alice)
 	alice.isHeardBy(bob)
@@ -55,11 +55,11 @@ func TestBadDiskDoesNotStopSpeech(t *testing.T) {
 
 			speech := demo.Speech("reply")
 			bob.say(speech, "ops")
-			if got := alice.await(radio.TransmissionReceived).Transmission; got.Frames-got.LostFrames < len(speech)/media.FrameSamples*3/4 {
+			if got := alice.await(api.TransmissionReceived).Transmission; got.Frames-got.LostFrames < len(speech)/media.FrameSamples*3/4 {
 				t.Errorf("alice received %+v", got)
 			}
 			alice.mcptt("alert", "raise")
-			bob.await(radio.AlertRaised)
+			bob.await(api.AlertRaised)
 			for _, code := range []string{"audio_out", "state_unsaved"} {
 				if text := alice.reports(code); !strings.Contains(text, c.words) {
 					t.Errorf("%s is %q", code, text)

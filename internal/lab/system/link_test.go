@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 )
 
@@ -61,7 +61,7 @@ func TestSpeechReturnsWithTheLink(t *testing.T) {
 
 				listener.Skip()
 				talker.mcptt("ptt", "release")
-				listener.await(radio.FloorIdle)
+				listener.await(api.FloorIdle)
 				listener.isHeardBy(talker)
 				bob.mcptt("private", "alice") // which needs her present address
 			})
@@ -86,7 +86,7 @@ func TestCallsWithNoDefaultRoute(t *testing.T) {
 			alice.online().isHeardBy(bob.online())
 			bob.mcptt("private", "alice")
 			bob.say(demo.Speech("private"), "alice")
-			if e := alice.await(radio.TransmissionReceived); e.Kind != radio.Private {
+			if e := alice.await(api.TransmissionReceived); e.Kind != api.Private {
 				t.Errorf("alice got %+v", e)
 			}
 			s.finds(demo.Speech("private"), "alice's recording", alice.played)

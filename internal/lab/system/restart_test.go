@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // talkerGone is T203, after which listeners give up on a silent talker.
@@ -22,7 +22,7 @@ func TestKilledTalkerLosesTheFloorAndRejoins(t *testing.T) {
 	bob.Skip()
 	alice.Kill()
 	killed := time.Now()
-	bob.await(radio.FloorIdle)
+	bob.await(api.FloorIdle)
 	s.within(talkerGone+time.Second, killed, "the floor is idle")
 	bob.mcptt("ptt", "press")
 	carol.hearsHum(len(carol.played()))
@@ -55,12 +55,12 @@ func TestTalkerRestartedAtOnceIsHeardAgain(t *testing.T) {
 func TestSIGTERMEndsWhatOthersWouldWaitOn(t *testing.T) {
 	for name, c := range map[string]struct {
 		commands [][]string
-		event    radio.EventName
-		kind     radio.Kind
+		event    api.EventName
+		kind     api.Kind
 	}{
-		"floor":     {[][]string{{"ptt", "press"}}, radio.FloorIdle, radio.Group},
-		"broadcast": {[][]string{{"broadcast"}}, radio.CallEnded, radio.Broadcast},
-		"private":   {[][]string{{"private", "bob"}, {"ptt", "press"}}, radio.CallEnded, radio.Private},
+		"floor":     {[][]string{{"ptt", "press"}}, api.FloorIdle, api.Group},
+		"broadcast": {[][]string{{"broadcast"}}, api.CallEnded, api.Broadcast},
+		"private":   {[][]string{{"private", "bob"}, {"ptt", "press"}}, api.CallEnded, api.Private},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
@@ -85,15 +85,15 @@ func TestSIGTERMLeavesAnAlertRaised(t *testing.T) {
 	alice, bob := s.start("alice"), s.start("bob")
 	s.eventually("bob knows alice", func() bool { return strings.Contains(bob.mcptt("peers"), "alice") })
 	alice.mcptt("alert", "raise")
-	bob.await(radio.AlertRaised)
+	bob.await(api.AlertRaised)
 	s.must(alice.Stop())
-	bob.await(radio.PeerLost) // her last word
+	bob.await(api.PeerLost) // her last word
 	if alerts := bob.status().Alerts; len(alerts) != 1 {
 		t.Errorf("bob has the alerts %+v", alerts)
 	}
 	carol := s.start("carol")
 	s.startOn(alice.host, "alice", setup{})
-	if e := carol.await(radio.AlertRaised); e.User != id("alice") {
+	if e := carol.await(api.AlertRaised); e.User != id("alice") {
 		t.Errorf("carol got %+v", e)
 	}
 }

@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/match"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
@@ -138,7 +138,7 @@ func (u *unit) online() *unit {
 	return u
 }
 
-func (u *unit) status() *radio.Status {
+func (u *unit) status() *api.Status {
 	u.s.Helper()
 	status, err := u.Status(u.s.Context())
 	u.s.must(err)
@@ -160,7 +160,7 @@ func (u *unit) healthy() {
 	u.s.eventually(u.Name+" has no fault", func() bool { return len(u.status().Health) == 0 })
 }
 
-func (u *unit) await(name radio.EventName) *radio.Event {
+func (u *unit) await(name api.EventName) *api.Event {
 	u.s.Helper()
 	e, err := u.Await(u.s.Context(), name)
 	u.s.must(err)
@@ -183,7 +183,7 @@ func (u *unit) mcptt(args ...string) string {
 
 func (u *unit) say(speech []int16, target string) {
 	u.s.Helper()
-	_, err := u.Do(u.s.Context(), &radio.Command{Method: radio.DoSay, Target: target, Speech: speech}, false)
+	_, err := u.Do(u.s.Context(), &api.Command{Method: api.DoSay, Target: target, Speech: speech}, false)
 	u.s.must(err)
 }
 
@@ -226,12 +226,12 @@ func (u *unit) isHeardBy(listener *unit) {
 
 // receive returns the sum of the transmissions that a talker's speech was received as.
 // More than one means that it was cut.
-func (u *unit) receive(talker *unit) (sum radio.Transmission, pieces int) {
+func (u *unit) receive(talker *unit) (sum api.Transmission, pieces int) {
 	u.s.Helper()
-	u.await(radio.TransmissionReceived)
+	u.await(api.TransmissionReceived)
 	time.Sleep(time.Second) // for the last piece to drain
 	for _, e := range u.Events() {
-		if t := e.Transmission; e.Event == radio.TransmissionReceived && e.User == id(talker.Name) {
+		if t := e.Transmission; e.Event == api.TransmissionReceived && e.User == id(talker.Name) {
 			sum.Frames, sum.LostFrames, sum.RecoveredFrames = sum.Frames+t.Frames, sum.LostFrames+t.LostFrames, sum.RecoveredFrames+t.RecoveredFrames
 			pieces++
 		}
@@ -242,5 +242,5 @@ func (u *unit) receive(talker *unit) (sum radio.Transmission, pieces int) {
 // sentFrames returns the length of the next transmission that ends.
 func (u *unit) sentFrames() int {
 	u.s.Helper()
-	return int(u.await(radio.TransmissionSent).Transmission.DurationMS / media.FrameDuration.Milliseconds())
+	return int(u.await(api.TransmissionSent).Transmission.DurationMS / media.FrameDuration.Milliseconds())
 }

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 )
 
@@ -83,7 +83,7 @@ func (p *soundServer) converse(u, other *unit, rate int) {
 	p.must(mouth.Run())
 	other.Skip()
 	u.mcptt("ptt", "release") // before matching, which on a busy machine outlasts the talk limit
-	other.await(radio.FloorIdle)
+	other.await(api.FloorIdle)
 	p.finds(speech, "what the microphone sent", func() []int16 { return other.played()[from:] })
 
 	tape, err := os.Create(p.path("ear.raw"))
@@ -142,7 +142,7 @@ func TestSoundServerIsKilledAndRestarted(t *testing.T) {
 	alice.reports("audio_out")
 	s.within(8*time.Second, killed, "reported")
 	bob.mcptt("alert", "raise")
-	alice.await(radio.AlertRaised)
+	alice.await(api.AlertRaised)
 	alice.isHeardBy(bob) // a file needs no microphone
 
 	server.boot()

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // guideConfig is the guide's, with the guest's only card that has a microphone.
@@ -34,10 +34,10 @@ func TestRadioTalksFromAColdBoot(t *testing.T) {
 		g.awaitLED(t, "Ready LED", true)
 		g.carries(bob.recording(), question, func(phrase string) {
 			g.push(t, "PTT button", true)
-			alice.expect(radio.FloorGranted)
+			alice.expect(api.FloorGranted)
 			g.speak(phrase)
 			g.push(t, "PTT button", false)
-			alice.expect(radio.TransmissionSent)
+			alice.expect(api.TransmissionSent)
 		})
 		g.carries(g.listen(), answer, bob.say)
 		g.run("systemctl stop listener")

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 const keyboardName = "QEMU QEMU USB Keyboard"
@@ -68,22 +68,22 @@ func wiring(t *testing.T, alice, bob *station) {
 		g.push(t, "PTT button", down)
 		g.awaitLED(t, "Transmit LED", down)
 	}
-	bob.expect(radio.TransmissionReceived)
+	bob.expect(api.TransmissionReceived)
 	bob.mcptt("ptt press")
 	g.awaitLED(t, "Receive LED", true)
 	bob.mcptt("ptt release")
 	g.awaitLED(t, "Receive LED", false)
 
-	for _, outcome := range []radio.EventName{radio.AlertRaised, radio.AlertCancelled} {
+	for _, outcome := range []api.EventName{api.AlertRaised, api.AlertCancelled} {
 		g.push(t, "Emergency button", true)
 		bob.expect(outcome)
 		g.push(t, "Emergency button", false)
-		g.awaitLED(t, "Emergency LED", outcome == radio.AlertRaised)
+		g.awaitLED(t, "Emergency LED", outcome == api.AlertRaised)
 	}
 
 	alice.skip()
 	g.push(t, "Next-group button", true)
-	if e := alice.expect(radio.GroupSelected); !strings.Contains(e.Target, "fire") {
+	if e := alice.expect(api.GroupSelected); !strings.Contains(e.Target, "fire") {
 		t.Errorf("%+v", e)
 	}
 	g.push(t, "Next-group button", false)
@@ -106,17 +106,17 @@ func listedSettings(t *testing.T, g *guest) {
 	alice.awaitHealth()
 	g.until("grep -q 1 /sys/devices/platform/gpio-sim.0/gpiochip*/sim_gpio28/value")
 
-	hold := func(outcome radio.EventName) { // the kernel repeats the key meanwhile
+	hold := func(outcome api.EventName) { // the kernel repeats the key meanwhile
 		g.key("esc", true)
 		alice.expect(outcome)
 		g.key("esc", false)
 	}
-	hold(radio.AlertRaised)
+	hold(api.AlertRaised)
 	g.pull(usbKeyboard)
 	alice.awaitHealth("panel_emergency")
 	g.plug(usbKeyboard)
 	alice.awaitHealth()
-	hold(radio.AlertCancelled)
+	hold(api.AlertCancelled)
 }
 
 func toggles(t *testing.T, g *guest, bob *station) {
@@ -125,13 +125,13 @@ func toggles(t *testing.T, g *guest, bob *station) {
 	talk := func() {
 		t.Helper()
 		g.tap("audiomute", 1)
-		alice.expect(radio.FloorGranted)
+		alice.expect(api.FloorGranted)
 	}
 	// Under the usual talk limit, only a release that comes before its warning is the key's doing.
 	ended := func() {
 		t.Helper()
-		alice.expect(radio.TransmissionSent)
-		if slices.ContainsFunc(alice.events(), func(e radio.Event) bool { return e.Event == radio.FloorWarning }) {
+		alice.expect(api.TransmissionSent)
+		if slices.ContainsFunc(alice.events(), func(e api.Event) bool { return e.Event == api.FloorWarning }) {
 			t.Fatal("the talk limit ended it")
 		}
 	}
@@ -144,14 +144,14 @@ func toggles(t *testing.T, g *guest, bob *station) {
 	ended()
 
 	g.until(bob.client + " ptt press")
-	alice.expect(radio.FloorTaken)
+	alice.expect(api.FloorTaken)
 	g.tap("audiomute", 1)
-	alice.expect(radio.FloorDenied)
+	alice.expect(api.FloorDenied)
 	bob.mcptt("ptt release")
-	alice.expect(radio.FloorIdle)
+	alice.expect(api.FloorIdle)
 	talk()
 	alice.mcptt("hangup")
-	alice.expect(radio.CallEnded)
+	alice.expect(api.CallEnded)
 	talk()
 	g.pull(usbKeyboard)
 	ended()
@@ -161,9 +161,9 @@ func toggles(t *testing.T, g *guest, bob *station) {
 	alice.awaitHealth()
 	for range 2 {
 		talk()
-		alice.expect(radio.FloorRevoked)
+		alice.expect(api.FloorRevoked)
 	}
 	bob.skip()
 	g.tap("volumeup", 3)
-	bob.expect(radio.AlertRaised)
+	bob.expect(api.AlertRaised)
 }

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const configFile = "/etc/mcptt/mcpttd.toml"
@@ -89,15 +89,15 @@ func ask[Result any](s *station, arguments string) (result Result) {
 	return result
 }
 
-func (s *station) status() *radio.Status {
+func (s *station) status() *api.Status {
 	s.g.t.Helper()
-	return ask[*radio.Status](s, "status")
+	return ask[*api.Status](s, "status")
 }
 
 // awaitHealth waits until the radio has just these health codes.
 func (s *station) awaitHealth(want ...string) {
 	s.g.t.Helper()
-	var health []radio.Health
+	var health []api.Health
 	defer func() {
 		if s.g.t.Failed() {
 			s.g.t.Logf("the health of %s: %+v", s.name, health)
@@ -105,7 +105,7 @@ func (s *station) awaitHealth(want ...string) {
 	}()
 	s.g.await(fmt.Sprintf("%s to have the health codes %q", s.name, want), func() bool {
 		health = s.status().Health
-		return len(health) == len(want) && !slices.ContainsFunc(health, func(h radio.Health) bool { return !slices.Contains(want, h.Code) })
+		return len(health) == len(want) && !slices.ContainsFunc(health, func(h api.Health) bool { return !slices.Contains(want, string(h.Code)) })
 	})
 }
 
@@ -125,12 +125,12 @@ func (s *station) awaitFinding(code string) {
 	s.g.await("the doctor to find "+code, func() bool { return slices.Contains(s.findings(), code) })
 }
 
-func (s *station) events() (events []radio.Event) {
+func (s *station) events() (events []api.Event) {
 	s.g.t.Helper()
 	text, _ := os.ReadFile(filepath.Join(s.g.share, s.name+".events")) // it may not be there yet
 	for line := range strings.Lines(string(text)) {
 		if strings.HasSuffix(line, "\n") {
-			events = append(events, radio.Event{})
+			events = append(events, api.Event{})
 			must(s.g.t, json.Unmarshal([]byte(line), &events[len(events)-1]))
 		}
 	}
@@ -138,11 +138,11 @@ func (s *station) events() (events []radio.Event) {
 }
 
 // expect waits for the next event of that name.
-func (s *station) expect(name radio.EventName) (found radio.Event) {
+func (s *station) expect(name api.EventName) (found api.Event) {
 	s.g.t.Helper()
 	s.g.await(fmt.Sprintf("%s at %s", name, s.name), func() bool {
 		events := s.events()[s.seen:]
-		at := slices.IndexFunc(events, func(e radio.Event) bool { return e.Event == name })
+		at := slices.IndexFunc(events, func(e api.Event) bool { return e.Event == name })
 		if at >= 0 {
 			found, s.seen = events[at], s.seen+at+1
 		}

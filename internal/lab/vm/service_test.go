@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // onLoopback is a radio with no devices and no network. Tables may follow it.
@@ -25,7 +25,7 @@ func reloadAndWatchdog(t *testing.T, g *guest) {
 	alice.awaitHealth("reload_failed")
 	g.write(configFile, onLoopback+configuration.code(t, "key_file")+"\n")
 	g.asUser(configuration.commands(t, 1) + reload)
-	alice.expect(radio.Reloaded)
+	alice.expect(api.Reloaded)
 	if s := alice.status(); !s.Groups[0].Protected || len(s.Health) > 0 || mainPID() != before {
 		t.Errorf("after the reload: %+v", s)
 	}

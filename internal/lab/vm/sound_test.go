@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // The cards' IDs. Dummy gives and takes silence. Audio, on USB, only plays, and only at 48 kHz in stereo.
@@ -48,9 +48,9 @@ func (s *soundBench) configure(in, out, period string) {
 }
 
 // working waits until both cards have been opened.
-func (s *soundBench) working() radio.AudioStatus {
+func (s *soundBench) working() api.AudioStatus {
 	s.t.Helper()
-	var status *radio.Status
+	var status *api.Status
 	defer func() {
 		if s.t.Failed() {
 			s.t.Logf("%+v", status)
@@ -66,7 +66,7 @@ func (s *soundBench) working() radio.AudioStatus {
 func (s *soundBench) awaitFault(code, words string) {
 	s.t.Helper()
 	s.await(fmt.Sprintf("%s with %q", code, words), func() bool {
-		return slices.ContainsFunc(s.alice.status().Health, func(h radio.Health) bool { return h.Code == code && strings.Contains(h.Text, words) })
+		return slices.ContainsFunc(s.alice.status().Health, func(h api.Health) bool { return string(h.Code) == code && strings.Contains(h.Text, words) })
 	})
 }
 
@@ -197,7 +197,7 @@ func (s *soundBench) pulledAtWork(t *testing.T) {
 	s.pull(usbLoudspeaker)
 	s.alice.awaitHealth("audio_out")
 	s.bob.mcptt("ptt release")
-	s.alice.expect(radio.FloorIdle)
+	s.alice.expect(api.FloorIdle)
 
 	s.alice.mcptt("ptt press")
 	s.pullDummy()
@@ -234,7 +234,7 @@ func (s *soundBench) speechAfterAStall(t *testing.T) {
 	s.until("grep RUNNING /proc/asound/Loopback/pcm0p/sub0/status")
 	s.run("systemctl kill --signal STOP mcpttd; sleep 1; systemctl kill --signal CONT mcpttd")
 	s.bob.mcptt("ptt release")
-	s.alice.expect(radio.FloorIdle)
+	s.alice.expect(api.FloorIdle)
 	if dropped := s.alice.status().Dropped; dropped["microphone_overrun"] == 0 || dropped["loudspeaker_underrun"] == 0 {
 		t.Errorf("the stall is not counted: %v", dropped)
 	}

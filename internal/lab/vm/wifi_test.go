@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 )
@@ -116,7 +116,7 @@ func roaming(t *testing.T, ap *accessPoint) {
 	}
 
 	g.run(alice.insist("ptt press"))
-	carol.expect(radio.FloorTaken)
+	carol.expect(api.FloorTaken)
 	if ports := g.run(inside("ap", "bridge mdb show")); !strings.Contains(ports, "port wlan0 grp 239.") || strings.Contains(ports, "port wlan2 grp 239.") {
 		t.Fatalf("the bridge must know listeners only at the first access point:\n%s", ports)
 	}
@@ -127,7 +127,7 @@ func roaming(t *testing.T, ap *accessPoint) {
 	}
 	g.carries(carol.recording(), "mayday", alice.say) // the file goes on with the same press
 	for _, e := range append(alice.events(), carol.events()...) {
-		if e.Event == radio.CallEnded {
+		if e.Event == api.CallEnded {
 			t.Errorf("%+v", e)
 		}
 	}

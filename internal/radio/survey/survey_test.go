@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/surveytest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
@@ -44,7 +45,7 @@ func TestCleanLinksAreMeasuredUnheardAndLeaveNothingBehind(t *testing.T) {
 	nodes[1].SetSkew(72 * time.Hour)
 	idle := nodes[1].Timers()
 	for _, n := range nodes {
-		n.OnEvent = func(e *radio.Event) { t.Errorf("%s: event %s", n.Name, e.Event) }
+		n.OnEvent = func(e *api.Event) { t.Errorf("%s: event %s", n.Name, e.Event) }
 		n.Loudspeaker = func([]int16) { t.Errorf("%s played something", n.Name) }
 	}
 	r := surveytest.Run(t, w, nodes[0], 5*time.Second)
@@ -128,17 +129,17 @@ func TestSlowWiFiPatienceIsTheProfiles(t *testing.T) {
 func TestTrafficYieldsToACallThatTheLeaderIsNotIn(t *testing.T) {
 	w := sim.New(1)
 	nodes := surveytest.Add(t, w, "alice bob carol dave", "")
-	do := func(method radio.Method, target string) {
-		nodes[1].Do(&radio.Command{Method: method, Target: target}, func(_ *radio.Result, err error) {
+	do := func(method api.Method, target string) {
+		nodes[1].Do(&api.Command{Method: method, Target: target}, func(_ *api.Result, err error) {
 			if err != nil {
 				t.Error(err)
 			}
 		})
 	}
 	start := w.Now()
-	w.After(2500*ms, func() { do(radio.DoPrivate, "carol") })
-	w.After(3*time.Second, func() { do(radio.DoPress, "carol") })
-	w.After(6*time.Second, func() { do(radio.DoRelease, "carol") })
+	w.After(2500*ms, func() { do(api.DoPrivate, "carol") })
+	w.After(3*time.Second, func() { do(api.DoPress, "carol") })
+	w.After(6*time.Second, func() { do(api.DoRelease, "carol") })
 	w.Tap = func(d *sim.Datagram) {
 		if at := d.Time - start; isProbe(d) && at < 6*time.Second && (at > 3550*ms || at > 3*time.Second && d.Sender == nodes[1]) {
 			t.Fatalf("%s sent a probe at %v", d.Sender.Name, at)

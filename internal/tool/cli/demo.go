@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
@@ -56,9 +56,9 @@ func (a *app) demoObserver() demo.Observer {
 	if a.json {
 		return demo.Observer{Scene: func(string) {}, Event: func(demo.Event) {}}
 	}
-	shown := []radio.EventName{
-		radio.MessageSent, radio.CallEstablished, radio.CallTypeChanged, radio.CallEnded,
-		radio.FloorGranted, radio.FloorDenied, radio.TransmissionReceived,
+	shown := []api.EventName{
+		api.MessageSent, api.CallEstablished, api.CallTypeChanged, api.CallEnded,
+		api.FloorGranted, api.FloorDenied, api.TransmissionReceived,
 	}
 	ladder := &render.Ladder{Out: a.out, Parties: demo.Radios}
 	var began time.Time

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 func init() { register(useSection, (*app).eventsCommand) }
@@ -21,7 +21,7 @@ func (a *app) eventsCommand() *cobra.Command {
 		Use: "events", Short: "Print the radio's indications as they happen", Args: cobra.NoArgs,
 		Example: "  mcptt events --trace\n  mcptt --json events | jq 'select(.event == \"alert.raised\")'",
 		RunE: func(c *cobra.Command, _ []string) error {
-			return a.follow(c.Context(), trace, func(*radio.Event) bool { return true }, func(s *radio.Status) error {
+			return a.follow(c.Context(), trace, func(*api.Event) bool { return true }, func(s *api.Status) error {
 				fmt.Fprintln(os.Stderr, "listening to", text.Safe(s.User))
 				return nil
 			})
@@ -32,7 +32,7 @@ func (a *app) eventsCommand() *cobra.Command {
 }
 
 // follow prints the events that are wanted, until interrupted. begin sees the status before them.
-func (a *app) follow(ctx context.Context, trace bool, wanted func(*radio.Event) bool, begin func(*radio.Status) error) error {
+func (a *app) follow(ctx context.Context, trace bool, wanted func(*api.Event) bool, begin func(*api.Status) error) error {
 	client, err := a.dial()
 	if err != nil {
 		return err
@@ -40,7 +40,7 @@ func (a *app) follow(ctx context.Context, trace bool, wanted func(*radio.Event) 
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	// Not closed: that would wait for a print that a full pipe holds up.
-	status, err := client.Subscribe(ctx, trace, func(e *radio.Event) {
+	status, err := client.Subscribe(ctx, trace, func(e *api.Event) {
 		if !wanted(e) {
 			return
 		}

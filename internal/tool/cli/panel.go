@@ -11,9 +11,9 @@ import (
 	"github.com/charmbracelet/x/ansi"
 	"github.com/spf13/cobra"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 func init() { register(testSection, (*app).panelCommand) }
@@ -32,13 +32,13 @@ func (a *app) panelCommand() *cobra.Command {
 			case device != "":
 				return a.watchKeys(c.Context(), device)
 			}
-			ofPanel := func(code string) bool { return strings.HasPrefix(code, "panel_") }
-			return a.follow(c.Context(), false, func(e *radio.Event) bool { return e.Event == radio.PanelInput || ofPanel(e.Code) }, func(s *radio.Status) error {
+			ofPanel := func(code string) bool { return strings.HasPrefix(code, string(api.PanelFault)) }
+			return a.follow(c.Context(), false, func(e *api.Event) bool { return e.Event == api.PanelInput || ofPanel(e.Code) }, func(s *api.Status) error {
 				if len(s.Buttons) == 0 {
 					return notMet{errors.New("the radio's configuration has no button in [panel]")}
 				}
 				for _, h := range s.Health {
-					if ofPanel(h.Code) {
+					if ofPanel(string(h.Code)) {
 						fmt.Fprintln(os.Stderr, h.Text)
 					}
 				}

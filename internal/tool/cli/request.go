@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
@@ -40,7 +40,7 @@ func (a *app) request(c *cobra.Command, r *command.Request) error {
 		return a.print(peers, render.Peers(peers, time.Now()))
 	case r.Hold:
 		return a.talk(ctx, client, r)
-	case r.Method == radio.DoSay:
+	case r.Method == api.DoSay:
 		if r.Speech, err = readSpeech(ctx, client, r.File); err != nil {
 			return err
 		}
@@ -48,7 +48,7 @@ func (a *app) request(c *cobra.Command, r *command.Request) error {
 	return a.outcome(client.Do(ctx, &r.Command, false))
 }
 
-func (a *app) outcome(result *radio.Result, err error) error {
+func (a *app) outcome(result *api.Result, err error) error {
 	if err == nil {
 		if result.Warning != "" {
 			fmt.Fprintln(os.Stderr, "mcptt: warning:", text.Safe(result.Warning))
@@ -56,7 +56,7 @@ func (a *app) outcome(result *radio.Result, err error) error {
 		return a.print(result, render.Result(result))
 	}
 	if exitStatus(err) == exitNotMet {
-		return errors.Join(err, a.print(radio.Result{Outcome: "refused", Reason: err.Error()}, ""))
+		return errors.Join(err, a.print(api.Result{Outcome: "refused", Reason: err.Error()}, ""))
 	}
 	return err
 }
@@ -91,8 +91,8 @@ func readSpeech(ctx context.Context, client *control.Client, file string) ([]int
 
 // talk holds the button until it is interrupted, which is its ordinary end, or loses the floor.
 func (a *app) talk(ctx context.Context, client *control.Client, r *command.Request) error {
-	events := make(chan *radio.Event, 256)
-	_, err := client.Subscribe(ctx, false, func(e *radio.Event) {
+	events := make(chan *api.Event, 256)
+	_, err := client.Subscribe(ctx, false, func(e *api.Event) {
 		if e.Kind != "" && len(events) < cap(events) {
 			events <- e
 		}
@@ -104,7 +104,7 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 	if err = a.outcome(pressed, err); err != nil {
 		return err
 	}
-	for talking := pressed.Outcome == radio.Granted; ; {
+	for talking := pressed.Outcome == api.Granted; ; {
 		select {
 		case <-client.Done():
 			return client.Err()
@@ -112,18 +112,18 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 			release, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
 			defer cancel()
 			if !talking { // nobody will be here to take the turn
-				return a.outcome(client.Do(release, &radio.Command{Method: radio.DoQueueWithdraw, Target: pressed.Target}, false))
+				return a.outcome(client.Do(release, &api.Command{Method: api.DoQueueWithdraw, Target: pressed.Target}, false))
 			}
-			return a.outcome(client.Do(release, &radio.Command{Method: radio.DoRelease}, false))
+			return a.outcome(client.Do(release, &api.Command{Method: api.DoRelease}, false))
 		case e := <-events:
 			switch {
 			case e.Kind != pressed.Kind || e.Target != pressed.Target:
-			case e.Event == radio.FloorGranted && !talking:
-				talking, pressed.Outcome, pressed.Position = true, radio.Granted, 0
+			case e.Event == api.FloorGranted && !talking:
+				talking, pressed.Outcome, pressed.Position = true, api.Granted, 0
 				err = a.outcome(pressed, nil)
-			case e.Event == radio.FloorWarning:
+			case e.Event == api.FloorWarning:
 				fmt.Fprintln(os.Stderr, "talk time is nearly up")
-			case e.Event == radio.FloorDenied || e.Event == radio.FloorRevoked || e.Event == radio.CallEnded:
+			case e.Event == api.FloorDenied || e.Event == api.FloorRevoked || e.Event == api.CallEnded:
 				err = a.outcome(nil, notMet{fmt.Errorf("%s: %s", e.Event, e.Reason)})
 			}
 			if err != nil {

@@ -12,20 +12,20 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Request is a parsed command.
 type Request struct {
-	radio.Command
+	api.Command
 	File string // what say speaks
 	Hold bool   // the button is down while the client lives
 }
 
 // Methods that ask and change nothing.
 const (
-	Status radio.Method = "status"
-	Peers  radio.Method = "peers"
+	Status api.Method = "status"
+	Peers  api.Method = "peers"
 )
 
 // Annotation is the key under which a command says what its last argument
@@ -97,7 +97,7 @@ func family(name string) *cobra.Command {
 }
 
 func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cobra.Command {
-	request := &Request{Command: radio.Command{Method: v.method}}
+	request := &Request{Command: api.Command{Method: v.method}}
 	words := strings.Fields(use)[1:]
 	c := &cobra.Command{
 		Use: use, Short: v.short, Long: strings.TrimSpace(v.short + ".\n\n" + v.long), Example: v.example,
@@ -110,15 +110,15 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 		},
 	}
 	var emergency, peril bool
-	if v.method == radio.DoCall || v.method == radio.DoPrivate {
+	if v.method == api.DoCall || v.method == api.DoPrivate {
 		c.Flags().BoolVar(&emergency, "emergency", false, "as an emergency call")
 	}
 	switch v.method {
-	case radio.DoCall:
+	case api.DoCall:
 		c.Flags().BoolVar(&peril, "imminent-peril", false, "as an imminent peril call")
-	case radio.DoDowngrade:
+	case api.DoDowngrade:
 		c.Flags().BoolVar(&request.Own, "own", false, "end only our own emergency, and leave other users' standing")
-	case radio.DoPrivate:
+	case api.DoPrivate:
 		c.Flags().BoolVar(&request.Manual, "manual", false, "ring, instead of being answered by the radio")
 		c.Flags().BoolVar(&request.Duplex, "duplex", false, "both speak at once, without floor control; always rings, and wants a headset")
 	}
@@ -127,16 +127,16 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 			return errors.New("give --emergency or --imminent-peril, not both")
 		}
 		if request.Hold = c.Name() == "talk"; emergency {
-			request.Type = radio.Emergency
+			request.Type = api.Emergency
 		} else if peril {
-			request.Type = radio.ImminentPeril
+			request.Type = api.ImminentPeril
 		}
 		for i, arg := range args {
 			if err := request.set(strings.Trim(words[i], "[]"), strings.TrimSpace(arg)); err != nil {
 				return err
 			}
 		}
-		if request.Method.Known() && request.Method != radio.DoSay {
+		if request.Method.Known() && request.Method != api.DoSay {
 			if err := request.Check(); err != nil {
 				return err
 			}
@@ -154,7 +154,7 @@ func (r *Request) set(name, arg string) error {
 	case "FILE.wav":
 		r.File = arg
 	case "emergency|imminent-peril":
-		r.Type = radio.CallType(strings.ToLower(arg))
+		r.Type = api.CallType(strings.ToLower(arg))
 	case "PERCENT":
 		percent, err := strconv.Atoi(strings.TrimSuffix(arg, "%"))
 		if r.Percent = &percent; err != nil {

@@ -1,10 +1,10 @@
 package command
 
-import "github.com/mcptt-go/mcptt/internal/radio"
+import "github.com/mcptt-go/mcptt/internal/api"
 
 type verb struct {
 	use       string // its words name the arguments; see Request.set
-	method    radio.Method
+	method    api.Method
 	completes string
 	short     string
 	long      string
@@ -21,48 +21,48 @@ var verbs = []verb{
 	{"status", Status, "", "Show the calls, alerts and health of the radio", "", "  mcptt status\n  mcptt --json status | jq .calls"},
 	{"peers", Peers, "", "List the radios nearby, with the loss each way", "", "  mcptt peers"},
 	{
-		"call [GROUP]", radio.DoCall, Groups, "Start or join a group call",
+		"call [GROUP]", api.DoCall, Groups, "Start or join a group call",
 		"It does not take the floor. A running call of a lower type is upgraded.", "  mcptt call ops\n  mcptt call --emergency",
 	},
 	{
-		"broadcast [GROUP]", radio.DoBroadcast, Groups, "Start a broadcast, in which only we may talk",
+		"broadcast [GROUP]", api.DoBroadcast, Groups, "Start a broadcast, in which only we may talk",
 		"The microphone is open until hangup, ptt release or the talk limit.", "  mcptt broadcast ops && mcptt say notice.wav",
 	},
 	{
-		"private USER", radio.DoPrivate, Users, "Call one user",
+		"private USER", api.DoPrivate, Users, "Call one user",
 		"A call that rings returns once it is ringing.", "  mcptt private bob\n  mcptt private sip:bob@example.org --duplex",
 	},
-	{"accept [TARGET]", radio.DoAccept, targets, "Answer a ringing call", "It also returns to a broadcast that was left or missed.", "  mcptt accept"},
-	{"reject [TARGET]", radio.DoReject, targets, "Decline a ringing call", "", "  mcptt reject bob"},
+	{"accept [TARGET]", api.DoAccept, targets, "Answer a ringing call", "It also returns to a broadcast that was left or missed.", "  mcptt accept"},
+	{"reject [TARGET]", api.DoReject, targets, "Decline a ringing call", "", "  mcptt reject bob"},
 	{
-		"hangup [TARGET]", radio.DoHangup, targets, "Leave or end a call",
+		"hangup [TARGET]", api.DoHangup, targets, "Leave or end a call",
 		"A group call goes on without us, and we do not hear it until we call again.", "  mcptt hangup\n  mcptt hangup ops",
 	},
-	{"select GROUP", radio.DoSelect, Groups, "Choose the group that commands and the button mean", "", "  mcptt select fire"},
-	{"upgrade emergency|imminent-peril [TARGET]", radio.DoUpgrade, targets, "Raise the type of a call", "", "  mcptt upgrade emergency ops"},
-	{"downgrade [TARGET]", radio.DoDowngrade, targets, "End the emergency or imminent peril of a call", "It ends every emergency that status shows in the call.", "  mcptt downgrade\n  mcptt downgrade --own"},
+	{"select GROUP", api.DoSelect, Groups, "Choose the group that commands and the button mean", "", "  mcptt select fire"},
+	{"upgrade emergency|imminent-peril [TARGET]", api.DoUpgrade, targets, "Raise the type of a call", "", "  mcptt upgrade emergency ops"},
+	{"downgrade [TARGET]", api.DoDowngrade, targets, "End the emergency or imminent peril of a call", "It ends every emergency that status shows in the call.", "  mcptt downgrade\n  mcptt downgrade --own"},
 	{
-		"ptt press [TARGET]", radio.DoPress, targets, "Press the button and leave it down",
+		"ptt press [TARGET]", api.DoPress, targets, "Press the button and leave it down",
 		"It stays down until ptt release, a refusal or the talk limit. A press with no call starts one.", "  mcptt ptt press ops",
 	},
 	{
-		"ptt release [TARGET]", radio.DoRelease, targets, "Let the button up",
+		"ptt release [TARGET]", api.DoRelease, targets, "Let the button up",
 		"It applies to the call that was pressed, and returns when the floor has been given back.", "  mcptt ptt release",
 	},
-	{"queue position [TARGET]", radio.DoQueuePosition, targets, "Ask for our place in the floor queue", "", "  mcptt queue position"},
-	{"queue withdraw [TARGET]", radio.DoQueueWithdraw, targets, "Give up our place in the floor queue", "", "  mcptt queue withdraw"},
+	{"queue position [TARGET]", api.DoQueuePosition, targets, "Ask for our place in the floor queue", "", "  mcptt queue position"},
+	{"queue withdraw [TARGET]", api.DoQueueWithdraw, targets, "Give up our place in the floor queue", "", "  mcptt queue withdraw"},
 	{
-		"talk [TARGET]", radio.DoPress, targets, "Hold the button for as long as this command runs",
+		"talk [TARGET]", api.DoPress, targets, "Hold the button for as long as this command runs",
 		"Stop it with Ctrl-C. However it dies, the floor is given back.", "  mcptt talk ops\n  timeout 5 mcptt talk",
 	},
 	{
-		"say FILE.wav [TARGET]", radio.DoSay, targets, "Press, speak a WAV file, release",
+		"say FILE.wav [TARGET]", api.DoSay, targets, "Press, speak a WAV file, release",
 		"It waits its turn in a queue, and exits 1 if refused or cut short. A file named - is standard input.",
 		"  mcptt say hello.wav ops\n  espeak-ng --stdout 'radio check' | mcptt say -",
 	},
-	{"alert raise [GROUP]", radio.DoRaiseAlert, Groups, "Tell a group that we are in danger", "It repeats until cancelled, even across a restart.", "  mcptt alert raise"},
-	{"alert cancel [GROUP]", radio.DoCancelAlert, Groups, "Cancel our alert", "", "  mcptt alert cancel"},
-	{"location LAT LON", radio.DoLocation, "", "Set the position that alerts and private emergencies carry", "", "  mcptt location -33.918 18.423"},
-	{"replay", radio.DoReplay, "", "Play the last transmission again", "", "  mcptt replay"},
-	{"volume PERCENT", radio.DoVolume, "", "Set the loudspeaker's volume, from 0 to 400", "", "  mcptt volume 150"},
+	{"alert raise [GROUP]", api.DoRaiseAlert, Groups, "Tell a group that we are in danger", "It repeats until cancelled, even across a restart.", "  mcptt alert raise"},
+	{"alert cancel [GROUP]", api.DoCancelAlert, Groups, "Cancel our alert", "", "  mcptt alert cancel"},
+	{"location LAT LON", api.DoLocation, "", "Set the position that alerts and private emergencies carry", "", "  mcptt location -33.918 18.423"},
+	{"replay", api.DoReplay, "", "Play the last transmission again", "", "  mcptt replay"},
+	{"volume PERCENT", api.DoVolume, "", "Set the loudspeaker's volume, from 0 to 400", "", "  mcptt volume 150"},
 }

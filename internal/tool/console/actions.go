@@ -3,25 +3,25 @@ package console
 import (
 	"slices"
 
-	tea "charm.land/bubbletea/v2"
+	"github.com/mcptt-go/mcptt/internal/api"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	tea "charm.land/bubbletea/v2"
 )
 
 // This file is what the keys do.
 
-func simply(method radio.Method) func(*model) tea.Cmd {
-	return func(m *model) tea.Cmd { return m.give(&radio.Command{Method: method}) }
+func simply(method api.Method) func(*model) tea.Cmd {
+	return func(m *model) tea.Cmd { return m.give(&api.Command{Method: method}) }
 }
 
-func private(options radio.Command) func(*model) tea.Cmd {
+func private(options api.Command) func(*model) tea.Cmd {
 	return func(m *model) tea.Cmd {
 		if m.chosenIndex() < 0 {
 			m.notify("choose a neighbour with ↑ and ↓")
 			return nil
 		}
 		cmd := options
-		cmd.Method, cmd.Target = radio.DoPrivate, m.chosen
+		cmd.Method, cmd.Target = api.DoPrivate, m.chosen
 		return m.give(&cmd)
 	}
 }
@@ -30,8 +30,8 @@ func (m *model) ringingOrFront() call {
 	return append(m.calls(func(c call) bool { return c.Ringing }), m.front())[0]
 }
 
-func (m *model) leave(method radio.Method, verb string, c call) tea.Cmd {
-	cmd := &radio.Command{Method: method, Target: c.Target}
+func (m *model) leave(method api.Method, verb string, c call) tea.Cmd {
+	cmd := &api.Command{Method: method, Target: c.Target}
 	if urgent(c.Type) {
 		return m.confirmCommand(verb+" "+typeName(c.Type)+": "+m.title(c)+"?", cmd)
 	}
@@ -40,18 +40,18 @@ func (m *model) leave(method radio.Method, verb string, c call) tea.Cmd {
 
 // escalate upgrades the call in front, and starts a group's call if need be. A private
 // call that is not established, or cannot have the type, gives way to the selected group.
-func escalate(to radio.CallType) func(*model) tea.Cmd {
+func escalate(to api.CallType) func(*model) tea.Cmd {
 	return func(m *model) tea.Cmd {
-		c, method := m.front(), radio.DoCall
+		c, method := m.front(), api.DoCall
 		switch {
-		case c.Kind != radio.Private:
+		case c.Kind != api.Private:
 			c = call{Target: c.Target}
-		case c.Ringing || c.calling() || to != radio.Emergency:
+		case c.Ringing || c.calling() || to != api.Emergency:
 			c = call{Target: m.status.Selected}
 		default:
-			method = radio.DoUpgrade
+			method = api.DoUpgrade
 		}
-		return m.confirmCommand("Declare "+typeName(to)+": "+m.title(c)+"?", &radio.Command{Method: method, Target: c.Target, Type: to})
+		return m.confirmCommand("Declare "+typeName(to)+": "+m.title(c)+"?", &api.Command{Method: method, Target: c.Target, Type: to})
 	}
 }
 
@@ -61,12 +61,12 @@ func (m *model) downgrade() tea.Cmd {
 		m.notify("nothing to downgrade: " + m.title(c))
 		return nil
 	}
-	return m.confirmCommand("End "+typeName(c.Type)+": "+m.title(c)+"?", &radio.Command{Method: radio.DoDowngrade, Target: c.Target})
+	return m.confirmCommand("End "+typeName(c.Type)+": "+m.title(c)+"?", &api.Command{Method: api.DoDowngrade, Target: c.Target})
 }
 
 func (m *model) raiseAlert() tea.Cmd {
 	group := m.status.Selected
-	return m.confirmCommand("Raise an ALERT in "+m.name(group)+"?", &radio.Command{Method: radio.DoRaiseAlert, Target: group})
+	return m.confirmCommand("Raise an ALERT in "+m.name(group)+"?", &api.Command{Method: api.DoRaiseAlert, Target: group})
 }
 
 // cancelAlert means our alert in the selected group, or else wherever it is.
@@ -82,7 +82,7 @@ func (m *model) cancelAlert() tea.Cmd {
 		return nil
 	}
 	group := groups[max(slices.Index(groups, m.status.Selected), 0)]
-	return m.confirmCommand("Cancel your ALERT in "+m.name(group)+"?", &radio.Command{Method: radio.DoCancelAlert, Target: group})
+	return m.confirmCommand("Cancel your ALERT in "+m.name(group)+"?", &api.Command{Method: api.DoCancelAlert, Target: group})
 }
 
 // stepGroup does not wait for the radio's answer, so that the next key goes on from here.
@@ -95,7 +95,7 @@ func (m *model) stepGroup(direction int) tea.Cmd {
 	if m.begin != nil {
 		m.status.Selected = id
 	}
-	return m.give(&radio.Command{Method: radio.DoSelect, Target: id})
+	return m.give(&api.Command{Method: api.DoSelect, Target: id})
 }
 
 func (m *model) stepNeighbour(direction int) tea.Cmd {
@@ -114,11 +114,11 @@ func around(from, direction, length int) int {
 }
 
 func (m *model) stepVolume(direction int) tea.Cmd {
-	percent := min(max(m.status.Audio.Volume+direction*volumeStep, 0), radio.MaxVolume)
+	percent := min(max(m.status.Audio.Volume+direction*volumeStep, 0), api.MaxVolume)
 	if m.begin != nil {
 		m.status.Audio.Volume = percent
 	}
-	return m.give(&radio.Command{Method: radio.DoVolume, Percent: &percent})
+	return m.give(&api.Command{Method: api.DoVolume, Percent: &percent})
 }
 
 // quit asks first in a duplex call, since one that came by another door keeps the microphone open.

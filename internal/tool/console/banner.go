@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const (
@@ -29,7 +29,7 @@ func (m *model) banners() (lines []string) {
 }
 
 func (m *model) alarms() (all []string) {
-	who := func(a radio.AlertStatus) string { return m.name(a.User) + " in " + m.name(a.Group) }
+	who := func(a api.AlertStatus) string { return m.name(a.User) + " in " + m.name(a.Group) }
 	for _, a := range m.status.Alerts {
 		if a.User == m.status.User {
 			all = append(all, "YOUR ALERT is up in "+m.name(a.Group)+" (k cancels)")

@@ -4,10 +4,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	tea "charm.land/bubbletea/v2"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // Without key release, only timing tells a tap from the auto-repeat of a held key.
@@ -40,7 +41,7 @@ func (m *model) spacePressed(repeat bool) tea.Cmd {
 			return nil
 		}
 		b.held = true
-		return m.press(radio.DoPress, m.front().Target)
+		return m.press(api.DoPress, m.front().Target)
 	}
 	gap := m.now().Sub(b.lastSpace)
 	b.lastSpace = m.now()
@@ -53,7 +54,7 @@ func (m *model) spacePressed(repeat bool) tea.Cmd {
 	if b.down {
 		return m.release()
 	}
-	return m.press(radio.DoPress, m.front().Target)
+	return m.press(api.DoPress, m.front().Target)
 }
 
 // settleTap takes a doubtful space that no repeat has followed for a tap. A guess
@@ -81,11 +82,11 @@ func (m *model) focusLost() tea.Cmd {
 }
 
 // press gives one of the commands that put the radio's button down.
-func (m *model) press(method radio.Method, target string) tea.Cmd {
+func (m *model) press(method api.Method, target string) tea.Cmd {
 	b := &m.button
 	b.presses++
 	b.down, b.target, b.answeredAt = m.begin != nil, target, time.Time{}
-	return m.give(&radio.Command{Method: method, Target: target})
+	return m.give(&api.Command{Method: method, Target: target})
 }
 
 func (m *model) release() tea.Cmd {
@@ -93,11 +94,11 @@ func (m *model) release() tea.Cmd {
 		return nil
 	}
 	m.button.down = false
-	return m.give(&radio.Command{Method: radio.DoRelease})
+	return m.give(&api.Command{Method: api.DoRelease})
 }
 
 func (b *button) answered(o outcome, now time.Time) {
-	if o.press == b.presses && (o.method == radio.DoPress || o.method == radio.DoBroadcast) {
+	if o.press == b.presses && (o.method == api.DoPress || o.method == api.DoBroadcast) {
 		b.answeredAt = now
 	}
 }
@@ -108,7 +109,7 @@ func (m *model) followFloor(asked time.Time) tea.Cmd {
 	if at := m.button.answeredAt; at.IsZero() || asked.Before(at) {
 		return nil
 	}
-	if slices.ContainsFunc(m.status.Calls, func(c radio.CallStatus) bool {
+	if slices.ContainsFunc(m.status.Calls, func(c api.CallStatus) bool {
 		state := floor.State(c.States.Floor)
 		return c.Target == m.button.target && (c.Transmitting || state == floor.Queued || state == floor.PendingRequest)
 	}) {

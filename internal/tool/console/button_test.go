@@ -4,14 +4,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
 
 	"github.com/mcptt-go/mcptt/internal/host/control"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
-var talking = radio.CallStatus{Kind: radio.Group, Target: id("ops"), Transmitting: true}
+var talking = api.CallStatus{Kind: api.Group, Target: id("ops"), Transmitting: true}
 
 func TestHeldSpaceEndsWithItsReleaseOrTheFocus(t *testing.T) {
 	for _, end := range []tea.Msg{tea.KeyReleaseMsg{Code: tea.KeySpace, Mod: tea.ModShift}, tea.BlurMsg{}} {
@@ -72,7 +73,7 @@ func TestToggleFollowsTheRadio(t *testing.T) {
 	d.report(statusWith())
 	asked := d.clock
 	d.wait(time.Second)
-	d.Update(outcome{radio.DoPress, d.button.presses, &radio.Result{Outcome: radio.Granted}, nil})
+	d.Update(outcome{api.DoPress, d.button.presses, &api.Result{Outcome: api.Granted}, nil})
 	d.Update(snapshot{statusWith(), asked})
 	d.report(statusWith(talking))
 	d.gave("ptt.press ops")
@@ -84,7 +85,7 @@ func TestToggleFollowsTheRadio(t *testing.T) {
 func TestAnotherClientsPressIsLeftAlone(t *testing.T) {
 	d := newDesk(t)
 	d.Update(d.keys(" ")())
-	d.report(statusWith(radio.CallStatus{Kind: radio.Group, Target: id("fire"), Transmitting: true}))
+	d.report(statusWith(api.CallStatus{Kind: api.Group, Target: id("fire"), Transmitting: true}))
 	d.gave("ptt.press ops")
 }
 

@@ -7,12 +7,12 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // call is a call in the status, or just a group that has none.
-type call radio.CallStatus
+type call api.CallStatus
 
 func (c call) in(states ...callctl.State) bool {
 	return slices.Contains(states, callctl.State(c.States.Call))
@@ -26,8 +26,8 @@ func (c call) heard() bool   { return c.Talker != "" && !c.Transmitting }
 // rank follows the order in which the loudspeaker chooses a call.
 func (c call) rank() int {
 	return -slices.Index([]bool{
-		!c.left() && c.Type == radio.Emergency, !c.left() && c.Type == radio.ImminentPeril,
-		!c.left() && c.Kind == radio.Private, !c.left() && c.Kind == radio.Broadcast, !c.left(), true,
+		!c.left() && c.Type == api.Emergency, !c.left() && c.Type == api.ImminentPeril,
+		!c.left() && c.Kind == api.Private, !c.left() && c.Kind == api.Broadcast, !c.left(), true,
 	}, true)
 }
 
@@ -43,34 +43,34 @@ func (m *model) calls(fits func(call) bool) (found []call) {
 }
 
 func (m *model) groupCall(id string) call {
-	if found := m.calls(func(c call) bool { return c.Kind != radio.Private && c.Target == id }); found != nil {
+	if found := m.calls(func(c call) bool { return c.Kind != api.Private && c.Target == id }); found != nil {
 		return found[0]
 	}
-	return call{Kind: radio.Group, Target: id}
+	return call{Kind: api.Group, Target: id}
 }
 
 // front returns the call that the screen shows and the keys mean. Unlike the command
 // line's default, it does not follow a talker in another group, who could start just
 // before a press and so redirect it.
 func (m *model) front() call {
-	help := m.calls(func(c call) bool { return c.Kind != radio.Broadcast && c.Target == m.status.HelpTarget })
+	help := m.calls(func(c call) bool { return c.Kind != api.Broadcast && c.Target == m.status.HelpTarget })
 	if help == nil && m.status.HelpTarget != "" { // an alert needs no call
-		help = []call{{Kind: radio.Group, Target: m.status.HelpTarget}}
+		help = []call{{Kind: api.Group, Target: m.status.HelpTarget}}
 	}
 	return slices.Concat(
 		m.calls(func(c call) bool { return c.Transmitting && !c.Duplex }),
 		help,
 		m.calls(func(c call) bool { return c.Ringing }),
-		m.calls(func(c call) bool { return c.Kind == radio.Private && !c.left() }),
+		m.calls(func(c call) bool { return c.Kind == api.Private && !c.left() }),
 		[]call{m.groupCall(m.status.Selected)})[0]
 }
 
 func (m *model) groupIndex(id string) int {
-	return slices.IndexFunc(m.status.Groups, func(g radio.GroupStatus) bool { return g.ID == id })
+	return slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.ID == id })
 }
 
 func (m *model) chosenIndex() int {
-	return slices.IndexFunc(m.peers, func(p radio.Peer) bool { return p.ID == m.chosen })
+	return slices.IndexFunc(m.peers, func(p api.Peer) bool { return p.ID == m.chosen })
 }
 
 // maxName columns leave room on a line for what is said about the name.
@@ -89,9 +89,9 @@ func (m *model) title(c call) string {
 	switch {
 	case c.Duplex:
 		return "duplex call with " + m.name(c.Target)
-	case c.Kind == radio.Private:
+	case c.Kind == api.Private:
 		return "private call with " + m.name(c.Target)
-	case c.Kind == radio.Broadcast:
+	case c.Kind == api.Broadcast:
 		return "broadcast in " + m.name(c.Target)
 	}
 	return m.name(c.Target)
@@ -100,9 +100,9 @@ func (m *model) title(c call) string {
 // protected reports whether a call is keyed, or would be if the group had one.
 func (m *model) protected(c call) bool {
 	i := m.groupIndex(c.Target)
-	return c.Protected || c.Kind != radio.Private && i >= 0 && m.status.Groups[i].Protected
+	return c.Protected || c.Kind != api.Private && i >= 0 && m.status.Groups[i].Protected
 }
 
-func typeName(t radio.CallType) string {
+func typeName(t api.CallType) string {
 	return strings.ToUpper(strings.ReplaceAll(string(t), "-", " "))
 }

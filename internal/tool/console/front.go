@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 const (
@@ -75,7 +75,7 @@ func (m *model) floorLine(front call) string {
 			others = append(others, "YOUR TURN: "+m.title(c))
 		case c.heard():
 			others = append(others, m.name(c.Talker)+" is talking: "+m.title(c))
-		case c.Kind == radio.Private && !c.left():
+		case c.Kind == api.Private && !c.left():
 			others = append(others, m.title(c))
 		}
 	}

@@ -8,11 +8,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 func id(name string) string { return "sip:" + name + "@mcptt.local" }
@@ -33,25 +34,25 @@ func newDesk(t *testing.T) *desk {
 	return d
 }
 
-func statusWith(calls ...radio.CallStatus) *radio.Status {
-	return &radio.Status{
-		User: id("alice"), Selected: id("ops"), Calls: calls, TalkLimitMS: 30000, Audio: radio.AudioStatus{Volume: 100},
-		Groups: []radio.GroupStatus{{Name: "ops", ID: id("ops")}, {Name: "fire", ID: id("fire"), Protected: true}},
+func statusWith(calls ...api.CallStatus) *api.Status {
+	return &api.Status{
+		User: id("alice"), Selected: id("ops"), Calls: calls, TalkLimitMS: 30000, Audio: api.AudioStatus{Volume: 100},
+		Groups: []api.GroupStatus{{Name: "ops", ID: id("ops")}, {Name: "fire", ID: id("fire"), Protected: true}},
 	}
 }
 
 func (d *desk) connect() {
-	d.Update(connected{status: statusWith(), begin: func(c *radio.Command) func() (*radio.Result, error) {
+	d.Update(connected{status: statusWith(), begin: func(c *api.Command) func() (*api.Result, error) {
 		words := join(" ", string(c.Method), ident.UserPart(c.Target), string(c.Type), when(c.Manual, "manual"), when(c.Duplex, "duplex"))
 		if c.Percent != nil {
 			words += fmt.Sprint(" ", *c.Percent)
 		}
 		d.given = append(d.given, words)
-		return func() (*radio.Result, error) { return nil, errors.New("not today") }
+		return func() (*api.Result, error) { return nil, errors.New("not today") }
 	}})
 }
 
-func (d *desk) report(status *radio.Status) { d.Update(snapshot{status, d.clock}) }
+func (d *desk) report(status *api.Status) { d.Update(snapshot{status, d.clock}) }
 
 // keys types characters, and returns what the last leaves to be done.
 func (d *desk) keys(typed string) (next tea.Cmd) {

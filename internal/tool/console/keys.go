@@ -5,9 +5,9 @@ import (
 	"strings"
 	"time"
 
-	tea "charm.land/bubbletea/v2"
+	"github.com/mcptt-go/mcptt/internal/api"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	tea "charm.land/bubbletea/v2"
 )
 
 const (
@@ -33,26 +33,26 @@ func pair(shown, back, forth, help string, step func(*model, int) tea.Cmd) bindi
 }
 
 var bindings = []binding{
-	single("c", "call", func(m *model) tea.Cmd { return m.give(&radio.Command{Method: radio.DoCall}) }),
-	single("b", "broadcast", func(m *model) tea.Cmd { return m.press(radio.DoBroadcast, m.status.Selected) }),
-	single("p", "private", private(radio.Command{})),
-	single("m", "ring", private(radio.Command{Manual: true})),
-	single("x", "duplex", private(radio.Command{Duplex: true})),
+	single("c", "call", func(m *model) tea.Cmd { return m.give(&api.Command{Method: api.DoCall}) }),
+	single("b", "broadcast", func(m *model) tea.Cmd { return m.press(api.DoBroadcast, m.status.Selected) }),
+	single("p", "private", private(api.Command{})),
+	single("m", "ring", private(api.Command{Manual: true})),
+	single("x", "duplex", private(api.Command{Duplex: true})),
 	single("a", "accept", func(m *model) tea.Cmd {
-		return m.give(&radio.Command{Method: radio.DoAccept, Target: m.ringingOrFront().Target})
+		return m.give(&api.Command{Method: api.DoAccept, Target: m.ringingOrFront().Target})
 	}),
-	single("r", "reject", func(m *model) tea.Cmd { return m.leave(radio.DoReject, "Reject", m.ringingOrFront()) }),
-	single("h", "hang up", func(m *model) tea.Cmd { return m.leave(radio.DoHangup, "Hang up", m.front()) }),
-	single("e", "emergency", escalate(radio.Emergency)),
-	single("i", "imminent peril", escalate(radio.ImminentPeril)),
+	single("r", "reject", func(m *model) tea.Cmd { return m.leave(api.DoReject, "Reject", m.ringingOrFront()) }),
+	single("h", "hang up", func(m *model) tea.Cmd { return m.leave(api.DoHangup, "Hang up", m.front()) }),
+	single("e", "emergency", escalate(api.Emergency)),
+	single("i", "imminent peril", escalate(api.ImminentPeril)),
 	single("d", "downgrade", (*model).downgrade),
 	single("!", "raise alert", (*model).raiseAlert),
 	single("k", "cancel alert", (*model).cancelAlert),
 	pair("←→", "left", "right", "group", (*model).stepGroup),
 	pair("↑↓", "up", "down", "neighbour", (*model).stepNeighbour),
-	single("o", "queue position", simply(radio.DoQueuePosition)),
-	single("w", "withdraw", simply(radio.DoQueueWithdraw)),
-	single("l", "replay", simply(radio.DoReplay)),
+	single("o", "queue position", simply(api.DoQueuePosition)),
+	single("w", "withdraw", simply(api.DoQueueWithdraw)),
+	single("l", "replay", simply(api.DoReplay)),
 	pair("-+", "-", "+", "volume", (*model).stepVolume),
 	pair("PgUp/Dn", "pgup", "pgdown", "log", func(m *model, direction int) tea.Cmd {
 		m.scrollLog(-direction * logStep)
@@ -85,7 +85,7 @@ func (m *model) confirm(text string, yes func() tea.Cmd) tea.Cmd {
 }
 
 // confirmCommand fixes the command now, so that yes means what was asked.
-func (m *model) confirmCommand(text string, cmd *radio.Command) tea.Cmd {
+func (m *model) confirmCommand(text string, cmd *api.Command) tea.Cmd {
 	return m.confirm(text, func() tea.Cmd { return m.give(cmd) })
 }
 

@@ -4,18 +4,18 @@ import (
 	"testing"
 	"time"
 
-	tea "charm.land/bubbletea/v2"
+	"github.com/mcptt-go/mcptt/internal/api"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
+	tea "charm.land/bubbletea/v2"
 )
 
 func TestKeys(t *testing.T) {
-	withBob := radio.CallStatus{Kind: radio.Private, Target: id("bob"), States: radio.States{Call: "P4"}}
-	ringing := radio.CallStatus{Kind: radio.Private, Target: id("carol"), Ringing: true}
-	emergency := radio.CallStatus{Kind: radio.Group, Target: id("ops"), Type: radio.Emergency}
-	heard := radio.CallStatus{Kind: radio.Group, Target: id("fire"), Talker: id("bob")}
+	withBob := api.CallStatus{Kind: api.Private, Target: id("bob"), States: api.States{Call: "P4"}}
+	ringing := api.CallStatus{Kind: api.Private, Target: id("carol"), Ringing: true}
+	emergency := api.CallStatus{Kind: api.Group, Target: id("ops"), Type: api.Emergency}
+	heard := api.CallStatus{Kind: api.Group, Target: id("fire"), Talker: id("bob")}
 	for _, test := range []struct {
-		calls []radio.CallStatus
+		calls []api.CallStatus
 		typed string
 		want  []string
 	}{
@@ -25,10 +25,10 @@ func TestKeys(t *testing.T) {
 		{nil, "+=-", []string{"volume 110", "volume 120", "volume 110"}},
 		{nil, "eeyiy!y", []string{"call ops emergency", "call ops imminent-peril", "alert.raise ops"}},
 		{nil, "enydyky", nil},
-		{[]radio.CallStatus{heard}, " ", []string{"ptt.press ops"}},
-		{[]radio.CallStatus{withBob}, "eyiyh", []string{"upgrade bob emergency", "call ops imminent-peril", "hangup bob"}},
-		{[]radio.CallStatus{talking, ringing}, "arh", []string{"accept carol", "reject carol", "hangup ops"}},
-		{[]radio.CallStatus{emergency}, "dyhy", []string{"downgrade ops", "hangup ops"}},
+		{[]api.CallStatus{heard}, " ", []string{"ptt.press ops"}},
+		{[]api.CallStatus{withBob}, "eyiyh", []string{"upgrade bob emergency", "call ops imminent-peril", "hangup bob"}},
+		{[]api.CallStatus{talking, ringing}, "arh", []string{"accept carol", "reject carol", "hangup ops"}},
+		{[]api.CallStatus{emergency}, "dyhy", []string{"downgrade ops", "hangup ops"}},
 	} {
 		t.Run(test.typed, func(t *testing.T) {
 			d := newDesk(t)
@@ -40,8 +40,8 @@ func TestKeys(t *testing.T) {
 }
 
 func TestNoKeyAloneRaisesOrEndsAnEmergency(t *testing.T) {
-	status := statusWith(radio.CallStatus{Kind: radio.Private, Target: id("bob"), Type: radio.Emergency})
-	status.Alerts = []radio.AlertStatus{{Group: id("fire"), User: id("alice")}}
+	status := statusWith(api.CallStatus{Kind: api.Private, Target: id("bob"), Type: api.Emergency})
+	status.Alerts = []api.AlertStatus{{Group: id("fire"), User: id("alice")}}
 	for _, key := range "eid!khr" {
 		d := newDesk(t)
 		d.report(status)
@@ -60,7 +60,7 @@ func TestNoKeyAloneRaisesOrEndsAnEmergency(t *testing.T) {
 func TestYesMeansWhatWasAsked(t *testing.T) {
 	d := newDesk(t)
 	d.keys("e")
-	d.report(statusWith(radio.CallStatus{Kind: radio.Private, Target: id("bob")}))
+	d.report(statusWith(api.CallStatus{Kind: api.Private, Target: id("bob")}))
 	d.keys("y")
 	d.gave("call ops emergency")
 }
@@ -76,7 +76,7 @@ func TestNoCallToTheNeighbourWhoTookALostOnesRow(t *testing.T) {
 
 func TestQuitWarnsOfAnOpenMicrophone(t *testing.T) {
 	d := newDesk(t)
-	d.report(statusWith(radio.CallStatus{Kind: radio.Private, Target: id("bob"), Duplex: true, Transmitting: true}))
+	d.report(statusWith(api.CallStatus{Kind: api.Private, Target: id("bob"), Duplex: true, Transmitting: true}))
 	d.keys("q")
 	d.shows("ends only if it was begun")
 	if msg := d.keys("y")(); msg != (tea.QuitMsg{}) {

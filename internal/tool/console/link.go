@@ -5,10 +5,11 @@ import (
 	"errors"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	tea "charm.land/bubbletea/v2"
 
 	"github.com/mcptt-go/mcptt/internal/host/control"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const (
@@ -23,21 +24,21 @@ const (
 var errNoAnswer = errors.New("the daemon does not answer")
 
 // commander sends a command ahead of any later one, and returns the wait for its outcome.
-type commander func(*radio.Command) func() (*radio.Result, error)
+type commander func(*api.Command) func() (*api.Result, error)
 
-// What the link tells the model, besides each *radio.Event.
+// What the link tells the model, besides each *api.Event.
 type (
 	connected struct {
 		begin  commander
-		status *radio.Status
+		status *api.Status
 	}
 	disconnected struct{ err error }
 	// snapshot reflects every command that was begun before it was asked for.
 	snapshot struct {
-		status *radio.Status
+		status *api.Status
 		asked  time.Time
 	}
-	neighbours []radio.Peer
+	neighbours []api.Peer
 )
 
 // stayConnected follows client and its successors until ctx ends, and closes each.
@@ -57,14 +58,14 @@ func stayConnected(ctx context.Context, client *control.Client, dial func() (*co
 
 // follow returns why the connection is of no more use.
 func follow(ctx context.Context, client *control.Client, tell func(tea.Msg)) error {
-	status, err := ask(ctx, func(ctx context.Context) (*radio.Status, error) {
-		return client.Subscribe(ctx, false, func(e *radio.Event) { tell(e) })
+	status, err := ask(ctx, func(ctx context.Context) (*api.Status, error) {
+		return client.Subscribe(ctx, false, func(e *api.Event) { tell(e) })
 	})
 	if err != nil {
 		return err
 	}
 	// Every press is held by the connection, so the floor is freed however the console ends.
-	tell(connected{func(cmd *radio.Command) func() (*radio.Result, error) { return client.Begin(ctx, cmd, true) }, status})
+	tell(connected{func(cmd *api.Command) func() (*api.Result, error) { return client.Begin(ctx, cmd, true) }, status})
 	for peersAsked := (time.Time{}); ; {
 		if time.Since(peersAsked) >= peersEvery {
 			peersAsked = time.Now()

@@ -6,9 +6,9 @@ import (
 
 	"github.com/charmbracelet/x/ansi"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // list is a pane that scrolls to keep its cursor in view.
@@ -100,7 +100,7 @@ func (m *model) peerRow(i, width int) string {
 const linkCells = 4
 
 // linkMeter judges a link by its worse direction.
-func linkMeter(p radio.Peer) string {
+func linkMeter(p api.Peer) string {
 	worst := -1.0
 	for _, loss := range []*float64{p.LossIn, p.LossOut} {
 		if loss != nil {

@@ -6,11 +6,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	tea "charm.land/bubbletea/v2"
 
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const (
@@ -28,11 +29,11 @@ type model struct {
 	offline   string    // why there is none
 	commanded time.Time // a status asked for before this is out of date
 
-	status     radio.Status
-	peers      []radio.Peer
+	status     api.Status
+	peers      []api.Peer
 	chosen     string // the neighbour's ID, which stays put when the list changes
 	queues     map[string]place
-	lostAlerts []radio.AlertStatus
+	lostAlerts []api.AlertStatus
 
 	button   button
 	question *question
@@ -58,9 +59,9 @@ type tick struct{}
 
 // outcome is the answer to a command.
 type outcome struct {
-	method radio.Method
+	method api.Method
 	press  int // the button's count of presses when the command was given
-	result *radio.Result
+	result *api.Result
 	err    error
 }
 
@@ -108,7 +109,7 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		if m.peers = msg; m.chosen == "" && len(msg) > 0 {
 			m.chosen = msg[0].ID
 		}
-	case *radio.Event:
+	case *api.Event:
 		next = m.indicated(msg)
 	case outcome:
 		m.answered(msg)
@@ -117,7 +118,7 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 }
 
 // give sends a command at once, so that a release cannot overtake its press.
-func (m *model) give(cmd *radio.Command) tea.Cmd {
+func (m *model) give(cmd *api.Command) tea.Cmd {
 	if m.begin == nil {
 		m.notify("no daemon: nothing was sent")
 		return nil
@@ -151,27 +152,27 @@ func (m *model) lose(err error) {
 	clear(m.queues)
 }
 
-func (m *model) indicated(e *radio.Event) tea.Cmd {
+func (m *model) indicated(e *api.Event) tea.Cmd {
 	look, bell := plain, false
 	switch e.Event {
-	case radio.FloorQueued, radio.FloorTurn:
-		m.queues[e.Target] = place{e.Position, e.Event == radio.FloorTurn}
-		bell = e.Event == radio.FloorTurn
-	case radio.FloorGranted, radio.FloorIdle, radio.CallEnded:
+	case api.FloorQueued, api.FloorTurn:
+		m.queues[e.Target] = place{e.Position, e.Event == api.FloorTurn}
+		bell = e.Event == api.FloorTurn
+	case api.FloorGranted, api.FloorIdle, api.CallEnded:
 		delete(m.queues, e.Target)
-	case radio.FloorDenied, radio.FloorRevoked, radio.CallWarning, radio.CallMissed, radio.AlertCancelIgnored:
+	case api.FloorDenied, api.FloorRevoked, api.CallWarning, api.CallMissed, api.AlertCancelIgnored:
 		look = warning
 		m.notify(render.Event(e))
-	case radio.AlertRaised, radio.AlertCancelled, radio.AlertLost:
+	case api.AlertRaised, api.AlertCancelled, api.AlertLost:
 		m.trackLostAlert(e)
-		look, bell = danger, e.Event != radio.AlertCancelled
-	case radio.CallIncoming:
+		look, bell = danger, e.Event != api.AlertCancelled
+	case api.CallIncoming:
 		bell = true
-	case radio.CallEstablished, radio.CallTypeChanged:
+	case api.CallEstablished, api.CallTypeChanged:
 		if urgent(e.Type) {
 			look, bell = danger, true
 		}
-	case radio.HealthChanged, radio.EventsMissed:
+	case api.HealthChanged, api.EventsMissed:
 		if !e.Cleared {
 			look = warning
 		}
@@ -184,10 +185,10 @@ func (m *model) indicated(e *radio.Event) tea.Cmd {
 }
 
 // trackLostAlert keeps an alert that is no longer heard, which the status forgets.
-func (m *model) trackLostAlert(e *radio.Event) {
-	m.lostAlerts = slices.DeleteFunc(m.lostAlerts, func(a radio.AlertStatus) bool { return a.Group == e.Target && a.User == e.User })
-	if e.Event == radio.AlertLost {
-		m.lostAlerts = appendBounded(m.lostAlerts, radio.AlertStatus{Group: e.Target, User: e.User, Location: e.Location})
+func (m *model) trackLostAlert(e *api.Event) {
+	m.lostAlerts = slices.DeleteFunc(m.lostAlerts, func(a api.AlertStatus) bool { return a.Group == e.Target && a.User == e.User })
+	if e.Event == api.AlertLost {
+		m.lostAlerts = appendBounded(m.lostAlerts, api.AlertStatus{Group: e.Target, User: e.User, Location: e.Location})
 	}
 }
 
@@ -211,4 +212,4 @@ func appendBounded[T any](list []T, item T) []T {
 	return append(list[max(len(list)+1-maxLog, 0):], item)
 }
 
-func urgent(t radio.CallType) bool { return cmp.Or(t, radio.Basic) != radio.Basic }
+func urgent(t api.CallType) bool { return cmp.Or(t, api.Basic) != api.Basic }

@@ -6,10 +6,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
-
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // View lays the screen out, and asks the terminal for key release and focus.
@@ -81,7 +81,7 @@ func (m *model) healthPane() (lines []string) {
 	faults := m.status.Health
 	switch {
 	case m.begin == nil:
-		faults = []radio.Health{{Text: m.offline}}
+		faults = []api.Health{{Text: m.offline}}
 	case len(faults) == 0:
 		return []string{label + good.paint("fine")}
 	}

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
-
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 func TestCrowdFitsAnyScreen(t *testing.T) {
@@ -17,11 +17,11 @@ func TestCrowdFitsAnyScreen(t *testing.T) {
 	var peers neighbours
 	for i := range 40 {
 		name := fmt.Sprint(i, strings.Repeat("消防e\u0301🚒", 20), "\x1b[2J\n")
-		status.Groups = append(status.Groups, radio.GroupStatus{Name: name, ID: id(name), Protected: true})
-		status.Alerts = append(status.Alerts, radio.AlertStatus{Group: id(name), User: id(name)})
-		status.Health = append(status.Health, radio.Health{Text: name})
-		peers = append(peers, radio.Peer{ID: id(name), LastHeard: radio.Time{Time: d.clock}, LossIn: new(100.0), Protected: true})
-		d.Update(&radio.Event{Event: radio.PeerFound, User: id(name)})
+		status.Groups = append(status.Groups, api.GroupStatus{Name: name, ID: id(name), Protected: true})
+		status.Alerts = append(status.Alerts, api.AlertStatus{Group: id(name), User: id(name)})
+		status.Health = append(status.Health, api.Health{Text: name})
+		peers = append(peers, api.Peer{ID: id(name), LastHeard: api.Time{Time: d.clock}, LossIn: new(100.0), Protected: true})
+		d.Update(&api.Event{Event: api.PeerFound, User: id(name)})
 	}
 	d.report(status)
 	d.Update(peers)
@@ -48,22 +48,22 @@ func TestCrowdFitsAnyScreen(t *testing.T) {
 
 func TestFloorInWords(t *testing.T) {
 	d := newDesk(t)
-	status := statusWith(talking, radio.CallStatus{Kind: radio.Group, Target: id("fire"), Talker: id("bob")})
+	status := statusWith(talking, api.CallStatus{Kind: api.Group, Target: id("fire"), Talker: id("bob")})
 	status.Calls[0].TalkTimeLeftMS, status.Calls[0].States.Floor, status.Audio.LevelDBFS = 12000, "O: has permission", new(-3.0)
 	d.report(status)
 	d.shows("YOU ARE TALKING", "has permission", "12 s left", "-3 dBFS LOUD", "bob is talking: fire", "fire [keyed]")
 
-	d.report(statusWith(radio.CallStatus{Kind: radio.Group, Target: id("ops"), Talker: id("bob"), States: radio.States{Floor: "O: queued"}}))
-	d.Update(&radio.Event{Event: radio.FloorQueued, Target: id("ops"), Position: 2})
+	d.report(statusWith(api.CallStatus{Kind: api.Group, Target: id("ops"), Talker: id("bob"), States: api.States{Floor: "O: queued"}}))
+	d.Update(&api.Event{Event: api.FloorQueued, Target: id("ops"), Position: 2})
 	d.shows("QUEUED, position 2, bob is talking")
-	d.Update(&radio.Event{Event: radio.FloorTurn, Target: id("ops")})
+	d.Update(&api.Event{Event: api.FloorTurn, Target: id("ops")})
 	d.shows("YOUR TURN")
 }
 
 func TestEveryAlertComesIntoView(t *testing.T) {
 	d, status := newDesk(t), statusWith()
 	for i := range 7 {
-		status.Alerts = append(status.Alerts, radio.AlertStatus{Group: id("ops"), User: id(fmt.Sprint("user", i))})
+		status.Alerts = append(status.Alerts, api.AlertStatus{Group: id("ops"), User: id(fmt.Sprint("user", i))})
 	}
 	d.report(status)
 	var seen string
@@ -80,7 +80,7 @@ func TestEveryAlertComesIntoView(t *testing.T) {
 
 func TestLostAlertRingsAndStaysUntilDismissed(t *testing.T) {
 	d := newDesk(t)
-	_, next := d.Update(&radio.Event{Event: radio.AlertLost, Target: id("ops"), User: id("bob"), Location: &radio.Location{Latitude: 1, Longitude: 2}})
+	_, next := d.Update(&api.Event{Event: api.AlertLost, Target: id("ops"), User: id("bob"), Location: &api.Location{Latitude: 1, Longitude: 2}})
 	if msg := next(); msg != (tea.RawMsg{Msg: "\a"}) {
 		t.Errorf("%#v is no bell", msg)
 	}

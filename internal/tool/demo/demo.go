@@ -12,8 +12,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/match"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 	"github.com/mcptt-go/mcptt/media"
@@ -34,7 +34,7 @@ type Report struct {
 // Event is an event of one of the radios.
 type Event struct {
 	Radio string `json:"radio"`
-	*radio.Event
+	*api.Event
 }
 
 // Hearing is how much of one transmission a radio played.

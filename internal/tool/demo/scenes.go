@@ -6,8 +6,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
@@ -35,27 +35,27 @@ var scenes = []struct {
 		return cmp.Or(say(ctx, s.bob, "reply", "ops"), heard(ctx, s.alice, s.carol))
 	}},
 	{"Carol makes it an emergency call, says why, and ends the emergency.", func(ctx context.Context, s *stage) error {
-		err := do(ctx, s.carol, radio.Command{Method: radio.DoUpgrade, Type: radio.Emergency})
+		err := do(ctx, s.carol, api.Command{Method: api.DoUpgrade, Type: api.Emergency})
 		time.Sleep(900 * time.Millisecond) // for the listeners' alarm tone
-		return cmp.Or(err, say(ctx, s.carol, "mayday", "ops"), do(ctx, s.carol, radio.Command{Method: radio.DoDowngrade}), heard(ctx, s.alice, s.bob))
+		return cmp.Or(err, say(ctx, s.carol, "mayday", "ops"), do(ctx, s.carol, api.Command{Method: api.DoDowngrade}), heard(ctx, s.alice, s.bob))
 	}},
 	{"Alice calls Carol in private. Bob hears none of it.", func(ctx context.Context, s *stage) error {
-		return cmp.Or(say(ctx, s.alice, "private", "carol"), heard(ctx, s.carol), do(ctx, s.alice, radio.Command{Method: radio.DoHangup, Target: "carol"}))
+		return cmp.Or(say(ctx, s.alice, "private", "carol"), heard(ctx, s.carol), do(ctx, s.alice, api.Command{Method: api.DoHangup, Target: "carol"}))
 	}},
 }
 
-func do(ctx context.Context, d *rig.Daemon, cmd radio.Command) error {
+func do(ctx context.Context, d *rig.Daemon, cmd api.Command) error {
 	_, err := d.Do(ctx, &cmd, false)
 	return err
 }
 
 func say(ctx context.Context, d *rig.Daemon, speech, target string) error {
-	return do(ctx, d, radio.Command{Method: radio.DoSay, Target: target, Speech: Speech(speech)})
+	return do(ctx, d, api.Command{Method: api.DoSay, Target: target, Speech: Speech(speech)})
 }
 
 func heard(ctx context.Context, listeners ...*rig.Daemon) error {
 	for _, d := range listeners {
-		if _, err := d.Await(ctx, radio.TransmissionReceived); err != nil {
+		if _, err := d.Await(ctx, api.TransmissionReceived); err != nil {
 			return err
 		}
 	}
@@ -63,11 +63,11 @@ func heard(ctx context.Context, listeners ...*rig.Daemon) error {
 }
 
 func interrupt(ctx context.Context, d *rig.Daemon) error {
-	if _, err := d.Await(ctx, radio.FloorTaken); err != nil {
+	if _, err := d.Await(ctx, api.FloorTaken); err != nil {
 		return err
 	}
 	time.Sleep(time.Second)
-	err := do(ctx, d, radio.Command{Method: radio.DoPress})
+	err := do(ctx, d, api.Command{Method: api.DoPress})
 	if refusal, ok := errors.AsType[*control.Error](err); ok && refusal.Code == control.CodeRefused {
 		return nil
 	}

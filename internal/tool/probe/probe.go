@@ -10,10 +10,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -30,13 +30,13 @@ const (
 
 // Answer is one member's announcement. Its text is safe to print.
 type Answer struct {
-	From       string         `json:"from"`
-	TimeMS     float64        `json:"time_ms"` // since the round's first probe
-	CallID     uint16         `json:"id"`
-	Type       radio.CallType `json:"type"`
-	Originator string         `json:"originator"`
-	AgeSeconds int64          `json:"age_s"` // by our clock, which may differ from the originator's
-	Codec      string         `json:"codec"`
+	From       string       `json:"from"`
+	TimeMS     float64      `json:"time_ms"` // since the round's first probe
+	CallID     uint16       `json:"id"`
+	Type       api.CallType `json:"type"`
+	Originator string       `json:"originator"`
+	AgeSeconds int64        `json:"age_s"` // by our clock, which may differ from the originator's
+	Codec      string       `json:"codec"`
 }
 
 // Round is one probe, with its repeats, and the answers.
@@ -150,7 +150,7 @@ func (p *Prober) tag(datagram []byte) []byte {
 
 func (r *Round) add(h *heard, began time.Time) {
 	a := Answer{
-		From: h.from.String(), TimeMS: float64(h.at.Sub(began).Microseconds()) / 1000, CallID: h.CallID, Type: radio.TypeOf(h.CallType),
+		From: h.from.String(), TimeMS: float64(h.at.Sub(began).Microseconds()) / 1000, CallID: h.CallID, Type: api.TypeOf(h.CallType),
 		Originator: text.Safe(h.OriginatingUserID), AgeSeconds: h.at.Unix() - h.CallStartTime, Codec: "unreadable SDP",
 	}
 	if session, err := media.ParseSDP(h.SDP); err == nil {

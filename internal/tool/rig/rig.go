@@ -15,8 +15,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 const patience = 10 * time.Second
@@ -53,7 +53,7 @@ type Daemon struct {
 	log    lockedBuffer
 
 	mu      sync.Mutex
-	events  []*radio.Event
+	events  []*api.Event
 	matched int // events before this have been looked at by Await
 	arrived chan struct{}
 }
@@ -91,7 +91,7 @@ func (d *Daemon) Start(ctx context.Context, trace bool) error {
 			d.Client, _ = control.Dial(d.Socket) // not yet listening, if it fails
 		}
 	}
-	_, err := d.Subscribe(ctx, trace, func(e *radio.Event) {
+	_, err := d.Subscribe(ctx, trace, func(e *api.Event) {
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		if d.events = append(d.events, e); len(d.arrived) == 0 {
@@ -132,14 +132,14 @@ func (d *Daemon) Exited() <-chan struct{} { return d.exited }
 func (d *Daemon) Log() string { return d.log.String() }
 
 // Events returns all events so far.
-func (d *Daemon) Events() []*radio.Event {
+func (d *Daemon) Events() []*api.Event {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.events[:len(d.events):len(d.events)]
 }
 
 // Await returns the first event of a name since the one that it last returned.
-func (d *Daemon) Await(ctx context.Context, name radio.EventName) (*radio.Event, error) {
+func (d *Daemon) Await(ctx context.Context, name api.EventName) (*api.Event, error) {
 	for timeout := time.After(patience); ; {
 		for events := d.Events(); d.matched < len(events); {
 			if d.matched++; events[d.matched-1].Event == name {

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
 // daemonStage runs a script on real daemons. Times are taken here as events
@@ -54,7 +54,7 @@ func (s *Script) Run(ctx context.Context, sockets map[string]string, observer Ob
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		st.clients[name] = client
-		if _, err := client.Subscribe(ctx, observer.Event != nil || s.needsTrace(), func(e *radio.Event) {
+		if _, err := client.Subscribe(ctx, observer.Event != nil || s.needsTrace(), func(e *api.Event) {
 			at := st.now()
 			st.post(func() { run.record(name, at, e) })
 		}); err != nil {
@@ -87,7 +87,7 @@ func (st *daemonStage) post(f func()) {
 
 func (st *daemonStage) now() time.Duration { return time.Since(st.began) }
 
-func (st *daemonStage) do(name string, cmd *radio.Command, reply radio.Reply) {
+func (st *daemonStage) do(name string, cmd *api.Command, reply api.Reply) {
 	outcome := st.clients[name].Begin(st.ctx, cmd, true)
 	go func() {
 		result, err := outcome()
@@ -95,7 +95,7 @@ func (st *daemonStage) do(name string, cmd *radio.Command, reply radio.Reply) {
 	}()
 }
 
-func (st *daemonStage) ask(name string) (*radio.Status, []radio.Peer, error) {
+func (st *daemonStage) ask(name string) (*api.Status, []api.Peer, error) {
 	status, err := st.clients[name].Status(st.ctx)
 	if err != nil {
 		return nil, nil, err

@@ -10,57 +10,57 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
 const (
 	defaultWithin = 5 * time.Second
 	// Refused stands in a radio's events for a command that it refused.
-	Refused radio.EventName = "refused"
+	Refused api.EventName = "refused"
 )
 
 // expectation is an event that must, or must not, come.
 type expectation struct {
 	absent bool
-	event  radio.EventName
-	tests  []func(*radio.Event) bool
+	event  api.EventName
+	tests  []func(*api.Event) bool
 	within time.Duration
 	// Bounds on the time from the last action to the event.
 	after, by time.Duration
 }
 
-func (x *expectation) matches(e *radio.Event) bool {
-	return e.Event == x.event && !slices.ContainsFunc(x.tests, func(test func(*radio.Event) bool) bool { return !test(e) })
+func (x *expectation) matches(e *api.Event) bool {
+	return e.Event == x.event && !slices.ContainsFunc(x.tests, func(test func(*api.Event) bool) bool { return !test(e) })
 }
 
 func contains(s, part string) bool {
 	return strings.Contains(strings.ToLower(s), strings.ToLower(part))
 }
 
-var fieldTests = map[string]func(e *radio.Event, value string) bool{
-	"kind":        func(e *radio.Event, v string) bool { return strings.EqualFold(string(e.Kind), v) },
-	"type":        func(e *radio.Event, v string) bool { return strings.EqualFold(string(e.Type), v) },
-	"target":      func(e *radio.Event, v string) bool { return ident.Matches(e.Target, v) },
-	"user":        func(e *radio.Event, v string) bool { return ident.Matches(e.User, v) },
-	"reason":      func(e *radio.Event, v string) bool { return contains(e.Reason, v) },
-	"reason_code": func(e *radio.Event, v string) bool { return strings.EqualFold(string(e.ReasonCode), v) },
-	"text":        func(e *radio.Event, v string) bool { return contains(e.Text, v) },
-	"by":          func(e *radio.Event, v string) bool { return strings.EqualFold(e.By, v) },
-	"code":        func(e *radio.Event, v string) bool { return strings.EqualFold(e.Code, v) },
-	"position":    func(e *radio.Event, v string) bool { return strconv.Itoa(e.Position) == v },
-	"cleared":     func(e *radio.Event, v string) bool { return strconv.FormatBool(e.Cleared) == v },
-	"duplex":      func(e *radio.Event, v string) bool { return strconv.FormatBool(e.Duplex) == v },
-	"located":     func(e *radio.Event, v string) bool { return strconv.FormatBool(e.Location != nil) == v },
+var fieldTests = map[string]func(e *api.Event, value string) bool{
+	"kind":        func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Kind), v) },
+	"type":        func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Type), v) },
+	"target":      func(e *api.Event, v string) bool { return ident.Matches(e.Target, v) },
+	"user":        func(e *api.Event, v string) bool { return ident.Matches(e.User, v) },
+	"reason":      func(e *api.Event, v string) bool { return contains(e.Reason, v) },
+	"reason_code": func(e *api.Event, v string) bool { return strings.EqualFold(string(e.ReasonCode), v) },
+	"text":        func(e *api.Event, v string) bool { return contains(e.Text, v) },
+	"by":          func(e *api.Event, v string) bool { return strings.EqualFold(e.By, v) },
+	"code":        func(e *api.Event, v string) bool { return strings.EqualFold(e.Code, v) },
+	"position":    func(e *api.Event, v string) bool { return strconv.Itoa(e.Position) == v },
+	"cleared":     func(e *api.Event, v string) bool { return strconv.FormatBool(e.Cleared) == v },
+	"duplex":      func(e *api.Event, v string) bool { return strconv.FormatBool(e.Duplex) == v },
+	"located":     func(e *api.Event, v string) bool { return strconv.FormatBool(e.Location != nil) == v },
 }
 
 // fieldValues has the fields that are closed sets. A misspelt value would let "expect no" pass.
 var fieldValues = map[string][]string{
-	"kind":    {string(radio.Group), string(radio.Broadcast), string(radio.Private)},
-	"type":    {string(radio.Basic), string(radio.ImminentPeril), string(radio.Emergency)},
+	"kind":    {string(api.Group), string(api.Broadcast), string(api.Private)},
+	"type":    {string(api.Basic), string(api.ImminentPeril), string(api.Emergency)},
 	"by":      {"local", "remote"},
 	"cleared": {"true", "false"},
 	"duplex":  {"true", "false"},
@@ -91,7 +91,7 @@ func parseExpectation(words []string) (*expectation, error) {
 					return nil, err
 				}
 			}
-			x.tests = append(x.tests, func(e *radio.Event) bool { return test(e, value) })
+			x.tests = append(x.tests, func(e *api.Event) bool { return test(e, value) })
 		default:
 			subject = append(subject, words[i])
 		}
@@ -127,19 +127,19 @@ func (x *expectation) setSubject(words []string) (err error) {
 	switch name {
 	case "sent":
 		rest, err = oneOf("message", rest, messageNames())
-		x.event, x.tests = radio.MessageSent, append(x.tests, func(e *radio.Event) bool { return e.Message == rest })
+		x.event, x.tests = api.MessageSent, append(x.tests, func(e *api.Event) bool { return e.Message == rest })
 		return err
 	case "state":
 		rest, err = oneOf("state", rest, stateNames())
-		x.event, x.tests = radio.StateChanged, append(x.tests, func(e *radio.Event) bool { return e.State == rest && e.From != rest })
+		x.event, x.tests = api.StateChanged, append(x.tests, func(e *api.Event) bool { return e.State == rest && e.From != rest })
 		return err
 	}
 	known := []string{string(Refused)}
-	for _, event := range radio.EventNames {
+	for _, event := range api.EventNames {
 		known = append(known, string(event))
 	}
 	name, err = oneOf("event", name, known)
-	if x.event = radio.EventName(name); err == nil && rest != "" {
+	if x.event = api.EventName(name); err == nil && rest != "" {
 		err = fmt.Errorf("%q is neither FIELD=VALUE nor a bound such as \"within 500ms\"", rest)
 	}
 	return err

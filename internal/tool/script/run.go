@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/render"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
@@ -22,15 +22,15 @@ const (
 // stage is where a script runs. It calls reply, and run.record, only from within do and await.
 type stage interface {
 	now() time.Duration
-	do(name string, cmd *radio.Command, reply radio.Reply)
-	ask(name string) (*radio.Status, []radio.Peer, error)
+	do(name string, cmd *api.Command, reply api.Reply)
+	ask(name string) (*api.Status, []api.Peer, error)
 	await(ctx context.Context, limit time.Duration, done func() bool)
 }
 
 // Observer follows a run. Either function may be nil. Times count from the first line.
 type Observer struct {
 	Step  func(*Outcome)
-	Event func(name string, at time.Duration, e *radio.Event)
+	Event func(name string, at time.Duration, e *api.Event)
 	// Begin sees each action before it is taken.
 	Begin func(line string, at time.Duration)
 }
@@ -63,7 +63,7 @@ func (r *Report) Failure() *Outcome {
 
 type timedEvent struct {
 	at time.Duration
-	*radio.Event
+	*api.Event
 }
 
 type run struct {
@@ -81,7 +81,7 @@ func newRun(s *Script, st stage, observer Observer) *run {
 	return &run{script: s, stage: st, observer: observer, unmatched: map[string][]timedEvent{}}
 }
 
-func (r *run) record(name string, at time.Duration, e *radio.Event) {
+func (r *run) record(name string, at time.Duration, e *api.Event) {
 	if events := r.unmatched[name]; r.script.expects[name] {
 		r.unmatched[name] = append(events[max(len(events)+1-maxUnmatched, 0):], timedEvent{at, e})
 	}
@@ -145,10 +145,10 @@ func (r *run) show(st *step, outcome *Outcome) {
 // command does not fail on a refusal, which may be the point of the script. It becomes an event.
 func (r *run) command(ctx context.Context, st *step, outcome *Outcome) {
 	cmd, replied, detail := st.request.Command, false, ""
-	r.stage.do(st.radio, &cmd, func(result *radio.Result, err error) {
+	r.stage.do(st.radio, &cmd, func(result *api.Result, err error) {
 		if replied = true; err != nil {
 			detail = "refused: " + err.Error()
-			r.record(st.radio, r.stage.now(), &radio.Event{Event: Refused, Reason: err.Error()})
+			r.record(st.radio, r.stage.now(), &api.Event{Event: Refused, Reason: err.Error()})
 		} else {
 			detail = string(result.Outcome)
 		}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/radio"
@@ -38,7 +39,7 @@ func (s *Script) Simulate(ctx context.Context, world *sim.World, observer Observ
 		node.Trace, st.nodes[name] = observer.Event != nil || s.needsTrace(), node
 	}
 	for _, name := range s.Radios {
-		st.nodes[name].OnEvent = func(e *radio.Event) {
+		st.nodes[name].OnEvent = func(e *api.Event) {
 			if world.Now() >= warmUp || !e.Event.IsTrace() {
 				run.record(name, world.Now(), e)
 			}
@@ -111,11 +112,11 @@ func (st *simStage) nodesNamed(names []string) (nodes []*sim.Node) {
 
 func (st *simStage) now() time.Duration { return st.world.Now() }
 
-func (st *simStage) do(name string, cmd *radio.Command, reply radio.Reply) {
+func (st *simStage) do(name string, cmd *api.Command, reply api.Reply) {
 	st.nodes[name].Do(cmd, reply)
 }
 
-func (st *simStage) ask(name string) (status *radio.Status, peers []radio.Peer, err error) {
+func (st *simStage) ask(name string) (status *api.Status, peers []api.Peer, err error) {
 	st.nodes[name].With(func(r *radio.Radio) { peers = r.Peers() })
 	return st.nodes[name].Status(), peers, nil
 }

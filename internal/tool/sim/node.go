@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
@@ -17,7 +18,7 @@ type Node struct {
 	Name   string
 	Config radio.Config
 	// OnEvent sees the radio's events; with Trace, also its messages and state changes.
-	OnEvent func(*radio.Event)
+	OnEvent func(*api.Event)
 	Trace   bool
 	// SSRC, if not zero, is used for every call.
 	SSRC uint32
@@ -90,7 +91,7 @@ func (n *Node) Start() {
 			n.done = append(n.done, job.Done)
 		},
 		Save: func(state radio.SavedState, done func()) { n.saved, n.done = state, append(n.done, done) },
-		Publish: func(e *radio.Event) {
+		Publish: func(e *api.Event) {
 			if n.OnEvent != nil {
 				n.OnEvent(e)
 			}
@@ -154,7 +155,7 @@ func (n *Node) finishJobs() {
 }
 
 // Do gives the radio a command.
-func (n *Node) Do(cmd *radio.Command, reply radio.Reply) {
+func (n *Node) Do(cmd *api.Command, reply api.Reply) {
 	if !n.Running() {
 		reply(nil, errors.New("the radio is off"))
 	}
@@ -162,8 +163,8 @@ func (n *Node) Do(cmd *radio.Command, reply radio.Reply) {
 }
 
 // Status returns the radio's status, or an empty one if it is not running.
-func (n *Node) Status() *radio.Status {
-	status := &radio.Status{}
+func (n *Node) Status() *api.Status {
+	status := &api.Status{}
 	n.With(func(r *radio.Radio) { status = r.Status() })
 	return status
 }

@@ -1,4 +1,4 @@
-package radio
+package api
 
 import (
 	"bytes"
@@ -19,10 +19,9 @@ func (l *Location) valid() bool {
 	return l.Latitude >= -90 && l.Latitude <= 90 && l.Longitude >= -180 && l.Longitude <= 180
 }
 
-// locationIE returns the User location IE. The standard names the LocationInfo
+// IE returns the User location IE, which is nil for no position. The standard names the LocationInfo
 // structure of TS 29.199-09 but no coding for it; this form is ours.
-func (r *Radio) locationIE() []byte {
-	l := r.location
+func (l *Location) IE() []byte {
 	if l == nil {
 		return nil
 	}

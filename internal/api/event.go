@@ -1,29 +1,7 @@
-package radio
+package api
 
 import (
 	"time"
-
-	"github.com/mcptt-go/mcptt/internal/base/text"
-)
-
-// Kind is the kind of a call.
-type Kind string
-
-// The kinds of call.
-const (
-	Group     Kind = "group"
-	Broadcast Kind = "broadcast"
-	Private   Kind = "private"
-)
-
-// CallType is how urgent a call is.
-type CallType string
-
-// The call types.
-const (
-	Basic         CallType = "basic"
-	ImminentPeril CallType = "imminent-peril"
-	Emergency     CallType = "emergency"
 )
 
 // EventName says what happened.
@@ -130,12 +108,4 @@ type Time struct{ time.Time }
 // MarshalJSON gives all six digits, so that lines sort and align.
 func (t Time) MarshalJSON() ([]byte, error) {
 	return t.UTC().AppendFormat(nil, `"2006-01-02T15:04:05.000000Z07:00"`), nil
-}
-
-func (r *Radio) publish(e Event) {
-	e.Time = Time{r.host.Clock.Wall()}
-	for _, s := range []*string{&e.Target, &e.User, &e.Reason, &e.Organization, &e.Text} {
-		*s = text.Safe(*s)
-	}
-	r.host.Publish(&e)
 }

@@ -1,4 +1,4 @@
-package radio
+package api
 
 import (
 	"encoding/json"

@@ -1,0 +1,34 @@
+package api
+
+// Health is something that is wrong now.
+type Health struct {
+	Code Fault  `json:"code"`
+	Text string `json:"text"`
+}
+
+// Fault is the code of a kind of trouble. docs/control.md describes them.
+type Fault string
+
+// The faults.
+const (
+	LinkDown            Fault = "link_down"
+	NoAddress           Fault = "no_address"
+	JoinFailed          Fault = "join_failed"
+	AudioIn             Fault = "audio_in"
+	AudioOut            Fault = "audio_out"
+	CodecMissing        Fault = "codec_missing"
+	CannotDecode        Fault = "cannot_decode"
+	NotListening        Fault = "not_listening"
+	DuplicateID         Fault = "duplicate_id"
+	WrongKey            Fault = "wrong_key"
+	AlertNotResumed     Fault = "alert_not_resumed"
+	EmergencyNotResumed Fault = "emergency_not_resumed"
+	StateDamaged        Fault = "state_damaged"
+	StateUnsaved        Fault = "state_unsaved"
+	CaptureFailed       Fault = "capture_failed"
+	ReloadFailed        Fault = "reload_failed"
+	RestartNeeded       Fault = "restart_needed"
+
+	// PanelFault is followed by the name of a button or light.
+	PanelFault Fault = "panel_"
+)

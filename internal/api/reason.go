@@ -1,0 +1,42 @@
+package api
+
+// Reason is why something happened: a code for programs, which is kept for good, and words for people.
+type Reason struct {
+	Code  ReasonCode
+	Words string
+}
+
+// ReasonCode names an event's reason. docs/control.md lists the codes.
+type ReasonCode string
+
+// The radio's own reasons. Call control and floor control give the rest.
+var (
+	ReasonDisplaced     = Reason{"displaced", "displaced by a more urgent call"}
+	ReasonKeysRefused   = Reason{"security_failure", "e2e security context failure"}
+	ReasonInactivity    = Reason{"inactivity", "inactivity"}
+	ReasonPeerGone      = Reason{"peer_gone", "the other radio has gone"}
+	ReasonNotAccepted   = Reason{"receive_only", "receive only until accepted"}
+	ReasonReceiveOnly   = Reason{"receive_only", "receive only"}
+	ReasonPeerSilent    = Reason{"no_response", "the other radio does not answer"}
+	ReasonCallEnded     = Reason{"call_ended", "the call has ended"}
+	ReasonMediaChanged  = Reason{"media_changed", "media changed"}
+	ReasonMerged        = Reason{"merged", "call merged"}
+	ReasonCollision     = Reason{"ssrc_collision", "SSRC collision"}
+	ReasonTimeUp        = Reason{"time_up", "time up"}
+	ReasonLinkDown      = Reason{"link_down", "the link is down"}
+	ReasonStoodStill    = Reason{"stood_still", "the radio has stood still"}
+	ReasonMicrophone    = Reason{"audio_in", "the microphone does not work"}
+	ReasonBroadcast     = Reason{"broadcast", "a broadcast"}
+	ReasonMoreUrgent    = Reason{"more_urgent_call", "a more urgent call"}
+	ReasonAlone         = Reason{"alone", "nobody is in range"}
+	ReasonNobodyListens = Reason{"unheard", "nobody in range seems to hear us"}
+)
+
+// NotPermitted is the reason for a refusal by the user's permissions.
+func NotPermitted(words string) Reason { return Reason{"not_permitted", words} }
+
+// Because returns the event with a reason.
+func (e Event) Because(r Reason) Event {
+	e.ReasonCode, e.Reason = r.Code, r.Words
+	return e
+}

@@ -1,0 +1,104 @@
+package api
+
+import "github.com/mcptt-go/mcptt/media"
+
+// Status is the state of a radio now. Its text is safe to print.
+type Status struct {
+	User     string `json:"user"`
+	Selected string `json:"selected,omitempty"`
+	// HelpTarget is where our user has asked for help, and so where the button goes.
+	HelpTarget string            `json:"help_target,omitempty"`
+	Groups     []GroupStatus     `json:"groups"`
+	Calls      []CallStatus      `json:"calls"`
+	Alerts     []AlertStatus     `json:"alerts"`
+	Health     []Health          `json:"health"`
+	Dropped    map[string]uint64 `json:"dropped"`
+
+	Strict      bool        `json:"strict"`
+	TalkLimitMS int64       `json:"talk_limit_ms"`
+	Location    *Location   `json:"location,omitempty"`
+	Audio       AudioStatus `json:"audio"`
+	// The host fills in the rest, and the devices in Audio.
+	Interface string   `json:"interface,omitempty"`
+	Addresses []string `json:"addresses,omitempty"`
+	Buttons   []string `json:"buttons,omitempty"`
+	Version   string   `json:"version,omitempty"`
+}
+
+// GroupStatus is one configured group.
+type GroupStatus struct {
+	Name    string `json:"name"`
+	ID      string `json:"id"`
+	Address string `json:"address"`
+	// Listening is false if the radio would not play what is said in the group, for whatever reason.
+	Listening bool `json:"listening"`
+	Protected bool `json:"protected"`
+	// Keys are fingerprints, of the sending key first.
+	Keys []string `json:"keys,omitempty"`
+}
+
+// CallStatus is a call whose machine is out of its idle state.
+type CallStatus struct {
+	Kind       Kind     `json:"kind"`
+	Target     string   `json:"target"`
+	ID         uint16   `json:"id"`
+	Type       CallType `json:"type"`
+	States     States   `json:"states"`
+	Talker     string   `json:"talker,omitempty"`
+	Originator string   `json:"originator,omitempty"`
+	// RaisedBy lists the users whose emergencies stand in the call.
+	RaisedBy []string `json:"raised_by,omitempty"`
+
+	Codec          media.Codec `json:"codec,omitempty"`
+	Protected      bool        `json:"protected"`
+	Ringing        bool        `json:"ringing,omitempty"`
+	Duplex         bool        `json:"duplex,omitempty"`
+	Transmitting   bool        `json:"transmitting,omitempty"`
+	TalkTimeLeftMS int64       `json:"talk_time_left_ms,omitempty"`
+}
+
+// UnknownTalker stands for a talker whose name we have not heard.
+const UnknownTalker = "unknown"
+
+// States has the standard's names for the states of a call's machines.
+type States struct {
+	Call  string `json:"call"`
+	Type  string `json:"type,omitempty"`
+	Floor string `json:"floor,omitempty"`
+}
+
+// AlertStatus is a user in emergency, who may be our own.
+type AlertStatus struct {
+	Group        string    `json:"group"`
+	User         string    `json:"user"`
+	Organization string    `json:"organization,omitempty"`
+	Location     *Location `json:"location,omitempty"`
+}
+
+// AudioStatus describes the sound path.
+type AudioStatus struct {
+	In     string      `json:"in,omitempty"`
+	Out    string      `json:"out,omitempty"`
+	Codec  media.Codec `json:"codec"`
+	Volume int         `json:"volume"`
+	// LevelDBFS is the microphone's level of late, while it gives any samples.
+	LevelDBFS *float64 `json:"level_dbfs,omitempty"`
+	// The periods that sound cards have granted.
+	InPeriodMS  float64 `json:"in_period_ms,omitempty"`
+	OutPeriodMS float64 `json:"out_period_ms,omitempty"`
+}
+
+// Peer is another radio, heard or configured.
+type Peer struct {
+	ID         string `json:"id"`
+	Address    string `json:"address"`
+	Configured bool   `json:"configured,omitempty"`
+	// Protected is true if private calls with it are keyed.
+	Protected bool `json:"protected"`
+	LastHeard Time `json:"last_heard,omitzero"`
+	// LossIn is what we lose of its packets, LossOut what it loses of ours.
+	LossIn  *float64 `json:"loss_in_percent,omitempty"`
+	LossOut *float64 `json:"loss_out_percent,omitempty"`
+	// ClockSkewMS is how far its clock is ahead of ours.
+	ClockSkewMS int64 `json:"clock_skew_ms"`
+}
