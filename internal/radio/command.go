@@ -1,7 +1,7 @@
 package radio
 
 import (
-	"fmt"
+	"errors"
 	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -24,21 +24,24 @@ var handlers = map[api.Method]func(*Radio, *api.Command, api.Reply) error{
 func (r *Radio) Do(cmd *api.Command, reply api.Reply) {
 	safely := func(result *api.Result, err error) {
 		if result != nil {
-			result.Target, result.Warning = text.Safe(result.Target), r.offAir()
+			result.Target, result.Warning = text.Safe(result.Target), r.loop.OffAir()
 		}
 		reply(result, err)
 	}
 	err := cmd.Check()
-	if err == nil && r.closing {
-		err = fmt.Errorf("the radio is shutting down")
+	if err == nil && r.loop.Closing {
+		err = errors.New("the radio is shutting down")
 	}
 	if slices.Contains([]api.Method{api.DoHangup, api.DoDowngrade, api.DoCancelAlert, api.DoRaiseAlert}, cmd.Method) || cmd.Type == api.Emergency {
-		r.clearFaults(api.EmergencyNotResumed) // the user has taken the matter in hand
+		r.loop.ClearFaults(api.EmergencyNotResumed) // the user has taken the matter in hand
+	}
+	if cmd.Type == api.Emergency {
+		safely = r.saver.afterSaving(safely)
 	}
 	if err == nil {
 		err = handlers[cmd.Method](r, cmd, safely)
 	}
-	r.settle()
+	r.loop.Settle()
 	if err != nil {
 		reply(nil, err)
 	}
@@ -50,17 +53,12 @@ func (r *Radio) Do(cmd *api.Command, reply api.Reply) {
 func (r *Radio) soundOutcome(method api.Method, err error) {
 	switch {
 	case err != nil:
-		r.sound(speech.Denied)
+		r.speech.Sound(speech.Denied)
 	case method == api.DoRaiseAlert:
-		r.sound(speech.Emergency)
+		r.speech.Sound(speech.Emergency)
 	case method == api.DoCancelAlert, method == api.DoHangup:
-		r.sound(speech.Revoked)
+		r.speech.Sound(speech.Revoked)
 	case method == api.DoSelect:
-		r.sound(speech.Count(1 + slices.Index(r.groups, r.selected)))
+		r.speech.Sound(speech.Count(1 + slices.Index(r.groups.All(), r.groups.Selected())))
 	}
-}
-
-// answer replies once the effects of what was just done have been carried out.
-func (c *call) answer(reply api.Reply, o api.Outcome) {
-	c.r.later(func() { reply(c.outcome(o), nil) })
 }

@@ -1,56 +1,56 @@
 package radio
 
 import (
-	"fmt"
+	"errors"
 
-	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/group"
 )
 
 // This file is the commands that need no call.
 
 func (r *Radio) raiseAlert(cmd *api.Command, reply api.Reply) error {
-	return r.changeAlert(cmd.Target, (*callctl.Alert).Raise, reply)
+	return r.changeAlert(cmd.Target, (*group.Group).RaiseAlert, reply)
 }
 
 // cancelAlert without a group means the alert that is raised, wherever that is.
 func (r *Radio) cancelAlert(cmd *api.Command, reply api.Reply) error {
 	target := cmd.Target
-	for _, g := range r.groups {
-		if cmd.Target == "" && g.alerting() && (target == "" || g == r.selected) {
-			target = g.cfg.ID
+	for _, g := range r.groups.All() {
+		if cmd.Target == "" && g.Alerting() && (target == "" || g == r.groups.Selected()) {
+			target = g.Settings.ID
 		}
 	}
-	return r.changeAlert(target, (*callctl.Alert).Cancel, reply)
+	return r.changeAlert(target, (*group.Group).CancelAlert, reply)
 }
 
-func (r *Radio) changeAlert(target string, change func(*callctl.Alert) error, reply api.Reply) error {
-	g, err := r.requireGroup(target)
+func (r *Radio) changeAlert(target string, change func(*group.Group) error, reply api.Reply) error {
+	g, err := r.groups.Require(target)
 	if err != nil {
 		return err
 	}
-	if err := change(g.alert); err != nil {
+	if err := change(g); err != nil {
 		return err
 	}
-	if g.alerting() {
-		g.call.noteHelp()
+	if g.Alerting() {
+		g.Call.NoteHelp()
 	}
-	r.afterSaving(reply)(&api.Result{Outcome: api.Done, Target: g.cfg.ID}, nil)
+	r.saver.afterSaving(reply)(&api.Result{Outcome: api.Done, Target: g.Settings.ID}, nil)
 	return nil
 }
 
 func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
-	r.location = &api.Location{Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: r.host.Clock.Wall().UTC().Round(0)}
-	if r.inEmergency() {
-		reply = r.afterSaving(reply)
+	r.board.Location = &api.Location{Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: r.loop.Wall().UTC().Round(0)}
+	if r.groups.Alerting() {
+		reply = r.saver.afterSaving(reply)
 	}
 	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
 }
 
 func (r *Radio) replay(_ *api.Command, reply api.Reply) error {
-	if !r.host.Player.Replay() {
-		return fmt.Errorf("nothing has been heard yet")
+	if !r.speech.Player.Replay() {
+		return errors.New("nothing has been heard yet")
 	}
 	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
@@ -58,7 +58,7 @@ func (r *Radio) replay(_ *api.Command, reply api.Reply) error {
 
 func (r *Radio) setVolume(cmd *api.Command, reply api.Reply) error {
 	r.cfg.Volume = *cmd.Percent
-	r.host.Player.SetVolume(r.cfg.Volume)
+	r.speech.Player.SetVolume(r.cfg.Volume)
 	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
 }

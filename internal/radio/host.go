@@ -2,10 +2,12 @@ package radio
 
 import (
 	"math/rand/v2"
-	"net/netip"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -15,7 +17,7 @@ type Host struct {
 	Clock   *timers.Clock
 	Rand    *rand.Rand
 	NewSSRC func() uint32
-	Network Network
+	Network wire.Network
 
 	Codecs speech.Codecs
 	// Encode runs a job away from the loop, and then passes job.Done to Radio.Run.
@@ -29,13 +31,48 @@ type Host struct {
 	Save func(state SavedState, done func())
 }
 
-// Network is UDP on one link. It does not deliver our own multicast back to us.
-type Network interface {
-	// Join starts delivery from a multicast address and port, and Leave ends it.
-	Join(netip.AddrPort) error
-	Leave(netip.AddrPort)
-	// Send sends from one of Config.UnicastPorts. It keeps no reference to datagram.
-	Send(fromPort uint16, to netip.AddrPort, mark Mark, datagram []byte) error
-	// Address returns our address in the family of another, if we have one.
-	Address(like netip.Addr) netip.Addr
+// Advance moves the radio's clock to now and handles the expiries on the way.
+func (r *Radio) Advance(now time.Duration) {
+	for r.loop.Step(now) {
+		r.loop.Settle()
+	}
 }
+
+// Run runs a function that the radio gave to its host.
+func (r *Radio) Run(f func()) {
+	f()
+	r.loop.Settle()
+}
+
+// Captured takes a frame from a live microphone. end is when its last sample was captured.
+func (r *Radio) Captured(pcm *media.PCM, end time.Duration) {
+	r.speech.Microphone.Captured(pcm, end)
+	r.loop.Settle()
+}
+
+// Capturing reports whether speech is being taken, so that each frame is wanted as soon as it is whole.
+func (r *Radio) Capturing() bool { return r.speech.Microphone.Busy() }
+
+// LinkChanged tells the radio that its link is back or has a new address.
+func (r *Radio) LinkChanged() {
+	r.neighbours.Reintroduce()
+	r.groups.Search()
+	r.loop.Settle()
+}
+
+// SetHealth reports a fault that the host has found. An empty text clears it.
+func (r *Radio) SetHealth(code api.Fault, text string) {
+	if text == "" {
+		r.loop.ClearFault(code, "")
+	} else {
+		r.loop.SetFault(code, "", text)
+	}
+	r.board.FaultsChanged()
+	r.loop.Settle()
+}
+
+// Drop counts datagrams or frames that the host has dropped.
+func (r *Radio) Drop(reason string, count int) { r.loop.DropMany(reason, count) }
+
+// Announce publishes an event of the host's.
+func (r *Radio) Announce(e api.Event) { r.loop.Publish(e) }

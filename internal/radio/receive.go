@@ -1,184 +1,124 @@
 package radio
 
 import (
-	"errors"
 	"net/netip"
-	"slices"
-	"time"
 
-	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
-	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// maxSignalling bounds a MONP, floor control or discovery datagram. The largest
-// that we send, with IDs of 255 octets, is under 1,300.
-const maxSignalling = 4096
+// datagram is one on its way in, with what its addresses tell of it.
+type datagram struct {
+	wire.Incoming
+	voucher   keys.Voucher
+	addressee call.Addressee // of speech and floor control
+}
 
-// Receive takes one datagram. It keeps no reference to it.
-func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, datagram []byte) {
-	switch {
-	case to.Port() != monp.Port && to.Port() != discovery.Port:
-		r.receiveMedia(from, to, datagram)
-	case len(datagram) > maxSignalling:
-		r.Drop("too_long")
-	case to.Port() == monp.Port:
-		r.receiveMONP(from, to.Addr(), datagram)
+// Receive is the one way in. It keeps no reference to bytes. Each step counts what it drops.
+func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, bytes []byte) {
+	d := &r.arrived
+	d.From, d.To, d.Bytes, d.Arrival = from, to, bytes, r.loop.Now()
+	in := &d.Incoming
+	if r.classify(d) &&
+		r.wire.Limit(in) &&
+		r.keys.Authenticate(in, &d.voucher) &&
+		r.wire.Parse(in) {
+		r.wire.Charge(in)
+		r.route(d)
+	}
+	r.loop.Settle()
+}
+
+// classify finds a datagram's protocol, and the key that must vouch for it. It reports whether anything here could want it.
+func (r *Radio) classify(d *datagram) bool {
+	d.voucher, d.addressee = keys.Voucher{}, nil
+	switch d.To.Port() {
+	case monp.Port:
+		d.Protocol, d.voucher = wire.CallControl, r.keys.ForCallControl(&d.Incoming)
+		if d.voucher.Tag == nil && !d.To.Addr().IsMulticast() {
+			d.voucher.Tag = r.privates.Tagging(d.Bytes)
+		}
+	case discovery.Port:
+		if !r.neighbours.Discovers() {
+			return false
+		}
+		d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
 	default:
-		r.receiveDiscovery(from, to.Addr(), datagram)
-	}
-	r.settle()
-}
-
-var dropReasons = []struct {
-	err    error
-	reason string
-}{
-	{monp.ErrTooShort, "too_short"}, {monp.ErrUnknownMessageType, "unknown_message_type"},
-	{monp.ErrReservedValue, "reserved_value"}, {monp.ErrInvalidMandatoryIE, "invalid_mandatory_ie"},
-	{floor.ErrTooShort, "too_short"}, {floor.ErrBadHeader, "bad_header"}, {floor.ErrNotFloorControl, "not_floor_control"},
-	{floor.ErrUnsupportedSubtype, "unsupported_subtype"}, {floor.ErrFieldOverrun, "field_overrun"},
-	{media.ErrPayloadSize, "bad_payload"}, {media.ErrFrameType, "bad_payload"}, {media.ErrFrameCount, "bad_payload"},
-}
-
-func (r *Radio) dropFor(err error) {
-	for _, d := range dropReasons {
-		if errors.Is(err, d.err) {
-			r.Drop(d.reason)
-			return
+		if d.addressee = r.addressee(d.From, d.To); d.addressee == nil {
+			r.loop.Drop("no_such_call")
+			return false
 		}
+		d.Protocol, d.voucher.Media = d.addressee.Expects(d.To.Port())
 	}
-	r.Drop("malformed")
+	d.Keyed = d.voucher.Keyed()
+	return true
 }
 
-func (r *Radio) receiveMONP(from, to netip.Addr, datagram []byte) {
-	m, err := monp.Parse(datagram)
-	if err != nil {
-		r.dropFor(err)
-		return
+// addressee prefers a call that has media to whatever waits for one.
+func (r *Radio) addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
+	if a := r.board.Addressee(from, to); a != nil {
+		return a
 	}
-	for _, id := range []string{m.GroupID, m.OriginatingUserID, m.SendingUserID, m.LastUserToChangeCallType, m.CallerID, m.CalleeID} {
-		if len(id) > ident.MaxLength {
-			r.Drop("id_too_long")
-			return
-		}
+	if g := r.groups.At(to); g != nil {
+		return g
 	}
-	m.GroupID, m.CallerID, m.CalleeID = ident.Canonical(m.GroupID), ident.Canonical(m.CallerID), ident.Canonical(m.CalleeID)
-	g := r.groupByID(m.GroupID)
+	return r.privates.Addressee(from, to)
+}
+
+func (r *Radio) route(d *datagram) {
 	switch {
-	case m.Payload != nil:
-		r.Drop("not_mcptt")
-	case m.CallerID != "" && to.IsMulticast(), m.CallerID == "" && (g == nil || g.cfg.Address != to):
-		r.Drop("not_for_us")
-	case g == nil:
-		r.receivePrivate(&m, datagram, from)
-	case g.verify(datagram, from) && r.admit(from, g.ring != nil && secure.Tagged(datagram)):
-		g.receive(&m, from)
-	}
-}
-
-func (r *Radio) receiveMedia(from netip.Addr, to netip.AddrPort, datagram []byte) {
-	var best *session
-	for _, s := range r.sessions {
-		if s.carries(from, to) && (best == nil || s.rank() > best.rank()) {
-			best = s
-		}
-	}
-	if best != nil {
-		if packet, ok := r.open(best.protected, datagram, to.Port() == best.speechPort()); ok {
-			best.receive(from, to, packet, r.now())
-		}
-		return
-	}
-	if to.Port() == r.cfg.PrivatePort && !to.Addr().IsMulticast() && r.confirmBySpeech(from, to, datagram) {
-		return
-	}
-	for _, g := range r.groups {
-		if g.cfg.Address == to.Addr() && slices.Contains(g.ports(), to.Port()) {
-			packet, ok := r.open(g.call.protection(), datagram, to.Port() == g.cfg.SpeechPort || to.Port() == g.cfg.BroadcastPort)
-			if !ok || g.hearEarly(from, to, packet) {
-				return
-			}
-		}
-	}
-	r.Drop("no_such_call")
-}
-
-// confirmBySpeech lets the caller's speech stand in for a lost PRIVATE CALL ACCEPT
-// ACK, or show that the peer has missed our RELEASE. It reports whether it has dealt with the datagram.
-func (r *Radio) confirmBySpeech(from netip.Addr, to netip.AddrPort, datagram []byte) bool {
-	for _, p := range r.privates {
-		if p.peer != from || !p.in(callctl.P1, callctl.P5) || !isRTP(datagram) {
-			continue
-		}
-		packet, ok := r.open(p.protection(), datagram, true)
-		if ok {
-			p.machine.HearSpeech()
-			r.settle()
-		}
-		if ok && p.session != nil {
-			p.session.receive(from, to, packet, r.now())
-		}
-		return !ok || p.session != nil
-	}
-	return false
-}
-
-// speechPort is where the call's speech reaches us.
-func (s *session) speechPort() uint16 {
-	if s.kind == api.Private {
-		return s.r.cfg.PrivatePort
-	}
-	return s.description.SpeechPort
-}
-
-func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
-	if s.peer.IsValid() && from != s.peer {
-		return false
-	}
-	if s.kind == api.Private {
-		return !to.Addr().IsMulticast()
-	}
-	return to == s.speechAddress() || to == s.floorAddress()
-}
-
-func (s *session) receive(from netip.Addr, to netip.AddrPort, datagram []byte, arrival time.Duration) {
-	if s.heardAt = s.r.now(); s.group != nil {
-		s.group.call.heardAt = s.heardAt
-	}
-	switch {
-	case to.Port() == s.speechPort():
-		s.receiveSpeech(from, datagram, arrival)
-	case s.floor == nil:
-		s.r.Drop("no_such_call")
-	case len(datagram) > maxSignalling:
-		s.r.Drop("too_long")
+	case d.Protocol == wire.CallControl:
+		r.routeCallControl(d)
+	case d.Protocol != wire.Discovery:
+		d.addressee.ReceiveMedia(&d.Incoming)
+	case d.Survey != nil:
+		r.routeSurvey(d)
 	default:
-		s.receiveFloor(from, datagram)
+		r.routeDiscovery(d)
 	}
 }
 
-func (s *session) receiveFloor(from netip.Addr, datagram []byte) {
-	messages, err := floor.Parse(datagram)
-	if err != nil {
-		s.r.dropFor(err)
+func (r *Radio) routeCallControl(d *datagram) {
+	m := d.CallControl // a machine may keep it
+	switch g, to := r.groups.ByID(m.GroupID), d.To.Addr(); {
+	case m.CallerID != "" && !to.IsMulticast():
+		r.privates.Receive(&m, d.From, &d.voucher)
+	case m.CallerID == "" && g != nil && g.Settings.Address == to:
+		g.Receive(&m, d.From, &d.voucher)
+	default:
+		r.loop.Drop("not_for_us")
 	}
-	for i := range messages {
-		m := &messages[i]
-		m.UserID, m.QueuedUserID = ident.Canonical(m.UserID), ident.Canonical(m.QueuedUserID)
-		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
-		grantToUs := m.Type == floor.Granted && m.UserID == s.r.cfg.User
-		switch {
-		case !s.r.admit(from, s.protected != nil):
-		case m.Sender != s.ssrc || grantToUs:
-			s.floor.Receive(m)
-		default:
-			s.collide()
-		}
+}
+
+func (r *Radio) routeDiscovery(d *datagram) {
+	p := d.Discovery
+	// A packet in the clear must not move a user whom a key vouches for.
+	if n := r.neighbours.Neighbour(p.User); !d.Keyed && n != nil && n.Address != d.From && r.keys.MemberRing(p.User) != nil {
+		r.loop.Drop("unprotected")
+		return
 	}
+	r.keys.NoteMember(p.User, d.voucher.Group)
+	r.neighbours.Receive(p, len(d.Bytes), d.From, d.To.Addr())
+	r.groups.HearNeighbour(p, d.To.Addr())
+}
+
+// sendDiscovery sends on behalf of the group at an address, to that address or to one radio's.
+// A private call's reports have no group, and give the peer's address twice.
+func (r *Radio) sendDiscovery(group, to netip.Addr, packet []byte) {
+	ring, known := r.privates.RingAt(group)
+	if g := r.keys.At(group); g != nil {
+		ring, known = g.Ring, true
+	}
+	if !known { // its group or call has gone, and it must not go out in the clear for that
+		r.loop.Drop("send_failed")
+		return
+	}
+	d := wire.Outgoing{To: netip.AddrPortFrom(to, discovery.Port), Mark: r.cfg.Marks.Basic, Discovery: packet}
+	if ring != nil {
+		d.Keys, d.Sealer = ring, &r.keys.Discovery
+	}
+	r.wire.Send(&d)
 }

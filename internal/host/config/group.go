@@ -11,8 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -61,7 +61,7 @@ func (s *Source) UseGroups(names []string) {
 	s.Groups, s.lines = groups, moved
 }
 
-func (c *checker) groups() (groups []radio.GroupConfig) {
+func (c *checker) groups() (groups []settings.Group) {
 	if len(c.Groups) > maxGroups {
 		c.fail(fmt.Sprint("group.", maxGroups), "more than %d groups", maxGroups)
 		return nil
@@ -77,7 +77,7 @@ func (c *checker) groups() (groups []radio.GroupConfig) {
 		}
 		c.checkKeys(key, &g, groups)
 		// Speech and floor messages name no group and no call; only their port tells them apart.
-		for _, port := range []uint16{g.SpeechPort, g.FloorPort, g.BroadcastPort, g.BroadcastPort + radio.FloorPortOffset} {
+		for _, port := range []uint16{g.SpeechPort, g.FloorPort, g.BroadcastPort, g.BroadcastPort + settings.FloorPortOffset} {
 			at := netip.AddrPortFrom(g.Address, port)
 			if other, taken := listeners[at]; taken {
 				c.fail(key+"speech_port", "%s would use %v, which %s uses too; choose another address or port", g.Name, at, other)
@@ -89,7 +89,7 @@ func (c *checker) groups() (groups []radio.GroupConfig) {
 	return groups
 }
 
-func (c *checker) group(key string, g *Group) radio.GroupConfig {
+func (c *checker) group(key string, g *Group) settings.Group {
 	idKey := key + "id"
 	if g.Name = strings.TrimSpace(g.Name); strings.TrimSpace(g.ID) == "" {
 		g.ID, idKey = g.Name, key+"name"
@@ -109,15 +109,15 @@ func (c *checker) group(key string, g *Group) radio.GroupConfig {
 	g.Address = cmp.Or(g.Address, address.String())
 	g.SpeechPort = cmp.Or(g.SpeechPort, &port)
 	if g.BroadcastPort == nil { // leave room for the ports that follow from it
-		c.within(key+"speech_port", *g.SpeechPort, minPort, maxPort-3*radio.FloorPortOffset)
+		c.within(key+"speech_port", *g.SpeechPort, minPort, maxPort-3*settings.FloorPortOffset)
 	} else if g.FloorPort == nil {
-		c.within(key+"speech_port", *g.SpeechPort, minPort, maxPort-radio.FloorPortOffset)
+		c.within(key+"speech_port", *g.SpeechPort, minPort, maxPort-settings.FloorPortOffset)
 	}
-	g.FloorPort = cmp.Or(g.FloorPort, new(*g.SpeechPort+radio.FloorPortOffset))
-	g.BroadcastPort = cmp.Or(g.BroadcastPort, new(*g.SpeechPort+2*radio.FloorPortOffset))
+	g.FloorPort = cmp.Or(g.FloorPort, new(*g.SpeechPort+settings.FloorPortOffset))
+	g.BroadcastPort = cmp.Or(g.BroadcastPort, new(*g.SpeechPort+2*settings.FloorPortOffset))
 	g.Priority, g.MaxPriority, g.QueueSize = cmp.Or(g.Priority, new(1)), cmp.Or(g.MaxPriority, new(255)), cmp.Or(g.QueueSize, new(defaultQueueSize))
 
-	out := radio.GroupConfig{
+	out := settings.Group{
 		Name: g.Name, ID: id, Address: c.address(key+"address", &g.Address, true),
 		SpeechPort: c.port(key+"speech_port", *g.SpeechPort), FloorPort: c.port(key+"floor_port", *g.FloorPort),
 		BroadcastPort: c.portPair(key+"broadcast_port", *g.BroadcastPort),
@@ -154,7 +154,7 @@ func (c *checker) port(key string, port int) uint16 {
 
 // portPair checks a speech port and the floor control port that goes with it.
 func (c *checker) portPair(key string, port int) uint16 {
-	speech := c.port(key, c.within(key, port, minPort, maxPort-radio.FloorPortOffset))
-	c.port(key, port+radio.FloorPortOffset)
+	speech := c.port(key, c.within(key, port, minPort, maxPort-settings.FloorPortOffset))
+	c.port(key, port+settings.FloorPortOffset)
 	return speech
 }

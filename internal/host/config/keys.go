@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
 // groupKeys loads a group's keys, the sending one first.
@@ -33,7 +33,7 @@ func (c *checker) groupKeys(key string, g *Group) (keys []secure.Key) {
 }
 
 // checkKeys compares a group's keys with those before it.
-func (c *checker) checkKeys(key string, g *radio.GroupConfig, before []radio.GroupConfig) {
+func (c *checker) checkKeys(key string, g *settings.Group, before []settings.Group) {
 	all := slices.Clone(g.Keys)
 	for _, other := range before {
 		all = append(all, other.Keys...)

@@ -14,7 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -29,7 +29,7 @@ const (
 // Settings is a checked configuration.
 type Settings struct {
 	File    File // with every default written out
-	Radio   radio.Config
+	Radio   settings.Radio
 	Address netip.Addr // if one was chosen
 	Period  time.Duration
 	Panel   panel.Config
@@ -52,7 +52,7 @@ func (s *Source) Resolve() (*Settings, error) {
 	c.oneOf("log_level", &s.LogLevel, "debug", "info", "warn", "error")
 	s.MaxGroupCalls = cmp.Or(s.MaxGroupCalls, new(max(len(s.Groups), 1)))
 
-	out := &Settings{Period: c.durationWithin("audio.period", s.Audio.Period, 2*time.Millisecond, 100*time.Millisecond), Panel: c.panel(), Radio: radio.Config{
+	out := &Settings{Period: c.durationWithin("audio.period", s.Audio.Period, 2*time.Millisecond, 100*time.Millisecond), Panel: c.panel(), Radio: settings.Radio{
 		User: c.id("user", &s.User), Organization: s.Organization, Strict: s.Strict, Discovery: s.Discovery,
 		ManualAnswer: c.oneOf("answer", &s.Answer, "auto", "manual") == "manual",
 		Timers:       c.timers(), Deny: s.Permissions.denied(), HideReasons: s.Private.HideReasons,
@@ -64,7 +64,7 @@ func (s *Source) Resolve() (*Settings, error) {
 		PrivateQueueing: s.Private.Queueing,
 
 		Speech: c.speech(), Tones: s.Audio.Tones, Volume: c.within("audio.volume", s.Audio.Volume, 0, api.MaxVolume),
-		Marks: radio.Marks{
+		Marks: settings.Marks{
 			Basic:         c.mark("priority.basic", s.Priority.Basic),
 			ImminentPeril: c.mark("priority.imminent_peril", s.Priority.ImminentPeril),
 			Emergency:     c.mark("priority.emergency", s.Priority.Emergency),
@@ -89,9 +89,9 @@ func (s *Source) Resolve() (*Settings, error) {
 	return out, c.err
 }
 
-func (c *checker) speech() radio.Speech {
+func (c *checker) speech() settings.Speech {
 	a := &c.Audio
-	return radio.Speech{
+	return settings.Speech{
 		Codec:        media.Codec(c.oneOf("audio.codec", &a.Codec, string(media.AMRWB), string(media.L16))),
 		Mode:         media.FrameType(c.within("audio.mode", a.Mode, 0, int(media.HighestMode))),
 		OctetAligned: a.OctetAlign,
@@ -138,11 +138,11 @@ func (c *checker) filePath(key, path string) string {
 	return path
 }
 
-func (c *checker) mark(key string, m Mark) radio.Mark {
-	return radio.Mark{DSCP: uint8(c.within(key+".dscp", m.DSCP, 0, 63)), SocketPriority: c.within(key+".socket", m.Socket, 0, 6)}
+func (c *checker) mark(key string, m Mark) settings.Mark {
+	return settings.Mark{DSCP: uint8(c.within(key+".dscp", m.DSCP, 0, 63)), SocketPriority: c.within(key+".socket", m.Socket, 0, 6)}
 }
 
-func (c *checker) peers() (peers []radio.PeerConfig) {
+func (c *checker) peers() (peers []settings.Peer) {
 	if len(c.Peers) > maxPeers {
 		c.fail(fmt.Sprint("peer.", maxPeers), "more than %d peers", maxPeers)
 		return nil
@@ -152,8 +152,8 @@ func (c *checker) peers() (peers []radio.PeerConfig) {
 		if strings.TrimSpace(p.Address) == "" {
 			c.fail(key+"address", "the peer's address is missing")
 		}
-		peer := radio.PeerConfig{ID: c.id(key+"id", &p.ID), Address: c.address(key+"address", &p.Address, false), Clear: p.Clear}
-		if slices.ContainsFunc(peers, func(other radio.PeerConfig) bool { return other.ID == peer.ID }) {
+		peer := settings.Peer{ID: c.id(key+"id", &p.ID), Address: c.address(key+"address", &p.Address, false), Clear: p.Clear}
+		if slices.ContainsFunc(peers, func(other settings.Peer) bool { return other.ID == peer.ID }) {
 			c.fail(key+"id", "the peer %s is listed twice", peer.ID)
 		}
 		if peer.ID != c.User { // one list may serve every radio

@@ -36,7 +36,7 @@ func (d *daemon) record(from, to netip.AddrPort, dscp uint8, datagram []byte) {
 	case d.recorder.packets <- &capture.Packet{Time: time.Now(), From: from, To: to, DSCP: dscp, Payload: bytes.Clone(datagram)}:
 	default:
 		if d.loop.radio != nil {
-			d.loop.radio.Drop("capture_overflow")
+			d.loop.radio.Drop("capture_overflow", 1)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
 func linkOptions(s *config.Settings) prose.Options {
@@ -29,7 +30,7 @@ func (n network) Join(at netip.AddrPort) error       { return n.d.link.Join(at) 
 func (n network) Leave(at netip.AddrPort)            { n.d.link.Leave(at) }
 func (n network) Address(like netip.Addr) netip.Addr { return n.d.link.Address(like) }
 
-func (n network) Send(fromPort uint16, to netip.AddrPort, mark radio.Mark, datagram []byte) error {
+func (n network) Send(fromPort uint16, to netip.AddrPort, mark settings.Mark, datagram []byte) error {
 	err := n.d.link.Send(fromPort, to, mark.DSCP, mark.SocketPriority, datagram)
 	if err == nil {
 		n.d.record(netip.AddrPortFrom(n.Address(to.Addr()), fromPort), to, mark.DSCP, datagram)
@@ -46,7 +47,7 @@ func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
 }
 
 func (d *daemon) Dropped(reason string, count int) {
-	d.loop.with(func(r *radio.Radio) { r.DropMany(reason, count) })
+	d.loop.with(func(r *radio.Radio) { r.Drop(reason, count) })
 }
 
 func (d *daemon) Changed(s prose.State) {

@@ -75,12 +75,12 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 	s.player = speech.NewPlayer(s.loudspeaker.Wake)
 	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter(api.AudioOut, "loudspeaker", &s.out)
 	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
-	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun") }) }
+	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun", 1) }) }
 	if settings.Radio.LiveMicrophone {
 		m := audio.NewMicrophone()
 		// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
 		m.Name, m.Period, m.Report = s.in.configured, max(settings.Period, media.FrameDuration/2), reporter(api.AudioIn, "microphone", &s.in)
-		m.Overrun = func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun") }) }
+		m.Overrun = func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun", 1) }) }
 		m.Deliver = func(pcm *media.PCM, end time.Time) {
 			l.enter().Captured(pcm, end.Sub(l.start))
 			l.leave()

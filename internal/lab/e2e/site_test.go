@@ -17,12 +17,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 
 	// The test cache knows only of sources that the test imports.
-
 	_ "github.com/mcptt-go/mcptt/internal/host/daemon"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/match"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
@@ -47,7 +46,7 @@ func newSite(t *testing.T) *site {
 	s := &site{T: t, folder: rigtest.Folder(t)}
 	s.group, s.address = rig.Loopback()
 	address, port := config.GroupDefaults(s.group)
-	s.speechAt, s.floorAt = netip.AddrPortFrom(address, uint16(port)), netip.AddrPortFrom(address, uint16(port+radio.FloorPortOffset))
+	s.speechAt, s.floorAt = netip.AddrPortFrom(address, uint16(port)), netip.AddrPortFrom(address, uint16(port+settings.FloorPortOffset))
 	return s
 }
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -254,7 +254,7 @@ func TestForeignSSRCCollision(t *testing.T) {
 func TestForeignRequestToOurBroadcastIsDenied(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoBroadcast, "")
-	b.sendBytes(b.group.Address, b.group.BroadcastPort+radio.FloorPortOffset, b.encode(&floor.Message{
+	b.sendBytes(b.group.Address, b.group.BroadcastPort+settings.FloorPortOffset, b.encode(&floor.Message{
 		Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID | floor.FieldPriority, UserID: foreignUser, Priority: 255,
 	}))
 	denials := b.datagrams(floor.Deny.String())
@@ -271,7 +271,7 @@ func TestForeignCallTypeSetsOurMarks(t *testing.T) {
 	marks := b.ue.Config.Marks
 	for i, c := range []struct {
 		callType monp.CallType
-		mark     radio.Mark
+		mark     settings.Mark
 	}{
 		{monp.BasicGroupCall, marks.Basic}, {monp.ImminentPerilGroupCall, marks.ImminentPeril},
 		{monp.EmergencyGroupCall, marks.Emergency}, {monp.BasicGroupCall, marks.Basic},

@@ -8,7 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -146,7 +146,7 @@ func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
 	sdp := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
 	b.callUs(foreignCallID, sdp)
 	do(b.ue.Node, api.DoPress, "")
-	b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort+radio.FloorPortOffset, b.encode(&floor.Message{
+	b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort+settings.FloorPortOffset, b.encode(&floor.Message{
 		Type: floor.Granted, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: userID("ue"),
 	}))
 	b.w.Sleep(time.Second)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -41,7 +41,7 @@ type foreignBench struct {
 	w     *sim.World
 	ue    *member
 	host  *sim.Node
-	group radio.GroupConfig
+	group settings.Group
 	sent  []*sim.Datagram // by ue, since the last forget
 }
 
@@ -50,7 +50,7 @@ func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreig
 	b := &foreignBench{T: t, w: sim.New(1)}
 	b.host = b.w.Add("vendor", configure(t, "vendor", "", ""))
 	b.ue = newMembers(t, b.w, "ue", "", func(m *member) {
-		m.Config.Peers = []radio.PeerConfig{{ID: foreignUser, Address: b.address()}}
+		m.Config.Peers = []settings.Peer{{ID: foreignUser, Address: b.address()}}
 		for _, p := range prepare {
 			p(b.w, m)
 		}
@@ -81,7 +81,7 @@ func foreignSDP(address netip.Addr, attributes string, floorPort int) string {
 // sendBytes sends a datagram, and allows for an answer.
 func (b *foreignBench) sendBytes(to netip.Addr, port uint16, datagram []byte) {
 	b.Helper()
-	if err := b.host.Send(port, netip.AddrPortFrom(to, port), radio.Mark{}, datagram); err != nil {
+	if err := b.host.Send(port, netip.AddrPortFrom(to, port), settings.Mark{}, datagram); err != nil {
 		b.Fatal(err)
 	}
 	b.w.Sleep(5 * ms)

@@ -10,14 +10,14 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/config"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
 const ms = time.Millisecond
 
 // configure returns the settings of a member of "ops", with lines of TOML above the group and in it.
-func configure(tb testing.TB, user, top, group string) radio.Config {
+func configure(tb testing.TB, user, top, group string) settings.Radio {
 	tb.Helper()
 	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"\n%s", user, top, group))
 	if err != nil {

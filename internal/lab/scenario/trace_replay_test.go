@@ -14,7 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
@@ -163,7 +163,7 @@ func replay(t *testing.T, tr *trace, seed uint64) *replayed {
 	}
 	for _, n := range r.world.Nodes() {
 		for _, peer := range r.world.Nodes() {
-			n.Config.Peers = append(n.Config.Peers, radio.PeerConfig{ID: peer.Config.User, Address: peer.Address(n.Config.Groups[0].Address)})
+			n.Config.Peers = append(n.Config.Peers, settings.Peer{ID: peer.Config.User, Address: peer.Address(n.Config.Groups[0].Address)})
 		}
 		n.Start()
 	}

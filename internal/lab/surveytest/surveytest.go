@@ -9,12 +9,13 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
 // Configure returns the settings of a member of "ops", with more lines of TOML.
-func Configure(tb testing.TB, user, toml string) radio.Config {
+func Configure(tb testing.TB, user, toml string) settings.Radio {
 	tb.Helper()
 	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"", user, toml))
 	if err != nil {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/host/config"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -74,14 +74,14 @@ func (f *forger) next() forgery {
 func (f *forger) junk() forgery {
 	junk := f.bytes(f.IntN(1400))
 	if f.IntN(2) == 0 {
-		port := pick[uint16](f, monp.Port, discovery.Port, privatePort, privatePort+radio.FloorPortOffset)
+		port := pick[uint16](f, monp.Port, discovery.Port, privatePort, privatePort+settings.FloorPortOffset)
 		return forgery{netip.AddrPortFrom(pick(f, f.victims...).host.Address.Addr(), port), junk}
 	}
 	return f.toGroup(pick(f, monp.Port, discovery.Port, f.speech, f.speech+2, f.speech+4, f.speech+6), junk)
 }
 
 func (f *forger) sdp(address netip.Addr, port uint16) string {
-	s := media.Session{Origin: netip.IPv4Unspecified(), Address: address, SpeechPort: port, FloorPort: port + radio.FloorPortOffset, Formats: []media.Format{f.format}}
+	s := media.Session{Origin: netip.IPv4Unspecified(), Address: address, SpeechPort: port, FloorPort: port + settings.FloorPortOffset, Formats: []media.Format{f.format}}
 	return s.SDP()
 }
 
@@ -113,7 +113,7 @@ func (f *forger) floorMessage() forgery {
 		Fields: floor.FieldUserID | floor.FieldPriority | floor.FieldSSRC | floor.FieldRejectCause | floor.FieldQueuedUserID,
 		Sender: f.Uint32(), SSRC: f.Uint32(), UserID: f.user(), QueuedUserID: f.user(), Cause: floor.CauseAnotherHasPermission,
 	}
-	return f.toGroup(f.speech+radio.FloorPortOffset, f.made(m.AppendBinary(nil)))
+	return f.toGroup(f.speech+settings.FloorPortOffset, f.made(m.AppendBinary(nil)))
 }
 
 func (f *forger) rtp() forgery {

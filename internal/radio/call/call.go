@@ -1,261 +1,191 @@
-package radio
+package call
 
 import (
-	"fmt"
+	"cmp"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/describe"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
 )
 
-// callControl is what the three kinds of call machine share.
-type callControl interface {
-	Info() callctl.Info
-	Accept() error
+// Control is the signalling of one call.
+type Control interface {
+	State() State
+	// PrepareToTalk starts or answers the call for a press of the button, if need be.
+	PrepareToTalk() error
+	// Accept answers. If that opens the microphone, a holder that is not zero is to take the call with it.
+	Accept(holder uint64) error
+	// Reject declines a call that rings.
 	Reject() error
+	// Release ends or leaves the call.
 	Release() error
+	// Hangup is our user's wish to be rid of it, whatever its state. See Call.End.
+	Hangup(api.Reply) error
 }
 
-// call joins a call control machine to its media and to the commands that wait on it.
-type call struct {
-	r       *Radio
-	kind    api.Kind
-	target  string
-	control callControl
-	group   *group   // nil for a private call
-	private *private // nil for any other
+// State is what a call's signalling knows now.
+type State struct {
+	callctl.Info
+	Mode speech.Mode
 
-	// peer is where a private call's messages go, or where a broadcast comes
-	// from. Media from anywhere else is not this call's.
-	peer netip.Addr
+	Idle        bool // there is nothing to show
+	Established bool
+	Ringing     bool // here
+	Waiting     bool // it rings at the other end
+	Owed        bool // it is an emergency of ours that has been cut off, and is called again
+	Protected   bool
+}
 
-	session      *session
-	transmission *transmission
-	waiting      []waiter
-	endingFor    api.Reason // the radio's own, if it is ending the call
-	hungUp       bool       // our user is ending it
+// Kind is what the calls of one kind have in common.
+type Kind struct {
+	Name api.Kind
+	Rank int // of a basic call
+	// Confirms says that an upgrade stands only once the other end has accepted it.
+	Confirms bool
+}
 
-	helpOrder  int           // of our user's latest request for help here, among all
-	heardAt    time.Duration // the last sign of another radio: in the group, or in this private call
-	speechAt   time.Duration // on a group call's port, even while we are not in it
-	raisedAt   time.Duration // when it last became, or was joined as, an emergency
+// The loudspeaker and the button prefer the higher rank.
+const (
+	RankGroup = 1 + iota
+	rankSelected
+	RankBroadcast
+	RankPrivate
+	rankImminentPeril
+	rankEmergency
+	rankTalkerInDanger
+)
+
+// Call joins signalling to its media, and to the commands that wait on it.
+type Call struct {
+	Kind    Kind
+	Target  string
+	Control Control
+	Urgency Urgency
+
+	// Parent is the call within which this one is made, and whose type commands change in its place. Most have none.
+	Parent *Call
+	// EndsWithPress says that it lasts for one transmission of ours.
+	EndsWithPress bool
+	// Peer, if valid, is the only source of the call's media.
+	Peer netip.Addr
+
+	HeardAt  time.Duration // the last sign of another radio
+	SpeechAt time.Duration // the last speech of another's
+	RaisedAt time.Duration // when it last became, or was joined as, an emergency
+	// HelpOrder is the place of our user's latest request for help here among all, or zero.
+	HelpOrder int
+
+	board      *Board
+	session    *session
+	press      *press
+	waiting    []waiter
+	endingFor  api.Reason    // the radio's own, if it is ending the call
+	hungUp     bool          // our user is ending it
 	reportedAt time.Duration // when a listener last reported on our speech
-	rollCall   *rollCall
 }
 
-// waiter sees each event of a call until it reports that it has seen enough.
-type waiter func(*api.Event) (done bool)
-
-func (c *call) in(states ...callctl.State) bool {
-	return slices.Contains(states, c.control.Info().State)
+// NewCall returns a call that has no media yet.
+func (b *Board) NewCall(kind Kind, target string, control Control, urgency Urgency) *Call {
+	return &Call{Kind: kind, Target: target, Control: control, Urgency: urgency, board: b, HeardAt: loop.Never, SpeechAt: loop.Never, reportedAt: loop.Never}
 }
 
-func (c *call) established() bool { return c.in(callctl.S3, callctl.B2, callctl.P4) }
+// Principal returns its parent, or else the call itself.
+func (c *Call) Principal() *Call { return cmp.Or(c.Parent, c) }
 
-func (c *call) ringing() bool {
-	return c.in(callctl.S4, callctl.S5, callctl.B3) || c.private != nil && c.private.ringing()
-}
+// Established reports whether we are in the call.
+func (c *Call) Established() bool { return c.Control.State().Established }
 
-func (c *call) duplex() bool { return c.private != nil && c.private.duplex }
+// Ringing reports whether it waits for our user's answer.
+func (c *Call) Ringing() bool { return c.Control.State().Ringing }
 
-// microphoneOpen reports whether our user has agreed to be heard without the button.
-func (c *call) microphoneOpen() bool { return c.duplex() && c.private.consented }
+// Ours reports whether our user started it.
+func (c *Call) Ours() bool { return c.Control.State().Originator == c.board.Settings.User }
 
-func (c *call) transmitting() bool { return c.transmission != nil && c.transmission.burst != nil }
+// Type returns how urgent it is.
+func (c *Call) Type() api.CallType { return api.TypeOf(c.Control.State().Type) }
 
-func (c *call) callType() api.CallType { return api.TypeOf(c.control.Info().Type) }
+func (c *Call) mode() speech.Mode { return c.Control.State().Mode }
 
-// rank orders calls for the loudspeaker; the highest plays.
-func (c *call) rank() int {
-	switch t := c.callType(); {
+func (c *Call) duplex() bool { return c.mode() != speech.ByFloor }
+
+// Rank orders calls for the loudspeaker and the button.
+func (c *Call) Rank() int {
+	switch t := c.Type(); {
 	case t == api.Emergency:
-		return 6
+		return rankEmergency
 	case t == api.ImminentPeril:
-		return 5
-	case c.kind == api.Private:
-		return 4
-	case c.kind == api.Broadcast:
-		return 3
-	case c.group == c.r.selected:
-		return 2
+		return rankImminentPeril
+	case c == c.board.Selected:
+		return rankSelected
 	}
-	return 1
+	return c.Kind.Rank
 }
 
-// speechRank is rank, but for a talker in danger, who comes before all.
-func (c *call) speechRank() int {
-	if s := c.session; s != nil && s.floor != nil && s.floor.TalkerInDanger() {
-		return 7
+// SpeechRank is Rank, but for a talker in danger, who comes before all.
+func (c *Call) SpeechRank() int {
+	if c.floorStatus().TalkerInDanger {
+		return rankTalkerInDanger
 	}
-	return c.rank()
+	return c.Rank()
 }
 
-// releaseFor ends the call for a reason of the radio's own, and reports whether it could.
-func (c *call) releaseFor(why api.Reason) bool {
-	if c.control.Release() != nil {
+// ReleaseFor ends the call for a reason of the radio's own, and reports whether it could.
+func (c *Call) ReleaseFor(why api.Reason) bool {
+	if c.Control.Release() != nil {
 		return false
 	}
 	c.endingFor = why
 	return true
 }
 
-func (c *call) warn(why api.Reason) {
-	c.r.sound(speech.Warning)
-	c.publish(api.Event{Event: api.CallWarning}.Because(why))
+// End ends the call at our user's word, and replies when it is over.
+func (c *Call) End(how func() error, reply api.Reply) error {
+	if err := how(); err != nil {
+		return err
+	}
+	c.hungUp = true
+	c.Await(reply, api.CallEnded)
+	return nil
 }
 
-func (c *call) handle(effect callctl.Effect) {
-	switch e := effect.(type) {
-	case callctl.Send:
-		c.r.sendMONP(&e.Message, c)
-	case callctl.StartMedia:
-		running := c.session != nil
-		c.startMedia(e)
-		if running && c.microphoneOpen() { // an upgrade has moved the media
-			c.private.openMicrophone()
-		}
-	case callctl.StopMedia:
-		// In a merge or a private upgrade the call goes on; startMedia then sees whether its media can.
-		if goesOn := c.in(callctl.P4) || c.in(callctl.S3) && !c.r.cfg.Strict; !goesOn {
-			c.stopMedia()
-		}
-	case callctl.Notice:
-		c.notice(&e)
-	case callctl.Transition:
-		c.trace(e.Machine, string(e.From), e.Event, string(e.To))
-		if c.private != nil && c.raised(c.r.cfg.User) {
-			c.private.stands = true
-		}
-		c.moved()
-		c.r.saveChanges()
+// SendControl sends a message of off-network call control, tagged with a ring's key unless that is nil.
+func (c *Call) SendControl(m *monp.Message, to netip.Addr, ring *secure.Ring) {
+	b, urgency := c.board, c.Type()
+	if m.Type >= monp.GroupEmergencyAlert {
+		urgency = api.Emergency
+	}
+	if b.Wire.Send(&wire.Outgoing{To: netip.AddrPortFrom(to, monp.Port), Mark: b.Settings.Marks.For(urgency), CallControl: m, Tag: ring}) && b.Tracing() {
+		c.traceSent(m.Type.String(), describe.MONP(m).Summary())
 	}
 }
 
-// moved does the housekeeping that follows from a call's state.
-func (c *call) moved() {
-	switch c.kind {
-	case api.Group:
-		c.group.moved()
-	case api.Broadcast:
-		c.group.broadcastMoved(c)
-	case api.Private:
-		c.private.moved()
+// Status describes the call to our user.
+func (c *Call) Status() api.CallStatus {
+	state := c.Control.State()
+	status := api.CallStatus{
+		Kind: c.Kind.Name, Target: text.Safe(c.Target), ID: state.CallID, Type: c.Type(), Originator: text.Safe(state.Originator),
+		States:  api.States{Call: string(state.State), Type: string(state.TypeState)},
+		Ringing: state.Ringing, Duplex: c.duplex(), Protected: state.Protected, Transmitting: c.Transmitting(),
 	}
-}
-
-var callEvents = map[callctl.NoticeKind]api.EventName{
-	callctl.NoticeIncoming: api.CallIncoming, callctl.NoticeWaiting: api.CallWaiting, callctl.NoticeEstablished: api.CallEstablished,
-	callctl.NoticeConfirmed: api.CallConfirmed, callctl.NoticeType: api.CallTypeChanged, callctl.NoticeTypeRefused: api.CallWarning,
-	callctl.NoticeMerged: api.CallMerged, callctl.NoticeWarning: api.CallWarning, callctl.NoticeMissed: api.CallMissed, callctl.NoticeEnded: api.CallEnded,
-}
-
-func (c *call) notice(n *callctl.Notice) {
-	r := c.r
-	e := api.Event{Event: callEvents[n.Kind], User: n.UserID, Type: api.TypeOf(n.Type), Location: api.ParseLocation(n.Location)}.Because(api.Reason{Code: api.ReasonCode(n.Code), Words: n.Reason})
-	if c.kind == api.Private {
-		if n.Kind == callctl.NoticeEnded && c.private.keyRefused && n.Code == callctl.NoResponse {
-			e = e.Because(api.ReasonKeysRefused)
-		}
-		c.private.followEmergency(n)
+	for _, user := range c.Urgency.Raisers() {
+		status.RaisedBy = append(status.RaisedBy, text.Safe(user))
 	}
-	urgent := e.Type != api.Basic && n.UserID != r.cfg.User
-	switch n.Kind {
-	case callctl.NoticeIncoming:
-		r.ring()
-	case callctl.NoticeWaiting:
-		if c.transmission != nil { // what is said while it rings is not for the call
-			c.transmission.forgetUntilGranted()
+	if s := c.session; s != nil {
+		f := s.floor.Status()
+		status.Codec = media.Codec(text.Safe(string(s.format.Codec)))
+		status.States.Floor, status.TalkTimeLeftMS = string(f.State), f.TimeLeft.Milliseconds()
+		if f.Taken {
+			status.Talker = text.Safe(s.name(f.Talker))
 		}
-	case callctl.NoticeEstablished, callctl.NoticeType, callctl.NoticeMissed:
-		if n.Kind == callctl.NoticeEstablished && c.private != nil && !c.ours() {
-			e.Location = api.ParseLocation(c.private.where)
-		}
-		if n.Kind != callctl.NoticeMissed && e.Type == api.Emergency {
-			c.raisedAt = r.now()
-		}
-		if urgent {
-			r.sound(speech.Emergency)
-		}
-		if c.session != nil {
-			c.session.setCallType(n.Type, n.UserID == r.cfg.User)
-		}
-		if t := c.transmission; t != nil && t.grantedAt == never && c.kind == api.Group && n.Kind == callctl.NoticeType && n.UserID != r.cfg.User {
-			c.escalate() // an END has come between the press and its grant
-		}
-	case callctl.NoticeWarning:
-		r.sound(speech.Warning)
-	case callctl.NoticeEnded:
-		if e.By = "local"; n.Remote {
-			e.By = "remote"
-		}
-		if c.endingFor != (api.Reason{}) {
-			e, c.endingFor = e.Because(c.endingFor), api.Reason{}
-		}
-		if c.private != nil { // consent is to one call, and a new one may already be on its way
-			c.private.consented, c.private.answered = false, false
-		}
-		if t := c.transmission; t != nil {
-			if t.grantedAt == never && !c.hungUp {
-				r.sound(speech.Denied)
-			}
-			t.end("the call ended: " + e.Reason)
-		}
-		c.hungUp = false
 	}
-	c.publish(e)
-	if n.Kind == callctl.NoticeEstablished && c.private != nil {
-		c.private.begin()
-	}
-}
-
-func (c *call) publish(e api.Event) {
-	e.Kind, e.Target, e.Duplex = c.kind, c.target, c.duplex()
-	if e.Type == "" {
-		e.Type = c.callType()
-	}
-	c.r.publish(e)
-	waiting := c.waiting
-	c.waiting = nil
-	c.waiting = append(slices.DeleteFunc(waiting, func(w waiter) bool { return w(&e) }), c.waiting...)
-}
-
-func (c *call) trace(machine, from, trigger, to string) {
-	if c.r.host.Tracing() {
-		c.r.publish(api.Event{Event: api.StateChanged, Kind: c.kind, Target: c.target, Machine: machine, From: from, Reason: trigger, State: to})
-	}
-}
-
-// await replies when one of the events comes, or refuses if the call ends first.
-func (c *call) await(reply api.Reply, outcomes ...api.EventName) {
-	c.waiting = append(c.waiting, func(e *api.Event) bool {
-		switch {
-		case slices.Contains(outcomes, e.Event):
-			reply(c.result(e), nil)
-		case e.Event == api.CallEnded:
-			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
-		default:
-			return false
-		}
-		return true
-	})
-}
-
-var outcomes = map[api.EventName]api.Outcome{
-	api.CallEstablished: api.Established, api.CallWaiting: api.Waiting, api.CallEnded: api.Ended, api.FloorGranted: api.Granted, api.FloorQueued: api.Queued,
-}
-
-func (c *call) result(e *api.Event) *api.Result {
-	result := c.outcome(api.Done)
-	if outcome, ok := outcomes[e.Event]; ok {
-		result.Outcome = outcome
-	}
-	result.Type, result.Position, result.Reason, result.ReasonCode = e.Type, e.Position, e.Reason, e.ReasonCode
-	return result
-}
-
-func (c *call) outcome(o api.Outcome) *api.Result {
-	return &api.Result{Outcome: o, Kind: c.kind, Target: c.target, Type: c.callType()}
+	return status
 }

@@ -1,110 +1,153 @@
-package radio
+package call
 
 import (
 	"cmp"
-	"slices"
+	"errors"
+	"fmt"
 
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
 // This file knows who is in danger, and keeps our own user's way to help open.
 
-// raised reports whether an emergency that a user raised stands in the call.
-func (c *call) raised(user string) bool {
-	switch c.kind {
-	case api.Group:
-		return c.group.machine.Raised(user)
-	case api.Private:
-		return c.private.machine.Raised(user)
-	}
-	return false
+// Urgency is the type of one call, and the emergencies in it.
+type Urgency interface {
+	// Raised reports whether an emergency that a user raised stands in the call.
+	Raised(user string) bool
+	// Raisers lists those users, for display.
+	Raisers() []string
+	// Alerting reports whether a user's alert is up among those in the call.
+	Alerting(user string) bool
+	Upgrade(api.CallType) error
+	// Downgrade ends our user's own emergency, or all that we know of. See Call.Changing.
+	Downgrade(own bool, reply api.Reply) error
 }
 
-// inDanger also counts a user who speaks in an emergency with an alert up. Ours
+// Untyped is the Urgency of a call that is always basic.
+type Untyped struct{}
+
+// Raised is Urgency's, like the rest.
+func (Untyped) Raised(string) bool { return false }
+
+// Raisers returns nobody.
+func (Untyped) Raisers() []string { return nil }
+
+// Alerting reports nobody.
+func (Untyped) Alerting(string) bool { return false }
+
+// Upgrade is refused.
+func (Untyped) Upgrade(api.CallType) error { return callctl.ErrCallType }
+
+// Downgrade is refused.
+func (Untyped) Downgrade(bool, api.Reply) error { return callctl.ErrCallType }
+
+// Raised reports whether an emergency that our user raised stands in the call.
+func (c *Call) Raised() bool { return c.Urgency.Raised(c.board.Settings.User) }
+
+func (c *Call) alerting() bool { return c.Urgency.Alerting(c.board.Settings.User) }
+
+// InDanger also counts a user who speaks in an emergency with an alert up. Ours
 // keeps that standing to the end of a press, even if someone ends the emergency meanwhile.
-func (c *call) inDanger(user string) bool {
+func (c *Call) InDanger(user string) bool {
 	switch {
-	case c.raised(user):
+	case c.Urgency.Raised(user):
 		return true
-	case user == c.r.cfg.User:
-		return c.r.inEmergency() && (c.callType() == api.Emergency || c.transmission != nil && c.transmission.emergency)
+	case user == c.board.Settings.User:
+		return c.board.Alerting() && (c.Type() == api.Emergency || c.press != nil && c.press.emergency)
 	}
-	return c.kind == api.Group && c.callType() == api.Emergency && c.group.alert.Lists(user)
+	return c.Type() == api.Emergency && c.Urgency.Alerting(user)
 }
 
-// callsForHelp reports whether our user's alert or emergency is up in the call.
-func (c *call) callsForHelp() bool {
-	return c.raised(c.r.cfg.User) || c.kind == api.Group && c.group.alerting() || c.kind == api.Private && c.private.owed()
-}
+// CallsForHelp reports whether our user's alert or emergency is up in the call.
+func (c *Call) CallsForHelp() bool { return c.Raised() || c.alerting() || c.Control.State().Owed }
 
-// helpCall returns the call in which our user last asked for help, or nil. A call
+// HelpCall returns the call in which our user last asked for help, or nil. A call
 // that is an emergency only because an alert is up elsewhere comes after that one.
-func (r *Radio) helpCall() (best *call) {
-	weight := func(c *call) (w int) {
-		if c.kind == api.Group && c.group.alerting() {
+func (b *Board) HelpCall() (best *Call) {
+	weight := func(c *Call) (w int) {
+		if c.alerting() {
 			w += 2
 		}
-		if c.group == r.selected {
+		if c == b.Selected {
 			w++
 		}
 		return w
 	}
-	for _, c := range r.calls() {
-		if c.callsForHelp() && (best == nil || cmp.Or(cmp.Compare(c.helpOrder, best.helpOrder), weight(c)-weight(best)) > 0) {
+	for _, c := range b.Calls() {
+		if c.CallsForHelp() && (best == nil || cmp.Or(cmp.Compare(c.HelpOrder, best.HelpOrder), weight(c)-weight(best)) > 0) {
 			best = c
 		}
 	}
 	return best
 }
 
-// askForHelp runs a command by which our user may raise an emergency in the call,
+// AskForHelp runs a command by which our user may raise an emergency in the call,
 // which then makes room for itself even among other users' emergencies.
-func (c *call) askForHelp(t api.CallType, command func() error) error {
-	r := c.r
-	r.helpWanted = t == api.Emergency || r.inEmergency()
-	defer func() { r.helpWanted = false }()
+func (c *Call) AskForHelp(t api.CallType, command func() error) error {
+	b := c.board
+	b.helpWanted = t == api.Emergency || b.Alerting()
+	defer func() { b.helpWanted = false }()
 	err := command()
 	if err == nil && t == api.Emergency {
-		c.noteHelp()
+		c.NoteHelp()
 	}
 	return err
 }
 
-func (c *call) noteHelp() {
-	c.r.helpCount++
-	c.helpOrder = c.r.helpCount
+// NoteHelp makes this the call in which our user last asked for help.
+func (c *Call) NoteHelp() {
+	c.board.helpCount++
+	c.HelpOrder = c.board.helpCount
 }
 
-// escalate makes a press with our alert up an emergency, as it would be if it had to start the call.
-func (c *call) escalate() {
-	r := c.r
-	if !r.inEmergency() || !c.established() || c.kind == api.Broadcast || c.raised(r.cfg.User) || r.cfg.Strict && c.callType() == api.Emergency {
+// NotResumed tells our user that an emergency of theirs with a group or user is lost.
+func (b *Board) NotResumed(target, why string) {
+	b.Speech.Sound(speech.Denied)
+	b.SetFault(api.EmergencyNotResumed, target, fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why))
+}
+
+// Escalate makes a press with our alert up an emergency, as it would be if it had to start the call.
+func (c *Call) Escalate() {
+	b := c.board
+	if !b.Alerting() || !c.Established() || c.Parent != nil || c.Raised() || b.Settings.Strict && c.Type() == api.Emergency {
 		return
 	}
-	if err := c.upgrade(api.Emergency); err != nil && c.callType() != api.Emergency {
-		c.warn(api.Reason{Code: "not_permitted", Words: err.Error()})
+	if err := c.Urgency.Upgrade(api.Emergency); err != nil && c.Type() != api.Emergency {
+		c.warn(api.NotPermitted(err.Error()))
 	}
 }
 
-// upgradeAsAsked is upgrade at our user's word, which counts as a request for help.
-func (c *call) upgradeAsAsked(t api.CallType) error {
-	return c.askForHelp(t, func() error { return c.upgrade(t) })
+// Upgrade raises the call's type at our user's word, which counts as a request for help.
+func (c *Call) Upgrade(t api.CallType) error {
+	return c.AskForHelp(t, func() error { return c.Urgency.Upgrade(t) })
 }
 
-func (c *call) upgrade(t api.CallType) error {
-	if c.kind == api.Private {
-		return c.private.machine.Upgrade()
+// UpgradeAndReply is Upgrade for a command, whose reply waits for the other end if that has a say.
+func (c *Call) UpgradeAndReply(t api.CallType, reply api.Reply) error {
+	if err := c.Upgrade(t); err != nil || !c.Kind.Confirms {
+		return c.Changing(err, reply)
 	}
-	return c.group.machine.Upgrade(groupCallType(t))
-}
-
-// raisers lists the users whose emergencies stand in the call.
-func (c *call) raisers() []string {
-	switch c.kind {
-	case api.Group:
-		return c.group.machine.Raisers()
-	case api.Private:
-		return slices.DeleteFunc([]string{c.r.cfg.User, c.target}, func(user string) bool { return !c.raised(user) && (user == c.target || !c.private.owed()) })
-	}
+	// The peer may accept it, reject it, or never answer; the first event is our own change.
+	c.board.Later(func() {
+		c.Await(func(result *api.Result, err error) {
+			if err == nil && (result.Type != t || result.ReasonCode != "") {
+				result, err = nil, errors.New(cmp.Or(result.Reason, "the peer ended the emergency"))
+			}
+			reply(result, err)
+		}, api.CallConfirmed, api.CallTypeChanged)
+	})
 	return nil
+}
+
+// Changing replies to a change of type that has been made, or explains one that has failed with err.
+func (c *Call) Changing(err error, reply api.Reply) error {
+	switch {
+	case err == nil:
+		c.Answer(reply, api.Done)
+	case errors.Is(err, callctl.ErrCallType):
+		return fmt.Errorf("the call is already %s", c.Type())
+	}
+	return err
 }

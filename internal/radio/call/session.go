@@ -1,69 +1,98 @@
-package radio
+package call
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
-	"time"
 
-	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
-	"github.com/mcptt-go/mcptt/monp"
 )
+
+// Media is what a kind of call gives the speech and floor control of an established call.
+type Media struct {
+	SDP        string
+	Originator bool
+	Keys       secure.Protection // nil in the clear
+	// Unicast media reaches us at our own ports. Any other is joined at the description's.
+	Unicast bool
+	// OnlyTalker is the one other user who can speak, if there is only one.
+	OnlyTalker string
+	// KeepsSSRC is for a call in which a new one would lose the floor for good.
+	KeepsSSRC bool
+	// Replacing is the reason for which it cuts off any media that the call has.
+	Replacing api.Reason
+
+	// NewFloor completes a configuration that has what all floors share. A duplex call needs none.
+	NewFloor func(*media.Session, floor.Config) Floor
+	Audience Audience
+	// Spoken, if not nil, is told of each packet of the talker's.
+	Spoken func()
+}
 
 // session is the speech and floor control of an established call.
 type session struct {
-	*call
+	*Call
+	media       Media
 	description media.Session
 	format      media.Format // of what we send
 	unusable    error        // why we can neither send nor play it
-
-	protected secure.Protection // nil in the clear
-	sealer    secure.Sealer
+	sealer      secure.Sealer
 
 	ssrc       uint32
-	floor      *floor.Machine // nil in a duplex call
-	packetizer *speech.Packetizer
-	steering   speech.Steering
-	receptions []*reception
+	floor      Floor
+	contest    contest // nil if the floor has none
+	rollCall   rollCall
+	sender     *speech.Sender
+	receiver   *speech.Receiver
 	speechFrom netip.Addr // the source of the latest speech
 }
 
-func (c *call) startMedia(start callctl.StartMedia) {
-	description, err := media.ParseSDP(start.SDP)
-	if err != nil || !c.established() { // it was checked on arrival; but the call may be over already
-		return
+// StartMedia reports whether the call has new media.
+func (c *Call) StartMedia(m Media) bool {
+	description, err := media.ParseSDP(m.SDP)
+	if err != nil || !c.Established() { // it was checked on arrival; but the call may be over already
+		return false
 	}
 	if old := c.session; old != nil && sameMedia(&old.description, &description) {
-		return // two calls have merged on the same ports: nobody need be cut off
+		return false // two calls have merged on the same ports: nobody need be cut off
 	}
-	c.stopMedia()
-	r := c.r
-	s := &session{call: c, description: description, protected: c.protection()}
-	s.format, s.unusable = r.usableFormat(&description, s.protected != nil)
-	c.session, r.sessions = s, append(r.sessions, s)
-	if c.group != nil {
-		r.join(s.speechAddress())
-		r.join(s.floorAddress())
+	c.StopMedia(m.Replacing)
+	b := c.board
+	s := &session{Call: c, media: m, description: description}
+	s.format, s.unusable = b.Speech.Usable(&description, m.Keys != nil)
+	s.sender, s.receiver = b.Speech.NewSender(s.format, s), b.Speech.NewReceiver(s, m.Unicast)
+	s.floor = open{s} // until a press that has no place here has ended
+	s.rollCall = rollCall{s: s, timer: b.NewTimer(s.rollCall.step)}
+	c.session, b.sessions = s, append(b.sessions, s)
+	if !m.Unicast {
+		b.Wire.Join(s.speechAddress())
+		b.Wire.Join(s.floorAddress())
 	}
 	if s.unusable != nil {
-		r.setFault(api.CannotDecode, s.faultSubject(), fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.kind, c.target, s.unusable))
+		b.SetFault(api.CannotDecode, s.faultSubject(), fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.Kind.Name, c.Target, s.unusable))
 	}
-	if t := c.transmission; t != nil && (s.unusable != nil || c.duplex() && !c.private.byButton() || t.onlyAsOriginator && !start.Originator) {
-		t.end(cmp.Or(s.whyMute(), "the call has no floor to hold"))
+	if c.press != nil {
+		s.takeOver(c.press)
 	}
+	s.startFloor(m.Originator)
+	return true
+}
+
+// takeOver ends a press from before the session that has no place in it.
+func (s *session) takeOver(p *press) {
+	switch mode := s.mode(); {
+	case s.unusable != nil:
+		p.End(s.Mute().Error())
+	case mode != speech.ByFloor && mode != speech.ByButton, p.onlyAsOriginator && !s.media.Originator:
+		p.End("the call has no floor to hold")
 	// A press in a duplex call that was only being set up has no release: it must not pass to a call with a floor.
-	if t := c.transmission; t != nil && t.until == stillDown && r.microphone.pressed != t {
-		t.end("the call has changed")
-	}
-	s.startFloor(start.Originator)
-	if c.group != nil {
-		c.group.early.replay(s, start.Originator)
+	case p.Down() && s.board.Speech.Microphone.Pressed() != p.Transmission:
+		p.End("the call has changed")
 	}
 }
 
@@ -71,14 +100,35 @@ func sameMedia(a, b *media.Session) bool {
 	return a.SpeechPort == b.SpeechPort && a.FloorPort == b.FloorPort && a.Secure == b.Secure && slices.Equal(a.Formats, b.Formats)
 }
 
-func (s *session) faultSubject() string { return fmt.Sprintf("%p", s) }
-
-func (s *session) whyMute() string {
-	if s.unusable == nil {
-		return ""
+// StopMedia tells a talker why. It does nothing in a call that has none.
+func (c *Call) StopMedia(why api.Reason) {
+	s, b := c.session, c.board
+	if s == nil {
+		return
 	}
-	return "cannot speak in this call: " + s.unusable.Error()
+	s.stopFloor(why)
+	s.receiver.EndAll()
+	s.rollCall.timer.Stop() // nobody reports on this session's speech any more
+	c.session, b.sessions = nil, slices.DeleteFunc(b.sessions, func(other *session) bool { return other == s })
+	if !s.media.Unicast {
+		b.Wire.Leave(s.speechAddress())
+		b.Wire.Leave(s.floorAddress())
+	}
+	b.ClearFault(api.CannotDecode, s.faultSubject())
 }
+
+// HasMedia reports whether the call is between StartMedia and StopMedia.
+func (c *Call) HasMedia() bool { return c.session != nil }
+
+// Mute returns why we can neither speak nor listen in the call's media, or nil.
+func (c *Call) Mute() error {
+	if c.session == nil || c.session.unusable == nil {
+		return nil
+	}
+	return fmt.Errorf("cannot speak in this call: %w", c.session.unusable)
+}
+
+func (s *session) faultSubject() string { return fmt.Sprintf("%p", s) }
 
 func (s *session) speechAddress() netip.AddrPort {
 	return netip.AddrPortFrom(s.description.Address, s.description.SpeechPort)
@@ -88,211 +138,21 @@ func (s *session) floorAddress() netip.AddrPort {
 	return netip.AddrPortFrom(s.description.Address, s.description.FloorPort)
 }
 
-// startFloor draws an SSRC, which speech and floor control share.
-func (s *session) startFloor(originator bool) {
-	r := s.r
-	s.ssrc = r.host.NewSSRC()
-	s.packetizer = speech.NewPacketizer(s.format, s.ssrc, uint16(r.host.Rand.Uint32()), r.host.Rand.Uint32())
-	if s.duplex() {
-		if s.private.byButton() && s.transmission != nil {
-			s.granted()
-		}
-		return
-	}
-	cfg := floor.Config{
-		InDanger: s.inDanger, Reports: r.discovery != nil, TalkedFor: s.talkedFor,
-		UserID: r.cfg.User, SSRC: s.ssrc, Strict: r.cfg.Strict, Clock: r.host.Clock, Timers: &r.cfg.Timers,
-		Emit: func(e floor.Effect) { r.later(func() { s.handleFloor(e) }) },
-	}
-	if g := s.group; g != nil {
-		cfg.Priority, cfg.Ceiling, cfg.QueueCapacity, cfg.CompareEmergencies = g.cfg.Priority, g.ceiling, g.cfg.QueueCapacity, g.cfg.CompareEmergencies
-	}
-	switch s.kind {
-	case api.Broadcast:
-		cfg.Kind = floor.Broadcast
-	case api.Private:
-		cfg.Kind, cfg.Priority = floor.Private, r.cfg.PrivatePriority
-		if r.cfg.PrivateQueueing && s.description.Queueing {
-			cfg.QueueCapacity = 1
-		}
-	}
-	s.floor = floor.New(cfg)
-	s.setCallType(s.control.Info().Type, false)
-	s.floor.Start(originator, s.transmission != nil && !s.transmission.interrupted)
+func (s *session) send(d *wire.Outgoing) bool {
+	d.Mark, d.Keys, d.Sealer = s.board.Settings.Marks.For(s.Type()), s.media.Keys, &s.sealer
+	return s.board.Wire.Send(d)
 }
 
-func (c *call) talkedFor() time.Duration {
-	if t := c.transmission; t != nil && t.grantedAt != never {
-		return c.r.now() - t.grantedAt
+// Claim is speech.Outlet's, like the next.
+func (s *session) Claim() floor.Claim {
+	if s.contest == nil {
+		return 0
 	}
-	return 0
+	return s.contest.Claim()
 }
 
-func (s *session) setCallType(t monp.CallType, byUs bool) {
-	if s.floor == nil || s.kind == api.Broadcast {
-		return
-	}
-	switch api.TypeOf(t) {
-	case api.Emergency:
-		s.floor.SetCallType(floor.EmergencyCall, byUs)
-	case api.ImminentPeril:
-		s.floor.SetCallType(floor.ImminentPerilCall, byUs)
-	default:
-		s.floor.SetCallType(floor.NormalCall, byUs)
+func (s *session) SendSpeech(packet []byte, first bool) {
+	if s.send(&wire.Outgoing{To: s.speechAddress(), Speech: packet}); first && s.board.Tracing() {
+		s.traceSent("RTP", string(s.format.Codec))
 	}
 }
-
-func (c *call) stopMedia() {
-	s, r := c.session, c.r
-	if s == nil {
-		return
-	}
-	switch {
-	case c.in(callctl.P2):
-		s.stopFloor(api.ReasonPeerSilent)
-	case !c.established():
-		s.stopFloor(api.ReasonCallEnded)
-	case c.kind == api.Private:
-		s.stopFloor(api.ReasonMediaChanged)
-	default:
-		s.stopFloor(api.ReasonMerged)
-	}
-	s.endReceptions()
-	c.rollCall.stop()
-	c.session, r.sessions = nil, slices.DeleteFunc(r.sessions, func(other *session) bool { return other == s })
-	if c.group != nil {
-		r.leave(s.speechAddress())
-		r.leave(s.floorAddress())
-	}
-	r.clearFault(api.CannotDecode, s.faultSubject())
-}
-
-// stopFloor leaves a press standing, for the floor control that may follow.
-func (s *session) stopFloor(why api.Reason) {
-	switch t := s.transmission; {
-	case !s.transmitting():
-	case s.hungUp || s.r.closing:
-		t.suspend()
-	case s.microphoneOpen() && !s.established(): // there was no floor to lose
-		t.suspend()
-		s.r.sound(speech.Revoked)
-	default:
-		t.tellRevoked(why)
-	}
-	if s.floor != nil {
-		s.floor.Stop()
-	}
-}
-
-// collide follows a packet from someone else with our SSRC (RFC 3550 8.2).
-func (s *session) collide() {
-	s.r.Drop("ssrc_collision")
-	if s.kind == api.Broadcast || !s.r.limits.collisions.AllowN(s.r.instant(), 1) {
-		return
-	}
-	s.stopFloor(api.ReasonCollision)
-	if s.startFloor(false); s.microphoneOpen() && s.transmission != nil {
-		s.transmission.grant()
-	}
-}
-
-func (s *session) handleFloor(effect floor.Effect) {
-	switch e := effect.(type) {
-	case floor.Send:
-		s.sendFloor(&e.Message)
-	case floor.Transition:
-		s.trace("floor", string(e.From), e.Event, string(e.To))
-	case floor.Notice:
-		if s.session == s {
-			s.floorNotice(&e)
-		}
-	}
-}
-
-func (s *session) floorNotice(n *floor.Notice) {
-	r, t := s.r, s.transmission
-	tell := func(name api.EventName, tone speech.Tone) {
-		r.sound(tone)
-		s.publish(api.Event{Event: name, User: r.cfg.User, Position: n.Position}.Because(api.Reason{Code: api.ReasonCode(n.Code), Words: n.Reason}))
-	}
-	switch n.Kind {
-	case floor.NoticeGranted:
-		s.endReceptions()
-		s.granted()
-	case floor.NoticeDenied:
-		tell(api.FloorDenied, speech.Denied)
-		s.pressFailed("floor denied: " + n.Reason)
-	case floor.NoticeRevoked:
-		tell(api.FloorRevoked, speech.Revoked)
-		s.pressFailed("floor revoked: " + n.Reason)
-	case floor.NoticeQueued:
-		tell(api.FloorQueued, speech.Queued)
-		if t != nil {
-			t.forgetUntilGranted()
-		}
-	case floor.NoticeTurn:
-		tell(api.FloorTurn, speech.Turn)
-	case floor.NoticeWarning:
-		tell(api.FloorWarning, speech.Warning)
-	case floor.NoticeTaken:
-		s.follow(n.Talker.SSRC)
-		s.publish(api.Event{Event: api.FloorTaken, User: cmp.Or(n.Talker.UserID, s.nameOf(n.Talker.SSRC), api.UnknownTalker)})
-	case floor.NoticeIdle:
-		s.endReceptions()
-		s.publish(api.Event{Event: api.FloorIdle})
-	case floor.NoticeIrregular:
-		if s.kind == api.Group {
-			s.group.machine.Reassert()
-		}
-	case floor.NoticeUnanswered:
-		s.private.setUpAgain()
-	case floor.NoticeInactive:
-		if s.kind == api.Private && !r.cfg.Strict && (s.callType() == api.Basic || !s.private.peerIsThere()) {
-			s.releaseFor(api.ReasonInactivity)
-		}
-	}
-}
-
-func (s *session) granted() {
-	s.r.sound(speech.Granted)
-	s.publish(api.Event{Event: api.FloorGranted, User: s.r.cfg.User})
-	t := s.transmission
-	if t == nil {
-		return
-	}
-	if t.grant(); t.burst != nil && t.live && s.r.hasFault(api.AudioIn) {
-		s.warn(api.ReasonMicrophone)
-	}
-	if s.floor != nil {
-		s.startRollCall()
-	}
-}
-
-func (s *session) pressFailed(failure string) {
-	if t := s.transmission; t != nil && !s.floor.Pressed() {
-		t.end(failure)
-	}
-}
-
-// nameOf returns a talker's ID where floor control has not heard it, or "".
-func (s *session) nameOf(ssrc uint32) string {
-	switch {
-	case s.kind == api.Private:
-		return s.target
-	case s.kind == api.Broadcast:
-		return s.control.Info().Originator
-	case s.r.discovery != nil:
-		if n := s.r.discovery.Talker(ssrc, s.speechFrom); n != nil {
-			return n.User
-		}
-	}
-	return ""
-}
-
-// maxRepeats is what both the call's description and our settings allow.
-func (s *session) maxRepeats() int {
-	return int(min(s.format.MaxRed, s.r.maxRed()) / media.FrameDuration)
-}
-
-// instant gives the monotonic time in the form that the rate limiters take.
-func (r *Radio) instant() time.Time { return time.Unix(0, int64(r.now())) }

@@ -1,10 +1,9 @@
-package radio
+package group
 
 import (
-	"slices"
-
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
@@ -13,25 +12,38 @@ var alertEvents = map[callctl.NoticeKind]api.EventName{
 	callctl.NoticeAlertCancelled: api.AlertCancelled, callctl.NoticeAlertLost: api.AlertLost, callctl.NoticeAlertCancelIgnored: api.AlertCancelIgnored,
 }
 
-func (g *group) handleAlert(effect callctl.Effect) {
+func (g *Group) handleAlert(effect callctl.Effect) {
 	switch e := effect.(type) {
 	case callctl.Send:
-		g.r.sendMONP(&e.Message, g.call)
+		g.send(g.Call, &e.Message)
 	case callctl.Transition:
-		g.call.trace(e.Machine, string(e.From), e.Event, string(e.To))
+		g.Call.Trace(&e)
 	case callctl.Notice:
-		if e.Kind == callctl.NoticeAlertRaised && e.UserID != g.r.cfg.User {
-			g.r.sound(speech.Emergency)
+		if e.Kind == callctl.NoticeAlertRaised && e.UserID != g.board.Settings.User {
+			g.board.Speech.Sound(speech.Emergency)
 		}
-		g.r.publish(api.Event{
-			Event: alertEvents[e.Kind], Target: g.cfg.ID, User: e.UserID, Organization: e.Organization, Location: api.ParseLocation(e.Location),
+		g.board.Publish(api.Event{
+			Event: alertEvents[e.Kind], Target: g.Settings.ID, User: e.UserID, Organization: e.Organization, Location: api.ParseLocation(e.Location),
 		})
 	}
 }
 
-func (r *Radio) inEmergency() bool {
-	return slices.ContainsFunc(r.groups, (*group).alerting)
-}
+// RaiseAlert raises our user's alert in the group.
+func (g *Group) RaiseAlert() error { return g.alert.Raise() }
 
-// alerting reports whether our own alert is raised in the group.
-func (g *group) alerting() bool { return g.alert.State() == callctl.E2 }
+// CancelAlert ends it.
+func (g *Group) CancelAlert() error { return g.alert.Cancel() }
+
+// Alerting reports whether it is raised.
+func (g *Group) Alerting() bool { return g.alert.State() == callctl.E2 }
+
+// Alerts lists the users whose alerts are up in the group, ours first.
+func (g *Group) Alerts() (all []api.AlertStatus) {
+	if b := g.board; g.Alerting() {
+		all = append(all, api.AlertStatus{Group: g.Settings.ID, User: b.Settings.User, Organization: b.Settings.Organization, Location: b.Location})
+	}
+	for _, u := range g.alert.Users() {
+		all = append(all, api.AlertStatus{Group: g.Settings.ID, User: text.Safe(u.UserID), Organization: text.Safe(u.Organization), Location: api.ParseLocation(u.Location)})
+	}
+	return all
+}

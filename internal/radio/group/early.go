@@ -1,12 +1,13 @@
-package radio
+package group
 
 import (
-	"bytes"
-	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -19,58 +20,60 @@ const (
 // earlyMedia keeps speech and floor messages that came before their call's
 // announcement, so that a lost announcement does not cost the first word.
 type earlyMedia struct {
-	packets []earlyPacket
+	packets []*wire.Incoming
 	expiry  *timers.Timer
 }
 
-type earlyPacket struct {
-	from     netip.Addr
-	to       netip.AddrPort
-	datagram []byte
-	arrival  time.Duration
+// Expects is call.Addressee's, like the next. The group takes the media that none of its calls does.
+func (g *Group) Expects(port uint16) (wire.Protocol, secure.Protection) {
+	if port == g.Settings.SpeechPort || port == g.Settings.BroadcastPort {
+		return wire.Speech, g.keys.Media()
+	}
+	return wire.FloorControl, g.keys.Media()
 }
 
-// hearEarly takes media of no session, and reports whether it was kept.
-func (g *group) hearEarly(from netip.Addr, to netip.AddrPort, datagram []byte) bool {
-	groupCall := to.Port() == g.cfg.SpeechPort || to.Port() == g.cfg.FloorPort
-	if g.r.cfg.Strict || !isRTP(datagram) || len(datagram) > earlySize || !slices.Contains(g.ports(), to.Port()) {
+// ReceiveMedia keeps it for a call that may follow.
+func (g *Group) ReceiveMedia(d *wire.Incoming) {
+	if !g.hearEarly(d) {
+		g.board.Drop("no_such_call")
+	}
+}
+
+func (g *Group) hearEarly(d *wire.Incoming) (kept bool) {
+	port, now := d.To.Port(), g.board.Now()
+	if g.board.Settings.Strict || len(d.Bytes) > earlySize {
 		return false
 	}
-	if to.Port() == g.cfg.SpeechPort {
-		g.call.speechAt = g.r.now()
+	switch port {
+	case g.Settings.SpeechPort:
+		g.Call.SpeechAt = now
 		g.machine.HearSpeech()
-	} else if to.Port() == g.cfg.BroadcastPort {
-		g.unplayedAt = g.r.now()
+	case g.Settings.BroadcastPort:
+		g.unplayedAt = now
 	}
 	// What was said while a call rang, or after the user left it, is not played later.
-	if groupCall && !g.call.in(callctl.S1, callctl.S2, callctl.S3) || !groupCall && g.broadcastIn(callctl.B3, callctl.B4) != nil {
+	groupCall := port == g.Settings.SpeechPort || port == g.Settings.FloorPort
+	if groupCall && !g.in(callctl.S1, callctl.S2, callctl.S3) || !groupCall && g.broadcastIn(callctl.B3, callctl.B4) != nil {
 		return false
 	}
-	e, now := &g.early, g.r.now()
-	for len(e.packets) == earlyPackets || len(e.packets) > 0 && now-e.packets[0].arrival > earlyTime {
+	e := &g.early
+	for len(e.packets) == earlyPackets || len(e.packets) > 0 && now-e.packets[0].Arrival > earlyTime {
 		e.packets = slices.Delete(e.packets, 0, 1)
-		g.r.Drop("no_such_call")
+		g.board.Drop("no_such_call")
 	}
-	e.packets = append(e.packets, earlyPacket{from, to, bytes.Clone(datagram), now})
+	e.packets = append(e.packets, d.Clone())
 	e.expiry.Start(earlyTime)
 	return true
 }
 
-// replay gives a new session what was kept for it, unless the call is a new one of ours.
-func (e *earlyMedia) replay(s *session, originator bool) {
-	for _, p := range e.packets {
-		if !originator && s.carries(p.from, p.to) {
-			s.r.later(func() {
-				if s.session == s {
-					s.receive(p.from, p.to, p.datagram, p.arrival)
-				}
-			})
+// replay gives a call's new media what was kept for it, unless the call is a new one of ours.
+func (e *earlyMedia) replay(c *call.Call, originator bool) {
+	for _, d := range e.packets {
+		if !originator && c.Carries(d) {
+			c.Deliver(d)
 		}
 	}
-	e.packets = slices.DeleteFunc(e.packets, func(p earlyPacket) bool { return s.carries(p.from, p.to) })
+	e.packets = slices.DeleteFunc(e.packets, c.Carries)
 }
 
 func (e *earlyMedia) clear() { e.packets = nil }
-
-// isRTP also passes RTCP, whose first octet is alike.
-func isRTP(datagram []byte) bool { return len(datagram) > 12 && datagram[0]>>6 == 2 }

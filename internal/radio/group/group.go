@@ -1,157 +1,147 @@
-package radio
+// Package group is a radio's membership of its groups: each one's call, broadcasts and alerts, off-network (TS 24.379 10.2, 10.3, 12.2).
+package group
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/keys"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// group is our membership of one group: its call, its broadcasts and its alerts.
-type group struct {
-	r          *Radio
-	cfg        GroupConfig
-	call       *call
+// Group is our membership of one group.
+type Group struct {
+	// Call is the group's one call, in whatever state.
+	Call *call.Call
+	// Settings are as configured.
+	Settings settings.Group
+
+	set        *Set
+	board      *call.Board
+	keys       *keys.Group
 	machine    *callctl.Group
 	broadcasts []*broadcast
 	alert      *callctl.Alert
-	ring       *secure.Ring // nil in the clear
 	early      earlyMedia
 	unplayedAt time.Duration // when speech last came of a broadcast that we are not in
 	closed     bool          // by a reload
 }
 
-func (r *Radio) newGroup(cfg GroupConfig) *group {
-	g := &group{r: r, cfg: cfg, unplayedAt: never}
-	g.call = &call{r: r, kind: api.Group, target: cfg.ID, group: g, heardAt: never, speechAt: never, reportedAt: never}
-	g.early.expiry = r.host.Clock.NewTimer(g.early.clear)
+var groupKind = call.Kind{Name: api.Group, Rank: call.RankGroup}
+
+func (s *Set) newGroup(cfg settings.Group) *Group {
+	g := &Group{Settings: cfg, set: s, board: s.board, unplayedAt: loop.Never}
+	g.Call = s.board.NewCall(groupKind, cfg.ID, control{g}, control{g})
+	g.early.expiry = s.board.NewTimer(g.early.clear)
 	g.open()
 	return g
 }
 
 // open starts listening to the group, in S1.
-func (g *group) open() {
-	r, cfg := g.r, &g.cfg
-	g.closed, g.ring = false, r.keys.vault.Ring(cfg.Keys)
-	g.machine = callctl.NewGroup(r.env(cfg.Deny, g.call.handle), callctl.GroupConfig{
-		GroupID: cfg.ID, UserAck: r.cfg.ManualAnswer, Confirm: cfg.Confirm,
+func (g *Group) open() {
+	b, cfg := g.board, &g.Settings
+	g.closed, g.keys = false, b.Keys.Group(cfg.ID)
+	g.machine = callctl.NewGroup(b.Env(cfg.Deny, g.handle), callctl.GroupConfig{
+		GroupID: cfg.ID, UserAck: b.Settings.ManualAnswer, Confirm: cfg.Confirm,
 		SDP:   func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
-		Admit: g.admit, InEmergency: r.inEmergency,
-		Neighbours: func() int { known, _ := g.call.company(); return known },
+		Admit: g.admit, InEmergency: b.Alerting, Neighbours: g.members,
 	})
-	g.call.control = g.machine
 	// An alert that is raised goes on, whatever else of the group changes.
 	if g.alert == nil || g.alert.State() == callctl.E1 && len(g.alert.Users()) == 0 {
-		g.alert = callctl.NewAlert(r.env(cfg.Deny, g.handleAlert), callctl.AlertConfig{
-			GroupID: cfg.ID, Organization: r.cfg.Organization, Location: r.locationIE,
+		g.alert = callctl.NewAlert(b.Env(cfg.Deny, g.handleAlert), callctl.AlertConfig{
+			GroupID: cfg.ID, Organization: b.Settings.Organization, Location: b.LocationIE,
 		})
 	}
 	// The media ports are open before any call: its first speech follows its announcement at once.
 	for _, port := range g.ports() {
-		r.join(g.at(port))
+		b.Wire.Join(g.at(port))
 	}
-	if r.discovery != nil {
-		r.discovery.Join(cfg.Address)
-	}
+	b.Neighbours.Join(cfg.Address)
 	g.machine.Search()
 }
 
-func (g *group) listening() bool {
-	deaf := g.r.hasFault(api.AudioOut) || g.r.hasFault(api.JoinFailed)
-	noRoom := g.r.cfg.MaxGroupCalls < len(g.r.groups) && len(g.otherCalls()) >= g.r.cfg.MaxGroupCalls
-	return !deaf && !noRoom && g.r.offAir() == "" && g.r.cfg.Volume > 0 &&
-		g.call.in(callctl.S1, callctl.S2, callctl.S3) && (g.call.session == nil || g.call.session.unusable == nil)
+func (g *Group) in(states ...callctl.State) bool {
+	return slices.Contains(states, g.machine.Info().State)
 }
 
-func (g *group) at(port uint16) netip.AddrPort { return netip.AddrPortFrom(g.cfg.Address, port) }
+func (g *Group) members() int { return g.board.Neighbours.Members(g.Settings.Address) }
 
-func (g *group) ports() []uint16 {
-	return []uint16{monp.Port, discovery.Port, g.cfg.SpeechPort, g.cfg.FloorPort, g.cfg.BroadcastPort, g.cfg.BroadcastPort + FloorPortOffset}
-}
-
-func (r *Radio) groupByID(id string) *group {
-	for _, g := range r.groups {
-		if g.cfg.ID == id {
-			return g
-		}
+// Status describes the group to our user.
+func (g *Group) Status() api.GroupStatus {
+	return api.GroupStatus{
+		Name: g.Settings.Name, ID: g.Settings.ID, Address: g.Settings.Address.String(),
+		Listening: g.listening(), Protected: g.keys.Ring != nil, Keys: g.keys.Ring.Fingerprints(),
 	}
-	return nil
 }
 
-func (g *group) describe(speechPort, floorPort uint16) string {
-	s := g.r.newDescription(g.cfg.Address)
-	s.Address, s.SpeechPort, s.FloorPort = g.cfg.Address, speechPort, floorPort
-	s.Secure = g.ring != nil
-	s.Queueing = g.cfg.QueueCapacity > 0 && speechPort == g.cfg.SpeechPort
+func (g *Group) listening() bool {
+	b, limit := g.board, g.board.Settings.MaxGroupCalls
+	deaf := b.HasFault(api.AudioOut) || b.HasFault(api.JoinFailed) || b.OffAir() != "" || b.Settings.Volume <= 0
+	noRoom := limit < len(g.set.groups) && len(g.otherCalls()) >= limit
+	return !deaf && !noRoom && g.in(callctl.S1, callctl.S2, callctl.S3) && g.Call.Mute() == nil
+}
+
+func (g *Group) at(port uint16) netip.AddrPort { return netip.AddrPortFrom(g.Settings.Address, port) }
+
+func (g *Group) ports() []uint16 {
+	cfg := &g.Settings
+	return []uint16{monp.Port, discovery.Port, cfg.SpeechPort, cfg.FloorPort, cfg.BroadcastPort, cfg.BroadcastPort + settings.FloorPortOffset}
+}
+
+func (g *Group) describe(speechPort, floorPort uint16) string {
+	s := g.board.Describe(g.Settings.Address)
+	s.Address, s.SpeechPort, s.FloorPort = g.Settings.Address, speechPort, floorPort
+	s.Secure = g.keys.Ring != nil
+	s.Queueing = g.Settings.QueueCapacity > 0 && speechPort == g.Settings.SpeechPort
 	return s.SDP()
 }
 
 // accepts reports whether we may follow a peer's description. It chooses where
 // our speech goes, so it must name the group's own address.
-func (g *group) accepts(sdp string) bool {
+func (g *Group) accepts(sdp string) bool {
 	s, err := media.ParseSDP(sdp)
-	return err == nil && s.Address == g.cfg.Address && mediaPort(s.SpeechPort) && mediaPort(s.FloorPort)
-}
-
-func mediaPort(port uint16) bool { return port >= 1024 && port != monp.Port && port != discovery.Port }
-
-// admit applies MaxCallN4. A call above basic displaces the lowest one below it,
-// and our own user's emergency any other.
-func (g *group) admit(t monp.CallType) bool {
-	return g.r.makeRoom(g.otherCalls(), g.r.cfg.MaxGroupCalls, api.TypeOf(t))
-}
-
-func (g *group) otherCalls() (running []*call) {
-	for _, other := range g.r.groups {
-		if other != g && other.call.in(callctl.S2, callctl.S3, callctl.S4, callctl.S5) {
-			running = append(running, other.call)
-		}
-	}
-	return running
+	return err == nil && s.Address == g.Settings.Address && wire.MediaPort(s.SpeechPort) && wire.MediaPort(s.FloorPort)
 }
 
 // idleEmergency counts from the last speech in a call, or from when it was last raised.
 const idleEmergency = 30 * time.Second
 
-func (r *Radio) makeRoom(running []*call, limit int, t api.CallType) bool {
-	if r.closing || len(running) < limit {
-		return !r.closing
-	}
-	worth := func(c *call) int {
-		if c.raised(r.cfg.User) {
-			return c.rank() + 1
+// admit applies MaxCallN4. Leaving a group's emergency ends it for nobody, so one in which nothing is said need not keep a new one out.
+func (g *Group) admit(t monp.CallType) bool {
+	b := g.board
+	return b.MakeRoom(g.otherCalls(), b.Settings.MaxGroupCalls, api.TypeOf(t), func(c *call.Call) bool {
+		return !b.Settings.Strict && !c.CallsForHelp() && b.Now()-max(c.SpeechAt, c.RaisedAt) > idleEmergency && !c.Transmitting()
+	})
+}
+
+func (g *Group) otherCalls() (running []*call.Call) {
+	for _, other := range g.set.groups {
+		if other != g && other.in(callctl.S2, callctl.S3, callctl.S4, callctl.S5) {
+			running = append(running, other.Call)
 		}
-		return c.rank()
 	}
-	lowest := slices.MinFunc(running, func(a, b *call) int { return worth(a) - worth(b) })
-	// Leaving a group's emergency ends it for nobody, so one in which nothing is said need not keep a new one out.
-	idle := t == api.Emergency && lowest.kind == api.Group && !r.cfg.Strict && !lowest.callsForHelp() && r.now()-max(lowest.speechAt, lowest.raisedAt) > idleEmergency && !lowest.transmitting()
-	if t == api.Basic || (lowest.callType() == api.Emergency || lowest.callType() == t) && !r.helpWanted && !idle {
-		return false
-	}
-	return lowest.releaseFor(api.ReasonDisplaced)
+	return running
 }
 
-func (g *group) moved() {
-	if g.call.in(callctl.S6) && !g.r.closing && !g.closed {
-		g.r.setFault(api.NotListening, g.cfg.ID, fmt.Sprintf("not listening to %s; \"mcptt call %[1]s\" rejoins its call", g.cfg.Name))
-	} else {
-		g.r.clearFault(api.NotListening, g.cfg.ID)
+// Receive takes a message of call control that names the group.
+func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) {
+	if !g.keys.Takes(voucher, from) {
+		return
 	}
-}
-
-func (g *group) receive(m *monp.Message, from netip.Addr) {
-	g.call.heardAt = g.r.now()
+	g.Call.HeardAt = g.board.Now()
 	switch {
 	case (m.Type == monp.GroupCallAnnouncement || m.Type == monp.GroupCallBroadcast) && !g.accepts(m.SDP):
-		g.r.Drop("bad_sdp")
+		g.board.Drop("bad_sdp")
 	case m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd:
 		g.receiveBroadcast(m, from)
 	case m.Type >= monp.GroupEmergencyAlert:
@@ -161,10 +151,38 @@ func (g *group) receive(m *monp.Message, from netip.Addr) {
 	}
 }
 
-// ceiling returns the highest floor priority that counts for a user (TS 24.380 7.2.1.2).
-func (g *group) ceiling(user string) uint8 {
-	if len(g.cfg.Members) == 0 {
-		return g.cfg.Ceiling
+func (g *Group) send(c *call.Call, m *monp.Message) {
+	c.SendControl(m, g.Settings.Address, g.keys.Ring)
+}
+
+// startMedia completes the media of the group's call or of a broadcast.
+func (g *Group) startMedia(c *call.Call, start *callctl.StartMedia, kind floor.Kind, m call.Media) {
+	m.SDP, m.Originator, m.Keys, m.Replacing, m.Audience = start.SDP, start.Originator, g.keys.Media(), api.ReasonMerged, audience{g, c}
+	m.NewFloor = func(_ *media.Session, cfg floor.Config) call.Floor {
+		cfg.Kind, cfg.Priority, cfg.Ceiling = kind, g.Settings.Priority, g.ceiling
+		cfg.QueueCapacity, cfg.CompareEmergencies = g.Settings.QueueCapacity, g.Settings.CompareEmergencies
+		return call.DirectFloor(cfg)
 	}
-	return min(g.cfg.Ceiling, g.cfg.Members[user])
+	if c.StartMedia(m) {
+		g.early.replay(c, start.Originator)
+	}
+}
+
+// ceiling returns the highest floor priority that counts for a user (TS 24.380 7.2.1.2).
+func (g *Group) ceiling(user string) uint8 {
+	if len(g.Settings.Members) == 0 {
+		return g.Settings.Ceiling
+	}
+	return min(g.Settings.Ceiling, g.Settings.Members[user])
+}
+
+// Foremost returns the one among the group's calls that its name stands for. A
+// broadcast never stands in the way of a call above basic.
+func (g *Group) Foremost() *call.Call {
+	b, c := g.broadcastIn(callctl.B2, callctl.B3), g.Call
+	urgent := g.board.Alerting() || c.Established() && c.Type() != api.Basic
+	if b == nil || !b.Ours() && (urgent || c.Ringing() || c.Speaking()) {
+		return c
+	}
+	return b
 }

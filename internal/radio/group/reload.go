@@ -1,90 +1,82 @@
-package radio
+package group
 
 import (
 	"fmt"
 	"reflect"
 	"slices"
 
-	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
-// Reload takes the groups, peers and keys of a new configuration. A group whose
-// settings are the same, keys aside, keeps its calls. On an error nothing has changed.
-func (r *Radio) Reload(cfg *Config) error {
-	stays := func(g *group) bool {
-		return slices.ContainsFunc(cfg.Groups, func(c GroupConfig) bool { return c.ID == g.cfg.ID })
-	}
-	for _, g := range r.groups {
-		if !stays(g) && g.alerting() {
-			return fmt.Errorf("our alert is raised in %s, which the new configuration lacks; cancel it first", g.cfg.Name)
+// Reload changes the groups to those of a new configuration. One whose settings are the
+// same, keys aside, keeps its calls. apply changes the radio's settings and keys: it is
+// called when the old groups have said their last. On an error nothing has changed.
+func (s *Set) Reload(next []settings.Group, apply func()) error {
+	successor := func(g *Group) *settings.Group {
+		if i := slices.IndexFunc(next, func(c settings.Group) bool { return c.ID == g.Settings.ID }); i >= 0 {
+			return &next[i]
 		}
+		return nil
 	}
-	var groups []*group
-	for _, g := range r.groups {
-		if !stays(g) {
+	if g := s.first(func(g *Group) bool { return successor(g) == nil && g.Alerting() }); g != nil {
+		return fmt.Errorf("our alert is raised in %s, which the new configuration lacks; cancel it first", g.Settings.Name)
+	}
+	emergencies := map[*Group]callctl.OwnEmergency{}
+	for _, g := range s.groups {
+		if cfg := successor(g); cfg == nil || !sameButForKeys(g.Settings, *cfg) {
+			emergencies[g] = g.OwnEmergency()
 			g.close()
 		}
 	}
-	for _, c := range cfg.Groups {
-		g := r.groupByID(c.ID)
-		switch {
-		case g == nil:
-			g = r.newGroup(c)
-		case sameButForKeys(g.cfg, c):
-			if g.cfg = c; g.ring != nil { // in place, for the calls that use it
-				*g.ring = *r.keys.vault.Ring(c.Keys)
-			}
-		default:
-			own := g.machine.OwnEmergency()
-			g.close()
-			g.cfg = c
-			g.open()
-			g.resume(own)
-		}
-		groups = append(groups, g)
-	}
-	r.groups, r.cfg.Groups, r.cfg.Peers, r.cfg.MaxGroupCalls = groups, cfg.Groups, cfg.Peers, cfg.MaxGroupCalls
-	r.cfg.AllowClear = cfg.AllowClear
-	for _, g := range groups {
-		if r.discovery != nil { // again, since a group that closed may have left an address that a new one shares
-			r.discovery.Join(g.cfg.Address)
-		}
-	}
-	if !slices.Contains(groups, r.selected) {
-		if r.selected = nil; len(groups) > 0 {
-			r.selected = groups[0]
-		}
-	}
-	r.publish(api.Event{Event: api.Reloaded})
-	r.settle()
+	apply()
+	s.open(emergencies)
 	return nil
 }
 
-func sameButForKeys(a, b GroupConfig) bool {
+// Open starts listening to the configured groups.
+func (s *Set) Open() { s.open(nil) }
+
+func (s *Set) open(emergencies map[*Group]callctl.OwnEmergency) {
+	var groups []*Group
+	for _, cfg := range s.board.Settings.Groups {
+		g := s.ByID(cfg.ID)
+		if g == nil {
+			g = s.newGroup(cfg)
+		} else if g.Settings = cfg; g.closed {
+			g.open()
+			g.Resume(emergencies[g])
+		}
+		groups = append(groups, g)
+	}
+	switch s.groups = groups; {
+	case len(groups) == 0:
+		s.Select(nil)
+	case !slices.Contains(groups, s.selected):
+		s.Select(groups[0])
+	}
+}
+
+func sameButForKeys(a, b settings.Group) bool {
 	alike := (a.Keys == nil) == (b.Keys == nil)
 	a.Keys, a.AdmitUntagged = b.Keys, b.AdmitUntagged
 	return alike && reflect.DeepEqual(a, b)
 }
 
 // close ends the group's calls and stops listening to it.
-func (g *group) close() {
-	r := g.r
-	for _, c := range append(g.broadcastCalls(), g.call) {
-		if c.control.Release() != nil {
-			_ = c.control.Reject() // a broadcast that rings; otherwise there was nothing to end
+func (g *Group) close() {
+	for _, b := range g.broadcasts {
+		if b.Release() != nil {
+			_ = b.Reject() // it rings, or there was nothing to end
 		}
 	}
-	r.settle()
+	_ = g.machine.Release() // there may be nothing to end
+	g.board.Settle()
 	g.closed = true
 	g.early.clear()
 	g.moved()
 	for _, port := range g.ports() {
-		r.leave(g.at(port))
+		g.board.Wire.Leave(g.at(port))
 	}
-	if !slices.ContainsFunc(r.groups, func(other *group) bool { return !other.closed && other.cfg.Address == g.cfg.Address }) {
-		r.leaveDiscovery(g)
-	}
+	g.board.Neighbours.Leave(g.Settings.Address)
 }
-
-// Announce publishes an event of the host's.
-func (r *Radio) Announce(e api.Event) { r.publish(e) }

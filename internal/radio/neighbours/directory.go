@@ -1,8 +1,9 @@
-package radio
+// Package neighbours knows the other radios: those configured, and those that
+// discovery hears. With discovery off it knows only the first.
+package neighbours
 
 import (
 	"fmt"
-	"hash/crc32"
 	"math"
 	"net/netip"
 	"slices"
@@ -12,13 +13,191 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
-	"github.com/mcptt-go/mcptt/internal/radio/survey"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
+// Neighbour is a radio that discovery hears.
+type Neighbour = discovery.Neighbour
+
+// Owner is the radio, of which discovery's packets tell, and which is told of neighbours.
+type Owner struct {
+	// Send, Talking, Call and Reported are those of discovery.Config.
+	Send     func(to netip.Addr, datagram []byte)
+	Talking  func(group netip.Addr) (ssrc uint32, ok bool)
+	Call     func(group netip.Addr) uint32
+	Reported func(ssrc uint32, fractionLost uint8, lastHeard uint16) (ours bool)
+
+	Found, Lost, Restarted func(*Neighbour)
+	IsGroup                func(name string) bool
+}
+
+const (
+	// IntroductionTime is how long neighbours take to answer a radio that has just come.
+	IntroductionTime = time.Second
+	// twinLasts is how long after its last packet another radio with our ID is reported.
+	twinLasts = 30 * time.Second
+)
+
+// Directory is one radio's knowledge of the others.
+type Directory struct {
+	loop  *loop.Loop
+	cfg   *settings.Radio
+	owner Owner
+
+	discovery    *discovery.Discovery           // nil when off
+	joined       map[netip.Addr]int             // how many of our groups are at each address
+	heardIn      map[string]map[netip.Addr]bool // each neighbour's groups
+	searches     []*Search
+	introducedAt time.Duration // when we last came onto the link
+}
+
+// New returns a directory that has joined no group.
+func New(l *loop.Loop, cfg *settings.Radio, owner Owner) *Directory {
+	d := &Directory{loop: l, cfg: cfg, owner: owner, joined: map[netip.Addr]int{}, heardIn: map[string]map[netip.Addr]bool{}, introducedAt: l.Now()}
+	if !cfg.Discovery {
+		return d
+	}
+	twinGone := l.NewTimer(func() { l.ClearFault(api.DuplicateID, "") })
+	d.discovery = discovery.New(discovery.Config{
+		User: cfg.User, Clock: l.Clock, Rand: l.Rand,
+		Send: owner.Send, Talking: owner.Talking, Call: owner.Call, Reported: owner.Reported,
+		Found: func(n *Neighbour) { l.Later(func() { d.found(n) }) },
+		Lost: func(n *Neighbour) {
+			delete(d.heardIn, n.User)
+			l.Publish(api.Event{Event: api.PeerLost, User: n.User, Address: n.Address.String()})
+			l.Later(func() { owner.Lost(n) })
+		},
+		Restarted: func(n *Neighbour) { l.Later(func() { owner.Restarted(n) }) },
+		Twin: func(address netip.Addr) {
+			if !twinGone.Running() {
+				l.SetFault(api.DuplicateID, "", fmt.Sprintf("the radio at %v also calls itself %s", address, cfg.User))
+			}
+			twinGone.Start(twinLasts)
+		},
+		Full: func() { l.Drop("too_many_peers") },
+	}, l.Rand.Uint32())
+	return d
+}
+
+func (d *Directory) found(n *Neighbour) {
+	d.loop.Publish(api.Event{Event: api.PeerFound, User: n.User, Address: n.Address.String()})
+	for _, s := range slices.Clone(d.searches) {
+		if ident.Matches(n.User, s.name) {
+			s.finish(n.User, n.Address, nil)
+		}
+	}
+	d.owner.Found(n)
+}
+
+// Discovers reports whether discovery is on.
+func (d *Directory) Discovers() bool { return d.discovery != nil }
+
+// Join announces us at a group's address, until each Join has had its Leave.
+func (d *Directory) Join(group netip.Addr) {
+	if d.joined[group]++; d.Discovers() {
+		d.discovery.Join(group)
+	}
+}
+
+// Leave undoes one Join.
+func (d *Directory) Leave(group netip.Addr) {
+	if d.joined[group]--; d.joined[group] > 0 {
+		return
+	}
+	if delete(d.joined, group); d.Discovers() {
+		d.discovery.Leave(group)
+	}
+}
+
+// Reintroduce announces us afresh, after the link or our address has changed.
+func (d *Directory) Reintroduce() {
+	if d.introducedAt = d.loop.Now(); d.Discovers() {
+		d.discovery.Reintroduce()
+	}
+}
+
+// OnLinkFor returns the time since we last came onto the link.
+func (d *Directory) OnLinkFor() time.Duration { return d.loop.Now() - d.introducedAt }
+
+// Receive takes a packet of size octets. It needs discovery.
+func (d *Directory) Receive(p *discovery.Packet, size int, from, to netip.Addr) {
+	d.discovery.Receive(p, size, from, to)
+	if d.Neighbour(p.User) == nil || d.joined[to] == 0 {
+		return
+	}
+	if d.heardIn[p.User] == nil {
+		d.heardIn[p.User] = map[netip.Addr]bool{}
+	}
+	d.heardIn[p.User][to] = !p.Leaving
+}
+
+// HearSpeech notes a packet of speech, for the report to its talker.
+func (d *Directory) HearSpeech(ssrc uint32, sequence uint16, from, to netip.Addr) {
+	if d.Discovers() {
+		d.discovery.HearSpeech(ssrc, sequence, from, to)
+	}
+}
+
+// Ask asks for a sign of life from a user who is a neighbour.
+func (d *Directory) Ask(user string) { d.discovery.Ask(user) }
+
+// AskMember asks a group that has members for one of them: at each turn the next.
+func (d *Directory) AskMember(group netip.Addr, turn int) { d.discovery.AskMember(group, turn) }
+
+// Members returns how many neighbours are heard at a group's address.
+func (d *Directory) Members(group netip.Addr) int {
+	if !d.Discovers() {
+		return 0
+	}
+	return d.discovery.Members(group)
+}
+
+// Neighbour returns the neighbour with an ID, or nil.
+func (d *Directory) Neighbour(user string) *Neighbour {
+	if !d.Discovers() {
+		return nil
+	}
+	return d.discovery.Neighbour(user)
+}
+
+func (d *Directory) neighbours() []*Neighbour {
+	if !d.Discovers() {
+		return nil
+	}
+	return d.discovery.Neighbours()
+}
+
+// Talker returns the ID of the user behind some speech, or "".
+func (d *Directory) Talker(ssrc uint32, from netip.Addr) string {
+	if d.Discovers() {
+		if n := d.discovery.Talker(ssrc, from); n != nil {
+			return n.User
+		}
+	}
+	return ""
+}
+
+// Address returns a user's, if it is known. The configuration is trusted before anything heard.
+func (d *Directory) Address(user string) netip.Addr {
+	if p := d.cfg.Peer(user); p != nil {
+		return p.Address
+	}
+	if n := d.Neighbour(user); n != nil {
+		return n.Address
+	}
+	return netip.Addr{}
+}
+
+// ExpectedIn reports whether a user announces itself in a group, or is configured and has not been heard at all.
+func (d *Directory) ExpectedIn(group netip.Addr, user string) bool {
+	heardIn, heard := d.heardIn[user]
+	return heardIn[group] || !heard && d.cfg.Peer(user) != nil
+}
+
 // Peers lists the other radios by ID.
-func (r *Radio) Peers() []api.Peer {
+func (d *Directory) Peers(protected func(user string) bool) []api.Peer {
 	peers := []api.Peer{}
 	percent := func(l discovery.Loss) *float64 {
 		if !l.Known {
@@ -26,179 +205,18 @@ func (r *Radio) Peers() []api.Peer {
 		}
 		return new(math.Round(float64(l.Fraction)*1000/256) / 10)
 	}
-	for _, n := range r.neighbours() {
-		address, configured := r.addressOf(n.User)
+	for _, n := range d.neighbours() {
 		peers = append(peers, api.Peer{
-			ID: text.Safe(n.User), Address: address.String(), Configured: configured, Protected: r.ringFor(n.User) != nil,
-			LastHeard: api.Time{Time: r.host.Clock.Wall().Add(n.HeardAt - r.now())},
+			ID: text.Safe(n.User), Address: d.Address(n.User).String(), Configured: d.cfg.Peer(n.User) != nil, Protected: protected(n.User),
+			LastHeard: api.Time{Time: d.loop.Wall().Add(n.HeardAt - d.loop.Now())},
 			LossIn:    percent(n.LossIn), LossOut: percent(n.LossOut), ClockSkewMS: n.Skew.Milliseconds(),
 		})
 	}
-	for _, p := range r.cfg.Peers {
-		if r.discovery == nil || r.discovery.Neighbour(p.ID) == nil {
-			peers = append(peers, api.Peer{ID: p.ID, Address: p.Address.String(), Configured: true, Protected: r.ringFor(p.ID) != nil})
+	for _, p := range d.cfg.Peers {
+		if d.Neighbour(p.ID) == nil {
+			peers = append(peers, api.Peer{ID: p.ID, Address: p.Address.String(), Configured: true, Protected: protected(p.ID)})
 		}
 	}
 	slices.SortFunc(peers, func(a, b api.Peer) int { return strings.Compare(a.ID, b.ID) })
 	return peers
-}
-
-func (r *Radio) neighbours() []*discovery.Neighbour {
-	if r.discovery == nil {
-		return nil
-	}
-	return r.discovery.Neighbours()
-}
-
-// addressOf trusts the configuration before anything heard.
-func (r *Radio) addressOf(user string) (address netip.Addr, configured bool) {
-	for _, p := range r.cfg.Peers {
-		if p.ID == user {
-			return p.Address, true
-		}
-	}
-	if r.discovery != nil {
-		if n := r.discovery.Neighbour(user); n != nil {
-			return n.Address, false
-		}
-	}
-	return netip.Addr{}, false
-}
-
-// twinLasts is how long after its last packet another radio with our ID is reported.
-const twinLasts = 30 * time.Second
-
-func (r *Radio) startDiscovery() {
-	twinGone := r.host.Clock.NewTimer(func() { r.clearFault(api.DuplicateID, "") })
-	r.discovery = discovery.New(discovery.Config{
-		User: r.cfg.User, Clock: r.host.Clock, Rand: r.host.Rand,
-		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
-		Talking: r.talkingTo, Call: r.callAt, Reported: r.lossReported,
-		Found: func(n *discovery.Neighbour) { r.later(func() { r.peerFound(n) }) },
-		Lost: func(n *discovery.Neighbour) {
-			delete(r.heardIn, n.User)
-			r.publish(api.Event{Event: api.PeerLost, User: n.User, Address: n.Address.String()})
-			r.later(func() { r.peerLost(n) })
-		},
-		Restarted: func(n *discovery.Neighbour) { r.later(func() { r.peerRestarted(n) }) },
-		Twin: func(address netip.Addr) {
-			if !twinGone.Running() {
-				r.setFault(api.DuplicateID, "", fmt.Sprintf("the radio at %v also calls itself %s", address, r.cfg.User))
-			}
-			twinGone.Start(twinLasts)
-		},
-		Full: func() { r.Drop("too_many_peers") },
-	}, r.host.Rand.Uint32())
-}
-
-// sendDiscovery sends on behalf of the group at an address, to that address or to one radio's.
-// A private call's reports have no group, and give the peer's address twice.
-func (r *Radio) sendDiscovery(group, to netip.Addr, datagram []byte) {
-	if datagram, err := r.sealDiscovery(group, datagram); err != nil {
-		r.Drop("send_failed")
-	} else {
-		r.send(discovery.Port, netip.AddrPortFrom(to, discovery.Port), r.cfg.Marks.Basic, datagram)
-	}
-}
-
-func (r *Radio) leaveDiscovery(g *group) {
-	if r.discovery != nil {
-		r.discovery.Leave(g.cfg.Address)
-	}
-}
-
-func (r *Radio) talkingTo(address netip.Addr) (ssrc uint32, ok bool) {
-	for _, s := range r.sessions {
-		if s.description.Address == address && s.transmission != nil {
-			return s.ssrc, true
-		}
-	}
-	return 0, false
-}
-
-func (r *Radio) lossReported(ssrc uint32, fractionLost uint8, lastHeard uint16) bool {
-	const stale = 50 // packets: a listener reports for some seconds after it has stopped hearing us
-	for _, s := range r.sessions {
-		if s.ssrc == ssrc {
-			if s.steering.Report(fractionLost); s.floor != nil && s.packetizer.SentSince(lastHeard) <= stale {
-				s.reportedAt = r.now()
-				s.floor.Reported()
-			}
-			return true
-		}
-	}
-	return false
-}
-
-func (r *Radio) peerFound(n *discovery.Neighbour) {
-	r.publish(api.Event{Event: api.PeerFound, User: n.User, Address: n.Address.String()})
-	for _, s := range slices.Clone(r.searches) {
-		if ident.Matches(n.User, s.name) {
-			s.finish(n.User, n.Address, nil)
-		}
-	}
-	if p := r.privateWith(n.User); p != nil && p.owed() {
-		p.again.Start(0)
-	} else if p != nil && r.now()-p.heardAt >= peerGone {
-		r.peerRestarted(n) // for all we know
-	}
-}
-
-func (r *Radio) receiveDiscovery(from, to netip.Addr, datagram []byte) {
-	if r.discovery == nil {
-		return
-	}
-	datagram, keyed, ok := r.openDiscovery(from, to, datagram)
-	if !ok {
-		return
-	}
-	if survey.Is(datagram) {
-		r.receiveSurvey(from, to, datagram, keyed)
-		return
-	}
-	p, err := discovery.Parse(datagram)
-	switch {
-	case err != nil:
-		if r.Drop("bad_discovery"); keyed == nil && secure.LooksProtected(datagram) && r.groupAt(to) != nil {
-			r.groupAt(to).noteStranger(from, secure.ErrUnknownKey)
-		}
-	case keyed == nil && r.displacesMember(p.User, from):
-		r.Drop("unprotected")
-	case r.admit(from, keyed != nil):
-		r.noteMember(p.User, keyed)
-		r.discovery.Receive(p, len(datagram), from, to)
-		r.noteGroup(p, to)
-		for _, g := range r.groups {
-			if g.cfg.Address == to && p.User != r.cfg.User && !p.Leaving {
-				g.call.heardAt = r.now()
-			}
-		}
-		if p.Hello != nil && p.Hello.Call != 0 {
-			r.compareCall(to, p.Hello.Call)
-		}
-	}
-}
-
-// callTag is 16 bits of the CRC-32 of the group's ID, and then the call identifier.
-func (g *group) callTag() uint32 {
-	return crc32.ChecksumIEEE([]byte(g.cfg.ID))<<16 | uint32(g.machine.Info().CallID)
-}
-
-func (r *Radio) callAt(address netip.Addr) uint32 {
-	for _, g := range r.groups {
-		if g.cfg.Address == address && g.call.established() {
-			return g.callTag()
-		}
-	}
-	return 0
-}
-
-// compareCall finds a split, or a call that we have missed, sooner than its next announcement would.
-func (r *Radio) compareCall(address netip.Addr, theirs uint32) {
-	for _, g := range r.groups {
-		if g.cfg.Address == address && g.callTag()>>16 == theirs>>16 && g.callTag() != theirs {
-			g.machine.Reassert()
-			g.machine.Search()
-		}
-	}
 }

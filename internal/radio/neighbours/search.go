@@ -1,4 +1,4 @@
-package radio
+package neighbours
 
 import (
 	"fmt"
@@ -20,66 +20,84 @@ const (
 	searchInterval   = 100 * time.Millisecond
 )
 
-// search asks the groups for a user whom we have not heard.
-type search struct {
-	r           *Radio
+// Found is told the outcome of Find, once.
+type Found func(user string, address netip.Addr, err error)
+
+// Search asks the groups for a user whom we have not heard. A nil one is over.
+type Search struct {
+	d           *Directory
 	name        string
 	asks, limit int
 	timer       *timers.Timer
-	found       func(user string, address netip.Addr, err error)
+	found       Found
 }
 
-// findUser resolves an ID or a user part, at once if it can. It returns the search if it cannot.
-func (r *Radio) findUser(name string, found func(user string, address netip.Addr, err error)) *search {
+// Find resolves an ID or a user part, at once if it can. It returns the search if it cannot.
+func (d *Directory) Find(name string, urgent bool, found Found) *Search {
 	var users []string
-	for _, p := range r.cfg.Peers {
+	for _, p := range d.cfg.Peers {
 		users = append(users, p.ID)
 	}
-	for _, n := range r.neighbours() {
+	for _, n := range d.neighbours() {
 		users = append(users, n.User)
 	}
 	slices.Sort(users)
 	users = ident.Meant(slices.Compact(users), name)
 	switch {
 	case len(users) == 1:
-		address, _ := r.addressOf(users[0])
-		found(users[0], address, nil)
+		found(users[0], d.Address(users[0]), nil)
 	case len(users) > 1:
 		found("", netip.Addr{}, fmt.Errorf("%s could be %s; give the whole ID", name, text.Safe(strings.Join(users, " or "))))
-	case ident.Matches(r.cfg.User, name):
+	case ident.Matches(d.cfg.User, name):
 		found("", netip.Addr{}, fmt.Errorf("%s is this radio", name))
-	case r.discovery == nil:
-		found("", netip.Addr{}, r.noUser(name, "no group or peer is called %s, and discovery is off; add a [[peer]] entry"))
+	case !d.Discovers():
+		found("", netip.Addr{}, d.noUser(name, "no group or peer is called %s, and discovery is off; add a [[peer]] entry"))
 	default:
-		s := &search{r: r, name: name, limit: searchAsks, found: found}
-		s.timer = r.host.Clock.NewTimer(s.ask)
-		r.searches = append(r.searches, s)
+		s := &Search{d: d, name: name, limit: searchAsks, found: found}
+		if urgent {
+			s.limit = urgentSearchAsks
+		}
+		s.timer = d.loop.NewTimer(s.ask)
+		d.searches = append(d.searches, s)
 		s.ask()
 		return s
 	}
 	return nil
 }
 
+// Searches returns how many are running.
+func (d *Directory) Searches() int { return len(d.searches) }
+
 // noUser says why a name led to no user. A group's name is searched for too, since a user may share it.
-func (r *Radio) noUser(name, format string) error {
-	if r.groupNamed(name) != nil {
+func (d *Directory) noUser(name, format string) error {
+	if d.owner.IsGroup(name) {
 		format = `%s is a group, and no user of that name was found; use "call" for a group`
 	}
 	return fmt.Errorf(format, name)
 }
 
-func (s *search) ask() {
+// Running reports whether its outcome is still to come.
+func (s *Search) Running() bool { return s != nil && slices.Contains(s.d.searches, s) }
+
+// Release fails a search that was for a press of the button.
+func (s *Search) Release() {
+	if s.Running() {
+		s.finish("", netip.Addr{}, fmt.Errorf("released before %s was found", s.name))
+	}
+}
+
+func (s *Search) ask() {
 	if s.asks++; s.asks > s.limit {
-		s.finish("", netip.Addr{}, s.r.noUser(s.name, "%s is not reachable: no group has that name, and no such user answered"))
+		s.finish("", netip.Addr{}, s.d.noUser(s.name, "%s is not reachable: no group has that name, and no such user answered"))
 		return
 	}
-	s.r.discovery.Ask(s.name)
+	s.d.Ask(s.name)
 	s.timer.Start(searchInterval)
 }
 
-func (s *search) finish(user string, address netip.Addr, err error) {
-	if i := slices.Index(s.r.searches, s); i >= 0 {
-		s.r.searches = slices.Delete(s.r.searches, i, i+1)
+func (s *Search) finish(user string, address netip.Addr, err error) {
+	if i := slices.Index(s.d.searches, s); i >= 0 {
+		s.d.searches = slices.Delete(s.d.searches, i, i+1)
 		s.timer.Stop()
 		s.found(user, address, err)
 	}

@@ -1,11 +1,15 @@
-package radio
+package private
 
 import (
+	"cmp"
+	"net/netip"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
@@ -17,67 +21,105 @@ const (
 	peerGone      = 10 * time.Second
 )
 
+func (p *private) neighbour() *neighbours.Neighbour {
+	return p.board.Neighbours.Neighbour(p.call.Target)
+}
+
+func (p *private) silentFor() time.Duration { return p.board.Now() - p.call.HeardAt }
+
+func (p *private) Known() (int, time.Duration) {
+	if n := p.neighbour(); n != nil {
+		return 1, n.HeardUsAt
+	}
+	return 0, loop.Never
+}
+
+func (p *private) Gone() bool                     { return false }
+func (p *private) Ask(int)                        { p.board.Neighbours.Ask(p.call.Target) }
+func (p *private) Distracted() (api.Reason, bool) { return api.Reason{}, false }
+
+// GiveUp spares a user in danger, who is only warned, again and again: the link may fail just one way.
+func (p *private) GiveUp() bool {
+	if p.strict() || p.call.InDanger(p.board.Settings.User) {
+		return false
+	}
+	p.setUpAgain()
+	return true
+}
+
+func (p *private) Doubt(kind floor.NoticeKind) {
+	// An idle emergency is worth the line while its peer is there, and ours always is.
+	worthKeeping := p.call.Type() != api.Basic && (p.call.Raised() || p.neighbour() != nil)
+	switch {
+	case kind == floor.NoticeUnanswered:
+		p.setUpAgain()
+	case kind == floor.NoticeInactive && !p.strict() && !worthKeeping:
+		p.call.ReleaseFor(api.ReasonInactivity)
+	}
+}
+
+// address returns where the peer is now, as far as we know.
+func (p *private) address() netip.Addr {
+	return cmp.Or(p.board.Neighbours.Address(p.call.Target), p.call.Peer)
+}
+
 // setUpAgain keeps any press, and what has been said into it, for the new call.
 func (p *private) setUpAgain() {
-	if !p.in(callctl.P4) || p.r.cfg.Strict {
+	if !p.in(callctl.P4) || p.strict() {
 		return
 	}
-	if address, _ := p.r.addressOf(p.target); address.IsValid() {
-		p.peer = address
-	}
-	if p.rings = false; p.machine.SetUpAgain() != nil {
+	if p.call.Peer, p.rings = p.address(), false; p.machine.SetUpAgain() != nil {
 		p.endWithoutPeer()
 	}
 }
 
 func (p *private) endWithoutPeer() {
-	p.r.sound(speech.Revoked)
-	if p.raised(p.r.cfg.User) {
+	p.board.Speech.Sound(speech.Revoked)
+	if p.call.Raised() {
 		p.owe()
 		p.stands = false // so that its end is not taken for a user's
 	}
-	p.releaseFor(api.ReasonPeerGone)
-}
-
-// peerIsThere reports whether an idle emergency is worth the line: ours always is.
-func (p *private) peerIsThere() bool {
-	return p.raised(p.r.cfg.User) || p.r.discovery != nil && p.r.discovery.Neighbour(p.target) != nil
+	p.call.ReleaseFor(api.ReasonPeerGone)
 }
 
 func (p *private) beat() {
 	switch {
-	case !p.in(callctl.P4) || !p.duplex || p.r.cfg.Strict:
+	case !p.in(callctl.P4) || !p.duplex || p.strict():
 		return
-	case p.r.now()-p.heardAt >= peerGone:
+	case p.silentFor() >= peerGone:
 		p.endWithoutPeer()
 		return
-	case !p.transmitting():
+	case !p.call.Transmitting():
 		p.machine.Reassure()
 	}
 	p.pulse.Start(pulseInterval)
 }
 
-// peerRestarted leaves an idle, ordinary call for the next press to set up again.
+// NeighbourFound calls a user again to whom an emergency is owed.
+func (s *Set) NeighbourFound(n *neighbours.Neighbour) {
+	if p := s.with(n.User); p != nil && p.owed() {
+		p.again.Start(0)
+	} else if p != nil && p.silentFor() >= peerGone {
+		s.NeighbourRestarted(n) // for all we know
+	}
+}
+
+// NeighbourRestarted leaves an idle, ordinary call for the next press to set up again.
 // A duplex call that is young enough to date from after the restart is left to its pulse.
-func (r *Radio) peerRestarted(n *discovery.Neighbour) {
-	switch p := r.privateWith(n.User); {
-	case p == nil || !p.in(callctl.P4) || r.cfg.Strict:
-	case p.duplex && r.now()-p.begunAt > 2*introductionTime:
+func (s *Set) NeighbourRestarted(n *neighbours.Neighbour) {
+	switch p := s.with(n.User); {
+	case p == nil || !p.in(callctl.P4) || p.strict():
+	case p.duplex && s.board.Now()-p.begunAt > 2*neighbours.IntroductionTime:
 		p.endWithoutPeer()
-	case !p.duplex && (p.transmitting() || p.raised(r.cfg.User)):
+	case !p.duplex && (p.call.Transmitting() || p.call.Raised()):
 		p.setUpAgain()
 	}
 }
 
-// peerLost gives the button back to the group. Our own emergency waits for the peer's return.
-func (r *Radio) peerLost(n *discovery.Neighbour) {
-	for _, g := range r.groups {
-		if r.discovery.Members(g.cfg.Address) == 0 && g.call.heardAt <= n.HeardAt+laterDoubt {
-			g.call.heardAt = never // what we heard was from those who have gone
-		}
-	}
-	p := r.privateWith(n.User)
-	if p != nil && p.in(callctl.P4) && !r.cfg.Strict && !p.raised(r.cfg.User) && r.now()-max(p.heardAt, n.HeardAt) >= peerGone {
+// NeighbourLost gives the button back to the group. Our own emergency waits for the peer's return.
+func (s *Set) NeighbourLost(n *neighbours.Neighbour) {
+	p := s.with(n.User)
+	if p != nil && p.in(callctl.P4) && !p.strict() && !p.call.Raised() && min(p.silentFor(), s.board.Now()-n.HeardAt) >= peerGone {
 		p.endWithoutPeer()
 	}
 }

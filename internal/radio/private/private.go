@@ -1,25 +1,27 @@
-package radio
+package private
 
 import (
-	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// maxPrivatePeers bounds the machines, of which most are only remembering an ended call.
-const maxPrivatePeers = 64
+var kind = call.Kind{Name: api.Private, Rank: call.RankPrivate, Confirms: true}
 
-// private is our private calls with one user.
+// private is our calls with one user, and their call.Control, call.Urgency and call.Audience.
 type private struct {
-	*call
+	set     *Set
+	board   *call.Board
+	call    *call.Call
 	machine *callctl.Private
 
 	duplex    bool // the call has no floor control
@@ -43,51 +45,154 @@ type private struct {
 	where []byte // the location in the caller's request
 }
 
-func (r *Radio) privateWith(user string) *private {
-	for _, p := range r.privates {
-		if p.target == user {
-			return p
-		}
-	}
-	return nil
+func (s *Set) add(user string) *private {
+	b := s.board
+	p := &private{set: s, board: b}
+	p.call = b.NewCall(kind, user, p, p)
+	p.machine = callctl.NewPrivate(b.Env(0, p.handle), callctl.PrivateConfig{
+		PeerID: user, Negotiator: p, HideReasons: b.Settings.HideReasons,
+		Admit: p.admit, InEmergency: b.Alerting, Location: b.LocationIE,
+	})
+	p.pulse, p.giveUp = b.NewTimer(p.beat), b.NewTimer(p.giveUpRecall)
+	p.again = b.NewTimer(func() { _ = p.recall() }) // it is tried until giveUp
+	s.peers = append(s.peers, p)
+	return p
 }
 
-func (r *Radio) newPrivate(user string) *private {
-	p := &private{}
-	p.call = &call{r: r, kind: api.Private, target: user, private: p}
-	p.machine = callctl.NewPrivate(r.env(0, p.handle), callctl.PrivateConfig{
-		PeerID: user, Negotiator: p, HideReasons: r.cfg.HideReasons,
-		Admit: p.admit, InEmergency: r.inEmergency, Location: r.locationIE,
-	})
-	p.control, p.pulse = p.machine, r.host.Clock.NewTimer(p.beat)
-	p.giveUp = r.host.Clock.NewTimer(p.giveUpRecall)
-	p.again = r.host.Clock.NewTimer(func() { _ = p.recall() }) // it is tried until giveUp
-	r.privates = append(r.privates, p)
-	return p
+func (p *private) in(states ...callctl.State) bool {
+	return slices.Contains(states, p.machine.Info().State)
 }
 
 func (p *private) active() bool { return p.in(callctl.P2, callctl.P4, callctl.P5) }
 
-// ringing includes a call without floor control that was answered automatically:
-// it is receive-only until our user accepts.
-func (p *private) ringing() bool {
-	return p.machine.Ringing() || p.in(callctl.P4) && p.duplex && !p.consented && !p.answered
+func (p *private) strict() bool { return p.board.Settings.Strict }
+
+func (p *private) mode() speech.Mode {
+	switch {
+	case !p.duplex:
+		return speech.ByFloor
+	case p.consented:
+		return speech.Open
+	case p.answered:
+		return speech.ByButton
+	}
+	return speech.Shut
 }
 
-// byButton reports whether we speak in a duplex call only while the button is down.
-func (p *private) byButton() bool { return p.answered && !p.consented }
+// State counts a call without floor control that was answered automatically as
+// ringing: it is receive-only until our user accepts.
+func (p *private) State() call.State {
+	info, mode := p.machine.Info(), p.mode()
+	return call.State{
+		Info: info, Mode: mode, Idle: info.State == callctl.P0 && !p.owed(), Established: info.State == callctl.P4,
+		Ringing: p.machine.Ringing() || info.State == callctl.P4 && mode == speech.Shut,
+		Waiting: info.State == callctl.P2 && p.rings, Owed: p.owed(), Protected: p.keyRing != nil,
+	}
+}
 
-func (p *private) admit(t monp.CallType) bool {
-	var running []*call
-	for _, other := range p.r.privates {
-		if other != p && other.active() {
-			running = append(running, other.call)
+func (p *private) PrepareToTalk() error {
+	if p.call.Ringing() {
+		if p.answered = p.duplex; p.machine.Ringing() {
+			if err := p.machine.Accept(); err != nil {
+				return err
+			}
 		}
 	}
-	if p.r.cfg.Strict { // the standard lets no private call displace another
+	return p.recall()
+}
+
+func (p *private) Accept(holder uint64) error {
+	if !p.call.Ringing() && p.mode() != speech.ByButton {
+		return callctl.ErrNotRinging
+	}
+	p.consented, p.holder = p.duplex, holder
+	if p.machine.Ringing() {
+		return p.machine.Accept()
+	}
+	p.call.OpenMicrophone()
+	return nil
+}
+
+func (p *private) Reject() error {
+	if p.in(callctl.P4) { // receive-only until now
+		return p.machine.Release()
+	}
+	return p.machine.Reject()
+}
+
+func (p *private) Release() error { return p.machine.Release() }
+
+func (p *private) Hangup(reply api.Reply) error {
+	if p.owed() {
+		if p.forgive(); !p.active() {
+			p.call.Answer(reply, api.Ended)
+			return nil
+		}
+	}
+	return p.call.End(p.Release, reply)
+}
+
+func (p *private) admit(t monp.CallType) bool {
+	if p.strict() { // the standard lets no private call displace another
 		t = monp.PrivateCall
 	}
-	return p.r.makeRoom(running, p.r.cfg.MaxPrivateCalls, api.TypeOf(t))
+	running := p.set.calls(func(other *private) bool { return other != p && other.active() })
+	return p.board.MakeRoom(running, p.board.Settings.MaxPrivateCalls, api.TypeOf(t), func(*call.Call) bool { return false })
+}
+
+func (p *private) handle(effect callctl.Effect) {
+	c := p.call
+	switch e := effect.(type) {
+	case callctl.Send:
+		c.SendControl(&e.Message, c.Peer, p.keyRing)
+	case callctl.StartMedia:
+		running := c.HasMedia()
+		c.StartMedia(call.Media{
+			SDP: e.SDP, Originator: e.Originator, Keys: p.callKeys, Unicast: true, OnlyTalker: c.Target,
+			Replacing: api.ReasonMediaChanged, NewFloor: p.newFloor, Audience: p,
+		})
+		if running && p.mode() == speech.Open { // an upgrade has moved the media
+			c.OpenMicrophone()
+		}
+	case callctl.StopMedia:
+		if p.in(callctl.P2) {
+			c.StopMedia(api.ReasonPeerSilent)
+		} else if !p.in(callctl.P4) { // otherwise it is an upgrade, and StartMedia sees whether the media can go on
+			c.StopMedia(api.ReasonCallEnded)
+		}
+	case callctl.Notice:
+		p.notice(&e)
+	case callctl.Transition:
+		c.Trace(&e)
+		p.stands = p.stands || c.Raised()
+		p.moved()
+		p.board.Changed()
+	}
+}
+
+func (p *private) newFloor(description *media.Session, cfg floor.Config) call.Floor {
+	cfg.Kind, cfg.Priority = floor.Private, p.board.Settings.PrivatePriority
+	if p.board.Settings.PrivateQueueing && description.Queueing {
+		cfg.QueueCapacity = 1
+	}
+	return call.DirectFloor(cfg)
+}
+
+func (p *private) notice(n *callctl.Notice) {
+	keysRefused := p.keyRefused && n.Code == callctl.NoResponse
+	p.followEmergency(n)
+	switch {
+	case n.Kind == callctl.NoticeEnded:
+		p.consented, p.answered = false, false // consent is to one call, and a new one may already be on its way
+		if keysRefused {
+			n.Code, n.Reason = callctl.Code(api.ReasonKeysRefused.Code), api.ReasonKeysRefused.Words
+		}
+	case n.Kind == callctl.NoticeEstablished && !p.call.Ours():
+		n.Location = p.where
+	}
+	if p.call.Notice(n); n.Kind == callctl.NoticeEstablished {
+		p.begin()
+	}
 }
 
 func (p *private) moved() {
@@ -96,114 +201,20 @@ func (p *private) moved() {
 	}
 	p.keyRefused = p.keyRefused && !p.in(callctl.P4, callctl.P5)
 	if p.in(callctl.P0) && !p.owed() {
-		p.r.privates = slices.DeleteFunc(p.r.privates, func(other *private) bool { return other == p })
+		p.set.peers = slices.DeleteFunc(p.set.peers, func(other *private) bool { return other == p })
 	}
 }
 
 func (p *private) begin() {
-	if p.heardAt, p.begunAt = p.r.now(), p.r.now(); p.duplex {
+	c := p.call
+	if c.HeardAt, p.begunAt = p.board.Now(), p.board.Now(); p.duplex {
 		p.pulse.Start(pulseInterval)
 	}
 	switch {
-	case p.ringing():
-		p.publish(api.Event{Event: api.CallIncoming, User: p.target}.Because(api.ReasonNotAccepted))
-		p.r.ring()
-	case p.microphoneOpen() && p.in(callctl.P4):
-		p.openMicrophone()
-	}
-}
-
-func (p *private) accept() error {
-	if !p.ringing() && !p.byButton() {
-		return callctl.ErrNotRinging
-	}
-	p.consented, p.holder = p.duplex, 0
-	if p.machine.Ringing() {
-		return p.machine.Accept()
-	}
-	p.openMicrophone()
-	return nil
-}
-
-func (p *private) answerByButton() error {
-	if p.answered = p.duplex; p.machine.Ringing() {
-		return p.machine.Accept()
-	}
-	return nil
-}
-
-func (r *Radio) callPrivate(user string, address netip.Addr, cmd *api.Command) (*call, error) {
-	p := r.privateWith(user)
-	if p != nil && p.owed() && p.in(callctl.P2) { // the call that is wanted is on its way
-		return p.call, nil
-	}
-	if p != nil && !p.in(callctl.P0, callctl.P1) {
-		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
-	}
-	if !address.IsValid() {
-		return nil, fmt.Errorf("%s has not been heard yet", text.Safe(user))
-	}
-	if !r.host.Network.Address(address).IsValid() {
-		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)
-	}
-	ring := r.ringFor(user)
-	if ring == nil && !r.mayCallInClear(user) {
-		return nil, fmt.Errorf("%s shares no keyed group with us, and clear private calls are not allowed", text.Safe(user))
-	}
-	if p == nil {
-		p = r.newPrivate(user)
-	}
-	p.keyRing, p.keyRefused, p.holder = ring.Sending(), false, cmd.Holder
-	callType, mode := monp.PrivateCall, monp.Automatic
-	if cmd.Type == api.Emergency {
-		callType = monp.EmergencyPrivateCall
-	}
-	if cmd.Manual || cmd.Duplex {
-		mode = monp.Manual
-	}
-	p.peer, p.duplex, p.consented, p.rings = address, cmd.Duplex, cmd.Duplex, mode == monp.Manual
-	err := p.askForHelp(cmd.Type, func() error { return p.machine.Call(callType, mode) })
-	p.moved()
-	return p.call, err
-}
-
-func (r *Radio) receivePrivate(m *monp.Message, datagram []byte, from netip.Addr) {
-	user, setup := m.CallerID, m.Type == monp.PrivateCallSetupRequest
-	if user == r.cfg.User && !setup {
-		user = m.CalleeID
-	} else if m.CalleeID != r.cfg.User || user == r.cfg.User {
-		r.Drop("not_for_us")
-		return
-	}
-	p := r.privateWith(user)
-	if !setup && (p == nil || m.CallID != p.machine.Info().CallID) {
-		r.Drop("no_such_call")
-		return
-	}
-	ring, ok := r.verifyPrivate(m, datagram, user, p, from)
-	switch {
-	case !ok || !r.admit(from, ring != nil):
-		return
-	case p == nil && len(r.privates) >= maxPrivatePeers:
-		r.Drop("too_many_peers")
-		return
-	case p == nil:
-		p = r.newPrivate(user)
-	}
-	// A call stays with its address, unless discovery has seen the user move.
-	if known, _ := r.addressOf(user); setup && !p.active() || setup && from == known {
-		p.peer = from
-	}
-	if from != p.peer {
-		r.Drop("wrong_source")
-		return
-	}
-	if setup {
-		p.where, p.offeredRing = m.UserLocation, ring
-	}
-	p.heardAt = r.now()
-	p.machine.Receive(m)
-	if p.in(callctl.P0) {
-		p.moved()
+	case c.Ringing():
+		c.Publish(api.Event{Event: api.CallIncoming, User: c.Target}.Because(api.ReasonNotAccepted))
+		p.board.Ring()
+	case p.mode() == speech.Open && p.in(callctl.P4):
+		c.OpenMicrophone()
 	}
 }

@@ -1,17 +1,22 @@
-package radio
+// Package settings is a radio's configuration, as its parts read it.
+package settings
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Config is a radio's settings, checked and with every default filled in.
-type Config struct {
+// Radio is a radio's settings, checked and with every default filled in.
+type Radio struct {
 	User         string
 	Organization string
 	Strict       bool
@@ -38,13 +43,13 @@ type Config struct {
 	Tones  bool
 	Volume int
 
-	// LiveMicrophone says that the host calls Radio.Captured. Otherwise
+	// LiveMicrophone says that the host hands in captured frames. Otherwise
 	// MicrophoneClip plays from its start at each press, and then silence.
 	LiveMicrophone bool
 	MicrophoneClip []int16
 
-	Groups []GroupConfig
-	Peers  []PeerConfig
+	Groups []Group
+	Peers  []Peer
 }
 
 // FloorPortOffset is the distance from a speech port to its floor control port,
@@ -68,8 +73,8 @@ type Mark struct {
 // Marks stands in for ProSe per-packet priority (TS 24.379 10.2.3.2).
 type Marks struct{ Basic, ImminentPeril, Emergency Mark }
 
-// GroupConfig is our membership of one group.
-type GroupConfig struct {
+// Group is our membership of one group.
+type Group struct {
 	Name          string
 	ID            string
 	Address       netip.Addr
@@ -89,14 +94,38 @@ type GroupConfig struct {
 	AdmitUntagged bool
 }
 
-// PeerConfig is a user whose address is known without discovery.
-type PeerConfig struct {
+// Peer is a user whose address is known without discovery.
+type Peer struct {
 	ID      string
 	Address netip.Addr
 	Clear   bool // it has no key
 }
 
 // TalkLimit is the longest transmission.
-func (c *Config) TalkLimit() time.Duration {
+func (c *Radio) TalkLimit() time.Duration {
 	return c.Timers.Duration(timers.T206) + c.Timers.Duration(timers.T207)
+}
+
+// UnicastPorts lists the ports on which a radio needs its own address.
+func (c *Radio) UnicastPorts() []uint16 {
+	return []uint16{monp.Port, discovery.Port, c.PrivatePort, c.PrivatePort + FloorPortOffset}
+}
+
+// For returns the mark of a call of some type.
+func (m *Marks) For(t api.CallType) Mark {
+	switch t {
+	case api.Emergency:
+		return m.Emergency
+	case api.ImminentPeril:
+		return m.ImminentPeril
+	}
+	return m.Basic
+}
+
+// Peer returns the configured peer with an ID, or nil.
+func (c *Radio) Peer(id string) *Peer {
+	if i := slices.IndexFunc(c.Peers, func(p Peer) bool { return p.ID == id }); i >= 0 {
+		return &c.Peers[i]
+	}
+	return nil
 }

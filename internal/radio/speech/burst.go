@@ -1,47 +1,84 @@
-package radio
+package speech
 
 import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// burst is the speech that we send while we have the floor.
-type burst struct {
-	t          *transmission
-	s          *session
-	job        speech.Job
-	busy       bool // the host has the job
-	closed     bool
-	repeats    int // to go with the frame being encoded
-	frames     int
-	sentAt     time.Duration
-	beganOnAir bool
+// Outlet is where a call's speech goes.
+type Outlet interface {
+	// Claim returns what the next packet should bear.
+	Claim() floor.Claim
+	// SendSpeech keeps no reference to packet. first is true of a burst's first.
+	SendSpeech(packet []byte, first bool)
 }
 
-func newBurst(t *transmission, s *session) (*burst, error) {
-	encoder, err := s.r.host.Codecs.NewEncoder(s.format.Codec)
+// Sender is our RTP stream in one call, which all our bursts there share.
+type Sender struct {
+	path       *Path
+	outlet     Outlet
+	format     media.Format
+	packetizer *Packetizer
+	steering   Steering
+}
+
+// NewSender returns a sender that needs an SSRC before it can be used.
+func (p *Path) NewSender(format media.Format, outlet Outlet) *Sender {
+	return &Sender{path: p, outlet: outlet, format: format}
+}
+
+// SetSSRC starts the stream afresh.
+func (s *Sender) SetSSRC(ssrc uint32) {
+	random := s.path.loop.Rand
+	s.packetizer = NewPacketizer(s.format, ssrc, uint16(random.Uint32()), random.Uint32())
+}
+
+// Reported takes a listener's report, and returns whether that listener still hears us.
+func (s *Sender) Reported(fractionLost uint8, lastHeard uint16) bool {
+	const stale = 50 // packets: a listener reports for some seconds after it has stopped hearing us
+	s.steering.Report(fractionLost)
+	return s.packetizer.SentSince(lastHeard) <= stale
+}
+
+// maxRepeats is what both the call's description and our settings allow.
+func (s *Sender) maxRepeats() int {
+	return int(min(s.format.MaxRed, s.path.MaxRed()) / media.FrameDuration)
+}
+
+// burst is the speech that we send while we have the floor.
+type burst struct {
+	*Sender
+	t       *Transmission
+	job     Job
+	busy    bool // the host has the job
+	closed  bool
+	repeats int // to go with the frame being encoded
+	frames  int
+	sentAt  time.Duration
+}
+
+func newBurst(t *Transmission, s *Sender) (*burst, error) {
+	encoder, err := s.path.codecs.NewEncoder(s.format.Codec)
 	if err != nil {
 		return nil, err
 	}
-	b := &burst{t: t, s: s, sentAt: s.r.now(), beganOnAir: s.r.offAir() == ""}
+	b := &burst{Sender: s, t: t, sentAt: t.now()}
 	b.job.Encoder, b.job.Done = encoder, b.encoded
-	s.packetizer.Begin(s.r.now())
+	s.packetizer.Begin(t.now())
 	return b, nil
 }
 
 func (b *burst) encode(pcm *media.PCM) {
-	s, best := b.s, b.s.r.cfg.Speech.Mode
-	b.sentAt = s.r.now()
-	repeats, mode := s.steering.Next(s.maxRepeats(), best)
-	if s.format.RestrictModeChange {
+	best := b.path.cfg.Speech.Mode
+	b.sentAt = b.t.now()
+	repeats, mode := b.steering.Next(b.maxRepeats(), best)
+	if b.format.RestrictModeChange {
 		mode = best
 	}
-	b.repeats, b.job.Mode, b.job.PCM, b.busy = repeats, s.format.Modes.Nearest(mode), *pcm, true
-	s.r.host.Encode(&b.job)
+	b.repeats, b.job.Mode, b.job.PCM, b.busy = repeats, b.format.Modes.Nearest(mode), *pcm, true
+	b.path.encode(&b.job)
 }
 
 func (b *burst) encoded() {
@@ -49,27 +86,20 @@ func (b *burst) encoded() {
 		b.job.Encoder.Close()
 		return
 	}
-	s := b.s
-	s.packetizer.Add(b.job.Frame)
-	b.send(b.repeats)
-	if b.frames++; b.frames == 1 && s.r.host.Tracing() {
-		s.traceSent("RTP", string(s.format.Codec))
-	}
+	b.packetizer.Add(b.job.Frame)
+	b.frames++
+	b.send(b.repeats, b.frames == 1)
 	b.t.pump()
 }
 
-func (b *burst) send(repeats int) {
-	var claim floor.Claim
-	if b.s.floor != nil {
-		claim = b.s.floor.Claim()
-	}
-	b.s.sendSpeech(b.s.packetizer.Packet(repeats, claim))
+func (b *burst) send(repeats int, first bool) {
+	b.outlet.SendSpeech(b.packetizer.Packet(repeats, b.outlet.Claim()), first)
 }
 
 // repeatTail sends the last frames as often as the others were sent.
 func (b *burst) repeatTail() {
 	for repeats := b.repeats - 1; repeats >= 0 && b.frames > 0; repeats-- {
-		b.send(repeats)
+		b.send(repeats, false)
 	}
 }
 
@@ -77,5 +107,5 @@ func (b *burst) close() {
 	if b.closed = true; !b.busy {
 		b.job.Encoder.Close()
 	}
-	b.s.publish(api.Event{Event: api.TransmissionSent, User: b.s.r.cfg.User, Transmission: summarise(media.Stats{Frames: b.frames})})
+	b.t.line.Sent(summarise(media.Stats{Frames: b.frames}))
 }

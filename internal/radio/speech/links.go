@@ -1,4 +1,4 @@
-package radio
+package speech
 
 import (
 	"net/netip"

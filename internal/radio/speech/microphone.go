@@ -1,19 +1,19 @@
-package radio
+package speech
 
 import (
 	"math"
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// microphone gives captured speech to the transmissions that it was spoken into.
-type microphone struct {
-	transmissions []*transmission
-	pressed       *transmission // the one whose button is down, a duplex call aside
-	finding       *search       // for the user whom the button is down for
-	findingFor    uint64        // the holder of that press
+// Microphone gives captured speech to the transmissions that it was spoken into.
+type Microphone struct {
+	loop          *loop.Loop
+	transmissions []*Transmission
+	pressed       *Transmission
 
 	pauses  media.PauseDetector // hears the room between presses too, and so knows its noise
 	level   float64
@@ -21,10 +21,9 @@ type microphone struct {
 	heard   bool
 }
 
-// Captured takes a frame from a live microphone. end is when its last sample was captured.
-func (r *Radio) Captured(pcm *media.PCM, end time.Duration) {
-	m := &r.microphone
-	m.meter(pcm, r.now())
+// Captured takes a live frame. end is when its last sample was captured.
+func (m *Microphone) Captured(pcm *media.PCM, end time.Duration) {
+	m.meter(pcm)
 	pause := m.pauses.Pause(pcm)
 	// Backwards, because a transmission that has ended removes itself.
 	for i := len(m.transmissions) - 1; i >= 0; i-- {
@@ -32,26 +31,25 @@ func (r *Radio) Captured(pcm *media.PCM, end time.Duration) {
 			t.capture(pcm, end, pause)
 		}
 	}
-	r.settle()
 }
 
-// Holds reports whether that holder has the button down. Its press may have ended
-// without it: at the talk limit, by a denial or with the call.
-func (r *Radio) Holds(holder uint64) bool {
-	m := &r.microphone
-	return slices.Contains(r.searches, m.finding) && m.findingFor == holder || m.pressed != nil && m.pressed.holder == holder
-}
+// Pressed returns the transmission whose button is down, or nil. That of an open microphone has no button.
+func (m *Microphone) Pressed() *Transmission { return m.pressed }
 
-// Capturing reports whether speech is being taken, so that each frame is wanted as soon as it is whole.
-func (r *Radio) Capturing() bool { return len(r.microphone.transmissions) > 0 }
+// Transmissions returns a copy of the list of those that have not ended.
+func (m *Microphone) Transmissions() []*Transmission { return slices.Clone(m.transmissions) }
 
-func (m *microphone) meter(pcm *media.PCM, now time.Duration) {
+// Busy reports whether there are any.
+func (m *Microphone) Busy() bool { return len(m.transmissions) > 0 }
+
+func (m *Microphone) meter(pcm *media.PCM) {
 	const decay = 0.9 // a frame: a peak stays readable for a few hundred milliseconds
-	m.level, m.levelAt, m.heard = max(pcm.Level(), m.level*decay), now, true
+	m.level, m.levelAt, m.heard = max(pcm.Level(), m.level*decay), m.loop.Now(), true
 }
 
-func (m *microphone) levelDBFS(now time.Duration) *float64 {
-	if !m.heard || now-m.levelAt > time.Second {
+// LevelDBFS returns the level of late, or nil if there have been no samples.
+func (m *Microphone) LevelDBFS() *float64 {
+	if !m.heard || m.loop.Now()-m.levelAt > time.Second {
 		return nil
 	}
 	return new(math.Round(20 * math.Log10(max(m.level, 0.5)/32768)))

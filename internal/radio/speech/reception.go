@@ -1,16 +1,13 @@
-package radio
+package speech
 
 import (
 	"cmp"
 	"math"
-	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/pion/rtp"
-
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -23,86 +20,64 @@ const (
 	drainLimit = 3 * time.Second
 )
 
+// Talkers is what a call knows of those whom it hears.
+type Talkers interface {
+	// Talking reports whether an SSRC has the floor, and its user if floor control has heard who that is.
+	Talking(ssrc uint32) (user string, talking bool)
+	// NameOf returns a user by other means, or "".
+	NameOf(ssrc uint32) string
+	// Received sums up each transmission, once it has been played.
+	Received(user string, t *api.Transmission)
+}
+
+// Receiver plays the speech of one call.
+type Receiver struct {
+	path       *Path
+	talkers    Talkers
+	unicast    bool
+	receptions []*reception
+}
+
+// NewReceiver returns a receiver for speech that comes by unicast or by multicast.
+func (p *Path) NewReceiver(talkers Talkers, unicast bool) *Receiver {
+	return &Receiver{path: p, talkers: talkers, unicast: unicast}
+}
+
 // reception is one transmission that we receive.
 type reception struct {
-	s      *session
+	*Receiver
 	ssrc   uint32
 	user   string
 	format media.Format
 	start  uint32 // the first timestamp
 
 	buffer  *media.JitterBuffer
-	stream  *speech.Stream
+	stream  *Stream
 	endedAt time.Duration
 	drained bool
 	closing *timers.Timer // runs once the talker has given the floor up
 }
 
-func (s *session) receiveSpeech(from netip.Addr, datagram []byte, arrival time.Duration) {
-	r, packet := s.r, &s.r.packet
-	if !isRTP(datagram) || packet.Unmarshal(datagram) != nil {
-		r.Drop("bad_rtp")
-		return
+// Frames returns those of a payload, which are valid until the next call; or none, if we lack their codec.
+func (p *Path) Frames(format *media.Format, payload []byte) ([]media.Frame, error) {
+	if p.codecs.Available(format.Codec) != nil {
+		return nil, nil
 	}
-	i := slices.IndexFunc(s.description.Formats, func(f media.Format) bool { return f.PayloadType == packet.PayloadType })
-	if i < 0 {
-		r.Drop("wrong_payload_type")
-		return
-	}
-	format := &s.description.Formats[i]
-	var frames []media.Frame
-	if s.unusable == nil && r.host.Codecs.Available(format.Codec) == nil {
-		var err error
-		if frames, err = r.depacketizer.Frames(format, packet.Payload); err != nil {
-			r.dropFor(err)
-			return
-		}
-	}
-	switch {
-	case packet.SSRC == s.ssrc:
-		s.collide()
-		return
-	case s.floor != nil && !s.floor.ClaimedSpeech(packet.SSRC, speech.ClaimOf(&packet.Header)):
-		if talker, known := s.floor.Talker(); known && talker.SSRC == packet.SSRC { // we have just given way to it
-			s.speechFrom = from
-		}
-		r.Drop("not_the_talker")
-		return
-	}
-	s.heardSpeech(from, &packet.Header)
-	if frames == nil {
-		r.Drop("cannot_decode")
-	} else if rx := s.receptionFor(&packet.Header, format); rx != nil {
-		rx.buffer.Put(packet.SequenceNumber, packet.Timestamp, frames, arrival)
-		r.host.Player.Heard(rx.stream, s.speechRank(), r.now())
+	return p.depacketizer.Frames(format, payload)
+}
+
+// Play takes the frames of a packet. Of all that is heard at once, the loudspeaker plays the highest rank.
+func (r *Receiver) Play(d *wire.Incoming, format *media.Format, frames []media.Frame, rank int) {
+	if rx := r.receptionFor(d, format); rx != nil {
+		rx.buffer.Put(d.Speech.SequenceNumber, d.Speech.Timestamp, frames, d.Arrival)
+		r.path.Player.Heard(rx.stream, rank, r.path.loop.Now())
 	}
 }
 
-func (s *session) heardSpeech(from netip.Addr, header *rtp.Header) {
-	s.speechFrom, s.speechAt = from, s.r.now()
-	if s.r.discovery != nil {
-		s.r.discovery.HearSpeech(header.SSRC, header.SequenceNumber, from, s.description.Address)
-	}
-	if s.kind != api.Broadcast {
-		return
-	}
-	for _, b := range s.group.broadcasts {
-		if b.call == s.call {
-			b.machine.HearSpeech()
-		}
-	}
-}
-
-func (s *session) receptionFor(header *rtp.Header, format *media.Format) *reception {
-	talking := s.floor == nil
-	user := ""
-	if !talking {
-		talker, known := s.floor.Talker()
-		if talking = known && talker.SSRC == header.SSRC; talking {
-			user = talker.UserID
-		}
-	}
-	for _, rx := range slices.Backward(s.receptions) {
+func (r *Receiver) receptionFor(d *wire.Incoming, format *media.Format) *reception {
+	header := &d.Speech.Header
+	user, talking := r.talkers.Talking(header.SSRC)
+	for _, rx := range slices.Backward(r.receptions) {
 		if rx.ssrc != header.SSRC || rx.format != *format {
 			continue
 		}
@@ -113,53 +88,54 @@ func (s *session) receptionFor(header *rtp.Header, format *media.Format) *recept
 			break // the same talker again
 		}
 		rx.closing.Stop() // the floor only seemed idle
-		s.r.host.Player.End(rx.stream, false)
+		r.path.Player.End(rx.stream, false)
 		return rx
 	}
-	return s.openReception(header, format, cmp.Or(user, s.nameOf(header.SSRC)), talking)
+	return r.open(d, format, cmp.Or(user, r.talkers.NameOf(header.SSRC)), talking)
 }
 
-func (s *session) openReception(header *rtp.Header, format *media.Format, user string, talking bool) *reception {
-	r := s.r
-	decoder, err := r.host.Codecs.NewDecoder(format.Codec)
+func (r *Receiver) open(d *wire.Incoming, format *media.Format, user string, talking bool) *reception {
+	p := r.path
+	decoder, err := p.codecs.NewDecoder(format.Codec)
 	if err != nil {
-		r.Drop("cannot_decode")
+		p.loop.Drop("cannot_decode")
 		return nil
 	}
-	if len(s.receptions) == maxReceptions {
-		s.receptions[0].close()
+	if len(r.receptions) == maxReceptions {
+		r.receptions[0].close()
 	}
-	rx := &reception{s: s, ssrc: header.SSRC, user: user, format: *format, start: header.Timestamp}
-	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, r.links.from(s.speechFrom, s.kind == api.Private, r.now()))
-	rx.stream, rx.closing = r.host.Player.Open(rx.buffer), r.host.Clock.NewTimer(rx.closeIfDrained)
+	rx := &reception{Receiver: r, ssrc: d.Speech.SSRC, user: user, format: *format, start: d.Speech.Timestamp}
+	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, p.links.from(d.From, r.unicast, p.loop.Now()))
+	rx.stream, rx.closing = p.Player.Open(rx.buffer), p.loop.NewTimer(rx.closeIfDrained)
 	if talking {
-		s.endReceptions()
+		r.EndAll()
 	} else {
 		rx.end()
 	}
-	s.receptions = append(s.receptions, rx)
+	r.receptions = append(r.receptions, rx)
 	return rx
 }
 
-// follow ends the receptions of everyone but the new talker.
-func (s *session) follow(ssrc uint32) {
-	for _, rx := range s.receptions {
+// Follow ends the receptions of everyone but a new talker.
+func (r *Receiver) Follow(ssrc uint32) {
+	for _, rx := range r.receptions {
 		if rx.ssrc != ssrc {
 			rx.end()
 		}
 	}
 }
 
-func (s *session) endReceptions() {
-	for _, rx := range s.receptions {
+// EndAll lets what has been received play out.
+func (r *Receiver) EndAll() {
+	for _, rx := range r.receptions {
 		rx.end()
 	}
 }
 
 func (rx *reception) end() {
 	if !rx.closing.Running() {
-		rx.endedAt, rx.drained = rx.s.r.now(), false
-		rx.s.r.host.Player.End(rx.stream, true)
+		rx.endedAt, rx.drained = rx.path.loop.Now(), false
+		rx.path.Player.End(rx.stream, true)
 		rx.closing.Start(lingering)
 	}
 }
@@ -167,7 +143,7 @@ func (rx *reception) end() {
 // closeIfDrained looks twice, since the last frame takes time to play after it has left the buffer.
 func (rx *reception) closeIfDrained() {
 	left := rx.buffer.Buffered()
-	if left == 0 && rx.drained || rx.s.r.now()-rx.endedAt > drainLimit {
+	if left == 0 && rx.drained || rx.path.loop.Now()-rx.endedAt > drainLimit {
 		rx.close()
 		return
 	}
@@ -176,11 +152,11 @@ func (rx *reception) closeIfDrained() {
 }
 
 func (rx *reception) close() {
-	s, stats := rx.s, rx.buffer.Stats()
+	stats := rx.buffer.Stats()
 	rx.closing.Stop()
-	s.r.host.Player.Remove(rx.stream)
-	s.receptions = slices.DeleteFunc(s.receptions, func(other *reception) bool { return other == rx })
-	s.publish(api.Event{Event: api.TransmissionReceived, User: cmp.Or(rx.user, s.nameOf(rx.ssrc), api.UnknownTalker), Transmission: summarise(stats)})
+	rx.path.Player.Remove(rx.stream)
+	rx.receptions = slices.DeleteFunc(rx.receptions, func(other *reception) bool { return other == rx })
+	rx.talkers.Received(cmp.Or(rx.user, rx.talkers.NameOf(rx.ssrc), api.UnknownTalker), summarise(stats))
 }
 
 func summarise(s media.Stats) *api.Transmission {

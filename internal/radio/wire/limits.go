@@ -1,9 +1,13 @@
-package radio
+package wire
 
 import (
-	"net/netip"
+	"slices"
+	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/monp"
 )
 
 // Rates a second. Each allows a burst of two seconds' worth.
@@ -16,6 +20,20 @@ const (
 
 	// Sources share buckets by a hash, so forged addresses cannot grow a table.
 	sourceBuckets = 251
+
+	// maxSignalling bounds a MONP, floor control or discovery datagram. The largest
+	// that we send, with IDs of 255 octets, is under 1,300.
+	maxSignalling = 4096
+)
+
+// Messages that a peer can make us send. A flood must not turn us into its amplifier.
+var (
+	monpReplies = []monp.Type{
+		monp.GroupCallAccept, monp.PrivateCallRinging, monp.PrivateCallAccept, monp.PrivateCallReject, monp.PrivateCallRelease,
+		monp.PrivateCallReleaseAck, monp.PrivateCallAcceptAck, monp.PrivateEmergencyCallCancelAck,
+		monp.GroupEmergencyAlertAck, monp.GroupEmergencyAlertCancelAck,
+	}
+	floorReplies = []floor.Type{floor.Granted, floor.Deny, floor.QueuePositionInfo}
 )
 
 type limits struct {
@@ -35,22 +53,69 @@ func newLimits() limits {
 	}
 }
 
-// admit counts one valid signalling datagram from a source, and reports whether to act on it.
-func (r *Radio) admit(from netip.Addr, keyed bool) bool {
+// instant gives the monotonic time in the form that the rate limiters take.
+func (w *Wire) instant() time.Time { return time.Unix(0, int64(w.loop.Now())) }
+
+func (w *Wire) allowance(d *Incoming) *rate.Limiter {
 	bucket := 0
-	for _, octet := range from.As16() {
+	for _, octet := range d.From.As16() {
 		bucket = (bucket<<8 + int(octet)) % sourceBuckets
 	}
-	source := &r.limits.sources[bucket]
-	if keyed {
-		source = &r.limits.keyedSources[bucket]
+	source := &w.limits.sources[bucket]
+	if d.Keyed {
+		source = &w.limits.keyedSources[bucket]
 	}
 	if *source == nil {
 		*source = limiter(sourceRate)
 	}
-	allowed := (*source).AllowN(r.instant(), 1)
-	if !allowed {
-		r.Drop("rate_limit")
-	}
-	return allowed
+	return *source
 }
+
+// Limit reports whether a datagram is small enough, and its source has some of its allowance left.
+// It spends none: see Charge.
+func (w *Wire) Limit(d *Incoming) bool {
+	switch {
+	case d.Protocol == Speech:
+		return true
+	case len(d.Bytes) > maxSignalling:
+		w.loop.Drop("too_long")
+	case w.allowance(d).TokensAt(w.instant()) < 1:
+		w.loop.Drop("rate_limit")
+	default:
+		return true
+	}
+	return false
+}
+
+// Charge counts a datagram's messages against its source. It is for those that have proved
+// authentic and valid, since junk in a member's name must cost that member nothing.
+func (w *Wire) Charge(d *Incoming) {
+	switch d.Protocol {
+	case Speech:
+	case FloorControl:
+		w.allowance(d).ReserveN(w.instant(), len(d.FloorControl))
+	default:
+		w.allowance(d).ReserveN(w.instant(), 1)
+	}
+}
+
+// withinReplyLimit counts a datagram if it is a reply.
+func (w *Wire) withinReplyLimit(d *Outgoing) bool {
+	var replies *rate.Limiter
+	switch {
+	case d.Refusal:
+		replies = w.limits.keyRefusals
+	case d.FloorControl != nil && slices.Contains(floorReplies, d.FloorControl.Type):
+		replies = w.limits.floorReplies
+	case d.CallControl == nil || !slices.Contains(monpReplies, d.CallControl.Type):
+		return true
+	case d.To.Addr().IsMulticast():
+		replies = w.limits.groupReplies
+	default:
+		replies = w.limits.privateReplies
+	}
+	return replies.AllowN(w.instant(), 1)
+}
+
+// MayChangeSSRC reports whether a collision may cost a talker the floor now. Forged ones must not do so all the time.
+func (w *Wire) MayChangeSSRC() bool { return w.limits.collisions.AllowN(w.instant(), 1) }

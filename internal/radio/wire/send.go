@@ -1,96 +1,73 @@
-package radio
+package wire
 
 import (
 	"net/netip"
-	"slices"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/describe"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// Messages that a peer can make us send. A flood must not turn us into its amplifier.
-var (
-	monpReplies = []monp.Type{
-		monp.GroupCallAccept, monp.PrivateCallRinging, monp.PrivateCallAccept, monp.PrivateCallReject, monp.PrivateCallRelease,
-		monp.PrivateCallReleaseAck, monp.PrivateCallAcceptAck, monp.PrivateEmergencyCallCancelAck,
-		monp.GroupEmergencyAlertAck, monp.GroupEmergencyAlertCancelAck,
-	}
-	floorReplies = []floor.Type{floor.Granted, floor.Deny, floor.QueuePositionInfo}
-)
+// Outgoing is one datagram that has been routed. It holds a message of one protocol.
+type Outgoing struct {
+	To   netip.AddrPort
+	Mark settings.Mark
 
-func (r *Radio) sendMONP(m *monp.Message, c *call) {
-	to, limiter := c.peer, r.limits.privateReplies
-	if c.group != nil {
-		to, limiter = c.group.cfg.Address, r.limits.groupReplies
-	}
-	if slices.Contains(monpReplies, m.Type) && !limiter.AllowN(r.instant(), 1) {
-		r.Drop("reply_limit")
-		return
-	}
-	datagram, err := m.AppendBinary(nil)
-	if err != nil {
-		r.Drop("send_failed")
-		return
-	}
-	if ring := c.ring(); ring != nil {
-		datagram = ring.Tag(datagram)
-	}
-	mark := c.mark()
-	if m.Type >= monp.GroupEmergencyAlert {
-		mark = r.cfg.Marks.Emergency
-	}
-	r.send(monp.Port, netip.AddrPortFrom(to, monp.Port), mark, datagram)
-	if r.host.Tracing() {
-		c.traceSent(m.Type.String(), describe.MONP(m).Summary())
-	}
+	CallControl  *monp.Message
+	FloorControl *floor.Message
+	Speech       []byte
+	Discovery    []byte
+	// Refusal is the answer to a stranger, which must not use up the replies to members.
+	Refusal bool
+
+	// Tag protects call control, and Keys with Sealer the rest. Nil leaves it in the clear.
+	Tag    *secure.Ring
+	Keys   secure.Protection
+	Sealer *secure.Sealer
 }
 
-func (s *session) sendFloor(m *floor.Message) {
-	r := s.r
-	if slices.Contains(floorReplies, m.Type) && !r.limits.floorReplies.AllowN(r.instant(), 1) {
-		r.Drop("reply_limit")
-		return
-	}
-	datagram, err := m.AppendBinary(nil)
+// Send is the one way out, and the mirror of the way in: encode, protect, limit.
+// It reports whether the datagram got as far as the network.
+func (w *Wire) Send(d *Outgoing) bool {
+	fromPort, datagram, err := w.encode(d)
 	if err == nil {
-		datagram, err = s.seal(datagram, false)
+		datagram, err = d.protect(datagram)
 	}
-	if err != nil {
-		r.Drop("send_failed")
-		return
+	switch {
+	case err != nil:
+		w.loop.Drop("send_failed")
+		return false
+	case !w.withinReplyLimit(d):
+		w.loop.Drop("reply_limit")
+		return false
+	case w.network.Send(fromPort, d.To, d.Mark, datagram) != nil:
+		w.loop.Drop("send_failed")
 	}
-	r.send(r.cfg.PrivatePort+FloorPortOffset, s.floorAddress(), s.mark(), datagram)
-	if r.host.Tracing() {
-		s.traceSent(m.Type.String(), describe.Floor(m).Summary())
-	}
+	return true
 }
 
-func (s *session) sendSpeech(packet []byte) {
-	if packet, err := s.seal(packet, true); err != nil {
-		s.r.Drop("send_failed")
-	} else {
-		s.r.send(s.r.cfg.PrivatePort, s.speechAddress(), s.mark(), packet)
+func (w *Wire) encode(d *Outgoing) (fromPort uint16, datagram []byte, err error) {
+	switch {
+	case d.CallControl != nil:
+		datagram, err = d.CallControl.AppendBinary(nil)
+		return monp.Port, datagram, err
+	case d.FloorControl != nil:
+		datagram, err = d.FloorControl.AppendBinary(nil)
+		return w.cfg.PrivatePort + settings.FloorPortOffset, datagram, err
+	case d.Speech != nil:
+		return w.cfg.PrivatePort, d.Speech, nil
 	}
+	return discovery.Port, d.Discovery, nil
 }
 
-func (r *Radio) send(fromPort uint16, to netip.AddrPort, mark Mark, datagram []byte) {
-	if err := r.host.Network.Send(fromPort, to, mark, datagram); err != nil {
-		r.Drop("send_failed")
+func (d *Outgoing) protect(datagram []byte) ([]byte, error) {
+	switch {
+	case d.Tag != nil:
+		return d.Tag.Tag(datagram), nil
+	case d.Keys != nil:
+		return d.Keys.Seal(d.Sealer, datagram, d.Speech != nil)
 	}
-}
-
-func (c *call) mark() Mark {
-	switch c.callType() {
-	case api.Emergency:
-		return c.r.cfg.Marks.Emergency
-	case api.ImminentPeril:
-		return c.r.cfg.Marks.ImminentPeril
-	}
-	return c.r.cfg.Marks.Basic
-}
-
-func (c *call) traceSent(message, summary string) {
-	c.r.publish(api.Event{Event: api.MessageSent, Kind: c.kind, Target: c.target, Message: message, Text: summary})
+	return datagram, nil
 }

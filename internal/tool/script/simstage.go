@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
@@ -55,7 +56,7 @@ func (s *Script) needsTrace() bool {
 }
 
 // configure makes a radio's configuration from the script's config lines, of which the last for a key counts.
-func (s *Script) configure(name string) (radio.Config, error) {
+func (s *Script) configure(name string) (settings.Radio, error) {
 	top, group := []setting{{line: 1, toml: fmt.Sprintf("user = %q", name)}}, []setting(nil)
 	for _, st := range s.settings {
 		if st.radios != nil && !slices.Contains(st.radios, name) {
@@ -86,21 +87,21 @@ func (st setting) key() string {
 	return strings.TrimSpace(key)
 }
 
-func resolve(path, toml string) (radio.Config, error) {
+func resolve(path, toml string) (settings.Radio, error) {
 	source, err := config.Parse(path, toml)
 	if err != nil {
-		return radio.Config{}, err
+		return settings.Radio{}, err
 	}
-	settings, err := source.Resolve()
+	parsed, err := source.Resolve()
 	if err != nil {
-		return radio.Config{}, err
+		return settings.Radio{}, err
 	}
-	if file, ok := strings.CutPrefix(settings.File.Audio.In, config.FilePrefix); ok {
-		settings.Radio.MicrophoneClip, err = wav.ReadFile(file, maxSpeech)
-	} else if settings.File.Audio.In == "none" {
-		settings.Radio.MicrophoneClip = []int16{}
+	if file, ok := strings.CutPrefix(parsed.File.Audio.In, config.FilePrefix); ok {
+		parsed.Radio.MicrophoneClip, err = wav.ReadFile(file, maxSpeech)
+	} else if parsed.File.Audio.In == "none" {
+		parsed.Radio.MicrophoneClip = []int16{}
 	}
-	return settings.Radio, err
+	return parsed.Radio, err
 }
 
 func (st *simStage) nodesNamed(names []string) (nodes []*sim.Node) {

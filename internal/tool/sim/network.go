@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
 // Faults is what the network does to each datagram, for each receiver apart.
@@ -27,7 +28,7 @@ type Datagram struct {
 	Time     time.Duration
 	Sender   *Node
 	From, To netip.AddrPort
-	Mark     radio.Mark
+	Mark     settings.Mark
 	Bytes    []byte
 }
 
@@ -47,7 +48,7 @@ func (w *World) Reaches(from, to *Node) bool { return len(w.cuts) == 0 || !w.cut
 func (w *World) Heal() { clear(w.cuts) }
 
 // Send sends a datagram from a node's address, whether or not its radio runs.
-func (n *Node) Send(fromPort uint16, to netip.AddrPort, mark radio.Mark, payload []byte) error {
+func (n *Node) Send(fromPort uint16, to netip.AddrPort, mark settings.Mark, payload []byte) error {
 	w := n.world
 	d := &Datagram{w.Now(), n, netip.AddrPortFrom(n.Address(to.Addr()), fromPort), to, mark, bytes.Clone(payload)}
 	if w.Tap != nil {
@@ -112,13 +113,13 @@ func (w *World) deliver(d *Datagram, extra time.Duration, receivers ...*Node) {
 	})
 }
 
-// Join is radio.Network's.
+// Join is wire.Network's.
 func (n *Node) Join(at netip.AddrPort) error {
 	n.joined[at] = true
 	return nil
 }
 
-// Leave is radio.Network's.
+// Leave is wire.Network's.
 func (n *Node) Leave(at netip.AddrPort) { delete(n.joined, at) }
 
 // Address returns the node's address in the family of like, from the ranges set aside for tests.

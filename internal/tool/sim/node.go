@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
@@ -16,7 +17,7 @@ import (
 // Node is one host with its radio. Set its fields before Start.
 type Node struct {
 	Name   string
-	Config radio.Config
+	Config settings.Radio
 	// OnEvent sees the radio's events; with Trace, also its messages and state changes.
 	OnEvent func(*api.Event)
 	Trace   bool
@@ -52,7 +53,7 @@ type Node struct {
 }
 
 // Add returns a node whose radio is not yet started.
-func (w *World) Add(name string, cfg radio.Config) *Node {
+func (w *World) Add(name string, cfg settings.Radio) *Node {
 	n := &Node{Name: name, Config: cfg, SpeakerPeriod: media.FrameDuration, world: w, number: len(w.nodes) + 1}
 	n.wake = w.clock.NewTimer(func() { n.With(func(*radio.Radio) {}) })
 	n.capture, n.playback = w.clock.NewTimer(n.captureFrame), w.clock.NewTimer(n.play)

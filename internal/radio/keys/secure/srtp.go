@@ -115,6 +115,15 @@ func LooksProtected(packet []byte) bool {
 	return ok && packet[0]>>6 == 2 && (mki[0]|mki[4])>>4 == 0
 }
 
+// NamedBy reports whether an RTCP packet claims one of the keys of r, which may be nil.
+func (r *Ring) NamedBy(packet []byte) bool {
+	if r == nil || !LooksProtected(packet) {
+		return false
+	}
+	mki, _, _ := trailer(packet, false, groupMKISize)
+	return r.key(binary.BigEndian.Uint32(mki)) != nil
+}
+
 // opener has the space that every Open of a vault uses.
 type opener struct {
 	header rtp.Header

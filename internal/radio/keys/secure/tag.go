@@ -29,9 +29,15 @@ func Tagged(datagram []byte) bool {
 	return at > 0 && datagram[at] == tagIEI && datagram[at+1] == tagValue
 }
 
-// Tagging returns a ring of only the key of a message for which Verify has found one.
+// Tagging returns a ring of only the key that a message's tag names, or nil if r, which may be nil, lacks it.
 func (r *Ring) Tagging(datagram []byte) *Ring {
-	return &Ring{r.vault, []*keyState{r.key(binary.BigEndian.Uint32(datagram[len(datagram)-tagValue:]))}}
+	if r == nil || !Tagged(datagram) {
+		return nil
+	}
+	if k := r.key(binary.BigEndian.Uint32(datagram[len(datagram)-tagValue:])); k != nil {
+		return &Ring{r.vault, []*keyState{k}}
+	}
+	return nil
 }
 
 // Verify checks a MONP message's tag, and that the message is new.

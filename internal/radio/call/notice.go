@@ -1,0 +1,146 @@
+package call
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+)
+
+// This file tells our user, and the commands that wait, what becomes of a call.
+
+// waiter sees each event of a call until it reports that it has seen enough.
+type waiter func(*api.Event) (done bool)
+
+var callEvents = map[callctl.NoticeKind]api.EventName{
+	callctl.NoticeIncoming: api.CallIncoming, callctl.NoticeWaiting: api.CallWaiting, callctl.NoticeEstablished: api.CallEstablished,
+	callctl.NoticeConfirmed: api.CallConfirmed, callctl.NoticeType: api.CallTypeChanged, callctl.NoticeTypeRefused: api.CallWarning,
+	callctl.NoticeMerged: api.CallMerged, callctl.NoticeWarning: api.CallWarning, callctl.NoticeMissed: api.CallMissed, callctl.NoticeEnded: api.CallEnded,
+}
+
+// Notice takes what the call's signalling has to tell.
+func (c *Call) Notice(n *callctl.Notice) {
+	b, byUs := c.board, n.UserID == c.board.Settings.User
+	e := api.Event{
+		Event: callEvents[n.Kind], User: n.UserID, Type: api.TypeOf(n.Type), Location: api.ParseLocation(n.Location),
+		ReasonCode: api.ReasonCode(n.Code), Reason: n.Reason,
+	}
+	switch n.Kind {
+	case callctl.NoticeIncoming:
+		b.Ring()
+	case callctl.NoticeWaiting:
+		if c.press != nil { // what is said while it rings is not for the call
+			c.press.ForgetUntilGranted()
+		}
+	case callctl.NoticeEstablished, callctl.NoticeType, callctl.NoticeMissed:
+		if n.Kind != callctl.NoticeMissed && e.Type == api.Emergency {
+			c.RaisedAt = b.Now()
+		}
+		if e.Type != api.Basic && !byUs {
+			b.Speech.Sound(speech.Emergency)
+		}
+		if c.session != nil {
+			c.session.floor.SetCallType(e.Type, byUs)
+		}
+	case callctl.NoticeWarning:
+		b.Speech.Sound(speech.Warning)
+	case callctl.NoticeEnded:
+		e = c.ended(e, n.Remote)
+	}
+	c.Publish(e)
+}
+
+func (c *Call) ended(e api.Event, remote bool) api.Event {
+	if e.By = "local"; remote {
+		e.By = "remote"
+	}
+	if c.endingFor != (api.Reason{}) {
+		e, c.endingFor = e.Because(c.endingFor), api.Reason{}
+	}
+	if p := c.press; p != nil {
+		if !p.WasGranted() && !c.hungUp {
+			c.board.Speech.Sound(speech.Denied)
+		}
+		p.End("the call ended: " + e.Reason)
+	}
+	c.hungUp = false
+	return e
+}
+
+// Tell gives our user a tone and an event about their own press.
+func (c *Call) Tell(name api.EventName, tone speech.Tone, why api.Reason) {
+	c.board.Speech.Sound(tone)
+	c.Publish(api.Event{Event: name, User: c.board.Settings.User}.Because(why))
+}
+
+func (c *Call) warn(why api.Reason) {
+	c.board.Speech.Sound(speech.Warning)
+	c.Publish(api.Event{Event: api.CallWarning}.Because(why))
+}
+
+// Publish fills in which call an event is about.
+func (c *Call) Publish(e api.Event) {
+	e.Kind, e.Target, e.Duplex = c.Kind.Name, c.Target, c.duplex()
+	if e.Type == "" {
+		e.Type = c.Type()
+	}
+	c.board.Publish(e)
+	waiting := c.waiting
+	c.waiting = nil
+	c.waiting = append(slices.DeleteFunc(waiting, func(w waiter) bool { return w(&e) }), c.waiting...)
+}
+
+// Trace tells those who ask of a change of state.
+func (c *Call) Trace(t *callctl.Transition) {
+	c.trace(t.Machine, string(t.From), t.Event, string(t.To))
+}
+
+func (c *Call) trace(machine, from, trigger, to string) {
+	if c.board.Tracing() {
+		c.board.Publish(api.Event{Event: api.StateChanged, Kind: c.Kind.Name, Target: c.Target, Machine: machine, From: from, Reason: trigger, State: to})
+	}
+}
+
+func (c *Call) traceSent(message, summary string) {
+	c.board.Publish(api.Event{Event: api.MessageSent, Kind: c.Kind.Name, Target: c.Target, Message: message, Text: summary})
+}
+
+// Await replies when one of the events comes, or refuses if the call ends first.
+func (c *Call) Await(reply api.Reply, outcomes ...api.EventName) {
+	c.waiting = append(c.waiting, func(e *api.Event) bool {
+		switch {
+		case slices.Contains(outcomes, e.Event):
+			reply(c.result(e), nil)
+		case e.Event == api.CallEnded:
+			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
+		default:
+			return false
+		}
+		return true
+	})
+}
+
+// Waiters returns how many commands wait on the call.
+func (c *Call) Waiters() int { return len(c.waiting) }
+
+// Answer replies once the effects of what was just done have been carried out.
+func (c *Call) Answer(reply api.Reply, o api.Outcome) {
+	c.board.Later(func() { reply(c.outcome(o), nil) })
+}
+
+var outcomes = map[api.EventName]api.Outcome{
+	api.CallEstablished: api.Established, api.CallWaiting: api.Waiting, api.CallEnded: api.Ended, api.FloorGranted: api.Granted, api.FloorQueued: api.Queued,
+}
+
+func (c *Call) result(e *api.Event) *api.Result {
+	result := c.outcome(cmp.Or(outcomes[e.Event], api.Done))
+	result.Type, result.Position, result.Reason, result.ReasonCode = e.Type, e.Position, e.Reason, e.ReasonCode
+	return result
+}
+
+func (c *Call) outcome(o api.Outcome) *api.Result {
+	return &api.Result{Outcome: o, Kind: c.Kind.Name, Target: c.Target, Type: c.Type()}
+}

@@ -1,0 +1,161 @@
+package call
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// Addressee is whatever takes the speech and floor control that come to some address.
+type Addressee interface {
+	// Expects returns what comes to a port of it, and the keys that must protect that.
+	Expects(port uint16) (wire.Protocol, secure.Protection)
+	ReceiveMedia(*wire.Incoming)
+}
+
+// Addressee returns the best-ranked call whose media comes by that path, or nil.
+func (b *Board) Addressee(from netip.Addr, to netip.AddrPort) Addressee {
+	var best *session
+	for _, s := range b.sessions {
+		if s.carries(from, to) && (best == nil || s.Rank() > best.Rank()) {
+			best = s
+		}
+	}
+	if best == nil {
+		return nil
+	}
+	return best
+}
+
+// Carries reports whether a datagram belongs to the call's media.
+func (c *Call) Carries(d *wire.Incoming) bool {
+	return c.session != nil && c.session.carries(d.From, d.To)
+}
+
+// Deliver gives the call a datagram that it carries, but that came before it had media.
+func (c *Call) Deliver(d *wire.Incoming) {
+	s := c.session
+	c.board.Later(func() {
+		if c.session == s {
+			s.ReceiveMedia(d)
+		}
+	})
+}
+
+func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
+	if s.Peer.IsValid() && from != s.Peer {
+		return false
+	}
+	if s.media.Unicast {
+		return !to.Addr().IsMulticast()
+	}
+	return to == s.speechAddress() || to == s.floorAddress()
+}
+
+func (s *session) Expects(port uint16) (wire.Protocol, secure.Protection) {
+	speechPort := s.description.SpeechPort
+	if s.media.Unicast {
+		speechPort = s.board.Settings.PrivatePort
+	}
+	if port == speechPort {
+		return wire.Speech, s.media.Keys
+	}
+	return wire.FloorControl, s.media.Keys
+}
+
+func (s *session) ReceiveMedia(d *wire.Incoming) {
+	if s.Principal().HeardAt = s.board.Now(); d.Protocol == wire.Speech {
+		s.receiveSpeech(d)
+		return
+	}
+	for i := range d.FloorControl {
+		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
+		m := &d.FloorControl[i]
+		if grantToUs := m.Type == floor.Granted && m.UserID == s.board.Settings.User; m.Sender != s.ssrc || grantToUs || s.floor.Status().Open {
+			s.floor.Receive(m)
+		} else {
+			s.collide()
+		}
+	}
+}
+
+func (s *session) receiveSpeech(d *wire.Incoming) {
+	b, packet := s.board, &d.Speech
+	i := slices.IndexFunc(s.description.Formats, func(f media.Format) bool { return f.PayloadType == packet.PayloadType })
+	if i < 0 {
+		b.Drop("wrong_payload_type")
+		return
+	}
+	format := &s.description.Formats[i]
+	var frames []media.Frame
+	if s.unusable == nil {
+		var err error
+		if frames, err = b.Speech.Frames(format, packet.Payload); err != nil {
+			b.Drop("bad_payload")
+			return
+		}
+	}
+	switch {
+	case packet.SSRC == s.ssrc:
+		s.collide()
+		return
+	case !s.floor.ClaimedSpeech(packet.SSRC, speech.ClaimOf(&packet.Header)):
+		if _, talking := s.Talking(packet.SSRC); talking { // we have just given way to it
+			s.speechFrom = d.From
+		}
+		b.Drop("not_the_talker")
+		return
+	}
+	s.speechFrom, s.SpeechAt = d.From, b.Now()
+	b.Neighbours.HearSpeech(packet.SSRC, packet.SequenceNumber, d.From, s.description.Address)
+	if s.media.Spoken != nil {
+		s.media.Spoken()
+	}
+	if frames == nil {
+		b.Drop("cannot_decode")
+	} else {
+		s.receiver.Play(d, format, frames, s.SpeechRank())
+	}
+}
+
+// collide follows a packet from someone else with our SSRC (RFC 3550 8.2).
+func (s *session) collide() {
+	if s.board.Drop("ssrc_collision"); s.media.KeepsSSRC || !s.board.Wire.MayChangeSSRC() {
+		return
+	}
+	s.stopFloor(api.ReasonCollision)
+	if s.startFloor(false); s.mode() == speech.Open && s.press != nil {
+		s.press.grant()
+	}
+}
+
+// Talking is speech.Talkers', like the next two.
+func (s *session) Talking(ssrc uint32) (user string, talking bool) {
+	f := s.floor.Status()
+	if f.Taken && f.Talker.SSRC == ssrc {
+		return f.Talker.UserID, true
+	}
+	return "", f.Open
+}
+
+func (s *session) NameOf(ssrc uint32) string {
+	if s.media.OnlyTalker != "" {
+		return s.media.OnlyTalker
+	}
+	return s.board.Neighbours.Talker(ssrc, s.speechFrom)
+}
+
+func (s *session) Received(user string, t *api.Transmission) {
+	s.Publish(api.Event{Event: api.TransmissionReceived, User: user, Transmission: t})
+}
+
+func (s *session) name(t floor.Talker) string {
+	return cmp.Or(t.UserID, s.NameOf(t.SSRC), api.UnknownTalker)
+}

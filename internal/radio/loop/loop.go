@@ -1,0 +1,67 @@
+// Package loop is what the parts of one radio share: its time and randomness, its
+// queue of effects, and its account to the user of events, faults and drops.
+package loop
+
+import (
+	"maps"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// Never is a time long before the radio started, to which a duration can still be added.
+const Never = time.Duration(math.MinInt64 / 2)
+
+// Loop is one radio's. It is not safe for concurrent use.
+type Loop struct {
+	*timers.Clock
+	Rand *rand.Rand
+	// Tracing reports whether anyone wants the events of messages and state changes.
+	Tracing func() bool
+	// Closing is set once the radio is shutting down.
+	Closing bool
+
+	publish func(*api.Event)
+	pending []func()
+	faults  []fault
+	dropped map[string]uint64
+}
+
+// New returns a loop that hands its events to publish.
+func New(clock *timers.Clock, random *rand.Rand, publish func(*api.Event), tracing func() bool) *Loop {
+	return &Loop{Clock: clock, Rand: random, Tracing: tracing, publish: publish, dropped: map[string]uint64{}}
+}
+
+// Later queues an effect. Machines emit while they run, and must not be called back.
+func (l *Loop) Later(f func()) { l.pending = append(l.pending, f) }
+
+// Settle carries out the queued effects, and those that they cause. No effect may call it.
+func (l *Loop) Settle() {
+	for i := 0; i < len(l.pending); i++ {
+		l.pending[i]()
+	}
+	clear(l.pending)
+	l.pending = l.pending[:0]
+}
+
+// Publish dates an event, and makes its text safe to print.
+func (l *Loop) Publish(e api.Event) {
+	e.Time = api.Time{Time: l.Wall()}
+	for _, s := range []*string{&e.Target, &e.User, &e.Reason, &e.Organization, &e.Text} {
+		*s = text.Safe(*s)
+	}
+	l.publish(&e)
+}
+
+// Drop counts a datagram or frame that was dropped.
+func (l *Loop) Drop(reason string) { l.dropped[reason]++ }
+
+// DropMany is Drop for several at once.
+func (l *Loop) DropMany(reason string, count int) { l.dropped[reason] += uint64(count) }
+
+// Dropped returns a copy of the counts.
+func (l *Loop) Dropped() map[string]uint64 { return maps.Clone(l.dropped) }

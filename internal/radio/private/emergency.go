@@ -1,0 +1,126 @@
+package private
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// A private emergency of ours that the network or a restart has cut off, and that no
+// user has ended, is still up. Unless strict, it keeps the button and is called again.
+const (
+	recallTime = 2 * time.Minute
+	recallGap  = 2 * time.Second
+)
+
+func (p *private) Raised(user string) bool { return p.machine.Raised(user) }
+func (p *private) Alerting(string) bool    { return false }
+
+func (p *private) Raisers() []string {
+	own := p.board.Settings.User
+	return slices.DeleteFunc([]string{own, p.call.Target}, func(user string) bool { return !p.Raised(user) && (user != own || !p.owed()) })
+}
+
+func (p *private) Upgrade(t api.CallType) error {
+	if t != api.Emergency {
+		return errors.New("a private call can be upgraded only to emergency")
+	}
+	return p.machine.Upgrade()
+}
+
+func (p *private) Downgrade(own bool, reply api.Reply) error {
+	c := p.call
+	if p.owed() {
+		if p.forgive(); p.in(callctl.P2) {
+			return c.End(p.Release, reply)
+		} else if c.Type() == api.Basic || !p.active() {
+			return c.Changing(nil, reply)
+		}
+	}
+	if own {
+		return c.Changing(p.machine.Withdraw(), reply)
+	}
+	return c.Changing(p.machine.Downgrade(), reply)
+}
+
+// Resume calls a user again with whom our emergency stood before a restart.
+func (s *Set) Resume(user string, hasButton bool) {
+	if s.board.Settings.Strict || s.with(user) != nil || len(s.peers) == maxPeers {
+		return
+	}
+	p := s.add(user)
+	if p.reached = true; hasButton {
+		p.call.NoteHelp()
+	}
+	p.owe()
+	p.again.Start(0)
+}
+
+func (p *private) owed() bool { return p.giveUp.Running() }
+
+// owe starts calling again, unless that has begun.
+func (p *private) owe() {
+	if p.strict() || p.board.Closing {
+		return
+	}
+	if !p.owed() {
+		p.giveUp.Start(recallTime)
+	}
+	p.again.Start(recallGap)
+}
+
+// recall makes one attempt. Its failure leads to the next.
+func (p *private) recall() error {
+	if !p.owed() || p.call.Raised() {
+		return nil
+	}
+	p.again.Start(recallGap)
+	switch {
+	case p.in(callctl.P4):
+		return p.machine.Upgrade()
+	case p.active():
+		return nil
+	}
+	order := p.call.HelpOrder
+	_, err := p.set.Call(p.call.Target, p.address(), &api.Command{Type: api.Emergency})
+	p.call.HelpOrder = order // it is no new request for help
+	return err
+}
+
+// followEmergency sees each notice of the call.
+func (p *private) followEmergency(n *callctl.Notice) {
+	stood := p.stands
+	p.stands = p.call.Raised()
+	switch {
+	case n.Code == callctl.NoResponse && stood && !p.stands && !p.keyRefused && (p.call.HelpOrder > 0 || p.reached):
+		p.owe()
+	case n.Kind == callctl.NoticeConfirmed, n.Kind == callctl.NoticeEstablished && p.stands:
+		p.reached = true
+		p.forgive()
+	case n.Kind == callctl.NoticeEstablished && p.owed():
+		p.again.Start(0)
+	case stood && !p.stands && n.Code != callctl.NoResponse: // a user has ended or refused it
+		p.reached, p.call.HelpOrder = false, 0
+		p.forgive()
+	}
+}
+
+// forgive stops calling again.
+func (p *private) forgive() {
+	timers.Stop(p.giveUp, p.again)
+	p.moved()
+	p.board.Changed()
+}
+
+func (p *private) giveUpRecall() {
+	p.board.NotResumed(p.call.Target, "that user was not reached")
+	p.reached, p.stands, p.call.HelpOrder = false, false, 0
+	if p.active() && p.silentFor() >= peerGone { // or it would keep the button
+		p.call.ReleaseFor(api.ReasonPeerGone)
+	}
+	p.forgive()
+}

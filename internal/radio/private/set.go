@@ -1,0 +1,113 @@
+// Package private is a radio's off-network private calls (TS 24.379 11.2).
+package private
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// maxPeers bounds the machines, of which most are only remembering an ended call.
+const maxPeers = 64
+
+// Set is the private calls of one radio.
+type Set struct {
+	board *call.Board
+	peers []*private
+}
+
+// NewSet returns a set with no calls.
+func NewSet(b *call.Board) *Set { return &Set{board: b} }
+
+func (s *Set) first(fits func(*private) bool) *private {
+	if i := slices.IndexFunc(s.peers, fits); i >= 0 {
+		return s.peers[i]
+	}
+	return nil
+}
+
+func (s *Set) with(user string) *private {
+	return s.first(func(p *private) bool { return p.call.Target == user })
+}
+
+func (s *Set) calls(fits func(*private) bool) (all []*call.Call) {
+	for _, p := range s.peers {
+		if fits(p) {
+			all = append(all, p.call)
+		}
+	}
+	return all
+}
+
+// Calls lists them all, also those that have just ended.
+func (s *Set) Calls() []*call.Call { return s.calls(func(*private) bool { return true }) }
+
+// Standing lists those that run, or are to be called again.
+func (s *Set) Standing() []*call.Call {
+	return s.calls(func(p *private) bool { return p.active() || p.owed() })
+}
+
+// Call calls a user at an address, as a command says.
+func (s *Set) Call(user string, address netip.Addr, cmd *api.Command) (*call.Call, error) {
+	b, p := s.board, s.with(user)
+	ring := b.Keys.RingFor(user)
+	switch {
+	case p != nil && p.owed() && p.in(callctl.P2): // the call that is wanted is on its way
+		return p.call, nil
+	case p != nil && !p.in(callctl.P0, callctl.P1):
+		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
+	case !address.IsValid():
+		return nil, fmt.Errorf("%s has not been heard yet", text.Safe(user))
+	case !b.Wire.Address(address).IsValid():
+		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)
+	case ring == nil && !b.Keys.MayCallInClear(user):
+		return nil, fmt.Errorf("%s shares no keyed group with us, and clear private calls are not allowed", text.Safe(user))
+	case p == nil:
+		p = s.add(user)
+	}
+	p.keyRing, p.keyRefused, p.holder = ring.Sending(), false, cmd.Holder
+	callType, mode := monp.PrivateCall, monp.Automatic
+	if cmd.Type == api.Emergency {
+		callType = monp.EmergencyPrivateCall
+	}
+	if cmd.Manual || cmd.Duplex {
+		mode = monp.Manual
+	}
+	p.call.Peer, p.duplex, p.consented, p.rings = address, cmd.Duplex, cmd.Duplex, mode == monp.Manual
+	err := p.call.AskForHelp(cmd.Type, func() error { return p.machine.Call(callType, mode) })
+	p.moved()
+	return p.call, err
+}
+
+// HolderGone hangs up the duplex calls whose microphone that holder opened.
+func (s *Set) HolderGone(holder uint64) {
+	for _, p := range s.peers {
+		if p.consented && p.holder == holder {
+			_ = p.machine.Release() // it may be ending already
+		}
+	}
+}
+
+// RingAt returns the key of the call with an address, which is nil in the clear, and whether there is such a call.
+func (s *Set) RingAt(address netip.Addr) (*secure.Ring, bool) {
+	if p := s.first(func(p *private) bool { return p.call.Peer == address }); p != nil {
+		return p.keyRing, true
+	}
+	return nil, false
+}
+
+// Tagging returns the key of a call that a message's tag names, or nil. A call keeps its key when a reload takes that from the groups.
+func (s *Set) Tagging(datagram []byte) (ring *secure.Ring) {
+	for _, p := range s.peers {
+		ring = cmp.Or(ring, p.keyRing.Tagging(datagram))
+	}
+	return ring
+}

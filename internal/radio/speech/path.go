@@ -1,0 +1,81 @@
+package speech
+
+import (
+	"errors"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+const (
+	amrwbPayloadType = 96
+	l16PayloadType   = 97
+)
+
+// Path is one radio's speech, in all its calls.
+type Path struct {
+	Microphone Microphone
+	Player     *Player
+
+	loop   *loop.Loop
+	cfg    *settings.Radio
+	codecs Codecs
+	encode func(*Job)
+
+	links        links
+	depacketizer media.Depacketizer // reused for every packet
+}
+
+// NewPath returns a path that has encode run each job away from the loop, and its Done on it.
+// If the configured codec is missing, it changes the settings to L16.
+func NewPath(l *loop.Loop, cfg *settings.Radio, codecs Codecs, encode func(*Job), player *Player) *Path {
+	p := &Path{Player: player, loop: l, cfg: cfg, codecs: codecs, encode: encode}
+	p.Microphone.loop = l
+	player.SetVolume(cfg.Volume)
+	if err := codecs.Available(cfg.Speech.Codec); err != nil {
+		cfg.Speech.Codec = media.L16
+		l.SetFault(api.CodecMissing, "", err.Error()+"; our calls use L16, which other vendors' radios cannot play")
+	}
+	return p
+}
+
+// Sound plays a tone, if the user wants tones.
+func (p *Path) Sound(t Tone) {
+	if p.cfg.Tones && !p.loop.Closing {
+		p.Player.Sound(t)
+	}
+}
+
+// Format returns how we offer a codec.
+func (p *Path) Format(codec media.Codec) media.Format {
+	if codec == media.L16 {
+		return media.Format{Codec: codec, PayloadType: l16PayloadType}
+	}
+	return media.Format{Codec: codec, PayloadType: amrwbPayloadType, OctetAligned: p.cfg.Speech.OctetAligned, MaxRed: p.MaxRed()}
+}
+
+// MaxRed returns for how long our settings let a frame be repeated.
+func (p *Path) MaxRed() time.Duration {
+	if p.cfg.Strict {
+		return 0
+	}
+	return time.Duration(p.cfg.Speech.MaxRepeats) * media.FrameDuration
+}
+
+// Usable returns the first format that we can run, or else the first with the reason why not.
+func (p *Path) Usable(s *media.Session, keyed bool) (media.Format, error) {
+	if s.Secure && !keyed {
+		return s.Formats[0], errors.New("its speech is encrypted, and we have no key")
+	}
+	for _, f := range s.Formats {
+		if p.codecs.Available(f.Codec) == nil {
+			return f, nil
+		}
+	}
+	// The reason quotes the peer's name for its codec, and reaches the user in refusals.
+	return s.Formats[0], errors.New(text.Safe(p.codecs.Available(s.Formats[0].Codec).Error()))
+}

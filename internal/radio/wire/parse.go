@@ -1,0 +1,135 @@
+package wire
+
+import (
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// Incoming is one datagram on its way in. A radio reuses it, so whatever keeps one must Clone it.
+type Incoming struct {
+	From     netip.Addr
+	To       netip.AddrPort
+	Protocol Protocol
+	Arrival  time.Duration
+	// Keyed says that it goes no further than authentication unless a key of ours vouches for it.
+	Keyed bool
+	// Bytes are in the clear once it has been authenticated.
+	Bytes []byte
+
+	// Parse fills in the one that its protocol has.
+	CallControl  monp.Message
+	FloorControl []floor.Message
+	Speech       rtp.Packet
+	Discovery    *discovery.Packet
+	Survey       *survey.Packet
+}
+
+// Clone returns a copy of parsed speech or floor control.
+func (d *Incoming) Clone() *Incoming {
+	c := &Incoming{From: d.From, To: d.To, Protocol: d.Protocol, Arrival: d.Arrival, Keyed: d.Keyed, FloorControl: d.FloorControl}
+	if d.Protocol == Speech {
+		c.Speech = *d.Speech.Clone()
+	}
+	return c
+}
+
+var (
+	errIDTooLong = errors.New("an ID is too long")
+	errNotMCPTT  = errors.New("it is a message of another service")
+	errRTP       = errors.New("it is not RTP")
+	errDiscovery = errors.New("it is not a packet of discovery or of a survey")
+)
+
+var dropReasons = []struct {
+	err    error
+	reason string
+}{
+	{monp.ErrTooShort, "too_short"}, {monp.ErrUnknownMessageType, "unknown_message_type"},
+	{monp.ErrReservedValue, "reserved_value"}, {monp.ErrInvalidMandatoryIE, "invalid_mandatory_ie"},
+	{floor.ErrTooShort, "too_short"}, {floor.ErrBadHeader, "bad_header"}, {floor.ErrNotFloorControl, "not_floor_control"},
+	{floor.ErrUnsupportedSubtype, "unsupported_subtype"}, {floor.ErrFieldOverrun, "field_overrun"},
+	{errIDTooLong, "id_too_long"}, {errNotMCPTT, "not_mcptt"}, {errRTP, "bad_rtp"}, {errDiscovery, "bad_discovery"},
+}
+
+// Parse reads a datagram's messages, with their IDs in canonical form, and reports whether there are any.
+func (w *Wire) Parse(d *Incoming) bool {
+	var err error
+	switch d.Protocol {
+	case CallControl:
+		err = d.parseCallControl()
+	case FloorControl:
+		err = d.parseFloorControl()
+	case Discovery:
+		err = d.parseDiscovery()
+	case Speech:
+		if len(d.Bytes) <= rtpHeaderSize || d.Bytes[0]>>6 != rtpVersion || d.Speech.Unmarshal(d.Bytes) != nil {
+			err = errRTP
+		}
+	}
+	if err != nil {
+		w.loop.Drop(dropReason(err))
+	}
+	// Messages of floor control stand, even beside one that is faulty.
+	return err == nil || d.Protocol == FloorControl && len(d.FloorControl) > 0
+}
+
+const (
+	rtpHeaderSize = 12
+	rtpVersion    = 2
+)
+
+func dropReason(err error) string {
+	for _, d := range dropReasons {
+		if errors.Is(err, d.err) {
+			return d.reason
+		}
+	}
+	return "malformed"
+}
+
+func (d *Incoming) parseCallControl() (err error) {
+	if d.CallControl, err = monp.Parse(d.Bytes); err != nil {
+		return err
+	}
+	m := &d.CallControl
+	for _, id := range []string{m.GroupID, m.OriginatingUserID, m.SendingUserID, m.LastUserToChangeCallType, m.CallerID, m.CalleeID} {
+		if len(id) > ident.MaxLength {
+			return errIDTooLong
+		}
+	}
+	if m.Payload != nil {
+		return errNotMCPTT
+	}
+	m.GroupID, m.CallerID, m.CalleeID = ident.Canonical(m.GroupID), ident.Canonical(m.CallerID), ident.Canonical(m.CalleeID)
+	return nil
+}
+
+func (d *Incoming) parseFloorControl() (err error) {
+	d.FloorControl, err = floor.Parse(d.Bytes)
+	for i := range d.FloorControl {
+		m := &d.FloorControl[i]
+		m.UserID, m.QueuedUserID = ident.Canonical(m.UserID), ident.Canonical(m.QueuedUserID)
+	}
+	return err
+}
+
+func (d *Incoming) parseDiscovery() (err error) {
+	if d.Discovery, d.Survey = nil, nil; survey.Is(d.Bytes) {
+		d.Survey, err = survey.Parse(d.Bytes)
+	} else {
+		d.Discovery, err = discovery.Parse(d.Bytes)
+	}
+	if err != nil {
+		return errDiscovery
+	}
+	return nil
+}
