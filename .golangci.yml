@@ -3,8 +3,49 @@ run:
   build-tags: [system, vm, release]
 linters:
   default: standard
-  enable: [errorlint, gocritic, misspell, nolintlint, revive, unconvert, unparam]
+  enable: [depguard, errorlint, gocritic, misspell, nolintlint, revive, unconvert, unparam]
   settings:
+    depguard:
+      rules:
+        library:
+          list-mode: lax
+          files: ["${base-path}/monp/**", "${base-path}/callctl/**", "${base-path}/floor/**", "${base-path}/media/**", "${base-path}/timers/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        base:
+          list-mode: lax
+          files: ["**/internal/base/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        api:
+          list-mode: lax
+          files: ["**/internal/api/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        radio:
+          list-mode: lax
+          files: ["**/internal/radio/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/radio]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        host:
+          list-mode: lax
+          files: ["**/internal/host/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        tool:
+          list-mode: lax
+          files: ["**/internal/tool/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host, github.com/mcptt-go/mcptt/internal/tool]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        front-ends:
+          list-mode: lax
+          files: ["**/internal/host/control/**", "**/internal/host/panel/**", "**/internal/host/render/**", "**/internal/tool/command/**", "**/internal/tool/console/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/host/control, github.com/mcptt-go/mcptt/internal/host/render]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        radio-does-no-io:
+          list-mode: lax
+          files: ["**/internal/radio/**", "!**/secure/file.go", "!$test"]
+          deny: [{pkg: os$}, {pkg: net$}, {pkg: syscall}, {pkg: golang.org/x/sys}]
     errcheck:
       exclude-functions:
         # Nothing is lost if these fail: what we write is checked where it is written.

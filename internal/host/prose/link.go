@@ -1,9 +1,13 @@
 // Package prose gives a radio what ProSe would: UDP multicast and unicast on one
 // named interface, with per-packet priority, whatever happens to that interface.
 //
-// It works on Linux sockets directly. The net package binds a multicast socket to
-// the wildcard address, so that groups on one port hear each other, and reading
-// through x/net allocates for each packet.
+// x/net/ipv4 and ipv6 join the groups, set the hop limits, and make the control
+// message that routes each datagram. The rest is raw, for what they lack or cost:
+//   - socket and bind, since the net package binds a multicast socket to the wildcard
+//     address, so that groups on one port hear each other;
+//   - SO_BINDTODEVICE, IP_MULTICAST_ALL, SO_PRIORITY and the traffic class that resets
+//     it, and the control messages of arrival time and overflow, which they lack;
+//   - recvmsg and sendmsg, since theirs allocate for each datagram (BenchmarkDatagram).
 package prose
 
 import (

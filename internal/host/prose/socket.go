@@ -2,10 +2,11 @@ package prose
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"net/netip"
 
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 )
 
@@ -13,10 +14,10 @@ import (
 const receiveBuffer = 1 << 20
 
 type socket struct {
-	fd       int
-	at       netip.AddrPort
-	onDevice bool
-	dropped  uint32 // by the kernel, as last reported
+	fd      int
+	at      netip.AddrPort
+	route   []byte // the control message that names the source and the interface of all that it sends
+	dropped uint32 // by the kernel, as last reported
 
 	dscp     uint8
 	priority int
@@ -41,9 +42,9 @@ func (l *Link) open(at netip.AddrPort, prepare func(*socket) error) (*socket, er
 		return nil, err
 	}
 	s := &socket{fd: fd, at: at}
-	// Before Linux 5.7 this needs a capability. The options of each kind of socket
-	// then keep multicast, and the route of unicast, to the interface.
-	s.onDevice = unix.BindToDevice(fd, l.options.Interface) == nil
+	// Before Linux 5.7 this needs a capability. Memberships and the route of
+	// each datagram name the interface in any case.
+	_ = unix.BindToDevice(fd, l.options.Interface)
 	err = cmp.Or(
 		s.set(unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), // several radios may share a host
 		s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer),
@@ -77,35 +78,15 @@ func (l *Link) openMulticast(at netip.AddrPort) (*socket, error) {
 }
 
 func (l *Link) openUnicast(at netip.AddrPort) (*socket, error) {
-	ttl, index := l.options.TTL, l.index
+	ttl, source := l.options.TTL, at.Addr().AsSlice()
 	return l.open(at, func(s *socket) error {
 		if at.Addr().Is4() {
-			return cmp.Or(
-				s.set(unix.IPPROTO_IP, unix.IP_TTL, ttl), s.set(unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, ttl),
-				s.routeMulticast4(index),
-				s.routeUnicast(unix.IPPROTO_IP, unix.IP_UNICAST_IF, index),
-			)
+			s.route = (&ipv4.ControlMessage{Src: source, IfIndex: l.index}).Marshal()
+			return cmp.Or(s.ipv4().SetTTL(ttl), s.ipv4().SetMulticastTTL(ttl))
 		}
-		return cmp.Or(
-			s.set(unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, ttl), s.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_HOPS, ttl),
-			s.set(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_IF, index),
-			s.routeUnicast(unix.IPPROTO_IPV6, unix.IPV6_UNICAST_IF, index),
-		)
+		s.route = (&ipv6.ControlMessage{Src: source, IfIndex: l.index}).Marshal()
+		return cmp.Or(s.ipv6().SetHopLimit(ttl), s.ipv6().SetMulticastHopLimit(ttl))
 	})
-}
-
-func (s *socket) routeMulticast4(index int) error {
-	if s.onDevice { // that is enough, and qemu-user lacks this option
-		return nil
-	}
-	return unix.SetsockoptIPMreqn(s.fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, &unix.IPMreqn{Ifindex: int32(index)})
-}
-
-func (s *socket) routeUnicast(level, option, index int) error {
-	if s.onDevice { // Linux refuses to have both
-		return nil
-	}
-	return unix.SetsockoptInet4Addr(s.fd, level, option, [4]byte(binary.BigEndian.AppendUint32(nil, uint32(index))))
 }
 
 func (l *Link) closeSocket(s *socket) {
@@ -127,21 +108,6 @@ func (s *socket) setIfKnown(level, option, value int) error {
 	return nil
 }
 
-func (s *socket) setMembership(index int, member bool) error {
-	group, option4, option6 := s.at.Addr(), unix.IP_DROP_MEMBERSHIP, unix.IPV6_LEAVE_GROUP
-	if member {
-		option4, option6 = unix.IP_ADD_MEMBERSHIP, unix.IPV6_JOIN_GROUP
-	}
-	if group.Is4() {
-		// An ip_mreqn. Linux ignores the padding; qemu-user takes the index for a long, and needs it.
-		request := make([]byte, 8+unix.SizeofLong)
-		copy(request, group.AsSlice())
-		binary.NativeEndian.PutUint32(request[8:], uint32(index))
-		return unix.SetsockoptString(s.fd, unix.IPPROTO_IP, option4, string(request))
-	}
-	return unix.SetsockoptIPv6Mreq(s.fd, unix.IPPROTO_IPV6, option6, &unix.IPv6Mreq{Multiaddr: group.As16(), Interface: uint32(index)})
-}
-
 func (s *socket) send(to netip.AddrPort, index int, dscp uint8, priority int, datagram []byte) error {
 	if dscp != s.dscp || priority != s.priority {
 		level, option := unix.IPPROTO_IP, unix.IP_TOS
@@ -153,5 +119,5 @@ func (s *socket) send(to netip.AddrPort, index int, dscp uint8, priority int, da
 			s.dscp, s.priority = dscp, priority
 		}
 	}
-	return unix.Sendto(s.fd, datagram, 0, s.sockaddr(to, index))
+	return unix.Sendmsg(s.fd, datagram, s.route, s.sockaddr(to, index), 0)
 }

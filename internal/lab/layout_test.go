@@ -1,0 +1,67 @@
+package lab
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+const internal = "github.com/mcptt-go/mcptt/internal/"
+
+func goList(t *testing.T, arguments ...string) []string {
+	t.Helper()
+	out, err := exec.Command("go", append([]string{"list"}, arguments...)...).Output()
+	if err != nil || len(out) == 0 {
+		t.Fatalf("go list %q: %v", arguments, err)
+	}
+	return strings.Split(strings.TrimSpace(string(out)), "\n")
+}
+
+// depguard sees only direct imports.
+func TestNothingIsLinkedThatMustNotBe(t *testing.T) {
+	for forbidden, users := range map[string][]string{
+		"radio": {"tool/console", "tool/command", "host/panel", "host/render", "host/control"},
+		"tool":  {"../cmd/mcpttd"},
+		"lab":   {"../cmd/mcptt", "../cmd/mcpttd"},
+	} {
+		for _, user := range users {
+			for _, dependency := range goList(t, "-deps", "./../"+user) {
+				if strings.HasPrefix(dependency, internal+forbidden) {
+					t.Errorf("%s links %s", user, dependency)
+				}
+			}
+		}
+	}
+}
+
+func TestFoldersAreFewAndPackagesSmall(t *testing.T) {
+	const maxEntries, maxLines = 9, 2200
+	entries, err := os.ReadDir("..")
+	if err != nil || len(entries) > maxEntries {
+		t.Errorf("internal has %d entries: %v", len(entries), err)
+	}
+	for _, entry := range entries {
+		if doc, err := exec.Command("go", "doc", "../"+entry.Name()).Output(); !bytes.Contains(doc, []byte("may import")) {
+			t.Errorf("the comment of %s does not say what it may import: %v", entry.Name(), err)
+		}
+	}
+	for _, folder := range goList(t, "-f", "{{.Dir}}", "../...") {
+		files, _ := filepath.Glob(filepath.Join(folder, "*.go"))
+		lines := 0
+		for _, file := range files {
+			source, err := os.ReadFile(file)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if !strings.HasSuffix(file, "_test.go") {
+				lines += bytes.Count(source, []byte("\n"))
+			}
+		}
+		if lines > maxLines {
+			t.Errorf("%s has %d lines: give a part of it a type and a package of its own", folder, lines)
+		}
+	}
+}
