@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/lab/surveytest"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
@@ -20,7 +20,7 @@ const ms = time.Millisecond
 // gather does for a simulated radio what the daemon does for a real one.
 func gather(w *sim.World, n *sim.Node) *Facts {
 	f := &Facts{Timers: n.Config.Timers, MicrophonePeakDBFS: new(-30.0)}
-	f.Survey, f.NoSurvey = surveytest.Try(w, n, SurveyDuration)
+	f.Survey, f.NoSurvey = simtest.TrySurvey(w, n, SurveyDuration)
 	n.With(func(r *radio.Radio) { f.Now, f.Status, f.Peers = sim.Epoch.Add(w.Now()), r.Status(), r.Peers() })
 	f.Status.Interface, f.Status.Addresses, f.Status.Audio.In, f.Status.Audio.Out = "wlan0", []string{"198.18.0.1"}, "headset", "headset"
 	return f
@@ -58,7 +58,7 @@ func (p *pair) block(multicast bool, senders ...*sim.Node) {
 }
 
 func (p *pair) restart(n *sim.Node, toml string) {
-	n.Config = surveytest.Configure(p, n.Name, toml)
+	n.Config = simtest.Configure(p, n.Name, toml, "")
 	n.Start()
 	p.Sleep(2 * time.Second)
 }
@@ -132,8 +132,8 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 			p.bob.SetSkew(-time.Hour)
 			p.Sleep(8 * time.Second)
 		}},
-		{"our twin", "duplicate_id clock?", false, "also calls itself", func(p *pair) { surveytest.Add(p, p.World, "alice", "") }},
-		{"its twin", "duplicate_id", false, "both call themselves", func(p *pair) { surveytest.Add(p, p.World, "bob", "") }},
+		{"our twin", "duplicate_id clock?", false, "also calls itself", func(p *pair) { simtest.Add(p, p.World, "alice", "") }},
+		{"its twin", "duplicate_id", false, "both call themselves", func(p *pair) { simtest.Add(p, p.World, "bob", "") }},
 		{"it is strict", "reach?", true, "strict", func(p *pair) { p.restart(p.bob, "strict = true") }},
 		{"it has discovery off", "alone reach?", true, "", func(p *pair) {
 			p.restart(p.bob, "discovery = false")
@@ -155,7 +155,7 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			w := sim.New(1)
-			nodes := surveytest.Add(t, w, "alice bob", "")
+			nodes := simtest.Add(t, w, "alice bob", "")
 			c.cause(&pair{t, w, nodes[0], nodes[1]})
 			report := Examine(gather(w, nodes[0]))
 			if expect(t, report, c.want, c.ok); !strings.Contains(fmt.Sprint(report.Findings), c.words) {
@@ -188,7 +188,7 @@ func TestFindingsOfTheHost(t *testing.T) {
 		{"state_unsaved", true, health("state_unsaved")},
 	} {
 		w := sim.New(1)
-		facts := gather(w, surveytest.Add(t, w, "alice bob", "")[0])
+		facts := gather(w, simtest.Add(t, w, "alice bob", "")[0])
 		c.cause(facts)
 		expect(t, Examine(facts), c.want, c.ok)
 	}

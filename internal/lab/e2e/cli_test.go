@@ -33,7 +33,7 @@ func TestScripts(t *testing.T) {
 			group, address := rig.Loopback()
 			folder, err := os.MkdirTemp("", "script") // $WORK can be too long for a socket
 			env.Defer(func() { os.RemoveAll(folder) })
-			env.Vars = append(env.Vars, "PATH="+programs, "MCPTT_SOCKET="+folder+"/control.sock", "STATE_DIRECTORY="+folder,
+			env.Vars = append(env.Vars, "PATH="+rigtest.Program(""), "MCPTT_SOCKET="+folder+"/control.sock", "STATE_DIRECTORY="+folder,
 				"GROUP="+group, "ADDRESS="+address(0))
 			return err
 		},
@@ -59,7 +59,7 @@ func TestScripts(t *testing.T) {
 func TestHelpOfEveryCommandHasAnExample(t *testing.T) {
 	s := newSite(t)
 	for _, c := range cli.Root().Commands() {
-		if help := s.run(program("mcptt"), c.Name(), "--help"); c.Name() != "help" && !regexp.MustCompile(`(?s)Examples:\n.*mcptt .*`+c.Name()).MatchString(help) {
+		if help := s.run(rigtest.Program("mcptt"), c.Name(), "--help"); c.Name() != "help" && !regexp.MustCompile(`(?s)Examples:\n.*mcptt .*`+c.Name()).MatchString(help) {
 			t.Errorf("no example in:\n%s", help)
 		}
 	}
@@ -73,12 +73,12 @@ func TestJSONOfStatusAndEvents(t *testing.T) {
 	events := bob.command("--json", "events")
 	events.Stdout, events.Stderr = nil, nil
 	stdout, err := events.StdoutPipe()
-	s.must(err)
+	s.Must(err)
 	stderr, err := events.StderrPipe()
-	s.must(err)
+	s.Must(err)
 	events.start()
 	_, err = bufio.NewReader(stderr).ReadString('\n') // it says when it is listening
-	s.must(err)
+	s.Must(err)
 
 	alice.mcptt("ptt", "press")
 	type event struct {
@@ -91,18 +91,18 @@ func TestJSONOfStatusAndEvents(t *testing.T) {
 	var taken event
 	for lines := bufio.NewReader(stdout); taken.Event != "floor.taken" || taken.User == ""; {
 		line, err := lines.ReadBytes('\n')
-		s.must(err)
+		s.Must(err)
 		taken = event{}
-		if s.must(json.Unmarshal(line, &taken)); !regexp.MustCompile(`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z$`).MatchString(taken.Time) {
+		if s.Must(json.Unmarshal(line, &taken)); !regexp.MustCompile(`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z$`).MatchString(taken.Time) {
 			t.Errorf("the time is not RFC 3339 with microseconds: %s", line)
 		}
 	}
-	if want := (event{taken.Time, "floor.taken", "group", s.group, id("alice")}); taken != want {
+	if want := (event{taken.Time, "floor.taken", "group", s.group, rigtest.ID("alice")}); taken != want {
 		t.Errorf("got %+v, want %+v", taken, want)
 	}
 
 	var status map[string]json.RawMessage
-	s.must(json.Unmarshal([]byte(bob.mcptt("--json", "status")), &status))
+	s.Must(json.Unmarshal([]byte(bob.mcptt("--json", "status")), &status))
 	for key, want := range map[string]string{
 		"user": `^"sip:bob@mcptt.local"$`, "alerts": `^\[\]$`, "health": `^\[.*\]$`, "dropped": `^\{.*\}$`,
 		"calls": `^\[\{"kind":"group","target":"` + s.group + `","id":\d+,"type":"basic",` +
@@ -113,7 +113,7 @@ func TestJSONOfStatusAndEvents(t *testing.T) {
 		}
 	}
 
-	s.must(bob.Stop())
+	s.Must(bob.Stop())
 	events.exits(3, "")
 }
 
@@ -135,14 +135,14 @@ func TestTalkGivesTheFloorBackHoweverItDies(t *testing.T) {
 			talk := alice.command("talk")
 			talk.Stdout = nil
 			stdout, err := talk.StdoutPipe()
-			s.must(err)
+			s.Must(err)
 			talk.start()
 			_, err = bufio.NewReader(stdout).ReadString('\n') // granted
-			s.must(err)
-			bob.await(api.FloorTaken)
-			s.must(talk.Process.Signal(signal))
+			s.Must(err)
+			bob.Expect(api.FloorTaken)
+			s.Must(talk.Process.Signal(signal))
 			talk.exits(status, "")
-			bob.await(api.FloorIdle)
+			bob.Expect(api.FloorIdle)
 			bob.mcptt("ptt", "press")
 		})
 	}
@@ -152,9 +152,9 @@ func TestSayThatIsRefusedExits1(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", s.ops()), s.start("bob", s.ops())
 	alice.mcptt("ptt", "press")
-	bob.await(api.FloorTaken)
+	bob.Expect(api.FloorTaken)
 	var got api.Result
-	s.must(json.Unmarshal([]byte(bob.command("--json", "say", s.sample("reply")).start().exits(1, "has the floor")), &got))
+	s.Must(json.Unmarshal([]byte(bob.command("--json", "say", s.sample("reply")).start().exits(1, "has the floor")), &got))
 	if got.Outcome != "refused" || got.Reason == "" {
 		t.Errorf("the result is %+v", got)
 	}
@@ -164,7 +164,7 @@ func TestSayThatIsCutShortExits1(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", s.ops()), s.start("bob", s.ops()+"priority = 9")
 	say := alice.command("say", s.longSample()).start()
-	bob.await(api.FloorTaken)
+	bob.Expect(api.FloorTaken)
 	bob.mcptt("ptt", "press")
 	say.exits(1, "pre-empted")
 }
@@ -173,23 +173,23 @@ func TestSayCanBeInterruptedWhileItWaitsForInput(t *testing.T) {
 	s := newSite(t)
 	say := s.start("alice", s.ops()).command("say", "-")
 	stdin, err := say.StdinPipe()
-	s.must(err)
+	s.Must(err)
 	say.start()
 	speech, err := os.ReadFile(s.longSample())
-	s.must(err)
+	s.Must(err)
 	_, err = stdin.Write(speech[:len(speech)/2]) // more than a pipe holds, so say is reading
-	s.must(err)
-	s.must(say.Process.Signal(os.Interrupt))
+	s.Must(err)
+	s.Must(say.Process.Signal(os.Interrupt))
 	say.exits(1, "interrupted")
 }
 
 func TestDemoPassesWithoutCgoOutsideTheCheckout(t *testing.T) {
-	s := &site{T: t, folder: t.TempDir()} // not in parallel: the demo's own judgement is strict
+	s := &site{Site: rigtest.Site{T: t, Folder: t.TempDir()}} // not in parallel: the demo's own judgement is strict
 	var report demo.Report
-	s.must(json.Unmarshal([]byte(s.run(program("mcptt"), "--json", "demo", "--out", "heard")), &report))
+	s.Must(json.Unmarshal([]byte(s.run(rigtest.Program("mcptt"), "--json", "demo", "--out", "heard")), &report))
 	var heard []string
 	for _, h := range report.Heard {
-		if h.Listener == "bob" && h.Meant && share(s.readWAV(s.path(h.File)), h.Speech) >= heardShare {
+		if h.Listener == "bob" && h.Meant && share(s.readWAV(s.Path(h.File)), h.Speech) >= rigtest.HeardShare {
 			heard = append(heard, h.Speech)
 		}
 	}

@@ -33,9 +33,9 @@ type terminal struct {
 
 func (u *unit) console(environment ...string) *terminal {
 	u.s.Helper()
-	term := &terminal{u.s, u.s.path(u.Name + ".tmux")}
+	term := &terminal{u.s, u.s.Path(u.Name + ".tmux")}
 	term.tmux(slices.Concat([]string{"new-session", "-d", "-x", "80", "-y", "24", "env", "-u", "NO_COLOR"}, environment,
-		[]string{program("mcptt"), "--socket", u.Socket, "console", ";", "set", "remain-on-exit", "on"})...)
+		[]string{rigtest.Program("mcptt"), "--socket", u.Socket, "console", ";", "set", "remain-on-exit", "on"})...)
 	server := term.number("#{pid}")
 	u.s.Cleanup(func() { _ = syscall.Kill(server, syscall.SIGTERM) }) // the console goes with its terminal
 	return term
@@ -54,7 +54,7 @@ func (term *terminal) format(format string) string {
 func (term *terminal) number(format string) int {
 	term.s.Helper()
 	n, err := strconv.Atoi(term.format(format))
-	term.s.must(err)
+	term.s.Must(err)
 	return n
 }
 
@@ -98,7 +98,7 @@ func TestConsoleInATerminal(t *testing.T) {
 	stops := func(keys string) {
 		t.Helper()
 		alices.send(keys)
-		bob.await(api.FloorIdle)
+		bob.Expect(api.FloorIdle)
 		alices.shows("Floor is free")
 		for _, e := range alice.Events() {
 			if e.Event == api.FloorRevoked {
@@ -126,33 +126,33 @@ func TestConsoleInATerminal(t *testing.T) {
 		t.Errorf("colour by default: %v; with NO_COLOR: %v", alices.coloured(), bobs.coloured())
 	}
 	alices.send("ky")
-	bob.await(api.AlertCancelled)
+	bob.Expect(api.AlertCancelled)
 
 	alices.send("m")
 	bobs.shows("RINGING", "private call with alice")
 	bobs.send("a")
 	alices.shows("call.established  private bob", "private call with bob") // a key acts on the call in front, which can trail the log
 	alices.send("h")
-	bob.await(api.CallEnded)
+	bob.Expect(api.CallEnded)
 
-	s.must(alice.Stop())
+	s.Must(alice.Stop())
 	alices.shows("NO DAEMON")
 	alice = s.start("alice", group, "--audio-in", "file:"+s.longSample())
 	alices.shows("Health  fine")
 	talks(kittyPress)
-	s.must(syscall.Kill(alices.number("#{pane_pid}"), syscall.SIGKILL))
-	bob.await(api.FloorIdle)
+	s.Must(syscall.Kill(alices.number("#{pane_pid}"), syscall.SIGKILL))
+	bob.Expect(api.FloorIdle)
 
 	bobs.send("q")
-	s.eventually("the console has quit and left its screen", func() bool {
-		s.must(syscall.Kill(bobs.number("#{pid}"), syscall.SIGCHLD)) // tmux 3.3 sometimes misses the real one, and then has no status
+	s.Eventually("the console has quit and left its screen", func() bool {
+		s.Must(syscall.Kill(bobs.number("#{pid}"), syscall.SIGCHLD)) // tmux 3.3 sometimes misses the real one, and then has no status
 		return bobs.format("#{pane_dead_status} #{alternate_on}") == "0 0"
 	})
 }
 
 func TestConsoleNeedsATerminal(t *testing.T) {
 	s := newSite(t)
-	if out := s.command(program("mcptt"), "--socket", s.path("none"), "console").start().exits(2, "needs a terminal"); out != "" {
+	if out := s.command(rigtest.Program("mcptt"), "--socket", s.Path("none"), "console").start().exits(2, "needs a terminal"); out != "" {
 		t.Errorf("wrote %q", out)
 	}
 }

@@ -18,10 +18,10 @@ func TestSocketIsPrivateAndGoesWithTheDaemon(t *testing.T) {
 	s := newSite(t)
 	alice := s.start("alice", s.ops())
 	info, err := os.Stat(alice.Socket)
-	if s.must(err); info.Mode() != fs.ModeSocket|0o660 {
+	if s.Must(err); info.Mode() != fs.ModeSocket|0o660 {
 		t.Errorf("the mode is %v", info.Mode())
 	}
-	s.must(alice.Stop())
+	s.Must(alice.Stop())
 	if _, err := os.Lstat(alice.Socket); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("the socket is left: %v", err)
 	}
@@ -32,7 +32,7 @@ func TestStaleSocketIsReplaced(t *testing.T) {
 	dead := s.start("alice", s.ops())
 	dead.Kill()
 	_, err := os.Lstat(dead.Socket)
-	s.must(err)
+	s.Must(err)
 	dead.command("status").start().exits(3, "no daemon")
 	s.start("alice", s.ops()).mcptt("status")
 }
@@ -42,10 +42,10 @@ func TestShutdownGivesTheFloorBack(t *testing.T) {
 	alice, bob := s.start("alice", s.ops()), s.start("bob", s.ops())
 	tap := s.tap(s.floorAt)
 	say := alice.command("say", s.longSample()).start()
-	bob.await(api.FloorTaken)
-	s.must(alice.Stop())
-	s.eventually("alice's release is seen", func() bool { return tap.sawRelease(s.address(1)) })
-	bob.await(api.FloorIdle)
+	bob.Expect(api.FloorTaken)
+	s.Must(alice.Stop())
+	s.Eventually("alice's release is seen", func() bool { return tap.sawRelease(s.address(1)) })
+	bob.Expect(api.FloorIdle)
 	say.exits(1, "")
 }
 
@@ -53,7 +53,7 @@ func TestLogIsJSONWhenNotOnATerminal(t *testing.T) {
 	s := newSite(t)
 	alice := s.start("alice", s.ops(), "--log-level", "debug")
 	alice.mcptt("call")
-	s.must(alice.Stop())
+	s.Must(alice.Stop())
 	var got []string
 	for line := range strings.Lines(alice.Log()) {
 		var entry struct{ Level, Time, Message, Event string }
@@ -78,13 +78,13 @@ func TestAlertOutlivesAKilledDaemon(t *testing.T) {
 
 	bob := s.start("bob", s.ops())
 	alice = s.start("alice", s.ops())
-	if e := bob.await(api.AlertRaised); e.User != id("alice") || e.Location == nil || e.Location.Latitude != -33.918 {
+	if e := bob.Expect(api.AlertRaised); e.User != rigtest.ID("alice") || e.Location == nil || e.Location.Latitude != -33.918 {
 		t.Errorf("bob got %+v", e)
 	}
 
 	alice.mcptt("alert", "cancel")
 	alice.Kill()
-	if alerts := s.start("alice", s.ops()).status().Alerts; len(alerts) > 0 {
+	if alerts := s.start("alice", s.ops()).Shown().Alerts; len(alerts) > 0 {
 		t.Errorf("a cancelled alert came back: %+v", alerts)
 	}
 }
@@ -93,20 +93,20 @@ func TestDamagedStateFileIsSetAside(t *testing.T) {
 	s := newSite(t)
 	alice := s.start("alice", s.ops())
 	alice.mcptt("alert", "raise")
-	s.must(alice.Stop())
-	files, err := filepath.Glob(s.path("*.json"))
+	s.Must(alice.Stop())
+	files, err := filepath.Glob(s.Path("*.json"))
 	if len(files) != 1 {
 		t.Fatalf("the state files are %v: %v", files, err)
 	}
-	s.must(os.Truncate(files[0], 20))
+	s.Must(os.Truncate(files[0], 20))
 
 	alice = s.start("alice", s.ops())
-	if status := alice.status(); !hasFault(status, "state_damaged") || len(status.Alerts) > 0 {
+	if status := alice.Shown(); !hasFault(status, "state_damaged") || len(status.Alerts) > 0 {
 		t.Errorf("the status is %+v", status)
 	}
 	_, err = os.Stat(files[0] + ".damaged")
-	s.must(err)
-	if alice.mcptt("alert", "raise"); hasFault(alice.status(), "state_damaged") {
+	s.Must(err)
+	if alice.mcptt("alert", "raise"); hasFault(alice.Shown(), "state_damaged") {
 		t.Error("the warning stays after a good file is written")
 	}
 }

@@ -18,11 +18,11 @@ const patientTimers = "profile = 'slow-wifi'\n"
 func TestDoctorTellsFineFromNotCheckedAndFromAFault(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", patientTimers+s.ops()), s.start("bob", patientTimers+s.ops())
-	alice.await(api.PeerFound)
+	alice.Expect(api.PeerFound)
 	alice.command("doctor", "fire").start().exits(1, "no group is called fire")
 
 	var report doctor.Report
-	s.must(json.Unmarshal([]byte(alice.mcptt("--json", "doctor")), &report))
+	s.Must(json.Unmarshal([]byte(alice.mcptt("--json", "doctor")), &report))
 	for check, want := range map[string]doctor.Verdict{
 		"link": doctor.Fine, "microphone": doctor.NotChecked, "power_saving": doctor.NotChecked, "multicast": doctor.Fine, "unicast": doctor.Fine,
 	} {
@@ -45,15 +45,15 @@ func TestSurveyMeasuresBothWaysAndWritesItsPage(t *testing.T) {
 	alice.command("survey", "--out", "missing/page.html").start().exits(2, "cannot write")
 
 	var result survey.Result
-	s.must(json.Unmarshal([]byte(alice.mcptt("--json", "survey", "ops", "--duration", "2s", "--out", "page.html")), &result))
+	s.Must(json.Unmarshal([]byte(alice.mcptt("--json", "survey", "ops", "--duration", "2s", "--out", "page.html")), &result))
 	if len(result.Links) != 2 || slices.ContainsFunc(result.Links, func(l survey.Link) bool { return l.Sent < 25 || l.LossPercent > 10 }) {
 		t.Errorf("%+v", result)
 	}
-	page, err := os.ReadFile(s.path("page.html"))
-	if s.must(err); !strings.Contains(string(page), "bob to alice") {
+	page, err := os.ReadFile(s.Path("page.html"))
+	if s.Must(err); !strings.Contains(string(page), "bob to alice") {
 		t.Errorf("the page lacks the link:\n%s", page)
 	}
-	if played := bob.played(); slices.ContainsFunc(played, func(sample int16) bool { return sample != 0 }) {
+	if played := bob.Played(); slices.ContainsFunc(played, func(sample int16) bool { return sample != 0 }) {
 		t.Error("bob played the test traffic")
 	}
 }
@@ -70,11 +70,11 @@ func TestASurveyEndsWithItsClient(t *testing.T) {
 	// The client is sure to have begun once another radio counts its packets as strange.
 	bob := s.start("bob", "strict = true\n"+s.ops())
 	long := alice.command("survey", "--duration", "5m").start()
-	s.eventually("the survey runs", func() bool { return bob.status().Dropped["no_such_survey"] > 0 })
+	s.Eventually("the survey runs", func() bool { return bob.Shown().Dropped["no_such_survey"] > 0 })
 	if !refusal("already running")() {
 		t.Error("a second survey was not refused")
 	}
-	s.must(long.Process.Signal(os.Interrupt))
+	s.Must(long.Process.Signal(os.Interrupt))
 	long.exits(1, "interrupted")
-	s.eventually("another survey runs", refusal("no link was measured"))
+	s.Eventually("another survey runs", refusal("no link was measured"))
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
@@ -44,11 +45,11 @@ func TestGStreamerPlaysOurOctetAlignedSpeech(t *testing.T) {
 	for _, d := range s.spoken("audio.octet_align = true\naudio.redundancy = 0\n", "reply") {
 		stream = append(binary.BigEndian.AppendUint16(stream, uint16(len(d.bytes))), d.bytes...)
 	}
-	s.must(os.WriteFile(s.path("ours.rtp"), stream, 0o600))
+	s.Must(os.WriteFile(s.Path("ours.rtp"), stream, 0o600))
 	s.gstreamer(`filesrc location=ours.rtp
 		! application/x-rtp-stream,media=audio,clock-rate=16000,encoding-name=AMR-WB,encoding-params=(string)1,octet-align=(string)1,payload=96
 		! rtpstreamdepay ! rtpamrdepay ! amrwbdec ! wavenc ! filesink location=played.wav`)
-	if got := share(s.readWAV(s.path("played.wav")), "reply"); got < 0.9 {
+	if got := share(s.readWAV(s.Path("played.wav")), "reply"); got < 0.9 {
 		t.Errorf("GStreamer played %.0f %% of it", 100*got)
 	}
 }
@@ -64,8 +65,8 @@ func (s *site) gstreamerPackets(sample string, framesEach int) (packets [][]byte
 	s.gstreamer(fmt.Sprintf(`filesrc location=frames ! rawaudioparse pcm-format=u8 num-channels=1 sample-rate=%d
 		! audiobuffersplit output-buffer-duration=%d/50 ! capssetter replace=true join=false caps=audio/AMR-WB,rate=16000,channels=1
 		! rtpamrpay pt=104 ! rtpstreampay ! filesink location=theirs.rtp`, 50*frameOctets, framesEach))
-	stream, err := os.ReadFile(s.path("theirs.rtp"))
-	s.must(err)
+	stream, err := os.ReadFile(s.Path("theirs.rtp"))
+	s.Must(err)
 	for len(stream) > 0 {
 		end := 2 + int(binary.BigEndian.Uint16(stream))
 		packets, stream = append(packets, stream[2:end]), stream[end:]
@@ -88,14 +89,14 @@ func TestWePlayGStreamersSpeech(t *testing.T) {
 			const speechPort, floorPort = 19000, 19010 // no group's by default
 			announcement, err := (&monp.Message{
 				Type: monp.GroupCallAnnouncement, GroupID: s.group, CallID: 7, CallType: monp.BasicGroupCall, RefreshInterval: 10000,
-				CallStartTime: now, LastCallTypeChangeTime: now, OriginatingUserID: id("vendor"), LastUserToChangeCallType: id("vendor"),
+				CallStartTime: now, LastCallTypeChangeTime: now, OriginatingUserID: rigtest.ID("vendor"), LastUserToChangeCallType: rigtest.ID("vendor"),
 				SDP: fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %s\r\ns=-\r\nc=IN IP4 %v/255\r\nt=0 0\r\nm=audio %d RTP/AVP 104\r\n"+
 					"a=rtpmap:104 AMR-WB/16000\r\na=fmtp:104 octet-align=1\r\nm=application %d udp MCPTT\r\n", address, group, speechPort, floorPort),
 			}).AppendBinary(nil)
-			s.must(err)
+			s.Must(err)
 			send(netip.AddrPortFrom(group, monp.Port), announcement)
-			bob.await(api.CallEstablished)
-			bob.status() // it is answered after the call's ports are open
+			bob.Expect(api.CallEstablished)
+			bob.Shown() // it is answered after the call's ports are open
 
 			start := time.Now()
 			for i, packet := range packets {

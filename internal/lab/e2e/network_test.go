@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -31,7 +32,7 @@ func TestTTLAndDSCPOnTheWire(t *testing.T) {
 			alice.mcptt("ptt", "press")
 			for _, tap := range taps {
 				var ours []datagram
-				s.eventually("alice has sent on each port", func() bool {
+				s.Eventually("alice has sent on each port", func() bool {
 					ours = slices.DeleteFunc(tap.datagrams(), func(d datagram) bool {
 						// A probe is sent at start too, before there is a call with a type.
 						return d.from.Addr().String() != s.address(1) || d.to.Port() == monp.Port && monp.Type(d.bytes[0]) == monp.GroupCallProbe
@@ -56,11 +57,11 @@ func TestGroupsOnOnePortDoNotHearEachOther(t *testing.T) {
 	alice.mcptt("say", s.sample("private"))
 	bob.hearsAll("private")
 	for _, e := range carol.Events() {
-		if e.User == id("alice") || e.Event == api.FloorTaken {
+		if e.User == rigtest.ID("alice") || e.Event == api.FloorTaken {
 			t.Errorf("carol got %+v", e)
 		}
 	}
-	if dropped, played := carol.status().Dropped, carol.played(); len(dropped) > 0 || slices.ContainsFunc(played, func(v int16) bool { return v != 0 }) {
+	if dropped, played := carol.Shown().Dropped, carol.Played(); len(dropped) > 0 || slices.ContainsFunc(played, func(v int16) bool { return v != 0 }) {
 		t.Errorf("carol dropped %v, and played %d samples", dropped, len(played))
 	}
 }
@@ -81,10 +82,10 @@ func TestSixtyFourGroups(t *testing.T) {
 		}()
 	}
 	for range groups {
-		s.must(<-results)
-		bob.await(api.CallEstablished)
+		s.Must(<-results)
+		bob.Expect(api.CallEstablished)
 	}
-	if status := bob.status(); len(status.Calls) != len(groups) || hasFault(status, "join_failed") {
+	if status := bob.Shown(); len(status.Calls) != len(groups) || hasFault(status, "join_failed") {
 		t.Errorf("bob is in %d calls; health: %v", len(status.Calls), status.Health)
 	}
 	alice.mcptt("say", s.sample("private"), "g63")
@@ -94,7 +95,7 @@ func TestSixtyFourGroups(t *testing.T) {
 func TestRadiosThatShareAnAddressHoldAGroupCall(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", s.ops(), "--address", s.address(0)), s.start("bob", s.ops(), "--address", s.address(0))
-	if !hasFault(bob.status(), "shared_address") {
+	if !hasFault(bob.Shown(), "shared_address") {
 		t.Error("bob gives no warning")
 	}
 	alice.mcptt("say", s.sample("private"))

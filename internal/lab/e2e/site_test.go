@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -31,8 +30,7 @@ const patience = rigtest.Patience
 
 // site is one test's folder, group and addresses on lo. The group's name is "ops".
 type site struct {
-	*testing.T
-	folder  string
+	rigtest.Site
 	group   string
 	address func(n int) string
 	radios  int
@@ -43,30 +41,19 @@ type site struct {
 func newSite(t *testing.T) *site {
 	t.Helper()
 	t.Parallel()
-	s := &site{T: t, folder: rigtest.Folder(t)}
+	s := &site{Site: rigtest.NewSite(t)}
 	s.group, s.address = rig.Loopback()
 	address, port := config.GroupDefaults(s.group)
 	s.speechAt, s.floorAt = netip.AddrPortFrom(address, uint16(port)), netip.AddrPortFrom(address, uint16(port+settings.FloorPortOffset))
 	return s
 }
 
-func (s *site) must(err error) {
-	s.Helper()
-	if err != nil {
-		s.Fatal(err)
-	}
-}
-
-func (s *site) path(name string) string { return filepath.Join(s.folder, name) }
-
-func id(name string) string { return "sip:" + name + "@mcptt.local" }
-
 // ops returns the table of the site's group, to which keys may be appended.
 func (s *site) ops() string { return fmt.Sprintf("[[group]]\nid = %q\n", s.group) }
 
 // unit is a running radio.
 type unit struct {
-	*rig.Daemon
+	rigtest.Radio
 	s *site
 }
 
@@ -74,40 +61,18 @@ type unit struct {
 func (s *site) start(name, toml string, flags ...string) *unit {
 	s.Helper()
 	s.radios++
-	return s.launch(name, toml, slices.Concat([]string{program("mcpttd"), "--interface", "lo", "--address", s.address(s.radios)}, flags)...)
+	return s.launch(name, toml, slices.Concat([]string{rigtest.Program("mcpttd"), "--interface", "lo", "--address", s.address(s.radios)}, flags)...)
 }
 
 // launch starts a radio that records what it plays, and must in the end exit cleanly.
 func (s *site) launch(name, toml string, argv ...string) *unit {
 	s.Helper()
-	file := s.path(name + ".toml")
-	s.must(os.WriteFile(file, fmt.Appendf(nil, "audio.in = 'none'\naudio.out = 'file:%s-heard.wav'\naudio.tones = false\n%s", name, toml), 0o600))
-	u := &unit{rig.New(s.folder, name, append(argv, "--config", file)...), s}
-	s.must(u.Start(s.Context(), false))
+	file := s.Path(name + ".toml")
+	s.Must(os.WriteFile(file, fmt.Appendf(nil, "audio.in = 'none'\naudio.out = 'file:%s-heard.wav'\naudio.tones = false\n%s", name, toml), 0o600))
+	u := &unit{s.NewRadio(name, name+"-heard.wav", append(argv, "--config", file)...), s}
+	s.Must(u.Start(s.Context(), false))
 	rigtest.StopAtEnd(s, u.Daemon)
 	return u
-}
-
-func (u *unit) await(name api.EventName) *api.Event {
-	u.s.Helper()
-	e, err := u.Await(u.s.Context(), name)
-	u.s.must(err)
-	return e
-}
-
-func (u *unit) status() *api.Status {
-	u.s.Helper()
-	status, err := u.Status(u.s.Context())
-	u.s.must(err)
-	return status
-}
-
-// eventually waits for what has no event.
-func (s *site) eventually(what string, met func() bool) {
-	s.Helper()
-	if !rigtest.Poll(met) {
-		s.Fatalf("waited in vain until %s", what)
-	}
 }
 
 // process is a program that a test has started.
@@ -120,8 +85,8 @@ type process struct {
 func (s *site) command(argv ...string) *process {
 	ctx, cancel := context.WithTimeout(s.Context(), 4*patience)
 	p := &process{Cmd: exec.CommandContext(ctx, argv[0], argv[1:]...), s: s}
-	p.Dir, p.Stdout, p.Stderr = s.folder, &p.stdout, &p.stderr
-	p.Env = append(os.Environ(), "STATE_DIRECTORY="+s.folder)
+	p.Dir, p.Stdout, p.Stderr = s.Folder, &p.stdout, &p.stderr
+	p.Env = append(os.Environ(), "STATE_DIRECTORY="+s.Folder)
 	s.Cleanup(func() {
 		cancel()
 		_ = p.Wait() // the test has had its outcome, or has no use for it
@@ -131,7 +96,7 @@ func (s *site) command(argv ...string) *process {
 
 func (p *process) start() *process {
 	p.s.Helper()
-	p.s.must(p.Start())
+	p.s.Must(p.Start())
 	return p
 }
 
@@ -140,7 +105,7 @@ func (p *process) exits(status int, words string) string {
 	p.s.Helper()
 	err := p.Wait()
 	if _, exited := errors.AsType[*exec.ExitError](err); !exited {
-		p.s.must(err)
+		p.s.Must(err)
 	}
 	if p.ProcessState.ExitCode() != status || !strings.Contains(p.stderr.String(), words) {
 		p.s.Fatalf("%v: %v, want status %d and %q\n%s%s", p.Args, p.ProcessState, status, words, &p.stdout, &p.stderr)
@@ -155,7 +120,7 @@ func (s *site) run(argv ...string) string {
 }
 
 func (u *unit) command(args ...string) *process {
-	return u.s.command(append([]string{program("mcptt"), "--socket", u.Socket}, args...)...)
+	return u.s.command(append([]string{rigtest.Program("mcptt"), "--socket", u.Socket}, args...)...)
 }
 
 // mcptt gives a command that must succeed.
@@ -167,34 +132,23 @@ func (u *unit) mcptt(args ...string) string {
 // sample writes one of the demo's spoken samples, and returns the file.
 func (s *site) sample(name string) string {
 	s.Helper()
-	s.must(wav.WriteFile(s.path(name+".wav"), demo.Speech(name)))
-	return s.path(name + ".wav")
+	s.Must(wav.WriteFile(s.Path(name+".wav"), demo.Speech(name)))
+	return s.Path(name + ".wav")
 }
 
 // longSample returns a file of some 20 s, for tests that do not hear it out.
 func (s *site) longSample() string {
 	s.Helper()
-	s.must(wav.WriteFile(s.path("long.wav"), slices.Repeat(demo.Speech("check"), 6)))
-	return s.path("long.wav")
+	s.Must(wav.WriteFile(s.Path("long.wav"), slices.Repeat(demo.Speech("check"), 6)))
+	return s.Path("long.wav")
 }
 
 func (s *site) readWAV(file string) []int16 {
 	s.Helper()
 	samples, err := wav.ReadFile(file, time.Hour)
-	s.must(err)
+	s.Must(err)
 	return samples
 }
-
-// played returns what has come out of the loudspeaker so far.
-func (u *unit) played() []int16 {
-	u.s.Helper()
-	samples, err := rigtest.Played(u.s.path(u.Name + "-heard.wav"))
-	u.s.must(err)
-	return samples
-}
-
-// heardShare is well above chance, and leaves room for the gaps that a loaded machine makes.
-const heardShare = 0.6
 
 func share(recording []int16, sample string) float64 {
 	return match.NewRecording(recording).Share(demo.Speech(sample))
@@ -203,19 +157,12 @@ func share(recording []int16, sample string) float64 {
 // hears waits until a sample is in what has been played, from an offset on.
 func (u *unit) hears(sample string, from int) {
 	u.s.Helper()
-	u.s.eventually(u.Name+" has played "+sample, func() bool {
-		played := u.played()[from:]
-		if len(played) > 0 && share(played, sample) >= heardShare {
-			return true
-		}
-		time.Sleep(500 * time.Millisecond) // matching is costly
-		return false
-	})
+	u.s.Finds(demo.Speech(sample), u.Name+"'s recording", func() []int16 { return u.Played()[from:] })
 }
 
 // hearsAll is hears for a transmission that ends.
 func (u *unit) hearsAll(sample string) {
 	u.s.Helper()
-	u.await(api.TransmissionReceived)
+	u.Expect(api.TransmissionReceived)
 	u.hears(sample, 0)
 }

@@ -13,17 +13,18 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/tool/probe"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
 func (s *site) mcptt(args ...string) *process {
-	return s.command(append([]string{program("mcptt")}, args...)...)
+	return s.command(append([]string{rigtest.Program("mcptt")}, args...)...)
 }
 
 func (s *site) write(name, content string) string {
-	s.must(os.WriteFile(s.path(name), []byte(content), 0o600))
-	return s.path(name)
+	s.Must(os.WriteFile(s.Path(name), []byte(content), 0o600))
+	return s.Path(name)
 }
 
 func TestProbeReportsACallAndASplit(t *testing.T) {
@@ -33,8 +34,8 @@ func TestProbeReportsACallAndASplit(t *testing.T) {
 	s.mcptt(ask...).start().exits(1, "no call answered for "+s.group+" at ")
 	alice.mcptt("call", "--emergency")
 	var round probe.Round
-	s.must(json.Unmarshal([]byte(s.mcptt(append(ask, "--timeout", "10s")...).start().exits(0, "")), &round))
-	if a := round.Answers[0]; a.Type != api.Emergency || a.Originator != id("alice") || a.From != s.address(1) || round.Split {
+	s.Must(json.Unmarshal([]byte(s.mcptt(append(ask, "--timeout", "10s")...).start().exits(0, "")), &round))
+	if a := round.Answers[0]; a.Type != api.Emergency || a.Originator != rigtest.ID("alice") || a.From != s.address(1) || round.Split {
 		t.Errorf("%+v", round)
 	}
 
@@ -42,7 +43,7 @@ func TestProbeReportsACallAndASplit(t *testing.T) {
 	other, err := (&monp.Message{
 		Type: monp.GroupCallAnnouncement, CallType: monp.BasicGroupCall, GroupID: s.group, SDP: "v=0", OriginatingUserID: "far\x1b", LastUserToChangeCallType: "far",
 	}).AppendBinary(nil)
-	s.must(err)
+	s.Must(err)
 	probing := s.mcptt("probe", s.group, "--interface", "lo", "--count", "3", "--interval", "100ms").start()
 	go func() {
 		for range 100 {
@@ -67,23 +68,23 @@ func TestRunLeavesNoButtonPressed(t *testing.T) {
 	}
 	const talk = "radios alice bob\nalice: ptt press ops\nbob: expect floor.taken user=alice\n"
 	run(talk+"loss 30%").exits(2, "test.mcptt:4")
-	if calls := alice.status().Calls; len(calls) > 0 {
+	if calls := alice.Shown().Calls; len(calls) > 0 {
 		t.Fatalf("a faulty script began to run: %+v", calls)
 	}
 	run(talk+"bob: expect call.ended within 100ms", "--junit", "results.xml").exits(1, "test.mcptt:4")
-	bob.await(api.FloorIdle)
-	if junit, _ := os.ReadFile(s.path("results.xml")); !strings.Contains(string(junit), `tests="2" failures="1"`) {
+	bob.Expect(api.FloorIdle)
+	if junit, _ := os.ReadFile(s.Path("results.xml")); !strings.Contains(string(junit), `tests="2" failures="1"`) {
 		t.Errorf("%s", junit)
 	}
 
 	interrupted := run(talk + "sleep 1h")
-	bob.await(api.FloorTaken)
-	s.must(interrupted.Process.Signal(syscall.SIGINT))
+	bob.Expect(api.FloorTaken)
+	s.Must(interrupted.Process.Signal(syscall.SIGINT))
 	interrupted.exits(1, "interrupted")
-	bob.await(api.FloorIdle)
+	bob.Expect(api.FloorIdle)
 
 	run("radios alice bob\nalice: private bob --duplex\nbob: accept\nalice: expect call.established duplex=true").exits(0, "")
-	bob.await(api.CallEnded)
+	bob.Expect(api.CallEnded)
 
 	if out := run(talk+"alice: ptt release\nbob: expect floor.idle", "--repeat", "3").exits(0, ""); !strings.Contains(out, "3 of 3 runs passed") {
 		t.Error(out)
@@ -93,12 +94,12 @@ func TestRunLeavesNoButtonPressed(t *testing.T) {
 func TestSimCaptureIsTheSameForTheSameSeed(t *testing.T) {
 	s := newSite(t)
 	example, err := filepath.Abs("../../../packaging/examples/floor-contention.mcptt")
-	s.must(err)
+	s.Must(err)
 	var captures []string
 	for _, seed := range []string{"5", "5", "6"} {
 		s.mcptt("sim", example, "--seed", seed, "--capture", "sim.pcapng").start().exits(0, "")
-		capture, err := os.ReadFile(s.path("sim.pcapng"))
-		s.must(err)
+		capture, err := os.ReadFile(s.Path("sim.pcapng"))
+		s.Must(err)
 		captures = append(captures, string(capture))
 	}
 	if out := s.mcptt("decode", "sim.pcapng").start().exits(0, ""); captures[0] != captures[1] || captures[0] == captures[2] || !strings.Contains(out, "Floor Deny") {
@@ -114,57 +115,57 @@ func TestKeyedRadiosShowOnlyTheFingerprint(t *testing.T) {
 		t.Error(out)
 	}
 	keyed, fingerprint := s.ops()+`key_file = "ops.key"`, made[len(made)-1]
-	alice, bob := s.start("alice", keyed), s.start("bob", keyed, "--capture", s.path("bob.pcapng"), "--log-level", "debug")
+	alice, bob := s.start("alice", keyed), s.start("bob", keyed, "--capture", s.Path("bob.pcapng"), "--log-level", "debug")
 	alice.mcptt("say", s.sample("reply"))
 	bob.hearsAll("reply")
 	s.mcptt("probe", s.group, "--interface", "lo").start().exits(1, "--key")
 	s.mcptt("probe", s.group, "--interface", "lo", "--key", "ops.key", "--timeout", "10s").start().exits(0, "")
 
-	check := []string{program("mcpttd"), "--check", "--user", "bob", "--interface", "lo", "--config", "bob.toml"}
+	check := []string{rigtest.Program("mcpttd"), "--check", "--user", "bob", "--interface", "lo", "--config", "bob.toml"}
 	checked, status := s.run(check...), bob.mcptt("status")
 	decoded := s.mcptt("decode", "--key", "ops.key", "bob.pcapng").start().exits(0, "")
 	if !strings.Contains(checked, fingerprint) || !strings.Contains(status, fingerprint) || !strings.Contains(decoded, "Floor Granted") {
 		t.Error(checked, status, decoded)
 	}
-	file, _ := os.ReadFile(s.path("ops.key"))
-	capture, _ := os.ReadFile(s.path("bob.pcapng"))
+	file, _ := os.ReadFile(s.Path("ops.key"))
+	capture, _ := os.ReadFile(s.Path("bob.pcapng"))
 	_, rest, _ := strings.Cut(string(file), `gmk = "`)
 	if strings.Contains(fmt.Sprintf("%s %s %s %s %x", checked, status, bob.mcptt("--json", "status"), bob.Log(), capture), rest[:32]) {
 		t.Error("the key has leaked")
 	}
-	s.must(os.Chmod(s.path("ops.key"), 0o644))
+	s.Must(os.Chmod(s.Path("ops.key"), 0o644))
 	s.command(check...).start().exits(2, "by everyone")
 }
 
 func TestServiceManagerIsToldAndReloads(t *testing.T) {
 	s := newSite(t)
-	manager, err := net.ListenPacket("unixgram", s.path("notify"))
-	s.must(err)
+	manager, err := net.ListenPacket("unixgram", s.Path("notify"))
+	s.Must(err)
 	defer func() { _ = manager.Close() }()
 	told := func(want string) {
-		s.must(manager.SetReadDeadline(time.Now().Add(patience)))
+		s.Must(manager.SetReadDeadline(time.Now().Add(patience)))
 		for message := make([]byte, 64); ; {
 			n, _, err := manager.ReadFrom(message)
-			if s.must(err); string(message[:n]) == want {
+			if s.Must(err); string(message[:n]) == want {
 				return
 			}
 		}
 	}
-	alice := s.launch("alice", s.ops(), "env", "NOTIFY_SOCKET="+s.path("notify"), "WATCHDOG_USEC=6000000", program("mcpttd"), "--interface", "lo", "--address", s.address(1))
+	alice := s.launch("alice", s.ops(), "env", "NOTIFY_SOCKET="+s.Path("notify"), "WATCHDOG_USEC=6000000", rigtest.Program("mcpttd"), "--interface", "lo", "--address", s.address(1))
 	told("READY=1")
 	alice.mcptt("ptt", "press")
-	good, err := os.ReadFile(s.path("alice.toml"))
-	s.must(err)
+	good, err := os.ReadFile(s.Path("alice.toml"))
+	s.Must(err)
 
 	s.write("alice.toml", string(good)+"[[group]]\nnamr = 'x'")
-	s.must(alice.Cmd.Process.Signal(syscall.SIGHUP))
-	for alice.await(api.HealthChanged).Code != "reload_failed" {
+	s.Must(alice.Cmd.Process.Signal(syscall.SIGHUP))
+	for alice.Expect(api.HealthChanged).Code != "reload_failed" {
 		continue
 	}
 	s.write("alice.toml", string(good)+fmt.Sprintf("[[group]]\nid = 'second-%s'", strings.TrimPrefix(s.group, "sip:")))
-	s.must(alice.Cmd.Process.Signal(syscall.SIGHUP))
-	alice.await(api.Reloaded)
-	if status := alice.status(); len(status.Groups) != 2 || !status.Calls[0].Transmitting || strings.Contains(fmt.Sprint(status.Health), "reload") {
+	s.Must(alice.Cmd.Process.Signal(syscall.SIGHUP))
+	alice.Expect(api.Reloaded)
+	if status := alice.Shown(); len(status.Groups) != 2 || !status.Calls[0].Transmitting || strings.Contains(fmt.Sprint(status.Health), "reload") {
 		t.Errorf("%+v", status)
 	}
 	told("WATCHDOG=1")
@@ -173,8 +174,8 @@ func TestServiceManagerIsToldAndReloads(t *testing.T) {
 func TestMissingPanelHardwareIsReported(t *testing.T) {
 	s := newSite(t)
 	alice := s.start("alice", "panel.ptt = {gpio = 'NO_SUCH_LINE'}\npanel.emergency = {device = 'no such device', key = 60}\n"+s.ops())
-	s.eventually("both buttons are reported", func() bool {
-		health := fmt.Sprint(alice.status().Health)
+	s.Eventually("both buttons are reported", func() bool {
+		health := fmt.Sprint(alice.Shown().Health)
 		return strings.Contains(health, "NO_SUCH_LINE") && strings.Contains(health, `KEY_F2 of "no such device"`)
 	})
 	s.start("bob", s.ops()).command("panel").start().exits(1, "no button")

@@ -25,18 +25,18 @@ func (s *site) writeCapture(datagrams []datagram) (file string) {
 	s.Helper()
 	var capture bytes.Buffer
 	w := pcapgo.NewWriter(&capture)
-	s.must(w.WriteFileHeader(1<<16, layers.LinkTypeRaw))
+	s.Must(w.WriteFileHeader(1<<16, layers.LinkTypeRaw))
 	for i, d := range datagrams {
 		ip := &layers.IPv4{Version: 4, TTL: uint8(d.ttl), Protocol: layers.IPProtocolUDP, SrcIP: d.from.Addr().AsSlice(), DstIP: d.to.Addr().AsSlice()}
 		udp := &layers.UDP{SrcPort: layers.UDPPort(d.from.Port()), DstPort: layers.UDPPort(d.to.Port())}
-		s.must(udp.SetNetworkLayerForChecksum(ip))
+		s.Must(udp.SetNetworkLayerForChecksum(ip))
 		packet := gopacket.NewSerializeBuffer()
-		s.must(gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, udp, gopacket.Payload(d.bytes)))
+		s.Must(gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, udp, gopacket.Payload(d.bytes)))
 		n := len(packet.Bytes())
-		s.must(w.WritePacket(gopacket.CaptureInfo{Timestamp: time.UnixMilli(int64(20 * i)), CaptureLength: n, Length: n}, packet.Bytes()))
+		s.Must(w.WritePacket(gopacket.CaptureInfo{Timestamp: time.UnixMilli(int64(20 * i)), CaptureLength: n, Length: n}, packet.Bytes()))
 	}
-	file = s.path("capture.pcap")
-	s.must(os.WriteFile(file, capture.Bytes(), 0o600))
+	file = s.Path("capture.pcap")
+	s.Must(os.WriteFile(file, capture.Bytes(), 0o600))
 	return file
 }
 
@@ -81,18 +81,18 @@ func TestTsharkDecodesEveryFloorMessage(t *testing.T) {
 	toml := "timers.T201 = '300ms'\ntimers.T204 = '1s'\n" + s.ops() + "priority = 5\n"
 	alice, bob, carol := s.start("alice", toml+"queueing = true"), s.start("bob", toml+"queueing = true"), s.start("carol", toml)
 	alice.mcptt("call")
-	bob.await(api.CallEstablished)
-	carol.await(api.CallEstablished)
+	bob.Expect(api.CallEstablished)
+	carol.Expect(api.CallEstablished)
 	alice.mcptt("ptt", "press")
-	bob.await(api.FloorTaken)
-	carol.await(api.FloorTaken)
+	bob.Expect(api.FloorTaken)
+	carol.Expect(api.FloorTaken)
 	carol.command("ptt", "press").start().exits(1, "has the floor")
 	bob.mcptt("ptt", "press")
 	bob.mcptt("queue", "position")
 	alice.mcptt("ptt", "release")
-	bob.await(api.FloorGranted)
+	bob.Expect(api.FloorGranted)
 	bob.mcptt("ptt", "release")
-	s.eventually("the release is seen", func() bool { return tap.sawRelease(s.address(2)) })
+	s.Eventually("the release is seen", func() bool { return tap.sawRelease(s.address(2)) })
 
 	const mcptt = "rtcp.app_data.mcptt."
 	rows := s.dissect(tap.datagrams(), "rtcp.app.name", "rtcp.app.subtype", mcptt+"user_id", mcptt+"priority", mcptt+"duration",
@@ -119,8 +119,8 @@ func (s *site) spoken(toml, sample string) []datagram {
 	tap := s.tap(s.speechAt)
 	alice := s.start("alice", toml+s.ops())
 	alice.mcptt("say", s.sample(sample))
-	frames := alice.await(api.TransmissionSent).Transmission.Frames
-	s.eventually("every packet is seen", func() bool { return len(tap.datagrams()) >= max(frames, 1) })
+	frames := alice.Expect(api.TransmissionSent).Transmission.Frames
+	s.Eventually("every packet is seen", func() bool { return len(tap.datagrams()) >= max(frames, 1) })
 	return tap.datagrams()
 }
 

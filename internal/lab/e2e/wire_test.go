@@ -31,20 +31,20 @@ type tap struct {
 func (s *site) tap(at netip.AddrPort) *tap {
 	s.Helper()
 	lo, err := net.InterfaceByName("lo")
-	s.must(err)
+	s.Must(err)
 	// By hand, because the net package would bind it to the wildcard address.
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	s.must(err)
+	s.Must(err)
 	file := os.NewFile(uintptr(fd), "tap")
 	defer file.Close()
-	s.must(unix.BindToDevice(fd, lo.Name))
-	s.must(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1))
-	s.must(unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVTTL, 1))
-	s.must(unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVTOS, 1))
-	s.must(unix.Bind(fd, &unix.SockaddrInet4{Addr: at.Addr().As4(), Port: int(at.Port())}))
-	s.must(unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: at.Addr().As4(), Ifindex: int32(lo.Index)}))
+	s.Must(unix.BindToDevice(fd, lo.Name))
+	s.Must(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1))
+	s.Must(unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVTTL, 1))
+	s.Must(unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVTOS, 1))
+	s.Must(unix.Bind(fd, &unix.SockaddrInet4{Addr: at.Addr().As4(), Port: int(at.Port())}))
+	s.Must(unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: at.Addr().As4(), Ifindex: int32(lo.Index)}))
 	conn, err := net.FileConn(file)
-	s.must(err)
+	s.Must(err)
 
 	t := &tap{}
 	var wg sync.WaitGroup
@@ -98,14 +98,14 @@ func (s *site) foreignHost() (address string, send func(to netip.AddrPort, datag
 	s.Helper()
 	address = s.address(200)
 	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
-		return raw.Control(func(fd uintptr) { s.must(unix.BindToDevice(int(fd), "lo")) })
+		return raw.Control(func(fd uintptr) { s.Must(unix.BindToDevice(int(fd), "lo")) })
 	}}
 	conn, err := config.ListenPacket(context.Background(), "udp4", address+":0")
-	s.must(err)
-	s.Cleanup(func() { s.must(conn.Close()) })
+	s.Must(err)
+	s.Cleanup(func() { s.Must(conn.Close()) })
 	return address, func(to netip.AddrPort, datagram []byte) {
 		s.Helper()
 		_, err := conn.WriteTo(datagram, net.UDPAddrFromAddrPort(to))
-		s.must(err)
+		s.Must(err)
 	}
 }

@@ -4,9 +4,11 @@ package rigtest
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -15,6 +17,25 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
+
+// programsVariable names the folder of the programs, also to a test that runs itself again in a namespace.
+const programsVariable = "MCPTT_TEST_PROGRAMS"
+
+// WithPrograms builds mcpttd and mcptt for as long as run takes. It must be called inside the module.
+func WithPrograms(cgo bool, run func() error) error {
+	folder, err := os.MkdirTemp("", "mcptt-programs")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(folder)
+	if err := errors.Join(os.Setenv(programsVariable, folder), Build(folder, cgo)); err != nil {
+		return err
+	}
+	return run()
+}
+
+// Program returns the path of one of those.
+func Program(name string) string { return filepath.Join(os.Getenv(programsVariable), name) }
 
 // Build builds mcpttd and mcptt into a folder. It must be called inside the module.
 func Build(folder string, cgo bool) error {
@@ -28,6 +49,9 @@ func Build(folder string, cgo bool) error {
 	}
 	return nil
 }
+
+// ID returns that of a user with no domain configured.
+func ID(name string) string { return "sip:" + name + "@mcptt.local" }
 
 // Patience only keeps a broken test from hanging.
 const Patience = 15 * time.Second

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/monp"
@@ -80,7 +81,7 @@ func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 func TestForeignHostCannotEndAnothersCall(t *testing.T) {
 	b := newForeignBench(t)
 	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort))
-	b.host = b.w.Add("third", configure(t, "third", "", ""))
+	b.host = b.w.Add("third", simtest.Configure(t, "third", "", ""))
 	b.send(foreignPrivate(monp.PrivateCallRelease, foreignCallID, ""))
 	b.send(foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID+1, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)))
 	b.wantStates("P4", "Q1")

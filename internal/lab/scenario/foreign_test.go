@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -48,7 +49,7 @@ type foreignBench struct {
 func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreignBench {
 	t.Helper()
 	b := &foreignBench{T: t, w: sim.New(1)}
-	b.host = b.w.Add("vendor", configure(t, "vendor", "", ""))
+	b.host = b.w.Add("vendor", simtest.Configure(t, "vendor", "", ""))
 	b.ue = newMembers(t, b.w, "ue", "", func(m *member) {
 		m.Config.Peers = []settings.Peer{{ID: foreignUser, Address: b.address()}}
 		for _, p := range prepare {

@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -9,26 +8,11 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/host/config"
-	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
 const ms = time.Millisecond
-
-// configure returns the settings of a member of "ops", with lines of TOML above the group and in it.
-func configure(tb testing.TB, user, top, group string) settings.Radio {
-	tb.Helper()
-	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"\n%s", user, top, group))
-	if err != nil {
-		tb.Fatal(err)
-	}
-	settings, err := source.Resolve()
-	if err != nil {
-		tb.Fatal(err)
-	}
-	return settings.Radio
-}
 
 func userID(name string) string { return "sip:" + name + "@mcptt.local" }
 
@@ -42,7 +26,7 @@ type member struct {
 func newMembers(tb testing.TB, w *sim.World, names, settings string, prepare ...func(*member)) (members []*member) {
 	tb.Helper()
 	for name := range strings.FieldsSeq(names) {
-		m := &member{Node: w.Add(name, configure(tb, name, settings, ""))}
+		m := &member{Node: w.Add(name, simtest.Configure(tb, name, settings, ""))}
 		m.Trace = true
 		m.OnEvent = func(e *api.Event) {
 			if cover(e); !e.Event.IsTrace() {

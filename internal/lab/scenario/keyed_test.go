@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
@@ -30,7 +31,7 @@ func keyFile(tb testing.TB) string {
 // keyedGroup starts radios, each with the lines of its group's settings.
 func keyedGroup(t *testing.T, settings map[string]string, names string) (*sim.World, []*member) {
 	w := sim.New(1)
-	return w, newMembers(t, w, names, "", func(m *member) { m.Config = configure(t, m.Name, "", settings[m.Name]) })
+	return w, newMembers(t, w, names, "", func(m *member) { m.Config = simtest.Configure(t, m.Name, "", settings[m.Name]) })
 }
 
 func speak(w *sim.World, m *member, target string) {
@@ -142,7 +143,7 @@ func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
 		for _, member := range m {
 			w.Sleep(time.Second)
 			member.With(func(r *radio.Radio) {
-				if err := r.Reload(new(configure(t, member.Name, "", step))); err != nil {
+				if err := r.Reload(new(simtest.Configure(t, member.Name, "", step))); err != nil {
 					t.Fatal(err)
 				}
 			})
@@ -281,7 +282,7 @@ func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
 	w, m := keyedGroup(t, map[string]string{"alice": fire, "bob": fire}, "alice bob")
 	alice, bob := m[0], m[1]
 	reload := func(group string) (err error) {
-		bob.With(func(r *radio.Radio) { err = r.Reload(new(configure(t, "bob", "", group))) })
+		bob.With(func(r *radio.Radio) { err = r.Reload(new(simtest.Configure(t, "bob", "", group))) })
 		w.Sleep(time.Second)
 		return err
 	}

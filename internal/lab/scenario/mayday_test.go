@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -206,7 +207,7 @@ func TestReloadKeepsOurEmergency(t *testing.T) {
 	alice := newMembers(t, w, "alice", "")[0]
 	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
 	w.Sleep(time.Second)
-	changed := configure(t, "alice", "", "priority = 7")
+	changed := simtest.Configure(t, "alice", "", "priority = 7")
 	alice.With(func(r *radio.Radio) {
 		if err := r.Reload(&changed); err != nil {
 			t.Fatal(err)

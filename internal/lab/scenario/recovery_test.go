@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
@@ -159,7 +160,7 @@ func steadyState(tb testing.TB, size int, settings string, period time.Duration)
 	}
 	w, before := sim.New(1), heap()
 	for i := range size {
-		w.Add(fmt.Sprint("user", i), configure(tb, fmt.Sprint("user", i), settings, "")).Start()
+		w.Add(fmt.Sprint("user", i), simtest.Configure(tb, fmt.Sprint("user", i), settings, "")).Start()
 		w.Sleep(10 * ms)
 	}
 	do(w.Nodes()[0], api.DoCall, "")

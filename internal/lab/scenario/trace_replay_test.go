@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/monp"
@@ -153,7 +154,7 @@ func replay(t *testing.T, tr *trace, seed uint64) *replayed {
 		return lost
 	}
 	for _, entry := range tr.Radios {
-		s, cfg := entry.Settings, configure(t, entry.Name, "strict = true\ndiscovery = false", "")
+		s, cfg := entry.Settings, simtest.Configure(t, entry.Name, "strict = true\ndiscovery = false", "")
 		cfg.Timers, cfg.ManualAnswer = traceTimers(t, tr.Timers), s.UserAck
 		cfg.Groups[0].Priority, cfg.Groups[0].QueueCapacity, cfg.Groups[0].Confirm = s.FloorPriority, s.QueueCapacity, s.ConfirmMode
 		cfg.PrivatePriority, cfg.PrivateQueueing = s.FloorPriority, s.QueueCapacity > 0

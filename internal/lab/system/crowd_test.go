@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 )
 
 func TestFiftyPressesAtOnceEndInOneCallWithOneTalker(t *testing.T) {
@@ -41,12 +42,12 @@ func TestFiftyPressesAtOnceEndInOneCallWithOneTalker(t *testing.T) {
 	agreed := func() bool {
 		views, talkers = map[view]int{}, nil
 		for _, u := range crowd {
-			calls := u.status().Calls
+			calls := u.Shown().Calls
 			if len(calls) != 1 {
 				return false
 			}
 			if calls[0].Transmitting {
-				calls[0].Talker = id(u.Name)
+				calls[0].Talker = rigtest.ID(u.Name)
 				talkers = append(talkers, calls[0].Talker)
 			}
 			views[view{calls[0].ID, calls[0].Talker}]++
@@ -54,7 +55,7 @@ func TestFiftyPressesAtOnceEndInOneCallWithOneTalker(t *testing.T) {
 		return len(views) == 1 && len(talkers) == 1
 	}
 	defer func() { t.Logf("calls and talkers as the radios see them: %v; talking: %v", views, talkers) }()
-	s.eventually("all agree", agreed)
+	s.Eventually("all agree", agreed)
 	s.within(10*time.Second, pressed, "one call and one talker")
 	winner := talkers[0]
 	time.Sleep(2 * time.Second)

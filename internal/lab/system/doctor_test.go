@@ -27,7 +27,7 @@ func (u *unit) diagnoses(codes ...string) {
 func TestDoctorFindsClientIsolation(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
-	alice.await(api.PeerFound)
+	alice.Expect(api.PeerFound)
 
 	// Some access points still pass multicast between the clients that they isolate.
 	const unicast = "meta pkttype host meta l4proto udp"

@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 )
 
@@ -30,7 +31,7 @@ func floodAddress(n int) netip.Addr { return netip.AddrFrom4([4]byte{198, 18, 20
 func (s *site) prepareFlood(victims ...*unit) func() time.Duration {
 	s.Helper()
 	host := s.lab.NewHost().Plug()
-	s.eventually("the port forwards", host.Forwarding)
+	s.Eventually("the port forwards", host.Forwarding)
 	sources := make([]*net.UDPConn, floodSources)
 	for i := range sources {
 		host.IP("address add %v/16 dev %s", floodAddress(i), netlab.Interface)
@@ -60,11 +61,11 @@ func (s *site) prepareFlood(victims ...*unit) func() time.Duration {
 func (u *unit) peakMegabytes() float64 {
 	u.s.Helper()
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", u.Cmd.Process.Pid))
-	u.s.must(err)
+	u.s.Must(err)
 	_, field, _ := strings.Cut(string(status), "VmHWM:")
 	var kibibytes float64
 	_, err = fmt.Sscan(field, &kibibytes)
-	u.s.must(err)
+	u.s.Must(err)
 	return kibibytes * 1024 / 1e6
 }
 
@@ -85,7 +86,7 @@ func TestSpeechStaysWholeUnderAFlood(t *testing.T) {
 			t.Error(err)
 		}
 	})
-	bob.await(api.FloorTaken)
+	bob.Expect(api.FloorTaken)
 	t.Logf("%.0f datagrams a second", floodRate*floodSeconds/flood().Seconds())
 	wg.Wait()
 	seconds := time.Since(began).Seconds()
@@ -95,9 +96,9 @@ func TestSpeechStaysWholeUnderAFlood(t *testing.T) {
 	if t.Logf("%d of %d frames played, in %d piece(s)", got.Frames-got.LostFrames, sent, pieces); pieces != 1 || got.Frames-got.LostFrames < sent*99/100 {
 		t.Error("the speech is not whole")
 	}
-	s.finds(demo.Speech("check"), "bob's recording", bob.played)
+	s.Finds(demo.Speech("check"), "bob's recording", bob.Played)
 	for u, rule := range replies {
-		memory, sent, lines, dropped := u.peakMegabytes(), rule.Packets(), strings.Count(u.Log(), "\n"), u.status().Dropped
+		memory, sent, lines, dropped := u.peakMegabytes(), rule.Packets(), strings.Count(u.Log(), "\n"), u.Shown().Dropped
 		t.Logf("%s: %.1f MB at most, %d datagrams sent, %d lines logged, dropped %v", u.Name, memory, sent, lines, dropped)
 		// Three kinds of reply at 100 a second, with two seconds' burst; and 100 for all that timers pace.
 		if memory >= 50 || float64(sent) > 300*(seconds+2)+100*seconds {
@@ -117,7 +118,7 @@ func TestSpeechStaysWholeUnderAFlood(t *testing.T) {
 	// The forged neighbours have filled the table, and must not keep a real one out.
 	bob.Skip()
 	s.start("carol")
-	if e := bob.await(api.PeerFound); e.User != id("carol") {
+	if e := bob.Expect(api.PeerFound); e.User != rigtest.ID("carol") {
 		t.Errorf("bob got %+v", e)
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/media"
@@ -41,14 +42,14 @@ type forgery struct {
 }
 
 func (s *site) newForger(victims ...*unit) *forger {
-	group := victims[0].status().Groups[0].ID
+	group := victims[0].Shown().Groups[0].ID
 	address, port := config.GroupDefaults(group)
 	return &forger{rand.New(rand.NewPCG(1, 2)), s, group, address, uint16(port), media.Format{Codec: media.AMRWB, PayloadType: 96}, victims}
 }
 
 func pick[T any](f *forger, from ...T) T { return from[f.IntN(len(from))] }
 
-func (f *forger) user() string { return id(fmt.Sprintf("%x", f.Uint64())) }
+func (f *forger) user() string { return rigtest.ID(fmt.Sprintf("%x", f.Uint64())) }
 
 func (f *forger) bytes(n int) []byte {
 	b := make([]byte, n)
@@ -59,7 +60,7 @@ func (f *forger) bytes(n int) []byte {
 }
 
 func (f *forger) made(datagram []byte, err error) []byte {
-	f.s.must(err)
+	f.s.Must(err)
 	return datagram
 }
 
@@ -101,7 +102,7 @@ func (f *forger) privateMessage() forgery {
 	victim := pick(f, f.victims...)
 	m := monp.Message{
 		Type:   pick(f, monp.PrivateCallSetupRequest, monp.PrivateCallAccept, monp.PrivateCallRelease, monp.PrivateEmergencyCallCancel),
-		CallID: uint16(f.Uint32()), CallType: monp.PrivateCall, CommencementMode: monp.Manual, CallerID: f.user(), CalleeID: id(victim.Name),
+		CallID: uint16(f.Uint32()), CallType: monp.PrivateCall, CommencementMode: monp.Manual, CallerID: f.user(), CalleeID: rigtest.ID(victim.Name),
 		SDP: f.sdp(floodAddress(f.IntN(floodSources)), privatePort),
 	}
 	return forgery{netip.AddrPortFrom(victim.host.Address.Addr(), monp.Port), f.made(m.AppendBinary(nil))}

@@ -26,7 +26,7 @@ func TestClientThatDiesLetsTheButtonUp(t *testing.T) {
 	bob.Skip()
 	killed := time.Now()
 	kill()
-	bob.await(api.FloorIdle)
+	bob.Expect(api.FloorIdle)
 	s.within(talkerGone/2, killed, "the floor is idle")
 	bob.isHeardBy(alice)
 	alice.isHeardBy(bob)
@@ -41,8 +41,8 @@ func TestBadDiskDoesNotStopSpeech(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
-			disk := s.path("disk")
-			s.must(os.Mkdir(disk, 0o700))
+			disk := s.Path("disk")
+			s.Must(os.Mkdir(disk, 0o700))
 			bob, alice := s.start("bob"), s.startOn(s.lab.NewHost().Plug(), "alice", setup{
 				mounts: fmt.Sprintf("mount -t tmpfs -o size=256k tmpfs '%s'; cd '%[1]s'; %s", disk, c.atStart),
 				flags:  []string{"--audio-out", "file:" + disk + "/alice.wav"}, env: []string{"STATE_DIRECTORY=" + disk},
@@ -55,11 +55,11 @@ func TestBadDiskDoesNotStopSpeech(t *testing.T) {
 
 			speech := demo.Speech("reply")
 			bob.say(speech, "ops")
-			if got := alice.await(api.TransmissionReceived).Transmission; got.Frames-got.LostFrames < len(speech)/media.FrameSamples*3/4 {
+			if got := alice.Expect(api.TransmissionReceived).Transmission; got.Frames-got.LostFrames < len(speech)/media.FrameSamples*3/4 {
 				t.Errorf("alice received %+v", got)
 			}
 			alice.mcptt("alert", "raise")
-			bob.await(api.AlertRaised)
+			bob.Expect(api.AlertRaised)
 			for _, code := range []string{"audio_out", "state_unsaved"} {
 				if text := alice.reports(code); !strings.Contains(text, c.words) {
 					t.Errorf("%s is %q", code, text)
@@ -71,9 +71,9 @@ func TestBadDiskDoesNotStopSpeech(t *testing.T) {
 			alice.mcptt("alert", "cancel")
 			bob.say(speech, "ops")
 			alice.healthy()
-			s.finds(speech, "the file on the mended disk", func() []int16 {
+			s.Finds(speech, "the file on the mended disk", func() []int16 {
 				samples, err := rigtest.Played("/proc/" + pid + "/root" + disk + "/alice.wav")
-				s.must(err)
+				s.Must(err)
 				return samples
 			})
 		})
@@ -85,13 +85,13 @@ func TestLogReaderDoesNotStopSpeech(t *testing.T) {
 		t.Run(fault, func(t *testing.T) {
 			s := newSite(t)
 			reader, writer, err := os.Pipe()
-			s.must(err)
+			s.Must(err)
 			t.Cleanup(func() { reader.Close() }) // after the daemon has had to stop with it stuck
 			defer writer.Close()
 			size, err := unix.FcntlInt(writer.Fd(), unix.F_GETPIPE_SZ, 0)
-			s.must(err)
+			s.Must(err)
 			_, err = writer.Write(make([]byte, size))
-			if s.must(err); fault == "gone" {
+			if s.Must(err); fault == "gone" {
 				reader.Close()
 			}
 			alice := s.startOn(s.lab.NewHost().Plug(), "alice", setup{log: writer, flags: []string{"--log-level", "debug"}}).online()
@@ -112,7 +112,7 @@ func TestHostWithoutTheCodecUsesL16(t *testing.T) {
 	}
 	alice.isHeardBy(bob)
 	bob.isHeardBy(alice)
-	if codec := bob.status().Calls[0].Codec; codec != media.L16 {
+	if codec := bob.Shown().Calls[0].Codec; codec != media.L16 {
 		t.Errorf("the call uses %s", codec)
 	}
 }

@@ -53,7 +53,7 @@ func TestSpeechReturnsWithTheLink(t *testing.T) {
 				}
 				time.Sleep(c.outage)
 
-				from, mended := len(listener.played()), time.Now()
+				from, mended := len(listener.Played()), time.Now()
 				c.mend(host)
 				listener.hearsHum(from)
 				s.within(2*time.Second, mended, "heard")
@@ -61,7 +61,7 @@ func TestSpeechReturnsWithTheLink(t *testing.T) {
 
 				listener.Skip()
 				talker.mcptt("ptt", "release")
-				listener.await(api.FloorIdle)
+				listener.Expect(api.FloorIdle)
 				listener.isHeardBy(talker)
 				bob.mcptt("private", "alice") // which needs her present address
 			})
@@ -86,10 +86,10 @@ func TestCallsWithNoDefaultRoute(t *testing.T) {
 			alice.online().isHeardBy(bob.online())
 			bob.mcptt("private", "alice")
 			bob.say(demo.Speech("private"), "alice")
-			if e := alice.await(api.TransmissionReceived); e.Kind != api.Private {
+			if e := alice.Expect(api.TransmissionReceived); e.Kind != api.Private {
 				t.Errorf("alice got %+v", e)
 			}
-			s.finds(demo.Speech("private"), "alice's recording", alice.played)
+			s.Finds(demo.Speech("private"), "alice's recording", alice.Played)
 		})
 	}
 }

@@ -28,8 +28,8 @@ func TestSpeechIsHeardThroughThirtyPerCentLoss(t *testing.T) {
 	if loss < 0.2 || played < 0.95 {
 		t.Error("want about 30 % lost, and 98 % played")
 	}
-	if codec := bob.status().Calls[0].Codec; codec != media.AMRWB {
+	if codec := bob.Shown().Calls[0].Codec; codec != media.AMRWB {
 		t.Errorf("the call uses %s", codec)
 	}
-	s.finds(demo.Speech("check"), "bob's recording", bob.played)
+	s.Finds(demo.Speech("check"), "bob's recording", bob.Played)
 }

@@ -8,16 +8,11 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"testing"
 
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 )
-
-const programsVariable = "MCPTT_TEST_PROGRAMS"
-
-func program(name string) string { return filepath.Join(os.Getenv(programsVariable), name) }
 
 func TestMain(m *testing.M) {
 	if netlab.Isolated() {
@@ -25,23 +20,15 @@ func TestMain(m *testing.M) {
 		_ = flag.Set("test.parallel", "4") // the flag exists, and the command line is parsed after this
 		os.Exit(m.Run())
 	}
-	if err := buildAndIsolate(); err != nil {
+	// The programs are built first, since that may need the network.
+	if err := rigtest.WithPrograms(true, isolate); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 }
 
-// buildAndIsolate builds first, since that may need the network.
-func buildAndIsolate() error {
-	folder, err := os.MkdirTemp("", "mcptt-system")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(folder)
-	if err := errors.Join(os.Setenv(programsVariable, folder), rigtest.Build(folder, true)); err != nil {
-		return err
-	}
-	err = netlab.Isolate()
+func isolate() error {
+	err := netlab.Isolate()
 	if _, ran := errors.AsType[*exec.ExitError](err); err != nil && !ran {
 		return fmt.Errorf("these tests need root, or unprivileged user namespaces: %w", err)
 	}

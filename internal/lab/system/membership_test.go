@@ -25,8 +25,8 @@ func TestMembershipsAreRefreshedForASwitchThatForgets(t *testing.T) {
 			s.lab.IP("link set %s type bridge mcast_snooping 1 mcast_membership_interval %d", netlab.Bridge, forgets/(10*time.Millisecond))
 			host := s.lab.NewHost()
 			host.Address = netip.MustParsePrefix(c.address)
-			s.eventually("the port forwards", host.Plug().Forwarding)
-			s.eventually("the interface is ready", func() bool {
+			s.Eventually("the port forwards", host.Plug().Forwarding)
+			s.Eventually("the interface is ready", func() bool {
 				out := host.Run("", "ip", "address", "show", netlab.Interface)
 				return strings.Contains(out, "state UP") && !strings.Contains(out, "tentative")
 			})
@@ -36,7 +36,7 @@ func TestMembershipsAreRefreshedForASwitchThatForgets(t *testing.T) {
 					link, err = prose.Open(prose.Options{Interface: netlab.Interface, Refresh: refresh})
 					return err
 				})
-				t.Cleanup(func() { s.must(link.Close()) })
+				t.Cleanup(func() { s.Must(link.Close()) })
 				// The kernel reports nothing while any socket is still a member, so it takes two to test that.
 				for _, port := range []uint16{5000, 5002} {
 					host.Do(func() error { return link.Join(netip.AddrPortFrom(netip.MustParseAddr(group), port)) })
@@ -46,8 +46,8 @@ func TestMembershipsAreRefreshedForASwitchThatForgets(t *testing.T) {
 
 			join(c.refreshed, forgets/3)
 			join(c.control, time.Hour)
-			s.eventually("the switch knows both groups", func() bool { return known(c.refreshed) && known(c.control) })
-			s.eventually("it forgets the one that is not refreshed", func() bool { return !known(c.control) })
+			s.Eventually("the switch knows both groups", func() bool { return known(c.refreshed) && known(c.control) })
+			s.Eventually("it forgets the one that is not refreshed", func() bool { return !known(c.control) })
 			for end := time.Now().Add(forgets); time.Now().Before(end); time.Sleep(100 * time.Millisecond) {
 				if !known(c.refreshed) {
 					t.Fatal("it has forgotten the other too")

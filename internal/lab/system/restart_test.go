@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 )
 
 // talkerGone is T203, after which listeners give up on a silent talker.
@@ -18,20 +19,20 @@ func TestKilledTalkerLosesTheFloorAndRejoins(t *testing.T) {
 	alice, bob, carol := s.start("alice"), s.start("bob"), s.start("carol")
 	alice.mcptt("ptt", "press")
 	bob.hearsHum(0)
-	call := bob.status().Calls[0].ID
+	call := bob.Shown().Calls[0].ID
 	bob.Skip()
 	alice.Kill()
 	killed := time.Now()
-	bob.await(api.FloorIdle)
+	bob.Expect(api.FloorIdle)
 	s.within(talkerGone+time.Second, killed, "the floor is idle")
 	bob.mcptt("ptt", "press")
-	carol.hearsHum(len(carol.played()))
+	carol.hearsHum(len(carol.Played()))
 
 	restarted := time.Now()
 	alice = s.startOn(alice.host, "alice", setup{})
 	alice.hearsHum(0)
 	s.within(time.Second, restarted, "the restarted radio hears the call")
-	if calls := alice.status().Calls; len(calls) != 1 || calls[0].ID != call {
+	if calls := alice.Shown().Calls; len(calls) != 1 || calls[0].ID != call {
 		t.Errorf("alice is in %+v, want call %d", calls, call)
 	}
 }
@@ -44,8 +45,8 @@ func TestTalkerRestartedAtOnceIsHeardAgain(t *testing.T) {
 	alice.Kill()
 	restarted := time.Now()
 	alice = s.startOn(alice.host, "alice", setup{})
-	s.eventually("alice is in the call", func() bool {
-		calls := alice.status().Calls
+	s.Eventually("alice is in the call", func() bool {
+		calls := alice.Shown().Calls
 		return len(calls) == 1 && calls[0].States.Call == "S3"
 	})
 	s.within(time.Second, restarted, "in the call")
@@ -71,8 +72,8 @@ func TestSIGTERMEndsWhatOthersWouldWaitOn(t *testing.T) {
 			bob.hearsHum(0)
 			bob.Skip()
 			stopped := time.Now()
-			s.must(alice.Stop())
-			if e := bob.await(c.event); e.Kind != c.kind {
+			s.Must(alice.Stop())
+			if e := bob.Expect(c.event); e.Kind != c.kind {
 				t.Errorf("bob got %+v", e)
 			}
 			s.within(talkerGone/2, stopped, string(c.event)) // sooner than any timer
@@ -83,17 +84,17 @@ func TestSIGTERMEndsWhatOthersWouldWaitOn(t *testing.T) {
 func TestSIGTERMLeavesAnAlertRaised(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
-	s.eventually("bob knows alice", func() bool { return strings.Contains(bob.mcptt("peers"), "alice") })
+	s.Eventually("bob knows alice", func() bool { return strings.Contains(bob.mcptt("peers"), "alice") })
 	alice.mcptt("alert", "raise")
-	bob.await(api.AlertRaised)
-	s.must(alice.Stop())
-	bob.await(api.PeerLost) // her last word
-	if alerts := bob.status().Alerts; len(alerts) != 1 {
+	bob.Expect(api.AlertRaised)
+	s.Must(alice.Stop())
+	bob.Expect(api.PeerLost) // her last word
+	if alerts := bob.Shown().Alerts; len(alerts) != 1 {
 		t.Errorf("bob has the alerts %+v", alerts)
 	}
 	carol := s.start("carol")
 	s.startOn(alice.host, "alice", setup{})
-	if e := carol.await(api.AlertRaised); e.User != id("alice") {
+	if e := carol.Expect(api.AlertRaised); e.User != rigtest.ID("alice") {
 		t.Errorf("carol got %+v", e)
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"math"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -18,16 +17,13 @@ import (
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
-	"github.com/mcptt-go/mcptt/internal/tool/match"
-	"github.com/mcptt-go/mcptt/internal/tool/rig"
 	"github.com/mcptt-go/mcptt/media"
 )
 
 // site is one test's folder and switch. Its radios are in the group "ops".
 type site struct {
-	*testing.T
-	folder string
-	lab    *netlab.Lab
+	rigtest.Site
+	lab *netlab.Lab
 }
 
 func newSite(t *testing.T) *site {
@@ -39,30 +35,14 @@ func newSite(t *testing.T) *site {
 // newSiteAlone is for a test that loads the machine.
 func newSiteAlone(t *testing.T) *site {
 	t.Helper()
-	s := &site{t, rigtest.Folder(t), netlab.New(t)}
+	s := &site{rigtest.NewSite(t), netlab.New(t)}
 	// The microphone gives a hum with no pause, so that a listener's first sound can be timed.
 	hum := make([]int16, 25*media.SampleRate)
 	for i := range hum {
 		hum[i] = int16(8000 * math.Sin(2*math.Pi*300*float64(i)/media.SampleRate))
 	}
-	s.must(wav.WriteFile(s.path("hum.wav"), hum))
+	s.Must(wav.WriteFile(s.Path("hum.wav"), hum))
 	return s
-}
-
-func (s *site) must(err error) {
-	s.Helper()
-	if err != nil {
-		s.Fatal(err)
-	}
-}
-
-func (s *site) path(name string) string { return filepath.Join(s.folder, name) }
-
-func (s *site) eventually(what string, met func() bool) {
-	s.Helper()
-	if !rigtest.Poll(met) {
-		s.Fatalf("waited in vain until %s", what)
-	}
 }
 
 // within logs the time since an instant, and fails the test if it is over the limit.
@@ -87,11 +67,9 @@ func (s *site) spawn(cmd *exec.Cmd) (kill func()) {
 	return kill
 }
 
-func id(name string) string { return "sip:" + name + "@mcptt.local" }
-
 // unit is a radio on a host.
 type unit struct {
-	*rig.Daemon
+	rigtest.Radio
 	s    *site
 	host *netlab.Host
 }
@@ -113,15 +91,15 @@ func (s *site) start(name string) *unit {
 
 func (s *site) startOn(host *netlab.Host, name string, with setup) *unit {
 	s.Helper()
-	file := s.path(name + ".toml")
+	file := s.Path(name + ".toml")
 	// At the default period, a sound card on a loaded machine crackles.
 	const toml = "audio = {in = 'file:hum.wav', out = 'file:%s.wav', tones = false, period = '20ms'}\n[[group]]\nname = 'ops'\n%s\n"
-	s.must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.group), 0o600))
-	argv := append([]string{program("mcpttd"), "--config", file, "--interface", netlab.Interface}, with.flags...)
+	s.Must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.group), 0o600))
+	argv := append([]string{rigtest.Program("mcpttd"), "--config", file, "--interface", netlab.Interface}, with.flags...)
 	if with.mounts != "" {
 		argv = append([]string{"unshare", "--mount", "--propagation", "private", "sh", "-ec", with.mounts + `; exec "$@"`, "sh"}, argv...)
 	}
-	u := &unit{rig.New(s.folder, name, argv...), s, host}
+	u := &unit{s.NewRadio(name, name+".wav", argv...), s, host}
 	if u.Cmd.Env = append(u.Cmd.Env, with.env...); with.log != nil {
 		u.Cmd.Stderr = with.log
 	}
@@ -133,23 +111,16 @@ func (s *site) startOn(host *netlab.Host, name string, with setup) *unit {
 // online waits until the interface works, which the kernel may take a second to say.
 func (u *unit) online() *unit {
 	u.s.Helper()
-	u.s.eventually(u.Name+" has an address", func() bool { return len(u.status().Addresses) > 0 })
-	u.s.eventually(u.Name+"'s port forwards", u.host.Forwarding)
+	u.s.Eventually(u.Name+" has an address", func() bool { return len(u.Shown().Addresses) > 0 })
+	u.s.Eventually(u.Name+"'s port forwards", u.host.Forwarding)
 	return u
-}
-
-func (u *unit) status() *api.Status {
-	u.s.Helper()
-	status, err := u.Status(u.s.Context())
-	u.s.must(err)
-	return status
 }
 
 // reports waits for a fault, and returns its text.
 func (u *unit) reports(code string) (text string) {
 	u.s.Helper()
-	u.s.eventually(u.Name+" reports "+code, func() bool {
-		text = rigtest.Fault(u.status(), code)
+	u.s.Eventually(u.Name+" reports "+code, func() bool {
+		text = rigtest.Fault(u.Shown(), code)
 		return text != ""
 	})
 	return text
@@ -157,18 +128,11 @@ func (u *unit) reports(code string) (text string) {
 
 func (u *unit) healthy() {
 	u.s.Helper()
-	u.s.eventually(u.Name+" has no fault", func() bool { return len(u.status().Health) == 0 })
-}
-
-func (u *unit) await(name api.EventName) *api.Event {
-	u.s.Helper()
-	e, err := u.Await(u.s.Context(), name)
-	u.s.must(err)
-	return e
+	u.s.Eventually(u.Name+" has no fault", func() bool { return len(u.Shown().Health) == 0 })
 }
 
 func (u *unit) command(args ...string) *exec.Cmd {
-	return exec.CommandContext(u.s.Context(), program("mcptt"), append([]string{"--socket", u.Socket}, args...)...)
+	return exec.CommandContext(u.s.Context(), rigtest.Program("mcptt"), append([]string{"--socket", u.Socket}, args...)...)
 }
 
 // mcptt gives a command that must succeed.
@@ -184,54 +148,33 @@ func (u *unit) mcptt(args ...string) string {
 func (u *unit) say(speech []int16, target string) {
 	u.s.Helper()
 	_, err := u.Do(u.s.Context(), &api.Command{Method: api.DoSay, Target: target, Speech: speech}, false)
-	u.s.must(err)
-}
-
-// played returns what has come out of the loudspeaker so far.
-func (u *unit) played() []int16 {
-	u.s.Helper()
-	samples, err := rigtest.Played(u.s.path(u.Name + ".wav"))
-	u.s.must(err)
-	return samples
+	u.s.Must(err)
 }
 
 // hearsHum waits for the hum to be played from an offset on.
 func (u *unit) hearsHum(from int) {
 	u.s.Helper()
-	u.s.eventually(u.Name+" hears the hum", func() bool {
-		return slices.ContainsFunc(u.played()[from:], func(sample int16) bool { return sample > 4000 })
-	})
-}
-
-// finds waits until speech is in a recording. The share is well above chance, and
-// leaves room for the gaps that a loaded machine makes.
-func (s *site) finds(speech []int16, where string, recording func() []int16) {
-	s.Helper()
-	s.eventually("the speech is in "+where, func() bool {
-		if match.NewRecording(recording()).Share(speech) >= 0.6 {
-			return true
-		}
-		time.Sleep(300 * time.Millisecond) // matching is costly
-		return false
+	u.s.Eventually(u.Name+" hears the hum", func() bool {
+		return slices.ContainsFunc(u.Played()[from:], func(sample int16) bool { return sample > 4000 })
 	})
 }
 
 // isHeardBy speaks to the group, and requires the listener to play it.
 func (u *unit) isHeardBy(listener *unit) {
 	u.s.Helper()
-	from, speech := len(listener.played()), demo.Speech("reply")
+	from, speech := len(listener.Played()), demo.Speech("reply")
 	u.say(speech, "ops")
-	u.s.finds(speech, listener.Name+"'s recording", func() []int16 { return listener.played()[from:] })
+	u.s.Finds(speech, listener.Name+"'s recording", func() []int16 { return listener.Played()[from:] })
 }
 
 // receive returns the sum of the transmissions that a talker's speech was received as.
 // More than one means that it was cut.
 func (u *unit) receive(talker *unit) (sum api.Transmission, pieces int) {
 	u.s.Helper()
-	u.await(api.TransmissionReceived)
+	u.Expect(api.TransmissionReceived)
 	time.Sleep(time.Second) // for the last piece to drain
 	for _, e := range u.Events() {
-		if t := e.Transmission; e.Event == api.TransmissionReceived && e.User == id(talker.Name) {
+		if t := e.Transmission; e.Event == api.TransmissionReceived && e.User == rigtest.ID(talker.Name) {
 			sum.Frames, sum.LostFrames, sum.RecoveredFrames = sum.Frames+t.Frames, sum.LostFrames+t.LostFrames, sum.RecoveredFrames+t.RecoveredFrames
 			pieces++
 		}
@@ -242,5 +185,5 @@ func (u *unit) receive(talker *unit) (sum api.Transmission, pieces int) {
 // sentFrames returns the length of the next transmission that ends.
 func (u *unit) sentFrames() int {
 	u.s.Helper()
-	return int(u.await(api.TransmissionSent).Transmission.DurationMS / media.FrameDuration.Milliseconds())
+	return int(u.Expect(api.TransmissionSent).Transmission.DurationMS / media.FrameDuration.Milliseconds())
 }

@@ -28,7 +28,7 @@ type soundServer struct {
 func (s *site) newSoundServer() *soundServer {
 	s.Helper()
 	testenv.NeedPrograms(s, "pulseaudio", "pactl", "pacat", "parec")
-	return &soundServer{site: s, env: []string{"PULSE_SERVER=unix:" + s.path("sound.sock"), "HOME=" + s.folder, "XDG_RUNTIME_DIR=" + s.folder}}
+	return &soundServer{site: s, env: []string{"PULSE_SERVER=unix:" + s.Path("sound.sock"), "HOME=" + s.Folder, "XDG_RUNTIME_DIR=" + s.Folder}}
 }
 
 func (p *soundServer) command(line string, more ...string) *exec.Cmd {
@@ -42,8 +42,8 @@ func (p *soundServer) command(line string, more ...string) *exec.Cmd {
 func (p *soundServer) boot() {
 	p.Helper()
 	p.kill = p.spawn(p.command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --disable-shm",
-		"-L", "module-null-sink sink_name=spare norewinds=1", "-L", "module-native-protocol-unix auth-anonymous=1 socket="+p.path("sound.sock")))
-	p.eventually("PulseAudio answers", func() bool { return p.command("pactl info").Run() == nil })
+		"-L", "module-null-sink sink_name=spare norewinds=1", "-L", "module-native-protocol-unix auth-anonymous=1 socket="+p.Path("sound.sock")))
+	p.Eventually("PulseAudio answers", func() bool { return p.command("pactl info").Run() == nil })
 }
 
 func (p *soundServer) plug(rate, channels int) (unplug func()) {
@@ -52,12 +52,12 @@ func (p *soundServer) plug(rate, channels int) (unplug func()) {
 	for _, name := range []string{"mouth", "ear"} {
 		const load = "pactl load-module module-null-sink sink_name=%s sink_properties=device.description=lab-%[1]s rate=%d channels=%d norewinds=1"
 		index, err := p.command(fmt.Sprintf(load, name, rate, channels)).Output()
-		p.must(err)
+		p.Must(err)
 		modules = append(modules, string(index))
 	}
 	return func() {
 		for _, index := range modules {
-			p.must(p.command("pactl unload-module " + index).Run())
+			p.Must(p.command("pactl unload-module " + index).Run())
 		}
 	}
 }
@@ -73,33 +73,33 @@ func (p *soundServer) converse(u, other *unit, rate int) {
 	p.Helper()
 	const format = " --raw --format=s16le --rate=16000 --channels=1 --latency-msec=100"
 	u.healthy()
-	if a, want := u.status().Audio, fmt.Sprint(rate, " Hz"); !strings.Contains(a.In, want) || !strings.Contains(a.Out, want) {
+	if a, want := u.Shown().Audio, fmt.Sprint(rate, " Hz"); !strings.Contains(a.In, want) || !strings.Contains(a.Out, want) {
 		p.Errorf("the devices are %q and %q, want %s", a.In, a.Out, want)
 	}
-	speech, from := demo.Speech("check"), len(other.played())
+	speech, from := demo.Speech("check"), len(other.Played())
 	mouth := p.command("pacat -d mouth" + format)
 	mouth.Stdin = bytes.NewReader(wav.AppendSamples(nil, speech))
 	u.mcptt("ptt", "press")
-	p.must(mouth.Run())
+	p.Must(mouth.Run())
 	other.Skip()
 	u.mcptt("ptt", "release") // before matching, which on a busy machine outlasts the talk limit
-	other.await(api.FloorIdle)
-	p.finds(speech, "what the microphone sent", func() []int16 { return other.played()[from:] })
+	other.Expect(api.FloorIdle)
+	p.Finds(speech, "what the microphone sent", func() []int16 { return other.Played()[from:] })
 
-	tape, err := os.Create(p.path("ear.raw"))
-	p.must(err)
+	tape, err := os.Create(p.Path("ear.raw"))
+	p.Must(err)
 	defer tape.Close()
 	ear := p.command("parec -d ear.monitor" + format)
 	ear.Stdout = tape
 	defer p.spawn(ear)()
 	recorded := func() []int16 {
 		raw, err := os.ReadFile(tape.Name())
-		p.must(err)
+		p.Must(err)
 		return wav.AppendDecoded(nil, raw)
 	}
-	p.eventually("the recorder runs", func() bool { return len(recorded()) > 0 })
+	p.Eventually("the recorder runs", func() bool { return len(recorded()) > 0 })
 	other.say(speech, "ops")
-	p.finds(speech, "what the loudspeaker played", recorded)
+	p.Finds(speech, "what the loudspeaker played", recorded)
 }
 
 func TestSoundDevicesAreOpenedWheneverTheyAppear(t *testing.T) {
@@ -142,7 +142,7 @@ func TestSoundServerIsKilledAndRestarted(t *testing.T) {
 	alice.reports("audio_out")
 	s.within(8*time.Second, killed, "reported")
 	bob.mcptt("alert", "raise")
-	alice.await(api.AlertRaised)
+	alice.Expect(api.AlertRaised)
 	alice.isHeardBy(bob) // a file needs no microphone
 
 	server.boot()

@@ -251,6 +251,13 @@ func (s *soundBench) sharedCard(t *testing.T) {
 		t.Errorf("dmix has %v ms, and the status says %v", granted, shown)
 	}
 	s.run("systemctl stop other")
+	// dmix tries to hand root's semaphore and memory to the audio group, and does without. That refusal is the kernel's.
+	s.run("systemctl stop mcpttd; for call in shmctl semctl; do systemctl show --value --property SystemCallFilter mcpttd | grep -qw $call; done")
+	for line := range strings.Lines(s.refusals()) {
+		if !strings.Contains(line, "NR 31 ") && !strings.Contains(line, "NR 66 ") {
+			t.Errorf("the sandbox refused %s", line)
+		}
+	}
 
 	s.configure("dsnoop:CARD=Loopback", "dmix:CARD=Loopback", "50ms")
 	s.working()

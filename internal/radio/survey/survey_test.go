@@ -10,7 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/lab/surveytest"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
@@ -41,14 +41,14 @@ func wantNote(t *testing.T, r *survey.Result, words string) {
 func TestCleanLinksAreMeasuredUnheardAndLeaveNothingBehind(t *testing.T) {
 	w := sim.New(1)
 	w.Faults.Delay = 7 * ms
-	nodes := surveytest.Add(t, w, "alice bob carol", "")
+	nodes := simtest.Add(t, w, "alice bob carol", "")
 	nodes[1].SetSkew(72 * time.Hour)
 	idle := nodes[1].Timers()
 	for _, n := range nodes {
 		n.OnEvent = func(e *api.Event) { t.Errorf("%s: event %s", n.Name, e.Event) }
 		n.Loudspeaker = func([]int16) { t.Errorf("%s played something", n.Name) }
 	}
-	r := surveytest.Run(t, w, nodes[0], 5*time.Second)
+	r := simtest.Survey(t, w, nodes[0], 5*time.Second)
 	if len(r.Links) != 6 || len(r.Notes) != 0 || r.Advice.Profile != "standard" {
 		t.Fatalf("%d links, notes %q, advice %+v", len(r.Links), r.Notes, r.Advice)
 	}
@@ -68,7 +68,7 @@ func TestCleanLinksAreMeasuredUnheardAndLeaveNothingBehind(t *testing.T) {
 func TestLossIsCountedExactlyOnALinkBetweenTwoOthers(t *testing.T) {
 	w := sim.New(1)
 	w.Faults.Duplicate = 0.2
-	nodes := surveytest.Add(t, w, "alice bob carol", "")
+	nodes := simtest.Add(t, w, "alice bob carol", "")
 	count := 0
 	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
 		if !isProbe(d) || d.Sender != nodes[1] || to != nodes[2] {
@@ -77,7 +77,7 @@ func TestLossIsCountedExactlyOnALinkBetweenTwoOthers(t *testing.T) {
 		count++
 		return count == 1 || count == 20 || count > 45 && count <= 75
 	}
-	r := surveytest.Run(t, w, nodes[0], 4*time.Second)
+	r := simtest.Survey(t, w, nodes[0], 4*time.Second)
 	l := link(t, r, "bob", "carol")
 	if diff := cmp.Diff([]survey.Run{{Length: 1, Count: 2}, {Length: 30, Count: 1}}, l.Runs); diff != "" {
 		t.Error(diff)
@@ -93,9 +93,9 @@ func TestLossIsCountedExactlyOnALinkBetweenTwoOthers(t *testing.T) {
 func TestReportsGetThroughLossAndJitter(t *testing.T) {
 	for seed := range uint64(10) {
 		w := sim.New(seed)
-		nodes := surveytest.Add(t, w, "alice bob carol", "")
+		nodes := simtest.Add(t, w, "alice bob carol", "")
 		w.Faults.Loss, w.Faults.Jitter = 0.3, 30*ms
-		r := surveytest.Run(t, w, nodes[0], 20*time.Second)
+		r := simtest.Survey(t, w, nodes[0], 20*time.Second)
 		for _, l := range r.Links {
 			// The mean distance between two uniform delays is a third of their range.
 			if l.Sent < 900 || math.Abs(l.LossPercent-30) > 6 || math.Abs(l.JitterMS-10) > 2 || l.HeldMS != 0 {
@@ -112,7 +112,7 @@ func TestHeldMulticastIsTimedAndCallsForSlowWiFi(t *testing.T) {
 	for _, hold := range []time.Duration{102400 * time.Microsecond, 204800 * time.Microsecond, 307200 * time.Microsecond} {
 		w := sim.New(1)
 		w.Faults.Hold, w.Faults.Loss = hold, 0.05
-		r := surveytest.Run(t, w, surveytest.Add(t, w, "alice bob", "")[0], 4*time.Second)
+		r := simtest.Survey(t, w, simtest.Add(t, w, "alice bob", "")[0], 4*time.Second)
 		if l := link(t, r, "bob", "alice"); math.Abs(l.HeldMS-hold.Seconds()*1000) > 1 || r.Advice.Profile != "slow-wifi" {
 			t.Errorf("held for %v: measured %v ms, advice %+v", hold, l.HeldMS, r.Advice)
 		}
@@ -120,7 +120,7 @@ func TestHeldMulticastIsTimedAndCallsForSlowWiFi(t *testing.T) {
 }
 
 func TestSlowWiFiPatienceIsTheProfiles(t *testing.T) {
-	cfg := surveytest.Configure(t, "alice", `profile = "slow-wifi"`)
+	cfg := simtest.Configure(t, "alice", `profile = "slow-wifi"`, "")
 	if got := min(survey.GroupPatience(&cfg.Timers), survey.PrivatePatience(&cfg.Timers)); got != survey.SlowWiFiPatience {
 		t.Errorf("the profile allows %v", got)
 	}
@@ -128,7 +128,7 @@ func TestSlowWiFiPatienceIsTheProfiles(t *testing.T) {
 
 func TestTrafficYieldsToACallThatTheLeaderIsNotIn(t *testing.T) {
 	w := sim.New(1)
-	nodes := surveytest.Add(t, w, "alice bob carol dave", "")
+	nodes := simtest.Add(t, w, "alice bob carol dave", "")
 	do := func(method api.Method, target string) {
 		nodes[1].Do(&api.Command{Method: method, Target: target}, func(_ *api.Result, err error) {
 			if err != nil {
@@ -145,7 +145,7 @@ func TestTrafficYieldsToACallThatTheLeaderIsNotIn(t *testing.T) {
 			t.Fatalf("%s sent a probe at %v", d.Sender.Name, at)
 		}
 	}
-	r := surveytest.Run(t, w, nodes[0], 10*time.Second)
+	r := simtest.Survey(t, w, nodes[0], 10*time.Second)
 	wantNote(t, r, "yielded to real calls")
 	for _, l := range r.Links {
 		if l.Lost != 0 || l.Sent < 250 {
@@ -159,14 +159,14 @@ func TestALargeGroupTakesTurnsAndIsCapped(t *testing.T) {
 	for i := range 24 {
 		names += fmt.Sprint(" r", i)
 	}
-	nodes := surveytest.Add(t, w, names, "")
+	nodes := simtest.Add(t, w, names, "")
 	probes, largest := 0, 0
 	w.Tap = func(d *sim.Datagram) {
 		if largest = max(largest, len(d.Bytes)); isProbe(d) {
 			probes++
 		}
 	}
-	r := surveytest.Run(t, w, nodes[0], survey.MinDuration)
+	r := simtest.Survey(t, w, nodes[0], survey.MinDuration)
 	wantNote(t, r, "took turns")
 	wantNote(t, r, "left out")
 	if len(r.Links) != 16*15 || r.Seconds != 8 || probes != r.Seconds*50*survey.MaxTalkers || largest > 1200 {
@@ -181,19 +181,19 @@ func TestALargeGroupTakesTurnsAndIsCapped(t *testing.T) {
 
 func TestAWalkOutOfRangeShowsAsAGap(t *testing.T) {
 	w := sim.New(1)
-	nodes := surveytest.Add(t, w, "alice bob", "")
+	nodes := simtest.Add(t, w, "alice bob", "")
 	w.After(3*time.Second, func() { w.Faults.Loss = 1 })
 	w.After(13*time.Second, func() { w.Faults.Loss = 0 })
-	if l := link(t, surveytest.Run(t, w, nodes[0], 20*time.Second), "alice", "bob"); l.LongestGapMS != 10000 || l.Sent != 1000 {
+	if l := link(t, simtest.Survey(t, w, nodes[0], 20*time.Second), "alice", "bob"); l.LongestGapMS != 10000 || l.Sent != 1000 {
 		t.Errorf("a gap of %v ms in %d packets", l.LongestGapMS, l.Sent)
 	}
 	w.After(5*time.Second, nodes[1].Kill)
-	wantNote(t, surveytest.Run(t, w, nodes[0], 10*time.Second), "bob was out of reach")
+	wantNote(t, simtest.Survey(t, w, nodes[0], 10*time.Second), "bob was out of reach")
 }
 
 func TestGuestsStopWhenTheLeaderDiesAndMayLeadAfter(t *testing.T) {
 	w := sim.New(1)
-	nodes := surveytest.Add(t, w, "alice bob carol", "")
+	nodes := simtest.Add(t, w, "alice bob carol", "")
 	idle := nodes[1].Timers()
 	nodes[0].With(func(r *radio.Radio) {
 		if _, err := r.Survey("ops", survey.MaxDuration, func(*survey.Record) {}); err != nil {
@@ -202,7 +202,7 @@ func TestGuestsStopWhenTheLeaderDiesAndMayLeadAfter(t *testing.T) {
 	})
 	w.Sleep(3 * time.Second)
 	for _, n := range nodes[:2] {
-		if _, err := surveytest.Try(w, n, time.Second); err == nil || !strings.Contains(err.Error(), "running a survey") {
+		if _, err := simtest.TrySurvey(w, n, time.Second); err == nil || !strings.Contains(err.Error(), "running a survey") {
 			t.Errorf("a second survey from %s: %v", n.Name, err)
 		}
 	}
@@ -217,7 +217,7 @@ func TestGuestsStopWhenTheLeaderDiesAndMayLeadAfter(t *testing.T) {
 		t.Errorf("bob has %d timers, and had %d", nodes[1].Timers(), idle)
 	}
 	w.Tap = nil
-	if l := link(t, surveytest.Run(t, w, nodes[1], time.Second), "carol", "bob"); l.Verdict != survey.Good {
+	if l := link(t, simtest.Survey(t, w, nodes[1], time.Second), "carol", "bob"); l.Verdict != survey.Good {
 		t.Errorf("%+v", l)
 	}
 }
@@ -225,7 +225,7 @@ func TestGuestsStopWhenTheLeaderDiesAndMayLeadAfter(t *testing.T) {
 // The invitation is a real one that seats bob, but comes from another address.
 func TestAReplayedInvitationIsNotAmplified(t *testing.T) {
 	w := sim.New(1)
-	nodes := surveytest.Add(t, w, "alice bob victim", "")
+	nodes := simtest.Add(t, w, "alice bob victim", "")
 	nodes[2].Kill()
 	var invitation *sim.Datagram
 	start := w.Now()
@@ -234,7 +234,7 @@ func TestAReplayedInvitationIsNotAmplified(t *testing.T) {
 			invitation = d
 		}
 	}
-	surveytest.Run(t, w, nodes[0], 10*time.Second)
+	simtest.Survey(t, w, nodes[0], 10*time.Second)
 	nodes[0].Kill()
 	answers := 0
 	w.Tap = func(d *sim.Datagram) {

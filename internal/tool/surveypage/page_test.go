@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/net/html"
 
-	"github.com/mcptt-go/mcptt/internal/lab/surveytest"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
@@ -46,7 +46,7 @@ func write(t *testing.T, r *survey.Result) (source string, elements map[string]i
 // Dave gets no multicast, and carol walks to the edge of range and back.
 func TestThePageOfACarPark(t *testing.T) {
 	w := sim.New(3)
-	nodes := surveytest.Add(t, w, "alice bob carol dave", "")
+	nodes := simtest.Add(t, w, "alice bob carol dave", "")
 	carol, dave := nodes[2], nodes[3]
 	w.Faults = sim.Faults{Delay: 2 * time.Millisecond, Jitter: 6 * time.Millisecond, Loss: 0.01, MinBurst: 1, MaxBurst: 2}
 	w.After(35*time.Second, func() { w.Faults.Jitter = 40 * time.Millisecond })
@@ -56,7 +56,7 @@ func TestThePageOfACarPark(t *testing.T) {
 		far := to == carol && d.Sender == nodes[0] || to == nodes[0] && d.Sender == carol
 		return to == dave && d.To.Addr().IsMulticast() || far && (d.Time+time.Duration(len(to.Name))*time.Second)%(710*time.Millisecond) < fade
 	}
-	source, elements, words := write(t, surveytest.Run(t, w, nodes[0], time.Minute))
+	source, elements, words := write(t, simtest.Survey(t, w, nodes[0], time.Minute))
 	for _, want := range []string{"3 dead", "alice to dave: dead", "Loss over time", "Delay over time", "Lengths of loss runs", `profile = "standard"`} {
 		if !strings.Contains(words, want) {
 			t.Errorf("the page does not say %q", want)
@@ -75,10 +75,10 @@ func TestThePageOfACarPark(t *testing.T) {
 func TestNamesStayText(t *testing.T) {
 	const name = `</title></svg><script>alert(1)</script><img/src=x/onerror="alert(1)">`
 	w := sim.New(1)
-	hostile := w.Add("hostile", surveytest.Configure(t, "bob", ""))
+	hostile := w.Add("hostile", simtest.Configure(t, "bob", "", ""))
 	hostile.Config.User = "sip:" + name + "@example.org"
 	hostile.Start()
-	_, elements, words := write(t, surveytest.Run(t, w, surveytest.Add(t, w, "alice", "")[0], time.Second))
+	_, elements, words := write(t, simtest.Survey(t, w, simtest.Add(t, w, "alice", "")[0], time.Second))
 	if elements["script"]+elements["img"] > 0 || !strings.Contains(words, name+" to alice: good") {
 		t.Errorf("elements %v, and the words\n%s", elements, words)
 	}
@@ -86,7 +86,7 @@ func TestNamesStayText(t *testing.T) {
 
 func TestThePageOfALoneRadioSaysSo(t *testing.T) {
 	w := sim.New(1)
-	_, elements, words := write(t, surveytest.Run(t, w, surveytest.Add(t, w, "alice", "")[0], time.Second))
+	_, elements, words := write(t, simtest.Survey(t, w, simtest.Add(t, w, "alice", "")[0], time.Second))
 	if elements["svg"] > 0 || !strings.Contains(words, "No other radio took part") {
 		t.Errorf("elements %v, and the words\n%s", elements, words)
 	}

@@ -1,5 +1,5 @@
-// Package surveytest runs surveys among simulated radios, for tests.
-package surveytest
+// Package simtest has what the tests of simulated radios share.
+package simtest
 
 import (
 	"fmt"
@@ -14,25 +14,25 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// Configure returns the settings of a member of "ops", with more lines of TOML.
-func Configure(tb testing.TB, user, toml string) settings.Radio {
+// Configure returns the settings of a member of "ops", with lines of TOML above the group and in it.
+func Configure(tb testing.TB, user, top, group string) settings.Radio {
 	tb.Helper()
-	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"", user, toml))
+	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"\n%s", user, top, group))
 	if err != nil {
 		tb.Fatal(err)
 	}
-	settings, err := source.Resolve()
+	resolved, err := source.Resolve()
 	if err != nil {
 		tb.Fatal(err)
 	}
-	return settings.Radio
+	return resolved.Radio
 }
 
 // Add starts radios with the same settings, and lets them meet the others.
 func Add(tb testing.TB, w *sim.World, names, toml string) (nodes []*sim.Node) {
 	tb.Helper()
 	for name := range strings.FieldsSeq(names) {
-		n := w.Add(name, Configure(tb, name, toml))
+		n := w.Add(name, Configure(tb, name, toml, ""))
 		n.Start()
 		nodes = append(nodes, n)
 	}
@@ -40,8 +40,8 @@ func Add(tb testing.TB, w *sim.World, names, toml string) (nodes []*sim.Node) {
 	return nodes
 }
 
-// Try has a radio lead a survey to its end.
-func Try(w *sim.World, leader *sim.Node, duration time.Duration) (_ *survey.Result, err error) {
+// TrySurvey has a radio lead a survey to its end.
+func TrySurvey(w *sim.World, leader *sim.Node, duration time.Duration) (_ *survey.Result, err error) {
 	var record *survey.Record
 	leader.With(func(r *radio.Radio) { _, err = r.Survey("", duration, func(got *survey.Record) { record = got }) })
 	if err != nil {
@@ -53,10 +53,10 @@ func Try(w *sim.World, leader *sim.Node, duration time.Duration) (_ *survey.Resu
 	return record.Result(), nil
 }
 
-// Run is Try for a survey that must succeed.
-func Run(tb testing.TB, w *sim.World, leader *sim.Node, duration time.Duration) *survey.Result {
+// Survey is TrySurvey for a survey that must succeed.
+func Survey(tb testing.TB, w *sim.World, leader *sim.Node, duration time.Duration) *survey.Result {
 	tb.Helper()
-	result, err := Try(w, leader, duration)
+	result, err := TrySurvey(w, leader, duration)
 	if err != nil {
 		tb.Fatal(err)
 	}
