@@ -23,6 +23,9 @@ func (m *Machine) Receive(msg *Message) {
 	}
 	m.roster.hear(msg, m.now())
 	m.peerHeard = true
+	if msg.Type == Taken && m.cfg.Kind == Group && !m.cfg.Strict && msg.Fields.Has(FieldIndicator) {
+		m.suspectSplit(rank(msg.Indicator) != rank(m.callType)) // one of us has missed a change of type
+	}
 	switch msg.Type {
 	case Request:
 		m.receiveRequest(msg)

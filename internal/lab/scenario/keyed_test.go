@@ -197,6 +197,14 @@ func TestKeyedScripts(t *testing.T) {
 			sleep 500ms
 			bob: ptt release
 			alice: expect transmission.received type=emergency`,
+		"an upgrade reaches a caller who has restarted unnoticed, and lost the call's keys": `config: group.key_file = KEY
+			alice: private bob
+			cut alice | bob
+			restart alice
+			sleep 2s
+			heal
+			bob: upgrade emergency alice &
+			alice: expect call.type type=emergency user=bob within 1s`,
 		"untagged alerts are admitted on request, but no clear speech": `config alice: group.key_file = KEY
 			config alice: group.admit_untagged = true
 			bob: alert raise

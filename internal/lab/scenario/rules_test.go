@@ -112,7 +112,9 @@ func (w *watch) granted(p *press, target string, e *api.Event) {
 	if peer := w.user(target); peer != nil {
 		w.world.After(0, func() {
 			in := peer.call(p.Name).States.Call
-			w.check(grantHasListener, in == "P3" || in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+lookEvery, "%s has no call with %s", target, p.Name)
+			// A duplex call has no floor to ask for, so it can only warn, once its peer's signs of life are missed.
+			told := e.Duplex && (p.warnedAt == w.now() || w.now()-peer.inCallAt[p.Name] < 3*time.Second)
+			w.check(grantHasListener, told || in == "P3" || in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+lookEvery, "%s has no call with %s", target, p.Name)
 		})
 	}
 }
@@ -139,7 +141,7 @@ func (w *watch) refused(p *press, target string, e *api.Event, wasTalking bool) 
 	rivals := slices.DeleteFunc(w.recent(settling), func(o *press) bool { return o.user == p.user || o.target != target || o.grantedAt == 0 })
 	if p.away {
 		w.tried[awayHasLost]++
-	} else if len(rivals) == 1 && rivals[0].away && !w.dangerNear(p.user, target) && w.keptCompany(p) {
+	} else if len(rivals) == 1 && rivals[0].away && p.grantedAt < w.healedAt && !w.dangerNear(p.user, target) && w.keptCompany(p) {
 		w.check(awayHasLost, false, "%s has cut off %s", rivals[0].Name, p.Name)
 	}
 }
@@ -187,7 +189,8 @@ func (w *watch) checkAlone(p *press) {
 		return
 	}
 	alone := w.now() - max(p.isolatedAt, p.grantedAt)
-	if p.away = p.away || alone > 4500*ms; alone > 8*time.Second {
+	// One who has met nobody by discovery takes any traffic for company, for a minute.
+	if p.away = p.away || alone > 4500*ms; alone > 8*time.Second && (p.hasMet || w.now()-p.isolatedAt > 62*time.Second) {
 		w.check(aloneIsWarned, p.warnedAt >= p.grantedAt, "%s has talked to nobody for %v", p.Name, alone)
 	}
 }
@@ -266,7 +269,7 @@ func (w *watch) toldOfEmergency(u *user, group string, e *api.Event) {
 		u.toldAt[group] = now
 	}
 	// A raising shows as an event in the user's own name, soon after a command.
-	if e.User != u.id || e.Event != api.CallTypeChanged && e.Event != api.CallEstablished || now-u.actedAt > 200*ms || u.actedAt < u.restartedAt {
+	if e.User != u.id || e.Event != api.CallTypeChanged && e.Event != api.CallEstablished || now-u.askedAt > 200*ms || u.askedAt < u.restartedAt {
 		return
 	}
 	if e.Event == api.CallEstablished && (u.raisings[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {

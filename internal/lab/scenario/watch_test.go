@@ -62,6 +62,8 @@ type user struct {
 	press       *press        // while the button is down
 	actedAt     time.Duration // the last command
 	commands    int
+	askedAt     time.Duration // the last command that could raise an emergency
+	hasMet      bool          // a neighbour, since the start
 	timeUpAt    time.Duration
 	consents    map[string]bool          // to an open microphone, by peer
 	raisings    map[string]*raising      // by group
@@ -101,7 +103,7 @@ func newWatch(seed uint64) *watch {
 	w := &watch{world: sim.New(seed), lapse: time.Hour, tried: map[rule]int{}}
 	w.world.Tap = w.sent
 	w.world.Prepare = func(n *sim.Node) {
-		u := &user{Node: n, world: w.world, id: userID(n.Name), raisings: map[string]*raising{}, toldAt: map[string]time.Duration{}, endangered: longAgo}
+		u := &user{Node: n, world: w.world, id: userID(n.Name), raisings: map[string]*raising{}, toldAt: map[string]time.Duration{}, endangered: longAgo, askedAt: longAgo}
 		u.inCallAt, u.playing = map[string]time.Duration{}, map[int16]time.Duration{}
 		w.users = append(w.users, u)
 		w.reset(u)
@@ -136,7 +138,7 @@ func (w *watch) note(what string) {
 
 func (w *watch) reset(u *user) {
 	w.letGo(u)
-	u.frameAt, u.restartedAt, u.shown = w.now(), w.now(), nil
+	u.frameAt, u.restartedAt, u.shown, u.hasMet = w.now(), w.now(), nil, w.now() == 0 // the first meetings come before the script
 	sim.Fill(&u.frame, buttonUp)
 	u.consents, u.enteredAt, u.lostSince = map[string]bool{}, map[string]time.Duration{}, map[string]time.Duration{}
 }
@@ -246,7 +248,12 @@ func (w *watch) act(u *user, words []string) {
 	}
 	u.actedAt = w.now()
 	u.commands++
-	switch command := strings.Join(words, " "); {
+	command := strings.Join(words, " ")
+	alerting := slices.ContainsFunc(u.status().Alerts, func(a api.AlertStatus) bool { return a.User == u.id })
+	if strings.Contains(command, "emergency") || alerting && (words[0] == "call" || strings.HasPrefix(command, "ptt press")) {
+		u.askedAt = w.now()
+	}
+	switch {
 	case strings.HasPrefix(command, "ptt press"), words[0] == "broadcast":
 		w.pressed(u, target, words[0] == "broadcast")
 	case command == "ptt release":
@@ -350,6 +357,8 @@ func (w *watch) event(name string, _ time.Duration, e *api.Event) {
 		if e.Duplex && u.actedAt != now {
 			delete(u.consents, target)
 		}
+	case api.PeerFound:
+		u.hasMet = true
 	case api.CallWarning:
 		if e.ReasonCode == "alone" || e.ReasonCode == "unheard" {
 			u.warnedAt = now

@@ -202,8 +202,11 @@ func (s *session) granted() {
 	if live, _ := p.Live(); live && p.Sending() && s.board.HasFault(api.AudioIn) {
 		s.warn(api.ReasonMicrophone)
 	}
-	if !s.floor.Status().Open {
+	switch b := s.board; {
+	case !s.floor.Status().Open:
 		s.rollCall.start()
+	case !b.Settings.Strict && b.Now()-s.HeardAt > duplexDoubt:
+		s.warn(api.ReasonNobodyListens)
 	}
 }
 

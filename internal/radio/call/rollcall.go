@@ -30,6 +30,8 @@ type Audience interface {
 
 const (
 	firstDoubt = 2 * time.Second // of silence, at the start of a transmission
+	// duplexDoubt is the silence of a peer who has missed two signs of life, in a call that needs no roll call.
+	duplexDoubt = 2500 * time.Millisecond
 	// ReportGap is more than lies between two reports of a listener's.
 	ReportGap = 4500 * time.Millisecond
 	// At 30 % loss each way, one roll call in 25,000 leads to a false warning. Cutting a private call off takes twice as many.

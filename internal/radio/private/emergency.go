@@ -98,6 +98,9 @@ func (p *private) followEmergency(n *callctl.Notice) {
 	switch {
 	case n.Code == callctl.NoResponse && stood && !p.stands && !p.keyRefused && (p.call.HelpOrder > 0 || p.reached):
 		p.owe()
+	case api.ReasonCode(n.Code) == api.ReasonKeysRefused.Code && stood && !p.stands && p.keyRing != nil && p.in(callctl.P4):
+		p.owe() // the peer no longer has this call's keys
+		p.setUpAgain()
 	case n.Kind == callctl.NoticeConfirmed, n.Kind == callctl.NoticeEstablished && p.stands:
 		p.reached = true
 		p.forgive()
