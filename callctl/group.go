@@ -123,7 +123,7 @@ func (g *Group) Call(callType monp.CallType) error {
 		}
 		return ErrInProgress
 	}
-	if !g.admit(callType) {
+	if !g.admit(g.emergencies.overriding(stamp{callType: callType}).callType) {
 		return ErrCallLimit
 	}
 	if g.fsm.In(S6) && g.aside.expired { // rejoining would expire again at once
@@ -251,7 +251,9 @@ func (g *Group) takeAnnouncement(m *monp.Message, news []stamp) {
 		if g.call.is(m) && g.supersedes(stampOf(m)) || !g.call.is(m) && g.losesTo(m) {
 			g.storeUnjoined(callOf(m), stampOf(m))
 		}
-		g.tellOf(news, before)
+		if g.tellOf(news, before); len(news) > 0 { // each emergency rings for the full time
+			g.env.start(g.tfg4, timers.TFG4)
+		}
 	case S6:
 		g.ignoreAnnouncement(m, len(news) > 0)
 	case S7:

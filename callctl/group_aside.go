@@ -30,7 +30,7 @@ type aside struct {
 // the link returns. It does nothing when strict, and works at most once a second.
 func (g *Group) Search() {
 	now := g.env.Clock.Now()
-	if g.env.Strict || !g.fsm.In(S1) || g.refused.callType != 0 || now < g.probeAfter {
+	if g.env.Strict || !g.fsm.In(S1) || now < g.probeAfter || g.refused.callType != 0 && !g.admit(g.refused.callType) {
 		return
 	}
 	g.probeAfter = now + searchRest

@@ -30,6 +30,9 @@ func (g *Group) OwnEmergency() OwnEmergency {
 	if own := g.own(); own != nil {
 		return OwnEmergency{Time: own.time, Standing: true}
 	}
+	if g.fsm.In(S2) && g.keepsApart(g.wanted) { // it has no stamp until the call is made
+		return OwnEmergency{Time: max(g.typ.current.time, g.raisedAt+1), Standing: true}
+	}
 	return OwnEmergency{Time: g.raisedAt, Ended: g.emergencies.ending(g.ownStamp(g.raisedAt)) != nil}
 }
 

@@ -72,7 +72,8 @@ type privateCall struct {
 	peerRaised  bool          // and so may the peer's have
 	peerAskedAt time.Duration // when we last heard the peer's request for that
 	renewing    bool          // our upgrade found it an emergency already
-	replaces    *monp.Message // the RELEASE of the call that this one sets up again
+	replaces    *monp.Message // the end of the call whose place this one takes
+	cutsOff     bool          // our RELEASE is none of our user's doing, and the peer's emergency stands
 	unreleased  bool          // the peer has not acknowledged our RELEASE
 	upgrading   bool          // our upgrade has been sent
 	before      [2]string     // caller and callee before that upgrade
@@ -150,7 +151,7 @@ func (p *Private) Receive(m *monp.Message) {
 	case monp.PrivateCallAcceptAck:
 		p.confirm()
 	case monp.PrivateCallRelease:
-		p.receiveRelease()
+		p.receiveRelease(m)
 	case monp.PrivateCallReleaseAck:
 		if p.fsm.Fire(gotReleaseAck) {
 			p.end(p.call.endReason, false)
@@ -171,7 +172,15 @@ func (p *Private) Receive(m *monp.Message) {
 func (p *Private) Release() error { return p.releaseFor(reasonHungUp) }
 
 // ReleaseFor is Release for a reason of the radio's own, which the user is told. Its notice has no code.
-func (p *Private) ReleaseFor(words string) error { return p.releaseFor(reason{words: words}) }
+// Unless strict, a peer whose emergency is cut off by it is told that no user has ended that.
+func (p *Private) ReleaseFor(words string) error {
+	p.call.cutsOff = !p.env.Strict && p.Raised(p.cfg.PeerID)
+	if p.call.cutsOff && p.Ringing() {
+		p.decline(userRejects, monp.ReasonBusy, reason{words: words})
+		return nil
+	}
+	return p.releaseFor(reason{words: words})
+}
 
 func (p *Private) releaseFor(why reason) error {
 	if p.Ringing() {
@@ -244,18 +253,20 @@ func (p *Private) mayRepeat(sent int, counter timers.Counter, timer timers.Name,
 	return sent < p.env.Timers.Limit(counter) || urgent && !p.env.Strict && time.Duration(sent)*p.env.Timers.Duration(timer) < persistence
 }
 
-func (p *Private) receiveRelease() {
+func (p *Private) receiveRelease(m *monp.Message) {
 	before := p.fsm.State()
 	if before == P3 && p.env.Strict || !p.fsm.Fire(gotRelease) {
 		return
 	}
 	p.send(monp.PrivateCallReleaseAck)
-	switch before {
-	case P3:
+	switch {
+	case before == P3:
 		p.end(p.call.endReason, false)
-	case P4:
+	case before == P4 && len(m.Emergencies) > 0 && !p.env.Strict:
+		p.end(reasonCutOff, true)
+	case before == P4:
 		p.end(reasonHungUp, true)
-	case P5:
+	case before == P5:
 		p.end(reasonGaveUp, true)
 	}
 }
@@ -329,7 +340,11 @@ func (p *Private) expiredTFP7() {
 }
 
 func (p *Private) message(t monp.Type) monp.Message {
-	return monp.Message{Type: t, CallID: p.call.id, CallerID: p.call.caller, CalleeID: p.call.callee}
+	m := monp.Message{Type: t, CallID: p.call.id, CallerID: p.call.caller, CalleeID: p.call.callee}
+	if t == monp.PrivateCallRelease && p.call.cutsOff {
+		m.Emergencies = []monp.Emergency{{UserID: p.cfg.PeerID}}
+	}
+	return m
 }
 
 func (p *Private) send(t monp.Type) { p.env.send(p.message(t)) }

@@ -13,7 +13,8 @@ import (
 // This file is the side that calls (11.2.2.4.2).
 
 // Call calls the peer. A mode that is not permitted falls back to manual, and an
-// emergency that is not permitted to an ordinary call, with a notice.
+// emergency that is not permitted to an ordinary call, with a notice. Unless strict,
+// an emergency takes the place of a call with the peer that is not established.
 func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error {
 	mode, err := p.permittedMode(mode)
 	urgent := callType == monp.EmergencyPrivateCall || p.cfg.InEmergency != nil && p.cfg.InEmergency()
@@ -24,6 +25,9 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 	switch {
 	case err != nil:
 		return err
+	case p.fsm.In(P2, P3, P5) && callType == monp.EmergencyPrivateCall && !p.env.Strict:
+		p.supersede(mode)
+		return nil
 	case !p.fsm.In(P0, P1):
 		return ErrInProgress
 	case !p.admit(callType):
@@ -34,6 +38,18 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 		p.notify(NoticeTypeRefused, "", notPermitted("not permitted to make an emergency private call; calling as an ordinary one"))
 	}
 	return nil
+}
+
+// supersede places an emergency call instead of one that is being set up or released. The user is told only of the outcome.
+func (p *Private) supersede(mode monp.CommencementMode) {
+	ending := p.message(monp.PrivateCallRelease)
+	if p.Ringing() {
+		ending.Type, ending.Reason = monp.PrivateCallReject, monp.ReasonFailed
+	}
+	p.fsm.Fire(userEmergency)
+	p.endQuietly()
+	p.dial(monp.EmergencyPrivateCall, mode)
+	p.call.replaces = &ending
 }
 
 // SetUpAgain replaces an established call that the peer no longer seems to be in by

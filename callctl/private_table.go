@@ -78,12 +78,14 @@ var privateTable = statetable.Define("private", "Private call (TS 24.379 11.2.2)
 	on(P2, userReleases, P3, "11.2.2.4.2.9"),
 	on(P2, gotUselessAccept, P3, ""),
 	on(P2, setupSupersedes, P1, ""),
+	on(P2, userEmergency, P1, ""),
 
 	on(P3, tfp3Repeat, P3, "11.2.2.4.5.2"),
 	on(P3, tfp3Limit, P1, "11.2.2.4.5.3"),
 	on(P3, gotReleaseAck, P1, "11.2.2.4.5.5"),
 	on(P3, gotRelease, P1, ""),
 	on(P3, setupSupersedes, P1, ""),
+	on(P3, userEmergency, P1, ""),
 
 	on(P4, userReleases, P3, "11.2.2.4.5.1"),
 	on(P4, gotRelease, P1, "11.2.2.4.5.4"),
@@ -105,6 +107,7 @@ var privateTable = statetable.Define("private", "Private call (TS 24.379 11.2.2)
 	on(P5, setupRepeated, P5, ""),
 	on(P5, userReleases, P3, ""),
 	on(P5, setupSupersedes, P1, ""),
+	on(P5, userEmergency, P1, ""),
 )
 
 const (

@@ -38,6 +38,7 @@ var (
 	reasonNoResponse = reason{NoResponse, "no response"}
 	reasonNoAnswer   = reason{"no_answer", "no answer"}
 	reasonGaveUp     = reason{"caller_gave_up", "caller gave up"}
+	reasonCutOff     = reason{"cut_off", "cut off by the other radio, and not by its user"}
 	reasonReplaced   = reason{"replaced", "replaced by a new call"}
 )
 

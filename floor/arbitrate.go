@@ -26,6 +26,7 @@ func (m *Machine) hold() {
 		m.t207.Start(m.cfg.Timers.Duration(timers.T207) + left)
 	}
 	m.notify(NoticeGranted)
+	m.suspectSplit(m.cfg.Kind == Group && m.ours().danger) // a member who has missed the emergency must hear of it now
 }
 
 // giveUp hands the floor to the head of the queue, or frees it.
@@ -136,7 +137,7 @@ func (m *Machine) receiveRequest(msg *Message) {
 			m.fsm.Fire(gotFromGrantee)
 			m.send(m.grant)
 			m.c205++
-		} else {
+		} else if !m.takesTurns(msg.Indicator) { // otherwise its next request is for the grantee to judge
 			m.deny(gotRequest, requester, CauseAnotherHasPermission)
 		}
 	case HasPermission:

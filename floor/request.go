@@ -13,7 +13,7 @@ func (m *Machine) Press() {
 	switch {
 	case m.cfg.Kind == Broadcast:
 		m.refuse(NoticeDenied, denial(CauseReceiveOnly))
-	case m.fsm.In(PendingGranted) && m.overrides(m.current.ssrc):
+	case m.fsm.In(PendingGranted) && m.ours().danger: // the grantee yields to us or queues us
 		m.fsm.Fire(dangerAsks)
 		m.t205.Stop()
 		m.queue = nil

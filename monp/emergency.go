@@ -5,10 +5,10 @@ import (
 	"unicode/utf8"
 )
 
-// Emergency names one raising of a group emergency. A list of them is an optional
+// Emergency names one raising of an emergency. A list of them is an optional
 // IE of this project's, which other receivers skip (TS 24.379 I.2.4). In GROUP
 // CALL ANNOUNCEMENT it has the emergencies that stand, and in GROUP CALL EMERGENCY
-// END those that are ended.
+// END those that are ended. In PRIVATE CALL RELEASE it has the receiver's, which no user has ended.
 type Emergency struct {
 	UserID string // who raised it; at most 255 octets
 	Time   int64  // the last call type change time that it was raised with

@@ -82,7 +82,9 @@ var layouts = [...]struct {
 func (t Type) hasFlags() bool    { return t == GroupCallAnnouncement }
 func (t Type) hasLocation() bool { return t == PrivateCallSetupRequest || t == GroupEmergencyAlert }
 
-func (t Type) hasEmergencies() bool { return t == GroupCallAnnouncement || t == GroupCallEmergencyEnd }
+func (t Type) hasEmergencies() bool {
+	return t == GroupCallAnnouncement || t == GroupCallEmergencyEnd || t == PrivateCallRelease
+}
 
 // text returns the field that holds an LV-E element, or nil for any other.
 func (m *Message) text(e element) *string {

@@ -11,6 +11,7 @@ type ReasonCode string
 
 // The radio's own reasons. Call control and floor control give the rest.
 var (
+	ReasonHungUp        = Reason{"hung_up", "hung up"}
 	ReasonDisplaced     = Reason{"displaced", "displaced by a more urgent call"}
 	ReasonKeysRefused   = Reason{"security_failure", "e2e security context failure"}
 	ReasonInactivity    = Reason{"inactivity", "inactivity"}

@@ -25,9 +25,11 @@ func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, bytes []byte) {
 	if r.classify(d) &&
 		r.wire.Limit(in) &&
 		r.keys.Authenticate(in, &d.voucher) &&
-		r.wire.Parse(in) {
+		r.wire.Parse(in) &&
+		r.route(d) {
+		// Only what was taken uses up its source's allowance, and its place in the replay memory.
 		r.wire.Charge(in)
-		r.route(d)
+		d.voucher.Spend(in)
 	}
 	r.loop.Settle()
 }
@@ -43,6 +45,7 @@ func (r *Radio) classify(d *datagram) bool {
 		}
 	case discovery.Port:
 		if !r.neighbours.Discovers() {
+			r.loop.Drop("not_for_us")
 			return false
 		}
 		d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
@@ -68,41 +71,44 @@ func (r *Radio) addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
 	return r.privates.Addressee(from, to)
 }
 
-func (r *Radio) route(d *datagram) {
+// route reports whether the datagram was taken.
+func (r *Radio) route(d *datagram) bool {
 	switch {
 	case d.Protocol == wire.CallControl:
-		r.routeCallControl(d)
+		return r.routeCallControl(d)
 	case d.Protocol != wire.Discovery:
 		d.addressee.ReceiveMedia(&d.Incoming)
 	case d.Survey != nil:
 		r.routeSurvey(d)
 	default:
-		r.routeDiscovery(d)
+		return r.routeDiscovery(d)
 	}
+	return true
 }
 
-func (r *Radio) routeCallControl(d *datagram) {
+func (r *Radio) routeCallControl(d *datagram) bool {
 	m := d.CallControl // a machine may keep it
 	switch g, to := r.groups.ByID(m.GroupID), d.To.Addr(); {
 	case m.CallerID != "" && !to.IsMulticast():
-		r.privates.Receive(&m, d.From, &d.voucher)
+		return r.privates.Receive(&m, d.From, &d.voucher)
 	case m.CallerID == "" && g != nil && g.Settings.Address == to:
-		g.Receive(&m, d.From, &d.voucher)
-	default:
-		r.loop.Drop("not_for_us")
+		return g.Receive(&m, d.From, &d.voucher)
 	}
+	r.loop.Drop("not_for_us")
+	return false
 }
 
-func (r *Radio) routeDiscovery(d *datagram) {
+func (r *Radio) routeDiscovery(d *datagram) bool {
 	p := d.Discovery
 	// A packet in the clear must not move a user whom a key vouches for.
 	if n := r.neighbours.Neighbour(p.User); !d.Keyed && n != nil && n.Address != d.From && r.keys.MemberRing(p.User) != nil {
 		r.loop.Drop("unprotected")
-		return
+		return false
 	}
 	r.keys.NoteMember(p.User, d.voucher.Group)
 	r.neighbours.Receive(p, len(d.Bytes), d.From, d.To.Addr())
 	r.groups.HearNeighbour(p, d.To.Addr())
+	return true
 }
 
 // sendDiscovery sends on behalf of the group at an address, to that address or to one radio's.

@@ -52,7 +52,12 @@ func (s *saver) resume(saved SavedState) {
 			s.board.SetFault(api.AlertNotResumed, id, "an alert was raised in "+id+": "+err.Error())
 		}
 	}
-	for _, e := range saved.Emergencies {
+	// The one that has the button comes first, since there may not be room for all.
+	emergencies := slices.Clone(saved.Emergencies)
+	if i := slices.IndexFunc(emergencies, func(e SavedEmergency) bool { return e.Target == saved.HelpTarget }); i > 0 {
+		emergencies[0], emergencies[i] = emergencies[i], emergencies[0]
+	}
+	for _, e := range emergencies {
 		if e.Standing && s.lapsedWhileOff(&e) {
 			e.Standing = false
 		}

@@ -75,7 +75,7 @@ local messages = {
   { "PRIVATE CALL RINGING", { call_id, caller, callee } },
   { "PRIVATE CALL ACCEPT", { call_id, caller, callee, sdp } },
   { "PRIVATE CALL REJECT", { call_id, reason, caller, callee } },
-  { "PRIVATE CALL RELEASE", { call_id, caller, callee } },
+  { "PRIVATE CALL RELEASE", { call_id, caller, callee }, lists = true },
   { "PRIVATE CALL RELEASE ACK", { call_id, caller, callee } },
   { "PRIVATE CALL ACCEPT ACK", { call_id, caller, callee } },
   { "PRIVATE EMERGENCY CALL CANCEL", { call_id, caller, callee } },

@@ -3,6 +3,7 @@ package daemon
 import (
 	"net/netip"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
 	"github.com/mcptt-go/mcptt/internal/radio"
@@ -63,5 +64,8 @@ func (d *daemon) reportLink(r *radio.Radio, s prose.State) {
 		r.SetHealth(d.linkFault, "")
 	}
 	d.linkFault = s.Fault
-	r.SetHealth(s.Fault, s.Text)
+	r.SetHealth(s.Fault, s.Text+waiting[s.Fault])
 }
+
+// waiting is what a daemon adds to the link's faults that it waits out.
+var waiting = map[api.Fault]string{api.LinkDown: "; waiting for it", api.NoAddress: "; waiting for one"}

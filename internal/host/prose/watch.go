@@ -59,9 +59,9 @@ func (l *Link) connect() (state State) {
 	iface, err := net.InterfaceByName(name)
 	if err != nil || iface.Flags&net.FlagRunning == 0 {
 		if l.closeSockets(); err != nil {
-			fail(api.LinkDown, "%s does not exist; waiting for it", name)
+			fail(api.LinkDown, "%s does not exist", name)
 		}
-		fail(api.LinkDown, "%s is down; waiting for it", name)
+		fail(api.LinkDown, "%s is down", name)
 		return state
 	}
 	if iface.Index != l.index {
@@ -80,7 +80,7 @@ func (l *Link) connect() (state State) {
 			continue
 		}
 		if err := l.settle(f, l.candidates(iface, f)); err != nil {
-			fail(api.NoAddress, "%s has no usable %s address (%v); waiting for one", name, []string{"IPv4", "IPv6"}[f], err)
+			fail(api.NoAddress, "%s has no usable %s address (%v)", name, []string{"IPv4", "IPv6"}[f], err)
 			continue
 		}
 		e := l.local[f]

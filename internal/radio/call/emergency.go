@@ -64,7 +64,8 @@ func (c *Call) InDanger(user string) bool {
 func (c *Call) CallsForHelp() bool { return c.Raised() || c.alerting() || c.Control.State().Owed }
 
 // HelpCall returns the call in which our user last asked for help, or nil. A call
-// that is an emergency only because an alert is up elsewhere comes after that one.
+// that is an emergency only because an alert is up elsewhere comes after that one, and a
+// private one that has been cut off comes last: help must be asked where it can be heard.
 func (b *Board) HelpCall() (best *Call) {
 	weight := func(c *Call) (w int) {
 		if c.alerting() {
@@ -75,8 +76,14 @@ func (b *Board) HelpCall() (best *Call) {
 		}
 		return w
 	}
+	reach := func(c *Call) int {
+		if c.Control.State().Owed {
+			return 0
+		}
+		return 1
+	}
 	for _, c := range b.Calls() {
-		if c.CallsForHelp() && (best == nil || cmp.Or(cmp.Compare(c.HelpOrder, best.HelpOrder), weight(c)-weight(best)) > 0) {
+		if c.CallsForHelp() && (best == nil || cmp.Or(reach(c)-reach(best), cmp.Compare(c.HelpOrder, best.HelpOrder), weight(c)-weight(best)) > 0) {
 			best = c
 		}
 	}
@@ -87,7 +94,7 @@ func (b *Board) HelpCall() (best *Call) {
 // which then makes room for itself even among other users' emergencies.
 func (c *Call) AskForHelp(t api.CallType, command func() error) error {
 	b := c.board
-	b.helpWanted = t == api.Emergency || b.Alerting()
+	b.helpWanted = t == api.Emergency || b.Alerting() || c.Raised()
 	defer func() { b.helpWanted = false }()
 	err := command()
 	if err == nil && t == api.Emergency {

@@ -133,10 +133,10 @@ func (g *Group) otherCalls() (running []*call.Call) {
 	return running
 }
 
-// Receive takes a message of call control that names the group.
-func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) {
+// Receive takes a message of call control that names the group, and reports whether it was protected well enough.
+func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
 	if !g.keys.Takes(voucher, from) {
-		return
+		return false
 	}
 	g.Call.HeardAt = g.board.Now()
 	switch {
@@ -149,6 +149,7 @@ func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher)
 	default:
 		g.machine.Receive(m)
 	}
+	return true
 }
 
 func (g *Group) send(c *call.Call, m *monp.Message) {

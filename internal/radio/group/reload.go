@@ -25,6 +25,10 @@ func (s *Set) Reload(next []settings.Group, apply func()) error {
 	emergencies := map[*Group]callctl.OwnEmergency{}
 	for _, g := range s.groups {
 		if cfg := successor(g); cfg == nil || !sameButForKeys(g.Settings, *cfg) {
+			if at := g.Settings.Address; cfg != nil && cfg.Address == at && (cfg.Keys == nil) == (g.Settings.Keys == nil) {
+				s.board.Neighbours.Join(at) // so that its neighbours are not lost meanwhile
+				defer s.board.Neighbours.Leave(at)
+			}
 			emergencies[g] = g.OwnEmergency()
 			g.close()
 		}

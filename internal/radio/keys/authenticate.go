@@ -50,7 +50,7 @@ func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 	var err error
 	switch {
 	case v.Tag != nil:
-		err = v.Tag.Verify(d.Bytes)
+		err = v.Tag.Check(d.Bytes)
 	case v.Media != nil:
 		d.Bytes, err = v.Media.Open(d.Bytes, d.Protocol == wire.Speech)
 	case v.Group != nil:
@@ -59,6 +59,14 @@ func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 		err = k.checkClearDiscovery(d)
 	}
 	return k.Passes(err)
+}
+
+// Spend makes a replay of any further copy of call control that has been acted on. A copy that
+// was sent to the wrong address, and refused there, must not have used the message up.
+func (v *Voucher) Spend(d *wire.Incoming) {
+	if v.Tag != nil {
+		v.Tag.Note(d.Bytes)
+	}
 }
 
 var refusals = map[error]string{

@@ -49,6 +49,7 @@ type Directory struct {
 	discovery    *discovery.Discovery           // nil when off
 	joined       map[netip.Addr]int             // how many of our groups are at each address
 	heardIn      map[string]map[netip.Addr]bool // each neighbour's groups
+	former       []*Neighbour                   // those last lost, the latest last
 	searches     []*Search
 	introducedAt time.Duration // when we last came onto the link
 }
@@ -66,6 +67,7 @@ func New(l *loop.Loop, cfg *settings.Radio, owner Owner) *Directory {
 		Found: func(n *Neighbour) { l.Later(func() { d.found(n) }) },
 		Lost: func(n *Neighbour) {
 			delete(d.heardIn, n.User)
+			d.remember(n)
 			l.Publish(api.Event{Event: api.PeerLost, User: n.User, Address: n.Address.String()})
 			l.Later(func() { owner.Lost(n) })
 		},

@@ -88,11 +88,29 @@ func (s *Search) Release() {
 
 func (s *Search) ask() {
 	if s.asks++; s.asks > s.limit {
-		s.finish("", netip.Addr{}, s.d.noUser(s.name, "%s is not reachable: no group has that name, and no such user answered"))
+		s.fail()
 		return
 	}
 	s.d.Ask(s.name)
 	s.timer.Start(searchInterval)
+}
+
+// fail gives an urgent search the last address of a user who has gone, so that the call for help can stand and be tried again.
+func (s *Search) fail() {
+	for _, n := range slices.Backward(s.d.former) {
+		if s.limit == urgentSearchAsks && ident.Matches(n.User, s.name) {
+			s.finish(n.User, n.Address, nil)
+			return
+		}
+	}
+	s.finish("", netip.Addr{}, s.d.noUser(s.name, "%s is not reachable: no group has that name, and no such user answered"))
+}
+
+const maxFormer = 64
+
+func (d *Directory) remember(lost *Neighbour) {
+	d.former = append(slices.DeleteFunc(d.former, func(n *Neighbour) bool { return n.User == lost.User }), lost)
+	d.former = d.former[max(len(d.former)-maxFormer, 0):]
 }
 
 func (s *Search) finish(user string, address netip.Addr, err error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// A private emergency of ours that the network or a restart has cut off, and that no
+// A private emergency of ours that has been cut off or has not got through, and that no
 // user has ended, is still up. Unless strict, it keeps the button and is called again.
 const (
 	recallTime = 2 * time.Minute
@@ -36,7 +36,7 @@ func (p *private) Downgrade(own bool, reply api.Reply) error {
 	c := p.call
 	if p.owed() {
 		if p.forgive(); p.in(callctl.P2) {
-			return c.End(p.Release, reply)
+			return c.End(p.machine.Release, reply)
 		} else if c.Type() == api.Basic || !p.active() {
 			return c.Changing(nil, reply)
 		}
@@ -91,14 +91,22 @@ func (p *private) recall() error {
 	return err
 }
 
+// unanswered lists the ends of a call or an upgrade that are no user's word on the emergency.
+var unanswered = []callctl.Code{callctl.NoResponse, "no_answer", "busy", "failed", "replaced", "cut_off", "caller_gave_up"}
+
 // followEmergency sees each notice of the call.
 func (p *private) followEmergency(n *callctl.Notice) {
 	stood := p.stands
 	p.stands = p.call.Raised()
+	fell := stood && !p.stands
+	// A peer who hangs up before confirming the emergency has ended only the ordinary call.
+	unaware := n.Kind == callctl.NoticeEnded && n.Remote && api.ReasonCode(n.Code) == api.ReasonHungUp.Code && !p.reached
 	switch {
-	case n.Code == callctl.NoResponse && stood && !p.stands && !p.keyRefused && (p.call.HelpOrder > 0 || p.reached):
-		p.owe()
-	case api.ReasonCode(n.Code) == api.ReasonKeysRefused.Code && stood && !p.stands && p.keyRing != nil && p.in(callctl.P4):
+	case fell && (slices.Contains(unanswered, n.Code) || unaware):
+		if !p.keyRefused && (p.call.HelpOrder > 0 || p.reached) { // otherwise only an alert made it one, and that stands elsewhere
+			p.owe()
+		}
+	case fell && api.ReasonCode(n.Code) == api.ReasonKeysRefused.Code && p.keyRing != nil && p.in(callctl.P4):
 		p.owe() // the peer no longer has this call's keys
 		p.setUpAgain()
 	case n.Kind == callctl.NoticeConfirmed, n.Kind == callctl.NoticeEstablished && p.stands:
@@ -106,7 +114,7 @@ func (p *private) followEmergency(n *callctl.Notice) {
 		p.forgive()
 	case n.Kind == callctl.NoticeEstablished && p.owed():
 		p.again.Start(0)
-	case stood && !p.stands && n.Code != callctl.NoResponse: // a user has ended or refused it
+	case fell: // a user has ended or refused it
 		p.reached, p.call.HelpOrder = false, 0
 		p.forgive()
 	}

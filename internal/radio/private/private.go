@@ -1,6 +1,7 @@
 package private
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -120,7 +121,7 @@ func (p *private) Reject() error {
 	return p.machine.Reject()
 }
 
-func (p *private) Release() error { return p.machine.Release() }
+func (p *private) Release() error { return p.machine.ReleaseFor(api.ReasonHungUp.Words) }
 
 func (p *private) Hangup(reply api.Reply) error {
 	if p.owed() {
@@ -129,7 +130,7 @@ func (p *private) Hangup(reply api.Reply) error {
 			return nil
 		}
 	}
-	return p.call.End(p.Release, reply)
+	return p.call.End(p.machine.Release, reply)
 }
 
 func (p *private) admit(t monp.CallType) bool {
@@ -187,6 +188,7 @@ func (p *private) notice(n *callctl.Notice) {
 		if keysRefused {
 			n.Code, n.Reason = callctl.Code(api.ReasonKeysRefused.Code), api.ReasonKeysRefused.Words
 		}
+		n.Code = cmp.Or(n.Code, callctl.Code(api.ReasonHungUp.Code)) // Release gives none
 	case n.Kind == callctl.NoticeEstablished && !p.call.Ours():
 		n.Location = p.where
 	}

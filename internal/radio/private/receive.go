@@ -11,15 +11,15 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// Receive takes a message of private call control.
-func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) {
+// Receive takes a message of private call control, and reports whether it was for a call of ours.
+func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
 	b, own := s.board, s.board.Settings.User
 	user, setup := m.CallerID, m.Type == monp.PrivateCallSetupRequest
 	if user == own && !setup {
 		user = m.CalleeID
 	} else if m.CalleeID != own || user == own {
 		b.Drop("not_for_us")
-		return
+		return false
 	}
 	p := s.with(user)
 	var ring *secure.Ring
@@ -34,10 +34,10 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) {
 	}
 	switch {
 	case !ok:
-		return
+		return false
 	case p == nil && len(s.peers) >= maxPeers:
 		b.Drop("too_many_peers")
-		return
+		return false
 	case p == nil:
 		p = s.add(user)
 	}
@@ -47,7 +47,7 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) {
 	}
 	if from != p.call.Peer {
 		b.Drop("wrong_source")
-		return
+		return false
 	}
 	if setup {
 		p.where, p.offeredRing = m.UserLocation, ring
@@ -56,6 +56,7 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) {
 	if p.machine.Receive(m); p.in(callctl.P0) {
 		p.moved()
 	}
+	return true
 }
 
 // takes reports whether a message of the present call is protected as that is.

@@ -59,10 +59,11 @@ func (s *Set) Standing() []*call.Call {
 func (s *Set) Call(user string, address netip.Addr, cmd *api.Command) (*call.Call, error) {
 	b, p := s.board, s.with(user)
 	ring := b.Keys.RingFor(user)
+	urgent := cmd.Type == api.Emergency && !b.Settings.Strict && b.Settings.Deny&callctl.PrivateEmergency == 0
 	switch {
-	case p != nil && p.owed() && p.in(callctl.P2): // the call that is wanted is on its way
-		return p.call, nil
-	case p != nil && !p.in(callctl.P0, callctl.P1):
+	case p != nil && p.in(callctl.P2) && (p.owed() || urgent && p.call.Raised() && !p.rings): // the call that is wanted is on its way
+		return p.call, p.call.AskForHelp(cmd.Type, func() error { return nil })
+	case p != nil && !p.in(callctl.P0, callctl.P1) && (!urgent || p.in(callctl.P4)):
 		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
 	case !address.IsValid():
 		return nil, fmt.Errorf("%s has not been heard yet", text.Safe(user))
@@ -81,7 +82,7 @@ func (s *Set) Call(user string, address netip.Addr, cmd *api.Command) (*call.Cal
 	if cmd.Manual || cmd.Duplex {
 		mode = monp.Manual
 	}
-	p.call.Peer, p.duplex, p.consented, p.rings = address, cmd.Duplex, cmd.Duplex, mode == monp.Manual
+	p.call.Peer, p.duplex, p.consented, p.answered, p.rings = address, cmd.Duplex, cmd.Duplex, false, mode == monp.Manual
 	err := p.call.AskForHelp(cmd.Type, func() error { return p.machine.Call(callType, mode) })
 	p.moved()
 	return p.call, err

@@ -24,6 +24,8 @@ const (
 	// maxSignalling bounds a MONP, floor control or discovery datagram. The largest
 	// that we send, with IDs of 255 octets, is under 1,300.
 	maxSignalling = 4096
+	// maxFloorMessages are read from one datagram. Radios send one.
+	maxFloorMessages = 8
 )
 
 // Messages that a peer can make us send. A flood must not turn us into its amplifier.
@@ -87,15 +89,18 @@ func (w *Wire) Limit(d *Incoming) bool {
 	return false
 }
 
-// Charge counts a datagram's messages against its source. It is for those that have proved
-// authentic and valid, since junk in a member's name must cost that member nothing.
+// Charge counts a datagram's messages against its source. It is for those that have been
+// acted on, since junk in a member's name must cost that member nothing.
 func (w *Wire) Charge(d *Incoming) {
+	messages := 1
 	switch d.Protocol {
 	case Speech:
+		return
 	case FloorControl:
-		w.allowance(d).ReserveN(w.instant(), len(d.FloorControl))
-	default:
-		w.allowance(d).ReserveN(w.instant(), 1)
+		messages = len(d.FloorControl)
+	}
+	for range messages {
+		w.allowance(d).AllowN(w.instant(), 1)
 	}
 }
 

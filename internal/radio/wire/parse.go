@@ -44,6 +44,7 @@ func (d *Incoming) Clone() *Incoming {
 
 var (
 	errIDTooLong = errors.New("an ID is too long")
+	errTooMany   = errors.New("it has too many messages")
 	errNotMCPTT  = errors.New("it is a message of another service")
 	errRTP       = errors.New("it is not RTP")
 	errDiscovery = errors.New("it is not a packet of discovery or of a survey")
@@ -57,7 +58,7 @@ var dropReasons = []struct {
 	{monp.ErrReservedValue, "reserved_value"}, {monp.ErrInvalidMandatoryIE, "invalid_mandatory_ie"},
 	{floor.ErrTooShort, "too_short"}, {floor.ErrBadHeader, "bad_header"}, {floor.ErrNotFloorControl, "not_floor_control"},
 	{floor.ErrUnsupportedSubtype, "unsupported_subtype"}, {floor.ErrFieldOverrun, "field_overrun"},
-	{errIDTooLong, "id_too_long"}, {errNotMCPTT, "not_mcptt"}, {errRTP, "bad_rtp"}, {errDiscovery, "bad_discovery"},
+	{errIDTooLong, "id_too_long"}, {errTooMany, "too_long"}, {errNotMCPTT, "not_mcptt"}, {errRTP, "bad_rtp"}, {errDiscovery, "bad_discovery"},
 }
 
 // Parse reads a datagram's messages, with their IDs in canonical form, and reports whether there are any.
@@ -67,7 +68,9 @@ func (w *Wire) Parse(d *Incoming) bool {
 	case CallControl:
 		err = d.parseCallControl()
 	case FloorControl:
-		err = d.parseFloorControl()
+		if err = d.parseFloorControl(); len(d.FloorControl) > maxFloorMessages {
+			d.FloorControl, err = d.FloorControl[:maxFloorMessages], errTooMany
+		}
 	case Discovery:
 		err = d.parseDiscovery()
 	case Speech:

@@ -160,7 +160,7 @@ func (r *Request) set(name, arg string) error {
 		if r.Percent = &percent; err != nil {
 			return fmt.Errorf("%q is not a whole number", arg)
 		}
-	default:
+	case "LAT", "LON":
 		degrees, err := strconv.ParseFloat(strings.TrimSuffix(arg, ","), 64)
 		if err != nil {
 			return fmt.Errorf("%q is not in decimal degrees, such as -33.918", arg)
@@ -170,6 +170,8 @@ func (r *Request) set(name, arg string) error {
 		} else {
 			r.Longitude = &degrees
 		}
+	default:
+		panic("no argument is called " + name) // in a usage line of ours
 	}
 	return nil
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -74,8 +73,7 @@ func Open(iface, group string, address netip.Addr, keys []secure.Key) (*Prober, 
 	}
 	p := &Prober{group: group, to: netip.AddrPortFrom(address, monp.Port), link: link, ring: secure.NewVault("").Ring(keys), heard: make(chan heard, maxAnswers)}
 	if err = link.Join(p.to); err == nil && !link.Address(address).IsValid() {
-		fault, _, _ := strings.Cut(link.State().Text, "; waiting")
-		err = errors.New(fault)
+		err = errors.New(link.State().Text)
 	}
 	if err != nil {
 		return nil, errors.Join(err, link.Close())

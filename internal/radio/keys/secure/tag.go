@@ -34,19 +34,37 @@ func (r *Ring) Tagging(datagram []byte) *Ring {
 	if r == nil || !Tagged(datagram) {
 		return nil
 	}
-	if k := r.key(binary.BigEndian.Uint32(datagram[len(datagram)-tagValue:])); k != nil {
-		return &Ring{r.vault, []*keyState{k}}
+	if s, _ := r.tagOf(datagram); s.key != nil {
+		return &Ring{r.vault, []*keyState{s.key}}
 	}
 	return nil
 }
 
 // Verify checks a MONP message's tag, and that the message is new.
 func (r *Ring) Verify(datagram []byte) error {
+	err := r.Check(datagram)
+	if err == nil {
+		r.Note(datagram)
+	}
+	return err
+}
+
+// tagOf returns the stream and the counter of a tagged message. The stream's key is nil if r lacks it.
+func (r *Ring) tagOf(datagram []byte) (s stream, counter uint64) {
+	be, value := binary.BigEndian, datagram[len(datagram)-tagValue:]
+	return stream{r.key(be.Uint32(value)), monpStream, be.Uint64(value[4:])}, be.Uint64(value[12:])
+}
+
+// Note makes any copy of a message that has passed Check a replay.
+func (r *Ring) Note(datagram []byte) { _ = r.vault.fresh(r.tagOf(datagram)) } // Check has had the outcome
+
+// Check is Verify, but the message still counts as new until Note.
+func (r *Ring) Check(datagram []byte) error {
 	if !Tagged(datagram) {
 		return ErrUnprotected
 	}
-	be, value := binary.BigEndian, datagram[len(datagram)-tagValue:]
-	k := r.key(be.Uint32(value))
+	s, counter := r.tagOf(datagram)
+	k := s.key
 	if k == nil {
 		return ErrUnknownKey
 	}
@@ -54,8 +72,9 @@ func (r *Ring) Verify(datagram []byte) error {
 	if !hmac.Equal(mac(k.tagKey, datagram[:covered])[:macSize], datagram[covered:]) {
 		return ErrForged
 	}
-	if be.Uint64(value[4:]) == k.instance { // our own, sent back to us
+	window, known := r.vault.streams.get(s)
+	if s.sender == k.instance || known && !window.CheckSeq(counter).Passed() { // the first is our own, sent back to us
 		return ErrReplayed
 	}
-	return r.vault.fresh(stream{k, monpStream, be.Uint64(value[4:])}, be.Uint64(value[12:]))
+	return nil
 }
