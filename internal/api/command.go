@@ -53,6 +53,8 @@ type Command struct {
 	Audible bool `json:"-"`
 	// Holder, if not zero, makes a press end when the radio is told that this holder has gone.
 	Holder uint64 `json:"-"`
+	// Latched says that no finger holds the press, so that it must not come back by itself after a fault.
+	Latched bool `json:"-"`
 	// OnlyAsOriginator makes a press hold the floor that comes with a new call, but not ask for any other.
 	OnlyAsOriginator bool `json:"-"`
 }

@@ -83,7 +83,7 @@ func isALSAName(name string) bool {
 func onCard(devices []Device, card, device string, capture bool) (Device, error) {
 	err := errNoSuchDevice
 	for _, d := range devices {
-		if d.number == ":"+card+","+device || d.ID == cardDeviceID(card, device) {
+		if d.number == ":"+card+","+device || strings.EqualFold(d.ID, cardDeviceID(card, device)) {
 			if d.Capture == capture {
 				return d, nil
 			}

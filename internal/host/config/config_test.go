@@ -89,6 +89,7 @@ func TestErrorsNameFileLineAndCause(t *testing.T) {
 		{"C201 = 5", `TFG1 = "1s"`, "radio.toml:7: TFG1 belongs in [timers]"},
 		{"C201 = 5", "TFG1 = 1", "TFG1 belongs in [timers]"},
 		{"[counters]", "[panel]\nptt = {device = 'PTT', key = 'mute', toggle = true, debounce = '20ms'}\n[counters]", "radio.toml:7: a key that toggles takes no debounce"},
+		{"[counters]", "[panel]\nptt = 'GPIO17'\n[counters]", `radio.toml:7: ptt is written as {gpio = "GPIO17"}`},
 		{"[counters]", "[panel]\nptt = {gpio = 17}\n[counters]", `radio.toml:7: gpio needs a line's name, such as "GPIO17"`},
 		{"queueing = true", "speech_port = 65535", "radio.toml:13: speech_port must be from 1024 to 65529, not 65535"},
 		{"C201 = 5", "C201 = 5\nC201 = 6", "radio.toml:8:"},

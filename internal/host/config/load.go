@@ -80,6 +80,8 @@ func explain(bad *toml.DecodeError, line string) string {
 	switch mistyped := strings.Contains(message, "cannot decode"); {
 	case mistyped && strings.Contains(message, ".GPIO "):
 		return `gpio needs a line's name, such as "GPIO17"; "mcptt panel --list" shows them`
+	case mistyped && (strings.HasSuffix(message, "config.Button") || strings.HasSuffix(message, "config.LED")):
+		return key + ` is written as {gpio = "GPIO17"}; "mcptt panel --list" shows the choices`
 	case mistyped && strings.HasSuffix(message, "int") && tableOf(key) == "timers":
 		return key + " belongs in [timers]"
 	}

@@ -9,9 +9,14 @@ import (
 
 // input is a button as the kernel gives it: edges may bounce or be lost, but the level is true.
 type input interface {
-	edges() <-chan bool // closed when the device has gone
+	edges() <-chan edge // closed when the device has gone
 	level() (down bool, err error)
 	close()
+}
+
+type edge struct {
+	down bool
+	at   time.Duration // on the kernel's clock, if it tells
 }
 
 const (
@@ -63,21 +68,26 @@ func (b *button) watch(ctx context.Context, in input) (err error) {
 	b.set(b.stuck)
 	timer := time.NewTimer(recheck)
 	defer timer.Stop()
+	var previous edge
 	for settling, seen := false, b.stuck; ; {
 		select {
 		case <-ctx.Done():
 			return nil
-		case down, ok := <-in.edges():
-			switch {
+		case e, ok := <-in.edges():
+			// Edges that have waited for us show by their times that the line had settled between them.
+			if settling && e.at-previous.at > b.Debounce && e.down != previous.down {
+				b.set(previous.down)
+			}
+			switch previous = e; {
 			case !ok:
 				return errors.New("the device has gone")
 			case b.Debounce == 0:
-				b.set(down)
+				b.set(e.down)
 			case !settling: // not restarted by further edges, or a line that never stops chattering would never be released
-				settling, seen = true, down
+				settling, seen = true, e.down
 				timer.Reset(b.Debounce)
 			default:
-				seen = down
+				seen = e.down
 			}
 		case <-timer.C:
 			down, err := in.level()

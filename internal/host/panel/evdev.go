@@ -3,6 +3,7 @@ package panel
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/bits"
 	"os"
 	"path/filepath"
@@ -57,8 +58,12 @@ func keysIn(bitmap string, wordSize int) (keys []uint16) {
 
 // named returns all devices whose name contains name, since one microphone may be
 // several. The shortest name comes first, so that "PTT" can be told from "PTT 2".
+// A path tells apart devices with one name.
 func named(devices []inputDevice, name string) ([]inputDevice, error) {
-	devices = slices.DeleteFunc(devices, func(d inputDevice) bool { return !strings.Contains(strings.ToLower(d.name), strings.ToLower(name)) })
+	path, notPath := filepath.EvalSymlinks(name)
+	devices = slices.DeleteFunc(devices, func(d inputDevice) bool {
+		return (notPath != nil || d.path != path) && !strings.Contains(strings.ToLower(d.name), strings.ToLower(name))
+	})
 	if len(devices) == 0 {
 		return nil, errors.New(`no input device has that name; "mcptt panel --list" shows them`)
 	}
@@ -104,9 +109,24 @@ func openKey(b *Button) (input, error) {
 	return newKeyInput(f, wordSize, b.Key, down, query), nil
 }
 
+// bySocket returns udev's name for whatever is plugged in where a device is, since its own changes.
+func bySocket(path string) string {
+	links, _ := filepath.Glob("/dev/input/by-path/*") // the pattern is valid
+	for _, link := range links {
+		if target, _ := filepath.EvalSymlinks(link); target == path {
+			return link
+		}
+	}
+	return path
+}
+
 func keySources() (sources []Source) {
-	for _, d := range inputDevices() {
+	devices := inputDevices()
+	for i, d := range devices {
 		s := Source{Kind: "device", Name: d.name, Note: d.path}
+		if slices.ContainsFunc(devices[:i], func(earlier inputDevice) bool { return earlier.name == d.name && slices.Equal(earlier.keys, d.keys) }) {
+			s.Name, s.Note = bySocket(d.path), fmt.Sprintf("another %q", d.name)
+		}
 		for _, key := range d.keys {
 			s.Keys = append(s.Keys, KeyName(key))
 		}

@@ -1,6 +1,9 @@
 package panel
 
-import "time"
+import (
+	"sync/atomic"
+	"time"
+)
 
 const (
 	tapsNeeded = 3
@@ -18,12 +21,20 @@ func (p *Panel) deliberate(b *Button, act func()) func(down bool) {
 	return whenHeld(p.cfg.Hold, act)
 }
 
+// whenHeld counts the last of the time from when it has seen the rest pass. If the daemon
+// has stood still meanwhile, that lets it read a release which has been waiting.
 func whenHeld(hold time.Duration, act func()) func(down bool) {
-	held := time.AfterFunc(time.Hour, act)
-	held.Stop()
+	last := min(hold/2, 2*recheck)
+	var moves atomic.Uint64
 	return func(down bool) {
-		if held.Stop(); down {
-			held.Reset(hold)
+		if press := moves.Add(1); down {
+			time.AfterFunc(hold-last, func() {
+				time.AfterFunc(last, func() {
+					if moves.Load() == press {
+						act()
+					}
+				})
+			})
 		}
 	}
 }

@@ -62,23 +62,23 @@ func requestLine(name string, activeLow bool, options ...gpiocdev.LineReqOption)
 
 type gpioInput struct {
 	line    *gpiocdev.Line
-	changes chan bool
+	changes chan edge
 }
 
 func openGPIO(b *Button) (_ input, err error) {
-	in := &gpioInput{changes: make(chan bool, 16)}
+	in := &gpioInput{changes: make(chan edge, 16)}
 	bias := map[Bias]gpiocdev.LineBias{PullUp: gpiocdev.WithPullUp, PullDown: gpiocdev.WithPullDown, NoBias: gpiocdev.WithBiasDisabled}[b.Bias]
 	in.line, err = requestLine(b.GPIO, b.ActiveLow, gpiocdev.AsInput, bias, gpiocdev.WithBothEdges,
 		gpiocdev.WithEventHandler(func(e gpiocdev.LineEvent) {
 			select {
-			case in.changes <- e.Type == gpiocdev.LineEventRisingEdge:
+			case in.changes <- edge{e.Type == gpiocdev.LineEventRisingEdge, e.Timestamp}:
 			default: // it bounces; the level is read once it has settled
 			}
 		}))
 	return in, err
 }
 
-func (g *gpioInput) edges() <-chan bool { return g.changes }
+func (g *gpioInput) edges() <-chan edge { return g.changes }
 func (g *gpioInput) close()             { _ = g.line.Close() } // it may have gone
 
 func (g *gpioInput) level() (bool, error) {

@@ -39,17 +39,17 @@ func readKeys(r io.Reader, wordSize int, key func(code uint16, down bool), lost 
 // the kernel for it discards those that are queued, and with them a whole tap.
 type keyInput struct {
 	device  io.Closer
-	changes chan bool
+	changes chan edge
 	down    atomic.Bool
 }
 
 // newKeyInput calls query only when the kernel has lost events.
 func newKeyInput(device io.ReadCloser, wordSize int, key uint16, down bool, query func() (bool, error)) *keyInput {
-	k := &keyInput{device: device, changes: make(chan bool)}
+	k := &keyInput{device: device, changes: make(chan edge)}
 	k.down.Store(down)
 	move := func(down bool) {
 		k.down.Store(down)
-		k.changes <- down
+		k.changes <- edge{down: down}
 	}
 	go func() {
 		defer close(k.changes)
@@ -65,7 +65,7 @@ func newKeyInput(device io.ReadCloser, wordSize int, key uint16, down bool, quer
 	return k
 }
 
-func (k *keyInput) edges() <-chan bool   { return k.changes }
+func (k *keyInput) edges() <-chan edge   { return k.changes }
 func (k *keyInput) level() (bool, error) { return k.down.Load(), nil }
 
 func (k *keyInput) close() {

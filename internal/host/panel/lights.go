@@ -35,11 +35,14 @@ type light struct {
 
 // readyPattern blinks rather than goes out, which is left to mean that the daemon does not run.
 func readyPattern(s *api.Status) pattern {
-	mute := slices.ContainsFunc(s.Health, func(h api.Health) bool { return h.Code == api.AudioIn })
-	if !mute && slices.ContainsFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == s.Selected && g.Listening }) {
+	if !mute(s) && slices.ContainsFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == s.Selected && g.Listening }) {
 		return on
 	}
 	return blinking
+}
+
+func mute(s *api.Status) bool {
+	return slices.ContainsFunc(s.Health, func(h api.Health) bool { return h.Code == api.AudioIn })
 }
 
 func byCalls(lit, blinks func(*api.Status, *api.CallStatus) bool) func(*api.Status) pattern {
@@ -56,7 +59,7 @@ func byCalls(lit, blinks func(*api.Status, *api.CallStatus) bool) func(*api.Stat
 }
 
 var transmitPattern = byCalls(
-	func(_ *api.Status, c *api.CallStatus) bool { return c.Transmitting },
+	func(s *api.Status, c *api.CallStatus) bool { return c.Transmitting && !mute(s) },
 	func(_ *api.Status, c *api.CallStatus) bool { return c.States.Floor == string(floor.Queued) })
 
 var receivePattern = byCalls(

@@ -110,7 +110,7 @@ func (p *Panel) ptt(down bool) {
 	case !down, toggle && p.radio.Holds(holder):
 		p.radio.HolderGone(holder)
 	default:
-		p.do(api.Command{Method: api.DoPress, Holder: holder})
+		p.do(api.Command{Method: api.DoPress, Holder: holder, Latched: toggle})
 	}
 }
 

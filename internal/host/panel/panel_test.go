@@ -30,7 +30,7 @@ type bench struct {
 	down    bool
 	absent  bool
 	holds   bool
-	changes chan bool
+	changes chan edge
 	lit     []bool
 }
 
@@ -57,7 +57,7 @@ func (b *bench) SetHealth(code api.Fault, text string) {
 	b.locked(func() { b.health[string(code)] = text })
 }
 func (b *bench) Announce(api.Event) {}
-func (b *bench) edges() <-chan bool { return b.changes }
+func (b *bench) edges() <-chan edge { return b.changes }
 func (b *bench) close()             {}
 
 func (b *bench) WithStatus(f func(*api.Status)) { b.locked(func() { f(new(b.status)) }) }
@@ -77,9 +77,9 @@ func (b *bench) set(on bool) error {
 }
 
 // move sets the line, with or without the edge that should come with it, and waits.
-func (b *bench) move(down, edge bool, wait time.Duration) {
-	if b.locked(func() { b.down = down }); edge {
-		b.changes <- down
+func (b *bench) move(down, told bool, wait time.Duration) {
+	if b.locked(func() { b.down = down }); told {
+		b.changes <- edge{down: down}
 	}
 	time.Sleep(wait)
 }
@@ -97,7 +97,7 @@ func (b *bench) expect(t *testing.T, health string, actions ...string) {
 
 func run(t *testing.T, cfg Config, downAtBoot bool, test func(*testing.T, *bench)) {
 	synctest.Test(t, func(t *testing.T) {
-		b := &bench{health: map[string]string{}, changes: make(chan bool), down: downAtBoot}
+		b := &bench{health: map[string]string{}, changes: make(chan edge), down: downAtBoot}
 		b.status = api.Status{User: "me", Selected: "fire", Groups: []api.GroupStatus{{ID: "ops"}, {ID: "fire", Listening: true}}}
 		p := New(cfg, b)
 		p.openInput = func(*Button) (input, error) { return b, nil }
@@ -267,8 +267,8 @@ func TestInputEventsOfBothWordSizes(t *testing.T) {
 			t.Fatal(err)
 		}
 		var got []bool
-		for down := range newKeyInput(io.NopCloser(strings.NewReader(string(raw))), wordSize, 60, false, func() (bool, error) { return false, nil }).edges() {
-			got = append(got, down)
+		for e := range newKeyInput(io.NopCloser(strings.NewReader(string(raw))), wordSize, 60, false, func() (bool, error) { return false, nil }).edges() {
+			got = append(got, e.down)
 		}
 		if want := []bool{true, false, true}; !slices.Equal(got, want) {
 			t.Errorf("%d-bit: %v, want %v", 8*wordSize, got, want)

@@ -1,6 +1,9 @@
 package panel
 
 import (
+	"errors"
+	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -72,4 +75,33 @@ func TestEmergencyKeyThatCannotBeHeldTakesThreeTaps(t *testing.T) {
 		b.tap(3, 200*ms)
 		b.expect(t, "", "alert.raise", "call emergency")
 	})
+}
+
+func TestTapWhileTheDaemonStoodStillCounts(t *testing.T) {
+	run(t, Config{PTT: &Button{GPIO: "GPIO17", Debounce: 20 * ms, Toggle: true}}, false, func(t *testing.T, b *bench) {
+		for _, e := range []edge{{true, 1000 * ms}, {false, 1001 * ms}, {true, 5000 * ms}, {false, 5001 * ms}, {true, 5002 * ms}, {false, 5150 * ms}} {
+			b.changes <- e
+		}
+		time.Sleep(time.Second)
+		b.expect(t, "", "ptt.press")
+	})
+}
+
+func TestIdenticalDevicesAreToldApartByPath(t *testing.T) {
+	link, node := filepath.Join(t.TempDir(), "usb-0:2-event-kbd"), filepath.Join(t.TempDir(), "event1")
+	if err := errors.Join(os.WriteFile(node, nil, 0o600), os.Symlink(node, link)); err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range []string{node, link} {
+		if found, err := named([]inputDevice{{name: "PTT", path: "/dev/input/event0"}, {name: "PTT", path: node}}, name); err != nil || len(found) != 1 || found[0].path != node {
+			t.Errorf("%s: %v, %v", name, found, err)
+		}
+	}
+}
+
+func TestTransmitLightIsOffWithoutAMicrophone(t *testing.T) {
+	s := &api.Status{Calls: []api.CallStatus{{Transmitting: true}}, Health: []api.Health{{Code: api.AudioIn}}}
+	if p := transmitPattern(s); p != off {
+		t.Errorf("the pattern is %v", p)
+	}
 }

@@ -217,3 +217,16 @@ func TestReloadKeepsOurEmergency(t *testing.T) {
 		t.Errorf("%+v", groupCall(alice.Node))
 	}
 }
+
+func TestLatchedPressDoesNotComeBackAfterAFault(t *testing.T) {
+	w := sim.New(1)
+	alice := newMembers(t, w, "alice bob", byDefault)[0]
+	alice.Do(&api.Command{Method: api.DoPress, Latched: true}, func(*api.Result, error) {})
+	for _, text := range []string{"", "down", ""} {
+		alice.With(func(r *radio.Radio) { r.SetHealth(api.LinkDown, text) })
+		w.Sleep(3 * time.Second)
+	}
+	if alice.count(api.FloorGranted) != 1 || alice.count(api.FloorRevoked) != 1 {
+		t.Errorf("%d grants and %d revocations", alice.count(api.FloorGranted), alice.count(api.FloorRevoked))
+	}
+}

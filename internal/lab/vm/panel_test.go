@@ -81,6 +81,13 @@ func wiring(t *testing.T, alice, bob *station) {
 		g.awaitLED(t, "Emergency LED", outcome == api.AlertRaised)
 	}
 
+	// A short press stays one, though the daemon stands still from before the release until after the hold.
+	button, daemon := "$(echo "+pin(t, "Emergency button")+")/pull", "$(systemctl show --property MainPID --value mcpttd)"
+	g.run("b=" + button + " d=" + daemon + "; echo pull-down >$b; sleep 0.4; kill -STOP $d; echo pull-up >$b; sleep 2.5; kill -CONT $d; sleep 1")
+	if alerts := alice.status().Alerts; len(alerts) > 0 {
+		t.Errorf("a short press has raised %+v", alerts)
+	}
+
 	alice.skip()
 	g.push(t, "Next-group button", true)
 	if e := alice.expect(api.GroupSelected); !strings.Contains(e.Target, "fire") {

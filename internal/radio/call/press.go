@@ -17,6 +17,7 @@ type press struct {
 
 	holder           uint64 // the client whose death releases it, or zero
 	onlyAsOriginator bool
+	latched          bool
 	emergency        bool // the call was one when it was granted
 	beganOnAir       bool // the link was up then
 	interrupted      bool // by a fault, after which it is to ask for the floor again
@@ -93,7 +94,7 @@ func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 		}
 	}
 	p.Hold()
-	p.holder, p.onlyAsOriginator = cmd.Holder, cmd.OnlyAsOriginator
+	p.holder, p.onlyAsOriginator, p.latched = cmd.Holder, cmd.OnlyAsOriginator, cmd.Latched
 	if cmd.Method == api.DoSay {
 		p.Say(cmd.Speech)
 		p.replyAtEnd(reply, true)

@@ -26,10 +26,10 @@ func (p *press) revoke(why api.Reason) {
 	p.End("floor revoked: " + why.Words)
 }
 
-// interrupt gives the floor up for a fault of our own. The press stands, and asks again once that is over.
+// interrupt gives the floor up for a fault of our own. A press that is held stands, and asks again once that is over.
 func (p *press) interrupt(why api.Reason) {
 	s := p.c.session
-	if p.c.EndsWithPress {
+	if p.c.EndsWithPress || p.latched {
 		p.revoke(why)
 		return
 	}

@@ -73,8 +73,8 @@ func (p *private) owe() {
 	p.again.Start(recallGap)
 }
 
-// recall makes one attempt. Its failure leads to the next.
-func (p *private) recall() error {
+// recall makes one attempt, by itself or for a press. Its failure leads to the next.
+func (p *private) recall(pressed bool) error {
 	if !p.owed() || p.call.Raised() {
 		return nil
 	}
@@ -86,7 +86,7 @@ func (p *private) recall() error {
 		return nil
 	}
 	order := p.call.HelpOrder
-	_, err := p.set.Call(p.call.Target, p.address(), &api.Command{Type: api.Emergency})
+	_, err := p.set.place(p.call.Target, p.address(), &api.Command{Type: api.Emergency}, pressed)
 	p.call.HelpOrder = order // it is no new request for help
 	return err
 }

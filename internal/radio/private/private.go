@@ -55,7 +55,7 @@ func (s *Set) add(user string) *private {
 		Admit: p.admit, InEmergency: b.Alerting, Location: b.LocationIE,
 	})
 	p.pulse, p.giveUp = b.NewTimer(p.beat), b.NewTimer(p.giveUpRecall)
-	p.again = b.NewTimer(func() { _ = p.recall() }) // it is tried until giveUp
+	p.again = b.NewTimer(func() { _ = p.recall(false) }) // it is tried until giveUp
 	s.peers = append(s.peers, p)
 	return p
 }
@@ -99,7 +99,7 @@ func (p *private) PrepareToTalk() error {
 			}
 		}
 	}
-	return p.recall()
+	return p.recall(true)
 }
 
 func (p *private) Accept(holder uint64) error {

@@ -57,6 +57,11 @@ func (s *Set) Standing() []*call.Call {
 
 // Call calls a user at an address, as a command says.
 func (s *Set) Call(user string, address netip.Addr, cmd *api.Command) (*call.Call, error) {
+	return s.place(user, address, cmd, true)
+}
+
+// place is Call. Only one that our user has asked for just now is a request for help, and displaces another emergency.
+func (s *Set) place(user string, address netip.Addr, cmd *api.Command, asked bool) (*call.Call, error) {
 	b, p := s.board, s.with(user)
 	ring := b.Keys.RingFor(user)
 	urgent := cmd.Type == api.Emergency && !b.Settings.Strict && b.Settings.Deny&callctl.PrivateEmergency == 0
@@ -83,9 +88,12 @@ func (s *Set) Call(user string, address netip.Addr, cmd *api.Command) (*call.Cal
 		mode = monp.Manual
 	}
 	p.call.Peer, p.duplex, p.consented, p.answered, p.rings = address, cmd.Duplex, cmd.Duplex, false, mode == monp.Manual
-	err := p.call.AskForHelp(cmd.Type, func() error { return p.machine.Call(callType, mode) })
-	p.moved()
-	return p.call, err
+	defer p.moved()
+	dial := func() error { return p.machine.Call(callType, mode) }
+	if !asked {
+		return p.call, dial()
+	}
+	return p.call, p.call.AskForHelp(cmd.Type, dial)
 }
 
 // HolderGone hangs up the duplex calls whose microphone that holder opened.
