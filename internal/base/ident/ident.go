@@ -15,14 +15,15 @@ const MaxLength = 255
 
 const defaultHost = "mcptt.local"
 
-// Parse turns what a person typed into an ID. A bare name becomes sip:NAME@mcptt.local.
+// Parse turns what a person typed into an ID. A bare name becomes sip:NAME@mcptt.local,
+// with %20 for each run of spaces in it (RFC 3261 19.1.2).
 func Parse(typed string) (string, error) {
-	id := strings.TrimSpace(typed)
+	id := escapeSpaces(strings.TrimSpace(typed))
 	if id == "" {
 		return "", errors.New("the ID is empty")
 	}
 	if !utf8.ValidString(id) || strings.ContainsFunc(id, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
-		return "", fmt.Errorf("the ID %q has a space or a control character", id)
+		return "", fmt.Errorf("the ID %q has a control character, or a space that is not between the words of its name", typed)
 	}
 	if name, _, _ := strings.Cut(id, "@"); !strings.Contains(name, ":") {
 		id = "sip:" + id
@@ -39,6 +40,18 @@ func Parse(typed string) (string, error) {
 	return id, nil
 }
 
+const space = "%20"
+
+func escapeSpaces(id string) string {
+	name, _, _ := strings.Cut(id, "@")
+	start := strings.IndexByte(name, ':') + 1
+	isSpace := func(r rune) bool { return unicode.Is(unicode.Zs, r) }
+	if words := name[start:]; strings.TrimFunc(words, isSpace) == words {
+		return id[:start] + strings.Join(strings.FieldsFunc(words, isSpace), space) + id[len(name):]
+	}
+	return id
+}
+
 // Canonical lowers the parts of an ID whose case does not count: the scheme and
 // the host, but not the user part (RFC 3261 19.1.4).
 func Canonical(id string) string {
@@ -53,16 +66,16 @@ func Canonical(id string) string {
 	return scheme + id[colon:at] + host
 }
 
-// UserPart returns "alice" for sip:alice@example.org.
+// UserPart returns "alice" for sip:alice@example.org, and a name with spaces as it was typed.
 func UserPart(id string) string {
 	name, _, _ := strings.Cut(id, "@")
-	return name[strings.IndexByte(name, ':')+1:]
+	return strings.ReplaceAll(name[strings.IndexByte(name, ':')+1:], space, " ")
 }
 
 // Matches reports whether a person who typed name could mean id.
 func Matches(id, name string) bool {
 	if !strings.ContainsAny(name, ":@") {
-		return strings.EqualFold(UserPart(id), name)
+		return strings.EqualFold(UserPart(id), UserPart(escapeSpaces(name)))
 	}
 	full, err := Parse(name)
 	return err == nil && full == id

@@ -13,7 +13,6 @@ func TestParse(t *testing.T) {
 		"SIP:jörg":                 "sip:jörg@mcptt.local",
 		"tel:+15550100":            "tel:+15550100",
 		"":                         "",
-		"a b":                      "",
 		"a\x1b[2J":                 "",
 		"sip:@example.org":         "",
 		strings.Repeat("a", 250):   "",
@@ -31,6 +30,23 @@ func TestExactCaseWins(t *testing.T) {
 	} {
 		if got := strings.Join(Meant(ids, name), " "); got != want {
 			t.Errorf("%s: got %q, want %q", name, got, want)
+		}
+	}
+}
+
+func TestNamesWithSpaces(t *testing.T) {
+	const id = "sip:Fire%20Team%202@mcptt.local"
+	for _, typed := range []string{"Fire Team 2", " Fire  Team\u00a02 ", "Fire\u3000Team 2@mcptt.local", "sip:Fire Team 2", "Fire%20Team%202"} {
+		if got, err := Parse(typed); got != id || !Matches(id, strings.TrimSpace(typed)) {
+			t.Errorf("%q gives %q, %v", typed, got, err)
+		}
+	}
+	if !Matches(id, "fire team 2") || UserPart(id) != "Fire Team 2" {
+		t.Errorf("its name is %q", UserPart(id))
+	}
+	for _, typed := range []string{"alice @example.org", "alice@example org", "Alice <sip:alice@example.org>", "a\tb"} {
+		if got, err := Parse(typed); err == nil {
+			t.Errorf("%q gives %q", typed, got)
 		}
 	}
 }

@@ -1,6 +1,6 @@
 // Package resample converts a stream of samples from one rate to another, with a
 // Kaiser-windowed sinc filter. It exists because a sound callback needs a short
-// delay and no allocation, and ALSA's own converter is linear.
+// delay and no allocation, and ALSA's own converter is linear. It also mixes channels down.
 package resample
 
 import "math"

@@ -14,7 +14,6 @@ import (
 
 	"github.com/agnivade/levenshtein"
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
 	utf16 "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/unicode/norm"
@@ -54,10 +53,12 @@ func ReadFile(path string) (string, error) {
 	return content, nil
 }
 
-var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\u00a0", " ", "\ufeff", "", "\u200b", "", "\x1a", "")
+var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
+
+var tidy = strings.NewReplacer("\u00a0", " ", "\ufeff", "", "\u200b", "", "\x1a", "")
 
 // Decode returns UTF-8 in composed form with LF line ends. It reads UTF-8, UTF-16
-// with or without a byte-order mark, UTF-32 with one, and else Windows-1252.
+// with or without a byte-order mark, UTF-32 with one, and lines in Windows-1252 that read like a Western language.
 func Decode(raw []byte) (string, error) {
 	if from := detect(raw); from != nil {
 		var err error
@@ -68,7 +69,8 @@ func Decode(raw []byte) (string, error) {
 	if bytes.IndexByte(raw, 0) >= 0 {
 		return "", errors.New("not a text file")
 	}
-	return norm.NFC.String(tidy.Replace(string(raw))), nil
+	content, err := decodeLines(lineEnds.Replace(string(raw)))
+	return norm.NFC.String(tidy.Replace(content)), err
 }
 
 func detect(raw []byte) encoding.Encoding {
@@ -80,8 +82,6 @@ func detect(raw []byte) encoding.Encoding {
 		return utf16.UTF16(utf16.LittleEndian, utf16.UseBOM)
 	case len(raw) > 1 && raw[0] == 0:
 		return utf16.UTF16(utf16.BigEndian, utf16.UseBOM)
-	case !utf8.Valid(raw):
-		return charmap.Windows1252
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package wav
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -23,21 +24,31 @@ type format struct {
 	channels, width int // width is octets for each sample
 	rate            int
 	order           binary.ByteOrder
+	// spare is the bits of a PCM sample that are not valid. The format has them below the rest, but ALSA's
+	// layouts such as S24_LE have them above, and arecord writes those as they are; it is likelier if padded.
+	spare  int
+	padded bool
 }
 
 func parseFormat(b []byte, order binary.ByteOrder) (*format, error) {
 	if len(b) < 16 {
 		return nil, errors.New("damaged WAV file: the format chunk is cut short")
 	}
-	f := &format{order.Uint16(b), int(order.Uint16(b[2:])), (int(order.Uint16(b[14:])) + 7) / 8, int(order.Uint32(b[4:])), order}
+	bits := int(order.Uint16(b[14:]))
+	f := &format{tag: order.Uint16(b), channels: int(order.Uint16(b[2:])), width: (bits + 7) / 8, rate: int(order.Uint32(b[4:])), order: order}
 	if f.tag == tagExtensible && len(b) >= 26 {
-		f.tag = order.Uint16(b[24:])
+		f.tag, bits = order.Uint16(b[24:]), min(bits, cmp.Or(int(order.Uint16(b[18:])), bits))
 	}
 	if f.channels < 1 || f.channels > maxChannels || f.rate < minRate || f.rate > maxRate {
 		return nil, fmt.Errorf("unsupported WAV file: %d channels at %d Hz", f.channels, f.rate)
 	}
 	// 24 bits may sit in 4 octets without saying so, other than in the block size.
-	f.width = max(f.width, int(order.Uint16(b[12:]))/f.channels)
+	if stride := int(order.Uint16(b[12:])) / f.channels; stride > f.width {
+		f.width, f.padded = stride, true
+	}
+	if f.tag == tagPCM && f.width > 1 && bits > 0 {
+		f.spare = 8*f.width - bits
+	}
 	switch {
 	case f.tag == tagPCM && f.width >= 1 && f.width <= 4,
 		f.tag == tagFloat && (f.width == 4 || f.width == 8),
@@ -63,13 +74,43 @@ func (f *format) sample(b []byte) float64 {
 	case f.width == 1:
 		return float64(int(b[0])-128) * 256
 	}
+	return float64(f.word(b)) / 65536
+}
+
+// word returns a PCM sample in the top of 32 bits.
+func (f *format) word(b []byte) int32 {
 	var word [4]byte
 	if f.order == binary.BigEndian {
 		copy(word[:], b)
 	} else {
 		copy(word[4-len(b):], b)
 	}
-	return float64(int32(f.order.Uint32(word[:]))) / 65536
+	return int32(f.order.Uint32(word[:]))
+}
+
+// layout finds out from the samples at which end their spare bits are.
+type layout struct {
+	notBelow, notAbove bool
+	// Some writers call 24 bits in the low three octets 32. That shows only if the top one is always zero, where signed sound would go below it.
+	topUsed, wraps bool
+}
+
+func (l *layout) see(f *format, word int32) {
+	unused := 32 - 8*f.width
+	l.notBelow = l.notBelow || word>>unused&(1<<f.spare-1) != 0
+	l.notAbove = l.notAbove || word<<f.spare>>f.spare != word && uint32(word)>>(32-f.spare) != 0
+	l.topUsed, l.wraps = l.topUsed || word>>24 != 0, l.wraps || word>>20 == 0xf
+}
+
+// above returns how many bits lie above the sound in each sample.
+func (l *layout) above(f *format) int {
+	switch {
+	case f.spare > 0 && !l.notAbove && (l.notBelow || f.padded):
+		return f.spare
+	case f.spare == 0 && f.width == 4 && !l.topUsed && l.wraps:
+		return 8
+	}
+	return 0
 }
 
 // aLaw and muLaw expand a sample as ITU-T G.711 does: sign, segment, step.

@@ -6,12 +6,14 @@ package wav
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/resample"
@@ -31,13 +33,16 @@ const (
 )
 
 // ReadFile returns a recording of at most limit as 16 kHz mono.
-func ReadFile(path string, limit time.Duration) ([]int16, error) {
+func ReadFile(path string, limit time.Duration) ([]int16, error) { return ReadChannel(path, limit, 0) }
+
+// ReadChannel is ReadFile for one channel, counted from 1. Zero mixes them all.
+func ReadChannel(path string, limit time.Duration, channel int) ([]int16, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	samples, err := Read(f, limit)
+	samples, err := read(f, limit, channel)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -45,34 +50,67 @@ func ReadFile(path string, limit time.Duration) ([]int16, error) {
 }
 
 // Read is ReadFile for a stream.
-func Read(source io.Reader, limit time.Duration) ([]int16, error) {
+func Read(source io.Reader, limit time.Duration) ([]int16, error) { return read(source, limit, 0) }
+
+// reading is the samples as they are if some bits lie above the sound.
+type reading struct {
+	above   int
+	mixer   *resample.Mixer
+	samples []float64
+	mono    []int16
+}
+
+func read(source io.Reader, limit time.Duration, channel int) ([]int16, error) {
 	r := bufio.NewReader(source)
 	f, size, err := readHeader(r)
 	if err != nil {
 		return nil, err
 	}
-	most := int(limit.Seconds() * float64(f.rate))
-	var mono []int16
-	block := make([]byte, f.channels*f.width)
-	for ; size >= int64(len(block)); size -= int64(len(block)) {
-		if _, err := io.ReadFull(r, block); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			break // a recorder that was killed
-		} else if err != nil {
-			return nil, err
+	if channel > f.channels {
+		return nil, fmt.Errorf("it has no channel %d, but only %d", channel, f.channels)
+	}
+	// Only the last sample may settle which reading is right.
+	readings := []*reading{{mixer: resample.NewMixer(f.channels, channel)}}
+	if f.tag == tagPCM && (f.spare > 0 || f.width == 4) {
+		readings = append(readings, &reading{above: cmp.Or(f.spare, 8), mixer: resample.NewMixer(f.channels, channel)})
+	}
+	var found layout
+	frame, most := f.channels*f.width, int(limit.Seconds()*float64(f.rate))
+	for block, data := make([]byte, frame*max(f.rate/50, 1)), io.LimitReader(r, size); err == nil; {
+		var n int
+		n, err = io.ReadFull(data, block)
+		for _, each := range readings {
+			each.add(f, block[:n-n%frame], &found)
 		}
-		if len(mono) == most {
+		if len(readings[0].mono) > most {
 			return nil, fmt.Errorf("%w: the limit is %v", ErrTooLong, limit)
 		}
-		var sum float64
-		for c := range f.channels {
-			sum += f.sample(block[c*f.width:][:f.width])
-		}
-		mono = append(mono, resample.Clip(sum/float64(f.channels)))
+	}
+	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) { // a recorder that was killed leaves less than it promised
+		return nil, err
+	}
+	mono := readings[0].mono
+	if len(readings) > 1 && found.above(f) > 0 {
+		mono = readings[1].mono
 	}
 	if mono = resample.All(mono, f.rate, media.SampleRate); len(mono) == 0 {
 		return nil, ErrEmpty
 	}
 	return mono, nil
+}
+
+func (r *reading) add(f *format, block []byte, found *layout) {
+	r.samples = r.samples[:0]
+	for b := range slices.Chunk(block, f.width) {
+		if r.above == 0 {
+			r.samples = append(r.samples, f.sample(b))
+			continue
+		}
+		word := f.word(b)
+		found.see(f, word)
+		r.samples = append(r.samples, float64(word<<r.above)/65536)
+	}
+	r.mono = resample.Mix(r.mixer, r.mono, r.samples)
 }
 
 // readHeader reads up to the samples, and returns their size in octets.

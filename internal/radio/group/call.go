@@ -3,6 +3,7 @@ package group
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
@@ -124,7 +125,11 @@ func (g *Group) handle(effect callctl.Effect) {
 
 func (g *Group) moved() {
 	if g.in(callctl.S6) && !g.board.Closing && !g.closed {
-		g.board.SetFault(api.NotListening, g.Settings.ID, fmt.Sprintf("not listening to %s; \"mcptt call %[1]s\" rejoins its call", g.Settings.Name))
+		name, word := g.Settings.Name, g.Settings.Name
+		if strings.Contains(name, " ") {
+			word = "'" + name + "'"
+		}
+		g.board.SetFault(api.NotListening, g.Settings.ID, fmt.Sprintf("not listening to %s; \"mcptt call %s\" rejoins its call", name, word))
 	} else {
 		g.board.ClearFault(api.NotListening, g.Settings.ID)
 	}

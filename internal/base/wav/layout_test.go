@@ -1,0 +1,96 @@
+package wav
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/lab/testenv"
+)
+
+// fadeIn begins so quietly that its first samples fit any layout.
+func fadeIn() (samples []int16) {
+	for i := range 3200 {
+		samples = append(samples, int16(float64(i*i)/400*math.Sin(float64(i)/7)))
+	}
+	return samples
+}
+
+func sameSound(t *testing.T, name string, file []byte, want []int16) {
+	t.Helper()
+	got, err := Read(bytes.NewReader(file), time.Minute)
+	if err != nil || len(got) != len(want) {
+		t.Fatalf("%s: %d samples, %v", name, len(got), err)
+	}
+	for i := range got {
+		if math.Abs(float64(got[i])-float64(want[i])) > 1 {
+			t.Errorf("%s: sample %d is %d, not %d", name, i, got[i], want[i])
+			return
+		}
+	}
+}
+
+func TestSpareBitsAtEitherEnd(t *testing.T) {
+	le := binary.LittleEndian
+	for name, c := range map[string]struct {
+		bits, valid, width, shift int // valid is that of an extensible header
+		mask                      uint32
+	}{
+		"24 low, sign above":       {24, 0, 4, 8, math.MaxUint32},
+		"24 low, zero above":       {24, 0, 4, 8, 0xffffff},
+		"24 high":                  {24, 0, 4, 16, math.MaxUint32},
+		"24 high, extensible":      {32, 24, 4, 16, math.MaxUint32},
+		"24 low, called 32":        {32, 0, 4, 8, 0xffffff},
+		"32":                       {32, 0, 4, 16, math.MaxUint32},
+		"20 low in four":           {20, 0, 4, 4, math.MaxUint32},
+		"20 low in three":          {20, 0, 3, 4, math.MaxUint32},
+		"20 high in three":         {20, 0, 3, 8, math.MaxUint32},
+		"24 low, zero, extensible": {32, 24, 4, 8, 0xffffff},
+	} {
+		head := le.AppendUint32(le.AppendUint32([]byte("\x01\x00\x01\x00"), 16000), uint32(16000*c.width))
+		head = le.AppendUint16(le.AppendUint16(head, uint16(c.width)), uint16(c.bits))
+		if c.valid > 0 {
+			le.PutUint16(head, tagExtensible)
+			head = append(le.AppendUint16(le.AppendUint16(head, 22), uint16(c.valid)), "\x04\x00\x00\x00\x01\x00..............."[:20]...)
+		}
+		file := append(append(le.AppendUint32([]byte("RIFF\x00\x00\x00\x00WAVEfmt "), uint32(len(head))), head...), "data\x00\x00\x00\x00"...)
+		for i, s := range fadeIn() {
+			word := uint32(int32(s) << c.shift)
+			if c.shift < 8*c.width-16 && c.mask != math.MaxUint32 || c.width == 3 && c.shift == 4 {
+				word |= uint32(i & 1) // a real converter's last bit
+			}
+			file = append(file, le.AppendUint32(nil, word&c.mask)[:c.width]...)
+		}
+		sameSound(t, name, file, fadeIn())
+	}
+}
+
+func TestWhatArecordWrites(t *testing.T) {
+	testenv.NeedPrograms(t, "arecord")
+	home := t.TempDir()
+	var opposed []int16
+	for _, s := range fadeIn() {
+		opposed = append(opposed, s, -s)
+	}
+	rc := `pcm.tape { type file; slave.pcm null; file "/dev/null"; infile "` + home + `/in.raw" }
+		pcm.any { type plug; slave { pcm tape; format S16_LE; channels 2; rate 16000 } }`
+	for name, content := range map[string][]byte{".asoundrc": []byte(rc), "in.raw": AppendSamples(nil, opposed)} {
+		if err := os.WriteFile(filepath.Join(home, name), content, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, format := range []string{"S16_LE", "S24_LE", "S24_3LE", "S32_LE", "FLOAT_LE"} {
+		cmd := exec.Command("arecord", "-q", "-D", "any", "-c", "2", "-r", "16000", "-s", "3200", "-f", format)
+		cmd.Env = append(os.Environ(), "HOME="+home)
+		file, err := cmd.Output()
+		if err != nil {
+			t.Fatal(format, err)
+		}
+		sameSound(t, format, file, fadeIn())
+	}
+}
