@@ -42,15 +42,20 @@ const (
 func openPCM(id, name string, r request) (*alsaCard, error) {
 	// A plug converts formats and channels. It is added only where needed, because
 	// a plug behind a plug would convert the rate too.
-	p, err := newPCM(id, r.capture, r.period)
+	p, err := newPCM(id, &r)
 	if errors.Is(err, syscall.EINVAL) {
-		p, err = newPCM(fmt.Sprintf("plug:{SLAVE %q}", id), r.capture, r.period)
+		p, err = newPCM(fmt.Sprintf("plug:{SLAVE %q}", id), &r)
 	}
 	if err != nil {
 		return nil, err
 	}
+	callback, err := r.callback(p.rate, p.channels)
+	if err != nil {
+		p.close()
+		return nil, err
+	}
 	return &alsaCard{
-		pcm: p, name: name, callback: r.prepare(p.rate), glitch: r.glitch,
+		pcm: p, name: name, callback: callback, glitch: r.glitch,
 		lead: min(leastLead*p.period, p.buffer), halt: func() {}, failed: make(chan error, 1),
 	}, nil
 }
@@ -176,7 +181,7 @@ func (c *alsaCard) move(limit int) (int, error) {
 	if !c.capture {
 		due -= c.buffer - c.lead
 	}
-	if due = min(due, limit, len(c.samples)); err != nil || due <= 0 {
+	if due = min(due, limit, len(c.samples)/c.channels); err != nil || due <= 0 {
 		return 0, err
 	}
 	if !c.capture {
@@ -185,7 +190,7 @@ func (c *alsaCard) move(limit int) (int, error) {
 	}
 	moved, err := c.transfer(due)
 	if c.capture && moved > 0 {
-		c.callback(c.samples[:moved])
+		c.callback(c.samples[:moved*c.channels])
 	}
 	return moved, err
 }

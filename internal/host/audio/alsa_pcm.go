@@ -3,6 +3,7 @@ package audio
 import (
 	"cmp"
 	"runtime"
+	"strings"
 	"time"
 	"unsafe"
 
@@ -12,11 +13,12 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// pcm is an open ALSA stream of mono samples. It never blocks. Sizes are in samples.
+// pcm is an open ALSA stream. It never blocks. Sizes are in frames, which for a loudspeaker are mono.
 type pcm struct {
 	handle               uintptr
 	capture              bool
 	rate, period, buffer int
+	channels             int
 
 	// What the library reads and writes in every period is kept here, which spares an allocation each time.
 	samples   []int16
@@ -29,16 +31,20 @@ type pcm struct {
 // bufferTime is room, not delay: a microphone at rest gathers in it, and a loudspeaker fills only a little.
 const bufferTime = 5 * restingPeriod
 
-func newPCM(name string, capture bool, period time.Duration) (*pcm, error) {
-	p := &pcm{capture: capture}
-	if err := failure(asound.open(&p.handle, name, streamOf(capture), openNonBlocking)); err != nil {
+func newPCM(name string, r *request) (*pcm, error) {
+	p := &pcm{capture: r.capture, channels: 1}
+	// A card gives the channels that it has. A plug-in gives what is asked for, and for one would add the rest up, whatever their phase.
+	if r.capture {
+		p.channels = max(r.channel, map[bool]int{true: 1, false: 2}[strings.HasPrefix(name, "hw:")])
+	}
+	if err := failure(asound.open(&p.handle, name, streamOf(r.capture), openNonBlocking)); err != nil {
 		return nil, err
 	}
-	if err := p.negotiate(period); err != nil {
+	if err := p.negotiate(r.period); err != nil {
 		p.close()
 		return nil, err
 	}
-	p.samples = make([]int16, max(p.period, min(p.buffer, samplesIn(bufferTime, p.rate))))
+	p.samples = make([]int16, p.channels*max(p.period, min(p.buffer, samplesIn(bufferTime, p.rate))))
 	p.pinner.Pin(p)
 	p.pinner.Pin(&p.samples[0])
 	return p, nil
@@ -46,14 +52,19 @@ func newPCM(name string, capture bool, period time.Duration) (*pcm, error) {
 
 func (p *pcm) negotiate(wanted time.Duration) error {
 	a, h, params := &asound, p.handle, newOpaque(asound.hardwareSize)
-	var rate uint32
+	rate, channels := uint32(0), uint32(p.channels)
 	var period, buffer uint
 	err := inTurn(
 		func() int32 { return a.anyHardware(h, params) },
 		func() int32 { return a.setResample(h, params, 0) }, // ALSA's own converter aliases
 		func() int32 { return a.setAccess(h, params, accessInterleaved) },
 		func() int32 { return a.setFormat(h, params, formatS16LE) },
-		func() int32 { return a.setChannels(h, params, 1) },
+		func() int32 {
+			if p.capture {
+				return a.setChannelsNear(h, params, &channels)
+			}
+			return a.setChannels(h, params, channels)
+		},
 		func() int32 {
 			if rate = media.SampleRate; a.testRate(h, params, rate, 0) < 0 {
 				rate = 48000
@@ -71,7 +82,7 @@ func (p *pcm) negotiate(wanted time.Duration) error {
 		func() int32 { return a.applyHardware(h, params) },
 		func() int32 { return a.sizes(h, &buffer, &period) },
 	)
-	p.rate, p.period, p.buffer = int(rate), int(period), int(buffer)
+	p.rate, p.period, p.buffer, p.channels = int(rate), int(period), int(buffer), int(channels)
 	return err
 }
 

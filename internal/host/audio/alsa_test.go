@@ -252,3 +252,31 @@ func BenchmarkRetry(b *testing.B) {
 		})
 	}
 }
+
+func TestALSAMicrophoneWhoseChannelsWouldCancel(t *testing.T) {
+	home := useALSA(t, `
+		pcm.tape { type file; slave.pcm null; file "/dev/null"; infile "HOME/spoken" }
+		pcm.balanced { type plug; slave { pcm tape; format S16_LE; channels 2; rate 16000 } }`)
+	var spoken []int16
+	for n := range 10 * media.SampleRate {
+		spoken = append(spoken, tone(n, media.SampleRate)-1800, -tone(n, media.SampleRate)+900)
+	}
+	if err := os.WriteFile(filepath.Join(home, "spoken"), wav.AppendSamples(nil, spoken), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, channel := range []int{0, 2} {
+		var heard []int16
+		runUntil(t, func(ctx context.Context, done func()) {
+			m := NewMicrophone()
+			m.Name, m.Channel, m.Period, m.Overrun = "balanced", channel, 20*time.Millisecond, func() {}
+			m.Report = expectGrant(t, Grant{"balanced", "ALSA", media.SampleRate, 20 * time.Millisecond})
+			m.Deliver = func(pcm *media.PCM, _ time.Time) {
+				if heard = append(heard, pcm[:]...); len(heard) >= 3*media.SampleRate/2 {
+					done()
+				}
+			}
+			m.Run(ctx)
+		})
+		checkTone(t, heard[media.SampleRate/2:][:media.SampleRate], media.SampleRate)
+	}
+}

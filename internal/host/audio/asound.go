@@ -49,6 +49,7 @@ var asound struct {
 	anyHardware, applyHardware        func(pcm uintptr, params opaque) int32
 	setResample, setAccess, setFormat func(pcm uintptr, params opaque, value uint32) int32
 	setChannels                       func(pcm uintptr, params opaque, value uint32) int32
+	setChannelsNear                   func(pcm uintptr, params opaque, value *uint32) int32
 	testRate                          func(pcm uintptr, params opaque, rate uint32, direction int32) int32
 	setRateNear                       func(pcm uintptr, params opaque, rate *uint32, direction *int32) int32
 	setPeriodNear                     func(pcm uintptr, params opaque, frames *uint, direction *int32) int32
@@ -104,7 +105,8 @@ var loadALSA = sync.OnceValue(func() error {
 		"snd_pcm_hw_params_sizeof": &a.hardwareSize, "snd_pcm_hw_params_any": &a.anyHardware, "snd_pcm_hw_params": &a.applyHardware,
 		"snd_pcm_hw_params_set_rate_resample": &a.setResample, "snd_pcm_hw_params_set_access": &a.setAccess,
 		"snd_pcm_hw_params_set_format": &a.setFormat, "snd_pcm_hw_params_set_channels": &a.setChannels,
-		"snd_pcm_hw_params_test_rate": &a.testRate, "snd_pcm_hw_params_set_rate_near": &a.setRateNear,
+		"snd_pcm_hw_params_set_channels_near": &a.setChannelsNear,
+		"snd_pcm_hw_params_test_rate":         &a.testRate, "snd_pcm_hw_params_set_rate_near": &a.setRateNear,
 		"snd_pcm_hw_params_set_period_size_near": &a.setPeriodNear, "snd_pcm_hw_params_set_buffer_size_near": &a.setBufferNear,
 		"snd_pcm_get_params": &a.sizes, "snd_pcm_sw_params_sizeof": &a.softwareSize,
 		"snd_pcm_sw_params_current": &a.currentSoftware, "snd_pcm_sw_params": &a.applySoftware,

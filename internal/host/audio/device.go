@@ -6,9 +6,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/resample"
 )
 
 // Names with a meaning of their own.
@@ -41,10 +44,28 @@ type request struct {
 	name    string
 	capture bool
 	period  time.Duration
+	channel int // of a microphone, from 1; zero mixes them
 	// prepare is given the device's rate, and returns what fills or takes mono samples.
 	prepare func(rate int) func([]int16)
 	// glitch is told of an overrun or underrun.
 	glitch func()
+}
+
+// callback returns what fills a loudspeaker's samples, or takes a microphone's interleaved ones.
+func (r *request) callback(rate, channels int) (func([]int16), error) {
+	if r.channel > channels {
+		return nil, fmt.Errorf("it has no channel %d, but only %d", r.channel, channels)
+	}
+	take := r.prepare(rate)
+	if channels == 1 {
+		return take, nil
+	}
+	mixer := resample.NewMixer(channels, r.channel)
+	var mono []int16
+	return func(interleaved []int16) {
+		mono = resample.Mix(mixer, mono[:0], interleaved)
+		take(mono)
+	}, nil
 }
 
 // card is an open sound device. Its methods are called one at a time, but close may overtake one that hangs.

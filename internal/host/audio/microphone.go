@@ -14,6 +14,8 @@ import (
 type Microphone struct {
 	Name   string
 	Period time.Duration
+	// Channel is the one to take, counted from 1. Zero mixes them.
+	Channel int
 	// Deliver is given each frame, and when its last sample was captured.
 	Deliver func(pcm *media.PCM, end time.Time)
 	// Overrun is told when samples were lost because they were not fetched in time.
@@ -40,7 +42,7 @@ func (m *Microphone) Run(ctx context.Context) { m.run(ctx, newOpener()) }
 func (m *Microphone) run(ctx context.Context, open opener) {
 	var interrupted atomic.Bool
 	s := &supervisor{open: open, report: m.Report, wake: m.wake, idle: func() bool { return !m.needed.Load() }}
-	s.request = request{name: m.Name, capture: true, period: m.Period}
+	s.request = request{name: m.Name, capture: true, period: m.Period, channel: m.Channel}
 	s.glitch = func() {
 		interrupted.Store(true)
 		m.Overrun()
@@ -49,12 +51,14 @@ func (m *Microphone) run(ctx context.Context, open opener) {
 		resampler := resample.New(rate, media.SampleRate)
 		var pending []int16
 		var clock sampleClock
+		var offset offsetFilter
 		return func(samples []int16) {
 			if interrupted.Swap(false) {
 				clock = sampleClock{}
 			}
 			had := len(pending)
 			pending = resampler.Append(pending, samples)
+			offset.remove(pending[had:])
 			latest, rest := clock.advance(len(pending)-had, time.Now()), pending
 			for ; len(rest) >= media.FrameSamples; rest = rest[media.FrameSamples:] {
 				m.Deliver((*media.PCM)(rest), latest.Add(-durationOf(len(rest)-media.FrameSamples, media.SampleRate)))
@@ -63,6 +67,23 @@ func (m *Microphone) run(ctx context.Context, open opener) {
 		}
 	}
 	s.run(ctx)
+}
+
+// offsetFilter takes out the constant that many converters add, which would pass for sound and click at each press.
+type offsetFilter struct {
+	offset float64
+	seen   int
+}
+
+// offsetMemory, in samples, puts the corner near 1 Hz.
+const offsetMemory = 2048
+
+func (f *offsetFilter) remove(samples []int16) {
+	for i, s := range samples {
+		f.seen = min(f.seen+1, offsetMemory)
+		f.offset += (float64(s) - f.offset) / float64(f.seen)
+		samples[i] = resample.Clip(float64(s) - f.offset)
+	}
 }
 
 // sampleClock dates captured samples. They may come late, and a batch in several

@@ -18,6 +18,7 @@ type pulseCard struct {
 	request         request
 	id              string // empty for the default device, which the server may change
 	granted         Grant
+	channels        proto.ChannelMap
 	index           uint32
 	killed, resting atomic.Bool
 
@@ -57,21 +58,24 @@ func (s *pulseServer) open(r request) (*pulseCard, error) {
 	default:
 		c.id = os.Getenv("PULSE_SINK")
 	}
-	rate, err := s.rateOf(c.id, r.capture)
+	rate, channels, err := s.formatOf(c.id, r.capture)
 	if err != nil {
 		return nil, err
 	}
-	c.granted.Rate, c.callback = int(rate), r.prepare(int(rate))
+	c.granted.Rate, c.channels = int(rate), channels
+	if c.callback, err = r.callback(int(rate), len(channels)); err != nil {
+		return nil, err
+	}
 	s.stream.Store(c)
 	create := c.createPlayback
 	if r.capture {
 		create = c.createRecord
 	}
-	return c, pulseFault(create(proto.SampleSpec{Format: proto.FormatInt16LE, Channels: 1, Rate: rate}))
+	return c, pulseFault(create(proto.SampleSpec{Format: proto.FormatInt16LE, Channels: byte(len(channels)), Rate: rate}))
 }
 
 func (c *pulseCard) octetsIn(d time.Duration) uint32 {
-	return uint32(octetsPerSample * samplesIn(d, c.granted.Rate))
+	return uint32(octetsPerSample * len(c.channels) * samplesIn(d, c.granted.Rate))
 }
 
 var streamName = proto.PropList{"media.name": proto.PropListString("Radio")}
@@ -80,13 +84,13 @@ var streamName = proto.PropList{"media.name": proto.PropListString("Radio")}
 func (c *pulseCard) createRecord(spec proto.SampleSpec) error {
 	var reply proto.CreateRecordStreamReply
 	err := c.server.Request(&proto.CreateRecordStream{
-		SampleSpec: spec, ChannelMap: proto.ChannelMap{proto.ChannelMono}, Properties: streamName,
+		SampleSpec: spec, ChannelMap: c.channels, Properties: streamName,
 		SourceIndex: proto.Undefined, SourceName: c.id, NoMove: c.request.name != Default, DirectOnInputIndex: proto.Undefined,
 		BufferMaxLength: c.octetsIn(bufferTime), BufferFragSize: c.octetsIn(c.request.period), AdjustLatency: true,
-		ChannelVolumes: proto.ChannelVolumes{uint32(proto.VolumeNorm)},
+		ChannelVolumes: slices.Repeat(proto.ChannelVolumes{uint32(proto.VolumeNorm)}, len(c.channels)),
 	}, &reply)
 	if err == nil {
-		c.index, c.granted.Period = reply.StreamIndex, durationOf(int(reply.BufferFragSize)/octetsPerSample, c.granted.Rate)
+		c.index, c.granted.Period = reply.StreamIndex, durationOf(int(reply.BufferFragSize)/octetsPerSample/len(c.channels), c.granted.Rate)
 	}
 	return err
 }
@@ -94,7 +98,7 @@ func (c *pulseCard) createRecord(spec proto.SampleSpec) error {
 func (c *pulseCard) createPlayback(spec proto.SampleSpec) error {
 	var reply proto.CreatePlaybackStreamReply
 	err := c.server.Request(&proto.CreatePlaybackStream{
-		SampleSpec: spec, ChannelMap: proto.ChannelMap{proto.ChannelMono}, Properties: streamName,
+		SampleSpec: spec, ChannelMap: c.channels, Properties: streamName,
 		SinkIndex: proto.Undefined, SinkName: c.id, NoMove: c.request.name != Default, Corked: true,
 		BufferMaxLength: c.octetsIn(bufferTime), BufferTargetLength: c.octetsIn(c.request.period), AdjustLatency: true,
 		BufferPrebufferLength: proto.Undefined, BufferMinimumRequest: proto.Undefined,
@@ -145,7 +149,7 @@ func (c *pulseCard) check() error {
 	if c.killed.Load() {
 		return errUnplugged
 	}
-	_, err := c.server.rateOf(c.id, c.request.capture)
+	_, _, err := c.server.formatOf(c.id, c.request.capture)
 	return err
 }
 

@@ -149,20 +149,16 @@ func (s *pulseServer) devices() (devices []Device, err error) {
 	return devices, nil
 }
 
-// rateOf returns a device's own rate.
-func (s *pulseServer) rateOf(id string, capture bool) (uint32, error) {
+// formatOf returns a device's own rate, and the channels to use: a microphone's own, which the server would add up whatever their phase.
+func (s *pulseServer) formatOf(id string, capture bool) (rate uint32, channels proto.ChannelMap, err error) {
 	if capture {
 		var info proto.GetSourceInfoReply
-		if err := s.Request(&proto.GetSourceInfo{SourceIndex: proto.Undefined, SourceName: cmp.Or(id, "@DEFAULT_SOURCE@")}, &info); err != nil {
-			return 0, pulseFault(err)
-		}
-		return info.Rate, nil
+		err = s.Request(&proto.GetSourceInfo{SourceIndex: proto.Undefined, SourceName: cmp.Or(id, "@DEFAULT_SOURCE@")}, &info)
+		return info.Rate, info.ChannelMap, pulseFault(err)
 	}
 	var info proto.GetSinkInfoReply
-	if err := s.Request(&proto.GetSinkInfo{SinkIndex: proto.Undefined, SinkName: cmp.Or(id, "@DEFAULT_SINK@")}, &info); err != nil {
-		return 0, pulseFault(err)
-	}
-	return info.Rate, nil
+	err = s.Request(&proto.GetSinkInfo{SinkIndex: proto.Undefined, SinkName: cmp.Or(id, "@DEFAULT_SINK@")}, &info)
+	return info.Rate, proto.ChannelMap{proto.ChannelMono}, pulseFault(err)
 }
 
 func pulseFault(err error) error {

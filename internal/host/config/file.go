@@ -46,6 +46,7 @@ func (s *Scalar) UnmarshalText(text []byte) error {
 type Audio struct {
 	In         string `toml:"in"`
 	Out        string `toml:"out"`
+	Channel    int    `toml:"channel,omitempty"`
 	Tones      bool   `toml:"tones"`
 	Volume     int    `toml:"volume"`
 	Period     Scalar `toml:"period"`

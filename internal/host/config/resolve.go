@@ -23,6 +23,7 @@ const (
 	maxGroups       = 128
 	maxPeers        = 1024
 	maxPrivateCalls = 16
+	maxChannel      = 64
 	maxOrganization = 128 // octets
 )
 
@@ -77,6 +78,7 @@ func (s *Source) Resolve() (*Settings, error) {
 	if s.Address != "" {
 		out.Address = c.address("address", &s.Address, false)
 	}
+	c.within("audio.channel", s.Audio.Channel, 0, maxChannel)
 	c.device("audio.in", &s.Audio.In)
 	c.device("audio.out", &s.Audio.Out)
 	if sameFile(s.Audio.In, s.Audio.Out) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -56,7 +57,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	facts := &doctor.Facts{Timers: d.settings.Radio.Timers}
 	var listening sync.WaitGroup
 	if d.settings.Radio.LiveMicrophone {
-		listening.Go(func() { facts.MicrophonePeakDBFS = d.microphonePeak(ctx, doctor.SurveyDuration) })
+		listening.Go(func() { d.listen(ctx, &facts.Microphone) })
 	}
 	facts.Survey, facts.NoSurvey = d.survey(ctx, params.Target, doctor.SurveyDuration)
 	listening.Wait()
@@ -69,20 +70,15 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	return doctor.Examine(facts), nil
 }
 
-// microphonePeak returns the highest level over some time, or nil if no samples came.
-func (d *daemon) microphonePeak(ctx context.Context, over time.Duration) (peak *float64) {
-	ctx, cancel := context.WithTimeout(ctx, over)
-	defer cancel()
-	for tick := time.Tick(100 * time.Millisecond); ; { // the meter holds a peak for longer than this
-		d.WithStatus(func(s *api.Status) {
-			if level := s.Audio.LevelDBFS; level != nil && (peak == nil || *level > *peak) {
-				peak = level
-			}
-		})
-		select {
-		case <-ctx.Done():
-			return peak
-		case <-tick:
-		}
+// listen gives the microphone's frames to signal, for as long as a survey's traffic lasts.
+func (d *daemon) listen(ctx context.Context, signal *doctor.Signal) {
+	s := d.sound
+	d.loop.with(func(*radio.Radio) { s.examinations = append(s.examinations, signal) })
+	select {
+	case <-ctx.Done():
+	case <-time.After(doctor.SurveyDuration):
 	}
+	d.loop.with(func(*radio.Radio) {
+		s.examinations = slices.DeleteFunc(s.examinations, func(other *doctor.Signal) bool { return other == signal })
+	})
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/host/doctor"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
@@ -20,11 +21,12 @@ import (
 
 // sound is the radio's microphone and loudspeaker.
 type sound struct {
-	player      *speech.Player
-	microphone  *audio.Microphone // nil unless it is a sound card
-	loudspeaker *audio.Loudspeaker
-	recording   *recording // nil unless the loudspeaker is a file
-	in, out     soundDevice
+	player       *speech.Player
+	microphone   *audio.Microphone // nil unless it is a sound card
+	loudspeaker  *audio.Loudspeaker
+	recording    *recording // nil unless the loudspeaker is a file
+	in, out      soundDevice
+	examinations []*doctor.Signal // guarded by the loop
 }
 
 // soundDevice is a microphone or loudspeaker as the status shows it.
@@ -51,7 +53,7 @@ func loadMicrophone(s *config.Settings) (err error) {
 	path, isFile := strings.CutPrefix(s.File.Audio.In, config.FilePrefix)
 	s.Radio.LiveMicrophone = !isFile && path != audio.None
 	if isFile {
-		if s.Radio.MicrophoneClip, err = wav.ReadFile(path, s.Radio.TalkLimit()); err != nil {
+		if s.Radio.MicrophoneClip, err = wav.ReadChannel(path, s.Radio.TalkLimit(), s.File.Audio.Channel); err != nil {
 			return fmt.Errorf("the microphone file: %w", err)
 		}
 	}
@@ -80,9 +82,13 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 		m := audio.NewMicrophone()
 		// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
 		m.Name, m.Period, m.Report = s.in.configured, max(settings.Period, media.FrameDuration/2), reporter(api.AudioIn, "microphone", &s.in)
+		m.Channel = settings.File.Audio.Channel
 		m.Overrun = func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun", 1) }) }
 		m.Deliver = func(pcm *media.PCM, end time.Time) {
 			l.enter().Captured(pcm, end.Sub(l.start))
+			for _, signal := range s.examinations {
+				signal.Add(pcm)
+			}
 			l.leave()
 		}
 		s.microphone, l.afterEvent = m, func(r *radio.Radio) { m.Need(r.Capturing()) }

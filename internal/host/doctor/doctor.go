@@ -35,8 +35,7 @@ type Facts struct {
 	// PowerSaving is the interface's setting, unless NoPowerSaving says why that is unknown.
 	PowerSaving   bool
 	NoPowerSaving error
-	// MicrophonePeakDBFS is nil if the microphone gave no samples.
-	MicrophonePeakDBFS *float64
+	Microphone    Signal
 }
 
 // Verdict is the outcome of one check.

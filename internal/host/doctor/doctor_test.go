@@ -19,7 +19,7 @@ const ms = time.Millisecond
 
 // gather does for a simulated radio what the daemon does for a real one.
 func gather(w *sim.World, n *sim.Node) *Facts {
-	f := &Facts{Timers: n.Config.Timers, MicrophonePeakDBFS: new(-30.0)}
+	f := &Facts{Timers: n.Config.Timers, Microphone: times(1)}
 	f.Survey, f.NoSurvey = simtest.TrySurvey(w, n, SurveyDuration)
 	n.With(func(r *radio.Radio) { f.Now, f.Status, f.Peers = sim.Epoch.Add(w.Now()), r.Status(), r.Peers() })
 	f.Status.Interface, f.Status.Addresses, f.Status.Audio.In, f.Status.Audio.Out = "wlan0", []string{"198.18.0.1"}, "headset", "headset"
@@ -175,9 +175,9 @@ func TestFindingsOfTheHost(t *testing.T) {
 		cause func(*Facts)
 	}{
 		{"microphone? loudspeaker?", true, func(f *Facts) { f.Status.Audio.In, f.Status.Audio.Out = "none", "file:out.wav" }},
-		{"microphone_silent", false, func(f *Facts) { f.MicrophonePeakDBFS = new(-96.0) }},
-		{"microphone_quiet", true, func(f *Facts) { f.MicrophonePeakDBFS = new(-75.0) }},
-		{"audio_in", false, func(f *Facts) { f.MicrophonePeakDBFS = nil }},
+		{"microphone_silent", false, func(f *Facts) { f.Microphone = times(0) }},
+		{"microphone_quiet", true, func(f *Facts) { f.Microphone = times(0.01) }},
+		{"audio_in", false, func(f *Facts) { f.Microphone = Signal{} }},
 		{"volume_zero", false, func(f *Facts) { f.Status.Audio.Volume = 0 }},
 		{"power_saving", true, func(f *Facts) { f.PowerSaving = true }},
 		{"power_saving?", true, func(f *Facts) { f.NoPowerSaving = errors.New("not Wi-Fi") }},

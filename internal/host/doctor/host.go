@@ -8,9 +8,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/config"
 )
 
-// Microphone levels. The meter's floor, for samples that are all zero, is -96.
-const silentDBFS, quietDBFS = -90, -70
-
 // noDevice is the name for no microphone or loudspeaker.
 const noDevice = "none"
 
@@ -47,21 +44,6 @@ func (f *Facts) address() Finding {
 
 func isDevice(name string) bool {
 	return name != noDevice && !strings.HasPrefix(name, config.FilePrefix)
-}
-
-func (f *Facts) microphone() Finding {
-	name, peak := f.Status.Audio.In, f.MicrophonePeakDBFS
-	switch {
-	case !isDevice(name):
-		return notChecked("microphone", "it is set to "+name)
-	case peak == nil:
-		return found("audio_in", "%s gives no samples", name)
-	case *peak <= silentDBFS:
-		return found("microphone_silent", "%s gives only silence", name)
-	case *peak <= quietDBFS:
-		return found("microphone_quiet", "%s peaks at only %.0f dBFS", name, *peak)
-	}
-	return fine("microphone", fmt.Sprintf("%s peaks at %.0f dBFS", name, *peak))
 }
 
 func (f *Facts) loudspeaker() Finding {

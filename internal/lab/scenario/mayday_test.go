@@ -230,3 +230,14 @@ func TestLatchedPressDoesNotComeBackAfterAFault(t *testing.T) {
 		t.Errorf("%d grants and %d revocations", alice.count(api.FloorGranted), alice.count(api.FloorRevoked))
 	}
 }
+
+func TestTalkerWithAMutedMicrophoneIsWarned(t *testing.T) {
+	for value, warnings := range map[int16]int{0: 1, 3: 0} {
+		w := sim.New(1)
+		alice := newMembers(t, w, "alice bob", byDefault, func(m *member) { m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, value) } })[0]
+		do(alice.Node, api.DoPress, "")
+		if w.Sleep(10 * time.Second); alice.count(api.CallWarning) != warnings {
+			t.Errorf("samples of %d: %+v", value, alice.last(api.CallWarning))
+		}
+	}
+}

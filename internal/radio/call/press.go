@@ -219,6 +219,8 @@ func (p *press) Mode() speech.Mode { return p.c.mode() }
 
 func (p *press) TimeUp() { p.revoke(api.ReasonTimeUp) }
 
+func (p *press) Soundless() { p.c.warn(api.ReasonSoundless) }
+
 func (p *press) Sent(t *api.Transmission) {
 	p.c.Publish(api.Event{Event: api.TransmissionSent, User: p.c.board.Settings.User, Transmission: t})
 }

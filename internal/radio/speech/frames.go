@@ -64,9 +64,22 @@ func (t *Transmission) capture(frame *media.PCM, end time.Duration, pause bool) 
 	if t.until < end {
 		clear(pcm[max(t.until-start, 0)/sample:])
 	}
-	t.heard = true
+	if t.heard = true; t.Sending() && t.deadFrames >= 0 {
+		t.listenForSound(frame)
+	}
 	t.wind()
 	t.add(&pcm, pause, t.until <= end)
+}
+
+// deadLimit frames without the least noise, from the grant on, are a microphone that is muted or dead.
+const deadLimit = 100
+
+func (t *Transmission) listenForSound(frame *media.PCM) {
+	if t.deadFrames++; frame.Level() >= 1 {
+		t.deadFrames = -1
+	} else if t.deadFrames == deadLimit {
+		t.line.Soundless()
+	}
 }
 
 func (t *Transmission) add(pcm *media.PCM, pause, last bool) {

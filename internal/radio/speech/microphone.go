@@ -44,7 +44,7 @@ func (m *Microphone) Busy() bool { return len(m.transmissions) > 0 }
 
 func (m *Microphone) meter(pcm *media.PCM) {
 	const decay = 0.9 // a frame: a peak stays readable for a few hundred milliseconds
-	m.level, m.levelAt, m.heard = max(pcm.Level(), m.level*decay), m.loop.Now(), true
+	m.level, m.levelAt, m.heard = max(Swing(pcm), m.level*decay), m.loop.Now(), true
 }
 
 // LevelDBFS returns the level of late, or nil if there have been no samples.
@@ -52,5 +52,18 @@ func (m *Microphone) LevelDBFS() *float64 {
 	if !m.heard || m.loop.Now()-m.levelAt > time.Second {
 		return nil
 	}
-	return new(math.Round(20 * math.Log10(max(m.level, 0.5)/32768)))
+	return new(math.Round(DBFS(m.level)))
 }
+
+// Swing returns the root mean square of a frame about its mean. A constant is no sound.
+func Swing(pcm *media.PCM) float64 {
+	sum := 0
+	for _, sample := range pcm {
+		sum += int(sample)
+	}
+	mean, level := float64(sum)/media.FrameSamples, pcm.Level()
+	return math.Sqrt(max(level*level-mean*mean, 0))
+}
+
+// DBFS returns a level in decibels below full scale. That of silence is -96.
+func DBFS(level float64) float64 { return 20 * math.Log10(max(level, 0.5)/32768) }

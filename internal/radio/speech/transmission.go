@@ -35,6 +35,8 @@ type Line interface {
 	StillHeard() bool
 	// TimeUp tells of speech that has reached the talk limit with no floor control to end it.
 	TimeUp()
+	// Soundless tells, once, of a live microphone that has given nothing but silence.
+	Soundless()
 	// Sent sums up each burst.
 	Sent(*api.Transmission)
 	// Ended is the last call. It is for giving the floor back.
@@ -45,12 +47,13 @@ type Line interface {
 // speech has been sent. It belongs to one call for good, so speech that is still
 // on its way when the user turns to another call cannot follow them there.
 type Transmission struct {
-	path      *Path
-	line      Line
-	whenEnded []func(failure string)
-	grantedAt time.Duration // when this press first had the floor, or never
-	heard     bool          // a live microphone has given it a frame
-	ended     bool
+	path       *Path
+	line       Line
+	whenEnded  []func(failure string)
+	grantedAt  time.Duration // when this press first had the floor, or never
+	heard      bool          // a live microphone has given it a frame
+	deadFrames int           // since the grant; negative once one has had sound
+	ended      bool
 
 	// Only what was captured between from and until may leave the radio.
 	from, until time.Duration

@@ -97,7 +97,7 @@ func resolve(path, toml string) (settings.Radio, error) {
 		return settings.Radio{}, err
 	}
 	if file, ok := strings.CutPrefix(parsed.File.Audio.In, config.FilePrefix); ok {
-		parsed.Radio.MicrophoneClip, err = wav.ReadFile(file, maxSpeech)
+		parsed.Radio.MicrophoneClip, err = wav.ReadChannel(file, maxSpeech, parsed.File.Audio.Channel)
 	} else if parsed.File.Audio.In == "none" {
 		parsed.Radio.MicrophoneClip = []int16{}
 	}
