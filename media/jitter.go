@@ -29,6 +29,8 @@ type JitterBuffer struct {
 		timestamp uint32
 		sequence  uint16
 	}
+	stray    stray
+	arrival  time.Duration // of the reference
 	transits window        // arrival less the frame's place in the stream
 	earliest time.Duration // the least of them: a frame that met no delay
 	target   time.Duration // how long after that to play
@@ -51,6 +53,7 @@ type Stats struct {
 	Frames    int           // that the talker sent, from the first heard to the last
 	Lost      int           // of those, never received, or not in time
 	Recovered int           // of those, received only as a repeat
+	Strays    int           // frames besides those, dropped because their numbers fitted nowhere
 	Gaps      time.Duration // spent waiting for a frame in mid-word
 	Delay     time.Duration // the mean time in the buffer, for a frame that met no delay on its way
 }
@@ -67,14 +70,13 @@ func NewJitterBuffer(codec Codec, decoder Decoder, link *Link) *JitterBuffer {
 func (j *JitterBuffer) Put(sequence uint16, timestamp uint32, frames []Frame, arrival time.Duration) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	first, ok := j.locate(sequence, timestamp, len(frames))
+	first, ok := j.locate(sequence, timestamp, frames, arrival)
 	if !ok {
 		return
 	}
 	last := first + int64(len(frames)) - 1
 	if j.head < last+1-bufferFrames { // nobody reads
-		j.stats.Frames += int(last + 1 - bufferFrames - j.head)
-		j.stats.Lost += int(last + 1 - bufferFrames - j.head)
+		j.lose(int(last + 1 - bufferFrames - j.head))
 		j.head = last + 1 - bufferFrames
 	}
 	if last >= j.tail {
@@ -100,36 +102,9 @@ func (j *JitterBuffer) Put(sequence uint16, timestamp uint32, frames []Frame, ar
 	}
 	if last >= j.tail-1 {
 		j.reference.frame, j.reference.timestamp, j.reference.sequence = first, timestamp, sequence
+		j.arrival = arrival
 	}
 	j.tail, j.target = max(j.tail, last+1), j.link.Delay()
-}
-
-// locate returns the number of a packet's first frame.
-func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, count int) (first int64, ok bool) {
-	if len(j.transits.values) == 0 {
-		return 0, count > 0
-	}
-	ahead := int64(int32(timestamp-j.reference.timestamp)) + FrameSamples/2
-	if ahead < 0 {
-		ahead -= FrameSamples - 1
-	}
-	first = j.reference.frame + ahead/FrameSamples
-	step := int16(sequence - j.reference.sequence)
-	switch {
-	case first >= j.tail-bufferFrames/2 && first <= j.tail+bufferFrames/2:
-		for n := j.tail; step == 1 && n < first; n++ { // no packet is missing: the talker suppresses silence
-			*j.slot(n) = slot{frame: n, filled: true, kind: NoData}
-		}
-		return first, count > 0
-	case step <= 0:
-		return 0, false
-	}
-	// A long outage, or a talker whose timestamps jump: carry on from here.
-	j.stats.Frames += int(step) - 1
-	j.stats.Lost += int(step) - 1
-	j.transits.reset()
-	j.slack.reset()
-	return j.tail, count > 0
 }
 
 // End says whether the talker has given the floor up. Packets that trail it are still played.

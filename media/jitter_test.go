@@ -19,6 +19,11 @@ type packet struct {
 // play runs packets through a buffer that is read every 5 ms, and returns the
 // numbers of the frames heard whole. silent frames are zeros instead.
 func play(link *Link, packets []packet, silent func(int) bool) ([]int, Stats) {
+	return playNumbered(link, packets, silent, func(packet) (int, int) { return 0, 0 })
+}
+
+// playNumbered adds to each packet's sequence number, and in frames to its timestamp.
+func playNumbered(link *Link, packets []packet, silent func(int) bool, shift func(packet) (sequence, frames int)) ([]int, Stats) {
 	slices.SortStableFunc(packets, func(a, b packet) int { return cmp.Compare(a.arrival, b.arrival) })
 	j := NewJitterBuffer(L16, &l16Codec{}, link)
 	var samples []int16
@@ -34,7 +39,8 @@ func play(link *Link, packets []packet, silent func(int) bool) ([]int, Stats) {
 				frames = append(frames, new(l16Codec).Encode(&pcm, 0))
 			}
 			// Both counters wrap within the test.
-			j.Put(uint16(65530+p.last), math.MaxUint32-1000+uint32(p.first*FrameSamples), frames, p.arrival)
+			sequence, later := shift(p)
+			j.Put(uint16(65530+p.last+sequence), math.MaxUint32-1000+uint32((p.first+later)*FrameSamples), frames, p.arrival)
 		}
 		j.End(len(packets) == 0)
 		out := make([]int16, 80)
@@ -166,4 +172,36 @@ func FuzzJitterBuffer(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestNumberingThatBreaksIsFollowed(t *testing.T) {
+	for _, sequence := range []int{0, -1, -3, -50, -150, -20000, 5, 20000} {
+		for _, frames := range []int{0, -1, -2, -10, -40, -63, -65, -3000, 10, 3000} {
+			for _, at := range []int{5, 100} {
+				heard, stats := playNumbered(&Link{}, steady(200), nil, func(p packet) (int, int) {
+					if p.last < at {
+						return 0, 0
+					}
+					return sequence, frames
+				})
+				// Before the stream's start, a packet that is only a little behind cannot be told from one that is late.
+				unsure := 0
+				if sequence <= 0 && sequence > -maxMisorder && frames >= -bufferFrames/2 {
+					unsure = max(-frames-at, 0)
+				}
+				if missing := 200 - len(heard); missing > 2+unsure || !slices.IsSorted(heard) || unsure == 0 && (missing > stats.Lost+stats.Strays || stats.Lost > 11) {
+					t.Errorf("%+d packets and %+d frames at %d: %d not heard, %+v", sequence, frames, at, missing, stats)
+				}
+			}
+		}
+	}
+}
+
+func TestOneStrayPacketIsCountedAndChangesNothing(t *testing.T) {
+	heard, stats := playNumbered(&Link{}, append(steady(100), packet{900, 900, 1010 * ms}), nil, func(p packet) (int, int) {
+		return -20000 * (p.last / 900), -9000 * (p.last / 900)
+	})
+	if !slices.Equal(heard, numbers(100)) || stats != (Stats{Frames: 100, Strays: 1}) {
+		t.Errorf("heard %v, %+v", heard, stats)
+	}
 }

@@ -48,7 +48,7 @@ type Depacketizer struct {
 }
 
 // Frames returns the frames of a payload. They alias the payload or d, until the
-// next call. The mode request is ignored: in a group, no one listener may set it.
+// next call. The mode request is left to the caller: it is the top half of the first octet.
 func (d *Depacketizer) Frames(f *Format, payload []byte) ([]Frame, error) {
 	if f.Codec == L16 {
 		return d.l16Frames(payload)

@@ -2,11 +2,15 @@ package call
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 
+	"github.com/pion/rtp"
+
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
@@ -91,14 +95,16 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 	i := slices.IndexFunc(s.description.Formats, func(f media.Format) bool { return f.PayloadType == packet.PayloadType })
 	if i < 0 {
 		b.Drop("wrong_payload_type")
+		s.unreadable(packet, fmt.Sprintf("has payload type %d, which the call does not describe", packet.PayloadType))
 		return
 	}
 	format := &s.description.Formats[i]
 	var frames []media.Frame
 	if s.unusable == nil {
 		var err error
-		if frames, err = b.Speech.Frames(format, packet.Payload); err != nil {
+		if frames, err = s.receiver.Frames(*format, packet); err != nil {
 			b.Drop("bad_payload")
+			s.unreadable(packet, fmt.Sprintf("is not the %s that the call describes", text.Safe(string(format.Codec))))
 			return
 		}
 	}
@@ -120,8 +126,31 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 	}
 	if frames == nil {
 		b.Drop("cannot_decode")
-	} else {
-		s.receiver.Play(d, format, frames, s.SpeechRank())
+		return
+	}
+	if s.unread >= unreadLimit {
+		b.ClearFault(api.CannotDecode, s.faultSubject())
+	}
+	if s.unread = 0; format.Codec == media.AMRWB {
+		s.sender.Requested(packet)
+	}
+	s.receiver.Play(d, format, frames, s.SpeechRank())
+}
+
+// unreadLimit packets in a row that cannot be read are a fault, and not damage.
+const unreadLimit = 10
+
+// unreadable names a talker whose speech is not what the call describes, until some speech is played again.
+func (s *session) unreadable(packet *rtp.Packet, problem string) {
+	if f := s.floor.Status(); s.unusable != nil || s.Transmitting() && !f.Open || f.Taken && f.Talker.SSRC != packet.SSRC || packet.SSRC != s.unreadFrom {
+		if s.unreadFrom = packet.SSRC; s.unread < unreadLimit {
+			s.unread = 0
+		}
+		return
+	}
+	if s.unread++; s.unread == unreadLimit {
+		user, _ := s.Talking(packet.SSRC)
+		s.board.SetFault(api.CannotDecode, s.faultSubject(), fmt.Sprintf("the speech of %s in the %s call of %s %s", s.name(floor.Talker{SSRC: packet.SSRC, UserID: user}), s.Kind.Name, s.Target, problem))
 	}
 }
 

@@ -49,6 +49,8 @@ type session struct {
 	rollCall   rollCall
 	sender     *speech.Sender
 	receiver   *speech.Receiver
+	unread     int // packets in a row of one SSRC that could not be read
+	unreadFrom uint32
 	speechFrom netip.Addr // the source of the latest speech
 }
 

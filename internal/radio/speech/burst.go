@@ -3,6 +3,8 @@ package speech
 import (
 	"time"
 
+	"github.com/pion/rtp"
+
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -22,11 +24,14 @@ type Sender struct {
 	format     media.Format
 	packetizer *Packetizer
 	steering   Steering
+	// wanted is the highest mode that a listener has asked for, and wantedBy its SSRC.
+	wanted   media.FrameType
+	wantedBy uint32
 }
 
 // NewSender returns a sender that needs an SSRC before it can be used.
 func (p *Path) NewSender(format media.Format, outlet Outlet) *Sender {
-	return &Sender{path: p, outlet: outlet, format: format}
+	return &Sender{path: p, outlet: outlet, format: format, wanted: media.HighestMode}
 }
 
 // SetSSRC starts the stream afresh.
@@ -40,6 +45,19 @@ func (s *Sender) Reported(fractionLost uint8, lastHeard uint16) bool {
 	const stale = 50 // packets: a listener reports for some seconds after it has stopped hearing us
 	s.steering.Report(fractionLost)
 	return s.packetizer.SentSince(lastHeard) <= stale
+}
+
+// Requested takes the codec mode request of a valid packet of AMR-WB (RFC 4867 4.3.1).
+// The lowest stands until whoever made it makes another, or none.
+func (s *Sender) Requested(packet *rtp.Packet) {
+	const none = 15
+	mode := media.FrameType(packet.Payload[0] >> 4)
+	if mode == none {
+		mode = media.HighestMode
+	}
+	if mode <= media.HighestMode && (mode < s.wanted || packet.SSRC == s.wantedBy) {
+		s.wanted, s.wantedBy = mode, packet.SSRC
+	}
 }
 
 // maxRepeats is what both the call's description and our settings allow.
@@ -71,7 +89,7 @@ func newBurst(t *Transmission, s *Sender) (*burst, error) {
 }
 
 func (b *burst) encode(pcm *media.PCM) {
-	best := b.path.cfg.Speech.Mode
+	best := min(b.path.cfg.Speech.Mode, b.wanted)
 	b.sentAt = b.t.now()
 	repeats, mode := b.steering.Next(b.maxRepeats(), best)
 	if b.format.RestrictModeChange {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pion/rtp"
+
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
@@ -36,6 +38,9 @@ type Receiver struct {
 	talkers    Talkers
 	unicast    bool
 	receptions []*reception
+
+	otherLayout bool // than the description's, in the last packet
+	layoutOf    uint32
 }
 
 // NewReceiver returns a receiver for speech that comes by unicast or by multicast.
@@ -58,12 +63,22 @@ type reception struct {
 	closing *timers.Timer // runs once the talker has given the floor up
 }
 
-// Frames returns those of a payload, which are valid until the next call; or none, if we lack their codec.
-func (p *Path) Frames(format *media.Format, payload []byte) ([]media.Frame, error) {
-	if p.codecs.Available(format.Codec) != nil {
+// Frames returns those of a packet, which are valid until the next call; or none, if we lack their codec.
+// Some makers send the one layout of AMR-WB and describe the other, so both are tried.
+func (r *Receiver) Frames(format media.Format, packet *rtp.Packet) (frames []media.Frame, err error) {
+	if r.path.codecs.Available(format.Codec) != nil {
 		return nil, nil
 	}
-	return p.depacketizer.Frames(format, payload)
+	described, other := format.OctetAligned, r.otherLayout && r.layoutOf == packet.SSRC
+	for range 2 {
+		format.OctetAligned = described != other
+		if frames, err = r.path.depacketizer.Frames(&format, packet.Payload); err == nil {
+			r.otherLayout, r.layoutOf = other, packet.SSRC
+			break
+		}
+		other = !other
+	}
+	return frames, err
 }
 
 // Play takes the frames of a packet. Of all that is heard at once, the loudspeaker plays the highest rank.
@@ -153,6 +168,9 @@ func (rx *reception) closeIfDrained() {
 
 func (rx *reception) close() {
 	stats := rx.buffer.Stats()
+	if stats.Strays > 0 {
+		rx.path.loop.DropMany("out_of_sequence", stats.Strays)
+	}
 	rx.closing.Stop()
 	rx.path.Player.Remove(rx.stream)
 	rx.receptions = slices.DeleteFunc(rx.receptions, func(other *reception) bool { return other == rx })

@@ -1,0 +1,100 @@
+package scenario
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// stream sends 100 packets, each with the payload that a function gives it.
+func (b *foreignBench) stream(fill func(i int, p *rtp.Packet)) {
+	b.Helper()
+	for i := range 100 {
+		packet := rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 104, SSRC: foreignSSRC, SequenceNumber: uint16(i), Timestamp: uint32(i * media.FrameSamples)}}
+		fill(i, &packet)
+		datagram, err := packet.Marshal()
+		if err != nil {
+			b.Fatal(err)
+		}
+		b.sendBytes(b.group.Address, foreignSpeechPort, datagram)
+		b.w.Sleep(15 * ms)
+	}
+	b.w.Sleep(5 * time.Second)
+}
+
+func amrPayload(octetAligned bool, mode media.FrameType) []byte {
+	format := media.Format{Codec: media.AMRWB, OctetAligned: octetAligned}
+	return format.AppendPayload(nil, []media.Frame{{Type: mode, Data: make([]byte, media.AMRWB.FrameOctets(mode))}})
+}
+
+func TestEitherLayoutIsPlayedWhateverTheDescriptionSays(t *testing.T) {
+	for described, octetAligned := range map[string]bool{"": true, "a=fmtp:104 octet-align=1\r\n": false} {
+		for mode := range media.HighestMode + 1 {
+			b := newForeignBench(t)
+			b.send(b.announcement(foreignAMRWB + described))
+			b.stream(func(_ int, p *rtp.Packet) { p.Payload = amrPayload(octetAligned, mode) })
+			if heard := b.ue.framesHeard(); heard != 100 {
+				t.Errorf("mode %d, described as %q: %d frames", mode, described, heard)
+			}
+		}
+	}
+}
+
+func TestSpeechThatCannotBeReadIsAFaultUntilSomeCan(t *testing.T) {
+	for words, spoil := range map[string]func(*rtp.Packet){
+		"is not the AMR-WB": func(p *rtp.Packet) { p.Payload = append(p.Payload, 1, 2, 3, 4, 5) },
+		"payload type 97":   func(p *rtp.Packet) { p.PayloadType = 97 },
+	} {
+		b := newForeignBench(t)
+		b.send(b.announcement(foreignAMRWB))
+		for _, every := range []int{1, 2} {
+			b.stream(func(i int, p *rtp.Packet) {
+				if p.Payload = amrPayload(false, 2); i%every == 0 {
+					spoil(p)
+				}
+			})
+			health := b.ue.Status().Health
+			if named := len(health) == 1 && health[0].Code == api.CannotDecode && strings.Contains(health[0].Text, words); named != (every == 1) {
+				t.Errorf("with one packet in %d spoilt: %+v", every, health)
+			}
+		}
+	}
+}
+
+func TestStreamThatStartsItsNumbersAgainIsPlayedOn(t *testing.T) {
+	b := newForeignBench(t)
+	b.send(b.announcement(foreignAMRWB))
+	b.stream(func(i int, p *rtp.Packet) {
+		if p.Payload = amrPayload(false, 2); i >= 46 {
+			p.SequenceNumber, p.Timestamp = p.SequenceNumber-20000, p.Timestamp-60*media.SampleRate
+		}
+	})
+	if got := b.ue.last(api.TransmissionReceived).Transmission; got.Frames != 100 || got.LostFrames != 1 {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
+	b := newForeignBench(t)
+	b.send(b.announcement(foreignAMRWB))
+	for _, c := range []struct{ request, want byte }{{1, 1}, {11, 1}, {4, 4}, {15, 8}} {
+		b.stream(func(_ int, p *rtp.Packet) {
+			p.Payload = amrPayload(false, 2)
+			p.Payload[0] = p.Payload[0]&0xf | c.request<<4
+		})
+		b.forget()
+		b.talk(time.Second)
+		var packet rtp.Packet
+		if err := packet.Unmarshal(b.datagrams("RTP")[10].Bytes); err != nil {
+			t.Fatal(err)
+		}
+		if mode := packet.Payload[0]&7<<1 | packet.Payload[1]>>7; mode != c.want {
+			t.Errorf("after a request for %d we send mode %d", c.request, mode)
+		}
+	}
+}

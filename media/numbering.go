@@ -1,0 +1,65 @@
+package media
+
+import (
+	"bytes"
+	"time"
+)
+
+// This file finds a packet's place in the stream, also when a talker starts its numbers afresh under one SSRC.
+
+// maxMisorder is how far a packet may be overtaken (RFC 3550 A.1).
+const maxMisorder = 100
+
+// stray is the last packet, if it did not fit the numbering.
+type stray struct {
+	sequence uint16
+	frames   int
+}
+
+// locate returns the number of a packet's first frame.
+func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, frames []Frame, arrival time.Duration) (first int64, ok bool) {
+	if len(j.transits.values) == 0 || len(frames) == 0 {
+		return 0, len(frames) > 0
+	}
+	ahead := int64(int32(timestamp-j.reference.timestamp)) + FrameSamples/2
+	if ahead < 0 {
+		ahead -= FrameSamples - 1
+	}
+	first = j.reference.frame + ahead/FrameSamples
+	last, step := first+int64(len(frames))-1, int16(sequence-j.reference.sequence)
+	near := first >= j.tail-bufferFrames/2 && first <= j.tail+bufferFrames/2
+	contradicts := near && j.contradicts(last, frames[len(frames)-1])
+	before := j.stray
+	j.stray = stray{}
+	switch {
+	case near && !contradicts && (last >= j.tail-1 || step <= 0 && step >= -maxMisorder):
+		for n := j.tail; step == 1 && n < first; n++ { // no packet is missing: the talker suppresses silence
+			*j.slot(n) = slot{frame: n, filled: true, kind: NoData}
+		}
+		return first, true
+	case step > 0 && (!near || contradicts): // a long outage, or timestamps that jump; but no more can be lost than there was time for
+		j.lose(min(int(step)-1, int((arrival-j.arrival)/FrameDuration)))
+	case before.frames > 0 && sequence == before.sequence+1: // two in a row are a new numbering (RFC 3550 A.1)
+		j.stats.Strays -= before.frames
+		j.lose(before.frames)
+	default:
+		j.stray = stray{sequence, len(frames)}
+		j.stats.Strays += len(frames)
+		return 0, false
+	}
+	j.transits.reset()
+	j.slack.reset()
+	return j.tail, true
+}
+
+// contradicts reports whether other speech has come under a frame's number.
+func (j *JitterBuffer) contradicts(n int64, frame Frame) bool {
+	s := j.slot(n)
+	// A repeat may be in another mode (RFC 4867 4.1), so only frames of one type can be compared.
+	return s.filled && s.frame == n && s.kind == frame.Type && !bytes.HasPrefix(j.slotData(n), frame.Data)
+}
+
+func (j *JitterBuffer) lose(frames int) {
+	j.stats.Frames += frames
+	j.stats.Lost += frames
+}
