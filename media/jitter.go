@@ -29,6 +29,7 @@ type JitterBuffer struct {
 		timestamp uint32
 		sequence  uint16
 	}
+	origin   int64 // the first frame that was in time
 	stray    stray
 	arrival  time.Duration // of the reference
 	transits window        // arrival less the frame's place in the stream
@@ -95,6 +96,7 @@ func (j *JitterBuffer) Put(sequence uint16, timestamp uint32, frames []Frame, ar
 		copy(j.slotData(n), frame.Data)
 		if !j.started {
 			j.head = min(j.head, n)
+			j.origin = j.head
 		}
 		if repeats && n < last && n >= j.head && j.tail > 0 {
 			j.stats.Recovered++

@@ -189,7 +189,7 @@ func TestNumberingThatBreaksIsFollowed(t *testing.T) {
 				if sequence <= 0 && sequence > -maxMisorder && frames >= -bufferFrames/2 {
 					unsure = max(-frames-at, 0)
 				}
-				if missing := 200 - len(heard); missing > 2+unsure || !slices.IsSorted(heard) || unsure == 0 && (missing > stats.Lost+stats.Strays || stats.Lost > 11) {
+				if missing := 200 - len(heard); missing > 2+unsure || !slices.IsSorted(heard) || missing > stats.Lost+stats.Strays || stats.Lost > 11 {
 					t.Errorf("%+d packets and %+d frames at %d: %d not heard, %+v", sequence, frames, at, missing, stats)
 				}
 			}

@@ -31,15 +31,19 @@ func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, frames []Frame,
 	contradicts := near && j.contradicts(last, frames[len(frames)-1])
 	before := j.stray
 	j.stray = stray{}
+	follows := before.frames > 0 && sequence == before.sequence+1
 	switch {
-	case near && !contradicts && (last >= j.tail-1 || step <= 0 && step >= -maxMisorder):
+	case near && !contradicts && (last >= j.tail-1 || step <= 0 && step >= -maxMisorder && !follows):
+		if j.started && last < j.origin { // too late, and never counted as lost
+			j.stats.Strays += len(frames)
+		}
 		for n := j.tail; step == 1 && n < first; n++ { // no packet is missing: the talker suppresses silence
 			*j.slot(n) = slot{frame: n, filled: true, kind: NoData}
 		}
 		return first, true
 	case step > 0 && (!near || contradicts): // a long outage, or timestamps that jump; but no more can be lost than there was time for
 		j.lose(min(int(step)-1, int((arrival-j.arrival)/FrameDuration)))
-	case before.frames > 0 && sequence == before.sequence+1: // two in a row are a new numbering (RFC 3550 A.1)
+	case follows: // two in a row are a new numbering (RFC 3550 A.1)
 		j.stats.Strays -= before.frames
 		j.lose(before.frames)
 	default:

@@ -167,7 +167,7 @@ func TestALSAMicrophoneLosesNothingBetweenRestAndWork(t *testing.T) {
 		}
 		m.Run(ctx)
 	})
-	if !slices.Equal(captured, spoken[:len(captured)]) {
+	if new(offsetFilter).remove(spoken); !slices.Equal(captured, spoken[:len(captured)]) {
 		t.Error("that is not what was spoken")
 	}
 }

@@ -60,6 +60,9 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 		listening.Go(func() { d.listen(ctx, &facts.Microphone) })
 	}
 	facts.Survey, facts.NoSurvey = d.survey(ctx, params.Target, doctor.SurveyDuration)
+	if facts.Doubtful() {
+		facts.Survey, facts.NoSurvey = d.survey(ctx, params.Target, doctor.SecondLook)
+	}
 	listening.Wait()
 	if _, wrongName := errors.AsType[radio.NoSuchGroupError](facts.NoSurvey); wrongName {
 		return nil, facts.NoSurvey

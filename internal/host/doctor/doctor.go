@@ -22,6 +22,9 @@ type Params struct {
 // SurveyDuration is how much test traffic an examination takes.
 const SurveyDuration = survey.MinDuration
 
+// SecondLook is how much more it takes if the facts are doubtful.
+const SecondLook = 8 * time.Second
+
 // Facts is all that the doctor goes by.
 type Facts struct {
 	Now    time.Time

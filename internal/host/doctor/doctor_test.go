@@ -21,6 +21,9 @@ const ms = time.Millisecond
 func gather(w *sim.World, n *sim.Node) *Facts {
 	f := &Facts{Timers: n.Config.Timers, Microphone: times(1)}
 	f.Survey, f.NoSurvey = simtest.TrySurvey(w, n, SurveyDuration)
+	if f.Doubtful() {
+		f.Survey, f.NoSurvey = simtest.TrySurvey(w, n, SecondLook)
+	}
 	n.With(func(r *radio.Radio) { f.Now, f.Status, f.Peers = sim.Epoch.Add(w.Now()), r.Status(), r.Peers() })
 	f.Status.Interface, f.Status.Addresses, f.Status.Audio.In, f.Status.Audio.Out = "wlan0", []string{"198.18.0.1"}, "headset", "headset"
 	return f
@@ -124,7 +127,13 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 		}},
 		{"long delay", "slow_round_trip", false, "160.0 ms", func(p *pair) { p.Faults.Delay = 80 * ms }},
 		{"very long delay", "slow_round_trip", false, "900.0 ms", func(p *pair) { p.Faults.Delay = 450 * ms }},
-		{"a spell of delay", "uneven_round_trip", true, "", func(p *pair) {
+		{"delay again and again", "uneven_round_trip", true, "", func(p *pair) {
+			for i := range time.Duration(8) {
+				p.After(i*2000*ms, func() { p.Faults.Delay = 80 * ms })
+				p.After(i*2000*ms+800*ms, func() { p.Faults.Delay = ms })
+			}
+		}},
+		{"a spell of delay", "", true, "", func(p *pair) {
 			p.Faults.Delay = 80 * ms
 			p.After(900*ms, func() { p.Faults.Delay = ms })
 		}},

@@ -166,6 +166,17 @@ func (n *neighbour) held() Finding {
 	return fine("multicast_delay", fmt.Sprintf("not held back, jitter %.1f ms", max(out.JitterMS, in.JitterMS)))
 }
 
+// Doubtful reports whether some round trips were too long, but too few to advise on. A survey of SecondLook settles it.
+func (f *Facts) Doubtful() bool {
+	doubtful := func(p *survey.Path, patience time.Duration) bool {
+		limit := float64(patience.Milliseconds())
+		return p != nil && p.RoundTrip != nil && p.RoundTrip.P90MS >= limit && p.RoundTrip.RecurringMS < limit
+	}
+	return f.Survey != nil && slices.ContainsFunc(f.Survey.Radios[1:], func(p survey.Radio) bool {
+		return doubtful(p.Multicast, survey.GroupPatience(&f.Timers)) || doubtful(p.Unicast, survey.PrivatePatience(&f.Timers))
+	})
+}
+
 // roundTrip judges the path that comes nearest to what its timers allow.
 func (n *neighbour) roundTrip() Finding {
 	finding, nearest := notChecked("round_trip", "no path works both ways"), -1.0
@@ -178,15 +189,15 @@ func (n *neighbour) roundTrip() Finding {
 		{"unicast", "TFP1 x CFP1 allows", n.Unicast.RoundTrip, survey.PrivatePatience(&n.Timers)},
 	} {
 		limit := float64(p.patience.Milliseconds())
-		if p.trip == nil || finding.Verdict == Fault || p.trip.MedianMS < limit && p.trip.P90MS/limit <= nearest {
+		if p.trip == nil || finding.Verdict == Fault || p.trip.MedianMS < limit && p.trip.RecurringMS/limit <= nearest {
 			continue
 		}
-		nearest = p.trip.P90MS / limit
+		nearest = p.trip.RecurringMS / limit
 		text := fmt.Sprintf("%.1f ms by %s, 9 in 10 within %.1f ms; %s %.0f ms", p.trip.MedianMS, p.name, p.trip.P90MS, p.timers, limit)
 		switch {
 		case p.trip.MedianMS >= limit:
 			finding = found("slow_round_trip", "%s", text)
-		case p.trip.P90MS >= limit:
+		case p.trip.RecurringMS >= limit:
 			finding = found("uneven_round_trip", "%s", text)
 		default:
 			finding = fine("round_trip", text)

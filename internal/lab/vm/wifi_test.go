@@ -61,7 +61,7 @@ func (g *guest) testMeshes() {
 	plain := fieldTest.section(g.t, "802.11s").commands(g.t, 0)
 	g.subtest("three hops of 802.11s", func(*testing.T) {
 		alice, dave := g.mesh(plain)()
-		g.carries(dave.recording(), "mayday", alice.say)
+		g.capturesAgree(func() { g.carries(dave.recording(), "mayday", alice.say) }, tap{"alice", "mesh0"}, monitor)
 		g.checkRanks("802.11s", alice, dave, "relay1", "relay2")
 		g.run("systemctl stop radio-alice radio-dave")
 	})
@@ -76,7 +76,7 @@ func (g *guest) testMeshes() {
 		g.run(inside("alice", "ping -c 3 -i 0.2 -W 1 -L -t 255 -I bat0 224.0.0.1 || true"))
 		g.until(inside("dave", "nstat -as IcmpInEchos | grep Echos"))
 		alice, dave := radios()
-		g.carries(dave.recording(), "mayday", alice.say)
+		g.capturesAgree(func() { g.carries(dave.recording(), "mayday", alice.say) }, tap{"alice", "bat0"}, tap{"alice", "mesh0"}, monitor)
 		g.checkRanks("batman-adv", alice, dave, "relay1", "relay2")
 	})
 }
@@ -92,7 +92,9 @@ func fieldTools(t *testing.T, g *guest, bob *station) {
 	if links := ask[survey.Result](bob, "survey --duration 2s").Links; len(links) != 2 || links[0].Lost == links[0].Sent || links[1].Lost == links[1].Sent {
 		t.Errorf("the survey's links: %+v", links)
 	}
-	g.run(bob.insist("call"))
+	if said := g.capture(func() { g.run(bob.insist("call")) }, monitor)[0]; !strings.Contains(said, "WPA") {
+		t.Errorf("of an encrypted capture, decode says %q", said)
+	}
 	probe, _, _ := strings.Cut(fieldTest.section(t, "3. Look for the call").commands(t, 0), " [")
 	g.until(inside("carol", probe+" --count 2"))
 

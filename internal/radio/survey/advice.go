@@ -33,7 +33,7 @@ func advise(r *Result) Advice {
 	for _, radio := range r.Radios {
 		for _, p := range []*Path{radio.Multicast, radio.Unicast} {
 			if p != nil && p.RoundTrip != nil {
-				worst = max(worst, p.RoundTrip.P90MS)
+				worst = max(worst, p.RoundTrip.RecurringMS)
 			}
 		}
 	}

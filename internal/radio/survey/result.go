@@ -69,6 +69,8 @@ type Path struct {
 type RoundTrip struct {
 	MedianMS float64 `json:"median_ms"`
 	P90MS    float64 `json:"p90_ms"`
+	// RecurringMS is what advice goes by: the longest that was reached often, and at different times.
+	RecurringMS float64 `json:"recurring_ms"`
 }
 
 // Result works the figures out. For a long survey that takes too long for the radio's loop.
@@ -172,7 +174,7 @@ func roundTrip(trips []time.Duration) *RoundTrip {
 	if len(trips) == 0 {
 		return nil
 	}
-	return &RoundTrip{milliseconds(percentile(trips, 50)), milliseconds(percentile(trips, 90))}
+	return &RoundTrip{milliseconds(percentile(trips, 50)), milliseconds(percentile(trips, 90)), milliseconds(recurring(trips))}
 }
 
 func percentile(values []time.Duration, p int) time.Duration {
@@ -182,3 +184,20 @@ func percentile(values []time.Duration, p int) time.Duration {
 func milliseconds(d time.Duration) float64 { return tenths(float64(d) / float64(time.Millisecond)) }
 
 func tenths(x float64) float64 { return math.Round(x*10) / 10 }
+
+// recurring passes over the few slow trips that any busy host makes: some here and there, or a run while it stands still.
+func recurring(trips []time.Duration) time.Duration {
+	const leastTrips, leastSpan = 6, int(3 * time.Second / beat)
+	slowestFirst := make([]int, len(trips))
+	for i := range slowestFirst {
+		slowestFirst[i] = i
+	}
+	slices.SortStableFunc(slowestFirst, func(a, b int) int { return cmp.Compare(trips[b], trips[a]) })
+	first, last := len(trips), 0
+	for before, i := range slowestFirst {
+		if first, last = min(first, i), max(last, i); before >= max(leastTrips-1, len(trips)/10) && last-first >= leastSpan {
+			return max(trips[i], percentile(trips, 50))
+		}
+	}
+	return percentile(trips, 50)
+}

@@ -84,12 +84,11 @@ func TestPartialPacketsAreNotCalledMalformed(t *testing.T) {
 		return extended(probe6()[:56], layers.IPProtocolIPv6Fragment, 17, 0, 0, flags, 0, 0, 0, 1)
 	}
 	got := decodeAll(t, pcapOf(layers.LinkTypeRaw,
-		probe(0).ip()[:33], probe(0).ip()[:24], fragment4(0x2000), fragment4(2), fragment6(1), fragment6(16)), Options{})
-	const first = "Incomplete (8 of 22 octets; the rest is in IP fragments, which are not put together)"
+		probe(0).ip()[:33], probe(0).ip()[:24], fragment4(0x2000), fragment4(0x2004), fragment6(1), fragment6(33)), Options{})
 	if diff := cmp.Diff([]string{
-		"Incomplete (only 5 of 22 octets were captured)", first, first,
+		"Incomplete (only 5 of 22 octets were captured)",
 		"2 packets not captured whole; capture without a snap length (tcpdump -s 0)",
-		"4 IP fragments not decoded: fragments are not put together",
+		"4 fragments not decoded: the rest of the datagram is not in the capture, as with a filter by port",
 	}, append(got.labels, got.Warnings...)); diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)
 	}
@@ -123,7 +122,7 @@ func TestUnreadableInput(t *testing.T) {
 		"empty":                   nil,
 		"not a pcap or pcapng":    []byte("GROUP CALL PROBE"),
 		"the capture's header":    pcapOf(layers.LinkTypeRaw)[:10],
-		"link type 127":           pcapOf(layers.LinkTypeIEEE80211Radio, probe(0).ip()),
+		"link type 9":             pcapOf(layers.LinkTypePPP, probe(0).ip()),
 		"unreadable after packet": append(pcapOf(layers.LinkTypeRaw, probe(0).ip()), bytes.Repeat([]byte{0x7f}, 99)...),
 	} {
 		capture, err := NewCapture(bytes.NewReader(file))

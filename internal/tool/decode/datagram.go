@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
+	"time"
 
 	"github.com/gopacket/gopacket/layers"
 )
@@ -12,10 +13,12 @@ const udpHeaderSize = 8
 
 // Why a packet holds no datagram.
 var (
-	errLinkType      = errors.New("unsupported link type")
-	errNotUDP        = errors.New("not UDP")
-	errLaterFragment = errors.New("an IP fragment other than the first")
-	errHeadersCut    = errors.New("cut short within its headers")
+	errLinkType   = errors.New("unsupported link type")
+	errNotUDP     = errors.New("not UDP")
+	errFragment   = errors.New("a fragment, of which not all the rest have come")
+	errCopy       = errors.New("a copy of an earlier packet")
+	errEncrypted  = errors.New("an encrypted Wi-Fi frame")
+	errHeadersCut = errors.New("cut short within its headers")
 )
 
 var be = binary.BigEndian
@@ -24,64 +27,55 @@ var be = binary.BigEndian
 type datagram struct {
 	from, to  netip.AddrPort
 	payload   []byte
-	size      int  // of the payload as it was sent
-	fragment  bool // the rest is in later IP fragments
+	size      int // of the payload as it was sent
 	decrypted bool
 }
 
 func (d *datagram) whole() bool { return len(d.payload) == d.size }
 
-// unwrap takes the link, IP and UDP headers off. Checksums are not checked: in a
+// unwrapper takes the link, IP and UDP headers off. Checksums are not checked: in a
 // capture on the sending host they have not been filled in yet.
-func unwrap(p *Packet) (datagram, error) {
-	ip, err := unwrapLink(p.Link, p.Bytes)
-	switch {
-	case err != nil:
-		return datagram{}, err
-	case len(ip) == 0:
-		return datagram{}, errHeadersCut
-	case ip[0]>>4 == 4:
-		return unwrapIPv4(ip)
-	case ip[0]>>4 == 6:
-		return unwrapIPv6(ip)
-	}
-	return datagram{}, errNotUDP
+type unwrapper struct {
+	now       time.Duration
+	fragments fragments
+	copies    copies
 }
 
-func unwrapLink(link layers.LinkType, b []byte) ([]byte, error) {
-	const (
-		dltRaw       = 12 // what some writers put for raw IP
-		etherOldQinQ = 0x9100
-	)
-	var typeAt, size int
-	switch link {
-	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, dltRaw:
-		return b, nil
-	case layers.LinkTypeNull, layers.LinkTypeLoop:
-		return b[min(4, len(b)):], nil
-	case layers.LinkTypeEthernet:
-		typeAt, size = 12, 14
-	case layers.LinkTypeLinuxSLL:
-		typeAt, size = 14, 16
-	case layers.LinkTypeLinuxSLL2:
-		typeAt, size = 0, 20
-	default:
-		return nil, errLinkType
+// unwrap calls found for each datagram in a packet, or with why there is none. Only a Wi-Fi frame holds several.
+func (u *unwrapper) unwrap(p *Packet, now time.Duration, found func(datagram, error) error) error {
+	u.now = now
+	var space [1]payload
+	payloads, err := unwrapLink(space[:0], p.Link, p.Bytes)
+	if err != nil {
+		return found(datagram{}, err)
 	}
-	for len(b) >= size {
-		switch layers.EthernetType(be.Uint16(b[typeAt:])) {
-		case layers.EthernetTypeIPv4, layers.EthernetTypeIPv6:
-			return b[size:], nil
-		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, etherOldQinQ:
-			typeAt, size = size+2, size+4
-		default:
-			return nil, errNotUDP
+	for _, each := range payloads {
+		if err := found(u.datagram(each)); err != nil {
+			return err
 		}
 	}
-	return nil, errHeadersCut
+	return nil
 }
 
-func unwrapIPv4(b []byte) (datagram, error) {
+func (u *unwrapper) datagram(p payload) (d datagram, err error) {
+	ip, err := u.unwrapEthernet(&p)
+	switch {
+	case err != nil:
+	case len(ip) == 0:
+		err = errHeadersCut
+	case ip[0]>>4 != 4 && ip[0]>>4 != 6:
+		err = errNotUDP
+	case p.hop.onAir && u.copies.seen(ip, p.hop, u.now):
+		err = errCopy
+	case ip[0]>>4 == 4:
+		return u.unwrapIPv4(ip)
+	default:
+		return u.unwrapIPv6(ip)
+	}
+	return datagram{}, err
+}
+
+func (u *unwrapper) unwrapIPv4(b []byte) (datagram, error) {
 	const leastHeader, moreFragments, offsetMask = 20, 0x2000, 0x1fff
 	if len(b) < leastHeader {
 		return datagram{}, errHeadersCut
@@ -90,22 +84,30 @@ func unwrapIPv4(b []byte) (datagram, error) {
 	switch {
 	case layers.IPProtocol(b[9]) != layers.IPProtocolUDP || header < leastHeader || total < header:
 		return datagram{}, errNotUDP
-	case fragment&offsetMask != 0:
-		return datagram{}, errLaterFragment
 	case len(b) < header:
 		return datagram{}, errHeadersCut
 	}
 	from, to := netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:]))
-	return unwrapUDP(from, to, b[header:min(total, len(b))], fragment&moreFragments != 0)
+	body := b[header:min(total, len(b))]
+	if fragment&(offsetMask|moreFragments) != 0 {
+		if total > len(b) {
+			return datagram{}, errHeadersCut
+		}
+		key := fragmentKey{from, to, uint32(be.Uint16(b[4:]))}
+		if body = u.fragments.add(key, 8*int(fragment&offsetMask), body, fragment&moreFragments == 0, u.now); body == nil {
+			return datagram{}, errFragment
+		}
+	}
+	return unwrapUDP(from, to, body)
 }
 
-func unwrapIPv6(b []byte) (datagram, error) {
+func (u *unwrapper) unwrapIPv6(b []byte) (datagram, error) {
 	const header, leastExtension = 40, 8
 	if len(b) < header {
 		return datagram{}, errHeadersCut
 	}
 	from, to := netip.AddrFrom16([16]byte(b[8:])), netip.AddrFrom16([16]byte(b[24:]))
-	next, fragment := layers.IPProtocol(b[6]), false
+	next, cut := layers.IPProtocol(b[6]), header+int(be.Uint16(b[4:])) > len(b)
 	b = b[header:min(header+int(be.Uint16(b[4:])), len(b))]
 	for next != layers.IPProtocolUDP {
 		size := leastExtension
@@ -117,17 +119,22 @@ func unwrapIPv6(b []byte) (datagram, error) {
 			return datagram{}, errHeadersCut
 		case next != layers.IPProtocolIPv6Fragment:
 			size += leastExtension * int(b[1])
-		case be.Uint16(b[2:])>>3 != 0:
-			return datagram{}, errLaterFragment
+		case cut:
+			return datagram{}, errHeadersCut
+		case layers.IPProtocol(b[0]) != layers.IPProtocolUDP:
+			return datagram{}, errNotUDP
 		default:
-			fragment = b[3]&1 != 0
+			if b = u.fragments.add(fragmentKey{from, to, be.Uint32(b[4:])}, int(be.Uint16(b[2:])&^7), b[size:], b[3]&1 == 0, u.now); b == nil {
+				return datagram{}, errFragment
+			}
+			return unwrapUDP(from, to, b)
 		}
 		next, b = layers.IPProtocol(b[0]), b[min(size, len(b)):]
 	}
-	return unwrapUDP(from, to, b, fragment)
+	return unwrapUDP(from, to, b)
 }
 
-func unwrapUDP(from, to netip.Addr, b []byte, fragment bool) (datagram, error) {
+func unwrapUDP(from, to netip.Addr, b []byte) (datagram, error) {
 	if len(b) < udpHeaderSize {
 		return datagram{}, errHeadersCut
 	}
@@ -137,6 +144,6 @@ func unwrapUDP(from, to netip.Addr, b []byte, fragment bool) (datagram, error) {
 	}
 	return datagram{
 		from: netip.AddrPortFrom(from, be.Uint16(b)), to: netip.AddrPortFrom(to, be.Uint16(b[2:])),
-		payload: b[udpHeaderSize:min(size, len(b))], size: size - udpHeaderSize, fragment: fragment,
+		payload: b[udpHeaderSize:min(size, len(b))], size: size - udpHeaderSize,
 	}, nil
 }

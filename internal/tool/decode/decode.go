@@ -46,9 +46,11 @@ type decoder struct {
 	access    accessMeter
 	talks     talks
 
-	totals                   Totals
-	cut, fragments, unlinked int
-	unknownLink              layers.LinkType
+	unwrapper unwrapper
+
+	totals                           Totals
+	cut, unlinked, encrypted, copies int
+	unknownLink                      layers.LinkType
 }
 
 // Run decodes a capture to its end. A capture that is cut short gives a warning and
@@ -75,6 +77,9 @@ func Run(capture *Capture, out Output, options Options) (Totals, error) {
 	if err == nil && d.unlinked > 0 && d.unlinked == d.totals.Packets {
 		return Totals{}, errors.New(d.linkAdvice())
 	}
+	if err == nil && d.encrypted > 0 && d.totals.Messages+d.totals.Speech+d.totals.Malformed == 0 {
+		return Totals{}, errors.New("nothing can be read: " + encryptedAdvice)
+	}
 	return d.sumUp(), err
 }
 
@@ -86,7 +91,10 @@ func (d *decoder) packet(p *Packet) error {
 	if err := d.talks.expire(now); err != nil {
 		return err
 	}
-	dg, err := unwrap(p)
+	return d.unwrapper.unwrap(p, now, func(dg datagram, err error) error { return d.datagram(p, now, dg, err) })
+}
+
+func (d *decoder) datagram(p *Packet, now time.Duration, dg datagram, err error) error {
 	var s stream
 	if err == nil {
 		d.parser.decrypt(&dg)
@@ -96,9 +104,7 @@ func (d *decoder) packet(p *Packet) error {
 		d.skip(p, err)
 		return nil
 	}
-	if dg.fragment {
-		d.fragments++
-	} else if !dg.whole() {
+	if !dg.whole() {
 		d.cut++
 	}
 	messages := d.parser.parse(&dg, s)
@@ -139,8 +145,11 @@ func (d *decoder) skip(p *Packet, why error) {
 	switch {
 	case errors.Is(why, errLinkType):
 		d.unlinked, d.unknownLink = d.unlinked+1, p.Link
-	case errors.Is(why, errLaterFragment):
-		d.fragments++
+	case errors.Is(why, errFragment): // counted if it is never joined
+	case errors.Is(why, errCopy):
+		d.copies++
+	case errors.Is(why, errEncrypted):
+		d.encrypted++
 	case errors.Is(why, errHeadersCut):
 		d.cut++
 	default:
@@ -148,8 +157,10 @@ func (d *decoder) skip(p *Packet, why error) {
 	}
 }
 
+const encryptedAdvice = "the network encrypts its Wi-Fi frames (WPA); capture on a radio's own interface, or decrypt the capture first with airdecap-ng"
+
 func (d *decoder) linkAdvice() string {
-	return fmt.Sprintf("link type %d is not supported; capture on the radio's own interface, not in monitor mode", d.unknownLink)
+	return fmt.Sprintf("link type %d is not supported; capture on the radio's own interface", d.unknownLink)
 }
 
 func (d *decoder) sumUp() Totals {
@@ -161,7 +172,9 @@ func (d *decoder) sumUp() Totals {
 		}
 	}
 	warn(d.cut, "packet", "not captured whole; capture without a snap length (tcpdump -s 0)")
-	warn(d.fragments, "IP fragment", "not decoded: fragments are not put together")
+	warn(d.unwrapper.fragments.unjoined(), "fragment", "not decoded: the rest of the datagram is not in the capture, as with a filter by port")
+	warn(d.copies, "frame", "left out that the link sent again or passed on")
+	warn(d.encrypted, "Wi-Fi frame", "skipped: "+encryptedAdvice)
 	warn(d.unlinked, "packet", "skipped: "+d.linkAdvice())
 	warn(d.talks.unsaved, "transmission", "not saved: "+d.talks.whyUnsaved)
 	return t

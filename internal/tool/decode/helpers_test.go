@@ -105,7 +105,11 @@ func recorded() (datagrams []sent) {
 		if errors.Is(err, io.EOF) {
 			return datagrams
 		}
-		d := must(unwrap(must(p, err)))
+		var d datagram
+		check(new(unwrapper).unwrap(must(p, err), 0, func(found datagram, err error) error {
+			d = found
+			return err
+		}))
 		if p.Number == 1 {
 			began = p.Time
 		}

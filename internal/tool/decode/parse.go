@@ -71,9 +71,6 @@ func (p *parser) parse(d *datagram, s stream) []Message {
 func (p *parser) add(m Message) { p.messages = append(p.messages, m) }
 
 func shortfall(d *datagram) string {
-	if d.fragment {
-		return fmt.Sprintf("%d of %d octets; the rest is in IP fragments, which are not put together", len(d.payload), d.size)
-	}
 	return fmt.Sprintf("only %d of %d octets were captured", len(d.payload), d.size)
 }
 
