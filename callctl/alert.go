@@ -44,6 +44,7 @@ var alertTable = statetable.Define("alert", "Emergency alert (TS 24.379 12.2)",
 
 const (
 	maxAlertingUsers = 256
+	ackMemory        = time.Second
 	ackSpread        = 100 * time.Millisecond // keeps every member's ACK from colliding
 )
 
@@ -70,6 +71,12 @@ type Alert struct {
 	users   []*listedUser // least recently heard first
 	tfe2    *timers.Timer
 	repeats *repeater
+	acks    []ack
+}
+
+type ack struct {
+	member string
+	at     time.Duration
 }
 
 type listedUser struct {
@@ -109,6 +116,7 @@ func (a *Alert) Raise() error {
 	if !a.fsm.Fire(userRaises) {
 		return ErrAlertRaised
 	}
+	a.acks = nil
 	a.repeats.start(urgentRepeats, a.sendAlert)
 	a.env.start(a.tfe2, timers.TFE2)
 	a.notify(NoticeAlertRaised, AlertingUser{a.env.UserID, a.cfg.Organization, location(a.cfg.Location)})
@@ -136,7 +144,7 @@ func (a *Alert) Receive(m *monp.Message) {
 	switch {
 	case m.SendingUserID == me:
 	case m.OriginatingUserID == me && a.fsm.In(E2) && m.Type == monp.GroupEmergencyAlertAck:
-		a.notify(NoticeAlertAcknowledged, AlertingUser{UserID: m.SendingUserID})
+		a.receiveAck(m.SendingUserID)
 	case m.OriginatingUserID == me && a.fsm.In(E2) && m.Type == monp.GroupEmergencyAlertCancel:
 		a.notify(NoticeAlertCancelIgnored, AlertingUser{UserID: m.SendingUserID})
 	case m.OriginatingUserID == me:
@@ -148,6 +156,19 @@ func (a *Alert) Receive(m *monp.Message) {
 			a.sendAbout(monp.GroupEmergencyAlertCancelAck, u.UserID)
 		}
 	}
+}
+
+// receiveAck tells of each member once, though the network may bring its ACK twice. A later one is from a member who had lost the alert.
+func (a *Alert) receiveAck(member string) {
+	now := a.env.Clock.Now()
+	a.acks = slices.DeleteFunc(a.acks, func(k ack) bool { return now-k.at > ackMemory })
+	if slices.ContainsFunc(a.acks, func(k ack) bool { return k.member == member }) {
+		return
+	}
+	if len(a.acks) < maxAlertingUsers {
+		a.acks = append(a.acks, ack{member, now})
+	}
+	a.notify(NoticeAlertAcknowledged, AlertingUser{UserID: member})
 }
 
 func (a *Alert) receiveAlert(m *monp.Message) {

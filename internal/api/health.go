@@ -13,6 +13,7 @@ type Fault string
 const (
 	LinkDown            Fault = "link_down"
 	NoAddress           Fault = "no_address"
+	SharedAddress       Fault = "shared_address"
 	JoinFailed          Fault = "join_failed"
 	AudioIn             Fault = "audio_in"
 	AudioOut            Fault = "audio_out"

@@ -28,6 +28,7 @@ var (
 	ReasonStoodStill    = Reason{"stood_still", "the radio has stood still"}
 	ReasonMicrophone    = Reason{"audio_in", "the microphone does not work"}
 	ReasonSoundless     = Reason{"microphone_silent", "the microphone gives only silence; it may be muted"}
+	ReasonTwin          = Reason{"twin", "on another radio with our ID"}
 	ReasonBroadcast     = Reason{"broadcast", "a broadcast"}
 	ReasonMoreUrgent    = Reason{"more_urgent_call", "a more urgent call"}
 	ReasonAlone         = Reason{"alone", "nobody is in range"}

@@ -69,11 +69,16 @@ type States struct {
 
 // AlertStatus is a user in emergency, who may be our own.
 type AlertStatus struct {
+	// Twin says that it was raised on another radio with our ID.
+	Twin         bool      `json:"twin,omitempty"`
 	Group        string    `json:"group"`
 	User         string    `json:"user"`
 	Organization string    `json:"organization,omitempty"`
 	Location     *Location `json:"location,omitempty"`
 }
+
+// Ours reports whether an alert was raised on this radio.
+func (s *Status) Ours(a AlertStatus) bool { return a.User == s.User && !a.Twin }
 
 // AudioStatus describes the sound path.
 type AudioStatus struct {

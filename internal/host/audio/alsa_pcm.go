@@ -3,7 +3,6 @@ package audio
 import (
 	"cmp"
 	"runtime"
-	"strings"
 	"time"
 	"unsafe"
 
@@ -32,12 +31,11 @@ type pcm struct {
 const bufferTime = 5 * restingPeriod
 
 func newPCM(name string, r *request) (*pcm, error) {
-	p := &pcm{capture: r.capture, channels: 1}
-	// A card gives the channels that it has. A plug-in gives what is asked for, and for one would add the rest up, whatever their phase.
-	if r.capture {
-		p.channels = max(r.channel, map[bool]int{true: 1, false: 2}[strings.HasPrefix(name, "hw:")])
+	p, mode := &pcm{capture: r.capture, channels: max(r.channel, 1)}, int32(openNonBlocking)
+	if r.capture { // a plug-in would add the card's channels up, whatever their phase
+		mode |= openOwnChannels
 	}
-	if err := failure(asound.open(&p.handle, name, streamOf(r.capture), openNonBlocking)); err != nil {
+	if err := failure(asound.open(&p.handle, name, streamOf(r.capture), mode)); err != nil {
 		return nil, err
 	}
 	if err := p.negotiate(r.period); err != nil {

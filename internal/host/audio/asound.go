@@ -71,6 +71,7 @@ func newOpaque(size func() uint) opaque { return &make([]uint64, size()/8+1)[0] 
 const (
 	streamPlayback, streamCapture = 0, 1
 	openNonBlocking               = 1
+	openOwnChannels               = 0x20000 // SND_PCM_NO_AUTO_CHANNELS
 	accessInterleaved             = 3
 	formatS16LE                   = 2
 	stateDisconnected             = 8

@@ -55,6 +55,8 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 		return nil, err
 	}
 	facts := &doctor.Facts{Timers: d.settings.Radio.Timers}
+	var loopedBefore uint64
+	d.WithStatus(func(s *api.Status) { loopedBefore = s.Dropped["looped"] })
 	var listening sync.WaitGroup
 	if d.settings.Radio.LiveMicrophone {
 		listening.Go(func() { d.listen(ctx, &facts.Microphone) })
@@ -69,6 +71,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	}
 	facts.PowerSaving, facts.NoPowerSaving = doctor.PowerSaving(d.settings.File.Interface)
 	d.WithStatus(func(s *api.Status) { facts.Status = s })
+	facts.Looped = facts.Status.Dropped["looped"] - loopedBefore
 	facts.Peers, facts.Now = d.Peers(), time.Now()
 	return doctor.Examine(facts), nil
 }

@@ -39,6 +39,8 @@ type Facts struct {
 	PowerSaving   bool
 	NoPowerSaving error
 	Microphone    Signal
+	// Looped is how many of our own datagrams came back during the examination.
+	Looped uint64
 }
 
 // Verdict is the outcome of one check.

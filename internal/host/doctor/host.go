@@ -32,6 +32,9 @@ func (f *Facts) host() (findings []Finding) {
 			findings = append(findings, own)
 		}
 	}
+	if f.Looped > 0 {
+		findings = append(findings, found("loop", "the network has brought %d of our own packets back to us", f.Looped))
+	}
 	return append(findings, health...)
 }
 

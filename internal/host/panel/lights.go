@@ -71,7 +71,7 @@ var receivePattern = byCalls(
 // emergencyPattern is steady for our own alert, so that the user knows what holding the button will do.
 func emergencyPattern(s *api.Status) pattern {
 	switch {
-	case slices.ContainsFunc(s.Alerts, func(a api.AlertStatus) bool { return a.User == s.User }):
+	case slices.ContainsFunc(s.Alerts, s.Ours):
 		return on
 	case len(s.Alerts) > 0 || slices.ContainsFunc(s.Calls, func(c api.CallStatus) bool { return c.Type != api.Basic && c.States.Call != "P1" }):
 		return blinking

@@ -159,7 +159,7 @@ func (p *Panel) nextGroup(down bool) {
 func (p *Panel) toggleEmergency() {
 	s, cancelled := p.status(), false
 	for _, a := range s.Alerts {
-		if a.User == s.User {
+		if s.Ours(a) {
 			cancelled = true
 			p.do(api.Command{Method: api.DoCancelAlert, Target: a.Group})
 		}

@@ -71,7 +71,7 @@ func (l *Link) connect() (state State) {
 	for at, s := range l.multicast {
 		if s == nil {
 			if l.multicast[at], err = l.openMulticast(at); err != nil {
-				fail("join_failed", "cannot listen on %v: %v", at, err)
+				fail(api.JoinFailed, "cannot listen on %v: %v", at, err)
 			}
 		}
 	}
@@ -85,7 +85,7 @@ func (l *Link) connect() (state State) {
 		}
 		e := l.local[f]
 		if state.Addresses = append(state.Addresses, e.address); e.claim == nil {
-			fail("shared_address", "another radio on this host uses %v, so private calls reach only one of us; give each its own --address", e.address)
+			fail(api.SharedAddress, "another radio on this host uses %v, so private calls reach only one of us; give each its own --address", e.address)
 		}
 	}
 	return state

@@ -46,7 +46,7 @@ func Status(s *api.Status) string {
 		calls = append(calls, Call(&s.Calls[i]))
 	}
 	for _, a := range s.Alerts {
-		alerts = append(alerts, words(", ", a.User+" in "+a.Group, a.Organization, Location(a.Location)))
+		alerts = append(alerts, words(", ", a.User+" in "+a.Group, when(a.Twin, "on another radio with our ID"), a.Organization, Location(a.Location)))
 	}
 	for _, h := range s.Health {
 		health = append(health, h.Text)

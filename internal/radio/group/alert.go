@@ -1,10 +1,13 @@
 package group
 
 import (
+	"net/netip"
+
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/monp"
 )
 
 var alertEvents = map[callctl.NoticeKind]api.EventName{
@@ -19,13 +22,39 @@ func (g *Group) handleAlert(effect callctl.Effect) {
 	case callctl.Transition:
 		g.Call.Trace(&e)
 	case callctl.Notice:
-		if e.Kind == callctl.NoticeAlertRaised && e.UserID != g.board.Settings.User {
-			g.board.Speech.Sound(speech.Emergency)
-		}
-		g.board.Publish(api.Event{
-			Event: alertEvents[e.Kind], Target: g.Settings.ID, User: e.UserID, Organization: e.Organization, Location: api.ParseLocation(e.Location),
-		})
+		g.tellAlert(&e, false)
 	}
+}
+
+func (g *Group) tellAlert(n *callctl.Notice, twin bool) {
+	if n.Kind == callctl.NoticeAlertRaised && (twin || n.UserID != g.board.Settings.User) {
+		g.board.Speech.Sound(speech.Emergency)
+	}
+	e := api.Event{Event: alertEvents[n.Kind], Target: g.Settings.ID, User: n.UserID, Organization: n.Organization, Location: api.ParseLocation(n.Location)}
+	if twin {
+		e = e.Because(api.ReasonTwin)
+	}
+	g.board.Publish(e)
+}
+
+// receiveAlert keeps an alert in our own name apart. It is from a radio that was given our ID, whose user needs help all the same.
+func (g *Group) receiveAlert(m *monp.Message, from netip.Addr) {
+	own := g.board.Settings.User
+	if m.OriginatingUserID != own || m.Type != monp.GroupEmergencyAlert && (m.Type != monp.GroupEmergencyAlertCancel || m.SendingUserID != own) {
+		g.alert.Receive(m)
+		return
+	}
+	g.board.Neighbours.NoteTwin(from)
+	if g.twinAlert == nil {
+		env := g.board.Env(0, func(effect callctl.Effect) {
+			if n, ok := effect.(callctl.Notice); ok { // an acknowledgement in our name would be taken for its own
+				g.tellAlert(&n, true)
+			}
+		})
+		env.UserID = "twin"
+		g.twinAlert = callctl.NewAlert(env, callctl.AlertConfig{GroupID: g.Settings.ID})
+	}
+	g.twinAlert.Receive(m)
 }
 
 // RaiseAlert raises our user's alert in the group.
@@ -42,8 +71,15 @@ func (g *Group) Alerts() (all []api.AlertStatus) {
 	if b := g.board; g.Alerting() {
 		all = append(all, api.AlertStatus{Group: g.Settings.ID, User: b.Settings.User, Organization: b.Settings.Organization, Location: b.Location})
 	}
-	for _, u := range g.alert.Users() {
-		all = append(all, api.AlertStatus{Group: g.Settings.ID, User: text.Safe(u.UserID), Organization: text.Safe(u.Organization), Location: api.ParseLocation(u.Location)})
+	users := g.alert.Users()
+	if g.twinAlert != nil {
+		users = append(users, g.twinAlert.Users()...)
+	}
+	for _, u := range users {
+		all = append(all, api.AlertStatus{
+			Group: g.Settings.ID, User: text.Safe(u.UserID), Organization: text.Safe(u.Organization), Location: api.ParseLocation(u.Location),
+			Twin: u.UserID == g.board.Settings.User,
+		})
 	}
 	return all
 }

@@ -48,7 +48,7 @@ func (a audience) Distracted() (why api.Reason, distracted bool) {
 	for _, b := range a.broadcasts {
 		// One that our user has left is still played by the others, for as long as it goes on.
 		onAir := b.in(callctl.B2, callctl.B3) || b.in(callctl.B4) && now-a.unplayedAt < stillSpeaking
-		if b.call == c || !onAir || b.call.Ours() {
+		if b.call == c || !onAir || b.ours() {
 			continue
 		}
 		// Of two broadcasts, listeners play whichever they heard first, so one must stop.

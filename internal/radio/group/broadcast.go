@@ -53,6 +53,9 @@ func (b *broadcast) in(states ...callctl.State) bool {
 	return slices.Contains(states, b.machine.Info().State)
 }
 
+// ours goes by who started it, since another radio may have our ID.
+func (b *broadcast) ours() bool { return b.call.EndsWithPress }
+
 func (b *broadcast) State() call.State {
 	info := b.machine.Info()
 	return call.State{
@@ -73,7 +76,7 @@ func (b *broadcast) Hangup(reply api.Reply) error {
 }
 
 func (b *broadcast) PrepareToTalk() error {
-	if b.call.Ours() {
+	if b.ours() {
 		return nil
 	}
 	if b.in(callctl.B3) {
@@ -103,7 +106,7 @@ func (b *broadcast) handle(effect callctl.Effect) {
 // broadcastIn returns the oldest broadcast in one of the states, ours before any other.
 func (g *Group) broadcastIn(states ...callctl.State) (found *call.Call) {
 	for _, b := range g.broadcasts {
-		if b.in(states...) && (found == nil || b.call.Ours()) {
+		if b.in(states...) && (found == nil || b.ours()) {
 			found = b.call
 		}
 	}
@@ -128,8 +131,7 @@ func (g *Group) Broadcast() (*call.Call, error) {
 
 func (g *Group) receiveBroadcast(m *monp.Message, from netip.Addr) {
 	if m.OriginatingUserID == g.board.Settings.User {
-		g.board.Drop("own_id")
-		return
+		g.board.Neighbours.NoteTwin(from)
 	}
 	key := broadcastKey{m.OriginatingUserID, m.CallID}
 	for _, b := range g.broadcasts {
@@ -151,7 +153,7 @@ func (g *Group) receiveBroadcast(m *monp.Message, from netip.Addr) {
 	}
 	running := 0
 	for _, b := range g.broadcasts {
-		if b.machine.Info().Originator == m.OriginatingUserID {
+		if b.machine.Info().Originator == m.OriginatingUserID && !b.ours() {
 			b.machine.Abandon()
 		}
 		if !b.in(callctl.B1) {

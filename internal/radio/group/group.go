@@ -32,6 +32,7 @@ type Group struct {
 	machine    *callctl.Group
 	broadcasts []*broadcast
 	alert      *callctl.Alert
+	twinAlert  *callctl.Alert // lists only alerts in our own name; nil until there has been one
 	early      earlyMedia
 	unplayedAt time.Duration // when speech last came of a broadcast that we are not in
 	closed     bool          // by a reload
@@ -145,7 +146,7 @@ func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher)
 	case m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd:
 		g.receiveBroadcast(m, from)
 	case m.Type >= monp.GroupEmergencyAlert:
-		g.alert.Receive(m)
+		g.receiveAlert(m, from)
 	default:
 		g.machine.Receive(m)
 	}
@@ -182,7 +183,7 @@ func (g *Group) ceiling(user string) uint8 {
 func (g *Group) Foremost() *call.Call {
 	b, c := g.broadcastIn(callctl.B2, callctl.B3), g.Call
 	urgent := g.board.Alerting() || c.Established() && c.Type() != api.Basic
-	if b == nil || !b.Ours() && (urgent || c.Ringing() || c.Speaking()) {
+	if b == nil || !b.EndsWithPress && (urgent || c.Ringing() || c.Speaking()) {
 		return c
 	}
 	return b

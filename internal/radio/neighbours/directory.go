@@ -3,7 +3,6 @@
 package neighbours
 
 import (
-	"fmt"
 	"math"
 	"net/netip"
 	"slices"
@@ -33,12 +32,8 @@ type Owner struct {
 	IsGroup                func(name string) bool
 }
 
-const (
-	// IntroductionTime is how long neighbours take to answer a radio that has just come.
-	IntroductionTime = time.Second
-	// twinLasts is how long after its last packet another radio with our ID is reported.
-	twinLasts = 30 * time.Second
-)
+// IntroductionTime is how long neighbours take to answer a radio that has just come.
+const IntroductionTime = time.Second
 
 // Directory is one radio's knowledge of the others.
 type Directory struct {
@@ -50,6 +45,7 @@ type Directory struct {
 	joined       map[netip.Addr]int             // how many of our groups are at each address
 	heardIn      map[string]map[netip.Addr]bool // each neighbour's groups
 	former       []*Neighbour                   // those last lost, the latest last
+	clashes      clashes
 	searches     []*Search
 	introducedAt time.Duration // when we last came onto the link
 }
@@ -60,7 +56,6 @@ func New(l *loop.Loop, cfg *settings.Radio, owner Owner) *Directory {
 	if !cfg.Discovery {
 		return d
 	}
-	twinGone := l.NewTimer(func() { l.ClearFault(api.DuplicateID, "") })
 	d.discovery = discovery.New(discovery.Config{
 		User: cfg.User, Clock: l.Clock, Rand: l.Rand,
 		Send: owner.Send, Talking: owner.Talking, Call: owner.Call, Reported: owner.Reported,
@@ -72,13 +67,8 @@ func New(l *loop.Loop, cfg *settings.Radio, owner Owner) *Directory {
 			l.Later(func() { owner.Lost(n) })
 		},
 		Restarted: func(n *Neighbour) { l.Later(func() { owner.Restarted(n) }) },
-		Twin: func(address netip.Addr) {
-			if !twinGone.Running() {
-				l.SetFault(api.DuplicateID, "", fmt.Sprintf("the radio at %v also calls itself %s", address, cfg.User))
-			}
-			twinGone.Start(twinLasts)
-		},
-		Full: func() { l.Drop("too_many_peers") },
+		Twin:      d.NoteTwin,
+		Full:      func() { l.Drop("too_many_peers") },
 	}, l.Rand.Uint32())
 	return d
 }
@@ -126,6 +116,9 @@ func (d *Directory) OnLinkFor() time.Duration { return d.loop.Now() - d.introduc
 // Receive takes a packet of size octets. It needs discovery.
 func (d *Directory) Receive(p *discovery.Packet, size int, from, to netip.Addr) {
 	d.discovery.Receive(p, size, from, to)
+	if d.Neighbour(p.User) != nil && p.Hello != nil {
+		d.watchForClashes(sender{p.User, p.SSRC, from})
+	}
 	if d.Neighbour(p.User) == nil || d.joined[to] == 0 {
 		return
 	}

@@ -73,18 +73,18 @@ func (w *Wire) allowance(d *Incoming) *rate.Limiter {
 	return *source
 }
 
-// Limit reports whether a datagram is small enough, and its source has some of its allowance left.
-// It spends none: see Charge.
+// Limit reports whether a datagram is small enough and no copy, and its source has some of its
+// allowance left. It spends none: see Charge.
 func (w *Wire) Limit(d *Incoming) bool {
 	switch {
 	case d.Protocol == Speech:
-		return true
+		return w.fresh(d)
 	case len(d.Bytes) > maxSignalling:
 		w.loop.Drop("too_long")
 	case w.allowance(d).TokensAt(w.instant()) < 1:
 		w.loop.Drop("rate_limit")
 	default:
-		return true
+		return w.fresh(d)
 	}
 	return false
 }

@@ -44,6 +44,8 @@ func (w *Wire) Send(d *Outgoing) bool {
 		return false
 	case w.network.Send(fromPort, d.To, d.Mark, datagram) != nil:
 		w.loop.Drop("send_failed")
+	case d.To.Addr().IsMulticast():
+		w.copies.sent.put(hashOf(d.To, datagram), w.loop.Now())
 	}
 	return true
 }

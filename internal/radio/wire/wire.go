@@ -41,6 +41,7 @@ type Wire struct {
 	network Network
 	joined  map[netip.AddrPort]int // how many users each multicast address and port has
 	limits  limits
+	copies  copies
 }
 
 // New returns a wire that has joined nothing.

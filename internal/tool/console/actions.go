@@ -3,9 +3,9 @@ package console
 import (
 	"slices"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // This file is what the keys do.
@@ -73,7 +73,7 @@ func (m *model) raiseAlert() tea.Cmd {
 func (m *model) cancelAlert() tea.Cmd {
 	var groups []string
 	for _, a := range m.status.Alerts {
-		if a.User == m.status.User {
+		if m.status.Ours(a) {
 			groups = append(groups, a.Group)
 		}
 	}

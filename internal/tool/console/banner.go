@@ -31,7 +31,7 @@ func (m *model) banners() (lines []string) {
 func (m *model) alarms() (all []string) {
 	who := func(a api.AlertStatus) string { return m.name(a.User) + " in " + m.name(a.Group) }
 	for _, a := range m.status.Alerts {
-		if a.User == m.status.User {
+		if m.status.Ours(a) {
 			all = append(all, "YOUR ALERT is up in "+m.name(a.Group)+" (k cancels)")
 		} else {
 			all = append(all, join(", ", "ALERT from "+who(a), render.Location(a.Location), a.Organization))

@@ -1,6 +1,7 @@
 package discovery
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"time"
@@ -114,4 +115,10 @@ func (p *Packet) readNames(names *rtcp.SourceDescription) {
 			}
 		}
 	}
+}
+
+// IsHello reports, without parsing it, whether a datagram in the clear has a hello.
+func IsHello(b []byte) bool {
+	const receiverReport = 201 // a survey's packets have the name too, but begin otherwise
+	return len(b) > 1 && b[1] == receiverReport && bytes.Contains(b, []byte(AppName))
 }

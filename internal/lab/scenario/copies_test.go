@@ -1,0 +1,128 @@
+package scenario
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+)
+
+// story is what users are told of a conversation in which every multicast comes again to all, its sender too, after each lag.
+func story(t *testing.T, group string, mirror netip.Addr, lags ...time.Duration) (told []string) {
+	w := sim.New(1)
+	w.Tap = func(d *sim.Datagram) {
+		for _, lag := range lags {
+			w.After(lag, func() {
+				for _, n := range w.Nodes() {
+					from := d.From.Addr()
+					if n == d.Sender && mirror.IsValid() {
+						from = mirror
+					}
+					if d.To.Addr().IsMulticast() {
+						n.With(func(r *radio.Radio) { r.Receive(from, d.To, d.Bytes) })
+					}
+				}
+			})
+		}
+	}
+	m := newMembers(t, w, "alice bob", "", func(m *member) { m.Config = simtest.Configure(t, m.Name, "timers = {T206 = '2s', T207 = '1s'}", group) })
+	alice, bob := m[0], m[1]
+	w.Sleep(20 * time.Second)
+	speak(w, alice, "ops")
+	speak(w, bob, "ops")
+	do(alice.Node, api.DoPress, "")
+	w.Sleep(8 * time.Second)
+	do(alice.Node, api.DoRaiseAlert, "")
+	w.Sleep(1300 * ms)
+	do(alice.Node, api.DoCancelAlert, "")
+	do(bob.Node, api.DoBroadcast, "")
+	w.Sleep(time.Second)
+	do(bob.Node, api.DoRelease, "")
+	w.Sleep(30 * time.Second)
+	for _, each := range m {
+		for _, e := range each.events {
+			if told = append(told, fmt.Sprint(each.Name, " ", e.Event, " ", e.User, " ", e.ReasonCode, e.Code)); e.Transmission != nil {
+				told[len(told)-1] += fmt.Sprint(e.Transmission.Frames, e.Transmission.LostFrames)
+			}
+		}
+	}
+	slices.Sort(told)
+	return told
+}
+
+func TestEachTransmissionOnceInALoop(t *testing.T) {
+	for _, group := range []string{"", "key_file = " + keyFile(t)} {
+		want := story(t, group, netip.Addr{})
+		for _, lags := range [][]time.Duration{{2 * ms}, {30 * ms}, {150 * ms}, {700 * ms}, {3 * time.Second}, {12 * time.Second}, {2 * ms, 500 * ms, time.Second}} {
+			for _, mirror := range []netip.Addr{{}, netip.MustParseAddr("198.18.9.9")} {
+				if diff := cmp.Diff(want, story(t, group, mirror, lags...)); diff != "" {
+					t.Errorf("%s after %v from %v (-without +with the loop):\n%s", group, lags, mirror, diff)
+				}
+			}
+		}
+	}
+}
+
+func hasFault(m *member, code api.Fault) bool {
+	return slices.ContainsFunc(m.Status().Health, func(h api.Health) bool { return h.Code == code })
+}
+
+func TestTwinsHearEachOther(t *testing.T) {
+	for _, group := range []string{"", "key_file = " + keyFile(t)} {
+		w, m := keyedGroup(t, map[string]string{"alice": group}, "alice alice")
+		do(m[0].Node, api.DoRaiseAlert, "")
+		w.Sleep(time.Second)
+		s := m[1].Status()
+		if len(s.Alerts) != 1 || s.Ours(s.Alerts[0]) || s.HelpTarget != "" || m[1].last(api.AlertRaised) == nil || !hasFault(m[1], api.DuplicateID) {
+			t.Errorf("the twin shows %+v", s)
+		}
+		do(m[1].Node, api.DoRaiseAlert, "")
+		do(m[0].Node, api.DoCancelAlert, "")
+		w.Sleep(time.Second)
+		if first, second := m[0].Status(), m[1].Status(); len(first.Alerts) != 1 || first.Ours(first.Alerts[0]) || len(second.Alerts) != 1 || !second.Ours(second.Alerts[0]) {
+			t.Errorf("after one has raised and the other cancelled: %+v and %+v", first.Alerts, second.Alerts)
+		}
+	}
+	w, m := keyedGroup(t, nil, "alice alice")
+	for _, start := range []api.Method{api.DoBroadcast, api.DoPress} {
+		before := m[1].framesHeard()
+		do(m[0].Node, start, "")
+		w.Sleep(time.Second)
+		do(m[0].Node, api.DoRelease, "")
+		if w.Sleep(3 * time.Second); m[1].framesHeard()-before < 40 {
+			t.Errorf("of its %s the twin has played %d frames", start, m[1].framesHeard()-before)
+		}
+	}
+}
+
+func TestThirdRadioNamesEachClash(t *testing.T) {
+	w, m := keyedGroup(t, nil, "carol alice alice bob dave")
+	carol, bob, dave := m[0], m[3], m[4]
+	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
+		if d.Sender == dave.Node && to == carol.Node {
+			carol.With(func(r *radio.Radio) { r.Receive(bob.address(), d.To, d.Bytes) })
+		}
+		return d.Sender == dave.Node && to == carol.Node
+	}
+	if w.Sleep(20 * time.Second); !hasFault(carol, api.DuplicateID) || !hasFault(carol, api.SharedAddress) {
+		t.Errorf("%+v", carol.Status().Health)
+	}
+	m[1].Kill()
+	dave.Kill()
+	w.Sleep(10 * time.Second)
+	for range 8 { // a radio that restarts is no twin of its own
+		bob.Start()
+		w.Sleep(4 * time.Second)
+	}
+	if health := carol.Status().Health; len(health) > 0 {
+		t.Errorf("%+v", health)
+	}
+}
