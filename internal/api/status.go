@@ -107,3 +107,15 @@ type Peer struct {
 	// ClockSkewMS is how far its clock is ahead of ours.
 	ClockSkewMS int64 `json:"clock_skew_ms"`
 }
+
+// Ports is what a firewall must let in for a radio.
+type Ports struct {
+	Interface string `json:"interface"`
+	UDP       []Port `json:"udp"`
+}
+
+// Port is one of them.
+type Port struct {
+	Port uint16 `json:"port"`
+	Use  string `json:"use"`
+}

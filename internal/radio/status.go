@@ -1,10 +1,15 @@
 package radio
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/monp"
 )
 
 // Status returns the state now.
@@ -57,4 +62,19 @@ func (r *Radio) Leftovers() (names []string) {
 	note("waiting commands", waiters)
 	note("memberships", r.wire.Joins()-joins)
 	return names
+}
+
+// Ports lists the UDP ports that the radio listens on, in order.
+func (r *Radio) Ports() []api.Port {
+	ports := []api.Port{{Port: monp.Port, Use: "call control"}, {Port: discovery.Port, Use: "discovery and surveys"}}
+	add := func(speech, floor uint16, of string) {
+		ports = append(ports, api.Port{Port: speech, Use: "speech of " + of}, api.Port{Port: floor, Use: "floor control of " + of})
+	}
+	add(r.cfg.PrivatePort, r.cfg.PrivatePort+settings.FloorPortOffset, "private calls")
+	for _, g := range r.cfg.Groups {
+		add(g.SpeechPort, g.FloorPort, g.Name)
+		add(g.BroadcastPort, g.BroadcastPort+settings.FloorPortOffset, "broadcasts to "+g.Name)
+	}
+	slices.SortStableFunc(ports, func(a, b api.Port) int { return cmp.Compare(a.Port, b.Port) })
+	return ports
 }

@@ -29,6 +29,7 @@ const (
 	MethodPeers   = "peers"
 	MethodEvents  = "events"
 	MethodDevices = "devices"
+	MethodPorts   = "ports"
 	methodEvent   = "event" // of the notifications
 )
 

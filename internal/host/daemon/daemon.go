@@ -3,9 +3,6 @@ package daemon
 
 import (
 	"context"
-
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	cryptorand "crypto/rand"
 	"encoding/json"
 	"fmt"
@@ -17,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/version"
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/config"
@@ -38,9 +36,10 @@ type daemon struct {
 	panel    *panel.Panel
 	server   control.Server
 
-	jobs      *queue[*speech.Job]
-	saves     *queue[save]
-	linkFault api.Fault // that the link has set
+	jobs        *queue[*speech.Job]
+	saves       *queue[save]
+	linkChanged chan struct{}
+	linkFault   api.Fault // that the link has set
 }
 
 type save struct {
@@ -53,7 +52,7 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	socket, reloads := control.SocketPath(o.socket), make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
 	d := &daemon{settings: settings, log: log, loop: newLoop(), jobs: newQueue[*speech.Job](), saves: newQueue[save]()}
-	d.server.Radio, d.panel = d, panel.New(settings.Panel, d)
+	d.server.Radio, d.panel, d.linkChanged = d, panel.New(settings.Panel, d), make(chan struct{}, 1)
 	d.server.Queries = map[string]control.Query{control.MethodDevices: func(context.Context, json.RawMessage) (any, error) { return audio.Devices() }}
 	d.addExaminations(d.server.Queries)
 	// First, so that a second daemon touches nothing of the one that has the socket.
@@ -83,6 +82,7 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	wg.Go(func() { d.jobs.serve(working, d.encode) })
 	wg.Go(func() { d.saves.serve(working, d.save) })
 	wg.Go(func() { d.panel.Run(ctx) })
+	wg.Go(func() { d.watchForHindrances(ctx) })
 	if d.recorder != nil {
 		wg.Go(func() { d.writeCapture(working) })
 	}

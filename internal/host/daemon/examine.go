@@ -11,12 +11,13 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
+	"github.com/mcptt-go/mcptt/internal/host/prose"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
 func (d *daemon) addExaminations(queries map[string]control.Query) {
-	queries[survey.Method], queries[doctor.Method] = d.surveyQuery, d.doctorQuery
+	queries[survey.Method], queries[doctor.Method], queries[control.MethodPorts] = d.surveyQuery, d.doctorQuery, d.portsQuery
 }
 
 func (d *daemon) surveyQuery(ctx context.Context, raw json.RawMessage) (any, error) {
@@ -58,6 +59,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	var loopedBefore uint64
 	d.WithStatus(func(s *api.Status) { loopedBefore = s.Dropped["looped"] })
 	var listening sync.WaitGroup
+	listening.Go(func() { d.checkHindrances(ctx) })
 	if d.settings.Radio.LiveMicrophone {
 		listening.Go(func() { d.listen(ctx, &facts.Microphone) })
 	}
@@ -71,6 +73,9 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	}
 	facts.PowerSaving, facts.NoPowerSaving = doctor.PowerSaving(d.settings.File.Interface)
 	d.WithStatus(func(s *api.Status) { facts.Status = s })
+	if prose.ReversePathFilter(d.settings.File.Interface) != '0' {
+		facts.ReversePathDrops = prose.ReversePathDrops()
+	}
 	facts.Looped = facts.Status.Dropped["looped"] - loopedBefore
 	facts.Peers, facts.Now = d.Peers(), time.Now()
 	return doctor.Examine(facts), nil

@@ -57,6 +57,10 @@ func (d *daemon) Changed(s prose.State) {
 			r.LinkChanged()
 		}
 	})
+	select {
+	case d.linkChanged <- struct{}{}:
+	default:
+	}
 }
 
 func (d *daemon) reportLink(r *radio.Radio, s prose.State) {

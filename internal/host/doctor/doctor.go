@@ -41,6 +41,8 @@ type Facts struct {
 	Microphone    Signal
 	// Looped is how many of our own datagrams came back during the examination.
 	Looped uint64
+	// ReversePathDrops is how many packets rp_filter has dropped on this host, if it is on for the interface.
+	ReversePathDrops uint64
 }
 
 // Verdict is the outcome of one check.

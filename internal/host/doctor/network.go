@@ -58,7 +58,13 @@ func (f *Facts) neighbours() Finding {
 		}
 	}
 	if answered == 0 {
-		return found("alone", "no other radio answers in %s", f.Survey.Group)
+		alone := found("alone", "no other radio answers in %s", f.Survey.Group)
+		if f.ReversePathDrops > 0 {
+			alone.Cause = fmt.Sprintf("rp_filter has dropped %d packets on this host, as it does those of radios whose subnet it would not reach by %s. Otherwise: %s",
+				f.ReversePathDrops, f.Status.Interface, alone.Cause)
+			alone.Remedy = "Give all radios addresses in one subnet, or set rp_filter to 0. " + alone.Remedy
+		}
+		return alone
 	}
 	return fine("neighbours", fmt.Sprintf("%d in %s", answered, f.Survey.Group))
 }

@@ -61,6 +61,8 @@ type Link struct {
 	epollFD int
 	changes int // a netlink socket
 
+	trying sync.Mutex // one trial of the firewall at a time
+
 	mu        sync.Mutex
 	closed    bool
 	index     int // of the interface, or zero while it is unusable
@@ -69,6 +71,7 @@ type Link struct {
 	multicast map[netip.AddrPort]*socket
 	byFD      map[int32]*socket
 	echoes    echoes
+	untried   map[netip.AddrPort]*socket // in a trial of the firewall
 	refresh   *time.Timer
 }
 
@@ -78,7 +81,7 @@ var ErrNoAddress = errors.New("the link is down")
 // Open starts watching the interface, which need not exist yet.
 func Open(options Options) (*Link, error) {
 	options.Refresh = cmp.Or(options.Refresh, defaultRefresh)
-	l := &Link{options: options, multicast: map[netip.AddrPort]*socket{}, byFD: map[int32]*socket{}}
+	l := &Link{options: options, multicast: map[netip.AddrPort]*socket{}, byFD: map[int32]*socket{}, untried: map[netip.AddrPort]*socket{}}
 	var err error
 	if l.epollFD, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return nil, fmt.Errorf("epoll: %w", err)
@@ -120,6 +123,10 @@ func (l *Link) State() State {
 func (l *Link) Address(like netip.Addr) netip.Addr {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	return l.addressLocked(like)
+}
+
+func (l *Link) addressLocked(like netip.Addr) netip.Addr {
 	if e := l.local[family(like)]; e != nil {
 		return e.address
 	}

@@ -98,7 +98,7 @@ func (l *Link) drain(s *socket, r *round) {
 		switch {
 		case d.header.Flags&unix.MSG_TRUNC != 0:
 			r.tooLong++
-		case !l.echoes.consume(d.from.Addr(), d.bytes):
+		case !l.isTrial(d) && !l.echoes.consume(d.from.Addr(), d.bytes):
 			r.received = append(r.received, d)
 		}
 	}

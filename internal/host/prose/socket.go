@@ -42,9 +42,11 @@ func (l *Link) open(at netip.AddrPort, prepare func(*socket) error) (*socket, er
 		return nil, err
 	}
 	s := &socket{fd: fd, at: at}
-	// Before Linux 5.7 this needs a capability. Memberships and the route of
-	// each datagram name the interface in any case.
-	_ = unix.BindToDevice(fd, l.options.Interface)
+	// Unicast for our address may come in by any interface: on one subnet, a cable answers ARP for Wi-Fi too.
+	// Before Linux 5.7 this needs a capability, but a membership names the interface in any case.
+	if at.Addr().IsMulticast() {
+		_ = unix.BindToDevice(fd, l.options.Interface)
+	}
 	err = cmp.Or(
 		s.set(unix.SOL_SOCKET, unix.SO_REUSEADDR, 1), // several radios may share a host
 		s.set(unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer),

@@ -64,6 +64,11 @@ func (l *Link) connect() (state State) {
 		fail(api.LinkDown, "%s is down", name)
 		return state
 	}
+	if master := masterOf(iface.Index); master != "" {
+		l.closeSockets()
+		fail(api.Bridged, "%s is a member of %s, which takes all its packets; set interface = %[2]q", name, master)
+		return state
+	}
 	if iface.Index != l.index {
 		l.closeSockets()
 		l.index = iface.Index
@@ -110,14 +115,16 @@ func (l *Link) candidates(iface *net.Interface, f int) (all []netip.Addr) {
 			}
 		}
 	}
-	linkLocalLast := func(a netip.Addr) int {
-		if a.IsLinkLocalUnicast() {
-			return 1
-		}
-		return 0
-	}
-	slices.SortStableFunc(all, func(a, b netip.Addr) int { return linkLocalLast(a) - linkLocalLast(b) })
+	slices.SortStableFunc(all, func(a, b netip.Addr) int { return makeshift(a) - makeshift(b) })
 	return all
+}
+
+// makeshift ranks the address that a host gives itself, while it waits for a lease or a prefix, after the rest.
+func makeshift(a netip.Addr) int {
+	if a.IsLinkLocalUnicast() {
+		return 1
+	}
+	return 0
 }
 
 func prefixes(iface *net.Interface) (all []netip.Prefix) {
@@ -130,10 +137,11 @@ func prefixes(iface *net.Interface) (all []netip.Prefix) {
 	return all
 }
 
-// settle keeps our address while it lasts, and else takes the first that no other
+// settle keeps our address while it lasts and there is no better, and else takes the first that no other
 // radio on this host has; failing that, it shares one.
 func (l *Link) settle(f int, candidates []netip.Addr) error {
 	if e := l.local[f]; e != nil && slices.Contains(candidates, e.address) {
+		l.improve(f, candidates)
 		return nil
 	}
 	l.closeEndpoint(l.local[f])
@@ -154,6 +162,21 @@ func (l *Link) settle(f int, candidates []netip.Addr) error {
 		}
 	}
 	return err
+}
+
+// improve gives a makeshift address up only once a proper one works: an IPv6 address is listed before it may be used.
+func (l *Link) improve(f int, candidates []netip.Addr) {
+	for _, a := range candidates {
+		if makeshift(a) >= makeshift(l.local[f].address) {
+			return
+		}
+		if claim := l.claim(a); claim != nil || l.options.Guest {
+			if better, err := l.openEndpoint(a, claim); err == nil {
+				l.closeEndpoint(l.local[f])
+				l.local[f] = better
+			}
+		}
+	}
 }
 
 // claim returns nil if another radio has the address. An abstract socket's name is

@@ -67,3 +67,6 @@ func (n *Namespace) IP(format string, a ...any) {
 	n.tb.Helper()
 	n.Run(fmt.Sprintf(format+"\n", a...), "ip", "-batch", "-")
 }
+
+// Thread names the namespace to ip(8).
+func (n *Namespace) Thread() int { return n.thread }

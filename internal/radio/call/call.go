@@ -78,9 +78,10 @@ type Call struct {
 	// Peer, if valid, is the only source of the call's media.
 	Peer netip.Addr
 
-	HeardAt  time.Duration // the last sign of another radio
-	SpeechAt time.Duration // the last speech of another's
-	RaisedAt time.Duration // when it last became, or was joined as, an emergency
+	HeardAt      time.Duration // the last sign of another radio
+	SpeechAt     time.Duration // the last speech of another's
+	SpeechCameAt time.Duration // likewise, but played or not
+	RaisedAt     time.Duration // when it last became, or was joined as, an emergency
 	// HelpOrder is the place of our user's latest request for help here among all, or zero.
 	HelpOrder int
 
@@ -95,7 +96,7 @@ type Call struct {
 
 // NewCall returns a call that has no media yet.
 func (b *Board) NewCall(kind Kind, target string, control Control, urgency Urgency) *Call {
-	return &Call{Kind: kind, Target: target, Control: control, Urgency: urgency, board: b, HeardAt: loop.Never, SpeechAt: loop.Never, reportedAt: loop.Never}
+	return &Call{Kind: kind, Target: target, Control: control, Urgency: urgency, board: b, HeardAt: loop.Never, SpeechAt: loop.Never, SpeechCameAt: loop.Never, reportedAt: loop.Never}
 }
 
 // Principal returns its parent, or else the call itself.

@@ -76,6 +76,7 @@ func (s *session) Expects(port uint16) (wire.Protocol, secure.Protection) {
 
 func (s *session) ReceiveMedia(d *wire.Incoming) {
 	if s.Principal().HeardAt = s.board.Now(); d.Protocol == wire.Speech {
+		s.Principal().SpeechCameAt = s.board.Now()
 		s.receiveSpeech(d)
 		return
 	}

@@ -105,7 +105,7 @@ func (g *Group) handle(effect callctl.Effect) {
 	case callctl.Send:
 		g.send(c, &e.Message)
 	case callctl.StartMedia:
-		g.startMedia(c, &e, floor.Group, call.Media{})
+		g.startMedia(c, &e, floor.Group, call.Media{Spoken: g.spoken})
 	case callctl.StopMedia:
 		if !c.Established() {
 			c.StopMedia(api.ReasonCallEnded)

@@ -34,6 +34,9 @@ func (g *Group) Expects(port uint16) (wire.Protocol, secure.Protection) {
 
 // ReceiveMedia keeps it for a call that may follow.
 func (g *Group) ReceiveMedia(d *wire.Incoming) {
+	if d.Protocol == wire.Speech {
+		g.Call.SpeechCameAt = g.board.Now()
+	}
 	if !g.hearEarly(d) {
 		g.board.Drop("no_such_call")
 	}

@@ -34,6 +34,7 @@ type Group struct {
 	alert      *callctl.Alert
 	twinAlert  *callctl.Alert // lists only alerts in our own name; nil until there has been one
 	early      earlyMedia
+	filter     filterWatch
 	unplayedAt time.Duration // when speech last came of a broadcast that we are not in
 	closed     bool          // by a reload
 }
@@ -43,7 +44,7 @@ var groupKind = call.Kind{Name: api.Group, Rank: call.RankGroup}
 func (s *Set) newGroup(cfg settings.Group) *Group {
 	g := &Group{Settings: cfg, set: s, board: s.board, unplayedAt: loop.Never}
 	g.Call = s.board.NewCall(groupKind, cfg.ID, control{g}, control{g})
-	g.early.expiry = s.board.NewTimer(g.early.clear)
+	g.early.expiry, g.filter.expiry = s.board.NewTimer(g.early.clear), s.board.NewTimer(g.unfiltered)
 	g.open()
 	return g
 }
@@ -87,7 +88,7 @@ func (g *Group) Status() api.GroupStatus {
 
 func (g *Group) listening() bool {
 	b, limit := g.board, g.board.Settings.MaxGroupCalls
-	deaf := b.HasFault(api.AudioOut) || b.HasFault(api.JoinFailed) || b.OffAir() != "" || b.Settings.Volume <= 0
+	deaf := b.HasFault(api.AudioOut) || b.HasFault(api.JoinFailed) || b.HasFault(api.PortsBlocked) || b.HasFault(api.ReversePath) || b.OffAir() != "" || b.Settings.Volume <= 0
 	noRoom := limit < len(g.set.groups) && len(g.otherCalls()) >= limit
 	return !deaf && !noRoom && g.in(callctl.S1, callctl.S2, callctl.S3) && g.Call.Mute() == nil
 }

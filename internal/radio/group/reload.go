@@ -78,6 +78,7 @@ func (g *Group) close() {
 	g.board.Settle()
 	g.closed = true
 	g.early.clear()
+	g.unfiltered()
 	g.moved()
 	for _, port := range g.ports() {
 		g.board.Wire.Leave(g.at(port))

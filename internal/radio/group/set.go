@@ -135,6 +135,9 @@ func (s *Set) HearNeighbour(p *discovery.Packet, at netip.Addr) {
 		if p.User != s.board.Settings.User && !p.Leaving {
 			g.Call.HeardAt = s.board.Now()
 		}
+		if p.Hello != nil && p.Hello.Wanted != "" && len(p.Talking) > 0 && g.Call.Established() && p.Hello.Call == g.callTag() {
+			g.hearAsk(p.User)
+		}
 		if p.Hello != nil && p.Hello.Call != 0 && g.callTag()>>16 == p.Hello.Call>>16 && g.callTag() != p.Hello.Call {
 			g.machine.Reassert()
 			g.machine.Search()

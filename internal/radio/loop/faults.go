@@ -67,7 +67,7 @@ func (l *Loop) Health() []api.Health {
 // OffAir returns the fault that keeps us from being heard, or "".
 func (l *Loop) OffAir() string {
 	for _, f := range l.faults {
-		if f.Code == api.LinkDown || f.Code == api.NoAddress {
+		if f.Code == api.LinkDown || f.Code == api.NoAddress || f.Code == api.Bridged {
 			return f.Text
 		}
 	}
