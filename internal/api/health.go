@@ -17,6 +17,7 @@ const (
 	Bridged             Fault = "bridged"
 	ReversePath         Fault = "rp_filter"
 	PortsBlocked        Fault = "ports_blocked"
+	PrivateBlocked      Fault = "private_blocked"
 	JoinFailed          Fault = "join_failed"
 	AudioIn             Fault = "audio_in"
 	AudioOut            Fault = "audio_out"

@@ -57,6 +57,7 @@ func (r *Radio) Capturing() bool { return r.speech.Microphone.Busy() }
 func (r *Radio) LinkChanged() {
 	r.neighbours.Reintroduce()
 	r.groups.Search()
+	r.privates.LinkChanged()
 	r.loop.Settle()
 }
 

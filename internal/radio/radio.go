@@ -54,6 +54,7 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	r.groups, r.privates = group.NewSet(r.board), private.NewSet(r.board)
 	r.neighbours = neighbours.New(l, r.cfg, neighbours.Owner{
 		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
+		Address: r.wire.Address, Relays: r.wire.Relays,
 		Talking: r.board.TalkingTo, Call: r.groups.CallAt, Reported: r.board.Reported,
 		Found: r.privates.NeighbourFound, Restarted: r.privates.NeighbourRestarted,
 		Lost: func(n *neighbours.Neighbour) {

@@ -100,6 +100,9 @@ func (r *Radio) routeCallControl(d *datagram) bool {
 
 func (r *Radio) routeDiscovery(d *datagram) bool {
 	p := d.Discovery
+	if n := r.neighbours.Neighbour(p.User); n != nil && r.wire.Relays(d.From) {
+		d.From = n.Address
+	}
 	// A packet in the clear must not move a user whom a key vouches for.
 	if n := r.neighbours.Neighbour(p.User); !d.Keyed && n != nil && n.Address != d.From && r.keys.MemberRing(p.User) != nil {
 		r.loop.Drop("unprotected")

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
@@ -74,6 +75,11 @@ func (r *Radio) Ports() []api.Port {
 	for _, g := range r.cfg.Groups {
 		add(g.SpeechPort, g.FloorPort, g.Name)
 		add(g.BroadcastPort, g.BroadcastPort+settings.FloorPortOffset, "broadcasts to "+g.Name)
+	}
+	for _, c := range r.groups.Calls() {
+		if speech, floor := c.Ports(); speech != 0 && !slices.ContainsFunc(ports, func(p api.Port) bool { return p.Port == speech }) {
+			add(speech, floor, "the present call of "+ident.UserPart(c.Target))
+		}
 	}
 	slices.SortStableFunc(ports, func(a, b api.Port) int { return cmp.Compare(a.Port, b.Port) })
 	return ports

@@ -22,7 +22,10 @@ func Parse(typed string) (string, error) {
 	if id == "" {
 		return "", errors.New("the ID is empty")
 	}
-	if !utf8.ValidString(id) || strings.ContainsFunc(id, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
+	if !utf8.ValidString(typed) {
+		return "", fmt.Errorf("the ID %q is not UTF-8; set the terminal or the script to that encoding", typed)
+	}
+	if strings.ContainsFunc(id, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
 		return "", fmt.Errorf("the ID %q has a control character, or a space that is not between the words of its name", typed)
 	}
 	if name, _, _ := strings.Cut(id, "@"); !strings.Contains(name, ":") {

@@ -34,23 +34,28 @@ func Safe(s string) string {
 
 // ReadFile returns a text file's content as Decode does.
 func ReadFile(path string) (string, error) {
+	content, _, err := ReadGuessing(path)
+	return content, err
+}
+
+// ReadGuessing is ReadFile, and also returns the number of the first line that it took for Windows-1252, or zero.
+func ReadGuessing(path string) (content string, guessedLine int, err error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return "", 0, err
 	}
 	defer f.Close()
 	raw, err := io.ReadAll(io.LimitReader(f, MaxFileSize+1))
 	if err != nil {
-		return "", err
+		return "", 0, err
 	}
 	if len(raw) > MaxFileSize {
-		return "", fmt.Errorf("%s: larger than the limit of 1 MiB", path)
+		return "", 0, fmt.Errorf("%s: larger than the limit of 1 MiB", path)
 	}
-	content, err := Decode(raw)
-	if err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
+	if content, err = Decode(raw); err != nil {
+		return "", 0, fmt.Errorf("%s: %w", path, err)
 	}
-	return content, nil
+	return content, firstNotUTF8(raw), nil
 }
 
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")

@@ -3,6 +3,7 @@ package text
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -17,10 +18,12 @@ var (
 	// beforeComment is a line up to a # that is not in quotes. All our files have such comments.
 	beforeComment = regexp.MustCompile(`^(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*'|["'])*`)
 	wordOrSign    = regexp.MustCompile(`[\p{Latin}]+|[^\x00-\x7f\p{Latin}]+`)
-	aboveASCII    = regexp.MustCompile(`[^\x00-\x7f]+`)
+	// oneKanji is a value of two octets and perhaps a number, whose first would lead in Shift-JIS.
+	oneKanji   = regexp.MustCompile(`["'][ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ][^\s\d"']\d*["']`)
+	aboveASCII = regexp.MustCompile(`[^\x00-\x7f]+`)
 )
 
-const westernSigns = "\u00a0‘’“”„–—…€£°§«»·®©¿¡²³×"
+const westernSigns = "\u00a0‘’“”„–—…€£°§«»·®©¿¡²³×±½¼¾µ"
 
 // decodeLines takes each line apart, since one that was pasted in must not change the reading of the rest.
 func decodeLines(content string) (string, error) {
@@ -33,7 +36,7 @@ func decodeLines(content string) (string, error) {
 		number++
 		meant := beforeComment.FindString(line)
 		if !utf8.ValidString(meant) {
-			if meant = asWestern(meant); !readsWestern(meant) {
+			if meant = asWestern(meant); !readsWestern(meant) || oneKanji.MatchString(meant) {
 				return "", fmt.Errorf("line %d is not UTF-8, and its encoding cannot be told; save the file as UTF-8", number)
 			}
 		}
@@ -45,6 +48,14 @@ func decodeLines(content string) (string, error) {
 		}
 	}
 	return out.String(), nil
+}
+
+func firstNotUTF8(raw []byte) int {
+	if detect(raw) != nil {
+		return 0
+	}
+	lines := strings.Split(lineEnds.Replace(string(raw)), "\n")
+	return 1 + slices.IndexFunc(lines, func(line string) bool { return !utf8.ValidString(line) })
 }
 
 func asWestern(octets string) string {
@@ -75,12 +86,15 @@ func readsWestern(line string) bool {
 
 // isWesternWord allows accented letters in a row only within a word, and in its case.
 func isWesternWord(word string) bool {
+	if strings.Trim(word, "ÆØÅæøå") == "" {
+		return true
+	}
 	plain := len(aboveASCII.ReplaceAllString(word, ""))
 	for _, run := range aboveASCII.FindAllString(word, -1) {
 		length, lower := utf8.RuneCountInString(run), strings.ToLower(run) == run
 		_, firstSize := utf8.DecodeRuneInString(run)
 		capitalised := strings.HasPrefix(word, run) && strings.ToLower(word[firstSize:]) == word[firstSize:]
-		if strings.ContainsRune(run, 'ƒ') || length > 1 && (length > 3 || plain < length-1 || !lower && (plain < 2 || !capitalised && strings.ToUpper(word) != word)) {
+		if strings.ContainsRune(run, 'ƒ') || length > 1 && (length > 3 || plain < length-1 || !lower && !capitalised && (plain < 2 || strings.ToUpper(word) != word)) {
 			return false
 		}
 	}

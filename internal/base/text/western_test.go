@@ -22,7 +22,7 @@ func encoded(t *testing.T, e encoding.Encoding, s string) []byte {
 }
 
 func TestWesternNamesAreRead(t *testing.T) {
-	for name := range strings.SplitSeq("Süd|Größe|Proteção|PROTEÇÃO|Équipe d’été|Jää|Ääni|Þórður|Løp 1 – Øst|à|«Été»|Nº 5|Œuvre|2ª|Été", "|") {
+	for name := range strings.SplitSeq("Süd|Größe|Proteção|PROTEÇÃO|Équipe d’été|Jää|Ääni|Þórður|Løp 1 – Øst|à|«Été»|Nº 5|Œuvre|2ª|Été|Þór|ÆØÅ|æøå|Éès|±5|½|µ|Škoda", "|") {
 		want := "name = \"" + name + "\"\n"
 		if got, err := Decode(encoded(t, charmap.Windows1252, want)); got != want {
 			t.Errorf("%s: %q, %v", name, got, err)
@@ -36,7 +36,7 @@ func TestOtherEncodingsAreRefusedByLine(t *testing.T) {
 		names string
 	}{
 		{simplifiedchinese.GBK, "消防 消防队 一组 A队 救援1 指挥中心 队 保安 医疗"}, {traditionalchinese.Big5, "消防隊 救援 指揮"},
-		{japanese.ShiftJIS, "消防 消防団 チーム 本部 救助 あか 第1班"}, {japanese.EUCJP, "消防 チーム"}, {korean.EUCKR, "소방 구조대"},
+		{japanese.ShiftJIS, "消防 消防団 チーム 本部 救助 あか 第1班 北 北1 山 海"}, {japanese.EUCJP, "消防 チーム"}, {korean.EUCKR, "소방 구조대"},
 		{charmap.Windows1251, "пожар Штаб ЦУ"}, {charmap.KOI8R, "пожар"}, {charmap.Windows1253, "ομάδα"},
 	} {
 		for name := range strings.FieldsSeq(c.names) {
@@ -53,5 +53,13 @@ func TestOtherEncodingsAreRefusedByLine(t *testing.T) {
 func TestAPastedCommentDoesNotChangeAName(t *testing.T) {
 	if got, err := Decode([]byte("name = 'Süd' # gr\xfcn\n# \xe9\n")); got != "name = 'Süd' # grün\n# é\n" {
 		t.Errorf("%q, %v", got, err)
+	}
+}
+
+func TestTheFirstGuessedLineIsKnown(t *testing.T) {
+	for raw, want := range map[string]int{"a = 'Süd'\n": 0, "a = 1\r\nb = 'S\xfcd'\r\n": 2, "\xff\xfe\xfc\x00": 0} {
+		if got := firstNotUTF8([]byte(raw)); got != want {
+			t.Errorf("%q: line %d", raw, got)
+		}
 	}
 }

@@ -43,7 +43,7 @@ func parseFormat(b []byte, order binary.ByteOrder) (*format, error) {
 		return nil, fmt.Errorf("unsupported WAV file: %d channels at %d Hz", f.channels, f.rate)
 	}
 	// 24 bits may sit in 4 octets without saying so, other than in the block size.
-	if stride := int(order.Uint16(b[12:])) / f.channels; stride > f.width {
+	if stride := int(order.Uint16(b[12:])) / f.channels; stride > f.width && int(order.Uint32(b[8:])) != f.rate*f.channels*f.width {
 		f.width, f.padded = stride, true
 	}
 	if f.tag == tagPCM && f.width > 1 && bits > 0 {
@@ -90,7 +90,8 @@ func (f *format) word(b []byte) int32 {
 
 // layout finds out from the samples at which end their spare bits are.
 type layout struct {
-	notBelow, notAbove bool
+	notBelow         bool
+	samples, misfits int // the latter do not fit in the low bits
 	// Some writers call 24 bits in the low three octets 32. That shows only if the top one is always zero, where signed sound would go below it.
 	topUsed, wraps bool
 }
@@ -98,14 +99,17 @@ type layout struct {
 func (l *layout) see(f *format, word int32) {
 	unused := 32 - 8*f.width
 	l.notBelow = l.notBelow || word>>unused&(1<<f.spare-1) != 0
-	l.notAbove = l.notAbove || word<<f.spare>>f.spare != word && uint32(word)>>(32-f.spare) != 0
+	if l.samples++; word<<f.spare>>f.spare != word && uint32(word)>>(32-f.spare) != 0 {
+		l.misfits++
+	}
 	l.topUsed, l.wraps = l.topUsed || word>>24 != 0, l.wraps || word>>20 == 0xf
 }
 
 // above returns how many bits lie above the sound in each sample.
 func (l *layout) above(f *format) int {
+	const damaged = 5000 // one sample in so many may be
 	switch {
-	case f.spare > 0 && !l.notAbove && (l.notBelow || f.padded):
+	case f.spare > 0 && l.misfits <= l.samples/damaged && (l.notBelow || f.padded):
 		return f.spare
 	case f.spare == 0 && f.width == 4 && !l.topUsed && l.wraps:
 		return 8

@@ -70,9 +70,9 @@ func read(source io.Reader, limit time.Duration, channel int) ([]int16, error) {
 		return nil, fmt.Errorf("it has no channel %d, but only %d", channel, f.channels)
 	}
 	// Only the last sample may settle which reading is right.
-	readings := []*reading{{mixer: resample.NewMixer(f.channels, channel)}}
+	readings := []*reading{{mixer: resample.NewMixer(f.channels, f.rate, channel)}}
 	if f.tag == tagPCM && (f.spare > 0 || f.width == 4) {
-		readings = append(readings, &reading{above: cmp.Or(f.spare, 8), mixer: resample.NewMixer(f.channels, channel)})
+		readings = append(readings, &reading{above: cmp.Or(f.spare, 8), mixer: resample.NewMixer(f.channels, f.rate, channel)})
 	}
 	var found layout
 	frame, most := f.channels*f.width, int(limit.Seconds()*float64(f.rate))

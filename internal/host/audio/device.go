@@ -60,7 +60,7 @@ func (r *request) callback(rate, channels int) (func([]int16), error) {
 	if channels == 1 {
 		return take, nil
 	}
-	mixer := resample.NewMixer(channels, r.channel)
+	mixer := resample.NewMixer(channels, rate, r.channel)
 	var mono []int16
 	return func(interleaved []int16) {
 		mono = resample.Mix(mixer, mono[:0], interleaved)

@@ -15,6 +15,7 @@ import (
 
 // Source is a configuration that has been read but not yet checked. Flags may change it first.
 type Source struct {
+	guessedLine int // the first that is not UTF-8, if any
 	File
 	path  string
 	lines map[string]int    // by key, such as "group.0.address"
@@ -43,11 +44,15 @@ func Load(path string) (*Source, error) {
 	if path == "" {
 		return Parse("", "")
 	}
-	content, err := text.ReadFile(path)
+	content, guessedLine, err := text.ReadGuessing(path)
 	if err != nil {
 		return nil, err
 	}
-	return Parse(path, content)
+	s, err := Parse(path, content)
+	if err == nil {
+		s.guessedLine = guessedLine
+	}
+	return s, err
 }
 
 // Parse reads TOML. path is for messages, and for the files that it names.

@@ -87,6 +87,9 @@ func (s *Source) Resolve() (*Settings, error) {
 	if len(s.Groups) == 0 {
 		c.warn("no group is configured, so only private calls are possible; give --group NAME, or add a [[group]]")
 	}
+	if s.guessedLine > 0 {
+		c.warnings = append(c.warnings, fmt.Sprintf("%s:%d is not UTF-8, and is read as Windows-1252; if a name looks wrong, save the file as UTF-8 on every radio", s.path, s.guessedLine))
+	}
 	out.File, out.Warnings = s.File, c.warnings
 	return out, c.err
 }

@@ -76,6 +76,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	if prose.ReversePathFilter(d.settings.File.Interface) != '0' {
 		facts.ReversePathDrops = prose.ReversePathDrops()
 	}
+	facts.Subnets = d.link.Subnets()
 	facts.Looped = facts.Status.Dropped["looped"] - loopedBefore
 	facts.Peers, facts.Now = d.Peers(), time.Now()
 	return doctor.Examine(facts), nil

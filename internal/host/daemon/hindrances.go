@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
 // This file looks for what keeps packets from a link that is up, of which the kernel gives no notice.
@@ -29,14 +30,29 @@ func (d *daemon) watchForHindrances(ctx context.Context) {
 }
 
 func (d *daemon) checkHindrances(ctx context.Context) {
-	closed, reversePath := d.link.Closed(ctx), d.link.ReversePath()
+	private := []uint16{d.settings.Radio.PrivatePort, d.settings.Radio.PrivatePort + settings.FloorPortOffset}
+	closed, reversePath := d.link.Closed(ctx, private...), d.link.ReversePath()
+	ofGroups := slices.DeleteFunc(slices.Clone(closed), func(port uint16) bool { return slices.Contains(private, port) })
+	refused := d.link.Refused()
 	if ctx.Err() != nil {
 		return
 	}
 	d.loop.with(func(r *radio.Radio) {
-		r.SetHealth(api.PortsBlocked, describeClosed(closed, r.Ports()))
+		ports, privatePorts := describeClosed(closed, r.Ports()), ""
+		if len(ofGroups) == 0 {
+			ports, privatePorts = describeRefused(refused), ports
+		}
+		r.SetHealth(api.PortsBlocked, ports)
+		r.SetHealth(api.PrivateBlocked, privatePorts)
 		r.SetHealth(api.ReversePath, reversePath)
 	})
+}
+
+func describeRefused(ports []uint16) string {
+	if len(ports) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("this host's firewall lets nothing out from UDP port %s, so we are not heard; allow that in its output rules", strings.Trim(fmt.Sprint(ports), "[]"))
 }
 
 func describeClosed(closed []uint16, known []api.Port) string {

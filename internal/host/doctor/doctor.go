@@ -3,6 +3,7 @@
 package doctor
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -41,6 +42,8 @@ type Facts struct {
 	Microphone    Signal
 	// Looped is how many of our own datagrams came back during the examination.
 	Looped uint64
+	// Subnets are the interface's, each with this host's address in it.
+	Subnets []netip.Prefix
 	// ReversePathDrops is how many packets rp_filter has dropped on this host, if it is on for the interface.
 	ReversePathDrops uint64
 }

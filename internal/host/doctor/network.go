@@ -2,6 +2,7 @@ package doctor
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -32,7 +33,7 @@ func (f *Facts) network() []Finding {
 		if i := slices.IndexFunc(f.Peers, func(p api.Peer) bool { return p.ID == r.ID }); i >= 0 {
 			n.peer = f.Peers[i]
 		}
-		findings = append(findings, about(r.ID, n.examine()...)...)
+		findings = append(findings, about(r.ID, n.blameAddress(n.examine())...)...)
 	}
 	for _, p := range f.Peers {
 		if !slices.ContainsFunc(f.Survey.Radios, func(r survey.Radio) bool { return r.ID == p.ID }) {
@@ -96,6 +97,21 @@ func (n *neighbour) examine() []Finding {
 		return []Finding{path("multicast", n.Multicast), path("unicast", n.Unicast), n.loss(), n.held(), n.roundTrip(), clock(n.peer)}
 	}
 	return []Finding{notChecked("reach", "it "+n.Part.Excuse()), clock(n.peer)}
+}
+
+// blameAddress explains a neighbour's faults, if it is in a subnet of the interface other than the one that we use.
+func (n *neighbour) blameAddress(findings []Finding) []Finding {
+	theirs, err := netip.ParseAddr(n.Address)
+	holds := func(p netip.Prefix) bool { return err == nil && p.Contains(theirs) }
+	used := func(p netip.Prefix) bool { return holds(p) && slices.Contains(n.Status.Addresses, p.Addr().String()) }
+	better := slices.IndexFunc(n.Subnets, holds)
+	for i := range findings {
+		if findings[i].Verdict == Fault && better >= 0 && !theirs.IsLoopback() && !slices.ContainsFunc(n.Subnets, used) {
+			findings[i].Cause = fmt.Sprintf("It is in %v, and we send from another of %s's addresses, which it may have no route to.", n.Subnets[better].Masked(), n.Status.Interface)
+			findings[i].Remedy = fmt.Sprintf(`Set address = "%v", or take the other address off the interface.`, n.Subnets[better].Addr())
+		}
+	}
+	return findings
 }
 
 func (n *neighbour) silence() Finding {

@@ -37,6 +37,9 @@ var problems = map[string]problem{
 	"ports_blocked": {"firewall", Fault,
 		"A firewall lets only some of the radio's UDP ports through. Calls may be set up, and yet nothing is heard.",
 		`"mcptt ports" prints the ports to open, and the rules for ufw and nftables.`},
+	"private_blocked": {"firewall", Fault,
+		"A firewall blocks the ports of private calls. Those may be set up, and yet nothing is heard.",
+		`"mcptt ports" prints the ports to open, and the rules for ufw and nftables. Run it on both radios.`},
 	"codec_missing": {"codec", Warning,
 		"The codec's libraries are not installed.", "Install libvo-amrwbenc0 and libopencore-amrwb0, and restart the daemon."},
 	"cannot_decode": {"codec", Fault,
@@ -71,7 +74,7 @@ var problems = map[string]problem{
 		`Set the clocks ("timedatectl"), or run a time server on the network.`},
 
 	"alone": {"neighbours", Warning,
-		"No other radio of the group is on; or they are on another network or have another group ID; or the access point isolates its clients; or a firewall on the way drops UDP port 8810.",
+		"No other radio of the group is on; or they are on another network or have another group ID; or the access point isolates its clients; or a firewall on the way drops UDP port 8810; or the only other radio has our IP address.",
 		`Compare "mcptt status" on two radios, turn client isolation off (ap_isolate=0), and run the doctor on another radio too.`},
 	"loop": {"loop", Warning,
 		"A bridge port in hairpin mode, two gateways between one mesh and one LAN, or a multicast repeater. The radio drops the copies, but they cost airtime.",

@@ -22,10 +22,12 @@ const (
 	// trials must all fail, so that loss under a flood or a test's rule is not taken for a closed port.
 	trials   = 10
 	trialGap = 100 * time.Millisecond
+	// othersCount is how long a datagram from another radio shows that they get through.
+	othersCount = 15 * time.Second
 )
 
-// Closed returns the ports, of those that we have joined, that this host's firewall does not let through.
-func (l *Link) Closed(ctx context.Context) (ports []uint16) {
+// Closed returns the ports that this host's firewall does not let through: of those that we have joined, and of some more.
+func (l *Link) Closed(ctx context.Context, more ...uint16) (ports []uint16) {
 	l.trying.Lock()
 	defer l.trying.Unlock()
 	l.mu.Lock()
@@ -34,6 +36,8 @@ func (l *Link) Closed(ctx context.Context) (ports []uint16) {
 			l.untried[at] = s
 		}
 	}
+	extra := l.listenFor(more)
+	tried := len(l.untried)
 	l.mu.Unlock()
 	for i := 0; i < trials && l.try(); i++ {
 		select {
@@ -43,14 +47,49 @@ func (l *Link) Closed(ctx context.Context) (ports []uint16) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	// A filter by source refuses us, and may yet pass the radios.
+	bySource := len(l.untried) == tried && time.Since(l.othersHeardAt) < othersCount && !l.trialRefused
 	for at, s := range l.untried {
-		if l.multicast[at] == s && ctx.Err() == nil {
+		if (l.multicast[at] == s || slices.Contains(extra, s)) && ctx.Err() == nil && !bySource {
 			ports = append(ports, at.Port())
 		}
 	}
+	for _, s := range extra {
+		l.closeSocket(s)
+	}
 	clear(l.untried)
+	l.trialRefused = false
 	slices.Sort(ports)
 	return slices.Compact(ports)
+}
+
+// listenFor opens unicast ports at some group's address, since a trial to our own would not pass the interface's rules.
+func (l *Link) listenFor(ports []uint16) (opened []*socket) {
+	if len(l.untried) == 0 {
+		return nil
+	}
+	group := slices.MinFunc(slices.Collect(maps.Keys(l.untried)), netip.AddrPort.Compare).Addr()
+	for _, port := range ports {
+		if s, err := l.openMulticast(netip.AddrPortFrom(group, port)); err == nil {
+			l.untried[s.at], opened = s, append(opened, s)
+		}
+	}
+	return opened
+}
+
+// Refused returns our own ports from which the firewall has lately let nothing out.
+func (l *Link) Refused() (ports []uint16) {
+	const inARow = 25
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, e := range l.local {
+		for i := 0; e != nil && i < len(l.options.Ports); i++ {
+			if s := e.sockets[l.options.Ports[i]]; s.refusals >= inARow && time.Since(s.refusedAt) < time.Minute {
+				ports = append(ports, s.at.Port())
+			}
+		}
+	}
+	return ports
 }
 
 // try sends to each address and port that has not answered yet, and reports whether there is any.
@@ -81,6 +120,8 @@ func (l *Link) tryFrom(own netip.Addr) error {
 		if err == nil && family(at.Addr()) == family(own) {
 			if refused := s.send(at, l.index, 0, 0, trialMark); !errors.Is(refused, unix.EPERM) { // which is the firewall's answer
 				err = cmp.Or(err, refused)
+			} else {
+				l.trialRefused = true
 			}
 		}
 	}

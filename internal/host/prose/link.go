@@ -73,6 +73,11 @@ type Link struct {
 	echoes    echoes
 	untried   map[netip.AddrPort]*socket // in a trial of the firewall
 	refresh   *time.Timer
+
+	trialRefused  bool        // on its way out
+	othersHeardAt time.Time   // by multicast
+	unicastAt     time.Time   // when any last came or went
+	postponed     *time.Timer // a change of address
 }
 
 // ErrNoAddress is returned for a datagram that has no interface or address to leave from.
@@ -160,9 +165,17 @@ func (l *Link) Send(fromPort uint16, to netip.AddrPort, dscp uint8, priority int
 	if e == nil {
 		return ErrNoAddress
 	}
-	err := e.sockets[fromPort].send(to, l.index, dscp, priority, datagram)
-	if err == nil && to.Addr().IsMulticast() {
+	s := e.sockets[fromPort]
+	err := s.send(to, l.index, dscp, priority, datagram)
+	switch {
+	case errors.Is(err, unix.EPERM):
+		s.refusals, s.refusedAt = s.refusals+1, time.Now()
+	case err != nil:
+	case to.Addr().IsMulticast():
+		s.refusals = 0
 		l.echoes.sent(e.address, datagram)
+	default:
+		s.refusals, l.unicastAt = 0, time.Now()
 	}
 	return err
 }

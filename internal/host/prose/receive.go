@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -99,7 +100,11 @@ func (l *Link) drain(s *socket, r *round) {
 		case d.header.Flags&unix.MSG_TRUNC != 0:
 			r.tooLong++
 		case !l.isTrial(d) && !l.echoes.consume(d.from.Addr(), d.bytes):
-			r.received = append(r.received, d)
+			if r.received = append(r.received, d); d.to.Addr().IsMulticast() {
+				l.othersHeardAt = time.Now()
+			} else {
+				l.unicastAt = time.Now()
+			}
 		}
 	}
 }

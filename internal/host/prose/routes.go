@@ -1,6 +1,7 @@
 package prose
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"net"
@@ -61,15 +62,38 @@ func (l *Link) ReversePath() string {
 		if subnet.Addr() != own {
 			continue
 		}
-		source := sourceFor(neighbourIn(subnet, all))
-		for _, other := range all {
-			if other.Index != iface.Index && slices.ContainsFunc(prefixes(&other), func(p netip.Prefix) bool { return p.Addr() == source && source != own }) {
-				return fmt.Sprintf("rp_filter is 1 and the route to %v is by %s, so the kernel drops what radios send to %s; "+
-					`run "sysctl net.ipv4.conf.%[3]s.rp_filter=2"`, subnet.Masked(), other.Name, name)
-			}
+		// A route to one host says little of the subnet, until the filter has in fact dropped something.
+		first, second := neighbourIn(subnet, subnet.Masked().Addr(), all), netip.Addr{}
+		if first.IsValid() {
+			second = neighbourIn(subnet, first, all)
+		}
+		by, alsoBy := routeTo(first, own, all), routeTo(second, own, all)
+		if other := cmp.Or(by, alsoBy); other != "" && other != name && (by == alsoBy || ReversePathDrops() > 0) {
+			return fmt.Sprintf("rp_filter is 1 and a route into %v is by %s, so the kernel drops what radios there send to %s; "+
+				`run "sysctl net.ipv4.conf.%[3]s.rp_filter=2"`, subnet.Masked(), other, name)
 		}
 	}
 	return ""
+}
+
+// routeTo returns the interface whose address we would send from, or "" if that is our own.
+func routeTo(to, own netip.Addr, all []net.Interface) string {
+	source := sourceFor(to)
+	for _, iface := range all {
+		if source != own && slices.ContainsFunc(prefixes(&iface), func(p netip.Prefix) bool { return p.Addr() == source }) {
+			return iface.Name
+		}
+	}
+	return ""
+}
+
+// Subnets returns those of the interface, each with this host's address in it.
+func (l *Link) Subnets() []netip.Prefix {
+	iface, err := net.InterfaceByName(l.options.Interface)
+	if err != nil {
+		return nil
+	}
+	return prefixes(iface)
 }
 
 // ReversePathFilter returns the setting that applies to an interface: '0', '1' (strict) or '2' (loose).
@@ -94,9 +118,9 @@ func ReversePathDrops() (drops uint64) {
 	return drops
 }
 
-// neighbourIn returns an address of a subnet that is not this host's.
-func neighbourIn(subnet netip.Prefix, all []net.Interface) netip.Addr {
-	a := subnet.Masked().Addr().Next()
+// neighbourIn returns the next address of a subnet that is not this host's.
+func neighbourIn(subnet netip.Prefix, after netip.Addr, all []net.Interface) netip.Addr {
+	a := after.Next()
 	for slices.ContainsFunc(all, func(iface net.Interface) bool {
 		return slices.ContainsFunc(prefixes(&iface), func(p netip.Prefix) bool { return p.Addr() == a })
 	}) {

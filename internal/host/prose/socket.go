@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/netip"
+	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -14,10 +15,12 @@ import (
 const receiveBuffer = 1 << 20
 
 type socket struct {
-	fd      int
-	at      netip.AddrPort
-	route   []byte // the control message that names the source and the interface of all that it sends
-	dropped uint32 // by the kernel, as last reported
+	fd        int
+	at        netip.AddrPort
+	route     []byte // the control message that names the source and the interface of all that it sends
+	dropped   uint32 // by the kernel, as last reported
+	refusals  int    // by the firewall, in a row
+	refusedAt time.Time
 
 	dscp     uint8
 	priority int

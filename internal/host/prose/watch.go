@@ -2,11 +2,13 @@ package prose
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -170,6 +172,10 @@ func (l *Link) improve(f int, candidates []netip.Addr) {
 		if makeshift(a) >= makeshift(l.local[f].address) {
 			return
 		}
+		if wait := unicastQuiet - time.Since(l.unicastAt); wait > 0 {
+			l.lookAgainIn(wait)
+			return
+		}
 		if claim := l.claim(a); claim != nil || l.options.Guest {
 			if better, err := l.openEndpoint(a, claim); err == nil {
 				l.closeEndpoint(l.local[f])
@@ -177,6 +183,25 @@ func (l *Link) improve(f int, candidates []netip.Addr) {
 			}
 		}
 	}
+}
+
+// unicastQuiet shows that nobody is speaking in a private call, which a new address would interrupt.
+const unicastQuiet = 1500 * time.Millisecond
+
+// lookAgainIn has the kernel acknowledge an empty request, which Run takes like news of a change.
+func (l *Link) lookAgainIn(wait time.Duration) {
+	if l.postponed != nil {
+		l.postponed.Reset(wait)
+		return
+	}
+	l.postponed = time.AfterFunc(wait, func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		request, _ := binary.Append(nil, binary.NativeEndian, unix.NlMsghdr{Len: unix.SizeofNlMsghdr, Type: unix.NLMSG_NOOP, Flags: unix.NLM_F_REQUEST | unix.NLM_F_ACK}) // it has a fixed size
+		if !l.closed {
+			_ = unix.Sendto(l.changes, request, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}) // else the next change will do
+		}
+	})
 }
 
 // claim returns nil if another radio has the address. An abstract socket's name is

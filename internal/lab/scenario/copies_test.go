@@ -91,14 +91,22 @@ func TestTwinsHearEachOther(t *testing.T) {
 			t.Errorf("after one has raised and the other cancelled: %+v and %+v", first.Alerts, second.Alerts)
 		}
 	}
-	w, m := keyedGroup(t, nil, "alice alice")
-	for _, start := range []api.Method{api.DoBroadcast, api.DoPress} {
-		before := m[1].framesHeard()
-		do(m[0].Node, start, "")
-		w.Sleep(time.Second)
-		do(m[0].Node, api.DoRelease, "")
-		if w.Sleep(3 * time.Second); m[1].framesHeard()-before < 40 {
-			t.Errorf("of its %s the twin has played %d frames", start, m[1].framesHeard()-before)
+}
+
+func TestTwinsPlayEachOthersSpeech(t *testing.T) {
+	for _, group := range []string{"", "key_file = " + keyFile(t)} {
+		w, m := keyedGroup(t, map[string]string{"alice": group}, "alice alice")
+		if !hasFault(m[0], api.DuplicateID) {
+			t.Errorf("%s: %+v", group, m[0].Status().Health)
+		}
+		for _, start := range []api.Method{api.DoBroadcast, api.DoPress} {
+			before := m[1].framesHeard()
+			do(m[0].Node, start, "")
+			w.Sleep(time.Second)
+			do(m[0].Node, api.DoRelease, "")
+			if w.Sleep(3 * time.Second); m[1].framesHeard()-before < 40 {
+				t.Errorf("of its %s the twin has played %d frames", start, m[1].framesHeard()-before)
+			}
 		}
 	}
 }
@@ -115,6 +123,9 @@ func TestThirdRadioNamesEachClash(t *testing.T) {
 	if w.Sleep(20 * time.Second); !hasFault(carol, api.DuplicateID) || !hasFault(carol, api.SharedAddress) {
 		t.Errorf("%+v", carol.Status().Health)
 	}
+	if !hasFault(bob, api.SharedAddress) || hasFault(m[1], api.SharedAddress) {
+		t.Errorf("she has not told just the radios at that address: %+v", bob.Status().Health)
+	}
 	m[1].Kill()
 	dave.Kill()
 	w.Sleep(10 * time.Second)
@@ -124,5 +135,71 @@ func TestThirdRadioNamesEachClash(t *testing.T) {
 	}
 	if health := carol.Status().Health; len(health) > 0 {
 		t.Errorf("%+v", health)
+	}
+}
+
+// relay repeats all multicast from an address of its own, and to its sender too. Every other copy overtakes its original.
+func relay(w *sim.World) {
+	w.Faults.Delay = 5 * ms
+	count := 0
+	w.Tap = func(d *sim.Datagram) {
+		count++
+		w.After(time.Duration(1+count%2*8)*ms, func() {
+			for _, n := range w.Nodes() {
+				if d.To.Addr().IsMulticast() {
+					n.With(func(r *radio.Radio) { r.Receive(netip.MustParseAddr("198.18.9.9"), d.To, d.Bytes) })
+				}
+			}
+		})
+	}
+}
+
+func TestARelayIsNotTakenForTheRadiosBehindIt(t *testing.T) {
+	w := sim.New(1)
+	relay(w)
+	m := newMembers(t, w, "alice bob", byDefault)
+	alice, bob := m[0], m[1]
+	for range 5 {
+		w.Sleep(7 * time.Second)
+		before := bob.framesHeard()
+		do(alice.Node, api.DoBroadcast, "")
+		w.Sleep(2 * time.Second)
+		do(alice.Node, api.DoRelease, "")
+		w.Sleep(time.Second)
+		speak(w, alice, "bob")
+		do(alice.Node, api.DoHangup, "bob")
+		if heard := bob.framesHeard() - before; heard < 145 || len(bob.Status().Health) > 0 {
+			t.Fatalf("%d frames of 150; %+v", heard, bob.Status().Health)
+		}
+	}
+}
+
+func TestAPrivateCallThatIsOverDoesNotRingAgain(t *testing.T) {
+	w := sim.New(1)
+	m := newMembers(t, w, "alice bob", byDefault)
+	alice, bob := m[0], m[1]
+	w.Tap = func(d *sim.Datagram) {
+		if d.To.Addr() == bob.address() {
+			w.After(5*time.Second, func() { bob.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) }) })
+		}
+	}
+	speak(w, alice, "bob")
+	do(alice.Node, api.DoHangup, "bob")
+	if w.Sleep(20 * time.Second); bob.count(api.CallEstablished) != 1 || bob.count(api.TransmissionReceived) != 1 {
+		t.Errorf("%d calls", bob.count(api.CallEstablished))
+	}
+}
+
+func TestPrivateCallWhoseSpeechIsFiltered(t *testing.T) {
+	w := sim.New(1)
+	m := newMembers(t, w, "alice bob", byDefault)
+	w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { return d.To.Port() > 8810 }
+	do(m[0].Node, api.DoPress, "bob")
+	if w.Sleep(6 * time.Second); !hasFault(m[0], api.PrivateBlocked) || m[0].count(api.CallWarning) == 0 {
+		t.Errorf("%+v", m[0].Status().Health)
+	}
+	w.Intercept = nil
+	if w.Sleep(3 * time.Second); hasFault(m[0], api.PrivateBlocked) {
+		t.Error("it stays once the speech arrives")
 	}
 }

@@ -146,3 +146,47 @@ func TestInterfaceThatIsInABridge(t *testing.T) {
 	alice.host.IP("link set %s nomaster", netlab.Interface)
 	alice.healthy()
 }
+
+func TestFirewallsOfOtherShapes(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.start("alice"), s.start("bob")
+	rules := func(hook, rule string) {
+		bob.host.Run("flush ruleset\ntable inet f { chain c { type filter hook "+hook+" priority 0; "+rule+"; }; }\n", "nft", "-f", "-")
+	}
+	rules("input", "udp dport { 8812, 8814 } drop")
+	bob.doctorSays(1, "8812 (speech of private calls)")
+	rules("input", "ip saddr "+bob.host.Address.Addr().String()+" drop")
+	alice.isHeardBy(bob)
+	bob.doctorSays(0, "passes both ways")
+	rules("output", "udp sport 8812 drop")
+	bob.say(demo.Speech("check"), "ops")
+	bob.doctorSays(1, "nothing out from UDP port 8812")
+}
+
+func TestNewAddressDuringAPrivateCall(t *testing.T) {
+	s := newSite(t)
+	bob := s.start("bob")
+	bob.host.IP("route add 169.254.0.0/16 dev %s", netlab.Interface)
+	host := s.lab.NewHost()
+	host.Address = netip.MustParsePrefix("169.254.7.2/16")
+	host.Plug().IP("route add default dev %s", netlab.Interface)
+	alice := s.startOn(host, "alice", setup{}).online()
+	s.Eventually("the call is up", func() bool { return alice.command("private", "bob").Run() == nil })
+	for phrase, change := range []string{"address add 198.18.7.2/16 dev %s", "address add 198.19.7.3/15 dev %s\naddress del 198.18.7.2/16 dev %[1]s"} {
+		before, speech := alice.Shown().Addresses[0], demo.Speech([]string{"reply", "mayday"}[phrase])
+		alice.mcptt("ptt", "press", "bob")
+		host.IP(change, netlab.Interface)
+		alice.say(speech, "bob")
+		s.Finds(speech, "bob's recording", bob.Played)
+		s.Eventually("she has left "+before, func() bool { return alice.Shown().Addresses[0] != before })
+	}
+}
+
+func TestAddressInAnotherSubnetThanTheNeighbours(t *testing.T) {
+	s := newSite(t)
+	s.start("bob").host.IP("route add default via 198.18.0.250")
+	host := s.lab.NewHost()
+	host.Address = netip.MustParsePrefix("192.168.77.2/24")
+	host.Plug().IP("address add 198.18.7.2/16 dev %s", netlab.Interface)
+	s.startOn(host, "alice", setup{}).online().doctorSays(1, `address = "198.18.7.2"`)
+}

@@ -156,7 +156,12 @@ func (b *Board) Reported(ssrc uint32, fractionLost uint8, lastHeard uint16) bool
 	if i < 0 {
 		return false
 	}
-	if s := b.sessions[i]; s.sender.Reported(fractionLost, lastHeard) && s.contest != nil {
+	s := b.sessions[i]
+	if !s.reported {
+		s.reported = true
+		b.ClearFault(api.PrivateBlocked, s.faultSubject())
+	}
+	if s.sender.Reported(fractionLost, lastHeard) && s.contest != nil {
 		s.reportedAt = b.Now()
 		s.contest.Reported()
 	}

@@ -77,6 +77,8 @@ type Call struct {
 	EndsWithPress bool
 	// Peer, if valid, is the only source of the call's media.
 	Peer netip.Addr
+	// Relays are others from which the same has come.
+	Relays []netip.Addr
 
 	HeardAt      time.Duration // the last sign of another radio
 	SpeechAt     time.Duration // the last speech of another's

@@ -54,7 +54,7 @@ func (c *Call) Deliver(d *wire.Incoming) {
 }
 
 func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
-	if s.Peer.IsValid() && from != s.Peer {
+	if s.Peer.IsValid() && from != s.Peer && !slices.Contains(s.Relays, from) {
 		return false
 	}
 	if s.media.Unicast {

@@ -49,7 +49,9 @@ type session struct {
 	rollCall   rollCall
 	sender     *speech.Sender
 	receiver   *speech.Receiver
-	unread     int // packets in a row of one SSRC that could not be read
+	packets    int  // of speech, sent
+	reported   bool // by any listener, ever
+	unread     int  // packets in a row of one SSRC that could not be read
 	unreadFrom uint32
 	speechFrom netip.Addr // the source of the latest speech
 }
@@ -117,6 +119,15 @@ func (c *Call) StopMedia(why api.Reason) {
 		b.Wire.Leave(s.floorAddress())
 	}
 	b.ClearFault(api.CannotDecode, s.faultSubject())
+	b.ClearFault(api.PrivateBlocked, s.faultSubject())
+}
+
+// Ports returns those of the call's speech and floor control at a group's address, or zero.
+func (c *Call) Ports() (speech, floor uint16) {
+	if s := c.session; s != nil && !s.media.Unicast {
+		return s.description.SpeechPort, s.description.FloorPort
+	}
+	return 0, 0
 }
 
 // HasMedia reports whether the call is between StartMedia and StopMedia.
@@ -154,6 +165,9 @@ func (s *session) Claim() floor.Claim {
 }
 
 func (s *session) SendSpeech(packet []byte, first bool) {
+	if s.packets++; s.media.Unicast && !s.reported && s.packets%arrivalStep == 0 {
+		s.board.Later(s.checkArrival)
+	}
 	if s.send(&wire.Outgoing{To: s.speechAddress(), Speech: packet}); first && s.board.Tracing() {
 		s.traceSent("RTP", string(s.format.Codec))
 	}

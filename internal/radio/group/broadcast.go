@@ -56,6 +56,14 @@ func (b *broadcast) in(states ...callctl.State) bool {
 // ours goes by who started it, since another radio may have our ID.
 func (b *broadcast) ours() bool { return b.call.EndsWithPress }
 
+// comesFrom takes the source of an announcement. Of each packet of speech only the first copy is taken, whichever way it came.
+func (b *broadcast) comesFrom(from netip.Addr) {
+	const maxRelays = 4
+	if c := b.call; from != c.Peer && !slices.Contains(c.Relays, from) {
+		c.Relays = append(c.Relays[max(len(c.Relays)-maxRelays+1, 0):], from)
+	}
+}
+
 func (b *broadcast) State() call.State {
 	info := b.machine.Info()
 	return call.State{
@@ -137,7 +145,7 @@ func (g *Group) receiveBroadcast(m *monp.Message, from netip.Addr) {
 	for _, b := range g.broadcasts {
 		if b.key == key {
 			if !b.in(callctl.B1) {
-				b.call.Peer = from
+				b.comesFrom(from)
 				b.machine.Receive(m)
 			}
 			return

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -15,7 +16,7 @@ const (
 	unheardAsks = 8 // of a roll call's 15
 	askGap      = time.Second
 	// filterLasts is how long that is reported, unless speech comes.
-	filterLasts = 10 * time.Minute
+	filterLasts = time.Minute
 )
 
 type filterWatch struct {
@@ -30,13 +31,13 @@ func (g *Group) hearAsk(talker string) {
 	if now-f.askedAt > askGap {
 		f.asks = 0
 	}
-	if f.asks, f.askedAt = f.asks+1, now; now-g.Call.SpeechCameAt < 3*askGap {
+	if f.asks, f.askedAt = f.asks+1, now; now-g.Call.SpeechCameAt < 3*askGap || g.broadcastIn(callctl.B2, callctl.B3, callctl.B4) != nil {
 		f.asks = 0
 	}
-	if f.asks == unheardAsks {
+	if speech, floor := g.Call.Ports(); f.asks == unheardAsks {
 		g.board.SetFault(api.PortsBlocked, g.Settings.ID, fmt.Sprintf(
 			`%s talks in %s, but no speech reaches us: a firewall on either radio or between them must pass UDP ports %d and %d; "mcptt ports" prints the rules`,
-			talker, g.Settings.Name, g.Settings.SpeechPort, g.Settings.FloorPort))
+			talker, g.Settings.Name, speech, floor))
 		f.expiry.Start(filterLasts)
 	}
 }

@@ -54,10 +54,18 @@ func (d *Directory) watchForClashes(s sender) {
 	if other, clash := ofUser.take(s); clash {
 		d.reportClash(api.DuplicateID, s.user, fmt.Sprintf("the radios at %v and %v both call themselves %s", other.address, s.address, s.user))
 	}
-	if other, clash := atAddress.take(s); clash && other.user != s.user {
-		d.reportClash(api.SharedAddress, s.address.String(), fmt.Sprintf("%s and %s both use %v, so private calls reach only one of them", other.user, s.user, s.address))
+	if other, clash := atAddress.take(s); clash && !d.owner.Relays(s.address) {
+		d.discovery.Shared = s.address
+		d.reportClash(api.SharedAddress, s.address.String(), fmt.Sprintf("two radios, of %s and %s, use %v, so they may not hear each other, and private calls reach only one", other.user, s.user, s.address))
 	}
 	c.byUser[s.user], c.byAddress[s.address] = ofUser, atAddress
+}
+
+// noteShared takes a neighbour's word that two radios use an address.
+func (d *Directory) noteShared(address netip.Addr, witness string) {
+	if address.IsValid() && address == d.owner.Address(address) {
+		d.reportClash(api.SharedAddress, address.String(), fmt.Sprintf("%s hears another radio at our address %v, which we may not hear; give each its own", witness, address))
+	}
 }
 
 // NoteTwin reports another radio that uses our ID.
@@ -72,7 +80,9 @@ func (d *Directory) reportClash(code api.Fault, shared, text string) {
 			c.reported = map[string]*timers.Timer{}
 		}
 		c.reported[shared] = d.loop.NewTimer(func() {
-			delete(c.reported, shared)
+			if delete(c.reported, shared); d.Discovers() && shared == d.discovery.Shared.String() {
+				d.discovery.Shared = netip.Addr{}
+			}
 			d.loop.ClearFault(code, shared)
 		})
 		d.loop.SetFault(code, shared, text)

@@ -22,6 +22,10 @@ type Neighbour = discovery.Neighbour
 
 // Owner is the radio, of which discovery's packets tell, and which is told of neighbours.
 type Owner struct {
+	// Address returns ours in the family of another, and Relays tells one that passes on what others send.
+	Address func(like netip.Addr) netip.Addr
+	Relays  func(netip.Addr) bool
+
 	// Send, Talking, Call and Reported are those of discovery.Config.
 	Send     func(to netip.Addr, datagram []byte)
 	Talking  func(group netip.Addr) (ssrc uint32, ok bool)
@@ -110,6 +114,13 @@ func (d *Directory) Reintroduce() {
 	}
 }
 
+// Announce sends a hello to every group at once.
+func (d *Directory) Announce() {
+	if d.Discovers() {
+		d.discovery.Ask("")
+	}
+}
+
 // OnLinkFor returns the time since we last came onto the link.
 func (d *Directory) OnLinkFor() time.Duration { return d.loop.Now() - d.introducedAt }
 
@@ -118,6 +129,7 @@ func (d *Directory) Receive(p *discovery.Packet, size int, from, to netip.Addr) 
 	d.discovery.Receive(p, size, from, to)
 	if d.Neighbour(p.User) != nil && p.Hello != nil {
 		d.watchForClashes(sender{p.User, p.SSRC, from})
+		d.noteShared(p.Hello.Shared, p.User)
 	}
 	if d.Neighbour(p.User) == nil || d.joined[to] == 0 {
 		return

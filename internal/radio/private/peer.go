@@ -3,6 +3,7 @@ package private
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
@@ -121,5 +122,19 @@ func (s *Set) NeighbourLost(n *neighbours.Neighbour) {
 	p := s.with(n.User)
 	if p != nil && p.in(callctl.P4) && !p.strict() && !p.call.Raised() && min(p.silentFor(), s.board.Now()-n.HeardAt) >= peerGone {
 		p.endWithoutPeer()
+	}
+}
+
+// LinkChanged moves the calls to our new address, if we have one: their peers take nothing from it.
+func (s *Set) LinkChanged() {
+	for _, p := range slices.Clone(s.peers) {
+		switch now := s.board.Wire.Address(p.call.Peer); {
+		case !p.in(callctl.P4) || p.strict() || !now.IsValid() || now == p.ownAddress:
+		case p.duplex:
+			p.endWithoutPeer()
+		default:
+			s.board.Neighbours.Announce() // a call moves only to where discovery has seen its user
+			p.setUpAgain()
+		}
 	}
 }

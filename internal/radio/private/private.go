@@ -2,6 +2,7 @@ package private
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -25,13 +26,14 @@ type private struct {
 	call    *call.Call
 	machine *callctl.Private
 
-	duplex    bool // the call has no floor control
-	consented bool // our user asked for, or accepted, an open microphone
-	answered  bool // our user took the duplex call with the button, which consents to no more than it is held for
-	pulse     *timers.Timer
-	begunAt   time.Duration
-	holder    uint64 // the client that gave that consent, if the call is to end with it
-	rings     bool   // our call waits for the other user
+	duplex     bool // the call has no floor control
+	consented  bool // our user asked for, or accepted, an open microphone
+	answered   bool // our user took the duplex call with the button, which consents to no more than it is held for
+	pulse      *timers.Timer
+	begunAt    time.Duration
+	ownAddress netip.Addr // when the media began
+	holder     uint64     // the client that gave that consent, if the call is to end with it
+	rings      bool       // our call waits for the other user
 	// keyRing, of one key, tags the call's MONP, and callKeys protects its media. Both are nil in the clear.
 	keyRing, offeredRing *secure.Ring // the second has tagged the request being handled
 	callKeys             secure.Protection
@@ -148,6 +150,7 @@ func (p *private) handle(effect callctl.Effect) {
 		c.SendControl(&e.Message, c.Peer, p.keyRing)
 	case callctl.StartMedia:
 		running := c.HasMedia()
+		p.ownAddress = p.board.Wire.Address(c.Peer)
 		c.StartMedia(call.Media{
 			SDP: e.SDP, Originator: e.Originator, Keys: p.callKeys, Unicast: true, OnlyTalker: c.Target,
 			Replacing: api.ReasonMediaChanged, NewFloor: p.newFloor, Audience: p,
@@ -165,6 +168,9 @@ func (p *private) handle(effect callctl.Effect) {
 		p.notice(&e)
 	case callctl.Transition:
 		c.Trace(&e)
+		if s := p.set; p.in(callctl.P1) && !p.strict() {
+			s.over = append(s.over[max(len(s.over)-maxPeers+1, 0):], pastCall{c.Target, p.machine.Info().CallID, p.board.Now()})
+		}
 		p.stands = p.stands || c.Raised()
 		p.moved()
 		p.board.Changed()

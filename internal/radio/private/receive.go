@@ -27,6 +27,8 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 	switch {
 	case p != nil && m.CallID == p.machine.Info().CallID:
 		ring, ok = p.keyRing, p.takes(m, voucher)
+	case setup && s.isPast(user, m.CallID):
+		b.Drop("duplicate")
 	case setup:
 		ring, ok = s.takesNewCall(m, from, voucher, p)
 	default:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -22,6 +23,20 @@ const maxPeers = 64
 type Set struct {
 	board *call.Board
 	peers []*private
+	over  []pastCall // the latest last
+}
+
+// pastCall is one that has ended, and whose request a loop in the network may yet bring again.
+type pastCall struct {
+	user    string
+	id      uint16
+	endedAt time.Duration
+}
+
+const pastCallLasts = time.Minute
+
+func (s *Set) isPast(user string, id uint16) bool {
+	return slices.ContainsFunc(s.over, func(c pastCall) bool { return c.user == user && c.id == id && s.board.Now()-c.endedAt < pastCallLasts })
 }
 
 // NewSet returns a set with no calls.

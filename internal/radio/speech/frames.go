@@ -75,7 +75,7 @@ func (t *Transmission) capture(frame *media.PCM, end time.Duration, pause bool) 
 const deadLimit = 100
 
 func (t *Transmission) listenForSound(frame *media.PCM) {
-	if t.deadFrames++; frame.Level() >= 1 {
+	if t.deadFrames++; frame.Level() >= 2 { // above the last bit's flicker
 		t.deadFrames = -1
 	} else if t.deadFrames == deadLimit {
 		t.line.Soundless()

@@ -53,7 +53,7 @@ func (m *memory) get(hash uint64) (at time.Duration, ok bool) {
 
 type copies struct {
 	sent, received memory
-	mirrors        []netip.Addr // other addresses from which our own datagrams have come back
+	mirrors        []netip.Addr // addresses from which our own datagrams have come back
 	lags           []lag
 	awaited        []awaited
 }
@@ -82,12 +82,17 @@ func (w *Wire) fresh(d *Incoming) bool {
 	switch {
 	case d.To.Addr().IsMulticast() && w.isOurs(d, hash):
 		w.loop.Drop("looped")
-	case !d.Keyed && w.copies.isCopy(d, hash): // a key has its own memory, which forgeries cannot fill
+	case !d.Keyed && w.copies.isCopy(d, hash, w.Relays(d.From)): // a key has its own memory, which forgeries cannot fill
 		w.loop.Drop("duplicate")
 	default:
 		return true
 	}
 	return false
+}
+
+// Relays reports whether an address passes on what others send, as if it were its own.
+func (w *Wire) Relays(address netip.Addr) bool {
+	return slices.Contains(w.copies.mirrors, address) && address != w.Address(address)
 }
 
 // isOurs tells a loop from a collision, as RFC 3550 8.2 does, but by the octets: our own address may be shared, or translated.
@@ -97,9 +102,10 @@ func (w *Wire) isOurs(d *Incoming, hash uint64) bool {
 	if !sent {
 		return false
 	}
-	mirrored := d.From == w.Address(d.From) || slices.Contains(c.mirrors, d.From)
+	mirrored := slices.Contains(c.mirrors, d.From)
 	if d.Protocol == CallControl && !d.Keyed { // it names no SSRC, so only its source tells; and all probes are alike
-		return mirrored && d.Arrival-sentAt < echoLife && monp.Type(d.Bytes[0]) != monp.GroupCallProbe
+		age := d.Arrival - sentAt
+		return (mirrored && age < echoLife || d.From == w.Address(d.From) && age < leastLag) && monp.Type(d.Bytes[0]) != monp.GroupCallProbe
 	}
 	if !mirrored {
 		c.mirrors = append(c.mirrors[max(len(c.mirrors)-maxMirrors+1, 0):], d.From)
@@ -108,13 +114,13 @@ func (w *Wire) isOurs(d *Incoming, hash uint64) bool {
 	return true
 }
 
-func (c *copies) isCopy(d *Incoming, hash uint64) bool {
+func (c *copies) isCopy(d *Incoming, hash uint64, relayed bool) bool {
 	now := d.Arrival
 	if unique(d) {
 		firstAt, seen := c.received.get(hash)
 		if seen {
 			c.learn(now-firstAt, d)
-		} else {
+		} else if !relayed || d.Protocol == Speech { // the sender's own copy of a hello is wanted too, for its address
 			c.received.put(hash, now)
 		}
 		return seen

@@ -50,7 +50,7 @@ func (a *app) targets(ctx context.Context, kinds string) (names []string) {
 	if peers, err := client.Peers(ctx); err == nil && strings.Contains(kinds, command.Users) {
 		for _, p := range peers {
 			// A peer chooses its own ID, and shells expand what completions give them.
-			if name := ident.UserPart(p.ID); !strings.ContainsAny(name, "$`\\\"'();&|<>*?!{}[] ") {
+			if name := strings.ReplaceAll(ident.UserPart(p.ID), " ", "%20"); !strings.ContainsAny(name, "$`\\\"'();&|<>*?!{}[] ") {
 				names = append(names, name)
 			}
 		}

@@ -19,7 +19,7 @@ func (a *app) portsCommand() *cobra.Command {
 	var ufw, nftables bool
 	c := &cobra.Command{
 		Use: "ports", Short: "Print the ports that a firewall must open, and the rules", Args: cobra.NoArgs,
-		Long:    "Print the UDP ports that the running radio listens on, and the rules that open them in ufw and in nftables.\nA call that another make starts may name other ports. Nothing is changed.",
+		Long:    "Print the UDP ports that the running radio listens on, and the rules that open them in ufw and in nftables.\nA call that another radio starts may name other ports, which are listed while it runs. Nothing is changed.",
 		Example: "  mcptt ports\n  mcptt ports --ufw | sudo sh",
 		RunE: func(c *cobra.Command, _ []string) error {
 			ports, err := examine[api.Ports](c.Context(), a, control.MethodPorts, struct{}{}, 0)

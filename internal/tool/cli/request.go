@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -83,6 +85,9 @@ func readSpeech(ctx context.Context, client *control.Client, file string) ([]int
 		return nil, context.Cause(ctx)
 	case err = <-read:
 	}
+	if err == nil {
+		warnIfFaint(file, samples)
+	}
 	if errors.Is(err, wav.ErrTooLong) {
 		return nil, fmt.Errorf("%s is longer than the talk limit of %v (T206 + T207)", file, limit)
 	}
@@ -130,5 +135,13 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 				return err
 			}
 		}
+	}
+}
+
+func warnIfFaint(file string, samples []int16) {
+	const faint = 200 // -44 dBFS
+	if peak := max(int(slices.Max(samples)), -int(slices.Min(samples))); peak > 0 && peak < faint {
+		fmt.Fprintf(os.Stderr, "mcptt: warning: %s peaks at only %.0f dBFS, and may not be heard; if it sounds louder elsewhere, its header misstates its layout\n",
+			text.Safe(file), 20*math.Log10(float64(peak)/32768))
 	}
 }

@@ -2,23 +2,9 @@ package decode
 
 import (
 	"encoding/binary"
-	"errors"
 	"net/netip"
-	"time"
 
-	"github.com/gopacket/gopacket/layers"
-)
-
-const udpHeaderSize = 8
-
-// Why a packet holds no datagram.
-var (
-	errLinkType   = errors.New("unsupported link type")
-	errNotUDP     = errors.New("not UDP")
-	errFragment   = errors.New("a fragment, of which not all the rest have come")
-	errCopy       = errors.New("a copy of an earlier packet")
-	errEncrypted  = errors.New("an encrypted Wi-Fi frame")
-	errHeadersCut = errors.New("cut short within its headers")
+	"github.com/mcptt-go/mcptt/internal/tool/decode/unwrap"
 )
 
 var be = binary.BigEndian
@@ -33,117 +19,6 @@ type datagram struct {
 
 func (d *datagram) whole() bool { return len(d.payload) == d.size }
 
-// unwrapper takes the link, IP and UDP headers off. Checksums are not checked: in a
-// capture on the sending host they have not been filled in yet.
-type unwrapper struct {
-	now       time.Duration
-	fragments fragments
-	copies    copies
-}
-
-// unwrap calls found for each datagram in a packet, or with why there is none. Only a Wi-Fi frame holds several.
-func (u *unwrapper) unwrap(p *Packet, now time.Duration, found func(datagram, error) error) error {
-	u.now = now
-	var space [1]payload
-	payloads, err := unwrapLink(space[:0], p.Link, p.Bytes)
-	if err != nil {
-		return found(datagram{}, err)
-	}
-	for _, each := range payloads {
-		if err := found(u.datagram(each)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (u *unwrapper) datagram(p payload) (d datagram, err error) {
-	ip, err := u.unwrapEthernet(&p)
-	switch {
-	case err != nil:
-	case len(ip) == 0:
-		err = errHeadersCut
-	case ip[0]>>4 != 4 && ip[0]>>4 != 6:
-		err = errNotUDP
-	case p.hop.onAir && u.copies.seen(ip, p.hop, u.now):
-		err = errCopy
-	case ip[0]>>4 == 4:
-		return u.unwrapIPv4(ip)
-	default:
-		return u.unwrapIPv6(ip)
-	}
-	return datagram{}, err
-}
-
-func (u *unwrapper) unwrapIPv4(b []byte) (datagram, error) {
-	const leastHeader, moreFragments, offsetMask = 20, 0x2000, 0x1fff
-	if len(b) < leastHeader {
-		return datagram{}, errHeadersCut
-	}
-	header, total, fragment := 4*int(b[0]&0xf), int(be.Uint16(b[2:])), be.Uint16(b[6:])
-	switch {
-	case layers.IPProtocol(b[9]) != layers.IPProtocolUDP || header < leastHeader || total < header:
-		return datagram{}, errNotUDP
-	case len(b) < header:
-		return datagram{}, errHeadersCut
-	}
-	from, to := netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:]))
-	body := b[header:min(total, len(b))]
-	if fragment&(offsetMask|moreFragments) != 0 {
-		if total > len(b) {
-			return datagram{}, errHeadersCut
-		}
-		key := fragmentKey{from, to, uint32(be.Uint16(b[4:]))}
-		if body = u.fragments.add(key, 8*int(fragment&offsetMask), body, fragment&moreFragments == 0, u.now); body == nil {
-			return datagram{}, errFragment
-		}
-	}
-	return unwrapUDP(from, to, body)
-}
-
-func (u *unwrapper) unwrapIPv6(b []byte) (datagram, error) {
-	const header, leastExtension = 40, 8
-	if len(b) < header {
-		return datagram{}, errHeadersCut
-	}
-	from, to := netip.AddrFrom16([16]byte(b[8:])), netip.AddrFrom16([16]byte(b[24:]))
-	next, cut := layers.IPProtocol(b[6]), header+int(be.Uint16(b[4:])) > len(b)
-	b = b[header:min(header+int(be.Uint16(b[4:])), len(b))]
-	for next != layers.IPProtocolUDP {
-		size := leastExtension
-		switch {
-		case next != layers.IPProtocolIPv6HopByHop && next != layers.IPProtocolIPv6Routing &&
-			next != layers.IPProtocolIPv6Destination && next != layers.IPProtocolIPv6Fragment:
-			return datagram{}, errNotUDP
-		case len(b) < leastExtension:
-			return datagram{}, errHeadersCut
-		case next != layers.IPProtocolIPv6Fragment:
-			size += leastExtension * int(b[1])
-		case cut:
-			return datagram{}, errHeadersCut
-		case layers.IPProtocol(b[0]) != layers.IPProtocolUDP:
-			return datagram{}, errNotUDP
-		default:
-			if b = u.fragments.add(fragmentKey{from, to, be.Uint32(b[4:])}, int(be.Uint16(b[2:])&^7), b[size:], b[3]&1 == 0, u.now); b == nil {
-				return datagram{}, errFragment
-			}
-			return unwrapUDP(from, to, b)
-		}
-		next, b = layers.IPProtocol(b[0]), b[min(size, len(b)):]
-	}
-	return unwrapUDP(from, to, b)
-}
-
-func unwrapUDP(from, to netip.Addr, b []byte) (datagram, error) {
-	if len(b) < udpHeaderSize {
-		return datagram{}, errHeadersCut
-	}
-	size := int(be.Uint16(b[4:]))
-	if size < udpHeaderSize {
-		return datagram{}, errNotUDP
-	}
-	return datagram{
-		from: netip.AddrPortFrom(from, be.Uint16(b)), to: netip.AddrPortFrom(to, be.Uint16(b[2:])),
-		payload: b[udpHeaderSize:min(size, len(b))], size: size - udpHeaderSize,
-	}, nil
+func newDatagram(d *unwrap.Datagram) datagram {
+	return datagram{from: d.From, to: d.To, payload: d.Payload, size: d.Size}
 }

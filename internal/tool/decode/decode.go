@@ -11,6 +11,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/tool/decode/unwrap"
 )
 
 // Output takes what is decoded, in order. A value is valid only during the call.
@@ -46,7 +47,7 @@ type decoder struct {
 	access    accessMeter
 	talks     talks
 
-	unwrapper unwrapper
+	unwrapper unwrap.Unwrapper
 
 	totals                           Totals
 	cut, unlinked, encrypted, copies int
@@ -91,7 +92,7 @@ func (d *decoder) packet(p *Packet) error {
 	if err := d.talks.expire(now); err != nil {
 		return err
 	}
-	return d.unwrapper.unwrap(p, now, func(dg datagram, err error) error { return d.datagram(p, now, dg, err) })
+	return d.unwrapper.Packet(p.Link, p.Bytes, now, func(dg unwrap.Datagram, err error) error { return d.datagram(p, now, newDatagram(&dg), err) })
 }
 
 func (d *decoder) datagram(p *Packet, now time.Duration, dg datagram, err error) error {
@@ -143,14 +144,14 @@ func (d *decoder) message(m *Message, s stream) (err error) {
 
 func (d *decoder) skip(p *Packet, why error) {
 	switch {
-	case errors.Is(why, errLinkType):
+	case errors.Is(why, unwrap.ErrLinkType):
 		d.unlinked, d.unknownLink = d.unlinked+1, p.Link
-	case errors.Is(why, errFragment): // counted if it is never joined
-	case errors.Is(why, errCopy):
+	case errors.Is(why, unwrap.ErrFragment): // counted if it is never joined
+	case errors.Is(why, unwrap.ErrCopy):
 		d.copies++
-	case errors.Is(why, errEncrypted):
+	case errors.Is(why, unwrap.ErrEncrypted):
 		d.encrypted++
-	case errors.Is(why, errHeadersCut):
+	case errors.Is(why, unwrap.ErrHeadersCut):
 		d.cut++
 	default:
 		d.totals.Other++
@@ -172,9 +173,12 @@ func (d *decoder) sumUp() Totals {
 		}
 	}
 	warn(d.cut, "packet", "not captured whole; capture without a snap length (tcpdump -s 0)")
-	warn(d.unwrapper.fragments.unjoined(), "fragment", "not decoded: the rest of the datagram is not in the capture, as with a filter by port")
+	warn(d.unwrapper.Unjoined(), "fragment", "not decoded: the rest of the datagram is not in the capture, as with a filter by port")
 	warn(d.copies, "frame", "left out that the link sent again or passed on")
 	warn(d.encrypted, "Wi-Fi frame", "skipped: "+encryptedAdvice)
+	if t.Messages+t.Speech+t.Malformed+d.encrypted+d.unlinked == 0 {
+		warn(t.Other, "packet", "and no MCPTT among them; if the radios talk through a tunnel (VXLAN, GRE, WireGuard), capture on the interface inside it")
+	}
 	warn(d.unlinked, "packet", "skipped: "+d.linkAdvice())
 	warn(d.talks.unsaved, "transmission", "not saved: "+d.talks.whyUnsaved)
 	return t

@@ -16,6 +16,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/tool/decode/unwrap"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -106,8 +107,8 @@ func recorded() (datagrams []sent) {
 			return datagrams
 		}
 		var d datagram
-		check(new(unwrapper).unwrap(must(p, err), 0, func(found datagram, err error) error {
-			d = found
+		check(new(unwrap.Unwrapper).Packet(must(p, err).Link, p.Bytes, 0, func(found unwrap.Datagram, err error) error {
+			d = newDatagram(&found)
 			return err
 		}))
 		if p.Number == 1 {

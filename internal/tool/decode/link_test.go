@@ -107,7 +107,7 @@ func TestFragmentsAreJoinedInAnyOrder(t *testing.T) {
 	}
 	for _, piece := range []func(from, to int) []byte{piece4, piece6} {
 		a, b, c := piece(0, 8), piece(8, 24), piece(24, 30)
-		for i, order := range [][][]byte{{a, b, c}, {c, b, a}, {b, b, c, a}, {a, piece(0, 16), piece(16, 30)}} {
+		for i, order := range [][][]byte{{a, b, c}, {c, b, a}, {b, b, c, a}, {a, a, b, b, c}, {a, piece(0, 16), piece(16, 30)}} {
 			file := pcapOf(layers.LinkTypeRaw, order...)
 			if got := decodeAll(t, file, Options{}); !slices.Equal(got.labels, []string{probeLabel}) || len(got.Warnings)+got.Other > 0 || tsharkPorts(t, file) != "8809" {
 				t.Errorf("order %d: %q, %+v", i, got.labels, got.Totals)

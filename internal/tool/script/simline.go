@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/shlex"
+
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
@@ -30,7 +32,11 @@ func (s *Script) parseSetting(at place) (err error) {
 		return errors.New(`write "config [RADIO...]: KEY = VALUE", before the first step`)
 	}
 	st := setting{line: at.Line, toml: strings.TrimSpace(toml)}
-	st.radios, err = s.radiosNamed(strings.Fields(names))
+	words, err := shlex.Split(names)
+	if err != nil {
+		return errors.New("a quote is not closed")
+	}
+	st.radios, err = s.radiosNamed(words)
 	s.settings, s.simOnly = append(s.settings, st), cmp.Or(s.simOnly, &at)
 	return err
 }
@@ -96,12 +102,12 @@ func (s *Script) parseSimLine(at place, keyword string, args []string) error {
 }
 
 func parseCut(s *Script, args []string) (func(*simStage), error) {
-	line := strings.Join(args, " ")
+	line := strings.Join(args, "\n") // a name may have spaces
 	oneWay := strings.Contains(line, ">")
 	misuse := errors.New(`write "cut A... | B...", or "cut A... > B..." for one way`)
 	var sides [][]string
 	for side := range strings.SplitSeq(strings.ReplaceAll(line, ">", "|"), "|") {
-		radios, err := s.radiosNamed(strings.Fields(side))
+		radios, err := s.radiosNamed(strings.FieldsFunc(side, func(r rune) bool { return r == '\n' }))
 		if err != nil || len(radios) == 0 {
 			return nil, cmp.Or(err, misuse)
 		}

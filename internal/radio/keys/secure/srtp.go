@@ -93,7 +93,20 @@ func (r *Ring) Seal(s *Sealer, packet []byte, speech bool) ([]byte, error) {
 		cipher.SetROC(ssrc, rollovers+1)
 		s.speech = cipher
 	}
-	return s.seal(cipher, packet, speech)
+	sealed, err := s.seal(cipher, packet, speech)
+	// Our own, if it comes back, is then a replay. Anything else in our name is from a radio that was given our ID.
+	if _, index, ok := trailer(sealed, speech, groupMKISize); ok {
+		_ = r.vault.fresh(groupStream(r.keys[0], r.keys[0].ownID, packet, speech), index) // only the noting matters
+	}
+	return sealed, err
+}
+
+func groupStream(k *keyState, userKeyID uint32, packet []byte, speech bool) stream {
+	s := stream{k, rtcpStream, uint64(userKeyID)<<32 | uint64(ssrcOf(packet, speech))}
+	if speech {
+		s.kind = rtpStream
+	}
+	return s
 }
 
 // trailer returns a packet's MKI and its index.
@@ -166,13 +179,10 @@ func (r *Ring) Open(packet []byte, speech bool) ([]byte, error) {
 	if !cached {
 		v.ciphers.put(s, cipher, maxCiphers)
 	}
-	if userKeyID == k.ownID { // our own sent back to us, from this run or an earlier one
-		return nil, ErrOwn
+	if err = v.fresh(groupStream(k, userKeyID, packet, speech), index); err != nil && userKeyID == k.ownID {
+		err = ErrOwn
 	}
-	if !speech {
-		s.kind = rtcpStream
-	}
-	return opened, v.fresh(s, index)
+	return opened, err
 }
 
 // privateCall is the Protection of a call whose key is its own.

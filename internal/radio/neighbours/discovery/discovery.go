@@ -78,6 +78,9 @@ func (l *Loss) set(fraction uint8, speech bool, now time.Duration) {
 
 // Discovery is one radio's view of its neighbours.
 type Discovery struct {
+	// Shared is for our hellos.
+	Shared netip.Addr
+
 	cfg         Config
 	ssrc        uint32
 	channels    []*channel

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"net/netip"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -21,6 +22,7 @@ const (
 	helloSubtype = 0
 	helloSize    = 16
 	flagNewcomer = 0x01
+	flagShared   = 0x02
 )
 
 // ErrMalformed is returned for a datagram that is not a discovery packet.
@@ -38,13 +40,15 @@ type Packet struct {
 }
 
 // Hello is the part of a packet that is ours: sequence number (2 octets), flags
-// (1), length of Wanted (1), Unix time in milliseconds (8), Call (4), Wanted, padding.
+// (1), length of Wanted (1), Unix time in milliseconds (8), Call (4), Wanted, padding, and perhaps Shared (16).
 type Hello struct {
 	Sequence uint16
 	Newcomer bool // the sender asks a small group to answer
 	Clock    time.Time
 	Call     uint32 // stands for the group call that the sender is in; zero for none
 	Wanted   string // the ID or user part of someone who should answer at once
+	// Shared is an address that two radios use. A kernel drops what comes from its own IPv4 address, so they cannot see that.
+	Shared netip.Addr
 }
 
 // Marshal returns the datagram.
@@ -63,6 +67,10 @@ func (p *Packet) Marshal() ([]byte, error) {
 		data[3] = byte(copy(data[helloSize:], h.Wanted))
 		binary.BigEndian.PutUint64(data[4:], uint64(h.Clock.UnixMilli()))
 		binary.BigEndian.PutUint32(data[12:], h.Call)
+		if address := h.Shared.As16(); h.Shared.IsValid() {
+			data[2] |= flagShared
+			data = append(data, address[:]...)
+		}
 		parts = append(parts, &rtcp.ApplicationDefined{SubType: helloSubtype, SSRC: p.SSRC, Name: AppName, Data: data})
 	}
 	if p.Leaving {
@@ -93,6 +101,9 @@ func Parse(b []byte) (*Packet, error) {
 				p.Hello = &Hello{
 					Sequence: binary.BigEndian.Uint16(d), Newcomer: d[2]&flagNewcomer != 0,
 					Clock: time.UnixMilli(int64(binary.BigEndian.Uint64(d[4:]))), Call: binary.BigEndian.Uint32(d[12:]), Wanted: string(d[helloSize:][:d[3]]),
+				}
+				if rest := d[min((helloSize+int(d[3])+3)&^3, len(d)):]; d[2]&flagShared != 0 && len(rest) >= 16 {
+					p.Hello.Shared = netip.AddrFrom16([16]byte(rest)).Unmap()
 				}
 			}
 		}

@@ -1,4 +1,4 @@
-package decode
+package unwrap
 
 import (
 	"net/netip"
@@ -23,7 +23,9 @@ const (
 // unwrapLink appends a frame's payloads to some.
 func unwrapLink(some []payload, link layers.LinkType, b []byte) ([]payload, error) {
 	const dltRaw = 12 // what some writers put for raw IP
+	const radiotapHardware = 803
 	var typeAt, sourceAt, size int
+	hardwareAt := -1 // of a cooked capture, which may be of all interfaces, and so have a mesh's frames twice
 	switch link {
 	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, dltRaw:
 		return append(some, payload{kind: layers.EthernetTypeIPv4, bytes: b}), nil
@@ -32,20 +34,23 @@ func unwrapLink(some []payload, link layers.LinkType, b []byte) ([]payload, erro
 	case layers.LinkTypeEthernet:
 		typeAt, sourceAt, size = 12, 6, ethernetSize
 	case layers.LinkTypeLinuxSLL:
-		typeAt, sourceAt, size = 14, 6, 16
+		typeAt, sourceAt, size, hardwareAt = 14, 6, 16, 2
 	case layers.LinkTypeLinuxSLL2:
-		typeAt, sourceAt, size = 0, 12, 20
+		typeAt, sourceAt, size, hardwareAt = 0, 12, 20, 8
 	default:
 		return unwrapMonitor(some, link, b)
 	}
 	if len(b) < size {
-		return nil, errHeadersCut
+		return nil, ErrHeadersCut
 	}
-	return append(some, payload{layers.EthernetType(be.Uint16(b[typeAt:])), b[size:], hop{from: [6]byte(b[sourceAt:]), sequence: noSequence}}), nil
+	if hardwareAt >= 0 && be.Uint16(b[hardwareAt:]) == radiotapHardware {
+		return unwrapMonitor(some, layers.LinkTypeIEEE80211Radio, b[size:])
+	}
+	return append(some, payload{layers.EthernetType(be.Uint16(b[typeAt:])), b[size:], hop{onAir: hardwareAt >= 0, from: [6]byte(b[sourceAt:]), sequence: noSequence}}), nil
 }
 
 // unwrapEthernet returns the IP packet within any VLAN tags and mesh headers.
-func (u *unwrapper) unwrapEthernet(p *payload) (ip []byte, err error) {
+func (u *Unwrapper) unwrapEthernet(p *payload) (ip []byte, err error) {
 	const deepest = 8
 	for range deepest {
 		switch p.kind {
@@ -56,33 +61,33 @@ func (u *unwrapper) unwrapEthernet(p *payload) (ip []byte, err error) {
 		case etherBatman:
 			err = u.unwrapBatman(p)
 		default:
-			err = errNotUDP
+			err = ErrNotUDP
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	return nil, errNotUDP
+	return nil, ErrNotUDP
 }
 
 // enter takes off a header that ends in the type of what follows.
 func (p *payload) enter(size int) error {
 	if len(p.bytes) < size {
-		return errHeadersCut
+		return ErrHeadersCut
 	}
 	p.kind, p.bytes = layers.EthernetType(be.Uint16(p.bytes[size-2:])), p.bytes[size:]
 	return nil
 }
 
 // unwrapBatman reads the packets of batman-adv's compatibility version 15 that carry a frame.
-func (u *unwrapper) unwrapBatman(p *payload) error {
+func (u *Unwrapper) unwrapBatman(p *payload) error {
 	const (
 		broadcast, multicast, unicast, fragment, unicast4 = 0x01, 0x05, 0x40, 0x41, 0x42
 		leastSize                                         = 20
 	)
 	b := p.bytes
 	if len(b) < leastSize {
-		return errNotUDP
+		return ErrNotUDP
 	}
 	switch p.hop.onAir = true; b[0] {
 	case broadcast: // every node sends it on, several times, under its originator's number
@@ -103,9 +108,9 @@ func (u *unwrapper) unwrapBatman(p *payload) error {
 			offset = 0
 		}
 		if p.bytes = u.fragments.add(key, max(offset, 0), body, number == 0, u.now); p.bytes == nil {
-			return errFragment
+			return ErrFragment
 		}
 		return nil
 	}
-	return errNotUDP
+	return ErrNotUDP
 }

@@ -1,4 +1,4 @@
-package decode
+package unwrap
 
 import (
 	"encoding/binary"
@@ -20,9 +20,9 @@ func unwrapMonitor(some []payload, link layers.LinkType, b []byte) ([]payload, e
 	switch {
 	case link == layers.LinkTypeIEEE802_11:
 	case link != layers.LinkTypeIEEE80211Radio && link != layers.LinkTypePrismHeader && link != avs && link != ppi:
-		return nil, errLinkType
+		return nil, ErrLinkType
 	case len(b) < leastHeader:
-		return nil, errHeadersCut
+		return nil, ErrHeadersCut
 	case link == avs:
 		size = int(be.Uint32(b[4:]) & 0xffff)
 	case link == layers.LinkTypePrismHeader:
@@ -31,13 +31,13 @@ func unwrapMonitor(some []payload, link layers.LinkType, b []byte) ([]payload, e
 		size = int(le.Uint16(b[2:]))
 	}
 	if size > len(b) {
-		return nil, errHeadersCut
+		return nil, ErrHeadersCut
 	}
 	if link == layers.LinkTypeIEEE80211Radio {
 		const flagPadded, flagDamaged = 0x20, 0x40
 		flags := radiotapFlags(b[:size])
 		if padded = flags&flagPadded != 0; flags&flagDamaged != 0 {
-			return nil, errNotUDP
+			return nil, ErrNotUDP
 		}
 	}
 	return unwrapWiFi(some, b[size:], padded)
@@ -69,10 +69,10 @@ func unwrapWiFi(some []payload, b []byte, padded bool) ([]payload, error) {
 		aggregate                                = 0x80
 	)
 	if len(b) < 2 || b[0]&typeMask != typeData || b[0]&withoutBody != 0 {
-		return nil, errNotUDP
+		return nil, ErrNotUDP
 	}
 	if b[1]&protected != 0 {
-		return nil, errEncrypted
+		return nil, ErrEncrypted
 	}
 	size, qosAt := 24, 0
 	if b[1]&bothWays == bothWays {
@@ -87,7 +87,7 @@ func unwrapWiFi(some []payload, b []byte, padded bool) ([]payload, error) {
 		size = (size + 3) &^ 3
 	}
 	if len(b) < size {
-		return nil, errHeadersCut
+		return nil, ErrHeadersCut
 	}
 	h, body := hop{true, [6]byte(b[10:]), [6]byte(b[4:]), int64(le.Uint16(b[22:]))}, b[size:]
 	if qosAt == 0 || b[qosAt]&aggregate == 0 {

@@ -1,4 +1,4 @@
-package decode
+package unwrap
 
 import (
 	"bytes"
@@ -13,6 +13,7 @@ const (
 	maxWhole      = 1 << 16
 	// fragmentLife is Linux's. An identifier comes round again, so older pieces belong to another datagram.
 	fragmentLife = 30 * time.Second
+	twinPiece    = 10 * time.Millisecond // after the first, a capture on two interfaces has its second
 )
 
 // fragmentKey names what a fragment is of. batman-adv's have only an originator, which is put in from.
@@ -32,6 +33,14 @@ type unfinished struct {
 	began  time.Duration
 	size   int // zero until the last piece has come
 	pieces []piece
+	joined bool // it is kept only to know its pieces again
+}
+
+func (u *unfinished) missed() int {
+	if u.joined {
+		return 0
+	}
+	return len(u.pieces)
 }
 
 type piece struct {
@@ -42,6 +51,12 @@ type piece struct {
 // add returns the whole once a piece completes it.
 func (f *fragments) add(key fragmentKey, offset int, b []byte, last bool, now time.Duration) []byte {
 	u := f.find(key, now)
+	if slices.ContainsFunc(u.pieces, func(p piece) bool { return p.offset == offset && bytes.Equal(p.bytes, b) }) && (!u.joined || now-u.began < twinPiece) {
+		return nil // the capture has it twice
+	}
+	if u.joined {
+		*u = unfinished{key: key, began: now}
+	}
 	if len(u.pieces) == maxPieces || offset+len(b) > maxWhole {
 		f.abandoned++
 		return nil
@@ -57,7 +72,7 @@ func (f *fragments) add(key fragmentKey, offset int, b []byte, last bool, now ti
 		}
 		whole = append(whole, p.bytes[min(len(whole)-p.offset, len(p.bytes)):]...)
 	}
-	f.remove(u)
+	u.joined, u.began = true, now
 	return whole[:u.size]
 }
 
@@ -77,19 +92,15 @@ func (f *fragments) find(key fragmentKey, now time.Duration) *unfinished {
 }
 
 func (f *fragments) abandon(u *unfinished) {
-	f.abandoned += len(u.pieces)
-	f.remove(u)
-}
-
-func (f *fragments) remove(u *unfinished) {
+	f.abandoned += u.missed()
 	f.unfinished = slices.DeleteFunc(f.unfinished, func(other *unfinished) bool { return other == u })
 }
 
-// unjoined counts the pieces of what was never whole.
-func (f *fragments) unjoined() int {
-	count := f.abandoned
-	for _, u := range f.unfinished {
-		count += len(u.pieces)
+// Unjoined counts the pieces of what was never whole.
+func (u *Unwrapper) Unjoined() int {
+	count := u.fragments.abandoned
+	for _, each := range u.fragments.unfinished {
+		count += each.missed()
 	}
 	return count
 }

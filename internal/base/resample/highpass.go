@@ -1,0 +1,28 @@
+package resample
+
+import "math"
+
+// HighPass is a filter that falls by 12 dB an octave below its corner.
+type HighPass struct {
+	step  float64
+	lows  [2]float64
+	begun bool
+}
+
+// NewHighPass returns one with a corner, in hertz, for a sample rate.
+func NewHighPass(corner, rate int) HighPass {
+	return HighPass{step: 1 - math.Exp(-2*math.Pi*float64(corner)/float64(rate))}
+}
+
+// Next filters one sample.
+func (h *HighPass) Next(sample float64) float64 {
+	if !h.begun { // an offset is no step
+		h.begun, h.lows[0] = true, sample
+	}
+	const tiny = 1e-9 // keeps silence from decaying into numbers that are slow to work with
+	for i := range h.lows {
+		sample -= h.lows[i]
+		h.lows[i] += h.step*sample + tiny
+	}
+	return sample
+}
