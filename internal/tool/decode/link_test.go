@@ -123,3 +123,11 @@ func tsharkPorts(t *testing.T, file []byte) string {
 	cmd.Stdin = bytes.NewReader(file)
 	return strings.TrimSpace(string(must(cmd.Output())))
 }
+
+func TestACaptureOfAllInterfacesShowsAMeshsFrameOnce(t *testing.T) {
+	cooked, ip := "\x00\x00\x00\x01\x00\x06"+station1+"\x00\x00", string(probe(0).ip())
+	under := cooked + "\x43\x05\x01\x0f\x31\x00\x00\x00\x00\x07" + station1 + everyone + station1 + "\x08\x00" + ip
+	if got := decodeAll(t, pcapOf(layers.LinkTypeLinuxSLL, frames(cooked+"\x08\x00"+ip, under)...), Options{}); len(got.labels) != 1 {
+		t.Errorf("%q", got.labels)
+	}
+}

@@ -150,7 +150,8 @@ func (c *copies) seen(ip []byte, h hop, now time.Duration) bool {
 	if !known {
 		first, known = c.older[key]
 	}
-	if known && (now-first.at).Abs() < copyLife && (first.from != h.from || first.to != h.to || first.sequence == h.sequence && h.sequence != noSequence) {
+	inMesh := (first.sequence == noSequence) != (h.sequence == noSequence) // it is seen both on bat0 and under it
+	if known && (now-first.at).Abs() < copyLife && (first.from != h.from || first.to != h.to || first.sequence == h.sequence && h.sequence != noSequence || inMesh) {
 		return true
 	}
 	c.recent[key] = sighting{h, now}
