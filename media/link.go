@@ -11,7 +11,13 @@ const linkFrames = 200
 // Link remembers how late one talker's frames have been, from one transmission to
 // the next, so that a jitter buffer starts with the delay that the link needs. The
 // zero value is a link that needs none.
-type Link struct{ lateness window }
+type Link struct {
+	lateness window
+	least    time.Duration
+}
+
+// SetLeastDelay is for a caller who knows that the link needs more delay than its last seconds show.
+func (l *Link) SetLeastDelay(d time.Duration) { l.least = d }
 
 // Delay returns the buffer delay that 99 % of the recent frames would have met.
 // The few later ones are waited for, so a single hiccup does not raise it.
@@ -24,7 +30,7 @@ func (l *Link) Delay() time.Duration {
 			}
 		}
 	}
-	return worst[len(l.lateness.values)/100]
+	return max(worst[len(l.lateness.values)/100], l.least)
 }
 
 // window holds the last values added, in no order.

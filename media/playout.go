@@ -78,7 +78,7 @@ func (j *JitterBuffer) take(now time.Duration) (frame Frame, spare time.Duration
 		frame = Frame{s.kind, s.damaged, j.frame}
 	} else {
 		j.stats.Lost++
-		frame = Frame{Type: SpeechLost}
+		frame, spare = Frame{Type: SpeechLost}, max(spare, delay-j.target-FrameDuration) // its time may have gone in waiting for it
 	}
 	j.head++
 	return frame, spare, true

@@ -98,6 +98,7 @@ type Transmission struct {
 	LostFrames      int     `json:"lost_frames"`
 	LossPercent     float64 `json:"loss_percent"`
 	RecoveredFrames int     `json:"recovered_frames"`
+	RepairedFrames  int     `json:"repaired_frames"`
 	BufferMS        float64 `json:"buffer_ms"`
 	GapsMS          int64   `json:"gaps_ms"`
 }

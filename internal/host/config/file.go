@@ -54,6 +54,7 @@ type Audio struct {
 	Mode       int    `toml:"mode"`
 	OctetAlign bool   `toml:"octet_align"`
 	Redundancy int    `toml:"redundancy"`
+	Repair     Scalar `toml:"repair"`
 }
 
 // Private is the [private] table.
@@ -137,7 +138,7 @@ type Peer struct {
 func defaults() File {
 	return File{
 		Organization: "mcptt", TTL: 255, Discovery: true, Answer: "auto", Profile: "standard", LogLevel: "info", MaxPrivateCalls: 1,
-		Audio:       Audio{In: "default", Out: "default", Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5},
+		Audio:       Audio{In: "default", Out: "default", Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5, Repair: "2s"},
 		Panel:       Panel{Hold: "2s"},
 		Private:     Private{Port: 8812, Priority: 1},
 		Permissions: Permissions{true, true, true, true, true, true, true, true, true, true, true, true, true, true},

@@ -16,6 +16,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -101,6 +102,7 @@ func (c *checker) speech() settings.Speech {
 		Mode:         media.FrameType(c.within("audio.mode", a.Mode, 0, int(media.HighestMode))),
 		OctetAligned: a.OctetAlign,
 		MaxRepeats:   c.within("audio.redundancy", a.Redundancy, 0, speech.MaxRepeats),
+		RepairWait:   c.durationWithin("audio.repair", a.Repair, 0, repair.MaxWait),
 	}
 }
 

@@ -151,7 +151,7 @@ func (b *Board) TalkingTo(address netip.Addr) (ssrc uint32, ok bool) {
 }
 
 // Reported takes a listener's report on a stream, and returns whether the stream is ours.
-func (b *Board) Reported(ssrc uint32, fractionLost uint8, lastHeard uint16) bool {
+func (b *Board) Reported(ssrc uint32, fractionLost, scattered uint8, lastHeard uint16) bool {
 	i := slices.IndexFunc(b.sessions, func(s *session) bool { return s.ssrc == ssrc })
 	if i < 0 {
 		return false
@@ -160,6 +160,9 @@ func (b *Board) Reported(ssrc uint32, fractionLost uint8, lastHeard uint16) bool
 	if !s.reported {
 		s.reported = true
 		b.ClearFault(api.PrivateBlocked, s.faultSubject())
+	}
+	if b.Speech.RepairWait() > 0 && !s.duplex() {
+		fractionLost = scattered
 	}
 	if s.sender.Reported(fractionLost, lastHeard) && s.contest != nil {
 		s.reportedAt = b.Now()

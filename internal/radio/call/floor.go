@@ -183,9 +183,12 @@ func (s *session) floorNotice(n *floor.Notice) {
 		tell(api.FloorWarning, speech.Warning)
 	case floor.NoticeTaken:
 		s.receiver.Follow(n.Talker.SSRC)
+		if !s.Transmitting() {
+			s.sender.GiveWay()
+		}
 		s.Publish(api.Event{Event: api.FloorTaken, User: s.name(n.Talker)})
 	case floor.NoticeIdle:
-		s.receiver.EndAll()
+		s.receiver.FloorFree()
 		s.Publish(api.Event{Event: api.FloorIdle})
 	default:
 		s.media.Audience.Doubt(n.Kind)

@@ -80,6 +80,9 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 		s.receiveSpeech(d)
 		return
 	}
+	if d.Repair != nil {
+		s.receiveRepair(d)
+	}
 	for i := range d.FloorControl {
 		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
 		m := &d.FloorControl[i]
@@ -117,6 +120,7 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 		if _, talking := s.Talking(packet.SSRC); talking { // we have just given way to it
 			s.speechFrom = d.From
 		}
+		s.receiver.Note(&packet.Header)
 		b.Drop("not_the_talker")
 		return
 	}

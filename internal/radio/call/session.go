@@ -112,6 +112,7 @@ func (c *Call) StopMedia(why api.Reason) {
 	}
 	s.stopFloor(why)
 	s.receiver.EndAll()
+	s.sender.GiveWay()
 	s.rollCall.timer.Stop() // nobody reports on this session's speech any more
 	c.session, b.sessions = nil, slices.DeleteFunc(b.sessions, func(other *session) bool { return other == s })
 	if !s.media.Unicast {

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -57,4 +58,23 @@ func Speech(h *rtp.Header, codec media.Codec, frames []media.Frame) (f Fields) {
 		f.add(len(frames) > 0, "Frame types", strings.Join(types, " "), "")
 	}
 	return f
+}
+
+// Repair puts a packet of repair into a few words.
+func Repair(p *repair.Packet) string {
+	switch p.Kind {
+	case repair.Request:
+		frames := 0
+		for _, s := range p.Spans {
+			frames += s.Frames
+		}
+		return fmt.Sprintf("%d frames of 0x%08x", frames, p.Talker)
+	case repair.Resend:
+		return fmt.Sprintf("from frame %d, %d octets", repair.Between(p.Burst.Start, p.Timestamp), len(p.Payload))
+	}
+	words := fmt.Sprintf("%d frames", repair.Between(p.Burst.Start, p.Burst.End))
+	if p.Burst.Ended {
+		words += ", ended"
+	}
+	return words
 }

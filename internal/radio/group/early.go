@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -45,6 +46,12 @@ func (g *Group) ReceiveMedia(d *wire.Incoming) {
 func (g *Group) hearEarly(d *wire.Incoming) (kept bool) {
 	port, now := d.To.Port(), g.board.Now()
 	if g.board.Settings.Strict || len(d.Bytes) > earlySize {
+		return false
+	}
+	if d.Protocol == wire.FloorControl && d.Repair != nil { // all else of a short transmission may have been lost
+		if port == g.Settings.FloorPort && d.Repair.Kind != repair.Request && g.in(callctl.S1) {
+			g.machine.HearSpeech()
+		}
 		return false
 	}
 	switch port {

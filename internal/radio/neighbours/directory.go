@@ -30,7 +30,7 @@ type Owner struct {
 	Send     func(to netip.Addr, datagram []byte)
 	Talking  func(group netip.Addr) (ssrc uint32, ok bool)
 	Call     func(group netip.Addr) uint32
-	Reported func(ssrc uint32, fractionLost uint8, lastHeard uint16) (ours bool)
+	Reported func(ssrc uint32, fractionLost, scattered uint8, lastHeard uint16) (ours bool)
 
 	Found, Lost, Restarted func(*Neighbour)
 	IsGroup                func(name string) bool
@@ -61,7 +61,7 @@ func New(l *loop.Loop, cfg *settings.Radio, owner Owner) *Directory {
 		return d
 	}
 	d.discovery = discovery.New(discovery.Config{
-		User: cfg.User, Clock: l.Clock, Rand: l.Rand,
+		User: cfg.User, Clock: l.Clock, Rand: l.Rand, Repairs: !cfg.Strict && cfg.Speech.RepairWait > 0,
 		Send: owner.Send, Talking: owner.Talking, Call: owner.Call, Reported: owner.Reported,
 		Found: func(n *Neighbour) { l.Later(func() { d.found(n) }) },
 		Lost: func(n *Neighbour) {
@@ -184,6 +184,12 @@ func (d *Directory) Talker(ssrc uint32, from netip.Addr) string {
 		}
 	}
 	return ""
+}
+
+// Repairs reports whether a talker has said that it sends speech again when asked.
+func (d *Directory) Repairs(ssrc uint32, from netip.Addr) bool {
+	n := d.Neighbour(d.Talker(ssrc, from))
+	return n != nil && n.Repairs
 }
 
 // Address returns a user's, if it is known. The configuration is trusted before anything heard.

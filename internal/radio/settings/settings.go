@@ -62,6 +62,7 @@ type Speech struct {
 	Mode         media.FrameType // on a clean link
 	OctetAligned bool
 	MaxRepeats   int // of a frame
+	RepairWait   time.Duration
 }
 
 // Mark is how the network should treat a packet.

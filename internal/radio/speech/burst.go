@@ -6,6 +6,8 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -15,6 +17,8 @@ type Outlet interface {
 	Claim() floor.Claim
 	// SendSpeech keeps no reference to packet. first is true of a burst's first.
 	SendSpeech(packet []byte, first bool)
+	// SendRepair sends to wherever floor control goes.
+	SendRepair(packet []byte)
 }
 
 // Sender is our RTP stream in one call, which all our bursts there share.
@@ -24,6 +28,8 @@ type Sender struct {
 	format     media.Format
 	packetizer *Packetizer
 	steering   Steering
+	keeper     *repair.Keeper
+	reportedAt time.Duration
 	// wanted is the highest mode that a listener has asked for, and wantedBy its SSRC.
 	wanted   media.FrameType
 	wantedBy uint32
@@ -31,7 +37,7 @@ type Sender struct {
 
 // NewSender returns a sender that needs an SSRC before it can be used.
 func (p *Path) NewSender(format media.Format, outlet Outlet) *Sender {
-	return &Sender{path: p, outlet: outlet, format: format, wanted: media.HighestMode}
+	return &Sender{path: p, outlet: outlet, format: format, wanted: media.HighestMode, reportedAt: loop.Never, keeper: repair.NewKeeper(p.loop.Clock, format, outlet.SendRepair)}
 }
 
 // SetSSRC starts the stream afresh.
@@ -44,8 +50,15 @@ func (s *Sender) SetSSRC(ssrc uint32) {
 func (s *Sender) Reported(fractionLost uint8, lastHeard uint16) bool {
 	const stale = 50 // packets: a listener reports for some seconds after it has stopped hearing us
 	s.steering.Report(fractionLost)
+	s.reportedAt = s.path.loop.Now()
 	return s.packetizer.SentSince(lastHeard) <= stale
 }
+
+// Asked takes a listener's request for what it has missed.
+func (s *Sender) Asked(p *repair.Packet) { s.keeper.Requested(p) }
+
+// GiveWay drops our last burst, since listeners have turned to another talker or the call has ended.
+func (s *Sender) GiveWay() { s.keeper.Forget() }
 
 // Requested takes the codec mode request of a valid packet of AMR-WB (RFC 4867 4.3.1).
 // The lowest stands until whoever made it makes another, or none.
@@ -72,7 +85,8 @@ type burst struct {
 	job     Job
 	busy    bool // the host has the job
 	closed  bool
-	repeats int // to go with the frame being encoded
+	kept    bool // for repair
+	repeats int  // to go with the frame being encoded
 	frames  int
 	sentAt  time.Duration
 }
@@ -84,7 +98,13 @@ func newBurst(t *Transmission, s *Sender) (*burst, error) {
 	}
 	b := &burst{Sender: s, t: t, sentAt: t.now()}
 	b.job.Encoder, b.job.Done = encoder, b.encoded
-	s.packetizer.Begin(t.now())
+	start := s.packetizer.Begin(t.now())
+	if b.kept = s.path.RepairWait() > 0 && t.line.Mode() == ByFloor; b.kept {
+		s.keeper.Begin(s.packetizer.header.SSRC, start)
+	}
+	if t.now()-s.reportedAt > reportLasts {
+		s.steering.Doubt()
+	}
 	return b, nil
 }
 
@@ -106,12 +126,16 @@ func (b *burst) encoded() {
 	}
 	b.packetizer.Add(b.job.Frame)
 	b.frames++
-	b.send(b.repeats, b.frames == 1)
+	if size := b.send(b.repeats, b.frames == 1); b.kept {
+		b.keeper.Add(b.job.Frame, size, rtpHeaderSize+1+b.format.Codec.FrameOctets(b.path.cfg.Speech.Mode))
+	}
 	b.t.pump()
 }
 
-func (b *burst) send(repeats int, first bool) {
-	b.outlet.SendSpeech(b.packetizer.Packet(repeats, b.outlet.Claim()), first)
+func (b *burst) send(repeats int, first bool) (size int) {
+	packet := b.packetizer.Packet(repeats, b.outlet.Claim())
+	b.outlet.SendSpeech(packet, first)
+	return len(packet)
 }
 
 // repeatTail sends the last frames as often as the others were sent.
@@ -124,6 +148,9 @@ func (b *burst) repeatTail() {
 func (b *burst) close() {
 	if b.closed = true; !b.busy {
 		b.job.Encoder.Close()
+	}
+	if b.kept {
+		b.keeper.End()
 	}
 	b.t.line.Sent(summarise(media.Stats{Frames: b.frames}))
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -20,12 +21,13 @@ type links []*link
 
 type link struct {
 	media.Link
+	repairs repair.History
 	address netip.Addr
 	unicast bool
 	usedAt  time.Duration
 }
 
-func (l *links) from(address netip.Addr, unicast bool, now time.Duration) *media.Link {
+func (l *links) from(address netip.Addr, unicast bool, now time.Duration) *link {
 	found := &link{address: address, unicast: unicast}
 	*l = slices.DeleteFunc(*l, func(k *link) bool {
 		fresh, same := now-k.usedAt < linkForgotten, k.address == address && k.unicast == unicast
@@ -38,5 +40,5 @@ func (l *links) from(address netip.Addr, unicast bool, now time.Duration) *media
 		*l = slices.Delete(*l, 0, 1)
 	}
 	found.usedAt, *l = now, append(*l, found)
-	return &found.Link
+	return found
 }

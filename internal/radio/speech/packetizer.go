@@ -47,13 +47,14 @@ func ClaimOf(header *rtp.Header) floor.Claim {
 	return 0
 }
 
-// Begin starts a talk spurt. Its timestamps go on from the last one by the time between them.
-func (p *Packetizer) Begin(now time.Duration) {
+// Begin starts a talk spurt, and returns its first timestamp. That goes on from the last one by the time between them.
+func (p *Packetizer) Begin(now time.Duration) uint32 {
 	byClock := p.origin + uint32(now/media.FrameDuration)*media.FrameSamples
 	if ahead := p.next - byClock; p.frames == 0 || ahead > media.SampleRate {
 		p.next = byClock
 	}
 	p.frames = 0
+	return p.next
 }
 
 // SentSince returns how many packets have followed the one with a sequence number.

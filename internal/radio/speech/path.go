@@ -66,6 +66,14 @@ func (p *Path) MaxRed() time.Duration {
 	return time.Duration(p.cfg.Speech.MaxRepeats) * media.FrameDuration
 }
 
+// RepairWait returns for how long we wait for speech that we have missed. With zero we neither ask for any nor keep ours.
+func (p *Path) RepairWait() time.Duration {
+	if p.cfg.Strict {
+		return 0
+	}
+	return p.cfg.Speech.RepairWait
+}
+
 // Usable returns the first format that we can run, or else the first with the reason why not.
 func (p *Path) Usable(s *media.Session, keyed bool) (media.Format, error) {
 	if s.Secure && !keyed {

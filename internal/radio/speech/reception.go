@@ -3,12 +3,14 @@ package speech
 import (
 	"cmp"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
@@ -28,6 +30,10 @@ type Talkers interface {
 	Talking(ssrc uint32) (user string, talking bool)
 	// NameOf returns a user by other means, or "".
 	NameOf(ssrc uint32) string
+	// Repairs reports whether we may wait for a talker at all, and whether its hello has promised repairs.
+	Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
+	// Ask sends a request for what we have missed.
+	Ask(talker uint32, spans []repair.Span)
 	// Received sums up each transmission, once it has been played.
 	Received(user string, t *api.Transmission)
 }
@@ -38,6 +44,7 @@ type Receiver struct {
 	talkers    Talkers
 	unicast    bool
 	receptions []*reception
+	heard      []lastPacket
 
 	otherLayout bool // than the description's, in the last packet
 	layoutOf    uint32
@@ -56,11 +63,16 @@ type reception struct {
 	format media.Format
 	start  uint32 // the first timestamp
 
-	buffer  *media.JitterBuffer
-	stream  *Stream
-	endedAt time.Duration
-	drained bool
-	closing *timers.Timer // runs once the talker has given the floor up
+	buffer    *media.JitterBuffer
+	stream    *Stream
+	link      *link
+	rank      int
+	mender    *repair.Mender // nil if the talker does not repair
+	floorFree bool
+	cut       int // frames that gave way to the next talker
+	endedAt   time.Duration
+	drained   bool
+	closing   *timers.Timer // runs once the talker has given the floor up
 }
 
 // Frames returns those of a packet, which are valid until the next call; or none, if we lack their codec.
@@ -83,33 +95,59 @@ func (r *Receiver) Frames(format media.Format, packet *rtp.Packet) (frames []med
 
 // Play takes the frames of a packet. Of all that is heard at once, the loudspeaker plays the highest rank.
 func (r *Receiver) Play(d *wire.Incoming, format *media.Format, frames []media.Frame, rank int) {
-	if rx := r.receptionFor(d, format); rx != nil {
-		rx.buffer.Put(d.Speech.SequenceNumber, d.Speech.Timestamp, frames, d.Arrival)
-		r.path.Player.Heard(rx.stream, rank, r.path.loop.Now())
+	header := &d.Speech.Header
+	r.Note(header)
+	user, talking := r.talkers.Talking(header.SSRC)
+	rx := r.receptionFor(header, format, talking)
+	if rx == nil {
+		if rx = r.open(d.From, header.SSRC, header.Timestamp, format, user); rx == nil {
+			return
+		}
+		if talking {
+			r.makeWayFor(rx, rank)
+		} else {
+			defer rx.finish()
+		}
 	}
+	if rx.rank = rank; rx.mender != nil {
+		rx.mender.Speech(header.SequenceNumber, header.Timestamp, frames, header.Marker)
+	} else {
+		rx.buffer.Put(header.SequenceNumber, header.Timestamp, frames, d.Arrival)
+	}
+	r.path.Player.Heard(rx.stream, rank, r.path.loop.Now())
 }
 
-func (r *Receiver) receptionFor(d *wire.Incoming, format *media.Format) *reception {
-	header := &d.Speech.Header
-	user, talking := r.talkers.Talking(header.SSRC)
+// receptionFor returns nil for a packet of a new transmission.
+func (r *Receiver) receptionFor(header *rtp.Header, format *media.Format, talking bool) *reception {
+	rx := r.latestOf(header.SSRC, format)
+	switch {
+	case rx == nil:
+		return nil
+	case rx.mender != nil && (rx.mender.Over(header.Timestamp) || header.Marker && repair.Between(rx.start, header.Timestamp) > 0):
+		return nil
+	case !rx.floorFree || !talking:
+		return rx
+	case header.Marker && header.Timestamp != rx.start:
+		return nil // the same talker again
+	}
+	rx.floorFree = false // the floor only seemed idle
+	if rx.closing.Stop(); rx.mender != nil {
+		rx.mender.Close(false)
+	}
+	r.path.Player.End(rx.stream, false)
+	return rx
+}
+
+func (r *Receiver) latestOf(ssrc uint32, format *media.Format) *reception {
 	for _, rx := range slices.Backward(r.receptions) {
-		if rx.ssrc != header.SSRC || rx.format != *format {
-			continue
-		}
-		if !rx.closing.Running() || !talking {
+		if rx.ssrc == ssrc && (format == nil || rx.format == *format) {
 			return rx
 		}
-		if header.Marker && header.Timestamp != rx.start {
-			break // the same talker again
-		}
-		rx.closing.Stop() // the floor only seemed idle
-		r.path.Player.End(rx.stream, false)
-		return rx
 	}
-	return r.open(d, format, cmp.Or(user, r.talkers.NameOf(header.SSRC)), talking)
+	return nil
 }
 
-func (r *Receiver) open(d *wire.Incoming, format *media.Format, user string, talking bool) *reception {
+func (r *Receiver) open(from netip.Addr, ssrc, start uint32, format *media.Format, user string) *reception {
 	p := r.path
 	decoder, err := p.codecs.NewDecoder(format.Codec)
 	if err != nil {
@@ -119,14 +157,11 @@ func (r *Receiver) open(d *wire.Incoming, format *media.Format, user string, tal
 	if len(r.receptions) == maxReceptions {
 		r.receptions[0].close()
 	}
-	rx := &reception{Receiver: r, ssrc: d.Speech.SSRC, user: user, format: *format, start: d.Speech.Timestamp}
-	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, p.links.from(d.From, r.unicast, p.loop.Now()))
+	rx := &reception{Receiver: r, ssrc: ssrc, user: cmp.Or(user, r.talkers.NameOf(ssrc)), format: *format, start: start}
+	rx.link = p.links.from(from, r.unicast, p.loop.Now())
+	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, &rx.link.Link)
 	rx.stream, rx.closing = p.Player.Open(rx.buffer), p.loop.NewTimer(rx.closeIfDrained)
-	if talking {
-		r.EndAll()
-	} else {
-		rx.end()
-	}
+	rx.startMending(from)
 	r.receptions = append(r.receptions, rx)
 	return rx
 }
@@ -140,6 +175,13 @@ func (r *Receiver) Follow(ssrc uint32) {
 	}
 }
 
+// FloorFree lets what has been received play out, with what can still be repaired.
+func (r *Receiver) FloorFree() {
+	for _, rx := range r.receptions {
+		rx.finish()
+	}
+}
+
 // EndAll lets what has been received play out.
 func (r *Receiver) EndAll() {
 	for _, rx := range r.receptions {
@@ -147,7 +189,22 @@ func (r *Receiver) EndAll() {
 	}
 }
 
+func (rx *reception) finish() {
+	if rx.floorFree = true; rx.mender != nil && rx.mender.Waits() {
+		rx.mender.Close(true)
+	} else {
+		rx.drain()
+	}
+}
+
 func (rx *reception) end() {
+	if rx.floorFree = true; rx.mender != nil {
+		rx.mender.GiveUp()
+	}
+	rx.drain()
+}
+
+func (rx *reception) drain() {
 	if !rx.closing.Running() {
 		rx.endedAt, rx.drained = rx.path.loop.Now(), false
 		rx.path.Player.End(rx.stream, true)
@@ -167,14 +224,28 @@ func (rx *reception) closeIfDrained() {
 }
 
 func (rx *reception) close() {
+	if rx.mender != nil {
+		rx.mender.GiveUp()
+	}
 	stats := rx.buffer.Stats()
+	stats.Frames, stats.Lost = stats.Frames+rx.cut, stats.Lost+rx.cut
 	if stats.Strays > 0 {
 		rx.path.loop.DropMany("out_of_sequence", stats.Strays)
 	}
+	rx.discard()
+	summary := summarise(stats)
+	if rx.mender != nil {
+		if summary.RepairedFrames = rx.mender.Repaired; summary.Frames == 0 && rx.buffer.Buffered() == 0 {
+			return // we heard of it, and never any of it
+		}
+	}
+	rx.talkers.Received(cmp.Or(rx.user, rx.talkers.NameOf(rx.ssrc), api.UnknownTalker), summary)
+}
+
+func (rx *reception) discard() {
 	rx.closing.Stop()
 	rx.path.Player.Remove(rx.stream)
 	rx.receptions = slices.DeleteFunc(rx.receptions, func(other *reception) bool { return other == rx })
-	rx.talkers.Received(cmp.Or(rx.user, rx.talkers.NameOf(rx.ssrc), api.UnknownTalker), summarise(stats))
 }
 
 func summarise(s media.Stats) *api.Transmission {

@@ -1,6 +1,10 @@
 package speech
 
-import "github.com/mcptt-go/mcptt/media"
+import (
+	"time"
+
+	"github.com/mcptt-go/mcptt/media"
+)
 
 // Times are counted in frames sent, so that a pause between transmissions ages nothing.
 const (
@@ -10,13 +14,20 @@ const (
 	// holdFrames is how long the worst report counts.
 	holdFrames = 400
 
+	// doubtFrames, a word, are protected at the start of a burst if no report is recent.
+	doubtFrames = 20
+
 	robustMode media.FrameType = 2 // 12.65 kbit/s, the lowest that still sounds wideband
 )
+
+// reportLasts is how long a report says anything about the link, which may change while nobody talks.
+const reportLasts = 5 * time.Second
 
 // Steering chooses the redundancy and the codec mode for the worst listener. The
 // zero value has heard no report, and assumes heavy loss.
 type Steering struct {
 	sent             int
+	doubtUntil       int
 	reported         bool
 	latest, latestAt int
 	worst, worstAt   int
@@ -30,13 +41,16 @@ func (s *Steering) Report(fractionLost uint8) {
 	}
 }
 
+// Doubt has the next frames sent as if the loss were heavy.
+func (s *Steering) Doubt() { s.doubtUntil = s.sent + doubtFrames }
+
 // Next returns the repeats and the mode for the next frame, within the limits given.
 func (s *Steering) Next(maxRepeats int, bestMode media.FrameType) (repeats int, mode media.FrameType) {
 	if s.sent++; s.sent-s.worstAt > holdFrames {
 		s.worst, s.worstAt = s.latest, s.latestAt
 	}
 	repeats = MaxRepeats
-	if s.reported && s.sent > hearingFrames && s.sent-s.latestAt <= holdFrames {
+	if s.reported && s.sent > max(hearingFrames, s.doubtUntil) && s.sent-s.latestAt <= holdFrames {
 		// Each step leaves under one frame in 2,000 lost, at random loss up to its bound.
 		repeats = 0
 		for _, bound := range [MaxRepeats]int{0, 4, 15, 36, 54} {

@@ -97,7 +97,7 @@ func (w *Wire) Charge(d *Incoming) {
 	case Speech:
 		return
 	case FloorControl:
-		messages = len(d.FloorControl)
+		messages = max(len(d.FloorControl), 1)
 	}
 	for range messages {
 		w.allowance(d).AllowN(w.instant(), 1)

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -28,6 +29,7 @@ type Incoming struct {
 	// Parse fills in the one that its protocol has.
 	CallControl  monp.Message
 	FloorControl []floor.Message
+	Repair       *repair.Packet // in place of floor control
 	Speech       rtp.Packet
 	Discovery    *discovery.Packet
 	Survey       *survey.Packet
@@ -117,6 +119,10 @@ func (d *Incoming) parseCallControl() (err error) {
 }
 
 func (d *Incoming) parseFloorControl() (err error) {
+	if d.Repair, d.FloorControl = nil, nil; repair.Is(d.Bytes) {
+		d.Repair, err = repair.Parse(d.Bytes)
+		return err
+	}
 	d.FloorControl, err = floor.Parse(d.Bytes)
 	for i := range d.FloorControl {
 		m := &d.FloorControl[i]

@@ -17,6 +17,7 @@ type Outgoing struct {
 
 	CallControl  *monp.Message
 	FloorControl *floor.Message
+	Repair       []byte
 	Speech       []byte
 	Discovery    []byte
 	// Refusal is the answer to a stranger, which must not use up the replies to members.
@@ -58,6 +59,8 @@ func (w *Wire) encode(d *Outgoing) (fromPort uint16, datagram []byte, err error)
 	case d.FloorControl != nil:
 		datagram, err = d.FloorControl.AppendBinary(nil)
 		return w.cfg.PrivatePort + settings.FloorPortOffset, datagram, err
+	case d.Repair != nil:
+		return w.cfg.PrivatePort + settings.FloorPortOffset, d.Repair, nil
 	case d.Speech != nil:
 		return w.cfg.PrivatePort, d.Speech, nil
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -47,7 +48,7 @@ func (dir *directory) streamOf(d *datagram) stream {
 		return stream{protocol: Discovery}
 	}
 	switch s := dir.streams.get(d.to); {
-	case isApp(d.payload, floorAppName):
+	case isApp(d.payload, floorAppName), repair.Is(d.payload):
 		return stream{protocol: Floor}
 	case s.protocol == Speech && isRTCP(d.payload):
 		return stream{}

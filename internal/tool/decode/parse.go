@@ -8,8 +8,10 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/radio/describe"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -55,6 +57,8 @@ func (p *parser) parse(d *datagram, s stream) []Message {
 	case s.protocol == MONP:
 		p.add(parseMONP(d.payload))
 		p.messages[0].Note = p.tagNote(d.payload)
+	case s.protocol == Floor && repair.Is(d.payload):
+		p.add(parseRepair(d.payload))
 	case s.protocol == Floor:
 		p.parseFloor(d.payload)
 	default:
@@ -80,6 +84,14 @@ func parseMONP(b []byte) Message {
 		return malformed(0, err)
 	}
 	return Message{Name: m.Type.String(), call: &m}
+}
+
+func parseRepair(b []byte) Message {
+	p, err := repair.Parse(b)
+	if err != nil {
+		return malformed(0, err)
+	}
+	return Message{Name: p.Kind.String(), Note: describe.Repair(p)}
 }
 
 func (p *parser) parseFloor(b []byte) {

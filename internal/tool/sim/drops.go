@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -17,6 +18,8 @@ func (d *Datagram) Message() string {
 		return monp.Type(d.Bytes[0]).String()
 	case d.From.Port() == d.Sender.Config.PrivatePort:
 		return "RTP"
+	case d.Bytes[0]&0xf <= byte(repair.Resend) && repair.Is(d.Bytes):
+		return repair.Kind(d.Bytes[0] & 0xf).String()
 	}
 	return floor.Type(d.Bytes[0] & 0xf).String()
 }

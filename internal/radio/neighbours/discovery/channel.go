@@ -100,7 +100,8 @@ func (c *channel) hello(wanted string) {
 	}
 	c.sequence++
 	c.sentAt = c.d.cfg.Clock.Now()
-	p := &Packet{Hello: &Hello{c.sequence, c.newcomer, c.d.cfg.Clock.Wall(), c.d.cfg.Call(c.group), wanted, c.d.Shared}, Reports: c.d.speechReports(c.group)}
+	p := &Packet{Hello: &Hello{c.sequence, c.newcomer, c.d.cfg.Clock.Wall(), c.d.cfg.Call(c.group), wanted, c.d.Shared, c.d.cfg.Repairs}}
+	c.d.addSpeechReports(p, c.group)
 	if ssrc, ok := c.d.cfg.Talking(c.group); ok {
 		p.Talking = []uint32{ssrc}
 	}

@@ -21,6 +21,8 @@ type Config struct {
 	User  string
 	Clock *timers.Clock
 	Rand  *rand.Rand
+	// Repairs says that we ask for speech that we miss, and keep our own.
+	Repairs bool
 
 	Send func(to netip.Addr, datagram []byte)
 	// Talking returns our SSRC if we are speaking to a group's address.
@@ -28,7 +30,7 @@ type Config struct {
 	// Call returns Hello.Call for a group's address.
 	Call func(group netip.Addr) uint32
 	// Reported passes on a listener's loss of a stream and the last sequence number that it heard, and reports whether the stream is ours.
-	Reported func(ssrc uint32, fractionLost uint8, lastHeard uint16) (ours bool)
+	Reported func(ssrc uint32, fractionLost, scattered uint8, lastHeard uint16) (ours bool)
 	Found    func(*Neighbour)
 	Lost     func(*Neighbour)
 	// Restarted reports a neighbour that has lost whatever it held in memory.
@@ -52,6 +54,7 @@ type Neighbour struct {
 	Skew      time.Duration // how far its clock is ahead of ours
 	// LossIn is what we lose of its packets, LossOut what it says it loses of ours.
 	LossIn, LossOut Loss
+	Repairs         bool
 
 	memberships int
 	run         uint32 // the SSRC of its discovery, which is new at each start
@@ -193,9 +196,15 @@ func (d *Discovery) Receive(p *Packet, size int, from, to netip.Addr) {
 		c.receive(p, size, from)
 	}
 	n, now := d.neighbours[p.User], d.cfg.Clock.Now()
-	for _, report := range p.Reports {
-		speech := report.SSRC != d.ssrc
-		if speech && !d.cfg.Reported(report.SSRC, report.FractionLost, uint16(report.LastSequenceNumber)) {
+	if n != nil && p.Hello != nil {
+		n.Repairs = p.Hello.Repairs
+	}
+	for i, report := range p.Reports {
+		speech, scattered := report.SSRC != d.ssrc, report.FractionLost
+		if i < len(p.Scattered) {
+			scattered = p.Scattered[i]
+		}
+		if speech && !d.cfg.Reported(report.SSRC, report.FractionLost, scattered, uint16(report.LastSequenceNumber)) {
 			d.overhear(report.SSRC, report.FractionLost)
 		} else if n != nil {
 			n.LossOut.set(report.FractionLost, speech, now)

@@ -38,3 +38,24 @@ func (m *LossMeter) Fraction(span int) uint8 {
 	}
 	return uint8(min((lost*256+span-1)/span, 255))
 }
+
+// scattered returns the loss in 256ths, or zero if most of it is in fades. Repeats are
+// the quicker remedy for random loss; against fades they cost quality and gain little.
+func (m *LossMeter) scattered() uint8 {
+	const shortestFade = 3
+	short, all, run := 0, 0, 0
+	for i := range m.span {
+		if !m.arrived[(m.highest-uint16(i))%meterSpan] {
+			run++
+			continue
+		}
+		if all += run; run < shortestFade {
+			short += run
+		}
+		run = 0
+	}
+	if 2*short >= all { // as with random loss of up to a half
+		return m.Fraction(meterSpan)
+	}
+	return 0
+}

@@ -19,10 +19,13 @@ const Port = 8810
 const AppName = "MCPD"
 
 const (
+	scatteredTag = "\xf0\x01\x00"
+
 	helloSubtype = 0
 	helloSize    = 16
 	flagNewcomer = 0x01
 	flagShared   = 0x02
+	flagRepairs  = 0x04
 )
 
 // ErrMalformed is returned for a datagram that is not a discovery packet.
@@ -35,8 +38,10 @@ type Packet struct {
 	User    string
 	Talking []uint32 // the SSRCs of the user's speech
 	Reports []rtcp.ReceptionReport
-	Hello   *Hello
-	Leaving bool
+	// Scattered, an extension of the receiver report, has for its first blocks the loss that is not in fades.
+	Scattered []uint8
+	Hello     *Hello
+	Leaving   bool
 }
 
 // Hello is the part of a packet that is ours: sequence number (2 octets), flags
@@ -48,7 +53,8 @@ type Hello struct {
 	Call     uint32 // stands for the group call that the sender is in; zero for none
 	Wanted   string // the ID or user part of someone who should answer at once
 	// Shared is an address that two radios use. A kernel drops what comes from its own IPv4 address, so they cannot see that.
-	Shared netip.Addr
+	Shared  netip.Addr
+	Repairs bool // the sender keeps its speech, and sends it again when asked
 }
 
 // Marshal returns the datagram.
@@ -57,12 +63,19 @@ func (p *Packet) Marshal() ([]byte, error) {
 	for _, ssrc := range append([]uint32{p.SSRC}, p.Talking...) {
 		names.Chunks = append(names.Chunks, rtcp.NewCNAMESourceDescription(ssrc, p.User).Chunks...)
 	}
-	parts := []rtcp.Packet{&rtcp.ReceiverReport{SSRC: p.SSRC, Reports: p.Reports}, names}
+	var extension []byte
+	for _, fraction := range p.Scattered {
+		extension = append(extension, scatteredTag[0], scatteredTag[1], scatteredTag[2], fraction)
+	}
+	parts := []rtcp.Packet{&rtcp.ReceiverReport{SSRC: p.SSRC, Reports: p.Reports, ProfileExtensions: extension}, names}
 	if h := p.Hello; h != nil {
 		data := make([]byte, (helloSize+len(h.Wanted)+3)&^3)
 		binary.BigEndian.PutUint16(data, h.Sequence)
 		if h.Newcomer {
 			data[2] = flagNewcomer
+		}
+		if h.Repairs {
+			data[2] |= flagRepairs
 		}
 		data[3] = byte(copy(data[helloSize:], h.Wanted))
 		binary.BigEndian.PutUint64(data[4:], uint64(h.Clock.UnixMilli()))
@@ -90,6 +103,9 @@ func Parse(b []byte) (*Packet, error) {
 		return nil, ErrMalformed
 	}
 	p := &Packet{SSRC: report.SSRC, Reports: report.Reports}
+	for word := report.ProfileExtensions; len(word) >= 4 && string(word[:3]) == scatteredTag && len(p.Scattered) < len(p.Reports); word = word[4:] {
+		p.Scattered = append(p.Scattered, word[3])
+	}
 	for _, part := range parts[1:] {
 		switch part := part.(type) {
 		case *rtcp.SourceDescription:
@@ -99,7 +115,7 @@ func Parse(b []byte) (*Packet, error) {
 		case *rtcp.ApplicationDefined:
 			if d := part.Data; part.Name == AppName && part.SubType == helloSubtype && len(d) >= helloSize && len(d) >= helloSize+int(d[3]) {
 				p.Hello = &Hello{
-					Sequence: binary.BigEndian.Uint16(d), Newcomer: d[2]&flagNewcomer != 0,
+					Sequence: binary.BigEndian.Uint16(d), Newcomer: d[2]&flagNewcomer != 0, Repairs: d[2]&flagRepairs != 0,
 					Clock: time.UnixMilli(int64(binary.BigEndian.Uint64(d[4:]))), Call: binary.BigEndian.Uint32(d[12:]), Wanted: string(d[helloSize:][:d[3]]),
 				}
 				if rest := d[min((helloSize+int(d[3])+3)&^3, len(d)):]; d[2]&flagShared != 0 && len(rest) >= 16 {

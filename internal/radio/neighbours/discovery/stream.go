@@ -90,7 +90,9 @@ func (d *Discovery) report(s *stream) {
 		d.removeStream(s)
 		return
 	}
-	d.send(s.to, &Packet{Reports: []rtcp.ReceptionReport{s.block()}})
+	var p Packet
+	d.addReport(&p, s)
+	d.send(s.to, &p)
 	d.reported(s)
 }
 
@@ -109,17 +111,20 @@ func (d *Discovery) overhear(ssrc uint32, fractionLost uint8) {
 	}
 }
 
-// speechReports returns blocks for a hello, which reach a talker who did not hear
+// addSpeechReports adds blocks to a hello, which reach a talker who did not hear
 // the listener that we held back for.
-func (d *Discovery) speechReports(group netip.Addr) (blocks []rtcp.ReceptionReport) {
+func (d *Discovery) addSpeechReports(p *Packet, group netip.Addr) {
 	for _, s := range d.streams {
-		if s.to == group && d.cfg.Clock.Now()-s.heardAt < minInterval && len(blocks) < 2 {
-			blocks = append(blocks, s.block())
+		if s.to == group && d.cfg.Clock.Now()-s.heardAt < minInterval && len(p.Reports) < 2 {
+			d.addReport(p, s)
 		}
 	}
-	return blocks
 }
 
-func (s *stream) block() rtcp.ReceptionReport {
-	return rtcp.ReceptionReport{SSRC: s.ssrc, FractionLost: s.loss.Fraction(meterSpan), LastSequenceNumber: uint32(s.loss.highest)}
+func (d *Discovery) addReport(p *Packet, s *stream) {
+	fraction := s.loss.Fraction(meterSpan)
+	if d.cfg.Repairs && fraction > 0 && len(p.Scattered) == len(p.Reports) {
+		p.Scattered = append(p.Scattered, s.loss.scattered())
+	}
+	p.Reports = append(p.Reports, rtcp.ReceptionReport{SSRC: s.ssrc, FractionLost: fraction, LastSequenceNumber: uint32(s.loss.highest)})
 }
