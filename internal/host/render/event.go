@@ -56,7 +56,8 @@ func transmission(e *api.Event) string {
 		return ""
 	}
 	return words(", ", fmt.Sprintf("%.2f s", float64(t.DurationMS)/1000), when(e.Event == api.TransmissionReceived,
-		fmt.Sprintf("%.1f %% lost, %d frames recovered, buffer %.0f ms", t.LossPercent, t.RecoveredFrames, t.BufferMS)))
+		fmt.Sprintf("%.1f %% lost, %d frames recovered, buffer %.0f ms", t.LossPercent, t.RecoveredFrames, t.BufferMS)),
+		when(t.RepairedFrames > 0, fmt.Sprint(t.RepairedFrames, " frames sent again")))
 }
 
 // Location returns a position, or nothing for nil.

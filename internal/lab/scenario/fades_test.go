@@ -111,7 +111,7 @@ func TestSpeechIsHeardThroughFades(t *testing.T) {
 
 func TestFiftyListenersInFadesRaiseNoStorm(t *testing.T) {
 	for _, f := range []fades{shortFades, longFades} {
-		if r := throughFades(t, byDefault, f, 50, 2); r.played < 96 || r.traffic > 4 || r.requests > 30 || r.worstDelay > repair.MaxWait+200*ms {
+		if r := throughFades(t, byDefault, f, 50, 2); r.played < 96 || r.traffic > 4 || r.requests > 30 || r.worstDelay > repair.MaxWait+300*ms /* the wait for the floor, and repeats */ {
 			t.Errorf("%v: %+v", f, r)
 		}
 	}

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -21,7 +22,7 @@ type talk struct {
 	speaking  func() bool // whether the talker is making a sound
 
 	spoken []time.Duration // when each frame began
-	octets int             // of speech sent, with IP and UDP headers
+	octets int             // of speech and its repair, with IP and UDP headers
 }
 
 // ear notes when each spoken frame is heard.
@@ -37,7 +38,7 @@ func newTalk(tb testing.TB, seed uint64, listeners, settings string, prepare ...
 	c := &talk{world: sim.New(seed)}
 	c.speaking = func() bool { return c.world.Now()%time.Second < 700*ms }
 	c.world.Tap = func(d *sim.Datagram) {
-		if d.Message() == "RTP" {
+		if name := d.Message(); name == "RTP" || strings.HasPrefix(name, "Repair") {
 			c.octets += len(d.Bytes) + 28
 		}
 	}

@@ -83,14 +83,15 @@ func drift(tb testing.TB, ppm float64, length time.Duration) (first, last time.D
 	return first, minute()
 }
 
-// overhead is what a second transmission on a clean link sends, against a plain stream's packets.
-func overhead(tb testing.TB) float64 {
+// overhead is what a transmission on a clean link sends after a silence, against a plain stream's packets.
+func overhead(tb testing.TB, length time.Duration) float64 {
 	var octets [2]int
-	for i, settings := range []string{byDefault, "audio.redundancy = 0"} {
+	for i, settings := range []string{byDefault, "audio = {redundancy = 0, repair = '0s'}"} {
 		c := newTalk(tb, 1, "a b c", settings)
 		c.hold(3 * time.Second)
+		c.world.Sleep(10 * time.Second)
 		c.octets = 0
-		c.hold(20 * time.Second)
+		c.hold(length)
 		octets[i] = c.octets
 	}
 	return float64(octets[0]) / float64(octets[1])
@@ -127,8 +128,8 @@ func TestDelayDoesNotGrowWithClockDrift(t *testing.T) {
 	}
 }
 
-func TestCleanLinkCarriesNoRepeats(t *testing.T) {
-	if ratio := overhead(t); ratio > 1.01 {
+func TestCleanLinkCarriesLittleMore(t *testing.T) {
+	if ratio := overhead(t, 5*time.Second); ratio > 1.15 {
 		t.Errorf("%.2f times a plain stream", ratio)
 	}
 }
@@ -202,5 +203,7 @@ func BenchmarkVoice(b *testing.B) {
 			report(b, metric{first.Seconds() * 1000, "ms-first-minute"}, metric{last.Seconds() * 1000, "ms-last-minute"})
 		})
 	}
-	b.Run("clean-link-octets", func(b *testing.B) { report(b, metric{overhead(b), "x-plain"}) })
+	for _, length := range []time.Duration{20 * time.Second, 5 * time.Second, time.Second} {
+		b.Run(fmt.Sprint("clean-link-octets/", length), func(b *testing.B) { report(b, metric{overhead(b, length), "x-plain"}) })
+	}
 }

@@ -3,10 +3,14 @@
 package system
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -30,6 +34,22 @@ func TestSpeechIsHeardThroughThirtyPerCentLoss(t *testing.T) {
 	}
 	if codec := bob.Shown().Calls[0].Codec; codec != media.AMRWB {
 		t.Errorf("the call uses %s", codec)
+	}
+	s.Finds(demo.Speech("check"), "bob's recording", bob.Played)
+}
+
+func TestSpeechIsRepairedAfterAFade(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.start("alice"), s.start("bob")
+	alice.Expect(api.PeerFound)
+	bob.Expect(api.PeerFound)
+	// By count and not by time: 30 packets of speech in every 120.
+	_, speechPort := config.GroupDefaults(rigtest.ID("ops"))
+	dropped := bob.host.Drop(netlab.In, fmt.Sprint("ip ttl > 0 udp dport ", speechPort, " numgen inc mod 120 < 30"))
+	alice.say(slices.Repeat(demo.Speech("check"), 2), "ops")
+	got, _ := bob.receive(alice)
+	if sent := alice.sentFrames(); got.Frames-got.LostFrames != sent || got.RepairedFrames < 50 || dropped.Packets() < 60 {
+		t.Errorf("of %d frames, with %d packets dropped: %+v", sent, dropped.Packets(), got)
 	}
 	s.Finds(demo.Speech("check"), "bob's recording", bob.Played)
 }

@@ -176,6 +176,7 @@ func (u *unit) receive(talker *unit) (sum api.Transmission, pieces int) {
 	for _, e := range u.Events() {
 		if t := e.Transmission; e.Event == api.TransmissionReceived && e.User == rigtest.ID(talker.Name) {
 			sum.Frames, sum.LostFrames, sum.RecoveredFrames = sum.Frames+t.Frames, sum.LostFrames+t.LostFrames, sum.RecoveredFrames+t.RecoveredFrames
+			sum.RepairedFrames += t.RepairedFrames
 			pieces++
 		}
 	}
