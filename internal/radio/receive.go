@@ -48,7 +48,11 @@ func (r *Radio) classify(d *datagram) bool {
 			r.loop.Drop("not_for_us")
 			return false
 		}
-		d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
+		if d.addressee = r.board.RepairAddressee(d.From, d.Bytes); d.addressee != nil {
+			d.Protocol, d.voucher.Media = d.addressee.Expects(discovery.Port)
+		} else {
+			d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
+		}
 	default:
 		if d.addressee = r.addressee(d.From, d.To); d.addressee == nil {
 			r.loop.Drop("no_such_call")

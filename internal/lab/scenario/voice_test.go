@@ -47,10 +47,12 @@ func firstWord(tb testing.TB, settings string, calls int) (atPress, afterGrant f
 }
 
 // heldBack plays transmissions through an access point that releases multicast every
-// 205 ms, and then times the return to the low delay while the talker talks on.
+// 205 ms, and then times the return to the low delay while the talker talks on. It is
+// as in a group too large for copies by unicast.
 func heldBack(tb testing.TB, settings string) (first, later float64, recovery time.Duration) {
 	c := newTalk(tb, 1, "a", settings)
 	c.world.Faults.Hold = 205 * ms
+	c.world.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { return !d.To.Addr().IsMulticast() }
 	first, later = c.played(c.hold(5*time.Second)), c.played(c.hold(5*time.Second), c.hold(5*time.Second))
 	c.world.After(5*time.Second, func() { c.world.Faults.Hold = 0 })
 	cleared := c.world.Now() + 5*time.Second

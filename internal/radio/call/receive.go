@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
@@ -80,8 +81,9 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 		s.receiveSpeech(d)
 		return
 	}
-	if d.Repair != nil {
+	if d.Repair != nil || d.To.Port() == discovery.Port {
 		s.receiveRepair(d)
+		return
 	}
 	for i := range d.FloorControl {
 		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.

@@ -69,7 +69,9 @@ func Repair(p *repair.Packet) string {
 			frames += s.Frames
 		}
 		return fmt.Sprintf("%d frames of 0x%08x", frames, p.Talker)
-	case repair.Resend:
+	case repair.Subscribe, repair.Challenge:
+		return fmt.Sprintf("for 0x%08x", p.SSRC)
+	case repair.Resend, repair.Copy:
 		return fmt.Sprintf("from frame %d, %d octets", repair.Between(p.Burst.Start, p.Timestamp), len(p.Payload))
 	}
 	words := fmt.Sprintf("%d frames", repair.Between(p.Burst.Start, p.Burst.End))

@@ -1,6 +1,7 @@
 package speech
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/pion/rtp"
@@ -17,8 +18,8 @@ type Outlet interface {
 	Claim() floor.Claim
 	// SendSpeech keeps no reference to packet. first is true of a burst's first.
 	SendSpeech(packet []byte, first bool)
-	// SendRepair sends to wherever floor control goes.
-	SendRepair(packet []byte)
+	// SendRepair sends to one radio, or without an address to wherever floor control goes.
+	SendRepair(to netip.Addr, packet []byte)
 }
 
 // Sender is our RTP stream in one call, which all our bursts there share.
@@ -37,7 +38,7 @@ type Sender struct {
 
 // NewSender returns a sender that needs an SSRC before it can be used.
 func (p *Path) NewSender(format media.Format, outlet Outlet) *Sender {
-	return &Sender{path: p, outlet: outlet, format: format, wanted: media.HighestMode, reportedAt: loop.Never, keeper: repair.NewKeeper(p.loop.Clock, format, outlet.SendRepair)}
+	return &Sender{path: p, outlet: outlet, format: format, wanted: media.HighestMode, reportedAt: loop.Never, keeper: repair.NewKeeper(p.loop.Clock, p.loop.Rand, format, outlet.SendRepair)}
 }
 
 // SetSSRC starts the stream afresh.
@@ -56,6 +57,13 @@ func (s *Sender) Reported(fractionLost uint8, lastHeard uint16) bool {
 
 // Asked takes a listener's request for what it has missed.
 func (s *Sender) Asked(p *repair.Packet) { s.keeper.Requested(p) }
+
+// Subscribed takes a listener's wish for copies by unicast.
+func (s *Sender) Subscribed(p *repair.Packet, from netip.Addr) {
+	if s.path.RepairWait() > 0 {
+		s.keeper.Subscribed(p, from)
+	}
+}
 
 // GiveWay drops our last burst, since listeners have turned to another talker or the call has ended.
 func (s *Sender) GiveWay() { s.keeper.Forget() }

@@ -15,19 +15,69 @@ import (
 // This file joins a reception to the repair of what it has missed.
 
 const (
-	maxTalkersHeard = 8
+	maxTalkersHeard = 16
 	// oldSpeech is the most that a new talker waits behind, of speech that repairs have delayed.
 	oldSpeech = 200 * time.Millisecond
 )
 
-// lastPacket is the latest of one talker's, played or not.
-type lastPacket struct{ ssrc, timestamp uint32 }
+// talker is what a call remembers of one whom it has heard.
+type talker struct {
+	repair.Subscription
+	latest      uint32 // the timestamp of its latest packet, played or not
+	copied      bool
+	copiedUntil uint32
+}
+
+func (r *Receiver) talker(ssrc uint32) *talker {
+	if i := slices.IndexFunc(r.heard, func(t *talker) bool { return t.SSRC == ssrc }); i >= 0 {
+		return r.heard[i]
+	}
+	return nil
+}
 
 // Note takes a packet that may not be played. Its burst is then none that we have missed altogether.
-func (r *Receiver) Note(header *rtp.Header) {
-	r.heard = slices.DeleteFunc(r.heard, func(p lastPacket) bool { return p.ssrc == header.SSRC })
-	r.heard = append(r.heard, lastPacket{header.SSRC, header.Timestamp})
-	r.heard = slices.Delete(r.heard, 0, max(len(r.heard)-maxTalkersHeard, 0))
+func (r *Receiver) Note(header *rtp.Header) { r.note(header.SSRC, header.Timestamp) }
+
+func (r *Receiver) note(ssrc, timestamp uint32) *talker {
+	t := r.talker(ssrc)
+	if t == nil {
+		t = &talker{Subscription: repair.Subscription{SSRC: ssrc}}
+		r.heard = append(r.heard[max(len(r.heard)-maxTalkersHeard+1, 0):], t)
+	}
+	if !t.copied || repair.Between(t.latest, timestamp) > 0 {
+		t.latest = timestamp
+	}
+	return t
+}
+
+// watchMulticast asks for copies if a talker's packets come in bunches. It reports whether a packet's copy has come before it.
+func (r *Receiver) watchMulticast(d *wire.Incoming, frames int) (overtaken bool) {
+	header := &d.Speech.Header
+	t := r.note(header.SSRC, header.Timestamp)
+	if ask := t.Speech(header.SequenceNumber, d.Arrival); ask != nil && !r.unicast && r.talkers.MayCopy() {
+		if rx := r.latestOf(header.SSRC, nil); rx != nil && rx.mender != nil {
+			t.Address = d.From
+			r.talkers.SendRepair(t.Address, ask.Marshal())
+		}
+	}
+	rx := r.latestOf(header.SSRC, nil)
+	waitedFor := rx != nil && rx.mender != nil && rx.mender.Waits() && repair.Between(rx.start, header.Timestamp) >= 0
+	return t.copied && !waitedFor && repair.Between(header.Timestamp, t.copiedUntil) >= frames
+}
+
+// Subscribed reports whether we have asked a talker at an address for copies.
+func (r *Receiver) Subscribed(ssrc uint32, from netip.Addr) bool {
+	t := r.talker(ssrc)
+	return t != nil && t.Address == from
+}
+
+// Challenged takes such a talker's answer.
+func (r *Receiver) Challenged(p *repair.Packet) {
+	if t := r.talker(p.SSRC); t != nil && t.Address.IsValid() {
+		if ask := t.Challenged(p, r.path.loop.Now()); ask != nil {
+			r.talkers.SendRepair(t.Address, ask.Marshal())
+		}
+	}
 }
 
 func (rx *reception) startMending(from netip.Addr) {
@@ -53,16 +103,23 @@ func (r *Receiver) Offered(d *wire.Incoming, format *media.Format, mayPlay bool,
 	if r.path.RepairWait() == 0 {
 		return
 	}
-	r.path.links.from(d.From, r.unicast, now).repairs.Note(p, now)
-	if mayPlay && p.Burst.Ended && !slices.ContainsFunc(r.heard, func(h lastPacket) bool { return h.ssrc == p.SSRC && repair.Between(p.Burst.Start, h.timestamp) >= 0 }) {
-		r.openMissed(d, format, rank)
+	link, t := r.path.links.from(d.From, r.unicast, now), r.talker(p.SSRC)
+	link.repairs.Note(p, now)
+	if isNew := t == nil || repair.Between(p.Burst.Start, t.latest) < 0; mayPlay && isNew && (p.Burst.Ended || p.Kind == repair.Copy) {
+		r.openAhead(d, format, rank)
 	}
 	rx := r.latestOf(p.SSRC, format)
 	if rx == nil || rx.mender == nil {
 		return
 	}
 	var frames []media.Frame
-	if p.Kind == repair.Resend {
+	if t != nil && p.Kind == repair.Copy && repair.Between(p.Burst.Start, rx.start) >= 0 {
+		if !t.copied { // how late multicast has been no longer matters
+			link.Link = media.Link{}
+		}
+		t.copied, t.copiedUntil = true, p.Burst.End
+	}
+	if len(p.Payload) > 0 {
 		var err error
 		if frames, err = r.path.depacketizer.Frames(format, p.Payload); err != nil {
 			r.path.loop.Drop("bad_payload")
@@ -71,15 +128,17 @@ func (r *Receiver) Offered(d *wire.Incoming, format *media.Format, mayPlay bool,
 	rx.mender.Offered(p, frames)
 }
 
-// openMissed is for a burst that fell wholly into a fade, as one word may.
-func (r *Receiver) openMissed(d *wire.Incoming, format *media.Format, rank int) {
+// openAhead is for a burst of which no packet has come: it fell wholly into a fade, as one word may, or its copies are quicker.
+func (r *Receiver) openAhead(d *wire.Incoming, format *media.Format, rank int) {
 	p := d.Repair
-	r.Note(&rtp.Header{SSRC: p.SSRC, Timestamp: p.Burst.Start})
-	r.EndAll()
-	if rx := r.open(d.From, p.SSRC, p.Burst.Start, format, ""); rx != nil {
-		if rx.rank, rx.floorFree = rank, true; rx.mender == nil {
-			rx.discard()
-		}
+	r.note(p.SSRC, p.Burst.Start)
+	switch rx := r.open(d.From, p.SSRC, p.Burst.Start, format, ""); {
+	case rx == nil:
+	case rx.mender == nil:
+		rx.discard()
+	default:
+		rx.rank, rx.floorFree = rank, p.Burst.Ended
+		r.makeWayFor(rx, rank)
 	}
 }
 

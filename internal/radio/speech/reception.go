@@ -34,6 +34,9 @@ type Talkers interface {
 	Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
 	// Ask sends a request for what we have missed.
 	Ask(talker uint32, spans []repair.Span)
+	// MayCopy reports whether the group is small enough for each listener to have its own copy of the speech.
+	MayCopy() bool
+	SendRepair(to netip.Addr, packet []byte)
 	// Received sums up each transmission, once it has been played.
 	Received(user string, t *api.Transmission)
 }
@@ -44,7 +47,7 @@ type Receiver struct {
 	talkers    Talkers
 	unicast    bool
 	receptions []*reception
-	heard      []lastPacket
+	heard      []*talker
 
 	otherLayout bool // than the description's, in the last packet
 	layoutOf    uint32
@@ -96,7 +99,9 @@ func (r *Receiver) Frames(format media.Format, packet *rtp.Packet) (frames []med
 // Play takes the frames of a packet. Of all that is heard at once, the loudspeaker plays the highest rank.
 func (r *Receiver) Play(d *wire.Incoming, format *media.Format, frames []media.Frame, rank int) {
 	header := &d.Speech.Header
-	r.Note(header)
+	if r.watchMulticast(d, len(frames)) {
+		return
+	}
 	user, talking := r.talkers.Talking(header.SSRC)
 	rx := r.receptionFor(header, format, talking)
 	if rx == nil {

@@ -57,7 +57,7 @@ func (p *parser) parse(d *datagram, s stream) []Message {
 	case s.protocol == MONP:
 		p.add(parseMONP(d.payload))
 		p.messages[0].Note = p.tagNote(d.payload)
-	case s.protocol == Floor && repair.Is(d.payload):
+	case s.protocol != MONP && repair.Is(d.payload):
 		p.add(parseRepair(d.payload))
 	case s.protocol == Floor:
 		p.parseFloor(d.payload)

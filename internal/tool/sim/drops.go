@@ -12,14 +12,14 @@ import (
 // Message returns the standard's name of what a datagram holds, "RTP", or "discovery".
 func (d *Datagram) Message() string {
 	switch {
+	case repair.Is(d.Bytes) && d.Bytes[0]&0x1f <= byte(repair.Copy):
+		return repair.Kind(d.Bytes[0] & 0x1f).String()
 	case d.To.Port() == discovery.Port || len(d.Bytes) == 0:
 		return "discovery"
 	case d.To.Port() == monp.Port:
 		return monp.Type(d.Bytes[0]).String()
 	case d.From.Port() == d.Sender.Config.PrivatePort:
 		return "RTP"
-	case d.Bytes[0]&0xf <= byte(repair.Resend) && repair.Is(d.Bytes):
-		return repair.Kind(d.Bytes[0] & 0xf).String()
 	}
 	return floor.Type(d.Bytes[0] & 0xf).String()
 }

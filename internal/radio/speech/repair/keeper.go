@@ -1,6 +1,8 @@
 package repair
 
 import (
+	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -40,7 +42,11 @@ var (
 type Keeper struct {
 	clock  *timers.Clock
 	format media.Format
-	send   func([]byte)
+	random *rand.Rand
+	send   func(to netip.Addr, datagram []byte)
+
+	secret      uint64
+	subscribers []subscriber
 
 	ssrc      uint32
 	burst     Burst
@@ -71,9 +77,9 @@ type kept struct {
 	resendAt time.Duration // at the earliest
 }
 
-// NewKeeper returns a keeper that has nothing.
-func NewKeeper(clock *timers.Clock, format media.Format, send func([]byte)) *Keeper {
-	k := &Keeper{clock: clock, format: format, send: send}
+// NewKeeper returns a keeper that has nothing. Without an address, send sends to the whole call.
+func NewKeeper(clock *timers.Clock, random *rand.Rand, format media.Format, send func(netip.Addr, []byte)) *Keeper {
+	k := &Keeper{clock: clock, random: random, format: format, send: send}
 	k.batching, k.ending = clock.NewTimer(k.resendBatches), clock.NewTimer(k.offerEnd)
 	return k
 }
@@ -93,6 +99,7 @@ func (k *Keeper) Add(frame media.Frame, size, plain int) {
 	frame.Data = append(slot.Data[:0], frame.Data...)
 	*slot = kept{Frame: frame}
 	k.count, k.burst.End, k.addedAt = k.count+1, after(k.burst.End, 1), k.clock.Now()
+	k.copyLatest()
 
 	earned := max(int(mostTraffic*float64(plain+overhead))-size-overhead, plain/2)
 	k.allowance = min(k.allowance+earned, keptFrames*earned)
@@ -106,6 +113,7 @@ func (k *Keeper) End() {
 	if k.count > 0 {
 		k.burst.Ended = true
 		k.batching.Start(batchTime)
+		k.copyLatest()
 		k.offerEnd()
 	}
 }
@@ -209,8 +217,10 @@ func (k *Keeper) spend(size int) bool {
 	return true
 }
 
-func (k *Keeper) emit(p *Packet) {
+func (k *Keeper) emit(p *Packet) { k.send(netip.Addr{}, k.marshal(p)) }
+
+func (k *Keeper) marshal(p *Packet) []byte {
 	p.SSRC, p.Burst = k.ssrc, k.burst
 	p.Burst.Crowd, p.Burst.Age = k.crowdLeft > 0, k.clock.Now()-k.addedAt
-	k.send(p.Marshal())
+	return p.Marshal()
 }

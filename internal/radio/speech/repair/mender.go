@@ -51,6 +51,7 @@ type Mender struct {
 		sequence  uint16
 	}
 	began   bool
+	copied  bool // so the packets that come in their turn have been overtaken
 	ended   bool // end is final
 	closing bool // the floor is free, so an end is due
 	done    bool
@@ -80,6 +81,9 @@ func NewMender(cfg Config) *Mender {
 // Speech takes a packet that came in its turn. first says that it has the burst's first frame.
 func (m *Mender) Speech(sequence uint16, timestamp uint32, frames []media.Frame, first bool) {
 	p := piece{sequence: sequence, timestamp: timestamp, frames: frames, arrival: m.cfg.Clock.Now()}
+	if m.copied && Between(m.next, p.end()) <= 0 {
+		return
+	}
 	if !m.began {
 		if m.began, m.next, m.end = true, timestamp, timestamp; !first {
 			m.next = after(timestamp, -keptFrames)
@@ -101,15 +105,16 @@ func (m *Mender) Offered(p *Packet, frames []media.Frame) {
 	if Between(b.End, m.next) > 0 && b.Ended || m.done { // of an earlier burst
 		return
 	}
+	m.copied = m.copied || p.Kind == Copy
 	m.skipTo(b.Start)
 	m.extend(b.End, b.Age)
-	if m.ended = m.ended || b.Ended && m.end == b.End; len(frames) > 0 || b.Crowd {
+	if m.ended = m.ended || b.Ended && m.end == b.End; p.Kind == Resend || b.Crowd {
 		m.asks, m.unanswered = 0, 0
 	}
 	for i := range frames {
 		at := after(p.Timestamp, i)
 		if Between(m.next, at) >= 0 && Between(at, m.end) > 0 && !m.holds(at) {
-			m.take(piece{m.latest.sequence + uint16(Between(m.latest.timestamp, at)), at, frames[i : i+1], true, m.cfg.Clock.Now() - m.lateness(at)})
+			m.take(piece{m.latest.sequence + uint16(Between(m.latest.timestamp, at)), at, frames[i : i+1], p.Kind == Resend, m.cfg.Clock.Now() - m.lateness(at)})
 		}
 	}
 	m.advance()

@@ -22,9 +22,16 @@ const (
 	Offer   Kind = iota // the talker says how far it has come
 	Request             // a listener says what it lacks
 	Resend              // an offer, with frames
+
+	// These go by unicast, and all bear the talker's SSRC.
+	Subscribe // a listener asks for copies
+	Challenge // the talker gives the token with which to ask
+	Copy      // like a resend, but as each frame is spoken
 )
 
-func (k Kind) String() string { return [...]string{"Repair offer", "Repair request", "Repair"}[k] }
+func (k Kind) String() string {
+	return [...]string{"Repair offer", "Repair request", "Repair", "Repair subscription", "Repair challenge", "Repair copy"}[k]
+}
 
 // Burst is what a talker has sent of one transmission.
 type Burst struct {
@@ -50,8 +57,10 @@ type Packet struct {
 	Talker uint32 // of a request, like the next
 	Spans  []Span
 
+	Token uint64 // of a subscription or a challenge
+
 	Burst     Burst  // of the others
-	Timestamp uint32 // of a resend, like the next
+	Timestamp uint32 // of a resend or a copy, like the next
 	Payload   []byte // as in RTP
 }
 
@@ -67,7 +76,7 @@ const (
 )
 
 // ErrMalformed is returned for a datagram that has our name, but not our form.
-var ErrMalformed = errors.New("not an offer, a request or a resend of speech")
+var ErrMalformed = errors.New("not a packet of speech repair")
 
 var be = binary.BigEndian
 
@@ -76,15 +85,29 @@ func Is(b []byte) bool {
 	return len(b) >= headerSize && b[1] == rtcpApp && string(b[8:headerSize]) == AppName
 }
 
+// SSRCOf returns the SSRC of what may be one of our packets, also under SRTCP.
+func SSRCOf(b []byte) (ssrc uint32, ok bool) {
+	if len(b) < headerSize || b[1] != rtcpApp {
+		return 0, false
+	}
+	return be.Uint32(b[4:]), true
+}
+
+// HasFrames reports whether it is of a kind that has a timestamp and a payload, which may be empty.
+func (p *Packet) HasFrames() bool { return p.Kind == Resend || p.Kind == Copy }
+
 // Marshal returns the datagram.
 func (p *Packet) Marshal() []byte {
 	b := append(be.AppendUint32([]byte{rtcpVersion | byte(p.Kind), rtcpApp, 0, 0}, p.SSRC), AppName...)
-	if p.Kind == Request {
+	switch p.Kind {
+	case Subscribe, Challenge:
+		b = be.AppendUint64(b, p.Token)
+	case Request:
 		b = be.AppendUint32(b, p.Talker)
 		for _, s := range p.Spans {
 			b = be.AppendUint32(be.AppendUint32(b, s.Timestamp), uint32(s.Frames))
 		}
-	} else {
+	default:
 		var flags byte
 		if p.Burst.Ended {
 			flags |= flagEnded
@@ -95,7 +118,7 @@ func (p *Packet) Marshal() []byte {
 		b = append(be.AppendUint32(be.AppendUint32(b, p.Burst.Start), p.Burst.End), p.Burst.PayloadType, flags)
 		b = be.AppendUint32(be.AppendUint16(b, uint16(len(p.Payload))), uint32(p.Burst.Age.Milliseconds()))
 	}
-	if p.Kind == Resend {
+	if p.HasFrames() {
 		b = append(be.AppendUint32(b, p.Timestamp), p.Payload...)
 	}
 	b = append(b, make([]byte, -len(b)&3)...)
@@ -115,11 +138,14 @@ func Parse(b []byte) (*Packet, error) {
 			p.Spans = append(p.Spans, Span{be.Uint32(b), int(min(be.Uint32(b[4:]), keptFrames))})
 		}
 		return p, nil
-	case p.Kind != Offer && p.Kind != Resend || len(b) < burstSize:
+	case (p.Kind == Subscribe || p.Kind == Challenge) && len(b) >= 8:
+		p.Token = be.Uint64(b)
+		return p, nil
+	case p.Kind != Offer && !p.HasFrames() || len(b) < burstSize:
 		return nil, ErrMalformed
 	}
 	p.Burst = Burst{be.Uint32(b), be.Uint32(b[4:]), b[8], b[9]&flagEnded != 0, time.Duration(be.Uint32(b[12:])) * time.Millisecond, b[9]&flagCrowd != 0}
-	if size := int(be.Uint16(b[10:])); p.Kind == Resend {
+	if size := int(be.Uint16(b[10:])); p.HasFrames() {
 		if b = b[burstSize:]; len(b) < 4+size {
 			return nil, ErrMalformed
 		}

@@ -1,0 +1,84 @@
+package scenario
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/simtest"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+)
+
+// buffers returns the first listener's in each of three transmissions, behind an access point that holds multicast.
+func buffers(tb testing.TB, hold time.Duration, listeners string, prepare ...func(*member)) (c *talk, each []float64) {
+	c = newTalk(tb, 1, listeners, "profile = 'slow-wifi'", prepare...)
+	c.world.Faults.Hold = hold
+	for i := range 3 {
+		s, first := c.hold(5*time.Second), c.listeners[0]
+		c.world.Sleep(time.Second)
+		if c.played(s) != 100 || first.count(api.TransmissionReceived) != i+1 {
+			tb.Fatalf("played %.1f %% of transmission %d, in %d so far", c.played(s), i+1, first.count(api.TransmissionReceived))
+		}
+		each = append(each, first.last(api.TransmissionReceived).Transmission.BufferMS)
+		c.world.Sleep(20 * time.Second)
+	}
+	return c, each
+}
+
+func TestASmallGroupGoesRoundHeldMulticast(t *testing.T) {
+	key := "key_file = " + keyFile(t)
+	keyed := func(m *member) { m.Config = simtest.Configure(t, m.Name, "profile = 'slow-wifi'", key) }
+	_, clean := buffers(t, 0, "a b c")
+	for _, prepare := range [][]func(*member){nil, {keyed}} {
+		c, held := buffers(t, 307*ms, "a b c", prepare...)
+		if held[1] > clean[1]+30 || held[2] > clean[2]+30 {
+			t.Errorf("buffers of %v ms, and %v on a clean link", held, clean)
+		}
+		c.world.Faults.Hold = 0
+		c.hold(10 * time.Second)
+		c.world.Tap = func(d *sim.Datagram) {
+			if !d.To.Addr().IsMulticast() {
+				t.Fatal("the copies go on after multicast has cleared")
+			}
+		}
+		c.hold(time.Second)
+	}
+	if _, held := buffers(t, 307*ms, "a b c d e f g h i"); held[2] < 250 {
+		t.Errorf("a larger group has copies: %v", held)
+	}
+}
+
+func TestCopiesGoOnlyToAnAddressThatAnswers(t *testing.T) {
+	c := newTalk(t, 1, "a", byDefault)
+	victim, asked, sent := netip.MustParseAddr("198.18.9.9"), 0, 0
+	c.world.Tap = func(d *sim.Datagram) {
+		if d.To.Addr() == victim {
+			sent += len(d.Bytes)
+		} else if d.Message() == "RTP" {
+			forged := (&repair.Packet{Kind: repair.Subscribe, SSRC: binary.BigEndian.Uint32(d.Bytes[8:]), Token: uint64(asked)}).Marshal()
+			asked += len(forged)
+			c.world.After(ms, func() {
+				c.talker.With(func(r *radio.Radio) { r.Receive(victim, netip.AddrPortFrom(c.talker.address(), 8810), forged) })
+			})
+		}
+	}
+	if c.hold(3 * time.Second); sent == 0 || sent > asked {
+		t.Errorf("%d octets for %d", sent, asked)
+	}
+}
+
+func BenchmarkVoiceBehindAnAccessPoint(b *testing.B) {
+	for name, listeners := range map[string]string{"3": "a b c", "9": "a b c d e f g h i"} {
+		for _, hold := range []time.Duration{0, 307 * ms} {
+			b.Run(fmt.Sprintf("listeners=%s/held=%v", name, hold), func(b *testing.B) {
+				_, each := buffers(b, hold, listeners)
+				report(b, metric{each[0], "ms-first"}, metric{each[2], "ms-later"})
+			})
+		}
+	}
+}
