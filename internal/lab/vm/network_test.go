@@ -104,10 +104,11 @@ func (g *guest) awaitNetwork() {
 	g.until("ping -c 1 -W 2 10.77.0.254 || { nmcli device wifi rescan; sleep 2; false; }") // or it may not look for a minute
 }
 
-// wifiRadio has the timers for a slow network, since an emulator on a busy host is one.
+// wifiRadio has the timers for a slow network, since an emulator on a busy host is one. For the same reason it
+// would ask for copies by unicast, which would hide the multicast that the tests look for on the air.
 func (g *guest) wifiRadio(name, command string) *station {
 	g.t.Helper()
-	must(g.t, os.WriteFile(filepath.Join(g.share, "slow.toml"), []byte(`profile = "slow-wifi"`), 0o644))
+	must(g.t, os.WriteFile(filepath.Join(g.share, "slow.toml"), []byte("profile = 'slow-wifi'\naudio.repair = '0s'"), 0o644))
 	return g.peer(name, command+" --config /share/slow.toml")
 }
 
