@@ -264,3 +264,74 @@ func BenchmarkVoiceThroughFades(b *testing.B) {
 	}
 	both(b, "one-word", func(b *testing.B, settings string) { report(b, metric{oneWord(b, settings, 1000), "%listeners"}) })
 }
+
+func TestRepairPlaysNothingFromWhileTheUserWasAway(t *testing.T) {
+	for name, away := range map[string]func(n *sim.Node) (back func()){
+		"ringing": func(n *sim.Node) func() {
+			n.Config.ManualAnswer = true
+			n.Start()
+			return func() { do(n, api.DoAccept, "") }
+		},
+		"left": func(n *sim.Node) func() {
+			do(n, api.DoCall, "")
+			return func() {
+				do(n, api.DoHangup, "")
+				do(n, api.DoCall, "")
+			}
+		},
+		"restarted": func(n *sim.Node) func() { return n.Start },
+	} {
+		for _, press := range []time.Duration{500 * ms, 3 * time.Second} {
+			c := newTalk(t, 1, "a b", byDefault)
+			c.speaking = func() bool { return true }
+			a := c.listeners[0]
+			back := away(a.Node)
+			c.world.Sleep(2 * time.Second)
+			var since int
+			c.world.After(1200*ms, func() {
+				back()
+				since = len(c.spoken)
+				c.world.After(100*ms, func() { clear(a.heard) })
+			})
+			s := c.hold(press)
+			earlier := talk{listeners: []*ear{a}, spoken: c.spoken}
+			if old := earlier.played(span{s.first, min(since-10, s.end)}); old > 0 || press > time.Second && earlier.played(span{since + 25, s.end}) != 100 {
+				t.Errorf("%s, %v: played %.0f %% of the earlier speech, and %d frames in all", name, press, old, len(a.heard))
+			}
+		}
+	}
+}
+
+func TestAWordThatWasRepairedWholeHasItsOwnTalker(t *testing.T) {
+	c := newTalk(t, 1, "a b", byDefault)
+	c.speaking = func() bool { return true }
+	speak(c.world, c.listeners[1].member, "ops")
+	c.fade(0, time.Second)
+	if c.hold(400 * ms); c.listeners[0].last(api.TransmissionReceived).User != c.talker.Config.User {
+		t.Errorf("%+v", c.listeners[0].last(api.TransmissionReceived))
+	}
+}
+
+func TestHangingUpOrTheTalkersEmergencyCutsOldSpeechOff(t *testing.T) {
+	for name, then := range map[string]func(c *talk){
+		"hang-up": func(c *talk) { do(c.listeners[0].Node, api.DoHangup, "") },
+		"emergency": func(c *talk) {
+			c.talker.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+			do(c.talker.Node, api.DoPress, "")
+		},
+	} {
+		c := newTalk(t, 1, "a", byDefault)
+		c.speaking = func() bool { return true }
+		c.hold(time.Second)
+		c.fade(500*ms, 1500*ms)
+		do(c.talker.Node, api.DoPress, "")
+		c.world.Sleep(3 * time.Second)
+		do(c.talker.Node, api.DoRelease, "")
+		last := len(c.spoken)
+		c.world.Sleep(250 * ms)
+		then(c)
+		if c.world.Sleep(2 * time.Second); c.played(span{last - 20, last}) > 0 {
+			t.Errorf("%s: the old speech was played to its end", name)
+		}
+	}
+}

@@ -83,7 +83,9 @@ type Call struct {
 	HeardAt      time.Duration // the last sign of another radio
 	SpeechAt     time.Duration // the last speech of another's
 	SpeechCameAt time.Duration // likewise, but played or not
-	RaisedAt     time.Duration // when it last became, or was joined as, an emergency
+	// AbsentAt is when it last rang, our user last stayed out of it, or its media stopped. Nothing older is played.
+	AbsentAt time.Duration
+	RaisedAt time.Duration // when it last became, or was joined as, an emergency
 	// HelpOrder is the place of our user's latest request for help here among all, or zero.
 	HelpOrder int
 

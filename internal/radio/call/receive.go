@@ -181,11 +181,11 @@ func (s *session) Talking(ssrc uint32) (user string, talking bool) {
 	return "", f.Open
 }
 
-func (s *session) NameOf(ssrc uint32) string {
+func (s *session) NameOf(ssrc uint32, from netip.Addr) string {
 	if s.media.OnlyTalker != "" {
 		return s.media.OnlyTalker
 	}
-	return s.board.Neighbours.Talker(ssrc, s.speechFrom)
+	return s.board.Neighbours.Talker(ssrc, from)
 }
 
 func (s *session) Received(user string, t *api.Transmission) {
@@ -193,5 +193,5 @@ func (s *session) Received(user string, t *api.Transmission) {
 }
 
 func (s *session) name(t floor.Talker) string {
-	return cmp.Or(t.UserID, s.NameOf(t.SSRC), api.UnknownTalker)
+	return cmp.Or(t.UserID, s.NameOf(t.SSRC, s.speechFrom), api.UnknownTalker)
 }

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
@@ -41,10 +42,12 @@ func (s *session) receiveRepair(d *wire.Incoming) {
 	s.receiver.Offered(d, &s.description.Formats[i], !f.MaySend && (!f.Taken || f.Talker.SSRC == p.SSRC), s.SpeechRank())
 }
 
-// Repairs is speech.Talkers', like the next three. A duplex call is a telephone, and cannot wait.
+// Repairs is speech.Talkers', like the next four. A duplex call is a telephone, and cannot wait.
 func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool) {
 	return !s.duplex(), s.board.Neighbours.Repairs(ssrc, from)
 }
+
+func (s *session) Urgent() bool { return s.Type() != api.Basic }
 
 func (s *session) Ask(talker uint32, spans []repair.Span) {
 	s.SendRepair(netip.Addr{}, (&repair.Packet{Kind: repair.Request, SSRC: s.ssrc, Talker: talker, Spans: spans}).Marshal())

@@ -69,7 +69,7 @@ func (c *Call) StartMedia(m Media) bool {
 	b := c.board
 	s := &session{Call: c, media: m, description: description}
 	s.format, s.unusable = b.Speech.Usable(&description, m.Keys != nil)
-	s.sender, s.receiver = b.Speech.NewSender(s.format, s), b.Speech.NewReceiver(s, m.Unicast)
+	s.sender, s.receiver = b.Speech.NewSender(s.format, s), b.Speech.NewReceiver(s, m.Unicast, max(c.AbsentAt, b.Now()-b.Neighbours.OnLinkFor()))
 	s.floor = open{s} // until a press that has no place here has ended
 	s.rollCall = rollCall{s: s, timer: b.NewTimer(s.rollCall.step)}
 	c.session, b.sessions = s, append(b.sessions, s)
@@ -111,7 +111,10 @@ func (c *Call) StopMedia(why api.Reason) {
 		return
 	}
 	s.stopFloor(why)
-	s.receiver.EndAll()
+	if s.receiver.EndAll(); s.hungUp {
+		s.receiver.Hush()
+	}
+	c.AbsentAt = b.Now()
 	s.sender.GiveWay()
 	s.rollCall.timer.Stop() // nobody reports on this session's speech any more
 	c.session, b.sessions = nil, slices.DeleteFunc(b.sessions, func(other *session) bool { return other == s })

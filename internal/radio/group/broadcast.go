@@ -105,6 +105,9 @@ func (b *broadcast) handle(effect callctl.Effect) {
 	case callctl.Notice:
 		b.call.Notice(&e)
 	case callctl.Transition:
+		if e.From == callctl.B3 || e.From == callctl.B4 {
+			b.call.AbsentAt = b.g.board.Now()
+		}
 		if b.call.Trace(&e); b.in(callctl.B1) {
 			b.ghost.Start(ghostTime)
 		}

@@ -3,6 +3,7 @@ package group
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/mcptt-go/mcptt/callctl"
@@ -117,6 +118,9 @@ func (g *Group) handle(effect callctl.Effect) {
 			c.Escalate() // an END has come between the press and its grant
 		}
 	case callctl.Transition:
+		if slices.Contains([]callctl.State{callctl.S4, callctl.S5, callctl.S6, callctl.S7}, e.From) {
+			g.Call.AbsentAt = g.board.Now()
+		}
 		c.Trace(&e)
 		g.moved()
 		g.board.Changed()

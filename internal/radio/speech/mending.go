@@ -87,14 +87,22 @@ func (rx *reception) startMending(from netip.Addr) {
 		return
 	}
 	rx.mender = repair.NewMender(repair.Config{
-		Clock: p.loop.Clock, Rand: p.loop.Rand, History: history, Wait: p.RepairWait(), Done: rx.drain,
+		Clock: p.loop.Clock, Rand: p.loop.Rand, History: history, Wait: p.RepairWait(), Since: rx.since, Done: rx.drain,
 		Ask: func(spans []repair.Span) { rx.talkers.Ask(rx.ssrc, spans) },
 		Put: func(sequence uint16, timestamp uint32, frames []media.Frame, arrival time.Duration) {
-			rx.link.SetLeastDelay(min(history.Delay(p.loop.Now()), p.RepairWait()*7/8))
+			rx.link.SetLeastDelay(rx.leastDelay())
 			rx.buffer.Put(sequence, timestamp, frames, arrival)
 			p.Player.Heard(rx.stream, rx.rank, p.loop.Now()) // it may have gone to rest while we waited
 		},
 	})
+}
+
+// leastDelay is none for a call for help, until it meets a fade itself: a pause in it costs less than a late start.
+func (rx *reception) leastDelay() time.Duration {
+	if !rx.mender.Waited && rx.talkers.Urgent() {
+		return 0
+	}
+	return min(rx.link.repairs.Delay(rx.path.loop.Now(), rx.mender.Waited), rx.path.RepairWait()*7/8)
 }
 
 // Offered takes a talker's offer or resend. mayPlay says that nobody else has the floor.
@@ -150,21 +158,36 @@ func (r *Receiver) Overheard(p *repair.Packet) {
 }
 
 // makeWayFor ends all else for a new transmission, and cuts off what repairs have kept from being played until now.
-// A talker's own earlier words, and those of a higher rank, are played to their end first.
+// Speech of a higher rank is played to its end first, and so are the talker's own words of the same rank.
 func (r *Receiver) makeWayFor(next *reception, rank int) {
 	for _, rx := range slices.Clone(r.receptions) {
 		if rx == next {
 			continue
 		}
-		rx.end()
-		left := rx.buffer.Buffered()
-		switch delayed := rx.mender != nil && (rx.mender.Waited || rx.link.repairs.Delay(r.path.loop.Now()) > 0); {
-		case !delayed || left <= oldSpeech:
-		case rx.ssrc == next.ssrc || rx.rank > rank:
+		switch rx.end(); {
+		case !rx.behind():
+		case rx.rank > rank || rx.rank == rank && rx.ssrc == next.ssrc:
 			r.path.Player.Heard(rx.stream, rank, r.path.loop.Now()) // or it would silence the new one
 		default:
-			rx.cut = int(left / media.FrameDuration)
-			rx.close()
+			rx.cutOff()
 		}
 	}
+}
+
+// Hush cuts off all such speech, for a user who has hung up.
+func (r *Receiver) Hush() {
+	for _, rx := range slices.Clone(r.receptions) {
+		if rx.end(); rx.behind() {
+			rx.cutOff()
+		}
+	}
+}
+
+func (rx *reception) behind() bool {
+	return rx.mender != nil && (rx.mender.Waited || rx.leastDelay() > 0) && rx.buffer.Buffered() > oldSpeech
+}
+
+func (rx *reception) cutOff() {
+	rx.cut = int(rx.buffer.Buffered() / media.FrameDuration)
+	rx.close()
 }

@@ -29,9 +29,11 @@ type Talkers interface {
 	// Talking reports whether an SSRC has the floor, and its user if floor control has heard who that is.
 	Talking(ssrc uint32) (user string, talking bool)
 	// NameOf returns a user by other means, or "".
-	NameOf(ssrc uint32) string
+	NameOf(ssrc uint32, from netip.Addr) string
 	// Repairs reports whether we may wait for a talker at all, and whether its hello has promised repairs.
 	Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
+	// Urgent reports whether the call is an emergency, or of imminent peril.
+	Urgent() bool
 	// Ask sends a request for what we have missed.
 	Ask(talker uint32, spans []repair.Span)
 	// MayCopy reports whether the group is small enough for each listener to have its own copy of the speech.
@@ -46,6 +48,7 @@ type Receiver struct {
 	path       *Path
 	talkers    Talkers
 	unicast    bool
+	since      time.Duration
 	receptions []*reception
 	heard      []*talker
 
@@ -53,9 +56,9 @@ type Receiver struct {
 	layoutOf    uint32
 }
 
-// NewReceiver returns a receiver for speech that comes by unicast or by multicast.
-func (p *Path) NewReceiver(talkers Talkers, unicast bool) *Receiver {
-	return &Receiver{path: p, talkers: talkers, unicast: unicast}
+// NewReceiver returns a receiver for speech that comes by unicast or by multicast. It repairs none from before since.
+func (p *Path) NewReceiver(talkers Talkers, unicast bool, since time.Duration) *Receiver {
+	return &Receiver{path: p, talkers: talkers, unicast: unicast, since: since}
 }
 
 // reception is one transmission that we receive.
@@ -63,6 +66,7 @@ type reception struct {
 	*Receiver
 	ssrc   uint32
 	user   string
+	from   netip.Addr
 	format media.Format
 	start  uint32 // the first timestamp
 
@@ -162,7 +166,7 @@ func (r *Receiver) open(from netip.Addr, ssrc, start uint32, format *media.Forma
 	if len(r.receptions) == maxReceptions {
 		r.receptions[0].close()
 	}
-	rx := &reception{Receiver: r, ssrc: ssrc, user: cmp.Or(user, r.talkers.NameOf(ssrc)), format: *format, start: start}
+	rx := &reception{Receiver: r, ssrc: ssrc, user: cmp.Or(user, r.talkers.NameOf(ssrc, from)), from: from, format: *format, start: start}
 	rx.link = p.links.from(from, r.unicast, p.loop.Now())
 	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, &rx.link.Link)
 	rx.stream, rx.closing = p.Player.Open(rx.buffer), p.loop.NewTimer(rx.closeIfDrained)
@@ -244,7 +248,7 @@ func (rx *reception) close() {
 			return // we heard of it, and never any of it
 		}
 	}
-	rx.talkers.Received(cmp.Or(rx.user, rx.talkers.NameOf(rx.ssrc), api.UnknownTalker), summary)
+	rx.talkers.Received(cmp.Or(rx.user, rx.talkers.NameOf(rx.ssrc, rx.from), api.UnknownTalker), summary)
 }
 
 func (rx *reception) discard() {

@@ -49,13 +49,14 @@ func (h *History) waited(length, now time.Duration) {
 	h.waits = append(h.waits[max(len(h.waits)-maxWaits+1, 0):], wait{now, length})
 }
 
-// Delay returns the delay with which speech would play through the next fade. One fade is not yet a fading link.
-func (h *History) Delay(now time.Duration) (delay time.Duration) {
+// Delay returns the delay with which speech would play through the next fade. One fade is not yet a fading link,
+// and so matters only to a transmission that has waited.
+func (h *History) Delay(now time.Duration, waited bool) (delay time.Duration) {
 	h.waits = slices.DeleteFunc(h.waits, func(w wait) bool { return now-w.at > fadesCount })
 	for _, w := range h.waits {
 		if len(h.waits) > 1 {
 			delay = max(delay, w.length*5/4)
-		} else if now-w.at < catchingUp { // or the jitter buffer would shed so much in mid-word
+		} else if waited && now-w.at < catchingUp { // or the jitter buffer would shed so much in mid-word
 			delay = max(w.length-time.Second, 0)
 		}
 	}

@@ -26,6 +26,8 @@ type Config struct {
 	History *History
 	// Wait is the longest by which a frame may be late.
 	Wait time.Duration
+	// What was spoken before Since is not for our ears.
+	Since time.Duration
 
 	// Put is given the packets in order, each with when it came or should have. It keeps no reference to frames.
 	Put func(sequence uint16, timestamp uint32, frames []media.Frame, arrival time.Duration)
@@ -108,6 +110,7 @@ func (m *Mender) Offered(p *Packet, frames []media.Frame) {
 	m.copied = m.copied || p.Kind == Copy
 	m.skipTo(b.Start)
 	m.extend(b.End, b.Age)
+	m.dropOverdue()
 	if m.ended = m.ended || b.Ended && m.end == b.End; p.Kind == Resend || b.Crowd {
 		m.asks, m.unanswered = 0, 0
 	}
@@ -209,10 +212,7 @@ func (m *Mender) advance() {
 	if m.done {
 		return
 	}
-	margin := m.cfg.Wait / 8 // for the timer, and the jitter buffer's own delay
-	if overdue := int((m.lateness(m.next) - m.cfg.Wait + margin) / media.FrameDuration); overdue > 0 {
-		m.skipTo(after(m.next, min(overdue, Between(m.next, m.end))))
-	}
+	m.dropOverdue()
 	switch whole := m.next == m.end; {
 	case whole && (m.ended || m.closing && m.lateness(m.end) > m.cfg.Wait):
 		m.GiveUp()
@@ -222,6 +222,13 @@ func (m *Mender) advance() {
 		m.timer.Stop()
 	case !m.timer.Running():
 		m.timer.Start(firstAsk + time.Duration(m.cfg.Rand.Int64N(int64(askSpread))))
+	}
+}
+
+func (m *Mender) dropOverdue() {
+	margin := m.cfg.Wait / 8 // for the timer, and the jitter buffer's own delay
+	if overdue := int((m.lateness(m.next) - min(m.cfg.Wait-margin, m.cfg.Clock.Now()-m.cfg.Since)) / media.FrameDuration); overdue > 0 {
+		m.skipTo(after(m.next, min(overdue, Between(m.next, m.end))))
 	}
 }
 
