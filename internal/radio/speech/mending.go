@@ -117,7 +117,7 @@ func (r *Receiver) Offered(d *wire.Incoming, format *media.Format, mayPlay bool,
 		r.openAhead(d, format, rank)
 	}
 	rx := r.latestOf(p.SSRC, format)
-	if rx == nil || rx.mender == nil {
+	if rx == nil || rx.mender == nil || !rx.mender.Waits() {
 		return
 	}
 	var frames []media.Frame

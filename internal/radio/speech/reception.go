@@ -140,10 +140,10 @@ func (r *Receiver) receptionFor(header *rtp.Header, format *media.Format, talkin
 		return nil // the same talker again
 	}
 	rx.floorFree = false // the floor only seemed idle
-	if rx.closing.Stop(); rx.mender != nil {
+	rx.closing.Stop()
+	if r.path.Player.End(rx.stream, false); rx.mender != nil {
 		rx.mender.Close(false)
 	}
-	r.path.Player.End(rx.stream, false)
 	return rx
 }
 

@@ -142,9 +142,9 @@ func (m *Mender) Over(timestamp uint32) bool { return m.ended && Between(m.end, 
 // Waits reports whether more may still come.
 func (m *Mender) Waits() bool { return !m.done }
 
-// Close says whether the floor is free. Then the mender waits only so long for word of the end.
+// Close says whether the floor is free. Then the mender waits only so long for word of the end. If not, it goes on, even after GiveUp.
 func (m *Mender) Close(closing bool) {
-	m.closing = closing
+	m.closing, m.done = closing, m.done && closing
 	m.advance()
 }
 
