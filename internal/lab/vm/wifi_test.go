@@ -92,9 +92,10 @@ func fieldTools(t *testing.T, g *guest, bob *station) {
 	if links := ask[survey.Result](bob, "survey --duration 2s").Links; len(links) != 2 || links[0].Lost == links[0].Sent || links[1].Lost == links[1].Sent {
 		t.Errorf("the survey's links: %+v", links)
 	}
-	if said := g.capture(func() { g.run(bob.insist("call")) }, monitor)[0]; !strings.Contains(said, "WPA") {
+	if said := g.capture(func() { g.until(inside("bob", "ping -c 3 -i 0.2 -W 1 10.77.0.254")) }, monitor)[0]; !strings.Contains(said, "WPA") {
 		t.Errorf("of an encrypted capture, decode says %q", said)
 	}
+	g.run(bob.insist("call"))
 	probe, _, _ := strings.Cut(fieldTest.section(t, "3. Look for the call").commands(t, 0), " [")
 	g.until(inside("carol", probe+" --count 2"))
 
