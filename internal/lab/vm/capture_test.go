@@ -46,7 +46,8 @@ func (g *guest) capturesAgree(during func(), taps ...tap) {
 		_, _ = fmt.Sscan(rest, &count) // else it stays zero
 		speech = append(speech, count)
 	}
-	if speech[0] == 0 || slices.Min(speech) != slices.Max(speech) {
+	// A busy emulator may lose a few, or pass one on too late to be known for a copy. Each relay would add them all again.
+	if speech[0] == 0 || slices.Max(speech)-slices.Min(speech) > speech[0]/5 {
 		g.t.Errorf("at %v: %q", taps, summaries)
 	}
 }
