@@ -32,14 +32,14 @@ func (d *daemon) watchForHindrances(ctx context.Context) {
 func (d *daemon) checkHindrances(ctx context.Context) {
 	private := []uint16{d.settings.Radio.PrivatePort, d.settings.Radio.PrivatePort + settings.FloorPortOffset}
 	closed, reversePath := d.link.Closed(ctx, private...), d.link.ReversePath()
-	ofGroups := slices.DeleteFunc(slices.Clone(closed), func(port uint16) bool { return slices.Contains(private, port) })
+	ofGroups := slices.ContainsFunc(closed, func(port uint16) bool { return !slices.Contains(private, port) })
 	refused := d.link.Refused()
 	if ctx.Err() != nil {
 		return
 	}
 	d.loop.with(func(r *radio.Radio) {
 		ports, privatePorts := describeClosed(closed, r.Ports()), ""
-		if len(ofGroups) == 0 {
+		if !ofGroups {
 			ports, privatePorts = describeRefused(refused), ports
 		}
 		r.SetHealth(api.PortsBlocked, ports)

@@ -96,15 +96,22 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 	}
 }
 
+// formatOf returns nil for a payload type that the call does not describe.
+func (s *session) formatOf(payloadType uint8) *media.Format {
+	if i := slices.IndexFunc(s.description.Formats, func(f media.Format) bool { return f.PayloadType == payloadType }); i >= 0 {
+		return &s.description.Formats[i]
+	}
+	return nil
+}
+
 func (s *session) receiveSpeech(d *wire.Incoming) {
 	b, packet := s.board, &d.Speech
-	i := slices.IndexFunc(s.description.Formats, func(f media.Format) bool { return f.PayloadType == packet.PayloadType })
-	if i < 0 {
+	format := s.formatOf(packet.PayloadType)
+	if format == nil {
 		b.Drop("wrong_payload_type")
 		s.unreadable(packet, fmt.Sprintf("has payload type %d, which the call does not describe", packet.PayloadType))
 		return
 	}
-	format := &s.description.Formats[i]
 	var frames []media.Frame
 	if s.unusable == nil {
 		var err error

@@ -2,13 +2,11 @@ package call
 
 import (
 	"net/netip"
-	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
-	"github.com/mcptt-go/mcptt/media"
 )
 
 // This file carries the repair of speech, whose packets share floor control's key, and most of them its port.
@@ -34,12 +32,12 @@ func (s *session) receiveRepair(d *wire.Incoming) {
 		s.receiver.Overheard(p)
 		return
 	}
-	i := slices.IndexFunc(s.description.Formats, func(f media.Format) bool { return f.PayloadType == p.Burst.PayloadType })
-	if i < 0 || s.unusable != nil || p.SSRC == s.ssrc {
+	format := s.formatOf(p.Burst.PayloadType)
+	if format == nil || s.unusable != nil || p.SSRC == s.ssrc {
 		return
 	}
 	f := s.floor.Status()
-	s.receiver.Offered(d, &s.description.Formats[i], !f.MaySend && (!f.Taken || f.Talker.SSRC == p.SSRC), s.SpeechRank())
+	s.receiver.Offered(d, format, !f.MaySend && (!f.Taken || f.Talker.SSRC == p.SSRC), s.SpeechRank())
 }
 
 // Repairs is speech.Talkers', like the next four. A duplex call is a telephone, and cannot wait.

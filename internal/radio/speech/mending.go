@@ -54,14 +54,13 @@ func (r *Receiver) note(ssrc, timestamp uint32) *talker {
 func (r *Receiver) watchMulticast(d *wire.Incoming, frames int) (overtaken bool) {
 	header := &d.Speech.Header
 	t := r.note(header.SSRC, header.Timestamp)
-	if ask := t.Speech(header.SequenceNumber, d.Arrival); ask != nil && !r.unicast && r.talkers.MayCopy() {
-		if rx := r.latestOf(header.SSRC, nil); rx != nil && rx.mender != nil {
-			t.Address = d.From
-			r.talkers.SendRepair(t.Address, ask.Marshal())
-		}
-	}
 	rx := r.latestOf(header.SSRC, nil)
-	waitedFor := rx != nil && rx.mender != nil && rx.mender.Waits() && repair.Between(rx.start, header.Timestamp) >= 0
+	mended := rx != nil && rx.mender != nil
+	if ask := t.Speech(header.SequenceNumber, d.Arrival); ask != nil && mended && !r.unicast && r.talkers.MayCopy() {
+		t.Address = d.From
+		r.talkers.SendRepair(t.Address, ask.Marshal())
+	}
+	waitedFor := mended && rx.mender.Waits() && repair.Between(rx.start, header.Timestamp) >= 0
 	return t.copied && !waitedFor && repair.Between(header.Timestamp, t.copiedUntil) >= frames
 }
 
@@ -80,9 +79,9 @@ func (r *Receiver) Challenged(p *repair.Packet) {
 	}
 }
 
-func (rx *reception) startMending(from netip.Addr) {
+func (rx *reception) startMending() {
 	p, history := rx.path, &rx.link.repairs
-	allowed, promised := rx.talkers.Repairs(rx.ssrc, from)
+	allowed, promised := rx.talkers.Repairs(rx.ssrc, rx.from)
 	if rx.link.SetLeastDelay(0); !allowed || p.RepairWait() == 0 || !history.Answers(promised, p.loop.Now()) {
 		return
 	}

@@ -170,7 +170,7 @@ func (r *Receiver) open(from netip.Addr, ssrc, start uint32, format *media.Forma
 	rx.link = p.links.from(from, r.unicast, p.loop.Now())
 	rx.buffer = media.NewJitterBuffer(format.Codec, decoder, &rx.link.Link)
 	rx.stream, rx.closing = p.Player.Open(rx.buffer), p.loop.NewTimer(rx.closeIfDrained)
-	rx.startMending(from)
+	rx.startMending()
 	r.receptions = append(r.receptions, rx)
 	return rx
 }
