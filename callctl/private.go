@@ -78,7 +78,7 @@ type privateCall struct {
 	upgrading   bool          // our upgrade has been sent
 	before      [2]string     // caller and callee before that upgrade
 	crossed     *monp.Message // the peer's own SETUP, which lost to ours
-	upgradeDue  bool          // our emergency call gave way to this one
+	upgradeDue  bool          // our emergency call gave way to this one, or was asked for while it was being set up
 	redialled   bool
 	endReason   reason // in P3
 }

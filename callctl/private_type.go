@@ -10,15 +10,20 @@ import (
 // This file is private call type control in a running call (11.2.3.4.5, 11.2.3.4.6).
 
 // Upgrade makes the call an emergency. When strict, the whole call ends if the peer
-// never answers. Otherwise the call stays as it was, and an emergency can be raised anew.
+// never answers. Otherwise the call stays as it was, and an emergency can be raised anew,
+// or raised in a call that we have answered, where it is sent once the caller has confirmed that.
 func (p *Private) Upgrade() error {
+	answered := p.tfp4.Running() && !p.env.Strict
 	switch {
-	case !p.fsm.In(P4):
+	case !p.fsm.In(P4) && !answered:
 		return ErrNoCall
 	case !p.env.allows(PrivateEmergency):
 		return fmt.Errorf("%w to make an emergency private call", ErrNotPermitted)
 	case p.env.Strict && p.typeFSM.In(Q2):
 		return ErrCallType
+	case answered:
+		p.call.raised, p.call.upgradeDue = true, true
+		return nil
 	}
 	c := &p.call
 	c.renewing = p.typeFSM.In(Q2) && (c.renewing || !p.tfp1.Running())

@@ -53,7 +53,7 @@ func (r *Radio) Leftovers() (names []string) {
 	broadcasts, earlyPackets, waiters, joins := r.groups.Held()
 	note("calls", len(status.Calls))
 	note("alerts", len(status.Alerts))
-	note("faults", len(status.Health))
+	note("faults", len(slices.DeleteFunc(status.Health, func(h api.Health) bool { return h.Code == api.EmergencyNotResumed }))) // that one waits for the user
 	note("sessions", r.board.Sessions())
 	note("private peers", len(r.privates.Calls()))
 	note("searches", r.neighbours.Searches())

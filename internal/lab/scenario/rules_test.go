@@ -48,6 +48,7 @@ var rules = []rule{
 const (
 	grantPatience = time.Second
 	settling      = 3 * time.Second // for rivals to be told apart, and for speech on its way to be played out
+	repairWait    = 2 * time.Second // by which a fade may have delayed that speech besides
 	talkLimit     = 30 * time.Second
 	// staleAlert is how long others may go on listing an alert whose cancellation they missed.
 	staleAlert = 31 * time.Second
@@ -146,9 +147,9 @@ func (w *watch) refused(p *press, target string, e *api.Event, wasTalking bool) 
 	}
 }
 
-// keptCompany reports whether a talker has had a listener, or has only just begun.
+// keptCompany reports whether a talker has had a listener, or has only just begun. Of two who were both alone, either may keep the floor.
 func (w *watch) keptCompany(p *press) bool {
-	return w.now()-p.grantedAt < settling || slices.ContainsFunc(w.users, func(o *user) bool { return o.playing[p.value] > w.now()-time.Second })
+	return w.now()-p.grantedAt < settling || w.now()-p.lonelyAt > settling && slices.ContainsFunc(w.users, func(o *user) bool { return o.playing[p.value] > w.now()-time.Second })
 }
 
 func (w *watch) checkGranted(p *press) {
@@ -189,6 +190,9 @@ func (w *watch) checkAlone(p *press) {
 		return
 	}
 	alone := w.now() - max(p.isolatedAt, p.grantedAt)
+	if alone > 2*time.Second { // with the wait between reports, its radio may take that for T203
+		p.lonelyAt = w.now()
+	}
 	// One who has met nobody by discovery takes any traffic for company, for a minute.
 	if p.away = p.away || alone > 4500*ms; alone > 8*time.Second && (p.hasMet || w.now()-p.isolatedAt > 62*time.Second) {
 		w.check(aloneIsWarned, p.warnedAt >= p.grantedAt, "%s has talked to nobody for %v", p.Name, alone)
@@ -199,7 +203,7 @@ func (w *watch) checkHeard(p *press) {
 	if !w.steady(settling) || w.now()-p.grantedAt < settling {
 		return
 	}
-	others := slices.DeleteFunc(w.recent(settling), func(o *press) bool { return o == p })
+	others := slices.DeleteFunc(w.recent(settling+repairWait), func(o *press) bool { return o == p })
 	danger := p.inDanger && !w.dangerNear(p.user, p.target) && w.now()-p.raisedAt() > settling
 	if danger {
 		w.tried[dangerKeepsFloor]++

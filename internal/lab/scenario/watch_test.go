@@ -86,6 +86,7 @@ type press struct {
 	kind    api.Kind
 
 	at, grantedAt, overAt time.Duration // the last two are zero until then
+	lonelyAt              time.Duration // when it had last been out of everyone's range for a while
 	grants                int
 	command               int  // its number among its user's
 	downgraded            bool // its user has since been told that an emergency is over

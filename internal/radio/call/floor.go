@@ -139,6 +139,7 @@ func (s *session) stopFloor(why api.Reason) {
 		s.board.Speech.Sound(speech.Revoked)
 	default:
 		p.tellRevoked(why)
+		p.outlived = why == api.ReasonCallEnded
 	}
 	s.floor.Stop()
 }

@@ -20,6 +20,7 @@ type press struct {
 	latched          bool
 	emergency        bool // the call was one when it was granted
 	beganOnAir       bool // the link was up then
+	outlived         bool // its call, and has been told so
 	interrupted      bool // by a fault, after which it is to ask for the floor again
 }
 
@@ -94,7 +95,7 @@ func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 		}
 	}
 	p.Hold()
-	p.holder, p.onlyAsOriginator, p.latched = cmd.Holder, cmd.OnlyAsOriginator, cmd.Latched
+	p.holder, p.onlyAsOriginator, p.latched, p.outlived = cmd.Holder, cmd.OnlyAsOriginator, cmd.Latched, false
 	if cmd.Method == api.DoSay {
 		p.Say(cmd.Speech)
 		p.replyAtEnd(reply, true)

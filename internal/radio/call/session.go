@@ -95,7 +95,7 @@ func (s *session) takeOver(p *press) {
 	case mode != speech.ByFloor && mode != speech.ByButton, p.onlyAsOriginator && !s.media.Originator:
 		p.End("the call has no floor to hold")
 	// A press in a duplex call that was only being set up has no release: it must not pass to a call with a floor.
-	case p.Down() && s.board.Speech.Microphone.Pressed() != p.Transmission:
+	case p.outlived, p.Down() && s.board.Speech.Microphone.Pressed() != p.Transmission:
 		p.End("the call has changed")
 	}
 }

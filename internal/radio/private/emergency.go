@@ -29,7 +29,10 @@ func (p *private) Upgrade(t api.CallType) error {
 	if t != api.Emergency {
 		return errors.New("a private call can be upgraded only to emergency")
 	}
-	return p.machine.Upgrade()
+	err := p.machine.Upgrade()
+	p.stands = p.stands || p.call.Raised() // one that waits for the call's set-up changes no state
+	p.board.Changed()
+	return err
 }
 
 func (p *private) Downgrade(own bool, reply api.Reply) error {

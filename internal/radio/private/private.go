@@ -68,6 +68,9 @@ func (p *private) in(states ...callctl.State) bool {
 
 func (p *private) active() bool { return p.in(callctl.P2, callctl.P4, callctl.P5) }
 
+// answering reports whether we have accepted a call with a floor, and wait for the caller to confirm it.
+func (p *private) answering() bool { return p.in(callctl.P5) && !p.machine.Ringing() && !p.duplex }
+
 func (p *private) strict() bool { return p.board.Settings.Strict }
 
 func (p *private) mode() speech.Mode {

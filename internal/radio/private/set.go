@@ -83,6 +83,8 @@ func (s *Set) place(user string, address netip.Addr, cmd *api.Command, asked boo
 	switch {
 	case p != nil && p.in(callctl.P2) && (p.owed() || urgent && p.call.Raised() && !p.rings): // the call that is wanted is on its way
 		return p.call, p.call.AskForHelp(cmd.Type, func() error { return nil })
+	case p != nil && urgent && asked && p.answering() && !cmd.Duplex && !cmd.Manual: // the caller may be talking already
+		return p.call, p.call.Upgrade(api.Emergency)
 	case p != nil && !p.in(callctl.P0, callctl.P1) && (!urgent || p.in(callctl.P4)):
 		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
 	case !address.IsValid():
