@@ -49,9 +49,9 @@ type decoder struct {
 
 	unwrapper unwrap.Unwrapper
 
-	totals                           Totals
-	cut, unlinked, encrypted, copies int
-	unknownLink                      layers.LinkType
+	totals                                   Totals
+	cut, unlinked, encrypted, pieces, copies int
+	unknownLink                              layers.LinkType
 }
 
 // Run decodes a capture to its end. A capture that is cut short gives a warning and
@@ -151,6 +151,8 @@ func (d *decoder) skip(p *Packet, why error) {
 		d.copies++
 	case errors.Is(why, unwrap.ErrEncrypted):
 		d.encrypted++
+	case errors.Is(why, unwrap.ErrWiFiFragment):
+		d.pieces++
 	case errors.Is(why, unwrap.ErrHeadersCut):
 		d.cut++
 	default:
@@ -176,8 +178,9 @@ func (d *decoder) sumUp() Totals {
 	warn(d.unwrapper.Unjoined(), "fragment", "not decoded: the rest of the datagram is not in the capture, as with a filter by port")
 	warn(d.copies, "frame", "left out that the link sent again or passed on")
 	warn(d.encrypted, "Wi-Fi frame", "skipped: "+encryptedAdvice)
-	if t.Messages+t.Speech+t.Malformed+d.encrypted+d.unlinked == 0 {
-		warn(t.Other, "packet", "and no MCPTT among them; if the radios talk through a tunnel (VXLAN, GRE, WireGuard), capture on the interface inside it")
+	warn(d.pieces, "Wi-Fi frame", "skipped: the network sends them in pieces (its fragmentation threshold); capture on a radio's own interface")
+	if t.Messages+t.Speech+t.Malformed+d.encrypted+d.pieces+d.unlinked == 0 {
+		warn(t.Other, "packet", "and no MCPTT among them; if the radios talk through an encrypted tunnel (WireGuard, IPsec, OpenVPN), capture on the interface inside it")
 	}
 	warn(d.unlinked, "packet", "skipped: "+d.linkAdvice())
 	warn(d.talks.unsaved, "transmission", "not saved: "+d.talks.whyUnsaved)

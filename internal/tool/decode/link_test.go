@@ -32,8 +32,17 @@ func frames(each ...string) (packets [][]byte) {
 	return packets
 }
 
+func outer(protocol layers.IPProtocol, body string) string {
+	header := be.AppendUint16([]byte("\x45\x00"), uint16(20+len(body)))
+	return string(append(header, 0, 1, 0, 0, 64, byte(protocol), 0, 0, 192, 0, 2, 1, 192, 0, 2, 2)) + body
+}
+
+func outerUDP(port uint16, body string) string {
+	return outer(layers.IPProtocolUDP, string(be.AppendUint16(be.AppendUint16([]byte("\xc3\x50"), port), uint16(8+len(body))))+"\x00\x00"+body)
+}
+
 // The frames are built here from the standards, so tshark must find the same message in each.
-func TestMonitorModeAndMeshes(t *testing.T) {
+func TestMonitorModeMeshesAndTunnels(t *testing.T) {
 	ip := string(probe(0).ip())
 	inner, under := everyone+station1+"\x08\x00"+ip, everyone+station1+"\x43\x05"
 	subframe := everyone + station1 + string(be.AppendUint16(nil, uint16(len(snapIPv4+ip)))) + snapIPv4 + ip
@@ -51,6 +60,13 @@ func TestMonitorModeAndMeshes(t *testing.T) {
 		"PPI":             {192, "\x00\x00\x08\x00\x69\x00\x00\x00" + wifi("\x08\x02", station1, 1) + snapIPv4 + ip},
 		"batman-adv":      {layers.LinkTypeEthernet, under + "\x01\x0f\x31\x00\x00\x00\x00\x07" + station1 + inner},
 		"its unicast":     {layers.LinkTypeEthernet, under + "\x40\x0f\x31\x01" + station2 + inner},
+		"PPPoE":           {layers.LinkTypeEthernet, everyone + station1 + "\x88\x64\x11\x00\x00\x01\x00" + string(rune(len(ip)+2)) + "\x00\x21" + ip},
+		"IP in IP":        {layers.LinkTypeRaw, outer(layers.IPProtocolIPv4, ip)},
+		"GRE":             {layers.LinkTypeRaw, outer(layers.IPProtocolGRE, "\x00\x00\x08\x00"+ip)},
+		"gretap, keyed":   {layers.LinkTypeRaw, outer(layers.IPProtocolGRE, "\x20\x00\x65\x58\x00\x00\x00\x07"+inner)},
+		"VXLAN":           {layers.LinkTypeRaw, outerUDP(4789, "\x08\x00\x00\x00\x00\x00\x07\x00"+inner)},
+		"Geneve":          {layers.LinkTypeRaw, outerUDP(6081, "\x01\x00\x65\x58\x00\x00\x07\x00\xff\xff\x01\x00"+inner)},
+		"TZSP":            {layers.LinkTypeRaw, outerUDP(37008, "\x01\x00\x00\x01\x00\x0a\x01\xc0\x01"+inner)},
 		"with its source": {layers.LinkTypeEthernet, under + "\x42\x0f\x31\x01" + station2 + station1 + "\x01\x00" + inner},
 	} {
 		file := pcapOf(c.link, []byte(c.frame))
@@ -88,6 +104,13 @@ func TestEncryptedWiFiIsExplained(t *testing.T) {
 	}
 }
 
+func TestWiFiFramesInPiecesAreExplained(t *testing.T) {
+	got := decodeAll(t, pcapOf(layers.LinkTypeIEEE802_11, []byte(wifi("\x08\x06", station1, 1)+snapIPv4+string(probe(0).ip()[:30]))), Options{})
+	if len(got.Warnings) != 1 || !strings.Contains(got.Warnings[0], "fragmentation threshold") {
+		t.Errorf("%q", got.Warnings)
+	}
+}
+
 func TestFragmentsAreJoinedInAnyOrder(t *testing.T) {
 	piece4 := func(from, to int) []byte {
 		whole := probe(0).ip()
@@ -119,7 +142,7 @@ func TestFragmentsAreJoinedInAnyOrder(t *testing.T) {
 func tsharkPorts(t *testing.T, file []byte) string {
 	t.Helper()
 	testenv.NeedPrograms(t, "tshark")
-	cmd := exec.CommandContext(t.Context(), "tshark", "-n", "-r", "-", "-T", "fields", "-e", "udp.dstport")
+	cmd := exec.CommandContext(t.Context(), "tshark", "-n", "-r", "-", "-T", "fields", "-E", "occurrence=l", "-e", "udp.dstport")
 	cmd.Stdin = bytes.NewReader(file)
 	return strings.TrimSpace(string(must(cmd.Output())))
 }

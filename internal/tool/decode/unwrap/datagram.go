@@ -14,12 +14,13 @@ const udpHeaderSize = 8
 
 // Why a packet holds no datagram.
 var (
-	ErrLinkType   = errors.New("unsupported link type")
-	ErrNotUDP     = errors.New("not UDP")
-	ErrFragment   = errors.New("a fragment, of which not all the rest have come")
-	ErrCopy       = errors.New("a copy of an earlier packet")
-	ErrEncrypted  = errors.New("an encrypted Wi-Fi frame")
-	ErrHeadersCut = errors.New("cut short within its headers")
+	ErrLinkType     = errors.New("unsupported link type")
+	ErrNotUDP       = errors.New("not UDP")
+	ErrFragment     = errors.New("a fragment, of which not all the rest have come")
+	ErrCopy         = errors.New("a copy of an earlier packet")
+	ErrEncrypted    = errors.New("an encrypted Wi-Fi frame")
+	ErrWiFiFragment = errors.New("a piece of a Wi-Fi frame")
+	ErrHeadersCut   = errors.New("cut short within its headers")
 )
 
 var be = binary.BigEndian
@@ -37,6 +38,7 @@ type Unwrapper struct {
 	now       time.Duration
 	fragments fragments
 	copies    copies
+	tunnelled int64 // packets so far
 }
 
 // Packet calls found for each datagram in a packet, or with why there is none. Only a Wi-Fi frame holds several.
@@ -55,7 +57,31 @@ func (u *Unwrapper) Packet(link layers.LinkType, b []byte, now time.Duration, fo
 	return nil
 }
 
-func (u *Unwrapper) datagram(p payload) (d Datagram, err error) {
+func (u *Unwrapper) datagram(p payload) (Datagram, error) {
+	const deepest = 4
+	for range deepest {
+		ip, err := u.packet(p)
+		if err != nil {
+			return Datagram{}, err
+		}
+		inner, tunnelled := unwrapTunnel(ip)
+		if !tunnelled {
+			return unwrapUDP(ip)
+		}
+		u.tunnelled++ // a capture of all interfaces has the packet again without its tunnel
+		p, p.hop = inner, hop{onAir: true, sequence: u.tunnelled}
+	}
+	return Datagram{}, ErrNotUDP
+}
+
+// packet is an IP packet, joined from its fragments.
+type packet struct {
+	from, to netip.Addr
+	protocol layers.IPProtocol
+	body     []byte
+}
+
+func (u *Unwrapper) packet(p payload) (_ packet, err error) {
 	ip, err := u.unwrapEthernet(&p)
 	switch {
 	case err != nil:
@@ -70,69 +96,77 @@ func (u *Unwrapper) datagram(p payload) (d Datagram, err error) {
 	default:
 		return u.unwrapIPv6(ip)
 	}
-	return Datagram{}, err
+	return packet{}, err
 }
 
-func (u *Unwrapper) unwrapIPv4(b []byte) (Datagram, error) {
+func mayHoldUDP(p layers.IPProtocol) bool {
+	return p == layers.IPProtocolUDP || p == layers.IPProtocolGRE || p == layers.IPProtocolIPv4 || p == layers.IPProtocolIPv6
+}
+
+func (u *Unwrapper) unwrapIPv4(b []byte) (packet, error) {
 	const leastHeader, moreFragments, offsetMask = 20, 0x2000, 0x1fff
 	if len(b) < leastHeader {
-		return Datagram{}, ErrHeadersCut
+		return packet{}, ErrHeadersCut
 	}
 	header, total, fragment := 4*int(b[0]&0xf), int(be.Uint16(b[2:])), be.Uint16(b[6:])
 	switch {
-	case layers.IPProtocol(b[9]) != layers.IPProtocolUDP || header < leastHeader || total < header:
-		return Datagram{}, ErrNotUDP
+	case !mayHoldUDP(layers.IPProtocol(b[9])) || header < leastHeader || total < header:
+		return packet{}, ErrNotUDP
 	case len(b) < header:
-		return Datagram{}, ErrHeadersCut
+		return packet{}, ErrHeadersCut
 	}
-	from, to := netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:]))
-	body := b[header:min(total, len(b))]
+	p := packet{netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:])), layers.IPProtocol(b[9]), b[header:min(total, len(b))]}
 	if fragment&(offsetMask|moreFragments) != 0 {
 		if total > len(b) {
-			return Datagram{}, ErrHeadersCut
+			return packet{}, ErrHeadersCut
 		}
-		key := fragmentKey{from, to, uint32(be.Uint16(b[4:]))}
-		if body = u.fragments.add(key, 8*int(fragment&offsetMask), body, fragment&moreFragments == 0, u.now); body == nil {
-			return Datagram{}, ErrFragment
+		key := fragmentKey{p.from, p.to, uint32(be.Uint16(b[4:]))}
+		if p.body = u.fragments.add(key, 8*int(fragment&offsetMask), p.body, fragment&moreFragments == 0, u.now); p.body == nil {
+			return packet{}, ErrFragment
 		}
 	}
-	return unwrapUDP(from, to, body)
+	return p, nil
 }
 
-func (u *Unwrapper) unwrapIPv6(b []byte) (Datagram, error) {
+func (u *Unwrapper) unwrapIPv6(b []byte) (packet, error) {
 	const header, leastExtension = 40, 8
 	if len(b) < header {
-		return Datagram{}, ErrHeadersCut
+		return packet{}, ErrHeadersCut
 	}
 	from, to := netip.AddrFrom16([16]byte(b[8:])), netip.AddrFrom16([16]byte(b[24:]))
 	next, cut := layers.IPProtocol(b[6]), header+int(be.Uint16(b[4:])) > len(b)
 	b = b[header:min(header+int(be.Uint16(b[4:])), len(b))]
-	for next != layers.IPProtocolUDP {
+	for !mayHoldUDP(next) {
 		size := leastExtension
 		switch {
 		case next != layers.IPProtocolIPv6HopByHop && next != layers.IPProtocolIPv6Routing &&
 			next != layers.IPProtocolIPv6Destination && next != layers.IPProtocolIPv6Fragment:
-			return Datagram{}, ErrNotUDP
+			return packet{}, ErrNotUDP
 		case len(b) < leastExtension:
-			return Datagram{}, ErrHeadersCut
+			return packet{}, ErrHeadersCut
 		case next != layers.IPProtocolIPv6Fragment:
 			size += leastExtension * int(b[1])
 		case cut:
-			return Datagram{}, ErrHeadersCut
-		case layers.IPProtocol(b[0]) != layers.IPProtocolUDP:
-			return Datagram{}, ErrNotUDP
+			return packet{}, ErrHeadersCut
+		case !mayHoldUDP(layers.IPProtocol(b[0])):
+			return packet{}, ErrNotUDP
 		default:
-			if b = u.fragments.add(fragmentKey{from, to, be.Uint32(b[4:])}, int(be.Uint16(b[2:])&^7), b[size:], b[3]&1 == 0, u.now); b == nil {
-				return Datagram{}, ErrFragment
+			whole := u.fragments.add(fragmentKey{from, to, be.Uint32(b[4:])}, int(be.Uint16(b[2:])&^7), b[size:], b[3]&1 == 0, u.now)
+			if whole == nil {
+				return packet{}, ErrFragment
 			}
-			return unwrapUDP(from, to, b)
+			return packet{from, to, layers.IPProtocol(b[0]), whole}, nil
 		}
 		next, b = layers.IPProtocol(b[0]), b[min(size, len(b)):]
 	}
-	return unwrapUDP(from, to, b)
+	return packet{from, to, next, b}, nil
 }
 
-func unwrapUDP(from, to netip.Addr, b []byte) (Datagram, error) {
+func unwrapUDP(p packet) (Datagram, error) {
+	b := p.body
+	if p.protocol != layers.IPProtocolUDP {
+		return Datagram{}, ErrNotUDP
+	}
 	if len(b) < udpHeaderSize {
 		return Datagram{}, ErrHeadersCut
 	}
@@ -141,7 +175,7 @@ func unwrapUDP(from, to netip.Addr, b []byte) (Datagram, error) {
 		return Datagram{}, ErrNotUDP
 	}
 	return Datagram{
-		From: netip.AddrPortFrom(from, be.Uint16(b)), To: netip.AddrPortFrom(to, be.Uint16(b[2:])),
+		From: netip.AddrPortFrom(p.from, be.Uint16(b)), To: netip.AddrPortFrom(p.to, be.Uint16(b[2:])),
 		Payload: b[udpHeaderSize:min(size, len(b))], Size: size - udpHeaderSize,
 	}, nil
 }

@@ -49,7 +49,7 @@ func unwrapLink(some []payload, link layers.LinkType, b []byte) ([]payload, erro
 	return append(some, payload{layers.EthernetType(be.Uint16(b[typeAt:])), b[size:], hop{onAir: hardwareAt >= 0, from: [6]byte(b[sourceAt:]), sequence: noSequence}}), nil
 }
 
-// unwrapEthernet returns the IP packet within any VLAN tags and mesh headers.
+// unwrapEthernet returns the IP packet within any VLAN tags, and PPPoE and mesh headers.
 func (u *Unwrapper) unwrapEthernet(p *payload) (ip []byte, err error) {
 	const deepest = 8
 	for range deepest {
@@ -58,6 +58,13 @@ func (u *Unwrapper) unwrapEthernet(p *payload) (ip []byte, err error) {
 			return p.bytes, nil
 		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, etherOldQinQ:
 			err = p.enter(4)
+		case layers.EthernetTypeTransparentEthernetBridging:
+			err = p.enter(ethernetSize)
+		case layers.EthernetTypePPPoESession:
+			const pppIPv4, pppIPv6 = 0x21, 0x57
+			if err = p.enter(8); p.kind == pppIPv4 || p.kind == pppIPv6 {
+				p.kind = layers.EthernetTypeIPv4
+			}
 		case etherBatman:
 			err = u.unwrapBatman(p)
 		default:

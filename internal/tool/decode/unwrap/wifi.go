@@ -66,7 +66,7 @@ func unwrapWiFi(some []payload, b []byte, padded bool) ([]payload, error) {
 	const (
 		typeMask, typeData, withoutBody, withQoS = 0x0f, 0x08, 0x40, 0x80
 		bothWays, protected, withHTControl       = 0x03, 0x40, 0x80
-		aggregate                                = 0x80
+		aggregate, moreFragments                 = 0x80, 0x04
 	)
 	if len(b) < 2 || b[0]&typeMask != typeData || b[0]&withoutBody != 0 {
 		return nil, ErrNotUDP
@@ -88,6 +88,9 @@ func unwrapWiFi(some []payload, b []byte, padded bool) ([]payload, error) {
 	}
 	if len(b) < size {
 		return nil, ErrHeadersCut
+	}
+	if b[1]&moreFragments != 0 || b[22]&0xf != 0 {
+		return nil, ErrWiFiFragment
 	}
 	h, body := hop{true, [6]byte(b[10:]), [6]byte(b[4:]), int64(le.Uint16(b[22:]))}, b[size:]
 	if qosAt == 0 || b[qosAt]&aggregate == 0 {
