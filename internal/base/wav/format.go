@@ -94,6 +94,18 @@ type layout struct {
 	samples, misfits int // the latter do not fit in the low bits
 	// Some writers call 24 bits in the low three octets 32. That shows only if the top one is always zero, where signed sound would go below it.
 	topUsed, wraps bool
+	huge           int // floats, which no recorder's headroom explains
+}
+
+// integerScale is the bits by which floats are too large that were made from 16-bit samples without scaling.
+const integerScale = 15
+
+// seeFloat takes a sample in which 1 is full scale.
+func (l *layout) seeFloat(v float64) {
+	const headroom = 64
+	if l.samples++; math.Abs(v) > headroom {
+		l.huge++
+	}
 }
 
 func (l *layout) see(f *format, word int32) {
@@ -109,6 +121,8 @@ func (l *layout) see(f *format, word int32) {
 func (l *layout) above(f *format) int {
 	const damaged = 5000 // one sample in so many may be
 	switch {
+	case l.huge > l.samples/100:
+		return integerScale
 	case f.spare > 0 && l.misfits <= l.samples/damaged && (l.notBelow || f.padded):
 		return f.spare
 	case f.spare == 0 && f.width == 4 && !l.topUsed && l.wraps:

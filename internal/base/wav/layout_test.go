@@ -3,6 +3,7 @@ package wav
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"os"
 	"os/exec"
@@ -92,5 +93,16 @@ func TestWhatArecordWrites(t *testing.T) {
 			t.Fatal(format, err)
 		}
 		sameSound(t, format, file, fadeIn())
+	}
+}
+
+func TestFloatsOnTheScaleOfIntegers(t *testing.T) {
+	want := fadeIn()
+	for _, scale := range []float32{1, 32768} {
+		file := []byte("RIFF\x00\x00\x00\x00WAVEfmt \x10\x00\x00\x00\x03\x00\x01\x00\x80\x3e\x00\x00\x00\xfa\x00\x00\x04\x00\x20\x00data\x00\x00\x00\x00")
+		for _, sample := range want {
+			file = binary.LittleEndian.AppendUint32(file, math.Float32bits(float32(sample)/scale))
+		}
+		sameSound(t, fmt.Sprint("divided by ", scale), file, want)
 	}
 }

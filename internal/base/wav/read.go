@@ -13,6 +13,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"regexp"
 	"slices"
 	"time"
 
@@ -52,7 +53,7 @@ func ReadChannel(path string, limit time.Duration, channel int) ([]int16, error)
 // Read is ReadFile for a stream.
 func Read(source io.Reader, limit time.Duration) ([]int16, error) { return read(source, limit, 0) }
 
-// reading is the samples as they are if some bits lie above the sound.
+// reading is the samples as they are if some bits lie above the sound. In floats, that is as if they were on the scale of integers.
 type reading struct {
 	above   int
 	mixer   *resample.Mixer
@@ -74,9 +75,12 @@ func read(source io.Reader, limit time.Duration, channel int) ([]int16, error) {
 	if f.tag == tagPCM && (f.spare > 0 || f.width == 4) {
 		readings = append(readings, &reading{above: cmp.Or(f.spare, 8), mixer: resample.NewMixer(f.channels, f.rate, channel)})
 	}
+	if f.tag == tagFloat {
+		readings = append(readings, &reading{above: integerScale, mixer: resample.NewMixer(f.channels, f.rate, channel)})
+	}
 	var found layout
 	frame, most := f.channels*f.width, int(limit.Seconds()*float64(f.rate))
-	for block, data := make([]byte, frame*max(f.rate/50, 1)), io.LimitReader(r, size); err == nil; {
+	for block, data := make([]byte, frame*max(f.rate/50, 1)), (&samples{r, size, size%2 == 1}); err == nil; {
 		var n int
 		n, err = io.ReadFull(data, block)
 		for _, each := range readings {
@@ -106,12 +110,44 @@ func (r *reading) add(f *format, block []byte, found *layout) {
 			r.samples = append(r.samples, f.sample(b))
 			continue
 		}
+		if f.tag == tagFloat {
+			v := f.sample(b) / (1 << integerScale)
+			found.seeFloat(v)
+			r.samples = append(r.samples, v)
+			continue
+		}
 		word := f.word(b)
 		found.see(f, word)
 		r.samples = append(r.samples, float64(word<<r.above)/65536)
 	}
 	r.mono = resample.Mix(r.mixer, r.mono, r.samples)
 }
+
+// samples reads a data chunk. A recorder that mends its header only now and then, and is
+// killed, leaves more than that says: so what follows is sound too, unless it is a chunk or a tag.
+type samples struct {
+	r      *bufio.Reader
+	left   int64
+	padded bool
+}
+
+func (s *samples) Read(p []byte) (int, error) {
+	if s.left == 0 {
+		next, _ := s.r.Peek(9) // less is no sound worth having
+		if len(next) < 9 || beginsChunk(next) || s.padded && beginsChunk(next[1:]) {
+			return 0, io.EOF
+		}
+		s.left = math.MaxInt64
+	}
+	n, err := s.r.Read(p[:min(int64(len(p)), s.left)])
+	s.left -= int64(n)
+	return n, err
+}
+
+// Padding with zeros counts as one, too.
+var chunkStart = regexp.MustCompile(`^(?:[A-Za-z_][\w -]{3}|ID3|TAG|\x00{8})`)
+
+func beginsChunk(b []byte) bool { return chunkStart.Match(b) }
 
 // readHeader reads up to the samples, and returns their size in octets.
 func readHeader(r *bufio.Reader) (f *format, size int64, err error) {

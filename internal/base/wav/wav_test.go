@@ -66,6 +66,9 @@ func TestUntidyFiles(t *testing.T) {
 		"size left at zero": header + "data\x00\x00\x00\x00" + data,
 		"size too large":    header + "data\x00\x00\xff\x7f" + data + "x",
 		"odd chunk before":  header + "LIST\x03\x00\x00\x00abc\x00" + string(raw[36:]),
+		"size out of date":  header + "data\xa0\x0f\x00\x00" + data,
+		"tag after":         string(raw) + "TAGa title of a song",
+		"zeros after":       string(raw) + strings.Repeat("\x00", 100),
 		"chunk after":       string(raw) + "id3 \x04\x00\x00\x00abcd",
 	} {
 		if got, err := Read(strings.NewReader(file), time.Second); err != nil || !slices.Equal(got, want) {
