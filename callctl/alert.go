@@ -44,6 +44,7 @@ var alertTable = statetable.Define("alert", "Emergency alert (TS 24.379 12.2)",
 
 const (
 	maxAlertingUsers = 256
+	cancelRepeated   = 850 * time.Millisecond // the last of urgentRepeats has gone by then
 	ackMemory        = time.Second
 	ackSpread        = 100 * time.Millisecond // keeps every member's ACK from colliding
 )
@@ -138,9 +139,12 @@ func (a *Alert) Cancel() error {
 }
 
 // Receive takes a message for this group. An ACK does not stop the repeats, and
-// no other user can cancel our alert.
+// no other user can cancel our alert: unless strict, one who tries has it sent again.
 func (a *Alert) Receive(m *monp.Message) {
 	me := a.env.UserID
+	if m.OriginatingUserID == me && m.Type == monp.GroupEmergencyAlertCancel && a.fsm.In(E2) && !a.env.Strict && !a.repeats.timer.Running() {
+		a.repeats.startAfter(cancelRepeated, fewRepeats, a.sendAlert) // the listeners have obeyed it
+	}
 	switch {
 	case m.SendingUserID == me:
 	case m.OriginatingUserID == me && a.fsm.In(E2) && m.Type == monp.GroupEmergencyAlertAck:

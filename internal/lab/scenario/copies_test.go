@@ -93,6 +93,17 @@ func TestTwinsHearEachOther(t *testing.T) {
 	}
 }
 
+func TestOneTwinDoesNotCancelTheOthersAlert(t *testing.T) {
+	w, m := keyedGroup(t, nil, "alice alice carol")
+	do(m[0].Node, api.DoRaiseAlert, "")
+	do(m[1].Node, api.DoRaiseAlert, "")
+	w.Sleep(1500 * ms)
+	do(m[0].Node, api.DoCancelAlert, "")
+	if w.Sleep(time.Second); len(m[2].Status().Alerts) != 1 {
+		t.Errorf("a third radio shows %+v", m[2].Status().Alerts)
+	}
+}
+
 func TestTwinsPlayEachOthersSpeech(t *testing.T) {
 	for _, group := range []string{"", "key_file = " + keyFile(t)} {
 		w, m := keyedGroup(t, map[string]string{"alice": group}, "alice alice")

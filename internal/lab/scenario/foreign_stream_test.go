@@ -1,6 +1,9 @@
 package scenario
 
 import (
+	"encoding/binary"
+	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -8,6 +11,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -48,6 +52,7 @@ func TestEitherLayoutIsPlayedWhateverTheDescriptionSays(t *testing.T) {
 func TestSpeechThatCannotBeReadIsAFaultUntilSomeCan(t *testing.T) {
 	for words, spoil := range map[string]func(*rtp.Packet){
 		"is not the AMR-WB": func(p *rtp.Packet) { p.Payload = append(p.Payload, 1, 2, 3, 4, 5) },
+		"marks as damaged":  func(p *rtp.Packet) { p.Payload[1] &^= 0x40 },
 		"payload type 97":   func(p *rtp.Packet) { p.PayloadType = 97 },
 	} {
 		b := newForeignBench(t)
@@ -95,6 +100,42 @@ func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
 		}
 		if mode := packet.Payload[0]&7<<1 | packet.Payload[1]>>7; mode != c.want {
 			t.Errorf("after a request for %d we send mode %d", c.request, mode)
+		}
+	}
+}
+
+func TestTalkerWhoChangesItsSSRCIsPlayedOn(t *testing.T) {
+	b := newForeignBench(t)
+	b.send(b.announcement(foreignAMRWB))
+	b.stream(func(i int, p *rtp.Packet) {
+		turn := uint32(i / 50)
+		p.Payload, p.SSRC = amrPayload(false, 2), p.SSRC+turn
+		p.SequenceNumber, p.Timestamp = p.SequenceNumber+uint16(12345*turn), p.Timestamp+987654321*turn
+	})
+	if heard := b.ue.framesHeard(); heard < 98 {
+		t.Errorf("%d frames", heard)
+	}
+}
+
+func TestL16IsPlayedInEitherByteOrder(t *testing.T) {
+	for _, order := range []binary.AppendByteOrder{binary.BigEndian, binary.LittleEndian} {
+		for _, step := range []int16{1, 256} { // the second is sound of 8 bits
+			if step > 1 && order == binary.LittleEndian {
+				continue // it is the same octets as faint sound in the other order
+			}
+			var peak int16
+			b := newForeignBench(t, func(_ *sim.World, m *member) {
+				m.Config.Tones, m.Loudspeaker = false, func(samples []int16) { peak = max(peak, slices.Max(samples)) }
+			})
+			b.send(b.announcement("a=rtpmap:104 L16/16000\r\n"))
+			b.stream(func(_ int, p *rtp.Packet) {
+				for i := range media.FrameSamples {
+					p.Payload = order.AppendUint16(p.Payload, uint16(int16(5200*math.Sin(2*math.Pi*float64(i)/80))/step*step))
+				}
+			})
+			if peak < 5000 || peak > 5300 {
+				t.Errorf("%v, in steps of %d: the peak is %d", order, step, peak)
+			}
 		}
 	}
 }

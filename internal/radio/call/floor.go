@@ -189,6 +189,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 		}
 		s.Publish(api.Event{Event: api.FloorTaken, User: s.name(n.Talker)})
 	case floor.NoticeIdle:
+		s.renamed = renaming{}
 		s.receiver.FloorFree()
 		s.Publish(api.Event{Event: api.FloorIdle})
 	default:

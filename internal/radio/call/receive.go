@@ -88,6 +88,7 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 	for i := range d.FloorControl {
 		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
 		m := &d.FloorControl[i]
+		s.renamed.translate(m, d.From)
 		if grantToUs := m.Type == floor.Granted && m.UserID == s.board.Settings.User; m.Sender != s.ssrc || grantToUs || s.floor.Status().Open {
 			s.floor.Receive(m)
 		} else {
@@ -121,11 +122,12 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 			return
 		}
 	}
-	switch {
+	switch packet.SSRC = s.renamed.formerly(packet.SSRC, d.From); {
 	case packet.SSRC == s.ssrc:
 		s.collide()
 		return
 	case !s.floor.ClaimedSpeech(packet.SSRC, speech.ClaimOf(&packet.Header)):
+		s.suspectRenaming(d)
 		if _, talking := s.Talking(packet.SSRC); talking { // we have just given way to it
 			s.speechFrom = d.From
 		}
@@ -142,10 +144,16 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 		b.Drop("cannot_decode")
 		return
 	}
-	if s.unread >= unreadLimit {
+	switch {
+	case !slices.ContainsFunc(frames, func(f media.Frame) bool { return !f.Damaged }):
+		s.unreadable(packet, "has only frames that it marks as damaged")
+	case s.unread >= unreadLimit:
 		b.ClearFault(api.CannotDecode, s.faultSubject())
+		fallthrough
+	default:
+		s.unread = 0
 	}
-	if s.unread = 0; format.Codec == media.AMRWB {
+	if format.Codec == media.AMRWB {
 		s.sender.Requested(packet)
 	}
 	s.receiver.Play(d, format, frames, s.SpeechRank())

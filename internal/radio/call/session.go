@@ -53,6 +53,7 @@ type session struct {
 	reported   bool // by any listener, ever
 	unread     int  // packets in a row of one SSRC that could not be read
 	unreadFrom uint32
+	renamed    renaming
 	speechFrom netip.Addr // the source of the latest speech
 }
 

@@ -40,8 +40,7 @@ func (g *Group) tellAlert(n *callctl.Notice, twin bool) {
 // receiveAlert keeps an alert in our own name apart. It is from a radio that was given our ID, whose user needs help all the same.
 func (g *Group) receiveAlert(m *monp.Message, from netip.Addr) {
 	own := g.board.Settings.User
-	if m.OriginatingUserID != own || m.Type != monp.GroupEmergencyAlert && (m.Type != monp.GroupEmergencyAlertCancel || m.SendingUserID != own) {
-		g.alert.Receive(m)
+	if g.alert.Receive(m); m.OriginatingUserID != own || m.Type != monp.GroupEmergencyAlert && (m.Type != monp.GroupEmergencyAlertCancel || m.SendingUserID != own) {
 		return
 	}
 	g.board.Neighbours.NoteTwin(from)

@@ -2,6 +2,7 @@ package speech
 
 import (
 	"cmp"
+	"encoding/binary"
 	"math"
 	"net/netip"
 	"slices"
@@ -54,6 +55,7 @@ type Receiver struct {
 
 	otherLayout bool // than the description's, in the last packet
 	layoutOf    uint32
+	samples     []byte // of L16, in the right order
 }
 
 // NewReceiver returns a receiver for speech that comes by unicast or by multicast. It repairs none from before since.
@@ -89,15 +91,39 @@ func (r *Receiver) Frames(format media.Format, packet *rtp.Packet) (frames []med
 		return nil, nil
 	}
 	described, other := format.OctetAligned, r.otherLayout && r.layoutOf == packet.SSRC
+	payload := packet.Payload
+	if format.Codec == media.L16 {
+		r.samples = append(r.samples[:0], payload...)
+		payload, other = r.samples, mendByteOrder(r.samples, other)
+	}
 	for range 2 {
 		format.OctetAligned = described != other
-		if frames, err = r.path.depacketizer.Frames(&format, packet.Payload); err == nil {
+		if frames, err = r.path.depacketizer.Frames(&format, payload); err == nil {
 			r.otherLayout, r.layoutOf = other, packet.SSRC
 			break
 		}
 		other = !other
 	}
 	return frames, err
+}
+
+// mendByteOrder turns L16 round that was sent with its low octet first, and reports whether it did. Read the
+// wrong way round, sound is far rougher. Samples of 8 bits are the exception, and silence tells nothing.
+func mendByteOrder(payload []byte, wasTurned bool) bool {
+	const plainly = 8
+	var big, little, lowOctets int
+	for i := 2; i+1 < len(payload); i += 2 {
+		step := func(order binary.ByteOrder) int {
+			d := int(int16(order.Uint16(payload[i:]))) - int(int16(order.Uint16(payload[i-2:])))
+			return max(d, -d)
+		}
+		big, little, lowOctets = big+step(binary.BigEndian), little+step(binary.LittleEndian), lowOctets|int(payload[i+1]^payload[1])
+	}
+	turned := plainly*little < big && lowOctets != 0 || wasTurned && plainly*big >= little
+	for i := 0; turned && i+1 < len(payload); i += 2 {
+		payload[i], payload[i+1] = payload[i+1], payload[i]
+	}
+	return turned
 }
 
 // Play takes the frames of a packet. Of all that is heard at once, the loudspeaker plays the highest rank.
