@@ -57,7 +57,7 @@ fuzz:
 
 # Real daemons in network namespaces of their own. It needs root, or unprivileged user namespaces.
 test-system:
-	@$(NEED) $(CODECS) iproute2 nftables pulseaudio pulseaudio-utils
+	@$(NEED) $(CODECS) libspeexdsp1 pocketsphinx-testdata iproute2 nftables pulseaudio pulseaudio-utils
 	go test -tags system -count 1 -timeout 20m ./internal/lab/system
 
 # Holds this tree to the release that packaging/last-release names, which it takes from the repository's history.
@@ -75,7 +75,9 @@ clean:
 
 bench-voice: build
 	@$(NEED) $(CODECS) pulseaudio pulseaudio-utils libasound2-plugins trx gstreamer1.0-tools \
-		gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly
+		libspeexdsp1 pocketsphinx-testdata iproute2 gstreamer1.0-plugins-base gstreamer1.0-plugins-good gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly
 	go run ./internal/lab/bench voice
+	go run ./internal/lab/bench link
+	go test ./internal/host/voice -count 1 -v
 	go test ./internal/lab/scenario -run '^$$' -bench Voice -benchtime 1x
 	go test ./internal/radio/keys/secure ./internal/host/daemon -run '^$$' -bench 'SpeechPacket|Allocations'

@@ -22,6 +22,7 @@ const (
 	AudioIn             Fault = "audio_in"
 	AudioOut            Fault = "audio_out"
 	CodecMissing        Fault = "codec_missing"
+	SpeexMissing        Fault = "speex_missing"
 	CannotDecode        Fault = "cannot_decode"
 	NotListening        Fault = "not_listening"
 	DuplicateID         Fault = "duplicate_id"

@@ -53,6 +53,9 @@ func (r *Radio) Captured(pcm *media.PCM, end time.Duration) {
 // Capturing reports whether speech is being taken, so that each frame is wanted as soon as it is whole.
 func (r *Radio) Capturing() bool { return r.speech.Microphone.Busy() }
 
+// Duplex reports whether a call runs in which the loudspeaker plays while the microphone is open.
+func (r *Radio) Duplex() bool { return r.board.Duplex() }
+
 // LinkChanged tells the radio that its link is back or has a new address.
 func (r *Radio) LinkChanged() {
 	r.neighbours.Reintroduce()

@@ -16,6 +16,7 @@ depends:
   # These are loaded while running.
   - libvo-amrwbenc0
   - libopencore-amrwb0
+  - libspeexdsp1
   - libasound2t64 | libasound2
   # For the unit and the maintainer scripts.
   - procps

@@ -56,7 +56,7 @@ func sysroot(t *testing.T, arch string) string {
 	t.Helper()
 	root := t.TempDir()
 	run(t, "mmdebstrap", "--variant=extract", "--skip=check/qemu", "--architectures="+arch,
-		"--include=libc6,libgcc-s1,libatomic1,libasound2,libvo-amrwbenc0,libopencore-amrwb0", suite, root)
+		"--include=libc6,libgcc-s1,libatomic1,libasound2,libvo-amrwbenc0,libopencore-amrwb0,libspeexdsp1", suite, root)
 	if arch == "armel" {
 		must(t, os.Symlink("ld-linux.so.3", root+"/lib/ld-linux-armhf.so.3"))
 	}

@@ -44,17 +44,20 @@ func (s *Scalar) UnmarshalText(text []byte) error {
 
 // Audio is the [audio] table.
 type Audio struct {
-	In         string `toml:"in"`
-	Out        string `toml:"out"`
-	Channel    int    `toml:"channel,omitempty"`
-	Tones      bool   `toml:"tones"`
-	Volume     int    `toml:"volume"`
-	Period     Scalar `toml:"period"`
-	Codec      string `toml:"codec"`
-	Mode       int    `toml:"mode"`
-	OctetAlign bool   `toml:"octet_align"`
-	Redundancy int    `toml:"redundancy"`
-	Repair     Scalar `toml:"repair"`
+	In               string `toml:"in"`
+	Out              string `toml:"out"`
+	Channel          int    `toml:"channel,omitempty"`
+	Gain             Scalar `toml:"gain"`
+	NoiseSuppression bool   `toml:"noise_suppression"`
+	EchoCancellation bool   `toml:"echo_cancellation"`
+	Tones            bool   `toml:"tones"`
+	Volume           int    `toml:"volume"`
+	Period           Scalar `toml:"period"`
+	Codec            string `toml:"codec"`
+	Mode             int    `toml:"mode"`
+	OctetAlign       bool   `toml:"octet_align"`
+	Redundancy       int    `toml:"redundancy"`
+	Repair           Scalar `toml:"repair"`
 }
 
 // Private is the [private] table.
@@ -138,7 +141,7 @@ type Peer struct {
 func defaults() File {
 	return File{
 		Organization: "mcptt", TTL: 255, Discovery: true, Answer: "auto", Profile: "standard", LogLevel: "info", MaxPrivateCalls: 1,
-		Audio:       Audio{In: "default", Out: "default", Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5, Repair: "2s"},
+		Audio:       Audio{In: "default", Out: "default", Gain: "auto", EchoCancellation: true, Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5, Repair: "2s"},
 		Panel:       Panel{Hold: "2s"},
 		Private:     Private{Port: 8812, Priority: 1},
 		Permissions: Permissions{true, true, true, true, true, true, true, true, true, true, true, true, true, true},

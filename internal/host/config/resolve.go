@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
+	"github.com/mcptt-go/mcptt/internal/host/voice"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
@@ -34,6 +36,7 @@ type Settings struct {
 	Radio   settings.Radio
 	Address netip.Addr // if one was chosen
 	Period  time.Duration
+	Voice   voice.Config
 	Panel   panel.Config
 
 	Warnings []string // what is allowed, but seldom meant
@@ -79,6 +82,7 @@ func (s *Source) Resolve() (*Settings, error) {
 	if s.Address != "" {
 		out.Address = c.address("address", &s.Address, false)
 	}
+	out.Voice = c.voice()
 	c.within("audio.channel", s.Audio.Channel, 0, maxChannel)
 	c.device("audio.in", &s.Audio.In)
 	c.device("audio.out", &s.Audio.Out)
@@ -104,6 +108,23 @@ func (c *checker) speech() settings.Speech {
 		MaxRepeats:   c.within("audio.redundancy", a.Redundancy, 0, speech.MaxRepeats),
 		RepairWait:   c.durationWithin("audio.repair", a.Repair, 0, repair.MaxWait),
 	}
+}
+
+func (c *checker) voice() voice.Config {
+	const leastGain, mostGain = -20, 40
+	a := &c.Audio
+	typed := strings.ToLower(strings.Join(strings.Fields(string(a.Gain)), ""))
+	cfg := voice.Config{Automatic: typed == "auto", SuppressNoise: a.NoiseSuppression, CancelEcho: a.EchoCancellation}
+	if cfg.Automatic {
+		a.Gain = "auto"
+		return cfg
+	}
+	var err error
+	if cfg.GainDB, err = strconv.ParseFloat(strings.TrimSuffix(typed, "db"), 64); err != nil || !(cfg.GainDB >= leastGain && cfg.GainDB <= mostGain) {
+		c.fail("audio.gain", `gain must be "auto", or a number of decibels from %d to %d, not %q`, leastGain, mostGain, a.Gain)
+	}
+	a.Gain = Scalar(fmt.Sprint(cfg.GainDB, " dB"))
+	return cfg
 }
 
 // FilePrefix marks a sound device that is a WAV file.

@@ -121,6 +121,9 @@ func (d *daemon) startRadio() {
 	if damaged != nil {
 		d.loop.radio.SetHealth(api.StateDamaged, damaged.Error())
 	}
+	if d.settings.Radio.LiveMicrophone && d.settings.Voice.Lacks() != nil {
+		d.loop.radio.SetHealth(api.SpeexMissing, d.settings.Voice.Lacks().Error())
+	}
 	d.reportLink(d.loop.radio, d.link.State())
 }
 

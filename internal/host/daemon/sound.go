@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
+	"github.com/mcptt-go/mcptt/internal/host/voice"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/media"
@@ -23,6 +24,7 @@ import (
 type sound struct {
 	player       *speech.Player
 	microphone   *audio.Microphone // nil unless it is a sound card
+	voice        *voice.Chain      // likewise
 	loudspeaker  *audio.Loudspeaker
 	recording    *recording // nil unless the loudspeaker is a file
 	in, out      soundDevice
@@ -79,19 +81,8 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
 	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun", 1) }) }
 	if settings.Radio.LiveMicrophone {
-		m := audio.NewMicrophone()
-		// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
-		m.Name, m.Period, m.Report = s.in.configured, max(settings.Period, media.FrameDuration/2), reporter(api.AudioIn, "microphone", &s.in)
-		m.Channel = settings.File.Audio.Channel
-		m.Overrun = func() { l.with(func(r *radio.Radio) { r.Drop("microphone_overrun", 1) }) }
-		m.Deliver = func(pcm *media.PCM, end time.Time) {
-			l.enter().Captured(pcm, end.Sub(l.start))
-			for _, signal := range s.examinations {
-				signal.Add(pcm)
-			}
-			l.leave()
-		}
-		s.microphone, l.afterEvent = m, func(r *radio.Radio) { m.Need(r.Capturing()) }
+		s.openMicrophone(settings, l)
+		s.microphone.Report = reporter(api.AudioIn, "microphone", &s.in)
 	}
 	if path, isFile := strings.CutPrefix(s.out.configured, config.FilePrefix); isFile {
 		s.recording = &recording{path: path, report: func(fault error) { s.loudspeaker.Report(audio.Grant{}, fault) }}
@@ -103,6 +94,35 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 		}
 	}
 	return s, nil
+}
+
+func (s *sound) openMicrophone(settings *config.Settings, l *loop) {
+	m, chain, read := audio.NewMicrophone(), voice.New(settings.Voice), s.loudspeaker.Read
+	// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
+	m.Name, m.Period, m.Channel = s.in.configured, max(settings.Period, media.FrameDuration/2), settings.File.Audio.Channel
+	m.Overrun = func() {
+		chain.Interrupted()
+		l.with(func(r *radio.Radio) { r.Drop("microphone_overrun", 1) })
+	}
+	m.Deliver = func(pcm *media.PCM, end time.Time) {
+		var pitches [8]int
+		raw, at := *pcm, end.Sub(l.start)
+		at -= chain.Treat(pcm, s.player.AppendPitches(pitches[:0], at))
+		l.enter().Captured(pcm, at)
+		for _, signal := range s.examinations {
+			signal.Add(&raw)
+		}
+		l.leave()
+	}
+	s.loudspeaker.Read = func(out []int16) bool {
+		defer chain.Played(out)
+		return read(out)
+	}
+	s.microphone, s.voice, l.afterEvent = m, chain, func(r *radio.Radio) {
+		capturing, duplex := r.Capturing(), r.Duplex()
+		chain.Use(capturing, duplex)
+		m.Need(capturing || duplex)
+	}
 }
 
 func (s *sound) run(ctx context.Context) {
@@ -123,6 +143,9 @@ func (s *sound) run(ctx context.Context) {
 }
 
 func (s *sound) close() {
+	if s.voice != nil {
+		s.voice.Close()
+	}
 	if s.recording != nil && s.recording.file != nil {
 		_ = s.recording.file.Close() // every write has been checked, and the header is current
 	}

@@ -1,4 +1,4 @@
-// Command bench measures real daemons on the loopback interface, for "make bench"
+// Command bench measures real daemons on the loopback interface or in network namespaces, for "make bench"
 // and "make bench-voice". docs/performance.md has the methods.
 package main
 
@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/lab/netlab"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
@@ -43,9 +44,12 @@ func run(name string) (err error) {
 	defer stop()
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
 	defer cancel()
-	measure := map[string]func(*bench){"daemon": (*bench).daemonFigures, "voice": (*bench).voiceFigures, "wire": (*bench).wire}[name]
+	measure := map[string]func(*bench){"daemon": (*bench).daemonFigures, "voice": (*bench).voiceFigures, "link": (*bench).linkFigures, "wire": (*bench).wire}[name]
 	if measure == nil {
-		return errors.New("say daemon or voice")
+		return errors.New("say daemon, voice or link")
+	}
+	if name == "link" && !netlab.Isolated() {
+		return netlab.Isolate()
 	}
 	b := &bench{ctx: ctx, daemon: *daemonPath}
 	if b.folder, err = os.MkdirTemp("", "mcptt-bench"); err != nil {

@@ -12,12 +12,18 @@ import (
 
 // start starts a program, which ends with the scope.
 func (b *bench) start(cmd *exec.Cmd) *exec.Cmd {
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	check(cmd.Start())
-	b.cleanup = append(b.cleanup, func() {
-		_, _ = cmd.Process.Kill(), cmd.Wait() // it is meant to die
-	})
+	check(b.launch(cmd))
 	return cmd
+}
+
+// launch is start for another goroutine, on which check must not be called.
+func (b *bench) launch(cmd *exec.Cmd) error {
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	err := cmd.Start()
+	if err == nil {
+		b.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() }) // it is meant to die
+	}
+	return err
 }
 
 func command(line string, a ...any) *exec.Cmd {

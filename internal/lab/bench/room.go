@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/lab/hearing"
 	"github.com/mcptt-go/mcptt/internal/tool/match"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -52,10 +53,11 @@ func duration(samples int) time.Duration {
 	return time.Duration(samples) * time.Second / media.SampleRate
 }
 
-// tape records both channels of the room.
+// tape is a recording of one or two channels.
 type tape struct {
 	mu    sync.Mutex
 	raw   []byte
+	width int       // of a sample of all channels, in octets
 	began time.Time // when the first sample sounded
 }
 
@@ -64,7 +66,7 @@ func (t *tape) Write(p []byte) (int, error) {
 	defer t.mu.Unlock()
 	t.raw = append(t.raw, p...)
 	// Samples arrive late but never early, so the least delayed write dates them best.
-	if began := time.Now().Add(-duration(len(t.raw) / 4)); t.began.IsZero() || began.Before(t.began) {
+	if began := time.Now().Add(-duration(len(t.raw) / t.width)); t.began.IsZero() || began.Before(t.began) {
 		t.began = began
 	}
 	return len(p), nil
@@ -73,8 +75,10 @@ func (t *tape) Write(p []byte) (int, error) {
 // The recorder and the speaker ask for long buffers, so that it is the system under test that sets the room's pace.
 const pulseFormat = "--raw --format=s16le --rate=16000 --latency-msec=100"
 
-func (b *bench) record() *tape {
-	t, recorder := &tape{}, command("parec -d room.monitor --channels=2 %s", pulseFormat)
+func (b *bench) record() *tape { return b.recordFrom("room.monitor", 2) }
+
+func (b *bench) recordFrom(source string, channels int) *tape {
+	t, recorder := &tape{width: 2 * channels}, command("parec -d %s --channels=%d %s", source, channels, pulseFormat)
 	recorder.Stdout = t
 	b.start(recorder)
 	return t
@@ -84,6 +88,20 @@ func speak(samples []int16) *exec.Cmd {
 	speaker := command("pacat -d mouth --channels=1 %s", pulseFormat)
 	speaker.Stdin = bytes.NewReader(wav.AppendSamples(nil, samples))
 	return speaker
+}
+
+func (t *tape) start() time.Time {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.began
+}
+
+// since returns one channel as if it had been recorded from some time on.
+func (t *tape) since(from time.Time) []int16 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	early := hearing.Samples(from.Sub(t.began))
+	return append(make([]int16, max(-early, 0)), wav.AppendDecoded(nil, t.raw)[max(early, 0):]...)
 }
 
 func (t *tape) channels() (mouth, ear []int16) {

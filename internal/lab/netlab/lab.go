@@ -28,7 +28,7 @@ func New(tb testing.TB) *Lab {
 		tb.Fatal("TestMain must call netlab.Isolate")
 	}
 	testenv.NeedPrograms(tb, "ip", "nft")
-	l := &Lab{Namespace: newNamespace(tb)}
+	l := &Lab{Namespace: NewNamespace(tb)}
 	l.IP("link add name %s up type bridge mcast_snooping 0", Bridge)
 	return l
 }
@@ -48,7 +48,7 @@ func (l *Lab) NewHost() *Host {
 	l.tb.Helper()
 	l.hosts++
 	address := netip.AddrFrom4([4]byte{198, 18, byte(l.hosts >> 8), byte(l.hosts)})
-	return &Host{newNamespace(l.tb), netip.PrefixFrom(address, 16), fmt.Sprint("port", l.hosts), l}
+	return &Host{NewNamespace(l.tb), netip.PrefixFrom(address, 16), fmt.Sprint("port", l.hosts), l}
 }
 
 // Plug makes the interface and joins it to the bridge. Address is its only address.

@@ -5,21 +5,29 @@ import (
 	"os/exec"
 	"runtime"
 	"strings"
-	"testing"
 
 	"golang.org/x/sys/unix"
 )
 
+// Owner is a test, or a benchmark that acts like one.
+type Owner interface {
+	Helper()
+	Cleanup(func())
+	Fatal(...any)
+	Fatalf(string, ...any)
+}
+
 // Namespace is a network namespace, held by a thread until the test ends.
 // Its methods fail the test, so they are for the test's own goroutine.
 type Namespace struct {
-	tb     testing.TB
+	tb     Owner
 	thread int
 	work   chan func()
 	tables int
 }
 
-func newNamespace(tb testing.TB) *Namespace {
+// NewNamespace returns one that has no interface.
+func NewNamespace(tb Owner) *Namespace {
 	tb.Helper()
 	n := &Namespace{tb: tb, work: make(chan func())}
 	go func() {

@@ -79,6 +79,7 @@ type setup struct {
 	group  string   // more keys of the group's table
 	mounts string   // a shell command that prepares a mount namespace for it
 	flags  []string // these override the usual ones
+	tones  bool
 	env    []string
 	log    *os.File
 }
@@ -93,8 +94,8 @@ func (s *site) startOn(host *netlab.Host, name string, with setup) *unit {
 	s.Helper()
 	file := s.Path(name + ".toml")
 	// At the default period, a sound card on a loaded machine crackles.
-	const toml = "audio = {in = 'file:hum.wav', out = 'file:%s.wav', tones = false, period = '20ms'}\n[[group]]\nname = 'ops'\n%s\n"
-	s.Must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.group), 0o600))
+	const toml = "audio = {in = 'file:hum.wav', out = 'file:%s.wav', tones = %t, period = '20ms'}\n[[group]]\nname = 'ops'\n%s\n"
+	s.Must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.tones, with.group), 0o600))
 	argv := append([]string{rigtest.Program("mcpttd"), "--config", file, "--interface", netlab.Interface}, with.flags...)
 	if with.mounts != "" {
 		argv = append([]string{"unshare", "--mount", "--propagation", "private", "sh", "-ec", with.mounts + `; exec "$@"`, "sh"}, argv...)

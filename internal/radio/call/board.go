@@ -140,6 +140,11 @@ func (b *Board) SpeechInTheAir() bool {
 	})
 }
 
+// Duplex reports whether a call has media without floor control.
+func (b *Board) Duplex() bool {
+	return slices.ContainsFunc(b.sessions, func(s *session) bool { return s.media.Unicast && s.duplex() })
+}
+
 // TalkingTo returns our SSRC if we are speaking to an address.
 func (b *Board) TalkingTo(address netip.Addr) (ssrc uint32, ok bool) {
 	for _, s := range b.sessions {

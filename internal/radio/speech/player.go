@@ -41,6 +41,7 @@ type Player struct {
 	recorded bool
 	volume   int
 	awake    bool
+	sounded  []sounded // the notes of late
 
 	// Used by Read alone.
 	outranked []*Stream
@@ -125,6 +126,7 @@ func (p *Player) Read(out []int16, now time.Duration) (active bool) {
 	if p.replay {
 		p.replaying, p.replay = p.recording.length, false
 	}
+	p.noteTones(len(out), now)
 	active = playing != nil || len(p.tone.notes) > 0 || p.replaying > 0
 	p.awake = active
 	p.mu.Unlock()

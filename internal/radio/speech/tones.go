@@ -3,6 +3,7 @@ package speech
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -12,7 +13,7 @@ type Tone []note
 
 type note struct{ hz, ms int } // 0 Hz is a rest
 
-// The tones. Granted is short, since an open microphone may pick it up.
+// The tones. Granted is short, since its pitch is kept out of the first word.
 var (
 	Granted   = Tone{{1320, 50}}
 	Denied    = Tone{{330, 120}, {0, 50}, {330, 120}, {0, 50}, {330, 120}}
@@ -54,3 +55,37 @@ func (t *tonePlayer) mix(out []int16, level float64) {
 }
 
 func clip(v int) int16 { return int16(min(max(v, math.MinInt16), math.MaxInt16)) }
+
+// sounded is a pitch, and when it was last given to the loudspeaker.
+type sounded struct {
+	hz int
+	at time.Duration
+}
+
+// toneLingers is for how long after that a microphone may hear it: through both devices' buffers, and a room.
+const toneLingers = 400 * time.Millisecond
+
+// noteTones remembers the notes of the next samples.
+func (p *Player) noteTones(samples int, now time.Duration) {
+	samples += p.tone.at
+	for _, n := range p.tone.notes {
+		if p.sounded = slices.DeleteFunc(p.sounded, func(s sounded) bool { return s.hz == n.hz }); n.hz > 0 {
+			p.sounded = append(p.sounded, sounded{n.hz, now})
+		}
+		if samples -= n.ms * media.SampleRate / 1000; samples <= 0 {
+			break
+		}
+	}
+}
+
+// AppendPitches appends those, in hertz, of the tones that a microphone may pick up at some time.
+func (p *Player) AppendPitches(pitches []int, at time.Duration) []int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, s := range p.sounded {
+		if at-s.at < toneLingers {
+			pitches = append(pitches, s.hz)
+		}
+	}
+	return pitches
+}
