@@ -54,6 +54,9 @@ func (j *JitterBuffer) Read(out []int16, now time.Duration) int {
 	return n
 }
 
+// Decoded returns how many samples Read can give without taking another frame. It is for Read's goroutine.
+func (j *JitterBuffer) Decoded() int { return len(j.rest) }
+
 // take returns the next frame, and how much delay could be shed; or false if it is better to wait.
 func (j *JitterBuffer) take(now time.Duration) (frame Frame, spare time.Duration, ok bool) {
 	j.mu.Lock()

@@ -16,9 +16,10 @@ import (
 // waits in Go's poller. So no thread is held, and any wait can be ended.
 type alsaCard struct {
 	*pcm
-	name     string
-	callback func([]int16)
-	glitch   func()
+	name      string
+	callback  func([]int16)
+	glitch    func()
+	frameLeft func() int
 
 	// clockless is a device such as a file, which cannot be polled and would run as fast as the CPU allows.
 	clockless bool
@@ -55,7 +56,7 @@ func openPCM(id, name string, r request) (*alsaCard, error) {
 		return nil, err
 	}
 	return &alsaCard{
-		pcm: p, name: name, callback: callback, glitch: r.glitch,
+		pcm: p, name: name, callback: callback, glitch: r.glitch, frameLeft: r.frameLeft,
 		lead: min(leastLead*p.period, p.buffer), halt: func() {}, failed: make(chan error, 1),
 	}, nil
 }
@@ -177,7 +178,8 @@ func (c *alsaCard) serve(limit int) (moved int, err error) {
 }
 
 func (c *alsaCard) move(limit int) (int, error) {
-	due, err := c.available()
+	room, err := c.available()
+	due := room
 	if !c.capture {
 		due -= c.buffer - c.lead
 	}
@@ -186,6 +188,10 @@ func (c *alsaCard) move(limit int) (int, error) {
 	}
 	if !c.capture {
 		c.callback(c.samples[:due])
+		if early := min(c.frameLeft(), min(room, limit, len(c.samples))-due); early > 0 {
+			c.callback(c.samples[due:][:early])
+			due += early
+		}
 		c.steady = min(c.steady+due, 2*samplesIn(leadPatience, c.rate))
 	}
 	moved, err := c.transfer(due)

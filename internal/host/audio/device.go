@@ -49,6 +49,10 @@ type request struct {
 	prepare func(rate int) func([]int16)
 	// glitch is told of an overrun or underrun.
 	glitch func()
+	// frameLeft returns how many more samples make a frame of speech whole: those that a loudspeaker may be given
+	// early, or that a microphone may gather. Waking once a frame, and not once a period, saves most of the CPU.
+	// It is for the callback's goroutine.
+	frameLeft func() int
 }
 
 // callback returns what fills a loudspeaker's samples, or takes a microphone's interleaved ones.
@@ -169,7 +173,7 @@ func durationOf(samples, rate int) time.Duration {
 // with nothing in between. It is for measuring what the devices themselves cost.
 func Direct(ctx context.Context, period time.Duration, captured, play func([]int16)) error {
 	for i, callback := range []func([]int16){play, captured} {
-		c, err := newOpener()(request{name: Default, capture: i == 1, period: period, prepare: func(int) func([]int16) { return callback }, glitch: func() {}})
+		c, err := newOpener()(request{name: Default, capture: i == 1, period: period, prepare: func(int) func([]int16) { return callback }, glitch: func() {}, frameLeft: func() int { return 0 }})
 		if err != nil {
 			return err
 		}

@@ -20,6 +20,8 @@ type Loudspeaker struct {
 	Period time.Duration
 	// Read fills a buffer, or reports false: then there is nothing until Wake.
 	Read func(out []int16) (active bool)
+	// Settled, if not nil, returns how many more samples Read could give at once as well as later.
+	Settled func() int
 	// Underrun is told when the device ran dry.
 	Underrun func()
 	Report   Report
@@ -38,9 +40,9 @@ func (l *Loudspeaker) Wake() { l.wake.ring() }
 func (l *Loudspeaker) Run(ctx context.Context) { l.run(ctx, newOpener()) }
 
 func (l *Loudspeaker) run(ctx context.Context, open opener) {
-	var silence atomic.Int64 // in samples
+	var silence, settled atomic.Int64 // in samples
 	s := &supervisor{open: open, report: l.Report, wake: l.wake}
-	s.request = request{name: l.Name, period: l.Period, glitch: l.Underrun}
+	s.request = request{name: l.Name, period: l.Period, glitch: l.Underrun, frameLeft: func() int { return int(settled.Load()) }}
 	s.idle = func() bool { return silence.Load() > int64(samplesIn(restAfter, media.SampleRate)) }
 	s.prepare = func(rate int) func([]int16) {
 		resampler := resample.New(media.SampleRate, rate)
@@ -57,6 +59,9 @@ func (l *Loudspeaker) run(ctx context.Context, open opener) {
 				converted = resampler.Append(converted, speech)
 			}
 			converted = converted[:copy(converted, converted[copy(out, converted):])]
+			if l.Settled != nil { // less one, which rounding might take from the next frame
+				settled.Store(int64(max(l.Settled()-1, 0) * rate / media.SampleRate))
+			}
 		}
 	}
 	s.run(ctx)

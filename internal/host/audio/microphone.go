@@ -41,8 +41,9 @@ func (m *Microphone) Run(ctx context.Context) { m.run(ctx, newOpener()) }
 
 func (m *Microphone) run(ctx context.Context, open opener) {
 	var interrupted atomic.Bool
+	var lacking atomic.Int64
 	s := &supervisor{open: open, report: m.Report, wake: m.wake, idle: func() bool { return !m.needed.Load() }}
-	s.request = request{name: m.Name, capture: true, period: m.Period, channel: m.Channel}
+	s.request = request{name: m.Name, capture: true, period: m.Period, channel: m.Channel, frameLeft: func() int { return int(lacking.Load()) }}
 	s.glitch = func() {
 		interrupted.Store(true)
 		m.Overrun()
@@ -64,6 +65,7 @@ func (m *Microphone) run(ctx context.Context, open opener) {
 				m.Deliver((*media.PCM)(rest), latest.Add(-durationOf(len(rest)-media.FrameSamples, media.SampleRate)))
 			}
 			pending = pending[:copy(pending, rest)]
+			lacking.Store(int64((media.FrameSamples - len(pending)) * rate / media.SampleRate))
 		}
 	}
 	s.run(ctx)

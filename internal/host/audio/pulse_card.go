@@ -25,7 +25,7 @@ type pulseCard struct {
 	mu       sync.Mutex
 	callback func([]int16)
 	playing  bool
-	owed     int // octets that the server has asked for
+	owed     int // octets that the server has asked for; negative if it has been given some early
 	samples  []int16
 	octets   []byte
 
@@ -196,15 +196,37 @@ func (c *pulseCard) supply(octets int) {
 	defer c.mu.Unlock()
 	c.owed += octets
 	if n := c.owed / octetsPerSample; c.playing && n > 0 {
-		c.samples = slices.Grow(c.samples[:0], n)[:n]
-		c.callback(c.samples)
-		c.octets, c.owed = wav.AppendSamples(c.octets[:0], c.samples), c.owed%octetsPerSample
+		c.octets = c.appendPlayed(c.octets[:0], n)
+		if early := c.request.frameLeft(); early > 0 {
+			c.octets = c.appendPlayed(c.octets, early)
+		}
+		c.owed -= len(c.octets)
 		_ = c.server.Send(c.index, c.octets) // check finds a connection that has failed
 	}
 }
 
-func (c *pulseCard) captured(octets []byte) (resting bool) {
+func (c *pulseCard) appendPlayed(octets []byte, samples int) []byte {
+	c.samples = slices.Grow(c.samples[:0], samples)[:samples]
+	c.callback(c.samples)
+	return wav.AppendSamples(octets, c.samples)
+}
+
+func (c *pulseCard) captured(octets []byte) {
 	c.samples = wav.AppendDecoded(c.samples[:0], octets)
 	c.callback(c.samples)
-	return c.resting.Load()
+}
+
+// leisure returns for how long we have no use for the server's packets. It sends samples and asks for
+// them as often as its most hurried client needs, whatever we have asked for and however much it has in hand.
+func (c *pulseCard) leisure() time.Duration {
+	const margin = 2 * time.Millisecond // a timer may be late
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.resting.Load():
+		return restingPeriod
+	case c.request.capture:
+		return durationOf(c.request.frameLeft(), c.granted.Rate) - margin
+	}
+	return durationOf(-c.owed/octetsPerSample, c.granted.Rate) - margin
 }

@@ -111,10 +111,7 @@ func (s *pulseServer) greet() error {
 		}
 	}
 	s.SetTimeout(pulsePatience)
-	s.Open(&pulseWire{socket: s.socket, in: bufio.NewReaderSize(s.socket, 16<<10), captured: func(octets []byte) bool {
-		c := s.stream.Load()
-		return c != nil && c.captured(octets)
-	}})
+	s.Open(&pulseWire{socket: s.socket, in: bufio.NewReaderSize(s.socket, 16<<10), stream: &s.stream})
 	cookie := make([]byte, 256) // a server that knows us by our user takes any
 	copy(cookie, firstFile(os.Getenv("PULSE_COOKIE"), pulseSetting("cookie-file"), pulseFolder()+"/cookie", os.Getenv("HOME")+"/.pulse-cookie"))
 	var reply proto.AuthReply

@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -22,8 +23,7 @@ import (
 type pulseWire struct {
 	socket *nappingSocket
 	in     *bufio.Reader
-	// captured takes samples, and says whether the microphone is at rest.
-	captured func(octets []byte) (resting bool)
+	stream *atomic.Pointer[pulseCard]
 
 	packet, unread, unsent []byte
 }
@@ -36,6 +36,10 @@ const (
 
 func (w *pulseWire) Read(p []byte) (int, error) {
 	for len(w.unread) == 0 {
+		// Each nap follows a packet that we had to wait for, since only those date the others.
+		if c := w.stream.Load(); c != nil && w.socket.waited && w.in.Buffered() == 0 {
+			w.socket.nap(c.leisure())
+		}
 		header, err := w.in.Peek(pulseHeader)
 		if err != nil {
 			return 0, err
@@ -48,12 +52,10 @@ func (w *pulseWire) Read(p []byte) (int, error) {
 		if _, err := io.ReadFull(w.in, w.packet); err != nil {
 			return 0, err
 		}
-		// A server sends samples as often as its most hurried client wants them, whatever we ask
-		// for. Each nap follows a packet that we had to wait for, since only those date the others.
 		if channel == pulseCommandChannel {
 			w.unread = w.packet
-		} else if w.captured(w.packet[pulseHeader:]) && w.socket.waited && w.in.Buffered() == 0 {
-			w.socket.nap(restingPeriod)
+		} else if c := w.stream.Load(); c != nil {
+			c.captured(w.packet[pulseHeader:])
 		}
 	}
 	n := copy(p, w.unread)
@@ -65,6 +67,9 @@ func (w *pulseWire) Read(p []byte) (int, error) {
 func (w *pulseWire) Write(p []byte) (_ int, err error) {
 	w.unsent = append(w.unsent, p...)
 	if len(w.unsent) >= pulseHeader && len(w.unsent)-pulseHeader >= int(binary.BigEndian.Uint32(w.unsent)) {
+		if binary.BigEndian.Uint32(w.unsent[4:]) == pulseCommandChannel { // an answer will come
+			w.socket.rouse.ring()
+		}
 		_, err = w.socket.Write(w.unsent)
 		w.unsent = w.unsent[:0]
 	}
@@ -77,7 +82,8 @@ type nappingSocket struct {
 	file, poller *os.File // file is unknown to Go's poller
 	fd           int
 	polled       syscall.RawConn
-	written      alarm
+	rouse        alarm // ends a nap
+	timer        *time.Timer
 
 	// Used by the reader alone.
 	waited  bool // since the last nap
@@ -94,7 +100,7 @@ func newNappingSocket(conn net.Conn) (*nappingSocket, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &nappingSocket{written: newAlarm()}
+	s := &nappingSocket{rouse: newAlarm(), timer: time.NewTimer(0)}
 	if failed := raw.Control(func(fd uintptr) { s.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) }); failed != nil || err != nil {
 		return nil, cmp.Or(failed, err)
 	}
@@ -131,10 +137,9 @@ func (s *nappingSocket) Read(p []byte) (int, error) {
 	return s.n, nil
 }
 
-// Write ends a nap, since an answer will come. It never waits: a server
+// Write never waits: a server
 // that has no room for what it asked for has hung, and the connection is ended.
 func (s *nappingSocket) Write(p []byte) (int, error) {
-	s.written.ring()
 	n, err := s.file.Write(p)
 	if err != nil {
 		s.close()
@@ -143,6 +148,9 @@ func (s *nappingSocket) Write(p []byte) (int, error) {
 }
 
 func (s *nappingSocket) nap(d time.Duration) {
+	if d < 2*time.Millisecond { // it would save no waking
+		return
+	}
 	watch := func(events uint32) {
 		// These fail only once the socket is closed, which the next Read reports.
 		_ = s.polled.Control(func(set uintptr) {
@@ -150,9 +158,11 @@ func (s *nappingSocket) nap(d time.Duration) {
 		})
 	}
 	watch(0)
+	s.timer.Reset(d)
 	select {
-	case <-s.written:
-	case <-time.After(d):
+	case <-s.rouse:
+		s.timer.Stop()
+	case <-s.timer.C:
 	}
 	watch(unix.EPOLLIN)
 	s.waited = false

@@ -79,6 +79,7 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 	s.player = speech.NewPlayer(s.loudspeaker.Wake)
 	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter(api.AudioOut, "loudspeaker", &s.out)
 	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
+	s.loudspeaker.Settled = s.player.Decoded
 	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun", 1) }) }
 	if settings.Radio.LiveMicrophone {
 		s.openMicrophone(settings, l)
@@ -117,6 +118,12 @@ func (s *sound) openMicrophone(settings *config.Settings, l *loop) {
 	s.loudspeaker.Read = func(out []int16) bool {
 		defer chain.Played(out)
 		return read(out)
+	}
+	s.loudspeaker.Settled = func() int {
+		if chain.Cancelling() { // it needs the samples at an even pace
+			return 0
+		}
+		return s.player.Decoded()
 	}
 	s.microphone, s.voice, l.afterEvent = m, chain, func(r *radio.Radio) {
 		capturing, duplex := r.Capturing(), r.Duplex()

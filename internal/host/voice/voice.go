@@ -58,6 +58,9 @@ func (c *Chain) Use(sending, duplex bool) {
 	c.duplex.Store(duplex && c.cfg.CancelEcho)
 }
 
+// Cancelling reports whether an echo is being cancelled.
+func (c *Chain) Cancelling() bool { return c.duplex.Load() }
+
 // Played takes all that goes to the loudspeaker.
 func (c *Chain) Played(samples []int16) {
 	if c.duplex.Load() {

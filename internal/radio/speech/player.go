@@ -48,6 +48,7 @@ type Player struct {
 	tone      tonePlayer
 	recording recording
 	replaying int // samples left
+	decoded   int
 }
 
 // NewPlayer returns a silent player. It calls wake, which must not block, when
@@ -136,8 +137,9 @@ func (p *Player) Read(out []int16, now time.Duration) (active bool) {
 	}
 	clear(out)
 	var speech int
-	if playing != nil {
+	if p.decoded = 0; playing != nil {
 		speech = playing.buffer.Read(out, now)
+		p.decoded = playing.buffer.Decoded()
 		p.record(playing, out[:speech])
 	}
 	if speech == 0 {
@@ -164,6 +166,9 @@ func (p *Player) Read(out []int16, now time.Duration) (active bool) {
 	p.reading, p.removed, p.recorded = false, nil, p.recording.length > 0
 	return active
 }
+
+// Decoded returns how many samples after the last Read are settled already. Reading them at once adds no delay to speech.
+func (p *Player) Decoded() int { return p.decoded }
 
 // choose returns the stream to play, and lists those that it silences. Among
 // equals the oldest plays; if its talker has finished, the next waits for it
