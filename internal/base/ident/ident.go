@@ -25,6 +25,9 @@ func Parse(typed string) (string, error) {
 	if !utf8.ValidString(typed) {
 		return "", fmt.Errorf("the ID %q is not UTF-8; set the terminal or the script to that encoding", typed)
 	}
+	if strings.Contains(id, " ") && strings.ContainsAny(id, ":@") {
+		return "", fmt.Errorf("the ID %q is read as a URI because of its : or @, and then has a space outside its name; leave that character out", typed)
+	}
 	if strings.ContainsFunc(id, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
 		return "", fmt.Errorf("the ID %q has a control character, or a space that is not between the words of its name", typed)
 	}

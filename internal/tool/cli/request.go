@@ -140,7 +140,9 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 
 func warnIfFaint(file string, samples []int16) {
 	const faint = 200 // -44 dBFS
-	if peak := max(int(slices.Max(samples)), -int(slices.Min(samples))); peak > 0 && peak < faint {
+	// A constant is no sound, and the resampler rings at its ends. A file of silence is meant.
+	middle := samples[len(samples)/100 : len(samples)-len(samples)/100]
+	if peak := max((int(slices.Max(middle))-int(slices.Min(middle)))/2, 1); peak < faint && (peak > 1 || middle[0] != 0) {
 		fmt.Fprintf(os.Stderr, "mcptt: warning: %s peaks at only %.0f dBFS, and may not be heard; if it sounds louder elsewhere, its header misstates its layout\n",
 			text.Safe(file), 20*math.Log10(float64(peak)/32768))
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/tool/decode/unwrap"
 )
 
@@ -97,7 +98,7 @@ func (d *decoder) packet(p *Packet) error {
 
 func (d *decoder) datagram(p *Packet, now time.Duration, dg datagram, err error) error {
 	var s stream
-	if err == nil {
+	if err == nil && !survey.IsTrial(dg.payload) {
 		d.parser.decrypt(&dg)
 		s = d.directory.streamOf(&dg)
 	}
@@ -180,7 +181,7 @@ func (d *decoder) sumUp() Totals {
 	warn(d.encrypted, "Wi-Fi frame", "skipped: "+encryptedAdvice)
 	warn(d.pieces, "Wi-Fi frame", "skipped: the network sends them in pieces (its fragmentation threshold); capture on a radio's own interface")
 	if t.Messages+t.Speech+t.Malformed+d.encrypted+d.pieces+d.unlinked == 0 {
-		warn(t.Other, "packet", "and no MCPTT among them; if the radios talk through an encrypted tunnel (WireGuard, IPsec, OpenVPN), capture on the interface inside it")
+		warn(t.Other, "packet", "and no MCPTT among them; if the radios talk through a tunnel that is encrypted or not read here (WireGuard, IPsec, L2TP, GTP, MPLS), capture on the interface inside it")
 	}
 	warn(d.unlinked, "packet", "skipped: "+d.linkAdvice())
 	warn(d.talks.unsaved, "transmission", "not saved: "+d.talks.whyUnsaved)

@@ -64,6 +64,8 @@ func TestMonitorModeMeshesAndTunnels(t *testing.T) {
 		"IP in IP":        {layers.LinkTypeRaw, outer(layers.IPProtocolIPv4, ip)},
 		"GRE":             {layers.LinkTypeRaw, outer(layers.IPProtocolGRE, "\x00\x00\x08\x00"+ip)},
 		"gretap, keyed":   {layers.LinkTypeRaw, outer(layers.IPProtocolGRE, "\x20\x00\x65\x58\x00\x00\x00\x07"+inner)},
+		"ERSPAN":          {layers.LinkTypeRaw, outer(layers.IPProtocolGRE, "\x10\x00\x88\xbe\x00\x00\x00\x07\x10\x00\x00\x01\x00\x00\x00\x00"+inner)},
+		"EtherIP":         {layers.LinkTypeRaw, outer(layers.IPProtocolEtherIP, "\x30\x00"+inner)},
 		"VXLAN":           {layers.LinkTypeRaw, outerUDP(4789, "\x08\x00\x00\x00\x00\x00\x07\x00"+inner)},
 		"Geneve":          {layers.LinkTypeRaw, outerUDP(6081, "\x01\x00\x65\x58\x00\x00\x07\x00\xff\xff\x01\x00"+inner)},
 		"TZSP":            {layers.LinkTypeRaw, outerUDP(37008, "\x01\x00\x00\x01\x00\x0a\x01\xc0\x01"+inner)},
@@ -94,7 +96,7 @@ func TestAFrameThatIsTriedAgainOrPassedOnIsShownOnce(t *testing.T) {
 }
 
 func TestEncryptedWiFiIsExplained(t *testing.T) {
-	sealed, open := wifi("\x08\x42", station1, 1)+strings.Repeat("x", 60), wifi("\x08\x02", station1, 2)+snapIPv4+string(probe(0).ip())
+	sealed, open := wifi("\x08\x42", station1, 1)+strings.Repeat("x", 60), wifi("\x08\x42", station1, 2)+"\x01\x00\x00\x20\x00\x00\x00\x00"+snapIPv4+string(probe(0).ip())
 	if got := decodeAll(t, pcapOf(layers.LinkTypeIEEE802_11, frames(sealed, open)...), Options{}); len(got.labels) != 1 || !strings.Contains(strings.Join(got.Warnings, ""), "WPA") {
 		t.Errorf("%q, %q", got.labels, got.Warnings)
 	}

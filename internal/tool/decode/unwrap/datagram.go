@@ -100,7 +100,7 @@ func (u *Unwrapper) packet(p payload) (_ packet, err error) {
 }
 
 func mayHoldUDP(p layers.IPProtocol) bool {
-	return p == layers.IPProtocolUDP || p == layers.IPProtocolGRE || p == layers.IPProtocolIPv4 || p == layers.IPProtocolIPv6
+	return p == layers.IPProtocolUDP || p == layers.IPProtocolGRE || p == layers.IPProtocolEtherIP || p == layers.IPProtocolIPv4 || p == layers.IPProtocolIPv6
 }
 
 func (u *Unwrapper) unwrapIPv4(b []byte) (packet, error) {

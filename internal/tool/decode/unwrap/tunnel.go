@@ -22,7 +22,13 @@ func unwrapTunnel(p packet) (inner payload, ok bool) {
 		return payload{kind: layers.EthernetTypeIPv4, bytes: b}, true
 	case p.protocol == layers.IPProtocolGRE && len(b) >= 4:
 		const checksumKeyAndSequence = 0xb0 // four octets each (RFC 2890)
-		return after(b, 4+4*bits.OnesCount8(b[0]&checksumKeyAndSequence), layers.EthernetType(be.Uint16(b[2:])))
+		size, kind := 4+4*bits.OnesCount8(b[0]&checksumKeyAndSequence), layers.EthernetType(be.Uint16(b[2:]))
+		if kind == layers.EthernetTypeERSPAN { // a switch's mirror: type II has a header, and is told by its sequence number
+			return after(b, size+8*int(b[0]>>4&1), layers.EthernetTypeTransparentEthernetBridging)
+		}
+		return after(b, size, kind)
+	case p.protocol == layers.IPProtocolEtherIP:
+		return after(b, 2, layers.EthernetTypeTransparentEthernetBridging)
 	case p.protocol != layers.IPProtocolUDP || len(b) < udpHeaderSize+8:
 		return payload{}, false
 	}

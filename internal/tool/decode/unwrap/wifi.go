@@ -1,6 +1,7 @@
 package unwrap
 
 import (
+	"bytes"
 	"encoding/binary"
 	"hash/maphash"
 	"time"
@@ -9,6 +10,8 @@ import (
 )
 
 // This file reads captures taken in monitor mode (IEEE 802.11-2020 9.3.2).
+
+const snap, snapSize = "\xaa\xaa\x03", 8
 
 var le = binary.LittleEndian
 
@@ -71,9 +74,6 @@ func unwrapWiFi(some []payload, b []byte, padded bool) ([]payload, error) {
 	if len(b) < 2 || b[0]&typeMask != typeData || b[0]&withoutBody != 0 {
 		return nil, ErrNotUDP
 	}
-	if b[1]&protected != 0 {
-		return nil, ErrEncrypted
-	}
 	size, qosAt := 24, 0
 	if b[1]&bothWays == bothWays {
 		size += 6
@@ -85,6 +85,12 @@ func unwrapWiFi(some []payload, b []byte, padded bool) ([]payload, error) {
 	}
 	if padded {
 		size = (size + 3) &^ 3
+	}
+	if b[1]&protected != 0 { // a card that has decrypted it may leave the cipher's header on
+		const cipherHeader = 8
+		if size += cipherHeader; len(b) < size || !bytes.HasPrefix(b[size:], []byte(snap+"\x00\x00\x00")) {
+			return nil, ErrEncrypted
+		}
 	}
 	if len(b) < size {
 		return nil, ErrHeadersCut
@@ -105,7 +111,6 @@ func unwrapWiFi(some []payload, b []byte, padded bool) ([]payload, error) {
 
 // appendMSDU takes off the SNAP header, and any mesh control field before it. One that is neither gets no type.
 func appendMSDU(some []payload, b []byte, h hop) []payload {
-	const snap, snapSize = "\xaa\xaa\x03", 8
 	if len(b) > 0 && b[0] <= 2 { // the flags of mesh control, which count its addresses
 		b = b[min(6+6*int(b[0]), len(b)):]
 	}
