@@ -31,6 +31,7 @@ type JitterBuffer struct {
 	}
 	origin   int64 // the first frame that was in time
 	stray    stray
+	pace     pace
 	arrival  time.Duration // of the reference
 	transits window        // arrival less the frame's place in the stream
 	earliest time.Duration // the least of them: a frame that met no delay

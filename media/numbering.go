@@ -2,6 +2,7 @@ package media
 
 import (
 	"bytes"
+	"cmp"
 	"time"
 )
 
@@ -16,12 +17,37 @@ type stray struct {
 	frames   int
 }
 
+// pace finds out that a talker's timestamps do not count our samples, as when it takes its clock from a 48 kHz card.
+type pace struct {
+	ticks     int64 // a frame; zero if they do
+	sequence  uint16
+	timestamp uint32
+	stride    int64
+}
+
+// see goes by two equal strides between packets of speech in a row. Suppressed silence and repeats make none.
+func (p *pace) see(sequence uint16, timestamp uint32, frames []Frame) {
+	stride, count := int64(int32(timestamp-p.timestamp)), int64(len(frames))
+	if sequence != p.sequence+1 || frames[count-1].Type > HighestMode || stride < FrameSamples/2 || stride > 6*count*FrameSamples {
+		stride = 0
+	}
+	switch {
+	case stride == 0 || stride != p.stride:
+	case stride%FrameSamples == 0 && stride <= count*FrameSamples:
+		p.ticks = 0
+	default:
+		p.ticks = stride / count
+	}
+	p.sequence, p.timestamp, p.stride = sequence, timestamp, stride
+}
+
 // locate returns the number of a packet's first frame.
 func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, frames []Frame, arrival time.Duration) (first int64, ok bool) {
 	if len(j.transits.values) == 0 || len(frames) == 0 {
 		return 0, len(frames) > 0
 	}
-	ahead := int64(int32(timestamp-j.reference.timestamp)) + FrameSamples/2
+	j.pace.see(sequence, timestamp, frames)
+	ahead := int64(int32(timestamp-j.reference.timestamp))*FrameSamples/cmp.Or(j.pace.ticks, FrameSamples) + FrameSamples/2
 	if ahead < 0 {
 		ahead -= FrameSamples - 1
 	}

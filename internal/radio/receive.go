@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -37,6 +38,10 @@ func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, bytes []byte) {
 // classify finds a datagram's protocol, and the key that must vouch for it. It reports whether anything here could want it.
 func (r *Radio) classify(d *datagram) bool {
 	d.voucher, d.addressee = keys.Voucher{}, nil
+	if survey.IsTrial(d.Bytes) { // it says no more than that it has come
+		r.station.Tried(d.Bytes, d.To.Addr())
+		return false
+	}
 	switch d.To.Port() {
 	case monp.Port:
 		d.Protocol, d.voucher = wire.CallControl, r.keys.ForCallControl(&d.Incoming)

@@ -55,7 +55,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	if err := control.DecodeParams(raw, &params); err != nil {
 		return nil, err
 	}
-	facts := &doctor.Facts{Timers: d.settings.Radio.Timers}
+	facts := &doctor.Facts{Timers: d.settings.Radio.Timers, BasicDSCP: d.settings.Radio.Marks.Basic.DSCP}
 	var loopedBefore uint64
 	d.WithStatus(func(s *api.Status) { loopedBefore = s.Dropped["looped"] })
 	var listening sync.WaitGroup

@@ -32,6 +32,8 @@ type Facts struct {
 	Status *api.Status
 	Peers  []api.Peer
 	Timers timers.Config
+	// BasicDSCP marks our ordinary calls.
+	BasicDSCP uint8
 
 	// Survey is nil if none could be run; NoSurvey then says why.
 	Survey   *survey.Result

@@ -79,7 +79,7 @@ func (p *pair) bobAsPeer() string {
 }
 
 func TestEachNetworkFindingByCausingIt(t *testing.T) {
-	const unmeasured = " loss? multicast_delay?"
+	const unmeasured = " firewall? loss? multicast_delay?"
 	for _, c := range []struct {
 		name, want string
 		ok         bool

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -94,7 +95,7 @@ func (n *neighbour) examine() []Finding {
 	case survey.Silent:
 		return []Finding{n.silence()}
 	case survey.TookPart:
-		return []Finding{path("multicast", n.Multicast), path("unicast", n.Unicast), n.loss(), n.held(), n.roundTrip(), clock(n.peer)}
+		return []Finding{path("multicast", n.Multicast), path("unicast", n.Unicast), n.filter(), n.loss(), n.held(), n.roundTrip(), clock(n.peer)}
 	}
 	return []Finding{notChecked("reach", "it "+n.Part.Excuse()), clock(n.peer)}
 }
@@ -176,6 +177,29 @@ func (n *neighbour) loss() Finding {
 		return found("loss", "%s", text)
 	}
 	return fine("loss", text)
+}
+
+func (n *neighbour) filter() Finding {
+	const check = "firewall"
+	if out, _ := n.links(); n.unmeasured() != "" || out.LossPercent >= heavyLossPercent/2 && len(n.Blocked) > 0 {
+		return notChecked(check, "too little multicast passes to tell")
+	}
+	var ports, marks []string
+	for i, t := range n.Blocked {
+		switch {
+		case t.DSCP == n.BasicDSCP && !slices.Contains(n.Blocked[:i], t):
+			ports = append(ports, fmt.Sprint(t.Port))
+		case t.DSCP != n.BasicDSCP:
+			marks = append(marks, fmt.Sprint(t.DSCP))
+		}
+	}
+	switch {
+	case ports != nil:
+		return found("path_filtered", "it gets nothing that we send to UDP port %s with DSCP %d", strings.Join(ports, ", "), n.BasicDSCP)
+	case marks != nil:
+		return found("mark_filtered", "it gets nothing that we mark with DSCP %s, as urgent calls and alerts are", strings.Join(marks, " or "))
+	}
+	return fine(check, "none of the group's ports or marks was seen to be blocked on the way there")
 }
 
 func (n *neighbour) held() Finding {

@@ -71,6 +71,24 @@ func TestEachTransmissionOnceInALoop(t *testing.T) {
 	}
 }
 
+func TestCopiesAreKnownFromTheFirstHelloThatComesBack(t *testing.T) {
+	w, m := keyedGroup(t, nil, "alice bob")
+	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
+		from, at, bytes := d.Sender.Address(d.To.Addr()), d.To, slices.Clone(d.Bytes)
+		w.After(12*time.Second, func() { to.With(func(r *radio.Radio) { r.Receive(from, at, bytes) }) })
+		return false
+	}
+	w.Sleep(9 * time.Second)
+	do(m[0].Node, api.DoRaiseAlert, "")
+	w.Sleep(time.Second)
+	do(m[0].Node, api.DoCancelAlert, "")
+	w.Sleep(time.Second)
+	raised := m[1].last(api.AlertRaised)
+	if w.Sleep(30 * time.Second); raised == nil || m[1].last(api.AlertRaised) != raised {
+		t.Error("the alert was not shown once")
+	}
+}
+
 func hasFault(m *member, code api.Fault) bool {
 	return slices.ContainsFunc(m.Status().Health, func(h api.Health) bool { return h.Code == code })
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -105,15 +106,51 @@ func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
 }
 
 func TestTalkerWhoChangesItsSSRCIsPlayedOn(t *testing.T) {
+	for name, change := range map[string]func(i uint32, p *rtp.Packet){
+		"with its numbers": func(i uint32, p *rtp.Packet) {
+			p.SSRC, p.SequenceNumber, p.Timestamp = p.SSRC+i/50, p.SequenceNumber+uint16(i/50*12345), p.Timestamp+i/50*987654321
+		},
+		"in each packet":         func(i uint32, p *rtp.Packet) { p.SSRC += i },
+		"after taking the floor": func(_ uint32, p *rtp.Packet) { p.SSRC++ },
+	} {
+		b := newForeignBench(t)
+		b.send(b.announcement(foreignAMRWB))
+		b.sendFloor(&floor.Message{Type: floor.Taken, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
+		b.stream(func(i int, p *rtp.Packet) {
+			p.Payload = amrPayload(false, 2)
+			change(uint32(i), p)
+		})
+		if heard := b.ue.framesHeard(); heard < 98 || b.ue.last(api.TransmissionReceived).User != foreignUser {
+			t.Errorf("%s: %d frames", name, heard)
+		}
+	}
+}
+
+func TestTimestampsOfAnotherClockAreFollowed(t *testing.T) {
+	for _, ticks := range []uint32{160, 640, 882, 960} {
+		b := newForeignBench(t)
+		b.send(b.announcement(foreignAMRWB))
+		b.stream(func(i int, p *rtp.Packet) { p.Payload, p.Timestamp = amrPayload(false, 2), uint32(i)*ticks })
+		if got := b.ue.last(api.TransmissionReceived).Transmission; got.Frames < 98 || got.Frames > 102 || got.LostFrames > 0 {
+			t.Errorf("%d a frame: %+v", ticks, got)
+		}
+	}
+}
+
+func TestPressesWithoutSpeechNameThePorts(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
-	b.stream(func(i int, p *rtp.Packet) {
-		turn := uint32(i / 50)
-		p.Payload, p.SSRC = amrPayload(false, 2), p.SSRC+turn
-		p.SequenceNumber, p.Timestamp = p.SequenceNumber+uint16(12345*turn), p.Timestamp+987654321*turn
-	})
-	if heard := b.ue.framesHeard(); heard < 98 {
-		t.Errorf("%d frames", heard)
+	for press := range 2 {
+		for _, m := range []floor.Type{floor.Taken, floor.Release} {
+			b.sendFloor(&floor.Message{Type: m, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
+			b.w.Sleep(2 * time.Second)
+		}
+		if hasFault(b.ue, api.PortsBlocked) != (press == 1) {
+			t.Errorf("after press %d: %+v", press+1, b.ue.Status().Health)
+		}
+	}
+	if b.stream(func(_ int, p *rtp.Packet) { p.Payload = amrPayload(false, 2) }); hasFault(b.ue, api.PortsBlocked) {
+		t.Error("the fault outlasts speech")
 	}
 }
 

@@ -135,6 +135,23 @@ func TestFilterBetweenTheRadios(t *testing.T) {
 	bob.healthy()
 }
 
+func TestDoctorFindsWhatASwitchDrops(t *testing.T) {
+	s := newSite(t)
+	alice, bob := s.start("alice"), s.start("bob")
+	alice.Expect(api.PeerFound)
+	_, speech := config.GroupDefaults(rigtest.ID("ops"))
+	for _, c := range [][2]string{{"ip dscp 48", "DSCP 48"}, {fmt.Sprint("udp dport ", speech), fmt.Sprint("port ", speech)}, {"udp dport 8809", "port 8809"}} {
+		s.lab.Run("flush ruleset\ntable bridge between { chain c { type filter hook forward priority 0; "+c[0]+" drop; }; }\n", "nft", "-f", "-")
+		alice.doctorSays(1, c[1])
+	}
+	alice.mcptt("ptt", "press")
+	if text := bob.reports("ports_blocked"); !strings.Contains(text, "8809") {
+		t.Error(text)
+	}
+	s.lab.Run("flush ruleset\n", "nft", "-f", "-")
+	bob.healthy()
+}
+
 func TestInterfaceThatIsInABridge(t *testing.T) {
 	s := newSite(t)
 	alice := s.start("alice")

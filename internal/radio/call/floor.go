@@ -187,9 +187,16 @@ func (s *session) floorNotice(n *floor.Notice) {
 		if !s.Transmitting() {
 			s.sender.GiveWay()
 		}
-		s.Publish(api.Event{Event: api.FloorTaken, User: s.name(n.Talker)})
+		if s.taken = (taking{by: s.name(n.Talker), at: s.board.Now()}); s.SpeechAt < s.taken.at {
+			s.taken.from = s.floorFrom
+		}
+		s.Publish(api.Event{Event: api.FloorTaken, User: s.taken.by})
 	case floor.NoticeIdle:
-		s.renamed = renaming{}
+		now, t := s.board.Now(), s.taken
+		if released := s.HeardAt == now; released && t.by != "" && now-t.at > time.Second && s.SpeechCameAt < t.at && s.media.Unspoken != nil {
+			s.media.Unspoken(t.by)
+		}
+		s.renamed, s.taken = renaming{}, taking{}
 		s.receiver.FloorFree()
 		s.Publish(api.Event{Event: api.FloorIdle})
 	default:

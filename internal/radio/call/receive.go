@@ -85,6 +85,7 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 		s.receiveRepair(d)
 		return
 	}
+	s.floorFrom = d.From
 	for i := range d.FloorControl {
 		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
 		m := &d.FloorControl[i]
@@ -122,12 +123,11 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 			return
 		}
 	}
-	switch packet.SSRC = s.renamed.formerly(packet.SSRC, d.From); {
+	switch s.followRenaming(d); {
 	case packet.SSRC == s.ssrc:
 		s.collide()
 		return
 	case !s.floor.ClaimedSpeech(packet.SSRC, speech.ClaimOf(&packet.Header)):
-		s.suspectRenaming(d)
 		if _, talking := s.Talking(packet.SSRC); talking { // we have just given way to it
 			s.speechFrom = d.From
 		}
@@ -135,7 +135,7 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 		b.Drop("not_the_talker")
 		return
 	}
-	s.speechFrom, s.SpeechAt = d.From, b.Now()
+	s.speechFrom, s.SpeechAt, s.sequence = d.From, b.Now(), packet.SequenceNumber
 	b.Neighbours.HearSpeech(packet.SSRC, packet.SequenceNumber, d.From, s.description.Address)
 	if s.media.Spoken != nil {
 		s.media.Spoken()

@@ -16,25 +16,20 @@ type renaming struct {
 	old, new uint32
 }
 
-// suspectRenaming sees speech that floor control has refused. Behind a relay, a second talker has the first's address too;
-// but then the first talks on, or the second makes a claim.
-func (s *session) suspectRenaming(d *wire.Incoming) {
-	f := s.floor.Status()
-	if f.Taken && !f.MaySend && d.From == s.speechFrom && speech.ClaimOf(&d.Speech.Header) == 0 && !s.board.Settings.Strict &&
-		s.board.Now()-s.SpeechAt > 3*media.FrameDuration/2 {
-		s.renamed = renaming{d.From, f.Talker.SSRC, d.Speech.SSRC}
-	}
-}
-
-func (r *renaming) formerly(ssrc uint32, from netip.Addr) uint32 {
+// followRenaming gives a packet the SSRC by which floor control knows its talker. Behind a relay, a second
+// talker has the first's address too; but then the first talks on, or the second makes a claim.
+func (s *session) followRenaming(d *wire.Incoming) {
+	r, header, f := &s.renamed, &d.Speech.Header, s.floor.Status()
 	switch {
-	case from != r.from:
-	case ssrc == r.new:
-		return r.old
-	case ssrc == r.old: // they are two after all
+	case d.From == r.from && header.SSRC == r.old: // they are two after all
 		*r = renaming{}
+	case d.From == r.from && header.SSRC == r.new:
+		header.SSRC = r.old
+	case !f.Taken || f.MaySend || header.SSRC == f.Talker.SSRC || speech.ClaimOf(header) != 0 || s.board.Settings.Strict:
+	case s.SpeechAt < s.taken.at && d.From == s.taken.from, // its speech never had the SSRC of its floor messages
+		s.SpeechAt >= s.taken.at && d.From == s.speechFrom && (header.SequenceNumber == s.sequence+1 || s.board.Now()-s.SpeechAt > 3*media.FrameDuration/2):
+		*r, header.SSRC = renaming{d.From, f.Talker.SSRC, header.SSRC}, f.Talker.SSRC
 	}
-	return ssrc
 }
 
 // translate lets the talker give the floor up under its new name. With any other message it makes that name known.

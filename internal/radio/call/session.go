@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -32,6 +33,8 @@ type Media struct {
 	Audience Audience
 	// Spoken, if not nil, is told of each packet of the talker's.
 	Spoken func()
+	// Unspoken, likewise, is told of one who has held the floor for a while and given it up, without a packet.
+	Unspoken func(talker string)
 }
 
 // session is the speech and floor control of an established call.
@@ -54,7 +57,17 @@ type session struct {
 	unread     int  // packets in a row of one SSRC that could not be read
 	unreadFrom uint32
 	renamed    renaming
+	sequence   uint16     // of the latest speech
+	floorFrom  netip.Addr // the source of the latest floor message
+	taken      taking
 	speechFrom netip.Addr // the source of the latest speech
+}
+
+// taking is the last time that another took the floor.
+type taking struct {
+	by   string
+	at   time.Duration
+	from netip.Addr // if a message said so
 }
 
 // StartMedia reports whether the call has new media.

@@ -106,7 +106,7 @@ func (g *Group) handle(effect callctl.Effect) {
 	case callctl.Send:
 		g.send(c, &e.Message)
 	case callctl.StartMedia:
-		g.startMedia(c, &e, floor.Group, call.Media{Spoken: g.spoken})
+		g.startMedia(c, &e, floor.Group, call.Media{Spoken: g.spoken, Unspoken: g.unspoken})
 	case callctl.StopMedia:
 		if !c.Established() {
 			c.StopMedia(api.ReasonCallEnded)

@@ -57,7 +57,9 @@ func (g *Group) hearEarly(d *wire.Incoming) (kept bool) {
 	switch port {
 	case g.Settings.SpeechPort:
 		g.Call.SpeechAt = now
-		g.machine.HearSpeech()
+		if g.machine.HearSpeech(); g.in(callctl.S1, callctl.S2) && len(g.otherCalls()) < g.board.Settings.MaxGroupCalls {
+			g.hearUndescribed()
+		}
 	case g.Settings.BroadcastPort:
 		g.unplayedAt = now
 	}

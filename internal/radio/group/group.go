@@ -141,6 +141,7 @@ func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher)
 		return false
 	}
 	g.Call.HeardAt = g.board.Now()
+	g.hearCallControl()
 	switch {
 	case (m.Type == monp.GroupCallAnnouncement || m.Type == monp.GroupCallBroadcast) && !g.accepts(m.SDP):
 		g.board.Drop("bad_sdp")

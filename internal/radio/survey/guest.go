@@ -15,7 +15,8 @@ import (
 type guest struct {
 	meter
 	leader netip.Addr
-	since  int // the first round that we heard whole
+	trials uint8 // a bit for each that has come
+	since  int   // the first round that we heard whole
 
 	multicast, unicast path // of the invitations
 	reportAfter        time.Duration
@@ -121,6 +122,7 @@ func (g *guest) invited(i *invite, multicast bool) {
 		g.origin = origin
 		g.timer.Stop()
 	}
+	g.excuseTrials(i)
 	g.answer(i.Stamp, multicast)
 	if seat := g.follow(i); seat != nil && now >= g.reportAfter {
 		g.report(seat)
@@ -140,7 +142,7 @@ func (g *guest) answer(stamp uint32, multicast bool) {
 	}
 	flags := flag(multicast, answerToMulticast) | flag(g.multicast.heard, answerHeardMulticast) |
 		flag(g.unicast.heard, answerHeardUnicast) | flag(g.s.cfg.InCall(), answerInCall)
-	p := Packet{g.ssrc, g.survey, &answer{answerHead{Stamp: stamp, Flags: flags}, g.s.cfg.User}}
+	p := Packet{g.ssrc, g.survey, &answer{answerHead{Stamp: stamp, Flags: flags, Trials: g.trials | takesTrials}, g.s.cfg.User}}
 	if multicast || !g.multicast.within(pathFresh, now) {
 		g.s.send(g.group, g.group, p)
 	}

@@ -18,6 +18,7 @@ type Plan struct {
 	Duration time.Duration // of test traffic; lengthened if not every radio would get a turn
 	// Expected are invited by unicast from the start, in case multicast does not reach them.
 	Expected []Expected
+	Trials   []Trial // at most seven
 }
 
 // Expected is a radio that has been heard or is configured.
@@ -54,6 +55,8 @@ type member struct {
 	heardFlags                   uint8 // of its answers, gathered
 	multicast, unicast           path  // from it to us
 	multicastTrips, unicastTrips []time.Duration
+	trials                       uint8
+	trialsSent, trialsAnswered   int // rounds of them; and of those, before its last answer
 
 	next   int             // the first round not yet reported
 	blocks map[int][]block // has a key for each round reported
@@ -109,13 +112,18 @@ func (l *leader) beat() {
 		l.pausedBeats++
 	}
 	l.follow(l.invite(flag(paused, invitePaused)))
-	l.beats.Start(beat)
+	if l.beats.Start(beat); !paused {
+		l.sendTrials()
+	}
 }
 
 func (l *leader) invite(flags uint8) *invite {
 	i := &invite{
 		Stamp: uint32((l.elapsed() + opening).Microseconds()), Rounds: uint16(l.length), Flags: flags,
 		Seated: uint8(len(l.seats)), Group: l.group.As16(),
+	}
+	for n, t := range l.plan.Trials {
+		i.TrialPorts[n] = t.Port
 	}
 	for n, m := range l.seats {
 		struggles := !m.unicast.within(pathFresh, l.s.now()) || m.next+1 < l.complete()
@@ -203,7 +211,7 @@ func (l *leader) takeAnswer(m *member, a *answer, multicast bool) {
 	if a.Flags&answerInCall != 0 {
 		l.pausedUntil = l.s.now() + pathFresh
 	}
-	m.heardFlags |= a.Flags
+	m.heardFlags, m.trials, m.trialsAnswered = m.heardFlags|a.Flags, m.trials|a.Trials, m.trialsSent
 	trips := &m.unicastTrips
 	if multicast {
 		trips = &m.multicastTrips

@@ -38,13 +38,14 @@ type body interface{ subtype() uint8 }
 // invite is the leader's beat. It is padded to the size of the largest answer, so
 // that a forged source address gets no more from a radio than the forger sent.
 type invite struct {
-	Stamp  uint32 // microseconds since the survey began
-	Rounds uint16
-	Flags  uint8
-	Seated uint8
-	Group  [16]byte
-	Seats  [MaxRadios]seat
-	_      [112]byte
+	Stamp      uint32 // microseconds since the survey began
+	Rounds     uint16
+	Flags      uint8
+	Seated     uint8
+	Group      [16]byte
+	Seats      [MaxRadios]seat
+	TrialPorts [maxTrials]uint16
+	_          [98]byte
 }
 
 const (
@@ -73,7 +74,7 @@ type answerHead struct {
 	Stamp   uint32 // the invitation's
 	Refusal refusal
 	Flags   uint8
-	_       uint8
+	Trials  uint8
 	Length  uint8 // of user
 }
 

@@ -87,7 +87,7 @@ func FuzzParse(f *testing.F) {
 		clock, from := &timers.Clock{}, netip.MustParseAddr("192.0.2.1")
 		cfg := Config{
 			User: "sip:a@b", Clock: clock, Rand: rand.New(rand.NewPCG(1, 2)), Send: func(_, _ netip.Addr, _ []byte) {},
-			InCall: func() bool { return false }, Drop: func(string) {},
+			InCall: func() bool { return false }, Drop: func(string) {}, Listens: func(netip.AddrPort) bool { return true },
 		}
 		leader, guest := New(cfg), New(cfg)
 		ours := func(group netip.Addr) bool { return group == testGroup }

@@ -33,6 +33,8 @@ type Radio struct {
 	// The rest is for a radio that took part, and is between it and the leader.
 	Multicast *Path `json:"multicast,omitempty"`
 	Unicast   *Path `json:"unicast,omitempty"`
+	// Blocked are the trials of the leader that never reached it.
+	Blocked []Trial `json:"blocked,omitempty"`
 	// MissingSeconds is how much of the survey it never reported on.
 	MissingSeconds int `json:"missing_seconds,omitempty"`
 }
@@ -118,6 +120,7 @@ func (r *Record) radio(m *member) Radio {
 		radio.Part = TookPart
 		radio.Multicast = &Path{m.heardFlags&answerHeardMulticast != 0, m.multicast.heard, roundTrip(m.multicastTrips)}
 		radio.Unicast = &Path{m.heardFlags&answerHeardUnicast != 0, m.unicast.heard, roundTrip(m.unicastTrips)}
+		radio.Blocked = r.blocked(m)
 		for round := range r.length {
 			if _, reported := m.blocks[round]; !reported {
 				radio.MissingSeconds++

@@ -57,6 +57,9 @@ type Config struct {
 
 	// Send sends on behalf of a group, to its address or to one radio's.
 	Send func(group, to netip.Addr, datagram []byte)
+	// Try sends a trial to a group, and Listens reports whether one would reach us.
+	Try     func(group netip.Addr, t Trial, datagram []byte)
+	Listens func(netip.AddrPort) bool
 	// InCall reports whether real speech is being sent or heard.
 	InCall func() bool
 	// Drop counts a packet that was not acted on.

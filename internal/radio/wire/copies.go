@@ -26,6 +26,7 @@ const (
 	repeatSpan  = time.Second // within which a radio repeats an urgent message
 	maxLags     = 4
 	maxAwaited  = 512
+	maxTaken    = 128
 	maxMirrors  = 8
 	leastSpread = 25 * time.Millisecond
 )
@@ -56,6 +57,7 @@ type copies struct {
 	mirrors        []netip.Addr // addresses from which our own datagrams have come back
 	lags           []lag
 	awaited        []awaited
+	taken          []awaited // the latest signalling, whose copies may come by a path that is not known yet
 }
 
 // lag is how much later than the first a copy comes by some path.
@@ -134,7 +136,9 @@ func (c *copies) isCopy(d *Incoming, hash uint64, relayed bool) bool {
 		}
 		return true
 	}
-	c.await(d, hash, now)
+	if c.await(d, hash, now); d.To.Addr().IsMulticast() {
+		c.taken = append(c.taken[max(len(c.taken)-maxTaken+1, 0):], awaited{hash: hash, takenAt: now})
+	}
 	return false
 }
 
@@ -156,6 +160,13 @@ func (c *copies) learn(by time.Duration, d *Incoming) {
 	if by < leastLag || !unique(d) {
 		return
 	}
-	c.lags = slices.DeleteFunc(c.lags, func(l lag) bool { return (l.by - by).Abs() <= spread(by) })
+	known := len(c.lags)
+	if c.lags = slices.DeleteFunc(c.lags, func(l lag) bool { return (l.by - by).Abs() <= spread(by) }); len(c.lags) == known {
+		for _, t := range c.taken {
+			if t.due, t.spread = t.takenAt+by, spread(by); t.due+t.spread >= d.Arrival && len(c.awaited) < maxAwaited {
+				c.awaited = append(c.awaited, t)
+			}
+		}
+	}
 	c.lags = append(c.lags[max(len(c.lags)-maxLags+1, 0):], lag{by, d.Arrival})
 }

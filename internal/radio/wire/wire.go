@@ -71,6 +71,9 @@ func (w *Wire) Leave(at netip.AddrPort) {
 	}
 }
 
+// Joined reports whether we listen at a multicast address and port.
+func (w *Wire) Joined(at netip.AddrPort) bool { return w.joined[at] > 0 }
+
 // Joins returns how many have not been undone.
 func (w *Wire) Joins() (count int) {
 	for _, users := range w.joined {
