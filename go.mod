@@ -27,7 +27,11 @@ require (
 	pgregory.net/rapid v1.3.0
 )
 
-require github.com/jfreymuth/pulse v0.1.1
+require (
+	filippo.io/bigmod v0.1.0
+	filippo.io/nistec v0.0.4
+	github.com/jfreymuth/pulse v0.1.1
+)
 
 require (
 	charm.land/bubbletea/v2 v2.2.0
@@ -66,7 +70,7 @@ require (
 	github.com/warthog618/go-gpiocdev v0.10.0
 	github.com/xo/terminfo v1.0.0 // indirect
 	go.yaml.in/yaml/v3 v3.0.5 // indirect
-	golang.org/x/crypto v0.58.0 // indirect
+	golang.org/x/crypto v0.58.0
 	golang.org/x/image v0.30.0 // indirect
 	golang.org/x/net v0.61.0
 	golang.org/x/sync v0.25.0 // indirect

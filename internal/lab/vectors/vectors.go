@@ -29,15 +29,22 @@ type Vector[F any] struct {
 // Load reads a file of vectors whose fields have the form F.
 func Load[F any](tb testing.TB, path string) []Vector[F] {
 	tb.Helper()
+	file := Read[struct{ Vectors []Vector[F] }](tb, path)
+	if len(file.Vectors) == 0 {
+		tb.Fatalf("%s has no vectors", path)
+	}
+	return file.Vectors
+}
+
+// Read fills in a struct from a file of any other form.
+func Read[T any](tb testing.TB, path string) (into T) {
+	tb.Helper()
 	text, err := os.ReadFile(path)
+	if err == nil {
+		err = json.Unmarshal(text, &into)
+	}
 	if err != nil {
 		tb.Fatal(err)
 	}
-	var file struct {
-		Vectors []Vector[F] `json:"vectors"`
-	}
-	if err := json.Unmarshal(text, &file); err != nil || len(file.Vectors) == 0 {
-		tb.Fatalf("%s: %d vectors, %v", path, len(file.Vectors), err)
-	}
-	return file.Vectors
+	return into
 }
