@@ -3,7 +3,10 @@
 // delay and no allocation, and ALSA's own converter is linear. It also mixes channels down.
 package resample
 
-import "math"
+import (
+	"math"
+	"math/big"
+)
 
 const (
 	// With these, speech is flat to 0.41 of the lower rate (6.5 kHz at 16 kHz), and
@@ -11,18 +14,19 @@ const (
 	zeroCrossings = 20
 	cutoff        = 0.47
 	kaiserBeta    = 7.5
-	// Positions between two input samples that have a filter of their own; others are interpolated.
-	phases = 128
+	// The most positions between two input samples that have a filter of their own. That is all of
+	// them for a sound card's rates; for odd ones the rest are interpolated.
+	mostPhases = 441
 )
 
 // Resampler converts one mono stream. It delays it by 20 samples of the lower rate.
 type Resampler struct {
-	from, to int
-	taps     int
-	filters  []float32 // phases+1 rows of taps
-	history  []float32 // the last taps samples, twice over, so that they are always in one piece
-	at       int
-	position int // of the next output sample after the window's centre, in 1/to of an input sample
+	from, to     int
+	taps, phases int
+	filters      []float32 // phases+1 rows of taps
+	history      []float32 // the last taps samples, twice over, so that they are always in one piece
+	at           int
+	position     int // of the next output sample after the window's centre, in 1/to of an input sample
 }
 
 // New returns a resampler between two rates in Hz.
@@ -32,12 +36,13 @@ func New(from, to int) *Resampler {
 		return r
 	}
 	scale := min(float64(to)/float64(from), 1)
-	half := int(math.Ceil(zeroCrossings / scale))
-	r.taps = 2 * half
+	half := (int(math.Ceil(zeroCrossings/scale)) + 1) &^ 1
+	common := int(new(big.Int).GCD(nil, nil, big.NewInt(int64(from)), big.NewInt(int64(to))).Int64())
+	r.from, r.to, r.taps, r.phases = from/common, to/common, 2*half, min(to/common, mostPhases)
 	r.history = make([]float32, 2*r.taps)
-	for phase := range phases + 1 {
+	for phase := range r.phases + 1 {
 		for tap := range r.taps {
-			x := float64(tap-half+1) - float64(phase)/phases
+			x := float64(tap-half+1) - float64(phase)/float64(r.phases)
 			window := bessel(kaiserBeta*math.Sqrt(max(1-x*x/float64(half*half), 0))) / bessel(kaiserBeta)
 			r.filters = append(r.filters, float32(2*cutoff*scale*sinc(2*cutoff*scale*x)*window))
 		}
@@ -56,7 +61,10 @@ func (r *Resampler) Append(out, in []int16) []int16 {
 			r.at = 0
 		}
 		for ; r.position < r.to; r.position += r.from {
-			phase, between := r.position*phases/r.to, r.position*phases%r.to
+			phase, between := r.position, 0
+			if r.phases != r.to {
+				phase, between = r.position*r.phases/r.to, r.position*r.phases%r.to
+			}
 			v := r.filter(phase)
 			if between != 0 {
 				v += (r.filter(phase+1) - v) * float32(between) / float32(r.to)
@@ -70,13 +78,12 @@ func (r *Resampler) Append(out, in []int16) []int16 {
 
 func (r *Resampler) filter(phase int) float32 {
 	window := r.history[r.at:][:r.taps]
-	var even, odd float32 // two sums run faster than one
-	filter := r.filters[phase*r.taps:][:len(window)]
-	for i := 1; i < len(window); i += 2 {
-		even += window[i-1] * filter[i-1]
-		odd += window[i] * filter[i]
+	filter := r.filters[phase*r.taps:][:r.taps]
+	var a, b, c, d float32 // four sums run faster than one
+	for ; len(window) >= 4 && len(filter) >= 4; window, filter = window[4:], filter[4:] {
+		a, b, c, d = a+window[0]*filter[0], b+window[1]*filter[1], c+window[2]*filter[2], d+window[3]*filter[3]
 	}
-	return even + odd
+	return a + b + c + d
 }
 
 // All converts a whole recording, without the filter's delay.
@@ -89,10 +96,15 @@ func All(samples []int16, from, to int) []int16 {
 
 // Clip rounds to the nearest 16-bit sample. Not-a-number gives silence.
 func Clip(v float64) int16 {
-	if math.IsNaN(v) {
+	switch {
+	case v >= math.MaxInt16:
+		return math.MaxInt16
+	case v <= math.MinInt16:
+		return math.MinInt16
+	case math.IsNaN(v):
 		return 0
 	}
-	return int16(math.Round(min(max(v, math.MinInt16), math.MaxInt16)))
+	return int16(v + math.Copysign(0.5, v))
 }
 
 func sinc(x float64) float64 {

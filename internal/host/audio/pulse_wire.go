@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+	"unsafe"
 
 	"github.com/jfreymuth/pulse/proto"
 	"golang.org/x/sys/unix"
@@ -119,7 +120,7 @@ func newNappingSocket(conn net.Conn) (*nappingSocket, error) {
 		return nil, err
 	}
 	s.receive = func(uintptr) bool {
-		s.n, s.err = unix.Read(s.fd, s.into)
+		s.n, s.err = s.transfer(unix.SYS_READ, s.into)
 		empty := errors.Is(s.err, unix.EAGAIN)
 		s.waited = s.waited || empty
 		return !empty
@@ -139,12 +140,23 @@ func (s *nappingSocket) Read(p []byte) (int, error) {
 
 // Write never waits: a server
 // that has no room for what it asked for has hung, and the connection is ended.
-func (s *nappingSocket) Write(p []byte) (int, error) {
-	n, err := s.file.Write(p)
+func (s *nappingSocket) Write(p []byte) (n int, err error) {
+	if failed := s.polled.Control(func(uintptr) { n, err = s.transfer(unix.SYS_WRITE, p) }); failed != nil || err == nil && n < len(p) {
+		err = cmp.Or(failed, io.ErrShortWrite)
+	}
 	if err != nil {
 		s.close()
 	}
 	return n, err
+}
+
+// transfer does not tell Go's scheduler of a call that cannot block, which would wake its monitoring thread each time.
+func (s *nappingSocket) transfer(call uintptr, p []byte) (int, error) {
+	n, _, errno := unix.RawSyscall(call, uintptr(s.fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
 }
 
 func (s *nappingSocket) nap(d time.Duration) {

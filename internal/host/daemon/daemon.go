@@ -61,7 +61,7 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 		return err
 	}
 	defer listener.Close()
-	if d.sound, err = openSound(settings, d.loop); err != nil {
+	if d.sound, err = openSound(settings, d.loop, func(event func()) { d.jobs.after(event, d.encode) }); err != nil {
 		return &usageError{err}
 	}
 	defer d.sound.close()

@@ -62,7 +62,8 @@ func loadMicrophone(s *config.Settings) (err error) {
 	return nil
 }
 
-func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
+// openSound has each captured frame's event run by encoding, which then encodes it.
+func openSound(settings *config.Settings, l *loop, encoding func(event func())) (s *sound, err error) {
 	s = &sound{loudspeaker: audio.NewLoudspeaker()}
 	s.in.configured, s.out.configured = settings.File.Audio.In, settings.File.Audio.Out
 	reporter := func(code api.Fault, what string, device *soundDevice) audio.Report {
@@ -82,7 +83,7 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 	s.loudspeaker.Settled = s.player.Decoded
 	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun", 1) }) }
 	if settings.Radio.LiveMicrophone {
-		s.openMicrophone(settings, l)
+		s.openMicrophone(settings, l, encoding)
 		s.microphone.Report = reporter(api.AudioIn, "microphone", &s.in)
 	}
 	if path, isFile := strings.CutPrefix(s.out.configured, config.FilePrefix); isFile {
@@ -97,7 +98,7 @@ func openSound(settings *config.Settings, l *loop) (s *sound, err error) {
 	return s, nil
 }
 
-func (s *sound) openMicrophone(settings *config.Settings, l *loop) {
+func (s *sound) openMicrophone(settings *config.Settings, l *loop, encoding func(event func())) {
 	m, chain, read := audio.NewMicrophone(), voice.New(settings.Voice), s.loudspeaker.Read
 	// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
 	m.Name, m.Period, m.Channel = s.in.configured, max(settings.Period, media.FrameDuration/2), settings.File.Audio.Channel
@@ -105,15 +106,27 @@ func (s *sound) openMicrophone(settings *config.Settings, l *loop) {
 		chain.Interrupted()
 		l.with(func(r *radio.Radio) { r.Drop("microphone_overrun", 1) })
 	}
-	m.Deliver = func(pcm *media.PCM, end time.Time) {
-		var pitches [8]int
-		raw, at := *pcm, end.Sub(l.start)
-		at -= chain.Treat(pcm, s.player.AppendPitches(pitches[:0], at))
-		l.enter().Captured(pcm, at)
+	// These are kept between frames, so that a frame allocates nothing.
+	var frame struct {
+		sync.Mutex   // a device that was given up may still be in its last callback
+		raw, treated media.PCM
+		end          time.Duration
+		pitches      []int
+	}
+	captured := func() {
+		l.enter().Captured(&frame.treated, frame.end)
 		for _, signal := range s.examinations {
-			signal.Add(&raw)
+			signal.Add(&frame.raw)
 		}
 		l.leave()
+	}
+	m.Deliver = func(pcm *media.PCM, end time.Time) {
+		frame.Lock()
+		defer frame.Unlock()
+		frame.raw, frame.treated, frame.end = *pcm, *pcm, end.Sub(l.start)
+		frame.pitches = s.player.AppendPitches(frame.pitches[:0], frame.end)
+		frame.end -= chain.Treat(&frame.treated, frame.pitches)
+		encoding(captured)
 	}
 	s.loudspeaker.Read = func(out []int16) bool {
 		defer chain.Played(out)

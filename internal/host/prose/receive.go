@@ -75,7 +75,9 @@ func (l *Link) read(r *round) bool {
 	if l.closed {
 		return false
 	}
-	ready, err := unix.EpollWait(l.epollFD, r.events[:], 0)
+	// It cannot block, and unix.EpollWait would wake the monitoring thread of Go's scheduler.
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(l.epollFD), uintptr(unsafe.Pointer(&r.events)), roundSockets, 0, 0, 0)
+	ready := int(n)
 	r.received, r.tooLong, r.overflown, r.changed = r.received[:0], 0, 0, false
 	for _, event := range r.events[:max(ready, 0)] {
 		if s := l.byFD[event.Fd]; s != nil {
@@ -84,7 +86,7 @@ func (l *Link) read(r *round) bool {
 			r.changed = l.interfacesChanged()
 		}
 	}
-	return ready > 0 || err == unix.EINTR
+	return ready > 0 || errno == unix.EINTR
 }
 
 func (l *Link) drain(s *socket, r *round) {
