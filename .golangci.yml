@@ -44,7 +44,7 @@ linters:
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         radio-does-no-io:
           list-mode: lax
-          files: ["**/internal/radio/**", "!**/secure/file.go", "!$test"]
+          files: ["**/internal/radio/**", "!$test"]
           deny: [{pkg: os$}, {pkg: net$}, {pkg: syscall}, {pkg: golang.org/x/sys}]
     errcheck:
       exclude-functions:

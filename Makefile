@@ -41,6 +41,8 @@ bench: codecs build
 	go run ./internal/lab/decodebench
 	go test ./internal/tool/script -run '^$$' -bench TenRadios
 	go test ./internal/host/audio -run '^$$' -bench Retry -benchtime 50000x
+	@$(NEED) gcc libwolfssl-dev
+	go test ./internal/radio/keys/mikey -run '^$$' -bench BesideWolfSSL
 	go test ./internal/host/prose -run '^$$' -bench Datagram
 	go test ./internal/lab/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
 

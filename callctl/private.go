@@ -36,6 +36,8 @@ type PrivateConfig struct {
 	// Admit reports whether there is room for one more call of a type
 	// (MaxCallN10). It may release another peer's call to make room. Nil admits all.
 	Admit func(monp.CallType) bool
+	// SlowKeys reports whether the call's keys take long to make and to open. Its request is then repeated for as long as an emergency's.
+	SlowKeys func() bool
 	// InEmergency and Location are as in GroupConfig and AlertConfig.
 	InEmergency func() bool
 	Location    func() []byte

@@ -117,7 +117,8 @@ func (p *Private) sendSetup() {
 
 func (p *Private) expiredTFP1() {
 	urgent := (p.call.raised || p.call.replaces != nil) && (p.fsm.In(P4) || !p.call.rang && (p.call.crossed == nil || p.call.redialled))
-	more := p.mayRepeat(p.cfp1, timers.CFP1, timers.TFP1, urgent)
+	slow := p.cfg.SlowKeys != nil && p.cfg.SlowKeys() && p.fsm.In(P2) && !p.call.rang
+	more := p.mayRepeat(p.cfp1, timers.CFP1, timers.TFP1, urgent) || slow && time.Duration(p.cfp1)*p.env.Timers.Duration(timers.TFP1) < persistence
 	switch {
 	case p.fsm.In(P4):
 		p.upgradeUnanswered(more)

@@ -31,6 +31,7 @@ const (
 	DoLocation      Method = "location"
 	DoReplay        Method = "replay"
 	DoVolume        Method = "volume"
+	DoForget        Method = "forget"
 )
 
 // Command is a request of the user, from whichever door.
@@ -98,7 +99,7 @@ func (e *InvalidError) Error() string { return e.Reason }
 // Methods lists every command.
 var Methods = []Method{
 	DoCall, DoBroadcast, DoPrivate, DoAccept, DoReject, DoHangup, DoSelect, DoUpgrade, DoDowngrade, DoPress, DoRelease, DoSay,
-	DoQueuePosition, DoQueueWithdraw, DoRaiseAlert, DoCancelAlert, DoLocation, DoReplay, DoVolume,
+	DoQueuePosition, DoQueueWithdraw, DoRaiseAlert, DoCancelAlert, DoLocation, DoReplay, DoVolume, DoForget,
 }
 
 // Known reports whether there is such a command.
@@ -119,7 +120,7 @@ func (c *Command) Check() error {
 		reason = "upgrade to emergency or imminent-peril"
 	case m == DoPrivate && c.Type == ImminentPeril:
 		reason = "a private call is basic or emergency"
-	case (m == DoPrivate || m == DoSelect) && c.Target == "":
+	case (m == DoPrivate || m == DoSelect || m == DoForget) && c.Target == "":
 		reason = "a target is needed"
 	case c.Target != text.Safe(c.Target):
 		reason = "the target has a control character"

@@ -72,6 +72,11 @@ type Event struct {
 	Reason     string     `json:"reason,omitempty"`
 	ReasonCode ReasonCode `json:"reason_code,omitempty"`
 
+	// VerifiedUser is the other user of a private call, or the raiser of an alert, once an identity key has proved that.
+	VerifiedUser string `json:"verified_user,omitempty"`
+	// Unverified marks an alert whose signature has failed, or is missing where one is required.
+	Unverified bool `json:"unverified,omitempty"`
+
 	By           string        `json:"by,omitempty"` // who ended a call: "local" or "remote"
 	Duplex       bool          `json:"duplex,omitempty"`
 	Position     int           `json:"position,omitempty"`

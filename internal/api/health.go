@@ -27,6 +27,8 @@ const (
 	NotListening        Fault = "not_listening"
 	DuplicateID         Fault = "duplicate_id"
 	WrongKey            Fault = "wrong_key"
+	IdentityExpiring    Fault = "identity_expiring"
+	IdentityExpired     Fault = "identity_expired"
 	AlertNotResumed     Fault = "alert_not_resumed"
 	EmergencyNotResumed Fault = "emergency_not_resumed"
 	StateDamaged        Fault = "state_damaged"

@@ -35,6 +35,24 @@ var (
 	ReasonNobodyListens = Reason{"unheard", "nobody in range seems to hear us"}
 )
 
+// Why a radio refuses the keys of a private call, in words that are true at both ends.
+var (
+	ReasonUnknownKMS     = keysRefused("unknown_kms", "the two radios' identities are from different key servers")
+	ReasonKeysExpired    = keysRefused("keys_expired", "the called radio's identity keys have expired, or are not valid yet")
+	ReasonWrongClock     = keysRefused("wrong_clock", "the two radios' clocks differ too much")
+	ReasonBadSignature   = keysRefused("bad_signature", "the caller's signature is wrong, or is under another certificate")
+	ReasonReplayed       = keysRefused("replayed", "the request is a replay of an earlier one")
+	ReasonUserRefused    = keysRefused("user_refused", "the caller is on the list of refused users")
+	ReasonNoIdentity     = keysRefused("no_identity", "the caller has identity keys, and the called radio has none")
+	ReasonIdentityNeeded = keysRefused("identity_needed", "the called radio requires identity keys of the caller")
+	ReasonKeyNeeded      = keysRefused("key_needed", `the called radio knows the caller by a group key that the call lacks; "mcptt forget" there ends that`)
+	ReasonBadKeyMessage  = keysRefused("bad_key_message", "the caller's key message is damaged, or is for another user")
+)
+
+func keysRefused(code ReasonCode, cause string) Reason {
+	return Reason{code, ReasonKeysRefused.Words + ": " + cause}
+}
+
 // NotPermitted is the reason for a refusal by the user's permissions.
 func NotPermitted(words string) Reason { return Reason{"not_permitted", words} }
 

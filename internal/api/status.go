@@ -14,15 +14,23 @@ type Status struct {
 	Health     []Health          `json:"health"`
 	Dropped    map[string]uint64 `json:"dropped"`
 
-	Strict      bool        `json:"strict"`
-	TalkLimitMS int64       `json:"talk_limit_ms"`
-	Location    *Location   `json:"location,omitempty"`
-	Audio       AudioStatus `json:"audio"`
+	Strict      bool            `json:"strict"`
+	TalkLimitMS int64           `json:"talk_limit_ms"`
+	Location    *Location       `json:"location,omitempty"`
+	Audio       AudioStatus     `json:"audio"`
+	Identity    *IdentityStatus `json:"identity,omitempty"`
 	// The host fills in the rest, and the devices in Audio.
 	Interface string   `json:"interface,omitempty"`
 	Addresses []string `json:"addresses,omitempty"`
 	Buttons   []string `json:"buttons,omitempty"`
 	Version   string   `json:"version,omitempty"`
+}
+
+// IdentityStatus describes our identity keys.
+type IdentityStatus struct {
+	KMS          string `json:"kms"`
+	Fingerprint  string `json:"fingerprint"`    // of its certificate
+	LastValidDay string `json:"last_valid_day"` // the last whole one, in UTC
 }
 
 // GroupStatus is one configured group.
@@ -51,6 +59,7 @@ type CallStatus struct {
 
 	Codec          media.Codec `json:"codec,omitempty"`
 	Protected      bool        `json:"protected"`
+	VerifiedUser   string      `json:"verified_user,omitempty"`
 	Ringing        bool        `json:"ringing,omitempty"`
 	Duplex         bool        `json:"duplex,omitempty"`
 	Transmitting   bool        `json:"transmitting,omitempty"`
@@ -75,6 +84,9 @@ type AlertStatus struct {
 	User         string    `json:"user"`
 	Organization string    `json:"organization,omitempty"`
 	Location     *Location `json:"location,omitempty"`
+	// These two are as in Event.
+	VerifiedUser string `json:"verified_user,omitempty"`
+	Unverified   bool   `json:"unverified,omitempty"`
 }
 
 // Ours reports whether an alert was raised on this radio.

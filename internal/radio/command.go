@@ -17,7 +17,7 @@ var handlers = map[api.Method]func(*Radio, *api.Command, api.Reply) error{
 	api.DoPress: (*Radio).press, api.DoRelease: (*Radio).release, api.DoSay: (*Radio).say,
 	api.DoQueuePosition: (*Radio).queuePosition, api.DoQueueWithdraw: (*Radio).queueWithdraw,
 	api.DoRaiseAlert: (*Radio).raiseAlert, api.DoCancelAlert: (*Radio).cancelAlert, api.DoLocation: (*Radio).setLocation,
-	api.DoReplay: (*Radio).replay, api.DoVolume: (*Radio).setVolume,
+	api.DoReplay: (*Radio).replay, api.DoVolume: (*Radio).setVolume, api.DoForget: (*Radio).forget,
 }
 
 // Do carries out a command.

@@ -2,8 +2,12 @@ package radio
 
 import (
 	"errors"
+	"fmt"
+	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/group"
 )
 
@@ -61,4 +65,21 @@ func (r *Radio) setVolume(cmd *api.Command, reply api.Reply) error {
 	r.speech.Player.SetVolume(r.cfg.Volume)
 	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
+}
+
+func (r *Radio) forget(cmd *api.Command, reply api.Reply) error {
+	var known []string
+	for _, m := range r.keys.Members() {
+		known = append(known, m.User)
+	}
+	switch meant := ident.Meant(known, cmd.Target); len(meant) {
+	case 0:
+		return fmt.Errorf("no key is remembered for %s", cmd.Target)
+	case 1:
+		r.keys.Forget(meant[0])
+		r.saver.afterSaving(reply)(&api.Result{Outcome: api.Done, Target: meant[0]}, nil)
+		return nil
+	default:
+		return fmt.Errorf("%s could be %s; give the whole ID", cmd.Target, text.Safe(strings.Join(meant, " or ")))
+	}
 }

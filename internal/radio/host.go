@@ -23,6 +23,8 @@ type Host struct {
 	// Encode runs a job away from the loop, and then passes job.Done to Radio.Run.
 	Encode func(job *speech.Job)
 	Player *speech.Player
+	// Compute runs work away from the loop, one at a time, and then passes done to Radio.Run. Speech must not wait behind it.
+	Compute func(work, done func())
 
 	Publish func(*api.Event)
 	// Tracing reports whether anyone wants the events of messages and state changes.
@@ -66,11 +68,7 @@ func (r *Radio) LinkChanged() {
 
 // SetHealth reports a fault that the host has found. An empty text clears it.
 func (r *Radio) SetHealth(code api.Fault, text string) {
-	if text == "" {
-		r.loop.ClearFault(code, "")
-	} else {
-		r.loop.SetFault(code, "", text)
-	}
+	r.loop.Report(code, text)
 	r.board.FaultsChanged()
 	r.loop.Settle()
 }

@@ -48,14 +48,14 @@ type Radio struct {
 func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	l := loop.New(host.Clock, host.Rand, host.Publish, host.Tracing)
 	r := &Radio{cfg: &cfg, loop: l}
-	r.wire, r.keys, r.station = wire.New(l, r.cfg, host.Network), keys.New(l, r.cfg), r.newStation()
+	r.wire, r.keys, r.station = wire.New(l, r.cfg, host.Network), keys.New(l, r.cfg, saved.Members, r.saver.saveSoon), r.newStation()
 	r.speech = speech.NewPath(l, r.cfg, host.Codecs, host.Encode, host.Player)
-	r.board = call.NewBoard(call.Parts{Loop: l, Owner: owner{r}, Settings: r.cfg, Wire: r.wire, Keys: r.keys, Speech: r.speech, NewSSRC: host.NewSSRC})
-	r.groups, r.privates = group.NewSet(r.board), private.NewSet(r.board)
+	r.board = call.NewBoard(call.Parts{Loop: l, Owner: owner{r}, Settings: r.cfg, Wire: r.wire, Keys: r.keys, Speech: r.speech, NewSSRC: host.NewSSRC, Compute: host.Compute})
+	r.groups, r.privates = group.NewSet(r.board), private.NewSet(r.board, saved.CallKeys, r.saver.saveSoon)
 	r.neighbours = neighbours.New(l, r.cfg, neighbours.Owner{
 		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
 		Address: r.wire.Address, Relays: r.wire.Relays,
-		Talking: r.board.TalkingTo, Call: r.groups.CallAt, Reported: r.board.Reported,
+		Talking: r.board.TalkingTo, Call: r.groups.CallAt, KeyedGroups: r.keys.Claims, Reported: r.board.Reported,
 		Found: r.privates.NeighbourFound, Restarted: r.privates.NeighbourRestarted,
 		Lost: func(n *neighbours.Neighbour) {
 			r.groups.NeighbourLost(n)
@@ -65,6 +65,7 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	})
 	r.board.Neighbours, r.board.Location = r.neighbours, saved.Location
 	r.saver = saver{board: r.board, groups: r.groups, privates: r.privates, store: host.Save}
+	r.saver.rest = l.NewTimer(r.saver.rested)
 	r.groups.Open()
 	r.saver.resume(saved)
 	l.Settle()
@@ -83,7 +84,9 @@ func (o owner) Changed()            { o.r.saver.saveChanges() }
 func (r *Radio) Reload(cfg *settings.Radio) error {
 	err := r.groups.Reload(cfg.Groups, func() {
 		r.cfg.Groups, r.cfg.Peers, r.cfg.MaxGroupCalls, r.cfg.AllowClear = cfg.Groups, cfg.Peers, cfg.MaxGroupCalls, cfg.AllowClear
+		r.cfg.Identity, r.cfg.GroupKeyUsers, r.cfg.RefusedUsers = cfg.Identity, cfg.GroupKeyUsers, cfg.RefusedUsers
 		r.keys.Reload()
+		r.privates.EndRefused()
 	})
 	if err == nil {
 		r.loop.Publish(api.Event{Event: api.Reloaded})
@@ -96,6 +99,7 @@ func (r *Radio) Reload(cfg *settings.Radio) error {
 // on. An alert stays raised. The host may go on advancing the clock for a moment,
 // to let the repeats go out.
 func (r *Radio) Close() {
+	r.saver.rested()
 	r.loop.Closing = true
 	r.station.Close()
 	for _, c := range r.board.Calls() {

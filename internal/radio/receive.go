@@ -55,6 +55,8 @@ func (r *Radio) classify(d *datagram) bool {
 		}
 		if d.addressee = r.board.RepairAddressee(d.From, d.Bytes); d.addressee != nil {
 			d.Protocol, d.voucher.Media = d.addressee.Expects(discovery.Port)
+		} else if ring := r.privates.Reporting(d.From, d.Bytes); ring != nil && !d.To.Addr().IsMulticast() {
+			d.Protocol, d.voucher.Media = wire.Discovery, ring
 		} else {
 			d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
 		}
@@ -112,12 +114,15 @@ func (r *Radio) routeDiscovery(d *datagram) bool {
 	if n := r.neighbours.Neighbour(p.User); n != nil && r.wire.Relays(d.From) {
 		d.From = n.Address
 	}
-	// A packet in the clear must not move a user whom a key vouches for.
-	if n := r.neighbours.Neighbour(p.User); !d.Keyed && n != nil && n.Address != d.From && r.keys.MemberRing(p.User) != nil {
+	// Only a key that vouches for a user may move it, or speak of it in a keyed group.
+	switch n := r.neighbours.Neighbour(p.User); {
+	case d.voucher.Group != nil && !r.keys.Hear(p, d.voucher.Group, d.From):
+		r.loop.Drop("not_a_member")
+		return false
+	case d.voucher.Group == nil && n != nil && n.Address != d.From && r.keys.Known(p.User):
 		r.loop.Drop("unprotected")
 		return false
 	}
-	r.keys.NoteMember(p.User, d.voucher.Group)
 	r.neighbours.Receive(p, len(d.Bytes), d.From, d.To.Addr())
 	r.groups.HearNeighbour(p, d.To.Addr())
 	return true

@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/group"
+	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/private"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -19,6 +20,11 @@ type SavedState struct {
 	Emergencies []SavedEmergency `json:"emergencies,omitempty"`
 	// HelpTarget is the one of all those to which the button goes.
 	HelpTarget string `json:"help_target,omitempty"`
+	// Subjects are those of the alerts, in their order.
+	Subjects []uint64 `json:"alert_subjects,omitempty"`
+
+	Members  []keys.Member    `json:"members,omitempty"`
+	CallKeys private.UsedKeys `json:"used_call_keys,omitzero"`
 }
 
 // SavedEmergency is the latest that our user raised in a group, or one that stands in a private call.
@@ -42,13 +48,19 @@ type saver struct {
 	privates *private.Set
 	store    func(state SavedState, done func())
 	saved    []SavedEmergency // as last stored, without SavedAt
+	rest     *timers.Timer    // runs after what was learnt has been stored
+	due      bool             // more has been learnt meanwhile
 }
 
 func (s *saver) resume(saved SavedState) {
-	for _, id := range saved.Alerts {
+	for i, id := range saved.Alerts {
+		var subject uint64
+		if i < len(saved.Subjects) {
+			subject = saved.Subjects[i]
+		}
 		if g := s.groups.ByID(id); g == nil {
 			s.board.SetFault(api.AlertNotResumed, id, "an alert was raised in "+id+", which is no longer configured")
-		} else if err := g.RaiseAlert(); err != nil && !g.Alerting() {
+		} else if err := g.ResumeAlert(subject); err != nil && !g.Alerting() {
 			s.board.SetFault(api.AlertNotResumed, id, "an alert was raised in "+id+": "+err.Error())
 		}
 	}
@@ -106,10 +118,25 @@ func (s *saver) saveChanges() {
 	}
 }
 
+// saveSoon follows what is learnt of others' keys. A crowd that is met all at once costs one write a second.
+func (s *saver) saveSoon() {
+	if s.due = true; !s.rest.Running() {
+		s.rest.Start(0)
+	}
+}
+
+func (s *saver) rested() {
+	if s.due && !s.board.Closing {
+		s.due = false
+		s.save(func() {})
+		s.rest.Start(time.Second)
+	}
+}
+
 // save stores the state and then calls done, so that a command which has returned outlives a crash.
 func (s *saver) save(done func()) {
 	s.saved = s.ownEmergencies()
-	state := SavedState{Alerts: []string{}, Emergencies: slices.Clone(s.saved)}
+	state := SavedState{Alerts: []string{}, Emergencies: slices.Clone(s.saved), Members: s.board.Keys.Members(), CallKeys: s.privates.UsedKeys()}
 	if c := s.board.HelpCall(); c != nil {
 		state.HelpTarget = c.Target
 	}
@@ -123,6 +150,7 @@ func (s *saver) save(done func()) {
 		if g.Alerting() {
 			// A position is kept only with an alert; after any other restart it would be stale.
 			state.Alerts, state.Location = append(state.Alerts, g.Settings.ID), s.board.Location
+			state.Subjects = append(state.Subjects, g.AlertSubject())
 		}
 	}
 	patience := s.board.NewTimer(done)

@@ -18,7 +18,8 @@ func (r *Radio) Status() *api.Status {
 	s := &api.Status{
 		User: r.cfg.User, Strict: r.cfg.Strict, Location: r.board.Location, TalkLimitMS: r.cfg.TalkLimit().Milliseconds(),
 		Groups: []api.GroupStatus{}, Calls: []api.CallStatus{}, Alerts: []api.AlertStatus{}, Health: r.loop.Health(), Dropped: r.loop.Dropped(),
-		Audio: api.AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS()},
+		Audio:    api.AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS()},
+		Identity: r.keys.Identity(),
 	}
 	if g := r.groups.Selected(); g != nil {
 		s.Selected = g.Settings.ID
@@ -39,7 +40,7 @@ func (r *Radio) Status() *api.Status {
 
 // Peers lists the other radios by ID.
 func (r *Radio) Peers() []api.Peer {
-	return r.neighbours.Peers(func(user string) bool { return r.keys.RingFor(user) != nil })
+	return r.neighbours.Peers(func(user string) bool { return r.keys.RingFor(user) != nil || r.keys.ByIdentity(user) })
 }
 
 // Leftovers names the tables that are not empty. When no call or alert is left, there should be none.
@@ -53,7 +54,8 @@ func (r *Radio) Leftovers() (names []string) {
 	broadcasts, earlyPackets, waiters, joins := r.groups.Held()
 	note("calls", len(status.Calls))
 	note("alerts", len(status.Alerts))
-	note("faults", len(slices.DeleteFunc(status.Health, func(h api.Health) bool { return h.Code == api.EmergencyNotResumed }))) // that one waits for the user
+	forTheUser := []api.Fault{api.EmergencyNotResumed, api.IdentityExpiring, api.IdentityExpired}
+	note("faults", len(slices.DeleteFunc(status.Health, func(h api.Health) bool { return slices.Contains(forTheUser, h.Code) })))
 	note("sessions", r.board.Sessions())
 	note("private peers", len(r.privates.Calls()))
 	note("searches", r.neighbours.Searches())

@@ -18,6 +18,9 @@ type File struct {
 	Profile      string `toml:"profile"`
 	LogLevel     string `toml:"log_level"`
 
+	IdentityFile *string  `toml:"identity_file,omitempty"`
+	RefusedUsers []string `toml:"refused_users,omitempty"`
+
 	MaxGroupCalls   *int `toml:"max_group_calls"`
 	MaxPrivateCalls int  `toml:"max_private_calls"`
 
@@ -67,6 +70,9 @@ type Private struct {
 	Queueing    bool  `toml:"queueing"`
 	HideReasons bool  `toml:"hide_reasons"`
 	AllowClear  *bool `toml:"allow_clear"`
+
+	GroupKeyUsers  []string `toml:"group_key_users,omitempty"`
+	ClockTolerance Scalar   `toml:"clock_tolerance"`
 }
 
 // Permissions is the [permissions] table.
@@ -123,6 +129,8 @@ type Group struct {
 	KeyFile       *string `toml:"key_file,omitempty"`
 	AcceptKeyFile *string `toml:"accept_key_file,omitempty"`
 	AdmitUntagged bool    `toml:"admit_untagged,omitempty"`
+
+	RequireSignatures bool `toml:"require_signatures,omitempty"`
 }
 
 // Member is one entry of a group's member list.
@@ -143,7 +151,7 @@ func defaults() File {
 		Organization: "mcptt", TTL: 255, Discovery: true, Answer: "auto", Profile: "standard", LogLevel: "info", MaxPrivateCalls: 1,
 		Audio:       Audio{In: "default", Out: "default", Gain: "auto", EchoCancellation: true, Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5, Repair: "2s"},
 		Panel:       Panel{Hold: "2s"},
-		Private:     Private{Port: 8812, Priority: 1},
+		Private:     Private{Port: 8812, Priority: 1, ClockTolerance: "5m"},
 		Permissions: Permissions{true, true, true, true, true, true, true, true, true, true, true, true, true, true},
 		// CS5, VOICE-ADMIT and EF: Wi-Fi's video class, and its voice class where
 		// RFC 8325 is followed. Socket priorities above 6 would need a capability.

@@ -1,9 +1,13 @@
 package config
 
 import (
+	"fmt"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/host/keyfile"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
@@ -45,5 +49,46 @@ func (c *checker) checkKeys(key string, g *settings.Group, before []settings.Gro
 		if slices.ContainsFunc(all, func(other secure.Key) bool { return k.SameID(other) && !k.Equal(other) }) {
 			c.fail(key+"key_file", "two different keys have the same gmk_id")
 		}
+	}
+}
+
+const maxListedUsers = 4096
+
+func (c *checker) users(key string, ids []string) []string {
+	if len(ids) > maxListedUsers {
+		c.fail(key, "%s lists more than %d users", lastPart(key), maxListedUsers)
+		return nil
+	}
+	for i := range ids {
+		c.id(key, &ids[i])
+	}
+	return ids
+}
+
+// identity loads our identity keys. Those that have expired are no fault of the configuration: the radio must still start.
+func (c *checker) identity(r *settings.Radio) {
+	const key = "identity_file"
+	r.RefusedUsers, r.GroupKeyUsers = c.users("refused_users", c.RefusedUsers), c.users("private.group_key_users", c.Private.GroupKeyUsers)
+	r.ClockTolerance = c.durationWithin("private.clock_tolerance", c.Private.ClockTolerance, time.Second, 24*time.Hour)
+	if len(r.GroupKeyUsers) > 0 && !slices.ContainsFunc(r.Groups, func(g settings.Group) bool { return g.Keys != nil }) {
+		c.fail("private.group_key_users", "group_key_users needs a group with a key_file")
+	}
+	for i := range r.Groups {
+		if r.Groups[i].RequireSignatures = c.Groups[i].RequireSignatures; c.IdentityFile == nil && c.Groups[i].RequireSignatures {
+			c.fail(fmt.Sprintf("group.%d.require_signatures", i), "require_signatures needs an identity_file, which has the certificate to check them by")
+		}
+	}
+	if c.IdentityFile == nil || c.err != nil {
+		return
+	}
+	if strings.TrimSpace(*c.IdentityFile) == "" {
+		c.fail(key, "%s is empty", key)
+	}
+	*c.IdentityFile = c.filePath(key, strings.TrimSpace(*c.IdentityFile))
+	var err error
+	if r.Identity, err = keyfile.LoadIdentity(*c.IdentityFile); err != nil {
+		c.fail(key, "%v", err)
+	} else if ident.Canonical(r.Identity.User) != r.User {
+		c.fail(key, "the identity file %s is for %s, and this radio's user is %s", *c.IdentityFile, r.Identity.User, r.User)
 	}
 }

@@ -36,10 +36,11 @@ type daemon struct {
 	panel    *panel.Panel
 	server   control.Server
 
-	jobs        *queue[*speech.Job]
-	saves       *queue[save]
-	linkChanged chan struct{}
-	linkFault   api.Fault // that the link has set
+	jobs         *queue[*speech.Job]
+	saves        *queue[save]
+	computations *queue[computation]
+	linkChanged  chan struct{}
+	linkFault    api.Fault // that the link has set
 }
 
 type save struct {
@@ -47,11 +48,13 @@ type save struct {
 	done  func()
 }
 
+type computation struct{ work, done func() }
+
 // run runs a radio until ctx ends.
 func (o *Options) run(ctx context.Context, settings *config.Settings, log *logger) error {
 	socket, reloads := control.SocketPath(o.socket), make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
-	d := &daemon{settings: settings, log: log, loop: newLoop(), jobs: newQueue[*speech.Job](), saves: newQueue[save]()}
+	d := &daemon{settings: settings, log: log, loop: newLoop(), jobs: newQueue[*speech.Job](), saves: newQueue[save](), computations: newQueue[computation]()}
 	d.server.Radio, d.panel, d.linkChanged = d, panel.New(settings.Panel, d), make(chan struct{}, 1)
 	d.server.Queries = map[string]control.Query{control.MethodDevices: func(context.Context, json.RawMessage) (any, error) { return audio.Devices() }}
 	d.addExaminations(d.server.Queries)
@@ -81,6 +84,7 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	wg.Go(func() { d.sound.run(working) })
 	wg.Go(func() { d.jobs.serve(working, d.encode) })
 	wg.Go(func() { d.saves.serve(working, d.save) })
+	wg.Go(func() { d.computations.serve(working, d.compute) })
 	wg.Go(func() { d.panel.Run(ctx) })
 	wg.Go(func() { d.watchForHindrances(ctx) })
 	if d.recorder != nil {
@@ -110,6 +114,7 @@ func (d *daemon) startRadio() {
 	d.loop.radio = radio.New(d.settings.Radio, radio.Host{
 		Clock: &d.loop.clock, Rand: random, NewSSRC: random.Uint32, Network: network{d},
 		Codecs: speech.SystemCodecs{}, Encode: d.jobs.add, Player: d.sound.player,
+		Compute: func(work, done func()) { d.computations.add(computation{work, done}) },
 		Publish: func(e *api.Event) {
 			d.server.Publish(e)
 			d.log.event(e)
@@ -147,10 +152,15 @@ func (d *daemon) encode(job *speech.Job) {
 	d.loop.leave()
 }
 
+func (d *daemon) compute(c computation) {
+	c.work()
+	d.loop.with(func(r *radio.Radio) { r.Run(c.done) })
+}
+
 func (d *daemon) save(s save) {
 	user, fault := d.settings.Radio.User, ""
 	if err := state.Save(state.Path(user), user, s.state); err != nil {
-		fault = "cannot save the state, so a restart would not keep the alerts as they are: " + err.Error()
+		fault = "cannot save the state, so a restart would not keep the alerts as they are, or what is known of others' keys: " + err.Error()
 	}
 	d.loop.with(func(r *radio.Radio) {
 		r.SetHealth(api.StateUnsaved, fault)

@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -109,6 +110,9 @@ func (o *Options) main(args []string) error {
 			if g.Keys != nil {
 				resolved = fmt.Appendf(resolved, "# key fingerprints of %s: %v\n", g.Name, g.Keys)
 			}
+		}
+		if id := settings.Radio.Identity; id != nil {
+			resolved = fmt.Appendf(resolved, "# certificate fingerprint %s; the identity is valid through %s\n", id.Fingerprint(), id.LastValidDay(time.Now()))
 		}
 		if err == nil {
 			_, err = os.Stdout.Write(resolved)

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
 // noDevice is the name for no microphone or loudspeaker.
@@ -15,12 +16,20 @@ const noDevice = "none"
 func (f *Facts) host() (findings []Finding) {
 	var health []Finding
 	for _, h := range f.Status.Health {
-		health = append(health, found(string(h.Code), "%s", h.Text))
+		finding := found(string(h.Code), "%s", h.Text)
+		if id := f.Status.Identity; id != nil && finding.Check == "certificate" {
+			finding.Text += " (certificate " + id.Fingerprint + ")"
+		}
+		health = append(health, finding)
 	}
-	for _, own := range []Finding{
+	checks := []Finding{
 		fine("link", f.Status.Interface+" is up"), f.address(), fine("codec", string(f.Status.Audio.Codec)),
 		f.microphone(), f.loudspeaker(), f.powerSaving(), f.identity(),
-	} {
+	}
+	if id := f.Status.Identity; id != nil {
+		checks = append(checks, fine("certificate", render.Identity(id)))
+	}
+	for _, own := range checks {
 		before := len(findings)
 		health = slices.DeleteFunc(health, func(h Finding) bool {
 			if h.Check == own.Check {

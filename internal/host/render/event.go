@@ -44,10 +44,14 @@ func Event(e *api.Event) string {
 func Details(e *api.Event) string {
 	return words(", ",
 		words(" ", when(e.Type != api.Basic, string(e.Type)), when(e.Kind != api.Group, string(e.Kind)), when(e.Duplex, "duplex"), ident.UserPart(e.Target)),
-		when(e.User != "", "user "+ident.UserPart(e.User)), e.Organization, e.Address, Location(e.Location),
+		when(e.User != "", "user "+ident.UserPart(e.User)), proof(e.VerifiedUser, e.Unverified), e.Organization, e.Address, Location(e.Location),
 		when(e.Event == api.CallTypeChanged, "now "+string(e.Type)), when(e.Position > 0, fmt.Sprint("position ", e.Position)),
 		e.Reason, when(e.By == "remote", "by the other side"), when(e.Cleared, "cleared: ")+e.Text,
 		when(e.Missed > 0, fmt.Sprint(e.Missed, " events")), transmission(e))
+}
+
+func proof(verifiedUser string, unverified bool) string {
+	return when(verifiedUser != "", "verified as "+verifiedUser) + when(unverified, "unverified")
 }
 
 func transmission(e *api.Event) string {

@@ -46,7 +46,7 @@ func Status(s *api.Status) string {
 		calls = append(calls, Call(&s.Calls[i]))
 	}
 	for _, a := range s.Alerts {
-		alerts = append(alerts, words(", ", a.User+" in "+a.Group, when(a.Twin, "on another radio with our ID"), a.Organization, Location(a.Location)))
+		alerts = append(alerts, words(", ", a.User+" in "+a.Group, proof(a.VerifiedUser, a.Unverified), when(a.Twin, "on another radio with our ID"), a.Organization, Location(a.Location)))
 	}
 	for _, h := range s.Health {
 		health = append(health, h.Text)
@@ -55,6 +55,9 @@ func Status(s *api.Status) string {
 		dropped = append(dropped, fmt.Sprint(reason, " ", s.Dropped[reason]))
 	}
 	section("User", words(", ", s.User, when(s.Strict, "strict"), Location(s.Location)), nil)
+	if id := s.Identity; id != nil {
+		section("Identity", Identity(id), nil)
+	}
 	section("Link", words(" ", s.Interface, strings.Join(s.Addresses, " ")), nil)
 	section("Sound", sound(&s.Audio), nil)
 	section("Groups", "none", groups)
@@ -63,6 +66,11 @@ func Status(s *api.Status) string {
 	section("Health", "fine", health)
 	section("Dropped", strings.Join(dropped, ", "), nil)
 	return Table(rows)
+}
+
+// Identity returns one line for our identity keys.
+func Identity(id *api.IdentityStatus) string {
+	return fmt.Sprintf("from %s, certificate %s, valid through %s", id.KMS, id.Fingerprint, id.LastValidDay)
 }
 
 func keyed(g *api.GroupStatus) string {
@@ -102,7 +110,7 @@ func Call(c *api.CallStatus) string {
 	if c.RaisedBy != nil {
 		doing += "; raised by " + strings.Join(c.RaisedBy, " and ")
 	}
-	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.Type != api.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
+	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.VerifiedUser != "", "verified"), when(c.Type != api.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
 		doing, words(", ", c.States.Call, c.States.Type, c.States.Floor))
 }
 

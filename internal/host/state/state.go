@@ -15,11 +15,14 @@ import (
 
 	"github.com/google/renameio/v2"
 
-	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
+// Fields have been added that an older release passes over, and that are empty in its files.
 const formatVersion = 1
+
+// maxSize has room for 4,096 members with the longest IDs.
+const maxSize = 16 << 20
 
 type file struct {
 	Version int    `json:"version"`
@@ -50,7 +53,7 @@ func Load(path string) (radio.SavedState, error) {
 		return radio.SavedState{}, err
 	}
 	defer f.Close()
-	saved, err := decode(io.LimitReader(f, text.MaxFileSize))
+	saved, err := decode(io.LimitReader(f, maxSize))
 	if err == nil {
 		return saved, nil
 	}

@@ -2,10 +2,15 @@ package main
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/host/keyfile"
 	"github.com/mcptt-go/mcptt/internal/host/render"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
@@ -26,6 +31,10 @@ func (b *bench) daemonFigures() {
 		times("press to permission, new call", b.pressEach(alice, func(i int) string { return groups[i] }, nil), "150 ms")
 		times("press to permission, idle floor", b.pressEach(alice, func(int) string { return groups[0] }, nil), "120 ms")
 		times("press to permission, new private call", b.pressEach(alice, func(int) string { return "bob" }, &api.Command{Method: api.DoHangup, Target: "bob"}), "one round trip")
+	})
+	b.scope(func() {
+		alice := b.pairWithIdentities()
+		times("the same, keyed by identity", b.pressEach(alice, func(int) string { return "bob" }, &api.Command{Method: api.DoHangup, Target: "bob"}), "")
 	})
 	var starts []time.Duration
 	for range 20 {
@@ -98,6 +107,18 @@ func (b *bench) pair(groups []string) (alice, bob *rig.Daemon) {
 	alice, bob = b.startDaemon("alice", flagsFor(groups)...), b.startDaemon("bob", flagsFor(groups)...)
 	b.sleep(2 * time.Second)
 	return alice, bob
+}
+
+func (b *bench) pairWithIdentities() (alice *rig.Daemon) {
+	kms, group := mikey.NewKMS("kms.example.org"), manyGroups(1)
+	for _, name := range []string{"bob", "alice"} {
+		file := filepath.Join(b.folder, name)
+		check(keyfile.SaveIdentity(file+".id", kms.Issue(must(ident.Parse(name)), time.Now(), time.Now().AddDate(0, 2, 0))))
+		check(os.WriteFile(file+".toml", fmt.Appendf(nil, "identity_file = %q", file+".id"), 0o600))
+		alice = b.startDaemon(name, append(flagsFor(group), "--config", file+".toml")...)
+	}
+	b.sleep(2 * time.Second)
+	return alice
 }
 
 // pressEach times presses as a client sees them, from request to answer.

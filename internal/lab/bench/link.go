@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -27,8 +28,15 @@ func (b *bench) Fatal(a ...any)                 { b.Fatalf("%s", fmt.Sprint(a...
 func (b *bench) Fatalf(format string, a ...any) { check(fmt.Errorf(format, a...)) }
 
 func (b *bench) linkFigures() {
-	b.scope(b.understanding)
-	b.scope(b.oneWord)
+	if strings.Contains("understood", *only) {
+		b.scope(b.understanding)
+	}
+	if strings.Contains("word", *only) {
+		b.scope(b.oneWord)
+	}
+	if !strings.Contains("held", *only) {
+		return
+	}
 	rows := [][]string{{"LISTENERS", "BUFFER, CLEAN", "MULTICAST HELD FOR 307 MS, FIRST", "LATER"}}
 	for _, listeners := range []int{3, 9} {
 		b.scope(func() { rows = append(rows, b.heldMulticast(listeners)) })
@@ -197,6 +205,11 @@ func (b *bench) oneWord() {
 				return e.Event == api.TransmissionReceived && e.Transmission.Frames-e.Transmission.LostFrames >= sent
 			}) {
 				whole++
+			} else {
+				fmt.Fprintf(os.Stderr, "word %d, of %d frames, at %s:\n", i+1, sent, d.Name)
+				for _, e := range d.Events()[seen[n]:] {
+					fmt.Fprintln(os.Stderr, " ", render.Event(e))
+				}
 			}
 		}
 	}

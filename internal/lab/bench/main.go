@@ -28,7 +28,7 @@ var (
 	daemonPath = flag.String("daemon", "bin/mcpttd", "the daemon to measure")
 	rounds     = flag.Int("rounds", 3, "how often to measure each system in the voice benchmark")
 	length     = flag.Duration("speech", 20*time.Second, "how long to speak in each round")
-	only       = flag.String("only", "", "measure only the systems whose names contain this")
+	only       = flag.String("only", "", "measure only the systems whose names contain this; or of the link, understood, word or held")
 )
 
 func main() {

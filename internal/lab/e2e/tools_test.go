@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -135,6 +136,32 @@ func TestKeyedRadiosShowOnlyTheFingerprint(t *testing.T) {
 	}
 	s.Must(os.Chmod(s.Path("ops.key"), 0o644))
 	s.command(check...).start().exits(2, "by everyone")
+}
+
+func TestThreeCommandsAndOneLineGiveTwoRadiosIdentities(t *testing.T) {
+	s := newSite(t)
+	made := strings.Fields(s.mcptt("kms", "init", "master.kms", "--uri", "kms.example.org").start().exits(0, ""))
+	s.mcptt("kms", "issue", "master.kms", "alice", "alice.id").start().exits(0, "")
+	s.mcptt("kms", "issue", "master.kms", "bob", "bob.id", "--days", "1").start().exits(0, "")
+	s.mcptt("kms", "issue", "master.kms", "alice", "bob.id", "--days", "1").start().exits(1, "never written over")
+	alice, bob := s.start("alice", `identity_file = "alice.id"`+"\n"+s.ops()), s.start("bob", `identity_file = "bob.id"`+"\n"+s.ops(), "--log-level", "debug")
+	alice.mcptt("say", s.sample("reply"), "bob")
+	bob.hearsAll("reply")
+	alice.mcptt("alert", "raise")
+	if e := bob.Expect(api.AlertRaised); e.VerifiedUser != rigtest.ID("alice") {
+		t.Errorf("%+v", e)
+	}
+	status := bob.mcptt("status")
+	if !strings.Contains(status, made[len(made)-1]) || !strings.Contains(status, "keyed verified private "+rigtest.ID("alice")) {
+		t.Error(status)
+	}
+	file, _ := os.ReadFile(s.Path("bob.id"))
+	for _, secret := range regexp.MustCompile(`(?:ssk|rsk) = '(\w{32})`).FindAllStringSubmatch(string(file), -1) {
+		if strings.Contains(status+bob.mcptt("--json", "status")+bob.Log(), secret[1]) {
+			t.Error("a key has leaked")
+		}
+	}
+	s.command(rigtest.Program("mcpttd"), "--check", "--user", "carol", "--interface", "lo", "--config", "bob.toml").start().exits(2, "is for "+rigtest.ID("bob"))
 }
 
 func TestServiceManagerIsToldAndReloads(t *testing.T) {

@@ -25,6 +25,7 @@ type site struct {
 	folder, group string
 	address       func(n int) string
 	radios        int
+	more          map[string]func(configuration string) string // changes a radio's
 }
 
 func newSite(t *testing.T) *site {
@@ -49,6 +50,11 @@ func (s *site) configure(name string) string {
 		name, s.address(s.radios), s.group)
 	must(s.T, os.WriteFile(file, []byte(brief), 0o600))
 	must(s.T, os.WriteFile(file, []byte(run(s.T, s.folder, released.mcpttd(), "--config", file, "--check")), 0o600))
+	if change := s.more[name]; change != nil {
+		content, err := os.ReadFile(file)
+		must(s.T, err)
+		must(s.T, os.WriteFile(file, []byte(change(string(content))), 0o600))
+	}
 	return file
 }
 
@@ -92,7 +98,19 @@ func (u unit) isHeardBy(listener unit, target string, callType api.CallType) {
 }
 
 func TestOldAndNewRadiosTalk(t *testing.T) {
-	s := newSite(t)
+	t.Run("as they are", func(t *testing.T) { talk(t, newSite(t)) })
+	t.Run("when the new one has an identity", func(t *testing.T) {
+		s := newSite(t)
+		run(t, s.folder, present.mcptt(), "kms", "init", "master.kms", "--uri", "kms.example.org")
+		run(t, s.folder, present.mcptt(), "kms", "issue", "master.kms", "new", "new.id")
+		s.more = map[string]func(string) string{"new": func(toml string) string {
+			return "identity_file = 'new.id'\n" + strings.Replace(toml, "[private]\n", "[private]\ngroup_key_users = ['old']\n", 1)
+		}}
+		talk(t, s)
+	})
+}
+
+func talk(t *testing.T, s *site) {
 	old, ours := s.start(released, "old"), s.start(present, "new")
 	for _, pair := range [][2]unit{{old, ours}, {ours, old}} {
 		caller, other := pair[0], pair[1]

@@ -39,11 +39,12 @@ var foreignUser = userID("vendor")
 // foreignBench is our radio "ue" and the host of the foreign one.
 type foreignBench struct {
 	*testing.T
-	w     *sim.World
-	ue    *member
-	host  *sim.Node
-	group settings.Group
-	sent  []*sim.Datagram // by ue, since the last forget
+	w       *sim.World
+	ue      *member
+	host    *sim.Node
+	group   settings.Group
+	protect func(speech []byte) []byte // if not nil
+	sent    []*sim.Datagram            // by ue, since the last forget
 }
 
 func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreignBench {
@@ -126,6 +127,9 @@ func (b *foreignBench) speak(format media.Format, packets int) {
 		datagram, err := packet.Marshal()
 		if err != nil {
 			b.Fatal(err)
+		}
+		if b.protect != nil {
+			datagram = b.protect(datagram)
 		}
 		b.sendBytes(b.group.Address, foreignSpeechPort, datagram)
 		b.w.Sleep(15 * ms)

@@ -4,12 +4,14 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/host/keyfile"
 	"github.com/mcptt-go/mcptt/internal/tool/script"
 )
 
@@ -25,9 +27,20 @@ const usualSeeds = 60
 // longEvery is how many seeds there are to one whose run lasts for more than a day.
 const longEvery = 400
 
+// identityEvery is the same for one with identity keys, which take real time.
+const identityEvery = 30
+
 func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 	const workers = 4
 	keyed := "config: group.key_file = " + keyFile(t)
+	identities, folder := keyed, t.TempDir()
+	for _, name := range []string{"alice", "bob", "carol"} { // the others have no private calls with these
+		path := filepath.Join(folder, name)
+		if err := keyfile.SaveIdentity(path, identityOf(name)); err != nil {
+			t.Fatal(err)
+		}
+		identities += fmt.Sprintf("\nconfig %s: identity_file = %q", name, path)
+	}
 	var mu sync.Mutex
 	tried := map[rule]int{}
 	t.Cleanup(func() {
@@ -48,7 +61,11 @@ func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 				if seed%longEvery == 1 {
 					episodes, rest = 2, 12*time.Hour+30*time.Minute
 				}
-				counts := checkRules(t, seed, randomScript(seed, episodes, rest, []string{"", "", keyed}[seed%3]))
+				keys := []string{"", "", keyed}[seed%3]
+				if seed%identityEvery == 2 {
+					keys = identities
+				}
+				counts := checkRules(t, seed, randomScript(seed, episodes, rest, keys))
 				mu.Lock()
 				for r, n := range counts {
 					tried[r] += n

@@ -419,13 +419,17 @@ func (w *watch) checkAgreement() {
 	}
 }
 
-// checkEmpty allows only discovery's one timer for each group.
+// checkEmpty allows only discovery's one timer for each group, and one for an identity's expiry.
 func (w *watch) checkEmpty() {
 	for _, u := range w.users {
 		u.With(func(r *radio.Radio) {
 			left := r.Leftovers()
 			w.check(nothingIsLeft, len(left) == 0, "%s still has %s", u.Name, strings.Join(left, ", "))
 		})
-		w.check(nothingIsLeft, u.Timers() == len(u.Config.Groups), "%s runs %d timers", u.Name, u.Timers())
+		timers := len(u.Config.Groups)
+		if u.Config.Identity != nil {
+			timers++
+		}
+		w.check(nothingIsLeft, u.Timers() == timers, "%s runs %d timers", u.Name, u.Timers())
 	}
 }

@@ -40,6 +40,8 @@ type Parts struct {
 	Neighbours *neighbours.Directory
 	Speech     *speech.Path
 	NewSSRC    func() uint32
+	// Compute runs work away from the loop, and then done on it.
+	Compute func(work, done func())
 }
 
 // Board is what is common to the calls of one radio, and what is decided between them.

@@ -43,6 +43,7 @@ type State struct {
 	Waiting     bool // it rings at the other end
 	Owed        bool // it is an emergency of ours that has been cut off, and is called again
 	Protected   bool
+	Verified    bool // an identity key has proved that its target is at the other end
 }
 
 // Kind is what the calls of one kind have in common.
@@ -162,15 +163,22 @@ func (c *Call) End(how func() error, reply api.Reply) error {
 	return nil
 }
 
-// SendControl sends a message of off-network call control, tagged with a ring's key unless that is nil.
-func (c *Call) SendControl(m *monp.Message, to netip.Addr, ring *secure.Ring) {
+// SendControl sends a message of off-network call control, tagged with a ring's key unless that is nil. extend is wire.Outgoing's.
+func (c *Call) SendControl(m *monp.Message, to netip.Addr, ring *secure.Ring, extend func([]byte) []byte) {
 	b, urgency := c.board, c.Type()
 	if m.Type >= monp.GroupEmergencyAlert {
 		urgency = api.Emergency
 	}
-	if b.Wire.Send(&wire.Outgoing{To: netip.AddrPortFrom(to, monp.Port), Mark: b.Settings.Marks.For(urgency), CallControl: m, Tag: ring}) && b.Tracing() {
+	if b.Wire.Send(&wire.Outgoing{To: netip.AddrPortFrom(to, monp.Port), Mark: b.Settings.Marks.For(urgency), CallControl: m, Extend: extend, Tag: ring}) && b.Tracing() {
 		c.traceSent(m.Type.String(), describe.MONP(m).Summary())
 	}
+}
+
+func (c *Call) verifiedUser() string {
+	if c.Control.State().Verified {
+		return c.Target
+	}
+	return ""
 }
 
 // Status describes the call to our user.
@@ -179,7 +187,7 @@ func (c *Call) Status() api.CallStatus {
 	status := api.CallStatus{
 		Kind: c.Kind.Name, Target: text.Safe(c.Target), ID: state.CallID, Type: c.Type(), Originator: text.Safe(state.Originator),
 		States:  api.States{Call: string(state.State), Type: string(state.TypeState)},
-		Ringing: state.Ringing, Duplex: c.duplex(), Protected: state.Protected, Transmitting: c.Transmitting(),
+		Ringing: state.Ringing, Duplex: c.duplex(), Protected: state.Protected, Transmitting: c.Transmitting(), VerifiedUser: text.Safe(c.verifiedUser()),
 	}
 	for _, user := range c.Urgency.Raisers() {
 		status.RaisedBy = append(status.RaisedBy, text.Safe(user))

@@ -28,6 +28,9 @@ func (c *Call) Notice(n *callctl.Notice) {
 		Event: callEvents[n.Kind], User: n.UserID, Type: api.TypeOf(n.Type), Location: api.ParseLocation(n.Location),
 		ReasonCode: api.ReasonCode(n.Code), Reason: n.Reason,
 	}
+	if n.Kind == callctl.NoticeIncoming || n.Kind == callctl.NoticeEstablished {
+		e.VerifiedUser = c.verifiedUser()
+	}
 	switch n.Kind {
 	case callctl.NoticeIncoming:
 		b.Ring()

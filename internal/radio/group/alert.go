@@ -1,11 +1,14 @@
 package group
 
 import (
+	"cmp"
 	"net/netip"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/keys"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -27,14 +30,23 @@ func (g *Group) handleAlert(effect callctl.Effect) {
 }
 
 func (g *Group) tellAlert(n *callctl.Notice, twin bool) {
+	e := api.Event{Event: alertEvents[n.Kind], Target: g.Settings.ID, User: n.UserID, Organization: n.Organization, Location: api.ParseLocation(n.Location)}
 	if n.Kind == callctl.NoticeAlertRaised && (twin || n.UserID != g.board.Settings.User) {
 		g.board.Speech.Sound(speech.Emergency)
+		e.VerifiedUser, e.Unverified = g.proofOf(n.UserID)
 	}
-	e := api.Event{Event: alertEvents[n.Kind], Target: g.Settings.ID, User: n.UserID, Organization: n.Organization, Location: api.ParseLocation(n.Location)}
 	if twin {
 		e = e.Because(api.ReasonTwin)
 	}
 	g.board.Publish(e)
+}
+
+func (g *Group) proofOf(user string) (verifiedUser string, unverified bool) {
+	verdict := g.verdictOn(user)
+	if verdict == keys.Verified {
+		return text.Safe(user), false
+	}
+	return "", verdict == keys.Failed || g.Settings.RequireSignatures
 }
 
 // receiveAlert keeps an alert in our own name apart. It is from a radio that was given our ID, whose user needs help all the same.
@@ -57,7 +69,19 @@ func (g *Group) receiveAlert(m *monp.Message, from netip.Addr) {
 }
 
 // RaiseAlert raises our user's alert in the group.
-func (g *Group) RaiseAlert() error { return g.alert.Raise() }
+func (g *Group) RaiseAlert() error { return g.ResumeAlert(0) }
+
+// ResumeAlert is RaiseAlert for one that had a subject before a restart. With zero it draws one.
+func (g *Group) ResumeAlert(subject uint64) error {
+	err := g.alert.Raise() // its first message is sent later
+	if err == nil {
+		g.subject = cmp.Or(subject, secure.NewSubject())
+	}
+	return err
+}
+
+// AlertSubject returns what ResumeAlert takes.
+func (g *Group) AlertSubject() uint64 { return g.subject }
 
 // CancelAlert ends it.
 func (g *Group) CancelAlert() error { return g.alert.Cancel() }
@@ -75,7 +99,9 @@ func (g *Group) Alerts() (all []api.AlertStatus) {
 		users = append(users, g.twinAlert.Users()...)
 	}
 	for _, u := range users {
+		verifiedUser, unverified := g.proofOf(u.UserID)
 		all = append(all, api.AlertStatus{
+			VerifiedUser: verifiedUser, Unverified: unverified,
 			Group: g.Settings.ID, User: text.Safe(u.UserID), Organization: text.Safe(u.Organization), Location: api.ParseLocation(u.Location),
 			Twin: u.UserID == g.board.Settings.User,
 		})

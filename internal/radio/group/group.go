@@ -33,6 +33,8 @@ type Group struct {
 	broadcasts []*broadcast
 	alert      *callctl.Alert
 	twinAlert  *callctl.Alert // lists only alerts in our own name; nil until there has been one
+	subject    uint64         // of our last alert
+	subjects   subjects
 	early      earlyMedia
 	filter     filterWatch
 	unplayedAt time.Duration // when speech last came of a broadcast that we are not in
@@ -142,7 +144,9 @@ func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher)
 	}
 	g.Call.HeardAt = g.board.Now()
 	g.hearCallControl()
+	g.keys.NoteSender(m, from)
 	switch {
+	case !g.believes(m, voucher):
 	case (m.Type == monp.GroupCallAnnouncement || m.Type == monp.GroupCallBroadcast) && !g.accepts(m.SDP):
 		g.board.Drop("bad_sdp")
 	case m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd:
@@ -156,7 +160,7 @@ func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher)
 }
 
 func (g *Group) send(c *call.Call, m *monp.Message) {
-	c.SendControl(m, g.Settings.Address, g.keys.Ring)
+	c.SendControl(m, g.Settings.Address, g.keys.Ring, func(message []byte) []byte { return g.sign(m, message) })
 }
 
 // startMedia completes the media of the group's call or of a broadcast.

@@ -1,8 +1,10 @@
 package keys
 
 import (
+	"encoding/binary"
 	"net/netip"
 
+	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
@@ -13,18 +15,38 @@ import (
 type Voucher struct {
 	Tag   *secure.Ring      // of one key, for call control
 	Group *Group            // for discovery
-	Media secure.Protection // for speech and floor control
+	Media secure.Protection // for speech and floor control, and the reports of a call that has its own key
 
 	// Tagged is true of call control under any key, ours or not.
 	Tagged bool
+	// Whole is call control as it came, and Message the same without its tag.
+	Whole, Message []byte
+	// Place is zero unless Tag is set.
+	Place secure.Place
 }
 
 // Keyed reports whether it has a key.
 func (v *Voucher) Keyed() bool { return v.Tag != nil || v.Group != nil || v.Media != nil }
 
+// Unvouched returns the voucher of call control for which we have no key.
+func Unvouched(datagram []byte) Voucher {
+	message, _ := secure.Untag(datagram)
+	return Voucher{Tagged: secure.Tagged(datagram), Whole: datagram, Message: message}
+}
+
+// Spelling returns an ID as the message has it, before its scheme and host were put in lower case. Identity keys are for that.
+func (v *Voucher) Spelling(id string) string {
+	for at := 2; at+len(id) <= len(v.Message); at++ {
+		if spelt := v.Message[at:][:len(id)]; int(binary.BigEndian.Uint16(v.Message[at-2:])) == len(id) && ident.Canonical(string(spelt)) == id {
+			return string(spelt)
+		}
+	}
+	return id
+}
+
 // ForCallControl returns the key that a message's tag names, if a group that it may be for has it.
 func (k *Keys) ForCallControl(d *wire.Incoming) Voucher {
-	v := Voucher{Tagged: secure.Tagged(d.Bytes)}
+	v := Unvouched(d.Bytes)
 	for _, g := range k.groups {
 		if v.Tag == nil && (g.cfg.Address == d.To.Addr() || !d.To.Addr().IsMulticast()) {
 			v.Tag = g.Ring.Tagging(d.Bytes)
@@ -51,8 +73,9 @@ func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 	switch {
 	case v.Tag != nil:
 		err = v.Tag.Check(d.Bytes)
+		_, v.Place = secure.Untag(d.Bytes)
 	case v.Media != nil:
-		d.Bytes, err = v.Media.Open(d.Bytes, d.Protocol == wire.Speech)
+		d.Bytes, err = openMedia(v.Media, d)
 	case v.Group != nil:
 		d.Bytes, err = v.Group.openDiscovery(d)
 	case d.Protocol == wire.Discovery:

@@ -9,7 +9,6 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
-	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -22,11 +21,11 @@ type Keys struct {
 	// Discovery seals all the packets of discovery and surveys.
 	Discovery secure.Sealer
 
-	groups []*Group
-	// members holds the keyed groups in which each user was ever heard. They are never
-	// forgotten, so jamming a group cannot bring a call with its members into the clear.
-	members   map[string][]*Group
-	strangers map[netip.Addr]*timers.Timer
+	groups     []*Group
+	members    members
+	signatures signatures
+	expiry     *timers.Timer
+	strangers  map[netip.Addr]*timers.Timer
 }
 
 // Group is the keys of one configured group.
@@ -36,15 +35,20 @@ type Group struct {
 
 	keys    *Keys
 	cfg     settings.Group
-	removed bool // by a reload
+	senders []sender
 }
 
-// New returns the keys of the configured groups.
-func New(l *loop.Loop, cfg *settings.Radio) *Keys {
-	k := &Keys{loop: l, cfg: cfg, vault: secure.NewVault(cfg.User), members: map[string][]*Group{}, strangers: map[netip.Addr]*timers.Timer{}}
+// New returns the keys of the configured groups. learnt is told when Members has changed.
+func New(l *loop.Loop, cfg *settings.Radio, known []Member, learnt func()) *Keys {
+	k := &Keys{loop: l, cfg: cfg, vault: secure.NewVault(cfg.User), strangers: map[netip.Addr]*timers.Timer{}, signatures: newSignatures()}
+	k.expiry = l.NewTimer(k.watchExpiry)
 	k.Reload()
+	k.restore(known, learnt)
 	return k
 }
+
+// Vault returns what makes the protection of a call from its own key.
+func (k *Keys) Vault() *secure.Vault { return k.vault }
 
 // Reload follows a change of the configured groups.
 func (k *Keys) Reload() {
@@ -58,10 +62,9 @@ func (k *Keys) Reload() {
 		}
 		g.cfg, groups = cfg, append(groups, g)
 	}
-	for _, g := range k.groups {
-		g.removed = !slices.Contains(groups, g)
-	}
 	k.groups = groups
+	clear(k.signatures.valid)
+	k.watchExpiry()
 }
 
 func (k *Keys) first(fits func(*Group) bool) *Group {
@@ -87,8 +90,10 @@ func (g *Group) keyed() bool { return g.Ring != nil }
 func (k *Keys) Any() bool { return k.first((*Group).keyed) != nil }
 
 // Holds reports whether a key is still that of some group.
-func (k *Keys) Holds(key *secure.Ring) bool {
-	return k.first(func(g *Group) bool { return g.Ring.SharesKey(key) }) != nil
+func (k *Keys) Holds(key *secure.Ring) bool { return k.holding(key) != nil }
+
+func (k *Keys) holding(key *secure.Ring) *Group {
+	return k.first(func(g *Group) bool { return g.Ring.SharesKey(key) })
 }
 
 // Media returns what protects the group's speech and floor control, or nil. They are protected whatever a peer's SDP says.
@@ -96,40 +101,5 @@ func (g *Group) Media() secure.Protection {
 	if g.Ring == nil {
 		return nil
 	}
-	return g.Ring
-}
-
-// NoteMember remembers that a user has been heard under a group's key. A nil group is none.
-func (k *Keys) NoteMember(user string, keyed *Group) {
-	if known := k.members[user]; keyed != nil && !slices.Contains(known, keyed) && (known != nil || len(k.members) < discovery.MaxMemberships) {
-		k.members[user] = append(slices.DeleteFunc(known, func(g *Group) bool { return g.removed }), keyed)
-	}
-}
-
-// MemberRing returns the keys of a group in which a user has been heard, or nil.
-func (k *Keys) MemberRing(user string) *secure.Ring {
-	for _, g := range k.members[user] {
-		if !g.removed && g.keyed() {
-			return g.Ring
-		}
-	}
-	return nil
-}
-
-// RingFor returns the keys for a private call with a user, or nil for a clear one.
-// A configured peer counts as a member of the first keyed group, whatever is heard in the clear.
-func (k *Keys) RingFor(user string) *secure.Ring {
-	if ring := k.MemberRing(user); ring != nil {
-		return ring
-	}
-	if g, peer := k.first((*Group).keyed), k.cfg.Peer(user); g != nil && peer != nil && !peer.Clear {
-		return g.Ring
-	}
-	return nil
-}
-
-// MayCallInClear reports whether a private call with a user may do without a key.
-func (k *Keys) MayCallInClear(user string) bool {
-	peer := k.cfg.Peer(user)
-	return k.MemberRing(user) == nil && (k.cfg.AllowClear || peer != nil && peer.Clear)
+	return groupMedia{g.Ring, g}
 }

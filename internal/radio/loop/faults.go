@@ -46,6 +46,15 @@ func (l *Loop) ClearFault(code api.Fault, subject string) {
 	}
 }
 
+// Report sets a fault of which there is only one, or with no description clears it.
+func (l *Loop) Report(code api.Fault, description string) {
+	if description == "" {
+		l.ClearFault(code, "")
+	} else {
+		l.SetFault(code, "", description)
+	}
+}
+
 // ClearFaults ends all of one kind.
 func (l *Loop) ClearFaults(code api.Fault) {
 	for _, f := range slices.Clone(l.faults) {

@@ -51,7 +51,7 @@ func (l *Loop) Settle() {
 // Publish dates an event, and makes its text safe to print.
 func (l *Loop) Publish(e api.Event) {
 	e.Time = api.Time{Time: l.Wall()}
-	for _, s := range []*string{&e.Target, &e.User, &e.Reason, &e.Organization, &e.Text} {
+	for _, s := range []*string{&e.Target, &e.User, &e.VerifiedUser, &e.Reason, &e.Organization, &e.Text} {
 		*s = text.Safe(*s)
 	}
 	l.publish(&e)
@@ -65,3 +65,6 @@ func (l *Loop) DropMany(reason string, count int) { l.dropped[reason] += uint64(
 
 // Dropped returns a copy of the counts.
 func (l *Loop) Dropped() map[string]uint64 { return maps.Clone(l.dropped) }
+
+// Instant gives the monotonic time in the form that rate limiters take.
+func (l *Loop) Instant() time.Time { return time.Unix(0, int64(l.Now())) }

@@ -26,11 +26,12 @@ type Owner struct {
 	Address func(like netip.Addr) netip.Addr
 	Relays  func(netip.Addr) bool
 
-	// Send, Talking, Call and Reported are those of discovery.Config.
-	Send     func(to netip.Addr, datagram []byte)
-	Talking  func(group netip.Addr) (ssrc uint32, ok bool)
-	Call     func(group netip.Addr) uint32
-	Reported func(ssrc uint32, fractionLost, scattered uint8, lastHeard uint16) (ours bool)
+	// Send, Talking, Call, KeyedGroups and Reported are those of discovery.Config.
+	Send        func(to netip.Addr, datagram []byte)
+	Talking     func(group netip.Addr) (ssrc uint32, ok bool)
+	Call        func(group netip.Addr) uint32
+	KeyedGroups func(group netip.Addr) []uint16
+	Reported    func(ssrc uint32, fractionLost, scattered uint8, lastHeard uint16) (ours bool)
 
 	Found, Lost, Restarted func(*Neighbour)
 	IsGroup                func(name string) bool
@@ -62,7 +63,7 @@ func New(l *loop.Loop, cfg *settings.Radio, owner Owner) *Directory {
 	}
 	d.discovery = discovery.New(discovery.Config{
 		User: cfg.User, Clock: l.Clock, Rand: l.Rand, Repairs: !cfg.Strict && cfg.Speech.RepairWait > 0,
-		Send: owner.Send, Talking: owner.Talking, Call: owner.Call, Reported: owner.Reported,
+		Send: owner.Send, Talking: owner.Talking, Call: owner.Call, KeyedGroups: owner.KeyedGroups, Reported: owner.Reported,
 		Found: func(n *Neighbour) { l.Later(func() { d.found(n) }) },
 		Lost: func(n *Neighbour) {
 			delete(d.heardIn, n.User)

@@ -106,7 +106,7 @@ func (p *private) followEmergency(n *callctl.Notice) {
 	unaware := n.Kind == callctl.NoticeEnded && n.Remote && api.ReasonCode(n.Code) == api.ReasonHungUp.Code && !p.reached
 	switch {
 	case fell && (slices.Contains(unanswered, n.Code) || unaware):
-		if !p.keyRefused && (p.call.HelpOrder > 0 || p.reached) { // otherwise only an alert made it one, and that stands elsewhere
+		if !p.keyRefused() && (p.call.HelpOrder > 0 || p.reached) { // otherwise only an alert made it one, and that stands elsewhere
 			p.owe()
 		}
 	case fell && api.ReasonCode(n.Code) == api.ReasonKeysRefused.Code && p.keyRing != nil && p.in(callctl.P4):

@@ -15,7 +15,7 @@ import (
 func (p *private) describe() media.Session {
 	cfg := p.board.Settings
 	s := p.board.Describe(p.call.Peer)
-	s.Address, s.SpeechPort, s.Secure = s.Origin, cfg.PrivatePort, p.keyRing != nil
+	s.Address, s.SpeechPort, s.Secure = s.Origin, cfg.PrivatePort, p.keyRing != nil && p.identity == nil // the standard says RTP/AVP
 	if !p.duplex {
 		s.FloorPort, s.Queueing = cfg.PrivatePort+settings.FloorPortOffset, cfg.PrivateQueueing
 	}
@@ -28,7 +28,9 @@ func (p *private) Offer() string {
 	if !p.strict() && s.Formats[0].Codec != media.L16 {
 		s.Formats = append(s.Formats, p.board.Speech.Format(media.L16))
 	}
-	if p.callKeys, p.exchange = nil, nil; p.keyRing != nil {
+	if p.callKeys, p.exchange = nil, nil; p.identity != nil {
+		s.KeyManagement = p.seal()
+	} else if p.keyRing != nil {
 		s.KeyManagement, p.exchange = p.keyRing.Offer(p.call.Target)
 	}
 	return s.SDP()
@@ -36,14 +38,16 @@ func (p *private) Offer() string {
 
 // Answer keeps the offer's payload type and layout (RFC 4867 8.3.1).
 func (p *private) Answer(offer string) (string, error) {
-	p.keyRing, p.callKeys = p.offeredRing, nil
+	if p.keying, p.callKeys = p.offered, nil; p.identity != nil {
+		p.useOpenedKey()
+	}
 	theirs, format, err := p.judge(offer)
 	if err != nil {
 		return "", err
 	}
 	p.duplex = theirs.FloorPort == 0
 	s := p.describe()
-	if p.theirKeys = theirs.KeyManagement; p.keyRing != nil {
+	if p.theirKeys = theirs.KeyManagement; p.keyRing != nil && p.identity == nil {
 		if s.KeyManagement, p.callKeys, err = p.keyRing.Answer(p.call.Target, theirs.KeyManagement); err != nil {
 			return "", fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
 		}
@@ -58,7 +62,7 @@ func (p *private) Answer(offer string) (string, error) {
 func (p *private) Answered(answer string) error {
 	theirs, _, err := p.judge(answer)
 	p.duplex = p.duplex || err == nil && theirs.FloorPort == 0
-	if p.theirKeys = theirs.KeyManagement; err == nil && p.keyRing != nil {
+	if p.theirKeys = theirs.KeyManagement; err == nil && p.exchange != nil {
 		if p.callKeys, err = p.exchange.Finish(theirs.KeyManagement); err != nil {
 			return fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
 		}
@@ -86,7 +90,7 @@ func (p *private) judge(sdp string) (media.Session, media.Format, error) {
 	case s.Address != p.call.Peer || !wire.MediaPort(s.SpeechPort) || s.FloorPort != 0 && !wire.MediaPort(s.FloorPort):
 		return s, media.Format{}, errors.New("the media would go to another host or service")
 	case s.KeyManagement != "" && p.keyRing == nil:
-		return s, media.Format{}, fmt.Errorf("%w: we share no group key, and MIKEY-SAKKE is not supported", callctl.ErrSecurity)
+		return s, media.Format{}, fmt.Errorf("%w: we share no key", callctl.ErrSecurity)
 	}
 	format, err := p.board.Speech.Usable(&s, p.keyRing != nil)
 	return s, format, err

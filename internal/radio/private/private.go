@@ -34,13 +34,15 @@ type private struct {
 	ownAddress netip.Addr // when the media began
 	holder     uint64     // the client that gave that consent, if the call is to end with it
 	rings      bool       // our call waits for the other user
-	// keyRing, of one key, tags the call's MONP, and callKeys protects its media. Both are nil in the clear.
-	keyRing, offeredRing *secure.Ring // the second has tagged the request being handled
-	callKeys             secure.Protection
-	exchange             *secure.Exchange
-	theirKeys            string // the peer's a=key-mgmt
-	// keyRefused is set by a rejection without our tag. Anyone could send one, so it only explains a call that fails anyway.
-	keyRefused bool
+	keying
+	offered   keying            // of the request being handled
+	callKeys  secure.Protection // of the media; nil in the clear
+	exchange  *secure.Exchange
+	theirKeys string       // the peer's a=key-mgmt
+	latest    secure.Place // of the peer's messages
+	// refusal is from a rejection without our tag. Anyone could send one, so it only explains a call that fails anyway.
+	refusal    api.Reason
+	upgradedAt time.Duration // when we last asked for that
 
 	stands, reached bool          // our emergency: as last seen, and whether the peer has ever had it
 	again, giveUp   *timers.Timer // of its recall
@@ -54,7 +56,7 @@ func (s *Set) add(user string) *private {
 	p.call = b.NewCall(kind, user, p, p)
 	p.machine = callctl.NewPrivate(b.Env(0, p.handle), callctl.PrivateConfig{
 		PeerID: user, Negotiator: p, HideReasons: b.Settings.HideReasons,
-		Admit: p.admit, InEmergency: b.Alerting, Location: b.LocationIE,
+		SlowKeys: func() bool { return p.identity != nil }, Admit: p.admit, InEmergency: b.Alerting, Location: b.LocationIE,
 	})
 	p.pulse, p.giveUp = b.NewTimer(p.beat), b.NewTimer(p.giveUpRecall)
 	p.again = b.NewTimer(func() { _ = p.recall(false) }) // it is tried until giveUp
@@ -70,6 +72,8 @@ func (p *private) active() bool { return p.in(callctl.P2, callctl.P4, callctl.P5
 
 // answering reports whether we have accepted a call with a floor, and wait for the caller to confirm it.
 func (p *private) answering() bool { return p.in(callctl.P5) && !p.machine.Ringing() && !p.duplex }
+
+func (p *private) keyRefused() bool { return p.refusal != api.Reason{} }
 
 func (p *private) strict() bool { return p.board.Settings.Strict }
 
@@ -93,6 +97,7 @@ func (p *private) State() call.State {
 		Info: info, Mode: mode, Idle: info.State == callctl.P0 && !p.owed(), Established: info.State == callctl.P4,
 		Ringing: p.machine.Ringing() || info.State == callctl.P4 && mode == speech.Shut,
 		Waiting: info.State == callctl.P2 && p.rings, Owed: p.owed(), Protected: p.keyRing != nil,
+		Verified: p.identity != nil && p.identity.verified,
 	}
 }
 
@@ -150,7 +155,7 @@ func (p *private) handle(effect callctl.Effect) {
 	c := p.call
 	switch e := effect.(type) {
 	case callctl.Send:
-		c.SendControl(&e.Message, c.Peer, p.keyRing)
+		p.send(&e.Message)
 	case callctl.StartMedia:
 		running := c.HasMedia()
 		p.ownAddress = p.board.Wire.Address(c.Peer)
@@ -180,6 +185,17 @@ func (p *private) handle(effect callctl.Effect) {
 	}
 }
 
+func (p *private) send(m *monp.Message) {
+	if m.Type == monp.PrivateCallSetupRequest && p.in(callctl.P4) {
+		p.upgradedAt = p.board.Now()
+	}
+	if p.identity != nil {
+		p.sendByIdentity(m)
+	} else {
+		p.call.SendControl(m, p.call.Peer, p.keyRing, nil)
+	}
+}
+
 func (p *private) newFloor(description *media.Session, cfg floor.Config) call.Floor {
 	cfg.Kind, cfg.Priority = floor.Private, p.board.Settings.PrivatePriority
 	if p.board.Settings.PrivateQueueing && description.Queueing {
@@ -189,13 +205,13 @@ func (p *private) newFloor(description *media.Session, cfg floor.Config) call.Fl
 }
 
 func (p *private) notice(n *callctl.Notice) {
-	keysRefused := p.keyRefused && n.Code == callctl.NoResponse
+	keysRefused := p.keyRefused() && (n.Code == callctl.NoResponse || n.Code == "no_answer" || api.ReasonCode(n.Code) == api.ReasonKeysRefused.Code)
 	p.followEmergency(n)
 	switch {
 	case n.Kind == callctl.NoticeEnded:
 		p.consented, p.answered = false, false // consent is to one call, and a new one may already be on its way
 		if keysRefused {
-			n.Code, n.Reason = callctl.Code(api.ReasonKeysRefused.Code), api.ReasonKeysRefused.Words
+			n.Code, n.Reason = callctl.Code(p.refusal.Code), p.refusal.Words
 		}
 		n.Code = cmp.Or(n.Code, callctl.Code(api.ReasonHungUp.Code)) // Release gives none
 	case n.Kind == callctl.NoticeEstablished && !p.call.Ours():
@@ -210,7 +226,9 @@ func (p *private) moved() {
 	if !p.active() {
 		p.consented, p.answered = false, false
 	}
-	p.keyRefused = p.keyRefused && !p.in(callctl.P4, callctl.P5)
+	if p.in(callctl.P4, callctl.P5) {
+		p.refusal = api.Reason{}
+	}
 	if p.in(callctl.P0) && !p.owed() {
 		p.set.peers = slices.DeleteFunc(p.set.peers, func(other *private) bool { return other == p })
 	}

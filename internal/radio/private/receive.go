@@ -1,15 +1,24 @@
 package private
 
 import (
+	"cmp"
 	"net/netip"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/monp"
 )
+
+// request is a SETUP for a new call.
+type request struct {
+	*monp.Message
+	from    netip.Addr
+	voucher *keys.Voucher
+}
 
 // Receive takes a message of private call control, and reports whether it was for a call of ours.
 func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
@@ -22,15 +31,15 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 		return false
 	}
 	p := s.with(user)
-	var ring *secure.Ring
+	var protection keying
 	var ok bool
 	switch {
 	case p != nil && m.CallID == p.machine.Info().CallID:
-		ring, ok = p.keyRing, p.takes(m, voucher)
+		protection, ok = p.keying, p.takes(m, voucher)
 	case setup && s.isPast(user, m.CallID):
 		b.Drop("duplicate")
 	case setup:
-		ring, ok = s.takesNewCall(m, from, voucher, p)
+		protection, ok = s.takesNewCall(&request{m, from, voucher}, p)
 	default:
 		b.Drop("no_such_call")
 	}
@@ -52,7 +61,7 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 		return false
 	}
 	if setup {
-		p.where, p.offeredRing = m.UserLocation, ring
+		p.where, p.offered = m.UserLocation, protection
 	}
 	p.call.HeardAt = b.Now()
 	if p.machine.Receive(m); p.in(callctl.P0) {
@@ -63,35 +72,33 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 
 // takes reports whether a message of the present call is protected as that is.
 func (p *private) takes(m *monp.Message, voucher *keys.Voucher) bool {
-	if p.keyRing == nil {
+	var err error
+	if p.keyRing != nil {
+		err = voucher.Lacks(p.keyRing)
+	}
+	if m.Type == monp.PrivateCallReject && m.Reason == monp.ReasonSecurityFailure && (err != nil || p.keyRing == nil) {
+		p.hearRefusal(causeIn(voucher))
+	}
+	switch {
+	case p.identity != nil && !p.takesByIdentity(err == nil, voucher.Tagged), p.identity == nil && err != nil:
+	case m.Type == monp.PrivateEmergencyCallCancel && voucher.Place.Before(p.latest): // it was meant for an earlier emergency
+		err = secure.ErrReplayed
+	default:
+		if voucher.Tag != nil && !voucher.Place.Before(p.latest) {
+			p.latest = voucher.Place
+		}
 		return true
 	}
-	err := voucher.Lacks(p.keyRing)
-	if err != nil && p.in(callctl.P2) && m.Type == monp.PrivateCallReject && m.Reason == monp.ReasonSecurityFailure {
-		p.keyRefused = true
-	}
-	return p.board.Keys.Passes(err)
+	return p.board.Keys.Passes(cmp.Or(err, secure.ErrUnknownKey))
 }
 
-// takesNewCall judges a request from a user, with whom p is our last call, if any. It returns the key that
-// tagged it. One that we do not take is answered, since its sender may simply have another key, or none.
-func (s *Set) takesNewCall(m *monp.Message, from netip.Addr, voucher *keys.Voucher, p *private) (ring *secure.Ring, ok bool) {
-	b := s.board
+func (p *private) hearRefusal(cause api.Reason) {
 	switch {
-	case b.Keys.Holds(voucher.Tag):
-		return voucher.Tag, true
-	case voucher.Tagged && !b.Keys.Any(): // a radio without keys reads on, and rejects the offer's key exchange
-		return nil, true
-	case !voucher.Tagged && b.Keys.MayCallInClear(m.CallerID) && (p == nil || p.keyRing == nil || !p.active()):
-		return nil, true
+	case p.in(callctl.P2):
+		p.refusal = cause
+	case p.identity != nil && p.call.Raised() && p.upgradedAt > p.call.HeardAt: // a peer who has restarted has no key to say so with
+		p.board.Later(p.setUpAgain)
 	}
-	b.Keys.Passes(voucher.Lacks(nil))
-	reject := monp.Message{Type: monp.PrivateCallReject, CallID: m.CallID, CallerID: m.CallerID, CalleeID: m.CalleeID, Reason: monp.ReasonSecurityFailure}
-	if b.Settings.HideReasons {
-		reject.Reason = monp.ReasonFailed
-	}
-	b.Wire.Send(&wire.Outgoing{To: netip.AddrPortFrom(from, monp.Port), Mark: b.Settings.Marks.Basic, CallControl: &reject, Refusal: true})
-	return nil, false
 }
 
 // Addressee returns a call without media to which speech from an address means something, or nil. It

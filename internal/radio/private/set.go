@@ -2,17 +2,17 @@
 package private
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -21,9 +21,12 @@ const maxPeers = 64
 
 // Set is the private calls of one radio.
 type Set struct {
-	board *call.Board
-	peers []*private
-	over  []pastCall // the latest last
+	board   *call.Board
+	peers   []*private
+	over    []pastCall // the latest last
+	opener  opener
+	refused []refusedCall // of which our user has been told
+	notices *rate.Limiter // of refusals
 }
 
 // pastCall is one that has ended, and whose request a loop in the network may yet bring again.
@@ -39,8 +42,10 @@ func (s *Set) isPast(user string, id uint16) bool {
 	return slices.ContainsFunc(s.over, func(c pastCall) bool { return c.user == user && c.id == id && s.board.Now()-c.endedAt < pastCallLasts })
 }
 
-// NewSet returns a set with no calls.
-func NewSet(b *call.Board) *Set { return &Set{board: b} }
+// NewSet returns a set with no calls. changed is told when UsedKeys has.
+func NewSet(b *call.Board, used UsedKeys, changed func()) *Set {
+	return &Set{board: b, opener: newOpener(used, changed), notices: rate.NewLimiter(noticeRate, noticeBurst)}
+}
 
 func (s *Set) first(fits func(*private) bool) *private {
 	if i := slices.IndexFunc(s.peers, fits); i >= 0 {
@@ -78,7 +83,7 @@ func (s *Set) Call(user string, address netip.Addr, cmd *api.Command) (*call.Cal
 // place is Call. Only one that our user has asked for just now is a request for help, and displaces another emergency.
 func (s *Set) place(user string, address netip.Addr, cmd *api.Command, asked bool) (*call.Call, error) {
 	b, p := s.board, s.with(user)
-	ring := b.Keys.RingFor(user)
+	chosen, unkeyable := s.keyingFor(user, cmd.Type == api.Emergency || b.Alerting())
 	urgent := cmd.Type == api.Emergency && !b.Settings.Strict && b.Settings.Deny&callctl.PrivateEmergency == 0
 	switch {
 	case p != nil && p.in(callctl.P2) && (p.owed() || urgent && p.call.Raised() && !p.rings): // the call that is wanted is on its way
@@ -91,12 +96,12 @@ func (s *Set) place(user string, address netip.Addr, cmd *api.Command, asked boo
 		return nil, fmt.Errorf("%s has not been heard yet", text.Safe(user))
 	case !b.Wire.Address(address).IsValid():
 		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)
-	case ring == nil && !b.Keys.MayCallInClear(user):
-		return nil, fmt.Errorf("%s shares no keyed group with us, and clear private calls are not allowed", text.Safe(user))
+	case unkeyable != nil:
+		return nil, unkeyable
 	case p == nil:
 		p = s.add(user)
 	}
-	p.keyRing, p.keyRefused, p.holder = ring.Sending(), false, cmd.Holder
+	p.keying, p.refusal, p.holder = chosen, api.Reason{}, cmd.Holder
 	callType, mode := monp.PrivateCall, monp.Automatic
 	if cmd.Type == api.Emergency {
 		callType = monp.EmergencyPrivateCall
@@ -120,20 +125,4 @@ func (s *Set) HolderGone(holder uint64) {
 			_ = p.machine.Release() // it may be ending already
 		}
 	}
-}
-
-// RingAt returns the key of the call with an address, which is nil in the clear, and whether there is such a call.
-func (s *Set) RingAt(address netip.Addr) (*secure.Ring, bool) {
-	if p := s.first(func(p *private) bool { return p.call.Peer == address }); p != nil {
-		return p.keyRing, true
-	}
-	return nil, false
-}
-
-// Tagging returns the key of a call that a message's tag names, or nil. A call keeps its key when a reload takes that from the groups.
-func (s *Set) Tagging(datagram []byte) (ring *secure.Ring) {
-	for _, p := range s.peers {
-		ring = cmp.Or(ring, p.keyRing.Tagging(datagram))
-	}
-	return ring
 }

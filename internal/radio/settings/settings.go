@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/media"
@@ -28,6 +29,13 @@ type Radio struct {
 	HideReasons bool
 	// AllowClear permits private calls without a key, with users who share no keyed group.
 	AllowClear bool
+	// Identity, unless nil, keys private calls and signs alerts. GroupKeyUsers are called under a group's key all the same.
+	Identity      *mikey.Identity
+	GroupKeyUsers []string
+	// RefusedUsers have no private calls with us, and no signature of theirs counts.
+	RefusedUsers []string
+	// ClockTolerance is how far the time of a call's key may be from ours.
+	ClockTolerance time.Duration
 
 	MaxGroupCalls   int // MaxCallN4
 	MaxPrivateCalls int // MaxCallN10
@@ -91,8 +99,9 @@ type Group struct {
 	Confirm            bool
 	Deny               callctl.Permissions // in this group, besides the user's
 
-	Keys          []secure.Key // the first sends; none leaves the group in the clear
-	AdmitUntagged bool
+	Keys              []secure.Key // the first sends; none leaves the group in the clear
+	AdmitUntagged     bool
+	RequireSignatures bool
 }
 
 // Peer is a user whose address is known without discovery.

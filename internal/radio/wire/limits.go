@@ -2,7 +2,6 @@ package wire
 
 import (
 	"slices"
-	"time"
 
 	"golang.org/x/time/rate"
 
@@ -55,9 +54,6 @@ func newLimits() limits {
 	}
 }
 
-// instant gives the monotonic time in the form that the rate limiters take.
-func (w *Wire) instant() time.Time { return time.Unix(0, int64(w.loop.Now())) }
-
 func (w *Wire) allowance(d *Incoming) *rate.Limiter {
 	bucket := 0
 	for _, octet := range d.From.As16() {
@@ -81,7 +77,7 @@ func (w *Wire) Limit(d *Incoming) bool {
 		return w.fresh(d)
 	case len(d.Bytes) > maxSignalling:
 		w.loop.Drop("too_long")
-	case w.allowance(d).TokensAt(w.instant()) < 1:
+	case w.allowance(d).TokensAt(w.loop.Instant()) < 1:
 		w.loop.Drop("rate_limit")
 	default:
 		return w.fresh(d)
@@ -100,7 +96,7 @@ func (w *Wire) Charge(d *Incoming) {
 		messages = max(len(d.FloorControl), 1)
 	}
 	for range messages {
-		w.allowance(d).AllowN(w.instant(), 1)
+		w.allowance(d).AllowN(w.loop.Instant(), 1)
 	}
 }
 
@@ -119,8 +115,8 @@ func (w *Wire) withinReplyLimit(d *Outgoing) bool {
 	default:
 		replies = w.limits.privateReplies
 	}
-	return replies.AllowN(w.instant(), 1)
+	return replies.AllowN(w.loop.Instant(), 1)
 }
 
 // MayChangeSSRC reports whether a collision may cost a talker the floor now. Forged ones must not do so all the time.
-func (w *Wire) MayChangeSSRC() bool { return w.limits.collisions.AllowN(w.instant(), 1) }
+func (w *Wire) MayChangeSSRC() bool { return w.limits.collisions.AllowN(w.loop.Instant(), 1) }

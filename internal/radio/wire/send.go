@@ -20,6 +20,8 @@ type Outgoing struct {
 	Repair       []byte
 	Speech       []byte
 	Discovery    []byte
+	// Extend, if not nil, appends elements of ours to call control.
+	Extend func(message []byte) []byte
 	// Refusal is the answer to a stranger, which must not use up the replies to members.
 	Refusal bool
 
@@ -54,7 +56,9 @@ func (w *Wire) Send(d *Outgoing) bool {
 func (w *Wire) encode(d *Outgoing) (fromPort uint16, datagram []byte, err error) {
 	switch {
 	case d.CallControl != nil:
-		datagram, err = d.CallControl.AppendBinary(nil)
+		if datagram, err = d.CallControl.AppendBinary(nil); err == nil && d.Extend != nil {
+			datagram = d.Extend(datagram)
+		}
 		return monp.Port, datagram, err
 	case d.FloorControl != nil:
 		datagram, err = d.FloorControl.AppendBinary(nil)

@@ -1,13 +1,8 @@
 package cli
 
 import (
-	"errors"
-	"fmt"
-	"io/fs"
-
 	"github.com/spf13/cobra"
 
-	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 )
 
@@ -20,15 +15,7 @@ func (a *app) keygenCommand() *cobra.Command {
 		Example: "  mcptt keygen ops.key",
 		RunE: func(_ *cobra.Command, args []string) error {
 			key := secure.NewKey()
-			if err := key.Save(args[0]); errors.Is(err, fs.ErrExist) {
-				return a.outcome(nil, notMet{err})
-			} else if err != nil {
-				return err
-			}
-			return a.print(struct {
-				File        string `json:"file"`
-				Fingerprint string `json:"fingerprint"`
-			}{args[0], key.Fingerprint()}, fmt.Sprintf("wrote %s, fingerprint %v", text.Safe(args[0]), key))
+			return a.wrote(key.Save(args[0]), written{File: args[0], Fingerprint: key.Fingerprint()})
 		},
 	}
 }

@@ -63,6 +63,10 @@ var verbs = []verb{
 	{"alert raise [GROUP]", api.DoRaiseAlert, Groups, "Tell a group that we are in danger", "It repeats until cancelled, even across a restart.", "  mcptt alert raise"},
 	{"alert cancel [GROUP]", api.DoCancelAlert, Groups, "Cancel our alert", "", "  mcptt alert cancel"},
 	{"location LAT LON", api.DoLocation, "", "Set the position that alerts and private emergencies carry", "", "  mcptt location -33.918 18.423"},
+	{
+		"forget USER", api.DoForget, Users, "Forget which keys a user has been seen with",
+		"A user who was once heard under a key is never called with less. Use this when that has changed for good.", "  mcptt forget bob",
+	},
 	{"replay", api.DoReplay, "", "Play the last transmission again", "", "  mcptt replay"},
 	{"volume PERCENT", api.DoVolume, "", "Set the loudspeaker's volume, from 0 to 400", "", "  mcptt volume 150"},
 }

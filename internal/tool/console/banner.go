@@ -34,7 +34,7 @@ func (m *model) alarms() (all []string) {
 		if m.status.Ours(a) {
 			all = append(all, "YOUR ALERT is up in "+m.name(a.Group)+" (k cancels)")
 		} else {
-			all = append(all, join(", ", "ALERT from "+who(a), render.Location(a.Location), a.Organization))
+			all = append(all, join(", ", "ALERT from "+who(a), when(a.Unverified, "UNVERIFIED"), when(a.VerifiedUser != "", "verified"), render.Location(a.Location), a.Organization))
 		}
 	}
 	for _, a := range m.lostAlerts {

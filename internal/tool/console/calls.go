@@ -88,9 +88,9 @@ func (m *model) name(id string) string {
 func (m *model) title(c call) string {
 	switch {
 	case c.Duplex:
-		return "duplex call with " + m.name(c.Target)
+		return "duplex call with " + m.name(c.Target) + when(c.VerifiedUser != "", " (verified)")
 	case c.Kind == api.Private:
-		return "private call with " + m.name(c.Target)
+		return "private call with " + m.name(c.Target) + when(c.VerifiedUser != "", " (verified)")
 	case c.Kind == api.Broadcast:
 		return "broadcast in " + m.name(c.Target)
 	}

@@ -60,8 +60,17 @@ func (w *World) Add(name string, cfg settings.Radio) *Node {
 	if w.nodes = append(w.nodes, n); w.Prepare != nil {
 		w.Prepare(n)
 	}
+	if id := cfg.Identity; id != nil && id.Nearest(w.epoch).After(w.epoch) {
+		w.epoch = id.Nearest(w.epoch)
+		for _, other := range w.nodes {
+			other.SetSkew(other.skew)
+		}
+	}
 	return n
 }
+
+// computeTime is how long a simulated radio takes to seal or open a key.
+const computeTime = 20 * time.Millisecond
 
 // Start starts the radio, with what an earlier run of it has saved.
 func (n *Node) Start() {
@@ -90,6 +99,10 @@ func (n *Node) Start() {
 		Encode: func(job *speech.Job) {
 			job.Run()
 			n.done = append(n.done, job.Done)
+		},
+		Compute: func(work, done func()) {
+			work()
+			n.clock.NewTimer(done).Start(computeTime)
 		},
 		Save: func(state radio.SavedState, done func()) { n.saved, n.done = state, append(n.done, done) },
 		Publish: func(e *api.Event) {
@@ -127,7 +140,7 @@ func (n *Node) Timers() int { return n.clock.Running() }
 // SetSkew steps the node's calendar clock to be that far ahead of the truth.
 func (n *Node) SetSkew(skew time.Duration) {
 	if n.skew = skew; n.clock != nil {
-		n.clock.SetWall(Epoch.Add(n.clock.Now()+skew), skew == 0)
+		n.clock.SetWall(n.world.epoch.Add(n.clock.Now()+skew), skew == 0)
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Epoch is the calendar time at which every run begins.
+// Epoch is the calendar time at which a run begins, unless some radio's identity keys begin later.
 var Epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // World is a clock, a network and the radios on it.
@@ -27,6 +27,7 @@ type World struct {
 	Intercept func(d *Datagram, to *Node) bool
 
 	clock timers.Clock
+	epoch time.Time
 	seed  uint64
 	rand  *rand.Rand
 	nodes []*Node
@@ -37,7 +38,7 @@ type World struct {
 func New(seed uint64) *World {
 	return &World{
 		Faults: Faults{Delay: time.Millisecond}, Codecs: StandIn{},
-		seed: seed, rand: rand.New(rand.NewPCG(seed, 0)), cuts: map[[2]*Node]bool{},
+		epoch: Epoch, seed: seed, rand: rand.New(rand.NewPCG(seed, 0)), cuts: map[[2]*Node]bool{},
 	}
 }
 

@@ -133,6 +133,11 @@ func (id *Identity) Expiry(now time.Time) time.Time {
 	return id.Start(period)
 }
 
+// LastValidDay returns the last whole day before that, in UTC.
+func (id *Identity) LastValidDay(now time.Time) string {
+	return id.Expiry(now).AddDate(0, 0, -1).Format(time.DateOnly)
+}
+
 // CanDecrypt checks the receiver's key that is nearest to some time. It takes a pairing.
 func (id *Identity) CanDecrypt(now time.Time) bool {
 	k := id.KeysOf(id.PeriodAt(id.Nearest(now)))

@@ -95,5 +95,5 @@ func (e *Exchange) Finish(answer string) (Protection, error) {
 // any member can compute it.
 func callKey(first, second *noise.CipherState) Key {
 	a, b := first.UnsafeKey(), second.UnsafeKey()
-	return Key{purposePCK<<purposeShift | binary.BigEndian.Uint32(b[:])&idMask, &secret{[16]byte(a[:16]), [16]byte(a[16:])}}
+	return Key{purposePCK<<purposeShift | binary.BigEndian.Uint32(b[:])&idMask, &secret{[16]byte(a[:16]), a[16:]}}
 }

@@ -4,12 +4,14 @@
 package secure
 
 import (
+	"bytes"
 	"crypto/hkdf"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"slices"
 )
 
 // Key is a group master key (GMK), or a private call key (PCK), with its ID and RAND.
@@ -20,7 +22,12 @@ type Key struct {
 	secret *secret
 }
 
-type secret struct{ key, rand [16]byte }
+type secret struct {
+	key  [16]byte
+	rand []byte
+}
+
+const randSize = 16 // another make's may be longer
 
 // The top four bits of a key's ID say what it is for (TS 33.180 5.2.3).
 const (
@@ -31,9 +38,9 @@ const (
 
 // NewKey returns a random group key.
 func NewKey() Key {
-	s := &secret{}
+	s := &secret{rand: make([]byte, randSize)}
 	fill(s.key[:])
-	fill(s.rand[:])
+	fill(s.rand)
 	return Key{randomUint32() & idMask, s}
 }
 
@@ -45,6 +52,9 @@ func randomUint32() uint32 {
 	return binary.BigEndian.Uint32(b[:])
 }
 
+// NewSubject returns a number that nobody can foresee. It is not zero, and any reader of JSON keeps it whole.
+func NewSubject() uint64 { return uint64(randomUint32())<<21 ^ uint64(randomUint32()) | 1 }
+
 // Fingerprint lets people compare keys without showing them.
 func (k Key) Fingerprint() string { return fmt.Sprintf("%x", k.derive("mcptt fingerprint v1", 4)) }
 
@@ -54,11 +64,13 @@ func (k Key) String() string { return k.Fingerprint() }
 func (k Key) SameID(other Key) bool { return k.id == other.id }
 
 // Equal reports whether two keys are the same.
-func (k Key) Equal(other Key) bool { return k.id == other.id && *k.secret == *other.secret }
+func (k Key) Equal(other Key) bool {
+	return k.id == other.id && k.secret.key == other.secret.key && bytes.Equal(k.secret.rand, other.secret.rand)
+}
 
 // derive gives a key for one use of ours, apart from every other use.
 func (k Key) derive(use string, size int) []byte {
-	derived, err := hkdf.Key(sha256.New, k.secret.key[:], binary.BigEndian.AppendUint32(k.secret.rand[:], k.id), use, size)
+	derived, err := hkdf.Key(sha256.New, k.secret.key[:], binary.BigEndian.AppendUint32(slices.Clip(k.secret.rand), k.id), use, size)
 	if err != nil {
 		panic(err) // only for a size above 8 kB
 	}
@@ -91,7 +103,7 @@ const (
 func (k Key) master(session byte, bundle uint32) (key, salt []byte) {
 	prf := func(constant uint32) []byte {
 		label := binary.BigEndian.AppendUint32(append(binary.BigEndian.AppendUint32(nil, constant), session), bundle)
-		label = append(label, k.secret.rand[:]...)
+		label = append(label, k.secret.rand...)
 		return mac(k.secret.key[:], mac(k.secret.key[:], label), label)
 	}
 	return prf(0x2AD01C64)[:16], prf(0x39A2C14B)[:12]

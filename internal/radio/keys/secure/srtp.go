@@ -1,8 +1,8 @@
 package secure
 
 import (
-	"bytes"
 	"encoding/binary"
+	"slices"
 
 	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
@@ -17,12 +17,13 @@ const (
 	encryptedBit  = 1 << 31
 )
 
-// newCipher returns AEAD_AES_128_GCM (RFC 7714) with the rollover counter in every
-// packet (RFC 4771 mode 3), for late joiners. Replay protection is not the library's, since ours must outlive a cipher.
-func newCipher(k Key, session byte, bundle uint32, mki []byte) *srtp.Context {
+// withCounter puts the rollover counter in every packet (RFC 4771 mode 3), for late joiners.
+var withCounter = srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1)
+
+// newCipher returns AEAD_AES_128_GCM (RFC 7714). Replay protection is not the library's, since ours must outlive a cipher.
+func newCipher(k Key, session byte, bundle uint32, mki []byte, options ...srtp.ContextOption) *srtp.Context {
 	key, salt := k.master(session, bundle)
-	cipher, err := srtp.CreateContext(key, salt, srtp.ProtectionProfileAeadAes128Gcm,
-		srtp.MasterKeyIndicator(mki), srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1))
+	cipher, err := srtp.CreateContext(key, salt, srtp.ProtectionProfileAeadAes128Gcm, append(options, srtp.MasterKeyIndicator(mki))...)
 	if err != nil {
 		panic(err) // the sizes and options are fixed
 	}
@@ -30,7 +31,7 @@ func newCipher(k Key, session byte, bundle uint32, mki []byte) *srtp.Context {
 }
 
 func groupCipher(k Key, userKeyID uint32) *srtp.Context {
-	return newCipher(k, sessionGroup, userKeyID, binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, k.id), userKeyID))
+	return newCipher(k, sessionGroup, userKeyID, binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, k.id), userKeyID), withCounter)
 }
 
 // Sealer protects what one call, or discovery, sends. The zero value is ready.
@@ -185,44 +186,18 @@ func (r *Ring) Open(packet []byte, speech bool) ([]byte, error) {
 	return opened, err
 }
 
-// privateCall is the Protection of a call whose key is its own.
-type privateCall struct {
-	vault         *Vault
-	mki           []byte
-	send, receive *srtp.Context
-	replayMemory
+// Unnamed reports whether a packet's MKI is only the GMK-ID of one of r's keys, as it may be where the sender is known (TS 33.180 7.4.2).
+func (r *Ring) Unnamed(packet []byte, speech bool) bool {
+	mki, _, ok := trailer(packet, speech, groupMKISize/2)
+	return ok && r.key(binary.BigEndian.Uint32(mki)) != nil
 }
 
-// maxPeerSSRCs allows for collisions, and bounds what the library remembers.
-const maxPeerSSRCs = 8
-
-func newPrivateCall(v *Vault, pck Key, ours, theirs byte) *privateCall {
-	mki := binary.BigEndian.AppendUint32(nil, pck.id)
-	return &privateCall{vault: v, mki: mki, send: newCipher(pck, ours, pck.id, mki), receive: newCipher(pck, theirs, pck.id, mki)}
-}
-
-func (p *privateCall) Seal(s *Sealer, packet []byte, speech bool) ([]byte, error) {
-	return s.seal(p.send, packet, speech)
-}
-
-func (p *privateCall) Open(packet []byte, speech bool) ([]byte, error) {
-	mki, index, ok := trailer(packet, speech, len(p.mki))
-	switch {
-	case !ok:
-		return nil, ErrUnprotected
-	case !bytes.Equal(mki, p.mki):
-		return nil, ErrUnknownKey
-	}
-	s := stream{kind: rtcpStream, sender: uint64(ssrcOf(packet, speech))}
+// OpenFrom is Open for such a packet, if a user has sent it. The tag does not cover the MKI, so that is simply completed.
+func (r *Ring) OpenFrom(user string, packet []byte, speech bool) ([]byte, error) {
+	mki, _, _ := trailer(packet, speech, groupMKISize/2)
+	end := len(packet)
 	if speech {
-		s.kind = rtpStream
+		end -= counterSize
 	}
-	if _, known := p.streams.get(s); !known && len(p.streams.entries) == 2*maxPeerSSRCs {
-		return nil, ErrForged
-	}
-	opened, err := p.vault.open(p.receive, packet, speech)
-	if err != nil {
-		return nil, err
-	}
-	return opened, p.fresh(s, index)
+	return r.Open(slices.Concat(packet[:end], binary.BigEndian.AppendUint32(nil, r.key(binary.BigEndian.Uint32(mki)).userKeyID(user)), packet[end:]), speech)
 }

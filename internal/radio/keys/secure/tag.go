@@ -29,6 +29,23 @@ func Tagged(datagram []byte) bool {
 	return at > 0 && datagram[at] == tagIEI && datagram[at+1] == tagValue
 }
 
+// Place is where a tagged message stands among those that one run of a radio has sent under one key.
+type Place struct{ Instance, Counter uint64 }
+
+// Before reports whether it is known to have been sent earlier than another.
+func (p Place) Before(other Place) bool {
+	return p.Instance == other.Instance && p.Counter < other.Counter
+}
+
+// Untag returns a message without any tag, and the place that this claims.
+func Untag(datagram []byte) ([]byte, Place) {
+	if !Tagged(datagram) {
+		return datagram, Place{}
+	}
+	value := datagram[len(datagram)-tagValue:]
+	return datagram[:len(datagram)-tagSize], Place{binary.BigEndian.Uint64(value[4:]), binary.BigEndian.Uint64(value[12:])}
+}
+
 // Tagging returns a ring of only the key that a message's tag names, or nil if r, which may be nil, lacks it.
 func (r *Ring) Tagging(datagram []byte) *Ring {
 	if r == nil || !Tagged(datagram) {

@@ -85,14 +85,18 @@ func (v *Vault) Ring(keys []Key) *Ring {
 		i := slices.IndexFunc(v.keys, func(k *keyState) bool { return k.Equal(key) })
 		if i < 0 {
 			i = len(v.keys)
-			v.keys = append(v.keys, &keyState{
-				Key: key, fingerprint: key.Fingerprint(), ownID: key.userKeyID(v.user), tagKey: key.derive("mcptt MONP tag v1", 32),
-				instance: uint64(randomUint32())<<32 | uint64(randomUint32()),
-			})
+			v.keys = append(v.keys, v.newState(key))
 		}
 		r.keys = append(r.keys, v.keys[i])
 	}
 	return r
+}
+
+func (v *Vault) newState(key Key) *keyState {
+	return &keyState{
+		Key: key, fingerprint: key.Fingerprint(), ownID: key.userKeyID(v.user), tagKey: key.derive("mcptt MONP tag v1", 32),
+		instance: uint64(randomUint32())<<32 | uint64(randomUint32()),
+	}
 }
 
 // Fingerprints lists those of the ring's keys. A nil ring has none.

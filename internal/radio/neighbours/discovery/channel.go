@@ -100,7 +100,10 @@ func (c *channel) hello(wanted string) {
 	}
 	c.sequence++
 	c.sentAt = c.d.cfg.Clock.Now()
-	p := &Packet{Hello: &Hello{c.sequence, c.newcomer, c.d.cfg.Clock.Wall(), c.d.cfg.Call(c.group), wanted, c.d.Shared, c.d.cfg.Repairs}}
+	p := &Packet{Hello: &Hello{c.sequence, c.newcomer, c.d.cfg.Clock.Wall(), c.d.cfg.Call(c.group), wanted, c.d.Shared, c.d.cfg.Repairs, nil}}
+	if c.d.cfg.KeyedGroups != nil {
+		p.Hello.KeyedGroups = c.d.cfg.KeyedGroups(c.group)
+	}
 	c.d.addSpeechReports(p, c.group)
 	if ssrc, ok := c.d.cfg.Talking(c.group); ok {
 		p.Talking = []uint32{ssrc}

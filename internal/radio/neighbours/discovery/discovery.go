@@ -39,6 +39,8 @@ type Config struct {
 	Twin func(netip.Addr)
 	// Full reports a neighbour for whom there is no room.
 	Full func()
+	// KeyedGroups, if not nil, gives that field of our hellos to a group.
+	KeyedGroups func(group netip.Addr) []uint16
 }
 
 // MaxMemberships bounds the neighbour table. A neighbour counts once for each group shared.

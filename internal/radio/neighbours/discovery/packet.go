@@ -26,6 +26,7 @@ const (
 	flagNewcomer = 0x01
 	flagShared   = 0x02
 	flagRepairs  = 0x04
+	flagKeyed    = 0x08
 )
 
 // ErrMalformed is returned for a datagram that is not a discovery packet.
@@ -45,7 +46,8 @@ type Packet struct {
 }
 
 // Hello is the part of a packet that is ours: sequence number (2 octets), flags
-// (1), length of Wanted (1), Unix time in milliseconds (8), Call (4), Wanted, padding, and perhaps Shared (16).
+// (1), length of Wanted (1), Unix time in milliseconds (8), Call (4), Wanted, padding, perhaps Shared (16), and
+// perhaps the count of KeyedGroups (2), each of them (2) and padding.
 type Hello struct {
 	Sequence uint16
 	Newcomer bool // the sender asks a small group to answer
@@ -55,6 +57,8 @@ type Hello struct {
 	// Shared is an address that two radios use. A kernel drops what comes from its own IPv4 address, so they cannot see that.
 	Shared  netip.Addr
 	Repairs bool // the sender keeps its speech, and sends it again when asked
+	// KeyedGroups stands for the sender's other keyed groups. It is nil in the clear, and from a release that does not say.
+	KeyedGroups []uint16
 }
 
 // Marshal returns the datagram.
@@ -83,6 +87,14 @@ func (p *Packet) Marshal() ([]byte, error) {
 		if address := h.Shared.As16(); h.Shared.IsValid() {
 			data[2] |= flagShared
 			data = append(data, address[:]...)
+		}
+		if h.KeyedGroups != nil {
+			data[2] |= flagKeyed
+			data = binary.BigEndian.AppendUint16(data, uint16(len(h.KeyedGroups)))
+			for _, group := range h.KeyedGroups {
+				data = binary.BigEndian.AppendUint16(data, group)
+			}
+			data = append(data, make([]byte, -len(data)&3)...)
 		}
 		parts = append(parts, &rtcp.ApplicationDefined{SubType: helloSubtype, SSRC: p.SSRC, Name: AppName, Data: data})
 	}
@@ -118,9 +130,7 @@ func Parse(b []byte) (*Packet, error) {
 					Sequence: binary.BigEndian.Uint16(d), Newcomer: d[2]&flagNewcomer != 0, Repairs: d[2]&flagRepairs != 0,
 					Clock: time.UnixMilli(int64(binary.BigEndian.Uint64(d[4:]))), Call: binary.BigEndian.Uint32(d[12:]), Wanted: string(d[helloSize:][:d[3]]),
 				}
-				if rest := d[min((helloSize+int(d[3])+3)&^3, len(d)):]; d[2]&flagShared != 0 && len(rest) >= 16 {
-					p.Hello.Shared = netip.AddrFrom16([16]byte(rest)).Unmap()
-				}
+				p.Hello.readOptions(d[2], d[min((helloSize+int(d[3])+3)&^3, len(d)):])
 			}
 		}
 	}
@@ -128,6 +138,18 @@ func Parse(b []byte) (*Packet, error) {
 		return nil, ErrMalformed
 	}
 	return p, nil
+}
+
+func (h *Hello) readOptions(flags byte, rest []byte) {
+	if flags&flagShared != 0 && len(rest) >= 16 {
+		h.Shared, rest = netip.AddrFrom16([16]byte(rest)).Unmap(), rest[16:]
+	}
+	if flags&flagKeyed != 0 && len(rest) >= 2 {
+		h.KeyedGroups = make([]uint16, min(int(binary.BigEndian.Uint16(rest)), len(rest)/2-1))
+		for i := range h.KeyedGroups {
+			h.KeyedGroups[i] = binary.BigEndian.Uint16(rest[2+2*i:])
+		}
+	}
 }
 
 func (p *Packet) readNames(names *rtcp.SourceDescription) {

@@ -1,0 +1,403 @@
+package scenario
+
+import (
+	"encoding/base64"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+	"github.com/pion/srtp/v3"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/lab/vectors"
+	"github.com/mcptt-go/mcptt/internal/radio"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/eccsi"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/sakke"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+const day = 24 * time.Hour
+
+var testKMS = sync.OnceValue(func() *mikey.KMS { return mikey.NewKMS("kms.example.org") })
+
+func identityOf(name string) *mikey.Identity {
+	return testKMS().Issue(userID(name), sim.Epoch, sim.Epoch.Add(40*day))
+}
+
+func withIdentity(m *member) { m.Config.Identity, m.Config.AllowClear = identityOf(m.Name), false }
+
+func identified(t *testing.T, names string, prepare ...func(*member)) (*sim.World, []*member) {
+	w := sim.New(1)
+	return w, newMembers(t, w, names, "", append([]func(*member){withIdentity}, prepare...)...)
+}
+
+func only(name string, change func(*member)) func(*member) {
+	return func(m *member) {
+		if m.Name == name {
+			change(m)
+		}
+	}
+}
+
+func TestPrivateCallsAreKeyedByIdentity(t *testing.T) {
+	key := secure.NewKey()
+	for name, prepare := range map[string]func(*member){
+		"in an open group": func(*member) {},
+		"in a keyed one":   func(m *member) { m.Config.Groups[0].Keys = []secure.Key{key} },
+		"in none": func(m *member) {
+			m.Config.Groups, m.Config.Peers = nil, []settings.Peer{{ID: userID("alice"), Address: netip.MustParseAddr("198.18.0.1")}, {ID: userID("bob"), Address: netip.MustParseAddr("198.18.0.2")}}
+		},
+		"if strict":       func(m *member) { m.Config.Strict = true },
+		"to one who is":   only("bob", func(m *member) { m.Config.Strict = true }),
+		"from one who is": only("alice", func(m *member) { m.Config.Strict = true }),
+	} {
+		w, m := identified(t, "alice bob", prepare)
+		offers := 0
+		w.Tap = func(d *sim.Datagram) {
+			if offers += strings.Count(string(d.Bytes), "a=key-mgmt:mikey AR"); d.Message() == "RTP" && strings.Contains(string(d.Bytes), string(make([]byte, 12))) {
+				t.Fatalf("%s: speech is in the clear", name)
+			}
+		}
+		do(m[0].Node, api.DoPress, "bob")
+		w.Sleep(6 * time.Second) // long enough to miss the listener's reports
+		do(m[0].Node, api.DoRelease, "")
+		w.Sleep(time.Second)
+		speak(w, m[1], "alice")
+		for i, each := range m {
+			if c := each.Status().Calls[0]; !c.Protected || c.VerifiedUser != userID(m[1-i].Name) || each.framesHeard() < 40 || offers == 0 || each.last(api.CallWarning) != nil {
+				t.Errorf("%s: %s has heard %d frames in %+v, and %v", name, each.Name, each.framesHeard(), c, each.last(api.CallWarning))
+			}
+		}
+		if e := m[1].last(api.CallEstablished); e.VerifiedUser != userID("alice") {
+			t.Errorf("%s: %+v", name, e)
+		}
+	}
+}
+
+func TestEachRefusalOfAnIdentityNamesItsCause(t *testing.T) {
+	key := secure.NewKey()
+	issue := func(kms *mikey.KMS, at time.Time) func(*member) {
+		return func(m *member) { m.Config.Identity = kms.Issue(userID(m.Name), at, at) }
+	}
+	none := func(m *member) { m.Config.Identity = nil }
+	for want, prepare := range map[api.Reason]func(*member){
+		api.ReasonUnknownKMS:     only("alice", issue(mikey.NewKMS("kms.example.net"), sim.Epoch)),
+		api.ReasonBadSignature:   only("alice", issue(mikey.NewKMS(testKMS().URI), sim.Epoch)),
+		api.ReasonKeysExpired:    only("bob", issue(testKMS(), sim.Epoch.Add(-40*day))),
+		api.ReasonWrongClock:     only("bob", func(m *member) { m.SetSkew(6 * time.Minute) }),
+		api.ReasonUserRefused:    only("bob", func(m *member) { m.Config.RefusedUsers = []string{userID("alice")} }),
+		api.ReasonNoIdentity:     only("bob", none),
+		api.ReasonIdentityNeeded: only("alice", none),
+	} {
+		w, m := identified(t, "alice bob", prepare, func(m *member) { m.Config.Groups[0].Keys, m.Config.AllowClear = []secure.Key{key}, true })
+		w.Tap = func(d *sim.Datagram) {
+			if d.Message() == "RTP" {
+				t.Fatalf("%s: there is speech", want.Code)
+			}
+		}
+		do(m[0].Node, api.DoPress, "bob")
+		w.Sleep(3 * time.Second)
+		for _, e := range []*api.Event{m[0].last(api.CallEnded), m[1].last(api.CallMissed)} {
+			if e == nil || e.ReasonCode != want.Code {
+				t.Errorf("%+v, not %s", e, want.Code)
+			}
+		}
+	}
+}
+
+func TestAUserWhoIsConfiguredForItIsCalledUnderTheGroupKey(t *testing.T) {
+	key := secure.NewKey()
+	w, m := identified(t, "alice bob", only("bob", func(m *member) { m.Config.Identity = nil }), func(m *member) {
+		m.Config.Groups[0].Keys, m.Config.GroupKeyUsers = []secure.Key{key}, []string{userID("bob")}
+	})
+	if !converses(w, m[0], m[1]) || !converses(w, m[1], m[0]) || m[0].last(api.CallEstablished).VerifiedUser != "" {
+		t.Errorf("%+v", m[0].last(api.CallEnded))
+	}
+}
+
+func TestARecordedCallIsRefusedAlsoAfterARestart(t *testing.T) {
+	w, m := identified(t, "alice bob")
+	var recording []*sim.Datagram
+	w.Tap = func(d *sim.Datagram) { recording = append(recording, d) }
+	if !converses(w, m[0], m[1]) {
+		t.Fatal("no call")
+	}
+	w.Tap = nil
+	for _, before := range []func(){func() { w.Sleep(2 * time.Minute) }, m[1].Start} {
+		before()
+		m[1].events = nil
+		for _, d := range recording {
+			if d.Sender == m[0].Node {
+				_ = d.Sender.Send(d.From.Port(), d.To, d.Mark, d.Bytes)
+				w.Sleep(20 * ms)
+			}
+		}
+		if e := m[1].last(api.CallMissed); m[1].last(api.CallEstablished) != nil || e == nil || e.ReasonCode != api.ReasonReplayed.Code {
+			t.Errorf("%+v", m[1].events)
+		}
+	}
+}
+
+func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
+	w, m := identified(t, "alice bob")
+	alice, bob := m[0], m[1]
+	toBob := netip.AddrPortFrom(bob.address(), monp.Port)
+	forge := func(to *member, from netip.Addr, message monp.Message) {
+		datagram, _ := message.AppendBinary(nil)
+		w.After(0, func() {
+			to.With(func(r *radio.Radio) { r.Receive(from, netip.AddrPortFrom(to.address(), monp.Port), datagram) })
+		})
+	}
+	var setup monp.Message
+	w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { // for half a second, Bob gets only requests that have been changed
+		if d.To != toBob || w.Now() > 2500*ms || monp.Type(d.Bytes[0]) != monp.PrivateCallSetupRequest {
+			return false
+		}
+		setup, _ = monp.Parse(d.Bytes)
+		setup.CallType = monp.EmergencyPrivateCall
+		forge(bob, alice.address(), setup)
+		forge(alice, bob.address(), monp.Message{Type: monp.PrivateCallReject, CallID: setup.CallID, CallerID: setup.CallerID, CalleeID: setup.CalleeID, Reason: monp.ReasonBusy})
+		return true
+	}
+	do(alice.Node, api.DoPrivate, "bob")
+	w.Sleep(time.Second)
+	forge(bob, alice.address(), monp.Message{Type: monp.PrivateCallRelease, CallID: setup.CallID, CallerID: setup.CallerID, CalleeID: setup.CalleeID})
+	if w.Sleep(time.Second); len(bob.Status().Calls) != 1 || bob.Status().Calls[0].Type != api.Basic || bob.last(api.CallEnded) != nil {
+		t.Errorf("%+v", bob.Status().Calls)
+	}
+}
+
+func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
+	for name, skews := range map[string][2]time.Duration{"expired": {200 * day, 200 * day}, "no clock": {-20000 * day, 0}, "none at the callee": {0, -20000 * day}} {
+		w, m := identified(t, "alice bob", func(m *member) {
+			if m.SetSkew(skews[0]); m.Name == "bob" {
+				m.SetSkew(skews[1])
+			}
+			m.Config.Groups[0].RequireSignatures = true
+		})
+		if converses(w, m[0], m[1]) {
+			t.Errorf("%s: an ordinary call passes", name)
+		}
+		do(m[0].Node, api.DoRaiseAlert, "")
+		if !converses(w, m[0], m[1]) || m[1].last(api.CallEstablished).VerifiedUser != "" || !m[1].last(api.AlertRaised).Unverified {
+			t.Errorf("%s: %+v", name, m[1].events)
+		}
+	}
+}
+
+func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
+	w, m := identified(t, "alice")
+	alice := m[0]
+	left := alice.Config.Identity.Expiry(sim.Epoch).Sub(sim.Epoch)
+	for _, c := range []struct {
+		skew  time.Duration
+		fault api.Fault
+	}{{left - 31*day, ""}, {left - 29*day, api.IdentityExpiring}, {left, api.IdentityExpired}, {0, ""}} {
+		alice.SetSkew(c.skew)
+		if w.Sleep(time.Minute); append(alice.Status().Health, api.Health{})[0].Code != c.fault {
+			t.Errorf("%v before the end: %+v", left-c.skew, alice.Status().Health)
+		}
+	}
+}
+
+func TestAnUpgradeReachesAPeerWhoHasLostTheCallsKey(t *testing.T) {
+	for caller := range 2 {
+		w, m := identified(t, "alice bob")
+		do(m[caller].Node, api.DoPrivate, m[1-caller].Name)
+		w.Sleep(time.Second)
+		w.Intercept = func(*sim.Datagram, *sim.Node) bool { return true }
+		m[1].Start()
+		w.Sleep(2 * time.Second)
+		w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { return d.Message() == "discovery" }
+		m[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency, Target: "bob"}, func(*api.Result, error) {})
+		if w.Sleep(time.Second); len(m[1].Status().Calls) != 1 || m[1].Status().Calls[0].Type != api.Emergency {
+			t.Errorf("%+v", m[1].Status())
+		}
+	}
+}
+
+func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
+	w, m := identified(t, "alice bob")
+	forger := mikey.NewKMS(testKMS().URI).Issue(userID("alice"), sim.Epoch, sim.Epoch)
+	_, message, _ := forger.Seal(userID("bob"), secure.NewCallKeyID(), sim.Epoch, 0)
+	for i := range 5000 {
+		from := netip.AddrFrom4([4]byte{198, 19, byte(i >> 8), byte(i)})
+		binary.BigEndian.PutUint32(message[22:], uint32(i)) // in its RAND
+		setup, _ := (&monp.Message{
+			Type: monp.PrivateCallSetupRequest, CallID: uint16(i), CallerID: userID("alice"), CalleeID: userID("bob"), CallType: monp.PrivateCall,
+			SDP: foreignSDP(from, foreignAMRWB+"a=key-mgmt:mikey "+base64.StdEncoding.EncodeToString(message)+"\r\n", foreignFloorPort),
+		}).AppendBinary(nil)
+		m[1].With(func(r *radio.Radio) { r.Receive(from, netip.AddrPortFrom(m[1].address(), monp.Port), setup) })
+		if w.Sleep(ms / 2); i == 4000 {
+			do(m[0].Node, api.DoRaiseAlert, "")
+			do(m[0].Node, api.DoPrivate, "bob")
+		}
+	}
+	if s := m[1].Status(); len(s.Alerts) != 1 || s.Alerts[0].VerifiedUser == "" || m[1].last(api.CallEstablished) == nil || s.Dropped["bad_signature"] > 200 || len(m[1].events) > 20 {
+		t.Errorf("%d events, and %+v", len(m[1].events), s)
+	}
+}
+
+// The request is Streamwide's, and its speech is keyed by the master key that was computed for it apart from our code.
+func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
+	d := vectors.Read[struct {
+		Domains []struct {
+			KMS            string
+			Period, Number int64
+			Z              vectors.Hex `json:"z_public"`
+			KPAK           vectors.Hex
+			Users          []struct{ RSK, SSK, PVT vectors.Hex }
+			Messages       []struct {
+				From, To, Base64 string
+				KeyID            vectors.Hex `json:"key_id"`
+				Seconds          int64       `json:"ntp_seconds"`
+				Caller           vectors.Hex `json:"caller_master_key_and_salt"`
+				Callee           vectors.Hex `json:"callee_master_key_and_salt"`
+			}
+		}
+	}](t, "../../../testdata/vectors/mikey-sakke.json").Domains[0]
+	v, bob := d.Messages[0], d.Users[2]
+	c := &mikey.Certificate{Domain: mikey.Domain{URI: d.KMS, Period: d.Period}}
+	c.Encryption, _ = sakke.ParsePublic(d.Z)
+	c.Signing, _ = eccsi.ParsePublic(d.KPAK)
+	keys := mikey.KeySet{Period: d.Number}
+	keys.Receiver, _ = sakke.ParseReceiverKey(bob.RSK)
+	keys.Signer, _ = c.Signing.ParseSigner(c.UID(v.To, d.Number), bob.SSK, bob.PVT)
+	b := newForeignBench(t, func(_ *sim.World, m *member) {
+		m.Config.User, m.Config.Identity = v.To, &mikey.Identity{Certificate: c, User: v.To, Keys: []mikey.KeySet{keys}}
+		m.SetSkew(time.Unix(v.Seconds-2208988800, 0).Sub(sim.Epoch))
+	})
+	cipher := func(master []byte, options ...srtp.ContextOption) *srtp.Context {
+		context, err := srtp.CreateContext(master[:16], master[16:], srtp.ProtectionProfileAeadAes128Gcm, append(options, srtp.MasterKeyIndicator(v.KeyID))...)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return context
+	}
+	m := monp.Message{
+		Type: monp.PrivateCallSetupRequest, CallID: 7, CallType: monp.PrivateCall, CallerID: v.From, CalleeID: v.To,
+		SDP: foreignSDP(b.address(), foreignAMRWB+"a=key-mgmt:mikey "+v.Base64+"\r\n", 0),
+	}
+	b.send(&m)
+	b.w.Sleep(30 * ms)
+	if accept := b.datagrams(monp.PrivateCallAccept.String()); len(accept) == 0 || secure.Tagged(accept[0].Bytes) || strings.Contains(string(accept[0].Bytes), "key-mgmt") {
+		t.Fatalf("%v; %+v", accept, b.ue.last(api.CallMissed))
+	}
+	m.Type = monp.PrivateCallAcceptAck
+	b.send(&m)
+	layouts := []*srtp.Context{cipher(v.Caller), cipher(v.Caller, srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1))}
+	for i := range 50 {
+		packet, _ := (&rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 104, SSRC: foreignSSRC, SequenceNumber: uint16(i), Timestamp: uint32(i * media.FrameSamples)}, Payload: amrPayload(false, 2)}).Marshal()
+		for _, layout := range []int{i / 25, 1 - i/25} { // the second is a replay
+			sealed, _ := layouts[layout].EncryptRTP(nil, packet, nil)
+			b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort, sealed)
+		}
+		b.w.Sleep(10 * ms)
+	}
+	if err := b.do(api.Command{Method: api.DoAccept}); err != nil || !b.speaks() || b.call().VerifiedUser != v.From {
+		t.Fatal(err, b.call())
+	}
+	if _, err := cipher(v.Callee).DecryptRTP(nil, b.datagrams("RTP")[0].Bytes, nil); err != nil {
+		t.Error("it cannot open our speech:", err)
+	}
+	m.Type = monp.PrivateCallRelease
+	b.send(&m)
+	if b.w.Sleep(time.Second); b.ue.framesHeard() != 50 || b.ue.Status().Dropped["replayed"] != 50 {
+		t.Errorf("%d frames; dropped %v", b.ue.framesHeard(), b.ue.Status().Dropped)
+	}
+}
+
+func requiringSignatures(key secure.Key) func(*member) {
+	return func(m *member) {
+		m.Config.Groups[0].Keys, m.Config.Groups[0].RequireSignatures = []secure.Key{key}, true
+	}
+}
+
+// poser is a member who sends what it likes, with a good tag.
+func poser(to *member, key secure.Key) func(message []byte) {
+	ring := secure.NewVault(userID("mallory")).Ring([]secure.Key{key})
+	return func(message []byte) {
+		to.With(func(r *radio.Radio) {
+			r.Receive(netip.MustParseAddr("198.18.9.9"), netip.AddrPortFrom(to.Config.Groups[0].Address, monp.Port), ring.Tag(slices.Clone(message)))
+		})
+	}
+}
+
+func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
+	key := secure.NewKey()
+	w, m := identified(t, "alice bob", requiringSignatures(key))
+	alice, bob, pose := m[0], m[1], poser(m[1], key)
+	last := map[monp.Type][]byte{}
+	w.Tap = func(d *sim.Datagram) {
+		if d.Sender == alice.Node && d.To.Port() == monp.Port {
+			last[monp.Type(d.Bytes[0])], _ = secure.Untag(d.Bytes)
+		}
+	}
+	for _, method := range []api.Method{api.DoRaiseAlert, api.DoCancelAlert} {
+		do(alice.Node, method, "")
+		w.Sleep(time.Second)
+	}
+	oldAlert, oldCancel := last[monp.GroupEmergencyAlert], last[monp.GroupEmergencyAlertCancel]
+	if pose(oldAlert); len(bob.Status().Alerts) != 0 {
+		t.Error("an alert that has ended is raised again")
+	}
+
+	invented := monp.Message{Type: monp.GroupEmergencyAlert, GroupID: userID("ops"), OriginatingUserID: userID("alice"), OrganizationName: "x", UserLocation: (&api.Location{Latitude: 5, Longitude: 5}).IE()}
+	falseAlert, _ := invented.AppendBinary(nil)
+	if pose(falseAlert); !bob.last(api.AlertRaised).Unverified || !bob.Status().Alerts[0].Unverified {
+		t.Errorf("a false alert is shown as %+v", bob.Status().Alerts)
+	}
+	alice.Do(&api.Command{Method: api.DoLocation, Latitude: new(1.0), Longitude: new(1.0)}, func(*api.Result, error) {})
+	do(alice.Node, api.DoRaiseAlert, "")
+	if w.Sleep(time.Second); bob.last(api.AlertRaised).VerifiedUser != userID("alice") {
+		t.Error("the true alert is not announced")
+	}
+	const element = 2 + 4 + 8 + eccsi.SignatureSize
+	head := last[monp.GroupEmergencyAlert][len(last[monp.GroupEmergencyAlert])-element:][:14]
+	bare, signature := oldCancel[:len(oldCancel)-element], oldCancel[len(oldCancel)-eccsi.SignatureSize:]
+	for _, forgery := range [][]byte{falseAlert, oldCancel, bare, slices.Concat(bare, head, signature), slices.Concat(bare, []byte{head[0], 12}, head[2:])} {
+		if pose(forgery); len(bob.Status().Alerts) != 1 || bob.Status().Alerts[0].VerifiedUser == "" || bob.Status().Alerts[0].Location.Latitude > 2 {
+			t.Fatalf("after %q: %+v", forgery, bob.Status().Alerts)
+		}
+	}
+	do(alice.Node, api.DoCancelAlert, "")
+	if w.Sleep(time.Second); len(bob.Status().Alerts) != 0 {
+		t.Error("its raiser cannot cancel it")
+	}
+}
+
+func TestOnlyASignedEndOfAUserWhoIsNotRefusedCounts(t *testing.T) {
+	key := secure.NewKey()
+	w, m := identified(t, "alice bob carol mallory", requiringSignatures(key), only("mallory", func(m *member) { m.Config.Identity, m.Config.Groups[0].RequireSignatures = nil, false }))
+	alice, bob, carol, mallory := m[0], m[1], m[2], m[3]
+	for _, each := range m[:2] {
+		reload(t, each, func(r *settings.Radio) { r.RefusedUsers = []string{userID("carol")} })
+	}
+	for _, c := range []struct {
+		by   *member
+		want api.CallType
+	}{{mallory, api.Emergency}, {carol, api.Emergency}, {bob, api.Basic}} {
+		alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+		w.Sleep(2 * time.Second)
+		do(c.by.Node, api.DoDowngrade, "")
+		for range 30 { // the ender's announcements must not do it either
+			if w.Sleep(time.Second); groupCall(alice.Node).Type != c.want || groupCall(bob.Node).Type != c.want {
+				t.Fatalf("after %s's END: %+v and %+v", c.by.Name, groupCall(alice.Node), groupCall(bob.Node))
+			}
+		}
+	}
+	do(carol.Node, api.DoRaiseAlert, "")
+	if w.Sleep(time.Second); !bob.last(api.AlertRaised).Unverified {
+		t.Error("a lost radio's alert is not marked")
+	}
+}
