@@ -15,6 +15,9 @@ local sdp_dissector, rtcp_dissector = Dissector.get("sdp"), Dissector.get("rtcp"
 
 local fields = {}
 
+-- The elements of mcptt's keys, which a standard receiver skips.
+local keying = { [0x75] = "Cause of the refusal (mcptt)", [0x76] = "Subject and signature (mcptt)", [0x77] = "Authentication tag (mcptt)" }
+
 local function field(f)
   fields[#fields + 1] = f
   return f
@@ -194,6 +197,8 @@ local function add_optional(tvb, offset, message, tree)
         wants_location = false
       elseif iei == 0x7f and message.lists then
         add_emergencies(value, tree)
+      elseif keying[iei] then
+        tree:add(skipped, tvb(offset, size)):set_text(keying[iei])
       else
         tree:add(skipped, tvb(offset, size))
       end
@@ -245,9 +250,9 @@ function monp.dissector(tvb, pinfo, root)
 end
 
 -- Wireshark's SDP dissector sets up the speech but not the floor control port. Floor
--- control names itself, which also serves a capture that lacks the SDP.
+-- control, and the repair of speech beside it, name themselves, which also serves a capture that lacks the SDP.
 local function floor_control(tvb, pinfo, root)
-  if tvb:len() < 12 or tvb(1, 1):uint() ~= 204 or tvb(8, 4):raw() ~= "MCPT" then
+  if tvb:len() < 12 or tvb(1, 1):uint() ~= 204 or (tvb(8, 4):raw() ~= "MCPT" and tvb(8, 4):raw() ~= "MCPR") then
     return false
   end
   rtcp_dissector:call(tvb, pinfo, root)

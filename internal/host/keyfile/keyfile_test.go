@@ -72,7 +72,7 @@ func TestDamageIsNamedWithoutQuotingAKey(t *testing.T) {
 		"not those of sip:bob":              strings.Replace(good, "sip:alice", "sip:bob", 1),
 		"does not match its fingerprint":    strings.Replace(good, "kms.example.org", "kms.example.net", 1),
 		"key for decryption is not that of": strings.NewReplacer(rsks[0][1], rsks[1][1], rsks[1][1], rsks[0][1]).Replace(good),
-		"keys for 0 periods":                good[:strings.Index(good, "[[keys]]")],
+		"keys for 0 periods":                strings.Split(good, "[[keys]]")[0],
 		"belongs on no radio":               contentOf(t, "testdata/master.kms"),
 	} {
 		if _, err := LoadIdentity(write(t, content)); err == nil || !strings.Contains(err.Error(), want) || regexp.MustCompile(`[0-9a-f]{24}`).MatchString(err.Error()) {

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -28,13 +27,13 @@ func (b *bench) Fatal(a ...any)                 { b.Fatalf("%s", fmt.Sprint(a...
 func (b *bench) Fatalf(format string, a ...any) { check(fmt.Errorf(format, a...)) }
 
 func (b *bench) linkFigures() {
-	if strings.Contains("understood", *only) {
+	if wanted("understood") {
 		b.scope(b.understanding)
 	}
-	if strings.Contains("word", *only) {
+	if wanted("word") {
 		b.scope(b.oneWord)
 	}
-	if !strings.Contains("held", *only) {
+	if !wanted("held") {
 		return
 	}
 	rows := [][]string{{"LISTENERS", "BUFFER, CLEAN", "MULTICAST HELD FOR 307 MS, FIRST", "LATER"}}

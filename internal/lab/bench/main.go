@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
@@ -30,6 +31,8 @@ var (
 	length     = flag.Duration("speech", 20*time.Second, "how long to speak in each round")
 	only       = flag.String("only", "", "measure only the systems whose names contain this; or of the link, understood, word or held")
 )
+
+func wanted(name string) bool { return strings.Contains(name, *only) }
 
 func main() {
 	flag.Parse()

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -100,7 +99,7 @@ func (b *bench) voiceFigures() {
 	speech, all := conversation(*length), systems()
 	for round := range *rounds { // in turns, so that a busy spell on the machine falls on all alike
 		for _, s := range all {
-			if strings.Contains(s.name, *only) {
+			if wanted(s.name) {
 				fmt.Fprintf(os.Stderr, "round %d of %d: %s\n", round+1, *rounds, s.name)
 				b.scope(func() { b.measure(s, speech) })
 			}

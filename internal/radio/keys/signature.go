@@ -65,7 +65,7 @@ func (k *Keys) Sign(message []byte, signer string, subject uint64) []byte {
 		name, period := nameOf(message, subject), id.PeriodAt(k.loop.Wall())
 		element, start := k.signatures.valid[name], head(signedSize, period, subject)
 		if keys := id.KeysOf(period); keys != nil && signer == k.cfg.User && !bytes.HasPrefix(element, start) {
-			element = append(start, keys.Signer.Sign(slices.Concat([]byte(signatureContext), message, start))...)
+			element = slices.Concat(start, keys.Signer.Sign(slices.Concat([]byte(signatureContext), message, start)))
 			k.signatures.keep(name, element)
 		}
 		if element != nil {

@@ -49,15 +49,15 @@ func (s *Set) standInRing() *secure.Ring { return s.board.Keys.Vault().CallRing(
 
 func callKey(k mikey.Key) secure.Key { return secure.CallKey(k.ID, k.Secret, k.Rand) }
 
-// seal starts on a fresh key for a call of ours, and returns what stands for it in the offer.
+// seal starts on a fresh key for a call of ours.
 // With keys that have run out, which only a call for help gets this far with, the message is dated back to them.
-func (p *private) seal() string {
+func (p *private) seal() {
 	b, peer := p.board, p.call.Target
 	id, now := b.Settings.Identity, b.Wall()
 	c := &identityCall{tags: !p.strict()}
 	p.keying = keying{p.set.standInRing(), c}
 	if id == nil { // a reload has taken it away, and the call is not made with less
-		return beingSealed
+		return
 	}
 	// Whoever answers discovery is one of ours, and tags.
 	c.requiresTags, c.current = c.tags && (b.Keys.Tags(peer) || p.neighbour() != nil), b.Keys.Expired() == nil
@@ -76,7 +76,6 @@ func (p *private) seal() string {
 			p.sendByIdentity(c.held)
 		}
 	})
-	return beingSealed
 }
 
 func (p *private) sendByIdentity(m *monp.Message) {

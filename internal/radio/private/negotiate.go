@@ -29,7 +29,8 @@ func (p *private) Offer() string {
 		s.Formats = append(s.Formats, p.board.Speech.Format(media.L16))
 	}
 	if p.callKeys, p.exchange = nil, nil; p.identity != nil {
-		s.KeyManagement = p.seal()
+		p.seal()
+		s.KeyManagement = beingSealed
 	} else if p.keyRing != nil {
 		s.KeyManagement, p.exchange = p.keyRing.Offer(p.call.Target)
 	}
