@@ -1,8 +1,10 @@
 package sakke
 
 import (
+	"crypto/rand"
 	"crypto/subtle"
 	"encoding/hex"
+	"math/big"
 	"math/bits"
 	"sync"
 
@@ -102,10 +104,25 @@ func (e element) thrice() element  { return e.twice().plus(e) }
 // inverse gives zero for zero.
 func (e element) inverse() element { return element(invert(e.into(bigmod.NewNat()), prime).Bits()) }
 
-// invert is Fermat's, since Euclid's takes a time that tells.
+// invert gives Euclid's algorithm, whose time tells of its input, only a random multiple of n.
 func invert(n *bigmod.Nat, m *bigmod.Modulus) *bigmod.Nat {
-	exponent := bigmod.NewNat().ExpandFor(m).SubOne(m).SubOne(m)
-	return bigmod.NewNat().Exp(n, exponent.Bytes(m), m)
+	blind := random(m)
+	product := bigmod.NewNat().Mod(blind, m).Mul(n, m)
+	inverse := new(big.Int).SetBytes(product.Bytes(m))
+	inverse.ModInverse(inverse, new(big.Int).SetBytes(m.Nat().Bytes(m))) // it leaves zero as it is
+	result, _ := bigmod.NewNat().SetBytes(inverse.Bytes(), m)            // it is below m
+	return result.Mul(blind, m)
+}
+
+// random is zero too seldom to matter.
+func random(m *bigmod.Modulus) *bigmod.Nat {
+	for b := make([]byte, m.Size()); ; {
+		_, _ = rand.Read(b) // documented never to fail
+		b[0] >>= 8*len(b) - m.BitLen()
+		if n, err := bigmod.NewNat().SetBytes(b, m); err == nil {
+			return n
+		}
+	}
 }
 
 // takeIf copies f if a bit is 1, in the same time if it is 0.

@@ -32,11 +32,7 @@ type Secret [SecretSize]byte
 type Master struct{ z *bigmod.Nat }
 
 // NewMaster returns a random one.
-func NewMaster() *Master {
-	var b [elementSize + 32]byte // so many more that the remainder is even
-	_, _ = rand.Read(b[:])       // documented never to fail
-	return &Master{reduce(b[:])}
-}
+func NewMaster() *Master { return &Master{random(order)} }
 
 // ParseMaster reads what Bytes gives, with or without its leading zeros.
 func ParseMaster(b []byte) (*Master, error) {
