@@ -28,7 +28,7 @@ func newCanceller(suppressNoise bool) *canceller {
 func (c *canceller) cancel(pcm *media.PCM, played *reference) bool {
 	c.frames[0] = *pcm
 	played.take(&c.frames[1])
-	if c.quiet++; c.noise.above(&c.frames[1]) > surelySpeech {
+	if c.quiet++; c.noise.above(&c.frames[1]) > 2*aboveNoise {
 		c.quiet = 0
 	}
 	c.call(c.cancelEcho, c.frame(0), c.frame(1), c.frame(2))

@@ -17,8 +17,8 @@ const (
 	mostGain   = 30
 	// forgetting is by how much the loudest speech counts less with each frame of speech: 3 dB a second.
 	forgetting = 0.06
-	// So far above the noise a word begins, and it goes on for as long as it is half as far.
-	surelySpeech = 10
+	// A word is sound with a pitch, at least aboveNoise. Sound without one counts as speech for unvoicedFrames more.
+	aboveNoise, unvoicedFrames = 5, 25
 	// The gain stays for holdFrames after a word, and then falls by closing with each frame. Following
 	// each syllable would make speech harder to understand.
 	holdFrames, closing = 7, 8
@@ -26,12 +26,13 @@ const (
 
 // gain raises speech, and leaves its pauses as they are. It never lowers the sound, and never lets it clip.
 type gain struct {
-	noise    noiseFloor
-	heard    bool
-	loudest  float64 // of the user's speech of late
-	lastPeak float64
-	applied  float64
-	hold     int // frames
+	noise          noiseFloor
+	heard          bool
+	loudest        float64 // of the user's speech of late
+	lastPeak       float64
+	applied        float64
+	voicing        voicing
+	hold, unvoiced int // frames
 }
 
 func decibels(level float64) float64 { return 20 * math.Log10(max(level, 0.1)/32768) }
@@ -42,23 +43,27 @@ func peakOf(pcm *media.PCM) float64 {
 	return decibels(max(float64(slices.Max(pcm[:])), -float64(slices.Min(pcm[:]))))
 }
 
-// listen learns the noise of the place from sound that is not sent. Who speaks there meanwhile may be someone else.
+// listen learns the noise of the place from sound that is not sent. The next press may be a whisper after a shout, or someone else's.
 func (g *gain) listen(pcm *media.PCM) {
 	g.noise.above(pcm)
-	g.applied, g.hold = 0, 0
+	g.applied, g.hold, g.heard = 0, 0, false
 }
 
 func (g *gain) automatic(pcm *media.PCM, mayBeSpeech bool) {
 	above, peak := g.noise.above(pcm), peakOf(pcm)
-	switch {
+	g.voicing.add(pcm)
+	switch g.unvoiced++; {
 	case !mayBeSpeech:
 		g.hold = 0
-	case above > surelySpeech:
+	case above > aboveNoise && g.voicing.voiced():
+		g.unvoiced = 0
 		held := min(peak, g.lastPeak) // a knock lasts for one frame
 		if g.loudest, g.hold = max(g.loudest-forgetting, held), holdFrames; !g.heard {
 			g.loudest, g.heard = held, true
 		}
-	case above < surelySpeech/2 && g.hold > 0:
+	case above > aboveNoise && g.heard && g.unvoiced <= unvoicedFrames:
+		g.hold = holdFrames
+	case g.hold > 0:
 		g.hold--
 	}
 	wanted := g.applied - closing

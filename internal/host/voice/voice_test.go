@@ -69,7 +69,7 @@ func TestQuietSpeechIsRaisedAndItsPausesAreNot(t *testing.T) {
 		}
 	}
 	mean := floats.Sum(losses) / float64(len(losses))
-	if t.Logf("leaving the pauses alone costs %.3f of ESTOI, and at most %.3f", mean, slices.Max(losses)); mean > 0.04 {
+	if t.Logf("leaving alone what has no pitch costs %.3f of ESTOI, and at most %.3f", mean, slices.Max(losses)); mean > 0.05 {
 		t.Fail()
 	}
 }
@@ -97,6 +97,30 @@ func TestNoiseThatFollowsSilenceIsNotRaised(t *testing.T) {
 	in := slices.Concat(make([]int16, second+310), hearing.Noise(second, -50), make([]int16, second), hearing.Noise(2*second, -50))
 	if raised := hearing.Level(treat(newChain(t, Config{Automatic: true}), in, nil)) - hearing.Level(in); raised > 0.1 {
 		t.Errorf("by %.1f dB", raised)
+	}
+}
+
+func TestGustsAreNotRaised(t *testing.T) {
+	for _, smoothing := range []float64{0, 0.9} { // the second is a rumble
+		in, low := hearing.Noise(20*second, -45), 0.0
+		for i := range in {
+			low = smoothing*low + float64(in[i])
+			in[i] = int16(low * (1 + 0.8*math.Sin(2*math.Pi*1.3*float64(i)/second)))
+		}
+		if raised := hearing.Level(treat(newChain(t, Config{Automatic: true}), in, nil)) - hearing.Level(in); raised > 0.5 {
+			t.Errorf("by %.1f dB", raised)
+		}
+	}
+}
+
+func TestEachPressFindsItsOwnLevel(t *testing.T) {
+	c, word := newChain(t, Config{Automatic: true}), sentences(t)[5]
+	treat(c, hearing.PeakingAt(word, -3), nil)
+	c.Use(false, false)
+	treat(c, hearing.Noise(second, -45), nil)
+	c.Use(true, false)
+	if peak := hearing.Peak(treat(c, hearing.Mix(hearing.PeakingAt(word, -27), hearing.Noise(len(word), -45)), nil)); peak < -12 {
+		t.Errorf("%.1f dBFS", peak)
 	}
 }
 
