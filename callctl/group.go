@@ -14,6 +14,8 @@ type GroupConfig struct {
 	GroupID string
 	UserAck bool // ring, instead of joining a call that another user starts
 	Confirm bool // ask members to confirm the calls we start
+	// SignedEnds says that only an END is authenticated, so that no announcement may end an emergency. It does nothing when strict.
+	SignedEnds bool
 
 	// SDP returns the session description for a call that we start.
 	SDP func() string

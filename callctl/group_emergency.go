@@ -242,7 +242,7 @@ func (g *Group) weighLower(m *monp.Message) {
 	theirs := stampOf(m)
 	if g.fsm.In(S6) { // out of the call we miss ENDs, and must not bring an emergency back in with us
 		g.emergencies.drop(g.env.UserID)
-	} else if e := g.emergencies.of(theirs.user); e != nil && g.call.is(m) && e.time < theirs.time {
+	} else if e := g.emergencies.of(theirs.user); e != nil && g.call.is(m) && e.time < theirs.time && !g.cfg.SignedEnds {
 		g.applyEnd(endedEmergency{e.stamp, theirs, true})
 	} else {
 		return

@@ -27,6 +27,7 @@ const (
 	NotListening        Fault = "not_listening"
 	DuplicateID         Fault = "duplicate_id"
 	WrongKey            Fault = "wrong_key"
+	BadSignature        Fault = "bad_signature"
 	IdentityExpiring    Fault = "identity_expiring"
 	IdentityExpired     Fault = "identity_expired"
 	AlertNotResumed     Fault = "alert_not_resumed"

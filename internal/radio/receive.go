@@ -114,12 +114,9 @@ func (r *Radio) routeDiscovery(d *datagram) bool {
 	if n := r.neighbours.Neighbour(p.User); n != nil && r.wire.Relays(d.From) {
 		d.From = n.Address
 	}
-	// Only a key that vouches for a user may move it, or speak of it in a keyed group.
-	switch n := r.neighbours.Neighbour(p.User); {
-	case d.voucher.Group != nil && !r.keys.Hear(p, d.voucher.Group, d.From):
-		r.loop.Drop("not_a_member")
-		return false
-	case d.voucher.Group == nil && n != nil && n.Address != d.From && r.keys.Known(p.User):
+	// Only a key that vouches for a user may move it.
+	vouched := d.voucher.Group != nil && r.keys.Hear(p, d.voucher.Group, d.From)
+	if n := r.neighbours.Neighbour(p.User); !vouched && n != nil && n.Address != d.From && r.keys.Known(p.User) {
 		r.loop.Drop("unprotected")
 		return false
 	}

@@ -60,6 +60,9 @@ func (c *checker) users(key string, ids []string) []string {
 		return nil
 	}
 	for i := range ids {
+		if strings.Contains(ids[i], ",") {
+			c.fail(key, `%s: put each user in quotes of its own, as in ["carol", "frank"]`, lastPart(key))
+		}
 		c.id(key, &ids[i])
 	}
 	return ids

@@ -87,6 +87,10 @@ func explain(bad *toml.DecodeError, line string) string {
 		return `gpio needs a line's name, such as "GPIO17"; "mcptt panel --list" shows them`
 	case mistyped && (strings.HasSuffix(message, "config.Button") || strings.HasSuffix(message, "config.LED")):
 		return key + ` is written as {gpio = "GPIO17"}; "mcptt panel --list" shows the choices`
+	case mistyped && strings.HasSuffix(message, "[]string"):
+		return key + ` is a list, such as ["alice", "bob"]`
+	case mistyped && strings.HasSuffix(message, "config.Scalar"):
+		return key + " must be one value"
 	case mistyped && strings.HasSuffix(message, "int") && tableOf(key) == "timers":
 		return key + " belongs in [timers]"
 	}

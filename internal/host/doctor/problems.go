@@ -79,6 +79,8 @@ var problems = map[string]problem{
 		"Give each radio its own --user."},
 	"wrong_key": {"key", Fault,
 		"The two radios have different key files for the group, or one has none.", "Copy one key file to both, and name it as the group's key_file."},
+	"bad_signature": {"key", Warning,
+		"Its alerts are shown as unverified, and its cancels are not obeyed.", `Compare the certificate's fingerprint in "mcptt status", and "date", on both radios.`},
 	"identity_expiring": {"certificate", Warning,
 		"Identity keys are issued for a limited time.", `Make a new file with "mcptt kms issue", put it in the old one's place, and reload the daemon (SIGHUP).`},
 	"identity_expired": {"certificate", Fault,

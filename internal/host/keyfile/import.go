@@ -56,7 +56,7 @@ func Import(paths ...string) (*mikey.Identity, error) {
 	}
 	d.provisions = slices.DeleteFunc(d.provisions, func(p provision) bool { return p.Revoked })
 	if len(d.provisions) == 0 {
-		return nil, errors.New("there is no KmsKeySet that is not revoked; give the KmsKeyProv document too")
+		return nil, errors.New("there is no KmsKeySet that is not revoked; give the KmsKeyProv document too, and last the name of the new file")
 	}
 	f := file{KMS: strings.TrimSpace(d.provisions[0].KMS), User: strings.TrimSpace(d.provisions[0].User)}
 	if err := d.certify(&f); err != nil {

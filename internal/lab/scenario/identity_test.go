@@ -195,6 +195,36 @@ func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
 	}
 }
 
+func TestAPrivateCallForHelpNeedsNoKeyPeriodInCommon(t *testing.T) {
+	for _, name := range []string{"alice", "bob"} {
+		for _, issued := range []time.Duration{-400 * day, 400 * day} {
+			w, m := identified(t, "alice bob", only(name, func(m *member) {
+				m.Config.Identity = testKMS().Issue(userID(name), sim.Epoch.Add(issued), sim.Epoch.Add(issued))
+			}))
+			m[0].Do(&api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency}, func(*api.Result, error) {})
+			w.Sleep(1500 * ms)
+			if speak(w, m[0], ""); m[1].framesHeard() < 40 || m[0].Status().Calls[0].VerifiedUser != "" || m[1].Status().Calls[0].VerifiedUser != "" {
+				t.Errorf("with %s's keys from %v ahead: %+v", name, issued, m[0].last(api.CallEnded))
+			}
+		}
+	}
+}
+
+func TestCallsByIdentityThatCrossBecomeOne(t *testing.T) {
+	w, m := identified(t, "alice bob")
+	for gap := range 16 {
+		m[0].events, m[1].events = nil, nil
+		do(m[0].Node, api.DoPrivate, "bob")
+		w.Sleep(time.Duration(gap) * 2 * ms)
+		do(m[1].Node, api.DoPrivate, "alice")
+		if w.Sleep(3 * time.Second); m[0].last(api.CallEnded) != nil || m[1].last(api.CallEnded) != nil || m[0].last(api.CallEstablished) == nil {
+			t.Errorf("%d ms apart: %v, %v", 2*gap, m[0].last(api.CallEnded), m[1].last(api.CallEnded))
+		}
+		do(m[0].Node, api.DoHangup, "bob")
+		w.Sleep(3 * time.Second)
+	}
+}
+
 func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
 	w, m := identified(t, "alice")
 	alice := m[0]
@@ -229,7 +259,7 @@ func TestAnUpgradeReachesAPeerWhoHasLostTheCallsKey(t *testing.T) {
 func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 	w, m := identified(t, "alice bob")
 	forger := mikey.NewKMS(testKMS().URI).Issue(userID("alice"), sim.Epoch, sim.Epoch)
-	_, message, _ := forger.Seal(userID("bob"), secure.NewCallKeyID(), sim.Epoch, 0)
+	_, message := forger.Seal(userID("bob"), secure.NewCallKeyID(), sim.Epoch, 0)
 	for i := range 5000 {
 		from := netip.AddrFrom4([4]byte{198, 19, byte(i >> 8), byte(i)})
 		binary.BigEndian.PutUint32(message[22:], uint32(i)) // in its RAND
@@ -349,7 +379,11 @@ func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
 	}
 	oldAlert, oldCancel := last[monp.GroupEmergencyAlert], last[monp.GroupEmergencyAlertCancel]
 	if pose(oldAlert); len(bob.Status().Alerts) != 0 {
-		t.Error("an alert that has ended is raised again")
+		t.Error("a late copy raises an alert that has ended")
+	}
+	w.Sleep(10 * time.Second)
+	if pose(oldAlert); len(bob.Status().Alerts) != 1 || !bob.Status().Alerts[0].Unverified { // its radio may have failed to save the cancel
+		t.Errorf("later it is shown as %+v", bob.Status().Alerts)
 	}
 
 	invented := monp.Message{Type: monp.GroupEmergencyAlert, GroupID: userID("ops"), OriginatingUserID: userID("alice"), OrganizationName: "x", UserLocation: (&api.Location{Latitude: 5, Longitude: 5}).IE()}
@@ -396,8 +430,39 @@ func TestOnlyASignedEndOfAUserWhoIsNotRefusedCounts(t *testing.T) {
 			}
 		}
 	}
+	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+	w.Sleep(2 * time.Second)
+	alice.Kill()
+	mallory.Config.User = userID("alice")
+	mallory.Start()
+	w.Sleep(2 * time.Second)
+	do(mallory.Node, api.DoDowngrade, "")
+	if w.Sleep(30 * time.Second); groupCall(bob.Node).Type != api.Emergency {
+		t.Error("an announcement in its raiser's name has ended it")
+	}
 	do(carol.Node, api.DoRaiseAlert, "")
 	if w.Sleep(time.Second); !bob.last(api.AlertRaised).Unverified {
 		t.Error("a lost radio's alert is not marked")
+	}
+}
+
+func TestSignaturesWhereNoneIsRequired(t *testing.T) {
+	w, m := identified(t, "alice bob bob carol", only("carol", func(m *member) {
+		m.Config.Identity = mikey.NewKMS("kms.example.net").Issue(userID("carol"), sim.Epoch, sim.Epoch)
+	}))
+	alice, bob, poser, carol := m[0], m[1], m[2], m[3]
+	poser.Config.Identity = nil
+	poser.Start()
+	do(bob.Node, api.DoRaiseAlert, "")
+	for _, method := range []api.Method{api.DoRaiseAlert, api.DoCancelAlert} {
+		w.Sleep(time.Second)
+		do(poser.Node, method, "")
+	}
+	if w.Sleep(time.Second); alice.last(api.AlertCancelled) != nil {
+		t.Error("an unsigned cancel has ended a verified alert")
+	}
+	do(carol.Node, api.DoBroadcast, "")
+	if speak(w, carol, "ops"); alice.framesHeard() < 40 || !hasFault(alice, api.BadSignature) {
+		t.Errorf("of a broadcast under another certificate %d frames are heard, with %+v", alice.framesHeard(), alice.Status().Health)
 	}
 }

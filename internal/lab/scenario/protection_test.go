@@ -79,6 +79,15 @@ func TestAPeerWhoNeedsAKeyIsNotTakenWithoutIt(t *testing.T) {
 	}
 }
 
+func TestAPeerWhoIsKnownInTheSecondGroupIsNotPosedAsFromTheFirst(t *testing.T) {
+	m := newMixed(t, 1, `peer = [{id = "bob", address = "198.18.0.4"}]`)
+	genuine, poser := m.rival, m.bob
+	m.start(m.alice, genuine)
+	if m.start(poser); converses(m.w, poser, m.alice) || !converses(m.w, genuine, m.alice) {
+		t.Errorf("%v", m.alice.Status().Dropped)
+	}
+}
+
 func TestAKeyVouchesOnlyInItsGroupAlsoAfterARestart(t *testing.T) {
 	m := newMixed(t, 1, "")
 	m.start(m.alice, m.bob)

@@ -1,10 +1,12 @@
 package call
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
 // This file names a filter that lets a private call be set up, and none of its speech through.
@@ -22,6 +24,6 @@ func (s *session) checkArrival() {
 		s.warn(api.ReasonNobodyListens)
 		b.SetFault(api.PrivateBlocked, s.faultSubject(), fmt.Sprintf(
 			`%s answers, but gets none of our speech: a firewall on either radio or between them must pass UDP ports %d and %d; "mcptt ports" prints the rules`,
-			s.Target, s.description.SpeechPort, s.description.FloorPort))
+			s.Target, s.description.SpeechPort, cmp.Or(s.description.FloorPort, s.description.SpeechPort+settings.FloorPortOffset)))
 	}
 }

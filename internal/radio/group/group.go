@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
@@ -26,19 +27,20 @@ type Group struct {
 	// Settings are as configured.
 	Settings settings.Group
 
-	set        *Set
-	board      *call.Board
-	keys       *keys.Group
-	machine    *callctl.Group
-	broadcasts []*broadcast
-	alert      *callctl.Alert
-	twinAlert  *callctl.Alert // lists only alerts in our own name; nil until there has been one
-	subject    uint64         // of our last alert
-	subjects   subjects
-	early      earlyMedia
-	filter     filterWatch
-	unplayedAt time.Duration // when speech last came of a broadcast that we are not in
-	closed     bool          // by a reload
+	set            *Set
+	board          *call.Board
+	keys           *keys.Group
+	machine        *callctl.Group
+	broadcasts     []*broadcast
+	alert          *callctl.Alert
+	twinAlert      *callctl.Alert // lists only alerts in our own name; nil until there has been one
+	subject        uint64         // of our last alert
+	subjects       subjects
+	broadcastPlace secure.Place // of the latest BROADCAST
+	early          earlyMedia
+	filter         filterWatch
+	unplayedAt     time.Duration // when speech last came of a broadcast that we are not in
+	closed         bool          // by a reload
 }
 
 var groupKind = call.Kind{Name: api.Group, Rank: call.RankGroup}
@@ -56,7 +58,7 @@ func (g *Group) open() {
 	b, cfg := g.board, &g.Settings
 	g.closed, g.keys = false, b.Keys.Group(cfg.ID)
 	g.machine = callctl.NewGroup(b.Env(cfg.Deny, g.handle), callctl.GroupConfig{
-		GroupID: cfg.ID, UserAck: b.Settings.ManualAnswer, Confirm: cfg.Confirm,
+		GroupID: cfg.ID, UserAck: b.Settings.ManualAnswer, Confirm: cfg.Confirm, SignedEnds: cfg.RequireSignatures,
 		SDP:   func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
 		Admit: g.admit, InEmergency: b.Alerting, Neighbours: g.members,
 	})

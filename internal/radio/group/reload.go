@@ -63,7 +63,7 @@ func (s *Set) open(emergencies map[*Group]callctl.OwnEmergency) {
 
 func sameButForKeys(a, b settings.Group) bool {
 	alike := (a.Keys == nil) == (b.Keys == nil)
-	a.Keys, a.AdmitUntagged, a.RequireSignatures = b.Keys, b.AdmitUntagged, b.RequireSignatures
+	a.Keys, a.AdmitUntagged = b.Keys, b.AdmitUntagged
 	return alike && reflect.DeepEqual(a, b)
 }
 

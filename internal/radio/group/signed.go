@@ -39,6 +39,13 @@ func (g *Group) believes(m *monp.Message, voucher *keys.Voucher) bool {
 		return true // it changes nothing here
 	}
 	verdict, subject := b.Keys.Judge(voucher.Message, signer)
+	if verdict == keys.Failed && !b.Keys.Refused(signer) {
+		b.Keys.NoteBadSignature(signer)
+	}
+	broadcast := m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd
+	if broadcast && verdict == keys.Failed && !b.Keys.Refused(signer) { // it fares no worse than one from a radio without an identity
+		verdict = keys.Unsigned
+	}
 	forAnother := m.Type == monp.GroupEmergencyAlertCancel && signer != m.OriginatingUserID
 	if g.Settings.RequireSignatures && (verdict == keys.Unsigned || forAnother) {
 		verdict = keys.Failed
@@ -50,6 +57,11 @@ func (g *Group) believes(m *monp.Message, voucher *keys.Voucher) bool {
 	case verdict == keys.Failed:
 		b.Drop("bad_signature")
 		return false
+	case m.Type == monp.GroupCallBroadcast && voucher.Place.Before(g.broadcastPlace): // it would take the place of the present one
+		b.Drop("replayed")
+		return false
+	case m.Type == monp.GroupCallBroadcast:
+		g.broadcastPlace = voucher.Place
 	case m.Type == monp.GroupEmergencyAlertCancel:
 		if forAnother {
 			heard.verdict = keys.Unsigned

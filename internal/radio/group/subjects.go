@@ -18,6 +18,9 @@ import (
 // maxSubjects is four for each user that a group lists.
 const maxSubjects = 1024
 
+// lateCopy is for how long after its cancel an alert may still be on its way.
+const lateCopy = 5 * time.Second
+
 // hearing is an ALERT or a CANCEL, as far as it tells one alert from another.
 type hearing struct {
 	user    string
@@ -61,11 +64,13 @@ func (g *Group) verdictOn(user string) (best keys.Verdict) {
 
 func (g *Group) believesAlert(m *monp.Message, heard hearing) bool {
 	s, proved := &g.subjects, g.verdictOn(heard.user) == keys.Verified
-	switch {
-	case slices.ContainsFunc(s.ended, heard.sameAlert):
+	if i := slices.IndexFunc(s.ended, heard.sameAlert); i >= 0 && heard.at-s.ended[i].at < lateCopy {
 		g.board.Drop("replayed")
 		return false
-	case proved && heard.verdict != keys.Verified: // it must not send help to the wrong place
+	} else if i >= 0 { // a recording; or its radio could not save the cancel, and someone needs help again
+		heard.verdict = keys.Failed
+	}
+	if proved && heard.verdict != keys.Verified { // it must not send help to the wrong place
 		m.UserLocation = nil
 		return true
 	}
@@ -85,8 +90,9 @@ func (g *Group) believesAlert(m *monp.Message, heard hearing) bool {
 func (g *Group) believesCancel(heard hearing) bool {
 	s := &g.subjects
 	s.live = slices.DeleteFunc(g.liveSubjects(), func(h hearing) bool {
-		// One that names nothing is the standard's. It ends whatever no group key has vouched for.
-		return h.user == heard.user && (heard.name() == 0 && h.place == secure.Place{} || heard.sameAlert(h) && !heard.place.Before(h.place))
+		// One that names nothing is the standard's. It ends whatever no key has vouched for.
+		means := heard.name() == 0 && h.place == secure.Place{} || heard.sameAlert(h) && !heard.place.Before(h.place)
+		return h.user == heard.user && means && (h.verdict != keys.Verified || heard.verdict == keys.Verified)
 	})
 	if heard.verdict == keys.Verified && heard.subject != 0 && !slices.ContainsFunc(s.ended, heard.sameAlert) {
 		s.ended = keep(s.ended, heard)

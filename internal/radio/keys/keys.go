@@ -40,7 +40,7 @@ type Group struct {
 
 // New returns the keys of the configured groups. learnt is told when Members has changed.
 func New(l *loop.Loop, cfg *settings.Radio, known []Member, learnt func()) *Keys {
-	k := &Keys{loop: l, cfg: cfg, vault: secure.NewVault(cfg.User), strangers: map[netip.Addr]*timers.Timer{}, signatures: newSignatures()}
+	k := &Keys{loop: l, cfg: cfg, vault: secure.NewVault(cfg.User), strangers: map[netip.Addr]*timers.Timer{}, signatures: newSignatures(l)}
 	k.expiry = l.NewTimer(k.watchExpiry)
 	k.Reload()
 	k.restore(known, learnt)

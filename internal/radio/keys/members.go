@@ -72,10 +72,7 @@ func (k *Keys) keep(m *member) {
 		return
 	}
 	k.members.byUser[m.User] = m
-	// With one key for all there is nothing to choose, and a disk that cannot be written to need not be a fault.
-	if first := k.first((*Group).keyed); k.cfg.AllowClear || m.Identity || k.first(func(g *Group) bool { return g.keyed() && g != first }) != nil {
-		k.members.learnt()
-	}
+	k.members.learnt()
 }
 
 // vouching returns the first of a user's groups that still has a key here and fits, or nil.
@@ -132,29 +129,23 @@ func (k *Keys) Hear(p *discovery.Packet, g *Group, from netip.Addr) bool {
 
 // Vouches reports whether the key that has tagged a user's call, which is some group's, is one of that user's.
 func (k *Keys) Vouches(key *secure.Ring, user string, from netip.Addr) bool {
-	return k.admit(user, k.holding(key), from, k.configuredFor(user) == nil)
+	if configured := k.configuredFor(user); configured != nil && !k.Known(user) {
+		return configured.Ring.SharesKey(key)
+	}
+	return k.admit(user, k.holding(key), from, true)
 }
 
 // admit remembers that a group vouches for a user, if it does. mayBeFirst says that any will do for one who has none yet.
 func (k *Keys) admit(user string, g *Group, from netip.Addr, mayBeFirst bool) bool {
-	m, configured := k.member(user), k.configuredFor(user)
-	sameKey := func(other *Group) bool { return other != nil && other.Ring.SharesKey(g.Ring) }
-	known := k.vouching(user, sameKey) != nil
+	m := k.member(user)
 	switch {
-	case known:
-	case sameKey(configured): // whoever was heard in its name elsewhere must claim that again
-		m.Groups = nil
-	case k.memberOf(user) == nil:
-		if !mayBeFirst {
-			return false
-		}
-	case !slices.Contains(m.claims, claim(g)) && m.address != from:
+	case k.vouching(user, func(other *Group) bool { return other.Ring.SharesKey(g.Ring) }) != nil:
+		return true
+	case k.Known(user) && !slices.Contains(m.claims, claim(g)) && m.address != from, !k.Known(user) && !mayBeFirst:
 		return false
 	}
-	if !known {
-		m.Groups = append(m.Groups, g.cfg.ID)
-		k.keep(m)
-	}
+	m.Groups = append(m.Groups, g.cfg.ID)
+	k.keep(m)
 	return true
 }
 

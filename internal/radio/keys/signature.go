@@ -8,7 +8,10 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/eccsi"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
 // Before any tag, a message may end in an element of ours: IEI, length, key period (4 octets), subject (8), and
@@ -38,10 +41,11 @@ type signatures struct {
 	// valid has the elements that we have made or verified, by their message: a repeat costs nothing, and another's END can be passed on.
 	valid         map[[sha256.Size]byte][]byte
 	verifications *rate.Limiter
+	failing       *timers.Timer // runs while a bad one is reported
 }
 
-func newSignatures() signatures {
-	return signatures{map[[sha256.Size]byte][]byte{}, rate.NewLimiter(verifyRate, verifyRate)}
+func newSignatures(l *loop.Loop) signatures {
+	return signatures{map[[sha256.Size]byte][]byte{}, rate.NewLimiter(verifyRate, verifyRate), l.NewTimer(func() { l.Report(api.BadSignature, "") })}
 }
 
 func nameOf(message []byte, subject uint64) [sha256.Size]byte {
@@ -105,4 +109,12 @@ func (k *Keys) Judge(message []byte, signer string) (verdict Verdict, subject ui
 		k.signatures.keep(name, element)
 	}
 	return Verified, subject
+}
+
+// NoteBadSignature tells our user for a while. Anyone can cause it, so it names only the first.
+func (k *Keys) NoteBadSignature(signer string) {
+	if !k.signatures.failing.Running() {
+		k.signatures.failing.Start(strangerLasts)
+		k.loop.Report(api.BadSignature, "a message in the name of "+signer+" has failed its signature: that radio has another certificate or date, or it is a forgery")
+	}
 }

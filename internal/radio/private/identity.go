@@ -3,7 +3,9 @@ package private
 import (
 	"encoding/base64"
 	"strings"
+	"time"
 
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/media"
@@ -18,14 +20,19 @@ const (
 	beingSealed = mikeyProtocol + "being-sealed"
 	// tagsMark, as the fraction of a key message's time, promises that the caller tags the call's control under its key.
 	// The standard authenticates none of that, and the signature keeps anyone from taking the promise away.
+	// Its low half is changed by how many periods later the caller's own keys are, which is none but in a call for help.
 	tagsMark = 0x4d435054
+	// A call for help that has been refused, and has had no true answer for so long, is sent for the period that the refusal names.
+	refusalPatience = 800 * time.Millisecond
 )
 
 type identityCall struct {
-	key  mikey.Key
-	line string        // our a=key-mgmt, if we are the caller
-	held *monp.Message // our request, until there is a line for it
-	used UsedKey       // if we are called
+	key      mikey.Key
+	line     string        // our a=key-mgmt, if we are the caller
+	held     *monp.Message // our request, until there is a line for it
+	sealedAt time.Duration
+	hinted   bool    // it is for the period that a refusal has named
+	used     UsedKey // if we are called
 
 	ready        bool // the key is known
 	tags         bool // we do
@@ -49,25 +56,27 @@ func (s *Set) standInRing() *secure.Ring { return s.board.Keys.Vault().CallRing(
 
 func callKey(k mikey.Key) secure.Key { return secure.CallKey(k.ID, k.Secret, k.Rand) }
 
-// seal starts on a fresh key for a call of ours.
-// With keys that have run out, which only a call for help gets this far with, the message is dated back to them.
-func (p *private) seal() {
+// seal starts on a fresh key for a call of ours: to the peer's keys of the present, or of a period that it has hinted at.
+func (p *private) seal(period int64, hinted bool) {
 	b, peer := p.board, p.call.Target
-	id, now := b.Settings.Identity, b.Wall()
-	c := &identityCall{tags: !p.strict()}
+	id, at := b.Settings.Identity, b.Wall()
+	c := &identityCall{tags: !p.strict(), sealedAt: b.Now(), hinted: hinted}
 	p.keying = keying{p.set.standInRing(), c}
 	if id == nil { // a reload has taken it away, and the call is not made with less
 		return
 	}
+	if at = id.Nearest(at); hinted { // only a call for help gets this far without keys for the present
+		at = id.Start(period)
+	}
 	// Whoever answers discovery is one of ours, and tags.
-	c.requiresTags, c.current = c.tags && (b.Keys.Tags(peer) || p.neighbour() != nil), b.Keys.Expired() == nil
+	c.requiresTags, c.current = c.tags && (hinted || b.Keys.Tags(peer) || p.neighbour() != nil), b.Keys.Expired() == nil && !hinted
 	var mark uint32
 	if c.tags {
-		mark = tagsMark
+		mark = tagsMark ^ uint32(uint16(id.PeriodAt(id.Nearest(at))-id.PeriodAt(at)))
 	}
 	var key mikey.Key
 	var message []byte
-	b.Compute(func() { key, message, _ = id.Seal(peer, secure.NewCallKeyID(), id.Nearest(now), mark) }, func() { // there are keys for that time
+	b.Compute(func() { key, message = id.Seal(peer, secure.NewCallKeyID(), at, mark) }, func() {
 		if c.key, c.line, c.ready = key, mikeyProtocol+base64.StdEncoding.EncodeToString(message), true; p.identity != c {
 			return
 		}
@@ -79,6 +88,9 @@ func (p *private) seal() {
 }
 
 func (p *private) sendByIdentity(m *monp.Message) {
+	if c := p.identity; m.CallType == monp.EmergencyPrivateCall && p.in(callctl.P2) && p.hint != 0 && c.tags && !c.hinted && p.board.Now()-c.sealedAt >= refusalPatience {
+		p.seal(p.hint, true)
+	}
 	c := p.identity
 	if !c.ready { // and the peer knows of no call that anything else could be about
 		if m.Type == monp.PrivateCallSetupRequest {

@@ -2,6 +2,7 @@ package private
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -71,23 +72,24 @@ func (s *Set) takesNewCall(r *request, p *private) (_ keying, ok bool) {
 	return keying{}, false
 }
 
-// A rejection of ours may end in an element with its cause, by its place in this list.
+// A rejection of ours may end in an element with its cause, by its place in this list, and a key period of ours or zero (4 octets).
 var causes = []api.Reason{
 	api.ReasonKeysRefused, api.ReasonUnknownKMS, api.ReasonKeysExpired, api.ReasonWrongClock, api.ReasonBadSignature, api.ReasonReplayed,
 	api.ReasonUserRefused, api.ReasonNoIdentity, api.ReasonIdentityNeeded, api.ReasonKeyNeeded, api.ReasonBadKeyMessage,
 }
 
 const (
-	causeElement = "\x75\x01" // IEI and length
+	causeElement = "\x75\x05" // IEI and length
 	// So many refusals a second are told to our user. Anyone can cause one.
 	noticeRate, noticeBurst = 0.2, 10
 )
 
-func causeIn(voucher *keys.Voucher) api.Reason {
-	if end := voucher.Message[max(len(voucher.Message)-3, 0):]; len(end) == 3 && string(end[:2]) == causeElement && int(end[2]) < len(causes) {
-		return causes[end[2]]
+func causeIn(voucher *keys.Voucher) (cause api.Reason, period int64) {
+	const size = len(causeElement) + 1 + 4
+	if end := voucher.Message[max(len(voucher.Message)-size, 0):]; len(end) == size && string(end[:2]) == causeElement && int(end[2]) < len(causes) {
+		return causes[end[2]], int64(binary.BigEndian.Uint32(end[3:]))
 	}
-	return api.ReasonKeysRefused
+	return api.ReasonKeysRefused, 0
 }
 
 // refuse also tells our user, once for each call.
@@ -117,7 +119,13 @@ func (s *Set) reject(r *request, why api.Reason) {
 	if cause := slices.Index(causes, why); cfg.HideReasons {
 		reject.Reason = monp.ReasonFailed
 	} else if cause > 0 && !cfg.Strict {
-		d.Extend = func(message []byte) []byte { return append(append(message, causeElement...), byte(cause)) }
+		var period int64
+		if id := cfg.Identity; why == api.ReasonKeysExpired || why == api.ReasonWrongClock {
+			period = id.PeriodAt(id.Nearest(s.board.Wall()))
+		}
+		d.Extend = func(message []byte) []byte {
+			return binary.BigEndian.AppendUint32(append(append(message, causeElement...), byte(cause)), uint32(period))
+		}
 	}
 	s.board.Wire.Send(&d)
 }

@@ -29,7 +29,8 @@ func (p *private) Offer() string {
 		s.Formats = append(s.Formats, p.board.Speech.Format(media.L16))
 	}
 	if p.callKeys, p.exchange = nil, nil; p.identity != nil {
-		p.seal()
+		p.hint = 0
+		p.seal(0, false)
 		s.KeyManagement = beingSealed
 	} else if p.keyRing != nil {
 		s.KeyManagement, p.exchange = p.keyRing.Offer(p.call.Target)

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
@@ -43,6 +44,7 @@ type UsedKey struct {
 type opening struct {
 	name     [sha256.Size]byte
 	received *mikey.Received
+	crossed  bool    // it came while we were calling that user
 	request  request // a copy, until it is done
 	err      error
 	keying   keying
@@ -122,9 +124,13 @@ func (s *Set) examine(r *request, message []byte) (*mikey.Received, *identityCal
 		return nil, nil, api.ReasonBadKeyMessage
 	}
 	received, err := cfg.Identity.Receive(m, r.voucher.Spelling(r.CallerID), cfg.User, now)
-	tags, sent := m.Fraction == tagsMark, m.Time(now)
+	periodsLater, sent := int16(m.Fraction^tagsMark), m.Time(now)
+	tags := m.Fraction>>16 == tagsMark>>16 && (periodsLater == 0 || r.voucher.Tagged) // another make's fraction may begin so by chance
+	if err == nil && tags {
+		received.SignedIn += int64(periodsLater)
+	}
 	c := &identityCall{
-		tags: tags, requiresTags: tags, current: now.Sub(sent).Abs() <= cfg.ClockTolerance,
+		tags: tags, requiresTags: tags, current: now.Sub(sent).Abs() <= cfg.ClockTolerance && (!tags || periodsLater == 0),
 		used: UsedKey{fmt.Sprintf("%.12x", sha256.Sum256(fmt.Appendln(nil, r.CallerID, m.KeyID, m.Rand))), sent.Unix()},
 	}
 	switch {
@@ -154,6 +160,7 @@ func (s *Set) await(o *opening, r *request) {
 	}
 	m := *r.Message
 	m.UserLocation = slices.Clone(m.UserLocation)
+	o.crossed = s.first(func(p *private) bool { return p.call.Target == m.CallerID && p.in(callctl.P2) }) != nil
 	o.request = request{&m, r.from, new(keys.Unvouched(slices.Clone(r.voucher.Whole)))}
 	if queue.waiting = slices.Insert(queue.waiting, place, o); len(queue.waiting) == 1 {
 		s.openNext()
@@ -172,6 +179,9 @@ func (s *Set) openNext() {
 		queue.waiting, queue.opened = queue.waiting[1:], append(queue.opened[max(len(queue.opened)-maxOpened+1, 0):], o)
 		if len(queue.waiting) > 0 {
 			s.openNext()
+		}
+		if p := s.with(o.request.CallerID); o.crossed && p != nil && p.in(callctl.P4) { // its caller has answered ours meanwhile
+			s.notePast(o.request.CallerID, o.request.CallID)
 		}
 		s.Receive(o.request.Message, o.request.from, o.request.voucher)
 		o.request = request{}

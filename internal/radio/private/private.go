@@ -42,6 +42,7 @@ type private struct {
 	latest    secure.Place // of the peer's messages
 	// refusal is from a rejection without our tag. Anyone could send one, so it only explains a call that fails anyway.
 	refusal    api.Reason
+	hint       int64         // the period of the peer's keys, if that has named one
 	upgradedAt time.Duration // when we last asked for that
 
 	stands, reached bool          // our emergency: as last seen, and whether the peer has ever had it
@@ -176,8 +177,8 @@ func (p *private) handle(effect callctl.Effect) {
 		p.notice(&e)
 	case callctl.Transition:
 		c.Trace(&e)
-		if s := p.set; p.in(callctl.P1) && !p.strict() {
-			s.over = append(s.over[max(len(s.over)-maxPeers+1, 0):], pastCall{c.Target, p.machine.Info().CallID, p.board.Now()})
+		if p.in(callctl.P1) && !p.strict() {
+			p.set.notePast(c.Target, p.machine.Info().CallID)
 		}
 		p.stands = p.stands || c.Raised()
 		p.moved()

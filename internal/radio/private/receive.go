@@ -80,6 +80,7 @@ func (p *private) takes(m *monp.Message, voucher *keys.Voucher) bool {
 		p.hearRefusal(causeIn(voucher))
 	}
 	switch {
+	case p.hint != 0 && p.in(callctl.P2) && p.call.Raised() && err != nil && m.Type == monp.PrivateCallReject: // it is about to be sent for that period
 	case p.identity != nil && !p.takesByIdentity(err == nil, voucher.Tagged), p.identity == nil && err != nil:
 	case m.Type == monp.PrivateEmergencyCallCancel && voucher.Place.Before(p.latest): // it was meant for an earlier emergency
 		err = secure.ErrReplayed
@@ -92,10 +93,12 @@ func (p *private) takes(m *monp.Message, voucher *keys.Voucher) bool {
 	return p.board.Keys.Passes(cmp.Or(err, secure.ErrUnknownKey))
 }
 
-func (p *private) hearRefusal(cause api.Reason) {
+func (p *private) hearRefusal(cause api.Reason, period int64) {
 	switch {
 	case p.in(callctl.P2):
-		p.refusal = cause
+		if p.refusal, p.hint = cause, period; p.identity != nil && cause == api.ReasonKeysRefused {
+			p.refusal.Words += "; a radio without an identity must be among our group_key_users"
+		}
 	case p.identity != nil && p.call.Raised() && p.upgradedAt > p.call.HeardAt: // a peer who has restarted has no key to say so with
 		p.board.Later(p.setUpAgain)
 	}

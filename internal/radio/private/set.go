@@ -38,6 +38,10 @@ type pastCall struct {
 
 const pastCallLasts = time.Minute
 
+func (s *Set) notePast(user string, id uint16) {
+	s.over = append(s.over[max(len(s.over)-maxPeers+1, 0):], pastCall{user, id, s.board.Now()})
+}
+
 func (s *Set) isPast(user string, id uint16) bool {
 	return slices.ContainsFunc(s.over, func(c pastCall) bool { return c.user == user && c.id == id && s.board.Now()-c.endedAt < pastCallLasts })
 }

@@ -24,13 +24,16 @@ func (p *parser) decrypt(d *datagram) {
 
 // tagNote says what a keyed radio would make of a MONP message.
 func (p *parser) tagNote(datagram []byte) string {
+	private := len(datagram) > 0 && monp.Type(datagram[0]) >= monp.PrivateCallSetupRequest && monp.Type(datagram[0]) <= monp.PrivateEmergencyCallCancelAck
 	switch {
 	case p.ring == nil && secure.Tagged(datagram):
 		return "tagged"
 	case p.ring == nil:
 		return ""
 	}
-	if err := p.ring.Verify(datagram); err != nil {
+	if err := p.ring.Verify(datagram); errors.Is(err, secure.ErrUnknownKey) && private {
+		return "tagged, perhaps under the call's own key"
+	} else if err != nil {
 		return "not authentic: " + err.Error()
 	}
 	return "authentic"

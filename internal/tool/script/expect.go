@@ -42,19 +42,20 @@ func contains(s, part string) bool {
 }
 
 var fieldTests = map[string]func(e *api.Event, value string) bool{
-	"kind":        func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Kind), v) },
-	"type":        func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Type), v) },
-	"target":      func(e *api.Event, v string) bool { return ident.Matches(e.Target, v) },
-	"user":        func(e *api.Event, v string) bool { return ident.Matches(e.User, v) },
-	"reason":      func(e *api.Event, v string) bool { return contains(e.Reason, v) },
-	"reason_code": func(e *api.Event, v string) bool { return strings.EqualFold(string(e.ReasonCode), v) },
-	"text":        func(e *api.Event, v string) bool { return contains(e.Text, v) },
-	"by":          func(e *api.Event, v string) bool { return strings.EqualFold(e.By, v) },
-	"code":        func(e *api.Event, v string) bool { return strings.EqualFold(e.Code, v) },
-	"position":    func(e *api.Event, v string) bool { return strconv.Itoa(e.Position) == v },
-	"cleared":     func(e *api.Event, v string) bool { return strconv.FormatBool(e.Cleared) == v },
-	"duplex":      func(e *api.Event, v string) bool { return strconv.FormatBool(e.Duplex) == v },
-	"located":     func(e *api.Event, v string) bool { return strconv.FormatBool(e.Location != nil) == v },
+	"kind":          func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Kind), v) },
+	"type":          func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Type), v) },
+	"target":        func(e *api.Event, v string) bool { return ident.Matches(e.Target, v) },
+	"verified_user": func(e *api.Event, v string) bool { return ident.Matches(e.VerifiedUser, v) },
+	"user":          func(e *api.Event, v string) bool { return ident.Matches(e.User, v) },
+	"reason":        func(e *api.Event, v string) bool { return contains(e.Reason, v) },
+	"reason_code":   func(e *api.Event, v string) bool { return strings.EqualFold(string(e.ReasonCode), v) },
+	"text":          func(e *api.Event, v string) bool { return contains(e.Text, v) },
+	"by":            func(e *api.Event, v string) bool { return strings.EqualFold(e.By, v) },
+	"code":          func(e *api.Event, v string) bool { return strings.EqualFold(e.Code, v) },
+	"position":      func(e *api.Event, v string) bool { return strconv.Itoa(e.Position) == v },
+	"cleared":       func(e *api.Event, v string) bool { return strconv.FormatBool(e.Cleared) == v },
+	"duplex":        func(e *api.Event, v string) bool { return strconv.FormatBool(e.Duplex) == v },
+	"located":       func(e *api.Event, v string) bool { return strconv.FormatBool(e.Location != nil) == v },
 }
 
 // fieldValues has the fields that are closed sets. A misspelt value would let "expect no" pass.

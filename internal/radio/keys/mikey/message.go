@@ -72,12 +72,10 @@ type Message struct {
 	signed, signature []byte
 }
 
-// Seal draws a key, and returns it with the message that takes it to a user. There must be keys for the time.
-func (id *Identity) Seal(to string, keyID uint32, at time.Time, fraction uint32) (Key, []byte, error) {
-	keys, be := id.KeysOf(id.PeriodAt(at)), binary.BigEndian
-	if keys == nil {
-		return Key{}, nil, ErrPeriod
-	}
+// Seal draws a key, and returns it with the message that takes it to a user's keys of some time. It is signed with
+// ours that are nearest to that time. If they are of another period, the receiver must be told: see Received.SignedIn.
+func (id *Identity) Seal(to string, keyID uint32, at time.Time, fraction uint32) (Key, []byte) {
+	keys, be := id.KeysOf(id.PeriodAt(id.Nearest(at))), binary.BigEndian
 	key := Key{ID: keyID, Rand: make([]byte, leastRand)}
 	_, _ = rand.Read(key.Rand) // documented never to fail
 
@@ -92,10 +90,10 @@ func (id *Identity) Seal(to string, keyID uint32, at time.Time, fraction uint32)
 		b = append(be.AppendUint16(append(b, each.next, each.role, uriType), uint16(len(each.uri))), each.uri...)
 	}
 	var encapsulated []byte
-	key.Secret, encapsulated = id.Encryption.Encapsulate(id.UID(to, keys.Period))
+	key.Secret, encapsulated = id.Encryption.Encapsulate(id.UID(to, id.PeriodAt(at)))
 	b = append(be.AppendUint16(append(b, payloadSign, parameterSet, uidScheme), sakke.EncapsulatedSize), encapsulated...)
 	b = be.AppendUint16(b, signatureHead)
-	return key, append(b, keys.Signer.Sign(b)...), nil
+	return key, append(b, keys.Signer.Sign(b)...)
 }
 
 // Time returns when the message was made. Its seconds wrap in 2036, so it takes the era nearest to now.
@@ -108,13 +106,15 @@ type Received struct {
 	*Message
 	id     *Identity
 	keys   *KeySet
-	sender []byte // its UID
+	sender string
+	// SignedIn is the period of the sender's keys. By the standard it is that of the message.
+	SignedIn int64
 }
 
 // Receive makes the checks that cost nothing. The two users are spelt as the call's signalling has them.
 func (id *Identity) Receive(m *Message, from, to string, now time.Time) (*Received, error) {
 	period := id.PeriodAt(m.Time(now))
-	r := &Received{m, id, id.KeysOf(period), id.UID(from, period)}
+	r := &Received{m, id, id.KeysOf(period), from, period}
 	names := func(role, uidRole int, user string) bool {
 		return (m.ids[role] == nil || string(m.ids[role]) == user) && (m.ids[uidRole] == nil || bytes.Equal(m.ids[uidRole], id.UID(user, period)))
 	}
@@ -132,7 +132,7 @@ func (id *Identity) Receive(m *Message, from, to string, now time.Time) (*Receiv
 
 // Open checks the signature, and only then takes the time to decrypt the key.
 func (r *Received) Open() (Key, error) {
-	if !r.id.Signing.Verify(r.sender, r.signed, r.signature) {
+	if !r.id.Signing.Verify(r.id.UID(r.sender, r.SignedIn), r.signed, r.signature) {
 		return Key{}, ErrSignature
 	}
 	secret, err := r.id.Encryption.Open(r.id.UID(r.id.User, r.keys.Period), r.keys.Receiver, r.encapsulated)

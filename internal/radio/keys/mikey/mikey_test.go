@@ -90,8 +90,7 @@ func TestTwoVendorsMessagesAreOpened(t *testing.T) {
 }
 
 func seal(from *Identity, at time.Time) (Key, []byte) {
-	key, message, err := from.Seal(bob, 0x11223344, at, 0)
-	return key, must(message, err)
+	return from.Seal(bob, 0x11223344, at, 0)
 }
 
 func TestEachRefusalHasItsCause(t *testing.T) {
