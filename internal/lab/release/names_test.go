@@ -70,11 +70,11 @@ func TestCommandsAndFlagsAreKept(t *testing.T) {
 	keeps(t, "mcpttd's usage", usage(t, released.mcpttd()), usage(t, present.mcpttd()))
 }
 
-// sources returns all of a tree's Go, but for its tests.
+// sources returns all of a tree's Go, but for its tests and what reads their vectors.
 func sources(t *testing.T, b build) string {
 	var all strings.Builder
 	must(t, filepath.WalkDir(b.source, func(path string, _ fs.DirEntry, err error) error {
-		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") || filepath.Base(path) == "vectors.go" {
 			return err
 		}
 		content, err := os.ReadFile(path)
