@@ -59,6 +59,8 @@ func TestShippedConfiguration(t *testing.T) {
 	// Prose has a space after its #, and a setting has none.
 	write(t, file, regexp.MustCompile(`(?m)^#(\S)`).ReplaceAllString(read(t, file), "$1"))
 	run(t, root+"/usr/bin/mcptt", "keygen", root+"/etc/mcptt/ops.key")
+	run(t, root+"/usr/bin/mcptt", "kms", "init", root+"/master.kms", "--uri", "kms.example.org")
+	run(t, root+"/usr/bin/mcptt", "kms", "issue", root+"/master.kms", "alice", root+"/etc/mcptt/radio.id")
 	contains(t, "the configuration with every example", run(t, daemon, "--config", file, "--check"), "GPIO17")
 }
 
