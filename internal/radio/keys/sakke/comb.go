@@ -9,8 +9,8 @@ type member[T any] interface {
 
 // A factor's bits are laid out in tables × teeth rows of some columns.
 const (
-	tables, teeth = 3, 6
-	columns       = 57
+	tables, teeth = 9, 6
+	columns       = 19
 )
 
 // comb is what is prepared to multiply one member by secret factors: with it that takes one

@@ -93,7 +93,8 @@ func (k *ReceiverKey) Bytes() []byte { return k.k.bytes() }
 
 // Issued reports whether a key is that of an identity (6.1.2).
 func (p *Public) Issued(identity []byte, k *ReceiverKey) bool {
-	return pair(p.hint(identity, reduce([]byte{1})), *k.k) == constant(gDigits)
+	z := p.comb()[0][1] // Z itself, by a way that spares the first call the comb's making
+	return pair(combine(multiple[point]{baseComb(), reduce(identity).Bytes(order)}).combined(z).affine(), *k.k) == constant(gDigits)
 }
 
 // hint returns [r]([b]P + Z), as [rb]P + [r]Z: so nothing has to be prepared for each identity.
