@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
@@ -60,7 +61,7 @@ func (b *broadcast) ours() bool { return b.call.EndsWithPress }
 func (b *broadcast) comesFrom(from netip.Addr) {
 	const maxRelays = 4
 	if c := b.call; from != c.Peer && !slices.Contains(c.Relays, from) {
-		c.Relays = append(c.Relays[max(len(c.Relays)-maxRelays+1, 0):], from)
+		c.Relays = recent.Append(c.Relays, from, maxRelays)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/monp"
@@ -42,10 +43,6 @@ type subjects struct {
 	ended []hearing // only by a signature: anyone could end an alert for good otherwise
 }
 
-func keep(list []hearing, h hearing) []hearing {
-	return append(list[max(len(list)-maxSubjects+1, 0):], h)
-}
-
 func (g *Group) liveSubjects() []hearing {
 	lasts := g.board.Settings.Timers.Duration(timers.TFE1)
 	g.subjects.live = slices.DeleteFunc(g.subjects.live, func(h hearing) bool { return g.board.Now()-h.at >= lasts })
@@ -74,13 +71,13 @@ func (g *Group) believesAlert(m *monp.Message, heard hearing) bool {
 		m.UserLocation = nil
 		return true
 	}
-	s.live = keep(slices.DeleteFunc(s.live, func(h hearing) bool {
+	s.live = recent.Append(slices.DeleteFunc(s.live, func(h hearing) bool {
 		outranked := heard.verdict == keys.Verified && h.verdict != keys.Verified
 		if heard.sameAlert(h) && heard.place.Before(h.place) {
 			heard.place = h.place
 		}
 		return heard.sameAlert(h) || h.user == heard.user && (outranked || h.place.Before(heard.place))
-	}), heard)
+	}), heard, maxSubjects)
 	if !proved && heard.verdict == keys.Verified && g.alert.Lists(heard.user) { // a forgery must not use up the tone of the real one
 		g.tellAlert(&callctl.Notice{Kind: callctl.NoticeAlertRaised, UserID: heard.user, Organization: m.OrganizationName, Location: m.UserLocation}, false)
 	}
@@ -95,7 +92,7 @@ func (g *Group) believesCancel(heard hearing) bool {
 		return h.user == heard.user && means && (h.verdict != keys.Verified || heard.verdict == keys.Verified)
 	})
 	if heard.verdict == keys.Verified && heard.subject != 0 && !slices.ContainsFunc(s.ended, heard.sameAlert) {
-		s.ended = keep(s.ended, heard)
+		s.ended = recent.Append(s.ended, heard, maxSubjects)
 	}
 	if slices.ContainsFunc(s.live, func(h hearing) bool { return h.user == heard.user }) {
 		g.board.Drop("another_alert")

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/monp"
@@ -30,7 +31,7 @@ const maxSenders, maxTries = 256, 4
 // NoteSender takes a message of the group that has been admitted.
 func (g *Group) NoteSender(m *monp.Message, from netip.Addr) {
 	if s := (sender{from, cmp.Or(m.SendingUserID, m.OriginatingUserID)}); g.keyed() && s.user != "" && !slices.Contains(g.senders, s) {
-		g.senders = append(g.senders[max(len(g.senders)-maxSenders+1, 0):], s)
+		g.senders = recent.Append(g.senders, s, maxSenders)
 	}
 }
 

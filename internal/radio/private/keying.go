@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -98,7 +99,7 @@ func (s *Set) refuse(r *request, why api.Reason) {
 	b.Drop(string(why.Code))
 	s.reject(r, why)
 	if this := (refusedCall{r.CallerID, r.CallID, why.Code}); !slices.Contains(s.refused, this) && s.notices.AllowN(b.Instant(), 1) {
-		s.refused = append(s.refused[max(len(s.refused)-noticeBurst+1, 0):], this)
+		s.refused = recent.Append(s.refused, this, noticeBurst)
 		if r.CallType == monp.EmergencyPrivateCall {
 			b.Speech.Sound(speech.Emergency)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -176,7 +177,7 @@ func (s *Set) openNext() {
 		if o.err = err; err == nil {
 			o.keying.identity.key, o.keying.identity.ready, o.keying.keyRing = key, true, b.Keys.Vault().CallRing(callKey(key))
 		}
-		queue.waiting, queue.opened = queue.waiting[1:], append(queue.opened[max(len(queue.opened)-maxOpened+1, 0):], o)
+		queue.waiting, queue.opened = queue.waiting[1:], recent.Append(queue.opened, o, maxOpened)
 		if len(queue.waiting) > 0 {
 			s.openNext()
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/monp"
@@ -39,7 +40,7 @@ type pastCall struct {
 const pastCallLasts = time.Minute
 
 func (s *Set) notePast(user string, id uint16) {
-	s.over = append(s.over[max(len(s.over)-maxPeers+1, 0):], pastCall{user, id, s.board.Now()})
+	s.over = recent.Append(s.over, pastCall{user, id, s.board.Now()}, maxPeers)
 }
 
 func (s *Set) isPast(user string, id uint16) bool {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
@@ -42,7 +43,7 @@ func (r *Receiver) note(ssrc, timestamp uint32) *talker {
 	t := r.talker(ssrc)
 	if t == nil {
 		t = &talker{Subscription: repair.Subscription{SSRC: ssrc}}
-		r.heard = append(r.heard[max(len(r.heard)-maxTalkersHeard+1, 0):], t)
+		r.heard = recent.Append(r.heard, t, maxTalkersHeard)
 	}
 	if !t.copied || repair.Between(t.latest, timestamp) > 0 {
 		t.latest = timestamp

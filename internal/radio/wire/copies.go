@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -110,7 +111,7 @@ func (w *Wire) isOurs(d *Incoming, hash uint64) bool {
 		return (mirrored && age < echoLife || d.From == w.Address(d.From) && age < leastLag) && monp.Type(d.Bytes[0]) != monp.GroupCallProbe
 	}
 	if !mirrored {
-		c.mirrors = append(c.mirrors[max(len(c.mirrors)-maxMirrors+1, 0):], d.From)
+		c.mirrors = recent.Append(c.mirrors, d.From, maxMirrors)
 	}
 	c.learn(d.Arrival-sentAt, d)
 	return true
@@ -137,7 +138,7 @@ func (c *copies) isCopy(d *Incoming, hash uint64, relayed bool) bool {
 		return true
 	}
 	if c.await(d, hash, now); d.To.Addr().IsMulticast() {
-		c.taken = append(c.taken[max(len(c.taken)-maxTaken+1, 0):], awaited{hash: hash, takenAt: now})
+		c.taken = recent.Append(c.taken, awaited{hash: hash, takenAt: now}, maxTaken)
 	}
 	return false
 }
@@ -168,5 +169,5 @@ func (c *copies) learn(by time.Duration, d *Incoming) {
 			}
 		}
 	}
-	c.lags = append(c.lags[max(len(c.lags)-maxLags+1, 0):], lag{by, d.Arrival})
+	c.lags = recent.Append(c.lags, lag{by, d.Arrival}, maxLags)
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -209,7 +210,7 @@ func (m *model) complain(text string) {
 }
 
 func appendBounded[T any](list []T, item T) []T {
-	return append(list[max(len(list)+1-maxLog, 0):], item)
+	return recent.Append(list, item, maxLog)
 }
 
 func urgent(t api.CallType) bool { return cmp.Or(t, api.Basic) != api.Basic }

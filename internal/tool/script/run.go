@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/host/render"
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
@@ -83,7 +84,7 @@ func newRun(s *Script, st stage, observer Observer) *run {
 
 func (r *run) record(name string, at time.Duration, e *api.Event) {
 	if events := r.unmatched[name]; r.script.expects[name] {
-		r.unmatched[name] = append(events[max(len(events)+1-maxUnmatched, 0):], timedEvent{at, e})
+		r.unmatched[name] = recent.Append(events, timedEvent{at, e}, maxUnmatched)
 	}
 	if r.observer.Event != nil && r.running {
 		r.observer.Event(name, at-r.began, e)

@@ -3,6 +3,8 @@ package repair
 import (
 	"slices"
 	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 )
 
 const (
@@ -46,7 +48,7 @@ func (h *History) waited(length, now time.Duration) {
 		h.waits[last].length = max(h.waits[last].length, length)
 		return
 	}
-	h.waits = append(h.waits[max(len(h.waits)-maxWaits+1, 0):], wait{now, length})
+	h.waits = recent.Append(h.waits, wait{now, length}, maxWaits)
 }
 
 // Delay returns the delay with which speech would play through the next fade. One fade is not yet a fading link,
