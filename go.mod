@@ -30,7 +30,16 @@ require (
 require (
 	filippo.io/bigmod v0.1.0
 	filippo.io/nistec v0.0.4
+	github.com/emiago/sipgo v1.7.4
+	github.com/icholy/digest v1.2.0
 	github.com/jfreymuth/pulse v0.1.1
+)
+
+require (
+	github.com/gobwas/httphead v0.1.0 // indirect
+	github.com/gobwas/pool v0.2.1 // indirect
+	github.com/gobwas/ws v1.3.2 // indirect
+	github.com/google/uuid v1.6.0 // indirect
 )
 
 require (

@@ -78,3 +78,6 @@ func (r *Radio) Drop(reason string, count int) { r.loop.DropMany(reason, count) 
 
 // Announce publishes an event of the host's.
 func (r *Radio) Announce(e api.Event) { r.loop.Publish(e) }
+
+// Settle ends an event that the host has brought by a function of the radio's, rather than by a method.
+func (r *Radio) Settle() { r.loop.Settle() }

@@ -17,7 +17,10 @@ const defaultHost = "mcptt.local"
 
 // Parse turns what a person typed into an ID. A bare name becomes sip:NAME@mcptt.local,
 // with %20 for each run of spaces in it (RFC 3261 19.1.2).
-func Parse(typed string) (string, error) {
+func Parse(typed string) (string, error) { return ParseIn(typed, defaultHost) }
+
+// ParseIn is Parse with another domain for a bare name.
+func ParseIn(typed, domain string) (string, error) {
 	id := escapeSpaces(strings.TrimSpace(typed))
 	if id == "" {
 		return "", errors.New("the ID is empty")
@@ -35,7 +38,7 @@ func Parse(typed string) (string, error) {
 		id = "sip:" + id
 	}
 	if id = Canonical(id); strings.HasPrefix(id, "sip:") && !strings.Contains(id, "@") {
-		id += "@" + defaultHost
+		id += "@" + domain
 	}
 	if UserPart(id) == "" || strings.HasSuffix(id, "@") {
 		return "", fmt.Errorf("the ID %q lacks a name or a host", typed)
@@ -77,6 +80,9 @@ func UserPart(id string) string {
 	name, _, _ := strings.Cut(id, "@")
 	return strings.ReplaceAll(name[strings.IndexByte(name, ':')+1:], space, " ")
 }
+
+// Domain returns "example.org" for sip:alice@example.org.
+func Domain(id string) string { return id[strings.LastIndexByte(id, '@')+1:] }
 
 // Matches reports whether a person who typed name could mean id.
 func Matches(id, name string) bool {

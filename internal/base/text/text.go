@@ -34,23 +34,23 @@ func Safe(s string) string {
 
 // ReadFile returns a text file's content as Decode does.
 func ReadFile(path string) (string, error) {
-	content, _, err := ReadGuessing(path)
+	content, _, err := ReadGuessing(path, MaxFileSize)
 	return content, err
 }
 
-// ReadGuessing is ReadFile, and also returns the number of the first line that it took for Windows-1252, or zero.
-func ReadGuessing(path string) (content string, guessedLine int, err error) {
+// ReadGuessing is ReadFile for a limit in whole MiB, and also returns the number of the first line that it took for Windows-1252, or zero.
+func ReadGuessing(path string, limit int) (content string, guessedLine int, err error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return "", 0, err
 	}
 	defer f.Close()
-	raw, err := io.ReadAll(io.LimitReader(f, MaxFileSize+1))
+	raw, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
 	if err != nil {
 		return "", 0, err
 	}
-	if len(raw) > MaxFileSize {
-		return "", 0, fmt.Errorf("%s: larger than the limit of 1 MiB", path)
+	if len(raw) > limit {
+		return "", 0, fmt.Errorf("%s: larger than the limit of %d MiB", path, limit>>20)
 	}
 	if content, err = Decode(raw); err != nil {
 		return "", 0, fmt.Errorf("%s: %w", path, err)

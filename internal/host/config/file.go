@@ -3,6 +3,8 @@ package config
 
 import (
 	"github.com/pelletier/go-toml/v2"
+
+	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 )
 
 // File is the configuration as TOML has it. docs/configuration.md describes each key.
@@ -24,43 +26,33 @@ type File struct {
 	MaxGroupCalls   *int `toml:"max_group_calls"`
 	MaxPrivateCalls int  `toml:"max_private_calls"`
 
-	Timers      map[string]Scalar `toml:"timers"`
-	Counters    map[string]int    `toml:"counters"`
-	Audio       Audio             `toml:"audio"`
-	Private     Private           `toml:"private"`
-	Permissions Permissions       `toml:"permissions"`
-	Priority    Priority          `toml:"priority"`
-	Panel       Panel             `toml:"panel"`
-	Groups      []Group           `toml:"group"`
-	Peers       []Peer            `toml:"peer,omitempty"`
-}
-
-// Scalar is a value's text, whatever its TOML type, so that a bare number where a
-// duration belongs gets a message of ours.
-type Scalar string
-
-// UnmarshalText takes the text.
-func (s *Scalar) UnmarshalText(text []byte) error {
-	*s = Scalar(text)
-	return nil
+	Timers      map[string]tomlfile.Scalar `toml:"timers"`
+	Counters    map[string]int             `toml:"counters"`
+	Audio       Audio                      `toml:"audio"`
+	Private     Private                    `toml:"private"`
+	Permissions Permissions                `toml:"permissions"`
+	Priority    Priority                   `toml:"priority"`
+	Panel       Panel                      `toml:"panel"`
+	Groups      []Group                    `toml:"group"`
+	Peers       []Peer                     `toml:"peer,omitempty"`
 }
 
 // Audio is the [audio] table.
 type Audio struct {
-	In               string `toml:"in"`
-	Out              string `toml:"out"`
-	Channel          int    `toml:"channel,omitempty"`
-	Gain             Scalar `toml:"gain"`
-	NoiseSuppression bool   `toml:"noise_suppression"`
-	EchoCancellation bool   `toml:"echo_cancellation"`
-	Tones            bool   `toml:"tones"`
-	Volume           int    `toml:"volume"`
-	Period           Scalar `toml:"period"`
-	Codec            string `toml:"codec"`
-	Mode             int    `toml:"mode"`
-	OctetAlign       bool   `toml:"octet_align"`
-	Redundancy       int    `toml:"redundancy"`
-	Repair           Scalar `toml:"repair"`
+	In               string          `toml:"in"`
+	Out              string          `toml:"out"`
+	Channel          int             `toml:"channel,omitempty"`
+	Gain             tomlfile.Scalar `toml:"gain"`
+	NoiseSuppression bool            `toml:"noise_suppression"`
+	EchoCancellation bool            `toml:"echo_cancellation"`
+	Tones            bool            `toml:"tones"`
+	Volume           int             `toml:"volume"`
+	Period           tomlfile.Scalar `toml:"period"`
+	Codec            string          `toml:"codec"`
+	Mode             int             `toml:"mode"`
+	OctetAlign       bool            `toml:"octet_align"`
+	Redundancy       int             `toml:"redundancy"`
+	Repair           tomlfile.Scalar `toml:"repair"`
 }
 
 // Private is the [private] table.
@@ -71,8 +63,8 @@ type Private struct {
 	HideReasons bool  `toml:"hide_reasons"`
 	AllowClear  *bool `toml:"allow_clear"`
 
-	GroupKeyUsers  []string `toml:"group_key_users,omitempty"`
-	ClockTolerance Scalar   `toml:"clock_tolerance"`
+	GroupKeyUsers  []string        `toml:"group_key_users,omitempty"`
+	ClockTolerance tomlfile.Scalar `toml:"clock_tolerance"`
 }
 
 // Permissions is the [permissions] table.

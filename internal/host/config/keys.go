@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 	"github.com/mcptt-go/mcptt/internal/host/keyfile"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
@@ -15,7 +16,7 @@ import (
 // groupKeys loads a group's keys, the sending one first.
 func (c *checker) groupKeys(key string, g *Group) (keys []secure.Key) {
 	if g.KeyFile == nil && (g.AcceptKeyFile != nil || g.AdmitUntagged) {
-		c.fail(key+"key_file", "accept_key_file and admit_untagged need a key_file")
+		c.Fail(key+"key_file", "accept_key_file and admit_untagged need a key_file")
 	}
 	for i, path := range []*string{g.KeyFile, g.AcceptKeyFile} {
 		name := key + []string{"key_file", "accept_key_file"}[i]
@@ -23,12 +24,12 @@ func (c *checker) groupKeys(key string, g *Group) (keys []secure.Key) {
 			continue
 		}
 		if strings.TrimSpace(*path) == "" { // a template's unset variable must not leave a group in the clear
-			c.fail(name, "%s is empty", lastPart(name))
+			c.Fail(name, "%s is empty", tomlfile.Name(name))
 		}
-		*path = c.filePath(name, strings.TrimSpace(*path))
+		*path = c.FilePath(name, strings.TrimSpace(*path))
 		loaded, err := secure.Load(*path)
 		if err != nil {
-			c.fail(name, "%v", err)
+			c.Fail(name, "%v", err)
 			return nil
 		}
 		keys = append(keys, loaded)
@@ -42,12 +43,12 @@ func (c *checker) checkKeys(key string, g *settings.Group, before []settings.Gro
 	for _, other := range before {
 		all = append(all, other.Keys...)
 		if other.Address == g.Address && !slices.EqualFunc(g.Keys, other.Keys, secure.Key.Equal) {
-			c.fail(key+"address", "%s and %s share an address, and so their discovery; they need the same keys", other.Name, g.Name)
+			c.Fail(key+"address", "%s and %s share an address, and so their discovery; they need the same keys", other.Name, g.Name)
 		}
 	}
 	for _, k := range g.Keys {
 		if slices.ContainsFunc(all, func(other secure.Key) bool { return k.SameID(other) && !k.Equal(other) }) {
-			c.fail(key+"key_file", "two different keys have the same gmk_id")
+			c.Fail(key+"key_file", "two different keys have the same gmk_id")
 		}
 	}
 }
@@ -56,12 +57,12 @@ const maxListedUsers = 4096
 
 func (c *checker) users(key string, ids []string) []string {
 	if len(ids) > maxListedUsers {
-		c.fail(key, "%s lists more than %d users", lastPart(key), maxListedUsers)
+		c.Fail(key, "%s lists more than %d users", tomlfile.Name(key), maxListedUsers)
 		return nil
 	}
 	for i := range ids {
 		if strings.Contains(ids[i], ",") {
-			c.fail(key, `%s: put each user in quotes of its own, as in ["carol", "frank"]`, lastPart(key))
+			c.Fail(key, `%s: put each user in quotes of its own, as in ["carol", "frank"]`, tomlfile.Name(key))
 		}
 		c.id(key, &ids[i])
 	}
@@ -72,26 +73,26 @@ func (c *checker) users(key string, ids []string) []string {
 func (c *checker) identity(r *settings.Radio) {
 	const key = "identity_file"
 	r.RefusedUsers, r.GroupKeyUsers = c.users("refused_users", c.RefusedUsers), c.users("private.group_key_users", c.Private.GroupKeyUsers)
-	r.ClockTolerance = c.durationWithin("private.clock_tolerance", c.Private.ClockTolerance, time.Second, 24*time.Hour)
+	r.ClockTolerance = c.DurationWithin("private.clock_tolerance", c.Private.ClockTolerance, time.Second, 24*time.Hour)
 	if len(r.GroupKeyUsers) > 0 && !slices.ContainsFunc(r.Groups, func(g settings.Group) bool { return g.Keys != nil }) {
-		c.fail("private.group_key_users", "group_key_users needs a group with a key_file")
+		c.Fail("private.group_key_users", "group_key_users needs a group with a key_file")
 	}
 	for i := range r.Groups {
 		if r.Groups[i].RequireSignatures = c.Groups[i].RequireSignatures; c.IdentityFile == nil && c.Groups[i].RequireSignatures {
-			c.fail(fmt.Sprintf("group.%d.require_signatures", i), "require_signatures needs an identity_file, which has the certificate to check them by")
+			c.Fail(fmt.Sprintf("group.%d.require_signatures", i), "require_signatures needs an identity_file, which has the certificate to check them by")
 		}
 	}
-	if c.IdentityFile == nil || c.err != nil {
+	if c.IdentityFile == nil || c.Err != nil {
 		return
 	}
 	if strings.TrimSpace(*c.IdentityFile) == "" {
-		c.fail(key, "%s is empty", key)
+		c.Fail(key, "%s is empty", key)
 	}
-	*c.IdentityFile = c.filePath(key, strings.TrimSpace(*c.IdentityFile))
+	*c.IdentityFile = c.FilePath(key, strings.TrimSpace(*c.IdentityFile))
 	var err error
 	if r.Identity, err = keyfile.LoadIdentity(*c.IdentityFile); err != nil {
-		c.fail(key, "%v", err)
+		c.Fail(key, "%v", err)
 	} else if ident.Canonical(r.Identity.User) != r.User {
-		c.fail(key, "the identity file %s is for %s, and this radio's user is %s", *c.IdentityFile, r.Identity.User, r.User)
+		c.Fail(key, "the identity file %s is for %s, and this radio's user is %s", *c.IdentityFile, r.Identity.User, r.User)
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/host/voice"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
@@ -42,33 +42,33 @@ type Settings struct {
 	Warnings []string // what is allowed, but seldom meant
 }
 
-// Resolve checks the configuration. Any error is an *Error.
+// Resolve checks the configuration. Any error is a *tomlfile.Error.
 func (s *Source) Resolve() (*Settings, error) {
-	c := &checker{Source: s}
+	c := &checker{tomlfile.Checker{Origin: s.Origin}, &s.File}
 	if strings.TrimSpace(s.User) == "" {
-		c.fail("user", "no user is set; give --user NAME, or user = \"NAME\" in the configuration")
+		c.Fail("user", "no user is set; give --user NAME, or user = \"NAME\" in the configuration")
 	}
 	s.Interface = strings.TrimSpace(s.Interface)
 	s.Organization = cmp.Or(strings.TrimSpace(s.Organization), defaults().Organization)
 	if len(s.Organization) > maxOrganization || s.Organization != text.Safe(s.Organization) {
-		c.fail("organization", "organization must be at most %d octets, without control characters", maxOrganization)
+		c.Fail("organization", "organization must be at most %d octets, without control characters", maxOrganization)
 	}
-	c.within("ttl", s.TTL, 1, 255)
-	c.oneOf("log_level", &s.LogLevel, "debug", "info", "warn", "error")
+	c.Within("ttl", s.TTL, 1, 255)
+	c.OneOf("log_level", &s.LogLevel, "debug", "info", "warn", "error")
 	s.MaxGroupCalls = cmp.Or(s.MaxGroupCalls, new(max(len(s.Groups), 1)))
 
-	out := &Settings{Period: c.durationWithin("audio.period", s.Audio.Period, 2*time.Millisecond, 100*time.Millisecond), Panel: c.panel(), Radio: settings.Radio{
+	out := &Settings{Period: c.DurationWithin("audio.period", s.Audio.Period, 2*time.Millisecond, 100*time.Millisecond), Panel: c.panel(), Radio: settings.Radio{
 		User: c.id("user", &s.User), Organization: s.Organization, Strict: s.Strict, Discovery: s.Discovery,
-		ManualAnswer: c.oneOf("answer", &s.Answer, "auto", "manual") == "manual",
+		ManualAnswer: c.OneOf("answer", &s.Answer, "auto", "manual") == "manual",
 		Timers:       c.timers(), Deny: s.Permissions.denied(), HideReasons: s.Private.HideReasons,
 
-		MaxGroupCalls:   c.within("max_group_calls", *s.MaxGroupCalls, 1, maxGroups),
-		MaxPrivateCalls: c.within("max_private_calls", s.MaxPrivateCalls, 1, maxPrivateCalls),
+		MaxGroupCalls:   c.Within("max_group_calls", *s.MaxGroupCalls, 1, maxGroups),
+		MaxPrivateCalls: c.Within("max_private_calls", s.MaxPrivateCalls, 1, maxPrivateCalls),
 		PrivatePort:     c.portPair("private.port", s.Private.Port),
-		PrivatePriority: uint8(c.within("private.priority", s.Private.Priority, 0, 255)),
+		PrivatePriority: uint8(c.Within("private.priority", s.Private.Priority, 0, 255)),
 		PrivateQueueing: s.Private.Queueing,
 
-		Speech: c.speech(), Tones: s.Audio.Tones, Volume: c.within("audio.volume", s.Audio.Volume, 0, api.MaxVolume),
+		Speech: c.speech(), Tones: s.Audio.Tones, Volume: c.Within("audio.volume", s.Audio.Volume, 0, api.MaxVolume),
 		Marks: settings.Marks{
 			Basic:         c.mark("priority.basic", s.Priority.Basic),
 			ImminentPeril: c.mark("priority.imminent_peril", s.Priority.ImminentPeril),
@@ -84,30 +84,30 @@ func (s *Source) Resolve() (*Settings, error) {
 		out.Address = c.address("address", &s.Address, false)
 	}
 	out.Voice = c.voice()
-	c.within("audio.channel", s.Audio.Channel, 0, maxChannel)
+	c.Within("audio.channel", s.Audio.Channel, 0, maxChannel)
 	c.device("audio.in", &s.Audio.In)
 	c.device("audio.out", &s.Audio.Out)
 	if sameFile(s.Audio.In, s.Audio.Out) {
-		c.fail("audio.out", "the microphone and the loudspeaker are the same file, which the loudspeaker would overwrite")
+		c.Fail("audio.out", "the microphone and the loudspeaker are the same file, which the loudspeaker would overwrite")
 	}
 	if len(s.Groups) == 0 {
-		c.warn("no group is configured, so only private calls are possible; give --group NAME, or add a [[group]]")
+		c.Warn("no group is configured, so only private calls are possible; give --group NAME, or add a [[group]]")
 	}
 	if s.guessedLine > 0 {
-		c.warnings = append(c.warnings, fmt.Sprintf("%s:%d is not UTF-8, and is read as Windows-1252; if a name looks wrong, save the file as UTF-8 on every radio", s.path, s.guessedLine))
+		c.Warnings = append(c.Warnings, fmt.Sprintf("%s:%d is not UTF-8, and is read as Windows-1252; if a name looks wrong, save the file as UTF-8 on every radio", s.Path, s.guessedLine))
 	}
-	out.File, out.Warnings = s.File, c.warnings
-	return out, c.err
+	out.File, out.Warnings = s.File, c.Warnings
+	return out, c.Err
 }
 
 func (c *checker) speech() settings.Speech {
 	a := &c.Audio
 	return settings.Speech{
-		Codec:        media.Codec(c.oneOf("audio.codec", &a.Codec, string(media.AMRWB), string(media.L16))),
-		Mode:         media.FrameType(c.within("audio.mode", a.Mode, 0, int(media.HighestMode))),
+		Codec:        media.Codec(c.OneOf("audio.codec", &a.Codec, string(media.AMRWB), string(media.L16))),
+		Mode:         media.FrameType(c.Within("audio.mode", a.Mode, 0, int(media.HighestMode))),
 		OctetAligned: a.OctetAlign,
-		MaxRepeats:   c.within("audio.redundancy", a.Redundancy, 0, speech.MaxRepeats),
-		RepairWait:   c.durationWithin("audio.repair", a.Repair, 0, repair.MaxWait),
+		MaxRepeats:   c.Within("audio.redundancy", a.Redundancy, 0, speech.MaxRepeats),
+		RepairWait:   c.DurationWithin("audio.repair", a.Repair, 0, repair.MaxWait),
 	}
 }
 
@@ -122,9 +122,9 @@ func (c *checker) voice() voice.Config {
 	}
 	var err error
 	if cfg.GainDB, err = strconv.ParseFloat(strings.TrimSuffix(typed, "db"), 64); err != nil || !(cfg.GainDB >= leastGain && cfg.GainDB <= mostGain) {
-		c.fail("audio.gain", `gain must be "auto", or a number of decibels from %d to %d, not %q`, leastGain, mostGain, a.Gain)
+		c.Fail("audio.gain", `gain must be "auto", or a number of decibels from %d to %d, not %q`, leastGain, mostGain, a.Gain)
 	}
-	a.Gain = Scalar(fmt.Sprint(cfg.GainDB, " dB"))
+	a.Gain = tomlfile.Scalar(fmt.Sprint(cfg.GainDB, " dB"))
 	return cfg
 }
 
@@ -137,11 +137,11 @@ func (c *checker) device(key string, v *string) {
 	case lower == "default" || lower == "none":
 		*v = lower
 	case lower == "" || lower == FilePrefix:
-		c.fail(key, `%s must be "default", "none", a device's name or "file:PATH.wav"`, key)
+		c.Fail(key, `%s must be "default", "none", a device's name or "file:PATH.wav"`, key)
 	case strings.HasPrefix(lower, FilePrefix):
-		*v = FilePrefix + c.filePath(key, (*v)[len(FilePrefix):])
+		*v = FilePrefix + c.FilePath(key, (*v)[len(FilePrefix):])
 	case strings.HasSuffix(lower, ".wav"):
-		c.fail(key, "to use a file as %s, write %s%s", key, FilePrefix, *v)
+		c.Fail(key, "to use a file as %s, write %s%s", key, FilePrefix, *v)
 	}
 }
 
@@ -156,34 +156,23 @@ func sameFile(in, out string) bool {
 	return os.SameFile(stat(in), stat(out))
 }
 
-// filePath takes a path in the file as relative to the file, and one in a flag as it is.
-func (c *checker) filePath(key, path string) string {
-	if c.flags[key] == "" && !filepath.IsAbs(path) {
-		path = filepath.Join(filepath.Dir(c.path), path)
-	}
-	if absolute, err := filepath.Abs(path); err == nil {
-		return absolute
-	}
-	return path
-}
-
 func (c *checker) mark(key string, m Mark) settings.Mark {
-	return settings.Mark{DSCP: uint8(c.within(key+".dscp", m.DSCP, 0, 63)), SocketPriority: c.within(key+".socket", m.Socket, 0, 6)}
+	return settings.Mark{DSCP: uint8(c.Within(key+".dscp", m.DSCP, 0, 63)), SocketPriority: c.Within(key+".socket", m.Socket, 0, 6)}
 }
 
 func (c *checker) peers() (peers []settings.Peer) {
 	if len(c.Peers) > maxPeers {
-		c.fail(fmt.Sprint("peer.", maxPeers), "more than %d peers", maxPeers)
+		c.Fail(fmt.Sprint("peer.", maxPeers), "more than %d peers", maxPeers)
 		return nil
 	}
 	for i := range c.Peers {
 		key, p := fmt.Sprintf("peer.%d.", i), &c.Peers[i]
 		if strings.TrimSpace(p.Address) == "" {
-			c.fail(key+"address", "the peer's address is missing")
+			c.Fail(key+"address", "the peer's address is missing")
 		}
 		peer := settings.Peer{ID: c.id(key+"id", &p.ID), Address: c.address(key+"address", &p.Address, false), Clear: p.Clear}
 		if slices.ContainsFunc(peers, func(other settings.Peer) bool { return other.ID == peer.ID }) {
-			c.fail(key+"id", "the peer %s is listed twice", peer.ID)
+			c.Fail(key+"id", "the peer %s is listed twice", peer.ID)
 		}
 		if peer.ID != c.User { // one list may serve every radio
 			peers = append(peers, peer)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -27,10 +28,10 @@ var (
 func (c *checker) timers() (t timers.Config) {
 	check := func(key string, err error) {
 		if err != nil {
-			c.fail(key, "%v", err)
+			c.Fail(key, "%v", err)
 		}
 	}
-	if c.oneOf("profile", &c.Profile, "standard", "slow-wifi") == "slow-wifi" {
+	if c.OneOf("profile", &c.Profile, "standard", "slow-wifi") == "slow-wifi" {
 		for name, d := range slowTimers {
 			check("profile", t.SetDuration(name, d))
 		}
@@ -42,7 +43,7 @@ func (c *checker) timers() (t timers.Config) {
 	for _, typed := range slices.Sorted(maps.Keys(c.Timers)) {
 		keys = append(keys, "timers."+typed)
 		if name, ok := lookUp(c, "timers."+typed, timers.Names()); ok {
-			check("timers."+typed, t.SetDuration(name, c.duration("timers."+typed, c.Timers[typed])))
+			check("timers."+typed, t.SetDuration(name, c.Duration("timers."+typed, c.Timers[typed])))
 		}
 	}
 	for _, typed := range slices.Sorted(maps.Keys(c.Counters)) {
@@ -53,15 +54,15 @@ func (c *checker) timers() (t timers.Config) {
 	}
 	if err := t.Validate(); err != nil {
 		for _, key := range keys { // blame a line that the rule speaks of
-			if strings.Contains(err.Error(), strings.ToUpper(lastPart(key))+" ") {
+			if strings.Contains(err.Error(), strings.ToUpper(tomlfile.Name(key))+" ") {
 				check(key, err)
 			}
 		}
 		check("timers", err)
 	}
-	c.Timers, c.Counters = map[string]Scalar{}, map[string]int{}
+	c.Timers, c.Counters = map[string]tomlfile.Scalar{}, map[string]int{}
 	for _, name := range timers.Names() {
-		c.Timers[name.String()] = Scalar(t.Duration(name).String())
+		c.Timers[name.String()] = tomlfile.Scalar(t.Duration(name).String())
 	}
 	for _, name := range timers.Counters() {
 		c.Counters[name.String()] = t.Limit(name)
@@ -72,15 +73,15 @@ func (c *checker) timers() (t timers.Config) {
 func lookUp[N fmt.Stringer](c *checker, key string, known []N) (found N, ok bool) {
 	var names []string
 	for _, n := range known {
-		if strings.EqualFold(n.String(), lastPart(key)) {
+		if strings.EqualFold(n.String(), tomlfile.Name(key)) {
 			return n, true
 		}
 		names = append(names, n.String())
 	}
-	if table := tableOf(lastPart(key)); table != "" {
-		c.fail(key, "unknown key %q; %s belongs in [%s]", key, lastPart(key), table)
+	if table := tableOf(tomlfile.Name(key)); table != "" {
+		c.Fail(key, "unknown key %q; %s belongs in [%s]", key, tomlfile.Name(key), table)
 	}
-	c.fail(key, "unknown key %q; did you mean %q?", key, text.Nearest(lastPart(key), names))
+	c.Fail(key, "unknown key %q; did you mean %q?", key, text.Nearest(tomlfile.Name(key), names))
 	return found, false
 }
 

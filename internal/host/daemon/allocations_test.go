@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/host/logging"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -40,7 +41,7 @@ func BenchmarkAllocations(b *testing.B) {
 		}
 		settings.Radio.Discovery = false
 		running.Go(func() {
-			if err := o.run(ctx, settings, newLogger("error")); err != nil {
+			if err := o.run(ctx, settings, &logger{logging.New("error")}); err != nil {
 				b.Error(err)
 			}
 		})

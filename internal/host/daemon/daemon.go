@@ -3,10 +3,8 @@ package daemon
 
 import (
 	"context"
-	cryptorand "crypto/rand"
 	"encoding/json"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"os/signal"
 	"slices"
@@ -19,6 +17,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/host/eventloop"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
 	"github.com/mcptt-go/mcptt/internal/host/state"
@@ -93,26 +92,24 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	log.Info().Str("user", settings.Radio.User).Str("interface", settings.File.Interface).Str("socket", socket).
 		Str("version", version.String()).Msg("ready")
 
-	d.attend(ctx, reloads, o.load)
+	d.loop.Attend(ctx, reloads, func() { d.reload(o.load()) }, func(err error) { log.Warn().Err(err).Msg("cannot reach the service manager") })
 	d.sayGoodbye()
 	stop()
 	err = d.link.Close()
 	wg.Wait()
-	d.loop.stop()
+	d.loop.Stop()
 	log.Info().Msg("stopped")
 	return err
 }
 
 func (d *daemon) startRadio() {
-	var seed [32]byte
-	_, _ = cryptorand.Read(seed[:]) // documented never to fail
-	random := rand.New(rand.NewChaCha8(seed))
+	random := eventloop.NewRand()
 	saved, damaged := state.Load(state.Path(d.settings.Radio.User))
 
-	d.loop.mu.Lock()
-	defer d.loop.leave()
+	d.loop.Lock()
+	defer d.loop.Unlock()
 	d.loop.radio = radio.New(d.settings.Radio, radio.Host{
-		Clock: &d.loop.clock, Rand: random, NewSSRC: random.Uint32, Network: network{d},
+		Clock: &d.loop.Clock, Rand: random, NewSSRC: random.Uint32, Network: network{d},
 		Codecs: speech.SystemCodecs{}, Encode: d.jobs.add, Player: d.sound.player,
 		Compute: func(work, done func()) { d.computations.add(computation{work, done}) },
 		Publish: func(e *api.Event) {
@@ -149,7 +146,7 @@ func (d *daemon) sayGoodbye() {
 func (d *daemon) encode(job *speech.Job) {
 	job.Run()
 	d.loop.enter().Run(job.Done)
-	d.loop.leave()
+	d.loop.Unlock()
 }
 
 func (d *daemon) compute(c computation) {

@@ -16,6 +16,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/version"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/host/logging"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
 )
 
@@ -122,8 +123,8 @@ func (o *Options) main(args []string) error {
 	signal.Ignore(syscall.SIGPIPE) // a log reader that has gone must not take the radio with it
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
-	log := newLogger(settings.File.LogLevel)
-	defer log.close()
+	log := &logger{logging.New(settings.File.LogLevel)}
+	defer log.Close()
 	for _, warning := range settings.Warnings {
 		log.Warn().Msg(warning)
 	}

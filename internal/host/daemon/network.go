@@ -44,7 +44,7 @@ func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
 	r := d.loop.enter()
 	d.record(from, to, 0, datagram)
 	r.Receive(from.Addr(), to, datagram)
-	d.loop.leave()
+	d.loop.Unlock()
 }
 
 func (d *daemon) Dropped(reason string, count int) {

@@ -1,50 +1,16 @@
 package daemon
 
 import (
-	"context"
 	"errors"
-	"os"
 	"reflect"
-	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-
-	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
-// This file is what a service manager sees of the daemon.
-
-func (d *daemon) notify(state string) {
-	if _, err := systemd.SdNotify(false, state); err != nil {
-		d.log.Warn().Err(err).Msg("cannot reach the service manager")
-	}
-}
-
-// attend feeds the watchdog and reloads on a signal, until ctx ends.
-func (d *daemon) attend(ctx context.Context, reloads <-chan os.Signal, load func() (*config.Settings, error)) {
-	d.notify(systemd.SdNotifyReady)
-	defer d.notify(systemd.SdNotifyStopping)
-	var feed <-chan time.Time
-	if limit, err := systemd.SdWatchdogEnabled(false); err == nil && limit > 0 {
-		ticker := time.NewTicker(limit / 3)
-		defer ticker.Stop()
-		feed = ticker.C
-	}
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-feed:
-			d.loop.with(func(*radio.Radio) {}) // it returns only if the loop still runs events
-			d.notify(systemd.SdNotifyWatchdog)
-		case <-reloads:
-			d.reload(load())
-		}
-	}
-}
+// This file is the reload, and what the panel sees of the daemon.
 
 func (d *daemon) reload(next *config.Settings, err error) {
 	if err == nil {

@@ -79,7 +79,7 @@ func openSound(settings *config.Settings, l *loop, encoding func(event func())) 
 	}
 	s.player = speech.NewPlayer(s.loudspeaker.Wake)
 	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter(api.AudioOut, "loudspeaker", &s.out)
-	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.now()) }
+	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.Now()) }
 	s.loudspeaker.Settled = s.player.Decoded
 	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun", 1) }) }
 	if settings.Radio.LiveMicrophone {
@@ -118,12 +118,12 @@ func (s *sound) openMicrophone(settings *config.Settings, l *loop, encoding func
 		for _, signal := range s.examinations {
 			signal.Add(&frame.raw)
 		}
-		l.leave()
+		l.Unlock()
 	}
 	m.Deliver = func(pcm *media.PCM, end time.Time) {
 		frame.Lock()
 		defer frame.Unlock()
-		frame.raw, frame.treated, frame.end = *pcm, *pcm, end.Sub(l.start)
+		frame.raw, frame.treated, frame.end = *pcm, *pcm, l.At(end)
 		frame.pitches = s.player.AppendPitches(frame.pitches[:0], frame.end)
 		frame.end -= chain.Treat(&frame.treated, frame.pitches)
 		encoding(captured)

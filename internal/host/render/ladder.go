@@ -64,7 +64,7 @@ func (l *Ladder) Note(at time.Duration, party, label string) {
 func (l *Ladder) Event(party string, at time.Duration, e *api.Event) {
 	switch e.Event {
 	case api.MessageSent:
-		l.Message(at, party, when(e.Kind == api.Private, ident.UserPart(e.Target)), strings.TrimPrefix(Event(e), "sent "))
+		l.Message(at, party, When(e.Kind == api.Private, ident.UserPart(e.Target)), strings.TrimPrefix(Event(e), "sent "))
 	case api.StateChanged:
 		if e.From != e.State {
 			l.Note(at, party, e.From+" -> "+e.State)

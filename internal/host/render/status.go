@@ -27,26 +27,31 @@ func Table(rows [][]string) string {
 	return out.String()
 }
 
+// Sections is the rows of a page whose sections have their titles in the first column.
+type Sections [][]string
+
+// Add adds a section. One without lines says none, or is left out if that is empty.
+func (s *Sections) Add(title, none string, lines []string) {
+	if len(lines) == 0 && none != "" {
+		lines = []string{none}
+	}
+	for i, line := range lines {
+		*s = append(*s, []string{When(i == 0, title), line})
+	}
+}
+
 // Status returns the lines of a status.
 func Status(s *api.Status) string {
-	var rows [][]string
-	section := func(title, none string, lines []string) {
-		if len(lines) == 0 && none != "" {
-			lines = []string{none}
-		}
-		for i, line := range lines {
-			rows = append(rows, []string{when(i == 0, title), line})
-		}
-	}
+	var page Sections
 	var groups, calls, alerts, health, dropped []string
 	for _, g := range s.Groups {
-		groups = append(groups, words(", ", g.Name, g.ID, g.Address, keyed(&g), when(g.ID == s.Selected, "selected")))
+		groups = append(groups, Words(", ", g.Name, g.ID, g.Address, keyed(&g), When(g.ID == s.Selected, "selected")))
 	}
 	for i := range s.Calls {
 		calls = append(calls, Call(&s.Calls[i]))
 	}
 	for _, a := range s.Alerts {
-		alerts = append(alerts, words(", ", a.User+" in "+a.Group, proof(a.VerifiedUser, a.Unverified), when(a.Twin, "on another radio with our ID"), a.Organization, Location(a.Location)))
+		alerts = append(alerts, Words(", ", a.User+" in "+a.Group, proof(a.VerifiedUser, a.Unverified), When(a.Twin, "on another radio with our ID"), a.Organization, Location(a.Location)))
 	}
 	for _, h := range s.Health {
 		health = append(health, h.Text)
@@ -54,18 +59,18 @@ func Status(s *api.Status) string {
 	for _, reason := range slices.Sorted(maps.Keys(s.Dropped)) {
 		dropped = append(dropped, fmt.Sprint(reason, " ", s.Dropped[reason]))
 	}
-	section("User", words(", ", s.User, when(s.Strict, "strict"), Location(s.Location)), nil)
+	page.Add("User", Words(", ", s.User, When(s.Strict, "strict"), Location(s.Location)), nil)
 	if id := s.Identity; id != nil {
-		section("Identity", Identity(id), nil)
+		page.Add("Identity", Identity(id), nil)
 	}
-	section("Link", words(" ", s.Interface, strings.Join(s.Addresses, " ")), nil)
-	section("Sound", sound(&s.Audio), nil)
-	section("Groups", "none", groups)
-	section("Calls", "none", calls)
-	section("ALERTS", "", alerts)
-	section("Health", "fine", health)
-	section("Dropped", strings.Join(dropped, ", "), nil)
-	return Table(rows)
+	page.Add("Link", Words(" ", s.Interface, strings.Join(s.Addresses, " ")), nil)
+	page.Add("Sound", sound(&s.Audio), nil)
+	page.Add("Groups", "none", groups)
+	page.Add("Calls", "none", calls)
+	page.Add("ALERTS", "", alerts)
+	page.Add("Health", "fine", health)
+	page.Add("Dropped", strings.Join(dropped, ", "), nil)
+	return Table(page)
 }
 
 // Identity returns one line for our identity keys.
@@ -85,8 +90,8 @@ func sound(a *api.AudioStatus) string {
 	if a.LevelDBFS != nil {
 		level = fmt.Sprintf(" (%.0f dBFS)", *a.LevelDBFS)
 	}
-	period := func(ms float64) string { return when(ms > 0, fmt.Sprintf(" with a period of %g ms", ms)) }
-	return words(", ", when(a.In != "", "in "+a.In+period(a.InPeriodMS)+level), when(a.Out != "", "out "+a.Out+period(a.OutPeriodMS)),
+	period := func(ms float64) string { return When(ms > 0, fmt.Sprintf(" with a period of %g ms", ms)) }
+	return Words(", ", When(a.In != "", "in "+a.In+period(a.InPeriodMS)+level), When(a.Out != "", "out "+a.Out+period(a.OutPeriodMS)),
 		fmt.Sprintf("volume %d %%", a.Volume), string(a.Codec))
 }
 
@@ -101,7 +106,7 @@ func Call(c *api.CallStatus) string {
 	case c.Ringing:
 		doing = "ringing"
 	case c.Transmitting:
-		doing = "we are talking" + when(c.TalkTimeLeftMS > 0, fmt.Sprintf(", %d s left", c.TalkTimeLeftMS/1000))
+		doing = "we are talking" + When(c.TalkTimeLeftMS > 0, fmt.Sprintf(", %d s left", c.TalkTimeLeftMS/1000))
 	case c.Talker != "":
 		doing = c.Talker + " is talking"
 	case doing == "":
@@ -110,8 +115,8 @@ func Call(c *api.CallStatus) string {
 	if c.RaisedBy != nil {
 		doing += "; raised by " + strings.Join(c.RaisedBy, " and ")
 	}
-	return fmt.Sprintf("%s: %s (%s)", words(" ", when(c.Protected, "keyed"), when(c.VerifiedUser != "", "verified"), when(c.Type != api.Basic, string(c.Type)), string(c.Kind), when(c.Duplex, "duplex"), c.Target),
-		doing, words(", ", c.States.Call, c.States.Type, c.States.Floor))
+	return fmt.Sprintf("%s: %s (%s)", Words(" ", When(c.Protected, "keyed"), When(c.VerifiedUser != "", "verified"), When(c.Type != api.Basic, string(c.Type)), string(c.Kind), When(c.Duplex, "duplex"), c.Target),
+		doing, Words(", ", c.States.Call, c.States.Type, c.States.Floor))
 }
 
 // Peers returns a table of peers. Without now, it gives the time they were heard instead of how long ago.
@@ -128,7 +133,7 @@ func Peers(peers []api.Peer, now time.Time) string {
 			heard = p.LastHeard.Format(time.TimeOnly)
 		}
 		skew := (time.Duration(p.ClockSkewMS) * time.Millisecond).Round(time.Second)
-		note := words(", ", when(p.Protected, "keyed"), when(p.Configured, "configured"), when(skew.Abs() > 2*time.Second, fmt.Sprint("clock differs by ", skew)))
+		note := Words(", ", When(p.Protected, "keyed"), When(p.Configured, "configured"), When(skew.Abs() > 2*time.Second, fmt.Sprint("clock differs by ", skew)))
 		rows = append(rows, []string{p.ID, p.Address, heard, Percent(p.LossIn), Percent(p.LossOut), note})
 	}
 	return Table(rows)

@@ -14,8 +14,8 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
-	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
@@ -181,7 +181,7 @@ func (s *Script) loadSpeech(file string) (samples []int16, err error) {
 }
 
 func parseDuration(word string) (time.Duration, error) {
-	d, err := config.ParseDuration(word)
+	d, err := tomlfile.ParseDuration(word)
 	if err == nil && (d < 0 || d > maxDuration) {
 		err = fmt.Errorf("%s is negative, or longer than 30 days", word)
 	}

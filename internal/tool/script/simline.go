@@ -13,7 +13,7 @@ import (
 	"github.com/google/shlex"
 
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
@@ -202,7 +202,7 @@ func parseClock(s *Script, args []string) (func(*simStage), error) {
 	if len(args) < 2 {
 		return nil, errUsage
 	}
-	skew, err := config.ParseDuration(strings.Join(args[1:], ""))
+	skew, err := tomlfile.ParseDuration(strings.Join(args[1:], ""))
 	if err != nil || skew.Abs() > century {
 		return nil, cmp.Or(err, errUsage)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/radio"
@@ -76,7 +77,7 @@ func (s *Script) configure(name string) (settings.Radio, error) {
 		toml.WriteString(st.toml + "\n")
 	}
 	cfg, err := resolve(s.Path, toml.String())
-	if bad, ok := errors.AsType[*config.Error](err); ok {
+	if bad, ok := errors.AsType[*tomlfile.Error](err); ok {
 		err = &Error{s.Path, top[min(max(bad.Line, 1), len(top))-1].line, bad.Reason}
 	}
 	return cfg, err

@@ -1,0 +1,180 @@
+package sipnet
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+)
+
+const (
+	maxDatagram = 8192
+	// A call's ports are four apart from the next one's: speech, its RTCP (RFC 3550 11), floor control, and one spare.
+	portStep, floorOffset = 4, 2
+	// batch is how many sockets are read before others may have the loop.
+	batch = 32
+)
+
+// Media is the UDP ports of all calls. One goroutine and one buffer serve them, however many they are.
+type Media struct {
+	// Tap, if set, sees each datagram on the loop.
+	Tap func(from, to netip.AddrPort, dscp uint8, datagram []byte)
+
+	loop        sync.Locker
+	first, last uint16
+	next        uint16
+	epoll       *os.File
+	epollFD     int
+	byFD        map[int32]*port
+	stopped     chan struct{}
+}
+
+type port struct {
+	fd      int
+	at      netip.AddrPort
+	dscp    uint8
+	receive func(from netip.AddrPort, datagram []byte)
+}
+
+// NewMedia takes ports from a range. If that is zero, the kernel chooses them.
+func NewMedia(loop sync.Locker, first, last uint16) (*Media, error) {
+	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err == nil {
+		err = unix.SetNonblock(fd, true) // so that the Go runtime waits on it, and not a thread
+	}
+	if err != nil {
+		return nil, fmt.Errorf("epoll: %w", err)
+	}
+	m := &Media{loop: loop, first: first, last: last, next: first, epoll: os.NewFile(uintptr(fd), "epoll"), epollFD: fd, byFD: map[int32]*port{}, stopped: make(chan struct{})}
+	raw, err := m.epoll.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	go func() {
+		defer close(m.stopped)
+		events, buffer := make([]unix.EpollEvent, batch), make([]byte, maxDatagram)
+		var ready int
+		poll := func(uintptr) bool {
+			var err error
+			ready, err = unix.EpollWait(fd, events, 0)
+			return ready > 0 || err != nil
+		}
+		for raw.Read(poll) == nil {
+			m.read(events[:max(ready, 0)], buffer)
+		}
+	}()
+	return m, nil
+}
+
+func (m *Media) read(ready []unix.EpollEvent, buffer []byte) {
+	m.loop.Lock()
+	defer m.loop.Unlock()
+	for _, event := range ready {
+		p := m.byFD[event.Fd]
+		if p == nil {
+			continue
+		}
+		if size, source, err := unix.Recvfrom(p.fd, buffer, 0); err == nil {
+			if from := addrPortOf(source); m.Tap != nil {
+				m.Tap(from, p.at, 0, buffer[:size])
+			}
+			p.receive(addrPortOf(source), buffer[:size])
+		}
+	}
+}
+
+// Shutdown ends the reading. It is not for the loop.
+func (m *Media) Shutdown() {
+	m.epoll.Close()
+	<-m.stopped
+}
+
+// Open is an agent.OpenPorts. It goes round its range, so that a late packet of one call does not reach the next.
+func (m *Media) Open(at netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error) {
+	for range int(m.last-m.first)/portStep + 1 {
+		speechPort, floorPort := m.next, m.next
+		if m.first != 0 {
+			if floorPort, m.next = floorPort+floorOffset, m.next+portStep; int(speechPort)+portStep+floorOffset > int(m.last) {
+				m.next = m.first
+			}
+		}
+		p := &pair{media: m}
+		var err error
+		if p.speech, err = m.open(netip.AddrPortFrom(at, speechPort), func(from netip.AddrPort, d []byte) { receive(true, from, d) }); err == nil {
+			p.floor, err = m.open(netip.AddrPortFrom(at, floorPort), func(from netip.AddrPort, d []byte) { receive(false, from, d) })
+		}
+		if err == nil {
+			return p, nil
+		}
+		if p.Close(); !errors.Is(err, unix.EADDRINUSE) {
+			return nil, err
+		}
+	}
+	return nil, errors.New("all the ports for media are in use")
+}
+
+func (m *Media) open(at netip.AddrPort, receive func(netip.AddrPort, []byte)) (*port, error) {
+	family := unix.AF_INET6
+	if at.Addr().Is4() {
+		family = unix.AF_INET
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	var bound unix.Sockaddr
+	if err = unix.Bind(fd, sockaddr(at)); err == nil {
+		bound, err = unix.Getsockname(fd)
+	}
+	if err == nil {
+		err = unix.EpollCtl(m.epollFD, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)})
+	}
+	if err != nil {
+		return nil, errors.Join(err, unix.Close(fd))
+	}
+	m.byFD[int32(fd)] = &port{fd: fd, at: addrPortOf(bound), receive: receive}
+	return m.byFD[int32(fd)], nil
+}
+
+type pair struct {
+	media         *Media
+	speech, floor *port
+}
+
+func (p *pair) Numbers() (speech, floor uint16) { return p.speech.at.Port(), p.floor.at.Port() }
+
+func (p *pair) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte) error {
+	from := p.floor
+	if speech {
+		from = p.speech
+	}
+	if from.fd < 0 {
+		return os.ErrClosed
+	}
+	if level, option := unix.IPPROTO_IP, unix.IP_TOS; dscp != from.dscp {
+		if to.Addr().Is6() {
+			level, option = unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+		}
+		_ = unix.SetsockoptInt(from.fd, level, option, int(dscp)<<2) // unmarked is better than unsent
+		from.dscp = dscp
+	}
+	if p.media.Tap != nil {
+		p.media.Tap(from.at, to, dscp, datagram)
+	}
+	return unix.Sendto(from.fd, datagram, 0, sockaddr(to))
+}
+
+func (p *pair) Close() {
+	for _, port := range []*port{p.speech, p.floor} {
+		if port != nil && port.fd >= 0 {
+			delete(p.media.byFD, int32(port.fd))
+			_ = unix.Close(port.fd) // a datagram socket has nothing left to write
+			port.fd = -1
+		}
+	}
+}

@@ -1,0 +1,157 @@
+package server
+
+import (
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+)
+
+// This file keeps the emergencies of a call. Each is one user's, and only a party that has been told of it can end it.
+
+type emergency struct {
+	raiser   string
+	alert    bool
+	location *api.Location
+}
+
+func (e *emergency) describe(parts *body.Parts) {
+	parts.Info.Emergency, parts.Info.Alert, parts.Info.OriginatedBy, parts.Location = body.True, body.FlagOf(e.alert), e.raiser, e.location
+}
+
+func (c *call) raised(user string) bool {
+	return slices.ContainsFunc(c.emergencies, func(e emergency) bool { return e.raiser == user })
+}
+
+// refuseType is the refusal of an upgrade or of its cancellation, which says how things stand (TS 24.379 6.3.3.1.14).
+func refuseType(emergency bool, what string) agent.Reply {
+	reply := agent.NotAllowed(403, "a user who is not authorised to "+what)
+	reply.Body.Info.Emergency = body.FlagOf(emergency)
+	return reply
+}
+
+// checkEmergency returns a refusal if a request's indicators contradict each other, or ask for more than its user may.
+func checkEmergency(info *body.Info, from *party) agent.Reply {
+	switch {
+	case info.Alert.Is() && !info.Emergency.Is():
+		return agent.InvalidCombination
+	case info.Emergency.Is() && !from.account().May(config.Emergency):
+		return refuseType(false, "make an emergency call")
+	}
+	return agent.Reply{}
+}
+
+// raise takes a leg's emergency. It returns the warning for the 200 if its alert is refused.
+func (c *call) raise(l *leg, parts *body.Parts) (warning agent.Warning) {
+	e := emergency{l.id, parts.Info.Alert.Is() && l.account().May(config.Alert), parts.Location}
+	if parts.Info.Alert.Is() && !e.alert {
+		warning, l.alertRefused = agent.InfoPending, true
+	}
+	if !c.raised(l.id) {
+		c.emergencies = append(c.emergencies, e)
+		c.s.log("call.emergency", l.id, "raised")
+	}
+	if !slices.Contains(l.knows, l.id) {
+		l.knows = append(l.knows, l.id)
+	}
+	return warning
+}
+
+// lower ends the emergencies that a leg knows of, or just the one that it names. It reports whether its user may.
+func (c *call) lower(l *leg, only string) bool {
+	meant := func(raiser string) bool {
+		return slices.Contains(l.knows, raiser) && (only == "" || config.Same(only, raiser))
+	}
+	if !l.account().May(config.CancelEmergency) && slices.ContainsFunc(c.emergencies, func(e emergency) bool { return meant(e.raiser) && e.raiser != l.id }) {
+		return false
+	}
+	c.emergencies = slices.DeleteFunc(c.emergencies, func(e emergency) bool { return meant(e.raiser) })
+	l.knows = slices.DeleteFunc(slices.Clone(l.knows), meant)
+	c.s.log("call.emergency", l.id, "ended")
+	return true
+}
+
+// changeType takes what a re-INVITE says of an emergency, and answers it with content (TS 24.379 11.1.1.4.3 and .4).
+func (c *call) changeType(l *leg, in *agent.Incoming, content agent.Content) {
+	info := &in.Body.Info
+	refusal := checkEmergency(info, &l.party)
+	switch {
+	case refusal.Status != 0:
+	case info.Emergency.Is():
+		content.Warning = c.raise(l, &in.Body)
+	case info.Emergency == body.False && !c.lower(l, info.OriginatedBy):
+		refusal = refuseType(true, "cancel another's emergency")
+	}
+	if refusal.Status != 0 {
+		l.session.RefuseChange(in, refusal)
+		return
+	}
+	answer := l.ours
+	answer.Answers, answer.SSRC, answer.ImplicitRequest = true, l.media.Seat.SSRC, info.Emergency.Is() && l.theirs.ImplicitRequest
+	content.Body.SDP = answer.SDP()
+	l.session.AcceptChange(in, content)
+	if c.followType(); answer.ImplicitRequest {
+		c.hub.Request(l.media)
+	}
+}
+
+// followType brings the floor and the legs up to date with the emergencies.
+func (c *call) followType() {
+	indicator := floor.NormalCall
+	if len(c.emergencies) > 0 {
+		indicator = floor.EmergencyCall
+	}
+	c.hub.SetType(indicator)
+	for _, l := range c.legs {
+		if l.established() {
+			l.media.Seat.InDanger = c.raised(l.id)
+			c.tell(l)
+		}
+	}
+}
+
+// tell sends a leg the first thing that it does not know, if it is free for that. The next follows when it is again.
+func (c *call) tell(l *leg) {
+	if !l.session.Free() {
+		return
+	}
+	if l.alertRefused {
+		l.alertRefused = false
+		refusal := agent.Content{Body: body.Parts{Info: body.Info{Emergency: body.True, Alert: body.False}}}
+		l.session.Send(sip.INFO, refusal.With("Info-Package", "g.3gpp.mcptt-info").With("Content-Disposition", "Info-Package"), func(*agent.Response) {})
+	}
+	parts, knows := body.Parts{Info: body.Info{SessionType: c.info.SessionType, RequestURI: l.id}}, slices.Clone(l.knows)
+	unknown := slices.IndexFunc(c.emergencies, func(e emergency) bool { return !slices.Contains(knows, e.raiser) })
+	over := slices.IndexFunc(knows, func(raiser string) bool { return !c.raised(raiser) })
+	switch {
+	case unknown >= 0:
+		e := &c.emergencies[unknown]
+		e.describe(&parts)
+		parts.Info.CallingUser, knows = e.raiser, append(knows, e.raiser)
+	case over < 0:
+		return
+	case len(c.emergencies) == 0:
+		parts.Info.Emergency, knows = body.False, nil
+	default:
+		parts.Info.Emergency, parts.Info.OriginatedBy = body.False, knows[over]
+		knows = slices.Delete(knows, over, over+1)
+	}
+	offer := l.ours
+	offer.Answers, offer.SSRC, offer.Refused = false, 0, nil
+	parts.SDP = offer.SDP()
+	l.session.Change(agent.Content{Body: parts}.WithPriority(len(c.emergencies) > 0), func(r *agent.Response) {
+		if !r.Crossed() {
+			l.knows = knows
+		}
+	})
+}
+
+// unawareOf reports whether a leg has not been told of a user's emergency.
+func (c *call) unawareOf(l *leg, user string) bool {
+	return c.raised(user) && !slices.Contains(l.knows, user)
+}

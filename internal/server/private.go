@@ -1,0 +1,264 @@
+package server
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+)
+
+// This file is the private call and the first-to-answer call (TS 24.379 11.1.1).
+
+// maxFirstToAnswer is the most radios that ring for one call.
+const maxFirstToAnswer = 32
+
+// invite takes a new call. A partner's with no list is under its own control, and is only passed on to a user of ours.
+func (s *Server) invite(in *agent.Incoming, from party) {
+	offer, err := body.ParseMedia(in.Body.SDP)
+	var refusal agent.Reply
+	switch info := &in.Body.Info; {
+	case !slices.Contains([]string{body.Private, body.FirstToAnswer}, info.SessionType):
+		refusal = agent.NotAllowed(403, fmt.Sprintf("the session type %.40q, which this server does not have", info.SessionType))
+	case err != nil:
+		refusal = agent.NotAllowed(488, err.Error())
+	case from.partner != nil && in.Body.List == nil:
+		refusal = s.terminate(in, from, &offer)
+	default:
+		if refusal = s.checkCaller(in, &from); refusal.Status == 0 {
+			refusal = s.originate(in, from, &offer)
+		}
+	}
+	if refusal.Status != 0 {
+		in.Respond(refusal)
+		s.log("call.refused", from.id, fmt.Sprint(refusal.Status, " ", cmp.Or(refusal.Warning.Text, refusal.Phrase())))
+	}
+}
+
+// checkCaller has the checks of the originating participating function, in its order (11.1.1.3.1.1).
+func (s *Server) checkCaller(in *agent.Incoming, from *party) agent.Reply {
+	u, info, list, mode := from.account(), &in.Body.Info, in.Body.List, in.Commencement()
+	several := info.SessionType == body.FirstToAnswer
+	if len(list) == 0 || !several && len(list) > 1 {
+		return agent.NoCalledParty
+	}
+	granted, asked := s.permitFor(from, info, list[0])
+	_, badPriority := strconv.ParseUint(cmp.Or(info.RequestedPriority, "0"), 10, 8)
+	switch {
+	case len(list) > maxFirstToAnswer:
+		return agent.NotAllowed(403, fmt.Sprintf("a list of more than %d users", maxFirstToAnswer))
+	case !u.May(config.Call):
+		return agent.MayNotCall
+	case several && !u.May(config.FirstToAnswer):
+		return agent.MayNotFirstToAnswer
+	case mode == agent.Automatic && !u.May(config.Automatic):
+		return agent.MayNotAutomatic
+	case mode == agent.Manual && !u.May(config.Manual):
+		return agent.MayNotManual
+	case mode == agent.Forced && !u.May(config.ForceAnswer) && !granted.forced:
+		return agent.MayNotForce
+	case asked && granted == permit{}:
+		return agent.NotAllowed(403, "a transfer, forwarding or remote call that nobody has asked for")
+	case badPriority != nil:
+		return agent.NotAllowed(400, "a requested priority that is not from 0 to 255")
+	case !s.hasRoom(from, info.Emergency.Is()):
+		return agent.TooManyCalls
+	}
+	return checkEmergency(info, from)
+}
+
+// originate returns a refusal, or starts the call.
+func (s *Server) originate(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
+	info, first := &in.Body.Info, in.Body.List[0]
+	if p := s.partner(s.cfg.Partner(ident.Domain(first))); info.ToAlias.Is() && p != nil && from.partner == nil && len(in.Body.List) == 1 {
+		return s.passOn(in, from, party{id: first, partner: p}, offer) // only its own server knows who holds it
+	}
+	var callees []party
+	var refusal agent.Reply
+	switch {
+	case info.SessionType == body.FirstToAnswer:
+		callees, refusal = s.findSeveral(in, &from)
+	case info.ToAlias.Is():
+		refusal = s.redirect(in, &from)
+	default:
+		var callee party
+		callee, refusal = s.findCallee(first, in, &from)
+		callees = []party{callee}
+	}
+	if refusal.Status == 0 {
+		s.startPrivate(in, from, offer, callees)
+	}
+	return refusal
+}
+
+// mayForward reports whether a call may be sent on to another user. A call for help goes to nobody but whom it is for.
+func mayForward(info *body.Info) bool {
+	hops, _ := strconv.Atoi(info.ForwardingSequenceNumber) // none is zero
+	return info.SessionType == body.Private && !info.Emergency.Is() && hops < body.MaxForwardings
+}
+
+// findCallee has the checks of the terminating participating function, for a user of ours (11.1.1.3.2).
+func (s *Server) findCallee(id string, in *agent.Incoming, from *party) (party, agent.Reply) {
+	info, u := &in.Body.Info, s.cfg.User(id)
+	callee, refusal := s.locate(id, from)
+	switch {
+	case config.Same(id, from.id) || !from.account().MayCall(id) && !s.mayCallAs(from, &callee, info.CalledAlias):
+		refusal = agent.MayNotCallThat
+	case u == nil:
+		callee.alias = info.CalledAlias
+	case !u.May(config.BeCalled):
+		refusal = agent.MayNotBeCalled
+	case !u.TakesCallsOf(from.id):
+		refusal = agent.MayNotBeCalledBy
+	case u.ForwardAlways != "" && mayForward(info) && !config.Same(u.ForwardAlways, from.id):
+		refusal = s.forward(u, from.id, u.ForwardAlways, body.ForwardImmediate, agent.Unavailable)
+	case refusal.Status != 0 && u.ForwardUnanswered != "" && mayForward(info):
+		refusal = s.forward(u, from.id, u.ForwardUnanswered, body.ForwardNoAnswer, refusal)
+	case refusal.Status != 0:
+	case !s.hasRoom(&callee, info.Emergency.Is()):
+		refusal = agent.TooManyCalls
+	default:
+		callee.alias = s.registry.Held(callee.binding, info.CalledAlias)
+	}
+	return callee, refusal
+}
+
+// mayCallAs reports whether a user of ours may be called for the alias that they hold.
+func (s *Server) mayCallAs(from, callee *party, alias string) bool {
+	return callee.binding != nil && s.registry.Held(callee.binding, alias) != "" && from.account().MayCall(alias)
+}
+
+// holders lists those who have an alias active, but for the caller, and the idle ones first.
+func (s *Server) holders(alias, caller string) (ids []string) {
+	for _, b := range s.registry.Holders(alias) {
+		if b.User.ID != caller {
+			ids = append(ids, b.User.ID)
+		}
+	}
+	slices.SortStableFunc(ids, func(a, b string) int { return len(s.legs[a]) - len(s.legs[b]) })
+	return ids
+}
+
+// redirect names one holder of an alias, whom the client then calls.
+func (s *Server) redirect(in *agent.Incoming, from *party) agent.Reply {
+	holders := s.holders(in.Body.List[0], from.id)
+	if holders == nil {
+		return agent.NoCalledParty
+	}
+	return agent.Reply{Status: 300, Content: agent.Content{Body: body.Parts{Info: body.Info{RequestURI: holders[0]}}}}
+}
+
+// findSeveral takes an alias for all who hold it, and leaves out whoever cannot be called.
+func (s *Server) findSeveral(in *agent.Incoming, from *party) (callees []party, refusal agent.Reply) {
+	refusal = agent.NoCalledParty
+	for _, entry := range in.Body.List {
+		ids := []string{entry}
+		if in.Body.Info.CalledAlias = s.cfg.Alias(entry); in.Body.Info.CalledAlias != "" {
+			ids = s.holders(entry, from.id)
+		}
+		for _, id := range ids {
+			callee, why := s.findCallee(id, in, from)
+			switch {
+			case why.Status == 403 && refusal.Status == 403:
+				refusal = agent.MayNotCallAny
+			case why.Status != 0:
+				refusal = agent.Unavailable
+			case len(callees) < maxFirstToAnswer && !slices.ContainsFunc(callees, func(p party) bool { return config.Same(p.id, callee.id) }):
+				callees = append(callees, callee)
+			}
+		}
+	}
+	if callees != nil {
+		return callees, agent.Reply{}
+	}
+	return nil, refusal
+}
+
+// private is a call that joins two users. Until one of them answers, a first-to-answer call has several callees.
+type private struct {
+	call
+	warning agent.Warning // for the caller's 200
+}
+
+// passedOn returns what a callee is told of a request, besides who makes it.
+func passedOn(info *body.Info) body.Info {
+	return body.Info{
+		SessionType: info.SessionType, Remote: info.Remote, Transferred: info.Transferred,
+		Forwarded: info.Forwarded, ForwardedBy: info.ForwardedBy, ForwardingSequenceNumber: info.ForwardingSequenceNumber,
+	}
+}
+
+func (s *Server) startPrivate(in *agent.Incoming, from party, offer *body.Media, callees []party) {
+	info, mode := &in.Body.Info, in.Commencement()
+	p := &private{call: call{info: passedOn(info)}}
+	if !p.open(s, p, in, from, offer) {
+		return
+	}
+	if info.Emergency.Is() {
+		p.warning = p.raise(p.caller, &in.Body)
+	}
+	if info.SessionType == body.FirstToAnswer {
+		mode = agent.ForcedManual
+		p.caller.session.Ring(183)
+	} else if mode == agent.ForcedManual {
+		mode = agent.Manual
+	}
+	for _, callee := range callees {
+		l := s.newLeg(callee, p)
+		l.peer, l.forwardable = from.id, callee.binding != nil && mayForward(info)
+		p.invite(l, p.info, mode)
+	}
+}
+
+func (p *private) progressed(_ *leg, status int) {
+	if p.info.SessionType == body.Private && p.hub == nil {
+		p.caller.session.Ring(status)
+	}
+}
+
+var notSelected = func() agent.Content {
+	why := agent.AnsweredElsewhere.Content()
+	why.Body.Info.ReleaseReason = body.ReleaseNotSelected
+	return why
+}()
+
+func (p *private) answered(l *leg, r *agent.Response) {
+	if named := r.Body.Info.CalledParty; config.Same(named, l.id) { // in its own server's spelling
+		l.id = named
+	}
+	for _, other := range p.legs {
+		if other != l && other != p.caller {
+			other.hangUp(notSelected)
+		}
+	}
+	p.legs, p.caller.peer = []*leg{p.caller, l}, l.id
+	p.start(p.offer.KeyManagement != "" || l.theirs.KeyManagement != "")
+	p.seat(l)
+	p.accept(p.caller, &l.theirs, agent.Content{Warning: p.warning, Body: body.Parts{Info: body.Info{CalledParty: l.id, CalledAlias: l.alias}}})
+	p.s.log("call.established", p.caller.id, "with "+l.id)
+}
+
+func (p *private) changed(l *leg, in *agent.Incoming) { p.changeType(l, in, agent.Content{}) }
+
+func (p *private) refused(l *leg, reply agent.Reply) {
+	if p.remove(l); len(p.legs) > 1 {
+		return
+	}
+	if p.info.SessionType == body.FirstToAnswer {
+		reply = agent.Unavailable
+	}
+	p.fail(reply)
+}
+
+func (p *private) ended(l *leg, why agent.Content) {
+	if why.Reason == (agent.Reason{}) && p.unawareOf(l, l.peer) {
+		why = agent.Unaware.Content()
+	}
+	p.release(why)
+}
+
+func (p *private) status() CallStatus { return p.describeStatus(p.info.SessionType) }

@@ -1,0 +1,91 @@
+package server
+
+import (
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+)
+
+// Status is the state of a server now. docs/server.md describes it.
+type Status struct {
+	Domain   string            `json:"domain"`
+	Listen   []string          `json:"listen"`
+	Accounts int               `json:"accounts"`
+	Users    []UserStatus      `json:"users"`
+	Calls    []CallStatus      `json:"calls"`
+	Partners []PartnerStatus   `json:"partners"`
+	Dropped  map[string]uint64 `json:"dropped"`
+	Version  string            `json:"version,omitempty"`
+}
+
+// UserStatus is a user who is registered.
+type UserStatus struct {
+	ID         string        `json:"id"`
+	Address    string        `json:"address"`
+	Transport  agent.Network `json:"transport,omitempty"` // none while it has no connection
+	Authorised bool          `json:"authorised"`
+	Since      time.Time     `json:"since"`
+	Aliases    []string      `json:"aliases,omitempty"`
+	Location   *api.Location `json:"location,omitempty"`
+}
+
+// CallStatus is one call.
+type CallStatus struct {
+	Kind        string    `json:"kind"`
+	Caller      string    `json:"caller"`
+	Users       []string  `json:"users"`
+	Ringing     []string  `json:"ringing,omitempty"`
+	Established bool      `json:"established"`
+	Duplex      bool      `json:"duplex,omitempty"`
+	Keyed       bool      `json:"keyed"`
+	Talker      string    `json:"talker,omitempty"`
+	RaisedBy    []string  `json:"raised_by,omitempty"`
+	Since       time.Time `json:"since"`
+	// ControlledBy is the partner's domain, for a call that we only pass on. That server knows its talker and its emergencies.
+	ControlledBy string `json:"controlled_by,omitempty"`
+}
+
+// PartnerStatus is one configured partner.
+type PartnerStatus struct {
+	Domain    string `json:"domain"`
+	Address   string `json:"address"`
+	Connected bool   `json:"connected"`
+	Trouble   string `json:"trouble,omitempty"`
+}
+
+// Status returns the state now.
+func (s *Server) Status() *Status {
+	status := &Status{Domain: s.cfg.Domain, Accounts: len(s.cfg.Users), Users: []UserStatus{}, Calls: []CallStatus{}, Partners: []PartnerStatus{}, Dropped: maps.Clone(s.dropped)}
+	for _, l := range s.cfg.Listen {
+		status.Listen = append(status.Listen, l.String())
+	}
+	for _, b := range s.registry.All() {
+		status.Users = append(status.Users, UserStatus{b.User.ID, b.Host.String(), b.Flow.Network, b.Authorised, b.Since, b.Aliases, b.Location})
+	}
+	for _, c := range s.calls {
+		status.Calls = append(status.Calls, c.status())
+	}
+	for _, p := range s.partners {
+		status.Partners = append(status.Partners, PartnerStatus{p.cfg.Domain, p.cfg.Address.String(), p.uplink.Route().Flow != agent.Flow{}, p.trouble})
+	}
+	return status
+}
+
+// Leftovers names the tables that are not empty. When no call is left and a minute has passed, there should be none.
+func (s *Server) Leftovers() (names []string) {
+	note := func(name string, count int) {
+		if count > 0 {
+			names = append(names, fmt.Sprint(count, " ", name))
+		}
+	}
+	note("calls", len(s.calls))
+	note("users with legs", len(s.legs))
+	note("sessions", s.agent.Sessions())
+	for _, p := range s.partners {
+		note("legs to "+p.cfg.Domain, len(p.legs))
+	}
+	return names
+}

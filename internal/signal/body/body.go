@@ -1,0 +1,143 @@
+// Package body is what MCPTT's SIP messages carry (TS 24.379 annex F), to and from bytes.
+package body
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/textproto"
+	"strings"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+)
+
+// The media types.
+const (
+	typeSDP      = "application/sdp"
+	typeInfo     = "application/vnd.3gpp.mcptt-info+xml"
+	typeList     = "application/resource-lists+xml"
+	typeLocation = "application/vnd.3gpp.mcptt-location-info+xml"
+	typeSettings = "application/poc-settings+xml"
+	TypePresence = "application/pidf+xml"
+)
+
+const maxParts = 8
+
+// Parts is the body of one message. What is zero is absent.
+type Parts struct {
+	SDP      string
+	Info     Info
+	List     []string
+	Location *api.Location
+	Settings *Settings
+	Aliases  *Aliases
+}
+
+type part struct {
+	mediaType string
+	content   []byte
+}
+
+func (p *Parts) parts() (all []part) {
+	if p.SDP != "" {
+		all = append(all, part{typeSDP, []byte(p.SDP)})
+	}
+	if p.Info != (Info{}) {
+		all = append(all, part{typeInfo, p.Info.marshal()})
+	}
+	if p.List != nil {
+		all = append(all, part{typeList, marshalList(p.List)})
+	}
+	if p.Location != nil {
+		all = append(all, part{typeLocation, marshalLocation(p.Location, p.Info.Emergency.Is())})
+	}
+	if p.Settings != nil {
+		all = append(all, part{typeSettings, p.Settings.marshal()})
+	}
+	if p.Aliases != nil {
+		all = append(all, part{TypePresence, p.Aliases.marshal()})
+	}
+	return all
+}
+
+// Marshal returns one part as itself, and several as multipart/mixed.
+func (p *Parts) Marshal() (contentType string, content []byte) {
+	all := p.parts()
+	switch len(all) {
+	case 0:
+		return "", nil
+	case 1:
+		return all[0].mediaType, all[0].content
+	}
+	// A delimiter begins a line, and no text of a user's does: XML escapes line ends, and an SDP has none inside a value.
+	const boundary = "mcptt-part"
+	var out bytes.Buffer
+	w := multipart.NewWriter(&out)
+	_ = w.SetBoundary(boundary) // it is valid, and a buffer does not fail
+	for _, part := range all {
+		header := textproto.MIMEHeader{"Content-Type": {part.mediaType}}
+		if part.mediaType == typeList {
+			header.Set("Content-Disposition", "recipient-list") // RFC 5366
+		}
+		to, _ := w.CreatePart(header)
+		_, _ = to.Write(part.content)
+	}
+	_ = w.Close()
+	return "multipart/mixed;boundary=" + boundary, out.Bytes()
+}
+
+// Parse reads a body, and passes over parts of other types.
+func Parse(contentType string, content []byte) (p Parts, _ error) {
+	if len(bytes.TrimSpace(content)) == 0 {
+		return p, nil
+	}
+	mediaType, parameters, err := mime.ParseMediaType(contentType)
+	if err != nil {
+		return p, fmt.Errorf("Content-Type: %w", err)
+	}
+	if !strings.HasPrefix(mediaType, "multipart/") {
+		err = p.read(mediaType, content)
+		return p, err
+	}
+	r := multipart.NewReader(bytes.NewReader(content), parameters["boundary"])
+	for range maxParts + 1 {
+		next, err := r.NextRawPart()
+		if err == io.EOF { //nolint:errorlint // a body that is cut short wraps it
+			return p, nil
+		} else if err != nil {
+			return Parts{}, err
+		}
+		if content, err = io.ReadAll(next); err == nil {
+			mediaType, _, _ = mime.ParseMediaType(next.Header.Get("Content-Type")) // a part without one is plain text
+			err = p.read(mediaType, content)
+		}
+		if err != nil {
+			return Parts{}, err
+		}
+	}
+	return Parts{}, errors.New("the body has too many parts")
+}
+
+func (p *Parts) read(mediaType string, content []byte) (err error) {
+	switch mediaType {
+	case typeSDP:
+		p.SDP = string(content)
+	case typeInfo:
+		err = p.Info.unmarshal(content)
+	case typeList:
+		p.List, err = parseList(content)
+	case typeLocation:
+		p.Location = parseLocation(content)
+	case typeSettings:
+		p.Settings, err = parseSettings(content)
+	case TypePresence:
+		p.Aliases, err = parseAliases(content)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", mediaType, err)
+	}
+	return nil
+}
