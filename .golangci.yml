@@ -22,29 +22,39 @@ linters:
           files: ["**/internal/api/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base]
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        signal:
+          list-mode: lax
+          files: ["**/internal/signal/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+        server:
+          list-mode: lax
+          files: ["**/internal/server/**", "!**/internal/server/service/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/server]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         radio:
           list-mode: lax
           files: ["**/internal/radio/**", "!$test"]
-          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/radio]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/radio]
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         host:
           list-mode: lax
           files: ["**/internal/host/**", "!$test"]
-          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host]
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         tool:
           list-mode: lax
           files: ["**/internal/tool/**", "!$test"]
-          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host, github.com/mcptt-go/mcptt/internal/tool]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host, github.com/mcptt-go/mcptt/internal/server, github.com/mcptt-go/mcptt/internal/tool]
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         front-ends:
           list-mode: lax
           files: ["**/internal/host/control/**", "**/internal/host/panel/**", "**/internal/host/render/**", "**/internal/tool/command/**", "**/internal/tool/console/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/host/control, github.com/mcptt-go/mcptt/internal/host/render]
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
-        radio-does-no-io:
+        no-io:
           list-mode: lax
-          files: ["**/internal/radio/**", "!$test"]
+          files: ["**/internal/radio/**", "**/internal/signal/**", "**/internal/server/**", "!**/internal/server/service/**", "!$test"]
           deny: [{pkg: os$}, {pkg: net$}, {pkg: syscall}, {pkg: golang.org/x/sys}]
     errcheck:
       exclude-functions:

@@ -10,7 +10,7 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 .PHONY: build codecs demo test lint generate bench bench-voice soak fuzz test-system test-release clean
 
 build:
-	go build -o bin/ ./cmd/...
+	go build -ldflags=-s -o bin/ ./cmd/...
 
 codecs:
 	@$(NEED) --optional $(CODECS)

@@ -32,3 +32,21 @@ func TypeOf(t monp.CallType) CallType {
 	}
 	return Basic
 }
+
+// Via is the way by which a call goes.
+type Via string
+
+// The ways. Auto is only for commands: directly if the user answers there, and otherwise through the server.
+const (
+	Auto   Via = "auto"
+	Direct Via = "direct"
+	Server Via = "server"
+)
+
+// The states of a call through a server, which the standard does not name.
+const (
+	StateCalling     = "calling"
+	StateAnswering   = "answering"
+	StateEstablished = "established"
+	StateEnded       = "ended"
+)

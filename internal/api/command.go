@@ -32,6 +32,12 @@ const (
 	DoReplay        Method = "replay"
 	DoVolume        Method = "volume"
 	DoForget        Method = "forget"
+
+	DoTransfer        Method = "transfer"
+	DoForward         Method = "forward"
+	DoRemoteCall      Method = "remote_call"
+	DoActivateAlias   Method = "alias.activate"
+	DoDeactivateAlias Method = "alias.deactivate"
 )
 
 // Command is a request of the user, from whichever door.
@@ -43,6 +49,19 @@ type Command struct {
 	Duplex bool     `json:"duplex,omitempty"`
 	// Own makes DoDowngrade end our user's emergency and nobody else's.
 	Own bool `json:"own,omitempty"`
+
+	Via Via `json:"via,omitempty"`
+	// Users follow Target: the others of a first-to-answer call, or whom a remote call is to reach.
+	Users []string `json:"users,omitempty"`
+	// Alias is a functional alias: the one that is called, or activated. As is the one of ours to call under.
+	Alias string `json:"alias,omitempty"`
+	As    string `json:"as,omitempty"`
+	// FirstToAnswer rings all who hold Alias.
+	FirstToAnswer bool `json:"first_to_answer,omitempty"`
+	// Force has a call answered even by a radio that is set to ring.
+	Force bool `json:"force,omitempty"`
+	// Priority is the requested priority, which the called user is told.
+	Priority *int `json:"priority,omitempty"`
 
 	Latitude  *float64 `json:"latitude,omitempty"`
 	Longitude *float64 `json:"longitude,omitempty"`
@@ -80,6 +99,7 @@ type Result struct {
 	Kind       Kind       `json:"kind,omitempty"`
 	Target     string     `json:"target,omitempty"`
 	Type       CallType   `json:"type,omitempty"`
+	Via        Via        `json:"via,omitempty"`
 	Position   int        `json:"position,omitempty"`
 	Reason     string     `json:"reason,omitempty"`
 	ReasonCode ReasonCode `json:"reason_code,omitempty"`
@@ -100,6 +120,7 @@ func (e *InvalidError) Error() string { return e.Reason }
 var Methods = []Method{
 	DoCall, DoBroadcast, DoPrivate, DoAccept, DoReject, DoHangup, DoSelect, DoUpgrade, DoDowngrade, DoPress, DoRelease, DoSay,
 	DoQueuePosition, DoQueueWithdraw, DoRaiseAlert, DoCancelAlert, DoLocation, DoReplay, DoVolume, DoForget,
+	DoTransfer, DoForward, DoRemoteCall, DoActivateAlias, DoDeactivateAlias,
 }
 
 // Known reports whether there is such a command.
@@ -107,6 +128,14 @@ func (m Method) Known() bool { return slices.Contains(Methods, m) }
 
 // MaxVolume is 12 dB above the level received.
 const MaxVolume = 400
+
+// MaxUsers is the most that one command names.
+const MaxUsers = 1000
+
+// NeedsServer reports whether a private call asks for what a direct one does not have.
+func (c *Command) NeedsServer() bool {
+	return c.Via == Server || len(c.Users) > 0 || c.Alias != "" || c.As != "" || c.FirstToAnswer || c.Force || c.Priority != nil
+}
 
 // Check returns an *InvalidError if no radio could carry the command out.
 func (c *Command) Check() error {
@@ -120,10 +149,24 @@ func (c *Command) Check() error {
 		reason = "upgrade to emergency or imminent-peril"
 	case m == DoPrivate && c.Type == ImminentPeril:
 		reason = "a private call is basic or emergency"
-	case (m == DoPrivate || m == DoSelect || m == DoForget) && c.Target == "":
+	case m == DoPrivate && c.Alias != "" && (c.Target != "" || c.Users != nil):
+		reason = "call users or an alias, not both"
+	case c.Target == "" && (m == DoPrivate && c.Alias == "" || slices.Contains([]Method{DoSelect, DoForget, DoTransfer, DoForward, DoRemoteCall}, m)):
 		reason = "a target is needed"
-	case c.Target != text.Safe(c.Target):
+	case (m == DoActivateAlias || m == DoDeactivateAlias) && c.Alias == "":
+		reason = "an alias is needed"
+	case len(c.Users) > MaxUsers || m == DoRemoteCall && len(c.Users) > 1:
+		reason = "too many users are named"
+	case slices.ContainsFunc(append([]string{c.Target, c.Alias, c.As}, c.Users...), func(name string) bool { return name != text.Safe(name) }):
 		reason = "the target has a control character"
+	case !slices.Contains([]Via{"", Auto, Direct, Server}, c.Via):
+		reason = "via must be auto, direct or server"
+	case c.Via == Direct && c.NeedsServer():
+		reason = "several users, an alias, a forced answer and a requested priority need the server"
+	case c.Force && (c.Manual || c.FirstToAnswer || m == DoPrivate && c.Users != nil):
+		reason = "a call that rings cannot be forced"
+	case c.Priority != nil && (*c.Priority < 0 || *c.Priority > 255):
+		reason = "the priority must be from 0 to 255"
 	case m == DoLocation && (c.Latitude == nil || c.Longitude == nil || !(&Location{Latitude: *c.Latitude, Longitude: *c.Longitude}).valid()):
 		reason = "the latitude must be from -90 to 90 and the longitude from -180 to 180"
 	case m == DoVolume && (c.Percent == nil || *c.Percent < 0 || *c.Percent > MaxVolume):

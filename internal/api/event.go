@@ -18,6 +18,7 @@ const (
 	CallWarning     EventName = "call.warning"
 	CallMissed      EventName = "call.missed"
 	CallEnded       EventName = "call.ended"
+	CallRequested   EventName = "call.requested"
 
 	FloorGranted EventName = "floor.granted"
 	FloorDenied  EventName = "floor.denied"
@@ -36,6 +37,10 @@ const (
 	AlertCancelled     EventName = "alert.cancelled"
 	AlertLost          EventName = "alert.lost"
 	AlertCancelIgnored EventName = "alert.cancel_ignored"
+
+	ServerChanged    EventName = "server.state"
+	AliasActivated   EventName = "alias.activated"
+	AliasDeactivated EventName = "alias.deactivated"
 
 	PeerFound     EventName = "peer.found"
 	PeerLost      EventName = "peer.lost"
@@ -56,6 +61,7 @@ var EventNames = []EventName{
 	FloorGranted, FloorDenied, FloorTaken, FloorIdle, FloorQueued, FloorTurn, FloorWarning, FloorRevoked,
 	TransmissionSent, TransmissionReceived, AlertRaised, AlertAcknowledged, AlertCancelled, AlertLost, AlertCancelIgnored,
 	PeerFound, PeerLost, GroupSelected, PanelInput, Reloaded, HealthChanged, EventsMissed, MessageSent, StateChanged,
+	CallRequested, ServerChanged, AliasActivated, AliasDeactivated,
 }
 
 // IsTrace reports whether the event is only for subscribers who ask for a trace.
@@ -71,6 +77,9 @@ type Event struct {
 	Type       CallType   `json:"type,omitempty"`
 	Reason     string     `json:"reason,omitempty"`
 	ReasonCode ReasonCode `json:"reason_code,omitempty"`
+
+	Via Via `json:"via,omitempty"`
+	Particulars
 
 	// VerifiedUser is the other user of a private call, or the raiser of an alert, once an identity key has proved that.
 	VerifiedUser string `json:"verified_user,omitempty"`
@@ -94,6 +103,17 @@ type Event struct {
 	Machine string `json:"machine,omitempty"`
 	From    string `json:"from,omitempty"`
 	State   string `json:"state,omitempty"`
+}
+
+// Particulars is what only a call through a server has.
+type Particulars struct {
+	// Alias is the functional alias that the caller acts under, and CalledAlias the one that was called.
+	Alias       string `json:"alias,omitempty"`
+	CalledAlias string `json:"called_alias,omitempty"`
+	// ForwardedBy is the user who was called first.
+	ForwardedBy string `json:"forwarded_by,omitempty"`
+	// RequestedPriority is the caller's.
+	RequestedPriority *int `json:"requested_priority,omitempty"`
 }
 
 // Transmission sums up one transmission. A talker knows only its length.

@@ -37,6 +37,9 @@ const (
 	CaptureFailed       Fault = "capture_failed"
 	ReloadFailed        Fault = "reload_failed"
 	RestartNeeded       Fault = "restart_needed"
+	ServerUnreachable   Fault = "server_unreachable"
+	ServerRefused       Fault = "server_refused"
+	ServerCertificate   Fault = "server_certificate"
 
 	// PanelFault is followed by the name of a button or light.
 	PanelFault Fault = "panel_"

@@ -49,6 +49,12 @@ var (
 	ReasonBadKeyMessage  = keysRefused("bad_key_message", "the caller's key message is damaged, or is for another user")
 )
 
+// KeyRefusals lists those. A direct call's rejection gives one by its place here, which must not change.
+var KeyRefusals = []Reason{
+	ReasonKeysRefused, ReasonUnknownKMS, ReasonKeysExpired, ReasonWrongClock, ReasonBadSignature, ReasonReplayed,
+	ReasonUserRefused, ReasonNoIdentity, ReasonIdentityNeeded, ReasonKeyNeeded, ReasonBadKeyMessage,
+}
+
 func keysRefused(code ReasonCode, cause string) Reason {
 	return Reason{code, ReasonKeysRefused.Words + ": " + cause}
 }

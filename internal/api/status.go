@@ -1,6 +1,11 @@
 package api
 
-import "github.com/mcptt-go/mcptt/media"
+import (
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/mcptt/media"
+)
 
 // Status is the state of a radio now. Its text is safe to print.
 type Status struct {
@@ -19,12 +24,33 @@ type Status struct {
 	Location    *Location       `json:"location,omitempty"`
 	Audio       AudioStatus     `json:"audio"`
 	Identity    *IdentityStatus `json:"identity,omitempty"`
+	Server      *ServerStatus   `json:"server,omitempty"`
 	// The host fills in the rest, and the devices in Audio.
 	Interface string   `json:"interface,omitempty"`
 	Addresses []string `json:"addresses,omitempty"`
 	Buttons   []string `json:"buttons,omitempty"`
 	Version   string   `json:"version,omitempty"`
 }
+
+// ServerStatus is how we stand with the server, if one is configured.
+type ServerStatus struct {
+	State   ServerState `json:"state"`
+	Reason  string      `json:"reason,omitempty"`
+	Address string      `json:"address"`
+	Aliases []string    `json:"aliases,omitempty"` // that are active
+}
+
+// ServerState is one of the states below.
+type ServerState string
+
+// The states. The last three are faults too.
+const (
+	Connecting     ServerState = "connecting"
+	Registered     ServerState = "registered"
+	Unreachable    ServerState = "unreachable"
+	Refused        ServerState = "refused"
+	BadCertificate ServerState = "bad_certificate"
+)
 
 // IdentityStatus describes our identity keys.
 type IdentityStatus struct {
@@ -51,11 +77,14 @@ type CallStatus struct {
 	Target     string   `json:"target"`
 	ID         uint16   `json:"id"`
 	Type       CallType `json:"type"`
+	Via        Via      `json:"via"`
 	States     States   `json:"states"`
 	Talker     string   `json:"talker,omitempty"`
 	Originator string   `json:"originator,omitempty"`
 	// RaisedBy lists the users whose emergencies stand in the call.
 	RaisedBy []string `json:"raised_by,omitempty"`
+
+	Particulars
 
 	Codec          media.Codec `json:"codec,omitempty"`
 	Protected      bool        `json:"protected"`
@@ -64,6 +93,19 @@ type CallStatus struct {
 	Duplex         bool        `json:"duplex,omitempty"`
 	Transmitting   bool        `json:"transmitting,omitempty"`
 	TalkTimeLeftMS int64       `json:"talk_time_left_ms,omitempty"`
+}
+
+// Over reports whether a private call has ended, and is only being remembered or called again.
+func (c CallStatus) Over() bool {
+	return slices.Contains([]string{"P1", "P3", StateEnded}, c.States.Call)
+}
+
+// Queued reports whether our user waits for the floor. Off-network states begin with "O:", and the others with "U:".
+func (c CallStatus) Queued() bool { return strings.HasSuffix(c.States.Floor, ": queued") }
+
+// Requesting reports whether our user has asked for the floor, and has had no answer yet.
+func (c CallStatus) Requesting() bool {
+	return strings.HasSuffix(strings.ToLower(c.States.Floor), ": pending request")
 }
 
 // UnknownTalker stands for a talker whose name we have not heard.

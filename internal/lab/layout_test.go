@@ -23,9 +23,10 @@ func goList(t *testing.T, arguments ...string) []string {
 // depguard sees only direct imports.
 func TestNothingIsLinkedThatMustNotBe(t *testing.T) {
 	for forbidden, users := range map[string][]string{
-		"radio": {"tool/console", "tool/command", "host/panel", "host/render", "host/control"},
-		"tool":  {"../cmd/mcpttd"},
-		"lab":   {"../cmd/mcptt", "../cmd/mcpttd"},
+		"radio":  {"tool/console", "tool/command", "host/panel", "host/render", "host/control", "../cmd/mcptt-server"},
+		"server": {"../cmd/mcpttd"},
+		"tool":   {"../cmd/mcpttd", "../cmd/mcptt-server"},
+		"lab":    {"../cmd/mcptt", "../cmd/mcpttd", "../cmd/mcptt-server"},
 	} {
 		for _, user := range users {
 			for _, dependency := range goList(t, "-deps", "./../"+user) {

@@ -18,13 +18,17 @@ var handlers = map[api.Method]func(*Radio, *api.Command, api.Reply) error{
 	api.DoQueuePosition: (*Radio).queuePosition, api.DoQueueWithdraw: (*Radio).queueWithdraw,
 	api.DoRaiseAlert: (*Radio).raiseAlert, api.DoCancelAlert: (*Radio).cancelAlert, api.DoLocation: (*Radio).setLocation,
 	api.DoReplay: (*Radio).replay, api.DoVolume: (*Radio).setVolume, api.DoForget: (*Radio).forget,
+	api.DoTransfer: (*Radio).transfer, api.DoForward: (*Radio).forward, api.DoRemoteCall: (*Radio).remoteCall,
+	api.DoActivateAlias: (*Radio).changeAlias, api.DoDeactivateAlias: (*Radio).changeAlias,
 }
 
 // Do carries out a command.
 func (r *Radio) Do(cmd *api.Command, reply api.Reply) {
 	safely := func(result *api.Result, err error) {
 		if result != nil {
-			result.Target, result.Warning = text.Safe(result.Target), r.loop.OffAir()
+			if result.Target = text.Safe(result.Target); result.Via != api.Server {
+				result.Warning = r.loop.OffAir()
+			}
 		}
 		reply(result, err)
 	}

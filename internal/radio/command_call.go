@@ -38,7 +38,7 @@ func (r *Radio) broadcast(cmd *api.Command, reply api.Reply) error {
 
 func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
 	// Help is wanted from that user, and a call that is already running must not be a reason to refuse.
-	if c := r.callNamed(cmd.Target); cmd.Type == api.Emergency && c != nil && c == r.privateNamed(cmd.Target) && c.Established() && !r.cfg.Strict {
+	if c := r.callNamed(cmd.Target); cmd.Type == api.Emergency && cmd.Target != "" && cmd.Users == nil && c != nil && c == r.privateNamed(cmd.Target) && c.Established() && !r.cfg.Strict {
 		return c.UpgradeAndReply(cmd.Type, func(result *api.Result, err error) {
 			if err == nil {
 				result.Outcome = api.Established
@@ -58,6 +58,10 @@ func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
 
 // callUser finds the user that a command names, and starts a private call. It returns the search, if one is needed.
 func (r *Radio) callUser(cmd *api.Command, urgent bool, started func(*call.Call, error)) *neighbours.Search {
+	if r.online.Configured() || cmd.NeedsServer() {
+		started(r.online.Call(cmd))
+		return nil
+	}
 	return r.neighbours.Find(cmd.Target, urgent, func(user string, address netip.Addr, err error) {
 		if err != nil {
 			started(nil, err)
@@ -127,7 +131,7 @@ func (r *Radio) upgrade(cmd *api.Command, reply api.Reply) error {
 // downgrade without a target means our own emergency first, but not a call in which we have only an alert up.
 func (r *Radio) downgrade(cmd *api.Command, reply api.Reply) error {
 	c, err := r.typedTarget(cmd.Target)
-	if help := r.board.HelpCall(); cmd.Target == "" && help != nil && (help.Type() == api.Emergency || help.Control.State().Owed) {
+	if help := r.board.HelpCall(); cmd.Target == "" && help != nil && (help.Type() == api.Emergency || help.Recall.Owed()) {
 		c, err = help, nil
 	}
 	if err != nil {
@@ -137,4 +141,16 @@ func (r *Radio) downgrade(cmd *api.Command, reply api.Reply) error {
 		reply = r.saver.afterSaving(reply)
 	}
 	return c.Urgency.Downgrade(cmd.Own, reply)
+}
+
+func (r *Radio) transfer(cmd *api.Command, reply api.Reply) error {
+	return r.online.Transfer(call.Best(r.standing(), (*call.Call).Established), cmd.Target, reply)
+}
+
+func (r *Radio) forward(cmd *api.Command, reply api.Reply) error {
+	return r.online.Forward(call.Best(r.standing(), (*call.Call).Ringing), cmd.Target, reply)
+}
+
+func (r *Radio) remoteCall(cmd *api.Command, reply api.Reply) error {
+	return r.online.RemoteCall(cmd, reply)
 }

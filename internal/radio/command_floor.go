@@ -23,7 +23,7 @@ func (r *Radio) press(cmd *api.Command, reply api.Reply) error {
 		return group.ErrNone
 	case c == nil:
 		r.findingFor = cmd.Holder
-		r.finding = r.callUser(&api.Command{Target: cmd.Target}, false, func(c *call.Call, err error) {
+		r.finding = r.callUser(&api.Command{Target: cmd.Target, Via: cmd.Via}, false, func(c *call.Call, err error) {
 			if err != nil {
 				r.speech.Sound(speech.Denied)
 				reply(nil, err)
@@ -76,6 +76,7 @@ func (r *Radio) HolderGone(holder uint64) {
 		r.finding.Release()
 	}
 	r.privates.HolderGone(holder)
+	r.online.HolderGone(holder)
 	r.board.HolderGone(holder)
 	r.loop.Settle()
 }

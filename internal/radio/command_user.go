@@ -45,7 +45,7 @@ func (r *Radio) changeAlert(target string, change func(*group.Group) error, repl
 
 func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
 	r.board.Location = &api.Location{Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: r.loop.Wall().UTC().Round(0)}
-	if r.groups.Alerting() {
+	if r.online.ReportLocation(); r.groups.Alerting() {
 		reply = r.saver.afterSaving(reply)
 	}
 	reply(&api.Result{Outcome: api.Done}, nil)
@@ -82,4 +82,8 @@ func (r *Radio) forget(cmd *api.Command, reply api.Reply) error {
 	default:
 		return fmt.Errorf("%s could be %s; give the whole ID", cmd.Target, text.Safe(strings.Join(meant, " or ")))
 	}
+}
+
+func (r *Radio) changeAlias(cmd *api.Command, reply api.Reply) error {
+	return r.online.ChangeAlias(cmd.Alias, cmd.Method == api.DoActivateAlias, r.saver.afterSaving(reply))
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -18,6 +19,9 @@ type Host struct {
 	Rand    *rand.Rand
 	NewSSRC func() uint32
 	Network wire.Network
+	// Transport and OpenPorts are for a server, and are not used unless one is configured.
+	Transport agent.Transport
+	OpenPorts agent.OpenPorts
 
 	Codecs speech.Codecs
 	// Encode runs a job away from the loop, and then passes job.Done to Radio.Run.
@@ -63,6 +67,7 @@ func (r *Radio) LinkChanged() {
 	r.neighbours.Reintroduce()
 	r.groups.Search()
 	r.privates.LinkChanged()
+	r.online.LinkChanged()
 	r.loop.Settle()
 }
 
@@ -78,6 +83,9 @@ func (r *Radio) Drop(reason string, count int) { r.loop.DropMany(reason, count) 
 
 // Announce publishes an event of the host's.
 func (r *Radio) Announce(e api.Event) { r.loop.Publish(e) }
+
+// SIP returns what takes the transport's messages. The host calls Settle after each.
+func (r *Radio) SIP() *agent.Agent { return r.online.Agent() }
 
 // Settle ends an event that the host has brought by a function of the radio's, rather than by a method.
 func (r *Radio) Settle() { r.loop.Settle() }

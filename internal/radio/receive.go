@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/monp"
@@ -22,9 +23,26 @@ type datagram struct {
 func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, bytes []byte) {
 	d := &r.arrived
 	d.From, d.To, d.Bytes, d.Arrival = from, to, bytes, r.loop.Now()
-	in := &d.Incoming
-	if r.classify(d) &&
-		r.wire.Limit(in) &&
+	if r.classify(d) {
+		r.take(d)
+	}
+	r.loop.Settle()
+}
+
+// receiveRelayed is the same way in for the speech and repair of a call through a server, whose ports have classified them.
+func (r *Radio) receiveRelayed(to call.Addressee, from netip.Addr, speech bool, bytes []byte) {
+	port, d := r.cfg.PrivatePort, &r.arrived
+	if !speech {
+		port += settings.FloorPortOffset
+	}
+	d.From, d.To, d.Bytes, d.Arrival, d.addressee, d.voucher = from, netip.AddrPortFrom(from, port), bytes, r.loop.Now(), to, keys.Voucher{}
+	d.Protocol, d.voucher.Media = to.Expects(port)
+	d.Keyed = d.voucher.Keyed()
+	r.take(d)
+}
+
+func (r *Radio) take(d *datagram) {
+	if in := &d.Incoming; r.wire.Limit(in) &&
 		r.keys.Authenticate(in, &d.voucher) &&
 		r.wire.Parse(in) &&
 		r.route(d) {
@@ -32,7 +50,6 @@ func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, bytes []byte) {
 		r.wire.Charge(in)
 		d.voucher.Spend(in)
 	}
-	r.loop.Settle()
 }
 
 // classify finds a datagram's protocol, and the key that must vouch for it. It reports whether anything here could want it.

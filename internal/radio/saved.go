@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/group"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
 	"github.com/mcptt-go/mcptt/internal/radio/private"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -23,8 +24,9 @@ type SavedState struct {
 	// Subjects are those of the alerts, in their order.
 	Subjects []uint64 `json:"alert_subjects,omitempty"`
 
-	Members  []keys.Member    `json:"members,omitempty"`
-	CallKeys private.UsedKeys `json:"used_call_keys,omitzero"`
+	Members  []keys.Member `json:"members,omitempty"`
+	CallKeys keys.UsedKeys `json:"used_call_keys,omitzero"`
+	Account  online.Saved  `json:"server,omitzero"`
 }
 
 // SavedEmergency is the latest that our user raised in a group, or one that stands in a private call.
@@ -46,6 +48,7 @@ type saver struct {
 	board    *call.Board
 	groups   *group.Set
 	privates *private.Set
+	online   *online.Client
 	store    func(state SavedState, done func())
 	saved    []SavedEmergency // as last stored, without SavedAt
 	rest     *timers.Timer    // runs after what was learnt has been stored
@@ -103,7 +106,7 @@ func (s *saver) ownEmergencies() (all []SavedEmergency) {
 			all = append(all, SavedEmergency{Kind: api.Group, Target: g.Settings.ID, Stamp: e.Time, Standing: e.Standing, Ended: e.Ended})
 		}
 	}
-	for _, c := range s.privates.Calls() {
+	for _, c := range append(s.privates.Calls(), s.online.Calls()...) {
 		if c.CallsForHelp() && !s.board.Settings.Strict {
 			all = append(all, SavedEmergency{Kind: api.Private, Target: c.Target, Standing: true})
 		}
@@ -136,7 +139,7 @@ func (s *saver) rested() {
 // save stores the state and then calls done, so that a command which has returned outlives a crash.
 func (s *saver) save(done func()) {
 	s.saved = s.ownEmergencies()
-	state := SavedState{Alerts: []string{}, Emergencies: slices.Clone(s.saved), Members: s.board.Keys.Members(), CallKeys: s.privates.UsedKeys()}
+	state := SavedState{Alerts: []string{}, Emergencies: slices.Clone(s.saved), Members: s.board.Keys.Members(), CallKeys: s.board.Keys.UsedKeys(), Account: s.online.Saved()}
 	if c := s.board.HelpCall(); c != nil {
 		state.HelpTarget = c.Target
 	}

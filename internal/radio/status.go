@@ -19,7 +19,7 @@ func (r *Radio) Status() *api.Status {
 		User: r.cfg.User, Strict: r.cfg.Strict, Location: r.board.Location, TalkLimitMS: r.cfg.TalkLimit().Milliseconds(),
 		Groups: []api.GroupStatus{}, Calls: []api.CallStatus{}, Alerts: []api.AlertStatus{}, Health: r.loop.Health(), Dropped: r.loop.Dropped(),
 		Audio:    api.AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS()},
-		Identity: r.keys.Identity(),
+		Identity: r.keys.Identity(), Server: r.online.Status(),
 	}
 	if g := r.groups.Selected(); g != nil {
 		s.Selected = g.Settings.ID
@@ -58,6 +58,7 @@ func (r *Radio) Leftovers() (names []string) {
 	note("faults", len(slices.DeleteFunc(status.Health, func(h api.Health) bool { return slices.Contains(forTheUser, h.Code) })))
 	note("sessions", r.board.Sessions())
 	note("private peers", len(r.privates.Calls()))
+	note("calls through the server", len(r.online.Calls())+r.online.Agent().Sessions())
 	note("searches", r.neighbours.Searches())
 	note("transmissions", len(r.speech.Microphone.Transmissions()))
 	note("broadcasts", broadcasts)

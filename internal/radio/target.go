@@ -24,9 +24,14 @@ func (r *Radio) callNamed(target string) *call.Call {
 	return r.privateNamed(target)
 }
 
+// standing lists the private calls that run or are to be called again, by either way.
+func (r *Radio) standing() []*call.Call { return append(r.privates.Standing(), r.online.Calls()...) }
+
 func (r *Radio) privateNamed(target string) *call.Call {
-	standing := r.privates.Standing()
-	fits := func(c *call.Call) bool { return ident.Matches(c.Target, target) }
+	standing := r.standing()
+	fits := func(c *call.Call) bool {
+		return ident.Matches(c.Target, target) || c.Ours() && ident.Matches(c.CalledAlias, target)
+	}
 	return cmp.Or(call.Best(standing, func(c *call.Call) bool { return fits(c) && ident.UserPart(c.Target) == target }), call.Best(standing, fits))
 }
 
@@ -43,7 +48,7 @@ func (r *Radio) callToTalkIn(target string) *call.Call {
 }
 
 func (r *Radio) defaultCall() *call.Call {
-	c := cmp.Or(r.board.Pressed(), call.Best(r.board.Calls(), (*call.Call).Ringing), call.Best(r.privates.Standing(), func(*call.Call) bool { return true }))
+	c := cmp.Or(r.board.Pressed(), call.Best(r.board.Calls(), (*call.Call).Ringing), call.Best(r.standing(), func(*call.Call) bool { return true }))
 	if c != nil {
 		return c
 	}

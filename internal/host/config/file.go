@@ -33,6 +33,7 @@ type File struct {
 	Permissions Permissions                `toml:"permissions"`
 	Priority    Priority                   `toml:"priority"`
 	Panel       Panel                      `toml:"panel"`
+	Server      *Server                    `toml:"server,omitempty"`
 	Groups      []Group                    `toml:"group"`
 	Peers       []Peer                     `toml:"peer,omitempty"`
 }
@@ -65,6 +66,17 @@ type Private struct {
 
 	GroupKeyUsers  []string        `toml:"group_key_users,omitempty"`
 	ClockTolerance tomlfile.Scalar `toml:"clock_tolerance"`
+}
+
+// Server is the [server] table.
+type Server struct {
+	Address      string `toml:"address"`
+	Password     string `toml:"password,omitempty"`
+	PasswordFile string `toml:"password_file,omitempty"`
+	CAFile       string `toml:"ca_file,omitempty"`
+	Service      string `toml:"service"`
+	Token        string `toml:"token,omitempty"`
+	RemoteCalls  string `toml:"remote_calls"`
 }
 
 // Permissions is the [permissions] table.
@@ -152,5 +164,16 @@ func defaults() File {
 	}
 }
 
-// TOML returns the file as text that loads to the same settings.
-func (f *File) TOML() ([]byte, error) { return toml.Marshal(f) }
+// TOML returns the file as text that loads to the same settings, but for the server's password and token, which it hides.
+func (f *File) TOML() ([]byte, error) {
+	shown := *f
+	if f.Server != nil {
+		shown.Server = new(*f.Server)
+		for _, secret := range []*string{&shown.Server.Password, &shown.Server.Token} {
+			if *secret != "" {
+				*secret = "(hidden)"
+			}
+		}
+	}
+	return toml.Marshal(&shown)
+}

@@ -79,6 +79,7 @@ func (s *Source) Resolve() (*Settings, error) {
 	allKeyed := len(s.Groups) > 0 && !slices.ContainsFunc(s.Groups, func(g Group) bool { return g.KeyFile == nil })
 	s.Private.AllowClear = cmp.Or(s.Private.AllowClear, new(!allKeyed && s.IdentityFile == nil))
 	c.identity(&out.Radio)
+	out.Radio.Server = c.server()
 	out.Radio.AllowClear = *s.Private.AllowClear
 	if s.Address != "" {
 		out.Address = c.address("address", &s.Address, false)

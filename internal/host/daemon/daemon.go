@@ -4,6 +4,7 @@ package daemon
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -20,6 +21,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/eventloop"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
+	"github.com/mcptt-go/mcptt/internal/host/sipnet"
 	"github.com/mcptt-go/mcptt/internal/host/state"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
@@ -30,6 +32,8 @@ type daemon struct {
 	log      *logger
 	loop     *loop
 	link     *prose.Link
+	sip      *sipnet.Net
+	media    *sipnet.Media
 	sound    *sound
 	recorder *recorder
 	panel    *panel.Panel
@@ -73,6 +77,10 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	if d.link, err = prose.Open(linkOptions(settings)); err != nil {
 		return err
 	}
+	if d.media, err = sipnet.NewMedia(d.loop, 0, 0); err != nil {
+		return errors.Join(err, d.link.Close())
+	}
+	d.sip, d.media.Tap = sipnet.New(d.loop), d.record
 	d.startRadio()
 
 	// These outlive ctx: the radio's last messages need them.
@@ -94,6 +102,8 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 
 	d.loop.Attend(ctx, reloads, func() { d.reload(o.load()) }, func(err error) { log.Warn().Err(err).Msg("cannot reach the service manager") })
 	d.sayGoodbye()
+	d.sip.Shutdown()
+	d.media.Shutdown()
 	stop()
 	err = d.link.Close()
 	wg.Wait()
@@ -109,7 +119,7 @@ func (d *daemon) startRadio() {
 	d.loop.Lock()
 	defer d.loop.Unlock()
 	d.loop.radio = radio.New(d.settings.Radio, radio.Host{
-		Clock: &d.loop.Clock, Rand: random, NewSSRC: random.Uint32, Network: network{d},
+		Clock: &d.loop.Clock, Rand: random, NewSSRC: random.Uint32, Network: network{d}, Transport: d.sip, OpenPorts: d.media.Open,
 		Codecs: speech.SystemCodecs{}, Encode: d.jobs.add, Player: d.sound.player,
 		Compute: func(work, done func()) { d.computations.add(computation{work, done}) },
 		Publish: func(e *api.Event) {
@@ -120,7 +130,7 @@ func (d *daemon) startRadio() {
 		Tracing: func() bool { return d.server.Tracing() || d.log.tracing() },
 		Save:    func(s radio.SavedState, done func()) { d.saves.add(save{s, done}) },
 	}, saved)
-	if damaged != nil {
+	if d.sip.Handler = d.loop.radio.SIP(); damaged != nil {
 		d.loop.radio.SetHealth(api.StateDamaged, damaged.Error())
 	}
 	if d.settings.Radio.LiveMicrophone && d.settings.Voice.Lacks() != nil {
@@ -129,13 +139,14 @@ func (d *daemon) startRadio() {
 	d.reportLink(d.loop.radio, d.link.State())
 }
 
-// goodbyeTime lets the repeats of a broadcast's or a private call's end go out.
+// goodbyeTime lets the repeats of a broadcast's or a private call's end go out, and our leave of the server.
 const goodbyeTime = 320 * time.Millisecond
 
 func (d *daemon) sayGoodbye() {
 	var repeats bool
 	d.loop.with(func(r *radio.Radio) {
-		repeats = slices.ContainsFunc(r.Status().Calls, func(c api.CallStatus) bool { return c.Kind != api.Group })
+		status := r.Status()
+		repeats = status.Server != nil && status.Server.State == api.Registered || slices.ContainsFunc(status.Calls, func(c api.CallStatus) bool { return c.Kind != api.Group })
 		r.Close()
 	})
 	if repeats {

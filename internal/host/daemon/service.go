@@ -38,7 +38,7 @@ func (d *daemon) reload(next *config.Settings, err error) {
 // fixedPart is what a reload does not change.
 func fixedPart(f config.File) config.File {
 	f.Groups, f.Peers, f.MaxGroupCalls, f.Private.AllowClear = nil, nil, nil, nil
-	f.IdentityFile, f.RefusedUsers, f.Private.GroupKeyUsers = nil, nil, nil
+	f.IdentityFile, f.RefusedUsers, f.Private.GroupKeyUsers, f.Server = nil, nil, nil, nil
 	return f
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
@@ -28,6 +29,11 @@ func (f *Facts) host() (findings []Finding) {
 	}
 	if id := f.Status.Identity; id != nil {
 		checks = append(checks, fine("certificate", render.Identity(id)))
+	}
+	if s := f.Status.Server; s != nil && s.State == api.Registered {
+		checks = append(checks, fine("server", render.Server(s)))
+	} else if s != nil {
+		checks = append(checks, notChecked("server", s.Address+" has not answered yet"))
 	}
 	for _, own := range checks {
 		before := len(findings)

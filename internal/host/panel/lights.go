@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
@@ -60,7 +59,7 @@ func byCalls(lit, blinks func(*api.Status, *api.CallStatus) bool) func(*api.Stat
 
 var transmitPattern = byCalls(
 	func(s *api.Status, c *api.CallStatus) bool { return c.Transmitting && !mute(s) },
-	func(_ *api.Status, c *api.CallStatus) bool { return c.States.Floor == string(floor.Queued) })
+	func(_ *api.Status, c *api.CallStatus) bool { return c.Queued() })
 
 var receivePattern = byCalls(
 	func(s *api.Status, c *api.CallStatus) bool {

@@ -128,7 +128,7 @@ func (p *Panel) secondTap() bool {
 func (p *Panel) hangUp(fits func(*api.CallStatus) bool) bool {
 	s := p.status()
 	for _, c := range s.Calls {
-		if c.Kind == api.Private && c.States.Call != "P1" && c.States.Call != "P3" && !slices.Contains(c.RaisedBy, s.User) && fits(&c) {
+		if c.Kind == api.Private && !c.Over() && !slices.Contains(c.RaisedBy, s.User) && fits(&c) {
 			p.do(api.Command{Method: api.DoHangup, Target: c.Target})
 			return true
 		}

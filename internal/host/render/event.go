@@ -45,10 +45,19 @@ func Event(e *api.Event) string {
 func Details(e *api.Event) string {
 	return Words(", ",
 		Words(" ", When(e.Type != api.Basic, string(e.Type)), When(e.Kind != api.Group, string(e.Kind)), When(e.Duplex, "duplex"), ident.UserPart(e.Target)),
-		When(e.User != "", "user "+ident.UserPart(e.User)), proof(e.VerifiedUser, e.Unverified), e.Organization, e.Address, Location(e.Location),
+		When(e.User != "", "user "+ident.UserPart(e.User)), particulars(&e.Particulars), When(e.Via == api.Server && strings.HasPrefix(string(e.Event), "call."), "via the server"), When(e.Event == api.ServerChanged, e.State), proof(e.VerifiedUser, e.Unverified), e.Organization, e.Address, Location(e.Location),
 		When(e.Event == api.CallTypeChanged, "now "+string(e.Type)), When(e.Position > 0, fmt.Sprint("position ", e.Position)),
 		e.Reason, When(e.By == "remote", "by the other side"), When(e.Cleared, "cleared: ")+e.Text,
 		When(e.Missed > 0, fmt.Sprint(e.Missed, " events")), transmission(e))
+}
+
+func particulars(p *api.Particulars) string {
+	var priority string
+	if p.RequestedPriority != nil {
+		priority = fmt.Sprint("priority ", *p.RequestedPriority)
+	}
+	return Words(", ", When(p.Alias != "", "as "+ident.UserPart(p.Alias)), When(p.CalledAlias != "", "for "+ident.UserPart(p.CalledAlias)),
+		When(p.ForwardedBy != "", "forwarded by "+ident.UserPart(p.ForwardedBy)), priority)
 }
 
 func proof(verifiedUser string, unverified bool) string {
@@ -76,5 +85,5 @@ func Location(l *api.Location) string {
 // Result returns one line for a command's outcome.
 func Result(r *api.Result) string {
 	call := Words(" ", When(r.Type != api.Basic, string(r.Type)), string(r.Kind), r.Target)
-	return text.Safe(Words(": ", string(r.Outcome), Words(", ", call, When(r.Position > 0, fmt.Sprint("position ", r.Position)), r.Reason)))
+	return text.Safe(Words(": ", string(r.Outcome), Words(", ", call, When(r.Via == api.Server && r.Kind != "", "via the server"), When(r.Position > 0, fmt.Sprint("position ", r.Position)), r.Reason)))
 }

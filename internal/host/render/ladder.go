@@ -64,6 +64,10 @@ func (l *Ladder) Note(at time.Duration, party, label string) {
 func (l *Ladder) Event(party string, at time.Duration, e *api.Event) {
 	switch e.Event {
 	case api.MessageSent:
+		if e.Via == api.Server {
+			l.Note(at, party, Event(e)+" to the server")
+			return
+		}
 		l.Message(at, party, When(e.Kind == api.Private, ident.UserPart(e.Target)), strings.TrimPrefix(Event(e), "sent "))
 	case api.StateChanged:
 		if e.From != e.State {

@@ -64,6 +64,9 @@ func Status(s *api.Status) string {
 		page.Add("Identity", Identity(id), nil)
 	}
 	page.Add("Link", Words(" ", s.Interface, strings.Join(s.Addresses, " ")), nil)
+	if s.Server != nil {
+		page.Add("Server", Server(s.Server), nil)
+	}
 	page.Add("Sound", sound(&s.Audio), nil)
 	page.Add("Groups", "none", groups)
 	page.Add("Calls", "none", calls)
@@ -71,6 +74,11 @@ func Status(s *api.Status) string {
 	page.Add("Health", "fine", health)
 	page.Add("Dropped", strings.Join(dropped, ", "), nil)
 	return Table(page)
+}
+
+// Server returns one line for how we stand with the server.
+func Server(s *api.ServerStatus) string {
+	return Words(", ", s.Address, strings.ReplaceAll(string(s.State), "_", " "), When(s.Aliases != nil, "as "+strings.Join(s.Aliases, " and ")))
 }
 
 // Identity returns one line for our identity keys.
@@ -97,6 +105,7 @@ func sound(a *api.AudioStatus) string {
 
 var stateWords = map[string]string{
 	"S2": "calling", "S6": "left", "S7": "given up", "B4": "left", "P1": "ended", "P2": "calling", "P3": "ending", "P5": "answering",
+	api.StateCalling: "calling", api.StateAnswering: "answering", api.StateEnded: "to be called again",
 }
 
 // Call returns one line for a call.
@@ -115,8 +124,8 @@ func Call(c *api.CallStatus) string {
 	if c.RaisedBy != nil {
 		doing += "; raised by " + strings.Join(c.RaisedBy, " and ")
 	}
-	return fmt.Sprintf("%s: %s (%s)", Words(" ", When(c.Protected, "keyed"), When(c.VerifiedUser != "", "verified"), When(c.Type != api.Basic, string(c.Type)), string(c.Kind), When(c.Duplex, "duplex"), c.Target),
-		doing, Words(", ", c.States.Call, c.States.Type, c.States.Floor))
+	return fmt.Sprintf("%s: %s (%s)", Words(" ", When(c.Protected, "keyed"), When(c.VerifiedUser != "", "verified"), When(c.Type != api.Basic, string(c.Type)), string(c.Kind), When(c.Duplex, "duplex"), c.Target, When(c.Via == api.Server, "via the server")),
+		Words("; ", doing, particulars(&c.Particulars)), Words(", ", c.States.Call, c.States.Type, c.States.Floor))
 }
 
 // Peers returns a table of peers. Without now, it gives the time they were heard instead of how long ago.

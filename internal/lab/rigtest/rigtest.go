@@ -15,13 +15,12 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
-	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
 // programsVariable names the folder of the programs, also to a test that runs itself again in a namespace.
 const programsVariable = "MCPTT_TEST_PROGRAMS"
 
-// WithPrograms builds mcpttd and mcptt for as long as run takes. It must be called inside the module.
+// WithPrograms builds the programs for as long as run takes. It must be called inside the module.
 func WithPrograms(cgo bool, run func() error) error {
 	folder, err := os.MkdirTemp("", "mcptt-programs")
 	if err != nil {
@@ -37,7 +36,7 @@ func WithPrograms(cgo bool, run func() error) error {
 // Program returns the path of one of those.
 func Program(name string) string { return filepath.Join(os.Getenv(programsVariable), name) }
 
-// Build builds mcpttd and mcptt into a folder. It must be called inside the module.
+// Build builds the programs into a folder. It must be called inside the module.
 func Build(folder string, cgo bool) error {
 	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", folder, "github.com/mcptt-go/mcptt/cmd/...")
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
@@ -77,9 +76,18 @@ func Folder(tb testing.TB) string {
 	return folder
 }
 
-// StopAtEnd requires a daemon that still runs when the test ends to exit cleanly.
+// Stoppable is a rig.Daemon or a rig.Process.
+type Stoppable interface {
+	fmt.Stringer
+	Exited() <-chan struct{}
+	Stop() error
+	Kill()
+	Log() string
+}
+
+// StopAtEnd requires a program that still runs when the test ends to exit cleanly.
 // If the test has failed, it shows the end of the log.
-func StopAtEnd(tb testing.TB, d *rig.Daemon) {
+func StopAtEnd(tb testing.TB, d Stoppable) {
 	const shown = 8000 // octets
 	tb.Cleanup(func() {
 		select {
@@ -91,7 +99,7 @@ func StopAtEnd(tb testing.TB, d *rig.Daemon) {
 		}
 		d.Kill()
 		if log := d.Log(); tb.Failed() {
-			tb.Logf("%s's log:\n%s", d.Name, log[max(len(log)-shown, 0):])
+			tb.Logf("%s's log:\n%s", d, log[max(len(log)-shown, 0):])
 		}
 	})
 }

@@ -76,6 +76,7 @@ type unit struct {
 
 // setup is how a radio differs from the usual.
 type setup struct {
+	top    string   // more keys above the group's table
 	group  string   // more keys of the group's table
 	mounts string   // a shell command that prepares a mount namespace for it
 	flags  []string // these override the usual ones
@@ -94,8 +95,8 @@ func (s *site) startOn(host *netlab.Host, name string, with setup) *unit {
 	s.Helper()
 	file := s.Path(name + ".toml")
 	// At the default period, a sound card on a loaded machine crackles.
-	const toml = "audio = {in = 'file:hum.wav', out = 'file:%s.wav', tones = %t, period = '20ms'}\n[[group]]\nname = 'ops'\n%s\n"
-	s.Must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.tones, with.group), 0o600))
+	const toml = "audio = {in = 'file:hum.wav', out = 'file:%s.wav', tones = %t, period = '20ms'}\n%s\n[[group]]\nname = 'ops'\n%s\n"
+	s.Must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.tones, with.top, with.group), 0o600))
 	argv := append([]string{rigtest.Program("mcpttd"), "--config", file, "--interface", netlab.Interface}, with.flags...)
 	if with.mounts != "" {
 		argv = append([]string{"unshare", "--mount", "--propagation", "private", "sh", "-ec", with.mounts + `; exec "$@"`, "sh"}, argv...)
@@ -163,8 +164,13 @@ func (u *unit) hearsHum(from int) {
 // isHeardBy speaks to the group, and requires the listener to play it.
 func (u *unit) isHeardBy(listener *unit) {
 	u.s.Helper()
+	u.isHeardAt("ops", listener)
+}
+
+func (u *unit) isHeardAt(target string, listener *unit) {
+	u.s.Helper()
 	from, speech := len(listener.Played()), demo.Speech("reply")
-	u.say(speech, "ops")
+	u.say(speech, target)
 	u.s.Finds(speech, listener.Name+"'s recording", func() []int16 { return listener.Played()[from:] })
 }
 

@@ -21,7 +21,7 @@ func (s *session) checkArrival() {
 	case s.packets < arrivalVerdict:
 		s.media.Audience.Ask(0)
 	case b.Now()-n.HeardUsAt < time.Second: // one that has gone is the roll call's matter
-		s.warn(api.ReasonNobodyListens)
+		s.Warn(api.ReasonNobodyListens)
 		b.SetFault(api.PrivateBlocked, s.faultSubject(), fmt.Sprintf(
 			`%s answers, but gets none of our speech: a firewall on either radio or between them must pass UDP ports %d and %d; "mcptt ports" prints the rules`,
 			s.Target, s.description.SpeechPort, cmp.Or(s.description.FloorPort, s.description.SpeechPort+settings.FloorPortOffset)))

@@ -131,6 +131,12 @@ func (b *Board) MakeRoom(running []*Call, limit int, t api.CallType, spare func(
 	return lowest.ReleaseFor(api.ReasonDisplaced)
 }
 
+// MakeRoomInPrivate is MakeRoom for a private call, under the one limit of those that are direct and those that are not. spared does not count, and may be nil.
+func (b *Board) MakeRoomInPrivate(c, spared *Call, t api.CallType) bool {
+	running := slices.DeleteFunc(b.Calls(), func(other *Call) bool { return other == c || other == spared || !other.Control.State().Running })
+	return b.MakeRoom(running, b.Settings.MaxPrivateCalls, t, func(*Call) bool { return false })
+}
+
 // Sessions returns how many calls have media.
 func (b *Board) Sessions() int { return len(b.sessions) }
 

@@ -38,10 +38,10 @@ type State struct {
 	Mode speech.Mode
 
 	Idle        bool // there is nothing to show
+	Running     bool // it counts against the limit of private calls
 	Established bool
 	Ringing     bool // here
 	Waiting     bool // it rings at the other end
-	Owed        bool // it is an emergency of ours that has been cut off, and is called again
 	Protected   bool
 	Verified    bool // an identity key has proved that its target is at the other end
 }
@@ -49,9 +49,19 @@ type State struct {
 // Kind is what the calls of one kind have in common.
 type Kind struct {
 	Name api.Kind
-	Rank int // of a basic call
+	// Relayed calls go through a server, and do not depend on the radio's own link.
+	Relayed bool
+	Rank    int // of a basic call
 	// Confirms says that an upgrade stands only once the other end has accepted it.
 	Confirms bool
+}
+
+// Via returns the way by which they go.
+func (k Kind) Via() api.Via {
+	if k.Relayed {
+		return api.Server
+	}
+	return api.Direct
 }
 
 // The loudspeaker and the button prefer the higher rank.
@@ -71,6 +81,10 @@ type Call struct {
 	Target  string
 	Control Control
 	Urgency Urgency
+
+	api.Particulars
+	// Recall is nil for a kind whose emergencies others keep up.
+	Recall *Recall
 
 	// Parent is the call within which this one is made, and whose type commands change in its place. Most have none.
 	Parent *Call
@@ -123,6 +137,29 @@ func (c *Call) mode() speech.Mode { return c.Control.State().Mode }
 
 func (c *Call) duplex() bool { return c.mode() != speech.ByFloor }
 
+// offAir returns the fault that keeps us from being heard in this call, or "".
+func (c *Call) offAir() string {
+	if c.Kind.Relayed {
+		return ""
+	}
+	return c.board.OffAir()
+}
+
+// TakeOver moves to this call what our user has put into another with the same user: the press and
+// its words, the commands that wait, and any request for help. The other is then to end without a word.
+func (c *Call) TakeOver(old *Call) {
+	old.StopMedia(api.ReasonPeerSilent)
+	if old.press != nil && c.press == nil {
+		c.press, old.press = old.press, nil
+		if c.press.c, c.press.outlived, c.press.interrupted = c, false, false; c.session != nil {
+			c.session.floor.Press()
+		}
+	}
+	c.waiting, old.waiting = append(c.waiting, old.waiting...), nil
+	c.HelpOrder, old.HelpOrder = max(c.HelpOrder, old.HelpOrder), 0
+	c.Recall.inherit(old.Recall)
+}
+
 // Rank orders calls for the loudspeaker and the button.
 func (c *Call) Rank() int {
 	switch t := c.Type(); {
@@ -170,7 +207,7 @@ func (c *Call) SendControl(m *monp.Message, to netip.Addr, ring *secure.Ring, ex
 		urgency = api.Emergency
 	}
 	if b.Wire.Send(&wire.Outgoing{To: netip.AddrPortFrom(to, monp.Port), Mark: b.Settings.Marks.For(urgency), CallControl: m, Extend: extend, Tag: ring}) && b.Tracing() {
-		c.traceSent(m.Type.String(), describe.MONP(m).Summary())
+		c.TraceSent(m.Type.String(), describe.MONP(m).Summary())
 	}
 }
 
@@ -186,7 +223,7 @@ func (c *Call) Status() api.CallStatus {
 	state := c.Control.State()
 	status := api.CallStatus{
 		Kind: c.Kind.Name, Target: text.Safe(c.Target), ID: state.CallID, Type: c.Type(), Originator: text.Safe(state.Originator),
-		States:  api.States{Call: string(state.State), Type: string(state.TypeState)},
+		Via: c.Kind.Via(), Particulars: c.Particulars, States: api.States{Call: string(state.State), Type: string(state.TypeState)},
 		Ringing: state.Ringing, Duplex: c.duplex(), Protected: state.Protected, Transmitting: c.Transmitting(), VerifiedUser: text.Safe(c.verifiedUser()),
 	}
 	for _, user := range c.Urgency.Raisers() {

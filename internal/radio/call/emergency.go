@@ -61,7 +61,7 @@ func (c *Call) InDanger(user string) bool {
 }
 
 // CallsForHelp reports whether our user's alert or emergency is up in the call.
-func (c *Call) CallsForHelp() bool { return c.Raised() || c.alerting() || c.Control.State().Owed }
+func (c *Call) CallsForHelp() bool { return c.Raised() || c.alerting() || c.Recall.Owed() }
 
 // HelpCall returns the call in which our user last asked for help, or nil. A call
 // that is an emergency only because an alert is up elsewhere comes after that one, and a
@@ -77,7 +77,7 @@ func (b *Board) HelpCall() (best *Call) {
 		return w
 	}
 	reach := func(c *Call) int {
-		if c.Control.State().Owed {
+		if c.Recall.Owed() {
 			return 0
 		}
 		return 1
@@ -122,7 +122,7 @@ func (c *Call) Escalate() {
 		return
 	}
 	if err := c.Urgency.Upgrade(api.Emergency); err != nil && c.Type() != api.Emergency {
-		c.warn(api.NotPermitted(err.Error()))
+		c.Warn(api.NotPermitted(err.Error()))
 	}
 }
 

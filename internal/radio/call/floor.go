@@ -23,7 +23,6 @@ type Floor interface {
 	Withdraw() error
 	AskPosition() error
 
-	Receive(*floor.Message)
 	ClaimedSpeech(ssrc uint32, claim floor.Claim) (play bool)
 }
 
@@ -31,6 +30,7 @@ type Floor interface {
 type FloorStatus struct {
 	State    floor.State
 	Open     bool // everyone may talk at once
+	Queued   bool
 	Pressed  bool // our user's press stands
 	MaySend  bool
 	TimeLeft time.Duration
@@ -43,6 +43,7 @@ type FloorStatus struct {
 // contest is the part of a floor that has no arbiter: talkers who meet settle it by what
 // their speech claims, and by whether they have listeners.
 type contest interface {
+	Receive(*floor.Message)
 	Claim() floor.Claim
 	Reported()
 }
@@ -56,20 +57,21 @@ type direct struct {
 // DirectFloor returns off-network floor control.
 func DirectFloor(cfg floor.Config) Floor { return direct{floor.New(cfg), cfg.Kind} }
 
-var indicators = map[api.CallType]floor.Indicator{
+// Indicators has the floor indicator of each type.
+var Indicators = map[api.CallType]floor.Indicator{
 	api.Basic: floor.NormalCall, api.ImminentPeril: floor.ImminentPerilCall, api.Emergency: floor.EmergencyCall,
 }
 
 func (d direct) SetCallType(t api.CallType, byUs bool) {
 	if d.kind != floor.Broadcast {
-		d.Machine.SetCallType(indicators[t], byUs)
+		d.Machine.SetCallType(Indicators[t], byUs)
 	}
 }
 
 func (d direct) Status() FloorStatus {
 	talker, taken := d.Talker()
 	return FloorStatus{
-		State: d.State(), Pressed: d.Pressed(), MaySend: d.MaySend(), TimeLeft: d.TalkTimeLeft(),
+		State: d.State(), Queued: d.State() == floor.Queued, Pressed: d.Pressed(), MaySend: d.MaySend(), TimeLeft: d.TalkTimeLeft(),
 		Taken: taken, Talker: talker, TalkerInDanger: d.TalkerInDanger(),
 	}
 }
@@ -89,7 +91,6 @@ func (o open) Press() {
 	}
 }
 
-func (o open) Receive(*floor.Message)               { o.s.board.Drop("no_such_call") }
 func (open) Status() FloorStatus                    { return FloorStatus{Open: true, MaySend: true} }
 func (open) ClaimedSpeech(uint32, floor.Claim) bool { return true }
 func (open) Withdraw() error                        { return floor.ErrNotQueued }
@@ -109,12 +110,14 @@ func (c *Call) floorStatus() FloorStatus {
 func (c *Call) Taken() bool { return c.floorStatus().Taken }
 
 // Queued reports whether our user waits for it.
-func (c *Call) Queued() bool { return c.floorStatus().State == floor.Queued }
+func (c *Call) Queued() bool { return c.floorStatus().Queued }
 
 // startFloor draws an SSRC, which speech and floor control share.
 func (s *session) startFloor(originator bool) {
 	b, cfg := s.board, s.board.Settings
-	s.ssrc = b.NewSSRC()
+	if s.ssrc = s.media.SSRC; s.ssrc == 0 {
+		s.ssrc = b.NewSSRC()
+	}
 	s.sender.SetSSRC(s.ssrc)
 	if s.floor = (open{s}); !s.duplex() {
 		s.floor = s.media.NewFloor(&s.description, floor.Config{
@@ -148,7 +151,7 @@ func (s *session) handleFloor(effect floor.Effect) {
 	switch e := effect.(type) {
 	case floor.Send:
 		if s.send(&wire.Outgoing{To: s.floorAddress(), FloorControl: &e.Message}) && s.board.Tracing() {
-			s.traceSent(e.Message.Type.String(), describe.Floor(&e.Message).Summary())
+			s.TraceSent(e.Message.Type.String(), describe.Floor(&e.Message).Summary())
 		}
 	case floor.Transition:
 		s.trace("floor", string(e.From), e.Event, string(e.To))
@@ -205,6 +208,10 @@ func (s *session) floorNotice(n *floor.Notice) {
 }
 
 func (s *session) granted() {
+	if f := s.floor.Status(); f.MaySend && f.Taken && f.Talker.SSRC != s.ssrc { // a server may name it
+		s.ssrc = f.Talker.SSRC
+		s.sender.SetSSRC(s.ssrc)
+	}
 	s.Tell(api.FloorGranted, speech.Granted, api.Reason{})
 	p := s.press
 	if p == nil {
@@ -212,13 +219,13 @@ func (s *session) granted() {
 	}
 	p.grant()
 	if live, _ := p.Live(); live && p.Sending() && s.board.HasFault(api.AudioIn) {
-		s.warn(api.ReasonMicrophone)
+		s.Warn(api.ReasonMicrophone)
 	}
 	switch b := s.board; {
 	case !s.floor.Status().Open:
 		s.rollCall.start()
 	case !b.Settings.Strict && b.Now()-s.HeardAt > duplexDoubt:
-		s.warn(api.ReasonNobodyListens)
+		s.Warn(api.ReasonNobodyListens)
 	}
 }
 

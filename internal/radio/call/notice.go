@@ -79,14 +79,18 @@ func (c *Call) Tell(name api.EventName, tone speech.Tone, why api.Reason) {
 	c.Publish(api.Event{Event: name, User: c.board.Settings.User}.Because(why))
 }
 
-func (c *Call) warn(why api.Reason) {
+// Warn tells our user of something amiss.
+func (c *Call) Warn(why api.Reason) {
 	c.board.Speech.Sound(speech.Warning)
 	c.Publish(api.Event{Event: api.CallWarning}.Because(why))
 }
 
 // Publish fills in which call an event is about.
 func (c *Call) Publish(e api.Event) {
-	e.Kind, e.Target, e.Duplex = c.Kind.Name, c.Target, c.duplex()
+	e.Kind, e.Target, e.Via, e.Duplex = c.Kind.Name, c.Target, c.Kind.Via(), c.duplex()
+	if slices.Contains([]api.EventName{api.CallIncoming, api.CallWaiting, api.CallEstablished, api.CallMissed, api.CallRequested}, e.Event) {
+		e.Particulars = c.Particulars
+	}
 	if e.Type == "" {
 		e.Type = c.Type()
 	}
@@ -107,8 +111,9 @@ func (c *Call) trace(machine, from, trigger, to string) {
 	}
 }
 
-func (c *Call) traceSent(message, summary string) {
-	c.board.Publish(api.Event{Event: api.MessageSent, Kind: c.Kind.Name, Target: c.Target, Message: message, Text: summary})
+// TraceSent tells them of a message.
+func (c *Call) TraceSent(message, summary string) {
+	c.board.Publish(api.Event{Event: api.MessageSent, Kind: c.Kind.Name, Target: c.Target, Via: c.Kind.Via(), Message: message, Text: summary})
 }
 
 // Await replies when one of the events comes, or refuses if the call ends first.
@@ -116,7 +121,7 @@ func (c *Call) Await(reply api.Reply, outcomes ...api.EventName) {
 	c.waiting = append(c.waiting, func(e *api.Event) bool {
 		switch {
 		case slices.Contains(outcomes, e.Event):
-			reply(c.result(e), nil)
+			reply(resultOf(e), nil)
 		case e.Event == api.CallEnded:
 			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
 		default:
@@ -138,12 +143,14 @@ var outcomes = map[api.EventName]api.Outcome{
 	api.CallEstablished: api.Established, api.CallWaiting: api.Waiting, api.CallEnded: api.Ended, api.FloorGranted: api.Granted, api.FloorQueued: api.Queued,
 }
 
-func (c *Call) result(e *api.Event) *api.Result {
-	result := c.outcome(cmp.Or(outcomes[e.Event], api.Done))
-	result.Type, result.Position, result.Reason, result.ReasonCode = e.Type, e.Position, e.Reason, e.ReasonCode
-	return result
+// resultOf goes by the event alone, since a command may have begun in a call that another has taken over.
+func resultOf(e *api.Event) *api.Result {
+	return &api.Result{
+		Outcome: cmp.Or(outcomes[e.Event], api.Done), Kind: e.Kind, Target: e.Target, Type: e.Type, Via: e.Via,
+		Position: e.Position, Reason: e.Reason, ReasonCode: e.ReasonCode,
+	}
 }
 
 func (c *Call) outcome(o api.Outcome) *api.Result {
-	return &api.Result{Outcome: o, Kind: c.Kind.Name, Target: c.Target, Type: c.Type()}
+	return &api.Result{Outcome: o, Kind: c.Kind.Name, Target: c.Target, Type: c.Type(), Via: c.Kind.Via()}
 }

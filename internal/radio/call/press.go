@@ -122,7 +122,7 @@ func (p *press) replyAtGrant(reply api.Reply) {
 	}
 	c.waiting = append(c.waiting, func(e *api.Event) bool {
 		if e.Event == api.FloorGranted || e.Event == api.FloorQueued {
-			once(c.result(e), nil)
+			once(resultOf(e), nil)
 		}
 		return replied || e.Event == api.CallEnded
 	})
@@ -150,6 +150,20 @@ func (b *Board) Release(reply api.Reply) {
 	}
 	p.replyAtEnd(reply, false)
 	p.Release()
+}
+
+// EndPress fails a press that waits for a call which is not going to come.
+func (c *Call) EndPress(failure string) {
+	if c.press != nil {
+		c.press.End(failure)
+	}
+}
+
+// ForgetWords drops what has been said into a press that has not had the floor. If the button is up, that fails it.
+func (c *Call) ForgetWords(failure string) {
+	if c.press != nil {
+		c.press.Forget(failure)
+	}
 }
 
 // HolderGone ends what that holder was pressing or saying.
@@ -211,7 +225,7 @@ func (c *Call) Withdraw(reply api.Reply) error {
 
 func (p *press) grant() {
 	if c := p.c; !p.Sending() && c.floorStatus().MaySend {
-		p.emergency, p.beganOnAir = c.Type() == api.Emergency, c.board.OffAir() == ""
+		p.emergency, p.beganOnAir = c.Type() == api.Emergency, c.offAir() == ""
 		p.Grant(c.session.sender)
 	}
 }
@@ -220,7 +234,7 @@ func (p *press) Mode() speech.Mode { return p.c.mode() }
 
 func (p *press) TimeUp() { p.revoke(api.ReasonTimeUp) }
 
-func (p *press) Soundless() { p.c.warn(api.ReasonSoundless) }
+func (p *press) Soundless() { p.c.Warn(api.ReasonSoundless) }
 
 func (p *press) Sent(t *api.Transmission) {
 	p.c.Publish(api.Event{Event: api.TransmissionSent, User: p.c.board.Settings.User, Transmission: t})

@@ -54,8 +54,16 @@ func (c *Call) Deliver(d *wire.Incoming) {
 	})
 }
 
+// Media returns what takes the datagrams of a call that has ports of its own, or nil if it has no media yet.
+func (c *Call) Media() Addressee {
+	if c.session == nil {
+		return nil
+	}
+	return c.session
+}
+
 func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
-	if s.Peer.IsValid() && from != s.Peer && !slices.Contains(s.Relays, from) {
+	if s.Kind.Relayed || s.Peer.IsValid() && from != s.Peer && !slices.Contains(s.Relays, from) {
 		return false
 	}
 	if s.media.Unicast {
@@ -85,13 +93,17 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 		s.receiveRepair(d)
 		return
 	}
+	if s.contest == nil {
+		s.board.Drop("no_such_call")
+		return
+	}
 	s.floorFrom = d.From
 	for i := range d.FloorControl {
 		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
 		m := &d.FloorControl[i]
 		s.renamed.translate(m, d.From)
-		if grantToUs := m.Type == floor.Granted && m.UserID == s.board.Settings.User; m.Sender != s.ssrc || grantToUs || s.floor.Status().Open {
-			s.floor.Receive(m)
+		if grantToUs := m.Type == floor.Granted && m.UserID == s.board.Settings.User; m.Sender != s.ssrc || grantToUs {
+			s.contest.Receive(m)
 		} else {
 			s.collide()
 		}
@@ -136,7 +148,9 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 		return
 	}
 	s.speechFrom, s.SpeechAt, s.sequence = d.From, b.Now(), packet.SequenceNumber
-	b.Neighbours.HearSpeech(packet.SSRC, packet.SequenceNumber, d.From, s.description.Address)
+	if !s.Kind.Relayed {
+		b.Neighbours.HearSpeech(packet.SSRC, packet.SequenceNumber, d.From, s.description.Address)
+	}
 	if s.media.Spoken != nil {
 		s.media.Spoken()
 	}
@@ -199,6 +213,8 @@ func (s *session) Talking(ssrc uint32) (user string, talking bool) {
 func (s *session) NameOf(ssrc uint32, from netip.Addr) string {
 	if s.media.OnlyTalker != "" {
 		return s.media.OnlyTalker
+	} else if s.Kind.Relayed {
+		return ""
 	}
 	return s.board.Neighbours.Talker(ssrc, from)
 }

@@ -25,7 +25,7 @@ func (s *session) followRenaming(d *wire.Incoming) {
 		*r = renaming{}
 	case d.From == r.from && header.SSRC == r.new:
 		header.SSRC = r.old
-	case !f.Taken || f.MaySend || header.SSRC == f.Talker.SSRC || speech.ClaimOf(header) != 0 || s.board.Settings.Strict:
+	case !f.Taken || f.MaySend || header.SSRC == f.Talker.SSRC || speech.ClaimOf(header) != 0 || s.board.Settings.Strict || s.contest == nil:
 	case s.SpeechAt < s.taken.at && d.From == s.taken.from, // its speech never had the SSRC of its floor messages
 		s.SpeechAt >= s.taken.at && d.From == s.speechFrom && (header.SequenceNumber == s.sequence+1 || s.board.Now()-s.SpeechAt > 3*media.FrameDuration/2):
 		*r, header.SSRC = renaming{d.From, f.Talker.SSRC, header.SSRC}, f.Talker.SSRC

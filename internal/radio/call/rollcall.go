@@ -50,7 +50,7 @@ type rollCall struct {
 
 func (rc *rollCall) start() {
 	b := rc.s.board
-	if !b.Neighbours.Discovers() && b.OffAir() == "" {
+	if !b.Neighbours.Discovers() && b.OffAir() == "" && !rc.s.Kind.Relayed {
 		return // nobody would answer
 	}
 	if rc.asks == 0 {
@@ -71,9 +71,9 @@ func (rc *rollCall) step() {
 	switch {
 	case (rc.asks == 0 && now > rc.grantedAt+rollCallGap || rc.asks > rollCallAsks) && !s.Transmitting():
 		rc.asks = 0
-	case b.OffAir() != "" || audience.Gone():
+	case s.offAir() != "" || audience.Gone():
 		rc.asks = 0
-		s.warn(api.ReasonAlone)
+		s.Warn(api.ReasonAlone)
 	case known == 0: // one may yet introduce itself
 		rc.asks = 0
 		rc.timer.Start(neighbours.IntroductionTime - b.Neighbours.OnLinkFor()%neighbours.IntroductionTime)
@@ -90,7 +90,7 @@ func (rc *rollCall) ask() {
 	if rc.asks == 0 {
 		rc.askedAt = rc.s.board.Now()
 	} else if rc.asks%(2*rollCallAsks) == rollCallAsks {
-		rc.s.warn(api.ReasonNobodyListens)
+		rc.s.Warn(api.ReasonNobodyListens)
 	}
 	rc.s.media.Audience.Ask(rc.asks)
 	rc.asks++

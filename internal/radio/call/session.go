@@ -21,6 +21,9 @@ type Media struct {
 	Keys       secure.Protection // nil in the clear
 	// Unicast media reaches us at our own ports. Any other is joined at the description's.
 	Unicast bool
+	// By, in a relayed call, carries our speech and its repair. SSRC is the one that we have described there.
+	By   wire.Carrier
+	SSRC uint32
 	// OnlyTalker is the one other user who can speak, if there is only one.
 	OnlyTalker string
 	// KeepsSSRC is for a call in which a new one would lose the floor for good.
@@ -170,7 +173,7 @@ func (s *session) floorAddress() netip.AddrPort {
 }
 
 func (s *session) send(d *wire.Outgoing) bool {
-	d.Mark, d.Keys, d.Sealer = s.board.Settings.Marks.For(s.Type()), s.media.Keys, &s.sealer
+	d.Mark, d.Keys, d.Sealer, d.By = s.board.Settings.Marks.For(s.Type()), s.media.Keys, &s.sealer, s.media.By
 	return s.board.Wire.Send(d)
 }
 
@@ -183,10 +186,10 @@ func (s *session) Claim() floor.Claim {
 }
 
 func (s *session) SendSpeech(packet []byte, first bool) {
-	if s.packets++; s.media.Unicast && !s.reported && s.packets%arrivalStep == 0 {
+	if s.packets++; s.media.Unicast && !s.Kind.Relayed && !s.reported && s.packets%arrivalStep == 0 {
 		s.board.Later(s.checkArrival)
 	}
 	if s.send(&wire.Outgoing{To: s.speechAddress(), Speech: packet}); first && s.board.Tracing() {
-		s.traceSent("RTP", string(s.format.Codec))
+		s.TraceSent("RTP", string(s.format.Codec))
 	}
 }

@@ -59,7 +59,7 @@ func (b *Board) reviewPresses() {
 		case s == nil || s.floor.Status().Open:
 		case p.Sending() && deadMicrophone:
 			p.interrupt(api.ReasonMicrophone)
-		case p.interrupted && !deadMicrophone && b.OffAir() == "":
+		case p.interrupted && !deadMicrophone && p.c.offAir() == "":
 			p.interrupted = false
 			s.floor.Press()
 		}
@@ -69,7 +69,7 @@ func (b *Board) reviewPresses() {
 // linkLost runs roamTime after the link went.
 func (b *Board) linkLost() {
 	for _, p := range b.presses() {
-		if p.Sending() && p.beganOnAir && !p.c.duplex() {
+		if p.Sending() && p.beganOnAir && p.c.offAir() != "" && !p.c.duplex() {
 			p.interrupt(api.ReasonLinkDown)
 		}
 	}

@@ -23,6 +23,7 @@ type Keys struct {
 
 	groups     []*Group
 	members    members
+	used       UsedKeys
 	signatures signatures
 	expiry     *timers.Timer
 	strangers  map[netip.Addr]*timers.Timer
@@ -38,9 +39,9 @@ type Group struct {
 	senders []sender
 }
 
-// New returns the keys of the configured groups. learnt is told when Members has changed.
-func New(l *loop.Loop, cfg *settings.Radio, known []Member, learnt func()) *Keys {
-	k := &Keys{loop: l, cfg: cfg, vault: secure.NewVault(cfg.User), strangers: map[netip.Addr]*timers.Timer{}, signatures: newSignatures(l)}
+// New returns the keys of the configured groups. learnt is told when Members or UsedKeys has changed.
+func New(l *loop.Loop, cfg *settings.Radio, known []Member, used UsedKeys, learnt func()) *Keys {
+	k := &Keys{loop: l, cfg: cfg, used: used, vault: secure.NewVault(cfg.User), strangers: map[netip.Addr]*timers.Timer{}, signatures: newSignatures(l)}
 	k.expiry = l.NewTimer(k.watchExpiry)
 	k.Reload()
 	k.restore(known, learnt)
@@ -88,6 +89,16 @@ func (g *Group) keyed() bool { return g.Ring != nil }
 
 // Any reports whether any group has a key.
 func (k *Keys) Any() bool { return k.first((*Group).keyed) != nil }
+
+// Rings lists those of the groups that have keys.
+func (k *Keys) Rings() (all []*secure.Ring) {
+	for _, g := range k.groups {
+		if g.keyed() {
+			all = append(all, g.Ring)
+		}
+	}
+	return all
+}
 
 // Holds reports whether a key is still that of some group.
 func (k *Keys) Holds(key *secure.Ring) bool { return k.holding(key) != nil }

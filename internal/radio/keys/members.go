@@ -149,6 +149,11 @@ func (k *Keys) admit(user string, g *Group, from netip.Addr, mayBeFirst bool) bo
 	return true
 }
 
+// Accepts reports whether a group's key may key a user's call through a server: one of that user's, or any if none is known.
+func (k *Keys) Accepts(ring *secure.Ring, user string) bool {
+	return !k.Known(user) || k.vouching(user, func(g *Group) bool { return g.Ring.SharesKey(ring) }) != nil
+}
+
 // Known reports whether a group's key vouches for a user.
 func (k *Keys) Known(user string) bool { return k.memberOf(user) != nil }
 

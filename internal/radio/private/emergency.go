@@ -3,21 +3,12 @@ package private
 import (
 	"errors"
 	"slices"
-	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/timers"
 )
 
-// A private emergency of ours that has been cut off or has not got through, and that no
-// user has ended, is still up. Unless strict, it keeps the button and is called again.
-const (
-	recallTime = 2 * time.Minute
-	recallGap  = 2 * time.Second
-)
-
-func (p *private) Raised(user string) bool { return p.machine.Raised(user) }
+func (p *private) Raised(user string) bool { return !p.abandoned && p.machine.Raised(user) }
 func (p *private) Alerting(string) bool    { return false }
 
 func (p *private) Raisers() []string {
@@ -60,28 +51,18 @@ func (s *Set) Resume(user string, hasButton bool) {
 		p.call.NoteHelp()
 	}
 	p.owe()
-	p.again.Start(0)
+	p.call.Recall.Hasten()
 }
 
-func (p *private) owed() bool { return p.giveUp.Running() }
-
-// owe starts calling again, unless that has begun.
-func (p *private) owe() {
-	if p.strict() || p.board.Closing {
-		return
-	}
-	if !p.owed() {
-		p.giveUp.Start(recallTime)
-	}
-	p.again.Start(recallGap)
-}
+func (p *private) owed() bool { return p.call.Recall.Owed() }
+func (p *private) owe()       { p.call.Recall.Owe() }
 
 // recall makes one attempt, by itself or for a press. Its failure leads to the next.
 func (p *private) recall(pressed bool) error {
 	if !p.owed() || p.call.Raised() {
 		return nil
 	}
-	p.again.Start(recallGap)
+	p.owe()
 	switch {
 	case p.in(callctl.P4):
 		return p.machine.Upgrade()
@@ -90,7 +71,9 @@ func (p *private) recall(pressed bool) error {
 	}
 	order := p.call.HelpOrder
 	_, err := p.set.place(p.call.Target, p.address(), &api.Command{Type: api.Emergency}, pressed)
-	p.call.HelpOrder = order // it is no new request for help
+	if p.call.HelpOrder = order; err != nil && !pressed && p.divert() { // it is no new request for help
+		return nil
+	}
 	return err
 }
 
@@ -116,7 +99,7 @@ func (p *private) followEmergency(n *callctl.Notice) {
 		p.reached = true
 		p.forgive()
 	case n.Kind == callctl.NoticeEstablished && p.owed():
-		p.again.Start(0)
+		p.call.Recall.Hasten()
 	case fell: // a user has ended or refused it
 		p.reached, p.call.HelpOrder = false, 0
 		p.forgive()
@@ -125,14 +108,13 @@ func (p *private) followEmergency(n *callctl.Notice) {
 
 // forgive stops calling again.
 func (p *private) forgive() {
-	timers.Stop(p.giveUp, p.again)
+	p.call.Recall.Forgive()
 	p.moved()
 	p.board.Changed()
 }
 
 func (p *private) giveUpRecall() {
-	p.board.NotResumed(p.call.Target, "that user was not reached")
-	p.reached, p.stands, p.call.HelpOrder = false, false, 0
+	p.reached, p.stands = false, false
 	if p.active() && p.silentFor() >= peerGone { // or it would keep the button
 		p.call.ReleaseFor(api.ReasonPeerGone)
 	}

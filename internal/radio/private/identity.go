@@ -1,11 +1,11 @@
 package private
 
 import (
-	"encoding/base64"
 	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/media"
@@ -15,13 +15,8 @@ import (
 // This file is a call whose key the caller sends by MIKEY-SAKKE (TS 33.180 7.2).
 
 const (
-	mikeyProtocol = "mikey "
 	// beingSealed stands in our offer until the key message is ready. It is never sent.
-	beingSealed = mikeyProtocol + "being-sealed"
-	// tagsMark, as the fraction of a key message's time, promises that the caller tags the call's control under its key.
-	// The standard authenticates none of that, and the signature keeps anyone from taking the promise away.
-	// Its low half is changed by how many periods later the caller's own keys are, which is none but in a call for help.
-	tagsMark = 0x4d435054
+	beingSealed = keys.MikeyProtocol + "being-sealed"
 	// A call for help that has been refused, and has had no true answer for so long, is sent for the period that the refusal names.
 	refusalPatience = 800 * time.Millisecond
 )
@@ -31,8 +26,8 @@ type identityCall struct {
 	line     string        // our a=key-mgmt, if we are the caller
 	held     *monp.Message // our request, until there is a line for it
 	sealedAt time.Duration
-	hinted   bool    // it is for the period that a refusal has named
-	used     UsedKey // if we are called
+	hinted   bool         // it is for the period that a refusal has named
+	used     keys.UsedKey // if we are called
 
 	ready        bool // the key is known
 	tags         bool // we do
@@ -43,44 +38,30 @@ type identityCall struct {
 
 func mikeyIn(sdp string) (message []byte, found bool) {
 	s, _ := media.ParseSDP(sdp) // one that fails has no key, and is refused later
-	protocol, encoded, _ := strings.Cut(s.KeyManagement, " ")
-	if !strings.EqualFold(protocol+" ", mikeyProtocol) {
-		return nil, false
-	}
-	message, _ = base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "= ")) // what is left of a bad one does not parse
-	return message, true
+	return keys.MikeyIn(s.KeyManagement)
 }
 
 // standInRing keeps a call from counting as clear before its key is known.
 func (s *Set) standInRing() *secure.Ring { return s.board.Keys.Vault().CallRing(secure.NewKey()) }
 
-func callKey(k mikey.Key) secure.Key { return secure.CallKey(k.ID, k.Secret, k.Rand) }
-
 // seal starts on a fresh key for a call of ours: to the peer's keys of the present, or of a period that it has hinted at.
 func (p *private) seal(period int64, hinted bool) {
 	b, peer := p.board, p.call.Target
-	id, at := b.Settings.Identity, b.Wall()
 	c := &identityCall{tags: !p.strict(), sealedAt: b.Now(), hinted: hinted}
 	p.keying = keying{p.set.standInRing(), c}
-	if id == nil { // a reload has taken it away, and the call is not made with less
+	if b.Settings.Identity == nil { // a reload has taken it away, and the call is not made with less
 		return
-	}
-	if at = id.Nearest(at); hinted { // only a call for help gets this far without keys for the present
-		at = id.Start(period)
 	}
 	// Whoever answers discovery is one of ours, and tags.
 	c.requiresTags, c.current = c.tags && (hinted || b.Keys.Tags(peer) || p.neighbour() != nil), b.Keys.Expired() == nil && !hinted
-	var mark uint32
-	if c.tags {
-		mark = tagsMark ^ uint32(uint16(id.PeriodAt(id.Nearest(at))-id.PeriodAt(at)))
-	}
 	var key mikey.Key
-	var message []byte
-	b.Compute(func() { key, message = id.Seal(peer, secure.NewCallKeyID(), at, mark) }, func() {
-		if c.key, c.line, c.ready = key, mikeyProtocol+base64.StdEncoding.EncodeToString(message), true; p.identity != c {
+	var line string
+	seal := b.Keys.Sealing(peer, period, c.tags)
+	b.Compute(func() { key, line = seal() }, func() {
+		if c.key, c.line, c.ready = key, line, true; p.identity != c {
 			return
 		}
-		p.keyRing, p.callKeys = b.Keys.Vault().CallRing(callKey(key)), b.Keys.Vault().CallMedia(callKey(key), true, func() { p.prove(c, false) })
+		p.keyRing, p.callKeys = b.Keys.Vault().CallRing(keys.CallKey(key)), b.Keys.Vault().CallMedia(keys.CallKey(key), true, func() { p.prove(c, false) })
 		if c.held != nil && p.active() {
 			p.sendByIdentity(c.held)
 		}
@@ -108,8 +89,8 @@ func (p *private) sendByIdentity(m *monp.Message) {
 // useOpenedKey answers a call with the key that it has brought, which no other call may bring again.
 func (p *private) useOpenedKey() {
 	c := p.identity
-	p.set.opener.use(c.used)
-	p.callKeys = p.board.Keys.Vault().CallMedia(callKey(c.key), false, func() {})
+	p.board.Keys.Use(c.used)
+	p.callKeys = p.board.Keys.Vault().CallMedia(keys.CallKey(c.key), false, func() {})
 	p.prove(c, c.tags)
 }
 

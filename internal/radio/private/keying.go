@@ -73,12 +73,7 @@ func (s *Set) takesNewCall(r *request, p *private) (_ keying, ok bool) {
 	return keying{}, false
 }
 
-// A rejection of ours may end in an element with its cause, by its place in this list, and a key period of ours or zero (4 octets).
-var causes = []api.Reason{
-	api.ReasonKeysRefused, api.ReasonUnknownKMS, api.ReasonKeysExpired, api.ReasonWrongClock, api.ReasonBadSignature, api.ReasonReplayed,
-	api.ReasonUserRefused, api.ReasonNoIdentity, api.ReasonIdentityNeeded, api.ReasonKeyNeeded, api.ReasonBadKeyMessage,
-}
-
+// A rejection of ours may end in an element with its cause, by its place in api.KeyRefusals, and a key period of ours or zero (4 octets).
 const (
 	causeElement = "\x75\x05" // IEI and length
 	// So many refusals a second are told to our user. Anyone can cause one.
@@ -87,8 +82,8 @@ const (
 
 func causeIn(voucher *keys.Voucher) (cause api.Reason, period int64) {
 	const size = len(causeElement) + 1 + 4
-	if end := voucher.Message[max(len(voucher.Message)-size, 0):]; len(end) == size && string(end[:2]) == causeElement && int(end[2]) < len(causes) {
-		return causes[end[2]], int64(binary.BigEndian.Uint32(end[3:]))
+	if end := voucher.Message[max(len(voucher.Message)-size, 0):]; len(end) == size && string(end[:2]) == causeElement && int(end[2]) < len(api.KeyRefusals) {
+		return api.KeyRefusals[end[2]], int64(binary.BigEndian.Uint32(end[3:]))
 	}
 	return api.ReasonKeysRefused, 0
 }
@@ -117,13 +112,10 @@ func (s *Set) reject(r *request, why api.Reason) {
 	cfg := s.board.Settings
 	reject := monp.Message{Type: monp.PrivateCallReject, CallID: r.CallID, CallerID: r.CallerID, CalleeID: r.CalleeID, Reason: monp.ReasonSecurityFailure}
 	d := wire.Outgoing{To: netip.AddrPortFrom(r.from, monp.Port), Mark: cfg.Marks.Basic, CallControl: &reject, Refusal: true}
-	if cause := slices.Index(causes, why); cfg.HideReasons {
+	if cause := slices.Index(api.KeyRefusals, why); cfg.HideReasons {
 		reject.Reason = monp.ReasonFailed
 	} else if cause > 0 && !cfg.Strict {
-		var period int64
-		if id := cfg.Identity; why == api.ReasonKeysExpired || why == api.ReasonWrongClock {
-			period = id.PeriodAt(id.Nearest(s.board.Wall()))
-		}
+		period := s.board.Keys.PeriodFor(why)
 		d.Extend = func(message []byte) []byte {
 			return binary.BigEndian.AppendUint32(append(append(message, causeElement...), byte(cause)), uint32(period))
 		}

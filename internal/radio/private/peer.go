@@ -69,7 +69,7 @@ func (p *private) setUpAgain() {
 	if !p.in(callctl.P4) || p.strict() {
 		return
 	}
-	if p.call.Peer, p.rings = p.address(), false; p.machine.SetUpAgain() != nil {
+	if p.call.Peer, p.rings, p.dialledAt = p.address(), false, p.board.Now(); p.machine.SetUpAgain() != nil {
 		p.endWithoutPeer()
 	}
 }
@@ -99,7 +99,7 @@ func (p *private) beat() {
 // NeighbourFound calls a user again to whom an emergency is owed.
 func (s *Set) NeighbourFound(n *neighbours.Neighbour) {
 	if p := s.with(n.User); p != nil && p.owed() {
-		p.again.Start(0)
+		p.call.Recall.Hasten()
 	} else if p != nil && p.silentFor() >= peerGone {
 		s.NeighbourRestarted(n) // for all we know
 	}

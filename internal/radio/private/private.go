@@ -45,8 +45,12 @@ type private struct {
 	hint       int64         // the period of the peer's keys, if that has named one
 	upgradedAt time.Duration // when we last asked for that
 
-	stands, reached bool          // our emergency: as last seen, and whether the peer has ever had it
-	again, giveUp   *timers.Timer // of its recall
+	stands, reached bool // our emergency: as last seen, and whether the peer has ever had it
+
+	dialledAt  time.Duration
+	onlyDirect bool          // our user has said so
+	abandoned  bool          // for the other way, and nothing more is told of it
+	patience   *timers.Timer // for the peer's first word, while there is another way
 
 	where []byte // the location in the caller's request
 }
@@ -59,8 +63,8 @@ func (s *Set) add(user string) *private {
 		PeerID: user, Negotiator: p, HideReasons: b.Settings.HideReasons,
 		SlowKeys: func() bool { return p.identity != nil }, Admit: p.admit, InEmergency: b.Alerting, Location: b.LocationIE,
 	})
-	p.pulse, p.giveUp = b.NewTimer(p.beat), b.NewTimer(p.giveUpRecall)
-	p.again = b.NewTimer(func() { _ = p.recall(false) }) // it is tried until giveUp
+	p.pulse, p.patience = b.NewTimer(p.beat), b.NewTimer(p.outOfPatience)
+	p.call.Recall = p.call.NewRecall(func() { _ = p.recall(false) }, p.giveUpRecall) // a failure leads to the next attempt
 	s.peers = append(s.peers, p)
 	return p
 }
@@ -78,26 +82,16 @@ func (p *private) keyRefused() bool { return p.refusal != api.Reason{} }
 
 func (p *private) strict() bool { return p.board.Settings.Strict }
 
-func (p *private) mode() speech.Mode {
-	switch {
-	case !p.duplex:
-		return speech.ByFloor
-	case p.consented:
-		return speech.Open
-	case p.answered:
-		return speech.ByButton
-	}
-	return speech.Shut
-}
+func (p *private) mode() speech.Mode { return speech.ModeOf(p.duplex, p.consented, p.answered) }
 
 // State counts a call without floor control that was answered automatically as
 // ringing: it is receive-only until our user accepts.
 func (p *private) State() call.State {
 	info, mode := p.machine.Info(), p.mode()
 	return call.State{
-		Info: info, Mode: mode, Idle: info.State == callctl.P0 && !p.owed(), Established: info.State == callctl.P4,
+		Info: info, Mode: mode, Idle: info.State == callctl.P0 && !p.owed() || p.abandoned, Running: p.active(), Established: info.State == callctl.P4,
 		Ringing: p.machine.Ringing() || info.State == callctl.P4 && mode == speech.Shut,
-		Waiting: info.State == callctl.P2 && p.rings, Owed: p.owed(), Protected: p.keyRing != nil,
+		Waiting: info.State == callctl.P2 && p.rings, Protected: p.keyRing != nil,
 		Verified: p.identity != nil && p.identity.verified,
 	}
 }
@@ -148,8 +142,7 @@ func (p *private) admit(t monp.CallType) bool {
 	if p.strict() { // the standard lets no private call displace another
 		t = monp.PrivateCall
 	}
-	running := p.set.calls(func(other *private) bool { return other != p && other.active() })
-	return p.board.MakeRoom(running, p.board.Settings.MaxPrivateCalls, api.TypeOf(t), func(*call.Call) bool { return false })
+	return p.board.MakeRoomInPrivate(p.call, p.set.succeeding, api.TypeOf(t))
 }
 
 func (p *private) handle(effect callctl.Effect) {
@@ -158,6 +151,9 @@ func (p *private) handle(effect callctl.Effect) {
 	case callctl.Send:
 		p.send(&e.Message)
 	case callctl.StartMedia:
+		if p.abandoned {
+			return
+		}
 		running := c.HasMedia()
 		p.ownAddress = p.board.Wire.Address(c.Peer)
 		c.StartMedia(call.Media{
@@ -176,6 +172,9 @@ func (p *private) handle(effect callctl.Effect) {
 	case callctl.Notice:
 		p.notice(&e)
 	case callctl.Transition:
+		if p.patience.Stop(); p.in(callctl.P2) && p.call.HeardAt <= p.dialledAt && p.set.Other.Available() {
+			p.patience.Start(p.dialledAt + directPatience - p.board.Now())
+		}
 		c.Trace(&e)
 		if p.in(callctl.P1) && !p.strict() {
 			p.set.notePast(c.Target, p.machine.Info().CallID)
@@ -206,6 +205,10 @@ func (p *private) newFloor(description *media.Session, cfg floor.Config) call.Fl
 }
 
 func (p *private) notice(n *callctl.Notice) {
+	unheard := n.Kind == callctl.NoticeEnded && n.Code == callctl.NoResponse || n.Kind == callctl.NoticeWaiting && n.Code == "calling"
+	if p.abandoned || unheard && p.divert() {
+		return
+	}
 	keysRefused := p.keyRefused() && (n.Code == callctl.NoResponse || n.Code == "no_answer" || api.ReasonCode(n.Code) == api.ReasonKeysRefused.Code)
 	p.followEmergency(n)
 	switch {

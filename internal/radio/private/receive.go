@@ -46,6 +46,9 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 	switch {
 	case !ok:
 		return false
+	case setup && (p == nil || !p.active()) && !s.Other.GivesWay(user, protection.keyRing != nil):
+		b.Drop("duplicate")
+		return false
 	case p == nil && len(s.peers) >= maxPeers:
 		b.Drop("too_many_peers")
 		return false
@@ -59,6 +62,9 @@ func (s *Set) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 	if from != p.call.Peer {
 		b.Drop("wrong_source")
 		return false
+	}
+	if setup && m.CallID != p.machine.Info().CallID {
+		p.abandoned, p.onlyDirect = false, false
 	}
 	if setup {
 		p.where, p.offered = m.UserLocation, protection

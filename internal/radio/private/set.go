@@ -22,12 +22,16 @@ const maxPeers = 64
 
 // Set is the private calls of one radio.
 type Set struct {
-	board   *call.Board
-	peers   []*private
-	over    []pastCall // the latest last
-	opener  opener
-	refused []refusedCall // of which our user has been told
-	notices *rate.Limiter // of refusals
+	// Other must be set before the first event.
+	Other OtherWay
+
+	succeeding *call.Call // the call by that way whose place is being taken
+	board      *call.Board
+	peers      []*private
+	over       []pastCall // the latest last
+	opener     opener
+	refused    []refusedCall // of which our user has been told
+	notices    *rate.Limiter // of refusals
 }
 
 // pastCall is one that has ended, and whose request a loop in the network may yet bring again.
@@ -47,9 +51,9 @@ func (s *Set) isPast(user string, id uint16) bool {
 	return slices.ContainsFunc(s.over, func(c pastCall) bool { return c.user == user && c.id == id && s.board.Now()-c.endedAt < pastCallLasts })
 }
 
-// NewSet returns a set with no calls. changed is told when UsedKeys has.
-func NewSet(b *call.Board, used UsedKeys, changed func()) *Set {
-	return &Set{board: b, opener: newOpener(used, changed), notices: rate.NewLimiter(noticeRate, noticeBurst)}
+// NewSet returns a set with no calls.
+func NewSet(b *call.Board) *Set {
+	return &Set{board: b, opener: newOpener(), notices: rate.NewLimiter(noticeRate, noticeBurst)}
 }
 
 func (s *Set) first(fits func(*private) bool) *private {
@@ -77,7 +81,7 @@ func (s *Set) Calls() []*call.Call { return s.calls(func(*private) bool { return
 
 // Standing lists those that run, or are to be called again.
 func (s *Set) Standing() []*call.Call {
-	return s.calls(func(p *private) bool { return p.active() || p.owed() })
+	return s.calls(func(p *private) bool { return (p.active() || p.owed()) && !p.abandoned })
 }
 
 // Call calls a user at an address, as a command says.
@@ -106,7 +110,10 @@ func (s *Set) place(user string, address netip.Addr, cmd *api.Command, asked boo
 	case p == nil:
 		p = s.add(user)
 	}
-	p.keying, p.refusal, p.holder = chosen, api.Reason{}, cmd.Holder
+	p.keying, p.refusal, p.holder, p.abandoned, p.dialledAt = chosen, api.Reason{}, cmd.Holder, false, b.Now()
+	if asked {
+		p.onlyDirect = cmd.Via == api.Direct
+	}
 	callType, mode := monp.PrivateCall, monp.Automatic
 	if cmd.Type == api.Emergency {
 		callType = monp.EmergencyPrivateCall

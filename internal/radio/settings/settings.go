@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
@@ -58,7 +59,28 @@ type Radio struct {
 
 	Groups []Group
 	Peers  []Peer
+	// Server is nil unless one is configured.
+	Server *Server
 }
+
+// Server is our account at an MCPTT server.
+type Server struct {
+	Address     agent.Address
+	Service     string // its public service identity
+	Password    string
+	Token       string
+	RemoteCalls RemoteCalls
+}
+
+// RemoteCalls is what the radio does when another user asks it to place a call.
+type RemoteCalls string
+
+// The choices.
+const (
+	RefuseRemoteCalls RemoteCalls = "refuse"
+	PlaceRemoteCalls  RemoteCalls = "call"
+	TalkInRemoteCalls RemoteCalls = "talk"
+)
 
 // FloorPortOffset is the distance from a speech port to its floor control port,
 // which leaves the port between them to RTCP (RFC 3550 11).

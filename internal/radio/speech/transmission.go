@@ -28,6 +28,19 @@ const (
 	Open                 // our user has agreed to be heard without the button
 )
 
+// ModeOf returns that of a call: whether it has no floor control, and whether our user has consented to that, or answered with the button.
+func ModeOf(duplex, consented, answered bool) Mode {
+	switch {
+	case !duplex:
+		return ByFloor
+	case consented:
+		return Open
+	case answered:
+		return ByButton
+	}
+	return Shut
+}
+
 // Line is the call that a transmission was spoken into.
 type Line interface {
 	Mode() Mode

@@ -14,6 +14,8 @@ import (
 type Outgoing struct {
 	To   netip.AddrPort
 	Mark settings.Mark
+	// By, if not nil, takes the place of the link.
+	By Carrier
 
 	CallControl  *monp.Message
 	FloorControl *floor.Message
@@ -31,6 +33,9 @@ type Outgoing struct {
 	Sealer *secure.Sealer
 }
 
+// Carrier sends the speech, or else the repair, of a call that has ports of its own.
+type Carrier func(speech bool, mark settings.Mark, datagram []byte) error
+
 // Send is the one way out, and the mirror of the way in: encode, protect, limit.
 // It reports whether the datagram got as far as the network.
 func (w *Wire) Send(d *Outgoing) bool {
@@ -45,6 +50,10 @@ func (w *Wire) Send(d *Outgoing) bool {
 	case !w.withinReplyLimit(d):
 		w.loop.Drop("reply_limit")
 		return false
+	case d.By != nil:
+		if d.By(d.Speech != nil, d.Mark, datagram) != nil {
+			w.loop.Drop("send_failed")
+		}
 	case w.network.Send(fromPort, d.To, d.Mark, datagram) != nil:
 		w.loop.Drop("send_failed")
 	case d.To.Addr().IsMulticast():

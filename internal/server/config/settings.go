@@ -143,7 +143,5 @@ func (s *Settings) Partner(domain string) *Partner {
 
 // SameAs reports whether two configurations of a partner reach it in the same way.
 func (p *Partner) SameAs(other *Partner) bool {
-	a, b := *p, *other
-	a.Address.Trust, b.Address.Trust = nil, nil
-	return a == b && p.Address.Trust.Equal(other.Address.Trust)
+	return p.Domain == other.Domain && p.Service == other.Service && p.Password == other.Password && p.Address.Equal(other.Address)
 }

@@ -24,6 +24,8 @@ type Parties struct {
 	Target *sip.Uri
 	// ContactUser and ContactParameters complete our Contact.
 	ContactUser, ContactParameters string
+	// Outbound says there that we are reached only by the flow that we have opened (RFC 5626).
+	Outbound bool
 }
 
 // Dialog is a series of requests with one Call-ID. It is one in the standard's sense (RFC 3261 12) only for INVITE and SUBSCRIBE.
@@ -63,7 +65,11 @@ func (a *Agent) NewDialog(route Route, p Parties) *Dialog {
 }
 
 func (a *Agent) contactFor(f Flow, p Parties) string {
-	return fmt.Sprintf("<sip:%s@%v;transport=%s>%s%s", URI(p.ContactUser), a.contact(f), f.Network, featureTags, p.ContactParameters)
+	transport := string(f.Network)
+	if p.Outbound {
+		transport += ";ob"
+	}
+	return fmt.Sprintf("<sip:%s@%v;transport=%s>%s%s", URI(p.ContactUser), a.contact(f), transport, featureTags, p.ContactParameters)
 }
 
 // Contact returns the value of our header.

@@ -176,11 +176,12 @@ type Reason struct {
 var (
 	Inactivity        = Reason{408, "inactivity"}
 	PeerGone          = Reason{480, "the other radio has gone"}
-	Displaced         = Reason{486, "displaced by a more urgent call"}
+	Released          = Reason{486, "cut off by the other radio, and not by its user"}
 	Unusable          = Reason{488, "the media cannot be used"}
 	ShuttingDown      = Reason{503, "shutting down"}
 	PartnerGone       = Reason{504, "the other server has gone"}
 	Unaware           = Reason{487, "hung up before the emergency had arrived"}
+	Transferred       = Reason{302, "transferred"}
 	HandedOn          = Reason{302, "forwarded"}
 	AnsweredElsewhere = Reason{200, "Call completed elsewhere"}
 )

@@ -78,6 +78,11 @@ func (a Address) HostPort() string {
 	return fmt.Sprintf("%s:%d", a.Host, a.Port)
 }
 
+// Equal reports whether two are reached and trusted alike.
+func (a Address) Equal(other Address) bool {
+	return a.String() == other.String() && a.Trust.Equal(other.Trust)
+}
+
 // String returns what ParseAddress reads.
 func (a Address) String() string { return string(a.Network) + "://" + a.HostPort() }
 

@@ -93,6 +93,9 @@ func (u *Uplink) now() time.Duration { return u.agent.cfg.Clock.Now() }
 // Answers says that the server takes OPTIONS. Until that is known, its silence means nothing.
 func (u *Uplink) Answers() { u.answers = true }
 
+// Ours reports whether the server is known to be an mcptt-server.
+func (u *Uplink) Ours() bool { return u.run != "" }
+
 // Heard takes any sign of life, such as media.
 func (u *Uplink) Heard() { u.heardAt = u.now() }
 

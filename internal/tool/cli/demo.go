@@ -28,7 +28,7 @@ heard as a WAV file, and exits 1 if that is not what was said. It needs no sound
 card and no root, and sends nothing beyond this host.`,
 		Example: "  mcptt demo --out heard && aplay heard/bob.wav",
 		RunE: func(c *cobra.Command, _ []string) error {
-			daemon, err := rig.FindDaemon()
+			daemon, err := rig.Find("mcpttd")
 			if err != nil {
 				return notMet{err}
 			}

@@ -103,7 +103,7 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 		Use: use, Short: v.short, Long: strings.TrimSpace(v.short + ".\n\n" + v.long), Example: v.example,
 		Annotations: map[string]string{Annotation: v.completes},
 		Args: func(c *cobra.Command, args []string) error {
-			if len(args) < len(words)-strings.Count(use, "[") || len(args) > len(words) {
+			if len(args) < len(words)-strings.Count(use, "[") || len(args) > len(words) && !strings.Contains(use, "...") {
 				return fmt.Errorf("usage: %s", strings.TrimSpace(c.UseLine()))
 			}
 			return nil
@@ -121,6 +121,21 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 	case api.DoPrivate:
 		c.Flags().BoolVar(&request.Manual, "manual", false, "ring, instead of being answered by the radio")
 		c.Flags().BoolVar(&request.Duplex, "duplex", false, "both speak at once, without floor control; always rings, and wants a headset")
+		c.Flags().StringVar(&request.Alias, "alias", "", "call whoever holds this functional alias (`NAME`), instead of a user")
+		c.Flags().BoolVar(&request.FirstToAnswer, "first-to-answer", false, "ring all who hold the alias")
+		c.Flags().StringVar(&request.As, "as", "", "the alias of ours to call under (`NAME`; default the last one activated)")
+		c.Flags().Func("priority", "the priority to request, from 0 to 255 (`N`)", func(arg string) error { return request.set("N", strings.TrimSpace(arg)) })
+	case api.DoRemoteCall:
+		c.Flags().BoolVar(&request.Manual, "manual", false, "ring, instead of being answered by the radio")
+	}
+	if v.method == api.DoPrivate || v.method == api.DoRemoteCall {
+		c.Flags().BoolVar(&request.Force, "force", false, "be answered even by a radio that is set to ring; the server must grant it")
+	}
+	if v.method == api.DoPrivate || v.method == api.DoPress || v.method == api.DoSay {
+		c.Flags().Func("via", "the `way` of a new private call: auto (the default), direct or server", func(arg string) error {
+			request.Via = api.Via(strings.ToLower(strings.TrimSpace(arg)))
+			return nil
+		})
 	}
 	c.RunE = func(c *cobra.Command, args []string) error {
 		if emergency && peril {
@@ -131,8 +146,11 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 		} else if peril {
 			request.Type = api.ImminentPeril
 		}
+		if v.method == api.DoPrivate && len(args) == 0 && request.Alias == "" {
+			return errors.New("usage: private USER..., or private --alias NAME")
+		}
 		for i, arg := range args {
-			if err := request.set(strings.Trim(words[i], "[]"), strings.TrimSpace(arg)); err != nil {
+			if err := request.set(strings.Trim(words[min(i, len(words)-1)], "[]."), strings.TrimSpace(arg)); err != nil {
 				return err
 			}
 		}
@@ -149,8 +167,21 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 // set takes one argument, by its name in the usage line.
 func (r *Request) set(name, arg string) error {
 	switch name {
-	case "TARGET", "GROUP", "USER":
+	case "TARGET", "GROUP":
 		r.Target = arg
+	case "USER", "CALLEE":
+		if r.Target == "" {
+			r.Target = arg
+		} else {
+			r.Users = append(r.Users, arg)
+		}
+	case "NAME":
+		r.Alias = arg
+	case "N":
+		priority, err := strconv.Atoi(arg)
+		if r.Priority = &priority; err != nil {
+			return fmt.Errorf("%q is not a whole number", arg)
+		}
 	case "FILE.wav":
 		r.File = arg
 	case "emergency|imminent-peril":

@@ -15,6 +15,7 @@ var families = map[string]string{
 	"ptt":   "Press or release the push-to-talk button",
 	"queue": "Ask for, or give up, our place in the floor queue",
 	"alert": "Raise or cancel an emergency alert",
+	"alias": "Take or give up a functional alias at the server",
 }
 
 var verbs = []verb{
@@ -29,9 +30,22 @@ var verbs = []verb{
 		"The microphone is open until hangup, ptt release or the talk limit.", "  mcptt broadcast ops && mcptt say notice.wav",
 	},
 	{
-		"private USER", api.DoPrivate, Users, "Call one user",
-		"A call that rings returns once it is ringing.", "  mcptt private bob\n  mcptt private sip:bob@example.org --duplex",
+		"private [USER...]", api.DoPrivate, Users, "Call one user, or the first of several to answer",
+		"A call that rings returns once it is ringing. With a server, a user who does not answer directly is called through that.",
+		"  mcptt private bob\n  mcptt private sip:bob@example.org --duplex\n  mcptt private bob carol\n  mcptt private --alias duty-officer",
 	},
+	{
+		"transfer USER", api.DoTransfer, Users, "Hand the running private call on to another user",
+		"It needs a call through the server, which goes on until the new one has been answered.", "  mcptt transfer carol",
+	},
+	{"forward USER", api.DoForward, Users, "Send the ringing private call on to another user", "It needs a call through the server.", "  mcptt forward carol"},
+	{
+		"remote-call USER [CALLEE]", api.DoRemoteCall, Users, "Have a user's radio call us, or another user",
+		"The server must grant it. That radio sounds a tone, and its microphone stays shut unless its own configuration says otherwise.",
+		"  mcptt remote-call bob\n  mcptt remote-call bob carol",
+	},
+	{"alias activate NAME", api.DoActivateAlias, "", "Take a functional alias, and call under it", "It is taken again after any restart.", "  mcptt alias activate duty-officer"},
+	{"alias deactivate NAME", api.DoDeactivateAlias, "", "Give a functional alias up", "", "  mcptt alias deactivate duty-officer"},
 	{"accept [TARGET]", api.DoAccept, targets, "Answer a ringing call", "It also returns to a broadcast that was left or missed.", "  mcptt accept"},
 	{"reject [TARGET]", api.DoReject, targets, "Decline a ringing call", "", "  mcptt reject bob"},
 	{
@@ -62,7 +76,7 @@ var verbs = []verb{
 	},
 	{"alert raise [GROUP]", api.DoRaiseAlert, Groups, "Tell a group that we are in danger", "It repeats until cancelled, even across a restart.", "  mcptt alert raise"},
 	{"alert cancel [GROUP]", api.DoCancelAlert, Groups, "Cancel our alert", "", "  mcptt alert cancel"},
-	{"location LAT LON", api.DoLocation, "", "Set the position that alerts and private emergencies carry", "", "  mcptt location -33.918 18.423"},
+	{"location LAT LON", api.DoLocation, "", "Set the position that alerts and private emergencies carry, and the server is told", "", "  mcptt location -33.918 18.423"},
 	{
 		"forget USER", api.DoForget, Users, "Forget which keys a user has been seen with",
 		"A user who was once heard under a key is never called with less. Use this when that has changed for good.", "  mcptt forget bob",

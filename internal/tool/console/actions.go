@@ -45,9 +45,9 @@ func escalate(to api.CallType) func(*model) tea.Cmd {
 		c, method := m.front(), api.DoCall
 		switch {
 		case c.Kind != api.Private:
-			c = call{Target: c.Target}
+			c = call{api.CallStatus{Target: c.Target}}
 		case c.Ringing || c.calling() || to != api.Emergency:
-			c = call{Target: m.status.Selected}
+			c = call{api.CallStatus{Target: m.status.Selected}}
 		default:
 			method = api.DoUpgrade
 		}

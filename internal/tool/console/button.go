@@ -7,8 +7,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 
 	tea "charm.land/bubbletea/v2"
-
-	"github.com/mcptt-go/mcptt/floor"
 )
 
 // Without key release, only timing tells a tap from the auto-repeat of a held key.
@@ -110,8 +108,7 @@ func (m *model) followFloor(asked time.Time) tea.Cmd {
 		return nil
 	}
 	if slices.ContainsFunc(m.status.Calls, func(c api.CallStatus) bool {
-		state := floor.State(c.States.Floor)
-		return c.Target == m.button.target && (c.Transmitting || state == floor.Queued || state == floor.PendingRequest)
+		return c.Target == m.button.target && (c.Transmitting || c.Queued() || c.Requesting())
 	}) {
 		return nil
 	}

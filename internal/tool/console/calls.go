@@ -6,22 +6,22 @@ import (
 	"strings"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
 // call is a call in the status, or just a group that has none.
-type call api.CallStatus
+type call struct{ api.CallStatus }
 
 func (c call) in(states ...callctl.State) bool {
 	return slices.Contains(states, callctl.State(c.States.Call))
 }
 
-func (c call) left() bool    { return c.in(callctl.S6, callctl.S7, callctl.B4, callctl.P1, callctl.P3) }
-func (c call) calling() bool { return c.in(callctl.S2, callctl.P2, callctl.P5) && !c.Ringing }
-func (c call) queued() bool  { return floor.State(c.States.Floor) == floor.Queued }
-func (c call) heard() bool   { return c.Talker != "" && !c.Transmitting }
+func (c call) left() bool { return c.in(callctl.S6, callctl.S7, callctl.B4) || c.Over() }
+func (c call) calling() bool {
+	return c.in(callctl.S2, callctl.P2, callctl.P5, api.StateCalling, api.StateAnswering) && !c.Ringing
+}
+func (c call) heard() bool { return c.Talker != "" && !c.Transmitting }
 
 // rank follows the order in which the loudspeaker chooses a call.
 func (c call) rank() int {
@@ -34,8 +34,8 @@ func (c call) rank() int {
 // calls returns those that fit, foremost first.
 func (m *model) calls(fits func(call) bool) (found []call) {
 	for _, c := range m.status.Calls {
-		if fits(call(c)) {
-			found = append(found, call(c))
+		if fits(call{c}) {
+			found = append(found, call{c})
 		}
 	}
 	slices.SortStableFunc(found, func(a, b call) int { return cmp.Compare(b.rank(), a.rank()) })
@@ -46,7 +46,7 @@ func (m *model) groupCall(id string) call {
 	if found := m.calls(func(c call) bool { return c.Kind != api.Private && c.Target == id }); found != nil {
 		return found[0]
 	}
-	return call{Kind: api.Group, Target: id}
+	return call{api.CallStatus{Kind: api.Group, Target: id}}
 }
 
 // front returns the call that the screen shows and the keys mean. Unlike the command
@@ -55,7 +55,7 @@ func (m *model) groupCall(id string) call {
 func (m *model) front() call {
 	help := m.calls(func(c call) bool { return c.Kind != api.Broadcast && c.Target == m.status.HelpTarget })
 	if help == nil && m.status.HelpTarget != "" { // an alert needs no call
-		help = []call{{Kind: api.Group, Target: m.status.HelpTarget}}
+		help = []call{{api.CallStatus{Kind: api.Group, Target: m.status.HelpTarget}}}
 	}
 	return slices.Concat(
 		m.calls(func(c call) bool { return c.Transmitting && !c.Duplex }),
@@ -88,13 +88,22 @@ func (m *model) name(id string) string {
 func (m *model) title(c call) string {
 	switch {
 	case c.Duplex:
-		return "duplex call with " + m.name(c.Target) + when(c.VerifiedUser != "", " (verified)")
+		return "duplex call with " + m.party(c)
 	case c.Kind == api.Private:
-		return "private call with " + m.name(c.Target) + when(c.VerifiedUser != "", " (verified)")
+		return "private call with " + m.party(c)
 	case c.Kind == api.Broadcast:
 		return "broadcast in " + m.name(c.Target)
 	}
 	return m.name(c.Target)
+}
+
+// party names the other user of a private call.
+func (m *model) party(c call) string {
+	alias := c.CalledAlias
+	if c.Originator != m.status.User {
+		alias = c.Alias
+	}
+	return m.name(c.Target) + when(alias != "" && alias != c.Target, " as "+m.name(alias)) + when(c.VerifiedUser != "", " (verified)") + when(c.Via == api.Server, " via server")
 }
 
 // protected reports whether a call is keyed, or would be if the group had one.

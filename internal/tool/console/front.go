@@ -38,9 +38,9 @@ func (m *model) doing(c call) (string, style) {
 		return "MICROPHONE OPEN: h hangs up", sendingBar
 	case c.Transmitting:
 		return "YOU ARE TALKING" + when(m.button.down && !m.button.held, ": space stops"), sendingBar
-	case c.queued() && place.turn:
+	case c.Queued() && place.turn:
 		return "YOUR TURN: press space", waitingBar
-	case c.queued():
+	case c.Queued():
 		return join(", ", "QUEUED", when(place.position > 0, fmt.Sprint("position ", place.position)),
 			when(c.heard(), m.name(c.Talker)+" is talking")), waitingBar
 	case c.heard():
@@ -71,7 +71,7 @@ func (m *model) floorLine(front call) string {
 			others = append(others, "RINGING: "+m.title(c))
 		case c.Transmitting:
 			others = append(others, "MICROPHONE OPEN: "+m.title(c))
-		case c.queued() && m.queues[c.Target].turn:
+		case c.Queued() && m.queues[c.Target].turn:
 			others = append(others, "YOUR TURN: "+m.title(c))
 		case c.heard():
 			others = append(others, m.name(c.Talker)+" is talking: "+m.title(c))

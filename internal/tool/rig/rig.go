@@ -1,18 +1,14 @@
-// Package rig starts real daemons and waits on them, for the demo, the tests and the benchmarks.
+// Package rig starts real daemons and servers and waits on them, for the demo, the tests and the benchmarks.
 package rig
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -21,16 +17,16 @@ import (
 
 const patience = 10 * time.Second
 
-// FindDaemon returns the mcpttd beside this program, or else on the PATH.
-func FindDaemon() (string, error) {
+// Find returns a program of ours that is beside this one, or else on the PATH.
+func Find(program string) (string, error) {
 	if self, err := os.Executable(); err == nil {
-		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), "mcpttd")); err == nil {
+		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), program)); err == nil {
 			return path, nil
 		}
 	}
-	path, err := exec.LookPath("mcpttd")
+	path, err := exec.LookPath(program)
 	if err != nil {
-		return "", errors.New("mcpttd is neither beside this program nor on the PATH")
+		return "", fmt.Errorf("%s is neither beside this program nor on the PATH", program)
 	}
 	return path, nil
 }
@@ -44,13 +40,9 @@ func Loopback() (group string, address func(n int) string) {
 
 // Daemon is one mcpttd process.
 type Daemon struct {
-	Name   string
+	*Process
 	Socket string
-	Cmd    *exec.Cmd
 	*control.Client
-
-	exited chan struct{}
-	log    lockedBuffer
 
 	mu      sync.Mutex
 	events  []*api.Event
@@ -61,35 +53,21 @@ type Daemon struct {
 // New prepares a daemon whose socket and state are in folder. The last of argv's
 // words before its flags is mcpttd; the words before that may wrap it.
 func New(folder, name string, argv ...string) *Daemon {
-	d := &Daemon{Name: name, Socket: filepath.Join(folder, name+".sock"), exited: make(chan struct{}), arrived: make(chan struct{}, 1)}
-	d.Cmd = exec.Command(argv[0], append(argv[1:len(argv):len(argv)], "--user", name, "--socket", d.Socket)...)
+	d := &Daemon{Socket: filepath.Join(folder, name+".sock"), arrived: make(chan struct{}, 1)}
+	d.Process = newProcess(name, append(argv[:len(argv):len(argv)], "--user", name, "--socket", d.Socket))
 	d.Cmd.Env = append(os.Environ(), "STATE_DIRECTORY="+folder)
-	d.Cmd.Stderr = &d.log
-	d.Cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM, Setpgid: true}
 	return d
 }
 
 // Start starts the daemon and subscribes to its events.
 func (d *Daemon) Start(ctx context.Context, trace bool) error {
-	if err := d.Cmd.Start(); err != nil {
-		return err
-	}
-	go func() {
-		_ = d.Cmd.Wait() // ProcessState has the outcome
-		close(d.exited)
-	}()
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	for d.Client == nil {
-		select {
-		case <-d.exited:
-			return fmt.Errorf("%s did not start: %s", d.Name, strings.TrimSpace(d.Log()))
-		case <-ctx.Done():
-			d.Kill()
-			return fmt.Errorf("%s did not start: %w", d.Name, context.Cause(ctx))
-		case <-time.After(time.Millisecond):
-			d.Client, _ = control.Dial(d.Socket) // not yet listening, if it fails
-		}
+	if err := d.start(ctx, func() bool {
+		d.Client, _ = control.Dial(d.Socket) // not yet listening, if it fails
+		return d.Client != nil
+	}); err != nil {
+		return err
 	}
 	_, err := d.Subscribe(ctx, trace, func(e *api.Event) {
 		d.mu.Lock()
@@ -104,32 +82,18 @@ func (d *Daemon) Start(ctx context.Context, trace bool) error {
 	return err
 }
 
-// Stop ends the daemon as a service manager would, and returns an error unless it exits cleanly.
+// Stop is Process's, like the next, and closes the control socket too.
 func (d *Daemon) Stop() error {
-	_ = d.Cmd.Process.Signal(syscall.SIGTERM) // it may have exited already
-	select {
-	case <-d.exited:
-	case <-time.After(patience):
-	}
-	if d.Kill(); !d.Cmd.ProcessState.Success() {
-		return fmt.Errorf("%s: %v: %s", d.Name, d.Cmd.ProcessState, d.Log())
-	}
-	return nil
+	defer d.Kill()
+	return d.Process.Stop()
 }
 
 // Kill ends the daemon at once.
 func (d *Daemon) Kill() {
-	_ = d.Cmd.Process.Kill() // it may have exited already
-	if <-d.exited; d.Client != nil {
+	if d.Process.Kill(); d.Client != nil {
 		d.Close()
 	}
 }
-
-// Exited is closed when the process has ended.
-func (d *Daemon) Exited() <-chan struct{} { return d.exited }
-
-// Log returns what the daemon has written to standard error.
-func (d *Daemon) Log() string { return d.log.String() }
 
 // Events returns all events so far.
 func (d *Daemon) Events() []*api.Event {
@@ -158,20 +122,3 @@ func (d *Daemon) Await(ctx context.Context, name api.EventName) (*api.Event, err
 
 // Skip makes Await pass over the events so far.
 func (d *Daemon) Skip() { d.matched = len(d.Events()) }
-
-type lockedBuffer struct {
-	mu     sync.Mutex
-	buffer bytes.Buffer
-}
-
-func (b *lockedBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buffer.Write(p)
-}
-
-func (b *lockedBuffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buffer.String()
-}

@@ -9,11 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -55,7 +56,15 @@ var fieldTests = map[string]func(e *api.Event, value string) bool{
 	"position":      func(e *api.Event, v string) bool { return strconv.Itoa(e.Position) == v },
 	"cleared":       func(e *api.Event, v string) bool { return strconv.FormatBool(e.Cleared) == v },
 	"duplex":        func(e *api.Event, v string) bool { return strconv.FormatBool(e.Duplex) == v },
-	"located":       func(e *api.Event, v string) bool { return strconv.FormatBool(e.Location != nil) == v },
+	"via":           func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Via), v) },
+	"state":         func(e *api.Event, v string) bool { return strings.EqualFold(e.State, v) },
+	"alias":         func(e *api.Event, v string) bool { return ident.Matches(e.Alias, v) },
+	"called_alias":  func(e *api.Event, v string) bool { return ident.Matches(e.CalledAlias, v) },
+	"forwarded_by":  func(e *api.Event, v string) bool { return ident.Matches(e.ForwardedBy, v) },
+	"requested_priority": func(e *api.Event, v string) bool {
+		return e.RequestedPriority != nil && strconv.Itoa(*e.RequestedPriority) == v
+	},
+	"located": func(e *api.Event, v string) bool { return strconv.FormatBool(e.Location != nil) == v },
 }
 
 // fieldValues has the fields that are closed sets. A misspelt value would let "expect no" pass.
@@ -63,6 +72,8 @@ var fieldValues = map[string][]string{
 	"kind":    {string(api.Group), string(api.Broadcast), string(api.Private)},
 	"type":    {string(api.Basic), string(api.ImminentPeril), string(api.Emergency)},
 	"by":      {"local", "remote"},
+	"via":     {string(api.Direct), string(api.Server)},
+	"state":   {string(api.Connecting), string(api.Registered), string(api.Unreachable), string(api.Refused), string(api.BadCertificate)},
 	"cleared": {"true", "false"},
 	"duplex":  {"true", "false"},
 	"located": {"true", "false"},
@@ -135,7 +146,7 @@ func (x *expectation) setSubject(words []string) (err error) {
 		x.event, x.tests = api.StateChanged, append(x.tests, func(e *api.Event) bool { return e.State == rest && e.From != rest })
 		return err
 	}
-	known := []string{string(Refused)}
+	known := []string{string(Refused), string(sim.ServerLog)}
 	for _, event := range api.EventNames {
 		known = append(known, string(event))
 	}
@@ -154,12 +165,14 @@ func oneOf(what, typed string, known []string) (string, error) {
 }
 
 func messageNames() []string {
-	names := []string{"RTP"}
+	names := []string{"RTP", "REGISTER", "PUBLISH", "SUBSCRIBE", "INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "MESSAGE", "OPTIONS"}
 	for t := monp.GroupCallProbe; t <= monp.GroupEmergencyAlertCancelAck; t++ {
 		names = append(names, t.String())
 	}
-	for _, t := range []floor.Type{floor.Request, floor.Granted, floor.Taken, floor.Deny, floor.Release, floor.QueuePositionRequest, floor.QueuePositionInfo} {
-		names = append(names, t.String())
+	for t := range floorctl.Ack + 1 { // the off-network ones are among them
+		if t.String() != "" {
+			names = append(names, t.String())
+		}
 	}
 	return names
 }

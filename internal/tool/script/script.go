@@ -32,6 +32,7 @@ type Script struct {
 	Seed   *uint64 // if the script sets one
 
 	groups   []string
+	servers  []simServer
 	settings []setting
 	steps    []step
 	speech   map[string][]int16 // by file
@@ -135,7 +136,11 @@ func (s *Script) parseRadios(names []string) error {
 	return nil
 }
 
+// radioNamed takes a simulated server's name too.
 func (s *Script) radioNamed(name string) (string, error) {
+	if server := s.serverNamed(name); server != nil {
+		return server.name, nil
+	}
 	if i := slices.IndexFunc(s.Radios, func(r string) bool { return strings.EqualFold(r, name) }); i >= 0 {
 		return s.Radios[i], nil
 	}
@@ -157,12 +162,14 @@ func (s *Script) parseRadioLine(at place, name string, words []string) (err erro
 		return errors.New("a command or an expectation must follow the radio's name")
 	}
 	words[0] = strings.ToLower(words[0])
-	if len(words) > 1 && slices.Contains([]string{"ptt", "queue", "alert"}, words[0]) {
+	if len(words) > 1 && slices.Contains([]string{"ptt", "queue", "alert", "alias"}, words[0]) {
 		words[1] = strings.ToLower(words[1])
 	}
 	if words[0] == "expect" {
 		s.expects[st.radio] = true
 		st.expect, err = parseExpectation(words[1:])
+	} else if s.serverNamed(name) != nil {
+		err = errors.New("a server takes no commands, only expectations")
 	} else if st.request, err = command.Parse(words); err == nil && st.request.File != "" {
 		st.request.Speech, err = s.loadSpeech(st.request.File)
 	}

@@ -84,13 +84,15 @@ func (s *Script) parseSimLine(at place, keyword string, args []string) error {
 			return fmt.Errorf("the seed %q is not a whole number", args[0])
 		}
 		return nil
+	case keyword == "server":
+		return s.parseServer(at, args)
 	case keyword == "groups" || keyword == "seed":
 		return fmt.Errorf("%s needs a value, and goes before the first step", keyword)
 	case !known:
 		if name, err := s.radioNamed(keyword); err == nil {
 			return fmt.Errorf("a colon must follow %s", name)
 		}
-		keywords := append(slices.Sorted(maps.Keys(faultParsers)), "radios", "groups", "config", "seed", "sleep")
+		keywords := append(slices.Sorted(maps.Keys(faultParsers)), "radios", "groups", "server", "config", "seed", "sleep")
 		return fmt.Errorf("unknown step %q; did you mean %q?", keyword, text.Nearest(keyword, keywords))
 	}
 	fault, err := parser.parse(s, args)

@@ -32,15 +32,22 @@ func (s *Script) Simulate(ctx context.Context, world *sim.World, observer Observ
 	st := &simStage{world: world, nodes: map[string]*sim.Node{}}
 	run := newRun(s, st, observer)
 	world.Intercept = st.drops.Intercept
+	var names []string
+	for _, server := range s.servers {
+		names, st.nodes[server.name] = append(names, server.name), world.Add(server.name, settings.Radio{})
+	}
+	if err := s.configureServers(st); err != nil {
+		return nil, err
+	}
 	for _, name := range s.Radios {
-		cfg, err := s.configure(name)
+		cfg, err := s.configure(name, st)
 		if err != nil {
 			return nil, err
 		}
-		node := world.Add(name, cfg)
-		node.Trace, st.nodes[name] = observer.Event != nil || s.needsTrace(), node
+		names, st.nodes[name] = append(names, name), world.Add(name, cfg)
 	}
-	for _, name := range s.Radios {
+	for _, name := range names {
+		st.nodes[name].Trace = observer.Event != nil || s.needsTrace()
 		st.nodes[name].OnEvent = func(e *api.Event) {
 			if world.Now() >= warmUp || !e.Event.IsTrace() {
 				run.record(name, world.Now(), e)
@@ -56,31 +63,51 @@ func (s *Script) needsTrace() bool {
 	return slices.ContainsFunc(s.steps, func(st step) bool { return st.expect != nil && st.expect.event.IsTrace() })
 }
 
-// configure makes a radio's configuration from the script's config lines, of which the last for a key counts.
-func (s *Script) configure(name string) (settings.Radio, error) {
-	top, group := []setting{{line: 1, toml: fmt.Sprintf("user = %q", name)}}, []setting(nil)
+// settingsOf returns the config lines for a radio or a server that begin with a prefix, without that. Of those for one key, the last counts.
+func (s *Script) settingsOf(name, prefix string, defaults ...string) (list []setting) {
+	for _, toml := range defaults {
+		list = append(list, setting{line: 1, toml: toml})
+	}
 	for _, st := range s.settings {
-		if st.radios != nil && !slices.Contains(st.radios, name) {
-			continue
+		table, _, _ := strings.Cut(st.key(), ".")
+		if table += "."; table != groupPrefix && table != accountPrefix {
+			table = ""
 		}
-		list := &top
-		if rest, ok := strings.CutPrefix(st.toml, "group."); ok {
-			list, st.toml = &group, rest
+		if table == prefix && (slices.Contains(st.radios, name) || st.radios == nil && s.serverNamed(name) == nil) {
+			st.toml = strings.TrimPrefix(st.toml, prefix)
+			list = append(slices.DeleteFunc(list, func(old setting) bool { return old.key() == st.key() }), st)
 		}
-		*list = append(slices.DeleteFunc(*list, func(old setting) bool { return old.key() == st.key() }), st)
 	}
-	for _, g := range s.groups {
-		top = append(append(top, setting{line: 1, toml: "[[group]]"}, setting{line: 1, toml: fmt.Sprintf("name = %q", g)}), group...)
-	}
+	return list
+}
+
+// The keys that go to every group of a radio, and to its [[user]] at its server.
+const groupPrefix, accountPrefix = "group.", "account."
+
+// parseSettings blames a fault on the script's line.
+func parseSettings[T any](path string, lines []setting, parse func(path, toml string) (T, error)) (T, error) {
 	var toml strings.Builder
-	for _, st := range top {
+	for _, st := range lines {
 		toml.WriteString(st.toml + "\n")
 	}
-	cfg, err := resolve(s.Path, toml.String())
+	cfg, err := parse(path, toml.String())
 	if bad, ok := errors.AsType[*tomlfile.Error](err); ok {
-		err = &Error{s.Path, top[min(max(bad.Line, 1), len(top))-1].line, bad.Reason}
+		err = &Error{path, lines[min(max(bad.Line, 1), len(lines))-1].line, bad.Reason}
 	}
 	return cfg, err
+}
+
+// configure makes a radio's configuration from the script's config lines.
+func (s *Script) configure(name string, st *simStage) (settings.Radio, error) {
+	defaults := []string{fmt.Sprintf("user = %q", name)}
+	if server := s.serverOf(name); server != nil {
+		defaults = []string{fmt.Sprintf("user = %q", name+"@"+server.domain), fmt.Sprintf("server.address = %q", st.addressOf(server)), "server." + simPassword}
+	}
+	lines := s.settingsOf(name, "", defaults...)
+	for _, g := range s.groups {
+		lines = append(lines, s.settingsOf(name, groupPrefix, "[[group]]", fmt.Sprintf("name = %q", g))...)
+	}
+	return parseSettings(s.Path, lines, resolve)
 }
 
 func (st setting) key() string {

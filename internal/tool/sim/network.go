@@ -106,7 +106,9 @@ func (w *World) deliver(d *Datagram, extra time.Duration, receivers ...*Node) {
 	}
 	w.After(delay, func() {
 		for _, n := range receivers {
-			if n.joined[d.To] || !d.To.Addr().IsMulticast() {
+			if receive := n.listeners[d.To.Port()]; receive != nil && !d.To.Addr().IsMulticast() {
+				n.run(func() { receive(d.From, bytes.Clone(d.Bytes)) })
+			} else if n.joined[d.To] || !d.To.Addr().IsMulticast() && (d.To.Port() < firstDynamicPort || d.From.Port() < firstDynamicPort && d.From.Port() != SIPPort) {
 				n.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) })
 			}
 		}

@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/server"
+	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -18,6 +20,8 @@ import (
 type Node struct {
 	Name   string
 	Config settings.Radio
+	// ServerConfig, if not nil, makes it a server instead. Its log and its floor's transitions are then its events.
+	ServerConfig *config.Settings
 	// OnEvent sees the radio's events; with Trace, also its messages and state changes.
 	OnEvent func(*api.Event)
 	Trace   bool
@@ -41,7 +45,9 @@ type Node struct {
 	burstLeft int
 	thawAt    time.Duration
 
-	radio  *radio.Radio // nil while stopped
+	radio  *radio.Radio   // nil while stopped
+	server *server.Server // in its place, if the node is a server
+	sockets
 	clock  *timers.Clock
 	joined map[netip.AddrPort]bool
 	player *speech.Player
@@ -80,6 +86,12 @@ func (n *Node) Start() {
 	n.clock, n.joined = &timers.Clock{}, map[netip.AddrPort]bool{}
 	n.clock.Skip(w.Now())
 	n.SetSkew(n.skew)
+	n.sockets = sockets{node: n, listeners: map[uint16]listener{}, lastPort: firstDynamicPort + uint16(n.starts%16)<<10}
+	random := rand.New(rand.NewPCG(w.seed, uint64(n.number)<<32|n.starts))
+	if n.ServerConfig != nil {
+		n.startServer(random)
+		return
+	}
 	n.player = speech.NewPlayer(func() { n.playback.Start(0) })
 	n.played = make([]int16, n.SpeakerPeriod*media.SampleRate/time.Second)
 	if cfg.LiveMicrophone = n.Microphone != nil; cfg.LiveMicrophone {
@@ -87,9 +99,8 @@ func (n *Node) Start() {
 	} else if cfg.MicrophoneClip == nil {
 		cfg.MicrophoneClip = Phrases()
 	}
-	random := rand.New(rand.NewPCG(w.seed, uint64(n.number)<<32|n.starts))
 	n.radio = radio.New(cfg, radio.Host{
-		Clock: n.clock, Rand: random, Network: n, Codecs: w.Codecs, Player: n.player,
+		Clock: n.clock, Rand: random, Network: n, Transport: sipTransport{&n.sockets}, OpenPorts: n.openPorts, Codecs: w.Codecs, Player: n.player,
 		NewSSRC: func() uint32 {
 			if n.SSRC != 0 {
 				return n.SSRC
@@ -112,13 +123,14 @@ func (n *Node) Start() {
 		},
 		Tracing: func() bool { return n.Trace },
 	}, n.saved)
+	n.handler = n.radio.SIP()
 	n.With(func(*radio.Radio) {})
 }
 
 // Kill stops the radio dead, as a power cut would.
 func (n *Node) Kill() {
 	timers.Stop(n.wake, n.capture, n.playback)
-	n.radio, n.joined, n.thawAt = nil, nil, 0
+	n.radio, n.server, n.joined, n.thawAt = nil, nil, nil, 0
 }
 
 // Freeze stops the radio for a while with all that it holds, as a stopped process is. What comes meanwhile is lost.
@@ -132,7 +144,9 @@ func (n *Node) Freeze(d time.Duration) {
 }
 
 // Running reports whether the radio is started, and not frozen.
-func (n *Node) Running() bool { return n.radio != nil && n.world.Now() >= n.thawAt }
+func (n *Node) Running() bool {
+	return (n.radio != nil || n.server != nil) && n.world.Now() >= n.thawAt
+}
 
 // Timers returns how many timers of the radio run.
 func (n *Node) Timers() int { return n.clock.Running() }
@@ -146,14 +160,30 @@ func (n *Node) SetSkew(skew time.Duration) {
 
 // With runs f as one event of the radio, if that is running.
 func (n *Node) With(f func(*radio.Radio)) {
+	n.run(func() {
+		if n.radio != nil {
+			f(n.radio)
+		}
+	})
+}
+
+func (n *Node) run(event func()) {
 	if !n.Running() {
 		return
 	}
 	now := n.world.Now()
-	n.radio.Advance(now)
-	n.finishJobs()
-	f(n.radio)
-	n.finishJobs()
+	if n.radio == nil {
+		for n.clock.Step(now) {
+			continue
+		}
+		event()
+	} else {
+		n.radio.Advance(now)
+		n.finishJobs()
+		event()
+		n.radio.Settle()
+		n.finishJobs()
+	}
 	if deadline, ok := n.clock.Next(); !ok {
 		n.wake.Stop()
 	} else if !n.wake.Running() || n.wake.Remaining() != deadline-now {

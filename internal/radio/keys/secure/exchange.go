@@ -59,6 +59,11 @@ func (r *Ring) Offer(callee string) (attribute string, e *Exchange) {
 
 // Answer takes a caller's a=key-mgmt, and returns the answer's and the call's protection.
 func (r *Ring) Answer(caller, offer string) (attribute string, p Protection, err error) {
+	return r.AnswerAs(r.vault.user, caller, offer)
+}
+
+// AnswerAs is Answer for an offer that was made to another name than our user's.
+func (r *Ring) AnswerAs(callee, caller, offer string) (attribute string, p Protection, err error) {
 	message, err := decode(offer)
 	if err != nil {
 		return "", nil, err
@@ -66,7 +71,7 @@ func (r *Ring) Answer(caller, offer string) (attribute string, p Protection, err
 	if len(message) < 4 || r.key(binary.BigEndian.Uint32(message)) == nil {
 		return "", nil, ErrUnknownKey
 	}
-	state := handshake(r.key(binary.BigEndian.Uint32(message)), caller, r.vault.user, false)
+	state := handshake(r.key(binary.BigEndian.Uint32(message)), caller, callee, false)
 	if _, _, _, err := state.ReadMessage(nil, message[4:]); err != nil {
 		return "", nil, ErrForged
 	}

@@ -1,0 +1,169 @@
+package online
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// aliases is our user's functional aliases (TS 24.379 9A.2.1). We publish all that are wanted, and only a NOTIFY makes one active.
+type aliases struct {
+	client       *Client
+	active       []string
+	subscription *agent.Subscription
+
+	// These are of the publication that has not been confirmed yet.
+	wanted   []string
+	request  string
+	done     func(error)
+	patience *timers.Timer
+}
+
+func indexOf(ids []string, id string) int {
+	return slices.IndexFunc(ids, func(other string) bool { return strings.EqualFold(other, id) })
+}
+
+// ChangeAlias replies once the server has confirmed it.
+func (c *Client) ChangeAlias(typed string, activate bool, reply api.Reply) error {
+	alias, err := c.id(typed)
+	if err == nil {
+		err = c.unavailable()
+	}
+	wanted := slices.DeleteFunc(slices.Clone(c.saved.Aliases), func(other string) bool { return strings.EqualFold(other, alias) })
+	switch {
+	case err != nil:
+		return err
+	case c.aliases.done != nil:
+		return errors.New("another change of the aliases is on its way")
+	case activate:
+		wanted = append(wanted, alias)
+	case len(wanted) == len(c.saved.Aliases):
+		return fmt.Errorf("%s is not active", alias)
+	}
+	c.aliases.publish(wanted, func(err error) {
+		if err != nil {
+			reply(nil, err)
+		} else {
+			reply(&api.Result{Outcome: api.Done, Target: alias, Via: api.Server}, nil)
+		}
+	})
+	return nil
+}
+
+// restore follows a registration.
+func (a *aliases) restore() {
+	c := a.client
+	if wanted := c.saved.Aliases; len(wanted) > 0 {
+		a.publish(wanted, func(err error) {
+			if _, refused := errors.AsType[refusal](err); refused {
+				for _, alias := range wanted {
+					a.tell(api.AliasDeactivated, alias, api.NotPermitted(err.Error()))
+				}
+				c.saved.Aliases = nil
+				c.owner.Changed()
+			} else if err != nil && c.Available() {
+				a.restore()
+			}
+		})
+	}
+}
+
+func (a *aliases) publish(wanted []string, done func(error)) {
+	c := a.client
+	user, id := c.board.Settings.User, c.saved.ClientID
+	if a.subscription == nil {
+		content := agent.FromClient(body.Parts{Info: body.Info{RequestURI: user, RequestType: body.AliasStatus}}).With("Accept", body.TypePresence)
+		a.subscription = c.dialog().Subscribe("presence", content, a.notified, func(*agent.Response) { a.subscription = nil })
+	}
+	request, expires := c.agent.Token(), agent.Forever
+	if len(wanted) == 0 {
+		expires = "0"
+	}
+	a.wanted, a.request, a.done = wanted, request, done
+	a.patience.Start(2 * agent.Patience)
+	parts := body.Parts{Info: body.Info{RequestURI: user, ClientID: id}, Aliases: &body.Aliases{User: user, ClientID: id, IDs: wanted, Request: request}}
+	c.dialog().Send(sip.PUBLISH, agent.FromClient(parts).With("Event", "presence").With("Expires", expires), func(r *agent.Response) {
+		switch {
+		case r.OK() || a.request != request:
+		case r.Unreachable() || r.Warning.Code == agent.UserUnknown.Warning.Code:
+			if c.account.check(r); a.request == request {
+				a.settle(errors.New("the server does not answer"))
+			}
+		default:
+			a.settle(refusal{errors.New(describe(r))})
+		}
+	})
+}
+
+func (a *aliases) notified(m *agent.Received) {
+	state, c := m.Body.Aliases, a.client
+	if state == nil {
+		return
+	}
+	a.setActive(state.IDs, api.Reason{})
+	missing := slices.ContainsFunc(a.wanted, func(alias string) bool { return indexOf(state.IDs, alias) < 0 })
+	if a.done != nil && (missing || len(state.IDs) != len(a.wanted)) {
+		return
+	}
+	c.saved.Aliases = slices.Clone(state.IDs)
+	c.owner.Changed()
+	a.settle(nil)
+}
+
+func (a *aliases) settle(err error) {
+	done := a.done
+	a.wanted, a.request, a.done = nil, "", nil
+	if a.patience.Stop(); done != nil {
+		done(err)
+	}
+}
+
+func (a *aliases) setActive(now []string, why api.Reason) {
+	for _, alias := range a.active {
+		if indexOf(now, alias) < 0 {
+			a.tell(api.AliasDeactivated, alias, why)
+		}
+	}
+	for _, alias := range now {
+		if indexOf(a.active, alias) < 0 {
+			a.tell(api.AliasActivated, alias, why)
+		}
+	}
+	a.active = now
+}
+
+func (a *aliases) tell(event api.EventName, alias string, why api.Reason) {
+	a.client.board.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
+}
+
+// lose keeps what our user wants, for the next registration.
+func (a *aliases) lose() {
+	if a.subscription != nil {
+		a.subscription.Drop()
+		a.subscription = nil
+	}
+	a.setActive(nil, reasonServerLost)
+	a.settle(errors.New(reasonServerLost.Words))
+}
+
+// actingAs returns the alias to call under: the one that is typed, or else the last that was activated, if any.
+func (a *aliases) actingAs(typed string) (string, error) {
+	if typed == "" {
+		return append([]string{""}, a.active...)[len(a.active)], nil
+	}
+	alias, err := a.client.id(typed)
+	if i := indexOf(a.active, alias); i >= 0 {
+		return a.active[i], nil
+	} else if err == nil {
+		err = fmt.Errorf(`%s is not active; run "mcptt alias activate" first`, alias)
+	}
+	return "", err
+}

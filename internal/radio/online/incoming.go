@@ -1,0 +1,162 @@
+package online
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file takes calls (TS 24.379 11.1.1.2.1.2).
+
+func (c *Client) invited(in *agent.Incoming) {
+	b, info := c.board, &in.Body.Info
+	user, urgent := info.CallingUser, info.Emergency.Is()
+	switch l := c.with(user); {
+	case user == "" || info.SessionType != "" && info.SessionType != body.Private && info.SessionType != body.FirstToAnswer:
+		in.Respond(agent.NotAllowed(403, "a call that is not a private one from a named user"))
+	case b.Closing:
+		in.Respond(agent.Unavailable)
+	case b.Keys.Refused(user):
+		c.refuseKeys(in, api.ReasonUserRefused, in.Respond)
+	case l != nil && l.phase == calling && l.attempt != nil && (l.raised && !urgent || l.raised == urgent && b.Settings.User < user):
+		in.Respond(agent.Busy) // the two calls have crossed, and the other radio takes ours
+	default:
+		c.take(in)
+	}
+}
+
+// take begins on a call from a user. Until its keys have passed, it disturbs no other call.
+func (c *Client) take(in *agent.Incoming) {
+	info := &in.Body.Info
+	l := c.newLine(info.CallingUser)
+	l.caller, l.where, l.order = info.CallingUser, in.Body.Location, order{via: api.Auto, list: []string{info.CallingUser}, mode: agent.Automatic}
+	l.call.Particulars = api.Particulars{Alias: info.CallingAlias, CalledAlias: info.CalledAlias, ForwardedBy: info.ForwardedBy}
+	if priority, err := strconv.Atoi(info.RequestedPriority); err == nil {
+		l.call.RequestedPriority = &priority
+	}
+	a, err := l.newAttempt()
+	if l.enter(opening); err == nil {
+		err = l.takeDescription(in.Body.SDP)
+	}
+	if err != nil {
+		in.Respond(agent.NotAllowed(488, err.Error()))
+	} else {
+		a.session = in.Session(c.account.uplink.Route().Login, c.contact(), l)
+	}
+	if a == nil || a.session == nil {
+		l.discard()
+		return
+	}
+	l.duplex = l.theirs.FloorPort == 0
+	l.answerKeys(info, func(why api.Reason) {
+		if why != (api.Reason{}) {
+			c.refuseKeys(in, why, a.session.Refuse)
+			l.discard()
+		} else {
+			l.admit(in)
+		}
+	})
+}
+
+// discard drops a call that our user has not been told of.
+func (l *line) discard() {
+	l.retire(agent.Reason{})
+	l.remove()
+}
+
+func (c *Client) refuseKeys(in *agent.Incoming, why api.Reason, refuse func(agent.Reply)) {
+	b := c.board
+	if b.Drop(string(why.Code)); b.Settings.HideReasons {
+		refuse(agent.Reply{Status: 488})
+	} else {
+		refuse(keyRefusal(why, b.Keys.PeriodFor(why)))
+	}
+	c.missed(&in.Body.Info, why, true)
+}
+
+func (c *Client) missed(info *body.Info, why api.Reason, unverified bool) {
+	e := api.Event{Event: api.CallMissed, Kind: api.Private, Via: api.Server, Target: info.CallingUser, User: info.CallingUser, Type: api.Basic, Unverified: unverified}
+	if info.Emergency.Is() {
+		e.Type = api.Emergency
+		c.board.Speech.Sound(speech.Emergency)
+	}
+	c.board.Publish(e.Because(why))
+}
+
+// admit rings or answers. Any call with the same user, by either way, goes into this one: so nothing rings twice.
+func (l *line) admit(in *agent.Incoming) {
+	b, c, info := l.board, l.client, &in.Body.Info
+	twin, earlier := c.owner.Direct.With(l.caller), c.with(l.caller)
+	if earlier != nil {
+		twin = earlier.call
+	}
+	if info.Emergency.Is() {
+		l.others = []string{l.caller}
+	}
+	if !b.MakeRoomInPrivate(l.call, twin, l.call.Type()) {
+		if !b.Settings.HideReasons {
+			l.session.Refuse(agent.Busy)
+		}
+		l.discard()
+		c.missed(info, reasonCallLimit, false)
+		return
+	}
+	mode := in.Commencement()
+	rings := mode == agent.Manual || mode == agent.ForcedManual || mode != agent.Forced && b.Settings.ManualAnswer
+	var rang bool
+	if twin != nil {
+		rang, rings = twin.Ringing() && twin.Type() == l.call.Type(), rings && (twin.Ringing() || !twin.Ours() && !twin.Established())
+		l.succeed(twin, earlier)
+	}
+	c.calledBack(info)
+	if l.enter(ringing); !rings {
+		l.answer()
+		return
+	}
+	l.session.Ring(180)
+	if l.timer.Start(b.Settings.Timers.Duration(timers.TFP2)); !rang {
+		l.notify(callctl.NoticeIncoming, l.caller, api.Reason{})
+	}
+}
+
+func (l *line) succeed(twin *call.Call, earlier *line) {
+	l.raised = l.raised || twin.Raised() || twin.Recall.Owed()
+	if l.call.TakeOver(twin); earlier == nil {
+		l.client.owner.Direct.Abandon(twin)
+		return
+	}
+	l.reached, l.outcome, earlier.outcome = earlier.reached, earlier.outcome, nil
+	earlier.retire(agent.Released)
+	earlier.remove()
+}
+
+func (l *line) answer() {
+	if l.phase == ringing {
+		l.session.Accept(agent.Content{Body: body.Parts{SDP: l.ours.SDP(), Info: body.Info{CalledParty: l.board.Settings.User}}})
+		l.begin()
+	}
+}
+
+// unheard is how long the other user must not have been heard through the server before a direct call of theirs takes its place.
+const unheard = 2500 * time.Millisecond
+
+// GivesWay is private.OtherWay's. Otherwise the direct call is a late copy, or a stranger's.
+func (c *Client) GivesWay(user string, keyed bool) bool {
+	switch l := c.with(user); {
+	case l == nil || l.phase == owed:
+	case l.phase == seeking: // the calls have crossed, and the direct way knows how to settle that
+		return l.goDirect() == nil
+	case l.board.Now()-max(l.call.HeardAt, l.since) < unheard || l.State().Protected && !keyed:
+		return false
+	default:
+		l.cutOff(reasonReplaced)
+	}
+	return true
+}

@@ -1,0 +1,282 @@
+package online
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+var privateKind = call.Kind{Name: api.Private, Relayed: true, Rank: call.RankPrivate, Confirms: true}
+
+type phase uint8
+
+const (
+	seeking phase = iota // the user nearby, before the server is asked
+	calling
+	opening // the key of a call to us
+	ringing // here
+	established
+	owed // an emergency of ours, between attempts
+	over
+)
+
+var stateNames = [...]callctl.State{
+	seeking: api.StateCalling, calling: api.StateCalling, opening: api.StateAnswering, ringing: api.StateAnswering,
+	established: api.StateEstablished, owed: api.StateEnded, over: api.StateEnded,
+}
+
+// line is one call as our user sees it, and its call.Control. It may take several sessions:
+// when it is redirected or forwarded, or is an emergency that has to be called again.
+type line struct {
+	client *Client
+	board  *call.Board
+	call   *call.Call
+	phase  phase
+	since  time.Duration // when it entered that
+	timer  *timers.Timer // of the phase
+	order  order         // what we dial
+	caller string
+	rings  bool // at the other end
+
+	*attempt // nil between sessions
+	emergencies
+
+	duplex    bool   // it has no floor control
+	consented bool   // our user asked for, or accepted, an open microphone
+	answered  bool   // our user took the duplex call with the button, which consents to no more than it is held for
+	holder    uint64 // the client that gave that consent, if the call is to end with it
+	// outcome, if not nil, is told once whether the call was established.
+	outcome func(established bool)
+}
+
+func (c *Client) newLine(target string) *line {
+	l := &line{client: c, board: c.board, caller: c.board.Settings.User}
+	l.call, l.timer = c.board.NewCall(privateKind, target, l, l), c.board.NewTimer(l.timerExpired)
+	l.call.Recall = l.call.NewRecall(l.recall, l.giveUpRecall)
+	c.lines = append(c.lines, l)
+	return l
+}
+
+func (l *line) enter(p phase) {
+	l.phase, l.since = p, l.board.Now()
+	l.timer.Stop()
+	if c := l.client; c.account != nil {
+		c.account.uplink.SetBusy(c.first(func(l *line) bool { return l.attempt != nil }) != nil)
+	}
+}
+
+func (l *line) timerExpired() {
+	switch l.phase {
+	case seeking:
+		l.seek()
+	case calling:
+		if l.attempt == nil { // the forwarding request that was announced has not come
+			l.end(reasonForwarded, true)
+		} else {
+			l.cutOff(reasonNoAnswer)
+		}
+	case ringing:
+		l.session.Refuse(agent.Unavailable)
+		l.end(reasonMissed, false)
+	case established:
+		l.checkMedia()
+	}
+}
+
+func (l *line) mode() speech.Mode { return speech.ModeOf(l.duplex, l.consented, l.answered) }
+
+// State counts a call without floor control that was answered automatically as ringing: it is receive-only until our user accepts.
+func (l *line) State() call.State {
+	state := call.State{
+		Info: callctl.Info{State: stateNames[l.phase], Type: monp.PrivateCall, Originator: l.caller}, Mode: l.mode(),
+		Running: l.phase < owed && l.phase != opening, Established: l.phase == established, Idle: l.phase == over || l.phase == opening,
+		Ringing: l.phase == ringing || l.phase == established && l.mode() == speech.Shut, Waiting: l.phase == calling && l.rings,
+	}
+	if l.urgent() {
+		state.Type = monp.EmergencyPrivateCall
+	}
+	if l.attempt != nil {
+		state.Protected, state.Verified = l.keys != nil, l.verified
+	}
+	return state
+}
+
+func (l *line) PrepareToTalk() error {
+	if l.call.Ringing() {
+		if l.answered = l.duplex; l.phase == ringing {
+			l.answer()
+		}
+	}
+	if l.phase == owed {
+		l.call.Recall.Hasten()
+	}
+	return nil
+}
+
+func (l *line) Accept(holder uint64) error {
+	if !l.call.Ringing() && l.mode() != speech.ByButton {
+		return callctl.ErrNotRinging
+	}
+	if l.consented, l.holder = l.duplex, holder; l.phase == ringing {
+		l.answer()
+	} else {
+		l.call.OpenMicrophone()
+	}
+	return nil
+}
+
+func (l *line) Reject() error {
+	if l.phase != ringing { // receive-only until now
+		return l.hangUp(agent.Reason{})
+	}
+	l.session.Refuse(agent.Declined)
+	l.end(reasonRejected, false)
+	return nil
+}
+
+// Release is the radio's own doing, which the other end must not take for our user's.
+func (l *line) Release() error {
+	if l.board.Closing {
+		return l.hangUp(agent.PeerGone)
+	}
+	return l.hangUp(agent.Released)
+}
+
+func (l *line) Hangup(reply api.Reply) error {
+	if l.phase == ringing {
+		return l.call.End(l.Reject, reply)
+	}
+	return l.call.End(func() error { return l.hangUp(agent.Reason{}) }, reply)
+}
+
+func (l *line) hangUp(why agent.Reason) error {
+	if l.phase == over {
+		return callctl.ErrNoCall
+	}
+	l.leave(why)
+	l.end(api.ReasonHungUp, false)
+	return nil
+}
+
+// leave ends the session, if there is one.
+func (l *line) leave(why agent.Reason) {
+	if l.attempt != nil && l.session != nil {
+		l.session.End(why.Content())
+	}
+}
+
+// retire drops an attempt without a word to our user, for another to follow. A press stands.
+func (l *line) retire(why agent.Reason) {
+	l.leave(why)
+	l.call.StopMedia(api.ReasonPeerSilent)
+	if a := l.attempt; a != nil {
+		l.attempt = nil
+		a.close()
+	}
+	l.rings, l.told, l.others, l.cancelling = false, false, nil, nil
+}
+
+// cutOff ends the call for a reason that is no user's word. Our own emergency stays up.
+func (l *line) cutOff(why api.Reason) {
+	if l.phase == opening {
+		l.discard()
+		return
+	}
+	if l.leave(agent.Released); l.phase == established {
+		l.board.Speech.Sound(speech.Revoked)
+	}
+	if l.raised && (l.call.HelpOrder > 0 || l.reached) { // otherwise only an alert made it one, and that stands elsewhere
+		l.call.Recall.Owe()
+	}
+	l.finish(why, true, l.call.Recall.Owed())
+}
+
+// end is for good. The session has been dealt with.
+func (l *line) end(why api.Reason, remote bool) { l.finish(why, remote, false) }
+
+// finish tells our user later, so that a command which ends the call can wait for the news.
+func (l *line) finish(why api.Reason, remote, again bool) {
+	a, notice := l.attempt, &callctl.Notice{Kind: callctl.NoticeEnded, Type: l.State().Type, Code: callctl.Code(why.Code), Reason: why.Words, Remote: remote}
+	l.attempt, l.rings, l.raised, l.told, l.others, l.cancelling = nil, false, false, false, nil, nil
+	if l.enter(owed); !again {
+		l.remove()
+	}
+	l.board.Later(func() {
+		if l.call.StopMedia(api.ReasonCallEnded); a != nil {
+			a.close()
+		}
+		l.call.Notice(notice)
+		l.consented, l.answered = false, false // consent is to one call
+		l.report(false)
+		l.settleDowngrade(nil)
+		l.board.Changed()
+	})
+}
+
+func (l *line) remove() {
+	l.enter(over)
+	l.call.Recall.Forgive()
+	l.client.lines = slices.DeleteFunc(l.client.lines, func(other *line) bool { return other == l })
+}
+
+func (l *line) report(established bool) {
+	if outcome := l.outcome; outcome != nil {
+		l.outcome = nil
+		outcome(established)
+	}
+}
+
+func (l *line) notify(kind callctl.NoticeKind, user string, why api.Reason) {
+	n := &callctl.Notice{Kind: kind, UserID: user, Type: l.State().Type, Code: callctl.Code(why.Code), Reason: why.Words}
+	if user != l.board.Settings.User {
+		n.Location = l.where.IE()
+	}
+	l.call.Notice(n)
+}
+
+// begin follows the 200, whoever has sent it.
+func (l *line) begin() {
+	l.enter(established)
+	l.timer.Start(mediaPatience)
+	l.call.HeardAt = l.board.Now()
+	l.startMedia()
+	if l.raised && l.told {
+		l.reach()
+	}
+	l.notify(callctl.NoticeEstablished, l.caller, api.Reason{})
+	switch {
+	case l.call.Ringing():
+		l.call.Publish(api.Event{Event: api.CallIncoming, User: l.call.Target}.Because(api.ReasonNotAccepted))
+		l.board.Ring()
+	case l.mode() == speech.Open:
+		l.call.OpenMicrophone()
+	}
+	l.report(true)
+	l.board.Changed()
+}
+
+// Ended is agent.Owner's.
+func (l *line) Ended(end agent.End) {
+	if end.Refusal != nil {
+		l.refused(end.Refusal)
+		return
+	}
+	why, cutOff := endReason(&end)
+	switch {
+	case l.phase == opening:
+		l.discard()
+	case l.phase == ringing && why == api.ReasonHungUp:
+		l.end(reasonGaveUp, true)
+	case cutOff || l.raised && !l.told: // a peer who has not had the emergency has ended only the ordinary call
+		l.cutOff(why)
+	default:
+		l.end(why, true)
+	}
+}

@@ -1,0 +1,148 @@
+package sim
+
+import (
+	"errors"
+	"math/rand/v2"
+	"net/netip"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/internal/server"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+)
+
+// This file has simulated servers, and the ports of calls through them. SIP goes by UDP, which
+// is the harder case: it is lost and reordered, and nothing tells of a peer that has died.
+
+// SIPPort is where a simulated server listens.
+const SIPPort = 5060
+
+const firstDynamicPort = 32768
+
+// ServerLog is the event for each line of a server's log. Its code is the line's event.
+const ServerLog api.EventName = "server.log"
+
+type listener func(from netip.AddrPort, datagram []byte)
+
+// sockets is what one run of a node has open, besides a radio's own ports.
+type sockets struct {
+	node      *Node
+	listeners map[uint16]listener
+	lastPort  uint16
+	handler   interface {
+		Receive(agent.Flow, sip.Message)
+		Malformed(f agent.Flow, m sip.Message, tooLong bool)
+	}
+}
+
+func (n *Node) startServer(random *rand.Rand) {
+	publish := func(e *api.Event) {
+		if n.OnEvent != nil {
+			n.OnEvent(e)
+		}
+	}
+	n.server = server.New(n.ServerConfig, server.Host{
+		Clock: n.clock, Rand: random, Transport: sipTransport{&n.sockets}, OpenPorts: n.openPorts,
+		Log: func(event, user, words string) {
+			publish(&api.Event{Event: ServerLog, Code: event, User: user, Text: words})
+		},
+		Moved: func(machine string, from floorctl.State, event string, to floorctl.State) {
+			if n.Trace {
+				publish(&api.Event{Event: api.StateChanged, Machine: machine, From: string(from), Reason: event, State: string(to)})
+			}
+		},
+	})
+	n.handler, n.listeners[SIPPort] = n.server, n.sipListener(SIPPort)
+}
+
+// WithServer runs f as one event of the node's server, if that is running.
+func (n *Node) WithServer(f func(*server.Server)) {
+	if n.server != nil {
+		n.run(func() { f(n.server) })
+	}
+}
+
+// OpenPorts returns how many ports of SIP and of its calls the node has open.
+func (n *Node) OpenPorts() int { return len(n.listeners) }
+
+func (s *sockets) freePort() uint16 {
+	for s.lastPort = max(s.lastPort+2, firstDynamicPort); s.listeners[s.lastPort] != nil; {
+		s.lastPort = max(s.lastPort+2, firstDynamicPort)
+	}
+	return s.lastPort
+}
+
+var parser = agent.NewParser()
+
+func (s *sockets) sipListener(port uint16) listener {
+	return func(from netip.AddrPort, datagram []byte) {
+		f := agent.Flow{Network: agent.UDP, Local: netip.AddrPortFrom(s.node.Address(from.Addr()), port), Remote: from}
+		if m, err := parser.ParseSIP(datagram); err != nil {
+			s.handler.Malformed(f, m, errors.Is(err, sip.ErrMessageTooLarge))
+		} else {
+			s.handler.Receive(f, m)
+		}
+	}
+}
+
+type sipTransport struct{ *sockets }
+
+func (t sipTransport) Dial(to agent.Address, done func(agent.Flow, error)) {
+	t.node.clock.NewTimer(func() {
+		ip, err := netip.ParseAddr(to.Host)
+		if err != nil || to.Network != agent.UDP {
+			done(agent.Flow{}, errors.New(`in the simulator a server is made by the line "server", and reached by UDP`))
+			return
+		}
+		port := uint16(SIPPort)
+		if t.listeners[port] == nil {
+			port = t.freePort()
+			t.listeners[port] = t.sipListener(port)
+		}
+		done(agent.Flow{Network: agent.UDP, Local: netip.AddrPortFrom(t.node.Address(ip), port), Remote: netip.AddrPortFrom(ip, to.Port)}, nil)
+	}).Start(0)
+}
+
+func (t sipTransport) Send(f agent.Flow, message []byte) {
+	if t.listeners[f.Local.Port()] != nil {
+		_ = t.node.Send(f.Local.Port(), f.Remote, settings.Mark{}, message) // it never fails
+	}
+}
+
+func (t sipTransport) Keep(agent.Flow, bool) {}
+
+func (t sipTransport) Close(f agent.Flow) {
+	if f.Local.Port() != SIPPort {
+		delete(t.listeners, f.Local.Port())
+	}
+}
+
+type ports struct {
+	*sockets
+	speech, floor uint16
+}
+
+func (s *sockets) openPorts(_ netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error) {
+	p := ports{s, s.freePort(), s.freePort()}
+	s.listeners[p.speech] = func(from netip.AddrPort, datagram []byte) { receive(true, from, datagram) }
+	s.listeners[p.floor] = func(from netip.AddrPort, datagram []byte) { receive(false, from, datagram) }
+	return p, nil
+}
+
+func (p ports) Numbers() (speech, floor uint16) { return p.speech, p.floor }
+
+func (p ports) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte) error {
+	from := p.floor
+	if speech {
+		from = p.speech
+	}
+	return p.node.Send(from, to, settings.Mark{DSCP: dscp}, datagram)
+}
+
+func (p ports) Close() {
+	delete(p.listeners, p.speech)
+	delete(p.listeners, p.floor)
+}
