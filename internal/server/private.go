@@ -47,6 +47,11 @@ func (s *Server) checkCaller(in *agent.Incoming, from *party) agent.Reply {
 		return agent.NoCalledParty
 	}
 	granted, asked := s.permitFor(from, info, list[0])
+	if from.partner == nil { // we know who has forwarded a call, so the caller's word does not count
+		if info.ForwardedBy = ""; info.Forwarded.Is() {
+			info.ForwardedBy = granted.by
+		}
+	}
 	_, badPriority := strconv.ParseUint(cmp.Or(info.RequestedPriority, "0"), 10, 8)
 	switch {
 	case len(list) > maxFirstToAnswer:

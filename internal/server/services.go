@@ -20,6 +20,7 @@ import (
 // permit is our memory that a user has been asked to call another.
 type permit struct {
 	service, target string
+	by              string // who has asked
 	forced          bool
 	until           time.Duration
 }
@@ -137,7 +138,7 @@ func (s *Server) resolve(target, caller string) string {
 func (s *Server) deliver(to *party, info body.Info, done func(agent.Reply)) {
 	info.RequestURI = to.id
 	if service, request := info.Service(); request && to.binding != nil {
-		granted := permit{service, *info.Target(service), service == body.RemoteCall && info.RemoteMode == body.RemoteForced, s.host.Clock.Now() + permitLasts}
+		granted := permit{service, *info.Target(service), info.CallingUser, service == body.RemoteCall && info.RemoteMode == body.RemoteForced, s.host.Clock.Now() + permitLasts}
 		s.permits[to.id] = recent.Append(s.permits[to.id], granted, maxPermits)
 	}
 	s.send(to, agent.FromServer(body.Parts{Info: info}, info.CallingUser), done)
