@@ -1,0 +1,2 @@
+{{do "log-in"}}
+{{do "cue" "name=ready"}}
