@@ -7,7 +7,7 @@ APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 # The race detector needs cgo.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: build codecs demo test lint generate bench bench-voice soak fuzz test-system test-release clean
+.PHONY: build codecs demo test lint generate bench bench-voice bench-server soak fuzz test-system test-release clean
 
 build:
 	go build -ldflags=-s -o bin/ ./cmd/...
@@ -48,7 +48,7 @@ bench: codecs build
 
 SEEDS := 100000
 soak:
-	go test ./internal/lab/scenario -run RandomUsers -seeds $(SEEDS) -week -timeout 6h
+	go test ./internal/lab/scenario -run Random -seeds $(SEEDS) -week -timeout 6h
 
 FUZZTIME := 30s
 fuzz:
@@ -59,7 +59,8 @@ fuzz:
 
 # Real daemons in network namespaces of their own. It needs root, or unprivileged user namespaces.
 test-system:
-	@$(NEED) $(CODECS) libspeexdsp1 pocketsphinx-testdata iproute2 nftables pulseaudio pulseaudio-utils
+	@$(NEED) $(CODECS) libspeexdsp1 pocketsphinx-testdata iproute2 nftables pulseaudio pulseaudio-utils \
+		tshark sip-tester kamailio kamailio-tls-modules
 	go test -tags system -count 1 -timeout 20m ./internal/lab/system
 
 # Holds this tree to the release that packaging/last-release names, which it takes from the repository's history.
@@ -83,3 +84,7 @@ bench-voice: build
 	go test ./internal/host/voice -count 1 -v
 	go test ./internal/lab/scenario -run '^$$' -bench Voice -benchtime 1x
 	go test ./internal/radio/keys/secure ./internal/host/daemon -run '^$$' -bench 'SpeechPacket|Allocations'
+
+bench-server: build
+	@$(NEED) iproute2 kamailio
+	go run ./internal/lab/bench server

@@ -33,6 +33,8 @@ func Event(e *api.Event) string {
 	switch e.Event {
 	case api.MessageSent:
 		return Words(" ", "sent", e.Message, When(e.Text != "", "("+e.Text+")"))
+	case "server.log": // of the simulator
+		return Words("  ", e.Code, ident.UserPart(e.User), e.Text)
 	case api.PanelInput:
 		return fmt.Sprintf("%s button %s (%s)", e.Code, e.State, e.Text)
 	case api.StateChanged:

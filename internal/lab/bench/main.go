@@ -1,5 +1,5 @@
-// Command bench measures real daemons on the loopback interface or in network namespaces, for "make bench"
-// and "make bench-voice". docs/performance.md has the methods.
+// Command bench measures real daemons on the loopback interface or in network namespaces, for "make bench",
+// "make bench-voice" and "make bench-server". docs/performance.md has the methods.
 package main
 
 import (
@@ -27,6 +27,7 @@ type bench struct {
 
 var (
 	daemonPath = flag.String("daemon", "bin/mcpttd", "the daemon to measure")
+	serverPath = flag.String("server", "bin/mcptt-server", "the server to measure")
 	rounds     = flag.Int("rounds", 3, "how often to measure each system in the voice benchmark")
 	length     = flag.Duration("speech", 20*time.Second, "how long to speak in each round")
 	only       = flag.String("only", "", "measure only the systems whose names contain this; or of the link, understood, word or held")
@@ -47,11 +48,11 @@ func run(name string) (err error) {
 	defer stop()
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
 	defer cancel()
-	measure := map[string]func(*bench){"daemon": (*bench).daemonFigures, "voice": (*bench).voiceFigures, "link": (*bench).linkFigures, "wire": (*bench).wire}[name]
+	measure := map[string]func(*bench){"daemon": (*bench).daemonFigures, "voice": (*bench).voiceFigures, "link": (*bench).linkFigures, "wire": (*bench).wire, "server": (*bench).serverFigures}[name]
 	if measure == nil {
-		return errors.New("say daemon, voice or link")
+		return errors.New("say daemon, voice, link or server")
 	}
-	if name == "link" && !netlab.Isolated() {
+	if (name == "link" || name == "server") && !netlab.Isolated() {
 		return netlab.Isolate()
 	}
 	b := &bench{ctx: ctx, daemon: *daemonPath}

@@ -189,11 +189,11 @@ func TestDemoPassesWithoutCgoOutsideTheCheckout(t *testing.T) {
 	s.Must(json.Unmarshal([]byte(s.run(rigtest.Program("mcptt"), "--json", "demo", "--out", "heard")), &report))
 	var heard []string
 	for _, h := range report.Heard {
-		if h.Listener == "bob" && h.Meant && share(s.readWAV(s.Path(h.File)), h.Speech) >= rigtest.HeardShare {
+		if (h.Listener == "bob" || h.Listener == "dave") && h.Meant && share(s.readWAV(s.Path(h.File)), h.Speech) >= rigtest.HeardShare {
 			heard = append(heard, h.Speech)
 		}
 	}
-	if diff := cmp.Diff([]string{"check", "mayday"}, heard); !report.OK || diff != "" {
-		t.Errorf("ok is %v; in bob's file (-want +got):\n%s", report.OK, diff)
+	if diff := cmp.Diff([]string{"check", "mayday", "check"}, heard); !report.OK || diff != "" {
+		t.Errorf("ok is %v; in bob's file and dave's (-want +got):\n%s", report.OK, diff)
 	}
 }

@@ -18,7 +18,7 @@ import (
 
 var (
 	update      = flag.Bool("update", false, "rewrite the ladders and the state diagrams")
-	scriptSeeds = flag.Uint64("script-seeds", 25, "how many seeds to run each mayday script with")
+	scriptSeeds = flag.Uint64("script-seeds", 25, "how many seeds to run each script of a mayday or of a server with")
 )
 
 // TestScripts runs every script in testdata. Those modelled on TS 36.579-2 also
@@ -35,7 +35,7 @@ func TestScripts(t *testing.T) {
 				t.Fatal(err)
 			}
 			var exchange strings.Builder
-			ladder := &render.Ladder{Out: &exchange, Parties: s.Radios}
+			ladder := &render.Ladder{Out: &exchange, Parties: s.Parties()}
 			ladder.Head()
 			report, err := s.Simulate(t.Context(), sim.New(1), script.Observer{
 				Begin: func(line string, _ time.Duration) { ladder.Caption(line) },
@@ -54,7 +54,7 @@ func TestScripts(t *testing.T) {
 			switch filepath.Base(filepath.Dir(path)) {
 			case "conformance":
 				golden(t, strings.TrimSuffix(path, ".mcptt")+".ladder", exchange.String())
-			case "mayday":
+			case "mayday", "server", "adhoc":
 				repeat(t, s)
 			}
 		})

@@ -3,7 +3,6 @@
 package online
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -73,12 +72,7 @@ type traced struct {
 
 func (t traced) Send(f agent.Flow, message []byte) {
 	if t.Transport.Send(f, message); t.board.Tracing() {
-		first, _, _ := bytes.Cut(message, []byte("\r"))
-		name, isResponse := bytes.CutPrefix(first, []byte("SIP/2.0 "))
-		if !isResponse {
-			name, _, _ = bytes.Cut(first, []byte(" "))
-		}
-		t.board.Publish(api.Event{Event: api.MessageSent, Via: api.Server, Message: string(name)})
+		t.board.Publish(api.Event{Event: api.MessageSent, Via: api.Server, Message: agent.NameOf(message)})
 	}
 }
 
@@ -110,7 +104,7 @@ func (c *Client) unavailable() error {
 // Status is nil without a server.
 func (c *Client) Status() *api.ServerStatus {
 	if a := c.account; a != nil {
-		return &api.ServerStatus{State: a.state, Reason: a.reason, Address: a.cfg.Address.String(), Aliases: slices.Clone(c.aliases.active)}
+		return &api.ServerStatus{State: a.state, Reason: a.reason, Address: a.cfg.Address.String(), Aliases: append([]string(nil), c.aliases.active...)}
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
@@ -239,7 +240,7 @@ func (l *line) recall() {
 	}
 	if l.order.via != api.Server && b.OffAir() == "" {
 		n := b.Neighbours.Neighbour(user)
-		near := n != nil && b.Now()-n.HeardUsAt < 2*unheard
+		near := n != nil && b.Now()-n.HeardUsAt < call.ReportGap
 		if b.Neighbours.Discovers() {
 			b.Neighbours.Ask(user)
 		}

@@ -144,16 +144,16 @@ func (l *line) answer() {
 	}
 }
 
-// unheard is how long the other user must not have been heard through the server before a direct call of theirs takes its place.
-const unheard = 2500 * time.Millisecond
+// lateCopy is for how long a direct call may be the very one that has since come through the server.
+const lateCopy = time.Second
 
-// GivesWay is private.OtherWay's. Otherwise the direct call is a late copy, or a stranger's.
+// GivesWay is private.OtherWay's. A user who calls directly has lost the call that we still seem to have.
 func (c *Client) GivesWay(user string, keyed bool) bool {
 	switch l := c.with(user); {
 	case l == nil || l.phase == owed:
 	case l.phase == seeking: // the calls have crossed, and the direct way knows how to settle that
 		return l.goDirect() == nil
-	case l.board.Now()-max(l.call.HeardAt, l.since) < unheard || l.State().Protected && !keyed:
+	case l.board.Now()-l.since < lateCopy || l.State().Protected && !keyed:
 		return false
 	default:
 		l.cutOff(reasonReplaced)

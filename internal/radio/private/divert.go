@@ -24,6 +24,9 @@ type OtherWay interface {
 // directPatience is for the calls that would otherwise be repeated for seconds: those for help, and those whose key takes time to open.
 const directPatience = 600 * time.Millisecond
 
+// lateRelease holds back the end of a call that has gone the other way. If it rings, it must go on ringing until that has arrived.
+const lateRelease = 3 * time.Second
+
 func (p *private) outOfPatience() {
 	if p.in(callctl.P2) && p.call.HeardAt <= p.dialledAt {
 		p.divert()

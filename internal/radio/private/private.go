@@ -149,7 +149,11 @@ func (p *private) handle(effect callctl.Effect) {
 	c := p.call
 	switch e := effect.(type) {
 	case callctl.Send:
-		p.send(&e.Message)
+		if p.abandoned {
+			p.board.NewTimer(func() { p.send(&e.Message) }).Start(lateRelease)
+		} else {
+			p.send(&e.Message)
+		}
 	case callctl.StartMedia:
 		if p.abandoned {
 			return

@@ -41,7 +41,7 @@ func describe(s *server.Status) string {
 	var users, calls, partners, dropped []string
 	for _, u := range s.Users {
 		users = append(users, words(", ", u.ID, words(" by ", u.Address, string(u.Transport)), when(u.Transport == "", "not connected"),
-			when(!u.Authorised, "not authorised"), when(u.Aliases != nil, "as "+strings.Join(u.Aliases, " and ")), render.Location(u.Location)))
+			when(!u.Authorised, "not authorised"), when(len(u.Aliases) > 0, "as "+strings.Join(u.Aliases, " and ")), render.Location(u.Location)))
 	}
 	for _, c := range s.Calls {
 		calls = append(calls, words("; ",

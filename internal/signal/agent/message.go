@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"bytes"
 	"fmt"
 	"net/url"
 	"strconv"
@@ -174,4 +175,14 @@ func unquote(value string) string {
 
 func clip(phrase string) string {
 	return text.Safe(strings.ToValidUTF8(phrase[:min(len(phrase), maxPhrase)], ""))
+}
+
+// NameOf returns a message's method, or its status and phrase.
+func NameOf(message []byte) string {
+	first, _, _ := bytes.Cut(message, []byte("\r"))
+	name, isResponse := bytes.CutPrefix(first, []byte("SIP/2.0 "))
+	if !isResponse {
+		name, _, _ = bytes.Cut(first, []byte(" "))
+	}
+	return string(name)
 }

@@ -21,11 +21,12 @@ func init() { register(testSection, (*app).demoCommand) }
 func (a *app) demoCommand() *cobra.Command {
 	var folder string
 	c := &cobra.Command{
-		Use: "demo", Short: "Hold calls between three radios on this host", Args: cobra.NoArgs,
+		Use: "demo", Short: "Hold calls between radios on this host", Args: cobra.NoArgs,
 		Long: `Start three daemons on the loopback interface, and hold a group call, an emergency
-and a private call with real speech. It prints the exchange, leaves what each radio
-heard as a WAV file, and exits 1 if that is not what was said. It needs no sound
-card and no root, and sends nothing beyond this host.`,
+and a private call with real speech; and if mcptt-server is installed, call a fourth
+through that. It prints the exchange, leaves what each radio heard as a WAV file, and
+exits 1 if that is not what was said. It needs no sound card and no root, and sends
+nothing beyond this host.`,
 		Example: "  mcptt demo --out heard && aplay heard/bob.wav",
 		RunE: func(c *cobra.Command, _ []string) error {
 			daemon, err := rig.Find("mcpttd")
@@ -37,7 +38,9 @@ card and no root, and sends nothing beyond this host.`,
 					return err
 				}
 			}
-			report, err := demo.Run(c.Context(), daemon, folder, a.demoObserver())
+			programs := demo.Programs{Daemon: daemon}
+			programs.Server, _ = rig.Find("mcptt-server") // the demo says if it is missing
+			report, err := demo.Run(c.Context(), programs, folder, a.demoObserver(programs.Radios()))
 			if report != nil {
 				err = cmp.Or(a.print(report, demoSummary(report)), err)
 			}
@@ -52,7 +55,7 @@ card and no root, and sends nothing beyond this host.`,
 }
 
 // demoObserver draws the ladder. It leaves out state changes, and the repeats that guard against loss.
-func (a *app) demoObserver() demo.Observer {
+func (a *app) demoObserver(radios []string) demo.Observer {
 	if a.json {
 		return demo.Observer{Scene: func(string) {}, Event: func(demo.Event) {}}
 	}
@@ -60,7 +63,7 @@ func (a *app) demoObserver() demo.Observer {
 		api.MessageSent, api.CallEstablished, api.CallTypeChanged, api.CallEnded,
 		api.FloorGranted, api.FloorDenied, api.TransmissionReceived,
 	}
-	ladder := &render.Ladder{Out: a.out, Parties: demo.Radios}
+	ladder := &render.Ladder{Out: a.out, Parties: radios}
 	var began time.Time
 	repeated := []string{"GROUP CALL ANNOUNCEMENT", "GROUP CALL EMERGENCY END", "Floor Release"}
 	sent := map[[3]string]bool{}
@@ -74,7 +77,7 @@ func (a *app) demoObserver() demo.Observer {
 			message := [3]string{e.Radio, e.Message, e.Text}
 			repeat := sent[message] && slices.Contains(repeated, e.Message)
 			sent[message] = true
-			if !repeat && slices.Contains(shown, e.Event.Event) {
+			if !repeat && e.Message != "OPTIONS" && slices.Contains(shown, e.Event.Event) {
 				began = cmp.Or(began, e.Time.Time)
 				ladder.Event(e.Radio, e.Time.Sub(began), e.Event)
 			}

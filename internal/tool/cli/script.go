@@ -164,7 +164,7 @@ func (a *app) runScript(ctx context.Context, s *script.Script, o *scriptOptions,
 // scriptObserver prints each line's outcome. In words, repeats give only the summary.
 func (a *app) scriptObserver(s *script.Script, o *scriptOptions, run int) (observer script.Observer) {
 	if o.ladder && !a.json {
-		ladder := &render.Ladder{Out: a.out, Parties: s.Radios}
+		ladder := &render.Ladder{Out: a.out, Parties: s.Parties()}
 		ladder.Head()
 		return script.Observer{Event: ladder.Event, Begin: func(line string, _ time.Duration) { ladder.Caption(line) }}
 	}

@@ -1,4 +1,4 @@
-// Package demo holds calls between three real daemons on the loopback interface,
+// Package demo holds calls between real daemons, and a server, on the loopback interface,
 // and checks what each of them heard.
 package demo
 
@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"time"
@@ -19,8 +20,16 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Radios are the demo's users.
-var Radios = []string{"alice", "bob", "carol"}
+// Programs are the paths of mcpttd and of mcptt-server. Without the second, the last scene is left out.
+type Programs struct{ Daemon, Server string }
+
+// Radios returns the demo's users. Dave is in nobody's range.
+func (p Programs) Radios() []string {
+	if p.Server == "" {
+		return []string{"alice", "bob", "carol"}
+	}
+	return []string{"alice", "bob", "carol", "dave"}
+}
 
 // Report is how the demo went.
 type Report struct {
@@ -55,14 +64,16 @@ type Observer struct {
 }
 
 type stage struct {
-	alice, bob, carol *rig.Daemon
-	all               []*rig.Daemon
-	report            Report
-	reported          [3]int // events of each radio
+	Programs
+	alice, bob, carol, dave *rig.Daemon
+	server                  *rig.Process
+	all                     []*rig.Daemon
+	report                  Report
+	reported                [4]int // events of each radio
 }
 
 // Run runs the demo and leaves a WAV file for each radio in folder.
-func Run(ctx context.Context, daemon, folder string, observer Observer) (*Report, error) {
+func Run(ctx context.Context, programs Programs, folder string, observer Observer) (*Report, error) {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return nil, err
 	}
@@ -71,12 +82,15 @@ func Run(ctx context.Context, daemon, folder string, observer Observer) (*Report
 		return nil, err
 	}
 	defer os.RemoveAll(scratch)
-	s := &stage{}
-	if err = s.start(ctx, daemon, scratch, folder); err == nil {
+	s := &stage{Programs: programs}
+	if err = s.start(ctx, scratch, folder); err == nil {
 		err = s.play(ctx, observer)
 	}
 	for _, d := range s.all {
 		err = cmp.Or(err, d.Stop())
+	}
+	if s.server != nil {
+		err = cmp.Or(err, s.server.Stop())
 	}
 	if err != nil {
 		return nil, err
@@ -86,17 +100,45 @@ func Run(ctx context.Context, daemon, folder string, observer Observer) (*Report
 
 func recording(folder, name string) string { return filepath.Join(folder, name+".wav") }
 
-func (s *stage) start(ctx context.Context, daemon, scratch, folder string) error {
+func (s *stage) startServer(ctx context.Context, scratch, address string) error {
+	config := filepath.Join(scratch, "server.toml")
+	if out, err := exec.CommandContext(ctx, s.Server, "init", "--config", config, "--address", address, "alice", "dave").CombinedOutput(); err != nil {
+		return fmt.Errorf("mcptt-server init: %w: %s", err, out)
+	}
+	server, err := rig.StartServer(ctx, s.Server, config)
+	if err == nil {
+		s.server = server
+	}
+	return err
+}
+
+func (s *stage) start(ctx context.Context, scratch, folder string) error {
 	group, address := rig.Loopback()
-	for i, name := range Radios {
-		d := rig.New(scratch, name, daemon, "--interface", "lo", "--address", address(i), "--group", group,
-			"--audio-in", "none", "--audio-out", "file:"+recording(folder, name))
+	if s.Server == "" {
+		s.report.Warnings = append(s.report.Warnings, "mcptt-server is not installed, so the call to a user out of range is left out")
+	} else if err := s.startServer(ctx, scratch, address(len(s.Radios()))); err != nil {
+		return err
+	}
+	for i, name := range s.Radios() {
+		argv := []string{s.Daemon, "--interface", "lo", "--address", address(i), "--audio-in", "none", "--audio-out", "file:" + recording(folder, name)}
+		if name != "dave" { // with no group, he neither hears nor answers the others
+			argv = append(argv, "--group", group)
+		}
+		if s.server != nil && (name == "alice" || name == "dave") {
+			argv = append(argv, "--config", filepath.Join(scratch, "radios", name+".toml"))
+		}
+		d := rig.New(scratch, name, argv...)
 		if err := d.Start(ctx, true); err != nil {
 			return err
 		}
 		s.all = append(s.all, d)
 	}
-	s.alice, s.bob, s.carol = s.all[0], s.all[1], s.all[2]
+	if s.alice, s.bob, s.carol = s.all[0], s.all[1], s.all[2]; s.server != nil {
+		s.dave = s.all[3]
+		if err := registered(ctx, s.alice, s.dave); err != nil {
+			return err
+		}
+	}
 	status, err := s.alice.Status(ctx)
 	if err != nil {
 		return err
@@ -114,7 +156,7 @@ func (s *stage) start(ctx context.Context, daemon, scratch, folder string) error
 }
 
 func (s *stage) play(ctx context.Context, observer Observer) error {
-	for _, scene := range scenes {
+	for _, scene := range s.scenes() {
 		observer.Scene(scene.title)
 		err := scene.play(ctx, s)
 		var events []Event
@@ -140,7 +182,7 @@ func (s *stage) play(ctx context.Context, observer Observer) error {
 const heardShare, unheardShare = 0.8, 0.5
 
 func (s *stage) judge(folder string) (err error) {
-	for _, listener := range Radios {
+	for _, listener := range s.Radios() {
 		file := recording(folder, listener)
 		samples, unreadable := wav.ReadFile(file, time.Hour)
 		if unreadable != nil && !errors.Is(unreadable, wav.ErrEmpty) {

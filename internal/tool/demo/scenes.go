@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -16,16 +17,27 @@ var lines = []struct {
 	speech, talker string
 	listeners      []string
 }{
-	{"check", "alice", []string{"bob", "carol"}},
+	{"check", "alice", []string{"bob", "carol", "dave"}},
 	{"reply", "bob", []string{"alice", "carol"}},
 	{"mayday", "carol", []string{"alice", "bob"}},
 	{"private", "alice", []string{"carol"}},
 }
 
-var scenes = []struct {
+type scene struct {
 	title string
 	play  func(context.Context, *stage) error
-}{
+}
+
+func (s *stage) scenes() []scene {
+	if s.server == nil {
+		return offNetwork
+	}
+	return append(slices.Clone(offNetwork), scene{"Dave is out of range. Alice's radio finds no answer nearby, and reaches him through a server.", func(ctx context.Context, s *stage) error {
+		return cmp.Or(say(ctx, s.alice, "check", "dave"), heard(ctx, s.dave), do(ctx, s.alice, api.Command{Method: api.DoHangup, Target: "dave"}))
+	}})
+}
+
+var offNetwork = []scene{
 	{"Alice calls the group and talks. Bob presses meanwhile, and is refused.", func(ctx context.Context, s *stage) error {
 		said := make(chan error, 1)
 		go func() { said <- say(ctx, s.alice, "check", "ops") }()
@@ -72,4 +84,17 @@ func interrupt(ctx context.Context, d *rig.Daemon) error {
 		return nil
 	}
 	return cmp.Or(err, errors.New(d.Name+" got the floor while another was talking"))
+}
+
+func registered(ctx context.Context, radios ...*rig.Daemon) error {
+	for _, d := range radios {
+		status, err := d.Status(ctx)
+		if err == nil && status.Server.State != api.Registered {
+			_, err = d.Await(ctx, api.ServerChanged)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

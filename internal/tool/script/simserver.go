@@ -82,3 +82,12 @@ func (s *Script) configureServers(st *simStage) (err error) {
 	}
 	return nil
 }
+
+// Parties lists the radios, and then the servers.
+func (s *Script) Parties() []string {
+	parties := slices.Clone(s.Radios)
+	for _, server := range s.servers {
+		parties = append(parties, server.name)
+	}
+	return parties
+}

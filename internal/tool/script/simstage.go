@@ -32,9 +32,8 @@ func (s *Script) Simulate(ctx context.Context, world *sim.World, observer Observ
 	st := &simStage{world: world, nodes: map[string]*sim.Node{}}
 	run := newRun(s, st, observer)
 	world.Intercept = st.drops.Intercept
-	var names []string
 	for _, server := range s.servers {
-		names, st.nodes[server.name] = append(names, server.name), world.Add(server.name, settings.Radio{})
+		st.nodes[server.name] = world.Add(server.name, settings.Radio{})
 	}
 	if err := s.configureServers(st); err != nil {
 		return nil, err
@@ -44,9 +43,9 @@ func (s *Script) Simulate(ctx context.Context, world *sim.World, observer Observ
 		if err != nil {
 			return nil, err
 		}
-		names, st.nodes[name] = append(names, name), world.Add(name, cfg)
+		st.nodes[name] = world.Add(name, cfg)
 	}
-	for _, name := range names {
+	for _, name := range s.Parties() {
 		st.nodes[name].Trace = observer.Event != nil || s.needsTrace()
 		st.nodes[name].OnEvent = func(e *api.Event) {
 			if world.Now() >= warmUp || !e.Event.IsTrace() {

@@ -3,25 +3,28 @@ package sim
 import (
 	"slices"
 
-	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
 // Message returns the standard's name of what a datagram holds, "RTP", or "discovery".
 func (d *Datagram) Message() string {
 	switch {
+	case d.From.Port() == SIPPort || d.To.Port() == SIPPort:
+		return agent.NameOf(d.Bytes)
 	case repair.Is(d.Bytes) && d.Bytes[0]&0x1f <= byte(repair.Copy):
 		return repair.Kind(d.Bytes[0] & 0x1f).String()
 	case d.To.Port() == discovery.Port || len(d.Bytes) == 0:
 		return "discovery"
 	case d.To.Port() == monp.Port:
 		return monp.Type(d.Bytes[0]).String()
-	case d.From.Port() == d.Sender.Config.PrivatePort:
+	case d.From.Port() == d.Sender.Config.PrivatePort || d.From.Port() >= firstDynamicPort && d.From.Port()%2 == 0:
 		return "RTP"
 	}
-	return floor.Type(d.Bytes[0] & 0xf).String()
+	return floorctl.Type(d.Bytes[0] & 0xf).String() // the off-network ones are among them
 }
 
 // Drops loses chosen messages. Its Intercept is for World.Intercept.

@@ -68,6 +68,7 @@ func (n *Node) WithServer(f func(*server.Server)) {
 // OpenPorts returns how many ports of SIP and of its calls the node has open.
 func (n *Node) OpenPorts() int { return len(n.listeners) }
 
+// freePort returns an even one. That is for speech, and the next for floor control.
 func (s *sockets) freePort() uint16 {
 	for s.lastPort = max(s.lastPort+2, firstDynamicPort); s.listeners[s.lastPort] != nil; {
 		s.lastPort = max(s.lastPort+2, firstDynamicPort)
@@ -126,7 +127,8 @@ type ports struct {
 }
 
 func (s *sockets) openPorts(_ netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error) {
-	p := ports{s, s.freePort(), s.freePort()}
+	speech := s.freePort()
+	p := ports{s, speech, speech + 1}
 	s.listeners[p.speech] = func(from netip.AddrPort, datagram []byte) { receive(true, from, datagram) }
 	s.listeners[p.floor] = func(from netip.AddrPort, datagram []byte) { receive(false, from, datagram) }
 	return p, nil

@@ -1,0 +1,168 @@
+package scenario
+
+import (
+	"bytes"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+func withGroupKey(key secure.Key) func(*member) {
+	return func(m *member) { m.Config.Groups[0].Keys, m.Config.AllowClear = []secure.Key{key}, false }
+}
+
+// watchForClearSpeech has radios say silence in L16, which shows in any packet that is not encrypted.
+func watchForClearSpeech(w *sim.World) (clear *int) {
+	clear = new(int)
+	w.Tap = func(d *sim.Datagram) {
+		if d.Message() == "RTP" && bytes.Contains(d.Bytes, make([]byte, 64)) {
+			*clear++
+		}
+	}
+	return clear
+}
+
+func silentInL16(m *member) { m.Config.Speech.Codec, m.Config.MicrophoneClip = media.L16, []int16{} }
+
+func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
+	for name, c := range map[string]struct {
+		prepare         func(*member)
+		keyed, verified bool
+	}{"identities": {withIdentity, true, true}, "a group's key": {withGroupKey(secure.NewKey()), true, false}, "neither": {func(*member) {}, false, false}} {
+		for _, others := range [][]string{nil, {"carol"}} {
+			w, x, m := served(t, "alice bob carol", silentInL16, c.prepare)
+			clear := watchForClearSpeech(w)
+			if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Users: others}); err != nil {
+				t.Fatal(name, err)
+			}
+			w.Sleep(time.Second)
+			do(m[1].Node, api.DoAccept, "")
+			w.Sleep(time.Second)
+			speak(w, m[0], "bob")
+			speak(w, m[1], "alice")
+			for i, each := range m[:2] {
+				call := each.Status().Calls[0]
+				if call.Protected != c.keyed || (call.VerifiedUser == userID(m[1-i].Name)) != c.verified || each.framesHeard() < 40 || each.last(api.CallWarning) != nil {
+					t.Errorf("%s, with %v: %s has heard %d frames in %+v", name, others, each.Name, each.framesHeard(), call)
+				}
+			}
+			if (*clear == 0) != c.keyed || x.status().Calls[0].Keyed != c.keyed || others == nil && (m[0].last(api.CallEstablished).VerifiedUser != "") != c.verified {
+				t.Errorf("%s, with %v: %d packets were clear, and the server shows %+v", name, others, *clear, x.status().Calls[0])
+			}
+		}
+	}
+}
+
+func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
+	both := func(a, b func(*member)) func(*member) {
+		return func(m *member) { only("alice", a)(m); only("bob", b)(m) }
+	}
+	none := func(*member) {}
+	elsewhere := func(m *member) {
+		m.Config.Identity = mikey.NewKMS("kms.example.net").Issue(userID(m.Name), sim.Epoch, sim.Epoch)
+	}
+	for want, prepare := range map[api.Reason]func(*member){
+		api.ReasonNoIdentity:     both(withIdentity, none),
+		api.ReasonIdentityNeeded: both(none, withIdentity),
+		api.ReasonUnknownKMS:     both(elsewhere, withIdentity),
+		api.ReasonKeyNeeded:      both(none, withGroupKey(secure.NewKey())),
+		api.ReasonKeysRefused:    both(withGroupKey(secure.NewKey()), withGroupKey(secure.NewKey())),
+		api.ReasonWrongClock:     both(withIdentity, func(m *member) { withIdentity(m); m.SetSkew(time.Hour) }),
+		api.ReasonUserRefused:    both(none, func(m *member) { m.Config.RefusedUsers = []string{userID("alice")} }),
+		// Bob's account is on a radio with another's identity, as it would be if the server passed the call on to that user.
+		api.ReasonBadKeyMessage: both(withIdentity, func(m *member) { m.Config.Identity = identityOf("carol") }),
+	} {
+		w, _, m := served(t, "alice bob", silentInL16, prepare)
+		clear := watchForClearSpeech(w)
+		speak(w, m[0], "bob")
+		for _, e := range []*api.Event{m[0].last(api.CallEnded), m[1].last(api.CallMissed)} {
+			if e == nil || e.ReasonCode != want.Code || *clear > 0 || m[1].framesHeard() > 0 {
+				t.Errorf("%s: %+v, and %d clear packets", want.Code, e, *clear)
+			}
+		}
+	}
+}
+
+func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
+	for _, prepare := range []func(*member){withIdentity, withGroupKey(secure.NewKey())} {
+		for _, others := range [][]string{nil, {"carol"}} {
+			w, _, m := served(t, "alice bob carol", silentInL16, prepare, only("bob", func(m *member) { m.Config.AllowClear = true }))
+			clear := watchForClearSpeech(w)
+			w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool {
+				copy(d.Bytes, strings.NewReplacer("a=key-mgmt", "a=nonsense", "RTP/SAVP ", "RTP/AVP  ").Replace(string(d.Bytes)))
+				return false
+			}
+			m[0].Do(&api.Command{Method: api.DoPrivate, Target: "bob", Users: others}, func(*api.Result, error) {})
+			w.Sleep(time.Second)
+			do(m[1].Node, api.DoAccept, "")
+			speak(w, m[0], "bob")
+			if *clear > 0 || m[1].framesHeard() > 0 {
+				t.Errorf("with %v, %d packets were clear", others, *clear)
+			}
+		}
+	}
+}
+
+func TestACallForHelpThroughAServerCrossesWrongClocksAndExpiredKeys(t *testing.T) {
+	expired := func(m *member) {
+		m.Config.Identity = testKMS().Issue(userID(m.Name), sim.Epoch.Add(-80*day), sim.Epoch.Add(-80*day))
+	}
+	for name, prepare := range map[string]func(*member){
+		"the caller's clock": only("alice", func(m *member) { m.SetSkew(-400 * day) }), "the callee's clock": only("bob", func(m *member) { m.SetSkew(time.Hour) }),
+		"the caller's keys": only("alice", expired), "the callee's keys": only("bob", expired),
+	} {
+		w, _, m := served(t, "alice bob", withIdentity, prepare)
+		if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob"}); err == nil {
+			t.Errorf("%s: an ordinary call goes through", name)
+		}
+		_, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency})
+		if speak(w, m[0], ""); err != nil || m[1].framesHeard() < 40 || !m[1].Status().Calls[0].Protected || m[1].Status().Calls[0].VerifiedUser != "" {
+			t.Errorf("%s: %v, %+v", name, err, m[1].Status().Calls)
+		}
+	}
+}
+
+func TestEveryFrameOfAPressArrivesThroughTheServer(t *testing.T) {
+	for name, trouble := range map[string]func(*sim.World, *exchange, []*member){
+		"to a user who has never been heard": func(*sim.World, *exchange, []*member) {},
+		"to one who has just gone": func(w *sim.World, _ *exchange, m []*member) {
+			w.Heal()
+			w.Sleep(20 * time.Second)
+			pair := []*sim.Node{m[0].Node, m[1].Node}
+			w.Cut(pair, pair, true)
+		},
+		"across a fade": func(w *sim.World, x *exchange, m []*member) {
+			pair := []*sim.Node{x.Node, m[1].Node}
+			w.After(1500*ms, func() { w.Cut(pair, pair, true) })
+			w.After(2300*ms, func() { w.Cut(pair, pair, false) })
+		},
+	} {
+		for _, prepare := range []func(*member){func(*member) {}, withIdentity} {
+			w, x, m := served(t, "alice bob", prepare)
+			trouble(w, x, m)
+			speech := sim.Phrases()[:3*media.SampleRate]
+			result, err := ask(w, m[0], api.Command{Method: api.DoSay, Target: "bob", Speech: speech})
+			if w.Sleep(4 * time.Second); err != nil || result.Via != api.Server || m[1].framesHeard() < len(speech)/media.FrameSamples {
+				t.Errorf("%s: %+v, %v: %d frames", name, result, err, m[1].framesHeard())
+			}
+		}
+	}
+}
+
+// The press is over before the call is up, so all that is heard has been kept for it.
+func TestTheFirstWordIsKeptForTheServer(t *testing.T) {
+	w, _, m := served(t, "alice bob")
+	w.Faults.Delay = 50 * ms
+	do(m[0].Node, api.DoPress, "bob")
+	w.Sleep(300 * ms)
+	do(m[0].Node, api.DoRelease, "")
+	if w.Sleep(3 * time.Second); m[1].framesHeard() < 15 {
+		t.Errorf("%d frames were heard", m[1].framesHeard())
+	}
+}
