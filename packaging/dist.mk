@@ -3,6 +3,7 @@ NFPM_MODULE := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 VERSION := $(shell sed -n 's/^const Release = "\(.*\)"/\1/p' internal/base/version/version.go)
 # "make dist ARCHES=armhf" builds only one.
 ARCHES := amd64 arm64 armhf
+PACKAGES := mcptt mcptt-server
 STAGE := bin/stage
 # The commit's time stands for the build's, in file dates and manual pages.
 SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date +%s)
@@ -25,11 +26,14 @@ dist: $(TOOLS)/nfpm
 	packaging/scripts/share $(STAGE)/share
 	set -e; for arch in $(ARCHES); do \
 		packaging/scripts/build $$arch cgo $(STAGE)/$$arch; \
-		packaging/scripts/deb $$arch $(STAGE)/$$arch $(STAGE)/share dist/mcptt_$(VERSION)_$$arch.deb; \
 		packaging/scripts/build $$arch nocgo $(STAGE)/$$arch-nocgo; \
-		packaging/scripts/archive $(STAGE)/$$arch-nocgo $(STAGE)/share dist/mcptt_$(VERSION)_$${arch}_nocgo.tar.gz; \
+		for package in $(PACKAGES); do \
+			name=dist/$${package}_$(VERSION)_$$arch; \
+			packaging/scripts/deb $$package $$arch $(STAGE)/$$arch $(STAGE)/share $$name.deb; \
+			packaging/scripts/archive $(STAGE)/$$arch-nocgo/$$package $(STAGE)/share/$$package $${name}_nocgo.tar.gz; \
+		done; \
 	done
-	cd dist && sha256sum mcptt_* >SHA256SUMS
+	cd dist && sha256sum mcptt* >SHA256SUMS
 
 $(TOOLS)/nfpm:
 	GOBIN=$(TOOLS) go install $(NFPM_MODULE)
@@ -39,13 +43,13 @@ test-dist: dist
 	@$(NEED) $(CODECS) qemu-user mmdebstrap systemd-container procps man-db
 	go test -tags system -count 1 -timeout 15m -v ./packaging/disttest
 
-# The amd64 package alone. After "make dist", Go's cache has all of it.
+# The amd64 packages alone. After "make dist", Go's cache has all of it.
 vm-package: $(TOOLS)/nfpm
 	@$(NEED) binutils gcc libc6-dev
 	rm -rf bin/vm
 	packaging/scripts/share bin/vm/share
 	packaging/scripts/build amd64 cgo bin/vm/programs
-	packaging/scripts/deb amd64 bin/vm/programs bin/vm/share bin/vm/mcptt_amd64.deb
+	set -e; for package in $(PACKAGES); do packaging/scripts/deb $$package amd64 bin/vm/programs bin/vm/share bin/vm/$${package}_amd64.deb; done
 
 # It needs an amd64 Debian 12 host, and root to build the guest, which it keeps in ~/.cache/mcptt-vm.
 # VM_TESTS is a pattern that picks some of the tests.

@@ -16,7 +16,7 @@ import (
 )
 
 func TestARMBuilds(t *testing.T) {
-	native := unpackPackage(t, "amd64") + "/usr/bin"
+	native := radio.unpackPackage(t, "amd64") + "/usr/bin"
 	for _, board := range []struct{ name, arch, libraries, qemu, cpu string }{
 		{"ARMv8", "arm64", "arm64", "qemu-aarch64", "cortex-a53"},
 		{"ARMv7", "armhf", "armhf", "qemu-arm", "cortex-a7"},
@@ -26,9 +26,16 @@ func TestARMBuilds(t *testing.T) {
 	} {
 		t.Run(board.name, func(t *testing.T) {
 			qemu := []string{board.qemu, "-cpu", board.cpu, "-L", sysroot(t, board.libraries)}
-			packaged := unpackPackage(t, board.arch) + "/usr/bin"
+			packaged := radio.unpackPackage(t, board.arch) + "/usr/bin"
 			t.Run("package", func(t *testing.T) { converse(t, native, qemu, packaged) })
-			t.Run("archive", func(t *testing.T) { converse(t, native, qemu, unpackArchive(t, board.arch)+"/bin") })
+			t.Run("archive", func(t *testing.T) { converse(t, native, qemu, radio.unpackArchive(t, board.arch)+"/bin") })
+			t.Run("server", func(t *testing.T) {
+				for _, prefix := range []string{server.unpackPackage(t, board.arch) + "/usr", server.unpackArchive(t, board.arch)} {
+					argv := slices.Concat(qemu, []string{prefix + "/bin/mcptt-server", "--config", t.TempDir() + "/server.toml"})
+					run(t, append(argv, "init", "--address", "127.0.0.1", "alice")...)
+					run(t, append(argv, "--check")...)
+				}
+			})
 			t.Run("ALSA", func(t *testing.T) {
 				home := t.TempDir()
 				write(t, home+"/.asoundrc", "pcm.headset { type plug; slave.pcm null; hint.description \"Test headset\" }\n")
@@ -42,9 +49,9 @@ func TestARMBuilds(t *testing.T) {
 // The emulator finds only the ARMv7 code that happens to run. The linker records
 // the newest architecture among all that it linked.
 func TestARMHFPackageHasNoARMv7Code(t *testing.T) {
-	root := unpackPackage(t, "armhf")
-	for _, program := range []string{"mcptt", "mcpttd"} {
-		attributes := run(t, "readelf", "--arch-specific", root+"/usr/bin/"+program)
+	root := radio.unpackPackage(t, "armhf")
+	for _, program := range []string{root + "/usr/bin/mcptt", root + "/usr/bin/mcpttd", server.unpackPackage(t, "armhf") + "/usr/bin/mcptt-server"} {
+		attributes := run(t, "readelf", "--arch-specific", program)
 		for _, want := range []string{"Tag_CPU_arch: v6", "Tag_THUMB_ISA_use: Thumb-1", "Tag_FP_arch: VFPv2", "Tag_ABI_VFP_args: VFP registers"} {
 			contains(t, program, attributes, want)
 		}

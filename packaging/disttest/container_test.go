@@ -113,7 +113,7 @@ func (c *container) run(script string) string {
 	c.t.Helper()
 	out, err := c.try(script)
 	if err != nil {
-		journal, _ := c.try("journalctl --unit mcpttd --lines 30 --no-pager") // its own error would be shown instead
+		journal, _ := c.try("journalctl --unit 'mcptt*' --lines 30 --no-pager") // its own error would be shown instead
 		c.t.Fatalf("%s: %v\n%s\n%s", script, err, out, journal)
 	}
 	return out

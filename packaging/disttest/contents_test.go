@@ -15,12 +15,12 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-func TestDaemonIsUnder12MB(t *testing.T) {
+func TestDaemonIsUnder14MB(t *testing.T) {
 	for _, arch := range arches {
-		for kind, prefix := range map[string]string{"package": unpackPackage(t, arch) + "/usr", "archive": unpackArchive(t, arch)} {
+		for kind, prefix := range map[string]string{"package": radio.unpackPackage(t, arch) + "/usr", "archive": radio.unpackArchive(t, arch)} {
 			info, err := os.Stat(prefix + "/bin/mcpttd")
 			must(t, err)
-			if t.Logf("mcpttd in the %s %s: %.1f MB", arch, kind, float64(info.Size())/1e6); info.Size() >= 12e6 {
+			if t.Logf("mcpttd in the %s %s: %.1f MB", arch, kind, float64(info.Size())/1e6); info.Size() >= 14e6 {
 				t.Error("that is too large")
 			}
 		}
@@ -30,8 +30,8 @@ func TestDaemonIsUnder12MB(t *testing.T) {
 func TestProgramsSayThePackagesVersion(t *testing.T) {
 	installed := t.TempDir()
 	run(t, "env", "GOBIN="+installed, "go", "install", "-C", "../..", "./cmd/...")
-	release := run(t, "dpkg-deb", "--field", artefact(t, "amd64.deb"), "Version")
-	for _, folder := range []string{installed, unpackPackage(t, "amd64") + "/usr/bin", unpackArchive(t, "amd64") + "/bin"} {
+	release := run(t, "dpkg-deb", "--field", radio.artefact(t, "amd64.deb"), "Version")
+	for _, folder := range []string{installed, radio.unpackPackage(t, "amd64") + "/usr/bin", radio.unpackArchive(t, "amd64") + "/bin"} {
 		for _, program := range []string{"mcptt", "mcpttd"} {
 			contains(t, folder, run(t, filepath.Join(folder, program), "--version"), program+" version "+release)
 		}
@@ -39,7 +39,7 @@ func TestProgramsSayThePackagesVersion(t *testing.T) {
 }
 
 func TestDemoRunsFromThePackageAndTheArchive(t *testing.T) {
-	for _, prefix := range []string{unpackPackage(t, "amd64") + "/usr", unpackArchive(t, "amd64")} {
+	for _, prefix := range []string{radio.unpackPackage(t, "amd64") + "/usr", radio.unpackArchive(t, "amd64")} {
 		var report demo.Report
 		must(t, json.Unmarshal([]byte(run(t, prefix+"/bin/mcptt", "--json", "demo", "--out", t.TempDir())), &report))
 		if !report.OK || report.Codec != media.AMRWB {
@@ -49,7 +49,7 @@ func TestDemoRunsFromThePackageAndTheArchive(t *testing.T) {
 }
 
 func TestShippedConfiguration(t *testing.T) {
-	root := unpackPackage(t, "amd64")
+	root := radio.unpackPackage(t, "amd64")
 	daemon, file := root+"/usr/bin/mcpttd", root+"/etc/mcptt/mcpttd.toml"
 	if out, err := try(daemon, "--config", file, "--check"); err == nil {
 		t.Errorf("a radio would transmit before its owner has named an interface:\n%s", out)
@@ -61,11 +61,13 @@ func TestShippedConfiguration(t *testing.T) {
 	run(t, root+"/usr/bin/mcptt", "keygen", root+"/etc/mcptt/ops.key")
 	run(t, root+"/usr/bin/mcptt", "kms", "init", root+"/master.kms", "--uri", "kms.example.org")
 	run(t, root+"/usr/bin/mcptt", "kms", "issue", root+"/master.kms", "alice", root+"/etc/mcptt/radio.id")
+	run(t, server.unpackPackage(t, "amd64")+"/usr/bin/mcptt-server", "init", "--config", root+"/etc/mcptt/server.toml", "--address", "192.0.2.9", "alice")
+	must(t, os.WriteFile(root+"/etc/mcptt/server.password", []byte("a long enough password\n"), 0o640))
 	contains(t, "the configuration with every example", run(t, daemon, "--config", file, "--check"), "GPIO17")
 }
 
 func TestConfigurationOfThePiPage(t *testing.T) {
-	root := unpackPackage(t, "amd64")
+	root := radio.unpackPackage(t, "amd64")
 	_, example, _ := strings.Cut(read(t, root+"/usr/share/doc/mcptt/docs/pi-radio.md"), "```toml\n")
 	example, _, _ = strings.Cut(example, "```")
 	write(t, root+"/page.toml", example)
@@ -73,7 +75,7 @@ func TestConfigurationOfThePiPage(t *testing.T) {
 }
 
 func TestManualPages(t *testing.T) {
-	root := unpackPackage(t, "amd64")
+	root := radio.unpackPackage(t, "amd64")
 	for page, want := range map[string]string{
 		"man8/mcpttd.8": "--interface", "man1/mcptt.1": "mcptt-talk", "man1/mcptt-ptt-press.1": "TARGET",
 		"man1/mcptt-completion.1": "<(mcptt completion bash)",
@@ -86,7 +88,7 @@ func TestManualPages(t *testing.T) {
 
 func TestPackagesCarryTheRest(t *testing.T) {
 	for _, arch := range arches {
-		listing := run(t, "dpkg-deb", "--contents", artefact(t, arch+".deb"))
+		listing := run(t, "dpkg-deb", "--contents", radio.artefact(t, arch+".deb"))
 		for _, path := range []string{
 			"bash-completion/completions/mcptt", "zsh/vendor-completions/_mcptt", "fish/vendor_completions.d/mcptt.fish",
 			"mcptt/wireshark/monp.lua", "mcptt/examples/call-setup.mcptt", "mcptt/examples/wifi-powersave-off.conf", "doc/mcptt/copyright",

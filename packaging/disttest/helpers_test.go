@@ -19,9 +19,17 @@ const suite = "bookworm"
 
 var arches = []string{"amd64", "arm64", "armhf"}
 
-func artefact(t *testing.T, suffix string) string {
+// product is the name of a package, and of its archive.
+type product string
+
+const (
+	radio  product = "mcptt"
+	server product = "mcptt-server"
+)
+
+func (p product) artefact(t *testing.T, suffix string) string {
 	t.Helper()
-	path, err := filepath.Abs("../../dist/mcptt_" + version.Release + "_" + suffix)
+	path, err := filepath.Abs("../../dist/" + string(p) + "_" + version.Release + "_" + suffix)
 	if err == nil {
 		_, err = os.Stat(path)
 	}
@@ -32,18 +40,18 @@ func artefact(t *testing.T, suffix string) string {
 }
 
 // unpackPackage returns a folder that stands for / with the package installed.
-func unpackPackage(t *testing.T, arch string) string {
+func (p product) unpackPackage(t *testing.T, arch string) string {
 	t.Helper()
 	root := t.TempDir()
-	run(t, "dpkg-deb", "--extract", artefact(t, arch+".deb"), root)
+	run(t, "dpkg-deb", "--extract", p.artefact(t, arch+".deb"), root)
 	return root
 }
 
 // unpackArchive returns a folder that stands for /usr/local.
-func unpackArchive(t *testing.T, arch string) string {
+func (p product) unpackArchive(t *testing.T, arch string) string {
 	t.Helper()
 	prefix := t.TempDir()
-	run(t, "tar", "-xf", artefact(t, arch+"_nocgo.tar.gz"), "-C", prefix, "--strip-components", "1")
+	run(t, "tar", "-xf", p.artefact(t, arch+"_nocgo.tar.gz"), "-C", prefix, "--strip-components", "1")
 	return prefix
 }
 

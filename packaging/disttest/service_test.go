@@ -15,12 +15,13 @@ const (
 
 // The life of the package on one system. Each step builds on the one before.
 func TestService(t *testing.T) {
-	deb := artefact(t, "amd64.deb")
+	deb := radio.artefact(t, "amd64.deb")
 	c := newContainer(t, run(t, "dpkg-deb", "--field", deb, "Depends"))
 	run(t, "cp", deb, c.root+"/root/mcptt.deb")
 	run(t, "cp", "../../internal/tool/demo/speech/check.wav", c.root+"/root")
 	run(t, "cp", nextRelease(t, deb), c.root+"/root/next.deb")
 	c.boot()
+	t.Run("server", func(t *testing.T) { serverService(t, *c) })
 
 	t.Log("install: enabled, but not started until it is configured")
 	contains(t, "dpkg's output", c.run("dpkg --install /root/mcptt.deb"), "set the user and the interface")

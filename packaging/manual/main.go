@@ -1,5 +1,5 @@
 // Manual writes the manual pages and the completion scripts, from the programs' own
-// help, into a folder that is laid out like /usr/share.
+// help, into the radio's folder and the server's, which are laid out like /usr/share.
 package main
 
 import (
@@ -12,12 +12,13 @@ import (
 )
 
 func main() {
-	if len(os.Args) != 2 {
-		fmt.Fprintln(os.Stderr, "usage: manual FOLDER")
+	if len(os.Args) != 3 {
+		fmt.Fprintln(os.Stderr, "usage: manual RADIO SERVER")
 		os.Exit(2)
 	}
-	share := os.Args[1]
-	if err := errors.Join(writeCommandPages(filepath.Join(share, "man/man1")), writeDaemonPage(filepath.Join(share, "man/man8")), writeCompletions(share)); err != nil {
+	radio, server := os.Args[1], os.Args[2]
+	if err := errors.Join(writeCommandPages(filepath.Join(radio, "man/man1")), writeDaemonPage(filepath.Join(radio, "man/man8")), writeCompletions(radio),
+		writeServerPages(filepath.Join(server, "man/man8"))); err != nil {
 		fmt.Fprintln(os.Stderr, "manual:", err)
 		os.Exit(1)
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/base/version"
 	"github.com/mcptt-go/mcptt/internal/host/daemon"
+	"github.com/mcptt-go/mcptt/internal/server/service"
 	"github.com/mcptt-go/mcptt/internal/tool/cli"
 )
 
@@ -38,6 +39,26 @@ The manual. Every key is in configuration.md.
 .BR mcptt (1)
 `
 
+const serverSections = `
+.SH SIGNALS
+SIGHUP reloads the configuration and the certificate; a bad file changes nothing.
+SIGTERM and SIGINT end every call, and then the server.
+.SH FILES
+.TP
+.I /etc/mcptt-server/server.toml
+The configuration. mcptt-server.service does not start without it.
+.TP
+.I /usr/share/doc/mcptt-server/docs
+The manual. Every key is in server.md, and scaling.md is about several servers.
+`
+
+func writeServerPages(folder string) error {
+	if err := write(service.Root(), "8", folder); err != nil {
+		return err
+	}
+	return extend(filepath.Join(folder, "mcptt-server.8"), serverSections)
+}
+
 func writeCommandPages(folder string) error { return write(cli.Root(), "1", folder) }
 
 func writeDaemonPage(folder string) error {
@@ -46,12 +67,15 @@ func writeDaemonPage(folder string) error {
 	if err := write(c, "8", folder); err != nil {
 		return err
 	}
-	path := filepath.Join(folder, "mcpttd.8")
+	return extend(filepath.Join(folder, "mcpttd.8"), daemonSections)
+}
+
+func extend(path, sections string) error {
 	page, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(path, append(page, daemonSections...), 0o644)
+	return os.WriteFile(path, append(page, sections...), 0o644)
 }
 
 func write(root *cobra.Command, section, folder string) error {

@@ -70,7 +70,7 @@ func boot(t *testing.T, b board) *guest {
 	return g
 }
 
-// refusals counts the system calls of mcpttd that were refused since it was last asked, by their numbers.
+// refusals counts the system calls of mcpttd and mcptt-server that were refused since it was last asked, by their numbers.
 func (g *guest) refusals() string {
 	g.t.Helper()
 	return g.run("cd /sys/kernel/tracing; grep -q 1 events/raw_syscalls/sys_exit/enable; grep -o 'NR .*' trace | sort | uniq -c; : >trace")

@@ -30,11 +30,11 @@ contents:
   - {src: "${SHARE}", dst: /usr/share, type: tree, expand: true}
   - {src: packaging/mcpttd.toml, dst: /etc/mcptt/mcpttd.toml, type: config|noreplace, file_info: {mode: 0644}}
   - {src: packaging/mcpttd.service, dst: /lib/systemd/system/mcpttd.service, file_info: {mode: 0644}}
-  - {src: packaging/debian/sysusers.conf, dst: /usr/lib/sysusers.d/mcptt.conf, file_info: {mode: 0644}}
-  - {src: packaging/debian/gpio.rules, dst: /lib/udev/rules.d/60-mcptt.rules, file_info: {mode: 0644}}
+  - {src: packaging/debian/mcptt/sysusers.conf, dst: /usr/lib/sysusers.d/mcptt.conf, file_info: {mode: 0644}}
+  - {src: packaging/debian/mcptt/gpio.rules, dst: /lib/udev/rules.d/60-mcptt.rules, file_info: {mode: 0644}}
 scripts:
-  postinstall: packaging/debian/postinst
-  preremove: packaging/debian/prerm
-  postremove: packaging/debian/postrm
+  postinstall: packaging/debian/mcptt/postinst
+  preremove: packaging/debian/mcptt/prerm
+  postremove: packaging/debian/mcptt/postrm
 deb:
   compression: xz
