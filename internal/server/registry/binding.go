@@ -58,6 +58,13 @@ func instanceOf(m *agent.Received) string {
 	return ""
 }
 
+// movedBehindProxy reports whether a message comes from another port than the registration did.
+// The flow cannot show that, but Kamailio notes the source in each Contact.
+func (b *Binding) movedBehindProxy(m *agent.Received) bool {
+	contacts, was := m.Contacts(), b.Contact.UriParams.GetOr("alias", "")
+	return was != "" && contacts != nil && contacts[0].Address.UriParams.GetOr("alias", was) != was
+}
+
 // Register takes a REGISTER from a user (RFC 3261 10.3). A new radio takes the place of the last.
 func (r *Registry) Register(in *agent.Incoming, from Sender) {
 	u, contacts := from.User, in.Contacts()

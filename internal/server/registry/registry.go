@@ -125,7 +125,7 @@ func (r *Registry) Ping(in *agent.Incoming, run string) {
 	case !here && !r.gate.mayAnswer(in, host):
 		r.owner.Drop("rate_limit")
 		return
-	case instance == "", here && b.instance == instance && b.Authorised:
+	case instance == "", here && b.instance == instance && b.Authorised && !b.movedBehindProxy(&in.Received):
 	case b != nil && b.displaced == instance:
 		reply = agent.SignedInElsewhere
 	default:
