@@ -25,6 +25,8 @@ type cluster struct {
 	proxy        *netlab.Host
 	certificate  string
 	north, south *exchange
+	log          *os.File
+	kill         func()
 }
 
 func (s *site) newCluster() *cluster {
@@ -48,14 +50,23 @@ func (s *site) newCluster() *cluster {
 			s.Logf("Kamailio's log:\n%s", s.read(log.Name()))
 		}
 	})
-	// In a process namespace, its workers end with it.
-	cmd := exec.Command("nsenter", fmt.Sprintf("--net=/proc/%d/ns/net", c.proxy.Thread()), "unshare", "--pid", "--kill-child",
-		"kamailio", "-DD", "-E", "-f", s.Path("kamailio.cfg"), "-Y", folder)
-	cmd.Stderr = log
-	s.spawn(cmd)
-	s.Eventually("Kamailio listens", func() bool { return strings.Contains(c.proxy.Run("", "ss", "-ltn"), ":5061") })
+	c.log = log
+	c.start()
 	return c
 }
+
+func (c *cluster) start() {
+	s := c.s
+	s.Helper()
+	// In a process namespace, its workers end with it.
+	cmd := exec.Command("nsenter", fmt.Sprintf("--net=/proc/%d/ns/net", c.proxy.Thread()), "unshare", "--pid", "--kill-child",
+		"kamailio", "-DD", "-E", "-f", s.Path("kamailio.cfg"), "-Y", s.Folder)
+	cmd.Stderr = c.log
+	c.kill = s.spawn(cmd)
+	s.Eventually("Kamailio listens", func() bool { return c.ports() == 3 })
+}
+
+func (c *cluster) ports() int { return strings.Count(c.proxy.Run("", "ss", "-ltun"), ":506") }
 
 func (c *cluster) join(host *netlab.Host, name string, home *exchange, network string) *unit {
 	c.s.Helper()
@@ -136,6 +147,26 @@ func TestKamailioOutlivesAServer(t *testing.T) {
 	c.south.start()
 	carol.is(api.Registered)
 	bob.talksTo(dave.is(api.Registered))
+
+	t.Log("and the radios outlive Kamailio")
+	killed = time.Now()
+	c.kill()
+	bob.losesServer(killed)
+	dave.losesServer(killed)
+	alice.is(api.Unreachable)
+	s.Eventually("its ports are free", func() bool { return c.ports() == 0 })
+	c.start()
+	alice.is(api.Registered).talksTo(dave.is(api.Registered))
+}
+
+func TestKamailioFollowsANewNATPort(t *testing.T) {
+	s := newSite(t)
+	c, home := s.newCluster(), s.newNAT()
+	alice, bob := c.join(s.lab.NewHost().Plug(), "alice", c.north, "tcp"), c.join(home.newHost(), "bob", c.north, "udp")
+	home.forget()
+	time.Sleep(10 * time.Second) // an idle radio pings only every 15 s
+	s.Eventually("bob registers again", func() bool { return strings.Count(c.north.Log(), `"user.registered"`) == 3 })
+	alice.talksTo(bob.is(api.Registered))
 }
 
 func TestKamailioIsNoOpenRelay(t *testing.T) {
@@ -166,5 +197,27 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 	}
 	if packets := relayed.Packets(); packets > 0 {
 		t.Errorf("%d packets were relayed", packets)
+	}
+
+	t.Log("nor can a user have the server's requests sent to a third host")
+	c.south.Kill()
+	var server net.Listener
+	c.south.host.Do(func() (err error) {
+		server, err = net.Listen("tcp", fmt.Sprint(c.south.host.Address.Addr(), ":5060"))
+		return err
+	})
+	defer server.Close()
+	defer time.AfterFunc(rigtest.Patience, func() { server.Close() }).Stop()
+	const register = "REGISTER sip:%[1]s SIP/2.0\r\nVia: SIP/2.0/UDP %[2]v;branch=z9hG4bKr;received=%[3]v\r\nMax-Forwards: 70\r\nFrom: <sip:x@%[1]s>;tag=1\r\nTo: <sip:x@%[1]s>\r\n" +
+		"Call-ID: r\r\nCSeq: 1 REGISTER\r\nPath: <sip:%[3]v;lr>\r\nContact: <sip:x@%[2]v;alias=%[3]v~5060~1>\r\nContent-Length: 0\r\n\r\n"
+	_, err := fmt.Fprintf(conn, register, c.south.domain, conn.LocalAddr(), third.Address.Addr())
+	s.Must(err)
+	flow, err := server.Accept()
+	s.Must(err)
+	defer flow.Close()
+	passed := make([]byte, 2048)
+	n, err := flow.Read(passed)
+	if s.Must(err); strings.Contains(string(passed), third.Address.Addr().String()) || !strings.Contains(string(passed), fmt.Sprint("Path: <sip:", c.proxy.Address.Addr())) {
+		t.Errorf("the server gets:\n%s", passed[:n])
 	}
 }

@@ -49,6 +49,11 @@ func (n *nat) newHost() *netlab.Host {
 	return h
 }
 
+// forget drops every mapping, as a router does that restarts. The kernel does so when the outer address goes.
+func (n *nat) forget() {
+	n.router.IP("address delete %[1]v dev %[2]s\naddress add %[1]v dev %[2]s", n.router.Address, netlab.Interface)
+}
+
 // initialise runs "mcptt-server init" for a host in a new folder, and returns that.
 func (s *site) initialise(host *netlab.Host, users ...string) (folder string) {
 	s.Helper()
