@@ -50,7 +50,7 @@ linters:
         front-ends:
           list-mode: lax
           files: ["**/internal/host/control/**", "**/internal/host/panel/**", "**/internal/host/render/**", "**/internal/tool/command/**", "**/internal/tool/console/**", "!$test"]
-          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/host/control, github.com/mcptt-go/mcptt/internal/host/render]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/host/control, github.com/mcptt-go/mcptt/internal/host/render, github.com/mcptt-go/mcptt/internal/tool/command]
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         no-io:
           list-mode: lax
@@ -71,7 +71,7 @@ linters:
         - fmt.Fprintln
     misspell:
       locale: UK
-      ignore-rules: [organization, neighbor, color, center, depacketizer, packetizer, dialog, analog, license, program, programs]
+      ignore-rules: [organization, neighbor, color, center, depacketizer, packetizer, dialog, dialogs, unauthorized, analog, license, program, programs]
 formatters:
   enable: [gofmt, goimports]
   settings:

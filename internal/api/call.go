@@ -1,6 +1,9 @@
 package api
 
-import "github.com/mcptt-go/mcptt/monp"
+import (
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/monp"
+)
 
 // Kind is the kind of a call.
 type Kind string
@@ -10,6 +13,7 @@ const (
 	Group     Kind = "group"
 	Broadcast Kind = "broadcast"
 	Private   Kind = "private"
+	Adhoc     Kind = "adhoc"
 )
 
 // CallType is how urgent a call is.
@@ -21,6 +25,11 @@ const (
 	ImminentPeril CallType = "imminent-peril"
 	Emergency     CallType = "emergency"
 )
+
+// Indicator returns the bit of the Floor Indicator for a type.
+func (t CallType) Indicator() floor.Indicator {
+	return map[CallType]floor.Indicator{Basic: floor.NormalCall, ImminentPeril: floor.ImminentPerilCall, Emergency: floor.EmergencyCall}[t]
+}
 
 // TypeOf returns how urgent a call of that type on the wire is.
 func TypeOf(t monp.CallType) CallType {
@@ -50,3 +59,24 @@ const (
 	StateEstablished = "established"
 	StateEnded       = "ended"
 )
+
+// Participant is a user who has been chosen for an ad hoc call.
+type Participant struct {
+	ID    string   `json:"id"`
+	State Presence `json:"state"`
+	// Reason says, in words, why one has gone.
+	Reason string `json:"reason,omitempty"`
+}
+
+// Presence is where a participant stands.
+type Presence string
+
+// The three places.
+const (
+	In      Presence = "in"
+	Invited Presence = "ringing"
+	Gone    Presence = "gone"
+)
+
+// Personal reports whether calls of the kind are among chosen users, and so hold the button until they are hung up.
+func (k Kind) Personal() bool { return k == Private || k == Adhoc }

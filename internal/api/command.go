@@ -3,6 +3,7 @@ package api
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
@@ -38,6 +39,12 @@ const (
 	DoRemoteCall      Method = "remote_call"
 	DoActivateAlias   Method = "alias.activate"
 	DoDeactivateAlias Method = "alias.deactivate"
+
+	DoAdhoc              Method = "adhoc"
+	DoParticipants       Method = "participants"
+	DoAddParticipants    Method = "participants.add"
+	DoRemoveParticipants Method = "participants.remove"
+	DoChangeCriteria     Method = "participants.criteria"
 )
 
 // Command is a request of the user, from whichever door.
@@ -51,7 +58,7 @@ type Command struct {
 	Own bool `json:"own,omitempty"`
 
 	Via Via `json:"via,omitempty"`
-	// Users follow Target: the others of a first-to-answer call, or whom a remote call is to reach.
+	// Users follow Target: the others of a first-to-answer call, or whom a remote call is to reach. Of an ad hoc call they are the participants.
 	Users []string `json:"users,omitempty"`
 	// Alias is a functional alias: the one that is called, or activated. As is the one of ours to call under.
 	Alias string `json:"alias,omitempty"`
@@ -62,6 +69,14 @@ type Command struct {
 	Force bool `json:"force,omitempty"`
 	// Priority is the requested priority, which the called user is told.
 	Priority *int `json:"priority,omitempty"`
+
+	// Criteria chooses the participants of an ad hoc call, and Rejoin returns to the last one.
+	Criteria string `json:"criteria,omitempty"`
+	Rejoin   bool   `json:"rejoin,omitempty"`
+	// Key names the group whose key protects it, or is NoKey.
+	Key string `json:"key,omitempty"`
+	// All makes DoHangup end an ad hoc call for everyone.
+	All bool `json:"all,omitempty"`
 
 	Latitude  *float64 `json:"latitude,omitempty"`
 	Longitude *float64 `json:"longitude,omitempty"`
@@ -103,6 +118,10 @@ type Result struct {
 	Position   int        `json:"position,omitempty"`
 	Reason     string     `json:"reason,omitempty"`
 	ReasonCode ReasonCode `json:"reason_code,omitempty"`
+	// NotAllowed lists those whom an ad hoc call, or a change of it, has had to leave out.
+	NotAllowed   []string      `json:"not_allowed,omitempty"`
+	Participants []Participant `json:"participants,omitempty"`
+	Criteria     string        `json:"criteria,omitempty"`
 	// Warning says that the radio did as it was told, but nobody can have heard it.
 	Warning string `json:"warning,omitempty"`
 }
@@ -121,6 +140,7 @@ var Methods = []Method{
 	DoCall, DoBroadcast, DoPrivate, DoAccept, DoReject, DoHangup, DoSelect, DoUpgrade, DoDowngrade, DoPress, DoRelease, DoSay,
 	DoQueuePosition, DoQueueWithdraw, DoRaiseAlert, DoCancelAlert, DoLocation, DoReplay, DoVolume, DoForget,
 	DoTransfer, DoForward, DoRemoteCall, DoActivateAlias, DoDeactivateAlias,
+	DoAdhoc, DoParticipants, DoAddParticipants, DoRemoveParticipants, DoChangeCriteria,
 }
 
 // Known reports whether there is such a command.
@@ -129,8 +149,14 @@ func (m Method) Known() bool { return slices.Contains(Methods, m) }
 // MaxVolume is 12 dB above the level received.
 const MaxVolume = 400
 
+// NoKey, as a command's Key, leaves an ad hoc call in the clear.
+const NoKey = "none"
+
 // MaxUsers is the most that one command names.
 const MaxUsers = 1000
+
+// MaxCriteria is the longest list of criteria, in octets.
+const MaxCriteria = 1024
 
 // NeedsServer reports whether a private call asks for what a direct one does not have.
 func (c *Command) NeedsServer() bool {
@@ -156,8 +182,16 @@ func (c *Command) Check() error {
 	case (m == DoActivateAlias || m == DoDeactivateAlias) && c.Alias == "":
 		reason = "an alias is needed"
 	case len(c.Users) > MaxUsers || m == DoRemoteCall && len(c.Users) > 1:
-		reason = "too many users are named"
-	case slices.ContainsFunc(append([]string{c.Target, c.Alias, c.As}, c.Users...), func(name string) bool { return name != text.Safe(name) }):
+		reason = fmt.Sprintf("too many users are named: a list has at most %d, and a remote call one callee", MaxUsers)
+	case m == DoAdhoc && len(slices.DeleteFunc([]bool{len(c.Users) > 0 || c.Target != "", c.Criteria != "", c.Rejoin}, func(given bool) bool { return !given })) != 1:
+		reason = "an ad hoc call needs one of: users, criteria or rejoin"
+	case (m == DoAddParticipants || m == DoRemoveParticipants) && len(c.Users) == 0:
+		reason = "the list of users is empty"
+	case m == DoChangeCriteria && strings.TrimSpace(c.Criteria) == "":
+		reason = "the list of criteria is empty"
+	case len(c.Criteria) > MaxCriteria:
+		reason = fmt.Sprintf("the criteria are longer than %d octets", MaxCriteria)
+	case slices.ContainsFunc(append([]string{c.Target, c.Alias, c.As, c.Criteria, c.Key}, c.Users...), func(name string) bool { return name != text.Safe(name) }):
 		reason = "the target has a control character"
 	case !slices.Contains([]Via{"", Auto, Direct, Server}, c.Via):
 		reason = "via must be auto, direct or server"

@@ -86,6 +86,9 @@ type Event struct {
 	// Unverified marks an alert whose signature has failed, or is missing where one is required.
 	Unverified bool `json:"unverified,omitempty"`
 
+	// NotAllowed is as in Result.
+	NotAllowed []string `json:"not_allowed,omitempty"`
+
 	By           string        `json:"by,omitempty"` // who ended a call: "local" or "remote"
 	Duplex       bool          `json:"duplex,omitempty"`
 	Position     int           `json:"position,omitempty"`
@@ -112,6 +115,8 @@ type Particulars struct {
 	CalledAlias string `json:"called_alias,omitempty"`
 	// ForwardedBy is the user who was called first.
 	ForwardedBy string `json:"forwarded_by,omitempty"`
+	// Criteria is those by which an ad hoc call was set up.
+	Criteria string `json:"criteria,omitempty"`
 	// RequestedPriority is the caller's.
 	RequestedPriority *int `json:"requested_priority,omitempty"`
 }

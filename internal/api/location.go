@@ -3,6 +3,7 @@ package api
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"strconv"
 	"time"
 )
@@ -46,4 +47,11 @@ func ParseLocation(ie []byte) *Location {
 		l.Time = t.UTC()
 	}
 	return l
+}
+
+// MetresTo returns the distance to another position on a sphere, which is within 0.5 % of that on the Earth.
+func (l *Location) MetresTo(other *Location) float64 {
+	const earthRadius, radians = 6371008.8, math.Pi / 180
+	north, east := math.Sin((other.Latitude-l.Latitude)*radians/2), math.Sin((other.Longitude-l.Longitude)*radians/2)
+	return 2 * earthRadius * math.Asin(min(math.Sqrt(north*north+math.Cos(l.Latitude*radians)*math.Cos(other.Latitude*radians)*east*east), 1))
 }

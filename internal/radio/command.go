@@ -20,6 +20,8 @@ var handlers = map[api.Method]func(*Radio, *api.Command, api.Reply) error{
 	api.DoReplay: (*Radio).replay, api.DoVolume: (*Radio).setVolume, api.DoForget: (*Radio).forget,
 	api.DoTransfer: (*Radio).transfer, api.DoForward: (*Radio).forward, api.DoRemoteCall: (*Radio).remoteCall,
 	api.DoActivateAlias: (*Radio).changeAlias, api.DoDeactivateAlias: (*Radio).changeAlias,
+	api.DoAdhoc: (*Radio).adhoc, api.DoParticipants: (*Radio).participants,
+	api.DoAddParticipants: (*Radio).modify, api.DoRemoveParticipants: (*Radio).modify, api.DoChangeCriteria: (*Radio).modify,
 }
 
 // Do carries out a command.

@@ -38,7 +38,7 @@ func (r *Radio) broadcast(cmd *api.Command, reply api.Reply) error {
 
 func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
 	// Help is wanted from that user, and a call that is already running must not be a reason to refuse.
-	if c := r.callNamed(cmd.Target); cmd.Type == api.Emergency && cmd.Target != "" && cmd.Users == nil && c != nil && c == r.privateNamed(cmd.Target) && c.Established() && !r.cfg.Strict {
+	if c := r.callNamed(cmd.Target); cmd.Type == api.Emergency && cmd.Target != "" && cmd.Users == nil && c != nil && c == r.privateNamed(cmd.Target) && c.Kind.Name == api.Private && c.Established() && !r.cfg.Strict {
 		return c.UpgradeAndReply(cmd.Type, func(result *api.Result, err error) {
 			if err == nil {
 				result.Outcome = api.Established
@@ -106,6 +106,9 @@ func (r *Radio) hangup(cmd *api.Command, reply api.Reply) error {
 	if err != nil {
 		return err
 	}
+	if cmd.All {
+		return r.online.EndForAll(c, reply)
+	}
 	return c.Control.Hangup(reply)
 }
 
@@ -153,4 +156,20 @@ func (r *Radio) forward(cmd *api.Command, reply api.Reply) error {
 
 func (r *Radio) remoteCall(cmd *api.Command, reply api.Reply) error {
 	return r.online.RemoteCall(cmd, reply)
+}
+
+func (r *Radio) adhoc(cmd *api.Command, reply api.Reply) error {
+	c, err := r.online.StartAdhoc(cmd)
+	if err == nil {
+		c.Await(reply, api.CallEstablished)
+	}
+	return err
+}
+
+func (r *Radio) participants(cmd *api.Command, reply api.Reply) error {
+	return r.online.Participants(r.adhocNamed(cmd.Target), reply)
+}
+
+func (r *Radio) modify(cmd *api.Command, reply api.Reply) error {
+	return r.online.Modify(r.adhocNamed(cmd.Target), cmd, reply)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/group"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/online"
+	"github.com/mcptt-go/mcptt/internal/radio/online/account"
 	"github.com/mcptt-go/mcptt/internal/radio/private"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -26,7 +27,7 @@ type SavedState struct {
 
 	Members  []keys.Member `json:"members,omitempty"`
 	CallKeys keys.UsedKeys `json:"used_call_keys,omitzero"`
-	Account  online.Saved  `json:"server,omitzero"`
+	Account  account.Saved `json:"server,omitzero"`
 }
 
 // SavedEmergency is the latest that our user raised in a group, or one that stands in a private call.
@@ -36,6 +37,8 @@ type SavedEmergency struct {
 	Stamp    int64    `json:"stamp,omitempty"` // its name in a group
 	Standing bool     `json:"standing,omitempty"`
 	Ended    bool     `json:"ended,omitempty"`
+	// Adhoc is how to return to a call of that kind.
+	Adhoc *online.Adhoc `json:"adhoc,omitempty"`
 	// SavedAt is in Unix seconds, and zero if no time service vouched for the clock.
 	SavedAt int64 `json:"saved_at,omitempty"`
 }
@@ -79,6 +82,8 @@ func (s *saver) resume(saved SavedState) {
 		switch g := s.groups.ByID(e.Target); {
 		case e.Kind == api.Private && e.Standing:
 			s.privates.Resume(e.Target, e.Target == saved.HelpTarget)
+		case e.Kind == api.Adhoc && e.Standing && e.Adhoc != nil && s.board.Settings.Server != nil:
+			s.online.ResumeAdhoc(*e.Adhoc, e.Target == saved.HelpTarget)
 		case e.Kind == api.Group && g != nil:
 			g.Resume(callctl.OwnEmergency{Time: e.Stamp, Standing: e.Standing, Ended: e.Ended})
 		case e.Standing:
@@ -108,7 +113,7 @@ func (s *saver) ownEmergencies() (all []SavedEmergency) {
 	}
 	for _, c := range append(s.privates.Calls(), s.online.Calls()...) {
 		if c.CallsForHelp() && !s.board.Settings.Strict {
-			all = append(all, SavedEmergency{Kind: api.Private, Target: c.Target, Standing: true})
+			all = append(all, SavedEmergency{Kind: c.Kind.Name, Target: c.Target, Standing: true, Adhoc: s.online.AdhocOf(c)})
 		}
 	}
 	return all
@@ -147,6 +152,11 @@ func (s *saver) save(done func()) {
 		now := s.board.Wall().Unix()
 		for i := range state.Emergencies {
 			state.Emergencies[i].SavedAt = now
+		}
+	}
+	for i, e := range state.Emergencies {
+		if e.Adhoc != nil { // it is stored away from the loop
+			state.Emergencies[i].Adhoc = new(*e.Adhoc)
 		}
 	}
 	for _, g := range s.groups.All() {

@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
 )
 
 // This file finds what a command's TARGET means.
@@ -21,10 +24,17 @@ func (r *Radio) callNamed(target string) *call.Call {
 	if g := r.groups.Named(target); g != nil {
 		return g.Foremost()
 	}
-	return r.privateNamed(target)
+	return cmp.Or(r.privateNamed(target), r.adhocNamed(target))
 }
 
-// standing lists the private calls that run or are to be called again, by either way.
+// adhocNamed takes no name, and the word for the kind, for the foremost of them.
+func (r *Radio) adhocNamed(target string) *call.Call {
+	return call.Best(r.online.Calls(), func(c *call.Call) bool {
+		return c.Kind.Name == api.Adhoc && (target == "" || strings.EqualFold(target, online.AdhocName) || ident.Matches(c.Target, target))
+	})
+}
+
+// standing lists the private and ad hoc calls that run or are to be called again, by either way.
 func (r *Radio) standing() []*call.Call { return append(r.privates.Standing(), r.online.Calls()...) }
 
 func (r *Radio) privateNamed(target string) *call.Call {

@@ -16,7 +16,7 @@ import (
 type bridge struct {
 	s              *Server
 	caller, callee *leg
-	kind           string
+	kind, group    string
 	since          time.Time
 }
 
@@ -35,8 +35,8 @@ func (s *Server) terminate(in *agent.Incoming, from party, offer *body.Media) ag
 
 // passOn starts a bridge. It refuses the request by itself if it has to.
 func (s *Server) passOn(in *agent.Incoming, from, to party, offer *body.Media) agent.Reply {
-	b := &bridge{s: s, kind: in.Body.Info.SessionType, since: s.host.Clock.Wall()}
-	towardsUser := agent.Parties{ContactUser: "call-" + s.agent.Token(), ContactParameters: agent.Focus}
+	b := &bridge{s: s, kind: in.Body.Info.SessionType, group: in.Body.Info.CallingGroup, since: s.host.Clock.Wall()}
+	towardsUser := agent.Parties{ContactUser: s.newSessionIdentity(), ContactParameters: agent.Focus}
 	towardsCaller, towardsCallee := agent.Parties{ContactUser: towardsUser.ContactUser}, towardsUser
 	if from.binding != nil {
 		towardsCaller, towardsCallee = towardsCallee, towardsCaller
@@ -45,7 +45,9 @@ func (s *Server) passOn(in *agent.Incoming, from, to party, offer *body.Media) a
 		return agent.Reply{}
 	}
 	s.calls, b.callee = append(s.calls, b), s.newLeg(to, b)
-	b.caller.peer, b.callee.peer, b.callee.forwardable = to.id, from.id, to.binding != nil && mayForward(&in.Body.Info)
+	if b.caller.peer, b.callee.peer = cmp.Or(b.group, to.id), cmp.Or(b.group, from.id); to.binding != nil {
+		b.callee.forwardable = mayForward(&in.Body.Info)
+	}
 	b.callee.invite(towardsCallee, func() agent.Content {
 		relay.Connect(b.caller.media, b.callee.media)
 		parts := b.pass(b.caller, in.Body)
@@ -53,8 +55,9 @@ func (s *Server) passOn(in *agent.Incoming, from, to party, offer *body.Media) a
 		if to.binding != nil {
 			parts.Info.RequestURI, parts.Info.CalledParty, parts.Info.CalledAlias = to.id, to.id, to.alias
 		}
-		b.mark(parts.Info.Emergency)
-		return agent.FromServer(parts, from.id).WithCommencement(to.commencement(in.Commencement())).WithPriority(parts.Info.Emergency.Is())
+		b.mark(&parts.Info)
+		b.caller.criteria, b.callee.criteria = parts.Info.Criteria, parts.Info.Criteria
+		return agent.FromServer(parts, from.id).WithCommencement(to.commencement(in.Commencement())).WithPriority(parts.Info.CallType())
 	})
 	return agent.Reply{}
 }
@@ -90,10 +93,10 @@ func (b *bridge) pass(from *leg, parts body.Parts) body.Parts {
 	return parts
 }
 
-func (b *bridge) mark(emergency body.Flag) {
-	if emergency != "" {
-		b.caller.media.SetUrgent(emergency.Is())
-		b.callee.media.SetUrgent(emergency.Is())
+func (b *bridge) mark(info *body.Info) {
+	if info.Emergency != "" || info.ImminentPeril != "" {
+		b.caller.media.Mark(info.CallType())
+		b.callee.media.Mark(info.CallType())
 	}
 }
 
@@ -105,14 +108,18 @@ func (b *bridge) answered(l *leg, r *agent.Response) {
 	if l.binding != nil {
 		parts.Info.CalledParty = l.id
 	} else {
-		b.caller.peer = cmp.Or(parts.Info.CalledParty, l.id)
+		b.caller.peer = cmp.Or(b.group, parts.Info.CalledParty, l.id)
 	}
 	b.caller.session.Accept(agent.Content{Warning: r.Warning, Body: parts})
 }
 
 func (b *bridge) changed(l *leg, in *agent.Incoming) {
 	to, parts := b.other(l), b.pass(l, in.Body)
+	parts.Info.SessionType = b.kind
 	refusal := checkEmergency(&parts.Info, &l.party)
+	if l.modifies(&parts) && !l.account().May(config.ModifyAdhoc) {
+		refusal = agent.MayNotModify
+	}
 	if refusal.Status == 0 && !to.session.Free() {
 		refusal = agent.RequestCrossed
 	}
@@ -124,8 +131,8 @@ func (b *bridge) changed(l *leg, in *agent.Incoming) {
 		parts.Info.OriginatedBy = l.id
 	}
 	content := agent.Content{Body: parts}
-	if parts.Info.Emergency != "" {
-		content = content.WithPriority(parts.Info.Emergency.Is())
+	if parts.Info.Emergency != "" || parts.Info.ImminentPeril != "" {
+		content = content.WithPriority(parts.Info.CallType())
 	}
 	to.session.Change(content, func(r *agent.Response) {
 		if !r.OK() {
@@ -135,7 +142,7 @@ func (b *bridge) changed(l *leg, in *agent.Incoming) {
 		if answer, err := body.ParseMedia(r.Body.SDP); err == nil {
 			to.aim(&answer)
 		}
-		b.mark(parts.Info.Emergency)
+		b.mark(&parts.Info)
 		l.session.AcceptChange(in, agent.Content{Warning: r.Warning, Body: b.pass(to, r.Body)})
 	})
 }
@@ -145,7 +152,12 @@ func (b *bridge) refused(_ *leg, reply agent.Reply) {
 	b.release(agent.Content{})
 }
 
-func (b *bridge) ended(_ *leg, why agent.Content) { b.release(why) }
+func (b *bridge) ended(l *leg, why agent.Content) {
+	if why.Reason == agent.EndedForAll && !l.account().May(config.ModifyAdhoc) {
+		why = agent.Content{}
+	}
+	b.release(why)
+}
 
 func (b *bridge) release(why agent.Content) {
 	b.caller.hangUp(why)
@@ -155,7 +167,7 @@ func (b *bridge) release(why agent.Content) {
 
 func (b *bridge) status() CallStatus {
 	status := CallStatus{
-		Kind: b.kind, Caller: b.caller.id, Users: []string{b.caller.id}, Since: b.since, Established: b.caller.established(),
+		Kind: b.kind, Group: b.group, Caller: b.caller.id, Users: []string{b.caller.id}, Since: b.since, Established: b.caller.established(),
 		Duplex: b.caller.theirs.FloorPort == 0, Keyed: b.caller.theirs.KeyManagement != "" || b.callee.theirs.KeyManagement != "",
 		ControlledBy: cmp.Or(b.caller.partner, b.callee.partner).cfg.Domain,
 	}

@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/server/relay"
@@ -26,14 +27,22 @@ type call struct {
 	hub     *relay.Hub // nil until someone has answered
 	limit   *timers.Timer
 	since   time.Time
+	warning agent.Warning // for the caller's 200
 
 	emergencies []emergency
+	// peril is who has made it a call of imminent peril, or "". An emergency ends that.
+	peril string
 }
+
+const sessionPrefix = "call-"
+
+func (s *Server) newSessionIdentity() string { return sessionPrefix + s.agent.Token() }
+func isSessionIdentity(user string) bool     { return strings.HasPrefix(user, sessionPrefix) }
 
 // open takes the caller's leg, and reports whether it could.
 func (c *call) open(s *Server, owner controller, in *agent.Incoming, from party, offer *body.Media) bool {
 	c.s, c.owner, c.offer, c.since = s, owner, *offer, s.host.Clock.Wall()
-	c.contact = agent.Parties{ContactUser: "call-" + s.agent.Token(), ContactParameters: agent.Focus}
+	c.contact = agent.Parties{ContactUser: s.newSessionIdentity(), ContactParameters: agent.Focus}
 	if c.caller = s.take(in, from, offer, owner, c.contact); c.caller == nil {
 		return false
 	}
@@ -62,9 +71,10 @@ func (c *call) describe(l *leg, other *body.Media) {
 }
 
 // invite adds a leg to a party, and calls it (TS 24.379 6.3.3.1.2).
-func (c *call) invite(l *leg, info body.Info, mode agent.Commencement) {
+func (c *call) invite(l *leg, mode agent.Commencement) {
 	c.legs = append(c.legs, l)
 	l.invite(c.contact, func() agent.Content {
+		info := c.info
 		c.describe(l, &c.offer)
 		l.ours.Queueing, l.ours.Priority = true, l.maxPriority()
 		parts := body.Parts{SDP: l.ours.SDP(), Info: info}
@@ -72,8 +82,11 @@ func (c *call) invite(l *leg, info body.Info, mode agent.Commencement) {
 		if len(c.emergencies) > 0 {
 			c.emergencies[0].describe(&parts)
 			l.knows = []string{c.emergencies[0].raiser}
+		} else if l.knowsPeril = c.peril != ""; l.knowsPeril {
+			parts.Info.ImminentPeril = body.True
 		}
-		return agent.FromServer(parts, info.CallingUser).WithCommencement(l.commencement(mode)).WithPriority(len(c.emergencies) > 0)
+		l.criteria = info.Criteria
+		return agent.FromServer(parts, info.CallingUser).WithCommencement(l.commencement(mode)).WithPriority(c.callType())
 	})
 }
 
@@ -100,25 +113,23 @@ func (c *call) start(keyed bool) {
 	c.limit.Start(c.s.cfg.Calls.MaxDuration)
 }
 
-// seat gives a leg its place at the floor, with an SSRC that no other has.
+// seat gives a leg its place at the floor.
 func (c *call) seat(l *leg) {
-	seat, ssrc := &l.media.Seat, l.theirs.SSRC
-	for ssrc == 0 || slices.ContainsFunc(c.legs, func(other *leg) bool { return other.media != nil && other.media.Seat.SSRC == ssrc }) {
-		ssrc = c.s.newSSRC()
-	}
-	seat.UserID, seat.Alias, seat.SSRC, seat.Queueing, seat.MaxPriority = l.id, l.alias, ssrc, l.theirs.Queueing, l.negotiated()
+	seat := &l.media.Seat
+	seat.UserID, seat.Alias, seat.SSRC, seat.Queueing, seat.MaxPriority = l.id, l.alias, l.theirs.SSRC, l.theirs.Queueing, l.negotiated()
 	seat.InDanger = c.raised(l.id)
-	c.hub.Join(l.media)
+	c.hub.Join(l.media, c.s.newSSRC)
 }
+
+// alike reports whether speech in one format can be passed on as the other, with at most a new payload type.
+func alike(a, b media.Format) bool { return a.Codec == b.Codec && a.OctetAligned == b.OctetAligned }
 
 // accept answers a leg that has called us, with the format and the keys of another.
 func (c *call) accept(l *leg, other *body.Media, content agent.Content) {
 	c.seat(l)
 	c.describe(l, other)
 	l.ours.Formats = slices.Clone(other.Formats[:1])
-	if i := slices.IndexFunc(l.theirs.Formats, func(f media.Format) bool {
-		return f.Codec == other.Formats[0].Codec && f.OctetAligned == other.Formats[0].OctetAligned
-	}); i >= 0 {
+	if i := slices.IndexFunc(l.theirs.Formats, func(f media.Format) bool { return alike(f, other.Formats[0]) }); i >= 0 && !c.hub.Keyed {
 		l.ours.Formats[0].PayloadType = l.theirs.Formats[i].PayloadType
 	}
 	l.theirs.Formats = l.ours.Formats
@@ -165,7 +176,7 @@ func (c *call) fail(reply agent.Reply) {
 }
 
 func (c *call) describeStatus(kind string) CallStatus {
-	status := CallStatus{Kind: kind, Caller: c.info.CallingUser, Since: c.since, Duplex: c.offer.FloorPort == 0, Users: []string{}}
+	status := CallStatus{Kind: kind, Caller: c.info.CallingUser, Since: c.since, Duplex: c.offer.FloorPort == 0, Group: c.info.CallingGroup, Criteria: c.info.Criteria, Users: []string{}}
 	if c.hub != nil {
 		status.Established, status.Keyed, status.Talker = true, c.hub.Keyed, c.hub.Talker()
 	}

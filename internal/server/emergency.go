@@ -5,7 +5,6 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -28,22 +27,41 @@ func (c *call) raised(user string) bool {
 	return slices.ContainsFunc(c.emergencies, func(e emergency) bool { return e.raiser == user })
 }
 
+func (c *call) callType() api.CallType {
+	return (&body.Info{Emergency: body.FlagOf(len(c.emergencies) > 0), ImminentPeril: body.FlagOf(c.peril != "")}).CallType()
+}
+
 // refuseType is the refusal of an upgrade or of its cancellation, which says how things stand (TS 24.379 6.3.3.1.14).
-func refuseType(emergency bool, what string) agent.Reply {
+func refuseType(stands body.Info, what string) agent.Reply {
 	reply := agent.NotAllowed(403, "a user who is not authorised to "+what)
-	reply.Body.Info.Emergency = body.FlagOf(emergency)
+	reply.Body.Info = stands
 	return reply
 }
 
 // checkEmergency returns a refusal if a request's indicators contradict each other, or ask for more than its user may.
 func checkEmergency(info *body.Info, from *party) agent.Reply {
-	switch {
-	case info.Alert.Is() && !info.Emergency.Is():
+	switch peril := info.ImminentPeril.Is(); {
+	case info.Alert.Is() && !info.Emergency.Is(), peril && (info.Emergency.Is() || info.SessionType != body.Adhoc):
 		return agent.InvalidCombination
 	case info.Emergency.Is() && !from.account().May(config.Emergency):
-		return refuseType(false, "make an emergency call")
+		return refuseType(body.Info{SessionType: info.SessionType, Emergency: body.False}, "make an emergency call")
+	case peril && !from.account().May(config.ImminentPeril):
+		return refuseType(body.Info{SessionType: info.SessionType, ImminentPeril: body.False}, "make an imminent peril call")
 	}
 	return agent.Reply{}
+}
+
+// takeType takes what a request that has been checked raises. It returns the warning for the 200, if there is one.
+func (c *call) takeType(l *leg, parts *body.Parts) agent.Warning {
+	if parts.Info.Emergency.Is() {
+		return c.raise(l, parts)
+	}
+	if parts.Info.ImminentPeril.Is() {
+		if l.knowsPeril = true; c.callType() == api.Basic {
+			c.peril = l.id
+		}
+	}
+	return agent.Warning{}
 }
 
 // raise takes a leg's emergency. It returns the warning for the 200 if its alert is refused.
@@ -53,10 +71,10 @@ func (c *call) raise(l *leg, parts *body.Parts) (warning agent.Warning) {
 		warning, l.alertRefused = agent.InfoPending, true
 	}
 	if !c.raised(l.id) {
-		c.emergencies = append(c.emergencies, e)
+		c.emergencies, c.peril = append(c.emergencies, e), ""
 		c.s.log("call.emergency", l.id, "raised")
 	}
-	if !slices.Contains(l.knows, l.id) {
+	if l.knowsPeril = false; !slices.Contains(l.knows, l.id) {
 		l.knows = append(l.knows, l.id)
 	}
 	return warning
@@ -79,34 +97,32 @@ func (c *call) lower(l *leg, only string) bool {
 // changeType takes what a re-INVITE says of an emergency, and answers it with content (TS 24.379 11.1.1.4.3 and .4).
 func (c *call) changeType(l *leg, in *agent.Incoming, content agent.Content) {
 	info := &in.Body.Info
+	info.SessionType = c.info.SessionType
 	refusal := checkEmergency(info, &l.party)
 	switch {
 	case refusal.Status != 0:
-	case info.Emergency.Is():
-		content.Warning = c.raise(l, &in.Body)
+	case info.CallType() != api.Basic:
+		content.Warning = c.takeType(l, &in.Body)
 	case info.Emergency == body.False && !c.lower(l, info.OriginatedBy):
-		refusal = refuseType(true, "cancel another's emergency")
+		refusal = refuseType(body.Info{SessionType: info.SessionType, Emergency: body.True}, "cancel another's emergency")
+	case info.ImminentPeril == body.False && l.knowsPeril:
+		c.peril, l.knowsPeril = "", false
 	}
 	if refusal.Status != 0 {
 		l.session.RefuseChange(in, refusal)
 		return
 	}
-	answer := l.ours
-	answer.Answers, answer.SSRC, answer.ImplicitRequest = true, l.media.Seat.SSRC, info.Emergency.Is() && l.theirs.ImplicitRequest
-	content.Body.SDP = answer.SDP()
+	requests := info.CallType() != api.Basic && l.theirs.ImplicitRequest
+	content.Body.SDP = l.answer(requests)
 	l.session.AcceptChange(in, content)
-	if c.followType(); answer.ImplicitRequest {
+	if c.followType(); requests {
 		c.hub.Request(l.media)
 	}
 }
 
 // followType brings the floor and the legs up to date with the emergencies.
 func (c *call) followType() {
-	indicator := floor.NormalCall
-	if len(c.emergencies) > 0 {
-		indicator = floor.EmergencyCall
-	}
-	c.hub.SetType(indicator)
+	c.hub.SetType(c.callType())
 	for _, l := range c.legs {
 		if l.established() {
 			l.media.Seat.InDanger = c.raised(l.id)
@@ -125,16 +141,19 @@ func (c *call) tell(l *leg) {
 		refusal := agent.Content{Body: body.Parts{Info: body.Info{Emergency: body.True, Alert: body.False}}}
 		l.session.Send(sip.INFO, refusal.With("Info-Package", "g.3gpp.mcptt-info").With("Content-Disposition", "Info-Package"), func(*agent.Response) {})
 	}
-	parts, knows := body.Parts{Info: body.Info{SessionType: c.info.SessionType, RequestURI: l.id}}, slices.Clone(l.knows)
+	parts, knows := body.Parts{Info: body.Info{SessionType: c.info.SessionType, RequestURI: l.id, CallingGroup: c.info.CallingGroup}}, slices.Clone(l.knows)
 	unknown := slices.IndexFunc(c.emergencies, func(e emergency) bool { return !slices.Contains(knows, e.raiser) })
+	peril := c.peril != ""
 	over := slices.IndexFunc(knows, func(raiser string) bool { return !c.raised(raiser) })
 	switch {
 	case unknown >= 0:
 		e := &c.emergencies[unknown]
 		e.describe(&parts)
 		parts.Info.CallingUser, knows = e.raiser, append(knows, e.raiser)
-	case over < 0:
+	case over < 0 && l.knowsPeril == peril:
 		return
+	case over < 0:
+		parts.Info.ImminentPeril, parts.Info.CallingUser = body.FlagOf(peril), c.peril
 	case len(c.emergencies) == 0:
 		parts.Info.Emergency, knows = body.False, nil
 	default:
@@ -144,9 +163,9 @@ func (c *call) tell(l *leg) {
 	offer := l.ours
 	offer.Answers, offer.SSRC, offer.Refused = false, 0, nil
 	parts.SDP = offer.SDP()
-	l.session.Change(agent.Content{Body: parts}.WithPriority(len(c.emergencies) > 0), func(r *agent.Response) {
+	l.session.Change(agent.Content{Body: parts}.WithPriority(c.callType()), func(r *agent.Response) {
 		if !r.Crossed() {
-			l.knows = knows
+			l.knows, l.knowsPeril = knows, parts.Info.ImminentPeril.Is()
 		}
 	})
 }

@@ -36,13 +36,17 @@ type leg struct {
 	ours, theirs body.Media
 	closed       bool
 
-	// peer is the user at the far end of a private call.
+	// peer is the user at the far end of a private call, or the group of an ad hoc call that we pass on.
 	peer    string
 	ringing *timers.Timer
 	// forwardable is true of a leg to a user of ours, whom the caller may be sent on from.
 	forwardable bool
 	// knows lists the users whose emergencies the party has been told of.
-	knows []string
+	knows      []string
+	knowsPeril bool
+	rang       bool
+	// criteria is those that it was last told, or has given, of an ad hoc call.
+	criteria string
 	// informed says that it has been told of the floor, and alertRefused that it has yet to be told of that.
 	informed, alertRefused bool
 }
@@ -57,7 +61,7 @@ func (s *Server) newLeg(p party, owner controller) *leg {
 	})
 	if p.partner != nil {
 		p.partner.legs = append(p.partner.legs, l)
-		p.partner.watch()
+		p.partner.depend(true)
 	} else {
 		s.legs[p.id] = append(s.legs[p.id], l)
 	}
@@ -86,13 +90,9 @@ var noResources = agent.NotAllowed(503, "a lack of ports for media")
 func (s *Server) take(in *agent.Incoming, from party, offer *body.Media, owner controller, contact agent.Parties) *leg {
 	l := s.newLeg(from, owner)
 	claimed, _ := in.Origin()
-	var login *agent.Login
-	if from.partner != nil {
-		login = from.partner.login
-	}
 	if l.openMedia(in.Flow, relay.Peer{Host: from.host, Claimed: claimed, Trusted: from.partner != nil}) != nil {
 		in.Respond(noResources)
-	} else if l.session = in.Session(login, contact, l); l.session != nil {
+	} else if l.session = in.Session(from.login(), contact, l); l.session != nil {
 		l.aim(offer)
 		return l
 	}
@@ -123,14 +123,15 @@ func (l *leg) invite(contact agent.Parties, content func() agent.Content) {
 		if l.binding != nil {
 			peer = relay.Peer{Host: l.binding.Host, Claimed: l.binding.Claimed}
 		}
-		if err != nil {
+		switch {
+		case err != nil:
 			l.close()
 			l.unanswered(agent.Unavailable)
-		} else if l.openMedia(route.Flow, peer) != nil {
+		case l.openMedia(route.Flow, peer) != nil:
 			l.ringing.Stop()
 			l.ringing = s.host.Clock.NewTimer(func() { l.refuse(noResources) })
 			l.ringing.Start(0)
-		} else {
+		default:
 			parties := s.addressed(&l.party)
 			parties.ContactUser, parties.ContactParameters = contact.ContactUser, contact.ContactParameters
 			l.session = s.agent.NewDialog(route, parties).Invite(content(), l)
@@ -151,7 +152,7 @@ func (l *leg) close() {
 	}
 	if p := l.partner; p != nil {
 		p.legs = slices.DeleteFunc(p.legs, isIt)
-		p.uplink.SetBusy(len(p.legs) > 0)
+		p.depend(false)
 	} else if s.legs[l.id] = slices.DeleteFunc(s.legs[l.id], isIt); len(s.legs[l.id]) == 0 {
 		delete(s.legs, l.id)
 	}
@@ -257,6 +258,13 @@ func (l *leg) failed(r *agent.Response) {
 	} else {
 		l.owner.refused(l, reply)
 	}
+}
+
+// answer returns our description for a re-INVITE, whose implicit floor request may have been taken.
+func (l *leg) answer(requested bool) string {
+	m := l.ours
+	m.Answers, m.SSRC, m.ImplicitRequest = true, l.media.Seat.SSRC, requested
+	return m.SDP()
 }
 
 // maxPriority is the highest that the party's floor requests may have.

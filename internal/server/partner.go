@@ -49,7 +49,7 @@ func (s *Server) loadPartners() {
 func (s *Server) newPartner(cfg *config.Partner) *partner {
 	p := &partner{s: s, cfg: cfg, login: &agent.Login{Name: s.cfg.Domain, Password: cfg.Password}}
 	p.uplink = s.agent.NewUplink(agent.UplinkConfig{
-		Address: cfg.Address, Login: p.login, PingLogsIn: true, Pinged: p.answered,
+		Address: cfg.Address, Login: p.login, Peer: true, Pinged: p.answered,
 		Parties: agent.Parties{From: s.cfg.Service, To: cfg.Service, ContactUser: ident.UserPart(s.cfg.Service)},
 		Lost: func(err error) {
 			p.setTrouble(err.Error())
@@ -71,7 +71,7 @@ func (p *partner) answered(r *agent.Response) {
 	switch {
 	case r.Local:
 		p.setTrouble(agent.ErrSilent.Error())
-	case r.Status == 401 || r.Warning.Code == agent.NotAuthorised.Warning.Code:
+	case r.Status == 401 || r.Is(agent.NotAuthorised):
 		p.setTrouble("it refuses our password")
 	default:
 		p.setTrouble("")
@@ -88,15 +88,23 @@ func (p *partner) reach(done func(agent.Route, error)) {
 }
 
 func (p *partner) cutOff(why agent.Content) {
+	for _, w := range slices.Clone(p.s.watches) {
+		if w.partner == p {
+			w.stop()
+		}
+	}
+	for _, a := range slices.Clone(p.s.adhocs) {
+		a.partnerLost(p)
+	}
 	for _, l := range slices.Clone(p.legs) {
 		l.cut(why)
 	}
 }
 
-// watch follows a change of what depends on it.
-func (p *partner) watch() {
-	busy := len(p.legs) > 0
-	if p.uplink.SetBusy(busy); busy {
+// depend follows the beginning or the end of something that depends on it.
+func (p *partner) depend(began bool) {
+	busy := len(p.legs) > 0 || slices.ContainsFunc(p.s.watches, func(w *watch) bool { return w.partner == p })
+	if p.uplink.SetBusy(busy); busy && began {
 		p.reach(func(agent.Route, error) {})
 	}
 }

@@ -26,6 +26,14 @@ func (p *party) account() *config.User {
 	return p.binding.User
 }
 
+// login is ours at a partner, and nil for a user.
+func (p *party) login() *agent.Login {
+	if p.partner == nil {
+		return nil
+	}
+	return p.partner.login
+}
+
 // identify names the sender of a request, or returns a refusal. A user's name comes from the
 // login, whatever the body says. A partner is believed about its own users only.
 func (s *Server) identify(in *agent.Incoming, p *party) agent.Reply {
@@ -34,6 +42,7 @@ func (s *Server) identify(in *agent.Incoming, p *party) agent.Reply {
 		p.id, p.alias = p.binding.User.ID, s.registry.Held(p.binding, info.CallingAlias)
 		if l := in.Body.Location; l != nil {
 			p.binding.Location, l.Time = l, s.host.Clock.Wall()
+			s.reconsider(p.id)
 		}
 		return agent.Reply{}
 	}

@@ -22,10 +22,12 @@ func (s *Server) invite(in *agent.Incoming, from party) {
 	offer, err := body.ParseMedia(in.Body.SDP)
 	var refusal agent.Reply
 	switch info := &in.Body.Info; {
-	case !slices.Contains([]string{body.Private, body.FirstToAnswer}, info.SessionType):
+	case !slices.Contains([]string{body.Private, body.FirstToAnswer, body.Adhoc}, info.SessionType):
 		refusal = agent.NotAllowed(403, fmt.Sprintf("the session type %.40q, which this server does not have", info.SessionType))
 	case err != nil:
 		refusal = agent.NotAllowed(488, err.Error())
+	case info.SessionType == body.Adhoc:
+		refusal = s.inviteAdhoc(in, from, &offer)
 	case from.partner != nil && in.Body.List == nil:
 		refusal = s.terminate(in, from, &offer)
 	default:
@@ -115,7 +117,9 @@ func (s *Server) findCallee(id string, in *agent.Incoming, from *party) (party, 
 		refusal = agent.MayNotCallThat
 	case u == nil:
 		callee.alias = info.CalledAlias
-	case !u.May(config.BeCalled):
+	case info.SessionType == body.Adhoc && !u.May(config.JoinAdhoc):
+		refusal = agent.MayNotParticipate
+	case info.SessionType != body.Adhoc && !u.May(config.BeCalled):
 		refusal = agent.MayNotBeCalled
 	case !u.TakesCallsOf(from.id):
 		refusal = agent.MayNotBeCalledBy
@@ -186,7 +190,6 @@ func (s *Server) findSeveral(in *agent.Incoming, from *party) (callees []party, 
 // private is a call that joins two users. Until one of them answers, a first-to-answer call has several callees.
 type private struct {
 	call
-	warning agent.Warning // for the caller's 200
 }
 
 // passedOn returns what a callee is told of a request, besides who makes it.
@@ -203,9 +206,7 @@ func (s *Server) startPrivate(in *agent.Incoming, from party, offer *body.Media,
 	if !p.open(s, p, in, from, offer) {
 		return
 	}
-	if info.Emergency.Is() {
-		p.warning = p.raise(p.caller, &in.Body)
-	}
+	p.warning = p.takeType(p.caller, &in.Body)
 	if info.SessionType == body.FirstToAnswer {
 		mode = agent.ForcedManual
 		p.caller.session.Ring(183)
@@ -215,7 +216,7 @@ func (s *Server) startPrivate(in *agent.Incoming, from party, offer *body.Media,
 	for _, callee := range callees {
 		l := s.newLeg(callee, p)
 		l.peer, l.forwardable = from.id, callee.binding != nil && mayForward(info)
-		p.invite(l, p.info, mode)
+		p.invite(l, mode)
 	}
 }
 

@@ -47,6 +47,8 @@ type Server struct {
 
 	partners []*partner
 	calls    []controller
+	adhocs   []*adhoc
+	watches  []*watch
 	legs     map[string][]*leg   // of our own users, by ID
 	permits  map[string][]permit // likewise
 	dropped  map[string]uint64
@@ -75,7 +77,7 @@ type owner struct{ s *Server }
 
 func (o owner) Log(event, user, words string) { o.s.log(event, user, words) }
 func (o owner) Drop(reason string)            { o.s.drop(reason) }
-func (o owner) Changed(*registry.Binding)     {}
+func (o owner) Changed(b *registry.Binding)   { o.s.reconsider(b.User.ID) }
 
 func (o owner) Unbound(b *registry.Binding) {
 	delete(o.s.permits, b.User.ID)
@@ -86,6 +88,7 @@ func (o owner) Unbound(b *registry.Binding) {
 	for _, l := range slices.Clone(o.s.legs[b.User.ID]) {
 		l.cut(why)
 	}
+	o.s.reconsider(b.User.ID)
 }
 
 // public returns one of our addresses as others know it.
@@ -152,6 +155,10 @@ func (s *Server) serve(in *agent.Incoming, from party) {
 		s.subscribe(in, from)
 		return
 	}
+	if info := &in.Body.Info; in.Method == sip.MESSAGE && info.ServerRequest+info.ServerResponse != "" {
+		in.Respond(s.partnerNotice(in, from.partner))
+		return
+	}
 	if in.Method != sip.INVITE && in.Method != sip.MESSAGE {
 		in.Respond(agent.Reply{Status: 405}.With("Allow", "REGISTER, "+agent.Allowed))
 		return
@@ -166,10 +173,13 @@ func (s *Server) serve(in *agent.Incoming, from party) {
 }
 
 func (s *Server) subscribe(in *agent.Incoming, from party) {
-	if in.Token("Event") == "presence" && from.binding != nil {
+	switch event := in.Token("Event"); {
+	case event == "presence" && from.binding != nil:
 		s.registry.Subscribe(in, from.binding)
-	} else {
-		in.Respond(agent.Reply{Status: 489}.With("Allow-Events", "presence"))
+	case event == "conference":
+		s.subscribeToRoster(in, from)
+	default:
+		in.Respond(agent.Reply{Status: 489}.With("Allow-Events", "presence, conference"))
 	}
 }
 

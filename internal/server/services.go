@@ -33,7 +33,7 @@ const (
 // permitFor returns what stands behind a call's indicator, and whether it has one that needs that.
 func (s *Server) permitFor(from *party, info *body.Info, target string) (_ permit, asked bool) {
 	service := info.AskedFor()
-	for _, p := range s.permits[from.id] {
+	for _, p := range slices.Backward(s.permits[from.id]) { // the latest first
 		if p.service == service && config.Same(p.target, target) && s.host.Clock.Now() < p.until {
 			return p, true
 		}

@@ -36,6 +36,8 @@ type UserStatus struct {
 type CallStatus struct {
 	Kind        string    `json:"kind"`
 	Caller      string    `json:"caller"`
+	Group       string    `json:"group,omitempty"`
+	Criteria    string    `json:"criteria,omitempty"`
 	Users       []string  `json:"users"`
 	Ringing     []string  `json:"ringing,omitempty"`
 	Established bool      `json:"established"`
@@ -82,6 +84,8 @@ func (s *Server) Leftovers() (names []string) {
 		}
 	}
 	note("calls", len(s.calls))
+	note("ad hoc groups", len(s.adhocs))
+	note("watches for partners", len(s.watches))
 	note("users with legs", len(s.legs))
 	note("sessions", s.agent.Sessions())
 	for _, p := range s.partners {

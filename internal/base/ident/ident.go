@@ -101,3 +101,8 @@ func Meant(ids []string, name string) []string {
 	}
 	return ids
 }
+
+// Index returns the place of an ID in a list, or -1. As at a server, case does not count.
+func Index(ids []string, id string) int {
+	return slices.IndexFunc(ids, func(other string) bool { return strings.EqualFold(other, id) })
+}

@@ -28,8 +28,8 @@ func (l *Loop) Attend(ctx context.Context, reloads <-chan os.Signal, reload func
 		case <-ctx.Done():
 			return
 		case <-feed:
-			l.Lock()   // it returns only if the loop still runs events
-			l.Unlock() //nolint:staticcheck // taking the lock is the point
+			l.Lock() // it returns only if the loop still runs events
+			l.Unlock()
 			notify(systemd.SdNotifyWatchdog)
 		case <-reloads:
 			reload()

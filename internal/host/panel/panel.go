@@ -123,12 +123,12 @@ func (p *Panel) secondTap() bool {
 	return p.pressedAt.Sub(last) <= doubleTap
 }
 
-// hangUp ends or declines a private call that fits, and reports whether there was one.
+// hangUp ends or declines a private or ad hoc call that fits, and reports whether there was one.
 // It leaves our own emergency alone.
 func (p *Panel) hangUp(fits func(*api.CallStatus) bool) bool {
 	s := p.status()
 	for _, c := range s.Calls {
-		if c.Kind == api.Private && !c.Over() && !slices.Contains(c.RaisedBy, s.User) && fits(&c) {
+		if c.Kind.Personal() && !c.Over() && !slices.Contains(c.RaisedBy, s.User) && fits(&c) {
 			p.do(api.Command{Method: api.DoHangup, Target: c.Target})
 			return true
 		}

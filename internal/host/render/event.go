@@ -49,7 +49,7 @@ func Details(e *api.Event) string {
 		Words(" ", When(e.Type != api.Basic, string(e.Type)), When(e.Kind != api.Group, string(e.Kind)), When(e.Duplex, "duplex"), ident.UserPart(e.Target)),
 		When(e.User != "", "user "+ident.UserPart(e.User)), particulars(&e.Particulars), When(e.Via == api.Server && strings.HasPrefix(string(e.Event), "call."), "via the server"), When(e.Event == api.ServerChanged, e.State), proof(e.VerifiedUser, e.Unverified), e.Organization, e.Address, Location(e.Location),
 		When(e.Event == api.CallTypeChanged, "now "+string(e.Type)), When(e.Position > 0, fmt.Sprint("position ", e.Position)),
-		e.Reason, When(e.By == "remote", "by the other side"), When(e.Cleared, "cleared: ")+e.Text,
+		e.Reason, When(e.By == "remote", "by the other side"), notAllowed(e.NotAllowed), When(e.Cleared, "cleared: ")+e.Text,
 		When(e.Missed > 0, fmt.Sprint(e.Missed, " events")), transmission(e))
 }
 
@@ -59,7 +59,7 @@ func particulars(p *api.Particulars) string {
 		priority = fmt.Sprint("priority ", *p.RequestedPriority)
 	}
 	return Words(", ", When(p.Alias != "", "as "+ident.UserPart(p.Alias)), When(p.CalledAlias != "", "for "+ident.UserPart(p.CalledAlias)),
-		When(p.ForwardedBy != "", "forwarded by "+ident.UserPart(p.ForwardedBy)), priority)
+		When(p.Criteria != "", "chosen by "+p.Criteria), When(p.ForwardedBy != "", "forwarded by "+ident.UserPart(p.ForwardedBy)), priority)
 }
 
 func proof(verifiedUser string, unverified bool) string {
@@ -84,8 +84,21 @@ func Location(l *api.Location) string {
 	return fmt.Sprintf("at %.5f %.5f", l.Latitude, l.Longitude)
 }
 
-// Result returns one line for a command's outcome.
+// Result returns one line, and any participants, for a command's outcome.
 func Result(r *api.Result) string {
 	call := Words(" ", When(r.Type != api.Basic, string(r.Type)), string(r.Kind), r.Target)
-	return text.Safe(Words(": ", string(r.Outcome), Words(", ", call, When(r.Via == api.Server && r.Kind != "", "via the server"), When(r.Position > 0, fmt.Sprint("position ", r.Position)), r.Reason)))
+	return text.Safe(Words(": ", string(r.Outcome), Words(", ", call, When(r.Via == api.Server && r.Kind != "", "via the server"), When(r.Position > 0, fmt.Sprint("position ", r.Position)), r.Reason, When(r.Criteria != "", "chosen by "+r.Criteria), notAllowed(r.NotAllowed)))) + Participants(r)
+}
+
+func notAllowed(ids []string) string {
+	return When(len(ids) > 0, "not allowed: "+strings.Join(ids, " "))
+}
+
+// Participants returns a table of them that begins on a new line, if a result has any.
+func Participants(r *api.Result) string {
+	var rows [][]string
+	for _, p := range r.Participants {
+		rows = append(rows, []string{"", p.ID, Words(": ", string(p.State), p.Reason)})
+	}
+	return When(rows != nil, "\n"+strings.TrimSuffix(Table(rows), "\n"))
 }

@@ -105,7 +105,7 @@ func TestJSONOfStatusAndEvents(t *testing.T) {
 	s.Must(json.Unmarshal([]byte(bob.mcptt("--json", "status")), &status))
 	for key, want := range map[string]string{
 		"user": `^"sip:bob@mcptt.local"$`, "alerts": `^\[\]$`, "health": `^\[.*\]$`, "dropped": `^\{.*\}$`,
-		"calls": `^\[\{"kind":"group","target":"` + s.group + `","id":\d+,"type":"basic",` +
+		"calls": `^\[\{"kind":"group","target":"` + s.group + `","id":\d+,"type":"basic","via":"direct",` +
 			`"states":\{"call":"S3","type":"T2","floor":"O: has no permission"\},"talker":"sip:alice@mcptt.local"`,
 	} {
 		if !regexp.MustCompile(want).Match(status[key]) {

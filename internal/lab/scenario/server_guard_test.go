@@ -180,7 +180,7 @@ func TestRequestsPastALimitAreRefused(t *testing.T) {
 	answers(t, sink.send("PUBLISH", "--b\r\nContent-Type: application/poc-settings+xml\r\n\r\n<poc-settings/>\r\n"), "200")
 	sdp, list, several := sdpPart(s.host()), listPart(userID("sink")), infoPart("<session-type>first-to-answer</session-type>")
 	answers(t, s.send("INVITE", sdp, list, infoPart(privateType+strings.Repeat("<a>", 20)+strings.Repeat("</a>", 20))), "400", "16 levels")
-	answers(t, s.send("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 1001)...)), "400", "1000 entries")
+	answers(t, s.send("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 1001)...)), "403", "32 users")
 	answers(t, s.send("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 33)...)), "403", "32 users")
 	answers(t, s.send("INVITE", sdp, infoPart(privateType)), "403", `"145 `)
 	answers(t, s.send("INVITE", list, infoPart(privateType)), "488")

@@ -18,14 +18,14 @@ func withGroupKey(key secure.Key) func(*member) {
 }
 
 // watchForClearSpeech has radios say silence in L16, which shows in any packet that is not encrypted.
-func watchForClearSpeech(w *sim.World) (clear *int) {
-	clear = new(int)
+func watchForClearSpeech(w *sim.World) (bare *int) {
+	bare = new(int)
 	w.Tap = func(d *sim.Datagram) {
 		if d.Message() == "RTP" && bytes.Contains(d.Bytes, make([]byte, 64)) {
-			*clear++
+			*bare++
 		}
 	}
-	return clear
+	return bare
 }
 
 func silentInL16(m *member) { m.Config.Speech.Codec, m.Config.MicrophoneClip = media.L16, []int16{} }
@@ -37,7 +37,7 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 	}{"identities": {withIdentity, true, true}, "a group's key": {withGroupKey(secure.NewKey()), true, false}, "neither": {func(*member) {}, false, false}} {
 		for _, others := range [][]string{nil, {"carol"}} {
 			w, x, m := served(t, "alice bob carol", silentInL16, c.prepare)
-			clear := watchForClearSpeech(w)
+			bare := watchForClearSpeech(w)
 			if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Users: others}); err != nil {
 				t.Fatal(name, err)
 			}
@@ -52,8 +52,8 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 					t.Errorf("%s, with %v: %s has heard %d frames in %+v", name, others, each.Name, each.framesHeard(), call)
 				}
 			}
-			if (*clear == 0) != c.keyed || x.status().Calls[0].Keyed != c.keyed || others == nil && (m[0].last(api.CallEstablished).VerifiedUser != "") != c.verified {
-				t.Errorf("%s, with %v: %d packets were clear, and the server shows %+v", name, others, *clear, x.status().Calls[0])
+			if (*bare == 0) != c.keyed || x.status().Calls[0].Keyed != c.keyed || others == nil && (m[0].last(api.CallEstablished).VerifiedUser != "") != c.verified {
+				t.Errorf("%s, with %v: %d packets were clear, and the server shows %+v", name, others, *bare, x.status().Calls[0])
 			}
 		}
 	}
@@ -79,11 +79,11 @@ func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 		api.ReasonBadKeyMessage: both(withIdentity, func(m *member) { m.Config.Identity = identityOf("carol") }),
 	} {
 		w, _, m := served(t, "alice bob", silentInL16, prepare)
-		clear := watchForClearSpeech(w)
+		bare := watchForClearSpeech(w)
 		speak(w, m[0], "bob")
 		for _, e := range []*api.Event{m[0].last(api.CallEnded), m[1].last(api.CallMissed)} {
-			if e == nil || e.ReasonCode != want.Code || *clear > 0 || m[1].framesHeard() > 0 {
-				t.Errorf("%s: %+v, and %d clear packets", want.Code, e, *clear)
+			if e == nil || e.ReasonCode != want.Code || *bare > 0 || m[1].framesHeard() > 0 {
+				t.Errorf("%s: %+v, and %d clear packets", want.Code, e, *bare)
 			}
 		}
 	}
@@ -93,7 +93,7 @@ func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
 	for _, prepare := range []func(*member){withIdentity, withGroupKey(secure.NewKey())} {
 		for _, others := range [][]string{nil, {"carol"}} {
 			w, _, m := served(t, "alice bob carol", silentInL16, prepare, only("bob", func(m *member) { m.Config.AllowClear = true }))
-			clear := watchForClearSpeech(w)
+			bare := watchForClearSpeech(w)
 			w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool {
 				copy(d.Bytes, strings.NewReplacer("a=key-mgmt", "a=nonsense", "RTP/SAVP ", "RTP/AVP  ").Replace(string(d.Bytes)))
 				return false
@@ -102,8 +102,8 @@ func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
 			w.Sleep(time.Second)
 			do(m[1].Node, api.DoAccept, "")
 			speak(w, m[0], "bob")
-			if *clear > 0 || m[1].framesHeard() > 0 {
-				t.Errorf("with %v, %d packets were clear", others, *clear)
+			if *bare > 0 || m[1].framesHeard() > 0 {
+				t.Errorf("with %v, %d packets were clear", others, *bare)
 			}
 		}
 	}

@@ -69,6 +69,7 @@ const (
 	RankGroup = 1 + iota
 	rankSelected
 	RankBroadcast
+	RankAdhoc
 	RankPrivate
 	rankImminentPeril
 	rankEmergency
@@ -83,6 +84,8 @@ type Call struct {
 	Urgency Urgency
 
 	api.Particulars
+	// NotAllowed lists those whom its set-up has had to leave out.
+	NotAllowed []string
 	// Recall is nil for a kind whose emergencies others keep up.
 	Recall *Recall
 

@@ -57,14 +57,9 @@ type direct struct {
 // DirectFloor returns off-network floor control.
 func DirectFloor(cfg floor.Config) Floor { return direct{floor.New(cfg), cfg.Kind} }
 
-// Indicators has the floor indicator of each type.
-var Indicators = map[api.CallType]floor.Indicator{
-	api.Basic: floor.NormalCall, api.ImminentPeril: floor.ImminentPerilCall, api.Emergency: floor.EmergencyCall,
-}
-
 func (d direct) SetCallType(t api.CallType, byUs bool) {
 	if d.kind != floor.Broadcast {
-		d.Machine.SetCallType(Indicators[t], byUs)
+		d.Machine.SetCallType(t.Indicator(), byUs)
 	}
 }
 

@@ -29,7 +29,7 @@ func (c *Call) Notice(n *callctl.Notice) {
 		ReasonCode: api.ReasonCode(n.Code), Reason: n.Reason,
 	}
 	if n.Kind == callctl.NoticeIncoming || n.Kind == callctl.NoticeEstablished {
-		e.VerifiedUser = c.verifiedUser()
+		e.VerifiedUser, e.NotAllowed = c.verifiedUser(), c.NotAllowed
 	}
 	switch n.Kind {
 	case callctl.NoticeIncoming:
@@ -147,7 +147,7 @@ var outcomes = map[api.EventName]api.Outcome{
 func resultOf(e *api.Event) *api.Result {
 	return &api.Result{
 		Outcome: cmp.Or(outcomes[e.Event], api.Done), Kind: e.Kind, Target: e.Target, Type: e.Type, Via: e.Via,
-		Position: e.Position, Reason: e.Reason, ReasonCode: e.ReasonCode,
+		Position: e.Position, Reason: e.Reason, ReasonCode: e.ReasonCode, NotAllowed: e.NotAllowed,
 	}
 }
 

@@ -51,7 +51,7 @@ func (l *Loop) Settle() {
 // Publish dates an event, and makes its text safe to print.
 func (l *Loop) Publish(e api.Event) {
 	e.Time = api.Time{Time: l.Wall()}
-	for _, s := range []*string{&e.Target, &e.User, &e.VerifiedUser, &e.Reason, &e.Organization, &e.Text, &e.Alias, &e.CalledAlias, &e.ForwardedBy} {
+	for _, s := range []*string{&e.Target, &e.User, &e.VerifiedUser, &e.Reason, &e.Organization, &e.Text, &e.Alias, &e.CalledAlias, &e.ForwardedBy, &e.Criteria} {
 		*s = text.Safe(*s)
 	}
 	l.publish(&e)

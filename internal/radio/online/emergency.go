@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
@@ -22,6 +24,8 @@ type emergencies struct {
 	// reached says that it has, in this session or an earlier one, and that no user has ended it since.
 	reached bool
 	others  []string
+	// peril is of the whole call, which is an ad hoc one. toldPeril is what the server has.
+	peril, toldPeril bool
 	// cancelling lists the others' that our user has ended, until the server has confirmed that.
 	cancelling []string
 	downgraded []func(error)
@@ -44,19 +48,28 @@ func (l *line) Raisers() []string {
 	return l.others
 }
 
-func (l *line) Upgrade(t api.CallType) error {
-	switch {
-	case t != api.Emergency:
-		return errors.New("a private call can be upgraded only to emergency")
-	case l.board.Settings.Deny&callctl.PrivateEmergency != 0:
-		return fmt.Errorf("%w to make an emergency private call", callctl.ErrNotPermitted)
-	case l.raised || l.phase == owed:
-		return callctl.ErrCallType
+// may reports whether our user has the permission for a private call, or the other for an ad hoc one.
+func (l *line) may(private, adhoc callctl.Permissions) bool {
+	if l.adhoc != nil {
+		private = adhoc
 	}
-	l.raised = true
+	return l.board.Settings.Deny&private == 0
+}
+
+func (l *line) Upgrade(t api.CallType) error {
+	switch emergency := t == api.Emergency; {
+	case !emergency && l.adhoc == nil:
+		return errors.New("a private call can be upgraded only to emergency")
+	case emergency && !l.may(callctl.PrivateEmergency, callctl.UpgradeEmergency), !emergency && !l.may(0, callctl.UpgradeImminentPeril):
+		return fmt.Errorf("%w to make it a call of that type", callctl.ErrNotPermitted)
+	case l.raised || l.phase == owed || !emergency && l.call.Type() != api.Basic:
+		return callctl.ErrCallType
+	default:
+		l.raised, l.peril = emergency, !emergency
+	}
 	l.board.Later(func() {
 		l.notify(callctl.NoticeType, l.board.Settings.User, api.Reason{})
-		if l.phase == calling && l.rings { // nobody may be there to answer an ordinary one
+		if l.phase == calling && (l.rings || l.adhoc != nil) { // nobody may be there to answer an ordinary one
 			l.dialForHelp()
 		}
 		l.Ready()
@@ -70,13 +83,17 @@ func (l *line) Downgrade(own bool, reply api.Reply) error {
 	switch {
 	case l.phase != established && (l.raised || c.Recall.Owed()) && c.Ours():
 		return c.End(func() error { return l.hangUp(agent.Reason{}) }, reply)
+	case !l.urgent() && l.peril && !own && l.may(0, callctl.CancelImminentPeril):
+		l.peril = false
+	case !l.urgent() && l.peril:
+		return fmt.Errorf("%w to end the imminent peril", callctl.ErrNotPermitted)
 	case !l.urgent():
 		return c.Changing(callctl.ErrCallType, reply)
 	case own && !l.raised:
 		return callctl.ErrNotRaised
 	case l.phase != established && !l.raised:
 		return errors.New("answer the call first")
-	case !own && l.board.Settings.Deny&callctl.CancelPrivateEmergency == 0:
+	case !own && l.may(callctl.CancelPrivateEmergency, callctl.CancelEmergency):
 		l.cancelling, l.others = append(l.cancelling, l.others...), nil
 	case !l.raised:
 		return fmt.Errorf("%w to end another user's emergency", callctl.ErrNotPermitted)
@@ -90,7 +107,7 @@ func (l *line) Downgrade(own bool, reply api.Reply) error {
 	l.board.Later(func() {
 		var why api.Reason
 		if l.urgent() {
-			why = reasonOwnOver
+			why = reasons.OwnOver
 		}
 		if l.notify(callctl.NoticeType, l.board.Settings.User, why); l.phase != established {
 			l.settleDowngrade(nil)
@@ -121,14 +138,23 @@ func (l *line) settleDowngrade(err error) {
 
 func (l *line) withEmergency(content agent.Content) agent.Content {
 	content.Body.Info.Emergency, content.Body.Info.Alert, content.Body.Location = body.True, body.FlagOf(l.board.Alerting()), l.board.Location
-	return content.WithPriority(true)
+	return content.WithPriority(api.Emergency)
+}
+
+func withPeril(content agent.Content, peril bool) agent.Content {
+	content.Body.Info.ImminentPeril = body.FlagOf(peril)
+	return content.WithPriority(content.Body.Info.CallType())
 }
 
 // change returns a re-INVITE's content, with nothing new in it yet.
 func (l *line) change() agent.Content {
-	offer := l.ours
+	offer := l.path.Ours
 	offer.Refused = nil
-	return agent.Content{Body: body.Parts{SDP: offer.SDP(), Info: body.Info{SessionType: body.Private, ClientID: l.client.saved.ClientID}}}
+	info := body.Info{SessionType: body.Private, ClientID: l.client.ClientID()}
+	if l.adhoc != nil {
+		info.SessionType, info.CallingGroup = body.Adhoc, l.adhoc.Group
+	}
+	return agent.Content{Body: body.Parts{SDP: offer.SDP(), Info: info}}
 }
 
 // Ready is agent.Owner's, like the next. It sends the first thing that the server does not have.
@@ -141,9 +167,29 @@ func (l *line) Ready() {
 		l.session.Change(l.withEmergency(l.change()), l.upgraded)
 	case l.told && !l.raised || len(l.cancelling) > 0:
 		l.cancel()
+	case l.peril != l.toldPeril && !l.urgent():
+		l.changePeril(l.peril)
 	default:
-		l.settleDowngrade(nil)
+		if l.settleDowngrade(nil); len(l.modifications) > 0 {
+			l.modify()
+		}
 	}
+}
+
+func (l *line) changePeril(peril bool) {
+	l.session.Change(withPeril(l.change(), peril), func(r *agent.Response) {
+		switch {
+		case r.Crossed():
+		case !r.OK():
+			l.peril = l.toldPeril
+			l.notify(callctl.NoticeType, l.board.Settings.User, api.NotPermitted(reasons.Describe(r)))
+			l.settleDowngrade(errors.New(reasons.Describe(r)))
+		default:
+			if l.toldPeril = peril; peril {
+				l.notify(callctl.NoticeConfirmed, "", api.Reason{})
+			}
+		}
+	})
 }
 
 func (l *line) upgraded(r *agent.Response) {
@@ -151,18 +197,16 @@ func (l *line) upgraded(r *agent.Response) {
 	case r.Crossed():
 		return
 	case r.OK():
-		if l.told = true; l.raised {
+		if l.told, l.toldPeril = true, false; l.raised {
 			l.reach()
 			l.notify(callctl.NoticeConfirmed, l.call.Target, api.Reason{})
 		}
 	case l.raised:
 		l.lowerOwn()
-		l.notify(callctl.NoticeType, l.board.Settings.User, api.NotPermitted(describe(r)))
-		l.call.Warn(api.NotPermitted(describe(r)))
+		l.notify(callctl.NoticeType, l.board.Settings.User, api.NotPermitted(reasons.Describe(r)))
+		l.call.Warn(api.NotPermitted(reasons.Describe(r)))
 	}
-	if l.floor != nil {
-		l.floor.typeSettled()
-	}
+	l.path.TypeSettled()
 }
 
 // cancel names whose emergency it means, unless that is all that we know of.
@@ -171,7 +215,7 @@ func (l *line) cancel() {
 	if l.told && !l.raised {
 		meant = append([]string{own}, meant...)
 	}
-	content := l.change().WithPriority(l.urgent())
+	content := l.change().WithPriority(l.call.Type())
 	if content.Body.Info.Emergency = body.False; l.urgent() {
 		meant, content.Body.Info.OriginatedBy = meant[:1], meant[0]
 	}
@@ -186,42 +230,61 @@ func (l *line) cancel() {
 		}
 		if !r.OK() {
 			l.others = append(l.others, theirs...)
-			l.notify(callctl.NoticeType, own, api.NotPermitted(describe(r)))
-			l.settleDowngrade(errors.New(describe(r)))
+			l.notify(callctl.NoticeType, own, api.NotPermitted(reasons.Describe(r)))
+			l.settleDowngrade(errors.New(reasons.Describe(r)))
 		}
 	})
 }
 
 func (l *line) Changed(in *agent.Incoming) {
-	if err := l.renew(in.Body.SDP); err != nil {
+	if err := l.path.Renew(in.Body.SDP); err != nil {
 		l.session.RefuseChange(in, agent.NotAllowed(488, err.Error()))
 		return
 	}
-	l.session.AcceptChange(in, agent.Content{Body: body.Parts{SDP: l.ours.SDP()}})
-	info, peer := &in.Body.Info, l.call.Target
-	switch info.Emergency {
-	case body.True:
-		l.cancelling = slices.DeleteFunc(l.cancelling, func(user string) bool { return user == peer }) // it is a new one
-		if l.where = cmp.Or(in.Body.Location, l.where); !slices.Contains(l.others, peer) {
-			l.others = append(l.others, peer)
-			l.notify(callctl.NoticeType, peer, api.Reason{})
-		}
-	case body.False:
-		l.lowered(info.OriginatedBy, peer)
+	l.session.AcceptChange(in, agent.Content{Body: body.Parts{SDP: l.path.Ours.SDP()}})
+	info, by := &in.Body.Info, l.call.Target
+	if l.adhoc != nil {
+		by = info.CallingUser
 	}
+	if info.Emergency.Is() {
+		l.where = in.Body.Location
+	}
+	if who, changed := l.takeType(info, by); changed {
+		l.notify(callctl.NoticeType, who, api.Reason{})
+	}
+	l.board.Changed()
+}
+
+// takeType takes what the server says of the call's type, and returns whose doing any change is. In a private call that can only be the other user's.
+func (l *line) takeType(info *body.Info, by string) (_ string, changed bool) {
+	before, raisers := l.call.Type(), len(l.Raisers())
+	switch {
+	case info.Emergency.Is():
+		if l.peril, l.toldPeril = false, false; l.adhoc != nil {
+			by = cmp.Or(info.OriginatedBy, by, api.UnknownTalker)
+		}
+		l.cancelling = slices.DeleteFunc(l.cancelling, func(user string) bool { return user == by }) // it is a new one
+		if by == l.board.Settings.User {                                                             // from before we left, or were cut off
+			l.raised, l.told, l.reached = l.raised || !l.told, true, true
+		} else if !slices.Contains(l.others, by) {
+			l.others = append(l.others, by)
+		}
+	case info.Emergency == body.False:
+		l.lowered(info.OriginatedBy)
+	}
+	if info.ImminentPeril != "" && l.adhoc != nil && !info.Emergency.Is() {
+		l.peril, l.toldPeril = info.ImminentPeril.Is(), info.ImminentPeril.Is()
+	}
+	return by, l.call.Type() != before || len(l.Raisers()) != raisers
 }
 
 // lowered takes the end of one user's emergency, or without a name of all. Ours counts only if the server had it.
-func (l *line) lowered(whose, by string) {
+func (l *line) lowered(whose string) {
 	meant := func(user string) bool { return whose == "" || whose == user }
-	before := len(l.Raisers())
 	l.others, l.cancelling = slices.DeleteFunc(slices.Clone(l.others), meant), slices.DeleteFunc(l.cancelling, meant)
 	if l.told && meant(l.board.Settings.User) {
 		l.told = false
 		l.lowerOwn()
-	}
-	if len(l.Raisers()) != before {
-		l.notify(callctl.NoticeType, by, api.Reason{})
 	}
 }
 
@@ -248,9 +311,12 @@ func (l *line) recall() {
 			return
 		}
 	}
-	if l.order.via != api.Direct && c.Available() && b.MakeRoomInPrivate(l.call, nil, api.Emergency) {
-		l.raised, l.duplex = true, false // nobody has asked for an open microphone again
+	l.raised, l.duplex = true, false // nobody has asked for an open microphone again
+	if l.order.via != api.Direct && c.Available() && (l.adhoc != nil && l.makeRoom() == nil || l.adhoc == nil && b.MakeRoomInPrivate(l.call, nil, api.Emergency)) {
 		l.dialForHelp()
+	} else if l.raised = false; l.call.Speaking() {
+		l.call.Tell(api.FloorDenied, speech.Denied, reasons.Unreachable("there is no way to reach them now"))
+		l.call.EndPress("there is no way to reach them now")
 	}
 }
 
@@ -265,7 +331,7 @@ func (l *line) dialForHelp() {
 func (l *line) giveUpRecall() {
 	if l.reached = false; l.phase == owed {
 		l.remove()
-		l.call.EndPress("the call ended: " + reasonNoResponse.Words)
+		l.call.EndPress("the call ended: " + reasons.NoResponse.Words)
 	}
 	l.board.Changed()
 }

@@ -1,12 +1,16 @@
 package online
 
 import (
+	"cmp"
+	"errors"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -18,14 +22,18 @@ import (
 func (c *Client) invited(in *agent.Incoming) {
 	b, info := c.board, &in.Body.Info
 	user, urgent := info.CallingUser, info.Emergency.Is()
-	switch l := c.with(user); {
-	case user == "" || info.SessionType != "" && info.SessionType != body.Private && info.SessionType != body.FirstToAnswer:
-		in.Respond(agent.NotAllowed(403, "a call that is not a private one from a named user"))
+	target := user
+	if info.SessionType == body.Adhoc {
+		target = cmp.Or(info.CallingGroup, info.RequestURI)
+	}
+	switch l := c.with(target); {
+	case user == "" || target == "" || !slices.Contains([]string{"", body.Private, body.FirstToAnswer, body.Adhoc}, info.SessionType):
+		in.Respond(agent.NotAllowed(403, "a call that is neither private nor ad hoc, or names no caller"))
 	case b.Closing:
 		in.Respond(agent.Unavailable)
 	case b.Keys.Refused(user):
 		c.refuseKeys(in, api.ReasonUserRefused, in.Respond)
-	case l != nil && l.phase == calling && l.attempt != nil && (l.raised && !urgent || l.raised == urgent && b.Settings.User < user):
+	case l != nil && l.phase == calling && l.path != nil && (l.adhoc != nil || l.raised && !urgent || l.raised == urgent && b.Settings.User < user):
 		in.Respond(agent.Busy) // the two calls have crossed, and the other radio takes ours
 	default:
 		c.take(in)
@@ -35,34 +43,48 @@ func (c *Client) invited(in *agent.Incoming) {
 // take begins on a call from a user. Until its keys have passed, it disturbs no other call.
 func (c *Client) take(in *agent.Incoming) {
 	info := &in.Body.Info
-	l := c.newLine(info.CallingUser)
-	l.caller, l.where, l.order = info.CallingUser, in.Body.Location, order{via: api.Auto, list: []string{info.CallingUser}, mode: agent.Automatic}
-	l.call.Particulars = api.Particulars{Alias: info.CallingAlias, CalledAlias: info.CalledAlias, ForwardedBy: info.ForwardedBy}
+	var l *line
+	if info.SessionType == body.Adhoc {
+		l = c.newAdhocLine(invitedTo(info, c.board.Settings.User))
+	} else {
+		l = c.newLine(info.CallingUser)
+		l.order = order{via: api.Auto, list: []string{info.CallingUser}, mode: agent.Automatic}
+	}
+	l.caller, l.where, l.call.Alias, l.call.CalledAlias, l.call.ForwardedBy = info.CallingUser, in.Body.Location, info.CallingAlias, info.CalledAlias, info.ForwardedBy
 	if priority, err := strconv.Atoi(info.RequestedPriority); err == nil {
 		l.call.RequestedPriority = &priority
 	}
-	a, err := l.newAttempt()
+	err := l.openPath()
 	if l.enter(opening); err == nil {
-		err = l.takeDescription(in.Body.SDP)
+		err = l.path.TakeDescription(in.Body.SDP)
+	}
+	if err == nil && l.adhoc != nil && l.path.Theirs.FloorPort == 0 {
+		err = errors.New("an ad hoc call without floor control")
 	}
 	if err != nil {
 		in.Respond(agent.NotAllowed(488, err.Error()))
 	} else {
-		a.session = in.Session(c.account.uplink.Route().Login, c.contact(), l)
+		l.session = in.Session(c.Uplink().Route().Login, c.Contact(), l)
 	}
-	if a == nil || a.session == nil {
+	if l.session == nil {
 		l.discard()
 		return
 	}
-	l.duplex = l.theirs.FloorPort == 0
-	l.answerKeys(info, func(why api.Reason) {
+	l.duplex = l.path.Theirs.FloorPort == 0
+	keyed := func(why api.Reason) {
 		if why != (api.Reason{}) {
-			c.refuseKeys(in, why, a.session.Refuse)
+			c.refuseKeys(in, why, l.session.Refuse)
 			l.discard()
 		} else {
 			l.admit(in)
 		}
-	})
+	}
+	if l.adhoc == nil {
+		l.path.AnswerKeys(info, keyed)
+	} else {
+		l.adhoc.identity = new(l.session.Target())
+		keyed(l.useGroupKey())
+	}
 }
 
 // discard drops a call that our user has not been told of.
@@ -76,13 +98,16 @@ func (c *Client) refuseKeys(in *agent.Incoming, why api.Reason, refuse func(agen
 	if b.Drop(string(why.Code)); b.Settings.HideReasons {
 		refuse(agent.Reply{Status: 488})
 	} else {
-		refuse(keyRefusal(why, b.Keys.PeriodFor(why)))
+		refuse(reasons.KeyRefusal(why, b.Keys.PeriodFor(why)))
 	}
 	c.missed(&in.Body.Info, why, true)
 }
 
 func (c *Client) missed(info *body.Info, why api.Reason, unverified bool) {
 	e := api.Event{Event: api.CallMissed, Kind: api.Private, Via: api.Server, Target: info.CallingUser, User: info.CallingUser, Type: api.Basic, Unverified: unverified}
+	if info.SessionType == body.Adhoc {
+		e.Kind, e.Target = api.Adhoc, info.CallingGroup
+	}
 	if info.Emergency.Is() {
 		e.Type = api.Emergency
 		c.board.Speech.Sound(speech.Emergency)
@@ -93,26 +118,23 @@ func (c *Client) missed(info *body.Info, why api.Reason, unverified bool) {
 // admit rings or answers. Any call with the same user, by either way, goes into this one: so nothing rings twice.
 func (l *line) admit(in *agent.Incoming) {
 	b, c, info := l.board, l.client, &in.Body.Info
-	twin, earlier := c.owner.Direct.With(l.caller), c.with(l.caller)
+	twin, earlier := c.owner.Direct.With(l.call.Target), c.with(l.call.Target)
 	if earlier != nil {
 		twin = earlier.call
 	}
-	if info.Emergency.Is() {
-		l.others = []string{l.caller}
-	}
-	if !b.MakeRoomInPrivate(l.call, twin, l.call.Type()) {
+	if l.takeType(info, l.caller); l.adhoc != nil && l.makeRoom() != nil || l.adhoc == nil && !b.MakeRoomInPrivate(l.call, twin, l.call.Type()) {
 		if !b.Settings.HideReasons {
 			l.session.Refuse(agent.Busy)
 		}
 		l.discard()
-		c.missed(info, reasonCallLimit, false)
+		c.missed(info, reasons.CallLimit, false)
 		return
 	}
 	mode := in.Commencement()
 	rings := mode == agent.Manual || mode == agent.ForcedManual || mode != agent.Forced && b.Settings.ManualAnswer
 	var rang bool
 	if twin != nil {
-		rang, rings = twin.Ringing() && twin.Type() == l.call.Type(), rings && (twin.Ringing() || !twin.Ours() && !twin.Established())
+		rang, rings = twin.Ringing() && twin.Type() == l.call.Type(), rings && (twin.Ringing() || !twin.Ours() && !twin.Established() && !twin.Recall.Owed())
 		l.succeed(twin, earlier)
 	}
 	c.calledBack(info)
@@ -132,14 +154,16 @@ func (l *line) succeed(twin *call.Call, earlier *line) {
 		l.client.owner.Direct.Abandon(twin)
 		return
 	}
-	l.reached, l.outcome, earlier.outcome = earlier.reached, earlier.outcome, nil
+	if l.reached, l.outcome, earlier.outcome = earlier.reached, earlier.outcome, nil; l.adhoc != nil {
+		l.adhoc.Users = earlier.adhoc.Users
+	}
 	earlier.retire(agent.Released)
 	earlier.remove()
 }
 
 func (l *line) answer() {
 	if l.phase == ringing {
-		l.session.Accept(agent.Content{Body: body.Parts{SDP: l.ours.SDP(), Info: body.Info{CalledParty: l.board.Settings.User}}})
+		l.session.Accept(agent.Content{Body: body.Parts{SDP: l.path.Ours.SDP(), Info: body.Info{CalledParty: l.board.Settings.User}}})
 		l.begin()
 	}
 }
@@ -156,7 +180,7 @@ func (c *Client) GivesWay(user string, keyed bool) bool {
 	case l.board.Now()-l.since < lateCopy || l.State().Protected && !keyed:
 		return false
 	default:
-		l.cutOff(reasonReplaced)
+		l.cutOff(reasons.Replaced)
 	}
 	return true
 }

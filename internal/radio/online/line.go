@@ -7,6 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/path"
+	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/monp"
@@ -42,11 +44,15 @@ type line struct {
 	since  time.Duration // when it entered that
 	timer  *timers.Timer // of the phase
 	order  order         // what we dial
+	adhoc  *Adhoc        // nil in a private call
 	caller string
 	rings  bool // at the other end
 
-	*attempt // nil between sessions
+	// These two are nil between sessions, and the second until our INVITE has been sent.
+	path    *path.Path
+	session *agent.Session
 	emergencies
+	modifications []*modification
 
 	duplex    bool   // it has no floor control
 	consented bool   // our user asked for, or accepted, an open microphone
@@ -64,11 +70,23 @@ func (c *Client) newLine(target string) *line {
 	return l
 }
 
+func (l *line) openPath() (err error) {
+	c, cfg := l.client, l.board.Settings
+	wanted := &path.Floor{Priority: cfg.PrivatePriority, Queueing: cfg.PrivateQueueing}
+	if g := c.selected(); g != nil && l.adhoc != nil {
+		wanted.Priority, wanted.Queueing = max(wanted.Priority, g.Priority), wanted.Queueing || g.QueueCapacity > 0
+	} else if l.duplex {
+		wanted = nil
+	}
+	l.path, err = path.Open(l.board, l.call, path.Owner{Uplink: c.Uplink(), OpenPorts: c.owner.OpenPorts, Receive: c.owner.Receive, Untold: l.untold}, wanted)
+	return err
+}
+
 func (l *line) enter(p phase) {
 	l.phase, l.since = p, l.board.Now()
 	l.timer.Stop()
-	if c := l.client; c.account != nil {
-		c.account.uplink.SetBusy(c.first(func(l *line) bool { return l.attempt != nil }) != nil)
+	if c := l.client; c.Configured() {
+		c.Uplink().SetBusy(c.first(func(l *line) bool { return l.path != nil }) != nil)
 	}
 }
 
@@ -77,16 +95,14 @@ func (l *line) timerExpired() {
 	case seeking:
 		l.seek()
 	case calling:
-		if l.attempt == nil { // the forwarding request that was announced has not come
-			l.end(reasonForwarded, true)
+		if l.path == nil { // the forwarding request that was announced has not come
+			l.end(reasons.Forwarded, true)
 		} else {
-			l.cutOff(reasonNoAnswer)
+			l.cutOff(reasons.NoAnswer)
 		}
 	case ringing:
 		l.session.Refuse(agent.Unavailable)
-		l.end(reasonMissed, false)
-	case established:
-		l.checkMedia()
+		l.end(reasons.Missed, false)
 	}
 }
 
@@ -96,15 +112,15 @@ func (l *line) mode() speech.Mode { return speech.ModeOf(l.duplex, l.consented, 
 func (l *line) State() call.State {
 	state := call.State{
 		Info: callctl.Info{State: stateNames[l.phase], Type: monp.PrivateCall, Originator: l.caller}, Mode: l.mode(),
-		Running: l.phase < owed && l.phase != opening, Established: l.phase == established, Idle: l.phase == over || l.phase == opening,
+		Running: l.phase < owed && l.phase != opening && l.adhoc == nil, Established: l.phase == established, Idle: l.phase == over || l.phase == opening,
 		Ringing: l.phase == ringing || l.phase == established && l.mode() == speech.Shut, Waiting: l.phase == calling && l.rings,
 	}
 	if l.urgent() {
 		state.Type = monp.EmergencyPrivateCall
+	} else if l.peril {
+		state.Type = monp.ImminentPerilGroupCall
 	}
-	if l.attempt != nil {
-		state.Protected, state.Verified = l.keys != nil, l.verified
-	}
+	state.Protected, state.Verified = l.path.Protection()
 	return state
 }
 
@@ -137,7 +153,7 @@ func (l *line) Reject() error {
 		return l.hangUp(agent.Reason{})
 	}
 	l.session.Refuse(agent.Declined)
-	l.end(reasonRejected, false)
+	l.end(reasons.Rejected, false)
 	return nil
 }
 
@@ -167,7 +183,7 @@ func (l *line) hangUp(why agent.Reason) error {
 
 // leave ends the session, if there is one.
 func (l *line) leave(why agent.Reason) {
-	if l.attempt != nil && l.session != nil {
+	if l.session != nil {
 		l.session.End(why.Content())
 	}
 }
@@ -176,11 +192,12 @@ func (l *line) leave(why agent.Reason) {
 func (l *line) retire(why agent.Reason) {
 	l.leave(why)
 	l.call.StopMedia(api.ReasonPeerSilent)
-	if a := l.attempt; a != nil {
-		l.attempt = nil
-		a.close()
+	if a := l.path; a != nil {
+		l.path, l.session = nil, nil
+		a.Close()
 	}
-	l.rings, l.told, l.others, l.cancelling = false, false, nil, nil
+	l.dropModifications()
+	l.rings, l.told, l.toldPeril, l.others, l.cancelling = false, false, false, nil, nil
 }
 
 // cutOff ends the call for a reason that is no user's word. Our own emergency stays up.
@@ -203,14 +220,17 @@ func (l *line) end(why api.Reason, remote bool) { l.finish(why, remote, false) }
 
 // finish tells our user later, so that a command which ends the call can wait for the news.
 func (l *line) finish(why api.Reason, remote, again bool) {
-	a, notice := l.attempt, &callctl.Notice{Kind: callctl.NoticeEnded, Type: l.State().Type, Code: callctl.Code(why.Code), Reason: why.Words, Remote: remote}
-	l.attempt, l.rings, l.raised, l.told, l.others, l.cancelling = nil, false, false, false, nil, nil
+	a, notice := l.path, &callctl.Notice{Kind: callctl.NoticeEnded, Type: l.State().Type, Code: callctl.Code(why.Code), Reason: why.Words, Remote: remote}
+	l.path, l.session, l.rings, l.raised, l.told, l.others, l.cancelling = nil, nil, false, false, false, nil, nil
+	if l.dropModifications(); l.adhoc != nil && l.adhoc.Group != "" {
+		l.client.left, l.peril = l.adhoc, false
+	}
 	if l.enter(owed); !again {
 		l.remove()
 	}
 	l.board.Later(func() {
 		if l.call.StopMedia(api.ReasonCallEnded); a != nil {
-			a.close()
+			a.Close()
 		}
 		l.call.Notice(notice)
 		l.consented, l.answered = false, false // consent is to one call
@@ -244,13 +264,17 @@ func (l *line) notify(kind callctl.NoticeKind, user string, why api.Reason) {
 // begin follows the 200, whoever has sent it.
 func (l *line) begin() {
 	l.enter(established)
-	l.timer.Start(mediaPatience)
 	l.call.HeardAt = l.board.Now()
-	l.startMedia()
+	var remark api.Reason
+	if keyed, _ := l.path.Protection(); l.adhoc == nil {
+		l.path.Start(l.call.Target)
+	} else if l.path.Start(""); !keyed {
+		remark = reasons.NotKeyed
+	}
 	if l.raised && l.told {
 		l.reach()
 	}
-	l.notify(callctl.NoticeEstablished, l.caller, api.Reason{})
+	l.notify(callctl.NoticeEstablished, l.caller, remark)
 	switch {
 	case l.call.Ringing():
 		l.call.Publish(api.Event{Event: api.CallIncoming, User: l.call.Target}.Because(api.ReasonNotAccepted))
@@ -268,12 +292,12 @@ func (l *line) Ended(end agent.End) {
 		l.refused(end.Refusal)
 		return
 	}
-	why, cutOff := endReason(&end)
+	why, cutOff := reasons.OfEnd(&end, l.adhoc != nil)
 	switch {
 	case l.phase == opening:
 		l.discard()
 	case l.phase == ringing && why == api.ReasonHungUp:
-		l.end(reasonGaveUp, true)
+		l.end(reasons.GaveUp, true)
 	case cutOff || l.raised && !l.told: // a peer who has not had the emergency has ended only the ordinary call
 		l.cutOff(why)
 	default:

@@ -8,9 +8,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/path"
+	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
@@ -39,7 +44,7 @@ func (c *Client) Call(cmd *api.Command) (*call.Call, error) {
 	}
 	b, user := c.board, o.list[0]
 	urgent := cmd.Type == api.Emergency
-	if l := c.with(user); l != nil {
+	if l := c.with(user); l != nil && l.adhoc == nil {
 		return l.call, l.callAgain(urgent)
 	}
 	direct := c.owner.Direct.With(user)
@@ -52,7 +57,7 @@ func (c *Client) Call(cmd *api.Command) (*call.Call, error) {
 		}
 		o.via = api.Server
 	}
-	if err := c.unavailable(); err != nil && o.via == api.Server && (!urgent || b.Settings.Strict || !c.Configured()) {
+	if err := c.Unavailable(); err != nil && o.via == api.Server && (!urgent || b.Settings.Strict || !c.Configured()) {
 		return nil, err
 	}
 	l, err := c.place(o, cmd, direct, true)
@@ -68,11 +73,11 @@ func (c *Client) Call(cmd *api.Command) (*call.Call, error) {
 
 func (c *Client) orderOf(cmd *api.Command) (o order, err error) {
 	if !c.Configured() {
-		return o, c.unavailable()
+		return o, c.Unavailable()
 	}
 	o = order{via: cmp.Or(cmd.Via, api.Auto), toAlias: cmd.Alias != "", mode: agent.Automatic}
 	for _, typed := range append([]string{cmp.Or(cmd.Alias, cmd.Target)}, cmd.Users...) {
-		id, err := c.id(typed)
+		id, err := c.ID(typed)
 		if err != nil {
 			return o, err
 		}
@@ -83,11 +88,11 @@ func (c *Client) orderOf(cmd *api.Command) (o order, err error) {
 		}
 		if strings.EqualFold(id, c.board.Settings.User) {
 			return o, fmt.Errorf("%s is this radio", typed)
-		} else if indexOf(o.list, id) < 0 {
+		} else if ident.Index(o.list, id) < 0 {
 			o.list = append(o.list, id)
 		}
 	}
-	if o.as, err = c.aliases.actingAs(cmd.As); err != nil {
+	if o.as, err = c.ActingAs(cmd.As); err != nil {
 		return o, err
 	}
 	if o.firstToAnswer = len(o.list) > 1 || cmd.FirstToAnswer; cmd.NeedsServer() {
@@ -123,7 +128,7 @@ func (c *Client) place(o order, cmd *api.Command, old *call.Call, asked bool) (*
 		l.call.CalledAlias = o.list[0]
 	}
 	admit := func() error {
-		if _, err := l.chooseKeys(); err != nil {
+		if err := l.callees().Check(b.Keys); err != nil {
 			return err
 		} else if !b.MakeRoomInPrivate(l.call, old, l.call.Type()) {
 			return callctl.ErrCallLimit
@@ -225,12 +230,13 @@ func (l *line) seek() {
 		return
 	}
 	words := cmp.Or(failure, errors.New(l.call.Target+" does not answer nearby")).Error()
-	if via == api.Auto {
-		words += ", and " + c.unavailable().Error()
-	} else if via == api.Server {
-		words = c.unavailable().Error()
+	switch via {
+	case api.Auto:
+		words += ", and " + c.Unavailable().Error()
+	case api.Server:
+		words = c.Unavailable().Error()
 	}
-	l.cutOff(unreachable(words))
+	l.cutOff(reasons.Unreachable(words))
 }
 
 // goDirect hands the line's call to the direct way.
@@ -253,9 +259,9 @@ const ringLimit = 150 * time.Second
 func (l *line) dial() {
 	l.retire(agent.Reason{})
 	l.caller = l.board.Settings.User
-	a, err := l.newAttempt()
+	err := l.openPath()
 	if l.enter(calling); err != nil {
-		l.cutOff(api.Reason{Code: reasonBadMedia.Code, Words: err.Error()})
+		l.cutOff(api.Reason{Code: reasons.BadMedia.Code, Words: err.Error()})
 		return
 	}
 	l.timer.Start(ringLimit)
@@ -264,17 +270,40 @@ func (l *line) dial() {
 			l.end(why, false)
 			return
 		}
-		a.ours.ImplicitRequest, l.told = l.call.Speaking() && !l.duplex, l.raised
-		a.session = l.client.dialog().Invite(l.invitation(), l)
-		a.ours.ImplicitRequest = false // for the descriptions that follow
+		l.path.Ours.ImplicitRequest, l.told, l.toldPeril = l.call.Speaking() && !l.duplex, l.raised, l.peril && !l.raised
+		var session *sip.Uri
+		if l.adhoc != nil {
+			session = l.adhoc.identity
+		}
+		l.session = l.client.DialogWith(session).Invite(l.invitation(), l)
+		l.path.Ours.ImplicitRequest = false // for the descriptions that follow
 	})
+}
+
+func (l *line) offerKeys(done func(api.Reason)) {
+	if l.adhoc == nil {
+		l.path.OfferKeys(l.callees(), done)
+	} else {
+		done(l.useGroupKey())
+	}
+}
+
+func (l *line) useGroupKey() api.Reason {
+	key, why := l.client.key(l.adhoc.KeyGroup)
+	l.path.UseKey(key)
+	return why
+}
+
+func (l *line) callees() *path.Callees {
+	o := &l.order
+	return &path.Callees{Users: o.list, Several: o.firstToAnswer, Unknown: o.toAlias && !o.firstToAnswer, Urgent: l.raised, Period: o.period}
 }
 
 func (l *line) invitation() agent.Content {
 	o, c := &l.order, l.call
-	parts := body.Parts{SDP: l.ours.SDP(), Info: o.info, List: o.list, Location: l.board.Location}
+	parts := body.Parts{SDP: l.path.Ours.SDP(), Info: o.info, List: o.list, Location: l.board.Location}
 	info := &parts.Info
-	info.SessionType, info.ClientID, info.CallingAlias = body.Private, l.client.saved.ClientID, c.Alias
+	info.SessionType, info.ClientID, info.CallingAlias = body.Private, l.client.ClientID(), c.Alias
 	if o.firstToAnswer {
 		info.SessionType = body.FirstToAnswer
 	}
@@ -286,25 +315,30 @@ func (l *line) invitation() agent.Content {
 	if c.RequestedPriority != nil {
 		info.RequestedPriority = strconv.Itoa(*c.RequestedPriority)
 	}
+	if l.adhoc != nil {
+		l.adhoc.request(&parts)
+	}
 	content := agent.FromClient(parts).WithCommencement(o.mode).With("P-Preferred-Identity", "<"+agent.URI(l.caller)+">")
 	if l.raised {
-		content = l.withEmergency(content)
+		return l.withEmergency(content)
+	} else if l.peril {
+		return withPeril(content, true)
 	}
 	return content
 }
 
 // Progress is agent.Owner's, like the next.
 func (l *line) Progress(r *agent.Response) {
-	if !l.rings && (r.Status == 180 || l.order.firstToAnswer) {
+	if !l.rings && l.adhoc == nil && (r.Status == 180 || l.order.firstToAnswer) {
 		l.rings = true
-		l.notify(callctl.NoticeWaiting, l.call.Target, reasonRinging)
+		l.notify(callctl.NoticeWaiting, l.call.Target, reasons.Ringing)
 	}
 }
 
 func (l *line) Answered(r *agent.Response) {
 	c, info := l.call, &r.Body.Info
 	// A server's word moves the call only to a user whom we have left it to choose.
-	chosen := l.order.firstToAnswer && (l.order.toAlias || indexOf(l.order.list, info.CalledParty) >= 0 || info.CalledAlias != "")
+	chosen := l.order.firstToAnswer && (l.order.toAlias || ident.Index(l.order.list, info.CalledParty) >= 0 || info.CalledAlias != "")
 	if info.CalledParty != "" && (chosen || strings.EqualFold(info.CalledParty, c.Target)) {
 		c.Target, c.CalledAlias = info.CalledParty, cmp.Or(info.CalledAlias, c.CalledAlias)
 	}
@@ -312,12 +346,19 @@ func (l *line) Answered(r *agent.Response) {
 		l.leave(agent.Reason{Cause: agent.Unusable.Cause, Text: why.Words})
 		l.end(why, false)
 	}
-	if err := l.takeDescription(r.Body.SDP); err != nil {
-		fail(api.Reason{Code: reasonBadMedia.Code, Words: err.Error()})
+	if err := l.path.TakeDescription(r.Body.SDP); err != nil {
+		fail(api.Reason{Code: reasons.BadMedia.Code, Words: err.Error()})
 		return
 	}
-	l.duplex, l.order.list, l.order.toAlias = l.theirs.FloorPort == 0, []string{c.Target}, false // which then waits for our user's consent like any other
-	l.finishKeys(func(why api.Reason) {
+	if l.adhoc != nil && l.path.Theirs.FloorPort == 0 {
+		fail(reasons.BadMedia)
+		return
+	} else if l.adhoc != nil {
+		l.joined(r)
+		return
+	}
+	l.duplex, l.order.list, l.order.toAlias = l.path.Theirs.FloorPort == 0, []string{c.Target}, false // which then waits for our user's consent like any other
+	l.path.FinishKeys(l.raised, func(why api.Reason) {
 		if l.order.firstToAnswer = false; why != (api.Reason{}) {
 			fail(why)
 			return
@@ -330,31 +371,38 @@ func (l *line) Answered(r *agent.Response) {
 // refused takes the failure of our INVITE, after which there may be another way to ask.
 func (l *line) refused(r *agent.Response) {
 	o := &l.order
-	why, passing := refusalReason(r)
-	_, period := keyRefusalIn(r)
+	why, passing := reasons.OfRefusal(r)
+	_, period := reasons.KeyRefusalIn(r)
 	switch holder := r.Body.Info.RequestURI; {
 	case r.Status == 300 && o.toAlias && holder != "":
 		o.list, o.toAlias, l.call.Target = []string{holder}, false, holder
 		l.dial()
-	case is(r, agent.MayNotAutomatic) && o.mode == agent.Automatic:
+	case r.Is(agent.MayNotAutomatic) && o.mode == agent.Automatic:
 		o.mode = agent.Manual
 		l.dial()
 	case r.Status == 403 && l.told && r.Body.Info.Emergency == body.False:
 		l.lowerOwn()
-		l.call.Warn(api.NotPermitted(describe(r) + "; calling as an ordinary one"))
+		l.call.Warn(api.NotPermitted(reasons.Describe(r) + "; calling as an ordinary one"))
+		l.dial()
+	case r.Status == 403 && l.toldPeril && r.Body.Info.ImminentPeril == body.False:
+		l.peril = false
+		l.call.Warn(api.NotPermitted(reasons.Describe(r) + "; calling as an ordinary one"))
+		l.dial()
+	case l.adhoc != nil && l.adhoc.Group != "" && l.raised && (r.Status == 404 && !r.Is(agent.UserUnknown) || r.Status == 403 || r.Status == 480):
+		l.adhoc = &Adhoc{Users: l.adhoc.Users, Criteria: l.adhoc.Criteria, KeyGroup: l.adhoc.KeyGroup} // help is still needed, from the same users
 		l.dial()
 	case period != 0 && o.period == 0 && l.raised:
 		o.period = period
 		l.dial()
-	case why == reasonForwarded:
+	case why == reasons.Forwarded:
 		l.retire(agent.Reason{})
 		l.enter(calling)
 		l.timer.Start(agent.Patience)
 	case passing:
 		l.cutOff(why)
-		l.client.account.check(r)
+		l.client.Check(r)
 	default:
-		if l.call.Recall.Owed() && why != reasonRejected {
+		if l.call.Recall.Owed() && why != reasons.Rejected {
 			l.board.NotResumed(l.call.Target, why.Words)
 		}
 		l.end(why, true)

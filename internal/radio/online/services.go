@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -46,7 +47,7 @@ func (c *Client) awaited(service, user string) *awaited {
 }
 
 func (c *Client) sendMessage(to string, info body.Info, done func(*agent.Response)) {
-	c.dialog().Send(sip.MESSAGE, agent.FromClient(body.Parts{Info: info, List: []string{to}}), done)
+	c.Dialog().Send(sip.MESSAGE, agent.FromClient(body.Parts{Info: info, List: []string{to}}), done)
 }
 
 // ask sends a request, and gives done its outcome; or for forwarding, whose asker has left the call by then, just whether it was taken.
@@ -61,7 +62,7 @@ func (c *Client) ask(service, user string, info body.Info, done func(error)) err
 	a.patience.Start(ringLimit)
 	c.awaiting, info.RequestType = append(c.awaiting, a), service+"-request"
 	c.sendMessage(user, info, func(r *agent.Response) {
-		if why, _ := refusalReason(r); !r.OK() {
+		if why, _ := reasons.OfRefusal(r); !r.OK() {
 			a.finish(errors.New(why.Words))
 		} else if service == body.Forward {
 			a.finish(nil)
@@ -75,11 +76,13 @@ func (c *Client) handedOn(private *call.Call, typed, none string) (l *line, targ
 	if private == nil {
 		return nil, "", errors.New(none)
 	}
-	target, err = c.id(typed)
+	target, err = c.ID(typed)
 	switch l = c.first(func(l *line) bool { return l.call == private }); {
 	case err != nil:
 	case l == nil:
 		err = errors.New("only a call through the server can be handed on, and this one is direct")
+	case l.adhoc != nil:
+		err = errors.New("an ad hoc call cannot be handed on; add the user to it")
 	case l.urgent():
 		err = errors.New("an emergency call cannot be handed on")
 	case strings.EqualFold(target, private.Target) || strings.EqualFold(target, c.board.Settings.User):
@@ -112,7 +115,7 @@ func (c *Client) Transfer(private *call.Call, typed string, reply api.Reply) err
 func (l *line) transferred() {
 	if l.phase == established && !l.urgent() {
 		l.leave(agent.Transferred)
-		l.end(reasonTransferred, false)
+		l.end(reasons.Transferred, false)
 	}
 }
 
@@ -128,7 +131,7 @@ func (c *Client) Forward(private *call.Call, typed string, reply api.Reply) erro
 	return c.ask(body.Forward, private.Target, info, done(reply, target, func() {
 		if l.phase == ringing {
 			l.session.Refuse(agent.Forwarded)
-			l.end(reasonForwarded, false)
+			l.end(reasons.Forwarded, false)
 		}
 	}))
 }
@@ -137,10 +140,10 @@ var remoteModes = map[string]agent.Commencement{body.RemoteForced: agent.Forced,
 
 // RemoteCall asks a user's radio to call us, or a third user.
 func (c *Client) RemoteCall(cmd *api.Command, reply api.Reply) error {
-	user, err := c.id(cmd.Target)
+	user, err := c.ID(cmd.Target)
 	info := body.Info{CalledParty: c.board.Settings.User, NotifyRemoteUser: body.True, RemoteMode: body.RemoteAutomatic}
 	if err == nil && cmd.Users != nil {
-		info.CalledParty, err = c.id(cmd.Users[0])
+		info.CalledParty, err = c.ID(cmd.Users[0])
 	}
 	if cmd.Force {
 		info.RemoteMode = body.RemoteForced
@@ -151,7 +154,7 @@ func (c *Client) RemoteCall(cmd *api.Command, reply api.Reply) error {
 	case err != nil:
 		return err
 	case !c.Available():
-		return c.unavailable()
+		return c.Unavailable()
 	case strings.EqualFold(user, c.board.Settings.User) || strings.EqualFold(user, info.CalledParty):
 		return errors.New("a remote call is from another radio to a second user")
 	}
@@ -193,13 +196,13 @@ func (c *Client) serve(service string, request *body.Info) {
 		}
 	}
 	var l *line
-	why := reasonRemote
+	why := reasons.Remote
 	switch free := c.with(target) == nil && c.owner.Direct.With(target) == nil && target != c.board.Settings.User && !c.board.Keys.Refused(asker); {
 	case service == body.Forward:
-		l, why = c.followForwarding(request, target, free), reasonForwarded
+		l, why = c.followForwarding(request, target, free), reasons.Forwarded
 	case !free:
 	case service == body.Transfer:
-		l, why = c.followTransfer(asker, target), reasonTransferred
+		l, why = c.followTransfer(asker, target), reasons.Transferred
 	default:
 		l = c.placeRemotely(request, target)
 	}
@@ -227,7 +230,7 @@ func (c *Client) followForwarding(request *body.Info, target string, free bool) 
 	hops, _ := strconv.Atoi(l.order.info.ForwardingSequenceNumber) // none is zero
 	if !free || hops >= body.MaxForwardings {
 		l.leave(agent.Reason{})
-		l.end(unreachable("forwarded to "+target+", who cannot be called"), true)
+		l.end(reasons.Unreachable("forwarded to "+target+", who cannot be called"), true)
 		return nil
 	}
 	if l.retire(agent.HandedOn); l.order.mode == agent.Forced {
@@ -264,7 +267,7 @@ func (c *Client) followTransfer(asker, target string) *line {
 const announcement = 1200 * time.Millisecond
 
 func (c *Client) placeRemotely(request *body.Info, target string) *line {
-	b, policy := c.board, c.account.cfg.RemoteCalls
+	b, policy := c.board, c.Server().RemoteCalls
 	if policy == settings.RefuseRemoteCalls {
 		c.missed(&body.Info{CallingUser: request.CallingUser}, api.NotPermitted("a remote call, which the configuration refuses"), false)
 		return nil

@@ -27,6 +27,7 @@ type callsTable struct {
 	MaxDuration        tomlfile.Scalar `toml:"max_duration"`
 	Inactivity         tomlfile.Scalar `toml:"inactivity"`
 	TalkLimit          tomlfile.Scalar `toml:"talk_limit"`
+	MaxParticipants    int             `toml:"max_participants"`
 	PreemptivePriority int             `toml:"pre_emptive_priority"`
 }
 
@@ -60,6 +61,6 @@ type partnerTable struct {
 func defaults() file {
 	return file{
 		MediaPorts: "10000-29999", LogLevel: "info",
-		Calls: callsTable{PerUser: 4, RingTime: "30s", ForwardAfter: "20s", MaxDuration: "1h", Inactivity: "10m", TalkLimit: "30s", PreemptivePriority: 1},
+		Calls: callsTable{PerUser: 4, RingTime: "30s", ForwardAfter: "20s", MaxDuration: "1h", Inactivity: "10m", TalkLimit: "30s", MaxParticipants: 500, PreemptivePriority: 1},
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/secretfile"
 	"github.com/mcptt-go/mcptt/internal/base/text"
@@ -157,6 +158,7 @@ func (c *checker) calls() {
 	t := &c.Calls
 	c.out.Calls = Calls{
 		PerUser:            c.Within("calls.per_user", t.PerUser, 1, 64),
+		MaxParticipants:    c.Within("calls.max_participants", t.MaxParticipants, 0, api.MaxUsers),
 		RingTime:           c.DurationWithin("calls.ring_time", t.RingTime, time.Second, 2*time.Minute),
 		ForwardAfter:       c.DurationWithin("calls.forward_after", t.ForwardAfter, time.Second, 2*time.Minute),
 		MaxDuration:        c.DurationWithin("calls.max_duration", t.MaxDuration, time.Second, 24*time.Hour),

@@ -43,7 +43,9 @@ func (l Listener) String() string { return string(l.Network) + "://" + l.At.Stri
 
 // Calls is the limits and times of all calls.
 type Calls struct {
-	PerUser                int
+	PerUser int
+	// MaxParticipants is of an ad hoc call, besides its caller. With zero there are no such calls.
+	MaxParticipants        int
 	RingTime, ForwardAfter time.Duration
 	MaxDuration            time.Duration
 	Inactivity, TalkLimit  time.Duration
@@ -83,6 +85,10 @@ const (
 	Forward
 	ForceAnswer
 	RemoteCall
+	StartAdhoc
+	JoinAdhoc
+	ModifyAdhoc
+	ImminentPeril
 
 	mustBeGranted = ForceAnswer | RemoteCall
 )
@@ -90,7 +96,7 @@ const (
 // rightNames is in the order of the bits.
 var rightNames = []string{
 	"private", "be_called", "private_automatic", "private_manual", "first_to_answer", "emergency", "emergency_cancel", "alert",
-	"transfer", "forward", "force_answer", "remote_call",
+	"transfer", "forward", "force_answer", "remote_call", "adhoc", "adhoc_join", "adhoc_modify", "imminent_peril",
 }
 
 // May reports whether the user has a right. A nil user is a partner's, whom that server has checked.
@@ -113,14 +119,14 @@ type Partner struct {
 	Password        string
 }
 
-// key is what tells names apart. People type them, so case does not.
-func key(name string) string { return strings.ToLower(agent.Unescape(name)) }
+// Key is what tells names apart. People type them, so case does not.
+func Key(name string) string { return strings.ToLower(agent.Unescape(name)) }
 
 // Same reports whether two IDs mean one user to a server.
-func Same(a, b string) bool { return a == b || key(a) == key(b) }
+func Same(a, b string) bool { return a == b || Key(a) == Key(b) }
 
 // Named returns the user whose ID has a user part, or nil.
-func (s *Settings) Named(name string) *User { return s.users[key(name)] }
+func (s *Settings) Named(name string) *User { return s.users[Key(name)] }
 
 // User returns the user with an ID, or nil.
 func (s *Settings) User(id string) *User {
@@ -131,7 +137,7 @@ func (s *Settings) User(id string) *User {
 }
 
 // Alias returns a functional alias as it is configured, or "" if no user may have it.
-func (s *Settings) Alias(id string) string { return s.aliases[key(id)] }
+func (s *Settings) Alias(id string) string { return s.aliases[Key(id)] }
 
 // Partner returns the server of a domain, or nil.
 func (s *Settings) Partner(domain string) *Partner {

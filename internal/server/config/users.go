@@ -34,10 +34,10 @@ func (c *checker) users() {
 		}
 		for _, typed := range t.Aliases {
 			alias := c.ownID(table+".aliases", typed)
-			s.aliases[key(alias)] = cmp.Or(s.Alias(alias), alias)
+			s.aliases[Key(alias)] = cmp.Or(s.Alias(alias), alias)
 			u.Aliases = append(u.Aliases, s.Alias(alias))
 		}
-		s.Users, s.users[key(ident.UserPart(u.ID))] = append(s.Users, u), u
+		s.Users, s.users[Key(ident.UserPart(u.ID))] = append(s.Users, u), u
 	}
 	for i, u := range s.Users { // now that all are known
 		table, t := fmt.Sprint("user.", i), &c.Users[i]

@@ -136,11 +136,11 @@ func (r *Registry) Subscribe(in *agent.Incoming, b *Binding) {
 	if b.notifier != nil {
 		b.notifier.Close()
 	}
-	b.notifier = in.Notifier(nil, agent.Parties{ContactUser: ident.UserPart(r.cfg.Service)}, func() agent.Content {
+	b.notifier = in.Notifier(nil, agent.Parties{ContactUser: ident.UserPart(r.cfg.Service)}, func() []body.Parts {
 		state := &body.Aliases{User: b.User.ID, ClientID: "client", IDs: b.Aliases, Confirmed: true, Request: b.aliasRequest}
 		if b.Settings != nil {
 			state.ClientID = b.Settings.ClientID
 		}
-		return agent.Content{Body: body.Parts{Aliases: state}}
+		return []body.Parts{{Aliases: state}}
 	}, func() { b.notifier = nil })
 }

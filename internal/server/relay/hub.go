@@ -2,8 +2,9 @@ package relay
 
 import (
 	"slices"
+	"time"
 
-	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 )
 
@@ -12,15 +13,21 @@ type Hub struct {
 	// Keyed says that speech is protected from end to end, so that not a bit of it may be changed.
 	Keyed bool
 
-	env     *Env
-	arbiter *floorctl.Arbiter // nil in a call without floor control
-	legs    []*Leg
-	urgent  bool
+	env      *Env
+	arbiter  *floorctl.Arbiter // nil in a call without floor control
+	legs     []*Leg
+	callType api.CallType
+	ssrcs    map[uint32]bool
+
+	// opening is the call's first speech, for those who answer just after the first.
+	opening     [][]byte
+	opener      *Leg
+	openingEnds time.Duration
 }
 
 // NewHub returns one with no legs. floor is nil for a call in which both speak at once.
 func (e *Env) NewHub(floor *floorctl.ArbiterConfig) *Hub {
-	h := &Hub{env: e}
+	h := &Hub{env: e, callType: api.Basic, ssrcs: map[uint32]bool{}, openingEnds: e.Clock.Now() + openingLasts}
 	if floor != nil {
 		floor.Clock, floor.Moved = e.Clock, e.Moved
 		h.arbiter = floorctl.NewArbiter(*floor)
@@ -28,15 +35,52 @@ func (e *Env) NewHub(floor *floorctl.ArbiterConfig) *Hub {
 	return h
 }
 
-// Join adds a leg whose seat has been filled in.
-func (h *Hub) Join(l *Leg) {
+// Join adds a leg whose seat has been filled in. If its SSRC is zero or another's, it gets one from draw.
+func (h *Hub) Join(l *Leg, draw func() uint32) {
+	for l.Seat.SSRC == 0 || h.ssrcs[l.Seat.SSRC] {
+		l.Seat.SSRC = draw()
+	}
+	h.ssrcs[l.Seat.SSRC] = true
 	l.hub, h.legs = h, append(h.legs, l)
-	if l.SetUrgent(h.urgent); h.arbiter != nil {
+	if l.Mark(h.callType); h.arbiter != nil {
 		h.arbiter.Join(&l.Seat)
 	}
 }
 
+// openingLasts is from the first answer.
+const openingLasts = 2 * time.Second
+
+// CatchUp gives a leg that has joined in the call's first moments what has been said so far, if that is one talker's.
+func (h *Hub) CatchUp(l *Leg) {
+	if h.opener == nil || h.env.Clock.Now() > h.openingEnds || h.arbiter.Latest() != &h.opener.Seat {
+		return
+	}
+	h.arbiter.Recall(&l.Seat)
+	for _, packet := range h.opening {
+		h.relayTo(l, packet)
+	}
+}
+
+func (h *Hub) keep(from *Leg, packet []byte) {
+	switch {
+	case h.arbiter == nil || h.env.Clock.Now() > h.openingEnds:
+		h.opener, h.opening = nil, nil
+	case from != h.opener:
+		h.opener, h.opening = from, [][]byte{slices.Clone(packet)}
+	default:
+		h.opening = append(h.opening, slices.Clone(packet))
+	}
+}
+
+func (h *Hub) relayTo(l *Leg, packet []byte) {
+	if !h.Keyed {
+		packet[1] = packet[1]&markerBit | l.payloadType
+	}
+	l.send(true, packet)
+}
+
 func (h *Hub) leave(l *Leg) {
+	delete(h.ssrcs, l.Seat.SSRC)
 	l.hub, h.legs = nil, slices.DeleteFunc(h.legs, func(other *Leg) bool { return other == l })
 	if h.arbiter != nil {
 		h.arbiter.Leave(&l.Seat)
@@ -76,12 +120,12 @@ func (h *Hub) Talker() string {
 }
 
 // SetType follows the call's type.
-func (h *Hub) SetType(indicator floor.Indicator) {
-	if h.urgent = indicator == floor.EmergencyCall; h.arbiter != nil {
-		h.arbiter.SetIndicator(indicator)
+func (h *Hub) SetType(t api.CallType) {
+	if h.callType = t; h.arbiter != nil {
+		h.arbiter.SetIndicator(t.Indicator())
 	}
 	for _, l := range h.legs {
-		l.SetUrgent(h.urgent)
+		l.Mark(h.callType)
 	}
 }
 
@@ -106,14 +150,11 @@ func (h *Hub) relaySpeech(from *Leg, packet []byte) {
 		return
 	}
 	for _, l := range h.legs {
-		if l == from {
-			continue
+		if l != from {
+			h.relayTo(l, packet)
 		}
-		if !h.Keyed {
-			packet[1] = packet[1]&markerBit | l.payloadType
-		}
-		l.send(true, packet)
 	}
+	h.keep(from, packet)
 }
 
 func (h *Hub) receiveControl(from *Leg, datagram []byte) {

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
@@ -76,7 +77,7 @@ type stream struct {
 
 // NewLeg opens a leg's ports at one of our addresses. lost is told if a party that has sent pulses falls silent.
 func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) {
-	l = &Leg{env: e, peer: peer, dscp: basicDSCP}
+	l = &Leg{env: e, peer: peer, dscp: marks[api.Basic]}
 	l.speech.limit, l.floor.limit = rate.NewLimiter(packetRate, packetRate), rate.NewLimiter(packetRate, packetRate)
 	l.watch = e.Clock.NewTimer(func() {
 		if left := l.heardAt + gone - e.Clock.Now(); left > 0 {
@@ -133,15 +134,11 @@ func (l *Leg) Close() {
 // Connect has two legs pass all to each other, as a participating function does.
 func Connect(a, b *Leg) { a.across, b.across = b, a }
 
-// The marks are those that a radio has by default.
-const basicDSCP, emergencyDSCP = 40, 48
+// marks are those that a radio has by default.
+var marks = map[api.CallType]uint8{api.Basic: 40, api.ImminentPeril: 44, api.Emergency: 48}
 
-// SetUrgent chooses the mark of what is sent.
-func (l *Leg) SetUrgent(urgent bool) {
-	if l.dscp = basicDSCP; urgent {
-		l.dscp = emergencyDSCP
-	}
-}
+// Mark chooses the mark of what is sent.
+func (l *Leg) Mark(t api.CallType) { l.dscp = marks[t] }
 
 func (l *Leg) stream(speech bool) *stream {
 	if speech {

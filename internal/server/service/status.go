@@ -46,7 +46,7 @@ func describe(s *server.Status) string {
 	for _, c := range s.Calls {
 		calls = append(calls, words("; ",
 			words(" ", when(c.Keyed, "keyed"), when(c.RaisedBy != nil, "EMERGENCY"), c.Kind, when(c.Duplex, "duplex"))+": "+strings.Join(c.Users, ", "),
-			when(c.Ringing != nil, "calling "+strings.Join(c.Ringing, ", ")), when(c.Talker != "", c.Talker+" is talking"),
+			when(c.Criteria != "", "chosen by "+c.Criteria), when(c.Ringing != nil, "calling "+strings.Join(c.Ringing, ", ")), when(c.Talker != "", c.Talker+" is talking"),
 			when(c.RaisedBy != nil, "raised by "+strings.Join(c.RaisedBy, " and ")), when(c.ControlledBy != "", "controlled by "+c.ControlledBy)))
 	}
 	for _, p := range s.Partners {

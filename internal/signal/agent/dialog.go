@@ -75,6 +75,9 @@ func (a *Agent) contactFor(f Flow, p Parties) string {
 // Contact returns the value of our header.
 func (d *Dialog) Contact() string { return d.contact }
 
+// Target returns where its requests go.
+func (d *Dialog) Target() sip.Uri { return d.target }
+
 // dialogOf is NewDialog for a request that has come. Only the Contact of p counts.
 func (in *Incoming) dialogOf(login *Login, p Parties) *Dialog {
 	a, r := in.agent, in.request

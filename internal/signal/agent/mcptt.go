@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
@@ -36,11 +37,8 @@ func forService(parts body.Parts) Content {
 }
 
 // WithPriority adds Resource-Priority (RFC 8101).
-func (c Content) WithPriority(emergency bool) Content {
-	if emergency {
-		return c.With("Resource-Priority", "mcpttp.15")
-	}
-	return c.With("Resource-Priority", "mcpttp.0")
+func (c Content) WithPriority(t api.CallType) Content {
+	return c.With("Resource-Priority", "mcpttp."+strconv.Itoa(map[api.CallType]int{api.ImminentPeril: 8, api.Emergency: 15}[t]))
 }
 
 // Commencement is how a call is to be answered (RFC 5373). The zero value leaves that to the callee's settings.
@@ -104,6 +102,12 @@ func (r Reply) With(name, value string) Reply {
 	return r
 }
 
+// Because returns a refusal whose warning goes on to say more.
+func (r Reply) Because(detail string) Reply {
+	r.Warning.Text += ": " + detail
+	return r
+}
+
 // Phrase returns the words for its status.
 func (r Reply) Phrase() string { return cmp.Or(phrases[r.Status], "Refused") }
 
@@ -144,6 +148,13 @@ var (
 	MayNotTransfer      = refusal(403, 170, "user not authorised to make a private call transfer request")
 	MayNotForward       = refusal(403, 173, "user not authorised to make a private call forwarding request")
 	Forwarded           = refusal(480, 175, "call is forwarded")
+	MayNotStartAdhoc    = refusal(403, 185, "user is not authorised to initiate the adhoc group call")
+	NoAdhocCalls        = refusal(403, 186, "the MCPTT system do not support adhoc group call")
+	NoParticipants      = refusal(403, 187, "can't determine the adhoc group participants")
+	MayNotParticipate   = refusal(403, 188, "user is not allowed to participate in adhoc group call")
+	TooManyParticipants = refusal(403, 189, "maximum number of allowed adhoc group participants exceeded")
+	MayNotModify        = refusal(403, 190, "user is not authorised to initiate modify adhoc group call participants")
+	NoSuchAdhocCall     = refusal(403, 195, "the adhoc group call does not exist")
 	MayNotHoldAlias     = refusal(403, 201, "user not authorized to change the functional alias status")
 )
 
@@ -183,6 +194,7 @@ var (
 	Unaware           = Reason{487, "hung up before the emergency had arrived"}
 	Transferred       = Reason{302, "transferred"}
 	HandedOn          = Reason{302, "forwarded"}
+	EndedForAll       = Reason{200, "User requested release"}
 	AnsweredElsewhere = Reason{200, "Call completed elsewhere"}
 )
 

@@ -153,7 +153,7 @@ func Unescape(part string) string {
 	return part
 }
 
-const maxPhrase = 200
+const maxPhrase = 300
 
 // quote returns text as a quoted string of one line.
 func quote(phrase string) string {

@@ -31,6 +31,9 @@ type Response struct {
 // OK reports whether it is a success.
 func (r *Response) OK() bool { return r.Status/100 == 2 }
 
+// Is reports whether it has the warning of a refusal.
+func (r *Response) Is(refusal Reply) bool { return r.Warning.Code == refusal.Warning.Code }
+
 // Crossed reports whether a re-INVITE has met another, and should be sent again (RFC 3261 14.2).
 func (r *Response) Crossed() bool { return r.Status == 491 || r.Status == 500 }
 
@@ -44,7 +47,7 @@ func (r *Response) Reply() Reply {
 	if r.Local || r.Unreachable() && r.Status != 408 || r.Status == 401 || r.Status == 407 {
 		return Unavailable
 	}
-	return Reply{r.Status, Content{Warning: r.Warning, Body: body.Parts{Info: r.Body.Info}}}
+	return Reply{r.Status, Content{Warning: r.Warning, Body: body.Parts{Info: r.Body.Info, List: r.Body.List}}}
 }
 
 type sentKey struct {

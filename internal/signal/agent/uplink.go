@@ -16,7 +16,7 @@ var (
 	ErrRestarted = errors.New("it has restarted")
 )
 
-// RunHeader, in our server's answer to OPTIONS, changes when that restarts.
+// RunHeader is in our server's answer to OPTIONS, and changes when that restarts.
 const RunHeader = "Mcptt-Run"
 
 const (
@@ -30,9 +30,10 @@ const (
 type UplinkConfig struct {
 	Address Address
 	Login   *Login
-	// Parties are those of a ping, which logs in only if no registration keeps the flow open.
-	Parties    Parties
-	PingLogsIn bool
+	// Parties are those of a ping.
+	Parties Parties
+	// Peer says that no registration keeps the flow open, so that a ping logs in, and only calls depend on the server.
+	Peer bool
 	// Pinged, if not nil, sees each answer to one.
 	Pinged func(*Response)
 	// Lost comes before the end of all that uses the flow.
@@ -103,6 +104,9 @@ func (u *Uplink) Heard() { u.heardAt = u.now() }
 func (u *Uplink) SetBusy(busy bool) {
 	if busy && !u.busy {
 		u.Heard()
+		if u.cfg.Peer { // a restart before now has cost us nothing, and one from now on must be noticed
+			u.run, u.asked = "", false
+		}
 	}
 	u.busy = busy
 	u.watch()
@@ -119,7 +123,9 @@ func (u *Uplink) watch() {
 		return
 	}
 	due := u.pingedAt + keepAlive
-	if u.busy && (u.answers || !u.asked) {
+	if u.busy && u.cfg.Peer && !u.asked {
+		due = u.now()
+	} else if u.busy && (u.answers || !u.asked) {
 		due = min(due, max(u.heardAt, u.pingedAt)+doubt)
 	}
 	if due > u.now() {
@@ -128,7 +134,7 @@ func (u *Uplink) watch() {
 	}
 	u.pinging, u.asked, u.pingedAt = true, true, u.now()
 	route := u.Route()
-	if !u.cfg.PingLogsIn {
+	if !u.cfg.Peer {
 		route.Login = nil
 	}
 	d, epoch := u.agent.NewDialog(route, u.cfg.Parties), u.epoch

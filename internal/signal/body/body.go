@@ -22,6 +22,7 @@ const (
 	typeLocation = "application/vnd.3gpp.mcptt-location-info+xml"
 	typeSettings = "application/poc-settings+xml"
 	TypePresence = "application/pidf+xml"
+	TypeRoster   = "application/conference-info+xml"
 )
 
 const maxParts = 8
@@ -34,6 +35,7 @@ type Parts struct {
 	Location *api.Location
 	Settings *Settings
 	Aliases  *Aliases
+	Roster   *Roster
 }
 
 type part struct {
@@ -59,6 +61,9 @@ func (p *Parts) parts() (all []part) {
 	}
 	if p.Aliases != nil {
 		all = append(all, part{TypePresence, p.Aliases.marshal()})
+	}
+	if p.Roster != nil {
+		all = append(all, part{TypeRoster, p.Roster.marshal()})
 	}
 	return all
 }
@@ -133,6 +138,8 @@ func (p *Parts) read(mediaType string, content []byte) (err error) {
 		p.Location = parseLocation(content)
 	case typeSettings:
 		p.Settings, err = parseSettings(content)
+	case TypeRoster:
+		p.Roster, err = parseRoster(content)
 	case TypePresence:
 		p.Aliases, err = parseAliases(content)
 	}

@@ -87,8 +87,8 @@ func TestBodiesPastALimitAreRefused(t *testing.T) {
 		return "<mcpttinfo>" + strings.Repeat("<a>", n-1) + strings.Repeat("</a>", n-1) + "</mcpttinfo>"
 	}
 	for _, c := range []struct{ contentType, content, refusal string }{
-		{typeList, entries(MaxList), ""},
-		{typeList, entries(MaxList + 1), "more than 1000 entries"},
+		{typeList, entries(maxElements - 2), ""},
+		{typeList, entries(maxElements), "8000 elements"},
 		{typeList, `<resource-lists><entry uri="sip:a&#10;@b"/></resource-lists>`, "control character"},
 		{typeInfo, nested(MaxDepth), ""},
 		{typeInfo, nested(MaxDepth + 1), "16 levels"},
@@ -112,6 +112,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(`multipart/mixed;boundary="b 1"`, []byte(foreign))
 	for _, p := range []Parts{
 		{Location: &api.Location{Latitude: 1, Longitude: 2}}, {Settings: &Settings{"x", true}}, {Aliases: &Aliases{IDs: []string{"sip:a@b"}, Confirmed: true}},
+		{Roster: &Roster{Criteria: "tag:x", Participants: []api.Participant{{ID: "sip:a@b", State: api.Gone, Reason: "left"}}}},
 		{Info: Info{RequestType: Forward + "-request", ForwardingTarget: "sip:a@b"}},
 	} {
 		contentType, content := p.Marshal()

@@ -2,7 +2,6 @@ package body
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -12,8 +11,16 @@ import (
 
 // This file has the small documents.
 
-// MaxList is the most users or aliases in one document.
-const MaxList = 1000
+// A list that changes an ad hoc call's participants has one of these after each ID.
+const AddMark, RemoveMark = ";method=INVITE", ";method=BYE"
+
+// Marked returns the ID of such an entry, and whether it is to be removed.
+func Marked(entry string) (id string, remove bool) {
+	if at := strings.LastIndex(strings.ToLower(entry), ";method="); at > strings.LastIndexByte(entry, '@') {
+		return entry[:at], strings.EqualFold(entry[at:], RemoveMark)
+	}
+	return entry, false
+}
 
 func marshalList(list []string) []byte {
 	d := newDocument().put(`<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>`)
@@ -32,9 +39,6 @@ func parseList(content []byte) ([]string, error) {
 }
 
 func parseIDs(nodes []*node, attribute string) (ids []string, err error) {
-	if len(nodes) > MaxList {
-		return nil, fmt.Errorf("it has more than %d entries", MaxList)
-	}
 	ids = make([]string, len(nodes))
 	for i, n := range nodes {
 		if ids[i], err = parseID(n.attribute(attribute)); err != nil {

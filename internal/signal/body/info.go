@@ -3,8 +3,10 @@ package body
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
@@ -32,6 +34,7 @@ func (f Flag) Is() bool { return f == True }
 const (
 	Private       = "private"
 	FirstToAnswer = "first-to-answer"
+	Adhoc         = "adhoc"
 )
 
 // The values of release-reason.
@@ -48,6 +51,18 @@ const (
 	Forward    = "forward-private-call"
 )
 
+// The flows between the servers of an ad hoc group call (TS 23.379 10.19.2.15 to 19).
+const (
+	GetUserlist   = "get-userlist-adhoc-group-call-request"
+	Userlist      = "get-userlist-adhoc-group-call-response"
+	AddUsers      = "adhoc-group-call-add-participants-request"
+	RemoveUsers   = "adhoc-group-call-remove-participants-request"
+	ReleaseNotice = "adhoc-group-call-release-notification-request"
+)
+
+// ChangeCriteria is ours. As the ServerRequest of a re-INVITE, it says that the criteria are meant even if they are those that its sender was told.
+const ChangeCriteria = "x-mcptt-change-criteria"
+
 // MaxForwardings is how often one call may be forwarded.
 const MaxForwardings = 3
 
@@ -56,11 +71,16 @@ const AliasStatus = "functional-alias-status-determination"
 
 // The values of the elements of those services.
 const (
-	Success, Failure = "success", "fail"
+	Success = "success"
+	Failure = "fail"
 
-	ForwardImmediate, ForwardNoAnswer, ForwardManual = "immediate", "no-answer", "manual-input"
+	ForwardImmediate = "immediate"
+	ForwardNoAnswer  = "no-answer"
+	ForwardManual    = "manual-input"
 
-	RemoteForced, RemoteAutomatic, RemoteManual = "force-auto-mode", "auto-mode", "manual-mode"
+	RemoteForced    = "force-auto-mode"
+	RemoteAutomatic = "auto-mode"
+	RemoteManual    = "manual-mode"
 )
 
 // Info is application/vnd.3gpp.mcptt-info+xml (TS 24.379 F.1). An empty field is an absent element.
@@ -70,14 +90,23 @@ type Info struct {
 	RequestURI   string
 	CallingUser  string
 	CalledParty  string
-	Emergency    Flag
-	Alert        Flag
-	OriginatedBy string
-	ClientID     string
+	CallingGroup string
+	// Emergency is adhoc-emergency-ind in an ad hoc call, and emergency-ind in any other.
+	Emergency     Flag
+	Alert         Flag
+	ImminentPeril Flag
+	OriginatedBy  string
+	ClientID      string
 
 	RequestType, ResponseType string
 	ReleaseReason             string
 	RequestedPriority         string
+
+	Criteria           string
+	EndToEnd           Flag
+	PreconfiguredGroup string
+	// ServerRequest and ServerResponse name a flow between servers.
+	ServerRequest, ServerResponse string
 
 	CallingAlias, CalledAlias string
 	ToAlias                   Flag
@@ -111,6 +140,8 @@ type element struct {
 	value *string
 }
 
+const emergencyElement, adhocEmergencyElement = "emergency-ind", "adhoc-emergency-ind"
+
 // ordered lists the children of mcptt-Params, in the schema's order.
 func (i *Info) ordered() []element {
 	return []element{
@@ -119,8 +150,10 @@ func (i *Info) ordered() []element {
 		{"mcptt-request-uri", wrappedURI, &i.RequestURI},
 		{"mcptt-calling-user-id", wrappedURI, &i.CallingUser},
 		{"mcptt-called-party-id", wrappedURI, &i.CalledParty},
-		{"emergency-ind", wrappedFlag, (*string)(&i.Emergency)},
+		{"mcptt-calling-group-id", wrappedURI, &i.CallingGroup},
+		{emergencyElement, wrappedFlag, (*string)(&i.Emergency)},
 		{"alert-ind", wrappedFlag, (*string)(&i.Alert)},
+		{"imminentperil-ind", wrappedFlag, (*string)(&i.ImminentPeril)},
 		{"originated-by", wrappedURI, &i.OriginatedBy},
 		{"mcptt-client-id", wrapped, &i.ClientID},
 	}
@@ -131,6 +164,12 @@ func (i *Info) extensions() []element {
 	return []element{
 		{"request-type", bare, &i.RequestType},
 		{"response-type", bare, &i.ResponseType},
+		{"req-type", wrapped, &i.ServerRequest},
+		{"resp-type", wrapped, &i.ServerResponse},
+		{"call-participants-criterias", bare, &i.Criteria},
+		{adhocEmergencyElement, bareFlag, (*string)(&i.Emergency)},
+		{"end-to-end-security", bareFlag, (*string)(&i.EndToEnd)},
+		{"preconfigured-group-id", bareURI, &i.PreconfiguredGroup},
 		{"release-reason", bare, &i.ReleaseReason},
 		{"user-requested-priority", bare, &i.RequestedPriority},
 		{"functional-alias-URI", wrappedURI, &i.CallingAlias},
@@ -150,6 +189,17 @@ func (i *Info) extensions() []element {
 		{"forwarding-sequence-number", bare, &i.ForwardingSequenceNumber},
 		{"forwarding-call-outcome", bare, &i.ForwardingCallOutcome},
 	}
+}
+
+// CallType returns what the indicators ask for.
+func (i *Info) CallType() api.CallType {
+	switch {
+	case i.Emergency.Is():
+		return api.Emergency
+	case i.ImminentPeril.Is():
+		return api.ImminentPeril
+	}
+	return api.Basic
 }
 
 // Outcome returns the field that has the outcome of a service.
@@ -197,9 +247,12 @@ func (i *Info) Service() (service string, request bool) {
 
 func (i *Info) marshal() []byte {
 	d := newDocument().put(`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>`)
-	d.putElements(i.ordered())
+	unused := func(e element) bool {
+		return e.name == map[bool]string{true: emergencyElement, false: adhocEmergencyElement}[i.SessionType == Adhoc]
+	}
+	d.putElements(slices.DeleteFunc(i.ordered(), unused))
 	var extensions document
-	if extensions.putElements(i.extensions()); extensions.Len() > 0 {
+	if extensions.putElements(slices.DeleteFunc(i.extensions(), unused)); extensions.Len() > 0 {
 		fmt.Fprintf(d, "<anyExt>%s</anyExt>", &extensions)
 	}
 	return d.put("</mcptt-Params></mcpttinfo>").Bytes()

@@ -14,7 +14,7 @@ import (
 // Limits on one XML document. The deepest of the standard's has 7 levels.
 const (
 	MaxDepth    = 16
-	maxElements = 8 * MaxList
+	maxElements = 8000
 )
 
 // node is an element. Names are local: makers differ in their prefixes, and some in their namespaces.

@@ -143,14 +143,20 @@ func (a *Arbiter) Inform(s *Seat) {
 	switch {
 	case s != a.holder:
 		a.sequence++
-		a.send(s, a.announcement())
+		a.send(s, a.announcement(a.holder))
 	case a.fsm.In(FloorTaken):
 		a.sendGranted()
 	}
 }
 
-func (a *Arbiter) announcement() Message {
-	if h := a.holder; h != nil {
+// Recall tells a participant who talks or has talked last, ahead of speech that it has missed. Inform must follow that.
+func (a *Arbiter) Recall(s *Seat) {
+	a.sequence++
+	a.send(s, a.announcement(a.Latest()))
+}
+
+func (a *Arbiter) announcement(h *Seat) Message {
+	if h != nil {
 		return Message{Type: Taken, Party: h.UserID, Alias: h.Alias, Permission: 1, Sequence: a.sequence, SSRC: h.SSRC}
 	}
 	return Message{Type: Idle, Sequence: a.sequence}
@@ -158,7 +164,7 @@ func (a *Arbiter) announcement() Message {
 
 func (a *Arbiter) announce() {
 	a.sequence++
-	m := a.announcement()
+	m := a.announcement(a.holder)
 	for _, s := range a.seats {
 		if s != a.holder {
 			a.send(s, m)

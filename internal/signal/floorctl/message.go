@@ -136,10 +136,19 @@ func (m *Message) Marshal() []byte {
 }
 
 func (m *Message) word(f Field) *uint16 {
-	return map[Field]*uint16{
-		FieldDuration: &m.Duration, FieldCause: &m.Cause, FieldPermission: &m.Permission, FieldSequence: &m.Sequence,
-		FieldSource: &m.Source, FieldIndicator: (*uint16)(&m.Indicator),
-	}[f]
+	switch f {
+	case FieldDuration:
+		return &m.Duration
+	case FieldCause:
+		return &m.Cause
+	case FieldPermission:
+		return &m.Permission
+	case FieldSequence:
+		return &m.Sequence
+	case FieldSource:
+		return &m.Source
+	}
+	return (*uint16)(&m.Indicator)
 }
 
 func (m *Message) value(f Field) []byte {

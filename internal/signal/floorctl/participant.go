@@ -302,15 +302,20 @@ func (p *Participant) Receive(m *Message) {
 			p.refuse(floor.NoticeDenied, denial(m.Cause))
 		}
 	case Revoke:
-		if p.fsm.In(HasPermission) {
-			p.giveUp(gotRevoke, floor.NoticeRevoked, revocation(m.Cause))
-		} else if p.fsm.In(PendingRequest, Queued) { // it is about an earlier turn, and the press is made again
-			p.release(gotRevoke)
-		} else if p.fsm.In(NoPermission) {
-			p.send(Release)
-		}
+		p.receiveRevoke(m.Cause)
 	case QueuePositionInfo:
 		p.receivePosition(int(m.Position))
+	}
+}
+
+func (p *Participant) receiveRevoke(cause uint16) {
+	switch p.fsm.State() {
+	case HasPermission:
+		p.giveUp(gotRevoke, floor.NoticeRevoked, revocation(cause))
+	case NoPermission:
+		p.send(Release)
+	default: // it is about an earlier turn, and any press is made again
+		p.release(gotRevoke)
 	}
 }
 

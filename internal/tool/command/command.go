@@ -73,8 +73,9 @@ func Tree(run func(*cobra.Command, *Request) error) (tree []*cobra.Command) {
 	parents := map[string]*cobra.Command{}
 	for _, v := range verbs {
 		parent, use, nested := strings.Cut(v.use, " ")
-		if nested = nested && families[parent] != ""; !nested {
-			tree = append(tree, v.command(v.use, run))
+		if nested = nested && (families[parent] != "" || parents[parent] != nil); !nested {
+			parents[parent] = v.command(v.use, run)
+			tree = append(tree, parents[parent])
 			continue
 		}
 		if parents[parent] == nil {
@@ -110,12 +111,24 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 		},
 	}
 	var emergency, peril bool
-	if v.method == api.DoCall || v.method == api.DoPrivate {
+	if v.method == api.DoCall || v.method == api.DoPrivate || v.method == api.DoAdhoc {
 		c.Flags().BoolVar(&emergency, "emergency", false, "as an emergency call")
 	}
-	switch v.method {
-	case api.DoCall:
+	if v.method == api.DoCall || v.method == api.DoAdhoc {
 		c.Flags().BoolVar(&peril, "imminent-peril", false, "as an imminent peril call")
+	}
+	if v.method == api.DoPrivate || v.method == api.DoAdhoc {
+		c.Flags().StringVar(&request.As, "as", "", "the alias of ours to call under (`NAME`; default the last one activated)")
+	}
+	switch v.method {
+	case api.DoAdhoc:
+		c.Flags().Func("criteria", "choose the participants by this `LIST`", func(arg string) error { return request.set("LIST", arg) })
+		c.Flags().BoolVar(&request.Rejoin, "rejoin", false, "return to the last ad hoc call that we have left")
+		c.Flags().StringVar(&request.Key, "key", "", "the `GROUP` whose key protects it, or none (default the selected group, if that has a key)")
+	case api.DoParticipants, api.DoAddParticipants, api.DoRemoveParticipants, api.DoChangeCriteria:
+		c.Flags().StringVar(&request.Target, "call", "", "which ad hoc call, if there are several (`TARGET`)")
+	case api.DoHangup:
+		c.Flags().BoolVar(&request.All, "all", false, "end our ad hoc call for everyone")
 	case api.DoDowngrade:
 		c.Flags().BoolVar(&request.Own, "own", false, "end only our own emergency, and leave other users' standing")
 	case api.DoPrivate:
@@ -123,7 +136,6 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 		c.Flags().BoolVar(&request.Duplex, "duplex", false, "both speak at once, without floor control; always rings, and wants a headset")
 		c.Flags().StringVar(&request.Alias, "alias", "", "call whoever holds this functional alias (`NAME`), instead of a user")
 		c.Flags().BoolVar(&request.FirstToAnswer, "first-to-answer", false, "ring all who hold the alias")
-		c.Flags().StringVar(&request.As, "as", "", "the alias of ours to call under (`NAME`; default the last one activated)")
 		c.Flags().Func("priority", "the priority to request, from 0 to 255 (`N`)", func(arg string) error { return request.set("N", strings.TrimSpace(arg)) })
 	case api.DoRemoteCall:
 		c.Flags().BoolVar(&request.Manual, "manual", false, "ring, instead of being answered by the radio")
@@ -147,7 +159,7 @@ func (v verb) command(use string, run func(*cobra.Command, *Request) error) *cob
 			request.Type = api.ImminentPeril
 		}
 		if v.method == api.DoPrivate && len(args) == 0 && request.Alias == "" {
-			return errors.New("usage: private USER..., or private --alias NAME")
+			return errors.New("usage: mcptt private USER..., or mcptt private --alias NAME")
 		}
 		for i, arg := range args {
 			if err := request.set(strings.Trim(words[min(i, len(words)-1)], "[]."), strings.TrimSpace(arg)); err != nil {
@@ -175,6 +187,14 @@ func (r *Request) set(name, arg string) error {
 		} else {
 			r.Users = append(r.Users, arg)
 		}
+	case "MEMBER":
+		for name := range strings.SplitSeq(arg, ",") {
+			if name = strings.TrimSpace(name); name != "" {
+				r.Users = append(r.Users, name)
+			}
+		}
+	case "LIST":
+		r.Criteria = strings.Trim(r.Criteria+","+arg, ", ")
 	case "NAME":
 		r.Alias = arg
 	case "N":

@@ -16,6 +16,11 @@ func simply(method api.Method) func(*model) tea.Cmd {
 
 func private(options api.Command) func(*model) tea.Cmd {
 	return func(m *model) tea.Cmd {
+		if all := m.participants(); all != nil {
+			cmd := options
+			cmd.Method, cmd.Target = api.DoPrivate, all[m.participant%len(all)].ID
+			return m.give(&cmd)
+		}
 		if m.chosenIndex() < 0 {
 			m.notify("choose a neighbour with ↑ and ↓")
 			return nil
@@ -44,9 +49,9 @@ func escalate(to api.CallType) func(*model) tea.Cmd {
 	return func(m *model) tea.Cmd {
 		c, method := m.front(), api.DoCall
 		switch {
-		case c.Kind != api.Private:
+		case !c.Kind.Personal():
 			c = call{api.CallStatus{Target: c.Target}}
-		case c.Ringing || c.calling() || to != api.Emergency:
+		case c.Ringing || c.calling() || to != api.Emergency && c.Kind == api.Private:
 			c = call{api.CallStatus{Target: m.status.Selected}}
 		default:
 			method = api.DoUpgrade
@@ -99,7 +104,9 @@ func (m *model) stepGroup(direction int) tea.Cmd {
 }
 
 func (m *model) stepNeighbour(direction int) tea.Cmd {
-	if len(m.peers) > 0 {
+	if all := m.participants(); all != nil {
+		m.participant = around(m.participant%len(all), direction, len(all))
+	} else if len(m.peers) > 0 {
 		m.chosen = m.peers[around(m.chosenIndex(), direction, len(m.peers))].ID
 	}
 	return nil

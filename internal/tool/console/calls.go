@@ -27,7 +27,7 @@ func (c call) heard() bool { return c.Talker != "" && !c.Transmitting }
 func (c call) rank() int {
 	return -slices.Index([]bool{
 		!c.left() && c.Type == api.Emergency, !c.left() && c.Type == api.ImminentPeril,
-		!c.left() && c.Kind == api.Private, !c.left() && c.Kind == api.Broadcast, !c.left(), true,
+		!c.left() && c.Kind == api.Private, !c.left() && c.Kind == api.Adhoc, !c.left() && c.Kind == api.Broadcast, !c.left(), true,
 	}, true)
 }
 
@@ -43,7 +43,7 @@ func (m *model) calls(fits func(call) bool) (found []call) {
 }
 
 func (m *model) groupCall(id string) call {
-	if found := m.calls(func(c call) bool { return c.Kind != api.Private && c.Target == id }); found != nil {
+	if found := m.calls(func(c call) bool { return !c.Kind.Personal() && c.Target == id }); found != nil {
 		return found[0]
 	}
 	return call{api.CallStatus{Kind: api.Group, Target: id}}
@@ -61,7 +61,7 @@ func (m *model) front() call {
 		m.calls(func(c call) bool { return c.Transmitting && !c.Duplex }),
 		help,
 		m.calls(func(c call) bool { return c.Ringing }),
-		m.calls(func(c call) bool { return c.Kind == api.Private && !c.left() }),
+		m.calls(func(c call) bool { return c.Kind.Personal() && !c.left() }),
 		[]call{m.groupCall(m.status.Selected)})[0]
 }
 
@@ -91,6 +91,8 @@ func (m *model) title(c call) string {
 		return "duplex call with " + m.party(c)
 	case c.Kind == api.Private:
 		return "private call with " + m.party(c)
+	case c.Kind == api.Adhoc:
+		return "ad hoc call of " + m.name(c.Originator) + when(!c.Protected && c.in(api.StateEstablished), " (not encrypted)")
 	case c.Kind == api.Broadcast:
 		return "broadcast in " + m.name(c.Target)
 	}
@@ -109,7 +111,7 @@ func (m *model) party(c call) string {
 // protected reports whether a call is keyed, or would be if the group had one.
 func (m *model) protected(c call) bool {
 	i := m.groupIndex(c.Target)
-	return c.Protected || c.Kind != api.Private && i >= 0 && m.status.Groups[i].Protected
+	return c.Protected || !c.Kind.Personal() && i >= 0 && m.status.Groups[i].Protected
 }
 
 func typeName(t api.CallType) string {

@@ -49,6 +49,8 @@ func (m *model) doing(c call) (string, style) {
 		return "Calling" + when(m.button.down, ", button down"), waitingBar
 	case m.button.down:
 		return "Asking for the floor", waitingBar
+	case c.States.Call == api.StateEnded:
+		return "CUT OFF: calling again", dangerBar
 	case c.left():
 		return "NOT LISTENING: c rejoins", waitingBar
 	case c.States.Call == "":
@@ -60,7 +62,7 @@ func (m *model) doing(c call) (string, style) {
 // floorLine has the standard's name for the floor's state, and what goes on in other calls.
 func (m *model) floorLine(front call) string {
 	const label = " Floor   "
-	state := cmp.Or(strings.TrimPrefix(front.States.Floor, "O: "), "-")
+	state := cmp.Or(strings.TrimPrefix(strings.TrimPrefix(front.States.Floor, "O: "), "U: "), "-")
 	if floor.State(front.States.Floor) == floor.StartStop {
 		state = "at rest"
 	}
@@ -75,7 +77,7 @@ func (m *model) floorLine(front call) string {
 			others = append(others, "YOUR TURN: "+m.title(c))
 		case c.heard():
 			others = append(others, m.name(c.Talker)+" is talking: "+m.title(c))
-		case c.Kind == api.Private && !c.left():
+		case c.Kind.Personal() && !c.left():
 			others = append(others, m.title(c))
 		}
 	}

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 const (
@@ -58,6 +58,7 @@ var bindings = []binding{
 		m.scrollLog(-direction * logStep)
 		return nil
 	}),
+	single(":", "command", (*model).startTyping),
 	single("q", "quit", (*model).quit),
 }
 
@@ -97,6 +98,8 @@ func (m *model) keyPressed(key tea.Key) tea.Cmd {
 	switch {
 	case name == "ctrl+c":
 		return tea.Quit
+	case m.typing != nil:
+		return m.typed(key)
 	case key.Code == tea.KeySpace:
 		return m.spacePressed(key.IsRepeat)
 	case key.Code >= tea.KeyLeftShift && key.Code <= tea.KeyIsoLevel5Shift: // on its way to another key

@@ -18,7 +18,7 @@ type list struct {
 	row                  func(i, width int) string
 }
 
-// lists puts the groups beside the neighbours.
+// lists puts the groups beside the neighbours, or beside the participants of an ad hoc call that is in front.
 func (m *model) lists(height int) []string {
 	if height < 2 {
 		return nil
@@ -26,6 +26,9 @@ func (m *model) lists(height int) []string {
 	half := m.width / 2
 	lines := list{"Groups", "", "none", len(m.status.Groups), m.groupIndex(m.status.Selected), m.groupRow}.lines(half, height)
 	right := list{"Neighbours", "loss in/out", "none heard", len(m.peers), m.chosenIndex(), m.peerRow}.lines(m.width-half, height)
+	if all := m.participants(); all != nil {
+		right = list{"Participants", tally(all), "", len(all), m.participant % len(all), m.participantRow}.lines(m.width-half, height)
+	}
 	for i := range lines {
 		lines[i] += right[i]
 	}

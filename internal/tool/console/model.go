@@ -6,11 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/recent"
-
 	tea "charm.land/bubbletea/v2"
 
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
@@ -35,6 +34,11 @@ type model struct {
 	chosen     string // the neighbour's ID, which stays put when the list changes
 	queues     map[string]place
 	lostAlerts []api.AlertStatus
+
+	roster      *api.Result // of the ad hoc call in front, as last asked for
+	rosterAsked time.Time
+	participant int     // the place of the one who is chosen
+	typing      *string // a command line
 
 	button   button
 	question *question
@@ -95,7 +99,7 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		if m.question != nil && m.now().Sub(m.question.asked) > questionLasts {
 			m.question = nil
 		}
-		next = tea.Batch(m.settleTap(), m.Init())
+		next = tea.Batch(m.settleTap(), m.askForRoster(), m.Init())
 	case connected:
 		m.begin, m.status = msg.begin, *msg.status
 		m.record("connected to "+m.status.User, plain)
@@ -112,6 +116,8 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		}
 	case *api.Event:
 		next = m.indicated(msg)
+	case roster:
+		m.takeRoster(msg)
 	case outcome:
 		m.answered(msg)
 	}
@@ -140,6 +146,8 @@ func (m *model) answered(o outcome) {
 		m.complain(string(o.method) + " refused: " + o.err.Error())
 	case o.result.Warning != "":
 		m.complain("nobody heard that: " + o.result.Warning)
+	case len(o.result.NotAllowed) > 0:
+		m.complain(render.Result(o.result))
 	}
 }
 

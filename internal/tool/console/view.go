@@ -6,10 +6,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // View lays the screen out, and asks the terminal for key release and focus.
@@ -29,7 +29,7 @@ func (m *model) lines() []string {
 	top := slices.Concat([]string{m.header()}, m.banners(), m.frontPane(), m.healthPane())
 	prompt, keys := m.prompt(), m.keyPane()
 	room := m.height - len(top) - 1 - len(keys)
-	wanted := 1 + max(len(m.status.Groups), len(m.peers), 3)
+	wanted := 1 + max(len(m.status.Groups), len(m.peers), len(m.participants()), 3)
 	lists := m.lists(min(wanted, max(room*3/5, min(room, 4))))
 	lines := slices.Concat(top[:min(len(top), max(m.height-1, 0))], lists, m.logPane(room-len(lists)), []string{prompt}, keys)
 	lines = lines[:min(len(lines), m.height)]
@@ -41,14 +41,23 @@ func (m *model) lines() []string {
 
 func (m *model) header() string {
 	s := &m.status
-	left := join("  ", " mcptt", m.name(s.User), when(s.Interface != "", "on "+s.Interface), when(s.Strict, "strict"))
+	left := join("  ", " mcptt", m.name(s.User), when(s.Interface != "", "on "+s.Interface), when(s.Strict, "strict"), serverState(s.Server))
 	right := join("  ", string(s.Audio.Codec), fmt.Sprintf("volume %d %%", s.Audio.Volume), m.now().Format(time.TimeOnly))
 	return bold.paint(spread(left, " "+right+" ", m.width))
 }
 
-// prompt is a question, or else the last notice, or else nothing.
+func serverState(s *api.ServerStatus) string {
+	if s == nil {
+		return ""
+	}
+	return "server " + strings.ReplaceAll(string(s.State), "_", " ")
+}
+
+// prompt is a command that is being typed, or a question, or else the last notice, or else nothing.
 func (m *model) prompt() string {
 	switch {
+	case m.typing != nil:
+		return waitingBar.paint(spread(" : "+ansi.TruncateLeft(*m.typing, ansi.StringWidth(*m.typing)-m.width+28, "")+"_", "  enter runs  esc quits ", m.width))
 	case m.question != nil:
 		return waitingBar.paint(spread(" "+m.question.text, "  y yes   n no ", m.width))
 	case m.now().Sub(m.notice.at) < noticeLasts:

@@ -69,7 +69,7 @@ var fieldTests = map[string]func(e *api.Event, value string) bool{
 
 // fieldValues has the fields that are closed sets. A misspelt value would let "expect no" pass.
 var fieldValues = map[string][]string{
-	"kind":    {string(api.Group), string(api.Broadcast), string(api.Private)},
+	"kind":    {string(api.Group), string(api.Broadcast), string(api.Private), string(api.Adhoc)},
 	"type":    {string(api.Basic), string(api.ImminentPeril), string(api.Emergency)},
 	"by":      {"local", "remote"},
 	"via":     {string(api.Direct), string(api.Server)},

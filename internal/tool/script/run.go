@@ -151,7 +151,7 @@ func (r *run) command(ctx context.Context, st *step, outcome *Outcome) {
 			detail = "refused: " + err.Error()
 			r.record(st.radio, r.stage.now(), &api.Event{Event: Refused, Reason: err.Error()})
 		} else {
-			detail = string(result.Outcome)
+			detail = string(result.Outcome) + render.Participants(result)
 		}
 	})
 	if st.background {

@@ -162,7 +162,7 @@ func (s *Script) parseRadioLine(at place, name string, words []string) (err erro
 		return errors.New("a command or an expectation must follow the radio's name")
 	}
 	words[0] = strings.ToLower(words[0])
-	if len(words) > 1 && slices.Contains([]string{"ptt", "queue", "alert", "alias"}, words[0]) {
+	if len(words) > 1 && slices.Contains([]string{"ptt", "queue", "alert", "alias", "participants"}, words[0]) {
 		words[1] = strings.ToLower(words[1])
 	}
 	if words[0] == "expect" {

@@ -1,4 +1,4 @@
-package online
+package account
 
 import (
 	"cmp"
@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -25,15 +26,15 @@ const (
 	retryAfterRefusal        = 30 * time.Second
 )
 
-// account is our registration and service authorisation (TS 24.379 7.2), which it restores by itself after any loss.
-type account struct {
-	client *Client
-	cfg    *settings.Server
-	uplink *agent.Uplink
-	state  api.ServerState
-	reason string
+// registration is that at one configured server.
+type registration struct {
+	account *Account
+	cfg     *settings.Server
+	uplink  *agent.Uplink
+	state   api.ServerState
+	reason  string
 
-	registration *agent.Dialog
+	dialog       *agent.Dialog
 	expires      time.Duration // that we ask for
 	serviceRoute []string
 	entityTag    string
@@ -51,8 +52,8 @@ var (
 	errForgotten = errors.New("it no longer knows us")
 )
 
-func (c *Client) newAccount(cfg *settings.Server) *account {
-	a := &account{client: c, cfg: cfg, state: api.Connecting, expires: registrationLasts, gap: firstRetry}
+func (c *Account) newRegistration(cfg *settings.Server) *registration {
+	a := &registration{account: c, cfg: cfg, state: api.Connecting, expires: registrationLasts, gap: firstRetry}
 	ping := a.parties()
 	ping.To = cfg.Service
 	a.uplink = c.agent.NewUplink(agent.UplinkConfig{
@@ -63,19 +64,19 @@ func (c *Client) newAccount(cfg *settings.Server) *account {
 	return a
 }
 
-func (a *account) parties() agent.Parties {
-	p := a.client.contact()
-	p.To, p.ContactParameters = p.From, fmt.Sprintf(`;+sip.instance="<%s>"`, a.client.saved.ClientID)
+func (a *registration) parties() agent.Parties {
+	p := a.account.Contact()
+	p.To, p.ContactParameters = p.From, fmt.Sprintf(`;+sip.instance="<%s>"`, a.account.saved.ClientID)
 	return p
 }
 
-func (a *account) hasten() {
+func (a *registration) hasten() {
 	if a.retry.Running() && a.state != api.Refused {
 		a.retry.Start(0)
 	}
 }
 
-func (a *account) connect() {
+func (a *registration) connect() {
 	a.uplink.Reach(func(route agent.Route, err error) {
 		switch {
 		case a.closed:
@@ -85,40 +86,40 @@ func (a *account) connect() {
 		default:
 			parties := a.parties()
 			parties.Target = &sip.Uri{Scheme: "sip", Host: agent.URI(ident.Domain(parties.From))}
-			a.registration, a.entityTag = a.client.agent.NewDialog(route, parties), ""
+			a.dialog, a.entityTag = a.account.agent.NewDialog(route, parties), ""
 			a.register()
 		}
 	})
 }
 
 // expect returns what takes the response to a request of the present registration, and gives up on that unless it is a success or is dealt with.
-func (a *account) expect(take func(*agent.Response) (dealtWith bool)) func(*agent.Response) {
-	registration := a.registration
+func (a *registration) expect(take func(*agent.Response) (dealtWith bool)) func(*agent.Response) {
+	dialog := a.dialog
 	return func(r *agent.Response) {
-		if a.registration == registration && !a.closed && !take(r) {
+		if a.dialog == dialog && !a.closed && !take(r) {
 			a.uplink.Lose(a.explain(r))
 		}
 	}
 }
 
-func (a *account) explain(r *agent.Response) error {
+func (a *registration) explain(r *agent.Response) error {
 	switch {
 	case r.Unreachable():
 		return agent.ErrSilent
-	case r.Warning.Code == agent.UserUnknown.Warning.Code:
+	case r.Is(agent.UserUnknown):
 		return errForgotten
-	case r.Status == 401 || r.Status == 407 || r.Status == 403 && (r.Warning.Code == 0 || r.Warning.Code == agent.NotAuthorised.Warning.Code):
-		return refusal{fmt.Errorf("the password or the token is wrong, or %s has no account there", a.client.board.Settings.User)}
+	case r.Status == 401 || r.Status == 407 || r.Status == 403 && (r.Warning.Code == 0 || r.Is(agent.NotAuthorised)):
+		return refusal{fmt.Errorf("the password or the token is wrong, or %s has no account there", a.account.board.Settings.User)}
 	}
-	return refusal{errors.New(describe(r))}
+	return refusal{errors.New(reasons.Describe(r))}
 }
 
-func (a *account) registerFor(expires time.Duration) agent.Content {
-	return agent.Content{}.With("Contact", a.registration.Contact()).With("Expires", agent.Seconds(expires)).With("Supported", "path")
+func (a *registration) registerFor(expires time.Duration) agent.Content {
+	return agent.Content{}.With("Contact", a.dialog.Contact()).With("Expires", agent.Seconds(expires)).With("Supported", "path")
 }
 
-func (a *account) register() {
-	a.registration.Send(sip.REGISTER, a.registerFor(a.expires), a.expect(func(r *agent.Response) bool {
+func (a *registration) register() {
+	a.dialog.Send(sip.REGISTER, a.registerFor(a.expires), a.expect(func(r *agent.Response) bool {
 		if least, _ := r.Seconds("Min-Expires"); r.Status == 423 && least > a.expires {
 			a.expires = least
 			a.register()
@@ -137,10 +138,10 @@ func (a *account) register() {
 }
 
 // granted prefers our own Contact to any others that the registrar lists.
-func (a *account) granted(r *agent.Response) time.Duration {
+func (a *registration) granted(r *agent.Response) time.Duration {
 	var ours *sip.ContactHeader
 	for _, contact := range r.Contacts() {
-		if ours == nil || strings.Contains(a.registration.Contact(), "@"+contact.Address.HostPort()+";") {
+		if ours == nil || strings.Contains(a.dialog.Contact(), "@"+contact.Address.HostPort()+";") {
 			ours = contact
 		}
 	}
@@ -153,7 +154,7 @@ func renewalOf(lasts time.Duration) time.Duration {
 	return max(lasts/2, lasts-600*time.Second, time.Second)
 }
 
-func (a *account) publication(expires string, parts body.Parts) agent.Content {
+func (a *registration) publication(expires string, parts body.Parts) agent.Content {
 	content := agent.FromClient(parts).With("Event", "poc-settings").With("Expires", expires)
 	if a.entityTag != "" {
 		content = content.With("SIP-If-Match", a.entityTag)
@@ -162,11 +163,11 @@ func (a *account) publication(expires string, parts body.Parts) agent.Content {
 }
 
 // authorise gives our own ID for the token if none is configured. The password must never be in a body.
-func (a *account) authorise() {
-	c := a.client
+func (a *registration) authorise() {
+	c := a.account
 	cfg, id := c.board.Settings, c.saved.ClientID
 	parts := body.Parts{Info: body.Info{AccessToken: cmp.Or(a.cfg.Token, cfg.User), ClientID: id}, Settings: &body.Settings{ClientID: id, ManualAnswer: cfg.ManualAnswer}}
-	c.dialog().Send(sip.PUBLISH, a.publication(agent.Forever, parts), a.expect(func(r *agent.Response) bool {
+	c.Dialog().Send(sip.PUBLISH, a.publication(agent.Forever, parts), a.expect(func(r *agent.Response) bool {
 		if r.Status == 412 && a.entityTag != "" {
 			a.entityTag = ""
 			a.authorise()
@@ -186,15 +187,15 @@ func (a *account) authorise() {
 }
 
 // check sees a response that may show that the server has lost our registration.
-func (a *account) check(r *agent.Response) {
-	if a.state == api.Registered && (r.Warning.Code == agent.UserUnknown.Warning.Code || r.Warning == agent.SignedInElsewhere.Warning) {
+func (a *registration) check(r *agent.Response) {
+	if a.state == api.Registered && (r.Is(agent.UserUnknown) || r.Warning == agent.SignedInElsewhere.Warning) {
 		a.uplink.Lose(a.explain(r))
 	}
 }
 
-func (a *account) fail(err error) {
+func (a *registration) fail(err error) {
 	timers.Stop(a.renewal, a.republication)
-	a.registration = nil
+	a.dialog = nil
 	state, words, wait := api.Unreachable, "cannot be reached", a.gap
 	if _, refused := errors.AsType[refusal](err); refused {
 		state, words, wait = api.Refused, "refuses us", retryAfterRefusal
@@ -205,10 +206,10 @@ func (a *account) fail(err error) {
 	if !a.closed {
 		a.set(state, fmt.Sprintf("the server at %v %s: %v", a.cfg.Address, words, err))
 		a.gap = min(2*a.gap, longestRetry)
-		a.retry.Start(wait/2 + time.Duration(a.client.board.Rand.Int64N(int64(wait/2)))) // so that a crowd does not come back at once
+		a.retry.Start(wait/2 + time.Duration(a.account.board.Rand.Int64N(int64(wait/2)))) // so that a crowd does not come back at once
 	}
 	if was == api.Registered {
-		a.client.lost()
+		a.account.lost()
 	}
 }
 
@@ -217,8 +218,8 @@ var faults = []struct {
 	fault api.Fault
 }{{api.Unreachable, api.ServerUnreachable}, {api.Refused, api.ServerRefused}, {api.BadCertificate, api.ServerCertificate}}
 
-func (a *account) set(state api.ServerState, reason string) {
-	b, changed := a.client.board, state != a.state
+func (a *registration) set(state api.ServerState, reason string) {
+	b, changed := a.account.board, state != a.state
 	a.state, a.reason = state, text.Safe(reason)
 	for _, f := range faults {
 		if f.state == state {
@@ -233,14 +234,14 @@ func (a *account) set(state api.ServerState, reason string) {
 }
 
 // close logs off (7.2.1A), and waits for no answer.
-func (a *account) close() {
+func (a *registration) close() {
 	a.closed = true
 	timers.Stop(a.retry, a.renewal, a.republication)
 	if ignore := func(*agent.Response) {}; a.state == api.Registered {
-		a.client.dialog().Send(sip.PUBLISH, a.publication("0", body.Parts{}), ignore)
-		a.registration.Send(sip.REGISTER, a.registerFor(0), ignore)
+		a.account.Dialog().Send(sip.PUBLISH, a.publication("0", body.Parts{}), ignore)
+		a.dialog.Send(sip.REGISTER, a.registerFor(0), ignore)
 	}
 	for _, f := range faults {
-		a.client.board.Report(f.fault, "")
+		a.account.board.Report(f.fault, "")
 	}
 }

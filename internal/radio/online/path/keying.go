@@ -1,4 +1,4 @@
-package online
+package path
 
 import (
 	"cmp"
@@ -37,23 +37,46 @@ type keying struct {
 	proven func(proof string)
 }
 
+// Protection reports whether speech is keyed, and whether an identity key has proved who is at the other end. A nil path has neither.
+func (a *Path) Protection() (keyed, verified bool) {
+	return a != nil && a.keys != nil, a != nil && a.verified
+}
+
+// UseKey has the call keyed by a preconfigured group's key, for which nothing is exchanged.
+func (a *Path) UseKey(key secure.Protection) { a.keys, a.Ours.Secure = key, key != nil }
+
+// Callees is whom a private call of ours is for.
+type Callees struct {
+	Users []string
+	// Several says that the first to answer has it, and Unknown that the server is only asked who holds an alias.
+	Several, Unknown bool
+	Urgent           bool
+	// Period is that of the callee's keys, if its refusal has named one.
+	Period int64
+}
+
+// Check returns why the call cannot be keyed as it would have to be, or nil.
+func (o *Callees) Check(k *keys.Keys) error {
+	_, err := o.choose(k)
+	return err
+}
+
 // choice is how a call of ours is to be keyed.
 type choice struct {
 	identity bool
 	ring     *secure.Ring
 }
 
-func (l *line) chooseKeys() (c choice, _ error) {
-	k, o := l.board.Keys, &l.order
-	for _, user := range o.list {
+func (o *Callees) choose(k *keys.Keys) (c choice, _ error) {
+	for _, user := range o.Users {
 		if k.Refused(user) {
 			return c, fmt.Errorf("%s is on the list of refused users", user)
 		}
 		c.identity, c.ring = c.identity || k.ByIdentity(user), cmp.Or(c.ring, k.RingFor(user))
 	}
-	needed := slices.ContainsFunc(o.list, func(user string) bool { return !k.MayCallInClear(user) })
+	needed := slices.ContainsFunc(o.Users, func(user string) bool { return !k.MayCallInClear(user) })
 	switch {
-	case c.identity && !l.raised:
+	case c.identity && !o.Urgent:
 		return c, k.Expired()
 	case c.identity || c.ring != nil || !needed:
 	case k.Any(): // a user who has never been heard may well be in it
@@ -64,54 +87,52 @@ func (l *line) chooseKeys() (c choice, _ error) {
 	return c, nil
 }
 
-// compute calls done only if the attempt is still the line's.
-func (l *line) compute(work, done func()) {
-	a := l.attempt
-	l.board.Compute(work, func() {
-		if l.attempt == a {
+// compute calls done only if the path is still open.
+func (a *Path) compute(work, done func()) {
+	a.board.Compute(work, func() {
+		if !a.closed {
 			done()
 		}
 	})
 }
 
-// offerKeys completes our offer. Like the next two, it gives done the reason for a failure, perhaps at once.
-func (l *line) offerKeys(done func(api.Reason)) {
-	a, o := l.attempt, &l.order
-	c, err := l.chooseKeys()
+// OfferKeys completes our offer. Like the next two, it gives done the reason for a failure, perhaps at once.
+func (a *Path) OfferKeys(o *Callees, done func(api.Reason)) {
+	c, err := o.choose(a.board.Keys)
 	switch {
 	case err != nil:
 		done(api.Reason{Code: api.ReasonKeysRefused.Code, Words: err.Error()})
 		return
-	case o.toAlias && !o.firstToAnswer: // it is only asked who holds it
-	case c.identity && o.firstToAnswer:
-		a.ours.Secure = true
+	case o.Unknown:
+	case c.identity && o.Several:
+		a.Ours.Secure = true
 	case c.identity:
-		l.sendKey(o.period, done)
+		a.sendKey(o.Period, done)
 		return
 	case c.ring != nil:
-		callee := l.call.Target
-		if o.firstToAnswer {
+		callee := a.call.Target
+		if o.Several {
 			callee = anyCallee
 		}
-		a.ours.Secure = true
-		a.ours.KeyManagement, a.exchange = c.ring.Offer(callee)
+		a.Ours.Secure = true
+		a.Ours.KeyManagement, a.exchange = c.ring.Offer(callee)
 	}
 	done(api.Reason{})
 }
 
-func (l *line) sendKey(period int64, done func(api.Reason)) {
-	a, k, peer := l.attempt, l.board.Keys, l.call.Target
-	seal, current := k.Sealing(peer, period, !l.board.Settings.Strict), k.Expired() == nil && period == 0
+func (a *Path) sendKey(period int64, done func(api.Reason)) {
+	k, peer := a.board.Keys, a.call.Target
+	seal, current := k.Sealing(peer, period, !a.board.Settings.Strict), k.Expired() == nil && period == 0
 	var key mikey.Key
 	var attribute string
-	l.compute(func() { key, attribute = seal() }, func() {
+	a.compute(func() { key, attribute = seal() }, func() {
 		verify := func() {
 			if current && !a.verified {
 				a.verified = true
 				k.Verified(peer, false)
 			}
 		}
-		a.ours.KeyManagement, a.keys = attribute, k.Vault().CallMedia(keys.CallKey(key), true, verify)
+		a.Ours.KeyManagement, a.keys = attribute, k.Vault().CallMedia(keys.CallKey(key), true, verify)
 		a.proven = func(proof string) {
 			tagged, _ := base64.StdEncoding.DecodeString(strings.TrimPrefix(proof, proofProtocol)) // what is left of a bad one does not pass
 			if k.Vault().CallRing(keys.CallKey(key)).Verify(tagged) == nil {
@@ -122,8 +143,8 @@ func (l *line) sendKey(period int64, done func(api.Reason)) {
 	})
 }
 
-func (l *line) openKey(message []byte, urgent bool, done func(api.Reason)) {
-	a, k, peer := l.attempt, l.board.Keys, l.call.Target
+func (a *Path) openKey(message []byte, urgent bool, done func(api.Reason)) {
+	k, peer := a.board.Keys, a.call.Target
 	e, why := k.Examine(message, keys.Sender{User: peer, Spelling: peer, Ours: urgent, Urgent: urgent})
 	if e == nil {
 		done(why)
@@ -131,7 +152,7 @@ func (l *line) openKey(message []byte, urgent bool, done func(api.Reason)) {
 	}
 	var key mikey.Key
 	var err error
-	l.compute(func() { key, err = e.Open() }, func() {
+	a.compute(func() { key, err = e.Open() }, func() {
 		if err != nil {
 			done(keys.ReasonFor(err))
 			return
@@ -140,33 +161,33 @@ func (l *line) openKey(message []byte, urgent bool, done func(api.Reason)) {
 		if a.keys, a.verified = k.Vault().CallMedia(keys.CallKey(key), false, func() {}), e.Current; a.verified {
 			k.Verified(peer, false)
 		}
-		if e.Tags && !l.call.Ours() {
-			a.ours.KeyManagement = proofProtocol + base64.StdEncoding.EncodeToString(k.Vault().CallRing(keys.CallKey(key)).Tag([]byte(proofText)))
+		if e.Tags && !a.call.Ours() {
+			a.Ours.KeyManagement = proofProtocol + base64.StdEncoding.EncodeToString(k.Vault().CallRing(keys.CallKey(key)).Tag([]byte(proofText)))
 		}
 		done(api.Reason{})
 	})
 }
 
-// answerKeys completes our answer.
-func (l *line) answerKeys(info *body.Info, done func(api.Reason)) {
-	a, k, user := l.attempt, l.board.Keys, l.call.Target
-	several, offered := info.SessionType == body.FirstToAnswer, a.theirs.KeyManagement
-	a.ours.Secure = a.theirs.Secure
+// AnswerKeys completes our answer.
+func (a *Path) AnswerKeys(info *body.Info, done func(api.Reason)) {
+	k, user := a.board.Keys, a.call.Target
+	several, offered := info.SessionType == body.FirstToAnswer, a.Theirs.KeyManagement
+	a.Ours.Secure = a.Theirs.Secure
 	switch message, byIdentity := keys.MikeyIn(offered); {
-	case byIdentity && l.board.Settings.Identity != nil:
-		l.openKey(message, info.Emergency.Is(), done)
-	case several && offered == "" && k.ByIdentity(user) && (a.theirs.Secure || !k.MayCallInClear(user)):
+	case byIdentity && a.board.Settings.Identity != nil:
+		a.openKey(message, info.Emergency.Is(), done)
+	case several && offered == "" && k.ByIdentity(user) && (a.Theirs.Secure || !k.MayCallInClear(user)):
 		if k.Expired() != nil && !info.Emergency.Is() {
 			done(api.ReasonKeysExpired)
 		} else {
-			l.sendKey(0, done)
+			a.sendKey(0, done)
 		}
-	case byIdentity || offered == "" && a.theirs.Secure:
+	case byIdentity || offered == "" && a.Theirs.Secure:
 		done(api.ReasonNoIdentity)
 	case k.ByIdentity(user) && (offered != "" || !k.MayCallInClear(user)):
 		done(api.ReasonIdentityNeeded)
 	case offered != "":
-		done(l.answerExchange(several))
+		done(a.answerExchange(several))
 	case k.MayCallInClear(user):
 		done(api.Reason{})
 	default:
@@ -175,8 +196,8 @@ func (l *line) answerKeys(info *body.Info, done func(api.Reason)) {
 }
 
 // answerExchange takes any group's key from a user who is known under none.
-func (l *line) answerExchange(several bool) api.Reason {
-	a, k, caller, callee := l.attempt, l.board.Keys, l.call.Target, l.board.Settings.User
+func (a *Path) answerExchange(several bool) api.Reason {
+	k, caller, callee := a.board.Keys, a.call.Target, a.board.Settings.User
 	if several {
 		callee = anyCallee
 	}
@@ -185,31 +206,31 @@ func (l *line) answerExchange(several bool) api.Reason {
 			continue
 		}
 		var err error
-		if a.ours.KeyManagement, a.keys, err = ring.AnswerAs(callee, caller, a.theirs.KeyManagement); err == nil {
+		if a.Ours.KeyManagement, a.keys, err = ring.AnswerAs(callee, caller, a.Theirs.KeyManagement); err == nil {
 			return api.Reason{}
 		}
 	}
 	return api.ReasonKeysRefused
 }
 
-// finishKeys takes the answer.
-func (l *line) finishKeys(done func(api.Reason)) {
-	a, k, user := l.attempt, l.board.Keys, l.call.Target
+// FinishKeys takes the answer.
+func (a *Path) FinishKeys(urgent bool, done func(api.Reason)) {
+	k, user := a.board.Keys, a.call.Target
 	var why api.Reason
-	switch message, byIdentity := keys.MikeyIn(a.theirs.KeyManagement); {
+	switch message, byIdentity := keys.MikeyIn(a.Theirs.KeyManagement); {
 	case k.Refused(user):
 		why = api.ReasonUserRefused
 	case a.proven != nil:
-		a.proven(a.theirs.KeyManagement)
+		a.proven(a.Theirs.KeyManagement)
 	case a.exchange != nil:
 		var err error
-		if a.keys, err = a.exchange.Finish(a.theirs.KeyManagement); err != nil {
+		if a.keys, err = a.exchange.Finish(a.Theirs.KeyManagement); err != nil {
 			why = api.ReasonKeysRefused
 		}
-	case byIdentity && l.board.Settings.Identity != nil:
-		l.openKey(message, l.raised, done)
+	case byIdentity && a.board.Settings.Identity != nil:
+		a.openKey(message, urgent, done)
 		return
-	case byIdentity || a.ours.Secure || !k.MayCallInClear(user):
+	case byIdentity || a.Ours.Secure || !k.MayCallInClear(user):
 		why = api.ReasonKeysRefused
 	}
 	done(why)

@@ -1,4 +1,4 @@
-package online
+package account
 
 import (
 	"errors"
@@ -9,6 +9,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
@@ -16,7 +18,7 @@ import (
 
 // aliases is our user's functional aliases (TS 24.379 9A.2.1). We publish all that are wanted, and only a NOTIFY makes one active.
 type aliases struct {
-	client       *Client
+	account      *Account
 	active       []string
 	subscription *agent.Subscription
 
@@ -27,15 +29,11 @@ type aliases struct {
 	patience *timers.Timer
 }
 
-func indexOf(ids []string, id string) int {
-	return slices.IndexFunc(ids, func(other string) bool { return strings.EqualFold(other, id) })
-}
-
 // ChangeAlias replies once the server has confirmed it.
-func (c *Client) ChangeAlias(typed string, activate bool, reply api.Reply) error {
-	alias, err := c.id(typed)
+func (c *Account) ChangeAlias(typed string, activate bool, reply api.Reply) error {
+	alias, err := c.ID(typed)
 	if err == nil {
-		err = c.unavailable()
+		err = c.Unavailable()
 	}
 	wanted := slices.DeleteFunc(slices.Clone(c.saved.Aliases), func(other string) bool { return strings.EqualFold(other, alias) })
 	switch {
@@ -60,7 +58,7 @@ func (c *Client) ChangeAlias(typed string, activate bool, reply api.Reply) error
 
 // restore follows a registration.
 func (a *aliases) restore() {
-	c := a.client
+	c := a.account
 	if wanted := c.saved.Aliases; len(wanted) > 0 {
 		a.publish(wanted, func(err error) {
 			if _, refused := errors.AsType[refusal](err); refused {
@@ -77,11 +75,11 @@ func (a *aliases) restore() {
 }
 
 func (a *aliases) publish(wanted []string, done func(error)) {
-	c := a.client
+	c := a.account
 	user, id := c.board.Settings.User, c.saved.ClientID
 	if a.subscription == nil {
 		content := agent.FromClient(body.Parts{Info: body.Info{RequestURI: user, RequestType: body.AliasStatus}}).With("Accept", body.TypePresence)
-		a.subscription = c.dialog().Subscribe("presence", content, a.notified, func(*agent.Response) { a.subscription = nil })
+		a.subscription = c.Dialog().Subscribe("presence", content, a.notified, func(*agent.Response) { a.subscription = nil })
 	}
 	request, expires := c.agent.Token(), agent.Forever
 	if len(wanted) == 0 {
@@ -90,26 +88,26 @@ func (a *aliases) publish(wanted []string, done func(error)) {
 	a.wanted, a.request, a.done = wanted, request, done
 	a.patience.Start(2 * agent.Patience)
 	parts := body.Parts{Info: body.Info{RequestURI: user, ClientID: id}, Aliases: &body.Aliases{User: user, ClientID: id, IDs: wanted, Request: request}}
-	c.dialog().Send(sip.PUBLISH, agent.FromClient(parts).With("Event", "presence").With("Expires", expires), func(r *agent.Response) {
+	c.Dialog().Send(sip.PUBLISH, agent.FromClient(parts).With("Event", "presence").With("Expires", expires), func(r *agent.Response) {
 		switch {
 		case r.OK() || a.request != request:
-		case r.Unreachable() || r.Warning.Code == agent.UserUnknown.Warning.Code:
-			if c.account.check(r); a.request == request {
+		case r.Unreachable() || r.Is(agent.UserUnknown):
+			if c.registration.check(r); a.request == request {
 				a.settle(errors.New("the server does not answer"))
 			}
 		default:
-			a.settle(refusal{errors.New(describe(r))})
+			a.settle(refusal{errors.New(reasons.Describe(r))})
 		}
 	})
 }
 
 func (a *aliases) notified(m *agent.Received) {
-	state, c := m.Body.Aliases, a.client
+	state, c := m.Body.Aliases, a.account
 	if state == nil {
 		return
 	}
 	a.setActive(state.IDs, api.Reason{})
-	missing := slices.ContainsFunc(a.wanted, func(alias string) bool { return indexOf(state.IDs, alias) < 0 })
+	missing := slices.ContainsFunc(a.wanted, func(alias string) bool { return ident.Index(state.IDs, alias) < 0 })
 	if a.done != nil && (missing || len(state.IDs) != len(a.wanted)) {
 		return
 	}
@@ -128,12 +126,12 @@ func (a *aliases) settle(err error) {
 
 func (a *aliases) setActive(now []string, why api.Reason) {
 	for _, alias := range a.active {
-		if indexOf(now, alias) < 0 {
+		if ident.Index(now, alias) < 0 {
 			a.tell(api.AliasDeactivated, alias, why)
 		}
 	}
 	for _, alias := range now {
-		if indexOf(a.active, alias) < 0 {
+		if ident.Index(a.active, alias) < 0 {
 			a.tell(api.AliasActivated, alias, why)
 		}
 	}
@@ -141,7 +139,7 @@ func (a *aliases) setActive(now []string, why api.Reason) {
 }
 
 func (a *aliases) tell(event api.EventName, alias string, why api.Reason) {
-	a.client.board.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
+	a.account.board.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
 }
 
 // lose keeps what our user wants, for the next registration.
@@ -150,17 +148,18 @@ func (a *aliases) lose() {
 		a.subscription.Drop()
 		a.subscription = nil
 	}
-	a.setActive(nil, reasonServerLost)
-	a.settle(errors.New(reasonServerLost.Words))
+	a.setActive(nil, reasons.ServerLost)
+	a.settle(errors.New(reasons.ServerLost.Words))
 }
 
-// actingAs returns the alias to call under: the one that is typed, or else the last that was activated, if any.
-func (a *aliases) actingAs(typed string) (string, error) {
+// ActingAs returns the alias to call under: the one that is typed, or else the last that was activated, if any.
+func (c *Account) ActingAs(typed string) (string, error) {
+	a := &c.aliases
 	if typed == "" {
 		return append([]string{""}, a.active...)[len(a.active)], nil
 	}
-	alias, err := a.client.id(typed)
-	if i := indexOf(a.active, alias); i >= 0 {
+	alias, err := c.ID(typed)
+	if i := ident.Index(a.active, alias); i >= 0 {
 		return a.active[i], nil
 	} else if err == nil {
 		err = fmt.Errorf(`%s is not active; run "mcptt alias activate" first`, alias)

@@ -1,4 +1,4 @@
-package online
+package path
 
 import (
 	"cmp"
@@ -15,28 +15,28 @@ import (
 // serverFloor is the call.Floor that a server arbitrates.
 type serverFloor struct {
 	*floorctl.Participant
-	attempt  *attempt
+	path     *Path
 	inDanger func(user string) bool
 	// withheld is a press that waits until the server has our emergency, since the request must be judged by that.
 	withheld bool
 }
 
-func (a *attempt) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
-	l, b := a.line, a.line.board
-	a.floor = &serverFloor{attempt: a, inDanger: cfg.InDanger, Participant: floorctl.NewParticipant(floorctl.ParticipantConfig{
-		UserID: cfg.UserID, SSRC: cfg.SSRC, Priority: a.ours.Priority, Queueing: a.ours.Queueing,
+func (a *Path) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
+	b := a.board
+	a.floor = &serverFloor{path: a, inDanger: cfg.InDanger, Participant: floorctl.NewParticipant(floorctl.ParticipantConfig{
+		UserID: cfg.UserID, SSRC: cfg.SSRC, Priority: a.Ours.Priority, Queueing: a.Ours.Queueing,
 		TalkLimit: b.Settings.TalkLimit(), Warning: cfg.Timers.Duration(timers.T207), Clock: cfg.Clock,
 		Notify: func(n floor.Notice) { cfg.Emit(n) },
 		Send: func(m floorctl.Message) {
-			m.Header = cmp.Or(a.theirs.FloorSSRC, cfg.SSRC)
+			m.Header = cmp.Or(a.Theirs.FloorSSRC, cfg.SSRC)
 			if a.send(false, a.mark(), m.Marshal()) != nil {
 				b.Drop("send_failed")
 			} else if b.Tracing() {
-				l.call.TraceSent(m.Type.String(), "")
+				a.call.TraceSent(m.Type.String(), "")
 			}
 		},
 		Moved: func(machine string, from floorctl.State, event string, to floorctl.State) {
-			l.call.Trace(&callctl.Transition{Machine: machine, From: callctl.State(from), To: callctl.State(to), Event: event})
+			a.call.Trace(&callctl.Transition{Machine: machine, From: callctl.State(from), To: callctl.State(to), Event: event})
 		},
 	})}
 	return a.floor
@@ -45,7 +45,7 @@ func (a *attempt) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
 func (f *serverFloor) receive(datagram []byte) {
 	messages, err := floorctl.Parse(datagram)
 	if err != nil {
-		f.attempt.line.board.Drop("malformed")
+		f.path.board.Drop("malformed")
 	}
 	for i := range messages {
 		f.Receive(&messages[i])
@@ -53,8 +53,8 @@ func (f *serverFloor) receive(datagram []byte) {
 }
 
 func (f *serverFloor) Start(originator, down bool) {
-	answer := &f.attempt.theirs
-	f.withheld = down && f.attempt.line.untold() && !answer.ImplicitRequest
+	answer := &f.path.Theirs
+	f.withheld = down && f.path.owner.Untold() && !answer.ImplicitRequest
 	f.Participant.Start(originator && answer.ImplicitRequest, originator && answer.Granted, down && !f.withheld)
 }
 
@@ -64,7 +64,7 @@ func (f *serverFloor) Stop() {
 }
 
 func (f *serverFloor) Press() {
-	if f.withheld = f.attempt.line.untold(); !f.withheld {
+	if f.withheld = f.path.owner.Untold(); !f.withheld {
 		f.Participant.Press()
 	}
 }
@@ -74,14 +74,16 @@ func (f *serverFloor) Release() {
 	f.Participant.Release()
 }
 
-// typeSettled follows the server's answer to our upgrade.
-func (f *serverFloor) typeSettled() {
-	if f.Escalate(); f.withheld {
-		f.Press()
+// TypeSettled follows the server's answer to our upgrade.
+func (a *Path) TypeSettled() {
+	if f := a.floor; f != nil {
+		if f.Escalate(); f.withheld {
+			f.Press()
+		}
 	}
 }
 
-func (f *serverFloor) SetCallType(t api.CallType, _ bool) { f.SetIndicator(call.Indicators[t]) }
+func (f *serverFloor) SetCallType(t api.CallType, _ bool) { f.SetIndicator(t.Indicator()) }
 
 func (f *serverFloor) ClaimedSpeech(ssrc uint32, _ floor.Claim) bool { return f.Speech(ssrc) }
 
@@ -91,6 +93,6 @@ func (f *serverFloor) Status() call.FloorStatus {
 	holds := state == floorctl.HasPermission
 	return call.FloorStatus{
 		State: floor.State(state), Queued: state == floorctl.Queued, Pressed: f.Pressed() || f.withheld, MaySend: holds && f.Pressed(), TimeLeft: f.TalkTimeLeft(),
-		Taken: taken, Talker: talker, TalkerInDanger: taken && !holds && f.inDanger(cmp.Or(talker.UserID, f.attempt.line.call.Target)),
+		Taken: taken, Talker: talker, TalkerInDanger: taken && !holds && f.inDanger(cmp.Or(talker.UserID, f.path.call.Target)),
 	}
 }

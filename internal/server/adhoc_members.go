@@ -1,0 +1,298 @@
+package server
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/server/criteria"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+)
+
+// This file decides who belongs in an ad hoc call: by hand, and by criteria for as long as it runs. What was done by hand stands.
+
+// member is a user who has been chosen at some time.
+type member struct {
+	id, alias string
+	leg       *leg // nil while away
+	absence
+
+	byHand, matches bool
+	barred          bool // by hand
+	notifier        *agent.Notifier
+}
+
+// absence is why a member is away.
+type absence struct {
+	words string
+	// passing says that it is not by the user's choice, so that they are tried again.
+	passing bool
+}
+
+var notRegistered = absence{"not registered", true}
+
+// wanted never lets criteria take out a user in danger.
+func (a *adhoc) wanted(m *member) bool { return !m.barred && (m.byHand || m.matches || a.raised(m.id)) }
+
+// room returns how many more may be chosen.
+func (a *adhoc) room() int { return a.s.cfg.Calls.MaxParticipants - a.chosen }
+
+// allowed reports whether one user may have another in a call. Of a partner's user we know nothing until it has been invited.
+func (s *Server) allowed(id string, by *party) bool {
+	if u := s.cfg.User(id); u != nil {
+		return u.May(config.JoinAdhoc) && u.TakesCallsOf(by.id) && by.account().MayCall(id)
+	}
+	return s.cfg.Partner(ident.Domain(id)) != nil && by.account().MayCall(id)
+}
+
+// expand takes each alias of a list for all who hold it, and leaves out the user who gives the list.
+func (s *Server) expand(list []string, by *party) (chosen []party, notAllowed []string, _ agent.Reply) {
+	seen := map[string]bool{config.Key(by.id): true}
+	for _, entry := range list {
+		ids, alias := []string{entry}, s.cfg.Alias(entry)
+		if alias != "" {
+			if ids = s.holders(alias, by.id); ids == nil && len(list) == 1 {
+				return nil, nil, agent.NoCalledParty
+			} else if ids == nil {
+				notAllowed = append(notAllowed, alias)
+			}
+		} else if u := s.cfg.User(entry); u != nil {
+			ids[0] = u.ID
+		}
+		for _, id := range ids {
+			switch key := config.Key(id); {
+			case seen[key]:
+			case s.allowed(id, by):
+				seen[key], chosen = true, append(chosen, party{id: id, alias: alias})
+			default:
+				seen[key], notAllowed = true, append(notAllowed, id)
+			}
+		}
+	}
+	return chosen, notAllowed, agent.Reply{}
+}
+
+// change alters why a member is wanted, and keeps count of those who are.
+func (a *adhoc) change(m *member, alter func()) {
+	counts := func() int { return map[bool]int{true: 1}[!m.barred && (m.byHand || m.matches)] }
+	a.chosen -= counts()
+	alter()
+	a.chosen += counts()
+}
+
+// add is by hand, and so invites even one who has left.
+func (a *adhoc) add(p party) {
+	m := a.enrol(p.id)
+	a.change(m, func() { m.alias, m.byHand, m.barred = p.alias, true, false })
+	a.summon(m)
+}
+
+// summon invites a member who is wanted, and is neither in nor invited.
+func (a *adhoc) summon(m *member) {
+	if a.over || m.leg != nil || !a.wanted(m) {
+		return
+	}
+	s := a.s
+	to, refusal := s.locate(m.id, &party{})
+	switch {
+	case refusal.Status != 0:
+		m.absence = notRegistered
+	case !to.account().May(config.JoinAdhoc):
+		m.absence = absence{words: "not allowed"}
+	case !s.hasRoom(&to, len(a.emergencies) > 0):
+		m.absence = absence{"busy", true}
+	default:
+		to.alias = m.alias
+		m.leg = s.newLeg(to, a)
+		a.invite(m.leg, agent.Commencement{})
+	}
+	a.rosterChanged()
+}
+
+// dismiss ends a member's leg, if there is one, and says why.
+func (a *adhoc) dismiss(m *member, why agent.Content, away absence) {
+	if l := m.leg; l != nil && !a.over {
+		l.hangUp(why)
+		a.remove(l)
+	}
+	if m.leg, m.absence = nil, away; m.notifier != nil {
+		m.notifier.Close()
+		m.notifier = nil
+	}
+}
+
+// exclude takes out a member who is no longer wanted (10.19.2.13).
+func (a *adhoc) exclude(m *member, why string) {
+	if m.leg == nil && !m.passing && m.words != "" && !m.barred { // one who has left by choice stays so
+		return
+	}
+	a.dismiss(m, agent.Reason{Cause: 200, Text: why}.Content(), absence{why, true})
+	a.rosterChanged()
+}
+
+// setMatch takes the news that a user meets the criteria, or does not.
+func (a *adhoc) setMatch(id string, matches bool) {
+	m := a.member(id)
+	switch {
+	case !matches && m == nil:
+		return
+	case matches && (m == nil || !m.matches && !m.byHand) && (a.room() <= 0 || !a.s.allowed(id, &a.chooser)):
+		return
+	case m == nil:
+		m = a.enrol(id)
+	}
+	was := a.wanted(m)
+	a.change(m, func() { m.matches = matches })
+	switch now := a.wanted(m); {
+	case now && !was && (m.passing || m.words == ""):
+		a.summon(m)
+	case !now && (was || m.leg != nil):
+		a.exclude(m, "no longer meets the criteria")
+	}
+}
+
+// meets reports whether a user of ours can be called, and is chosen by criteria.
+func (s *Server) meets(c criteria.Criteria, id string) bool {
+	b := s.registry.Bound(s.cfg.User(id))
+	return b != nil && b.Settings != nil && b.User.May(config.JoinAdhoc) && c.Choose(&criteria.User{Tags: b.User.Tags, Aliases: b.Aliases, Location: b.Location})
+}
+
+// reconsider follows anything new about a user of ours.
+func (s *Server) reconsider(id string) {
+	for _, a := range slices.Clone(s.adhocs) {
+		// One whose radio has merely gone still belongs, and is shown as such.
+		if m := a.member(id); a.criteria != nil && (m == nil || s.registry.Bound(s.cfg.User(id)) != nil) {
+			a.setMatch(id, s.meets(a.criteria, id))
+		}
+		if m := a.member(id); m != nil && m.passing {
+			a.summon(m)
+		}
+		a.settle()
+	}
+	for _, w := range s.watches {
+		w.reconsider(id)
+	}
+}
+
+// applyCriteria follows new ones.
+func (a *adhoc) applyCriteria() {
+	if a.criteria == nil {
+		return
+	}
+	s := a.s
+	for _, m := range a.members { // first, to make room
+		if ident.Domain(m.id) == s.cfg.Domain && !s.meets(a.criteria, m.id) {
+			a.setMatch(m.id, false)
+		}
+	}
+	for _, b := range s.registry.All() {
+		if s.meets(a.criteria, b.User.ID) {
+			a.setMatch(b.User.ID, true)
+		}
+	}
+	a.enquire(true)
+}
+
+func (a *adhoc) reviewed() {
+	a.review.Start(reviewGap)
+	for _, m := range a.members {
+		if m.leg != nil && !a.wanted(m) { // an emergency has kept them in
+			a.exclude(m, "no longer meets the criteria")
+		} else if m.passing && a.hub != nil {
+			a.summon(m)
+		}
+	}
+	a.enquire(false)
+	a.settle()
+}
+
+// modifies reports whether a re-INVITE asks to change who is in an ad hoc call. Criteria that the party merely repeats do not.
+func (l *leg) modifies(parts *body.Parts) bool {
+	info := &parts.Info
+	return parts.List != nil || info.Criteria != "" && (info.Criteria != l.criteria || info.ServerRequest == body.ChangeCriteria)
+}
+
+// modify takes such a request (10.19.2.11, .12, .20 and .21). A refusal leaves the call as it was.
+func (a *adhoc) modify(l *leg, in *agent.Incoming) {
+	var apply func()
+	var refusal agent.Reply
+	answer := body.Parts{Info: body.Info{SessionType: body.Adhoc, CallingGroup: a.info.CallingGroup}}
+	switch {
+	case !l.account().May(config.ModifyAdhoc):
+		refusal = agent.MayNotModify
+	case in.Body.List != nil:
+		apply, answer.List, refusal = a.planList(l, in.Body.List)
+	default:
+		answer.Info.Criteria = in.Body.Info.Criteria
+		apply, refusal = a.planCriteria(l, answer.Info.Criteria)
+	}
+	if refusal.Status != 0 {
+		refusal.Body.List = answer.List
+		l.session.RefuseChange(in, refusal)
+		return
+	}
+	answer.SDP = l.answer(false)
+	l.session.AcceptChange(in, agent.Content{Body: answer})
+	apply()
+	a.settle()
+}
+
+func (a *adhoc) planCriteria(l *leg, text string) (apply func(), refusal agent.Reply) {
+	if a.criteria == nil {
+		return nil, agent.NoParticipants.Because("the call was set up by a list, and has no criteria")
+	}
+	parsed, refusal := a.s.parseCriteria(text)
+	return func() {
+		a.criteria, a.info.Criteria, l.criteria, a.chooser = parsed, text, text, l.party
+		a.s.log("call.changed", l.id, "new criteria for "+a.info.CallingGroup)
+		a.applyCriteria()
+		a.rosterChanged()
+	}, refusal
+}
+
+func (a *adhoc) planList(l *leg, list []string) (apply func(), notAllowed []string, refusal agent.Reply) {
+	s := a.s
+	if len(list) > s.cfg.Calls.MaxParticipants {
+		return nil, nil, s.tooManyParticipants()
+	}
+	var wanted, kept []string
+	var unwanted []*member
+	for _, entry := range list {
+		id, remove := body.Marked(entry)
+		ids := []string{id}
+		if holders := s.holders(id, l.id); remove && holders != nil {
+			ids = holders
+		}
+		for _, id := range ids {
+			// Nobody removes the caller, or a user in danger. One who wants to go hangs up.
+			switch m := a.member(id); {
+			case !remove:
+				wanted = append(wanted, id)
+			case m == nil || m.leg == l || m.id == a.info.CallingUser || a.raised(m.id):
+				kept = append(kept, id)
+			default:
+				unwanted = append(unwanted, m)
+			}
+		}
+	}
+	chosen, notAllowed, refusal := s.expand(wanted, &l.party)
+	added := slices.DeleteFunc(slices.Clone(chosen), func(p party) bool { return a.member(p.id) != nil && a.wanted(a.member(p.id)) })
+	switch notAllowed = append(notAllowed, kept...); {
+	case refusal.Status != 0:
+	case chosen == nil && unwanted == nil:
+		refusal = agent.NoParticipants.Because("nobody on the list can be added or removed")
+	case len(added) > a.room()+len(slices.DeleteFunc(slices.Clone(unwanted), func(m *member) bool { return !a.wanted(m) })):
+		refusal = s.tooManyParticipants()
+	}
+	return func() {
+		for _, m := range unwanted {
+			a.change(m, func() { m.barred, m.byHand = true, false })
+			a.exclude(m, "removed by "+l.id)
+		}
+		for _, p := range chosen {
+			a.add(p)
+		}
+		s.log("call.changed", l.id, "new participants for "+a.info.CallingGroup)
+	}, notAllowed, refusal
+}

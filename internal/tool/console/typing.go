@@ -1,0 +1,60 @@
+package console
+
+import (
+	"slices"
+
+	tea "charm.land/bubbletea/v2"
+	"github.com/google/shlex"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/tool/command"
+)
+
+// This file takes a line of the command line's grammar, for whatever needs a name that is in no list.
+
+const maxTyped = 2000
+
+// startTyping waits for the button to be up, since space is about to mean a space.
+func (m *model) startTyping() tea.Cmd {
+	if !m.button.down {
+		m.typing = new("")
+	}
+	return nil
+}
+
+func (m *model) typed(key tea.Key) tea.Cmd {
+	line := []rune(*m.typing)
+	switch {
+	case key.Code == tea.KeyEscape:
+		m.typing = nil
+	case key.Code == tea.KeyEnter:
+		m.typing = nil
+		return m.runLine(string(line))
+	case key.Code == tea.KeyBackspace:
+		m.typing = new(string(line[:max(len(line)-1, 0)]))
+	case len(line) < maxTyped:
+		m.typing = new(string(line) + text.Safe(key.Text))
+	}
+	return nil
+}
+
+func (m *model) runLine(line string) tea.Cmd {
+	words, err := shlex.Split(line)
+	if err != nil {
+		m.complain("a quote is not closed")
+	}
+	if len(words) == 0 || err != nil {
+		return nil
+	}
+	request, err := command.Parse(words)
+	switch {
+	case err != nil:
+		m.complain(err.Error())
+	case !request.Method.Known() || slices.Contains([]api.Method{api.DoPress, api.DoSay, api.DoBroadcast}, request.Method):
+		m.complain("that is for the command line; here, space talks and b broadcasts")
+	default:
+		return m.give(&request.Command)
+	}
+	return nil
+}
