@@ -90,7 +90,7 @@ func (r *recording) holds(wanted ...string) {
 		}
 	}
 	argv := []string{
-		"-n", "-r", file, "-T", "fields", "--enable-heuristic", "rtcp_udp", "-o", "tcp.analyze_sequence_numbers:FALSE",
+		"-n", "-r", file, "-T", "fields", "-E", "aggregator=|", "--enable-heuristic", "rtcp_udp", "-o", "tcp.analyze_sequence_numbers:FALSE",
 		"-o", "amr.mode:Wideband AMR", "-o", "amr.encoding.version:RFC 3267 BW-efficient",
 	}
 	for _, field := range fields {
@@ -109,11 +109,11 @@ func (r *recording) holds(wanted ...string) {
 		if strings.Contains(columns[3], "icmp") {
 			continue
 		}
-		if faulty := columns[0] != "" || warns(columns[1]); faulty != (i == frames-1) || strings.HasSuffix(columns[3], "udp:data") {
+		if faulty := columns[0] != "" || warns(columns[1], columns[2]); faulty != (i == frames-1) || strings.HasSuffix(columns[3], "udp:data") {
 			r.s.Errorf("frame %d of %d, of which only the last is damaged: %.300s", i+1, frames, row)
 		}
 		for j, column := range columns {
-			for value := range strings.SplitSeq(column, ",") {
+			for value := range strings.SplitSeq(column, "|") {
 				found[fields[j]+"="+value] = true
 			}
 		}
@@ -125,10 +125,14 @@ func (r *recording) holds(wanted ...string) {
 	}
 }
 
-func warns(severities string) bool {
+// warns passes over D-SACK, which is the kernel's answer to a segment that a loaded machine has sent twice.
+func warns(severities, messages string) bool {
 	const warning = 0x600000 // PI_WARN
-	return slices.ContainsFunc(strings.Split(severities, ","), func(severity string) bool {
-		n, _ := strconv.Atoi(severity) // empty if there is no remark
-		return n >= warning
-	})
+	warnings := 0
+	for severity := range strings.SplitSeq(severities, "|") {
+		if n, _ := strconv.Atoi(severity); n >= warning { // empty if there is no remark
+			warnings++
+		}
+	}
+	return warnings > strings.Count(messages, "D-SACK Sequence")
 }
