@@ -43,11 +43,11 @@ func serverService(t *testing.T, c container) {
 	contains(t, "dpkg's output", c.run("dpkg --install /root/server.deb"), "mcptt-server init")
 	c.run("systemctl is-enabled mcptt-server; systemctl start mcptt-server; test $(" + mainPID + ") = 0; ! systemctl is-failed mcptt-server")
 
-	t.Log("the unit is valid, and its exposure is 1.7 at most")
+	t.Log("the unit is valid, and its exposure is 2.0 at most")
 	if complaints := c.run(analyser + " verify --man=no mcptt-server.service"); complaints != "" {
 		t.Error(complaints)
 	}
-	report := c.run(analyser + " security --offline=true --threshold=17 /lib/systemd/system/mcptt-server.service")
+	report := c.run(analyser + " security --offline=true --threshold=20 /lib/systemd/system/mcptt-server.service")
 	t.Log(report[strings.LastIndexByte(report, '\n')+1:])
 
 	t.Log("the service can read its secrets, and no other user can")

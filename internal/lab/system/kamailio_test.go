@@ -201,13 +201,13 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 
 	t.Log("nor can a user have the server's requests sent to a third host")
 	c.south.Kill()
-	var server net.Listener
+	var server *net.TCPListener
 	c.south.host.Do(func() (err error) {
-		server, err = net.Listen("tcp", fmt.Sprint(c.south.host.Address.Addr(), ":5060"))
+		server, err = net.ListenTCP("tcp", &net.TCPAddr{IP: c.south.host.Address.Addr().AsSlice(), Port: 5060})
 		return err
 	})
-	defer server.Close()
-	defer time.AfterFunc(rigtest.Patience, func() { server.Close() }).Stop()
+	defer func() { s.Must(server.Close()) }()
+	s.Must(server.SetDeadline(time.Now().Add(rigtest.Patience)))
 	const register = "REGISTER sip:%[1]s SIP/2.0\r\nVia: SIP/2.0/UDP %[2]v;branch=z9hG4bKr;received=%[3]v\r\nMax-Forwards: 70\r\nFrom: <sip:x@%[1]s>;tag=1\r\nTo: <sip:x@%[1]s>\r\n" +
 		"Call-ID: r\r\nCSeq: 1 REGISTER\r\nPath: <sip:%[3]v;lr>\r\nContact: <sip:x@%[2]v;alias=%[3]v~5060~1>\r\nContent-Length: 0\r\n\r\n"
 	_, err := fmt.Fprintf(conn, register, c.south.domain, conn.LocalAddr(), third.Address.Addr())
