@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/server/criteria"
+	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
@@ -18,11 +19,12 @@ import (
 
 // adhoc is such a call, of which we are the controlling function. Its group is info.CallingGroup.
 type adhoc struct {
-	call
+	exchange.Call
+	s *Server
 	roster
 	criteria criteria.Criteria // nil in a call by list
 	// chooser is who has set them, and so whose rights count for those who meet them.
-	chooser   party
+	chooser   exchange.Party
 	enquiries []*enquiry
 
 	notAllowed []string    // of the caller's list
@@ -45,52 +47,52 @@ func (s *Server) adhoc(fits func(*adhoc) bool) *adhoc {
 func (s *Server) adhocFor(in *agent.Incoming) *adhoc {
 	info := &in.Body.Info
 	return s.adhoc(func(a *adhoc) bool {
-		return a.contact.ContactUser == in.Target().User || slices.Contains([]string{info.CallingGroup, info.RequestURI}, a.info.CallingGroup)
+		return a.Contact.ContactUser == in.Target().User || slices.Contains([]string{info.CallingGroup, info.RequestURI}, a.Info.CallingGroup)
 	})
 }
 
 var callOver = agent.NotAllowed(404, "an ad hoc call that is over")
 
 // inviteAdhoc returns a refusal; or starts a call, takes a member back, or passes on the leg of a partner's call.
-func (s *Server) inviteAdhoc(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
+func (s *Server) inviteAdhoc(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
 	info := &in.Body.Info
-	controller := s.partner(s.cfg.Partner(ident.Domain(info.CallingGroup)))
-	if controller != nil && controller == from.partner {
+	controller := s.Partner(s.Cfg.Partner(ident.Domain(info.CallingGroup)))
+	if controller != nil && controller == from.Partner {
 		return s.terminate(in, from, offer)
 	}
 	running := s.adhocFor(in)
-	switch refusal := checkEmergency(info, &from); {
+	switch refusal := exchange.CheckEmergency(info, &from); {
 	case refusal.Status != 0:
 		return refusal
 	case offer.FloorPort == 0:
 		return agent.NotAllowed(488, "an ad hoc call without floor control")
 	case running != nil:
 		return running.rejoin(in, from, offer)
-	case !s.hasRoom(&from, info.Emergency.Is()):
+	case !s.HasRoom(&from, info.Emergency.Is()):
 		return agent.TooManyCalls
-	case controller != nil && from.partner == nil && from.account().May(config.JoinAdhoc):
-		return s.passOn(in, from, party{id: info.CallingGroup, partner: controller}, offer)
-	case info.CallingGroup != "" || isSessionIdentity(in.Target().User):
+	case controller != nil && from.Partner == nil && from.Account().May(config.JoinAdhoc):
+		return s.passOn(in, from, exchange.Party{ID: info.CallingGroup, Partner: controller}, offer)
+	case info.CallingGroup != "" || exchange.IsSessionIdentity(in.Target().User):
 		return callOver
 	}
 	return s.startAdhoc(in, from, offer)
 }
 
-func (s *Server) startAdhoc(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
+func (s *Server) startAdhoc(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
 	info, list := &in.Body.Info, in.Body.List
-	a := &adhoc{call: call{s: s}, roster: roster{byKey: map[string]*member{}}, chooser: from, refusal: agent.Unavailable}
-	a.info = body.Info{SessionType: body.Adhoc, CallingGroup: fmt.Sprintf("sip:adhoc-%.10s@%s", s.agent.Token(), s.cfg.Domain), Criteria: info.Criteria}
+	a := &adhoc{s: s, roster: roster{byKey: map[string]*member{}}, chooser: from, refusal: agent.Unavailable}
+	a.Info = body.Info{SessionType: body.Adhoc, CallingGroup: fmt.Sprintf("sip:adhoc-%.10s@%s", s.Agent.Token(), s.Cfg.Domain), Criteria: info.Criteria}
 	if info.EndToEnd.Is() {
-		a.info.EndToEnd, a.info.PreconfiguredGroup = body.True, info.PreconfiguredGroup
+		a.Info.EndToEnd, a.Info.PreconfiguredGroup = body.True, info.PreconfiguredGroup
 	}
-	var chosen []party
+	var chosen []exchange.Party
 	var refusal agent.Reply
 	switch {
-	case !from.account().May(config.StartAdhoc):
+	case !from.Account().May(config.StartAdhoc):
 		return agent.MayNotStartAdhoc
-	case s.cfg.Calls.MaxParticipants == 0:
+	case s.Cfg.Calls.MaxParticipants == 0:
 		return agent.NoAdhocCalls
-	case len(list) > s.cfg.Calls.MaxParticipants:
+	case len(list) > s.Cfg.Calls.MaxParticipants:
 		return s.tooManyParticipants()
 	case (list == nil) == (info.Criteria == ""):
 		return agent.NoParticipants.Because("give a list or criteria, and not both")
@@ -102,35 +104,35 @@ func (s *Server) startAdhoc(in *agent.Incoming, from party, offer *body.Media) a
 	switch {
 	case refusal.Status != 0:
 		return refusal
-	case len(chosen) > s.cfg.Calls.MaxParticipants:
+	case len(chosen) > s.Cfg.Calls.MaxParticipants:
 		return s.tooManyParticipants()
 	}
 	offer.Formats = offer.Formats[:1] // all must have the same
-	if a.open(s, a, in, from, offer) {
+	if a.Open(s.Exchange, a, in, from, offer) {
 		a.begin(in, chosen)
 	}
 	return agent.Reply{}
 }
 
 func (s *Server) tooManyParticipants() agent.Reply {
-	return agent.TooManyParticipants.Because(fmt.Sprint("the limit is ", s.cfg.Calls.MaxParticipants))
+	return agent.TooManyParticipants.Because(fmt.Sprint("the limit is ", s.Cfg.Calls.MaxParticipants))
 }
 
 func (s *Server) parseCriteria(text string) (criteria.Criteria, agent.Reply) {
-	parsed, err := criteria.Parse(text, s.cfg.Domain)
+	parsed, err := criteria.Parse(text, s.Cfg.Domain)
 	if err != nil {
 		return nil, agent.NoParticipants.Because(err.Error())
 	}
 	return parsed, agent.Reply{}
 }
 
-func (a *adhoc) begin(in *agent.Incoming, chosen []party) {
+func (a *adhoc) begin(in *agent.Incoming, chosen []exchange.Party) {
 	s := a.s
-	s.adhocs, a.warning, a.caller.criteria = append(s.adhocs, a), a.takeType(a.caller, &in.Body), a.info.Criteria
-	a.review, a.rest = s.host.Clock.NewTimer(a.reviewed), s.host.Clock.NewTimer(a.publish)
+	s.adhocs, a.Warning, a.Caller.Criteria = append(s.adhocs, a), a.TakeType(a.Caller, &in.Body), a.Info.Criteria
+	a.review, a.rest = s.Host.Clock.NewTimer(a.reviewed), s.Host.Clock.NewTimer(a.publish)
 	a.review.Start(reviewGap)
-	caller := a.enrol(a.caller.id)
-	caller.byHand, caller.leg = true, a.caller
+	caller := a.enrol(a.Caller.ID)
+	caller.byHand, caller.leg = true, a.Caller
 	for _, p := range chosen {
 		a.add(p)
 	}
@@ -142,94 +144,94 @@ func (a *adhoc) begin(in *agent.Incoming, chosen []party) {
 func (a *adhoc) settle() {
 	switch {
 	case a.over:
-	case a.hub != nil:
-		if !slices.ContainsFunc(a.legs, (*leg).established) {
-			a.release(agent.Content{})
+	case a.Hub != nil:
+		if !slices.ContainsFunc(a.Legs, (*exchange.Leg).Established) {
+			a.Release(agent.Content{})
 		}
-	case len(a.legs) > 1 || slices.ContainsFunc(a.enquiries, func(e *enquiry) bool { return e.patience.Running() }):
+	case len(a.Legs) > 1 || slices.ContainsFunc(a.enquiries, func(e *enquiry) bool { return e.patience.Running() }):
 	case len(a.members) == 1:
 		refusal := agent.NoParticipants.Because("nobody else meets the criteria, or may be called")
 		refusal.Body.List = a.notAllowed
-		a.fail(refusal)
+		a.Fail(refusal)
 	default:
-		a.fail(a.refusal)
+		a.Fail(a.refusal)
 	}
 }
 
 // groupInfo is what a member who has called us is told.
 func (a *adhoc) groupInfo() body.Info {
 	return body.Info{
-		SessionType: body.Adhoc, CallingGroup: a.info.CallingGroup, CallingUser: a.info.CallingUser, Criteria: a.info.Criteria,
-		EndToEnd: a.info.EndToEnd, PreconfiguredGroup: a.info.PreconfiguredGroup,
+		SessionType: body.Adhoc, CallingGroup: a.Info.CallingGroup, CallingUser: a.Info.CallingUser, Criteria: a.Info.Criteria,
+		EndToEnd: a.Info.EndToEnd, PreconfiguredGroup: a.Info.PreconfiguredGroup,
 	}
 }
 
-func (a *adhoc) progressed(l *leg, _ int) { l.rang = true }
+func (a *adhoc) Progressed(l *exchange.Leg, _ int) { l.Rang = true }
 
-func (a *adhoc) answered(l *leg, _ *agent.Response) {
-	if format := a.offer.Formats[0]; !alike(l.theirs.Formats[0], format) {
-		l.refuse(agent.NotAllowed(488, "an answer in another format than the call's"))
+func (a *adhoc) Answered(l *exchange.Leg, _ *agent.Response) {
+	if format := a.Offer.Formats[0]; !exchange.Alike(l.Theirs.Formats[0], format) {
+		l.Refuse(agent.NotAllowed(488, "an answer in another format than the call's"))
 		return
 	}
-	first := a.hub == nil
+	first := a.Hub == nil
 	if first {
-		a.start(a.info.EndToEnd.Is())
+		a.Start(a.Info.EndToEnd.Is())
 	}
-	if a.seat(l); first {
-		a.accept(a.caller, &a.offer, agent.Content{Warning: a.warning, Body: body.Parts{Info: a.groupInfo(), List: a.notAllowed}})
-		a.s.log("call.established", a.caller.id, "ad hoc, as "+a.info.CallingGroup)
+	if a.Seat(l); first {
+		a.Accept(a.Caller, &a.Offer, agent.Content{Warning: a.Warning, Body: body.Parts{Info: a.groupInfo(), List: a.notAllowed}})
+		a.s.Log("call.established", a.Caller.ID, "ad hoc, as "+a.Info.CallingGroup)
 	}
-	a.hub.CatchUp(l.media)
+	a.Hub.CatchUp(l.Media)
 	a.rosterChanged()
 }
 
 // rejoin takes a member back, in place of any leg that we still have for them.
-func (a *adhoc) rejoin(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
-	m := a.member(from.id)
+func (a *adhoc) rejoin(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
+	m := a.member(from.ID)
 	switch {
-	case a.hub == nil:
+	case a.Hub == nil:
 		return callOver
-	case m == nil || !a.wanted(m) || !from.account().May(config.JoinAdhoc):
+	case m == nil || !a.wanted(m) || !from.Account().May(config.JoinAdhoc):
 		return agent.MayNotParticipate
-	case m.leg == nil && !a.s.hasRoom(&from, in.Body.Info.Emergency.Is()):
+	case m.leg == nil && !a.s.HasRoom(&from, in.Body.Info.Emergency.Is()):
 		return agent.TooManyCalls
 	}
-	l := a.s.take(in, from, offer, a, a.contact)
+	l := a.s.Take(in, from, offer, a, a.Contact)
 	if l == nil {
 		return agent.Reply{}
 	}
 	a.dismiss(m, agent.Released.Content(), absence{})
-	m.leg, l.criteria, a.legs = l, a.info.Criteria, append(a.legs, l)
-	before := len(a.emergencies)
-	a.accept(l, &a.offer, agent.Content{Warning: a.takeType(l, &in.Body), Body: body.Parts{Info: a.groupInfo()}})
+	m.leg, l.Criteria, a.Legs = l, a.Info.Criteria, append(a.Legs, l)
+	before := len(a.Emergencies)
+	a.Accept(l, &a.Offer, agent.Content{Warning: a.TakeType(l, &in.Body), Body: body.Parts{Info: a.groupInfo()}})
 	a.summonIfRaised(before)
 	a.rosterChanged()
 	return agent.Reply{}
 }
 
-func (a *adhoc) changed(l *leg, in *agent.Incoming) {
-	if l.modifies(&in.Body) {
+func (a *adhoc) Changed(l *exchange.Leg, in *agent.Incoming) {
+	if l.Modifies(&in.Body) {
 		a.modify(l, in)
 		return
 	}
-	before := len(a.emergencies)
-	a.changeType(l, in, agent.Content{})
+	before := len(a.Emergencies)
+	a.ChangeType(l, in, agent.Content{})
 	a.summonIfRaised(before)
 }
 
 // summonIfRaised has a new emergency bring back those who have left or declined, as it does off-network.
 func (a *adhoc) summonIfRaised(before int) {
-	for i := 0; len(a.emergencies) > before && i < len(a.members); i++ {
+	for i := 0; len(a.Emergencies) > before && i < len(a.members); i++ {
 		a.summon(a.members[i])
 	}
 }
 
-func (a *adhoc) refused(l *leg, reply agent.Reply) {
+func (a *adhoc) Refused(l *exchange.Leg, reply agent.Reply) {
 	why := absence{words: cmp.Or(reply.Warning.Reason(), "not reached"), passing: true}
 	switch {
 	case reply.Warning.Code == agent.Declined.Warning.Code || reply.Status == 603:
 		why = absence{words: "declined"}
-	case reply.Warning.Code == 0 && (reply.Status == 408 || reply.Status == 480 && l.rang):
+	case reply.Warning.Code == 0 && (reply.Status == 408 || reply.Status == 480 && l.Rang):
 		why, a.refusal = absence{words: "no answer"}, agent.TimedOut
 	case reply.Status == 486:
 		why.words = "busy"
@@ -243,17 +245,17 @@ func (a *adhoc) refused(l *leg, reply agent.Reply) {
 	a.lose(l, why)
 }
 
-func (a *adhoc) ended(l *leg, why agent.Content) {
+func (a *adhoc) Ended(l *exchange.Leg, why agent.Content) {
 	switch {
-	case l == a.caller && a.hub == nil:
-		a.release(why)
-	case why.Reason == agent.EndedForAll && (l.id == a.info.CallingUser || l.account().May(config.ModifyAdhoc)):
-		for _, other := range a.legs { // whose emergency that cannot have been meant to end
-			if a.unawareOf(l, other.id) {
-				other.hangUp(agent.Unaware.Content())
+	case l == a.Caller && a.Hub == nil:
+		a.Release(why)
+	case why.Reason == agent.EndedForAll && (l.ID == a.Info.CallingUser || l.Account().May(config.ModifyAdhoc)):
+		for _, other := range a.Legs { // whose emergency that cannot have been meant to end
+			if a.UnawareOf(l, other.ID) {
+				other.HangUp(agent.Unaware.Content())
 			}
 		}
-		a.release(why)
+		a.Release(why)
 	case why.Reason.Cause >= 300 || why.Body.Info.ReleaseReason != "":
 		a.lose(l, absence{words: cmp.Or(why.Reason.Text, "cut off"), passing: true})
 	default:
@@ -262,25 +264,25 @@ func (a *adhoc) ended(l *leg, why agent.Content) {
 }
 
 // lose follows the end of one leg.
-func (a *adhoc) lose(l *leg, why absence) {
-	m := a.member(l.id)
-	a.remove(l)
+func (a *adhoc) lose(l *exchange.Leg, why absence) {
+	m := a.member(l.ID)
+	a.Remove(l)
 	m.leg, m.absence = nil, why
 	a.rosterChanged()
 	a.settle()
 }
 
-func (a *adhoc) release(why agent.Content) {
+func (a *adhoc) Release(why agent.Content) {
 	s := a.s
 	a.over, s.adhocs = true, slices.DeleteFunc(s.adhocs, func(other *adhoc) bool { return other == a })
 	timers.Stop(a.review, a.rest)
 	for _, e := range a.enquiries {
 		e.release()
 	}
-	a.call.release(why)
+	a.Call.Release(why)
 	for _, m := range a.members {
 		a.dismiss(m, why, absence{words: "the call has ended"})
 	}
 }
 
-func (a *adhoc) status() CallStatus { return a.describeStatus(body.Adhoc) }
+func (a *adhoc) Status() exchange.CallStatus { return a.DescribeStatus(body.Adhoc) }

@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/server/criteria"
+	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
@@ -15,7 +16,7 @@ import (
 // member is a user who has been chosen at some time.
 type member struct {
 	id, alias string
-	leg       *leg // nil while away
+	leg       *exchange.Leg // nil while away
 	absence
 
 	byHand, matches bool
@@ -33,38 +34,38 @@ type absence struct {
 var notRegistered = absence{"not registered", true}
 
 // wanted never lets criteria take out a user in danger.
-func (a *adhoc) wanted(m *member) bool { return !m.barred && (m.byHand || m.matches || a.raised(m.id)) }
+func (a *adhoc) wanted(m *member) bool { return !m.barred && (m.byHand || m.matches || a.Raised(m.id)) }
 
 // room returns how many more may be chosen.
-func (a *adhoc) room() int { return a.s.cfg.Calls.MaxParticipants - a.chosen }
+func (a *adhoc) room() int { return a.s.Cfg.Calls.MaxParticipants - a.chosen }
 
 // allowed reports whether one user may have another in a call. Of a partner's user we know nothing until it has been invited.
-func (s *Server) allowed(id string, by *party) bool {
-	if u := s.cfg.User(id); u != nil {
-		return u.May(config.JoinAdhoc) && u.TakesCallsOf(by.id) && by.account().MayCall(id)
+func (s *Server) allowed(id string, by *exchange.Party) bool {
+	if u := s.Cfg.User(id); u != nil {
+		return u.May(config.JoinAdhoc) && u.TakesCallsOf(by.ID) && by.Account().MayCall(id)
 	}
-	return s.cfg.Partner(ident.Domain(id)) != nil && by.account().MayCall(id)
+	return s.Cfg.Partner(ident.Domain(id)) != nil && by.Account().MayCall(id)
 }
 
 // expand takes each alias of a list for all who hold it, and leaves out the user who gives the list.
-func (s *Server) expand(list []string, by *party) (chosen []party, notAllowed []string, _ agent.Reply) {
-	seen := map[string]bool{config.Key(by.id): true}
+func (s *Server) expand(list []string, by *exchange.Party) (chosen []exchange.Party, notAllowed []string, _ agent.Reply) {
+	seen := map[string]bool{config.Key(by.ID): true}
 	for _, entry := range list {
-		ids, alias := []string{entry}, s.cfg.Alias(entry)
+		ids, alias := []string{entry}, s.Cfg.Alias(entry)
 		if alias != "" {
-			if ids = s.holders(alias, by.id); ids == nil && len(list) == 1 {
+			if ids = s.holders(alias, by.ID); ids == nil && len(list) == 1 {
 				return nil, nil, agent.NoCalledParty
 			} else if ids == nil {
 				notAllowed = append(notAllowed, alias)
 			}
-		} else if u := s.cfg.User(entry); u != nil {
+		} else if u := s.Cfg.User(entry); u != nil {
 			ids[0] = u.ID
 		}
 		for _, id := range ids {
 			switch key := config.Key(id); {
 			case seen[key]:
 			case s.allowed(id, by):
-				seen[key], chosen = true, append(chosen, party{id: id, alias: alias})
+				seen[key], chosen = true, append(chosen, exchange.Party{ID: id, Alias: alias})
 			default:
 				seen[key], notAllowed = true, append(notAllowed, id)
 			}
@@ -82,9 +83,9 @@ func (a *adhoc) change(m *member, alter func()) {
 }
 
 // add is by hand, and so invites even one who has left.
-func (a *adhoc) add(p party) {
-	m := a.enrol(p.id)
-	a.change(m, func() { m.alias, m.byHand, m.barred = p.alias, true, false })
+func (a *adhoc) add(p exchange.Party) {
+	m := a.enrol(p.ID)
+	a.change(m, func() { m.alias, m.byHand, m.barred = p.Alias, true, false })
 	a.summon(m)
 }
 
@@ -94,18 +95,18 @@ func (a *adhoc) summon(m *member) {
 		return
 	}
 	s := a.s
-	to, refusal := s.locate(m.id, &party{})
+	to, refusal := s.Locate(m.id, &exchange.Party{})
 	switch {
 	case refusal.Status != 0:
 		m.absence = notRegistered
-	case !to.account().May(config.JoinAdhoc):
+	case !to.Account().May(config.JoinAdhoc):
 		m.absence = absence{words: "not allowed"}
-	case !s.hasRoom(&to, len(a.emergencies) > 0):
+	case !s.HasRoom(&to, len(a.Emergencies) > 0):
 		m.absence = absence{"busy", true}
 	default:
-		to.alias = m.alias
-		m.leg = s.newLeg(to, a)
-		a.invite(m.leg, agent.Commencement{})
+		to.Alias = m.alias
+		m.leg = s.NewLeg(to, a)
+		a.Invite(m.leg, agent.Commencement{})
 	}
 	a.rosterChanged()
 }
@@ -113,8 +114,8 @@ func (a *adhoc) summon(m *member) {
 // dismiss ends a member's leg, if there is one, and says why.
 func (a *adhoc) dismiss(m *member, why agent.Content, away absence) {
 	if l := m.leg; l != nil && !a.over {
-		l.hangUp(why)
-		a.remove(l)
+		l.HangUp(why)
+		a.Remove(l)
 	}
 	if m.leg, m.absence = nil, away; m.notifier != nil {
 		m.notifier.Close()
@@ -154,7 +155,7 @@ func (a *adhoc) setMatch(id string, matches bool) {
 
 // meets reports whether a user of ours can be called, and is chosen by criteria.
 func (s *Server) meets(c criteria.Criteria, id string) bool {
-	b := s.registry.Bound(s.cfg.User(id))
+	b := s.Registry.Bound(s.Cfg.User(id))
 	return b != nil && b.Settings != nil && b.User.May(config.JoinAdhoc) && c.Choose(&criteria.User{Tags: b.User.Tags, Aliases: b.Aliases, Location: b.Location})
 }
 
@@ -162,7 +163,7 @@ func (s *Server) meets(c criteria.Criteria, id string) bool {
 func (s *Server) reconsider(id string) {
 	for _, a := range slices.Clone(s.adhocs) {
 		// One whose radio has merely gone still belongs, and is shown as such.
-		if m := a.member(id); a.criteria != nil && (m == nil || s.registry.Bound(s.cfg.User(id)) != nil) {
+		if m := a.member(id); a.criteria != nil && (m == nil || s.Registry.Bound(s.Cfg.User(id)) != nil) {
 			a.setMatch(id, s.meets(a.criteria, id))
 		}
 		if m := a.member(id); m != nil && m.passing {
@@ -182,11 +183,11 @@ func (a *adhoc) applyCriteria() {
 	}
 	s := a.s
 	for _, m := range a.members { // first, to make room
-		if ident.Domain(m.id) == s.cfg.Domain && !s.meets(a.criteria, m.id) {
+		if ident.Domain(m.id) == s.Cfg.Domain && !s.meets(a.criteria, m.id) {
 			a.setMatch(m.id, false)
 		}
 	}
-	for _, b := range s.registry.All() {
+	for _, b := range s.Registry.All() {
 		if s.meets(a.criteria, b.User.ID) {
 			a.setMatch(b.User.ID, true)
 		}
@@ -199,7 +200,7 @@ func (a *adhoc) reviewed() {
 	for _, m := range a.members {
 		if m.leg != nil && !a.wanted(m) { // an emergency has kept them in
 			a.exclude(m, "no longer meets the criteria")
-		} else if m.passing && a.hub != nil {
+		} else if m.passing && a.Hub != nil {
 			a.summon(m)
 		}
 	}
@@ -207,19 +208,13 @@ func (a *adhoc) reviewed() {
 	a.settle()
 }
 
-// modifies reports whether a re-INVITE asks to change who is in an ad hoc call. Criteria that the party merely repeats do not.
-func (l *leg) modifies(parts *body.Parts) bool {
-	info := &parts.Info
-	return parts.List != nil || info.Criteria != "" && (info.Criteria != l.criteria || info.ServerRequest == body.ChangeCriteria)
-}
-
 // modify takes such a request (10.19.2.11, .12, .20 and .21). A refusal leaves the call as it was.
-func (a *adhoc) modify(l *leg, in *agent.Incoming) {
+func (a *adhoc) modify(l *exchange.Leg, in *agent.Incoming) {
 	var apply func()
 	var refusal agent.Reply
-	answer := body.Parts{Info: body.Info{SessionType: body.Adhoc, CallingGroup: a.info.CallingGroup}}
+	answer := body.Parts{Info: body.Info{SessionType: body.Adhoc, CallingGroup: a.Info.CallingGroup}}
 	switch {
-	case !l.account().May(config.ModifyAdhoc):
+	case !l.Account().May(config.ModifyAdhoc):
 		refusal = agent.MayNotModify
 	case in.Body.List != nil:
 		apply, answer.List, refusal = a.planList(l, in.Body.List)
@@ -229,31 +224,31 @@ func (a *adhoc) modify(l *leg, in *agent.Incoming) {
 	}
 	if refusal.Status != 0 {
 		refusal.Body.List = answer.List
-		l.session.RefuseChange(in, refusal)
+		l.Session.RefuseChange(in, refusal)
 		return
 	}
-	answer.SDP = l.answer(false)
-	l.session.AcceptChange(in, agent.Content{Body: answer})
+	answer.SDP = l.Answer(false)
+	l.Session.AcceptChange(in, agent.Content{Body: answer})
 	apply()
 	a.settle()
 }
 
-func (a *adhoc) planCriteria(l *leg, text string) (apply func(), refusal agent.Reply) {
+func (a *adhoc) planCriteria(l *exchange.Leg, text string) (apply func(), refusal agent.Reply) {
 	if a.criteria == nil {
 		return nil, agent.NoParticipants.Because("the call was set up by a list, and has no criteria")
 	}
 	parsed, refusal := a.s.parseCriteria(text)
 	return func() {
-		a.criteria, a.info.Criteria, l.criteria, a.chooser = parsed, text, text, l.party
-		a.s.log("call.changed", l.id, "new criteria for "+a.info.CallingGroup)
+		a.criteria, a.Info.Criteria, l.Criteria, a.chooser = parsed, text, text, l.Party
+		a.s.Log("call.changed", l.ID, "new criteria for "+a.Info.CallingGroup)
 		a.applyCriteria()
 		a.rosterChanged()
 	}, refusal
 }
 
-func (a *adhoc) planList(l *leg, list []string) (apply func(), notAllowed []string, refusal agent.Reply) {
+func (a *adhoc) planList(l *exchange.Leg, list []string) (apply func(), notAllowed []string, refusal agent.Reply) {
 	s := a.s
-	if len(list) > s.cfg.Calls.MaxParticipants {
+	if len(list) > s.Cfg.Calls.MaxParticipants {
 		return nil, nil, s.tooManyParticipants()
 	}
 	var wanted, kept []string
@@ -261,7 +256,7 @@ func (a *adhoc) planList(l *leg, list []string) (apply func(), notAllowed []stri
 	for _, entry := range list {
 		id, remove := body.Marked(entry)
 		ids := []string{id}
-		if holders := s.holders(id, l.id); remove && holders != nil {
+		if holders := s.holders(id, l.ID); remove && holders != nil {
 			ids = holders
 		}
 		for _, id := range ids {
@@ -269,15 +264,15 @@ func (a *adhoc) planList(l *leg, list []string) (apply func(), notAllowed []stri
 			switch m := a.member(id); {
 			case !remove:
 				wanted = append(wanted, id)
-			case m == nil || m.leg == l || m.id == a.info.CallingUser || a.raised(m.id):
+			case m == nil || m.leg == l || m.id == a.Info.CallingUser || a.Raised(m.id):
 				kept = append(kept, id)
 			default:
 				unwanted = append(unwanted, m)
 			}
 		}
 	}
-	chosen, notAllowed, refusal := s.expand(wanted, &l.party)
-	added := slices.DeleteFunc(slices.Clone(chosen), func(p party) bool { return a.member(p.id) != nil && a.wanted(a.member(p.id)) })
+	chosen, notAllowed, refusal := s.expand(wanted, &l.Party)
+	added := slices.DeleteFunc(slices.Clone(chosen), func(p exchange.Party) bool { return a.member(p.ID) != nil && a.wanted(a.member(p.ID)) })
 	switch notAllowed = append(notAllowed, kept...); {
 	case refusal.Status != 0:
 	case chosen == nil && unwanted == nil:
@@ -288,11 +283,11 @@ func (a *adhoc) planList(l *leg, list []string) (apply func(), notAllowed []stri
 	return func() {
 		for _, m := range unwanted {
 			a.change(m, func() { m.barred, m.byHand = true, false })
-			a.exclude(m, "removed by "+l.id)
+			a.exclude(m, "removed by "+l.ID)
 		}
 		for _, p := range chosen {
 			a.add(p)
 		}
-		s.log("call.changed", l.id, "new participants for "+a.info.CallingGroup)
+		s.Log("call.changed", l.ID, "new participants for "+a.Info.CallingGroup)
 	}, notAllowed, refusal
 }

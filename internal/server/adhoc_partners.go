@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/server/criteria"
+	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
@@ -24,13 +25,13 @@ const (
 )
 
 func (s *Server) notice(info body.Info, list []string) agent.Content {
-	return agent.FromServer(body.Parts{Info: info, List: list}, s.cfg.Service)
+	return agent.FromServer(body.Parts{Info: info, List: list}, s.Cfg.Service)
 }
 
 // enquiry is our question to one partner, as the controlling function: who meets the criteria there.
 type enquiry struct {
 	call    *adhoc
-	partner *partner
+	partner *exchange.Partner
 	dueAt   time.Duration
 	// patience runs until the first list has come, and the caller is not refused meanwhile.
 	patience *timers.Timer
@@ -38,23 +39,23 @@ type enquiry struct {
 
 // enquire asks those partners whose turn it is, or all.
 func (a *adhoc) enquire(all bool) {
-	if a.criteria == nil || a.caller.partner != nil { // we take no partner's call on to another
+	if a.criteria == nil || a.Caller.Partner != nil { // we take no partner's call on to another
 		return
 	}
-	for _, p := range a.s.partners {
+	for _, p := range a.s.Partners {
 		e := a.enquiry(p)
 		if e == nil {
-			e = &enquiry{call: a, partner: p, patience: a.s.host.Clock.NewTimer(a.settle)}
+			e = &enquiry{call: a, partner: p, patience: a.s.Host.Clock.NewTimer(a.settle)}
 			e.patience.Start(agent.Patience)
 			a.enquiries = append(a.enquiries, e)
 		}
-		if all || e.dueAt <= a.s.host.Clock.Now() {
+		if all || e.dueAt <= a.s.Host.Clock.Now() {
 			e.ask()
 		}
 	}
 }
 
-func (a *adhoc) enquiry(p *partner) *enquiry {
+func (a *adhoc) enquiry(p *exchange.Partner) *enquiry {
 	if i := slices.IndexFunc(a.enquiries, func(e *enquiry) bool { return e.partner == p }); i >= 0 {
 		return a.enquiries[i]
 	}
@@ -63,15 +64,15 @@ func (a *adhoc) enquiry(p *partner) *enquiry {
 
 func (e *enquiry) ask() {
 	a, s := e.call, e.call.s
-	e.dueAt = s.host.Clock.Now() + enquiryGap
-	request := s.notice(body.Info{ServerRequest: body.GetUserlist, RequestURI: a.info.CallingGroup, Criteria: a.info.Criteria}, nil)
-	s.send(&party{partner: e.partner}, request.With("Expires", agent.Seconds(enquiryLasts)), func(reply agent.Reply) {
+	e.dueAt = s.Host.Clock.Now() + enquiryGap
+	request := s.notice(body.Info{ServerRequest: body.GetUserlist, RequestURI: a.Info.CallingGroup, Criteria: a.Info.Criteria}, nil)
+	s.send(&exchange.Party{Partner: e.partner}, request.With("Expires", agent.Seconds(enquiryLasts)), func(reply agent.Reply) {
 		switch {
 		case reply.Status/100 == 2 && a.over: // our release may have overtaken it
 			e.release()
 		case reply.Status/100 != 2 && !a.over:
 			if e.dueAt = 0; reply.Status == 403 { // another make has nobody, or does not know our criteria
-				e.dueAt = s.host.Clock.Now() + enquiryGap
+				e.dueAt = s.Host.Clock.Now() + enquiryGap
 				a.takeList(e.partner, nil)
 			}
 			e.patience.Stop()
@@ -83,17 +84,17 @@ func (e *enquiry) ask() {
 func (e *enquiry) release() {
 	s := e.call.s
 	e.patience.Stop()
-	s.send(&party{partner: e.partner}, s.notice(body.Info{ServerRequest: body.ReleaseNotice, RequestURI: e.call.info.CallingGroup}, nil), func(agent.Reply) {})
+	s.send(&exchange.Party{Partner: e.partner}, s.notice(body.Info{ServerRequest: body.ReleaseNotice, RequestURI: e.call.Info.CallingGroup}, nil), func(agent.Reply) {})
 }
 
 // takeList takes all of a partner's users who meet the criteria.
-func (a *adhoc) takeList(p *partner, list []string) {
+func (a *adhoc) takeList(p *exchange.Partner, list []string) {
 	listed := map[string]bool{}
 	for _, id := range list {
 		listed[config.Key(id)] = true
 	}
 	for _, m := range a.members {
-		if ident.Domain(m.id) == p.cfg.Domain && !listed[config.Key(m.id)] {
+		if ident.Domain(m.id) == p.Cfg.Domain && !listed[config.Key(m.id)] {
 			a.setMatch(m.id, false)
 		}
 	}
@@ -103,11 +104,11 @@ func (a *adhoc) takeList(p *partner, list []string) {
 }
 
 // partnerLost forgets what it has said, and has it asked again at the next review. Its legs are cut apart from this.
-func (a *adhoc) partnerLost(p *partner) {
+func (a *adhoc) partnerLost(p *exchange.Partner) {
 	if e := a.enquiry(p); e != nil {
 		e.dueAt = 0
 		for _, m := range a.members {
-			if ident.Domain(m.id) == p.cfg.Domain {
+			if ident.Domain(m.id) == p.Cfg.Domain {
 				a.change(m, func() { m.matches = false })
 			}
 		}
@@ -115,7 +116,7 @@ func (a *adhoc) partnerLost(p *partner) {
 }
 
 // partnerNotice takes any of these flows, and returns its response. from is nil for a user.
-func (s *Server) partnerNotice(in *agent.Incoming, from *partner) agent.Reply {
+func (s *Server) partnerNotice(in *agent.Incoming, from *exchange.Partner) agent.Reply {
 	info, list := &in.Body.Info, in.Body.List
 	flow := cmp.Or(info.ServerRequest, info.ServerResponse)
 	if from == nil {
@@ -123,7 +124,7 @@ func (s *Server) partnerNotice(in *agent.Incoming, from *partner) agent.Reply {
 	} else if flow == body.GetUserlist || flow == body.ReleaseNotice {
 		return s.takeEnquiry(in, from, flow)
 	}
-	a := s.adhoc(func(a *adhoc) bool { return a.info.CallingGroup == info.RequestURI && a.enquiry(from) != nil })
+	a := s.adhoc(func(a *adhoc) bool { return a.Info.CallingGroup == info.RequestURI && a.enquiry(from) != nil })
 	switch {
 	case !slices.Contains([]string{body.Userlist, body.AddUsers, body.RemoveUsers}, flow):
 		return agent.NotAllowed(403, "a notice of a kind that this server does not have")
@@ -133,12 +134,12 @@ func (s *Server) partnerNotice(in *agent.Incoming, from *partner) agent.Reply {
 		return agent.NoSuchAdhocCall
 	case len(list) > api.MaxUsers:
 		return s.tooManyParticipants()
-	case slices.ContainsFunc(list, func(id string) bool { return ident.Domain(id) != from.cfg.Domain }):
+	case slices.ContainsFunc(list, func(id string) bool { return ident.Domain(id) != from.Cfg.Domain }):
 		return agent.NoParticipants.Because("the list has a user who is not the partner's")
 	}
 	in.Respond(agent.OK) // before any INVITE or BYE
 	switch {
-	case info.Criteria != "" && info.Criteria != a.info.Criteria: // it has crossed a change
+	case info.Criteria != "" && info.Criteria != a.Info.Criteria: // it has crossed a change
 	case flow == body.Userlist:
 		a.enquiry(from).patience.Stop()
 		a.takeList(from, list)
@@ -154,7 +155,7 @@ func (s *Server) partnerNotice(in *agent.Incoming, from *partner) agent.Reply {
 // watch is a partner's question to us, as a participating function. It sends one notice at a time, so that none overtakes another.
 type watch struct {
 	s        *Server
-	partner  *partner
+	partner  *exchange.Partner
 	group    string
 	text     string
 	criteria criteria.Criteria
@@ -166,7 +167,7 @@ type watch struct {
 	lapse, next      *timers.Timer
 }
 
-func (s *Server) takeEnquiry(in *agent.Incoming, from *partner, flow string) agent.Reply {
+func (s *Server) takeEnquiry(in *agent.Incoming, from *exchange.Partner, flow string) agent.Reply {
 	info := &in.Body.Info
 	var w *watch
 	var others int
@@ -185,9 +186,9 @@ func (s *Server) takeEnquiry(in *agent.Incoming, from *partner, flow string) age
 	}
 	parsed, refusal := s.parseCriteria(info.Criteria)
 	switch {
-	case ident.Domain(info.RequestURI) != from.cfg.Domain:
+	case ident.Domain(info.RequestURI) != from.Cfg.Domain:
 		return agent.NotAllowed(403, "a group that is not in the partner's domain")
-	case s.cfg.Calls.MaxParticipants == 0:
+	case s.Cfg.Calls.MaxParticipants == 0:
 		return agent.NoAdhocCalls
 	case refusal.Status != 0:
 		return refusal
@@ -195,8 +196,8 @@ func (s *Server) takeEnquiry(in *agent.Incoming, from *partner, flow string) age
 		return agent.Reply{Status: 500}
 	case w == nil:
 		w = &watch{s: s, partner: from, group: info.RequestURI, told: map[string]bool{}, doubtful: map[string]bool{}}
-		w.lapse, w.next, s.watches = s.host.Clock.NewTimer(w.stop), s.host.Clock.NewTimer(w.tell), append(s.watches, w)
-		from.depend(true)
+		w.lapse, w.next, s.watches = s.Host.Clock.NewTimer(w.stop), s.Host.Clock.NewTimer(w.tell), append(s.watches, w)
+		from.Depend(true)
 	}
 	lasts, given := in.Seconds("Expires")
 	if !given || lasts > 24*time.Hour {
@@ -211,7 +212,7 @@ func (s *Server) takeEnquiry(in *agent.Incoming, from *partner, flow string) age
 func (w *watch) stop() {
 	timers.Stop(w.lapse, w.next)
 	w.s.watches = slices.DeleteFunc(w.s.watches, func(other *watch) bool { return other == w })
-	w.partner.depend(false)
+	w.partner.Depend(false)
 }
 
 func (w *watch) reconsider(id string) {
@@ -227,8 +228,8 @@ func (w *watch) news() (info body.Info, list []string) {
 		w.listDue, list = false, []string{}
 		clear(w.told)
 		clear(w.doubtful)
-		for _, b := range w.s.registry.All() {
-			if len(list) < w.s.cfg.Calls.MaxParticipants && w.s.meets(w.criteria, b.User.ID) {
+		for _, b := range w.s.Registry.All() {
+			if len(list) < w.s.Cfg.Calls.MaxParticipants && w.s.meets(w.criteria, b.User.ID) {
 				list, w.told[b.User.ID] = append(list, b.User.ID), true
 			}
 		}
@@ -236,7 +237,7 @@ func (w *watch) news() (info body.Info, list []string) {
 	}
 	for _, flow := range []string{body.RemoveUsers, body.AddUsers} {
 		for _, id := range slices.Sorted(maps.Keys(w.doubtful)) {
-			if matches := w.s.meets(w.criteria, id); matches == (flow == body.AddUsers) && len(list) < w.s.cfg.Calls.MaxParticipants {
+			if matches := w.s.meets(w.criteria, id); matches == (flow == body.AddUsers) && len(list) < w.s.Cfg.Calls.MaxParticipants {
 				if delete(w.doubtful, id); matches != w.told[id] {
 					list, w.told[id] = append(list, id), matches
 				}
@@ -258,7 +259,7 @@ func (w *watch) tell() {
 		return
 	}
 	info.RequestURI, info.Criteria, w.sending = w.group, w.text, true
-	w.s.send(&party{partner: w.partner}, w.s.notice(info, list), func(reply agent.Reply) {
+	w.s.send(&exchange.Party{Partner: w.partner}, w.s.notice(info, list), func(reply agent.Reply) {
 		switch w.sending = false; {
 		case !w.lapse.Running():
 		case reply.Status/100 == 2:

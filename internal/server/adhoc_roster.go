@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
@@ -61,10 +62,10 @@ func (a *adhoc) publish() {
 }
 
 func (a *adhoc) pages(version *uint32) (pages []body.Parts) {
-	all := body.Roster{Group: a.info.CallingGroup, Criteria: a.info.Criteria, Version: *version}
+	all := body.Roster{Group: a.Info.CallingGroup, Criteria: a.Info.Criteria, Version: *version}
 	for _, m := range a.members {
 		p := api.Participant{ID: m.id, State: api.Gone, Reason: m.words}
-		if l := m.leg; l != nil && l.established() {
+		if l := m.leg; l != nil && l.Established() {
 			p = api.Participant{ID: m.id, State: api.In}
 		} else if l != nil {
 			p = api.Participant{ID: m.id, State: api.Invited}
@@ -78,8 +79,8 @@ func (a *adhoc) pages(version *uint32) (pages []body.Parts) {
 	return pages
 }
 
-func (s *Server) subscribeToRoster(in *agent.Incoming, from party) {
-	if refusal := s.identify(in, &from); refusal.Status != 0 {
+func (s *Server) subscribeToRoster(in *agent.Incoming, from exchange.Party) {
+	if refusal := s.Identify(in, &from); refusal.Status != 0 {
 		in.Respond(refusal)
 		return
 	}
@@ -88,7 +89,7 @@ func (s *Server) subscribeToRoster(in *agent.Incoming, from party) {
 		s.relayRoster(in, from)
 		return
 	}
-	m := a.member(from.id)
+	m := a.member(from.ID)
 	if m == nil || m.leg == nil {
 		in.Respond(agent.MayNotParticipate)
 		return
@@ -97,27 +98,27 @@ func (s *Server) subscribeToRoster(in *agent.Incoming, from party) {
 		m.notifier.Close()
 	}
 	var version uint32
-	m.notifier = in.Notifier(from.login(), a.contact, func() []body.Parts { return a.pages(&version) }, func() { m.notifier = nil })
+	m.notifier = in.Notifier(from.Login(), a.Contact, func() []body.Parts { return a.pages(&version) }, func() { m.notifier = nil })
 }
 
 // relayRoster asks a partner about its call, for a user of ours who is in it. Such a subscription ends with its first state.
-func (s *Server) relayRoster(in *agent.Incoming, from party) {
+func (s *Server) relayRoster(in *agent.Incoming, from exchange.Party) {
 	group := in.Body.Info.CallingGroup
-	to := party{partner: s.partner(s.cfg.Partner(ident.Domain(group)))}
-	if to.partner == nil || s.legWith(from.id, group, true) == nil {
+	to := exchange.Party{Partner: s.Partner(s.Cfg.Partner(ident.Domain(group)))}
+	if to.Partner == nil || s.legWith(from.ID, group, true) == nil {
 		in.Respond(callOver)
 		return
 	}
-	s.reach(&to, func(route agent.Route, err error) {
+	s.Reach(&to, func(route agent.Route, err error) {
 		if err != nil {
 			in.Respond(agent.Unavailable)
 			return
 		}
-		content := agent.FromServer(body.Parts{Info: body.Info{CallingGroup: group, CallingUser: from.id}}, from.id).With("Accept", body.TypeRoster)
-		s.agent.NewDialog(route, s.addressed(&to)).Fetch("conference", content, func(pages []body.Parts, refusal *agent.Response) {
+		content := agent.FromServer(body.Parts{Info: body.Info{CallingGroup: group, CallingUser: from.ID}}, from.ID).With("Accept", body.TypeRoster)
+		s.Agent.NewDialog(route, s.Addressed(&to)).Fetch("conference", content, func(pages []body.Parts, refusal *agent.Response) {
 			switch {
 			case pages != nil:
-				in.Once(nil, agent.Parties{ContactUser: ident.UserPart(s.cfg.Service)}, pages)
+				in.Once(nil, agent.Parties{ContactUser: ident.UserPart(s.Cfg.Service)}, pages)
 			case refusal != nil:
 				in.Respond(refusal.Reply())
 			default:

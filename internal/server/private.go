@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
@@ -18,7 +19,7 @@ import (
 const maxFirstToAnswer = 32
 
 // invite takes a new call. A partner's with no list is under its own control, and is only passed on to a user of ours.
-func (s *Server) invite(in *agent.Incoming, from party) {
+func (s *Server) invite(in *agent.Incoming, from exchange.Party) {
 	offer, err := body.ParseMedia(in.Body.SDP)
 	var refusal agent.Reply
 	switch info := &in.Body.Info; {
@@ -28,7 +29,7 @@ func (s *Server) invite(in *agent.Incoming, from party) {
 		refusal = agent.NotAllowed(488, err.Error())
 	case info.SessionType == body.Adhoc:
 		refusal = s.inviteAdhoc(in, from, &offer)
-	case from.partner != nil && in.Body.List == nil:
+	case from.Partner != nil && in.Body.List == nil:
 		refusal = s.terminate(in, from, &offer)
 	default:
 		if refusal = s.checkCaller(in, &from); refusal.Status == 0 {
@@ -37,19 +38,19 @@ func (s *Server) invite(in *agent.Incoming, from party) {
 	}
 	if refusal.Status != 0 {
 		in.Respond(refusal)
-		s.log("call.refused", from.id, fmt.Sprint(refusal.Status, " ", cmp.Or(refusal.Warning.Text, refusal.Phrase())))
+		s.Log("call.refused", from.ID, fmt.Sprint(refusal.Status, " ", cmp.Or(refusal.Warning.Text, refusal.Phrase())))
 	}
 }
 
 // checkCaller has the checks of the originating participating function, in its order (11.1.1.3.1.1).
-func (s *Server) checkCaller(in *agent.Incoming, from *party) agent.Reply {
-	u, info, list, mode := from.account(), &in.Body.Info, in.Body.List, in.Commencement()
+func (s *Server) checkCaller(in *agent.Incoming, from *exchange.Party) agent.Reply {
+	u, info, list, mode := from.Account(), &in.Body.Info, in.Body.List, in.Commencement()
 	several := info.SessionType == body.FirstToAnswer
 	if len(list) == 0 || !several && len(list) > 1 {
 		return agent.NoCalledParty
 	}
 	granted, asked := s.permitFor(from, info, list[0])
-	if from.partner == nil { // we know who has forwarded a call, so the caller's word does not count
+	if from.Partner == nil { // we know who has forwarded a call, so the caller's word does not count
 		if info.ForwardedBy = ""; info.Forwarded.Is() {
 			info.ForwardedBy = granted.by
 		}
@@ -72,19 +73,19 @@ func (s *Server) checkCaller(in *agent.Incoming, from *party) agent.Reply {
 		return agent.NotAllowed(403, "a transfer, forwarding or remote call that nobody has asked for")
 	case badPriority != nil:
 		return agent.NotAllowed(400, "a requested priority that is not from 0 to 255")
-	case !s.hasRoom(from, info.Emergency.Is()):
+	case !s.HasRoom(from, info.Emergency.Is()):
 		return agent.TooManyCalls
 	}
-	return checkEmergency(info, from)
+	return exchange.CheckEmergency(info, from)
 }
 
 // originate returns a refusal, or starts the call.
-func (s *Server) originate(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
+func (s *Server) originate(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
 	info, first := &in.Body.Info, in.Body.List[0]
-	if p := s.partner(s.cfg.Partner(ident.Domain(first))); info.ToAlias.Is() && p != nil && from.partner == nil && len(in.Body.List) == 1 {
-		return s.passOn(in, from, party{id: first, partner: p}, offer) // only its own server knows who holds it
+	if p := s.Partner(s.Cfg.Partner(ident.Domain(first))); info.ToAlias.Is() && p != nil && from.Partner == nil && len(in.Body.List) == 1 {
+		return s.passOn(in, from, exchange.Party{ID: first, Partner: p}, offer) // only its own server knows who holds it
 	}
-	var callees []party
+	var callees []exchange.Party
 	var refusal agent.Reply
 	switch {
 	case info.SessionType == body.FirstToAnswer:
@@ -92,9 +93,9 @@ func (s *Server) originate(in *agent.Incoming, from party, offer *body.Media) ag
 	case info.ToAlias.Is():
 		refusal = s.redirect(in, &from)
 	default:
-		var callee party
+		var callee exchange.Party
 		callee, refusal = s.findCallee(first, in, &from)
-		callees = []party{callee}
+		callees = []exchange.Party{callee}
 	}
 	if refusal.Status == 0 {
 		s.startPrivate(in, from, offer, callees)
@@ -109,52 +110,52 @@ func mayForward(info *body.Info) bool {
 }
 
 // findCallee has the checks of the terminating participating function, for a user of ours (11.1.1.3.2).
-func (s *Server) findCallee(id string, in *agent.Incoming, from *party) (party, agent.Reply) {
-	info, u := &in.Body.Info, s.cfg.User(id)
-	callee, refusal := s.locate(id, from)
+func (s *Server) findCallee(id string, in *agent.Incoming, from *exchange.Party) (exchange.Party, agent.Reply) {
+	info, u := &in.Body.Info, s.Cfg.User(id)
+	callee, refusal := s.Locate(id, from)
 	switch {
-	case config.Same(id, from.id) || !from.account().MayCall(id) && !s.mayCallAs(from, &callee, info.CalledAlias):
+	case config.Same(id, from.ID) || !from.Account().MayCall(id) && !s.mayCallAs(from, &callee, info.CalledAlias):
 		refusal = agent.MayNotCallThat
 	case u == nil:
-		callee.alias = info.CalledAlias
+		callee.Alias = info.CalledAlias
 	case info.SessionType == body.Adhoc && !u.May(config.JoinAdhoc):
 		refusal = agent.MayNotParticipate
 	case info.SessionType != body.Adhoc && !u.May(config.BeCalled):
 		refusal = agent.MayNotBeCalled
-	case !u.TakesCallsOf(from.id):
+	case !u.TakesCallsOf(from.ID):
 		refusal = agent.MayNotBeCalledBy
-	case u.ForwardAlways != "" && mayForward(info) && !config.Same(u.ForwardAlways, from.id):
-		refusal = s.forward(u, from.id, u.ForwardAlways, body.ForwardImmediate, agent.Unavailable)
+	case u.ForwardAlways != "" && mayForward(info) && !config.Same(u.ForwardAlways, from.ID):
+		refusal = s.forward(u, from.ID, u.ForwardAlways, body.ForwardImmediate, agent.Unavailable)
 	case refusal.Status != 0 && u.ForwardUnanswered != "" && mayForward(info):
-		refusal = s.forward(u, from.id, u.ForwardUnanswered, body.ForwardNoAnswer, refusal)
+		refusal = s.forward(u, from.ID, u.ForwardUnanswered, body.ForwardNoAnswer, refusal)
 	case refusal.Status != 0:
-	case !s.hasRoom(&callee, info.Emergency.Is()):
+	case !s.HasRoom(&callee, info.Emergency.Is()):
 		refusal = agent.TooManyCalls
 	default:
-		callee.alias = s.registry.Held(callee.binding, info.CalledAlias)
+		callee.Alias = s.Registry.Held(callee.Binding, info.CalledAlias)
 	}
 	return callee, refusal
 }
 
 // mayCallAs reports whether a user of ours may be called for the alias that they hold.
-func (s *Server) mayCallAs(from, callee *party, alias string) bool {
-	return callee.binding != nil && s.registry.Held(callee.binding, alias) != "" && from.account().MayCall(alias)
+func (s *Server) mayCallAs(from, callee *exchange.Party, alias string) bool {
+	return callee.Binding != nil && s.Registry.Held(callee.Binding, alias) != "" && from.Account().MayCall(alias)
 }
 
 // holders lists those who have an alias active, but for the caller, and the idle ones first.
 func (s *Server) holders(alias, caller string) (ids []string) {
-	for _, b := range s.registry.Holders(alias) {
+	for _, b := range s.Registry.Holders(alias) {
 		if b.User.ID != caller {
 			ids = append(ids, b.User.ID)
 		}
 	}
-	slices.SortStableFunc(ids, func(a, b string) int { return len(s.legs[a]) - len(s.legs[b]) })
+	slices.SortStableFunc(ids, func(a, b string) int { return len(s.Legs[a]) - len(s.Legs[b]) })
 	return ids
 }
 
 // redirect names one holder of an alias, whom the client then calls.
-func (s *Server) redirect(in *agent.Incoming, from *party) agent.Reply {
-	holders := s.holders(in.Body.List[0], from.id)
+func (s *Server) redirect(in *agent.Incoming, from *exchange.Party) agent.Reply {
+	holders := s.holders(in.Body.List[0], from.ID)
 	if holders == nil {
 		return agent.NoCalledParty
 	}
@@ -162,12 +163,12 @@ func (s *Server) redirect(in *agent.Incoming, from *party) agent.Reply {
 }
 
 // findSeveral takes an alias for all who hold it, and leaves out whoever cannot be called.
-func (s *Server) findSeveral(in *agent.Incoming, from *party) (callees []party, refusal agent.Reply) {
+func (s *Server) findSeveral(in *agent.Incoming, from *exchange.Party) (callees []exchange.Party, refusal agent.Reply) {
 	refusal = agent.NoCalledParty
 	for _, entry := range in.Body.List {
 		ids := []string{entry}
-		if in.Body.Info.CalledAlias = s.cfg.Alias(entry); in.Body.Info.CalledAlias != "" {
-			ids = s.holders(entry, from.id)
+		if in.Body.Info.CalledAlias = s.Cfg.Alias(entry); in.Body.Info.CalledAlias != "" {
+			ids = s.holders(entry, from.ID)
 		}
 		for _, id := range ids {
 			callee, why := s.findCallee(id, in, from)
@@ -176,7 +177,7 @@ func (s *Server) findSeveral(in *agent.Incoming, from *party) (callees []party, 
 				refusal = agent.MayNotCallAny
 			case why.Status != 0:
 				refusal = agent.Unavailable
-			case len(callees) < maxFirstToAnswer && !slices.ContainsFunc(callees, func(p party) bool { return config.Same(p.id, callee.id) }):
+			case len(callees) < maxFirstToAnswer && !slices.ContainsFunc(callees, func(p exchange.Party) bool { return config.Same(p.ID, callee.ID) }):
 				callees = append(callees, callee)
 			}
 		}
@@ -189,7 +190,8 @@ func (s *Server) findSeveral(in *agent.Incoming, from *party) (callees []party, 
 
 // private is a call that joins two users. Until one of them answers, a first-to-answer call has several callees.
 type private struct {
-	call
+	exchange.Call
+	s *Server
 }
 
 // passedOn returns what a callee is told of a request, besides who makes it.
@@ -200,29 +202,29 @@ func passedOn(info *body.Info) body.Info {
 	}
 }
 
-func (s *Server) startPrivate(in *agent.Incoming, from party, offer *body.Media, callees []party) {
+func (s *Server) startPrivate(in *agent.Incoming, from exchange.Party, offer *body.Media, callees []exchange.Party) {
 	info, mode := &in.Body.Info, in.Commencement()
-	p := &private{call: call{info: passedOn(info)}}
-	if !p.open(s, p, in, from, offer) {
+	p := &private{s: s, Call: exchange.Call{Info: passedOn(info)}}
+	if !p.Open(s.Exchange, p, in, from, offer) {
 		return
 	}
-	p.warning = p.takeType(p.caller, &in.Body)
+	p.Warning = p.TakeType(p.Caller, &in.Body)
 	if info.SessionType == body.FirstToAnswer {
 		mode = agent.ForcedManual
-		p.caller.session.Ring(183)
+		p.Caller.Session.Ring(183)
 	} else if mode == agent.ForcedManual {
 		mode = agent.Manual
 	}
 	for _, callee := range callees {
-		l := s.newLeg(callee, p)
-		l.peer, l.forwardable = from.id, callee.binding != nil && mayForward(info)
-		p.invite(l, mode)
+		l := s.NewLeg(callee, p)
+		l.Peer, l.Forwardable = from.ID, callee.Binding != nil && mayForward(info)
+		p.Invite(l, mode)
 	}
 }
 
-func (p *private) progressed(_ *leg, status int) {
-	if p.info.SessionType == body.Private && p.hub == nil {
-		p.caller.session.Ring(status)
+func (p *private) Progressed(_ *exchange.Leg, status int) {
+	if p.Info.SessionType == body.Private && p.Hub == nil {
+		p.Caller.Session.Ring(status)
 	}
 }
 
@@ -232,39 +234,39 @@ var notSelected = func() agent.Content {
 	return why
 }()
 
-func (p *private) answered(l *leg, r *agent.Response) {
-	if named := r.Body.Info.CalledParty; config.Same(named, l.id) { // in its own server's spelling
-		l.id = named
+func (p *private) Answered(l *exchange.Leg, r *agent.Response) {
+	if named := r.Body.Info.CalledParty; config.Same(named, l.ID) { // in its own server's spelling
+		l.ID = named
 	}
-	for _, other := range p.legs {
-		if other != l && other != p.caller {
-			other.hangUp(notSelected)
+	for _, other := range p.Legs {
+		if other != l && other != p.Caller {
+			other.HangUp(notSelected)
 		}
 	}
-	p.legs, p.caller.peer = []*leg{p.caller, l}, l.id
-	p.start(p.offer.KeyManagement != "" || l.theirs.KeyManagement != "")
-	p.seat(l)
-	p.accept(p.caller, &l.theirs, agent.Content{Warning: p.warning, Body: body.Parts{Info: body.Info{CalledParty: l.id, CalledAlias: l.alias}}})
-	p.s.log("call.established", p.caller.id, "with "+l.id)
+	p.Legs, p.Caller.Peer = []*exchange.Leg{p.Caller, l}, l.ID
+	p.Start(p.Offer.KeyManagement != "" || l.Theirs.KeyManagement != "")
+	p.Seat(l)
+	p.Accept(p.Caller, &l.Theirs, agent.Content{Warning: p.Warning, Body: body.Parts{Info: body.Info{CalledParty: l.ID, CalledAlias: l.Alias}}})
+	p.s.Log("call.established", p.Caller.ID, "with "+l.ID)
 }
 
-func (p *private) changed(l *leg, in *agent.Incoming) { p.changeType(l, in, agent.Content{}) }
+func (p *private) Changed(l *exchange.Leg, in *agent.Incoming) { p.ChangeType(l, in, agent.Content{}) }
 
-func (p *private) refused(l *leg, reply agent.Reply) {
-	if p.remove(l); len(p.legs) > 1 {
+func (p *private) Refused(l *exchange.Leg, reply agent.Reply) {
+	if p.Remove(l); len(p.Legs) > 1 {
 		return
 	}
-	if p.info.SessionType == body.FirstToAnswer {
+	if p.Info.SessionType == body.FirstToAnswer {
 		reply = agent.Unavailable
 	}
-	p.fail(reply)
+	p.Fail(reply)
 }
 
-func (p *private) ended(l *leg, why agent.Content) {
-	if why.Reason == (agent.Reason{}) && p.unawareOf(l, l.peer) {
+func (p *private) Ended(l *exchange.Leg, why agent.Content) {
+	if why.Reason == (agent.Reason{}) && p.UnawareOf(l, l.Peer) {
 		why = agent.Unaware.Content()
 	}
-	p.release(why)
+	p.Release(why)
 }
 
-func (p *private) status() CallStatus { return p.describeStatus(p.info.SessionType) }
+func (p *private) Status() exchange.CallStatus { return p.DescribeStatus(p.Info.SessionType) }
