@@ -71,7 +71,7 @@ linters:
         - fmt.Fprintln
     misspell:
       locale: UK
-      ignore-rules: [organization, neighbor, color, center, depacketizer, packetizer, dialog, dialogs, unauthorized, analog, license, program, programs]
+      ignore-rules: [organization, neighbor, color, center, depacketizer, packetizer, dialog, dialogs, unauthorized, analog, license, program, programs, criterias, dialing]
 formatters:
   enable: [gofmt, goimports]
   settings:

@@ -149,7 +149,7 @@ func (m Method) Known() bool { return slices.Contains(Methods, m) }
 // MaxVolume is 12 dB above the level received.
 const MaxVolume = 400
 
-// NoKey, as a command's Key, leaves an ad hoc call in the clear.
+// NoKey as a command's Key leaves an ad hoc call in the clear.
 const NoKey = "none"
 
 // MaxUsers is the most that one command names.

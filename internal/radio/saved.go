@@ -39,6 +39,8 @@ type SavedEmergency struct {
 	Ended    bool     `json:"ended,omitempty"`
 	// Adhoc is how to return to a call of that kind.
 	Adhoc *online.Adhoc `json:"adhoc,omitempty"`
+	// Choice is whom else a private one was meant for.
+	Choice *online.Choice `json:"choice,omitempty"`
 	// SavedAt is in Unix seconds, and zero if no time service vouched for the clock.
 	SavedAt int64 `json:"saved_at,omitempty"`
 }
@@ -80,6 +82,8 @@ func (s *saver) resume(saved SavedState) {
 			e.Standing = false
 		}
 		switch g := s.groups.ByID(e.Target); {
+		case e.Kind == api.Private && e.Standing && e.Choice != nil && s.board.Settings.Server != nil:
+			s.online.ResumeChoice(*e.Choice, e.Target == saved.HelpTarget)
 		case e.Kind == api.Private && e.Standing:
 			s.privates.Resume(e.Target, e.Target == saved.HelpTarget)
 		case e.Kind == api.Adhoc && e.Standing && e.Adhoc != nil && s.board.Settings.Server != nil:
@@ -113,7 +117,7 @@ func (s *saver) ownEmergencies() (all []SavedEmergency) {
 	}
 	for _, c := range append(s.privates.Calls(), s.online.Calls()...) {
 		if c.CallsForHelp() && !s.board.Settings.Strict {
-			all = append(all, SavedEmergency{Kind: c.Kind.Name, Target: c.Target, Standing: true, Adhoc: s.online.AdhocOf(c)})
+			all = append(all, SavedEmergency{Kind: c.Kind.Name, Target: c.Target, Standing: true, Adhoc: s.online.AdhocOf(c), Choice: s.online.ChoiceOf(c)})
 		}
 	}
 	return all

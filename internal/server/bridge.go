@@ -27,7 +27,7 @@ func (s *Server) terminate(in *agent.Incoming, from exchange.Party, offer *body.
 	if id == "" {
 		return agent.NoCalledParty
 	}
-	callee, refusal := s.findCallee(id, in, &from)
+	callee, refusal := s.findKeyed(id, in, &from, offer)
 	if refusal.Status != 0 {
 		return refusal
 	}

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -94,7 +96,7 @@ func (s *Server) originate(in *agent.Incoming, from exchange.Party, offer *body.
 		refusal = s.redirect(in, &from)
 	default:
 		var callee exchange.Party
-		callee, refusal = s.findCallee(first, in, &from)
+		callee, refusal = s.findKeyed(first, in, &from, offer)
 		callees = []exchange.Party{callee}
 	}
 	if refusal.Status == 0 {
@@ -159,7 +161,43 @@ func (s *Server) redirect(in *agent.Incoming, from *exchange.Party) agent.Reply 
 	if holders == nil {
 		return agent.NoCalledParty
 	}
-	return agent.Reply{Status: 300, Content: agent.Content{Body: body.Parts{Info: body.Info{RequestURI: holders[0]}}}}
+	if now := s.Host.Clock.Now(); in.Body.Info.Emergency.Is() { // one who asks again has not reached the last
+		turn := func(id string) (latest int) {
+			for i, n := range s.named {
+				if n.caller == from.ID && n.holder == id && now-n.at < namingLasts {
+					latest = i + 1
+				}
+			}
+			return latest
+		}
+		slices.SortStableFunc(holders, func(a, b string) int { return turn(a) - turn(b) })
+		s.named = recent.Append(s.named, naming{from.ID, holders[0], now}, maxNamings)
+	}
+	return callInstead(holders[0])
+}
+
+// naming is our memory that a call for help has been sent to one holder of an alias.
+type naming struct {
+	caller, holder string
+	at             time.Duration
+}
+
+const (
+	namingLasts = 2 * time.Minute
+	maxNamings  = 256
+)
+
+func callInstead(id string) agent.Reply {
+	return agent.Reply{Status: 300, Content: agent.Content{Body: body.Parts{Info: body.Info{RequestURI: id}}}}
+}
+
+// findKeyed is findCallee for a call whose key may be for the name as given. Case counts there, so the caller is told how we spell it.
+func (s *Server) findKeyed(id string, in *agent.Incoming, from *exchange.Party, offer *body.Media) (exchange.Party, agent.Reply) {
+	callee, refusal := s.findCallee(id, in, from)
+	if refusal.Status == 0 && callee.ID != id && offer.KeyManagement != "" && in.Body.Info.SessionType == body.Private {
+		refusal = callInstead(callee.ID)
+	}
+	return callee, refusal
 }
 
 // findSeveral takes an alias for all who hold it, and leaves out whoever cannot be called.

@@ -30,6 +30,7 @@ type Server struct {
 	adhocs  []*adhoc
 	watches []*watch
 	permits map[string][]permit // of our own users, by ID
+	named   []naming
 	closing bool
 }
 

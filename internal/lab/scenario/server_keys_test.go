@@ -166,3 +166,15 @@ func TestTheFirstWordIsKeptForTheServer(t *testing.T) {
 		t.Errorf("%d frames were heard", m[1].framesHeard())
 	}
 }
+
+func TestAKeyedCallTakesANameInAnyCase(t *testing.T) {
+	for name, prepare := range map[string]func(*member){"identities": withIdentity, "a group's key": withGroupKey(secure.NewKey())} {
+		w, _, m := served(t, "alice bob", prepare, func(m *member) { m.Config.Discovery = false })
+		if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "Bob", Via: api.Server, Type: api.Emergency}); err != nil {
+			t.Fatal(name, err)
+		}
+		if call := m[0].Status().Calls[0]; !call.Protected || call.Target != userID("bob") {
+			t.Errorf("%s: %+v", name, call)
+		}
+	}
+}

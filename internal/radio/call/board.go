@@ -57,6 +57,9 @@ type Board struct {
 	helpWanted bool // by the command that is being carried out
 	ringer     *timers.Timer
 	roaming    *timers.Timer // runs from when the link goes
+
+	// Releases counts how often our user has let the button up, whether or not it was down.
+	Releases int
 }
 
 // NewBoard returns a board with no calls.

@@ -144,7 +144,7 @@ func (p *press) replyAtEnd(reply api.Reply, failureCounts bool) {
 // Release lets the button up, and replies when the last of the speech has been sent.
 func (b *Board) Release(reply api.Reply) {
 	p := b.pressed()
-	if p == nil {
+	if b.Releases++; p == nil {
 		reply(&api.Result{Outcome: api.Released}, nil)
 		return
 	}

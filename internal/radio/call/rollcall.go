@@ -79,7 +79,7 @@ func (rc *rollCall) step() {
 		rc.timer.Start(neighbours.IntroductionTime - b.Neighbours.OnLinkFor()%neighbours.IntroductionTime)
 	case rc.asks == 0 && wait > 0:
 		rc.timer.Start(wait)
-	case rc.asks == 2*rollCallAsks && audience.GiveUp():
+	case rc.asks > 0 && rc.asks%(2*rollCallAsks) == 0 && audience.GiveUp():
 		rc.asks = 0
 	default:
 		rc.ask()

@@ -58,14 +58,7 @@ func (c *Client) newAdhocLine(a *Adhoc) *line {
 
 // ResumeAdhoc returns to a call in which our emergency stood before a restart.
 func (c *Client) ResumeAdhoc(a Adhoc, hasButton bool) {
-	l := c.newAdhocLine(&a)
-	if l.reached = true; hasButton {
-		l.call.NoteHelp()
-	}
-	l.enter(owed)
-	if l.call.Recall.Owe(); !l.call.Recall.Owed() {
-		l.remove()
-	}
+	c.newAdhocLine(&a).resume(hasButton)
 }
 
 // selected returns the settings of the selected group, or nil.
@@ -322,7 +315,9 @@ func (l *line) modify() {
 			return
 		}
 		if m.criteria != "" {
+			l.adhoc = new(*l.adhoc) // which is how the saver sees a change
 			l.adhoc.Criteria, l.call.Criteria = m.criteria, m.criteria
+			l.board.Changed()
 		}
 		m.reply(&api.Result{Outcome: api.Done, Kind: api.Adhoc, Target: l.call.Target, Type: l.call.Type(), Via: api.Server, NotAllowed: r.Body.List, Criteria: m.criteria}, nil)
 	})

@@ -97,7 +97,7 @@ func (c *Client) request(in *agent.Incoming) {
 // Calls lists those that run, or are to be called again.
 func (c *Client) Calls() (all []*call.Call) {
 	for _, l := range slices.Backward(c.lines) { // of two that rank alike, the button goes to the newer
-		if l.phase != opening {
+		if l.phase != opening && l.rival == nil {
 			all = append(all, l.call)
 		}
 	}
@@ -112,7 +112,7 @@ func (c *Client) first(fits func(*line) bool) *line {
 }
 
 func (c *Client) with(user string) *line {
-	return c.first(func(l *line) bool { return l.call.Target == user && l.phase != opening })
+	return c.first(func(l *line) bool { return l.call.Target == user && l.phase != opening && l.rival == nil })
 }
 
 // HolderGone hangs up the duplex calls whose microphone that holder opened.

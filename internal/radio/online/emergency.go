@@ -8,7 +8,6 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -69,9 +68,10 @@ func (l *line) Upgrade(t api.CallType) error {
 	}
 	l.board.Later(func() {
 		l.notify(callctl.NoticeType, l.board.Settings.User, api.Reason{})
-		if l.phase == calling && (l.rings || l.adhoc != nil) { // nobody may be there to answer an ordinary one
+		if l.phase == calling { // an ordinary one may ring unanswered, or be forwarded
 			l.dialForHelp()
 		}
+		l.stopTransfer()
 		l.Ready()
 		l.board.Changed()
 	})
@@ -251,6 +251,7 @@ func (l *line) Changed(in *agent.Incoming) {
 	}
 	if who, changed := l.takeType(info, by); changed {
 		l.notify(callctl.NoticeType, who, api.Reason{})
+		l.stopTransfer()
 	}
 	l.board.Changed()
 }
@@ -301,13 +302,10 @@ func (l *line) recall() {
 		}
 		return
 	}
-	if l.order.via != api.Server && b.OffAir() == "" {
-		n := b.Neighbours.Neighbour(user)
-		near := n != nil && b.Now()-n.HeardUsAt < call.ReportGap
-		if b.Neighbours.Discovers() {
-			b.Neighbours.Ask(user)
-		}
-		if (near || !c.Available() || l.order.via == api.Direct) && b.Neighbours.Address(user).IsValid() && l.goDirect() == nil {
+	if l.chooseNearby() {
+		return
+	} else if l.order.via != api.Server && b.OffAir() == "" {
+		if (l.near(user) || !c.Available() || l.order.via == api.Direct) && b.Neighbours.Address(user).IsValid() && l.goDirect() == nil {
 			return
 		}
 	}

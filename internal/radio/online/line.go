@@ -45,8 +45,13 @@ type line struct {
 	timer  *timers.Timer // of the phase
 	order  order         // what we dial
 	adhoc  *Adhoc        // nil in a private call
+	choice *Choice       // nil unless the server chooses the callee
 	caller string
 	rings  bool // at the other end
+	// successor is the call that this one is being transferred to.
+	successor *line
+	// rival is the direct call that this one is to take over from. Until the callee responds, our user knows only of that.
+	rival *call.Call
 
 	// These two are nil between sessions, and the second until our INVITE has been sent.
 	path    *path.Path
@@ -96,7 +101,7 @@ func (l *line) timerExpired() {
 		l.seek()
 	case calling:
 		if l.path == nil { // the forwarding request that was announced has not come
-			l.end(reasons.Forwarded, true)
+			l.cutOff(reasons.Forwarded)
 		} else {
 			l.cutOff(reasons.NoAnswer)
 		}
@@ -220,6 +225,13 @@ func (l *line) end(why api.Reason, remote bool) { l.finish(why, remote, false) }
 
 // finish tells our user later, so that a command which ends the call can wait for the news.
 func (l *line) finish(why api.Reason, remote, again bool) {
+	if l.rival != nil {
+		l.discard()
+		return
+	}
+	if l.phase == calling {
+		l.chooseAgain()
+	}
 	a, notice := l.path, &callctl.Notice{Kind: callctl.NoticeEnded, Type: l.State().Type, Code: callctl.Code(why.Code), Reason: why.Words, Remote: remote}
 	l.path, l.session, l.rings, l.raised, l.told, l.others, l.cancelling = nil, nil, false, false, false, nil, nil
 	if l.dropModifications(); l.adhoc != nil && l.adhoc.Group != "" {

@@ -30,6 +30,8 @@ type order struct {
 	toAlias       bool
 	firstToAnswer bool
 	mode          agent.Commencement
+	// answers says that our user has only accepted a direct call, and so has nothing to say to anyone else.
+	answers bool
 	// info has the indicators of a call that another has asked for.
 	info body.Info
 	// period is that of the callee's keys, if its refusal has named one.
@@ -127,6 +129,9 @@ func (c *Client) place(o order, cmd *api.Command, old *call.Call, asked bool) (*
 	if l.call.Alias, l.call.RequestedPriority, l.since = o.as, cmd.Priority, b.Now(); o.toAlias {
 		l.call.CalledAlias = o.list[0]
 	}
+	if o.toAlias || o.firstToAnswer {
+		l.choice = &Choice{Names: o.list, Alias: o.toAlias, FirstToAnswer: o.firstToAnswer, Via: cmd.Via}
+	}
 	admit := func() error {
 		if err := l.callees().Check(b.Keys); err != nil {
 			return err
@@ -179,6 +184,7 @@ func (c *Client) Divert(direct *call.Call, cmd *api.Command) bool {
 	if err != nil || !c.Available() || c.with(direct.Target) != nil {
 		return false
 	}
+	o.answers = !direct.Ours()
 	l, err := c.place(o, cmd, direct, false)
 	if err != nil {
 		return false
@@ -186,6 +192,31 @@ func (c *Client) Divert(direct *call.Call, cmd *api.Command) bool {
 	l.reached = l.raised && direct.HelpOrder == 0 && direct.Recall.Owed()
 	l.call.TakeOver(direct)
 	l.dial()
+	return true
+}
+
+// Try is private.OtherWay's.
+func (c *Client) Try(direct *call.Call) {
+	if !c.Available() || c.first(func(l *line) bool { return l.call.Target == direct.Target }) != nil {
+		return
+	}
+	if l, err := c.place(order{via: api.Auto, list: []string{direct.Target}, mode: agent.Automatic}, &api.Command{Type: api.Emergency}, direct, false); err == nil {
+		l.rival = direct
+		l.dial()
+	}
+}
+
+// prevails follows a sign of the callee. It reports whether the call is still wanted.
+func (l *line) prevails() bool {
+	if direct := l.rival; direct != nil {
+		if l.client.owner.Direct.With(direct.Target) != direct || !direct.Raised() || l.client.with(direct.Target) != nil {
+			l.leave(agent.Released)
+			l.discard()
+			return false
+		}
+		l.rival = nil
+		l.succeed(direct, nil)
+	}
 	return true
 }
 
@@ -329,13 +360,16 @@ func (l *line) invitation() agent.Content {
 
 // Progress is agent.Owner's, like the next.
 func (l *line) Progress(r *agent.Response) {
-	if !l.rings && l.adhoc == nil && (r.Status == 180 || l.order.firstToAnswer) {
+	if !l.rings && l.adhoc == nil && (r.Status == 180 || l.order.firstToAnswer) && l.prevails() {
 		l.rings = true
 		l.notify(callctl.NoticeWaiting, l.call.Target, reasons.Ringing)
 	}
 }
 
 func (l *line) Answered(r *agent.Response) {
+	if !l.prevails() {
+		return
+	}
 	c, info := l.call, &r.Body.Info
 	// A server's word moves the call only to a user whom we have left it to choose.
 	chosen := l.order.firstToAnswer && (l.order.toAlias || ident.Index(l.order.list, info.CalledParty) >= 0 || info.CalledAlias != "")
@@ -358,6 +392,7 @@ func (l *line) Answered(r *agent.Response) {
 		return
 	}
 	l.duplex, l.order.list, l.order.toAlias = l.path.Theirs.FloorPort == 0, []string{c.Target}, false // which then waits for our user's consent like any other
+	l.chosen()
 	l.path.FinishKeys(l.raised, func(why api.Reason) {
 		if l.order.firstToAnswer = false; why != (api.Reason{}) {
 			fail(why)
@@ -374,7 +409,7 @@ func (l *line) refused(r *agent.Response) {
 	why, passing := reasons.OfRefusal(r)
 	_, period := reasons.KeyRefusalIn(r)
 	switch holder := r.Body.Info.RequestURI; {
-	case r.Status == 300 && o.toAlias && holder != "":
+	case r.Status == 300 && (o.toAlias && holder != "" || holder != l.call.Target && strings.EqualFold(holder, l.call.Target)):
 		o.list, o.toAlias, l.call.Target = []string{holder}, false, holder
 		l.dial()
 	case r.Is(agent.MayNotAutomatic) && o.mode == agent.Automatic:

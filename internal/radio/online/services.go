@@ -119,6 +119,13 @@ func (l *line) transferred() {
 	}
 }
 
+// stopTransfer gives up the call that was to take the place of one which has become an emergency.
+func (l *line) stopTransfer() {
+	if next := l.successor; next != nil && next.phase == calling && l.urgent() && !next.urgent() {
+		_ = next.Release() // cannot fail in this phase
+	}
+}
+
 // Forward sends a call that rings on to another user.
 func (c *Client) Forward(private *call.Call, typed string, reply api.Reply) error {
 	l, target, err := c.handedOn(private, typed, "no private call is ringing")
@@ -228,7 +235,7 @@ func (c *Client) followForwarding(request *body.Info, target string, free bool) 
 		return nil
 	}
 	hops, _ := strconv.Atoi(l.order.info.ForwardingSequenceNumber) // none is zero
-	if !free || hops >= body.MaxForwardings {
+	if !free || hops >= body.MaxForwardings || l.order.answers {
 		l.leave(agent.Reason{})
 		l.end(reasons.Unreachable("forwarded to "+target+", who cannot be called"), true)
 		return nil
@@ -254,7 +261,7 @@ func (c *Client) followTransfer(asker, target string) *line {
 	if err != nil {
 		return nil
 	}
-	l.consented = false // an open microphone was for the first user
+	l.consented, old.successor = false, l // an open microphone was for the first user
 	l.outcome = func(established bool) {
 		if established {
 			c.board.NewTimer(old.transferred).Start(transferPatience)
@@ -276,14 +283,16 @@ func (c *Client) placeRemotely(request *body.Info, target string) *line {
 	if err != nil {
 		return nil
 	}
+	// The tone sounds whatever the settings say of tones. Where it could not be heard, or our user has let the button up since, the microphone stays shut.
+	releases := b.Releases
+	mayOpen := func() bool { return b.Settings.Volume > 0 && !b.HasFault(api.AudioOut) && b.Releases == releases }
 	talk := b.NewTimer(func() {
-		if l.phase == established && !l.duplex && b.Pressed() == nil && b.HelpCall() == nil {
+		if mayOpen() && l.phase == established && !l.duplex && b.Pressed() == nil && b.HelpCall() == nil {
 			l.call.Hold(&api.Command{Method: api.DoPress, Latched: true}, func(*api.Result, error) {})
 		}
 	})
 	l.outcome = func(established bool) {
-		// The tone sounds whatever the settings say of tones, and where it could not be heard the microphone stays shut.
-		if established && policy == settings.TalkInRemoteCalls && b.Settings.Volume > 0 && !b.HasFault(api.AudioOut) {
+		if established && policy == settings.TalkInRemoteCalls && mayOpen() {
 			b.Speech.Player.Sound(speech.Ringing)
 			talk.Start(announcement)
 		}

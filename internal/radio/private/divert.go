@@ -17,6 +17,8 @@ type OtherWay interface {
 	Available() bool
 	// Divert makes one that takes over from a direct call, and reports whether it has.
 	Divert(c *call.Call, cmd *api.Command) bool
+	// Try makes one for our emergency, which takes over only once the user has been reached.
+	Try(c *call.Call)
 	// GivesWay reports whether a user may call directly, and then ends any call with them by the other way.
 	GivesWay(user string, keyed bool) bool
 }
@@ -35,7 +37,7 @@ func (p *private) outOfPatience() {
 
 // divert reports whether the call has gone the other way.
 func (p *private) divert() bool {
-	cmd := &api.Command{Target: p.call.Target, Manual: p.rings, Duplex: p.duplex && p.consented, Holder: p.holder}
+	cmd := &api.Command{Target: p.call.Target, Manual: p.rings, Duplex: p.duplex && (p.consented || p.hadConsent && !p.active()), Holder: p.holder}
 	if p.stands || p.owed() {
 		cmd.Type = api.Emergency
 	}

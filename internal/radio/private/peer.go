@@ -41,7 +41,12 @@ func (p *private) Distracted() (api.Reason, bool) { return api.Reason{}, false }
 
 // GiveUp spares a user in danger, who is only warned, again and again: the link may fail just one way.
 func (p *private) GiveUp() bool {
-	if p.strict() || p.call.InDanger(p.board.Settings.User) {
+	if p.strict() {
+		return false
+	} else if p.call.InDanger(p.board.Settings.User) {
+		if p.call.Raised() && !p.onlyDirect {
+			p.set.Other.Try(p.call)
+		}
 		return false
 	}
 	p.setUpAgain()

@@ -28,6 +28,7 @@ type private struct {
 
 	duplex     bool // the call has no floor control
 	consented  bool // our user asked for, or accepted, an open microphone
+	hadConsent bool // until the last change of state, whose notice may yet hand the call on
 	answered   bool // our user took the duplex call with the button, which consents to no more than it is held for
 	pulse      *timers.Timer
 	begunAt    time.Duration
@@ -180,6 +181,7 @@ func (p *private) handle(effect callctl.Effect) {
 			p.patience.Start(p.dialledAt + directPatience - p.board.Now())
 		}
 		c.Trace(&e)
+		p.hadConsent = p.consented
 		if p.in(callctl.P1) && !p.strict() {
 			p.set.notePast(c.Target, p.machine.Info().CallID)
 		}
@@ -217,7 +219,7 @@ func (p *private) notice(n *callctl.Notice) {
 	p.followEmergency(n)
 	switch {
 	case n.Kind == callctl.NoticeEnded:
-		p.consented, p.answered = false, false // consent is to one call, and a new one may already be on its way
+		p.consented, p.hadConsent, p.answered = false, false, false // consent is to one call, and a new one may already be on its way
 		if keysRefused {
 			n.Code, n.Reason = callctl.Code(p.refusal.Code), p.refusal.Words
 		}

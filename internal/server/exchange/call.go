@@ -36,8 +36,11 @@ type Call struct {
 
 const sessionPrefix = "call-"
 
+// NewSessionIdentity returns the user part of a Contact that names one call.
 func (s *Exchange) NewSessionIdentity() string { return sessionPrefix + s.Agent.Token() }
-func IsSessionIdentity(user string) bool       { return strings.HasPrefix(user, sessionPrefix) }
+
+// IsSessionIdentity reports whether a user part is of that kind.
+func IsSessionIdentity(user string) bool { return strings.HasPrefix(user, sessionPrefix) }
 
 // Open takes the caller's leg, and reports whether it could.
 func (c *Call) Open(s *Exchange, owner Controller, in *agent.Incoming, from Party, offer *body.Media) bool {
@@ -153,10 +156,12 @@ func (c *Call) Ready(l *Leg) {
 	c.tell(l)
 }
 
+// Remove forgets a leg that is closed.
 func (c *Call) Remove(l *Leg) {
 	c.Legs = slices.DeleteFunc(c.Legs, func(other *Leg) bool { return other == l })
 }
 
+// Release hangs up every leg.
 func (c *Call) Release(why agent.Content) {
 	s := c.s
 	if c.limit.Stop(); c.Hub != nil {
@@ -175,6 +180,7 @@ func (c *Call) Fail(reply agent.Reply) {
 	c.owner.Release(agent.Reason{Cause: reply.Status, Text: cmp.Or(reply.Warning.Text, reply.Phrase())}.Content())
 }
 
+// DescribeStatus returns its entry in the server's status.
 func (c *Call) DescribeStatus(kind string) CallStatus {
 	status := CallStatus{Kind: kind, Caller: c.Info.CallingUser, Since: c.since, Duplex: c.Offer.FloorPort == 0, Group: c.Info.CallingGroup, Criteria: c.Info.Criteria, Users: []string{}}
 	if c.Hub != nil {

@@ -23,6 +23,7 @@ func (e *emergency) describe(parts *body.Parts) {
 	parts.Info.Emergency, parts.Info.Alert, parts.Info.OriginatedBy, parts.Location = body.True, body.FlagOf(e.alert), e.raiser, e.location
 }
 
+// Raised reports whether a user's emergency stands.
 func (c *Call) Raised(user string) bool {
 	return slices.ContainsFunc(c.Emergencies, func(e emergency) bool { return e.raiser == user })
 }

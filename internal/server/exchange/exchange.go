@@ -68,8 +68,10 @@ func New(cfg *config.Settings, host Host, owner Owner) *Exchange {
 	return s
 }
 
+// Drop counts something that is ignored.
 func (s *Exchange) Drop(reason string) { s.Dropped[reason]++ }
 
+// Log takes text that need not be safe to print.
 func (s *Exchange) Log(event, user, words string) {
 	s.Host.Log(event, text.Safe(user), text.Safe(words))
 }

@@ -51,8 +51,10 @@ type Leg struct {
 	informed, alertRefused bool
 }
 
+// ByAdministrator ends a call that the configuration no longer allows.
 var ByAdministrator = agent.Content{Body: body.Parts{Info: body.Info{ReleaseReason: body.ReleaseAdministrator}}}
 
+// NewLeg returns one that counts against its party's limit, and has neither dialog nor media yet.
 func (s *Exchange) NewLeg(p Party, owner Controller) *Leg {
 	l := &Leg{Party: p, s: s, Owner: owner}
 	l.Ringing = s.Host.Clock.NewTimer(func() {
@@ -100,6 +102,7 @@ func (s *Exchange) Take(in *agent.Incoming, from Party, offer *body.Media, owner
 	return nil
 }
 
+// Aim takes the party's description.
 func (l *Leg) Aim(theirs *body.Media) {
 	l.Theirs = *theirs
 	l.Media.Aim(theirs, l.Ours.FloorSSRC)
@@ -139,6 +142,7 @@ func (l *Leg) Invite(contact agent.Parties, content func() agent.Content) {
 	})
 }
 
+// Established reports whether it has been answered, and has not ended.
 func (l *Leg) Established() bool { return l.Session != nil && l.Session.Established() }
 
 func (l *Leg) close() {
@@ -198,9 +202,13 @@ func (l *Leg) unanswered(reply agent.Reply) {
 	l.Owner.Refused(l, reply)
 }
 
+// Progress is agent.Owner's.
 func (l *Leg) Progress(r *agent.Response) { l.Owner.Progressed(l, r.Status) }
-func (l *Leg) Ready()                     { l.Owner.Ready(l) }
 
+// Ready is agent.Owner's.
+func (l *Leg) Ready() { l.Owner.Ready(l) }
+
+// Answered gives up a party whose media cannot be used.
 func (l *Leg) Answered(r *agent.Response) {
 	if l.Ringing.Stop(); l.Partner != nil {
 		l.Partner.Answered(r)
@@ -214,6 +222,7 @@ func (l *Leg) Answered(r *agent.Response) {
 	l.Owner.Answered(l, r)
 }
 
+// Changed refuses to add or remove floor control.
 func (l *Leg) Changed(in *agent.Incoming) {
 	if in.Body.SDP != "" {
 		offer, err := body.ParseMedia(in.Body.SDP)
@@ -226,6 +235,7 @@ func (l *Leg) Changed(in *agent.Incoming) {
 	l.Owner.Changed(l, in)
 }
 
+// Ended tells the owner of a refusal, or of the end of a call.
 func (l *Leg) Ended(end agent.End) {
 	waiting := l.Ringing.Running()
 	l.close()

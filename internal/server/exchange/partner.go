@@ -20,6 +20,7 @@ type Partner struct {
 	Trouble string
 }
 
+// Partner returns nil for nil.
 func (s *Exchange) Partner(cfg *config.Partner) *Partner {
 	if i := slices.IndexFunc(s.Partners, func(p *Partner) bool { return p.Cfg == cfg }); i >= 0 {
 		return s.Partners[i]

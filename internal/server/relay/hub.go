@@ -130,7 +130,9 @@ func (h *Hub) SetType(t api.CallType) {
 }
 
 func (h *Hub) hasAudience(talker *Leg) bool {
-	return slices.ContainsFunc(h.legs, func(l *Leg) bool { return l != talker && (!l.pulses || h.env.Clock.Now()-l.heardAt < absent) })
+	return slices.ContainsFunc(h.legs, func(l *Leg) bool {
+		return l != talker && !l.deaf && (!l.pulses || h.env.Clock.Now()-l.heardAt < absent)
+	})
 }
 
 const (

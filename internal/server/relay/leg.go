@@ -2,6 +2,7 @@
 //
 // A radio of ours sends an empty datagram to both of a leg's ports every second (RFC 6263 4.1). That opens its NAT,
 // and shows that it is there. The speech port echoes each. The floor port does so while anyone else is there to listen.
+// A radio that has missed an echo sends one octet instead, and is no listener meanwhile.
 package relay
 
 import (
@@ -63,6 +64,7 @@ type Leg struct {
 	hub     *Hub
 	across  *Leg // in place of a hub, if all is passed on as it is
 	pulses  bool
+	deaf    bool
 	heardAt time.Duration
 	watch   *timers.Timer
 }
@@ -184,9 +186,9 @@ func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
 	switch {
 	case l.across != nil:
 		l.across.send(speech, datagram)
-	case len(datagram) == 0:
-		if speech || l.hub != nil && l.hub.hasAudience(l) {
-			l.send(speech, datagram)
+	case len(datagram) <= 1:
+		if l.deaf = len(datagram) == 1; speech || l.hub != nil && l.hub.hasAudience(l) {
+			l.send(speech, nil)
 		}
 	case l.hub == nil:
 		l.env.Drop("no_such_call")

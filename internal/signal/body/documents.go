@@ -12,7 +12,10 @@ import (
 // This file has the small documents.
 
 // A list that changes an ad hoc call's participants has one of these after each ID.
-const AddMark, RemoveMark = ";method=INVITE", ";method=BYE"
+const (
+	AddMark    = ";method=INVITE"
+	RemoveMark = ";method=BYE"
+)
 
 // Marked returns the ID of such an entry, and whether it is to be removed.
 func Marked(entry string) (id string, remove bool) {

@@ -23,13 +23,15 @@ const pageSize, entrySize = 12000, 40
 
 // Pages splits it into documents that each fit a message, and numbers them from its version on.
 func (r Roster) Pages() (pages []*Roster) {
-	for rest := r.Participants; pages == nil || len(rest) > 0; r.Version, r.Continues = r.Version+1, true {
+	for rest := r.Participants; pages == nil || len(rest) > 0; {
 		count := 0
 		for size := 0; count < len(rest) && size < pageSize; count++ {
 			size += entrySize + len(rest[count].ID) + len(rest[count].Reason)
 		}
-		r.Participants, rest = rest[:count], rest[count:]
-		pages = append(pages, new(r))
+		page := r
+		page.Version, page.Continues = r.Version+uint32(len(pages)), r.Continues || pages != nil
+		page.Participants, rest = rest[:count], rest[count:]
+		pages = append(pages, &page)
 	}
 	return pages
 }

@@ -2,6 +2,7 @@
 //
 // An empty datagram to each of the server's ports, every second, keeps a NAT open. Our
 // own server echoes them: at the floor port, only while someone else is there to listen.
+// One of a single octet says that we no longer hear the server, and so are not.
 package path
 
 import (
@@ -31,7 +32,9 @@ const (
 	firstPulseGap, firstPulses = 100 * time.Millisecond, 4
 	// mediaPatience without an echo from a server of ours, and our user is warned.
 	mediaPatience = 4 * time.Second
-	maxEarly      = 16
+	// deafAfter is the silence in which an echo has been missed.
+	deafAfter = 1500 * time.Millisecond
+	maxEarly  = 16
 )
 
 // Owner is what a path needs of its call.
@@ -67,6 +70,7 @@ type Path struct {
 	pulse                     *timers.Timer
 	pulses                    int
 	speechEchoAt, floorEchoAt time.Duration
+	heardAt                   time.Duration
 }
 
 // early is a datagram that has overtaken the 200.
@@ -182,6 +186,7 @@ func (a *Path) receive(speech bool, from netip.AddrPort, datagram []byte) {
 		b.Drop("wrong_source")
 		return
 	case known:
+		a.heardAt = b.Now()
 		a.owner.Uplink.Heard()
 	}
 	switch to := a.call.Media(); {
@@ -242,9 +247,13 @@ func (a *Path) Known() (int, time.Duration) {
 
 // Ask sends a pulse.
 func (a *Path) Ask(int) {
-	_ = a.send(true, a.mark(), nil) // one that fails is not echoed
+	var pulse []byte
+	if a.speechEchoAt != loop.Never && a.board.Now()-a.heardAt > deafAfter {
+		pulse = []byte{0}
+	}
+	_ = a.send(true, a.mark(), pulse) // one that fails is not echoed
 	if a.Theirs.FloorPort != 0 {
-		_ = a.send(false, a.mark(), nil)
+		_ = a.send(false, a.mark(), pulse)
 	}
 }
 

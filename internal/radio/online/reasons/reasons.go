@@ -47,7 +47,7 @@ func Describe(r *agent.Response) string {
 		return r.Warning.Text + "; not allowed: " + strings.Join(list, ", ")
 	}
 	if reason := r.Warning.Reason(); reason != r.Warning.Text {
-		return "refused due to " + reason
+		return map[bool]string{false: "refused", true: "not reached"}[r.Status == 480] + " due to " + reason
 	}
 	return cmp.Or(r.Warning.Text, fmt.Sprint(r.Status, " ", agent.Reply{Status: r.Status}.Phrase()))
 }
