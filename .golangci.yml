@@ -49,8 +49,8 @@ linters:
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         front-ends:
           list-mode: lax
-          files: ["**/internal/host/control/**", "**/internal/host/panel/**", "**/internal/host/render/**", "**/internal/tool/command/**", "**/internal/tool/console/**", "!$test"]
-          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/host/control, github.com/mcptt-go/mcptt/internal/host/render, github.com/mcptt-go/mcptt/internal/tool/command]
+          files: ["**/internal/host/control/**", "**/internal/host/panel/**", "**/internal/host/render/**", "**/internal/tool/command/**", "**/internal/tool/console/**", "**/internal/tool/web/**", "!$test"]
+          allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/host/control, github.com/mcptt-go/mcptt/internal/host/render, github.com/mcptt-go/mcptt/internal/tool/command, github.com/mcptt-go/mcptt/internal/tool/web]
           deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
         no-io:
           list-mode: lax

@@ -4,10 +4,11 @@ CODECS := libvo-amrwbenc0 libopencore-amrwb0
 TOOLS := $(CURDIR)/bin/tools
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
+PAGE_CHECKERS := oxlint@1.99.0 typescript@7.1.2 @types/audioworklet@0.0.100
 # The race detector needs cgo.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: build codecs demo test lint generate bench bench-voice bench-server soak fuzz test-system test-release clean
+.PHONY: build codecs demo test lint lint-page generate bench bench-voice bench-server soak fuzz test-system test-release clean
 
 build:
 	go build -ldflags=-s -o bin/ ./cmd/...
@@ -23,9 +24,21 @@ test: codecs
 	go test $(RACE) $$(go list ./... | grep -v '/scenario$$')
 	go test ./internal/lab/scenario
 
-lint: $(TOOLS)/golangci-lint
+lint: $(TOOLS)/golangci-lint lint-page
 	go vet ./...
 	$(TOOLS)/golangci-lint run ./...
+
+# Only this needs Node.js. The audio thread has other globals than the page, and so is checked apart.
+PAGE := internal/tool/web/page
+TSC := $(TOOLS)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2023 --module es2022 --moduleResolution bundler --typeRoots $(TOOLS)/node_modules/@types
+lint-page: $(TOOLS)/node_modules
+	$(TOOLS)/node_modules/.bin/oxlint --deny-warnings -D correctness -D suspicious $(PAGE)
+	$(TSC) --lib es2023,dom,dom.iterable $(PAGE)/main.js $(PAGE)/types.d.ts
+	$(TSC) --lib es2023 --types audioworklet $(PAGE)/worklet.js
+
+$(TOOLS)/node_modules:
+	@command -v npm >/dev/null || $(NEED) nodejs npm
+	npm install --prefix $(TOOLS) --no-save --no-audit --no-fund --ignore-scripts $(PAGE_CHECKERS)
 
 $(TOOLS)/golangci-lint:
 	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)

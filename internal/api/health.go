@@ -40,6 +40,7 @@ const (
 	ServerUnreachable   Fault = "server_unreachable"
 	ServerRefused       Fault = "server_refused"
 	ServerCertificate   Fault = "server_certificate"
+	NoGPSD              Fault = "gpsd"
 
 	// PanelFault is followed by the name of a button or light.
 	PanelFault Fault = "panel_"

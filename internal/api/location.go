@@ -55,3 +55,11 @@ func (l *Location) MetresTo(other *Location) float64 {
 	north, east := math.Sin((other.Latitude-l.Latitude)*radians/2), math.Sin((other.Longitude-l.Longitude)*radians/2)
 	return 2 * earthRadius * math.Asin(min(math.Sqrt(north*north+math.Cos(l.Latitude*radians)*math.Cos(other.Latitude*radians)*east*east), 1))
 }
+
+// BearingTo returns the direction in which the shortest way to another position starts, in degrees clockwise from north.
+func (l *Location) BearingTo(other *Location) float64 {
+	const radians = math.Pi / 180
+	from, to, east := l.Latitude*radians, other.Latitude*radians, (other.Longitude-l.Longitude)*radians
+	bearing := math.Atan2(math.Sin(east)*math.Cos(to), math.Cos(from)*math.Sin(to)-math.Sin(from)*math.Cos(to)*math.Cos(east))
+	return math.Mod(bearing/radians+360, 360)
+}

@@ -15,6 +15,9 @@ import (
 
 // press presses the button for a target, which may mean finding a user and starting a call first.
 func (r *Radio) press(cmd *api.Command, reply api.Reply) error {
+	if r.speech.Microphone.OtherHandsetTalks(cmd.Holder) {
+		return errors.New("another handset of this radio is talking")
+	}
 	r.finding.Release()
 	c := r.callToTalkIn(cmd.Target)
 	r.board.TurnTo(c)
@@ -56,8 +59,12 @@ func (r *Radio) say(cmd *api.Command, reply api.Reply) error {
 }
 
 // release applies to the call that was pressed, whatever the target. With the
-// button already up it does nothing, so it is always safe to send.
-func (r *Radio) release(_ *api.Command, reply api.Reply) error {
+// button already up it does nothing, so it is always safe to send. A handset releases only its own press.
+func (r *Radio) release(cmd *api.Command, reply api.Reply) error {
+	if r.speech.Microphone.OtherHandsetTalks(cmd.Holder) {
+		reply(&api.Result{Outcome: api.Released}, nil)
+		return nil
+	}
 	r.finding.Release()
 	r.board.Release(reply)
 	return nil
@@ -78,6 +85,23 @@ func (r *Radio) HolderGone(holder uint64) {
 	r.privates.HolderGone(holder)
 	r.online.HolderGone(holder)
 	r.board.HolderGone(holder)
+	if m := &r.speech.Microphone; m.IsHandset(holder) {
+		m.Detach(holder)
+		r.board.FaultsChanged()
+	}
+	r.loop.Settle()
+}
+
+// AttachHandset has a holder's presses and duplex calls take their speech from FromHandset, until HolderGone.
+func (r *Radio) AttachHandset(holder uint64) {
+	r.speech.Microphone.Attach(holder)
+	r.board.FaultsChanged()
+	r.loop.Settle()
+}
+
+// FromHandset takes a frame of its microphone.
+func (r *Radio) FromHandset(holder uint64, pcm *media.PCM) {
+	r.speech.Microphone.FromHandset(holder, pcm)
 	r.loop.Settle()
 }
 

@@ -19,6 +19,7 @@ type File struct {
 	Answer       string `toml:"answer"`
 	Profile      string `toml:"profile"`
 	LogLevel     string `toml:"log_level"`
+	GPSD         string `toml:"gpsd,omitempty"`
 
 	IdentityFile *string  `toml:"identity_file,omitempty"`
 	RefusedUsers []string `toml:"refused_users,omitempty"`

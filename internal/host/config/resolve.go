@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
+	"github.com/mcptt-go/mcptt/internal/host/gpsd"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/host/voice"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
@@ -55,6 +56,12 @@ func (s *Source) Resolve() (*Settings, error) {
 	}
 	c.Within("ttl", s.TTL, 1, 255)
 	c.OneOf("log_level", &s.LogLevel, "debug", "info", "warn", "error")
+	if s.GPSD = strings.TrimSpace(s.GPSD); s.GPSD != "" {
+		var err error
+		if s.GPSD, err = gpsd.Address(s.GPSD); err != nil {
+			c.Fail("gpsd", "gpsd: %v", err)
+		}
+	}
 	s.MaxGroupCalls = cmp.Or(s.MaxGroupCalls, new(max(len(s.Groups), 1)))
 
 	out := &Settings{Period: c.DurationWithin("audio.period", s.Audio.Period, 2*time.Millisecond, 100*time.Millisecond), Panel: c.panel(), Radio: settings.Radio{

@@ -27,6 +27,7 @@ type Client struct {
 	lastID  int
 	waiting map[string]chan *message
 	onEvent func(*api.Event)
+	onSound func(audio []byte)
 	failure error
 }
 
@@ -64,10 +65,11 @@ func (c *Client) read() {
 			return
 		}
 		c.mu.Lock()
-		onEvent, reply := c.onEvent, c.waiting[string(m.ID)]
+		onEvent, onSound, reply := c.onEvent, c.onSound, c.waiting[string(m.ID)]
 		delete(c.waiting, string(m.ID))
 		c.mu.Unlock()
 		var e api.Event
+		var played sound
 		switch {
 		case reply != nil:
 			reply <- m
@@ -75,6 +77,8 @@ func (c *Client) read() {
 			c.failure = m.Error
 		case m.Method == methodEvent && onEvent != nil && json.Unmarshal(m.Params, &e) == nil:
 			onEvent(&e)
+		case m.Method == methodLoudspeaker && onSound != nil && json.Unmarshal(m.Params, &played) == nil:
+			onSound(played.Audio)
 		}
 	}
 }

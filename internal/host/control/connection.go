@@ -19,6 +19,7 @@ type client struct {
 	conn         *net.UnixConn
 	holder       uint64
 	subscription *subscription // written under the server's lock
+	handset      bool          // likewise
 	outbox       outbox
 	pending      chan struct{} // holds a token for each unanswered request
 	speech       []int16       // stored for the next say

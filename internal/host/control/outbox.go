@@ -14,12 +14,14 @@ type outbox struct {
 	mu     sync.Mutex
 	items  []outgoing
 	events int
+	sound  int // octets of it
 	filled chan struct{}
 }
 
-// outgoing is an event, or the response to a request.
+// outgoing is an event, sound, or the response to a request.
 type outgoing struct {
 	event   *api.Event
+	sound   *sound
 	id      json.RawMessage
 	result  any
 	failure *Error
@@ -53,20 +55,33 @@ func (o *outbox) event(e *api.Event) {
 	}
 }
 
+func (o *outbox) play(s *sound) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.sound < maxQueuedSound {
+		o.sound += len(s.Audio)
+		o.add(outgoing{sound: s})
+	}
+}
+
 // flush writes all that is queued.
 func (o *outbox) flush(w io.Writer) error {
 	o.mu.Lock()
 	items := o.items
-	o.items, o.events = nil, 0
+	o.items, o.events, o.sound = nil, 0, 0
 	o.mu.Unlock()
 	encoder := json.NewEncoder(w)
 	for _, item := range items {
 		m := message{Version: version, ID: item.id, Error: item.failure}
 		var err error
-		if item.event != nil {
+		switch {
+		case item.event != nil:
 			m.Method = methodEvent
 			m.Params, err = json.Marshal(item.event)
-		} else if item.failure == nil {
+		case item.sound != nil:
+			m.Method = methodLoudspeaker
+			m.Params, err = json.Marshal(item.sound)
+		case item.failure == nil:
 			m.Result, err = json.Marshal(item.result)
 		}
 		if err != nil {

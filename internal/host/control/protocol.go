@@ -25,12 +25,17 @@ const (
 
 // Methods besides the radio's commands.
 const (
-	MethodStatus  = "status"
-	MethodPeers   = "peers"
-	MethodEvents  = "events"
-	MethodDevices = "devices"
-	MethodPorts   = "ports"
-	methodEvent   = "event" // of the notifications
+	MethodStatus     = "status"
+	MethodPeers      = "peers"
+	MethodEvents     = "events"
+	MethodDevices    = "devices"
+	MethodPorts      = "ports"
+	methodHandset    = "handset"
+	methodMicrophone = "microphone"
+
+	// Those of the notifications.
+	methodEvent       = "event"
+	methodLoudspeaker = "loudspeaker"
 )
 
 // Error codes. The negative ones are JSON-RPC's.

@@ -85,6 +85,10 @@ func (c *client) dispatch(ctx context.Context, request *message, reply respond) 
 			reply(s, nil)
 			c.server.subscribe(c, &to)
 		})
+	case method == methodHandset && c.server.Handsets != nil:
+		c.attach(reply)
+	case method == methodMicrophone:
+		return c.microphone(request.Params, reply)
 	case query != nil:
 		c.queries.Go(func() { reply(query(ctx, request.Params)) })
 	case method.Known():
@@ -122,7 +126,7 @@ func (c *client) command(method api.Method, raw json.RawMessage, reply respond) 
 		return err
 	}
 	cmd := &params.Command
-	if cmd.Method = method; params.Hold || method == api.DoSay {
+	if cmd.Method = method; params.Hold || c.handset || method == api.DoSay {
 		cmd.Holder = c.holder
 	}
 	if method == api.DoSay {

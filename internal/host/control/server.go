@@ -26,12 +26,13 @@ type Query func(ctx context.Context, params json.RawMessage) (result any, err er
 
 // Server serves a radio on a socket.
 type Server struct {
-	Radio   Radio
-	Queries map[string]Query
+	Radio    Radio
+	Handsets Handsets // if not nil
+	Queries  map[string]Query
 
-	mu      sync.Mutex
-	clients map[*client]bool
-	tracing atomic.Int32
+	mu                sync.Mutex
+	clients           map[*client]bool
+	tracing, handsets atomic.Int32
 }
 
 // Serve serves until ctx ends, and then closes the listener and every connection.
@@ -77,7 +78,9 @@ func (s *Server) forget(c *client) {
 	s.subscribe(c, nil)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	delete(s.clients, c)
+	if delete(s.clients, c); c.handset {
+		s.handsets.Add(-1)
+	}
 }
 
 func (s *Server) subscribe(c *client, to *subscription) {

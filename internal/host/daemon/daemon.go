@@ -19,6 +19,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/eventloop"
+	"github.com/mcptt-go/mcptt/internal/host/gpsd"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
 	"github.com/mcptt-go/mcptt/internal/host/sipnet"
@@ -58,7 +59,7 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	socket, reloads := control.SocketPath(o.socket), make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
 	d := &daemon{settings: settings, log: log, loop: newLoop(), jobs: newQueue[*speech.Job](), saves: newQueue[save](), computations: newQueue[computation]()}
-	d.server.Radio, d.panel, d.linkChanged = d, panel.New(settings.Panel, d), make(chan struct{}, 1)
+	d.server.Radio, d.server.Handsets, d.panel, d.linkChanged = d, d, panel.New(settings.Panel, d), make(chan struct{}, 1)
 	d.server.Queries = map[string]control.Query{control.MethodDevices: func(context.Context, json.RawMessage) (any, error) { return audio.Devices() }}
 	d.addExaminations(d.server.Queries)
 	// First, so that a second daemon touches nothing of the one that has the socket.
@@ -67,7 +68,7 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 		return err
 	}
 	defer listener.Close()
-	if d.sound, err = openSound(settings, d.loop, func(event func()) { d.jobs.after(event, d.encode) }); err != nil {
+	if d.sound, err = openSound(settings, d.loop, &d.server, func(event func()) { d.jobs.after(event, d.encode) }); err != nil {
 		return &usageError{err}
 	}
 	defer d.sound.close()
@@ -94,6 +95,9 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	wg.Go(func() { d.computations.serve(working, d.compute) })
 	wg.Go(func() { d.panel.Run(ctx) })
 	wg.Go(func() { d.watchForHindrances(ctx) })
+	if settings.File.GPSD != "" {
+		wg.Go(func() { gpsd.Follow(ctx, settings.File.GPSD, d) })
+	}
 	if d.recorder != nil {
 		wg.Go(func() { d.writeCapture(working) })
 	}

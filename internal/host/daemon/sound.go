@@ -13,6 +13,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/config"
+	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
 	"github.com/mcptt-go/mcptt/internal/host/voice"
 	"github.com/mcptt-go/mcptt/internal/radio"
@@ -26,6 +27,7 @@ type sound struct {
 	microphone   *audio.Microphone // nil unless it is a sound card
 	voice        *voice.Chain      // likewise
 	loudspeaker  *audio.Loudspeaker
+	earpieces    *earpieces
 	recording    *recording // nil unless the loudspeaker is a file
 	in, out      soundDevice
 	examinations []*doctor.Signal // guarded by the loop
@@ -63,8 +65,8 @@ func loadMicrophone(s *config.Settings) (err error) {
 }
 
 // openSound has each captured frame's event run by encoding, which then encodes it.
-func openSound(settings *config.Settings, l *loop, encoding func(event func())) (s *sound, err error) {
-	s = &sound{loudspeaker: audio.NewLoudspeaker()}
+func openSound(settings *config.Settings, l *loop, server *control.Server, encoding func(event func())) (s *sound, err error) {
+	s = &sound{loudspeaker: audio.NewLoudspeaker(), earpieces: &earpieces{server: server, standby: audio.NewLoudspeaker()}}
 	s.in.configured, s.out.configured = settings.File.Audio.In, settings.File.Audio.Out
 	reporter := func(code api.Fault, what string, device *soundDevice) audio.Report {
 		return func(granted audio.Grant, fault error) {
@@ -77,9 +79,12 @@ func openSound(settings *config.Settings, l *loop, encoding func(event func())) 
 			})
 		}
 	}
-	s.player = speech.NewPlayer(s.loudspeaker.Wake)
+	s.player = speech.NewPlayer(func() {
+		s.loudspeaker.Wake()
+		s.earpieces.wake()
+	})
 	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter(api.AudioOut, "loudspeaker", &s.out)
-	s.loudspeaker.Read = func(out []int16) bool { return s.player.Read(out, l.Now()) }
+	s.loudspeaker.Read = s.earpieces.tap(func(out []int16) bool { return s.player.Read(out, l.Now()) })
 	s.loudspeaker.Settled = s.player.Decoded
 	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun", 1) }) }
 	if settings.Radio.LiveMicrophone {
@@ -158,6 +163,13 @@ func (s *sound) run(ctx context.Context) {
 	case s.loudspeaker.Name == audio.None:
 		s.loudspeaker.Record(ctx, func([]int16) {})
 	default:
+		report := s.loudspeaker.Report
+		s.loudspeaker.Report = func(granted audio.Grant, fault error) {
+			s.earpieces.cardDown.Store(fault != nil)
+			s.earpieces.wake()
+			report(granted, fault)
+		}
+		wg.Go(func() { s.earpieces.run(ctx) })
 		s.loudspeaker.Run(ctx)
 	}
 }

@@ -30,8 +30,8 @@ type file struct {
 	radio.SavedState
 }
 
-// Path returns the state file of a user ID.
-func Path(user string) string {
+// Folder returns where this user's radios keep what outlives a restart.
+func Folder() string {
 	folder, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":")
 	if xdg := os.Getenv("XDG_STATE_HOME"); folder == "" && xdg != "" {
 		folder = filepath.Join(xdg, "mcptt")
@@ -39,8 +39,13 @@ func Path(user string) string {
 		home, _ := os.UserHomeDir() // without one the path is relative, and Save says if that fails
 		folder = filepath.Join(home, ".local", "state", "mcptt")
 	}
+	return folder
+}
+
+// Path returns the state file of a user ID.
+func Path(user string) string {
 	// An ID may hold any character, and be longer than a file's name.
-	return filepath.Join(folder, fmt.Sprintf("%.8x.json", sha256.Sum256([]byte(user))))
+	return filepath.Join(Folder(), fmt.Sprintf("%.8x.json", sha256.Sum256([]byte(user))))
 }
 
 // Load returns the saved state. A file that cannot be used is set aside, and the

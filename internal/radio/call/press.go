@@ -94,7 +94,9 @@ func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 			c.session.floor.Press()
 		}
 	}
-	p.Hold()
+	if p.Hold(); p.Mode() != speech.Open {
+		p.ListenTo(cmd.Holder)
+	}
 	p.holder, p.onlyAsOriginator, p.latched, p.outlived = cmd.Holder, cmd.OnlyAsOriginator, cmd.Latched, false
 	if cmd.Method == api.DoSay {
 		p.Say(cmd.Speech)
@@ -179,14 +181,17 @@ func (b *Board) HolderGone(holder uint64) {
 	}
 }
 
-// OpenMicrophone starts the speech of a duplex call, which lasts as long as the call.
-func (c *Call) OpenMicrophone() {
+// OpenMicrophone starts the speech of a duplex call, which lasts as long as the call. holder has consented to it.
+func (c *Call) OpenMicrophone(holder uint64) {
 	switch p := c.press; {
 	case c.session == nil:
 	case p == nil:
-		c.newPress().grant()
+		p = c.newPress()
+		p.ListenTo(holder)
+		p.grant()
 	case !p.Saying():
 		p.StayOpen()
+		p.ListenTo(holder)
 		p.grant()
 	}
 }

@@ -92,7 +92,7 @@ func (g *Group) Status() api.GroupStatus {
 
 func (g *Group) listening() bool {
 	b, limit := g.board, g.board.Settings.MaxGroupCalls
-	deaf := b.HasFault(api.AudioOut) || b.HasFault(api.JoinFailed) || b.HasFault(api.PortsBlocked) || b.HasFault(api.ReversePath) || b.OffAir() != "" || b.Settings.Volume <= 0
+	deaf := b.HasFault(api.AudioOut) && !b.Speech.Microphone.HasHandset() || b.HasFault(api.JoinFailed) || b.HasFault(api.PortsBlocked) || b.HasFault(api.ReversePath) || b.OffAir() != "" || b.Settings.Volume <= 0
 	noRoom := limit < len(g.set.groups) && len(g.otherCalls()) >= limit
 	return !deaf && !noRoom && g.in(callctl.S1, callctl.S2, callctl.S3) && g.Call.Mute() == nil
 }

@@ -148,7 +148,7 @@ func (l *line) Accept(holder uint64) error {
 	if l.consented, l.holder = l.duplex, holder; l.phase == ringing {
 		l.answer()
 	} else {
-		l.call.OpenMicrophone()
+		l.call.OpenMicrophone(l.holder)
 	}
 	return nil
 }
@@ -292,7 +292,7 @@ func (l *line) begin() {
 		l.call.Publish(api.Event{Event: api.CallIncoming, User: l.call.Target}.Because(api.ReasonNotAccepted))
 		l.board.Ring()
 	case l.mode() == speech.Open:
-		l.call.OpenMicrophone()
+		l.call.OpenMicrophone(l.holder)
 	}
 	l.report(true)
 	l.board.Changed()

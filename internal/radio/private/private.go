@@ -116,7 +116,7 @@ func (p *private) Accept(holder uint64) error {
 	if p.machine.Ringing() {
 		return p.machine.Accept()
 	}
-	p.call.OpenMicrophone()
+	p.call.OpenMicrophone(p.holder)
 	return nil
 }
 
@@ -166,7 +166,7 @@ func (p *private) handle(effect callctl.Effect) {
 			Replacing: api.ReasonMediaChanged, NewFloor: p.newFloor, Audience: p,
 		})
 		if running && p.mode() == speech.Open { // an upgrade has moved the media
-			c.OpenMicrophone()
+			c.OpenMicrophone(p.holder)
 		}
 	case callctl.StopMedia:
 		if p.in(callctl.P2) {
@@ -254,6 +254,6 @@ func (p *private) begin() {
 		c.Publish(api.Event{Event: api.CallIncoming, User: c.Target}.Because(api.ReasonNotAccepted))
 		p.board.Ring()
 	case p.mode() == speech.Open && p.in(callctl.P4):
-		c.OpenMicrophone()
+		c.OpenMicrophone(p.holder)
 	}
 }

@@ -64,11 +64,15 @@ func (t *Transmission) capture(frame *media.PCM, end time.Duration, pause bool) 
 	if t.until < end {
 		clear(pcm[max(t.until-start, 0)/sample:])
 	}
+	t.take(frame, &pcm, pause, t.until <= end)
+}
+
+func (t *Transmission) take(whole, part *media.PCM, pause, last bool) {
 	if t.heard = true; t.Sending() && t.deadFrames >= 0 {
-		t.listenForSound(frame)
+		t.listenForSound(whole)
 	}
 	t.wind()
-	t.add(&pcm, pause, t.until <= end)
+	t.add(part, pause, last)
 }
 
 // deadLimit frames without the least noise, from the grant on, are a microphone that is muted or dead.

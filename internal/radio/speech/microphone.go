@@ -14,6 +14,7 @@ type Microphone struct {
 	loop          *loop.Loop
 	transmissions []*Transmission
 	pressed       *Transmission
+	handsets      []uint64
 
 	pauses  media.PauseDetector // hears the room between presses too, and so knows its noise
 	level   float64
@@ -27,7 +28,7 @@ func (m *Microphone) Captured(pcm *media.PCM, end time.Duration) {
 	pause := m.pauses.Pause(pcm)
 	// Backwards, because a transmission that has ended removes itself.
 	for i := len(m.transmissions) - 1; i >= 0; i-- {
-		if t := m.transmissions[i]; t.live {
+		if t := m.transmissions[i]; t.live && t.handset == 0 {
 			t.capture(pcm, end, pause)
 		}
 	}

@@ -74,6 +74,8 @@ type Transmission struct {
 	clip        []int16 // what is left of it
 	saying      bool    // the clip is the user's file: it waits for the floor, and its end is the release
 	pauses      media.PauseDetector
+	handset     uint64        // whose microphone it is, or zero for the radio's
+	dueAt       time.Duration // of that one's last frame, had none come early
 
 	backlog  Backlog
 	keep     bool // speech from before the grant
@@ -113,8 +115,11 @@ func (t *Transmission) Sending() bool { return t.burst != nil }
 // Saying reports whether it speaks a file.
 func (t *Transmission) Saying() bool { return t.saying }
 
-// Live reports whether its speech is to come from a live microphone, and whether any has.
-func (t *Transmission) Live() (live, heard bool) { return t.live, t.live && t.heard }
+// Live reports whether its speech is to come from the radio's live microphone, and whether any has.
+func (t *Transmission) Live() (live, heard bool) {
+	live = t.live && t.handset == 0
+	return live, live && t.heard
+}
 
 // WasGranted reports whether this press has had the floor.
 func (t *Transmission) WasGranted() bool { return t.grantedAt != loop.Never }
@@ -171,15 +176,16 @@ func (t *Transmission) Release() {
 		t.End("released before the end of the file")
 	case !t.Sending() && !t.keep:
 		t.End("")
+	case t.handset != 0:
+		t.add(&media.PCM{}, true, true)
 	case !t.live:
 		t.playClip(int((media.FrameDuration-t.tick.Remaining())*media.SampleRate/time.Second), true)
 	}
 }
 
 func (t *Transmission) pressAgain() {
-	cfg := t.path.cfg
 	t.from, t.until, t.complete = t.now(), stillDown, false
-	t.live, t.clip, t.saying = cfg.LiveMicrophone, cfg.MicrophoneClip, false
+	t.useMicrophone()
 	if t.grantedAt = loop.Never; t.Sending() {
 		t.grantedAt = t.from
 	}

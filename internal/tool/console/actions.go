@@ -51,7 +51,7 @@ func escalate(to api.CallType) func(*model) tea.Cmd {
 		switch {
 		case !c.Kind.Personal():
 			c = call{api.CallStatus{Target: c.Target}}
-		case c.Ringing || c.calling() || to != api.Emergency && c.Kind == api.Private:
+		case c.Ringing || c.Calling() || to != api.Emergency && c.Kind == api.Private:
 			c = call{api.CallStatus{Target: m.status.Selected}}
 		default:
 			method = api.DoUpgrade

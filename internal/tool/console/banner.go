@@ -40,7 +40,7 @@ func (m *model) alarms() (all []string) {
 	for _, a := range m.lostAlerts {
 		all = append(all, join(", ", "ALERT LOST (z dismisses): "+who(a), render.Location(a.Location)))
 	}
-	for _, c := range m.calls(func(c call) bool { return urgent(c.Type) && !c.left() }) {
+	for _, c := range m.calls(func(c call) bool { return urgent(c.Type) && !c.Left() }) {
 		all = append(all, typeName(c.Type)+": "+m.title(c))
 	}
 	return all

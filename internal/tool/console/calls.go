@@ -1,7 +1,6 @@
 package console
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -17,53 +16,18 @@ func (c call) in(states ...callctl.State) bool {
 	return slices.Contains(states, callctl.State(c.States.Call))
 }
 
-func (c call) left() bool { return c.in(callctl.S6, callctl.S7, callctl.B4) || c.Over() }
-func (c call) calling() bool {
-	return c.in(callctl.S2, callctl.P2, callctl.P5, api.StateCalling, api.StateAnswering) && !c.Ringing
-}
 func (c call) heard() bool { return c.Talker != "" && !c.Transmitting }
-
-// rank follows the order in which the loudspeaker chooses a call.
-func (c call) rank() int {
-	return -slices.Index([]bool{
-		!c.left() && c.Type == api.Emergency, !c.left() && c.Type == api.ImminentPeril,
-		!c.left() && c.Kind == api.Private, !c.left() && c.Kind == api.Adhoc, !c.left() && c.Kind == api.Broadcast, !c.left(), true,
-	}, true)
-}
 
 // calls returns those that fit, foremost first.
 func (m *model) calls(fits func(call) bool) (found []call) {
-	for _, c := range m.status.Calls {
-		if fits(call{c}) {
-			found = append(found, call{c})
-		}
+	for _, c := range m.status.Ranked(func(c api.CallStatus) bool { return fits(call{c}) }) {
+		found = append(found, call{c})
 	}
-	slices.SortStableFunc(found, func(a, b call) int { return cmp.Compare(b.rank(), a.rank()) })
 	return found
 }
 
-func (m *model) groupCall(id string) call {
-	if found := m.calls(func(c call) bool { return !c.Kind.Personal() && c.Target == id }); found != nil {
-		return found[0]
-	}
-	return call{api.CallStatus{Kind: api.Group, Target: id}}
-}
-
-// front returns the call that the screen shows and the keys mean. Unlike the command
-// line's default, it does not follow a talker in another group, who could start just
-// before a press and so redirect it.
-func (m *model) front() call {
-	help := m.calls(func(c call) bool { return c.Kind != api.Broadcast && c.Target == m.status.HelpTarget })
-	if help == nil && m.status.HelpTarget != "" { // an alert needs no call
-		help = []call{{api.CallStatus{Kind: api.Group, Target: m.status.HelpTarget}}}
-	}
-	return slices.Concat(
-		m.calls(func(c call) bool { return c.Transmitting && !c.Duplex }),
-		help,
-		m.calls(func(c call) bool { return c.Ringing }),
-		m.calls(func(c call) bool { return c.Kind.Personal() && !c.left() }),
-		[]call{m.groupCall(m.status.Selected)})[0]
-}
+func (m *model) groupCall(id string) call { return call{m.status.GroupCall(id)} }
+func (m *model) front() call              { return call{m.status.Front()} }
 
 func (m *model) groupIndex(id string) int {
 	return slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.ID == id })

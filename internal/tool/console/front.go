@@ -45,13 +45,13 @@ func (m *model) doing(c call) (string, style) {
 			when(c.heard(), m.name(c.Talker)+" is talking")), waitingBar
 	case c.heard():
 		return m.name(c.Talker) + " is talking", hearingBar
-	case c.calling():
+	case c.Calling():
 		return "Calling" + when(m.button.down, ", button down"), waitingBar
 	case m.button.down:
 		return "Asking for the floor", waitingBar
 	case c.States.Call == api.StateEnded:
 		return "CUT OFF: calling again", dangerBar
-	case c.left():
+	case c.Left():
 		return "NOT LISTENING: c rejoins", waitingBar
 	case c.States.Call == "":
 		return "No call", bar
@@ -77,7 +77,7 @@ func (m *model) floorLine(front call) string {
 			others = append(others, "YOUR TURN: "+m.title(c))
 		case c.heard():
 			others = append(others, m.name(c.Talker)+" is talking: "+m.title(c))
-		case c.Kind.Personal() && !c.left():
+		case c.Kind.Personal() && !c.Left():
 			others = append(others, m.title(c))
 		}
 	}

@@ -70,14 +70,14 @@ func (m *model) groupRow(i, width int) string {
 		doing, look = "you talk", bold
 	case c.heard():
 		doing, look = clip(ident.UserPart(c.Talker), 11)+" talks", good
-	case c.left():
+	case c.Left():
 		doing, look = "not listening", warning
-	case c.calling():
+	case c.Calling():
 		doing = "calling"
 	case c.States.Call != "":
 		doing = "in call"
 	}
-	if urgent(c.Type) && !c.left() {
+	if urgent(c.Type) && !c.Left() {
 		doing, look = "! "+doing, danger
 	}
 	name := width / 2

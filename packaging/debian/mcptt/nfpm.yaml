@@ -30,6 +30,7 @@ contents:
   - {src: "${SHARE}", dst: /usr/share, type: tree, expand: true}
   - {src: packaging/mcpttd.toml, dst: /etc/mcptt/mcpttd.toml, type: config|noreplace, file_info: {mode: 0644}}
   - {src: packaging/mcpttd.service, dst: /lib/systemd/system/mcpttd.service, file_info: {mode: 0644}}
+  - {src: packaging/mcptt-web.service, dst: /lib/systemd/system/mcptt-web.service, file_info: {mode: 0644}}
   - {src: packaging/debian/mcptt/sysusers.conf, dst: /usr/lib/sysusers.d/mcptt.conf, file_info: {mode: 0644}}
   - {src: packaging/debian/mcptt/gpio.rules, dst: /lib/udev/rules.d/60-mcptt.rules, file_info: {mode: 0644}}
 scripts:

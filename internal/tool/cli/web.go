@@ -1,0 +1,184 @@
+package cli
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/skip2/go-qrcode"
+	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
+
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/host/render"
+	"github.com/mcptt-go/mcptt/internal/host/state"
+	"github.com/mcptt-go/mcptt/internal/tool/web"
+	"github.com/mcptt-go/mcptt/internal/tool/web/pairing"
+)
+
+func init() { register(useSection, (*app).webCommand) }
+
+type webOptions struct {
+	listen, host, certificate, key, state string
+	noLink                                bool
+}
+
+func (a *app) webCommand() *cobra.Command {
+	o := &webOptions{}
+	c := &cobra.Command{
+		Use: "web --listen ADDRESS:PORT", Short: "Serve the page that makes a phone the radio's handset", Args: cobra.NoArgs,
+		Long: `Serve the page that makes a phone the radio's screen, button, microphone and loudspeaker.
+
+It prints a link and its QR code, which pair one phone within ten minutes. A paired phone stays paired.`,
+		Example: "  mcptt web --listen 192.168.4.1:8443",
+		RunE:    func(c *cobra.Command, _ []string) error { return a.serveWeb(c, o) },
+	}
+	c.Flags().StringVar(&o.listen, "listen", "", "where to serve it (`ADDRESS:PORT`); 0.0.0.0 is every address")
+	c.Flags().StringVar(&o.certificate, "certificate", "", "a certificate of your own (PEM `file`), instead of one that is made and kept")
+	c.Flags().StringVar(&o.key, "key", "", "its private key (PEM `file`), if that is in another")
+	c.Flags().BoolVar(&o.noLink, "no-link", false, "print no link, as for a log; \"mcptt web pair\" gives one")
+	c.PersistentFlags().StringVar(&o.host, "host", "", "the `name` or address by which phones reach the radio, for the link")
+	c.PersistentFlags().StringVar(&o.state, "state", "", "the `folder` of the paired phones and the certificate (default one for each control socket)")
+	c.AddCommand(&cobra.Command{
+		Use: "pair", Short: "Print a new link for the page that is being served", Args: cobra.NoArgs, Example: "  mcptt web pair",
+		RunE: func(*cobra.Command, []string) error { return a.printLink(a.webFolder(o), o.host, "") },
+	}, &cobra.Command{
+		Use: "list", Short: "List the paired phones", Args: cobra.NoArgs, Example: "  mcptt web list",
+		RunE: func(*cobra.Command, []string) error { return a.listPhones(a.webFolder(o)) },
+	}, &cobra.Command{
+		Use: "remove ID", Short: "Unpair a phone, and cut it off", Args: cobra.ExactArgs(1), Example: "  mcptt web remove 5f3a09c1",
+		RunE: func(_ *cobra.Command, args []string) error {
+			err := a.webFolder(o).Remove(args[0])
+			if errors.Is(err, pairing.ErrNoPhone) {
+				return notMet{fmt.Errorf("%w; see mcptt web list", err)}
+			}
+			return err
+		},
+	})
+	return c
+}
+
+// serviceFolder is that of mcptt-web.service.
+const serviceFolder = "/var/lib/mcptt/web"
+
+// webFolder differs between radios, so that a phone is paired with just one.
+func (a *app) webFolder(o *webOptions) pairing.Folder {
+	absolute := func(path string) string {
+		whole, _ := filepath.Abs(path) // empty if there is no working folder
+		return cmp.Or(whole, path)
+	}
+	socket := absolute(control.FindSocket(a.socket))
+	switch {
+	case o.state != "":
+		return pairing.Folder(absolute(o.state))
+	case socket == control.SystemSocket && unix.Access(serviceFolder, unix.W_OK) == nil:
+		return serviceFolder
+	}
+	return pairing.Folder(filepath.Join(state.Folder(), fmt.Sprintf("web-%.8x", sha256.Sum256([]byte(socket)))))
+}
+
+func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
+	host, _, err := net.SplitHostPort(o.listen)
+	if err != nil {
+		return errors.New("give --listen ADDRESS:PORT, such as 192.168.4.1:8443")
+	} else if o.key != "" && o.certificate == "" {
+		return errors.New("--key goes with --certificate")
+	}
+	client, err := a.dial()
+	if err != nil {
+		return err
+	}
+	client.Close()
+	s := &web.Server{Folder: a.webFolder(o), Dial: a.dial, Log: func(line string) { fmt.Fprintln(os.Stderr, "mcptt:", text.Safe(line)) }}
+	if host = cmp.Or(o.host, host); o.certificate == "" {
+		s.Certificate, err = s.Folder.Certificate(hostsFor(host))
+	} else if s.Certificate, err = tls.LoadX509KeyPair(o.certificate, cmp.Or(o.key, o.certificate)); err != nil {
+		err = fmt.Errorf("the certificate %s cannot be used: %w", o.certificate, err)
+	}
+	if err != nil {
+		return err
+	}
+	listener, err := net.Listen("tcp", o.listen)
+	if err != nil {
+		return notMet{err}
+	}
+	defer listener.Close()
+	_, port, _ := net.SplitHostPort(listener.Addr().String()) // it has one
+	if err = s.Folder.SetAddress(net.JoinHostPort(host, port)); err != nil {
+		return err
+	}
+	if fingerprint := fmt.Sprintf("% X", sha256.Sum256(s.Certificate.Certificate[0])); o.noLink {
+		s.Log("serving at " + listener.Addr().String() + " with the certificate " + fingerprint)
+	} else if err = a.printLink(s.Folder, "", fingerprint); err != nil {
+		return err
+	}
+	return s.Serve(c.Context(), listener)
+}
+
+// hostsFor takes the unspecified address for all that this machine has, those of IPv4 first.
+func hostsFor(host string) (hosts []string) {
+	if ip, err := netip.ParseAddr(host); host != "" && (err != nil || !ip.IsUnspecified()) {
+		return []string{host}
+	}
+	addresses, _ := net.InterfaceAddrs() // without them there is still the last resort
+	for _, address := range addresses {
+		if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr().IsGlobalUnicast() {
+			hosts = append(hosts, prefix.Addr().String())
+		}
+	}
+	slices.SortStableFunc(hosts, func(a, b string) int { return min(strings.Count(a, ":"), 1) - min(strings.Count(b, ":"), 1) })
+	if hosts == nil {
+		return []string{"localhost"}
+	}
+	return hosts
+}
+
+// pairingLink is the first line of mcptt --json web.
+type pairingLink struct {
+	URL         string    `json:"url"`
+	Expires     time.Time `json:"expires"`
+	Fingerprint string    `json:"fingerprint,omitempty"`
+}
+
+func (a *app) printLink(folder pairing.Folder, chosenHost, fingerprint string) error {
+	address, _ := folder.Address() // one that is missing has no port
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return notMet{errors.New("this user has not served the radio's page; start mcptt web --listen ADDRESS:PORT, or for the service use sudo")}
+	}
+	now, hosts := time.Now(), hostsFor(cmp.Or(chosenHost, host))
+	secret, err := folder.Invite(now)
+	if err != nil {
+		return err
+	}
+	link := pairingLink{web.Link(net.JoinHostPort(hosts[0], port), secret), now.Add(pairing.LinkLasts).UTC().Truncate(time.Second), fingerprint}
+	code, err := qrcode.New(link.URL, qrcode.Low)
+	if err != nil {
+		return err
+	}
+	return a.print(link, render.Words("\n", code.ToSmallString(false)+link.URL, "Open it on the phone. It works once, within ten minutes.",
+		render.When(len(hosts) > 1, "If the phone is on another network, give --host with one of: "+strings.Join(hosts[1:], " ")),
+		render.When(fingerprint != "", "If the browser warns of the certificate, its SHA-256 fingerprint must be\n"+fingerprint)))
+}
+
+func (a *app) listPhones(folder pairing.Folder) error {
+	phones, err := folder.Phones()
+	if err != nil {
+		return err
+	}
+	var rows [][]string
+	for _, p := range phones {
+		rows = append(rows, []string{p.ID, p.Name, "paired " + p.Paired.Local().Format("2006-01-02 15:04")})
+	}
+	return a.print(phones, cmp.Or(render.Table(rows), "no phone is paired"))
+}

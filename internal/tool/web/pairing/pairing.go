@@ -1,0 +1,219 @@
+// Package pairing is the folder of one radio's page: the links that are out, the phones that have used one, and the certificate.
+//
+// Each link and phone is a file named for the hash of its secret. So the folder holds nothing that opens the
+// page, and the program that serves it and those that add or remove need no lock.
+package pairing
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/tls"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/google/renameio/v2"
+
+	"github.com/mcptt-go/mcptt/internal/base/selfsigned"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+)
+
+// LinkLasts is for how long a link can be used.
+const LinkLasts = 10 * time.Minute
+
+const (
+	formatVersion           = 1
+	linkPrefix, phonePrefix = "link-", "phone-"
+	idLength                = 8
+)
+
+// Folder is its path.
+type Folder string
+
+// Phone is a browser that is paired.
+type Phone struct {
+	ID     string    `json:"id"`
+	Name   string    `json:"name"`
+	Paired time.Time `json:"paired"`
+
+	file string
+}
+
+// record is the file of a link or a phone.
+type record struct {
+	Version int       `json:"version"`
+	Made    time.Time `json:"made"`
+	Name    string    `json:"name,omitempty"`
+}
+
+func (f Folder) path(name string) string { return filepath.Join(string(f), name) }
+
+func (f Folder) pathFor(prefix, secret string) string {
+	hash := sha256.Sum256([]byte(secret))
+	return f.path(prefix + hex.EncodeToString(hash[:]))
+}
+
+// write leaves the file to the folder's owner, since root may be pairing for a service.
+func (f Folder) write(path string, content []byte) error {
+	if err := os.MkdirAll(string(f), 0o700); err != nil {
+		return err
+	}
+	if err := renameio.WriteFile(path, content, 0o600, renameio.WithTempDir(string(f))); err != nil {
+		return err
+	}
+	info, err := os.Stat(string(f))
+	if err == nil && os.Geteuid() == 0 {
+		owner := info.Sys().(*syscall.Stat_t)
+		err = os.Lchown(path, int(owner.Uid), int(owner.Gid))
+	}
+	return errors.Join(err, f.sync())
+}
+
+// sync keeps a power cut from undoing a pairing, or a removal.
+func (f Folder) sync() error {
+	folder, err := os.Open(string(f))
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}
+
+func (f Folder) add(prefix, name string, now time.Time) (secret string, _ error) {
+	secret = rand.Text()
+	content, err := json.Marshal(record{formatVersion, now.UTC().Truncate(time.Second), name})
+	if err != nil {
+		return "", err
+	}
+	return secret, f.write(f.pathFor(prefix, secret), content)
+}
+
+// read returns the zero record for one that is missing or damaged.
+func read(path string) (r record) {
+	if content, err := os.ReadFile(path); err != nil || json.Unmarshal(content, &r) != nil {
+		return record{}
+	}
+	return r
+}
+
+// fresh is false after a clock that has been set back, which must not make a link last.
+func (r record) fresh(now time.Time) bool { return !now.Before(r.Made) && now.Sub(r.Made) < LinkLasts }
+
+func (f Folder) list(prefix string) (paths []string, _ error) {
+	entries, err := os.ReadDir(string(f))
+	if errors.Is(err, fs.ErrNotExist) {
+		err = nil
+	}
+	for _, e := range entries {
+		if strings.HasPrefix(e.Name(), prefix) && len(e.Name()) == len(prefix)+2*sha256.Size {
+			paths = append(paths, f.path(e.Name()))
+		}
+	}
+	return paths, err
+}
+
+// Invite returns the secret of a new link.
+func (f Folder) Invite(now time.Time) (string, error) {
+	links, err := f.list(linkPrefix)
+	if err != nil {
+		return "", err
+	}
+	for _, path := range links {
+		if !read(path).fresh(now) {
+			_ = os.Remove(path) // it opens nothing if it stays
+		}
+	}
+	return f.add(linkPrefix, "", now)
+}
+
+// ErrNoLink is for one that is unknown, used or expired. Nobody is told which.
+var ErrNoLink = errors.New("there is no such link")
+
+// Spend uses a link up, and reports whether it was good. Of two who come at once, only one can remove its file.
+func (f Folder) Spend(link string, now time.Time) bool {
+	path := f.pathFor(linkPrefix, link)
+	return read(path).fresh(now) && os.Remove(path) == nil
+}
+
+// Pair spends one, and returns the secret of the new phone.
+func (f Folder) Pair(link, name string, now time.Time) (string, error) {
+	if !f.Spend(link, now) {
+		return "", ErrNoLink
+	}
+	return f.add(phonePrefix, name, now)
+}
+
+// Knows reports whether a secret is that of a phone which is paired.
+func (f Folder) Knows(secret string) bool {
+	_, err := os.Stat(f.pathFor(phonePrefix, secret))
+	return err == nil
+}
+
+// Phones lists them, the oldest first.
+func (f Folder) Phones() ([]Phone, error) {
+	paths, err := f.list(phonePrefix)
+	phones := []Phone{}
+	for _, path := range paths {
+		r := read(path)
+		phones = append(phones, Phone{filepath.Base(path)[len(phonePrefix):][:idLength], text.Safe(r.Name), r.Made, path})
+	}
+	slices.SortStableFunc(phones, func(a, b Phone) int { return a.Paired.Compare(b.Paired) })
+	return phones, err
+}
+
+// ErrNoPhone is wrapped by Remove.
+var ErrNoPhone = errors.New("no phone is paired with the ID")
+
+// Remove unpairs one.
+func (f Folder) Remove(id string) error {
+	phones, err := f.Phones()
+	i := slices.IndexFunc(phones, func(p Phone) bool { return strings.EqualFold(p.ID, strings.TrimSpace(id)) })
+	if err != nil {
+		return err
+	} else if i < 0 {
+		return fmt.Errorf("%w %q", ErrNoPhone, id)
+	}
+	return errors.Join(os.Remove(phones[i].file), f.sync())
+}
+
+// Certificate returns the one that is kept, which it makes the first time. It stays when the address changes, so that its fingerprint does.
+func (f Folder) Certificate(hosts []string) (tls.Certificate, error) {
+	path := f.path("certificate.pem")
+	both, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		var certificate, key []byte
+		if certificate, key, err = selfsigned.New("mcptt handset", hosts); err == nil {
+			both = slices.Concat(certificate, key)
+			err = f.write(path, both)
+		}
+	}
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	pair, err := tls.X509KeyPair(both, both)
+	if err != nil {
+		return pair, fmt.Errorf("the certificate %s is damaged; remove it to have a new one made", path)
+	}
+	return pair, nil
+}
+
+// SetAddress keeps the HOST:PORT of the page, for the links that are made while it runs.
+func (f Folder) SetAddress(address string) error {
+	if kept, _ := f.Address(); kept == address { // so that a full disk does not keep it from starting again
+		return nil
+	}
+	return f.write(f.path("address"), []byte(address+"\n"))
+}
+
+// Address returns that.
+func (f Folder) Address() (string, error) {
+	address, err := os.ReadFile(f.path("address"))
+	return strings.TrimSpace(string(address)), err
+}

@@ -1,0 +1,160 @@
+// Package web serves the page that makes a phone the radio's handset. It is a front end: it knows the radio only by the control socket.
+package web
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/tls"
+	"embed"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/coder/websocket"
+
+	"github.com/mcptt-go/mcptt/internal/host/control"
+	"github.com/mcptt-go/mcptt/internal/tool/web/pairing"
+)
+
+//go:embed page/*.html page/*.css page/*.js page/*.svg
+var embedded embed.FS
+
+const (
+	// maxPages leaves the daemon's other connections to other programs.
+	maxPages    = 16
+	linkQuery   = "pair"
+	cookieLasts = 400 * 24 * time.Hour // the most that browsers grant; each visit renews it
+)
+
+// Server serves one radio's page.
+type Server struct {
+	Folder      pairing.Folder
+	Certificate tls.Certificate
+	Dial        func() (*control.Client, error)
+	// Log takes a line for whoever runs it.
+	Log func(string)
+
+	pages    chan struct{} // holds a token for each
+	sessions sync.WaitGroup
+}
+
+// Link returns the address that pairs a phone.
+func Link(hostAndPort, secret string) string {
+	return "https://" + hostAndPort + "/?" + linkQuery + "=" + secret
+}
+
+// Serve runs until ctx ends.
+func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
+	s.pages = make(chan struct{}, maxPages)
+	server := &http.Server{
+		Handler: s, BaseContext: func(net.Listener) context.Context { return ctx },
+		TLSConfig:         &tls.Config{Certificates: []tls.Certificate{s.Certificate}, MinVersion: tls.VersionTLS12},
+		ReadHeaderTimeout: 5 * time.Second, IdleTimeout: 30 * time.Second, MaxHeaderBytes: 16 << 10,
+		ErrorLog: log.New(io.Discard, "", 0), // a browser breaks off a handshake for each warning that it shows
+	}
+	defer context.AfterFunc(ctx, func() { _ = server.Close() })() // nothing is left to do about a failure
+	err := server.ServeTLS(listener, "", "")
+	if errors.Is(err, http.ErrServerClosed) {
+		s.sessions.Wait()
+		return nil
+	}
+	return err
+}
+
+// cookieName differs between the radios of one host, whose ports a browser does not tell apart.
+func (s *Server) cookieName() string {
+	return fmt.Sprintf("__Host-mcptt-%.4x", sha256.Sum256([]byte(s.Folder)))
+}
+
+func (s *Server) remember(w http.ResponseWriter, secret string) {
+	// Lax, so that a bookmark or a link opens the page. Opening it does nothing by itself.
+	http.SetCookie(w, &http.Cookie{Name: s.cookieName(), Value: secret, Path: "/", MaxAge: int(cookieLasts.Seconds()), Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode})
+}
+
+// phone returns the secret of the one that makes a request, or "".
+func (s *Server) phone(r *http.Request) string {
+	if cookie, err := r.Cookie(s.cookieName()); err == nil && s.Folder.Knows(cookie.Value) {
+		return cookie.Value
+	}
+	return ""
+}
+
+const notPaired = "This browser is not paired with the radio.\n\nA link works once, and only for ten minutes. For a new one, run on the radio: mcptt web pair"
+
+// ServeHTTP gives a stranger one answer, whatever is asked.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	h := w.Header()
+	h.Set("Content-Security-Policy", "default-src 'self'; media-src blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
+	h.Set("Cross-Origin-Resource-Policy", "same-origin")
+	h.Set("Cross-Origin-Opener-Policy", "same-origin")
+	h.Set("Referrer-Policy", "no-referrer")
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("Cache-Control", "no-store")
+	switch secret, link := s.phone(r), r.URL.Query().Get(linkQuery); {
+	case r.Method != http.MethodGet || secret == "" && link == "":
+		http.Error(w, notPaired, http.StatusForbidden)
+	case secret == "":
+		s.pair(w, r, link)
+	case link != "":
+		s.Folder.Spend(link, time.Now()) // it has been used, though there was no need
+		http.Redirect(w, r, "/", http.StatusSeeOther)
+	case r.URL.Path == "/radio":
+		s.connect(w, r, secret)
+	default:
+		s.remember(w, secret)
+		page, _ := fs.Sub(embedded, "page") // the name is valid
+		http.FileServerFS(page).ServeHTTP(w, r)
+	}
+}
+
+func (s *Server) pair(w http.ResponseWriter, r *http.Request, link string) {
+	host, _, _ := net.SplitHostPort(r.RemoteAddr) // it is the listener's
+	name := deviceOf(r.UserAgent()) + " at " + host
+	switch secret, err := s.Folder.Pair(link, name, time.Now()); {
+	case errors.Is(err, pairing.ErrNoLink):
+		http.Error(w, notPaired, http.StatusForbidden)
+	case err != nil:
+		s.Log("a phone could not be paired: " + err.Error())
+		http.Error(w, "The radio could not store the pairing. Its disk may be full.", http.StatusInternalServerError)
+	default:
+		s.Log("paired: " + name)
+		s.remember(w, secret)
+		http.Redirect(w, r, "/", http.StatusSeeOther)
+	}
+}
+
+// deviceOf takes none of a browser's own words.
+func deviceOf(userAgent string) string {
+	for _, known := range []string{"Android", "iPhone", "iPad", "Windows", "Macintosh", "Linux"} {
+		if strings.Contains(userAgent, known) {
+			return known
+		}
+	}
+	return "a browser"
+}
+
+// connect relies on Accept to refuse a page of any other origin, be that only another port.
+func (s *Server) connect(w http.ResponseWriter, r *http.Request, secret string) {
+	s.sessions.Add(1)
+	defer s.sessions.Done()
+	conn, err := websocket.Accept(w, r, nil)
+	if err != nil {
+		return
+	}
+	defer conn.CloseNow() //nolint:errcheck // it may have closed already
+	page := &session{conn: conn, paired: func() bool { return s.Folder.Knows(secret) }}
+	select {
+	case s.pages <- struct{}{}:
+		defer func() { <-s.pages }()
+		page.run(r.Context(), s.Dial)
+	default:
+		page.farewell(r.Context(), "Too many pages are open on this radio.")
+	}
+}
