@@ -122,6 +122,12 @@ func (f *foreigner) reach(mark string) (rest string) {
 // cue lets a scenario go on from where it waits for the test.
 func (f *foreigner) cue(mark string) {
 	f.s.Helper()
+	f.cueAbout(mark, mark)
+}
+
+// cueAbout also gives it a Subject, since SIPp's two scenarios share no variable.
+func (f *foreigner) cueAbout(mark, subject string) {
+	f.s.Helper()
 	call := f.reach(mark)
 	if f.cues == nil {
 		f.host.Do(func() (err error) {
@@ -130,7 +136,7 @@ func (f *foreigner) cue(mark string) {
 		})
 		f.s.Cleanup(func() { f.cues.Close() })
 	}
-	_, err := fmt.Fprintf(f.cues, "CUE sip:%s SIP/2.0\r\nFrom: <sip:test>\r\nTo: <sip:sipp>\r\nCall-ID: %s\r\nCSeq: 1 CUE\r\nContent-Length: 0\r\n\r\n", mark, call)
+	_, err := fmt.Fprintf(f.cues, "CUE sip:%s SIP/2.0\r\nFrom: <sip:test>\r\nTo: <sip:sipp>\r\nCall-ID: %s\r\nCSeq: 1 CUE\r\nSubject: %s\r\nContent-Length: 0\r\n\r\n", mark, call, subject)
 	f.s.Must(err)
 }
 

@@ -56,6 +56,8 @@ Content-Type: application/resource-lists+xml
 {{blank}}
 <resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>
 {{range fields .to}}<entry uri="{{id .}}"/>{{end}}
+{{range fields .add}}<entry uri="{{id .}};method=INVITE"/>{{end}}
+{{range fields .remove}}<entry uri="{{id .}};method=BYE"/>{{end}}
 </list></resource-lists>
 {{end}}
 

@@ -39,7 +39,7 @@
 {{header "Content-Type" `multipart/mixed; *boundary=`}}
 {{header "Supported" `timer`}}
 {{header "Session-Expires" `[0-9]+`}}
-{{has `<session-type>(private|first-to-answer)</session-type>`}}
+{{has (print `<session-type>(` (or .session "private|first-to-answer") `)</session-type>`)}}
 {{keep "them" `\r\nFrom: *([^\r]*;tag=[^\r]*)`}}
 {{keep "to" `\r\nTo: *([^\r]*)`}}
 <assignstr assign_to="us" value="[$to];tag=sipp"/>

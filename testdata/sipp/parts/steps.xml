@@ -24,7 +24,7 @@ Max-Forwards: 70
 {{if ne .method "ACK"}}{{next}}{{end}}
 <send><![CDATA[
 {{.method}} [$target] SIP/2.0
-Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=z9hG4bK-[pid]-[call_number]-{{seq}}{{.method}}
+Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=z9hG4bK-[pid]-[call_number]-{{seq}}{{or .branch .method}}
 From: [$us]
 To: [$them]
 Call-ID: [$dialog]
@@ -178,7 +178,7 @@ Content-Length: 0
 <label id="end"/>
 {{/* SIPp rejects a variable that is named only once. */}}
 <nop><action>
-{{range fields "_ us them to target dialog pt speech floor ssrc etag"}}<assignstr assign_to="{{.}}" value="[${{.}}]"/>{{end}}
+{{range fields "_ us them to target dialog pt speech floor ssrc etag group flow criteria list reason"}}<assignstr assign_to="{{.}}" value="[${{.}}]"/>{{end}}
 </action></nop>
 </scenario>
 {{end}}
