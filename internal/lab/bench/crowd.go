@@ -32,26 +32,31 @@ type crowd struct {
 	media  *sipnet.Media
 	server agent.Address
 	// plain is for a SIP proxy, which has no service to ask and no media to relay.
-	plain   bool
+	plain bool
+	// pulses has clients in a call show that they are there.
+	pulses  bool
 	clients []*client
 	byName  map[string]*client
 
 	sent, heard int
 	delays      []time.Duration
+	tally       *tally
 }
 
 type client struct {
-	crowd   *crowd
-	name    string
-	agent   *agent.Agent
-	route   agent.Route
-	ports   agent.Ports
-	theirs  body.Media
-	session *agent.Session
+	crowd        *crowd
+	name         string
+	agent        *agent.Agent
+	route        agent.Route
+	ports        agent.Ports
+	ours, theirs body.Media
+	session      *agent.Session
 	// answered and granted are told once.
 	answered, granted func(error)
-	joinedAt          time.Duration
-	sequence          uint16
+	// implicit has its INVITE ask for the floor.
+	implicit bool
+	// sequence is of the last packet that it has sent, and latest of the last that it has heard.
+	sequence, latest uint16
 }
 
 func userName(i int) string { return fmt.Sprint("u", i) }
@@ -145,10 +150,12 @@ func (c *client) register(done func(error)) {
 func (c *client) describe() (body.Media, error) {
 	at := c.route.Flow.Local.Addr()
 	m := body.Media{Session: media.Session{Origin: at, Address: at, Formats: []media.Format{{Codec: media.AMRWB, PayloadType: 96}}}, FloorSSRC: 1}
+	m.Queueing, m.ImplicitRequest = true, c.implicit
 	var err error
 	if c.ports, err = c.crowd.media.Open(at, c.receive); err == nil {
 		m.SpeechPort, m.FloorPort = c.ports.Numbers()
 	}
+	c.ours = m
 	return m, err
 }
 
@@ -184,8 +191,11 @@ func (c *crowd) invited(in *agent.Incoming) {
 		in.Respond(agent.Reply{Status: 500})
 		return
 	}
-	one.session, one.joinedAt = in.Session(nil, agent.Parties{ContactUser: one.name}, one), c.loop.Now()
+	one.session = in.Session(nil, agent.Parties{ContactUser: one.name}, one)
 	one.session.Accept(agent.Content{Body: body.Parts{SDP: answer.SDP()}})
+	if c.pulses {
+		one.pulse()
+	}
 }
 
 func tell(once *func(error), err error) {
@@ -197,7 +207,9 @@ func tell(once *func(error), err error) {
 
 func (c *client) Answered(r *agent.Response) {
 	var err error
-	c.theirs, err = body.ParseMedia(r.Body.SDP)
+	if c.theirs, err = body.ParseMedia(r.Body.SDP); c.crowd.pulses {
+		c.pulse()
+	}
 	tell(&c.answered, err)
 }
 
@@ -206,11 +218,16 @@ func (c *client) Ended(end agent.End) {
 		tell(&c.answered, refusal(end.Refusal))
 	}
 	tell(&c.granted, errors.New("the call has ended"))
+	c.learn(hungUpOn)
 }
 
-func (c *client) Changed(in *agent.Incoming) { c.session.AcceptChange(in, agent.Content{}) }
-func (*client) Progress(*agent.Response)     {}
-func (*client) Ready()                       {}
+func (c *client) Changed(in *agent.Incoming) {
+	c.session.AcceptChange(in, agent.Content{})
+	c.learn(reinvited)
+}
+
+func (*client) Progress(*agent.Response) {}
+func (c *client) Ready()                 { c.learn(joined) }
 
 func (c *client) hangUp() {
 	c.session.End(agent.Content{})
@@ -240,15 +257,29 @@ func (c *client) speak() {
 }
 
 func (c *client) receive(speech bool, _ netip.AddrPort, datagram []byte) {
-	if crowd := c.crowd; speech {
+	switch crowd := c.crowd; {
+	case len(datagram) == 0: // the echo of a pulse
+	case !speech:
+		messages, _ := floorctl.Parse(datagram) // a faulty one shows as no answer
+		for i := range messages {
+			if c.learn(floorNews[messages[i].Type]); messages[i].Type == floorctl.Granted {
+				tell(&c.granted, nil)
+			}
+		}
+	case binary.BigEndian.Uint16(datagram[2:]) > c.latest: // so that a repeat makes up for no loss
+		c.latest = binary.BigEndian.Uint16(datagram[2:])
 		crowd.heard, crowd.delays = crowd.heard+1, append(crowd.delays, crowd.loop.Now()-time.Duration(binary.BigEndian.Uint64(datagram[12:])))
-	} else if messages, _ := floorctl.Parse(datagram); messages != nil && messages[0].Type == floorctl.Granted {
-		tell(&c.granted, nil)
 	}
 }
 
+func (c *crowd) locked(f func()) {
+	c.loop.Lock()
+	defer c.loop.Unlock()
+	f()
+}
+
 // talk has clients speak for a time, evenly spread over each frame's 20 ms.
-func (c *crowd) talk(b *bench, talkers []*client, length time.Duration) {
+func (c *crowd) talk(talkers []*client, length time.Duration) {
 	const slots = 20
 	began := time.Now()
 	for slot := range int(length / time.Millisecond) {
@@ -262,7 +293,7 @@ func (c *crowd) talk(b *bench, talkers []*client, length time.Duration) {
 	if late := time.Since(began) - length; late > length/20 {
 		fmt.Printf("  (the machine is saturated: speaking took %v too long)\n", late.Round(time.Millisecond))
 	}
-	b.sleep(time.Second)
+	time.Sleep(time.Second)
 	c.loop.Lock() // for what has been counted
 	defer c.loop.Unlock()
 }

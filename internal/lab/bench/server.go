@@ -39,6 +39,7 @@ func (b *bench) serverFigures() {
 			b.sleep(time.Second) // for its workers to let the port go
 		}
 	}
+	b.adhocFigures()
 }
 
 func (b *bench) startServer(network agent.Network, users int) (pid int, _ agent.Address) {
@@ -49,7 +50,7 @@ func (b *bench) startServer(network agent.Network, users int) (pid int, _ agent.
 	var toml strings.Builder
 	fmt.Fprintf(&toml, "domain = %q\nlisten = [%q]\ncertificate_file = 'server.crt'\nkey_file = 'server.key'\ncalls.talk_limit = '1h'\n", crowdDomain, address)
 	for i := range users {
-		fmt.Fprintf(&toml, "[[user]]\nid = %q\npassword = 'secret'\n", userName(i))
+		fmt.Fprintf(&toml, "[[user]]\nid = %q\npassword = 'secret'\ntags = [%q]\n", userName(i), crowdTag)
 	}
 	for name, content := range map[string][]byte{"server.crt": certificate, "server.key": key, "server.toml": []byte(toml.String())} {
 		check(os.WriteFile(filepath.Join(b.folder, name), content, 0o600))
@@ -74,7 +75,7 @@ func (b *bench) serverLoad(network agent.Network, users, calls int) {
 	})
 	c.each(callers, atOnce, (*client).press)
 	before, _ := usage(pid)
-	c.talk(b, callers, *length)
+	c.talk(callers, *length)
 	after, _ := usage(pid)
 	fmt.Printf("%s, %d users, %d calls: all registered in %.1f s; set-up %s; through the relay %s; %d of %d packets lost; CPU %.0f %%; %.0f MB\n",
 		network, users, calls, registering.Seconds(), spread(setUp), spread(c.delays), c.sent-c.heard, c.sent, 100*(after-before).Seconds()/length.Seconds(), peakMemory(pid))
