@@ -32,6 +32,7 @@ type Call struct {
 	Emergencies []emergency
 	// peril is who has made it a call of imminent peril, or "". An emergency ends that.
 	peril string
+	pace  *timers.Timer // runs between two batches of legs that are told of a change
 }
 
 const sessionPrefix = "call-"
@@ -51,6 +52,7 @@ func (c *Call) Open(s *Exchange, owner Controller, in *agent.Incoming, from Part
 		c.limit.Start(time.Minute)
 		c.expire(agent.Content{Body: body.Parts{Info: body.Info{ReleaseReason: body.ReleaseExpiry}}})
 	})
+	c.pace = s.Host.Clock.NewTimer(c.spread)
 	c.Info.CallingUser, c.Info.CallingAlias, c.Info.RequestedPriority = from.ID, from.Alias, in.Body.Info.RequestedPriority
 	return true
 }
@@ -159,7 +161,7 @@ func (c *Call) Remove(l *Leg) {
 
 func (c *Call) Release(why agent.Content) {
 	s := c.s
-	if c.limit.Stop(); c.Hub != nil {
+	if timers.Stop(c.limit, c.pace); c.Hub != nil {
 		c.Hub.Stop()
 	}
 	for _, l := range c.Legs {

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"slices"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -126,7 +127,31 @@ func (c *Call) followType() {
 	for _, l := range c.Legs {
 		if l.Established() {
 			l.Media.Seat.InDanger = c.Raised(l.ID)
-			c.tell(l)
+		}
+	}
+	if !c.pace.Running() {
+		c.spread()
+	}
+}
+
+// A large call is told in batches, so that neither its speech nor its floor waits for hundreds of re-INVITEs.
+const (
+	spreadBatch = 10
+	spreadGap   = 5 * time.Millisecond
+)
+
+// spread tells the next batch of legs what they do not know.
+func (c *Call) spread() {
+	told := 0
+	for _, l := range c.Legs {
+		if !l.Established() || !l.Session.Free() {
+			continue
+		} else if told == spreadBatch {
+			c.pace.Start(spreadGap)
+			return
+		}
+		if c.tell(l); !l.Session.Free() {
+			told++
 		}
 	}
 }
