@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/online"
 	"github.com/mcptt-go/mcptt/internal/radio/online/account"
+	"github.com/mcptt-go/mcptt/internal/radio/online/adhoc"
 	"github.com/mcptt-go/mcptt/internal/radio/private"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -38,7 +39,7 @@ type SavedEmergency struct {
 	Standing bool     `json:"standing,omitempty"`
 	Ended    bool     `json:"ended,omitempty"`
 	// Adhoc is how to return to a call of that kind.
-	Adhoc *online.Adhoc `json:"adhoc,omitempty"`
+	Adhoc *adhoc.Plan `json:"adhoc,omitempty"`
 	// Choice is whom else a private one was meant for.
 	Choice *online.Choice `json:"choice,omitempty"`
 	// SavedAt is in Unix seconds, and zero if no time service vouched for the clock.

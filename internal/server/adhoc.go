@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
@@ -31,6 +32,7 @@ type adhoc struct {
 	refusal    agent.Reply // for the caller, if nobody joins
 	review     *timers.Timer
 	over       bool
+	crowded    bool // some who meet the criteria have found no room
 }
 
 // reviewGap is how often those who could not be reached are tried again, and partners asked again.
@@ -83,7 +85,7 @@ func (s *Server) startAdhoc(in *agent.Incoming, from exchange.Party, offer *body
 	a := &adhoc{s: s, roster: roster{byKey: map[string]*member{}}, chooser: from, refusal: agent.Unavailable}
 	a.Info = body.Info{SessionType: body.Adhoc, CallingGroup: fmt.Sprintf("sip:adhoc-%.10s@%s", s.Agent.Token(), s.Cfg.Domain), Criteria: info.Criteria}
 	if info.EndToEnd.Is() {
-		a.Info.EndToEnd, a.Info.PreconfiguredGroup = body.True, info.PreconfiguredGroup
+		a.Info.EndToEnd, a.Info.PreconfiguredGroup, a.Info.KeyFingerprint = body.True, info.PreconfiguredGroup, info.KeyFingerprint
 	}
 	var chosen []exchange.Party
 	var refusal agent.Reply
@@ -94,6 +96,9 @@ func (s *Server) startAdhoc(in *agent.Incoming, from exchange.Party, offer *body
 		return agent.NoAdhocCalls
 	case len(list) > s.Cfg.Calls.MaxParticipants:
 		return s.tooManyParticipants()
+	case info.ServerRequest == body.Resume && info.Criteria != "":
+		a.criteria, refusal = s.parseCriteria(info.Criteria)
+		chosen, a.notAllowed, _ = s.expand(a.barRemoved(list, from.ID), &from) // an alias that nobody holds leaves the criteria
 	case (list == nil) == (info.Criteria == ""):
 		return agent.NoParticipants.Because("give a list or criteria, and not both")
 	case list == nil:
@@ -112,6 +117,19 @@ func (s *Server) startAdhoc(in *agent.Incoming, from exchange.Party, offer *body
 		a.begin(in, chosen)
 	}
 	return agent.Reply{}
+}
+
+// barRemoved returns the rest of the list of a call that is resumed.
+func (a *adhoc) barRemoved(list []string, caller string) (rest []string) {
+	for _, entry := range list {
+		if id, removed := body.Marked(entry); !removed {
+			rest = append(rest, id)
+		} else if !config.Same(id, caller) {
+			m := a.enrol(id)
+			m.barred, m.words = true, body.RemovedBy+caller
+		}
+	}
+	return rest
 }
 
 func (s *Server) tooManyParticipants() agent.Reply {
@@ -149,8 +167,11 @@ func (a *adhoc) settle() {
 			a.Release(agent.Content{})
 		}
 	case len(a.Legs) > 1 || slices.ContainsFunc(a.enquiries, func(e *enquiry) bool { return e.patience.Running() }):
-	case len(a.members) == 1:
+	case !slices.ContainsFunc(a.members, func(m *member) bool { return m.leg != a.Caller && !m.barred }):
 		refusal := agent.NoParticipants.Because("nobody else meets the criteria, or may be called")
+		if a.criteria == nil {
+			refusal = agent.NoParticipants.Because("nobody on the list is known, and may be called")
+		}
 		refusal.Body.List = a.notAllowed
 		a.Fail(refusal)
 	default:
@@ -220,14 +241,19 @@ func (a *adhoc) Changed(l *exchange.Leg, in *agent.Incoming) {
 }
 
 // summonIfRaised has a new emergency bring back those who have left or declined, as it does off-network.
+// Those who are still ringing are called anew, since an INVITE cannot be changed.
 func (a *adhoc) summonIfRaised(before int) {
 	for i := 0; len(a.Emergencies) > before && i < len(a.members); i++ {
-		a.summon(a.members[i])
+		m := a.members[i]
+		if m.leg != nil && !m.leg.Established() {
+			a.dismiss(m, agent.Content{}, absence{})
+		}
+		a.summon(m)
 	}
 }
 
 func (a *adhoc) Refused(l *exchange.Leg, reply agent.Reply) {
-	why := absence{words: cmp.Or(reply.Warning.Reason(), "not reached"), passing: true}
+	why := absence{words: cmp.Or(strings.ReplaceAll(reply.Warning.Reason(), "_", " "), "not reached"), passing: true}
 	switch {
 	case reply.Warning.Code == agent.Declined.Warning.Code || reply.Status == 603:
 		why = absence{words: "declined"}
@@ -249,12 +275,7 @@ func (a *adhoc) Ended(l *exchange.Leg, why agent.Content) {
 	switch {
 	case l == a.Caller && a.Hub == nil:
 		a.Release(why)
-	case why.Reason == agent.EndedForAll && (l.ID == a.Info.CallingUser || l.Account().May(config.ModifyAdhoc)):
-		for _, other := range a.Legs { // whose emergency that cannot have been meant to end
-			if a.UnawareOf(l, other.ID) {
-				other.HangUp(agent.Unaware.Content())
-			}
-		}
+	case why.Reason == agent.EndedForAll && !a.RaisedByOther(l.ID) && (l.ID == a.Info.CallingUser || l.Account().May(config.ModifyAdhoc)):
 		a.Release(why)
 	case why.Reason.Cause >= 300 || why.Body.Info.ReleaseReason != "":
 		a.lose(l, absence{words: cmp.Or(why.Reason.Text, "cut off"), passing: true})

@@ -139,6 +139,7 @@ func (a *adhoc) setMatch(id string, matches bool) {
 	case !matches && m == nil:
 		return
 	case matches && (m == nil || !m.matches && !m.byHand) && (a.room() <= 0 || !a.s.allowed(id, &a.chooser)):
+		a.crowded = a.crowded || a.room() <= 0
 		return
 	case m == nil:
 		m = a.enrol(id)
@@ -149,7 +150,7 @@ func (a *adhoc) setMatch(id string, matches bool) {
 	case now && !was && (m.passing || m.words == ""):
 		a.summon(m)
 	case !now && (was || m.leg != nil):
-		a.exclude(m, "no longer meets the criteria")
+		a.exclude(m, body.NoLongerMatches)
 	}
 }
 
@@ -199,10 +200,14 @@ func (a *adhoc) reviewed() {
 	a.review.Start(reviewGap)
 	for _, m := range a.members {
 		if m.leg != nil && !a.wanted(m) { // an emergency has kept them in
-			a.exclude(m, "no longer meets the criteria")
+			a.exclude(m, body.NoLongerMatches)
 		} else if m.passing && a.Hub != nil {
 			a.summon(m)
 		}
+	}
+	if a.crowded && a.room() > 0 {
+		a.crowded = false
+		a.applyCriteria()
 	}
 	a.enquire(false)
 	a.settle()
@@ -283,7 +288,7 @@ func (a *adhoc) planList(l *exchange.Leg, list []string) (apply func(), notAllow
 	return func() {
 		for _, m := range unwanted {
 			a.change(m, func() { m.barred, m.byHand = true, false })
-			a.exclude(m, "removed by "+l.ID)
+			a.exclude(m, body.RemovedBy+l.ID)
 		}
 		for _, p := range chosen {
 			a.add(p)

@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/online/account"
+	"github.com/mcptt-go/mcptt/internal/radio/online/adhoc"
 	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -44,7 +45,8 @@ type Client struct {
 
 	lines    []*line
 	awaiting []*awaited
-	left     *Adhoc // the last ad hoc call that we were in
+	left     *adhoc.Plan // the last ad hoc call that we were in
+	unsaid   *farewell
 }
 
 // New returns a client that has no server until Reload.

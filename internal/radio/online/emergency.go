@@ -48,9 +48,9 @@ func (l *line) Raisers() []string {
 }
 
 // may reports whether our user has the permission for a private call, or the other for an ad hoc one.
-func (l *line) may(private, adhoc callctl.Permissions) bool {
+func (l *line) may(private, inAdhoc callctl.Permissions) bool {
 	if l.adhoc != nil {
-		private = adhoc
+		private = inAdhoc
 	}
 	return l.board.Settings.Deny&private == 0
 }
@@ -81,7 +81,8 @@ func (l *line) Upgrade(t api.CallType) error {
 func (l *line) Downgrade(own bool, reply api.Reply) error {
 	c := l.call
 	switch {
-	case l.phase != established && (l.raised || c.Recall.Owed()) && c.Ours():
+	case l.phase != established && (l.raised || c.Recall.Owed()) && (c.Ours() || l.phase == owed):
+		l.noteFarewell(farewell{lowered: true})
 		return c.End(func() error { return l.hangUp(agent.Reason{}) }, reply)
 	case !l.urgent() && l.peril && !own && l.may(0, callctl.CancelImminentPeril):
 		l.peril = false
@@ -126,6 +127,7 @@ func (l *line) lowerOwn() {
 func (l *line) reach() {
 	l.reached = true
 	l.call.Recall.Forgive()
+	l.keepRoster()
 }
 
 func (l *line) settleDowngrade(err error) {

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/adhoc"
 	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -45,7 +46,7 @@ func (c *Client) take(in *agent.Incoming) {
 	info := &in.Body.Info
 	var l *line
 	if info.SessionType == body.Adhoc {
-		l = c.newAdhocLine(invitedTo(info, c.board.Settings.User))
+		l = c.newAdhocLine(adhoc.InvitedTo(info, c.board.Settings.User))
 	} else {
 		l = c.newLine(info.CallingUser)
 		l.order = order{via: api.Auto, list: []string{info.CallingUser}, mode: agent.Automatic}
@@ -82,7 +83,7 @@ func (c *Client) take(in *agent.Incoming) {
 	if l.adhoc == nil {
 		l.path.AnswerKeys(info, keyed)
 	} else {
-		l.adhoc.identity = new(l.session.Target())
+		l.adhoc.Identity = new(l.session.Target())
 		keyed(l.useGroupKey())
 	}
 }
@@ -118,6 +119,9 @@ func (c *Client) missed(info *body.Info, why api.Reason, unverified bool) {
 // admit rings or answers. Any call with the same user, by either way, goes into this one: so nothing rings twice.
 func (l *line) admit(in *agent.Incoming) {
 	b, c, info := l.board, l.client, &in.Body.Info
+	if l.repeatFarewell(info) {
+		return
+	}
 	twin, earlier := c.owner.Direct.With(l.call.Target), c.with(l.call.Target)
 	if earlier != nil {
 		twin = earlier.call
@@ -155,7 +159,7 @@ func (l *line) succeed(twin *call.Call, earlier *line) {
 		return
 	}
 	if l.reached, l.outcome, earlier.outcome = earlier.reached, earlier.outcome, nil; l.adhoc != nil {
-		l.adhoc.Users = earlier.adhoc.Users
+		l.adhoc.Users, l.adhoc.Removed = earlier.adhoc.Users, earlier.adhoc.Removed
 	}
 	earlier.retire(agent.Released)
 	earlier.remove()

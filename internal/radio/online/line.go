@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/adhoc"
 	"github.com/mcptt-go/mcptt/internal/radio/online/path"
 	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
@@ -44,7 +45,7 @@ type line struct {
 	since  time.Duration // when it entered that
 	timer  *timers.Timer // of the phase
 	order  order         // what we dial
-	adhoc  *Adhoc        // nil in a private call
+	adhoc  *adhoc.Plan   // nil in a private call
 	choice *Choice       // nil unless the server chooses the callee
 	caller string
 	rings  bool // at the other end
@@ -78,7 +79,7 @@ func (c *Client) newLine(target string) *line {
 func (l *line) openPath() (err error) {
 	c, cfg := l.client, l.board.Settings
 	wanted := &path.Floor{Priority: cfg.PrivatePriority, Queueing: cfg.PrivateQueueing}
-	if g := c.selected(); g != nil && l.adhoc != nil {
+	if g := adhoc.Selected(c.board); g != nil && l.adhoc != nil {
 		wanted.Priority, wanted.Queueing = max(wanted.Priority, g.Priority), wanted.Queueing || g.QueueCapacity > 0
 	} else if l.duplex {
 		wanted = nil
@@ -105,6 +106,8 @@ func (l *line) timerExpired() {
 		} else {
 			l.cutOff(reasons.NoAnswer)
 		}
+	case established:
+		l.keepRoster()
 	case ringing:
 		l.session.Refuse(agent.Unavailable)
 		l.end(reasons.Missed, false)
@@ -174,6 +177,7 @@ func (l *line) Hangup(reply api.Reply) error {
 	if l.phase == ringing {
 		return l.call.End(l.Reject, reply)
 	}
+	l.noteFarewell(farewell{})
 	return l.call.End(func() error { return l.hangUp(agent.Reason{}) }, reply)
 }
 

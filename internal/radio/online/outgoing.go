@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/adhoc"
 	"github.com/mcptt-go/mcptt/internal/radio/online/path"
 	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -304,7 +305,7 @@ func (l *line) dial() {
 		l.path.Ours.ImplicitRequest, l.told, l.toldPeril = l.call.Speaking() && !l.duplex, l.raised, l.peril && !l.raised
 		var session *sip.Uri
 		if l.adhoc != nil {
-			session = l.adhoc.identity
+			session = l.adhoc.Identity
 		}
 		l.session = l.client.DialogWith(session).Invite(l.invitation(), l)
 		l.path.Ours.ImplicitRequest = false // for the descriptions that follow
@@ -320,7 +321,7 @@ func (l *line) offerKeys(done func(api.Reason)) {
 }
 
 func (l *line) useGroupKey() api.Reason {
-	key, why := l.client.key(l.adhoc.KeyGroup)
+	key, why := l.adhoc.Key(l.board)
 	l.path.UseKey(key)
 	return why
 }
@@ -347,7 +348,7 @@ func (l *line) invitation() agent.Content {
 		info.RequestedPriority = strconv.Itoa(*c.RequestedPriority)
 	}
 	if l.adhoc != nil {
-		l.adhoc.request(&parts)
+		l.adhoc.Request(&parts, l.board.Keys)
 	}
 	content := agent.FromClient(parts).WithCommencement(o.mode).With("P-Preferred-Identity", "<"+agent.URI(l.caller)+">")
 	if l.raised {
@@ -424,7 +425,10 @@ func (l *line) refused(r *agent.Response) {
 		l.call.Warn(api.NotPermitted(reasons.Describe(r) + "; calling as an ordinary one"))
 		l.dial()
 	case l.adhoc != nil && l.adhoc.Group != "" && l.raised && (r.Status == 404 && !r.Is(agent.UserUnknown) || r.Status == 403 || r.Status == 480):
-		l.adhoc = &Adhoc{Users: l.adhoc.Users, Criteria: l.adhoc.Criteria, KeyGroup: l.adhoc.KeyGroup} // help is still needed, from the same users
+		l.adhoc = &adhoc.Plan{Users: l.adhoc.Users, Removed: l.adhoc.Removed, Criteria: l.adhoc.Criteria, KeyGroup: l.adhoc.KeyGroup} // help is still needed, from the same users
+		l.dial()
+	case l.adhoc != nil && l.adhoc.Group == "" && l.adhoc.Mixed() && !passing && r.Status == 403: // another make, or more than the server allows
+		l.adhoc = &adhoc.Plan{Criteria: l.adhoc.Criteria, KeyGroup: l.adhoc.KeyGroup}
 		l.dial()
 	case period != 0 && o.period == 0 && l.raised:
 		o.period = period

@@ -200,3 +200,8 @@ func (c *Call) tell(l *Leg) {
 func (c *Call) UnawareOf(l *Leg, user string) bool {
 	return c.Raised(user) && !slices.Contains(l.knows, user)
 }
+
+// RaisedByOther reports whether anyone's emergency but a user's own stands.
+func (c *Call) RaisedByOther(user string) bool {
+	return slices.ContainsFunc(c.Emergencies, func(e emergency) bool { return e.raiser != user })
+}

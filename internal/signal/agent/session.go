@@ -49,6 +49,9 @@ type Session struct {
 	interval       time.Duration
 	refreshes      bool // we do
 	timer, backOff *timers.Timer
+
+	// Parted, if set, is told when the other end has confirmed our BYE.
+	Parted func()
 }
 
 const (
@@ -275,7 +278,11 @@ func (s *Session) sayFarewell() {
 	case content == nil:
 	case s.answered:
 		s.farewell = nil
-		s.Send(sip.BYE, *content, func(*Response) {})
+		s.Send(sip.BYE, *content, func(r *Response) {
+			if r.OK() && s.Parted != nil {
+				s.Parted()
+			}
+		})
 	case s.outgoing != nil && !s.cancelled:
 		s.cancelled = true
 		s.outgoing.cancel(content.Reason.Content())

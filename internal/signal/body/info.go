@@ -121,6 +121,8 @@ type Info struct {
 	ForwardingReason, ForwardedBy                   string
 	ForwardingTargetAsGiven, ForwardingTarget       string
 	ForwardingSequenceNumber, ForwardingCallOutcome string
+	// KeyFingerprint, which is our own, says which key of the preconfigured group the caller sends with.
+	KeyFingerprint string
 }
 
 // form is how a value is written: what kind it is, and the element that wraps it, if any.
@@ -167,6 +169,7 @@ func (i *Info) extensions() []element {
 		{"req-type", wrapped, &i.ServerRequest},
 		{"resp-type", wrapped, &i.ServerResponse},
 		{"call-participants-criterias", bare, &i.Criteria},
+		{"x-mcptt-key-fingerprint", bare, &i.KeyFingerprint},
 		{adhocEmergencyElement, bareFlag, (*string)(&i.Emergency)},
 		{"end-to-end-security", bareFlag, (*string)(&i.EndToEnd)},
 		{"preconfigured-group-id", bareURI, &i.PreconfiguredGroup},
@@ -313,3 +316,13 @@ func parseID(value string) (string, error) {
 	}
 	return ident.Parse(value)
 }
+
+// Resume is our own ServerRequest in the INVITE of an ad hoc call that takes the place of a lost one. It may
+// have both criteria and a list, and in that the users who had been removed, with RemoveMark.
+const Resume = "x-mcptt-resume"
+
+// Why a user has been taken out of an ad hoc call. An ID follows the first.
+const (
+	RemovedBy       = "removed by "
+	NoLongerMatches = "no longer meets the criteria"
+)

@@ -207,7 +207,7 @@ func (a *Arbiter) Request(s *Seat, priority uint8) {
 	}
 	switch {
 	case a.fsm.In(StartStop):
-	case len(a.seats) == 1 && a.fsm.Fire(requestAlone):
+	case len(a.seats) == 1 && !s.InDanger && a.fsm.Fire(requestAlone): // one in danger may yet be joined
 		a.send(s, Message{Type: Deny, Cause: denyAlone})
 	case a.fsm.Fire(requestGranted):
 		a.grant(s)

@@ -100,8 +100,8 @@ func Root() *cobra.Command {
 		Long: `Drive a push-to-talk radio (mcpttd), and test its network.
 
 TARGET is a group's name or ID, or a user's ID or its user part. Left out, it is the
-first of: the call we are talking in, a ringing call, a private call, the call being
-heard, the selected group. A press goes to our own alert or emergency before all these.
+first of: the call we are talking in, a ringing call, a private call, an ad hoc call, the call
+being heard, the selected group. A press goes to our own alert or emergency before all these.
 
 Exit status: 0 done, 1 refused or not met, 2 wrong usage or unreadable input, 3 no daemon.`,
 		Example: "  mcptt demo\n  mcptt talk ops\n  mcptt --json events",

@@ -66,7 +66,7 @@ func OfRefusal(r *agent.Response) (_ api.Reason, passing bool) {
 	case r.Is(agent.NoCalledParty):
 		return Unreachable("nobody else holds that alias, or the server has none of that name"), true
 	case r.Is(agent.NoParticipants):
-		return api.Reason{Code: "no_participants", Words: Describe(r)}, strings.Contains(r.Warning.Text, "nobody else meets")
+		return api.Reason{Code: "no_participants", Words: Describe(r)}, strings.Contains(r.Warning.Text, "nobody ")
 	case r.Is(agent.UserUnknown):
 		return ServerLost, true
 	case r.Is(agent.NoController):
