@@ -18,6 +18,7 @@ type bridge struct {
 	s              *Server
 	caller, callee *exchange.Leg
 	kind, group    string
+	groupKeyed     bool // by a preconfigured group's key, of which the SDP says nothing
 	since          time.Time
 }
 
@@ -36,7 +37,7 @@ func (s *Server) terminate(in *agent.Incoming, from exchange.Party, offer *body.
 
 // passOn starts a bridge. It refuses the request by itself if it has to.
 func (s *Server) passOn(in *agent.Incoming, from, to exchange.Party, offer *body.Media) agent.Reply {
-	b := &bridge{s: s, kind: in.Body.Info.SessionType, group: in.Body.Info.CallingGroup, since: s.Host.Clock.Wall()}
+	b := &bridge{s: s, kind: in.Body.Info.SessionType, group: in.Body.Info.CallingGroup, groupKeyed: in.Body.Info.EndToEnd.Is(), since: s.Host.Clock.Wall()}
 	towardsUser := agent.Parties{ContactUser: s.NewSessionIdentity(), ContactParameters: agent.Focus}
 	towardsCaller, towardsCallee := agent.Parties{ContactUser: towardsUser.ContactUser}, towardsUser
 	if from.Binding != nil {
@@ -120,6 +121,8 @@ func (b *bridge) Changed(l *exchange.Leg, in *agent.Incoming) {
 	refusal := exchange.CheckEmergency(&parts.Info, &l.Party)
 	if l.Modifies(&parts) && !l.Account().May(config.ModifyAdhoc) {
 		refusal = agent.MayNotModify
+	} else if l.Modifies(&parts) && l.Binding != nil { // no header names the user between servers (TS 23.379 10.19.2.20a)
+		parts.Info.CallingUser = l.ID
 	}
 	if refusal.Status == 0 && !to.Session.Free() {
 		refusal = agent.RequestCrossed
@@ -169,7 +172,7 @@ func (b *bridge) Release(why agent.Content) {
 func (b *bridge) Status() exchange.CallStatus {
 	status := exchange.CallStatus{
 		Kind: b.kind, Group: b.group, Caller: b.caller.ID, Users: []string{b.caller.ID}, Since: b.since, Established: b.caller.Established(),
-		Duplex: b.caller.Theirs.FloorPort == 0, Keyed: b.caller.Theirs.KeyManagement != "" || b.callee.Theirs.KeyManagement != "",
+		Duplex: b.caller.Theirs.FloorPort == 0, Keyed: b.groupKeyed || b.caller.Theirs.KeyManagement != "" || b.callee.Theirs.KeyManagement != "",
 		ControlledBy: cmp.Or(b.caller.Partner, b.callee.Partner).Cfg.Domain,
 	}
 	if status.Established {
