@@ -1,0 +1,262 @@
+package scenario
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+)
+
+const threeAtMost = "[calls]\nmax_participants = 3\n"
+
+// refused requires a command to be refused with a warning, whose words its user is told.
+func (i *incident) refused(name string, cmd api.Command, code, words string) {
+	i.t.Helper()
+	i.wire = nil
+	if _, err := ask(i.World, i.radio(name), cmd); err == nil || !strings.Contains(err.Error(), words) {
+		i.t.Errorf("%s is told %v, and not %q, of %+v", name, err, words, cmd)
+	}
+	if !slices.ContainsFunc(i.wire, func(m sipSent) bool {
+		return m.to == i.host(name) && strings.HasPrefix(m.text, "SIP/2.0 403 ") && strings.Contains(header(m.text, "Warning"), ` "`+code+" ")
+	}) {
+		i.t.Errorf("%s gets no 403 with warning %s for %+v", name, code, cmd)
+	}
+	i.Sleep(time.Second)
+}
+
+// unchanged returns a check that the call is still as it is now, at both servers and in its roster.
+func (i *incident) unchanged() func() {
+	roster := func() *api.Result { return i.must("alice", api.Command{Method: api.DoParticipants}) }
+	north, south, before, hearers := i.north.status().Calls, i.south.status().Calls, roster(), i.hearers("alice")
+	return func() {
+		i.t.Helper()
+		i.Sleep(35 * time.Second) // for the next review, and the next question to the partner
+		if diff := cmp.Diff(north, i.north.status().Calls) + cmp.Diff(south, i.south.status().Calls) + cmp.Diff(before, roster()); diff != "" {
+			i.t.Error(diff)
+		}
+		i.heardBy("alice", hearers)
+	}
+}
+
+func TestARefusedAdhocCallSaysWhyAndLeavesNothing(t *testing.T) {
+	i := newIncident(t, 1)
+	i.configure(map[string]string{"bob": "deny = ['adhoc']", "carol": "deny = ['adhoc_join']", "north": threeAtMost, "south": "[calls]\nmax_participants = 0"})
+	for _, c := range []struct {
+		name        string
+		cmd         api.Command
+		code, words string
+	}{
+		{"bob", byList("alice"), "185", "not authorised to initiate"},
+		{"dave", byList("erin"), "186", "do not support"},
+		{"alice", byCriteria("tag:medic,rank:captain"), "187", `"rank:captain" is not a criterion`},
+		{"alice", byCriteria("near:48,1/11,5/500"), "187", "decimal degrees with a point"},
+		{"alice", byCriteria(","), "187", "is empty"},
+		{"alice", byCriteria("tag:pilot"), "187", "nobody else meets"},
+		{"alice", byList("alice"), "187", "nobody else"},
+		{"alice", byList("carol nobody"), "187", "not allowed: sip:carol@north, sip:nobody@north"},
+		{"alice", byList("duty"), "145", "holds that alias"},
+		{"alice", byList("bob a b c"), "189", "the limit is 3"},
+	} {
+		i.refused(c.name, c.cmd, c.code, c.words)
+		i.isOver()
+	}
+}
+
+func TestARefusedChangeLeavesAnAdhocCallAsItWas(t *testing.T) {
+	i := newIncident(t, 1)
+	i.configure(map[string]string{"bob": "deny = ['adhoc_modify']", "dave": "deny = ['adhoc_modify']", "north": threeAtMost})
+	i.must("alice", byCriteria("tag:medic"))
+	i.has("alice bob dave")
+	check := i.unchanged()
+	i.refused("alice", choosing("tag:driver,rank:captain"), "187", `"rank:captain" is not a criterion`)
+	i.refused("alice", choosing(","), "187", "is empty")
+	i.refused("alice", adding("carol a b c"), "189", "the limit is 3")
+	i.refused("alice", adding("carol erin@south"), "189", "the limit is 3")
+	i.refused("alice", adding("nobody eve@west"), "187", "not allowed: sip:nobody@north, sip:eve@west")
+	i.refused("alice", removing("alice carol"), "187", "not allowed: sip:alice@north, sip:carol@north")
+	for _, name := range []string{"bob", "dave"} {
+		for _, cmd := range []api.Command{adding("carol@north"), removing("bob@north dave@south"), choosing("tag:driver")} {
+			i.refused(name, cmd, "190", "not authorised to initiate modify")
+		}
+	}
+	for name, cmd := range map[string]api.Command{"alice": adding(""), "bob": endForAll(), "carol": adding("carol")} {
+		if _, err := ask(i.World, i.radio(name), cmd); err == nil {
+			t.Errorf("%s may give %+v", name, cmd)
+		}
+	}
+	check()
+}
+
+func TestAnAdhocCallByListTakesNoCriteria(t *testing.T) {
+	i := newIncident(t, 1)
+	i.must("alice", byList("bob dave@south"))
+	check := i.unchanged()
+	i.refused("dave", choosing("tag:driver"), "187", "set up by a list")
+	i.refused("dave", removing("alice@north"), "187", "not allowed: sip:alice@north")
+	check()
+}
+
+const emptyListPart = "--b\r\nContent-Type: application/resource-lists+xml\r\n\r\n<resource-lists><list/></resource-lists>\r\n"
+
+func TestAStrangerCannotChangeAnAdhocCall(t *testing.T) {
+	i := newIncident(t, 1)
+	i.configure(map[string]string{"north": accounts("mallory", "")})
+	group, _ := i.begin(byCriteria("tag:medic"))
+	check := i.unchanged()
+	s := i.north.stranger("mallory", "secret").logIn(t)
+	sdp, ofGroup := sdpPart(s.host()), adhocType+wrappedURI("mcptt-calling-group-id", group)
+	answers(t, s.send("INVITE", sdp, infoPart(ofGroup)), "403", `"188 `)
+	answers(t, s.send("INVITE", sdp, infoPart(ofGroup), listPart("sip:bob@north;method=BYE", "sip:mallory@north;method=INVITE")), "403", `"188 `)
+	answers(t, s.send("INVITE", sdp, infoPart(ofGroup+wrappedURI("mcptt-calling-user-id", "sip:alice@north")+criteriaElement("tag:driver"))), "403", `"188 `)
+	answers(t, s.request("SUBSCRIBE", "Event: conference\r\nContent-Type: multipart/mixed;boundary=b\r\n", infoPart(ofGroup)+"--b--"), "403", `"188 `)
+	answers(t, s.send("INVITE", sdp, infoPart(adhocType+wrappedURI("mcptt-calling-group-id", "sip:adhoc-0@north"))), "404", "is over")
+
+	answers(t, s.send("INVITE", sdp, infoPart(adhocType)), "403", `"187 `)
+	answers(t, s.send("INVITE", sdp, infoPart(adhocType), emptyListPart), "403", `"187 `)
+	answers(t, s.send("INVITE", sdp, infoPart(adhocType+criteriaElement("tag:driver")), listPart("sip:carol@north")), "403", `"187 `, "not both")
+	answers(t, s.send("INVITE", sdp, infoPart(adhocType), listPart(slices.Repeat([]string{"sip:a@b"}, 501)...)), "403", `"189 `)
+	answers(t, s.send("INVITE", sdp, infoPart(adhocType+"<adhoc-emergency-ind>true</adhoc-emergency-ind><imminentperil-ind>true</imminentperil-ind>"), listPart("sip:carol@north")), "403", `"150 `)
+	if check(); s.media > 0 {
+		t.Errorf("the stranger has had %d datagrams of media", s.media)
+	}
+}
+
+func TestOnlyAPartnersSoundNoticeChangesAnAdhocCall(t *testing.T) {
+	const add, remove, ask = "adhoc-group-call-add-participants-request", "adhoc-group-call-remove-participants-request", "get-userlist-adhoc-group-call-request"
+	i := newIncident(t, 1)
+	i.configure(map[string]string{"north": accounts("mallory", "")})
+	group, _ := i.begin(byCriteria("tag:medic"))
+	check := i.unchanged()
+	notice := func(flow, group, more string) string {
+		return infoPart(wrappedURI("mcptt-request-uri", group) + "<anyExt>" + wrappedText("req-type", flow) + more + "</anyExt>")
+	}
+	user, unknown, partner := i.north.stranger("mallory", "secret").logIn(t), i.north.stranger("west", "shared"), i.north.stranger("south", "shared")
+	for _, flow := range []string{add, remove, ask, "adhoc-group-call-release-notification-request"} {
+		parts := []string{notice(flow, group, criteriaElement("tag:medic")), listPart("sip:dave@south", "sip:erin@south")}
+		answers(t, user.send("MESSAGE", parts...), "403", "only a partner server")
+		answers(t, unknown.send("MESSAGE", parts...), "403", `"101 `)
+	}
+	for _, flow := range []string{add, remove} {
+		answers(t, partner.send("MESSAGE", notice(flow, group, "")), "403", `"187 `)
+		answers(t, partner.send("MESSAGE", notice(flow, group, ""), emptyListPart), "403", `"187 `)
+		answers(t, partner.send("MESSAGE", notice(flow, "sip:adhoc-0@north", ""), listPart("sip:erin@south")), "403", `"195 `)
+		answers(t, partner.send("MESSAGE", notice(flow, group, ""), listPart("sip:dave@south", "sip:erin@south", "sip:bob@north")), "403", `"187 `, "not the partner's")
+		answers(t, partner.send("MESSAGE", notice(flow, group, ""), listPart(slices.Repeat([]string{"sip:e@south"}, 1001)...)), "403", `"189 `)
+	}
+	answers(t, partner.send("MESSAGE", notice("dance", group, ""), listPart("sip:erin@south")), "403", "of a kind that")
+	answers(t, partner.send("MESSAGE", notice(ask, "sip:adhoc-0@south", criteriaElement("rank:captain"))), "403", `"187 `, "is not a criterion")
+	answers(t, partner.send("MESSAGE", notice(ask, group, criteriaElement("tag:medic"))), "403", "not in the partner's domain")
+	i.has("alice bob dave")
+	check()
+
+	// The standard has the sender set req-type and the receiver test resp-type, and another make sends bare text.
+	answers(t, partner.send("MESSAGE", infoPart(wrappedURI("mcptt-request-uri", group)+"<resp-type>"+add+"</resp-type>"), listPart("sip:erin@south")), "200")
+	i.Sleep(time.Second)
+	i.has("alice bob dave erin")
+	i.must("alice", endForAll())
+	i.isOver()
+}
+
+func TestAPartialSuccessNamesWhoWasNotAllowed(t *testing.T) {
+	i := newIncident(t, 1)
+	i.configure(map[string]string{"carol": "deny = ['adhoc_join']", "frank": "deny = ['adhoc_join']"})
+	for _, c := range []struct {
+		name             string
+		cmd              api.Command
+		notAllowed, then string
+	}{
+		{"alice", byList("bob carol duty eve@west"), "sip:carol@north sip:duty@north sip:eve@west", "alice bob"},
+		{"bob", adding("nobody dave@south frank@south"), "sip:nobody@north", "alice bob dave"},
+		{"dave", adding("erin carol@north"), "sip:carol@north", "alice bob dave erin"},
+		{"dave", removing("alice@north bob@north"), "sip:alice@north", "alice dave erin"},
+	} {
+		if got := strings.Join(i.must(c.name, c.cmd).NotAllowed, " "); got != c.notAllowed {
+			t.Errorf("%+v leaves out %q", c.cmd, got)
+		}
+		i.has(c.then)
+	}
+	// Only his own server knows about Frank, so that shows afterwards.
+	roster := i.must("erin", api.Command{Method: api.DoParticipants}).Participants
+	if !slices.ContainsFunc(roster, func(p api.Participant) bool {
+		return p.ID == "sip:frank@south" && p.State == api.Gone && strings.Contains(p.Reason, "not allowed")
+	}) {
+		t.Error(roster)
+	}
+	if e := i.radio("bob").last(api.CallEnded); e.Reason != "removed by sip:dave@south" {
+		t.Errorf("%+v", e)
+	}
+	i.refused("bob", api.Command{Method: api.DoAdhoc, Rejoin: true}, "188", "not allowed to participate")
+	i.heardBy("alice", "dave erin")
+}
+
+func TestAPartnerInTroubleTakesOnlyItsOwnUsersOut(t *testing.T) {
+	const outage = 50 * time.Second
+	for name, trouble := range map[string]func(*incident){
+		"frozen": func(i *incident) { i.south.Freeze(outage) },
+		"dead":   func(i *incident) { i.south.Kill(); i.After(outage, i.south.Start) },
+		"cut off": func(i *incident) {
+			pair := []*sim.Node{i.north.Node, i.south.Node}
+			i.Cut(pair, pair, true)
+			i.After(outage, func() { i.Cut(pair, pair, false) })
+		},
+	} {
+		t.Run(name+" at the start", func(t *testing.T) {
+			i := newIncident(t, 1)
+			trouble(i)
+			i.must("alice", byCriteria("tag:medic"))
+			if i.Now() > 6*time.Second {
+				t.Errorf("the call has waited for the partner until %v", i.Now())
+			}
+			i.heardBy("alice", "bob")
+			i.Sleep(outage + 40*time.Second)
+			i.heardBy("alice", "bob dave")
+		})
+		t.Run(name+" while its user talks", func(t *testing.T) {
+			i := newIncident(t, 1)
+			i.must("alice", byCriteria("tag:medic"))
+			i.must("dave", api.Command{Method: api.DoPress})
+			trouble(i)
+			i.Sleep(6 * time.Second)
+			do(i.radio("dave").Node, api.DoRelease, "")
+			i.Sleep(2 * time.Second)
+			i.must("alice", adding("carol"))
+			i.heardBy("alice", "bob carol")
+			i.Sleep(20 * time.Second)
+			if i.has("alice bob carol"); len(i.north.status().Calls[0].Users) != 3 {
+				t.Errorf("%+v", i.north.status().Calls)
+			}
+			i.must("alice", endForAll())
+			i.Sleep(outage + time.Minute)
+			i.isOver()
+		})
+	}
+}
+
+func TestASlowPartnerDelaysOnlyItsOwnUsers(t *testing.T) {
+	i := newIncident(t, 1)
+	late := false
+	i.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
+		if late || d.Sender != i.south.Node || to != i.north.Node {
+			return false
+		}
+		held := slices.Clone(d.Bytes)
+		i.After(1500*ms, func() {
+			late = true
+			_ = i.south.Send(d.From.Port(), d.To, d.Mark, held)
+			late = false
+		})
+		return true
+	}
+	i.must("alice", byCriteria("tag:medic"))
+	i.has("alice bob")
+	i.Sleep(20 * time.Second)
+	i.heardBy("alice", "bob dave")
+	i.must("alice", endForAll())
+	i.Sleep(10 * time.Second)
+	i.isOver()
+}

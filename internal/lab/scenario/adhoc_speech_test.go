@@ -1,0 +1,130 @@
+package scenario
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/tool/sim"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+func TestAnAdhocCallIsKeyedOrSaysThatItIsNot(t *testing.T) {
+	key := withGroupKey(secure.NewKey())
+	for name, c := range map[string]struct {
+		prepare func(*member)
+		named   string
+		keyed   bool
+	}{
+		"the selected group's key": {key, "", true},
+		"a named group's key":      {key, "ops", true},
+		"no key":                   {func(*member) {}, "", false},
+		"a key that is not used":   {func(m *member) { key(m); m.Config.AllowClear = true }, "none", false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			i := newIncident(t, 1, silentInL16, inOneGroup, c.prepare)
+			cmd := byList("bob dave@south")
+			cmd.Key = c.named
+			i.begin(cmd)
+			if invitation, _ := i.transaction("south", "dave", "INVITE", ""); c.keyed {
+				carries(t, invitation, "<end-to-end-security>true</end-to-end-security>", "<preconfigured-group-id>sip:ops@north</preconfigured-group-id>")
+			} else {
+				carries(t, invitation, "!<end-to-end-security>true", "!preconfigured-group-id")
+			}
+			bare := watchForClearSpeech(i.World)
+			i.heardBy("alice", "bob dave")
+			i.must("alice", adding("erin@south"))
+			i.must("bob", api.Command{Method: api.DoHangup})
+			i.must("bob", api.Command{Method: api.DoAdhoc, Rejoin: true})
+			i.heardBy("erin", "alice bob dave")
+			i.heardBy("bob", "alice dave erin")
+			for name := range strings.FieldsSeq(i.present()) {
+				if call := i.radio(name).adhocCall(); call.Protected != c.keyed {
+					t.Errorf("%s shows %+v", name, call)
+				}
+			}
+			if (*bare == 0) != c.keyed {
+				t.Errorf("%d packets were clear", *bare)
+			}
+			for _, x := range []*exchange{i.north, i.south} {
+				if call := x.status().Calls[0]; call.Keyed != c.keyed {
+					t.Errorf("%s shows %+v", x.domain, call)
+				}
+			}
+		})
+	}
+}
+
+// inOneGroup gives the radios of both domains the same preconfigured group.
+func inOneGroup(m *member) { m.Config.Groups[0].ID = "sip:ops@north" }
+
+func TestAMemberWithoutTheKeyStaysOutOfAnAdhocCall(t *testing.T) {
+	keyless := func(m *member) { m.Config.Groups[0].Keys = nil }
+	i := newIncident(t, 1, silentInL16, inOneGroup, withGroupKey(secure.NewKey()), only("carol", keyless), only("dave", keyless), only("erin", withGroupKey(secure.NewKey())))
+	bare := watchForClearSpeech(i.World)
+	if _, err := ask(i.World, i.radio("alice"), byList("carol")); err == nil || !strings.Contains(err.Error(), "lacks the group key") {
+		t.Error("a call to her alone:", err)
+	}
+	if _, err := ask(i.World, i.radio("carol"), byList("alice")); err == nil || !strings.Contains(err.Error(), "takes no call without a key") {
+		t.Error("a call of hers:", err)
+	}
+	i.must("alice", byList("bob carol dave@south erin@south"))
+	for _, name := range []string{"carol", "dave"} {
+		if e := i.radio(name).last(api.CallMissed); e == nil || e.ReasonCode != "no_group_key" {
+			t.Errorf("%s is told %+v", name, e)
+		}
+	}
+	i.heardBy("alice", "bob") // and not by Erin, who has another key for the group
+	for _, p := range i.must("alice", api.Command{Method: api.DoParticipants}).Participants[2:4] {
+		if p.State != api.Gone || !strings.Contains(p.Reason, "key") {
+			t.Errorf("the caller is shown %+v", p)
+		}
+	}
+	if *bare > 0 {
+		t.Errorf("%d packets were clear", *bare)
+	}
+}
+
+// A partner's user is invited only after the exchange about criteria, so he answers when the caller is well into her speech.
+func TestTheCallersFirstWordReachesFirstAndLaterAnswerers(t *testing.T) {
+	for name, prepare := range map[string]func(*member){"clear": func(*member) {}, "keyed": withGroupKey(secure.NewKey())} {
+		t.Run(name, func(t *testing.T) {
+			i := newIncident(t, 1, inOneGroup, prepare)
+			i.Faults.Delay = 30 * ms
+			alice, speech := i.radio("alice"), sim.Phrases()[:2*media.SampleRate]
+			alice.Do(new(byCriteria("tag:medic")), func(*api.Result, error) {})
+			if _, err := ask(i.World, alice, api.Command{Method: api.DoSay, Target: "adhoc", Speech: speech}); err != nil {
+				t.Fatal(err)
+			}
+			i.Sleep(4 * time.Second)
+			for _, name := range []string{"bob", "dave"} {
+				if frames := i.radio(name).framesHeard(); frames < len(speech)/media.FrameSamples {
+					t.Errorf("%s has heard %d frames", name, frames)
+				}
+			}
+		})
+	}
+}
+
+func TestTheRosterShowsWhoIsInRingingAndGone(t *testing.T) {
+	rings := func(m *member) { m.Config.ManualAnswer = true }
+	i := newIncident(t, 1, only("carol", rings), only("erin", rings))
+	i.must("alice", byList("bob carol dave@south erin@south"))
+	i.must("bob", api.Command{Method: api.DoHangup})
+	i.must("erin", api.Command{Method: api.DoReject})
+	want := []api.Participant{
+		{ID: "sip:alice@north", State: api.In},
+		{ID: "sip:bob@north", State: api.Gone, Reason: "left"},
+		{ID: "sip:carol@north", State: api.Invited},
+		{ID: "sip:dave@south", State: api.In},
+		{ID: "sip:erin@south", State: api.Gone, Reason: "declined"},
+	}
+	for _, name := range []string{"alice", "dave"} {
+		if got := i.must(name, api.Command{Method: api.DoParticipants}).Participants; !slices.Equal(got, want) {
+			t.Errorf("%s is shown %v", name, got)
+		}
+	}
+}
