@@ -62,8 +62,8 @@ func (m *meeting) measure(byList bool) {
 	m.upgradeAndPress()
 	m.pressAtOnce()
 	over := m.expect(hungUpOn, len(m.members), func() { m.caller.session.End(agent.EndedForAll.Content()) })
-	fmt.Printf("  ended for all in %s; %.1f MB registered, %.1f MB in the call, %.0f kB a member; %.1f MB at the end\n",
-		milliseconds(over.wait(m.b)), registered, inCall, 1000*(inCall-registered)/float64(len(m.members)), peakMemory(m.pid))
+	fmt.Printf("  ended for all in %s; %.1f MB registered, %.1f MB in the call, %.0f kB a member in all; %.1f MB at the end\n",
+		milliseconds(over.wait(m.b)), registered, inCall, 1000*inCall/float64(len(m.members)), peakMemory(m.pid))
 }
 
 // setUp has the caller speak from its 200 on, while the others are still joining.
