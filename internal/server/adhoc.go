@@ -222,7 +222,9 @@ func (a *adhoc) Changed(l *exchange.Leg, in *agent.Incoming) {
 // summonIfRaised has a new emergency bring back those who have left or declined, as it does off-network.
 func (a *adhoc) summonIfRaised(before int) {
 	for i := 0; len(a.Emergencies) > before && i < len(a.members); i++ {
-		a.summon(a.members[i])
+		m := a.members[i]
+		m.passing = m.leg == nil // also for one who is not known to be wanted now, as while their server is down
+		a.summon(m)
 	}
 }
 
