@@ -53,7 +53,7 @@ func (a *adhocModel) those(fit func(*standing) bool) []*standing {
 func (a *adhocModel) one(of []*standing) *standing { return of[a.rand.IntN(len(of))] }
 
 func (a *adhocModel) give(u *standing, cmd api.Command, succeeds bool) {
-	a.note(fmt.Sprint(u.Name, ": ", cmd.Method, " ", cmd.Users, " ", cmd.Criteria, " near=", u.near, " rejoin=", cmd.Rejoin))
+	a.note(fmt.Sprint(u.Name, ": ", cmd.Method, " ", cmd.Users, " ", cmd.Criteria, " near=", u.near, " rejoin=", cmd.Rejoin, " all=", cmd.All))
 	if _, err := ask(a.World, u.member, cmd); (err == nil) != succeeds {
 		a.t.Fatalf("%s of %s's has the error %v", cmd.Method, u.Name, err)
 	}
@@ -112,7 +112,7 @@ func (a *adhocModel) step() time.Duration {
 	case deed == 8 && !actor.raise:
 		a.give(actor, api.Command{Method: api.DoUpgrade, Target: "adhoc", Type: api.Emergency}, true)
 		actor.raise = true
-		for _, u := range a.those(a.belongs) {
+		for _, u := range a.users {
 			u.left = false
 		}
 	case deed == 8 || deed == 9:

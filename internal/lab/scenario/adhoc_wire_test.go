@@ -23,7 +23,7 @@ func wrappedText(element, text string) string {
 }
 
 func criteriaElement(list string) string {
-	return "<call-participants-criterias>" + list + "</call-participants-criterias>"
+	return anyCriteria + list + "</" + anyCriteria[1:]
 }
 
 // wholeList matches only a list with these entries and no others.
@@ -34,7 +34,7 @@ func wholeList(uris ...string) string {
 const (
 	adhocType     = "<session-type>adhoc</session-type>"
 	anyList       = "application/resource-lists+xml"
-	anyCriteria   = "<call-participants-criterias>"
+	anyCriteria   = "<call-participants-criterias>" //nolint:misspell // the standard's spelling
 	assertedMCPTT = "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcptt\r\n"
 )
 

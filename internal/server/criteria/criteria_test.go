@@ -11,7 +11,7 @@ func TestWhoIsChosen(t *testing.T) {
 	// A thousandth of a degree on the equator is 111 m.
 	u := &User{Tags: []string{"medic"}, Aliases: []string{"sip:duty@north"}, Location: &api.Location{Longitude: 179.9995}}
 	for list, want := range map[string]bool{
-		"tag:medic": true, " TAG : Medic ,": true, "tag:med": false, "tag:driver,tag:medic": true, "tag:duty": false,
+		"tag:medic": true, "tag:x , TAG : Medic ,": true, "tag:med": false, "tag:driver,tag:medic": true, "tag:duty": false,
 		"alias:Duty": true, "alias:sip:duty@north": true, "alias:duty@south": false, "alias:medic": false,
 		"near:0.001/179.9995/112": true, "near:0.001/179.9995/110m": false, "near:0/-179.9995/112": true, "near:0/0/1000": false,
 	} {
