@@ -248,6 +248,7 @@ func (a *adhoc) summonIfRaised(before int) {
 		if m.leg != nil && !m.leg.Established() {
 			a.dismiss(m, agent.Content{}, absence{})
 		}
+		m.passing = m.leg == nil // also for one who is not known to be wanted now, as while their server is down
 		a.summon(m)
 	}
 }
