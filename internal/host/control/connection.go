@@ -20,6 +20,7 @@ type client struct {
 	holder       uint64
 	subscription *subscription // written under the server's lock
 	handset      bool          // likewise
+	silence      *time.Timer   // of a handset
 	outbox       outbox
 	pending      chan struct{} // holds a token for each unanswered request
 	speech       []int16       // stored for the next say
@@ -88,7 +89,9 @@ func (c *client) serve(ctx context.Context) {
 			cancel()
 		})
 	}
-	c.awaitHangUp()
+	if c.awaitHangUp(); c.silence != nil {
+		c.silence.Stop() // once the holder has gone, its release would count as anyone's
+	}
 	cancel()
 	wg.Wait()
 	c.queries.Wait()
@@ -127,6 +130,7 @@ func (c *client) readRequests(ctx context.Context) {
 				return
 			}
 			c.handle(ctx, line)
+			c.heard()
 		}
 		if line = nil; err != nil {
 			return

@@ -3,6 +3,7 @@ package control
 import (
 	"context"
 	"encoding/json"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
@@ -24,6 +25,22 @@ type sound struct {
 
 // maxQueuedSound, in octets, is a second of it. A reader that is further behind loses what follows.
 const maxQueuedSound = 2 * media.SampleRate
+
+// handsetPatience without a line from a handset, and its button is let up: its program may hang with the connection open.
+const handsetPatience = 1500 * time.Millisecond
+
+// heard follows each line.
+func (c *client) heard() {
+	switch {
+	case !c.handset:
+	case c.silence != nil:
+		c.silence.Reset(handsetPatience)
+	default:
+		c.silence = time.AfterFunc(handsetPatience, func() {
+			c.server.Radio.Do(&api.Command{Method: api.DoRelease, Holder: c.holder}, func(*api.Result, error) {})
+		})
+	}
+}
 
 func (c *client) attach(reply respond) {
 	s := c.server

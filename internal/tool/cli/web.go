@@ -42,6 +42,13 @@ func (a *app) webCommand() *cobra.Command {
 It prints a link and its QR code, which pair one phone within ten minutes. A paired phone stays paired.`,
 		Example: "  mcptt web --listen 192.168.4.1:8443",
 		RunE:    func(c *cobra.Command, _ []string) error { return a.serveWeb(c, o) },
+		PersistentPreRunE: func(*cobra.Command, []string) error {
+			o.host = strings.Trim(o.host, "[] ")
+			if _, err := netip.ParseAddr(o.host); err != nil && strings.ContainsAny(o.host, ":/?#@ ") {
+				return fmt.Errorf("--host takes a name or an address alone, not %q", o.host)
+			}
+			return nil
+		},
 	}
 	c.Flags().StringVar(&o.listen, "listen", "", "where to serve it (`ADDRESS:PORT`); 0.0.0.0 is every address")
 	c.Flags().StringVar(&o.certificate, "certificate", "", "a certificate of your own (PEM `file`), instead of one that is made and kept")

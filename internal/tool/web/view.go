@@ -69,14 +69,21 @@ type alarm struct {
 	Key   string `json:"key"`
 	Title string `json:"title"`
 	Where string `json:"where"`
-	Group string `json:"group"` // to select for an answer, unless it is in front
+	// Answer turns the button to its group. It is empty if that is in front, or if our user is in an emergency elsewhere.
+	Answer []request `json:"answer"`
 }
 
+// nameOf shortens a long one in the middle, since names that are alike differ at either end.
 func nameOf(s *api.Status, id string) string {
+	const half = 10
+	name := []rune(ident.UserPart(id))
 	if i := slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == id }); i >= 0 {
-		return s.Groups[i].Name
+		name = []rune(s.Groups[i].Name)
 	}
-	return ident.UserPart(id)
+	if len(name) > 4*half {
+		return string(name[:half]) + "…" + string(name[len(name)-half:])
+	}
+	return string(name)
 }
 
 func urgency(t api.CallType) string {
@@ -88,7 +95,7 @@ func titleOf(s *api.Status, c *api.CallStatus) string {
 	case api.Private:
 		return render.When(c.Duplex, "Duplex: ") + render.When(!c.Duplex, "Private: ") + name
 	case api.Adhoc:
-		return "Ad hoc call of " + nameOf(s, c.Originator)
+		return "Ad hoc call" + render.When(c.Originator != "", " of "+nameOf(s, c.Originator))
 	case api.Broadcast:
 		return "Broadcast in " + name
 	default:
@@ -101,8 +108,6 @@ func callOf(s *api.Status, c api.CallStatus) call {
 	switch {
 	case c.Ringing:
 		shown.Words = "Ringing"
-	case c.Transmitting && c.Duplex && c.TalkTimeLeftMS == 0:
-		shown.Floor, shown.Words = talking, "The microphone is open"
 	case c.Transmitting:
 		shown.Floor, shown.Words, shown.SecondsLeft = talking, "You are talking", (c.TalkTimeLeftMS+999)/1000
 	case c.Queued():
@@ -134,6 +139,10 @@ func viewOf(s *api.Status, peers []api.Peer, now time.Time) *view {
 		shown := callOf(s, c)
 		shown.SecondsLeft = 0
 		v.Calls = append(v.Calls, shown)
+	}
+	// The button does not follow a talker in another call, but our user must see who is heard.
+	if heard := s.Ranked(func(c api.CallStatus) bool { return c.Talker != "" && c.Talker != s.User }); len(heard) > 0 && v.Front.Floor == free && !front.Ringing {
+		v.Front.Words = nameOf(s, heard[0].Talker) + " is talking in " + titleOf(s, &heard[0])
 	}
 	for _, g := range s.Groups {
 		c := s.GroupCall(g.ID)
@@ -203,8 +212,15 @@ func helpOf(s *api.Status, front *api.CallStatus) (requests []request, ends bool
 
 func alarmsOf(s *api.Status, front *api.CallStatus, peers []api.Peer, now time.Time) []alarm {
 	alarms, alerting := []alarm{}, map[string]bool{}
-	other := func(target string, kind api.Kind) string {
-		return render.When(target != front.Target && !kind.Personal(), target)
+	other := func(target string, kind api.Kind) []request {
+		turn := request{Do: api.DoSelect, Command: api.Command{Target: target}}
+		switch {
+		case target == front.Target || kind.Personal() || s.HelpTarget != "" || front.Kind.Personal() && front.Type == api.Emergency:
+			return []request{}
+		case front.Kind.Personal():
+			return []request{{Do: api.DoHangup, Command: api.Command{Target: front.Target}}, turn}
+		}
+		return []request{turn}
 	}
 	for _, a := range s.Alerts {
 		if s.Ours(a) {
@@ -254,15 +270,22 @@ func noticeOf(s *api.Status, e *api.Event) *notice {
 		return &notice{Words: "It is your turn: press to talk"}
 	case api.CallMissed:
 		return &notice{Words: with(render.Words(" ", "Missed", urgency(e.Type), "call from", user)), Lasts: true}
+	case api.CallEstablished:
+		if e.Kind.Personal() && e.User != s.User {
+			return &notice{Words: user + " has called you. The button now goes to that call"}
+		}
 	case api.CallEnded:
 		if e.Kind.Personal() {
-			return &notice{Words: with("The call has ended"), Lasts: e.Type == api.Emergency && e.By == "remote"}
+			return &notice{Words: with("Ended: " + titleOf(s, &api.CallStatus{Kind: e.Kind, Target: e.Target})), Lasts: e.Type == api.Emergency && e.By == "remote"}
 		}
 	case api.AlertAcknowledged:
 		return &notice{Words: user + " has received your alert"}
 	case api.AlertLost:
 		return &notice{Words: render.Words(" ", user+" had raised an alert and is no longer heard", render.Location(e.Location)), Lasts: true}
 	case api.AlertCancelled:
+		if e.User == s.User {
+			return &notice{Words: "Your alert is over"}
+		}
 		return &notice{Words: "The alert of " + user + " is over"}
 	}
 	return nil

@@ -77,6 +77,7 @@ export function notify(words, lasts = false) {
   if (notices.children.length > maxNotices) ([...notices.querySelectorAll("[data-lasts=false]")].pop() ?? notices.lastElementChild)?.remove();
   row.scrollIntoView({ block: "nearest" });
   if (!lasts) setTimeout(() => row.remove(), noticeLasts);
+  return row;
 }
 
 /** @param {number[]} pattern */

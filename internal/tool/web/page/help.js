@@ -8,6 +8,15 @@ const longPress = 1500, sirenGap = 2000, confirmWithin = 5000;
 const help = byID("help");
 /** @type {View | undefined} */
 let view;
+/** @type {Alarm[]} */
+let alarms = [];
+// A radio that has restarted knows of an alert only once that is repeated. Until then, what was up stays up.
+const relearning = 15000;
+/** @type {Alarm[]} */
+let carried = [];
+let carrying = 0;
+/** The notice of the last long press, if that has failed. @type {HTMLElement | undefined} */
+let failure;
 let timer = 0, clickedAt = -Infinity;
 /** The alarms that our user has seen. @type {Set<string>} */
 const silenced = new Set();
@@ -18,11 +27,12 @@ const silenced = new Set();
  */
 async function act(commands, ending) {
   vibrate(400);
+  failure?.remove();
   const outcomes = await Promise.allSettled(commands.map(give));
   const failures = outcomes.flatMap((outcome) => (outcome.status === "rejected" ? [outcome.reason.message] : []));
   if (failures.length === commands.length) {
     vibrate(80, 60, 80, 60, 80);
-    notify(`Your emergency was NOT ${ending ? "ended" : "raised"}: ${failures[0] ?? "not connected to the radio"}`, true);
+    failure = notify(`Your emergency was NOT ${ending ? "ended" : "raised"}: ${failures[0] ?? "not connected to the radio"}`, true);
   } else if (failures.length > 0) {
     notify(`Done only in part: ${failures[0]}`, true);
   }
@@ -69,7 +79,7 @@ help.addEventListener("click", (event) => {
 });
 help.addEventListener("keydown", (event) => event.repeat && event.preventDefault());
 
-const loud = () => view?.alarms.some((alarm) => !silenced.has(alarm.key));
+const loud = () => alarms.some((alarm) => !silenced.has(alarm.key));
 
 function sound() {
   if (!loud()) return;
@@ -79,7 +89,7 @@ function sound() {
 
 setInterval(sound, sirenGap);
 
-/** @param {Alarm & {seen: boolean}} alarm */
+/** @param {Alarm & {seen: boolean, among: number}} alarm */
 function banner(alarm) {
   const see = () => {
     silenced.add(alarm.key);
@@ -87,22 +97,39 @@ function banner(alarm) {
   };
   const answer = () => {
     see();
-    give({ do: "select", target: alarm.group }).catch((error) => notify(error.message));
+    for (const command of alarm.answer) give(command).catch((error) => notify(error.message));
   };
-  const actions = [...(alarm.seen ? [] : [button("", see, "Silence")]), ...(alarm.group ? [button("", answer, "Turn to that group")] : [])];
-  const row = element("div", alarm.seen ? "banner grave" : "banner grave loud", element("strong", "", "⚠ ", alarm.title), alarm.where);
+  const turn = alarm.answer.length > 1 ? "Hang up, and turn there" : "Turn to that group";
+  const actions = [...(alarm.seen ? [] : [button("", see, "Silence")]), ...(alarm.answer.length > 0 ? [button("", answer, turn)] : [])];
+  const row = element("div", alarm.seen ? "banner grave" : "banner grave loud", element("strong", "", alarm.among > 1 ? `⚠ One of ${alarm.among}: ` : "⚠ ", alarm.title), alarm.where);
   if (actions.length > 0) row.append(element("div", "row", ...actions));
   return row;
 }
 
+function stopCarrying() {
+  carried = [];
+  carrying = 0;
+  follow(view);
+}
+
 /** @param {View | undefined} latest stays the same when the link is lost, so that what is up stays up */
 export function follow(latest) {
-  const known = view?.alarms.map((alarm) => alarm.key) ?? [], alarms = latest?.alarms ?? [];
+  const before = alarms, known = before.map((alarm) => alarm.key), standing = latest?.alarms ?? [];
   view = latest;
-  for (const key of silenced) {
-    if (!alarms.some((alarm) => alarm.key === key)) silenced.delete(key);
+  if (connected()) {
+    carried = carried.filter((old) => !standing.some((alarm) => alarm.key === old.key));
+    if (carried.length > 0) carrying ||= setTimeout(stopCarrying, relearning);
+    alarms = [...standing, ...carried];
+  } else {
+    clearTimeout(carrying);
+    carrying = 0;
+    carried = alarms;
   }
-  list("alarms", alarms.map((alarm) => ({ ...alarm, seen: silenced.has(alarm.key) })).toSorted((a, b) => Number(a.seen) - Number(b.seen)), banner);
+  for (const old of before) {
+    const over = !alarms.some((alarm) => alarm.key === old.key);
+    if (over && !silenced.delete(old.key)) notify(`No longer up, and not seen: ${old.title}. ${old.where}`, true);
+  }
+  list("alarms", alarms.map((alarm) => ({ ...alarm, seen: silenced.has(alarm.key), among: alarms.length })).toSorted((a, b) => Number(a.seen) - Number(b.seen)), banner);
   if (alarms.some((alarm) => !known.includes(alarm.key))) {
     byID("alarms").scrollIntoView();
     sound();

@@ -5,6 +5,9 @@ import { give } from "./link.js";
 import { replay } from "./sound.js";
 import { accept } from "./talk.js";
 
+const confirmWithin = 5000;
+let ringing = 0;
+
 /** @param {Error} error */
 const refused = (error) => notify(`Refused: ${error.message}`);
 
@@ -32,7 +35,12 @@ function show(name) {
 /** @param {Call} call */
 function callRow(call) {
   const { target } = call, row = element("div", "row");
-  const hangUp = () => (!call.urgency || confirm(`Leave the ${call.urgency} call?`)) && order({ do: "hangup", target });
+  let askedAt = -Infinity;
+  const hangUp = () => { // a dialog would stop the page, and with it speech and alarms
+    if (!call.urgency || performance.now() - askedAt < confirmWithin) order({ do: "hangup", target });
+    else notify(`Once more to leave the ${call.urgency} call`);
+    askedAt = performance.now();
+  };
   if (call.ringing) {
     row.append(button("", () => accept(call).catch(refused), "Accept"), button("", () => order({ do: "reject", target }), "Reject"));
   } else {
@@ -48,6 +56,9 @@ const names = () => input("names").value.split(",").map((name) => name.trim()).f
 export function follow(view) {
   const inAdhoc = view.calls.some((call) => call.kind === "adhoc"), served = view.server !== "";
   list("calls", view.calls.map((call) => ({ ...call, floor: /** @type {const} */ ("free"), words: "" })), callRow);
+  const rang = ringing;
+  ringing = view.calls.filter((call) => call.ringing).length;
+  if (ringing > rang) byID("calls").scrollIntoView({ block: "nearest" });
   list("faults", view.faults, (fault) => element("li", "", fault));
   list("groups", view.groups, (group) => {
     const row = button("item", () => order({ do: "select", target: group.id }), element("bdi", "", group.name), element("small", "", group.words));

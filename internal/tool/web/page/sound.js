@@ -32,7 +32,7 @@ const loaded = context.audioWorklet.addModule("worklet.js").then(() => {
 context.addEventListener("statechange", () => events.changed());
 
 export const audible = () => context.state === "running";
-export const listening = () => microphone !== undefined;
+export const listening = () => microphone !== undefined && audible();
 
 /** A browser allows it only after a tap. */
 export const resume = () => void context.resume();
@@ -47,6 +47,7 @@ export async function openMicrophone() {
     if (opening !== ours || microphone) return;
     context.createMediaStreamSource(stream).connect(worklet);
     microphone = stream;
+    resume(); // a finger that is still down counts as no tap, but a page that captures may play
     stream.getTracks()[0].addEventListener("ended", closeMicrophone);
     events.changed();
   } catch (error) {

@@ -4,7 +4,7 @@ import { byID, notify, say, vibrate } from "./dom.js";
 import { connected, give, speak } from "./link.js";
 import * as sound from "./sound.js";
 
-const button = byID("talk");
+const button = byID("talk"), soundPatience = 1000;
 /** @type {View | undefined} */
 let view;
 /** What holds it down: a pointer's ID, a key, or "latch". @type {number | string | undefined} */
@@ -61,7 +61,9 @@ function press(by) {
     (error) => ours === presses && holder !== undefined && refuse(`Not sent: ${error.message}`),
   );
   sound.startSending();
-  void getReady();
+  void getReady().then(() => setTimeout(() => {
+    if (ours === presses && holder !== undefined && !sound.listening()) refuse("Not sent: the browser had not turned the sound on. Press again");
+  }, soundPatience));
   paint();
 }
 
@@ -154,12 +156,12 @@ button.addEventListener("pointerdown", (event) => {
 for (const end of /** @type {const} */ (["pointerup", "pointercancel"])) {
   addEventListener(end, (event) => letGo(event.pointerId));
 }
-// A screen reader's double tap, like Enter, is a click without a pointer that could be held.
+// A screen reader's double tap is a click without a pointer that could be held.
 button.addEventListener("click", (event) => event.detail === 0 && event.isTrusted && toggle());
 button.addEventListener("contextmenu", (event) => event.preventDefault());
 
 /** @param {KeyboardEvent} event */
-const isButton = (event) => headsetKeys.includes(event.key) || (event.key === " " && !(event.target instanceof HTMLInputElement));
+const isButton = ({ key, target }) => headsetKeys.includes(key) || (key === " " && target !== byID("names")) || (key === "Enter" && target === button);
 
 addEventListener("keydown", (event) => {
   if (!isButton(event)) return;

@@ -28,7 +28,7 @@ interface Call {
   duplex: boolean;
 }
 
-interface Alarm { key: string; title: string; where: string; group: string }
+interface Alarm { key: string; title: string; where: string; answer: Command[] }
 
 interface View {
   user: string;
