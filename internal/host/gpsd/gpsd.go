@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -38,7 +39,8 @@ func Address(given string) (string, error) {
 	if err != nil {
 		host, port = strings.Trim(given, "[]"), defaultPort
 	}
-	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 || host == "" || strings.ContainsAny(host, "/ ") {
+	_, notIP := netip.ParseAddr(host)
+	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 || host == "" || notIP != nil && strings.ContainsAny(host, "/ :") {
 		return "", fmt.Errorf("%q is not HOST or HOST:PORT, such as \"localhost\"", given)
 	}
 	return net.JoinHostPort(host, port), nil
