@@ -77,10 +77,11 @@ func (b *bench) publish(e *api.Event) {
 // bench is a server on a socket of its own.
 type bench struct {
 	*testing.T
-	radio  *fakeRadio
-	server *Server
-	path   string
-	stop   func()
+	radio    *fakeRadio
+	handsets *fakeHandsets
+	server   *Server
+	path     string
+	stop     func()
 }
 
 // socketPath avoids t.TempDir, whose long names can exceed what a socket allows.
@@ -97,7 +98,8 @@ func socketPath(t *testing.T) string {
 func newBench(t *testing.T) *bench {
 	t.Helper()
 	b := &bench{T: t, radio: newFakeRadio(), path: socketPath(t)}
-	b.server = &Server{Radio: b.radio}
+	b.handsets = &fakeHandsets{make(chan uint64, MaxClients), make(chan handsetFrame, 16)}
+	b.server = &Server{Radio: b.radio, Handsets: b.handsets}
 	listener, err := Listen(b.path)
 	if err != nil {
 		t.Fatal(err)
