@@ -33,7 +33,7 @@ func TestMicrophoneTakesOnlyAHandsetsWholeFrames(t *testing.T) {
 	refused := func(params string, code int) {
 		t.Helper()
 		c.send(fmt.Sprintf(`{"jsonrpc":"2.0","id":1,"method":%q,"params":%s}`+"\n", methodMicrophone, params))
-		if m := c.next(); m.Error == nil || int(m.Error.Code) != code {
+		if m := c.next(); m.Error == nil || m.Error.Code != code {
 			t.Errorf("%.40s: got %v, want the code %d", params, m.Error, code)
 		}
 	}

@@ -37,7 +37,7 @@ func (w *webServer) refuses(method, address string, header http.Header) string {
 	request.Header = header
 	response, err := client.Do(request)
 	s.Must(err)
-	defer response.Body.Close()
+	defer response.Body.Close() //nolint:errcheck // it is only read
 	// After a redirect the request is another, so the link has been taken.
 	if response.StatusCode != http.StatusForbidden || len(response.Cookies()) > 0 || response.Request.Response != nil {
 		s.Fatalf("%s %s: %s at %s, with the cookies %v", method, address, response.Status, response.Request.URL, response.Cookies())
