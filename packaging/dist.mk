@@ -40,7 +40,7 @@ $(TOOLS)/nfpm:
 
 # It needs an amd64 Debian host, and root for the throw-away systems that it makes.
 test-dist: dist
-	@$(NEED) $(CODECS) qemu-user mmdebstrap systemd-container procps man-db
+	@$(NEED) $(CODECS) qemu-user mmdebstrap systemd-container procps man-db curl
 	go test -tags system -count 1 -timeout 15m -v ./packaging/disttest
 
 # The amd64 packages alone. After "make dist", Go's cache has all of it.

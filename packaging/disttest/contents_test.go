@@ -78,7 +78,7 @@ func TestManualPages(t *testing.T) {
 	root := radio.unpackPackage(t, "amd64")
 	for page, want := range map[string]string{
 		"man8/mcpttd.8": "--interface", "man1/mcptt.1": "mcptt-talk", "man1/mcptt-ptt-press.1": "TARGET",
-		"man1/mcptt-completion.1": "<(mcptt completion bash)",
+		"man1/mcptt-completion.1": "<(mcptt completion bash)", "man1/mcptt-web.1": "--listen", "man1/mcptt-web-pair.1": "--host",
 	} {
 		out := run(t, "env", "MANWIDTH=200", "LC_ALL=C", "man", "--local-file", root+"/usr/share/man/"+page+".gz")
 		contains(t, page, out, want)
@@ -92,9 +92,11 @@ func TestPackagesCarryTheRest(t *testing.T) {
 		for _, path := range []string{
 			"bash-completion/completions/mcptt", "zsh/vendor-completions/_mcptt", "fish/vendor_completions.d/mcptt.fish",
 			"mcptt/wireshark/monp.lua", "mcptt/examples/call-setup.mcptt", "mcptt/examples/wifi-powersave-off.conf", "doc/mcptt/copyright",
+			"doc/mcptt/docs/handset.md",
 		} {
 			contains(t, "the "+arch+" package", listing, "./usr/share/"+path)
 		}
+		contains(t, "the "+arch+" package", listing, "./lib/systemd/system/mcptt-web.service")
 		for line := range strings.Lines(listing) {
 			if !regexp.MustCompile(`^.rw.r-.r-. root/root `).MatchString(line) {
 				t.Errorf("not for root to write and all to read: %s", line)

@@ -3,6 +3,7 @@
 package disttest
 
 import (
+	"encoding/json"
 	"strings"
 	"testing"
 )
@@ -11,6 +12,8 @@ const (
 	analyser      = "systemd-analyze" //nolint:misspell // the program's name
 	configuration = "/etc/mcptt/mcpttd.toml"
 	mainPID       = "systemctl show --value --property MainPID mcpttd"
+	pagePID       = "systemctl show --value --property MainPID mcptt-web"
+	pageIsOff     = "test $(systemctl is-enabled mcptt-web) = disabled; test $(" + pagePID + ") = 0"
 )
 
 // The life of the package on one system. Each step builds on the one before.
@@ -27,12 +30,14 @@ func TestService(t *testing.T) {
 	contains(t, "dpkg's output", c.run("dpkg --install /root/mcptt.deb"), "set the user and the interface")
 	c.run("systemctl is-enabled mcpttd; test $(" + mainPID + ") = 0")
 
-	t.Log("the unit is valid, and its exposure is 2.0 at most")
-	if complaints := c.run(analyser + " verify --man=no mcpttd.service"); complaints != "" {
-		t.Error(complaints)
+	t.Log("the units are valid, and their exposure is 2.0 at most")
+	for _, unit := range []string{"mcpttd.service", "mcptt-web.service"} {
+		if complaints := c.run(analyser + " verify --man=no " + unit); complaints != "" {
+			t.Error(complaints)
+		}
+		report := c.run(analyser + " security --offline=true --threshold=20 /lib/systemd/system/" + unit)
+		t.Log(report[strings.LastIndexByte(report, '\n')+1:])
 	}
-	report := c.run(analyser + " security --offline=true --threshold=20 /lib/systemd/system/mcpttd.service")
-	t.Log(report[strings.LastIndexByte(report, '\n')+1:])
 
 	t.Log("a bad configuration is not tried again")
 	c.run("! systemctl start mcpttd")
@@ -54,6 +59,14 @@ func TestService(t *testing.T) {
 	c.run("setpriv --reuid nobody --regid nogroup --groups mcptt mcptt status")
 	c.run("! setpriv --reuid nobody --regid nogroup --clear-groups mcptt status")
 
+	t.Log("the handset's page is off until it is enabled; then it serves from its sandbox, and root pairs for it")
+	c.run(pageIsOff)
+	c.run("systemctl enable --now mcptt-web")
+	c.await("journalctl --unit mcptt-web | grep 'serving at'")
+	c.pairPhone()
+	contains(t, "the paired phones", c.run("mcptt web list"), "a browser at 127.0.0.1")
+	c.run("test $(ps -o user= -p $(" + pagePID + ")) = mcptt; ! journalctl --unit mcptt-web | grep pair=")
+
 	t.Log("reload, with a key as the docs say to install it, and then with a bad file")
 	pid := c.run(mainPID)
 	c.run(`cd /etc/mcptt; mcptt keygen night.key; chgrp mcptt night.key; chmod 640 night.key
@@ -70,25 +83,37 @@ func TestService(t *testing.T) {
 	c.awaitSuccessor(pid)
 	contains(t, "the journal", c.run("journalctl --unit mcpttd"), "Watchdog timeout")
 
-	t.Log("an upgrade keeps the configuration, and restarts the radio")
-	pid, before := c.run(mainPID), c.run("cat "+configuration)
+	t.Log("an upgrade keeps the configuration, and restarts the radio and its page")
+	pid, page, before := c.run(mainPID), c.run(pagePID), c.run("cat "+configuration)
 	c.run("dpkg --install /root/next.deb </dev/null")
 	c.awaitSuccessor(pid)
+	c.await("test $(" + pagePID + ") != " + page + "; systemctl is-active mcptt-web; mcptt web list | grep paired.2")
 	if after := c.run("cat " + configuration); after != before {
 		t.Errorf("the configuration became:\n%s", after)
 	}
 
-	t.Log("an upgrade leaves a disabled radio off")
-	c.run("systemctl disable --now mcpttd; dpkg --install /root/next.deb; test $(" + mainPID + ") = 0")
+	t.Log("an upgrade leaves a disabled radio and page off")
+	c.run("systemctl disable --now mcpttd mcptt-web; dpkg --install /root/next.deb; test $(" + mainPID + ") = 0")
 	c.run("! systemctl is-enabled mcpttd")
-	c.run("systemctl enable --now mcpttd")
+	c.run(pageIsOff)
+	c.run("systemctl enable --now mcpttd mcptt-web")
 
 	t.Log("remove keeps the configuration; purge keeps only the user's key")
-	c.run("dpkg --remove mcptt; test -f " + configuration + "; ! pgrep -x mcpttd")
+	c.run("dpkg --remove mcptt; test -f " + configuration + "; ! pgrep -x 'mcpttd?'")
 	c.run("dpkg --purge mcptt")
 	if left := c.run("find /etc /usr /var /run -xdev -path '*mcptt*' ! -type d ! -path '/run/systemd/*'"); left != "/etc/mcptt/night.key" {
 		t.Errorf("left after the purge:\n%s", left)
 	}
+}
+
+// pairPhone opens a new link with the host's curl, in the container's network.
+func (c *container) pairPhone() {
+	c.t.Helper()
+	var link struct{ URL string }
+	must(c.t, json.Unmarshal([]byte(c.run("mcptt --json web pair --host 127.0.0.1")), &link))
+	page := run(c.t, "nsenter", "--target", c.init, "--net",
+		"curl", "--silent", "--show-error", "--insecure", "--noproxy", "*", "--location", "--cookie-jar", c.t.TempDir()+"/cookies", link.URL)
+	contains(c.t, "the page", page, `id="talk"`)
 }
 
 func (c *container) awaitSuccessor(pid string) {

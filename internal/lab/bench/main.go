@@ -1,5 +1,5 @@
 // Command bench measures real daemons on the loopback interface or in network namespaces, for "make bench",
-// "make bench-voice" and "make bench-server". docs/performance.md has the methods.
+// "make bench-voice", "make bench-server" and "make bench-handset". docs/performance.md and docs/handset.md have the methods.
 package main
 
 import (
@@ -48,11 +48,11 @@ func run(name string) (err error) {
 	defer stop()
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
 	defer cancel()
-	measure := map[string]func(*bench){"daemon": (*bench).daemonFigures, "voice": (*bench).voiceFigures, "link": (*bench).linkFigures, "wire": (*bench).wire, "server": (*bench).serverFigures}[name]
+	measure := map[string]func(*bench){"daemon": (*bench).daemonFigures, "voice": (*bench).voiceFigures, "link": (*bench).linkFigures, "wire": (*bench).wire, "server": (*bench).serverFigures, "handset": (*bench).handsetFigures}[name]
 	if measure == nil {
-		return errors.New("say daemon, voice, link or server")
+		return errors.New("say daemon, voice, link, server or handset")
 	}
-	if (name == "link" || name == "server") && !netlab.Isolated() {
+	if (name == "link" || name == "server" || name == "handset") && !netlab.Isolated() {
 		return netlab.Isolate()
 	}
 	b := &bench{ctx: ctx, daemon: *daemonPath}

@@ -97,14 +97,7 @@ func systems() []*system {
 func (b *bench) voiceFigures() {
 	b.openRoom()
 	speech, all := conversation(*length), systems()
-	for round := range *rounds { // in turns, so that a busy spell on the machine falls on all alike
-		for _, s := range all {
-			if wanted(s.name) {
-				fmt.Fprintf(os.Stderr, "round %d of %d: %s\n", round+1, *rounds, s.name)
-				b.scope(func() { b.measure(s, speech) })
-			}
-		}
-	}
+	b.takeTurns(all, speech)
 	rows := [][]string{{"SYSTEM", "MOUTH TO EAR", "95TH PERCENTILE", "SPEECH NOT FOUND", "CPU", "LARGEST PROCESS"}}
 	for _, s := range all {
 		if len(s.delays) > 0 {
@@ -117,6 +110,18 @@ func (b *bench) voiceFigures() {
 	fmt.Println(render.Table(rows))
 	if *only == "" {
 		b.scope(b.buttonFigures)
+	}
+}
+
+// takeTurns has a busy spell on the machine fall on all alike.
+func (b *bench) takeTurns(all []*system, speech []int16) {
+	for round := range *rounds {
+		for _, s := range all {
+			if wanted(s.name) {
+				fmt.Fprintf(os.Stderr, "round %d of %d: %s\n", round+1, *rounds, s.name)
+				b.scope(func() { b.measure(s, speech) })
+			}
+		}
 	}
 }
 
