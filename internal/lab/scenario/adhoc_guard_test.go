@@ -57,7 +57,7 @@ func TestARefusedAdhocCallSaysWhyAndLeavesNothing(t *testing.T) {
 		{"alice", byCriteria("near:48,1/11,5/500"), "187", "decimal degrees with a point"},
 		{"alice", byCriteria(","), "187", "is empty"},
 		{"alice", byCriteria("tag:pilot"), "187", "nobody else meets"},
-		{"alice", byList("alice"), "187", "nobody else"},
+		{"alice", byList("alice"), "187", "nobody on the list"},
 		{"alice", byList("carol nobody"), "187", "not allowed: sip:carol@north, sip:nobody@north"},
 		{"alice", byList("duty"), "145", "holds that alias"},
 		{"alice", byList("bob a b c"), "189", "the limit is 3"},

@@ -72,13 +72,13 @@ func TestAMemberWithoutTheKeyStaysOutOfAnAdhocCall(t *testing.T) {
 		t.Error("a call of hers:", err)
 	}
 	i.must("alice", byList("bob carol dave@south erin@south"))
-	for _, name := range []string{"carol", "dave"} {
+	for _, name := range []string{"carol", "dave", "erin"} { // who has another key for the group
 		if e := i.radio(name).last(api.CallMissed); e == nil || e.ReasonCode != "no_group_key" {
 			t.Errorf("%s is told %+v", name, e)
 		}
 	}
-	i.heardBy("alice", "bob") // and not by Erin, who has another key for the group
-	for _, p := range i.must("alice", api.Command{Method: api.DoParticipants}).Participants[2:4] {
+	i.heardBy("alice", "bob")
+	for _, p := range i.must("alice", api.Command{Method: api.DoParticipants}).Participants[2:] {
 		if p.State != api.Gone || !strings.Contains(p.Reason, "key") {
 			t.Errorf("the caller is shown %+v", p)
 		}

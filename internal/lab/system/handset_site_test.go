@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"os"
 	"os/exec"
 	"runtime"
 	"slices"
@@ -54,6 +55,7 @@ type webServer struct {
 	radio   *unit
 	address string
 	stop    func()
+	process *os.Process
 }
 
 const anyPort = "127.0.0.1:0"
@@ -77,7 +79,7 @@ func (u *unit) serveWeb(listen string) *webServer {
 		_ = cmd.Wait() // it is killed
 	})
 	s.Must(<-started)
-	w := &webServer{radio: u, stop: func() {
+	w := &webServer{radio: u, process: cmd.Process, stop: func() {
 		_ = cmd.Process.Kill() // it may have ended already
 		wg.Wait()
 	}}

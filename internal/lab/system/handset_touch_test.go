@@ -1,0 +1,59 @@
+//go:build system
+
+package system
+
+import (
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/input"
+	"github.com/chromedp/chromedp"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+)
+
+// A finger that is still down is no gesture to a browser, as a mouse's button is. Nor may the test
+// evaluate anything in the page before it, since that could count as one.
+func TestHandsetSendsTheFirstTouch(t *testing.T) {
+	s := newHandsetSite(t)
+	alice, bob := s.start("alice"), s.start("bob")
+	web, p := alice.serveWeb(anyPort), s.newPhone()
+	p.do(chromedp.EmulateViewport(390, 780, chromedp.EmulateTouch), chromedp.Navigate(web.URL))
+	finger := []*input.TouchPoint{{X: 195, Y: 600}}
+	s.Eventually("a touch has the floor", func() bool {
+		devTools(p, input.DispatchTouchEvent, input.DispatchTouchEventParams{Type: "touchStart", TouchPoints: finger})
+		if time.Sleep(time.Second); alice.transmits() {
+			return true
+		}
+		devTools(p, input.DispatchTouchEvent, input.DispatchTouchEventParams{Type: "touchCancel", TouchPoints: []*input.TouchPoint{}}) // it had not connected yet
+		return false
+	})
+	bob.hearsPhone(0)
+
+	t.Log("the program that serves the page hangs")
+	s.Must(web.process.Signal(syscall.SIGSTOP))
+	alice.stopsTransmitting(bob)
+	p.until(pageDisconnected + " && " + pageButtonUp)
+}
+
+func TestHandsetKeepsWhatWasNotSeen(t *testing.T) {
+	s := newHandsetSite(t)
+	alice, bob := s.start("alice"), s.start("bob")
+	p := s.newPhone().open(alice.serveWeb(anyPort).URL)
+	bob.mcptt("alert", "raise")
+	p.until(says("#alarms", "bob"))
+	bob.mcptt("alert", "cancel")
+	p.until("!" + element("#alarms div") + " && " + says("#notices [data-lasts=true]", "bob"))
+
+	t.Log("a radio that has restarted does not know of an alert yet")
+	bob.mcptt("alert", "raise")
+	alice.Expect(api.AlertRaised)
+	p.until(says("#alarms", "bob"))
+	bob.Kill()
+	alice.Kill()
+	p.until(pageDisconnected)
+	s.startOn(alice.host, "alice", setup{}).online()
+	p.until(pageConnected)
+	p.check(says("#alarms", "bob"))
+}

@@ -1,0 +1,43 @@
+package web
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+)
+
+func inTwoGroups(calls ...api.CallStatus) *api.Status {
+	return &api.Status{
+		User: "sip:alice@x", Selected: "sip:ops@x", Calls: calls, Audio: api.AudioStatus{Volume: 100},
+		Groups: []api.GroupStatus{{ID: "sip:ops@x", Name: "ops"}, {ID: "sip:medics@x", Name: "medics"}},
+	}
+}
+
+func TestATalkerInAnotherGroupIsNamedButDoesNotTakeTheButton(t *testing.T) {
+	v := viewOf(inTwoGroups(api.CallStatus{Kind: api.Group, Target: "sip:medics@x", Talker: "sip:carol@x"}), nil, time.Time{})
+	if v.Front.Target != "sip:ops@x" || v.Front.Words != "carol is talking in medics" {
+		t.Errorf("%+v", v.Front)
+	}
+}
+
+func TestAnsweringAnAlarmLeavesOnlyAnOrdinaryCall(t *testing.T) {
+	private := func(t api.CallType) []api.CallStatus {
+		return []api.CallStatus{{Kind: api.Private, Target: "sip:bob@x", Type: t, Originator: "sip:bob@x"}}
+	}
+	for _, c := range []struct {
+		calls []api.CallStatus
+		want  []api.Method
+	}{{nil, []api.Method{api.DoSelect}}, {private(api.Basic), []api.Method{api.DoHangup, api.DoSelect}}, {private(api.Emergency), nil}} {
+		status := inTwoGroups(c.calls...)
+		status.Alerts = []api.AlertStatus{{Group: "sip:medics@x", User: "sip:carol@x"}}
+		var got []api.Method
+		for _, r := range viewOf(status, nil, time.Time{}).Alarms[0].Answer {
+			got = append(got, r.Do)
+		}
+		if !slices.Equal(got, c.want) {
+			t.Errorf("in %+v the answer is %v, not %v", c.calls, got, c.want)
+		}
+	}
+}
