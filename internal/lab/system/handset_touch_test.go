@@ -20,13 +20,16 @@ func TestHandsetSendsTheFirstTouch(t *testing.T) {
 	alice, bob := s.start("alice"), s.start("bob")
 	web, p := alice.serveWeb(anyPort), s.newPhone()
 	p.do(chromedp.EmulateViewport(390, 780, chromedp.EmulateTouch), chromedp.Navigate(web.URL))
-	finger := []*input.TouchPoint{{X: 195, Y: 600}}
+	touch := func(kind input.DispatchTouchEventType, fingers ...*input.TouchPoint) {
+		_, err := chromedp.Call(p.tab, input.DispatchTouchEvent, input.DispatchTouchEventParams{Type: kind, TouchPoints: append([]*input.TouchPoint{}, fingers...)})
+		s.Must(err)
+	}
 	s.Eventually("a touch has the floor", func() bool {
-		devTools(p, input.DispatchTouchEvent, input.DispatchTouchEventParams{Type: "touchStart", TouchPoints: finger})
+		touch("touchStart", &input.TouchPoint{X: 195, Y: 600})
 		if time.Sleep(time.Second); alice.transmits() {
 			return true
 		}
-		devTools(p, input.DispatchTouchEvent, input.DispatchTouchEventParams{Type: "touchCancel", TouchPoints: []*input.TouchPoint{}}) // it had not connected yet
+		touch("touchCancel") // it had not connected yet
 		return false
 	})
 	bob.hearsPhone(0)
