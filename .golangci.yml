@@ -64,6 +64,7 @@ linters:
         - (*net.UnixConn).Close
         - (*net.conn).Close
         - (*net.UnixListener).Close
+        - (net.Listener).Close
         - (io/fs.File).Close
         - os.RemoveAll
         - fmt.Fprint

@@ -34,7 +34,7 @@ func wholeList(uris ...string) string {
 const (
 	adhocType     = "<session-type>adhoc</session-type>"
 	anyList       = "application/resource-lists+xml"
-	anyCriteria   = "<call-participants-criterias>" //nolint:misspell // the standard's spelling
+	anyCriteria   = "<call-participants-criterias>"
 	assertedMCPTT = "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcptt\r\n"
 )
 

@@ -17,7 +17,7 @@ const (
 
 	noLongerMeets, endedForAll = "no longer meets the criteria", "User requested release"
 
-	criteriaTag = "<call-participants-criterias>" //nolint:misspell // the standard's spelling
+	criteriaTag = "<call-participants-criterias>"
 )
 
 // joinsAdhoc requires the next call to be an ad hoc one, and returns its group.
