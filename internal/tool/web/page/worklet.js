@@ -2,7 +2,7 @@
 
 const frameSamples = 320;
 // The cushion against Wi-Fi's jitter, in samples: it grows with each gap in the middle of speech, and shrinks between transmissions.
-const leastCushion = 320, mostCushion = 3200, cushionStep = 160;
+const leastCushion = 160, mostCushion = 3200, cushionStep = 160;
 const longestGap = 4000, mostQueued = 16000, quiet = 200;
 
 class Handset extends AudioWorkletProcessor {
