@@ -72,6 +72,7 @@ func (b *bench) browse(link, microphone, loudspeaker string) context.Context {
 	b.cleanup = append(b.cleanup, end, closeTab)
 	check(chromedp.Do(tab, chromedp.EmulateViewport(390, 780), chromedp.Navigate(link)))
 	b.awaitPage(tab, `document.getElementById("talk").ariaDisabled === "false"`)
+	b.sleep(10 * time.Second) // for the work that Chromium puts off until after its start
 	return tab
 }
 
@@ -104,7 +105,6 @@ func (b *bench) pageListens() []int {
 	pid, link := b.servePage("bob", group)
 	talker := b.radioInRoom("alice", "microphone", "tones", group)
 	b.browse(link, "quiet.monitor", "ear")
-	b.sleep(2 * time.Second)
 	b.requireHealth(talker)
 	must(talker.Do(b.ctx, &api.Command{Method: api.DoPress}, false))
 	return []int{pid}
