@@ -1,7 +1,8 @@
 // The phone's loudspeaker and microphone.
 
 const rate = 16000;
-const context = new AudioContext({ sampleRate: rate, latencyHint: "interactive" });
+const context = new AudioContext({ sampleRate: rate, latencyHint: 0 });
+const capture = { channelCount: 1, latency: 0, echoCancellation: true, noiseSuppression: true, autoGainControl: true };
 /** @type {AudioWorkletNode | undefined} */
 let node;
 /** @type {Promise<MediaStream> | undefined} */
@@ -39,9 +40,7 @@ export const resume = () => void context.resume();
 
 /** It stays open between presses, so that the first syllable is there. Only a tap or a key may call this. */
 export async function openMicrophone() {
-  const ours = (opening ??= navigator.mediaDevices.getUserMedia({
-    audio: { channelCount: 1, echoCancellation: true, noiseSuppression: true, autoGainControl: true },
-  }));
+  const ours = (opening ??= navigator.mediaDevices.getUserMedia({ audio: capture }));
   try {
     const [stream, worklet] = await Promise.all([ours, loaded]);
     if (opening !== ours || microphone) return;
