@@ -241,6 +241,13 @@ func (p *press) TimeUp() { p.revoke(api.ReasonTimeUp) }
 
 func (p *press) Soundless() { p.c.Warn(api.ReasonSoundless) }
 
+// Overflowed leaves out the other kinds of call, which tell our user that they wait.
+func (p *press) Overflowed() {
+	if p.c.Kind.Name == api.Adhoc {
+		p.c.Warn(api.ReasonWordsLost)
+	}
+}
+
 func (p *press) Sent(t *api.Transmission) {
 	p.c.Publish(api.Event{Event: api.TransmissionSent, User: p.c.board.Settings.User, Transmission: t})
 }

@@ -91,7 +91,10 @@ func (t *Transmission) add(pcm *media.PCM, pause, last bool) {
 		pcm, pause = &media.PCM{}, true // the user is speaking into another call
 	}
 	if (t.keep || t.Sending()) && !t.backlog.Add(pcm, pause) {
-		t.path.loop.Drop("speech_backlog")
+		if t.path.loop.Drop("speech_backlog"); !t.WasGranted() && !t.overflowed {
+			t.overflowed = true
+			t.line.Overflowed()
+		}
 	}
 	t.credit++
 	if last {

@@ -50,6 +50,8 @@ type Line interface {
 	TimeUp()
 	// Soundless tells, once, of a live microphone that has given nothing but silence.
 	Soundless()
+	// Overflowed tells, once, that speech has been dropped while it waited for the floor.
+	Overflowed()
 	// Sent sums up each burst.
 	Sent(*api.Transmission)
 	// Ended is the last call. It is for giving the floor back.
@@ -77,10 +79,11 @@ type Transmission struct {
 	handset     uint64        // whose microphone it is, or zero for the radio's
 	dueAt       time.Duration // of that one's last frame, had none come early
 
-	backlog  Backlog
-	keep     bool // speech from before the grant
-	complete bool // all has been captured
-	credit   int  // frames that may be sent now; one comes with every 20 ms
+	backlog    Backlog
+	keep       bool // speech from before the grant
+	complete   bool // all has been captured
+	overflowed bool // before the grant
+	credit     int  // frames that may be sent now; one comes with every 20 ms
 
 	burst    *burst // while we have the floor
 	tick     *timers.Timer
