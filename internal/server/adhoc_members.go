@@ -33,6 +33,8 @@ type absence struct {
 
 var notRegistered = absence{"not registered", true}
 
+func (m *member) isChosen() bool { return !m.barred && (m.byHand || m.matches) }
+
 // wanted never lets criteria take out a user in danger.
 func (a *adhoc) wanted(m *member) bool { return !m.barred && (m.byHand || m.matches || a.Raised(m.id)) }
 
@@ -76,10 +78,12 @@ func (s *Server) expand(list []string, by *exchange.Party) (chosen []exchange.Pa
 
 // change alters why a member is wanted, and keeps count of those who are.
 func (a *adhoc) change(m *member, alter func()) {
-	counts := func() int { return map[bool]int{true: 1}[!m.barred && (m.byHand || m.matches)] }
-	a.chosen -= counts()
-	alter()
-	a.chosen += counts()
+	if m.isChosen() {
+		a.chosen--
+	}
+	if alter(); m.isChosen() {
+		a.chosen++
+	}
 }
 
 // add is by hand, and so invites even one who has left.

@@ -25,6 +25,9 @@ func When(condition bool, s string) string {
 	return ""
 }
 
+// TypeName returns a call's type as a screen shows it.
+func TypeName(t api.CallType) string { return strings.ToUpper(strings.ReplaceAll(string(t), "-", " ")) }
+
 // Milliseconds formats a time on a ladder.
 func Milliseconds(d time.Duration) string { return fmt.Sprintf("%8.1f ms", d.Seconds()*1000) }
 

@@ -27,7 +27,7 @@ const maxAdhocCalls = 4
 
 // AdhocOf returns that of a call, or nil for any other kind.
 func (c *Client) AdhocOf(of *call.Call) *adhoc.Plan {
-	if l := c.first(func(l *line) bool { return l.call == of }); l != nil {
+	if l := c.lineOf(of); l != nil {
 		return l.adhoc
 	}
 	return nil
@@ -138,7 +138,7 @@ func (l *line) joined(r *agent.Response) {
 
 // EndForAll hangs up an ad hoc call for everyone.
 func (c *Client) EndForAll(of *call.Call, reply api.Reply) error {
-	switch l := c.first(func(l *line) bool { return l.call == of }); {
+	switch l := c.lineOf(of); {
 	case l == nil || l.adhoc == nil:
 		return errors.New("we are in no such ad hoc call, and only that kind can be ended for all")
 	case len(l.others) > 0:
@@ -152,7 +152,7 @@ func (c *Client) EndForAll(of *call.Call, reply api.Reply) error {
 }
 
 func (c *Client) inAdhoc(of *call.Call) (*line, error) {
-	if l := c.first(func(l *line) bool { return l.call == of }); l != nil && l.adhoc != nil && l.phase == established {
+	if l := c.lineOf(of); l != nil && l.adhoc != nil && l.phase == established {
 		return l, nil
 	}
 	return nil, errors.New("we are in no such ad hoc call")

@@ -24,7 +24,7 @@ type Choice struct {
 
 // ChoiceOf returns that of a call, or nil.
 func (c *Client) ChoiceOf(of *call.Call) *Choice {
-	if l := c.first(func(l *line) bool { return l.call == of }); l != nil {
+	if l := c.lineOf(of); l != nil {
 		return l.choice
 	}
 	return nil

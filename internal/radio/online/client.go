@@ -113,6 +113,10 @@ func (c *Client) first(fits func(*line) bool) *line {
 	return nil
 }
 
+func (c *Client) lineOf(of *call.Call) *line {
+	return c.first(func(l *line) bool { return l.call == of })
+}
+
 func (c *Client) with(user string) *line {
 	return c.first(func(l *line) bool { return l.call.Target == user && l.phase != opening && l.rival == nil })
 }

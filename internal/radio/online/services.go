@@ -77,7 +77,7 @@ func (c *Client) handedOn(private *call.Call, typed, none string) (l *line, targ
 		return nil, "", errors.New(none)
 	}
 	target, err = c.ID(typed)
-	switch l = c.first(func(l *line) bool { return l.call == private }); {
+	switch l = c.lineOf(private); {
 	case err != nil:
 	case l == nil:
 		err = errors.New("only a call through the server can be handed on, and this one is direct")

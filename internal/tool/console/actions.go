@@ -6,6 +6,7 @@ import (
 	tea "charm.land/bubbletea/v2"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
 // This file is what the keys do.
@@ -38,7 +39,7 @@ func (m *model) ringingOrFront() call {
 func (m *model) leave(method api.Method, verb string, c call) tea.Cmd {
 	cmd := &api.Command{Method: method, Target: c.Target}
 	if urgent(c.Type) {
-		return m.confirmCommand(verb+" "+typeName(c.Type)+": "+m.title(c)+"?", cmd)
+		return m.confirmCommand(verb+" "+render.TypeName(c.Type)+": "+m.title(c)+"?", cmd)
 	}
 	return m.give(cmd)
 }
@@ -56,7 +57,7 @@ func escalate(to api.CallType) func(*model) tea.Cmd {
 		default:
 			method = api.DoUpgrade
 		}
-		return m.confirmCommand("Declare "+typeName(to)+": "+m.title(c)+"?", &api.Command{Method: method, Target: c.Target, Type: to})
+		return m.confirmCommand("Declare "+render.TypeName(to)+": "+m.title(c)+"?", &api.Command{Method: method, Target: c.Target, Type: to})
 	}
 }
 
@@ -66,7 +67,7 @@ func (m *model) downgrade() tea.Cmd {
 		m.notify("nothing to downgrade: " + m.title(c))
 		return nil
 	}
-	return m.confirmCommand("End "+typeName(c.Type)+": "+m.title(c)+"?", &api.Command{Method: api.DoDowngrade, Target: c.Target})
+	return m.confirmCommand("End "+render.TypeName(c.Type)+": "+m.title(c)+"?", &api.Command{Method: api.DoDowngrade, Target: c.Target})
 }
 
 func (m *model) raiseAlert() tea.Cmd {

@@ -41,7 +41,7 @@ func (m *model) alarms() (all []string) {
 		all = append(all, join(", ", "ALERT LOST (z dismisses): "+who(a), render.Location(a.Location)))
 	}
 	for _, c := range m.calls(func(c call) bool { return urgent(c.Type) && !c.Left() }) {
-		all = append(all, typeName(c.Type)+": "+m.title(c))
+		all = append(all, render.TypeName(c.Type)+": "+m.title(c))
 	}
 	return all
 }

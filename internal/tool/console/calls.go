@@ -2,19 +2,13 @@ package console
 
 import (
 	"slices"
-	"strings"
 
-	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
 // call is a call in the status, or just a group that has none.
 type call struct{ api.CallStatus }
-
-func (c call) in(states ...callctl.State) bool {
-	return slices.Contains(states, callctl.State(c.States.Call))
-}
 
 func (c call) heard() bool { return c.Talker != "" && !c.Transmitting }
 
@@ -56,7 +50,7 @@ func (m *model) title(c call) string {
 	case c.Kind == api.Private:
 		return "private call with " + m.party(c)
 	case c.Kind == api.Adhoc:
-		return "ad hoc call of " + m.name(c.Originator) + when(!c.Protected && c.in(api.StateEstablished), " (not encrypted)")
+		return "ad hoc call of " + m.name(c.Originator) + when(!c.Protected && c.States.Call == api.StateEstablished, " (not encrypted)")
 	case c.Kind == api.Broadcast:
 		return "broadcast in " + m.name(c.Target)
 	}
@@ -76,8 +70,4 @@ func (m *model) party(c call) string {
 func (m *model) protected(c call) bool {
 	i := m.groupIndex(c.Target)
 	return c.Protected || !c.Kind.Personal() && i >= 0 && m.status.Groups[i].Protected
-}
-
-func typeName(t api.CallType) string {
-	return strings.ToUpper(strings.ReplaceAll(string(t), "-", " "))
 }

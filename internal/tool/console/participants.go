@@ -20,7 +20,7 @@ type roster struct{ *api.Result }
 
 func (m *model) askForRoster() tea.Cmd {
 	c := m.front()
-	if c.Kind != api.Adhoc || !c.in(api.StateEstablished) || m.begin == nil || m.now().Sub(m.rosterAsked) < rosterEvery {
+	if c.Kind != api.Adhoc || c.States.Call != api.StateEstablished || m.begin == nil || m.now().Sub(m.rosterAsked) < rosterEvery {
 		return nil
 	}
 	m.rosterAsked = m.now().Add(time.Minute) // until it has answered

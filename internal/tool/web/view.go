@@ -87,7 +87,7 @@ func nameOf(s *api.Status, id string) string {
 }
 
 func urgency(t api.CallType) string {
-	return render.When(t != api.Basic, strings.ToUpper(strings.ReplaceAll(string(t), "-", " ")))
+	return render.When(t != api.Basic, render.TypeName(t))
 }
 
 func titleOf(s *api.Status, c *api.CallStatus) string {
