@@ -146,25 +146,5 @@ func (d *Dialog) newRequest(method sip.RequestMethod, sequence uint32) *sip.Requ
 
 // Send sends any request but an INVITE, and gives done its final response.
 func (d *Dialog) Send(method sip.RequestMethod, content Content, done func(*Response)) {
-	d.send(method, content, 0, func(_ *transaction, r *Response) { done(r) })
-}
-
-// maxChallenges allows for a proxy's, a server's, and a nonce that has gone stale.
-const maxChallenges = 3
-
-// send answers challenges by itself.
-func (d *Dialog) send(method sip.RequestMethod, content Content, challenges int, done func(*transaction, *Response)) {
-	d.sequence++
-	request, login, whole := d.newRequest(method, d.sequence), d.route.Login, content
-	if login != nil && (challenges > 0 || !d.established) {
-		whole = login.authorise(request, content, d.agent.Token())
-	}
-	var t *transaction
-	t = d.agent.begin(d.route.Flow, request, whole, func(r *Response) {
-		if (r.Status == 401 || r.Status == 407) && login != nil && challenges < maxChallenges && !t.overdue && login.learn(r) {
-			d.send(method, content, challenges+1, done)
-		} else {
-			done(t, r)
-		}
-	})
+	d.send(method, content, func(_ *outgoing, r *Response) { done(r) })
 }

@@ -37,14 +37,13 @@ type Session struct {
 	*Dialog
 	owner Owner
 
-	first     *Incoming    // the INVITE, if we are called
-	incoming  *Incoming    // one that we have not finished with, up to its ACK
-	outgoing  *transaction // our first INVITE, once it may be cancelled
-	answered  bool
-	changing  bool
-	ended     bool
-	cancelled bool
-	farewell  *Content // of the BYE, until that has been sent. A CANCEL has its reason
+	first    *Incoming // the INVITE, if we are called
+	incoming *Incoming // one that we have not finished with, up to its ACK
+	invite   *outgoing // our first INVITE, if we have called
+	answered bool
+	changing bool
+	ended    bool
+	farewell *Content // of the BYE, until that has been sent. A CANCEL has its reason
 
 	interval       time.Duration
 	refreshes      bool // we do
@@ -72,7 +71,7 @@ func newSession(d *Dialog, owner Owner) *Session {
 // Invite starts a session.
 func (d *Dialog) Invite(content Content, owner Owner) *Session {
 	s := newSession(d, owner)
-	d.send(sip.INVITE, s.offer(content), 0, s.invited)
+	s.invite = d.send(sip.INVITE, s.offer(content), s.invited)
 	return s
 }
 
@@ -107,22 +106,21 @@ func (s *Session) offer(content Content) Content {
 	return content.With("Contact", s.contact).With("Allow", Allowed).With("Supported", "timer").With("Session-Expires", interval)
 }
 
-func (s *Session) invited(t *transaction, r *Response) {
+func (s *Session) invited(o *outgoing, r *Response) {
 	switch {
 	case r.Status < 200:
-		if s.outgoing = t; s.ended {
-			s.sayFarewell()
-		} else if r.Status > 100 {
+		if !s.ended && r.Status > 100 {
 			s.owner.Progress(r)
 		}
 	case !r.OK():
-		if s.outgoing = nil; r.Local && !s.ended {
+		if r.Local && !s.ended {
 			s.farewell = new(PeerGone.Content()) // for an answer that comes too late
+			s.sayFarewell()
 		}
 		s.finish(End{Refusal: r})
 	default:
-		s.outgoing, s.answered = nil, true
-		s.confirm(t, r)
+		s.answered = true
+		s.confirm(o, r)
 		if s.ended {
 			s.sayFarewell()
 			return
@@ -133,9 +131,9 @@ func (s *Session) invited(t *transaction, r *Response) {
 }
 
 // confirm takes the 200 to an INVITE or an UPDATE of ours.
-func (s *Session) confirm(t *transaction, r *Response) {
-	if s.establish(r); t.key.method == sip.INVITE {
-		t.acknowledge(s.newRequest(sip.ACK, t.request.CSeq().SeqNo))
+func (s *Session) confirm(o *outgoing, r *Response) {
+	if s.establish(r); o.method == sip.INVITE {
+		o.acknowledge()
 	}
 	if interval, given := r.Seconds("Session-Expires"); given {
 		s.interval = max(interval, minInterval)
@@ -159,10 +157,10 @@ func (s *Session) timerExpired() {
 		s.abandon()
 		return
 	}
-	s.send(sip.UPDATE, s.offer(Content{}), 0, func(t *transaction, r *Response) {
+	s.send(sip.UPDATE, s.offer(Content{}), func(o *outgoing, r *Response) {
 		switch {
 		case r.OK():
-			s.confirm(t, r)
+			s.confirm(o, r)
 		case r.Status == 481 || r.Status == 408:
 			s.abandon()
 		default: // it is there, though it does not know UPDATE
@@ -283,9 +281,8 @@ func (s *Session) sayFarewell() {
 				s.Parted()
 			}
 		})
-	case s.outgoing != nil && !s.cancelled:
-		s.cancelled = true
-		s.outgoing.cancel(content.Reason.Content())
+	default:
+		s.invite.cancel(content.Reason.Content())
 	}
 }
 
@@ -304,12 +301,12 @@ func (s *Session) ready() {
 func (s *Session) Change(content Content, done func(*Response)) {
 	s.changing = true
 	var over bool
-	s.send(sip.INVITE, s.offer(content), 0, func(t *transaction, r *Response) {
+	s.send(sip.INVITE, s.offer(content), func(o *outgoing, r *Response) {
 		if r.OK() {
-			s.confirm(t, r)
+			s.confirm(o, r)
 		}
 		if r.Status < 200 && !over {
-			t.expiry.Start(Patience) // no user has to answer it
+			o.limitWait() // no user has to answer it
 		}
 		if r.Status < 200 || over {
 			return

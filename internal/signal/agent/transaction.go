@@ -70,6 +70,8 @@ type transaction struct {
 	proceeding     bool
 	overdue, final bool
 	ack            []byte
+	// cancellation is the content of the CANCEL of an INVITE that we have withdrawn, and otherwise nil.
+	cancellation *Content
 }
 
 func (a *Agent) begin(f Flow, request *sip.Request, content Content, done func(*Response)) *transaction {
@@ -126,10 +128,7 @@ func (t *transaction) receive(m *sip.Response) {
 	case m.StatusCode < 200 && !invite:
 		return
 	case m.StatusCode < 200:
-		if t.repeat.Stop(); !t.proceeding && !t.overdue {
-			t.expiry.Stop()
-		}
-		t.proceeding = true
+		t.proceed()
 	case !invite:
 		t.forget()
 	default:
@@ -163,9 +162,38 @@ func (t *transaction) sibling(method sip.RequestMethod, to *sip.ToHeader) *sip.R
 	return r
 }
 
-// cancel is for an INVITE that has had a provisional response.
+// proceed takes a provisional response to an INVITE.
+func (t *transaction) proceed() {
+	if t.proceeding {
+		return
+	}
+	t.proceeding = true
+	t.repeat.Stop()
+	switch {
+	case t.cancellation != nil:
+		t.sendCancel()
+	case !t.overdue:
+		t.expiry.Stop()
+	}
+}
+
+// isWanted reports whether anybody still waits for the result of the request.
+func (t *transaction) isWanted() bool { return !t.overdue && t.cancellation == nil }
+
+// cancel withdraws an INVITE. The CANCEL waits for a provisional response (9.1), and is not sent after a final one.
 func (t *transaction) cancel(content Content) {
-	t.agent.begin(t.flow, t.sibling(sip.CANCEL, t.request.To()), content, func(*Response) {})
+	running := t.agent.sent[t.key] == t && !t.final
+	if !running || t.cancellation != nil {
+		return
+	}
+	t.cancellation = &content
+	if t.proceeding {
+		t.sendCancel()
+	}
+}
+
+func (t *transaction) sendCancel() {
+	t.agent.begin(t.flow, t.sibling(sip.CANCEL, t.request.To()), *t.cancellation, func(*Response) {})
 	t.overdue = true
 	t.expiry.Start(linger)
 }
