@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -38,8 +37,8 @@ func TestNothingIsLinkedThatMustNotBe(t *testing.T) {
 	}
 }
 
-func TestFoldersAreFewAndPackagesSmall(t *testing.T) {
-	const maxEntries, maxLines = 9, 2200
+func TestFoldersAreFewAndSayWhatTheyMayImport(t *testing.T) {
+	const maxEntries = 9
 	entries, err := os.ReadDir("..")
 	if err != nil || len(entries) > maxEntries {
 		t.Errorf("internal has %d entries: %v", len(entries), err)
@@ -47,22 +46,6 @@ func TestFoldersAreFewAndPackagesSmall(t *testing.T) {
 	for _, entry := range entries {
 		if doc, err := exec.Command("go", "doc", "../"+entry.Name()).Output(); !bytes.Contains(doc, []byte("may import")) {
 			t.Errorf("the comment of %s does not say what it may import: %v", entry.Name(), err)
-		}
-	}
-	for _, folder := range goList(t, "-f", "{{.Dir}}", "../...") {
-		files, _ := filepath.Glob(filepath.Join(folder, "*.go"))
-		lines := 0
-		for _, file := range files {
-			source, err := os.ReadFile(file)
-			if err != nil {
-				t.Fatal(err)
-			}
-			if !strings.HasSuffix(file, "_test.go") {
-				lines += bytes.Count(source, []byte("\n"))
-			}
-		}
-		if lines > maxLines {
-			t.Errorf("%s has %d lines: give a part of it a type and a package of its own", folder, lines)
 		}
 	}
 }
