@@ -11,19 +11,21 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
-const rungWidth = 7
+// columnWidth is the number of characters from one party's rail to the next.
+const columnWidth = 7
 
-// Ladder prints an exchange with a column for each party and time running down.
+// Ladder prints an exchange with a vertical rail for each party, and time running down.
+// A message's sender, and the party of a note or an event, must be among Parties.
 type Ladder struct {
 	Out     io.Writer
-	Parties []string
+	Parties []string // from left to right
 }
 
-// Head prints the parties' names.
+// Head prints the parties' names, each cut to fit above its rail.
 func (l *Ladder) Head() {
 	line := strings.Repeat(" ", len(Milliseconds(0))+2)
 	for _, name := range l.Parties {
-		line += fmt.Sprintf("%-*.*s", rungWidth, rungWidth-1, name)
+		line += fmt.Sprintf("%-*.*s", columnWidth, columnWidth-1, name)
 	}
 	fmt.Fprintln(l.Out, strings.TrimRight(line, " "))
 }
@@ -31,36 +33,44 @@ func (l *Ladder) Head() {
 // Caption prints a line across the ladder.
 func (l *Ladder) Caption(caption string) { fmt.Fprintf(l.Out, "\n%s\n", caption) }
 
-// Message prints an arrow from one party to another, or to all if to is none of them.
+// Message prints an arrow from one party to another. If to is not a party, arrows go to all the others.
 func (l *Ladder) Message(at time.Duration, from, to, label string) {
-	line, sender, receiver := l.rails(), slices.Index(l.Parties, from), slices.Index(l.Parties, to)
-	for i := range l.Parties {
-		if i == sender || receiver >= 0 && i != receiver {
-			continue
-		}
-		for x := min(i, sender)*rungWidth + 1; x < max(i, sender)*rungWidth; x++ {
-			if line[x] == ' ' {
-				line[x] = '-'
-			}
-		}
-		if i > sender {
-			line[i*rungWidth-1] = '>'
-		} else {
-			line[i*rungWidth+1] = '<'
+	line := l.rails()
+	sender := slices.Index(l.Parties, from)
+	toAll := !slices.Contains(l.Parties, to)
+	receiver := slices.Index(l.Parties, to)
+	for party := range l.Parties {
+		if party != sender && (toAll || party == receiver) {
+			drawArrow(line, sender*columnWidth, party*columnWidth)
 		}
 	}
-	line[sender*rungWidth] = 'o'
+	line[sender*columnWidth] = 'o'
 	l.print(at, line, label)
+}
+
+// drawArrow joins the rails at two places in a line. It passes behind the rails and arrowheads between them.
+func drawArrow(line []byte, from, to int) {
+	for x := min(from, to) + 1; x < max(from, to); x++ {
+		if line[x] == ' ' {
+			line[x] = '-'
+		}
+	}
+	if to > from {
+		line[to-1] = '>'
+	} else {
+		line[to+1] = '<'
+	}
 }
 
 // Note prints something that happens at one party.
 func (l *Ladder) Note(at time.Duration, party, label string) {
 	line := l.rails()
-	line[slices.Index(l.Parties, party)*rungWidth] = '*'
+	line[slices.Index(l.Parties, party)*columnWidth] = '*'
 	l.print(at, line, "  "+label)
 }
 
-// Event prints a party's event. Rows of a table that stay in their state are left out.
+// Event prints a party's event: a message to other radios as an arrow, and anything else as a note.
+// A transition that leaves a machine in the same state is left out.
 func (l *Ladder) Event(party string, at time.Duration, e *api.Event) {
 	switch e.Event {
 	case api.MessageSent:
@@ -68,7 +78,8 @@ func (l *Ladder) Event(party string, at time.Duration, e *api.Event) {
 			l.Note(at, party, Event(e)+" to the server")
 			return
 		}
-		l.Message(at, party, When(e.Kind == api.Private, ident.UserPart(e.Target)), strings.TrimPrefix(Event(e), "sent "))
+		receiver := When(e.Kind == api.Private, ident.UserPart(e.Target))
+		l.Message(at, party, receiver, strings.TrimPrefix(Event(e), "sent "))
 	case api.StateChanged:
 		if e.From != e.State {
 			l.Note(at, party, e.From+" -> "+e.State)
@@ -78,8 +89,9 @@ func (l *Ladder) Event(party string, at time.Duration, e *api.Event) {
 	}
 }
 
+// rails returns a line that is blank but for each party's rail.
 func (l *Ladder) rails() []byte {
-	return []byte(strings.Repeat("|"+strings.Repeat(" ", rungWidth-1), len(l.Parties)-1) + "|")
+	return []byte(strings.Repeat("|"+strings.Repeat(" ", columnWidth-1), len(l.Parties)-1) + "|")
 }
 
 func (l *Ladder) print(at time.Duration, rails []byte, label string) {
