@@ -6,89 +6,106 @@ import (
 	"bufio"
 	"encoding/binary"
 	"errors"
-	"net/netip"
 	"os"
-	"time"
 )
 
-// MaxSize bounds a file. A full one is renamed with ".1" added, in place of the last such.
+// MaxSize bounds a file, in octets. A full file is renamed with ".1" added, and replaces any older file of that name.
 const MaxSize = 64_000_000
 
+// Numbers of the pcapng format.
 const (
 	sectionHeaderBlock  = 0x0a0d0d0a
 	interfaceBlock      = 1
 	enhancedPacketBlock = 6
 	byteOrderMagic      = 0x1a2b3c4d
-	linkTypeRaw         = 101
+	linkTypeRaw         = 101 // each packet begins with its IP header
 
-	udpProtocol = 17
-	hopLimit    = 255
+	blockAlignment = 4
+	blockFraming   = 12 // octets around a block's body: its type, and its length twice
 )
 
-// Packet is one UDP datagram. Its IP and UDP headers are made up from these fields.
-type Packet struct {
-	Time     time.Time
-	From, To netip.AddrPort
-	DSCP     uint8
-	Payload  []byte
-}
+// bufferSize is how many octets may wait for Flush.
+const bufferSize = 64 << 10
 
-// Writer writes one capture.
+// fileOrder is the byte order that we choose for pcapng's own fields.
+var fileOrder = binary.LittleEndian
+
+// Writer writes one capture. It is not safe for concurrent use.
 type Writer struct {
 	path    string
 	maxSize int
 	file    *os.File
 	out     *bufio.Writer
-	size    int
-	block   []byte
+	size    int // octets written to the present file
+
+	// The last packet, and the body of its block. They are kept to spare allocations.
+	packet, body []byte
 }
 
-// Create starts a capture.
+// Create starts a capture at path, in place of any file that is there.
 func Create(path string) (*Writer, error) {
 	w := &Writer{path: path, maxSize: MaxSize}
 	return w, w.begin()
 }
 
+// begin opens an empty file, and writes the blocks that must come before any packet.
 func (w *Writer) begin() (err error) {
-	// Not for everyone to read: it holds all that was said. Write-only, or a named pipe would never notice its reader go.
-	if w.file, err = os.OpenFile(w.path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o640); err != nil {
+	// Not for everyone to read: the file holds all that was said. Write-only, or a named pipe would never notice its reader go.
+	w.file, err = os.OpenFile(w.path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o640)
+	if err != nil {
 		return err
 	}
-	w.out, w.size = bufio.NewWriterSize(w.file, 1<<16), 0
-	le := binary.LittleEndian
-	const majorVersion, unknownLength, noSnapLength = 1, 1<<64 - 1, 0
-	return errors.Join(
-		w.writeBlock(sectionHeaderBlock, le.AppendUint64(le.AppendUint32(le.AppendUint32(nil, byteOrderMagic), majorVersion), unknownLength)),
-		w.writeBlock(interfaceBlock, le.AppendUint32(le.AppendUint32(nil, linkTypeRaw), noSnapLength)),
-		w.Flush(),
-	)
+	w.out = bufio.NewWriterSize(w.file, bufferSize)
+	w.size = 0
+
+	const majorVersion, minorVersion = 1, 0
+	const unknownLength = 1<<64 - 1
+	section := fileOrder.AppendUint32(nil, byteOrderMagic)
+	section = fileOrder.AppendUint16(section, majorVersion)
+	section = fileOrder.AppendUint16(section, minorVersion)
+	section = fileOrder.AppendUint64(section, unknownLength)
+
+	const noSnapLength = 0
+	link := fileOrder.AppendUint32(nil, linkTypeRaw)
+	link = fileOrder.AppendUint32(link, noSnapLength)
+
+	return errors.Join(w.writeBlock(sectionHeaderBlock, section), w.writeBlock(interfaceBlock, link), w.Flush())
 }
 
 func (w *Writer) writeBlock(kind uint32, body []byte) error {
-	le, padding := binary.LittleEndian, -len(body)&3
-	total := uint32(12 + len(body) + padding)
-	b := append(le.AppendUint32(le.AppendUint32(w.out.AvailableBuffer(), kind), total), body...)
-	n, err := w.out.Write(le.AppendUint32(append(b, make([]byte, padding)...), total))
+	padding := -len(body) & (blockAlignment - 1)
+	total := uint32(blockFraming + len(body) + padding)
+	block := fileOrder.AppendUint32(w.out.AvailableBuffer(), kind)
+	block = fileOrder.AppendUint32(block, total)
+	block = append(block, body...)
+	block = append(block, make([]byte, padding)...)
+	block = fileOrder.AppendUint32(block, total)
+	n, err := w.out.Write(block)
 	w.size += n
 	return err
 }
 
-// Write adds a packet. It may stay in a buffer until Flush.
+// Write adds a packet, which may stay in a buffer until Flush.
 func (w *Writer) Write(p *Packet) error {
-	const fixedPart, blockOverhead = 20, 16
-	le, microseconds := binary.LittleEndian, uint64(p.Time.UnixMicro())
-	b := le.AppendUint32(le.AppendUint32(le.AppendUint32(w.block[:0], 0), uint32(microseconds>>32)), uint32(microseconds))
-	b = p.appendIP(le.AppendUint64(b, 0))
-	le.PutUint32(b[12:], uint32(len(b)-fixedPart))
-	le.PutUint32(b[16:], uint32(len(b)-fixedPart))
-	if w.block = b; w.size+len(b)+blockOverhead > w.maxSize {
+	const onlyInterface = 0
+	microseconds := uint64(p.Time.UnixMicro())
+	body := fileOrder.AppendUint32(w.body[:0], onlyInterface)
+	body = fileOrder.AppendUint32(body, uint32(microseconds>>32))
+	body = fileOrder.AppendUint32(body, uint32(microseconds))
+	w.packet = p.appendIP(w.packet[:0])
+	body = fileOrder.AppendUint32(body, uint32(len(w.packet))) // as captured
+	body = fileOrder.AppendUint32(body, uint32(len(w.packet))) // as on the wire
+	w.body = append(body, w.packet...)
+
+	if w.size+len(w.body)+blockFraming+blockAlignment > w.maxSize {
 		if err := w.rotate(); err != nil {
 			return err
 		}
 	}
-	return w.writeBlock(enhancedPacketBlock, b)
+	return w.writeBlock(enhancedPacketBlock, w.body)
 }
 
+// rotate sets a full file aside, and begins another.
 func (w *Writer) rotate() error {
 	if info, err := os.Lstat(w.path); err == nil && !info.Mode().IsRegular() { // a pipe or a device fills no disk
 		w.size = 0
@@ -105,36 +122,3 @@ func (w *Writer) Flush() error { return w.out.Flush() }
 
 // Close flushes and closes the file.
 func (w *Writer) Close() error { return errors.Join(w.Flush(), w.file.Close()) }
-
-func (p *Packet) appendIP(b []byte) []byte {
-	be, start, udpLength := binary.BigEndian, len(b), 8+len(p.Payload)
-	addresses := append(p.From.Addr().AsSlice(), p.To.Addr().AsSlice()...)
-	if p.To.Addr().Is4() {
-		b = be.AppendUint16(append(b, 0x45, p.DSCP<<2), uint16(20+udpLength))
-		b = append(append(b, 0, 0, 0, 0, hopLimit, udpProtocol, 0, 0), addresses...)
-		be.PutUint16(b[start+10:], checksum(0, b[start:]))
-	} else {
-		b = be.AppendUint16(be.AppendUint32(b, 6<<28|uint32(p.DSCP)<<22), uint16(udpLength))
-		b = append(append(b, udpProtocol, hopLimit), addresses...)
-	}
-	udp := len(b)
-	b = be.AppendUint16(be.AppendUint16(be.AppendUint16(b, p.From.Port()), p.To.Port()), uint16(udpLength))
-	b = append(append(b, 0, 0), p.Payload...)
-	sum := checksum(uint32(^checksum(udpProtocol+uint32(udpLength), addresses)), b[udp:])
-	if sum == 0 { // zero means that there is none
-		sum = 0xffff
-	}
-	be.PutUint16(b[udp+6:], sum)
-	return b
-}
-
-// checksum is that of RFC 1071.
-func checksum(sum uint32, b []byte) uint16 {
-	for i, octet := range b {
-		sum += uint32(octet) << (8 * (1 - i%2))
-	}
-	for sum > 0xffff {
-		sum = sum>>16 + sum&0xffff
-	}
-	return ^uint16(sum)
-}

@@ -137,8 +137,8 @@ func (d *daemon) startRadio() {
 	if d.sip.Handler = d.loop.radio.SIP(); damaged != nil {
 		d.loop.radio.SetHealth(api.StateDamaged, damaged.Error())
 	}
-	if d.settings.Radio.LiveMicrophone && d.settings.Voice.Lacks() != nil {
-		d.loop.radio.SetHealth(api.SpeexMissing, d.settings.Voice.Lacks().Error())
+	if d.settings.Radio.LiveMicrophone && d.settings.Voice.CheckLibrary() != nil {
+		d.loop.radio.SetHealth(api.SpeexMissing, d.settings.Voice.CheckLibrary().Error())
 	}
 	d.reportLink(d.loop.radio, d.link.State())
 }

@@ -1,4 +1,5 @@
-// Package eventloop runs a program's machines on the real clock.
+// Package eventloop runs a program's machines on the real clock. The program makes one Loop, gives its Clock to
+// the machines, and wraps every event in Lock and Unlock. The loop fires the clock's timers when they are due.
 package eventloop
 
 import (
@@ -12,54 +13,68 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// stall is how late the loop may be and still fire each timer at its own deadline.
-// After more, as after a suspend, it would send a burst of stale repeats.
-const stall = 250 * time.Millisecond
+const (
+	// maxLateness is how late the loop may be and still fire each timer at its own deadline.
+	// If it were to catch up after longer, as after a suspend, it would send a burst of stale repeats.
+	maxLateness = 250 * time.Millisecond
+	// syncCheckInterval is how often the kernel is asked whether the time of day is synchronised.
+	syncCheckInterval = time.Minute
+)
 
-// Loop is a lock. Each source of events runs its own between Lock and Unlock,
+// Loop is a lock. Each source of events runs its own events between Lock and Unlock,
 // which spares every packet a hand-over to another goroutine.
 type Loop struct {
+	// Clock holds the machines' timers. It may be used only between Lock and Unlock.
 	Clock timers.Clock
 
 	mu      sync.Mutex
-	start   time.Time
+	start   time.Time // the instant that is zero on Clock
 	advance func(now time.Duration)
 	settle  func()
 
-	timer    *time.Timer
-	deadline time.Duration // of timer, or zero
+	timer    *time.Timer   // wakes the loop for Clock's earliest deadline
+	deadline time.Duration // for which timer is set; zero if it is not set
 	stopped  bool
 
-	synchronised bool
-	syncChecked  time.Duration
+	synchronised bool          // the kernel says that the time of day is right
+	syncChecked  time.Duration // when the kernel was last asked
 }
 
-// New returns a loop that calls advance before each event, to fire what is due, and settle after it.
+// New returns a loop. Before each event it calls advance, which must fire the timers that are due.
+// After each event it calls settle, which must carry out the event's effects.
 func New(advance func(now time.Duration), settle func()) *Loop {
-	l := &Loop{start: time.Now(), syncChecked: -time.Hour, advance: advance, settle: settle}
-	l.timer = time.AfterFunc(time.Hour, func() {
-		l.Lock()
-		l.deadline = 0
-		l.Unlock()
-	})
-	l.timer.Stop()
+	const longAgo = -time.Hour
+	l := &Loop{start: time.Now(), syncChecked: longAgo, advance: advance, settle: settle}
+	l.timer = time.AfterFunc(time.Hour, l.timerExpired)
+	l.timer.Stop() // until Unlock finds a deadline
 	l.setWall()
 	return l
 }
 
-// Now returns the present on the loop's clock. It needs no lock, nor does At.
+// timerExpired runs an empty event, since Lock fires whatever is due.
+func (l *Loop) timerExpired() {
+	l.Lock()
+	l.deadline = 0
+	l.Unlock()
+}
+
+// Now returns the present on the loop's clock. It needs no lock.
 func (l *Loop) Now() time.Duration { return time.Since(l.start) }
 
-// At returns an instant on that clock.
+// At returns an instant as a time on the loop's clock. It needs no lock.
 func (l *Loop) At(t time.Time) time.Duration { return t.Sub(l.start) }
 
-func (l *Loop) setWall() (now time.Duration) {
+// setWall tells Clock the time of day, which may have jumped, and returns the present on the loop's clock.
+func (l *Loop) setWall() time.Duration {
 	wall := time.Now()
-	if now = wall.Sub(l.start); now-l.syncChecked > time.Minute {
+	now := l.At(wall)
+	if now-l.syncChecked > syncCheckInterval {
 		status, err := unix.Adjtimex(&unix.Timex{})
-		l.synchronised, l.syncChecked = err == nil && status != unix.TIME_ERROR, now
+		l.synchronised = err == nil && status != unix.TIME_ERROR
+		l.syncChecked = now
 	}
-	l.Clock.SetWall(wall.Round(0).Add(l.Clock.Now()-now), l.synchronised)
+	lag := now - l.Clock.Now() // Clock has not been advanced yet
+	l.Clock.SetWall(wall.Round(0).Add(-lag), l.synchronised)
 	return now
 }
 
@@ -67,18 +82,22 @@ func (l *Loop) setWall() (now time.Duration) {
 func (l *Loop) Lock() {
 	l.mu.Lock()
 	now := l.setWall()
-	if next, ok := l.Clock.Next(); ok && now-next > stall {
+	if next, ok := l.Clock.Next(); ok && now-next > maxLateness {
 		l.Clock.Skip(now)
 	}
 	l.advance(now)
 }
 
-// Unlock sets the one timer for the earliest deadline. With none, nothing wakes the loop.
+// Unlock ends an event, and sets the one timer for the earliest deadline. If there is no deadline, nothing wakes the loop.
 func (l *Loop) Unlock() {
 	defer l.mu.Unlock()
 	l.settle()
+	next, hasDeadline := l.Clock.Next()
+	if !hasDeadline || l.stopped {
+		return
+	}
 	// A deadline that has moved later, as T203 does with each packet, is not worth a reset.
-	if next, ok := l.Clock.Next(); ok && !l.stopped && (l.deadline == 0 || next < l.deadline) {
+	if l.deadline == 0 || next < l.deadline {
 		l.deadline = next
 		l.timer.Reset(next - l.Now())
 	}
@@ -92,7 +111,7 @@ func (l *Loop) Stop() {
 	l.timer.Stop()
 }
 
-// NewRand returns a source that nobody can predict.
+// NewRand returns a source of random numbers that nobody can predict.
 func NewRand() *rand.Rand {
 	var seed [32]byte
 	_, _ = cryptorand.Read(seed[:]) // documented never to fail

@@ -14,6 +14,7 @@ import (
 
 // This file reads what a real key management server sends (TS 33.180 annex D).
 
+// certificate is a KmsCertificate element: a key server's public keys.
 type certificate struct {
 	URI                          string `xml:"KmsUri"`
 	Revoked                      bool
@@ -23,7 +24,8 @@ type certificate struct {
 	ParameterSet                 string
 }
 
-type provision struct {
+// xmlKeySet is a KmsKeySet element: one user's keys for one period.
+type xmlKeySet struct {
 	KMS                                                string `xml:"KmsUri"`
 	User                                               string `xml:"UserUri"`
 	KeyPeriodNo                                        int64
@@ -31,18 +33,24 @@ type provision struct {
 	UserDecryptKey, UserSigningKeySSK, UserPubTokenPVT keyElement
 }
 
-// keyElement is hexadecimal, or else has the elements of XML Encryption in it.
+// keyElement holds a key in hexadecimal. If the key is wrapped, it holds elements of XML Encryption instead.
 type keyElement struct {
 	Digits   digits     `xml:",chardata"`
 	Children []xml.Name `xml:",any"`
 }
 
-type documents struct {
-	certificates []certificate
-	provisions   []provision
+// isWrapped reports whether any of the keys is encrypted under a transport key.
+func (k *xmlKeySet) isWrapped() bool {
+	return len(k.UserDecryptKey.Children)+len(k.UserSigningKeySSK.Children)+len(k.UserPubTokenPVT.Children) > 0
 }
 
-// Import returns the identity in some documents, which between them hold a certificate and one user's key sets.
+// documents gathers the elements that we use from all the files of one import.
+type documents struct {
+	certificates []certificate
+	keySets      []xmlKeySet
+}
+
+// Import returns the identity in some XML files, which between them hold a certificate and one user's key sets.
 func Import(paths ...string) (*mikey.Identity, error) {
 	var d documents
 	for _, path := range paths {
@@ -54,63 +62,90 @@ func Import(paths ...string) (*mikey.Identity, error) {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
 	}
-	d.provisions = slices.DeleteFunc(d.provisions, func(p provision) bool { return p.Revoked })
-	if len(d.provisions) == 0 {
-		return nil, errors.New("there is no KmsKeySet that is not revoked; give the KmsKeyProv document too, and last the name of the new file")
+	d.keySets = slices.DeleteFunc(d.keySets, func(k xmlKeySet) bool { return k.Revoked })
+	if len(d.keySets) == 0 {
+		return nil, errors.New("there is no KmsKeySet that is not revoked; " +
+			"give the KmsKeyProv document too, and last the name of the new file")
 	}
-	f := file{KMS: strings.TrimSpace(d.provisions[0].KMS), User: strings.TrimSpace(d.provisions[0].User)}
-	if err := d.certify(&f); err != nil {
+	f := file{KMS: strings.TrimSpace(d.keySets[0].KMS), User: strings.TrimSpace(d.keySets[0].User)}
+	if err := d.copyCertificate(&f); err != nil {
 		return nil, err
 	}
-	for _, p := range d.provisions {
-		switch {
-		case strings.TrimSpace(p.User) != f.User || strings.TrimSpace(p.KMS) != f.KMS:
-			return nil, fmt.Errorf("the key sets are for both %s and %s; an identity is one user's, from one key server", f.User, p.User)
-		case len(p.UserDecryptKey.Children)+len(p.UserSigningKeySSK.Children)+len(p.UserPubTokenPVT.Children) > 0:
-			return nil, errors.New("the keys are wrapped under a transport key (TrK), which is not supported; have the key server export them without")
-		}
-		f.Keys = append(f.Keys, keySet{p.KeyPeriodNo, p.UserDecryptKey.Digits, p.UserSigningKeySSK.Digits, p.UserPubTokenPVT.Digits})
+	if err := d.copyKeySets(&f); err != nil {
+		return nil, err
 	}
 	return f.identity()
 }
 
-func (d *documents) certify(f *file) error {
+// copyKeySets adds every key set to f. All must be for the user and the key server that f names.
+func (d *documents) copyKeySets(f *file) error {
+	for _, k := range d.keySets {
+		if strings.TrimSpace(k.User) != f.User || strings.TrimSpace(k.KMS) != f.KMS {
+			return fmt.Errorf("the key sets are for both %s and %s; an identity is one user's, from one key server",
+				f.User, k.User)
+		}
+		if k.isWrapped() {
+			return errors.New("the keys are wrapped under a transport key (TrK), which is not supported; " +
+				"have the key server export them without")
+		}
+		f.Keys = append(f.Keys, keySet{
+			Period: k.KeyPeriodNo,
+			RSK:    k.UserDecryptKey.Digits,
+			SSK:    k.UserSigningKeySSK.Digits,
+			PVT:    k.UserPubTokenPVT.Digits,
+		})
+	}
+	return nil
+}
+
+// copyCertificate fills f in from the certificate of the key server that f names.
+func (d *documents) copyCertificate(f *file) error {
 	i := slices.IndexFunc(d.certificates, func(c certificate) bool { return strings.TrimSpace(c.URI) == f.KMS })
 	if i < 0 {
 		return fmt.Errorf("there is no KmsCertificate of %s; give its KmsInit document too", f.KMS)
 	}
 	c := &d.certificates[i]
-	switch format, set := strings.TrimSpace(c.UserIDFormat), strings.TrimSpace(c.ParameterSet); {
-	case c.Revoked:
+	if c.Revoked {
 		return fmt.Errorf("the certificate of %s is revoked", f.KMS)
-	case format != "2" || set != "" && set != "1":
+	}
+	format := strings.TrimSpace(c.UserIDFormat)
+	set := strings.TrimSpace(c.ParameterSet)
+	isSupported := format == "2" && (set == "1" || set == "")
+	if !isSupported {
 		return fmt.Errorf("the certificate has UserIdFormat %q and ParameterSet %q; only 2 and 1 are supported", format, set)
 	}
-	f.Period, f.Offset, f.Z, f.KPAK = c.UserKeyPeriod, c.UserKeyOffset, c.PubEncKey, c.PubAuthKey
+	f.Period = c.UserKeyPeriod
+	f.Offset = c.UserKeyOffset
+	f.Z = c.PubEncKey
+	f.KPAK = c.PubAuthKey
 	return nil
 }
 
-// read takes the elements from wherever they are, since a response may be wrapped in a signed one.
+// read adds the certificates and key sets of one document. It takes them from any depth,
+// since a key server's response may be wrapped in a signed response.
 func (d *documents) read(content string) error {
 	decoder := xml.NewDecoder(strings.NewReader(content))
-	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // it has been decoded
-	before := len(d.certificates) + len(d.provisions)
+	// The content is UTF-8 by now, whatever encoding it declares.
+	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
+	before := len(d.certificates) + len(d.keySets)
 	for {
 		token, err := decoder.Token()
-		switch start, _ := token.(xml.StartElement); start.Name.Local {
+		start, _ := token.(xml.StartElement)
+		switch start.Name.Local {
 		case "KmsCertificate":
 			d.certificates = append(d.certificates, certificate{})
 			err = decoder.DecodeElement(&d.certificates[len(d.certificates)-1], &start)
 		case "KmsKeySet":
-			d.provisions = append(d.provisions, provision{})
-			err = decoder.DecodeElement(&d.provisions[len(d.provisions)-1], &start)
+			d.keySets = append(d.keySets, xmlKeySet{})
+			err = decoder.DecodeElement(&d.keySets[len(d.keySets)-1], &start)
 		}
-		switch line, _ := decoder.InputPos(); {
-		case errors.Is(err, io.EOF) && len(d.certificates)+len(d.provisions) == before:
+		switch {
+		case errors.Is(err, io.EOF) && len(d.certificates)+len(d.keySets) == before:
 			return errors.New("it has neither a KmsCertificate nor a KmsKeySet")
 		case errors.Is(err, io.EOF):
 			return nil
-		case err != nil:
+		case err != nil: // the decoder's own words might quote a key
+			line, _ := decoder.InputPos()
 			return fmt.Errorf("line %d is not the XML of a key server", line)
 		}
 	}

@@ -65,6 +65,7 @@ func TestFilesAreKeptSecretAndNeverWrittenOver(t *testing.T) {
 
 func TestDamageIsNamedWithoutQuotingAKey(t *testing.T) {
 	good := contentOf(t, "testdata/alice.id")
+	partOfAKey := regexp.MustCompile(`[0-9a-f]{24}`)
 	rsks := regexp.MustCompile(`rsk = '(\w+)'`).FindAllStringSubmatch(good, -1)
 	for want, content := range map[string]string{
 		"format version 2":                  strings.Replace(good, "version = 1", "version = 2", 1),
@@ -75,11 +76,29 @@ func TestDamageIsNamedWithoutQuotingAKey(t *testing.T) {
 		"keys for 0 periods":                strings.Split(good, "[[keys]]")[0],
 		"belongs on no radio":               contentOf(t, "testdata/master.kms"),
 	} {
-		if _, err := LoadIdentity(write(t, content)); err == nil || !strings.Contains(err.Error(), want) || regexp.MustCompile(`[0-9a-f]{24}`).MatchString(err.Error()) {
+		_, err := LoadIdentity(write(t, content))
+		if err == nil || !strings.Contains(err.Error(), want) || partOfAKey.MatchString(err.Error()) {
 			t.Errorf("%v, and not %q", err, want)
 		}
 	}
 }
+
+// Documents as another vendor's key server might write them, with white space inside values.
+const (
+	kmsResponse = `<?xml version="1.0" encoding="UTF-16"?><SignedKmsResponse>` +
+		`<k:KmsResponse xmlns:k="urn:3gpp:ns:mcsecKMSInterface:1.0"><k:KmsMessage>%s</k:KmsMessage></k:KmsResponse>` +
+		`</SignedKmsResponse>`
+	kmsInit = `<KmsInit><KmsCertificate Version="1.1.0" Role="Root">
+		<KmsUri> %s </KmsUri><Revoked>false</Revoked><UserIdFormat>2</UserIdFormat>
+		<UserKeyPeriod>%d</UserKeyPeriod><UserKeyOffset>0</UserKeyOffset>
+		<PubEncKey>%s</PubEncKey><PubAuthKey>%s</PubAuthKey></KmsCertificate></KmsInit>`
+	kmsKeyProv = `<KmsKeyProv><KmsKeySet Version="1.1.0"><KmsUri>%s</KmsUri><UserUri>%s</UserUri><UserID>AAAA</UserID>
+		<KeyPeriodNo>%d</KeyPeriodNo><UserDecryptKey>%s
+		%s</UserDecryptKey><UserSigningKeySSK>%s</UserSigningKeySSK><UserPubTokenPVT>%s</UserPubTokenPVT>` +
+		`</KmsKeySet></KmsKeyProv>`
+
+	wrappedKey = "<EncryptedKey><CipherValue>AA==</CipherValue></EncryptedKey>"
+)
 
 func TestAnotherKeyServersDocuments(t *testing.T) {
 	d := vectors.Read[struct {
@@ -90,13 +109,9 @@ func TestAnotherKeyServersDocuments(t *testing.T) {
 			Users          []struct{ URI, RSK, SSK, PVT string }
 		}
 	}](t, "../../../testdata/vectors/mikey-sakke.json").Domains[0]
-	const response = `<?xml version="1.0" encoding="UTF-16"?><SignedKmsResponse><k:KmsResponse xmlns:k="urn:3gpp:ns:mcsecKMSInterface:1.0"><k:KmsMessage>%s</k:KmsMessage></k:KmsResponse></SignedKmsResponse>`
 	u := d.Users[1]
-	certificate := fmt.Sprintf(response, fmt.Sprintf(`<KmsInit><KmsCertificate Version="1.1.0" Role="Root"><KmsUri> %s </KmsUri><Revoked>false</Revoked><UserIdFormat>2</UserIdFormat>
-		<UserKeyPeriod>%d</UserKeyPeriod><UserKeyOffset>0</UserKeyOffset><PubEncKey>%s</PubEncKey><PubAuthKey>%s</PubAuthKey></KmsCertificate></KmsInit>`, d.KMS, d.Period, strings.ToUpper(d.Z), d.KPAK))
-	keys := fmt.Sprintf(response, fmt.Sprintf(`<KmsKeyProv><KmsKeySet Version="1.1.0"><KmsUri>%s</KmsUri><UserUri>%s</UserUri><UserID>AAAA</UserID><KeyPeriodNo>%d</KeyPeriodNo>
-		<UserDecryptKey>%s
-		%s</UserDecryptKey><UserSigningKeySSK>%s</UserSigningKeySSK><UserPubTokenPVT>%s</UserPubTokenPVT></KmsKeySet></KmsKeyProv>`, d.KMS, u.URI, d.Number, u.RSK[:64], u.RSK[64:], u.SSK, u.PVT))
+	certificate := fmt.Sprintf(kmsResponse, fmt.Sprintf(kmsInit, d.KMS, d.Period, strings.ToUpper(d.Z), d.KPAK))
+	keys := fmt.Sprintf(kmsResponse, fmt.Sprintf(kmsKeyProv, d.KMS, u.URI, d.Number, u.RSK[:64], u.RSK[64:], u.SSK, u.PVT))
 	wide := []byte{0xff, 0xfe}
 	for _, unit := range utf16.Encode([]rune(keys)) {
 		wide = append(wide, byte(unit), byte(unit>>8))
@@ -110,7 +125,7 @@ func TestAnotherKeyServersDocuments(t *testing.T) {
 		"no KmsKeySet":             {certificate, certificate},
 		"is revoked":               {strings.Replace(certificate, "false", "true", 1), keys},
 		"UserIdFormat":             {strings.Replace(certificate, "Format>2", "Format>1", 1), keys},
-		"transport key":            {certificate, strings.Replace(keys, u.SSK, "<EncryptedKey><CipherValue>AA==</CipherValue></EncryptedKey>", 1)},
+		"transport key":            {certificate, strings.Replace(keys, u.SSK, wrappedKey, 1)},
 		"not those of":             {certificate, strings.Replace(keys, u.SSK, d.Users[0].SSK, 1)},
 		"line 3 is not the XML":    {certificate, keys[:len(keys)-300]},
 		"neither a KmsCertificate": {certificate, "<html/>"},

@@ -8,72 +8,105 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// The library has a gain control too, but it delays speech by a frame, and raises a pause as much as a word.
+// libspeexdsp has a gain control too, but it delays speech by a frame, and raises a pause as much as a word.
 
-// All in decibels, and levels below full scale.
+// Levels are in decibels relative to full scale, and gains in decibels.
 const (
+	fullScale = 32768
+
 	targetPeak = -6
 	ceiling    = -2 // leaves room for what a codec adds to a peak
-	mostGain   = 30
-	// forgetting is by how much the loudest speech counts less with each frame of speech: 3 dB a second.
-	forgetting = 0.06
-	// A word is sound with a pitch, at least aboveNoise. Sound without one counts as speech for unvoicedFrames more.
-	aboveNoise, unvoicedFrames = 5, 25
-	// The gain stays for holdFrames after a word, and then falls by closing with each frame. Following
-	// each syllable would make speech harder to understand.
-	holdFrames, closing = 7, 8
+	maxGain    = 30
+	// loudestDecay is by how much the loudest speech counts less with each frame of speech: 3 dB a second.
+	loudestDecay = 0.06
+
+	// A word is sound that has a pitch, and is more than aboveNoise over the noise floor.
+	aboveNoise = 5
+	// Sound without a pitch counts as speech for this many frames after a word.
+	maxUnvoicedFrames = 25
+
+	// The gain stays for holdFrames after a word, and then falls by releaseStep with each frame.
+	// Following each syllable would make speech harder to understand.
+	holdFrames  = 7
+	releaseStep = 8
 )
 
 // gain raises speech, and leaves its pauses as they are. It never lowers the sound, and never lets it clip.
 type gain struct {
-	noise          noiseFloor
-	heard          bool
-	loudest        float64 // of the user's speech of late
-	lastPeak       float64
-	applied        float64
-	voicing        voicing
-	hold, unvoiced int // frames
+	noise   noiseFloor
+	voicing voicing
+
+	heardWord bool    // in this transmission
+	loudest   float64 // the peak of the user's recent speech
+	lastPeak  float64 // the peak of the previous frame
+	applied   float64 // the gain at the end of the previous frame
+
+	holdLeft       int // frames until the gain begins to fall
+	unvoicedFrames int // since the last word
 }
 
-func decibels(level float64) float64 { return 20 * math.Log10(max(level, 0.1)/32768) }
+// decibels converts an amplitude to a level. Digital silence is given a very low level, and not minus infinity.
+func decibels(amplitude float64) float64 { return 20 * math.Log10(max(amplitude, 0.1)/fullScale) }
 
+// factor converts a gain to what samples are multiplied by.
 func factor(decibels float64) float64 { return math.Pow(10, decibels/20) }
 
+// peakOf returns the level of a frame's largest sample.
 func peakOf(pcm *media.PCM) float64 {
 	return decibels(max(float64(slices.Max(pcm[:])), -float64(slices.Min(pcm[:]))))
 }
 
-// listen learns the noise of the place from sound that is not sent. The next press may be a whisper after a shout, or someone else's.
+// listen learns the noise of the place from a frame that is not sent. It forgets the user's level,
+// since the next press may be a whisper after a shout, or someone else's.
 func (g *gain) listen(pcm *media.PCM) {
-	g.noise.above(pcm)
-	g.applied, g.hold, g.heard = 0, 0, false
+	g.noise.measure(pcm)
+	g.applied = 0
+	g.holdLeft = 0
+	g.heardWord = false
 }
 
+// automatic brings speech towards targetPeak. If mayBeSpeech is false, the frame is treated as a pause whatever it holds.
 func (g *gain) automatic(pcm *media.PCM, mayBeSpeech bool) {
-	above, peak := g.noise.above(pcm), peakOf(pcm)
-	g.voicing.add(pcm)
-	switch g.unvoiced++; {
-	case !mayBeSpeech:
-		g.hold = 0
-	case above > aboveNoise && g.voicing.voiced():
-		g.unvoiced = 0
-		held := min(peak, g.lastPeak) // a knock lasts for one frame
-		if g.loudest, g.hold = max(g.loudest-forgetting, held), holdFrames; !g.heard {
-			g.loudest, g.heard = held, true
-		}
-	case above > aboveNoise && g.heard && g.unvoiced <= unvoicedFrames:
-		g.hold = holdFrames
-	case g.hold > 0:
-		g.hold--
+	peak := peakOf(pcm)
+	g.followSpeech(pcm, peak, mayBeSpeech)
+	wanted := g.applied - releaseStep
+	if g.holdLeft > 0 {
+		wanted = min(targetPeak-g.loudest, maxGain)
 	}
-	wanted := g.applied - closing
-	if g.lastPeak = peak; g.hold > 0 {
-		wanted = min(targetPeak-g.loudest, mostGain)
-	}
-	g.apply(pcm, max(min(wanted, ceiling-peak), 0))
+	headroom := ceiling - peak
+	g.apply(pcm, max(min(wanted, headroom), 0))
 }
 
-// fixed gives way only to what would clip.
+// followSpeech decides whether a frame is speech, and from that for how long the gain holds and how loud the user is.
+func (g *gain) followSpeech(pcm *media.PCM, peak float64, mayBeSpeech bool) {
+	standsOut := g.noise.measure(pcm) > aboveNoise
+	g.voicing.add(pcm)
+	g.unvoicedFrames++
+	switch {
+	case !mayBeSpeech:
+		g.holdLeft = 0
+	case standsOut && g.voicing.isVoiced():
+		g.noteWord(min(peak, g.lastPeak)) // the lesser of two frames, since a knock lasts for only one
+	case standsOut && g.heardWord && g.unvoicedFrames <= maxUnvoicedFrames:
+		g.holdLeft = holdFrames
+	case g.holdLeft > 0:
+		g.holdLeft--
+	}
+	g.lastPeak = peak
+}
+
+func (g *gain) noteWord(peak float64) {
+	if g.heardWord {
+		g.loudest = max(g.loudest-loudestDecay, peak)
+	} else {
+		g.loudest = peak
+	}
+	g.heardWord = true
+	g.unvoicedFrames = 0
+	g.holdLeft = holdFrames
+}
+
+// fixed applies a configured gain, but less to a frame that would clip.
 func (g *gain) fixed(pcm *media.PCM, decibels float64) {
 	if decibels > 0 {
 		decibels = min(decibels, max(ceiling-peakOf(pcm), 0))
@@ -81,15 +114,21 @@ func (g *gain) fixed(pcm *media.PCM, decibels float64) {
 	g.apply(pcm, decibels)
 }
 
-// apply moves to a new gain over some samples, since a step would click; but in time for the first that would be too loud.
+// apply moves to a new gain over half a frame, since a step would click.
+// A falling gain gets there sooner if a sample would otherwise pass the ceiling.
 func (g *gain) apply(pcm *media.PCM, decibels float64) {
 	from, to := factor(g.applied), factor(decibels)
-	if g.applied = decibels; from == 1 && to == 1 {
+	g.applied = decibels
+	if from == 1 && to == 1 {
 		return
 	}
-	ramp, most := media.FrameSamples/2, 32768*factor(ceiling)
-	if i := slices.IndexFunc(pcm[:ramp], func(s int16) bool { return math.Abs(float64(s))*from > most }); i >= 0 && to < from {
-		ramp = i
+	ramp := media.FrameSamples / 2
+	if to < from {
+		limit := fullScale * factor(ceiling)
+		isTooLoud := func(s int16) bool { return math.Abs(float64(s))*from > limit }
+		if i := slices.IndexFunc(pcm[:ramp], isTooLoud); i >= 0 {
+			ramp = i
+		}
 	}
 	for i, s := range pcm {
 		f := to
@@ -98,42 +137,4 @@ func (g *gain) apply(pcm *media.PCM, decibels float64) {
 		}
 		pcm[i] = resample.Clip(f * float64(s))
 	}
-}
-
-// noiseFloor is the level of the quietest two frames in the last seconds. Speech always has a quiet moment, and steady sound has none.
-type noiseFloor struct {
-	filter resample.HighPass
-	begun  bool
-	// Each is the quietest in one window.
-	last, this float64
-	inThis     int
-	previous   float64 // frame
-}
-
-const (
-	noiseWindow = 50  // frames
-	lowestVoice = 150 // Hz; rumble is uneven enough to pass for speech
-	silence     = -88
-)
-
-// above returns by how many decibels a frame is above the noise.
-func (n *noiseFloor) above(pcm *media.PCM) float64 {
-	if !n.begun {
-		n.filter, n.begun, n.previous = resample.NewHighPass(lowestVoice, media.SampleRate), true, 2*silence
-	}
-	var sum float64
-	for _, s := range pcm {
-		v := n.filter.Next(float64(s))
-		sum += v * v
-	}
-	level := decibels(math.Sqrt(sum / media.FrameSamples))
-	// A muted or gated microphone tells nothing of the noise that it will let through, and nor does the frame in which it opens or shuts.
-	if pair := max(level, n.previous); min(level, n.previous) >= silence {
-		n.this = min(n.this, pair)
-		if n.inThis++; n.inThis == noiseWindow {
-			n.last, n.this, n.inThis = n.this, pair, 0
-		}
-	}
-	n.previous = level
-	return level - min(n.last, n.this)
 }

@@ -24,16 +24,18 @@ func sentences(t *testing.T) [][]int16 {
 }
 
 func newChain(t *testing.T, cfg Config) *Chain {
-	testenv.Need(t, cfg.Lacks())
+	testenv.Need(t, cfg.CheckLibrary())
 	c := New(cfg)
 	t.Cleanup(c.Close)
 	c.Use(true, cfg.CancelEcho)
 	return c
 }
 
-// treat returns the sound in step with what went in. before sees the place of each frame, and gives its pitches.
+// treat returns the treated sound, in step with what went in.
+// before, unless nil, is called with the offset of each frame, and returns the pitches of the tones in that frame.
 func treat(c *Chain, sound []int16, before func(at int) []int) []int16 {
-	out, delay := append(slices.Clone(sound), make([]int16, 2*media.FrameSamples)...), time.Duration(0)
+	out := append(slices.Clone(sound), make([]int16, 2*media.FrameSamples)...)
+	var delay time.Duration
 	for at := 0; at+media.FrameSamples <= len(out); at += media.FrameSamples {
 		var pitches []int
 		if before != nil {
@@ -44,7 +46,7 @@ func treat(c *Chain, sound []int16, before func(at int) []int) []int16 {
 	return out[hearing.Samples(delay):][:len(sound)]
 }
 
-func between(speech []int16) []int16 {
+func betweenPauses(speech []int16) []int16 {
 	return slices.Concat(make([]int16, second), speech, make([]int16, second))
 }
 
@@ -52,7 +54,7 @@ func TestQuietSpeechIsRaisedAndItsPausesAreNot(t *testing.T) {
 	var losses []float64
 	for i, sentence := range sentences(t) {
 		for _, peak := range []float64{-36, -27, -15} {
-			spoken := between(hearing.PeakingAt(sentence, peak))
+			spoken := betweenPauses(hearing.PeakingAt(sentence, peak))
 			in := hearing.Mix(spoken, hearing.Noise(len(spoken), peak-38))
 			out := treat(newChain(t, Config{Automatic: true}), in, nil)
 			if whole, first := hearing.Peak(out), hearing.Peak(out[:second+second*3/4]); first < -12 || whole > -1 {
@@ -69,7 +71,8 @@ func TestQuietSpeechIsRaisedAndItsPausesAreNot(t *testing.T) {
 		}
 	}
 	mean := floats.Sum(losses) / float64(len(losses))
-	if t.Logf("leaving alone what has no pitch costs %.3f of ESTOI, and at most %.3f", mean, slices.Max(losses)); mean > 0.05 {
+	t.Logf("leaving alone what has no pitch costs %.3f of ESTOI, and at most %.3f", mean, slices.Max(losses))
+	if mean > 0.05 {
 		t.Fail()
 	}
 }
@@ -87,14 +90,18 @@ func TestAShoutAfterAWhisperDoesNotClip(t *testing.T) {
 func TestFixedGain(t *testing.T) {
 	in := hearing.PeakingAt(sentences(t)[1], -27)
 	for _, decibels := range []float64{-6, 0, 12.5} {
-		if got := hearing.Level(treat(newChain(t, Config{GainDB: decibels}), in, nil)) - hearing.Level(in); math.Abs(got-decibels) > 0.05 {
+		out := treat(newChain(t, Config{GainDB: decibels}), in, nil)
+		if got := hearing.Level(out) - hearing.Level(in); math.Abs(got-decibels) > 0.05 {
 			t.Errorf("%.2f dB for %v", got, decibels)
 		}
 	}
 }
 
 func TestNoiseThatFollowsSilenceIsNotRaised(t *testing.T) {
-	in := slices.Concat(make([]int16, second+310), hearing.Noise(second, -50), make([]int16, second), hearing.Noise(2*second, -50))
+	in := slices.Concat(
+		make([]int16, second+310), hearing.Noise(second, -50),
+		make([]int16, second), hearing.Noise(2*second, -50),
+	)
 	if raised := hearing.Level(treat(newChain(t, Config{Automatic: true}), in, nil)) - hearing.Level(in); raised > 0.1 {
 		t.Errorf("by %.1f dB", raised)
 	}
@@ -119,17 +126,20 @@ func TestEachPressFindsItsOwnLevel(t *testing.T) {
 	c.Use(false, false)
 	treat(c, hearing.Noise(second, -45), nil)
 	c.Use(true, false)
-	if peak := hearing.Peak(treat(c, hearing.Mix(hearing.PeakingAt(word, -27), hearing.Noise(len(word), -45)), nil)); peak < -12 {
+	whisper := hearing.Mix(hearing.PeakingAt(word, -27), hearing.Noise(len(word), -45))
+	if peak := hearing.Peak(treat(c, whisper, nil)); peak < -12 {
 		t.Errorf("%.1f dBFS", peak)
 	}
 }
 
 func TestNoiseIsSuppressedAndSpeechIsKept(t *testing.T) {
-	spoken := between(between(hearing.PeakingAt(sentences(t)[0], -10)))
+	spoken := betweenPauses(betweenPauses(hearing.PeakingAt(sentences(t)[0], -10)))
 	in := hearing.Mix(spoken, hearing.Noise(len(spoken), -40))
 	out := treat(newChain(t, Config{SuppressNoise: true}), in, nil)
-	noise, words := hearing.Level(in[second:2*second])-hearing.Level(out[second:2*second]), hearing.Level(spoken)-hearing.Level(out)
-	if t.Logf("noise %.1f dB down, speech %.1f", noise, words); noise < 10 || words > 2 {
+	noise := hearing.Level(in[second:2*second]) - hearing.Level(out[second:2*second])
+	words := hearing.Level(spoken) - hearing.Level(out)
+	t.Logf("noise %.1f dB down, speech %.1f", noise, words)
+	if noise < 10 || words > 2 {
 		t.Fail()
 	}
 }
@@ -152,8 +162,10 @@ func TestEchoIsCancelled(t *testing.T) {
 	for _, delay := range []time.Duration{10 * time.Millisecond, 60 * time.Millisecond, 120 * time.Millisecond} {
 		heard := hearing.Mix(hearing.Echo(played, delay), hearing.Noise(len(played), -70))
 		out := converse(newChain(t, Config{Automatic: true, CancelEcho: true}), played, heard)
-		early, later := hearing.Level(heard[:5*second])-hearing.Level(out[:5*second]), hearing.Level(heard[5*second:])-hearing.Level(out[5*second:])
-		if t.Logf("after %v: %.1f dB in the first 5 s, and then %.1f dB", delay, early, later); early < 0 || later < 25 {
+		early := hearing.Level(heard[:5*second]) - hearing.Level(out[:5*second])
+		later := hearing.Level(heard[5*second:]) - hearing.Level(out[5*second:])
+		t.Logf("after %v: %.1f dB in the first 5 s, and then %.1f dB", delay, early, later)
+		if early < 0 || later < 25 {
 			t.Fail()
 		}
 	}
@@ -166,7 +178,8 @@ func TestOurUserIsUnderstoodThroughAnEcho(t *testing.T) {
 	heard := hearing.Mix(hearing.Echo(played, 30*time.Millisecond), append(make([]int16, from), spoken...))
 	out := converse(newChain(t, Config{Automatic: true, CancelEcho: true}), played, heard)
 	before, after := hearing.ESTOI(spoken, heard[from:]), hearing.ESTOI(spoken, out[from:])
-	if t.Logf("%.2f, and without cancellation %.2f", after, before); after < before+0.2 {
+	t.Logf("%.2f, and without cancellation %.2f", after, before)
+	if after < before+0.2 {
 		t.Fail()
 	}
 }
@@ -182,12 +195,14 @@ func TestOurTonesAreNotSent(t *testing.T) {
 			player.Read(played[at:at+media.FrameSamples], now)
 			pitches[at] = player.AppendPitches(nil, now)
 		}
-		echo, lookUp := hearing.Echo(played, 33*time.Millisecond), func(at int) []int { return pitches[at] }
+		echo := hearing.Echo(played, 33*time.Millisecond)
+		lookUp := func(at int) []int { return pitches[at] }
 		c, noise := newChain(t, Config{Automatic: true}), hearing.Noise(len(echo), -80)
 		treat(c, noise, nil)
 		down := hearing.Level(echo) - hearing.Level(treat(c, hearing.Mix(echo, noise), lookUp))
 		understood := hearing.ESTOI(spoken, treat(newChain(t, Config{}), hearing.Mix(spoken, echo), lookUp))
-		if t.Logf("tone %d is %.1f dB down, and speech through it is understood at %.2f", i, down, understood); down < 25 || understood < 0.85 {
+		t.Logf("tone %d is %.1f dB down, and speech through it is understood at %.2f", i, down, understood)
+		if down < 25 || understood < 0.85 {
 			t.Fail()
 		}
 	}

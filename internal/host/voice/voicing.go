@@ -2,38 +2,47 @@ package voice
 
 import "github.com/mcptt-go/mcptt/media"
 
-// Wind and traffic rise and fall as speech does, but have no pitch. This file looks for one, at a quarter of the rate.
+// The search for a pitch runs at a quarter of the sample rate. Lengths and lags are in samples at that lower rate.
 const (
-	decimation                = 4
-	shortestLag, longestLag   = 10, 60 // 400 to 67 Hz
-	voicingWindow             = 120    // 30 ms
-	leastLikeness             = 0.45   // noise seldom reaches 0.35
-	decimatedFrame, remembers = media.FrameSamples / decimation, voicingWindow + longestLag
+	decimation     = 4
+	decimatedFrame = media.FrameSamples / decimation
+
+	shortestLag   = 10  // a pitch of 400 Hz
+	longestLag    = 60  // a pitch of 67 Hz
+	voicingWindow = 120 // 30 ms
+
+	minCorrelation = 0.45 // noise seldom reaches 0.35
 )
 
+// voicing tells whether recent sound has a pitch. Wind and traffic rise and fall as speech does, but have no pitch.
 type voicing struct {
-	recent [remembers]float32
-	last   float32
+	recent  [voicingWindow + longestLag]float32 // differences between decimated samples, the newest last
+	lastSum float32                             // the newest decimated sample
 }
 
-// add takes differences, since rumble is like itself at any short lag.
+// add takes the next frame. It keeps the differences between samples, since rumble is like itself at any short lag.
 func (v *voicing) add(pcm *media.PCM) {
-	fresh := v.recent[copy(v.recent[:], v.recent[decimatedFrame:]):]
+	kept := copy(v.recent[:], v.recent[decimatedFrame:])
+	fresh := v.recent[kept:]
 	for i := range fresh {
 		var sum float32
 		for _, s := range pcm[i*decimation:][:decimation] {
 			sum += float32(s)
 		}
-		fresh[i], v.last = sum-v.last, sum
+		fresh[i] = sum - v.lastSum
+		v.lastSum = sum
 	}
 }
 
-func (v *voicing) voiced() bool {
+// isVoiced reports whether the newest window is like the sound one period of some pitch earlier.
+func (v *voicing) isVoiced() bool {
 	now := v.recent[longestLag:]
 	energy := dot(now, now)
 	for lag := shortestLag; lag <= longestLag; lag++ {
 		then := v.recent[longestLag-lag:][:voicingWindow]
-		if alike := dot(now, then); alike > 0 && alike*alike > leastLikeness*leastLikeness*energy*dot(then, then) {
+		// This is the normalised correlation, compared in squares to spare a root.
+		product := dot(now, then)
+		if product > 0 && product*product > minCorrelation*minCorrelation*energy*dot(then, then) {
 			return true
 		}
 	}
