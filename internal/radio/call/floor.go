@@ -185,9 +185,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 		if !s.Transmitting() {
 			s.sender.GiveWay()
 		}
-		if s.taken = (taking{by: s.name(n.Talker), at: s.board.Now()}); s.SpeechAt < s.taken.at {
-			s.taken.from = s.floorFrom
-		}
+		s.taken = taking{by: s.name(n.Talker), at: s.board.Now()}
 		s.Publish(api.Event{Event: api.FloorTaken, User: s.taken.by})
 	case floor.NoticeIdle:
 		now, t := s.board.Now(), s.taken

@@ -97,11 +97,10 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 		s.board.Drop("no_such_call")
 		return
 	}
-	s.floorFrom = d.From
 	for i := range d.FloorControl {
 		// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
 		m := &d.FloorControl[i]
-		s.renamed.translate(m, d.From)
+		s.followRenamingInMessage(m, d.From)
 		if grantToUs := m.Type == floor.Granted && m.UserID == s.board.Settings.User; m.Sender != s.ssrc || grantToUs {
 			s.contest.Receive(m)
 		} else {
@@ -140,14 +139,11 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 		s.collide()
 		return
 	case !s.floor.ClaimedSpeech(packet.SSRC, speech.ClaimOf(&packet.Header)):
-		if _, talking := s.Talking(packet.SSRC); talking { // we have just given way to it
-			s.speechFrom = d.From
-		}
 		s.receiver.Note(&packet.Header)
 		b.Drop("not_the_talker")
 		return
 	}
-	s.speechFrom, s.SpeechAt, s.sequence = d.From, b.Now(), packet.SequenceNumber
+	s.SpeechAt = b.Now()
 	if !s.Kind.Relayed {
 		b.Neighbours.HearSpeech(packet.SSRC, packet.SequenceNumber, d.From, s.description.Address)
 	}
@@ -224,5 +220,5 @@ func (s *session) Received(user string, t *api.Transmission) {
 }
 
 func (s *session) name(t floor.Talker) string {
-	return cmp.Or(t.UserID, s.NameOf(t.SSRC, s.speechFrom), api.UnknownTalker)
+	return cmp.Or(t.UserID, s.NameOf(t.SSRC, s.sources.address(t.SSRC)), api.UnknownTalker)
 }

@@ -60,17 +60,14 @@ type session struct {
 	unread     int  // packets in a row of one SSRC that could not be read
 	unreadFrom uint32
 	renamed    renaming
-	sequence   uint16     // of the latest speech
-	floorFrom  netip.Addr // the source of the latest floor message
+	sources    sources
 	taken      taking
-	speechFrom netip.Addr // the source of the latest speech
 }
 
 // taking is the last time that another took the floor.
 type taking struct {
-	by   string
-	at   time.Duration
-	from netip.Addr // if a message said so
+	by string
+	at time.Duration
 }
 
 // StartMedia reports whether the call has new media.
