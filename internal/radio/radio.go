@@ -58,7 +58,7 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 		Transport: host.Transport, OpenPorts: host.OpenPorts, Direct: r.privates, Receive: r.receiveRelayed, Changed: r.saver.saveSoon,
 	}, saved.Account)
 	r.privates.Other = r.online
-	r.neighbours = neighbours.New(l, r.cfg, neighbours.Owner{
+	r.neighbours = neighbours.New(l, r.cfg, neighbours.Hooks{
 		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
 		Address: r.wire.Address, Relays: r.wire.Relays,
 		Talking: r.board.TalkingTo, Call: r.groups.CallAt, KeyedGroups: r.keys.Claims, Reported: r.board.Reported,

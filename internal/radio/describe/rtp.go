@@ -16,46 +16,59 @@ import (
 
 // Discovery describes a discovery packet.
 func Discovery(p *discovery.Packet) (f Fields) {
-	f.add(true, "Sender SSRC", fmt.Sprintf("%#08x", p.SSRC), "")
-	f.add(true, "CNAME", p.User, "")
+	f.add("Sender SSRC", formatSSRC(p.SSRC))
+	f.add("CNAME", p.User)
 	for _, ssrc := range p.Talking {
-		f.add(true, "Speech SSRC", fmt.Sprintf("%#08x", ssrc), "")
+		f.add("Speech SSRC", formatSSRC(ssrc))
 	}
-	if h := p.Hello; h != nil {
-		f.add(true, "Sequence number", fmt.Sprint(h.Sequence), "hello")
-		f.add(h.Newcomer, "Newcomer", "present", "newcomer")
-		f.add(true, "Clock", h.Clock.UTC().Format("2006-01-02T15:04:05.000Z"), "")
-		f.add(h.Call != 0, "Call identifier", fmt.Sprint(uint16(h.Call)), "")
-		f.add(h.Wanted != "", "Wanted user", h.Wanted, "looking for "+ident.UserPart(h.Wanted))
+	if p.Hello != nil {
+		f.addHello(p.Hello)
 	}
 	for _, r := range p.Reports {
-		loss, brief := fmt.Sprintf("%.0f %% lost", float64(r.FractionLost)*100/256), ""
+		loss := fmt.Sprintf("%.0f %% lost", float64(r.FractionLost)*100/256)
+		brief := ""
 		if r.FractionLost > 0 {
 			brief = loss
 		}
-		f.add(true, "Reception report", fmt.Sprintf("SSRC %#08x, %s", r.SSRC, loss), brief)
+		f.addBrief("Reception report", "SSRC "+formatSSRC(r.SSRC)+", "+loss, brief)
 	}
-	f.add(p.Leaving, "BYE", "present", "leaving")
+	f.addFlag("BYE", p.Leaving, "leaving")
 	return f
+}
+
+func (f *Fields) addHello(h *discovery.Hello) {
+	f.addBrief("Sequence number", fmt.Sprint(h.Sequence), "hello")
+	f.addFlag("Newcomer", h.Newcomer, "newcomer")
+	f.add("Clock", h.Clock.UTC().Format("2006-01-02T15:04:05.000Z"))
+	if h.Call != 0 {
+		f.add("Call identifier", fmt.Sprint(uint16(h.Call))) // the upper half stands for the group
+	}
+	if h.Wanted != "" {
+		f.addBrief("Wanted user", h.Wanted, "looking for "+ident.UserPart(h.Wanted))
+	}
 }
 
 // Speech describes an RTP packet. The codec and the frames may be unknown.
 func Speech(h *rtp.Header, codec media.Codec, frames []media.Frame) (f Fields) {
-	f.add(true, "SSRC", fmt.Sprintf("%#08x", h.SSRC), "")
-	f.add(true, "Sequence number", strconv.Itoa(int(h.SequenceNumber)), "")
-	f.add(true, "Timestamp", strconv.FormatUint(uint64(h.Timestamp), 10), "")
-	f.add(h.Marker, "Marker", "present", "")
-	f.add(true, "Payload type", strconv.Itoa(int(h.PayloadType)), "")
-	claim := speech.ClaimOf(h)
-	f.add(claim != 0, "Claim to the floor", claim.String(), "")
-	f.add(codec != "", "Codec", string(codec), "")
-	f.add(len(frames) > 0, "Frames", strconv.Itoa(len(frames)), "")
+	f.add("SSRC", formatSSRC(h.SSRC))
+	f.add("Sequence number", strconv.Itoa(int(h.SequenceNumber)))
+	f.add("Timestamp", strconv.FormatUint(uint64(h.Timestamp), 10))
+	f.addFlag("Marker", h.Marker, "")
+	f.add("Payload type", strconv.Itoa(int(h.PayloadType)))
+	if claim := speech.ClaimOf(h); claim != 0 {
+		f.add("Claim to the floor", claim.String())
+	}
+	f.addText("Codec", string(codec))
+	if len(frames) == 0 {
+		return f
+	}
+	f.add("Frames", strconv.Itoa(len(frames)))
 	if codec == media.AMRWB {
 		types := make([]string, len(frames))
 		for i, frame := range frames {
 			types[i] = strconv.Itoa(int(frame.Type))
 		}
-		f.add(len(frames) > 0, "Frame types", strings.Join(types, " "), "")
+		f.add("Frame types", strings.Join(types, " "))
 	}
 	return f
 }

@@ -7,14 +7,16 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// fault is something wrong with the radio that lasts until it is cleared.
 type fault struct {
 	api.Health
 	subject string // tells faults with one code apart
 }
 
+// maxFaults bounds the list of faults. Beyond it, new faults are ignored.
 const maxFaults = 256
 
-// HasFault reports whether there is a fault of that kind.
+// HasFault reports whether there is a fault with the given code.
 func (l *Loop) HasFault(code api.Fault) bool {
 	return slices.ContainsFunc(l.faults, func(f fault) bool { return f.Code == code })
 }
@@ -23,21 +25,25 @@ func (l *Loop) faultIndex(code api.Fault, subject string) int {
 	return slices.IndexFunc(l.faults, func(f fault) bool { return f.Code == code && f.subject == subject })
 }
 
-// SetFault tells the user of a fault, unless it is known already. The subject tells those of one kind apart.
+// SetFault tells the user of a fault, unless it is known already with the same description.
+// The subject tells faults with one code apart, as an address or a user's ID would.
 func (l *Loop) SetFault(code api.Fault, subject, description string) {
 	f := fault{api.Health{Code: code, Text: text.Safe(description)}, subject}
-	switch i := l.faultIndex(code, subject); {
-	case i >= 0 && l.faults[i] == f, i < 0 && len(l.faults) == maxFaults:
-		return
-	case i >= 0:
+	if i := l.faultIndex(code, subject); i >= 0 {
+		if l.faults[i] == f {
+			return
+		}
 		l.faults[i] = f
-	default:
+	} else {
+		if len(l.faults) == maxFaults {
+			return
+		}
 		l.faults = append(l.faults, f)
 	}
 	l.Publish(api.Event{Event: api.HealthChanged, Code: string(code), Text: f.Text})
 }
 
-// ClearFault ends what SetFault began, if it did.
+// ClearFault tells the user that a fault has ended. It does nothing if the fault is not set.
 func (l *Loop) ClearFault(code api.Fault, subject string) {
 	if i := l.faultIndex(code, subject); i >= 0 {
 		gone := l.faults[i]
@@ -46,7 +52,7 @@ func (l *Loop) ClearFault(code api.Fault, subject string) {
 	}
 }
 
-// Report sets a fault of which there is only one, or with no description clears it.
+// Report sets a fault that has no subject. An empty description clears the fault.
 func (l *Loop) Report(code api.Fault, description string) {
 	if description == "" {
 		l.ClearFault(code, "")
@@ -55,7 +61,7 @@ func (l *Loop) Report(code api.Fault, description string) {
 	}
 }
 
-// ClearFaults ends all of one kind.
+// ClearFaults ends every fault with the given code, whatever its subject.
 func (l *Loop) ClearFaults(code api.Fault) {
 	for _, f := range slices.Clone(l.faults) {
 		if f.Code == code {
@@ -73,7 +79,7 @@ func (l *Loop) Health() []api.Health {
 	return all
 }
 
-// OffAir returns the fault that keeps us from being heard, or "".
+// OffAir returns the description of a fault that keeps us from being heard, or "" if there is none.
 func (l *Loop) OffAir() string {
 	for _, f := range l.faults {
 		if f.Code == api.LinkDown || f.Code == api.NoAddress || f.Code == api.Bridged {

@@ -1,5 +1,8 @@
-// Package loop is what the parts of one radio share: its time and randomness, its
-// queue of effects, and its account to the user of events, faults and drops.
+// Package loop is what the parts of one radio share: its time and randomness, its queue of effects, and its
+// account to the user of events, faults and drops.
+//
+// The radio makes one Loop and hands it to each part. While an event is being handled, a part queues with Later whatever
+// would call back into a running machine. The radio then calls Settle, before it takes the next event.
 package loop
 
 import (
@@ -16,7 +19,7 @@ import (
 // Never is a time long before the radio started, to which a duration can still be added.
 const Never = time.Duration(math.MinInt64 / 2)
 
-// Loop is one radio's. It is not safe for concurrent use.
+// Loop is the state that one radio's parts share. It is not safe for concurrent use.
 type Loop struct {
 	*timers.Clock
 	Rand *rand.Rand
@@ -26,9 +29,9 @@ type Loop struct {
 	Closing bool
 
 	publish func(*api.Event)
-	pending []func()
-	faults  []fault
-	dropped map[string]uint64
+	pending []func()          // the effects that Settle will carry out
+	faults  []fault           // oldest first
+	dropped map[string]uint64 // by reason
 }
 
 // New returns a loop that hands its events to publish.
@@ -39,7 +42,7 @@ func New(clock *timers.Clock, random *rand.Rand, publish func(*api.Event), traci
 // Later queues an effect. Machines emit while they run, and must not be called back.
 func (l *Loop) Later(f func()) { l.pending = append(l.pending, f) }
 
-// Settle carries out the queued effects, and those that they cause. No effect may call it.
+// Settle carries out the queued effects, and the effects that those queue in turn. No effect may call Settle.
 func (l *Loop) Settle() {
 	for i := 0; i < len(l.pending); i++ {
 		l.pending[i]()
@@ -48,10 +51,14 @@ func (l *Loop) Settle() {
 	l.pending = l.pending[:0]
 }
 
-// Publish dates an event, and makes its text safe to print.
+// Publish dates an event, makes its text safe to print, and hands it to the user's front ends.
 func (l *Loop) Publish(e api.Event) {
 	e.Time = api.Time{Time: l.Wall()}
-	for _, s := range []*string{&e.Target, &e.User, &e.VerifiedUser, &e.Reason, &e.Organization, &e.Text, &e.Alias, &e.CalledAlias, &e.ForwardedBy, &e.Criteria} {
+	fromOutside := []*string{
+		&e.Target, &e.User, &e.VerifiedUser, &e.Reason, &e.Organization, &e.Text,
+		&e.Alias, &e.CalledAlias, &e.ForwardedBy, &e.Criteria,
+	}
+	for _, s := range fromOutside {
 		*s = text.Safe(*s)
 	}
 	l.publish(&e)
@@ -60,10 +67,10 @@ func (l *Loop) Publish(e api.Event) {
 // Drop counts a datagram or frame that was dropped.
 func (l *Loop) Drop(reason string) { l.dropped[reason]++ }
 
-// DropMany is Drop for several at once.
+// DropMany counts several datagrams or frames that were dropped for one reason.
 func (l *Loop) DropMany(reason string, count int) { l.dropped[reason] += uint64(count) }
 
-// Dropped returns a copy of the counts.
+// Dropped returns a copy of the counts of drops, by reason.
 func (l *Loop) Dropped() map[string]uint64 { return maps.Clone(l.dropped) }
 
 // Instant gives the monotonic time in the form that rate limiters take.

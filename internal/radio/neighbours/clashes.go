@@ -10,61 +10,83 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Radios that were made from one card image share an ID, and perhaps a fixed address. This file names
-// them. One that restarts or takes over another's address is a change; two that take turns are a clash.
+// Radios that were made from one card image share an ID, and perhaps a fixed address. This file finds them and tells
+// the user. A radio that restarts, or takes over another's address, is only a change; two that take turns are a clash.
 
 const (
-	// clashLasts is how long after it was last seen a clash is reported.
+	// clashLasts is how long a clash is still reported after it was last seen.
 	clashLasts = 30 * time.Second
+	// maxClashes bounds the clashes reported at a time. A clash over our own ID is reported regardless.
 	maxClashes = 8
 )
 
-// sender is one run of one radio.
+// sender is a radio between one start and the next.
 type sender struct {
 	user    string
-	run     uint32
+	run     uint32 // the SSRC of its hellos, which is new at each start
 	address netip.Addr
 }
 
-// turns is the last sender heard under some name or address, and the one before it.
+func (s sender) is(other sender) bool { return s.run == other.run && s.user == other.user }
+
+// turns is the last sender heard under one ID or address, and the sender before that.
 type turns struct{ last, before sender }
 
-// take returns the other sender, if this one has come back after it.
+// take notes a sender. If s has come back after another sender, that is a clash, and take returns the other sender.
 func (t *turns) take(s sender) (other sender, clash bool) {
-	if s.run == t.last.run && s.user == t.last.user {
+	if s.is(t.last) {
 		return sender{}, false
 	}
-	other, clash = t.last, s.run == t.before.run && s.user == t.before.user
-	t.last, t.before = s, t.last
+	other = t.last
+	clash = s.is(t.before)
+	*t = turns{last: s, before: other}
 	return other, clash
 }
 
+// clashes is who has been heard under each ID and address, and which clashes the user has been told of.
 type clashes struct {
 	byUser    map[string]turns
 	byAddress map[netip.Addr]turns
-	reported  map[string]*timers.Timer // by the ID or address shared
+	reported  map[string]*timers.Timer // by the ID or address that is shared; each timer clears a fault
 }
 
+func newClashes() clashes {
+	return clashes{byUser: map[string]turns{}, byAddress: map[netip.Addr]turns{}, reported: map[string]*timers.Timer{}}
+}
+
+// watchForClashes takes the sender of each hello.
 func (d *Directory) watchForClashes(s sender) {
 	c := &d.clashes
-	if c.byUser == nil || max(len(c.byUser), len(c.byAddress)) > discovery.MaxMemberships {
-		c.byUser, c.byAddress = map[string]turns{}, map[netip.Addr]turns{}
+	if max(len(c.byUser), len(c.byAddress)) > discovery.MaxMemberships {
+		clear(c.byUser)
+		clear(c.byAddress)
 	}
-	ofUser, atAddress := c.byUser[s.user], c.byAddress[s.address]
-	if other, clash := ofUser.take(s); clash {
-		d.reportClash(api.DuplicateID, s.user, fmt.Sprintf("the radios at %v and %v both call themselves %s", other.address, s.address, s.user))
+
+	ofUser := c.byUser[s.user]
+	other, clash := ofUser.take(s)
+	c.byUser[s.user] = ofUser
+	if clash {
+		text := fmt.Sprintf("the radios at %v and %v both call themselves %s", other.address, s.address, s.user)
+		d.reportClash(api.DuplicateID, s.user, text)
 	}
-	if other, clash := atAddress.take(s); clash && !d.owner.Relays(s.address) {
+
+	atAddress := c.byAddress[s.address]
+	other, clash = atAddress.take(s)
+	c.byAddress[s.address] = atAddress
+	if clash && !d.hooks.Relays(s.address) {
 		d.discovery.Shared = s.address
-		d.reportClash(api.SharedAddress, s.address.String(), fmt.Sprintf("two radios, of %s and %s, use %v, so they may not hear each other, and private calls reach only one", other.user, s.user, s.address))
+		text := fmt.Sprintf("two radios, of %s and %s, use %v, so they may not hear each other, and private calls reach only one",
+			other.user, s.user, s.address)
+		d.reportClash(api.SharedAddress, s.address.String(), text)
 	}
-	c.byUser[s.user], c.byAddress[s.address] = ofUser, atAddress
 }
 
-// noteShared takes a neighbour's word that two radios use an address.
+// noteShared takes a neighbour's word that two radios use an address, and reports that if the address is ours.
 func (d *Directory) noteShared(address netip.Addr, witness string) {
-	if address.IsValid() && address == d.owner.Address(address) {
-		d.reportClash(api.SharedAddress, address.String(), fmt.Sprintf("%s hears another radio at our address %v, which we may not hear; give each its own", witness, address))
+	if address.IsValid() && address == d.hooks.Address(address) {
+		text := fmt.Sprintf("%s hears another radio at our address %v, which we may not hear; give each its own",
+			witness, address)
+		d.reportClash(api.SharedAddress, address.String(), text)
 	}
 }
 
@@ -73,21 +95,23 @@ func (d *Directory) NoteTwin(address netip.Addr) {
 	d.reportClash(api.DuplicateID, d.cfg.User, fmt.Sprintf("the radio at %v also calls itself %s", address, d.cfg.User))
 }
 
+// reportClash sets a fault about a shared ID or address, or prolongs the fault that is set.
 func (d *Directory) reportClash(code api.Fault, shared, text string) {
-	c := &d.clashes
-	if c.reported[shared] == nil && (len(c.reported) < maxClashes || shared == d.cfg.User) {
-		if c.reported == nil {
-			c.reported = map[string]*timers.Timer{}
+	reported := d.clashes.reported
+	if reported[shared] == nil {
+		if len(reported) >= maxClashes && shared != d.cfg.User {
+			return
 		}
-		c.reported[shared] = d.loop.NewTimer(func() {
-			if delete(c.reported, shared); d.Discovers() && shared == d.discovery.Shared.String() {
-				d.discovery.Shared = netip.Addr{}
-			}
-			d.loop.ClearFault(code, shared)
-		})
+		reported[shared] = d.loop.NewTimer(func() { d.clearClash(code, shared) })
 		d.loop.SetFault(code, shared, text)
 	}
-	if t := c.reported[shared]; t != nil {
-		t.Start(clashLasts)
+	reported[shared].Start(clashLasts)
+}
+
+func (d *Directory) clearClash(code api.Fault, shared string) {
+	delete(d.clashes.reported, shared)
+	if d.Discovers() && shared == d.discovery.Shared.String() {
+		d.discovery.Shared = netip.Addr{}
 	}
+	d.loop.ClearFault(code, shared)
 }

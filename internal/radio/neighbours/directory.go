@@ -1,5 +1,9 @@
-// Package neighbours knows the other radios: those configured, and those that
-// discovery hears. With discovery off it knows only the first.
+// Package neighbours knows the other radios: the peers in the configuration, and the neighbours that discovery hears.
+// With discovery off it knows only the peers.
+//
+// A radio has one Directory. It gives that the packets of discovery, and asks it for a user's address, for who is
+// talking, and for whom a name means (search.go). The directory also warns of radios that share an ID or an address
+// (clashes.go). The protocol itself is in package discovery.
 package neighbours
 
 import (
@@ -20,21 +24,24 @@ import (
 // Neighbour is a radio that discovery hears.
 type Neighbour = discovery.Neighbour
 
-// Owner is the radio, of which discovery's packets tell, and which is told of neighbours.
-type Owner struct {
-	// Address returns ours in the family of another, and Relays tells one that passes on what others send.
+// Hooks are what a directory needs of its radio.
+type Hooks struct {
+	// Address returns our address in the family of another address.
 	Address func(like netip.Addr) netip.Addr
-	Relays  func(netip.Addr) bool
+	// Relays reports whether an address passes on what other radios send, as if it were its own.
+	Relays func(netip.Addr) bool
 
-	// Send, Talking, Call, KeyedGroups and Reported are those of discovery.Config.
+	// These are handed to discovery; see discovery.Config.
 	Send        func(to netip.Addr, datagram []byte)
 	Talking     func(group netip.Addr) (ssrc uint32, ok bool)
 	Call        func(group netip.Addr) uint32
 	KeyedGroups func(group netip.Addr) []uint16
 	Reported    func(ssrc uint32, fractionLost, scattered uint8, lastHeard uint16) (ours bool)
 
+	// Found, Lost and Restarted tell of a change in a neighbour. They run as effects, and may call the directory.
 	Found, Lost, Restarted func(*Neighbour)
-	IsGroup                func(name string) bool
+	// IsGroup reports whether a name is a group's, so that a search that fails can say so.
+	IsGroup func(name string) bool
 }
 
 // IntroductionTime is how long neighbours take to answer a radio that has just come.
@@ -44,40 +51,58 @@ const IntroductionTime = time.Second
 type Directory struct {
 	loop  *loop.Loop
 	cfg   *settings.Radio
-	owner Owner
+	hooks Hooks
 
 	discovery    *discovery.Discovery           // nil when off
 	joined       map[netip.Addr]int             // how many of our groups are at each address
-	heardIn      map[string]map[netip.Addr]bool // each neighbour's groups
-	former       []*Neighbour                   // those last lost, the latest last
+	heardIn      map[string]map[netip.Addr]bool // by a neighbour's ID, the groups in which it announces itself
+	former       []*Neighbour                   // the neighbours most recently lost, the latest last
 	clashes      clashes
 	searches     []*Search
 	introducedAt time.Duration // when we last came onto the link
 }
 
 // New returns a directory that has joined no group.
-func New(l *loop.Loop, cfg *settings.Radio, owner Owner) *Directory {
-	d := &Directory{loop: l, cfg: cfg, owner: owner, joined: map[netip.Addr]int{}, heardIn: map[string]map[netip.Addr]bool{}, introducedAt: l.Now()}
+func New(l *loop.Loop, cfg *settings.Radio, hooks Hooks) *Directory {
+	d := &Directory{
+		loop:         l,
+		cfg:          cfg,
+		hooks:        hooks,
+		joined:       map[netip.Addr]int{},
+		heardIn:      map[string]map[netip.Addr]bool{},
+		clashes:      newClashes(),
+		introducedAt: l.Now(),
+	}
 	if !cfg.Discovery {
 		return d
 	}
 	d.discovery = discovery.New(discovery.Config{
-		User: cfg.User, Clock: l.Clock, Rand: l.Rand, Repairs: !cfg.Strict && cfg.Speech.RepairWait > 0,
-		Send: owner.Send, Talking: owner.Talking, Call: owner.Call, KeyedGroups: owner.KeyedGroups, Reported: owner.Reported,
-		Found: func(n *Neighbour) { l.Later(func() { d.found(n) }) },
-		Lost: func(n *Neighbour) {
-			delete(d.heardIn, n.User)
-			d.remember(n)
-			l.Publish(api.Event{Event: api.PeerLost, User: n.User, Address: n.Address.String()})
-			l.Later(func() { owner.Lost(n) })
-		},
-		Restarted: func(n *Neighbour) { l.Later(func() { owner.Restarted(n) }) },
-		Twin:      d.NoteTwin,
-		Full:      func() { l.Drop("too_many_peers") },
+		User:        cfg.User,
+		Clock:       l.Clock,
+		Rand:        l.Rand,
+		Repairs:     !cfg.Strict && cfg.Speech.RepairWait > 0,
+		Send:        hooks.Send,
+		Talking:     hooks.Talking,
+		Call:        hooks.Call,
+		KeyedGroups: hooks.KeyedGroups,
+		Reported:    hooks.Reported,
+		Found:       func(n *Neighbour) { l.Later(func() { d.found(n) }) },
+		Lost:        d.lost,
+		Restarted:   func(n *Neighbour) { l.Later(func() { hooks.Restarted(n) }) },
+		Twin:        d.NoteTwin,
+		Full:        func() { l.Drop("too_many_peers") },
 	}, l.Rand.Uint32())
 	return d
 }
 
+func (d *Directory) lost(n *Neighbour) {
+	delete(d.heardIn, n.User)
+	d.remember(n)
+	d.loop.Publish(api.Event{Event: api.PeerLost, User: n.User, Address: n.Address.String()})
+	d.loop.Later(func() { d.hooks.Lost(n) })
+}
+
+// found tells the user of a new neighbour, and ends the searches for it.
 func (d *Directory) found(n *Neighbour) {
 	d.loop.Publish(api.Event{Event: api.PeerFound, User: n.User, Address: n.Address.String()})
 	for _, s := range slices.Clone(d.searches) {
@@ -85,7 +110,7 @@ func (d *Directory) found(n *Neighbour) {
 			s.finish(n.User, n.Address, nil)
 		}
 	}
-	d.owner.Found(n)
+	d.hooks.Found(n)
 }
 
 // Discovers reports whether discovery is on.
@@ -93,24 +118,28 @@ func (d *Directory) Discovers() bool { return d.discovery != nil }
 
 // Join announces us at a group's address, until each Join has had its Leave.
 func (d *Directory) Join(group netip.Addr) {
-	if d.joined[group]++; d.Discovers() {
+	d.joined[group]++
+	if d.Discovers() {
 		d.discovery.Join(group)
 	}
 }
 
 // Leave undoes one Join.
 func (d *Directory) Leave(group netip.Addr) {
-	if d.joined[group]--; d.joined[group] > 0 {
+	d.joined[group]--
+	if d.joined[group] > 0 {
 		return
 	}
-	if delete(d.joined, group); d.Discovers() {
+	delete(d.joined, group)
+	if d.Discovers() {
 		d.discovery.Leave(group)
 	}
 }
 
 // Reintroduce announces us afresh, after the link or our address has changed.
 func (d *Directory) Reintroduce() {
-	if d.introducedAt = d.loop.Now(); d.Discovers() {
+	d.introducedAt = d.loop.Now()
+	if d.Discovers() {
 		d.discovery.Reintroduce()
 	}
 }
@@ -125,14 +154,17 @@ func (d *Directory) Announce() {
 // OnLinkFor returns the time since we last came onto the link.
 func (d *Directory) OnLinkFor() time.Duration { return d.loop.Now() - d.introducedAt }
 
-// Receive takes a packet of size octets. It needs discovery.
+// Receive takes a discovery packet of size octets. Discovery must be on.
 func (d *Directory) Receive(p *discovery.Packet, size int, from, to netip.Addr) {
 	d.discovery.Receive(p, size, from, to)
-	if d.Neighbour(p.User) != nil && p.Hello != nil {
-		d.watchForClashes(sender{p.User, p.SSRC, from})
+	if d.Neighbour(p.User) == nil {
+		return
+	}
+	if p.Hello != nil {
+		d.watchForClashes(sender{user: p.User, run: p.SSRC, address: from})
 		d.noteShared(p.Hello.Shared, p.User)
 	}
-	if d.Neighbour(p.User) == nil || d.joined[to] == 0 {
+	if d.joined[to] == 0 {
 		return
 	}
 	if d.heardIn[p.User] == nil {
@@ -148,10 +180,10 @@ func (d *Directory) HearSpeech(ssrc uint32, sequence uint16, from, to netip.Addr
 	}
 }
 
-// Ask asks for a sign of life from a user who is a neighbour.
+// Ask asks every group for a sign of life from a user. Discovery must be on.
 func (d *Directory) Ask(user string) { d.discovery.Ask(user) }
 
-// AskMember asks a group that has members for one of them: at each turn the next.
+// AskMember asks a group for a sign of life from one member; each turn names the next member. Discovery must be on.
 func (d *Directory) AskMember(group netip.Addr, turn int) { d.discovery.AskMember(group, turn) }
 
 // Members returns how many neighbours are heard at a group's address.
@@ -193,7 +225,7 @@ func (d *Directory) Repairs(ssrc uint32, from netip.Addr) bool {
 	return n != nil && n.Repairs
 }
 
-// Address returns a user's, if it is known. The configuration is trusted before anything heard.
+// Address returns a user's address, or the zero address if it is not known. The configuration is trusted before anything heard.
 func (d *Directory) Address(user string) netip.Addr {
 	if p := d.cfg.Peer(user); p != nil {
 		return p.Address
@@ -210,20 +242,20 @@ func (d *Directory) ExpectedIn(group netip.Addr, user string) bool {
 	return heardIn[group] || !heard && d.cfg.Peer(user) != nil
 }
 
-// Peers lists the other radios by ID.
+// Peers lists the other radios for the status, in the order of their IDs.
+// protected reports whether a private call with a user would be under a key.
 func (d *Directory) Peers(protected func(user string) bool) []api.Peer {
 	peers := []api.Peer{}
-	percent := func(l discovery.Loss) *float64 {
-		if !l.Known {
-			return nil
-		}
-		return new(math.Round(float64(l.Fraction)*1000/256) / 10)
-	}
 	for _, n := range d.neighbours() {
 		peers = append(peers, api.Peer{
-			ID: text.Safe(n.User), Address: d.Address(n.User).String(), Configured: d.cfg.Peer(n.User) != nil, Protected: protected(n.User),
-			LastHeard: api.Time{Time: d.loop.Wall().Add(n.HeardAt - d.loop.Now())},
-			LossIn:    percent(n.LossIn), LossOut: percent(n.LossOut), ClockSkewMS: n.Skew.Milliseconds(),
+			ID:          text.Safe(n.User),
+			Address:     d.Address(n.User).String(),
+			Configured:  d.cfg.Peer(n.User) != nil,
+			Protected:   protected(n.User),
+			LastHeard:   api.Time{Time: d.loop.Wall().Add(n.HeardAt - d.loop.Now())},
+			LossIn:      lossPercent(n.LossIn),
+			LossOut:     lossPercent(n.LossOut),
+			ClockSkewMS: n.Skew.Milliseconds(),
 		})
 	}
 	for _, p := range d.cfg.Peers {
@@ -233,4 +265,12 @@ func (d *Directory) Peers(protected func(user string) bool) []api.Peer {
 	}
 	slices.SortFunc(peers, func(a, b api.Peer) int { return strings.Compare(a.ID, b.ID) })
 	return peers
+}
+
+// lossPercent turns 256ths into a percentage with one decimal place. It returns nil if the loss is not known.
+func lossPercent(l discovery.Loss) *float64 {
+	if !l.Known {
+		return nil
+	}
+	return new(math.Round(float64(l.Fraction)*1000/256) / 10)
 }

@@ -8,12 +8,13 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
 // A search fails within a second, having asked often enough to get through 30 % loss each way.
-// One for an emergency goes on for two.
+// A search for an emergency goes on for two seconds.
 const (
 	searchAsks       = 9
 	urgentSearchAsks = 20
@@ -23,26 +24,20 @@ const (
 // Found is told the outcome of Find, once.
 type Found func(user string, address netip.Addr, err error)
 
-// Search asks the groups for a user whom we have not heard. A nil one is over.
+// Search asks the groups for a user whom we have not heard. A nil Search behaves as a search that is over.
 type Search struct {
-	d           *Directory
-	name        string
-	asks, limit int
-	timer       *timers.Timer
-	found       Found
+	d      *Directory
+	name   string // an ID or a user part
+	urgent bool   // it is for an emergency
+	asks   int    // how often the groups have been asked
+	timer  *timers.Timer
+	found  Found
 }
 
-// Find resolves an ID or a user part, at once if it can. It returns the search if it cannot.
+// Find resolves an ID or a user part. If the outcome is known at once, Find calls found and returns nil.
+// Otherwise it returns the search that will call found.
 func (d *Directory) Find(name string, urgent bool, found Found) *Search {
-	var users []string
-	for _, p := range d.cfg.Peers {
-		users = append(users, p.ID)
-	}
-	for _, n := range d.neighbours() {
-		users = append(users, n.User)
-	}
-	slices.Sort(users)
-	users = ident.Meant(slices.Compact(users), name)
+	users := ident.Meant(d.knownUsers(), name)
 	switch {
 	case len(users) == 1:
 		found(users[0], d.Address(users[0]), nil)
@@ -53,10 +48,7 @@ func (d *Directory) Find(name string, urgent bool, found Found) *Search {
 	case !d.Discovers():
 		found("", netip.Addr{}, d.noUser(name, "no group or peer is called %s, and discovery is off; add a [[peer]] entry"))
 	default:
-		s := &Search{d: d, name: name, limit: searchAsks, found: found}
-		if urgent {
-			s.limit = urgentSearchAsks
-		}
+		s := &Search{d: d, name: name, urgent: urgent, found: found}
 		s.timer = d.loop.NewTimer(s.ask)
 		d.searches = append(d.searches, s)
 		s.ask()
@@ -65,21 +57,34 @@ func (d *Directory) Find(name string, urgent bool, found Found) *Search {
 	return nil
 }
 
-// Searches returns how many are running.
+// knownUsers returns the IDs of the peers and neighbours, sorted, and each once.
+func (d *Directory) knownUsers() []string {
+	var users []string
+	for _, p := range d.cfg.Peers {
+		users = append(users, p.ID)
+	}
+	for _, n := range d.neighbours() {
+		users = append(users, n.User)
+	}
+	slices.Sort(users)
+	return slices.Compact(users)
+}
+
+// Searches returns how many searches are running.
 func (d *Directory) Searches() int { return len(d.searches) }
 
 // noUser says why a name led to no user. A group's name is searched for too, since a user may share it.
 func (d *Directory) noUser(name, format string) error {
-	if d.owner.IsGroup(name) {
+	if d.hooks.IsGroup(name) {
 		format = `%s is a group, and no user of that name was found; use "call" for a group`
 	}
 	return fmt.Errorf(format, name)
 }
 
-// Running reports whether its outcome is still to come.
+// Running reports whether the search's outcome is still to come.
 func (s *Search) Running() bool { return s != nil && slices.Contains(s.d.searches, s) }
 
-// Release fails a search that was for a press of the button.
+// Release fails a search because the button that began it has been released.
 func (s *Search) Release() {
 	if s.Running() {
 		s.finish("", netip.Addr{}, fmt.Errorf("released before %s was found", s.name))
@@ -87,18 +92,24 @@ func (s *Search) Release() {
 }
 
 func (s *Search) ask() {
-	if s.asks++; s.asks > s.limit {
-		s.fail()
+	limit := searchAsks
+	if s.urgent {
+		limit = urgentSearchAsks
+	}
+	if s.asks == limit {
+		s.giveUp()
 		return
 	}
+	s.asks++
 	s.d.Ask(s.name)
 	s.timer.Start(searchInterval)
 }
 
-// fail gives an urgent search the last address of a user who has gone, so that the call for help can stand and be tried again.
-func (s *Search) fail() {
+// giveUp ends a search that nobody answered. An urgent search gets the last address of a user who has gone,
+// so that the call for help can stand and be tried again.
+func (s *Search) giveUp() {
 	for _, n := range slices.Backward(s.d.former) {
-		if s.limit == urgentSearchAsks && ident.Matches(n.User, s.name) {
+		if s.urgent && ident.Matches(n.User, s.name) {
 			s.finish(n.User, n.Address, nil)
 			return
 		}
@@ -106,13 +117,16 @@ func (s *Search) fail() {
 	s.finish("", netip.Addr{}, s.d.noUser(s.name, "%s is not reachable: no group has that name, and no such user answered"))
 }
 
+// maxFormer bounds the lost neighbours whose addresses are kept for an emergency.
 const maxFormer = 64
 
+// remember keeps a lost neighbour's address for urgent searches.
 func (d *Directory) remember(lost *Neighbour) {
-	d.former = append(slices.DeleteFunc(d.former, func(n *Neighbour) bool { return n.User == lost.User }), lost)
-	d.former = d.former[max(len(d.former)-maxFormer, 0):]
+	d.former = slices.DeleteFunc(d.former, func(n *Neighbour) bool { return n.User == lost.User })
+	d.former = recent.Append(d.former, lost, maxFormer)
 }
 
+// finish gives the search's outcome, unless that has been given already.
 func (s *Search) finish(user string, address netip.Addr, err error) {
 	if i := slices.Index(s.d.searches, s); i >= 0 {
 		s.d.searches = slices.Delete(s.d.searches, i, i+1)

@@ -14,40 +14,44 @@ import (
 // guest is our part in another radio's survey.
 type guest struct {
 	meter
-	leader netip.Addr
-	trials uint8 // a bit for each that has come
-	since  int   // the first round that we heard whole
+	leader     netip.Addr
+	trials     uint8 // a bit for each of the leader's trials that has come
+	firstRound int   // the earliest round that we heard whole and still keep
 
-	multicast, unicast path // of the invitations
-	reportAfter        time.Duration
-	forget             *timers.Timer
+	multicast, unicast path          // the two ways by which invitations come
+	reportAfter        time.Duration // no report is sent before this time
+	forget             *timers.Timer // ends our part when the leader has long been silent
 }
 
-// path remembers when something last came by it.
+// path is multicast or unicast from another radio, and remembers when something last came that way.
 type path struct {
-	heard bool
-	at    time.Duration
+	heard   bool
+	heardAt time.Duration
 }
 
-func (p *path) within(d, now time.Duration) bool { return p.heard && now-p.at < d }
+// pathTimeout is how long a silent path counts as working. After that the other path is used too.
+const pathTimeout = 3 * beatInterval
 
-// pathFresh is how long a path counts as working. After that the other is used too.
-const pathFresh = 3 * beat
+func (p *path) hear(now time.Duration) { *p = path{heard: true, heardAt: now} }
 
-func (g *guest) live() bool {
-	now := g.s.now()
-	return g.multicast.within(lease, now) || g.unicast.within(lease, now)
+func (p *path) heardWithin(d, now time.Duration) bool { return p.heard && now-p.heardAt < d }
+
+// isGuest reports whether we are in a survey whose leader is still inviting us.
+func (s *Station) isGuest() bool {
+	g := s.guest
+	return g != nil && (g.multicast.heardWithin(leaseTime, s.now()) || g.unicast.heardWithin(leaseTime, s.now()))
 }
 
-func (s *Station) dismissGuest() {
+// leaveSurvey ends our part as a guest, if we have one.
+func (s *Station) leaveSurvey() {
 	if g := s.guest; g != nil {
-		timers.Stop(g.timer, g.forget)
+		timers.Stop(g.slotTimer, g.forget)
 		s.guest = nil
 	}
 }
 
-// ssrcFor is our name in one survey. Only a leader that gets our answers can seat
-// us by it, so one with a forged address gets neither probes nor reports.
+// ssrcFor returns our SSRC in one survey. Only a leader that gets our answers can seat us by that SSRC,
+// so an invitation with a forged address brings neither probes nor reports.
 func (s *Station) ssrcFor(survey uint32, leader netip.Addr) uint32 {
 	if s.secret == 0 {
 		s.secret = s.cfg.Rand.Uint64()
@@ -56,120 +60,122 @@ func (s *Station) ssrcFor(survey uint32, leader netip.Addr) uint32 {
 	return binary.BigEndian.Uint32(sum[:])
 }
 
-func (s *Station) invited(survey uint32, i *invite, from, to netip.Addr) {
-	known := s.guest != nil && s.guest.survey == survey && s.guest.group == i.group()
-	switch {
-	case to.IsMulticast() && to != i.group(), from.IsMulticast():
+// receiveInvitation decides whether we join a survey, stay in it, leave it or refuse it.
+func (s *Station) receiveInvitation(survey uint32, i *invite, from, to netip.Addr) {
+	if to.IsMulticast() && to != i.group() || from.IsMulticast() {
 		s.cfg.Drop("not_for_us")
-	case i.Flags&inviteOver != 0:
-		if known {
-			s.dismissGuest()
+		return
+	}
+	joined := s.guest != nil && s.guest.survey == survey && s.guest.group == i.group()
+	over := i.Flags&inviteOver != 0
+	// A survey that is full gets no answer, or the answers would grow with the group.
+	if over || i.Seated == MaxRadios && i.seatOf(s.ssrcFor(survey, from)) < 0 {
+		if joined {
+			s.leaveSurvey()
 		}
-	case i.Seated == MaxRadios && !i.seats(s.ssrcFor(survey, from)):
-		// The survey is full. Silence keeps a large group's answers from growing with it.
-		if known {
-			s.dismissGuest()
-		}
-	case !s.answers.AllowN(time.Time{}.Add(s.now()), 1):
+		return
+	}
+	if !s.answers.AllowN(time.Time{}.Add(s.now()), 1) {
 		s.cfg.Drop("reply_limit")
-	case known:
-		s.guest.invited(i, to.IsMulticast())
+		return
+	}
+	switch {
+	case joined:
+		s.guest.takeInvitation(i, to.IsMulticast())
 	case s.cfg.Strict:
 		s.refuse(survey, i, from, refusedStrict)
-	case s.leader != nil || s.guest != nil && s.guest.live():
+	case s.leader != nil || s.isGuest():
 		s.refuse(survey, i, from, refusedBusy)
 	default:
-		s.join(survey, i, from).invited(i, to.IsMulticast())
+		s.join(survey, i, from)
+		s.guest.takeInvitation(i, to.IsMulticast())
 	}
 }
 
-func (i *invite) seats(ssrc uint32) bool {
-	for _, s := range i.Seats[:i.Seated] {
-		if s.SSRC == ssrc {
-			return true
-		}
-	}
-	return false
-}
-
-// origin returns when the first round begins, if the invitation took no time to come.
-func (i *invite) origin(now time.Duration) time.Duration {
-	return now - time.Duration(i.Stamp)*time.Microsecond + opening
-}
-
+// refuse answers by both paths, since we do not know which of them works.
 func (s *Station) refuse(survey uint32, i *invite, leader netip.Addr, why refusal) {
 	p := Packet{s.ssrcFor(survey, leader), survey, &answer{answerHead{Stamp: i.Stamp, Refusal: why}, s.cfg.User}}
 	s.send(i.group(), leader, p)
 	s.send(i.group(), i.group(), p)
 }
 
-func (s *Station) join(survey uint32, i *invite, leader netip.Addr) *guest {
-	s.dismissGuest()
-	g := &guest{leader: leader, forget: s.cfg.Clock.NewTimer(s.dismissGuest)}
-	g.meter = meter{s: s, survey: survey, ssrc: s.ssrcFor(survey, leader), group: i.group(), origin: i.origin(s.now())}
-	if g.init(); g.elapsed() >= 0 {
-		g.since = int(g.elapsed()/roundTime) + 1
+func (s *Station) join(survey uint32, i *invite, leader netip.Addr) {
+	s.leaveSurvey()
+	g := &guest{leader: leader, forget: s.cfg.Clock.NewTimer(s.leaveSurvey)}
+	g.init(s, survey, s.ssrcFor(survey, leader), i.group(), i.origin(s.now()))
+	if g.elapsed() >= 0 { // we have missed the start of the current round
+		g.firstRound = int(g.elapsed()/roundTime) + 1
 	}
 	s.guest = g
-	return g
 }
 
-func (g *guest) invited(i *invite, multicast bool) {
-	now := g.s.now()
+// takeInvitation answers an invitation to the survey that we are in, follows its schedule, and reports if it is time to.
+func (g *guest) takeInvitation(i *invite, byMulticast bool) {
+	now := g.station.now()
 	g.forget.Start(keptRounds * roundTime)
-	// The quickest invitation sets our clock, which must then stand still under the probes.
+	// The quickest invitation sets the origin. That must not move once the probes have begun.
 	if origin := i.origin(now); origin < g.origin && origin > now {
 		g.origin = origin
-		g.timer.Stop()
+		g.slotTimer.Stop()
 	}
 	g.excuseTrials(i)
-	g.answer(i.Stamp, multicast)
-	if seat := g.follow(i); seat != nil && now >= g.reportAfter {
+	g.answer(i.Stamp, byMulticast)
+	seat := g.follow(i)
+	if seat != nil && now >= g.reportAfter {
 		g.report(seat)
 	}
-	g.since = max(g.since, g.complete()-keptRounds)
-	maps.DeleteFunc(g.log, func(round int, _ []block) bool { return round < g.since })
+	g.firstRound = max(g.firstRound, g.completeRounds()-keptRounds)
+	maps.DeleteFunc(g.log, func(round int, _ []block) bool { return round < g.firstRound })
 }
 
-// answer goes back the way that the invitation came, which gives that path's round
-// trip. While no invitation comes by the other path, it tries that one too.
-func (g *guest) answer(stamp uint32, multicast bool) {
-	now := g.s.now()
-	if multicast {
-		g.multicast = path{true, now}
+// answer replies by the path that the invitation took, which gives the leader that path's round
+// trip. While no invitation comes by the other path, the reply goes by both.
+func (g *guest) answer(stamp uint32, byMulticast bool) {
+	s := g.station
+	now := s.now()
+	if byMulticast {
+		g.multicast.hear(now)
 	} else {
-		g.unicast = path{true, now}
+		g.unicast.hear(now)
 	}
-	flags := flag(multicast, answerToMulticast) | flag(g.multicast.heard, answerHeardMulticast) |
-		flag(g.unicast.heard, answerHeardUnicast) | flag(g.s.cfg.InCall(), answerInCall)
-	p := Packet{g.ssrc, g.survey, &answer{answerHead{Stamp: stamp, Flags: flags, Trials: g.trials | takesTrials}, g.s.cfg.User}}
-	if multicast || !g.multicast.within(pathFresh, now) {
-		g.s.send(g.group, g.group, p)
+	flags := bitIf(byMulticast, answerToMulticast) |
+		bitIf(g.multicast.heard, answerHeardMulticast) |
+		bitIf(g.unicast.heard, answerHeardUnicast) |
+		bitIf(s.cfg.InCall(), answerInCall)
+	head := answerHead{Stamp: stamp, Flags: flags, Trials: g.trials | takesTrials}
+	p := Packet{g.ssrc, g.survey, &answer{head, s.cfg.User}}
+	if byMulticast || !g.multicast.heardWithin(pathTimeout, now) {
+		s.send(g.group, g.group, p)
 	}
-	if !multicast || !g.unicast.within(pathFresh, now) {
-		g.s.send(g.group, g.leader, p)
+	if !byMulticast || !g.unicast.heardWithin(pathTimeout, now) {
+		s.send(g.group, g.leader, p)
 	}
 }
 
-func flag(set bool, bit uint8) uint8 {
+func bitIf(set bool, bit uint8) uint8 {
 	if set {
 		return bit
 	}
 	return 0
 }
 
+// report sends the complete rounds that the leader lacks, as many as fit in one packet.
 func (g *guest) report(seat *seat) {
-	from := max(int(seat.Next), g.since)
-	r, to := &report{}, from
-	for ; to < g.complete() && len(r.blocks)+len(g.log[to]) <= maxBlocks; to++ {
-		r.blocks = append(r.blocks, g.log[to]...)
+	var blocks []block
+	from := max(int(seat.Next), g.firstRound)
+	to := from
+	for to < g.completeRounds() && len(blocks)+len(g.log[to]) <= maxBlocks {
+		blocks = append(blocks, g.log[to]...)
+		to++
 	}
 	if to == from {
 		return
 	}
-	r.From, r.To, g.reportAfter = uint16(from), uint16(to), g.s.now()+beat/2
-	p := Packet{g.ssrc, g.survey, r}
-	if g.s.send(g.group, g.leader, p); seat.Flags&seatReportToGroup != 0 {
-		g.s.send(g.group, g.group, p)
+	// Each invitation comes by two paths, and needs only one report.
+	g.reportAfter = g.station.now() + beatInterval/2
+	p := Packet{g.ssrc, g.survey, &report{reportHead{From: uint16(from), To: uint16(to)}, blocks}}
+	g.station.send(g.group, g.leader, p)
+	if seat.Flags&seatReportToGroup != 0 {
+		g.station.send(g.group, g.group, p)
 	}
 }

@@ -34,7 +34,7 @@ type Run struct {
 	Count  int `json:"count"`
 }
 
-// Second is one in which the link was measured.
+// Second is a second of the survey in which a link was measured.
 type Second struct {
 	At          int     `json:"second"`
 	LossPercent float64 `json:"loss_percent"`
@@ -55,12 +55,15 @@ const (
 	Dead        Verdict = "dead"
 )
 
-// A link is fair or poor from these on. They are our own choice: concealment hides
+// A link is fair or poor from these figures on. They are our own choice: concealment hides
 // a few frames, redundancy mends moderate loss, and half a second is a lost word.
 const (
-	fairLossPercent, poorLossPercent = 3, 20
-	fairGapMS, poorGapMS             = 100, 500
-	fairJitterMS                     = 30
+	fairLossPercent = 3
+	fairGapMS       = 100
+	fairJitterMS    = 30
+
+	poorLossPercent = 20
+	poorGapMS       = 500
 )
 
 // sample is one probe that was sent.
@@ -69,6 +72,9 @@ type sample struct {
 	lost  bool
 	delay time.Duration // includes the difference between the two clocks
 }
+
+// arrival returns when the probe came, counted from the start of the first round.
+func (s sample) arrival() time.Duration { return time.Duration(s.slot)*slotTime + s.delay }
 
 // trace lists the talker's probes in the rounds that the listener has reported on.
 func (r *Record) trace(talker, listener *member) (samples []sample) {
@@ -92,6 +98,7 @@ func (r *Record) trace(talker, listener *member) (samples []sample) {
 	return samples
 }
 
+// heard returns the delays with which m received a talker's probes in one round.
 func (m *member) heard(talker *member, round int) [slotsPerRound]int16 {
 	for _, b := range m.blocks[round] {
 		if b.Talker == talker.ssrc {
@@ -101,6 +108,7 @@ func (m *member) heard(talker *member, round int) [slotsPerRound]int16 {
 	return emptyBlock(talker.ssrc, round).Delays
 }
 
+// arrivals returns the samples that were not lost.
 func arrivals(samples []sample) []sample {
 	return slices.DeleteFunc(slices.Clone(samples), func(s sample) bool { return s.lost })
 }
@@ -113,19 +121,28 @@ func delays(arrived []sample) []time.Duration {
 	return all
 }
 
+// measure works out a link's figures from its samples, and from those of the link in the other direction.
 func measure(samples, reverse []sample) Link {
-	arrived, back := arrivals(samples), arrivals(reverse)
-	l := Link{Sent: len(samples), Lost: len(samples) - len(arrived), Runs: lossRuns(samples), Timeline: timeline(samples)}
+	arrived := arrivals(samples)
+	l := Link{
+		Sent:     len(samples),
+		Lost:     len(samples) - len(arrived),
+		JitterMS: milliseconds(jitter(arrived)),
+		HeldMS:   milliseconds(holdPeriod(arrived)),
+		Runs:     lossRuns(samples),
+		Timeline: timeline(samples),
+	}
 	if l.Sent > 0 {
-		l.LossPercent = tenths(100 * float64(l.Lost) / float64(l.Sent))
+		l.LossPercent = percent(l.Lost, l.Sent)
 	}
 	if len(l.Runs) > 0 {
-		l.LongestGapMS = milliseconds(time.Duration(l.Runs[len(l.Runs)-1].Length) * slotTime)
+		longest := l.Runs[len(l.Runs)-1]
+		l.LongestGapMS = milliseconds(time.Duration(longest.Length) * slotTime)
 	}
-	if len(arrived) > 0 && len(back) > 0 { // the difference between the clocks cancels out
-		l.RoundTripMS = new(milliseconds(max(percentile(delays(arrived), 50)+percentile(delays(back), 50), 0)))
+	if back := arrivals(reverse); len(arrived) > 0 && len(back) > 0 {
+		trip := median(delays(arrived)) + median(delays(back)) // the difference between the clocks cancels out
+		l.RoundTripMS = new(milliseconds(max(trip, 0)))
 	}
-	l.JitterMS, l.HeldMS = milliseconds(jitter(arrived)), milliseconds(heldFor(arrived))
 	l.Verdict = l.judge()
 	return l
 }
@@ -146,12 +163,15 @@ func (l *Link) judge() Verdict {
 
 // lossRuns returns the runs, shortest first. A pause in sending ends a run.
 func lossRuns(samples []sample) []Run {
-	counts, length := map[int]int{}, 0
+	counts := map[int]int{} // by length
+	length := 0
 	for i, s := range samples {
 		if !s.lost {
 			continue
 		}
-		if length++; i+1 == len(samples) || !samples[i+1].lost || samples[i+1].slot != s.slot+1 {
+		length++
+		goesOn := i+1 < len(samples) && samples[i+1].lost && samples[i+1].slot == s.slot+1
+		if !goesOn {
 			counts[length]++
 			length = 0
 		}
@@ -163,7 +183,7 @@ func lossRuns(samples []sample) []Run {
 	return runs
 }
 
-// jitter is that of RFC 3550 6.4.1, as a mean over the whole survey.
+// jitter returns the interarrival jitter of RFC 3550 6.4.1, as a mean over the whole survey.
 func jitter(arrived []sample) (sum time.Duration) {
 	for i := 1; i < len(arrived); i++ {
 		sum += (arrived[i].delay - arrived[i-1].delay).Abs()
@@ -171,53 +191,69 @@ func jitter(arrived []sample) (sum time.Duration) {
 	return sum / time.Duration(max(len(arrived)-1, 1))
 }
 
-// heldFor returns the period of an access point that keeps multicast for its DTIM
-// beacon: most packets arrive on the heels of another, in bunches evenly apart.
-func heldFor(arrived []sample) time.Duration {
-	const onTheHeels, leastPeriod, leastBunches = slotTime / 3, 3 * slotTime, 3
-	var between []time.Duration
-	bunchAt := time.Duration(0)
-	for i, s := range arrived {
-		at := time.Duration(s.slot)*slotTime + s.delay
-		if i == 0 {
-			bunchAt = at
-		} else if before := arrived[i-1]; (at - time.Duration(before.slot)*slotTime - before.delay).Abs() > onTheHeels {
-			between, bunchAt = append(between, at-bunchAt), at
-		}
-	}
-	if len(between) < leastBunches || len(between) > len(arrived)/2 {
+// holdPeriod returns the period of an access point that keeps multicast for its DTIM beacon, or zero if there is
+// no sign of that. The sign is that most packets arrive just after another, in bunches that are evenly apart.
+func holdPeriod(arrived []sample) time.Duration {
+	const (
+		minPeriod  = 3 * slotTime
+		minBunches = 3
+	)
+	intervals := bunchIntervals(arrived)
+	if len(intervals) < minBunches || len(intervals) > len(arrived)/2 {
 		return 0
 	}
-	period, even := percentile(between, 50), 0
-	for _, d := range between {
-		if (d - period).Abs() < period/4 {
+	period := median(intervals)
+	even := 0
+	for _, interval := range intervals {
+		if (interval - period).Abs() < period/4 {
 			even++
 		}
 	}
-	if period < leastPeriod || even*3 < len(between)*2 {
+	twoThirdsEven := even*3 >= len(intervals)*2
+	if period < minPeriod || !twoThirdsEven {
 		return 0
 	}
 	return period
 }
 
+// bunchIntervals returns the times from the start of each bunch of arrivals to the start of the next.
+func bunchIntervals(arrived []sample) []time.Duration {
+	const maxGapInBunch = slotTime / 3
+	var intervals []time.Duration
+	var bunchAt time.Duration
+	for i, s := range arrived {
+		switch {
+		case i == 0:
+			bunchAt = s.arrival()
+		case (s.arrival() - arrived[i-1].arrival()).Abs() > maxGapInBunch:
+			intervals = append(intervals, s.arrival()-bunchAt)
+			bunchAt = s.arrival()
+		}
+	}
+	return intervals
+}
+
+// timeline gives the loss and the worst delay of each round in which something was sent.
 func timeline(samples []sample) []Second {
-	// The least delay is taken from nearby, since two clocks drift apart by up to 0.1 ms a second.
+	// The least delay is taken from the rounds nearby, since two clocks drift apart by up to 0.1 ms a second.
 	const nearby = 15
-	byRound, least := map[int][]sample{}, map[int]time.Duration{}
+	byRound := map[int][]sample{}
+	leastDelay := map[int]time.Duration{} // by round
 	for _, s := range samples {
 		round := s.slot / slotsPerRound
 		byRound[round] = append(byRound[round], s)
-		if d, ok := least[round]; !s.lost && (!ok || s.delay < d) {
-			least[round] = s.delay
+		if d, ok := leastDelay[round]; !s.lost && (!ok || s.delay < d) {
+			leastDelay[round] = s.delay
 		}
 	}
 	seconds := []Second{}
 	for _, round := range slices.Sorted(maps.Keys(byRound)) {
-		sent, arrived := byRound[round], arrivals(byRound[round])
-		second := Second{At: round, LossPercent: tenths(100 * float64(len(sent)-len(arrived)) / float64(len(sent)))}
-		if base, ok := least[round]; ok {
+		sent := byRound[round]
+		arrived := arrivals(sent)
+		second := Second{At: round, LossPercent: percent(len(sent)-len(arrived), len(sent))}
+		if base, ok := leastDelay[round]; ok {
 			for other := round - nearby; other <= round+nearby; other++ {
-				if d, ok := least[other]; ok {
+				if d, ok := leastDelay[other]; ok {
 					base = min(base, d)
 				}
 			}

@@ -9,87 +9,105 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// meter is what the leader and its guests all do: send probes in turn, and log those that arrive.
+// meter is what the leader and its guests all do: send probes in turn, and log the probes that arrive.
 type meter struct {
-	s            *Station
-	survey, ssrc uint32
-	group        netip.Addr
-	origin       time.Duration // when the first round begins, by our clock
+	station *Station
+	survey  uint32 // the survey's identifier
+	ssrc    uint32 // our own in this survey
+	group   netip.Addr
+	origin  time.Duration // when the first round begins, by our clock
 
-	rounds, seat, seated int
-	talkUntil            time.Duration
-	timer                *timers.Timer
+	// The schedule, from the latest invitation.
+	rounds    int
+	seat      int // our place in the order of talking, or -1
+	seated    int // how many seats are taken
+	talkUntil time.Duration
+	slotTimer *timers.Timer
 
 	log map[int][]block // by round
 }
 
-func (m *meter) init() {
-	m.log, m.timer = map[int][]block{}, m.s.cfg.Clock.NewTimer(m.talk)
+func (m *meter) init(s *Station, survey, ssrc uint32, group netip.Addr, origin time.Duration) {
+	*m = meter{station: s, survey: survey, ssrc: ssrc, group: group, origin: origin, log: map[int][]block{}}
+	m.slotTimer = s.cfg.Clock.NewTimer(m.beginSlot)
 }
 
-func (m *meter) elapsed() time.Duration { return m.s.now() - m.origin }
+// elapsed returns the time since the first round began. It is negative during the opening.
+func (m *meter) elapsed() time.Duration { return m.station.now() - m.origin }
 
-// complete returns how many rounds are over, their grace included.
-func (m *meter) complete() int { return min(max(int((m.elapsed()-grace)/roundTime), 0), m.rounds) }
+// completeRounds returns how many rounds are over, their grace time included.
+func (m *meter) completeRounds() int {
+	over := int((m.elapsed() - graceTime) / roundTime)
+	return min(max(over, 0), m.rounds)
+}
 
-// follow takes the order of talking from an invitation, and returns our seat if we have one.
+// follow takes the order of talking from an invitation, and returns our seat, or nil if we have none.
 func (m *meter) follow(i *invite) *seat {
-	m.rounds, m.seated = int(i.Rounds), int(i.Seated)
-	m.seat = slices.IndexFunc(i.Seats[:i.Seated], func(s seat) bool { return s.SSRC == m.ssrc })
-	if m.seat < 0 || i.Flags&invitePaused != 0 {
-		m.timer.Stop()
-	} else if m.talkUntil = m.s.now() + lease; !m.timer.Running() {
-		m.awaitSlot()
-	}
+	m.rounds = int(i.Rounds)
+	m.seated = int(i.Seated)
+	m.seat = i.seatOf(m.ssrc)
 	if m.seat < 0 {
+		m.slotTimer.Stop()
 		return nil
+	}
+	if i.Flags&invitePaused != 0 {
+		m.slotTimer.Stop()
+	} else {
+		m.talkUntil = m.station.now() + leaseTime
+		if !m.slotTimer.Running() {
+			m.awaitSlot()
+		}
 	}
 	return &i.Seats[m.seat]
 }
 
 func (m *meter) awaitSlot() {
 	if elapsed := m.elapsed(); elapsed < 0 {
-		m.timer.Start(-elapsed)
+		m.slotTimer.Start(-elapsed)
 	} else {
-		m.timer.Start(slotTime - elapsed%slotTime)
+		m.slotTimer.Start(slotTime - elapsed%slotTime)
 	}
 }
 
-func (m *meter) talk() {
+// beginSlot sends a probe if it is our turn and no real call needs the air.
+func (m *meter) beginSlot() {
 	slot := int(m.elapsed() / slotTime)
 	round := slot / slotsPerRound
-	if round >= m.rounds || m.s.now() > m.talkUntil {
+	if round >= m.rounds || m.station.now() > m.talkUntil {
 		return
 	}
-	if round/turnRounds%shifts(m.seated) == m.seat/MaxTalkers && !m.s.cfg.InCall() {
-		m.s.send(m.group, m.group, Packet{m.ssrc, m.survey, &probe{Slot: uint32(slot)}})
-		m.hear(m.ssrc, uint32(slot))
+	turn := round / turnRounds % turnsPerCycle(m.seated)
+	if turn == m.seat/MaxTalkers && !m.station.cfg.InCall() {
+		m.station.send(m.group, m.group, Packet{m.ssrc, m.survey, &probe{Slot: uint32(slot)}})
+		m.noteProbe(m.ssrc, uint32(slot))
 	}
 	m.awaitSlot()
 }
 
-func (m *meter) hear(talker, slot uint32) {
+// noteProbe logs how late a talker's probe is. Of several copies, the first counts.
+func (m *meter) noteProbe(talker, slot uint32) {
 	round := int(slot / slotsPerRound)
 	delay := m.elapsed() - time.Duration(slot)*slotTime
-	if round < m.complete() || round >= m.rounds || delay < -lease {
-		m.s.cfg.Drop("survey_out_of_time")
+	if round < m.completeRounds() || round >= m.rounds || delay < -leaseTime {
+		m.station.cfg.Drop("survey_out_of_time")
 		return
 	}
-	blocks := m.log[round]
-	i := slices.IndexFunc(blocks, func(b block) bool { return b.Talker == talker })
+	i := slices.IndexFunc(m.log[round], func(b block) bool { return b.Talker == talker })
 	if i < 0 {
-		if i = len(blocks); i == maxBlocks {
-			m.s.cfg.Drop("survey_limit")
+		i = len(m.log[round])
+		if i == maxBlocks {
+			m.station.cfg.Drop("survey_limit")
 			return
 		}
-		blocks = append(blocks, emptyBlock(talker, round))
-		m.log[round] = blocks
+		m.log[round] = append(m.log[round], emptyBlock(talker, round))
 	}
-	if first := &blocks[i].Delays[slot%slotsPerRound]; *first == absent {
-		*first = int16(min(delay/delayUnit, math.MaxInt16))
+	logged := &m.log[round][i].Delays[slot%slotsPerRound]
+	if *logged == absent {
+		*logged = int16(min(delay/delayUnit, math.MaxInt16))
 	}
 }
 
+// emptyBlock returns a block in which no probe has arrived.
 func emptyBlock(talker uint32, round int) block {
 	b := block{Talker: talker, Round: uint16(round)}
 	for i := range b.Delays {

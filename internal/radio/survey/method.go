@@ -8,7 +8,7 @@ import (
 // Method is the control socket's method that returns a Result.
 const Method = "survey"
 
-// DefaultDuration is that of a survey that is given none.
+// DefaultDuration is how long a survey lasts if no duration is given.
 const DefaultDuration = 10 * time.Second
 
 // Params is the parameters of Method.

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"math"
 	"net/netip"
+	"slices"
+	"time"
 
 	"github.com/pion/rtcp"
 
@@ -35,36 +37,48 @@ type Packet struct {
 // A body's fields are its wire format, in network order.
 type body interface{ subtype() uint8 }
 
-// invite is the leader's beat. It is padded to the size of the largest answer, so
+// invite is the leader's invitation. It is padded to the size of the largest answer, so
 // that a forged source address gets no more from a radio than the forger sent.
 type invite struct {
-	Stamp      uint32 // microseconds since the survey began
-	Rounds     uint16
+	Stamp      uint32 // microseconds since the survey opened
+	Rounds     uint16 // the survey's length
 	Flags      uint8
-	Seated     uint8
-	Group      [16]byte
+	Seated     uint8    // how many of Seats are taken
+	Group      [16]byte // the group's address; IPv4 is mapped
 	Seats      [MaxRadios]seat
-	TrialPorts [maxTrials]uint16
+	TrialPorts [maxTrials]uint16 // zero where there is no trial
 	_          [98]byte
 }
 
+// The flags of an invitation.
 const (
 	invitePaused = 1 << iota // someone is in a real call
-	inviteOver
+	inviteOver               // the survey has ended
 )
 
 // seat is a place in the order of talking. It names a radio by the SSRC of its answers.
 type seat struct {
 	SSRC  uint32
-	Next  uint16 // the first round that the leader lacks of it
+	Next  uint16 // the first round that the leader lacks of this radio
 	Flags uint16
 }
 
-const seatReportToGroup = 1 // as well as by unicast
+// seatReportToGroup is a seat's flag that asks for reports by multicast as well as by unicast.
+const seatReportToGroup = 1
 
 func (i *invite) group() netip.Addr { return netip.AddrFrom16(i.Group).Unmap() }
 
-// answer follows each invitation.
+// seatOf returns the index of the seat with an SSRC, or -1.
+func (i *invite) seatOf(ssrc uint32) int {
+	return slices.IndexFunc(i.Seats[:i.Seated], func(s seat) bool { return s.SSRC == ssrc })
+}
+
+// origin returns when the first round begins by our clock, if the invitation took no time to come.
+func (i *invite) origin(now time.Duration) time.Duration {
+	return now - time.Duration(i.Stamp)*time.Microsecond + openingTime
+}
+
+// answer is a radio's reply to each invitation.
 type answer struct {
 	answerHead
 	user string
@@ -74,17 +88,19 @@ type answerHead struct {
 	Stamp   uint32 // the invitation's
 	Refusal refusal
 	Flags   uint8
-	Trials  uint8
+	Trials  uint8 // a bit for each trial that has come, and takesTrials
 	Length  uint8 // of user
 }
 
+// The flags of an answer.
 const (
-	answerToMulticast = 1 << iota // how this invitation came
-	answerHeardMulticast
-	answerHeardUnicast
-	answerInCall
+	answerToMulticast    = 1 << iota // this invitation came by multicast
+	answerHeardMulticast             // some invitation has come by multicast
+	answerHeardUnicast               // some invitation has come by unicast
+	answerInCall                     // the guest is in a real call
 )
 
+// refusal says why a radio declines an invitation.
 type refusal uint8
 
 const (
@@ -107,7 +123,7 @@ type report struct {
 
 type reportHead struct{ From, To uint16 }
 
-// block is one round of one talker, as one radio received it. The talker's own says what it sent.
+// block is one round of one talker, as one radio received it. The talker's own block says what it sent.
 type block struct {
 	Talker uint32
 	Round  uint16
@@ -115,6 +131,7 @@ type block struct {
 	Delays [slotsPerRound]int16 // in delayUnits, between two clocks that differ; or absent
 }
 
+// absent stands in a block for a probe that did not arrive.
 const absent = math.MinInt16
 
 func (*invite) subtype() uint8 { return subtypeInvite }
@@ -122,7 +139,7 @@ func (*answer) subtype() uint8 { return subtypeAnswer }
 func (*probe) subtype() uint8  { return subtypeProbe }
 func (*report) subtype() uint8 { return subtypeReport }
 
-// Is tells a survey datagram from a discovery one, which begins with a receiver report.
+// Is reports whether a datagram on discovery's port is a survey's. Discovery's own begin with a receiver report.
 func Is(datagram []byte) bool {
 	return len(datagram) > 1 && rtcp.PacketType(datagram[1]) == rtcp.TypeApplicationDefined
 }
@@ -133,21 +150,22 @@ func (p *Packet) marshal() []byte {
 	case *answer:
 		head := b.answerHead
 		head.Length = uint8(len(b.user))
-		data = append(appendFixed(data, head), b.user...)
-		data = append(data, make([]byte, -len(data)&3)...)
+		data = append(appendFields(data, head), b.user...)
+		data = append(data, make([]byte, -len(data)&3)...) // pads to a multiple of 4
 	case *report:
-		data = appendFixed(appendFixed(data, b.reportHead), b.blocks)
+		data = appendFields(appendFields(data, b.reportHead), b.blocks)
 	default:
-		data = appendFixed(data, b)
+		data = appendFields(data, b)
 	}
-	datagram, err := rtcp.ApplicationDefined{SubType: p.body.subtype(), SSRC: p.SSRC, Name: discovery.AppName, Data: data}.Marshal()
+	app := rtcp.ApplicationDefined{SubType: p.body.subtype(), SSRC: p.SSRC, Name: discovery.AppName, Data: data}
+	datagram, err := app.Marshal()
 	if err != nil {
 		panic(err) // every body is bounded
 	}
 	return datagram
 }
 
-func appendFixed[T any](data []byte, fields T) []byte {
+func appendFields[T any](data []byte, fields T) []byte {
 	data, err := binary.Append(data, binary.BigEndian, fields)
 	if err != nil {
 		panic(err) // the types above have fixed sizes
@@ -155,27 +173,31 @@ func appendFixed[T any](data []byte, fields T) []byte {
 	return data
 }
 
-// Parse reads a datagram. The result shares no memory with it.
+// Parse reads a survey's datagram. The result shares no memory with the datagram.
 func Parse(datagram []byte) (*Packet, error) {
-	var app rtcp.ApplicationDefined
-	if !Is(datagram) || app.Unmarshal(datagram) != nil || app.Name != discovery.AppName || len(app.Data) < 4 {
+	const identifierSize = 4
+	if !Is(datagram) {
 		return nil, ErrMalformed
 	}
-	b, ok := parseBody(app.SubType, bytes.NewBuffer(app.Data[4:]))
+	var app rtcp.ApplicationDefined
+	if err := app.Unmarshal(datagram); err != nil || app.Name != discovery.AppName || len(app.Data) < identifierSize {
+		return nil, ErrMalformed
+	}
+	b, ok := parseBody(app.SubType, bytes.NewBuffer(app.Data[identifierSize:]))
 	if !ok {
 		return nil, ErrMalformed
 	}
-	return &Packet{app.SSRC, binary.BigEndian.Uint32(app.Data), b}, nil
+	return &Packet{SSRC: app.SSRC, Survey: binary.BigEndian.Uint32(app.Data), body: b}, nil
 }
 
 func parseBody(subtype uint8, data *bytes.Buffer) (b body, ok bool) {
 	switch subtype {
 	case subtypeInvite:
 		i := &invite{}
-		return i, readFixed(data, i) && i.Seated <= MaxRadios && i.Rounds <= maxRounds
+		return i, readFields(data, i) && i.Seated <= MaxRadios && i.Rounds <= maxRounds
 	case subtypeAnswer:
 		a := &answer{}
-		if !readFixed(data, &a.answerHead) {
+		if !readFields(data, &a.answerHead) {
 			return nil, false
 		}
 		a.user = string(data.Next(int(a.Length)))
@@ -184,7 +206,7 @@ func parseBody(subtype uint8, data *bytes.Buffer) (b body, ok bool) {
 		return a, whole && len(a.user) <= ident.MaxLength && a.Refusal <= refusedBusy
 	case subtypeProbe:
 		p := &probe{}
-		return p, readFixed(data, p) && p.Slot < maxRounds*slotsPerRound
+		return p, readFields(data, p) && p.Slot < maxRounds*slotsPerRound
 	case subtypeReport:
 		return parseReport(data)
 	}
@@ -193,12 +215,12 @@ func parseBody(subtype uint8, data *bytes.Buffer) (b body, ok bool) {
 
 func parseReport(data *bytes.Buffer) (r *report, ok bool) {
 	r = &report{}
-	if !readFixed(data, &r.reportHead) || r.From >= r.To || r.To > maxRounds {
+	if !readFields(data, &r.reportHead) || r.From >= r.To || r.To > maxRounds {
 		return nil, false
 	}
 	for data.Len() > 0 {
 		var b block
-		if len(r.blocks) == maxBlocks || !readFixed(data, &b) || b.Round < r.From || b.Round >= r.To {
+		if len(r.blocks) == maxBlocks || !readFields(data, &b) || b.Round < r.From || b.Round >= r.To {
 			return nil, false
 		}
 		r.blocks = append(r.blocks, b)
@@ -206,6 +228,6 @@ func parseReport(data *bytes.Buffer) (r *report, ok bool) {
 	return r, true
 }
 
-func readFixed[T any](data *bytes.Buffer, into *T) bool {
+func readFields[T any](data *bytes.Buffer, into *T) bool {
 	return binary.Read(data, binary.BigEndian, into) == nil
 }

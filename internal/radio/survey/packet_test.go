@@ -29,12 +29,21 @@ func vectors() []vector {
 	heard.Delays[0] = -4
 	return []vector{
 		{
-			&invite{Stamp: 1000, Rounds: 10, Flags: invitePaused, Seated: 1, Group: testGroup.As16(), Seats: [MaxRadios]seat{{7, 3, seatReportToGroup}}},
+			&invite{
+				Stamp: 1000, Rounds: 10, Flags: invitePaused, Seated: 1, Group: testGroup.As16(),
+				Seats: [MaxRadios]seat{{7, 3, seatReportToGroup}},
+			},
 			"81cc0045" + ids + "000003e8 000a 01 01" + zeros(10) + "ffff efff4d01 00000007 0003 0001" + zeros(15*8+112),
 		},
-		{&answer{answerHead{Stamp: 1000, Flags: answerHeardUnicast, Length: 5}, "sip:a"}, "82cc0007" + ids + "000003e8 00 04 00 05 7369703a61 000000"},
+		{
+			&answer{answerHead{Stamp: 1000, Flags: answerHeardUnicast, Length: 5}, "sip:a"},
+			"82cc0007" + ids + "000003e8 00 04 00 05 7369703a61 000000",
+		},
 		{&probe{Slot: 51}, "83cc0012" + ids + "00000033" + zeros(56)},
-		{&report{reportHead{3, 4}, []block{heard}}, "84cc001f" + ids + "0003 0004 00000007 0003 0000 fffc" + strings.Repeat("8000", 49)},
+		{
+			&report{reportHead{3, 4}, []block{heard}},
+			"84cc001f" + ids + "0003 0004 00000007 0003 0000 fffc" + strings.Repeat("8000", 49),
+		},
 	}
 }
 

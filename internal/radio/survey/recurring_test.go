@@ -7,8 +7,16 @@ import (
 
 func TestAFewSlowTripsDoNotCount(t *testing.T) {
 	for pattern, counts := range map[string]bool{
-		"..X...X.....X..X": false, "...XXXXXXX......": false, "X..": false, "...XXXXX................X...............": true,
-		"..X.X.X..X..X.X.": true, "XXXXXXXXXX......": true, "XXX": true,
+		// X is a slow trip.
+		"..X...X.....X..X": false,
+		"...XXXXXXX......": false,
+		"X..":              false,
+
+		"...XXXXX................X...............": true,
+
+		"..X.X.X..X..X.X.": true,
+		"XXXXXXXXXX......": true,
+		"XXX":              true,
 	} {
 		var trips []time.Duration
 		for _, c := range pattern {

@@ -3,7 +3,6 @@ package survey
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -24,18 +23,18 @@ type Result struct {
 	Notes []string `json:"notes"`
 }
 
-// Radio is one that took part, or should have.
+// Radio is a radio that took part in a survey, or should have.
 type Radio struct {
 	Name    string `json:"name"` // short, and unique in this result
 	ID      string `json:"id"`
 	Address string `json:"address"`
 	Part    Part   `json:"part"`
-	// The rest is for a radio that took part, and is between it and the leader.
+	// The fields below are set for a guest that took part. The paths are between the guest and the leader.
 	Multicast *Path `json:"multicast,omitempty"`
 	Unicast   *Path `json:"unicast,omitempty"`
-	// Blocked are the trials of the leader that never reached it.
+	// Blocked lists the leader's trials that never reached the guest.
 	Blocked []Trial `json:"blocked,omitempty"`
-	// MissingSeconds is how much of the survey it never reported on.
+	// MissingSeconds is how much of the survey the guest never reported on.
 	MissingSeconds int `json:"missing_seconds,omitempty"`
 }
 
@@ -54,13 +53,20 @@ const (
 
 // Excuse says why a radio was not measured, or is empty if it was.
 func (p Part) Excuse() string {
-	return map[Part]string{
-		Silent: "did not answer", Strict: "is strict, and sends no test traffic", Busy: "is in another survey",
-		LeftOut: fmt.Sprintf("was left out, since a survey takes %d radios", MaxRadios),
-	}[p]
+	switch p {
+	case Silent:
+		return "did not answer"
+	case Strict:
+		return "is strict, and sends no test traffic"
+	case Busy:
+		return "is in another survey"
+	case LeftOut:
+		return fmt.Sprintf("was left out, since a survey takes %d radios", MaxRadios)
+	}
+	return ""
 }
 
-// Path says whether anything got out to a radio, and in from it.
+// Path says whether anything got out from the leader to a radio, and in from that radio.
 type Path struct {
 	Out       bool       `json:"out"`
 	In        bool       `json:"in"`
@@ -90,7 +96,7 @@ func (r *Record) Result() *Result {
 			result.Radios = append(result.Radios, Radio{ID: text.Safe(e.ID), Address: e.Address.String(), Part: r.absentPart()})
 		}
 	}
-	name(result.Radios)
+	nameRadios(result.Radios)
 	for i, talker := range members {
 		for j, listener := range members {
 			if i != j && talker.seated && listener.seated {
@@ -100,10 +106,12 @@ func (r *Record) Result() *Result {
 			}
 		}
 	}
-	result.Advice, result.Notes = advise(result), r.notes(result.Radios)
+	result.Advice = advise(result)
+	result.Notes = r.notes(result.Radios)
 	return result
 }
 
+// absentPart returns the part of an expected radio that never answered. Radios do not answer a survey that is full.
 func (r *Record) absentPart() Part {
 	if len(r.seats) == MaxRadios {
 		return LeftOut
@@ -118,8 +126,8 @@ func (r *Record) radio(m *member) Radio {
 		radio.Part = Led
 	case m.seated:
 		radio.Part = TookPart
-		radio.Multicast = &Path{m.heardFlags&answerHeardMulticast != 0, m.multicast.heard, roundTrip(m.multicastTrips)}
-		radio.Unicast = &Path{m.heardFlags&answerHeardUnicast != 0, m.unicast.heard, roundTrip(m.unicastTrips)}
+		radio.Multicast = &Path{m.answerFlags&answerHeardMulticast != 0, m.multicast.heard, roundTrip(m.multicastTrips)}
+		radio.Unicast = &Path{m.answerFlags&answerHeardUnicast != 0, m.unicast.heard, roundTrip(m.unicastTrips)}
 		radio.Blocked = r.blocked(m)
 		for round := range r.length {
 			if _, reported := m.blocks[round]; !reported {
@@ -132,8 +140,8 @@ func (r *Record) radio(m *member) Radio {
 	return radio
 }
 
-// name gives each radio its user part, numbered where several have the same.
-func name(radios []Radio) {
+// nameRadios names each radio by the user part of its ID, numbered where several have the same.
+func nameRadios(radios []Radio) {
 	taken := map[string]bool{}
 	for i := range radios {
 		r := &radios[i]
@@ -146,29 +154,32 @@ func name(radios []Radio) {
 	}
 }
 
+// notes says in sentences what limits the figures.
 func (r *Record) notes(radios []Radio) []string {
-	notes, leftOut := []string{}, r.turnedAnyone
+	notes := []string{}
+	note := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
+	leftOut := r.turnedAway
 	if len(r.seats) == 1 {
-		notes = append(notes, "No other radio took part.")
+		note("No other radio took part.")
 	}
 	for _, radio := range radios {
 		switch {
 		case radio.Part == LeftOut:
 			leftOut = true
 		case radio.Part.Excuse() != "":
-			notes = append(notes, fmt.Sprintf("%s (%s) %s.", radio.Name, radio.Address, radio.Part.Excuse()))
+			note("%s (%s) %s.", radio.Name, radio.Address, radio.Part.Excuse())
 		case radio.MissingSeconds > 0:
-			notes = append(notes, fmt.Sprintf("%s was out of reach: its figures lack %d of the %d s.", radio.Name, radio.MissingSeconds, r.length))
+			note("%s was out of reach: its figures lack %d of the %d s.", radio.Name, radio.MissingSeconds, r.length)
 		}
 	}
 	if leftOut {
-		notes = append(notes, fmt.Sprintf("A survey takes the first %d radios; the others were left out.", MaxRadios))
+		note("A survey takes the first %d radios; the others were left out.", MaxRadios)
 	}
 	if len(r.seats) > MaxTalkers {
-		notes = append(notes, fmt.Sprintf("The radios took turns of %v, %d at a time, so no longer gap can show.", turnRounds*roundTime, MaxTalkers))
+		note("The radios took turns of %v, %d at a time, so no longer gap can show.", turnRounds*roundTime, MaxTalkers)
 	}
 	if r.pausedBeats > 0 {
-		notes = append(notes, fmt.Sprintf("The test traffic yielded to real calls for %v.", time.Duration(r.pausedBeats)*beat))
+		note("The test traffic yielded to real calls for %v.", time.Duration(r.pausedBeats)*beatInterval)
 	}
 	return notes
 }
@@ -177,30 +188,9 @@ func roundTrip(trips []time.Duration) *RoundTrip {
 	if len(trips) == 0 {
 		return nil
 	}
-	return &RoundTrip{milliseconds(percentile(trips, 50)), milliseconds(percentile(trips, 90)), milliseconds(recurring(trips))}
-}
-
-func percentile(values []time.Duration, p int) time.Duration {
-	return slices.Sorted(slices.Values(values))[(len(values)-1)*p/100]
-}
-
-func milliseconds(d time.Duration) float64 { return tenths(float64(d) / float64(time.Millisecond)) }
-
-func tenths(x float64) float64 { return math.Round(x*10) / 10 }
-
-// recurring passes over the few slow trips that any busy host makes: some here and there, or a run while it stands still.
-func recurring(trips []time.Duration) time.Duration {
-	const leastTrips, leastSpan = 6, int(3 * time.Second / beat)
-	slowestFirst := make([]int, len(trips))
-	for i := range slowestFirst {
-		slowestFirst[i] = i
+	return &RoundTrip{
+		MedianMS:    milliseconds(median(trips)),
+		P90MS:       milliseconds(percentile(trips, 90)),
+		RecurringMS: milliseconds(recurring(trips)),
 	}
-	slices.SortStableFunc(slowestFirst, func(a, b int) int { return cmp.Compare(trips[b], trips[a]) })
-	first, last := len(trips), 0
-	for before, i := range slowestFirst {
-		if first, last = min(first, i), max(last, i); before >= max(leastTrips-1, len(trips)/10) && last-first >= leastSpan {
-			return max(trips[i], percentile(trips, 50))
-		}
-	}
-	return percentile(trips, 50)
 }

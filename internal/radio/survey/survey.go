@@ -1,7 +1,12 @@
-// Package survey measures the links between the radios of a group. One radio
-// leads: it invites the others, all send test traffic shaped like speech, and the
-// leader collects what each received. docs/field-test.md has the packet format.
-// It does no I/O.
+// Package survey measures the links between the radios of a group. It does no I/O.
+//
+// Each radio has a Station. One of them leads (leader.go): four times a second, at each "beat", it sends an invitation
+// that lists the "seats", which are the radios that take part in their order of talking. The others are its guests
+// (guest.go), and answer each invitation. Time is cut into rounds of a second, and rounds into slots of 20 ms. In its
+// turn a radio sends a probe in every slot, as it would send speech, and all note when each probe arrives (meter.go).
+// The guests report those notes to the leader, whose Record gives the Result (result.go, link.go and advice.go).
+//
+// docs/field-test.md has the packet format.
 package survey
 
 import (
@@ -23,42 +28,52 @@ const (
 	MaxRadios  = 16
 	MaxTalkers = 4
 	// Overhead is about how much longer than its duration a survey takes.
-	Overhead = opening + grace + beat
+	Overhead = openingTime + graceTime + beatInterval
 )
 
+// The schedule of test traffic.
 const (
-	slotTime      = 20 * time.Millisecond
+	slotTime      = 20 * time.Millisecond // one probe, like one frame of speech
 	slotsPerRound = 50
 	roundTime     = slotsPerRound * slotTime
 	maxRounds     = 600
-	turnRounds    = 2
-	delayUnit     = 250 * time.Microsecond
-	maxBlocks     = 2 * MaxTalkers // in a report, which then fits any link's MTU
+	turnRounds    = 2 // for which a radio talks before the next takes over
+)
 
-	beat    = 250 * time.Millisecond // between invitations
-	opening = time.Second            // of invitations, before the first round
-	grace   = time.Second            // after a round, until what has not arrived is lost
-	closing = 3 * time.Second        // for the last reports, at most
-	// lease is how long an invitation lets a radio talk, and keeps other surveys from it.
-	lease = 2 * time.Second
-	// keptRounds are kept for a leader that is out of reach.
+// The leader's timing.
+const (
+	beatInterval = 250 * time.Millisecond // between invitations
+	openingTime  = time.Second            // of invitations, before the first round
+	graceTime    = time.Second            // after a round, until what has not arrived counts as lost
+	closingTime  = 3 * time.Second        // the longest wait for the last reports
+	// leaseTime is how long an invitation lets a guest send probes, and keeps it out of other surveys.
+	leaseTime = 2 * time.Second
+)
+
+const (
+	// delayUnit is the resolution of the delays in a report.
+	delayUnit = 250 * time.Microsecond
+	// maxBlocks bounds a report, so that it fits any link's MTU.
+	maxBlocks = 2 * MaxTalkers
+	// keptRounds is how many rounds a guest keeps for a leader that is out of reach.
 	keptRounds = 60
-
-	answerRate = 20 // a second; a leader asks for 8
+	// answerRate bounds the invitations answered in a second. A leader sends each guest 8.
+	answerRate = 20
 )
 
 // Config connects a Station to its radio. No callback may call back into it.
 type Config struct {
-	User  string
+	User  string // our MCPTT ID
 	Clock *timers.Clock
 	Rand  *rand.Rand
 	// Strict makes the station decline every invitation.
 	Strict bool
 
-	// Send sends on behalf of a group, to its address or to one radio's.
+	// Send sends on behalf of a group, to the group's address or to one radio's.
 	Send func(group, to netip.Addr, datagram []byte)
-	// Try sends a trial to a group, and Listens reports whether one would reach us.
-	Try     func(group netip.Addr, t Trial, datagram []byte)
+	// Try sends a datagram to a group at the port, and with the mark, of a trial.
+	Try func(group netip.Addr, t Trial, datagram []byte)
+	// Listens reports whether a trial to an address and port would reach us.
 	Listens func(netip.AddrPort) bool
 	// InCall reports whether real speech is being sent or heard.
 	InCall func() bool
@@ -66,13 +81,13 @@ type Config struct {
 	Drop func(reason string)
 }
 
-// Station is one radio's part in surveys, of which it is in one at a time.
+// Station is one radio's part in surveys. It is in at most one survey at a time.
 type Station struct {
 	cfg     Config
-	secret  uint64
+	secret  uint64 // from which our SSRCs as a guest are derived; zero until first needed
 	answers *rate.Limiter
-	leader  *leader
-	guest   *guest
+	leader  *leader // nil unless we lead a survey
+	guest   *guest  // nil unless we are in another radio's survey
 }
 
 // New returns an idle station.
@@ -83,35 +98,35 @@ func New(cfg Config) *Station {
 // Receive takes a packet that came to an address of ours. speaksFor reports whether
 // we have a group at an address, and the packet came with that group's key if it has one.
 func (s *Station) Receive(p *Packet, from, to netip.Addr, speaksFor func(group netip.Addr) bool) {
-	i, invited := p.body.(*invite)
-	switch l, g := s.leader, s.guest; {
-	case l != nil && l.survey == p.Survey && speaksFor(l.group):
-		l.receive(p, from, to.IsMulticast())
-	case invited && speaksFor(i.group()):
-		s.invited(p.Survey, i, from, to)
+	invitation, invited := p.body.(*invite)
+	switch {
+	case s.leader != nil && s.leader.survey == p.Survey && speaksFor(s.leader.group):
+		s.leader.receive(p, from, to.IsMulticast())
+	case invited && speaksFor(invitation.group()):
+		s.receiveInvitation(p.Survey, invitation, from, to)
 	case invited:
 		s.cfg.Drop("not_for_us")
-	case g != nil && g.survey == p.Survey && speaksFor(g.group):
+	case s.guest != nil && s.guest.survey == p.Survey && speaksFor(s.guest.group):
 		// Answers and reports sent to the group are for the leader alone.
 		if b, ok := p.body.(*probe); ok {
-			g.hear(p.SSRC, b.Slot)
+			s.guest.noteProbe(p.SSRC, b.Slot)
 		}
 	default:
 		s.cfg.Drop("no_such_survey")
 	}
 }
 
-// Close leaves any survey. One that we lead ends with what it has.
+// Close leaves any survey. A survey that we lead ends with what it has gathered.
 func (s *Station) Close() {
 	if s.leader != nil {
 		s.leader.finish()
 	}
-	s.dismissGuest()
+	s.leaveSurvey()
 }
 
 func (s *Station) now() time.Duration { return s.cfg.Clock.Now() }
 
 func (s *Station) send(group, to netip.Addr, p Packet) { s.cfg.Send(group, to, p.marshal()) }
 
-// shifts is how many turns it takes for every seat to have talked.
-func shifts(seated int) int { return (seated + MaxTalkers - 1) / MaxTalkers }
+// turnsPerCycle returns how many turns it takes for every seat to have talked.
+func turnsPerCycle(seated int) int { return (seated + MaxTalkers - 1) / MaxTalkers }

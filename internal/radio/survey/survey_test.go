@@ -18,7 +18,18 @@ import (
 
 const ms = time.Millisecond
 
-func isProbe(d *sim.Datagram) bool { return survey.Is(d.Bytes) && d.Bytes[0]&0x1f == 3 }
+// The subtypes of docs/field-test.md.
+const (
+	subtypeInvite = 1
+	subtypeAnswer = 2
+	subtypeProbe  = 3
+)
+
+func hasSubtype(d *sim.Datagram, subtype byte) bool {
+	return survey.Is(d.Bytes) && d.Bytes[0]&0x1f == subtype
+}
+
+func isProbe(d *sim.Datagram) bool { return hasSubtype(d, subtypeProbe) }
 
 func link(t *testing.T, r *survey.Result, from, to string) survey.Link {
 	t.Helper()
@@ -53,7 +64,8 @@ func TestCleanLinksAreMeasuredUnheardAndLeaveNothingBehind(t *testing.T) {
 		t.Fatalf("%d links, notes %q, advice %+v", len(r.Links), r.Notes, r.Advice)
 	}
 	for _, l := range r.Links {
-		if l.Verdict != survey.Good || l.Sent != 250 || l.Lost != 0 || l.JitterMS != 0 || *l.RoundTripMS != 14 || len(l.Timeline) != 5 {
+		clean := l.Verdict == survey.Good && l.Lost == 0 && l.JitterMS == 0
+		if !clean || l.Sent != 250 || *l.RoundTripMS != 14 || len(l.Timeline) != 5 {
 			t.Errorf("%+v", l)
 		}
 	}
@@ -99,7 +111,8 @@ func TestReportsGetThroughLossAndJitter(t *testing.T) {
 		for _, l := range r.Links {
 			// The mean distance between two uniform delays is a third of their range.
 			if l.Sent < 900 || math.Abs(l.LossPercent-30) > 6 || math.Abs(l.JitterMS-10) > 2 || l.HeldMS != 0 {
-				t.Errorf("seed %d: %s to %s: %d sent, %v %% lost, jitter %v, held %v", seed, l.From, l.To, l.Sent, l.LossPercent, l.JitterMS, l.HeldMS)
+				t.Errorf("seed %d: %s to %s: %d sent, %v %% lost, jitter %v, held %v",
+					seed, l.From, l.To, l.Sent, l.LossPercent, l.JitterMS, l.HeldMS)
 			}
 		}
 		if len(r.Links) != 6 {
@@ -141,7 +154,9 @@ func TestTrafficYieldsToACallThatTheLeaderIsNotIn(t *testing.T) {
 	w.After(3*time.Second, func() { do(api.DoPress, "carol") })
 	w.After(6*time.Second, func() { do(api.DoRelease, "carol") })
 	w.Tap = func(d *sim.Datagram) {
-		if at := d.Time - start; isProbe(d) && at < 6*time.Second && (at > 3550*ms || at > 3*time.Second && d.Sender == nodes[1]) {
+		at := d.Time - start
+		knowsOfCall := at > 3550*ms || at > 3*time.Second && d.Sender == nodes[1]
+		if isProbe(d) && knowsOfCall && at < 6*time.Second {
 			t.Fatalf("%s sent a probe at %v", d.Sender.Name, at)
 		}
 	}
@@ -162,7 +177,8 @@ func TestALargeGroupTakesTurnsAndIsCapped(t *testing.T) {
 	nodes := simtest.Add(t, w, names, "")
 	probes, largest := 0, 0
 	w.Tap = func(d *sim.Datagram) {
-		if largest = max(largest, len(d.Bytes)); isProbe(d) {
+		largest = max(largest, len(d.Bytes))
+		if isProbe(d) {
 			probes++
 		}
 	}
@@ -184,7 +200,8 @@ func TestAWalkOutOfRangeShowsAsAGap(t *testing.T) {
 	nodes := simtest.Add(t, w, "alice bob", "")
 	w.After(3*time.Second, func() { w.Faults.Loss = 1 })
 	w.After(13*time.Second, func() { w.Faults.Loss = 0 })
-	if l := link(t, simtest.Survey(t, w, nodes[0], 20*time.Second), "alice", "bob"); l.LongestGapMS != 10000 || l.Sent != 1000 {
+	l := link(t, simtest.Survey(t, w, nodes[0], 20*time.Second), "alice", "bob")
+	if l.LongestGapMS != 10000 || l.Sent != 1000 {
 		t.Errorf("a gap of %v ms in %d packets", l.LongestGapMS, l.Sent)
 	}
 	w.After(5*time.Second, nodes[1].Kill)
@@ -213,7 +230,8 @@ func TestGuestsStopWhenTheLeaderDiesAndMayLeadAfter(t *testing.T) {
 			t.Fatalf("%s still sends", d.Sender.Name)
 		}
 	}
-	if w.Sleep(time.Minute); nodes[1].Timers() != idle {
+	w.Sleep(time.Minute)
+	if nodes[1].Timers() != idle {
 		t.Errorf("bob has %d timers, and had %d", nodes[1].Timers(), idle)
 	}
 	w.Tap = nil
@@ -230,7 +248,7 @@ func TestAReplayedInvitationIsNotAmplified(t *testing.T) {
 	var invitation *sim.Datagram
 	start := w.Now()
 	w.Tap = func(d *sim.Datagram) {
-		if d.Sender == nodes[0] && survey.Is(d.Bytes) && d.Bytes[0]&0x1f == 1 && d.To.Addr().IsMulticast() && d.Time-start < 2*time.Second {
+		if d.Sender == nodes[0] && hasSubtype(d, subtypeInvite) && d.To.Addr().IsMulticast() && d.Time-start < 2*time.Second {
 			invitation = d
 		}
 	}
@@ -241,7 +259,7 @@ func TestAReplayedInvitationIsNotAmplified(t *testing.T) {
 		if d.Sender != nodes[1] || !survey.Is(d.Bytes) {
 			return
 		}
-		if d.Bytes[0]&0x1f != 2 || len(d.Bytes) > len(invitation.Bytes) {
+		if !hasSubtype(d, subtypeAnswer) || len(d.Bytes) > len(invitation.Bytes) {
 			t.Fatalf("bob sent %x", d.Bytes)
 		}
 		if !d.To.Addr().IsMulticast() {

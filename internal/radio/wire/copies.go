@@ -12,34 +12,29 @@ import (
 )
 
 // A bridge in hairpin mode, a mesh with two gateways or a repeater brings our own datagrams back, and
-// others' twice. This file lets each be taken once.
+// others' twice. This file lets each datagram be taken once.
+//
+// Speech and hellos are never sent twice alike, so a second one with the same octets is a copy. Other signalling is
+// repeated on purpose, and its copies cannot be told from its repeats by their octets: lags.go tells them by their timing.
 
 const (
-	// generation is the datagrams that a memory holds at least: 40 s of one talker.
-	generation = 2048
-	// echoLife bounds the memory of our call control, since a radio that shares our address may send the very same.
-	echoLife = time.Minute
-
-	// A copy of signalling cannot be told from a repeat by its octets. It is told by coming as long after the
-	// first as the copies of speech and discovery do. One that comes sooner than leastLag does no harm.
-	leastLag    = 100 * time.Millisecond
-	lagLife     = time.Minute
-	repeatSpan  = time.Second // within which a radio repeats an urgent message
-	maxLags     = 4
-	maxAwaited  = 512
-	maxTaken    = 128
-	maxMirrors  = 8
-	leastSpread = 25 * time.Millisecond
+	// generationSize is the least number of datagrams that a memory holds: 40 s of one talker.
+	generationSize = 2048
+	// echoLasts is how long call control like ours counts as ours, since a radio that shares our address may send the very same.
+	echoLasts = time.Minute
+	// maxMirrors bounds the addresses remembered as sending our own datagrams back.
+	maxMirrors = 8
 )
 
-// memory holds when datagrams were seen, by their hashes.
+// memory holds when datagrams were seen, by their hashes. It forgets a whole generation at a time.
 type memory struct{ recent, older map[uint64]time.Duration }
 
+func newMemory() memory {
+	return memory{recent: map[uint64]time.Duration{}, older: map[uint64]time.Duration{}}
+}
+
 func (m *memory) put(hash uint64, now time.Duration) {
-	if m.recent == nil {
-		m.recent, m.older = map[uint64]time.Duration{}, map[uint64]time.Duration{}
-	}
-	if len(m.recent) == generation {
+	if len(m.recent) == generationSize {
 		m.recent, m.older = m.older, m.recent
 		clear(m.recent)
 	}
@@ -47,127 +42,96 @@ func (m *memory) put(hash uint64, now time.Duration) {
 }
 
 func (m *memory) get(hash uint64) (at time.Duration, ok bool) {
-	if at, ok = m.recent[hash]; !ok {
-		at, ok = m.older[hash]
+	if at, ok := m.recent[hash]; ok {
+		return at, true
 	}
+	at, ok = m.older[hash]
 	return at, ok
 }
 
+// copies is what a wire remembers in order to know a datagram again.
 type copies struct {
-	sent, received memory
-	mirrors        []netip.Addr // addresses from which our own datagrams have come back
-	lags           []lag
-	awaited        []awaited
-	taken          []awaited // the latest signalling, whose copies may come by a path that is not known yet
+	sent     memory       // our own multicast
+	received memory       // the speech and hellos of other radios
+	mirrors  []netip.Addr // addresses from which our own datagrams have come back
+	lags     lags
 }
 
-// lag is how much later than the first a copy comes by some path.
-type lag struct{ by, seenAt time.Duration }
-
-// awaited is a copy of signalling that is still to come.
-type awaited struct {
-	hash        uint64
-	due, spread time.Duration
-	takenAt     time.Duration // when its like was last let in
-}
-
-var seed = maphash.MakeSeed()
+var hashSeed = maphash.MakeSeed()
 
 func hashOf(to netip.AddrPort, datagram []byte) uint64 {
-	return maphash.Comparable(seed, to.Addr().As16()) + uint64(to.Port()) ^ maphash.Bytes(seed, datagram)
+	destination := maphash.Comparable(hashSeed, to.Addr().As16()) + uint64(to.Port())
+	return destination ^ maphash.Bytes(hashSeed, datagram)
 }
 
-func spread(of time.Duration) time.Duration { return max(leastSpread, of/10) }
-
-// fresh reports whether a datagram is neither one of ours nor a copy of one that has come already.
-func (w *Wire) fresh(d *Incoming) bool {
+// admitOnce reports whether a datagram is neither one of ours nor a copy of one that has come already.
+// It remembers what it admits, and counts what it refuses.
+func (w *Wire) admitOnce(d *Incoming) bool {
 	hash := hashOf(d.To, d.Bytes)
-	switch {
-	case d.To.Addr().IsMulticast() && w.isOurs(d, hash):
+	if d.To.Addr().IsMulticast() && w.recogniseOurs(d, hash) {
 		w.loop.Drop("looped")
-	case !d.Keyed && w.copies.isCopy(d, hash, w.Relays(d.From)): // a key has its own memory, which forgeries cannot fill
-		w.loop.Drop("duplicate")
-	default:
+		return false
+	}
+	if d.Keyed { // a key has its own memory against replays, which forgeries cannot fill
 		return true
 	}
-	return false
+	if w.recogniseCopy(d, hash) {
+		w.loop.Drop("duplicate")
+		return false
+	}
+	return true
 }
 
-// Relays reports whether an address passes on what others send, as if it were its own.
+// Relays reports whether an address passes on what other radios send, as if it were its own.
 func (w *Wire) Relays(address netip.Addr) bool {
 	return slices.Contains(w.copies.mirrors, address) && address != w.Address(address)
 }
 
-// isOurs tells a loop from a collision, as RFC 3550 8.2 does, but by the octets: our own address may be shared, or translated.
-func (w *Wire) isOurs(d *Incoming, hash uint64) bool {
+// recogniseOurs reports whether a datagram is our own come back, and learns the way that it came. It tells a loop
+// from a collision, as RFC 3550 8.2 does, but by the octets: our own address may be shared, or translated.
+func (w *Wire) recogniseOurs(d *Incoming, hash uint64) bool {
 	c := &w.copies
 	sentAt, sent := c.sent.get(hash)
 	if !sent {
 		return false
 	}
-	mirrored := slices.Contains(c.mirrors, d.From)
-	if d.Protocol == CallControl && !d.Keyed { // it names no SSRC, so only its source tells; and all probes are alike
-		age := d.Arrival - sentAt
-		return (mirrored && age < echoLife || d.From == w.Address(d.From) && age < leastLag) && monp.Type(d.Bytes[0]) != monp.GroupCallProbe
+	age := d.Arrival - sentAt
+	fromMirror := slices.Contains(c.mirrors, d.From)
+	if d.Protocol == CallControl && !d.Keyed {
+		// Call control names no SSRC, so another radio may send the same octets, and only the source tells.
+		if monp.Type(d.Bytes[0]) == monp.GroupCallProbe { // every radio's probes for a group are alike
+			return false
+		}
+		fromOurAddress := d.From == w.Address(d.From)
+		return fromMirror && age < echoLasts || fromOurAddress && age < minLag
 	}
-	if !mirrored {
+	if !fromMirror {
 		c.mirrors = recent.Append(c.mirrors, d.From, maxMirrors)
 	}
-	c.learn(d.Arrival-sentAt, d)
+	if d.isUnique() {
+		c.lags.learn(age, d.Arrival)
+	}
 	return true
 }
 
-func (c *copies) isCopy(d *Incoming, hash uint64, relayed bool) bool {
-	now := d.Arrival
-	if unique(d) {
-		firstAt, seen := c.received.get(hash)
-		if seen {
-			c.learn(now-firstAt, d)
-		} else if !relayed || d.Protocol == Speech { // the sender's own copy of a hello is wanted too, for its address
-			c.received.put(hash, now)
-		}
-		return seen
+// recogniseCopy reports whether a datagram is a copy of one that has come already. It remembers a datagram that is not.
+func (w *Wire) recogniseCopy(d *Incoming, hash uint64) bool {
+	c := &w.copies
+	if !d.isUnique() {
+		return c.lags.recogniseCopy(hash, d.Arrival, d.To.Addr().IsMulticast())
 	}
-	c.lags = slices.DeleteFunc(c.lags, func(l lag) bool { return now-l.seenAt > lagLife })
-	c.awaited = slices.DeleteFunc(c.awaited, func(a awaited) bool { return now > a.due+a.spread })
-	if i := slices.IndexFunc(c.awaited, func(a awaited) bool { return a.hash == hash && now >= a.due-a.spread }); i >= 0 {
-		takenAt := c.awaited[i].takenAt
-		if c.awaited = slices.Delete(c.awaited, i, i+1); now-takenAt <= repeatSpan { // it may be a repeat, with copies of its own
-			c.await(d, hash, takenAt)
-		}
+	if firstAt, seen := c.received.get(hash); seen {
+		c.lags.learn(d.Arrival-firstAt, d.Arrival)
 		return true
 	}
-	if c.await(d, hash, now); d.To.Addr().IsMulticast() {
-		c.taken = recent.Append(c.taken, awaited{hash: hash, takenAt: now}, maxTaken)
+	// A relayed hello is not remembered. The sender's own copy is wanted too, since that shows the sender's address.
+	if d.Protocol == Speech || !w.Relays(d.From) {
+		c.received.put(hash, d.Arrival)
 	}
 	return false
 }
 
-func (c *copies) await(d *Incoming, hash uint64, takenAt time.Duration) {
-	for _, l := range c.lags {
-		if len(c.awaited) < maxAwaited && d.To.Addr().IsMulticast() {
-			c.awaited = append(c.awaited, awaited{hash, d.Arrival + l.by, spread(l.by), takenAt})
-		}
-	}
-}
-
-// unique reports whether no sender sends the like of a datagram twice.
-func unique(d *Incoming) bool {
+// isUnique reports whether the datagram is of a kind that no radio sends twice alike.
+func (d *Incoming) isUnique() bool {
 	return d.Protocol == Speech || d.Protocol == Discovery && discovery.IsHello(d.Bytes)
-}
-
-// learn takes the delay of a copy.
-func (c *copies) learn(by time.Duration, d *Incoming) {
-	if by < leastLag || !unique(d) {
-		return
-	}
-	known := len(c.lags)
-	if c.lags = slices.DeleteFunc(c.lags, func(l lag) bool { return (l.by - by).Abs() <= spread(by) }); len(c.lags) == known {
-		for _, t := range c.taken {
-			if t.due, t.spread = t.takenAt+by, spread(by); t.due+t.spread >= d.Arrival && len(c.awaited) < maxAwaited {
-				c.awaited = append(c.awaited, t)
-			}
-		}
-	}
-	c.lags = recent.Append(c.lags, lag{by, d.Arrival}, maxLags)
 }

@@ -13,17 +13,19 @@ import (
 const (
 	// sourceRate is of valid signalling from one address. A radio that starts in
 	// 64 groups sends about 600 datagrams in its first second.
-	sourceRate  = 500
-	replyRate   = 100 // for each of group, private and floor messages
-	refusalRate = 10  // of private calls without our key
+	sourceRate    = 500
+	replyRate     = 100 // for each of group, private and floor messages
+	refusalRate   = 10  // of private calls without our key
+	collisionRate = 1   // of changes of our SSRC
+)
 
-	// Sources share buckets by a hash, so forged addresses cannot grow a table.
+const (
+	// sourceBuckets is the number of allowances. Sources share them by a hash, so forged addresses cannot grow a table.
 	sourceBuckets = 251
-
-	// maxSignalling bounds a MONP, floor control or discovery datagram. The largest
+	// maxSignalling bounds a MONP, floor control or discovery datagram, in octets. The largest
 	// that we send, with IDs of 255 octets, is under 1,300.
 	maxSignalling = 4096
-	// maxFloorMessages are read from one datagram. Radios send one.
+	// maxFloorMessages is the most that are read from one datagram. Radios send one.
 	maxFloorMessages = 8
 )
 
@@ -37,6 +39,7 @@ var (
 	floorReplies = []floor.Type{floor.Granted, floor.Deny, floor.QueuePositionInfo}
 )
 
+// limits holds the rate limiters of what comes in, and of our replies.
 type limits struct {
 	// What a key vouches for is counted apart, or a forger could use up a member's rate.
 	sources, keyedSources [sourceBuckets]*rate.Limiter
@@ -45,15 +48,21 @@ type limits struct {
 	collisions, keyRefusals                    *rate.Limiter
 }
 
-func limiter(perSecond int) *rate.Limiter { return rate.NewLimiter(rate.Limit(perSecond), 2*perSecond) }
+func newLimiter(perSecond int) *rate.Limiter {
+	return rate.NewLimiter(rate.Limit(perSecond), 2*perSecond)
+}
 
 func newLimits() limits {
 	return limits{
-		groupReplies: limiter(replyRate), privateReplies: limiter(replyRate), floorReplies: limiter(replyRate),
-		collisions: limiter(1), keyRefusals: limiter(refusalRate),
+		groupReplies:   newLimiter(replyRate),
+		privateReplies: newLimiter(replyRate),
+		floorReplies:   newLimiter(replyRate),
+		collisions:     newLimiter(collisionRate),
+		keyRefusals:    newLimiter(refusalRate),
 	}
 }
 
+// allowance returns the rate limiter of a datagram's source.
 func (w *Wire) allowance(d *Incoming) *rate.Limiter {
 	bucket := 0
 	for _, octet := range d.From.As16() {
@@ -64,28 +73,28 @@ func (w *Wire) allowance(d *Incoming) *rate.Limiter {
 		source = &w.limits.keyedSources[bucket]
 	}
 	if *source == nil {
-		*source = limiter(sourceRate)
+		*source = newLimiter(sourceRate)
 	}
 	return *source
 }
 
-// Limit reports whether a datagram is small enough and no copy, and its source has some of its
-// allowance left. It spends none: see Charge.
+// Limit reports whether a datagram may go further: it is small enough, it is no copy, and its source has some
+// allowance left. Speech need only be no copy. Limit spends no allowance; Charge does.
 func (w *Wire) Limit(d *Incoming) bool {
 	switch {
 	case d.Protocol == Speech:
-		return w.fresh(d)
+		return w.admitOnce(d)
 	case len(d.Bytes) > maxSignalling:
 		w.loop.Drop("too_long")
 	case w.allowance(d).TokensAt(w.loop.Instant()) < 1:
 		w.loop.Drop("rate_limit")
 	default:
-		return w.fresh(d)
+		return w.admitOnce(d)
 	}
 	return false
 }
 
-// Charge counts a datagram's messages against its source. It is for those that have been
+// Charge counts a datagram's messages against its source. It is only for datagrams that have been
 // acted on, since junk in a member's name must cost that member nothing.
 func (w *Wire) Charge(d *Incoming) {
 	messages := 1
@@ -100,7 +109,7 @@ func (w *Wire) Charge(d *Incoming) {
 	}
 }
 
-// withinReplyLimit counts a datagram if it is a reply.
+// withinReplyLimit reports whether a datagram may be sent. A reply spends some of the allowance for its kind.
 func (w *Wire) withinReplyLimit(d *Outgoing) bool {
 	var replies *rate.Limiter
 	switch {
@@ -118,5 +127,6 @@ func (w *Wire) withinReplyLimit(d *Outgoing) bool {
 	return replies.AllowN(w.loop.Instant(), 1)
 }
 
-// MayChangeSSRC reports whether a collision may cost a talker the floor now. Forged ones must not do so all the time.
+// MayChangeSSRC reports whether a collision of SSRCs may cost a talker the floor now, and if so counts that.
+// Forged collisions must not take the floor away all the time.
 func (w *Wire) MayChangeSSRC() bool { return w.limits.collisions.AllowN(w.loop.Instant(), 1) }

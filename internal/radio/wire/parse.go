@@ -15,18 +15,18 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// Incoming is one datagram on its way in. A radio reuses it, so whatever keeps one must Clone it.
+// Incoming is one datagram on its way in. A radio reuses the value, so whatever keeps it must call Clone.
 type Incoming struct {
 	From     netip.Addr
 	To       netip.AddrPort
 	Protocol Protocol
 	Arrival  time.Duration
-	// Keyed says that it goes no further than authentication unless a key of ours vouches for it.
+	// Keyed says that the datagram goes no further than authentication unless a key of ours vouches for it.
 	Keyed bool
-	// Bytes are in the clear once it has been authenticated.
+	// Bytes are in the clear once the datagram has been authenticated.
 	Bytes []byte
 
-	// Parse fills in the one that its protocol has.
+	// Parse fills in the field that belongs to the protocol.
 	CallControl  monp.Message
 	FloorControl []floor.Message
 	Repair       *repair.Packet // in place of floor control
@@ -52,15 +52,25 @@ var (
 	errDiscovery = errors.New("it is not a packet of discovery or of a survey")
 )
 
+// dropReasons gives the name under which each error of parsing is counted.
 var dropReasons = []struct {
 	err    error
 	reason string
 }{
-	{monp.ErrTooShort, "too_short"}, {monp.ErrUnknownMessageType, "unknown_message_type"},
-	{monp.ErrReservedValue, "reserved_value"}, {monp.ErrInvalidMandatoryIE, "invalid_mandatory_ie"},
-	{floor.ErrTooShort, "too_short"}, {floor.ErrBadHeader, "bad_header"}, {floor.ErrNotFloorControl, "not_floor_control"},
-	{floor.ErrUnsupportedSubtype, "unsupported_subtype"}, {floor.ErrFieldOverrun, "field_overrun"},
-	{errIDTooLong, "id_too_long"}, {errTooMany, "too_long"}, {errNotMCPTT, "not_mcptt"}, {errRTP, "bad_rtp"}, {errDiscovery, "bad_discovery"},
+	{monp.ErrTooShort, "too_short"},
+	{monp.ErrUnknownMessageType, "unknown_message_type"},
+	{monp.ErrReservedValue, "reserved_value"},
+	{monp.ErrInvalidMandatoryIE, "invalid_mandatory_ie"},
+	{floor.ErrTooShort, "too_short"},
+	{floor.ErrBadHeader, "bad_header"},
+	{floor.ErrNotFloorControl, "not_floor_control"},
+	{floor.ErrUnsupportedSubtype, "unsupported_subtype"},
+	{floor.ErrFieldOverrun, "field_overrun"},
+	{errIDTooLong, "id_too_long"},
+	{errTooMany, "too_long"},
+	{errNotMCPTT, "not_mcptt"},
+	{errRTP, "bad_rtp"},
+	{errDiscovery, "bad_discovery"},
 }
 
 // Parse reads a datagram's messages, with their IDs in canonical form, and reports whether there are any.
@@ -70,27 +80,18 @@ func (w *Wire) Parse(d *Incoming) bool {
 	case CallControl:
 		err = d.parseCallControl()
 	case FloorControl:
-		if err = d.parseFloorControl(); len(d.FloorControl) > maxFloorMessages {
-			d.FloorControl, err = d.FloorControl[:maxFloorMessages], errTooMany
-		}
+		err = d.parseFloorControl()
 	case Discovery:
 		err = d.parseDiscovery()
 	case Speech:
-		if len(d.Bytes) <= rtpHeaderSize || d.Bytes[0]>>6 != rtpVersion || d.Speech.Unmarshal(d.Bytes) != nil {
-			err = errRTP
-		}
+		err = d.parseSpeech()
 	}
 	if err != nil {
 		w.loop.Drop(dropReason(err))
 	}
-	// Messages of floor control stand, even beside one that is faulty.
+	// Messages of floor control stand, even beside a faulty message in the same datagram.
 	return err == nil || d.Protocol == FloorControl && len(d.FloorControl) > 0
 }
-
-const (
-	rtpHeaderSize = 12
-	rtpVersion    = 2
-)
 
 func dropReason(err error) string {
 	for _, d := range dropReasons {
@@ -102,11 +103,13 @@ func dropReason(err error) string {
 }
 
 func (d *Incoming) parseCallControl() (err error) {
-	if d.CallControl, err = monp.Parse(d.Bytes); err != nil {
+	d.CallControl, err = monp.Parse(d.Bytes)
+	if err != nil {
 		return err
 	}
 	m := &d.CallControl
-	for _, id := range []string{m.GroupID, m.OriginatingUserID, m.SendingUserID, m.LastUserToChangeCallType, m.CallerID, m.CalleeID} {
+	ids := []string{m.GroupID, m.OriginatingUserID, m.SendingUserID, m.LastUserToChangeCallType, m.CallerID, m.CalleeID}
+	for _, id := range ids {
 		if len(id) > ident.MaxLength {
 			return errIDTooLong
 		}
@@ -114,25 +117,51 @@ func (d *Incoming) parseCallControl() (err error) {
 	if m.Payload != nil {
 		return errNotMCPTT
 	}
-	m.GroupID, m.CallerID, m.CalleeID = ident.Canonical(m.GroupID), ident.Canonical(m.CallerID), ident.Canonical(m.CalleeID)
+	m.GroupID = ident.Canonical(m.GroupID)
+	m.CallerID = ident.Canonical(m.CallerID)
+	m.CalleeID = ident.Canonical(m.CalleeID)
 	return nil
 }
 
+// parseFloorControl may give messages as well as an error.
 func (d *Incoming) parseFloorControl() (err error) {
-	if d.Repair, d.FloorControl = nil, nil; repair.Is(d.Bytes) {
+	d.Repair = nil
+	d.FloorControl = nil
+	if repair.Is(d.Bytes) {
 		d.Repair, err = repair.Parse(d.Bytes)
 		return err
 	}
 	d.FloorControl, err = floor.Parse(d.Bytes)
+	if len(d.FloorControl) > maxFloorMessages {
+		d.FloorControl = d.FloorControl[:maxFloorMessages]
+		err = errTooMany
+	}
 	for i := range d.FloorControl {
 		m := &d.FloorControl[i]
-		m.UserID, m.QueuedUserID = ident.Canonical(m.UserID), ident.Canonical(m.QueuedUserID)
+		m.UserID = ident.Canonical(m.UserID)
+		m.QueuedUserID = ident.Canonical(m.QueuedUserID)
 	}
 	return err
 }
 
+func (d *Incoming) parseSpeech() error {
+	const (
+		headerSize = 12
+		version    = 2 // in the first two bits
+	)
+	if len(d.Bytes) <= headerSize || d.Bytes[0]>>6 != version {
+		return errRTP
+	}
+	if err := d.Speech.Unmarshal(d.Bytes); err != nil {
+		return errRTP
+	}
+	return nil
+}
+
 func (d *Incoming) parseDiscovery() (err error) {
-	if d.Discovery, d.Survey = nil, nil; survey.Is(d.Bytes) {
+	d.Discovery = nil
+	d.Survey = nil
+	if survey.Is(d.Bytes) {
 		d.Survey, err = survey.Parse(d.Bytes)
 	} else {
 		d.Discovery, err = discovery.Parse(d.Bytes)

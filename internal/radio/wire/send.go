@@ -17,17 +17,19 @@ type Outgoing struct {
 	// By, if not nil, takes the place of the link.
 	By Carrier
 
+	// Exactly one of these is set.
 	CallControl  *monp.Message
 	FloorControl *floor.Message
 	Repair       []byte
 	Speech       []byte
 	Discovery    []byte
+
 	// Extend, if not nil, appends elements of ours to call control.
 	Extend func(message []byte) []byte
-	// Refusal is the answer to a stranger, which must not use up the replies to members.
+	// Refusal marks the answer to a stranger, which must not use up the replies to members.
 	Refusal bool
 
-	// Tag protects call control, and Keys with Sealer the rest. Nil leaves it in the clear.
+	// Tag protects call control, and Keys with Sealer the rest. With neither, the datagram goes in the clear.
 	Tag    *secure.Ring
 	Keys   secure.Protection
 	Sealer *secure.Sealer
@@ -37,35 +39,46 @@ type Outgoing struct {
 type Carrier func(speech bool, mark settings.Mark, datagram []byte) error
 
 // Send is the one way out, and the mirror of the way in: encode, protect, limit.
-// It reports whether the datagram got as far as the network.
+// It reports whether the datagram got as far as the network, even if the network then refused it.
 func (w *Wire) Send(d *Outgoing) bool {
 	fromPort, datagram, err := w.encode(d)
 	if err == nil {
 		datagram, err = d.protect(datagram)
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		w.loop.Drop("send_failed")
 		return false
-	case !w.withinReplyLimit(d):
+	}
+	if !w.withinReplyLimit(d) {
 		w.loop.Drop("reply_limit")
 		return false
-	case d.By != nil:
-		if d.By(d.Speech != nil, d.Mark, datagram) != nil {
-			w.loop.Drop("send_failed")
-		}
-	case w.network.Send(fromPort, d.To, d.Mark, datagram) != nil:
+	}
+	if err := w.transmit(d, fromPort, datagram); err != nil {
 		w.loop.Drop("send_failed")
-	case d.To.Addr().IsMulticast():
-		w.copies.sent.put(hashOf(d.To, datagram), w.loop.Now())
 	}
 	return true
 }
 
+// transmit hands a finished datagram to its carrier or to the link. It remembers multicast, in case that comes back.
+func (w *Wire) transmit(d *Outgoing, fromPort uint16, datagram []byte) error {
+	if d.By != nil {
+		return d.By(d.Speech != nil, d.Mark, datagram)
+	}
+	if err := w.network.Send(fromPort, d.To, d.Mark, datagram); err != nil {
+		return err
+	}
+	if d.To.Addr().IsMulticast() {
+		w.copies.sent.put(hashOf(d.To, datagram), w.loop.Now())
+	}
+	return nil
+}
+
+// encode returns a message's octets, and the port of ours that its protocol is sent from.
 func (w *Wire) encode(d *Outgoing) (fromPort uint16, datagram []byte, err error) {
 	switch {
 	case d.CallControl != nil:
-		if datagram, err = d.CallControl.AppendBinary(nil); err == nil && d.Extend != nil {
+		datagram, err = d.CallControl.AppendBinary(nil)
+		if err == nil && d.Extend != nil {
 			datagram = d.Extend(datagram)
 		}
 		return monp.Port, datagram, err

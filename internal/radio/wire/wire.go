@@ -1,5 +1,8 @@
-// Package wire is a radio's end of the network: its memberships, its rate limits,
-// and datagrams to and from messages.
+// Package wire is a radio's end of the network: its multicast memberships, its rate limits,
+// and the turning of datagrams into messages and back.
+//
+// The radio takes each incoming datagram through Limit, then authenticates it, then calls Parse, and
+// once it has acted on the datagram calls Charge. Everything that the radio sends goes through Send.
 package wire
 
 import (
@@ -46,7 +49,14 @@ type Wire struct {
 
 // New returns a wire that has joined nothing.
 func New(l *loop.Loop, cfg *settings.Radio, network Network) *Wire {
-	return &Wire{loop: l, cfg: cfg, network: network, joined: map[netip.AddrPort]int{}, limits: newLimits()}
+	return &Wire{
+		loop:    l,
+		cfg:     cfg,
+		network: network,
+		joined:  map[netip.AddrPort]int{},
+		limits:  newLimits(),
+		copies:  copies{sent: newMemory(), received: newMemory()},
+	}
 }
 
 // Address returns our address in the family of another, if we have one.
@@ -54,7 +64,8 @@ func (w *Wire) Address(like netip.Addr) netip.Addr { return w.network.Address(li
 
 // Join listens at a multicast address and port until each Join has had its Leave. A failure is a fault.
 func (w *Wire) Join(at netip.AddrPort) {
-	if w.joined[at]++; w.joined[at] > 1 {
+	w.joined[at]++
+	if w.joined[at] > 1 {
 		return
 	}
 	if err := w.network.Join(at); err != nil {
@@ -64,7 +75,8 @@ func (w *Wire) Join(at netip.AddrPort) {
 
 // Leave undoes one Join.
 func (w *Wire) Leave(at netip.AddrPort) {
-	if w.joined[at]--; w.joined[at] == 0 {
+	w.joined[at]--
+	if w.joined[at] == 0 {
 		delete(w.joined, at)
 		w.network.Leave(at)
 		w.loop.ClearFault(api.JoinFailed, at.String())
@@ -74,7 +86,7 @@ func (w *Wire) Leave(at netip.AddrPort) {
 // Joined reports whether we listen at a multicast address and port.
 func (w *Wire) Joined(at netip.AddrPort) bool { return w.joined[at] > 0 }
 
-// Joins returns how many have not been undone.
+// Joins returns how many calls of Join have not been undone by Leave.
 func (w *Wire) Joins() (count int) {
 	for _, users := range w.joined {
 		count += users
@@ -83,4 +95,7 @@ func (w *Wire) Joins() (count int) {
 }
 
 // MediaPort reports whether a peer may have us send speech or floor control to a port.
-func MediaPort(port uint16) bool { return port >= 1024 && port != monp.Port && port != discovery.Port }
+func MediaPort(port uint16) bool {
+	const firstUnprivileged = 1024
+	return port >= firstUnprivileged && port != monp.Port && port != discovery.Port
+}
