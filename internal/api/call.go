@@ -66,7 +66,23 @@ type Participant struct {
 	State Presence `json:"state"`
 	// Reason says, in words, why one has gone.
 	Reason string `json:"reason,omitempty"`
+	// ReasonCode is one of the Absence codes. A participant who is in or ringing has AbsenceUnheard or none.
+	ReasonCode ReasonCode `json:"reason_code,omitempty"`
 }
+
+// Why a participant of an ad hoc call does not hear it.
+const (
+	AbsenceLeft            ReasonCode = "left"
+	AbsenceDeclined        ReasonCode = "declined"
+	AbsenceRemoved         ReasonCode = "removed" // by hand
+	AbsenceNoLongerMatches ReasonCode = "no_longer_matches"
+	AbsenceNoAnswer        ReasonCode = "no_answer"
+	AbsenceBusy            ReasonCode = "busy"
+	AbsenceNotRegistered   ReasonCode = "not_registered"
+	AbsenceRefused         ReasonCode = "refused" // for rights or keys
+	AbsenceCutOff          ReasonCode = "cut_off"
+	AbsenceUnheard         ReasonCode = "unheard" // in the call or invited, but the radio gives no sign
+)
 
 // Presence is where a participant stands.
 type Presence string

@@ -168,9 +168,9 @@ func (a *adhoc) settle() {
 		}
 	case len(a.Legs) > 1 || slices.ContainsFunc(a.enquiries, func(e *enquiry) bool { return e.patience.Running() }):
 	case !slices.ContainsFunc(a.members, func(m *member) bool { return m.leg != a.Caller && !m.barred }):
-		refusal := agent.NoParticipants.Because("nobody else meets the criteria, or may be called")
+		refusal := agent.NobodyYet("nobody else meets the criteria, or may be called")
 		if a.criteria == nil {
-			refusal = agent.NoParticipants.Because("nobody on the list is known, and may be called")
+			refusal = agent.NobodyYet("nobody on the list is known, and may be called")
 		}
 		refusal.Body.List = a.notAllowed
 		a.Fail(refusal)

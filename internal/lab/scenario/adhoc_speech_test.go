@@ -117,10 +117,10 @@ func TestTheRosterShowsWhoIsInRingingAndGone(t *testing.T) {
 	i.must("erin", api.Command{Method: api.DoReject})
 	want := []api.Participant{
 		{ID: "sip:alice@north", State: api.In},
-		{ID: "sip:bob@north", State: api.Gone, Reason: "left"},
+		{ID: "sip:bob@north", State: api.Gone, Reason: "left", ReasonCode: api.AbsenceLeft},
 		{ID: "sip:carol@north", State: api.Invited},
 		{ID: "sip:dave@south", State: api.In},
-		{ID: "sip:erin@south", State: api.Gone, Reason: "declined"},
+		{ID: "sip:erin@south", State: api.Gone, Reason: "declined", ReasonCode: api.AbsenceDeclined},
 	}
 	for _, name := range []string{"alice", "dave"} {
 		if got := i.must(name, api.Command{Method: api.DoParticipants}).Participants; !slices.Equal(got, want) {

@@ -37,7 +37,9 @@ func (u *unit) seesParticipant(name string, state api.Presence, reason string) {
 	u.s.Eventually(fmt.Sprintf("%s sees %+v", u.Name, want), func() bool {
 		var result api.Result
 		u.s.Must(json.Unmarshal([]byte(u.mcptt("participants", "--json")), &result))
-		return slices.Contains(result.Participants, want)
+		return slices.ContainsFunc(result.Participants, func(p api.Participant) bool {
+			return p.ID == want.ID && p.State == want.State && p.Reason == want.Reason
+		})
 	})
 }
 

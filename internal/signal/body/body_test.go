@@ -112,7 +112,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(`multipart/mixed;boundary="b 1"`, []byte(foreign))
 	for _, p := range []Parts{
 		{Location: &api.Location{Latitude: 1, Longitude: 2}}, {Settings: &Settings{"x", true}}, {Aliases: &Aliases{IDs: []string{"sip:a@b"}, Confirmed: true}},
-		{Roster: &Roster{Criteria: "tag:x", Participants: []api.Participant{{ID: "sip:a@b", State: api.Gone, Reason: "left"}}}},
+		{Roster: &Roster{Criteria: "tag:x", Participants: []api.Participant{{ID: "sip:a@b", State: api.Gone, Reason: "left", ReasonCode: api.AbsenceLeft}}}},
 		{Info: Info{RequestType: Forward + "-request", ForwardingTarget: "sip:a@b"}},
 	} {
 		contentType, content := p.Marshal()

@@ -63,6 +63,12 @@ const (
 // ChangeCriteria is ours. As the ServerRequest of a re-INVITE, it says that the criteria are meant even if they are those that its sender was told.
 const ChangeCriteria = "x-mcptt-change-criteria"
 
+// RosterChanged is ours. As the ServerRequest of a re-INVITE, it tells a user in danger that the roster is worth fetching.
+const RosterChanged = "x-mcptt-roster-changed"
+
+// MaxEmergencyID is the longest Info.EmergencyID, in octets.
+const MaxEmergencyID = 64
+
 // MaxForwardings is how often one call may be forwarded.
 const MaxForwardings = 3
 
@@ -123,12 +129,17 @@ type Info struct {
 	ForwardingSequenceNumber, ForwardingCallOutcome string
 	// KeyFingerprint, which is our own, says which key of the preconfigured group the caller sends with.
 	KeyFingerprint string
+	// EmergencyID, which is our own, tells one emergency of a raiser from the next. It has at most MaxEmergencyID octets.
+	EmergencyID string
+	// Abandoned, which is our own, says that the emergency's raiser has hung up without ending it.
+	Abandoned Flag
 }
 
 // form is how a value is written: what kind it is, and the element that wraps it, if any.
 type form struct {
 	wrapper   string
 	uri, flag bool
+	maxLength int // in octets, if less than maxValue
 }
 
 var (
@@ -170,6 +181,8 @@ func (i *Info) extensions() []element {
 		{"resp-type", wrapped, &i.ServerResponse},
 		{"call-participants-criterias", bare, &i.Criteria},
 		{"x-mcptt-key-fingerprint", bare, &i.KeyFingerprint},
+		{"x-mcptt-emergency-id", form{maxLength: MaxEmergencyID}, &i.EmergencyID},
+		{"x-mcptt-abandoned", bareFlag, (*string)(&i.Abandoned)},
 		{adhocEmergencyElement, bareFlag, (*string)(&i.Emergency)},
 		{"end-to-end-security", bareFlag, (*string)(&i.EndToEnd)},
 		{"preconfigured-group-id", bareURI, &i.PreconfiguredGroup},
@@ -284,8 +297,8 @@ func (i *Info) unmarshal(content []byte) (err error) {
 	for _, e := range append(i.ordered(), i.extensions()...) {
 		switch value := root.first(e.name).value(); {
 		case value == "":
-		case len(value) > maxValue:
-			err = fmt.Errorf("it is longer than %d octets", maxValue)
+		case len(value) > cmp.Or(e.maxLength, maxValue):
+			err = fmt.Errorf("it is longer than %d octets", cmp.Or(e.maxLength, maxValue))
 		case e.uri:
 			*e.value, err = parseID(value)
 		case e.flag:

@@ -3,6 +3,7 @@ package body
 import (
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 )
@@ -27,6 +28,9 @@ func (r Roster) Pages() (pages []*Roster) {
 		count := 0
 		for size := 0; count < len(rest) && size < pageSize; count++ {
 			size += entrySize + len(rest[count].ID) + len(rest[count].Reason)
+			if rest[count].ReasonCode != "" {
+				size += absenceSize
+			}
 		}
 		page := r
 		page.Version, page.Continues = r.Version+uint32(len(pages)), r.Continues || pages != nil
@@ -52,6 +56,9 @@ func (r *Roster) marshal() []byte {
 		if d.put(`<user entity="%"><endpoint><status>%</status>`, p.ID, endpointStates[p.State]); p.Reason != "" {
 			d.put("<disconnection-info><reason>%</reason></disconnection-info>", p.Reason)
 		}
+		if p.ReasonCode != "" {
+			d.put(`<% xmlns="%">%</%>`, absenceElement, extensionNamespace, string(p.ReasonCode), absenceElement)
+		}
 		d.put("</endpoint></user>")
 	}
 	return d.put("</users></conference-info>").Bytes()
@@ -73,7 +80,48 @@ func parseRoster(content []byte) (*Roster, error) {
 		case slices.Contains([]string{"alerting", "pending", "dialing-out", "dialing-in"}, status):
 			p.State = api.Invited
 		}
+		p.ReasonCode = api.ReasonCode(users[i].first(absenceElement).value())
+		if p.ReasonCode == "" && p.State == api.Gone {
+			p.ReasonCode = absenceOf(p.Reason)
+		}
 		r.Participants = append(r.Participants, p)
 	}
 	return r, err
+}
+
+// Our element in an <endpoint>, which has a participant's reason code. RFC 4575 allows extensions only in another namespace.
+const (
+	absenceElement     = "x-mcptt-absence"
+	extensionNamespace = "urn:x-mcptt"
+	absenceSize        = 30 // what the element counts towards pageSize
+)
+
+// absenceOf returns the code for the words of a server that sends no codes, as our own once did.
+// Nothing else may decide by those words.
+func absenceOf(words string) api.ReasonCode {
+	switch words {
+	case "":
+		return ""
+	case "left":
+		return api.AbsenceLeft
+	case "declined":
+		return api.AbsenceDeclined
+	case NoLongerMatches:
+		return api.AbsenceNoLongerMatches
+	case "no answer":
+		return api.AbsenceNoAnswer
+	case "busy":
+		return api.AbsenceBusy
+	case "not registered":
+		return api.AbsenceNotRegistered
+	}
+	if strings.HasPrefix(words, RemovedBy) {
+		return api.AbsenceRemoved
+	}
+	for _, sign := range []string{"not allowed", "not authorised", "refuse", "key", "security", "format", "does not know"} {
+		if strings.Contains(words, sign) {
+			return api.AbsenceRefused
+		}
+	}
+	return api.AbsenceCutOff
 }

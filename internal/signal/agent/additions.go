@@ -1,0 +1,29 @@
+package agent
+
+import "strings"
+
+// This file has what our radios and servers add to MCPTT's signalling for the sake of a call for help.
+
+// PromptPulse is an option tag for the Supported header of an INVITE or its 200. A radio that gives it sends a pulse
+// to the floor port as soon as another user takes the floor, so that the server soon knows whether it listens.
+const PromptPulse = "x-mcptt-prompt-pulse"
+
+// nobodyYetCode is the resp-type of a refusal that NobodyYet makes. It is in the body, which a partner's server passes on.
+const nobodyYetCode = "x-mcptt-nobody-yet"
+
+// NobodyYet returns the refusal of an ad hoc call for which nobody can be chosen just now. The words say why.
+// They must begin with "nobody ", by which older radios know this refusal.
+func NobodyYet(words string) Reply {
+	refusal := NoParticipants.Because(words)
+	refusal.Body.Info.ServerResponse = nobodyYetCode
+	return refusal
+}
+
+// NobodyYet reports whether an ad hoc call was refused because nobody can be chosen just now, so that it is worth trying
+// again. Older servers send no code, and this is the one place that understands their words.
+func (r *Response) NobodyYet() bool {
+	if !r.Is(NoParticipants) {
+		return false
+	}
+	return r.Body.Info.ServerResponse == nobodyYetCode || strings.Contains(r.Warning.Text, "nobody ")
+}
