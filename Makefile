@@ -76,10 +76,11 @@ test-system:
 		tshark sip-tester kamailio kamailio-tls-modules chromium gpsd gpsd-clients
 	go test -tags system -count 1 -timeout 20m ./internal/lab/system
 
-# Holds this tree to the release that packaging/last-release names, which it takes from the repository's history.
+# Holds this tree to every release that packaging/releases lists, which it takes from the repository's history.
+# Its calls mostly wait for speech to be played, so several run at once.
 test-release: $(TOOLS)/apidiff
 	@$(NEED) $(CODECS)
-	APIDIFF=$(TOOLS)/apidiff go test -tags release -count 1 -timeout 15m ./internal/lab/release
+	APIDIFF=$(TOOLS)/apidiff go test -tags release -count 1 -parallel 4 -timeout 15m ./internal/lab/release
 
 $(TOOLS)/apidiff:
 	GOBIN=$(TOOLS) go install $(APIDIFF)
