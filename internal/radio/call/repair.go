@@ -49,6 +49,9 @@ func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
 	return !s.duplex(), s.board.Neighbours.Repairs(ssrc, from)
 }
 
+// IsDuplex is speech.Outlet's.
+func (s *session) IsDuplex() bool { return s.duplex() }
+
 func (s *session) Urgent() bool { return s.Type() != api.Basic }
 
 func (s *session) Ask(talker uint32, spans []repair.Span) {

@@ -6,124 +6,71 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// This file takes a transmission's frames from the microphone or a clip, and paces them into its burst.
+// This file defines how encoded speech passes from one part of a radio to another.
+// All of these methods are called on the radio's loop, and must not block.
 
-func (t *Transmission) wind() {
-	if t.live && !t.complete {
-		t.tick.Start(microphoneStall)
-	} else {
-		t.tick.Start(media.FrameDuration)
-	}
+// Source gives out transmissions. A call's [Receiver] is the source of all that is heard in the call.
+type Source interface {
+	// Connect offers a sink each transmission whose first frames come from now on.
+	Connect(Sink)
 }
 
-// Say puts a file in the microphone's place.
-func (t *Transmission) Say(samples []int16) {
-	t.live, t.clip, t.saying = false, samples, true
-	if !t.Sending() {
-		t.backlog.Clear()
-	}
-	t.wind()
+// Sink takes transmissions. A call's [Sender] is the sink for all that is said into the call.
+type Sink interface {
+	// Open begins a transmission. It returns nil if the sink does not take the transmission.
+	Open(Origin) FrameWriter
 }
 
-func (t *Transmission) ticked() {
-	t.tick.Start(media.FrameDuration)
-	switch {
-	case t.complete:
-		t.credit++
-		t.pump()
-	case t.live:
-		t.add(&media.PCM{}, true, !t.Down())
-	case !t.saying || t.Sending():
-		t.playClip(media.FrameSamples, false)
-	}
+// CallSink is a call's sink, with the advice that is needed to encode speech for the call.
+type CallSink interface {
+	Sink
+	// NextOrigin describes a transmission of a talker's that would begin in the call now.
+	NextOrigin(talker string) Origin
+	// NextMode returns the codec mode that suits the listeners. It is called once before each frame is encoded.
+	NextMode() media.FrameType
 }
 
-func (t *Transmission) playClip(samples int, last bool) {
-	var pcm media.PCM
-	t.clip = t.clip[copy(pcm[:samples], t.clip):]
-	if t.saying && len(t.clip) == 0 {
-		if t.line.Mode() == Open {
-			t.FinishSaying()
-		} else {
-			t.letGo()
-			last = true
-		}
-	}
-	t.path.Microphone.meter(&pcm)
-	t.add(&pcm, t.pauses.Pause(&pcm), last)
+// FrameWriter takes the frames of one transmission.
+type FrameWriter interface {
+	// Write keeps no reference to the frames. Segments that have crossed a network
+	// may overlap, leave gaps and come out of order.
+	Write(Segment)
+	// Close is the last call.
+	Close(Ending)
 }
 
-// capture takes the part of a live frame during which the button was down.
-func (t *Transmission) capture(frame *media.PCM, end time.Duration, pause bool) {
-	if t.complete || end <= t.from {
-		return
-	}
-	const sample = time.Second / media.SampleRate
-	pcm, start := *frame, end-media.FrameDuration
-	clear(pcm[:max(t.from-start, 0)/sample])
-	if t.until < end {
-		clear(pcm[max(t.until-start, 0)/sample:])
-	}
-	t.take(frame, &pcm, pause, t.until <= end)
+// Origin says whose speech a transmission is, and tells the transmission from all others.
+type Origin struct {
+	Talker string // the user's ID, or "" while it is not known
+	ID     TransmissionID
+	Codec  media.Codec
 }
 
-func (t *Transmission) take(whole, part *media.PCM, pause, last bool) {
-	if t.heard = true; t.Sending() && t.deadFrames >= 0 {
-		t.listenForSound(whole)
-	}
-	t.wind()
-	t.add(part, pause, last)
+// TransmissionID names a transmission by its place in the talker's RTP stream.
+type TransmissionID struct {
+	SSRC uint32
+	// Start is the timestamp of the first frame. A listener who has missed the beginning knows only a later frame's.
+	Start uint32
 }
 
-// deadLimit frames without the least noise, from the grant on, are a microphone that is muted or dead.
-const deadLimit = 100
-
-func (t *Transmission) listenForSound(frame *media.PCM) {
-	if t.deadFrames++; frame.Level() >= 2 { // above the last bit's flicker
-		t.deadFrames = -1
-	} else if t.deadFrames == deadLimit {
-		t.line.Soundless()
-	}
+// Segment is consecutive frames of one transmission.
+type Segment struct {
+	Frames    []media.Frame
+	Timestamp uint32        // of the first frame, in RTP's units
+	Sequence  uint16        // of the packet that brought the frames; an encoder counts its segments instead
+	Arrival   time.Duration // when the frames came, or for repaired frames when they should have
 }
 
-func (t *Transmission) add(pcm *media.PCM, pause, last bool) {
-	if pressed := t.path.Microphone.pressed; !t.saying && pressed != nil && pressed != t && t.line.Mode() != ByFloor {
-		pcm, pause = &media.PCM{}, true // the user is speaking into another call
-	}
-	if (t.keep || t.Sending()) && !t.backlog.Add(pcm, pause) {
-		if t.path.loop.Drop("speech_backlog"); !t.WasGranted() && !t.overflowed {
-			t.overflowed = true
-			t.line.Overflowed()
-		}
-	}
-	t.credit++
-	if last {
-		t.complete = true
-		t.wind()
-		if !pause && t.backlog.Len() > 0 { // the encoder looks ahead, and gives up the last sound only for another frame
-			t.backlog.Add(&media.PCM{}, true)
-			t.credit++
-		}
-	}
-	t.pump()
+// Ending says how a transmission has ended.
+type Ending struct {
+	// Talker is the user's ID as it is known at the end, which may be better than at the start.
+	Talker string
+	// CutOff says that the transmission was stopped while it had more to say.
+	CutOff bool
 }
 
-// pump sends the next frame if one is due, and ends the transmission after the last.
-func (t *Transmission) pump() {
-	b := t.burst
-	switch {
-	case b == nil:
-		if t.complete && !t.backlog.HasSpeech() {
-			t.End("")
-		}
-	case b.busy:
-	case t.backlog.Len() == 0:
-		if t.credit = 0; t.complete {
-			b.repeatTail()
-			t.End("")
-		}
-	case t.credit > 0 && t.line.StillHeard():
-		t.credit--
-		b.encode(t.backlog.Next())
-	}
-}
+var (
+	_ Source      = (*Receiver)(nil)
+	_ CallSink    = (*Sender)(nil)
+	_ FrameWriter = (*playback)(nil)
+)

@@ -5,40 +5,40 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 )
 
 const (
 	maxLinks = 32
-	// linkForgotten is how long a link is remembered after a transmission began on it.
-	linkForgotten = 2 * time.Minute
+	// linkLifetime is for how long a link is remembered after it was last looked up.
+	linkLifetime = 2 * time.Minute
 )
 
-// links remembers the talkers last heard, least recent first. Multicast and
-// unicast count apart, since an access point holds back only the one.
-type links []*link
-
+// link is what has been learnt of the way from one talker to us, so that its next transmission starts with the right delay.
+// Multicast and unicast count apart, since an access point holds back only multicast.
 type link struct {
-	media.Link
-	repairs repair.History
 	address netip.Addr
 	unicast bool
 	usedAt  time.Duration
+
+	jitter  media.Link
+	repairs repair.History
 }
 
+// links remembers the links from the talkers last heard, least recent first.
+type links []*link
+
+// from returns the link from an address, which is new if none is remembered, and marks it as used.
 func (l *links) from(address netip.Addr, unicast bool, now time.Duration) *link {
+	*l = slices.DeleteFunc(*l, func(k *link) bool { return now-k.usedAt >= linkLifetime })
 	found := &link{address: address, unicast: unicast}
-	*l = slices.DeleteFunc(*l, func(k *link) bool {
-		fresh, same := now-k.usedAt < linkForgotten, k.address == address && k.unicast == unicast
-		if fresh && same {
-			found = k
-		}
-		return same || !fresh
-	})
-	if len(*l) == maxLinks {
-		*l = slices.Delete(*l, 0, 1)
+	if i := slices.IndexFunc(*l, func(k *link) bool { return k.address == address && k.unicast == unicast }); i >= 0 {
+		found = (*l)[i]
+		*l = slices.Delete(*l, i, i+1)
 	}
-	found.usedAt, *l = now, append(*l, found)
+	found.usedAt = now
+	*l = recent.Append(*l, found, maxLinks)
 	return found
 }

@@ -9,62 +9,75 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Microphone gives captured speech to the transmissions that it was spoken into.
+// Microphone gives captured speech to the transmissions that it was spoken into, and meters its level.
 type Microphone struct {
 	loop          *loop.Loop
-	transmissions []*Transmission
-	pressed       *Transmission
-	handsets      []uint64
+	transmissions []*Transmission // all that have not ended
+	pressed       *Transmission   // nil while the button is up
+	handsets      []uint64        // the holders that bring their own microphone
 
-	pauses  media.PauseDetector // hears the room between presses too, and so knows its noise
-	level   float64
+	pauses media.PauseDetector // hears the room between presses too, and so knows its noise
+
+	level   float64 // the recent peak
 	levelAt time.Duration
-	heard   bool
+	metered bool // any frame has come
 }
 
-// Captured takes a live frame. end is when its last sample was captured.
+// Captured takes a frame of the radio's live microphone. end is when its last sample was captured.
 func (m *Microphone) Captured(pcm *media.PCM, end time.Duration) {
 	m.meter(pcm)
 	pause := m.pauses.Pause(pcm)
-	// Backwards, because a transmission that has ended removes itself.
+	// Backwards, because a transmission that ends removes itself.
 	for i := len(m.transmissions) - 1; i >= 0; i-- {
-		if t := m.transmissions[i]; t.live && t.handset == 0 {
+		if t := m.transmissions[i]; t.input.isRadioMicrophone() {
 			t.capture(pcm, end, pause)
 		}
 	}
 }
 
-// Pressed returns the transmission whose button is down, or nil. That of an open microphone has no button.
+// Pressed returns the transmission whose button is down, or nil. An open microphone's transmission has no button.
 func (m *Microphone) Pressed() *Transmission { return m.pressed }
 
-// Transmissions returns a copy of the list of those that have not ended.
+// Transmissions returns a copy of the list of transmissions that have not ended.
 func (m *Microphone) Transmissions() []*Transmission { return slices.Clone(m.transmissions) }
 
-// Busy reports whether there are any.
+// Busy reports whether any transmission has not ended.
 func (m *Microphone) Busy() bool { return len(m.transmissions) > 0 }
 
-func (m *Microphone) meter(pcm *media.PCM) {
-	const decay = 0.9 // a frame: a peak stays readable for a few hundred milliseconds
-	m.level, m.levelAt, m.heard = max(Swing(pcm), m.level*decay), m.loop.Now(), true
+func (m *Microphone) add(t *Transmission) { m.transmissions = append(m.transmissions, t) }
+
+func (m *Microphone) remove(t *Transmission) {
+	m.transmissions = slices.DeleteFunc(m.transmissions, func(other *Transmission) bool { return other == t })
 }
 
-// LevelDBFS returns the level of late, or nil if there have been no samples.
+func (m *Microphone) meter(pcm *media.PCM) {
+	const decayPerFrame = 0.9 // a peak stays readable for a few hundred milliseconds
+	m.level = max(Swing(pcm), m.level*decayPerFrame)
+	m.levelAt = m.loop.Now()
+	m.metered = true
+}
+
+// LevelDBFS returns the recent peak level, or nil if no samples have come in the last second.
 func (m *Microphone) LevelDBFS() *float64 {
-	if !m.heard || m.loop.Now()-m.levelAt > time.Second {
+	if !m.metered || m.loop.Now()-m.levelAt > time.Second {
 		return nil
 	}
 	return new(math.Round(DBFS(m.level)))
 }
 
-// Swing returns the root mean square of a frame about its mean. A constant is no sound.
+// Swing returns the root mean square of a frame about its mean, since a constant offset is no sound.
 func Swing(pcm *media.PCM) float64 {
 	sum := 0
 	for _, sample := range pcm {
 		sum += int(sample)
 	}
-	mean, level := float64(sum)/media.FrameSamples, pcm.Level()
+	mean := float64(sum) / media.FrameSamples
+	level := pcm.Level()
 	return math.Sqrt(max(level*level-mean*mean, 0))
 }
 
-// DBFS returns a level in decibels below full scale. That of silence is -96.
-func DBFS(level float64) float64 { return 20 * math.Log10(max(level, 0.5)/32768) }
+// DBFS returns a level in decibels relative to full scale. Silence is -96.
+func DBFS(level float64) float64 {
+	const fullScale, halfABit = 32768, 0.5
+	return 20 * math.Log10(max(level, halfABit)/fullScale)
+}

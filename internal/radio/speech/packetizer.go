@@ -10,78 +10,100 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// MaxRepeats is the most earlier frames that a packet carries with its new one.
+// MaxRepeats is the most earlier frames that a packet carries with its new frame.
 const MaxRepeats = 5
-
-// Packetizer makes the RTP packets of one SSRC.
-type Packetizer struct {
-	format media.Format
-	header rtp.Header
-	origin uint32 // the timestamp of time zero
-	next   uint32 // the timestamp of the next frame
-	frames int    // in this talk spurt
-	recent [MaxRepeats + 1]media.Frame
-	packet []byte
-}
-
-// NewPacketizer starts a stream at a random sequence number and timestamp.
-func NewPacketizer(format media.Format, ssrc uint32, sequence uint16, timestamp uint32) *Packetizer {
-	return &Packetizer{
-		format: format, origin: timestamp, packet: make([]byte, rtpHeaderSize),
-		header: rtp.Header{Version: 2, PayloadType: format.PayloadType, SSRC: ssrc, SequenceNumber: sequence},
-	}
-}
 
 const (
 	rtpHeaderSize = 12
-	extensionBit  = 0x10
+	extensionBit  = 0x10 // in the header's first octet
+	claimSize     = 4    // octets: one word of header extension
 )
 
-// ClaimOf returns the claim that a packet bears, or zero.
-func ClaimOf(header *rtp.Header) floor.Claim {
-	if header.Extension && header.ExtensionProfile == floor.ClaimProfile {
-		if value := header.GetExtension(0); len(value) >= 4 {
-			return floor.Claim(binary.BigEndian.Uint32(value))
-		}
-	}
-	return 0
+// packetizer makes the RTP packets of one SSRC.
+type packetizer struct {
+	format media.Format
+	header rtp.Header
+	origin uint32                      // the timestamp of time zero
+	next   uint32                      // the timestamp of the next frame
+	frames int                         // in this burst
+	recent [MaxRepeats + 1]media.Frame // the newest last
+	buffer []byte                      // reused for every packet
 }
 
-// Begin starts a talk spurt, and returns its first timestamp. That goes on from the last one by the time between them.
-func (p *Packetizer) Begin(now time.Duration) uint32 {
-	byClock := p.origin + uint32(now/media.FrameDuration)*media.FrameSamples
-	if ahead := p.next - byClock; p.frames == 0 || ahead > media.SampleRate {
-		p.next = byClock
+func newPacketizer(format media.Format, ssrc uint32, sequence uint16, timestamp uint32) *packetizer {
+	return &packetizer{
+		format: format,
+		header: rtp.Header{Version: 2, PayloadType: format.PayloadType, SSRC: ssrc, SequenceNumber: sequence},
+		origin: timestamp,
+		buffer: make([]byte, rtpHeaderSize),
 	}
+}
+
+func (p *packetizer) ssrc() uint32 { return p.header.SSRC }
+
+// nextStart returns the first timestamp of a burst that would begin now. Timestamps follow the clock between bursts,
+// but do not step back after a burst that has run a little ahead of the clock.
+func (p *packetizer) nextStart(now time.Duration) uint32 {
+	byClock := p.origin + uint32(now/media.FrameDuration)*media.FrameSamples
+	ahead := p.next - byClock // huge if the last burst lies behind the clock
+	if p.frames > 0 && ahead <= media.SampleRate {
+		return p.next
+	}
+	return byClock
+}
+
+// begin starts a burst, and returns its first timestamp.
+func (p *packetizer) begin(now time.Duration) uint32 {
+	p.next = p.nextStart(now)
 	p.frames = 0
 	return p.next
 }
 
-// SentSince returns how many packets have followed the one with a sequence number.
-func (p *Packetizer) SentSince(sequence uint16) int { return int(p.header.SequenceNumber - sequence) }
+// sentSince returns how many packets have followed the packet with a sequence number.
+func (p *packetizer) sentSince(sequence uint16) int { return int(p.header.SequenceNumber - sequence) }
 
-// Add takes a new frame.
-func (p *Packetizer) Add(frame media.Frame) {
-	frame.Data = append(p.recent[0].Data[:0], frame.Data...)
+// add takes a copy of a new frame.
+func (p *packetizer) add(frame media.Frame) {
+	frame.Data = append(p.recent[0].Data[:0], frame.Data...) // in the storage of the oldest
 	copy(p.recent[:], p.recent[1:])
 	p.recent[MaxRepeats] = frame
 	p.frames++
 	p.next += media.FrameSamples
 }
 
-// Packet returns a packet with the newest frame and up to repeats before it. It
-// is valid until the next call.
-func (p *Packetizer) Packet(repeats int, claim floor.Claim) []byte {
+// packet returns a packet with the newest frame and up to repeats before it. The packet is valid until the next call.
+func (p *packetizer) packet(repeats int, claim floor.Claim) []byte {
 	count := min(repeats+1, p.frames)
-	p.header.Marker = count == p.frames // it starts with the spurt's first frame (RFC 4867 4.1)
+	p.header.Marker = count == p.frames // the packet starts with the burst's first frame (RFC 4867 4.1)
 	p.header.Timestamp = p.next - uint32(count)*media.FrameSamples
 	p.header.SequenceNumber++
-	_, _ = p.header.MarshalTo(p.packet)                  // the buffer is never shorter than this header
-	if p.packet = p.packet[:rtpHeaderSize]; claim != 0 { // by hand, since the library would allocate for each packet
-		be := binary.BigEndian
-		p.packet[0] |= extensionBit
-		p.packet = be.AppendUint32(be.AppendUint16(be.AppendUint16(p.packet, floor.ClaimProfile), 1), uint32(claim))
+
+	packet := p.buffer[:rtpHeaderSize]
+	_, _ = p.header.MarshalTo(packet) // cannot fail: the header has no optional parts
+	if claim != 0 {
+		packet = appendClaim(packet, claim)
 	}
-	p.packet = p.format.AppendPayload(p.packet, p.recent[len(p.recent)-count:])
-	return p.packet
+	p.buffer = p.format.AppendPayload(packet, p.recent[len(p.recent)-count:])
+	return p.buffer
+}
+
+// appendClaim adds a header extension to a bare RTP header. It does so by hand, since the library would allocate for each packet.
+func appendClaim(header []byte, claim floor.Claim) []byte {
+	const words = 1
+	header[0] |= extensionBit
+	header = binary.BigEndian.AppendUint16(header, floor.ClaimProfile)
+	header = binary.BigEndian.AppendUint16(header, words)
+	return binary.BigEndian.AppendUint32(header, uint32(claim))
+}
+
+// ClaimOf returns the claim to the floor that a packet bears, or zero.
+func ClaimOf(header *rtp.Header) floor.Claim {
+	if !header.Extension || header.ExtensionProfile != floor.ClaimProfile {
+		return 0
+	}
+	value := header.GetExtension(0)
+	if len(value) < claimSize {
+		return 0
+	}
+	return floor.Claim(binary.BigEndian.Uint32(value))
 }

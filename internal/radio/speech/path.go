@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// The dynamic RTP payload types that we offer.
 const (
 	amrwbPayloadType = 96
 	l16PayloadType   = 97
@@ -30,8 +31,8 @@ type Path struct {
 	depacketizer media.Depacketizer // reused for every packet
 }
 
-// NewPath returns a path that has encode run each job away from the loop, and its Done on it.
-// If the configured codec is missing, it changes the settings to L16.
+// NewPath returns a radio's path. encode must run each job away from the loop, and then call the job's Done on the loop.
+// If the configured codec is missing, NewPath changes the settings to L16 and reports a fault.
 func NewPath(l *loop.Loop, cfg *settings.Radio, codecs Codecs, encode func(*Job), player *Player) *Path {
 	p := &Path{Player: player, loop: l, cfg: cfg, codecs: codecs, encode: encode}
 	p.Microphone.loop = l
@@ -50,7 +51,7 @@ func (p *Path) Sound(t Tone) {
 	}
 }
 
-// Format returns how we offer a codec.
+// Format returns the format in which we offer a codec.
 func (p *Path) Format(codec media.Codec) media.Format {
 	if codec == media.L16 {
 		return media.Format{Codec: codec, PayloadType: l16PayloadType}
@@ -58,7 +59,7 @@ func (p *Path) Format(codec media.Codec) media.Format {
 	return media.Format{Codec: codec, PayloadType: amrwbPayloadType, OctetAligned: p.cfg.Speech.OctetAligned, MaxRed: p.MaxRed()}
 }
 
-// MaxRed returns for how long our settings let a frame be repeated.
+// MaxRed returns for how long our settings let a frame be repeated: max-red of RFC 4867 8.1.
 func (p *Path) MaxRed() time.Duration {
 	if p.cfg.Strict {
 		return 0
@@ -66,7 +67,7 @@ func (p *Path) MaxRed() time.Duration {
 	return time.Duration(p.cfg.Speech.MaxRepeats) * media.FrameDuration
 }
 
-// RepairWait returns for how long we wait for speech that we have missed. With zero we neither ask for any nor keep ours.
+// RepairWait returns for how long we wait for speech that we have missed. Zero turns repair off.
 func (p *Path) RepairWait() time.Duration {
 	if p.cfg.Strict {
 		return 0
@@ -74,7 +75,11 @@ func (p *Path) RepairWait() time.Duration {
 	return p.cfg.Speech.RepairWait
 }
 
-// Usable returns the first format that we can run, or else the first with the reason why not.
+// repairs reports whether we ask for speech that we have missed, and keep our own for others who ask.
+func (p *Path) repairs() bool { return p.RepairWait() > 0 }
+
+// Usable returns the first of a session's formats that we can run. If there is none, it returns the
+// session's first format and the reason. keyed says whether we have a key for the session.
 func (p *Path) Usable(s *media.Session, keyed bool) (media.Format, error) {
 	if s.Secure && !keyed {
 		return s.Formats[0], errors.New("its speech is encrypted, and we have no key")
@@ -85,5 +90,6 @@ func (p *Path) Usable(s *media.Session, keyed bool) (media.Format, error) {
 		}
 	}
 	// The reason quotes the peer's name for its codec, and reaches the user in refusals.
-	return s.Formats[0], errors.New(text.Safe(p.codecs.Available(s.Formats[0].Codec).Error()))
+	reason := p.codecs.Available(s.Formats[0].Codec)
+	return s.Formats[0], errors.New(text.Safe(reason.Error()))
 }

@@ -2,27 +2,29 @@ package speech
 
 import "github.com/mcptt-go/mcptt/media"
 
-const recordingSeconds = 60
+const maxRecordingSamples = 60 * media.SampleRate
 
-// recording holds the start of one transmission. It grows a second at a time and
-// is then reused, so that a sound callback never copies it.
+// recording holds the first minute of one transmission, for a replay. It grows a second
+// at a time and is then reused, so that a sound callback never copies it.
 type recording struct {
 	seconds []*[media.SampleRate]int16
-	length  int
+	length  int // samples
 }
 
 func (r *recording) add(samples []int16) {
-	for len(samples) > 0 && r.length < recordingSeconds*media.SampleRate {
-		if r.length/media.SampleRate == len(r.seconds) {
+	for len(samples) > 0 && r.length < maxRecordingSamples {
+		second, offset := r.length/media.SampleRate, r.length%media.SampleRate
+		if second == len(r.seconds) {
 			r.seconds = append(r.seconds, new([media.SampleRate]int16))
 		}
-		n := copy(r.seconds[r.length/media.SampleRate][r.length%media.SampleRate:], samples)
-		r.length, samples = r.length+n, samples[n:]
+		copied := copy(r.seconds[second][offset:], samples)
+		r.length += copied
+		samples = samples[copied:]
 	}
 }
 
-// tail copies into out from the last left samples, and returns how many it copied.
-func (r *recording) tail(out []int16, left int) int {
+// readTail copies into out from the place that lies left samples before the end, and returns how many samples it copied.
+func (r *recording) readTail(out []int16, left int) int {
 	out = out[:min(len(out), left)]
 	for i := range out {
 		at := r.length - left + i

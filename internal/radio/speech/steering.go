@@ -6,61 +6,74 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Times are counted in frames sent, so that a pause between transmissions ages nothing.
+// Steering counts time in frames sent, so that a pause between transmissions ages nothing.
 const (
-	// hearingFrames pass before a clean report is believed: a listener on a bad
+	// warmUpFrames pass before a clean report is believed: a listener on a bad
 	// link needs that long to get its own report through.
-	hearingFrames = 75
-	// holdFrames is how long the worst report counts.
+	warmUpFrames = 75
+	// holdFrames is for how long a report counts.
 	holdFrames = 400
-
-	// doubtFrames, a word, are protected at the start of a burst if no report is recent.
-	doubtFrames = 20
-
-	robustMode media.FrameType = 2 // 12.65 kbit/s, the lowest that still sounds wideband
+	// assumedLossFrames, about a word, are protected at the start of a burst if no report is recent.
+	assumedLossFrames = 20
 )
 
-// reportLasts is how long a report says anything about the link, which may change while nobody talks.
-const reportLasts = 5 * time.Second
+// robustMode is 12.65 kbit/s, the lowest mode that still sounds wideband.
+const robustMode media.FrameType = 2
 
-// Steering chooses the redundancy and the codec mode for the worst listener. The
+// reportLifetime is for how long a report says anything about the link, which may change while nobody talks.
+const reportLifetime = 5 * time.Second
+
+// tolerableLoss is, for each number of repeats, the highest random loss in 256ths that leaves under one frame in 2,000 lost.
+var tolerableLoss = [MaxRepeats]int{0, 4, 15, 36, 54}
+
+// steering chooses the redundancy and the codec mode for the worst listener. The
 // zero value has heard no report, and assumes heavy loss.
-type Steering struct {
-	sent             int
-	doubtUntil       int
-	reported         bool
-	latest, latestAt int
-	worst, worstAt   int
+type steering struct {
+	sent            int // frames
+	assumeLossUntil int
+	reported        bool
+	latest, worst   lossReport
 }
 
-// Report takes a listener's loss, in 256ths (RFC 3550 6.4.1).
-func (s *Steering) Report(fractionLost uint8) {
-	s.reported, s.latest, s.latestAt = true, int(fractionLost), s.sent
-	if s.latest >= s.worst {
-		s.worst, s.worstAt = s.latest, s.sent
+type lossReport struct {
+	loss int // in 256ths
+	at   int // how many frames had been sent when it came
+}
+
+// report takes a listener's loss, in 256ths (RFC 3550 6.4.1).
+func (s *steering) report(fractionLost uint8) {
+	s.reported = true
+	s.latest = lossReport{loss: int(fractionLost), at: s.sent}
+	if s.latest.loss >= s.worst.loss {
+		s.worst = s.latest
 	}
 }
 
-// Doubt has the next frames sent as if the loss were heavy.
-func (s *Steering) Doubt() { s.doubtUntil = s.sent + doubtFrames }
+// assumeLoss has the next few frames sent as if the loss were heavy.
+func (s *steering) assumeLoss() { s.assumeLossUntil = s.sent + assumedLossFrames }
 
-// Next returns the repeats and the mode for the next frame, within the limits given.
-func (s *Steering) Next(maxRepeats int, bestMode media.FrameType) (repeats int, mode media.FrameType) {
-	if s.sent++; s.sent-s.worstAt > holdFrames {
-		s.worst, s.worstAt = s.latest, s.latestAt
+// next returns the repeats and the mode for the next frame, within the limits given.
+func (s *steering) next(maxRepeats int, bestMode media.FrameType) (repeats int, mode media.FrameType) {
+	s.sent++
+	if s.sent-s.worst.at > holdFrames {
+		s.worst = s.latest
 	}
-	repeats = MaxRepeats
-	if s.reported && s.sent > max(hearingFrames, s.doubtUntil) && s.sent-s.latestAt <= holdFrames {
-		// Each step leaves under one frame in 2,000 lost, at random loss up to its bound.
-		repeats = 0
-		for _, bound := range [MaxRepeats]int{0, 4, 15, 36, 54} {
-			if s.worst > bound {
-				repeats++
-			}
-		}
-	}
-	if repeats = min(repeats, maxRepeats); repeats == 0 {
+	repeats = min(s.repeatsNeeded(), maxRepeats)
+	if repeats == 0 {
 		return 0, bestMode
 	}
 	return repeats, min(bestMode, robustMode)
+}
+
+func (s *steering) repeatsNeeded() int {
+	lossKnown := s.reported && s.sent > max(warmUpFrames, s.assumeLossUntil) && s.sent-s.latest.at <= holdFrames
+	if !lossKnown {
+		return MaxRepeats
+	}
+	for repeats, tolerable := range tolerableLoss {
+		if s.worst.loss <= tolerable {
+			return repeats
+		}
+	}
+	return MaxRepeats
 }

@@ -8,10 +8,12 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Tone is a signal to the user.
+// Tone is a signal to the user: a row of notes.
 type Tone []note
 
 type note struct{ hz, ms int } // 0 Hz is a rest
+
+func (n note) samples() int { return n.ms * media.SampleRate / 1000 }
 
 // The tones. Granted is short, since its pitch is kept out of the first word.
 var (
@@ -25,65 +27,73 @@ var (
 	Emergency = Tone{{1480, 150}, {1040, 150}, {1480, 150}, {1040, 150}, {1480, 150}, {1040, 150}}
 )
 
-// Count is n short beeps, up to eight: the number of the group selected.
-func Count(n int) Tone { return slices.Repeat(Tone{{1100, 70}, {0, 130}}, min(n, 8)) }
+// Count is n short beeps, up to eight. It tells the user the number of the selected group.
+func Count(n int) Tone {
+	const maxBeeps = 8
+	return slices.Repeat(Tone{{1100, 70}, {0, 130}}, min(n, maxBeeps))
+}
 
 const (
 	toneLevel = 7000
-	// toneUnderSpeech is 20 dB lower. A denial always comes while someone talks:
-	// it must be heard, and so must they.
-	toneUnderSpeech = 700
-	rampSamples     = media.SampleRate / 250 // against clicks
+	// toneLevelUnderSpeech is 20 dB lower. A denial always comes while someone talks, and both must be heard.
+	toneLevelUnderSpeech = 700
+	// rampSamples fade each note in and out, against clicks.
+	rampSamples = media.SampleRate / 250
+	// noteEcho is for how long after it was played a microphone may hear a note: through both devices' buffers, and a room.
+	noteEcho = 400 * time.Millisecond
 )
 
 // tonePlayer is the place reached in a tone.
 type tonePlayer struct {
-	notes Tone
-	at    int
+	notes Tone // those that have not ended
+	at    int  // samples into the first of them
 }
 
+// mix adds the tone's next samples to out.
 func (t *tonePlayer) mix(out []int16, level float64) {
 	for i := 0; i < len(out) && len(t.notes) > 0; i++ {
 		n := t.notes[0]
-		length := n.ms * media.SampleRate / 1000
-		ramp := float64(min(t.at, length-t.at, rampSamples)) / rampSamples
-		out[i] = clip(int(out[i]) + int(level*ramp*math.Sin(2*math.Pi*float64(n.hz*t.at)/media.SampleRate)))
-		if t.at++; t.at == length {
-			t.notes, t.at = t.notes[1:], 0
+		ramp := float64(min(t.at, n.samples()-t.at, rampSamples)) / rampSamples
+		phase := 2 * math.Pi * float64(n.hz*t.at) / media.SampleRate
+		out[i] = saturate(int(out[i]) + int(level*ramp*math.Sin(phase)))
+		t.at++
+		if t.at == n.samples() {
+			t.notes = t.notes[1:]
+			t.at = 0
 		}
 	}
 }
 
-func clip(v int) int16 { return int16(min(max(v, math.MinInt16), math.MaxInt16)) }
+func saturate(v int) int16 { return int16(min(max(v, math.MinInt16), math.MaxInt16)) }
 
-// sounded is a pitch, and when it was last given to the loudspeaker.
-type sounded struct {
+// soundedNote is a pitch, and when it was last given to the loudspeaker.
+type soundedNote struct {
 	hz int
 	at time.Duration
 }
 
-// toneLingers is for how long after that a microphone may hear it: through both devices' buffers, and a room.
-const toneLingers = 400 * time.Millisecond
-
-// noteTones remembers the notes of the next samples.
-func (p *Player) noteTones(samples int, now time.Duration) {
+// rememberNotes lists the notes that sound in the tone's next samples. The caller holds the lock.
+func (p *Player) rememberNotes(samples int, now time.Duration) {
 	samples += p.tone.at
 	for _, n := range p.tone.notes {
-		if p.sounded = slices.DeleteFunc(p.sounded, func(s sounded) bool { return s.hz == n.hz }); n.hz > 0 {
-			p.sounded = append(p.sounded, sounded{n.hz, now})
+		if n.hz > 0 {
+			p.soundedNotes = slices.DeleteFunc(p.soundedNotes, func(s soundedNote) bool { return s.hz == n.hz })
+			p.soundedNotes = append(p.soundedNotes, soundedNote{hz: n.hz, at: now})
 		}
-		if samples -= n.ms * media.SampleRate / 1000; samples <= 0 {
+		samples -= n.samples()
+		if samples <= 0 {
 			break
 		}
 	}
 }
 
-// AppendPitches appends those, in hertz, of the tones that a microphone may pick up at some time.
+// AppendPitches appends the pitches, in hertz, of the tones that a microphone may pick up at some time.
+// The host filters them out of our speech.
 func (p *Player) AppendPitches(pitches []int, at time.Duration) []int {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, s := range p.sounded {
-		if at-s.at < toneLingers {
+	for _, s := range p.soundedNotes {
+		if at-s.at < noteEcho {
 			pitches = append(pitches, s.hz)
 		}
 	}

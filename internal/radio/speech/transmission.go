@@ -2,7 +2,6 @@ package speech
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -11,40 +10,13 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-const (
-	stillDown = time.Duration(math.MaxInt64)
-	// microphoneStall without a frame from a live microphone, and silence goes in its place.
-	microphoneStall = 100 * time.Millisecond
-)
-
-// Mode is what opens the microphone in a call.
-type Mode uint8
-
-// The modes. All but the first are of a duplex call, which has no floor control.
-const (
-	ByFloor  Mode = iota // the button, once the floor is granted
-	Shut                 // nothing, until our user answers
-	ByButton             // the button alone: our user has answered with it
-	Open                 // our user has agreed to be heard without the button
-)
-
-// ModeOf returns that of a call: whether it has no floor control, and whether our user has consented to that, or answered with the button.
-func ModeOf(duplex, consented, answered bool) Mode {
-	switch {
-	case !duplex:
-		return ByFloor
-	case consented:
-		return Open
-	case answered:
-		return ByButton
-	}
-	return Shut
-}
+// notReleased is the time of release of a button that is still down.
+const notReleased = time.Duration(math.MaxInt64)
 
 // Line is the call that a transmission was spoken into.
 type Line interface {
 	Mode() Mode
-	// StillHeard is asked before each frame is sent. If not, the line deals with the transmission.
+	// StillHeard is asked before each frame is sent. A line that answers no must suspend or end the transmission itself.
 	StillHeard() bool
 	// TimeUp tells of speech that has reached the talk limit with no floor control to end it.
 	TimeUp()
@@ -52,76 +24,77 @@ type Line interface {
 	Soundless()
 	// Overflowed tells, once, that speech has been dropped while it waited for the floor.
 	Overflowed()
-	// Sent sums up each burst.
+	// Sent sums up what was sent in one hold of the floor.
 	Sent(*api.Transmission)
-	// Ended is the last call. It is for giving the floor back.
+	// Ended is the last call. The line then gives the floor back.
 	Ended()
 }
 
 // Transmission is one press of the button, from the press until the last of its
 // speech has been sent. It belongs to one call for good, so speech that is still
 // on its way when the user turns to another call cannot follow them there.
+//
+// This file has its life: Transmit, Grant, perhaps Suspend and Grant again, Release, End.
+// capture.go has the way of its frames.
 type Transmission struct {
-	path       *Path
-	line       Line
-	whenEnded  []func(failure string)
-	grantedAt  time.Duration // when this press first had the floor, or never
-	heard      bool          // a live microphone has given it a frame
-	deadFrames int           // since the grant; negative once one has had sound
-	ended      bool
+	path      *Path
+	line      Line
+	whenEnded []func(failure string)
+	ended     bool
 
 	// Only what was captured between from and until may leave the radio.
 	from, until time.Duration
-	live        bool    // the speech comes from Microphone.Captured, and not from clip
-	clip        []int16 // what is left of it
-	saying      bool    // the clip is the user's file: it waits for the floor, and its end is the release
-	pauses      media.PauseDetector
-	handset     uint64        // whose microphone it is, or zero for the radio's
-	dueAt       time.Duration // of that one's last frame, had none come early
+	input       input
+	captureDone bool // the last frame is in the backlog
 
-	backlog    Backlog
-	keep       bool // speech from before the grant
-	complete   bool // all has been captured
-	overflowed bool // before the grant
-	credit     int  // frames that may be sent now; one comes with every 20 ms
+	backlog    backlog
+	keepEarly  bool // what is said before the grant is kept, and sent late
+	overflowed bool // the line has been told that early speech was dropped
+	framesDue  int  // how many frames may be sent now; one more with every 20 ms
 
-	burst    *burst // while we have the floor
-	tick     *timers.Timer
-	patience *timers.Timer
+	grantedAt time.Duration // when this press first had the floor, or loop.Never
+	encoding  *encoding     // nil unless we have the floor
+	tick      *timers.Timer // stands in for a live microphone's frames where there are none
+	timeLimit *timers.Timer // bounds the wait for the floor, and talk that no floor control bounds
 }
 
 // Transmit starts capturing for a line.
 func (p *Path) Transmit(line Line) *Transmission {
 	t := &Transmission{
-		path: p, line: line, grantedAt: loop.Never, from: p.loop.Now(), until: stillDown,
-		live: p.cfg.LiveMicrophone, clip: p.cfg.MicrophoneClip, keep: !p.cfg.Strict,
+		path:      p,
+		line:      line,
+		from:      p.loop.Now(),
+		until:     notReleased,
+		keepEarly: !p.cfg.Strict,
+		grantedAt: loop.Never,
 	}
+	t.useMicrophone()
 	t.tick = p.loop.NewTimer(t.ticked)
-	t.patience = p.loop.NewTimer(t.outOfTime)
-	t.patience.Start(p.cfg.TalkLimit())
-	t.wind()
-	p.Microphone.transmissions = append(p.Microphone.transmissions, t)
+	t.timeLimit = p.loop.NewTimer(t.timeLimitReached)
+	t.timeLimit.Start(p.cfg.TalkLimit())
+	t.restartTick()
+	p.Microphone.add(t)
 	return t
 }
 
 func (t *Transmission) now() time.Duration { return t.path.loop.Now() }
 
-// Line returns what Transmit was given.
+// Line returns the line that Transmit was given.
 func (t *Transmission) Line() Line { return t.line }
 
-// Down reports whether it is still capturing.
-func (t *Transmission) Down() bool { return t.until == stillDown }
+// Down reports whether the button is down, so that the transmission is still capturing.
+func (t *Transmission) Down() bool { return t.until == notReleased }
 
-// Sending reports whether it has the floor.
-func (t *Transmission) Sending() bool { return t.burst != nil }
+// Sending reports whether the transmission has the floor.
+func (t *Transmission) Sending() bool { return t.encoding != nil }
 
-// Saying reports whether it speaks a file.
-func (t *Transmission) Saying() bool { return t.saying }
+// Saying reports whether the transmission speaks a file that Say was given.
+func (t *Transmission) Saying() bool { return t.input.saying }
 
-// Live reports whether its speech is to come from the radio's live microphone, and whether any has.
+// Live reports whether the speech is to come from the radio's own live microphone, and whether any has come from there.
 func (t *Transmission) Live() (live, heard bool) {
-	live = t.live && t.handset == 0
-	return live, live && t.heard
+	live = t.input.isRadioMicrophone()
+	return live, live && t.input.heard
 }
 
 // WasGranted reports whether this press has had the floor.
@@ -135,14 +108,13 @@ func (t *Transmission) TalkedFor() time.Duration {
 	return t.now() - t.grantedAt
 }
 
-// SilentFor returns the time since the last frame of one that is sending.
-func (t *Transmission) SilentFor() time.Duration { return t.now() - t.burst.sentAt }
+// SilentFor returns the time since the last frame was sent. The transmission must be Sending.
+func (t *Transmission) SilentFor() time.Duration { return t.now() - t.encoding.encodedAt }
 
-// WhenEnded has tell called with the failure that ends it, or with none after its last frame.
+// WhenEnded has tell called when the transmission ends: with the failure that ended it, or with "" after its last frame.
 func (t *Transmission) WhenEnded(tell func(failure string)) { t.whenEnded = append(t.whenEnded, tell) }
 
-// outOfTime ends a press that waits, or that no floor control limits.
-func (t *Transmission) outOfTime() {
+func (t *Transmission) timeLimitReached() {
 	if t.Sending() {
 		t.line.TimeUp()
 	} else {
@@ -150,126 +122,140 @@ func (t *Transmission) outOfTime() {
 	}
 }
 
-// Hold makes it the transmission of the button. One that was only sending what had been captured is taken up again.
+func (t *Transmission) talkTimeLeft() time.Duration { return t.path.cfg.TalkLimit() - t.TalkedFor() }
+
+// Hold makes this the transmission of the button. If it had been released, and was only sending its backlog, it captures again.
 func (t *Transmission) Hold() {
 	if !t.Down() {
-		t.pressAgain()
+		t.resumeCapture()
 	}
 	if t.line.Mode() != Open {
 		t.path.Microphone.pressed = t
 	}
 }
 
-// letGo marks the button as up.
-func (t *Transmission) letGo() {
+// Release ends the capture. The floor is given back once all that was captured has been sent.
+// A live microphone's last frame is still to come; for any other input it is made here.
+func (t *Transmission) Release() {
+	if !t.Down() {
+		return
+	}
+	t.markReleased()
+	switch {
+	case t.input.saying:
+		t.End("released before the end of the file")
+	case !t.Sending() && !t.keepEarly:
+		t.End("")
+	case t.input.handset != 0:
+		t.enqueueSilence(true)
+	case !t.input.live:
+		sinceTick := media.FrameDuration - t.tick.Remaining()
+		t.playClip(int(sinceTick*media.SampleRate/time.Second), true)
+	}
+}
+
+func (t *Transmission) markReleased() {
 	t.until = min(t.until, t.now())
 	if m := &t.path.Microphone; m.pressed == t {
 		m.pressed = nil
 	}
 }
 
-// Release ends the capture. The floor is given back once all that was captured has been sent.
-func (t *Transmission) Release() {
-	if !t.Down() {
-		return
-	}
-	t.letGo()
-	switch {
-	case t.saying:
-		t.End("released before the end of the file")
-	case !t.Sending() && !t.keep:
-		t.End("")
-	case t.handset != 0:
-		t.add(&media.PCM{}, true, true)
-	case !t.live:
-		t.playClip(int((media.FrameDuration-t.tick.Remaining())*media.SampleRate/time.Second), true)
-	}
-}
-
-func (t *Transmission) pressAgain() {
-	t.from, t.until, t.complete = t.now(), stillDown, false
+// resumeCapture captures from the microphone as for a new press, whose talk time starts afresh.
+func (t *Transmission) resumeCapture() {
+	t.from = t.now()
+	t.until = notReleased
+	t.captureDone = false
 	t.useMicrophone()
-	if t.grantedAt = loop.Never; t.Sending() {
+	t.grantedAt = loop.Never
+	if t.Sending() {
 		t.grantedAt = t.from
 	}
-	t.wind()
+	t.restartTick()
 }
 
-// StayOpen makes the button's press the call's, so that it needs neither button nor talk limit.
+// StayOpen turns a press into the open microphone of its call, which needs no button and has no talk limit.
 func (t *Transmission) StayOpen() {
-	t.letGo()
-	t.pressAgain()
-	t.patience.Stop()
+	t.markReleased()
+	t.resumeCapture()
+	t.timeLimit.Stop()
 }
 
-// FinishSaying gives an open microphone's call back to it.
+// FinishSaying ends a file that is being said into an open microphone's call, and turns back to the microphone.
 func (t *Transmission) FinishSaying() {
-	t.pressAgain()
-	t.clip = nil
+	t.resumeCapture()
+	t.input.clip = nil
 	t.path.loop.Later(func() { t.tellEnded("") })
 }
 
-// ForgetUntilGranted is for a wait that may be long: the user is told when to speak.
+// ForgetUntilGranted is Forget for a wait that may be long, and so has no time limit. The user is told when to speak.
 func (t *Transmission) ForgetUntilGranted() {
-	t.patience.Stop()
+	t.timeLimit.Stop()
 	t.Forget("")
 }
 
-// Forget drops what is said until the next grant. If the button is up, that ends it with a failure.
+// Forget drops what has been said, and what is said until the next grant.
+// If the button is up, nothing is left to send, and the transmission ends with failure.
 func (t *Transmission) Forget(failure string) {
-	t.keep = false
-	if t.backlog.Clear(); !t.Down() {
+	t.keepEarly = false
+	t.backlog.clear()
+	if !t.Down() {
 		t.End(failure)
 	}
 }
 
-// Grant starts sending, with silence if need be: listeners take speech as proof that the floor was taken up.
-func (t *Transmission) Grant(s *Sender) {
+// Grant starts sending to a call's sink, with silence if need be: listeners take speech as proof that the floor was taken up.
+func (t *Transmission) Grant(sink CallSink) {
 	var err error
-	if t.burst, err = newBurst(t, s); err != nil {
+	t.encoding, err = t.path.startEncoding(sink, t.sendDue)
+	if err != nil {
 		t.End(err.Error())
 		return
 	}
 	if !t.WasGranted() {
 		t.grantedAt = t.now()
 	}
-	if t.patience.Stop(); t.line.Mode() == ByButton {
-		t.patience.Start(t.timeLeft())
+	t.timeLimit.Stop()
+	if t.line.Mode() == ByButton {
+		t.timeLimit.Start(t.talkTimeLeft())
 	}
-	if !t.keep {
+	if !t.keepEarly {
 		t.from = t.now()
 	}
-	if t.backlog.Len() == 0 {
-		t.backlog.Add(&media.PCM{}, true)
+	if t.backlog.isEmpty() {
+		t.backlog.addSilence()
 	}
-	t.credit = 1
-	if !t.live || t.complete {
-		t.wind()
+	t.framesDue = 1
+	if !t.pacedByMicrophone() {
+		t.restartTick()
 	}
-	t.pump()
+	t.sendDue()
 }
 
-// Suspend stops sending, but the press stands.
-func (t *Transmission) Suspend() {
-	if t.Sending() {
-		t.burst.close()
-		t.burst = nil
-		t.patience.Start(t.timeLeft())
+// Suspend stops sending, but the press stands and waits for another Grant.
+func (t *Transmission) Suspend() { t.stopSending(true) }
+
+// stopSending does nothing unless we have the floor. cutOff is false only when all that was captured has been sent.
+func (t *Transmission) stopSending(cutOff bool) {
+	if !t.Sending() {
+		return
 	}
+	t.encoding.close(cutOff)
+	t.line.Sent(summarise(media.Stats{Frames: t.encoding.frames}))
+	t.encoding = nil
+	t.timeLimit.Start(t.talkTimeLeft())
 }
 
-func (t *Transmission) timeLeft() time.Duration { return t.path.cfg.TalkLimit() - t.TalkedFor() }
-
-// End drops whatever is left. failure is empty if the user's release ended it.
+// End drops whatever is left to send. failure is "" if the user's release has ended the transmission.
 func (t *Transmission) End(failure string) {
 	if t.ended {
 		return
 	}
-	t.letGo()
+	t.markReleased()
 	t.Suspend()
-	timers.Stop(t.tick, t.patience)
-	m := &t.path.Microphone
-	t.ended, m.transmissions = true, slices.DeleteFunc(m.transmissions, func(other *Transmission) bool { return other == t })
+	timers.Stop(t.tick, t.timeLimit)
+	t.ended = true
+	t.path.Microphone.remove(t)
 	t.line.Ended()
 	t.path.loop.Later(func() { t.tellEnded(failure) })
 }
