@@ -13,49 +13,69 @@ import (
 )
 
 const (
-	// strangerCompany is how long any traffic counts as company, where no member has discovery.
-	strangerCompany = time.Minute
-	// stillSpeaking is how long after its last packet speech counts as going on.
+	// trafficShowsListeners is for how long any traffic in the group shows that someone is there, if no member has discovery.
+	trafficShowsListeners = time.Minute
+	// stillSpeaking is for how long after its last packet speech counts as going on.
 	stillSpeaking = time.Second / 2
 )
 
-// audience is the group's members, as listeners to its call or to a broadcast.
+// audience is the call.Audience of a group's call or broadcast: what we know of the members who should hear our speech there.
 type audience struct {
-	*Group
-	to *call.Call
+	group *Group
+	call  *call.Call // the group's call, or a broadcast
 }
 
-func (a audience) Known() (int, time.Duration) { return a.members(), loop.Never }
-func (a audience) Ask(turn int)                { a.board.Neighbours.AskMember(a.Settings.Address, turn) }
-func (a audience) GiveUp() bool                { return false }
+// Known returns how many members are in range.
+func (a audience) Known() (int, time.Duration) { return a.group.membersInRange(), loop.Never }
 
+// Ask asks one of the members, by turns, whether it hears us.
+func (a audience) Ask(turn int) { a.group.board.Neighbours.AskMember(a.group.Settings.Address, turn) }
+
+// GiveUp never ends a group's call for want of listeners.
+func (a audience) GiveUp() bool { return false }
+
+// Gone reports whether the group seems empty, although we have been on the link long enough to meet its members.
 func (a audience) Gone() bool {
-	n := a.board.Neighbours
-	return n.Discovers() && a.members() == 0 && a.board.Now()-a.Call.HeardAt > strangerCompany && n.OnLinkFor() >= neighbours.IntroductionTime
+	g, directory := a.group, a.group.board.Neighbours
+	quiet := g.board.Now()-g.Call.HeardAt > trafficShowsListeners
+	return directory.Discovers() && g.membersInRange() == 0 && quiet && directory.OnLinkFor() >= neighbours.IntroductionTime
 }
 
+// Doubt announces the group's call again when floor control sees signs that the members disagree about the call.
 func (a audience) Doubt(kind floor.NoticeKind) {
-	if kind == floor.NoticeIrregular && a.to == a.Call {
-		a.machine.Reassert()
+	if kind == floor.NoticeIrregular && a.call == a.group.Call {
+		a.group.machine.Reassert()
 	}
 }
 
+// Distracted reports whether the members are playing something else in the group that outranks our speech.
 func (a audience) Distracted() (why api.Reason, distracted bool) {
-	c, now := a.to, a.board.Now()
-	if c != a.Call && a.Call.SpeechRank() > c.Rank() && now-a.Call.SpeechAt < stillSpeaking {
+	g := a.group
+	speechInCall := g.board.Now()-g.Call.SpeechAt < stillSpeaking
+	if a.call != g.Call && speechInCall && g.Call.SpeechRank() > a.call.Rank() {
 		return api.ReasonMoreUrgent, true
 	}
-	for _, b := range a.broadcasts {
-		// One that our user has left is still played by the others, for as long as it goes on.
-		onAir := b.in(callctl.B2, callctl.B3) || b.in(callctl.B4) && now-a.unplayedAt < stillSpeaking
-		if b.call == c || !onAir || b.ours() {
-			continue
-		}
-		// Of two broadcasts, listeners play whichever they heard first, so one must stop.
-		theirs, ours := b.State(), c.Control.State()
-		if cmp.Or(b.call.Rank()-c.Rank(), cmp.Compare(theirs.CallID, ours.CallID), cmp.Compare(theirs.Originator, ours.Originator)) > 0 && !c.InDanger(a.board.Settings.User) {
+	for _, b := range g.broadcasts {
+		if b.call != a.call && !b.isOurs() && b.isOnAir() && b.outranks(a.call) && !a.call.InDanger(g.board.Settings.User) {
 			return api.ReasonBroadcast, true
 		}
 	}
 	return api.Reason{}, false
+}
+
+// isOnAir reports whether the members are playing the broadcast. They go on doing so after our user has left it.
+func (b *broadcast) isOnAir() bool {
+	speechComes := b.group.board.Now()-b.group.unplayedBroadcastAt < stillSpeaking
+	return b.in(callctl.B2, callctl.B3) || b.in(callctl.B4) && speechComes
+}
+
+// outranks reports whether our speech in a call should give way to the broadcast. Of two broadcasts, listeners play
+// whichever they heard first, so one must stop; both talkers compare the same identifiers, and so agree on which.
+func (b *broadcast) outranks(c *call.Call) bool {
+	theirs, ours := b.State(), c.Control.State()
+	return cmp.Or(
+		cmp.Compare(b.call.Rank(), c.Rank()),
+		cmp.Compare(theirs.CallID, ours.CallID),
+		cmp.Compare(theirs.Originator, ours.Originator),
+	) > 0
 }

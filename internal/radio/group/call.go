@@ -3,8 +3,8 @@ package group
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/floor"
@@ -13,43 +13,49 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// control is the group call's call.Control and call.Urgency.
-type control struct{ *Group }
+// This file is the group's one call: our user's commands to its machine, and the machine's effects.
 
-func (g control) State() call.State {
-	info := g.machine.Info()
+// control is the group call's call.Control and call.Urgency.
+type control struct{ group *Group }
+
+func (c control) State() call.State {
+	info := c.group.machine.Info()
 	return call.State{
-		Info: info, Idle: info.State == callctl.S1, Established: info.State == callctl.S3,
-		Ringing: info.State == callctl.S4 || info.State == callctl.S5, Protected: g.keys.Ring != nil,
+		Info:        info,
+		Idle:        info.State == callctl.S1,
+		Established: info.State == callctl.S3,
+		Ringing:     info.State == callctl.S4 || info.State == callctl.S5,
+		Protected:   c.group.keys.Ring != nil,
 	}
 }
 
-func (g control) PrepareToTalk() error { return g.enter(api.Basic) }
-func (g control) Accept(uint64) error  { return g.machine.Accept() }
-func (g control) Reject() error        { return g.machine.Reject() }
-func (g control) Release() error       { return g.machine.Release() }
+func (c control) PrepareToTalk() error         { return c.group.startOrJoin(api.Basic) }
+func (c control) Accept(uint64) error          { return c.group.machine.Accept() }
+func (c control) Reject() error                { return c.group.machine.Reject() }
+func (c control) Release() error               { return c.group.machine.Release() }
+func (c control) Hangup(reply api.Reply) error { return c.group.Call.End(c.Release, reply) }
 
-func (g control) Hangup(reply api.Reply) error { return g.Call.End(g.machine.Release, reply) }
+func (c control) Raised(user string) bool      { return c.group.machine.Raised(user) }
+func (c control) Raisers() []string            { return c.group.machine.Raisers() }
+func (c control) Upgrade(t api.CallType) error { return c.group.machine.Upgrade(monpCallType(t)) }
 
-func (g control) Raised(user string) bool      { return g.machine.Raised(user) }
-func (g control) Raisers() []string            { return g.machine.Raisers() }
-func (g control) Upgrade(t api.CallType) error { return g.machine.Upgrade(callType(t)) }
-
-func (g control) Alerting(user string) bool {
+func (c control) Alerting(user string) bool {
+	g := c.group
 	if user == g.board.Settings.User {
-		return g.Group.Alerting()
+		return g.Alerting()
 	}
 	return g.alert.Lists(user)
 }
 
-func (g control) Downgrade(own bool, reply api.Reply) error {
+func (c control) Downgrade(own bool, reply api.Reply) error {
+	g := c.group
 	if own {
 		return g.Call.Changing(g.machine.Withdraw(), reply)
 	}
 	return g.Call.Changing(g.machine.Downgrade(), reply)
 }
 
-func callType(t api.CallType) monp.CallType {
+func monpCallType(t api.CallType) monp.CallType {
 	switch t {
 	case api.Emergency:
 		return monp.EmergencyGroupCall
@@ -59,54 +65,101 @@ func callType(t api.CallType) monp.CallType {
 	return monp.BasicGroupCall
 }
 
-// enter starts, joins or answers the group's call, unless we are in it or on the way.
-func (g *Group) enter(t api.CallType) error {
-	if g.Call.Ringing() {
-		return g.machine.Accept()
-	}
-	return g.Call.AskForHelp(t, func() error {
-		if err := g.machine.Call(callType(t)); !errors.Is(err, callctl.ErrInProgress) {
-			return err
-		}
-		return nil
-	})
-}
-
-// Enter replies once we are in the group's call, and it has at least the type asked for.
+// Enter starts, joins or answers the group's call. It replies once we are in the call, and the call has at least the type t.
 func (g *Group) Enter(t api.CallType, reply api.Reply) error {
 	c := g.Call
-	running := c.Established() || c.Ringing() // otherwise entering it asks for the type
-	if err := g.enter(t); err != nil {
+	wasRunning := c.Established() || c.Ringing()
+	if err := g.startOrJoin(t); err != nil {
 		return err
 	}
-	// The call that we find may rank lower than the one asked for.
-	finish := func(_ *api.Result, err error) {
-		if err == nil && t != "" && t != api.Basic && (running || c.Type() != t) {
-			if err = c.Upgrade(t); errors.Is(err, callctl.ErrCallType) {
-				err = nil
-			}
+	entered := func(_ *api.Result, err error) {
+		// Starting a call has asked for the type already, but a call that we found instead may rank lower.
+		if err == nil && (wasRunning || c.Type() != t) {
+			err = g.upgradeToAtLeast(t)
 		}
 		if err != nil {
 			reply(nil, err)
-		} else {
-			c.Answer(reply, api.Established)
+			return
 		}
+		c.Answer(reply, api.Established)
 	}
 	if c.Established() {
-		finish(nil, nil)
+		entered(nil, nil)
 	} else {
-		c.Await(finish, api.CallEstablished)
+		c.Await(entered, api.CallEstablished)
 	}
 	return nil
 }
 
-func (g *Group) handle(effect callctl.Effect) {
+// startOrJoin starts, joins or answers the group's call, unless we are in the call or on the way.
+func (g *Group) startOrJoin(t api.CallType) error {
+	if g.Call.Ringing() {
+		return g.machine.Accept()
+	}
+	return g.Call.AskForHelp(t, func() error {
+		err := g.machine.Call(monpCallType(t))
+		if errors.Is(err, callctl.ErrInProgress) {
+			return nil
+		}
+		return err
+	})
+}
+
+func (g *Group) upgradeToAtLeast(t api.CallType) error {
+	if t == "" || t == api.Basic {
+		return nil
+	}
+	err := g.Call.Upgrade(t)
+	if errors.Is(err, callctl.ErrCallType) { // the call is that urgent already
+		return nil
+	}
+	return err
+}
+
+// OwnEmergency returns our user's emergency in the group's call, in the form that Resume takes.
+func (g *Group) OwnEmergency() callctl.OwnEmergency { return g.machine.OwnEmergency() }
+
+// Resume takes our user's last emergency up again after a restart or a reload, or tells the user why it cannot.
+func (g *Group) Resume(e callctl.OwnEmergency) {
+	if err := g.machine.Resume(e); err != nil {
+		g.board.NotResumed(g.Settings.ID, err.Error())
+	}
+}
+
+// idleEmergency is how long an emergency call must be without speech, and not raised anew, before it may make room for another.
+const idleEmergency = 30 * time.Second
+
+// admit reports whether the limit of group calls (MaxCallN4) allows a call of some type, and may leave another call for it.
+func (g *Group) admit(t monp.CallType) bool {
+	return g.board.MakeRoom(g.otherCalls(), g.board.Settings.MaxGroupCalls, api.TypeOf(t), g.isIdleEmergency)
+}
+
+// isIdleEmergency reports whether a call is others' emergency in which nothing is said.
+// Leaving such a call ends it for nobody, so it need not keep a new emergency out.
+func (g *Group) isIdleEmergency(c *call.Call) bool {
+	idleFor := g.board.Now() - max(c.SpeechAt, c.RaisedAt)
+	return !g.board.Settings.Strict && !c.CallsForHelp() && idleFor > idleEmergency && !c.Transmitting()
+}
+
+// otherCalls lists the calls of our other groups that count against the limit.
+func (g *Group) otherCalls() (running []*call.Call) {
+	for _, other := range g.set.groups {
+		if other != g && other.callIn(callctl.S2, callctl.S3, callctl.S4, callctl.S5) {
+			running = append(running, other.Call)
+		}
+	}
+	return running
+}
+
+func (g *Group) hasRoomForCall() bool { return len(g.otherCalls()) < g.board.Settings.MaxGroupCalls }
+
+func (g *Group) handleCallEffect(effect callctl.Effect) {
 	c := g.Call
 	switch e := effect.(type) {
 	case callctl.Send:
 		g.send(c, &e.Message)
 	case callctl.StartMedia:
-		g.startMedia(c, &e, floor.Group, call.Media{Spoken: g.spoken, Unspoken: g.unspoken})
+		g.startMedia(c, &e, floor.Group, call.Media{Spoken: g.noteSpeech, Unspoken: g.noteSilentPress})
 	case callctl.StopMedia:
 		if !c.Established() {
 			c.StopMedia(api.ReasonCallEnded)
@@ -114,37 +167,32 @@ func (g *Group) handle(effect callctl.Effect) {
 			c.StopMedia(api.ReasonMerged)
 		}
 	case callctl.Notice:
-		if c.Notice(&e); e.Kind == callctl.NoticeType && e.UserID != g.board.Settings.User && c.AwaitsGrant() {
-			c.Escalate() // an END has come between the press and its grant
+		c.Notice(&e)
+		if e.Kind == callctl.NoticeType && e.UserID != g.board.Settings.User && c.AwaitsGrant() {
+			c.Escalate() // another user has ended the emergency between our press and its grant
 		}
 	case callctl.Transition:
-		if slices.Contains([]callctl.State{callctl.S4, callctl.S5, callctl.S6, callctl.S7}, e.From) {
-			g.Call.AbsentAt = g.board.Now()
+		switch e.From {
+		case callctl.S4, callctl.S5, callctl.S6, callctl.S7: // the call has rung, or our user has stayed out of it, until now
+			c.AbsentAt = g.board.Now()
 		}
 		c.Trace(&e)
-		g.moved()
+		g.updateNotListeningFault()
 		g.board.Changed()
 	}
 }
 
-func (g *Group) moved() {
-	if g.in(callctl.S6) && !g.board.Closing && !g.closed {
-		name, word := g.Settings.Name, g.Settings.Name
-		if strings.Contains(name, " ") {
-			word = "'" + name + "'"
-		}
-		g.board.SetFault(api.NotListening, g.Settings.ID, fmt.Sprintf("not listening to %s; \"mcptt call %s\" rejoins its call", name, word))
-	} else {
+// updateNotListeningFault warns for as long as our user has left a call that goes on, and so misses what is said in the group.
+func (g *Group) updateNotListeningFault() {
+	if !g.callIn(callctl.S6) || g.board.Closing || g.closed {
 		g.board.ClearFault(api.NotListening, g.Settings.ID)
+		return
 	}
-}
-
-// OwnEmergency returns what Resume takes.
-func (g *Group) OwnEmergency() callctl.OwnEmergency { return g.machine.OwnEmergency() }
-
-// Resume takes our user's last emergency up again, or tells them why not.
-func (g *Group) Resume(e callctl.OwnEmergency) {
-	if err := g.machine.Resume(e); err != nil {
-		g.board.NotResumed(g.Settings.ID, err.Error())
+	name := g.Settings.Name
+	argument := name
+	if strings.Contains(name, " ") {
+		argument = "'" + name + "'"
 	}
+	description := fmt.Sprintf(`not listening to %s; "mcptt call %s" rejoins its call`, name, argument)
+	g.board.SetFault(api.NotListening, g.Settings.ID, description)
 }

@@ -12,20 +12,24 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file makes a group the call.Addressee of the media that comes to its address and that none of its calls takes.
+// Such media shows a call that we have missed, and is kept in case that call's announcement follows.
+
+// The bounds of what is kept.
 const (
-	earlyTime    = time.Second
-	earlyPackets = 64
-	earlySize    = 1500
+	maxEarlyAge     = time.Second
+	maxEarlyPackets = 64
+	maxEarlySize    = 1500 // octets of one packet
 )
 
 // earlyMedia keeps speech and floor messages that came before their call's
 // announcement, so that a lost announcement does not cost the first word.
 type earlyMedia struct {
-	packets []*wire.Incoming
+	packets []*wire.Incoming // oldest first
 	expiry  *timers.Timer
 }
 
-// Expects is call.Addressee's, like the next. The group takes the media that none of its calls does.
+// Expects returns the protocol that comes to one of the group's media ports, and the keys that must protect it.
 func (g *Group) Expects(port uint16) (wire.Protocol, secure.Protection) {
 	if port == g.Settings.SpeechPort || port == g.Settings.BroadcastPort {
 		return wire.Speech, g.keys.Media()
@@ -33,53 +37,67 @@ func (g *Group) Expects(port uint16) (wire.Protocol, secure.Protection) {
 	return wire.FloorControl, g.keys.Media()
 }
 
-// ReceiveMedia keeps it for a call that may follow.
+// ReceiveMedia takes speech, floor control or repair that belongs to no call that we are in.
 func (g *Group) ReceiveMedia(d *wire.Incoming) {
 	if d.Protocol == wire.Speech {
 		g.Call.SpeechCameAt = g.board.Now()
 	}
-	if !g.hearEarly(d) {
-		g.board.Drop("no_such_call")
+	switch {
+	case g.board.Settings.Strict || len(d.Bytes) > maxEarlySize:
+	case d.Protocol == wire.FloorControl && d.Repair != nil:
+		g.noteStrayRepair(d)
+	default:
+		g.noteStrayMedia(d.To.Port())
+		if g.mayPlayLater(d.To.Port()) {
+			g.keepEarly(d)
+			return
+		}
+	}
+	g.board.Drop("no_such_call")
+}
+
+// noteStrayRepair looks for the call of a talker who offers repairs: all else of a short transmission may have been lost.
+func (g *Group) noteStrayRepair(d *wire.Incoming) {
+	if d.To.Port() == g.Settings.FloorPort && d.Repair.Kind != repair.Request && g.callIn(callctl.S1) {
+		g.machine.HearSpeech()
 	}
 }
 
-func (g *Group) hearEarly(d *wire.Incoming) (kept bool) {
-	port, now := d.To.Port(), g.board.Now()
-	if g.board.Settings.Strict || len(d.Bytes) > earlySize {
-		return false
-	}
-	if d.Protocol == wire.FloorControl && d.Repair != nil { // all else of a short transmission may have been lost
-		if port == g.Settings.FloorPort && d.Repair.Kind != repair.Request && g.in(callctl.S1) {
-			g.machine.HearSpeech()
-		}
-		return false
-	}
+// noteStrayMedia notes speech in a call or broadcast that we are not in. The machine then looks for the call.
+func (g *Group) noteStrayMedia(port uint16) {
 	switch port {
 	case g.Settings.SpeechPort:
-		g.Call.SpeechAt = now
-		if g.machine.HearSpeech(); g.in(callctl.S1, callctl.S2) && len(g.otherCalls()) < g.board.Settings.MaxGroupCalls {
-			g.hearUndescribed()
+		g.Call.SpeechAt = g.board.Now()
+		g.machine.HearSpeech()
+		if g.callIn(callctl.S1, callctl.S2) && g.hasRoomForCall() {
+			g.noteUndescribedSpeech()
 		}
 	case g.Settings.BroadcastPort:
-		g.unplayedAt = now
+		g.unplayedBroadcastAt = g.board.Now()
 	}
-	// What was said while a call rang, or after the user left it, is not played later.
-	groupCall := port == g.Settings.SpeechPort || port == g.Settings.FloorPort
-	if groupCall && !g.in(callctl.S1, callctl.S2, callctl.S3) || !groupCall && g.broadcastIn(callctl.B3, callctl.B4) != nil {
-		return false
+}
+
+// mayPlayLater is false for the ports of a call or broadcast that rings, or that our user has left.
+func (g *Group) mayPlayLater(port uint16) bool {
+	if port == g.Settings.SpeechPort || port == g.Settings.FloorPort {
+		return g.playsCall()
 	}
-	e := &g.early
-	for len(e.packets) == earlyPackets || len(e.packets) > 0 && now-e.packets[0].Arrival > earlyTime {
+	return g.broadcastIn(callctl.B3, callctl.B4) == nil
+}
+
+func (g *Group) keepEarly(d *wire.Incoming) {
+	e, now := &g.early, g.board.Now()
+	for len(e.packets) == maxEarlyPackets || len(e.packets) > 0 && now-e.packets[0].Arrival > maxEarlyAge {
 		e.packets = slices.Delete(e.packets, 0, 1)
 		g.board.Drop("no_such_call")
 	}
 	e.packets = append(e.packets, d.Clone())
-	e.expiry.Start(earlyTime)
-	return true
+	e.expiry.Start(maxEarlyAge)
 }
 
-// replay gives a call's new media what was kept for it, unless the call is a new one of ours.
-func (e *earlyMedia) replay(c *call.Call, originator bool) {
+// handOver gives a call whose media has started the packets that were kept for it.
+// If we have just originated the call, the packets are of some other call on the same ports, and are dropped.
+func (e *earlyMedia) handOver(c *call.Call, originator bool) {
 	for _, d := range e.packets {
 		if !originator && c.Carries(d) {
 			c.Deliver(d)

@@ -1,4 +1,3 @@
-// Package group is a radio's membership of its groups: each one's call, broadcasts and alerts, off-network (TS 24.379 10.2, 10.3, 12.2).
 package group
 
 import (
@@ -7,7 +6,6 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
-	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
@@ -15,8 +13,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
-	"github.com/mcptt-go/mcptt/internal/radio/wire"
-	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -27,48 +23,60 @@ type Group struct {
 	// Settings are as configured.
 	Settings settings.Group
 
-	set            *Set
-	board          *call.Board
-	keys           *keys.Group
-	machine        *callctl.Group
-	broadcasts     []*broadcast
-	alert          *callctl.Alert
-	twinAlert      *callctl.Alert // lists only alerts in our own name; nil until there has been one
-	subject        uint64         // of our last alert
-	subjects       subjects
-	broadcastPlace secure.Place // of the latest BROADCAST
-	early          earlyMedia
-	filter         filterWatch
-	unplayedAt     time.Duration // when speech last came of a broadcast that we are not in
-	closed         bool          // by a reload
+	set     *Set
+	board   *call.Board
+	keys    *keys.Group
+	machine *callctl.Group // of the group's call
+	closed  bool           // a reload has closed the group, and may open it again
+
+	broadcasts          []*broadcast  // oldest first, with those that have just ended
+	broadcastPlace      secure.Place  // of the latest GROUP CALL BROADCAST among its sender's tagged messages
+	unplayedBroadcastAt time.Duration // when speech last came of a broadcast that we are not in
+
+	alert        *callctl.Alert
+	twinAlert    *callctl.Alert // lists the alerts of other radios that have our user ID; nil until there has been one
+	alertSubject uint64         // the random number that names our last alert
+	standing     standingAlerts
+
+	early    earlyMedia
+	firewall firewallWatch
 }
 
 var groupKind = call.Kind{Name: api.Group, Rank: call.RankGroup}
 
 func (s *Set) newGroup(cfg settings.Group) *Group {
-	g := &Group{Settings: cfg, set: s, board: s.board, unplayedAt: loop.Never}
+	g := &Group{Settings: cfg, set: s, board: s.board, unplayedBroadcastAt: loop.Never}
 	g.Call = s.board.NewCall(groupKind, cfg.ID, control{g}, control{g})
-	g.early.expiry, g.filter.expiry = s.board.NewTimer(g.early.clear), s.board.NewTimer(g.unfiltered)
+	g.early.expiry = s.board.NewTimer(g.early.clear)
+	g.firewall.expiry = s.board.NewTimer(g.clearFirewallFault)
 	g.open()
 	return g
 }
 
-// open starts listening to the group, in S1.
+// open starts listening to the group, and looks for a call that is going on.
 func (g *Group) open() {
 	b, cfg := g.board, &g.Settings
-	g.closed, g.keys = false, b.Keys.Group(cfg.ID)
-	g.machine = callctl.NewGroup(b.Env(cfg.Deny, g.handle), callctl.GroupConfig{
-		GroupID: cfg.ID, UserAck: b.Settings.ManualAnswer, Confirm: cfg.Confirm, SignedEnds: cfg.RequireSignatures,
-		SDP:   func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
-		Admit: g.admit, InEmergency: b.Alerting, Neighbours: g.members,
+	g.closed = false
+	g.keys = b.Keys.Group(cfg.ID)
+	g.machine = callctl.NewGroup(b.Env(cfg.Deny, g.handleCallEffect), callctl.GroupConfig{
+		GroupID:     cfg.ID,
+		UserAck:     b.Settings.ManualAnswer,
+		Confirm:     cfg.Confirm,
+		SignedEnds:  cfg.RequireSignatures,
+		SDP:         func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
+		Admit:       g.admit,
+		InEmergency: b.Alerting,
+		Neighbours:  g.membersInRange,
 	})
-	// An alert that is raised goes on, whatever else of the group changes.
-	if g.alert == nil || g.alert.State() == callctl.E1 && len(g.alert.Users()) == 0 {
-		g.alert = callctl.NewAlert(b.Env(cfg.Deny, g.handleAlert), callctl.AlertConfig{
-			GroupID: cfg.ID, Organization: b.Settings.Organization, Location: b.LocationIE,
+	// An alert that is raised, ours or another's, goes on whatever else of the group a reload has changed.
+	if g.alert == nil || !g.Alerting() && len(g.alert.Users()) == 0 {
+		g.alert = callctl.NewAlert(b.Env(cfg.Deny, g.handleAlertEffect), callctl.AlertConfig{
+			GroupID:      cfg.ID,
+			Organization: b.Settings.Organization,
+			Location:     b.LocationIE,
 		})
 	}
-	// The media ports are open before any call: its first speech follows its announcement at once.
+	// The media ports are open before any call, since a call's first speech follows its announcement at once.
 	for _, port := range g.ports() {
 		b.Wire.Join(g.at(port))
 	}
@@ -76,123 +84,114 @@ func (g *Group) open() {
 	g.machine.Search()
 }
 
-func (g *Group) in(states ...callctl.State) bool {
+// close ends the group's calls and stops listening to the group.
+func (g *Group) close() {
+	for _, b := range g.broadcasts {
+		if err := b.Release(); err != nil {
+			_ = b.Reject() // the broadcast rings, or there was nothing to end
+		}
+	}
+	_ = g.machine.Release() // there may be nothing to end
+	g.board.Settle()
+	g.closed = true
+	g.early.clear()
+	g.clearFirewallFault()
+	g.updateNotListeningFault()
+	for _, port := range g.ports() {
+		g.board.Wire.Leave(g.at(port))
+	}
+	g.board.Neighbours.Leave(g.Settings.Address)
+}
+
+// callIn reports whether the group's call is in one of the states.
+func (g *Group) callIn(states ...callctl.State) bool {
 	return slices.Contains(states, g.machine.Info().State)
 }
 
-func (g *Group) members() int { return g.board.Neighbours.Members(g.Settings.Address) }
+// membersInRange returns how many other radios discovery knows at the group's address.
+func (g *Group) membersInRange() int { return g.board.Neighbours.Members(g.Settings.Address) }
+
+func (g *Group) at(port uint16) netip.AddrPort { return netip.AddrPortFrom(g.Settings.Address, port) }
+
+// ports lists the ports that we listen to at the group's address, in a call or not.
+func (g *Group) ports() []uint16 {
+	cfg := &g.Settings
+	return []uint16{monp.Port, discovery.Port, cfg.SpeechPort, cfg.FloorPort, cfg.BroadcastPort, g.broadcastFloorPort()}
+}
+
+func (g *Group) broadcastFloorPort() uint16 {
+	return g.Settings.BroadcastPort + settings.FloorPortOffset
+}
 
 // Status describes the group to our user.
 func (g *Group) Status() api.GroupStatus {
 	return api.GroupStatus{
-		Name: g.Settings.Name, ID: g.Settings.ID, Address: g.Settings.Address.String(),
-		Listening: g.listening(), Protected: g.keys.Ring != nil, Keys: g.keys.Ring.Fingerprints(),
+		Name:      g.Settings.Name,
+		ID:        g.Settings.ID,
+		Address:   g.Settings.Address.String(),
+		Listening: g.isListening(),
+		Protected: g.keys.Ring != nil,
+		Keys:      g.keys.Ring.Fingerprints(),
 	}
 }
 
-func (g *Group) listening() bool {
-	b, limit := g.board, g.board.Settings.MaxGroupCalls
-	deaf := b.HasFault(api.AudioOut) && !b.Speech.Microphone.HasHandset() || b.HasFault(api.JoinFailed) || b.HasFault(api.PortsBlocked) || b.HasFault(api.ReversePath) || b.OffAir() != "" || b.Settings.Volume <= 0
-	noRoom := limit < len(g.set.groups) && len(g.otherCalls()) >= limit
-	return !deaf && !noRoom && g.in(callctl.S1, callctl.S2, callctl.S3) && g.Call.Mute() == nil
-}
-
-func (g *Group) at(port uint16) netip.AddrPort { return netip.AddrPortFrom(g.Settings.Address, port) }
-
-func (g *Group) ports() []uint16 {
-	cfg := &g.Settings
-	return []uint16{monp.Port, discovery.Port, cfg.SpeechPort, cfg.FloorPort, cfg.BroadcastPort, cfg.BroadcastPort + settings.FloorPortOffset}
-}
-
-func (g *Group) describe(speechPort, floorPort uint16) string {
-	s := g.board.Describe(g.Settings.Address)
-	s.Address, s.SpeechPort, s.FloorPort = g.Settings.Address, speechPort, floorPort
-	s.Secure = g.keys.Ring != nil
-	s.Queueing = g.Settings.QueueCapacity > 0 && speechPort == g.Settings.SpeechPort
-	return s.SDP()
-}
-
-// accepts reports whether we may follow a peer's description. It chooses where
-// our speech goes, so it must name the group's own address.
-func (g *Group) accepts(sdp string) bool {
-	s, err := media.ParseSDP(sdp)
-	return err == nil && s.Address == g.Settings.Address && wire.MediaPort(s.SpeechPort) && wire.MediaPort(s.FloorPort)
-}
-
-// idleEmergency counts from the last speech in a call, or from when it was last raised.
-const idleEmergency = 30 * time.Second
-
-// admit applies MaxCallN4. Leaving a group's emergency ends it for nobody, so one in which nothing is said need not keep a new one out.
-func (g *Group) admit(t monp.CallType) bool {
+// isListening reports whether our user would hear a member who spoke in the group now.
+func (g *Group) isListening() bool {
 	b := g.board
-	return b.MakeRoom(g.otherCalls(), b.Settings.MaxGroupCalls, api.TypeOf(t), func(c *call.Call) bool {
-		return !b.Settings.Strict && !c.CallsForHelp() && b.Now()-max(c.SpeechAt, c.RaisedAt) > idleEmergency && !c.Transmitting()
-	})
+	noLoudspeaker := b.HasFault(api.AudioOut) && !b.Speech.Microphone.HasHandset() || b.Settings.Volume <= 0
+	noNetwork := b.HasFault(api.JoinFailed) || b.HasFault(api.PortsBlocked) || b.HasFault(api.ReversePath) || b.OffAir() != ""
+	noRoom := b.Settings.MaxGroupCalls < len(g.set.groups) && !g.hasRoomForCall()
+	return !noLoudspeaker && !noNetwork && !noRoom && g.playsCall() && g.Call.Mute() == nil
 }
 
-func (g *Group) otherCalls() (running []*call.Call) {
-	for _, other := range g.set.groups {
-		if other != g && other.in(callctl.S2, callctl.S3, callctl.S4, callctl.S5) {
-			running = append(running, other.Call)
-		}
+// playsCall reports whether we are in the group's call or would join it: it does not ring, and our user has not left it.
+func (g *Group) playsCall() bool { return g.callIn(callctl.S1, callctl.S2, callctl.S3) }
+
+// Foremost returns the call that the group's name stands for in a command: a broadcast
+// that goes on or rings, or else the group's call. Another's broadcast never stands in the way of a call for help.
+func (g *Group) Foremost() *call.Call {
+	broadcast, c := g.broadcastIn(callctl.B2, callctl.B3), g.Call
+	if broadcast == nil {
+		return c
 	}
-	return running
+	ours := broadcast.EndsWithPress
+	urgent := g.board.Alerting() || c.Established() && c.Type() != api.Basic
+	if !ours && (urgent || c.Ringing() || c.Speaking()) {
+		return c
+	}
+	return broadcast
 }
 
-// Receive takes a message of call control that names the group, and reports whether it was protected well enough.
+// Receive takes a message of call control that names the group, and reports whether the message was protected well enough.
 func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
 	if !g.keys.Takes(voucher, from) {
 		return false
 	}
 	g.Call.HeardAt = g.board.Now()
-	g.hearCallControl()
+	g.noteCallControl()
 	g.keys.NoteSender(m, from)
-	switch {
-	case !g.believes(m, voucher):
-	case (m.Type == monp.GroupCallAnnouncement || m.Type == monp.GroupCallBroadcast) && !g.accepts(m.SDP):
-		g.board.Drop("bad_sdp")
-	case m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd:
-		g.receiveBroadcast(m, from)
-	case m.Type >= monp.GroupEmergencyAlert:
-		g.receiveAlert(m, from)
-	default:
-		g.machine.Receive(m)
+	if g.screen(m, voucher) {
+		g.dispatch(m, from)
 	}
 	return true
 }
 
+// dispatch gives a message to the machine that it is for.
+func (g *Group) dispatch(m *monp.Message, from netip.Addr) {
+	describesMedia := m.Type == monp.GroupCallAnnouncement || m.Type == monp.GroupCallBroadcast
+	switch {
+	case describesMedia && !g.acceptsSDP(m.SDP):
+		g.board.Drop("bad_sdp")
+	case isOfBroadcast(m):
+		g.receiveBroadcast(m, from)
+	case m.Type >= monp.GroupEmergencyAlert: // the messages of alerts have the highest numbers
+		g.receiveAlert(m, from)
+	default:
+		g.machine.Receive(m)
+	}
+}
+
+// send sends a message of call control to the group, signed if need be, on behalf of the group's call or a broadcast.
 func (g *Group) send(c *call.Call, m *monp.Message) {
-	c.SendControl(m, g.Settings.Address, g.keys.Ring, func(message []byte) []byte { return g.sign(m, message) })
-}
-
-// startMedia completes the media of the group's call or of a broadcast.
-func (g *Group) startMedia(c *call.Call, start *callctl.StartMedia, kind floor.Kind, m call.Media) {
-	m.SDP, m.Originator, m.Keys, m.Replacing, m.Audience = start.SDP, start.Originator, g.keys.Media(), api.ReasonMerged, audience{g, c}
-	m.NewFloor = func(_ *media.Session, cfg floor.Config) call.Floor {
-		cfg.Kind, cfg.Priority, cfg.Ceiling = kind, g.Settings.Priority, g.ceiling
-		cfg.QueueCapacity, cfg.CompareEmergencies = g.Settings.QueueCapacity, g.Settings.CompareEmergencies
-		return call.DirectFloor(cfg)
-	}
-	if c.StartMedia(m) {
-		g.early.replay(c, start.Originator)
-	}
-}
-
-// ceiling returns the highest floor priority that counts for a user (TS 24.380 7.2.1.2).
-func (g *Group) ceiling(user string) uint8 {
-	if len(g.Settings.Members) == 0 {
-		return g.Settings.Ceiling
-	}
-	return min(g.Settings.Ceiling, g.Settings.Members[user])
-}
-
-// Foremost returns the one among the group's calls that its name stands for. A
-// broadcast never stands in the way of a call above basic.
-func (g *Group) Foremost() *call.Call {
-	b, c := g.broadcastIn(callctl.B2, callctl.B3), g.Call
-	urgent := g.board.Alerting() || c.Established() && c.Type() != api.Basic
-	if b == nil || !b.EndsWithPress && (urgent || c.Ringing() || c.Speaking()) {
-		return c
-	}
-	return b
+	c.SendControl(m, g.Settings.Address, g.keys.Ring, func(encoded []byte) []byte { return g.sign(m, encoded) })
 }

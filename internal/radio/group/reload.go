@@ -9,51 +9,56 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
-// Reload changes the groups to those of a new configuration. One whose settings are the
-// same, keys aside, keeps its calls. apply changes the radio's settings and keys: it is
-// called when the old groups have said their last. On an error nothing has changed.
+// This file makes a Set's groups those of the configuration, at the start and at each reload.
+
+// Open starts listening to the configured groups.
+func (s *Set) Open() { s.openConfigured(nil) }
+
+// Reload changes the groups to those of a new configuration. A group whose settings are the same, keys aside, keeps its calls.
+// apply must change the radio's settings and keys. It is called once the groups that change have sent their last
+// messages under the old keys. On an error nothing has changed.
 func (s *Set) Reload(next []settings.Group, apply func()) error {
-	successor := func(g *Group) *settings.Group {
-		if i := slices.IndexFunc(next, func(c settings.Group) bool { return c.ID == g.Settings.ID }); i >= 0 {
-			return &next[i]
+	for _, g := range s.groups {
+		if g.Alerting() && settingsByID(next, g.Settings.ID) == nil {
+			return fmt.Errorf("our alert is raised in %s, which the new configuration lacks; cancel it first", g.Settings.Name)
 		}
-		return nil
-	}
-	if g := s.first(func(g *Group) bool { return successor(g) == nil && g.Alerting() }); g != nil {
-		return fmt.Errorf("our alert is raised in %s, which the new configuration lacks; cancel it first", g.Settings.Name)
 	}
 	emergencies := map[*Group]callctl.OwnEmergency{}
 	for _, g := range s.groups {
-		if cfg := successor(g); cfg == nil || !sameButForKeys(g.Settings, *cfg) {
-			if at := g.Settings.Address; cfg != nil && cfg.Address == at && (cfg.Keys == nil) == (g.Settings.Keys == nil) {
-				s.board.Neighbours.Join(at) // so that its neighbours are not lost meanwhile
-				defer s.board.Neighbours.Leave(at)
-			}
-			emergencies[g] = g.OwnEmergency()
-			g.close()
+		cfg := settingsByID(next, g.Settings.ID)
+		if cfg != nil && sameButForKeys(g.Settings, *cfg) {
+			continue
 		}
+		if cfg != nil && sameNeighbours(g.Settings, *cfg) {
+			// Joins are counted. This one keeps the neighbours from being lost between close and open.
+			s.board.Neighbours.Join(cfg.Address)
+			defer s.board.Neighbours.Leave(cfg.Address)
+		}
+		emergencies[g] = g.OwnEmergency()
+		g.close()
 	}
 	apply()
-	s.open(emergencies)
+	s.openConfigured(emergencies)
 	return nil
 }
 
-// Open starts listening to the configured groups.
-func (s *Set) Open() { s.open(nil) }
-
-func (s *Set) open(emergencies map[*Group]callctl.OwnEmergency) {
+// openConfigured opens each configured group that is new or was closed, and resumes our user's emergency in the latter.
+func (s *Set) openConfigured(emergencies map[*Group]callctl.OwnEmergency) {
 	var groups []*Group
 	for _, cfg := range s.board.Settings.Groups {
 		g := s.ByID(cfg.ID)
 		if g == nil {
 			g = s.newGroup(cfg)
-		} else if g.Settings = cfg; g.closed {
+		}
+		g.Settings = cfg
+		if g.closed {
 			g.open()
 			g.Resume(emergencies[g])
 		}
 		groups = append(groups, g)
 	}
-	switch s.groups = groups; {
+	s.groups = groups
+	switch {
 	case len(groups) == 0:
 		s.Select(nil)
 	case !slices.Contains(groups, s.selected):
@@ -61,27 +66,26 @@ func (s *Set) open(emergencies map[*Group]callctl.OwnEmergency) {
 	}
 }
 
-func sameButForKeys(a, b settings.Group) bool {
-	alike := (a.Keys == nil) == (b.Keys == nil)
-	a.Keys, a.AdmitUntagged = b.Keys, b.AdmitUntagged
-	return alike && reflect.DeepEqual(a, b)
+// settingsByID returns nil if no group has the ID.
+func settingsByID(groups []settings.Group, id string) *settings.Group {
+	if i := slices.IndexFunc(groups, func(cfg settings.Group) bool { return cfg.ID == id }); i >= 0 {
+		return &groups[i]
+	}
+	return nil
 }
 
-// close ends the group's calls and stops listening to it.
-func (g *Group) close() {
-	for _, b := range g.broadcasts {
-		if b.Release() != nil {
-			_ = b.Reject() // it rings, or there was nothing to end
-		}
+// sameNeighbours reports whether discovery would find the same members under both settings.
+func sameNeighbours(a, b settings.Group) bool { return a.Address == b.Address && sameProtection(a, b) }
+
+// sameProtection reports whether both settings have keys, or neither has.
+func sameProtection(a, b settings.Group) bool { return (a.Keys == nil) == (b.Keys == nil) }
+
+// sameButForKeys reports whether two settings differ only in what can change under a running call.
+func sameButForKeys(a, b settings.Group) bool {
+	if !sameProtection(a, b) {
+		return false
 	}
-	_ = g.machine.Release() // there may be nothing to end
-	g.board.Settle()
-	g.closed = true
-	g.early.clear()
-	g.unfiltered()
-	g.moved()
-	for _, port := range g.ports() {
-		g.board.Wire.Leave(g.at(port))
-	}
-	g.board.Neighbours.Leave(g.Settings.Address)
+	a.Keys = b.Keys
+	a.AdmitUntagged = b.AdmitUntagged
+	return reflect.DeepEqual(a, b)
 }

@@ -4,16 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"net/netip"
 	"slices"
 	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
-	"github.com/mcptt-go/mcptt/internal/radio/loop"
-	"github.com/mcptt-go/mcptt/internal/radio/neighbours"
-	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 )
 
 // Set is the groups of one radio.
@@ -26,19 +22,22 @@ type Set struct {
 // NewSet returns a set that has no groups until Open.
 func NewSet(b *call.Board) *Set { return &Set{board: b} }
 
-// All lists them in the configuration's order.
+// All lists the groups in the configuration's order.
 func (s *Set) All() []*Group { return s.groups }
 
-// Selected returns the group that is meant when none is named. It is nil only if there are none.
+// Selected returns the group that is meant when none is named. It is nil only if there are no groups.
 func (s *Set) Selected() *Group { return s.selected }
 
-// Select changes it.
+// Select makes a group the selected group. nil selects none.
 func (s *Set) Select(g *Group) {
-	if s.selected, s.board.Selected = g, nil; g != nil {
+	s.selected = g
+	s.board.Selected = nil
+	if g != nil {
 		s.board.Selected = g.Call
 	}
 }
 
+// first returns the first group that fits, or nil.
 func (s *Set) first(fits func(*Group) bool) *Group {
 	if i := slices.IndexFunc(s.groups, fits); i >= 0 {
 		return s.groups[i]
@@ -72,7 +71,7 @@ func (s *Set) Named(name string) *Group {
 	)
 }
 
-// Require is Named, with an error in place of nil.
+// Require returns the group with a name or ID, like Named, or an error that tells the user which groups there are.
 func (s *Set) Require(name string) (*Group, error) {
 	if g := s.Named(name); g != nil {
 		return g, nil
@@ -101,10 +100,10 @@ func (s *Set) Calls() (all []*call.Call) {
 	return all
 }
 
-// Alerting reports whether our user's alert is up in any.
+// Alerting reports whether our user's alert is raised in any group.
 func (s *Set) Alerting() bool { return s.first((*Group).Alerting) != nil }
 
-// Search looks for the calls that we have missed, and lets the members compare those that we are in.
+// Search looks for the calls that we have missed, and announces the calls that we are in, so that any split is mended.
 func (s *Set) Search() {
 	for _, g := range s.groups {
 		g.machine.Search()
@@ -112,53 +111,14 @@ func (s *Set) Search() {
 	}
 }
 
-// callTag is 16 bits of the CRC-32 of the group's ID, and then the call identifier.
-func (g *Group) callTag() uint32 {
-	return crc32.ChecksumIEEE([]byte(g.Settings.ID))<<16 | uint32(g.machine.Info().CallID)
-}
-
-// CallAt returns what our hellos at an address say of the call that we are in there, or zero.
-func (s *Set) CallAt(address netip.Addr) uint32 {
-	if g := s.first(func(g *Group) bool { return g.Settings.Address == address && g.Call.Established() }); g != nil {
-		return g.callTag()
-	}
-	return 0
-}
-
-// HearNeighbour takes a packet of discovery. Its hello shows a split, or a call that we have
-// missed, sooner than the call's next announcement would.
-func (s *Set) HearNeighbour(p *discovery.Packet, at netip.Addr) {
-	for _, g := range s.groups {
-		if g.Settings.Address != at {
-			continue
-		}
-		if p.User != s.board.Settings.User && !p.Leaving {
-			g.Call.HeardAt = s.board.Now()
-		}
-		if p.Hello != nil && p.Hello.Wanted != "" && len(p.Talking) > 0 && g.Call.Established() && p.Hello.Call == g.callTag() {
-			g.hearAsk(p.User)
-		}
-		if p.Hello != nil && p.Hello.Call != 0 && g.callTag()>>16 == p.Hello.Call>>16 && g.callTag() != p.Hello.Call {
-			g.machine.Reassert()
-			g.machine.Search()
-		}
-	}
-}
-
-// NeighbourLost forgets the company of a group in which all that we heard was from those who have gone.
-func (s *Set) NeighbourLost(n *neighbours.Neighbour) {
-	for _, g := range s.groups {
-		if g.members() == 0 && g.Call.HeardAt <= n.HeardAt+call.ReportGap {
-			g.Call.HeardAt = loop.Never
-		}
-	}
-}
-
-// Held returns how much the groups hold that should go when their calls are over, and how many joins are theirs for good.
+// Held counts, for the check against leaks, what the groups hold that should go when their calls are over.
+// joins counts the multicast memberships that are theirs for good.
 func (s *Set) Held() (broadcasts, earlyPackets, waiters, joins int) {
 	for _, g := range s.groups {
-		broadcasts, earlyPackets = broadcasts+len(g.broadcasts), earlyPackets+len(g.early.packets)
-		waiters, joins = waiters+g.Call.Waiters(), joins+len(g.ports())
+		broadcasts += len(g.broadcasts)
+		earlyPackets += len(g.early.packets)
+		waiters += g.Call.Waiters()
+		joins += len(g.ports())
 	}
 	return broadcasts, earlyPackets, waiters, joins
 }

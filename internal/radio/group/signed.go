@@ -1,13 +1,17 @@
 package group
 
 import (
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
-// A group's key proves only membership. This file has each member sign what it alone may say.
+// A group's key proves only membership. This file has each member sign what it alone
+// may say, and screens such messages of others before a machine sees them.
 
-// signerOf returns who must sign a message, or "" for one that any member may send.
+// signerOf returns the user who must sign a message, or "" for a message that any member may send.
 func signerOf(m *monp.Message) string {
 	switch m.Type {
 	case monp.GroupEmergencyAlert, monp.GroupCallBroadcast, monp.GroupCallBroadcastEnd:
@@ -20,53 +24,126 @@ func signerOf(m *monp.Message) string {
 	return ""
 }
 
-func (g *Group) sign(m *monp.Message, message []byte) []byte {
-	b, signer := g.board, signerOf(m)
-	if signer == "" || b.Settings.Strict && !g.Settings.RequireSignatures || b.Settings.Identity == nil && g.keys.Ring == nil {
-		return message
+// sign returns the encoding of a message with our signature and our alert's subject added, as far as they apply.
+func (g *Group) sign(m *monp.Message, encoded []byte) []byte {
+	own := g.board.Settings
+	signer := signerOf(m)
+	additionsOff := own.Strict && !g.Settings.RequireSignatures
+	noKeys := own.Identity == nil && g.keys.Ring == nil
+	if signer == "" || additionsOff || noKeys {
+		return encoded
 	}
 	var subject uint64
 	if m.Type == monp.GroupEmergencyAlert || m.Type == monp.GroupEmergencyAlertCancel {
-		subject = g.subject
+		subject = g.alertSubject
 	}
-	return b.Keys.Sign(message, signer, subject)
+	return g.board.Keys.Sign(encoded, signer, subject)
 }
 
-// believes reports whether to act on a message. An alert is shown whatever its signature, but may lose its location.
-func (g *Group) believes(m *monp.Message, voucher *keys.Voucher) bool {
-	b, signer := g.board, signerOf(m)
-	if signer == "" || m.Type == monp.GroupEmergencyAlertCancelAck || m.Type == monp.GroupEmergencyAlertAck && m.OriginatingUserID != b.Settings.User {
-		return true // it changes nothing here
+// screen reports whether to act on a message, and counts the drop if not.
+// An alert is shown whatever its signature, but screen may take its location out.
+func (g *Group) screen(m *monp.Message, voucher *keys.Voucher) bool {
+	if !g.needsSignature(m) {
+		return true
 	}
-	verdict, subject := b.Keys.Judge(voucher.Message, signer)
-	if verdict == keys.Failed && !b.Keys.Refused(signer) {
-		b.Keys.NoteBadSignature(signer)
-	}
-	broadcast := m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd
-	if broadcast && verdict == keys.Failed && !b.Keys.Refused(signer) { // it fares no worse than one from a radio without an identity
-		verdict = keys.Unsigned
-	}
-	forAnother := m.Type == monp.GroupEmergencyAlertCancel && signer != m.OriginatingUserID
-	if g.Settings.RequireSignatures && (verdict == keys.Unsigned || forAnother) {
-		verdict = keys.Failed
-	}
-	heard := hearing{user: m.OriginatingUserID, subject: subject, place: voucher.Place, verdict: verdict, at: b.Now()}
+	verdict, subject := g.judge(m, voucher)
+	heard := alertMessage{user: m.OriginatingUserID, subject: subject, place: voucher.Place, verdict: verdict, at: g.board.Now()}
 	switch {
 	case m.Type == monp.GroupEmergencyAlert:
-		return g.believesAlert(m, heard)
+		return g.screenAlert(m, heard)
 	case verdict == keys.Failed:
-		b.Drop("bad_signature")
-		return false
-	case m.Type == monp.GroupCallBroadcast && voucher.Place.Before(g.broadcastPlace): // it would take the place of the present one
-		b.Drop("replayed")
+		g.board.Drop("bad_signature")
 		return false
 	case m.Type == monp.GroupCallBroadcast:
-		g.broadcastPlace = voucher.Place
+		return g.screenBroadcast(voucher.Place)
 	case m.Type == monp.GroupEmergencyAlertCancel:
-		if forAnother {
-			heard.verdict = keys.Unsigned
-		}
-		return g.believesCancel(heard)
+		return g.screenCancel(m, heard)
 	}
 	return true
+}
+
+// needsSignature leaves out the acknowledgements that change nothing here.
+func (g *Group) needsSignature(m *monp.Message) bool {
+	acknowledgesAnother := m.Type == monp.GroupEmergencyAlertAck && m.OriginatingUserID != g.board.Settings.User
+	return signerOf(m) != "" && m.Type != monp.GroupEmergencyAlertCancelAck && !acknowledgesAnother
+}
+
+// judge returns what a message's signature is worth under the group's settings, and the subject that came with it or zero.
+func (g *Group) judge(m *monp.Message, voucher *keys.Voucher) (verdict keys.Verdict, subject uint64) {
+	signer := signerOf(m)
+	verdict, subject = g.board.Keys.Judge(voucher.Message, signer)
+	if verdict == keys.Failed && !g.board.Keys.Refused(signer) {
+		g.board.Keys.NoteBadSignature(signer)
+		if isOfBroadcast(m) { // a broadcast fares no worse than from a radio without an identity
+			verdict = keys.Unsigned
+		}
+	}
+	if g.Settings.RequireSignatures && (verdict == keys.Unsigned || cancelsAnothersAlert(m)) {
+		verdict = keys.Failed
+	}
+	return verdict, subject
+}
+
+func cancelsAnothersAlert(m *monp.Message) bool {
+	return m.Type == monp.GroupEmergencyAlertCancel && m.SendingUserID != m.OriginatingUserID
+}
+
+// screenBroadcast refuses a recording of an earlier broadcast, which would take the place of the present broadcast.
+func (g *Group) screenBroadcast(place secure.Place) bool {
+	if place.Before(g.broadcastPlace) {
+		g.board.Drop("replayed")
+		return false
+	}
+	g.broadcastPlace = place
+	return true
+}
+
+func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
+	standing := g.standingNow()
+	if cancelledAt, cancelled := standing.cancelledAt(heard); cancelled {
+		if heard.at-cancelledAt < lateAlert {
+			g.board.Drop("replayed")
+			return false
+		}
+		// This is a recording; or its radio could not save the cancel, and someone needs help again. So it is shown, as unverified.
+		heard.verdict = keys.Failed
+	}
+	wasVerified := standing.verdictOn(heard.user) == keys.Verified
+	isVerified := heard.verdict == keys.Verified
+	if wasVerified && !isVerified { // a forgery must not send help to the wrong place
+		m.UserLocation = nil
+		return true
+	}
+	standing.raise(heard)
+	if isVerified && !wasVerified && g.alert.Lists(heard.user) { // a forgery must not use up the tone of the real alert
+		raised := callctl.Notice{
+			Kind:         callctl.NoticeAlertRaised,
+			UserID:       heard.user,
+			Organization: m.OrganizationName,
+			Location:     m.UserLocation,
+		}
+		g.publishAlert(&raised, false)
+	}
+	return true
+}
+
+// screenCancel lets a CANCEL through to the machine only when none of its user's alerts is left standing.
+func (g *Group) screenCancel(m *monp.Message, heard alertMessage) bool {
+	if cancelsAnothersAlert(m) { // the signature is not that of the user in danger
+		heard.verdict = keys.Unsigned
+	}
+	standing := g.standingNow()
+	standing.cancel(heard)
+	if standing.has(heard.user) {
+		g.board.Drop("another_alert")
+		return false
+	}
+	return true
+}
+
+// standingNow returns the others' alerts, rid of those that have lapsed for want of repeats.
+func (g *Group) standingNow() *standingAlerts {
+	lifetime := g.board.Settings.Timers.Duration(timers.TFE1)
+	g.standing.expire(g.board.Now() - lifetime)
+	return &g.standing
 }
