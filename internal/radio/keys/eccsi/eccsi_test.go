@@ -21,7 +21,11 @@ func TestTheRFCsExample(t *testing.T) {
 	ssk, pvt := signer.Bytes()
 	signature, _ := signer.sign(v.Message, reduce(v.J))
 	for name, pair := range map[string][2][]byte{
-		"KPAK": {public.Bytes(), v.KPAK}, "PVT": {pvt, v.PVT}, "HS": {signer.hs, v.HS}, "SSK": {ssk, v.SSK}, "signature": {signature, v.Signature},
+		"KPAK":      {public.Bytes(), v.KPAK},
+		"PVT":       {pvt, v.PVT},
+		"HS":        {signer.hs, v.HS},
+		"SSK":       {ssk, v.SSK},
+		"signature": {signature, v.Signature},
 	} {
 		if !bytes.Equal(pair[0], pair[1]) {
 			t.Errorf("%s is %x, not %x", name, pair[0], pair[1])
@@ -30,12 +34,16 @@ func TestTheRFCsExample(t *testing.T) {
 	if _, err := public.ParseSigner(v.ID, v.SSK, v.PVT); err != nil || !public.Verify(v.ID, v.Message, v.Signature) {
 		t.Error("it does not verify", err)
 	}
-	if _, err := public.ParseSigner([]byte("another"), v.SSK, v.PVT); err == nil || public.Verify([]byte("another"), v.Message, v.Signature) || public.Verify(v.ID, nil, v.Signature) {
-		t.Error("it passes for another's")
+	if _, err := public.ParseSigner([]byte("another"), v.SSK, v.PVT); err == nil {
+		t.Error("the key passes for another identity's")
+	}
+	if public.Verify([]byte("another"), v.Message, v.Signature) || public.Verify(v.ID, nil, v.Signature) {
+		t.Error("the signature passes for another identity's, or another message's")
 	}
 	for at := range v.Signature {
 		spoilt := slices.Clone(v.Signature)
-		if spoilt[at] ^= 0x10; public.Verify(v.ID, v.Message, spoilt) || public.Verify(v.ID, v.Message, v.Signature[:at]) {
+		spoilt[at] ^= 0x10
+		if public.Verify(v.ID, v.Message, spoilt) || public.Verify(v.ID, v.Message, v.Signature[:at]) {
 			t.Errorf("it verifies though changed or cut at %d", at)
 		}
 	}

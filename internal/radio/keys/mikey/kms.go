@@ -1,5 +1,9 @@
 // Package mikey is the identity keys of TS 33.180: a key server's certificate, a user's keys, and the
-// MIKEY-SAKKE message that carries a call's key (RFC 6509). All of it is safe for concurrent use.
+// MIKEY-SAKKE message that carries a call's key (RFC 6509).
+//
+// A KMS issues an Identity to each user, with keys for each of some key periods. A caller's Identity.Seal draws a key and
+// makes the message. The callee takes that through Parse and Identity.Receive, which are cheap, and Received.Open, which
+// is slow. Clause numbers without a document are those of TS 33.180. All of the package is safe for concurrent use.
 package mikey
 
 import (
@@ -34,20 +38,28 @@ func (d Domain) Start(period int64) time.Time {
 	return time.Unix(period*d.Period+d.Offset+ntpEpoch, 0).UTC()
 }
 
-// UID returns what stands for a user in a key period (F.2.1).
+// UID returns the hash that stands for a user in a key period (F.2.1).
 func (d Domain) UID(user string, period int64) []byte {
-	integer := func(n int64) []byte {
-		if n == 0 {
-			return []byte{0}
-		}
-		return big.NewInt(n).Bytes()
+	const functionCode = 0
+	fields := [][]byte{
+		[]byte("MIKEY-SAKKE-UID"), []byte(user), []byte(d.URI),
+		encodeInteger(d.Period), encodeInteger(d.Offset), encodeInteger(period),
 	}
-	input := []byte{0}
-	for _, field := range [][]byte{[]byte("MIKEY-SAKKE-UID"), []byte(user), []byte(d.URI), integer(d.Period), integer(d.Offset), integer(period)} {
-		input = binary.BigEndian.AppendUint16(append(input, field...), uint16(len(field)))
+	input := []byte{functionCode}
+	for _, field := range fields {
+		input = append(input, field...)
+		input = binary.BigEndian.AppendUint16(input, uint16(len(field)))
 	}
 	uid := sha256.Sum256(input)
 	return uid[:]
+}
+
+// encodeInteger uses as few octets as will do, but at least one.
+func encodeInteger(n int64) []byte {
+	if n == 0 {
+		return []byte{0}
+	}
+	return big.NewInt(n).Bytes()
 }
 
 // Certificate is all that is needed to encrypt to a key server's users, and to check their signatures.
@@ -69,12 +81,12 @@ type KMS struct {
 	Signing    *eccsi.Master
 }
 
-// NewKMS returns one with fresh secrets.
+// NewKMS returns a key server with fresh secrets.
 func NewKMS(uri string) *KMS {
 	return &KMS{Domain{URI: uri, Period: usualPeriod}, sakke.NewMaster(), eccsi.NewMaster()}
 }
 
-// Certificate returns its public part.
+// Certificate returns the key server's public part.
 func (k *KMS) Certificate() *Certificate {
 	return &Certificate{k.Domain, k.Encryption.Public(), k.Signing.Public()}
 }
@@ -87,59 +99,4 @@ func (k *KMS) Issue(user string, from, until time.Time) *Identity {
 		id.Keys = append(id.Keys, KeySet{period, k.Encryption.Issue(uid), k.Signing.Issue(uid)})
 	}
 	return id
-}
-
-// KeySet is a user's keys for one period.
-type KeySet struct {
-	Period   int64
-	Receiver *sakke.ReceiverKey
-	Signer   *eccsi.Signer
-}
-
-// Identity is what one user's radio holds.
-type Identity struct {
-	*Certificate
-	User string
-	Keys []KeySet // at least one, the earliest first
-}
-
-// KeysOf returns those of a period, or nil.
-func (id *Identity) KeysOf(period int64) *KeySet {
-	if i := slices.IndexFunc(id.Keys, func(k KeySet) bool { return k.Period == period }); i >= 0 {
-		return &id.Keys[i]
-	}
-	return nil
-}
-
-// Nearest returns the time nearest to another for which there are keys.
-func (id *Identity) Nearest(t time.Time) time.Time {
-	nearest := id.Start(id.Keys[0].Period)
-	for _, k := range id.Keys {
-		if last := id.Start(k.Period + 1).Add(-time.Second); k.Period == id.PeriodAt(t) {
-			return t
-		} else if last.Before(t) {
-			nearest = last
-		}
-	}
-	return nearest
-}
-
-// Expiry returns when the keys run out, as seen from some time. A gap counts as their end.
-func (id *Identity) Expiry(now time.Time) time.Time {
-	period := id.PeriodAt(id.Nearest(now))
-	for id.KeysOf(period) != nil {
-		period++
-	}
-	return id.Start(period)
-}
-
-// LastValidDay returns the last whole day before that, in UTC.
-func (id *Identity) LastValidDay(now time.Time) string {
-	return id.Expiry(now).AddDate(0, 0, -1).Format(time.DateOnly)
-}
-
-// CanDecrypt checks the receiver's key that is nearest to some time. It takes a pairing.
-func (id *Identity) CanDecrypt(now time.Time) bool {
-	k := id.KeysOf(id.PeriodAt(id.Nearest(now)))
-	return id.Encryption.Issued(id.UID(id.User, k.Period), k.Receiver)
 }

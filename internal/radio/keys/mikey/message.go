@@ -41,15 +41,27 @@ const (
 	roleReceiverUID = 9
 )
 
+// Values of fields.
 const (
-	version, sakkeMessage = 1, 26
-	prfSHA256             = 1
-	emptyMap, genericMap  = 1, 2
-	parameterSet          = 1
-	uidScheme             = 2
-	uriType               = 1
-	signatureHead         = 2<<12 | eccsi.SignatureSize
-	leastRand             = 16
+	version       = 1
+	sakkeMessage  = 26 // the header's data type
+	prfSHA256     = 1
+	timeNTPUTC    = 0
+	timeNTP       = 1
+	uriType       = 1 // of an ID
+	parameterSet  = 1 // of SAKKE
+	uidScheme     = 2 // SAKKE's ID scheme
+	signatureType = 2 // ECCSI
+	// signatureHead is the two octets before a signature: its type and its length.
+	signatureHead = signatureType<<12 | eccsi.SignatureSize
+	minRandSize   = 16
+)
+
+// The kinds of map of crypto sessions in the header.
+const (
+	srtpMap    = 0
+	emptyMap   = 1
+	genericMap = 2
 )
 
 // Key is what a message carries.
@@ -63,42 +75,58 @@ type Key struct {
 type Message struct {
 	KeyID uint32
 	Rand  []byte
-	// Fraction is that of its timestamp's second. Nobody needs it, and the signature covers it.
+	// Fraction is the timestamp's fraction of a second. Nobody needs it for the time, and the signature covers it.
 	Fraction uint32
 
-	seconds           uint32
-	ids               [roleReceiverUID + 1][]byte
+	seconds           uint32                      // of the timestamp, since 1900
+	ids               [roleReceiverUID + 1][]byte // by role; nil where the message has none
 	encapsulated      []byte
 	signed, signature []byte
 }
 
-// Seal draws a key, and returns it with the message that takes it to a user's keys of some time. It is signed with
-// ours that are nearest to that time. If they are of another period, the receiver must be told: see Received.SignedIn.
+// Seal draws a key, and returns it with a message that only the user to can open, with that user's keys for the time at.
+// The message is signed with our keys that are nearest to that time. If those are of another period, the receiver must
+// be told: see Received.SignedIn. fraction becomes Message.Fraction.
 func (id *Identity) Seal(to string, keyID uint32, at time.Time, fraction uint32) (Key, []byte) {
-	keys, be := id.KeysOf(id.PeriodAt(id.Nearest(at))), binary.BigEndian
-	key := Key{ID: keyID, Rand: make([]byte, leastRand)}
+	secret, encapsulated := id.Encryption.Encapsulate(id.UID(to, id.PeriodAt(at)))
+	key := Key{ID: keyID, Secret: secret, Rand: make([]byte, minRandSize)}
 	_, _ = rand.Read(key.Rand) // documented never to fail
 
-	// Each payload begins with the type of the next.
-	b := append(be.AppendUint32([]byte{version, sakkeMessage, payloadTime, prfSHA256}, keyID), 0, emptyMap)
-	b = be.AppendUint32(be.AppendUint32(append(b, payloadRand, 0), uint32(at.Unix()-ntpEpoch)), fraction)
-	b = append(append(b, payloadID, leastRand), key.Rand...)
-	for _, each := range []struct {
-		next, role byte
-		uri        string
-	}{{payloadID, roleSender, id.User}, {payloadID, roleReceiver, to}, {payloadID, roleSenderKMS, id.URI}, {payloadSAKKE, roleReceiverKMS, id.URI}} {
-		b = append(be.AppendUint16(append(b, each.next, each.role, uriType), uint16(len(each.uri))), each.uri...)
-	}
-	var encapsulated []byte
-	key.Secret, encapsulated = id.Encryption.Encapsulate(id.UID(to, id.PeriodAt(at)))
-	b = append(be.AppendUint16(append(b, payloadSign, parameterSet, uidScheme), sakke.EncapsulatedSize), encapsulated...)
-	b = be.AppendUint16(b, signatureHead)
-	return key, append(b, keys.Signer.Sign(b)...)
+	// The header, and then each payload, names the type of the payload that follows it.
+	b := []byte{version, sakkeMessage, payloadTime, prfSHA256}
+	b = binary.BigEndian.AppendUint32(b, keyID)
+	b = append(b, 0, emptyMap) // no crypto sessions
+
+	b = append(b, payloadRand, timeNTPUTC)
+	b = binary.BigEndian.AppendUint32(b, uint32(at.Unix()-ntpEpoch))
+	b = binary.BigEndian.AppendUint32(b, fraction)
+
+	b = append(b, payloadID, minRandSize)
+	b = append(b, key.Rand...)
+
+	b = appendID(b, payloadID, roleSender, id.User)
+	b = appendID(b, payloadID, roleReceiver, to)
+	b = appendID(b, payloadID, roleSenderKMS, id.URI)
+	b = appendID(b, payloadSAKKE, roleReceiverKMS, id.URI)
+
+	b = append(b, payloadSign, parameterSet, uidScheme)
+	b = binary.BigEndian.AppendUint16(b, sakke.EncapsulatedSize)
+	b = append(b, encapsulated...)
+
+	b = binary.BigEndian.AppendUint16(b, signatureHead)
+	return key, append(b, id.keysNearest(at).Signer.Sign(b)...)
+}
+
+func appendID(b []byte, nextPayload, role byte, uri string) []byte {
+	b = append(b, nextPayload, role, uriType)
+	b = binary.BigEndian.AppendUint16(b, uint16(len(uri)))
+	return append(b, uri...)
 }
 
 // Time returns when the message was made. Its seconds wrap in 2036, so it takes the era nearest to now.
 func (m *Message) Time(now time.Time) time.Time {
-	return time.Unix(now.Unix()+int64(int32(m.seconds-uint32(now.Unix()-ntpEpoch))), 0)
+	ahead := int32(m.seconds - uint32(now.Unix()-ntpEpoch))
+	return time.Unix(now.Unix()+int64(ahead), 0)
 }
 
 // Received is a message that is for us, from a user who has not been verified yet.
@@ -107,22 +135,23 @@ type Received struct {
 	id     *Identity
 	keys   *KeySet
 	sender string
-	// SignedIn is the period of the sender's keys. By the standard it is that of the message.
+	// SignedIn is the period of the sender's keys. By the standard that is the period of the message's time.
 	SignedIn int64
 }
 
-// Receive makes the checks that cost nothing. The two users are spelt as the call's signalling has them.
+// Receive makes the checks that cost nothing: of the key server, the users and the period.
+// The users from and to must be spelt as the call's signalling has them.
 func (id *Identity) Receive(m *Message, from, to string, now time.Time) (*Received, error) {
 	period := id.PeriodAt(m.Time(now))
-	r := &Received{m, id, id.KeysOf(period), from, period}
-	names := func(role, uidRole int, user string) bool {
-		return (m.ids[role] == nil || string(m.ids[role]) == user) && (m.ids[uidRole] == nil || bytes.Equal(m.ids[uidRole], id.UID(user, period)))
-	}
-	ours := func(role int) bool { return m.ids[role] == nil || string(m.ids[role]) == id.URI }
+	r := &Received{Message: m, id: id, keys: id.KeysOf(period), sender: from, SignedIn: period}
+	// Each ID is optional, but an ID that is there must be right.
+	agrees := func(role int, want []byte) bool { return m.ids[role] == nil || bytes.Equal(m.ids[role], want) }
 	switch {
-	case !ours(roleSenderKMS) || !ours(roleReceiverKMS):
+	case !agrees(roleSenderKMS, []byte(id.URI)), !agrees(roleReceiverKMS, []byte(id.URI)):
 		return nil, ErrKMS
-	case !names(roleSender, roleSenderUID, from) || !names(roleReceiver, roleReceiverUID, to):
+	case !agrees(roleSender, []byte(from)), !agrees(roleSenderUID, id.UID(from, period)):
+		return nil, ErrUsers
+	case !agrees(roleReceiver, []byte(to)), !agrees(roleReceiverUID, id.UID(to, period)):
 		return nil, ErrUsers
 	case r.keys == nil:
 		return nil, ErrPeriod

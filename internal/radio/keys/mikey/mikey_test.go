@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"os/exec"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -51,7 +52,8 @@ func load(tb testing.TB) struct{ UIDs, Domains []published } {
 func TestPublishedUIDs(t *testing.T) {
 	for _, v := range load(t).UIDs {
 		d := Domain{v.KMS, v.Period, v.Offset}
-		if !bytes.Equal(d.UID(v.URI, v.Number), v.UID) || v.Seconds != 0 && d.PeriodAt(time.Unix(v.Seconds+ntpEpoch, 0)) != v.Number {
+		wrongPeriod := v.Seconds != 0 && d.PeriodAt(time.Unix(v.Seconds+ntpEpoch, 0)) != v.Number
+		if wrongPeriod || !bytes.Equal(d.UID(v.URI, v.Number), v.UID) {
 			t.Errorf("%+v", v)
 		}
 	}
@@ -63,15 +65,18 @@ func TestTwoVendorsMessagesAreOpened(t *testing.T) {
 		c := &Certificate{Domain{d.KMS, d.Period, d.Offset}, must(sakke.ParsePublic(d.Z)), must(eccsi.ParsePublic(d.KPAK))}
 		users := map[string]*Identity{}
 		for _, u := range d.Users {
-			keys := KeySet{d.Number, must(sakke.ParseReceiverKey(u.RSK)), must(c.Signing.ParseSigner(c.UID(u.URI, d.Number), u.SSK, u.PVT))}
-			if users[u.URI] = (&Identity{c, u.URI, []KeySet{keys}}); !users[u.URI].CanDecrypt(time.Now()) {
+			signer := must(c.Signing.ParseSigner(c.UID(u.URI, d.Number), u.SSK, u.PVT))
+			users[u.URI] = &Identity{c, u.URI, []KeySet{{d.Number, must(sakke.ParseReceiverKey(u.RSK)), signer}}}
+			if !users[u.URI].CanDecrypt(time.Now()) {
 				t.Errorf("%s has a wrong key", u.URI)
 			}
 		}
 		for _, v := range d.Messages {
 			m, sent := must(Parse(v.Base64)), time.Unix(v.Seconds+ntpEpoch, 0)
 			key, err := must(users[v.To].Receive(m, v.From, v.To, sent)).Open()
-			if opened++; err != nil || key.Secret != sakke.Secret(v.Key) || !bytes.Equal(key.Rand, v.Rand) || key.ID != binary.BigEndian.Uint32(v.Bundle) || !m.Time(sent).Equal(sent) {
+			opened++
+			want := Key{binary.BigEndian.Uint32(v.Bundle), sakke.Secret(v.Key), v.Rand}
+			if err != nil || !reflect.DeepEqual(key, want) || !m.Time(sent).Equal(sent) {
 				t.Errorf("from %s: %x, %v", v.From, key, err)
 			}
 			if _, err := users[v.To].Receive(m, alice, v.To, sent); !errors.Is(err, ErrUsers) {
@@ -115,7 +120,12 @@ func TestEachRefusalHasItsCause(t *testing.T) {
 	_, old := seal(from, earlier)
 	_, foreign := seal(NewKMS("kms.example.net").Issue(alice, now, now), now)
 	_, forged := seal(NewKMS(kms.URI).Issue(alice, now, now), now)
-	for want, message := range map[error][]byte{ErrPeriod: old, ErrKMS: foreign, ErrSignature: forged, ErrMalformed: append(slices.Clone(good), 0)} {
+	for want, message := range map[error][]byte{
+		ErrPeriod:    old,
+		ErrKMS:       foreign,
+		ErrSignature: forged,
+		ErrMalformed: append(slices.Clone(good), 0),
+	} {
 		if _, err := open(message); !errors.Is(err, want) {
 			t.Errorf("%v, not %v", err, want)
 		}
@@ -130,7 +140,13 @@ func TestEachRefusalHasItsCause(t *testing.T) {
 }
 
 func TestOtherCiphersAreRefused(t *testing.T) {
-	for policy, usable := range map[string]bool{"\x00\x01\x06\x01\x01\x10": true, "\x06\x04\x00\x00\x00\x00\x0d\x01\x01": true, "\x00\x01\x01": false, "\x01\x01\x20": false, "\x00\x02\x06": false} {
+	for policy, usable := range map[string]bool{
+		"\x00\x01\x06\x01\x01\x10":             true,  // AES-GCM with a key of 16 octets
+		"\x06\x04\x00\x00\x00\x00\x0d\x01\x01": true,  // a long zero, and a parameter that does not matter
+		"\x00\x01\x01":                         false, // another cipher
+		"\x01\x01\x20":                         false, // a longer key
+		"\x00\x02\x06":                         false, // cut short
+	} {
 		if usablePolicy([]byte(policy)) != usable {
 			t.Errorf("%x", policy)
 		}
@@ -141,8 +157,10 @@ func TestWiresharkReadsOurFraming(t *testing.T) {
 	testenv.NeedPrograms(t, "tshark", "text2pcap")
 	now := time.Now()
 	_, message := seal(NewKMS("kms.example.org").Issue(alice, now, now), now)
-	cmd := exec.CommandContext(t.Context(), "sh", "-c", "od -Ax -tx1 -v | text2pcap -q -u 2269,2269 - - | tshark -n -r - -T fields"+
-		" -e mikey.csb_id -e mikey.rand.len -e mikey.id.role -e mikey.id.data -e mikey.sakke.len -e mikey.sign.len -e _ws.malformed")
+	const pipeline = "od -Ax -tx1 -v | text2pcap -q -u 2269,2269 - - | tshark -n -r - -T fields" +
+		" -e mikey.csb_id -e mikey.rand.len -e mikey.id.role -e mikey.id.data" +
+		" -e mikey.sakke.len -e mikey.sign.len -e _ws.malformed"
+	cmd := exec.CommandContext(t.Context(), "sh", "-c", pipeline)
 	cmd.Stdin = bytes.NewReader(message)
 	want := "0x11223344 16 1,2,6,7 " + alice + "," + bob + ",kms.example.org,kms.example.org 273 129"
 	if got := strings.Join(strings.Fields(string(must(cmd.Output()))), " "); got != want {

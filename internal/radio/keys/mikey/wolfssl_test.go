@@ -52,7 +52,9 @@ func TestWolfSSLAgreesBothWaysOnFreshKeys(t *testing.T) {
 		kms := NewKMS("kms.example.org")
 		from, to := kms.Issue(alice, now, now), kms.Issue(bob, now, now)
 		sender, receiver := kms.UID(alice, kms.PeriodAt(now)), kms.UID(bob, kms.PeriodAt(now))
-		z, kpak, rsk := to.Encryption.Bytes(), to.Signing.Bytes(), to.Keys[0].Receiver.Bytes()
+		z := to.Encryption.Bytes()
+		kpak := to.Signing.Bytes()
+		rsk := to.Keys[0].Receiver.Bytes()
 		key, message := seal(from, now)
 		m := must(Parse(message))
 		var secret sakke.Secret
@@ -77,9 +79,13 @@ func TestWolfSSLAgreesBothWaysOnFreshKeys(t *testing.T) {
 
 // Both have prepared what they keep for a certificate or an identity, but for the first operation after a start.
 func BenchmarkBesideWolfSSL(b *testing.B) {
-	j, now, kms := newJudge(b), time.Now(), NewKMS("kms.example.org")
+	j := newJudge(b)
+	now := time.Now()
+	kms := NewKMS("kms.example.org")
 	id, uid := kms.Issue(bob, now, now), kms.UID(bob, kms.PeriodAt(now))
-	keys, z, kpak := id.Keys[0], id.Encryption.Bytes(), id.Signing.Bytes()
+	keys := id.Keys[0]
+	z := id.Encryption.Bytes()
+	kpak := id.Signing.Bytes()
 	secret, encapsulated := id.Encryption.Encapsulate(uid)
 	ssk, pvt := keys.Signer.Bytes()
 	signature := keys.Signer.Sign(encapsulated)
@@ -89,7 +95,9 @@ func BenchmarkBesideWolfSSL(b *testing.B) {
 		ours      func()
 	}{
 		{"encapsulate", [][]byte{z, uid, secret[:]}, func() { id.Encryption.Encapsulate(uid) }},
-		{"open", [][]byte{z, uid, keys.Receiver.Bytes(), encapsulated}, func() { must(id.Encryption.Open(uid, keys.Receiver, encapsulated)) }},
+		{"open", [][]byte{z, uid, keys.Receiver.Bytes(), encapsulated}, func() {
+			must(id.Encryption.Open(uid, keys.Receiver, encapsulated))
+		}},
 		{"check", [][]byte{z, uid, keys.Receiver.Bytes()}, func() { id.CanDecrypt(now) }},
 		{"issue", [][]byte{kms.Encryption.Bytes(), uid}, func() { kms.Encryption.Issue(uid) }},
 		{"sign", [][]byte{kpak, uid, ssk, pvt, encapsulated}, func() { keys.Signer.Sign(encapsulated) }},

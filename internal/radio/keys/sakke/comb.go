@@ -1,20 +1,24 @@
 package sakke
 
-// member is one of a group: a point, or a pairing's value.
+// This file multiplies a fixed point by secret factors, or raises a fixed value to secret powers, by the comb method
+// (Lim and Lee, CRYPTO 1994). Tables that are made once leave one doubling for each column of the factor, not for each bit.
+
+// member is a member of a mathematical group: a point, or a pairing's value.
 type member[T any] interface {
+	// combined is the group's operation: the sum of two points, or the product of two values.
 	combined(T) T
-	// chosen reads every entry, so that the cache does not tell which.
+	// chosen returns from[index]. It reads every entry, so that the processor's cache does not tell which was wanted.
 	chosen(from *[1 << teeth]T, index byte) T
 }
 
-// A factor's bits are laid out in tables × teeth rows of some columns.
+// A factor's bits are laid out in rows of so many columns. Each table serves as many rows as the comb has teeth.
 const (
-	tables, teeth = 9, 6
-	columns       = 19
+	tables  = 9
+	teeth   = 6
+	columns = 19
 )
 
-// comb is what is prepared to multiply one member by secret factors: with it that takes one
-// doubling for each column, and not for each bit (Lim and Lee, CRYPTO 1994).
+// comb is the tables for one member. Entry 0 of each table is the neutral member, and entry 1 of the first is the member itself.
 type comb[T member[T]] [tables][1 << teeth]T
 
 func newComb[T member[T]](neutral, base T) *comb[T] {
@@ -33,23 +37,27 @@ func newComb[T member[T]](neutral, base T) *comb[T] {
 	return c
 }
 
-// multiple is a member, and a factor of elementSize octets.
+// multiple is a member times a factor of elementSize octets, yet to be worked out.
 type multiple[T member[T]] struct {
 	of *comb[T]
 	by []byte
 }
 
+// index gathers the factor's bits that lie in one column of a table's rows.
 func (m multiple[T]) index(table, column int) (index byte) {
 	for tooth := range teeth {
-		if bit := (table*teeth+tooth)*columns + column; bit < 8*elementSize {
-			index |= m.by[elementSize-1-bit/8] >> (bit % 8) & 1 << tooth
+		row := table*teeth + tooth
+		if position := row*columns + column; position < 8*elementSize {
+			bit := m.by[elementSize-1-position/8] >> (position % 8) & 1
+			index |= bit << tooth
 		}
 	}
 	return index
 }
 
+// combine returns the sum of some multiples. They share their doublings.
 func combine[T member[T]](terms ...multiple[T]) T {
-	total := terms[0].of[0][0]
+	total := terms[0].of[0][0] // neutral
 	for column := columns - 1; column >= 0; column-- {
 		total = total.combined(total)
 		for _, t := range terms {

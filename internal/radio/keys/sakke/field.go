@@ -13,16 +13,26 @@ import (
 
 // Parameter set 1 (RFC 6509 appendix A): the curve y² = x³ - 3x over p = 4q - 1, its point P of order q, and g = ⟨P,P⟩.
 const (
-	primeDigits = "997abb1f0a563fda65c61198dad0657a416c0ce19cb48261be9ae358b3e01a2ef40aab27e2fc0f1b228730d531a59cb0e791b39ff7c88a19356d27f4a666a6d0" +
-		"e26c6487326b4cd4512ac5cd65681ce1b6aff4a831852a82a7cf3c521c3c09aa9f94d6af56971f1ffce3e82389857db080c5df10ac7ace87666d807afea85feb"
-	orderDigits = "265eaec7c2958ff69971846636b4195e905b0338672d20986fa6b8d62cf8068bbd02aac9f8bf03c6c8a1cc354c69672c39e46ce7fdf222864d5b49fd2999a9b4" +
-		"389b1921cc9ad335144ab173595a07386dabfd2a0c614aa0a9f3cf14870f026aa7e535abd5a5c7c7ff38fa08e2615f6c203177c42b1eb3a1d99b601ebfaa17fb"
-	baseXDigits = "53fc09ee332c29ad0a7990053ed9b52a2b1a2fd60aec69c698b2f204b6ff7cbfb5edb6c0f6ce2308ab10db9030b09e1043d5f22cdb9dfa55718bd9e7406ce890" +
-		"9760af765dd5bccb337c86548b72f2e1a702c3397a60de74a7c1514dba66910dd5cfb4cc80728d87ee9163a5b63f73ec80ec46c4967e0979880dc8abeae63895"
-	baseYDigits = "0a8249063f6009f1f9f1f0533634a135d3e82016029906963d778d821e141178f5ea69f4654ec2b9e7f7f5e5f0de55f66b598ccf9a140b2e416cff0ca9e032b9" +
-		"70dae117ad547c6ccad696b5b7652fe0ac6f1e80164aa989492d979fc5a4d5f213515ad7e9cb99a980bdad5ad5bb4636adb9b5706a67dcde75573fd71bef16d7"
-	gDigits = "66fc2a432b6ea392148f15867d623068c6a87bd1fb94c41e27fabe658e015a87371e94744c96feda449ae9563f8bc446cbfda85d5d00ef577072da8f541721be" +
-		"ee0faed1828eab90b99dfb0138c7843355df0460b4a9fd74b4f1a32bcafa1ffad682c033a7942bcce3720f20b9b7b0403c8cae87b7a0042acde0fab36461ea46"
+	primeDigits = "997abb1f0a563fda65c61198dad0657a416c0ce19cb48261be9ae358b3e01a2e" +
+		"f40aab27e2fc0f1b228730d531a59cb0e791b39ff7c88a19356d27f4a666a6d0" +
+		"e26c6487326b4cd4512ac5cd65681ce1b6aff4a831852a82a7cf3c521c3c09aa" +
+		"9f94d6af56971f1ffce3e82389857db080c5df10ac7ace87666d807afea85feb"
+	orderDigits = "265eaec7c2958ff69971846636b4195e905b0338672d20986fa6b8d62cf8068b" +
+		"bd02aac9f8bf03c6c8a1cc354c69672c39e46ce7fdf222864d5b49fd2999a9b4" +
+		"389b1921cc9ad335144ab173595a07386dabfd2a0c614aa0a9f3cf14870f026a" +
+		"a7e535abd5a5c7c7ff38fa08e2615f6c203177c42b1eb3a1d99b601ebfaa17fb"
+	baseXDigits = "53fc09ee332c29ad0a7990053ed9b52a2b1a2fd60aec69c698b2f204b6ff7cbf" +
+		"b5edb6c0f6ce2308ab10db9030b09e1043d5f22cdb9dfa55718bd9e7406ce890" +
+		"9760af765dd5bccb337c86548b72f2e1a702c3397a60de74a7c1514dba66910d" +
+		"d5cfb4cc80728d87ee9163a5b63f73ec80ec46c4967e0979880dc8abeae63895"
+	baseYDigits = "0a8249063f6009f1f9f1f0533634a135d3e82016029906963d778d821e141178" +
+		"f5ea69f4654ec2b9e7f7f5e5f0de55f66b598ccf9a140b2e416cff0ca9e032b9" +
+		"70dae117ad547c6ccad696b5b7652fe0ac6f1e80164aa989492d979fc5a4d5f2" +
+		"13515ad7e9cb99a980bdad5ad5bb4636adb9b5706a67dcde75573fd71bef16d7"
+	gDigits = "66fc2a432b6ea392148f15867d623068c6a87bd1fb94c41e27fabe658e015a87" +
+		"371e94744c96feda449ae9563f8bc446cbfda85d5d00ef577072da8f541721be" +
+		"ee0faed1828eab90b99dfb0138c7843355df0460b4a9fd74b4f1a32bcafa1ffa" +
+		"d682c033a7942bcce3720f20b9b7b0403c8cae87b7a0042acde0fab36461ea46"
 )
 
 const (
@@ -30,7 +40,10 @@ const (
 	limbs       = 8 * elementSize / bits.UintSize
 )
 
-var prime, order = modulus(octets(primeDigits)), modulus(octets(orderDigits))
+var (
+	prime = modulus(octets(primeDigits))
+	order = modulus(octets(orderDigits))
+)
 
 func octets(digits string) []byte {
 	b, _ := hex.DecodeString(digits) // they are our constants
@@ -45,7 +58,10 @@ func modulus(b []byte) *bigmod.Modulus {
 // element is a number modulo p. Its arithmetic takes the same time for any value.
 type element [limbs]uint
 
-var one, primeLimbs = element{1}, element(prime.Nat().Bits())
+var (
+	one        = element{1}
+	primeLimbs = element(prime.Nat().Bits())
+)
 
 func parseElement(b []byte) (e element, ok bool) {
 	n, err := bigmod.NewNat().SetBytes(b, prime)
@@ -60,7 +76,7 @@ func constant(digits string) element {
 	return e
 }
 
-// into is apart from NewNat, which keeps its result on the stack only where it is called.
+// into copies e into n, and returns n. The caller makes n, since NewNat keeps its result on the stack only where it is called.
 func (e *element) into(n *bigmod.Nat) *bigmod.Nat {
 	copy(n.ExpandFor(prime).Bits(), e[:])
 	return n
@@ -68,7 +84,7 @@ func (e *element) into(n *bigmod.Nat) *bigmod.Nat {
 
 func (e element) bytes() []byte { return e.into(bigmod.NewNat()).Bytes(prime) }
 
-// Sums are our own, because each of bigmod's costs a third of a product in copying.
+// Sums and differences are our own code, because the copying for bigmod's would cost a third of a product.
 
 func (e element) plus(f element) element {
 	var carry, borrow uint
@@ -78,7 +94,7 @@ func (e element) plus(f element) element {
 	for i := range f {
 		f[i], borrow = bits.Sub(e[i], primeLimbs[i], borrow)
 	}
-	e.takeIf(&f, carry|(borrow^1))
+	e.takeIf(&f, carry|(borrow^1)) // f is now the sum minus p, which is wanted unless it is negative
 	return e
 }
 
@@ -88,7 +104,7 @@ func (e element) minus(f element) element {
 		e[i], borrow = bits.Sub(e[i], f[i], borrow)
 	}
 	for i := range e {
-		e[i], carry = bits.Add(e[i], primeLimbs[i]&-borrow, carry)
+		e[i], carry = bits.Add(e[i], primeLimbs[i]&-borrow, carry) // adds p if the difference was negative
 	}
 	return e
 }
@@ -101,10 +117,10 @@ func (e element) squared() element { return e.times(e) }
 func (e element) twice() element   { return e.plus(e) }
 func (e element) thrice() element  { return e.twice().plus(e) }
 
-// inverse gives zero for zero.
+// inverse returns 1/e, or zero for zero.
 func (e element) inverse() element { return element(invert(e.into(bigmod.NewNat()), prime).Bits()) }
 
-// invert gives Euclid's algorithm, whose time tells of its input, only a random multiple of n.
+// invert returns 1/n modulo m. The time of Euclid's algorithm tells of its input, so that gets only a random multiple of n.
 func invert(n *bigmod.Nat, m *bigmod.Modulus) *bigmod.Nat {
 	blind := random(m)
 	product := bigmod.NewNat().Mod(blind, m).Mul(n, m)
@@ -114,9 +130,10 @@ func invert(n *bigmod.Nat, m *bigmod.Modulus) *bigmod.Nat {
 	return result.Mul(blind, m)
 }
 
-// random is zero too seldom to matter.
+// random returns a random number below m. It is zero too seldom to matter.
 func random(m *bigmod.Modulus) *bigmod.Nat {
-	for b := make([]byte, m.Size()); ; {
+	b := make([]byte, m.Size())
+	for {
 		_, _ = rand.Read(b) // documented never to fail
 		b[0] >>= 8*len(b) - m.BitLen()
 		if n, err := bigmod.NewNat().SetBytes(b, m); err == nil {
@@ -125,7 +142,7 @@ func random(m *bigmod.Modulus) *bigmod.Nat {
 	}
 }
 
-// takeIf copies f if a bit is 1, in the same time if it is 0.
+// takeIf copies f into e if bit is 1. It takes the same time if bit is 0.
 func (e *element) takeIf(f *element, bit uint) {
 	for i := range e {
 		e[i] ^= -bit & (e[i] ^ f[i])
@@ -136,8 +153,10 @@ func (e *element) takeIf(f *element, bit uint) {
 type complexElement struct{ re, im element }
 
 func (c complexElement) times(d complexElement) complexElement {
-	re, im := c.re.times(d.re), c.im.times(d.im)
-	return complexElement{re.minus(im), c.re.plus(c.im).times(d.re.plus(d.im)).minus(re).minus(im)}
+	reRe := c.re.times(d.re)
+	imIm := c.im.times(d.im)
+	all := c.re.plus(c.im).times(d.re.plus(d.im)) // Karatsuba's way, with three products in place of four
+	return complexElement{reRe.minus(imIm), all.minus(reRe).minus(imIm)}
 }
 
 func (c complexElement) squared() complexElement {
@@ -161,7 +180,7 @@ var gComb = sync.OnceValue(func() *comb[complexElement] {
 	return newComb(complexElement{re: one}, complexElement{one, constant(gDigits)})
 })
 
-// gToThe returns a power of g, which is not one modulo p (RFC 6508 2.1).
+// gToThe returns a power of g as a pairing's value. That is not the ordinary power modulo p (RFC 6508 2.1).
 func gToThe(exponent []byte) element {
 	return combine(multiple[complexElement]{gComb(), exponent}).ratio()
 }

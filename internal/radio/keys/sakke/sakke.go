@@ -1,5 +1,11 @@
 // Package sakke is Sakai-Kasahara key encryption (RFC 6508) with parameter set 1 of RFC 6509: it sends
-// a secret to whoever holds the key of an identity. Its time does not depend on any secret, and all of it is safe for concurrent use.
+// a secret to whoever holds the key of an identity.
+//
+// A key server holds a Master, and issues a ReceiverKey to each identity. Anybody who has the server's Public key can
+// Encapsulate a secret that only that identity can Open. Variables have the RFC's names, clause numbers are the RFC's,
+// and [n]P is the point P times n. The arithmetic is in field.go, curve.go, comb.go and pairing.go.
+//
+// The time taken does not depend on any secret, and all of the package is safe for concurrent use.
 package sakke
 
 import (
@@ -19,7 +25,7 @@ const (
 	EncapsulatedSize = pointSize + SecretSize
 )
 
-// The errors. Every failure to open is the same one.
+// The errors. Every failure to open gives ErrOpen, so that a sender learns nothing from the cause.
 var (
 	ErrKey  = errors.New("it is not a key of SAKKE")
 	ErrOpen = errors.New("it was not encrypted to this key")
@@ -31,10 +37,10 @@ type Secret [SecretSize]byte
 // Master is a key server's secret, z.
 type Master struct{ z *bigmod.Nat }
 
-// NewMaster returns a random one.
+// NewMaster returns a random master key.
 func NewMaster() *Master { return &Master{random(order)} }
 
-// ParseMaster reads what Bytes gives, with or without its leading zeros.
+// ParseMaster reads what Master.Bytes gives, with or without its leading zeros.
 func ParseMaster(b []byte) (*Master, error) {
 	z, err := bigmod.NewNat().SetBytes(b, order)
 	if err != nil || z.IsZero()|z.IsOne() == 1 {
@@ -46,12 +52,13 @@ func ParseMaster(b []byte) (*Master, error) {
 // Bytes returns z.
 func (m *Master) Bytes() []byte { return m.z.Bytes(order) }
 
-// Public returns Z.
+// Public returns the public key, Z = [z]P.
 func (m *Master) Public() *Public { return newPublic(timesBase(m.Bytes())) }
 
-// Issue returns an identity's key.
+// Issue returns the key of an identity b, which is [1/(b + z)]P (6.1.1).
 func (m *Master) Issue(identity []byte) *ReceiverKey {
-	return &ReceiverKey{new(timesBase(invert(reduce(identity).Add(m.z, order), order).Bytes(order)))}
+	factor := invert(reduce(identity).Add(m.z, order), order)
+	return &ReceiverKey{new(timesBase(factor.Bytes(order)))}
 }
 
 // Public is a key server's public key.
@@ -60,9 +67,9 @@ type Public struct {
 	comb func() *comb[point]
 }
 
-func newPublic(z affine) *Public { return &Public{z, prepared(z)} }
+func newPublic(z affine) *Public { return &Public{z, lazyComb(z)} }
 
-// ParsePublic reads what Bytes gives.
+// ParsePublic reads what Public.Bytes gives.
 func ParsePublic(b []byte) (*Public, error) {
 	z, ok := parsePoint(b)
 	if !ok {
@@ -79,7 +86,7 @@ type ReceiverKey struct {
 	k *affine // behind a pointer, which fmt does not follow
 }
 
-// ParseReceiverKey reads what Bytes gives.
+// ParseReceiverKey reads what ReceiverKey.Bytes gives.
 func ParseReceiverKey(b []byte) (*ReceiverKey, error) {
 	k, ok := parsePoint(b)
 	if !ok {
@@ -91,15 +98,18 @@ func ParseReceiverKey(b []byte) (*ReceiverKey, error) {
 // Bytes returns the point, uncompressed.
 func (k *ReceiverKey) Bytes() []byte { return k.k.bytes() }
 
-// Issued reports whether a key is that of an identity (6.1.2).
+// Issued reports whether k is the key of an identity b: whether the pairing of [b]P + Z and k is g (6.1.2).
 func (p *Public) Issued(identity []byte, k *ReceiverKey) bool {
-	z := p.comb()[0][1] // Z itself, by a way that spares the first call the comb's making
-	return pair(combine(multiple[point]{baseComb(), reduce(identity).Bytes(order)}).combined(z).affine(), *k.k) == constant(gDigits)
+	z := p.comb()[0][1] // Z itself. Taking it from the comb has that made now, which spares the first call the wait
+	bP := combine(multiple[point]{baseComb(), reduce(identity).Bytes(order)})
+	return pair(bP.combined(z).affine(), *k.k) == constant(gDigits)
 }
 
-// hint returns [r]([b]P + Z), as [rb]P + [r]Z: so nothing has to be prepared for each identity.
+// hint returns [r]([b]P + Z) for an identity b. It works that out as [rb]P + [r]Z, so that no identity needs a comb.
 func (p *Public) hint(identity []byte, r *bigmod.Nat) affine {
-	return combine(multiple[point]{baseComb(), reduce(identity).Mul(r, order).Bytes(order)}, multiple[point]{p.comb(), r.Bytes(order)}).affine()
+	rbP := multiple[point]{baseComb(), reduce(identity).Mul(r, order).Bytes(order)}
+	rZ := multiple[point]{p.comb(), r.Bytes(order)}
+	return combine(rbP, rZ).affine()
 }
 
 // Encapsulate draws a secret, and encrypts it to an identity (6.2.1).
@@ -111,7 +121,8 @@ func (p *Public) Encapsulate(identity []byte) (s Secret, encapsulated []byte) {
 	return s, encapsulated
 }
 
-// encapsulate also reports whether all receivers will agree on the mask. Some leave the leading zeros out of what they hash.
+// encapsulate encrypts a given secret, and reports whether all receivers will agree on its mask.
+// Some makes leave the leading zeros out of what they hash.
 func (p *Public) encapsulate(identity []byte, s Secret) (encapsulated []byte, portable bool) {
 	r := exponent(s, identity)
 	w := gToThe(r.Bytes(order)).bytes()
@@ -130,25 +141,28 @@ func (p *Public) Open(identity []byte, k *ReceiverKey, encapsulated []byte) (Sec
 	}
 	w := pair(hint, *k.k).bytes()
 	// Some senders leave a leading zero out. That form is tried whatever w begins with, or the time would tell.
-	whole, short := masked(Secret(encapsulated[pointSize:]), w), masked(Secret(encapsulated[pointSize:]), w[1:])
-	for _, s := range []Secret{whole, short} {
-		if subtle.ConstantTimeCompare(p.hint(identity, exponent(s, identity)).bytes(), encapsulated[:pointSize]) == 1 {
+	h := Secret(encapsulated[pointSize:])
+	for _, s := range []Secret{masked(h, w), masked(h, w[1:])} {
+		wantedHint := p.hint(identity, exponent(s, identity))
+		if subtle.ConstantTimeCompare(wantedHint.bytes(), encapsulated[:pointSize]) == 1 {
 			return s, nil
 		}
 	}
 	return Secret{}, ErrOpen
 }
 
+// exponent returns r, which depends only on the secret and the identity, so that the receiver can check it.
 func exponent(s Secret, identity []byte) *bigmod.Nat {
 	return reduce(hashToInteger(slices.Concat(s[:], identity), elementSize/sha256.Size))
 }
 
+// masked puts on s a mask that is derived from w, or takes that mask off again.
 func masked(s Secret, w []byte) Secret {
 	subtle.XORBytes(s[:], s[:], hashToInteger(w, 1)[sha256.Size-SecretSize:])
 	return s
 }
 
-// hashToInteger is HashToIntegerRange (5.1), before its remainder.
+// hashToInteger is HashToIntegerRange (5.1) without its last step, which takes the remainder.
 func hashToInteger(s []byte, blocks int) (v []byte) {
 	var h [sha256.Size]byte
 	a := sha256.Sum256(s)
@@ -162,6 +176,7 @@ func hashToInteger(s []byte, blocks int) (v []byte) {
 
 // reduce returns any number modulo q.
 func reduce(b []byte) *bigmod.Nat {
-	wide, _ := bigmod.NewNat().SetBytes(b, modulus(bytes.Repeat([]byte{0xff}, len(b)+1))) // it is below that
+	larger := modulus(bytes.Repeat([]byte{0xff}, len(b)+1)) // bigmod reads a number only under some modulus
+	wide, _ := bigmod.NewNat().SetBytes(b, larger)
 	return bigmod.NewNat().Mod(wide, order)
 }

@@ -30,7 +30,9 @@ func examples(t *testing.T) (rfc, leadingZero example, master *Master) {
 
 func TestTheRFCsExample(t *testing.T) {
 	v, _, master := examples(t)
-	public, key, r := master.Public(), master.Issue(v.ID), exponent(Secret(v.SSV), v.ID).Bytes(order)
+	public := master.Public()
+	key := master.Issue(v.ID)
+	r := exponent(Secret(v.SSV), v.ID).Bytes(order)
 	encapsulated, portable := public.encapsulate(v.ID, Secret(v.SSV))
 	opened, err := public.Open(v.ID, key, v.Encapsulated)
 	for name, pair := range map[string][2][]byte{
@@ -49,7 +51,8 @@ func TestTheRFCsExample(t *testing.T) {
 func TestAMaskThatBeginsWithZeroIsOpenedInBothFormsAndNeverSent(t *testing.T) {
 	v, zero, master := examples(t)
 	public := master.Public()
-	if encapsulated, portable := public.encapsulate(v.ID, Secret(zero.SSV)); portable || !bytes.Equal(encapsulated, zero.Encapsulated) {
+	encapsulated, portable := public.encapsulate(v.ID, Secret(zero.SSV))
+	if portable || !bytes.Equal(encapsulated, zero.Encapsulated) {
 		t.Errorf("%x, portable %v", encapsulated, portable)
 	}
 	for _, form := range [][]byte{zero.Encapsulated, slices.Concat(zero.Encapsulated[:pointSize], zero.Short)} {
@@ -61,7 +64,9 @@ func TestAMaskThatBeginsWithZeroIsOpenedInBothFormsAndNeverSent(t *testing.T) {
 
 func TestWhatWasNotEncryptedToUsIsRefused(t *testing.T) {
 	v, _, master := examples(t)
-	public, key, h := master.Public(), master.Issue(v.ID), v.Encapsulated[pointSize:]
+	public := master.Public()
+	key := master.Issue(v.ID)
+	h := v.Encapsulated[pointSize:]
 	flipped := func(at int) []byte {
 		b := slices.Clone(v.Encapsulated)
 		b[at] ^= 1

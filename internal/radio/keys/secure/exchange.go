@@ -17,16 +17,20 @@ const exchangeProtocol = "x-mcptt-noise "
 
 var suite = noise.NewCipherSuite(noise.DH25519, noise.CipherAESGCM, noise.HashSHA256)
 
-// Exchange is a caller's half of the exchange.
+// Exchange is a caller's half of the exchange of a private call's key, between Offer and Finish.
 type Exchange struct {
 	vault *Vault
 	state *noise.HandshakeState
 }
 
-func handshake(k *keyState, caller, callee string, initiator bool) *noise.HandshakeState {
+// newHandshake starts one end of an exchange under a group's key. The two users' IDs are bound into its result.
+func newHandshake(k *keyState, caller, callee string, initiator bool) *noise.HandshakeState {
 	state, err := noise.NewHandshakeState(noise.Config{
-		CipherSuite: suite, Pattern: noise.HandshakeNN, Initiator: initiator,
-		PresharedKey: k.derive("mcptt private call v1", 32), Prologue: fmt.Appendf(nil, "%s\x00%s", caller, callee),
+		CipherSuite:  suite,
+		Pattern:      noise.HandshakeNN,
+		Initiator:    initiator,
+		PresharedKey: k.derive("mcptt private call v1", 32),
+		Prologue:     fmt.Appendf(nil, "%s\x00%s", caller, callee),
 	})
 	if err != nil {
 		panic(err) // only for a pre-shared key of the wrong size
@@ -34,11 +38,11 @@ func handshake(k *keyState, caller, callee string, initiator bool) *noise.Handsh
 	return state
 }
 
-func encode(message []byte) string {
+func encodeAttribute(message []byte) string {
 	return exchangeProtocol + base64.StdEncoding.EncodeToString(message)
 }
 
-func decode(attribute string) ([]byte, error) {
+func decodeAttribute(attribute string) ([]byte, error) {
 	encoded, ours := strings.CutPrefix(attribute, exchangeProtocol)
 	if !ours {
 		return nil, errors.New("there is no key exchange of our kind")
@@ -46,45 +50,50 @@ func decode(attribute string) ([]byte, error) {
 	return base64.StdEncoding.DecodeString(encoded)
 }
 
-// Offer starts the exchange with a callee, and returns the offer's a=key-mgmt.
+// Offer starts the exchange with a callee, and returns the offer's a=key-mgmt: the ID of the group's key, and
+// the first message of the handshake.
 func (r *Ring) Offer(callee string) (attribute string, e *Exchange) {
 	k := r.keys[0]
-	e = &Exchange{r.vault, handshake(k, r.vault.user, callee, true)}
+	e = &Exchange{r.vault, newHandshake(k, r.vault.user, callee, true)}
 	message, _, _, err := e.state.WriteMessage(binary.BigEndian.AppendUint32(nil, k.id), nil)
 	if err != nil {
 		panic(err) // only out of turn, or without the system's random source
 	}
-	return encode(message), e
+	return encodeAttribute(message), e
 }
 
-// Answer takes a caller's a=key-mgmt, and returns the answer's and the call's protection.
+// Answer takes a caller's a=key-mgmt, and returns the answer's a=key-mgmt and the call's protection.
 func (r *Ring) Answer(caller, offer string) (attribute string, p Protection, err error) {
 	return r.AnswerAs(r.vault.user, caller, offer)
 }
 
 // AnswerAs is Answer for an offer that was made to another name than our user's.
 func (r *Ring) AnswerAs(callee, caller, offer string) (attribute string, p Protection, err error) {
-	message, err := decode(offer)
+	message, err := decodeAttribute(offer)
 	if err != nil {
 		return "", nil, err
 	}
-	if len(message) < 4 || r.key(binary.BigEndian.Uint32(message)) == nil {
+	if len(message) < keyIDSize {
 		return "", nil, ErrUnknownKey
 	}
-	state := handshake(r.key(binary.BigEndian.Uint32(message)), caller, callee, false)
-	if _, _, _, err := state.ReadMessage(nil, message[4:]); err != nil {
+	k := r.keyNamedBy(message)
+	if k == nil {
+		return "", nil, ErrUnknownKey
+	}
+	state := newHandshake(k, caller, callee, false)
+	if _, _, _, err := state.ReadMessage(nil, message[keyIDSize:]); err != nil {
 		return "", nil, ErrForged
 	}
 	reply, first, second, err := state.WriteMessage(nil, nil)
 	if err != nil {
 		return "", nil, err
 	}
-	return encode(reply), newPrivateCall(r.vault, callKey(first, second), sessionCallee, sessionCaller), nil
+	return encodeAttribute(reply), newPrivateCall(r.vault, callKey(first, second), sessionCallee, sessionCaller), nil
 }
 
 // Finish takes the answer's a=key-mgmt, and returns the call's protection.
 func (e *Exchange) Finish(answer string) (Protection, error) {
-	message, err := decode(answer)
+	message, err := decodeAttribute(answer)
 	if err != nil {
 		return nil, err
 	}
@@ -99,6 +108,8 @@ func (e *Exchange) Finish(answer string) (Protection, error) {
 // handshake, which are used for nothing else. The handshake's hash would not do:
 // any member can compute it.
 func callKey(first, second *noise.CipherState) Key {
-	a, b := first.UnsafeKey(), second.UnsafeKey()
-	return Key{purposePCK<<purposeShift | binary.BigEndian.Uint32(b[:])&idMask, &secret{[16]byte(a[:16]), a[16:]}}
+	forSecret := first.UnsafeKey()
+	forID := second.UnsafeKey()
+	id := purposePCK<<purposeShift | binary.BigEndian.Uint32(forID[:])&idMask
+	return Key{id, splitSecret(forSecret[:])}
 }

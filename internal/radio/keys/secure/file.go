@@ -14,10 +14,18 @@ import (
 
 const formatVersion = 1
 
+const fileTemplate = `# An mcptt group key. Whoever can read this file is a member.
+version = %d
+fingerprint = %q
+gmk_id = "%08x"
+gmk = "%x"
+rand = "%x"
+`
+
 // Save writes the key to a new file that only its owner can read.
 func (k Key) Save(path string) error {
-	return secretfile.Create(path, fmt.Appendf(nil, "# An mcptt group key. Whoever can read this file is a member.\n"+
-		"version = %d\nfingerprint = %q\ngmk_id = \"%08x\"\ngmk = \"%x\"\nrand = \"%x\"\n", formatVersion, k.Fingerprint(), k.id, k.secret.key, k.secret.rand))
+	content := fmt.Appendf(nil, fileTemplate, formatVersion, k.Fingerprint(), k.id, k.secret.key, k.secret.rand)
+	return secretfile.Create(path, content)
 }
 
 // Load reads a key file. No error quotes any of its content.
@@ -33,18 +41,22 @@ func parse(content string) (Key, error) {
 		Key         string `toml:"gmk"`
 		Rand        string `toml:"rand"`
 	}
-	if toml.Unmarshal([]byte(content), &file) != nil || file.Version == 0 {
+	if err := toml.Unmarshal([]byte(content), &file); err != nil || file.Version == 0 {
 		return Key{}, errors.New("it is not in the form that \"mcptt keygen\" writes")
 	}
 	if file.Version != formatVersion {
 		return Key{}, fmt.Errorf("its format version %d is unknown to this release", file.Version)
 	}
-	var id [4]byte
+	var id [keyIDSize]byte
 	s := &secret{rand: make([]byte, randSize)}
 	for _, field := range []struct {
 		name, digits string
 		into         []byte
-	}{{"gmk_id", file.ID, id[:]}, {"gmk", file.Key, s.key[:]}, {"rand", file.Rand, s.rand}} {
+	}{
+		{"gmk_id", file.ID, id[:]},
+		{"gmk", file.Key, s.key[:]},
+		{"rand", file.Rand, s.rand},
+	} {
 		decoded, err := hex.DecodeString(strings.TrimSpace(field.digits))
 		if err != nil || len(decoded) != len(field.into) {
 			return Key{}, fmt.Errorf("%s must be %d hexadecimal digits", field.name, 2*len(field.into))
@@ -55,7 +67,7 @@ func parse(content string) (Key, error) {
 	if key.id > idMask {
 		return Key{}, errors.New("the gmk_id of a group key starts with 0")
 	}
-	// It is optional, for a key that comes from another system.
+	// The fingerprint is optional, for a key that comes from another system.
 	if given := strings.TrimSpace(file.Fingerprint); given != "" && !strings.EqualFold(given, key.Fingerprint()) {
 		return Key{}, errors.New("the key does not match its fingerprint")
 	}

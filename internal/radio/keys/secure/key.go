@@ -1,6 +1,14 @@
-// Package secure protects a keyed group: SRTP and SRTCP as TS 33.180 has them, an
-// authentication tag for MONP, and fresh keys for private calls. docs/keys.md has
-// the formats. It holds no primitive, and nothing in it is safe for concurrent use.
+// Package secure protects keyed groups and private calls: SRTP and SRTCP as TS 33.180 has them, an
+// authentication tag for MONP, and fresh keys for private calls. docs/keys.md has the formats.
+//
+// A radio has one Vault, which remembers what it has received under any key. From the vault it gets a Ring for each
+// group. The ring tags call control (tag.go), protects speech and floor control (group.go), and agrees on the key
+// of a private call (exchange.go), whose Protection is in call.go.
+//
+// The standard's terms: a GMK is a group's key, and a PCK a private call's. A GUK-ID stands for one sender under a GMK.
+// The MKI is the part of an SRTP packet that names its key.
+//
+// The package holds no cryptographic primitive, and nothing in it is safe for concurrent use.
 package secure
 
 import (
@@ -23,11 +31,20 @@ type Key struct {
 }
 
 type secret struct {
-	key  [16]byte
+	key  [keySize]byte
 	rand []byte
 }
 
-const randSize = 16 // another make's may be longer
+// Sizes in octets.
+const (
+	keySize   = 16
+	keyIDSize = 4
+	randSize  = 16 // another make's may be longer
+	saltSize  = 12
+)
+
+// splitSecret takes the key from the start of b, and the RAND from the rest.
+func splitSecret(b []byte) *secret { return &secret{[keySize]byte(b), b[keySize:]} }
 
 // The top four bits of a key's ID say what it is for (TS 33.180 5.2.3).
 const (
@@ -52,7 +69,7 @@ func randomUint32() uint32 {
 	return binary.BigEndian.Uint32(b[:])
 }
 
-// NewSubject returns a number that nobody can foresee. It is not zero, and any reader of JSON keeps it whole.
+// NewSubject returns a number that nobody can foresee. It is not zero, and has 53 bits, so any reader of JSON keeps it whole.
 func NewSubject() uint64 { return uint64(randomUint32())<<21 ^ uint64(randomUint32()) | 1 }
 
 // Fingerprint lets people compare keys without showing them.
@@ -70,7 +87,8 @@ func (k Key) Equal(other Key) bool {
 
 // derive gives a key for one use of ours, apart from every other use.
 func (k Key) derive(use string, size int) []byte {
-	derived, err := hkdf.Key(sha256.New, k.secret.key[:], binary.BigEndian.AppendUint32(slices.Clip(k.secret.rand), k.id), use, size)
+	salt := binary.BigEndian.AppendUint32(slices.Clip(k.secret.rand), k.id)
+	derived, err := hkdf.Key(sha256.New, k.secret.key[:], salt, use, size)
 	if err != nil {
 		panic(err) // only for a size above 8 kB
 	}
@@ -89,7 +107,7 @@ func mac(key []byte, parts ...[]byte) []byte {
 func (k Key) userKeyID(user string) uint32 {
 	const functionCode = 0x50
 	salt := mac(k.secret.key[:], []byte{functionCode}, binary.BigEndian.AppendUint16([]byte(user), uint16(len(user))))
-	return k.id ^ binary.BigEndian.Uint32(salt[len(salt)-4:])&idMask
+	return k.id ^ binary.BigEndian.Uint32(salt[len(salt)-keyIDSize:])&idMask
 }
 
 // Crypto session IDs (TS 33.180 table E.1.3-1).
@@ -101,10 +119,16 @@ const (
 
 // master returns the SRTP master key and salt by the PRF of RFC 3830 4.1.3, with HMAC-SHA-256 (TS 33.180 7.4).
 func (k Key) master(session byte, bundle uint32) (key, salt []byte) {
+	const (
+		keyConstant  = 0x2AD01C64
+		saltConstant = 0x39A2C14B
+	)
 	prf := func(constant uint32) []byte {
-		label := binary.BigEndian.AppendUint32(append(binary.BigEndian.AppendUint32(nil, constant), session), bundle)
+		label := binary.BigEndian.AppendUint32(nil, constant)
+		label = append(label, session)
+		label = binary.BigEndian.AppendUint32(label, bundle)
 		label = append(label, k.secret.rand...)
 		return mac(k.secret.key[:], mac(k.secret.key[:], label), label)
 	}
-	return prf(0x2AD01C64)[:16], prf(0x39A2C14B)[:12]
+	return prf(keyConstant)[:keySize], prf(saltConstant)[:saltSize]
 }

@@ -131,7 +131,8 @@ func TestEverySingleBitChangeIsRefusedAndLeavesNoState(t *testing.T) {
 		streams, ciphers := bob.vault.Size()
 		for bit := range 8 * len(c.packet) {
 			changed := bytes.Clone(c.packet)
-			if changed[bit/8] ^= 1 << (bit % 8); c.check(changed) == nil {
+			changed[bit/8] ^= 1 << (bit % 8)
+			if c.check(changed) == nil {
 				t.Errorf("%s: accepted with bit %d changed", name, bit)
 			}
 		}
@@ -153,7 +154,8 @@ func TestLateJoinerHearsAfterTheSequenceNumberWraps(t *testing.T) {
 		last = seal(t, alice, sealer, speechPacket(sequence), true)
 		counters = append(counters, binary.BigEndian.Uint32(last[len(last)-4:]))
 	}
-	if opened, err := member("bob", key).Open(last, true); err != nil || !bytes.Equal(opened, speechPacket(1)) || counters[3] != counters[0]+1 {
+	opened, err := member("bob", key).Open(last, true)
+	if err != nil || !bytes.Equal(opened, speechPacket(1)) || counters[3] != counters[0]+1 {
 		t.Errorf("%v, with rollover counters %v", err, counters)
 	}
 }
@@ -161,7 +163,9 @@ func TestLateJoinerHearsAfterTheSequenceNumberWraps(t *testing.T) {
 func TestSameSSRCAndSequenceNumberGiveAnotherNonceAfterARestart(t *testing.T) {
 	key := NewKey()
 	for speech, packet := range map[bool][]byte{true: speechPacket(1), false: floorPacket} {
-		if bytes.Equal(seal(t, member("alice", key), &Sealer{}, packet, speech), seal(t, member("alice", key), &Sealer{}, packet, speech)) {
+		before := seal(t, member("alice", key), &Sealer{}, packet, speech)
+		after := seal(t, member("alice", key), &Sealer{}, packet, speech)
+		if bytes.Equal(before, after) {
 			t.Errorf("speech %v: the same ciphertext twice", speech)
 		}
 	}
@@ -183,7 +187,7 @@ func TestReplayMemoryOutlivesTheCipherAndIsBounded(t *testing.T) {
 		t.Errorf("%v, then %v", first, again)
 	}
 	for sender := range uint64(maxStreams + 10) {
-		_ = bob.vault.fresh(stream{sender: sender}, 1)
+		_ = bob.vault.noteIndex(stream{sender: sender}, 1)
 	}
 	if streams, ciphers := bob.vault.Size(); streams != maxStreams || ciphers != maxCiphers {
 		t.Errorf("%d streams, %d ciphers", streams, ciphers)
@@ -192,8 +196,11 @@ func TestReplayMemoryOutlivesTheCipherAndIsBounded(t *testing.T) {
 
 func TestOwnPacketsPlayedBackAreRefused(t *testing.T) {
 	alice := member("alice", NewKey())
-	if _, err := alice.Open(seal(t, alice, &Sealer{}, floorPacket, false), false); err == nil || alice.Verify(alice.Tag([]byte{1})) == nil {
-		t.Error("accepted")
+	if _, err := alice.Open(seal(t, alice, &Sealer{}, floorPacket, false), false); !errors.Is(err, ErrOwn) {
+		t.Errorf("floor control: %v", err)
+	}
+	if err := alice.Verify(alice.Tag([]byte{1})); !errors.Is(err, ErrReplayed) {
+		t.Errorf("call control: %v", err)
 	}
 }
 
@@ -202,13 +209,20 @@ func TestPrivateKeyIsFreshAndBoundToItsUsers(t *testing.T) {
 	caller, _ := privatePair(t, key)
 	_, otherCall := privatePair(t, key)
 	packet := seal(t, caller, &Sealer{}, speechPacket(1), true)
-	for name, p := range map[string]Protection{"another member": member("carol", key), "another call": otherCall, "its own sender": caller} {
+	for name, p := range map[string]Protection{
+		"another member": member("carol", key),
+		"another call":   otherCall,
+		"its own sender": caller,
+	} {
 		if _, err := p.Open(packet, true); err == nil {
 			t.Errorf("%s can open it", name)
 		}
 	}
 	offer, _ := member("alice", key).Offer("sip:bob@example.org")
-	for name, callee := range map[string]*Ring{"another callee": member("carol", key), "another key": member("bob", Key{key.id, NewKey().secret})} {
+	for name, callee := range map[string]*Ring{
+		"another callee": member("carol", key),
+		"another key":    member("bob", Key{key.id, NewKey().secret}),
+	} {
 		if _, _, err := callee.Answer("sip:alice@example.org", offer); err == nil {
 			t.Errorf("%s can answer", name)
 		}
@@ -232,7 +246,8 @@ func TestKeyFile(t *testing.T) {
 		"not in the form":                strings.Replace(string(good), digits+`"`, digits, 1),
 		"version 2 is unknown":           strings.Replace(string(good), "version = 1", "version = 2", 1),
 	} {
-		if _, err := parse(content); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), digits[4:12]) {
+		_, err := parse(content)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), digits[4:12]) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
@@ -247,8 +262,8 @@ func TestKeyFile(t *testing.T) {
 func TestKeyDoesNotPrint(t *testing.T) {
 	holder := struct{ Keys, hidden []Key }{[]Key{known(t)}, []Key{known(t)}}
 	encoded, _ := json.Marshal(holder)
-	if printed := fmt.Sprintf("%v %+v %#v %x %s", holder, holder, holder, holder.Keys, encoded); strings.Contains(printed, "0a0b0c") ||
-		strings.Contains(printed, "10 11 12") || strings.Contains(printed, "0xa, 0xb") {
+	printed := fmt.Sprintf("%v %+v %#v %x %s", holder, holder, holder, holder.Keys, encoded)
+	if strings.Contains(printed, "0a0b0c") || strings.Contains(printed, "10 11 12") || strings.Contains(printed, "0xa, 0xb") {
 		t.Error(printed)
 	}
 }
@@ -259,7 +274,10 @@ func FuzzOpen(f *testing.F) {
 	offer, _ := alice.Offer("sip:carol@example.org")
 	stranger := member("alice", Key{key.id, NewKey().secret})
 	for _, seed := range [][]byte{
-		stranger.Tag([]byte{1}), seal(f, stranger, &Sealer{}, speechPacket(1), true), seal(f, stranger, &Sealer{}, floorPacket, false), []byte(offer),
+		stranger.Tag([]byte{1}),
+		seal(f, stranger, &Sealer{}, speechPacket(1), true),
+		seal(f, stranger, &Sealer{}, floorPacket, false),
+		[]byte(offer),
 	} {
 		f.Add(seed)
 	}
@@ -292,7 +310,9 @@ func FuzzKeyFile(f *testing.F) {
 }
 
 func BenchmarkSpeechPacket(b *testing.B) {
-	key, sealer, packet := NewKey(), &Sealer{}, speechPacket(0)
+	key := NewKey()
+	sealer := &Sealer{}
+	packet := speechPacket(0)
 	alice, bob := member("alice", key), member("bob", key)
 	b.ReportAllocs()
 	for sequence := uint16(0); b.Loop(); sequence++ {

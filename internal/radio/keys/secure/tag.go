@@ -9,44 +9,56 @@ import (
 // octets), sender instance (8), counter (8), MAC (16). By its IEI it is a TLV,
 // which a receiver that does not know it skips (TS 24.379 I.2.4).
 const (
-	tagIEI   = 0x77
-	macSize  = 16
-	tagValue = 4 + 8 + 8 + macSize
-	tagSize  = 2 + tagValue
+	tagIEI       = 0x77
+	instanceAt   = keyIDSize // within the tag's value
+	counterAt    = instanceAt + 8
+	macSize      = 16
+	tagValueSize = counterAt + 8 + macSize
+	tagSize      = 2 + tagValueSize
 )
 
 // Tag appends the authentication tag to a MONP message.
 func (r *Ring) Tag(message []byte) []byte {
-	k, be := r.keys[0], binary.BigEndian
+	k := r.keys[0]
 	k.counter++
-	message = be.AppendUint64(be.AppendUint64(be.AppendUint32(append(message, tagIEI, tagValue), k.id), k.instance), k.counter)
+	message = append(message, tagIEI, tagValueSize)
+	message = binary.BigEndian.AppendUint32(message, k.id)
+	message = binary.BigEndian.AppendUint64(message, k.instance)
+	message = binary.BigEndian.AppendUint64(message, k.counter)
 	return append(message, mac(k.tagKey, message)[:macSize]...)
 }
+
+// tagValue returns what follows the IEI and the length in a tagged message's tag.
+func tagValue(datagram []byte) []byte { return datagram[len(datagram)-tagValueSize:] }
 
 // Tagged reports whether a MONP message ends in a tag, under whatever key.
 func Tagged(datagram []byte) bool {
 	at := len(datagram) - tagSize
-	return at > 0 && datagram[at] == tagIEI && datagram[at+1] == tagValue
+	return at > 0 && datagram[at] == tagIEI && datagram[at+1] == tagValueSize
 }
 
 // Place is where a tagged message stands among those that one run of a radio has sent under one key.
 type Place struct{ Instance, Counter uint64 }
 
-// Before reports whether it is known to have been sent earlier than another.
+func placeOf(datagram []byte) Place {
+	value := tagValue(datagram)
+	return Place{binary.BigEndian.Uint64(value[instanceAt:]), binary.BigEndian.Uint64(value[counterAt:])}
+}
+
+// Before reports whether the message at p is known to have been sent earlier than the message at other.
 func (p Place) Before(other Place) bool {
 	return p.Instance == other.Instance && p.Counter < other.Counter
 }
 
-// Untag returns a message without any tag, and the place that this claims.
+// Untag returns a message without any tag, and the place that the tag claims.
 func Untag(datagram []byte) ([]byte, Place) {
 	if !Tagged(datagram) {
 		return datagram, Place{}
 	}
-	value := datagram[len(datagram)-tagValue:]
-	return datagram[:len(datagram)-tagSize], Place{binary.BigEndian.Uint64(value[4:]), binary.BigEndian.Uint64(value[12:])}
+	return datagram[:len(datagram)-tagSize], placeOf(datagram)
 }
 
-// Tagging returns a ring of only the key that a message's tag names, or nil if r, which may be nil, lacks it.
+// Tagging returns a ring of only the key that a message's tag names. It returns nil if r lacks that key, or is nil.
 func (r *Ring) Tagging(datagram []byte) *Ring {
 	if r == nil || !Tagged(datagram) {
 		return nil
@@ -57,7 +69,7 @@ func (r *Ring) Tagging(datagram []byte) *Ring {
 	return nil
 }
 
-// Verify checks a MONP message's tag, and that the message is new.
+// Verify checks a MONP message's tag, and that the message is new. It then notes the message.
 func (r *Ring) Verify(datagram []byte) error {
 	err := r.Check(datagram)
 	if err == nil {
@@ -66,16 +78,16 @@ func (r *Ring) Verify(datagram []byte) error {
 	return err
 }
 
-// tagOf returns the stream and the counter of a tagged message. The stream's key is nil if r lacks it.
+// tagOf returns the stream and the counter of a tagged message. The stream's key is nil if r lacks that key.
 func (r *Ring) tagOf(datagram []byte) (s stream, counter uint64) {
-	be, value := binary.BigEndian, datagram[len(datagram)-tagValue:]
-	return stream{r.key(be.Uint32(value)), monpStream, be.Uint64(value[4:])}, be.Uint64(value[12:])
+	place := placeOf(datagram)
+	return stream{r.keyNamedBy(tagValue(datagram)), monpStream, place.Instance}, place.Counter
 }
 
 // Note makes any copy of a message that has passed Check a replay.
-func (r *Ring) Note(datagram []byte) { _ = r.vault.fresh(r.tagOf(datagram)) } // Check has had the outcome
+func (r *Ring) Note(datagram []byte) { _ = r.vault.noteIndex(r.tagOf(datagram)) } // Check has given the outcome
 
-// Check is Verify, but the message still counts as new until Note.
+// Check checks a MONP message's tag, and that the message is new. The message counts as new until Note.
 func (r *Ring) Check(datagram []byte) error {
 	if !Tagged(datagram) {
 		return ErrUnprotected
@@ -90,7 +102,8 @@ func (r *Ring) Check(datagram []byte) error {
 		return ErrForged
 	}
 	window, known := r.vault.streams.get(s)
-	if s.sender == k.instance || known && !window.CheckSeq(counter).Passed() { // the first is our own, sent back to us
+	ourOwn := s.sender == k.instance
+	if ourOwn || known && !window.CheckSeq(counter).Passed() {
 		return ErrReplayed
 	}
 	return nil

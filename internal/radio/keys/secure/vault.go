@@ -1,7 +1,7 @@
 package secure
 
 import (
-	"container/list"
+	"encoding/binary"
 	"errors"
 	"slices"
 
@@ -20,9 +20,9 @@ var (
 
 // Bounds on the state for senders, all of which is made only after authentication.
 const (
-	// maxStreams is the replay memory. It is kept apart from any call, or a recording would play in the next one.
+	// maxStreams bounds the replay memory. That memory is kept apart from any call, or a recording would play in the next.
 	maxStreams = 16384
-	// maxCiphers only saves deriving keys again.
+	// maxCiphers bounds a cache, which only saves deriving keys again.
 	maxCiphers = 64
 	// replayWindow is how far a packet may be overtaken.
 	replayWindow = 256
@@ -38,17 +38,19 @@ type Vault struct {
 	opener
 }
 
+// replayMemory knows which indices have come in each stream.
 type replayMemory struct {
 	streams lru[stream, replaydetector.CheckAccepter]
 }
 
+// keyState is a key, with what we have derived from it and how far we have counted under it.
 type keyState struct {
 	Key
 	ownID       uint32 // our GUK-ID
-	tagKey      []byte
+	tagKey      []byte // for the tags of MONP
 	fingerprint string
 	instance    uint64 // tells our messages from those of our other runs, with no clock
-	counter     uint64
+	counter     uint64 // of the messages that we have tagged
 }
 
 type streamKind uint8
@@ -59,7 +61,14 @@ const (
 	monpStream
 )
 
-// stream is whatever has an index of its own.
+func kindOf(speech bool) streamKind {
+	if speech {
+		return rtpStream
+	}
+	return rtcpStream
+}
+
+// stream is a series of packets that are numbered together, by their indices or counters.
 type stream struct {
 	key    *keyState
 	kind   streamKind
@@ -94,15 +103,21 @@ func (v *Vault) Ring(keys []Key) *Ring {
 
 func (v *Vault) newState(key Key) *keyState {
 	return &keyState{
-		Key: key, fingerprint: key.Fingerprint(), ownID: key.userKeyID(v.user), tagKey: key.derive("mcptt MONP tag v1", 32),
-		instance: uint64(randomUint32())<<32 | uint64(randomUint32()),
+		Key:         key,
+		fingerprint: key.Fingerprint(),
+		ownID:       key.userKeyID(v.user),
+		tagKey:      key.derive("mcptt MONP tag v1", 32),
+		instance:    uint64(randomUint32())<<32 | uint64(randomUint32()),
 	}
 }
 
-// Fingerprints lists those of the ring's keys. A nil ring has none.
+// Fingerprints lists the fingerprints of the ring's keys. A nil ring has none.
 func (r *Ring) Fingerprints() (all []string) {
-	for i := 0; r != nil && i < len(r.keys); i++ {
-		all = append(all, r.keys[i].fingerprint)
+	if r == nil {
+		return nil
+	}
+	for _, k := range r.keys {
+		all = append(all, k.fingerprint)
 	}
 	return all
 }
@@ -117,10 +132,15 @@ func (r *Ring) Sending() *Ring {
 
 // SharesKey reports whether two rings, of which either may be nil, have a key in common.
 func (r *Ring) SharesKey(other *Ring) bool {
-	return r != nil && other != nil && slices.ContainsFunc(r.keys, func(k *keyState) bool { return slices.Contains(other.keys, k) })
+	if r == nil || other == nil {
+		return false
+	}
+	return slices.ContainsFunc(r.keys, func(k *keyState) bool { return slices.Contains(other.keys, k) })
 }
 
-func (r *Ring) key(id uint32) *keyState {
+// keyNamedBy returns the key whose ID is at the start of b, or nil if the ring lacks that key.
+func (r *Ring) keyNamedBy(b []byte) *keyState {
+	id := binary.BigEndian.Uint32(b)
 	for _, k := range r.keys {
 		if k.id == id {
 			return k
@@ -129,12 +149,12 @@ func (r *Ring) key(id uint32) *keyState {
 	return nil
 }
 
-// fresh notes an authentic packet's index, and returns ErrReplayed if it was noted before.
-func (v *replayMemory) fresh(s stream, index uint64) error {
-	window, known := v.streams.get(s)
+// noteIndex notes an authentic packet's index, and returns ErrReplayed if it was noted before.
+func (m *replayMemory) noteIndex(s stream, index uint64) error {
+	window, known := m.streams.get(s)
 	if !known {
 		window = replaydetector.New(replayWindow, 1<<63).(replaydetector.CheckAccepter) // the kind that does not allocate
-		v.streams.put(s, window, maxStreams)
+		m.streams.put(s, window, maxStreams)
 	}
 	token := window.CheckSeq(index)
 	if !token.Passed() {
@@ -146,32 +166,3 @@ func (v *replayMemory) fresh(s stream, index uint64) error {
 
 // Size returns how many streams and ciphers are remembered.
 func (v *Vault) Size() (streams, ciphers int) { return len(v.streams.entries), len(v.ciphers.entries) }
-
-// lru forgets what was used least recently. The zero value is empty.
-type lru[K comparable, V any] struct {
-	entries map[K]*list.Element
-	order   list.List
-}
-
-type lruEntry[K comparable, V any] struct {
-	key   K
-	value V
-}
-
-func (c *lru[K, V]) get(key K) (value V, ok bool) {
-	e, ok := c.entries[key]
-	if !ok {
-		return value, false
-	}
-	c.order.MoveToFront(e)
-	return e.Value.(*lruEntry[K, V]).value, true
-}
-
-func (c *lru[K, V]) put(key K, value V, limit int) {
-	if c.entries == nil {
-		c.entries = map[K]*list.Element{}
-	}
-	if c.entries[key] = c.order.PushFront(&lruEntry[K, V]{key, value}); len(c.entries) > limit {
-		delete(c.entries, c.order.Remove(c.order.Back()).(*lruEntry[K, V]).key)
-	}
-}
