@@ -8,59 +8,74 @@ import (
 )
 
 const (
+	// offerLasts is how long an offer counts as proof that its talker repairs.
 	offerLasts = 2 * time.Minute
-	// deafLasts is how long we do not wait for a talker who has not answered.
+	// deafLasts is how long we do not wait for a talker who has not answered our requests.
 	deafLasts = 30 * time.Second
-	// crowdLasts outlasts a long fade.
+	// crowdLasts is how long Burst.Crowd keeps us from asking. It outlasts a long fade.
 	crowdLasts = 1500 * time.Millisecond
 
-	fadesCount = 20 * time.Second
-	catchingUp = 4 * time.Second
-	maxWaits   = 64
+	// fadeLasts is how long a fade counts towards the delay.
+	fadeLasts = 20 * time.Second
+	// catchUpTime is how long a transmission has to shed the delay that a lone fade gave it.
+	catchUpTime = 4 * time.Second
+	maxFades    = 64
 )
 
 // History is what a listener has learnt of repairs on the link from one talker. The zero value knows nothing.
 type History struct {
-	offersUntil, deafUntil, crowdUntil time.Duration
-	waits                              []wait
+	offersUntil time.Duration // the talker is known to repair
+	deafUntil   time.Duration // the talker is taken not to hear us
+	crowdUntil  time.Duration // the talker resends without being asked
+	fades       []fade
 }
 
-type wait struct{ at, length time.Duration }
+// fade is a loss of speech that was repaired.
+type fade struct {
+	at   time.Duration
+	wait time.Duration // for the frame that came latest
+}
 
 // Note takes an offer or a resend.
 func (h *History) Note(p *Packet, now time.Duration) {
-	if h.offersUntil, h.crowdUntil = now+offerLasts, 0; p.Burst.Crowd {
-		h.crowdUntil = now + crowdLasts
+	h.offersUntil = now + offerLasts
+	if !p.Burst.Crowd {
+		h.crowdUntil = 0
+		return
 	}
-	if p.Kind == Resend && p.Burst.Crowd {
+	h.crowdUntil = now + crowdLasts
+	if p.Kind == Resend { // repairs come whether or not the talker hears us
 		h.deafUntil = 0
 	}
 }
 
-// Answers reports whether it is worth waiting for a talker, whose hello may have promised repairs.
+// Answers reports whether it is worth waiting for the talker's repairs. promised says that its hello has offered them.
 func (h *History) Answers(promised bool, now time.Duration) bool {
 	return (promised || now < h.offersUntil) && now >= h.deafUntil
 }
 
-func (h *History) waited(length, now time.Duration) {
+// noteWait takes how late a resent frame was.
+func (h *History) noteWait(wait, now time.Duration) {
 	const sameFade = 100 * time.Millisecond
-	if last := len(h.waits) - 1; last >= 0 && now-h.waits[last].at < sameFade {
-		h.waits[last].length = max(h.waits[last].length, length)
+	if last := len(h.fades) - 1; last >= 0 && now-h.fades[last].at < sameFade {
+		h.fades[last].wait = max(h.fades[last].wait, wait)
 		return
 	}
-	h.waits = recent.Append(h.waits, wait{now, length}, maxWaits)
+	h.fades = recent.Append(h.fades, fade{now, wait}, maxFades)
 }
 
-// Delay returns the delay with which speech would play through the next fade. One fade is not yet a fading link,
-// and so matters only to a transmission that has waited.
+// Delay returns the delay with which speech would play through the next fade. One fade does not yet make a fading link,
+// so it matters only to a transmission that has waited for a repair.
 func (h *History) Delay(now time.Duration, waited bool) (delay time.Duration) {
-	h.waits = slices.DeleteFunc(h.waits, func(w wait) bool { return now-w.at > fadesCount })
-	for _, w := range h.waits {
-		if len(h.waits) > 1 {
-			delay = max(delay, w.length*5/4)
-		} else if waited && now-w.at < catchingUp { // or the jitter buffer would shed so much in mid-word
-			delay = max(w.length-time.Second, 0)
+	h.fades = slices.DeleteFunc(h.fades, func(f fade) bool { return now-f.at > fadeLasts })
+	if len(h.fades) == 1 {
+		if lone := h.fades[0]; waited && now-lone.at < catchUpTime {
+			return max(lone.wait-time.Second, 0) // or the jitter buffer would shed so much in mid-word
 		}
+		return 0
+	}
+	for _, f := range h.fades {
+		delay = max(delay, f.wait*5/4)
 	}
 	return delay
 }

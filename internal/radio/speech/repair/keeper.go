@@ -12,215 +12,205 @@ import (
 
 const (
 	// MaxWait is the longest that a listener may be set to wait for a frame.
-	MaxWait    = 2 * time.Second
+	MaxWait = 2 * time.Second
+	// keptFrames is a little more than MaxWait of speech.
 	keptFrames = 128
-
-	// crossing requests, of listeners who missed the same, get one answer.
-	crossing = 30 * time.Millisecond
-	// mostTraffic bounds speech, repeats and resends together, in plain streams. So a forger gains little.
-	mostTraffic = 3.5
-	overhead    = 28 // octets of IPv4 and UDP
-	firstResend = 600
-	maxPayload  = 1200
-
-	// With more requests in a second, from so many listeners, resending everything costs less than being asked.
-	crowdRequests, crowdListeners = 30, 8
-	longFade                      = 20  // frames
-	crowdFrames                   = 750 // then it is tried without
-	batchFrames                   = media.MaxPacketFrames
-	batchTime                     = batchFrames * media.FrameDuration
+	// resendGap is the least time between two resends of a frame, so that listeners who missed the same get one answer.
+	resendGap = 30 * time.Millisecond
 )
 
-var (
-	// The batches after which a batch goes again in a crowd. The last is just in time.
-	shortLags, longLags = [...]int{1, 2, 3}, [...]int{1, 4, 6}
-	// endGaps, in milliseconds, lie between the offers that tell of a burst's end, which a listener cannot see that it has missed.
-	endGaps = [...]time.Duration{60, 90, 150, 200, 250, 250, 300, 350}
+// The limits of a talker's traffic, with sizes in octets.
+const (
+	// maxTraffic bounds speech, repeats and resends together, as a multiple of plain speech. So a forger gains little.
+	maxTraffic = 3.5
+	// firstAllowance is what may be resent before any frame has earned more.
+	firstAllowance = 600
+	ipOverhead     = 28 // IPv4 and UDP
+	maxPayload     = 1200
 )
+
+// endOfferGapsMS lie between the offers that tell of a burst's end. A listener cannot see that it has missed an end.
+var endOfferGapsMS = [...]int{60, 90, 150, 200, 250, 250, 300, 350}
 
 // Keeper holds the last frames that we have sent in one call, and sends them again.
+// Its user calls Begin, Add and End for each burst, and hands it the listeners' requests.
 type Keeper struct {
 	clock  *timers.Clock
 	format media.Format
 	random *rand.Rand
 	send   func(to netip.Addr, datagram []byte)
 
-	secret      uint64
+	// These last from one burst to the next.
+	secret      uint64 // behind the subscribers' tokens; zero until first needed
 	subscribers []subscriber
+	crowd       crowd
+	offeredAt   time.Duration // when a request was last answered with only an offer
 
 	ssrc      uint32
 	burst     Burst
-	count     int
-	addedAt   time.Duration
-	frames    []kept // a ring
-	allowance int    // octets
+	count     int           // of the burst's frames; zero if there is no burst
+	addedAt   time.Duration // of the latest frame
+	frames    []keptFrame   // a ring; see slot
+	allowance int           // octets that may be resent
 
-	requests  []request // of the last second
-	lags      [3]int
-	crowdLeft int // frames
-	batches   int
-	batching  *timers.Timer
-
-	answeredAt time.Duration // last, with a mere offer
-	endOffers  int
-	ending     *timers.Timer
+	batches    int // how often resendBatches has run for this burst
+	batchTimer *timers.Timer
+	endOffers  int // how many of endOfferGapsMS have been used
+	endTimer   *timers.Timer
 }
 
-type request struct {
-	at   time.Duration
-	from uint32
-	long bool
-}
-
-type kept struct {
+type keptFrame struct {
 	media.Frame
-	resendAt time.Duration // at the earliest
+	resendAfter time.Duration
 }
 
-// NewKeeper returns a keeper that has nothing. Without an address, send sends to the whole call.
+// NewKeeper returns a keeper that has no frames. When send is given the zero address, it must send to the whole call.
 func NewKeeper(clock *timers.Clock, random *rand.Rand, format media.Format, send func(netip.Addr, []byte)) *Keeper {
 	k := &Keeper{clock: clock, random: random, format: format, send: send}
-	k.batching, k.ending = clock.NewTimer(k.resendBatches), clock.NewTimer(k.offerEnd)
+	k.batchTimer = clock.NewTimer(k.resendBatches)
+	k.endTimer = clock.NewTimer(k.offerEnd)
 	return k
 }
 
-// Begin starts a burst, in place of the last.
+// slot returns the place of a frame, by its number in the burst.
+func (k *Keeper) slot(n int) *keptFrame { return &k.frames[n%keptFrames] }
+
+// Begin starts a burst, whose first frame will have the timestamp given. The burst before it is forgotten.
 func (k *Keeper) Begin(ssrc, timestamp uint32) {
-	if k.Forget(); k.frames == nil {
-		k.frames = make([]kept, keptFrames)
+	k.Forget()
+	if k.frames == nil {
+		k.frames = make([]keptFrame, keptFrames)
 	}
-	k.ssrc, k.burst = ssrc, Burst{Start: timestamp, End: timestamp, PayloadType: k.format.PayloadType}
-	k.batches, k.endOffers, k.allowance = 0, 0, firstResend
+	k.ssrc = ssrc
+	k.burst = Burst{Start: timestamp, End: timestamp, PayloadType: k.format.PayloadType}
+	k.batches = 0
+	k.endOffers = 0
+	k.allowance = firstAllowance
 }
 
-// Add keeps a frame. Its RTP packet had a size, where one with neither repeats nor a lower mode would have been plain.
-func (k *Keeper) Add(frame media.Frame, size, plain int) {
-	slot := &k.frames[k.count%keptFrames]
+// Add keeps a copy of the burst's next frame. size is that of the RTP packet that took the frame, and
+// plainSize is what that packet would have had with neither repeats nor a lower mode.
+func (k *Keeper) Add(frame media.Frame, size, plainSize int) {
+	slot := k.slot(k.count)
 	frame.Data = append(slot.Data[:0], frame.Data...)
-	*slot = kept{Frame: frame}
-	k.count, k.burst.End, k.addedAt = k.count+1, after(k.burst.End, 1), k.clock.Now()
+	*slot = keptFrame{Frame: frame}
+	k.count++
+	k.burst.End = after(k.burst.End, 1)
+	k.addedAt = k.clock.Now()
 	k.copyLatest()
 
-	earned := max(int(mostTraffic*float64(plain+overhead))-size-overhead, plain/2)
+	unused := int(maxTraffic*float64(plainSize+ipOverhead)) - (size + ipOverhead)
+	earned := max(unused, plainSize/2)
 	k.allowance = min(k.allowance+earned, keptFrames*earned)
-	if k.crowdLeft = max(k.crowdLeft-1, 0); k.count%batchFrames == 0 {
+	k.crowd.framesLeft = max(k.crowd.framesLeft-1, 0)
+	if k.count%batchFrames == 0 {
 		k.resendBatches()
 	}
 }
 
-// End marks the burst as over. What it has is kept.
+// End marks the burst as over, and tells the listeners. Its frames are kept while anybody may wait for them.
 func (k *Keeper) End() {
 	if k.count > 0 {
 		k.burst.Ended = true
-		k.batching.Start(batchTime)
+		k.batchTimer.Start(batchTime)
 		k.copyLatest()
 		k.offerEnd()
 	}
 }
 
-// Forget drops the burst, for which nobody would wait any more.
+// Forget drops the burst. It is for when nobody would wait for its frames any more.
 func (k *Keeper) Forget() {
 	k.count = 0
-	timers.Stop(k.batching, k.ending)
+	timers.Stop(k.batchTimer, k.endTimer)
 }
 
 func (k *Keeper) offerEnd() {
-	if k.emit(&Packet{Kind: Offer}); k.endOffers < len(endGaps) {
-		k.ending.Start(endGaps[k.endOffers] * time.Millisecond)
+	k.sendToCall(&Packet{Kind: Offer})
+	if k.endOffers < len(endOfferGapsMS) {
+		k.endTimer.Start(time.Duration(endOfferGapsMS[k.endOffers]) * time.Millisecond)
 		k.endOffers++
 	}
 }
 
-// resendBatches is called once in the time of a batch, until the last has had all its turns.
-func (k *Keeper) resendBatches() {
-	k.batches++
-	for _, lag := range k.lags {
-		if k.crowdLeft > 0 {
-			k.resend((k.batches-1-lag)*batchFrames, batchFrames)
-		}
-	}
-	switch waited := k.batches - k.count/batchFrames; {
-	case !k.burst.Ended:
-	case time.Duration(waited)*batchTime < MaxWait:
-		k.batching.Start(batchTime)
-	default:
-		k.Forget()
-	}
-}
-
-// Requested answers a listener. The answer goes where the speech went, whoever claims to ask.
+// Requested answers a listener with frames, or failing that with an offer.
+// The answer goes where the speech went, whoever claims to ask.
 func (k *Keeper) Requested(p *Packet) {
 	if k.count == 0 || p.Talker != k.ssrc {
 		return
 	}
-	now, answered := k.clock.Now(), false
-	k.countRequest(p)
-	for _, s := range p.Spans {
-		if k.crowdLeft == 0 && k.resend(Between(k.burst.Start, s.Timestamp), s.Frames) {
-			answered = true
+	now := k.clock.Now()
+	k.crowd.note(request{at: now, listener: p.SSRC, longFade: slices.ContainsFunc(p.Spans, k.isLongFade)})
+	resent := 0
+	if !k.crowd.isPresent() {
+		for _, s := range p.Spans {
+			resent += k.resend(Between(k.burst.Start, s.Timestamp), s.Frames)
 		}
 	}
-	if !answered && now-k.answeredAt > 2*crossing && k.spend(headerSize+burstSize) {
-		k.answeredAt = now
-		k.emit(&Packet{Kind: Offer})
-	}
-}
-
-func (k *Keeper) countRequest(p *Packet) {
-	now := k.clock.Now()
-	long := slices.ContainsFunc(p.Spans, func(s Span) bool { return s.Frames+min(Between(k.burst.Start, s.Timestamp), 0) > longFade })
-	k.requests = append(slices.DeleteFunc(k.requests, func(r request) bool { return now-r.at > time.Second }), request{now, p.SSRC, long})
-	if len(k.requests) <= crowdRequests {
+	if resent > 0 || now-k.offeredAt <= 2*resendGap {
 		return
 	}
-	listeners, lags := map[uint32]bool{}, shortLags
-	for _, r := range k.requests {
-		if listeners[r.from] = true; r.long {
-			lags = longLags
-		}
-	}
-	if k.requests = k.requests[1:]; len(listeners) >= crowdListeners && k.crowdLeft == 0 {
-		k.crowdLeft, k.lags = crowdFrames, lags
+	allowed := k.spend(headerSize + burstSize)
+	if allowed {
+		k.offeredAt = now
+		k.sendToCall(&Packet{Kind: Offer})
 	}
 }
 
-// resend sends what it may of some frames, and reports whether that was any.
-func (k *Keeper) resend(first, count int) (sent bool) {
-	now, end := k.clock.Now(), min(first+count, k.count)
-	for n := max(first, k.count-keptFrames, 0); n < end; {
-		var run []media.Frame
-		for size := 0; n+len(run) < end && len(run) < batchFrames; {
-			slot := &k.frames[(n+len(run))%keptFrames]
-			if size += len(slot.Data); now < slot.resendAt || size > maxPayload {
-				break
-			}
-			run, slot.resendAt = append(run, slot.Frame), now+crossing
+// resend sends what it may of count frames, of which the first has the number given. It returns how many it sent.
+func (k *Keeper) resend(first, count int) (sent int) {
+	end := min(first+count, k.count)
+	oldestKept := max(k.count-keptFrames, 0)
+	for n := max(first, oldestKept); n < end; {
+		frames := k.claimFrames(n, end)
+		if len(frames) == 0 {
+			n++
+			continue
 		}
-		if len(run) > 0 {
-			p := Packet{Kind: Resend, Timestamp: after(k.burst.Start, n), Payload: k.format.AppendPayload(nil, run)}
-			if !k.spend(headerSize + burstSize + 4 + len(p.Payload)) {
-				break
-			}
-			k.emit(&p)
-			sent = true
+		p := Packet{Kind: Resend, Timestamp: after(k.burst.Start, n), Payload: k.format.AppendPayload(nil, frames)}
+		allowed := k.spend(headerSize + burstSize + timestampSize + len(p.Payload))
+		if !allowed {
+			break
 		}
-		n += max(len(run), 1)
+		k.sendToCall(&p)
+		sent += len(frames)
+		n += len(frames)
 	}
 	return sent
 }
 
+// claimFrames returns the frames for one packet, from number first and before end, and marks them as just resent.
+// It stops at a frame that was resent too recently.
+func (k *Keeper) claimFrames(first, end int) (frames []media.Frame) {
+	now := k.clock.Now()
+	size := 0
+	for n := first; n < min(end, first+batchFrames); n++ {
+		slot := k.slot(n)
+		size += len(slot.Data)
+		if now < slot.resendAfter || size > maxPayload {
+			break
+		}
+		frames = append(frames, slot.Frame)
+		slot.resendAfter = now + resendGap
+	}
+	return frames
+}
+
+// spend takes a datagram's size from the allowance, and reports whether there was enough.
 func (k *Keeper) spend(size int) bool {
-	if k.allowance < size+overhead {
+	if k.allowance < size+ipOverhead {
 		return false
 	}
-	k.allowance -= size + overhead
+	k.allowance -= size + ipOverhead
 	return true
 }
 
-func (k *Keeper) emit(p *Packet) { k.send(netip.Addr{}, k.marshal(p)) }
+func (k *Keeper) sendToCall(p *Packet) { k.send(netip.Addr{}, k.marshal(p)) }
 
+// marshal completes a packet with the state of the burst.
 func (k *Keeper) marshal(p *Packet) []byte {
-	p.SSRC, p.Burst = k.ssrc, k.burst
-	p.Burst.Crowd, p.Burst.Age = k.crowdLeft > 0, k.clock.Now()-k.addedAt
+	p.SSRC = k.ssrc
+	p.Burst = k.burst
+	p.Burst.Crowd = k.crowd.isPresent()
+	p.Burst.Age = k.clock.Now() - k.addedAt
 	return p.Marshal()
 }

@@ -10,65 +10,61 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-const (
-	// The first request waits for a packet that was only overtaken, and at random for another listener's request.
-	firstAsk, askSpread = 10 * time.Millisecond, 30 * time.Millisecond
-	askGap, askBackoff  = 40 * time.Millisecond, 10 * time.Millisecond
-	// maxUnanswered requests, while speech still came, show that the talker does not hear us.
-	maxUnanswered = 12
-	maxHeld       = 2 * keptFrames
-)
+// maxHeld bounds the pieces that wait behind a gap.
+const maxHeld = 2 * keptFrames
 
 // Config is what a mender needs.
 type Config struct {
 	Clock   *timers.Clock
 	Rand    *rand.Rand
-	History *History
+	History *History // of the link from this talker
 	// Wait is the longest by which a frame may be late.
 	Wait time.Duration
-	// What was spoken before Since is not for our ears.
+	// Since is when we began to listen. What was spoken before is not for our ears.
 	Since time.Duration
 
-	// Put is given the packets in order, each with when it came or should have. It keeps no reference to frames.
+	// Put is given the packets in order, each with when it came or should have. It must keep no reference to frames.
 	Put func(sequence uint16, timestamp uint32, frames []media.Frame, arrival time.Duration)
+	// Ask sends the talker a request for frames.
 	Ask func([]Span)
 	// Done is called when nothing more is to come.
 	Done func()
 }
 
-// Mender stands before the jitter buffer of one transmission. At a gap it holds back what follows, and asks for what is missing.
+// Mender stands before the jitter buffer of one transmission. At a gap it holds back what follows, and asks for
+// what is missing (requests.go). It passes everything on in order, and gives up a frame that is later than Config.Wait.
 type Mender struct {
 	cfg Config
 	// Repaired counts the frames that came only as a resend.
 	Repaired int
-	// Waited says that it has had to ask, or would have.
+	// Waited says that the mender has had to ask, or would have but for a crowd.
 	Waited bool
 
-	next   uint32  // the timestamp of the first frame that has not been put
-	held   []piece // by timestamp
-	end    uint32  // what the talker is known to have sent comes before it
-	endAt  time.Duration
-	latest struct { // frame that came in its turn
-		timestamp uint32
-		sequence  uint16
-	}
-	began   bool
-	copied  bool // so the packets that come in their turn have been overtaken
+	next  uint32        // the timestamp of the first frame that has not been put
+	held  []piece       // what has come beyond a gap, by timestamp
+	end   uint32        // the timestamp after the last frame that the talker is known to have sent
+	endAt time.Duration // when that last frame came, or should have
+	// The latest frame that came by RTP. Resent frames get their sequence numbers by counting from there.
+	latestTimestamp uint32
+	latestSequence  uint16
+
+	began   bool // next and end have been set
+	copied  bool // copies have come, so RTP packets may have been overtaken
 	ended   bool // end is final
 	closing bool // the floor is free, so an end is due
-	done    bool
+	done    bool // nothing more is waited for
 
-	asks, unanswered int
-	speechCame       bool // since the last request
-	timer            *timers.Timer
+	requests requests
+	timer    *timers.Timer // for the next request, and for giving up
 }
 
+// piece is the frames of one RTP packet, or one frame of a resend or a copy.
 type piece struct {
 	sequence  uint16
 	timestamp uint32
 	frames    []media.Frame
 	resent    bool
-	arrival   time.Duration
+	arrival   time.Duration // when it came, or should have
 }
 
 func (p *piece) end() uint32 { return after(p.timestamp, len(p.frames)) }
@@ -76,130 +72,160 @@ func (p *piece) end() uint32 { return after(p.timestamp, len(p.frames)) }
 // NewMender returns a mender that has had nothing.
 func NewMender(cfg Config) *Mender {
 	m := &Mender{cfg: cfg}
-	m.timer = cfg.Clock.NewTimer(m.ticked)
+	m.timer = cfg.Clock.NewTimer(m.requestDue)
 	return m
 }
 
-// Speech takes a packet that came in its turn. first says that it has the burst's first frame.
+// Speech takes an RTP packet. first says that the packet has the burst's first frame.
 func (m *Mender) Speech(sequence uint16, timestamp uint32, frames []media.Frame, first bool) {
 	p := piece{sequence: sequence, timestamp: timestamp, frames: frames, arrival: m.cfg.Clock.Now()}
-	if m.copied && Between(m.next, p.end()) <= 0 {
+	if m.copied && Between(m.next, p.end()) <= 0 { // its copy came sooner
 		return
 	}
 	if !m.began {
-		if m.began, m.next, m.end = true, timestamp, timestamp; !first {
+		m.begin(timestamp)
+		if !first { // the start is not known, so we lack all that the talker keeps
 			m.next = after(timestamp, -keptFrames)
 		}
 	}
-	if m.speechCame = true; m.extend(p.end(), 0) {
-		m.latest.timestamp, m.latest.sequence = after(p.end(), -1), sequence
+	m.requests.speechCame = true
+	if Between(m.end, p.end()) > 0 {
+		m.extend(p.end(), 0)
+		m.latestTimestamp = after(p.end(), -1)
+		m.latestSequence = sequence
 	}
 	m.take(p)
 	m.advance()
 }
 
-// Offered takes an offer, or a resend with its frames.
+// Offered takes an offer, or a resend or a copy with its frames.
 func (m *Mender) Offered(p *Packet, frames []media.Frame) {
 	b := &p.Burst
 	if !m.began {
-		m.began, m.next, m.end, m.latest.timestamp = true, b.Start, b.Start, b.Start
+		m.begin(b.Start)
+		m.latestTimestamp = b.Start
 	}
-	if Between(b.End, m.next) > 0 && b.Ended || m.done { // of an earlier burst
+	ofEarlierBurst := b.Ended && Between(b.End, m.next) > 0
+	if ofEarlierBurst || m.done {
 		return
 	}
-	m.copied = m.copied || p.Kind == Copy
+	if p.Kind == Copy {
+		m.copied = true
+	}
 	m.skipTo(b.Start)
-	m.extend(b.End, b.Age)
+	if Between(m.end, b.End) > 0 {
+		m.extend(b.End, b.Age)
+	}
 	m.dropOverdue()
-	if m.ended = m.ended || b.Ended && m.end == b.End; p.Kind == Resend || b.Crowd {
-		m.asks, m.unanswered = 0, 0
+	if b.Ended && m.end == b.End {
+		m.ended = true
+	}
+	if p.Kind == Resend || b.Crowd {
+		m.requests.sent = 0
+		m.requests.unanswered = 0
 	}
 	for i := range frames {
-		at := after(p.Timestamp, i)
-		if Between(m.next, at) >= 0 && Between(at, m.end) > 0 && !m.holds(at) {
-			m.take(piece{m.latest.sequence + uint16(Between(m.latest.timestamp, at)), at, frames[i : i+1], p.Kind == Resend, m.cfg.Clock.Now() - m.lateness(at)})
+		if timestamp := after(p.Timestamp, i); m.lacks(timestamp) {
+			m.take(piece{
+				sequence:  m.latestSequence + uint16(Between(m.latestTimestamp, timestamp)),
+				timestamp: timestamp,
+				frames:    frames[i : i+1],
+				resent:    p.Kind == Resend,
+				arrival:   m.cfg.Clock.Now() - m.lateness(timestamp),
+			})
 		}
 	}
 	m.advance()
 }
 
-// Overheard takes another listener's request, which may spare us ours.
-func (m *Mender) Overheard(p *Packet) {
-	covered := func(own Span) bool {
-		return slices.ContainsFunc(p.Spans, func(s Span) bool {
-			from := Between(s.Timestamp, own.Timestamp)
-			return from >= 0 && from+own.Frames <= s.Frames
-		})
-	}
-	if gaps := m.gaps(); len(gaps) > 0 && m.asks == 0 && !slices.ContainsFunc(gaps, func(s Span) bool { return !covered(s) }) {
-		m.asked()
-	}
-}
-
 // Over reports whether the burst is known to have ended before a timestamp.
 func (m *Mender) Over(timestamp uint32) bool { return m.ended && Between(m.end, timestamp) >= 0 }
 
-// Waits reports whether more may still come.
+// Waits reports whether more frames may still come.
 func (m *Mender) Waits() bool { return !m.done }
 
-// Close says whether the floor is free. Then the mender waits only so long for word of the end. If not, it goes on, even after GiveUp.
+// Close says whether the floor is free. While it is, the mender waits only Config.Wait for word of the burst's end.
+// Close(false) makes the mender go on, even after GiveUp.
 func (m *Mender) Close(closing bool) {
-	m.closing, m.done = closing, m.done && closing
+	m.closing = closing
+	if !closing {
+		m.done = false
+	}
 	m.advance()
 }
 
-// GiveUp puts all that it holds, and waits for nothing more.
+// GiveUp puts all that the mender holds, and waits for nothing more.
 func (m *Mender) GiveUp() {
 	m.skipTo(m.end)
 	m.done = true
 	m.timer.Stop()
 }
 
-func (m *Mender) extend(end uint32, age time.Duration) bool {
-	further := Between(m.end, end) > 0
-	if further {
-		m.end, m.endAt, m.ended = end, m.cfg.Clock.Now()-age, false
-	}
-	return further
+func (m *Mender) begin(timestamp uint32) {
+	m.began = true
+	m.next = timestamp
+	m.end = timestamp
+}
+
+// extend notes that the talker has come further than we knew. age is that of its latest frame.
+func (m *Mender) extend(end uint32, age time.Duration) {
+	m.end = end
+	m.endAt = m.cfg.Clock.Now() - age
+	m.ended = false
 }
 
 // lateness returns for how long a frame has been due.
 func (m *Mender) lateness(timestamp uint32) time.Duration {
-	return m.cfg.Clock.Now() - m.endAt + time.Duration(Between(timestamp, m.end)-1)*media.FrameDuration
+	framesAfter := Between(timestamp, m.end) - 1
+	return m.cfg.Clock.Now() - m.endAt + time.Duration(framesAfter)*media.FrameDuration
 }
 
-func (m *Mender) holds(timestamp uint32) bool {
-	return slices.ContainsFunc(m.held, func(p piece) bool { return Between(p.timestamp, timestamp) >= 0 && Between(timestamp, p.end()) > 0 })
+// lacks reports whether a frame has been sent, and has been neither put, given up nor held.
+func (m *Mender) lacks(timestamp uint32) bool {
+	hasIt := func(p piece) bool { return isWithin(timestamp, p.timestamp, p.end()) }
+	return isWithin(timestamp, m.next, m.end) && !slices.ContainsFunc(m.held, hasIt)
 }
 
+// take puts a piece whose turn has come, and holds a piece that lies beyond a gap.
 func (m *Mender) take(p piece) {
 	if Between(m.next, p.timestamp) <= 0 || m.done || len(m.held) == maxHeld {
 		m.put(&p)
-		m.skipTo(m.next)
+		m.skipTo(m.next) // what is held may follow on now
 		return
 	}
 	p.frames = slices.Clone(p.frames)
 	for i := range p.frames {
 		p.frames[i].Data = bytes.Clone(p.frames[i].Data)
 	}
-	at, _ := slices.BinarySearchFunc(m.held, p.timestamp+media.FrameSamples, func(h piece, t uint32) int { return Between(t, h.timestamp) })
+	// It goes after any piece with the same timestamp.
+	at, _ := slices.BinarySearchFunc(m.held, after(p.timestamp, 1), func(held piece, target uint32) int {
+		return Between(target, held.timestamp)
+	})
 	m.held = slices.Insert(m.held, at, p)
 }
 
+// put passes a piece on to the jitter buffer.
 func (m *Mender) put(p *piece) {
 	if Between(m.next, p.end()) > 0 {
-		if m.next = p.end(); p.resent {
+		m.next = p.end()
+		if p.resent {
+			now := m.cfg.Clock.Now()
 			m.Repaired++
-			m.cfg.History.waited(m.cfg.Clock.Now()-p.arrival, m.cfg.Clock.Now())
+			m.cfg.History.noteWait(now-p.arrival, now)
 		}
 	}
 	m.cfg.Put(p.sequence, p.timestamp, p.frames, p.arrival)
 }
 
-// skipTo gives up the frames before a timestamp, and puts whatever then has its turn.
+// skipTo gives up the missing frames before a timestamp, and puts whatever then has its turn.
 func (m *Mender) skipTo(timestamp uint32) {
-	for len(m.held) > 0 && (Between(m.held[0].timestamp, timestamp) >= 0 || Between(m.held[0].timestamp, m.next) >= 0) {
-		m.put(&m.held[0])
+	for len(m.held) > 0 {
+		first := &m.held[0]
+		stillBeyondGap := Between(first.timestamp, timestamp) < 0 && Between(first.timestamp, m.next) < 0
+		if stillBeyondGap {
+			break
+		}
+		m.put(first)
 		m.held = m.held[1:]
 	}
 	if Between(m.next, timestamp) > 0 {
@@ -207,68 +233,32 @@ func (m *Mender) skipTo(timestamp uint32) {
 	}
 }
 
-// advance gives up what is overdue, and sees to it that the rest is asked for.
+// advance gives up what is overdue, and then either finishes or sees to it that the rest is asked for.
 func (m *Mender) advance() {
 	if m.done {
 		return
 	}
 	m.dropOverdue()
-	switch whole := m.next == m.end; {
-	case whole && (m.ended || m.closing && m.lateness(m.end) > m.cfg.Wait):
+	lacksNothing := m.next == m.end
+	endOverdue := m.closing && m.lateness(m.end) > m.cfg.Wait
+	switch {
+	case lacksNothing && (m.ended || endOverdue):
 		m.GiveUp()
 		m.cfg.Done()
-	case whole && !m.closing:
-		m.asks = 0
+	case lacksNothing && !m.closing:
+		m.requests.sent = 0
 		m.timer.Stop()
 	case !m.timer.Running():
-		m.timer.Start(firstAsk + time.Duration(m.cfg.Rand.Int64N(int64(askSpread))))
+		m.timer.Start(firstRequestWait + time.Duration(m.cfg.Rand.Int64N(int64(firstRequestSpread))))
 	}
 }
 
+// dropOverdue gives up the frames that are too late to play, or were spoken before we began to listen.
 func (m *Mender) dropOverdue() {
 	margin := m.cfg.Wait / 8 // for the timer, and the jitter buffer's own delay
-	if overdue := int((m.lateness(m.next) - min(m.cfg.Wait-margin, m.cfg.Clock.Now()-m.cfg.Since)) / media.FrameDuration); overdue > 0 {
-		m.skipTo(after(m.next, min(overdue, Between(m.next, m.end))))
+	allowed := min(m.cfg.Wait-margin, m.cfg.Clock.Now()-m.cfg.Since)
+	overdueFrames := int((m.lateness(m.next) - allowed) / media.FrameDuration)
+	if overdueFrames > 0 {
+		m.skipTo(after(m.next, min(overdueFrames, Between(m.next, m.end))))
 	}
-}
-
-func (m *Mender) ticked() {
-	now, history := m.cfg.Clock.Now(), m.cfg.History
-	if m.unanswered == maxUnanswered {
-		history.deafUntil = now + deafLasts
-	}
-	if now < history.deafUntil {
-		m.unanswered = 0
-		m.skipTo(m.end)
-	}
-	gaps := m.gaps()
-	if m.Waited = m.Waited || len(gaps) > 0; len(gaps) > 0 && now >= history.crowdUntil {
-		m.cfg.Ask(gaps)
-		m.asked()
-	}
-	m.advance()
-}
-
-func (m *Mender) asked() {
-	if m.speechCame {
-		m.unanswered++
-	}
-	m.timer.Start(askGap + time.Duration(min(m.asks, maxUnanswered/2))*askBackoff)
-	m.asks, m.speechCame = m.asks+1, false
-}
-
-func (m *Mender) gaps() (spans []Span) {
-	from := m.next
-	add := func(to uint32) {
-		if frames := Between(from, to); frames > 0 && len(spans) < maxSpans {
-			spans = append(spans, Span{from, frames})
-		}
-	}
-	for _, p := range m.held {
-		if add(p.timestamp); Between(from, p.end()) > 0 {
-			from = p.end()
-		}
-	}
-	add(m.end)
-	return spans
 }

@@ -16,7 +16,8 @@ var vectors = map[string]Packet{
 	"81cc0005000000094d435052" + "000000070000028000000003": {Kind: Request, SSRC: 9, Talker: 7, Spans: []Span{{640, 3}}},
 	"83cc0004000000074d435052" + "0000000000000005":         {Kind: Subscribe, SSRC: 7, Token: 5},
 	"82cc0008000000074d435052" + "00000140000003c06002000200000000" + "00000280f7c00000": {
-		Kind: Resend, SSRC: 7, Burst: Burst{Start: 320, End: 960, PayloadType: 96, Crowd: true}, Timestamp: 640, Payload: []byte{0xf7, 0xc0},
+		Kind: Resend, SSRC: 7, Burst: Burst{Start: 320, End: 960, PayloadType: 96, Crowd: true},
+		Timestamp: 640, Payload: []byte{0xf7, 0xc0},
 	},
 }
 

@@ -2,6 +2,7 @@ package repair
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"time"
@@ -9,38 +10,34 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// An access point holds multicast for its next beacon while any station dozes, but not unicast.
-// So in a small group a listener whose speech comes in bunches asks for its own copy of each frame.
+// An access point holds multicast for its next beacon while any station dozes, but it does not hold unicast.
+// So in a small group a listener whose speech comes in bunches subscribes to its own copy of each frame.
+// This file is the talker's end of that, and subscription.go is the listener's.
 
 const (
 	// MaxSubscribers bounds the copies of one frame.
 	MaxSubscribers = 8
-	// subscriptionLasts spans the silences of a conversation.
+	// subscriptionLasts is long enough to span the silences of a conversation.
 	subscriptionLasts = 10 * time.Minute
-	// unrenewedFrames end it too: its listener has gone, or its multicast is no longer held.
+	// unrenewedFrames is how many copies end a subscription that is not renewed: its listener has gone,
+	// or that listener's multicast is no longer held.
 	unrenewedFrames = 400
-
-	renewal, retry = 2 * time.Second, 200 * time.Millisecond
-
-	heldGap     = 60 * time.Millisecond // between packets with none lost
-	heldBunches = 3                     // in a row, each within heldWithin of the last
-	heldWithin  = 1100 * time.Millisecond
 )
 
+// subscriber is a listener that gets copies.
 type subscriber struct {
 	address    netip.Addr
 	until      time.Duration
 	framesLeft int
 }
 
-// Subscribed takes a listener's wish for copies. Only one who has had our challenge at its address can have speech sent there.
+// Subscribed takes a listener's request for copies. A request without the right token is only challenged,
+// so speech goes to no address that has not shown that it asked.
 func (k *Keeper) Subscribed(p *Packet, from netip.Addr) {
-	if k.secret == 0 {
-		k.secret = k.random.Uint64()
-	}
-	sum := sha256.Sum256(be.AppendUint64(from.AsSlice(), k.secret))
-	if token := be.Uint64(sum[:]); p.Token != token {
-		k.send(from, (&Packet{Kind: Challenge, SSRC: p.SSRC, Token: token}).Marshal())
+	token := k.tokenFor(from)
+	if p.Token != token {
+		challenge := Packet{Kind: Challenge, SSRC: p.SSRC, Token: token}
+		k.send(from, challenge.Marshal())
 		return
 	}
 	k.subscribers = slices.DeleteFunc(k.subscribers, func(s subscriber) bool { return s.address == from })
@@ -49,66 +46,29 @@ func (k *Keeper) Subscribed(p *Packet, from netip.Addr) {
 	}
 }
 
-// copyLatest sends each subscriber the latest frame, or once the burst has ended only word of that.
+// tokenFor derives an address's token from a secret, so that a challenge leaves no state.
+func (k *Keeper) tokenFor(address netip.Addr) uint64 {
+	if k.secret == 0 {
+		k.secret = k.random.Uint64()
+	}
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(address.AsSlice(), k.secret))
+	return binary.BigEndian.Uint64(sum[:])
+}
+
+// copyLatest sends each subscriber the latest frame. Once the burst has ended, the copy has no frame and only says so.
 func (k *Keeper) copyLatest() {
-	k.subscribers = slices.DeleteFunc(k.subscribers, func(s subscriber) bool { return s.framesLeft == 0 || k.clock.Now() > s.until })
+	lapsed := func(s subscriber) bool { return s.framesLeft == 0 || k.clock.Now() > s.until }
+	k.subscribers = slices.DeleteFunc(k.subscribers, lapsed)
 	if len(k.subscribers) == 0 {
 		return
 	}
 	p := Packet{Kind: Copy, Timestamp: after(k.burst.End, -1)}
 	if !k.burst.Ended {
-		p.Payload = k.format.AppendPayload(nil, []media.Frame{k.frames[(k.count-1)%keptFrames].Frame})
+		p.Payload = k.format.AppendPayload(nil, []media.Frame{k.slot(k.count - 1).Frame})
 	}
 	datagram := k.marshal(&p)
 	for i := range k.subscribers {
 		k.subscribers[i].framesLeft--
 		k.send(k.subscribers[i].address, datagram)
 	}
-}
-
-// Subscription is a listener's to one talker in one call.
-type Subscription struct {
-	SSRC    uint32
-	Address netip.Addr
-
-	sequence           uint16
-	arrival, bunchedAt time.Duration
-	bunches            int
-
-	token  uint64
-	nextAt time.Duration // for asking
-}
-
-// Speech takes a packet of the talker's multicast, and returns a request for copies if one is due.
-func (s *Subscription) Speech(sequence uint16, now time.Duration) *Packet {
-	bunched := sequence == s.sequence+1 && now-s.arrival >= heldGap && now-s.arrival < heldWithin
-	if s.sequence, s.arrival = sequence, now; !bunched {
-		return nil
-	}
-	if now-s.bunchedAt > heldWithin {
-		s.bunches = 0
-	}
-	if s.bunches, s.bunchedAt = s.bunches+1, now; s.bunches < heldBunches || now < s.nextAt {
-		return nil
-	}
-	return s.ask(now)
-}
-
-// Challenged returns the request that answers a challenge, unless that is one that we have answered.
-func (s *Subscription) Challenged(p *Packet, now time.Duration) *Packet {
-	if p.Token == s.token || !s.Asked() {
-		return nil
-	}
-	s.token = p.Token
-	return s.ask(now)
-}
-
-// Asked reports whether we have ever asked.
-func (s *Subscription) Asked() bool { return s.nextAt > 0 }
-
-func (s *Subscription) ask(now time.Duration) *Packet {
-	if s.nextAt = now + renewal; s.token == 0 {
-		s.nextAt = now + retry
-	}
-	return &Packet{Kind: Subscribe, SSRC: s.SSRC, Token: s.token}
 }
