@@ -17,18 +17,19 @@ const (
 
 // attempt is one user's try for the floor.
 type attempt struct {
-	first, last time.Duration // once granted, last is the time of the grant
+	first, last time.Duration // the times of its first and latest requests; once granted, last is the time of the grant
 	queued      bool
 	granted     bool
 }
 
-func (a *attempt) waiting(now time.Duration) bool {
+// isWaiting reports whether the user is still trying. A nil attempt is not.
+func (a *attempt) isWaiting(now time.Duration) bool {
 	return a != nil && !a.granted && (a.queued || now-a.last <= retryGap)
 }
 
-// again returns the attempt that a request at this time belongs to.
-func (a *attempt) again(now time.Duration) *attempt {
-	if !a.waiting(now) {
+// withRequest returns the attempt that a request belongs to: a if that is still waiting, or else a new attempt.
+func (a *attempt) withRequest(now time.Duration) *attempt {
+	if !a.isWaiting(now) {
 		a = &attempt{first: now}
 	}
 	a.last = now
@@ -43,17 +44,25 @@ type accessMeter struct {
 }
 
 func (a *accessMeter) see(m *Message) {
-	now, from := m.Elapsed, m.From.Addr()
-	if c := m.call; c != nil && (c.Type == monp.GroupCallProbe || c.Type == monp.PrivateCallSetupRequest && c.CommencementMode == monp.Automatic) {
-		a.openings.put(from, a.openings.get(from).again(now))
+	switch {
+	case m.call != nil && opensCall(m.call):
+		from := m.From.Addr()
+		a.openings.put(from, a.openings.get(from).withRequest(m.Elapsed))
+	case m.floor != nil:
+		a.seeFloor(m.floor, m.From.Addr(), m.Elapsed)
 	}
-	f := m.floor
-	if f == nil {
-		return
-	}
-	switch request := a.requests.get(f.UserID); f.Type {
+}
+
+// opensCall reports whether a message begins a call that needs no person to answer it.
+func opensCall(m *monp.Message) bool {
+	return m.Type == monp.GroupCallProbe || m.Type == monp.PrivateCallSetupRequest && m.CommencementMode == monp.Automatic
+}
+
+func (a *accessMeter) seeFloor(f *floor.Message, from netip.Addr, now time.Duration) {
+	request := a.requests.get(f.UserID)
+	switch f.Type {
 	case floor.Request:
-		a.requests.put(f.UserID, request.again(now))
+		a.requests.put(f.UserID, request.withRequest(now))
 	case floor.QueuePositionInfo:
 		if queued := a.requests.get(f.QueuedUserID); queued != nil {
 			queued.queued = f.QueueInfo.Position != floor.NotQueued
@@ -61,12 +70,13 @@ func (a *accessMeter) see(m *Message) {
 	case floor.Deny, floor.Release:
 		a.requests.remove(f.UserID)
 	case floor.Granted, floor.Taken:
-		if !request.waiting(now) && grantee(f) == f.Sender { // an originator grants itself the floor
+		if !request.isWaiting(now) && grantee(f) == f.Sender { // an originator grants itself the floor
 			request = a.openings.get(from)
 			a.openings.remove(from)
 		}
-		if request.waiting(now) {
-			request.granted, request.last = true, now
+		if request.isWaiting(now) {
+			request.granted = true
+			request.last = now
 			a.requests.put(f.UserID, request)
 		}
 	}
@@ -78,7 +88,7 @@ func (a *accessMeter) take(user string, now time.Duration) (access *time.Duratio
 	request := a.requests.get(user)
 	a.requests.remove(user)
 	switch {
-	case request.waiting(now):
+	case request.isWaiting(now):
 		return new(now - request.first), request.queued
 	case request != nil && request.granted && now-request.last <= turnLimit:
 		return new(request.last - request.first), request.queued

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/gopacket/gopacket"
@@ -17,9 +18,17 @@ const (
 	bufferSize = 64 << 10
 	// pcapgo believes any length and keeps every interface and name, so a damaged
 	// file could fill memory.
-	maxRecord = 8 << 20
-	maxListed = 1 << 16
+	maxRecord = 8 << 20 // octets
+	maxListed = 1 << 16 // interfaces and names
 )
+
+// What files begin with. pcap has two orders of octets, and two resolutions of time.
+const (
+	gzipMagic   = "\x1f\x8b"
+	pcapngMagic = "\n\r\r\n"
+)
+
+var pcapMagics = []string{"\xd4\xc3\xb2\xa1", "\xa1\xb2\xc3\xd4", "\x4d\x3c\xb2\xa1", "\xa1\xb2\x3c\x4d"}
 
 // ErrTruncated is returned when a capture ends inside a packet.
 var ErrTruncated = errors.New("the capture is cut short")
@@ -39,33 +48,25 @@ type Packet struct {
 
 // Capture reads pcap or pcapng, plain or gzipped, without seeking.
 type Capture struct {
-	source *meter
-	pcap   *pcapgo.Reader
+	source *boundedReader
+	pcap   *pcapgo.Reader // either this or ng is set
 	ng     *pcapgo.NgReader
 	packet Packet
 }
 
 // NewCapture reads a capture's header.
 func NewCapture(r io.Reader) (*Capture, error) {
-	raw := bufio.NewReaderSize(r, bufferSize)
-	c := &Capture{source: &meter{r: raw}}
-	magic, err := raw.Peek(2)
-	if len(magic) == 0 && errors.Is(err, io.EOF) {
-		return nil, errors.New("empty, so not a capture")
-	} else if err != nil && !errors.Is(err, io.EOF) {
+	unzipped, err := unzip(r)
+	if err != nil {
 		return nil, err
 	}
-	if string(magic) == "\x1f\x8b" {
-		if c.source.r, err = gzip.NewReader(raw); err != nil {
-			return nil, fmt.Errorf("reading gzip: %w", err)
-		}
-	}
+	c := &Capture{source: &boundedReader{r: unzipped}}
 	plain := bufio.NewReaderSize(c.source, bufferSize)
-	magic, _ = plain.Peek(4) // too few octets match nothing
-	switch string(magic) {
-	case "\n\r\r\n":
+	magic, _ := plain.Peek(len(pcapngMagic)) // too few octets match nothing
+	switch {
+	case string(magic) == pcapngMagic:
 		c.ng, err = pcapgo.NewNgReader(plain, pcapgo.NgReaderOptions{WantMixedLinkType: true})
-	case "\xd4\xc3\xb2\xa1", "\xa1\xb2\xc3\xd4", "\x4d\x3c\xb2\xa1", "\xa1\xb2\x3c\x4d":
+	case slices.Contains(pcapMagics, string(magic)):
 		c.pcap, err = pcapgo.NewReader(plain)
 	default:
 		return nil, errNotCapture
@@ -76,27 +77,36 @@ func NewCapture(r io.Reader) (*Capture, error) {
 	return c, nil
 }
 
+// unzip returns what r holds, decompressed if it is gzip.
+func unzip(r io.Reader) (io.Reader, error) {
+	raw := bufio.NewReaderSize(r, bufferSize)
+	magic, err := raw.Peek(len(gzipMagic))
+	switch {
+	case err != nil && !errors.Is(err, io.EOF):
+		return nil, err
+	case len(magic) == 0:
+		return nil, errors.New("empty, so not a capture")
+	case string(magic) != gzipMagic:
+		return raw, nil
+	}
+	unzipped, err := gzip.NewReader(raw)
+	if err != nil {
+		return nil, fmt.Errorf("reading gzip: %w", err)
+	}
+	return unzipped, nil
+}
+
 // Next returns a packet that is valid until the next call, or io.EOF after the last.
 func (c *Capture) Next() (*Packet, error) {
-	var info gopacket.CaptureInfo
-	var err error
 	p := &c.packet
-	c.source.taken = 0
-	if c.pcap != nil {
-		p.Link = c.pcap.LinkType()
-		p.Bytes, info, err = c.pcap.ZeroCopyReadPacketData()
-	} else if p.Bytes, info, err = c.ng.ZeroCopyReadPacketData(); err == nil {
-		p.Link, _ = info.AncillaryData[0].(layers.LinkType)
-		if c.ng.NInterfaces()+c.ng.NNames() > maxListed {
-			err = errors.New("it lists too many interfaces or names")
-		}
-	}
+	info, err := c.readRecord()
 	if errors.Is(err, io.EOF) && c.source.err != nil {
 		err = c.source.err // pcapgo takes gzip that ends between two blocks for a clean end
 	}
 	switch {
 	case err == nil:
-		p.Number, p.Time = p.Number+1, info.Timestamp
+		p.Number++
+		p.Time = info.Timestamp
 		return p, nil
 	case errors.Is(err, io.EOF) && info.CaptureLength == 0:
 		return nil, io.EOF
@@ -106,21 +116,41 @@ func (c *Capture) Next() (*Packet, error) {
 	return nil, fmt.Errorf("unreadable after packet %d: %w", p.Number, err)
 }
 
-// meter bounds what is read for one packet, and remembers why reading failed.
-type meter struct {
+// readRecord fills in the link type and the octets of c.packet.
+func (c *Capture) readRecord() (info gopacket.CaptureInfo, err error) {
+	p := &c.packet
+	c.source.taken = 0
+	if c.pcap != nil {
+		p.Link = c.pcap.LinkType()
+		p.Bytes, info, err = c.pcap.ZeroCopyReadPacketData()
+		return info, err
+	}
+	p.Bytes, info, err = c.ng.ZeroCopyReadPacketData()
+	if err != nil {
+		return info, err
+	}
+	p.Link, _ = info.AncillaryData[0].(layers.LinkType)
+	if c.ng.NInterfaces()+c.ng.NNames() > maxListed {
+		return info, errors.New("it lists too many interfaces or names")
+	}
+	return info, nil
+}
+
+// boundedReader bounds what is read for one packet, and remembers why reading failed.
+type boundedReader struct {
 	r     io.Reader
-	taken int
+	taken int // octets since the packet began
 	err   error
 }
 
-func (m *meter) Read(b []byte) (int, error) {
-	if m.taken > maxRecord {
+func (br *boundedReader) Read(b []byte) (int, error) {
+	if br.taken > maxRecord {
 		return 0, errOversize
 	}
-	n, err := m.r.Read(b)
-	m.taken += n
+	n, err := br.r.Read(b)
+	br.taken += n
 	if err != nil && !errors.Is(err, io.EOF) {
-		m.err = err
+		br.err = err
 	}
 	return n, err
 }

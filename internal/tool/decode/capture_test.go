@@ -20,14 +20,15 @@ import (
 const probeLabel = "GROUP CALL PROBE (group ops)"
 
 func probe6() []byte {
-	return sent{0, netip.MustParseAddrPort("[2001:db8::1]:8809"), netip.MustParseAddrPort("[ff05::1]:8809"), probe(0).payload}.ip()
+	from := netip.MustParseAddrPort("[2001:db8::1]:8809")
+	return sent{0, from, netip.MustParseAddrPort("[ff05::1]:8809"), probe(0).payload}.ip()
 }
 
 // extended puts an extension header into an IPv6 packet.
 func extended(packet []byte, kind layers.IPProtocol, header ...byte) []byte {
 	packet = slices.Insert(packet, 40, header...)
 	packet[6] = byte(kind)
-	be.PutUint16(packet[4:], uint16(len(packet)-40))
+	binary.BigEndian.PutUint16(packet[4:], uint16(len(packet)-40))
 	return packet
 }
 
@@ -76,8 +77,8 @@ func TestCookedCapturesFromTcpdump(t *testing.T) {
 func TestPartialPacketsAreNotCalledMalformed(t *testing.T) {
 	fragment4 := func(flags uint16) []byte {
 		packet := probe(0).ip()[:36]
-		be.PutUint16(packet[2:], 36)
-		be.PutUint16(packet[6:], flags)
+		binary.BigEndian.PutUint16(packet[2:], 36)
+		binary.BigEndian.PutUint16(packet[6:], flags)
 		return packet
 	}
 	fragment6 := func(flags byte) []byte {
@@ -103,7 +104,9 @@ func TestEveryTruncationGivesWhatIsWholeAndAWarning(t *testing.T) {
 		record := len(build(1)) - header
 		for size := header; size <= len(file); size++ {
 			got := decodeAll(t, file[:size], Options{})
-			if whole, cut := (size-header)/record, (size-header)%record != 0; len(got.labels) != whole || (len(got.Warnings) == 1) != cut {
+			whole := (size - header) / record
+			cut := (size-header)%record != 0
+			if len(got.labels) != whole || (len(got.Warnings) == 1) != cut {
 				t.Errorf("%s cut to %d octets: %q, %q", name, size, got.labels, got.Warnings)
 			}
 		}

@@ -1,15 +1,12 @@
 package decode
 
 import (
-	"encoding/binary"
 	"net/netip"
 
 	"github.com/mcptt-go/mcptt/internal/tool/decode/unwrap"
 )
 
-var be = binary.BigEndian
-
-// datagram is a UDP datagram, or as much of one as a packet holds.
+// datagram is a UDP datagram, or as much of a datagram as a packet holds.
 type datagram struct {
 	from, to  netip.AddrPort
 	payload   []byte
@@ -17,7 +14,8 @@ type datagram struct {
 	decrypted bool
 }
 
-func (d *datagram) whole() bool { return len(d.payload) == d.size }
+// isWhole reports whether all of the datagram was captured.
+func (d *datagram) isWhole() bool { return len(d.payload) == d.size }
 
 func newDatagram(d *unwrap.Datagram) datagram {
 	return datagram{from: d.From, to: d.To, payload: d.Payload, size: d.Size}

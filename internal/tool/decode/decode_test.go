@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"os"
@@ -40,7 +41,11 @@ func (r *result) talks() (lines []string) {
 // The counts of packets are those of "tshark -z rtp,streams".
 func TestGroupPrivateAndBroadcastCallsOfRealRadios(t *testing.T) {
 	got := decodeAll(t, must(os.ReadFile(conversation)), Options{})
-	want := []string{"alice>ops AMR-WB 172-0", "bob>ops AMR-WB 97-0", "carol>alice AMR-WB 34-0", "alice>carol AMR-WB 75-0", "bob>ops AMR-WB 27-0"}
+	want := []string{
+		"alice>ops AMR-WB 172-0", "bob>ops AMR-WB 97-0",
+		"carol>alice AMR-WB 34-0", "alice>carol AMR-WB 75-0",
+		"bob>ops AMR-WB 27-0",
+	}
 	if diff := cmp.Diff(want, got.talks()); diff != "" || got.Malformed+got.Other != 0 {
 		t.Fatalf("%v (-want +got):\n%s", got.Totals, diff)
 	}
@@ -65,7 +70,8 @@ func TestCallsAreFoundWithoutTheirSDP(t *testing.T) {
 func TestLossRepeatsAndReorderingInSummaryAndWAV(t *testing.T) {
 	folder := t.TempDir()
 	got := decodeAll(t, pcapngOf(
-		broadcast(false, l16Format), floorMessage(0, aliceAt, floor.Message{Type: floor.Taken, Sender: 1, UserID: "sip:../../\x1b[2Jx@y"}),
+		broadcast(false, l16Format),
+		floorMessage(0, aliceAt, floor.Message{Type: floor.Taken, Sender: 1, UserID: "sip:../../\x1b[2Jx@y"}),
 		speak(20, 65535, 1, 1), speak(20, 65534, 0, 0), // overtaken
 		speak(60, 1, 2, 3), speak(61, 1, 2, 3), // 0 is lost, but its frame is repeated; 1 comes twice
 		speak(100, 3, 5, 5), // 2 is lost for good
@@ -132,7 +138,8 @@ func TestWhereTransmissionsEnd(t *testing.T) {
 		speak(5000, 3, 4, 4), speak(5020, 4, 5, 5), speak(5040, 5, 6, 6), // after T203
 		speak(5060, 30000, 7, 7), // restarted
 	), Options{})
-	if diff := cmp.Diff([]string{"alice>ops L16 2-0", "alice>ops L16 1-0", "alice>ops L16 3-0", "alice>ops L16 1-0"}, got.talks()); diff != "" {
+	want := []string{"alice>ops L16 2-0", "alice>ops L16 1-0", "alice>ops L16 3-0", "alice>ops L16 1-0"}
+	if diff := cmp.Diff(want, got.talks()); diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)
 	}
 }
@@ -143,7 +150,8 @@ func TestSpeechThatCannotBeReadStillShowsItsLoss(t *testing.T) {
 		"snapped":   {broadcast(false, l16Format).ip(), speak(0, 0, 0, 0).ip()[:64], speak(0, 2, 2, 2).ip()[:64]},
 	} {
 		got := decodeAll(t, pcapOf(layers.LinkTypeRaw, packets...), Options{Folder: t.TempDir()})
-		if !slices.Equal(got.talks(), []string{"alice>ops  2-1"}) || !strings.Contains(fmt.Sprint(got.Warnings), "1 transmission not saved") {
+		warned := strings.Contains(fmt.Sprint(got.Warnings), "1 transmission not saved")
+		if !slices.Equal(got.talks(), []string{"alice>ops  2-1"}) || !warned {
 			t.Errorf("%s: %q, %q", name, got.talks(), got.Warnings)
 		}
 	}
@@ -153,9 +161,11 @@ func TestFaultsAndOddities(t *testing.T) {
 	linkTest := must((&rtcp.ApplicationDefined{SubType: 1, Name: discovery.AppName, Data: make([]byte, 8)}).Marshal())
 	hello := must((&discovery.Packet{User: bob, Hello: &discovery.Hello{Wanted: "alice"}}).Marshal())
 	short, otherType := speak(0, 0, 0, 0), speak(0, 1, 1, 1)
-	short.payload, otherType.payload[1] = short.payload[:99], 8
+	short.payload = short.payload[:99]
+	otherType.payload[1] = 8
 	got := decodeAll(t, pcapngOf(
-		broadcast(false, l16Format), sent{0, aliceAt, monpAt, []byte{1, 0, 9}}, sent{0, aliceAt, floorAt, []byte{0, 0, 0, 0}}, short, otherType,
+		broadcast(false, l16Format), sent{0, aliceAt, monpAt, []byte{1, 0, 9}}, sent{0, aliceAt, floorAt, []byte{0, 0, 0, 0}},
+		short, otherType,
 		sent{0, bobAt, helloAt, hello}, sent{0, bobAt, helloAt, linkTest}, sent{0, bobAt, helloAt, hello[:12]},
 		broadcast(true, l16Format), sent{0, aliceAt, floorAt, []byte("\x80\xcc\x00\x0a....ciphertext")},
 	), Options{})
@@ -197,7 +207,7 @@ func TestManyTalkersAtOnceAreAllReported(t *testing.T) {
 	datagrams := []sent{broadcast(false, l16Format)}
 	for ssrc := range uint32(maxOpenTalks + 50) {
 		d := speak(0, 0, 0, 0)
-		be.PutUint32(d.payload[8:], ssrc)
+		binary.BigEndian.PutUint32(d.payload[8:], ssrc)
 		datagrams = append(datagrams, d)
 	}
 	if got := decodeAll(t, pcapngOf(datagrams...), Options{}); len(got.transmissions) != maxOpenTalks+50 {
@@ -209,7 +219,8 @@ func TestTableKeepsWhatIsUsedWithinItsBound(t *testing.T) {
 	var names table[int, string]
 	names.put(-1, "kept")
 	for i := range 5 * tableGeneration {
-		if names.put(i, "passing"); names.get(-1) != "kept" {
+		names.put(i, "passing")
+		if names.get(-1) != "kept" {
 			t.Fatalf("forgotten after %d others", i)
 		}
 	}

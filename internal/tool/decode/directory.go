@@ -2,6 +2,7 @@ package decode
 
 import (
 	"cmp"
+	"encoding/binary"
 	"net/netip"
 	"strings"
 
@@ -15,12 +16,12 @@ import (
 
 // stream is what goes to one address and port.
 type stream struct {
-	protocol Protocol       // empty if it is not ours
+	protocol Protocol       // empty if the stream is not MCPTT
 	session  *media.Session // nil unless an SDP named the port
 	target   string         // the group, or in a private call the user who listens there
 }
 
-func (s stream) secure() bool { return s.session != nil && s.session.Secure }
+func (s stream) isSecure() bool { return s.session != nil && s.session.Secure }
 
 func (s stream) format(payloadType uint8) (media.Format, bool) {
 	for _, f := range s.session.Formats {
@@ -34,8 +35,8 @@ func (s stream) format(payloadType uint8) (media.Format, bool) {
 // directory is what a capture has shown so far of ports and of who is who.
 type directory struct {
 	streams   table[netip.AddrPort, stream]
-	byAddress table[netip.Addr, string]
-	bySSRC    table[uint32, string]
+	byAddress table[netip.Addr, string] // users
+	bySSRC    table[uint32, string]     // users
 	scratch   media.Depacketizer
 }
 
@@ -47,7 +48,8 @@ func (dir *directory) streamOf(d *datagram) stream {
 	case discovery.Port:
 		return stream{protocol: Discovery}
 	}
-	switch s := dir.streams.get(d.to); {
+	s := dir.streams.get(d.to)
+	switch {
 	case isApp(d.payload, floorAppName), repair.Is(d.payload):
 		return stream{protocol: Floor}
 	case s.protocol == Speech && isRTCP(d.payload):
@@ -63,17 +65,27 @@ func (dir *directory) streamOf(d *datagram) stream {
 }
 
 // isRTCP tells RTCP from RTP on one port (RFC 5761 4).
-func isRTCP(b []byte) bool { return len(b) >= 2 && b[0]>>6 == 2 && b[1] >= 192 && b[1] <= 223 }
+func isRTCP(b []byte) bool {
+	const firstType, lastType = 192, 223
+	return len(b) >= 2 && hasRTPVersion(b) && b[1] >= firstType && b[1] <= lastType
+}
+
+// hasRTPVersion reports whether a datagram begins as RTP and RTCP do.
+func hasRTPVersion(b []byte) bool { return len(b) > 0 && b[0]>>6 == rtpVersion }
 
 // looksLikeSpeech serves a capture that begins within a call: RTP with a dynamic
 // payload type that has a known user's SSRC, or is AMR-WB sent to a group.
 func (dir *directory) looksLikeSpeech(d *datagram) bool {
-	const plainHeader, firstDynamicType = 0x80, 96
+	const (
+		plainHeader      = 0x80 // version 2, with no padding, extension or contributing source
+		typeMask         = 0x7f
+		firstDynamicType = 96
+	)
 	b := d.payload
-	if len(b) < rtpHeaderSize || b[0] != plainHeader || b[1]&0x7f < firstDynamicType {
+	if len(b) < rtpHeaderSize || b[0] != plainHeader || b[1]&typeMask < firstDynamicType {
 		return false
 	}
-	if dir.bySSRC.get(be.Uint32(b[8:])) != "" {
+	if ssrc := binary.BigEndian.Uint32(b[8:]); dir.bySSRC.get(ssrc) != "" {
 		return true
 	}
 	_, err := dir.scratch.Frames(&media.Format{Codec: media.AMRWB}, b[rtpHeaderSize:])
@@ -99,7 +111,8 @@ func (dir *directory) learn(m *Message) {
 	case m.speech != nil:
 		sender = dir.bySSRC.get(m.speech.SSRC)
 	}
-	if m.Sender = dir.byAddress.get(m.From.Addr()); sender != "" && sender != m.Sender {
+	m.Sender = dir.byAddress.get(m.From.Addr())
+	if sender != "" && sender != m.Sender {
 		m.Sender = bounded(sender)
 		dir.byAddress.put(m.From.Addr(), m.Sender)
 	}
@@ -119,6 +132,7 @@ func senderOf(m *monp.Message) string {
 	return m.SendingUserID
 }
 
+// followSDP learns the ports of a call from the description that a message may have.
 func (dir *directory) followSDP(m *monp.Message) error {
 	if m.SDP == "" {
 		return nil
@@ -127,7 +141,9 @@ func (dir *directory) followSDP(m *monp.Message) error {
 	if err != nil {
 		return err
 	}
-	session.KeyManagement, session.Origin = "", netip.Addr{} // either could keep 64 kB of text alive
+	// Either of these could keep 64 kB of text alive.
+	session.KeyManagement = ""
+	session.Origin = netip.Addr{}
 	target := bounded(cmp.Or(m.GroupID, senderOf(m)))
 	dir.streams.put(netip.AddrPortFrom(session.Address, session.SpeechPort), stream{Speech, &session, target})
 	if session.FloorPort != 0 {
@@ -136,6 +152,8 @@ func (dir *directory) followSDP(m *monp.Message) error {
 	return nil
 }
 
+// learnFloor learns whose an SSRC is, and returns the sender if the message names it.
+// The user in Floor Granted and Floor Deny is the user who asked, and not the sender.
 func (dir *directory) learnFloor(m *floor.Message) (sender string) {
 	switch {
 	case m.UserID == "" || m.Type == floor.Deny:
@@ -148,6 +166,7 @@ func (dir *directory) learnFloor(m *floor.Message) (sender string) {
 	return ""
 }
 
+// grantee returns the SSRC that gets the floor by a Floor Granted or a Floor Taken.
 func grantee(m *floor.Message) uint32 {
 	if m.Fields.Has(floor.FieldSSRC) {
 		return m.SSRC

@@ -60,11 +60,13 @@ type sent struct {
 }
 
 func (s sent) ip() []byte {
+	from := s.from.Addr().AsSlice()
+	to := s.to.Addr().AsSlice()
 	var network gopacket.SerializableLayer = &layers.IPv6{
-		Version: 6, HopLimit: 255, NextHeader: layers.IPProtocolUDP, SrcIP: s.from.Addr().AsSlice(), DstIP: s.to.Addr().AsSlice(),
+		Version: 6, HopLimit: 255, NextHeader: layers.IPProtocolUDP, SrcIP: from, DstIP: to,
 	}
 	if s.to.Addr().Is4() {
-		network = &layers.IPv4{Version: 4, TTL: 255, Protocol: layers.IPProtocolUDP, SrcIP: s.from.Addr().AsSlice(), DstIP: s.to.Addr().AsSlice()}
+		network = &layers.IPv4{Version: 4, TTL: 255, Protocol: layers.IPProtocolUDP, SrcIP: from, DstIP: to}
 	}
 	udp := &layers.UDP{SrcPort: layers.UDPPort(s.from.Port()), DstPort: layers.UDPPort(s.to.Port())}
 	packet := gopacket.NewSerializeBuffer()
@@ -73,7 +75,8 @@ func (s sent) ip() []byte {
 }
 
 func info(ms int, packet []byte) gopacket.CaptureInfo {
-	return gopacket.CaptureInfo{Timestamp: epoch.Add(time.Duration(ms) * time.Millisecond), CaptureLength: len(packet), Length: len(packet)}
+	at := epoch.Add(time.Duration(ms) * time.Millisecond)
+	return gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(packet), Length: len(packet)}
 }
 
 func pcapOf(link layers.LinkType, packets ...[]byte) []byte {
@@ -149,7 +152,8 @@ func decodeAll(t *testing.T, file []byte, options Options) *result {
 }
 
 func probe(ms int) sent {
-	return sent{ms, aliceAt, monpAt, must((&monp.Message{Type: monp.GroupCallProbe, GroupID: "sip:ops@example.org"}).AppendBinary(nil))}
+	m := monp.Message{Type: monp.GroupCallProbe, GroupID: "sip:ops@example.org"}
+	return sent{ms, aliceAt, monpAt, must(m.AppendBinary(nil))}
 }
 
 func broadcast(secure bool, format media.Format) sent {
@@ -158,7 +162,8 @@ func broadcast(secure bool, format media.Format) sent {
 		Formats: []media.Format{format}, Secure: secure,
 	}
 	m := monp.Message{
-		Type: monp.GroupCallBroadcast, CallType: monp.BroadcastGroupCall, GroupID: "sip:ops@example.org", OriginatingUserID: alice, SDP: session.SDP(),
+		Type: monp.GroupCallBroadcast, CallType: monp.BroadcastGroupCall,
+		GroupID: "sip:ops@example.org", OriginatingUserID: alice, SDP: session.SDP(),
 	}
 	return sent{0, aliceAt, monpAt, must(m.AppendBinary(nil))}
 }

@@ -18,7 +18,8 @@ import (
 func ParseHex(pasted string) ([]byte, error) {
 	var digits strings.Builder
 	apart := strings.NewReplacer("0x", " 0x", `\x`, " 0x").Replace(strings.ToLower(pasted))
-	for word := range strings.FieldsFuncSeq(apart, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(":,-|", r) }) {
+	isSeparator := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(":,-|", r) }
+	for word := range strings.FieldsFuncSeq(apart, isSeparator) {
 		word, prefixed := strings.CutPrefix(word, "0x")
 		if rest := strings.TrimLeft(word, "0123456789abcdef"); rest != "" {
 			return nil, fmt.Errorf("%q is not a hexadecimal digit", []rune(rest)[0])
@@ -37,7 +38,8 @@ func ParseHex(pasted string) ([]byte, error) {
 // Datagram decodes one UDP payload of MONP, floor control or discovery.
 func Datagram(b []byte, keys ...secure.Key) []Message {
 	var dir directory
-	p, d := &parser{ring: secure.NewVault("").Ring(keys)}, &datagram{payload: b, size: len(b)}
+	p := newParser(keys)
+	d := &datagram{payload: b, size: len(b)}
 	p.decrypt(d)
 	messages := p.parse(d, stream{protocol: guessProtocol(d.payload)})
 	for i := range messages {
@@ -46,12 +48,13 @@ func Datagram(b []byte, keys ...secure.Key) []Message {
 	return messages
 }
 
-// guessProtocol does without a port. No MONP message type looks like RTCP's version 2.
+// guessProtocol tells a datagram's protocol without its port. No MONP message type looks like RTCP's version 2.
 func guessProtocol(b []byte) Protocol {
-	switch messages, _ := floor.Parse(b); {
+	messages, _ := floor.Parse(b)
+	switch {
 	case len(messages) > 0 || isApp(b, floorAppName):
 		return Floor
-	case len(b) == 0 || b[0]>>6 != 2:
+	case !hasRTPVersion(b):
 		return MONP
 	case isApp(b, discovery.AppName) || len(b) > 1 && rtcp.PacketType(b[1]) == rtcp.TypeReceiverReport:
 		return Discovery

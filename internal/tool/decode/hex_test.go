@@ -10,7 +10,9 @@ import (
 )
 
 func TestHexAsPeoplePasteIt(t *testing.T) {
-	for _, pasted := range []string{"0100Ab", " 01 00\r\nab\n", "01:00:AB", "0x0100ab", "0x1, 0X0, 0xab", `\x01\x00\xab`, "01-00-ab", "01\u00a000 | ab"} {
+	for _, pasted := range []string{
+		"0100Ab", " 01 00\r\nab\n", "01:00:AB", "0x0100ab", "0x1, 0X0, 0xab", `\x01\x00\xab`, "01-00-ab", "01\u00a000 | ab",
+	} {
 		if got, err := ParseHex(pasted); string(got) != "\x01\x00\xab" {
 			t.Errorf("%q gives %x, %v", pasted, got, err)
 		}
@@ -48,7 +50,8 @@ func FuzzDatagram(f *testing.F) {
 				t.Errorf("%v, of %d octets", m.Fault, len(b))
 			}
 		}
-		if checkSafe(t, printed.String()); printed.Len() == 0 {
+		checkSafe(t, printed.String())
+		if printed.Len() == 0 {
 			t.Error("nothing is said")
 		}
 		if octets, err := ParseHex(string(b)); err == nil && len(octets) > len(b) {

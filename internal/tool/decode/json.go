@@ -13,6 +13,7 @@ import (
 // JSON prints an object a line. Scripts rely on the names, which docs/captures.md lists.
 type JSON struct{ Out io.Writer }
 
+// jsonHead is the fields that every object begins with.
 type jsonHead struct {
 	Message  string         `json:"message"`
 	Protocol Protocol       `json:"protocol"`
@@ -48,7 +49,7 @@ type jsonTransmission struct {
 	File        string      `json:"file,omitempty"`
 }
 
-func head(name string, protocol Protocol, o *Origin, user string) jsonHead {
+func newJSONHead(name string, protocol Protocol, o *Origin, user string) jsonHead {
 	h := jsonHead{Message: name, Protocol: protocol, Packet: o.Packet, From: o.From, To: o.To, User: user}
 	if o.Packet != 0 {
 		h.Time = o.Time.UTC().Format("2006-01-02T15:04:05.000000Z")
@@ -56,18 +57,33 @@ func head(name string, protocol Protocol, o *Origin, user string) jsonHead {
 	return h
 }
 
-// Message is Output's.
+// Message prints a message's object.
 func (j JSON) Message(m *Message) error {
-	return json.NewEncoder(j.Out).Encode(jsonMessage{head(m.Name, m.Protocol, &m.Origin, m.Sender), m.Fields(), m.Note, m.Fault})
+	return json.NewEncoder(j.Out).Encode(jsonMessage{
+		jsonHead: newJSONHead(m.Name, m.Protocol, &m.Origin, m.Sender),
+		Fields:   m.Fields(),
+		Note:     m.Note,
+		Error:    m.Fault,
+	})
 }
 
-// Transmission is Output's.
+// Transmission prints a transmission's object.
 func (j JSON) Transmission(t *Transmission) error {
 	object := jsonTransmission{
-		jsonHead: head(nameTransmission, Speech, &t.Origin, t.Talker),
-		Target:   t.Target, SSRC: t.SSRC, Codec: t.Codec, Length: milliseconds(t.Length), Queued: t.Queued,
-		Packets: t.Packets, Lost: t.Lost, LossPercent: math.Round(100*t.LossPercent()) / 100, LostFrames: t.LostFrames,
-		Duplicates: t.Duplicates, Jitter: milliseconds(t.Jitter), LongestGap: milliseconds(t.LongestGap), File: t.File,
+		jsonHead:    newJSONHead(nameTransmission, Speech, &t.Origin, t.Talker),
+		Target:      t.Target,
+		SSRC:        t.SSRC,
+		Codec:       t.Codec,
+		Length:      milliseconds(t.Length),
+		Queued:      t.Queued,
+		Packets:     t.Packets,
+		Lost:        t.Lost,
+		LossPercent: math.Round(100*t.LossPercent()) / 100,
+		LostFrames:  t.LostFrames,
+		Duplicates:  t.Duplicates,
+		Jitter:      milliseconds(t.Jitter),
+		LongestGap:  milliseconds(t.LongestGap),
+		File:        t.File,
 	}
 	if t.Access != nil {
 		object.Access = new(milliseconds(*t.Access))

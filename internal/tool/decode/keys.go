@@ -10,31 +10,39 @@ import (
 )
 
 // decrypt puts a keyed group's packet into the clear, if we have its key. Unlike a
-// radio it takes one that it has seen before: a capture shows what was on the link.
+// radio it takes a packet that it has seen before: a capture shows what was on the link.
 func (p *parser) decrypt(d *datagram) {
-	if p.ring == nil || !d.whole() || len(d.payload) < 2 || d.to.Port() == monp.Port {
+	if p.ring == nil || !d.isWhole() || len(d.payload) < 2 || d.to.Port() == monp.Port {
 		return
 	}
 	kind := rtcp.PacketType(d.payload[1])
-	opened, err := p.ring.Open(d.payload, kind < rtcp.TypeSenderReport || kind > rtcp.TypeApplicationDefined)
+	speech := kind < rtcp.TypeSenderReport || kind > rtcp.TypeApplicationDefined
+	opened, err := p.ring.Open(d.payload, speech)
 	if err == nil || errors.Is(err, secure.ErrReplayed) {
-		d.payload, d.size, d.decrypted = opened, len(opened), true
+		d.payload = opened
+		d.size = len(opened)
+		d.decrypted = true
 	}
 }
 
 // tagNote says what a keyed radio would make of a MONP message.
 func (p *parser) tagNote(datagram []byte) string {
-	private := len(datagram) > 0 && monp.Type(datagram[0]) >= monp.PrivateCallSetupRequest && monp.Type(datagram[0]) <= monp.PrivateEmergencyCallCancelAck
-	switch {
-	case p.ring == nil && secure.Tagged(datagram):
-		return "tagged"
-	case p.ring == nil:
+	if p.ring == nil {
+		if secure.Tagged(datagram) {
+			return "tagged"
+		}
 		return ""
 	}
-	if err := p.ring.Verify(datagram); errors.Is(err, secure.ErrUnknownKey) && private {
+	err := p.ring.Verify(datagram)
+	switch {
+	case err == nil:
+		return "authentic"
+	case errors.Is(err, secure.ErrUnknownKey) && isOfPrivateCall(monp.Type(datagram[0])):
 		return "tagged, perhaps under the call's own key"
-	} else if err != nil {
-		return "not authentic: " + err.Error()
 	}
-	return "authentic"
+	return "not authentic: " + err.Error()
+}
+
+func isOfPrivateCall(t monp.Type) bool {
+	return t >= monp.PrivateCallSetupRequest && t <= monp.PrivateEmergencyCallCancelAck
 }

@@ -13,66 +13,76 @@ import (
 )
 
 const (
-	maxColumns  = 12 // any more radios share one
+	maxColumns  = 12 // any more radios share a last column
 	maxHeldRows = 1000
 	otherColumn = "others"
 )
 
 // Ladder prints messages as arrows between radios, and leaves out well-formed
 // discovery. It holds rows back until Flush, so that the head can name radios that
-// come later; when there are more after that, it prints the head again.
+// come later; when more radios come after that, it prints the head again.
 type Ladder struct {
 	Out io.Writer
 
-	radios  []netip.Addr
-	names   table[netip.Addr, string]
-	crowded bool
-	headed  []string
-	rows    []rung
-	at      time.Duration
+	radios   []netip.Addr // by column
+	names    table[netip.Addr, string]
+	crowded  bool          // some radios have no column of their own
+	lastHead []string      // the columns when the head was last printed
+	rows     []row         // held back
+	at       time.Duration // of the latest message, or of a transmission's end if that is later
 }
 
-type rung struct {
+// row is an arrow, or a note in the column of from if to is not set.
+type row struct {
 	at       time.Duration
-	from, to netip.Addr // no to: a note
+	from, to netip.Addr
 	label    string
 }
 
-// Message is Output's.
+// Message adds an arrow.
 func (l *Ladder) Message(m *Message) error {
 	if m.Sender != "" {
 		l.names.put(m.From.Addr(), m.Sender)
 	}
-	if l.at = m.Elapsed; m.Protocol == Discovery && m.Fault == nil {
+	l.at = m.Elapsed
+	if m.Protocol == Discovery && m.Fault == nil {
 		return nil
 	}
-	return l.add(rung{l.at, m.From.Addr(), m.To.Addr(), label(m)})
+	return l.add(row{l.at, m.From.Addr(), m.To.Addr(), label(m)})
 }
 
-// Transmission is Output's.
+// Transmission adds a note in the talker's column.
 func (l *Ladder) Transmission(t *Transmission) error {
 	if t.Talker != "" {
 		l.names.put(t.From.Addr(), t.Talker)
 	}
 	l.at = max(l.at, t.Elapsed+t.Length)
-	return l.add(rung{at: l.at, from: t.From.Addr(), label: t.String()})
+	return l.add(row{at: l.at, from: t.From.Addr(), label: t.String()})
 }
 
-func (l *Ladder) add(r rung) error {
+func (l *Ladder) add(r row) error {
 	for _, a := range []netip.Addr{r.from, r.to} {
-		switch {
-		case !a.IsValid() || a == r.to && a.IsMulticast() || slices.Contains(l.radios, a):
-		case len(l.radios) < maxColumns:
-			l.radios = append(l.radios, a)
-		default:
-			l.crowded = true
+		if isGroup := a == r.to && a.IsMulticast(); a.IsValid() && !isGroup {
+			l.addColumn(a)
 		}
 	}
 	r.label = fmt.Sprintf("%.1000s", r.label) // an ID can be 64 kB long
-	if l.rows = append(l.rows, r); len(l.rows) < maxHeldRows {
+	l.rows = append(l.rows, r)
+	if len(l.rows) < maxHeldRows {
 		return nil
 	}
 	return l.Flush()
+}
+
+func (l *Ladder) addColumn(radio netip.Addr) {
+	if slices.Contains(l.radios, radio) {
+		return
+	}
+	if len(l.radios) < maxColumns {
+		l.radios = append(l.radios, radio)
+	} else {
+		l.crowded = true
+	}
 }
 
 // Flush prints the rows that are held back.
@@ -81,27 +91,16 @@ func (l *Ladder) Flush() error {
 		return nil
 	}
 	var b bytes.Buffer
-	ladder := render.Ladder{Out: &b}
-	var legend []string
-	for i, a := range l.radios {
-		name := fmt.Sprint("#", i+1)
-		if id := l.names.get(a); id != "" {
-			name = shortName(id)
-		}
-		// The head shows the first six letters; the address keeps namesakes apart.
-		ladder.Parties, legend = append(ladder.Parties, fmt.Sprintf("%-6s %v", name, a)), append(legend, name+" is "+a.String())
-	}
-	if l.crowded {
-		ladder.Parties = append(ladder.Parties, otherColumn)
-	}
-	if !slices.Equal(ladder.Parties, l.headed) {
-		ladder.Caption(strings.Join(legend, ", "))
+	columns, legend := l.head()
+	ladder := render.Ladder{Out: &b, Parties: columns}
+	if !slices.Equal(columns, l.lastHead) {
+		ladder.Caption(legend)
 		ladder.Head()
-		l.headed = ladder.Parties
+		l.lastHead = columns
 	}
 	column := func(a netip.Addr) string {
 		if i := slices.Index(l.radios, a); i >= 0 {
-			return ladder.Parties[i]
+			return columns[i]
 		}
 		return otherColumn
 	}
@@ -118,4 +117,22 @@ func (l *Ladder) Flush() error {
 	l.rows = l.rows[:0]
 	_, err := b.WriteTo(l.Out)
 	return err
+}
+
+// head returns the names of the columns, and a line that gives each radio's address.
+func (l *Ladder) head() (columns []string, legend string) {
+	var entries []string
+	for i, a := range l.radios {
+		name := fmt.Sprint("#", i+1)
+		if id := l.names.get(a); id != "" {
+			name = shortName(id)
+		}
+		// The head shows the first six letters; the address keeps namesakes apart.
+		columns = append(columns, fmt.Sprintf("%-6s %v", name, a))
+		entries = append(entries, name+" is "+a.String())
+	}
+	if l.crowded {
+		columns = append(columns, otherColumn)
+	}
+	return columns, strings.Join(entries, ", ")
 }

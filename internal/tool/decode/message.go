@@ -23,7 +23,7 @@ const (
 	Discovery Protocol = "discovery"
 )
 
-// Names for what the standard gives none.
+// The names of things that the standard does not name.
 const (
 	nameSpeech       = "Speech"
 	nameDiscovery    = "Discovery"
@@ -42,7 +42,7 @@ type Origin struct {
 	From, To netip.AddrPort
 }
 
-// Message is one message, or the report of one that cannot be read.
+// Message is one message, or the report of a datagram that cannot be read.
 type Message struct {
 	Origin
 	Protocol Protocol
@@ -87,6 +87,7 @@ func (f *Fault) String() string {
 	return fmt.Sprintf("offset %d, %s: %s", f.Offset, f.Element, f.Rule)
 }
 
+// malformed returns the report of a broken rule. A parser's error that has an offset of its own overrides offset.
 func malformed(offset int, rule error) Message {
 	f := &Fault{Offset: offset, Rule: rule.Error()}
 	if e, ok := errors.AsType[*monp.Error](rule); ok {

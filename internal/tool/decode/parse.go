@@ -17,10 +17,11 @@ import (
 )
 
 const (
-	rtcpHeaderSize = 4
-	appHeaderSize  = 12
-	rtpHeaderSize  = 12
-	floorAppName   = "MCPT"
+	rtpVersion    = 2
+	rtcpWordSize  = 4
+	appHeaderSize = 12
+	rtpHeaderSize = 12
+	floorAppName  = "MCPT"
 )
 
 var (
@@ -44,27 +45,32 @@ type parser struct {
 	depacketizer media.Depacketizer
 }
 
+func newParser(keys []secure.Key) parser { return parser{ring: secure.NewVault("").Ring(keys)} }
+
 // parse is the one step from a UDP datagram to its messages.
 func (p *parser) parse(d *datagram, s stream) []Message {
 	p.messages = p.messages[:0]
 	switch {
-	case s.protocol == Speech && (d.whole() || len(d.payload) >= rtpHeaderSize):
+	case s.protocol == Speech && (d.isWhole() || len(d.payload) >= rtpHeaderSize):
 		p.add(p.parseSpeech(d, s))
-	case !d.whole():
+	case !d.isWhole():
 		p.add(Message{Name: nameIncomplete, Note: shortfall(d)})
-	case s.secure() && !d.decrypted:
+	case s.isSecure() && !d.decrypted:
 		p.add(Message{Name: nameEncrypted, Note: "floor control"})
 	case s.protocol == MONP:
-		p.add(parseMONP(d.payload))
-		p.messages[0].Note = p.tagNote(d.payload)
-	case s.protocol != MONP && repair.Is(d.payload):
+		m := parseMONP(d.payload)
+		m.Note = p.tagNote(d.payload)
+		p.add(m)
+	case repair.Is(d.payload):
 		p.add(parseRepair(d.payload))
 	case s.protocol == Floor:
 		p.parseFloor(d.payload)
 	default:
-		if p.add(parseDiscovery(d.payload)); p.messages[0].Fault != nil && secure.LooksProtected(d.payload) {
-			p.messages[0] = Message{Name: nameEncrypted, Note: "discovery"}
+		m := parseDiscovery(d.payload)
+		if m.Fault != nil && secure.LooksProtected(d.payload) {
+			m = Message{Name: nameEncrypted, Note: "discovery"}
 		}
+		p.add(m)
 	}
 	for i := range p.messages {
 		p.messages[i].Protocol = s.protocol
@@ -108,17 +114,20 @@ func (p *parser) parseFloor(b []byte) {
 	}
 }
 
+// parseDiscovery walks through the RTCP packets itself first, so that it can say where a fault lies.
 func parseDiscovery(b []byte) Message {
 	for offset := 0; offset < len(b); {
 		var header rtcp.Header
 		rest := b[offset:]
-		if header.Unmarshal(rest) != nil || rtcpHeaderSize*(int(header.Length)+1) > len(rest) {
+		err := header.Unmarshal(rest)
+		size := rtcpWordSize * (int(header.Length) + 1)
+		if err != nil || size > len(rest) {
 			return malformed(offset, errRTCPFraming)
 		}
 		if isApp(rest, discovery.AppName) && header.Count != 0 { // subtype 0 is the hello
 			return Message{Name: nameLinkTest, Note: fmt.Sprintf("subtype %d, %d octets", header.Count, len(b))}
 		}
-		offset += rtcpHeaderSize * (int(header.Length) + 1)
+		offset += size
 	}
 	packet, err := discovery.Parse(b)
 	if err != nil {
@@ -127,6 +136,7 @@ func parseDiscovery(b []byte) Message {
 	return Message{Name: nameDiscovery, discovery: packet}
 }
 
+// isApp reports whether b begins with an RTCP APP packet of the given name.
 func isApp(b []byte, name string) bool {
 	return len(b) >= appHeaderSize && rtcp.PacketType(b[1]) == rtcp.TypeApplicationDefined && string(b[8:appHeaderSize]) == name
 }
@@ -135,34 +145,50 @@ func isApp(b []byte, name string) bool {
 // enough for loss and jitter.
 func (p *parser) parseSpeech(d *datagram, s stream) Message {
 	packet := &p.speech
-	packet.format, packet.frames = media.Format{}, nil
+	packet.format = media.Format{}
+	packet.frames = nil
 	m := Message{Name: nameSpeech, speech: packet}
-	header, err := packet.Header.Unmarshal(d.payload)
+	headerSize, err := packet.Header.Unmarshal(d.payload)
 	switch {
-	case err != nil && !d.whole():
+	case err != nil && !d.isWhole():
 		return Message{Name: nameIncomplete, Note: shortfall(d)}
-	case err != nil || packet.Version != 2:
+	case err != nil || packet.Version != rtpVersion:
 		return malformed(0, errRTPHeader)
-	case !d.whole():
+	case !d.isWhole():
 		m.Note = shortfall(d)
-	case s.secure() && !d.decrypted:
+	case s.isSecure() && !d.decrypted:
 		m.Note = "encrypted"
-	case packet.Unmarshal(d.payload) != nil:
-		return malformed(0, errRTPHeader)
-	case s.session == nil:
-		m.Note = "no SDP seen"
-		p.guessFormat()
 	default:
-		var listed bool
-		if packet.format, listed = s.format(packet.PayloadType); !listed {
-			m = malformed(1, fmt.Errorf("payload type %d is not in the call's SDP", packet.PayloadType))
-		} else if known(packet.format.Codec) {
-			if packet.frames, err = p.depacketizer.Frames(&packet.format, packet.Payload); err != nil {
-				m = malformed(header, err)
-			}
-		}
-		m.speech = packet
+		return p.parsePayload(d.payload, headerSize, s)
 	}
+	return m
+}
+
+// parsePayload reads the frames of a whole packet in the clear. A packet with a faulty payload still counts as received.
+func (p *parser) parsePayload(b []byte, headerSize int, s stream) Message {
+	packet := &p.speech
+	if err := packet.Unmarshal(b); err != nil {
+		return malformed(0, errRTPHeader)
+	}
+	if s.session == nil {
+		p.guessFormat()
+		return Message{Name: nameSpeech, Note: "no SDP seen", speech: packet}
+	}
+	const payloadTypeAt = 1
+	m := Message{Name: nameSpeech}
+	format, listed := s.format(packet.PayloadType)
+	packet.format = format
+	switch {
+	case !listed:
+		m = malformed(payloadTypeAt, fmt.Errorf("payload type %d is not in the call's SDP", packet.PayloadType))
+	case isReadable(format.Codec):
+		frames, err := p.depacketizer.Frames(&packet.format, packet.Payload)
+		packet.frames = frames
+		if err != nil {
+			m = malformed(headerSize, err)
+		}
+	}
+	m.speech = packet
 	return m
 }
 
@@ -170,10 +196,12 @@ func (p *parser) parseSpeech(d *datagram, s stream) Message {
 func (p *parser) guessFormat() {
 	for _, format := range [...]media.Format{{Codec: media.AMRWB}, {Codec: media.AMRWB, OctetAligned: true}, {Codec: media.L16}} {
 		if frames, err := p.depacketizer.Frames(&format, p.speech.Payload); err == nil {
-			p.speech.format, p.speech.frames = format, frames
+			p.speech.format = format
+			p.speech.frames = frames
 			return
 		}
 	}
 }
 
-func known(c media.Codec) bool { return c == media.AMRWB || c == media.L16 }
+// isReadable reports whether package media knows a codec's payload format.
+func isReadable(c media.Codec) bool { return c == media.AMRWB || c == media.L16 }

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	windowSize = 1024
+	windowSize = 1024 // a power of two
 	// maxJump is the longest step, in packets or in frames, within one transmission: 10 s.
 	maxJump    = 500
 	sampleTime = time.Second / media.SampleRate
@@ -20,10 +20,11 @@ type window struct {
 	seen            [windowSize]bool
 }
 
-// add reports whether n is new. It must be within windowSize of the highest.
+// add notes n, and reports whether it is new. n must be within windowSize of the highest number.
 func (w *window) add(n int64) bool {
 	if w.count == 0 {
-		w.lowest, w.highest = n, n
+		w.lowest = n
+		w.highest = n
 	}
 	for w.highest < n {
 		w.highest++
@@ -33,7 +34,9 @@ func (w *window) add(n int64) bool {
 	if *seen {
 		return false
 	}
-	*seen, w.lowest, w.count = true, min(w.lowest, n), w.count+1
+	*seen = true
+	w.lowest = min(w.lowest, n)
+	w.count++
 	return true
 }
 
@@ -42,22 +45,32 @@ func (w *window) missing() int { return w.span() - w.count }
 
 // reception measures the loss and jitter of one RTP stream.
 type reception struct {
-	packets, frames window
-	duplicates      int
-	unsent          int // frames that the talker left out as silence
+	packets    window // by sequence number, without its wrapping
+	frames     window // by number, counted from the first packet's first frame
+	duplicates int
+	unsent     int // frames that the talker left out as silence
 
-	// Of the packet that arrived last. Position is its timestamp, counted from the first's.
-	timestamp uint32
-	position  int64
-	arrival   time.Duration
-	transit   time.Duration
+	began  time.Duration // when the first packet arrived
+	latest arrival       // of the packet that came last, duplicates aside
 
-	began                         time.Duration
-	jitter, jitterSum, longestGap time.Duration
+	jitter     time.Duration // the running estimate
+	jitterSum  time.Duration // of the estimate after each packet
+	longestGap time.Duration
 }
 
+// arrival is when a packet came, and where in the speech it belongs.
+type arrival struct {
+	at        time.Duration
+	timestamp uint32
+	position  int64         // the timestamp, counted from the first packet's and without its wrapping
+	transit   time.Duration // how late the packet was, plus an unknown constant
+}
+
+// steps returns how far a packet is ahead: of the highest sequence number, and of the latest timestamp.
 func (r *reception) steps(p *speechPacket) (packets, samples int64) {
-	return int64(int16(p.SequenceNumber - uint16(r.packets.highest))), int64(int32(p.Timestamp - r.timestamp))
+	packets = int64(int16(p.SequenceNumber - uint16(r.packets.highest)))
+	samples = int64(int32(p.Timestamp - r.latest.timestamp))
+	return packets, samples
 }
 
 // continues reports whether a packet's numbers follow on from those before it.
@@ -66,19 +79,22 @@ func (r *reception) continues(p *speechPacket) bool {
 	return max(packets, -packets) <= maxJump && max(samples, -samples) <= maxJump*media.FrameSamples
 }
 
-// add returns the number of the packet's first frame.
+// add takes a packet, and returns the number of the packet's first frame.
 func (r *reception) add(p *speechPacket, now time.Duration) (first int64) {
 	if r.packets.count == 0 {
-		r.packets.highest, r.timestamp, r.began, r.arrival = int64(p.SequenceNumber), p.Timestamp, now, now
+		r.packets.highest = int64(p.SequenceNumber)
+		r.began = now
+		r.latest = arrival{at: now, timestamp: p.Timestamp}
 	}
 	packets, samples := r.steps(p)
-	position := r.position + samples
+	position := r.latest.position + samples
 	first = position / media.FrameSamples
-	if !r.packets.add(r.packets.highest + packets) {
+	isNew := r.packets.add(r.packets.highest + packets)
+	if !isNew {
 		r.duplicates++
 		return first
 	}
-	if packets == 1 && r.frames.count > 0 && len(p.frames) > 0 {
+	if packets == 1 && r.frames.count > 0 && len(p.frames) > 0 { // no packet is missing, so a gap is a silence
 		r.unsent += int(max(first-r.frames.highest-1, 0))
 	}
 	for i := range p.frames {
@@ -86,24 +102,35 @@ func (r *reception) add(p *speechPacket, now time.Duration) (first int64) {
 			r.frames.add(n)
 		}
 	}
-	// RFC 3550 6.4.1, but on the newest frame: the timestamp is the oldest repeat's,
+	// The transit is that of the newest frame. The timestamp is the oldest repeat's,
 	// and would show each change of redundancy as jitter.
 	newest := position + int64(max(len(p.frames)-1, 0))*media.FrameSamples
-	transit := now - time.Duration(newest)*sampleTime
-	if r.packets.count > 1 {
-		r.jitter += ((transit - r.transit).Abs() - r.jitter) / 16
-		r.jitterSum += r.jitter
-	}
-	r.longestGap = max(r.longestGap, now-r.arrival)
-	r.timestamp, r.position, r.arrival, r.transit = p.Timestamp, position, now, transit
+	r.noteArrival(arrival{at: now, timestamp: p.Timestamp, position: position, transit: now - time.Duration(newest)*sampleTime})
 	return first
 }
 
-func (r *reception) sumUp(t *Transmission) {
-	t.Packets, t.Lost, t.Duplicates = r.packets.count, r.packets.missing(), r.duplicates
-	t.Jitter, t.LongestGap = r.jitterSum/time.Duration(max(r.packets.count-1, 1)), r.longestGap
-	t.Length, t.LostFrames = max(r.arrival-r.began, 0)+media.FrameDuration, t.Lost
-	if r.frames.count > 0 {
-		t.Length, t.LostFrames = time.Duration(r.frames.span())*media.FrameDuration, max(r.frames.missing()-r.unsent, 0)
+// noteArrival updates the longest gap, and the jitter as RFC 3550 6.4.1 does.
+func (r *reception) noteArrival(a arrival) {
+	if r.packets.count > 1 {
+		r.jitter += ((a.transit - r.latest.transit).Abs() - r.jitter) / 16
+		r.jitterSum += r.jitter
 	}
+	r.longestGap = max(r.longestGap, a.at-r.latest.at)
+	r.latest = a
+}
+
+// sumUp fills in a transmission's figures.
+func (r *reception) sumUp(t *Transmission) {
+	t.Packets = r.packets.count
+	t.Lost = r.packets.missing()
+	t.Duplicates = r.duplicates
+	t.Jitter = r.jitterSum / time.Duration(max(r.packets.count-1, 1))
+	t.LongestGap = r.longestGap
+	if r.frames.count == 0 { // no payload could be read, so each packet counts as one frame
+		t.Length = max(r.latest.at-r.began, 0) + media.FrameDuration
+		t.LostFrames = t.Lost
+		return
+	}
+	t.Length = time.Duration(r.frames.span()) * media.FrameDuration
+	t.LostFrames = max(r.frames.missing()-r.unsent, 0)
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// reorderFrames is how long a frame is waited for, late or as a repeat: 1.28 s.
+// reorderFrames is how long a frame is waited for, late or as a repeat: 1.28 s. It is a power of two.
 const reorderFrames = 64
 
 // recorder puts a transmission's frames in order and writes them as a WAV file.
@@ -24,10 +24,10 @@ type recorder struct {
 	decoder media.Decoder
 	pcm     media.PCM
 
-	slots     [reorderFrames]slot
-	next, end int64 // the frames held
-	written   int64
-	elapsed   time.Duration
+	slots     [reorderFrames]slot // a ring, by frame number
+	next, end int64               // the numbers of the first frame not yet written, and of the frame after the last held
+	written   int64               // frames
+	elapsed   time.Duration       // from the transmission's first packet to its latest
 }
 
 type slot struct {
@@ -35,17 +35,19 @@ type slot struct {
 	filled bool
 }
 
+// newRecorder creates the file of a transmission whose first frame has the number given.
 func newRecorder(folder string, t *Transmission, first int64) (*recorder, error) {
-	r := &recorder{path: filepath.Join(folder, fileName(t)), next: first, end: first}
-	var err error
-	if r.decoder, err = t.Codec.NewDecoder(); err != nil {
+	decoder, err := t.Codec.NewDecoder()
+	if err != nil {
 		return nil, err
 	}
-	if r.file, err = wav.Create(r.path); err != nil {
-		r.decoder.Close()
+	path := filepath.Join(folder, fileName(t))
+	file, err := wav.Create(path)
+	if err != nil {
+		decoder.Close()
 		return nil, err
 	}
-	return r, nil
+	return &recorder{path: path, file: file, decoder: decoder, next: first, end: first}, nil
 }
 
 // fileName keeps only the letters and digits of a name that a peer chose.
@@ -82,6 +84,7 @@ func (r *recorder) add(first int64, frames []media.Frame, elapsed time.Duration)
 	return nil
 }
 
+// writeUpTo writes the frames before the number end, and conceals those that are missing.
 func (r *recorder) writeUpTo(end int64) error {
 	for ; r.next < end; r.next++ {
 		s := &r.slots[r.next&(reorderFrames-1)]

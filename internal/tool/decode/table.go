@@ -6,19 +6,22 @@ const tableGeneration = 4096
 // keys was added. The zero value is ready to use.
 type table[K comparable, V any] struct{ recent, old map[K]V }
 
+// get returns the zero value for a key that is not there. Getting a key counts as using it.
 func (t *table[K, V]) get(key K) V {
-	value, ok := t.recent[key]
-	if !ok {
-		if value, ok = t.old[key]; ok {
-			t.put(key, value)
-		}
+	if value, ok := t.recent[key]; ok {
+		return value
+	}
+	value, ok := t.old[key]
+	if ok {
+		t.put(key, value)
 	}
 	return value
 }
 
 func (t *table[K, V]) put(key K, value V) {
 	if t.recent == nil || len(t.recent) >= tableGeneration {
-		t.old, t.recent = t.recent, map[K]V{}
+		t.old = t.recent
+		t.recent = map[K]V{}
 	}
 	t.recent[key] = value
 }

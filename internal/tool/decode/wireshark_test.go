@@ -61,7 +61,8 @@ func TestDissectorOnEveryVector(t *testing.T) {
 	// A key of the vectors is the dissector's field, but for its unit.
 	fieldOf := func(key string) string { return "monp." + strings.TrimSuffix(strings.TrimSuffix(key, "_hex"), "_ms") }
 	all := vectors.Load[map[string]json.RawMessage](t, monpVectors)
-	all = slices.DeleteFunc(all, func(v vectors.Vector[map[string]json.RawMessage]) bool { return len(v.Bytes) == 0 }) // UDP hands it to no dissector
+	// UDP hands an empty datagram to no dissector.
+	all = slices.DeleteFunc(all, func(v vectors.Vector[map[string]json.RawMessage]) bool { return len(v.Bytes) == 0 })
 	const info = "_ws.col.Info"
 	fields := []string{info, "_ws.lua.error"}
 	var datagrams []sent
@@ -82,13 +83,15 @@ func TestDissectorOnEveryVector(t *testing.T) {
 		t.Fatalf("tshark read %d of %d packets", len(packets), len(all))
 	}
 	for i, v := range all {
-		got, want, name := packets[i], map[string][]string{}, ""
+		got := packets[i]
 		if v.Error != "" {
 			if got[fieldOf(v.Error)] == nil || got["_ws.lua.error"] != nil {
 				t.Errorf("%s is not marked %s: %q", v.Name, v.Error, got)
 			}
 			continue
 		}
+		want := map[string][]string{}
+		var name string
 		for key, raw := range v.Fields {
 			value := strings.Replace(string(raw), "true", "1", 1)
 			if raw[0] == '"' {
@@ -114,7 +117,8 @@ func TestDissectorLeadsWiresharkToFloorControlAndSpeech(t *testing.T) {
 	t.Parallel()
 	file := must(os.ReadFile(conversation))
 	ours := decodeAll(t, file, Options{Speech: true}).labels
-	packets := dissect(t, file, "_ws.expert.message", "monp.type", "rtcp.app_data.mcptt.user_id", "rtp.setup-method", "amr.wb.toc.ft", "rtcp.sdes.text")
+	packets := dissect(t, file,
+		"_ws.expert.message", "monp.type", "rtcp.app_data.mcptt.user_id", "rtp.setup-method", "amr.wb.toc.ft", "rtcp.sdes.text")
 	if len(packets) != len(ours) {
 		t.Fatalf("tshark read %d of %d packets", len(packets), len(ours))
 	}

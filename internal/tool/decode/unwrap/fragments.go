@@ -8,15 +8,16 @@ import (
 )
 
 const (
-	maxUnfinished = 64
-	maxPieces     = 64
-	maxWhole      = 1 << 16
-	// fragmentLife is Linux's. An identifier comes round again, so older pieces belong to another datagram.
-	fragmentLife = 30 * time.Second
-	twinPiece    = 10 * time.Millisecond // after the first, a capture on two interfaces has its second
+	maxAssemblies = 64
+	maxPieces     = 64 // of one datagram
+	maxWholeSize  = 1 << 16
+	// fragmentsLast is as in Linux. An identifier comes round again, so older pieces belong to another datagram.
+	fragmentsLast = 30 * time.Second
+	// twinsWithin is how soon after a datagram is joined a capture on two interfaces shows its pieces a second time.
+	twinsWithin = 10 * time.Millisecond
 )
 
-// fragmentKey names what a fragment is of. batman-adv's have only an originator, which is put in from.
+// fragmentKey names the datagram that a fragment is of. batman-adv's have two MAC addresses, which are both put in from.
 type fragmentKey struct {
 	from, to netip.Addr
 	id       uint32
@@ -24,23 +25,17 @@ type fragmentKey struct {
 
 // fragments puts datagrams together, in whatever order their pieces come.
 type fragments struct {
-	unfinished []*unfinished
-	abandoned  int // pieces
+	assemblies []*assembly // the oldest first
+	abandoned  int         // pieces that were given up
 }
 
-type unfinished struct {
+// assembly is the pieces of one datagram.
+type assembly struct {
 	key    fragmentKey
-	began  time.Duration
-	size   int // zero until the last piece has come
-	pieces []piece
-	joined bool // it is kept only to know its pieces again
-}
-
-func (u *unfinished) missed() int {
-	if u.joined {
-		return 0
-	}
-	return len(u.pieces)
+	since  time.Duration // when its first piece came, or else when it was joined
+	size   int           // zero until the last piece has come
+	pieces []piece       // by offset
+	joined bool          // it is kept only to know its pieces again
 }
 
 type piece struct {
@@ -48,59 +43,83 @@ type piece struct {
 	bytes  []byte
 }
 
-// add returns the whole once a piece completes it.
+// add takes a piece, and returns the whole datagram if the piece completes it, or else nil.
 func (f *fragments) add(key fragmentKey, offset int, b []byte, last bool, now time.Duration) []byte {
-	u := f.find(key, now)
-	if slices.ContainsFunc(u.pieces, func(p piece) bool { return p.offset == offset && bytes.Equal(p.bytes, b) }) && (!u.joined || now-u.began < twinPiece) {
-		return nil // the capture has it twice
+	a := f.findOrStart(key, now)
+	known := slices.ContainsFunc(a.pieces, func(p piece) bool { return p.offset == offset && bytes.Equal(p.bytes, b) })
+	if known && (!a.joined || now-a.since < twinsWithin) { // the capture has the piece twice
+		return nil
 	}
-	if u.joined {
-		*u = unfinished{key: key, began: now}
+	if a.joined { // this is another datagram with the same key
+		*a = assembly{key: key, since: now}
 	}
-	if len(u.pieces) == maxPieces || offset+len(b) > maxWhole {
+	if len(a.pieces) == maxPieces || offset+len(b) > maxWholeSize {
 		f.abandoned++
 		return nil
 	}
-	if u.pieces = append(u.pieces, piece{offset, bytes.Clone(b)}); last {
-		u.size = offset + len(b)
+	a.pieces = append(a.pieces, piece{offset, bytes.Clone(b)})
+	slices.SortStableFunc(a.pieces, func(p, q piece) int { return p.offset - q.offset })
+	if last {
+		a.size = offset + len(b)
 	}
-	slices.SortStableFunc(u.pieces, func(a, b piece) int { return a.offset - b.offset })
+	whole := a.whole()
+	if whole != nil {
+		a.joined = true
+		a.since = now
+	}
+	return whole
+}
+
+// whole joins the pieces, or returns nil if any is missing. Where two overlap, the piece with the lower offset counts.
+func (a *assembly) whole() []byte {
+	if a.size == 0 {
+		return nil
+	}
 	var whole []byte
-	for _, p := range u.pieces {
-		if u.size == 0 || p.offset > len(whole) {
+	for _, p := range a.pieces {
+		overlap := len(whole) - p.offset
+		if overlap < 0 {
 			return nil
 		}
-		whole = append(whole, p.bytes[min(len(whole)-p.offset, len(p.bytes)):]...)
+		whole = append(whole, skip(p.bytes, overlap)...)
 	}
-	u.joined, u.began = true, now
-	return whole[:u.size]
+	return whole[:a.size]
 }
 
-func (f *fragments) find(key fragmentKey, now time.Duration) *unfinished {
-	for _, u := range slices.Clone(f.unfinished) {
-		if old := (now - u.began).Abs() > fragmentLife; u.key == key && !old {
-			return u
-		} else if old {
-			f.abandon(u)
+func (a *assembly) unjoined() int {
+	if a.joined {
+		return 0
+	}
+	return len(a.pieces)
+}
+
+// findOrStart returns the assembly with a key. It abandons those that it finds to be too old.
+func (f *fragments) findOrStart(key fragmentKey, now time.Duration) *assembly {
+	for _, a := range slices.Clone(f.assemblies) {
+		switch {
+		case (now - a.since).Abs() > fragmentsLast:
+			f.abandon(a)
+		case a.key == key:
+			return a
 		}
 	}
-	if len(f.unfinished) == maxUnfinished {
-		f.abandon(f.unfinished[0])
+	if len(f.assemblies) == maxAssemblies {
+		f.abandon(f.assemblies[0])
 	}
-	f.unfinished = append(f.unfinished, &unfinished{key: key, began: now})
-	return f.unfinished[len(f.unfinished)-1]
+	a := &assembly{key: key, since: now}
+	f.assemblies = append(f.assemblies, a)
+	return a
 }
 
-func (f *fragments) abandon(u *unfinished) {
-	f.abandoned += u.missed()
-	f.unfinished = slices.DeleteFunc(f.unfinished, func(other *unfinished) bool { return other == u })
+func (f *fragments) abandon(a *assembly) {
+	f.abandoned += a.unjoined()
+	f.assemblies = slices.DeleteFunc(f.assemblies, func(other *assembly) bool { return other == a })
 }
 
-// Unjoined counts the pieces of what was never whole.
-func (u *Unwrapper) Unjoined() int {
-	count := u.fragments.abandoned
-	for _, each := range u.fragments.unfinished {
-		count += each.missed()
+func (f *fragments) unjoined() int {
+	count := f.abandoned
+	for _, a := range f.assemblies {
+		count += a.unjoined()
 	}
 	return count
 }

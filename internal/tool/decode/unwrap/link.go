@@ -1,10 +1,6 @@
 package unwrap
 
-import (
-	"net/netip"
-
-	"github.com/gopacket/gopacket/layers"
-)
+import "github.com/gopacket/gopacket/layers"
 
 // payload is what a link's frame carries.
 type payload struct {
@@ -14,59 +10,82 @@ type payload struct {
 }
 
 const (
-	ethernetSize = 14
+	ethernetHeaderSize = 14
 
+	// Types that gopacket does not name.
 	etherOldQinQ = 0x9100
 	etherBatman  = 0x4305
+	linkOldRaw   = 12 // what some writers put for raw IP
 )
 
-// unwrapLink appends a frame's payloads to some.
-func unwrapLink(some []payload, link layers.LinkType, b []byte) ([]payload, error) {
-	const dltRaw = 12 // what some writers put for raw IP
-	const radiotapHardware = 803
-	var typeAt, sourceAt, size int
-	hardwareAt := -1 // of a cooked capture, which may be of all interfaces, and so have a mesh's frames twice
+// linkHeader says where the fields are in a header that is like Ethernet's.
+type linkHeader struct {
+	size     int
+	typeAt   int
+	sourceAt int
+	// A cooked capture is Linux's, and says what hardware each frame is from. It may be of all interfaces,
+	// and so have a mesh's frames twice.
+	cooked     bool
+	hardwareAt int
+}
+
+var (
+	ethernetHeader = linkHeader{size: ethernetHeaderSize, typeAt: 12, sourceAt: 6}
+	cookedHeader   = linkHeader{size: 16, typeAt: 14, sourceAt: 6, cooked: true, hardwareAt: 2}
+	cooked2Header  = linkHeader{size: 20, typeAt: 0, sourceAt: 12, cooked: true, hardwareAt: 8}
+)
+
+// appendPayloads appends what a frame carries to list.
+func appendPayloads(list []payload, link layers.LinkType, b []byte) ([]payload, error) {
 	switch link {
-	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, dltRaw:
-		return append(some, payload{kind: layers.EthernetTypeIPv4, bytes: b}), nil
+	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, linkOldRaw:
+		return append(list, payload{kind: layers.EthernetTypeIPv4, bytes: b}), nil
 	case layers.LinkTypeNull, layers.LinkTypeLoop:
-		return append(some, payload{kind: layers.EthernetTypeIPv4, bytes: b[min(4, len(b)):]}), nil
+		const familySize = 4
+		return append(list, payload{kind: layers.EthernetTypeIPv4, bytes: skip(b, familySize)}), nil
 	case layers.LinkTypeEthernet:
-		typeAt, sourceAt, size = 12, 6, ethernetSize
+		return ethernetHeader.appendPayloads(list, b)
 	case layers.LinkTypeLinuxSLL:
-		typeAt, sourceAt, size, hardwareAt = 14, 6, 16, 2
+		return cookedHeader.appendPayloads(list, b)
 	case layers.LinkTypeLinuxSLL2:
-		typeAt, sourceAt, size, hardwareAt = 0, 12, 20, 8
-	default:
-		return unwrapMonitor(some, link, b)
+		return cooked2Header.appendPayloads(list, b)
 	}
-	if len(b) < size {
+	return appendMonitored(list, link, b)
+}
+
+func (h linkHeader) appendPayloads(list []payload, b []byte) ([]payload, error) {
+	const radiotapHardware = 803
+	if len(b) < h.size {
 		return nil, ErrHeadersCut
 	}
-	if hardwareAt >= 0 && be.Uint16(b[hardwareAt:]) == radiotapHardware {
-		return unwrapMonitor(some, layers.LinkTypeIEEE80211Radio, b[size:])
+	if h.cooked && bigEndian.Uint16(b[h.hardwareAt:]) == radiotapHardware {
+		return appendMonitored(list, layers.LinkTypeIEEE80211Radio, b[h.size:])
 	}
-	return append(some, payload{layers.EthernetType(be.Uint16(b[typeAt:])), b[size:], hop{onAir: hardwareAt >= 0, from: [6]byte(b[sourceAt:]), sequence: noSequence}}), nil
+	return append(list, payload{
+		kind:  layers.EthernetType(bigEndian.Uint16(b[h.typeAt:])),
+		bytes: b[h.size:],
+		hop:   hop{mayHaveCopies: h.cooked, from: mac(b[h.sourceAt:]), sequence: noSequence},
+	}), nil
 }
 
 // unwrapEthernet returns the IP packet within any VLAN tags, and PPPoE and mesh headers.
 func (u *Unwrapper) unwrapEthernet(p *payload) (ip []byte, err error) {
-	const deepest = 8
-	for range deepest {
+	const (
+		maxDepth    = 8
+		vlanTagSize = 4
+	)
+	for range maxDepth {
 		switch p.kind {
 		case layers.EthernetTypeIPv4, layers.EthernetTypeIPv6:
 			return p.bytes, nil
 		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, etherOldQinQ:
-			err = p.enter(4)
+			err = p.stripHeader(vlanTagSize)
 		case layers.EthernetTypeTransparentEthernetBridging:
-			err = p.enter(ethernetSize)
+			err = p.stripHeader(ethernetHeaderSize)
 		case layers.EthernetTypePPPoESession:
-			const pppIPv4, pppIPv6 = 0x21, 0x57
-			if err = p.enter(8); p.kind == pppIPv4 || p.kind == pppIPv6 {
-				p.kind = layers.EthernetTypeIPv4
-			}
+			err = p.stripPPPoE()
 		case etherBatman:
-			err = u.unwrapBatman(p)
+			err = u.stripBatman(p)
 		default:
 			err = ErrNotUDP
 		}
@@ -77,47 +96,28 @@ func (u *Unwrapper) unwrapEthernet(p *payload) (ip []byte, err error) {
 	return nil, ErrNotUDP
 }
 
-// enter takes off a header that ends in the type of what follows.
-func (p *payload) enter(size int) error {
+// stripHeader takes off a header whose last two octets are the type of what follows.
+func (p *payload) stripHeader(size int) error {
 	if len(p.bytes) < size {
 		return ErrHeadersCut
 	}
-	p.kind, p.bytes = layers.EthernetType(be.Uint16(p.bytes[size-2:])), p.bytes[size:]
+	p.kind = layers.EthernetType(bigEndian.Uint16(p.bytes[size-2:]))
+	p.bytes = p.bytes[size:]
 	return nil
 }
 
-// unwrapBatman reads the packets of batman-adv's compatibility version 15 that carry a frame.
-func (u *Unwrapper) unwrapBatman(p *payload) error {
+// stripPPPoE takes off a header that ends with PPP's number for a protocol, not with Ethernet's.
+func (p *payload) stripPPPoE() error {
 	const (
-		broadcast, multicast, unicast, fragment, unicast4 = 0x01, 0x05, 0x40, 0x41, 0x42
-		leastSize                                         = 20
+		headerSize = 8
+		pppIPv4    = 0x21
+		pppIPv6    = 0x57
 	)
-	b := p.bytes
-	if len(b) < leastSize {
-		return ErrNotUDP
+	if err := p.stripHeader(headerSize); err != nil {
+		return err
 	}
-	switch p.hop.onAir = true; b[0] {
-	case broadcast: // every node sends it on, several times, under its originator's number
-		p.hop = hop{onAir: true, from: [6]byte(b[8:]), sequence: int64(be.Uint32(b[4:]))}
-		return p.enter(14 + ethernetSize)
-	case multicast:
-		return p.enter(6 + int(be.Uint16(b[4:])) + ethernetSize)
-	case unicast:
-		return p.enter(10 + ethernetSize)
-	case unicast4:
-		return p.enter(18 + ethernetSize)
-	case fragment:
-		// They are numbered from the end, and all but the one with the packet's head are of one size.
-		body, number, total := b[leastSize:], int(b[3]>>4), int(be.Uint16(b[18:]))
-		key := fragmentKey{from: netip.AddrFrom16([16]byte(append(b[4:16:16], 0, 0, 0, 0))), id: uint32(be.Uint16(b[16:]))}
-		offset := total - (number+1)*len(body)
-		if offset < len(body)/2 && number > 0 {
-			offset = 0
-		}
-		if p.bytes = u.fragments.add(key, max(offset, 0), body, number == 0, u.now); p.bytes == nil {
-			return ErrFragment
-		}
-		return nil
+	if p.kind == pppIPv4 || p.kind == pppIPv6 {
+		p.kind = layers.EthernetTypeIPv4
 	}
-	return ErrNotUDP
+	return nil
 }

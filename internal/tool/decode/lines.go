@@ -30,9 +30,11 @@ type parties struct {
 	sender string
 }
 
-// Message is Output's.
+// Message prints a message's line.
 func (l *Lines) Message(m *Message) error {
-	b := append(append(l.heading(&m.Origin, m.Sender), label(m)...), '\n')
+	b := l.heading(&m.Origin, m.Sender)
+	b = append(b, label(m)...)
+	b = append(b, '\n')
 	if l.Fields {
 		for _, f := range m.Fields() {
 			name := f.Name
@@ -47,7 +49,7 @@ func (l *Lines) Message(m *Message) error {
 	return err
 }
 
-// Transmission is Output's.
+// Transmission prints a transmission's line.
 func (l *Lines) Transmission(t *Transmission) error {
 	_, err := l.Out.Write(fmt.Appendln(l.heading(&t.Origin, t.Talker), t))
 	return err
@@ -59,9 +61,11 @@ func (l *Lines) heading(o *Origin, sender string) []byte {
 		return l.buffer[:0]
 	}
 	if p := (parties{o.From.Addr(), o.To, sender}); p != l.parties {
-		l.parties, l.partiesText = p, fmt.Sprintf("  %-21s > %-21s  ", p.from.String()+" "+shortName(sender), p.to.String())
+		l.parties = p
+		l.partiesText = fmt.Sprintf("  %-21s > %-21s  ", p.from.String()+" "+shortName(sender), p.to.String())
 	}
-	b := o.Time.Local().AppendFormat(fmt.Appendf(l.buffer[:0], "%6d  ", o.Packet), "15:04:05.000")
+	b := fmt.Appendf(l.buffer[:0], "%6d  ", o.Packet)
+	b = o.Time.Local().AppendFormat(b, "15:04:05.000")
 	return append(b, l.partiesText...)
 }
 
@@ -73,10 +77,10 @@ func label(m *Message) string {
 		return fmt.Sprintf("%s %s: %s", m.Name, protocolNames[m.Protocol], m.Fault)
 	}
 	var details string
-	if p := m.speech; p == nil {
+	if m.speech != nil {
+		details = m.speech.summary()
+	} else {
 		details = m.Fields().Summary()
-	} else if details = "sequence " + strconv.Itoa(int(p.SequenceNumber)); len(p.frames) > 0 {
-		details += ", " + string(p.format.Codec) + " x " + strconv.Itoa(len(p.frames))
 	}
 	if m.call != nil && m.call.GroupID != "" {
 		details = strings.TrimSuffix("group "+shortName(m.call.GroupID)+", "+details, ", ")
@@ -90,29 +94,46 @@ func label(m *Message) string {
 	return m.Name + " (" + details + ")"
 }
 
+// summary does without Fields and fmt, for speed: most of a capture is speech.
+func (p *speechPacket) summary() string {
+	words := "sequence " + strconv.Itoa(int(p.SequenceNumber))
+	if len(p.frames) > 0 {
+		words += ", " + string(p.format.Codec) + " x " + strconv.Itoa(len(p.frames))
+	}
+	return words
+}
+
 var protocolNames = map[Protocol]string{MONP: "MONP", Floor: "floor control", Speech: "speech", Discovery: "discovery"}
 
 // String sums the transmission up in one line that is safe to print.
 func (t *Transmission) String() string {
 	var b strings.Builder
-	say := func(when bool, format string, values ...any) {
-		if when {
-			fmt.Fprintf(&b, format, values...)
-		}
+	talker := cmp.Or(shortName(t.Talker), fmt.Sprintf("SSRC %#08x", t.SSRC))
+	fmt.Fprintf(&b, "%s %d: %s", nameTransmission, t.Number, talker)
+	if t.Target != "" {
+		fmt.Fprintf(&b, " to %s", shortName(t.Target))
 	}
-	say(true, "%s %d: %s", nameTransmission, t.Number, cmp.Or(shortName(t.Talker), fmt.Sprintf("SSRC %#08x", t.SSRC)))
-	say(t.Target != "", " to %s", shortName(t.Target))
-	say(true, ", %.2f s", t.Length.Seconds())
-	say(t.Codec != "", " of %s", t.Codec)
+	fmt.Fprintf(&b, ", %.2f s", t.Length.Seconds())
+	if t.Codec != "" {
+		fmt.Fprintf(&b, " of %s", t.Codec)
+	}
 	if t.Access != nil {
-		say(true, ", access %.0f ms", milliseconds(*t.Access))
+		fmt.Fprintf(&b, ", access %.0f ms", milliseconds(*t.Access))
 	}
-	say(t.Queued, " (queued)")
-	say(true, ", lost %d of %d packets (%.1f %%)", t.Lost, t.Lost+t.Packets, t.LossPercent())
-	say(t.Lost > 0, " and %s", count(t.LostFrames, "frame"))
-	say(t.Duplicates > 0, ", %s", count(t.Duplicates, "duplicate"))
-	say(true, ", jitter %.1f ms, longest gap %.0f ms", milliseconds(t.Jitter), milliseconds(t.LongestGap))
-	say(t.File != "", ", saved as %s", t.File)
+	if t.Queued {
+		b.WriteString(" (queued)")
+	}
+	fmt.Fprintf(&b, ", lost %d of %d packets (%.1f %%)", t.Lost, t.Lost+t.Packets, t.LossPercent())
+	if t.Lost > 0 {
+		fmt.Fprintf(&b, " and %s", count(t.LostFrames, "frame"))
+	}
+	if t.Duplicates > 0 {
+		fmt.Fprintf(&b, ", %s", count(t.Duplicates, "duplicate"))
+	}
+	fmt.Fprintf(&b, ", jitter %.1f ms, longest gap %.0f ms", milliseconds(t.Jitter), milliseconds(t.LongestGap))
+	if t.File != "" {
+		fmt.Fprintf(&b, ", saved as %s", t.File)
+	}
 	return text.Safe(b.String())
 }
 
