@@ -31,7 +31,7 @@ type Host struct {
 
 // Owner is the server, which decides who is called.
 type Owner interface {
-	registry.Owner
+	registry.Observer
 	Request(in *agent.Incoming)
 	// Unanswered returns the refusal for the caller of a user who has such calls forwarded.
 	Unanswered(callee *config.User, caller string, reply agent.Reply) agent.Reply

@@ -17,8 +17,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Owner is the server, as its registry sees it.
-type Owner interface {
+// Observer is the server, as its registry sees it.
+type Observer interface {
 	// Unbound follows the end of a binding, and Changed anything new about a user.
 	Unbound(*Binding)
 	Changed(*Binding)
@@ -32,7 +32,7 @@ type Registry struct {
 	clock     *timers.Clock
 	agent     *agent.Agent
 	transport agent.Transport
-	owner     Owner
+	owner     Observer
 	gate      gate
 
 	bindings map[string]*Binding // by ID
@@ -41,7 +41,7 @@ type Registry struct {
 }
 
 // New returns one in which nobody is registered.
-func New(cfg *config.Settings, clock *timers.Clock, a *agent.Agent, transport agent.Transport, owner Owner) *Registry {
+func New(cfg *config.Settings, clock *timers.Clock, a *agent.Agent, transport agent.Transport, owner Observer) *Registry {
 	return &Registry{
 		cfg: cfg, clock: clock, agent: a, transport: transport, owner: owner,
 		gate:     gate{clock: clock, secret: []byte(a.Token() + a.Token()), used: map[string]*usedNonces{}, seed: maphash.MakeSeed()},

@@ -30,6 +30,7 @@ func (e *Env) NewHub(floor *floorctl.ArbiterConfig) *Hub {
 	h := &Hub{env: e, callType: api.Basic, ssrcs: map[uint32]bool{}, openingEnds: e.Clock.Now() + openingLasts}
 	if floor != nil {
 		floor.Clock, floor.Moved = e.Clock, e.Moved
+		floor.Granted = h.awaitListeners
 		h.arbiter = floorctl.NewArbiter(*floor)
 	}
 	return h
@@ -42,6 +43,10 @@ func (h *Hub) Join(l *Leg, draw func() uint32) {
 	}
 	h.ssrcs[l.Seat.SSRC] = true
 	l.hub, h.legs = h, append(h.legs, l)
+	l.heardAt = h.env.Clock.Now()
+	if h.Talker() != "" {
+		l.awaitSign()
+	}
 	if l.Mark(h.callType); h.arbiter != nil {
 		h.arbiter.Join(&l.Seat)
 	}
@@ -127,12 +132,6 @@ func (h *Hub) SetType(t api.CallType) {
 	for _, l := range h.legs {
 		l.Mark(h.callType)
 	}
-}
-
-func (h *Hub) hasAudience(talker *Leg) bool {
-	return slices.ContainsFunc(h.legs, func(l *Leg) bool {
-		return l != talker && !l.deaf && (!l.pulses || h.env.Clock.Now()-l.heardAt < absent)
-	})
 }
 
 const (

@@ -67,6 +67,12 @@ type Leg struct {
 	deaf    bool
 	heardAt time.Duration
 	watch   *timers.Timer
+
+	// prompt says that the party pulses as soon as another takes the floor.
+	prompt bool
+	// awaited says that nothing has come from the party since another was granted the floor, at awaitedSince.
+	awaited      bool
+	awaitedSince time.Duration
 }
 
 // stream is the other end of one port.
@@ -179,6 +185,7 @@ func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
 	}
 	moved := from != s.to
 	s.to, s.latched, s.heardAt, l.heardAt = from, true, now, now
+	l.awaited = false
 	if len(datagram) == 0 && !l.pulses {
 		l.pulses = true
 		l.watch.Start(gone)

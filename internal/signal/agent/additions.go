@@ -8,6 +8,9 @@ import "strings"
 // to the floor port as soon as another user takes the floor, so that the server soon knows whether it listens.
 const PromptPulse = "x-mcptt-prompt-pulse"
 
+// Displaced ends a call whose room at the server is needed for an emergency.
+var Displaced = Reason{Cause: 486, Text: "displaced by an emergency call"}
+
 // nobodyYetCode is the resp-type of a refusal that NobodyYet makes. It is in the body, which a partner's server passes on.
 const nobodyYetCode = "x-mcptt-nobody-yet"
 

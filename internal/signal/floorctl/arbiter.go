@@ -37,7 +37,9 @@ type ArbiterConfig struct {
 	Clock *timers.Clock
 	// Inactive is told each time that T4 runs out.
 	Inactive func()
-	Moved    Moved
+	// Granted, if not nil, is told each time that a participant is given the floor, before any message says so.
+	Granted func(*Seat)
+	Moved   Moved
 }
 
 // Seat is one participant, as the server sees it. Set its exported fields before Join.
@@ -258,6 +260,9 @@ func (a *Arbiter) sendPosition(s *Seat) {
 
 func (a *Arbiter) grant(s *Seat) {
 	a.holder = s
+	if a.cfg.Granted != nil {
+		a.cfg.Granted(s)
+	}
 	timers.Stop(a.t4, a.t7)
 	a.t1.Start(t1)
 	a.sendGranted()
