@@ -23,6 +23,7 @@ func (m *Message) AppendBinary(b []byte) ([]byte, error) {
 	return append(b, packet...), nil
 }
 
+// appendFields appends, in an order, those fields that the message has. The queue's entries follow Queue Size.
 func (m *Message) appendFields(b []byte, order ...Fields) (_ []byte, err error) {
 	for _, field := range order {
 		if !m.Fields.Has(field) {
@@ -32,7 +33,8 @@ func (m *Message) appendFields(b []byte, order ...Fields) (_ []byte, err error) 
 		if !field.fits(len(value)) {
 			return nil, ErrFieldLength
 		}
-		b = append(b, byte(bits.TrailingZeros16(uint16(field))), byte(len(value)))
+		id := bits.TrailingZeros16(uint16(field))
+		b = append(b, byte(id), byte(len(value)))
 		b = append(b, value...)
 		b = append(b, make([]byte, padded(len(b))-len(b))...)
 		if field != FieldQueueSize {
@@ -40,7 +42,8 @@ func (m *Message) appendFields(b []byte, order ...Fields) (_ []byte, err error) 
 		}
 		for _, e := range m.Queue {
 			entry := Message{Fields: queueEntryFields, SSRC: e.SSRC, QueuedUserID: e.UserID, QueueInfo: e.QueueInfo}
-			if b, err = entry.appendFields(b, FieldSSRC, FieldQueuedUserID, FieldQueueInfo); err != nil {
+			b, err = entry.appendFields(b, FieldSSRC, FieldQueuedUserID, FieldQueueInfo)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -48,6 +51,7 @@ func (m *Message) appendFields(b []byte, order ...Fields) (_ []byte, err error) 
 	return b, nil
 }
 
+// value returns a field's contents, without its ID, length and padding.
 func (m *Message) value(field Fields) []byte {
 	be := binary.BigEndian
 	switch field {
@@ -68,5 +72,5 @@ func (m *Message) value(field Fields) []byte {
 	case FieldIndicator:
 		return be.AppendUint16(nil, uint16(m.Indicator))
 	}
-	return append(be.AppendUint32(nil, m.SSRC), 0, 0)
+	return append(be.AppendUint32(nil, m.SSRC), 0, 0) // FieldSSRC has two spare octets
 }

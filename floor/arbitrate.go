@@ -9,28 +9,35 @@ import (
 
 // This file is the side that has the floor: "O: has permission" and "O: pending granted".
 
-func (m *Machine) arbitrate() {
+// becomeArbitrator is the entry to "O: has permission".
+func (m *Machine) becomeArbitrator() {
 	timers.Stop(m.t201, m.t203, m.t204, m.t230, m.t233)
-	m.reportedAt, m.reported = m.now(), false
-	m.current, m.candidate, m.announced = some(m.cfg.SSRC), optionalSSRC{}, optionalSSRC{}
-	m.heldType, m.contest = m.callType, contest{}
+	m.reportedAt = m.now()
+	m.reported = false
+	m.current = some(m.cfg.SSRC)
+	m.candidate = noSSRC
+	m.announced = noSSRC
+	m.heldType = m.callType
+	m.contest = contest{}
 }
 
-// hold lets the user talk. T206 starts now, not with the first speech as in
+// startTalking lets the user talk. T206 starts now, not with the first speech as in
 // 7.2.3.5.2, or a dead microphone would hold the floor for ever.
-func (m *Machine) hold() {
-	m.arbitrate()
+func (m *Machine) startTalking() {
+	m.becomeArbitrator()
 	if left := m.cfg.Timers.Duration(timers.T206) - m.talkedFor(); left > 0 {
 		m.t206.Start(left)
 	} else {
 		m.t207.Start(m.cfg.Timers.Duration(timers.T207) + left)
 	}
 	m.notify(NoticeGranted)
-	m.suspectSplit(m.cfg.Kind == Group && m.ours().danger) // a member who has missed the emergency must hear of it now
+	if m.cfg.Kind == Group && m.ourPrecedence().danger { // a member who has missed the emergency must hear of it now
+		m.suspectSplit()
+	}
 }
 
-// giveUp hands the floor to the head of the queue, or frees it.
-func (m *Machine) giveUp(toNobody, toQueue string) {
+// giveFloorUp hands the floor to the head of the queue, or frees the floor. It fires the event toQueue or toNobody.
+func (m *Machine) giveFloorUp(toNobody, toQueue string) {
 	timers.Stop(m.t206, m.t207, m.t233)
 	if len(m.queue) > 0 {
 		m.fsm.Fire(toQueue)
@@ -43,6 +50,7 @@ func (m *Machine) giveUp(toNobody, toQueue string) {
 	m.repeatReleaseSoon()
 }
 
+// repeatReleaseSoon has our Floor Release sent again, unless strict: a listener who missed it would wait for T203.
 func (m *Machine) repeatReleaseSoon() {
 	if !m.cfg.Strict {
 		m.releasesLeft = releaseRepeats
@@ -52,26 +60,28 @@ func (m *Machine) repeatReleaseSoon() {
 
 func (m *Machine) repeatRelease() {
 	m.sendRelease()
-	if m.releasesLeft--; m.releasesLeft > 0 {
+	m.releasesLeft--
+	if m.releasesLeft > 0 {
 		m.releaseTimer.Start(releaseInterval)
 	}
 }
 
 func (m *Machine) expiredT206() {
 	m.fsm.Fire(t206Expired)
-	m.start(m.t207, timers.T207)
+	m.startTimer(m.t207, timers.T207)
 	m.notify(NoticeWarning)
 }
 
 func (m *Machine) expiredT207() {
-	m.refuse(NoticeRevoked, reasonTimeUp)
-	m.giveUp(t207Expired, t207Queue)
+	m.endPress(NoticeRevoked, reasonTimeUp)
+	m.giveFloorUp(t207Expired, t207Queue)
 }
 
 func (m *Machine) grantTo(e QueueEntry) Message {
 	return Message{Type: Granted, Fields: FieldSSRC | FieldPriority, SSRC: e.SSRC, UserID: e.UserID, Priority: e.Priority}
 }
 
+// handOver grants the floor to another user, with the rest of the queue.
 func (m *Machine) handOver(e QueueEntry) {
 	timers.Stop(m.t206, m.t207, m.t230, m.t233, m.releaseTimer)
 	m.grant = m.grantTo(e)
@@ -84,14 +94,15 @@ func (m *Machine) handOver(e QueueEntry) {
 		m.grant.Fields |= FieldDuration
 		m.grant.Duration = uint16(min(talkTime/time.Second, math.MaxUint16))
 	}
-	m.current, m.c205 = some(e.SSRC), 0
+	m.current = some(e.SSRC)
+	m.c205 = 0
 	m.sendGrant()
 }
 
 func (m *Machine) sendGrant() {
 	m.send(m.grant)
 	m.c205++
-	m.start(m.t205, timers.T205)
+	m.startTimer(m.t205, timers.T205)
 }
 
 func (m *Machine) expiredT205() {
@@ -101,7 +112,7 @@ func (m *Machine) expiredT205() {
 		m.sendGrant()
 	case len(m.queue) > 0:
 		m.fsm.Fire(t205LimitQueue)
-		m.start(m.t233, timers.T233)
+		m.startTimer(m.t233, timers.T233)
 	default:
 		m.fsm.Fire(t205Limit)
 		m.becomeSilent()
@@ -120,15 +131,16 @@ func (m *Machine) passOverGrantee() {
 	m.becomeSilent()
 }
 
+// receiveRequest takes another user's Floor Request, in any state.
 func (m *Machine) receiveRequest(msg *Message) {
-	requester := QueueEntry{msg.Sender, msg.UserID, QueueInfo{Priority: m.effective(msg.UserID, msg.Priority)}}
+	priority := m.cappedPriority(msg.UserID, msg.Priority)
+	requester := QueueEntry{SSRC: msg.Sender, UserID: msg.UserID, QueueInfo: QueueInfo{Priority: priority}}
 	switch m.fsm.State() {
 	case PendingRequest:
 		m.receiveOutranking(msg)
 	case Silence, StartStop, HasNoPermission:
-		// A peer who asks is not talking, whatever we thought. Our answer shows it that we are there.
-		answer := m.fsm.In(Silence) || !m.cfg.Strict && (!m.current.set || m.now()-m.heardAt >= stillTalking)
-		if m.cfg.Kind == Private && answer && m.fsm.Fire(gotPrivate) {
+		if m.grantsToPeer() {
+			m.fsm.Fire(gotPrivate)
 			m.t203.Stop()
 			m.handOver(requester)
 		}
@@ -137,39 +149,57 @@ func (m *Machine) receiveRequest(msg *Message) {
 			m.fsm.Fire(gotFromGrantee)
 			m.send(m.grant)
 			m.c205++
-		} else if !m.takesTurns(msg.Indicator) { // otherwise its next request is for the grantee to judge
+		} else if !m.queuesForDanger(msg.Indicator) { // otherwise its next request is for the grantee to judge
 			m.deny(gotRequest, requester, CauseAnotherHasPermission)
 		}
 	case HasPermission:
-		m.judge(requester, msg.Indicator)
+		m.judgeRequest(requester, msg.Indicator)
 	}
 }
 
-// judge answers a request while we talk (7.2.3.5.4, 7.2.3.5.7).
-func (m *Machine) judge(requester QueueEntry, indicator Indicator) {
+// grantsToPeer reports whether we answer a request in a private call with a grant, although we do not have the floor.
+// Unless strict, a peer who asks is not talking, whatever we thought; and our answer shows it that we are there.
+func (m *Machine) grantsToPeer() bool {
+	peerSilent := !m.current.set || m.now()-m.heardAt >= stillTalking
+	return m.cfg.Kind == Private && (m.fsm.In(Silence) || !m.cfg.Strict && peerSilent)
+}
+
+// judgeRequest answers a request while we talk (7.2.3.5.4, 7.2.3.5.7).
+func (m *Machine) judgeRequest(requester QueueEntry, indicator Indicator) {
+	bothQueue := m.cfg.QueueCapacity != 0 && indicator&QueueingSupported != 0
 	switch {
 	case m.cfg.Kind == Broadcast:
 		m.deny(gotRequest, requester, CauseReceiveOnly)
-	case m.outranks(m.theirs(requester.SSRC), m.ours()):
+	case m.outranks(m.precedenceOf(requester.SSRC), m.ourPrecedence()):
 		m.fsm.Fire(gotPreemption)
 		m.queue.remove(requester.UserID)
-		m.refuse(NoticeRevoked, reasonPreempted)
+		m.endPress(NoticeRevoked, reasonPreempted)
 		m.handOver(requester)
-	case !m.takesTurns(indicator) && (m.cfg.QueueCapacity == 0 || indicator&QueueingSupported == 0):
-		m.deny(gotRequest, requester, CauseAnotherHasPermission)
-	case m.queue.add(requester, m.capacityFor(requester), m.waitsInDanger):
-		m.fsm.Fire(gotQueueable)
-		m.sendPosition(requester.SSRC, requester.UserID)
+	case bothQueue || m.queuesForDanger(indicator):
+		m.enqueue(requester)
 	default:
-		m.deny(gotOverflow, requester, CauseQueueFull)
+		m.deny(gotRequest, requester, CauseAnotherHasPermission)
 	}
+}
+
+func (m *Machine) enqueue(requester QueueEntry) {
+	hasPlace := m.queue.add(requester, m.capacityFor(requester), m.waitsInDanger)
+	if !hasPlace {
+		m.deny(gotOverflow, requester, CauseQueueFull)
+		return
+	}
+	m.fsm.Fire(gotQueueable)
+	m.sendPosition(requester.SSRC, requester.UserID)
 }
 
 // dangerQueue is how many users in danger can wait their turn in a call without queueing.
 const dangerQueue = 8
 
-// takesTurns reports whether a requester is in danger and knows this rule. A denial would let the talker shut it out.
-func (m *Machine) takesTurns(request Indicator) bool { return !m.cfg.Strict && request&inDanger != 0 }
+// queuesForDanger reports whether a request is marked as that of a user in danger, who is queued
+// even in a call without queueing. A denial would let the talker shut that user out.
+func (m *Machine) queuesForDanger(request Indicator) bool {
+	return !m.cfg.Strict && request&inDanger != 0
+}
 
 func (m *Machine) capacityFor(e QueueEntry) int {
 	if m.cfg.QueueCapacity == 0 && m.waitsInDanger(e) {
@@ -178,12 +208,22 @@ func (m *Machine) capacityFor(e QueueEntry) int {
 	return m.cfg.QueueCapacity
 }
 
-func (m *Machine) waitsInDanger(e QueueEntry) bool { return m.theirs(e.SSRC).danger }
+func (m *Machine) waitsInDanger(e QueueEntry) bool { return m.precedenceOf(e.SSRC).danger }
 
 func (m *Machine) deny(event string, requester QueueEntry, cause Cause) {
-	if m.fsm.Fire(event) && m.roster.mayAnswer(requester.SSRC, m.now()) {
-		m.send(Message{Type: Deny, Fields: FieldRejectCause, Cause: cause, UserID: requester.UserID})
+	if m.fsm.Fire(event) {
+		m.answer(requester.SSRC, Message{Type: Deny, Fields: FieldRejectCause, Cause: cause, UserID: requester.UserID})
 	}
+}
+
+// answer sends a message for a requester, unless that requester has only just had an answer.
+func (m *Machine) answer(requester uint32, msg Message) {
+	p := m.roster.find(requester)
+	if p == nil || m.now() < p.nextAnswer {
+		return
+	}
+	p.nextAnswer = m.now() + answerGap
+	m.send(msg)
 }
 
 func (m *Machine) receivePositionRequest(msg *Message) {
@@ -194,25 +234,29 @@ func (m *Machine) receivePositionRequest(msg *Message) {
 }
 
 func (m *Machine) sendPosition(ssrc uint32, user string) {
-	if m.roster.mayAnswer(ssrc, m.now()) {
-		m.send(Message{Type: QueuePositionInfo, Fields: queueEntryFields, SSRC: ssrc, QueuedUserID: user, QueueInfo: m.queue.info(user)})
-	}
+	m.answer(ssrc, Message{
+		Type: QueuePositionInfo, Fields: queueEntryFields, SSRC: ssrc, QueuedUserID: user, QueueInfo: m.queue.info(user),
+	})
 }
 
+// receiveWithdrawal takes the Floor Release of a user who no longer wants the floor from us.
 func (m *Machine) receiveWithdrawal(msg *Message) {
-	if m.fsm.In(PendingGranted) && m.current.is(msg.Sender) { // it crossed our grant
+	if m.fsm.In(PendingGranted) && m.current.is(msg.Sender) { // the release has crossed our grant
 		m.passOverGrantee()
-	} else if m.queue.remove(msg.UserID) {
+		return
+	}
+	wasQueued := m.queue.remove(msg.UserID)
+	if wasQueued {
 		m.fsm.Fire(gotWithdrawal)
 	}
 }
 
-// inherit takes over the queue that came with a grant, within our own limits.
-func (m *Machine) inherit(entries []QueueEntry) queue {
+// inheritQueue takes over the queue that came with a grant, within our own limits.
+func (m *Machine) inheritQueue(entries []QueueEntry) queue {
 	var q queue
 	for _, e := range entries {
 		if e.UserID != m.cfg.UserID {
-			e.Priority = m.effective(e.UserID, e.Priority)
+			e.Priority = m.cappedPriority(e.UserID, e.Priority)
 			m.roster.learn(e.SSRC, e.UserID)
 			q.add(e, m.capacityFor(e), m.waitsInDanger)
 		}

@@ -1,7 +1,5 @@
 package floor
 
-import "cmp"
-
 // Effect is something a Machine asks its owner to do or to know: a Send, a Notice
 // or a Transition. Later versions may add kinds.
 type Effect interface{ floorEffect() }
@@ -28,6 +26,7 @@ func (Send) floorEffect()       {}
 func (Transition) floorEffect() {}
 func (Notice) floorEffect()     {}
 
+// reason is why a press has ended, for programs and for people.
 type reason struct{ code, words string }
 
 var (
@@ -39,8 +38,16 @@ var (
 )
 
 func denial(c Cause) reason {
-	code := map[Cause]string{CauseAnotherHasPermission: "floor_busy", CauseReceiveOnly: "receive_only", CauseQueueFull: "queue_full"}[c]
-	return reason{cmp.Or(code, "denied"), c.String()}
+	code := "denied"
+	switch c {
+	case CauseAnotherHasPermission:
+		code = "floor_busy"
+	case CauseReceiveOnly:
+		code = "receive_only"
+	case CauseQueueFull:
+		code = "queue_full"
+	}
+	return reason{code, c.String()}
 }
 
 // Talker is whoever has the floor. Speech carries only an SSRC, so after a late

@@ -54,7 +54,7 @@ type Config struct {
 // Choices of ours, where the standard leaves a real network stuck.
 const (
 	// talkerSilence without speech frees listeners whose Floor Release was lost.
-	// It is longer for a talker whose speech has had gaps, of up to longestGap.
+	// The wait is longer for a talker whose speech has had gaps, of up to longestGap.
 	talkerSilence = 350 * time.Millisecond
 	longestGap    = time.Second
 	// straySpeech is how long speech may trail its talker's Floor Release or
@@ -62,7 +62,7 @@ const (
 	straySpeech = 100 * time.Millisecond
 	// requestPatience ends a request that the talker cannot hear.
 	requestPatience = 2 * time.Second
-	// peerPatience without a sign of the peer, and a private call is in doubt.
+	// peerPatience is how long a request in a private call goes without a sign of the peer before the user is told.
 	peerPatience = 1200 * time.Millisecond
 
 	releaseRepeats  = 2
@@ -76,32 +76,37 @@ type Machine struct {
 	inUse bool // between Start and Stop; T230 leads to Start-stop but leaves this set
 
 	callType Indicator
+	heldType Indicator // the call's type when we got the floor, by which we are judged
 	pressed  bool
 	resumed  bool // the press has had the floor before
 
+	// Who has the floor.
 	current   optionalSSRC  // the arbitrator
-	candidate optionalSSRC  // whom it has named as its successor
+	candidate optionalSSRC  // the successor whom the arbitrator has named
 	heardAt   time.Duration // the arbitrator's last sign of life
+	gap       time.Duration // the longest gap in the arbitrator's speech
 	announced optionalSSRC  // the talker that the user was last told of
 	departed  optionalSSRC  // the talker that last gave the floor up
-	leftAt    time.Duration
+	leftAt    time.Duration // when that talker did so
 	vanished  optionalSSRC  // the talker that last fell silent without giving the floor up
-	gap       time.Duration // the longest in the arbitrator's speech
 	roster    roster
 
+	// Two talkers at once: see rival.go and hidden.go.
 	contest     contest
-	unplayed    rival
-	objectAfter time.Duration
-	reportedAt  time.Duration // or when we got the floor
-	reported    bool
+	unplayed    rival         // the second talker, while we listen to the first
+	objectAfter time.Duration // the earliest time for our next objection
+	reportedAt  time.Duration // when a listener last reported on our speech, or else when we got the floor
+	reported    bool          // a listener has reported since we got the floor
 
+	// While we arbitrate.
 	queue        queue
 	grant        Message // the last Floor Granted sent
-	heldType     Indicator
-	requestedAt  time.Duration
-	peerHeard    bool // since then
-	doubted      bool
-	releasesLeft int
+	releasesLeft int     // repeats of our Floor Release
+
+	// While we ask.
+	requestedAt    time.Duration
+	peerHeard      bool // anything has come since requestedAt
+	toldUnanswered bool // NoticeUnanswered has been given for this request
 
 	c201, c204, c205                               int
 	t201, t203, t204, t205, t206, t207, t230, t233 *timers.Timer
@@ -114,6 +119,8 @@ type optionalSSRC struct {
 	set  bool
 }
 
+var noSSRC optionalSSRC
+
 func some(ssrc uint32) optionalSSRC        { return optionalSSRC{ssrc, true} }
 func (o optionalSSRC) is(ssrc uint32) bool { return o.set && o.ssrc == ssrc }
 
@@ -121,15 +128,21 @@ func (o optionalSSRC) is(ssrc uint32) bool { return o.set && o.ssrc == ssrc }
 func New(cfg Config) *Machine {
 	m := &Machine{cfg: cfg, callType: NormalCall}
 	if cfg.Kind == Broadcast {
-		m.callType, m.cfg.QueueCapacity = BroadcastCall, 0
+		m.callType = BroadcastCall
+		m.cfg.QueueCapacity = 0
 	}
 	m.fsm = statetable.New(table, func(_ string, from State, event string, to State) {
 		cfg.Emit(Transition{from, to, event})
 	})
-	timer := cfg.Clock.NewTimer
-	m.t201, m.t203, m.t204 = timer(m.expiredT201), timer(m.expiredT203), timer(m.expiredT204)
-	m.t205, m.t206, m.t207 = timer(m.expiredT205), timer(m.expiredT206), timer(m.expiredT207)
-	m.t230, m.t233, m.releaseTimer = timer(m.expiredT230), timer(m.expiredT233), timer(m.repeatRelease)
+	m.t201 = cfg.Clock.NewTimer(m.expiredT201)
+	m.t203 = cfg.Clock.NewTimer(m.expiredT203)
+	m.t204 = cfg.Clock.NewTimer(m.expiredT204)
+	m.t205 = cfg.Clock.NewTimer(m.expiredT205)
+	m.t206 = cfg.Clock.NewTimer(m.expiredT206)
+	m.t207 = cfg.Clock.NewTimer(m.expiredT207)
+	m.t230 = cfg.Clock.NewTimer(m.expiredT230)
+	m.t233 = cfg.Clock.NewTimer(m.expiredT233)
+	m.releaseTimer = cfg.Clock.NewTimer(m.repeatRelease)
 	return m
 }
 
@@ -152,7 +165,9 @@ func (m *Machine) Talker() (Talker, bool) {
 }
 
 // TalkerInDanger reports whether another user has the floor, and is in danger.
-func (m *Machine) TalkerInDanger() bool { return m.announced.set && m.theirs(m.announced.ssrc).danger }
+func (m *Machine) TalkerInDanger() bool {
+	return m.announced.set && m.precedenceOf(m.announced.ssrc).danger
+}
 
 // TalkTimeLeft returns the time until our talking is cut off, or zero if we do not talk.
 func (m *Machine) TalkTimeLeft() time.Duration {
@@ -185,18 +200,19 @@ func (m *Machine) Start(originator, down bool) {
 	case originator:
 		m.fsm.Fire(callOriginated)
 		m.send(m.grantTo(QueueEntry{m.cfg.SSRC, m.cfg.UserID, QueueInfo{Priority: m.cfg.Priority}}))
-		if m.pressed = down; down {
-			m.hold()
+		m.pressed = down
+		if down {
+			m.startTalking()
 		} else {
-			m.giveUp(released, releasedToQueue)
+			m.giveFloorUp(released, releasedToQueue)
 		}
 		return
 	case m.cfg.Kind == Group:
 		m.fsm.Fire(groupJoined)
-		m.start(m.t230, timers.T230)
+		m.startTimer(m.t230, timers.T230)
 	default:
 		m.fsm.Fire(listeningCall)
-		m.start(m.t203, timers.T203)
+		m.startTimer(m.t203, timers.T203)
 	}
 	if down {
 		m.Press()
@@ -211,20 +227,25 @@ func (m *Machine) Stop() {
 		m.sendRelease()
 	}
 	m.fsm.Fire(callReleased)
-	m.reset()
-	m.inUse, m.pressed, m.announced, m.departed = false, false, optionalSSRC{}, optionalSSRC{}
+	m.clearFloor()
+	m.inUse = false
+	m.pressed = false
+	m.announced = noSSRC
+	m.departed = noSSRC
 }
 
-func (m *Machine) reset() {
+// clearFloor stops every timer, and forgets the talker and the queue.
+func (m *Machine) clearFloor() {
 	timers.Stop(m.t201, m.t203, m.t204, m.t205, m.t206, m.t207, m.t230, m.t233, m.releaseTimer)
-	m.current, m.candidate, m.queue = optionalSSRC{}, optionalSSRC{}, nil
+	m.forgetTalker()
+	m.queue = nil
 }
 
 // becomeSilent is the entry to "O: silence". Stale SSRCs would refuse the next talker.
 func (m *Machine) becomeSilent() {
-	m.reset()
-	m.start(m.t230, timers.T230)
-	m.announced = optionalSSRC{}
+	m.clearFloor()
+	m.startTimer(m.t230, timers.T230)
+	m.announced = noSSRC
 	m.notify(NoticeIdle)
 }
 
@@ -234,20 +255,21 @@ func (m *Machine) expiredT230() {
 	}
 }
 
-func (m *Machine) start(t *timers.Timer, name timers.Name) { t.Start(m.cfg.Timers.Duration(name)) }
-func (m *Machine) now() time.Duration                      { return m.cfg.Clock.Now() }
-func (m *Machine) notify(kind NoticeKind)                  { m.cfg.Emit(Notice{Kind: kind}) }
+func (m *Machine) startTimer(t *timers.Timer, name timers.Name) { t.Start(m.cfg.Timers.Duration(name)) }
+func (m *Machine) now() time.Duration                           { return m.cfg.Clock.Now() }
+func (m *Machine) notify(kind NoticeKind)                       { m.cfg.Emit(Notice{Kind: kind}) }
 
-// refuse ends the user's press with a denial or a revocation.
-func (m *Machine) refuse(kind NoticeKind, why reason) {
+// endPress ends the user's press with a denial or a revocation.
+func (m *Machine) endPress(kind NoticeKind, why reason) {
 	m.pressed = false
 	m.cfg.Emit(Notice{Kind: kind, Reason: why.words, Code: why.code})
 }
 
-// complete fills in what all messages share. User ID is ours unless given.
-func (m *Machine) complete(msg Message) Message {
-	msg.Sender, msg.Indicator = m.cfg.SSRC, m.callType
-	if m.endangered(m.cfg.UserID) {
+// withCommonFields fills in what all messages share. User ID is ours unless given.
+func (m *Machine) withCommonFields(msg Message) Message {
+	msg.Sender = m.cfg.SSRC
+	msg.Indicator = m.callType
+	if m.isInDanger(m.cfg.UserID) {
 		msg.Indicator |= inDanger
 	}
 	msg.Fields |= FieldUserID
@@ -263,6 +285,6 @@ func (m *Machine) complete(msg Message) Message {
 	return msg
 }
 
-func (m *Machine) send(msg Message) { m.cfg.Emit(Send{m.complete(msg)}) }
+func (m *Machine) send(msg Message) { m.cfg.Emit(Send{m.withCommonFields(msg)}) }
 
 func (m *Machine) sendRelease() { m.send(Message{Type: Release}) }

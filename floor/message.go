@@ -1,5 +1,9 @@
 // Package floor is off-network floor control: the messages of TS 24.380 clause 8
 // and the participant's state machine of clause 7. It does no I/O.
+//
+// Make a [Machine] for each call with [New], and start it when the call is set up. Give it the user's presses and
+// releases, the messages that [Parse] finds in each datagram, and the arrival of each packet of speech. Carry out
+// the effects that it emits, and send speech only while [Machine.MaySend]. Clause numbers are those of TS 24.380.
 package floor
 
 import (
@@ -105,7 +109,9 @@ var layouts = [...]struct {
 	Release: {"Floor Release", true, []Fields{FieldUserID, FieldIndicator}},
 
 	QueuePositionRequest: {"Floor Queue Position Request", false, []Fields{FieldUserID}},
-	QueuePositionInfo:    {"Floor Queue Position Info", true, []Fields{FieldUserID, FieldSSRC, FieldQueuedUserID, FieldQueueInfo, FieldIndicator}},
+	QueuePositionInfo: {"Floor Queue Position Info", true, []Fields{
+		FieldUserID, FieldSSRC, FieldQueuedUserID, FieldQueueInfo, FieldIndicator,
+	}},
 }
 
 // Indicator is the Floor Indicator bit map (8.2.3.15).

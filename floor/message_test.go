@@ -88,7 +88,8 @@ func TestVectors(t *testing.T) {
 				if m.Type.String() != fields.TypeName {
 					t.Errorf("named %q, want %q", m.Type, fields.TypeName)
 				}
-				if encoded, err = m.AppendBinary(encoded); err != nil {
+				encoded, err = m.AppendBinary(encoded)
+				if err != nil {
 					t.Fatal(err)
 				}
 				want = append(want, m)

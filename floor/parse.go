@@ -10,6 +10,8 @@ import (
 const (
 	appName        = "MCPT"
 	rtcpHeaderSize = 4
+	senderOffset   = 4
+	nameOffset     = 8
 	appHeaderSize  = 12
 	ackBit         = 0x10
 	firstLongField = 192 // from this ID on, the length has two octets
@@ -31,7 +33,7 @@ func Parse(b []byte) (messages []Message, err error) {
 			break
 		}
 		var header rtcp.Header
-		if header.Unmarshal(rest) != nil || header.Padding {
+		if err := header.Unmarshal(rest); err != nil || header.Padding {
 			fail(offset, ErrBadHeader)
 			break
 		}
@@ -50,26 +52,31 @@ func Parse(b []byte) (messages []Message, err error) {
 	return messages, err
 }
 
+// parsePacket decodes one RTCP packet, or returns the rule that the packet breaks and the offset at which it does.
 func parsePacket(header rtcp.Header, b []byte) (m Message, offset int, rule error) {
 	switch {
 	case header.Type != rtcp.TypeApplicationDefined:
 		return m, 1, ErrNotFloorControl
 	case len(b) < appHeaderSize:
 		return m, 0, ErrTooShort
-	case string(b[8:appHeaderSize]) != appName:
-		return m, 8, ErrNotFloorControl
+	case string(b[nameOffset:appHeaderSize]) != appName:
+		return m, nameOffset, ErrNotFloorControl
 	}
-	m.Type, m.AckRequired = Type(header.Count&^ackBit), header.Count&ackBit != 0
+	m.Type = Type(header.Count &^ ackBit)
+	m.AckRequired = header.Count&ackBit != 0
 	if !m.Type.defined() || m.AckRequired && !layouts[m.Type].mayAck {
 		return m, 0, ErrUnsupportedSubtype
 	}
-	m.Sender = binary.BigEndian.Uint32(b[4:])
+	m.Sender = binary.BigEndian.Uint32(b[senderOffset:])
 
 	var entry Message // the queue entry being read
 	for offset = appHeaderSize; offset < len(b); {
-		id, start, length := b[offset], offset+2, int(b[offset+1])
+		id := b[offset]
+		start := offset + 2 // after the ID and the length
+		length := int(b[offset+1])
 		if id >= firstLongField {
-			start, length = offset+3, int(binary.BigEndian.Uint16(b[offset+1:]))
+			start++
+			length = int(binary.BigEndian.Uint16(b[offset+1:]))
 		}
 		if start+length > len(b) {
 			return m, offset, ErrFieldOverrun
@@ -113,7 +120,8 @@ func (m *Message) readField(field Fields, value []byte) {
 	case FieldDuration:
 		m.Duration = binary.BigEndian.Uint16(value)
 	case FieldRejectCause:
-		m.Cause, m.Phrase = Cause(binary.BigEndian.Uint16(value)), string(value[2:])
+		m.Cause = Cause(binary.BigEndian.Uint16(value))
+		m.Phrase = string(value[2:])
 	case FieldQueueInfo:
 		m.QueueInfo = QueueInfo{value[0], value[1]}
 	case FieldUserID:
@@ -140,4 +148,5 @@ func (f Fields) fits(length int) bool {
 	return length == 2
 }
 
+// padded rounds a length up to whole words of 32 bits.
 func padded(n int) int { return (n + 3) &^ 3 }

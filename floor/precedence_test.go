@@ -54,7 +54,9 @@ func (b *participantBench) talk() *participantBench {
 }
 
 func (b *participantBench) hear(t Type, ssrc uint32, user string, priority uint8, marks Indicator) {
-	b.Receive(&Message{Type: t, Sender: ssrc, Fields: FieldIndicator, UserID: user, Priority: priority, Indicator: EmergencyCall | marks})
+	b.Receive(&Message{
+		Type: t, Sender: ssrc, Fields: FieldIndicator, UserID: user, Priority: priority, Indicator: EmergencyCall | marks,
+	})
 }
 
 func (b *participantBench) hearSpeech(ssrc uint32, claim Claim, d time.Duration) {
@@ -77,17 +79,20 @@ func TestOurClaimStandsStillDuringAContest(t *testing.T) {
 	b := newBench(0).talk()
 	b.Speech(lowSSRC)
 	before := b.Claim()
-	if b.Reported(); b.Claim() != before {
+	b.Reported()
+	if b.Claim() != before {
 		t.Errorf("%#x became %#x", uint32(before), uint32(b.Claim()))
 	}
 }
 
 func TestWinnerOutwaitsARivalWhoIsSlowToHearIt(t *testing.T) {
 	b, lesser := newBench(0).talk(), makeClaim(precedence{callType: 2}, untried)
-	if b.hearSpeech(lowSSRC, lesser, 4500*time.Millisecond); !b.MaySend() {
+	b.hearSpeech(lowSSRC, lesser, 4500*time.Millisecond)
+	if !b.MaySend() {
 		t.Error("it has given way too soon")
 	}
-	if b.hearSpeech(lowSSRC, lesser, time.Second); b.MaySend() {
+	b.hearSpeech(lowSSRC, lesser, time.Second)
+	if b.MaySend() {
 		t.Error("it talks on over a rival who cannot hear it")
 	}
 }
@@ -97,18 +102,21 @@ func TestWinnerOfAContestOutlastsListenersWhoFollowedALoser(t *testing.T) {
 	objection := &Message{Type: Deny, Sender: highSSRC, UserID: "listener", Cause: 255, Phrase: "not heard: 00000014"}
 	b.hearSpeech(lowSSRC, makeClaim(precedence{callType: 2}, untried), time.Second)
 	b.sleep(2 * time.Second)
-	if b.Receive(objection); !b.MaySend() {
+	b.Receive(objection)
+	if !b.MaySend() {
 		t.Error("it has given way too")
 	}
 	b.sleep(2 * time.Second)
-	if b.Receive(objection); b.MaySend() {
+	b.Receive(objection)
+	if b.MaySend() {
 		t.Error("it ignores a listener long after the contest")
 	}
 }
 
 func TestUserInDangerNeverTiresOfAnOrdinaryRival(t *testing.T) {
 	b := newBench(0, "me").talk()
-	if b.hearSpeech(highSSRC, 0, 10*time.Second); !b.MaySend() {
+	b.hearSpeech(highSSRC, 0, 10*time.Second)
+	if !b.MaySend() {
 		t.Error("it has given way")
 	}
 }
@@ -116,7 +124,9 @@ func TestUserInDangerNeverTiresOfAnOrdinaryRival(t *testing.T) {
 func TestUserInDangerHeedsAListenerOnlyForAnotherInDanger(t *testing.T) {
 	for marks, talksOn := range map[Indicator]bool{0: true, inDanger: false} {
 		b := newBench(0, "me").talk()
-		b.Receive(&Message{Type: Deny, Sender: lowSSRC, UserID: "listener", Cause: 255, Phrase: "not heard: 00000014", Indicator: EmergencyCall | marks})
+		b.Receive(&Message{
+			Type: Deny, Sender: lowSSRC, UserID: "listener", Cause: 255, Phrase: "not heard: 00000014", Indicator: EmergencyCall | marks,
+		})
 		if b.MaySend() != talksOn {
 			t.Errorf("with marks %#x it is in %v", marks, b.State())
 		}
@@ -127,7 +137,8 @@ func TestListenerStaysWithTheUserInDangerThroughAGap(t *testing.T) {
 	b := newBench(0)
 	b.hearSpeech(lowSSRC, makeClaim(precedence{danger: true}, untried), time.Second)
 	b.sleep(200 * time.Millisecond)
-	if b.hear(Taken, highSSRC, "hidden", 0, 0); b.Speech(highSSRC) {
+	b.hear(Taken, highSSRC, "hidden", 0, 0)
+	if b.Speech(highSSRC) {
 		t.Error("it plays the other")
 	}
 }
@@ -137,7 +148,8 @@ func TestRequestInDangerHoldsBackAHigherPriority(t *testing.T) {
 	b.Press()
 	b.sleep(100 * time.Millisecond)
 	b.hear(Request, lowSSRC, "other", 0, inDanger)
-	if b.sleep(100 * time.Millisecond); b.MaySend() {
+	b.sleep(100 * time.Millisecond)
+	if b.MaySend() {
 		t.Error("it has taken the floor")
 	}
 }

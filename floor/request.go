@@ -9,22 +9,27 @@ func (m *Machine) Press() {
 	if !m.inUse || m.pressed {
 		return
 	}
-	m.pressed, m.resumed = true, m.talkedFor() > 0
+	m.pressed = true
+	m.resumed = m.talkedFor() > 0
 	switch {
 	case m.cfg.Kind == Broadcast:
-		m.refuse(NoticeDenied, denial(CauseReceiveOnly))
-	case m.fsm.In(PendingGranted) && m.ours().danger: // the grantee yields to us or queues us
+		m.endPress(NoticeDenied, denial(CauseReceiveOnly))
+	case m.fsm.In(PendingGranted) && m.ourPrecedence().danger: // the grantee yields to us or queues us
 		m.fsm.Fire(dangerAsks)
 		m.t205.Stop()
 		m.queue = nil
-		m.ask()
-	case m.fsm.Fire(pressRefused):
-		m.refuse(NoticeDenied, denial(CauseAnotherHasPermission))
-	case m.t233.Running() && m.fsm.Fire(pressInTurn):
-		m.hold()
-	case m.fsm.Fire(pressed):
-		m.ask()
-	case m.leaveQueueInDanger():
+		m.startRequest()
+	case m.fsm.In(PendingGranted):
+		m.fsm.Fire(pressRefused)
+		m.endPress(NoticeDenied, denial(CauseAnotherHasPermission))
+	case m.fsm.In(HasPermission, Queued) && m.t233.Running():
+		m.fsm.Fire(pressInTurn)
+		m.startTalking()
+	case m.fsm.In(StartStop, Silence, HasNoPermission):
+		m.fsm.Fire(pressed)
+		m.startRequest()
+	case m.needNotQueue():
+		m.askAgain(dangerAsks)
 	case m.fsm.In(Queued):
 		_ = m.AskPosition() // cannot fail in this state; the answer is the outcome
 	}
@@ -38,7 +43,7 @@ func (m *Machine) Release() {
 	m.pressed = false
 	switch m.fsm.State() {
 	case HasPermission:
-		m.giveUp(released, releasedToQueue)
+		m.giveFloorUp(released, releasedToQueue)
 	case PendingRequest:
 		m.abandonRequest()
 	}
@@ -68,26 +73,30 @@ func (m *Machine) AskPosition() error {
 func (m *Machine) sendPositionRequest() {
 	m.send(Message{Type: QueuePositionRequest})
 	m.c204++
-	m.start(m.t204, timers.T204)
+	m.startTimer(m.t204, timers.T204)
 }
 
-func (m *Machine) ask() {
+// startRequest is the entry to "O: pending request".
+func (m *Machine) startRequest() {
 	timers.Stop(m.t204, m.t230, m.t233, m.releaseTimer)
-	m.requestedAt, m.c201, m.peerHeard, m.doubted = m.now(), 0, false, false
+	m.requestedAt = m.now()
+	m.c201 = 0
+	m.peerHeard = false
+	m.toldUnanswered = false
 	m.sendRequest()
 }
 
 func (m *Machine) sendRequest() {
-	m.send(Message{Type: Request, Fields: FieldPriority, Priority: m.priority()})
+	m.send(Message{Type: Request, Fields: FieldPriority, Priority: m.requestPriority()})
 	m.c201++
-	m.start(m.t201, timers.T201)
+	m.startTimer(m.t201, timers.T201)
 }
 
-// yield starts the count of unanswered requests again, because someone else may have the floor.
-func (m *Machine) yield(to uint32) {
+// deferTo starts the count of unanswered requests again, because someone else may have the floor.
+func (m *Machine) deferTo(to uint32) {
 	if !m.overrides(to) {
 		m.c201 = 1
-		m.start(m.t201, timers.T201)
+		m.startTimer(m.t201, timers.T201)
 	}
 }
 
@@ -108,74 +117,82 @@ func (m *Machine) expiredT201() {
 	case m.c201 >= m.cfg.Timers.Limit(timers.C201) && !opposed && !alone:
 		m.fsm.Fire(t201Limit)
 		m.send(Message{Type: Taken, Fields: FieldSSRC, SSRC: m.cfg.SSRC})
-		if m.queue = nil; m.current.set {
+		m.queue = nil
+		if m.current.set {
 			m.vanished = m.current
 		}
-		m.win()
+		m.requestWon()
 	case waited >= requestPatience && (opposed || alone):
 		m.fsm.Fire(unanswered)
 		m.sendRelease()
-		m.start(m.t203, timers.T203)
-		m.refuse(NoticeDenied, reasonNoAnswer)
+		m.startTimer(m.t203, timers.T203)
+		m.endPress(NoticeDenied, reasonNoAnswer)
 	default:
 		m.fsm.Fire(t201Repeat)
 		m.sendRequest()
-		if alone && waited >= peerPatience && !m.doubted {
-			m.doubted = true
+		if alone && waited >= peerPatience && !m.toldUnanswered {
+			m.toldUnanswered = true
 			m.notify(NoticeUnanswered)
 		}
 	}
 }
 
-// win follows a request that succeeded. One that came out of a lost place in the
+// requestWon follows a request that succeeded. A request that came out of a lost place in the
 // queue can succeed with the button up, and must not open the microphone.
-func (m *Machine) win() {
+func (m *Machine) requestWon() {
 	if m.pressed {
-		m.hold()
+		m.startTalking()
 		return
 	}
-	m.arbitrate()
-	m.start(m.t233, timers.T233)
+	m.becomeArbitrator()
+	m.startTimer(m.t233, timers.T233)
 	m.notify(NoticeTurn)
 }
 
-// receiveOutranking handles a request that meets our own (7.2.3.6.10).
+// receiveOutranking takes a request that meets our own (7.2.3.6.10).
 func (m *Machine) receiveOutranking(msg *Message) {
-	theirs := contender{precedence{danger: m.theirs(msg.Sender).danger, priority: msg.Priority}, untried, msg.Sender}
-	ours := contender{precedence{danger: m.ours().danger, priority: m.priority()}, untried, m.cfg.SSRC}
-	if theirs.prevails(ours) && m.fsm.Fire(gotOutranking) {
-		m.yield(msg.Sender)
+	theirs := contender{precedence{danger: m.precedenceOf(msg.Sender).danger, priority: msg.Priority}, untried, msg.Sender}
+	ours := contender{precedence{danger: m.ourPrecedence().danger, priority: m.requestPriority()}, untried, m.cfg.SSRC}
+	if theirs.prevails(ours) {
+		m.fsm.Fire(gotOutranking)
+		m.deferTo(msg.Sender)
 	}
 }
 
 func (m *Machine) receiveOurGrant(msg *Message) {
-	if !m.acceptable(msg.Sender) || !m.fsm.Fire(gotGrant) {
+	if !m.mayArbitrate(msg.Sender) {
 		return
 	}
-	m.depart(msg.Sender)
-	m.queue = m.inherit(msg.Queue)
+	if !m.fsm.Fire(gotGrant) {
+		return
+	}
+	m.noteDeparture(msg.Sender)
+	m.queue = m.inheritQueue(msg.Queue)
 	switch {
 	case m.fsm.In(HasPermission):
-		m.win()
+		m.requestWon()
 	case m.pressed:
 		m.fsm.Fire(pressInTurn)
-		m.hold()
+		m.startTalking()
 	default:
 		m.follow(msg.Sender)
 		if !m.t233.Running() {
-			m.start(m.t233, timers.T233)
+			m.startTimer(m.t233, timers.T233)
 			m.notify(NoticeTurn)
 		}
 	}
 }
 
 func (m *Machine) receiveDeny(msg *Message) {
-	if msg.UserID != m.cfg.UserID || !m.acceptable(msg.Sender) || m.overrides(msg.Sender) || !m.fsm.Fire(gotDeny) {
+	if msg.UserID != m.cfg.UserID || !m.mayArbitrate(msg.Sender) || m.overrides(msg.Sender) {
+		return
+	}
+	if !m.fsm.Fire(gotDeny) {
 		return
 	}
 	timers.Stop(m.t201, m.t204, m.t233)
 	m.follow(msg.Sender)
-	m.refuse(NoticeDenied, denial(msg.Cause))
+	m.endPress(NoticeDenied, denial(msg.Cause))
 }
 
 func (m *Machine) receivePosition(msg *Message) {
@@ -184,7 +201,7 @@ func (m *Machine) receivePosition(msg *Message) {
 	if user == "" {
 		user = msg.UserID
 	}
-	if user != m.cfg.UserID || !m.acceptable(msg.Sender) || m.fsm.In(PendingRequest) && m.overrides(msg.Sender) {
+	if user != m.cfg.UserID || !m.mayArbitrate(msg.Sender) || m.fsm.In(PendingRequest) && m.overrides(msg.Sender) {
 		return
 	}
 	if msg.QueueInfo.Position == NotQueued {
@@ -196,25 +213,21 @@ func (m *Machine) receivePosition(msg *Message) {
 	}
 }
 
-// askAgain renews a queued request that no arbitrator holds any more.
+// askAgain renews a queued request that no arbitrator holds any more. It does nothing unless we are queued.
 func (m *Machine) askAgain(event string) {
-	if m.fsm.In(Queued) && m.fsm.Fire(event) {
-		m.current, m.candidate = optionalSSRC{}, optionalSSRC{}
-		m.ask()
+	if m.fsm.In(Queued) {
+		m.fsm.Fire(event)
+		m.forgetTalker()
+		m.startRequest()
 	}
 }
 
-// leaveQueueInDanger reports whether our user, who need not wait for the talker, has asked again.
-func (m *Machine) leaveQueueInDanger() bool {
-	leaves := m.fsm.In(Queued) && m.overrides(m.current.ssrc)
-	if leaves {
-		m.askAgain(dangerAsks)
-	}
-	return leaves
-}
+// needNotQueue reports whether our user is queued, but is in danger and need not wait for the talker.
+func (m *Machine) needNotQueue() bool { return m.fsm.In(Queued) && m.overrides(m.current.ssrc) }
 
 func (m *Machine) expiredT204() {
-	if m.leaveQueueInDanger() {
+	if m.needNotQueue() {
+		m.askAgain(dangerAsks)
 		return
 	}
 	if m.c204 < m.cfg.Timers.Limit(timers.C204) {
@@ -223,7 +236,7 @@ func (m *Machine) expiredT204() {
 		return
 	}
 	m.fsm.Fire(t204Limit)
-	m.refuse(NoticeDenied, reasonNoAnswer)
+	m.endPress(NoticeDenied, reasonNoAnswer)
 	m.becomeSilent()
 }
 
@@ -232,11 +245,11 @@ func (m *Machine) expiredT233() {
 	case PendingGranted:
 		m.passOverGrantee()
 	case HasPermission:
-		m.refuse(NoticeRevoked, reasonTurnMissed)
-		m.giveUp(released, releasedToQueue)
+		m.endPress(NoticeRevoked, reasonTurnMissed)
+		m.giveFloorUp(released, releasedToQueue)
 	default:
 		m.fsm.Fire(t233Expired)
-		m.refuse(NoticeRevoked, reasonTurnMissed)
+		m.endPress(NoticeRevoked, reasonTurnMissed)
 		m.becomeSilent()
 	}
 }

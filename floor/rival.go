@@ -11,23 +11,28 @@ import (
 // permission, and the standard lets both talk on. Here each puts a claim in its
 // speech, and the lesser gives way for the rest of that press. We also give way
 // in time to a rival that cannot hear us or does not know this rule.
+
 const (
-	maxRivals     = 4
-	rivalPackets  = 3
-	rivalWindow   = 500 * time.Millisecond
+	maxRivals = 4
+	// rivalPackets without a claim make a rival, where fewer may be strays.
+	rivalPackets = 3
+	// rivalWindow is the silence after which a rival has gone.
+	rivalWindow = 500 * time.Millisecond
+	// rivalPatience is for how long we talk on against a rival that makes no claim.
 	rivalPatience = time.Second
 	// lesserPatience is for a rival that should give way itself. On a swamped network that takes
 	// long, and if both gave way nobody would be left talking.
 	lesserPatience = 5 * time.Second
-	// settlingTime after the last rival was heard, what comes from others may still be about it.
-	settlingTime   = 3 * time.Second
-	previousTalker = 200 * time.Millisecond // its speech may still be on the way
+	// settlingTime is for how long after a rival was last heard what comes from others may still be about that rival.
+	settlingTime = 3 * time.Second
+	// previousTalker is for how long speech of the talker before us may still be on its way.
+	previousTalker = 200 * time.Millisecond
 )
 
 // contest is the rivals that we hear while we talk.
 type contest struct {
 	rivals   []rival
-	audience audience // ours, when it began
+	audience audience // ours, when we met the first of them
 }
 
 // rival is a stream of speech that is not the floor's.
@@ -39,17 +44,19 @@ type rival struct {
 
 func (r *rival) gone(now time.Duration) bool { return now-r.last > rivalWindow }
 
-func (m *Machine) settling() bool {
+// hasRivals reports whether we have heard a rival of late.
+func (m *Machine) hasRivals() bool {
 	now := m.now()
 	return slices.ContainsFunc(m.contest.rivals, func(r rival) bool { return now-r.last < settlingTime })
 }
 
-// noteRival returns the rival's record, which is valid until the next call.
+// noteRival notes a sign of a rival, and returns the rival's record, which is valid until the next call.
 func (m *Machine) noteRival(ssrc uint32) *rival {
 	now, c := m.now(), &m.contest
-	if !m.settling() {
-		if c.audience = m.audience(); m.vanished.is(ssrc) && (c.audience == unheard || !m.cfg.Reports) {
-			c.audience++
+	if !m.hasRivals() {
+		c.audience = m.audience()
+		if m.vanished.is(ssrc) && (c.audience == unheard || !m.cfg.Reports) {
+			c.audience++ // a step above the rival, who has lost the floor by going away
 		}
 	}
 	c.rivals = slices.DeleteFunc(c.rivals, func(r rival) bool { return r.gone(now) })
@@ -62,17 +69,22 @@ func (m *Machine) noteRival(ssrc uint32) *rival {
 	return &c.rivals[i]
 }
 
+// hearRival takes a packet of another's speech while we have the floor.
 func (m *Machine) hearRival(ssrc uint32) {
 	if m.departed.is(ssrc) && m.now()-m.leftAt < previousTalker {
 		return
 	}
 	r := m.noteRival(ssrc)
-	other, claimed := m.contender(ssrc)
-	if r.packets++; r.packets < rivalPackets && !claimed {
+	other, claimed := m.contenderOf(ssrc)
+	r.packets++
+	if r.packets < rivalPackets && !claimed {
 		return
 	}
-	m.suspectSplit(r.packets == rivalPackets || r.packets == 1)
-	ours, theirs, patience := m.ours(), m.theirs(ssrc), rivalPatience
+	if r.packets == 1 || r.packets == rivalPackets {
+		m.suspectSplit()
+	}
+	ours, theirs := m.ourPrecedence(), m.precedenceOf(ssrc)
+	patience := rivalPatience
 	switch {
 	case ours.danger && !theirs.danger:
 		return
@@ -86,17 +98,21 @@ func (m *Machine) hearRival(ssrc uint32) {
 	}
 }
 
-// meetRival takes another's word that it has just taken the floor too. If we have heard
-// its request we know the claim that it will make, and need not add to a crowd until then.
+// meetRival takes another's word that it has just taken the floor too. If we have heard the rival's
+// request we know the claim that it will make, and need not add to a crowd until that claim comes.
 func (m *Machine) meetRival(ssrc uint32) {
-	m.suspectSplit(true)
+	m.suspectSplit()
 	m.noteRival(ssrc)
-	p, theirs := m.roster.find(ssrc), contender{m.theirs(ssrc), untried, ssrc}
-	if theirs.danger && !m.ours().danger || p != nil && p.asked && m.audience() != listenedTo && theirs.prevails(m.asContender()) {
+	p := m.roster.find(ssrc)
+	theirs := contender{m.precedenceOf(ssrc), untried, ssrc}
+	onlyRivalInDanger := theirs.danger && !m.ourPrecedence().danger
+	willPrevail := p != nil && p.asked && m.audience() != listenedTo && theirs.prevails(m.asContender())
+	if onlyRivalInDanger || willPrevail {
 		m.giveWay(ssrc)
 	}
 }
 
+// giveWay ends our press and listens to a rival, unless strict or in a broadcast.
 func (m *Machine) giveWay(ssrc uint32) {
 	if m.cfg.Strict || m.cfg.Kind == Broadcast {
 		return
@@ -104,9 +120,9 @@ func (m *Machine) giveWay(ssrc uint32) {
 	m.fsm.Fire(rivalPrevails)
 	timers.Stop(m.t206, m.t207, m.t233)
 	m.queue = nil
-	m.refuse(NoticeRevoked, reasonRival)
+	m.endPress(NoticeRevoked, reasonRival)
 	m.sendRelease()
 	m.repeatReleaseSoon()
 	m.follow(ssrc)
-	m.announce(ssrc)
+	m.announceTalker(ssrc)
 }

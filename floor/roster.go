@@ -17,11 +17,11 @@ type roster []participant
 
 type participant struct {
 	Talker
-	nextAnswer time.Duration
-	said       precedence // in its last request or claim, and of danger in whatever it last sent
-	asked      bool       // so said is more than that
-	askedAt    time.Duration
-	claim      Claim // in its last speech
+	nextAnswer time.Duration // the earliest time at which we answer the participant again
+	said       precedence    // in its last request or claim; danger is from whatever it last sent
+	asked      bool          // a request or a claim has come, so all of said is known
+	askedAt    time.Duration // when its last request came
+	claim      Claim         // in its last packet of speech
 }
 
 func (r roster) index(ssrc uint32) int {
@@ -43,7 +43,10 @@ func (r roster) hear(msg *Message, now time.Duration) {
 		return
 	}
 	if msg.Type == Request || msg.Type == Granted && grantee(msg) == msg.Sender {
-		p.said, p.asked, p.askedAt, p.claim = precedence{callType: rank(msg.Indicator), priority: msg.Priority}, true, now, 0
+		p.said = precedence{callType: rank(msg.Indicator), priority: msg.Priority}
+		p.asked = true
+		p.askedAt = now
+		p.claim = 0
 	}
 	if msg.Fields.Has(FieldIndicator) || msg.Type == Request {
 		p.said.danger = msg.Indicator&inDanger != 0
@@ -55,13 +58,19 @@ func (r *roster) hearSpeech(ssrc uint32, claim Claim) {
 	if claim.made() && r.find(ssrc) == nil {
 		r.learn(ssrc, "")
 	}
-	if p := r.find(ssrc); p != nil {
-		if p.claim, p.said.danger = claim, false; claim.made() {
-			p.said, p.asked = claim.precedence(), true
-		}
+	p := r.find(ssrc)
+	if p == nil {
+		return
+	}
+	p.claim = claim
+	p.said.danger = false // a talker in danger puts a claim in every packet
+	if claim.made() {
+		p.said = claim.precedence()
+		p.asked = true
 	}
 }
 
+// learn notes the user behind an SSRC, and makes that participant the newest.
 func (r *roster) learn(ssrc uint32, user string) {
 	var p participant
 	if i := r.index(ssrc); i >= 0 {
@@ -79,14 +88,4 @@ func (r roster) name(ssrc uint32) string {
 		return p.UserID
 	}
 	return ""
-}
-
-// mayAnswer reports whether a known requester is due an answer, and counts one as given.
-func (r roster) mayAnswer(ssrc uint32, now time.Duration) bool {
-	i := r.index(ssrc)
-	if i < 0 || now < r[i].nextAnswer {
-		return false
-	}
-	r[i].nextAnswer = now + answerGap
-	return true
 }

@@ -16,6 +16,7 @@ const (
 	Queued          State = "O: queued"            // our request is in the arbitrator's queue
 )
 
+// The events. Each guard of the standard is resolved into an event of its own.
 const (
 	callOriginated   = "call originated"
 	groupJoined      = "group call joined"
