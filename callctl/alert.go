@@ -44,7 +44,7 @@ var alertTable = statetable.Define("alert", "Emergency alert (TS 24.379 12.2)",
 
 const (
 	maxAlertingUsers = 256
-	cancelRepeated   = 850 * time.Millisecond // the last of urgentRepeats has gone by then
+	cancelRepeated   = 850 * time.Millisecond // by then a CANCEL's urgentRepeats have all gone
 	ackMemory        = time.Second
 	ackSpread        = 100 * time.Millisecond // keeps every member's ACK from colliding
 )
@@ -72,7 +72,7 @@ type Alert struct {
 	users   []*listedUser // least recently heard first
 	tfe2    *timers.Timer
 	repeats *repeater
-	acks    []ack
+	acks    []ack // of our alert, within ackMemory
 }
 
 type ack struct {
@@ -88,7 +88,9 @@ type listedUser struct {
 // NewAlert returns a machine in E1.
 func NewAlert(env Env, cfg AlertConfig) *Alert {
 	a := &Alert{env: env, cfg: cfg}
-	a.fsm, a.repeats, a.tfe2 = a.env.machine(alertTable), newRepeater(&a.env), env.Clock.NewTimer(a.expiredTFE2)
+	a.fsm = a.env.machine(alertTable)
+	a.repeats = newRepeater(&a.env)
+	a.tfe2 = env.Clock.NewTimer(a.expiredTFE2)
 	return a
 }
 
@@ -138,31 +140,42 @@ func (a *Alert) Cancel() error {
 	return nil
 }
 
-// Receive takes a message for this group. An ACK does not stop the repeats, and
-// no other user can cancel our alert: unless strict, one who tries has it sent again.
+// Receive takes a message for this group. An ACK does not stop the repeats, and no other
+// user can cancel our alert: unless strict, the alert is sent again after such an attempt.
 func (a *Alert) Receive(m *monp.Message) {
-	me := a.env.UserID
-	if m.OriginatingUserID == me && m.Type == monp.GroupEmergencyAlertCancel && a.fsm.In(E2) && !a.env.Strict && !a.repeats.timer.Running() {
-		a.repeats.startAfter(cancelRepeated, fewRepeats, a.sendAlert) // the listeners have obeyed it
-	}
 	switch {
-	case m.SendingUserID == me:
-	case m.OriginatingUserID == me && a.fsm.In(E2) && m.Type == monp.GroupEmergencyAlertAck:
-		a.receiveAck(m.SendingUserID)
-	case m.OriginatingUserID == me && a.fsm.In(E2) && m.Type == monp.GroupEmergencyAlertCancel:
-		a.notify(NoticeAlertCancelIgnored, AlertingUser{UserID: m.SendingUserID})
-	case m.OriginatingUserID == me:
+	case m.OriginatingUserID == a.env.UserID:
+		if a.fsm.In(E2) {
+			a.receiveAboutOurs(m)
+		}
+	case m.SendingUserID == a.env.UserID:
 	case m.Type == monp.GroupEmergencyAlert:
 		a.receiveAlert(m)
 	case m.Type == monp.GroupEmergencyAlertCancel:
-		if u := a.unlist(m.OriginatingUserID); u != nil {
+		u := a.unlist(m.OriginatingUserID)
+		if u != nil {
 			a.drop(u, gotCancel, NoticeAlertCancelled)
 			a.sendAbout(monp.GroupEmergencyAlertCancelAck, u.UserID)
 		}
 	}
 }
 
-// receiveAck tells of each member once, though the network may bring its ACK twice. A later one is from a member who had lost the alert.
+// receiveAboutOurs takes a message about our user while our alert is raised.
+func (a *Alert) receiveAboutOurs(m *monp.Message) {
+	if m.Type == monp.GroupEmergencyAlertCancel && !a.env.Strict && !a.repeats.timer.Running() {
+		a.repeats.startAfter(cancelRepeated, fewRepeats, a.sendAlert) // the listeners have obeyed the CANCEL
+	}
+	switch {
+	case m.SendingUserID == a.env.UserID:
+	case m.Type == monp.GroupEmergencyAlertAck:
+		a.receiveAck(m.SendingUserID)
+	case m.Type == monp.GroupEmergencyAlertCancel:
+		a.notify(NoticeAlertCancelIgnored, AlertingUser{UserID: m.SendingUserID})
+	}
+}
+
+// receiveAck tells the user of each member once, though the network may bring that member's ACK twice.
+// An ACK that comes much later is from a member who had lost the alert.
 func (a *Alert) receiveAck(member string) {
 	now := a.env.Clock.Now()
 	a.acks = slices.DeleteFunc(a.acks, func(k ack) bool { return now-k.at > ackMemory })
@@ -192,10 +205,15 @@ func (a *Alert) receiveAlert(m *monp.Message) {
 	a.env.start(u.tfe1, timers.TFE1)
 }
 
+// list acknowledges another user's new alert, tells our user, and returns the record to add to the list.
 func (a *Alert) list(user AlertingUser) *listedUser {
 	a.fsm.Fire(gotNewAlert)
 	acknowledge := func() { a.sendAbout(monp.GroupEmergencyAlertAck, user.UserID) }
-	u := &listedUser{user, a.env.Clock.NewTimer(func() { a.lose(user.UserID) }), a.env.Clock.NewTimer(acknowledge)}
+	u := &listedUser{
+		AlertingUser: user,
+		tfe1:         a.env.Clock.NewTimer(func() { a.lose(user.UserID) }),
+		ack:          a.env.Clock.NewTimer(acknowledge),
+	}
 	if a.env.Strict {
 		acknowledge()
 	} else {
@@ -205,6 +223,7 @@ func (a *Alert) list(user AlertingUser) *listedUser {
 	return u
 }
 
+// unlist takes a user out of the list, and returns the record or nil.
 func (a *Alert) unlist(userID string) *listedUser {
 	i := slices.IndexFunc(a.users, func(u *listedUser) bool { return u.UserID == userID })
 	if i < 0 {
@@ -215,8 +234,10 @@ func (a *Alert) unlist(userID string) *listedUser {
 	return u
 }
 
+// lose ends an alert that is no longer heard.
 func (a *Alert) lose(userID string) { a.drop(a.unlist(userID), tfe1Expired, NoticeAlertLost) }
 
+// drop ends the alert of a user who has been unlisted.
 func (a *Alert) drop(u *listedUser, event string, kind NoticeKind) {
 	a.fsm.Fire(event)
 	timers.Stop(u.tfe1, u.ack)

@@ -78,9 +78,13 @@ type Broadcast struct {
 // NewBroadcast returns a machine in B1.
 func NewBroadcast(env Env, cfg BroadcastConfig) *Broadcast {
 	b := &Broadcast{env: env, cfg: cfg}
-	b.fsm, b.repeats = b.env.machine(broadcastTable), newRepeater(&b.env)
+	b.fsm = b.env.machine(broadcastTable)
+	b.repeats = newRepeater(&b.env)
 	timer := env.Clock.NewTimer
-	b.tfb1, b.tfb2, b.tfb3, b.silence = timer(b.expiredTFB1), timer(b.expiredTFB2), timer(b.expiredTFB3), timer(b.Abandon)
+	b.tfb1 = timer(b.expiredTFB1)
+	b.tfb2 = timer(b.expiredTFB2)
+	b.tfb3 = timer(b.expiredTFB3)
+	b.silence = timer(b.Abandon)
 	return b
 }
 
@@ -129,10 +133,10 @@ func (b *Broadcast) Reject() error {
 
 // Release ends our own broadcast, or stops listening to another's.
 func (b *Broadcast) Release() error {
-	switch {
-	case b.ours:
+	if b.ours {
 		return b.end(reasonHungUp)
-	case !b.fsm.Fire(userReleases):
+	}
+	if !b.fsm.Fire(userReleases) {
 		return ErrNoCall
 	}
 	b.silence.Stop()
@@ -151,11 +155,12 @@ func (b *Broadcast) Abandon() {
 // HearSpeech tells the machine that the originator is still there.
 func (b *Broadcast) HearSpeech() {
 	if !b.env.Strict && !b.ours && b.fsm.In(B2, B3) {
-		b.silence.Start(3*b.env.Timers.Duration(timers.TFB2) + time.Second)
+		const missedRepeats = 3
+		b.silence.Start(missedRepeats*b.env.Timers.Duration(timers.TFB2) + time.Second)
 	}
 }
 
-// Receive takes a message for this group. One of another broadcast changes nothing.
+// Receive takes a message for this group. A message of another broadcast changes nothing.
 func (b *Broadcast) Receive(m *monp.Message) {
 	same := !b.ours && m.CallID == b.call.CallID && m.OriginatingUserID == b.call.OriginatingUserID
 	switch {
@@ -163,7 +168,7 @@ func (b *Broadcast) Receive(m *monp.Message) {
 		b.finish(gotBroadcastEnd, reasonHungUp)
 	case m.Type != monp.GroupCallBroadcast || m.CallType != monp.BroadcastGroupCall:
 	case b.fsm.In(B1):
-		b.offer(m)
+		b.joinOrRing(m)
 	case same:
 		if b.fsm.Fire(gotBroadcast) {
 			b.env.start(b.tfb1, timers.TFB1)
@@ -172,8 +177,10 @@ func (b *Broadcast) Receive(m *monp.Message) {
 	}
 }
 
-func (b *Broadcast) offer(m *monp.Message) {
-	b.call, b.ours = *m, false
+// joinOrRing joins or rings for another user's broadcast.
+func (b *Broadcast) joinOrRing(m *monp.Message) {
+	b.call = *m
+	b.ours = false
 	if !b.cfg.UserAck {
 		b.fsm.Fire(gotBroadcast)
 		b.join()
@@ -192,19 +199,23 @@ func (b *Broadcast) join() {
 	b.env.Emit(Notice{Kind: NoticeEstablished, UserID: b.call.OriginatingUserID, Type: b.call.CallType})
 }
 
+// ignore is the entry to B4 from ringing.
 func (b *Broadcast) ignore(why reason) {
 	timers.Stop(b.tfb3, b.silence)
 	b.env.start(b.tfb1, timers.TFB1)
 	b.notifyEnded(why, false)
 }
 
+// end ends a broadcast of ours.
 func (b *Broadcast) end(why reason) error {
 	if !b.fsm.Fire(originatorEnds) {
 		return ErrNoCall
 	}
 	timers.Stop(b.tfb1, b.tfb2)
 	b.env.Emit(StopMedia{})
-	end := monp.Message{Type: monp.GroupCallBroadcastEnd, CallID: b.call.CallID, GroupID: b.cfg.GroupID, OriginatingUserID: b.env.UserID}
+	end := monp.Message{
+		Type: monp.GroupCallBroadcastEnd, CallID: b.call.CallID, GroupID: b.cfg.GroupID, OriginatingUserID: b.env.UserID,
+	}
 	b.repeats.start(fewRepeats, func() { b.env.send(end) })
 	b.notifyEnded(why, false)
 	return nil

@@ -5,14 +5,15 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
 const (
 	maxStanding = 32
 	maxOver     = 64
-	// listOctets keeps a message with a list of emergencies within one frame. One
-	// that does not fit is still announced by its raiser, or ended when that is heard.
+	// listOctets keeps a message with a list of emergencies within one frame. An emergency
+	// that does not fit is still announced by its raiser, and is ended when that announcement is heard.
 	listOctets = 512
 )
 
@@ -32,7 +33,7 @@ type standingEmergency struct {
 type endedEmergency struct {
 	stamp
 	by     stamp // the basic stamp of its END
-	lapsed bool
+	lapsed bool  // a timer ended it, and not a user
 }
 
 func emergencyStamp(e monp.Emergency) stamp { return stamp{monp.EmergencyGroupCall, e.Time, e.UserID} }
@@ -53,6 +54,7 @@ func (es *emergencies) ending(s stamp) *endedEmergency {
 	return nil
 }
 
+// knowsEnd reports whether an END with this stamp has ended any emergency here.
 func (es *emergencies) knowsEnd(by stamp) bool {
 	return slices.ContainsFunc(es.over, func(e endedEmergency) bool { return e.by == by })
 }
@@ -63,8 +65,8 @@ func (es *emergencies) isNews(s stamp) bool {
 	return es.ending(s) == nil && (present == nil || present.time < s.time)
 }
 
-// add makes an emergency stand, in place of its user's last. In a full list the
-// one nearest its lapse makes room, unless it is keep's.
+// add makes an emergency stand, in place of its user's last. In a full list the emergency
+// nearest its lapse makes room, unless it is that of the user keep.
 func (es *emergencies) add(s stamp, until time.Duration, keep string) {
 	if old := es.of(s.user); old != nil {
 		es.lapse(old.stamp)
@@ -91,15 +93,13 @@ func (es *emergencies) end(e endedEmergency) {
 		}
 		return
 	}
-	if es.over = append(es.over, e); len(es.over) > maxOver {
-		es.over = slices.Delete(es.over, 0, 1)
-	}
+	es.over = recent.Append(es.over, e, maxOver)
 }
 
 // lapse ends an emergency with a stamp in its raiser's name, which can supersede no other.
 func (es *emergencies) lapse(s stamp) (by stamp) {
 	by = s.endedBy(s.user)
-	es.end(endedEmergency{s, by, true})
+	es.end(endedEmergency{stamp: s, by: by, lapsed: true})
 	return by
 }
 
@@ -109,12 +109,12 @@ func (s stamp) endedBy(user string) stamp {
 	return stamp{monp.BasicGroupCall, min(s.time+1, maxWireTime), user}
 }
 
-// drop forgets the standing emergencies of all but keep, without taking them for over.
+// drop forgets the standing emergencies of all users but keep, without taking them for over.
 func (es *emergencies) drop(keep string) {
 	es.standing = slices.DeleteFunc(es.standing, func(e standingEmergency) bool { return e.user != keep })
 }
 
-// overriding returns s as the standing emergencies make it.
+// overriding returns the stamp of the latest standing emergency, or s if none stands.
 func (es *emergencies) overriding(s stamp) stamp {
 	if len(es.standing) > 0 {
 		return es.standing[0].stamp
@@ -122,7 +122,8 @@ func (es *emergencies) overriding(s stamp) stamp {
 	return s
 }
 
-// announced returns the list for an announcement, with first's ahead. One emergency needs none: it is the stamp.
+// announced returns the list for an announcement, with the emergency of the user first ahead.
+// A single emergency needs no list, since it is the announcement's stamp.
 func (es *emergencies) announced(first string) (list []monp.Emergency) {
 	if len(es.standing) < 2 {
 		return nil
@@ -137,11 +138,13 @@ func (es *emergencies) announced(first string) (list []monp.Emergency) {
 	return fitting(list)
 }
 
+// fitting returns as much of a list as fits into listOctets.
 func fitting(list []monp.Emergency) []monp.Emergency {
 	const entryHead = 7
 	octets := 0
 	for i, e := range list {
-		if octets += entryHead + len(e.UserID); octets > listOctets {
+		octets += entryHead + len(e.UserID)
+		if octets > listOctets {
 			return list[:i]
 		}
 	}

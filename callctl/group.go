@@ -14,7 +14,8 @@ type GroupConfig struct {
 	GroupID string
 	UserAck bool // ring, instead of joining a call that another user starts
 	Confirm bool // ask members to confirm the calls we start
-	// SignedEnds says that only an END is authenticated, so that no announcement may end an emergency. It does nothing when strict.
+	// SignedEnds says that only an END is authenticated, so that no announcement may end an emergency.
+	// It does nothing when strict.
 	SignedEnds bool
 
 	// SDP returns the session description for a call that we start.
@@ -37,25 +38,27 @@ type Group struct {
 	fsm     *statetable.Machine[State]
 	typeFSM *statetable.Machine[State]
 
-	call    groupCall
-	typ     typeControl
-	wanted  monp.CallType // what the user asked for while probing
-	probed  bool          // a probe awaits our answer
-	refused refusal
-	aside   aside
+	call     groupCall
+	typ      typeControl
+	wanted   monp.CallType // what the user asked for while probing
+	probed   bool          // a probe awaits our answer
+	refused  refusal
+	ignoring ignoring
 
-	emergencies            emergencies
-	raisedAt               int64 // the stamp's time of our user's latest
-	inherited              bool  // which was raised before a restart
-	warnOf                 time.Duration
-	nextLapse, nextWarning *timers.Timer
-	relays                 *repeater
-	copies                 int // of our announcement, heard since we began to relay it
+	// Unless strict: see group_emergency.go and group_relay.go.
+	emergencies emergencies
+	raisedAt    int64         // the time in the stamp of our user's latest emergency
+	inherited   bool          // that emergency was raised before a restart
+	warnOf      time.Duration // the lapse that nextWarning warns of
+	nextLapse   *timers.Timer // TFG13, for the emergency that lapses first
+	nextWarning *timers.Timer
+	relays      *repeater
+	copies      int // of our announcement, heard since we began to relay it
 
-	quietUntil time.Duration // no periodic announcement before this
-	eager      int           // announcements still due at short intervals
-	eagerAfter time.Duration // no new run of them before this
-	probeAfter time.Duration
+	quietUntil time.Duration // no periodic announcement before this time
+	quickLeft  int           // announcements still due at short intervals
+	quickAfter time.Duration // no new run of such announcements before this time
+	probeAfter time.Duration // no new search before this time
 
 	tfg1, tfg2, tfg3, tfg4, tfg5, tfg6 *timers.Timer
 	repeats                            *repeater
@@ -77,9 +80,10 @@ type refusal struct {
 }
 
 func callOf(m *monp.Message) groupCall {
-	return groupCall{m.CallID, m.OriginatingUserID, m.SDP, m.RefreshInterval, m.CallStartTime}
+	return groupCall{id: m.CallID, originator: m.OriginatingUserID, sdp: m.SDP, refresh: m.RefreshInterval, start: m.CallStartTime}
 }
 
+// is reports whether a message is about this call.
 func (c *groupCall) is(m *monp.Message) bool {
 	return m.CallID == c.id && m.OriginatingUserID == c.originator
 }
@@ -87,13 +91,22 @@ func (c *groupCall) is(m *monp.Message) bool {
 // NewGroup returns a group's machines in S1 and T0.
 func NewGroup(env Env, cfg GroupConfig) *Group {
 	g := &Group{env: env, cfg: cfg}
-	g.fsm, g.typeFSM = g.env.machine(groupTable), g.env.machine(groupTypeTable)
+	g.fsm = g.env.machine(groupTable)
+	g.typeFSM = g.env.machine(groupTypeTable)
 	timer := env.Clock.NewTimer
-	g.tfg1, g.tfg2, g.tfg3 = timer(g.expiredTFG1), timer(g.expiredTFG2), timer(g.expiredTFG3)
-	g.tfg4, g.tfg5, g.tfg6 = timer(g.expiredTFG4), timer(g.expiredTFG5), timer(g.expiredTFG6)
-	g.typ.repeatEnd, g.typ.lapse, g.typ.warning = timer(g.repeatEnd), timer(g.lapse), timer(g.warnOfLapse)
-	g.nextLapse, g.nextWarning = timer(g.lapseEmergency), timer(g.warnOfEmergencyLapse)
-	g.repeats, g.relays = newRepeater(&g.env), newRepeater(&g.env)
+	g.tfg1 = timer(g.expiredTFG1)
+	g.tfg2 = timer(g.expiredTFG2)
+	g.tfg3 = timer(g.expiredTFG3)
+	g.tfg4 = timer(g.expiredTFG4)
+	g.tfg5 = timer(g.expiredTFG5)
+	g.tfg6 = timer(g.expiredTFG6)
+	g.typ.repeatEnd = timer(g.repeatEnd)
+	g.typ.lapse = timer(g.lapse)
+	g.typ.warning = timer(g.warnOfLapse)
+	g.nextLapse = timer(g.lapseEmergency)
+	g.nextWarning = timer(g.warnOfEmergencyLapse)
+	g.repeats = newRepeater(&g.env)
+	g.relays = newRepeater(&g.env)
 	return g
 }
 
@@ -120,16 +133,17 @@ func (g *Group) Call(callType monp.CallType) error {
 	}
 	if !g.fsm.In(S1, S6, S7) {
 		if g.fsm.In(S2) && rank(callType) > rank(g.wanted) {
-			g.want(callType)
+			g.setWantedType(callType)
 			return nil
 		}
 		return ErrInProgress
 	}
-	if !g.admit(g.emergencies.overriding(stamp{callType: callType}).callType) {
+	effective := g.emergencies.overriding(stamp{callType: callType})
+	if !g.makeRoomFor(effective.callType) {
 		return ErrCallLimit
 	}
-	if g.fsm.In(S6) && g.aside.expired { // rejoining would expire again at once
-		g.attend()
+	if g.fsm.In(S6) && g.ignoring.expired { // rejoining would expire again at once
+		g.stopIgnoring()
 	}
 	g.fsm.Fire(userCalls)
 	if g.fsm.In(S3) {
@@ -144,7 +158,7 @@ func (g *Group) Call(callType monp.CallType) error {
 
 // probe is the entry to S2.
 func (g *Group) probe(callType monp.CallType) {
-	g.want(callType)
+	g.setWantedType(callType)
 	g.sendProbe()
 	g.env.start(g.tfg3, timers.TFG3)
 	g.env.start(g.tfg1, timers.TFG1)
@@ -169,7 +183,7 @@ func (g *Group) Reject() error {
 	if !g.fsm.Fire(userRejects) {
 		return ErrNotRinging
 	}
-	g.leave(reasonRejected, aside{})
+	g.leave(reasonRejected, ignoring{})
 	return nil
 }
 
@@ -179,11 +193,11 @@ func (g *Group) Release() error {
 	if !g.fsm.Fire(userReleases) {
 		return ErrNoCall
 	}
-	g.leave(reasonHungUp, aside{})
+	g.leave(reasonHungUp, ignoring{})
 	return nil
 }
 
-// Receive takes a message for this group. One that has no row changes nothing.
+// Receive takes a message for this group. A message that has no row changes nothing.
 func (g *Group) Receive(m *monp.Message) {
 	switch m.Type {
 	case monp.GroupCallProbe:
@@ -193,7 +207,8 @@ func (g *Group) Receive(m *monp.Message) {
 			g.receiveAnnouncement(m)
 		}
 	case monp.GroupCallAccept:
-		if m.CallID == g.call.id && g.fsm.Fire(gotGroupAccept) {
+		if m.CallID == g.call.id && g.fsm.In(S3) {
+			g.fsm.Fire(gotGroupAccept)
 			g.notify(NoticeConfirmed, m.SendingUserID, noReason)
 		}
 	case monp.GroupCallEmergencyEnd:
@@ -211,7 +226,7 @@ func (g *Group) receiveAnnouncement(m *monp.Message) {
 	var news []stamp
 	var over []endedEmergency
 	if !g.env.Strict {
-		news, over = g.weigh(m)
+		news, over = g.learnEmergencies(m)
 	}
 	if len(over) > 0 && g.emergencies.ending(stampOf(m)) != nil { // its sender has missed the END
 		m = restamped(m, g.emergencies.overriding(over[0].by))
@@ -226,53 +241,70 @@ func (g *Group) receiveAnnouncement(m *monp.Message) {
 	}
 }
 
+// restamped returns a copy of an announcement with another type and stamp.
 func restamped(m *monp.Message, s stamp) *monp.Message {
 	changed := *m
-	changed.CallType, changed.LastCallTypeChangeTime, changed.LastUserToChangeCallType = s.callType, s.time, s.user
+	changed.CallType = s.callType
+	changed.LastCallTypeChangeTime = s.time
+	changed.LastUserToChangeCallType = s.user
 	return &changed
 }
 
-// takeAnnouncement is given the emergencies in it that are new to us.
+// takeAnnouncement does what our state asks for an announcement. news is the emergencies in it that are new to us.
 func (g *Group) takeAnnouncement(m *monp.Message, news []stamp) {
-	before := g.typ.current
 	switch g.fsm.State() {
 	case S1:
-		g.offer(callOf(m), stampOf(m), m.ConfirmMode)
+		g.joinOrRing(callOf(m), stampOf(m), m.ConfirmMode)
 	case S2:
-		g.fsm.Fire(announced)
-		timers.Stop(g.tfg1, g.tfg3)
-		g.store(callOf(m), stampOf(m))
-		g.join(false)
-		if g.raiseTo(g.wanted); g.inherited && g.own() != nil {
-			g.announceChange()
-		}
+		g.joinFoundCall(m)
 	case S3:
+		before := g.typ.current
 		g.compareAnnouncement(m)
-		g.tellOf(news, before)
-	case S4, S5: // no row, but the user must accept the call as it is by then
-		if g.call.is(m) && g.supersedes(stampOf(m)) || !g.call.is(m) && g.losesTo(m) {
-			g.storeUnjoined(callOf(m), stampOf(m))
-		}
-		if g.tellOf(news, before); len(news) > 0 { // each emergency rings for the full time
-			g.env.start(g.tfg4, timers.TFG4)
-		}
+		g.tellOfEmergencies(news, before)
+	case S4, S5:
+		g.updateRingingCall(m, news)
 	case S6:
 		g.ignoreAnnouncement(m, len(news) > 0)
 	case S7:
 		g.fsm.Fire(announced)
 		g.store(callOf(m), stampOf(m))
 		g.tfg1.Stop()
-		g.aside = aside{activeAt: g.env.Clock.Now()}
+		g.ignoring = ignoring{activeAt: g.env.Clock.Now()}
 		g.env.start(g.tfg5, timers.TFG5)
-		if len(news) > 0 { // it is not the call that our user gave up
+		if len(news) > 0 { // this is not the call that our user gave up
 			g.ignoreAnnouncement(m, true)
 		}
 	}
 }
 
-// offer joins or rings for a call that another user started (10.2.2.4.3.3).
-func (g *Group) offer(call groupCall, s stamp, confirm bool) {
-	if s = g.emergencies.overriding(s); !g.admit(s.callType) {
+// joinFoundCall takes the announcement that answers our probe.
+func (g *Group) joinFoundCall(m *monp.Message) {
+	g.fsm.Fire(announced)
+	timers.Stop(g.tfg1, g.tfg3)
+	g.store(callOf(m), stampOf(m))
+	g.join(false)
+	g.raiseTo(g.wanted)
+	if g.inherited && g.ownEmergency() != nil {
+		g.announceChange()
+	}
+}
+
+// updateRingingCall has no row in the standard, but the user must accept the call as it is by then.
+func (g *Group) updateRingingCall(m *monp.Message, news []stamp) {
+	before := g.typ.current
+	if g.call.is(m) && g.supersedes(stampOf(m)) || !g.call.is(m) && g.losesTo(m) {
+		g.storeUnjoined(callOf(m), stampOf(m))
+	}
+	g.tellOfEmergencies(news, before)
+	if len(news) > 0 { // each emergency rings for the full time
+		g.env.start(g.tfg4, timers.TFG4)
+	}
+}
+
+// joinOrRing joins or rings for a call that another user started (10.2.2.4.3.3).
+func (g *Group) joinOrRing(call groupCall, s stamp, confirm bool) {
+	s = g.emergencies.overriding(s)
+	if !g.makeRoomFor(s.callType) {
 		if r := (refusal{call.id, s.callType}); r != g.refused {
 			g.refused = r
 			g.env.Emit(Notice{Kind: NoticeMissed, UserID: call.originator, Type: s.callType}.because(reasonCallLimit))
@@ -305,15 +337,16 @@ func (g *Group) expiredTFG3() {
 	g.env.start(g.tfg3, timers.TFG3)
 }
 
+// expiredTFG1 starts a call of ours, since nobody has answered our probe; unless the user has given up meanwhile.
 func (g *Group) expiredTFG1() {
 	g.fsm.Fire(tfg1Expired)
 	if g.fsm.In(S1) {
-		g.forget()
+		g.forgetCall()
 		g.forgetEmergencies()
 		return
 	}
 	g.tfg3.Stop()
-	if g.keepsApart(g.wanted) {
+	if g.usesEmergencyList(g.wanted) {
 		g.setStamp(stamp{}) // or the new stamp would be made later than this one, which was never sent
 		g.setStamp(g.stampOwn(0, g.env.Clock.Now()+g.emergencyLimit()))
 		g.scheduleLapse()
@@ -332,14 +365,16 @@ func (g *Group) expiredTFG1() {
 
 func (g *Group) expiredTFG4() {
 	g.fsm.Fire(tfg4Expired)
-	g.leave(reasonMissed, aside{byTimer: true})
+	g.leave(reasonMissed, ignoring{byTimer: true})
 }
 
+// store takes a call and its stamp as the group's, whether or not we are in the call.
 func (g *Group) store(call groupCall, s stamp) {
 	if call.id != g.call.id || call.originator != g.call.originator {
 		g.typ.ended = nil
 	}
-	g.call, s = call, g.emergencies.overriding(s)
+	g.call = call
+	s = g.emergencies.overriding(s)
 	g.typ.raised = g.typ.raised && s == g.typ.current
 	g.setStamp(s)
 }
@@ -356,37 +391,49 @@ func (g *Group) storeUnjoined(call groupCall, s stamp) {
 // join is the entry to S3 from any other state.
 func (g *Group) join(originator bool) {
 	g.enterType(setUpEvents)
-	g.run(originator)
+	g.startCall(originator)
 	g.notify(NoticeEstablished, g.call.originator, noReason)
 }
 
-func (g *Group) run(originator bool) {
-	g.probed, g.refused, g.eager, g.quietUntil = false, refusal{}, 0, 0
+// startCall starts the media and the timers of a call that we have entered or merged into.
+func (g *Group) startCall(originator bool) {
+	g.probed = false
+	g.refused = refusal{}
+	g.quickLeft = 0
+	g.quietUntil = 0
 	g.env.Emit(StartMedia{g.call.sdp, originator, g.typ.current.callType})
-	g.restart(g.call.start)
+	g.setStartTime(g.call.start)
 	g.scheduleAnnouncement()
 }
 
 // leave is the entry to S6 and S7. The stored call and type stay, for a rejoin.
-func (g *Group) leave(why reason, how aside) {
+func (g *Group) leave(why reason, how ignoring) {
 	g.env.Emit(StopMedia{})
 	timers.Stop(g.tfg2, g.tfg3, g.tfg4, g.tfg6, g.typ.repeatEnd, g.typ.lapse, g.typ.warning)
 	g.repeats.stop()
-	if !g.typeFSM.Fire(groupCallIsLeft) {
+	if g.typeFSM.In(T0) {
 		g.typeFSM.Fire(groupCallNotMade)
+	} else {
+		g.typeFSM.Fire(groupCallIsLeft)
 	}
 	if g.fsm.In(S6) {
-		g.aside, g.aside.activeAt = how, g.env.Clock.Now()
+		g.ignoring = how
+		g.ignoring.activeAt = g.env.Clock.Now()
 		g.env.start(g.tfg5, timers.TFG5)
 	}
 	g.notify(NoticeEnded, "", why)
 }
 
-func (g *Group) forget() {
-	g.call, g.typ.current, g.typ.ended, g.typ.raised = groupCall{}, stamp{}, nil, false
+// forgetCall drops the stored call.
+func (g *Group) forgetCall() {
+	g.call = groupCall{}
+	g.typ.current = stamp{}
+	g.typ.ended = nil
+	g.typ.raised = false
 }
 
-func (g *Group) admit(callType monp.CallType) bool {
+// makeRoomFor asks the owner for room. The owner may release another group's call to make it.
+func (g *Group) makeRoomFor(callType monp.CallType) bool {
 	return g.cfg.Admit == nil || g.cfg.Admit(callType)
 }
 

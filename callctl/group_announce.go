@@ -15,21 +15,22 @@ const (
 	defaultRefresh = 10 * time.Second
 	minRefresh     = time.Second
 
-	// When members may disagree, the group announces eagerAnnouncements times at
+	// When members may disagree, the group announces quickAnnouncements times at
 	// short intervals. Each member counts those it hears, so the cost does not
 	// grow with the group.
-	eagerAnnouncements = 6
-	eagerRest          = time.Second
+	quickAnnouncements = 6
+	quickRest          = time.Second
 )
 
 // Reassert announces the call soon, because the floor suggests that the group
 // was split. It does nothing when strict, and works at most once a second.
 func (g *Group) Reassert() {
 	now := g.env.Clock.Now()
-	if g.env.Strict || !g.fsm.In(S3) || now < g.eagerAfter {
+	if g.env.Strict || !g.fsm.In(S3) || now < g.quickAfter {
 		return
 	}
-	g.eager, g.eagerAfter = eagerAnnouncements, now+eagerRest
+	g.quickLeft = quickAnnouncements
+	g.quickAfter = now + quickRest
 	if !g.probed {
 		g.scheduleAnnouncement()
 	}
@@ -37,7 +38,7 @@ func (g *Group) Reassert() {
 
 // scheduleAnnouncement starts TFG2 (10.2.2.4.1.1).
 func (g *Group) scheduleAnnouncement() {
-	if g.probed || g.eager > 0 {
+	if g.probed || g.quickLeft > 0 {
 		g.tfg2.Start(g.env.between(0, probeAnswerWindow))
 		return
 	}
@@ -54,7 +55,8 @@ func (g *Group) scheduleAnnouncement() {
 
 // announcementDone follows an announcement of ours, or an equal one from another member.
 func (g *Group) announcementDone() {
-	g.probed, g.eager = false, max(g.eager-1, 0)
+	g.probed = false
+	g.quickLeft = max(g.quickLeft-1, 0)
 	g.scheduleAnnouncement()
 }
 
@@ -79,14 +81,15 @@ func (g *Group) announceUrgently(confirm bool) {
 
 // announceChange announces a change of ours to the running call.
 func (g *Group) announceChange() {
-	if g.announceUrgently(false); !g.probed {
+	g.announceUrgently(false)
+	if !g.probed {
 		g.scheduleAnnouncement()
 	}
 }
 
 func (g *Group) expiredTFG2() {
 	g.fsm.Fire(tfg2Expired)
-	g.remind()
+	g.sendReminder()
 	m := g.announcement()
 	m.ProbeResponse = g.probed
 	g.env.send(m)
@@ -102,6 +105,7 @@ func (g *Group) receiveProbe() {
 	}
 }
 
+// compareAnnouncement takes another member's announcement while we are in a call.
 func (g *Group) compareAnnouncement(m *monp.Message) {
 	switch {
 	case !g.call.is(m) && g.losesTo(m):
@@ -110,29 +114,37 @@ func (g *Group) compareAnnouncement(m *monp.Message) {
 	case !g.call.is(m):
 		g.fsm.Fire(announcedLoser)
 		g.Reassert()
-	case m.CallStartTime == g.call.start && stampOf(m) == g.typ.current && (!g.probed || m.ProbeResponse) &&
-		len(m.Emergencies) >= len(g.emergencies.announced(m.LastUserToChangeCallType)):
+	case g.standsInForOurs(m):
 		g.fsm.Fire(announcedSame)
 		g.copies++
 		g.announcementDone()
 	default:
-		if g.fsm.Fire(announcedChanged); !g.env.Strict && m.CallStartTime > g.call.start { // another member has renewed it
-			g.restart(m.CallStartTime)
+		g.fsm.Fire(announcedChanged)
+		if !g.env.Strict && m.CallStartTime > g.call.start { // another member has renewed the call
+			g.setStartTime(m.CallStartTime)
 		}
 		g.compareType(stampOf(m))
 	}
 }
 
+// standsInForOurs reports whether an announcement of our call says all that our next one would.
+func (g *Group) standsInForOurs(m *monp.Message) bool {
+	sameValues := m.CallStartTime == g.call.start && stampOf(m) == g.typ.current
+	answersProbe := !g.probed || m.ProbeResponse
+	return sameValues && answersProbe && len(m.Emergencies) >= len(g.emergencies.announced(m.LastUserToChangeCallType))
+}
+
+// merge moves us from our call into the announced call, which has won.
 func (g *Group) merge(m *monp.Message) {
 	before, raised := g.typ.current.callType, g.typ.raised
 	g.repeats.stop()
 	g.store(callOf(m), stampOf(m))
 	g.enterType(mergeEvents)
 	if raised && before == m.CallType {
-		g.claim()
+		g.claimPeril()
 	}
 	g.env.Emit(StopMedia{})
-	g.run(false)
+	g.startCall(false)
 	g.notify(NoticeMerged, g.call.originator, noReason)
 	if before != m.CallType {
 		g.notify(NoticeType, g.typ.current.user, noReason)

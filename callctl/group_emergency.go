@@ -13,8 +13,8 @@ import (
 // emergency it means, and a second emergency changes nothing. Unless strict, this
 // file keeps each one apart, and the call is an emergency while any of them stands.
 
-// In the lastMoments of our own emergency we do not raise the alarm again for a member
-// who has let it lapse, and whose clock may simply run a little faster.
+// lastMoments is the time before our own emergency lapses in which we do not raise it
+// anew for a member who has let it lapse, and whose clock may simply run a little faster.
 const lastMoments = 5 * time.Second
 
 // OwnEmergency is the latest emergency that our user raised in a group. Kept
@@ -22,28 +22,29 @@ const lastMoments = 5 * time.Second
 type OwnEmergency struct {
 	Time     int64 // the last call type change time that it was raised with
 	Standing bool
-	Ended    bool // neither is set for one in a call that we left and forgot
+	Ended    bool // neither is set for an emergency in a call that we left and forgot
 }
 
 // OwnEmergency returns what Resume takes.
 func (g *Group) OwnEmergency() OwnEmergency {
-	if own := g.own(); own != nil {
+	if own := g.ownEmergency(); own != nil {
 		return OwnEmergency{Time: own.time, Standing: true}
 	}
-	if g.fsm.In(S2) && g.keepsApart(g.wanted) { // it has no stamp until the call is made
+	if g.fsm.In(S2) && g.usesEmergencyList(g.wanted) { // it has no stamp until the call is made
 		return OwnEmergency{Time: max(g.typ.current.time, g.raisedAt+1), Standing: true}
 	}
 	return OwnEmergency{Time: g.raisedAt, Ended: g.emergencies.ending(g.ownStamp(g.raisedAt)) != nil}
 }
 
-// Resume gives a new machine our user's last emergency. For one that stands it
-// enters the call; members who know that it has ended meanwhile will say so.
+// Resume gives a new machine our user's last emergency. For an emergency that stands it
+// enters the call; members who know that the emergency has ended meanwhile will say so.
 func (g *Group) Resume(e OwnEmergency) error {
 	if g.env.Strict {
 		return nil
 	}
 	s := g.ownStamp(min(max(e.Time, 0), maxWireTime))
-	if g.raisedAt = s.time; e.Ended {
+	g.raisedAt = s.time
+	if e.Ended {
 		g.emergencies.end(endedEmergency{stamp: s, by: s.endedBy(s.user)})
 	}
 	switch {
@@ -53,10 +54,10 @@ func (g *Group) Resume(e OwnEmergency) error {
 		return ErrInProgress
 	case !g.env.allows(StartEmergency) && !g.env.allows(UpgradeEmergency):
 		return fmt.Errorf("%w to start an emergency call", ErrNotPermitted)
-	case !g.admit(monp.EmergencyGroupCall):
+	case !g.makeRoomFor(monp.EmergencyGroupCall):
 		return ErrCallLimit
 	}
-	g.learn(s)
+	g.learnEmergency(s)
 	g.scheduleLapse()
 	g.fsm.Fire(userCalls)
 	g.probe(monp.BasicGroupCall) // which raises nothing new
@@ -79,7 +80,7 @@ func (g *Group) Raisers() (userIDs []string) {
 	for _, e := range g.emergencies.standing {
 		userIDs = append(userIDs, e.user)
 	}
-	if g.own() == nil && g.Raised(g.env.UserID) { // it has no stamp until the call is made
+	if g.ownEmergency() == nil && g.Raised(g.env.UserID) { // it has no stamp until the call is made
 		userIDs = append(userIDs, g.env.UserID)
 	}
 	return userIDs
@@ -88,7 +89,7 @@ func (g *Group) Raisers() (userIDs []string) {
 // Withdraw ends our user's own emergency, and leaves any other user's standing.
 // It needs no permission, and works also after we have left the call.
 func (g *Group) Withdraw() error {
-	switch own := g.own(); {
+	switch own := g.ownEmergency(); {
 	case own != nil:
 		g.endEmergencies(*own)
 		return nil
@@ -98,46 +99,52 @@ func (g *Group) Withdraw() error {
 	return ErrNotRaised
 }
 
-func (g *Group) own() *standingEmergency { return g.emergencies.of(g.env.UserID) }
+// ownEmergency returns our user's standing emergency, or nil.
+func (g *Group) ownEmergency() *standingEmergency { return g.emergencies.of(g.env.UserID) }
 
 func (g *Group) ownStamp(time int64) stamp {
 	return stamp{monp.EmergencyGroupCall, time, g.env.UserID}
 }
 
-// keepsApart reports whether this file, and not the one stamp, decides about a type.
-func (g *Group) keepsApart(t monp.CallType) bool {
+// usesEmergencyList reports whether a type is decided by the list of emergencies, and not by the call's one stamp.
+func (g *Group) usesEmergencyList(t monp.CallType) bool {
 	return t == monp.EmergencyGroupCall && !g.env.Strict
 }
 
 func (g *Group) emergencyLimit() time.Duration { return g.env.Timers.Duration(timers.TFG13) }
 
-// learn takes an emergency that another radio announced. One in our name is from before a restart.
-func (g *Group) learn(s stamp) {
+// learnEmergency makes an emergency stand that another radio has announced. An emergency in our name is from before a restart.
+func (g *Group) learnEmergency(s stamp) {
 	g.emergencies.add(s, g.env.Clock.Now()+g.emergencyLimit(), g.env.UserID)
 	if s.user == g.env.UserID {
-		g.raisedAt, g.inherited = s.time, true
+		g.raisedAt = s.time
+		g.inherited = true
 	}
 }
 
-// stampOwn makes an emergency of our user's stand, with a stamp after a time that no earlier one had.
+// stampOwn makes an emergency of our user's stand until some time, and returns its stamp.
+// The stamp's time is later than after, and differs from that of any earlier emergency of ours.
 func (g *Group) stampOwn(after int64, until time.Duration) stamp {
 	s := g.ownStamp(max(g.nextStamp(monp.EmergencyGroupCall, "").time, g.raisedAt+1, after+1))
 	if s.time >= maxWireTime { // a forged stamp must not use up all that we could raise
 		s.time = g.wallSeconds()
 	}
-	for own := g.own(); g.emergencies.ending(s) != nil || own != nil && own.stamp == s; {
+	own := g.ownEmergency()
+	for g.emergencies.ending(s) != nil || own != nil && own.stamp == s {
 		s.time++
 	}
 	g.emergencies.add(s, until, s.user)
-	g.raisedAt, g.inherited = s.time, false
+	g.raisedAt = s.time
+	g.inherited = false
 	return s
 }
 
-// raise starts a new emergency of our user's in the running call.
-func (g *Group) raise() {
+// raiseEmergency starts a new emergency of our user's in the running call.
+func (g *Group) raiseEmergency() {
 	again := g.typeFSM.In(T1)
 	g.stampOwn(0, g.env.Clock.Now()+g.emergencyLimit())
-	if g.follow(userEmergency, stamp{}, noReason); again {
+	g.followEmergencies(userEmergency, stamp{}, noReason)
+	if again {
 		g.typeFSM.Fire(userEmergency)
 		g.notify(NoticeType, g.env.UserID, noReason)
 	}
@@ -146,22 +153,25 @@ func (g *Group) raise() {
 
 // defendOwn stamps our user's emergency anew, for members who take it to be over though nobody ended it.
 func (g *Group) defendOwn(after int64) {
-	g.stampOwn(after, g.own().until)
-	if g.follow(userEmergency, stamp{}, noReason); g.fsm.In(S3) {
+	g.stampOwn(after, g.ownEmergency().until)
+	g.followEmergencies(userEmergency, stamp{}, noReason)
+	if g.fsm.In(S3) {
 		g.announceChange()
 	}
 }
 
-// endEmergencies is our user ending some, the latest first.
+// endEmergencies ends some emergencies at our user's word. They are given with the latest first.
 func (g *Group) endEmergencies(ending ...standingEmergency) {
 	by := ending[0].endedBy(g.env.UserID)
 	var ended []endedEmergency
 	for _, e := range slices.Clone(ending) {
-		ended = append(ended, endedEmergency{stamp: e.stamp, by: by})
-		g.emergencies.end(ended[len(ended)-1])
+		over := endedEmergency{stamp: e.stamp, by: by}
+		ended = append(ended, over)
+		g.emergencies.end(over)
 	}
-	g.follow(userDowngrades, by, noReason)
-	if g.typeFSM.Fire(oneOfSeveralEnds) {
+	g.followEmergencies(userDowngrades, by, noReason)
+	if g.typeFSM.In(T1) {
+		g.typeFSM.Fire(oneOfSeveralEnds)
 		g.Reassert() // for a standard receiver, which takes any END for the end of all
 	}
 	if g.call.sdp != "" { // there is none yet while we probe
@@ -178,9 +188,9 @@ func emergencyEnd(groupID string, call groupCall, ended []endedEmergency) *monp.
 	return m
 }
 
-// follow brings the call's type into line with the emergencies. The event leads to
-// the new type, and without is the stamp to take if none stands any more.
-func (g *Group) follow(event string, without stamp, why reason) {
+// followEmergencies brings the call's type into line with the standing emergencies. event is fired if the
+// type changes, and without is the stamp to take if no emergency stands any more.
+func (g *Group) followEmergencies(event string, without stamp, why reason) {
 	g.scheduleLapse()
 	before, next := g.typ.current, g.emergencies.overriding(without)
 	switch {
@@ -194,12 +204,12 @@ func (g *Group) follow(event string, without stamp, why reason) {
 	}
 }
 
-// weigh takes the emergencies out of an announcement. It returns those that are new
+// learnEmergencies learns the emergencies in an announcement. It returns those that are new
 // to us, and those that we know to be over.
-func (g *Group) weigh(m *monp.Message) (news []stamp, over []endedEmergency) {
+func (g *Group) learnEmergencies(m *monp.Message) (news []stamp, over []endedEmergency) {
 	theirs := stampOf(m)
 	if theirs.callType != monp.EmergencyGroupCall {
-		g.weighLower(m)
+		g.takeLowerType(m)
 		return nil, nil
 	}
 	announced := []stamp{theirs}
@@ -209,12 +219,13 @@ func (g *Group) weigh(m *monp.Message) (news []stamp, over []endedEmergency) {
 		}
 	}
 	for _, s := range announced {
-		// Its own user has since set a lower type (10.2.3.4.7.2).
-		if ours := g.typ.current; g.call.is(m) && ours.callType != s.callType && ours.user == s.user && ours.time > s.time && g.emergencies.ending(s) == nil {
+		ours := g.typ.current
+		loweredByRaiser := g.call.is(m) && ours.callType != s.callType && ours.user == s.user && ours.time > s.time // 10.2.3.4.7.2
+		if loweredByRaiser && g.emergencies.ending(s) == nil {
 			continue
 		}
 		if g.emergencies.isNews(s) {
-			g.learn(s)
+			g.learnEmergency(s)
 			news = append(news, s)
 		} else if ended := g.emergencies.ending(s); ended != nil && g.emergencies.of(s.user) == nil {
 			over = append(over, *ended)
@@ -224,10 +235,11 @@ func (g *Group) weigh(m *monp.Message) (news []stamp, over []endedEmergency) {
 	return news, over
 }
 
-// tellOf tells the user of each new emergency, unless a change of type from before has just named it.
-func (g *Group) tellOf(news []stamp, before stamp) {
+// tellOfEmergencies tells the user of each new emergency, but not of one that has just been named by a change of
+// the call's type. before is the call's stamp from before the announcement.
+func (g *Group) tellOfEmergencies(news []stamp, before stamp) {
 	if len(news) > 0 {
-		g.follow(heardEmergency, stamp{}, noReason)
+		g.followEmergencies(heardEmergency, stamp{}, noReason)
 	}
 	for _, s := range news {
 		if before.callType == monp.EmergencyGroupCall || s != g.typ.current {
@@ -237,39 +249,38 @@ func (g *Group) tellOf(news []stamp, before stamp) {
 	}
 }
 
-// weighLower takes a lower type in a raiser's own name for the end of that user's emergency (10.2.3.4.7.2).
-func (g *Group) weighLower(m *monp.Message) {
+// takeLowerType takes an announcement of a type below emergency. If its stamp is in
+// a raiser's own name, and later, it ends that user's emergency (10.2.3.4.7.2).
+func (g *Group) takeLowerType(m *monp.Message) {
 	theirs := stampOf(m)
-	if g.fsm.In(S6) { // out of the call we miss ENDs, and must not bring an emergency back in with us
+	e := g.emergencies.of(theirs.user)
+	switch {
+	case g.fsm.In(S6): // out of the call we miss ENDs, and must not bring an emergency back in with us
 		g.emergencies.drop(g.env.UserID)
-	} else if e := g.emergencies.of(theirs.user); e != nil && g.call.is(m) && e.time < theirs.time && !g.cfg.SignedEnds {
-		g.applyEnd(endedEmergency{e.stamp, theirs, true})
-	} else {
+	case e != nil && g.call.is(m) && e.time < theirs.time && !g.cfg.SignedEnds:
+		g.applyEnd(endedEmergency{stamp: e.stamp, by: theirs, lapsed: true})
+	default:
 		return
 	}
-	g.follow(heardEvents[rank(theirs.callType)-1], theirs, noReason)
+	g.followEmergencies(heardEvents.to(theirs.callType), theirs, noReason)
 }
 
-// receiveEmergencyEnd applies an END to the emergencies that it names. One that
-// names none is from another make or an older release, and only its time can tell.
+// receiveEmergencyEnd applies an END to the emergencies that it names.
 func (g *Group) receiveEmergencyEnd(m *monp.Message) {
-	by, named := endStamp(m), m.Emergencies[:min(len(m.Emergencies), maxStanding)]
-	if r := g.typ.reminder; r != nil && endStamp(r) == by {
+	by := endStamp(m)
+	if r := g.typ.reminder; r != nil && endStamp(r) == by { // another member has spared us ours
 		g.typ.reminder = nil
 	}
-	switch own := g.own(); {
-	case len(named) > 0:
-	case !g.call.is(m):
-	case !g.emergencies.knowsEnd(by) && !g.predates(by):
-		for _, e := range g.emergencies.standing {
-			named = append(named, monp.Emergency{UserID: e.user, Time: e.time})
-		}
-	case g.emergencies.knowsEnd(by) && own != nil && own.time < by.time: // that radio has applied it to ours
-		g.defendOwn(by.time)
+	named := m.Emergencies[:min(len(m.Emergencies), maxStanding)]
+	if len(named) == 0 && g.call.is(m) {
+		named = g.receiveUnnamedEnd(by)
 	}
-	before, raised, why := len(g.emergencies.standing), g.own() != nil, reasonLapsed
+	before := len(g.emergencies.standing)
+	raised := g.ownEmergency() != nil
+	why := reasonLapsed
 	for _, e := range named {
-		if g.applyEnd(endedEmergency{emergencyStamp(e), by, e.Lapsed}); !e.Lapsed {
+		g.applyEnd(endedEmergency{stamp: emergencyStamp(e), by: by, lapsed: e.Lapsed})
+		if !e.Lapsed {
 			why = noReason
 		}
 	}
@@ -278,9 +289,33 @@ func (g *Group) receiveEmergencyEnd(m *monp.Message) {
 	}
 }
 
-// followEnd warns a user whose own emergency has ended while another's keeps the call's type as it is.
+// receiveUnnamedEnd returns the emergencies that are meant by an END which names none.
+// Such an END is from another make or an older release, and only its time can tell.
+func (g *Group) receiveUnnamedEnd(by stamp) (meant []monp.Emergency) {
+	if g.emergencies.knowsEnd(by) {
+		if own := g.ownEmergency(); own != nil && own.time < by.time { // its sender has applied an old END to our emergency
+			g.defendOwn(by.time)
+		}
+		return nil
+	}
+	if g.predates(by) {
+		return nil
+	}
+	for _, e := range g.emergencies.standing {
+		meant = append(meant, monp.Emergency{UserID: e.user, Time: e.time})
+	}
+	return meant
+}
+
+// followEnd updates the call's type after an emergency has ended. If our user had raised one
+// that is now over, while another's keeps the call's type as it is, the user is warned.
 func (g *Group) followEnd(event string, by stamp, why reason, raised bool) {
-	if g.follow(event, by, why); g.typeFSM.Fire(oneOfSeveralEnds) && raised && g.own() == nil {
+	g.followEmergencies(event, by, why)
+	if !g.typeFSM.In(T1) {
+		return
+	}
+	g.typeFSM.Fire(oneOfSeveralEnds)
+	if raised && g.ownEmergency() == nil {
 		g.notify(NoticeWarning, by.user, reasonOwnOver)
 	}
 }
@@ -302,7 +337,8 @@ func (g *Group) applyEnd(e endedEmergency) {
 	g.emergencies.end(e)
 }
 
-// scheduleLapse runs TFG13 for the next emergency to lapse. The warning is of our user's own, or else of the last.
+// scheduleLapse runs TFG13 for the next emergency to lapse.
+// The warning is of our user's own emergency, or else of the last to lapse.
 func (g *Group) scheduleLapse() {
 	standing, now := g.emergencies.standing, g.env.Clock.Now()
 	if len(standing) == 0 {
@@ -311,7 +347,7 @@ func (g *Group) scheduleLapse() {
 	}
 	g.nextLapse.Start(slices.MinFunc(standing, byLapse).until - now)
 	due := slices.MaxFunc(standing, byLapse).until
-	if own := g.own(); own != nil {
+	if own := g.ownEmergency(); own != nil {
 		due = own.until
 	}
 	if due != g.warnOf {
@@ -329,10 +365,11 @@ func (g *Group) warnOfEmergencyLapse() {
 // lapseEmergency is the implicit downgrade (10.2.3.4.8.8), of one emergency. Nothing is sent.
 func (g *Group) lapseEmergency() {
 	next := slices.MinFunc(g.emergencies.standing, byLapse).stamp
-	g.followEnd(tfg13Expired, g.emergencies.lapse(next), reasonLapsed, next.user == g.env.UserID)
+	by := g.emergencies.lapse(next)
+	g.followEnd(tfg13Expired, by, reasonLapsed, next.user == g.env.UserID)
 }
 
-// forgetEmergencies is for a call that we no longer follow.
+// forgetEmergencies drops the emergencies of a call that we no longer follow.
 func (g *Group) forgetEmergencies() {
 	g.emergencies.standing = nil
 	g.scheduleLapse()

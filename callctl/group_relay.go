@@ -2,9 +2,10 @@ package callctl
 
 import "time"
 
-// An announcement reaches only its sender's neighbours, and theirs would learn of
+// An announcement reaches only its sender's neighbours, and their neighbours would learn of
 // it a refresh interval later. Unless strict, every member passes a new emergency
 // on at once. In a crowd each does so with a chance that keeps the total small.
+
 const (
 	relayers    = 3  // in one neighbourhood, on average, for each repeat
 	smallCrowd  = 8  // neighbours, of whom most may have gone out of range in the last half minute

@@ -13,18 +13,19 @@ import (
 func (g *Group) expiredTFG6() {
 	if g.env.Strict {
 		g.fsm.Fire(tfg6Expired)
-		g.leave(reasonTimeLimit, aside{byTimer: true, expired: true})
+		g.leave(reasonTimeLimit, ignoring{byTimer: true, expired: true})
 		return
 	}
 	g.fsm.Fire(tfg6Renews)
-	g.restart(min(g.call.start+max(int64(g.env.Timers.Duration(timers.TFG6)/time.Second), 1), maxWireTime))
+	g.setStartTime(min(g.call.start+max(int64(g.env.Timers.Duration(timers.TFG6)/time.Second), 1), maxWireTime))
 	// Members who follow the standard have left just now, and listen again only after TFG5 without an announcement.
 	g.quietUntil = g.env.Clock.Now() + min(g.env.Timers.Duration(timers.TFG5), g.tfg6.Remaining()/2)
 	g.scheduleAnnouncement()
 }
 
-// restart takes a start time. A wrong clock only moves a renewal, so its age counts even when not strict.
-func (g *Group) restart(start int64) {
+// setStartTime takes the call's start time, and runs TFG6 from it. The time's age counts even when
+// not strict, since here a wrong clock only moves a renewal.
+func (g *Group) setStartTime(start int64) {
 	g.call.start = start
 	g.tfg6.Start(g.remaining(timers.TFG6, start, true))
 }

@@ -46,7 +46,8 @@ func (o *owner) sleep(d time.Duration) {
 }
 
 func (o *owner) must(err error) {
-	if o.Helper(); err != nil {
+	o.Helper()
+	if err != nil {
 		o.Fatal(err)
 	}
 }
@@ -70,7 +71,8 @@ func newMember(t *testing.T) member {
 
 func announcement(t monp.CallType, time int64, user string) *monp.Message {
 	return &monp.Message{
-		Type: monp.GroupCallAnnouncement, GroupID: "ops", CallID: 7, OriginatingUserID: other, SDP: "theirs", RefreshInterval: 10000, CallStartTime: 100,
+		Type: monp.GroupCallAnnouncement, GroupID: "ops", CallID: 7, OriginatingUserID: other,
+		SDP: "theirs", RefreshInterval: 10000, CallStartTime: 100,
 		CallType: t, LastCallTypeChangeTime: time, LastUserToChangeCallType: user,
 	}
 }
@@ -88,7 +90,8 @@ func (m member) hear(messages ...*monp.Message) {
 }
 
 func (m member) wantRaisers(users ...string) {
-	if m.Helper(); !slices.Equal(m.Raisers(), users) || (m.Info().Type == emergency) != (users != nil) {
+	m.Helper()
+	if !slices.Equal(m.Raisers(), users) || (m.Info().Type == emergency) != (users != nil) {
 		m.Errorf("a call of type %v was raised by %q, want %q", m.Info().Type, m.Raisers(), users)
 	}
 }
@@ -122,7 +125,8 @@ func TestEndNamesOneRaisingOfAUser(t *testing.T) {
 
 func TestLowerTypeEndsOnlyItsUsersEarlierEmergency(t *testing.T) {
 	m := newMember(t)
-	m.hear(announcement(emergency, 200, other), announcement(basic, 150, other), announcement(basic, 200, other), announcement(basic, 300, third))
+	m.hear(announcement(emergency, 200, other), announcement(basic, 150, other))
+	m.hear(announcement(basic, 200, other), announcement(basic, 300, third))
 	m.wantRaisers(other)
 	m.hear(announcement(basic, 201, other))
 	m.wantRaisers()
@@ -130,7 +134,8 @@ func TestLowerTypeEndsOnlyItsUsersEarlierEmergency(t *testing.T) {
 
 func TestStragglerIsToldThatAUserEndedWhatHadAlsoLapsed(t *testing.T) {
 	m := newMember(t)
-	m.hear(announcement(emergency, 200, other), end(monp.Emergency{UserID: other, Time: 200, Lapsed: true}), end(monp.Emergency{UserID: other, Time: 200}))
+	m.hear(announcement(emergency, 200, other), end(monp.Emergency{UserID: other, Time: 200, Lapsed: true}))
+	m.hear(end(monp.Emergency{UserID: other, Time: 200}))
 	m.hear(announcement(emergency, 200, other))
 	m.sleep(time.Second)
 	if ends := m.take(monp.GroupCallEmergencyEnd); len(ends) == 0 || ends[0].Emergencies[0].Lapsed {
@@ -158,7 +163,8 @@ func TestOurStampsRiseThoughTheClockWasSetBack(t *testing.T) {
 	m := newMember(t)
 	m.must(m.Resume(OwnEmergency{Time: 5000}))
 	m.must(m.Call(emergency))
-	if m.sleep(time.Second); m.OwnEmergency().Time <= 5000 {
+	m.sleep(time.Second)
+	if m.OwnEmergency().Time <= 5000 {
 		t.Errorf("raised %+v", m.OwnEmergency())
 	}
 }
@@ -187,7 +193,8 @@ func TestRenewedCallIsQuietForTFG5(t *testing.T) {
 	m.hear(announcement(basic, 100, other))
 	m.sleep(m.Group.env.Timers.Duration(timers.TFG6) - time.Millisecond)
 	m.sent = nil
-	if m.sleep(m.Group.env.Timers.Duration(timers.TFG5)); len(m.sent) > 0 || m.Info().State != S3 {
+	m.sleep(m.Group.env.Timers.Duration(timers.TFG5))
+	if len(m.sent) > 0 || m.Info().State != S3 {
 		t.Errorf("in %v, it sent %+v", m.Info().State, m.sent)
 	}
 }

@@ -12,28 +12,18 @@ import (
 // This file is call type control (10.2.3).
 
 const (
-	lapseWarning  = time.Minute // or half the limit, if that is shorter
-	endedRemember = 8
-	maxWireTime   = 1<<40 - 1
+	lapseWarning   = time.Minute // or half the limit, if that is shorter
+	maxEndedStamps = 8
+	maxWireTime    = 1<<40 - 1 // a time has five octets
 )
 
-// stamp is a call type with the time of, and the user behind, its last change.
-type stamp struct {
-	callType monp.CallType
-	time     int64
-	user     string
-}
-
-func stampOf(m *monp.Message) stamp {
-	return stamp{m.CallType, m.LastCallTypeChangeTime, m.LastUserToChangeCallType}
-}
-
+// typeControl is the state of a group's call type control.
 type typeControl struct {
 	current  stamp
-	storedAt time.Duration
-	raised   bool    // our user raised the call to its present type
-	overtook bool    // and has since stamped it again over another user's stamp
-	ended    []stamp // priorities known to be over, which stragglers may still announce
+	storedAt time.Duration // when current last changed
+	raised   bool          // our user raised the call to its present type
+	overtook bool          // we have since stamped that type again, over another user's stamp
+	ended    []stamp       // priorities known to be over, which stragglers may still announce
 
 	ending   *monp.Message // the END that is being repeated
 	ends     int           // CFG11 or CFG12
@@ -51,18 +41,24 @@ type priority struct {
 	end                        monp.Type
 	repeat, lapse              timers.Name
 	ends                       timers.Counter
-	upgraded, gotEnd           string
+	upgraded, gotEnd           string // events of the table, like the next two
 	repeatExpired, lapseExpiry string
 }
 
 var priorities = map[monp.CallType]*priority{
 	monp.EmergencyGroupCall: {
-		"emergency", StartEmergency, UpgradeEmergency, CancelEmergency, monp.GroupCallEmergencyEnd,
-		timers.TFG11, timers.TFG13, timers.CFG11, userEmergency, gotEmergencyEnd, tfg11Expired, tfg13Expired,
+		name:  "emergency",
+		start: StartEmergency, upgrade: UpgradeEmergency, cancel: CancelEmergency,
+		end:    monp.GroupCallEmergencyEnd,
+		repeat: timers.TFG11, lapse: timers.TFG13, ends: timers.CFG11,
+		upgraded: userEmergency, gotEnd: gotEmergencyEnd, repeatExpired: tfg11Expired, lapseExpiry: tfg13Expired,
 	},
 	monp.ImminentPerilGroupCall: {
-		"imminent peril", StartImminentPeril, UpgradeImminentPeril, CancelImminentPeril, monp.GroupCallImminentPerilEnd,
-		timers.TFG12, timers.TFG14, timers.CFG12, userPeril, gotPerilEnd, tfg12Expired, tfg14Expired,
+		name:  "imminent peril",
+		start: StartImminentPeril, upgrade: UpgradeImminentPeril, cancel: CancelImminentPeril,
+		end:    monp.GroupCallImminentPerilEnd,
+		repeat: timers.TFG12, lapse: timers.TFG14, ends: timers.CFG12,
+		upgraded: userPeril, gotEnd: gotPerilEnd, repeatExpired: tfg12Expired, lapseExpiry: tfg14Expired,
 	},
 }
 
@@ -73,6 +69,8 @@ func rank(t monp.CallType) int {
 
 // typeEvents names the event that leads to each type, in order of rank.
 type typeEvents [3]string
+
+func (e typeEvents) to(t monp.CallType) string { return e[rank(t)-1] }
 
 var (
 	setUpEvents = typeEvents{setUpBasic, setUpPeril, setUpEmergency}
@@ -94,9 +92,12 @@ func (g *Group) chooseType(asked monp.CallType) (monp.CallType, error) {
 	return asked, nil
 }
 
-func (g *Group) want(callType monp.CallType) {
+// setWantedType notes the type of call that our user asks for, while we probe.
+func (g *Group) setWantedType(callType monp.CallType) {
 	g.typeFSM.Fire(typeChosen)
-	g.wanted, g.typ.raised, g.typ.overtook = callType, true, false
+	g.wanted = callType
+	g.typ.raised = true
+	g.typ.overtook = false
 	g.setStamp(g.emergencies.overriding(stamp{callType, g.wallSeconds(), g.env.UserID}))
 }
 
@@ -104,10 +105,10 @@ func (g *Group) want(callType monp.CallType) {
 // in the standard silently becomes the lower one.
 func (g *Group) raiseTo(callType monp.CallType) {
 	switch found := g.typ.current.callType; {
-	case callType == found && g.keepsApart(found):
-		g.raise()
+	case callType == found && g.usesEmergencyList(found):
+		g.raiseEmergency()
 	case callType == found:
-		g.claim()
+		g.claimPeril()
 	case rank(callType) > rank(found):
 		if err := g.Upgrade(callType); err != nil {
 			g.notify(NoticeTypeRefused, "", notPermitted(err.Error()))
@@ -122,8 +123,8 @@ func (g *Group) Upgrade(callType monp.CallType) error {
 	switch {
 	case !g.fsm.In(S3):
 		return ErrNoCall
-	case g.keepsApart(callType) && (g.env.allows(p.upgrade) || g.typeFSM.In(T1) && g.env.allows(p.start)):
-		g.raise()
+	case g.usesEmergencyList(callType) && (g.env.allows(p.upgrade) || g.typeFSM.In(T1) && g.env.allows(p.start)):
+		g.raiseEmergency()
 		return nil
 	case p == nil || rank(callType) <= rank(g.typ.current.callType):
 		return ErrCallType
@@ -143,25 +144,28 @@ func (g *Group) Downgrade() error {
 	ending := g.typ.current.callType
 	p := priorities[ending]
 	switch {
-	case g.own() != nil && (!g.fsm.In(S3) || !g.env.allows(CancelEmergency)):
+	case g.ownEmergency() != nil && (!g.fsm.In(S3) || !g.env.allows(CancelEmergency)):
 		return g.Withdraw()
 	case !g.fsm.In(S3):
 		return ErrNoCall
 	case p == nil:
 		return ErrCallType
-	case (!g.typ.raised || g.keepsApart(ending)) && !g.env.allows(p.cancel):
+	case (!g.typ.raised || g.usesEmergencyList(ending)) && !g.env.allows(p.cancel):
 		return fmt.Errorf("%w to end another user's %s", ErrNotPermitted, p.name)
-	case g.keepsApart(ending):
+	case g.usesEmergencyList(ending):
 		g.endEmergencies(g.emergencies.standing...)
 		return nil
 	}
-	g.changeType(userDowngrades, g.believable(g.nextStamp(monp.BasicGroupCall, g.env.UserID)), noReason)
+	end := g.believableEnd(g.nextStamp(monp.BasicGroupCall, g.env.UserID))
+	g.changeType(userDowngrades, end, noReason)
 	g.startEnding(endMessage(p.end, g.cfg.GroupID, g.call, g.typ.current))
 	return nil
 }
 
+// startEnding sends an END, and repeats it as the standard's counter allows.
 func (g *Group) startEnding(end *monp.Message) {
-	g.typ.ending, g.typ.ends = end, 0
+	g.typ.ending = end
+	g.typ.ends = 0
 	g.sendCountedEnd()
 }
 
@@ -181,7 +185,8 @@ func (g *Group) repeatEnd() {
 func (g *Group) sendCountedEnd() {
 	p := g.endingPriority()
 	g.env.send(*g.typ.ending)
-	if g.typ.ends++; g.typ.ends < g.env.Timers.Limit(p.ends) {
+	g.typ.ends++
+	if g.typ.ends < g.env.Timers.Limit(p.ends) {
 		g.env.start(g.typ.repeatEnd, p.repeat)
 	}
 }
@@ -193,12 +198,8 @@ func endMessage(t monp.Type, groupID string, call groupCall, by stamp) *monp.Mes
 	}
 }
 
-func endStamp(m *monp.Message) stamp {
-	return stamp{monp.BasicGroupCall, m.LastCallTypeChangeTime, m.LastUserToChangeCallType}
-}
-
-// receiveEnd checks more than the state, which is all that 10.2.3.4.8.3 does: a
-// repeat of an old END, or another call's, must not cancel a fresh emergency.
+// receiveEnd takes the END of a priority. It checks more than the state, which is all that 10.2.3.4.8.3
+// does: a repeat of an old END, or another call's, must not cancel a fresh emergency.
 func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
 	ours, theirs := g.typ.current, endStamp(m)
 	switch {
@@ -209,7 +210,7 @@ func (g *Group) receiveEnd(m *monp.Message, ending monp.CallType) {
 	case g.fsm.In(S3):
 		g.changeType(priorities[ending].gotEnd, theirs, noReason)
 	default: // ringing or ignoring
-		g.remember(ours)
+		g.rememberEnded(ours)
 		g.storeUnjoined(g.call, theirs)
 	}
 }
@@ -228,65 +229,52 @@ func (g *Group) lapse() {
 	g.changeType(priorities[g.typ.current.callType].lapseExpiry, by, reasonLapsed)
 }
 
-// supersedes reports whether another member's stamp replaces ours (10.2.3.4.7.2).
-// The rules for equal times are ours, since times have a resolution of a second.
-func (g *Group) supersedes(theirs stamp) bool {
-	ours := g.typ.current
-	higher := rank(theirs.callType) > rank(ours.callType)
-	switch {
-	case theirs.user == ours.user:
-		return theirs.time > ours.time || theirs.time == ours.time && higher
-	case theirs.callType == ours.callType:
-		return theirs.time > ours.time || theirs.time == ours.time && theirs.user < ours.user
-	}
-	return higher && !g.isOver(theirs)
-}
-
-func (g *Group) isOver(s stamp) bool {
-	return s.time < g.typ.current.time && slices.Contains(g.typ.ended, s)
-}
-
+// compareType takes the stamp in another member's announcement of our call.
 func (g *Group) compareType(theirs stamp) {
 	switch {
 	case theirs == g.typ.current:
 	case len(g.emergencies.standing) > 0:
-		if g.follow(heardEmergency, stamp{}, noReason); theirs != g.typ.current {
+		g.followEmergencies(heardEmergency, stamp{}, noReason)
+		if theirs != g.typ.current {
 			g.Reassert()
 		}
 	case !g.supersedes(theirs):
-		g.correct(theirs)
-	case g.defend(theirs):
+		g.correctStraggler(theirs)
+	case g.mustDefendPeril(theirs):
+		g.defendPeril(theirs)
 	case theirs.callType == g.typ.current.callType:
 		g.typeFSM.Fire(heardStamp)
 		g.setStamp(theirs)
 	default:
-		g.changeType(heardEvents[rank(theirs.callType)-1], theirs, noReason)
+		g.changeType(heardEvents.to(theirs.callType), theirs, noReason)
 	}
 }
 
-// correct helps a member whose announcement is out of date. One that missed every
+// correctStraggler helps a member whose announcement is out of date. A member who missed every
 // END would otherwise stay in the emergency until its own timer ran out.
-func (g *Group) correct(theirs stamp) {
+func (g *Group) correctStraggler(theirs stamp) {
 	g.Reassert()
 	if !g.env.Strict && rank(theirs.callType) > rank(g.typ.current.callType) && g.isOver(theirs) {
 		g.typ.reminder = endMessage(priorities[theirs.callType].end, g.cfg.GroupID, g.call, g.typ.current)
 	}
 }
 
-// remind sends that END with our announcement, so that a few members send it and not all.
-func (g *Group) remind() {
+// sendReminder sends the END that a straggler needs. It goes with our announcement, so that a few members send it and not all.
+func (g *Group) sendReminder() {
 	if g.typ.reminder != nil {
 		g.env.send(*g.typ.reminder)
 		g.typ.reminder = nil
 	}
 }
 
+// changeType gives the running call another type, and tells the user.
 func (g *Group) changeType(event string, to stamp, why reason) {
 	g.typeFSM.Fire(event)
 	// Whatever is left is over: a basic stamp is that of an END already applied, and
 	// an imminent peril does not come back when the emergency that followed it ends.
-	g.remember(g.typ.current)
-	g.typ.raised, g.typ.overtook = false, false
+	g.rememberEnded(g.typ.current)
+	g.typ.raised = false
+	g.typ.overtook = false
 	g.setStamp(to)
 	g.startLapse(g.env.Timers.Duration)
 	if why == reasonLapsed {
@@ -295,22 +283,16 @@ func (g *Group) changeType(event string, to stamp, why reason) {
 	g.notify(NoticeType, to.user, why)
 }
 
-func (g *Group) remember(s stamp) {
-	g.typ.ended = append(g.typ.ended, s)
-	if len(g.typ.ended) > endedRemember {
-		g.typ.ended = slices.Delete(g.typ.ended, 0, 1)
-	}
-}
-
 // enterType takes the stored type of a call that we are joining.
 func (g *Group) enterType(events typeEvents) {
-	g.typeFSM.Fire(events[rank(g.typ.current.callType)-1])
+	g.typeFSM.Fire(events.to(g.typ.current.callType))
 	g.startLapse(func(limit timers.Name) time.Duration { return g.remaining(limit, g.typ.current.time, g.env.Strict) })
 }
 
+// startLapse runs the timer after which the call's priority lapses, for as long as duration makes of that timer's limit.
 func (g *Group) startLapse(duration func(timers.Name) time.Duration) {
 	timers.Stop(g.typ.repeatEnd, g.typ.lapse, g.typ.warning)
-	if p := priorities[g.typ.current.callType]; p != nil && !g.keepsApart(g.typ.current.callType) {
+	if p := priorities[g.typ.current.callType]; p != nil && !g.usesEmergencyList(g.typ.current.callType) {
 		d := duration(p.lapse)
 		g.typ.lapse.Start(d)
 		g.typ.warning.Start(d - min(lapseWarning, d/2))
@@ -329,18 +311,3 @@ func (g *Group) remaining(limit timers.Name, since int64, subtract bool) time.Du
 	}
 	return full
 }
-
-func (g *Group) setStamp(s stamp) {
-	if s != g.typ.current {
-		g.typ.current, g.typ.storedAt, g.typ.reminder = s, g.env.Clock.Now(), nil
-	}
-}
-
-// nextStamp is later than the present one even within the same second, or by a
-// clock that is behind; peers ignore a change that is not.
-func (g *Group) nextStamp(callType monp.CallType, user string) stamp {
-	elapsed := int64((g.env.Clock.Now() - g.typ.storedAt) / time.Second)
-	return stamp{callType, min(max(g.wallSeconds(), g.typ.current.time+max(1, elapsed)), maxWireTime), user}
-}
-
-func (g *Group) wallSeconds() int64 { return max(g.env.Clock.Wall().Unix(), 0) }

@@ -11,6 +11,7 @@ import (
 
 // This file is the side that is called (11.2.2.4.3, 11.2.2.4.4).
 
+// receiveSetup takes a SETUP REQUEST, which may be a new call, a repeat or an upgrade.
 func (p *Private) receiveSetup(m *monp.Message) {
 	same := m.CallID == p.call.id
 	switch {
@@ -19,33 +20,33 @@ func (p *Private) receiveSetup(m *monp.Message) {
 	case same && p.tfp4.Running() && m.CallType > p.call.callType && !p.env.Strict:
 		// An upgrade proves that the caller has our ACCEPT, and it would take a
 		// repeat of that for our answer to the upgrade.
-		p.confirm()
+		p.confirmAccept()
 		p.receiveUpgrade(m)
 	case same && p.fsm.In(P5):
-		if p.Ringing() && !p.env.Strict && p.fsm.Fire(setupRepeated) { // our RINGING may be lost
+		if p.Ringing() && !p.env.Strict { // our RINGING may be lost
+			p.fsm.Fire(setupRepeated)
 			p.send(monp.PrivateCallRinging)
 		}
-	case slices.Contains(p.endedIDs, m.CallID) || same && p.fsm.In(P3):
+	case slices.Contains(p.endedIDs, m.CallID) || same && p.fsm.In(P3): // a late repeat
 	case p.fsm.In(P0, P1):
-		p.offer(m, false)
+		p.answerOrRing(m, false)
 	case p.env.Strict:
 	case !p.fsm.In(P2): // the peer has restarted, and no longer knows the old call
 		raised := p.Raised(p.env.UserID)
 		p.fsm.Fire(setupSupersedes)
 		p.end(reasonReplaced, true)
-		p.offer(m, false)
+		p.answerOrRing(m, false)
 		p.call.upgradeDue = raised
 	case p.yieldsTo(m):
 		p.takeOver(m)
-	default:
+	default: // the calls have crossed, and the peer should yield to ours
 		crossed := *m
 		p.call.crossed = &crossed
 	}
 }
 
-// yieldsTo ranks two calls that crossed. In the standard both fail. The peer's
-// prevails also once ours has been sent for the last time, since it may never
-// have arrived.
+// yieldsTo reports whether our call gives way to the peer's, which has crossed it. In the standard both fail.
+// The peer's call prevails also once ours has been sent for the last time, since ours may never have arrived.
 func (p *Private) yieldsTo(m *monp.Message) bool {
 	return !p.tfp1.Running() || cmp.Or(
 		cmp.Compare(p.call.callType, m.CallType),
@@ -59,11 +60,12 @@ func (p *Private) takeOver(m *monp.Message) {
 	raised := p.call.raised
 	p.fsm.Fire(setupSupersedes)
 	p.endQuietly()
-	p.offer(m, true)
+	p.answerOrRing(m, true)
 	p.call.upgradeDue = raised
 }
 
-func (p *Private) offer(m *monp.Message, wanted bool) {
+// answerOrRing answers, rings for or refuses a new call. wanted says that our user was calling the peer, and need not be asked.
+func (p *Private) answerOrRing(m *monp.Message, wanted bool) {
 	call := privateCall{
 		id: m.CallID, caller: m.CallerID, callee: m.CalleeID, originator: m.CallerID,
 		mode: m.CommencementMode, callType: m.CallType, theirs: m.SDP,
@@ -80,7 +82,7 @@ func (p *Private) offer(m *monp.Message, wanted bool) {
 	case call.keysErr != nil && !insecure:
 		p.turnAway(m, call, monp.ReasonMediaFailure, wanted)
 		return
-	case !p.admit(call.callType):
+	case !p.makeRoomFor(call.callType):
 		if !p.env.Strict {
 			p.turnAway(m, call, monp.ReasonBusy, wanted)
 		}
@@ -100,6 +102,7 @@ func (p *Private) offer(m *monp.Message, wanted bool) {
 	p.env.Emit(Notice{Kind: NoticeIncoming, UserID: call.caller, Type: call.callType, Location: m.UserLocation})
 }
 
+// turnAway refuses a call and remembers it, so that its repeats are ignored.
 func (p *Private) turnAway(m *monp.Message, call privateCall, reason monp.Reason, wanted bool) {
 	p.fsm.Fire(setupRefused)
 	p.call = call
@@ -107,6 +110,7 @@ func (p *Private) turnAway(m *monp.Message, call privateCall, reason monp.Reason
 	p.refuse(m, reason, wanted)
 }
 
+// refuse rejects a call that has never rung, and tells the user.
 func (p *Private) refuse(m *monp.Message, reason monp.Reason, wanted bool) {
 	p.sendReject(*m, reason)
 	kind := NoticeMissed
@@ -121,7 +125,9 @@ func (p *Private) sendReject(about monp.Message, reason monp.Reason) {
 	if p.cfg.HideReasons {
 		reason = monp.ReasonFailed
 	}
-	p.env.send(monp.Message{Type: monp.PrivateCallReject, CallID: about.CallID, CallerID: about.CallerID, CalleeID: about.CalleeID, Reason: reason})
+	p.env.send(monp.Message{
+		Type: monp.PrivateCallReject, CallID: about.CallID, CallerID: about.CallerID, CalleeID: about.CalleeID, Reason: reason,
+	})
 }
 
 // Accept answers a ringing call.
@@ -150,6 +156,7 @@ func (p *Private) Reject() error {
 
 func (p *Private) expiredTFP2() { p.decline(tfp2Expired, monp.ReasonFailed, reasonMissed) }
 
+// decline rejects a call that rings.
 func (p *Private) decline(event string, toPeer monp.Reason, why reason) {
 	p.fsm.Fire(event)
 	p.sendReject(p.message(monp.PrivateCallReject), toPeer)
@@ -182,9 +189,10 @@ func (p *Private) expiredTFP4() {
 	p.fail(tfp4Limit, reasonNoResponse)
 }
 
-// confirm takes proof that the caller has our ACCEPT.
-func (p *Private) confirm() {
-	if p.tfp4.Running() && p.fsm.Fire(gotAcceptAck) {
+// confirmAccept takes proof that the caller has our ACCEPT.
+func (p *Private) confirmAccept() {
+	if p.tfp4.Running() && p.fsm.In(P5) {
+		p.fsm.Fire(gotAcceptAck)
 		p.establish(false)
 	}
 }

@@ -30,7 +30,7 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 		return nil
 	case !p.fsm.In(P0, P1):
 		return ErrInProgress
-	case !p.admit(callType):
+	case !p.makeRoomFor(callType):
 		return ErrCallLimit
 	}
 	p.dial(callType, mode)
@@ -44,7 +44,8 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 func (p *Private) supersede(mode monp.CommencementMode) {
 	ending := p.message(monp.PrivateCallRelease)
 	if p.Ringing() {
-		ending.Type, ending.Reason = monp.PrivateCallReject, monp.ReasonFailed
+		ending.Type = monp.PrivateCallReject
+		ending.Reason = monp.ReasonFailed
 	}
 	p.fsm.Fire(userEmergency)
 	p.endQuietly()
@@ -60,10 +61,10 @@ func (p *Private) SetUpAgain() error {
 		callType = monp.EmergencyPrivateCall
 	}
 	mode, err := p.permittedMode(monp.Automatic)
-	switch {
-	case p.env.Strict || err != nil:
+	if p.env.Strict || err != nil {
 		return fmt.Errorf("%w to make private calls", ErrNotPermitted)
-	case !p.fsm.Fire(peerIsSilent):
+	}
+	if !p.fsm.Fire(peerIsSilent) {
 		return ErrNoCall
 	}
 	p.endQuietly()
@@ -86,6 +87,7 @@ func (p *Private) permittedMode(mode monp.CommencementMode) (monp.CommencementMo
 	return mode, nil
 }
 
+// dial starts a new call of ours.
 func (p *Private) dial(callType monp.CallType, mode monp.CommencementMode) {
 	id := p.env.newCallID()
 	for slices.Contains(p.endedIDs, id) {
@@ -106,7 +108,9 @@ func (p *Private) dial(callType monp.CallType, mode monp.CommencementMode) {
 // sendSetup sends the request for a new call or for an upgrade.
 func (p *Private) sendSetup() {
 	m := p.message(monp.PrivateCallSetupRequest)
-	m.CommencementMode, m.CallType, m.SDP = p.call.mode, p.call.callType, p.call.ours
+	m.CommencementMode = p.call.mode
+	m.CallType = p.call.callType
+	m.SDP = p.call.ours
 	if m.CallType == monp.EmergencyPrivateCall {
 		m.UserLocation = location(p.cfg.Location)
 	}
@@ -116,16 +120,14 @@ func (p *Private) sendSetup() {
 }
 
 func (p *Private) expiredTFP1() {
-	urgent := (p.call.raised || p.call.replaces != nil) && (p.fsm.In(P4) || !p.call.rang && (p.call.crossed == nil || p.call.redialled))
-	slow := p.cfg.SlowKeys != nil && p.cfg.SlowKeys() && p.fsm.In(P2) && !p.call.rang
-	more := p.mayRepeat(p.cfp1, timers.CFP1, timers.TFP1, urgent) || slow && time.Duration(p.cfp1)*p.env.Timers.Duration(timers.TFP1) < persistence
+	more := p.mayRepeatSetup()
 	switch {
 	case p.fsm.In(P4):
 		p.upgradeUnanswered(more)
 	case more:
 		p.fsm.Fire(tfp1Repeat)
 		// A standard peer takes no new call until the old one is released. Ours does, and keeps its emergency.
-		if old := p.call.replaces; old != nil && time.Duration(p.cfp1)*p.env.Timers.Duration(timers.TFP1) >= persistence/2 {
+		if old := p.call.replaces; old != nil && p.repeatedFor(p.cfp1, timers.TFP1) >= urgentRepeatTime/2 {
 			p.env.send(*old)
 		}
 		p.sendSetup()
@@ -142,14 +144,25 @@ func (p *Private) expiredTFP1() {
 	}
 }
 
-// uncross follows calls that crossed, when the peer has not given way to ours: it
-// does not know that rule. Its manual call still waits; its automatic one has failed.
+// mayRepeatSetup reports whether our SETUP REQUEST is due again. It is repeated beyond the standard's count
+// for an emergency, for a call that replaces another, and where the peer needs long to open the call's keys.
+func (p *Private) mayRepeatSetup() bool {
+	c := &p.call
+	noSignOfPeer := !c.rang && (c.crossed == nil || c.redialled)
+	urgent := (c.raised || c.replaces != nil) && (p.fsm.In(P4) || noSignOfPeer)
+	slowKeys := p.cfg.SlowKeys != nil && p.cfg.SlowKeys() && p.fsm.In(P2) && !c.rang
+	return p.mayRepeat(p.cfp1, timers.CFP1, timers.TFP1, urgent) || slowKeys && p.repeatedFor(p.cfp1, timers.TFP1) < urgentRepeatTime
+}
+
+// uncross follows calls that crossed, when the peer has not given way to ours because it does not
+// know that rule. The peer's call still waits if it is manual, and has failed if it is automatic.
 func (p *Private) uncross() {
 	if theirs := p.call.crossed; theirs.CommencementMode == monp.Manual {
 		p.takeOver(theirs)
 		return
 	}
-	p.redial.Start(p.env.between(200*time.Millisecond, 500*time.Millisecond))
+	const soonest, latest = 200 * time.Millisecond, 500 * time.Millisecond // at random, so that the calls do not cross again
+	p.redial.Start(p.env.between(soonest, latest))
 }
 
 func (p *Private) dialAgain() {
@@ -162,7 +175,10 @@ func (p *Private) dialAgain() {
 func (p *Private) expiredTFP9() { p.fail(tfp9Expired, reasonNoAnswer) }
 
 func (p *Private) receiveRinging() {
-	if p.fsm.Fire(gotRinging) && !p.call.rang {
+	if !p.fsm.Fire(gotRinging) {
+		return
+	}
+	if !p.call.rang {
 		p.call.rang = true
 		p.notify(NoticeWaiting, p.cfg.PeerID, reasonRinging)
 	}
@@ -182,7 +198,8 @@ func (p *Private) receiveAccept(m *monp.Message) {
 		p.establish(true)
 	case p.call.upgrading && p.typeFSM.In(Q2):
 		p.upgradeAccepted(m)
-	case !p.env.Strict && p.fsm.Fire(gotAccept): // our ACK was lost
+	case p.fsm.In(P4) && !p.env.Strict: // our ACK was lost
+		p.fsm.Fire(gotAccept)
 		p.send(monp.PrivateCallAcceptAck)
 	}
 }

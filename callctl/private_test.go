@@ -52,7 +52,8 @@ func TestOurEmergencyMovesIntoACallThatReplacesIt(t *testing.T) {
 	c := newCallee(t)
 	c.hear(7, monp.PrivateCall, monp.PrivateCallSetupRequest, monp.PrivateCallAcceptAck)
 	c.raise(7)
-	if c.hear(8, monp.PrivateCall, monp.PrivateCallSetupRequest, monp.PrivateCallAcceptAck); !c.Raised(me) || c.Info().CallID != 8 {
+	c.hear(8, monp.PrivateCall, monp.PrivateCallSetupRequest, monp.PrivateCallAcceptAck)
+	if !c.Raised(me) || c.Info().CallID != 8 {
 		t.Errorf("it is in %+v", c.Info())
 	}
 }
@@ -63,11 +64,13 @@ func TestLateRepeatOfACancelDoesNotEndTheNextEmergency(t *testing.T) {
 	c.raise(7)
 	c.hear(7, 0, monp.PrivateEmergencyCallCancel)
 	c.raise(7)
-	if c.hear(7, 0, monp.PrivateEmergencyCallCancel); !c.Raised(me) {
+	c.hear(7, 0, monp.PrivateEmergencyCallCancel)
+	if !c.Raised(me) {
 		t.Error("the repeat has ended it")
 	}
-	c.sleep(persistence / 2)
-	if c.hear(7, 0, monp.PrivateEmergencyCallCancel); c.Raised(me) {
+	c.sleep(urgentRepeatTime / 2)
+	c.hear(7, 0, monp.PrivateEmergencyCallCancel)
+	if c.Raised(me) {
 		t.Error("a CANCEL that the peer insists on has not")
 	}
 }

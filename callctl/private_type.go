@@ -22,14 +22,20 @@ func (p *Private) Upgrade() error {
 	case p.env.Strict && p.typeFSM.In(Q2):
 		return ErrCallType
 	case answered:
-		p.call.raised, p.call.upgradeDue = true, true
+		p.call.raised = true
+		p.call.upgradeDue = true
 		return nil
 	}
 	c := &p.call
 	c.renewing = p.typeFSM.In(Q2) && (c.renewing || !p.tfp1.Running())
 	p.typeFSM.Fire(userEmergency)
-	c.before = [2]string{c.caller, c.callee}
-	c.caller, c.callee, c.mode, c.upgrading, c.raised = p.env.UserID, p.cfg.PeerID, monp.Automatic, true, true
+	c.callerBefore = c.caller
+	c.calleeBefore = c.callee
+	c.caller = p.env.UserID
+	c.callee = p.cfg.PeerID
+	c.mode = monp.Automatic
+	c.upgrading = true
+	c.raised = true
 	p.tfp6.Stop()
 	p.setType(monp.EmergencyPrivateCall, p.env.UserID, noReason, nil)
 	p.cfp1 = 0
@@ -37,6 +43,7 @@ func (p *Private) Upgrade() error {
 	return nil
 }
 
+// upgradeUnanswered repeats our upgrade if more says so, and otherwise gives it up.
 func (p *Private) upgradeUnanswered(more bool) {
 	if more {
 		p.typeFSM.Fire(tfp1Repeat)
@@ -51,15 +58,17 @@ func (p *Private) upgradeUnanswered(more bool) {
 	p.fail(tfp1Limit, reason{NoResponse, "no response to the upgrade; call again as an emergency"})
 }
 
-// upgradeFailed leaves an emergency that was there before, or that the peer has raised meanwhile.
+// upgradeFailed makes the call ordinary again, unless it was an emergency before or the peer has raised one meanwhile.
 func (p *Private) upgradeFailed(event, user string, why reason) {
 	if !p.env.Strict && (p.call.renewing || p.call.peerRaised) {
-		if p.tfp1.Stop(); !p.tfp8.Running() {
+		p.tfp1.Stop()
+		if !p.tfp8.Running() {
 			p.startTFP8()
 		}
 		p.setType(monp.EmergencyPrivateCall, user, why, nil)
 	} else if p.typeFSM.Fire(event) {
-		p.call.caller, p.call.callee = p.call.before[0], p.call.before[1]
+		p.call.caller = p.call.callerBefore
+		p.call.callee = p.call.calleeBefore
 		p.becomeOrdinary(user, why)
 	}
 }
@@ -74,7 +83,10 @@ func (p *Private) upgradeAccepted(m *monp.Message) {
 		p.notify(NoticeConfirmed, p.cfg.PeerID, noReason)
 	}
 	p.tfp1.Stop()
-	if m.SDP != p.call.theirs && p.cfg.Negotiator.Renew(m.SDP) == nil {
+	if m.SDP == p.call.theirs {
+		return
+	}
+	if err := p.cfg.Negotiator.Renew(m.SDP); err == nil {
 		p.switchMedia(m.SDP)
 	}
 }
@@ -88,16 +100,20 @@ func (p *Private) receiveUpgrade(m *monp.Message) {
 	if m.CallType != monp.EmergencyPrivateCall {
 		return
 	}
-	if m.SDP != p.call.theirs && p.cfg.Negotiator.Renew(m.SDP) != nil {
-		p.typeFSM.Fire(gotUselessUpgrade)
-		p.sendReject(*m, monp.ReasonMediaFailure)
-		return
+	if m.SDP != p.call.theirs {
+		if err := p.cfg.Negotiator.Renew(m.SDP); err != nil {
+			p.typeFSM.Fire(gotUselessUpgrade)
+			p.sendReject(*m, monp.ReasonMediaFailure)
+			return
+		}
 	}
 	now := p.env.Clock.Now()
-	news := p.typeFSM.In(Q1) || !p.env.Strict && (!p.call.peerRaised || now-p.call.peerAskedAt > persistence)
-	p.call.peerRaised, p.call.peerAskedAt = true, now
+	news := p.typeFSM.In(Q1) || !p.env.Strict && (!p.call.peerRaised || now-p.call.peerAskedAt > urgentRepeatTime)
+	p.call.peerRaised = true
+	p.call.peerAskedAt = now
 	p.typeFSM.Fire(gotUpgrade)
-	p.call.caller, p.call.callee = m.CallerID, m.CalleeID
+	p.call.caller = m.CallerID
+	p.call.callee = m.CalleeID
 	p.sendAccept()
 	if news {
 		p.tfp6.Stop()
@@ -109,8 +125,8 @@ func (p *Private) receiveUpgrade(m *monp.Message) {
 	}
 }
 
-// switchMedia follows a peer that describes other media for the emergency. They
-// stay in use after it, since the peer has shown that it can receive there.
+// switchMedia follows a peer that describes other media for the emergency. Those media stay
+// in use after the emergency, since the peer has shown that it can receive there.
 func (p *Private) switchMedia(description string) {
 	p.call.theirs = description
 	p.env.Emit(StopMedia{})
@@ -165,12 +181,13 @@ func (p *Private) expiredTFP6() {
 
 func (p *Private) receiveCancel() {
 	emergency, now := p.typeFSM.In(Q2), p.env.Clock.Now()
-	// A CANCEL names no emergency. One that crosses our upgrade, or repeats one from
-	// before it, was meant for the last. If not, the peer repeats it for longer than this.
-	if !p.env.Strict && p.call.raised && (p.tfp1.Running() || now-p.cancelledAt < persistence/2) {
+	// A CANCEL names no emergency. A CANCEL that crosses our upgrade, or repeats a CANCEL from before the upgrade,
+	// was meant for the earlier emergency. If it is meant for this one, the peer repeats it for longer than we ignore it.
+	if !p.env.Strict && p.call.raised && (p.tfp1.Running() || now-p.cancelledAt < urgentRepeatTime/2) {
 		return
 	}
-	if p.cancelledAt = now; !p.typeFSM.Fire(gotEmergencyCancel) {
+	p.cancelledAt = now
+	if !p.typeFSM.Fire(gotEmergencyCancel) {
 		return
 	}
 	p.send(monp.PrivateEmergencyCallCancelAck)
@@ -195,7 +212,10 @@ func (p *Private) expiredTFP8() {
 
 func (p *Private) becomeOrdinary(user string, why reason) {
 	timers.Stop(p.tfp1, p.tfp8, p.lapseWarning)
-	p.call.raised, p.call.peerRaised, p.call.upgrading, p.call.renewing = false, false, false, false
+	p.call.raised = false
+	p.call.peerRaised = false
+	p.call.upgrading = false
+	p.call.renewing = false
 	p.setType(monp.PrivateCall, user, why, nil)
 }
 

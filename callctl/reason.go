@@ -50,10 +50,17 @@ func lapsesIn(what string, d time.Duration) reason {
 
 // rejection is the reason that a PRIVATE CALL REJECT gives.
 func rejection(r monp.Reason) reason {
-	code, known := map[monp.Reason]Code{
-		monp.ReasonMediaFailure: "media_failure", monp.ReasonBusy: "busy", monp.ReasonSecurityFailure: "security_failure", monp.ReasonFailed: "failed",
-	}[r]
-	if !known {
+	var code Code
+	switch r {
+	case monp.ReasonMediaFailure:
+		code = "media_failure"
+	case monp.ReasonBusy:
+		code = "busy"
+	case monp.ReasonSecurityFailure:
+		code = "security_failure"
+	case monp.ReasonFailed:
+		code = "failed"
+	default:
 		return reasonRejected
 	}
 	return reason{code, strings.ToLower(r.String())}
@@ -61,6 +68,7 @@ func rejection(r monp.Reason) reason {
 
 // because returns the notice with a reason.
 func (n Notice) because(r reason) Notice {
-	n.Code, n.Reason = r.code, r.words
+	n.Code = r.code
+	n.Reason = r.words
 	return n
 }

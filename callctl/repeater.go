@@ -40,13 +40,15 @@ func (r *repeater) start(gaps []time.Duration, send func()) {
 	if r.env.Strict {
 		gaps = nil
 	}
-	r.gaps, r.send = gaps, send
+	r.gaps = gaps
+	r.send = send
 	r.next()
 }
 
-// startAfter is start with a wait before the first time. It is not for a strict radio.
+// startAfter is start with a wait before the first sending. A strict radio must not use it.
 func (r *repeater) startAfter(wait time.Duration, gaps []time.Duration, send func()) {
-	r.gaps, r.send = gaps, send
+	r.gaps = gaps
+	r.send = send
 	r.timer.Start(wait)
 }
 
