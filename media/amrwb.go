@@ -42,11 +42,12 @@ var loadAMRWB = sync.OnceValues(func() (*amrwbLibraries, error) {
 // memory that the library reads and writes. Keeping the argument list here too
 // spares an allocation for each frame.
 type amrwbStream struct {
-	state, run, exit uintptr
-	arguments        [5]uintptr
-	pcm              PCM
-	stored           [1 + maxAMROctets]byte // a frame in the storage format of RFC 4867 5.3
-	pinner           runtime.Pinner
+	state     uintptr
+	run, exit uintptr // the library's functions for one frame, and for the end
+	arguments [5]uintptr
+	pcm       PCM
+	stored    [1 + maxAMROctets]byte // a frame in the storage format of RFC 4867 5.3
+	pinner    runtime.Pinner
 }
 
 func newAMRWBStream(create, run, exit uintptr) (*amrwbStream, error) {
@@ -77,19 +78,21 @@ func newAMRWBDecoder() (Decoder, error) {
 
 func (s *amrwbStream) Encode(pcm *PCM, mode FrameType) Frame {
 	const noDTX = 0 // floor control takes a pause in RTP for the end of the talk burst
-	s.pcm, mode = *pcm, min(mode, HighestMode)
+	s.pcm = *pcm
+	mode = min(mode, HighestMode)
 	s.arguments = [5]uintptr{s.state, uintptr(mode), uintptr(unsafe.Pointer(&s.pcm)), uintptr(unsafe.Pointer(&s.stored)), noDTX}
 	_, _, _ = purego.SyscallN(s.run, s.arguments[:]...)
 	return Frame{Type: mode, Data: s.stored[1:][:AMRWB.FrameOctets(mode)]}
 }
 
 func (s *amrwbStream) Decode(frame Frame, pcm *PCM) {
-	const goodQuality = 0x04
+	const storedGoodQuality = 0x04
 	if frame.Damaged || frameBits[frame.Type&0xf] < 0 {
 		frame = Frame{Type: SpeechLost}
 	}
-	s.stored[0] = byte(frame.Type&0xf)<<3 | goodQuality
-	clear(s.stored[1+copy(s.stored[1:], frame.Data):])
+	s.stored[0] = byte(frame.Type&0xf)<<3 | storedGoodQuality
+	copied := copy(s.stored[1:], frame.Data)
+	clear(s.stored[1+copied:])
 	s.arguments = [5]uintptr{s.state, uintptr(unsafe.Pointer(&s.stored)), uintptr(unsafe.Pointer(&s.pcm))}
 	_, _, _ = purego.SyscallN(s.run, s.arguments[:4]...)
 	*pcm = s.pcm

@@ -44,7 +44,8 @@ func TestEveryModeKeepsTheLevelAndConcealsALoss(t *testing.T) {
 		if ratio := out.Level() / in.Level(); ratio < 0.7 || ratio > 1.2 {
 			t.Errorf("mode %d changes the level by %.2f", mode, ratio)
 		}
-		if decoder.Decode(Frame{Type: SpeechLost}, &out); out.Level() < in.Level()/4 {
+		decoder.Decode(Frame{Type: SpeechLost}, &out)
+		if out.Level() < in.Level()/4 {
 			t.Errorf("mode %d conceals a loss at level %.0f", mode, out.Level())
 		}
 	}

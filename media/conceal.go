@@ -1,9 +1,12 @@
 package media
 
+import "math"
+
+// Lengths in samples.
 const (
-	shortestPitch = SampleRate / 400
+	shortestPitch = SampleRate / 400 // the period of the highest voice
 	longestPitch  = SampleRate / 55
-	matchSamples  = SampleRate / 100
+	matchSamples  = SampleRate / 100 // over which two periods are compared
 
 	fadeSamples  = 4 * FrameSamples // a longer echo sounds like a buzz
 	blendSamples = SampleRate / 400
@@ -14,8 +17,8 @@ const (
 // frame can still be played if it was only late.
 type concealer struct {
 	history [longestPitch + matchSamples]int16 // the last samples of real speech
-	period  int
-	made    int // samples since the gap began; zero outside one
+	period  int                                // of the pitch, in samples
+	made    int                                // samples since the gap began; zero outside a gap
 }
 
 // fill continues the speech into out.
@@ -55,7 +58,7 @@ func (c *concealer) pass(speech []int16) {
 // Every fourth sample is enough for that.
 func (c *concealer) pitch() int {
 	end := c.history[longestPitch:]
-	best, least := longestPitch, int(^uint(0)>>1)
+	best, least := longestPitch, math.MaxInt
 	for lag := shortestPitch; lag <= longestPitch && least > 0; lag++ {
 		earlier, difference := c.history[longestPitch-lag:], 0
 		for i := 0; i < matchSamples; i += 4 {
@@ -63,7 +66,8 @@ func (c *concealer) pitch() int {
 			difference += max(d, -d)
 		}
 		if difference < least {
-			best, least = lag, difference
+			best = lag
+			least = difference
 		}
 	}
 	return best

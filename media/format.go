@@ -1,5 +1,9 @@
 // Package media is the speech of an MCPTT call: its session description, the RTP
 // payload of AMR-WB (RFC 4867) and of L16, the codecs, and a jitter buffer.
+//
+// A talker agrees on a [Format] through a [Session], encodes each [PCM] with an [Encoder], and makes payloads with
+// [Format.AppendPayload]. A listener splits payloads with a [Depacketizer], puts the frames into one [JitterBuffer]
+// for each transmission, and reads samples from that buffer. The RTP header and the sockets are the caller's.
 package media
 
 import (

@@ -24,7 +24,7 @@ type JitterBuffer struct {
 
 	// Frames are numbered by timestamp. Those from head up to tail are yet to be played.
 	head, tail int64
-	reference  struct {
+	reference  struct { // the newest packet, from which others are numbered
 		frame     int64
 		timestamp uint32
 		sequence  uint16
@@ -34,21 +34,24 @@ type JitterBuffer struct {
 	pace     pace
 	arrival  time.Duration // of the reference
 	transits window        // arrival less the frame's place in the stream
-	earliest time.Duration // the least of them: a frame that met no delay
-	target   time.Duration // how long after that to play
-	started  bool
-	ended    bool
+	earliest time.Duration // the least of the transits: that of a frame which met no delay
+	target   time.Duration // how long after such a frame's arrival to play it
+	started  bool          // a frame has been taken
+	ended    bool          // the talker has given the floor up
 	stats    Stats
 
 	playout
 }
 
+// slot is one place of the ring. Its speech is in JitterBuffer.data.
 type slot struct {
 	frame   int64
 	filled  bool
 	kind    FrameType
 	damaged bool
 }
+
+func (s *slot) holds(frame int64) bool { return s.filled && s.frame == frame }
 
 // Stats sums up a transmission.
 type Stats struct {
@@ -63,7 +66,8 @@ type Stats struct {
 // NewJitterBuffer returns an empty buffer. It owns the decoder, and updates link in Put.
 func NewJitterBuffer(codec Codec, decoder Decoder, link *Link) *JitterBuffer {
 	j := &JitterBuffer{link: link, data: make([]byte, bufferFrames*codec.FrameOctets(HighestMode))}
-	j.codec, j.decoder = codec, decoder
+	j.codec = codec
+	j.decoder = decoder
 	j.frame = make([]byte, 0, codec.FrameOctets(HighestMode))
 	return j
 }
@@ -89,11 +93,11 @@ func (j *JitterBuffer) Put(sequence uint16, timestamp uint32, frames []Frame, ar
 	for i, frame := range frames {
 		n := first + int64(i)
 		// NoData only fills the space between repeats; the frame may yet come.
-		if s := j.slot(n); s.filled && s.frame == n || n <= j.tail-bufferFrames || frame.Type == NoData {
+		if j.slot(n).holds(n) || n <= j.tail-bufferFrames || frame.Type == NoData {
 			continue
 		}
 		j.link.lateness.add(max(arrival-place(n)-j.earliest, 0), linkFrames)
-		*j.slot(n) = slot{n, true, frame.Type, frame.Damaged}
+		*j.slot(n) = slot{frame: n, filled: true, kind: frame.Type, damaged: frame.Damaged}
 		copy(j.slotData(n), frame.Data)
 		if !j.started {
 			j.head = min(j.head, n)
@@ -104,10 +108,13 @@ func (j *JitterBuffer) Put(sequence uint16, timestamp uint32, frames []Frame, ar
 		}
 	}
 	if last >= j.tail-1 {
-		j.reference.frame, j.reference.timestamp, j.reference.sequence = first, timestamp, sequence
+		j.reference.frame = first
+		j.reference.timestamp = timestamp
+		j.reference.sequence = sequence
 		j.arrival = arrival
 	}
-	j.tail, j.target = max(j.tail, last+1), j.link.Delay()
+	j.tail = max(j.tail, last+1)
+	j.target = j.link.Delay()
 }
 
 // End says whether the talker has given the floor up. Packets that trail it are still played.
@@ -133,6 +140,7 @@ func (j *JitterBuffer) Stats() Stats {
 	return stats
 }
 
+// place returns a frame's time from the start of the stream.
 func place(frame int64) time.Duration { return time.Duration(frame) * FrameDuration }
 
 func (j *JitterBuffer) slot(n int64) *slot { return &j.slots[n&(bufferFrames-1)] }

@@ -48,7 +48,8 @@ func playNumbered(link *Link, packets []packet, silent func(int) bool, shift fun
 	}
 	var heard []int
 	for i, run := 1, 1; i < len(samples); i++ {
-		if run++; samples[i] != samples[i-1] {
+		run++
+		if samples[i] != samples[i-1] {
 			run = 1
 		}
 		if run == FrameSamples-blendSamples && samples[i] >= 1000 {
@@ -125,7 +126,8 @@ func TestLinkIsRememberedAndForgotten(t *testing.T) {
 	if !slices.Equal(heard, numbers(300)) || first.Gaps < 100*ms || second.Gaps > 10*ms {
 		t.Errorf("heard %d frames; first %+v, second %+v", len(heard), first, second)
 	}
-	if play(&link, steady(250), nil); link.Delay() != 0 {
+	play(&link, steady(250), nil)
+	if link.Delay() != 0 {
 		t.Errorf("after 5 s of clean link the delay is %v", link.Delay())
 	}
 }
@@ -189,7 +191,8 @@ func TestNumberingThatBreaksIsFollowed(t *testing.T) {
 				if sequence <= 0 && sequence > -maxMisorder && frames >= -bufferFrames/2 {
 					unsure = max(-frames-at, 0)
 				}
-				if missing := 200 - len(heard); missing > 2+unsure || !slices.IsSorted(heard) || missing > stats.Lost+stats.Strays || stats.Lost > 11 {
+				missing := 200 - len(heard)
+				if missing > 2+unsure || !slices.IsSorted(heard) || missing > stats.Lost+stats.Strays || stats.Lost > 11 {
 					t.Errorf("%+d packets and %+d frames at %d: %d not heard, %+v", sequence, frames, at, missing, stats)
 				}
 			}

@@ -22,7 +22,7 @@ func (l *Link) SetLeastDelay(d time.Duration) { l.least = d }
 // Delay returns the buffer delay that 99 % of the recent frames would have met.
 // The few later ones are waited for, so a single hiccup does not raise it.
 func (l *Link) Delay() time.Duration {
-	var worst [linkFrames/100 + 1]time.Duration // falling
+	var worst [linkFrames/100 + 1]time.Duration // the largest values, in falling order
 	for _, late := range l.lateness.values {
 		for i := 0; i < len(worst) && late > worst[len(worst)-1]; i++ {
 			if late > worst[i] {

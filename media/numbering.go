@@ -19,16 +19,20 @@ type stray struct {
 
 // pace finds out that a talker's timestamps do not count our samples, as when it takes its clock from a 48 kHz card.
 type pace struct {
-	ticks     int64 // a frame; zero if they do
+	ticks int64 // of the talker's clock in one frame; zero if the timestamps do count our samples
+
+	// The last packet, and the step in timestamps that led to it.
 	sequence  uint16
 	timestamp uint32
 	stride    int64
 }
 
-// see goes by two equal strides between packets of speech in a row. Suppressed silence and repeats make none.
+// see takes a packet. Two equal strides between packets of speech in a row show the pace.
+// Suppressed silence and repeats make no such strides.
 func (p *pace) see(sequence uint16, timestamp uint32, frames []Frame) {
 	stride, count := int64(int32(timestamp-p.timestamp)), int64(len(frames))
-	if sequence != p.sequence+1 || frames[count-1].Type > HighestMode || stride < FrameSamples/2 || stride > 6*count*FrameSamples {
+	plausible := stride >= FrameSamples/2 && stride <= 6*count*FrameSamples // a clock of 8 to 96 kHz
+	if sequence != p.sequence+1 || frames[count-1].Type > HighestMode || !plausible {
 		stride = 0
 	}
 	switch {
@@ -38,28 +42,30 @@ func (p *pace) see(sequence uint16, timestamp uint32, frames []Frame) {
 	default:
 		p.ticks = stride / count
 	}
-	p.sequence, p.timestamp, p.stride = sequence, timestamp, stride
+	p.sequence = sequence
+	p.timestamp = timestamp
+	p.stride = stride
 }
 
-// locate returns the number of a packet's first frame.
+// locate returns the number of a packet's first frame, or false for a stray that fits nowhere.
+// Where the talker's numbering has broken, the stream goes on after the frames that we have.
 func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, frames []Frame, arrival time.Duration) (first int64, ok bool) {
 	if len(j.transits.values) == 0 || len(frames) == 0 {
 		return 0, len(frames) > 0
 	}
 	j.pace.see(sequence, timestamp, frames)
-	ahead := int64(int32(timestamp-j.reference.timestamp))*FrameSamples/cmp.Or(j.pace.ticks, FrameSamples) + FrameSamples/2
-	if ahead < 0 {
-		ahead -= FrameSamples - 1
-	}
-	first = j.reference.frame + ahead/FrameSamples
-	last, step := first+int64(len(frames))-1, int16(sequence-j.reference.sequence)
+	first = j.numberAt(timestamp)
+	last := first + int64(len(frames)) - 1
+	step := int16(sequence - j.reference.sequence)
+
 	near := first >= j.tail-bufferFrames/2 && first <= j.tail+bufferFrames/2
-	contradicts := near && j.contradicts(last, frames[len(frames)-1])
-	before := j.stray
+	fits := near && !j.contradicts(last, frames[len(frames)-1])
+	lastStray := j.stray
 	j.stray = stray{}
-	follows := before.frames > 0 && sequence == before.sequence+1
+	followsStray := lastStray.frames > 0 && sequence == lastStray.sequence+1
+	overtaken := step <= 0 && step >= -maxMisorder && !followsStray
 	switch {
-	case near && !contradicts && (last >= j.tail-1 || step <= 0 && step >= -maxMisorder && !follows):
+	case fits && (last >= j.tail-1 || overtaken):
 		if j.started && last < j.origin { // too late, and never counted as lost
 			j.stats.Strays += len(frames)
 		}
@@ -67,13 +73,13 @@ func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, frames []Frame,
 			*j.slot(n) = slot{frame: n, filled: true, kind: NoData}
 		}
 		return first, true
-	case step > 0 && (!near || contradicts): // a long outage, or timestamps that jump; but no more can be lost than there was time for
+	case !fits && step > 0: // a long outage, or timestamps that jump; but no more can be lost than there was time for
 		j.lose(min(int(step)-1, int((arrival-j.arrival)/FrameDuration)))
-	case follows: // two in a row are a new numbering (RFC 3550 A.1)
-		j.stats.Strays -= before.frames
-		j.lose(before.frames)
+	case followsStray: // two in a row are a new numbering (RFC 3550 A.1)
+		j.stats.Strays -= lastStray.frames
+		j.lose(lastStray.frames)
 	default:
-		j.stray = stray{sequence, len(frames)}
+		j.stray = stray{sequence: sequence, frames: len(frames)}
 		j.stats.Strays += len(frames)
 		return 0, false
 	}
@@ -82,11 +88,21 @@ func (j *JitterBuffer) locate(sequence uint16, timestamp uint32, frames []Frame,
 	return j.tail, true
 }
 
+// numberAt returns the number of the frame that is nearest to a timestamp.
+func (j *JitterBuffer) numberAt(timestamp uint32) int64 {
+	ticks := int64(int32(timestamp - j.reference.timestamp))
+	samples := ticks*FrameSamples/cmp.Or(j.pace.ticks, FrameSamples) + FrameSamples/2
+	if samples < 0 { // so that the division rounds down
+		samples -= FrameSamples - 1
+	}
+	return j.reference.frame + samples/FrameSamples
+}
+
 // contradicts reports whether other speech has come under a frame's number.
 func (j *JitterBuffer) contradicts(n int64, frame Frame) bool {
 	s := j.slot(n)
 	// A repeat may be in another mode (RFC 4867 4.1), so only frames of one type can be compared.
-	return s.filled && s.frame == n && s.kind == frame.Type && !bytes.HasPrefix(j.slotData(n), frame.Data)
+	return s.holds(n) && s.kind == frame.Type && !bytes.HasPrefix(j.slotData(n), frame.Data)
 }
 
 func (j *JitterBuffer) lose(frames int) {

@@ -4,10 +4,10 @@ import "math"
 
 // Levels are root mean squares of 16-bit samples.
 const (
-	alwaysQuiet = 40  // -58 dBFS
-	neverQuiet  = 800 // -32 dBFS
-	aboveNoise  = 2.5 // 8 dB
-	noiseRise   = 1.02
+	alwaysQuiet = 40   // -58 dBFS
+	neverQuiet  = 800  // -32 dBFS
+	aboveNoise  = 2.5  // 8 dB
+	noiseRise   = 1.02 // a frame: the estimate of the noise falls at once, but rises slowly
 
 	// pauseFrames of quiet must pass first: a stop consonant is quiet for up to 80 ms.
 	pauseFrames = 4
@@ -17,8 +17,8 @@ const (
 // errs towards speech. The zero value is ready, and takes quiet before the first
 // word for a pause.
 type PauseDetector struct {
-	noise    float64
-	hangover int
+	noise    float64 // the level of the background
+	hangover int     // quiet frames that must still pass before a pause begins
 }
 
 // Pause takes the next frame and reports whether it lies in a pause.

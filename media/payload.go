@@ -9,7 +9,15 @@ var (
 	ErrFrameCount  = errors.New("more than 12 frames in one packet")
 )
 
-const noModeRequest = 15
+// A payload of AMR-WB is a mode request, an entry for each frame, and the frames (RFC 4867 4.3).
+const (
+	modeRequestBits = 4
+	noModeRequest   = 15
+
+	entryBits   = 6    // the frame type lies between the next two
+	moreFollow  = 0x20 // F: this is not the last entry
+	goodQuality = 0x01 // Q: the frame is not damaged
+)
 
 // AppendPayload appends the RTP payload that carries consecutive frames, oldest
 // first. Each must have the size of its type.
@@ -21,16 +29,16 @@ func (f *Format) AppendPayload(b []byte, frames []Frame) []byte {
 		return b
 	}
 	w := bitWriter{b: b, aligned: f.OctetAligned}
-	w.field(noModeRequest, 4)
+	w.field(noModeRequest, modeRequestBits)
 	for i, frame := range frames {
 		entry := byte(frame.Type) << 1
 		if i < len(frames)-1 {
-			entry |= 0x20
+			entry |= moreFollow
 		}
 		if !frame.Damaged {
-			entry |= 1
+			entry |= goodQuality
 		}
-		w.field(entry, 6)
+		w.field(entry, entryBits)
 	}
 	for _, frame := range frames {
 		for i, left := 0, frameBits[frame.Type]; left > 0; i, left = i+1, left-8 {
@@ -54,11 +62,11 @@ func (d *Depacketizer) Frames(f *Format, payload []byte) ([]Frame, error) {
 		return d.l16Frames(payload)
 	}
 	r := bitReader{b: payload, aligned: f.OctetAligned}
-	r.field(4)
+	r.field(modeRequestBits)
 	frames := d.frames[:0]
 	for more := true; more; {
-		entry := r.field(6)
-		frame := Frame{Type: FrameType(entry >> 1 & 0xf), Damaged: entry&1 == 0}
+		entry := r.field(entryBits)
+		frame := Frame{Type: FrameType(entry >> 1 & 0xf), Damaged: entry&goodQuality == 0}
 		switch {
 		case r.octets() > len(payload):
 			return nil, ErrPayloadSize
@@ -67,7 +75,8 @@ func (d *Depacketizer) Frames(f *Format, payload []byte) ([]Frame, error) {
 		case len(frames) == MaxPacketFrames:
 			return nil, ErrFrameCount
 		}
-		frames, more = append(frames, frame), entry&0x20 != 0
+		frames = append(frames, frame)
+		more = entry&moreFollow != 0
 	}
 	for i := range frames {
 		data := d.data[i][:0]
@@ -106,6 +115,7 @@ type bitWriter struct {
 	aligned bool
 }
 
+// field appends the low n bits of value.
 func (w *bitWriter) field(value byte, n int) {
 	if n <= w.free {
 		w.free -= n
@@ -122,13 +132,14 @@ func (w *bitWriter) field(value byte, n int) {
 	}
 }
 
-// bitReader reads zeros past the end; octets tells afterwards.
+// bitReader reads zeros past the end. Its user compares octets with the length afterwards.
 type bitReader struct {
 	b       []byte
 	at      int // in bits
 	aligned bool
 }
 
+// field returns the next n bits.
 func (r *bitReader) field(n int) byte {
 	var window uint16
 	if i := r.at / 8; i+1 < len(r.b) {
@@ -144,4 +155,5 @@ func (r *bitReader) field(n int) byte {
 	return value
 }
 
+// octets returns how many octets have been read, in whole or in part.
 func (r *bitReader) octets() int { return (r.at + 7) / 8 }

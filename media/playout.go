@@ -17,7 +17,7 @@ const (
 type playout struct {
 	codec     Codec
 	decoder   Decoder
-	frame     []byte
+	frame     []byte // a copy of the frame being decoded
 	pcm       PCM
 	rest      []int16 // of pcm, not yet read
 	pauses    PauseDetector
@@ -27,7 +27,7 @@ type playout struct {
 	// Guarded by the buffer's lock.
 	slack   window        // when each frame was taken, less its place and the stretch then
 	stretch time.Duration // all waiting less all shedding
-	delays  int           // summed in stats.Delay
+	delays  int           // how many frames' delays are summed in stats.Delay
 }
 
 // Read fills out with what is to be heard from now on, and returns how many of
@@ -38,12 +38,14 @@ func (j *JitterBuffer) Read(out []int16, now time.Duration) int {
 	for n < len(out) {
 		if len(j.rest) > 0 {
 			copied := copy(out[n:], j.rest)
-			n, j.rest = n+copied, j.rest[copied:]
+			n += copied
+			j.rest = j.rest[copied:]
 			continue
 		}
 		frame, spare, ok := j.take(now)
 		if !ok {
-			if !j.wait(len(out) - n) {
+			expectsMore := j.wait(len(out) - n)
+			if !expectsMore {
 				return n
 			}
 			j.concealer.fill(out[n:])
@@ -65,9 +67,10 @@ func (j *JitterBuffer) take(now time.Duration) (frame Frame, spare time.Duration
 		return Frame{}, 0, false
 	}
 	s := j.slot(j.head)
-	present := s.filled && s.frame == j.head
+	present := s.holds(j.head)
 	delay := now - place(j.head) - j.earliest
-	if delay+margin < j.target && (!present || !j.speaking) && !j.ended {
+	early := delay+margin < j.target
+	if early && (!present || !j.speaking) && !j.ended { // delay is built up in a pause, or while a frame may yet come
 		return Frame{}, 0, false
 	}
 	j.slack.add(now-place(j.head)-j.stretch, slackFrames)
@@ -81,7 +84,8 @@ func (j *JitterBuffer) take(now time.Duration) (frame Frame, spare time.Duration
 		frame = Frame{s.kind, s.damaged, j.frame}
 	} else {
 		j.stats.Lost++
-		frame, spare = Frame{Type: SpeechLost}, max(spare, delay-j.target-FrameDuration) // its time may have gone in waiting for it
+		frame = Frame{Type: SpeechLost}
+		spare = max(spare, delay-j.target-FrameDuration) // the frame's time may have gone in waiting for it
 	}
 	j.head++
 	return frame, spare, true
@@ -102,6 +106,7 @@ func (j *JitterBuffer) wait(samples int) bool {
 	return true
 }
 
+// decode makes the next samples of a frame, and sheds up to spare of delay where that harms no word.
 func (j *JitterBuffer) decode(frame Frame, spare time.Duration) {
 	j.decoder.Decode(frame, &j.pcm)
 	lost := frame.Type == SpeechLost
@@ -125,11 +130,10 @@ func (j *JitterBuffer) decode(frame Frame, spare time.Duration) {
 
 // Discard drops what is due, unheard, while another call has the loudspeaker.
 func (j *JitterBuffer) Discard(now time.Duration) {
-	j.rest, j.speaking = nil, false
-	for {
-		if _, _, ok := j.take(now); !ok {
-			break
-		}
+	j.rest = nil
+	j.speaking = false
+	for due := true; due; {
+		_, _, due = j.take(now)
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()

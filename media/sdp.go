@@ -60,6 +60,7 @@ func (s *Session) SDP() string {
 	return string(text)
 }
 
+// speech returns the m=audio section.
 func (s *Session) speech() *sdp.MediaDescription {
 	m := &sdp.MediaDescription{
 		MediaName:  sdp.MediaName{Media: "audio", Port: sdp.RangedPort{Value: int(s.SpeechPort)}, Protos: []string{"RTP", "AVP"}},
@@ -78,6 +79,7 @@ func (s *Session) speech() *sdp.MediaDescription {
 	return m.WithValueAttribute("ptime", "20").WithValueAttribute("maxptime", "240")
 }
 
+// parameters returns the value of a=fmtp for AMR-WB.
 func (f *Format) parameters() string {
 	var parameters, modes []string
 	if f.OctetAligned {
@@ -91,7 +93,8 @@ func (f *Format) parameters() string {
 	if modes != nil {
 		parameters = append(parameters, "mode-set="+strings.Join(modes, ","))
 	}
-	return strings.Join(append(parameters, "mode-change-capability=2", fmt.Sprintf("max-red=%d", f.MaxRed.Milliseconds())), ";")
+	parameters = append(parameters, "mode-change-capability=2", fmt.Sprintf("max-red=%d", f.MaxRed.Milliseconds()))
+	return strings.Join(parameters, ";")
 }
 
 func addressType(a netip.Addr) string {

@@ -21,7 +21,7 @@ const (
 
 // sdpSection is the session level, or one m= line, with the lines that follow it.
 type sdpSection struct {
-	media      []string // the fields of m=
+	media      []string // the fields of m=: the kind, the port, the profile, and then the formats
 	address    netip.Addr
 	attributes []string
 }
@@ -70,8 +70,10 @@ func (s *Session) readStreams(speech, floor *sdpSection) (err error) {
 	if speech == nil || !speech.address.IsValid() {
 		return errors.New("no m=audio line with an address")
 	}
-	s.Address, s.Secure = speech.address, strings.Contains(speech.media[2], "SAVP")
-	if s.SpeechPort, err = speech.port(); err != nil || s.SpeechPort == 0 {
+	s.Address = speech.address
+	s.Secure = strings.Contains(speech.media[2], "SAVP")
+	s.SpeechPort, err = speech.port()
+	if err != nil || s.SpeechPort == 0 {
 		return errors.New("m=audio has no port")
 	}
 	for _, number := range speech.media[3:min(len(speech.media), 3+maxFormats)] {
@@ -84,7 +86,8 @@ func (s *Session) readStreams(speech, floor *sdpSection) (err error) {
 	if floor == nil {
 		return nil
 	}
-	if s.FloorPort, err = floor.port(); err != nil || s.FloorPort == s.SpeechPort {
+	s.FloorPort, err = floor.port()
+	if err != nil || s.FloorPort == s.SpeechPort {
 		return errors.New("m=application has no port of its own")
 	}
 	if floor.address != s.Address {
@@ -133,7 +136,8 @@ func (s *sdpSection) format(payloadType uint8) Format {
 func (f *Format) readParameters(parameters string) {
 	for parameter := range strings.SplitSeq(strings.ToLower(parameters), ";") {
 		name, value, _ := strings.Cut(parameter, "=")
-		name, value = strings.TrimSpace(name), strings.TrimSpace(value)
+		name = strings.TrimSpace(name)
+		value = strings.TrimSpace(value)
 		switch {
 		case name == "octet-align":
 			f.OctetAligned = value == "1"

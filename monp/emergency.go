@@ -31,7 +31,9 @@ func appendEmergencies(b []byte, list []Emergency) ([]byte, error) {
 		if e.Lapsed {
 			flags = flagLapsed
 		}
-		value = append(append(appendNumber(value, e.Time, timeOctets), flags, byte(len(e.UserID))), e.UserID...)
+		value = appendNumber(value, e.Time, timeOctets)
+		value = append(value, flags, byte(len(e.UserID)))
+		value = append(value, e.UserID...)
 	}
 	if len(value) > math.MaxUint16 {
 		return nil, ErrReservedValue
@@ -49,7 +51,11 @@ func parseEmergencies(value []byte) (list []Emergency) {
 		if end == emergencyHead || end > len(value) || !utf8.Valid(value[emergencyHead:end]) {
 			return nil
 		}
-		list = append(list, Emergency{string(value[emergencyHead:end]), parseNumber(value[:timeOctets]), value[timeOctets]&flagLapsed != 0})
+		list = append(list, Emergency{
+			UserID: string(value[emergencyHead:end]),
+			Time:   parseNumber(value[:timeOctets]),
+			Lapsed: value[timeOctets]&flagLapsed != 0,
+		})
 		value = value[end:]
 	}
 	return list

@@ -1,6 +1,7 @@
 package monp
 
-// element is an information element, by its name in TS 24.379 15.2.
+// element is an information element (IE), by its name in TS 24.379 15.2. A mandatory IE is a number of
+// a fixed size (format V), or text after a length of two octets (format LV-E).
 type element string
 
 const (
@@ -33,13 +34,15 @@ const (
 	ieiUserLocation  = 0x78
 	ieiEmergencies   = 0x7f // ours: the last of its class, which the standard fills from the first
 
+	// An identifier's class gives the format of its IE: one octet alone, or with a length of two octets, or else of one.
 	firstOneOctetIEI = 0x80
 	firstTLVEIEI     = 0x78
 )
 
 const (
-	timeOctets = 5
-	maxTime    = 1<<(8*timeOctets) - 1
+	lveLengthOctets = 2
+	timeOctets      = 5
+	maxTime         = 1<<(8*timeOctets) - 1
 )
 
 var (
@@ -57,12 +60,14 @@ var layouts = [...]struct {
 	GroupCallAnnouncement: {"GROUP CALL ANNOUNCEMENT", []element{
 		callID, callType, refreshInterval, callStartTime, lastChangeTime, groupID, sdp, originatingUser, lastChangeUser,
 	}},
-	GroupCallAccept:               {"GROUP CALL ACCEPT", []element{callID, callType, groupID, sendingUser}},
-	GroupCallEmergencyEnd:         {"GROUP CALL EMERGENCY END", priorityEnd},
-	GroupCallImminentPerilEnd:     {"GROUP CALL IMMINENT PERIL END", priorityEnd},
-	GroupCallBroadcast:            {"GROUP CALL BROADCAST", []element{callID, callType, originatingUser, groupID, sdp}},
-	GroupCallBroadcastEnd:         {"GROUP CALL BROADCAST END", []element{callID, groupID, originatingUser}},
-	PrivateCallSetupRequest:       {"PRIVATE CALL SETUP REQUEST", []element{callID, commencementMode, callType, caller, callee, sdp}},
+	GroupCallAccept:           {"GROUP CALL ACCEPT", []element{callID, callType, groupID, sendingUser}},
+	GroupCallEmergencyEnd:     {"GROUP CALL EMERGENCY END", priorityEnd},
+	GroupCallImminentPerilEnd: {"GROUP CALL IMMINENT PERIL END", priorityEnd},
+	GroupCallBroadcast:        {"GROUP CALL BROADCAST", []element{callID, callType, originatingUser, groupID, sdp}},
+	GroupCallBroadcastEnd:     {"GROUP CALL BROADCAST END", []element{callID, groupID, originatingUser}},
+	PrivateCallSetupRequest: {"PRIVATE CALL SETUP REQUEST", []element{
+		callID, commencementMode, callType, caller, callee, sdp,
+	}},
 	PrivateCallRinging:            {"PRIVATE CALL RINGING", privateShort},
 	PrivateCallAccept:             {"PRIVATE CALL ACCEPT", []element{callID, caller, callee, sdp}},
 	PrivateCallReject:             {"PRIVATE CALL REJECT", []element{callID, reason, caller, callee}},

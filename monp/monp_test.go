@@ -88,9 +88,11 @@ func TestEveryCutInTheMandatoryPartFails(t *testing.T) {
 }
 
 func TestListOfEmergencies(t *testing.T) {
-	const end, list = "\x04\x00\x07\x00\x00\x00\x01\x01\x00\x01d\x00\x01g\x00\x01o", "\x7f\x00\x11\x00\x00\x00\x01\x00\x00\x02al\x01\x00\x00\x00\x02\x01\x01b"
+	const end = "\x04\x00\x07\x00\x00\x00\x01\x01\x00\x01d\x00\x01g\x00\x01o"
+	const list = "\x7f\x00\x11\x00\x00\x00\x01\x00\x00\x02al\x01\x00\x00\x00\x02\x01\x01b"
 	want := Message{
-		Type: GroupCallEmergencyEnd, CallID: 7, LastCallTypeChangeTime: 257, LastUserToChangeCallType: "d", GroupID: "g", OriginatingUserID: "o",
+		Type: GroupCallEmergencyEnd, CallID: 7, LastCallTypeChangeTime: 257, LastUserToChangeCallType: "d",
+		GroupID: "g", OriginatingUserID: "o",
 		Emergencies: []Emergency{{"al", 256, false}, {"b", 1<<32 + 2, true}},
 	}
 	if b, err := want.AppendBinary(nil); err != nil || string(b) != end+list {
@@ -101,7 +103,9 @@ func TestListOfEmergencies(t *testing.T) {
 	}
 	// A list that is cut short, or has an empty or overlong ID, costs only itself.
 	want.Emergencies = nil
-	for _, broken := range []string{list[:len(list)-1], "\x7f\x00\x07\x00\x00\x00\x01\x00\x00\x00", "\x7f\x00\x08\x00\x00\x00\x01\x00\x00\x02a", "\x7f\x00\x01\x00"} {
+	for _, broken := range []string{
+		list[:len(list)-1], "\x7f\x00\x07\x00\x00\x00\x01\x00\x00\x00", "\x7f\x00\x08\x00\x00\x00\x01\x00\x00\x02a", "\x7f\x00\x01\x00",
+	} {
 		if got, err := Parse([]byte(end + broken)); err != nil || !cmp.Equal(want, got) {
 			t.Errorf("%x gives %+v, %v", broken, got, err)
 		}

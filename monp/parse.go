@@ -32,6 +32,7 @@ func Parse(b []byte) (Message, error) {
 	return m, nil
 }
 
+// parseMandatory reads one IE from the start of b, and returns how many octets it took.
 func (m *Message) parseMandatory(e element, b []byte) (size int, err error) {
 	if e == payload {
 		if len(b) == 0 {
@@ -52,7 +53,7 @@ func (m *Message) parseMandatory(e element, b []byte) (size int, err error) {
 		default:
 			*field = string(value)
 		}
-		return 2 + len(value), nil
+		return lveLengthOctets + len(value), nil
 	}
 	if len(b) < e.octets() {
 		return 0, ErrTooShort
@@ -72,17 +73,18 @@ func parseNumber(b []byte) (v int64) {
 	return v
 }
 
+// parseOptional reads all that follows the mandatory IEs.
 func (m *Message) parseOptional(b []byte) {
 	if m.Type.hasFlags() {
 		// Some implementations read the standard's "80" and "81" as decimal. None
 		// of these three is a well-formed TLV, so no valid message is misread.
 		switch string(b) {
 		case "\x50", "\x51", "\x50\x51":
-			m.ConfirmMode, m.ProbeResponse = b[0] == 0x50, b[len(b)-1] == 0x51
+			m.ConfirmMode = b[0] == 0x50
+			m.ProbeResponse = b[len(b)-1] == 0x51
 			return
 		}
 	}
-	located := false
 	for len(b) > 0 {
 		iei := b[0]
 		b = b[1:]
@@ -95,14 +97,14 @@ func (m *Message) parseOptional(b []byte) {
 			if !ok {
 				return
 			}
-			if iei == ieiUserLocation && m.Type.hasLocation() && !located && len(value) > 0 {
-				m.UserLocation, located = bytes.Clone(value), true
+			if iei == ieiUserLocation && m.Type.hasLocation() && m.UserLocation == nil && len(value) > 0 {
+				m.UserLocation = bytes.Clone(value)
 			}
 			if iei == ieiEmergencies && m.Type.hasEmergencies() && m.Emergencies == nil {
 				m.Emergencies = parseEmergencies(value)
 			}
-			b = b[2+len(value):]
-		default:
+			b = b[lveLengthOctets+len(value):]
+		default: // we know no IE with a length of one octet
 			if len(b) == 0 || len(b) <= int(b[0]) {
 				return
 			}
@@ -113,12 +115,12 @@ func (m *Message) parseOptional(b []byte) {
 
 // cutLVE returns the value that follows a two-octet length.
 func cutLVE(b []byte) (value []byte, ok bool) {
-	if len(b) < 2 {
+	if len(b) < lveLengthOctets {
 		return nil, false
 	}
-	end := 2 + int(binary.BigEndian.Uint16(b))
+	end := lveLengthOctets + int(binary.BigEndian.Uint16(b))
 	if end > len(b) {
 		return nil, false
 	}
-	return b[2:end], true
+	return b[lveLengthOctets:end], true
 }

@@ -1,6 +1,9 @@
 // Package timers holds the timers and counters of off-network MCPTT (TS 24.379
 // annexes B and C, TS 24.380 clause 11) and a clock that moves only when its
 // owner moves it. Nothing in it is safe for concurrent use.
+//
+// The owner of a [Clock] sleeps until [Clock.Next], and then calls [Clock.Step] until that reports false.
+// A test does the same without sleeping.
 package timers
 
 import (
@@ -12,10 +15,10 @@ import (
 // value is ready to use.
 type Clock struct {
 	now          time.Duration
-	epoch        time.Time
+	epoch        time.Time // the calendar time at zero
 	synchronised bool
 	pending      timerHeap
-	starts       uint64
+	starts       uint64 // how often any timer has been started
 }
 
 // Now returns the monotonic time. While a timer fires, that is its deadline, so
@@ -27,7 +30,8 @@ func (c *Clock) Wall() time.Time { return c.epoch.Add(c.now) }
 
 // SetWall says what the calendar time is now, and whether a time service vouches for it.
 func (c *Clock) SetWall(t time.Time, synchronised bool) {
-	c.epoch, c.synchronised = t.Add(-c.now), synchronised
+	c.epoch = t.Add(-c.now)
+	c.synchronised = synchronised
 }
 
 // Synchronised reports whether a time service vouches for Wall.
@@ -69,8 +73,8 @@ type Timer struct {
 	clock    *Clock
 	expired  func()
 	deadline time.Duration
-	order    uint64
-	index    int // place in the clock's heap, or -1
+	order    uint64 // among timers with one deadline
+	index    int    // place in the clock's heap, or -1
 }
 
 // NewTimer returns a stopped timer.
@@ -82,7 +86,8 @@ func (c *Clock) NewTimer(expired func()) *Timer {
 func (t *Timer) Start(d time.Duration) {
 	c := t.clock
 	c.starts++
-	t.deadline, t.order = c.now+max(d, 0), c.starts
+	t.deadline = c.now + max(d, 0)
+	t.order = c.starts
 	if t.Running() {
 		heap.Fix(&c.pending, t.index)
 	} else {
@@ -115,6 +120,7 @@ func Stop(timers ...*Timer) {
 	}
 }
 
+// timerHeap holds the running timers for container/heap, the earliest first.
 type timerHeap []*Timer
 
 func (h timerHeap) Len() int { return len(h) }
@@ -128,7 +134,8 @@ func (h timerHeap) Less(i, j int) bool {
 
 func (h timerHeap) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
-	h[i].index, h[j].index = i, j
+	h[i].index = i
+	h[j].index = j
 }
 
 func (h *timerHeap) Push(x any) {
@@ -140,7 +147,8 @@ func (h *timerHeap) Push(x any) {
 func (h *timerHeap) Pop() any {
 	last := len(*h) - 1
 	t := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
+	(*h)[last] = nil
+	*h = (*h)[:last]
 	t.index = -1
 	return t
 }
