@@ -1,4 +1,5 @@
-// Package ident handles MCPTT user and group IDs.
+// Package ident handles MCPTT user and group IDs, which are SIP URIs. Parse makes an ID of what
+// a person has typed, and Matches and Meant find the IDs that a typed name may stand for.
 package ident
 
 import (
@@ -29,7 +30,8 @@ func ParseIn(typed, domain string) (string, error) {
 		return "", fmt.Errorf("the ID %q is not UTF-8; set the terminal or the script to that encoding", typed)
 	}
 	if strings.Contains(id, " ") && strings.ContainsAny(id, ":@") {
-		return "", fmt.Errorf("the ID %q is read as a URI because of its : or @, and then has a space outside its name; leave that character out", typed)
+		return "", fmt.Errorf("the ID %q is read as a URI because of its : or @, "+
+			"and then has a space outside its name; leave that character out", typed)
 	}
 	if strings.ContainsFunc(id, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
 		return "", fmt.Errorf("the ID %q has a control character, or a space that is not between the words of its name", typed)
@@ -37,7 +39,8 @@ func ParseIn(typed, domain string) (string, error) {
 	if name, _, _ := strings.Cut(id, "@"); !strings.Contains(name, ":") {
 		id = "sip:" + id
 	}
-	if id = Canonical(id); strings.HasPrefix(id, "sip:") && !strings.Contains(id, "@") {
+	id = Canonical(id)
+	if strings.HasPrefix(id, "sip:") && !strings.Contains(id, "@") {
 		id += "@" + domain
 	}
 	if UserPart(id) == "" || strings.HasSuffix(id, "@") {
@@ -51,6 +54,8 @@ func ParseIn(typed, domain string) (string, error) {
 
 const space = "%20"
 
+// escapeSpaces puts %20 for each run of spaces between the words of an ID's name. A name that begins or ends
+// with a space is left as it is, for Parse to refuse.
 func escapeSpaces(id string) string {
 	name, _, _ := strings.Cut(id, "@")
 	start := strings.IndexByte(name, ':') + 1
@@ -93,7 +98,7 @@ func Matches(id, name string) bool {
 	return err == nil && full == id
 }
 
-// Meant returns those of ids that name matches. If any has its very case, only those count.
+// Meant returns those of ids that name matches. If any match in case too, only those count.
 func Meant(ids []string, name string) []string {
 	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !Matches(id, name) })
 	if exact := slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return UserPart(id) != name }); len(exact) > 0 {

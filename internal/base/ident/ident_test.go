@@ -26,7 +26,8 @@ func TestParse(t *testing.T) {
 func TestExactCaseWins(t *testing.T) {
 	ids := []string{"sip:BOB@a", "sip:bob@a", "sip:eve@a", "sip:eve@b"}
 	for name, want := range map[string]string{
-		"bob": "sip:bob@a", "BOB": "sip:BOB@a", "Bob": "sip:BOB@a sip:bob@a", "eve": "sip:eve@a sip:eve@b", "eve@b": "sip:eve@b", "al": "",
+		"bob": "sip:bob@a", "BOB": "sip:BOB@a", "Bob": "sip:BOB@a sip:bob@a",
+		"eve": "sip:eve@a sip:eve@b", "eve@b": "sip:eve@b", "al": "",
 	} {
 		if got := strings.Join(Meant(ids, name), " "); got != want {
 			t.Errorf("%s: got %q, want %q", name, got, want)
@@ -36,7 +37,9 @@ func TestExactCaseWins(t *testing.T) {
 
 func TestNamesWithSpaces(t *testing.T) {
 	const id = "sip:Fire%20Team%202@mcptt.local"
-	for _, typed := range []string{"Fire Team 2", " Fire  Team\u00a02 ", "Fire\u3000Team 2@mcptt.local", "sip:Fire Team 2", "Fire%20Team%202"} {
+	for _, typed := range []string{
+		"Fire Team 2", " Fire  Team\u00a02 ", "Fire\u3000Team 2@mcptt.local", "sip:Fire Team 2", "Fire%20Team%202",
+	} {
 		if got, err := Parse(typed); got != id || !Matches(id, strings.TrimSpace(typed)) {
 			t.Errorf("%q gives %q, %v", typed, got, err)
 		}

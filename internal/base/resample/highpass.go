@@ -4,12 +4,12 @@ import "math"
 
 // HighPass is a filter that falls by 12 dB an octave below its corner.
 type HighPass struct {
-	step  float64
-	lows  [2]float64
+	step  float64    // how far a stage follows its input in one sample
+	lows  [2]float64 // what each of two stages takes out
 	begun bool
 }
 
-// NewHighPass returns one with a corner, in hertz, for a sample rate.
+// NewHighPass returns a filter with a corner, in hertz, for a sample rate.
 func NewHighPass(corner, rate int) HighPass {
 	return HighPass{step: 1 - math.Exp(-2*math.Pi*float64(corner)/float64(rate))}
 }
@@ -17,7 +17,8 @@ func NewHighPass(corner, rate int) HighPass {
 // Next filters one sample.
 func (h *HighPass) Next(sample float64) float64 {
 	if !h.begun { // an offset is no step
-		h.begun, h.lows[0] = true, sample
+		h.begun = true
+		h.lows[0] = sample
 	}
 	const tiny = 1e-9 // keeps silence from decaying into numbers that are slow to work with
 	for i := range h.lows {

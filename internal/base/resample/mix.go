@@ -6,11 +6,12 @@ import (
 )
 
 const (
-	// mixMemory, in frames, is a second or so at a sound card's rates: wiring does not change, and a pause must not undo the verdict.
+	// mixMemory, in frames, is a second or so at a sound card's rates:
+	// wiring does not change, and a pause must not undo the verdict.
 	mixMemory = 32768
 	// opposed is the correlation below which a channel counts as wired the other way round.
 	opposed = -0.5
-	// unused is the share of the loudest channel's power, 30 dB down, under which nothing is plugged into one.
+	// unused is the share of the loudest channel's power, 30 dB down, under which nothing is plugged into a channel.
 	unused = 0.001
 	// lowestVoice, in hertz, keeps mains hum and offsets out of both verdicts. They are in phase on any wiring.
 	lowestVoice = 250
@@ -19,20 +20,23 @@ const (
 // Mixer makes mono of interleaved channels. It takes the mean of those in use, but first turns over
 // any that is in opposite phase to those before it, as a balanced microphone on a stereo input is.
 type Mixer struct {
-	only     int
+	only     int // the one channel to take, from 1; zero mixes all
 	channels []mixedChannel
-	// The sum of the channels so far, and the same of their voices.
-	mix, voices, voice []float64
+
+	// Scratch space for Mix. A channel's voice is what it has above lowestVoice.
+	mix    []float64 // the sum of the channels so far
+	voices []float64 // the sum of their voices
+	voice  []float64 // of the channel being added
 }
 
 type mixedChannel struct {
 	filter HighPass
-	turned bool
-	// Sums of products of the channel's voice, and of the mix of those before it.
+	turned bool // it is in opposite phase
+	// Fading sums: the power of the channel's voice, the power of the voices before it, and the product of the two.
 	own, others, both float64
 }
 
-// NewMixer returns a mixer of some channels at a rate. If only is not zero, it takes just that one, counted from 1.
+// NewMixer returns a mixer of some channels at a rate. If only is not zero, it takes just that channel, counted from 1.
 func NewMixer(channels, rate, only int) *Mixer {
 	return &Mixer{only: only, channels: slices.Repeat([]mixedChannel{{filter: NewHighPass(lowestVoice, rate)}}, channels)}
 }
@@ -56,11 +60,15 @@ func Mix[Sample int16 | float64](m *Mixer, out []int16, interleaved []Sample) []
 		var own, others, both float64
 		for i, before := range m.voices {
 			v := c.filter.Next(float64(Clip(float64(samples[i*count]))))
-			m.voice[i], own, others, both = v, own+v*v, others+before*before, both+v*before
+			m.voice[i] = v
+			own += v * v
+			others += before * before
+			both += v * before
 		}
 		sign := c.judge(own, others, both, frames)
 		for i, v := range m.voice {
-			m.mix[i], m.voices[i] = m.mix[i]+sign*float64(samples[i*count]), m.voices[i]+sign*v
+			m.mix[i] += sign * float64(samples[i*count])
+			m.voices[i] += sign * v
 		}
 	}
 	inUse := float64(m.inUse())
@@ -86,8 +94,11 @@ func (m *Mixer) inUse() (count int) {
 // judge takes the sums of one more piece, and returns the sign with which to add the channel.
 func (c *mixedChannel) judge(own, others, both float64, frames int) float64 {
 	kept := math.Exp(-float64(frames) / mixMemory)
-	c.own, c.others, c.both = kept*c.own+own, kept*c.others+others, kept*c.both+both
-	if c.turned = c.both < opposed*math.Sqrt(c.own*c.others) || c.turned && c.both <= 0; c.turned {
+	c.own = kept*c.own + own
+	c.others = kept*c.others + others
+	c.both = kept*c.both + both
+	c.turned = c.both < opposed*math.Sqrt(c.own*c.others) || c.turned && c.both <= 0
+	if c.turned {
 		return -1
 	}
 	return 1

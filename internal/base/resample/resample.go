@@ -19,14 +19,14 @@ const (
 	mostPhases = 441
 )
 
-// Resampler converts one mono stream. It delays it by 20 samples of the lower rate.
+// Resampler converts one mono stream. It delays the stream by 20 samples of the lower rate.
 type Resampler struct {
-	from, to     int
+	from, to     int // the rates, in lowest terms
 	taps, phases int
 	filters      []float32 // phases+1 rows of taps
 	history      []float32 // the last taps samples, twice over, so that they are always in one piece
-	at           int
-	position     int // of the next output sample after the window's centre, in 1/to of an input sample
+	at           int       // where the next sample goes in history
+	position     int       // of the next output sample after the window's centre, in 1/to of an input sample
 }
 
 // New returns a resampler between two rates in Hz.
@@ -36,9 +36,12 @@ func New(from, to int) *Resampler {
 		return r
 	}
 	scale := min(float64(to)/float64(from), 1)
-	half := (int(math.Ceil(zeroCrossings/scale)) + 1) &^ 1
+	half := (int(math.Ceil(zeroCrossings/scale)) + 1) &^ 1 // even, so that taps is a multiple of four
 	common := int(new(big.Int).GCD(nil, nil, big.NewInt(int64(from)), big.NewInt(int64(to))).Int64())
-	r.from, r.to, r.taps, r.phases = from/common, to/common, 2*half, min(to/common, mostPhases)
+	r.from = from / common
+	r.to = to / common
+	r.taps = 2 * half
+	r.phases = min(r.to, mostPhases)
 	r.history = make([]float32, 2*r.taps)
 	for phase := range r.phases + 1 {
 		for tap := range r.taps {
@@ -57,13 +60,15 @@ func (r *Resampler) Append(out, in []int16) []int16 {
 	}
 	for _, sample := range in {
 		r.history[r.at], r.history[r.at+r.taps] = float32(sample), float32(sample)
-		if r.at++; r.at == r.taps {
+		r.at++
+		if r.at == r.taps {
 			r.at = 0
 		}
 		for ; r.position < r.to; r.position += r.from {
 			phase, between := r.position, 0
 			if r.phases != r.to {
-				phase, between = r.position*r.phases/r.to, r.position*r.phases%r.to
+				phase = r.position * r.phases / r.to
+				between = r.position * r.phases % r.to
 			}
 			v := r.filter(phase)
 			if between != 0 {
@@ -81,7 +86,10 @@ func (r *Resampler) filter(phase int) float32 {
 	filter := r.filters[phase*r.taps:][:r.taps]
 	var a, b, c, d float32 // four sums run faster than one
 	for ; len(window) >= 4 && len(filter) >= 4; window, filter = window[4:], filter[4:] {
-		a, b, c, d = a+window[0]*filter[0], b+window[1]*filter[1], c+window[2]*filter[2], d+window[3]*filter[3]
+		a += window[0] * filter[0]
+		b += window[1] * filter[1]
+		c += window[2] * filter[2]
+		d += window[3] * filter[3]
 	}
 	return a + b + c + d
 }

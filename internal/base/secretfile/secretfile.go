@@ -11,7 +11,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
-// Create writes a new file that only its owner can read. If there is one, the error is fs.ErrExist.
+const othersReadWrite = 0o006
+
+// Create writes a new file that only its owner can read. If the file exists, the error is fs.ErrExist.
 func Create(path string, content []byte) error {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if errors.Is(err, fs.ErrExist) {
@@ -20,13 +22,14 @@ func Create(path string, content []byte) error {
 		return err
 	}
 	_, err = f.Write(content)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+	err = errors.Join(err, f.Sync(), f.Close())
+	if err != nil {
 		return errors.Join(err, os.Remove(path))
 	}
 	return nil
 }
 
-// Load parses a file of some kind, such as "key file". advice says how to come by one.
+// Load parses a file of some kind, such as "key file". advice says how to come by such a file.
 func Load[T any](path, kind, advice string, parse func(content string) (T, error)) (none T, _ error) {
 	info, err := os.Stat(path)
 	switch {
@@ -36,7 +39,7 @@ func Load[T any](path, kind, advice string, parse func(content string) (T, error
 		return none, err
 	case info.IsDir():
 		return none, fmt.Errorf("the %s %s is a folder", kind, path)
-	case info.Mode().Perm()&0o006 != 0:
+	case info.Mode().Perm()&othersReadWrite != 0:
 		return none, fmt.Errorf("the %s %s is readable or writable by everyone; run: chmod o-rw %[2]s", kind, path)
 	}
 	content, err := text.ReadFile(path)

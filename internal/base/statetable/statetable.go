@@ -3,6 +3,7 @@
 //
 // The library has no guards, so a machine resolves each guard into an event of
 // its own, fires it, and performs the row's actions if there was a row.
+// So "if !m.Fire(event) { return }" is the one place where a condition acts.
 package statetable
 
 import (

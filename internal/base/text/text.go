@@ -25,7 +25,8 @@ const MaxFileSize = 1 << 20
 // Safe replaces whatever could steer a terminal or break a line.
 func Safe(s string) string {
 	return strings.Map(func(r rune) rune {
-		if printableASCII := r >= ' ' && r <= '~'; !printableASCII && unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
+		printableASCII := r >= ' ' && r <= '~' // spares most characters the search of the tables
+		if !printableASCII && unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) {
 			return utf8.RuneError
 		}
 		return r
@@ -38,7 +39,8 @@ func ReadFile(path string) (string, error) {
 	return content, err
 }
 
-// ReadGuessing is ReadFile for a limit in whole MiB, and also returns the number of the first line that it took for Windows-1252, or zero.
+// ReadGuessing is ReadFile for a limit in whole MiB. It also returns
+// the number of the first line that it took for Windows-1252, or zero.
 func ReadGuessing(path string, limit int) (content string, guessedLine int, err error) {
 	f, err := os.Open(path)
 	if err != nil {
@@ -52,7 +54,8 @@ func ReadGuessing(path string, limit int) (content string, guessedLine int, err 
 	if len(raw) > limit {
 		return "", 0, fmt.Errorf("%s: larger than the limit of %d MiB", path, limit>>20)
 	}
-	if content, err = Decode(raw); err != nil {
+	content, err = Decode(raw)
+	if err != nil {
 		return "", 0, fmt.Errorf("%s: %w", path, err)
 	}
 	return content, firstNotUTF8(raw), nil
@@ -60,6 +63,7 @@ func ReadGuessing(path string, limit int) (content string, guessedLine int, err 
 
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 
+// tidy turns a no-break space into a space, and drops byte-order marks, zero-width spaces and DOS's end of file.
 var tidy = strings.NewReplacer("\u00a0", " ", "\ufeff", "", "\u200b", "", "\x1a", "")
 
 // Decode returns UTF-8 in composed form with LF line ends. It reads UTF-8, UTF-16
@@ -67,7 +71,8 @@ var tidy = strings.NewReplacer("\u00a0", " ", "\ufeff", "", "\u200b", "", "\x1a"
 func Decode(raw []byte) (string, error) {
 	if from := detect(raw); from != nil {
 		var err error
-		if raw, err = from.NewDecoder().Bytes(raw); err != nil {
+		raw, err = from.NewDecoder().Bytes(raw)
+		if err != nil {
 			return "", err
 		}
 	}
@@ -78,6 +83,7 @@ func Decode(raw []byte) (string, error) {
 	return norm.NFC.String(tidy.Replace(content)), err
 }
 
+// detect returns the UTF-16 or UTF-32 that a file's first octets show, or nil for any other encoding.
 func detect(raw []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
 	switch {
@@ -91,19 +97,23 @@ func detect(raw []byte) encoding.Encoding {
 	return nil
 }
 
+// maxCompared bounds the octets of a typed word that are compared, and so the work.
+const maxCompared = 64
+
 // Alike reports whether word could be a slip for known: no more than half of it differs.
 func Alike(word, known string) bool {
-	word = strings.ToLower(word[:min(len(word), 64)])
+	word = strings.ToLower(word[:min(len(word), maxCompared)])
 	return 2*levenshtein.ComputeDistance(word, strings.ToLower(known)) <= max(len(word), len(known))
 }
 
 // Nearest returns the known word that is most like word.
 func Nearest(word string, known []string) string {
-	word = strings.ToLower(word[:min(len(word), 64)])
+	word = strings.ToLower(word[:min(len(word), maxCompared)])
 	best, least := "", 0
 	for _, k := range known {
 		if d := levenshtein.ComputeDistance(word, strings.ToLower(k)); best == "" || d < least {
-			best, least = k, d
+			best = k
+			least = d
 		}
 	}
 	return best

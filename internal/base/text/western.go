@@ -25,7 +25,8 @@ var (
 
 const westernSigns = "\u00a0‘’“”„–—…€£°§«»·®©¿¡²³×±½¼¾µ"
 
-// decodeLines takes each line apart, since one that was pasted in must not change the reading of the rest.
+// decodeLines returns UTF-8. It judges each line apart, since a line that was pasted in must not change
+// the reading of the rest; and it lets a comment pass in any encoding.
 func decodeLines(content string) (string, error) {
 	if utf8.ValidString(content) {
 		return content, nil
@@ -36,7 +37,8 @@ func decodeLines(content string) (string, error) {
 		number++
 		meant := beforeComment.FindString(line)
 		if !utf8.ValidString(meant) {
-			if meant = asWestern(meant); !readsWestern(meant) || oneKanji.MatchString(meant) {
+			meant = asWestern(meant)
+			if !readsWestern(meant) || oneKanji.MatchString(meant) {
 				return "", fmt.Errorf("line %d is not UTF-8, and its encoding cannot be told; save the file as UTF-8", number)
 			}
 		}
@@ -50,6 +52,7 @@ func decodeLines(content string) (string, error) {
 	return out.String(), nil
 }
 
+// firstNotUTF8 returns the number of the first line that Decode takes for Windows-1252, or zero.
 func firstNotUTF8(raw []byte) int {
 	if detect(raw) != nil {
 		return 0
@@ -63,38 +66,64 @@ func asWestern(octets string) string {
 	return decoded
 }
 
+// readsWestern reports whether a line that was decoded as Windows-1252 looks like a Western language.
 func readsWestern(line string) bool {
 	for _, run := range aboveASCII.FindAllString(line, -1) {
-		if letters := strings.Trim(run, westernSigns); letters != run && letters != "" && strings.Trim(run, "\u00a0‘’“”„«»¿¡") != letters {
+		if hasSignBesideAccent(run) {
 			return false
 		}
 	}
-	if doubles := strings.Count(line, "“") + strings.Count(line, "”") + strings.Count(line, "„"); doubles%2 != 0 || strings.Count(line, "‘") > strings.Count(line, "’") {
+	if !quotesPair(line) {
 		return false
 	}
 	for _, piece := range wordOrSign.FindAllString(line, -1) {
-		if first, _ := utf8.DecodeRuneInString(piece); unicode.Is(unicode.Latin, first) {
-			if !isWesternWord(piece) {
-				return false
-			}
-		} else if signs := strings.ReplaceAll(piece, "\u00a0", ""); utf8.RuneCountInString(signs) > 1 || strings.Trim(signs, westernSigns) != "" {
+		first, _ := utf8.DecodeRuneInString(piece)
+		isWord := unicode.Is(unicode.Latin, first)
+		if isWord && !isWesternWord(piece) || !isWord && !isWesternSign(piece) {
 			return false
 		}
 	}
 	return true
 }
 
-// isWesternWord allows accented letters in a row only within a word, and in its case.
+// hasSignBesideAccent reports whether a run of characters above ASCII has letters
+// next to a sign, other than the quotes and marks that may stand around a word.
+func hasSignBesideAccent(run string) bool {
+	const aroundWords = "\u00a0‘’“”„«»¿¡"
+	letters := strings.Trim(run, westernSigns)
+	return letters != run && letters != "" && strings.Trim(run, aroundWords) != letters
+}
+
+// quotesPair reports whether typographic quotes come in pairs. A closing single quote may be an apostrophe.
+func quotesPair(line string) bool {
+	doubles := strings.Count(line, "“") + strings.Count(line, "”") + strings.Count(line, "„")
+	return doubles%2 == 0 && strings.Count(line, "‘") <= strings.Count(line, "’")
+}
+
+// isWesternSign allows one usual sign, with any no-break spaces.
+func isWesternSign(piece string) bool {
+	signs := strings.ReplaceAll(piece, "\u00a0", "")
+	return utf8.RuneCountInString(signs) <= 1 && strings.Trim(signs, westernSigns) == ""
+}
+
+// isWesternWord allows accented letters in a row only within a word, and in that word's case.
 func isWesternWord(word string) bool {
-	if strings.Trim(word, "ÆØÅæøå") == "" {
+	const mostInARow = 3
+	if strings.Trim(word, "ÆØÅæøå") == "" { // short Nordic words, such as Å
 		return true
 	}
-	plain := len(aboveASCII.ReplaceAllString(word, ""))
+	plainLetters := len(aboveASCII.ReplaceAllString(word, ""))
 	for _, run := range aboveASCII.FindAllString(word, -1) {
-		length, lower := utf8.RuneCountInString(run), strings.ToLower(run) == run
+		if strings.ContainsRune(run, 'ƒ') { // the first octet of a katakana in Shift-JIS
+			return false
+		}
+		length := utf8.RuneCountInString(run)
 		_, firstSize := utf8.DecodeRuneInString(run)
+		lower := strings.ToLower(run) == run
 		capitalised := strings.HasPrefix(word, run) && strings.ToLower(word[firstSize:]) == word[firstSize:]
-		if strings.ContainsRune(run, 'ƒ') || length > 1 && (length > 3 || plain < length-1 || !lower && !capitalised && (plain < 2 || strings.ToUpper(word) != word)) {
+		allCapitals := plainLetters >= 2 && strings.ToUpper(word) == word
+		plausible := length <= mostInARow && plainLetters >= length-1 && (lower || capitalised || allCapitals)
+		if length > 1 && !plausible {
 			return false
 		}
 	}

@@ -22,7 +22,9 @@ func encoded(t *testing.T, e encoding.Encoding, s string) []byte {
 }
 
 func TestWesternNamesAreRead(t *testing.T) {
-	for name := range strings.SplitSeq("Süd|Größe|Proteção|PROTEÇÃO|Équipe d’été|Jää|Ääni|Þórður|Løp 1 – Øst|à|«Été»|Nº 5|Œuvre|2ª|Été|Þór|ÆØÅ|æøå|Éès|±5|½|µ|Škoda", "|") {
+	const names = "Süd|Größe|Proteção|PROTEÇÃO|Équipe d’été|Jää|Ääni|Þórður|Løp 1 – Øst|" +
+		"à|«Été»|Nº 5|Œuvre|2ª|Été|Þór|ÆØÅ|æøå|Éès|±5|½|µ|Škoda"
+	for name := range strings.SplitSeq(names, "|") {
 		want := "name = \"" + name + "\"\n"
 		if got, err := Decode(encoded(t, charmap.Windows1252, want)); got != want {
 			t.Errorf("%s: %q, %v", name, got, err)
@@ -35,12 +37,15 @@ func TestOtherEncodingsAreRefusedByLine(t *testing.T) {
 		encoding.Encoding
 		names string
 	}{
-		{simplifiedchinese.GBK, "消防 消防队 一组 A队 救援1 指挥中心 队 保安 医疗"}, {traditionalchinese.Big5, "消防隊 救援 指揮"},
-		{japanese.ShiftJIS, "消防 消防団 チーム 本部 救助 あか 第1班 北 北1 山 海"}, {japanese.EUCJP, "消防 チーム"}, {korean.EUCKR, "소방 구조대"},
+		{simplifiedchinese.GBK, "消防 消防队 一组 A队 救援1 指挥中心 队 保安 医疗"},
+		{traditionalchinese.Big5, "消防隊 救援 指揮"},
+		{japanese.ShiftJIS, "消防 消防団 チーム 本部 救助 あか 第1班 北 北1 山 海"},
+		{japanese.EUCJP, "消防 チーム"}, {korean.EUCKR, "소방 구조대"},
 		{charmap.Windows1251, "пожар Штаб ЦУ"}, {charmap.KOI8R, "пожар"}, {charmap.Windows1253, "ομάδα"},
 	} {
 		for name := range strings.FieldsSeq(c.names) {
-			if got, err := Decode(encoded(t, c, "# "+name+"\r\nname = \""+name+"\"\r\n")); err == nil || !strings.Contains(err.Error(), "line 2 ") {
+			got, err := Decode(encoded(t, c, "# "+name+"\r\nname = \""+name+"\"\r\n"))
+			if err == nil || !strings.Contains(err.Error(), "line 2 ") {
 				t.Errorf("%s in %v: %q, %v", name, c.Encoding, got, err)
 			}
 			if got, err := Decode(encoded(t, c, "name = \"#1\" # "+name+"\n")); err != nil || !strings.HasPrefix(got, "name = \"#1\" #") {

@@ -20,7 +20,7 @@ type Checker struct {
 	Warnings []string
 }
 
-// Fail blames a key's flag or line, or else those of the table that lacks it.
+// Fail notes a fault, unless there is one already. It blames the key's flag or line, or else the table that lacks the key.
 func (c *Checker) Fail(key, format string, a ...any) {
 	if c.Err != nil {
 		return
@@ -64,7 +64,7 @@ func (c *Checker) OneOf(key string, v *string, allowed ...string) string {
 	return *v
 }
 
-// Duration reads one.
+// Duration reads a duration.
 func (c *Checker) Duration(key string, v Scalar) time.Duration {
 	d, err := ParseDuration(string(v))
 	if err != nil {
@@ -73,7 +73,7 @@ func (c *Checker) Duration(key string, v Scalar) time.Duration {
 	return d
 }
 
-// DurationWithin also checks it.
+// DurationWithin reads a duration, and checks its range.
 func (c *Checker) DurationWithin(key string, v Scalar, low, high time.Duration) time.Duration {
 	d := c.Duration(key, v)
 	if d < low || d > high {
@@ -86,12 +86,13 @@ func (c *Checker) DurationWithin(key string, v Scalar, low, high time.Duration) 
 func ParseDuration(typed string) (time.Duration, error) {
 	compact := strings.ToLower(strings.Join(strings.Fields(typed), ""))
 	d, err := time.ParseDuration(compact)
-	if _, notNumber := strconv.ParseFloat(compact, 64); err != nil && notNumber == nil {
-		return 0, fmt.Errorf(`%s needs a unit, such as "%[1]sms" or "%[1]ss"`, compact)
-	} else if err != nil {
-		return 0, fmt.Errorf(`%q is not a duration such as "150ms", "30s" or "1h"`, typed)
+	if err == nil {
+		return d, nil
 	}
-	return d, nil
+	if _, err := strconv.ParseFloat(compact, 64); err == nil {
+		return 0, fmt.Errorf(`%s needs a unit, such as "%[1]sms" or "%[1]ss"`, compact)
+	}
+	return 0, fmt.Errorf(`%q is not a duration such as "150ms", "30s" or "1h"`, typed)
 }
 
 // FilePath takes a path in the file as relative to the file, and one in a flag as it is.
@@ -105,31 +106,37 @@ func (c *Checker) FilePath(key, path string) string {
 	return path
 }
 
-// Password returns that of a table, from its key "password" or from the file that "password_file" names.
+// Password returns a table's password, from its key "password" or from the file that "password_file" names.
 func (c *Checker) Password(table, inline, file string) string {
-	switch file = strings.TrimSpace(file); {
+	file = strings.TrimSpace(file)
+	switch {
 	case inline != "" && file != "":
 		c.Fail(table+".password_file", "give password or password_file, not both")
 	case file != "":
-		var err error
-		inline, err = secretfile.Load(c.FilePath(table+".password_file", file), "password file", "write the password into it", func(content string) (string, error) {
-			if content = strings.TrimSpace(content); content == "" || strings.Contains(content, "\n") {
-				return "", errors.New("it must have one line, which is the password")
-			}
-			return content, nil
-		})
+		path := c.FilePath(table+".password_file", file)
+		password, err := secretfile.Load(path, "password file", "write the password into it", parsePassword)
 		if err != nil {
 			c.Fail(table+".password_file", "%v", err)
 		}
+		return password
 	case strings.TrimSpace(inline) == "":
 		c.Fail(table+".password", "the password is missing")
 	}
 	return inline
 }
 
-// Certificates returns those in a PEM file, or nil if none is named.
+func parsePassword(content string) (string, error) {
+	password := strings.TrimSpace(content)
+	if password == "" || strings.Contains(password, "\n") {
+		return "", errors.New("it must have one line, which is the password")
+	}
+	return password, nil
+}
+
+// Certificates returns the certificates in a PEM file, or nil if no file is named. It makes the path absolute.
 func (c *Checker) Certificates(key string, path *string) *x509.CertPool {
-	if *path = strings.TrimSpace(*path); *path == "" {
+	*path = strings.TrimSpace(*path)
+	if *path == "" {
 		return nil
 	}
 	*path = c.FilePath(key, *path)

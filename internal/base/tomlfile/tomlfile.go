@@ -1,4 +1,6 @@
 // Package tomlfile reads configuration files, and blames each fault on its line, in words for users.
+//
+// Decode fills a struct and returns the Origin of its keys. A Checker made with that Origin then checks the values.
 package tomlfile
 
 import (
@@ -51,7 +53,7 @@ func (s *Scalar) UnmarshalText(text []byte) error {
 // Hint explains a value of the wrong type, from the decoder's message and the key, or returns "".
 type Hint func(message, key string) string
 
-// Decode reads TOML over the defaults in file, and refuses any key that this does not have. Any error is an *Error.
+// Decode reads TOML over the defaults in file, and refuses any key that file does not have. Any error is an *Error.
 func Decode[T any](path, content string, file *T, hint Hint) (Origin, error) {
 	err := toml.NewDecoder(strings.NewReader(content)).DisallowUnknownFields().Decode(file)
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
@@ -79,7 +81,8 @@ func indexLines(content []byte) map[string]int {
 		var parts []string
 		for key := e.Key(); key.Next(); {
 			offset := max(key.Node().Raw.Offset, counted)
-			line, counted = line+bytes.Count(content[counted:offset], []byte("\n")), offset
+			line += bytes.Count(content[counted:offset], []byte("\n"))
+			counted = offset
 			parts = append(parts, strings.ToLower(string(key.Node().Data)))
 		}
 		name := strings.Join(parts, ".")
@@ -89,7 +92,8 @@ func indexLines(content []byte) map[string]int {
 			counts[name]++
 			lines[table] = line
 		case unstable.Table:
-			table, lines[name] = name, line
+			table = name
+			lines[name] = line
 		default:
 			lines[strings.TrimPrefix(table+"."+name, ".")] = line
 		}

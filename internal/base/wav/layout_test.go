@@ -59,7 +59,9 @@ func TestSpareBitsAtEitherEnd(t *testing.T) {
 			le.PutUint16(head, tagExtensible)
 			head = append(le.AppendUint16(le.AppendUint16(head, 22), uint16(c.valid)), "\x04\x00\x00\x00\x01\x00..............."[:20]...)
 		}
-		file := append(append(le.AppendUint32([]byte("RIFF\x00\x00\x00\x00WAVEfmt "), uint32(len(head))), head...), "data\x00\x00\x00\x00"...)
+		file := le.AppendUint32([]byte("RIFF\x00\x00\x00\x00WAVEfmt "), uint32(len(head)))
+		file = append(file, head...)
+		file = append(file, "data\x00\x00\x00\x00"...)
 		for i, s := range fadeIn() {
 			word := uint32(int32(s) << c.shift)
 			if c.shift < 8*c.width-16 && c.mask != math.MaxUint32 || c.width == 3 && c.shift == 4 {
@@ -99,7 +101,8 @@ func TestWhatArecordWrites(t *testing.T) {
 func TestFloatsOnTheScaleOfIntegers(t *testing.T) {
 	want := fadeIn()
 	for _, scale := range []float32{1, 32768} {
-		file := []byte("RIFF\x00\x00\x00\x00WAVEfmt \x10\x00\x00\x00\x03\x00\x01\x00\x80\x3e\x00\x00\x00\xfa\x00\x00\x04\x00\x20\x00data\x00\x00\x00\x00")
+		file := []byte("RIFF\x00\x00\x00\x00WAVEfmt " +
+			"\x10\x00\x00\x00\x03\x00\x01\x00\x80\x3e\x00\x00\x00\xfa\x00\x00\x04\x00\x20\x00data\x00\x00\x00\x00")
 		for _, sample := range want {
 			file = binary.LittleEndian.AppendUint32(file, math.Float32bits(float32(sample)/scale))
 		}

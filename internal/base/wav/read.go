@@ -28,9 +28,10 @@ var ErrTooLong = errors.New("the recording is too long")
 var ErrEmpty = errors.New("the file holds no sound")
 
 const (
-	minRate, maxRate = 1000, 768000
-	maxChannels      = 64
-	maxHeaderSize    = 64 << 20 // all chunks before the samples
+	minRate       = 1000
+	maxRate       = 768000
+	maxChannels   = 64
+	maxHeaderSize = 64 << 20 // all chunks before the samples
 )
 
 // ReadFile returns a recording of at most limit as 16 kHz mono.
@@ -53,7 +54,8 @@ func ReadChannel(path string, limit time.Duration, channel int) ([]int16, error)
 // Read is ReadFile for a stream.
 func Read(source io.Reader, limit time.Duration) ([]int16, error) { return read(source, limit, 0) }
 
-// reading is the samples as they are if some bits lie above the sound. In floats, that is as if they were on the scale of integers.
+// reading is one interpretation of a file's samples: that some number of bits lie above the sound.
+// For floats, that means that they are on the scale of integers.
 type reading struct {
 	above   int
 	mixer   *resample.Mixer
@@ -79,8 +81,12 @@ func read(source io.Reader, limit time.Duration, channel int) ([]int16, error) {
 		readings = append(readings, &reading{above: integerScale, mixer: resample.NewMixer(f.channels, f.rate, channel)})
 	}
 	var found layout
-	frame, most := f.channels*f.width, int(limit.Seconds()*float64(f.rate))
-	for block, data := make([]byte, frame*max(f.rate/50, 1)), (&samples{r, size, size%2 == 1}); err == nil; {
+	const blocksPerSecond = 50
+	frame := f.channels * f.width
+	most := int(limit.Seconds() * float64(f.rate))
+	block := make([]byte, frame*max(f.rate/blocksPerSecond, 1))
+	data := &samples{r: r, left: size, padded: size%2 == 1}
+	for err == nil {
 		var n int
 		n, err = io.ReadFull(data, block)
 		for _, each := range readings {
@@ -90,14 +96,16 @@ func read(source io.Reader, limit time.Duration, channel int) ([]int16, error) {
 			return nil, fmt.Errorf("%w: the limit is %v", ErrTooLong, limit)
 		}
 	}
-	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) { // a recorder that was killed leaves less than it promised
+	// A recorder that was killed leaves less than it promised.
+	if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, err
 	}
 	mono := readings[0].mono
 	if len(readings) > 1 && found.above(f) > 0 {
 		mono = readings[1].mono
 	}
-	if mono = resample.All(mono, f.rate, media.SampleRate); len(mono) == 0 {
+	mono = resample.All(mono, f.rate, media.SampleRate)
+	if len(mono) == 0 {
 		return nil, ErrEmpty
 	}
 	return mono, nil
@@ -124,17 +132,18 @@ func (r *reading) add(f *format, block []byte, found *layout) {
 }
 
 // samples reads a data chunk. A recorder that mends its header only now and then, and is
-// killed, leaves more than that says: so what follows is sound too, unless it is a chunk or a tag.
+// killed, leaves more than the header says: so what follows is sound too, unless it is a chunk or a tag.
 type samples struct {
 	r      *bufio.Reader
 	left   int64
-	padded bool
+	padded bool // the chunk's size is odd, so a spare octet may follow it
 }
 
 func (s *samples) Read(p []byte) (int, error) {
 	if s.left == 0 {
-		next, _ := s.r.Peek(9) // less is no sound worth having
-		if len(next) < 9 || beginsChunk(next) || s.padded && beginsChunk(next[1:]) {
+		const padAndHeader = 1 + 8
+		next, _ := s.r.Peek(padAndHeader) // less is no sound worth having
+		if len(next) < padAndHeader || beginsChunk(next) || s.padded && beginsChunk(next[1:]) {
 			return 0, io.EOF
 		}
 		s.left = math.MaxInt64
@@ -144,7 +153,7 @@ func (s *samples) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// Padding with zeros counts as one, too.
+// chunkStart matches the start of a chunk or a tag, and padding with zeros.
 var chunkStart = regexp.MustCompile(`^(?:[A-Za-z_][\w -]{3}|ID3|TAG|\x00{8})`)
 
 func beginsChunk(b []byte) bool { return chunkStart.Match(b) }
@@ -164,7 +173,8 @@ func readHeader(r *bufio.Reader) (f *format, size int64, err error) {
 	}
 	for skip, total := int64(12), int64(0); total <= maxHeaderSize; total += 8 + skip {
 		var chunk [8]byte
-		if _, err = io.CopyN(io.Discard, r, skip); err == nil {
+		_, err = io.CopyN(io.Discard, r, skip)
+		if err == nil {
 			_, err = io.ReadFull(r, chunk[:])
 		}
 		if err != nil {
@@ -175,7 +185,8 @@ func readHeader(r *bufio.Reader) (f *format, size int64, err error) {
 		switch string(chunk[:4]) {
 		case "fmt ":
 			body, _ := r.Peek(int(min(size, 40))) // a short one fails below
-			if f, err = parseFormat(body, order); err != nil {
+			f, err = parseFormat(body, order)
+			if err != nil {
 				return nil, 0, err
 			}
 		case "data":

@@ -48,13 +48,21 @@ func (w *Writer) Write(samples []int16) error {
 }
 
 func (w *Writer) writeHeader() error {
+	const channels, sampleOctets = 1, 2
 	le := binary.LittleEndian
-	b := le.AppendUint32(append(w.buffer[:0], "RIFF"...), uint32(headerSize-8+w.size))
-	b = le.AppendUint32(append(b, "WAVEfmt "...), 16)
-	b = le.AppendUint16(le.AppendUint16(b, tagPCM), 1)
-	b = le.AppendUint32(le.AppendUint32(b, media.SampleRate), 2*media.SampleRate)
-	b = le.AppendUint16(le.AppendUint16(b, 2), 16)
-	w.buffer = le.AppendUint32(append(b, "data"...), uint32(w.size))
+	b := w.buffer[:0]
+	b = append(b, "RIFF"...)
+	b = le.AppendUint32(b, uint32(headerSize-8+w.size)) // all that follows this field
+	b = append(b, "WAVEfmt "...)
+	b = le.AppendUint32(b, basicFormatSize)
+	b = le.AppendUint16(b, tagPCM)
+	b = le.AppendUint16(b, channels)
+	b = le.AppendUint32(b, media.SampleRate)
+	b = le.AppendUint32(b, sampleOctets*media.SampleRate) // octets a second
+	b = le.AppendUint16(b, sampleOctets)
+	b = le.AppendUint16(b, 8*sampleOctets)
+	b = append(b, "data"...)
+	w.buffer = le.AppendUint32(b, uint32(w.size))
 	_, err := w.file.WriteAt(w.buffer, 0)
 	return err
 }
