@@ -32,6 +32,9 @@ func TestMain(m *testing.M) {
 		}
 	}
 	for _, table := range statetable.All() {
+		if table.Machine == "sip_session" { // most of its rows need a scripted peer, so signal/agent's TestMain checks them all
+			continue
+		}
 		for _, row := range table.Rows {
 			if _, ok := taken.Load(transition{table.Machine, row.From, row.Event}); !ok {
 				fmt.Printf("--- FAIL: no scenario takes %s: %s, %q\n", table.Machine, row.From, row.Event)

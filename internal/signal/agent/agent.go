@@ -1,5 +1,16 @@
-// Package agent is a SIP user agent without I/O: transactions, dialogs and sessions (RFC 3261), on
-// sipgo's messages and parser. All of it runs on its owner's loop and clock.
+// Package agent is a SIP user agent without I/O: transactions, dialogs and sessions (RFC 3261), on sipgo's messages and
+// parser. Radios and servers both use it. All of it runs on its caller's loop and clock.
+//
+// Make an Agent with New, and give it each message that comes (Agent.Receive) and the end of each flow (Agent.Closed).
+//
+//   - To send a request, make a Dialog with Agent.NewDialog, and use its Send, Invite, Subscribe or Fetch.
+//     Repeats, timeouts and digest challenges are dealt with here.
+//   - A request outside any dialog comes to Config.Request as an Incoming. Authenticate it and call its Admit.
+//     Then Respond, or make a Session or a Notifier of it.
+//   - A Session is one call, and tells its Owner what becomes of it.
+//   - An Uplink is a flow to a server, which is opened on demand and watched.
+//
+// A clause without the name of a document is of RFC 3261.
 //
 // sipgo's own transactions are not used. They run on the real clock, give each message a goroutine
 // and so lose their order, and keep state for a peer before it has been authenticated.
@@ -22,41 +33,51 @@ type Config struct {
 	// Rand must be unpredictable: a tag is all that authenticates a request within a dialog.
 	Rand      *rand.Rand
 	Transport Transport
-	// Contact, if not nil, returns where we listen, for a peer on a flow. Otherwise that is the flow's own end.
+	// Contact returns where we listen, for a peer on a flow. If it is nil, we listen at the flow's own end.
 	Contact func(Flow) netip.AddrPort
-	// Request takes one that is in no dialog. Nothing is remembered of it unless it is admitted.
+	// Request takes a request that is in no dialog. Nothing is remembered of the request unless it is admitted.
 	Request func(*Incoming)
 	// Drop counts a message that nothing wants.
 	Drop func(reason string)
 }
 
-// Agent is one radio's, or one server's.
+// Agent has all the transactions and dialogs of one radio, or of one server.
 type Agent struct {
-	cfg      Config
-	sent     map[sentKey]*transaction
-	admitted map[incomingKey]*Incoming
-	dialogs  map[dialogKey]*Dialog
-	riders   map[Flow][]rider
-	sessions int
+	cfg       Config
+	sent      map[sentKey]*transaction
+	admitted  map[incomingKey]*Incoming
+	dialogs   map[dialogKey]*Dialog // that take requests
+	flowUsers map[Flow][]flowUser   // in the order in which they are told of the flow's end
+	sessions  int
+	// sessionMoved sees each row of sessionTable that a session takes. Tests replace it.
+	sessionMoved func(machine string, from sessionState, event string, to sessionState)
 }
 
-// rider is whatever ends with its flow.
-type rider interface{ flowClosed() }
+// flowUser is whatever ends with its flow: a transaction, a dialog or an uplink.
+type flowUser interface{ flowClosed() }
 
-// New returns one with no state.
+// New returns an agent that has no transaction and no dialog.
 func New(cfg Config) *Agent {
-	return &Agent{cfg: cfg, sent: map[sentKey]*transaction{}, admitted: map[incomingKey]*Incoming{}, dialogs: map[dialogKey]*Dialog{}, riders: map[Flow][]rider{}}
+	return &Agent{
+		cfg:          cfg,
+		sent:         map[sentKey]*transaction{},
+		admitted:     map[incomingKey]*Incoming{},
+		dialogs:      map[dialogKey]*Dialog{},
+		flowUsers:    map[Flow][]flowUser{},
+		sessionMoved: func(string, sessionState, string, sessionState) {},
+	}
 }
 
-// Sessions returns how many calls it is in.
+// Sessions returns how many calls the agent is in.
 func (a *Agent) Sessions() int { return a.sessions }
 
-// Token returns a name that nobody can guess.
+// Token returns a name that nobody can guess, of 80 random bits.
 func (a *Agent) Token() string {
 	return fmt.Sprintf("%016x%04x", a.cfg.Rand.Uint64(), a.cfg.Rand.Uint32N(1<<16))
 }
 
-func (a *Agent) contact(f Flow) netip.AddrPort {
+// ownAddress returns the address that our headers give to the peer on a flow. A zone would mean nothing to that peer.
+func (a *Agent) ownAddress(f Flow) netip.AddrPort {
 	at := f.Local
 	if a.cfg.Contact != nil {
 		at = a.cfg.Contact(f)
@@ -64,36 +85,40 @@ func (a *Agent) contact(f Flow) netip.AddrPort {
 	return netip.AddrPortFrom(at.Addr().WithZone(""), at.Port())
 }
 
-func (a *Agent) ride(f Flow, r rider) { a.riders[f] = append(a.riders[f], r) }
+func (a *Agent) addFlowUser(f Flow, user flowUser) { a.flowUsers[f] = append(a.flowUsers[f], user) }
 
-func (a *Agent) alight(f Flow, r rider) {
-	if a.riders[f] = slices.DeleteFunc(a.riders[f], func(other rider) bool { return other == r }); len(a.riders[f]) == 0 {
-		delete(a.riders, f)
+func (a *Agent) removeFlowUser(f Flow, user flowUser) {
+	a.flowUsers[f] = slices.DeleteFunc(a.flowUsers[f], func(other flowUser) bool { return other == user })
+	if len(a.flowUsers[f]) == 0 {
+		delete(a.flowUsers, f)
 	}
 }
 
-// Closed ends all that depends on a flow.
+// Closed ends all that depends on a flow, which has gone.
 func (a *Agent) Closed(f Flow) {
-	riders := a.riders[f]
-	delete(a.riders, f)
-	for _, r := range riders {
-		r.flowClosed()
+	users := a.flowUsers[f]
+	delete(a.flowUsers, f)
+	for _, user := range users {
+		user.flowClosed()
 	}
 }
 
-func answerable(m sip.Message) bool {
+// hasBasicHeaders reports whether a message, which may be nil, has the headers that a response must copy (8.2.6.2).
+func hasBasicHeaders(m sip.Message) bool {
 	return m != nil && m.Via() != nil && m.From() != nil && m.To() != nil && m.CallID() != nil && m.CSeq() != nil
 }
 
-// Receive takes a message.
+func branchOf(m sip.Message) string { return m.Via().Params.GetOr("branch", "") }
+
+// Receive takes a message that has come on a flow.
 func (a *Agent) Receive(f Flow, m sip.Message) {
-	if !answerable(m) {
+	if !hasBasicHeaders(m) {
 		a.cfg.Drop("bad_sip")
 		return
 	}
 	switch m := m.(type) {
 	case *sip.Response:
-		if t := a.sent[sentKey{m.Via().Params.GetOr("branch", ""), m.CSeq().MethodName}]; t != nil {
+		if t := a.sent[sentKey{branchOf(m), m.CSeq().MethodName}]; t != nil {
 			t.receive(m)
 		}
 	case *sip.Request:
@@ -101,39 +126,53 @@ func (a *Agent) Receive(f Flow, m sip.Message) {
 	}
 }
 
-// Malformed answers what could be read of a message that is faulty or too long, if that is enough. m may be nil.
+// Malformed counts a message that is faulty or too long. m is what could be read of it, and may be nil.
+// A request is refused if enough of it was read, and if its source cannot have been forged.
 func (a *Agent) Malformed(f Flow, m sip.Message, tooLong bool) {
-	reply, reason := NotAllowed(400, "a malformed message"), "bad_sip"
+	reply := NotAllowed(sip.StatusBadRequest, "a malformed message")
+	reason := "bad_sip"
 	if tooLong {
-		reply, reason = NotAllowed(413, fmt.Sprintf("a message of more than %d octets", MaxMessage)), "too_long"
+		reply = NotAllowed(sip.StatusRequestEntityTooLarge, fmt.Sprintf("a message of more than %d octets", MaxMessage))
+		reason = "too_long"
 	}
 	a.cfg.Drop(reason)
-	if request, ok := m.(*sip.Request); ok && answerable(m) && !request.IsAck() && f.Reliable() {
+	if request, ok := m.(*sip.Request); ok && hasBasicHeaders(m) && !request.IsAck() && f.Reliable() {
 		a.newIncoming(f, request).Respond(reply)
 	}
 }
 
+// receiveRequest gives a request to its transaction if it has one, else to its dialog, and else to Config.Request.
 func (a *Agent) receiveRequest(in *Incoming) {
-	r := in.request
-	known, toTag := a.admitted[in.id], r.To().Params.GetOr("tag", "")
-	switch dialog := a.dialogs[dialogKey{r.CallID().Value(), toTag}]; {
-	case r.IsAck():
+	known := a.admitted[in.key]
+	sameTransaction := known != nil && known.branch == in.branch
+	// REGISTER and PUBLISH have no dialog, whatever their To says.
+	outsideDialog := in.ownTag == "" || in.Method == sip.REGISTER || in.Method == sip.PUBLISH
+	switch {
+	case in.Method == sip.ACK:
 		if known != nil {
-			known.acknowledge()
+			known.receiveAck()
 		}
-	case r.IsCancel() && known != nil && known.branch == in.branch:
-		in.tag = known.tag
-		in.Respond(OK)
-		known.cancel(in)
-	case r.IsCancel():
+	case in.Method == sip.CANCEL && sameTransaction:
+		known.receiveCancel(in)
+	case in.Method == sip.CANCEL:
 		in.Respond(NoSuchDialog)
-	case known != nil && known.branch == in.branch:
+	case sameTransaction:
 		known.repeatResponse()
-	case toTag == "" || r.Method == sip.REGISTER || r.Method == sip.PUBLISH: // these have no dialog, whatever their To says
+	case outsideDialog:
 		a.cfg.Request(in)
-	case dialog == nil:
+	default:
+		a.receiveInDialog(in)
+	}
+}
+
+func (a *Agent) receiveInDialog(in *Incoming) {
+	dialog := a.dialogs[dialogKey{in.key.callID, in.ownTag}]
+	if dialog == nil || !dialog.hasPeer(in.key.fromTag) {
 		in.Respond(NoSuchDialog)
-	case in.Admit():
+		return
+	}
+	admitted := in.Admit()
+	if admitted {
 		dialog.receive(in)
 	}
 }

@@ -8,140 +8,185 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
+// maxForwards is the number of proxies that a request may pass (8.1.1.6).
+const maxForwards = 70
+
 // Route is the way to a peer.
 type Route struct {
 	Flow Flow
 	// Path has the Route headers of a first request (RFC 3327).
 	Path []string
-	// Login is nil if we have no password for it.
+	// Login answers the peer's challenges. It is nil if we have no password for the peer.
 	Login *Login
 }
 
 // Parties says between whom a first request goes.
 type Parties struct {
 	From, To string // IDs
-	// Target is the Request-URI, unless that is To.
+	// Target is the Request-URI. If it is nil, To is used.
 	Target *sip.Uri
-	// ContactUser and ContactParameters complete our Contact.
+	// ContactUser is the user part of our Contact header, and ContactParameters are put at the end of that header.
 	ContactUser, ContactParameters string
-	// Outbound says there that we are reached only by the flow that we have opened (RFC 5626).
+	// Outbound says in our Contact that we are reached only by the flow that we have opened (RFC 5626).
 	Outbound bool
 }
 
-// Dialog is a series of requests with one Call-ID. It is one in the standard's sense (RFC 3261 12) only for INVITE and SUBSCRIBE.
+// Dialog is a series of requests with one Call-ID. Only for INVITE and SUBSCRIBE is that a dialog in the sense of clause 12.
 type Dialog struct {
-	agent  *Agent
-	route  Route
-	key    dialogKey
-	local  sip.Uri
-	remote sip.ToHeader
-	target sip.Uri
-	// contact is the value of ours.
-	contact                  string
-	sequence, remoteSequence uint32
-	established              bool
+	agent   *Agent
+	route   Route
+	key     dialogKey
+	local   sip.Uri      // in the From of our requests
+	remote  sip.ToHeader // with the peer's tag, once that is known
+	target  sip.Uri      // the Request-URI of our requests
+	contact string       // the value of our Contact header
 
-	// These are nil unless the dialog takes requests.
-	request func(*Incoming)
-	lost    func()
+	localSequence, remoteSequence uint32 // the latest CSeq of each end
+	// established says that the peer's tag and the route set are known.
+	established bool
+
+	// These are nil unless the dialog has been opened for requests.
+	onRequest    func(*Incoming)
+	onFlowClosed func()
 }
 
-// dialogKey needs no remote tag: ours is unique, and a NOTIFY may come before the 200 that would tell us theirs.
-type dialogKey struct{ callID, tag string }
+// dialogKey needs no remote tag: our tag is unique, and a NOTIFY may come before the 200 that would tell us the peer's.
+type dialogKey struct{ callID, ownTag string }
 
-func parseURI(id string) (uri sip.Uri) {
+func parseURI(id string) sip.Uri {
+	var uri sip.Uri
 	_ = sip.ParseUri(URI(id), &uri) // what URI has escaped is a scheme, a user and a host
 	return uri
 }
 
 // NewDialog prepares for a first request of ours.
 func (a *Agent) NewDialog(route Route, p Parties) *Dialog {
-	d := &Dialog{agent: a, route: route, key: dialogKey{a.Token(), a.Token()}, local: parseURI(p.From), remote: sip.ToHeader{Address: parseURI(p.To)}}
-	if d.target = d.remote.Address; p.Target != nil {
+	d := &Dialog{
+		agent:   a,
+		route:   route,
+		key:     dialogKey{callID: a.Token(), ownTag: a.Token()},
+		local:   parseURI(p.From),
+		remote:  sip.ToHeader{Address: parseURI(p.To)},
+		contact: a.contactHeader(route.Flow, p),
+	}
+	d.target = d.remote.Address
+	if p.Target != nil {
 		d.target = *p.Target
 	}
-	d.contact = a.contactFor(route.Flow, p)
 	return d
 }
 
-func (a *Agent) contactFor(f Flow, p Parties) string {
-	transport := string(f.Network)
-	if p.Outbound {
-		transport += ";ob"
-	}
-	return fmt.Sprintf("<sip:%s@%v;transport=%s>%s%s", URI(p.ContactUser), a.contact(f), transport, featureTags, p.ContactParameters)
-}
-
-// Contact returns the value of our header.
-func (d *Dialog) Contact() string { return d.contact }
-
-// Target returns where its requests go.
-func (d *Dialog) Target() sip.Uri { return d.target }
-
-// dialogOf is NewDialog for a request that has come. Only the Contact of p counts.
-func (in *Incoming) dialogOf(login *Login, p Parties) *Dialog {
-	a, r := in.agent, in.request
+// newDialog returns the dialog that a request of the peer's begins (12.1.1). Only the Contact fields of p count.
+func (in *Incoming) newDialog(login *Login, p Parties) *Dialog {
 	d := &Dialog{
-		agent: a, route: Route{in.Flow, in.Headers("Record-Route"), login}, key: dialogKey{in.id.callID, in.ourTag()}, local: r.To().Address,
-		remote: sip.ToHeader{Address: r.From().Address}, target: r.From().Address, contact: a.contactFor(in.Flow, p), remoteSequence: in.id.sequence, established: true,
+		agent:          in.agent,
+		route:          Route{Flow: in.Flow, Path: in.Headers("Record-Route"), Login: login},
+		key:            dialogKey{callID: in.key.callID, ownTag: in.ensureOwnTag()},
+		local:          *in.To(),
+		remote:         sip.ToHeader{Address: *in.From()},
+		target:         *in.From(),
+		contact:        in.agent.contactHeader(in.Flow, p),
+		remoteSequence: in.key.sequence,
+		established:    true,
 	}
-	d.remote.Params.Add("tag", in.id.fromTag)
+	d.remote.Params.Add("tag", in.key.fromTag)
 	d.retarget(&in.Received)
 	return d
 }
 
+func (a *Agent) contactHeader(f Flow, p Parties) string {
+	uri := fmt.Sprintf("sip:%s@%v;transport=%s", URI(p.ContactUser), a.ownAddress(f), f.Network)
+	if p.Outbound {
+		uri += ";ob"
+	}
+	return "<" + uri + ">" + featureTags + p.ContactParameters
+}
+
+// Contact returns the value of our Contact header.
+func (d *Dialog) Contact() string { return d.contact }
+
+// Target returns the Request-URI of the dialog's requests.
+func (d *Dialog) Target() sip.Uri { return d.target }
+
+// retarget sends later requests to the Contact of a message of the peer's, if that has one (12.2).
 func (d *Dialog) retarget(m *Received) {
 	if contacts := m.Contacts(); contacts != nil {
 		d.target = contacts[0].Address
 	}
 }
 
-// establish takes the 200 to our first request.
+// establish takes a 200 to a request of ours. Only the first sets the peer's tag and the route set (12.1.2).
 func (d *Dialog) establish(r *Response) {
-	if d.retarget(&r.Received); !d.established {
-		d.established, d.remote.Params, d.route.Path = true, r.message.To().Params, r.Headers("Record-Route")
-		slices.Reverse(d.route.Path)
-	}
-}
-
-func (d *Dialog) open(request func(*Incoming), lost func()) {
-	d.request, d.lost, d.agent.dialogs[d.key] = request, lost, d
-	d.agent.ride(d.route.Flow, d)
-}
-
-func (d *Dialog) close() {
-	delete(d.agent.dialogs, d.key)
-	d.agent.alight(d.route.Flow, d)
-}
-
-func (d *Dialog) flowClosed() { d.lost() }
-
-func (d *Dialog) receive(in *Incoming) {
-	// A BYE counts even out of order, since nothing can follow it.
-	if in.id.sequence < d.remoteSequence && in.Method != sip.BYE {
-		in.Respond(Reply{Status: 500})
+	d.retarget(&r.Received)
+	if d.established {
 		return
 	}
-	d.remoteSequence = in.id.sequence
-	d.request(in)
+	d.established = true
+	d.remote.Params = r.message.To().Params
+	d.route.Path = r.Headers("Record-Route")
+	slices.Reverse(d.route.Path)
 }
 
+// hasPeer reports whether a From tag can be the peer's. Another tag is of another fork of our first request (12.2.2).
+func (d *Dialog) hasPeer(fromTag string) bool {
+	peerTag := d.remote.Params.GetOr("tag", "")
+	return peerTag == "" || peerTag == fromTag
+}
+
+// open has the dialog take the peer's requests until close.
+func (d *Dialog) open(onRequest func(*Incoming), onFlowClosed func()) {
+	d.onRequest = onRequest
+	d.onFlowClosed = onFlowClosed
+	d.agent.dialogs[d.key] = d
+	d.agent.addFlowUser(d.route.Flow, d)
+}
+
+// close has further requests of the peer's refused with 481. We can still send in the dialog.
+func (d *Dialog) close() {
+	delete(d.agent.dialogs, d.key)
+	d.agent.removeFlowUser(d.route.Flow, d)
+}
+
+func (d *Dialog) flowClosed() { d.onFlowClosed() }
+
+// receive refuses a request that is out of order (12.2.2). A BYE counts even so, since nothing can follow it.
+func (d *Dialog) receive(in *Incoming) {
+	if in.key.sequence < d.remoteSequence && in.Method != sip.BYE {
+		in.Respond(Reply{Status: sip.StatusInternalServerError})
+		return
+	}
+	d.remoteSequence = in.key.sequence
+	d.onRequest(in)
+}
+
+// newRequest returns a request with the dialog's headers and a new branch (12.2.1.1).
 func (d *Dialog) newRequest(method sip.RequestMethod, sequence uint32) *sip.Request {
-	f := d.route.Flow
-	at, r := d.agent.contact(f), sip.NewRequest(method, d.target)
-	via := &sip.ViaHeader{ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: strings.ToUpper(string(f.Network)), Host: at.Addr().String(), Port: int(at.Port())}
-	via.Params.Add("branch", sip.RFC3261BranchMagicCookie+d.agent.Token())
-	via.Params.Add("rport", "")
-	r.AppendHeader(via)
-	r.AppendHeader(new(sip.MaxForwardsHeader(70)))
+	r := sip.NewRequest(method, d.target)
+	r.AppendHeader(d.newVia())
+	r.AppendHeader(new(sip.MaxForwardsHeader(maxForwards)))
 	for _, hop := range d.route.Path {
 		r.AppendHeader(sip.NewHeader("Route", hop))
 	}
-	r.AppendHeader(&sip.FromHeader{Address: d.local, Params: sip.HeaderParams{{K: "tag", V: d.key.tag}}})
+	r.AppendHeader(&sip.FromHeader{Address: d.local, Params: sip.HeaderParams{{K: "tag", V: d.key.ownTag}}})
 	r.AppendHeader(new(d.remote))
 	r.AppendHeader(new(sip.CallIDHeader(d.key.callID)))
 	r.AppendHeader(&sip.CSeqHeader{SeqNo: sequence, MethodName: method})
 	return r
+}
+
+func (d *Dialog) newVia() *sip.ViaHeader {
+	flow := d.route.Flow
+	at := d.agent.ownAddress(flow)
+	via := &sip.ViaHeader{
+		ProtocolName:    "SIP",
+		ProtocolVersion: "2.0",
+		Transport:       strings.ToUpper(string(flow.Network)),
+		Host:            at.Addr().String(),
+		Port:            int(at.Port()),
+	}
+	via.Params.Add("branch", sip.RFC3261BranchMagicCookie+d.agent.Token())
+	via.Params.Add("rport", "") // responses come back to the port that a NAT has chosen (RFC 3581)
+	return via
 }
 
 // Send sends any request but an INVITE, and gives done its final response.

@@ -1,8 +1,11 @@
 package agent
 
+// This file is what a request that has come says, and whether it is admitted. incoming_transaction.go answers it.
+
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,61 +14,77 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Incoming is a request that has come and, once admitted, its server transaction (RFC 3261 17.2).
+// Incoming is a request that has come and, once admitted, its server transaction (17.2).
 type Incoming struct {
 	Received
 	Flow   Flow
 	Method sip.RequestMethod
 
-	agent    *Agent
-	request  *sip.Request
-	id       incomingKey
-	branch   string
-	tag      string // ours
-	admitted bool
-	status   int
-	response []byte // the latest
+	agent   *Agent
+	request *sip.Request
+	key     incomingKey
+	branch  string
+	ownTag  string // in the request's To, or else made up for our responses
 
-	gap           time.Duration
-	repeats       int
-	repeat, lapse *timers.Timer
-	// cancelled and confirmed are an INVITE's, and may be nil. confirmed is false if no ACK has come.
-	cancelled func(by *Incoming)
-	confirmed func(bool)
+	admitted bool
+	status   int    // of our latest response
+	response []byte // our latest response
+
+	repeat    *timers.Timer // sends the response to an INVITE again (Timer G)
+	repeatGap time.Duration
+	repeats   int
+	expiry    *timers.Timer // ends the wait for an ACK (Timer H), or for repeats of the request (Timers I and J)
+
+	// onCancel, if set, takes the CANCEL of an INVITE that has had no final response.
+	onCancel func(cancel *Incoming)
+	// onAck, if set, follows a 200 to an INVITE. acknowledged is false if no ACK has come in time.
+	onAck func(acknowledged bool)
 }
 
-// incomingKey leaves the branch out, since the ACK of a 200 has one of its own.
+// incomingKey finds a server transaction. It leaves the branch out, since the ACK of a 200 has a branch of its own.
 type incomingKey struct {
 	callID, fromTag string
 	sequence        uint32
-	method          sip.RequestMethod
+	method          sip.RequestMethod // INVITE for an ACK or a CANCEL
 }
 
 func (a *Agent) newIncoming(f Flow, r *sip.Request) *Incoming {
 	r.SetSource(f.Remote.String())
-	in := &Incoming{
-		Received: Received{message: r}, Flow: f, Method: r.Method, agent: a, request: r, branch: r.Via().Params.GetOr("branch", ""),
-		id: incomingKey{r.CallID().Value(), r.From().Params.GetOr("tag", ""), r.CSeq().SeqNo, r.Method}, tag: r.To().Params.GetOr("tag", ""),
+	key := incomingKey{
+		callID:   r.CallID().Value(),
+		fromTag:  r.From().Params.GetOr("tag", ""),
+		sequence: r.CSeq().SeqNo,
+		method:   r.Method,
 	}
 	if r.IsAck() || r.IsCancel() {
-		in.id.method = sip.INVITE
+		key.method = sip.INVITE
 	}
-	return in
+	return &Incoming{
+		Received: Received{message: r},
+		Flow:     f,
+		Method:   r.Method,
+		agent:    a,
+		request:  r,
+		key:      key,
+		branch:   branchOf(r),
+		ownTag:   r.To().Params.GetOr("tag", ""),
+	}
 }
 
-// From returns the URI in that header, which proves nothing.
+// From returns the URI in the From header, which proves nothing.
 func (in *Incoming) From() *sip.Uri { return &in.request.From().Address }
 
-// To returns the URI in that header.
+// To returns the URI in the To header.
 func (in *Incoming) To() *sip.Uri { return &in.request.To().Address }
 
 // Target returns the Request-URI.
 func (in *Incoming) Target() *sip.Uri { return &in.request.Recipient }
 
-// CallID returns that header.
-func (in *Incoming) CallID() string { return in.id.callID }
+// CallID returns the value of the Call-ID header.
+func (in *Incoming) CallID() string { return in.key.callID }
 
-// Origin returns where a proxy says that it had the request from, if one has passed it on.
+// Origin reports whether a proxy has passed the request on, and where that proxy says that it had the request from.
+// The address is zero if the proxy gives a host's name.
 func (in *Incoming) Origin() (_ netip.Addr, proxied bool) {
 	vias := in.request.GetHeaders("Via")
 	if len(vias) < 2 {
@@ -73,131 +92,42 @@ func (in *Incoming) Origin() (_ netip.Addr, proxied bool) {
 	}
 	var origin netip.Addr
 	if via, ok := vias[1].(*sip.ViaHeader); ok {
-		origin, _ = netip.ParseAddr(strings.Trim(cmp.Or(via.Params.GetOr("received", ""), via.Host), "[]")) // a name gives none
+		host := cmp.Or(via.Params.GetOr("received", ""), via.Host)
+		origin, _ = netip.ParseAddr(strings.Trim(host, "[]"))
 	}
 	return origin.Unmap(), true
 }
 
-// Admit begins the transaction, and parses the body. If that is faulty, it refuses the request and reports false.
+// supportedOptions are the extensions that a request may require (8.2.2.3).
+var supportedOptions = []string{
+	"timer", "path", "answermode", "recipient-list-invite", "recipient-list-message", "resource-priority",
+}
+
+// Admit begins the transaction, and parses the body. It reports false if it has refused the request: for a faulty body,
+// for an extension that we lack, or as the copy of a request that is still being dealt with.
 func (in *Incoming) Admit() bool {
 	a := in.agent
-	if earlier := a.admitted[in.id]; earlier != nil {
+	if earlier := a.admitted[in.key]; earlier != nil {
+		if !earlier.isFinished() { // a proxy has forked the request, and it has come by two branches (8.2.2.2)
+			in.Respond(Reply{Status: sip.StatusLoopDetected})
+			return false
+		}
 		earlier.forget()
 	}
-	in.admitted, a.admitted[in.id] = true, in
-	in.repeat, in.lapse = a.cfg.Clock.NewTimer(in.repeatByItself), a.cfg.Clock.NewTimer(in.lapsed)
-	for _, option := range strings.Split(strings.Join(in.Headers("Require"), ","), ",") {
-		if option = strings.TrimSpace(option); !supported[strings.ToLower(option)] {
-			in.Respond(Reply{Status: 420}.With("Unsupported", URI(option)))
+	in.admitted = true
+	in.repeat = a.cfg.Clock.NewTimer(in.repeatUnasked)
+	in.expiry = a.cfg.Clock.NewTimer(func() { in.endWaitForAck(false) })
+	a.admitted[in.key] = in
+
+	for _, option := range in.listed("Require") {
+		if !slices.Contains(supportedOptions, strings.ToLower(option)) {
+			in.Respond(Reply{Status: sip.StatusBadExtension}.With("Unsupported", URI(option)))
 			return false
 		}
 	}
 	if err := in.parseBody(); err != nil {
-		in.Respond(NotAllowed(400, "a faulty body: "+err.Error()))
+		in.Respond(NotAllowed(sip.StatusBadRequest, "a faulty body: "+err.Error()))
 		return false
 	}
 	return true
-}
-
-var supported = map[string]bool{"": true, "timer": true, "path": true, "answermode": true, "recipient-list-invite": true, "recipient-list-message": true, "resource-priority": true}
-
-// Answered reports whether it has had its final response.
-func (in *Incoming) Answered() bool { return in.status >= 200 }
-
-// Respond answers by the flow that the request came on. It does nothing after a final response.
-func (in *Incoming) Respond(reply Reply) {
-	if in.Answered() {
-		return
-	}
-	a := in.agent
-	response := sip.NewResponseFromRequest(in.request, reply.Status, reply.Phrase(), nil)
-	if reply.Status > 100 {
-		response.To().Params.Add("tag", in.ourTag())
-	}
-	if reply.Warning.Code != 0 {
-		h := reply.Warning.header(a.contact(in.Flow).String())
-		reply = reply.With(h.Name, h.Value)
-	}
-	in.status, in.response = reply.Status, reply.addTo(response)
-	a.cfg.Transport.Send(in.Flow, in.response)
-	if in.admitted {
-		in.await()
-	}
-}
-
-func (in *Incoming) ourTag() string {
-	if in.tag == "" {
-		in.tag = in.agent.Token()
-	}
-	return in.tag
-}
-
-// await keeps the response for as long as it may be needed again.
-func (in *Incoming) await() {
-	invite := in.Method == sip.INVITE
-	// A 200 is repeated on any flow, since a proxy may pass it on by UDP.
-	if in.gap, in.repeats = t1, 0; invite && (in.status/100 == 2 || in.status > 100 && !in.Flow.Reliable()) {
-		in.repeat.Start(t1)
-	}
-	switch {
-	case !in.Answered():
-	case in.repeat.Running():
-		in.lapse.Start(Patience)
-	case in.Flow.Reliable():
-		in.forget()
-	default:
-		in.linger()
-	}
-}
-
-// linger keeps only the response, for repeats of the request.
-func (in *Incoming) linger() {
-	a := in.agent
-	stub := &Incoming{Flow: in.Flow, agent: a, id: in.id, branch: in.branch, tag: in.tag, status: in.status, response: in.response, repeat: a.cfg.Clock.NewTimer(nil)}
-	stub.lapse, a.admitted[in.id] = a.cfg.Clock.NewTimer(stub.forget), stub
-	timers.Stop(in.repeat, in.lapse)
-	stub.lapse.Start(linger)
-}
-
-func (in *Incoming) forget() {
-	if timers.Stop(in.repeat, in.lapse); in.agent.admitted[in.id] == in {
-		delete(in.agent.admitted, in.id)
-	}
-}
-
-func (in *Incoming) repeatResponse() {
-	if in.response != nil {
-		in.agent.cfg.Transport.Send(in.Flow, in.response)
-	}
-}
-
-// ringingRepeats is ours: once a 100 has got through, nothing else would bring back a 180 that was lost.
-const ringingRepeats = 3
-
-func (in *Incoming) repeatByItself() {
-	in.repeatResponse()
-	if in.repeats++; in.Answered() || in.repeats < ringingRepeats {
-		in.gap = min(2*in.gap, t2)
-		in.repeat.Start(in.gap)
-	}
-}
-
-func (in *Incoming) acknowledge() {
-	if in.Answered() && in.repeat.Running() {
-		in.settle(true)
-	}
-}
-
-func (in *Incoming) lapsed() { in.settle(false) }
-
-func (in *Incoming) settle(acknowledged bool) {
-	if in.linger(); in.confirmed != nil && in.status/100 == 2 {
-		in.confirmed(acknowledged)
-	}
-}
-
-func (in *Incoming) cancel(by *Incoming) {
-	if !in.Answered() && in.cancelled != nil {
-		in.cancelled(by)
-	}
 }

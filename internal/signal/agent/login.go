@@ -7,51 +7,71 @@ import (
 	"github.com/icholy/digest"
 )
 
-// Login answers digest challenges (RFC 3261 22, RFC 8760). It uses the last ones again, which saves each request a round trip.
+// Login answers digest challenges (22, RFC 8760). It keeps the latest challenge of the server and of a proxy,
+// and answers those in each new request, which saves the request a round trip.
 type Login struct {
 	Name, Password string
-	server, proxy  standingChallenge
+	server, proxy  keptChallenge
 }
 
-type standingChallenge struct {
-	*digest.Challenge
-	count int
+// keptChallenge has a nil challenge until one has come.
+type keptChallenge struct {
+	challenge *digest.Challenge
+	count     int // of the requests that have used its nonce
 }
 
-// learn reports whether a response has a challenge that we can answer. Of several, SHA beats MD5.
+// learn keeps the challenge of a 401 or a 407, and reports false if the response has none that we can answer.
 func (l *Login) learn(r *Response) bool {
-	standing, header := &l.server, "WWW-Authenticate"
-	if r.Status == 407 {
-		standing, header = &l.proxy, "Proxy-Authenticate"
+	kept, header := &l.server, "WWW-Authenticate"
+	if r.Status == sip.StatusProxyAuthRequired {
+		kept, header = &l.proxy, "Proxy-Authenticate"
 	}
-	var best *digest.Challenge
-	for _, value := range r.Headers(header) {
-		if c, err := digest.ParseChallenge(value); err == nil {
-			for i, qop := range c.QOP {
-				c.QOP[i] = strings.TrimSpace(qop)
-			}
-			if digest.CanDigest(c) && (best == nil || strings.HasPrefix(strings.ToUpper(c.Algorithm), "SHA")) {
-				best = c
-			}
-		}
+	best := bestChallenge(r.Headers(header))
+	if best == nil {
+		return false
 	}
 	// Several requests may be challenged with one nonce, whose count must go on.
-	if best != nil && (standing.Challenge == nil || standing.Nonce != best.Nonce) {
-		*standing = standingChallenge{Challenge: best}
+	if kept.challenge == nil || kept.challenge.Nonce != best.Nonce {
+		*kept = keptChallenge{challenge: best}
 	}
-	return best != nil
+	return true
 }
 
+// bestChallenge returns a challenge that we can answer, or nil. Of several, SHA beats MD5.
+func bestChallenge(headerValues []string) *digest.Challenge {
+	var best *digest.Challenge
+	for _, value := range headerValues {
+		c, err := digest.ParseChallenge(value)
+		if err != nil {
+			continue
+		}
+		for i, qop := range c.QOP {
+			c.QOP[i] = strings.TrimSpace(qop)
+		}
+		isSHA := strings.HasPrefix(strings.ToUpper(c.Algorithm), "SHA")
+		if digest.CanDigest(c) && (best == nil || isSHA) {
+			best = c
+		}
+	}
+	return best
+}
+
+// authorise returns content with the credentials for a request, in answer to each challenge that is kept.
 func (l *Login) authorise(r *sip.Request, content Content, cnonce string) Content {
-	add := func(header string, c *standingChallenge) {
-		if c.Challenge == nil {
+	add := func(header string, kept *keptChallenge) {
+		if kept.challenge == nil {
 			return
 		}
-		c.count++
-		credentials, err := digest.Digest(c.Challenge, digest.Options{
-			Method: string(r.Method), URI: r.Recipient.String(), Username: l.Name, Password: l.Password, Count: c.count, Cnonce: cnonce,
+		kept.count++
+		credentials, err := digest.Digest(kept.challenge, digest.Options{
+			Method:   string(r.Method),
+			URI:      r.Recipient.String(),
+			Username: l.Name,
+			Password: l.Password,
+			Count:    kept.count,
+			Cnonce:   cnonce,
 		})
-		if err == nil { // learn has checked that it can be answered
+		if err == nil { // learn has checked that the challenge can be answered
 			content = content.With(header, credentials.String())
 		}
 	}

@@ -28,20 +28,19 @@ func (d *Dialog) send(method sip.RequestMethod, content Content, respond func(*o
 
 func (o *outgoing) beginTransaction() {
 	d := o.dialog
-	d.sequence++
-	request := d.newRequest(o.method, d.sequence)
+	d.localSequence++
+	request := d.newRequest(o.method, d.localSequence)
 	content := o.content
 	// Within a dialog the tags authenticate a request, so credentials go only to a peer that has asked for them.
 	if login := d.route.Login; login != nil && (o.challenges > 0 || !d.established) {
 		content = login.authorise(request, content, d.agent.Token())
 	}
-	o.current = d.agent.begin(d.route.Flow, request, content, o.receive)
+	o.current = d.agent.beginTransaction(d.route.Flow, request, content, o.receive)
 }
 
 func (o *outgoing) receive(r *Response) {
 	login := o.dialog.route.Login
-	challenged := r.Status == 401 || r.Status == 407
-	if challenged && login != nil && o.challenges < maxChallenges {
+	if r.isChallenge() && login != nil && o.challenges < maxChallenges {
 		answerable := login.learn(r)
 		if answerable && o.current.isWanted() {
 			o.challenges++
@@ -55,7 +54,7 @@ func (o *outgoing) receive(r *Response) {
 	o.respond(o, r)
 }
 
-// cancel withdraws an INVITE. It does nothing once that has had its final response.
+// cancel withdraws an INVITE. It does nothing once the INVITE has had its final response.
 func (o *outgoing) cancel(content Content) { o.current.cancel(content) }
 
 // acknowledge answers the 200 to an INVITE, and its repeats (RFC 3261 13.2.2.4). The dialog must have been established.
@@ -64,4 +63,8 @@ func (o *outgoing) acknowledge() {
 }
 
 // limitWait allows an INVITE only Patience more for its final response, although it has had a provisional one.
-func (o *outgoing) limitWait() { o.current.expiry.Start(Patience) }
+func (o *outgoing) limitWait() {
+	if o.current.isWanted() {
+		o.current.expiry.Start(Patience)
+	}
+}

@@ -15,7 +15,9 @@ type peer struct {
 	heard     []*sip.Request // from the agent, without repeats
 	responses []*sip.Response
 	said      []peerRequest
-	unique    int // the last number that was used in a branch, Call-ID or nonce
+	answers   map[string][]int   // the statuses of the peer's responses to INVITEs, by branch
+	calls     map[dialogKey]bool // the calls that both ends know to have been answered
+	unique    int                // the last number that was used in a branch, Call-ID or nonce
 
 	// The latest dialog, which "peer sends" is in.
 	callID, agentTag string
@@ -26,28 +28,42 @@ type peer struct {
 type peerRequest struct {
 	method, branch, callID, agentTag string
 	sequence                         int
+	fromTag                          string
 	headers                          []string
 }
 
 const peerTag = "bob"
 
-func branchOf(m sip.Message) string { return m.Via().Params.GetOr("branch", "") }
+// dialogOfRequest names the dialog of a request of the agent's.
+func dialogOfRequest(r *sip.Request) dialogKey {
+	return dialogKey{r.CallID().Value(), r.From().Params.GetOr("tag", "")}
+}
 
 // hear takes a message from the agent.
 func (p *peer) hear(m sip.Message) {
 	switch m := m.(type) {
 	case *sip.Request:
-		isRepeat := slices.ContainsFunc(p.heard, func(r *sip.Request) bool { return r.Method == m.Method && branchOf(r) == branchOf(m) })
+		isRepeat := slices.ContainsFunc(p.heard, func(r *sip.Request) bool {
+			return r.Method == m.Method && branchOf(r) == branchOf(m)
+		})
 		if isRepeat {
 			return
 		}
+		p.checkRequest(m)
 		p.heard = append(p.heard, m)
 		if startsDialog(string(m.Method)) && !m.To().Params.Has("tag") {
 			p.callID = m.CallID().Value()
 			p.agentTag = m.From().Params.GetOr("tag", "")
 		}
 	case *sip.Response:
+		isRepeat := slices.ContainsFunc(p.responses, func(r *sip.Response) bool { return r.String() == m.String() })
+		if isRepeat {
+			return
+		}
 		p.responses = append(p.responses, m)
+		if m.IsSuccess() && m.CSeq().MethodName == sip.INVITE {
+			p.calls[dialogKey{m.CallID().Value(), m.To().Params.GetOr("tag", "")}] = true
+		}
 		if m.CallID().Value() == p.callID && p.agentTag == "" {
 			p.agentTag = m.To().Params.GetOr("tag", "")
 		}
@@ -61,6 +77,7 @@ func startsDialog(method string) bool { return method == "INVITE" || method == "
 //	answers METHOD STATUS [late]  to the agent's latest request of that method; "late" is to the one before it
 //	starts METHOD                 a request outside any dialog
 //	sends METHOD [stale]          a request in the latest dialog; "stale" gives it a CSeq that is too low
+//	sends METHOD astray           the same, but with the From tag of another fork
 //	repeats METHOD                the peer's latest request of that method, again
 //	forks METHOD                  the same, but by another branch, as when a proxy has forked it
 //	acks, cancels                 the peer's latest INVITE
@@ -69,7 +86,9 @@ func (p *peer) do(action string, args, headers []string) bool {
 	case "answers":
 		return p.answer(args[0], number(args[1]), args[2] == "late", headers)
 	case "starts":
-		request := peerRequest{method: args[0], branch: p.newName(), callID: p.newName(), sequence: 1, headers: headers}
+		request := peerRequest{
+			method: args[0], branch: p.newName(), callID: p.newName(), sequence: 1, fromTag: peerTag, headers: headers,
+		}
 		if startsDialog(request.method) {
 			p.callID = request.callID
 			p.agentTag = ""
@@ -86,7 +105,11 @@ func (p *peer) do(action string, args, headers []string) bool {
 			p.sequence++
 			sequence = p.sequence
 		}
-		p.say(peerRequest{args[0], p.newName(), p.callID, p.agentTag, sequence, headers})
+		fromTag := peerTag
+		if args[1] == "astray" {
+			fromTag = "carol"
+		}
+		p.say(peerRequest{args[0], p.newName(), p.callID, p.agentTag, sequence, fromTag, headers})
 		return true
 	case "repeats", "forks":
 		request, ok := p.latest(args[0])
@@ -130,10 +153,20 @@ func (p *peer) requests(method string) []*sip.Request {
 	return slices.DeleteFunc(slices.Clone(p.heard), func(r *sip.Request) bool { return string(r.Method) != method })
 }
 
+// lastHeard returns the agent's latest request of one method, which it must have sent.
+func (p *peer) lastHeard(method string) *sip.Request {
+	requests := p.requests(method)
+	if len(requests) == 0 {
+		p.rig.fail("no %s has been sent", method)
+	}
+	return requests[len(requests)-1]
+}
+
 // finalResponse returns the agent's final response to a request of the peer's, or nil.
 func (p *peer) finalResponse(request peerRequest) *sip.Response {
-	for _, response := range p.responses {
-		if response.StatusCode >= 200 && branchOf(response) == request.branch && string(response.CSeq().MethodName) == request.method {
+	for _, response := range slices.Backward(p.responses) {
+		matches := branchOf(response) == request.branch && string(response.CSeq().MethodName) == request.method
+		if matches && response.StatusCode >= 200 {
 			return response
 		}
 	}
@@ -165,7 +198,7 @@ func (p *peer) say(request peerRequest) {
 	p.deliver(request.headers,
 		request.method+" sip:alice@192.0.2.1 SIP/2.0",
 		fmt.Sprintf("Via: SIP/2.0/%s 192.0.2.2;branch=%s", strings.ToUpper(string(p.rig.flow.Network)), request.branch),
-		"From: <sip:bob@example.org>;tag="+peerTag,
+		"From: <sip:bob@example.org>;tag="+request.fromTag,
 		to,
 		"Call-ID: "+request.callID,
 		fmt.Sprintf("CSeq: %d %s", request.sequence, request.method),
@@ -190,6 +223,10 @@ func (p *peer) answer(method string, status int, late bool, headers []string) bo
 	if challengeHeader != "" && len(headers) == 0 {
 		headers = []string{fmt.Sprintf(`%s: Digest realm="example.org", nonce="%s", qop="auth"`, challengeHeader, p.newName())}
 	}
+	awaited := false
+	if request.IsInvite() {
+		awaited = p.noteAnswer(request, status)
+	}
 	p.deliver(headers,
 		fmt.Sprintf("SIP/2.0 %d Words", status),
 		request.Via().String(),
@@ -198,7 +235,21 @@ func (p *peer) answer(method string, status int, late bool, headers []string) bo
 		request.CallID().String(),
 		request.CSeq().String(),
 	)
+	if awaited && status >= 200 {
+		p.checkAcknowledged()
+	}
 	return true
+}
+
+// noteAnswer keeps a response to an INVITE for the invariants, and reports whether the agent still has that transaction.
+func (p *peer) noteAnswer(invite *sip.Request, status int) bool {
+	branch := branchOf(invite)
+	p.answers[branch] = append(p.answers[branch], status)
+	t := p.rig.agent.sent[sentKey{branch, sip.INVITE}]
+	if t != nil && !t.final && status == 200 && !invite.To().Params.Has("tag") {
+		p.calls[dialogOfRequest(invite)] = true
+	}
+	return t != nil
 }
 
 // deliver gives the agent a message. It has a body if the extra headers say that it has SDP.

@@ -40,6 +40,7 @@ func runScripts(t *testing.T, tests []scriptTest) {
 	for _, test := range tests {
 		t.Run(test.name+" over "+string(test.network), func(t *testing.T) {
 			r := newRig(t, test.network)
+			r.agent.sessionMoved = cover
 			r.play(test.script)
 			r.finish()
 		})
@@ -62,6 +63,7 @@ type rig struct {
 	request      *Incoming // the latest outside a dialog that is neither INVITE nor SUBSCRIBE
 	subscription *Subscription
 	notifier     *Notifier
+	uplink       *Uplink
 	unanswered   int // requests and fetches of the user's whose callback has not been called
 }
 
@@ -76,7 +78,7 @@ func newRig(t testing.TB, network Network) *rig {
 		flow:  Flow{network, netip.MustParseAddrPort("192.0.2.1:5060"), netip.MustParseAddrPort("192.0.2.2:5060")},
 		login: &Login{Name: "alice", Password: "secret"},
 	}
-	r.peer.rig = r
+	r.peer = peer{rig: r, answers: map[string][]int{}, calls: map[dialogKey]bool{}}
 	r.agent = New(Config{
 		Clock:     &r.clock,
 		Rand:      rand.New(rand.NewPCG(1, 2)),
@@ -93,7 +95,10 @@ func (r *rig) Dial(_ Address, done func(Flow, error)) {
 
 func (r *rig) Keep(Flow, bool) {}
 
-func (r *rig) Close(Flow) { r.note("closed the flow") }
+func (r *rig) Close(Flow) {
+	clear(r.peer.calls)
+	r.note("closed the flow")
+}
 
 func (r *rig) Send(_ Flow, message []byte) {
 	m, err := NewParser().ParseSIP(message)
@@ -125,12 +130,23 @@ func (r *rig) play(script string) {
 	for line := range strings.Lines(strings.TrimSpace(script)) {
 		line = strings.TrimSpace(line)
 		want = append(want, line)
-		if !strings.HasPrefix(line, "=>") && !r.step(line) {
-			r.fail("the step %q is not possible", line)
+		if !strings.HasPrefix(line, "=>") {
+			r.take(line)
 		}
 	}
 	if diff := cmp.Diff(want, r.transcript[start:]); diff != "" {
 		r.t.Fatalf("(-want +got)\n%s", diff)
+	}
+}
+
+// take takes steps that must all be possible, whatever their effects.
+func (r *rig) take(steps ...string) {
+	r.t.Helper()
+	for _, line := range steps {
+		possible := r.step(line)
+		if !possible {
+			r.fail("the step %q is not possible", line)
+		}
 	}
 }
 
@@ -156,6 +172,7 @@ func (r *rig) step(line string) bool {
 			r.transcript = append(r.transcript, "=> "+e.what+" at "+when)
 		}
 	}
+	r.checkStep()
 	return true
 }
 
@@ -165,6 +182,7 @@ func (r *rig) newDialog() *Dialog {
 	return r.agent.NewDialog(Route{Flow: r.flow, Login: r.login}, parties)
 }
 
+// do takes a step, whose first two words are verb. call.do and peer.do have further steps.
 func (r *rig) do(verb string, args, headers []string) bool {
 	switch verb {
 	case "time passes":
@@ -172,6 +190,7 @@ func (r *rig) do(verb string, args, headers []string) bool {
 		r.wait(duration)
 		return err == nil
 	case "flow closes":
+		clear(r.peer.calls) // they end with the flow at both ends
 		r.agent.Closed(r.flow)
 	case "user calls":
 		if r.inCall() {
@@ -192,6 +211,15 @@ func (r *rig) do(verb string, args, headers []string) bool {
 		r.request.Respond(Reply{Status: number(args[0])})
 	case "user subscribes", "user fetches", "user unsubscribes", "state changes", "state ends":
 		return r.doForSubscription(verb)
+	case "uplink opens":
+		r.uplink = r.agent.NewUplink(UplinkConfig{Parties: parties, Lost: func(why error) { r.note("lost: %v", why) }})
+		r.uplink.Reach(func(Route, error) {})
+	case "uplink busy":
+		r.uplink.SetBusy(true)
+	case "uplink hears":
+		r.uplink.Heard()
+	case "uplink checks":
+		r.uplink.Check()
 	default:
 		if action, ok := strings.CutPrefix(verb, "peer "); ok {
 			return r.peer.do(action, args, headers)
@@ -204,7 +232,8 @@ func (r *rig) do(verb string, args, headers []string) bool {
 func (r *rig) doForSubscription(verb string) bool {
 	switch {
 	case verb == "user subscribes" && r.subscription == nil:
-		r.subscription = r.newDialog().Subscribe("presence", Content{}, func(*Received) { r.note("notified") }, func(refusal *Response) {
+		notified := func(*Received) { r.note("notified") }
+		r.subscription = r.newDialog().Subscribe("presence", Content{}, notified, func(refusal *Response) {
 			if r.subscription == nil {
 				r.fail("a subscription has ended twice")
 			}
@@ -277,16 +306,21 @@ func (r *rig) admit(in *Incoming) {
 // finish has the user end everything while the peer stays silent. The agent must then come to hold nothing.
 func (r *rig) finish() {
 	r.t.Helper()
-	for _, line := range []string{"user hangs up", "user responds 200", "user unsubscribes", "state ends", "time passes 5m"} {
+	for _, line := range []string{"user hangs up", "user responds 200", "user unsubscribes", "state ends"} {
 		r.step(line)
 	}
+	if r.uplink != nil {
+		r.uplink.Lose(ErrClosed)
+	}
+	r.step("time passes 5m")
+	r.peer.checkEnd()
 	a := r.agent
 	held := map[string]int{
 		"sessions":                a.Sessions(),
 		"client transactions":     len(a.sent),
 		"server transactions":     len(a.admitted),
 		"dialogs":                 len(a.dialogs),
-		"flows":                   len(a.riders),
+		"flows":                   len(a.flowUsers),
 		"timers":                  r.clock.Running(),
 		"callbacks still to call": r.unanswered,
 	}
@@ -299,17 +333,19 @@ func (r *rig) finish() {
 
 // call is the user's side of one session. It checks the promises of Owner.
 type call struct {
-	rig      *rig
-	session  *Session
-	called   bool
-	over     bool
-	changing bool      // a Change of the user's has not been answered
-	asked    *Incoming // a change of the peer's that the user has not answered
+	rig       *rig
+	session   *Session
+	called    bool
+	over      bool
+	knowsFree bool      // Ready has been called since the session was last seen not to be free
+	changing  bool      // a Change of the user's has not been answered
+	asked     *Incoming // a change of the peer's that the user has not answered
 }
 
 func (c *call) do(verb string) bool {
 	ringing := c.called && !c.session.Established()
-	switch asked := c.asked; {
+	asked := c.asked
+	switch {
 	case verb == "user hangs":
 		c.over = true
 		c.session.End(Content{})
@@ -339,6 +375,7 @@ func (c *call) change() {
 		c.rig.fail("the session is free during a change of ours")
 	}
 	c.changing = true
+	c.knowsFree = false
 	c.session.Change(Content{}, func(response *Response) {
 		if !c.changing {
 			c.rig.fail("a change has been answered twice")
@@ -363,6 +400,7 @@ func (c *call) Ready() {
 	if !c.session.Free() {
 		c.rig.fail("the owner is told that a session is ready, which is not free")
 	}
+	c.knowsFree = true
 	c.told("ready")
 }
 

@@ -1,32 +1,41 @@
 package agent
 
+// This file sets a session up and ends it. session_table.go has the states, session_change.go the changes during a call,
+// and session_timer.go the refreshes.
+
 import (
 	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// Allowed lists the methods that we take, as the value of an Allow header.
+const Allowed = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS, MESSAGE, PUBLISH, SUBSCRIBE, NOTIFY"
+
 // Owner is told what becomes of a session. Nothing follows Ended, or the owner's own End or Refuse.
 type Owner interface {
-	// Progress takes a 180 or a 183, and Answered the 200, of an INVITE of ours.
+	// Progress takes a 180 or a 183 to our first INVITE.
 	Progress(*Response)
+	// Answered takes the 200 to our first INVITE.
 	Answered(*Response)
-	// Ready says that Change may be called: first when the call is confirmed, and again after each change.
+	// Ready says that Session.Change may be called: first when the call is confirmed, and again after each change.
 	Ready()
-	// Changed takes a re-INVITE, or an UPDATE with a body. It must lead to AcceptChange, or to a refusal.
+	// Changed takes a re-INVITE, or an UPDATE with a body. It must lead to Session.AcceptChange or Session.RefuseChange.
 	Changed(*Incoming)
+	// Ended says that the peer or the network has ended the session.
 	Ended(End)
 }
 
-// End is how a session has ended. With neither a response nor a request, the other end has gone without a word.
+// End is how a session has ended. If Refusal is nil and Said is false, the peer has gone without a word.
 type End struct {
-	// Refusal is the failure of our INVITE.
+	// Refusal is the failure of our first INVITE.
 	Refusal *Response
-	// Said is true of a BYE or a CANCEL, which may give a reason.
+	// Said is true if the peer has sent a BYE or a CANCEL. Reason and Info are then from that request.
 	Said   bool
 	Reason Reason
 	Info   body.Info
@@ -35,334 +44,254 @@ type End struct {
 // Session is the dialog of an INVITE, with its session timer (RFC 4028).
 type Session struct {
 	*Dialog
-	owner Owner
-
-	first    *Incoming // the INVITE, if we are called
-	incoming *Incoming // one that we have not finished with, up to its ACK
-	invite   *outgoing // our first INVITE, if we have called
-	answered bool
-	changing bool
-	ended    bool
-	farewell *Content // of the BYE, until that has been sent. A CANCEL has its reason
-
-	interval       time.Duration
-	refreshes      bool // we do
-	timer, backOff *timers.Timer
-
-	// Parted, if set, is told when the other end has confirmed our BYE.
+	// Parted, if set, is called when the peer has confirmed our BYE.
 	Parted func()
-}
 
-const (
-	sessionInterval = 1800 * time.Second
-	minInterval     = 90 * time.Second
-	// Allowed lists the methods that we take.
-	Allowed = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS, MESSAGE, PUBLISH, SUBSCRIBE, NOTIFY"
-)
+	owner Owner
+	fsm   *statetable.Machine[sessionState]
+
+	// A session has one of these two, by who has called.
+	ourInvite   *outgoing
+	theirInvite *Incoming
+	// answered says that the first INVITE has had its 200. It stays true after the end.
+	answered bool
+	// pending is the peer's INVITE or UPDATE that awaits the owner's answer or the peer's ACK, or else nil.
+	pending *Incoming
+	// bye is the content of the BYE that stateCancelling and stateClosing hold back.
+	bye Content
+	// pause keeps Change from being called while it runs, and tells the owner when it runs out.
+	pause *timers.Timer
+
+	interval     time.Duration // within which the session must be refreshed
+	weRefresh    bool
+	sessionTimer *timers.Timer
+}
 
 func newSession(d *Dialog, owner Owner) *Session {
-	s := &Session{Dialog: d, owner: owner, interval: sessionInterval}
-	s.timer, s.backOff = d.agent.cfg.Clock.NewTimer(s.timerExpired), d.agent.cfg.Clock.NewTimer(s.ready)
-	d.agent.sessions++
-	d.open(s.receive, func() { s.finish(End{}) })
+	a := d.agent
+	s := &Session{Dialog: d, owner: owner, fsm: statetable.New(sessionTable, a.sessionMoved), interval: sessionInterval}
+	s.sessionTimer = a.cfg.Clock.NewTimer(s.sessionTimerExpired)
+	s.pause = a.cfg.Clock.NewTimer(s.reportIfFree)
+	a.sessions++
+	d.open(s.receiveRequest, func() { s.endBy(flowLost, End{}) })
 	return s
-}
-
-// Invite starts a session.
-func (d *Dialog) Invite(content Content, owner Owner) *Session {
-	s := newSession(d, owner)
-	s.invite = d.send(sip.INVITE, s.offer(content), s.invited)
-	return s
-}
-
-// Session takes an INVITE that has been admitted. It is nil if the request's own headers have had it refused.
-func (in *Incoming) Session(login *Login, contact Parties, owner Owner) *Session {
-	if !in.intervalFits() {
-		return nil
-	}
-	s := newSession(in.dialogOf(login, contact), owner)
-	s.first, s.incoming = in, in
-	in.cancelled = func(by *Incoming) {
-		in.Respond(Reply{Status: 487})
-		s.finish(End{Said: true, Reason: by.reason()})
-	}
-	in.Respond(Reply{Status: 100})
-	return s
-}
-
-func (in *Incoming) intervalFits() bool {
-	interval, given := in.Seconds("Session-Expires")
-	if given && interval < minInterval {
-		in.Respond(Reply{Status: 422}.With("Min-SE", Seconds(minInterval)))
-	}
-	return !in.Answered()
-}
-
-func (s *Session) offer(content Content) Content {
-	interval := Seconds(s.interval)
-	if s.answered {
-		interval += ";refresher=" + map[bool]string{true: "uac", false: "uas"}[s.refreshes]
-	}
-	return content.With("Contact", s.contact).With("Allow", Allowed).With("Supported", "timer").With("Session-Expires", interval)
-}
-
-func (s *Session) invited(o *outgoing, r *Response) {
-	switch {
-	case r.Status < 200:
-		if !s.ended && r.Status > 100 {
-			s.owner.Progress(r)
-		}
-	case !r.OK():
-		if r.Local && !s.ended {
-			s.farewell = new(PeerGone.Content()) // for an answer that comes too late
-			s.sayFarewell()
-		}
-		s.finish(End{Refusal: r})
-	default:
-		s.answered = true
-		s.confirm(o, r)
-		if s.ended {
-			s.sayFarewell()
-			return
-		}
-		s.owner.Answered(r)
-		s.ready()
-	}
-}
-
-// confirm takes the 200 to an INVITE or an UPDATE of ours.
-func (s *Session) confirm(o *outgoing, r *Response) {
-	if s.establish(r); o.method == sip.INVITE {
-		o.acknowledge()
-	}
-	if interval, given := r.Seconds("Session-Expires"); given {
-		s.interval = max(interval, minInterval)
-	}
-	s.refreshes = !strings.Contains(strings.ToLower(r.Header("Session-Expires")), "uas")
-	s.restartTimer()
-}
-
-func (s *Session) restartTimer() {
-	switch {
-	case s.ended:
-	case s.refreshes:
-		s.timer.Start(s.interval / 2)
-	default:
-		s.timer.Start(s.interval - min(linger, s.interval/3))
-	}
-}
-
-func (s *Session) timerExpired() {
-	if !s.refreshes {
-		s.abandon()
-		return
-	}
-	s.send(sip.UPDATE, s.offer(Content{}), func(o *outgoing, r *Response) {
-		switch {
-		case r.OK():
-			s.confirm(o, r)
-		case r.Status == 481 || r.Status == 408:
-			s.abandon()
-		default: // it is there, though it does not know UPDATE
-			s.restartTimer()
-		}
-	})
-}
-
-// abandon ends a session whose other end seems to have gone, and tells it so in case it has not.
-func (s *Session) abandon() {
-	if !s.ended {
-		s.End(PeerGone.Content())
-		s.owner.Ended(End{})
-	}
-}
-
-func (s *Session) stop() {
-	s.ended = true
-	s.agent.sessions--
-	s.close()
-	timers.Stop(s.timer, s.backOff)
-	if s.incoming != nil {
-		s.incoming.Respond(Reply{Status: 487})
-	}
-}
-
-func (s *Session) finish(end End) {
-	if !s.ended {
-		s.stop()
-		s.owner.Ended(end)
-	}
 }
 
 // Established reports whether the first INVITE has had its 200.
 func (s *Session) Established() bool { return s.answered }
 
-// Ring sends a provisional response.
-func (s *Session) Ring(status int) {
-	if s.first.status != status {
-		s.first.Respond(Reply{Status: status}.With("Contact", s.contact))
+func (s *Session) isOver() bool { return s.fsm.In(stateCancelling, stateClosing, stateEnded) }
+
+// Invite starts a session by calling the dialog's peer.
+func (d *Dialog) Invite(content Content, owner Owner) *Session {
+	s := newSession(d, owner)
+	s.fsm.Fire(userCalls)
+	s.ourInvite = d.send(sip.INVITE, s.withSessionHeaders(content), s.receiveInviteResponse)
+	return s
+}
+
+// receiveInviteResponse takes each response to our first INVITE.
+func (s *Session) receiveInviteResponse(invite *outgoing, r *Response) {
+	switch {
+	case r.Status <= 100:
+	case r.Status < 200:
+		if s.fsm.Fire(gotProgress) {
+			s.owner.Progress(r)
+		}
+	case r.Local:
+		if s.fsm.Fire(peerLost) {
+			s.release()
+			s.cancelInvite(PeerGone.Content())
+			s.owner.Ended(End{Refusal: r})
+		}
+	case r.OK():
+		s.receiveAnswer(invite, r)
+	default:
+		s.endBy(gotRefusal, End{Refusal: r})
 	}
 }
 
-// Accept answers the call. A client refreshes the session, unless the caller says otherwise (TS 24.379 6.2.3, 6.3.3.2).
-func (s *Session) Accept(content Content) {
-	s.answered, s.refreshes = true, !strings.HasSuffix(s.contact, Focus)
-	s.AcceptChange(s.first, content)
-}
-
-// AcceptChange answers what Changed was given.
-func (s *Session) AcceptChange(in *Incoming, content Content) {
-	if interval, given := in.Seconds("Session-Expires"); given {
-		s.interval = min(interval, sessionInterval)
-	}
-	asked := strings.ToLower(in.Header("Session-Expires"))
-	s.refreshes = !in.Lists("Supported", "timer") || strings.Contains(asked, "uas") || s.refreshes && !strings.Contains(asked, "uac")
-	content = content.With("Contact", s.contact).With("Allow", Allowed).With("Session-Expires", Seconds(s.interval)+";refresher="+map[bool]string{true: "uas", false: "uac"}[s.refreshes])
-	if in.Lists("Supported", "timer") {
-		content = content.With("Require", "timer")
-	}
-	in.confirmed = func(acknowledged bool) { s.confirmed(in, acknowledged) }
-	in.Respond(Reply{Status: 200, Content: content})
-	s.restartTimer()
-}
-
-func (s *Session) confirmed(in *Incoming, acknowledged bool) {
-	if s.incoming != in {
+// receiveAnswer takes the 200 to our first INVITE, which may come after we have given the call up.
+func (s *Session) receiveAnswer(invite *outgoing, r *Response) {
+	givenUp := s.isOver()
+	if !s.fsm.Fire(gotSuccess) {
 		return
 	}
-	switch s.incoming = nil; {
-	case s.ended:
-		s.sayFarewell()
-	case acknowledged:
-		s.ready()
-	default:
-		s.abandon()
+	s.answered = true
+	s.receiveSuccess(invite, r)
+	if givenUp {
+		s.sendBye(s.bye)
+		return
+	}
+	s.owner.Answered(r)
+	s.reportIfFree()
+}
+
+// receiveSuccess takes the 200 to any INVITE or UPDATE of ours.
+func (s *Session) receiveSuccess(request *outgoing, r *Response) {
+	s.establish(r)
+	if request.method == sip.INVITE {
+		request.acknowledge()
+	}
+	s.takeTimerAnswer(r)
+}
+
+// Session starts a session from an INVITE that has been admitted. Only the Contact fields of contact count.
+// It returns nil if it has refused the INVITE, for a session interval that is too short.
+func (in *Incoming) Session(login *Login, contact Parties, owner Owner) *Session {
+	in.refuseShortInterval()
+	if in.Answered() {
+		return nil
+	}
+	s := newSession(in.newDialog(login, contact), owner)
+	s.fsm.Fire(gotInvite)
+	s.theirInvite = in
+	s.pending = in
+	in.onCancel = func(cancel *Incoming) { s.endBy(gotCancel, End{Said: true, Reason: cancel.reason()}) }
+	in.Respond(Reply{Status: sip.StatusTrying})
+	return s
+}
+
+// Ring sends a provisional response to a call that we have not answered, unless that status was the last one sent.
+func (s *Session) Ring(status int) {
+	if s.fsm.Fire(userRings) && s.theirInvite.status != status {
+		s.theirInvite.Respond(Reply{Status: status}.With("Contact", s.contact))
 	}
 }
 
-// RefuseChange answers what Changed was given, and leaves the session as it was.
-func (s *Session) RefuseChange(in *Incoming, reply Reply) {
-	if in.Respond(reply); s.incoming == in {
-		s.incoming = nil
-		s.ready()
+// Accept answers a call to us. A client refreshes the session, unless the caller says otherwise (TS 24.379 6.2.3, 6.3.3.2).
+func (s *Session) Accept(content Content) {
+	if !s.fsm.In(stateCalled) {
+		return
 	}
+	s.fsm.Fire(userAccepts)
+	s.answered = true
+	isClient := !strings.HasSuffix(s.contact, Focus)
+	s.weRefresh = isClient
+	s.sendSuccess(s.theirInvite, content)
 }
 
-// Refuse ends a call that we have not answered.
-func (s *Session) Refuse(reply Reply) {
-	if !s.ended {
-		s.first.Respond(reply)
-		s.stop()
-	}
+// sendSuccess sends the 200 to any INVITE or UPDATE of the peer's.
+func (s *Session) sendSuccess(in *Incoming, content Content) {
+	content = content.With("Contact", s.contact).With("Allow", Allowed)
+	content = s.answerTimerOffer(in, content)
+	in.onAck = func(acknowledged bool) { s.receiveAck(in, acknowledged) }
+	in.Respond(Reply{Status: sip.StatusOK, Content: content})
+	s.restartSessionTimer()
 }
 
-// End sends BYE or CANCEL, as soon as that is allowed. A call to us that has not been answered is refused.
-func (s *Session) End(content Content) {
+// receiveAck follows our 200 to an INVITE. acknowledged is false if the ACK has not come in time.
+func (s *Session) receiveAck(invite *Incoming, acknowledged bool) {
+	if s.pending != invite {
+		return
+	}
+	s.pending = nil
+	event := gotAck
+	if !acknowledged {
+		event = peerLost
+	}
 	switch {
-	case s.ended:
-	case s.first != nil && !s.answered:
+	case s.fsm.In(stateClosing):
+		s.fsm.Fire(event)
+		s.sendBye(s.bye)
+	case !acknowledged:
+		s.abandon()
+	case s.fsm.Fire(event):
+		s.reportIfFree()
+	}
+}
+
+// Refuse ends a call to us that we have not answered. Any other session is ended as by End.
+func (s *Session) Refuse(reply Reply) {
+	if !s.fsm.In(stateCalled) {
+		s.End(Content{})
+		return
+	}
+	s.fsm.Fire(userRefuses)
+	s.theirInvite.Respond(reply)
+	s.release()
+}
+
+// End sends BYE or CANCEL, as soon as that is allowed. A call to us that we have not answered is refused.
+func (s *Session) End(content Content) {
+	if s.fsm.In(stateCalled) {
 		s.Refuse(Unavailable)
+		return
+	}
+	if !s.fsm.Fire(userHangsUp) {
+		return
+	}
+	s.release()
+	switch s.fsm.State() {
+	case stateCancelling:
+		s.cancelInvite(content)
+	case stateClosing:
+		s.bye = content
 	default:
-		s.stop()
-		s.farewell = &content
-		if s.first == nil || s.incoming != s.first { // a BYE must not overtake our 200
-			s.sayFarewell()
-		}
+		s.sendBye(content)
 	}
 }
 
-func (s *Session) sayFarewell() {
-	switch content := s.farewell; {
-	case content == nil:
-	case s.answered:
-		s.farewell = nil
-		s.Send(sip.BYE, *content, func(r *Response) {
-			if r.OK() && s.Parted != nil {
-				s.Parted()
-			}
-		})
-	default:
-		s.invite.cancel(content.Reason.Content())
-	}
+// cancelInvite withdraws our first INVITE. The CANCEL has the reason of bye, which is kept for an answer that crosses it.
+func (s *Session) cancelInvite(bye Content) {
+	s.bye = bye
+	s.ourInvite.cancel(bye.Reason.Content())
 }
 
-// Free reports whether Change may be called.
-func (s *Session) Free() bool {
-	return s.answered && !s.ended && !s.changing && s.incoming == nil && !s.backOff.Running()
-}
-
-func (s *Session) ready() {
-	if s.Free() {
-		s.owner.Ready()
-	}
-}
-
-// Change sends a re-INVITE. If that has crossed one of theirs, done is given the 491, and Ready follows after a while.
-func (s *Session) Change(content Content, done func(*Response)) {
-	s.changing = true
-	var over bool
-	s.send(sip.INVITE, s.offer(content), func(o *outgoing, r *Response) {
-		if r.OK() {
-			s.confirm(o, r)
+func (s *Session) sendBye(content Content) {
+	s.Send(sip.BYE, content, func(r *Response) {
+		if r.OK() && s.Parted != nil {
+			s.Parted()
 		}
-		if r.Status < 200 && !over {
-			o.limitWait() // no user has to answer it
-		}
-		if r.Status < 200 || over {
-			return
-		}
-		switch over, s.changing = true, false; {
-		case s.ended:
-			return
-		case r.Status == 481 || r.Status == 408 || r.Local:
-			s.abandon()
-			return
-		case r.Crossed():
-			s.backOff.Start(s.crossingDelay())
-		}
-		done(r)
-		s.ready()
 	})
 }
 
-// crossingDelay is a tenth of RFC 3261 14.1's, since the change may be an emergency.
-func (s *Session) crossingDelay() time.Duration {
-	delay := time.Duration(s.agent.cfg.Rand.Int64N(int64(200 * time.Millisecond)))
-	if s.first == nil {
-		delay += 210 * time.Millisecond
+// abandon ends an answered session whose peer seems to have gone, and sends a BYE in case the peer is still there.
+func (s *Session) abandon() {
+	if s.isOver() {
+		return
 	}
-	return delay
+	s.fsm.Fire(peerLost)
+	s.release()
+	s.sendBye(PeerGone.Content())
+	s.owner.Ended(End{})
 }
 
-func (s *Session) receive(in *Incoming) {
+// endBy takes an event that ends the session from outside, and tells the owner unless the session was over already.
+func (s *Session) endBy(event string, end End) {
+	wasOver := s.isOver()
+	if !s.fsm.Fire(event) || wasOver {
+		return
+	}
+	s.release()
+	if s.fsm.In(stateCancelling) {
+		s.cancelInvite(Content{})
+	}
+	s.owner.Ended(end)
+}
+
+// release frees what a session holds, and terminates a request that the owner has not answered (RFC 3261 15.1.2).
+// It is called once, when the session comes to be over.
+func (s *Session) release() {
+	s.agent.sessions--
+	s.close()
+	timers.Stop(s.sessionTimer, s.pause)
+	if s.pending != nil {
+		s.pending.Respond(Reply{Status: sip.StatusRequestTerminated})
+	}
+}
+
+// receiveRequest takes each request of the peer's within the dialog.
+func (s *Session) receiveRequest(in *Incoming) {
 	switch in.Method {
 	case sip.BYE:
 		in.Respond(OK)
-		s.finish(End{Said: true, Reason: in.reason(), Info: in.Body.Info})
+		s.endBy(gotBye, End{Said: true, Reason: in.reason(), Info: in.Body.Info})
 	case sip.INVITE, sip.UPDATE:
 		s.receiveChange(in)
 	case sip.INFO, sip.OPTIONS:
 		in.Respond(OK)
 	default:
-		in.Respond(Reply{Status: 405}.With("Allow", Allowed))
-	}
-}
-
-func (s *Session) receiveChange(in *Incoming) {
-	switch earlier := s.incoming; {
-	case !in.intervalFits():
-	case in.Method == sip.UPDATE && in.Body.SDP == "" && in.Body.Info == (body.Info{}):
-		s.AcceptChange(in, Content{})
-	case s.changing || !s.answered || earlier != nil && !earlier.Answered():
-		in.Respond(RequestCrossed)
-	default:
-		if s.incoming = nil; in.Method == sip.INVITE {
-			s.incoming = in
-		}
-		if earlier != nil {
-			earlier.acknowledge() // its ACK is lost or late
-		}
-		s.retarget(&in.Received)
-		s.owner.Changed(in)
+		in.refuseMethod(Allowed)
 	}
 }

@@ -1,5 +1,7 @@
 package agent
 
+// This file is the subscriber's end of a subscription (RFC 6665 4.1). notifier.go has the other end.
+
 import (
 	"cmp"
 	"time"
@@ -10,178 +12,115 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file has both ends of a subscription (RFC 6665).
+const (
+	// maxSubscription is the longest time that we grant, or believe to have been granted.
+	maxSubscription = 24 * time.Hour
+	// minRenewal keeps a notifier that grants very little time from making us flood it.
+	minRenewal = time.Second
+	// maxFetched is the most messages that one fetched state may take.
+	maxFetched = 256
+	// fetchPatience is how long a fetch waits for each NOTIFY.
+	fetchPatience = 2 * Patience
+)
 
-// maxSubscription is the longest that we grant.
-const maxSubscription = 24 * time.Hour
-
-// Subscription is one of ours.
+// Subscription is a subscription that we have asked for.
 type Subscription struct {
-	dialog  *Dialog
-	content Content
-	renewal *timers.Timer
-	once    bool
-	ended   func(refusal *Response)
+	dialog   *Dialog
+	content  Content // of each SUBSCRIBE
+	renewal  *timers.Timer
+	isFetch  bool // and so is never renewed
+	over     bool
+	onNotify func(*Received)
+	onEnd    func(refusal *Response)
 }
 
-// Subscribe keeps a subscription up. ended is told when that has failed, with the refusal if there was one.
+// Subscribe keeps a subscription up, and gives each NOTIFY to notified.
+// ended is told when the subscription has failed or been terminated, with the refusal if there was one.
 func (d *Dialog) Subscribe(event string, content Content, notified func(*Received), ended func(refusal *Response)) *Subscription {
-	return d.subscribe(event, content.With("Expires", Forever), notified, ended)
-}
-
-// maxFetched is the most messages that one state may take.
-const maxFetched = 256
-
-// Fetch asks for a state once (4.4.3), and gives done the bodies that it has come in. After a failure there are none, and perhaps a refusal.
-func (d *Dialog) Fetch(event string, content Content, done func([]body.Parts, *Response)) {
-	var pages []body.Parts
-	var s *Subscription
-	var whole bool
-	patience := d.agent.cfg.Clock.NewTimer(func() { s.fail(nil) })
-	s = d.subscribe(event, content.With("Expires", "0"), func(m *Received) {
-		if pages, whole = append(pages, m.Body), m.Token("Subscription-State") == "terminated"; len(pages) < maxFetched {
-			patience.Start(2 * Patience)
-		} else {
-			s.fail(nil)
-		}
-	}, func(refusal *Response) {
-		if patience.Stop(); !whole {
-			pages = nil
-		}
-		done(pages, refusal)
-	})
-	s.once = true
-	patience.Start(2 * Patience)
-}
-
-func (d *Dialog) subscribe(event string, content Content, notified func(*Received), ended func(refusal *Response)) *Subscription {
-	s := &Subscription{dialog: d, content: content.With("Event", event).With("Contact", d.contact), ended: ended}
-	s.renewal = d.agent.cfg.Clock.NewTimer(s.renew)
-	d.open(func(in *Incoming) {
-		if in.Method != sip.NOTIFY {
-			in.Respond(Reply{Status: 405}.With("Allow", "NOTIFY"))
-			return
-		}
-		in.Respond(OK)
-		if notified(&in.Received); in.Token("Subscription-State") == "terminated" {
-			s.fail(nil)
-		}
-	}, func() { s.fail(nil) })
-	s.renew()
+	s := &Subscription{dialog: d, onNotify: notified, onEnd: ended}
+	s.start(event, content.With("Expires", Forever))
 	return s
 }
 
-func (s *Subscription) renew() {
+// Fetch asks for a state once (RFC 6665 4.4.3), and gives done the bodies that the state has come in.
+// After a failure done is given no bodies, and the refusal if there was one.
+func (d *Dialog) Fetch(event string, content Content, done func([]body.Parts, *Response)) {
+	var pages []body.Parts
+	var complete bool
+	s := &Subscription{dialog: d, isFetch: true}
+	timeout := d.agent.cfg.Clock.NewTimer(func() { s.end(nil) })
+	s.onNotify = func(notify *Received) {
+		pages = append(pages, notify.Body)
+		complete = terminatesSubscription(notify)
+		if len(pages) < maxFetched {
+			timeout.Start(fetchPatience)
+		} else {
+			s.end(nil)
+		}
+	}
+	s.onEnd = func(refusal *Response) {
+		timeout.Stop()
+		if !complete {
+			pages = nil
+		}
+		done(pages, refusal)
+	}
+	s.start(event, content.With("Expires", "0"))
+	timeout.Start(fetchPatience)
+}
+
+func terminatesSubscription(notify *Received) bool {
+	return notify.Token("Subscription-State") == "terminated"
+}
+
+func (s *Subscription) start(event string, content Content) {
+	d := s.dialog
+	s.content = content.With("Event", event).With("Contact", d.contact)
+	s.renewal = d.agent.cfg.Clock.NewTimer(s.sendSubscribe)
+	d.open(s.receiveRequest, func() { s.end(nil) })
+	s.sendSubscribe()
+}
+
+// sendSubscribe asks for the subscription, and does so again when half of the granted time has passed.
+func (s *Subscription) sendSubscribe() {
 	s.dialog.Send(sip.SUBSCRIBE, s.content, func(r *Response) {
 		if !r.OK() {
-			s.fail(r)
-		} else if s.dialog.establish(r); s.ended != nil && !s.once {
-			granted, _ := r.Seconds("Expires")
-			s.renewal.Start(max(min(cmp.Or(granted, maxSubscription), maxSubscription)/2, time.Second))
+			s.end(r)
+			return
 		}
+		s.dialog.establish(r)
+		if s.over || s.isFetch {
+			return
+		}
+		granted, _ := r.Seconds("Expires")
+		granted = min(cmp.Or(granted, maxSubscription), maxSubscription)
+		s.renewal.Start(max(granted/2, minRenewal))
 	})
 }
 
-func (s *Subscription) fail(refusal *Response) {
-	if ended := s.ended; ended != nil {
-		s.Drop()
-		ended(refusal)
+func (s *Subscription) receiveRequest(in *Incoming) {
+	if in.Method != sip.NOTIFY {
+		in.refuseMethod("NOTIFY")
+		return
+	}
+	in.Respond(OK)
+	s.onNotify(&in.Received)
+	if terminatesSubscription(&in.Received) {
+		s.end(nil)
 	}
 }
 
-// Drop forgets it. The notifier learns that from the answer to its next NOTIFY.
+// end drops the subscription and tells the subscriber, unless it is over already. refusal may be nil.
+func (s *Subscription) end(refusal *Response) {
+	if !s.over {
+		s.Drop()
+		s.onEnd(refusal)
+	}
+}
+
+// Drop forgets the subscription, and sends nothing. The notifier learns of that from the 481 to its next NOTIFY.
 func (s *Subscription) Drop() {
-	s.ended = nil
+	s.over = true
 	s.renewal.Stop()
 	s.dialog.close()
-}
-
-// Notifier is a subscription that we have granted. It sends the state as it is by then, and one NOTIFY at a time.
-type Notifier struct {
-	dialog *Dialog
-	event  string
-	state  func() []body.Parts
-	ended  func()
-	expiry *timers.Timer
-
-	unsent                []body.Parts
-	sending, due, closing bool
-}
-
-// Notifier grants a SUBSCRIBE that has been admitted, and sends the state, which may take several messages. ended is told later, but not of Close.
-func (in *Incoming) Notifier(login *Login, contact Parties, state func() []body.Parts, ended func()) *Notifier {
-	n := &Notifier{dialog: in.dialogOf(login, contact), event: URI(in.Token("Event")), state: state, ended: ended}
-	n.expiry = in.agent.cfg.Clock.NewTimer(func() {
-		n.Close()
-		ended()
-	})
-	n.dialog.open(n.grant, n.fail)
-	n.grant(in)
-	return n
-}
-
-// Once answers a SUBSCRIBE with one state, however long it has asked for.
-func (in *Incoming) Once(login *Login, contact Parties, state []body.Parts) {
-	n := &Notifier{dialog: in.dialogOf(login, contact), event: URI(in.Token("Event")), expiry: in.agent.cfg.Clock.NewTimer(nil), unsent: state, closing: true}
-	in.Respond(OK.With("Expires", "0").With("Contact", n.dialog.contact))
-	n.send()
-}
-
-func (n *Notifier) grant(in *Incoming) {
-	if in.Method != sip.SUBSCRIBE {
-		in.Respond(Reply{Status: 405}.With("Allow", "SUBSCRIBE"))
-		return
-	}
-	period, given := in.Seconds("Expires")
-	if !given || period > maxSubscription {
-		period = maxSubscription
-	}
-	in.Respond(OK.With("Expires", Seconds(period)).With("Contact", n.dialog.contact))
-	if n.expiry.Start(period); period > 0 {
-		n.Notify()
-	}
-}
-
-func (n *Notifier) fail() {
-	if n.unsent, n.due = nil, false; n.expiry.Running() {
-		n.expiry.Stop()
-		n.dialog.close()
-		n.ended()
-	}
-}
-
-// Notify follows a change of the state.
-func (n *Notifier) Notify() {
-	if n.expiry.Running() {
-		n.due = true
-		n.send()
-	}
-}
-
-// Close ends it with the state as it is now.
-func (n *Notifier) Close() {
-	n.expiry.Stop()
-	n.dialog.close()
-	n.unsent, n.due, n.closing = n.state(), false, true
-	n.send()
-}
-
-func (n *Notifier) send() {
-	if !n.sending && n.due && len(n.unsent) == 0 {
-		n.unsent, n.due = n.state(), false
-	}
-	if n.sending || len(n.unsent) == 0 {
-		return
-	}
-	content, state := Content{Body: n.unsent[0]}, "active;expires="+Seconds(n.expiry.Remaining())
-	if n.unsent, n.sending = n.unsent[1:], true; n.closing && len(n.unsent) == 0 {
-		state = "terminated;reason=timeout"
-	}
-	n.dialog.Send(sip.NOTIFY, content.With("Event", n.event).With("Subscription-State", state).With("Contact", n.dialog.contact), func(r *Response) {
-		if n.sending = false; r.OK() {
-			n.send()
-		} else {
-			n.fail()
-		}
-	})
 }

@@ -16,166 +16,201 @@ var (
 	ErrRestarted = errors.New("it has restarted")
 )
 
-// RunHeader is in our server's answer to OPTIONS, and changes when that restarts.
+// RunHeader is in an mcptt-server's answer to OPTIONS. Its value changes when the server restarts.
 const RunHeader = "Mcptt-Run"
 
 const (
-	// keepAlive is shorter than any NAT is known to keep a UDP mapping.
+	// keepAlive is the gap between pings when no call is up. It is shorter than any NAT is known to keep a UDP mapping.
 	keepAlive = 15 * time.Second
-	// doubt without a sign of life, and a server that carries a call is asked for one. With Patience that makes under 10 s.
-	doubt = 1500 * time.Millisecond
+	// busySilence is how long a server that carries a call may give no sign of life before it is pinged.
+	// With Patience, a dead server is found in under 10 s.
+	busySilence = 1500 * time.Millisecond
 )
 
 // UplinkConfig describes the way to one server.
 type UplinkConfig struct {
 	Address Address
 	Login   *Login
-	// Parties are those of a ping.
+	// Parties are the From, To and Contact of a ping.
 	Parties Parties
-	// Peer says that no registration keeps the flow open, so that a ping logs in, and only calls depend on the server.
+	// Peer says that we are a server too, and do not register. So a ping logs in, to keep the flow open,
+	// and only calls depend on the other server.
 	Peer bool
-	// Pinged, if not nil, sees each answer to one.
+	// Pinged, if not nil, sees each answer to a ping.
 	Pinged func(*Response)
-	// Lost comes before the end of all that uses the flow.
+	// Lost is told that the flow has gone, before the sessions and transactions on that flow are.
 	Lost func(error)
 }
 
-// Uplink is a flow that we open to a server, and watch by OPTIONS.
+// Uplink is a flow that we open to a server, and watch by pinging the server with OPTIONS.
 type Uplink struct {
 	agent   *Agent
 	cfg     UplinkConfig
-	flow    Flow
-	waiting []func(Route, error)
-	epoch   int // of the flow, which late answers must be about
+	flow    Flow                 // zero unless it is open
+	waiting []func(Route, error) // for the Dial that is under way
+	losses  int                  // tells the answer to a ping on an earlier flow from one on this flow
 
-	answers, asked, busy, pinging bool
-	run                           string
-	heardAt, pingedAt             time.Duration
-	timer                         *timers.Timer
+	busy         bool   // a call depends on the server
+	answersPings bool   // the server is known to; until then its silence means nothing
+	run          string // the server's RunHeader
+
+	hasPinged bool // on this flow; for a Peer, since it was last idle
+	pinging   bool // a ping awaits its answer
+	heardAt   time.Duration
+	pingedAt  time.Duration
+	pingTimer *timers.Timer
 }
 
-// NewUplink returns one that has no flow yet.
+// NewUplink returns an uplink that has no flow yet. Reach opens the flow.
 func (a *Agent) NewUplink(cfg UplinkConfig) *Uplink {
 	u := &Uplink{agent: a, cfg: cfg}
-	u.timer = a.cfg.Clock.NewTimer(u.watch)
+	u.pingTimer = a.cfg.Clock.NewTimer(u.pingWhenDue)
 	return u
 }
 
-// Route returns the way, which has a zero Flow unless it is open.
+// Route returns the way to the server. Its Flow is zero unless the uplink is open.
 func (u *Uplink) Route() Route { return Route{Flow: u.flow, Login: u.cfg.Login} }
 
-func (u *Uplink) open() bool { return u.flow != Flow{} }
-
-// Reach gives done the way, at once if it is open.
-func (u *Uplink) Reach(done func(Route, error)) {
-	if u.open() {
-		done(u.Route(), nil)
-		return
-	}
-	if u.waiting = append(u.waiting, done); len(u.waiting) > 1 {
-		return
-	}
-	u.agent.cfg.Transport.Dial(u.cfg.Address, func(f Flow, err error) {
-		if err == nil {
-			u.flow, u.pinging, u.asked, u.heardAt, u.pingedAt = f, false, false, u.now(), u.now()
-			u.agent.ride(f, u)
-			u.watch()
-		}
-		waiting := u.waiting
-		u.waiting = nil
-		for _, done := range waiting {
-			done(u.Route(), err)
-		}
-	})
-}
+func (u *Uplink) isOpen() bool { return u.flow != Flow{} }
 
 func (u *Uplink) now() time.Duration { return u.agent.cfg.Clock.Now() }
 
-// Answers says that the server takes OPTIONS. Until that is known, its silence means nothing.
-func (u *Uplink) Answers() { u.answers = true }
+// Reach gives done the way to the server: at once if the uplink is open, and otherwise after dialling.
+func (u *Uplink) Reach(done func(Route, error)) {
+	if u.isOpen() {
+		done(u.Route(), nil)
+		return
+	}
+	dialling := len(u.waiting) > 0
+	u.waiting = append(u.waiting, done)
+	if !dialling {
+		u.agent.cfg.Transport.Dial(u.cfg.Address, u.dialled)
+	}
+}
+
+func (u *Uplink) dialled(f Flow, err error) {
+	if err == nil {
+		u.flow = f
+		u.pinging = false
+		u.hasPinged = false
+		u.heardAt = u.now()
+		u.pingedAt = u.now()
+		// The uplink is the flow's first user, so that calls end for the reason that UplinkConfig.Lost gives them.
+		u.agent.addFlowUser(f, u)
+		u.pingWhenDue()
+	}
+	waiting := u.waiting
+	u.waiting = nil
+	for _, done := range waiting {
+		done(u.Route(), err)
+	}
+}
+
+// Answers says that the server takes OPTIONS. Until that is known, an unanswered ping means nothing.
+func (u *Uplink) Answers() { u.answersPings = true }
 
 // Ours reports whether the server is known to be an mcptt-server.
 func (u *Uplink) Ours() bool { return u.run != "" }
 
-// Heard takes any sign of life, such as media.
+// Heard takes any sign of the server's life, such as media.
 func (u *Uplink) Heard() { u.heardAt = u.now() }
 
-// SetBusy says whether a call depends on the server.
+// SetBusy says whether a call depends on the server, which is then watched closely.
 func (u *Uplink) SetBusy(busy bool) {
 	if busy && !u.busy {
 		u.Heard()
-		if u.cfg.Peer { // a restart before now has cost us nothing, and one from now on must be noticed
-			u.run, u.asked = "", false
+		if u.cfg.Peer { // a restart before now has cost us nothing, and a restart from now on must be noticed
+			u.run = ""
+			u.hasPinged = false
 		}
 	}
 	u.busy = busy
-	u.watch()
+	u.pingWhenDue()
 }
 
 // Check pings at once, as when our own address may have changed.
 func (u *Uplink) Check() {
 	u.pingedAt = u.now() - keepAlive
-	u.watch()
+	u.pingWhenDue()
 }
 
-func (u *Uplink) watch() {
-	if !u.open() || u.pinging {
+// pingWhenDue pings now, or sets the timer for the next ping.
+func (u *Uplink) pingWhenDue() {
+	if !u.isOpen() || u.pinging {
 		return
 	}
-	due := u.pingedAt + keepAlive
-	if u.busy && u.cfg.Peer && !u.asked {
-		due = u.now()
-	} else if u.busy && (u.answers || !u.asked) {
-		due = min(due, max(u.heardAt, u.pingedAt)+doubt)
-	}
-	if due > u.now() {
-		u.timer.Start(due - u.now())
+	if wait := u.nextPingAt() - u.now(); wait > 0 {
+		u.pingTimer.Start(wait)
 		return
 	}
-	u.pinging, u.asked, u.pingedAt = true, true, u.now()
+	u.ping()
+}
+
+func (u *Uplink) nextPingAt() time.Duration {
+	idleDue := u.pingedAt + keepAlive
+	ignoresPings := u.hasPinged && !u.answersPings
+	switch {
+	case !u.busy || ignoresPings:
+		return idleDue
+	case u.cfg.Peer && !u.hasPinged: // to learn the run that the call begins in
+		return u.now()
+	}
+	return min(idleDue, max(u.heardAt, u.pingedAt)+busySilence)
+}
+
+func (u *Uplink) ping() {
+	u.pinging = true
+	u.hasPinged = true
+	u.pingedAt = u.now()
 	route := u.Route()
 	if !u.cfg.Peer {
 		route.Login = nil
 	}
-	d, epoch := u.agent.NewDialog(route, u.cfg.Parties), u.epoch
+	d := u.agent.NewDialog(route, u.cfg.Parties)
+	lossesBefore := u.losses
 	d.Send(sip.OPTIONS, Content{}.With("Contact", d.contact), func(r *Response) {
-		if epoch == u.epoch {
+		if u.losses == lossesBefore {
 			u.pinging = false
-			u.pinged(r)
-			u.watch()
+			u.receivePingResponse(r)
+			u.pingWhenDue()
 		}
 	})
 }
 
-func (u *Uplink) pinged(r *Response) {
-	switch run := r.Header(RunHeader); {
-	case r.Unreachable():
-		if u.answers && (!r.Local || u.now()-u.heardAt > doubt) {
+func (u *Uplink) receivePingResponse(r *Response) {
+	if r.Unreachable() {
+		onlyPingLost := r.Local && u.now()-u.heardAt <= busySilence
+		if u.answersPings && !onlyPingLost {
 			u.Lose(ErrSilent)
 		}
-	case u.run != "" && run != "" && run != u.run:
+		return
+	}
+	run := r.Header(RunHeader)
+	if u.run != "" && run != "" && run != u.run {
 		u.Lose(ErrRestarted)
-	default:
-		u.run, u.answers = run, true
-		if u.Heard(); u.cfg.Pinged != nil {
-			u.cfg.Pinged(r)
-		}
+		return
+	}
+	u.run = run
+	u.answersPings = true
+	u.Heard()
+	if u.cfg.Pinged != nil {
+		u.cfg.Pinged(r)
 	}
 }
 
-// flowClosed is the flow's first rider, so that calls end for the reason that the owner gives them.
 func (u *Uplink) flowClosed() { u.Lose(ErrClosed) }
 
-// Lose gives the flow up, if there is one.
+// Lose closes the flow, if it is open, and ends all that depends on it. UplinkConfig.Lost is told why.
 func (u *Uplink) Lose(why error) {
-	f := u.flow
-	if !u.open() {
+	if !u.isOpen() {
 		return
 	}
-	u.agent.alight(f, u)
-	u.flow, u.run = Flow{}, ""
-	u.epoch++
-	u.timer.Stop()
+	f := u.flow
+	u.agent.removeFlowUser(f, u)
+	u.flow = Flow{}
+	u.run = ""
+	u.losses++
+	u.pingTimer.Stop()
 	u.cfg.Lost(why)
 	u.agent.cfg.Transport.Close(f)
 	u.agent.Closed(f)

@@ -1,0 +1,142 @@
+package agent
+
+// This file is the server transaction (17.2): it answers a request, and repeats the answer for as long as that is needed.
+
+import (
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// ringingRepeats is how often a 18x is sent again over UDP. That is our own addition: once a 100 has got through,
+// the caller stops repeating its INVITE, and nothing else would bring back a 180 that was lost.
+const ringingRepeats = 3
+
+// Answered reports whether the request has had its final response.
+func (in *Incoming) Answered() bool { return in.status >= 200 }
+
+// awaitsAck reports whether our final response to an INVITE is being repeated until its ACK comes.
+func (in *Incoming) awaitsAck() bool { return in.Answered() && in.repeat.Running() }
+
+// isFinished reports whether an admitted request needs nothing more from either end.
+func (in *Incoming) isFinished() bool { return in.Answered() && !in.awaitsAck() }
+
+// Respond answers by the flow that the request came on. It does nothing after a final response.
+func (in *Incoming) Respond(reply Reply) {
+	if in.Answered() {
+		return
+	}
+	a := in.agent
+	response := sip.NewResponseFromRequest(in.request, reply.Status, reply.Phrase(), nil)
+	if reply.Status > sip.StatusTrying {
+		response.To().Params.Add("tag", in.ensureOwnTag())
+	}
+	if reply.Warning.Code != 0 {
+		warning := reply.Warning.header(a.ownAddress(in.Flow).String())
+		reply = reply.With(warning.Name, warning.Value)
+	}
+	in.status = reply.Status
+	in.response = reply.encode(response)
+	a.cfg.Transport.Send(in.Flow, in.response)
+	if in.admitted {
+		in.keepResponse()
+	}
+}
+
+// refuseMethod answers with 405, and lists the methods that would have been taken.
+func (in *Incoming) refuseMethod(allowed string) {
+	in.Respond(Reply{Status: sip.StatusMethodNotAllowed}.With("Allow", allowed))
+}
+
+// ensureOwnTag returns our tag for the To header, which it makes up if the request has none.
+func (in *Incoming) ensureOwnTag() string {
+	if in.ownTag == "" {
+		in.ownTag = in.agent.Token()
+	}
+	return in.ownTag
+}
+
+// keepResponse keeps the response that has just been sent for as long as it may be needed again.
+func (in *Incoming) keepResponse() {
+	in.repeatGap = t1
+	in.repeats = 0
+	// A 200 may be lost whatever our flow is, since a proxy may pass it on by UDP.
+	mayBeLost := isSuccess(in.status) || !in.Flow.Reliable()
+	if in.Method == sip.INVITE && in.status > sip.StatusTrying && mayBeLost {
+		in.repeat.Start(in.repeatGap)
+	}
+	switch {
+	case !in.Answered():
+	case in.awaitsAck():
+		in.expiry.Start(Patience)
+	case in.Flow.Reliable():
+		in.forget()
+	default:
+		in.linger()
+	}
+}
+
+// linger replaces the transaction by a stub that has only the response, for repeats of the request. That frees the request.
+func (in *Incoming) linger() {
+	timers.Stop(in.repeat, in.expiry)
+	a := in.agent
+	stub := &Incoming{
+		Flow:     in.Flow,
+		agent:    a,
+		key:      in.key,
+		branch:   in.branch,
+		ownTag:   in.ownTag,
+		status:   in.status,
+		response: in.response,
+		repeat:   a.cfg.Clock.NewTimer(nil), // never started
+	}
+	stub.expiry = a.cfg.Clock.NewTimer(stub.forget)
+	stub.expiry.Start(lingerTime)
+	a.admitted[in.key] = stub
+}
+
+func (in *Incoming) forget() {
+	timers.Stop(in.repeat, in.expiry)
+	if in.agent.admitted[in.key] == in {
+		delete(in.agent.admitted, in.key)
+	}
+}
+
+// repeatResponse sends the latest response again, if there is one.
+func (in *Incoming) repeatResponse() {
+	if in.response != nil {
+		in.agent.cfg.Transport.Send(in.Flow, in.response)
+	}
+}
+
+// repeatUnasked sends the response to an INVITE again, at growing gaps.
+func (in *Incoming) repeatUnasked() {
+	in.repeatResponse()
+	in.repeats++
+	if in.Answered() || in.repeats < ringingRepeats {
+		in.repeatGap = nextGap(in.repeatGap)
+		in.repeat.Start(in.repeatGap)
+	}
+}
+
+func (in *Incoming) receiveAck() {
+	if in.awaitsAck() {
+		in.endWaitForAck(true)
+	}
+}
+
+func (in *Incoming) endWaitForAck(acknowledged bool) {
+	in.linger()
+	if in.onAck != nil && isSuccess(in.status) {
+		in.onAck(acknowledged)
+	}
+}
+
+// receiveCancel confirms the CANCEL of an INVITE, even if it has come too late to have any effect (9.2).
+func (in *Incoming) receiveCancel(cancel *Incoming) {
+	cancel.ownTag = in.ownTag
+	cancel.Respond(OK)
+	if !in.Answered() && in.onCancel != nil {
+		in.onCancel(cancel)
+	}
+}

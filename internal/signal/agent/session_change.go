@@ -1,0 +1,129 @@
+package agent
+
+// This file changes a session that has been answered (RFC 3261 14, RFC 3311). One change is under way at a time.
+
+import (
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+)
+
+// After two re-INVITEs have crossed, each end waits for a random time, and the caller waits longer than the callee.
+// The times are a tenth of RFC 3261 14.1's, since the change may be an emergency.
+const (
+	backOffSpread = 200 * time.Millisecond
+	callerBackOff = 210 * time.Millisecond
+)
+
+// Free reports whether Change may be called.
+func (s *Session) Free() bool { return s.fsm.In(stateConfirmed) && !s.pause.Running() }
+
+func (s *Session) reportIfFree() {
+	if s.Free() {
+		s.owner.Ready()
+	}
+}
+
+// Change sends a re-INVITE, and gives done the final response unless the session has ended by then.
+// If the re-INVITE crosses one of the peer's, done is given a 491, and Owner.Ready follows after a while.
+// While another change is under way, or the call is not yet confirmed, done is given a 491 at once.
+func (s *Session) Change(content Content, done func(*Response)) {
+	if s.isOver() {
+		return
+	}
+	if !s.fsm.Fire(userChanges) {
+		done(&Response{Status: RequestCrossed.Status})
+		return
+	}
+	s.send(sip.INVITE, s.withSessionHeaders(content), func(invite *outgoing, r *Response) {
+		s.receiveChangeResponse(invite, r, done)
+	})
+}
+
+// receiveChangeResponse takes each response to a re-INVITE of ours, even after the session's end: a 200 still needs its ACK.
+func (s *Session) receiveChangeResponse(invite *outgoing, r *Response, done func(*Response)) {
+	event := gotRefusal
+	switch {
+	case r.Status < 200:
+		invite.limitWait() // no user has to answer a re-INVITE
+		return
+	case r.Local || r.endsDialog():
+		s.abandon()
+		return
+	case r.OK():
+		event = gotSuccess
+		s.receiveSuccess(invite, r)
+	}
+	if !s.fsm.Fire(event) {
+		return
+	}
+	if r.Crossed() {
+		s.pause.Start(s.backOff())
+	}
+	done(r)
+	s.reportIfFree()
+}
+
+func (s *Session) backOff() time.Duration {
+	delay := time.Duration(s.agent.cfg.Rand.Int64N(int64(backOffSpread)))
+	if s.ourInvite != nil {
+		delay += callerBackOff
+	}
+	return delay
+}
+
+// receiveChange takes a re-INVITE or an UPDATE of the peer's.
+func (s *Session) receiveChange(in *Incoming) {
+	in.refuseShortInterval()
+	if in.Answered() {
+		return
+	}
+	onlyRefreshes := in.Method == sip.UPDATE && in.Body.SDP == "" && in.Body.Info == body.Info{}
+	if onlyRefreshes {
+		s.sendSuccess(in, Content{})
+		return
+	}
+	if !s.fsm.Fire(gotChange) {
+		in.Respond(RequestCrossed)
+		return
+	}
+	earlier := s.pending
+	s.pending = in
+	if earlier != nil {
+		earlier.receiveAck() // the real ACK is lost or late, since the peer has gone on to another request
+	}
+	s.retarget(&in.Received)
+	s.owner.Changed(in)
+}
+
+// AcceptChange answers a request that Owner.Changed was given. It does nothing if the session has ended since.
+func (s *Session) AcceptChange(in *Incoming, content Content) {
+	if !s.isAsked(in) {
+		return
+	}
+	if in.Method == sip.INVITE {
+		s.fsm.Fire(userAccepts)
+	} else {
+		s.fsm.Fire(userAcceptsUpdate)
+		s.pending = nil
+		// An UPDATE has no ACK. Yet, as after a re-INVITE, Ready waits until the owner has finished with the change.
+		s.pause.Start(s.pause.Remaining())
+	}
+	s.sendSuccess(in, content)
+}
+
+// RefuseChange answers a request that Owner.Changed was given, and leaves the session as it was.
+func (s *Session) RefuseChange(in *Incoming, reply Reply) {
+	if !s.isAsked(in) {
+		return
+	}
+	s.fsm.Fire(userRefuses)
+	s.pending = nil
+	in.Respond(reply)
+	s.reportIfFree()
+}
+
+// isAsked reports whether in is the change that awaits the owner's answer.
+func (s *Session) isAsked(in *Incoming) bool { return s.fsm.In(stateChangeAsked) && s.pending == in }
