@@ -1,4 +1,5 @@
 // Package config reads a server's configuration file, checks it and fills in the defaults.
+// Load returns the result as Settings, which also finds users, aliases and partners by name, and knows each user's rights.
 package config
 
 import "github.com/mcptt-go/mcptt/internal/base/tomlfile"
@@ -58,9 +59,20 @@ type partnerTable struct {
 	CAFile       string `toml:"ca_file"`
 }
 
+// defaults returns what holds for the keys that a file leaves out.
 func defaults() file {
 	return file{
-		MediaPorts: "10000-29999", LogLevel: "info",
-		Calls: callsTable{PerUser: 4, RingTime: "30s", ForwardAfter: "20s", MaxDuration: "1h", Inactivity: "10m", TalkLimit: "30s", MaxParticipants: 500, PreemptivePriority: 1},
+		MediaPorts: "10000-29999",
+		LogLevel:   "info",
+		Calls: callsTable{
+			PerUser:            4,
+			RingTime:           "30s",
+			ForwardAfter:       "20s",
+			MaxDuration:        "1h",
+			Inactivity:         "10m",
+			TalkLimit:          "30s",
+			MaxParticipants:    500,
+			PreemptivePriority: 1,
+		},
 	}
 }

@@ -14,12 +14,12 @@ import (
 // Settings is a checked configuration. Nothing changes it: a reload makes another.
 type Settings struct {
 	Domain string
-	// Service is the public service identity.
+	// Service is the public service identity: the ID to which radios address their requests.
 	Service       string
 	Listen        []Listener
-	Certificate   *tls.Certificate
-	PublicAddress netip.Addr
-	MediaPorts    [2]uint16 // the first and the last
+	Certificate   *tls.Certificate // nil unless a listener has TLS
+	PublicAddress netip.Addr       // zero unless the server is behind a NAT
+	MediaPorts    [2]uint16        // the first and the last
 	// Proxies are believed about where a request has come from.
 	Proxies  []netip.Addr
 	LogLevel string
@@ -27,10 +27,11 @@ type Settings struct {
 	Calls    Calls
 	Users    []*User
 	Partners []*Partner
+	// Warnings tell of what is allowed in the file, but seldom meant.
 	Warnings []string
 
-	users   map[string]*User
-	aliases map[string]string
+	users   map[string]*User  // by the Key of the user part
+	aliases map[string]string // as they are configured, by Key
 }
 
 // Listener is one address at which SIP is taken.
@@ -43,6 +44,7 @@ func (l Listener) String() string { return string(l.Network) + "://" + l.At.Stri
 
 // Calls is the limits and times of all calls.
 type Calls struct {
+	// PerUser is how many calls one user may be in at once.
 	PerUser int
 	// MaxParticipants is of an ad hoc call, besides its caller. With zero there are no such calls.
 	MaxParticipants        int
@@ -58,13 +60,14 @@ type User struct {
 	Password string
 	// Token, if not empty, must be given for service authorisation.
 	Token    string
-	Aliases  []string // that it may activate
+	Aliases  []string // the functional aliases that the user may activate
 	Tags     []string
-	Priority uint8
+	Priority uint8 // the highest that the user's floor requests may have
 	rights   Right
-	// callees and callers are the only users whom it may call, and be called by. Nil is anyone.
+	// callees and callers are the only IDs that the user may call, and be called by. Nil means anyone.
 	callees, callers []string
 
+	// ForwardAlways and ForwardUnanswered are the IDs to which calls are forwarded, or "".
 	ForwardAlways, ForwardUnanswered string
 }
 
@@ -90,25 +93,27 @@ const (
 	ModifyAdhoc
 	ImminentPeril
 
+	// mustBeGranted are the rights that a user lacks unless the file allows them. Every other right is had unless denied.
 	mustBeGranted = ForceAnswer | RemoteCall
 )
 
-// rightNames is in the order of the bits.
+// rightNames has the names that the file uses, in the order of the bits.
 var rightNames = []string{
 	"private", "be_called", "private_automatic", "private_manual", "first_to_answer", "emergency", "emergency_cancel", "alert",
 	"transfer", "forward", "force_answer", "remote_call", "adhoc", "adhoc_join", "adhoc_modify", "imminent_peril",
 }
 
-// May reports whether the user has a right. A nil user is a partner's, whom that server has checked.
+// May reports whether the user has a right. A nil user is a partner's, whom the partner has checked.
 func (u *User) May(r Right) bool { return u == nil || u.rights&r == r }
 
 // MayCall reports whether the user, who may be nil, may call another.
-func (u *User) MayCall(id string) bool { return u == nil || listed(u.callees, id) }
+func (u *User) MayCall(id string) bool { return u == nil || permits(u.callees, id) }
 
-// TakesCallsOf is MayCall the other way.
-func (u *User) TakesCallsOf(id string) bool { return listed(u.callers, id) }
+// TakesCallsOf reports whether the user may be called by another.
+func (u *User) TakesCallsOf(id string) bool { return permits(u.callers, id) }
 
-func listed(ids []string, id string) bool {
+// permits reports whether id is in a list of users. A nil list permits anyone.
+func permits(ids []string, id string) bool {
 	return ids == nil || slices.ContainsFunc(ids, func(other string) bool { return Same(other, id) })
 }
 
@@ -119,13 +124,13 @@ type Partner struct {
 	Password        string
 }
 
-// Key is what tells names apart. People type them, so case does not.
+// Key returns a name in the form in which names are compared. People type names, so case and escapes do not count.
 func Key(name string) string { return strings.ToLower(agent.Unescape(name)) }
 
 // Same reports whether two IDs mean one user to a server.
 func Same(a, b string) bool { return a == b || Key(a) == Key(b) }
 
-// Named returns the user whose ID has a user part, or nil.
+// Named returns the user whose ID has name before its @, or nil.
 func (s *Settings) Named(name string) *User { return s.users[Key(name)] }
 
 // User returns the user with an ID, or nil.
@@ -141,13 +146,16 @@ func (s *Settings) Alias(id string) string { return s.aliases[Key(id)] }
 
 // Partner returns the server of a domain, or nil.
 func (s *Settings) Partner(domain string) *Partner {
-	if i := slices.IndexFunc(s.Partners, func(p *Partner) bool { return strings.EqualFold(p.Domain, domain) }); i >= 0 {
-		return s.Partners[i]
+	for _, p := range s.Partners {
+		if strings.EqualFold(p.Domain, domain) {
+			return p
+		}
 	}
 	return nil
 }
 
 // SameAs reports whether two configurations of a partner reach it in the same way.
 func (p *Partner) SameAs(other *Partner) bool {
-	return p.Domain == other.Domain && p.Service == other.Service && p.Password == other.Password && p.Address.Equal(other.Address)
+	sameNames := p.Domain == other.Domain && p.Service == other.Service
+	return sameNames && p.Password == other.Password && p.Address.Equal(other.Address)
 }

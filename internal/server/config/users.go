@@ -1,5 +1,7 @@
 package config
 
+// This file checks the [[user]] tables.
+
 import (
 	"cmp"
 	"fmt"
@@ -11,54 +13,100 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 )
 
-func (c *checker) users() {
+const (
+	maxUsers = 100_000
+	// maxListed is the most IDs in a user's callees or callers.
+	maxListed = 1000
+	// MaxAliases is the most functional aliases that one user may have.
+	MaxAliases = 32
+	// topPriority is the highest floor priority, which a user may use unless the file says otherwise.
+	topPriority = 255
+)
+
+// readUsers reads the users in two passes, since a user may name others that come later in the file.
+func (c *checker) readUsers() {
 	s := c.out
 	if len(c.Users) > maxUsers {
 		c.Fail(fmt.Sprint("user.", maxUsers), "more than %d users", maxUsers)
 		return
-	} else if len(c.Users) == 0 {
+	}
+	if len(c.Users) == 0 {
 		c.Warn("no [[user]] is configured, so nobody can register")
 	}
 	for i := range c.Users {
-		table, t := fmt.Sprint("user.", i), &c.Users[i]
-		u := &User{
-			ID: c.ownID(table+".id", t.ID), Password: c.Password(table, t.Password, t.PasswordFile), Token: strings.TrimSpace(t.Token),
-			Priority: uint8(c.Within(table+".priority", *cmp.Or(t.Priority, new(255)), 1, 255)), Tags: c.tags(table+".tags", t.Tags),
-			rights: (^mustBeGranted | c.rights(table+".allow", t.Allow)) &^ c.rights(table+".deny", t.Deny),
-		}
-		if name := ident.UserPart(u.ID); s.Named(name) != nil || s.Partner(name) != nil || Same(u.ID, s.Service) {
-			c.Fail(table+".id", "the name %s is taken, by another user, a partner or the service itself; case does not count", name)
-		}
-		if len(t.Aliases) > MaxAliases {
-			c.Fail(table+".aliases", "more than %d aliases", MaxAliases)
-		}
-		for _, typed := range t.Aliases {
-			alias := c.ownID(table+".aliases", typed)
-			s.aliases[Key(alias)] = cmp.Or(s.Alias(alias), alias)
-			u.Aliases = append(u.Aliases, s.Alias(alias))
-		}
-		s.Users, s.users[Key(ident.UserPart(u.ID))] = append(s.Users, u), u
+		u := c.user(fmt.Sprint("user.", i), &c.Users[i])
+		s.Users = append(s.Users, u)
+		s.users[Key(ident.UserPart(u.ID))] = u
 	}
-	for i, u := range s.Users { // now that all are known
-		table, t := fmt.Sprint("user.", i), &c.Users[i]
-		if s.Alias(u.ID) != "" {
-			c.Fail(table+".id", "%s is both a user and an alias", ident.UserPart(u.ID))
-		}
-		u.callees, u.callers = c.others(table+".callees", t.Callees), c.others(table+".callers", t.Callers)
-		u.ForwardAlways, u.ForwardUnanswered = c.forwarding(table+".forward_always", t.ForwardAlways, u), c.forwarding(table+".forward_unanswered", t.ForwardUnanswered, u)
+	for i, u := range s.Users {
+		c.linkUser(fmt.Sprint("user.", i), &c.Users[i], u)
 	}
 }
 
+// user reads what one [[user]] says of that user alone. The table's keys begin with table.
+func (c *checker) user(table string, t *userTable) *User {
+	s := c.out
+	priority := topPriority
+	if t.Priority != nil {
+		priority = *t.Priority
+	}
+	u := &User{
+		ID:       c.ownID(table+".id", t.ID),
+		Password: c.Password(table, t.Password, t.PasswordFile),
+		Token:    strings.TrimSpace(t.Token),
+		Priority: uint8(c.Within(table+".priority", priority, 1, topPriority)),
+		Tags:     c.tags(table+".tags", t.Tags),
+		rights:   ^mustBeGranted,
+	}
+	u.rights |= c.rights(table+".allow", t.Allow)
+	u.rights &^= c.rights(table+".deny", t.Deny)
+	if name := ident.UserPart(u.ID); s.Named(name) != nil || s.Partner(name) != nil || Same(u.ID, s.Service) {
+		c.Fail(table+".id", "the name %s is taken, by another user, a partner or the service itself; case does not count", name)
+	}
+	u.Aliases = c.addAliases(table+".aliases", t.Aliases)
+	return u
+}
+
+// addAliases makes a user's aliases known to the server, and returns each in the spelling that the file has first.
+func (c *checker) addAliases(key string, typed []string) []string {
+	s := c.out
+	if len(typed) > MaxAliases {
+		c.Fail(key, "more than %d aliases", MaxAliases)
+	}
+	var aliases []string
+	for _, name := range typed {
+		alias := c.ownID(key, name)
+		alias = cmp.Or(s.Alias(alias), alias)
+		s.aliases[Key(alias)] = alias
+		aliases = append(aliases, alias)
+	}
+	return aliases
+}
+
+// linkUser reads what one [[user]] says of others, once all the users and aliases are known.
+func (c *checker) linkUser(table string, t *userTable, u *User) {
+	if c.out.Alias(u.ID) != "" {
+		c.Fail(table+".id", "%s is both a user and an alias", ident.UserPart(u.ID))
+	}
+	u.callees = c.reachableIDs(table+".callees", t.Callees)
+	u.callers = c.reachableIDs(table+".callers", t.Callers)
+	u.ForwardAlways = c.forwarding(table+".forward_always", t.ForwardAlways, u)
+	u.ForwardUnanswered = c.forwarding(table+".forward_unanswered", t.ForwardUnanswered, u)
+}
+
+// ownID reads an ID that must be in this server's domain.
 func (c *checker) ownID(key, typed string) string {
 	id := c.id(key, typed, c.out.Domain)
-	if !strings.HasPrefix(id, "sip:") || ident.Domain(id) != c.out.Domain || strings.Count(id, "@") > 1 || strings.Contains(id, ",") {
+	inDomain := strings.HasPrefix(id, "sip:") && ident.Domain(id) == c.out.Domain
+	looksLikeSeveral := strings.Count(id, "@") > 1 || strings.Contains(id, ",")
+	if !inDomain || looksLikeSeveral {
 		c.Fail(key, "%s: %q must be one name in this server's domain, %s", tomlfile.Name(key), typed, c.out.Domain)
 	}
 	return id
 }
 
-// other reads the ID of a user or an alias that a call could reach.
-func (c *checker) other(key, typed string) string {
+// reachableID reads the ID of a user or an alias that a call could reach.
+func (c *checker) reachableID(key, typed string) string {
 	s := c.out
 	id := c.id(key, typed, s.Domain)
 	if u := s.User(id); u != nil {
@@ -70,7 +118,8 @@ func (c *checker) other(key, typed string) string {
 	return id
 }
 
-func (c *checker) others(key string, typed []string) []string {
+// reachableIDs keeps a missing list, which is nil and means anyone, apart from an empty list, which means nobody.
+func (c *checker) reachableIDs(key string, typed []string) []string {
 	if typed == nil {
 		return nil
 	}
@@ -80,16 +129,17 @@ func (c *checker) others(key string, typed []string) []string {
 	}
 	ids := []string{}
 	for _, one := range typed {
-		ids = append(ids, c.other(key, one))
+		ids = append(ids, c.reachableID(key, one))
 	}
 	return ids
 }
 
+// forwarding reads the ID to which the calls of u are forwarded, which may be left out.
 func (c *checker) forwarding(key, typed string, u *User) string {
 	if strings.TrimSpace(typed) == "" {
 		return ""
 	}
-	id := c.other(key, typed)
+	id := c.reachableID(key, typed)
 	if id == u.ID {
 		c.Fail(key, "%s names the user itself", tomlfile.Name(key))
 	}
@@ -98,7 +148,8 @@ func (c *checker) forwarding(key, typed string, u *User) string {
 
 func (c *checker) tags(key string, typed []string) (tags []string) {
 	for _, tag := range typed {
-		if tag = strings.ToLower(strings.TrimSpace(tag)); tag == "" || strings.Contains(tag, ",") || tag != text.Safe(tag) {
+		tag = strings.ToLower(strings.TrimSpace(tag))
+		if tag == "" || strings.Contains(tag, ",") || tag != text.Safe(tag) {
 			c.Fail(key, `tags: put each tag in quotes of its own, as in ["medic", "driver"]`)
 		}
 		tags = append(tags, tag)
@@ -106,9 +157,11 @@ func (c *checker) tags(key string, typed []string) (tags []string) {
 	return tags
 }
 
+// rights reads the names of rights, in which a hyphen or a space may stand for an underscore.
 func (c *checker) rights(key string, typed []string) (rights Right) {
 	for _, name := range typed {
-		i := slices.Index(rightNames, strings.NewReplacer("-", "_", " ", "_").Replace(strings.ToLower(strings.TrimSpace(name))))
+		plain := strings.ToLower(strings.TrimSpace(name))
+		i := slices.Index(rightNames, strings.NewReplacer("-", "_", " ", "_").Replace(plain))
 		if i < 0 {
 			c.Fail(key, "%s: there is no right %q; did you mean %q?", tomlfile.Name(key), name, text.Nearest(name, rightNames))
 			continue

@@ -1,4 +1,5 @@
 // Package criteria chooses the participants of an ad hoc group call. The standard leaves the grammar to local policy.
+// Parse reads a caller's list, and Criteria.Choose is then asked about each registered user.
 package criteria
 
 import (
@@ -16,13 +17,13 @@ import (
 
 const maxCriteria = 32
 
-// User is what is known of one who is registered.
+// User is what is known of a registered user. Tags are in lower case, and Location may be nil.
 type User struct {
 	Tags, Aliases []string
 	Location      *api.Location
 }
 
-// Criteria chooses whoever meets any of them. The zero value chooses nobody.
+// Criteria is a list of tests, and chooses whoever meets any one of them. The zero value chooses nobody.
 type Criteria []func(*User) bool
 
 // Parse reads a list such as "tag:medic, alias:duty, near:48.1/11.5/500". A bare alias is in the domain given.
@@ -32,10 +33,11 @@ func Parse(list, domain string) (all Criteria, _ error) {
 		return nil, fmt.Errorf("there are more than %d criteria, or %d octets of them", maxCriteria, api.MaxCriteria)
 	}
 	for _, item := range items {
-		if item = strings.TrimSpace(item); item == "" {
+		item = strings.TrimSpace(item)
+		if item == "" {
 			continue
 		}
-		meets, err := parse(item, domain)
+		meets, err := parseCriterion(item, domain)
 		if err != nil {
 			return nil, fmt.Errorf("%.60q %w", item, err)
 		}
@@ -47,9 +49,12 @@ func Parse(list, domain string) (all Criteria, _ error) {
 	return all, nil
 }
 
-func parse(item, domain string) (func(*User) bool, error) {
+// parseCriterion reads one item of the list. Its errors are worded to follow the item.
+func parseCriterion(item, domain string) (func(*User) bool, error) {
 	kind, value, _ := strings.Cut(item, ":")
-	switch kind, value = strings.ToLower(strings.TrimSpace(kind)), strings.TrimSpace(value); {
+	kind = strings.ToLower(strings.TrimSpace(kind))
+	value = strings.TrimSpace(value)
+	switch {
 	case kind == "tag" && value != "":
 		tag := strings.ToLower(value)
 		return func(u *User) bool { return slices.Contains(u.Tags, tag) }, nil
@@ -67,23 +72,30 @@ func parse(item, domain string) (func(*User) bool, error) {
 	return nil, errors.New("is not a criterion; write tag:WORD, alias:NAME or near:LAT/LON/METRES")
 }
 
+var errBadNear = errors.New("is not near:LAT/LON/METRES, in decimal degrees with a point")
+
+// parseNear reads "LAT/LON/METRES", which may end in "m".
 func parseNear(value string) (func(*User) bool, error) {
 	var numbers []float64
 	for field := range strings.SplitSeq(strings.TrimSuffix(value, "m"), "/") {
 		number, err := strconv.ParseFloat(strings.TrimSpace(field), 64)
-		if err != nil {
-			number = math.NaN()
+		if err != nil || math.IsNaN(number) {
+			return nil, errBadNear
 		}
 		numbers = append(numbers, number)
 	}
-	if len(numbers) != 3 || !(math.Abs(numbers[0]) <= 90 && math.Abs(numbers[1]) <= 180 && numbers[2] > 0) {
-		return nil, errors.New("is not near:LAT/LON/METRES, in decimal degrees with a point")
+	if len(numbers) != 3 {
+		return nil, errBadNear
 	}
 	centre := api.Location{Latitude: numbers[0], Longitude: numbers[1]}
-	return func(u *User) bool { return u.Location != nil && centre.MetresTo(u.Location) <= numbers[2] }, nil
+	radius := numbers[2]
+	if math.Abs(centre.Latitude) > 90 || math.Abs(centre.Longitude) > 180 || radius <= 0 {
+		return nil, errBadNear
+	}
+	return func(u *User) bool { return u.Location != nil && centre.MetresTo(u.Location) <= radius }, nil
 }
 
-// Choose reports whether a user meets any.
+// Choose reports whether a user meets any of the criteria.
 func (c Criteria) Choose(u *User) bool {
 	return slices.ContainsFunc(c, func(meets func(*User) bool) bool { return meets(u) })
 }

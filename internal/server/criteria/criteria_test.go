@@ -23,9 +23,12 @@ func TestWhoIsChosen(t *testing.T) {
 
 func TestBadCriteriaAreNamed(t *testing.T) {
 	for words, lists := range map[string][]string{
-		"is empty":               {"", " , "},
-		"is not a criterion":     {"medic", "tag:", "alias:", "tag:medic,rank:captain"},
-		"is not near:":           {"near:", "near:1/2", "near:1/2/3/4", "near:91/0/1", "near:0/181/1", "near:0/0/0", "near:NaN/0/1", "near:0/0/far", "near:48,1/11,5/500"},
+		"is empty":           {"", " , "},
+		"is not a criterion": {"medic", "tag:", "alias:", "tag:medic,rank:captain"},
+		"is not near:": {
+			"near:", "near:1/2", "near:1/2/3/4", "near:91/0/1", "near:0/181/1", "near:0/0/0", "near:NaN/0/1", "near:0/0/far",
+			"near:48,1/11,5/500",
+		},
 		"there are more than 32": {strings.Repeat("tag:a,", 32) + "tag:a", "tag:" + strings.Repeat("a", api.MaxCriteria)},
 	} {
 		for _, list := range lists {

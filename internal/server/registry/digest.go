@@ -1,5 +1,8 @@
 package registry
 
+// This file is digest authentication (RFC 3261 22, RFC 8760). It keeps nothing for a peer until a login has succeeded:
+// a nonce carries its own serial number and time, under a MAC.
+
 import (
 	"crypto/hmac"
 	"crypto/sha256"
@@ -7,96 +10,80 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
-	"hash/maphash"
 	"net/netip"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
 	"github.com/icholy/digest"
-	"golang.org/x/time/rate"
 
 	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file is digest authentication (RFC 3261 22, RFC 8760). It keeps nothing for a peer until that has succeeded.
-
 const (
 	nonceLasts = 15 * time.Minute
-	// noncesInUse is how many are remembered for one name. Any older one is stale.
+	// noncesInUse is how many nonces are remembered for one name. Any older nonce is stale.
 	noncesInUse = 8
 
-	// From one host, so many logins may fail in a row, and then one more in each gap: for one name, and for all.
-	failuresOfName, failureGap = 5, 12 * time.Second
-	failuresOfHost             = 100
-	// challengesOfHost, a second, keeps a forged source from making us flood a third host.
-	challengesOfHost = 200
-	// Hosts share buckets by a keyed hash, so that no flood can grow a table.
-	buckets = 1 << 14
+	// A nonce is a stamp and a MAC, in hexadecimal. The stamp is a serial number and a time in seconds, of 32 bits each.
+	stampSize = 8
+	macSize   = 16
 )
 
-type gate struct {
+// digestChecker issues challenges, and checks the answers to them.
+type digestChecker struct {
 	clock  *timers.Clock
-	secret []byte
-	issued uint32
-	used   map[string]*usedNonces // by name
-
-	seed                          maphash.Seed
-	ofName, ofHost, challengeRate [buckets]*rate.Limiter
+	secret []byte                 // the key of each nonce's MAC
+	serial uint32                 // of the latest nonce
+	used   map[string]*usedNonces // by the account's name
+	limits limits
 }
 
-type usedNonces struct {
-	nonces []usedNonce
-	before uint32 // the serial number of the last that was forgotten
+func newDigestChecker(clock *timers.Clock, secret []byte) *digestChecker {
+	return &digestChecker{clock: clock, secret: secret, used: map[string]*usedNonces{}, limits: newLimits(clock)}
 }
 
-// usedNonce has the counts that have come with one nonce. They may come out of order.
-type usedNonce struct {
-	serial  uint32
-	highest int
-	below   uint64 // bit n is highest-1-n
-}
+func (d *digestChecker) second() uint32 { return uint32(d.clock.Now() / time.Second) }
 
-func (g *gate) bucket(of *[buckets]*rate.Limiter, host netip.Addr, name string, every time.Duration, burst int) *rate.Limiter {
-	if host.Is6() { // one machine has a whole /64
-		host = netip.PrefixFrom(host, 64).Masked().Addr()
-	}
-	b := &of[maphash.String(g.seed, host.String()+" "+name)%buckets]
-	if *b == nil {
-		*b = rate.NewLimiter(rate.Every(every), burst)
-	}
-	return *b
-}
-
-func (g *gate) instant() time.Time { return time.Unix(0, int64(g.clock.Now())) }
-
-// mayAnswer bounds what is sent by UDP to a host that has proved nothing.
-func (g *gate) mayAnswer(in *agent.Incoming, host netip.Addr) bool {
-	return in.Flow.Reliable() || g.bucket(&g.challengeRate, host, "", time.Second/challengesOfHost, 10*challengesOfHost).AllowN(g.instant(), 1)
-}
-
-// nonce is good for one host. Whoever fails a login with it has had it there, so nobody can lock another host out.
-func (g *gate) nonce(host netip.Addr, serial, second uint32) string {
-	stamp := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, serial), second)
-	mac := hmac.New(sha256.New, g.secret)
+// nonce returns a nonce that is good for one host. Whoever fails a login with the nonce has received it at that host,
+// so nobody can lock another host out.
+func (d *digestChecker) nonce(host netip.Addr, serial, second uint32) string {
+	stamp := binary.BigEndian.AppendUint32(nil, serial)
+	stamp = binary.BigEndian.AppendUint32(stamp, second)
+	mac := hmac.New(sha256.New, d.secret)
 	_, _ = fmt.Fprintf(mac, "%x %v", stamp, host) // a hash does not fail
-	return hex.EncodeToString(mac.Sum(stamp)[:24])
+	return hex.EncodeToString(mac.Sum(stamp)[:stampSize+macSize])
 }
 
-func (g *gate) second() uint32 { return uint32(g.clock.Now() / time.Second) }
+// serialOf returns the serial number of a nonce. ok is false unless the nonce is ours, is for host, and is not too old.
+func (d *digestChecker) serialOf(nonce string, host netip.Addr) (serial uint32, ok bool) {
+	raw, err := hex.DecodeString(nonce)
+	if err != nil || len(raw) < stampSize {
+		return 0, false
+	}
+	serial = binary.BigEndian.Uint32(raw)
+	issuedAt := binary.BigEndian.Uint32(raw[4:])
+	genuine := hmac.Equal([]byte(nonce), []byte(d.nonce(host, serial, issuedAt)))
+	age := time.Duration(d.second()-issuedAt) * time.Second
+	return serial, genuine && age <= nonceLasts
+}
 
-func (g *gate) challenge(realm string, host netip.Addr, stale bool) agent.Reply {
-	g.issued++
-	reply := agent.Reply{Status: 401}
+// challenge returns a 401 with a new nonce. stale tells the client that its last nonce was at fault, and not its password.
+func (d *digestChecker) challenge(realm string, host netip.Addr, stale bool) agent.Reply {
+	d.serial++
+	nonce := d.nonce(host, d.serial, d.second())
+	reply := agent.Reply{Status: sip.StatusUnauthorized}
 	for _, algorithm := range []string{"MD5", "SHA-256"} { // some clients read only the first, and know only MD5
-		c := digest.Challenge{Realm: realm, Nonce: g.nonce(host, g.issued, g.second()), Algorithm: algorithm, QOP: []string{"auth"}, Stale: stale}
+		c := digest.Challenge{Realm: realm, Nonce: nonce, Algorithm: algorithm, QOP: []string{"auth"}, Stale: stale}
 		reply = reply.With("WWW-Authenticate", c.String())
 	}
 	return reply
 }
 
+// credentialsOf returns a request's answer to a challenge of realm, or nil.
 func credentialsOf(in *agent.Incoming, realm string) *digest.Credentials {
 	for _, value := range in.Headers("Authorization") {
 		if c, err := digest.ParseCredentials(value); err == nil && c.Realm == realm && c.Response != "" {
@@ -106,73 +93,95 @@ func credentialsOf(in *agent.Incoming, realm string) *digest.Credentials {
 	return nil
 }
 
-// serialOf returns that of a nonce which is ours, for that host, and not too old.
-func (g *gate) serialOf(nonce string, host netip.Addr) (_ uint32, ok bool) {
-	raw, err := hex.DecodeString(nonce)
-	if err != nil || len(raw) < 8 {
-		return 0, false
-	}
-	serial, second := binary.BigEndian.Uint32(raw), binary.BigEndian.Uint32(raw[4:])
-	return serial, hmac.Equal([]byte(nonce), []byte(g.nonce(host, serial, second))) && time.Duration(g.second()-second)*time.Second <= nonceLasts
-}
-
+// verdict is the outcome of a login.
 type verdict uint8
 
 const (
 	passed verdict = iota
-	stale
-	wrong
+	// needsChallenge is for a request without credentials, or whose nonce is foreign, too old or replayed.
+	needsChallenge
+	wrongPassword
+	// lockedOut follows too many failures, and says nothing of the password.
 	lockedOut
 )
 
-// check takes an empty password for a name that nobody has, and then fails as it would for a wrong one.
-func (g *gate) check(in *agent.Incoming, c *digest.Credentials, host netip.Addr, name, password string) verdict {
-	serial, ok := g.serialOf(c.Nonce, host)
+// check judges the credentials of a request from host. For a name that nobody has, password is empty,
+// and the login fails just as it would with a wrong password.
+func (d *digestChecker) check(in *agent.Incoming, c *digest.Credentials, host netip.Addr, name, password string) verdict {
+	serial, ok := d.serialOf(c.Nonce, host)
 	if !ok {
-		return stale
+		return needsChallenge
 	}
-	ofName, ofHost := g.bucket(&g.ofName, host, name, failureGap, failuresOfName), g.bucket(&g.ofHost, host, "", time.Second, failuresOfHost)
-	if ofName.TokensAt(g.instant()) < 1 || ofHost.TokensAt(g.instant()) < 1 {
+	if d.limits.isLockedOut(host, name) {
 		return lockedOut
 	}
-	right, err := digest.Digest(&digest.Challenge{Realm: c.Realm, Nonce: c.Nonce, Algorithm: c.Algorithm, QOP: []string{"auth"}},
-		digest.Options{Method: string(in.Method), URI: c.URI, Count: c.Nc, Cnonce: c.Cnonce, Username: c.Username, Password: password})
-	if err != nil || password == "" || subtle.ConstantTimeCompare([]byte(right.Response), []byte(strings.ToLower(c.Response))) != 1 {
-		ofName.AllowN(g.instant(), 1)
-		ofHost.AllowN(g.instant(), 1)
-		return wrong
+	challenge := &digest.Challenge{Realm: c.Realm, Nonce: c.Nonce, Algorithm: c.Algorithm, QOP: []string{"auth"}}
+	expected, err := digest.Digest(challenge, digest.Options{
+		Method:   string(in.Method),
+		URI:      c.URI,
+		Count:    c.Nc,
+		Cnonce:   c.Cnonce,
+		Username: c.Username,
+		Password: password,
+	})
+	if err != nil || password == "" || !sameSecret(expected.Response, strings.ToLower(c.Response)) {
+		d.limits.countFailure(host, name)
+		return wrongPassword
 	}
-	if g.used[name] == nil {
-		g.used[name] = &usedNonces{}
+	if d.used[name] == nil {
+		d.used[name] = &usedNonces{}
 	}
-	if !g.used[name].spend(serial, right.Nc) {
-		return stale
+	fresh := d.used[name].use(serial, expected.Nc)
+	if !fresh {
+		return needsChallenge
 	}
 	return passed
 }
 
-// spend reports whether a nonce has not come with that count before.
-func (u *usedNonces) spend(serial uint32, count int) bool {
-	i := slices.IndexFunc(u.nonces, func(n usedNonce) bool { return n.serial == serial })
-	if i < 0 {
-		if serial <= u.before {
-			return false
-		} else if len(u.nonces) == noncesInUse {
-			u.before = max(u.before, u.nonces[0].serial)
-		}
-		u.nonces = recent.Append(u.nonces, usedNonce{serial: serial, highest: count}, noncesInUse)
-		return true
+// sameSecret compares two strings in a time that does not tell where they differ.
+func sameSecret(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }
+
+// usedNonces has the latest nonces with which one account has logged in, so that no login can be replayed.
+type usedNonces struct {
+	nonces    []usedNonce
+	forgotten uint32 // the highest serial number that has been dropped from nonces
+}
+
+// use notes that a nonce has come with a count, and reports whether that is the first time.
+func (u *usedNonces) use(serial uint32, count int) (fresh bool) {
+	if i := slices.IndexFunc(u.nonces, func(n usedNonce) bool { return n.serial == serial }); i >= 0 {
+		return u.nonces[i].use(count)
 	}
-	n := &u.nonces[i]
-	if ahead := count - n.highest; ahead > 0 {
-		n.highest, n.below = count, (n.below<<1|1)<<(ahead-1)
-		return true
-	}
-	if count == n.highest {
+	if serial <= u.forgotten {
 		return false
 	}
-	bit := uint64(1) << (n.highest - 1 - count)
-	fresh := bit != 0 && n.below&bit == 0
+	if len(u.nonces) == noncesInUse {
+		u.forgotten = max(u.forgotten, u.nonces[0].serial)
+	}
+	u.nonces = recent.Append(u.nonces, usedNonce{serial: serial, highest: count}, noncesInUse)
+	return true
+}
+
+// usedNonce has the counts that have come with one nonce. They may come out of order, by up to 64.
+type usedNonce struct {
+	serial  uint32
+	highest int
+	below   uint64 // bit n is set if the count highest-1-n has come
+}
+
+// use notes a count, and reports whether it is known not to have come before.
+func (n *usedNonce) use(count int) (fresh bool) {
+	switch {
+	case count > n.highest:
+		withOldHighest := n.below<<1 | 1
+		n.below = withOldHighest << (count - n.highest - 1)
+		n.highest = count
+		return true
+	case count == n.highest:
+		return false
+	}
+	bit := uint64(1) << (n.highest - 1 - count) // zero if the count is too far behind
+	fresh = bit != 0 && n.below&bit == 0
 	n.below |= bit
 	return fresh
 }

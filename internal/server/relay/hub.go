@@ -8,7 +8,18 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 )
 
-// Hub is the media of one call at its controlling function.
+// openingLasts is how long after a call's first answer its speech is kept, for those who answer a little later.
+const openingLasts = 2 * time.Second
+
+const (
+	rtpHeaderSize = 12
+	rtpVersion    = 2
+	markerBit     = 0x80
+	// A packet whose second octet is in this range is RTCP (RFC 5761 4).
+	firstRTCP, lastRTCP = 192, 223
+)
+
+// Hub is the media of one call at its controlling function. It copies the talker's speech to every other leg.
 type Hub struct {
 	// Keyed says that speech is protected from end to end, so that not a bit of it may be changed.
 	Keyed bool
@@ -17,89 +28,92 @@ type Hub struct {
 	arbiter  *floorctl.Arbiter // nil in a call without floor control
 	legs     []*Leg
 	callType api.CallType
-	ssrcs    map[uint32]bool
+	ssrcs    map[uint32]bool // of the legs
 
-	// opening is the call's first speech, for those who answer just after the first.
-	opening     [][]byte
-	opener      *Leg
+	opening     opening
 	openingEnds time.Duration
 }
 
-// NewHub returns one with no legs. floor is nil for a call in which both speak at once.
+// opening is what the latest talker has said in a call's first moments.
+type opening struct {
+	talker  *Leg
+	packets [][]byte
+}
+
+// NewHub returns a hub with no legs. floor is nil for a call in which both parties speak at once.
 func (e *Env) NewHub(floor *floorctl.ArbiterConfig) *Hub {
 	h := &Hub{env: e, callType: api.Basic, ssrcs: map[uint32]bool{}, openingEnds: e.Clock.Now() + openingLasts}
 	if floor != nil {
-		floor.Clock, floor.Moved = e.Clock, e.Moved
+		floor.Clock = e.Clock
+		floor.Moved = e.Moved
 		floor.Granted = h.awaitListeners
 		h.arbiter = floorctl.NewArbiter(*floor)
 	}
 	return h
 }
 
-// Join adds a leg whose seat has been filled in. If its SSRC is zero or another's, it gets one from draw.
+// Join adds a leg whose seat has been filled in. If the seat's SSRC is zero or another leg's, draw gives it a new one.
 func (h *Hub) Join(l *Leg, draw func() uint32) {
 	for l.Seat.SSRC == 0 || h.ssrcs[l.Seat.SSRC] {
 		l.Seat.SSRC = draw()
 	}
 	h.ssrcs[l.Seat.SSRC] = true
-	l.hub, h.legs = h, append(h.legs, l)
+	h.legs = append(h.legs, l)
+	l.hub = h
 	l.heardAt = h.env.Clock.Now()
 	if h.Talker() != "" {
 		l.awaitSign()
 	}
-	if l.Mark(h.callType); h.arbiter != nil {
+	l.Mark(h.callType)
+	if h.arbiter != nil {
 		h.arbiter.Join(&l.Seat)
 	}
 }
 
-// openingLasts is from the first answer.
-const openingLasts = 2 * time.Second
-
-// CatchUp gives a leg that has joined in the call's first moments what has been said so far, if that is one talker's.
-func (h *Hub) CatchUp(l *Leg) {
-	if h.opener == nil || h.env.Clock.Now() > h.openingEnds || h.arbiter.Latest() != &h.opener.Seat {
-		return
-	}
-	h.arbiter.Recall(&l.Seat)
-	for _, packet := range h.opening {
-		h.relayTo(l, packet)
-	}
-}
-
-func (h *Hub) keep(from *Leg, packet []byte) {
-	switch {
-	case h.arbiter == nil || h.env.Clock.Now() > h.openingEnds:
-		h.opener, h.opening = nil, nil
-	case from != h.opener:
-		h.opener, h.opening = from, [][]byte{slices.Clone(packet)}
-	default:
-		h.opening = append(h.opening, slices.Clone(packet))
-	}
-}
-
-func (h *Hub) relayTo(l *Leg, packet []byte) {
-	if !h.Keyed {
-		packet[1] = packet[1]&markerBit | l.payloadType
-	}
-	l.send(true, packet)
-}
-
 func (h *Hub) leave(l *Leg) {
 	delete(h.ssrcs, l.Seat.SSRC)
-	l.hub, h.legs = nil, slices.DeleteFunc(h.legs, func(other *Leg) bool { return other == l })
+	h.legs = slices.DeleteFunc(h.legs, func(other *Leg) bool { return other == l })
+	l.hub = nil
 	if h.arbiter != nil {
 		h.arbiter.Leave(&l.Seat)
 	}
 }
 
-// Stop ends it without a word to anyone.
+// Stop ends the call's media, and sends nothing to anyone. The legs stay open.
 func (h *Hub) Stop() {
 	for _, l := range h.legs {
 		l.hub = nil
 	}
-	if h.legs = nil; h.arbiter != nil {
+	h.legs = nil
+	if h.arbiter != nil {
 		h.arbiter.Stop()
 	}
+}
+
+// CatchUp gives a leg that has joined in the call's first moments what the latest talker has said so far.
+// Inform must follow it.
+func (h *Hub) CatchUp(l *Leg) {
+	talker := h.opening.talker
+	if talker == nil || !h.isOpening() || h.arbiter.Latest() != &talker.Seat {
+		return
+	}
+	h.arbiter.Recall(&l.Seat)
+	for _, packet := range h.opening.packets {
+		h.sendSpeech(l, packet)
+	}
+}
+
+func (h *Hub) isOpening() bool { return h.env.Clock.Now() <= h.openingEnds }
+
+func (h *Hub) keepForCatchUp(from *Leg, packet []byte) {
+	if h.arbiter == nil || !h.isOpening() {
+		h.opening = opening{}
+		return
+	}
+	if from != h.opening.talker {
+		h.opening = opening{talker: from}
+	}
+	h.opening.packets = append(h.opening.packets, slices.Clone(packet))
 }
 
 // Inform tells a leg how the floor stands.
@@ -109,7 +123,7 @@ func (h *Hub) Inform(l *Leg) {
 	}
 }
 
-// Request is a leg's implicit floor request.
+// Request takes a leg's implicit floor request, which has the highest priority that the leg may use.
 func (h *Hub) Request(l *Leg) {
 	if h.arbiter != nil {
 		h.arbiter.Request(&l.Seat, l.Seat.MaxPriority)
@@ -124,40 +138,56 @@ func (h *Hub) Talker() string {
 	return h.arbiter.Holder().UserID
 }
 
-// SetType follows the call's type.
+// SetType gives the call's type to its floor messages, and to the DSCP of all its legs.
 func (h *Hub) SetType(t api.CallType) {
-	if h.callType = t; h.arbiter != nil {
+	h.callType = t
+	if h.arbiter != nil {
 		h.arbiter.SetIndicator(t.Indicator())
 	}
 	for _, l := range h.legs {
-		l.Mark(h.callType)
+		l.Mark(t)
 	}
 }
 
-const (
-	rtpHeaderSize = 12
-	rtpVersion    = 2
-	markerBit     = 0x80
-)
+// isSpeech reports whether a packet is RTP with a payload.
+func isSpeech(packet []byte) bool {
+	if len(packet) <= rtpHeaderSize {
+		return false
+	}
+	version := packet[0] >> 6
+	isRTCP := packet[1] >= firstRTCP && packet[1] <= lastRTCP
+	return version == rtpVersion && !isRTCP
+}
 
 func (h *Hub) relaySpeech(from *Leg, packet []byte) {
-	const firstRTCP, lastRTCP = 192, 223 // RFC 5761 4
-	switch {
-	case len(packet) <= rtpHeaderSize || packet[0]>>6 != rtpVersion || packet[1] >= firstRTCP && packet[1] <= lastRTCP:
+	if !isSpeech(packet) {
 		h.env.Drop("bad_rtp")
 		return
-	case h.arbiter != nil && !h.arbiter.Speech(&from.Seat):
-		h.env.Drop("not_the_talker")
-		return
+	}
+	if h.arbiter != nil {
+		permitted := h.arbiter.Speech(&from.Seat)
+		if !permitted {
+			h.env.Drop("not_the_talker")
+			return
+		}
 	}
 	for _, l := range h.legs {
 		if l != from {
-			h.relayTo(l, packet)
+			h.sendSpeech(l, packet)
 		}
 	}
-	h.keep(from, packet)
+	h.keepForCatchUp(from, packet)
 }
 
+// sendSpeech writes the leg's own payload type into packet, unless the call is keyed, and sends it.
+func (h *Hub) sendSpeech(l *Leg, packet []byte) {
+	if !h.Keyed {
+		packet[1] = packet[1]&markerBit | l.payloadType
+	}
+	l.send(true, packet)
+}
+
+// receiveControl takes a datagram that has come to a leg's floor port.
 func (h *Hub) receiveControl(from *Leg, datagram []byte) {
 	if h.arbiter == nil {
 		h.env.Drop("no_such_call")
@@ -176,15 +206,17 @@ func (h *Hub) receiveControl(from *Leg, datagram []byte) {
 	}
 }
 
-// relayRepair passes what our radios say to mend a fade, which may be encrypted: the latest talker's to all, and the others' to that talker.
+// relayRepair passes on what our radios say to recover speech that a fade has taken. That may be encrypted, so it is not read.
+// The latest talker's datagrams go to all our other radios, and theirs go to that talker.
 func (h *Hub) relayRepair(from *Leg, datagram []byte) {
 	talker := h.arbiter.Latest()
-	if !from.pulses || talker == nil {
+	if !from.sendsPulses || talker == nil {
 		h.env.Drop("not_floor_control")
 		return
 	}
 	for _, l := range h.legs {
-		if l != from && l.pulses && (&from.Seat == talker || &l.Seat == talker) {
+		involvesTalker := &from.Seat == talker || &l.Seat == talker
+		if l != from && l.sendsPulses && involvesTalker {
 			l.send(false, datagram)
 		}
 	}

@@ -1,8 +1,3 @@
-// Package relay is a server's media: it passes speech between the legs of a call, and holds its floor.
-//
-// A radio of ours sends an empty datagram to both of a leg's ports every second (RFC 6263 4.1). That opens its NAT,
-// and shows that it is there. The speech port echoes each. The floor port does so while anyone else is there to listen.
-// A radio that has missed an echo sends one octet instead, and is no listener meanwhile.
 package relay
 
 import (
@@ -20,53 +15,55 @@ import (
 )
 
 const (
-	// A leg that sends pulses no longer counts as listening after absent without a packet, and has gone after gone.
-	absent = 2500 * time.Millisecond
-	gone   = 10 * time.Second
-	// rebinding is how long a source must have been silent before another port of its host takes its place.
-	rebinding = 1500 * time.Millisecond
-	// packetRate, a second at each port, is several times what speech and its repair need.
+	// absentAfter is the silence after which a party that sends pulses no longer counts as listening.
+	absentAfter = 2500 * time.Millisecond
+	// lostAfter is the silence after which a party that sends pulses has gone.
+	lostAfter = 10 * time.Second
+	// rebindAfter is how long a source must have been silent before another port of its host takes its place.
+	rebindAfter = 1500 * time.Millisecond
+	// packetRate is the most packets a second at each port. It is several times what speech and its repair need.
 	packetRate = 300
+	// firstUserPort is the lowest port that a description can make us send to. Below it are a host's own services.
+	firstUserPort = 1024
 )
 
-// Env is what all legs share.
-type Env struct {
-	Clock *timers.Clock
-	Open  agent.OpenPorts
-	Drop  func(reason string)
-	Moved floorctl.Moved
-}
+// dscpOf has the marks that a radio uses by default.
+var dscpOf = map[api.CallType]uint8{api.Basic: 40, api.ImminentPeril: 44, api.Emergency: 48}
 
 // Peer is who may be at a leg's other end.
 type Peer struct {
-	// Host is where its signalling is known to come from. No other is sent to before it has sent to us.
+	// Host is where the party's signalling is known to come from. No other host is sent to before it has sent to us.
 	Host netip.Addr
-	// Claimed is where a proxy that we do not know says that it is.
+	// Claimed is where the party is according to a proxy that we do not know.
 	Claimed netip.Addr
-	// Trusted is a partner, whose description may name any host.
+	// Trusted is true of a partner server, whose description may name any host.
 	Trusted bool
 }
 
 // Leg is the media between us and one party.
 type Leg struct {
+	// Seat is the party in the call's floor control. Fill it in before Hub.Join, but for its Send.
 	Seat floorctl.Seat
 
-	env         *Env
-	ports       agent.Ports
-	peer        Peer
-	described   netip.Addr
-	speech      stream
-	floor       stream
-	payloadType uint8
-	floorSSRC   uint32
-	dscp        uint8
+	env           *Env
+	ports         agent.Ports
+	peer          Peer
+	speech, floor stream
+	dscp          uint8
 
-	hub     *Hub
-	across  *Leg // in place of a hub, if all is passed on as it is
-	pulses  bool
-	deaf    bool
-	heardAt time.Duration
-	watch   *timers.Timer
+	// These are from the party's description.
+	describedHost netip.Addr
+	payloadType   uint8
+	floorSSRC     uint32
+
+	// At most one of these is set.
+	hub       *Hub
+	connected *Leg // to which all is passed on as it is
+
+	sendsPulses bool // and so is a radio of ours
+	missesEcho  bool // its latest pulse said that it does not hear us
+	heardAt     time.Duration
+	lossTimer   *timers.Timer
 
 	// prompt says that the party pulses as soon as another takes the floor.
 	prompt bool
@@ -75,21 +72,28 @@ type Leg struct {
 	awaitedSince time.Duration
 }
 
-// stream is the other end of one port.
+// stream is the party's end of one of a leg's ports.
 type stream struct {
-	described, to netip.AddrPort
-	latched       bool // it has been heard at to
-	heardAt       time.Duration
-	limit         *rate.Limiter
+	described netip.AddrPort // in the party's SDP
+	remote    netip.AddrPort // where we send; zero while that is not known, or not believed
+	latched   bool           // the party has been heard from remote
+	heardAt   time.Duration
+	limit     *rate.Limiter
 }
 
-// NewLeg opens a leg's ports at one of our addresses. lost is told if a party that has sent pulses falls silent.
+// NewLeg opens a leg's ports at one of our addresses. lost is called if a party that has sent pulses falls silent.
 func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) {
-	l = &Leg{env: e, peer: peer, dscp: marks[api.Basic]}
-	l.speech.limit, l.floor.limit = rate.NewLimiter(packetRate, packetRate), rate.NewLimiter(packetRate, packetRate)
-	l.watch = e.Clock.NewTimer(func() {
-		if left := l.heardAt + gone - e.Clock.Now(); left > 0 {
-			l.watch.Start(left)
+	l = &Leg{
+		env:    e,
+		peer:   peer,
+		dscp:   dscpOf[api.Basic],
+		speech: stream{limit: rate.NewLimiter(packetRate, packetRate)},
+		floor:  stream{limit: rate.NewLimiter(packetRate, packetRate)},
+	}
+	// The timer is not restarted for each packet. It looks at the time of the latest when it runs out.
+	l.lossTimer = e.Clock.NewTimer(func() {
+		if left := l.heardAt + lostAfter - e.Clock.Now(); left > 0 {
+			l.lossTimer.Start(left)
 		} else {
 			lost()
 		}
@@ -102,51 +106,57 @@ func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) 
 	return l, err
 }
 
-// Ports returns the numbers of ours.
+// Ports returns the numbers of the leg's ports at our end.
 func (l *Leg) Ports() (speech, floor uint16) { return l.ports.Numbers() }
 
-// Aim takes the party's description. own is the SSRC for our floor messages if that names none.
+// Aim takes the party's description of its media. own is the SSRC for our floor messages if the description names none.
 func (l *Leg) Aim(m *body.Media, own uint32) {
-	l.described, l.payloadType, l.floorSSRC = m.Address, m.Formats[0].PayloadType, m.FloorSSRC
+	l.describedHost = m.Address
+	l.payloadType = m.Formats[0].PayloadType
+	l.floorSSRC = m.FloorSSRC
 	if l.floorSSRC == 0 {
 		l.floorSSRC = own
 	}
-	l.aim(&l.speech, m.SpeechPort)
-	l.aim(&l.floor, m.FloorPort)
+	l.aimStream(&l.speech, m.SpeechPort)
+	l.aimStream(&l.floor, m.FloorPort)
 }
 
-func (l *Leg) aim(s *stream, port uint16) {
-	at := netip.AddrPortFrom(l.described, port)
-	if at == s.described || s.latched && !s.described.IsValid() {
-		s.described = at
+func (l *Leg) aimStream(s *stream, port uint16) {
+	at := netip.AddrPortFrom(l.describedHost, port)
+	unchanged := at == s.described
+	heardBeforeDescribed := s.latched && !s.described.IsValid()
+	s.described = at
+	if unchanged || heardBeforeDescribed {
 		return
 	}
-	s.described, s.to, s.latched = at, netip.AddrPort{}, false
-	if port >= 1024 && (l.peer.Trusted || l.described == l.peer.Host.WithZone("")) {
-		s.to = at
+	s.latched = false
+	s.remote = netip.AddrPort{}
+	believed := l.peer.Trusted || l.describedHost == l.peer.Host.WithZone("")
+	if believed && port >= firstUserPort {
+		s.remote = at
 	}
 }
 
-// Close ends it.
+// Close takes the leg out of its call, and closes its ports.
 func (l *Leg) Close() {
 	if l.hub != nil {
 		l.hub.leave(l)
 	}
-	if l.across != nil {
-		l.across.across = nil
+	if l.connected != nil {
+		l.connected.connected = nil
 	}
-	l.watch.Stop()
+	l.lossTimer.Stop()
 	l.ports.Close()
 }
 
-// Connect has two legs pass all to each other, as a participating function does.
-func Connect(a, b *Leg) { a.across, b.across = b, a }
+// Connect has two legs pass every datagram to each other, as a participating function does.
+func Connect(a, b *Leg) {
+	a.connected = b
+	b.connected = a
+}
 
-// marks are those that a radio has by default.
-var marks = map[api.CallType]uint8{api.Basic: 40, api.ImminentPeril: 44, api.Emergency: 48}
-
-// Mark chooses the mark of what is sent.
-func (l *Leg) Mark(t api.CallType) { l.dscp = marks[t] }
+// Mark gives what the leg sends the DSCP of a type of call.
+func (l *Leg) Mark(t api.CallType) { l.dscp = dscpOf[t] }
 
 func (l *Leg) stream(speech bool) *stream {
 	if speech {
@@ -156,47 +166,68 @@ func (l *Leg) stream(speech bool) *stream {
 }
 
 func (l *Leg) send(speech bool, datagram []byte) {
-	if to := l.stream(speech).to; !to.IsValid() {
+	to := l.stream(speech).remote
+	if !to.IsValid() {
 		l.env.Drop("no_path")
-	} else if l.ports.Send(speech, to, l.dscp, datagram) != nil {
+		return
+	}
+	if err := l.ports.Send(speech, to, l.dscp, datagram); err != nil {
 		l.env.Drop("send_failed")
 	}
 }
 
-// admits tells a party by its address, never by what a packet says. The port is learnt, since a NAT chooses it.
-func (l *Leg) admits(s *stream, from netip.AddrPort, now time.Duration) bool {
-	if from == s.to {
+// isFromParty tells the party by its address, never by what a packet says. The port is learnt, since a NAT chooses it.
+func (l *Leg) isFromParty(s *stream, from netip.AddrPort, now time.Duration) bool {
+	if from == s.remote {
 		return true
 	}
-	known := slices.Contains([]netip.Addr{l.peer.Host.WithZone(""), l.peer.Claimed, l.described}, from.Addr())
+	hosts := []netip.Addr{l.peer.Host.WithZone(""), l.peer.Claimed, l.describedHost}
+	if !slices.Contains(hosts, from.Addr()) {
+		return false
+	}
 	// A party at the address that it has described is behind no NAT, and comes before a stranger on its host.
-	return known && (from == s.described || !s.latched || s.to != s.described && now-s.heardAt > rebinding)
+	if from == s.described || !s.latched {
+		return true
+	}
+	behindNAT := s.remote != s.described
+	return behindNAT && now-s.heardAt > rebindAfter
 }
 
+// receive takes each datagram that comes to one of the leg's ports.
 func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
-	s, now := l.stream(speech), l.env.Clock.Now()
-	if !l.admits(s, from, now) {
+	s := l.stream(speech)
+	now := l.env.Clock.Now()
+	if !l.isFromParty(s, from, now) {
 		l.env.Drop("wrong_source")
 		return
 	}
-	if !s.limit.AllowN(time.Unix(0, int64(now)), 1) {
+	allowed := s.limit.AllowN(time.Unix(0, int64(now)), 1)
+	if !allowed {
 		l.env.Drop("rate_limit")
 		return
 	}
-	moved := from != s.to
-	s.to, s.latched, s.heardAt, l.heardAt = from, true, now, now
+	moved := from != s.remote
+	s.remote = from
+	s.latched = true
+	s.heardAt = now
+	l.heardAt = now
 	l.awaited = false
-	if len(datagram) == 0 && !l.pulses {
-		l.pulses = true
-		l.watch.Start(gone)
+	if len(datagram) == 0 && !l.sendsPulses {
+		l.sendsPulses = true
+		l.lossTimer.Start(lostAfter)
 	}
+	l.route(speech, datagram)
+	if moved && !speech && l.hub != nil { // what the party was told of the floor has gone astray
+		l.hub.Inform(l)
+	}
+}
+
+func (l *Leg) route(speech bool, datagram []byte) {
 	switch {
-	case l.across != nil:
-		l.across.send(speech, datagram)
+	case l.connected != nil:
+		l.connected.send(speech, datagram)
 	case len(datagram) <= 1:
-		if l.deaf = len(datagram) == 1; speech || l.hub != nil && l.hub.hasAudience(l) {
-			l.send(speech, nil)
-		}
+		l.receivePulse(speech, datagram)
 	case l.hub == nil:
 		l.env.Drop("no_such_call")
 	case speech:
@@ -204,7 +235,11 @@ func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
 	default:
 		l.hub.receiveControl(l, datagram)
 	}
-	if moved && !speech && l.hub != nil { // what it was told has gone astray
-		l.hub.Inform(l)
+}
+
+func (l *Leg) receivePulse(speech bool, pulse []byte) {
+	l.missesEcho = len(pulse) == 1
+	if speech || l.hub != nil && l.hub.hasAudience(l) {
+		l.send(speech, nil)
 	}
 }

@@ -19,16 +19,16 @@ func (l *Leg) ExpectPromptPulses() { l.prompt = true }
 func (l *Leg) IsListening() bool {
 	now := l.env.Clock.Now()
 	switch {
-	case l.deaf:
+	case l.missesEcho:
 		return false
 	case l.prompt && l.awaited && now-l.awaitedSince >= promptAnswer:
 		return false
 	}
-	return !l.givesSigns() || now-l.heardAt < absent
+	return !l.givesSigns() || now-l.heardAt < absentAfter
 }
 
 // givesSigns reports whether silence from the leg's party means anything.
-func (l *Leg) givesSigns() bool { return l.pulses || l.prompt }
+func (l *Leg) givesSigns() bool { return l.sendsPulses || l.prompt }
 
 // awaitSign begins the wait for a datagram from the leg's party, unless an earlier wait still runs.
 func (l *Leg) awaitSign() {

@@ -89,7 +89,7 @@ func TestAPartyThatNeverPulsesCountsAsListening(t *testing.T) {
 }
 
 func TestSilenceAfterAGrantCountsSoonerWithPromptPulses(t *testing.T) {
-	for prompt, limit := range map[bool]time.Duration{true: promptAnswer, false: absent} {
+	for prompt, limit := range map[bool]time.Duration{true: promptAnswer, false: absentAfter} {
 		talker, listener, wait := talkerAndListener(t)
 		if prompt {
 			listener.ExpectPromptPulses()
@@ -102,7 +102,8 @@ func TestSilenceAfterAGrantCountsSoonerWithPromptPulses(t *testing.T) {
 		after := listener.IsListening()
 		listener.pulse()
 		if !before || after || !listener.IsListening() {
-			t.Errorf("prompt %t: listening %t before %v, %t then, and %t after a pulse", prompt, before, limit, after, listener.IsListening())
+			t.Errorf("prompt %t: listening %t before %v, %t then, and %t after a pulse",
+				prompt, before, limit, after, listener.IsListening())
 		}
 	}
 }
