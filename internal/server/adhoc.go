@@ -1,310 +1,237 @@
 package server
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/server/criteria"
-	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
-	"github.com/mcptt-go/mcptt/internal/signal/body"
-	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file is the set-up, the legs and the end of an ad hoc group call (TS 23.379 10.19).
-
-// adhoc is such a call, of which we are the controlling function. Its group is info.CallingGroup.
+// adhoc is the membership of an ad hoc group call (TS 23.379 10.19). Users are chosen by hand, and by criteria for as
+// long as the call runs. What was done by hand stands, whatever the criteria say.
 type adhoc struct {
-	exchange.Call
-	s *Server
-	roster
+	server     *Server
+	conference *conference
+	// chosen has everyone who belongs, the caller too, by config.Key of their IDs.
+	chosen map[string]choice
+	// aliases are those that were listed. While a live emergency stands, a user who activates one is added.
+	aliases []listedAlias
+	// resumed says that the call has been started again under its old group ID.
+	resumed bool
+
 	criteria criteria.Criteria // nil in a call by list
-	// chooser is who has set them, and so whose rights count for those who meet them.
-	chooser   exchange.Party
+	// chooser is who has set the criteria, and so whose rights count for the users who meet them.
+	chooser party
+	// crowded says that some users who meet the criteria have found no room.
+	crowded   bool
 	enquiries []*enquiry
-
-	notAllowed []string    // of the caller's list
-	refusal    agent.Reply // for the caller, if nobody joins
-	review     *timers.Timer
-	over       bool
-	crowded    bool // some who meet the criteria have found no room
 }
 
-// reviewGap is how often those who could not be reached are tried again, and partners asked again.
-const reviewGap = 10 * time.Second
+// choice is why a user belongs to an ad hoc call.
+type choice struct{ byHand, byCriteria bool }
 
-func (s *Server) adhoc(fits func(*adhoc) bool) *adhoc {
-	if i := slices.IndexFunc(s.adhocs, fits); i >= 0 {
-		return s.adhocs[i]
-	}
-	return nil
+// listedAlias is an alias of ours that a user has listed. That user's rights count for its holders.
+type listedAlias struct {
+	alias string
+	by    party
 }
 
-// adhocFor returns the call that a request names: by its session identity, or else by its group.
-func (s *Server) adhocFor(in *agent.Incoming) *adhoc {
-	info := &in.Body.Info
-	return s.adhoc(func(a *adhoc) bool {
-		return a.Contact.ContactUser == in.Target().User || slices.Contains([]string{info.CallingGroup, info.RequestURI}, a.Info.CallingGroup)
-	})
+func (a *adhoc) choiceOf(user string) choice { return a.chosen[config.Key(user)] }
+
+func (a *adhoc) setChoice(user string, why choice) {
+	if why == (choice{}) {
+		delete(a.chosen, config.Key(user))
+	} else {
+		a.chosen[config.Key(user)] = why
+	}
 }
 
-var callOver = agent.NotAllowed(404, "an ad hoc call that is over")
+func (a *adhoc) includes(user string) bool { return a.choiceOf(user) != choice{} }
 
-// inviteAdhoc returns a refusal; or starts a call, takes a member back, or passes on the leg of a partner's call.
-func (s *Server) inviteAdhoc(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
-	info := &in.Body.Info
-	controller := s.Partner(s.Cfg.Partner(ident.Domain(info.CallingGroup)))
-	if controller != nil && controller == from.Partner {
-		return s.terminate(in, from, offer)
+// room returns how many more users may be chosen. The caller does not count against the limit.
+func (a *adhoc) room() int { return a.server.cfg.Calls.MaxParticipants - (len(a.chosen) - 1) }
+
+func (a *adhoc) nobodyToCall() agent.Reply {
+	if a.criteria == nil {
+		return agent.NobodyYet("nobody on the list is known, and may be called")
 	}
-	running := s.adhocFor(in)
-	switch refusal := exchange.CheckEmergency(info, &from); {
-	case refusal.Status != 0:
-		return refusal
-	case offer.FloorPort == 0:
-		return agent.NotAllowed(488, "an ad hoc call without floor control")
-	case running != nil:
-		return running.rejoin(in, from, offer)
-	case !s.HasRoom(&from, info.Emergency.Is()):
-		return agent.TooManyCalls
-	case controller != nil && from.Partner == nil && from.Account().May(config.JoinAdhoc):
-		return s.passOn(in, from, exchange.Party{ID: info.CallingGroup, Partner: controller}, offer)
-	case info.CallingGroup != "" || exchange.IsSessionIdentity(in.Target().User):
-		return callOver
-	}
-	return s.startAdhoc(in, from, offer)
+	return agent.NobodyYet("nobody else meets the criteria, or may be called")
 }
 
-func (s *Server) startAdhoc(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
-	info, list := &in.Body.Info, in.Body.List
-	a := &adhoc{s: s, roster: roster{byKey: map[string]*member{}}, chooser: from, refusal: agent.Unavailable}
-	a.Info = body.Info{SessionType: body.Adhoc, CallingGroup: fmt.Sprintf("sip:adhoc-%.10s@%s", s.Agent.Token(), s.Cfg.Domain), Criteria: info.Criteria}
-	if info.EndToEnd.Is() {
-		a.Info.EndToEnd, a.Info.PreconfiguredGroup, a.Info.KeyFingerprint = body.True, info.PreconfiguredGroup, info.KeyFingerprint
+// mayChoose reports whether a party may have a user in a call. Of a partner's user we know nothing until they are invited.
+func (s *Server) mayChoose(by *party, id string) bool {
+	if user := s.cfg.User(id); user != nil {
+		return user.May(config.JoinAdhoc) && user.TakesCallsOf(by.id) && by.account().MayCall(id)
 	}
-	var chosen []exchange.Party
-	var refusal agent.Reply
-	switch {
-	case !from.Account().May(config.StartAdhoc):
-		return agent.MayNotStartAdhoc
-	case s.Cfg.Calls.MaxParticipants == 0:
-		return agent.NoAdhocCalls
-	case len(list) > s.Cfg.Calls.MaxParticipants:
-		return s.tooManyParticipants()
-	case info.ServerRequest == body.Resume && info.Criteria != "":
-		a.criteria, refusal = s.parseCriteria(info.Criteria)
-		chosen, a.notAllowed, _ = s.expand(a.barRemoved(list, from.ID), &from) // an alias that nobody holds leaves the criteria
-	case (list == nil) == (info.Criteria == ""):
-		return agent.NoParticipants.Because("give a list or criteria, and not both")
-	case list == nil:
-		a.criteria, refusal = s.parseCriteria(info.Criteria)
-	default:
-		chosen, a.notAllowed, refusal = s.expand(list, &from)
-	}
-	switch {
-	case refusal.Status != 0:
-		return refusal
-	case len(chosen) > s.Cfg.Calls.MaxParticipants:
-		return s.tooManyParticipants()
-	}
-	offer.Formats = offer.Formats[:1] // all must have the same
-	if a.Open(s.Exchange, a, in, from, offer) {
-		a.begin(in, chosen)
-	}
-	return agent.Reply{}
+	return s.partnerOf(id) != nil && by.account().MayCall(id)
 }
 
-// barRemoved returns the rest of the list of a call that is resumed.
-func (a *adhoc) barRemoved(list []string, caller string) (rest []string) {
+// expandedList is a list of users and aliases, with each alias replaced by all who hold it.
+type expandedList struct {
+	// chosen have only their ID, and the alias that they were listed by.
+	chosen []party
+	// notAllowed has the users who may not be called, and the aliases that nobody holds.
+	notAllowed []string
+	aliases    []string
+	// isOneVacantAlias says that the whole list is one alias, which nobody holds.
+	isOneVacantAlias bool
+}
+
+// expandList expands a list that a party has given. That party, and any repeats, are left out.
+func (s *Server) expandList(list []string, by *party) (expanded expandedList) {
+	seen := map[string]bool{config.Key(by.id): true}
+	take := func(id, alias string) {
+		if seen[config.Key(id)] {
+			return
+		}
+		seen[config.Key(id)] = true
+		if s.mayChoose(by, id) {
+			expanded.chosen = append(expanded.chosen, party{id: id, alias: alias})
+		} else {
+			expanded.notAllowed = append(expanded.notAllowed, id)
+		}
+	}
 	for _, entry := range list {
-		if id, removed := body.Marked(entry); !removed {
-			rest = append(rest, id)
-		} else if !config.Same(id, caller) {
-			m := a.enrol(id)
-			m.barred, m.words = true, body.RemovedBy+caller
+		alias := s.cfg.Alias(entry)
+		if alias == "" {
+			take(s.resolveTarget(entry, by.id), "")
+			continue
+		}
+		expanded.aliases = append(expanded.aliases, alias)
+		holders := s.holders(alias, by.id)
+		for _, id := range holders {
+			take(id, alias)
+		}
+		if holders == nil {
+			expanded.notAllowed = append(expanded.notAllowed, alias)
+			expanded.isOneVacantAlias = len(list) == 1
 		}
 	}
-	return rest
+	return expanded
 }
 
-func (s *Server) tooManyParticipants() agent.Reply {
-	return agent.TooManyParticipants.Because(fmt.Sprint("the limit is ", s.Cfg.Calls.MaxParticipants))
-}
-
-func (s *Server) parseCriteria(text string) (criteria.Criteria, agent.Reply) {
-	parsed, err := criteria.Parse(text, s.Cfg.Domain)
-	if err != nil {
-		return nil, agent.NoParticipants.Because(err.Error())
+// addList adds the users of a list by hand, and remembers its aliases.
+func (a *adhoc) addList(list expandedList, by party) {
+	for _, alias := range list.aliases {
+		a.forgetAlias(alias)
+		a.aliases = append(a.aliases, listedAlias{alias: alias, by: by})
 	}
-	return parsed, agent.Reply{}
-}
-
-func (a *adhoc) begin(in *agent.Incoming, chosen []exchange.Party) {
-	s := a.s
-	s.adhocs, a.Warning, a.Caller.Criteria = append(s.adhocs, a), a.TakeType(a.Caller, &in.Body), a.Info.Criteria
-	a.review, a.rest = s.Host.Clock.NewTimer(a.reviewed), s.Host.Clock.NewTimer(a.publish)
-	a.review.Start(reviewGap)
-	caller := a.enrol(a.Caller.ID)
-	caller.byHand, caller.leg = true, a.Caller
-	for _, p := range chosen {
-		a.add(p)
-	}
-	a.applyCriteria()
-	a.settle()
-}
-
-// settle ends a call that nobody is in, or that nobody is left to answer.
-func (a *adhoc) settle() {
-	switch {
-	case a.over:
-	case a.Hub != nil:
-		if !slices.ContainsFunc(a.Legs, (*exchange.Leg).Established) {
-			a.Release(agent.Content{})
-		}
-	case len(a.Legs) > 1 || slices.ContainsFunc(a.enquiries, func(e *enquiry) bool { return e.patience.Running() }):
-	case !slices.ContainsFunc(a.members, func(m *member) bool { return m.leg != a.Caller && !m.barred }):
-		refusal := agent.NobodyYet("nobody else meets the criteria, or may be called")
-		if a.criteria == nil {
-			refusal = agent.NobodyYet("nobody on the list is known, and may be called")
-		}
-		refusal.Body.List = a.notAllowed
-		a.Fail(refusal)
-	default:
-		a.Fail(a.refusal)
+	for _, p := range list.chosen {
+		a.add(p.id, p.alias)
 	}
 }
 
-// groupInfo is what a member who has called us is told.
-func (a *adhoc) groupInfo() body.Info {
-	return body.Info{
-		SessionType: body.Adhoc, CallingGroup: a.Info.CallingGroup, CallingUser: a.Info.CallingUser, Criteria: a.Info.Criteria,
-		EndToEnd: a.Info.EndToEnd, PreconfiguredGroup: a.Info.PreconfiguredGroup,
-	}
+func (a *adhoc) forgetAlias(alias string) {
+	a.aliases = slices.DeleteFunc(a.aliases, func(listed listedAlias) bool { return listed.alias == alias })
 }
 
-func (a *adhoc) Progressed(l *exchange.Leg, _ int) { l.Rang = true }
+// add chooses a user by hand, and so invites even one who has left or been removed.
+func (a *adhoc) add(id, alias string) {
+	m := a.conference.enrol(id)
+	m.alias = alias
+	m.removed = false
+	a.setChoice(id, choice{byHand: true})
+	a.conference.summon(m)
+}
 
-func (a *adhoc) Answered(l *exchange.Leg, _ *agent.Response) {
-	if format := a.Offer.Formats[0]; !exchange.Alike(l.Theirs.Formats[0], format) {
-		l.Refuse(agent.NotAllowed(488, "an answer in another format than the call's"))
+// addNewHolders adds those who have activated a listed alias since it was listed, while a live emergency stands.
+func (a *adhoc) addNewHolders() {
+	c := a.conference
+	if !c.emergencies.hasLive() {
 		return
 	}
-	first := a.Hub == nil
-	if first {
-		a.Start(a.Info.EndToEnd.Is())
+	for _, listed := range a.aliases {
+		for _, id := range a.server.holders(listed.alias, listed.by.id) {
+			m := c.member(id)
+			isNew := m == nil || !m.removed && !a.includes(id) && !m.absence.isLasting()
+			if isNew && a.room() > 0 && a.server.mayChoose(&listed.by, id) {
+				a.add(id, listed.alias)
+			}
+		}
 	}
-	if a.Seat(l); first {
-		a.Accept(a.Caller, &a.Offer, agent.Content{Warning: a.Warning, Body: body.Parts{Info: a.groupInfo(), List: a.notAllowed}})
-		a.s.Log("call.established", a.Caller.ID, "ad hoc, as "+a.Info.CallingGroup)
-	}
-	a.Hub.CatchUp(l.Media)
-	a.rosterChanged()
 }
 
-// rejoin takes a member back, in place of any leg that we still have for them.
-func (a *adhoc) rejoin(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
-	m := a.member(from.ID)
+// setMatch takes the news that a user meets the criteria, or does not.
+func (a *adhoc) setMatch(id string, matches bool) {
+	c := a.conference
+	m := c.member(id)
 	switch {
-	case a.Hub == nil:
-		return callOver
-	case m == nil || !a.wanted(m) || !from.Account().May(config.JoinAdhoc):
-		return agent.MayNotParticipate
-	case m.leg == nil && !a.s.HasRoom(&from, in.Body.Info.Emergency.Is()):
-		return agent.TooManyCalls
-	}
-	l := a.s.Take(in, from, offer, a, a.Contact)
-	if l == nil {
-		return agent.Reply{}
-	}
-	a.dismiss(m, agent.Released.Content(), absence{})
-	m.leg, l.Criteria, a.Legs = l, a.Info.Criteria, append(a.Legs, l)
-	before := len(a.Emergencies)
-	a.Accept(l, &a.Offer, agent.Content{Warning: a.TakeType(l, &in.Body), Body: body.Parts{Info: a.groupInfo()}})
-	a.summonIfRaised(before)
-	a.rosterChanged()
-	return agent.Reply{}
-}
-
-func (a *adhoc) Changed(l *exchange.Leg, in *agent.Incoming) {
-	if l.Modifies(&in.Body) {
-		a.modify(l, in)
+	case m == nil && !matches, m != nil && m.removed:
+		return
+	case matches && !a.includes(id) && a.room() <= 0:
+		a.crowded = true
+		return
+	case matches && !a.includes(id) && !a.server.mayChoose(&a.chooser, id):
 		return
 	}
-	before := len(a.Emergencies)
-	a.ChangeType(l, in, agent.Content{})
-	a.summonIfRaised(before)
-}
-
-// summonIfRaised has a new emergency bring back those who have left or declined, as it does off-network.
-// Those who are still ringing are called anew, since an INVITE cannot be changed.
-func (a *adhoc) summonIfRaised(before int) {
-	for i := 0; len(a.Emergencies) > before && i < len(a.members); i++ {
-		m := a.members[i]
-		if m.leg != nil && !m.leg.Established() {
-			a.dismiss(m, agent.Content{}, absence{})
-		}
-		m.passing = m.leg == nil // also for one who is not known to be wanted now, as while their server is down
-		a.summon(m)
+	m = c.enrol(id)
+	wasWanted := c.isWanted(m)
+	a.setChoice(id, choice{byHand: a.choiceOf(id).byHand, byCriteria: matches})
+	switch wanted := c.isWanted(m); {
+	case wanted && !wasWanted && !m.absence.isLasting():
+		c.summon(m)
+	case !wanted && (wasWanted || m.leg != nil):
+		c.exclude(m, noLongerMatches)
 	}
 }
 
-func (a *adhoc) Refused(l *exchange.Leg, reply agent.Reply) {
-	why := absence{words: cmp.Or(strings.ReplaceAll(reply.Warning.Reason(), "_", " "), "not reached"), passing: true}
-	switch {
-	case reply.Warning.Code == agent.Declined.Warning.Code || reply.Status == 603:
-		why = absence{words: "declined"}
-	case reply.Warning.Code == 0 && (reply.Status == 408 || reply.Status == 480 && l.Rang):
-		why, a.refusal = absence{words: "no answer"}, agent.TimedOut
-	case reply.Status == 486:
-		why.words = "busy"
-	case reply.Warning.Code == agent.NoSettings.Warning.Code:
-		why = notRegistered
-	case reply.Status == 488 || reply.Status == 403 || reply.Status == 404:
-		if why.passing = false; reply.Status == 488 && a.refusal.Status == agent.Unavailable.Status {
-			a.refusal = reply // the caller may be able to do something about that
+// meets reports whether a user of ours can be called, and is chosen by criteria.
+func (s *Server) meets(c criteria.Criteria, id string) bool {
+	b := s.registry.Bound(s.cfg.User(id))
+	if b == nil || b.Settings == nil || !b.User.May(config.JoinAdhoc) {
+		return false
+	}
+	return c.Choose(&criteria.User{Tags: b.User.Tags, Aliases: b.Aliases, Location: b.Location})
+}
+
+// applyCriteria chooses anew among our own users, and asks every partner to do so among its users.
+func (a *adhoc) applyCriteria() {
+	if a.criteria == nil {
+		return
+	}
+	s := a.server
+	for _, m := range a.conference.members { // these go first, to make room
+		if ident.Domain(m.id) == s.cfg.Domain && !s.meets(a.criteria, m.id) {
+			a.setMatch(m.id, false)
 		}
 	}
-	a.lose(l, why)
-}
-
-func (a *adhoc) Ended(l *exchange.Leg, why agent.Content) {
-	switch {
-	case l == a.Caller && a.Hub == nil:
-		a.Release(why)
-	case why.Reason == agent.EndedForAll && !a.RaisedByOther(l.ID) && (l.ID == a.Info.CallingUser || l.Account().May(config.ModifyAdhoc)):
-		a.Release(why)
-	case why.Reason.Cause >= 300 || why.Body.Info.ReleaseReason != "":
-		a.lose(l, absence{words: cmp.Or(why.Reason.Text, "cut off"), passing: true})
-	default:
-		a.lose(l, absence{words: "left"})
+	for _, b := range s.registry.All() {
+		if s.meets(a.criteria, b.User.ID) {
+			a.setMatch(b.User.ID, true)
+		}
+	}
+	for _, e := range a.currentEnquiries() {
+		e.ask()
 	}
 }
 
-// lose follows the end of one leg.
-func (a *adhoc) lose(l *exchange.Leg, why absence) {
-	m := a.member(l.ID)
-	a.Remove(l)
-	m.leg, m.absence = nil, why
-	a.rosterChanged()
-	a.settle()
+func (a *adhoc) userChanged(id string) {
+	s := a.server
+	// A member whose radio has merely gone still belongs, and the roster shows them as not registered.
+	merelyGone := a.conference.member(id) != nil && s.registry.Bound(s.cfg.User(id)) == nil
+	if a.criteria != nil && !merelyGone {
+		a.setMatch(id, s.meets(a.criteria, id))
+	}
+	a.addNewHolders()
 }
 
-func (a *adhoc) Release(why agent.Content) {
-	s := a.s
-	a.over, s.adhocs = true, slices.DeleteFunc(s.adhocs, func(other *adhoc) bool { return other == a })
-	timers.Stop(a.review, a.rest)
+func (a *adhoc) review() {
+	a.addNewHolders()
+	if a.crowded && a.room() > 0 {
+		a.crowded = false
+		a.applyCriteria()
+	}
+	for _, e := range a.currentEnquiries() {
+		if e.dueAt <= a.server.host.Clock.Now() {
+			e.ask()
+		}
+	}
+}
+
+func (a *adhoc) end() {
 	for _, e := range a.enquiries {
-		e.release()
-	}
-	a.Call.Release(why)
-	for _, m := range a.members {
-		a.dismiss(m, why, absence{words: "the call has ended"})
+		e.withdraw()
 	}
 }
-
-func (a *adhoc) Status() exchange.CallStatus { return a.DescribeStatus(body.Adhoc) }

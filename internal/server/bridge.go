@@ -2,183 +2,282 @@ package server
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/internal/server/config"
-	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/server/relay"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
-// bridge is a call that a partner controls. We are only the participating function of our own
-// user, and pass signalling, speech and floor control between the two (TS 24.379 H.3).
+// bridge is the controller of two legs in a call that a partner controls: one to a user of ours, and one to the partner.
+// We are only our user's participating function, and pass signalling, speech and floor control between the two (TS 24.379 H.3).
 type bridge struct {
-	s              *Server
-	caller, callee *exchange.Leg
+	server         *Server
+	state          *statetable.Machine[callState]
+	caller, callee *leg
 	kind, group    string
 	groupKeyed     bool // by a preconfigured group's key, of which the SDP says nothing
 	since          time.Time
+
+	// emergencies are those that we have seen pass. They only decide whether the call has room, or must make way.
+	emergencies emergencies
+	// waiting is a re-INVITE of our user's that waits until the leg to the partner is free, or nil.
+	waiting *agent.Incoming
 }
 
-// terminate passes a partner's call on to a user of ours, or returns a refusal.
-func (s *Server) terminate(in *agent.Incoming, from exchange.Party, offer *body.Media) agent.Reply {
+// bridgeToUser passes a partner's call on to a user of ours, or returns a refusal.
+func (s *Server) bridgeToUser(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
 	id := cmp.Or(in.Body.Info.RequestURI, in.Body.Info.CalledParty)
 	if id == "" {
 		return agent.NoCalledParty
 	}
-	callee, refusal := s.findKeyed(id, in, &from, offer)
-	if refusal.Status != 0 {
-		return refusal
+	callee, refusal := s.findKeyedCallee(id, in, &from, offer)
+	if refusal.Status == 0 {
+		s.startBridge(in, from, callee, offer)
 	}
-	return s.passOn(in, from, callee, offer)
+	return refusal
 }
 
-// passOn starts a bridge. It refuses the request by itself if it has to.
-func (s *Server) passOn(in *agent.Incoming, from, to exchange.Party, offer *body.Media) agent.Reply {
-	b := &bridge{s: s, kind: in.Body.Info.SessionType, group: in.Body.Info.CallingGroup, groupKeyed: in.Body.Info.EndToEnd.Is(), since: s.Host.Clock.Wall()}
-	towardsUser := agent.Parties{ContactUser: s.NewSessionIdentity(), ContactParameters: agent.Focus}
-	towardsCaller, towardsCallee := agent.Parties{ContactUser: towardsUser.ContactUser}, towardsUser
-	if from.Binding != nil {
-		towardsCaller, towardsCallee = towardsCallee, towardsCaller
+// startBridge passes an INVITE on, in either direction. It refuses the INVITE by itself if there are no ports.
+func (s *Server) startBridge(in *agent.Incoming, from, to party, offer *body.Media) {
+	info := &in.Body.Info
+	b := &bridge{server: s, kind: info.SessionType, group: info.CallingGroup, groupKeyed: info.EndToEnd.Is()}
+	identity := s.newSessionIdentity()
+	b.caller = s.newLeg(from, b, cmp.Or(b.group, to.id))
+	taken := b.caller.takeInvite(in, offer, contactFor(&from, identity))
+	if !taken {
+		return
 	}
-	if b.caller = s.Take(in, from, offer, b, towardsCaller); b.caller == nil {
-		return agent.Reply{}
-	}
-	s.Calls, b.callee = append(s.Calls, b), s.NewLeg(to, b)
-	if b.caller.Peer, b.callee.Peer = cmp.Or(b.group, to.ID), cmp.Or(b.group, from.ID); to.Binding != nil {
-		b.callee.Forwardable = mayForward(&in.Body.Info)
-	}
-	b.callee.Invite(towardsCallee, func() agent.Content {
-		relay.Connect(b.caller.Media, b.callee.Media)
-		parts := b.pass(b.caller, in.Body)
-		parts.Info.CallingUser, parts.Info.CallingAlias = from.ID, from.Alias
-		if to.Binding != nil {
-			parts.Info.RequestURI, parts.Info.CalledParty, parts.Info.CalledAlias = to.ID, to.ID, to.Alias
-		}
-		b.mark(&parts.Info)
-		b.caller.Criteria, b.callee.Criteria = parts.Info.Criteria, parts.Info.Criteria
-		return agent.FromServer(parts, from.ID).WithCommencement(to.Commencement(in.Commencement())).WithPriority(parts.Info.CallType())
-	})
-	return agent.Reply{}
+	b.state = statetable.New(callTable, tracer[callState](s))
+	b.since = s.host.Clock.Wall()
+	s.calls = append(s.calls, b)
+	b.noteEmergency(b.caller, info)
+
+	b.callee = s.newLeg(to, b, cmp.Or(b.group, from.id))
+	b.callee.forwarding = forwardingFor(to.account(), info)
+	b.callee.invite(contactFor(&to, identity), func() agent.Content { return b.invitation(in) })
 }
 
-func (b *bridge) other(l *exchange.Leg) *exchange.Leg {
+// contactFor returns our Contact on a leg of a bridge. To our own user we stand for the controlling function.
+func contactFor(p *party, sessionIdentity string) agent.Parties {
+	contact := agent.Parties{ContactUser: sessionIdentity}
+	if p.binding != nil {
+		contact.ContactParameters = agent.Focus
+	}
+	return contact
+}
+
+// invitation joins the media of the two legs, and returns the caller's INVITE as the callee is to have it.
+func (b *bridge) invitation(in *agent.Incoming) agent.Content {
+	caller, callee := b.caller, b.callee
+	relay.Connect(caller.session.media, callee.session.media)
+	parts := b.translate(caller, in.Body)
+	parts.Info.CallingUser = caller.id
+	parts.Info.CallingAlias = caller.alias
+	if callee.binding != nil {
+		parts.Info.RequestURI = callee.id
+		parts.Info.CalledParty = callee.id
+		parts.Info.CalledAlias = callee.alias
+	}
+	b.markMedia(&parts.Info)
+	caller.criteria = parts.Info.Criteria
+	callee.criteria = parts.Info.Criteria
+	mode := callee.commencement(in.Commencement())
+	content := agent.FromServer(parts, caller.id).WithCommencement(mode).WithPriority(parts.Info.CallType())
+	return withOptionsOf(&in.Received, content)
+}
+
+// withOptionsOf adds to a message what the one that it passes on has said of its sender's pulses.
+func withOptionsOf(original *agent.Received, content agent.Content) agent.Content {
+	if original.Lists("Supported", agent.PromptPulse) {
+		return content.With("Supported", agent.PromptPulse)
+	}
+	return content
+}
+
+func (b *bridge) other(l *leg) *leg {
 	if l == b.caller {
 		return b.callee
 	}
 	return b.caller
 }
 
-// pass returns a body from one leg as the other is to have it: with our own ports, and without what only we may see or say.
-func (b *bridge) pass(from *exchange.Leg, parts body.Parts) body.Parts {
-	to := b.other(from)
+// translate returns a body from one leg as the other leg is to have it: with our own ports,
+// and without what only we may see or say.
+func (b *bridge) translate(from *leg, parts body.Parts) body.Parts {
 	if parts.SDP != "" {
-		m := from.Theirs
-		m.Origin, m.Address, m.ID, m.SpeechPort = to.Ours.Origin, to.Ours.Address, to.Ours.ID, to.Ours.SpeechPort
-		if m.Priority = min(m.Priority, from.MaxPriority(), to.MaxPriority()); m.FloorPort == 0 {
-			to.Ours.FloorPort, from.Ours.FloorPort = 0, 0
-		}
-		m.FloorPort = to.Ours.FloorPort
-		parts.SDP = m.SDP()
+		parts.SDP = b.translateSDP(from)
 	}
-	if parts.Info.AccessToken, parts.Info.ClientID = "", ""; from.Binding != nil && parts.Info.CallingUser != "" {
-		parts.Info.CallingUser = from.ID
+	parts.Info.AccessToken = ""
+	parts.Info.ClientID = ""
+	if from.binding != nil && parts.Info.CallingUser != "" {
+		parts.Info.CallingUser = from.id
 	}
 	if !parts.Info.Emergency.Is() {
 		parts.Location = nil
 	}
-	if parts.Info.Alert.Is() && !from.Account().May(config.Alert) {
+	if parts.Info.Alert.Is() && !from.account().May(config.Alert) {
 		parts.Info.Alert = body.False
 	}
 	return parts
 }
 
-func (b *bridge) mark(info *body.Info) {
-	if info.Emergency != "" || info.ImminentPeril != "" {
-		b.caller.Media.Mark(info.CallType())
-		b.callee.Media.Mark(info.CallType())
+// translateSDP returns the latest description from one leg, with the address and the ports that we have on the other leg.
+func (b *bridge) translateSDP(from *leg) string {
+	to := b.other(from)
+	ours, passed := &to.session.ours, from.session.theirs
+	if passed.FloorPort == 0 {
+		ours.FloorPort = 0
+		from.session.ours.FloorPort = 0
+	}
+	passed.Origin = ours.Origin
+	passed.Address = ours.Address
+	passed.ID = ours.ID
+	passed.SpeechPort = ours.SpeechPort
+	passed.FloorPort = ours.FloorPort
+	passed.Priority = min(passed.Priority, from.maxPriority(), to.maxPriority())
+	return passed.SDP()
+}
+
+// hasIndicator reports whether a request says anything of the call's type.
+func hasIndicator(info *body.Info) bool { return info.Emergency != "" || info.ImminentPeril != "" }
+
+// markMedia gives the packets of both legs the priority of the call type that a request sets.
+func (b *bridge) markMedia(info *body.Info) {
+	if hasIndicator(info) {
+		b.caller.session.media.Mark(info.CallType())
+		b.callee.session.media.Mark(info.CallType())
 	}
 }
 
-func (b *bridge) Progressed(_ *exchange.Leg, status int) { b.caller.Session.Ring(status) }
-func (b *bridge) Ready(*exchange.Leg)                    {}
+// noteEmergency follows what a request from a leg says of an emergency.
+func (b *bridge) noteEmergency(from *leg, info *body.Info) {
+	switch {
+	case info.Emergency.Is() && from.binding != nil:
+		b.emergencies = b.emergencies.with(&emergency{raiser: from.id, id: info.EmergencyID})
+	case info.Emergency.Is() && len(b.emergencies) < maxMembers:
+		raiser := cmp.Or(info.OriginatedBy, info.CallingUser, from.id)
+		b.emergencies = b.emergencies.with(&emergency{raiser: raiser, id: info.EmergencyID, abandoned: info.Abandoned.Is()})
+	case info.Emergency == body.False && info.OriginatedBy != "":
+		b.emergencies = without(b.emergencies, b.emergencies.of(info.OriginatedBy))
+	case info.Emergency == body.False:
+		b.emergencies = nil
+	}
+}
 
-func (b *bridge) Answered(l *exchange.Leg, r *agent.Response) {
-	parts := b.pass(l, r.Body)
-	if l.Binding != nil {
-		parts.Info.CalledParty = l.ID
+func (b *bridge) standingEmergencies() emergencies { return b.emergencies }
+
+func (b *bridge) legProgressed(_ *leg, status int) { b.caller.session.dialog.Ring(status) }
+
+func (b *bridge) legAnswered(callee *leg, r *agent.Response) {
+	parts := b.translate(callee, r.Body)
+	if callee.binding != nil {
+		parts.Info.CalledParty = callee.id
 	} else {
-		b.caller.Peer = cmp.Or(b.group, parts.Info.CalledParty, l.ID)
+		b.caller.peer = cmp.Or(b.group, parts.Info.CalledParty, callee.id)
 	}
-	b.caller.Session.Accept(agent.Content{Warning: r.Warning, Body: parts})
+	b.state.Fire(firstAnswer)
+	b.caller.accept(withOptionsOf(&r.Received, agent.Content{Warning: r.Warning, Body: parts}))
 }
 
-func (b *bridge) Changed(l *exchange.Leg, in *agent.Incoming) {
-	to, parts := b.other(l), b.pass(l, in.Body)
-	parts.Info.SessionType = b.kind
-	refusal := exchange.CheckEmergency(&parts.Info, &l.Party)
-	if l.Modifies(&parts) && !l.Account().May(config.ModifyAdhoc) {
-		refusal = agent.MayNotModify
-	} else if l.Modifies(&parts) && l.Binding != nil { // no header names the user between servers (TS 23.379 10.19.2.20a)
-		parts.Info.CallingUser = l.ID
+// legChanged passes a re-INVITE on. If the other leg is not free, our user's re-INVITE waits and the partner's is refused
+// as crossed. So a partner that sends many cannot keep our user's emergency from getting through.
+func (b *bridge) legChanged(from *leg, in *agent.Incoming) {
+	in.Body.Info.SessionType = b.kind
+	refusal := b.checkChange(from, in)
+	switch {
+	case refusal.Status != 0:
+		from.session.dialog.RefuseChange(in, refusal)
+	case b.other(from).isFree():
+		b.passChange(from, in)
+	case from.binding != nil && in.Method == sip.INVITE:
+		b.waiting = in
+	default:
+		from.session.dialog.RefuseChange(in, agent.RequestCrossed)
 	}
-	if refusal.Status == 0 && !to.Session.Free() {
-		refusal = agent.RequestCrossed
+}
+
+func (b *bridge) legReady(l *leg) {
+	if in := b.waiting; in != nil && l.partner != nil {
+		b.waiting = nil
+		b.passChange(b.other(l), in)
 	}
-	if refusal.Status != 0 {
-		l.Session.RefuseChange(in, refusal)
-		return
+}
+
+// checkChange refuses a re-INVITE that asks for more than its user may.
+func (b *bridge) checkChange(from *leg, in *agent.Incoming) agent.Reply {
+	if from.asksToModify(&in.Body) && !from.account().May(config.ModifyAdhoc) {
+		return agent.MayNotModify
 	}
-	if parts.Info.Emergency == body.False && !l.Account().May(config.CancelEmergency) {
-		parts.Info.OriginatedBy = l.ID
+	passed := b.translate(from, in.Body)
+	return checkIndicators(&passed.Info, &from.party)
+}
+
+// passChange sends a re-INVITE on by the other leg, which must be free, and passes the response back.
+func (b *bridge) passChange(from *leg, in *agent.Incoming) {
+	to, parts := b.other(from), b.translate(from, in.Body)
+	if from.asksToModify(&parts) && from.binding != nil { // no header names the user between servers (TS 23.379 10.19.2.20a)
+		parts.Info.CallingUser = from.id
+	}
+	if parts.Info.Emergency == body.False && !from.account().May(config.CancelEmergency) { // they may end only their own
+		parts.Info.OriginatedBy = from.id
 	}
 	content := agent.Content{Body: parts}
-	if parts.Info.Emergency != "" || parts.Info.ImminentPeril != "" {
+	if hasIndicator(&parts.Info) {
 		content = content.WithPriority(parts.Info.CallType())
 	}
-	to.Session.Change(content, func(r *agent.Response) {
+	to.session.dialog.Change(content, func(r *agent.Response) {
 		if !r.OK() {
-			l.Session.RefuseChange(in, r.Reply())
+			from.session.dialog.RefuseChange(in, r.Reply())
 			return
 		}
 		if answer, err := body.ParseMedia(r.Body.SDP); err == nil {
-			to.Aim(&answer)
+			to.session.aim(&answer)
 		}
-		b.mark(&parts.Info)
-		l.Session.AcceptChange(in, agent.Content{Warning: r.Warning, Body: b.pass(to, r.Body)})
+		b.markMedia(&parts.Info)
+		b.noteEmergency(from, &parts.Info)
+		from.session.dialog.AcceptChange(in, agent.Content{Warning: r.Warning, Body: b.translate(to, r.Body)})
 	})
 }
 
-func (b *bridge) Refused(_ *exchange.Leg, reply agent.Reply) {
-	b.caller.Decline(reply)
-	b.Release(agent.Content{})
+func (b *bridge) legRefused(_ *leg, reply agent.Reply) {
+	b.caller.refuse(reply)
+	b.release(agent.Content{})
 }
 
-func (b *bridge) Ended(l *exchange.Leg, why agent.Content) {
-	if why.Reason == agent.EndedForAll && !l.Account().May(config.ModifyAdhoc) {
+// legEnded passes the reason on. Only a user who may modify an ad hoc call can end it for all; for others that is a plain leave.
+func (b *bridge) legEnded(l *leg, why agent.Content) {
+	if why.Reason == agent.EndedForAll && !l.account().May(config.ModifyAdhoc) {
 		why = agent.Content{}
 	}
-	b.Release(why)
+	b.release(why)
 }
 
-func (b *bridge) Release(why agent.Content) {
-	b.caller.HangUp(why)
-	b.callee.HangUp(why)
-	b.s.Calls = slices.DeleteFunc(b.s.Calls, func(other exchange.Controller) bool { return other == b })
+func (b *bridge) release(why agent.Content) {
+	b.state.Fire(released)
+	b.caller.hangUp(why)
+	b.callee.hangUp(why)
+	b.server.calls = without(b.server.calls, controller(b))
 }
 
-func (b *bridge) Status() exchange.CallStatus {
-	status := exchange.CallStatus{
-		Kind: b.kind, Group: b.group, Caller: b.caller.ID, Users: []string{b.caller.ID}, Since: b.since, Established: b.caller.Established(),
-		Duplex: b.caller.Theirs.FloorPort == 0, Keyed: b.groupKeyed || b.caller.Theirs.KeyManagement != "" || b.callee.Theirs.KeyManagement != "",
-		ControlledBy: cmp.Or(b.caller.Partner, b.callee.Partner).Cfg.Domain,
+func (b *bridge) status() CallStatus {
+	offer := &b.caller.session.theirs
+	answerKeyed := b.callee.session != nil && b.callee.session.theirs.KeyManagement != ""
+	status := CallStatus{
+		Kind: b.kind, Group: b.group, Caller: b.caller.id, Users: []string{b.caller.id}, Since: b.since,
+		Established:  b.state.In(callEstablished),
+		Duplex:       offer.FloorPort == 0,
+		Keyed:        b.groupKeyed || offer.KeyManagement != "" || answerKeyed,
+		ControlledBy: cmp.Or(b.caller.partner, b.callee.partner).cfg.Domain,
 	}
 	if status.Established {
-		status.Users = append(status.Users, b.callee.ID)
+		status.Users = append(status.Users, b.callee.id)
 	} else {
-		status.Ringing = []string{b.callee.ID}
+		status.Ringing = []string{b.callee.id}
 	}
 	return status
 }

@@ -1,153 +1,184 @@
-// Package server is an MCPTT server without I/O, so that the program and the simulator run the same code:
-// the participating and controlling functions of TS 24.379. What its calls are made of is exchange, its registrar
-// is registry, its media and floor control are relay, its file is config, and service is the program.
+// Package server is an MCPTT server without I/O, so that the program and the simulator run the same code: the
+// participating and controlling functions of TS 24.379. Its registrar is package registry, its media and floor control
+// are package relay, its file is package config, and package service is the program.
 //
 // A Server is one event loop: its host calls one method at a time.
 //
-// It and its parts may import only the library packages, base, api, signal and, in service, what that needs of host.
+// These are the things that it is made of, from the bottom up:
+//
+//   - A party is a user and the way to them: their own registration, or their partner server.
+//   - A session is a SIP dialog with one party, and the two media ports that go with the dialog.
+//   - A leg is a party's place in one call: how far the party has come, and which emergencies it has been told of.
+//   - A controller joins legs. It is a private call, a conference, or a bridge, which only passes on a partner's call.
+//   - A call is what a private call and a conference share: one floor, and the emergencies of its users.
+//   - A conference is a call of more than two. Its membership says who belongs; an ad hoc call is one such policy.
+//
+// A function that returns an agent.Reply returns a refusal, or the zero value if there is none.
+//
+// The package and its parts may import only the library packages, base, api, signal and, in service, what that needs of host.
 package server
 
 import (
+	"cmp"
+	"math/rand/v2"
+	"net/netip"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/mcptt/internal/server/config"
-	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/server/registry"
+	"github.com/mcptt-go/mcptt/internal/server/relay"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Host is the outside world of a server.
-type Host = exchange.Host
+// Host is the outside world of a server. Nothing in it may block, or call the server before it returns.
+type Host struct {
+	Clock     *timers.Clock
+	Rand      *rand.Rand
+	Transport agent.Transport
+	OpenPorts agent.OpenPorts
+	// Report takes each event, for the log and for whoever follows the server.
+	Report func(Event)
+	// Moved, if not nil, sees each row of a state table that is taken.
+	Moved func(machine, from, event, to string)
+}
 
-// Server is one domain's.
+// Server serves the users of one domain.
 type Server struct {
-	*exchange.Exchange
-	run string
-
-	adhocs  []*adhoc
-	watches []*watch
-	permits map[string][]permit // of our own users, by ID
-	named   []naming
+	cfg      *config.Settings
+	host     Host
+	agent    *agent.Agent
+	registry *registry.Registry
+	relay    relay.Env
+	// run names this run of the server, so that its peers notice a restart.
+	run     string
 	closing bool
+	dropped map[string]uint64 // by reason
+
+	partners    []*partner
+	calls       []controller
+	conferences []*conference     // those of the calls that are conferences
+	legs        map[string][]*leg // of our own users, by ID
+
+	watches      []*watch
+	permits      map[string][]permit // of our own users, by ID
+	redirections []redirection
+	reported     []reportedEvent
 }
 
 // New returns a server at which nobody is registered.
 func New(cfg *config.Settings, host Host) *Server {
-	s := &Server{permits: map[string][]permit{}}
-	s.Exchange = exchange.New(cfg, host, owner{s})
-	s.run = s.Agent.Token()
+	if host.Moved == nil {
+		host.Moved = func(_, _, _, _ string) {}
+	}
+	s := &Server{cfg: cfg, host: host, dropped: map[string]uint64{}, legs: map[string][]*leg{}, permits: map[string][]permit{}}
+	s.agent = agent.New(agent.Config{
+		Clock: host.Clock, Rand: host.Rand, Transport: host.Transport,
+		Contact: s.contact, Request: s.takeRequest, Drop: s.Drop,
+	})
+	s.registry = registry.New(cfg, host.Clock, s.agent, host.Transport, registryObserver{s})
+	s.relay = relay.Env{Clock: host.Clock, Open: host.OpenPorts, Drop: s.Drop, Moved: tracer[floorctl.State](s)}
+	s.loadPartners()
+	s.run = s.agent.Token()
 	return s
 }
 
-// owner is the server as its registry and its exchange see it.
-type owner struct{ s *Server }
-
-func (o owner) Log(event, user, words string) { o.s.Log(event, user, words) }
-func (o owner) Drop(reason string)            { o.s.Drop(reason) }
-func (o owner) Changed(b *registry.Binding)   { o.s.reconsider(b.User.ID) }
-
-func (o owner) Request(in *agent.Incoming) { o.s.request(in) }
-
-func (o owner) Unanswered(callee *config.User, caller string, reply agent.Reply) agent.Reply {
-	return o.s.forward(callee, caller, callee.ForwardUnanswered, body.ForwardNoAnswer, reply)
-}
-
-func (o owner) Needs(p *exchange.Partner) bool {
-	return slices.ContainsFunc(o.s.watches, func(w *watch) bool { return w.partner == p })
-}
-
-func (o owner) Lost(p *exchange.Partner) {
-	for _, w := range slices.Clone(o.s.watches) {
-		if w.partner == p {
-			w.stop()
-		}
-	}
-	for _, a := range slices.Clone(o.s.adhocs) {
-		a.partnerLost(p)
-	}
-}
-
-func (o owner) Unbound(b *registry.Binding) {
-	delete(o.s.permits, b.User.ID)
-	why := agent.PeerGone.Content()
-	if o.s.Cfg.User(b.User.ID) == nil {
-		why = exchange.ByAdministrator
-	}
-	for _, l := range slices.Clone(o.s.Legs[b.User.ID]) {
-		l.Cut(why)
-	}
-	o.s.reconsider(b.User.ID)
-}
-
 // Receive takes a SIP message.
-func (s *Server) Receive(f agent.Flow, m sip.Message) { s.Agent.Receive(f, m) }
+func (s *Server) Receive(f agent.Flow, m sip.Message) { s.agent.Receive(f, m) }
 
-// Malformed takes what could be read of a faulty one.
+// Malformed takes what could be read of a faulty SIP message.
 func (s *Server) Malformed(f agent.Flow, m sip.Message, tooLong bool) {
-	s.Agent.Malformed(f, m, tooLong)
+	s.agent.Malformed(f, m, tooLong)
 }
 
 // Closed follows the end of a connection.
 func (s *Server) Closed(f agent.Flow) {
-	s.Agent.Closed(f)
-	s.Registry.Closed(f)
+	s.agent.Closed(f)
+	s.registry.Closed(f)
 }
 
-func (s *Server) request(in *agent.Incoming) {
-	if in.Method == sip.OPTIONS && s.Cfg.Partner(in.From().Host) == nil {
-		s.Registry.Ping(in, s.run)
+// Drop counts a message or a datagram that is ignored.
+func (s *Server) Drop(reason string) { s.dropped[reason]++ }
+
+// Reload takes a new configuration. Only the calls of a user or a partner whose account has changed are ended.
+func (s *Server) Reload(cfg *config.Settings) {
+	s.cfg = cfg
+	s.registry.Reload(cfg)
+	s.loadPartners()
+}
+
+// Close ends every call, and has the server take no more requests.
+func (s *Server) Close() {
+	s.closing = true
+	for _, c := range slices.Clone(s.calls) {
+		c.release(agent.ShuttingDown.Content())
+	}
+}
+
+// takeRequest takes a request that is in no dialog. Only a radio's ping is answered without a login.
+func (s *Server) takeRequest(in *agent.Incoming) {
+	if in.Method == sip.OPTIONS && s.cfg.Partner(in.From().Host) == nil {
+		s.registry.Ping(in, s.run)
 		return
 	}
-	from, ok := s.Registry.Authenticate(in)
-	if !ok || !in.Admit() {
+	sender, authenticated := s.registry.Authenticate(in)
+	if !authenticated {
 		return
 	}
-	switch binding := s.Registry.Bound(from.User); {
+	admitted := in.Admit()
+	if !admitted {
+		return
+	}
+	binding := s.registry.Bound(sender.User)
+	switch {
 	case s.closing:
 		in.Respond(agent.Reply{Status: 503})
 	case in.Method == sip.OPTIONS:
 		in.Respond(agent.OK.With("Allow", agent.Allowed).With(agent.RunHeader, s.run))
 	case in.Method == sip.REGISTER:
-		s.Registry.Register(in, from)
-	case in.Method == sip.PUBLISH && from.User != nil:
-		s.Registry.Publish(in, from.User)
-	case from.User != nil && binding == nil:
+		s.registry.Register(in, sender)
+	case in.Method == sip.PUBLISH && sender.User != nil:
+		s.registry.Publish(in, sender.User)
+	case sender.User != nil && binding == nil:
 		in.Respond(agent.UserUnknown)
 	default:
-		s.serve(in, exchange.Party{Binding: binding, Partner: s.Partner(from.Partner), Host: from.Host})
+		s.serve(in, party{binding: binding, partner: s.partnerFor(sender.Partner), host: sender.Host})
 	}
 }
 
-// serve takes a request of an authorised user's, or of a partner's.
-func (s *Server) serve(in *agent.Incoming, from exchange.Party) {
-	if in.Method == sip.SUBSCRIBE {
-		s.subscribe(in, from)
+// serve takes a request from an authorised user, or from a partner.
+func (s *Server) serve(in *agent.Incoming, from party) {
+	info := &in.Body.Info
+	switch {
+	case in.Method == sip.SUBSCRIBE:
+		s.takeSubscribe(in, from)
 		return
-	}
-	if info := &in.Body.Info; in.Method == sip.MESSAGE && info.ServerRequest+info.ServerResponse != "" {
-		in.Respond(s.partnerNotice(in, from.Partner))
+	case in.Method == sip.MESSAGE && (info.ServerRequest != "" || info.ServerResponse != ""):
+		in.Respond(s.takePartnerNotice(in, from.partner))
 		return
-	}
-	if in.Method != sip.INVITE && in.Method != sip.MESSAGE {
+	case in.Method != sip.INVITE && in.Method != sip.MESSAGE:
 		in.Respond(agent.Reply{Status: 405}.With("Allow", "REGISTER, "+agent.Allowed))
 		return
 	}
-	if refusal := s.Identify(in, &from); refusal.Status != 0 {
+	refusal := s.identify(in, &from)
+	switch {
+	case refusal.Status != 0:
 		in.Respond(refusal)
-	} else if in.Method == sip.INVITE {
-		s.invite(in, from)
-	} else {
-		s.message(in, from)
+	case in.Method == sip.INVITE:
+		s.takeInvite(in, from)
+	default:
+		s.takeMessage(in, from)
 	}
 }
 
-func (s *Server) subscribe(in *agent.Incoming, from exchange.Party) {
+func (s *Server) takeSubscribe(in *agent.Incoming, from party) {
 	switch event := in.Token("Event"); {
-	case event == "presence" && from.Binding != nil:
-		s.Registry.Subscribe(in, from.Binding)
+	case event == "presence" && from.binding != nil:
+		s.registry.Subscribe(in, from.binding)
 	case event == "conference":
 		s.subscribeToRoster(in, from)
 	default:
@@ -155,17 +186,74 @@ func (s *Server) subscribe(in *agent.Incoming, from exchange.Party) {
 	}
 }
 
-// Reload takes a new configuration. Only the calls of a user or a partner whose account has changed are ended.
-func (s *Server) Reload(cfg *config.Settings) {
-	s.Cfg = cfg
-	s.Registry.Reload(cfg)
-	s.LoadPartners()
+// publicAddress returns one of our addresses as others know it, which differs behind NAT.
+func (s *Server) publicAddress(own netip.Addr) netip.Addr {
+	if own.Is4() != s.cfg.PublicAddress.Is4() {
+		return own
+	}
+	return cmp.Or(s.cfg.PublicAddress, own)
 }
 
-// Close ends every call, and takes no more.
-func (s *Server) Close() {
-	s.closing = true
-	for _, c := range slices.Clone(s.Calls) {
-		c.Release(agent.ShuttingDown.Content())
+// contact returns where the peer on a flow can reach us. A port that listens is preferred to that of a connection of ours.
+func (s *Server) contact(f agent.Flow) netip.AddrPort {
+	at := f.Local
+	if !slices.Contains(s.cfg.Listen, config.Listener{Network: f.Network, At: at}) {
+		for _, l := range s.cfg.Listen {
+			if l.Network == f.Network && l.At.Addr() == at.Addr() {
+				at = l.At
+				break
+			}
+		}
 	}
+	return netip.AddrPortFrom(s.publicAddress(at.Addr()), at.Port())
+}
+
+// registryObserver is the server as its registry sees it.
+type registryObserver struct{ server *Server }
+
+func (o registryObserver) Drop(reason string)          { o.server.Drop(reason) }
+func (o registryObserver) Changed(b *registry.Binding) { o.server.userChanged(b.User.ID) }
+func (o registryObserver) Unbound(b *registry.Binding) { o.server.userGone(b.User.ID) }
+
+func (o registryObserver) Log(event, user, words string) {
+	o.server.report(Event{Name: EventName(event), User: user, Text: words})
+}
+
+// userChanged follows anything new about a user of ours: registration, aliases or position.
+func (s *Server) userChanged(id string) {
+	for _, c := range slices.Clone(s.conferences) {
+		c.userChanged(id)
+	}
+	for _, w := range s.watches {
+		w.userChanged(id)
+	}
+}
+
+// byAdministrator ends a call that the configuration no longer allows.
+var byAdministrator = agent.Content{Body: body.Parts{Info: body.Info{ReleaseReason: body.ReleaseAdministrator}}}
+
+// userGone follows the end of a user's registration.
+func (s *Server) userGone(id string) {
+	delete(s.permits, id)
+	why := agent.PeerGone.Content()
+	if s.cfg.User(id) == nil {
+		why = byAdministrator
+	}
+	for _, l := range slices.Clone(s.legs[id]) {
+		l.cut(why)
+	}
+	s.userChanged(id)
+}
+
+// without deletes an item from a list, in place.
+func without[T comparable](list []T, item T) []T {
+	return slices.DeleteFunc(list, func(other T) bool { return other == item })
+}
+
+// find returns the first item of a list that fits, or nil.
+func find[T any](list []*T, fits func(*T) bool) *T {
+	if i := slices.IndexFunc(list, fits); i >= 0 {
+		return list[i]
+	}
+	return nil
 }

@@ -6,31 +6,50 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/server/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
-// Status is the state of a server now. docs/server.md describes it.
+// Status is the state of a server now, as "mcptt-server status" shows it.
 type Status struct {
-	Domain   string                `json:"domain"`
-	Listen   []string              `json:"listen"`
-	Accounts int                   `json:"accounts"`
-	Users    []UserStatus          `json:"users"`
-	Calls    []exchange.CallStatus `json:"calls"`
-	Partners []PartnerStatus       `json:"partners"`
-	Dropped  map[string]uint64     `json:"dropped"`
-	Version  string                `json:"version,omitempty"`
+	Domain   string            `json:"domain"`
+	Listen   []string          `json:"listen"`
+	Accounts int               `json:"accounts"`
+	Users    []UserStatus      `json:"users"`
+	Calls    []CallStatus      `json:"calls"`
+	Partners []PartnerStatus   `json:"partners"`
+	Dropped  map[string]uint64 `json:"dropped"`
+	Version  string            `json:"version,omitempty"`
 }
 
 // UserStatus is a user who is registered.
 type UserStatus struct {
 	ID         string        `json:"id"`
 	Address    string        `json:"address"`
-	Transport  agent.Network `json:"transport,omitempty"` // none while it has no connection
+	Transport  agent.Network `json:"transport,omitempty"` // none while the user's radio has no connection
 	Authorised bool          `json:"authorised"`
 	Since      time.Time     `json:"since"`
 	Aliases    []string      `json:"aliases,omitempty"`
 	Location   *api.Location `json:"location,omitempty"`
+}
+
+// CallStatus is one call.
+type CallStatus struct {
+	Kind        string   `json:"kind"`
+	Caller      string   `json:"caller"`
+	Group       string   `json:"group,omitempty"`
+	Criteria    string   `json:"criteria,omitempty"`
+	Users       []string `json:"users"`
+	Ringing     []string `json:"ringing,omitempty"`
+	Established bool     `json:"established"`
+	Duplex      bool     `json:"duplex,omitempty"`
+	Keyed       bool     `json:"keyed"`
+	Talker      string   `json:"talker,omitempty"`
+	// RaisedBy lists the users whose emergencies stand, and AbandonedBy those of them who have hung up.
+	RaisedBy    []string  `json:"raised_by,omitempty"`
+	AbandonedBy []string  `json:"abandoned_by,omitempty"`
+	Since       time.Time `json:"since"`
+	// ControlledBy is the partner's domain, for a call that we only pass on. That server knows its talker and its emergencies.
+	ControlledBy string `json:"controlled_by,omitempty"`
 }
 
 // PartnerStatus is one configured partner.
@@ -43,36 +62,45 @@ type PartnerStatus struct {
 
 // Status returns the state now.
 func (s *Server) Status() *Status {
-	status := &Status{Domain: s.Cfg.Domain, Accounts: len(s.Cfg.Users), Users: []UserStatus{}, Calls: []exchange.CallStatus{}, Partners: []PartnerStatus{}, Dropped: maps.Clone(s.Dropped)}
-	for _, l := range s.Cfg.Listen {
+	status := &Status{
+		Domain: s.cfg.Domain, Accounts: len(s.cfg.Users), Dropped: maps.Clone(s.dropped),
+		Users: []UserStatus{}, Calls: []CallStatus{}, Partners: []PartnerStatus{},
+	}
+	for _, l := range s.cfg.Listen {
 		status.Listen = append(status.Listen, l.String())
 	}
-	for _, b := range s.Registry.All() {
-		status.Users = append(status.Users, UserStatus{b.User.ID, b.Host.String(), b.Flow.Network, b.Authorised, b.Since, b.Aliases, b.Location})
+	for _, b := range s.registry.All() {
+		status.Users = append(status.Users, UserStatus{
+			ID: b.User.ID, Address: b.Host.String(), Transport: b.Flow.Network,
+			Authorised: b.Authorised, Since: b.Since, Aliases: b.Aliases, Location: b.Location,
+		})
 	}
-	for _, c := range s.Calls {
-		status.Calls = append(status.Calls, c.Status())
+	for _, c := range s.calls {
+		status.Calls = append(status.Calls, c.status())
 	}
-	for _, p := range s.Partners {
-		status.Partners = append(status.Partners, PartnerStatus{p.Cfg.Domain, p.Cfg.Address.String(), p.Uplink.Route().Flow != agent.Flow{}, p.Trouble})
+	for _, p := range s.partners {
+		status.Partners = append(status.Partners, PartnerStatus{
+			Domain: p.cfg.Domain, Address: p.cfg.Address.String(),
+			Connected: p.uplink.Route().Flow != agent.Flow{}, Trouble: p.trouble,
+		})
 	}
 	return status
 }
 
-// Leftovers names the tables that are not empty. When no call is left and a minute has passed, there should be none.
+// Leftovers names the tables that are not empty, for tests. When no call is left and a minute has passed, there should be none.
 func (s *Server) Leftovers() (names []string) {
 	note := func(name string, count int) {
 		if count > 0 {
 			names = append(names, fmt.Sprint(count, " ", name))
 		}
 	}
-	note("calls", len(s.Calls))
-	note("ad hoc groups", len(s.adhocs))
+	note("calls", len(s.calls))
+	note("conferences", len(s.conferences))
 	note("watches for partners", len(s.watches))
-	note("users with legs", len(s.Legs))
-	note("sessions", s.Agent.Sessions())
-	for _, p := range s.Partners {
-		note("legs to "+p.Cfg.Domain, len(p.Legs))
+	note("users with legs", len(s.legs))
+	note("sessions", s.agent.Sessions())
+	for _, p := range s.partners {
+		note("legs to "+p.cfg.Domain, len(p.legs))
 	}
 	return names
 }

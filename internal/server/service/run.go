@@ -58,7 +58,7 @@ func run(ctx context.Context, path string, cfg *config.Settings) error {
 	defer media.Shutdown()
 	network := sipnet.New(s.loop)
 	defer network.Shutdown()
-	s.server = server.New(cfg, server.Host{Clock: &s.loop.Clock, Rand: eventloop.NewRand(), Transport: network, OpenPorts: media.Open, Log: s.event})
+	s.server = server.New(cfg, server.Host{Clock: &s.loop.Clock, Rand: eventloop.NewRand(), Transport: network, OpenPorts: media.Open, Report: s.report})
 	network.Handler = s.server
 	for _, l := range cfg.Listen {
 		if err := network.Listen(l.Network, l.At, func() *tls.Certificate { return s.cfg.Load().Certificate }); errors.Is(err, syscall.EADDRNOTAVAIL) {
@@ -94,16 +94,16 @@ func (s *service) warn(warnings []string) {
 	}
 }
 
-func (s *service) event(event, user, words string) {
+func (s *service) report(e server.Event) {
 	level := zerolog.InfoLevel
-	if slices.Contains([]string{"login.failed", "partner.failed", "call.failed", "call.emergency"}, event) {
+	if e.Name.NeedsAttention() {
 		level = zerolog.WarnLevel
 	}
-	if line := s.log.Line(level, event); line != nil {
-		if line.Str("event", event); user != "" {
-			line.Str("user", user)
+	if line := s.log.Line(level, string(e.Name)); line != nil {
+		if line.Str("event", string(e.Name)); e.User != "" {
+			line.Str("user", e.User)
 		}
-		line.Msg(words)
+		line.Msg(e.Text)
 	}
 }
 

@@ -11,7 +11,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/server"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
-	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 )
 
 // This file has simulated servers, and the ports of calls through them. SIP goes by UDP, which
@@ -46,12 +45,12 @@ func (n *Node) startServer(random *rand.Rand) {
 	}
 	n.server = server.New(n.ServerConfig, server.Host{
 		Clock: n.clock, Rand: random, Transport: sipTransport{&n.sockets}, OpenPorts: n.openPorts,
-		Log: func(event, user, words string) {
-			publish(&api.Event{Event: ServerLog, Code: event, User: user, Text: words})
+		Report: func(e server.Event) {
+			publish(&api.Event{Event: ServerLog, Code: string(e.Name), User: e.User, Text: e.Text})
 		},
-		Moved: func(machine string, from floorctl.State, event string, to floorctl.State) {
+		Moved: func(machine, from, event, to string) {
 			if n.Trace {
-				publish(&api.Event{Event: api.StateChanged, Machine: machine, From: string(from), Reason: event, State: string(to)})
+				publish(&api.Event{Event: api.StateChanged, Machine: machine, From: from, Reason: event, State: to})
 			}
 		},
 	})

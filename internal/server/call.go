@@ -1,0 +1,259 @@
+package server
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/statetable"
+	"github.com/mcptt-go/mcptt/internal/server/relay"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// call is what every call has of which we are the controlling function: its legs, their one floor, and who is in danger.
+// A privateCall and a conference each embed a call, and decide who is invited and when the call ends.
+type call struct {
+	server *Server
+	// controller is the privateCall or the conference that this is part of.
+	controller controller
+	state      *statetable.Machine[callState]
+	since      time.Time
+
+	// contact has the call's session identity.
+	contact agent.Parties
+	// info is what those who are invited are told.
+	info   body.Info
+	caller *leg
+	offer  body.Media // the caller's
+	// callerWarning goes into the caller's 200.
+	callerWarning agent.Warning
+	legs          []*leg
+
+	hub       *relay.Hub // nil until someone has answered
+	timeLimit *timers.Timer
+
+	emergencies emergencies
+	// perilBy is who has made it a call of imminent peril, or "". An emergency ends the peril.
+	perilBy string
+	// batchPause runs between two batches of legs that are told of a change.
+	batchPause *timers.Timer
+}
+
+const sessionIdentityPrefix = "call-"
+
+// newSessionIdentity returns the user part of a Contact that names one call.
+func (s *Server) newSessionIdentity() string { return sessionIdentityPrefix + s.agent.Token() }
+
+func isSessionIdentity(userPart string) bool {
+	return strings.HasPrefix(userPart, sessionIdentityPrefix)
+}
+
+// open begins the call with the leg of its caller, and takes any emergency that the INVITE raises. The call's info must
+// be set. If open reports false, the INVITE has been refused and there is no call.
+func (c *call) open(caller *leg, in *agent.Incoming, offer *body.Media) bool {
+	s := caller.server
+	c.server = s
+	c.controller = caller.controller
+	c.caller = caller
+	c.offer = *offer
+	c.contact = agent.Parties{ContactUser: s.newSessionIdentity(), ContactParameters: agent.Focus}
+	taken := caller.takeInvite(in, offer, c.contact)
+	if !taken {
+		return false
+	}
+	c.state = statetable.New(callTable, tracer[callState](s))
+	c.since = s.host.Clock.Wall()
+	c.legs = []*leg{caller}
+	c.timeLimit = s.host.Clock.NewTimer(c.timeIsUp)
+	c.batchPause = s.host.Clock.NewTimer(c.tellBatch)
+	c.info.CallingUser = caller.id
+	c.info.CallingAlias = caller.alias
+	c.info.RequestedPriority = in.Body.Info.RequestedPriority
+	s.calls = append(s.calls, c.controller)
+	c.callerWarning = c.takeType(caller, &in.Body).warning
+	return true
+}
+
+func (c *call) isEstablished() bool { return c.state.In(callEstablished) }
+func (c *call) isOver() bool        { return c.state.In(callOver) }
+
+// timeIsUp ends a call at max_duration. A call that an emergency keeps up is looked at again every minute.
+func (c *call) timeIsUp() {
+	c.timeLimit.Start(time.Minute)
+	c.expire(agent.Content{Body: body.Parts{Info: body.Info{ReleaseReason: body.ReleaseExpiry}}})
+}
+
+// expire ends the call, unless it has an emergency: no timer ends that.
+func (c *call) expire(why agent.Content) {
+	if len(c.emergencies) == 0 {
+		c.controller.release(why)
+	}
+}
+
+// describeLike completes our description for a leg with the formats and the keys of another party's description.
+func (c *call) describeLike(l *leg, other *body.Media) {
+	ours := &l.session.ours
+	ours.Formats = other.Formats
+	ours.Secure = other.Secure
+	ours.KeyManagement = other.KeyManagement
+	if c.offer.FloorPort == 0 {
+		ours.FloorPort = 0
+	}
+}
+
+// invite adds a new leg to the call, and calls its party (TS 24.379 6.3.3.1.2).
+func (c *call) invite(l *leg, mode agent.Commencement) {
+	c.legs = append(c.legs, l)
+	l.invite(c.contact, func() agent.Content {
+		c.describeLike(l, &c.offer)
+		ours := &l.session.ours
+		ours.Queueing = true
+		ours.Priority = l.maxPriority()
+
+		parts := body.Parts{SDP: ours.SDP(), Info: c.info}
+		parts.Info.RequestURI = l.id
+		parts.Info.CalledParty = l.id
+		parts.Info.CalledAlias = l.alias
+		if l.partner != nil && c.caller.partner != nil {
+			// A partner believes us only about our own domain, and would refuse the name of a caller from any other.
+			parts.Info.CallingUser = c.server.cfg.Service
+			parts.Info.CallingAlias = ""
+		}
+		c.describeTypeInInvitation(l, &parts)
+		l.criteria = c.info.Criteria
+		return agent.FromServer(parts, parts.Info.CallingUser).WithCommencement(l.commencement(mode)).WithPriority(c.callType())
+	})
+}
+
+// establish begins the media, when the first of those who are invited has answered. keyed says that speech is encrypted.
+func (c *call) establish(keyed bool) {
+	limits := &c.server.cfg.Calls
+	var floor *floorctl.ArbiterConfig
+	if c.offer.FloorPort != 0 {
+		floor = &floorctl.ArbiterConfig{
+			TalkLimit: limits.TalkLimit, Inactivity: limits.Inactivity, Preemptive: limits.PreemptivePriority,
+			Inactive: func() { c.expire(agent.Inactivity.Content()) },
+		}
+	}
+	c.state.Fire(firstAnswer)
+	c.hub = c.server.relay.NewHub(floor)
+	c.hub.Keyed = keyed
+	c.timeLimit.Start(limits.MaxDuration)
+}
+
+// seat gives a leg its place at the floor.
+func (c *call) seat(l *leg) {
+	seat, theirs := &l.session.media.Seat, &l.session.theirs
+	seat.UserID = l.id
+	seat.Alias = l.alias
+	seat.SSRC = theirs.SSRC
+	seat.Queueing = theirs.Queueing
+	seat.MaxPriority = l.negotiatedPriority()
+	seat.InDanger = c.hasRaised(l.id)
+	c.hub.Join(l.session.media, c.server.newSSRC)
+}
+
+// formatsAlike reports whether speech in one format can be passed on as the other, with at most a new payload type.
+func formatsAlike(a, b media.Format) bool {
+	return a.Codec == b.Codec && a.OctetAligned == b.OctetAligned
+}
+
+// accept answers a leg that has called us, with the format and the keys of another party's description.
+func (c *call) accept(l *leg, other *body.Media, content agent.Content) {
+	ours, theirs := &l.session.ours, &l.session.theirs
+	c.seat(l)
+	c.describeLike(l, other)
+
+	// The party keeps its own payload type, unless speech is keyed and so cannot be rewritten.
+	format := other.Formats[0]
+	offered := slices.IndexFunc(theirs.Formats, func(f media.Format) bool { return formatsAlike(f, format) })
+	if offered >= 0 && !c.hub.Keyed {
+		format.PayloadType = theirs.Formats[offered].PayloadType
+	}
+	ours.Formats = []media.Format{format}
+	theirs.Formats = ours.Formats
+	l.session.aim(theirs)
+
+	ours.Answers = true
+	ours.Refused = theirs.Refused
+	ours.SSRC = l.session.media.Seat.SSRC
+	ours.Queueing = theirs.Queueing
+	ours.Priority = min(theirs.Priority, l.negotiatedPriority())
+	requestsFloor := theirs.ImplicitRequest && l == c.caller
+	content.Body.SDP = l.session.answerSDP(requestsFloor)
+	l.accept(content)
+	c.followType()
+	if requestsFloor {
+		c.hub.Request(l.session.media)
+	}
+}
+
+// legReady tells a leg how the floor stands, since what was sent before its ACK may have overtaken our 200; and who is in danger.
+func (c *call) legReady(l *leg) {
+	if !l.told.floor && c.isEstablished() {
+		l.told.floor = true
+		c.hub.Inform(l.session.media)
+	}
+	c.tell(l)
+}
+
+// forget takes a closed leg out of the call.
+func (c *call) forget(l *leg) { c.legs = without(c.legs, l) }
+
+// release hangs up every leg.
+func (c *call) release(why agent.Content) {
+	s := c.server
+	event := Event{Name: CallEnded, User: c.info.CallingUser, Group: c.info.CallingGroup}
+	event.Text = cmp.Or(why.Body.Info.ReleaseReason, why.Reason.Text, "hung up")
+	if c.isEstablished() {
+		c.hub.Stop()
+	} else {
+		event.EmergencyID = c.caller.claim().emergencyID
+	}
+	c.state.Fire(released)
+	timers.Stop(c.timeLimit, c.batchPause)
+	for _, l := range c.legs {
+		l.hangUp(why)
+	}
+	c.legs = nil
+	s.calls = without(s.calls, c.controller)
+	s.reportAttempt(event)
+}
+
+// fail refuses the caller of a call that nobody has answered, and ends the call.
+func (c *call) fail(reply agent.Reply) {
+	c.caller.refuse(reply)
+	why := agent.Reason{Cause: reply.Status, Text: cmp.Or(reply.Warning.Text, reply.Phrase())}
+	c.controller.release(why.Content())
+}
+
+func (c *call) status() CallStatus {
+	status := CallStatus{
+		Kind: c.info.SessionType, Caller: c.info.CallingUser, Group: c.info.CallingGroup, Criteria: c.info.Criteria,
+		Users: []string{}, Since: c.since, Duplex: c.offer.FloorPort == 0,
+	}
+	if c.isEstablished() {
+		status.Established = true
+		status.Keyed = c.hub.Keyed
+		status.Talker = c.hub.Talker()
+	}
+	for _, l := range c.legs {
+		if l.isInvited() {
+			status.Ringing = append(status.Ringing, l.id)
+		} else {
+			status.Users = append(status.Users, l.id)
+		}
+	}
+	for _, e := range c.emergencies {
+		status.RaisedBy = append(status.RaisedBy, e.raiser)
+		if e.abandoned {
+			status.AbandonedBy = append(status.AbandonedBy, e.raiser)
+		}
+	}
+	return status
+}

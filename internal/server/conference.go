@@ -1,0 +1,308 @@
+package server
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// conference is the controller of a call of more than two, whose group is info.CallingGroup. It invites its members, takes
+// them back, keeps its roster, and ends when nobody is in it. Who belongs is for its policy to say.
+//
+// This file is the life of the call. conference_members.go invites and dismisses, and roster.go shows who is in.
+type conference struct {
+	call
+	policy membership
+
+	members []*member          // the caller first
+	byKey   map[string]*member // the same members, by config.Key of their IDs
+	// notAllowed lists those whom the caller has named and may not call. The answer to the caller has that list.
+	notAllowed []string
+	// refusal is for the caller, if nobody joins.
+	refusal   agent.Reply
+	startedAt time.Duration
+
+	reviewTimer *timers.Timer
+	// publishTimer runs from a change of the roster until its subscribers are told.
+	publishTimer *timers.Timer
+	// rosterWatch runs while a live emergency stands.
+	rosterWatch *timers.Timer
+}
+
+// membership is the policy of one kind of conference: who belongs in it. Kinds of group call differ in nothing else.
+// A policy acts on its conference by enrol, summon, exclude and settle.
+type membership interface {
+	// includes reports whether a user belongs.
+	includes(user string) bool
+	// isUndecided reports whether more members may be named at any moment, so that the caller must not be refused yet.
+	isUndecided() bool
+	// nobodyToCall returns the caller's refusal if nobody else belongs.
+	nobodyToCall() agent.Reply
+	// modify takes a re-INVITE that asks to change who belongs, and must answer it.
+	modify(l *leg, in *agent.Incoming)
+
+	// userChanged follows anything new about a user of ours, and partnerLost the loss of a partner.
+	userChanged(user string)
+	partnerLost(p *partner)
+	// review comes every few seconds, to make good whatever has been missed.
+	review()
+	// end follows the end of the conference.
+	end()
+}
+
+// How often those who could not be reached are tried again: as a rule, and while a live emergency stands.
+const (
+	reviewGap          = 10 * time.Second
+	emergencyReviewGap = 4 * time.Second
+)
+
+// newConference returns a conference that has no policy and no legs yet. info is what its members will be told.
+func (s *Server) newConference(info body.Info) *conference {
+	c := &conference{byKey: map[string]*member{}, refusal: agent.Unavailable, startedAt: s.host.Clock.Now()}
+	c.server = s
+	c.info = info
+	c.reviewTimer = s.host.Clock.NewTimer(c.review)
+	c.publishTimer = s.host.Clock.NewTimer(c.publishRoster)
+	c.rosterWatch = s.host.Clock.NewTimer(c.watchRoster)
+	return c
+}
+
+// start makes the sender of an INVITE the first member. The policy then names the others, and calls settle.
+// If start reports false, the INVITE has been refused and there is no conference.
+func (c *conference) start(in *agent.Incoming, from party, offer *body.Media) bool {
+	s := c.server
+	offer.Formats = offer.Formats[:1] // speech is not transcoded, so all must have the same format
+	opened := c.open(s.newLeg(from, c, c.group()), in, offer)
+	if !opened {
+		return false
+	}
+	s.conferences = append(s.conferences, c)
+	c.caller.criteria = c.info.Criteria
+	c.enrol(from.id).leg = c.caller
+	c.reviewTimer.Start(reviewGap)
+	c.attendToEmergency()
+	return true
+}
+
+func (c *conference) group() string { return c.info.CallingGroup }
+
+// conferenceFor returns the conference that a request names, by its session identity or by its group; or nil.
+func (s *Server) conferenceFor(in *agent.Incoming) *conference {
+	info := &in.Body.Info
+	return find(s.conferences, func(c *conference) bool {
+		return c.contact.ContactUser == in.Target().User || c.group() == info.CallingGroup || c.group() == info.RequestURI
+	})
+}
+
+var conferenceOver = agent.NotAllowed(404, "an ad hoc call that is over")
+
+// settle ends a conference that nobody is in, or that nobody is left to answer.
+func (c *conference) settle() {
+	switch {
+	case c.isOver():
+	case c.isEstablished():
+		if !slices.ContainsFunc(c.legs, (*leg).isJoined) {
+			c.release(agent.Content{})
+		}
+	case len(c.legs) == 1 && !c.policy.isUndecided():
+		c.fail(c.callersRefusal())
+	}
+}
+
+// maxListBesideRoster is the most IDs of users who were not allowed that leave room for a page of the roster in one message.
+const maxListBesideRoster = 100
+
+// callersRefusal returns the refusal of a conference that nobody has answered. Its roster tells the caller who has declined.
+func (c *conference) callersRefusal() agent.Reply {
+	refusal := c.refusal
+	anybodyChosen := slices.ContainsFunc(c.members, func(m *member) bool { return m.leg != c.caller && !m.removed })
+	if !anybodyChosen {
+		refusal = c.policy.nobodyToCall()
+		refusal.Body.List = c.notAllowed
+	}
+	if len(refusal.Body.List) <= maxListBesideRoster {
+		refusal.Body.Roster = c.roster(0).Pages()[0]
+	}
+	return refusal
+}
+
+// groupInfo returns what a member who has called us is told of the conference.
+func (c *conference) groupInfo() body.Info {
+	return body.Info{
+		SessionType: c.info.SessionType, CallingGroup: c.group(), CallingUser: c.info.CallingUser, Criteria: c.info.Criteria,
+		EndToEnd: c.info.EndToEnd, PreconfiguredGroup: c.info.PreconfiguredGroup,
+	}
+}
+
+// legProgressed tells only the roster: the caller hears no ringing.
+func (c *conference) legProgressed(*leg, int) { c.rosterChanged() }
+
+func (c *conference) legAnswered(l *leg, _ *agent.Response) {
+	if !formatsAlike(l.session.theirs.Formats[0], c.offer.Formats[0]) {
+		l.giveUp(agent.NotAllowed(488, "an answer in another format than the call's"))
+		return
+	}
+	first := !c.isEstablished()
+	if first {
+		c.establish(c.info.EndToEnd.Is())
+	}
+	c.seat(l)
+	if first {
+		c.accept(c.caller, &c.offer, agent.Content{Warning: c.callerWarning, Body: body.Parts{Info: c.groupInfo(), List: c.notAllowed}})
+		c.server.report(Event{Name: CallEstablished, User: c.caller.id, Group: c.group(), Text: "ad hoc, as " + c.group()})
+	}
+	c.hub.CatchUp(l.session.media)
+	resumed := c.setAbandoned(l.id, false)
+	if resumed {
+		c.followType()
+		c.attendToEmergency()
+	}
+	c.rosterChanged()
+}
+
+// rejoin takes a member back, in place of any leg that we still have for them; or returns a refusal.
+func (c *conference) rejoin(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
+	m := c.member(from.id)
+	wanted := callersClaim(&in.Body.Info, c.group())
+	wanted.live = wanted.live || c.emergencies.hasLive() || c.hasRaised(from.id)
+	switch {
+	case !c.isEstablished():
+		return conferenceOver
+	case m == nil || !c.isWanted(m) || !from.account().May(config.JoinAdhoc):
+		return agent.MayNotParticipate
+	case m.leg == nil && !c.server.hasRoom(&from, wanted):
+		return agent.TooManyCalls
+	}
+	l := c.server.newLeg(from, c, c.group())
+	joined := l.takeInvite(in, offer, c.contact)
+	if !joined {
+		return agent.Reply{}
+	}
+	c.dismiss(m, agent.Released.Content(), absence{})
+	m.leg = l
+	l.criteria = c.info.Criteria
+	c.legs = append(c.legs, l)
+
+	taken := c.takeType(l, &in.Body)
+	c.setAbandoned(l.id, false)
+	c.accept(l, &c.offer, agent.Content{Warning: taken.warning, Body: body.Parts{Info: c.groupInfo()}})
+	if taken.newEmergency {
+		c.summonAll()
+	}
+	c.attendToEmergency()
+	c.rosterChanged()
+	return agent.Reply{}
+}
+
+func (c *conference) legChanged(l *leg, in *agent.Incoming) {
+	if l.asksToModify(&in.Body) {
+		c.policy.modify(l, in)
+		return
+	}
+	newEmergency := c.changeType(l, in)
+	if newEmergency {
+		c.summonAll()
+	}
+	c.attendToEmergency()
+}
+
+// attendToEmergency brings the next review forward and starts to watch the roster, if a live emergency stands.
+func (c *conference) attendToEmergency() {
+	if !c.emergencies.hasLive() {
+		return
+	}
+	if c.reviewTimer.Remaining() > emergencyReviewGap {
+		c.reviewTimer.Start(emergencyReviewGap)
+	}
+	if !c.rosterWatch.Running() {
+		c.rosterWatch.Start(rosterWatchGap)
+	}
+}
+
+func (c *conference) legRefused(l *leg, reply agent.Reply) {
+	away := absenceAfterRefusal(reply, l.rang)
+	switch {
+	case away.isRungOut():
+		c.refusal = agent.TimedOut
+	case reply.Status == 488 && c.refusal.Status == agent.Unavailable.Status:
+		c.refusal = reply // it is about keys or formats, and the caller may be able to do something about that
+	}
+	c.lose(l, away)
+}
+
+func (c *conference) legEnded(l *leg, why agent.Content) {
+	callerGaveUp := l == c.caller && !c.isEstablished()
+	mayEndForAll := (l.id == c.info.CallingUser || l.account().May(config.ModifyAdhoc)) && !c.hasOtherRaiser(l.id)
+	if callerGaveUp || why.Reason == agent.EndedForAll && mayEndForAll {
+		c.release(why)
+	} else {
+		c.lose(l, absenceAfterEnd(why))
+	}
+}
+
+// lose follows the end of one leg. A user who goes by their own act abandons their emergency. Lost contact never does
+// that, since the user may be unconscious.
+func (c *conference) lose(l *leg, away absence) {
+	m := c.member(l.id)
+	c.forget(l)
+	m.leg = nil
+	m.absence = away
+	abandoned := away.isByChoice() && c.setAbandoned(l.id, true)
+	c.rosterChanged()
+	c.settle()
+	if abandoned && c.isEstablished() {
+		c.followType()
+	}
+}
+
+// review tries again those who could not be reached, and takes out those whom only their emergency had kept in.
+func (c *conference) review() {
+	c.reviewTimer.Start(reviewGap)
+	c.attendToEmergency()
+	for _, m := range c.members {
+		if m.leg != nil && !c.isWanted(m) {
+			c.exclude(m, noLongerMatches)
+		} else if c.isDueAgain(m) {
+			c.summon(m)
+		}
+	}
+	c.policy.review()
+	c.settle()
+}
+
+// isDueAgain reports whether a review invites an absent member again. Before anybody has answered that is only for an
+// emergency, and only for one ring time, so that a call which nobody answers does fail and its caller learns why.
+func (c *conference) isDueAgain(m *member) bool {
+	live := c.emergencies.hasLive()
+	if c.isEstablished() {
+		return m.absence.temporary || live && m.absence.isRungOut()
+	}
+	s := c.server
+	return live && m.absence.temporary && s.host.Clock.Now()-c.startedAt < s.cfg.Calls.RingTime
+}
+
+// userChanged follows anything new about a user of ours. A member who was out of reach is tried again at once.
+func (c *conference) userChanged(user string) {
+	if c.isOver() { // another conference has just taken its ports
+		return
+	}
+	c.policy.userChanged(user)
+	if m := c.member(user); m != nil && m.absence.temporary {
+		c.summon(m)
+	}
+	c.settle()
+}
+
+func (c *conference) release(why agent.Content) {
+	c.server.conferences = without(c.server.conferences, c)
+	timers.Stop(c.reviewTimer, c.publishTimer, c.rosterWatch)
+	c.policy.end()
+	c.call.release(why)
+	for _, m := range c.members {
+		c.dismiss(m, why, callHasEnded)
+	}
+}

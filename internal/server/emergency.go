@@ -1,0 +1,257 @@
+package server
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+)
+
+// This file keeps the emergencies of a call, and takes the requests that raise and end them. announce.go tells the legs.
+
+// emergency is one call for help. Each is an event of its own, so that a user's second emergency is announced like the first.
+type emergency struct {
+	raiser string
+	// id is the raiser's name for the event. Older radios and other makes give none.
+	id       string
+	alert    bool
+	location *api.Location
+	// abandoned says that the raiser has left the call by their own act. An emergency that is not abandoned is live.
+	abandoned bool
+
+	// An emergency that no longer stands has one of these: who ended it, or its raiser's next emergency.
+	endedBy    string
+	replacedBy *emergency
+}
+
+// describe writes the emergency into the body of an INVITE or a re-INVITE.
+func (e *emergency) describe(parts *body.Parts) {
+	parts.Info.Emergency = body.True
+	parts.Info.Alert = body.FlagOf(e.alert)
+	parts.Info.OriginatedBy = e.raiser
+	parts.Info.EmergencyID = e.id
+	if e.abandoned {
+		parts.Info.Abandoned = body.True
+	}
+	parts.Location = e.location
+}
+
+// ender returns who has ended the emergency, or the one that took its place. It returns "" while either stands.
+func (e *emergency) ender() string {
+	for e.replacedBy != nil {
+		e = e.replacedBy
+	}
+	return e.endedBy
+}
+
+// emergencies are those that stand in one call: at most one for each raiser, the oldest first.
+type emergencies []*emergency
+
+// of returns a user's emergency, or nil.
+func (all emergencies) of(raiser string) *emergency {
+	return find(all, func(e *emergency) bool { return config.Same(e.raiser, raiser) })
+}
+
+func (all emergencies) hasLive() bool {
+	return slices.ContainsFunc(all, func(e *emergency) bool { return !e.abandoned })
+}
+
+// foremost returns the emergency that an invitation carries: the newest live one, or else the newest. It is nil if there is none.
+func (all emergencies) foremost() *emergency {
+	for _, e := range slices.Backward(all) {
+		if !e.abandoned {
+			return e
+		}
+	}
+	if len(all) == 0 {
+		return nil
+	}
+	return all[len(all)-1]
+}
+
+// with returns the list with a new emergency in place of any earlier one of the same raiser.
+func (all emergencies) with(e *emergency) emergencies {
+	if earlier := all.of(e.raiser); earlier != nil {
+		earlier.replacedBy = e
+		all = without(all, earlier)
+	}
+	return append(all, e)
+}
+
+func (c *call) standingEmergencies() emergencies { return c.emergencies }
+
+// hasRaised reports whether a user's emergency stands in the call, live or abandoned.
+func (c *call) hasRaised(user string) bool { return c.emergencies.of(user) != nil }
+
+// hasOtherRaiser reports whether the emergency of anyone but the given user stands in the call.
+func (c *call) hasOtherRaiser(user string) bool {
+	own := c.emergencies.of(user)
+	return slices.ContainsFunc(c.emergencies, func(e *emergency) bool { return e != own })
+}
+
+func (c *call) callType() api.CallType {
+	switch {
+	case len(c.emergencies) > 0:
+		return api.Emergency
+	case c.perilBy != "":
+		return api.ImminentPeril
+	}
+	return api.Basic
+}
+
+// refuseType returns the refusal of an upgrade or of its cancellation, which says how things stand (TS 24.379 6.3.3.1.14).
+func refuseType(stands body.Info, what string) agent.Reply {
+	reply := agent.NotAllowed(403, "a user who is not authorised to "+what)
+	reply.Body.Info = stands
+	return reply
+}
+
+// checkIndicators refuses a request whose indicators contradict each other, or ask for more than its user may.
+func checkIndicators(info *body.Info, from *party) agent.Reply {
+	emergency, peril := info.Emergency.Is(), info.ImminentPeril.Is()
+	switch {
+	case info.Alert.Is() && !emergency, peril && (emergency || info.SessionType != body.Adhoc):
+		return agent.InvalidCombination
+	case emergency && !from.account().May(config.Emergency):
+		return refuseType(body.Info{SessionType: info.SessionType, Emergency: body.False}, "make an emergency call")
+	case peril && !from.account().May(config.ImminentPeril):
+		return refuseType(body.Info{SessionType: info.SessionType, ImminentPeril: body.False}, "make an imminent peril call")
+	}
+	return agent.Reply{}
+}
+
+// typeTaken is what has come of a request's indicators.
+type typeTaken struct {
+	// newEmergency says that the request has raised a new event, and not repeated one that stands.
+	newEmergency bool
+	// warning goes into the 200, if the request's alert is refused.
+	warning agent.Warning
+}
+
+// takeType takes the emergency or the imminent peril that a request raises, if any. The request has passed checkIndicators.
+func (c *call) takeType(l *leg, parts *body.Parts) typeTaken {
+	if parts.Info.Emergency.Is() {
+		return c.raise(l, parts)
+	}
+	if parts.Info.ImminentPeril.Is() {
+		l.told.peril = true
+		if c.callType() == api.Basic {
+			c.perilBy = l.id
+		}
+	}
+	return typeTaken{}
+}
+
+// raise takes the emergency of a leg's user. While one of theirs stands, only another ID makes it a new event.
+func (c *call) raise(l *leg, parts *body.Parts) (taken typeTaken) {
+	info := &parts.Info
+	alert := info.Alert.Is() && l.account().May(config.Alert)
+	if info.Alert.Is() && !alert {
+		taken.warning = agent.InfoPending
+		l.told.alertRefusalDue = true
+	}
+	e := c.emergencies.of(l.id)
+	taken.newEmergency = e == nil || info.EmergencyID != "" && info.EmergencyID != e.id
+	if taken.newEmergency {
+		e = &emergency{raiser: l.id, id: info.EmergencyID, alert: alert}
+		c.emergencies = c.emergencies.with(e)
+		c.perilBy = ""
+		c.reportEmergency(e, EmergencyRaised)
+	}
+	if parts.Location != nil {
+		e.location = parts.Location
+	}
+	c.setAbandoned(l.id, false)
+	l.told.peril = false
+	l.told.learn(announced{emergency: e})
+	return taken
+}
+
+// setAbandoned follows a user's leaving by their own act, or their return. It reports whether that has changed an emergency.
+func (c *call) setAbandoned(user string, abandoned bool) bool {
+	e := c.emergencies.of(user)
+	if e == nil || e.abandoned == abandoned {
+		return false
+	}
+	e.abandoned = abandoned
+	if abandoned {
+		c.reportEmergency(e, EmergencyAbandoned)
+	} else {
+		c.reportEmergency(e, EmergencyResumed)
+	}
+	return true
+}
+
+// endEmergencies ends those that a leg has been told of, and its user's own in any case. If only is not "", it ends
+// just that raiser's. It reports false, and ends nothing, if the user lacks the right to end another's.
+func (c *call) endEmergencies(l *leg, only string) bool {
+	isNamed := func(e *emergency) bool { return only == "" || config.Same(only, e.raiser) }
+	own := c.emergencies.of(l.id)
+	var ending emergencies
+	for _, e := range c.emergencies {
+		if !isNamed(e) || e != own && !l.told.knows(e) {
+			continue
+		}
+		if e != own && !l.account().May(config.CancelEmergency) {
+			return false
+		}
+		ending = append(ending, e)
+	}
+	for _, e := range ending {
+		e.endedBy = l.id
+		c.emergencies = without(c.emergencies, e)
+		c.reportEmergency(e, EmergencyEnded)
+	}
+	l.told.forget(isNamed)
+	return true
+}
+
+func (c *call) reportEmergency(e *emergency, change EmergencyChange) {
+	event := Event{
+		Name: CallEmergency, User: e.raiser, Group: c.info.CallingGroup,
+		Emergency: change, EmergencyID: e.id, Text: string(change),
+	}
+	if change == EmergencyEnded {
+		event.User = e.endedBy
+		event.Peer = e.raiser
+	}
+	if c.isEstablished() {
+		c.server.report(event)
+	} else {
+		c.server.reportAttempt(event)
+	}
+}
+
+// changeType takes what a re-INVITE says of an emergency or an imminent peril, and answers the re-INVITE
+// (TS 24.379 11.1.1.4.3 and .4). It reports whether a new emergency has been raised.
+func (c *call) changeType(l *leg, in *agent.Incoming) (newEmergency bool) {
+	info, dialog := &in.Body.Info, l.session.dialog
+	info.SessionType = c.info.SessionType
+	if refusal := checkIndicators(info, &l.party); refusal.Status != 0 {
+		dialog.RefuseChange(in, refusal)
+		return false
+	}
+	upgrades := info.CallType() != api.Basic
+	taken := c.takeType(l, &in.Body)
+	if !upgrades && info.Emergency == body.False {
+		allowed := c.endEmergencies(l, info.OriginatedBy)
+		if !allowed {
+			stands := body.Info{SessionType: info.SessionType, Emergency: body.True}
+			dialog.RefuseChange(in, refuseType(stands, "cancel another's emergency"))
+			return false
+		}
+	}
+	if !upgrades && info.ImminentPeril == body.False && l.told.peril {
+		c.perilBy = ""
+		l.told.peril = false
+	}
+	requestsFloor := upgrades && l.session.theirs.ImplicitRequest
+	dialog.AcceptChange(in, agent.Content{Warning: taken.warning, Body: body.Parts{SDP: l.session.answerSDP(requestsFloor)}})
+	c.followType()
+	if requestsFloor {
+		c.hub.Request(l.session.media)
+	}
+	return taken.newEmergency
+}

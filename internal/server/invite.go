@@ -1,0 +1,38 @@
+package server
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+)
+
+// takeInvite takes the INVITE of a new leg, and hands it to the kind of call that it asks for.
+func (s *Server) takeInvite(in *agent.Incoming, from party) {
+	info := &in.Body.Info
+	offer, err := body.ParseMedia(in.Body.SDP)
+	var refusal agent.Reply
+	switch {
+	case !slices.Contains([]string{body.Private, body.FirstToAnswer, body.Adhoc}, info.SessionType):
+		refusal = agent.NotAllowed(403, fmt.Sprintf("the session type %.40q, which this server does not have", info.SessionType))
+	case err != nil:
+		refusal = agent.NotAllowed(488, err.Error())
+	case info.SessionType == body.Adhoc:
+		refusal = s.takeAdhocInvite(in, from, &offer)
+	case from.partner != nil && in.Body.List == nil: // the partner controls the call, and has chosen the callee
+		refusal = s.bridgeToUser(in, from, &offer)
+	default:
+		refusal = s.takePrivateInvite(in, from, &offer)
+	}
+	if refusal.Status == 0 {
+		return
+	}
+	in.Respond(refusal)
+	s.reportAttempt(Event{
+		Name: CallRefused, User: from.id, Group: info.CallingGroup, EmergencyID: info.EmergencyID,
+		Status: refusal.Status, Warning: refusal.Warning.Code,
+		Text: fmt.Sprint(refusal.Status, " ", cmp.Or(refusal.Warning.Text, refusal.Phrase())),
+	})
+}

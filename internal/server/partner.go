@@ -1,0 +1,120 @@
+package server
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+)
+
+// partner is another domain's server. We connect to it when there is a call, and check that it lives while there is one.
+type partner struct {
+	server *Server
+	cfg    *config.Partner
+	uplink *agent.Uplink
+	login  *agent.Login
+	legs   []*leg
+	// trouble is why the last contact with the partner has failed, or "".
+	trouble string
+}
+
+// partnerFor returns the partner that has a configuration, and nil for nil.
+func (s *Server) partnerFor(cfg *config.Partner) *partner {
+	return find(s.partners, func(p *partner) bool { return p.cfg == cfg })
+}
+
+// partnerOf returns the partner in whose domain an ID is, or nil.
+func (s *Server) partnerOf(id string) *partner { return s.partnerFor(s.cfg.Partner(ident.Domain(id))) }
+
+// serves reports whether an ID is in the partner's domain.
+func (p *partner) serves(id string) bool { return ident.Domain(id) == p.cfg.Domain }
+
+// loadPartners follows a new configuration. Partners that are reached as before keep their connections and calls.
+func (s *Server) loadPartners() {
+	old := s.partners
+	s.partners = nil
+	for _, cfg := range s.cfg.Partners {
+		p := find(old, func(p *partner) bool { return p.cfg.SameAs(cfg) })
+		if p == nil {
+			p = s.newPartner(cfg)
+		}
+		p.cfg = cfg
+		s.partners = append(s.partners, p)
+		old = without(old, p)
+	}
+	for _, p := range old {
+		p.cutOff(byAdministrator)
+		p.uplink.Lose(errors.New("its configuration has changed"))
+	}
+}
+
+func (s *Server) newPartner(cfg *config.Partner) *partner {
+	p := &partner{server: s, cfg: cfg, login: &agent.Login{Name: s.cfg.Domain, Password: cfg.Password}}
+	p.uplink = s.agent.NewUplink(agent.UplinkConfig{
+		Address: cfg.Address, Login: p.login, Peer: true, Pinged: p.noteResponse,
+		Parties: s.addressedTo(&party{partner: p}),
+		Lost: func(err error) {
+			p.setTrouble(err.Error())
+			p.cutOff(agent.PartnerGone.Content())
+		},
+	})
+	return p
+}
+
+func (p *partner) setTrouble(trouble string) {
+	if trouble != p.trouble && trouble != "" {
+		p.server.report(Event{Name: PartnerFailed, Partner: p.cfg.Domain, Text: p.cfg.Domain + ": " + trouble})
+	}
+	p.trouble = trouble
+}
+
+// noteResponse sees the final response to each request of ours outside a dialog, which shows whether the partner is usable.
+func (p *partner) noteResponse(r *agent.Response) {
+	switch {
+	case r.Local:
+		p.setTrouble(agent.ErrSilent.Error())
+	case r.Status == 401 || r.Is(agent.NotAuthorised):
+		p.setTrouble("it refuses our password")
+	default:
+		p.setTrouble("")
+	}
+}
+
+// reach gives done the route to the partner, and connects first if need be.
+func (p *partner) reach(done func(agent.Route, error)) {
+	p.uplink.Reach(func(route agent.Route, err error) {
+		if err != nil {
+			p.setTrouble(err.Error())
+		}
+		done(route, err)
+	})
+}
+
+// cutOff ends everything that depends on the partner. Its legs come last, so that no conference invites its users again at once.
+func (p *partner) cutOff(why agent.Content) {
+	for _, w := range slices.Clone(p.server.watches) {
+		if w.partner == p {
+			w.stop()
+		}
+	}
+	for _, c := range slices.Clone(p.server.conferences) {
+		c.policy.partnerLost(p)
+	}
+	for _, l := range slices.Clone(p.legs) {
+		l.cut(why)
+	}
+}
+
+// beginUse follows a new leg to the partner, or a new watch for it: the connection is opened, and checked from now on.
+func (p *partner) beginUse() {
+	p.uplink.SetBusy(true)
+	p.reach(func(agent.Route, error) {})
+}
+
+// endUse follows the end of such a leg or watch.
+func (p *partner) endUse() {
+	watched := slices.ContainsFunc(p.server.watches, func(w *watch) bool { return w.partner == p })
+	p.uplink.SetBusy(len(p.legs) > 0 || watched)
+}

@@ -1,0 +1,140 @@
+package server
+
+import (
+	"net/netip"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/server/config"
+	"github.com/mcptt-go/mcptt/internal/server/registry"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+)
+
+// party is a user, and the way to them. A user of ours has a binding, and a partner's user has a partner.
+type party struct {
+	id      string
+	alias   string // the functional alias that the user acts or is called under
+	binding *registry.Binding
+	partner *partner
+	host    netip.Addr // where the user's request came from, if they have made one
+}
+
+// account returns the user's configuration. It is nil for a partner's user, who has every right as far as we know.
+func (p *party) account() *config.User {
+	if p.binding == nil {
+		return nil
+	}
+	return p.binding.User
+}
+
+// login returns what we authenticate with at the party's server. It is nil for a user of ours.
+func (p *party) login() *agent.Login {
+	if p.partner == nil {
+		return nil
+	}
+	return p.partner.login
+}
+
+// commencement returns how the party is to answer a call: as the caller has asked, or else by the settings of a user of ours.
+func (p *party) commencement(asked agent.Commencement) agent.Commencement {
+	switch {
+	case asked != agent.Commencement{} || p.binding == nil:
+		return asked
+	case p.binding.Settings != nil && p.binding.Settings.ManualAnswer:
+		return agent.Manual
+	}
+	return agent.Automatic
+}
+
+// identify fills in who has sent a request, and notes the position that a user of ours gives in it. Our user's name
+// comes from the login, whatever the body says. A partner is believed about its own users only.
+func (s *Server) identify(in *agent.Incoming, sender *party) agent.Reply {
+	info := &in.Body.Info
+	if binding := sender.binding; binding != nil {
+		sender.id = binding.User.ID
+		sender.alias = s.registry.Held(binding, info.CallingAlias)
+		if location := in.Body.Location; location != nil {
+			location.Time = s.host.Clock.Wall()
+			binding.Location = location
+			s.userChanged(sender.id)
+		}
+		return agent.Reply{}
+	}
+	sender.id = info.CallingUser
+	if !sender.partner.serves(sender.id) {
+		return agent.NotAllowed(403, "a calling user who is not in the partner's domain")
+	}
+	if sender.partner.serves(info.CallingAlias) {
+		sender.alias = info.CallingAlias
+	}
+	return agent.Reply{}
+}
+
+// locate returns the way to a user.
+func (s *Server) locate(id string) (party, agent.Reply) {
+	if p := s.partnerOf(id); p != nil {
+		return party{id: id, partner: p}, agent.Reply{}
+	}
+	user := s.cfg.User(id)
+	binding := s.registry.Bound(user)
+	switch {
+	case ident.Domain(id) != s.cfg.Domain:
+		return party{}, agent.NoController
+	case user == nil && s.cfg.Alias(id) != "":
+		return party{}, agent.NotAllowed(404, "a name that is a functional alias, and not a user")
+	case user == nil:
+		return party{}, agent.NotAllowed(404, "a user whom the server does not know")
+	case binding == nil || binding.Settings == nil:
+		return party{}, agent.NoSettings
+	}
+	return party{id: user.ID, binding: binding}, agent.Reply{}
+}
+
+// locateFor is locate on behalf of another party. A partner reaches only our own users through us.
+func (s *Server) locateFor(asker *party, id string) (party, agent.Reply) {
+	if asker.partner != nil && s.partnerOf(id) != nil {
+		return party{}, agent.NoController
+	}
+	return s.locate(id)
+}
+
+// reach gives done the route to a party, which may be at once.
+func (s *Server) reach(p *party, done func(agent.Route, error)) {
+	if p.partner != nil {
+		p.partner.reach(done)
+	} else {
+		s.registry.Reach(p.binding, done)
+	}
+}
+
+// addressedTo returns the From, To and Contact of a request of ours to a party (TS 24.379 H.3).
+func (s *Server) addressedTo(p *party) agent.Parties {
+	parties := agent.Parties{From: s.cfg.Service, ContactUser: ident.UserPart(s.cfg.Service)}
+	if p.partner != nil {
+		parties.To = p.partner.cfg.Service
+	} else {
+		parties.To = p.id
+		parties.Target = &p.binding.Contact
+	}
+	return parties
+}
+
+// sendMessage sends a MESSAGE to a party, and gives done the response in a form that can be passed on.
+func (s *Server) sendMessage(to *party, content agent.Content, done func(agent.Reply)) {
+	s.reach(to, func(route agent.Route, err error) {
+		if err != nil {
+			done(agent.Unavailable)
+			return
+		}
+		s.agent.NewDialog(route, s.addressedTo(to)).Send(sip.MESSAGE, content, func(r *agent.Response) {
+			if to.partner != nil {
+				to.partner.noteResponse(r)
+			}
+			done(r.Reply())
+		})
+	})
+}
+
+// ignoreReply is for a MESSAGE whose outcome changes nothing.
+func ignoreReply(agent.Reply) {}
