@@ -95,7 +95,8 @@ func (w *Writer) Write(p *Packet) error {
 	w.packet = p.appendIP(w.packet[:0])
 	body = fileOrder.AppendUint32(body, uint32(len(w.packet))) // as captured
 	body = fileOrder.AppendUint32(body, uint32(len(w.packet))) // as on the wire
-	w.body = append(body, w.packet...)
+	body = append(body, w.packet...)
+	w.body = body
 
 	if w.size+len(w.body)+blockFraming+blockAlignment > w.maxSize {
 		if err := w.rotate(); err != nil {

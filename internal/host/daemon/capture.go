@@ -2,23 +2,25 @@ package daemon
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"net/netip"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/capture"
-	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
-const captureQueue = 1024 // packets
+// captureQueue is how many packets may wait for the disk. Any more are counted as dropped.
+const captureQueue = 1024
 
-// recorder writes --capture away from the loop. A nil one does nothing.
+// recorder writes the file of --capture, off the loop.
 type recorder struct {
 	file    *capture.Writer
 	packets chan *capture.Packet
 }
 
+// newRecorder returns nil if path is empty.
 func newRecorder(path string) (*recorder, error) {
 	if path == "" {
 		return nil, nil
@@ -27,13 +29,14 @@ func newRecorder(path string) (*recorder, error) {
 	return &recorder{file, make(chan *capture.Packet, captureQueue)}, err
 }
 
-// record is called on the loop.
+// record queues a datagram for the capture, if there is a capture. It must be called on the loop, and never waits.
 func (d *daemon) record(from, to netip.AddrPort, dscp uint8, datagram []byte) {
 	if d.recorder == nil {
 		return
 	}
+	packet := &capture.Packet{Time: time.Now(), From: from, To: to, DSCP: dscp, Payload: bytes.Clone(datagram)}
 	select {
-	case d.recorder.packets <- &capture.Packet{Time: time.Now(), From: from, To: to, DSCP: dscp, Payload: bytes.Clone(datagram)}:
+	case d.recorder.packets <- packet:
 	default:
 		if d.loop.radio != nil {
 			d.loop.radio.Drop("capture_overflow", 1)
@@ -41,23 +44,32 @@ func (d *daemon) record(from, to netip.AddrPort, dscp uint8, datagram []byte) {
 	}
 }
 
-// writeCapture stops at the first error, since a file with a block missing in the middle cannot be read on.
+// writeCapture writes the capture until ctx ends, and shows a failure in the radio's health.
 func (d *daemon) writeCapture(ctx context.Context) {
-	c := d.recorder
-	var err error
-	for err == nil && (ctx.Err() == nil || len(c.packets) > 0) {
+	errWriting := d.recorder.write(ctx)
+	errClosing := d.recorder.file.Close()
+	if err := cmp.Or(errWriting, errClosing); err != nil {
+		d.SetHealth(api.CaptureFailed, "the capture has stopped: "+err.Error())
+	}
+}
+
+// write returns when ctx has ended and the queue is empty. It stops at the first error,
+// since a file cannot be read beyond a block that is missing.
+func (r *recorder) write(ctx context.Context) error {
+	for ctx.Err() == nil || len(r.packets) > 0 {
 		select {
 		case <-ctx.Done():
-		case p := <-c.packets:
-			if err = c.file.Write(p); err == nil && len(c.packets) == 0 {
-				err = c.file.Flush()
+		case p := <-r.packets:
+			if err := r.file.Write(p); err != nil {
+				return err
+			}
+			if len(r.packets) > 0 {
+				continue
+			}
+			if err := r.file.Flush(); err != nil {
+				return err
 			}
 		}
 	}
-	if closing := c.file.Close(); err == nil {
-		err = closing
-	}
-	if err != nil {
-		d.loop.with(func(r *radio.Radio) { r.SetHealth(api.CaptureFailed, "the capture has stopped: "+err.Error()) })
-	}
+	return nil
 }

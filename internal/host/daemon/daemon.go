@@ -1,11 +1,14 @@
-// Package daemon is mcpttd: it joins one radio to sockets, sound, a state file and a log.
+// Package daemon is mcpttd: it joins one radio to sockets, sound, a panel, a state file and a log.
+//
+// Main reads the flags and the configuration, and runs a daemon until a signal ends it. The radio does no I/O and is not
+// safe for concurrent use, so each device has a goroutine of its own that takes the event loop to give the radio an event.
+// What is slow (encoding, pairings, the disk) goes the other way: through a queue, to a worker that does not hold the loop.
 package daemon
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
+	"net"
 	"os"
 	"os/signal"
 	"slices"
@@ -15,7 +18,6 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/version"
-	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/eventloop"
@@ -28,87 +30,96 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
+// daemon is one running radio, and all that it is joined to.
 type daemon struct {
-	settings *config.Settings
+	settings *config.Settings // as they were at the start; a reload does not change them
 	log      *logger
 	loop     *loop
-	link     *prose.Link
-	sip      *sipnet.Net
-	media    *sipnet.Media
+	link     *prose.Link   // the off-network sockets
+	sip      *sipnet.Net   // the connection to a server
+	media    *sipnet.Media // the ports of calls through a server
 	sound    *sound
-	recorder *recorder
+	recorder *recorder // nil without --capture
 	panel    *panel.Panel
 	server   control.Server
 
-	jobs         *queue[*speech.Job]
+	encodings    *queue[*speech.Job]
 	saves        *queue[save]
 	computations *queue[computation]
-	linkChanged  chan struct{}
-	linkFault    api.Fault // that the link has set
+
+	linkChanged chan struct{} // has watchForHindrances look at once
+	linkFault   api.Fault     // the last that reportLink has set; guarded by the loop
 }
 
+// save is the radio's request to write its state. done runs on the loop afterwards.
 type save struct {
 	state radio.SavedState
 	done  func()
 }
 
+// computation is slow work that runs off the loop. done runs on the loop afterwards.
 type computation struct{ work, done func() }
+
+// newDaemon returns a daemon that has opened nothing yet.
+func newDaemon(settings *config.Settings, log *logger) *daemon {
+	d := &daemon{
+		settings:     settings,
+		log:          log,
+		loop:         newLoop(),
+		encodings:    newQueue[*speech.Job](),
+		saves:        newQueue[save](),
+		computations: newQueue[computation](),
+		linkChanged:  make(chan struct{}, 1),
+	}
+	d.panel = panel.New(settings.Panel, d)
+	d.server.Radio = d
+	d.server.Handsets = d
+	d.server.Queries = d.queries()
+	return d
+}
 
 // run runs a radio until ctx ends.
 func (o *Options) run(ctx context.Context, settings *config.Settings, log *logger) error {
-	socket, reloads := control.SocketPath(o.socket), make(chan os.Signal, 1)
+	reloads := make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
-	d := &daemon{settings: settings, log: log, loop: newLoop(), jobs: newQueue[*speech.Job](), saves: newQueue[save](), computations: newQueue[computation]()}
-	d.server.Radio, d.server.Handsets, d.panel, d.linkChanged = d, d, panel.New(settings.Panel, d), make(chan struct{}, 1)
-	d.server.Queries = map[string]control.Query{control.MethodDevices: func(context.Context, json.RawMessage) (any, error) { return audio.Devices() }}
-	d.addExaminations(d.server.Queries)
-	// First, so that a second daemon touches nothing of the one that has the socket.
+	d := newDaemon(settings, log)
+
+	// The socket comes first, so that a second daemon touches nothing of the one that has the socket.
+	socket := control.SocketPath(o.socket)
 	listener, err := control.Listen(socket)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
-	if d.sound, err = openSound(settings, d.loop, &d.server, func(event func()) { d.jobs.after(event, d.encode) }); err != nil {
+	d.sound, err = openSound(settings, d.loop, &d.server, d.runAndEncode)
+	if err != nil {
 		return &usageError{err}
 	}
 	defer d.sound.close()
-	if d.recorder, err = newRecorder(o.capture); err != nil {
+	d.recorder, err = newRecorder(o.capture)
+	if err != nil {
 		return &usageError{fmt.Errorf("--capture: %w", err)}
 	}
-	if d.link, err = prose.Open(linkOptions(settings)); err != nil {
+	if err := d.openNetwork(); err != nil {
 		return err
 	}
-	if d.media, err = sipnet.NewMedia(d.loop, 0, 0); err != nil {
-		return errors.Join(err, d.link.Close())
-	}
-	d.sip, d.media.Tap = sipnet.New(d.loop), d.record
 	d.startRadio()
 
-	// These outlive ctx: the radio's last messages need them.
-	working, stop := context.WithCancel(context.WithoutCancel(ctx))
+	// The workers outlive ctx, since the radio's last messages need them.
+	working, stopWorkers := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
-	wg.Go(func() { d.link.Run(d) })
-	wg.Go(func() { d.server.Serve(working, listener) })
-	wg.Go(func() { d.sound.run(working) })
-	wg.Go(func() { d.jobs.serve(working, d.encode) })
-	wg.Go(func() { d.saves.serve(working, d.save) })
-	wg.Go(func() { d.computations.serve(working, d.compute) })
-	wg.Go(func() { d.panel.Run(ctx) })
-	wg.Go(func() { d.watchForHindrances(ctx) })
-	if settings.File.GPSD != "" {
-		wg.Go(func() { gpsd.Follow(ctx, settings.File.GPSD, d) })
-	}
-	if d.recorder != nil {
-		wg.Go(func() { d.writeCapture(working) })
-	}
+	d.startWorkers(working, &wg, listener)
+	d.startWatchers(ctx, &wg)
 	log.Info().Str("user", settings.Radio.User).Str("interface", settings.File.Interface).Str("socket", socket).
 		Str("version", version.String()).Msg("ready")
 
-	d.loop.Attend(ctx, reloads, func() { d.reload(o.load()) }, func(err error) { log.Warn().Err(err).Msg("cannot reach the service manager") })
+	reload := func() { d.reload(o.load) }
+	d.loop.Attend(ctx, reloads, reload, func(err error) { log.Warn().Err(err).Msg("cannot reach the service manager") })
+
 	d.sayGoodbye()
 	d.sip.Shutdown()
 	d.media.Shutdown()
-	stop()
+	stopWorkers()
 	err = d.link.Close()
 	wg.Wait()
 	d.loop.Stop()
@@ -116,47 +127,94 @@ func (o *Options) run(ctx context.Context, settings *config.Settings, log *logge
 	return err
 }
 
+// startWorkers starts the goroutines that the radio needs for as long as it runs.
+// They end with ctx, but for the link's, which ends when the link is closed.
+func (d *daemon) startWorkers(ctx context.Context, wg *sync.WaitGroup, listener *net.UnixListener) {
+	wg.Go(func() { d.link.Run(d) })
+	wg.Go(func() { d.server.Serve(ctx, listener) })
+	wg.Go(func() { d.sound.run(ctx) })
+	wg.Go(func() { d.encodings.serve(ctx, d.encode) })
+	wg.Go(func() { d.saves.serve(ctx, d.save) })
+	wg.Go(func() { d.computations.serve(ctx, d.compute) })
+	if d.recorder != nil {
+		wg.Go(func() { d.writeCapture(ctx) })
+	}
+}
+
+// startWatchers starts the goroutines that a radio which is shutting down has no more use for. They end with ctx.
+func (d *daemon) startWatchers(ctx context.Context, wg *sync.WaitGroup) {
+	wg.Go(func() { d.panel.Run(ctx) })
+	wg.Go(func() { d.watchForHindrances(ctx) })
+	if d.settings.File.GPSD != "" {
+		wg.Go(func() { gpsd.Follow(ctx, d.settings.File.GPSD, d) })
+	}
+}
+
+// startRadio makes the radio from its saved state, and tells it of the faults that are known already.
 func (d *daemon) startRadio() {
-	random := eventloop.NewRand()
-	saved, damaged := state.Load(state.Path(d.settings.Radio.User))
+	saved, errState := state.Load(state.Path(d.settings.Radio.User))
 
 	d.loop.Lock()
 	defer d.loop.Unlock()
-	d.loop.radio = radio.New(d.settings.Radio, radio.Host{
-		Clock: &d.loop.Clock, Rand: random, NewSSRC: random.Uint32, Network: network{d}, Transport: d.sip, OpenPorts: d.media.Open,
-		Codecs: speech.SystemCodecs{}, Encode: d.jobs.add, Player: d.sound.player,
-		Compute: func(work, done func()) { d.computations.add(computation{work, done}) },
-		Publish: func(e *api.Event) {
-			d.server.Publish(e)
-			d.log.event(e)
-			d.panel.Changed()
-		},
-		Tracing: func() bool { return d.server.Tracing() || d.log.tracing() },
-		Save:    func(s radio.SavedState, done func()) { d.saves.add(save{s, done}) },
-	}, saved)
-	if d.sip.Handler = d.loop.radio.SIP(); damaged != nil {
-		d.loop.radio.SetHealth(api.StateDamaged, damaged.Error())
+	r := radio.New(d.settings.Radio, d.radioHost(), saved)
+	d.loop.radio = r
+	d.sip.Handler = r.SIP()
+	if errState != nil {
+		r.SetHealth(api.StateDamaged, errState.Error())
 	}
-	if d.settings.Radio.LiveMicrophone && d.settings.Voice.CheckLibrary() != nil {
-		d.loop.radio.SetHealth(api.SpeexMissing, d.settings.Voice.CheckLibrary().Error())
+	if d.settings.Radio.LiveMicrophone {
+		if err := d.settings.Voice.CheckLibrary(); err != nil {
+			r.SetHealth(api.SpeexMissing, err.Error())
+		}
 	}
-	d.reportLink(d.loop.radio, d.link.State())
+	d.reportLink(r, d.link.State())
+}
+
+// radioHost returns the radio's way to the outside world. The radio calls all of it on the loop.
+func (d *daemon) radioHost() radio.Host {
+	random := eventloop.NewRand()
+	return radio.Host{
+		Clock:     &d.loop.Clock,
+		Rand:      random,
+		NewSSRC:   random.Uint32,
+		Network:   network{d},
+		Transport: d.sip,
+		OpenPorts: d.media.Open,
+		Codecs:    speech.SystemCodecs{},
+		Encode:    d.encodings.add,
+		Player:    d.sound.player,
+		Compute:   func(work, done func()) { d.computations.add(computation{work, done}) },
+		Publish:   d.publish,
+		Tracing:   func() bool { return d.server.Tracing() || d.log.tracing() },
+		Save:      func(s radio.SavedState, done func()) { d.saves.add(save{s, done}) },
+	}
+}
+
+func (d *daemon) publish(e *api.Event) {
+	d.server.Publish(e)
+	d.log.event(e)
+	d.panel.Changed()
 }
 
 // goodbyeTime lets the repeats of a broadcast's or a private call's end go out, and our leave of the server.
 const goodbyeTime = 320 * time.Millisecond
 
+// sayGoodbye closes the radio, and waits only if the radio has more to send.
 func (d *daemon) sayGoodbye() {
-	var repeats bool
+	var status *api.Status
 	d.loop.with(func(r *radio.Radio) {
-		status := r.Status()
-		repeats = status.Server != nil && status.Server.State == api.Registered || slices.ContainsFunc(status.Calls, func(c api.CallStatus) bool { return c.Kind != api.Group })
+		status = r.Status()
 		r.Close()
 	})
-	if repeats {
+	isRegistered := status.Server != nil && status.Server.State == api.Registered
+	endsACall := slices.ContainsFunc(status.Calls, func(c api.CallStatus) bool { return c.Kind != api.Group })
+	if isRegistered || endsACall {
 		time.Sleep(goodbyeTime)
 	}
 }
+
+// runAndEncode runs an event, and then encodes on this goroutine the frame that the event has made ready.
+func (d *daemon) runAndEncode(event func()) { d.encodings.runAndWork(event, d.encode) }
 
 func (d *daemon) encode(job *speech.Job) {
 	job.Run()
@@ -170,40 +228,15 @@ func (d *daemon) compute(c computation) {
 }
 
 func (d *daemon) save(s save) {
-	user, fault := d.settings.Radio.User, ""
+	user := d.settings.Radio.User
+	fault := ""
 	if err := state.Save(state.Path(user), user, s.state); err != nil {
-		fault = "cannot save the state, so a restart would not keep the alerts as they are, or what is known of others' keys: " + err.Error()
+		fault = "cannot save the state, so a restart would not keep the alerts as they are, " +
+			"or what is known of others' keys: " + err.Error()
 	}
 	d.loop.with(func(r *radio.Radio) {
 		r.SetHealth(api.StateUnsaved, fault)
 		r.SetHealth(api.StateDamaged, "")
 		r.Run(s.done)
-	})
-}
-
-// Do is control.Radio's, like the next three.
-func (d *daemon) Do(cmd *api.Command, reply api.Reply) {
-	d.loop.with(func(r *radio.Radio) { r.Do(cmd, reply) })
-}
-
-func (d *daemon) HolderGone(holder uint64) {
-	d.loop.with(func(r *radio.Radio) { r.HolderGone(holder) })
-}
-
-func (d *daemon) Peers() (peers []api.Peer) {
-	d.loop.with(func(r *radio.Radio) { peers = r.Peers() })
-	return peers
-}
-
-func (d *daemon) WithStatus(f func(*api.Status)) {
-	d.loop.with(func(r *radio.Radio) {
-		s := r.Status()
-		s.Interface, s.Version = d.settings.File.Interface, version.String()
-		d.sound.describe(&s.Audio)
-		s.Buttons = d.settings.Panel.Buttons()
-		for _, a := range d.link.State().Addresses {
-			s.Addresses = append(s.Addresses, a.String())
-		}
-		f(s)
 	})
 }

@@ -8,26 +8,42 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// logger writes the radio's events to the log.
 type logger struct{ *logging.Log }
 
+// tracing reports whether the log wants every message and state change.
 func (l *logger) tracing() bool { return l.GetLevel() <= zerolog.DebugLevel }
 
+// event logs one event. It must be called on the loop.
 func (l *logger) event(e *api.Event) {
-	level := zerolog.InfoLevel
-	switch {
-	case e.Event.IsTrace():
-		level = zerolog.DebugLevel
-	case e.Event == api.HealthChanged && !e.Cleared, e.Event == api.AlertRaised, e.Event == api.AlertLost:
-		level = zerolog.WarnLevel
-	}
-	line := l.Line(level, string(e.Event))
+	line := l.Line(levelOf(e), string(e.Event))
 	if line == nil {
 		return
 	}
-	for _, field := range [][2]string{{"event", string(e.Event)}, {"kind", string(e.Kind)}, {"target", e.Target}, {"user", e.User}, {"code", e.Code}} {
-		if field[1] != "" && !l.Terminal {
-			line.Str(field[0], field[1])
-		}
+	if !l.Terminal { // a person finds the same in the words
+		addField(line, "event", string(e.Event))
+		addField(line, "kind", string(e.Kind))
+		addField(line, "target", e.Target)
+		addField(line, "user", e.User)
+		addField(line, "code", e.Code)
 	}
 	line.Msg(render.Event(e))
+}
+
+func levelOf(e *api.Event) zerolog.Level {
+	isNewFault := e.Event == api.HealthChanged && !e.Cleared
+	switch {
+	case e.Event.IsTrace():
+		return zerolog.DebugLevel
+	case isNewFault, e.Event == api.AlertRaised, e.Event == api.AlertLost:
+		return zerolog.WarnLevel
+	}
+	return zerolog.InfoLevel
+}
+
+// addField leaves out a field that is empty.
+func addField(line *zerolog.Event, name, value string) {
+	if value != "" {
+		line.Str(name, value)
+	}
 }

@@ -17,19 +17,24 @@ type loop struct {
 
 func newLoop() *loop {
 	l := &loop{}
-	l.Loop = eventloop.New(func(now time.Duration) {
-		if l.radio != nil {
-			l.radio.Advance(now)
-		}
-	}, func() {
-		if l.radio.Settle(); l.afterEvent != nil {
-			l.afterEvent(l.radio)
-		}
-	})
+	l.Loop = eventloop.New(l.advance, l.settle)
 	return l
 }
 
-// enter returns the radio for one event, which Unlock ends.
+func (l *loop) advance(now time.Duration) {
+	if l.radio != nil {
+		l.radio.Advance(now)
+	}
+}
+
+func (l *loop) settle() {
+	l.radio.Settle()
+	if l.afterEvent != nil {
+		l.afterEvent(l.radio)
+	}
+}
+
+// enter returns the radio for one event, which Unlock ends. It spares the closure of with, for what runs with each packet.
 func (l *loop) enter() *radio.Radio {
 	l.Lock()
 	return l.radio

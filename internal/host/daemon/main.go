@@ -28,7 +28,12 @@ const (
   mcpttd --config radio.toml --check`
 )
 
-// usageError is wrong usage or unreadable input, for which the exit status is 2.
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+// usageError is wrong usage or unreadable input, for which the exit status is exitUsage.
 type usageError struct{ error }
 
 // Options is the daemon's command line.
@@ -44,12 +49,30 @@ var overrides = []struct {
 	flag, key, usage string
 	field            func(*config.File) *string
 }{
-	{"user", "user", "our MCPTT `ID`; a bare name becomes sip:NAME@mcptt.local", func(f *config.File) *string { return &f.User }},
-	{"interface", "interface", "the network interface to use, by `name`", func(f *config.File) *string { return &f.Interface }},
-	{"address", "address", "which of the interface's addresses to use (`IP`)", func(f *config.File) *string { return &f.Address }},
-	{"audio-in", "audio.in", "the microphone `device`: default, a name, none or file:PATH.wav", func(f *config.File) *string { return &f.Audio.In }},
-	{"audio-out", "audio.out", "the loudspeaker `device`, likewise", func(f *config.File) *string { return &f.Audio.Out }},
-	{"log-level", "log_level", "the least `level` logged: debug (every message), info, warn or error", func(f *config.File) *string { return &f.LogLevel }},
+	{
+		"user", "user", "our MCPTT `ID`; a bare name becomes sip:NAME@mcptt.local",
+		func(f *config.File) *string { return &f.User },
+	},
+	{
+		"interface", "interface", "the network interface to use, by `name`",
+		func(f *config.File) *string { return &f.Interface },
+	},
+	{
+		"address", "address", "which of the interface's addresses to use (`IP`)",
+		func(f *config.File) *string { return &f.Address },
+	},
+	{
+		"audio-in", "audio.in", "the microphone `device`: default, a name, none or file:PATH.wav",
+		func(f *config.File) *string { return &f.Audio.In },
+	},
+	{
+		"audio-out", "audio.out", "the loudspeaker `device`, likewise",
+		func(f *config.File) *string { return &f.Audio.Out },
+	},
+	{
+		"log-level", "log_level", "the least `level` logged: debug (every message), info, warn or error",
+		func(f *config.File) *string { return &f.LogLevel },
+	},
 }
 
 // NewOptions returns the flags, not yet parsed.
@@ -62,8 +85,10 @@ func NewOptions() *Options {
 		o.String(f.flag, "", f.usage)
 	}
 	o.Bool("strict", false, "send nothing beyond the standard, discovery aside")
-	o.StringVar(&o.socket, "socket", "", "the control socket's `path` (default $MCPTT_SOCKET, $XDG_RUNTIME_DIR/mcptt/control.sock or "+control.SystemSocket+")")
-	o.StringVar(&o.capture, "capture", "", "write every datagram to this `file` as pcapng; at 64 MB it becomes FILE.1, and a new one begins")
+	o.StringVar(&o.socket, "socket", "",
+		"the control socket's `path` (default $MCPTT_SOCKET, $XDG_RUNTIME_DIR/mcptt/control.sock or "+control.SystemSocket+")")
+	o.StringVar(&o.capture, "capture", "",
+		"write every datagram to this `file` as pcapng; at 64 MB it becomes FILE.1, and a new one begins")
 	o.BoolVar(&o.check, "check", false, "check the configuration, print it resolved, and exit")
 	o.BoolVar(&o.version, "version", false, "print the version")
 	o.BoolVarP(&o.help, "help", "h", false, "print this help")
@@ -80,15 +105,16 @@ func Main(args []string) int {
 		fmt.Fprintln(os.Stderr, text.Safe(strings.TrimSuffix(line, "\n")))
 	}
 	if _, ok := errors.AsType[*usageError](err); ok {
-		return 2
+		return exitUsage
 	}
-	return 1
+	return exitFailed
 }
 
 func (o *Options) main(args []string) error {
-	switch err := o.Parse(args); {
-	case err != nil:
+	if err := o.Parse(args); err != nil {
 		return &usageError{fmt.Errorf("%w; see mcpttd --help", err)}
+	}
+	switch {
 	case o.NArg() > 0:
 		return &usageError{fmt.Errorf("unexpected %q; a configuration file goes after --config", o.Arg(0))}
 	case o.help:
@@ -103,22 +129,7 @@ func (o *Options) main(args []string) error {
 		return &usageError{err}
 	}
 	if o.check {
-		for _, warning := range settings.Warnings {
-			fmt.Fprintln(os.Stderr, "mcpttd: warning:", warning)
-		}
-		resolved, err := settings.File.TOML()
-		for _, g := range settings.Radio.Groups {
-			if g.Keys != nil {
-				resolved = fmt.Appendf(resolved, "# key fingerprints of %s: %v\n", g.Name, g.Keys)
-			}
-		}
-		if id := settings.Radio.Identity; id != nil {
-			resolved = fmt.Appendf(resolved, "# certificate fingerprint %s; the identity is valid through %s\n", id.Fingerprint(), id.LastValidDay(time.Now()))
-		}
-		if err == nil {
-			_, err = os.Stdout.Write(resolved)
-		}
-		return err
+		return printResolved(settings)
 	}
 	signal.Ignore(syscall.SIGPIPE) // a log reader that has gone must not take the radio with it
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
@@ -131,6 +142,29 @@ func (o *Options) main(args []string) error {
 	return o.run(ctx, settings, log)
 }
 
+// printResolved is --check: it prints the configuration with every default written out, and what its key files hold.
+func printResolved(settings *config.Settings) error {
+	for _, warning := range settings.Warnings {
+		fmt.Fprintln(os.Stderr, "mcpttd: warning:", warning)
+	}
+	resolved, err := settings.File.TOML()
+	if err != nil {
+		return err
+	}
+	for _, g := range settings.Radio.Groups {
+		if g.Keys != nil {
+			resolved = fmt.Appendf(resolved, "# key fingerprints of %s: %v\n", g.Name, g.Keys)
+		}
+	}
+	if id := settings.Radio.Identity; id != nil {
+		resolved = fmt.Appendf(resolved, "# certificate fingerprint %s; the identity is valid through %s\n",
+			id.Fingerprint(), id.LastValidDay(time.Now()))
+	}
+	_, err = os.Stdout.Write(resolved)
+	return err
+}
+
+// load reads the configuration, lets the flags override it, and checks it. A reload calls it again.
 func (o *Options) load() (*config.Settings, error) {
 	source, err := config.Load(o.config)
 	if err != nil {
@@ -151,7 +185,8 @@ func (o *Options) load() (*config.Settings, error) {
 	settings, err := source.Resolve()
 	if source.Interface == "" {
 		// A radio never picks a network to transmit on.
-		err = errors.Join(err, fmt.Errorf("no interface is named; give --interface with one of:\n  %s", strings.Join(prose.Interfaces(), "\n  ")))
+		choices := strings.Join(prose.Interfaces(), "\n  ")
+		err = errors.Join(err, fmt.Errorf("no interface is named; give --interface with one of:\n  %s", choices))
 	}
 	if err != nil {
 		return nil, err

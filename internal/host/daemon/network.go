@@ -1,26 +1,46 @@
 package daemon
 
 import (
+	"errors"
 	"net/netip"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
+	"github.com/mcptt-go/mcptt/internal/host/sipnet"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
+// openNetwork opens the off-network sockets, and prepares those for a server.
+func (d *daemon) openNetwork() (err error) {
+	d.link, err = prose.Open(linkOptions(d.settings))
+	if err != nil {
+		return err
+	}
+	const anyPort = 0
+	d.media, err = sipnet.NewMedia(d.loop, anyPort, anyPort)
+	if err != nil {
+		return errors.Join(err, d.link.Close())
+	}
+	d.media.Tap = d.record
+	d.sip = sipnet.New(d.loop)
+	return nil
+}
+
+// linkOptions asks for each version of IP that a configured address has, or for IPv4 if there is no address.
 func linkOptions(s *config.Settings) prose.Options {
-	o := prose.Options{Interface: s.File.Interface, Address: s.Address, TTL: s.File.TTL, Ports: s.Radio.UnicastPorts()}
-	need := func(a netip.Addr) { o.IPv4, o.IPv6 = o.IPv4 || a.Is4(), o.IPv6 || a.Is6() }
-	need(s.Address)
+	addresses := []netip.Addr{s.Address}
 	for _, g := range s.Radio.Groups {
-		need(g.Address)
+		addresses = append(addresses, g.Address)
 	}
 	for _, p := range s.Radio.Peers {
-		need(p.Address)
+		addresses = append(addresses, p.Address)
 	}
-	o.IPv4 = o.IPv4 || !o.IPv6
+	o := prose.Options{Interface: s.File.Interface, Address: s.Address, TTL: s.File.TTL, Ports: s.Radio.UnicastPorts()}
+	o.IPv6 = slices.ContainsFunc(addresses, netip.Addr.Is6)
+	o.IPv4 = slices.ContainsFunc(addresses, netip.Addr.Is4) || !o.IPv6
 	return o
 }
 
@@ -39,7 +59,7 @@ func (n network) Send(fromPort uint16, to netip.AddrPort, mark settings.Mark, da
 	return err
 }
 
-// Receive is prose.Handler's, like the next two.
+// Receive implements prose.Handler.
 func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
 	r := d.loop.enter()
 	d.record(from, to, 0, datagram)
@@ -47,13 +67,16 @@ func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
 	d.loop.Unlock()
 }
 
+// Dropped implements prose.Handler.
 func (d *daemon) Dropped(reason string, count int) {
 	d.loop.with(func(r *radio.Radio) { r.Drop(reason, count) })
 }
 
+// Changed implements prose.Handler.
 func (d *daemon) Changed(s prose.State) {
 	d.loop.with(func(r *radio.Radio) {
-		if d.reportLink(r, s); len(s.Addresses) > 0 {
+		d.reportLink(r, s)
+		if len(s.Addresses) > 0 {
 			r.LinkChanged()
 		}
 	})
@@ -63,13 +86,14 @@ func (d *daemon) Changed(s prose.State) {
 	}
 }
 
+// reportLink puts the link's fault, if it has any, in the place of its last fault in the radio's health.
 func (d *daemon) reportLink(r *radio.Radio, s prose.State) {
 	if s.Fault != d.linkFault {
 		r.SetHealth(d.linkFault, "")
 	}
 	d.linkFault = s.Fault
-	r.SetHealth(s.Fault, s.Text+waiting[s.Fault])
+	r.SetHealth(s.Fault, s.Text+waitingWords[s.Fault])
 }
 
-// waiting is what a daemon adds to the link's faults that it waits out.
-var waiting = map[api.Fault]string{api.LinkDown: "; waiting for it", api.NoAddress: "; waiting for one"}
+// waitingWords is added to the text of those faults of the link that the daemon waits out.
+var waitingWords = map[api.Fault]string{api.LinkDown: "; waiting for it", api.NoAddress: "; waiting for one"}

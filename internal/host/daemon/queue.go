@@ -11,8 +11,8 @@ import (
 type queue[T any] struct {
 	mu      sync.Mutex
 	items   []T
-	filled  chan struct{}
-	claimed bool // by after
+	filled  chan struct{} // wakes the worker
+	claimed bool          // runAndWork is running an event, and will see to what is added meanwhile
 }
 
 func newQueue[T any]() *queue[T] { return &queue[T]{filled: make(chan struct{}, 1)} }
@@ -21,39 +21,46 @@ func (q *queue[T]) add(item T) {
 	q.mu.Lock()
 	q.items = append(q.items, item)
 	claimed := q.claimed
-	if q.mu.Unlock(); !claimed {
-		q.rouse()
+	q.mu.Unlock()
+	if !claimed {
+		q.wakeWorker()
 	}
 }
 
-// after runs an event, and then itself does any one piece of work that this has added. That spares waking the worker's thread.
-func (q *queue[T]) after(event func(), work func(T)) {
+// runAndWork runs an event. If exactly one item is queued afterwards, it does that work on the caller's goroutine,
+// which spares waking the worker's thread. More items are left to the worker.
+func (q *queue[T]) runAndWork(event func(), work func(T)) {
 	q.mu.Lock()
 	q.claimed = true
 	q.mu.Unlock()
+
 	event()
+
 	q.mu.Lock()
-	var item T
+	q.claimed = false
 	count := len(q.items)
-	if q.claimed = false; count == 1 {
+	var item T
+	if count == 1 {
 		item = q.items[0]
 		q.items = slices.Delete(q.items, 0, 1)
 	}
-	if q.mu.Unlock(); count == 1 {
+	q.mu.Unlock()
+
+	if count == 1 {
 		work(item)
 	} else if count > 1 {
-		q.rouse()
+		q.wakeWorker()
 	}
 }
 
-func (q *queue[T]) rouse() {
+func (q *queue[T]) wakeWorker() {
 	select {
 	case q.filled <- struct{}{}:
 	default:
 	}
 }
 
-// serve works until ctx has ended and nothing is left.
+// serve is the worker. When ctx ends, it does what is still queued, and returns.
 func (q *queue[T]) serve(ctx context.Context, work func(T)) {
 	var batch []T
 	for last := false; !last; {
@@ -63,7 +70,7 @@ func (q *queue[T]) serve(ctx context.Context, work func(T)) {
 		case <-q.filled:
 		}
 		q.mu.Lock()
-		batch, q.items = q.items, batch[:0]
+		batch, q.items = q.items, batch[:0] // the two slices take turns, to spare allocations
 		q.mu.Unlock()
 		for _, item := range batch {
 			work(item)

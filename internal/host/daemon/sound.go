@@ -2,11 +2,9 @@ package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -23,14 +21,15 @@ import (
 
 // sound is the radio's microphone and loudspeaker.
 type sound struct {
+	loop         *loop
 	player       *speech.Player
-	microphone   *audio.Microphone // nil unless it is a sound card
-	voice        *voice.Chain      // likewise
+	microphone   *audio.Microphone // nil unless the microphone is a sound card
+	voice        *voice.Chain      // nil unless the microphone is a sound card
 	loudspeaker  *audio.Loudspeaker
 	earpieces    *earpieces
 	recording    *recording // nil unless the loudspeaker is a file
 	in, out      soundDevice
-	examinations []*doctor.Signal // guarded by the loop
+	examinations []*doctor.Signal // those that are listening to the microphone; guarded by the loop
 }
 
 // soundDevice is a microphone or loudspeaker as the status shows it.
@@ -44,112 +43,154 @@ func (d *soundDevice) status() (name string, periodMS float64) {
 	if g.Backend == "" {
 		return d.configured, 0
 	}
-	return fmt.Sprintf("%s (%s, %d Hz)", g.Name, g.Backend, g.Rate), float64(g.Period.Round(100*time.Microsecond).Microseconds()) / 1000
+	period := g.Period.Round(100 * time.Microsecond)
+	return fmt.Sprintf("%s (%s, %d Hz)", g.Name, g.Backend, g.Rate), float64(period.Microseconds()) / 1000
 }
 
+// describe fills in the devices of a status. It must be called on the loop.
 func (s *sound) describe(a *api.AudioStatus) {
 	a.In, a.InPeriodMS = s.in.status()
 	a.Out, a.OutPeriodMS = s.out.status()
 }
 
-// loadMicrophone tells the radio what its microphone is.
-func loadMicrophone(s *config.Settings) (err error) {
+// loadMicrophone notes in the radio's settings whether its microphone is live, and reads the microphone if it is a file.
+func loadMicrophone(s *config.Settings) error {
 	path, isFile := strings.CutPrefix(s.File.Audio.In, config.FilePrefix)
 	s.Radio.LiveMicrophone = !isFile && path != audio.None
-	if isFile {
-		if s.Radio.MicrophoneClip, err = wav.ReadChannel(path, s.Radio.TalkLimit(), s.File.Audio.Channel); err != nil {
-			return fmt.Errorf("the microphone file: %w", err)
-		}
+	if !isFile {
+		return nil
 	}
+	clip, err := wav.ReadChannel(path, s.Radio.TalkLimit(), s.File.Audio.Channel)
+	if err != nil {
+		return fmt.Errorf("the microphone file: %w", err)
+	}
+	s.Radio.MicrophoneClip = clip
 	return nil
 }
 
-// openSound has each captured frame's event run by encoding, which then encodes it.
-func openSound(settings *config.Settings, l *loop, server *control.Server, encoding func(event func())) (s *sound, err error) {
-	s = &sound{loudspeaker: audio.NewLoudspeaker(), earpieces: &earpieces{server: server, standby: audio.NewLoudspeaker()}}
-	s.in.configured, s.out.configured = settings.File.Audio.In, settings.File.Audio.Out
-	reporter := func(code api.Fault, what string, device *soundDevice) audio.Report {
-		return func(granted audio.Grant, fault error) {
-			l.with(func(r *radio.Radio) {
-				if device.granted = granted; fault == nil {
-					r.SetHealth(code, "")
-				} else {
-					r.SetHealth(code, fmt.Sprintf("the %s %q does not work: %v", what, device.configured, fault))
-				}
-			})
-		}
+// openSound prepares the devices, which run then opens. runAndEncode is given the event of each captured frame.
+func openSound(settings *config.Settings, l *loop, server *control.Server, runAndEncode func(event func())) (*sound, error) {
+	s := &sound{
+		loop:      l,
+		earpieces: &earpieces{server: server, standby: audio.NewLoudspeaker()},
+		in:        soundDevice{configured: settings.File.Audio.In},
+		out:       soundDevice{configured: settings.File.Audio.Out},
 	}
-	s.player = speech.NewPlayer(func() {
-		s.loudspeaker.Wake()
-		s.earpieces.wake()
-	})
-	s.loudspeaker.Name, s.loudspeaker.Period, s.loudspeaker.Report = s.out.configured, settings.Period, reporter(api.AudioOut, "loudspeaker", &s.out)
-	s.loudspeaker.Read = s.earpieces.tap(func(out []int16) bool { return s.player.Read(out, l.Now()) })
-	s.loudspeaker.Settled = s.player.Decoded
-	s.loudspeaker.Underrun = func() { l.with(func(r *radio.Radio) { r.Drop("loudspeaker_underrun", 1) }) }
+	s.prepareLoudspeaker(settings.Period)
 	if settings.Radio.LiveMicrophone {
-		s.openMicrophone(settings, l, encoding)
-		s.microphone.Report = reporter(api.AudioIn, "microphone", &s.in)
+		s.prepareMicrophone(settings, runAndEncode)
 	}
-	if path, isFile := strings.CutPrefix(s.out.configured, config.FilePrefix); isFile {
-		s.recording = &recording{path: path, report: func(fault error) { s.loudspeaker.Report(audio.Grant{}, fault) }}
-		// A wrong path is the user's to mend, but a bad disk must not keep a radio off the air.
-		if s.recording.file, err = wav.Create(path); isDiskFault(err) {
-			s.recording.fault = err
-		} else if err != nil {
-			return nil, fmt.Errorf("the loudspeaker file: %w", err)
-		}
+	path, isFile := strings.CutPrefix(s.out.configured, config.FilePrefix)
+	if !isFile {
+		return s, nil
 	}
-	return s, nil
+	var err error
+	s.recording, err = newRecording(path, func(fault error) { s.loudspeaker.Report(audio.Grant{}, fault) })
+	return s, err
 }
 
-func (s *sound) openMicrophone(settings *config.Settings, l *loop, encoding func(event func())) {
-	m, chain, read := audio.NewMicrophone(), voice.New(settings.Voice), s.loudspeaker.Read
-	// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
-	m.Name, m.Period, m.Channel = s.in.configured, max(settings.Period, media.FrameDuration/2), settings.File.Audio.Channel
-	m.Overrun = func() {
-		chain.Interrupted()
-		l.with(func(r *radio.Radio) { r.Drop("microphone_overrun", 1) })
-	}
-	// These are kept between frames, so that a frame allocates nothing.
-	var frame struct {
-		sync.Mutex   // a device that was given up may still be in its last callback
-		raw, treated media.PCM
-		end          time.Duration
-		pitches      []int
-	}
-	captured := func() {
-		l.enter().Captured(&frame.treated, frame.end)
-		for _, signal := range s.examinations {
-			signal.Add(&frame.raw)
+// reporter returns the function by which a device's state reaches the status, and its faults the radio's health.
+func (s *sound) reporter(code api.Fault, what string, device *soundDevice) audio.Report {
+	return func(granted audio.Grant, fault error) {
+		text := ""
+		if fault != nil {
+			text = fmt.Sprintf("the %s %q does not work: %v", what, device.configured, fault)
 		}
-		l.Unlock()
+		s.loop.with(func(r *radio.Radio) {
+			device.granted = granted
+			r.SetHealth(code, text)
+		})
 	}
-	m.Deliver = func(pcm *media.PCM, end time.Time) {
-		frame.Lock()
-		defer frame.Unlock()
-		frame.raw, frame.treated, frame.end = *pcm, *pcm, l.At(end)
-		frame.pitches = s.player.AppendPitches(frame.pitches[:0], frame.end)
-		frame.end -= chain.Treat(&frame.treated, frame.pitches)
-		encoding(captured)
+}
+
+func (s *sound) countDrop(reason string) { s.loop.with(func(r *radio.Radio) { r.Drop(reason, 1) }) }
+
+func (s *sound) prepareLoudspeaker(period time.Duration) {
+	out := audio.NewLoudspeaker()
+	s.loudspeaker = out
+	s.player = speech.NewPlayer(func() {
+		out.Wake()
+		s.earpieces.wake()
+	})
+	out.Name = s.out.configured
+	out.Period = period
+	out.Report = s.reporter(api.AudioOut, "loudspeaker", &s.out)
+	out.Read = s.earpieces.tap(func(samples []int16) bool { return s.player.Read(samples, s.loop.Now()) })
+	out.Settled = s.player.Decoded
+	out.Underrun = func() { s.countDrop("loudspeaker_underrun") }
+}
+
+func (s *sound) prepareMicrophone(settings *config.Settings, runAndEncode func(event func())) {
+	s.voice = voice.New(settings.Voice)
+	s.cancelEchoOfLoudspeaker()
+
+	in := audio.NewMicrophone()
+	s.microphone = in
+	in.Name = s.in.configured
+	// Only a whole frame is of use, so capturing more often would cost CPU and gain nothing.
+	in.Period = max(settings.Period, media.FrameDuration/2)
+	in.Channel = settings.File.Audio.Channel
+	in.Report = s.reporter(api.AudioIn, "microphone", &s.in)
+	in.Deliver = s.deliverer(runAndEncode)
+	in.Overrun = func() {
+		s.voice.Interrupted()
+		s.countDrop("microphone_overrun")
 	}
-	s.loudspeaker.Read = func(out []int16) bool {
-		defer chain.Played(out)
-		return read(out)
+
+	s.loop.afterEvent = func(r *radio.Radio) {
+		capturing, duplex := r.Capturing(), r.Duplex()
+		s.voice.Use(capturing, duplex)
+		in.Need(capturing || duplex)
+	}
+}
+
+// cancelEchoOfLoudspeaker lets the voice chain see all that the loudspeaker plays.
+func (s *sound) cancelEchoOfLoudspeaker() {
+	read := s.loudspeaker.Read
+	s.loudspeaker.Read = func(samples []int16) bool {
+		active := read(samples)
+		s.voice.Played(samples)
+		return active
 	}
 	s.loudspeaker.Settled = func() int {
-		if chain.Cancelling() { // it needs the samples at an even pace
+		if s.voice.Cancelling() { // the canceller needs the samples at an even pace, and not as soon as they are decoded
 			return 0
 		}
 		return s.player.Decoded()
 	}
-	s.microphone, s.voice, l.afterEvent = m, chain, func(r *radio.Radio) {
-		capturing, duplex := r.Capturing(), r.Duplex()
-		chain.Use(capturing, duplex)
-		m.Need(capturing || duplex)
+}
+
+// deliverer returns the function that takes each captured frame through the voice chain to the radio.
+func (s *sound) deliverer(runAndEncode func(event func())) func(*media.PCM, time.Time) {
+	// The frame and its event are made once, so that capturing allocates nothing.
+	var frame struct {
+		sync.Mutex   // a device that was given up may still be in its last callback
+		raw, treated media.PCM
+		end          time.Duration // when its last sample was captured, on the loop's clock
+		pitches      []int         // of our own tones, which it may hold
+	}
+	captured := func() {
+		r := s.loop.enter()
+		defer s.loop.Unlock()
+		r.Captured(&frame.treated, frame.end)
+		for _, signal := range s.examinations {
+			signal.Add(&frame.raw)
+		}
+	}
+	return func(pcm *media.PCM, end time.Time) {
+		frame.Lock()
+		defer frame.Unlock()
+		frame.raw = *pcm
+		frame.treated = *pcm
+		frame.end = s.loop.At(end)
+		frame.pitches = s.player.AppendPitches(frame.pitches[:0], frame.end)
+		delay := s.voice.Treat(&frame.treated, frame.pitches)
+		frame.end -= delay
+		runAndEncode(captured)
 	}
 }
 
+// run keeps the devices running until ctx ends.
 func (s *sound) run(ctx context.Context) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
@@ -178,34 +219,7 @@ func (s *sound) close() {
 	if s.voice != nil {
 		s.voice.Close()
 	}
-	if s.recording != nil && s.recording.file != nil {
-		_ = s.recording.file.Close() // every write has been checked, and the header is current
+	if s.recording != nil {
+		s.recording.close()
 	}
-}
-
-// recording is a loudspeaker that is a file. It carries on when its disk does.
-type recording struct {
-	path   string
-	file   *wav.Writer // nil until it can be created
-	fault  error
-	report func(fault error)
-}
-
-func (r *recording) write(samples []int16) {
-	var err error
-	if r.file == nil {
-		r.file, err = wav.Create(r.path)
-	}
-	if err == nil {
-		err = r.file.Write(samples)
-	}
-	if (err == nil) != (r.fault == nil) {
-		r.fault = err
-		r.report(err)
-	}
-}
-
-func isDiskFault(err error) bool {
-	errno, _ := errors.AsType[syscall.Errno](err)
-	return errno == syscall.ENOSPC || errno == syscall.EDQUOT || errno == syscall.EROFS || errno == syscall.EIO
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/host/audio"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/doctor"
 	"github.com/mcptt-go/mcptt/internal/host/prose"
@@ -16,8 +17,20 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
-func (d *daemon) addExaminations(queries map[string]control.Query) {
-	queries[survey.Method], queries[doctor.Method], queries[control.MethodPorts] = d.surveyQuery, d.doctorQuery, d.portsQuery
+// queries returns the control socket's methods that the daemon answers itself, since they need the host or take time.
+func (d *daemon) queries() map[string]control.Query {
+	return map[string]control.Query{
+		control.MethodDevices: func(context.Context, json.RawMessage) (any, error) { return audio.Devices() },
+		control.MethodPorts:   d.portsQuery,
+		survey.Method:         d.surveyQuery,
+		doctor.Method:         d.doctorQuery,
+	}
+}
+
+func (d *daemon) portsQuery(context.Context, json.RawMessage) (any, error) {
+	ports := api.Ports{Interface: d.settings.File.Interface}
+	d.loop.with(func(r *radio.Radio) { ports.UDP = r.Ports() })
+	return ports, nil
 }
 
 func (d *daemon) surveyQuery(ctx context.Context, raw json.RawMessage) (any, error) {
@@ -58,28 +71,37 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	facts := &doctor.Facts{Timers: d.settings.Radio.Timers, BasicDSCP: d.settings.Radio.Marks.Basic.DSCP}
 	var loopedBefore uint64
 	d.WithStatus(func(s *api.Status) { loopedBefore = s.Dropped["looped"] })
-	var listening sync.WaitGroup
-	listening.Go(func() { d.checkHindrances(ctx) })
-	if d.settings.Radio.LiveMicrophone {
-		listening.Go(func() { d.listen(ctx, &facts.Microphone) })
-	}
-	facts.Survey, facts.NoSurvey = d.survey(ctx, params.Target, doctor.SurveyDuration)
-	if facts.Doubtful() {
-		facts.Survey, facts.NoSurvey = d.survey(ctx, params.Target, doctor.SecondLook)
-	}
-	listening.Wait()
+
+	d.runTests(ctx, params.Target, facts)
 	if _, wrongName := errors.AsType[radio.NoSuchGroupError](facts.NoSurvey); wrongName {
 		return nil, facts.NoSurvey
 	}
-	facts.PowerSaving, facts.NoPowerSaving = doctor.PowerSaving(d.settings.File.Interface)
+
+	link := d.settings.File.Interface
+	facts.PowerSaving, facts.NoPowerSaving = doctor.PowerSaving(link)
 	d.WithStatus(func(s *api.Status) { facts.Status = s })
-	if prose.ReversePathFilter(d.settings.File.Interface) != '0' {
+	if prose.ReversePathFilter(link) != '0' {
 		facts.ReversePathDrops = prose.ReversePathDrops()
 	}
 	facts.Subnets = d.link.Subnets()
 	facts.Looped = facts.Status.Dropped["looped"] - loopedBefore
-	facts.Peers, facts.Now = d.Peers(), time.Now()
+	facts.Peers = d.Peers()
+	facts.Now = time.Now()
 	return doctor.Examine(facts), nil
+}
+
+// runTests does those of the doctor's tests that take time, all at once: the firewall's, the microphone's and a group's survey.
+func (d *daemon) runTests(ctx context.Context, group string, facts *doctor.Facts) {
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	wg.Go(func() { d.checkHindrances(ctx) })
+	if d.settings.Radio.LiveMicrophone {
+		wg.Go(func() { d.listen(ctx, &facts.Microphone) })
+	}
+	facts.Survey, facts.NoSurvey = d.survey(ctx, group, doctor.SurveyDuration)
+	if facts.Doubtful() {
+		facts.Survey, facts.NoSurvey = d.survey(ctx, group, doctor.SecondLook)
+	}
 }
 
 // listen gives the microphone's frames to signal, for as long as a survey's traffic lasts.

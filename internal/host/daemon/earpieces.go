@@ -1,0 +1,46 @@
+package daemon
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"github.com/mcptt-go/mcptt/internal/host/audio"
+	"github.com/mcptt-go/mcptt/internal/host/control"
+)
+
+// earpieces gives handsets what the loudspeaker plays. It is the loudspeaker's sound card that pulls the
+// samples from the player. So while that card does not work, a standby pulls them at the pace of the clock.
+type earpieces struct {
+	server   *control.Server
+	standby  *audio.Loudspeaker
+	cardDown atomic.Bool
+	reading  sync.Mutex // the card may come back in the middle of a read
+}
+
+// tap wraps the player's read function for the loudspeaker, so that handsets get all that is read.
+func (e *earpieces) tap(read func([]int16) bool) func([]int16) bool {
+	tapped := func(out []int16) (active bool) {
+		e.reading.Lock()
+		defer e.reading.Unlock()
+		active = read(out)
+		if active {
+			e.server.Play(out)
+		}
+		return active
+	}
+	e.standby.Read = func(out []int16) bool { return e.needsStandby() && tapped(out) }
+	return tapped
+}
+
+func (e *earpieces) needsStandby() bool { return e.cardDown.Load() && e.server.HasHandset() }
+
+// wake says that there may be something to play.
+func (e *earpieces) wake() {
+	if e.needsStandby() {
+		e.standby.Wake()
+	}
+}
+
+// run runs the standby until ctx ends.
+func (e *earpieces) run(ctx context.Context) { e.standby.Record(ctx, func([]int16) {}) }
