@@ -49,7 +49,8 @@ func TestExample(t *testing.T) {
 		r.Timers.Duration(timers.TFP1) != 200*time.Millisecond || r.Timers.Limit(timers.C201) != 5 {
 		t.Errorf("%+v", r)
 	}
-	if g := r.Groups[1]; g.Name != "fire" || g.Address.String() != "ff15::77" || g.QueueCapacity != 8 || g.Members["sip:bob@mcptt.local"] != 7 {
+	g := r.Groups[1]
+	if g.Name != "fire" || g.Address.String() != "ff15::77" || g.QueueCapacity != 8 || g.Members["sip:bob@mcptt.local"] != 7 {
 		t.Errorf("%+v", g)
 	}
 	printed, err := s.File.TOML()
@@ -88,7 +89,10 @@ func TestErrorsNameFileLineAndCause(t *testing.T) {
 		{`tfg1 = "1 S"`, "C201 = 3", `radio.toml:5: unknown key "timers.C201"; C201 belongs in [counters]`},
 		{"C201 = 5", `TFG1 = "1s"`, "radio.toml:7: TFG1 belongs in [timers]"},
 		{"C201 = 5", "TFG1 = 1", "TFG1 belongs in [timers]"},
-		{"[counters]", "[panel]\nptt = {device = 'PTT', key = 'mute', toggle = true, debounce = '20ms'}\n[counters]", "radio.toml:7: a key that toggles takes no debounce"},
+		{
+			"[counters]", "[panel]\nptt = {device = 'PTT', key = 'mute', toggle = true, debounce = '20ms'}\n[counters]",
+			"radio.toml:7: a key that toggles takes no debounce",
+		},
 		{"[counters]", "[panel]\nptt = 'GPIO17'\n[counters]", `radio.toml:7: ptt is written as {gpio = "GPIO17"}`},
 		{"[counters]", "[panel]\nptt = {gpio = 17}\n[counters]", `radio.toml:7: gpio needs a line's name, such as "GPIO17"`},
 		{"queueing = true", "speech_port = 65535", "radio.toml:13: speech_port must be from 1024 to 65529, not 65535"},
@@ -107,8 +111,20 @@ func TestGroupFlagKeepsTheFilesSettings(t *testing.T) {
 	}
 	source.UseGroups([]string{"fire", "medics"})
 	s, err := source.Resolve()
-	if err != nil || len(s.Radio.Groups) != 2 || s.Radio.Groups[0].QueueCapacity != 8 || s.Radio.Groups[1].ID != "sip:medics@mcptt.local" {
-		t.Errorf("%+v, %v", s.Radio.Groups, err)
+	groups := s.Radio.Groups
+	if err != nil || len(groups) != 2 || groups[0].QueueCapacity != 8 || groups[1].ID != "sip:medics@mcptt.local" {
+		t.Errorf("%+v, %v", groups, err)
+	}
+}
+
+func TestGroupFlagKeepsTheBlameOnTheRightLine(t *testing.T) {
+	source, err := Parse("radio.toml", strings.Replace(example, "FF15::77", "192.0.2.1", 1))
+	if err != nil {
+		t.Fatal(err)
+	}
+	source.UseGroups([]string{"fire"})
+	if _, err := source.Resolve(); err == nil || !strings.HasPrefix(err.Error(), "radio.toml:12:") {
+		t.Error(err)
 	}
 }
 
@@ -120,7 +136,8 @@ func TestUnlikeKeyGetsNoSuggestion(t *testing.T) {
 
 func TestLoudspeakerMayNotOverwriteTheMicrophone(t *testing.T) {
 	t.Chdir(t.TempDir())
-	if err := errors.Join(os.WriteFile("in.wav", nil, 0o600), os.WriteFile("other.wav", nil, 0o600), os.Link("in.wav", "link.wav")); err != nil {
+	err := errors.Join(os.WriteFile("in.wav", nil, 0o600), os.WriteFile("other.wav", nil, 0o600), os.Link("in.wav", "link.wav"))
+	if err != nil {
 		t.Fatal(err)
 	}
 	for out, refused := range map[string]bool{"in.wav": true, "link.wav": true, "other.wav": false, "new.wav": false} {

@@ -1,4 +1,11 @@
 // Package config reads a radio's configuration file, checks it and fills in the defaults.
+//
+// Load or Parse gives a Source, which flags may then change. Its Resolve gives the Settings, or the first fault with its
+// file and line. The checks also write each value back to the File in its usual spelling, and each default, so
+// that "mcpttd --check" can print a configuration that means the same.
+//
+// A new key needs a field of File, a default in defaults, a check that carries it into Settings, and a row in
+// docs/configuration.md.
 package config
 
 import (
@@ -111,7 +118,7 @@ type Mark struct {
 	Socket int `toml:"socket"`
 }
 
-// Group is one [[group]] table. A nil field was left out.
+// Group is one [[group]] table. A nil field was left out, and takes its default in Resolve.
 type Group struct {
 	Name          string `toml:"name"`
 	ID            string `toml:"id"`
@@ -151,17 +158,44 @@ type Peer struct {
 	Clear   bool   `toml:"clear,omitempty"`
 }
 
+// defaults returns the configuration of an empty file, but for the defaults that depend on other keys.
 func defaults() File {
 	return File{
-		Organization: "mcptt", TTL: 255, Discovery: true, Answer: "auto", Profile: "standard", LogLevel: "info", MaxPrivateCalls: 1,
-		Audio:       Audio{In: "default", Out: "default", Gain: "auto", EchoCancellation: true, Tones: true, Volume: 100, Period: "5ms", Codec: "AMR-WB", Mode: 8, Redundancy: 5, Repair: "2s"},
-		Panel:       Panel{Hold: "2s"},
-		Private:     Private{Port: 8812, Priority: 1, ClockTolerance: "5m"},
-		Permissions: Permissions{true, true, true, true, true, true, true, true, true, true, true, true, true, true},
-		// CS5, VOICE-ADMIT and EF: Wi-Fi's video class, and its voice class where
-		// RFC 8325 is followed. Socket priorities above 6 would need a capability.
-		// 48 is the lowest DSCP that is voice to Wi-Fi both by its top three bits and by RFC 8325's table in Linux.
-		Priority: Priority{Basic: Mark{40, 4}, ImminentPeril: Mark{44, 5}, Emergency: Mark{48, 6}},
+		Organization:    "mcptt",
+		TTL:             255,
+		Discovery:       true,
+		Answer:          "auto",
+		Profile:         "standard",
+		LogLevel:        "info",
+		MaxPrivateCalls: 1,
+		Audio: Audio{
+			In:               "default",
+			Out:              "default",
+			Gain:             "auto",
+			EchoCancellation: true,
+			Tones:            true,
+			Volume:           100,
+			Period:           "5ms",
+			Codec:            "AMR-WB",
+			Mode:             8,
+			Redundancy:       5,
+			Repair:           "2s",
+		},
+		Panel:   Panel{Hold: "2s"},
+		Private: Private{Port: 8812, Priority: 1, ClockTolerance: "5m"},
+		Permissions: Permissions{
+			Emergency: true, EmergencyUpgrade: true, EmergencyCancel: true,
+			ImminentPeril: true, ImminentPerilUpgrade: true, ImminentPerilCancel: true,
+			Broadcast: true, Alert: true, AlertCancel: true,
+			Private: true, PrivateAutomatic: true, PrivateManual: true, PrivateEmergency: true, PrivateEmergencyCancel: true,
+		},
+		// Socket priorities above 6 would need a capability.
+		Priority: Priority{
+			Basic:         Mark{DSCP: 40, Socket: 4}, // CS5: Wi-Fi's video class
+			ImminentPeril: Mark{DSCP: 44, Socket: 5}, // VOICE-ADMIT: its voice class, where RFC 8325 is followed
+			// This is the lowest DSCP that is voice to Wi-Fi both by its top three bits and by RFC 8325's table in Linux.
+			Emergency: Mark{DSCP: 48, Socket: 6},
+		},
 	}
 }
 

@@ -5,23 +5,21 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"maps"
+	"math"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
-	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
-	"github.com/mcptt-go/mcptt/monp"
 )
 
 const (
 	defaultQueueSize = 8
 	maxQueueSize     = 32
-	minPort          = 1024
-	maxPort          = 65535
 )
 
 // GroupDefaults returns the address and speech port of a group that sets none.
@@ -29,133 +27,169 @@ const (
 // address avoids 239.255.255.0/24, which is reserved (RFC 2365), and the ports
 // stay below Linux's ephemeral range.
 func GroupDefaults(id string) (address netip.Addr, speechPort int) {
+	const firstPort, portsPerGroup, portBlocks = 20000, 8, 1500
 	hash := sha256.Sum256([]byte(id))
-	return netip.AddrFrom4([4]byte{239, 255, 1 + hash[0]%254, hash[1]}), 20000 + 8*int(binary.BigEndian.Uint16(hash[2:])%1500)
+	address = netip.AddrFrom4([4]byte{239, 255, 1 + hash[0]%254, hash[1]})
+	block := int(binary.BigEndian.Uint16(hash[2:]) % portBlocks)
+	return address, firstPort + portsPerGroup*block
 }
 
-// UseGroups replaces the groups with the named ones, as --group does. One that
-// the file has keeps its settings.
+// UseGroups replaces the groups with the named ones, as --group does. A group that the file has keeps its settings.
 func (s *Source) UseGroups(names []string) {
+	// The groups take new places in the list, and so new keys. Faults must still be blamed on the right lines.
+	lines := maps.Clone(s.Lines)
+	maps.DeleteFunc(lines, func(key string, _ int) bool { return strings.HasPrefix(key, "group.") })
 	var groups []Group
-	moved := map[string]int{}
 	for i, name := range names {
-		group, key := Group{ID: name}, fmt.Sprint("group.", i)
-		s.SetBy(key, "--group")
-		for j, g := range s.Groups {
-			if id, _ := ident.Parse(cmp.Or(g.ID, g.Name)); strings.EqualFold(g.Name, name) || ident.Matches(id, name) {
-				group = g
-				delete(s.Flags, key)
-				for old, line := range s.Lines {
-					if rest, ok := strings.CutPrefix(old+".", fmt.Sprintf("group.%d.", j)); ok {
-						moved[strings.TrimSuffix(key+"."+rest, ".")] = line
-					}
-				}
+		key := fmt.Sprint("group.", i)
+		inFile := s.findGroup(name)
+		if inFile < 0 {
+			groups = append(groups, Group{ID: name})
+			s.SetBy(key, "--group")
+			continue
+		}
+		groups = append(groups, s.Groups[inFile])
+		oldKey := fmt.Sprint("group.", inFile)
+		for old, line := range s.Lines {
+			if old == oldKey || strings.HasPrefix(old, oldKey+".") {
+				lines[key+strings.TrimPrefix(old, oldKey)] = line
 			}
 		}
-		groups = append(groups, group)
 	}
-	for key, line := range s.Lines {
-		if !strings.HasPrefix(key, "group.") {
-			moved[key] = line
-		}
-	}
-	s.Groups, s.Lines = groups, moved
+	s.Groups = groups
+	s.Lines = lines
 }
 
+// findGroup returns the index of the last group in the file that a name or an ID means, or -1.
+func (s *Source) findGroup(name string) int {
+	for i, g := range slices.Backward(s.Groups) {
+		id, _ := ident.Parse(cmp.Or(g.ID, g.Name)) // Resolve reports a faulty ID
+		if strings.EqualFold(g.Name, name) || ident.Matches(id, name) {
+			return i
+		}
+	}
+	return -1
+}
+
+// groups checks each group, and that no two clash.
 func (c *checker) groups() (groups []settings.Group) {
 	if len(c.Groups) > maxGroups {
 		c.Fail(fmt.Sprint("group.", maxGroups), "more than %d groups", maxGroups)
 		return nil
 	}
-	listeners := map[netip.AddrPort]string{}
+	usedBy := map[netip.AddrPort]string{} // the name of a group
 	for i := range c.Groups {
-		key := fmt.Sprintf("group.%d.", i)
-		g := c.group(key, &c.Groups[i])
+		prefix := fmt.Sprintf("group.%d.", i)
+		g := c.group(prefix, &c.Groups[i])
 		for _, other := range groups {
 			if other.ID == g.ID || strings.EqualFold(other.Name, g.Name) {
-				c.Fail(key+"name", "the group %s is listed twice", g.Name)
+				c.Fail(prefix+"name", "the group %s is listed twice", g.Name)
 			}
 		}
-		c.checkKeys(key, &g, groups)
+		c.compareKeys(prefix, &g, groups)
 		// Speech and floor messages name no group and no call; only their port tells them apart.
 		for _, port := range []uint16{g.SpeechPort, g.FloorPort, g.BroadcastPort, g.BroadcastPort + settings.FloorPortOffset} {
 			at := netip.AddrPortFrom(g.Address, port)
-			if other, taken := listeners[at]; taken {
-				c.Fail(key+"speech_port", "%s would use %v, which %s uses too; choose another address or port", g.Name, at, other)
+			if other, taken := usedBy[at]; taken {
+				c.Fail(prefix+"speech_port", "%s would use %v, which %s uses too; choose another address or port", g.Name, at, other)
 			}
-			listeners[at] = g.Name
+			usedBy[at] = g.Name
 		}
 		groups = append(groups, g)
 	}
 	return groups
 }
 
-func (c *checker) group(key string, g *Group) settings.Group {
-	idKey := key + "id"
-	if g.Name = strings.TrimSpace(g.Name); strings.TrimSpace(g.ID) == "" {
-		g.ID, idKey = g.Name, key+"name"
-	}
-	if g.ID == "" {
-		c.Fail(idKey, "a group needs a name or an id")
-	}
-	fromName := idKey == key+"name" || c.Flags[strings.TrimSuffix(key, ".")] != "" && !strings.ContainsAny(g.ID, ":@")
-	id := c.id(idKey, &g.ID)
-	if name := ident.UserPart(id); fromName && name != strings.ToLower(name) {
-		c.Warn("case counts in a group's ID: %s is not the same group as %s", name, strings.ToLower(name))
-	}
-	if g.Name = cmp.Or(g.Name, ident.UserPart(id)); g.Name != text.Safe(g.Name) || len(g.Name) > ident.MaxLength {
-		c.Fail(key+"name", "the name has a control character, or is longer than %d octets", ident.MaxLength)
-	}
-	address, port := GroupDefaults(id)
-	g.Address = cmp.Or(g.Address, address.String())
-	g.SpeechPort = cmp.Or(g.SpeechPort, &port)
-	if g.BroadcastPort == nil { // leave room for the ports that follow from it
-		c.Within(key+"speech_port", *g.SpeechPort, minPort, maxPort-3*settings.FloorPortOffset)
-	} else if g.FloorPort == nil {
-		c.Within(key+"speech_port", *g.SpeechPort, minPort, maxPort-settings.FloorPortOffset)
-	}
-	g.FloorPort = cmp.Or(g.FloorPort, new(*g.SpeechPort+settings.FloorPortOffset))
-	g.BroadcastPort = cmp.Or(g.BroadcastPort, new(*g.SpeechPort+2*settings.FloorPortOffset))
-	g.Priority, g.MaxPriority, g.QueueSize = cmp.Or(g.Priority, new(1)), cmp.Or(g.MaxPriority, new(255)), cmp.Or(g.QueueSize, new(defaultQueueSize))
+// group checks one group by itself. prefix begins each of its keys, as "group.0." does.
+func (c *checker) group(prefix string, g *Group) settings.Group {
+	c.groupNameAndID(prefix, g)
+	c.groupAddressDefaults(prefix, g)
+	setDefault(&g.Priority, 1)
+	setDefault(&g.MaxPriority, math.MaxUint8)
+	setDefault(&g.QueueSize, defaultQueueSize)
+	setDefault(&g.AllowEmergency, true)
+	setDefault(&g.AllowImminentPeril, true)
+	setDefault(&g.AllowAlert, true)
 
 	out := settings.Group{
-		Name: g.Name, ID: id, Address: c.address(key+"address", &g.Address, true),
-		SpeechPort: c.port(key+"speech_port", *g.SpeechPort), FloorPort: c.port(key+"floor_port", *g.FloorPort),
-		BroadcastPort: c.portPair(key+"broadcast_port", *g.BroadcastPort),
-		Priority:      uint8(c.Within(key+"priority", *g.Priority, 0, 255)),
-		Ceiling:       uint8(c.Within(key+"max_priority", *g.MaxPriority, 0, 255)),
-		Confirm:       g.Confirm, CompareEmergencies: g.CompareEmergencies, Members: map[string]uint8{},
-		Keys: c.groupKeys(key, g), AdmitUntagged: g.AdmitUntagged,
+		Name:               g.Name,
+		ID:                 g.ID,
+		Address:            c.multicastAddress(prefix+"address", &g.Address),
+		SpeechPort:         c.port(prefix+"speech_port", *g.SpeechPort),
+		FloorPort:          c.port(prefix+"floor_port", *g.FloorPort),
+		BroadcastPort:      c.portPair(prefix+"broadcast_port", *g.BroadcastPort),
+		Priority:           c.floorPriority(prefix+"priority", *g.Priority),
+		Ceiling:            c.floorPriority(prefix+"max_priority", *g.MaxPriority),
+		Confirm:            g.Confirm,
+		CompareEmergencies: g.CompareEmergencies,
+		Deny:               g.denied(),
+		Members:            map[string]uint8{},
+		Keys:               c.groupKeys(prefix, g),
+		AdmitUntagged:      g.AdmitUntagged,
+		RequireSignatures:  g.RequireSignatures,
 	}
-	if size := c.Within(key+"queue_size", *g.QueueSize, 1, maxQueueSize); g.Queueing {
-		out.QueueCapacity = size
-	}
-	for allowed, permissions := range map[**bool]callctl.Permissions{
-		&g.AllowEmergency:     callctl.StartEmergency | callctl.UpgradeEmergency,
-		&g.AllowImminentPeril: callctl.StartImminentPeril | callctl.UpgradeImminentPeril,
-		&g.AllowAlert:         callctl.RaiseAlert,
-	} {
-		if *allowed = cmp.Or(*allowed, new(true)); !**allowed {
-			out.Deny |= permissions
-		}
+	c.Within(prefix+"queue_size", *g.QueueSize, 1, maxQueueSize)
+	if g.Queueing {
+		out.QueueCapacity = *g.QueueSize
 	}
 	for i := range g.Members {
 		m := &g.Members[i]
-		out.Members[c.id(key+"members.id", &m.ID)] = uint8(c.Within(key+"members.priority", m.Priority, 0, 255))
+		id := c.id(prefix+"members.id", &m.ID)
+		out.Members[id] = c.floorPriority(prefix+"members.priority", m.Priority)
 	}
 	return out
 }
 
-func (c *checker) port(key string, port int) uint16 {
-	if port == monp.Port || port == discovery.Port {
-		c.Fail(key, "%s would use port %d, which is taken by call control and discovery", tomlfile.Name(key), port)
+// groupNameAndID checks both, and makes either from the other if it was left out.
+func (c *checker) groupNameAndID(prefix string, g *Group) {
+	g.Name = strings.TrimSpace(g.Name)
+	idKey := prefix + "id"
+	isFromFlag := c.Flags[strings.TrimSuffix(prefix, ".")] != ""
+	idIsFromName := isFromFlag && !strings.ContainsAny(g.ID, ":@")
+	if strings.TrimSpace(g.ID) == "" {
+		g.ID = g.Name
+		idKey = prefix + "name"
+		idIsFromName = true
 	}
-	return uint16(c.Within(key, port, minPort, maxPort))
+	if g.ID == "" {
+		c.Fail(idKey, "a group needs a name or an id")
+	}
+	userPart := ident.UserPart(c.id(idKey, &g.ID))
+	if idIsFromName && userPart != strings.ToLower(userPart) {
+		c.Warn("case counts in a group's ID: %s is not the same group as %s", userPart, strings.ToLower(userPart))
+	}
+	g.Name = cmp.Or(g.Name, userPart)
+	if g.Name != text.Safe(g.Name) || len(g.Name) > ident.MaxLength {
+		c.Fail(prefix+"name", "the name has a control character, or is longer than %d octets", ident.MaxLength)
+	}
 }
 
-// portPair checks a speech port and the floor control port that goes with it.
-func (c *checker) portPair(key string, port int) uint16 {
-	speech := c.port(key, c.Within(key, port, minPort, maxPort-settings.FloorPortOffset))
-	c.port(key, port+settings.FloorPortOffset)
-	return speech
+// groupAddressDefaults fills in the address and the ports that were left out. The ports follow the speech port at
+// equal steps: floor control, a broadcast's speech, and a broadcast's floor control. There must be room for them.
+func (c *checker) groupAddressDefaults(prefix string, g *Group) {
+	const step = settings.FloorPortOffset
+	address, speechPort := GroupDefaults(g.ID)
+	g.Address = cmp.Or(g.Address, address.String())
+	setDefault(&g.SpeechPort, speechPort)
+	if g.BroadcastPort == nil {
+		c.Within(prefix+"speech_port", *g.SpeechPort, minPort, maxPort-3*step)
+	} else if g.FloorPort == nil {
+		c.Within(prefix+"speech_port", *g.SpeechPort, minPort, maxPort-step)
+	}
+	setDefault(&g.FloorPort, *g.SpeechPort+step)
+	setDefault(&g.BroadcastPort, *g.SpeechPort+2*step)
+}
+
+// denied returns what the user may not do in the group. The defaults must have been filled in.
+func (g *Group) denied() (deny callctl.Permissions) {
+	if !*g.AllowEmergency {
+		deny |= callctl.StartEmergency | callctl.UpgradeEmergency
+	}
+	if !*g.AllowImminentPeril {
+		deny |= callctl.StartImminentPeril | callctl.UpgradeImminentPeril
+	}
+	if !*g.AllowAlert {
+		deny |= callctl.RaiseAlert
+	}
+	return deny
 }

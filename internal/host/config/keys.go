@@ -9,27 +9,45 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 	"github.com/mcptt-go/mcptt/internal/host/keyfile"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
-// groupKeys loads a group's keys, the sending one first.
-func (c *checker) groupKeys(key string, g *Group) (keys []secure.Key) {
-	if g.KeyFile == nil && (g.AcceptKeyFile != nil || g.AdmitUntagged) {
-		c.Fail(key+"key_file", "accept_key_file and admit_untagged need a key_file")
+// This file checks what protects a radio: its groups' keys, its identity, and whom it trusts with which.
+
+const (
+	maxListedUsers    = 4096
+	minClockTolerance = time.Second
+	maxClockTolerance = 24 * time.Hour
+)
+
+// keyPath makes the path of a file of keys absolute. It refuses an empty path, since
+// a template's unset variable must not leave a radio in the clear.
+func (c *checker) keyPath(key string, path *string) string {
+	*path = strings.TrimSpace(*path)
+	if *path == "" {
+		c.Fail(key, "%s is empty", tomlfile.Name(key))
 	}
-	for i, path := range []*string{g.KeyFile, g.AcceptKeyFile} {
-		name := key + []string{"key_file", "accept_key_file"}[i]
-		if path == nil {
+	*path = c.FilePath(key, *path)
+	return *path
+}
+
+// groupKeys loads a group's keys: first the key that it sends with, and then any other that it accepts.
+func (c *checker) groupKeys(prefix string, g *Group) (keys []secure.Key) {
+	if g.KeyFile == nil && (g.AcceptKeyFile != nil || g.AdmitUntagged) {
+		c.Fail(prefix+"key_file", "accept_key_file and admit_untagged need a key_file")
+	}
+	for _, file := range []struct {
+		key  string
+		path *string
+	}{{prefix + "key_file", g.KeyFile}, {prefix + "accept_key_file", g.AcceptKeyFile}} {
+		if file.path == nil {
 			continue
 		}
-		if strings.TrimSpace(*path) == "" { // a template's unset variable must not leave a group in the clear
-			c.Fail(name, "%s is empty", tomlfile.Name(name))
-		}
-		*path = c.FilePath(name, strings.TrimSpace(*path))
-		loaded, err := secure.Load(*path)
+		loaded, err := secure.Load(c.keyPath(file.key, file.path))
 		if err != nil {
-			c.Fail(name, "%v", err)
+			c.Fail(file.key, "%v", err)
 			return nil
 		}
 		keys = append(keys, loaded)
@@ -37,24 +55,24 @@ func (c *checker) groupKeys(key string, g *Group) (keys []secure.Key) {
 	return keys
 }
 
-// checkKeys compares a group's keys with those before it.
-func (c *checker) checkKeys(key string, g *settings.Group, before []settings.Group) {
+// compareKeys checks a group's keys against each other, and against those of the groups before it.
+func (c *checker) compareKeys(prefix string, g *settings.Group, before []settings.Group) {
 	all := slices.Clone(g.Keys)
 	for _, other := range before {
 		all = append(all, other.Keys...)
 		if other.Address == g.Address && !slices.EqualFunc(g.Keys, other.Keys, secure.Key.Equal) {
-			c.Fail(key+"address", "%s and %s share an address, and so their discovery; they need the same keys", other.Name, g.Name)
+			c.Fail(prefix+"address", "%s and %s share an address, and so their discovery; they need the same keys",
+				other.Name, g.Name)
 		}
 	}
 	for _, k := range g.Keys {
 		if slices.ContainsFunc(all, func(other secure.Key) bool { return k.SameID(other) && !k.Equal(other) }) {
-			c.Fail(key+"key_file", "two different keys have the same gmk_id")
+			c.Fail(prefix+"key_file", "two different keys have the same gmk_id")
 		}
 	}
 }
 
-const maxListedUsers = 4096
-
+// users checks a list of users, and returns their IDs in full.
 func (c *checker) users(key string, ids []string) []string {
 	if len(ids) > maxListedUsers {
 		c.Fail(key, "%s lists more than %d users", tomlfile.Name(key), maxListedUsers)
@@ -69,30 +87,43 @@ func (c *checker) users(key string, ids []string) []string {
 	return ids
 }
 
-// identity loads our identity keys. Those that have expired are no fault of the configuration: the radio must still start.
-func (c *checker) identity(r *settings.Radio) {
-	const key = "identity_file"
-	r.RefusedUsers, r.GroupKeyUsers = c.users("refused_users", c.RefusedUsers), c.users("private.group_key_users", c.Private.GroupKeyUsers)
-	r.ClockTolerance = c.DurationWithin("private.clock_tolerance", c.Private.ClockTolerance, time.Second, 24*time.Hour)
-	if len(r.GroupKeyUsers) > 0 && !slices.ContainsFunc(r.Groups, func(g settings.Group) bool { return g.Keys != nil }) {
+// allowClear reports whether private calls may go unprotected. Unless the file says, they may not on a radio that is set up
+// for protection: one with an identity, or whose groups all have keys.
+func (c *checker) allowClear() bool {
+	allKeyed := len(c.Groups) > 0 && !slices.ContainsFunc(c.Groups, func(g Group) bool { return g.KeyFile == nil })
+	setDefault(&c.Private.AllowClear, !allKeyed && c.IdentityFile == nil)
+	return *c.Private.AllowClear
+}
+
+// keyPolicy adds to r, which has its groups already, the settings that say which keys and signatures will do.
+func (c *checker) keyPolicy(r *settings.Radio) {
+	r.RefusedUsers = c.users("refused_users", c.RefusedUsers)
+	r.GroupKeyUsers = c.users("private.group_key_users", c.Private.GroupKeyUsers)
+	r.ClockTolerance = c.DurationWithin("private.clock_tolerance", c.Private.ClockTolerance, minClockTolerance, maxClockTolerance)
+	hasKeyedGroup := slices.ContainsFunc(r.Groups, func(g settings.Group) bool { return g.Keys != nil })
+	if len(r.GroupKeyUsers) > 0 && !hasKeyedGroup {
 		c.Fail("private.group_key_users", "group_key_users needs a group with a key_file")
 	}
-	for i := range r.Groups {
-		if r.Groups[i].RequireSignatures = c.Groups[i].RequireSignatures; c.IdentityFile == nil && c.Groups[i].RequireSignatures {
-			c.Fail(fmt.Sprintf("group.%d.require_signatures", i), "require_signatures needs an identity_file, which has the certificate to check them by")
+	for i, g := range r.Groups {
+		if g.RequireSignatures && c.IdentityFile == nil {
+			c.Fail(fmt.Sprintf("group.%d.require_signatures", i),
+				"require_signatures needs an identity_file, which has the certificate to check them by")
 		}
 	}
-	if c.IdentityFile == nil || c.Err != nil {
-		return
+}
+
+// identity loads our identity keys, if there are any. Expired keys are no fault of the configuration: the radio must still start.
+func (c *checker) identity() *mikey.Identity {
+	const key = "identity_file"
+	if c.IdentityFile == nil || c.Err != nil { // loading is slow, and only the first fault is reported
+		return nil
 	}
-	if strings.TrimSpace(*c.IdentityFile) == "" {
-		c.Fail(key, "%s is empty", key)
-	}
-	*c.IdentityFile = c.FilePath(key, strings.TrimSpace(*c.IdentityFile))
-	var err error
-	if r.Identity, err = keyfile.LoadIdentity(*c.IdentityFile); err != nil {
+	path := c.keyPath(key, c.IdentityFile)
+	id, err := keyfile.LoadIdentity(path)
+	if err != nil {
 		c.Fail(key, "%v", err)
-	} else if ident.Canonical(r.Identity.User) != r.User {
-		c.Fail(key, "the identity file %s is for %s, and this radio's user is %s", *c.IdentityFile, r.Identity.User, r.User)
+	} else if ident.Canonical(id.User) != c.User {
+		c.Fail(key, "the identity file %s is for %s, and this radio's user is %s", path, id.User, c.User)
 	}
+	return id
 }

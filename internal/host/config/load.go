@@ -9,9 +9,10 @@ import (
 
 // Source is a configuration that has been read but not yet checked. Flags may change it first.
 type Source struct {
-	guessedLine int // the first that is not UTF-8, if any
 	File
-	tomlfile.Origin
+	tomlfile.Origin // where each key was set
+
+	guessedLine int // the first line that is not UTF-8; zero if there is none
 }
 
 // Load reads a file. With no path it gives the defaults.
@@ -31,17 +32,21 @@ func Load(path string) (*Source, error) {
 }
 
 // Parse reads TOML. path is for messages, and for the files that it names.
-func Parse(path, content string) (_ *Source, err error) {
+func Parse(path, content string) (*Source, error) {
 	s := &Source{File: defaults()}
-	if s.Origin, err = tomlfile.Decode(path, content, &s.File, hint); err != nil {
+	origin, err := tomlfile.Decode(path, content, &s.File, hint)
+	if err != nil {
 		return nil, err
 	}
+	s.Origin = origin
 	return s, nil
 }
 
 // SetBy records that a flag has overridden a key, so that an error names the flag.
 func (s *Source) SetBy(key, flag string) { s.Flags[key] = flag }
 
+// hint returns advice for a key whose value has the wrong type, or an empty string.
+// The decoder tells the Go type that it wanted only in the words of its message.
 func hint(message, key string) string {
 	switch {
 	case strings.Contains(message, ".GPIO "):
@@ -50,7 +55,7 @@ func hint(message, key string) string {
 		return key + ` is written as {gpio = "GPIO17"}; "mcptt panel --list" shows the choices`
 	case strings.HasSuffix(message, "[]string"):
 		return key + ` is a list, such as ["alice", "bob"]`
-	case strings.HasSuffix(message, "int") && tableOf(key) == "timers":
+	case strings.HasSuffix(message, "int") && timersTableOf(key) == "timers":
 		return key + " belongs in [timers]"
 	}
 	return ""

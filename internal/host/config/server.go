@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
+// server checks the [server] table. It returns nil if there is no such table.
 func (c *checker) server() *settings.Server {
 	t := c.Server
 	if t == nil {
@@ -21,16 +22,24 @@ func (c *checker) server() *settings.Server {
 	if err != nil {
 		c.Fail("server.address", "address: %v", err)
 	}
-	if t.Address, address.Trust = address.String(), c.Certificates("server.ca_file", &t.CAFile); address.Trust != nil && address.Network != agent.TLS {
+	t.Address = address.String()
+	address.Trust = c.Certificates("server.ca_file", &t.CAFile)
+	if address.Trust != nil && address.Network != agent.TLS {
 		c.Warn("the server's ca_file is not used, since its address is not tls://")
 	}
-	if t.Service, err = ident.ParseIn(cmp.Or(t.Service, "mcptt"), ident.Domain(c.User)); err != nil {
+	t.Service, err = ident.ParseIn(cmp.Or(t.Service, "mcptt"), ident.Domain(c.User))
+	if err != nil {
 		c.Fail("server.service", "service: %v", err)
 	}
+	password := c.Password("server", t.Password, t.PasswordFile)
 	t.RemoteCalls = cmp.Or(t.RemoteCalls, string(settings.PlaceRemoteCalls))
+	c.OneOf("server.remote_calls", &t.RemoteCalls,
+		string(settings.RefuseRemoteCalls), string(settings.PlaceRemoteCalls), string(settings.TalkInRemoteCalls))
 	return &settings.Server{
-		Address: address, Service: t.Service, Password: c.Password("server", t.Password, t.PasswordFile), Token: strings.TrimSpace(t.Token),
-		RemoteCalls: settings.RemoteCalls(c.OneOf("server.remote_calls", &t.RemoteCalls,
-			string(settings.RefuseRemoteCalls), string(settings.PlaceRemoteCalls), string(settings.TalkInRemoteCalls))),
+		Address:     address,
+		Service:     t.Service,
+		Password:    password,
+		Token:       strings.TrimSpace(t.Token),
+		RemoteCalls: settings.RemoteCalls(t.RemoteCalls),
 	}
 }

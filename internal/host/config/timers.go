@@ -26,67 +26,83 @@ var (
 
 // timers applies the profile and then the file's own values, and writes them all back to the file.
 func (c *checker) timers() (t timers.Config) {
-	check := func(key string, err error) {
-		if err != nil {
-			c.Fail(key, "%v", err)
-		}
-	}
 	if c.OneOf("profile", &c.Profile, "standard", "slow-wifi") == "slow-wifi" {
 		for name, d := range slowTimers {
-			check("profile", t.SetDuration(name, d))
+			c.failOn("profile", t.SetDuration(name, d))
 		}
 		for name, limit := range slowCounters {
-			check("profile", t.SetLimit(name, limit))
+			c.failOn("profile", t.SetLimit(name, limit))
 		}
 	}
-	var keys []string
+	var keys []string // that the file sets
 	for _, typed := range slices.Sorted(maps.Keys(c.Timers)) {
-		keys = append(keys, "timers."+typed)
-		if name, ok := lookUp(c, "timers."+typed, timers.Names()); ok {
-			check("timers."+typed, t.SetDuration(name, c.Duration("timers."+typed, c.Timers[typed])))
+		key := "timers." + typed
+		keys = append(keys, key)
+		if name, ok := lookUp(c, key, timers.Names()); ok {
+			c.failOn(key, t.SetDuration(name, c.Duration(key, c.Timers[typed])))
 		}
 	}
 	for _, typed := range slices.Sorted(maps.Keys(c.Counters)) {
-		keys = append(keys, "counters."+typed)
-		if name, ok := lookUp(c, "counters."+typed, timers.Counters()); ok {
-			check("counters."+typed, t.SetLimit(name, c.Counters[typed]))
+		key := "counters." + typed
+		keys = append(keys, key)
+		if name, ok := lookUp(c, key, timers.Counters()); ok {
+			c.failOn(key, t.SetLimit(name, c.Counters[typed]))
 		}
 	}
 	if err := t.Validate(); err != nil {
-		for _, key := range keys { // blame a line that the rule speaks of
-			if strings.Contains(err.Error(), strings.ToUpper(tomlfile.Name(key))+" ") {
-				check(key, err)
-			}
-		}
-		check("timers", err)
+		c.failOn(keyToBlame(keys, err), err)
 	}
-	c.Timers, c.Counters = map[string]tomlfile.Scalar{}, map[string]int{}
-	for _, name := range timers.Names() {
-		c.Timers[name.String()] = tomlfile.Scalar(t.Duration(name).String())
-	}
-	for _, name := range timers.Counters() {
-		c.Counters[name.String()] = t.Limit(name)
-	}
+	c.writeBackTimers(&t)
 	return t
 }
 
+func (c *checker) failOn(key string, err error) {
+	if err != nil {
+		c.Fail(key, "%v", err)
+	}
+}
+
+// keyToBlame returns the first of the keys that a broken rule speaks of, or else their table.
+func keyToBlame(keys []string, brokenRule error) string {
+	for _, key := range keys {
+		if strings.Contains(brokenRule.Error(), strings.ToUpper(tomlfile.Name(key))+" ") {
+			return key
+		}
+	}
+	return "timers"
+}
+
+func (c *checker) writeBackTimers(t *timers.Config) {
+	c.Timers = map[string]tomlfile.Scalar{}
+	for _, name := range timers.Names() {
+		c.Timers[name.String()] = tomlfile.Scalar(t.Duration(name).String())
+	}
+	c.Counters = map[string]int{}
+	for _, name := range timers.Counters() {
+		c.Counters[name.String()] = t.Limit(name)
+	}
+}
+
+// lookUp finds the timer or the counter that a key names, in whatever case. If there is none, it fails with advice.
 func lookUp[N fmt.Stringer](c *checker, key string, known []N) (found N, ok bool) {
+	typed := tomlfile.Name(key)
 	var names []string
 	for _, n := range known {
-		if strings.EqualFold(n.String(), tomlfile.Name(key)) {
+		if strings.EqualFold(n.String(), typed) {
 			return n, true
 		}
 		names = append(names, n.String())
 	}
-	if table := tableOf(tomlfile.Name(key)); table != "" {
-		c.Fail(key, "unknown key %q; %s belongs in [%s]", key, tomlfile.Name(key), table)
+	if table := timersTableOf(typed); table != "" {
+		c.Fail(key, "unknown key %q; %s belongs in [%s]", key, typed, table)
+	} else {
+		c.Fail(key, "unknown key %q; did you mean %q?", key, text.Nearest(typed, names))
 	}
-	c.Fail(key, "unknown key %q; did you mean %q?", key, text.Nearest(tomlfile.Name(key), names))
 	return found, false
 }
 
-// tableOf returns the table for a timer's or a counter's name, or else "".
-func tableOf(name string) string {
+// timersTableOf returns the table for a timer's or a counter's name, or else an empty string.
+func timersTableOf(name string) string {
 	switch {
 	case slices.ContainsFunc(timers.Names(), func(n timers.Name) bool { return strings.EqualFold(n.String(), name) }):
 		return "timers"
