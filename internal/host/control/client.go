@@ -20,15 +20,16 @@ var ErrNoDaemon = errors.New("no daemon")
 // Client is a connection to a daemon. It is safe for concurrent use.
 type Client struct {
 	conn net.Conn
-	done chan struct{}
+	done chan struct{} // closed when read has returned
 	turn chan struct{} // holds a token while a request is being written
 
 	mu      sync.Mutex
 	lastID  int
-	waiting map[string]chan *message
+	waiting map[string]chan *message // for each answer that is awaited, by the request's ID
 	onEvent func(*api.Event)
 	onSound func(audio []byte)
-	failure error
+
+	failure error // why the connection has ended; only read may touch it until done is closed
 }
 
 // Dial connects to a socket.
@@ -36,7 +37,8 @@ func Dial(path string) (*Client, error) {
 	conn, err := net.Dial("unix", path)
 	if errors.Is(err, os.ErrPermission) {
 		return nil, fmt.Errorf("%w that we may use at %s; only its owner and group may", ErrNoDaemon, path)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%w at %s; start mcpttd, or give its --socket", ErrNoDaemon, path)
 	}
 	c := &Client{conn: conn, done: make(chan struct{}), turn: make(chan struct{}, 1), waiting: map[string]chan *message{}}
@@ -54,30 +56,42 @@ func (c *Client) Close() {
 // Done is closed when the connection has ended. Err then says why.
 func (c *Client) Done() <-chan struct{} { return c.done }
 
-// Err must be called only after Done.
+// Err returns why the connection has ended. It must be called only after Done is closed.
 func (c *Client) Err() error { return c.failure }
 
+// read passes on each message from the daemon, until the connection ends.
 func (c *Client) read() {
 	defer close(c.done)
-	for decoder := json.NewDecoder(c.conn); ; {
+	decoder := json.NewDecoder(c.conn)
+	for {
 		m := &message{}
-		if decoder.Decode(m) != nil {
+		if err := decoder.Decode(m); err != nil {
 			return
 		}
-		c.mu.Lock()
-		onEvent, onSound, reply := c.onEvent, c.onSound, c.waiting[string(m.ID)]
-		delete(c.waiting, string(m.ID))
-		c.mu.Unlock()
+		c.deliver(m)
+	}
+}
+
+// deliver gives a message to whoever waits for it. A notification that cannot be understood is passed over.
+func (c *Client) deliver(m *message) {
+	c.mu.Lock()
+	onEvent, onSound := c.onEvent, c.onSound
+	reply := c.waiting[string(m.ID)]
+	delete(c.waiting, string(m.ID))
+	c.mu.Unlock()
+	switch {
+	case reply != nil:
+		reply <- m
+	case m.Error != nil: // it answers no request that we wait for, as when we are turned away
+		c.failure = m.Error
+	case m.Method == methodEvent && onEvent != nil:
 		var e api.Event
-		var played sound
-		switch {
-		case reply != nil:
-			reply <- m
-		case m.Error != nil:
-			c.failure = m.Error
-		case m.Method == methodEvent && onEvent != nil && json.Unmarshal(m.Params, &e) == nil:
+		if err := json.Unmarshal(m.Params, &e); err == nil {
 			onEvent(&e)
-		case m.Method == methodLoudspeaker && onSound != nil && json.Unmarshal(m.Params, &played) == nil:
+		}
+	case m.Method == methodLoudspeaker && onSound != nil:
+		var played sound
+		if err := json.Unmarshal(m.Params, &played); err == nil {
 			onSound(played.Audio)
 		}
 	}
@@ -103,28 +117,34 @@ func Call[R, P any](ctx context.Context, c *Client, method string, params P) (R,
 
 // begin sends a request ahead of any later one, and returns the wait for its result.
 func begin[R, P any](ctx context.Context, c *Client, method string, params P) func() (R, error) {
-	request, reply := message{Version: version, Method: method}, make(chan *message, 1)
-	var unsendable error
-	if request.Params, unsendable = json.Marshal(params); unsendable == nil {
-		c.mu.Lock()
-		c.lastID++
-		request.ID = json.RawMessage(strconv.Itoa(c.lastID))
-		c.waiting[string(request.ID)] = reply
-		c.mu.Unlock()
-		c.send(ctx, &request)
+	raw, err := json.Marshal(params)
+	if err != nil {
+		return func() (none R, _ error) { return none, err }
 	}
-	return func() (result R, err error) {
-		if unsendable != nil {
-			return result, unsendable
-		}
-		m, err := c.await(ctx, request.ID, reply)
+	id, reply := c.newRequestID()
+	c.send(ctx, &message{Version: version, ID: id, Method: method, Params: raw})
+	return func() (result R, _ error) {
+		m, err := c.await(ctx, id, reply)
 		if err != nil {
 			return result, err
 		}
-		return result, json.Unmarshal(m.Result, &result)
+		err = json.Unmarshal(m.Result, &result)
+		return result, err
 	}
 }
 
+// newRequestID returns an ID, and the channel on which the answer to it will come.
+func (c *Client) newRequestID() (json.RawMessage, <-chan *message) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.lastID++
+	id := strconv.Itoa(c.lastID)
+	reply := make(chan *message, 1)
+	c.waiting[id] = reply
+	return json.RawMessage(id), reply
+}
+
+// await returns the answer to a request. An answer that came just before the connection ended still counts.
 func (c *Client) await(ctx context.Context, id json.RawMessage, reply <-chan *message) (m *message, err error) {
 	select {
 	case <-ctx.Done():
@@ -156,7 +176,7 @@ func (c *Client) Peers(ctx context.Context) ([]api.Peer, error) {
 }
 
 // Subscribe returns the status, and passes every event after it to onEvent. While
-// that runs, no answer is read.
+// onEvent runs, no answer is read.
 func (c *Client) Subscribe(ctx context.Context, trace bool, onEvent func(*api.Event)) (*api.Status, error) {
 	c.mu.Lock()
 	c.onEvent = onEvent
@@ -164,7 +184,7 @@ func (c *Client) Subscribe(ctx context.Context, trace bool, onEvent func(*api.Ev
 	return Call[*api.Status](ctx, c, MethodEvents, subscription{trace})
 }
 
-// audioChunk samples fit a line in base64.
+// audioChunk is how many samples go in one request. In base64 they still fit a line.
 const audioChunk = MaxLine / 4
 
 // Do gives a command. With hold, a press ends with the connection.
@@ -173,9 +193,11 @@ func (c *Client) Do(ctx context.Context, cmd *api.Command, hold bool) (*api.Resu
 }
 
 // Begin is Do in two steps: the command is on its way when it returns, and the function waits for the outcome.
+// Long speech goes in several requests, and Begin waits for the answers to all but the last.
 func (c *Client) Begin(ctx context.Context, cmd *api.Command, hold bool) func() (*api.Result, error) {
 	for rest := cmd.Speech; ; rest = rest[audioChunk:] {
-		params := Params{*cmd, hold, wav.AppendSamples(nil, rest[:min(len(rest), audioChunk)]), len(rest) > audioChunk}
+		part := rest[:min(len(rest), audioChunk)]
+		params := Params{Command: *cmd, Hold: hold, Audio: wav.AppendSamples(nil, part), More: len(rest) > audioChunk}
 		outcome := begin[*api.Result](ctx, c, string(cmd.Method), params)
 		if !params.More {
 			return outcome

@@ -13,146 +13,187 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// client is the server's side of one connection.
-type client struct {
-	server       *Server
-	conn         *net.UnixConn
-	holder       uint64
-	subscription *subscription // written under the server's lock
-	handset      bool          // likewise
-	silence      *time.Timer   // of a handset
-	outbox       outbox
-	pending      chan struct{} // holds a token for each unanswered request
-	speech       []int16       // stored for the next say
-	queries      sync.WaitGroup
+// connection is the server's side of one client. One goroutine reads its requests and carries them out in order,
+// and another writes its outbox.
+type connection struct {
+	server *Server
+	socket *net.UnixConn
+	holder uint64 // stands for this connection in the commands that last only while it does
+	outbox outbox
+
+	subscription *subscription // nil unless it gets events; written under the server's lock
+	isHandset    bool          // written under the server's lock
+	silence      *time.Timer   // lets up the button of a handset that has gone quiet
+
+	pending chan struct{}  // holds a token for each request whose answer has not been written
+	speech  []int16        // stored for the next say
+	queries sync.WaitGroup // those that are running
 }
 
-func newClient(s *Server, conn *net.UnixConn, holder uint64) *client {
-	return &client{server: s, conn: conn, holder: holder, pending: make(chan struct{}, maxPending), outbox: outbox{filled: make(chan struct{}, 1)}}
+const (
+	// lastWriteTimeout is how long a client has to take what is queued when its connection ends.
+	lastWriteTimeout = 200 * time.Millisecond
+	// hangUpCheckInterval is how often we look whether a client that we have stopped reading from has gone.
+	hangUpCheckInterval = 200 * time.Millisecond
+)
+
+func newConnection(s *Server, socket *net.UnixConn, holder uint64) *connection {
+	return &connection{
+		server:  s,
+		socket:  socket,
+		holder:  holder,
+		outbox:  outbox{filled: make(chan struct{}, 1)},
+		pending: make(chan struct{}, maxPending),
+	}
 }
 
-const farewell = 200 * time.Millisecond
-
-func (c *client) turnAway() {
-	c.outbox.response(outgoing{id: nullID, failure: &Error{CodeRefused, fmt.Sprintf("more than %d clients", MaxClients)}})
+// turnAway tells a client that there is no room for it, and closes the connection.
+func (c *connection) turnAway() {
+	c.outbox.addResponse(outgoing{id: nullID, failure: &Error{CodeRefused, fmt.Sprintf("more than %d clients", MaxClients)}})
 	c.close()
 }
 
-// close gives the client a moment to take what is queued.
-func (c *client) close() {
-	if c.conn.SetWriteDeadline(time.Now().Add(farewell)) == nil {
-		_ = c.outbox.flush(c.conn) // it may have gone
+// close gives the client a moment to take what is queued, and closes the socket.
+func (c *connection) close() {
+	if err := c.socket.SetWriteDeadline(time.Now().Add(lastWriteTimeout)); err == nil {
+		_ = c.outbox.flush(c.socket) // the client may have gone
 	}
-	c.conn.Close()
+	c.socket.Close()
 }
 
-// bestEffort hides a failed write. A client that hangs up without reading its
-// answers still has its requests carried out: the last may be a release.
-type bestEffort struct{ conn *net.UnixConn }
-
-func (w bestEffort) Write(p []byte) (int, error) {
-	_, _ = w.conn.Write(p)
-	return len(p), nil
-}
-
-func (c *client) serve(ctx context.Context) {
-	ctx, cancel := context.WithCancel(ctx)
+// serve returns when ctx has ended, or the client has gone, or it has sent its last request and has all the answers.
+func (c *connection) serve(ctx context.Context) {
+	ctx, end := context.WithCancel(ctx)
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		defer cancel()
-		defer c.close()
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-c.outbox.filled:
-				if c.outbox.flush(bestEffort{c.conn}) != nil {
-					return
-				}
-			}
-		}
+		c.writeOutbox(ctx)
+		c.close()
+		end()
 	})
 	wg.Go(func() {
 		<-ctx.Done()
-		_ = c.conn.SetWriteDeadline(time.Now().Add(farewell)) // frees a writer that a slow reader holds up
+		_ = c.socket.SetWriteDeadline(time.Now().Add(lastWriteTimeout)) // frees a writer that a slow reader holds up
 	})
 	c.readRequests(ctx)
-	// A client such as socat closes its sending side and still waits for the answers.
+	// A client such as socat closes its sending side and still waits for the answers. A subscriber waits for events too.
 	if c.subscription == nil {
 		wg.Go(func() {
-			for range maxPending {
-				select {
-				case c.pending <- struct{}{}:
-				case <-ctx.Done():
-				}
-			}
-			cancel()
+			c.awaitAllAnswered(ctx)
+			end()
 		})
 	}
-	if c.awaitHangUp(); c.silence != nil {
+	c.awaitHangUp()
+	if c.silence != nil {
 		c.silence.Stop() // once the holder has gone, its release would count as anyone's
 	}
-	cancel()
+	end()
 	wg.Wait()
 	c.queries.Wait()
 }
 
-// reserve waits for a place in pending. Nobody reads meanwhile, so it must itself
-// notice a client that has gone, and may have left a button down.
-func (c *client) reserve(ctx context.Context) bool {
+// writeOutbox writes whatever is queued, until ctx ends or something cannot be put into JSON.
+func (c *connection) writeOutbox(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-c.outbox.filled:
+			if err := c.outbox.flush(bestEffort{c.socket}); err != nil {
+				return
+			}
+		}
+	}
+}
+
+// bestEffort hides a failed write. A client that hangs up without reading its
+// answers still has its requests carried out: the last may be a release.
+type bestEffort struct{ socket *net.UnixConn }
+
+func (w bestEffort) Write(p []byte) (int, error) {
+	_, _ = w.socket.Write(p)
+	return len(p), nil
+}
+
+// readRequests handles each line until the input ends.
+func (c *connection) readRequests(ctx context.Context) {
+	reader := bufio.NewReader(c.socket)
+	for {
+		line, err := readLine(reader)
+		isBlank := len(line) <= MaxLine && len(bytes.TrimSpace(line)) == 0
+		if !isBlank {
+			if !c.reserve(ctx) {
+				return
+			}
+			c.handle(ctx, line)
+			c.restartSilence()
+		}
+		if err != nil {
+			return
+		}
+	}
+}
+
+// readLine returns the next line, and with an error whatever came before the error.
+// Of a line that is too long, it keeps only enough to show that it is longer than MaxLine.
+func readLine(reader *bufio.Reader) (line []byte, _ error) {
+	for {
+		part, err := reader.ReadSlice('\n')
+		if len(line) <= MaxLine {
+			line = append(line, part...)
+		}
+		if !errors.Is(err, bufio.ErrBufferFull) {
+			return line, err
+		}
+	}
+}
+
+// reserve waits for a place in pending, and reports whether it has got one. Nobody reads meanwhile,
+// so it must itself notice a client that has gone, and may have left a button down.
+func (c *connection) reserve(ctx context.Context) bool {
 	for {
 		select {
 		case c.pending <- struct{}{}:
 			return true
 		case <-ctx.Done():
 			return false
-		case <-time.After(farewell):
-			if len(c.pending) == maxPending && c.hungUp() {
+		case <-time.After(hangUpCheckInterval):
+			if len(c.pending) == maxPending && c.hasHungUp() {
 				return false
 			}
 		}
 	}
 }
 
-func (c *client) readRequests(ctx context.Context) {
-	reader := bufio.NewReader(c.conn)
-	var line []byte
-	for {
-		part, err := reader.ReadSlice('\n')
-		if len(line) <= MaxLine {
-			line = append(line, part...)
-		}
-		if errors.Is(err, bufio.ErrBufferFull) {
-			continue
-		}
-		if len(line) > MaxLine || len(bytes.TrimSpace(line)) > 0 {
-			if !c.reserve(ctx) {
-				return
-			}
-			c.handle(ctx, line)
-			c.heard()
-		}
-		if line = nil; err != nil {
+// awaitAllAnswered takes every place in pending, which it can do only once no request holds one.
+func (c *connection) awaitAllAnswered(ctx context.Context) {
+	for range maxPending {
+		select {
+		case c.pending <- struct{}{}:
+		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-// awaitHangUp returns when either side has closed the connection whole.
-func (c *client) awaitHangUp() {
-	raw, err := c.conn.SyscallConn()
+// awaitHangUp returns when either side has closed the connection in both directions.
+func (c *connection) awaitHangUp() {
+	raw, err := c.socket.SyscallConn()
 	if err != nil {
 		return
 	}
-	_ = raw.Read(closedWhole) // it fails once we have closed it
+	_ = raw.Read(isClosedBothWays) // it fails once we have closed the socket
 }
 
-func (c *client) hungUp() (gone bool) {
-	raw, err := c.conn.SyscallConn()
-	return err != nil || raw.Control(func(fd uintptr) { gone = closedWhole(fd) }) != nil || gone
+func (c *connection) hasHungUp() (gone bool) {
+	raw, err := c.socket.SyscallConn()
+	if err != nil {
+		return true
+	}
+	err = raw.Control(func(fd uintptr) { gone = isClosedBothWays(fd) })
+	return err != nil || gone
 }
 
-func closedWhole(fd uintptr) bool {
+func isClosedBothWays(fd uintptr) bool {
 	fds := []unix.PollFd{{Fd: int32(fd)}}
 	_, err := unix.Poll(fds, 0)
 	return err == nil && fds[0].Revents&(unix.POLLHUP|unix.POLLERR) != 0

@@ -10,29 +10,33 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// This file makes a connection a handset: it hears what the loudspeaker plays, and what it presses takes its own microphone.
+// A handset is a connection that is sent what the loudspeaker plays, and whose presses take speech from the
+// connection's own microphone. This file has both the server's side of that and the client's.
 
-// Handsets is a radio that can have them. Its methods may be called on any goroutine.
+// Handsets is a radio that can have handsets. Its methods may be called on any goroutine.
 type Handsets interface {
 	AttachHandset(holder uint64)
 	FromHandset(holder uint64, pcm *media.PCM)
 }
 
-// sound is the parameters of both notifications: 16 kHz mono, 16-bit little-endian.
+// sound is the parameters of methodMicrophone and methodLoudspeaker: 16 kHz mono, 16-bit little-endian.
 type sound struct {
 	Audio []byte `json:"audio"`
 }
 
-// maxQueuedSound, in octets, is a second of it. A reader that is further behind loses what follows.
-const maxQueuedSound = 2 * media.SampleRate
+const (
+	sampleSize = 2 // octets
+	// maxQueuedSound, in octets, is one second of sound. A reader that is further behind loses what follows.
+	maxQueuedSound = sampleSize * media.SampleRate
+	// handsetPatience is how long a handset may send nothing before its button is let up.
+	// Its program may hang with the connection open.
+	handsetPatience = 1500 * time.Millisecond
+)
 
-// handsetPatience without a line from a handset, and its button is let up: its program may hang with the connection open.
-const handsetPatience = 1500 * time.Millisecond
-
-// heard follows each line.
-func (c *client) heard() {
+// restartSilence gives a handset another handsetPatience. It is called after each line.
+func (c *connection) restartSilence() {
 	switch {
-	case !c.handset:
+	case !c.isHandset:
 	case c.silence != nil:
 		c.silence.Reset(handsetPatience)
 	default:
@@ -42,11 +46,11 @@ func (c *client) heard() {
 	}
 }
 
-func (c *client) attach(reply respond) {
+func (c *connection) becomeHandset(reply respond) {
 	s := c.server
 	s.mu.Lock()
-	if !c.handset {
-		c.handset = true
+	if !c.isHandset {
+		c.isHandset = true
 		s.handsets.Add(1)
 	}
 	s.mu.Unlock()
@@ -54,13 +58,15 @@ func (c *client) attach(reply respond) {
 	reply(&api.Result{Outcome: api.Done}, nil)
 }
 
-func (c *client) microphone(raw json.RawMessage, reply respond) error {
-	const frameSize = 2 * media.FrameSamples
+// microphone gives the radio the frames that a handset has captured.
+func (c *connection) microphone(raw json.RawMessage, reply respond) error {
+	const frameSize = sampleSize * media.FrameSamples
 	var params sound
-	switch err := DecodeParams(raw, &params); {
-	case err != nil:
+	if err := DecodeParams(raw, &params); err != nil {
 		return err
-	case !c.handset:
+	}
+	switch {
+	case !c.isHandset:
 		return &Error{CodeRefused, "this connection is no handset"}
 	case len(params.Audio)%frameSize != 0:
 		return &Error{CodeInvalidParams, "audio must be whole frames of 320 samples of 16 bits"}
@@ -74,10 +80,10 @@ func (c *client) microphone(raw json.RawMessage, reply respond) error {
 	return nil
 }
 
-// HasHandset reports whether any connection is one.
+// HasHandset reports whether any connection is a handset.
 func (s *Server) HasHandset() bool { return s.handsets.Load() > 0 }
 
-// Play queues what the loudspeaker plays for them. It never waits for one.
+// Play queues what the loudspeaker plays for every handset. It never waits for a handset.
 func (s *Server) Play(samples []int16) {
 	if !s.HasHandset() {
 		return
@@ -85,14 +91,15 @@ func (s *Server) Play(samples []int16) {
 	played := &sound{wav.AppendSamples(nil, samples)}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for c := range s.clients {
-		if c.handset {
-			c.outbox.play(played)
+	for c := range s.connections {
+		if c.isHandset {
+			c.outbox.addSound(played)
 		}
 	}
 }
 
-// BecomeHandset passes what the loudspeaker plays to onSound. While that runs, no answer is read.
+// BecomeHandset makes the connection a handset, and passes what the loudspeaker plays to onSound.
+// While onSound runs, no answer is read.
 func (c *Client) BecomeHandset(ctx context.Context, onSound func(audio []byte)) error {
 	c.mu.Lock()
 	c.onSound = onSound
@@ -103,6 +110,6 @@ func (c *Client) BecomeHandset(ctx context.Context, onSound func(audio []byte)) 
 
 // Speak sends whole frames of a handset's microphone, ahead of any later request.
 func (c *Client) Speak(ctx context.Context, audio []byte) {
-	params, _ := json.Marshal(sound{audio}) // octets always can be
+	params, _ := json.Marshal(sound{audio}) // octets can always be marshalled
 	c.send(ctx, &message{Version: version, Method: methodMicrophone, Params: params})
 }

@@ -43,7 +43,9 @@ func TestMicrophoneTakesOnlyAHandsetsWholeFrames(t *testing.T) {
 	refused(audio(640), CodeRefused)
 	c.send(`{"jsonrpc":"2.0","id":2,"method":"handset"}` + "\n")
 	c.wantResult("2")
-	for _, params := range []string{audio(1), audio(639), audio(641), `{"audio":"not base64"}`, `{"audio":7}`, `{"sound":""}`, `[1]`} {
+	for _, params := range []string{
+		audio(1), audio(639), audio(641), `{"audio":"not base64"}`, `{"audio":7}`, `{"sound":""}`, `[1]`,
+	} {
 		refused(params, CodeInvalidParams)
 	}
 	if n := len(b.handsets.frames); n != 0 {
@@ -85,7 +87,8 @@ func TestAHandsetSpeaksHearsAndHolds(t *testing.T) {
 	if gone := receive(t, b.radio.gone); gone != holder {
 		t.Errorf("%d has gone, want %d", gone, holder)
 	}
-	if b.stop(); b.server.HasHandset() {
+	b.stop()
+	if b.server.HasHandset() {
 		t.Error("a handset is still counted")
 	}
 }

@@ -20,7 +20,8 @@ func TestListenSparesAFileThatIsNotASocket(t *testing.T) {
 }
 
 func TestListenExplainsALongPath(t *testing.T) {
-	if _, err := Listen(socketPath(t) + strings.Repeat("x", maxSocketPath)); err == nil || !strings.Contains(err.Error(), "Linux allows") {
+	tooLong := socketPath(t) + strings.Repeat("x", maxSocketPath)
+	if _, err := Listen(tooLong); err == nil || !strings.Contains(err.Error(), "Linux allows") {
 		t.Errorf("got %v", err)
 	}
 }

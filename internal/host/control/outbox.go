@@ -9,25 +9,27 @@ import (
 )
 
 // outbox holds what is to be written to one client, in order. Adding never waits.
-// Events past the limit give way to one that counts them; responses are bounded by maxPending.
+// It bounds events and sound itself; responses are bounded by maxPending.
 type outbox struct {
-	mu     sync.Mutex
-	items  []outgoing
-	events int
-	sound  int // octets of it
-	filled chan struct{}
+	mu          sync.Mutex
+	items       []outgoing
+	events      int           // among the items
+	soundOctets int           // among the items
+	filled      chan struct{} // wakes the writer
 }
 
-// outgoing is an event, sound, or the response to a request.
+// outgoing is an event, or sound, or else the response to a request.
 type outgoing struct {
-	event   *api.Event
-	sound   *sound
+	event *api.Event
+	sound *sound
+
 	id      json.RawMessage
 	result  any
 	failure *Error
-	written func()
+	written func() // if set, it is called once the response has been written
 }
 
+// add must be called with the lock held.
 func (o *outbox) add(item outgoing) {
 	o.items = append(o.items, item)
 	select {
@@ -36,54 +38,54 @@ func (o *outbox) add(item outgoing) {
 	}
 }
 
-func (o *outbox) response(item outgoing) {
+func (o *outbox) addResponse(item outgoing) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.add(item)
 }
 
-func (o *outbox) event(e *api.Event) {
+// addEvent queues an event. Past the limit, events give way to one that counts how many were missed.
+func (o *outbox) addEvent(e *api.Event) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.events < maxQueuedEvents {
 		o.events++
 		o.add(outgoing{event: e})
-	} else if last := o.items[len(o.items)-1].event; last != nil && last.Event == api.EventsMissed {
-		last.Missed++
-	} else {
-		o.add(outgoing{event: &api.Event{Time: e.Time, Event: api.EventsMissed, Missed: 1, Reason: "the reader is too slow"}})
+		return
 	}
+	last := o.items[len(o.items)-1].event
+	if last != nil && last.Event == api.EventsMissed {
+		last.Missed++
+		return
+	}
+	o.add(outgoing{event: &api.Event{Time: e.Time, Event: api.EventsMissed, Missed: 1, Reason: "the reader is too slow"}})
 }
 
-func (o *outbox) play(s *sound) {
+// addSound queues sound for a handset, unless the handset is too far behind.
+func (o *outbox) addSound(s *sound) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.sound < maxQueuedSound {
-		o.sound += len(s.Audio)
+	if o.soundOctets < maxQueuedSound {
+		o.soundOctets += len(s.Audio)
 		o.add(outgoing{sound: s})
 	}
 }
 
-// flush writes all that is queued.
-func (o *outbox) flush(w io.Writer) error {
+func (o *outbox) takeAll() []outgoing {
 	o.mu.Lock()
+	defer o.mu.Unlock()
 	items := o.items
-	o.items, o.events, o.sound = nil, 0, 0
-	o.mu.Unlock()
+	o.items = nil
+	o.events = 0
+	o.soundOctets = 0
+	return items
+}
+
+// flush writes all that is queued, one line each.
+func (o *outbox) flush(w io.Writer) error {
 	encoder := json.NewEncoder(w)
-	for _, item := range items {
-		m := message{Version: version, ID: item.id, Error: item.failure}
-		var err error
-		switch {
-		case item.event != nil:
-			m.Method = methodEvent
-			m.Params, err = json.Marshal(item.event)
-		case item.sound != nil:
-			m.Method = methodLoudspeaker
-			m.Params, err = json.Marshal(item.sound)
-		case item.failure == nil:
-			m.Result, err = json.Marshal(item.result)
-		}
+	for _, item := range o.takeAll() {
+		m, err := item.message()
 		if err != nil {
 			return err
 		}
@@ -95,4 +97,19 @@ func (o *outbox) flush(w io.Writer) error {
 		}
 	}
 	return nil
+}
+
+func (item *outgoing) message() (m message, err error) {
+	m = message{Version: version, ID: item.id, Error: item.failure}
+	switch {
+	case item.event != nil:
+		m.Method = methodEvent
+		m.Params, err = json.Marshal(item.event)
+	case item.sound != nil:
+		m.Method = methodLoudspeaker
+		m.Params, err = json.Marshal(item.sound)
+	case item.failure == nil:
+		m.Result, err = json.Marshal(item.result)
+	}
+	return m, err
 }

@@ -1,6 +1,9 @@
 // Package control is the control socket: JSON-RPC 2.0, one object a line, with
 // its server and a typed client. docs/control.md describes it.
 //
+// A daemon calls Listen, runs a Server on the listener, and gives that the radio's events by Publish. Any other
+// program calls Dial. No client can keep the radio waiting: all that goes to one is queued in its outbox.
+//
 // The JSON-RPC libraries at hand end a connection at a line they cannot parse or
 // at the end of its input, or run its requests out of order. A user of socat needs
 // an answer in the first two cases, and a press must come before its release.
@@ -8,15 +11,13 @@ package control
 
 import (
 	"encoding/json"
-	"os"
-	"path/filepath"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Limits.
 const (
-	MaxLine    = 256 << 10
+	MaxLine    = 256 << 10 // octets in one request
 	MaxClients = 64
 
 	maxPending      = 64   // requests of one client that await their answers
@@ -33,7 +34,7 @@ const (
 	methodHandset    = "handset"
 	methodMicrophone = "microphone"
 
-	// Those of the notifications.
+	// The methods of the notifications that the server sends.
 	methodEvent       = "event"
 	methodLoudspeaker = "loudspeaker"
 )
@@ -73,38 +74,12 @@ type Params struct {
 	// Hold makes a press end with the connection.
 	Hold bool `json:"hold,omitempty"`
 	// Audio is speech for say: 16 kHz mono, 16-bit little-endian. With More it is
-	// only stored, in front of that of the next say.
+	// only stored, and goes in front of the speech of the next say.
 	Audio []byte `json:"audio,omitempty"`
 	More  bool   `json:"more,omitempty"`
 }
 
+// subscription is the parameters of MethodEvents.
 type subscription struct {
 	Trace bool `json:"trace,omitempty"`
-}
-
-// SystemSocket is the socket of a radio that runs as a service.
-const SystemSocket = "/run/mcptt/control.sock"
-
-// SocketPath returns where a daemon listens, given its --socket.
-func SocketPath(flag string) string {
-	switch {
-	case flag != "":
-		return flag
-	case os.Getenv("MCPTT_SOCKET") != "":
-		return os.Getenv("MCPTT_SOCKET")
-	case os.Getenv("XDG_RUNTIME_DIR") != "":
-		return filepath.Join(os.Getenv("XDG_RUNTIME_DIR"), "mcptt", "control.sock")
-	}
-	return SystemSocket
-}
-
-// FindSocket is SocketPath for a client. A user who has no daemon of their own means the service.
-func FindSocket(flag string) string {
-	path := SocketPath(flag)
-	if _, err := os.Stat(path); err != nil && flag == "" && os.Getenv("MCPTT_SOCKET") == "" {
-		if _, err := os.Stat(filepath.Dir(SystemSocket)); err == nil {
-			return SystemSocket
-		}
-	}
-	return path
 }

@@ -16,46 +16,57 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// nullID is the ID in the answer to a request whose own ID could not be read.
 var nullID = json.RawMessage("null")
 
+// respond answers a request. It must be called exactly once, on any goroutine, and never waits.
 type respond func(result any, err error)
 
+// parseRequest reads one line. With a failure, the request has an ID to answer to, if only nullID.
 func parseRequest(line []byte) (request message, failure *Error) {
-	line = bytes.TrimPrefix(line, []byte("\ufeff"))
-	switch {
-	case len(line) > MaxLine:
-		failure = &Error{codeInvalidRequest, fmt.Sprintf("the line is longer than %d octets", MaxLine)}
-	case !json.Valid(line) || !utf8.Valid(line):
-		failure = &Error{codeParse, "the line is not JSON"}
-	case json.Unmarshal(line, &request) != nil || request.Version != version || request.Method == "":
-		failure = &Error{codeInvalidRequest, `a request is one object with "jsonrpc": "2.0" and a "method"`}
+	const byteOrderMark = "\ufeff"
+	line = bytes.TrimPrefix(line, []byte(byteOrderMark))
+	if len(line) > MaxLine {
+		return message{ID: nullID}, &Error{codeInvalidRequest, fmt.Sprintf("the line is longer than %d octets", MaxLine)}
 	}
-	if request.ID != nil && strings.ContainsRune("{[tf", rune(request.ID[0])) {
-		request.ID, failure = nil, &Error{codeInvalidRequest, `the "id" must be a string or a number`}
+	if !json.Valid(line) || !utf8.Valid(line) {
+		return message{ID: nullID}, &Error{codeParse, "the line is not JSON"}
 	}
-	if failure != nil && request.ID == nil {
-		request.ID = nullID
+	err := json.Unmarshal(line, &request)
+	const startsOfOtherValues = "{[tf" // an object, an array, true or false
+	if request.ID != nil && strings.ContainsRune(startsOfOtherValues, rune(request.ID[0])) {
+		return message{ID: nullID}, &Error{codeInvalidRequest, `the "id" must be a string or a number`}
 	}
-	return request, failure
+	if err != nil || request.Version != version || request.Method == "" {
+		if request.ID == nil {
+			request.ID = nullID
+		}
+		return request, &Error{codeInvalidRequest, `a request is one object with "jsonrpc": "2.0" and a "method"`}
+	}
+	return request, nil
 }
 
 // handle answers one line, for which a place in pending has been reserved.
-func (c *client) handle(ctx context.Context, line []byte) {
+func (c *connection) handle(ctx context.Context, line []byte) {
 	request, failure := parseRequest(line)
+	freePlace := func() { <-c.pending }
 	reply := func(result any, err error) {
-		if request.ID == nil { // a notification
-			<-c.pending
+		if request.ID == nil { // a notification gets no answer
+			freePlace()
 			return
 		}
-		c.outbox.response(outgoing{id: request.ID, result: result, failure: asError(err), written: func() { <-c.pending }})
+		c.outbox.addResponse(outgoing{id: request.ID, result: result, failure: asError(err), written: freePlace})
 	}
 	if failure != nil {
 		reply(nil, failure)
-	} else if err := c.dispatch(ctx, &request, reply); err != nil {
+		return
+	}
+	if err := c.dispatch(ctx, &request, reply); err != nil {
 		reply(nil, err)
 	}
 }
 
+// asError gives an error its code for the client.
 func asError(err error) *Error {
 	if err == nil {
 		return nil
@@ -69,9 +80,12 @@ func asError(err error) *Error {
 	return &Error{CodeRefused, text.Safe(err.Error())}
 }
 
-func (c *client) dispatch(ctx context.Context, request *message, reply respond) error {
+// dispatch carries out a request. It either sees to it that reply is called, or returns an error for the caller to reply with.
+func (c *connection) dispatch(ctx context.Context, request *message, reply respond) error {
 	r := c.server.Radio
-	switch method, query := api.Method(request.Method), c.server.Queries[request.Method]; {
+	method := api.Method(request.Method)
+	query := c.server.Queries[request.Method]
+	switch {
 	case method == MethodStatus:
 		r.WithStatus(func(s *api.Status) { reply(s, nil) })
 	case method == MethodPeers:
@@ -81,12 +95,12 @@ func (c *client) dispatch(ctx context.Context, request *message, reply respond) 
 		if err := DecodeParams(request.Params, &to); err != nil {
 			return err
 		}
-		r.WithStatus(func(s *api.Status) {
+		r.WithStatus(func(s *api.Status) { // so that no event falls between the status and the subscription
 			reply(s, nil)
 			c.server.subscribe(c, &to)
 		})
 	case method == methodHandset && c.server.Handsets != nil:
-		c.attach(reply)
+		c.becomeHandset(reply)
 	case method == methodMicrophone:
 		return c.microphone(request.Params, reply)
 	case query != nil:
@@ -110,27 +124,31 @@ func DecodeParams[T any](params json.RawMessage, into *T) error {
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		name := cmp.Or(wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:], "params")
 		return &Error{CodeInvalidParams, fmt.Sprintf("%s cannot be a JSON %.20s", name, wrong.Value)}
-	} else if err != nil {
+	}
+	if err != nil {
 		return &Error{CodeInvalidParams, text.Safe(strings.TrimPrefix(err.Error(), "json: "))}
 	}
 	return nil
 }
 
-func (c *client) command(method api.Method, raw json.RawMessage, reply respond) error {
-	var earlier []int16
-	if method == api.DoSay { // one that fails takes the parts before it along
-		earlier, c.speech = c.speech, nil
+// command gives the radio a command.
+func (c *connection) command(method api.Method, raw json.RawMessage, reply respond) error {
+	var stored []int16
+	if method == api.DoSay { // a say that fails takes the parts that were stored for it along
+		stored = c.speech
+		c.speech = nil
 	}
 	var params Params
 	if err := DecodeParams(raw, &params); err != nil {
 		return err
 	}
 	cmd := &params.Command
-	if cmd.Method = method; params.Hold || c.handset || method == api.DoSay {
+	cmd.Method = method
+	if params.Hold || c.isHandset || method == api.DoSay {
 		cmd.Holder = c.holder
 	}
 	if method == api.DoSay {
-		speech, err := c.join(earlier, params.Audio)
+		speech, err := c.appendSpeech(stored, params.Audio)
 		if err != nil {
 			return err
 		}
@@ -145,15 +163,16 @@ func (c *client) command(method api.Method, raw json.RawMessage, reply respond) 
 	return nil
 }
 
-func (c *client) join(earlier []int16, audio []byte) (speech []int16, err error) {
-	if len(audio)%2 != 0 {
+// appendSpeech adds a part of a say to the parts before it. The talk limit bounds what a client can have us store.
+func (c *connection) appendSpeech(stored []int16, audio []byte) ([]int16, error) {
+	if len(audio)%sampleSize != 0 {
 		return nil, &Error{CodeInvalidParams, "audio must be whole 16-bit samples"}
 	}
-	speech = wav.AppendDecoded(earlier, audio)
-	c.server.Radio.WithStatus(func(s *api.Status) {
-		if int64(len(speech)) > s.TalkLimitMS*media.SampleRate/1000 {
-			err = &Error{CodeInvalidParams, fmt.Sprintf("the speech is longer than the talk limit of %d ms", s.TalkLimitMS)}
-		}
-	})
-	return speech, err
+	speech := wav.AppendDecoded(stored, audio)
+	var limitMS int64
+	c.server.Radio.WithStatus(func(s *api.Status) { limitMS = s.TalkLimitMS })
+	if int64(len(speech)) > limitMS*media.SampleRate/1000 {
+		return nil, &Error{CodeInvalidParams, fmt.Sprintf("the speech is longer than the talk limit of %d ms", limitMS)}
+	}
+	return speech, nil
 }

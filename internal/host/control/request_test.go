@@ -42,7 +42,9 @@ func TestBadRequestGetsAnErrorAndTheConnectionLives(t *testing.T) {
 		t.Run(bad.name, func(t *testing.T) {
 			c := newBench(t).raw()
 			c.send(bad.line + "\n" + statusRequest)
-			if m := c.next(); string(m.ID) != bad.id || m.Result != nil || m.Error == nil || m.Error.Code != bad.code || !strings.Contains(m.Error.Message, bad.text) {
+			m := c.next()
+			isRightError := m.Error != nil && m.Error.Code == bad.code && strings.Contains(m.Error.Message, bad.text)
+			if string(m.ID) != bad.id || m.Result != nil || !isRightError {
 				t.Fatalf("got id %s and error %#v; want %s, %d and %q", m.ID, m.Error, bad.id, bad.code, bad.text)
 			}
 			c.wantResult(`"alive"`)
@@ -109,7 +111,7 @@ func FuzzRequest(f *testing.F) {
 	f.Add([]byte(`{"jsonrpc":"2.0","id":1,"method":"events","params":{"trace":true}}`))
 	f.Add([]byte(`{"jsonrpc":"2.0","method":"location","params":{"latitude":1,"longitude":2}}`))
 	f.Fuzz(func(t *testing.T, line []byte) {
-		c := newClient(&Server{Radio: &fakeRadio{}}, nil, 1)
+		c := newConnection(&Server{Radio: &fakeRadio{}}, nil, 1)
 		c.reserve(t.Context())
 		c.handle(t.Context(), line)
 		var out bytes.Buffer
@@ -123,7 +125,9 @@ func FuzzRequest(f *testing.F) {
 			}
 			return
 		}
-		if json.Unmarshal(out.Bytes(), &response) != nil || !utf8.Valid(out.Bytes()) || response.ID == nil || (response.Error == nil) == (response.Result == nil) {
+		isJSON := json.Unmarshal(out.Bytes(), &response) == nil && utf8.Valid(out.Bytes())
+		hasOneOutcome := (response.Error == nil) != (response.Result == nil)
+		if !isJSON || response.ID == nil || !hasOneOutcome {
 			t.Fatalf("the response is %q", &out)
 		}
 	})

@@ -15,6 +15,7 @@ import (
 // Radio is what a Server drives. Its methods may be called on any goroutine.
 type Radio interface {
 	Do(*api.Command, api.Reply)
+	// HolderGone says that a connection has ended, so that whatever it held (api.Command.Holder) is let go.
 	HolderGone(holder uint64)
 	Peers() []api.Peer
 	// WithStatus calls f with the status, and lets no event happen until it returns.
@@ -27,28 +28,35 @@ type Query func(ctx context.Context, params json.RawMessage) (result any, err er
 // Server serves a radio on a socket.
 type Server struct {
 	Radio    Radio
-	Handsets Handsets // if not nil
-	Queries  map[string]Query
+	Handsets Handsets         // nil if the radio can have no handsets
+	Queries  map[string]Query // by method
 
-	mu                sync.Mutex
-	clients           map[*client]bool
+	mu          sync.Mutex
+	connections map[*connection]bool
+
+	// How many connections want traces, and how many are handsets. These are read without the lock, as they are read often.
 	tracing, handsets atomic.Int32
 }
+
+// acceptRetry is how long Serve waits when it is out of file descriptors.
+const acceptRetry = 100 * time.Millisecond
 
 // Serve serves until ctx ends, and then closes the listener and every connection.
 func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
-	defer context.AfterFunc(ctx, func() { listener.Close() })()
+	stop := context.AfterFunc(ctx, func() { listener.Close() })
+	defer stop()
 	for holder := uint64(1); ; holder++ {
 		conn, err := listener.AcceptUnix()
 		if errors.Is(err, net.ErrClosed) {
 			return
-		} else if err != nil { // out of file descriptors
-			time.Sleep(100 * time.Millisecond)
+		}
+		if err != nil {
+			time.Sleep(acceptRetry)
 			continue
 		}
-		c := newClient(s, conn, holder)
+		c := newConnection(s, conn, holder)
 		if !s.admit(c) {
 			c.turnAway()
 			continue
@@ -61,46 +69,50 @@ func (s *Server) Serve(ctx context.Context, listener *net.UnixListener) {
 	}
 }
 
-func (s *Server) admit(c *client) bool {
+// admit adds a connection, and reports whether there was room for it.
+func (s *Server) admit(c *connection) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.clients == nil {
-		s.clients = map[*client]bool{}
+	if s.connections == nil {
+		s.connections = map[*connection]bool{}
 	}
-	if len(s.clients) == MaxClients {
+	if len(s.connections) == MaxClients {
 		return false
 	}
-	s.clients[c] = true
+	s.connections[c] = true
 	return true
 }
 
-func (s *Server) forget(c *client) {
+func (s *Server) forget(c *connection) {
 	s.subscribe(c, nil)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if delete(s.clients, c); c.handset {
+	delete(s.connections, c)
+	if c.isHandset {
 		s.handsets.Add(-1)
 	}
 }
 
-func (s *Server) subscribe(c *client, to *subscription) {
+// subscribe replaces a connection's subscription. With nil, it gets no more events.
+func (s *Server) subscribe(c *connection, to *subscription) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if c.subscription != nil && c.subscription.Trace {
 		s.tracing.Add(-1)
 	}
-	if c.subscription = to; to != nil && to.Trace {
+	c.subscription = to
+	if to != nil && to.Trace {
 		s.tracing.Add(1)
 	}
 }
 
-// Publish queues an event for the subscribers. It never waits for one.
+// Publish queues an event for the subscribers. It never waits for a subscriber.
 func (s *Server) Publish(e *api.Event) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for c := range s.clients {
+	for c := range s.connections {
 		if c.subscription != nil && (c.subscription.Trace || !e.Event.IsTrace()) {
-			c.outbox.event(e)
+			c.outbox.addEvent(e)
 		}
 	}
 }

@@ -65,7 +65,8 @@ func TestRequestsOfAClientThatDoesNotWaitAreAllCarriedOut(t *testing.T) {
 	const requests = 4 * maxPending
 	c.send(strings.Repeat(`{"jsonrpc":"2.0","id":1,"method":"ptt.release"}`+"\n", requests))
 	c.Close()
-	if receive(t, b.radio.gone); len(b.radio.given()) != requests {
+	receive(t, b.radio.gone)
+	if len(b.radio.given()) != requests {
 		t.Errorf("%d of %d were carried out", len(b.radio.given()), requests)
 	}
 }
@@ -112,11 +113,13 @@ func TestOnlyThoseWhoAskGetTheTrace(t *testing.T) {
 	tracer.wantResult("1")
 	b.publish(&api.Event{Event: api.MessageSent})
 	b.publish(&api.Event{Event: api.FloorIdle})
-	if p, tr := plain.nextEvent().Event, tracer.nextEvent().Event; p != api.FloorIdle || tr != api.MessageSent || !b.server.Tracing() {
+	p, tr := plain.nextEvent().Event, tracer.nextEvent().Event
+	if p != api.FloorIdle || tr != api.MessageSent || !b.server.Tracing() {
 		t.Errorf("the first events are %s and %s, and Tracing is %v", p, tr, b.server.Tracing())
 	}
 	tracer.Close()
-	if receive(t, b.radio.gone); b.server.Tracing() {
+	receive(t, b.radio.gone)
+	if b.server.Tracing() {
 		t.Error("tracing goes on with nobody to read it")
 	}
 }
