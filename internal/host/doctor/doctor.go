@@ -1,5 +1,8 @@
 // Package doctor turns what is known of a radio and its network into findings,
 // each with a likely cause and a remedy.
+//
+// The daemon gathers the Facts, which takes a survey's test traffic, and Examine makes a Report of them without any I/O.
+// A new check is a method that returns a Finding, listed in Facts.host or neighbour.examine. What it can find is in problems.go.
 package doctor
 
 import (
@@ -23,7 +26,7 @@ type Params struct {
 // SurveyDuration is how much test traffic an examination takes.
 const SurveyDuration = survey.MinDuration
 
-// SecondLook is how much more it takes if the facts are doubtful.
+// SecondLook is how much more test traffic an examination takes if Facts.Doubtful says so.
 const SecondLook = 8 * time.Second
 
 // Facts is all that the doctor goes by.
@@ -41,7 +44,8 @@ type Facts struct {
 	// PowerSaving is the interface's setting, unless NoPowerSaving says why that is unknown.
 	PowerSaving   bool
 	NoPowerSaving error
-	Microphone    Signal
+	// Microphone is what the microphone gave during the examination.
+	Microphone Signal
 	// Looped is how many of our own datagrams came back during the examination.
 	Looped uint64
 	// Subnets are the interface's, each with this host's address in it.
@@ -76,7 +80,7 @@ type Finding struct {
 // Report is the outcome of an examination.
 type Report struct {
 	User  string `json:"user"`
-	Group string `json:"group,omitempty"` // that was surveyed
+	Group string `json:"group,omitempty"` // the group that was surveyed
 	// OK is true when nothing was found that stops calls from working.
 	OK       bool      `json:"ok"`
 	Findings []Finding `json:"findings"`

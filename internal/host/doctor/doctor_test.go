@@ -25,7 +25,9 @@ func gather(w *sim.World, n *sim.Node) *Facts {
 		f.Survey, f.NoSurvey = simtest.TrySurvey(w, n, SecondLook)
 	}
 	n.With(func(r *radio.Radio) { f.Now, f.Status, f.Peers = sim.Epoch.Add(w.Now()), r.Status(), r.Peers() })
-	f.Status.Interface, f.Status.Addresses, f.Status.Audio.In, f.Status.Audio.Out = "wlan0", []string{"198.18.0.1"}, "headset", "headset"
+	f.Status.Interface = "wlan0"
+	f.Status.Addresses = []string{"198.18.0.1"}
+	f.Status.Audio.In, f.Status.Audio.Out = "headset", "headset"
 	return f
 }
 
@@ -37,7 +39,8 @@ func expect(t *testing.T, r *Report, want string, ok bool) {
 		if f.Verdict == NotChecked {
 			got = append(got, f.Check+"?")
 		} else if f.Verdict != Fine {
-			if got = append(got, f.Code); f.Cause == "" || f.Remedy == "" {
+			got = append(got, f.Code)
+			if f.Cause == "" || f.Remedy == "" {
 				t.Errorf("%s lacks a cause or a remedy", f.Code)
 			}
 		}
@@ -120,7 +123,9 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 				return false
 			}
 		}},
-		{"multicast held", "multicast_held slow_round_trip", false, "every 205 ms", func(p *pair) { p.Faults.Hold = 204800 * time.Microsecond }},
+		{"multicast held", "multicast_held slow_round_trip", false, "every 205 ms", func(p *pair) {
+			p.Faults.Hold = 204800 * time.Microsecond
+		}},
 		{"multicast held, with slow timers", "multicast_held", true, "", func(p *pair) {
 			p.Faults.Hold = 204800 * time.Microsecond
 			p.restart(p.alice, "profile = 'slow-wifi'")
@@ -149,7 +154,9 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 			p.restart(p.alice, p.bobAsPeer())
 		}},
 		{"we are strict", "identity? neighbours?", true, "strict", func(p *pair) { p.restart(p.alice, "strict = true") }},
-		{"we have discovery off", "identity? neighbours?", true, "discovery is off", func(p *pair) { p.restart(p.alice, "discovery = false") }},
+		{"we have discovery off", "identity? neighbours?", true, "discovery is off", func(p *pair) {
+			p.restart(p.alice, "discovery = false")
+		}},
 		{"it is only in our other group", "alone reach?", true, "another", func(p *pair) {
 			p.restart(p.alice, "[[group]]\nname = 'fire'")
 		}},
@@ -167,7 +174,8 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 			nodes := simtest.Add(t, w, "alice bob", "")
 			c.cause(&pair{t, w, nodes[0], nodes[1]})
 			report := Examine(gather(w, nodes[0]))
-			if expect(t, report, c.want, c.ok); !strings.Contains(fmt.Sprint(report.Findings), c.words) {
+			expect(t, report, c.want, c.ok)
+			if !strings.Contains(fmt.Sprint(report.Findings), c.words) {
 				t.Errorf("no finding says %q: %+v", c.words, report.Findings)
 			}
 		})

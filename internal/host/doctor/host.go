@@ -10,47 +10,71 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// This file checks the radio itself.
+
 // noDevice is the name for no microphone or loudspeaker.
 const noDevice = "none"
 
-// host checks the radio itself. What its health says of a check takes that check's place.
+// host makes each check of the radio itself. Where the radio's health has faults that belong to a check,
+// those take the check's place. Its other faults come last.
 func (f *Facts) host() (findings []Finding) {
-	var health []Finding
-	for _, h := range f.Status.Health {
-		finding := found(string(h.Code), "%s", h.Text)
-		if id := f.Status.Identity; id != nil && finding.Check == "certificate" {
-			finding.Text += " (certificate " + id.Fingerprint + ")"
-		}
-		health = append(health, finding)
-	}
-	checks := []Finding{
-		fine("link", f.Status.Interface+" is up"), f.address(), fine("codec", string(f.Status.Audio.Codec)),
-		f.microphone(), f.loudspeaker(), f.powerSaving(), f.identity(),
-	}
-	if id := f.Status.Identity; id != nil {
-		checks = append(checks, fine("certificate", render.Identity(id)))
-	}
-	if s := f.Status.Server; s != nil && s.State == api.Registered {
-		checks = append(checks, fine("server", render.Server(s)))
-	} else if s != nil {
-		checks = append(checks, notChecked("server", s.Address+" has not answered yet"))
-	}
+	checks := f.ownChecks()
+	health := f.health()
 	for _, own := range checks {
-		before := len(findings)
-		health = slices.DeleteFunc(health, func(h Finding) bool {
-			if h.Check == own.Check {
-				findings = append(findings, h)
-			}
-			return h.Check == own.Check
-		})
-		if len(findings) == before {
+		ofCheck := func(h Finding) bool { return h.Check == own.Check }
+		if !slices.ContainsFunc(health, ofCheck) {
 			findings = append(findings, own)
 		}
+		for _, h := range health {
+			if ofCheck(h) {
+				findings = append(findings, h)
+			}
+		}
+		health = slices.DeleteFunc(health, ofCheck)
 	}
 	if f.Looped > 0 {
 		findings = append(findings, found("loop", "the network has brought %d of our own packets back to us", f.Looped))
 	}
 	return append(findings, health...)
+}
+
+// health returns a finding for each fault that the radio reports of itself.
+func (f *Facts) health() (findings []Finding) {
+	for _, h := range f.Status.Health {
+		finding := found(string(h.Code), "%s", h.Text)
+		if id := f.Status.Identity; id != nil && finding.Check == "certificate" {
+			finding.Text += " (certificate " + id.Fingerprint + ")"
+		}
+		findings = append(findings, finding)
+	}
+	return findings
+}
+
+// ownChecks returns what each check finds if the radio's health says nothing of it.
+func (f *Facts) ownChecks() []Finding {
+	checks := []Finding{
+		fine("link", f.Status.Interface+" is up"),
+		f.address(),
+		fine("codec", string(f.Status.Audio.Codec)),
+		f.microphone(),
+		f.loudspeaker(),
+		f.powerSaving(),
+		f.identity(),
+	}
+	if f.Status.Identity != nil {
+		checks = append(checks, fine("certificate", render.Identity(f.Status.Identity)))
+	}
+	if f.Status.Server != nil {
+		checks = append(checks, server(f.Status.Server))
+	}
+	return checks
+}
+
+func server(s *api.ServerStatus) Finding {
+	if s.State != api.Registered {
+		return notChecked("server", s.Address+" has not answered yet")
+	}
+	return fine("server", render.Server(s))
 }
 
 func (f *Facts) address() Finding {
@@ -60,12 +84,14 @@ func (f *Facts) address() Finding {
 	return fine("address", strings.Join(f.Status.Addresses, ", "))
 }
 
+// isDevice reports whether a microphone or a loudspeaker is a sound card.
 func isDevice(name string) bool {
 	return name != noDevice && !strings.HasPrefix(name, config.FilePrefix)
 }
 
 func (f *Facts) loudspeaker() Finding {
-	switch audio := &f.Status.Audio; {
+	audio := &f.Status.Audio
+	switch {
 	case !isDevice(audio.Out):
 		return notChecked("loudspeaker", "it is set to "+audio.Out)
 	case audio.Volume == 0:
@@ -76,7 +102,8 @@ func (f *Facts) loudspeaker() Finding {
 }
 
 func (f *Facts) powerSaving() Finding {
-	switch name := f.Status.Interface; {
+	name := f.Status.Interface
+	switch {
 	case f.NoPowerSaving != nil:
 		return notChecked("power_saving", f.NoPowerSaving.Error())
 	case f.PowerSaving:
@@ -88,7 +115,7 @@ func (f *Facts) powerSaving() Finding {
 	}
 }
 
-// identity looks for two radios with one ID, whether or not it is ours.
+// identity looks for two radios with one ID, whether or not that ID is ours.
 func (f *Facts) identity() Finding {
 	if f.Survey == nil {
 		return notChecked("identity", "no other radio was asked")

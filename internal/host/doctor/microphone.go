@@ -16,8 +16,9 @@ const (
 	// Speech rises and falls by 20 dB and more. Hum, a whistle and hiss do not.
 	steadyDB = 5
 
-	// A wave that is cut off, at whatever level, spends this share of its time within flatTop of its extreme.
-	clippedShare, flatTop = 0.02, 0.03
+	// A wave that is cut off, at whatever level, spends clippedShare of its time within flatTop of its extremes.
+	clippedShare = 0.02
+	flatTop      = 0.03 // of the wave's amplitude
 	// shortestSound, in frames, is a syllable. Clicks are shorter.
 	shortestSound = 6
 	lowestVoice   = 100 // Hz
@@ -26,32 +27,56 @@ const (
 // Signal is what a microphone has given over some time.
 type Signal struct{ frames []media.PCM }
 
-// Add takes a frame.
+// Add appends a copy of a frame.
 func (s *Signal) Add(pcm *media.PCM) { s.frames = append(s.frames, *pcm) }
 
-// levels returns the frames' quietest first, with or without what lies below a voice.
-func (s *Signal) levels(voiceOnly bool) (levels []float64) {
+// withoutRumble returns the signal without what lies below a voice.
+func (s *Signal) withoutRumble() *Signal {
 	filter := resample.NewHighPass(lowestVoice, media.SampleRate)
+	filtered := &Signal{}
 	for _, pcm := range s.frames {
-		for i := 0; voiceOnly && i < len(pcm); i++ {
-			pcm[i] = resample.Clip(filter.Next(float64(pcm[i])))
+		for i, sample := range pcm {
+			pcm[i] = resample.Clip(filter.Next(float64(sample)))
 		}
-		levels = append(levels, speech.DBFS(speech.Swing(&pcm)))
+		filtered.Add(&pcm)
 	}
-	return slices.Sorted(slices.Values(levels))
+	return filtered
 }
 
-// clipped returns the share of the samples that lie at either extreme, in frames that swing widely.
-func (s *Signal) clipped() float64 {
-	var highest, lowest float64
+// levels returns the level that the signal reaches for at least a syllable in all, and the level of its quietest tenth.
+// There must be frames.
+func (s *Signal) levels() (peak, floor float64) {
+	var levels []float64
 	for i := range s.frames {
-		highest, lowest = max(highest, float64(slices.Max(s.frames[i][:]))), min(lowest, float64(slices.Min(s.frames[i][:])))
+		levels = append(levels, speech.DBFS(speech.Swing(&s.frames[i])))
 	}
-	count, reach := 0, flatTop*(highest-lowest)/2
+	slices.Sort(levels)
+	return levels[max(len(levels)-shortestSound, 0)], levels[len(levels)/10]
+}
+
+func extremes(pcm *media.PCM) (lowest, highest float64) {
+	return float64(slices.Min(pcm[:])), float64(slices.Max(pcm[:]))
+}
+
+// clipped returns the share of the samples that lie at either extreme of the signal.
+// It counts only frames that swing widely, or an offset would pass for clipping.
+func (s *Signal) clipped() float64 {
+	var lowest, highest float64
 	for i := range s.frames {
-		top, bottom := float64(slices.Max(s.frames[i][:])), float64(slices.Min(s.frames[i][:]))
+		bottom, top := extremes(&s.frames[i])
+		lowest = min(lowest, bottom)
+		highest = max(highest, top)
+	}
+	swing := highest - lowest
+	margin := flatTop * swing / 2
+	count := 0
+	for i := range s.frames {
+		bottom, top := extremes(&s.frames[i])
+		if top-bottom <= swing/4 {
+			continue
+		}
 		for _, sample := range s.frames[i] {
-			if v := float64(sample); top-bottom > (highest-lowest)/4 && (v >= highest-reach || v <= lowest+reach) {
+			if v := float64(sample); v >= highest-margin || v <= lowest+margin {
 				count++
 			}
 		}
@@ -60,15 +85,17 @@ func (s *Signal) clipped() float64 {
 }
 
 func (f *Facts) microphone() Finding {
-	name, levels := f.Status.Audio.In, f.Microphone.levels(false)
+	name := f.Status.Audio.In
 	if !isDevice(name) {
 		return notChecked("microphone", "it is set to "+name)
-	} else if len(levels) == 0 {
+	}
+	if len(f.Microphone.frames) == 0 {
 		return found("audio_in", "%s gives no samples", name)
 	}
-	top := max(len(levels)-shortestSound, 0)
-	peak, floor, voice := levels[top], levels[len(levels)/10], f.Microphone.levels(true)[top]
-	switch clipped := f.Microphone.clipped(); {
+	peak, floor := f.Microphone.levels()
+	voice, _ := f.Microphone.withoutRumble().levels()
+	clipped := f.Microphone.clipped()
+	switch {
 	case peak <= silentDBFS:
 		return found("microphone_silent", "%s gives only silence", name)
 	case peak <= quietDBFS:

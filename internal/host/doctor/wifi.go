@@ -20,38 +20,50 @@ func PowerSaving(name string) (on bool, err error) {
 	if err != nil {
 		return false, fmt.Errorf("%s does not exist", name)
 	}
-	conn, err := genetlink.Dial(nil)
-	if err == nil {
-		defer func() { _ = conn.Close() }() // the answer is in
-		if err = conn.SetDeadline(time.Now().Add(time.Second)); err == nil {
-			on, err = askPowerSaving(conn, link.Index)
-		}
-	}
+	on, err = askKernel(link.Index)
 	if errors.Is(err, errNotWiFi) {
 		return false, fmt.Errorf("%s is %w", name, err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, fmt.Errorf("the kernel does not say for %s: %w", name, err)
 	}
 	return on, nil
 }
 
+// askKernel is askPowerSaving on a connection of its own.
+func askKernel(index int) (bool, error) {
+	conn, err := genetlink.Dial(nil)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = conn.Close() }() // the answer is in
+	if err := conn.SetDeadline(time.Now().Add(time.Second)); err != nil {
+		return false, err
+	}
+	return askPowerSaving(conn, index)
+}
+
+// askPowerSaving asks nl80211 about the interface with that index.
 func askPowerSaving(conn *genetlink.Conn, index int) (bool, error) {
 	family, err := conn.GetFamily(unix.NL80211_GENL_NAME)
 	if errors.Is(err, os.ErrNotExist) { // no Wi-Fi driver is loaded
 		return false, errNotWiFi
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, err
 	}
 	encoder := netlink.NewAttributeEncoder()
 	encoder.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(index))
 	request := genetlink.Message{Header: genetlink.Header{Command: unix.NL80211_CMD_GET_POWER_SAVE, Version: family.Version}}
-	if request.Data, err = encoder.Encode(); err != nil {
+	request.Data, err = encoder.Encode()
+	if err != nil {
 		return false, err
 	}
 	replies, err := conn.Execute(request, family.ID, netlink.Request)
 	if errors.Is(err, unix.ENODEV) {
 		return false, errNotWiFi
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, err
 	}
 	for _, reply := range replies {

@@ -21,14 +21,15 @@ func TestPowerSavingAgainstAStandInKernel(t *testing.T) {
 		return order.AppendUint32(order.AppendUint16(order.AppendUint16(nil, 8), kind), value)
 	}
 	conn := genltest.Dial(genltest.ServeFamily(genetlink.Family{ID: 30, Version: 1, Name: "nl80211"},
-		genltest.CheckRequest(30, getPowerSave, netlink.Request, func(request genetlink.Message, _ netlink.Message) ([]genetlink.Message, error) {
-			for state := range uint32(2) {
-				if bytes.Equal(request.Data, attribute(ifIndex, 10+state)) {
-					return []genetlink.Message{{Data: attribute(psState, state)}}, nil
+		genltest.CheckRequest(30, getPowerSave, netlink.Request,
+			func(request genetlink.Message, _ netlink.Message) ([]genetlink.Message, error) {
+				for state := range uint32(2) {
+					if bytes.Equal(request.Data, attribute(ifIndex, 10+state)) {
+						return []genetlink.Message{{Data: attribute(psState, state)}}, nil
+					}
 				}
-			}
-			return nil, genltest.Error(int(unix.ENODEV))
-		})))
+				return nil, genltest.Error(int(unix.ENODEV))
+			})))
 	for index, want := range map[int]bool{10: false, 11: true} {
 		if on, err := askPowerSaving(conn, index); on != want || err != nil {
 			t.Errorf("interface %d: %v, %v", index, on, err)
