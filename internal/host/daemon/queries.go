@@ -80,7 +80,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	link := d.settings.File.Interface
 	facts.PowerSaving, facts.NoPowerSaving = doctor.PowerSaving(link)
 	d.WithStatus(func(s *api.Status) { facts.Status = s })
-	if prose.ReversePathFilter(link) != '0' {
+	if prose.FiltersReversePath(link) {
 		facts.ReversePathDrops = prose.ReversePathDrops()
 	}
 	facts.Subnets = d.link.Subnets()

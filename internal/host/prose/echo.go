@@ -15,19 +15,24 @@ var echoSeed = maphash.MakeSeed()
 // share a host. They may share an address too, and an announcement does not name
 // its sender; so an echo is known by its source and bytes, once for each sending.
 // None may be missed: our own speech would pass for an SSRC collision, and cut us off.
-type echoes struct{ recent, older map[uint64]int }
+type echoes struct {
+	recent, older map[uint64]int // two generations of how many echoes are awaited, by echoKey
+}
 
 func echoKey(from netip.Addr, datagram []byte) uint64 {
 	return maphash.Comparable(echoSeed, from.As16()) ^ maphash.Bytes(echoSeed, datagram)
 }
 
+// sent notes that an echo is to come.
 func (e *echoes) sent(from netip.Addr, datagram []byte) {
 	if e.recent == nil || len(e.recent) == echoGeneration {
-		e.recent, e.older = map[uint64]int{}, e.recent
+		e.older = e.recent
+		e.recent = map[uint64]int{}
 	}
 	e.recent[echoKey(from, datagram)]++
 }
 
+// consume reports whether a datagram is an echo that was awaited, which it then no longer is.
 func (e *echoes) consume(from netip.Addr, datagram []byte) bool {
 	key := echoKey(from, datagram)
 	for _, pending := range [...]map[uint64]int{e.older, e.recent} {

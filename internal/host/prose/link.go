@@ -1,6 +1,9 @@
 // Package prose gives a radio what ProSe would: UDP multicast and unicast on one
 // named interface, with per-packet priority, whatever happens to that interface.
 //
+// Open gives a Link, whose Run delivers datagrams and changes of the interface to a Handler. The Link can also say
+// what keeps packets from it though it is up: a firewall (firewall.go) or the kernel's routing (routes.go).
+//
 // x/net/ipv4 and ipv6 join the groups, set the hop limits, and make the control
 // message that routes each datagram. The rest is raw, for what they lack or cost:
 //   - socket and bind, since the net package binds a multicast socket to the wildcard
@@ -32,14 +35,14 @@ type Options struct {
 	// Guest takes an address without keeping it from the radios on this host.
 	Guest bool
 	TTL   int
-	Ports []uint16 // unicast
+	Ports []uint16 // at which to take unicast, and from which to send
 	// Refresh is how often memberships are reported again. Zero means every 100 s.
 	Refresh time.Duration
 }
 
 // State is the condition of a link.
 type State struct {
-	Addresses []netip.Addr
+	Addresses []netip.Addr // ours, one for each family in use
 	// Text says the fault in words. Both are empty if all is well.
 	Fault api.Fault
 	Text  string
@@ -50,35 +53,56 @@ type State struct {
 type Handler interface {
 	// Receive must keep no reference to datagram.
 	Receive(from, to netip.AddrPort, datagram []byte)
+	// Dropped counts datagrams that were lost in this host, by their reason.
 	Dropped(reason string, count int)
+	// Changed is called when the interface, our addresses or the fault have changed.
 	Changed(State)
 }
 
-// Link is the sockets of one radio. It outlives its interface, and opens them again when that returns.
+// Link is the sockets of one radio. It outlives its interface, and opens the sockets again when the interface returns.
+// It is safe for concurrent use. Unexported methods expect the caller to hold mu, unless they take it themselves.
 type Link struct {
 	options Options
-	epoll   *os.File
+	epoll   *os.File // watches every socket, so that one goroutine can read them all
 	epollFD int
-	changes int // a netlink socket
+	changes int // a netlink socket, on which the kernel tells of interfaces and addresses
 
-	trying sync.Mutex // one trial of the firewall at a time
+	trying sync.Mutex // allows one trial of the firewall at a time
 
 	mu        sync.Mutex
 	closed    bool
 	index     int // of the interface, or zero while it is unusable
 	state     State
-	local     [2]*endpoint // by family
-	multicast map[netip.AddrPort]*socket
+	local     [2]*endpoint               // by family; nil while we have no address in it
+	multicast map[netip.AddrPort]*socket // all that has been joined; a socket is nil while it cannot be opened
 	byFD      map[int32]*socket
 	echoes    echoes
-	untried   map[netip.AddrPort]*socket // in a trial of the firewall
-	refresh   *time.Timer
+	refresh   *time.Timer // runs refreshMemberships
 
-	trialRefused  bool        // on its way out
-	othersHeardAt time.Time   // by multicast
-	unicastAt     time.Time   // when any last came or went
-	postponed     *time.Timer // a change of address
+	untried       map[netip.AddrPort]*socket // those at which the running trial has not yet arrived
+	trialRefused  bool                       // the firewall has not let the running trial out
+	othersHeardAt time.Time                  // when multicast last came from another radio
+
+	unicastAt time.Time   // when unicast last came or went
+	postponed *time.Timer // looks again at a better address, which we did not take because of unicast
 }
+
+// family is a version of IP, as an index of Link.local.
+type family int
+
+const (
+	familyIPv4 family = iota
+	familyIPv6
+)
+
+func familyOf(a netip.Addr) family {
+	if a.Is6() {
+		return familyIPv6
+	}
+	return familyIPv4
+}
+
+func (f family) String() string { return [...]string{familyIPv4: "IPv4", familyIPv6: "IPv6"}[f] }
 
 // ErrNoAddress is returned for a datagram that has no interface or address to leave from.
 var ErrNoAddress = errors.New("the link is down")
@@ -86,10 +110,16 @@ var ErrNoAddress = errors.New("the link is down")
 // Open starts watching the interface, which need not exist yet.
 func Open(options Options) (*Link, error) {
 	options.Refresh = cmp.Or(options.Refresh, defaultRefresh)
-	l := &Link{options: options, multicast: map[netip.AddrPort]*socket{}, byFD: map[int32]*socket{}, untried: map[netip.AddrPort]*socket{}}
-	var err error
-	if l.epollFD, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+	epollFD, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
 		return nil, fmt.Errorf("epoll: %w", err)
+	}
+	l := &Link{
+		options:   options,
+		epollFD:   epollFD,
+		multicast: map[netip.AddrPort]*socket{},
+		byFD:      map[int32]*socket{},
+		untried:   map[netip.AddrPort]*socket{},
 	}
 	// Non-blocking, so that the Go runtime waits on it instead of a thread.
 	if err := unix.SetNonblock(l.epollFD, true); err != nil {
@@ -132,7 +162,7 @@ func (l *Link) Address(like netip.Addr) netip.Addr {
 }
 
 func (l *Link) addressLocked(like netip.Addr) netip.Addr {
-	if e := l.local[family(like)]; e != nil {
+	if e := l.local[familyOf(like)]; e != nil {
 		return e.address
 	}
 	return netip.Addr{}
@@ -143,9 +173,11 @@ func (l *Link) addressLocked(like netip.Addr) netip.Addr {
 func (l *Link) Join(at netip.AddrPort) (err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.multicast[at] = nil; l.index != 0 && !l.closed {
-		l.multicast[at], err = l.openMulticast(at)
+	if l.index == 0 || l.closed {
+		l.multicast[at] = nil // for connect to open
+		return nil
 	}
+	l.multicast[at], err = l.openMulticast(at)
 	return err
 }
 
@@ -161,57 +193,24 @@ func (l *Link) Leave(at netip.AddrPort) {
 func (l *Link) Send(fromPort uint16, to netip.AddrPort, dscp uint8, priority int, datagram []byte) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	e := l.local[family(to.Addr())]
+	e := l.local[familyOf(to.Addr())]
 	if e == nil {
 		return ErrNoAddress
 	}
 	s := e.sockets[fromPort]
 	err := s.send(to, l.index, dscp, priority, datagram)
-	switch {
-	case errors.Is(err, unix.EPERM):
-		s.refusals, s.refusedAt = s.refusals+1, time.Now()
-	case err != nil:
-	case to.Addr().IsMulticast():
-		s.refusals = 0
+	if errors.Is(err, unix.EPERM) { // the firewall's answer
+		s.refusals++
+		s.refusedAt = time.Now()
+	}
+	if err != nil {
+		return err
+	}
+	s.refusals = 0
+	if to.Addr().IsMulticast() {
 		l.echoes.sent(e.address, datagram)
-	default:
-		s.refusals, l.unicastAt = 0, time.Now()
+	} else {
+		l.unicastAt = time.Now()
 	}
-	return err
-}
-
-func family(a netip.Addr) int {
-	if a.Is6() {
-		return 1
-	}
-	return 0
-}
-
-// defaultRefresh is under half the 260 s after which a snooping switch forgets a
-// membership, as it does when the network has no querier.
-const defaultRefresh = 100 * time.Second
-
-// refreshMemberships makes the kernel report each membership again, which it does
-// only when the last socket leaves and the first joins. The sockets stay open, and
-// the gap is microseconds.
-func (l *Link) refreshMemberships() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.closed {
-		return
-	}
-	groups := map[netip.Addr][]*socket{}
-	for at, s := range l.multicast {
-		if s != nil {
-			groups[at.Addr()] = append(groups[at.Addr()], s)
-		}
-	}
-	for _, sockets := range groups {
-		for _, member := range []bool{false, true} {
-			for _, s := range sockets {
-				_ = s.setMembership(l.index, member) // it fails only if the interface has gone, which Run will learn
-			}
-		}
-	}
-	l.refresh.Reset(l.options.Refresh)
+	return nil
 }

@@ -4,39 +4,44 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
-	"syscall"
+	"net/netip"
+	"time"
 
-	"golang.org/x/net/ipv4"
-	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 )
 
-// optionsOnly lends a socket to x/net, which needs no more of a connection than its descriptor
-// to set options. A real net.UDPConn would be watched by the runtime too, and wake it for each datagram.
-type optionsOnly struct {
-	*net.UDPConn // nil
-	fd           descriptor
+// defaultRefresh is under half the 260 s after which a snooping switch forgets a
+// membership, as it does when the network has no querier.
+const defaultRefresh = 100 * time.Second
+
+// refreshMemberships makes the kernel report each membership again, which it does
+// only when the last socket leaves and the first joins. The sockets stay open, and
+// the gap is microseconds.
+func (l *Link) refreshMemberships() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return
+	}
+	groups := map[netip.Addr][]*socket{}
+	for at, s := range l.multicast {
+		if s != nil {
+			groups[at.Addr()] = append(groups[at.Addr()], s)
+		}
+	}
+	for _, sockets := range groups {
+		// These fail only if the interface has gone, which Run will learn.
+		for _, s := range sockets {
+			_ = s.setMembership(l.index, false)
+		}
+		for _, s := range sockets {
+			_ = s.setMembership(l.index, true)
+		}
+	}
+	l.refresh.Reset(l.options.Refresh)
 }
 
-func (c optionsOnly) SyscallConn() (syscall.RawConn, error) { return c.fd, nil }
-
-type descriptor int
-
-func (fd descriptor) Control(f func(uintptr)) error {
-	f(uintptr(fd))
-	return nil
-}
-
-func (descriptor) Read(func(uintptr) bool) error  { return errors.ErrUnsupported }
-func (descriptor) Write(func(uintptr) bool) error { return errors.ErrUnsupported }
-
-func (s *socket) ipv4() *ipv4.PacketConn {
-	return ipv4.NewPacketConn(optionsOnly{fd: descriptor(s.fd)})
-}
-func (s *socket) ipv6() *ipv6.PacketConn {
-	return ipv6.NewPacketConn(optionsOnly{fd: descriptor(s.fd)})
-}
-
+// setMembership joins or leaves the socket's multicast group, on the interface with that index.
 func (s *socket) setMembership(index int, member bool) error {
 	var conn interface {
 		JoinGroup(*net.Interface, net.Addr) error
@@ -51,24 +56,28 @@ func (s *socket) setMembership(index int, member bool) error {
 	if member {
 		change = conn.JoinGroup
 	}
-	if err := change(&net.Interface{Index: index}, net.UDPAddrFromAddrPort(s.at)); !errors.Is(err, unix.ENOPROTOOPT) {
-		return err
+	err := change(&net.Interface{Index: index}, net.UDPAddrFromAddrPort(s.at))
+	if errors.Is(err, unix.ENOPROTOOPT) {
+		return s.setMembershipTheOldWay(index, member)
 	}
-	return s.setMembershipTheOldWay(index, member)
+	return err
 }
 
 // setMembershipTheOldWay is for qemu-user, which lacks the MCAST_JOIN_GROUP that x/net uses.
 func (s *socket) setMembershipTheOldWay(index int, member bool) error {
-	group, option4, option6 := s.at.Addr(), unix.IP_DROP_MEMBERSHIP, unix.IPV6_LEAVE_GROUP
+	group := s.at.Addr()
+	option4, option6 := unix.IP_DROP_MEMBERSHIP, unix.IPV6_LEAVE_GROUP
 	if member {
 		option4, option6 = unix.IP_ADD_MEMBERSHIP, unix.IPV6_JOIN_GROUP
 	}
 	if group.Is4() {
 		// An ip_mreqn. Linux ignores the padding; qemu-user takes the index for a long, and needs it.
-		request := make([]byte, 8+unix.SizeofLong)
+		const indexOffset = 8 // after the group's address and a local address
+		request := make([]byte, indexOffset+unix.SizeofLong)
 		copy(request, group.AsSlice())
-		binary.NativeEndian.PutUint32(request[8:], uint32(index))
+		binary.NativeEndian.PutUint32(request[indexOffset:], uint32(index))
 		return unix.SetsockoptString(s.fd, unix.IPPROTO_IP, option4, string(request))
 	}
-	return unix.SetsockoptIPv6Mreq(s.fd, unix.IPPROTO_IPV6, option6, &unix.IPv6Mreq{Multiaddr: group.As16(), Interface: uint32(index)})
+	request := &unix.IPv6Mreq{Multiaddr: group.As16(), Interface: uint32(index)}
+	return unix.SetsockoptIPv6Mreq(s.fd, unix.IPPROTO_IPV6, option6, request)
 }

@@ -24,7 +24,7 @@ func BenchmarkDatagram(b *testing.B) {
 		b.ReportAllocs()
 		for b.Loop() {
 			must(b, l.Send(at.Port(), at, 0, 0, payload))
-			if _, ok := d.read(l.local[0].sockets[at.Port()]); !ok {
+			if _, ok := d.read(l.local[familyIPv4].sockets[at.Port()]); !ok {
 				b.Fatal("nothing came")
 			}
 		}

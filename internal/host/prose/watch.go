@@ -15,180 +15,37 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
-// This file follows the interface, and chooses our addresses on it.
+// This file follows the interface, and keeps the sockets fitted to it.
 
-// endpoint is our address in one family, and the unicast sockets on it.
-type endpoint struct {
-	address netip.Addr
-	sockets map[uint16]*socket
-	claim   net.PacketConn // nil if another radio on this host had the address first
-}
-
+// watchInterfaces has the kernel tell Run of every change to an interface or an address.
 func (l *Link) watchInterfaces() (err error) {
-	if l.changes, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE); err != nil {
+	l.changes, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	if err != nil {
 		return err
 	}
-	groups := &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR}
-	if err := cmp.Or(unix.Bind(l.changes, groups), l.poll(l.changes)); err != nil {
+	const topics = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR
+	err = cmp.Or(
+		unix.Bind(l.changes, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: topics}),
+		l.poll(l.changes),
+	)
+	if err != nil {
 		return errors.Join(err, unix.Close(l.changes))
 	}
 	return nil
 }
 
-// interfacesChanged takes the kernel's messages only as a reason to look again, so a lost one does no harm.
-func (l *Link) interfacesChanged() bool {
+// discardNews reads all that the kernel has told. Its messages are only a reason to look again, so a lost one does no harm.
+func (l *Link) discardNews() {
 	for {
-		if _, err := unix.Read(l.changes, make([]byte, 1)); err != nil && !errors.Is(err, unix.ENOBUFS) {
-			return l.reconcile()
-		}
-	}
-}
-
-// reconcile makes the sockets fit the interface as it is now, and reports whether anything changed.
-func (l *Link) reconcile() bool {
-	before, index := l.state, l.index
-	l.state = l.connect()
-	return index != l.index || before.Text != l.state.Text || !slices.Equal(before.Addresses, l.state.Addresses)
-}
-
-func (l *Link) connect() (state State) {
-	name := l.options.Interface
-	fail := func(code api.Fault, format string, a ...any) {
-		if state.Fault == "" {
-			state.Fault, state.Text = code, fmt.Sprintf(format, a...)
-		}
-	}
-	iface, err := net.InterfaceByName(name)
-	if err != nil || iface.Flags&net.FlagRunning == 0 {
-		if l.closeSockets(); err != nil {
-			fail(api.LinkDown, "%s does not exist", name)
-		}
-		fail(api.LinkDown, "%s is down", name)
-		return state
-	}
-	if master := masterOf(iface.Index); master != "" {
-		l.closeSockets()
-		fail(api.Bridged, "%s is a member of %s, which takes all its packets; set interface = %[2]q", name, master)
-		return state
-	}
-	if iface.Index != l.index {
-		l.closeSockets()
-		l.index = iface.Index
-	}
-	for at, s := range l.multicast {
-		if s == nil {
-			if l.multicast[at], err = l.openMulticast(at); err != nil {
-				fail(api.JoinFailed, "cannot listen on %v: %v", at, err)
-			}
-		}
-	}
-	for f, needed := range []bool{l.options.IPv4, l.options.IPv6} {
-		if !needed {
-			continue
-		}
-		if err := l.settle(f, l.candidates(iface, f)); err != nil {
-			fail(api.NoAddress, "%s has no usable %s address (%v)", name, []string{"IPv4", "IPv6"}[f], err)
-			continue
-		}
-		e := l.local[f]
-		if state.Addresses = append(state.Addresses, e.address); e.claim == nil {
-			fail(api.SharedAddress, "another radio on this host uses %v, so private calls reach only one of us; give each its own --address", e.address)
-		}
-	}
-	return state
-}
-
-// candidates lists the addresses that we may use, best first.
-func (l *Link) candidates(iface *net.Interface, f int) (all []netip.Addr) {
-	chosen := l.options.Address
-	if !chosen.IsValid() || family(chosen) != f {
-		chosen = netip.Addr{}
-	}
-	for _, prefix := range prefixes(iface) {
-		a, wholeNetwork := prefix.Addr(), prefix.Addr().IsLoopback() // all of 127/8 is ours
-		switch {
-		case family(a) != f:
-		case chosen == a || wholeNetwork && prefix.Contains(chosen):
-			return []netip.Addr{chosen}
-		case !chosen.IsValid():
-			all = append(all, a)
-			for a = a.Next(); wholeNetwork && prefix.Contains(a) && len(all) < 250; a = a.Next() {
-				all = append(all, a)
-			}
-		}
-	}
-	slices.SortStableFunc(all, func(a, b netip.Addr) int { return makeshift(a) - makeshift(b) })
-	return all
-}
-
-// makeshift ranks the address that a host gives itself, while it waits for a lease or a prefix, after the rest.
-func makeshift(a netip.Addr) int {
-	if a.IsLinkLocalUnicast() {
-		return 1
-	}
-	return 0
-}
-
-func prefixes(iface *net.Interface) (all []netip.Prefix) {
-	addresses, _ := iface.Addrs() // none is the right answer for an interface that has just gone
-	for _, a := range addresses {
-		if prefix, err := netip.ParsePrefix(a.String()); err == nil {
-			all = append(all, prefix)
-		}
-	}
-	return all
-}
-
-// settle keeps our address while it lasts and there is no better, and else takes the first that no other
-// radio on this host has; failing that, it shares one.
-func (l *Link) settle(f int, candidates []netip.Addr) error {
-	if e := l.local[f]; e != nil && slices.Contains(candidates, e.address) {
-		l.improve(f, candidates)
-		return nil
-	}
-	l.closeEndpoint(l.local[f])
-	l.local[f] = nil
-	err := errors.New("none is assigned")
-	if a := l.options.Address; a.IsValid() && family(a) == f {
-		err = fmt.Errorf("%v is not among its addresses", a)
-	}
-	for _, share := range []bool{false, true} {
-		for _, a := range candidates {
-			claim := l.claim(a)
-			if claim == nil && !share {
-				continue
-			}
-			if l.local[f], err = l.openEndpoint(a, claim); err == nil {
-				return nil
-			}
-		}
-	}
-	return err
-}
-
-// improve gives a makeshift address up only once a proper one works: an IPv6 address is listed before it may be used.
-func (l *Link) improve(f int, candidates []netip.Addr) {
-	for _, a := range candidates {
-		if makeshift(a) >= makeshift(l.local[f].address) {
+		_, err := unix.Read(l.changes, make([]byte, 1))
+		if err != nil && !errors.Is(err, unix.ENOBUFS) { // ENOBUFS says only that some were lost
 			return
 		}
-		if wait := unicastQuiet - time.Since(l.unicastAt); wait > 0 {
-			l.lookAgainIn(wait)
-			return
-		}
-		if claim := l.claim(a); claim != nil || l.options.Guest {
-			if better, err := l.openEndpoint(a, claim); err == nil {
-				l.closeEndpoint(l.local[f])
-				l.local[f] = better
-			}
-		}
 	}
 }
 
-// unicastQuiet shows that nobody is speaking in a private call, which a new address would interrupt.
-const unicastQuiet = 1500 * time.Millisecond
-
-// lookAgainIn has the kernel acknowledge an empty request, which Run takes like news of a change.
+// lookAgainIn has Run call reconcile after a while. It does so by having the kernel
+// acknowledge an empty request, which Run takes for news of a change.
 func (l *Link) lookAgainIn(wait time.Duration) {
 	if l.postponed != nil {
 		l.postponed.Reset(wait)
@@ -197,46 +54,95 @@ func (l *Link) lookAgainIn(wait time.Duration) {
 	l.postponed = time.AfterFunc(wait, func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		request, _ := binary.Append(nil, binary.NativeEndian, unix.NlMsghdr{Len: unix.SizeofNlMsghdr, Type: unix.NLMSG_NOOP, Flags: unix.NLM_F_REQUEST | unix.NLM_F_ACK}) // it has a fixed size
-		if !l.closed {
-			_ = unix.Sendto(l.changes, request, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}) // else the next change will do
+		if l.closed {
+			return
 		}
+		header := unix.NlMsghdr{Len: unix.SizeofNlMsghdr, Type: unix.NLMSG_NOOP, Flags: unix.NLM_F_REQUEST | unix.NLM_F_ACK}
+		request, _ := binary.Append(nil, binary.NativeEndian, header) // it has a fixed size
+		// If this fails, the next change will do.
+		_ = unix.Sendto(l.changes, request, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK})
 	})
 }
 
-// claim returns nil if another radio has the address. An abstract socket's name is
-// unique in the network namespace, and goes with its process.
-func (l *Link) claim(a netip.Addr) net.PacketConn {
-	if l.options.Guest {
+// reconcile makes the sockets fit the interface as it is now, and reports whether anything changed.
+func (l *Link) reconcile() bool {
+	oldState, oldIndex := l.state, l.index
+	l.state = l.connect()
+	return l.index != oldIndex || l.state.Text != oldState.Text || !slices.Equal(l.state.Addresses, oldState.Addresses)
+}
+
+// fail notes a fault, unless the state has one already.
+func (s *State) fail(code api.Fault, format string, a ...any) {
+	if s.Fault == "" {
+		s.Fault = code
+		s.Text = fmt.Sprintf(format, a...)
+	}
+}
+
+// connect opens the sockets that are missing and closes those that cannot be used. It returns the link's new state.
+func (l *Link) connect() (state State) {
+	iface := l.usableInterface(&state)
+	if iface == nil {
+		l.closeSockets()
+		return state
+	}
+	if iface.Index != l.index { // it has come back, or another has taken its name
+		l.closeSockets()
+		l.index = iface.Index
+	}
+	for at, s := range l.multicast {
+		if s != nil {
+			continue
+		}
+		opened, err := l.openMulticast(at)
+		if err != nil {
+			state.fail(api.JoinFailed, "cannot listen on %v: %v", at, err)
+		}
+		l.multicast[at] = opened
+	}
+	if l.options.IPv4 {
+		l.connectFamily(iface, familyIPv4, &state)
+	}
+	if l.options.IPv6 {
+		l.connectFamily(iface, familyIPv6, &state)
+	}
+	return state
+}
+
+// usableInterface returns our interface, or else nil, with the reason noted in state.
+func (l *Link) usableInterface(state *State) *net.Interface {
+	name := l.options.Interface
+	iface, err := net.InterfaceByName(name)
+	if err != nil {
+		state.fail(api.LinkDown, "%s does not exist", name)
 		return nil
 	}
-	claim, _ := net.ListenPacket("unixgram", fmt.Sprintf("@mcptt/%d/%v", l.index, a)) // nil says enough
-	return claim
-}
-
-func (l *Link) openEndpoint(a netip.Addr, claim net.PacketConn) (_ *endpoint, err error) {
-	e := &endpoint{a, map[uint16]*socket{}, claim}
-	for _, port := range l.options.Ports {
-		if e.sockets[port], err = l.openUnicast(netip.AddrPortFrom(a, port)); err != nil {
-			l.closeEndpoint(e)
-			return nil, fmt.Errorf("%v: %w", netip.AddrPortFrom(a, port), err)
-		}
+	if iface.Flags&net.FlagRunning == 0 {
+		state.fail(api.LinkDown, "%s is down", name)
+		return nil
 	}
-	return e, nil
+	if master := masterOf(iface.Index); master != "" {
+		state.fail(api.Bridged, "%s is a member of %s, which takes all its packets; set interface = %[2]q", name, master)
+		return nil
+	}
+	return iface
 }
 
-func (l *Link) closeEndpoint(e *endpoint) {
-	if e == nil {
+// connectFamily sees to it that we have an address in a family, and notes the outcome in state.
+func (l *Link) connectFamily(iface *net.Interface, f family, state *State) {
+	if err := l.chooseAddress(f, candidates(prefixes(iface), f, l.options.Address)); err != nil {
+		state.fail(api.NoAddress, "%s has no usable %v address (%v)", iface.Name, f, err)
 		return
 	}
-	for _, s := range e.sockets {
-		l.closeSocket(s)
-	}
-	if e.claim != nil {
-		_ = e.claim.Close() // nothing was written to it
+	e := l.local[f]
+	state.Addresses = append(state.Addresses, e.address)
+	if e.claim == nil {
+		state.fail(api.SharedAddress,
+			"another radio on this host uses %v, so private calls reach only one of us; give each its own --address", e.address)
 	}
 }
 
+// closeSockets closes all but the netlink socket, and remembers what has been joined.
 func (l *Link) closeSockets() {
 	for f, e := range l.local {
 		l.closeEndpoint(e)
@@ -247,6 +153,17 @@ func (l *Link) closeSockets() {
 		l.multicast[at] = nil
 	}
 	l.index = 0
+}
+
+// prefixes returns an interface's addresses, each with the length of its subnet.
+func prefixes(iface *net.Interface) (all []netip.Prefix) {
+	addresses, _ := iface.Addrs() // none is the right answer for an interface that has just gone
+	for _, a := range addresses {
+		if prefix, err := netip.ParsePrefix(a.String()); err == nil {
+			all = append(all, prefix)
+		}
+	}
+	return all
 }
 
 // Interfaces describes the host's interfaces, a line each, for a user who must choose one.
