@@ -14,15 +14,18 @@ type input interface {
 	close()
 }
 
+// edge is a change of an input's level.
 type edge struct {
 	down bool
-	at   time.Duration // on the kernel's clock, if it tells
+	at   time.Duration // on the kernel's clock; zero if the kernel does not tell
 }
 
 const (
+	// reopenAfter is how often hardware that does not work is tried again.
 	reopenAfter = time.Second
 	// recheck bounds how long a lost edge, or a line that has gone, escapes notice.
-	recheck  = 200 * time.Millisecond
+	recheck = 200 * time.Millisecond
+	// heldLong is after how long a button that is down shows as a fault. It still counts as pressed.
 	heldLong = time.Minute
 )
 
@@ -32,13 +35,15 @@ type button struct {
 	name    string
 	open    func(*Button) (input, error)
 	changed func(down bool)
-	gone    func()            // nobody can work it any more
-	fault   func(text string) // empty when all is well
+	gone    func()            // is called when the input has gone, so that nobody can work the button any more
+	fault   func(text string) // is given an empty text when all is well
 
-	down, stuck bool
-	downAt      time.Time
+	down   bool      // as changed was last told
+	downAt time.Time // since when
+	stuck  bool      // the input has been down ever since it was opened
 }
 
+// run follows the button until ctx ends, and opens its input again whenever that fails.
 func (b *button) run(ctx context.Context) {
 	for {
 		in, err := b.open(b.Button)
@@ -51,7 +56,7 @@ func (b *button) run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		b.fault(fmt.Sprintf("the %s button (%v) does not work: %v", b.name, b.Button, err))
+		b.complain(fmt.Sprint("does not work: ", err))
 		select {
 		case <-ctx.Done():
 			return
@@ -60,69 +65,100 @@ func (b *button) run(ctx context.Context) {
 	}
 }
 
-func (b *button) watch(ctx context.Context, in input) (err error) {
-	// A button that is down from the start is stuck or miswired, and must come up before it counts.
-	if b.stuck, err = in.level(); err != nil {
+// watch follows an open input until it fails or ctx ends.
+func (b *button) watch(ctx context.Context, in input) error {
+	down, err := in.level()
+	if err != nil {
 		return err
 	}
-	b.set(b.stuck)
-	timer := time.NewTimer(recheck)
-	defer timer.Stop()
-	var previous edge
-	for settling, seen := false, b.stuck; ; {
+	// A button that is down from the start is stuck or miswired, and must come up before it counts.
+	b.stuck = down
+	b.setLevel(down)
+	d := debouncer{time: b.Debounce, settled: b.setLevel, timer: time.NewTimer(recheck), seenDown: down}
+	defer d.timer.Stop()
+	for {
 		select {
 		case <-ctx.Done():
 			return nil
 		case e, ok := <-in.edges():
-			// Edges that have waited for us show by their times that the line had settled between them.
-			if settling && e.at-previous.at > b.Debounce && e.down != previous.down {
-				b.set(previous.down)
-			}
-			switch previous = e; {
-			case !ok:
+			if !ok {
 				return errors.New("the device has gone")
-			case b.Debounce == 0:
-				b.set(e.down)
-			case !settling: // not restarted by further edges, or a line that never stops chattering would never be released
-				settling, seen = true, e.down
-				timer.Reset(b.Debounce)
-			default:
-				seen = e.down
 			}
-		case <-timer.C:
+			d.edgeCame(e)
+		case <-d.timer.C:
 			down, err := in.level()
 			if err != nil {
 				return err
 			}
-			// A press must show twice, so that a spike cannot key the transmitter; a release need not.
-			if settling = down && !seen && b.Debounce > 0; settling {
-				seen = true
-				timer.Reset(b.Debounce)
-				continue
-			}
-			seen = down
-			b.set(down)
-			timer.Reset(recheck)
+			d.levelRead(down)
 		}
 	}
 }
 
-func (b *button) move(down bool) {
-	if down != b.down {
-		b.down, b.downAt = down, time.Now()
-		b.changed(down)
-	}
-}
-
-func (b *button) set(down bool) {
+// setLevel takes a level that has settled.
+func (b *button) setLevel(down bool) {
 	b.stuck = b.stuck && down
 	b.move(down && !b.stuck)
 	switch {
 	case b.stuck:
-		b.fault(fmt.Sprintf("the %s button (%v) has been down from the start, and is ignored until released; check its wiring and polarity", b.name, b.Button))
+		b.complain("has been down from the start, and is ignored until released; check its wiring and polarity")
 	case b.down && time.Since(b.downAt) > heldLong:
-		b.fault(fmt.Sprintf("the %s button (%v) has been down for over a minute", b.name, b.Button))
+		b.complain("has been down for over a minute")
 	default:
 		b.fault("")
 	}
+}
+
+// move tells of a press or a release, unless the button is that way already.
+func (b *button) move(down bool) {
+	if down != b.down {
+		b.down = down
+		b.downAt = time.Now()
+		b.changed(down)
+	}
+}
+
+func (b *button) complain(what string) {
+	b.fault(fmt.Sprintf("the %s button (%v) %s", b.name, b.Button, what))
+}
+
+// debouncer decides when an input has settled. Its user reads the input's level whenever the timer expires.
+type debouncer struct {
+	time    time.Duration // for which the contacts may bounce
+	settled func(down bool)
+	timer   *time.Timer
+
+	settling bool // the timer runs for the bouncing to end, and not for the next recheck
+	seenDown bool // by the last edge or reading
+	previous edge
+}
+
+func (d *debouncer) edgeCame(e edge) {
+	// Edges that have waited for us show by their times that the line had settled between them.
+	if d.settling && e.at-d.previous.at > d.time && e.down != d.previous.down {
+		d.settled(d.previous.down)
+	}
+	d.previous = e
+	if d.time == 0 {
+		d.settled(e.down)
+		return
+	}
+	d.seenDown = e.down
+	// Further edges do not restart the timer, or a line that never stops chattering would never be released.
+	if !d.settling {
+		d.settling = true
+		d.timer.Reset(d.time)
+	}
+}
+
+func (d *debouncer) levelRead(down bool) {
+	// A press must show twice, so that a spike cannot key the transmitter; a release need not.
+	d.settling = down && !d.seenDown && d.time > 0
+	d.seenDown = down
+	if d.settling {
+		d.timer.Reset(d.time)
+		return
+	}
+	d.settled(down)
+	d.timer.Reset(recheck)
 }

@@ -1,5 +1,9 @@
 // Package panel is a radio's buttons and lights. It acts through the same commands
 // and status as the command line. Only gpio.go and evdev.go touch the kernel.
+//
+// The daemon makes a Panel with New, runs it, and calls Changed after each event. Each button has a goroutine that turns
+// its input into clean presses (button.go), which actions.go turns into commands. The lights follow the radio's status.
+// Hardware that is missing shows in the radio's health, and is tried again.
 package panel
 
 import (
@@ -11,15 +15,26 @@ import (
 type Config struct {
 	PTT, Emergency, NextGroup                       *Button
 	ReadyLED, TransmitLED, ReceiveLED, EmergencyLED *LED
-	Hold                                            time.Duration // of the emergency button
+	Hold                                            time.Duration // for how long the emergency button must be held
 }
 
-// Buttons names those that are fitted.
+// The buttons' names in the configuration, the status, events and faults.
+const (
+	pttName       = "ptt"
+	emergencyName = "emergency"
+	nextGroupName = "next_group"
+)
+
+// Buttons names the buttons that are fitted.
 func (c *Config) Buttons() (names []string) {
-	for i, b := range []*Button{c.PTT, c.Emergency, c.NextGroup} {
-		if b != nil {
-			names = append(names, []string{"ptt", "emergency", "next_group"}[i])
-		}
+	if c.PTT != nil {
+		names = append(names, pttName)
+	}
+	if c.Emergency != nil {
+		names = append(names, emergencyName)
+	}
+	if c.NextGroup != nil {
+		names = append(names, nextGroupName)
 	}
 	return names
 }
@@ -41,10 +56,10 @@ type Button struct {
 	Bias      Bias
 	ActiveLow bool
 
-	Device string
-	Key    uint16
+	Device string // a part of its name, or its path
+	Key    uint16 // the kernel's code
 
-	Debounce time.Duration
+	Debounce time.Duration // for how long the contacts may bounce
 	// Toggle is for a key that cannot be held, because it sends its press and release together.
 	Toggle bool
 }
@@ -56,7 +71,7 @@ func (b *Button) String() string {
 	return fmt.Sprintf("%s of %q", KeyName(b.Key), b.Device)
 }
 
-// LED is a GPIO line.
+// LED is a light on a GPIO line.
 type LED struct {
 	GPIO      string
 	ActiveLow bool

@@ -19,14 +19,16 @@ import (
 
 const (
 	wordSize = int(unsafe.Sizeof(uintptr(0)))
-	// EVIOCGKEY, for a bit map of all keys.
-	keyMapSize  = maxKey/8 + 1
+	// keyMapSize is the octets in a bit map of all keys.
+	keyMapSize = maxKey/8 + 1
+	// getKeysDown is the ioctl EVIOCGKEY, which fills such a map: direction, size, type and number.
 	getKeysDown = 2<<30 | keyMapSize<<16 | 'E'<<8 | 0x18
 )
 
+// inputDevice is one of /dev/input/event*.
 type inputDevice struct {
 	name, path string
-	keys       []uint16
+	keys       []uint16 // that it has
 }
 
 // inputDevices reads sysfs, which needs no permission.
@@ -34,12 +36,15 @@ func inputDevices() (devices []inputDevice) {
 	folders, _ := filepath.Glob("/sys/class/input/event*") // the pattern is valid
 	for _, folder := range folders {
 		name, err := os.ReadFile(filepath.Join(folder, "device/name"))
-		keys, _ := os.ReadFile(filepath.Join(folder, "device/capabilities/key")) // one that cannot say has none
-		if err == nil {
-			devices = append(devices, inputDevice{
-				text.Safe(strings.TrimSpace(string(name))), filepath.Join("/dev/input", filepath.Base(folder)), keysIn(string(keys), wordSize),
-			})
+		if err != nil {
+			continue
 		}
+		keys, _ := os.ReadFile(filepath.Join(folder, "device/capabilities/key")) // a device that cannot say has none
+		devices = append(devices, inputDevice{
+			name: text.Safe(strings.TrimSpace(string(name))),
+			path: filepath.Join("/dev/input", filepath.Base(folder)),
+			keys: keysIn(string(keys), wordSize),
+		})
 	}
 	return devices
 }
@@ -49,8 +54,11 @@ func keysIn(bitmap string, wordSize int) (keys []uint16) {
 	words := strings.Fields(bitmap)
 	slices.Reverse(words)
 	for i, hex := range words {
-		for word, _ := strconv.ParseUint(hex, 16, 64); word != 0; word &= word - 1 {
-			keys = append(keys, uint16(8*wordSize*i+bits.TrailingZeros64(word)))
+		word, _ := strconv.ParseUint(hex, 16, 64) // what is no number has no keys
+		for word != 0 {
+			bit := bits.TrailingZeros64(word)
+			keys = append(keys, uint16(8*wordSize*i+bit))
+			word &^= 1 << bit
 		}
 	}
 	return keys
@@ -58,11 +66,13 @@ func keysIn(bitmap string, wordSize int) (keys []uint16) {
 
 // named returns all devices whose name contains name, since one microphone may be
 // several. The shortest name comes first, so that "PTT" can be told from "PTT 2".
-// A path tells apart devices with one name.
+// name may also be a path, which tells apart devices that have the same name.
 func named(devices []inputDevice, name string) ([]inputDevice, error) {
-	path, notPath := filepath.EvalSymlinks(name)
+	path, err := filepath.EvalSymlinks(name)
+	isPath := err == nil
 	devices = slices.DeleteFunc(devices, func(d inputDevice) bool {
-		return (notPath != nil || d.path != path) && !strings.Contains(strings.ToLower(d.name), strings.ToLower(name))
+		matches := isPath && d.path == path || strings.Contains(strings.ToLower(d.name), strings.ToLower(name))
+		return !matches
 	})
 	if len(devices) == 0 {
 		return nil, errors.New(`no input device has that name; "mcptt panel --list" shows them`)
@@ -71,6 +81,7 @@ func named(devices []inputDevice, name string) ([]inputDevice, error) {
 	return devices, nil
 }
 
+// isDown asks the kernel for the level of a key.
 func isDown(f *os.File, key uint16) (down bool, err error) {
 	raw, err := f.SyscallConn()
 	if err != nil {
@@ -109,7 +120,7 @@ func openKey(b *Button) (input, error) {
 	return newKeyInput(f, wordSize, b.Key, down, query), nil
 }
 
-// bySocket returns udev's name for whatever is plugged in where a device is, since its own changes.
+// bySocket returns udev's name for whatever is plugged in where a device is, since the device's own path changes.
 func bySocket(path string) string {
 	links, _ := filepath.Glob("/dev/input/by-path/*") // the pattern is valid
 	for _, link := range links {
@@ -124,8 +135,10 @@ func keySources() (sources []Source) {
 	devices := inputDevices()
 	for i, d := range devices {
 		s := Source{Kind: "device", Name: d.name, Note: d.path}
-		if slices.ContainsFunc(devices[:i], func(earlier inputDevice) bool { return earlier.name == d.name && slices.Equal(earlier.keys, d.keys) }) {
-			s.Name, s.Note = bySocket(d.path), fmt.Sprintf("another %q", d.name)
+		isAlike := func(other inputDevice) bool { return other.name == d.name && slices.Equal(other.keys, d.keys) }
+		if slices.ContainsFunc(devices[:i], isAlike) { // its name would choose the earlier device
+			s.Name = bySocket(d.path)
+			s.Note = fmt.Sprintf("another %q", d.name)
 		}
 		for _, key := range d.keys {
 			s.Keys = append(s.Keys, KeyName(key))

@@ -8,48 +8,57 @@ import (
 const (
 	tapsNeeded = 3
 	tapGap     = time.Second // the longest between two taps of a run
-	// tapRest keeps someone who hammers on the key from cancelling what they have just raised.
+	// tapRest is the pause that must follow a whole run before the next can begin.
+	// It keeps someone who hammers on the key from cancelling what they have just raised.
 	tapRest = 3 * time.Second
 )
 
-// deliberate returns what follows a button, and calls act for a gesture that no
-// brush against it can make: a long press, or a run of taps if it cannot be held.
-func (p *Panel) deliberate(b *Button, act func()) func(down bool) {
-	if b != nil && b.Toggle {
+// whenDeliberate returns a function to be told of a button's presses and releases. That calls act for a gesture
+// which no brush against the button can make: a long press, or a run of taps if the button cannot be held.
+func (p *Panel) whenDeliberate(b *Button, act func()) func(down bool) {
+	if b.Toggle {
 		return whenTapped(act)
 	}
 	return whenHeld(p.cfg.Hold, act)
 }
 
-// whenHeld counts the last of the time from when it has seen the rest pass. If the daemon
-// has stood still meanwhile, that lets it read a release which has been waiting.
+// whenHeld calls act once a press has lasted for hold. It waits in two stages. If the daemon stands still during the
+// first, the second still takes its whole time, in which we read a release that has been waiting.
 func whenHeld(hold time.Duration, act func()) func(down bool) {
-	last := min(hold/2, 2*recheck)
-	var moves atomic.Uint64
+	secondStage := min(hold/2, 2*recheck)
+	var moves atomic.Uint64 // presses and releases so far
 	return func(down bool) {
-		if press := moves.Add(1); down {
-			time.AfterFunc(hold-last, func() {
-				time.AfterFunc(last, func() {
-					if moves.Load() == press {
-						act()
-					}
-				})
-			})
+		press := moves.Add(1)
+		if !down {
+			return
 		}
+		actIfStillHeld := func() {
+			if moves.Load() == press {
+				act()
+			}
+		}
+		time.AfterFunc(hold-secondStage, func() { time.AfterFunc(secondStage, actIfStillHeld) })
 	}
 }
 
+// whenTapped calls act once for each run of tapsNeeded taps or more.
 func whenTapped(act func()) func(down bool) {
-	var taps int
-	var last time.Time
+	var taps int // in this run
+	var lastTap time.Time
 	return func(down bool) {
 		if !down {
 			return
 		}
-		if pause := time.Since(last); pause > tapRest || pause > tapGap && taps < tapsNeeded {
+		endsRun := tapGap
+		if taps >= tapsNeeded {
+			endsRun = tapRest
+		}
+		if time.Since(lastTap) > endsRun {
 			taps = 0
 		}
-		if taps, last = taps+1, time.Now(); taps == tapsNeeded {
+		taps++
+		lastTap = time.Now()
+		if taps == tapsNeeded {
 			act()
 		}
 	}

@@ -12,18 +12,21 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// consumer is the name under which the kernel shows our lines as used.
 const consumer = "mcpttd"
 
+// gpioLine is one line of a GPIO chip.
 type gpioLine struct {
 	gpiocdev.LineInfo
-	chip, label string
-	name        string // its own, unless it has none or an earlier line has the same; then its place
+	chip  string // as in /dev
+	label string // the chip's
+	name  string // its own, unless it has none or an earlier line has the same; then its place
 }
 
-// place goes by the chip's label, because its number changes with the kernel.
+// place names a line by its chip's label and its offset. The chip's number would change with the kernel.
 func (l *gpioLine) place() string { return fmt.Sprintf("%s:%d", l.label, l.Offset) }
 
-// gpioLines returns those of every chip that can be opened, and says why any other cannot.
+// gpioLines returns the lines of every chip that can be opened, and the error of the first chip that cannot.
 func gpioLines() (lines []gpioLine, unread error) {
 	taken := map[string]bool{"": true}
 	for _, name := range gpiocdev.Chips() {
@@ -37,45 +40,58 @@ func gpioLines() (lines []gpioLine, unread error) {
 			if err != nil {
 				continue
 			}
-			l := gpioLine{info, name, text.Safe(chip.Label), text.Safe(info.Name)}
-			if taken[l.name] || strings.Trim(l.name, "0123456789") == "" {
+			l := gpioLine{LineInfo: info, chip: name, label: text.Safe(chip.Label), name: text.Safe(info.Name)}
+			isNumber := strings.Trim(l.name, "0123456789") == "" // which the configuration would refuse
+			if taken[l.name] || isNumber {
 				l.name = l.place()
 			}
-			lines, taken[l.name] = append(lines, l), true
+			taken[l.name] = true
+			lines = append(lines, l)
 		}
 		_ = chip.Close() // it was only read
 	}
 	return lines, unread
 }
 
+// requestLine takes the line that has a name or a place.
 func requestLine(name string, activeLow bool, options ...gpiocdev.LineReqOption) (*gpiocdev.Line, error) {
 	lines, unread := gpioLines()
 	at := slices.IndexFunc(lines, func(l gpioLine) bool { return l.name == name || l.place() == name })
 	if at < 0 {
 		return nil, cmp.Or(unread, errors.New(`no GPIO line has that name; "mcptt panel --list" shows them`))
 	}
-	if options = append(options, gpiocdev.WithConsumer(consumer)); activeLow {
+	options = append(options, gpiocdev.WithConsumer(consumer))
+	if activeLow {
 		options = append(options, gpiocdev.AsActiveLow)
 	}
 	return gpiocdev.RequestLine(lines[at].chip, lines[at].Offset, options...)
 }
 
+// gpioInput is a button on a GPIO line.
 type gpioInput struct {
 	line    *gpiocdev.Line
 	changes chan edge
 }
 
+var biases = map[Bias]gpiocdev.LineBias{
+	PullUp:   gpiocdev.WithPullUp,
+	PullDown: gpiocdev.WithPullDown,
+	NoBias:   gpiocdev.WithBiasDisabled,
+}
+
 func openGPIO(b *Button) (_ input, err error) {
-	in := &gpioInput{changes: make(chan edge, 16)}
-	bias := map[Bias]gpiocdev.LineBias{PullUp: gpiocdev.WithPullUp, PullDown: gpiocdev.WithPullDown, NoBias: gpiocdev.WithBiasDisabled}[b.Bias]
-	in.line, err = requestLine(b.GPIO, b.ActiveLow, gpiocdev.AsInput, bias, gpiocdev.WithBothEdges,
-		gpiocdev.WithEventHandler(func(e gpiocdev.LineEvent) {
-			select {
-			case in.changes <- edge{e.Type == gpiocdev.LineEventRisingEdge, e.Timestamp}:
-			default: // it bounces; the level is read once it has settled
-			}
-		}))
+	const queuedEdges = 16
+	in := &gpioInput{changes: make(chan edge, queuedEdges)}
+	in.line, err = requestLine(b.GPIO, b.ActiveLow,
+		gpiocdev.AsInput, biases[b.Bias], gpiocdev.WithBothEdges, gpiocdev.WithEventHandler(in.queue))
 	return in, err
+}
+
+func (g *gpioInput) queue(e gpiocdev.LineEvent) {
+	select {
+	case g.changes <- edge{down: e.Type == gpiocdev.LineEventRisingEdge, at: e.Timestamp}:
+	default: // the line is bouncing; its level is read once it has settled
+	}
 }
 
 func (g *gpioInput) edges() <-chan edge { return g.changes }
@@ -86,6 +102,7 @@ func (g *gpioInput) level() (bool, error) {
 	return v == 1, err
 }
 
+// gpioOutput is a light on a GPIO line.
 type gpioOutput struct{ line *gpiocdev.Line }
 
 func openLED(l *LED) (output, error) {

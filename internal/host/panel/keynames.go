@@ -10,12 +10,15 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// maxKey is KEY_MAX, the highest code of a key.
 const maxKey = 0x2ff
 
+// keyTable has on each line a code, and then the names of the keys from that code on.
+//
 //go:embed keynames.txt
 var keyTable string
 
-// keyNames yields each named key's code and name. Any other is given by its number.
+// keyNames yields each named key's code and name. A key without a name is given by its number.
 func keyNames() iter.Seq2[uint16, string] {
 	return func(yield func(uint16, string) bool) {
 		for line := range strings.Lines(keyTable) {
@@ -41,12 +44,13 @@ func ParseKey(typed string) (uint16, error) {
 	}
 	var others []string
 	for code, name := range keyNames() {
-		if name == wanted || name == "KEY_"+wanted && wanted != "0" {
+		if name == wanted || name == "KEY_"+wanted && wanted != "0" { // "0" would be a code, as the other digits are
 			return code, nil
 		}
 		others = append(others, name)
 	}
-	return 0, fmt.Errorf("unknown key %q; did you mean %q? \"mcptt panel --list\" shows each device's keys", typed, text.Nearest(wanted, others))
+	return 0, fmt.Errorf("unknown key %q; did you mean %q? \"mcptt panel --list\" shows each device's keys",
+		typed, text.Nearest(wanted, others))
 }
 
 // KeyName is the reverse of ParseKey.

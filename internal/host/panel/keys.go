@@ -8,22 +8,31 @@ import (
 
 // Of linux/input-event-codes.h.
 const (
-	eventSync, eventKey     = 0, 1
-	syncReport, syncDropped = 0, 3
-	keyRepeat               = 2
+	// Types of event.
+	eventSync = 0
+	eventKey  = 1
+	// Codes of eventSync.
+	syncReport  = 0
+	syncDropped = 3
+	// The value of an eventKey that is neither a release (0) nor a press (1).
+	keyRepeat = 2
 )
 
-// readKeys reads struct input_event until an error: two words of time, then type,
-// code and value. When the kernel's queue has overflowed it calls lost, at the
-// point from which events can be believed again.
+// readKeys reads an input device's events until an error, and calls key for each press and release. When the kernel's
+// queue has overflowed it calls lost, at the point from which events can be believed again.
 func readKeys(r io.Reader, wordSize int, key func(code uint16, down bool), lost func()) error {
-	event, dropping := make([]byte, 2*wordSize+8), false
+	// A struct input_event is two words of time, a type and a code of two octets each, and a value of four.
+	event := make([]byte, 2*wordSize+8)
+	body := event[2*wordSize:]
+	dropping := false
 	for {
 		if _, err := io.ReadFull(r, event); err != nil {
 			return err
 		}
-		order, body := binary.NativeEndian, event[2*wordSize:]
-		switch kind, code, value := order.Uint16(body), order.Uint16(body[2:]), order.Uint32(body[4:]); {
+		kind := binary.NativeEndian.Uint16(body)
+		code := binary.NativeEndian.Uint16(body[2:])
+		value := binary.NativeEndian.Uint32(body[4:])
+		switch {
 		case kind == eventSync && code == syncDropped:
 			dropping = true
 		case kind == eventSync && code == syncReport && dropping:
@@ -36,14 +45,14 @@ func readKeys(r io.Reader, wordSize int, key func(code uint16, down bool), lost 
 }
 
 // keyInput is one key of an input device. It follows the level by the events: asking
-// the kernel for it discards those that are queued, and with them a whole tap.
+// the kernel for the level discards the events that are queued, and with them a whole tap.
 type keyInput struct {
 	device  io.Closer
 	changes chan edge
 	down    atomic.Bool
 }
 
-// newKeyInput calls query only when the kernel has lost events.
+// newKeyInput starts to follow a key, whose level is down now. It calls query for the level only when the kernel has lost events.
 func newKeyInput(device io.ReadCloser, wordSize int, key uint16, down bool, query func() (bool, error)) *keyInput {
 	k := &keyInput{device: device, changes: make(chan edge)}
 	k.down.Store(down)
@@ -51,16 +60,18 @@ func newKeyInput(device io.ReadCloser, wordSize int, key uint16, down bool, quer
 		k.down.Store(down)
 		k.changes <- edge{down: down}
 	}
+	onKey := func(code uint16, down bool) {
+		if code == key {
+			move(down)
+		}
+	}
+	onLost := func() {
+		down, err := query()
+		move(down && err == nil)
+	}
 	go func() {
 		defer close(k.changes)
-		_ = readKeys(device, wordSize, func(code uint16, down bool) { // the closed channel says that it has gone
-			if code == key {
-				move(down)
-			}
-		}, func() {
-			down, err := query()
-			move(down && err == nil)
-		})
+		_ = readKeys(device, wordSize, onKey, onLost) // the closed channel says that the device has gone
 	}()
 	return k
 }
@@ -69,8 +80,8 @@ func (k *keyInput) edges() <-chan edge   { return k.changes }
 func (k *keyInput) level() (bool, error) { return k.down.Load(), nil }
 
 func (k *keyInput) close() {
-	_ = k.device.Close() // it was only read
-	for ok := true; ok; {
+	_ = k.device.Close()  // it was only read
+	for ok := true; ok; { // until the goroutine has ended, which may be waiting to hand an edge over
 		_, ok = <-k.changes
 	}
 }

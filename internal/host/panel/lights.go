@@ -6,14 +6,17 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// output is a light as the kernel gives it.
 type output interface {
 	set(on bool) error
 	close()
 }
 
+// pattern is what a light shows.
 type pattern int
 
 const (
@@ -22,62 +25,68 @@ const (
 	blinking
 )
 
+// blinkTime is for how long a blinking light is on, and then off.
 const blinkTime = 250 * time.Millisecond
 
+// light is one LED that is fitted.
 type light struct {
 	*LED
 	name    string
 	pattern func(*api.Status) pattern
-	fault   func(string)
-	line    output // nil while it cannot be opened
+	fault   func(text string) // is given an empty text when all is well
+	line    output            // nil while it cannot be opened
 }
 
-// readyPattern blinks rather than goes out, which is left to mean that the daemon does not run.
+// readyPattern is steady if the radio can listen and speak in the selected group. Otherwise
+// the light blinks rather than goes out, which is left to mean that the daemon does not run.
 func readyPattern(s *api.Status) pattern {
-	if !mute(s) && slices.ContainsFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == s.Selected && g.Listening }) {
+	isListening := slices.ContainsFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == s.Selected && g.Listening })
+	if isListening && !hasMicrophoneFault(s) {
 		return on
 	}
 	return blinking
 }
 
-func mute(s *api.Status) bool {
+func hasMicrophoneFault(s *api.Status) bool {
 	return slices.ContainsFunc(s.Health, func(h api.Health) bool { return h.Code == api.AudioIn })
 }
 
-func byCalls(lit, blinks func(*api.Status, *api.CallStatus) bool) func(*api.Status) pattern {
-	return func(s *api.Status) (p pattern) {
-		for i := range s.Calls {
-			if lit(s, &s.Calls[i]) {
-				return on
-			} else if blinks(s, &s.Calls[i]) {
-				p = blinking
-			}
-		}
-		return p
-	}
-}
-
-var transmitPattern = byCalls(
-	func(s *api.Status, c *api.CallStatus) bool { return c.Transmitting && !mute(s) },
-	func(_ *api.Status, c *api.CallStatus) bool { return c.Queued() })
-
-var receivePattern = byCalls(
-	func(s *api.Status, c *api.CallStatus) bool {
-		return c.Talker != "" && c.Talker != s.User || c.Duplex && c.Transmitting
-	},
-	func(_ *api.Status, c *api.CallStatus) bool { return c.Ringing })
-
-// emergencyPattern is steady for our own alert, so that the user knows what holding the button will do.
-func emergencyPattern(s *api.Status) pattern {
+// byCalls is steady if any call is lit, and else blinks if any call blinks.
+func byCalls(s *api.Status, lit, blinks func(api.CallStatus) bool) pattern {
 	switch {
-	case slices.ContainsFunc(s.Alerts, s.Ours):
+	case slices.ContainsFunc(s.Calls, lit):
 		return on
-	case len(s.Alerts) > 0 || slices.ContainsFunc(s.Calls, func(c api.CallStatus) bool { return c.Type != api.Basic && c.States.Call != "P1" }):
+	case slices.ContainsFunc(s.Calls, blinks):
 		return blinking
 	}
 	return off
 }
 
+func transmitPattern(s *api.Status) pattern {
+	isHeard := func(c api.CallStatus) bool { return c.Transmitting && !hasMicrophoneFault(s) }
+	return byCalls(s, isHeard, func(c api.CallStatus) bool { return c.Queued() })
+}
+
+func receivePattern(s *api.Status) pattern {
+	isReceiving := func(c api.CallStatus) bool { return c.Talker != "" && c.Talker != s.User || c.Duplex && c.Transmitting }
+	return byCalls(s, isReceiving, func(c api.CallStatus) bool { return c.Ringing })
+}
+
+// emergencyPattern is steady for our own alert, so that the user knows what holding the button will do.
+// It blinks for another user's alert, and for an urgent call.
+func emergencyPattern(s *api.Status) pattern {
+	const ended = string(callctl.P1) // a private call stays in the status for a while afterwards
+	isUrgent := func(c api.CallStatus) bool { return c.Type != api.Basic && c.States.Call != ended }
+	switch {
+	case slices.ContainsFunc(s.Alerts, s.Ours):
+		return on
+	case len(s.Alerts) > 0 || slices.ContainsFunc(s.Calls, isUrgent):
+		return blinking
+	}
+	return off
+}
+
+// runLights keeps the lights true to the status until ctx ends, and then puts them out.
 func (p *Panel) runLights(ctx context.Context) {
 	lights := slices.DeleteFunc([]*light{
 		{LED: p.cfg.ReadyLED, name: "ready_led", pattern: readyPattern},
@@ -95,43 +104,54 @@ func (p *Panel) runLights(ctx context.Context) {
 	// The tick also catches what changes without an event, such as the volume.
 	tick := time.NewTicker(blinkTime)
 	defer tick.Stop()
-	for ticks, retry := 0, true; ; {
+	ticks := 0
+	mayReopen := true
+	for {
 		s := p.status()
 		for _, l := range lights {
+			if l.line == nil && mayReopen {
+				l.open(p.openOutput)
+			}
 			pattern := l.pattern(s)
-			l.show(pattern == on || pattern == blinking && ticks%2 == 0, retry, p.openOutput)
+			l.show(pattern == on || pattern == blinking && ticks%2 == 0)
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-p.changed:
-			retry = false
+			mayReopen = false
 		case <-tick.C:
 			ticks++
-			retry = ticks%int(reopenAfter/blinkTime) == 0
+			mayReopen = ticks%int(reopenAfter/blinkTime) == 0
 		}
 	}
 }
 
-func (l *light) show(lit, retry bool, open func(*LED) (output, error)) {
-	if l.line == nil && !retry {
+func (l *light) open(openOutput func(*LED) (output, error)) {
+	line, err := openOutput(l.LED)
+	if err != nil {
+		l.complain(err)
 		return
 	}
-	line, err := l.line, error(nil)
-	if line == nil {
-		line, err = open(l.LED)
+	l.line = line
+}
+
+// show sets the light, if its line is open. It closes a line that fails.
+func (l *light) show(lit bool) {
+	if l.line == nil {
+		return
 	}
-	if err == nil {
-		if err = line.set(lit); err != nil {
-			line.close()
-		}
-	}
-	if l.line = line; err != nil {
+	if err := l.line.set(lit); err != nil {
+		l.line.close()
 		l.line = nil
-		l.fault(fmt.Sprintf("the %s (%s) does not work: %v", l.name, l.GPIO, err))
-	} else {
-		l.fault("")
+		l.complain(err)
+		return
 	}
+	l.fault("")
+}
+
+func (l *light) complain(err error) {
+	l.fault(fmt.Sprintf("the %s (%s) does not work: %v", l.name, l.GPIO, err))
 }
 
 func (l *light) putOut() {

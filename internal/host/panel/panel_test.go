@@ -42,7 +42,11 @@ func (b *bench) locked(f func()) {
 
 func (b *bench) Do(c *api.Command, _ api.Reply) {
 	b.locked(func() {
-		b.actions = append(b.actions, strings.TrimSpace(string(c.Method)+" "+c.Target+string(c.Type)+map[bool]string{true: " own"}[c.Own]))
+		action := strings.TrimSpace(string(c.Method) + " " + c.Target + string(c.Type))
+		if c.Own {
+			action += " own"
+		}
+		b.actions = append(b.actions, action)
 		b.holds = c.Method == api.DoPress || b.holds && c.Method != "release"
 	})
 }
@@ -64,7 +68,8 @@ func (b *bench) WithStatus(f func(*api.Status)) { b.locked(func() { f(new(b.stat
 
 func (b *bench) level() (down bool, err error) {
 	b.locked(func() {
-		if down = b.down; b.absent {
+		down = b.down
+		if b.absent {
 			err = errors.New("gone")
 		}
 	})
@@ -78,7 +83,8 @@ func (b *bench) set(on bool) error {
 
 // move sets the line, with or without the edge that should come with it, and waits.
 func (b *bench) move(down, told bool, wait time.Duration) {
-	if b.locked(func() { b.down = down }); told {
+	b.locked(func() { b.down = down })
+	if told {
 		b.changes <- edge{down: down}
 	}
 	time.Sleep(wait)
@@ -88,7 +94,8 @@ func (b *bench) expect(t *testing.T, health string, actions ...string) {
 	t.Helper()
 	synctest.Wait()
 	b.locked(func() {
-		if got := b.health["panel_ptt"]; !slices.Equal(b.actions, actions) || !strings.Contains(got, health) || (got == "") != (health == "") {
+		got := b.health["panel_ptt"]
+		if !slices.Equal(b.actions, actions) || !strings.Contains(got, health) || (got == "") != (health == "") {
 			t.Errorf("did %q with health %q; want %q and %q", b.actions, got, actions, health)
 		}
 		b.actions = nil
@@ -171,7 +178,10 @@ func TestEmergencyButtonMustBeHeld(t *testing.T) {
 		b.expect(t, "", "alert.raise", "call emergency")
 		b.locked(func() {
 			b.status.Alerts = []api.AlertStatus{{Group: "ops", User: "me"}}
-			b.status.Calls = []api.CallStatus{{Target: "ops", RaisedBy: []string{"another", "me"}}, {Target: "fire", RaisedBy: []string{"me"}}}
+			b.status.Calls = []api.CallStatus{
+				{Target: "ops", RaisedBy: []string{"another", "me"}},
+				{Target: "fire", RaisedBy: []string{"me"}},
+			}
 		})
 		hold(2100 * ms)
 		b.expect(t, "", "alert.cancel ops", "downgrade ops own", "downgrade fire own")
@@ -209,7 +219,9 @@ func TestNextGroupFirstHangsUpAPrivateCall(t *testing.T) {
 			state, raisedBy, want string
 		}{{"P4", "bob", "hangup bob"}, {"P5", "", "hangup bob"}, {"P1", "", "select ops"}, {"P4", "me", "select ops"}} {
 			b.locked(func() {
-				b.status.Calls = []api.CallStatus{{Kind: api.Private, Target: "bob", States: api.States{Call: c.state}, RaisedBy: []string{c.raisedBy}}}
+				b.status.Calls = []api.CallStatus{
+					{Kind: api.Private, Target: "bob", States: api.States{Call: c.state}, RaisedBy: []string{c.raisedBy}},
+				}
 			})
 			b.move(true, true, 50*ms)
 			b.move(false, true, 50*ms)
@@ -267,7 +279,8 @@ func TestInputEventsOfBothWordSizes(t *testing.T) {
 			t.Fatal(err)
 		}
 		var got []bool
-		for e := range newKeyInput(io.NopCloser(strings.NewReader(string(raw))), wordSize, 60, false, func() (bool, error) { return false, nil }).edges() {
+		device := io.NopCloser(strings.NewReader(string(raw)))
+		for e := range newKeyInput(device, wordSize, 60, false, func() (bool, error) { return false, nil }).edges() {
 			got = append(got, e.down)
 		}
 		if want := []bool{true, false, true}; !slices.Equal(got, want) {
@@ -277,7 +290,9 @@ func TestInputEventsOfBothWordSizes(t *testing.T) {
 }
 
 func TestParseKey(t *testing.T) {
-	for typed, want := range map[string]uint16{"KEY_F2": 60, "f13": 183, "btn_0": 256, "0x2c0": 704, "228": 228, "a": 30, "KEY_1": 2, "1": 1, "KEY_F99": 0, "1000": 0} {
+	for typed, want := range map[string]uint16{
+		"KEY_F2": 60, "f13": 183, "btn_0": 256, "0x2c0": 704, "228": 228, "a": 30, "KEY_1": 2, "1": 1, "KEY_F99": 0, "1000": 0,
+	} {
 		if got, err := ParseKey(typed); got != want || (err == nil) != (want != 0) {
 			t.Errorf("%s: %d, %v", typed, got, err)
 		}
@@ -322,14 +337,19 @@ func FuzzReadKeys(f *testing.F) {
 	f.Add(seed)
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		reports := 0
-		if readKeys(strings.NewReader(string(raw)), 4, func(uint16, bool) { reports++ }, func() { reports++ }) == nil || reports > len(raw)/16 {
+		err := readKeys(strings.NewReader(string(raw)), 4, func(uint16, bool) { reports++ }, func() { reports++ })
+		if err == nil || reports > len(raw)/16 {
 			t.Fatalf("%d reports from %d octets, or no error at the end", reports, len(raw))
 		}
 	})
 }
 
 func TestReadyLightBlinksWithADeadMicrophone(t *testing.T) {
-	s := api.Status{Selected: "ops", Groups: []api.GroupStatus{{ID: "ops", Listening: true}}, Health: []api.Health{{Code: "audio_in"}}}
+	s := api.Status{
+		Selected: "ops",
+		Groups:   []api.GroupStatus{{ID: "ops", Listening: true}},
+		Health:   []api.Health{{Code: "audio_in"}},
+	}
 	if readyPattern(&s) != blinking {
 		t.Error("it claims to be ready")
 	}

@@ -9,7 +9,8 @@ type Source struct {
 	Keys []string `json:"keys,omitempty"` // a device's
 }
 
-// Sources lists the GPIO lines and the input devices. unread says why a chip is missing from them.
+// Sources lists the GPIO lines and the input devices. If a GPIO chip cannot be read, it returns
+// the other sources all the same, and the error.
 func Sources() (sources []Source, unread error) {
 	sources, unread = lineSources()
 	return append(sources, keySources()...), unread

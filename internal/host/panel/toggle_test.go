@@ -79,7 +79,10 @@ func TestEmergencyKeyThatCannotBeHeldTakesThreeTaps(t *testing.T) {
 
 func TestTapWhileTheDaemonStoodStillCounts(t *testing.T) {
 	run(t, Config{PTT: &Button{GPIO: "GPIO17", Debounce: 20 * ms, Toggle: true}}, false, func(t *testing.T, b *bench) {
-		for _, e := range []edge{{true, 1000 * ms}, {false, 1001 * ms}, {true, 5000 * ms}, {false, 5001 * ms}, {true, 5002 * ms}, {false, 5150 * ms}} {
+		for _, e := range []edge{
+			{true, 1000 * ms}, {false, 1001 * ms},
+			{true, 5000 * ms}, {false, 5001 * ms}, {true, 5002 * ms}, {false, 5150 * ms},
+		} {
 			b.changes <- e
 		}
 		time.Sleep(time.Second)
@@ -93,7 +96,8 @@ func TestIdenticalDevicesAreToldApartByPath(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, name := range []string{node, link} {
-		if found, err := named([]inputDevice{{name: "PTT", path: "/dev/input/event0"}, {name: "PTT", path: node}}, name); err != nil || len(found) != 1 || found[0].path != node {
+		found, err := named([]inputDevice{{name: "PTT", path: "/dev/input/event0"}, {name: "PTT", path: node}}, name)
+		if err != nil || len(found) != 1 || found[0].path != node {
 			t.Errorf("%s: %v, %v", name, found, err)
 		}
 	}
