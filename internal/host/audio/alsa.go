@@ -12,8 +12,12 @@ import (
 	"syscall"
 )
 
-// alsaOpener finds what a name means to ALSA, and the best way to it.
+// This file finds what a device's name means to ALSA, and the best way to open it.
+
+// alsaOpener opens one microphone or loudspeaker, as often as it has to be opened.
 type alsaOpener struct {
+	// lastCard is the sound card that the name has led to before. After it has been
+	// unplugged, the card of "hw:1,0" or "default" may be back under another number.
 	lastCard atomic.Pointer[Device]
 }
 
@@ -22,19 +26,19 @@ func (o *alsaOpener) open(r request) (card, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, err := resolve(devices, setting, r.name, r.capture)
-	if last := o.lastCard.Load(); last != nil { // the card of "hw:1,0" or "default" may be back under another number
-		if again, missing := find(devices, last.ID, r.capture); missing == nil {
-			d, err = again, nil
-		}
-	}
-	var c *alsaCard
-	if err == nil {
-		c, err = openDevice(d, r)
-	}
+	c, err := o.openAmong(devices, r)
 	if errors.Is(err, errNoSuchDevice) {
-		err = cmp.Or(cardsForbidden(deviceFolder), whyMissing(devices, r.name, r.capture))
+		return nil, cmp.Or(checkCardPermissions(deviceFolder), whyMissing(devices, r.name, r.capture))
 	}
+	return c, err
+}
+
+func (o *alsaOpener) openAmong(devices []Device, r request) (card, error) {
+	d, err := o.choose(devices, r)
+	if err != nil {
+		return nil, err
+	}
+	c, err := openDevice(d, r)
 	if err != nil {
 		return nil, err
 	}
@@ -42,6 +46,15 @@ func (o *alsaOpener) open(r request) (card, error) {
 		o.lastCard.Store(&d)
 	}
 	return c, nil
+}
+
+func (o *alsaOpener) choose(devices []Device, r request) (Device, error) {
+	if last := o.lastCard.Load(); last != nil {
+		if d, err := find(devices, last.ID, r.capture); err == nil {
+			return d, nil
+		}
+	}
+	return resolve(devices, setting, r.name, r.capture)
 }
 
 // settings looks a key up in ALSA's configuration.
@@ -69,7 +82,7 @@ func resolve(devices []Device, setting settings, name string, capture bool) (Dev
 func (setting settings) defines(name string) bool {
 	plugin, _, _ := strings.Cut(name, ":")
 	_, found := setting("pcm." + plugin)
-	return found && plugin != "" && !slices.Contains(plugins, plugin)
+	return found && plugin != "" && !slices.Contains(deadEndPlugins, plugin)
 }
 
 // isALSAName reports whether a name can only be meant for ALSA. A bare "hdmi" might be part of any name.
@@ -81,7 +94,7 @@ func isALSAName(name string) bool {
 
 // onCard finds a device of the card that has this number or ID.
 func onCard(devices []Device, card, device string, capture bool) (Device, error) {
-	err := errNoSuchDevice
+	err := errNoSuchDevice // unless the device is there, in the other direction only
 	for _, d := range devices {
 		if d.number == ":"+card+","+device || strings.EqualFold(d.ID, cardDeviceID(card, device)) {
 			if d.Capture == capture {
@@ -93,9 +106,10 @@ func onCard(devices []Device, card, device string, capture bool) (Device, error)
 	return Device{}, err
 }
 
+// cardArgument matches the card and the device in a name such as "dmix:CARD=Audio,DEV=1" or "dsnoop:1".
 var cardArgument = regexp.MustCompile(`:(?:CARD=)?([^,=]+)(?:,(?:DEV=)?(\d+))?`)
 
-// whyMissing tells a card that lacks one direction from one that is not there. ALSA does not.
+// whyMissing tells a card that cannot capture, or cannot play, from a card that is not there. ALSA does not.
 func whyMissing(devices []Device, name string, capture bool) error {
 	if parts := cardArgument.FindStringSubmatch(name); parts != nil {
 		if _, err := onCard(devices, parts[1], cmp.Or(parts[2], "0"), capture); err != nil {
@@ -114,7 +128,7 @@ func resolveDefault(devices []Device, setting settings, capture bool) (Device, e
 	card, _ := setting("defaults.pcm.card")
 	device, _ := setting("defaults.pcm.device")
 	d, err := onCard(devices, cmp.Or(os.Getenv("ALSA_PCM_CARD"), os.Getenv("ALSA_CARD"), card), device, capture)
-	// A Pi's first card has no microphone. But no other card stands in for one that is
+	// A Pi's first card has no microphone. But no other card stands in for a card that is
 	// missing: the radio would seem well, and play to nobody.
 	if errors.Is(err, wrongDirection(capture)) {
 		if i := slices.IndexFunc(devices, func(d Device) bool { return d.isCard() && d.Capture == capture }); i >= 0 {
@@ -138,12 +152,14 @@ func openDevice(d Device, r request) (*alsaCard, error) {
 	return c, nil
 }
 
-// sharedName prefers a card's own default, which also serves those that need more than conversion, such as a Pi's HDMI.
+// sharedName returns the name by which a card's device can be shared. It prefers the card's own
+// default, which also serves cards that need more than conversion, such as a Pi's HDMI.
 func sharedName(d Device) string {
 	arguments := strings.TrimPrefix(d.ID, "hw")
 	if card, isFirst := strings.CutSuffix(arguments, ",DEV=0"); isFirst {
 		return "sysdefault" + card
-	} else if d.Capture {
+	}
+	if d.Capture {
 		return "dsnoop" + arguments
 	}
 	return "dmix" + arguments
@@ -151,13 +167,14 @@ func sharedName(d Device) string {
 
 // explain says why a device did not open, and what to do.
 func explain(err error, d Device) error {
-	switch errno, _ := errors.AsType[syscall.Errno](err); errno {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	switch errno {
 	case syscall.ENOENT, syscall.ENODEV, syscall.ENXIO:
 		return errNoSuchDevice
 	case syscall.EACCES, syscall.EPERM:
 		return errForbidden
 	case syscall.EBUSY, syscall.EAGAIN:
-		return fmt.Errorf("it is in use by %s; stop that, or choose another device", holder(d))
+		return fmt.Errorf("it is in use by %s; stop that, or choose another device", otherUser(d))
 	case syscall.EINVAL:
 		return fmt.Errorf(`ALSA refuses it (%w); check the name against "mcptt devices"`, err)
 	}
@@ -166,9 +183,13 @@ func explain(err error, d Device) error {
 
 var ownerLine = regexp.MustCompile(`owner_pid *: *(\d+)`)
 
-func holder(d Device) string {
+// otherUser names the program that has a device open, as well as the kernel tells.
+func otherUser(d Device) string {
 	card, device, _ := strings.Cut(strings.TrimPrefix(d.number, ":"), ",")
-	direction := map[bool]string{true: "c", false: "p"}[d.Capture]
+	direction := "p"
+	if d.Capture {
+		direction = "c"
+	}
 	status, _ := os.ReadFile("/proc/asound/card" + card + "/pcm" + device + direction + "/sub0/status") // it only adds detail
 	if owner := ownerLine.FindSubmatch(status); owner != nil {
 		return fmt.Sprintf("another program (process %s)", owner[1])

@@ -24,22 +24,23 @@ type alsaCard struct {
 	// clockless is a device such as a file, which cannot be polled and would run as fast as the CPU allows.
 	clockless bool
 
-	lead   int // how much a loudspeaker is given ahead
+	lead   int // how many samples a loudspeaker is given ahead of what it plays
 	steady int // samples played since the lead last changed
 
 	mu      sync.Mutex // keeps close from freeing the pcm under a call that has hung
-	running bool
-	halt    func() // ends the goroutine, if there is one
-	failed  chan error
+	running bool       // the stream has been started
+	halt    func()     // ends the goroutine, if there is one
+	failed  chan error // why the goroutine has ended by itself
 }
 
 const (
-	// leastLead, in periods: a USB card takes a whole one at a time, and the next must be there already.
-	leastLead = 3
-	// leadPatience without an underrun, and the lead is shortened again.
-	leadPatience = time.Minute
+	// minLeadPeriods is the shortest lead. A USB card takes a whole period at a time, and the next must be there already.
+	minLeadPeriods = 3
+	// leadShortensAfter is after how long without an underrun a lead that has grown is shortened again.
+	leadShortensAfter = time.Minute
 )
 
+// openPCM opens the device that has an ID in ALSA. name is for the user.
 func openPCM(id, name string, r request) (*alsaCard, error) {
 	// A plug converts formats and channels. It is added only where needed, because
 	// a plug behind a plug would convert the rate too.
@@ -56,8 +57,14 @@ func openPCM(id, name string, r request) (*alsaCard, error) {
 		return nil, err
 	}
 	return &alsaCard{
-		pcm: p, name: name, callback: callback, glitch: r.glitch, frameLeft: r.frameLeft,
-		lead: min(leastLead*p.period, p.buffer), halt: func() {}, failed: make(chan error, 1),
+		pcm:       p,
+		name:      name,
+		callback:  callback,
+		glitch:    r.glitch,
+		frameLeft: r.frameLeft,
+		lead:      min(minLeadPeriods*p.period, p.buffer),
+		halt:      func() {},
+		failed:    make(chan error, 1),
 	}, nil
 }
 
@@ -68,9 +75,10 @@ func (c *alsaCard) grant() Grant {
 func (c *alsaCard) work() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.halt(); !c.running {
+	c.halt()
+	if !c.running {
 		if err := c.restart(); err != nil {
-			return inWords(err)
+			return alsaFault(err)
 		}
 		c.running = true
 	}
@@ -81,16 +89,30 @@ func (c *alsaCard) work() error {
 func (c *alsaCard) rest() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.halt(); c.capture {
-		every := min(restingPeriod, durationOf(c.buffer, c.rate)/3)
+	c.halt()
+	if c.capture {
+		every := min(restingPeriod, durationOf(c.buffer, c.rate)/3) // well before the buffer is full
 		c.launch(func(ctx context.Context) error { return c.serveByClock(ctx, every) })
 		return nil
 	}
-	if c.steady > samplesIn(leadPatience, c.rate) && c.lead > leastLead*c.period {
-		c.lead, c.steady = max(c.lead*2/3, leastLead*c.period), 0
-	}
+	c.shortenLeadIfSteady()
 	c.running = false
-	return inWords(c.stop())
+	return alsaFault(c.stop())
+}
+
+// lengthenLead follows an underrun, which shows that this machine needs more in hand.
+func (c *alsaCard) lengthenLead() {
+	longer := c.lead + max(c.lead/2, c.period)
+	c.lead = min(longer, c.buffer, len(c.samples))
+	c.steady = 0
+}
+
+func (c *alsaCard) shortenLeadIfSteady() {
+	minLead := minLeadPeriods * c.period
+	if c.steady > samplesIn(leadShortensAfter, c.rate) && c.lead > minLead {
+		c.lead = max(c.lead*2/3, minLead)
+		c.steady = 0
+	}
 }
 
 func (c *alsaCard) check() error {
@@ -98,10 +120,10 @@ func (c *alsaCard) check() error {
 	defer c.mu.Unlock()
 	select {
 	case err := <-c.failed:
-		return inWords(err)
+		return alsaFault(err)
 	default:
 	}
-	if !c.running && c.gone() {
+	if !c.running && c.isGone() {
 		return errUnplugged
 	}
 	return nil
@@ -114,7 +136,8 @@ func (c *alsaCard) close() {
 	c.pcm.close()
 }
 
-func inWords(err error) error {
+// alsaFault puts the error of an open stream into words for the user.
+func alsaFault(err error) error {
 	switch {
 	case err == nil:
 		return nil
@@ -129,7 +152,8 @@ func (c *alsaCard) launch(serve func(context.Context) error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var wg sync.WaitGroup
 	wg.Go(func() {
-		if err := serve(ctx); ctx.Err() == nil {
+		err := serve(ctx)
+		if ctx.Err() == nil {
 			select {
 			case c.failed <- err:
 			default: // the first fault is the cause
@@ -157,7 +181,8 @@ func (c *alsaCard) restart() error {
 	}
 	if !c.capture {
 		clear(c.samples)
-		if _, err := c.transfer(min(max(c.lead-c.period, c.period), len(c.samples))); err != nil {
+		silence := min(max(c.lead-c.period, c.period), len(c.samples))
+		if _, err := c.transfer(silence); err != nil {
 			return err
 		}
 	}
@@ -166,71 +191,98 @@ func (c *alsaCard) restart() error {
 
 // serve moves what is due, up to a limit, and carries on after an overrun, an underrun or a suspend.
 func (c *alsaCard) serve(limit int) (moved int, err error) {
-	moved, err = c.move(limit)
-	if errors.Is(err, syscall.EPIPE) && !c.capture { // this machine needs more in hand
-		c.lead, c.steady = min(c.lead+max(c.lead/2, c.period), c.buffer, len(c.samples)), 0
+	if c.capture {
+		moved, err = c.takeCaptured(limit)
+	} else {
+		moved, err = c.play(limit)
 	}
-	if errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ESTRPIPE) {
+	hasRunOut := errors.Is(err, syscall.EPIPE) // of samples, or of room for them
+	wasSuspended := errors.Is(err, syscall.ESTRPIPE)
+	if hasRunOut && !c.capture {
+		c.lengthenLead()
+	}
+	if hasRunOut || wasSuspended {
 		c.glitch()
 		err = c.restart()
 	}
 	return moved, err
 }
 
-func (c *alsaCard) move(limit int) (int, error) {
-	room, err := c.available()
-	due := room
-	if !c.capture {
-		due -= c.buffer - c.lead
-	}
-	if due = min(due, limit, len(c.samples)/c.channels); err != nil || due <= 0 {
+// takeCaptured gives the callback what a microphone has captured, up to a limit.
+func (c *alsaCard) takeCaptured(limit int) (int, error) {
+	captured, err := c.available()
+	due := min(captured, limit, len(c.samples)/c.channels)
+	if err != nil || due <= 0 {
 		return 0, err
 	}
-	if !c.capture {
-		c.callback(c.samples[:due])
-		if early := min(c.frameLeft(), min(room, limit, len(c.samples))-due); early > 0 {
-			c.callback(c.samples[due:][:early])
-			due += early
-		}
-		c.steady = min(c.steady+due, 2*samplesIn(leadPatience, c.rate))
-	}
 	moved, err := c.transfer(due)
-	if c.capture && moved > 0 {
+	if moved > 0 {
 		c.callback(c.samples[:moved*c.channels])
 	}
 	return moved, err
 }
 
+// play fills a loudspeaker up to its lead, and then adds the rest of the frame early if there is room. It moves at most limit.
+func (c *alsaCard) play(limit int) (int, error) {
+	room, err := c.available()
+	queued := c.buffer - room
+	most := min(room, limit, len(c.samples))
+	due := min(c.lead-queued, most)
+	if err != nil || due <= 0 {
+		return 0, err
+	}
+	c.callback(c.samples[:due])
+	if early := min(c.frameLeft(), most-due); early > 0 {
+		c.callback(c.samples[due:][:early])
+		due += early
+	}
+	c.steady = min(c.steady+due, 2*samplesIn(leadShortensAfter, c.rate)) // bounded, or it would overflow in 32 bits
+	return c.transfer(due)
+}
+
+// serveEachPeriod serves whenever the device is ready, until it fails or ctx ends.
 func (c *alsaCard) serveEachPeriod(ctx context.Context) error {
 	fds, err := c.descriptors()
 	if err != nil {
 		return err
 	}
 	poller, err := watchDescriptors(fds)
-	if c.clockless = errors.Is(err, syscall.EPERM); c.clockless {
+	c.clockless = errors.Is(err, syscall.EPERM) // which is how epoll refuses a file
+	if c.clockless {
 		return c.serveByClock(ctx, durationOf(c.period, c.rate))
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	defer poller.Close()
-	defer context.AfterFunc(ctx, func() { _ = poller.SetReadDeadline(time.Unix(1, 0)) })() // it fails only once closed
+	// A deadline in the past ends the wait. Setting it fails only once the poller is closed.
+	stop := context.AfterFunc(ctx, func() { _ = poller.SetReadDeadline(time.Unix(1, 0)) })
+	defer stop()
 	conn, err := poller.SyscallConn()
-	for ready := func(uintptr) bool { return c.ready() }; err == nil; {
-		var moved int
-		if moved, err = c.serve(c.buffer); err == nil && moved == 0 {
-			time.Sleep(time.Millisecond) // a driver that cries wolf must not make us spin
+	if err != nil {
+		return err
+	}
+	isReady := func(uintptr) bool { return c.isReady() }
+	for {
+		moved, err := c.serve(c.buffer)
+		if err != nil {
+			return err
 		}
-		if err == nil {
-			err = conn.Read(ready)
+		if moved == 0 {
+			time.Sleep(time.Millisecond) // a driver that says it is ready when it is not must not make us spin
+		}
+		if err := conn.Read(isReady); err != nil {
+			return err
 		}
 	}
-	return err
 }
 
+// serveByClock serves at an interval, until the device fails or ctx ends. It holds a clockless device to the real rate.
 func (c *alsaCard) serveByClock(ctx context.Context, every time.Duration) error {
 	tick := time.NewTicker(every)
 	defer tick.Stop()
-	for last := time.Now(); ; {
+	servedUntil := time.Now()
+	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
@@ -238,8 +290,8 @@ func (c *alsaCard) serveByClock(ctx context.Context, every time.Duration) error 
 		}
 		limit := c.buffer
 		if c.clockless {
-			limit = samplesIn(time.Since(last), c.rate)
-			last = last.Add(durationOf(limit, c.rate))
+			limit = samplesIn(time.Since(servedUntil), c.rate)
+			servedUntil = servedUntil.Add(durationOf(limit, c.rate))
 		}
 		if _, err := c.serve(limit); err != nil {
 			return err
@@ -253,13 +305,18 @@ func watchDescriptors(fds []unix.PollFd) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = unix.SetNonblock(set, true) // or Go would not give it to its poller
-	for i := 0; err == nil && i < len(fds); i++ {
-		err = unix.EpollCtl(set, unix.EPOLL_CTL_ADD, int(fds[i].Fd), &unix.EpollEvent{Events: uint32(fds[i].Events)})
-	}
-	if err != nil {
+	if err := addDescriptors(set, fds); err != nil {
 		_ = unix.Close(set) // nothing was written
 		return nil, err
 	}
 	return os.NewFile(uintptr(set), "sound"), nil
+}
+
+func addDescriptors(epollSet int, fds []unix.PollFd) error {
+	for _, fd := range fds {
+		if err := unix.EpollCtl(epollSet, unix.EPOLL_CTL_ADD, int(fd.Fd), &unix.EpollEvent{Events: uint32(fd.Events)}); err != nil {
+			return err
+		}
+	}
+	return unix.SetNonblock(epollSet, true) // or Go would not give the set to its poller
 }

@@ -18,14 +18,14 @@ const (
 	deviceFolder = "/dev/snd"
 )
 
-// ALSA lists its plug-ins among the devices. These lead nowhere.
-var plugins = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "upmix", "vdownmix", "oss", "jack", "a52"}
+// deadEndPlugins are plug-ins that ALSA lists among the devices, though they lead to no microphone or loudspeaker.
+var deadEndPlugins = []string{"null", "lavrate", "samplerate", "speexrate", "speex", "upmix", "vdownmix", "oss", "jack", "a52"}
 
 // catalogue keeps the list of devices until a card or a setting changes. Making
 // it parses all of ALSA's configuration, which is too dear for every retry.
 var catalogue struct {
 	sync.Mutex
-	stamp   string
+	stamp   string // alsaStamp when the list was made; empty if it must be made again
 	devices []Device
 }
 
@@ -40,7 +40,9 @@ func alsaDevices() ([]Device, error) {
 		asound.forgetConfig() // it holds the settings of only those cards that were there when it was read
 		cards, complete := cardDevices()
 		described, bare := namedDevices()
-		if catalogue.devices, catalogue.stamp = slices.Concat(described, cards, bare), ""; complete {
+		catalogue.devices = slices.Concat(described, cards, bare)
+		catalogue.stamp = ""
+		if complete {
 			catalogue.stamp = stamp
 		}
 	}
@@ -60,26 +62,30 @@ func alsaStamp() string {
 	return string(stamp)
 }
 
-// namedDevices lists apart those without a description, whose names should not shadow a card's.
+// namedDevices lists the devices that ALSA's configuration names. Those without
+// a description are listed apart, since their bare names should not shadow a card's.
 func namedDevices() (described, bare []Device) {
 	var hints unsafe.Pointer
 	if asound.hints(-1, "pcm", &hints) < 0 {
 		return nil, nil
 	}
 	defer asound.freeHints(hints)
+	// hints is a C array of pointers, which ends with NULL.
 	for at := hints; *(*uintptr)(at) != 0; at = unsafe.Add(at, unsafe.Sizeof(at)) {
 		field := func(name string) string { return takeString(asound.hintField(*(*uintptr)(at), name)) }
 		id, direction := field("NAME"), field("IOID")
-		if slices.Contains(plugins, id) || strings.Contains(id, ":CARD=") { // a card is listed once, and not for each way to it
+		isWayToCard := strings.Contains(id, ":CARD=") // a card is listed once, and not for each way to it
+		if isWayToCard || slices.Contains(deadEndPlugins, id) {
 			continue
 		}
 		name, _, _ := strings.Cut(field("DESC"), "\n")
 		devices := &described
 		if name == "" {
-			devices, name = &bare, id
+			devices = &bare
+			name = id
 		}
 		for _, capture := range []bool{true, false} {
-			if direction == "" || capture == (direction == "Input") {
+			if direction == "" || capture == (direction == "Input") { // without a direction, it has both
 				*devices = append(*devices, Device{Name: name, ID: id, Capture: capture, Default: id == Default, Backend: alsaBackend})
 			}
 		}
@@ -87,35 +93,41 @@ func namedDevices() (described, bare []Device) {
 	return described, bare
 }
 
-// cardDevices also reports whether every card answered.
+// cardDevices lists the devices of the sound cards, and reports whether every card answered.
 func cardDevices() (devices []Device, complete bool) {
 	complete = true
 	for card := int32(-1); asound.nextCard(&card) == 0 && card >= 0; {
 		more, err := devicesOfCard(card)
-		devices, complete = append(devices, more...), complete && err == nil
+		devices = append(devices, more...)
+		complete = complete && err == nil
 	}
 	return devices, complete
 }
 
 func devicesOfCard(card int32) (devices []Device, err error) {
 	var control uintptr
-	if err := failure(asound.openControl(&control, fmt.Sprint("hw:", card), 0)); err != nil {
+	if err := errorOf(asound.openControl(&control, fmt.Sprint("hw:", card), 0)); err != nil {
 		return nil, err
 	}
 	defer asound.closeControl(control)
 	about, info := newOpaque(asound.cardInfoSize), newOpaque(asound.infoSize)
-	if err := failure(asound.cardInfo(control, about)); err != nil {
+	if err := errorOf(asound.cardInfo(control, about)); err != nil {
 		return nil, err
 	}
 	for device := int32(-1); asound.nextDevice(control, &device) == 0 && device >= 0; {
 		for _, capture := range []bool{true, false} {
 			asound.infoSetDevice(info, uint32(device))
-			if asound.infoSetStream(info, streamOf(capture)); asound.deviceInfo(control, info) == 0 {
-				devices = append(devices, Device{
-					Name: asound.cardName(about) + ", " + asound.infoName(info), ID: cardDeviceID(asound.cardID(about), fmt.Sprint(device)),
-					Capture: capture, Backend: alsaBackend, number: fmt.Sprintf(":%d,%d", card, device),
-				})
+			asound.infoSetStream(info, streamOf(capture))
+			if asound.deviceInfo(control, info) != 0 { // the device lacks this direction
+				continue
 			}
+			devices = append(devices, Device{
+				Name:    asound.cardName(about) + ", " + asound.infoName(info),
+				ID:      cardDeviceID(asound.cardID(about), fmt.Sprint(device)),
+				Capture: capture,
+				Backend: alsaBackend,
+				number:  fmt.Sprintf(":%d,%d", card, device),
+			})
 		}
 	}
 	return devices, nil
@@ -123,7 +135,7 @@ func devicesOfCard(card int32) (devices []Device, err error) {
 
 func cardDeviceID(card, device string) string { return "hw:CARD=" + card + ",DEV=" + device }
 
-// setting looks a key up in ALSA's configuration. Its value is empty if it has parts.
+// setting looks a key up in ALSA's configuration. The value is empty if the key has keys below it.
 func setting(key string) (value string, found bool) {
 	var top, node uintptr
 	if asound.holdConfig(&top) < 0 {
@@ -146,8 +158,8 @@ func takeString(text unsafe.Pointer) string {
 
 var errForbidden = fmt.Errorf(`no permission for %s; put the user in the group "audio", and start again`, deviceFolder)
 
-// cardsForbidden returns an error if there are cards that we may not open. ALSA takes those for missing.
-func cardsForbidden(folder string) error {
+// checkCardPermissions returns an error if there are cards that we may not open. ALSA takes those for missing.
+func checkCardPermissions(folder string) error {
 	controls, _ := filepath.Glob(folder + "/controlC*") // the pattern is sound
 	for _, path := range controls {
 		fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)

@@ -108,7 +108,8 @@ func runUntil(t *testing.T, run func(ctx context.Context, done func())) {
 	t.Helper()
 	ctx, done := context.WithTimeout(t.Context(), time.Minute)
 	defer done()
-	if run(ctx, done); !errors.Is(ctx.Err(), context.Canceled) {
+	run(ctx, done)
+	if !errors.Is(ctx.Err(), context.Canceled) {
 		t.Fatal("it never finished")
 	}
 }
@@ -161,13 +162,15 @@ func TestALSAMicrophoneLosesNothingBetweenRestAndWork(t *testing.T) {
 		m.Report = expectGrant(t, Grant{"tape", "ALSA", media.SampleRate, 10 * time.Millisecond})
 		m.Deliver = func(pcm *media.PCM, _ time.Time) {
 			captured = append(captured, pcm[:]...)
-			if m.Need(len(captured) > media.SampleRate); len(captured) > 3*media.SampleRate/2 {
+			m.Need(len(captured) > media.SampleRate)
+			if len(captured) > 3*media.SampleRate/2 {
 				done()
 			}
 		}
 		m.Run(ctx)
 	})
-	if new(offsetFilter).remove(spoken); !slices.Equal(captured, spoken[:len(captured)]) {
+	new(offsetFilter).remove(spoken)
+	if !slices.Equal(captured, spoken[:len(captured)]) {
 		t.Error("that is not what was spoken")
 	}
 }
@@ -210,10 +213,12 @@ func TestALSANameThatIsDefinedLaterIsFound(t *testing.T) {
 		l := NewLoudspeaker()
 		l.Name, l.Period, l.Read = "Late headset", 5*time.Millisecond, func([]int16) bool { return false }
 		define := sync.OnceFunc(func() {
-			writeFile(t, filepath.Join(home, ".asoundrc"), []byte(`pcm.late { type plug; slave.pcm null; hint.description "Late headset" }`))
+			const definition = `pcm.late { type plug; slave.pcm null; hint.description "Late headset" }`
+			writeFile(t, filepath.Join(home, ".asoundrc"), []byte(definition))
 		})
 		l.Report = func(_ Grant, fault error) {
-			if define(); fault == nil {
+			define()
+			if fault == nil {
 				done()
 			}
 		}
@@ -271,7 +276,8 @@ func TestALSAMicrophoneWhoseChannelsWouldCancel(t *testing.T) {
 			m.Name, m.Channel, m.Period, m.Overrun = "balanced", channel, 20*time.Millisecond, func() {}
 			m.Report = expectGrant(t, Grant{"balanced", "ALSA", media.SampleRate, 20 * time.Millisecond})
 			m.Deliver = func(pcm *media.PCM, _ time.Time) {
-				if heard = append(heard, pcm[:]...); len(heard) >= 3*media.SampleRate/2 {
+				heard = append(heard, pcm[:]...)
+				if len(heard) >= 3*media.SampleRate/2 {
 					done()
 				}
 			}

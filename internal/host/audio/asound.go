@@ -15,6 +15,9 @@ import (
 var asound struct {
 	free func(unsafe.Pointer)
 
+	setErrorHandler func(handler uintptr) int32
+	harmless        uintptr // a C function that ignores its arguments, and so will do as a handler
+
 	forgetConfig func() int32
 	holdConfig   func(top *uintptr) int32
 	dropConfig   func(top uintptr)
@@ -69,12 +72,13 @@ func newOpaque(size func() uint) opaque { return &make([]uint64, size()/8+1)[0] 
 
 // From alsa/pcm.h.
 const (
-	streamPlayback, streamCapture = 0, 1
-	openNonBlocking               = 1
-	openOwnChannels               = 0x20000 // SND_PCM_NO_AUTO_CHANNELS
-	accessInterleaved             = 3
-	formatS16LE                   = 2
-	stateDisconnected             = 8
+	streamPlayback    = 0
+	streamCapture     = 1
+	openNonBlocking   = 1
+	openOwnChannels   = 0x20000 // SND_PCM_NO_AUTO_CHANNELS
+	accessInterleaved = 3
+	formatS16LE       = 2
+	stateDisconnected = 8
 )
 
 func streamOf(capture bool) int32 {
@@ -84,42 +88,83 @@ func streamOf(capture bool) int32 {
 	return streamPlayback
 }
 
+// asoundSymbols says where each of the library's functions goes: into a func, or into a uintptr as its address.
+var asoundSymbols = map[string]any{
+	"free":                                   &asound.free,
+	"snd_config_update_free_global":          &asound.forgetConfig,
+	"snd_config_update_ref":                  &asound.holdConfig,
+	"snd_config_unref":                       &asound.dropConfig,
+	"snd_config_search":                      &asound.searchConfig,
+	"snd_config_get_ascii":                   &asound.configText,
+	"snd_device_name_hint":                   &asound.hints,
+	"snd_device_name_get_hint":               &asound.hintField,
+	"snd_device_name_free_hint":              &asound.freeHints,
+	"snd_card_next":                          &asound.nextCard,
+	"snd_ctl_open":                           &asound.openControl,
+	"snd_ctl_close":                          &asound.closeControl,
+	"snd_ctl_card_info_sizeof":               &asound.cardInfoSize,
+	"snd_ctl_card_info":                      &asound.cardInfo,
+	"snd_ctl_card_info_get_id":               &asound.cardID,
+	"snd_ctl_card_info_get_name":             &asound.cardName,
+	"snd_ctl_pcm_next_device":                &asound.nextDevice,
+	"snd_ctl_pcm_info":                       &asound.deviceInfo,
+	"snd_pcm_info_sizeof":                    &asound.infoSize,
+	"snd_pcm_info_set_device":                &asound.infoSetDevice,
+	"snd_pcm_info_set_stream":                &asound.infoSetStream,
+	"snd_pcm_info_get_name":                  &asound.infoName,
+	"snd_pcm_open":                           &asound.open,
+	"snd_pcm_close":                          &asound.close,
+	"snd_pcm_prepare":                        &asound.prepare,
+	"snd_pcm_start":                          &asound.start,
+	"snd_pcm_drop":                           &asound.drop,
+	"snd_pcm_state":                          &asound.state,
+	"snd_pcm_poll_descriptors_count":         &asound.descriptorCount,
+	"snd_pcm_poll_descriptors":               &asound.descriptors,
+	"snd_pcm_hw_params_sizeof":               &asound.hardwareSize,
+	"snd_pcm_hw_params_any":                  &asound.anyHardware,
+	"snd_pcm_hw_params":                      &asound.applyHardware,
+	"snd_pcm_hw_params_set_rate_resample":    &asound.setResample,
+	"snd_pcm_hw_params_set_access":           &asound.setAccess,
+	"snd_pcm_hw_params_set_format":           &asound.setFormat,
+	"snd_pcm_hw_params_set_channels":         &asound.setChannels,
+	"snd_pcm_hw_params_set_channels_near":    &asound.setChannelsNear,
+	"snd_pcm_hw_params_test_rate":            &asound.testRate,
+	"snd_pcm_hw_params_set_rate_near":        &asound.setRateNear,
+	"snd_pcm_hw_params_set_period_size_near": &asound.setPeriodNear,
+	"snd_pcm_hw_params_set_buffer_size_near": &asound.setBufferNear,
+	"snd_pcm_get_params":                     &asound.sizes,
+	"snd_pcm_sw_params_sizeof":               &asound.softwareSize,
+	"snd_pcm_sw_params_current":              &asound.currentSoftware,
+	"snd_pcm_sw_params":                      &asound.applySoftware,
+	"snd_pcm_sw_params_set_avail_min":        &asound.setAvailMin,
+	"snd_pcm_sw_params_set_start_threshold":  &asound.setStartThreshold,
+	"snd_pcm_avail":                          &asound.avail,
+	"snd_pcm_readi":                          &asound.read,
+	"snd_pcm_writei":                         &asound.write,
+	"snd_pcm_poll_descriptors_revents":       &asound.revents,
+	"snd_lib_error_set_handler":              &asound.setErrorHandler,
+	"getpid":                                 &asound.harmless,
+}
+
+// loadALSA fills asound in, the first time that it is called.
 var loadALSA = sync.OnceValue(func() error {
+	if err := bindALSA(); err != nil {
+		return fmt.Errorf("no sound server answers, and ALSA needs the package libasound2 (%w)", err)
+	}
+	// The library would write to standard error at every attempt to open a missing device, and flood the log.
+	asound.setErrorHandler(asound.harmless)
+	return nil
+})
+
+func bindALSA() error {
 	library, err := purego.Dlopen("libasound.so.2", purego.RTLD_NOW|purego.RTLD_GLOBAL) // global for its plug-ins
-	var setErrorHandler func(handler uintptr) int32
-	var harmless uintptr
-	a := &asound
-	for symbol, function := range map[string]any{
-		"free": &a.free, "getpid": &harmless, "snd_lib_error_set_handler": &setErrorHandler,
-		"snd_config_update_free_global": &a.forgetConfig, "snd_config_update_ref": &a.holdConfig, "snd_config_unref": &a.dropConfig,
-		"snd_config_search": &a.searchConfig, "snd_config_get_ascii": &a.configText,
-		"snd_device_name_hint": &a.hints, "snd_device_name_get_hint": &a.hintField, "snd_device_name_free_hint": &a.freeHints,
-		"snd_card_next": &a.nextCard, "snd_ctl_open": &a.openControl, "snd_ctl_close": &a.closeControl,
-		"snd_ctl_card_info_sizeof": &a.cardInfoSize, "snd_ctl_card_info": &a.cardInfo,
-		"snd_ctl_card_info_get_id": &a.cardID, "snd_ctl_card_info_get_name": &a.cardName,
-		"snd_ctl_pcm_next_device": &a.nextDevice, "snd_ctl_pcm_info": &a.deviceInfo,
-		"snd_pcm_info_sizeof": &a.infoSize, "snd_pcm_info_set_device": &a.infoSetDevice, "snd_pcm_info_set_stream": &a.infoSetStream,
-		"snd_pcm_info_get_name": &a.infoName,
-		"snd_pcm_open":          &a.open, "snd_pcm_close": &a.close, "snd_pcm_prepare": &a.prepare, "snd_pcm_start": &a.start,
-		"snd_pcm_drop": &a.drop, "snd_pcm_state": &a.state,
-		"snd_pcm_poll_descriptors_count": &a.descriptorCount, "snd_pcm_poll_descriptors": &a.descriptors,
-		"snd_pcm_hw_params_sizeof": &a.hardwareSize, "snd_pcm_hw_params_any": &a.anyHardware, "snd_pcm_hw_params": &a.applyHardware,
-		"snd_pcm_hw_params_set_rate_resample": &a.setResample, "snd_pcm_hw_params_set_access": &a.setAccess,
-		"snd_pcm_hw_params_set_format": &a.setFormat, "snd_pcm_hw_params_set_channels": &a.setChannels,
-		"snd_pcm_hw_params_set_channels_near": &a.setChannelsNear,
-		"snd_pcm_hw_params_test_rate":         &a.testRate, "snd_pcm_hw_params_set_rate_near": &a.setRateNear,
-		"snd_pcm_hw_params_set_period_size_near": &a.setPeriodNear, "snd_pcm_hw_params_set_buffer_size_near": &a.setBufferNear,
-		"snd_pcm_get_params": &a.sizes, "snd_pcm_sw_params_sizeof": &a.softwareSize,
-		"snd_pcm_sw_params_current": &a.currentSoftware, "snd_pcm_sw_params": &a.applySoftware,
-		"snd_pcm_sw_params_set_avail_min": &a.setAvailMin, "snd_pcm_sw_params_set_start_threshold": &a.setStartThreshold,
-		"snd_pcm_avail": &a.avail, "snd_pcm_readi": &a.read, "snd_pcm_writei": &a.write, "snd_pcm_poll_descriptors_revents": &a.revents,
-	} {
-		var address uintptr
-		if err == nil {
-			address, err = purego.Dlsym(library, symbol)
-		}
+	if err != nil {
+		return err
+	}
+	for symbol, function := range asoundSymbols {
+		address, err := purego.Dlsym(library, symbol)
 		if err != nil {
-			return fmt.Errorf("no sound server answers, and ALSA needs the package libasound2 (%w)", err)
+			return err
 		}
 		if byAddress, ok := function.(*uintptr); ok {
 			*byAddress = address
@@ -127,24 +172,21 @@ var loadALSA = sync.OnceValue(func() error {
 			purego.RegisterFunc(function, address)
 		}
 	}
-	// The library would write to standard error at every attempt to open a missing device,
-	// and flood the log. Any C function that ignores its arguments will do as a handler.
-	setErrorHandler(harmless)
 	return nil
-})
+}
 
-// failure turns the library's negative results into errors.
-func failure[T int | int32](result T) error {
+// errorOf turns the library's negative results into errors.
+func errorOf[T int | int32](result T) error {
 	if result < 0 {
 		return syscall.Errno(-result)
 	}
 	return nil
 }
 
-// inTurn makes calls until one fails.
-func inTurn(calls ...func() int32) error {
+// callUntilError makes calls of the library's in turn, and returns the error of the first that fails.
+func callUntilError(calls ...func() int32) error {
 	for _, call := range calls {
-		if err := failure(call()); err != nil {
+		if err := errorOf(call()); err != nil {
 			return err
 		}
 	}

@@ -1,5 +1,9 @@
 // Package audio connects a radio to its microphone and loudspeaker: a sound card,
 // a WAV file, or nothing.
+//
+// The daemon fills in a Microphone and a Loudspeaker, and runs each on a goroutine. Each has a supervisor, which opens
+// the device again whenever it fails, and lets it rest while nothing is said. A device is reached through the sound
+// server if one answers (pulse_*.go), and otherwise through ALSA (alsa*.go, asound.go). Both are behind the interface card.
 package audio
 
 import (
@@ -28,7 +32,7 @@ type Device struct {
 	Default bool   `json:"default"`
 	Backend string `json:"backend"`
 
-	number string // of a card's device, as in ":1,0"
+	number string // of a sound card and its device, as in ":1,0"; empty for what is not a card
 }
 
 // Grant is what an open device gave us.
@@ -49,13 +53,13 @@ type request struct {
 	prepare func(rate int) func([]int16)
 	// glitch is told of an overrun or underrun.
 	glitch func()
-	// frameLeft returns how many more samples make a frame of speech whole: those that a loudspeaker may be given
-	// early, or that a microphone may gather. Waking once a frame, and not once a period, saves most of the CPU.
-	// It is for the callback's goroutine.
+	// frameLeft returns how many more samples make a frame of speech whole. A loudspeaker may be given
+	// so many early, and a microphone may gather so many.
+	// Waking once a frame, and not once a period, saves most of the CPU. Call it only on the callback's goroutine.
 	frameLeft func() int
 }
 
-// callback returns what fills a loudspeaker's samples, or takes a microphone's interleaved ones.
+// callback returns what fills a loudspeaker's samples, or takes a microphone's samples with their channels interleaved.
 func (r *request) callback(rate, channels int) (func([]int16), error) {
 	if r.channel > channels {
 		return nil, fmt.Errorf("it has no channel %d, but only %d", r.channel, channels)
@@ -72,7 +76,7 @@ func (r *request) callback(rate, channels int) (func([]int16), error) {
 	}, nil
 }
 
-// card is an open sound device. Its methods are called one at a time, but close may overtake one that hangs.
+// card is an open sound device. Its methods are called one at a time, but close may overtake a call that hangs.
 type card interface {
 	grant() Grant
 	// work has the callback called once a period.
@@ -87,6 +91,7 @@ type card interface {
 // restingPeriod is how long a microphone at rest gathers samples.
 const restingPeriod = 100 * time.Millisecond
 
+// opener opens the device that a request names.
 type opener func(request) (card, error)
 
 var (
@@ -103,19 +108,22 @@ func wrongDirection(capture bool) error {
 	return errNoSpeaker
 }
 
-// Devices lists the sound server's devices, or without one, ALSA's.
+// Devices lists the sound server's devices, or ALSA's if there is no sound server.
 func Devices() ([]Device, error) {
 	if server, err := dialPulse(); err == nil {
 		defer server.close()
 		return server.devices()
 	}
 	devices, err := alsaDevices()
-	if err == nil && !slices.ContainsFunc(devices, Device.isCard) {
-		if err := cardsForbidden(deviceFolder); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	if !slices.ContainsFunc(devices, Device.isCard) {
+		if err := checkCardPermissions(deviceFolder); err != nil {
 			return nil, err
 		}
 	}
-	return devices, err
+	return devices, nil
 }
 
 // newOpener returns an opener for one microphone or loudspeaker.
@@ -142,7 +150,7 @@ func newOpener() opener {
 
 func (d Device) isCard() bool { return d.number != "" }
 
-// find takes a whole name or an ID, and else the first name that contains what is asked for.
+// find returns the device that has name as its whole name or its ID, or else the first whose name contains it.
 func find(devices []Device, name string, capture bool) (Device, error) {
 	whole := func(d Device) bool {
 		return strings.EqualFold(d.Name, name) || d.ID == name || d.isCard() && d.number == name
@@ -151,16 +159,19 @@ func find(devices []Device, name string, capture bool) (Device, error) {
 	var err error
 	for _, matches := range []func(Device) bool{whole, part} {
 		for _, d := range devices {
-			if matches(d) && d.Capture == capture {
-				return d, nil
-			} else if matches(d) {
-				err = wrongDirection(capture)
+			if !matches(d) {
+				continue
 			}
+			if d.Capture == capture {
+				return d, nil
+			}
+			err = wrongDirection(capture)
 		}
 	}
 	return Device{}, cmp.Or(err, errNoSuchDevice)
 }
 
+// samplesIn rounds to the nearest sample.
 func samplesIn(d time.Duration, rate int) int {
 	return int((d*time.Duration(rate) + time.Second/2) / time.Second)
 }
@@ -172,8 +183,19 @@ func durationOf(samples, rate int) time.Duration {
 // Direct runs the default microphone and loudspeaker until ctx ends, at their own rates and
 // with nothing in between. It is for measuring what the devices themselves cost.
 func Direct(ctx context.Context, period time.Duration, captured, play func([]int16)) error {
-	for i, callback := range []func([]int16){play, captured} {
-		c, err := newOpener()(request{name: Default, capture: i == 1, period: period, prepare: func(int) func([]int16) { return callback }, glitch: func() {}, frameLeft: func() int { return 0 }})
+	for _, device := range []struct {
+		capture  bool
+		callback func([]int16)
+	}{{false, play}, {true, captured}} {
+		open := newOpener()
+		c, err := open(request{
+			name:      Default,
+			capture:   device.capture,
+			period:    period,
+			prepare:   func(int) func([]int16) { return device.callback },
+			glitch:    func() {},
+			frameLeft: func() int { return 0 },
+		})
 		if err != nil {
 			return err
 		}

@@ -89,7 +89,8 @@ type fakeCard struct {
 func (c *fakeCard) run() {
 	for turn, n := 0, 0; !c.gone.Load(); turn++ {
 		samples := make([]int16, c.sizes[turn%len(c.sizes)])
-		if time.Sleep(time.Duration(len(samples)) * time.Second / time.Duration(c.rate)); !c.running.Load() || c.stalled.Load() {
+		time.Sleep(time.Duration(len(samples)) * time.Second / time.Duration(c.rate))
+		if !c.running.Load() || c.stalled.Load() {
 			continue
 		}
 		for i := 0; c.capture && i < len(samples); i, n = i+1, n+1 {
@@ -127,7 +128,8 @@ func (d *driver) run(t *testing.T, device func(context.Context, opener)) {
 	wg.Go(func() { device(t.Context(), d.open) })
 	t.Cleanup(func() {
 		wg.Wait()
-		if time.Sleep(time.Second); d.opened.Load() != d.closed.Load() {
+		time.Sleep(time.Second)
+		if d.opened.Load() != d.closed.Load() {
 			t.Errorf("%d opened, but %d closed", d.opened.Load(), d.closed.Load())
 		}
 	})
@@ -209,7 +211,8 @@ func TestMissingDeviceIsOpenedWhenItAppears(t *testing.T) {
 		take := d.capture(t)
 		d.expect(t, time.Minute, "no such device")
 		d.missing.Store(false)
-		if d.expect(t, 2*retryInterval, ""); len(take()) == 0 {
+		d.expect(t, 2*retryInterval, "")
+		if len(take()) == 0 {
 			t.Error("nothing is captured")
 		}
 	})
@@ -227,7 +230,8 @@ func TestStalledDeviceIsReportedUntilItRuns(t *testing.T) {
 		}
 		take()
 		d.stalled.Store(false)
-		if d.expect(t, 2*time.Second, ""); len(take()) == 0 {
+		d.expect(t, 2*time.Second, "")
+		if len(take()) == 0 {
 			t.Error("nothing is captured")
 		}
 	})
@@ -250,7 +254,7 @@ func TestDriverThatHangsIsGivenUp(t *testing.T) {
 				d := newDriver()
 				d.hangsIn = call
 				d.play(t, false)
-				time.Sleep(driverPatience)
+				time.Sleep(driverTimeout)
 				for start := time.Now(); time.Since(start) <= 2*stallTime+checkInterval && d.lastFault() == nil; {
 					time.Sleep(100 * time.Millisecond)
 				}
@@ -272,7 +276,7 @@ func TestFaultIsReportedThoughClosingHangs(t *testing.T) {
 		d.stalled.Store(true)
 		d.expect(t, 2*stallTime, "stalled")
 		d.stalled.Store(false)
-		d.expect(t, driverPatience+2*time.Second, "")
+		d.expect(t, driverTimeout+2*time.Second, "")
 	})
 }
 
@@ -289,7 +293,8 @@ func TestDriverThatHangsForGoodCostsOnlySoMuch(t *testing.T) {
 		d.play(t, false)
 		d.expect(t, time.Hour, "has not answered")
 		close(d.release)
-		if d.expect(t, 2*time.Second, ""); d.opened.Load() > maxUnclosed+1 {
+		d.expect(t, 2*time.Second, "")
+		if d.opened.Load() > maxUnclosed+1 {
 			t.Errorf("%d calls were left hanging", d.opened.Load()-1)
 		}
 	})

@@ -14,7 +14,7 @@ import (
 type Microphone struct {
 	Name   string
 	Period time.Duration
-	// Channel is the one to take, counted from 1. Zero mixes them.
+	// Channel is the channel to take, counted from 1. Zero mixes them.
 	Channel int
 	// Deliver is given each frame, and when its last sample was captured.
 	Deliver func(pcm *media.PCM, end time.Time)
@@ -22,17 +22,18 @@ type Microphone struct {
 	Overrun func()
 	Report  Report
 
-	wake   alarm
+	wake   wakeUp
 	needed atomic.Bool
 }
 
 // NewMicrophone returns a microphone whose fields are to be set before it runs.
-func NewMicrophone() *Microphone { return &Microphone{wake: newAlarm()} }
+func NewMicrophone() *Microphone { return &Microphone{wake: newWakeUp()} }
 
 // Need says whether anyone is waiting for each frame. It never waits.
 func (m *Microphone) Need(needed bool) {
-	if was := m.needed.Swap(needed); needed && !was {
-		m.wake.ring()
+	wasNeeded := m.needed.Swap(needed)
+	if needed && !wasNeeded {
+		m.wake.send()
 	}
 }
 
@@ -40,41 +41,68 @@ func (m *Microphone) Need(needed bool) {
 func (m *Microphone) Run(ctx context.Context) { m.run(ctx, newOpener()) }
 
 func (m *Microphone) run(ctx context.Context, open opener) {
-	var interrupted atomic.Bool
-	var lacking atomic.Int64
-	s := &supervisor{open: open, report: m.Report, wake: m.wake, idle: func() bool { return !m.needed.Load() }}
-	s.request = request{name: m.Name, capture: true, period: m.Period, channel: m.Channel, frameLeft: func() int { return int(lacking.Load()) }}
-	s.glitch = func() {
-		interrupted.Store(true)
-		m.Overrun()
-	}
-	s.prepare = func(rate int) func([]int16) {
-		resampler := resample.New(rate, media.SampleRate)
-		var pending []int16
-		var clock sampleClock
-		var offset offsetFilter
+	var interrupted atomic.Bool // samples have been lost since the last callback
+	var frameLeft atomic.Int64  // at the device's rate
+	prepare := func(rate int) func([]int16) {
+		f := framer{resampler: resample.New(rate, media.SampleRate), deliver: m.Deliver}
 		return func(samples []int16) {
 			if interrupted.Swap(false) {
-				clock = sampleClock{}
+				f.clock = sampleClock{}
 			}
-			had := len(pending)
-			pending = resampler.Append(pending, samples)
-			offset.remove(pending[had:])
-			latest, rest := clock.advance(len(pending)-had, time.Now()), pending
-			for ; len(rest) >= media.FrameSamples; rest = rest[media.FrameSamples:] {
-				m.Deliver((*media.PCM)(rest), latest.Add(-durationOf(len(rest)-media.FrameSamples, media.SampleRate)))
-			}
-			pending = pending[:copy(pending, rest)]
-			lacking.Store(int64((media.FrameSamples - len(pending)) * rate / media.SampleRate))
+			f.add(samples)
+			frameLeft.Store(int64((media.FrameSamples - len(f.pending)) * rate / media.SampleRate))
 		}
+	}
+	s := &supervisor{
+		request: request{
+			name:      m.Name,
+			capture:   true,
+			period:    m.Period,
+			channel:   m.Channel,
+			prepare:   prepare,
+			frameLeft: func() int { return int(frameLeft.Load()) },
+			glitch: func() {
+				interrupted.Store(true)
+				m.Overrun()
+			},
+		},
+		open:   open,
+		report: m.Report,
+		wake:   m.wake,
+		idle:   func() bool { return !m.needed.Load() },
 	}
 	s.run(ctx)
 }
 
+// framer turns a device's samples, at its own rate and in pieces of any size, into dated frames.
+type framer struct {
+	resampler *resample.Resampler
+	offset    offsetFilter
+	clock     sampleClock
+	pending   []int16 // less than a frame
+	deliver   func(pcm *media.PCM, end time.Time)
+}
+
+func (f *framer) add(samples []int16) {
+	old := len(f.pending)
+	f.pending = f.resampler.Append(f.pending, samples)
+	fresh := f.pending[old:]
+	f.offset.remove(fresh)
+	newest := f.clock.advance(len(fresh), time.Now())
+
+	rest := f.pending
+	for len(rest) >= media.FrameSamples {
+		frame := (*media.PCM)(rest)
+		rest = rest[media.FrameSamples:]
+		f.deliver(frame, newest.Add(-durationOf(len(rest), media.SampleRate)))
+	}
+	f.pending = append(f.pending[:0], rest...)
+}
+
 // offsetFilter takes out the constant that many converters add, which would pass for sound and click at each press.
 type offsetFilter struct {
-	offset float64
-	seen   int
+	offset float64 // a running mean
+	seen   int     // samples in that mean, up to offsetMemory
 }
 
 // offsetMemory, in samples, puts the corner near 1 Hz.
@@ -89,12 +117,12 @@ func (f *offsetFilter) remove(samples []int16) {
 }
 
 // sampleClock dates captured samples. They may come late, and a batch in several
-// pieces, but they never come early: so the least delayed of late date the others.
+// pieces, but they never come early: so the least delayed of the recent pieces dates the others.
 // Otherwise, what was said just before a press could pass for what was said after it.
 type sampleClock struct {
-	// Each is the time of the newest sample, by the least delayed piece in one window.
+	// When the newest sample was captured, going by the least delayed piece since the last window began, and since this one did.
 	byLast, byThis time.Time
-	inThis         int
+	inThis         int // samples in this window
 }
 
 // clockWindow, in samples, is short enough for drift not to matter.
@@ -102,15 +130,19 @@ const clockWindow = media.SampleRate / 4
 
 // advance counts samples that arrived now, and returns when the last was captured.
 func (c *sampleClock) advance(samples int, now time.Time) time.Time {
-	earlier := func(estimate time.Time) time.Time {
-		if moved := estimate.Add(durationOf(samples, media.SampleRate)); !estimate.IsZero() && moved.Before(now) {
-			return moved
+	// An estimate moves on by the samples' duration, unless this piece shows that it is too late.
+	update := func(estimate time.Time) time.Time {
+		moved := estimate.Add(durationOf(samples, media.SampleRate))
+		if estimate.IsZero() || !moved.Before(now) {
+			return now
 		}
-		return now
+		return moved
 	}
-	c.byLast, c.byThis = earlier(c.byLast), earlier(c.byThis)
-	if c.inThis += samples; c.inThis >= clockWindow {
-		c.byLast, c.byThis, c.inThis = c.byThis, now, 0
+	c.byLast = update(c.byLast)
+	c.byThis = update(c.byThis)
+	c.inThis += samples
+	if c.inThis >= clockWindow {
+		*c = sampleClock{byLast: c.byThis, byThis: now}
 	}
 	return c.byLast
 }

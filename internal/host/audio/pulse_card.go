@@ -12,136 +12,176 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 )
 
-// pulseCard is a stream of a sound server. Its callback runs where the connection is read.
+// pulseCard is a stream of a sound server. Its callback runs on the goroutine that reads the connection.
 type pulseCard struct {
-	server          *pulseServer
-	request         request
-	id              string // empty for the default device, which the server may change
-	granted         Grant
-	channels        proto.ChannelMap
-	index           uint32
-	killed, resting atomic.Bool
+	server   *pulseServer
+	request  request
+	id       string // the device's; empty for the default device, which the server may change
+	granted  Grant
+	channels proto.ChannelMap
+	index    uint32      // the stream's
+	killed   atomic.Bool // the server has ended the stream
+	resting  atomic.Bool // it is a microphone at rest
 
-	mu       sync.Mutex
-	callback func([]int16)
-	playing  bool
-	owed     int // octets that the server has asked for; negative if it has been given some early
-	samples  []int16
-	octets   []byte
+	mu        sync.Mutex
+	callback  func([]int16)
+	playing   bool
+	requested int // octets that the server has asked for and not got; negative if it has been given some early
 
-	lead      time.Duration // how much a loudspeaker is given ahead
-	underruns int           // since drySince
-	drySince  time.Time
+	// These are kept to spare allocations.
+	samples []int16
+	octets  []byte
+
+	lead          time.Duration // how much a loudspeaker is given ahead
+	underruns     int
+	countingSince time.Time // the underruns
 }
 
 const (
 	octetsPerSample = 2
-	// crackling is the underruns in a second that spoil speech. Fewer are not worth more delay.
-	crackling = 8
+	// cracklingUnderruns is how many underruns in a second spoil speech. Fewer are not worth more delay.
+	cracklingUnderruns = 8
 )
 
+// open makes the one stream of this connection. Closing the card closes the connection.
 func (s *pulseServer) open(r request) (*pulseCard, error) {
-	c := &pulseCard{server: s, request: r, lead: r.period, granted: Grant{Name: r.name, Backend: pulseBackend}}
-	switch {
-	case r.name != Default:
-		devices, err := s.devices()
-		if err != nil {
-			return nil, err
-		}
-		d, err := find(devices, r.name, r.capture)
-		if err != nil {
-			return nil, err
-		}
-		c.id, c.granted.Name = d.ID, d.Name
-	case r.capture:
-		c.id = os.Getenv("PULSE_SOURCE")
-	default:
-		c.id = os.Getenv("PULSE_SINK")
-	}
-	rate, channels, err := s.formatOf(c.id, r.capture)
+	d, err := s.choose(r.name, r.capture)
 	if err != nil {
 		return nil, err
 	}
-	c.granted.Rate, c.channels = int(rate), channels
-	if c.callback, err = r.callback(int(rate), len(channels)); err != nil {
+	rate, channels, err := s.formatOf(d.ID, r.capture)
+	if err != nil {
 		return nil, err
 	}
-	s.stream.Store(c)
-	create := c.createPlayback
-	if r.capture {
-		create = c.createRecord
+	callback, err := r.callback(int(rate), len(channels))
+	if err != nil {
+		return nil, err
 	}
-	return c, pulseFault(create(proto.SampleSpec{Format: proto.FormatInt16LE, Channels: byte(len(channels)), Rate: rate}))
+	c := &pulseCard{
+		server:   s,
+		request:  r,
+		id:       d.ID,
+		granted:  Grant{Name: d.Name, Backend: pulseBackend, Rate: int(rate)},
+		channels: channels,
+		callback: callback,
+		lead:     r.period,
+	}
+	s.stream.Store(c)
+	spec := proto.SampleSpec{Format: proto.FormatInt16LE, Channels: byte(len(channels)), Rate: rate}
+	if r.capture {
+		return c, pulseFault(c.createRecord(spec))
+	}
+	return c, pulseFault(c.createPlayback(spec))
+}
+
+// choose returns the device that a name stands for. As with libpulse, the environment may say which is the default.
+func (s *pulseServer) choose(name string, capture bool) (Device, error) {
+	switch {
+	case name == Default && capture:
+		return Device{Name: name, ID: os.Getenv("PULSE_SOURCE")}, nil
+	case name == Default:
+		return Device{Name: name, ID: os.Getenv("PULSE_SINK")}, nil
+	}
+	devices, err := s.devices()
+	if err != nil {
+		return Device{}, err
+	}
+	return find(devices, name, capture)
 }
 
 func (c *pulseCard) octetsIn(d time.Duration) uint32 {
 	return uint32(octetsPerSample * len(c.channels) * samplesIn(d, c.granted.Rate))
 }
 
+func (c *pulseCard) durationOf(octets int) time.Duration {
+	return durationOf(octets/octetsPerSample/len(c.channels), c.granted.Rate)
+}
+
+// isPinned reports whether the user has named the device. The server may then not swap it for another when it goes.
+func (c *pulseCard) isPinned() bool { return c.request.name != Default }
+
 var streamName = proto.PropList{"media.name": proto.PropListString("Radio")}
 
-// A device that the user has named may not be swapped for another when it goes: hence NoMove.
 func (c *pulseCard) createRecord(spec proto.SampleSpec) error {
 	var reply proto.CreateRecordStreamReply
 	err := c.server.Request(&proto.CreateRecordStream{
-		SampleSpec: spec, ChannelMap: c.channels, Properties: streamName,
-		SourceIndex: proto.Undefined, SourceName: c.id, NoMove: c.request.name != Default, DirectOnInputIndex: proto.Undefined,
-		BufferMaxLength: c.octetsIn(bufferTime), BufferFragSize: c.octetsIn(c.request.period), AdjustLatency: true,
-		ChannelVolumes: slices.Repeat(proto.ChannelVolumes{uint32(proto.VolumeNorm)}, len(c.channels)),
+		SampleSpec:         spec,
+		ChannelMap:         c.channels,
+		ChannelVolumes:     slices.Repeat(proto.ChannelVolumes{uint32(proto.VolumeNorm)}, len(c.channels)),
+		Properties:         streamName,
+		SourceIndex:        proto.Undefined,
+		SourceName:         c.id,
+		NoMove:             c.isPinned(),
+		DirectOnInputIndex: proto.Undefined,
+		BufferMaxLength:    c.octetsIn(bufferTime),
+		BufferFragSize:     c.octetsIn(c.request.period),
+		AdjustLatency:      true,
 	}, &reply)
-	if err == nil {
-		c.index, c.granted.Period = reply.StreamIndex, durationOf(int(reply.BufferFragSize)/octetsPerSample/len(c.channels), c.granted.Rate)
+	if err != nil {
+		return err
 	}
-	return err
+	c.index = reply.StreamIndex
+	c.granted.Period = c.durationOf(int(reply.BufferFragSize))
+	return nil
 }
 
 func (c *pulseCard) createPlayback(spec proto.SampleSpec) error {
 	var reply proto.CreatePlaybackStreamReply
 	err := c.server.Request(&proto.CreatePlaybackStream{
-		SampleSpec: spec, ChannelMap: c.channels, Properties: streamName,
-		SinkIndex: proto.Undefined, SinkName: c.id, NoMove: c.request.name != Default, Corked: true,
-		BufferMaxLength: c.octetsIn(bufferTime), BufferTargetLength: c.octetsIn(c.request.period), AdjustLatency: true,
-		BufferPrebufferLength: proto.Undefined, BufferMinimumRequest: proto.Undefined,
-		ChannelVolumes: proto.ChannelVolumes{uint32(proto.VolumeNorm)},
+		SampleSpec:            spec,
+		ChannelMap:            c.channels,
+		ChannelVolumes:        proto.ChannelVolumes{uint32(proto.VolumeNorm)},
+		Properties:            streamName,
+		SinkIndex:             proto.Undefined,
+		SinkName:              c.id,
+		NoMove:                c.isPinned(),
+		Corked:                true,
+		BufferMaxLength:       c.octetsIn(bufferTime),
+		BufferTargetLength:    c.octetsIn(c.request.period),
+		BufferPrebufferLength: proto.Undefined,
+		BufferMinimumRequest:  proto.Undefined,
+		AdjustLatency:         true,
 	}, &reply)
-	if err == nil {
-		c.index, c.granted.Period = reply.StreamIndex, durationOf(int(reply.BufferTargetLength)/octetsPerSample, c.granted.Rate)
-		c.supply(int(reply.Missing))
+	if err != nil {
+		return err
 	}
-	return err
+	c.index = reply.StreamIndex
+	c.granted.Period = c.durationOf(int(reply.BufferTargetLength))
+	c.supply(int(reply.Missing))
+	return nil
 }
 
 func (c *pulseCard) grant() Grant { return c.granted }
 
 func (c *pulseCard) work() error {
 	if c.request.capture {
-		return c.gather(c.request.period, false)
+		return c.setCapturePeriod(c.request.period, false)
 	}
-	return c.play(true)
+	return c.setPlaying(true)
 }
 
 func (c *pulseCard) rest() error {
 	if c.request.capture {
-		return c.gather(restingPeriod, true)
+		return c.setCapturePeriod(restingPeriod, true)
 	}
-	return c.play(false)
+	return c.setPlaying(false)
 }
 
-func (c *pulseCard) gather(period time.Duration, resting bool) error {
+func (c *pulseCard) setCapturePeriod(period time.Duration, resting bool) error {
 	c.resting.Store(resting)
 	return pulseFault(c.server.Request(&proto.SetRecordStreamBufferAttr{
 		StreamIndex: c.index, BufferMaxLength: c.octetsIn(bufferTime), BufferFragSize: c.octetsIn(period), AdjustLatency: true,
 	}, &proto.SetRecordStreamBufferAttrReply{}))
 }
 
-func (c *pulseCard) play(playing bool) error {
+func (c *pulseCard) setPlaying(playing bool) error {
 	c.mu.Lock()
 	c.playing = playing
-	if !playing && c.lead > c.request.period && time.Since(c.drySince) > leadPatience {
+	if !playing && c.lead > c.request.period && time.Since(c.countingSince) > leadShortensAfter {
 		c.setLead(c.request.period)
 	}
 	c.mu.Unlock()
-	c.supply(0)
+	c.supply(0) // what the server has asked for while we rested
 	return pulseFault(c.server.Request(&proto.CorkPlaybackStream{StreamIndex: c.index, Corked: !playing}, nil))
 }
 
@@ -155,31 +195,35 @@ func (c *pulseCard) check() error {
 
 func (c *pulseCard) close() { c.server.close() }
 
+// handle takes what the server sends unasked.
 func (c *pulseCard) handle(message any) {
 	switch m := message.(type) {
 	case *proto.Request:
 		c.supply(int(m.Length))
 	case *proto.Underflow:
 		c.request.glitch()
-		c.ranDry()
+		c.countUnderrun()
 	case *proto.PlaybackStreamKilled, *proto.RecordStreamKilled:
 		c.killed.Store(true)
 	}
 }
 
-func (c *pulseCard) ranDry() {
+// countUnderrun doubles the lead if underruns come often.
+func (c *pulseCard) countUnderrun() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if time.Since(c.drySince) > time.Second {
-		c.drySince, c.underruns = time.Now(), 0
+	if time.Since(c.countingSince) > time.Second {
+		c.countingSince = time.Now()
+		c.underruns = 0
 	}
-	if c.underruns++; c.underruns >= crackling && c.lead < restingPeriod {
+	c.underruns++
+	if c.underruns >= cracklingUnderruns && c.lead < restingPeriod {
 		c.underruns = 0
 		c.setLead(2 * c.lead)
 	}
 }
 
-// setLead does not wait for the answer, which its caller may be the one to read.
+// setLead asks the server for another lead. It does not wait for the answer, since its caller may be the connection's reader.
 func (c *pulseCard) setLead(lead time.Duration) {
 	c.lead = lead
 	go func() { // check finds a connection that has failed
@@ -190,21 +234,22 @@ func (c *pulseCard) setLead(lead time.Duration) {
 	}()
 }
 
-// supply notes that the server wants more, and gives it all that it is owed unless we rest.
+// supply notes that the server wants more, and gives it all that it has asked for unless we rest.
 func (c *pulseCard) supply(octets int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.owed += octets
-	if n := c.owed / octetsPerSample; c.playing && n > 0 {
+	c.requested += octets
+	if n := c.requested / octetsPerSample; c.playing && n > 0 {
 		c.octets = c.appendPlayed(c.octets[:0], n)
 		if early := c.request.frameLeft(); early > 0 {
 			c.octets = c.appendPlayed(c.octets, early)
 		}
-		c.owed -= len(c.octets)
+		c.requested -= len(c.octets)
 		_ = c.server.Send(c.index, c.octets) // check finds a connection that has failed
 	}
 }
 
+// appendPlayed appends so many samples from the callback.
 func (c *pulseCard) appendPlayed(octets []byte, samples int) []byte {
 	c.samples = slices.Grow(c.samples[:0], samples)[:samples]
 	c.callback(c.samples)
@@ -216,9 +261,9 @@ func (c *pulseCard) captured(octets []byte) {
 	c.callback(c.samples)
 }
 
-// leisure returns for how long we have no use for the server's packets. It sends samples and asks for
-// them as often as its most hurried client needs, whatever we have asked for and however much it has in hand.
-func (c *pulseCard) leisure() time.Duration {
+// idleTime returns for how long we have no use for the server's packets. The server sends samples and asks
+// for them as often as its most hurried client needs, whatever we have asked for and however much it has in hand.
+func (c *pulseCard) idleTime() time.Duration {
 	const margin = 2 * time.Millisecond // a timer may be late
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -228,5 +273,5 @@ func (c *pulseCard) leisure() time.Duration {
 	case c.request.capture:
 		return durationOf(c.request.frameLeft(), c.granted.Rate) - margin
 	}
-	return durationOf(-c.owed/octetsPerSample, c.granted.Rate) - margin
+	return c.durationOf(-c.requested) - margin
 }

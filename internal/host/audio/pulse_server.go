@@ -17,15 +17,15 @@ import (
 )
 
 const (
-	pulseBackend  = "PulseAudio"
-	pulsePatience = 2 * time.Second
+	pulseBackend = "PulseAudio"
+	pulseTimeout = 2 * time.Second
 )
 
 // pulseServer is a connection to PulseAudio, or to PipeWire's server for its protocol.
 type pulseServer struct {
 	proto.Client
-	socket *nappingSocket
-	stream atomic.Pointer[pulseCard] // a connection carries one at most
+	socket *pausableSocket
+	stream atomic.Pointer[pulseCard] // a connection carries at most one stream
 }
 
 // dialPulse looks for the server where libpulse does. The library's own Connect
@@ -33,28 +33,39 @@ type pulseServer struct {
 func dialPulse() (*pulseServer, error) {
 	var errs []error
 	for _, address := range pulseAddresses() {
-		network, address := splitPulseAddress(address)
-		conn, err := net.DialTimeout(network, address, pulsePatience)
-		s := &pulseServer{}
+		s, err := dialPulseAt(splitPulseAddress(address))
 		if err == nil {
-			s.socket, err = newNappingSocket(conn)
-		}
-		if err == nil {
-			if err = s.greet(); err == nil {
-				return s, nil
-			}
-			s.close()
+			return s, nil
 		}
 		errs = append(errs, err)
 	}
 	return nil, errors.Join(errs...)
 }
 
+func dialPulseAt(network, address string) (*pulseServer, error) {
+	conn, err := net.DialTimeout(network, address, pulseTimeout)
+	if err != nil {
+		return nil, err
+	}
+	socket, err := newPausableSocket(conn)
+	if err != nil {
+		return nil, err
+	}
+	s := &pulseServer{socket: socket}
+	if err := s.greet(); err != nil {
+		s.close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// pulseAddresses returns the servers that the user has named, or else the user's own server and then the system's.
 func pulseAddresses() []string {
-	if named := strings.Fields(cmp.Or(os.Getenv("PULSE_SERVER"), pulseSetting("default-server"))); len(named) > 0 {
+	named := strings.Fields(cmp.Or(os.Getenv("PULSE_SERVER"), pulseSetting("default-server")))
+	if len(named) > 0 {
 		return named
 	}
-	machine, _ := os.ReadFile("/etc/machine-id") // without it, that one place is missed
+	machine, _ := os.ReadFile("/etc/machine-id") // without it, only this one place is missed
 	own := filepath.Join(pulseFolder(), strings.TrimSpace(string(machine))+"-runtime")
 	if runtime := os.Getenv("XDG_RUNTIME_DIR"); runtime != "" {
 		own = filepath.Join(runtime, "pulse")
@@ -62,18 +73,21 @@ func pulseAddresses() []string {
 	return []string{filepath.Join(cmp.Or(os.Getenv("PULSE_RUNTIME_PATH"), own), "native"), "/var/run/pulse/native"}
 }
 
+// splitPulseAddress turns one of libpulse's server strings, such as "{MACHINE}unix:/path" or "tcp:host", into what Dial takes.
 func splitPulseAddress(address string) (network, rest string) {
+	const defaultPort = "4713"
 	if _, after, forOneMachine := strings.Cut(address, "}"); forOneMachine {
 		address = after
 	}
 	if path := strings.TrimPrefix(address, "unix:"); strings.HasPrefix(path, "/") {
 		return "unix", path
 	}
-	if network, rest, _ = strings.Cut(address, ":"); !slices.Contains([]string{"tcp", "tcp4", "tcp6"}, network) {
+	network, rest, _ = strings.Cut(address, ":")
+	if !slices.Contains([]string{"tcp", "tcp4", "tcp6"}, network) {
 		network, rest = "tcp", address
 	}
 	if _, _, err := net.SplitHostPort(rest); err != nil {
-		rest = net.JoinHostPort(strings.Trim(rest, "[]"), "4713")
+		rest = net.JoinHostPort(strings.Trim(rest, "[]"), defaultPort)
 	}
 	return network, rest
 }
@@ -96,7 +110,8 @@ func firstFile(paths ...string) []byte {
 
 // pulseSetting looks a key up in client.conf.
 func pulseSetting(key string) string {
-	for line := range strings.Lines(string(firstFile(os.Getenv("PULSE_CLIENTCONFIG"), pulseFolder()+"/client.conf", "/etc/pulse/client.conf"))) {
+	content := firstFile(os.Getenv("PULSE_CLIENTCONFIG"), pulseFolder()+"/client.conf", "/etc/pulse/client.conf")
+	for line := range strings.Lines(string(content)) {
 		if name, value, _ := strings.Cut(line, "="); strings.TrimSpace(name) == key {
 			return strings.TrimSpace(value)
 		}
@@ -104,49 +119,61 @@ func pulseSetting(key string) string {
 	return ""
 }
 
+// pulseCookie returns the secret by which the server lets us in. A server that knows us by our user takes any.
+func pulseCookie() []byte {
+	const cookieSize = 256
+	cookie := make([]byte, cookieSize)
+	copy(cookie, firstFile(
+		os.Getenv("PULSE_COOKIE"), pulseSetting("cookie-file"), pulseFolder()+"/cookie", os.Getenv("HOME")+"/.pulse-cookie"))
+	return cookie
+}
+
+// greet starts reading the connection, logs in, and gives our name.
 func (s *pulseServer) greet() error {
 	s.Callback = func(message any) {
 		if c := s.stream.Load(); c != nil {
 			c.handle(message)
 		}
 	}
-	s.SetTimeout(pulsePatience)
+	s.SetTimeout(pulseTimeout)
 	s.Open(&pulseWire{socket: s.socket, in: bufio.NewReaderSize(s.socket, 16<<10), stream: &s.stream})
-	cookie := make([]byte, 256) // a server that knows us by our user takes any
-	copy(cookie, firstFile(os.Getenv("PULSE_COOKIE"), pulseSetting("cookie-file"), pulseFolder()+"/cookie", os.Getenv("HOME")+"/.pulse-cookie"))
 	var reply proto.AuthReply
-	if err := s.Request(&proto.Auth{Version: s.Version(), Cookie: cookie}, &reply); err != nil {
+	if err := s.Request(&proto.Auth{Version: s.Version(), Cookie: pulseCookie()}, &reply); err != nil {
 		return err
 	}
 	s.SetVersion(reply.Version)
-	return s.Request(&proto.SetClientName{Props: proto.PropList{"application.name": proto.PropListString("mcptt")}}, &proto.SetClientNameReply{})
+	name := proto.PropList{"application.name": proto.PropListString("mcptt")}
+	return s.Request(&proto.SetClientName{Props: name}, &proto.SetClientNameReply{})
 }
 
 func (s *pulseServer) close() { s.socket.close() }
 
 func (s *pulseServer) devices() (devices []Device, err error) {
 	var info proto.GetServerInfoReply
+	if err := s.Request(&proto.GetServerInfo{}, &info); err != nil {
+		return nil, pulseFault(err)
+	}
 	var sources proto.GetSourceInfoListReply
+	if err := s.Request(&proto.GetSourceInfoList{}, &sources); err != nil {
+		return nil, pulseFault(err)
+	}
 	var sinks proto.GetSinkInfoListReply
-	if err = s.Request(&proto.GetServerInfo{}, &info); err == nil {
-		err = s.Request(&proto.GetSourceInfoList{}, &sources)
-	}
-	if err == nil {
-		err = s.Request(&proto.GetSinkInfoList{}, &sinks)
-	}
-	if err != nil {
+	if err := s.Request(&proto.GetSinkInfoList{}, &sinks); err != nil {
 		return nil, pulseFault(err)
 	}
 	for _, d := range sources {
-		devices = append(devices, Device{Name: d.Device, ID: d.SourceName, Capture: true, Default: d.SourceName == info.DefaultSourceName, Backend: pulseBackend})
+		isDefault := d.SourceName == info.DefaultSourceName
+		devices = append(devices, Device{Name: d.Device, ID: d.SourceName, Capture: true, Default: isDefault, Backend: pulseBackend})
 	}
 	for _, d := range sinks {
-		devices = append(devices, Device{Name: d.Device, ID: d.SinkName, Default: d.SinkName == info.DefaultSinkName, Backend: pulseBackend})
+		isDefault := d.SinkName == info.DefaultSinkName
+		devices = append(devices, Device{Name: d.Device, ID: d.SinkName, Default: isDefault, Backend: pulseBackend})
 	}
 	return devices, nil
 }
 
-// formatOf returns a device's own rate, and the channels to use: a microphone's own, which the server would add up whatever their phase.
+// formatOf returns a device's own rate, and the channels to use. Those are all of
+// a microphone's channels, which the server would add up whatever their phase.
 func (s *pulseServer) formatOf(id string, capture bool) (rate uint32, channels proto.ChannelMap, err error) {
 	if capture {
 		var info proto.GetSourceInfoReply
@@ -158,6 +185,7 @@ func (s *pulseServer) formatOf(id string, capture bool) (rate uint32, channels p
 	return info.Rate, proto.ChannelMap{proto.ChannelMono}, pulseFault(err)
 }
 
+// pulseFault puts the error of a request into words for the user.
 func pulseFault(err error) error {
 	refusal, refused := errors.AsType[proto.Error](err)
 	switch {

@@ -18,18 +18,18 @@ const (
 	stallTime = 500 * time.Millisecond
 	// checkInterval is how often a device at rest is asked whether it is still there.
 	checkInterval = time.Second
-	// driverPatience bounds any call into a driver, which may hang on an unplugged device.
-	driverPatience = 3 * time.Second
+	// driverTimeout bounds any call into a driver, which may hang on an unplugged device.
+	driverTimeout = 3 * time.Second
 	// maxUnclosed bounds the cards that a hung driver can cost us.
 	maxUnclosed = 3
 )
 
 var (
 	errStalled = errors.New("the device has stalled or was unplugged")
-	errHung    = fmt.Errorf("the driver has not answered for %v", driverPatience)
+	errHung    = fmt.Errorf("the driver has not answered for %v", driverTimeout)
 )
 
-// supervisor keeps one device open.
+// supervisor keeps one device open, and at work for as long as it is needed. It survives a driver that hangs.
 type supervisor struct {
 	request
 	open   opener
@@ -38,8 +38,8 @@ type supervisor struct {
 	wake <-chan struct{}
 	idle func() bool
 
-	callbacks atomic.Uint32
-	unclosed  atomic.Int32
+	callbacks atomic.Uint32 // so far; while this rises, the device is alive
+	unclosed  atomic.Int32  // cards that are open, or being opened or closed
 }
 
 // run opens the device again and again, until ctx ends.
@@ -57,62 +57,80 @@ func (s *supervisor) run(ctx context.Context) {
 
 // use opens the device, and returns when it has failed or ctx has ended.
 func (s *supervisor) use(ctx context.Context) {
-	var abandoned atomic.Bool // a device that hung may yet come back to life
-	opened, alive, finished := make(chan card, 1), make(chan struct{}), make(chan struct{})
-	closed, isAlive := make(chan struct{}), sync.OnceFunc(func() { close(alive) })
+	a := &attempt{
+		opened:   make(chan card, 1),
+		alive:    make(chan struct{}),
+		finished: make(chan struct{}),
+		closed:   make(chan struct{}),
+	}
+	s.unclosed.Add(1)
+	err := callDriver(func() error { return s.openFor(a) })
+	hasOpened := err == nil
+	if hasOpened {
+		err = s.watch(ctx, <-a.opened, a.alive)
+	}
+	a.abandoned.Store(true)
+	close(a.finished)
+	if ctx.Err() == nil {
+		s.report(Grant{}, err)
+	}
+	if hasOpened {
+		select {
+		case <-a.closed:
+		case <-time.After(driverTimeout): // closing hangs too; the card's memory is the price of carrying on
+		}
+	}
+}
+
+// attempt is one use of a device, from opening to closing. Any step may hang, and end long after we have given up.
+type attempt struct {
+	opened    chan card
+	alive     chan struct{} // closed by the first callback
+	abandoned atomic.Bool   // callbacks are ignored from now on: a device that hung may yet come back to life
+	finished  chan struct{} // closed to have the card closed
+	closed    chan struct{} // closed when that is done
+}
+
+// openFor opens the device for an attempt. However late that succeeds, the card is closed once the attempt has finished.
+func (s *supervisor) openFor(a *attempt) error {
+	noteAlive := sync.OnceFunc(func() { close(a.alive) })
 	r := s.request
 	r.prepare = func(rate int) func([]int16) {
 		callback := s.prepare(rate)
 		return func(samples []int16) {
-			if !abandoned.Load() {
-				isAlive()
+			if !a.abandoned.Load() {
+				noteAlive()
 				s.callbacks.Add(1)
 				callback(samples)
 			}
 		}
 	}
-	s.unclosed.Add(1)
-	err := patiently(func() error {
-		c, err := s.open(r)
-		if err != nil {
-			s.unclosed.Add(-1)
-			return err
-		}
-		opened <- c
-		go func() { // however late it has opened
-			defer close(closed)
-			<-finished
-			c.close()
-			s.unclosed.Add(-1)
-		}()
-		return nil
-	})
-	inUse := err == nil
-	if inUse {
-		err = s.watch(ctx, <-opened, alive)
+	c, err := s.open(r)
+	if err != nil {
+		s.unclosed.Add(-1)
+		return err
 	}
-	abandoned.Store(true)
-	if close(finished); ctx.Err() == nil {
-		s.report(Grant{}, err)
-	}
-	if inUse {
-		select {
-		case <-closed:
-		case <-time.After(driverPatience): // its memory is the price of carrying on
-		}
-	}
+	a.opened <- c
+	go func() {
+		defer close(a.closed)
+		<-a.finished
+		c.close()
+		s.unclosed.Add(-1)
+	}()
+	return nil
 }
 
-// watch reports the device as working once alive is closed by its first callback.
+// watch has a card work and rest by turns, until it fails or ctx ends. It reports the
+// device as working only once alive is closed, since a device may open and yet give nothing.
 func (s *supervisor) watch(ctx context.Context, c card, alive <-chan struct{}) error {
 	for first := true; ; first = false {
-		if err := patiently(c.work); err != nil {
+		if err := callDriver(c.work); err != nil {
 			return err
 		}
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
-		case <-time.After(driverPatience):
+		case <-time.After(driverTimeout):
 			return whyStalled(c)
 		case <-alive:
 		}
@@ -122,7 +140,7 @@ func (s *supervisor) watch(ctx context.Context, c card, alive <-chan struct{}) e
 		if err := s.watchAtWork(ctx, c); err != nil {
 			return err
 		}
-		if err := patiently(c.rest); err != nil {
+		if err := callDriver(c.rest); err != nil {
 			return err
 		}
 		if err := s.watchAtRest(ctx, c); err != nil {
@@ -133,19 +151,22 @@ func (s *supervisor) watch(ctx context.Context, c card, alive <-chan struct{}) e
 
 // watchAtWork returns nil when the device has become idle.
 func (s *supervisor) watchAtWork(ctx context.Context, c card) error {
-	// A sound server may take seconds to give a new stream its first callback.
-	for start, began := s.callbacks.Load(), time.Now(); ; {
+	atStart := s.callbacks.Load()
+	began := time.Now()
+	for {
 		before := s.callbacks.Load()
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-time.After(stallTime):
 		}
-		if s.callbacks.Load() == before && (before != start || time.Since(began) > driverPatience) {
+		// A sound server may take seconds to give a stream that has rested its first callback.
+		isStarting := before == atStart && time.Since(began) <= driverTimeout
+		if s.callbacks.Load() == before && !isStarting {
 			return whyStalled(c)
 		}
 		select {
-		case <-s.wake:
+		case <-s.wake: // it has been needed meanwhile
 		default:
 			if s.idle() {
 				return nil
@@ -165,7 +186,7 @@ func (s *supervisor) watchAtRest(ctx context.Context, c card) error {
 			return nil
 		case <-time.After(checkInterval):
 		}
-		if err := patiently(c.check); err != nil {
+		if err := callDriver(c.check); err != nil {
 			return err
 		}
 		if s.capture && s.callbacks.Load() == before {
@@ -174,32 +195,35 @@ func (s *supervisor) watchAtRest(ctx context.Context, c card) error {
 	}
 }
 
+// whyStalled returns the driver's reason for the lack of callbacks, if it has any.
 func whyStalled(c card) error {
-	if err := patiently(c.check); err != nil {
+	if err := callDriver(c.check); err != nil {
 		return err
 	}
 	return errStalled
 }
 
-func patiently(call func() error) error {
+// callDriver gives a call up after driverTimeout, and leaves it running.
+func callDriver(call func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- call() }()
 	select {
 	case err := <-done:
 		return err
-	case <-time.After(driverPatience):
+	case <-time.After(driverTimeout):
 		return errHung
 	}
 }
 
-// alarm wakes a supervisor.
-type alarm chan struct{}
+// wakeUp wakes a goroutine. A wake-up that is sent while the goroutine is busy is kept, but only one.
+type wakeUp chan struct{}
 
-func newAlarm() alarm { return make(alarm, 1) }
+func newWakeUp() wakeUp { return make(wakeUp, 1) }
 
-func (a alarm) ring() {
+// send never waits.
+func (w wakeUp) send() {
 	select {
-	case a <- struct{}{}:
+	case w <- struct{}{}:
 	default:
 	}
 }
