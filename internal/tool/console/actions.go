@@ -11,63 +11,77 @@ import (
 
 // This file is what the keys do.
 
-func simply(method api.Method) func(*model) tea.Cmd {
+// giving returns the action of a key that gives a command without arguments.
+func giving(method api.Method) func(*model) tea.Cmd {
 	return func(m *model) tea.Cmd { return m.give(&api.Command{Method: method}) }
 }
 
-func private(options api.Command) func(*model) tea.Cmd {
+// callingPrivately returns the action of a key that calls the chosen user, with some options.
+func callingPrivately(options api.Command) func(*model) tea.Cmd {
 	return func(m *model) tea.Cmd {
-		if all := m.participants(); all != nil {
-			cmd := options
-			cmd.Method, cmd.Target = api.DoPrivate, all[m.participant%len(all)].ID
-			return m.give(&cmd)
-		}
-		if m.chosenIndex() < 0 {
+		user, ok := m.chosenUser()
+		if !ok {
 			m.notify("choose a neighbour with ↑ and ↓")
 			return nil
 		}
 		cmd := options
-		cmd.Method, cmd.Target = api.DoPrivate, m.chosen
+		cmd.Method = api.DoPrivate
+		cmd.Target = user
 		return m.give(&cmd)
 	}
 }
 
-func (m *model) ringingOrFront() call {
-	return append(m.calls(func(c call) bool { return c.Ringing }), m.front())[0]
+// chosenUser returns the user at the cursor, among the participants if those are shown, or else among the neighbours.
+func (m *model) chosenUser() (id string, ok bool) {
+	if all := m.participants(); all != nil {
+		return all[m.participant%len(all)].ID, true
+	}
+	return m.chosen, m.chosenIndex() >= 0
 }
 
+func (m *model) ringingOrFront() call {
+	if ringing := m.calls(func(c call) bool { return c.Ringing }); len(ringing) > 0 {
+		return ringing[0]
+	}
+	return m.front()
+}
+
+// leave hangs up or rejects a call, and asks first if the call is urgent.
 func (m *model) leave(method api.Method, verb string, c call) tea.Cmd {
 	cmd := &api.Command{Method: method, Target: c.Target}
-	if urgent(c.Type) {
+	if isUrgent(c.Type) {
 		return m.confirmCommand(verb+" "+render.TypeName(c.Type)+": "+m.title(c)+"?", cmd)
 	}
 	return m.give(cmd)
 }
 
-// escalate upgrades the call in front, and starts a group's call if need be. A private
-// call that is not established, or cannot have the type, gives way to the selected group.
-func escalate(to api.CallType) func(*model) tea.Cmd {
+// escalating returns the action of a key that upgrades the call in front, and starts a group's call if need be.
+// A private call that is not established, or cannot have the type, gives way to the selected group.
+func escalating(to api.CallType) func(*model) tea.Cmd {
 	return func(m *model) tea.Cmd {
-		c, method := m.front(), api.DoCall
+		c := m.front()
+		method := api.DoCall
 		switch {
 		case !c.Kind.Personal():
-			c = call{api.CallStatus{Target: c.Target}}
+			c = call{api.CallStatus{Target: c.Target}} // the group, even if a broadcast in it is in front
 		case c.Ringing || c.Calling() || to != api.Emergency && c.Kind == api.Private:
 			c = call{api.CallStatus{Target: m.status.Selected}}
 		default:
 			method = api.DoUpgrade
 		}
-		return m.confirmCommand("Declare "+render.TypeName(to)+": "+m.title(c)+"?", &api.Command{Method: method, Target: c.Target, Type: to})
+		cmd := &api.Command{Method: method, Target: c.Target, Type: to}
+		return m.confirmCommand("Declare "+render.TypeName(to)+": "+m.title(c)+"?", cmd)
 	}
 }
 
 func (m *model) downgrade() tea.Cmd {
 	c := m.front()
-	if !urgent(c.Type) {
+	if !isUrgent(c.Type) {
 		m.notify("nothing to downgrade: " + m.title(c))
 		return nil
 	}
-	return m.confirmCommand("End "+render.TypeName(c.Type)+": "+m.title(c)+"?", &api.Command{Method: api.DoDowngrade, Target: c.Target})
+	cmd := &api.Command{Method: api.DoDowngrade, Target: c.Target}
+	return m.confirmCommand("End "+render.TypeName(c.Type)+": "+m.title(c)+"?", cmd)
 }
 
 func (m *model) raiseAlert() tea.Cmd {
@@ -75,7 +89,7 @@ func (m *model) raiseAlert() tea.Cmd {
 	return m.confirmCommand("Raise an ALERT in "+m.name(group)+"?", &api.Command{Method: api.DoRaiseAlert, Target: group})
 }
 
-// cancelAlert means our alert in the selected group, or else wherever it is.
+// cancelAlert cancels our alert in the selected group, or else our first alert in any group.
 func (m *model) cancelAlert() tea.Cmd {
 	var groups []string
 	for _, a := range m.status.Alerts {
@@ -91,14 +105,15 @@ func (m *model) cancelAlert() tea.Cmd {
 	return m.confirmCommand("Cancel your ALERT in "+m.name(group)+"?", &api.Command{Method: api.DoCancelAlert, Target: group})
 }
 
-// stepGroup does not wait for the radio's answer, so that the next key goes on from here.
+// stepGroup selects the next group or the one before. It shows the change without waiting for the radio's answer,
+// so that the next key goes on from there.
 func (m *model) stepGroup(direction int) tea.Cmd {
 	groups := m.status.Groups
 	if len(groups) == 0 {
 		return nil
 	}
-	id := groups[around(m.groupIndex(m.status.Selected), direction, len(groups))].ID
-	if m.begin != nil {
+	id := groups[stepAround(m.groupIndex(m.status.Selected), direction, len(groups))].ID
+	if m.isConnected() {
 		m.status.Selected = id
 	}
 	return m.give(&api.Command{Method: api.DoSelect, Target: id})
@@ -106,15 +121,15 @@ func (m *model) stepGroup(direction int) tea.Cmd {
 
 func (m *model) stepNeighbour(direction int) tea.Cmd {
 	if all := m.participants(); all != nil {
-		m.participant = around(m.participant%len(all), direction, len(all))
+		m.participant = stepAround(m.participant%len(all), direction, len(all))
 	} else if len(m.peers) > 0 {
-		m.chosen = m.peers[around(m.chosenIndex(), direction, len(m.peers))].ID
+		m.chosen = m.peers[stepAround(m.chosenIndex(), direction, len(m.peers))].ID
 	}
 	return nil
 }
 
-// around steps through a ring. From -1, which is nowhere, it leads to the start.
-func around(from, direction, length int) int {
+// stepAround returns the next index in a ring. From -1, which is nowhere, it leads to the start.
+func stepAround(from, direction, length int) int {
 	if from < 0 {
 		return 0
 	}
@@ -123,13 +138,13 @@ func around(from, direction, length int) int {
 
 func (m *model) stepVolume(direction int) tea.Cmd {
 	percent := min(max(m.status.Audio.Volume+direction*volumeStep, 0), api.MaxVolume)
-	if m.begin != nil {
+	if m.isConnected() {
 		m.status.Audio.Volume = percent
 	}
 	return m.give(&api.Command{Method: api.DoVolume, Percent: &percent})
 }
 
-// quit asks first in a duplex call, since one that came by another door keeps the microphone open.
+// quit asks first in a duplex call. If another front end began or accepted that call, it keeps the microphone open.
 func (m *model) quit() tea.Cmd {
 	if m.calls(func(c call) bool { return c.Duplex && c.Transmitting }) != nil {
 		return m.confirm("Quit? A duplex call ends only if it was begun or accepted here.", func() tea.Cmd { return tea.Quit })

@@ -4,31 +4,34 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// Where a terminal reports the release of keys, space is held to talk. Elsewhere each tap toggles the button.
+//
 // Without key release, only timing tells a tap from the auto-repeat of a held key.
 const (
 	// repeatDelay is above the usual waits for the first repeat, of which X11's 660 ms is the longest.
 	repeatDelay = 800 * time.Millisecond
-	// repeatGap is well above the usual 30 to 90 ms between later ones.
+	// repeatGap is well above the usual 30 to 90 ms between later repeats.
 	repeatGap = 250 * time.Millisecond
 )
 
 // button is the space bar, and the radio's button as we have left it.
 type button struct {
-	reportsRelease bool
-	held           bool // the key, where release is reported
+	reportsRelease bool // the terminal tells of keys that are let go
+	held           bool // space is down; known only if release is reported
 
+	// These serve a terminal that does not report release.
 	lastSpace time.Time
 	doubtful  bool // the last space was a quick tap, or else a first repeat
-	repeating bool
+	repeating bool // space is being held
 
-	down       bool
-	target     string
-	presses    int
+	down       bool      // the radio's button
+	target     string    // of the last press
+	presses    int       // so far, to tell which press an answer is for
 	answeredAt time.Time // zero until the radio has answered the last press
 }
 
@@ -41,6 +44,12 @@ func (m *model) spacePressed(repeat bool) tea.Cmd {
 		b.held = true
 		return m.press(api.DoPress, m.front().Target)
 	}
+	return m.toggle()
+}
+
+// toggle takes a space that may be a tap or an auto-repeat. Only a space after a pause is surely a tap.
+func (m *model) toggle() tea.Cmd {
+	b := &m.button
 	gap := m.now().Sub(b.lastSpace)
 	b.lastSpace = m.now()
 	if gap < repeatDelay {
@@ -48,14 +57,15 @@ func (m *model) spacePressed(repeat bool) tea.Cmd {
 		b.doubtful = !b.repeating
 		return nil
 	}
-	b.doubtful, b.repeating = false, false
+	b.doubtful = false
+	b.repeating = false
 	if b.down {
 		return m.release()
 	}
 	return m.press(api.DoPress, m.front().Target)
 }
 
-// settleTap takes a doubtful space that no repeat has followed for a tap. A guess
+// settleTap decides that a doubtful space was a tap, if no repeat has followed. A guess
 // may close the microphone, but never opens it.
 func (m *model) settleTap() tea.Cmd {
 	b := &m.button
@@ -67,7 +77,8 @@ func (m *model) settleTap() tea.Cmd {
 }
 
 func (m *model) spaceReleased() tea.Cmd {
-	m.button.reportsRelease, m.button.held = true, false
+	m.button.reportsRelease = true
+	m.button.held = false
 	return m.release()
 }
 
@@ -83,7 +94,9 @@ func (m *model) focusLost() tea.Cmd {
 func (m *model) press(method api.Method, target string) tea.Cmd {
 	b := &m.button
 	b.presses++
-	b.down, b.target, b.answeredAt = m.begin != nil, target, time.Time{}
+	b.down = m.isConnected()
+	b.target = target
+	b.answeredAt = time.Time{}
 	return m.give(&api.Command{Method: method, Target: target})
 }
 
@@ -95,7 +108,8 @@ func (m *model) release() tea.Cmd {
 	return m.give(&api.Command{Method: api.DoRelease})
 }
 
-func (b *button) answered(o outcome, now time.Time) {
+// noteOutcome notes when the radio answers our latest press.
+func (b *button) noteOutcome(o outcome, now time.Time) {
 	if o.press == b.presses && (o.method == api.DoPress || o.method == api.DoBroadcast) {
 		b.answeredAt = now
 	}
@@ -103,6 +117,7 @@ func (b *button) answered(o outcome, now time.Time) {
 
 // followFloor lets the button up when the radio has, after a refusal, the talk limit
 // or the end of the call. Otherwise the next toggle would be spent on a release.
+// asked is when the status was asked for.
 func (m *model) followFloor(asked time.Time) tea.Cmd {
 	if at := m.button.answeredAt; at.IsZero() || asked.Before(at) {
 		return nil
@@ -112,7 +127,8 @@ func (m *model) followFloor(asked time.Time) tea.Cmd {
 	}) {
 		return nil
 	}
-	if c := m.front(); c.Transmitting && !c.Duplex { // another client has turned the button to another call, and will release it
+	if c := m.front(); c.Transmitting && !c.Duplex {
+		// Another client has turned the button to another call, and will release it.
 		m.button.down = false
 	}
 	return m.release()

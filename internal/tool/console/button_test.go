@@ -4,11 +4,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 

@@ -10,9 +10,10 @@ import (
 // call is a call in the status, or just a group that has none.
 type call struct{ api.CallStatus }
 
-func (c call) heard() bool { return c.Talker != "" && !c.Transmitting }
+// isHeard reports whether another user is talking in the call.
+func (c call) isHeard() bool { return c.Talker != "" && !c.Transmitting }
 
-// calls returns those that fit, foremost first.
+// calls returns the calls that fit, foremost first.
 func (m *model) calls(fits func(call) bool) (found []call) {
 	for _, c := range m.status.Ranked(func(c api.CallStatus) bool { return fits(call{c}) }) {
 		found = append(found, call{c})
@@ -27,6 +28,7 @@ func (m *model) groupIndex(id string) int {
 	return slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.ID == id })
 }
 
+// chosenIndex returns the chosen neighbour's place in the list, or -1 if that neighbour has gone.
 func (m *model) chosenIndex() int {
 	return slices.IndexFunc(m.peers, func(p api.Peer) bool { return p.ID == m.chosen })
 }
@@ -50,7 +52,8 @@ func (m *model) title(c call) string {
 	case c.Kind == api.Private:
 		return "private call with " + m.party(c)
 	case c.Kind == api.Adhoc:
-		return "ad hoc call of " + m.name(c.Originator) + when(!c.Protected && c.States.Call == api.StateEstablished, " (not encrypted)")
+		inClear := !c.Protected && c.States.Call == api.StateEstablished
+		return "ad hoc call of " + m.name(c.Originator) + when(inClear, " (not encrypted)")
 	case c.Kind == api.Broadcast:
 		return "broadcast in " + m.name(c.Target)
 	}
@@ -63,11 +66,14 @@ func (m *model) party(c call) string {
 	if c.Originator != m.status.User {
 		alias = c.Alias
 	}
-	return m.name(c.Target) + when(alias != "" && alias != c.Target, " as "+m.name(alias)) + when(c.VerifiedUser != "", " (verified)") + when(c.Via == api.Server, " via server")
+	return m.name(c.Target) +
+		when(alias != "" && alias != c.Target, " as "+m.name(alias)) +
+		when(c.VerifiedUser != "", " (verified)") +
+		when(c.Via == api.Server, " via server")
 }
 
-// protected reports whether a call is keyed, or would be if the group had one.
-func (m *model) protected(c call) bool {
+// isProtected reports whether a call is keyed. For a group without a call, it reports whether a call would be.
+func (m *model) isProtected(c call) bool {
 	i := m.groupIndex(c.Target)
 	return c.Protected || !c.Kind.Personal() && i >= 0 && m.status.Groups[i].Protected
 }

@@ -1,4 +1,8 @@
-// Package console is a full-screen radio for a terminal.
+// Package console is a full-screen radio for a terminal. It is a front end: it knows the radio only by the control socket.
+//
+// It is a Bubble Tea program. The model (model.go) takes keys from the terminal (keys.go, actions.go, button.go) and
+// the daemon's status and events from the link (link.go, events.go), and View lays the screen out (view.go).
+// The call "in front" is the call that the button and most keys act on.
 //
 // It styles text with x/ansi and not with Lip Gloss, which examines the terminal as
 // soon as it is linked: inside tmux, every mcptt command would first run "tmux info".

@@ -11,9 +11,11 @@ import (
 
 const (
 	meterCells = 20
-	// quietDBFS is the left end of the microphone's meter, and loudDBFS where it warns of clipping.
-	quietDBFS, loudDBFS = -60.0, -6.0
-	// hurryMS of talk time are shown as a warning.
+	// quietDBFS is the left end of the microphone's meter.
+	quietDBFS = -60.0
+	// loudDBFS is where the meter warns of clipping.
+	loudDBFS = -6.0
+	// hurryMS is the talk time left from which it is shown as a warning.
 	hurryMS = 5000
 )
 
@@ -21,14 +23,15 @@ const (
 func (m *model) frontPane() []string {
 	c := m.front()
 	doing, look := m.doing(c)
-	where := m.title(c) + when(m.protected(c), " [keyed]")
+	where := m.title(c) + when(m.isProtected(c), " [keyed]")
 	return []string{look.paint(spread(" "+doing, " "+where+" ", m.width)), m.floorLine(c), m.microphoneLine(c)}
 }
 
+// doing says in plain words what is going on in a call, and returns the style of the bar for that.
 func (m *model) doing(c call) (string, style) {
 	place := m.queues[c.Target]
 	switch {
-	case m.begin == nil:
+	case !m.isConnected():
 		return "NO DAEMON: reconnecting", dangerBar
 	case c.Target == "":
 		return "No group is configured", bar
@@ -42,8 +45,8 @@ func (m *model) doing(c call) (string, style) {
 		return "YOUR TURN: press space", waitingBar
 	case c.Queued():
 		return join(", ", "QUEUED", when(place.position > 0, fmt.Sprint("position ", place.position)),
-			when(c.heard(), m.name(c.Talker)+" is talking")), waitingBar
-	case c.heard():
+			when(c.isHeard(), m.name(c.Talker)+" is talking")), waitingBar
+	case c.isHeard():
 		return m.name(c.Talker) + " is talking", hearingBar
 	case c.Calling():
 		return "Calling" + when(m.button.down, ", button down"), waitingBar
@@ -59,14 +62,20 @@ func (m *model) doing(c call) (string, style) {
 	return "Floor is free", bar
 }
 
-// floorLine has the standard's name for the floor's state, and what goes on in other calls.
+// floorLine has the standard's name for the floor's state, under the plain words of the bar. It also has the other calls.
 func (m *model) floorLine(front call) string {
 	const label = " Floor   "
 	state := cmp.Or(strings.TrimPrefix(strings.TrimPrefix(front.States.Floor, "O: "), "U: "), "-")
 	if floor.State(front.States.Floor) == floor.StartStop {
 		state = "at rest"
 	}
-	var others []string
+	const stateWidth = meterCells + 1 // so that the other calls line up with the microphone's figure
+	others := strings.Join(m.otherCalls(front), "; ")
+	return label + fit(state, stateWidth) + bold.paint(clip(others, m.width-len(label)-stateWidth))
+}
+
+// otherCalls says what goes on in the calls that are not in front.
+func (m *model) otherCalls(front call) (others []string) {
 	for _, c := range m.calls(func(c call) bool { return c.Target != front.Target || c.Kind != front.Kind }) {
 		switch {
 		case c.Ringing:
@@ -75,30 +84,44 @@ func (m *model) floorLine(front call) string {
 			others = append(others, "MICROPHONE OPEN: "+m.title(c))
 		case c.Queued() && m.queues[c.Target].turn:
 			others = append(others, "YOUR TURN: "+m.title(c))
-		case c.heard():
+		case c.isHeard():
 			others = append(others, m.name(c.Talker)+" is talking: "+m.title(c))
 		case c.Kind.Personal() && !c.Left():
 			others = append(others, m.title(c))
 		}
 	}
-	return label + fit(state, meterCells+1) + bold.paint(clip(strings.Join(others, "; "), m.width-len(label)-meterCells-1))
+	return others
 }
 
+// microphoneLine shows the microphone's level, and while we talk the time that is left.
 func (m *model) microphoneLine(c call) string {
-	share, figure, look := 0.0, "no input", good
-	if level := m.status.Audio.LevelDBFS; level != nil {
-		share, figure = 1-*level/quietDBFS, fmt.Sprintf("%.0f dBFS", *level)
-		if *level > loudDBFS {
-			figure, look = figure+" LOUD", danger
-		}
+	line := " Mic     " + levelMeter(m.status.Audio.LevelDBFS)
+	if c.Transmitting && c.TalkTimeLeftMS > 0 {
+		line += m.talkTimeMeter(c)
 	}
-	line := " Mic     " + meter(share, meterCells, look) + " " + fit(figure, 14)
-	if !c.Transmitting || c.TalkTimeLeftMS <= 0 {
-		return line
+	return line
+}
+
+func levelMeter(dBFS *float64) string {
+	const figureWidth = 14
+	if dBFS == nil {
+		return meter(0, meterCells, good) + " " + fit("no input", figureWidth)
 	}
-	if look = good; c.TalkTimeLeftMS <= hurryMS {
+	figure := fmt.Sprintf("%.0f dBFS", *dBFS)
+	look := good
+	if *dBFS > loudDBFS {
+		figure += " LOUD"
 		look = danger
 	}
-	return line + meter(float64(c.TalkTimeLeftMS)/float64(max(m.status.TalkLimitMS, 1)), meterCells, look) +
-		bold.paint(fmt.Sprintf(" %d s left", (c.TalkTimeLeftMS+999)/1000))
+	return meter(1-*dBFS/quietDBFS, meterCells, look) + " " + fit(figure, figureWidth)
+}
+
+func (m *model) talkTimeMeter(c call) string {
+	look := good
+	if c.TalkTimeLeftMS <= hurryMS {
+		look = danger
+	}
+	share := float64(c.TalkTimeLeftMS) / float64(max(m.status.TalkLimitMS, 1))
+	seconds := (c.TalkTimeLeftMS + 999) / 1000 // rounded up
+	return meter(share, meterCells, look) + bold.paint(fmt.Sprintf(" %d s left", seconds))
 }

@@ -8,11 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
@@ -43,7 +42,8 @@ func statusWith(calls ...api.CallStatus) *api.Status {
 
 func (d *desk) connect() {
 	d.Update(connected{status: statusWith(), begin: func(c *api.Command) func() (*api.Result, error) {
-		words := join(" ", string(c.Method), ident.UserPart(c.Target), string(c.Type), when(c.Manual, "manual"), when(c.Duplex, "duplex"))
+		words := join(" ", string(c.Method), ident.UserPart(c.Target), string(c.Type),
+			when(c.Manual, "manual"), when(c.Duplex, "duplex"))
 		if c.Percent != nil {
 			words += fmt.Sprint(" ", *c.Percent)
 		}

@@ -1,7 +1,6 @@
 package console
 
 import (
-	"slices"
 	"strings"
 	"time"
 
@@ -12,15 +11,15 @@ import (
 
 const (
 	questionLasts = 10 * time.Second
-	volumeStep    = 10
-	logStep       = 3
+	volumeStep    = 10 // per cent
+	logStep       = 3  // lines
 )
 
 // binding is a key, or a pair of keys that go opposite ways.
 type binding struct {
 	keys        []string
-	shown, help string
-	act         func(*model) tea.Cmd
+	shown, help string                                // for the key pane
+	act         func(*model) tea.Cmd                  // for a single key
 	step        func(m *model, direction int) tea.Cmd // for a pair; only these auto-repeat
 }
 
@@ -35,24 +34,24 @@ func pair(shown, back, forth, help string, step func(*model, int) tea.Cmd) bindi
 var bindings = []binding{
 	single("c", "call", func(m *model) tea.Cmd { return m.give(&api.Command{Method: api.DoCall}) }),
 	single("b", "broadcast", func(m *model) tea.Cmd { return m.press(api.DoBroadcast, m.status.Selected) }),
-	single("p", "private", private(api.Command{})),
-	single("m", "ring", private(api.Command{Manual: true})),
-	single("x", "duplex", private(api.Command{Duplex: true})),
+	single("p", "private", callingPrivately(api.Command{})),
+	single("m", "ring", callingPrivately(api.Command{Manual: true})),
+	single("x", "duplex", callingPrivately(api.Command{Duplex: true})),
 	single("a", "accept", func(m *model) tea.Cmd {
 		return m.give(&api.Command{Method: api.DoAccept, Target: m.ringingOrFront().Target})
 	}),
 	single("r", "reject", func(m *model) tea.Cmd { return m.leave(api.DoReject, "Reject", m.ringingOrFront()) }),
 	single("h", "hang up", func(m *model) tea.Cmd { return m.leave(api.DoHangup, "Hang up", m.front()) }),
-	single("e", "emergency", escalate(api.Emergency)),
-	single("i", "imminent peril", escalate(api.ImminentPeril)),
+	single("e", "emergency", escalating(api.Emergency)),
+	single("i", "imminent peril", escalating(api.ImminentPeril)),
 	single("d", "downgrade", (*model).downgrade),
 	single("!", "raise alert", (*model).raiseAlert),
 	single("k", "cancel alert", (*model).cancelAlert),
 	pair("←→", "left", "right", "group", (*model).stepGroup),
 	pair("↑↓", "up", "down", "neighbour", (*model).stepNeighbour),
-	single("o", "queue position", simply(api.DoQueuePosition)),
-	single("w", "withdraw", simply(api.DoQueueWithdraw)),
-	single("l", "replay", simply(api.DoReplay)),
+	single("o", "queue position", giving(api.DoQueuePosition)),
+	single("w", "withdraw", giving(api.DoQueueWithdraw)),
+	single("l", "replay", giving(api.DoReplay)),
 	pair("-+", "-", "+", "volume", (*model).stepVolume),
 	pair("PgUp/Dn", "pgup", "pgdown", "log", func(m *model, direction int) tea.Cmd {
 		m.scrollLog(-direction * logStep)
@@ -73,7 +72,7 @@ var dismissKey = single("z", "dismiss", func(m *model) tea.Cmd {
 	})
 })
 
-// question stands between a key and what one stray key must not do.
+// question asks for a yes before something that a stray key must not do.
 type question struct {
 	text  string
 	asked time.Time
@@ -85,7 +84,7 @@ func (m *model) confirm(text string, yes func() tea.Cmd) tea.Cmd {
 	return nil
 }
 
-// confirmCommand fixes the command now, so that yes means what was asked.
+// confirmCommand asks before giving a command. The command is fixed now, so that yes means what was asked.
 func (m *model) confirmCommand(text string, cmd *api.Command) tea.Cmd {
 	return m.confirm(text, func() tea.Cmd { return m.give(cmd) })
 }
@@ -102,17 +101,18 @@ func (m *model) keyPressed(key tea.Key) tea.Cmd {
 		return m.typed(key)
 	case key.Code == tea.KeySpace:
 		return m.spacePressed(key.IsRepeat)
-	case key.Code >= tea.KeyLeftShift && key.Code <= tea.KeyIsoLevel5Shift: // on its way to another key
+	case key.Code >= tea.KeyLeftShift && key.Code <= tea.KeyIsoLevel5Shift: // a modifier, on its way to another key
 		return nil
 	case m.question != nil:
 		return m.answerQuestion(name, key.IsRepeat)
 	}
 	for _, b := range append([]binding{dismissKey}, bindings...) {
-		switch i := slices.Index(b.keys, name); {
-		case i < 0:
-		case b.step != nil:
-			return b.step(m, 2*i-1)
-		case !key.IsRepeat:
+		switch {
+		case b.step != nil && name == b.keys[0]:
+			return b.step(m, -1)
+		case b.step != nil && name == b.keys[1]:
+			return b.step(m, +1)
+		case b.act != nil && name == b.keys[0] && !key.IsRepeat:
 			return b.act(m)
 		}
 	}

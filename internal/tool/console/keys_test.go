@@ -4,9 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 func TestKeys(t *testing.T) {

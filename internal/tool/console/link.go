@@ -5,10 +5,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 
@@ -23,7 +22,7 @@ const (
 
 var errNoAnswer = errors.New("the daemon does not answer")
 
-// commander sends a command ahead of any later one, and returns the wait for its outcome.
+// commander sends a command ahead of any later command, and returns a function that waits for its outcome.
 type commander func(*api.Command) func() (*api.Result, error)
 
 // What the link tells the model, besides each *api.Event.
@@ -56,7 +55,7 @@ func stayConnected(ctx context.Context, client *control.Client, dial func() (*co
 	}
 }
 
-// follow returns why the connection is of no more use.
+// follow tells the model of one connection's events and status, and returns why the connection is of no more use.
 func follow(ctx context.Context, client *control.Client, tell func(tea.Msg)) error {
 	status, err := ask(ctx, func(ctx context.Context) (*api.Status, error) {
 		return client.Subscribe(ctx, false, func(e *api.Event) { tell(e) })
@@ -65,8 +64,10 @@ func follow(ctx context.Context, client *control.Client, tell func(tea.Msg)) err
 		return err
 	}
 	// Every press is held by the connection, so the floor is freed however the console ends.
-	tell(connected{func(cmd *api.Command) func() (*api.Result, error) { return client.Begin(ctx, cmd, true) }, status})
-	for peersAsked := (time.Time{}); ; {
+	begin := func(cmd *api.Command) func() (*api.Result, error) { return client.Begin(ctx, cmd, true) }
+	tell(connected{begin, status})
+	var peersAsked time.Time
+	for {
 		if time.Since(peersAsked) >= peersEvery {
 			peersAsked = time.Now()
 			peers, err := ask(ctx, client.Peers)
@@ -79,20 +80,22 @@ func follow(ctx context.Context, client *control.Client, tell func(tea.Msg)) err
 			return ctx.Err()
 		}
 		asked := time.Now()
-		if status, err = ask(ctx, client.Status); err != nil {
+		status, err := ask(ctx, client.Status)
+		if err != nil {
 			return err
 		}
 		tell(snapshot{status, asked})
 	}
 }
 
+// ask gives a query answerWithin to be answered.
 func ask[R any](ctx context.Context, query func(context.Context) (R, error)) (R, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, answerWithin, errNoAnswer)
 	defer cancel()
 	return query(ctx)
 }
 
-// pause reports whether ctx has outlasted it.
+// pause waits for d. It returns false if ctx ends first.
 func pause(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-ctx.Done():

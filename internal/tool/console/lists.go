@@ -13,9 +13,12 @@ import (
 
 // list is a pane that scrolls to keep its cursor in view.
 type list struct {
-	title, legend, empty string
-	length, cursor       int
-	row                  func(i, width int) string
+	title  string
+	legend string // at the right of the title
+	empty  string // is shown if there are no rows
+	length int
+	cursor int // -1 for none
+	row    func(i, width int) string
 }
 
 // lists puts the groups beside the neighbours, or beside the participants of an ad hoc call that is in front.
@@ -24,36 +27,57 @@ func (m *model) lists(height int) []string {
 		return nil
 	}
 	half := m.width / 2
-	lines := list{"Groups", "", "none", len(m.status.Groups), m.groupIndex(m.status.Selected), m.groupRow}.lines(half, height)
-	right := list{"Neighbours", "loss in/out", "none heard", len(m.peers), m.chosenIndex(), m.peerRow}.lines(m.width-half, height)
-	if all := m.participants(); all != nil {
-		right = list{"Participants", tally(all), "", len(all), m.participant % len(all), m.participantRow}.lines(m.width-half, height)
-	}
+	lines := m.groupList().lines(half, height)
+	right := m.userList().lines(m.width-half, height)
 	for i := range lines {
 		lines[i] += right[i]
 	}
 	return lines
 }
 
+func (m *model) groupList() list {
+	return list{
+		title: "Groups", empty: "none",
+		length: len(m.status.Groups), cursor: m.groupIndex(m.status.Selected), row: m.groupRow,
+	}
+}
+
+func (m *model) userList() list {
+	if all := m.participants(); all != nil {
+		return list{
+			title: "Participants", legend: tally(all),
+			length: len(all), cursor: m.participant % len(all), row: m.participantRow,
+		}
+	}
+	return list{
+		title: "Neighbours", legend: "loss in/out", empty: "none heard",
+		length: len(m.peers), cursor: m.chosenIndex(), row: m.peerRow,
+	}
+}
+
 func (l list) lines(width, height int) []string {
+	const (
+		cursor = " > "
+		indent = "   "
+	)
 	rows := height - 1
-	first := max(min(l.cursor-rows/2, l.length-rows), 0)
+	first := max(min(l.cursor-rows/2, l.length-rows), 0) // puts the cursor in the middle if it can
 	span := when(l.length > rows, fmt.Sprintf(" %d-%d of %d", first+1, first+rows, l.length))
 	lines := []string{rule(" "+l.title+span, l.legend, width)}
 	for i := first; i < first+rows; i++ {
 		switch {
 		case i >= l.length:
-			lines = append(lines, faint.paint(fit(when(i == 0, "   "+l.empty), width)))
+			lines = append(lines, faint.paint(fit(when(i == 0, indent+l.empty), width)))
 		case i == l.cursor:
-			lines = append(lines, keyCap.paint(" > ")+l.row(i, width-3))
+			lines = append(lines, keyCap.paint(cursor)+l.row(i, width-len(cursor)))
 		default:
-			lines = append(lines, "   "+l.row(i, width-3))
+			lines = append(lines, indent+l.row(i, width-len(indent)))
 		}
 	}
 	return lines
 }
 
-// keyedName keeps the mark however long the name is.
+// keyedName fits a name into width columns. The mark of a key is kept however long the name is.
 func keyedName(name string, protected bool, width int) string {
 	mark := when(protected, " [keyed]")
 	return fit(clip(name, width-len(mark)-1)+mark, width)
@@ -62,26 +86,33 @@ func keyedName(name string, protected bool, width int) string {
 func (m *model) groupRow(i, width int) string {
 	g := m.status.Groups[i]
 	c := m.groupCall(g.ID)
-	doing, look := "", plain
+	doing, look := groupActivity(c)
+	if isUrgent(c.Type) && !c.Left() {
+		doing = "! " + doing
+		look = danger
+	}
+	nameWidth := width / 2
+	return keyedName(g.Name, g.Protected, nameWidth) + look.paint(fit(doing, width-nameWidth))
+}
+
+// groupActivity says in a few words what goes on in a group's call.
+func groupActivity(c call) (string, style) {
+	const talkerWidth = 11
 	switch {
 	case c.Ringing:
-		doing, look = "RINGING", warning
+		return "RINGING", warning
 	case c.Transmitting:
-		doing, look = "you talk", bold
-	case c.heard():
-		doing, look = clip(ident.UserPart(c.Talker), 11)+" talks", good
+		return "you talk", bold
+	case c.isHeard():
+		return clip(ident.UserPart(c.Talker), talkerWidth) + " talks", good
 	case c.Left():
-		doing, look = "not listening", warning
+		return "not listening", warning
 	case c.Calling():
-		doing = "calling"
+		return "calling", plain
 	case c.States.Call != "":
-		doing = "in call"
+		return "in call", plain
 	}
-	if urgent(c.Type) && !c.Left() {
-		doing, look = "! "+doing, danger
-	}
-	name := width / 2
-	return keyedName(g.Name, g.Protected, name) + look.paint(fit(doing, width-name))
+	return "", plain
 }
 
 // silentAfter is when a neighbour's loss figures are too old to judge its link by.
@@ -89,9 +120,11 @@ const silentAfter = 30 * time.Second
 
 func (m *model) peerRow(i, width int) string {
 	p := m.peers[i]
-	link := meter(0, linkCells, plain) + faint.paint(" never heard")
-	switch age := m.now().Sub(p.LastHeard.Time); {
+	age := m.now().Sub(p.LastHeard.Time)
+	var link string
+	switch {
 	case p.LastHeard.IsZero():
+		link = meter(0, linkCells, plain) + faint.paint(" never heard")
 	case age > silentAfter:
 		link = meter(0, linkCells, plain) + warning.paint(fmt.Sprintf("%6.0f s ago", age.Seconds()))
 	default:
@@ -104,7 +137,7 @@ const linkCells = 4
 
 // linkMeter judges a link by its worse direction.
 func linkMeter(p api.Peer) string {
-	worst := -1.0
+	worst := -1.0 // per cent lost; negative if neither direction is known
 	for _, loss := range []*float64{p.LossIn, p.LossOut} {
 		if loss != nil {
 			worst = max(worst, *loss)

@@ -1,9 +1,7 @@
 package console
 
 import (
-	"cmp"
 	"errors"
-	"slices"
 	"time"
 
 	tea "charm.land/bubbletea/v2"
@@ -26,23 +24,23 @@ type model struct {
 	width, height int
 
 	begin     commander // nil while there is no daemon
-	offline   string    // why there is none
+	offline   string    // why there is no daemon
 	commanded time.Time // a status asked for before this is out of date
 
 	status     api.Status
 	peers      []api.Peer
-	chosen     string // the neighbour's ID, which stays put when the list changes
-	queues     map[string]place
+	chosen     string           // the ID of the neighbour at the cursor, so that it stays when the list changes
+	queues     map[string]place // by the call's target
 	lostAlerts []api.AlertStatus
 
 	roster      *api.Result // of the ad hoc call in front, as last asked for
 	rosterAsked time.Time
-	participant int     // the place of the one who is chosen
-	typing      *string // a command line
+	participant int // the cursor among the participants
 
 	button   button
+	typing   *string // the command line so far; nil unless one is being typed
 	question *question
-	notice   entry
+	notice   entry // is shown in the prompt for noticeLasts
 	log      []entry
 	scrolled int // entries below the foot of the log pane
 }
@@ -101,36 +99,41 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		}
 		next = tea.Batch(m.settleTap(), m.askForRoster(), m.Init())
 	case connected:
-		m.begin, m.status = msg.begin, *msg.status
+		m.begin = msg.begin
+		m.status = *msg.status
 		m.record("connected to "+m.status.User, plain)
 	case disconnected:
-		m.lose(msg.err)
+		m.disconnect(msg.err)
 	case snapshot:
 		if !msg.asked.Before(m.commanded) {
 			m.status = *msg.status
 			next = m.followFloor(msg.asked)
 		}
 	case neighbours:
-		if m.peers = msg; m.chosen == "" && len(msg) > 0 {
+		m.peers = msg
+		if m.chosen == "" && len(msg) > 0 {
 			m.chosen = msg[0].ID
 		}
 	case *api.Event:
-		next = m.indicated(msg)
+		next = m.takeEvent(msg)
 	case roster:
 		m.takeRoster(msg)
 	case outcome:
-		m.answered(msg)
+		m.takeOutcome(msg)
 	}
 	return m, next
 }
 
+func (m *model) isConnected() bool { return m.begin != nil }
+
 // give sends a command at once, so that a release cannot overtake its press.
 func (m *model) give(cmd *api.Command) tea.Cmd {
-	if m.begin == nil {
+	if !m.isConnected() {
 		m.notify("no daemon: nothing was sent")
 		return nil
 	}
-	wait, press := m.begin(cmd), m.button.presses
+	wait := m.begin(cmd)
+	press := m.button.presses
 	m.commanded = m.now()
 	return func() tea.Msg {
 		result, err := wait()
@@ -138,8 +141,8 @@ func (m *model) give(cmd *api.Command) tea.Cmd {
 	}
 }
 
-func (m *model) answered(o outcome) {
-	m.button.answered(o, m.now())
+func (m *model) takeOutcome(o outcome) {
+	m.button.noteOutcome(o, m.now())
 	switch {
 	case errors.Is(o.err, control.ErrNoDaemon): // the link says so
 	case o.err != nil:
@@ -151,58 +154,25 @@ func (m *model) answered(o outcome) {
 	}
 }
 
-// lose forgets what ends with a daemon. Alerts stay: nobody has cancelled them.
-func (m *model) lose(err error) {
-	if m.begin != nil {
+// disconnect forgets what ends with a daemon. Alerts stay: nobody has cancelled them.
+func (m *model) disconnect(err error) {
+	if m.isConnected() {
 		m.record(err.Error(), warning)
 	}
-	m.begin, m.offline, m.question, m.button.down = nil, err.Error(), nil, false
-	m.peers, m.status.Calls, m.status.Health, m.status.Audio.LevelDBFS = nil, nil, nil, nil
+	m.begin = nil
+	m.offline = err.Error()
+	m.question = nil
+	m.button.down = false
+	m.peers = nil
+	m.status.Calls = nil
+	m.status.Health = nil
+	m.status.Audio.LevelDBFS = nil
 	clear(m.queues)
 }
 
-func (m *model) indicated(e *api.Event) tea.Cmd {
-	look, bell := plain, false
-	switch e.Event {
-	case api.FloorQueued, api.FloorTurn:
-		m.queues[e.Target] = place{e.Position, e.Event == api.FloorTurn}
-		bell = e.Event == api.FloorTurn
-	case api.FloorGranted, api.FloorIdle, api.CallEnded:
-		delete(m.queues, e.Target)
-	case api.FloorDenied, api.FloorRevoked, api.CallWarning, api.CallMissed, api.AlertCancelIgnored:
-		look = warning
-		m.notify(render.Event(e))
-	case api.AlertRaised, api.AlertCancelled, api.AlertLost:
-		m.trackLostAlert(e)
-		look, bell = danger, e.Event != api.AlertCancelled
-	case api.CallIncoming:
-		bell = true
-	case api.CallEstablished, api.CallTypeChanged:
-		if urgent(e.Type) {
-			look, bell = danger, true
-		}
-	case api.HealthChanged, api.EventsMissed:
-		if !e.Cleared {
-			look = warning
-		}
-	}
-	m.record(render.Event(e), look)
-	if bell {
-		return tea.Raw("\a")
-	}
-	return nil
-}
-
-// trackLostAlert keeps an alert that is no longer heard, which the status forgets.
-func (m *model) trackLostAlert(e *api.Event) {
-	m.lostAlerts = slices.DeleteFunc(m.lostAlerts, func(a api.AlertStatus) bool { return a.Group == e.Target && a.User == e.User })
-	if e.Event == api.AlertLost {
-		m.lostAlerts = appendBounded(m.lostAlerts, api.AlertStatus{Group: e.Target, User: e.User, Location: e.Location})
-	}
-}
-
+// record adds a line to the log. A log that is scrolled back stays where it is.
 func (m *model) record(text string, look style) {
-	m.log = appendBounded(m.log, entry{m.now(), text, look})
+	m.log = recent.Append(m.log, entry{m.now(), text, look}, maxLog)
 	if m.scrolled > 0 {
 		m.scrollLog(1)
 	}
@@ -210,15 +180,13 @@ func (m *model) record(text string, look style) {
 
 func (m *model) scrollLog(back int) { m.scrolled = max(min(m.scrolled+back, len(m.log)-1), 0) }
 
+// notify shows a warning in the prompt for a while.
 func (m *model) notify(text string) { m.notice = entry{m.now(), text, warning} }
 
+// complain shows a warning, and logs it too.
 func (m *model) complain(text string) {
 	m.notify(text)
 	m.record(text, warning)
 }
 
-func appendBounded[T any](list []T, item T) []T {
-	return recent.Append(list, item, maxLog)
-}
-
-func urgent(t api.CallType) bool { return cmp.Or(t, api.Basic) != api.Basic }
+func isUrgent(t api.CallType) bool { return t != "" && t != api.Basic }

@@ -2,7 +2,6 @@ package console
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	tea "charm.land/bubbletea/v2"
@@ -15,15 +14,16 @@ import (
 
 const rosterEvery = 2 * time.Second
 
-// roster is its answer, which is nil after a failure.
+// roster is the server's list of participants. Its result is nil after a failure.
 type roster struct{ *api.Result }
 
 func (m *model) askForRoster() tea.Cmd {
 	c := m.front()
-	if c.Kind != api.Adhoc || c.States.Call != api.StateEstablished || m.begin == nil || m.now().Sub(m.rosterAsked) < rosterEvery {
+	inAdhocCall := c.Kind == api.Adhoc && c.States.Call == api.StateEstablished
+	if !inAdhocCall || !m.isConnected() || m.now().Sub(m.rosterAsked) < rosterEvery {
 		return nil
 	}
-	m.rosterAsked = m.now().Add(time.Minute) // until it has answered
+	m.rosterAsked = m.now().Add(time.Minute) // so that we do not ask again before the answer
 	wait := m.begin(&api.Command{Method: api.DoParticipants, Target: c.Target})
 	return func() tea.Msg {
 		result, _ := wait() // a list that cannot be had is not shown
@@ -31,8 +31,12 @@ func (m *model) askForRoster() tea.Cmd {
 	}
 }
 
-func (m *model) takeRoster(r roster) { m.roster, m.rosterAsked = r.Result, m.now() }
+func (m *model) takeRoster(r roster) {
+	m.roster = r.Result
+	m.rosterAsked = m.now()
+}
 
+// participants returns nil unless an ad hoc call is in front, and the server has listed who is in that call.
 func (m *model) participants() []api.Participant {
 	if c := m.front(); m.roster != nil && c.Kind == api.Adhoc && c.Target == m.roster.Target {
 		return m.roster.Participants
@@ -41,14 +45,19 @@ func (m *model) participants() []api.Participant {
 }
 
 func tally(all []api.Participant) string {
-	count := func(state api.Presence) int {
-		return len(slices.DeleteFunc(slices.Clone(all), func(p api.Participant) bool { return p.State != state }))
+	count := map[api.Presence]int{}
+	for _, p := range all {
+		count[p.State]++
 	}
-	return fmt.Sprintf("%d in, %d ringing, %d gone", count(api.In), count(api.Invited), count(api.Gone))
+	return fmt.Sprintf("%d in, %d ringing, %d gone", count[api.In], count[api.Invited], count[api.Gone])
 }
 
+var presenceStyles = map[api.Presence]style{api.In: good, api.Invited: warning, api.Gone: faint}
+
 func (m *model) participantRow(i, width int) string {
-	p, name := m.participants()[i], width/3
-	look := map[api.Presence]style{api.In: good, api.Invited: warning, api.Gone: faint}[p.State]
-	return fit(clip(ident.UserPart(p.ID), name-1), name) + look.paint(fit(join(": ", string(p.State), p.Reason), width-name))
+	p := m.participants()[i]
+	nameWidth := width / 3
+	name := fit(clip(ident.UserPart(p.ID), nameWidth-1), nameWidth)
+	presence := fit(join(": ", string(p.State), p.Reason), width-nameWidth)
+	return name + presenceStyles[p.State].paint(presence)
 }

@@ -15,7 +15,9 @@ func TestParticipantsAreShownForAnAdhocCallInFront(t *testing.T) {
 	d.wait(2 * rosterEvery)
 	d.gave("participants adhoc-1") // once, until it is answered
 	d.Update(roster{&api.Result{Target: id("adhoc-1"), Participants: []api.Participant{
-		{ID: id("alice"), State: api.In}, {ID: id("dave"), State: api.Invited}, {ID: id("erin"), State: api.Gone, Reason: "left"},
+		{ID: id("alice"), State: api.In},
+		{ID: id("dave"), State: api.Invited},
+		{ID: id("erin"), State: api.Gone, Reason: "left"},
 	}}})
 	d.shows("Participants", "1 in, 1 ringing, 1 gone", "dave", "gone: left")
 	d.keys("↓p")
@@ -39,7 +41,11 @@ func TestATypedLineIsACommandAndItsKeysAreNot(t *testing.T) {
 	d.keys(":hangup")
 	press(tea.KeyEscape)
 	d.lacks("enter runs")
-	for line, complaint := range map[string]string{`adhoc "bob`: "a quote is not closed", "ptt press": "space talks", "dance": "dance"} {
+	for line, complaint := range map[string]string{
+		`adhoc "bob`: "a quote is not closed",
+		"ptt press":  "space talks",
+		"dance":      "dance",
+	} {
 		d.keys(":" + line)
 		press(tea.KeyEnter)
 		d.shows(complaint)

@@ -39,19 +39,19 @@ func (s style) paint(words string) string {
 // clip makes text from anywhere safe, and at most width columns wide.
 func clip(s string, width int) string { return ansi.Truncate(text.Safe(s), max(width, 0), "…") }
 
-// fit is clip to exactly width columns.
+// fit clips text, and pads it to exactly width columns.
 func fit(s string, width int) string {
 	s = clip(s, width)
 	return s + strings.Repeat(" ", max(width-ansi.StringWidth(s), 0))
 }
 
-// spread puts two texts at the ends of width columns. The left one gives way.
+// spread puts two texts at the ends of width columns. If they do not fit, the left text is clipped.
 func spread(left, right string, width int) string {
 	right = clip(right, width)
 	return fit(left, width-ansi.StringWidth(right)) + right
 }
 
-// rule is a pane's heading.
+// rule returns a pane's heading: a title, a line, and a note at the right.
 func rule(title, note string, width int) string {
 	title = clip(title+" ", width)
 	note = clip(when(note != "", " "+note), width-ansi.StringWidth(title))
@@ -64,11 +64,12 @@ func meter(share float64, cells int, look style) string {
 	return look.paint(strings.Repeat("■", full)) + faint.paint(strings.Repeat("·", cells-full))
 }
 
-// join leaves out the empty parts.
+// join is like strings.Join, but leaves out the empty parts.
 func join(separator string, parts ...string) string {
 	return strings.Join(slices.DeleteFunc(parts, func(s string) bool { return s == "" }), separator)
 }
 
+// when returns s if the condition holds, and otherwise "".
 func when(condition bool, s string) string {
 	if condition {
 		return s

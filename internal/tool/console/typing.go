@@ -15,7 +15,7 @@ import (
 
 const maxTyped = 2000
 
-// startTyping waits for the button to be up, since space is about to mean a space.
+// startTyping opens the command line. It does nothing while the button is down, since space could not then release it.
 func (m *model) startTyping() tea.Cmd {
 	if !m.button.down {
 		m.typing = new("")
@@ -23,6 +23,7 @@ func (m *model) startTyping() tea.Cmd {
 	return nil
 }
 
+// typed takes a key while the command line is open.
 func (m *model) typed(key tea.Key) tea.Cmd {
 	line := []rune(*m.typing)
 	switch {
@@ -43,8 +44,9 @@ func (m *model) runLine(line string) tea.Cmd {
 	words, err := shlex.Split(line)
 	if err != nil {
 		m.complain("a quote is not closed")
+		return nil
 	}
-	if len(words) == 0 || err != nil {
+	if len(words) == 0 {
 		return nil
 	}
 	request, err := command.Parse(words)

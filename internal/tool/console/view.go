@@ -15,7 +15,8 @@ import (
 // View lays the screen out, and asks the terminal for key release and focus.
 func (m *model) View() tea.View {
 	v := tea.NewView(strings.Join(m.lines(), "\n"))
-	v.AltScreen, v.ReportFocus = true, true
+	v.AltScreen = true
+	v.ReportFocus = true
 	// Unless all keys come as escape codes, the repeats of space come as plain text.
 	v.KeyboardEnhancements = tea.KeyboardEnhancements{
 		ReportEventTypes: true, ReportAllKeysAsEscapeCodes: true, ReportAlternateKeys: true, ReportAssociatedText: true,
@@ -27,11 +28,11 @@ func (m *model) View() tea.View {
 // lines fills the screen. In a small one the log gives way first, then the lists, then the keys.
 func (m *model) lines() []string {
 	top := slices.Concat([]string{m.header()}, m.banners(), m.frontPane(), m.healthPane())
-	prompt, keys := m.prompt(), m.keyPane()
-	room := m.height - len(top) - 1 - len(keys)
-	wanted := 1 + max(len(m.status.Groups), len(m.peers), len(m.participants()), 3)
-	lists := m.lists(min(wanted, max(room*3/5, min(room, 4))))
-	lines := slices.Concat(top[:min(len(top), max(m.height-1, 0))], lists, m.logPane(room-len(lists)), []string{prompt}, keys)
+	bottom := append([]string{m.prompt()}, m.keyPane()...)
+	room := m.height - len(top) - len(bottom)
+	lists := m.lists(m.listsHeight(room))
+	top = top[:min(len(top), max(m.height-1, 0))] // the prompt always has its line
+	lines := slices.Concat(top, lists, m.logPane(room-len(lists)), bottom)
 	lines = lines[:min(len(lines), m.height)]
 	for i, line := range lines {
 		lines[i] = ansi.Truncate(line, m.width, "")
@@ -39,9 +40,18 @@ func (m *model) lines() []string {
 	return lines
 }
 
+// listsHeight returns the lists' part of the room that they share with the log, their heading included.
+func (m *model) listsHeight(room int) int {
+	const minHeight = 4
+	wanted := 1 + max(len(m.status.Groups), len(m.peers), len(m.participants()))
+	allowed := room * 3 / 5
+	return min(max(min(wanted, allowed), minHeight), room)
+}
+
 func (m *model) header() string {
 	s := &m.status
-	left := join("  ", " mcptt", m.name(s.User), when(s.Interface != "", "on "+s.Interface), when(s.Strict, "strict"), serverState(s.Server))
+	left := join("  ", " mcptt", m.name(s.User),
+		when(s.Interface != "", "on "+s.Interface), when(s.Strict, "strict"), serverState(s.Server))
 	right := join("  ", string(s.Audio.Codec), fmt.Sprintf("volume %d %%", s.Audio.Volume), m.now().Format(time.TimeOnly))
 	return bold.paint(spread(left, " "+right+" ", m.width))
 }
@@ -57,7 +67,10 @@ func serverState(s *api.ServerStatus) string {
 func (m *model) prompt() string {
 	switch {
 	case m.typing != nil:
-		return waitingBar.paint(spread(" : "+ansi.TruncateLeft(*m.typing, ansi.StringWidth(*m.typing)-m.width+28, "")+"_", "  enter runs  esc quits ", m.width))
+		const help = "  enter runs  esc quits "
+		room := m.width - len(" : _"+help)
+		visible := ansi.TruncateLeft(*m.typing, ansi.StringWidth(*m.typing)-room, "")
+		return waitingBar.paint(spread(" : "+visible+"_", help, m.width))
 	case m.question != nil:
 		return waitingBar.paint(spread(" "+m.question.text, "  y yes   n no ", m.width))
 	case m.now().Sub(m.notice.at) < noticeLasts:
@@ -73,7 +86,8 @@ func (m *model) keyPane() []string {
 	}
 	lines := []string{" " + keyCap.paint("space") + " " + how, ""}
 	for _, b := range bindings {
-		item, last := " "+keyCap.paint(b.shown)+" "+b.help+" ", &lines[len(lines)-1]
+		item := " " + keyCap.paint(b.shown) + " " + b.help + " "
+		last := &lines[len(lines)-1]
 		if ansi.StringWidth(*last+item) > m.width {
 			lines = append(lines, item)
 		} else {
@@ -89,7 +103,7 @@ func (m *model) healthPane() (lines []string) {
 	const label = " Health  "
 	faults := m.status.Health
 	switch {
-	case m.begin == nil:
+	case !m.isConnected():
 		faults = []api.Health{{Text: m.offline}}
 	case len(faults) == 0:
 		return []string{label + good.paint("fine")}

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
-
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/x/ansi"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 func TestCrowdFitsAnyScreen(t *testing.T) {
@@ -49,11 +49,14 @@ func TestCrowdFitsAnyScreen(t *testing.T) {
 func TestFloorInWords(t *testing.T) {
 	d := newDesk(t)
 	status := statusWith(talking, api.CallStatus{Kind: api.Group, Target: id("fire"), Talker: id("bob")})
-	status.Calls[0].TalkTimeLeftMS, status.Calls[0].States.Floor, status.Audio.LevelDBFS = 12000, "O: has permission", new(-3.0)
+	status.Calls[0].TalkTimeLeftMS = 12000
+	status.Calls[0].States.Floor = "O: has permission"
+	status.Audio.LevelDBFS = new(-3.0)
 	d.report(status)
 	d.shows("YOU ARE TALKING", "has permission", "12 s left", "-3 dBFS LOUD", "bob is talking: fire", "fire [keyed]")
 
-	d.report(statusWith(api.CallStatus{Kind: api.Group, Target: id("ops"), Talker: id("bob"), States: api.States{Floor: "O: queued"}}))
+	queued := api.CallStatus{Kind: api.Group, Target: id("ops"), Talker: id("bob"), States: api.States{Floor: "O: queued"}}
+	d.report(statusWith(queued))
 	d.Update(&api.Event{Event: api.FloorQueued, Target: id("ops"), Position: 2})
 	d.shows("QUEUED, position 2, bob is talking")
 	d.Update(&api.Event{Event: api.FloorTurn, Target: id("ops")})
@@ -80,7 +83,8 @@ func TestEveryAlertComesIntoView(t *testing.T) {
 
 func TestLostAlertRingsAndStaysUntilDismissed(t *testing.T) {
 	d := newDesk(t)
-	_, next := d.Update(&api.Event{Event: api.AlertLost, Target: id("ops"), User: id("bob"), Location: &api.Location{Latitude: 1, Longitude: 2}})
+	where := &api.Location{Latitude: 1, Longitude: 2}
+	_, next := d.Update(&api.Event{Event: api.AlertLost, Target: id("ops"), User: id("bob"), Location: where})
 	if msg := next(); msg != (tea.RawMsg{Msg: "\a"}) {
 		t.Errorf("%#v is no bell", msg)
 	}
