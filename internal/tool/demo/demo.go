@@ -1,5 +1,6 @@
 // Package demo holds calls between real daemons, and a server, on the loopback interface,
-// and checks what each of them heard.
+// and checks what each of them heard. Run starts the programs (stage.go), plays the scenes (scenes.go), and then
+// looks for the spoken samples in what each radio played. The tests use those samples too, by Speech.
 package demo
 
 import (
@@ -8,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"time"
@@ -20,7 +20,7 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Programs are the paths of mcpttd and of mcptt-server. Without the second, the last scene is left out.
+// Programs are the paths of mcpttd and of mcptt-server. Without Server, the last scene is left out.
 type Programs struct{ Daemon, Server string }
 
 // Radios returns the demo's users. Dave is in nobody's range.
@@ -63,15 +63,6 @@ type Observer struct {
 	Event func(Event)
 }
 
-type stage struct {
-	Programs
-	alice, bob, carol, dave *rig.Daemon
-	server                  *rig.Process
-	all                     []*rig.Daemon
-	report                  Report
-	reported                [4]int // events of each radio
-}
-
 // Run runs the demo and leaves a WAV file for each radio in folder.
 func Run(ctx context.Context, programs Programs, folder string, observer Observer) (*Report, error) {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
@@ -82,125 +73,64 @@ func Run(ctx context.Context, programs Programs, folder string, observer Observe
 		return nil, err
 	}
 	defer os.RemoveAll(scratch)
-	s := &stage{Programs: programs}
-	if err = s.start(ctx, scratch, folder); err == nil {
+	s := &stage{Programs: programs, reported: map[*rig.Daemon]int{}}
+	err = s.start(ctx, scratch, folder)
+	if err == nil {
 		err = s.play(ctx, observer)
 	}
-	for _, d := range s.all {
-		err = cmp.Or(err, d.Stop())
-	}
-	if s.server != nil {
-		err = cmp.Or(err, s.server.Stop())
-	}
-	if err != nil {
+	stopErr := s.stop() // which also completes the WAV files
+	if err := cmp.Or(err, stopErr); err != nil {
 		return nil, err
 	}
-	return &s.report, s.judge(folder)
+	return &s.report, s.report.judge(s.Radios(), folder)
 }
 
-func recording(folder, name string) string { return filepath.Join(folder, name+".wav") }
+// recording returns the path of the WAV file of what a radio played.
+func recording(folder, radio string) string { return filepath.Join(folder, radio+".wav") }
 
-func (s *stage) startServer(ctx context.Context, scratch, address string) error {
-	config := filepath.Join(scratch, "server.toml")
-	if out, err := exec.CommandContext(ctx, s.Server, "init", "--config", config, "--address", address, "alice", "dave").CombinedOutput(); err != nil {
-		return fmt.Errorf("mcptt-server init: %w: %s", err, out)
-	}
-	server, err := rig.StartServer(ctx, s.Server, config)
-	if err == nil {
-		s.server = server
-	}
-	return err
-}
-
-func (s *stage) start(ctx context.Context, scratch, folder string) error {
-	group, address := rig.Loopback()
-	if s.Server == "" {
-		s.report.Warnings = append(s.report.Warnings, "mcptt-server is not installed, so the call to a user out of range is left out")
-	} else if err := s.startServer(ctx, scratch, address(len(s.Radios()))); err != nil {
-		return err
-	}
-	for i, name := range s.Radios() {
-		argv := []string{s.Daemon, "--interface", "lo", "--address", address(i), "--audio-in", "none", "--audio-out", "file:" + recording(folder, name)}
-		if name != "dave" { // with no group, he neither hears nor answers the others
-			argv = append(argv, "--group", group)
-		}
-		if s.server != nil && (name == "alice" || name == "dave") {
-			argv = append(argv, "--config", filepath.Join(scratch, "radios", name+".toml"))
-		}
-		d := rig.New(scratch, name, argv...)
-		if err := d.Start(ctx, true); err != nil {
-			return err
-		}
-		s.all = append(s.all, d)
-	}
-	if s.alice, s.bob, s.carol = s.all[0], s.all[1], s.all[2]; s.server != nil {
-		s.dave = s.all[3]
-		if err := registered(ctx, s.alice, s.dave); err != nil {
-			return err
-		}
-	}
-	status, err := s.alice.Status(ctx)
-	if err != nil {
-		return err
-	}
-	s.report.Codec = status.Audio.Codec
-	for _, h := range status.Health {
-		s.report.Warnings = append(s.report.Warnings, h.Text)
-	}
-	// The probes with which each radio looks for a running call at its start are not part of the story.
-	time.Sleep(600 * time.Millisecond)
-	for i, d := range s.all {
-		s.reported[i] = len(d.Events())
-	}
-	return nil
-}
-
-func (s *stage) play(ctx context.Context, observer Observer) error {
-	for _, scene := range s.scenes() {
-		observer.Scene(scene.title)
-		err := scene.play(ctx, s)
-		var events []Event
-		for i, d := range s.all {
-			all := d.Events()
-			for _, e := range all[s.reported[i]:] {
-				events = append(events, Event{d.Name, e})
-			}
-			s.reported[i] = len(all)
-		}
-		slices.SortStableFunc(events, func(a, b Event) int { return a.Time.Compare(b.Time.Time) })
-		for _, e := range events {
-			observer.Event(e)
-		}
-		if s.report.Events = append(s.report.Events, events...); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
+// The share of some speech that a radio's recording must have to count as heard, or stay under to count as not heard.
 // Speech that was not played still matches in a few places by chance.
-const heardShare, unheardShare = 0.8, 0.5
+const (
+	heardShare   = 0.8
+	unheardShare = 0.5
+)
 
-func (s *stage) judge(folder string) (err error) {
-	for _, listener := range s.Radios() {
+// judge looks for each line of speech in each radio's recording.
+// It returns an error if a radio missed what it should have heard, or heard what it should not.
+func (r *Report) judge(radios []string, folder string) error {
+	var failures []error
+	for _, listener := range radios {
 		file := recording(folder, listener)
-		samples, unreadable := wav.ReadFile(file, time.Hour)
-		if unreadable != nil && !errors.Is(unreadable, wav.ErrEmpty) {
-			return unreadable
+		samples, err := wav.ReadFile(file, time.Hour)
+		if err != nil && !errors.Is(err, wav.ErrEmpty) {
+			return err
 		}
 		played := match.NewRecording(samples)
-		for _, line := range lines {
-			if line.talker == listener {
+		for _, l := range lines {
+			if l.talker == listener {
 				continue
 			}
-			share := played.Share(Speech(line.speech))
-			h := Hearing{listener, line.talker, line.speech, int(100 * share), slices.Contains(line.listeners, listener), false, file}
-			if h.OK = h.Meant && share >= heardShare || !h.Meant && share < unheardShare; !h.OK {
-				err = errors.Join(err, fmt.Errorf("%s heard %d %% of %s's %s", listener, h.Percent, line.talker, line.speech))
+			h := l.hearing(listener, played.Share(Speech(l.speech)), file)
+			r.Heard = append(r.Heard, h)
+			if !h.OK {
+				failures = append(failures, fmt.Errorf("%s heard %d %% of %s's %s", listener, h.Percent, l.talker, l.speech))
 			}
-			s.report.Heard = append(s.report.Heard, h)
 		}
 	}
-	s.report.OK = err == nil
-	return err
+	r.OK = len(failures) == 0
+	return errors.Join(failures...)
+}
+
+// hearing judges the share of a line that a listener played.
+func (l line) hearing(listener string, share float64, file string) Hearing {
+	meant := slices.Contains(l.listeners, listener)
+	return Hearing{
+		Listener: listener,
+		Talker:   l.talker,
+		Speech:   l.speech,
+		Percent:  int(100 * share),
+		Meant:    meant,
+		OK:       meant && share >= heardShare || !meant && share < unheardShare,
+		File:     file,
+	}
 }

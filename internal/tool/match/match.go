@@ -1,5 +1,5 @@
 // Package match finds speech in a recording by cross-correlation, to tell whether
-// and when it was heard.
+// and when it was heard. The demo, the tests and the benchmarks use it on what a radio has played.
 package match
 
 import (
@@ -12,10 +12,10 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Piece is the length of speech that is looked for at a time: 100 ms.
+// Piece is the length of speech that is looked for at a time, in samples: 100 ms.
 const Piece = media.SampleRate / 10
 
-// Threshold parts a match from chance. AMR-WB keeps a correlation of 0.8 or more;
+// Threshold is the correlation that parts a match from chance. AMR-WB keeps 0.8 or more;
 // other speech in the same voice reaches about 0.6.
 const Threshold = 0.7
 
@@ -23,12 +23,13 @@ const Threshold = 0.7
 type Recording struct {
 	fft      *fourier.FFT
 	spectrum []complex128
-	energy   []float64 // of the samples before each
+	energy   []float64 // energy[i] is that of the samples before i
 }
 
 // NewRecording prepares samples for searching.
 func NewRecording(samples []int16) *Recording {
-	r := &Recording{fft: fourier.NewFFT(1 << bits.Len(uint(len(samples)+Piece))), energy: make([]float64, len(samples)+1)}
+	size := 1 << bits.Len(uint(len(samples)+Piece)) // a power of two, with room so that no piece wraps around
+	r := &Recording{fft: fourier.NewFFT(size), energy: make([]float64, len(samples)+1)}
 	r.spectrum = r.transform(samples)
 	for i, s := range samples {
 		r.energy[i+1] = r.energy[i] + float64(s)*float64(s)
@@ -50,12 +51,14 @@ func (r *Recording) Find(piece []int16) (offset int, correlation float64) {
 	for i := range product {
 		product[i] = r.spectrum[i] * cmplx.Conj(product[i])
 	}
-	sums, own := r.fft.Sequence(nil, product), energy(piece)
+	sums := r.fft.Sequence(nil, product) // for each offset, and not yet divided by the length
+	own := energy(piece)
 	for i := 0; i+len(piece) < len(r.energy); i++ {
 		// Anything under a tenth of the level is not the piece, whatever its shape.
 		there := max(r.energy[i+len(piece)]-r.energy[i], own/100)
 		if c := math.Abs(sums[i]) / float64(r.fft.Len()) / math.Sqrt(own*there); c > correlation {
-			offset, correlation = i, c
+			offset = i
+			correlation = c
 		}
 	}
 	return offset, correlation
@@ -71,13 +74,18 @@ func energy(samples []int16) (sum float64) {
 // Voiced returns the offsets of the pieces of speech that can be matched. A speech
 // codec keeps the waveform of vowels, but of a hiss only its spectrum.
 func Voiced(speech []int16) (offsets []int) {
-	const loud = 1000
+	const (
+		minLevel = 1000 // the root mean square of the samples
+		// minLikeness is the correlation of each sample with the one before, which is low in a hiss.
+		minLikeness = 0.7
+	)
 	for at := 0; at+Piece <= len(speech); at += Piece {
-		piece, alike := speech[at:at+Piece], 0.0
+		piece := speech[at : at+Piece]
+		alike := 0.0
 		for i := 1; i < len(piece); i++ {
 			alike += float64(piece[i]) * float64(piece[i-1])
 		}
-		if e := energy(piece); e > loud*loud*Piece && alike > 0.7*e {
+		if e := energy(piece); e > minLevel*minLevel*Piece && alike > minLikeness*e {
 			offsets = append(offsets, at)
 		}
 	}
@@ -86,7 +94,8 @@ func Voiced(speech []int16) (offsets []int) {
 
 // Share returns how much of speech is in the recording, from 0 to 1.
 func (r *Recording) Share(speech []int16) float64 {
-	found, pieces := 0, Voiced(speech)
+	pieces := Voiced(speech)
+	found := 0
 	for _, at := range pieces {
 		if _, c := r.Find(speech[at : at+Piece]); c >= Threshold {
 			found++

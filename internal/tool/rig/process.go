@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-// Process is one program of ours.
+// Process is a running program of ours. It ends when this program does.
 type Process struct {
 	Name string
 	Cmd  *exec.Cmd
@@ -23,10 +23,12 @@ type Process struct {
 
 func newProcess(name string, argv []string) *Process {
 	p := &Process{Name: name, Cmd: exec.Command(argv[0], argv[1:]...), exited: make(chan struct{})}
-	p.Cmd.Stderr, p.Cmd.SysProcAttr = &p.log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM, Setpgid: true}
+	p.Cmd.Stderr = &p.log
+	p.Cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM, Setpgid: true}
 	return p
 }
 
+// start starts the process, and polls ready until that returns true.
 func (p *Process) start(ctx context.Context, ready func() bool) error {
 	if err := p.Cmd.Start(); err != nil {
 		return err
@@ -56,32 +58,33 @@ func StartServer(ctx context.Context, program, config string) (*Process, error) 
 	return p, p.start(ctx, func() bool { return strings.Contains(p.Log(), `"ready"`) })
 }
 
-// Stop ends it as a service manager would, and returns an error unless it exits cleanly.
+// Stop ends the process as a service manager would, and returns an error unless it exits cleanly.
 func (p *Process) Stop() error {
 	_ = p.Cmd.Process.Signal(syscall.SIGTERM) // it may have exited already
 	select {
 	case <-p.exited:
 	case <-time.After(patience):
 	}
-	if p.Kill(); !p.Cmd.ProcessState.Success() {
+	p.Kill()
+	if !p.Cmd.ProcessState.Success() {
 		return fmt.Errorf("%s: %v: %s", p.Name, p.Cmd.ProcessState, p.Log())
 	}
 	return nil
 }
 
-// Kill ends it at once.
+// Kill ends the process at once, and waits until it has gone.
 func (p *Process) Kill() {
 	_ = p.Cmd.Process.Kill() // it may have exited already
 	<-p.exited
 }
 
-// String returns its name.
+// String returns the process's name.
 func (p *Process) String() string { return p.Name }
 
 // Exited is closed when the process has ended.
 func (p *Process) Exited() <-chan struct{} { return p.exited }
 
-// Log returns what it has written to standard error.
+// Log returns what the process has written to standard error.
 func (p *Process) Log() string { return p.log.String() }
 
 type lockedBuffer struct {

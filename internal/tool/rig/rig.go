@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 
+// patience is how long a process has to start, to stop, or to give an event that is awaited.
 const patience = 10 * time.Second
 
 // Find returns a program of ours that is beside this one, or else on the PATH.
@@ -34,8 +36,10 @@ func Find(program string) (string, error) {
 // Loopback returns a group name, and a function for addresses on lo, that other
 // radios on this host are unlikely to use.
 func Loopback() (group string, address func(n int) string) {
-	a, b := 1+rand.IntN(254), rand.IntN(256)
-	return fmt.Sprintf("sip:ops@%d-%d.mcptt.local", a, b), func(n int) string { return fmt.Sprintf("127.%d.%d.%d", a, b, n+1) }
+	a := 1 + rand.IntN(254)
+	b := rand.IntN(256)
+	address = func(n int) string { return fmt.Sprintf("127.%d.%d.%d", a, b, n+1) }
+	return fmt.Sprintf("sip:ops@%d-%d.mcptt.local", a, b), address
 }
 
 // Daemon is one mcpttd process.
@@ -46,15 +50,15 @@ type Daemon struct {
 
 	mu      sync.Mutex
 	events  []*api.Event
-	matched int // events before this have been looked at by Await
-	arrived chan struct{}
+	matched int           // events before this have been looked at by Await
+	arrived chan struct{} // has a token when there may be new events
 }
 
 // New prepares a daemon whose socket and state are in folder. The last of argv's
 // words before its flags is mcpttd; the words before that may wrap it.
 func New(folder, name string, argv ...string) *Daemon {
 	d := &Daemon{Socket: filepath.Join(folder, name+".sock"), arrived: make(chan struct{}, 1)}
-	d.Process = newProcess(name, append(argv[:len(argv):len(argv)], "--user", name, "--socket", d.Socket))
+	d.Process = newProcess(name, append(slices.Clip(argv), "--user", name, "--socket", d.Socket))
 	d.Cmd.Env = append(os.Environ(), "STATE_DIRECTORY="+folder)
 	return d
 }
@@ -63,34 +67,42 @@ func New(folder, name string, argv ...string) *Daemon {
 func (d *Daemon) Start(ctx context.Context, trace bool) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if err := d.start(ctx, func() bool {
-		d.Client, _ = control.Dial(d.Socket) // not yet listening, if it fails
-		return d.Client != nil
-	}); err != nil {
+	if err := d.start(ctx, d.tryDial); err != nil {
 		return err
 	}
-	_, err := d.Subscribe(ctx, trace, func(e *api.Event) {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		if d.events = append(d.events, e); len(d.arrived) == 0 {
-			d.arrived <- struct{}{}
-		}
-	})
+	_, err := d.Subscribe(ctx, trace, d.keepEvent)
 	if err != nil {
 		d.Kill()
 	}
 	return err
 }
 
-// Stop is Process's, like the next, and closes the control socket too.
+// tryDial connects to the control socket, and reports whether the daemon is listening yet.
+func (d *Daemon) tryDial() bool {
+	d.Client, _ = control.Dial(d.Socket) // a failure only means not yet
+	return d.Client != nil
+}
+
+func (d *Daemon) keepEvent(e *api.Event) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.events = append(d.events, e)
+	select {
+	case d.arrived <- struct{}{}:
+	default:
+	}
+}
+
+// Stop ends the daemon as Process.Stop does, and closes the control socket too.
 func (d *Daemon) Stop() error {
 	defer d.Kill()
 	return d.Process.Stop()
 }
 
-// Kill ends the daemon at once.
+// Kill ends the daemon at once, and closes the control socket.
 func (d *Daemon) Kill() {
-	if d.Process.Kill(); d.Client != nil {
+	d.Process.Kill()
+	if d.Client != nil {
 		d.Close()
 	}
 }
@@ -99,15 +111,17 @@ func (d *Daemon) Kill() {
 func (d *Daemon) Events() []*api.Event {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.events[:len(d.events):len(d.events)]
+	return slices.Clip(d.events)
 }
 
-// Await returns the first event of a name since the one that it last returned.
+// Await returns the first event of a name since the event that Await last returned.
 func (d *Daemon) Await(ctx context.Context, name api.EventName) (*api.Event, error) {
-	for timeout := time.After(patience); ; {
-		for events := d.Events(); d.matched < len(events); {
-			if d.matched++; events[d.matched-1].Event == name {
-				return events[d.matched-1], nil
+	timeout := time.After(patience)
+	for {
+		for _, e := range d.Events()[d.matched:] {
+			d.matched++
+			if e.Event == name {
+				return e, nil
 			}
 		}
 		select {

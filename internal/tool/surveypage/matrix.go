@@ -17,7 +17,7 @@ type matrix struct {
 
 type label struct {
 	X, Y       int
-	Text, Full string
+	Text, Full string // the name as it is shown, and whole
 }
 
 type cell struct {
@@ -27,25 +27,34 @@ type cell struct {
 }
 
 const (
-	cellWidth, cellHeight = 64, 40 // as in the template
-	letterWidth           = 8
-	maxLetters            = 14
+	cellWidth   = 64 // in pixels, as in the template
+	cellHeight  = 40
+	labelGap    = 8 // between a name and the cells
+	letterWidth = 8
+	maxLetters  = 14 // of a name
 )
 
 func newMatrix(r *survey.Result) (m matrix) {
-	place, letters := map[string]int{}, 0
 	var names []string
+	place := map[string]int{} // a radio's row and column, by its name
+	letters := 0              // of the longest name
 	for _, radio := range r.Radios {
 		if radio.Part == survey.Led || radio.Part == survey.TookPart {
-			place[radio.Name], names = len(names), append(names, radio.Name)
+			place[radio.Name] = len(names)
+			names = append(names, radio.Name)
 			letters = max(letters, utf8.RuneCountInString(shorten(radio.Name)))
 		}
 	}
-	left, top := letters*letterWidth+16, letters*letterWidth*2/3+24 // the columns' names slant
-	m.Width, m.Height = left+len(names)*cellWidth+max(letters*letterWidth-cellWidth/2, 0), top+len(names)*cellHeight
+	nameWidth := letters * letterWidth
+	left := nameWidth + 2*labelGap
+	// The columns' names slant, so they need less height, and the last sticks out at the right.
+	top := nameWidth*2/3 + 3*labelGap
+	overhang := max(nameWidth-cellWidth/2, 0)
+	m.Width = left + len(names)*cellWidth + overhang
+	m.Height = top + len(names)*cellHeight
 	for i, name := range names {
-		m.Rows = append(m.Rows, label{left - 8, top + i*cellHeight + cellHeight/2, shorten(name), name})
-		m.Columns = append(m.Columns, label{left + i*cellWidth + cellWidth/3, top - 8, shorten(name), name})
+		m.Rows = append(m.Rows, label{left - labelGap, top + i*cellHeight + cellHeight/2, shorten(name), name})
+		m.Columns = append(m.Columns, label{left + i*cellWidth + cellWidth/3, top - labelGap, shorten(name), name})
 	}
 	for _, l := range r.Links {
 		text := fmt.Sprintf("%.0f %%", l.LossPercent)
@@ -53,7 +62,11 @@ func newMatrix(r *survey.Result) (m matrix) {
 			text = "?"
 		}
 		m.Cells = append(m.Cells, cell{
-			left + place[l.To]*cellWidth, top + place[l.From]*cellHeight, l.Verdict, text, l.From + " to " + l.To + ": " + verdictWords(l.Verdict),
+			X:       left + place[l.To]*cellWidth,
+			Y:       top + place[l.From]*cellHeight,
+			Verdict: l.Verdict,
+			Text:    text,
+			Title:   l.From + " to " + l.To + ": " + verdictWords(l.Verdict),
 		})
 	}
 	return m

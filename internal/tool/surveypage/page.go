@@ -1,5 +1,6 @@
 // Package surveypage writes a survey's result as one HTML page that needs nothing else.
-// It is apart from survey so that the daemon links no plotting.
+// Write makes the page from page.html, and Row gives the command line the same words for a link.
+// The package is apart from survey so that the daemon links no plotting.
 package surveypage
 
 import (
@@ -19,6 +20,7 @@ var source string
 
 var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{"row": Row}).Parse(source))
 
+// content is what the template is given.
 type content struct {
 	*survey.Result
 	Summary string
@@ -34,10 +36,12 @@ func Write(w io.Writer, r *survey.Result) (err error) {
 	c := content{Result: r, Summary: summary(r.Links), Matrix: newMatrix(r)}
 	links := worstFirst(r.Links)
 	if len(links) > len(lineColours) {
-		links, c.Unplotted = links[:len(lineColours)], len(links)-len(lineColours)
+		c.Unplotted = len(links) - len(lineColours)
+		links = links[:len(lineColours)]
 	}
 	if len(links) > 0 {
-		if c.Plots, err = figures(r, links); err != nil {
+		c.Plots, err = figures(r, links)
+		if err != nil {
 			return err
 		}
 		c.Legend = legend(links)
@@ -47,9 +51,10 @@ func Write(w io.Writer, r *survey.Result) (err error) {
 
 // Row returns a link in words: from, to, loss, longest gap, jitter, round trip and verdict.
 func Row(l survey.Link) []string {
-	loss, gap, jitter, trip, verdict := "-", "-", "-", "-", verdictWords(l.Verdict)
+	var loss, gap, jitter, trip string
 	if l.Verdict != survey.NotMeasured {
-		loss, gap = fmt.Sprintf("%.1f %%", l.LossPercent), fmt.Sprintf("%.0f ms", l.LongestGapMS)
+		loss = fmt.Sprintf("%.1f %%", l.LossPercent)
+		gap = fmt.Sprintf("%.0f ms", l.LongestGapMS)
 	}
 	if l.Sent-l.Lost > 1 {
 		jitter = fmt.Sprintf("%.1f ms", l.JitterMS)
@@ -57,14 +62,18 @@ func Row(l survey.Link) []string {
 	if l.RoundTripMS != nil {
 		trip = fmt.Sprintf("%.1f ms", *l.RoundTripMS)
 	}
+	verdict := verdictWords(l.Verdict)
 	if l.HeldMS > 0 {
 		verdict += fmt.Sprintf(", held for %.0f ms", l.HeldMS)
 	}
-	return []string{l.From, l.To, loss, gap, jitter, trip, verdict}
+	return []string{l.From, l.To, orDash(loss), orDash(gap), orDash(jitter), orDash(trip), verdict}
 }
+
+func orDash(figure string) string { return cmp.Or(figure, "-") }
 
 func verdictWords(v survey.Verdict) string { return strings.ReplaceAll(string(v), "_", " ") }
 
+// summary counts the links by their verdicts.
 func summary(links []survey.Link) string {
 	counts := map[survey.Verdict]int{}
 	for _, l := range links {
@@ -79,9 +88,11 @@ func summary(links []survey.Link) string {
 	return cmp.Or(strings.Join(parts, ", "), "none")
 }
 
-// worstFirst lists the links on which anything arrived. A dead one has no pattern to show.
+// worstFirst lists the links on which anything arrived. A dead link has no pattern to show.
 func worstFirst(all []survey.Link) []survey.Link {
-	links := slices.DeleteFunc(slices.Clone(all), func(l survey.Link) bool { return l.Verdict == survey.NotMeasured || l.Verdict == survey.Dead })
+	links := slices.DeleteFunc(slices.Clone(all), func(l survey.Link) bool {
+		return l.Verdict == survey.NotMeasured || l.Verdict == survey.Dead
+	})
 	slices.SortStableFunc(links, func(a, b survey.Link) int {
 		return cmp.Or(cmp.Compare(b.LossPercent, a.LossPercent), cmp.Compare(b.JitterMS, a.JitterMS))
 	})

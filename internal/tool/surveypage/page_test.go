@@ -54,10 +54,13 @@ func TestThePageOfACarPark(t *testing.T) {
 	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
 		fade := 300*time.Millisecond - (d.Time-25*time.Second).Abs()/40
 		far := to == carol && d.Sender == nodes[0] || to == nodes[0] && d.Sender == carol
-		return to == dave && d.To.Addr().IsMulticast() || far && (d.Time+time.Duration(len(to.Name))*time.Second)%(710*time.Millisecond) < fade
+		phase := (d.Time + time.Duration(len(to.Name))*time.Second) % (710 * time.Millisecond)
+		return to == dave && d.To.Addr().IsMulticast() || far && phase < fade
 	}
 	source, elements, words := write(t, simtest.Survey(t, w, nodes[0], time.Minute))
-	for _, want := range []string{"3 dead", "alice to dave: dead", "Loss over time", "Delay over time", "Lengths of loss runs", `profile = "standard"`} {
+	for _, want := range []string{
+		"3 dead", "alice to dave: dead", "Loss over time", "Delay over time", "Lengths of loss runs", `profile = "standard"`,
+	} {
 		if !strings.Contains(words, want) {
 			t.Errorf("the page does not say %q", want)
 		}

@@ -23,7 +23,7 @@ var lineColours = []color.RGBA{
 	{0xcc, 0x79, 0xa7, 0xff}, {0xe6, 0x9f, 0x00, 0xff}, {0x56, 0xb4, 0xe9, 0xff},
 }
 
-// Small enough for the lettering to be read at a phone's width.
+// A plot is small enough for its lettering to be read at a phone's width.
 const plotWidth, plotHeight = 320, 190
 
 type figure struct {
@@ -60,14 +60,17 @@ func figures(r *survey.Result, links []survey.Link) ([]figure, error) {
 
 func newPlot(x, y string) *plot.Plot {
 	p := plot.New()
-	p.X.Label.Text, p.Y.Label.Text = x, y
+	p.X.Label.Text = x
+	p.Y.Label.Text = y
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font.Variant, axis.Tick.Label.Font.Variant = "Sans", "Sans"
+		axis.Tick.Label.Font.Variant = "Sans"
+		axis.Label.TextStyle.Font.Variant = "Sans"
 		axis.Label.TextStyle.Font.Size = 11
 	}
 	p.Y.Tick.Marker = roundTicks{}
 	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{0xe0}
+	grid.Vertical.Color = nil
+	grid.Horizontal.Color = color.Gray{0xe0}
 	p.Add(grid)
 	return p
 }
@@ -76,8 +79,9 @@ func newPlot(x, y string) *plot.Plot {
 type roundTicks struct{}
 
 func (roundTicks) Ticks(_, high float64) (ticks []plot.Tick) {
+	const maxSteps = 6
 	step := 1.0
-	for i := 0; high/step > 6; i++ {
+	for i := 0; high/step > maxSteps; i++ {
 		step *= [...]float64{2, 2.5, 2}[i%3]
 	}
 	for v := 0.0; v <= high; v += step {
@@ -86,6 +90,7 @@ func (roundTicks) Ticks(_, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
+// overTime plots a value of each second, with a line for each link. The value is nil where it was not measured.
 func overTime(r *survey.Result, links []survey.Link, unit string, value func(*survey.Second) *float64) (template.HTML, error) {
 	p := newPlot("seconds", unit)
 	for i, l := range slices.Backward(links) { // the worst on top
@@ -94,32 +99,39 @@ func overTime(r *survey.Result, links []survey.Link, unit string, value func(*su
 			if err != nil {
 				return "", err
 			}
-			line.Color, line.Width = lineColours[i], 1.2
+			line.Color = lineColours[i]
+			line.Width = 1.2
 			points.GlyphStyle = draw.GlyphStyle{Color: lineColours[i], Radius: 1.2, Shape: draw.CircleGlyph{}}
-			if p.Add(line); len(stretch) == 1 {
+			p.Add(line)
+			if len(stretch) == 1 { // a line of one point would not show
 				p.Add(points)
 			}
 		}
 	}
-	p.X.Min, p.X.Max, p.X.Tick.Marker = 0, float64(r.Seconds), roundTicks{}
+	p.X.Min = 0
+	p.X.Max = float64(r.Seconds)
+	p.X.Tick.Marker = roundTicks{}
 	return svg(p)
 }
 
 // stretches splits a time line where nothing was measured, so that no line is drawn there.
 func stretches(timeline []survey.Second, value func(*survey.Second) *float64) (all []plotter.XYs) {
-	next := -1
+	next := -1 // the second that would continue the last stretch
 	for i := range timeline {
 		s := &timeline[i]
 		if v := value(s); v != nil {
 			if s.At != next {
 				all = append(all, nil)
 			}
-			all[len(all)-1], next = append(all[len(all)-1], plotter.XY{X: float64(s.At) + 0.5, Y: *v}), s.At+1
+			last := len(all) - 1
+			all[last] = append(all[last], plotter.XY{X: float64(s.At) + 0.5, Y: *v})
+			next = s.At + 1
 		}
 	}
 	return all
 }
 
+// The classes of loss runs: the name of each, and the longest run in it.
 var (
 	runClasses = []string{"1", "2", "3-4", "5-9", "10-24", "25+"}
 	runLongest = []int{1, 2, 4, 9, 24, math.MaxInt}
@@ -138,15 +150,19 @@ func runLengths(links []survey.Link) (template.HTML, error) {
 		if err != nil {
 			return "", err
 		}
-		bars.Color, bars.LineStyle.Width, bars.Offset = lineColours[i], 0, barWidth*vg.Length(2*i+1-len(links))/2
+		bars.Color = lineColours[i]
+		bars.LineStyle.Width = 0
+		bars.Offset = barWidth * vg.Length(2*i+1-len(links)) / 2 // side by side, around the middle of their class
 		p.Add(bars)
 	}
 	p.NominalX(runClasses...)
 	return svg(p)
 }
 
+// svg draws a plot as an element of the page.
 func svg(p *plot.Plot) (template.HTML, error) {
-	p.Y.Min, p.Y.Max = 0, max(p.Y.Max*1.05, 5)
+	p.Y.Min = 0
+	p.Y.Max = max(p.Y.Max*1.05, 5) // so that a small figure looks small
 	canvas := vgsvg.New(plotWidth, plotHeight)
 	p.Draw(draw.Crop(draw.New(canvas), 2, -6, 2, -4))
 	var file bytes.Buffer

@@ -9,9 +9,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// staleAfter is the age from which a position is shown with its age.
 const staleAfter = time.Minute
 
-// ageOf is empty for a position that is fresh.
+// ageOf says how old a position is. It returns "" for a position that is fresh.
 func ageOf(l *api.Location, now time.Time) string {
 	switch age := now.Sub(l.Time); {
 	case l.Time.IsZero() || age < -staleAfter:
@@ -38,7 +39,8 @@ func ownPosition(l *api.Location, now time.Time) string {
 
 var compass = [...]string{"north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"}
 
-// whereIs takes each position with the present by the clock that has stamped it.
+// whereIs says where another user is, and how to get there. Each position comes with the present time by the clock
+// that stamped it, since the two radios' clocks may differ.
 func whereIs(theirs *api.Location, theirNow time.Time, ours *api.Location, now time.Time) string {
 	if theirs == nil {
 		return "Position unknown"
@@ -48,15 +50,21 @@ func whereIs(theirs *api.Location, theirNow time.Time, ours *api.Location, now t
 	if ours == nil {
 		return at
 	}
-	metres, bearing, ourAge := ours.MetresTo(theirs), math.Mod(math.Round(ours.BearingTo(theirs)), 360), ageOf(ours, now)
-	way := fmt.Sprintf(" %s (%.0f°)", compass[int(bearing/45+0.5)%len(compass)], bearing)
+	ourAge := ageOf(ours, now)
+	return render.Words(" · ", wayBetween(ours, theirs), at, render.When(ourAge != "", "yours is "+ourAge))
+}
+
+// wayBetween gives the distance and the bearing from one position to another.
+func wayBetween(from, to *api.Location) string {
+	const degreesPerPoint = 360.0 / float64(len(compass))
+	metres := from.MetresTo(to)
+	bearing := math.Mod(math.Round(from.BearingTo(to)), 360)
+	point := compass[int(bearing/degreesPerPoint+0.5)%len(compass)]
 	switch {
 	case metres < 10:
-		way = "Within 10 m"
-	case metres < 995:
-		way = fmt.Sprintf("%.0f m", math.Round(metres/10)*10) + way
-	default:
-		way = fmt.Sprintf("%.1f km", metres/1000) + way
+		return "Within 10 m"
+	case metres < 995: // any more would be rounded to 1000 m
+		return fmt.Sprintf("%.0f m %s (%.0f°)", math.Round(metres/10)*10, point, bearing)
 	}
-	return render.Words(" · ", way, at, render.When(ourAge != "", "yours is "+ourAge))
+	return fmt.Sprintf("%.1f km %s (%.0f°)", metres/1000, point, bearing)
 }

@@ -62,7 +62,8 @@ func TestAnAlarmAgesEachFixByItsOwnClock(t *testing.T) {
 	if len(v.Alarms) != 1 || v.Helped {
 		t.Fatalf("the view is %+v", v)
 	}
-	if where := v.Alarms[0].Where; !strings.Contains(where, "their position is 5 min old") || !strings.Contains(where, "yours is 3 min old") {
+	where := v.Alarms[0].Where
+	if !strings.Contains(where, "their position is 5 min old") || !strings.Contains(where, "yours is 3 min old") {
 		t.Errorf("got %q", where)
 	}
 }

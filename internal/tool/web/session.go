@@ -21,23 +21,26 @@ import (
 // Binary messages are sound, either way. Text is a request from the page, or news for it.
 
 const (
-	// The page answers each beat, and takes three that are missing for a lost link.
-	beatGap = 500 * time.Millisecond
+	// beatInterval is the time between empty messages to the page. The page answers each beat,
+	// and takes three that are missing for a lost link.
+	beatInterval = 500 * time.Millisecond
 	// A page that has been silent for this long is cut off: while the radio transmits, and otherwise.
-	talkPatience, idlePatience = 1400 * time.Millisecond, 10 * time.Second
-	daemonPatience             = 2 * time.Second
-	maxRequests                = 32 // that await their outcome
-	maxQueued                  = 100
+	talkTimeout = 1400 * time.Millisecond
+	idleTimeout = 10 * time.Second
+	// daemonTimeout is how long the daemon has to answer a query.
+	daemonTimeout = 2 * time.Second
+	maxRequests   = 32  // that await their outcome
+	maxQueued     = 100 // news that has not been written yet
 )
 
-// request is a command of the page's. One without Do only shows that the page is there.
+// request is a command from the page. A request without Do only shows that the page is there.
 type request struct {
 	ID int        `json:"id"`
 	Do api.Method `json:"do"`
 	api.Command
 }
 
-// news has one of its fields, or is a beat.
+// news is a message to the page. With none of its fields, it is a beat.
 type news struct {
 	View    *view    `json:"view,omitempty"`
 	Outcome *outcome `json:"outcome,omitempty"`
@@ -49,66 +52,83 @@ type news struct {
 	sound []byte
 }
 
+// outcome answers the request with the same ID.
 type outcome struct {
 	ID      int         `json:"id"`
 	Result  *api.Result `json:"result,omitempty"`
 	Refusal string      `json:"refusal,omitempty"`
 }
 
+// session is one open page. Its goroutines are read, write, followRadio and watch, and one for each request
+// that awaits its outcome. When any of the first four returns, the session ends.
 type session struct {
-	conn   *websocket.Conn
-	paired func() bool
-	radio  *control.Client
+	conn     *websocket.Conn
+	isPaired func() bool
+	radio    *control.Client
 
 	queue    chan news
-	stale    chan struct{} // the view is
-	requests chan struct{} // holds a token for each
-	latest   atomic.Pointer[api.Status]
-	// heardAt is since began.
+	stale    chan struct{}              // has a token when the view may have changed
+	requests chan struct{}              // has a token for each request that awaits its outcome
+	latest   atomic.Pointer[api.Status] // nil until the daemon has made us a handset
+
 	began   time.Time
-	heardAt atomic.Int64
-	pressed atomic.Bool
+	heardAt atomic.Int64 // when the page last sent anything, as a duration since began
+	pressed atomic.Bool  // the page holds the button
 }
 
-// parting is an end of a session that the page is told of.
-type parting string
+func newSession(conn *websocket.Conn, isPaired func() bool) *session {
+	return &session{
+		conn:     conn,
+		isPaired: isPaired,
+		queue:    make(chan news, maxQueued),
+		stale:    make(chan struct{}, 1),
+		requests: make(chan struct{}, maxRequests),
+	}
+}
 
-func (p parting) Error() string { return string(p) }
+// farewellError is a reason for ending a session that the page shows to its user.
+type farewellError string
+
+func (e farewellError) Error() string { return string(e) }
 
 const (
-	errNoRadio  parting = "The radio is not running."
-	errUnpaired parting = "This phone is no longer paired."
+	errNoRadio      farewellError = "The radio is not running."
+	errUnpaired     farewellError = "This phone is no longer paired."
+	errTooManyPages farewellError = "Too many pages are open on this radio."
 )
 
-func (s *session) farewell(ctx context.Context, why string) {
-	ctx, cancel := context.WithTimeout(ctx, beatGap)
+func (s *session) sayFarewell(ctx context.Context, why farewellError) {
+	ctx, cancel := context.WithTimeout(ctx, beatInterval)
 	defer cancel()
-	_ = wsjson.Write(ctx, s.conn, news{Farewell: why}) // the page may have gone
+	_ = wsjson.Write(ctx, s.conn, news{Farewell: why.Error()}) // the page may have gone
 }
 
+// run serves the page until it, the daemon or parent ends.
 func (s *session) run(parent context.Context, dial func() (*control.Client, error)) {
-	var err error
-	if s.radio, err = dial(); err != nil {
-		s.farewell(parent, errNoRadio.Error())
+	radio, err := dial()
+	if err != nil {
+		s.sayFarewell(parent, errNoRadio)
 		return
 	}
-	s.queue, s.stale, s.requests, s.began = make(chan news, maxQueued), make(chan struct{}, 1), make(chan struct{}, maxRequests), time.Now()
+	s.radio = radio
+	s.began = time.Now()
 	ctx, end := context.WithCancelCause(parent)
-	// The socket outlasts ctx by the farewell: cancelling a read or a write would close it.
+	// Reads and writes get parent, and not ctx. Cancelling one would close the socket before the farewell.
 	var wg sync.WaitGroup
 	wg.Go(func() { end(s.read(ctx, parent, &wg)) })
 	wg.Go(func() { end(s.write(ctx, parent)) })
-	wg.Go(func() { end(s.follow(ctx)) })
+	wg.Go(func() { end(s.followRadio(ctx)) })
 	end(s.watch(ctx))
 	s.radio.Close()
-	if why, told := errors.AsType[parting](context.Cause(ctx)); told {
-		s.farewell(parent, why.Error())
+	if why, ok := errors.AsType[farewellError](context.Cause(ctx)); ok {
+		s.sayFarewell(parent, why)
 	}
 	_ = s.conn.CloseNow() // it may have closed already
 	wg.Wait()
 }
 
-// watch waits on nothing else, so that a link which is stuck cannot keep it from freeing the floor.
+// watch sends the beats, and returns when the page is silent or unpaired, or the daemon has gone.
+// It waits on nothing else, so that a link which is stuck cannot keep it from freeing the floor.
 func (s *session) watch(ctx context.Context) error {
 	timer := time.NewTimer(0)
 	for {
@@ -119,36 +139,46 @@ func (s *session) watch(ctx context.Context) error {
 			return errNoRadio
 		case <-timer.C:
 		}
-		patience := idlePatience
-		if status := s.latest.Load(); s.pressed.Load() || status != nil && slices.ContainsFunc(status.Calls, func(c api.CallStatus) bool { return c.Duplex }) {
-			patience = talkPatience
-		}
-		left := patience - (time.Since(s.began) - time.Duration(s.heardAt.Load()))
+		silence := time.Since(s.began) - time.Duration(s.heardAt.Load())
+		left := s.timeout() - silence
 		if left <= 0 {
 			return context.DeadlineExceeded
-		} else if !s.paired() {
+		}
+		if !s.isPaired() {
 			return errUnpaired
 		}
-		s.offer(news{})
-		timer.Reset(min(left, beatGap))
+		s.queueOrDrop(news{})
+		timer.Reset(min(left, beatInterval))
 	}
 }
 
-// offer is for what may be lost when the page is far behind. The view says all that lasts.
-func (s *session) offer(n news) {
+// timeout returns how long the page may be silent. That is short while its microphone may be open.
+func (s *session) timeout() time.Duration {
+	status := s.latest.Load()
+	inDuplexCall := status != nil && slices.ContainsFunc(status.Calls, func(c api.CallStatus) bool { return c.Duplex })
+	if s.pressed.Load() || inDuplexCall {
+		return talkTimeout
+	}
+	return idleTimeout
+}
+
+// queueOrDrop is for news that may be lost when the page is far behind. The view says all that lasts.
+func (s *session) queueOrDrop(n news) {
 	select {
 	case s.queue <- n:
 	default:
 	}
 }
 
-func (s *session) tell(ctx context.Context, n news) {
+// queueOrWait is for news that the page must get.
+func (s *session) queueOrWait(ctx context.Context, n news) {
 	select {
 	case s.queue <- n:
 	case <-ctx.Done():
 	}
 }
 
+// write sends the queued news to the page.
 func (s *session) write(ctx, socket context.Context) (err error) {
 	for err == nil {
 		select {
@@ -165,6 +195,7 @@ func (s *session) write(ctx, socket context.Context) (err error) {
 	return err
 }
 
+// read passes the page's sound and requests on to the daemon.
 func (s *session) read(ctx, socket context.Context, wg *sync.WaitGroup) error {
 	for ctx.Err() == nil {
 		kind, message, err := s.conn.Read(socket)
@@ -172,15 +203,12 @@ func (s *session) read(ctx, socket context.Context, wg *sync.WaitGroup) error {
 			return err
 		}
 		s.heardAt.Store(int64(time.Since(s.began)))
-		var r request
 		switch {
-		case s.latest.Load() == nil: // until it is a handset, a press would open the radio's own microphone
+		case s.latest.Load() == nil: // until we are a handset, a press would open the radio's own microphone
 		case kind == websocket.MessageBinary:
 			s.radio.Speak(ctx, message)
-		case json.Unmarshal(message, &r) != nil:
-			return errors.New("not a request")
-		case r.Do != "":
-			if err := s.give(ctx, &r, wg); err != nil {
+		default:
+			if err := s.takeRequest(ctx, message, wg); err != nil {
 				return err
 			}
 		}
@@ -188,9 +216,17 @@ func (s *session) read(ctx, socket context.Context, wg *sync.WaitGroup) error {
 	return nil
 }
 
-func (s *session) give(ctx context.Context, r *request, wg *sync.WaitGroup) error {
-	if r.Method = r.Do; !r.Do.Known() || r.Do == api.DoSay || r.Do == api.DoForget {
-		s.offer(news{Outcome: &outcome{ID: r.ID, Refusal: "there is no such command"}})
+// takeRequest gives a command at once, so that commands keep their order, and waits for its outcome in wg.
+func (s *session) takeRequest(ctx context.Context, message []byte, wg *sync.WaitGroup) error {
+	var r request
+	if err := json.Unmarshal(message, &r); err != nil {
+		return errors.New("not a request")
+	}
+	if r.Do == "" {
+		return nil
+	}
+	if !r.Do.Known() || r.Do == api.DoSay || r.Do == api.DoForget {
+		s.queueOrDrop(news{Outcome: &outcome{ID: r.ID, Refusal: "there is no such command"}})
 		return nil
 	}
 	select {
@@ -201,8 +237,9 @@ func (s *session) give(ctx context.Context, r *request, wg *sync.WaitGroup) erro
 	if r.Do == api.DoPress || r.Do == api.DoRelease {
 		s.pressed.Store(r.Do == api.DoPress)
 	}
+	r.Method = r.Do
 	wait := s.radio.Begin(ctx, &r.Command, true)
-	s.refresh()
+	s.markStale()
 	wg.Go(func() {
 		result, err := wait()
 		<-s.requests
@@ -210,44 +247,47 @@ func (s *session) give(ctx context.Context, r *request, wg *sync.WaitGroup) erro
 		if err != nil {
 			o.Refusal = err.Error()
 		}
-		s.tell(ctx, news{Outcome: o})
-		s.refresh()
+		s.queueOrWait(ctx, news{Outcome: o})
+		s.markStale()
 	})
 	return nil
 }
 
-func (s *session) refresh() {
+// markStale has followRadio look at the view again.
+func (s *session) markStale() {
 	select {
 	case s.stale <- struct{}{}:
 	default:
 	}
 }
 
-func (s *session) event(e *api.Event) {
+func (s *session) takeEvent(e *api.Event) {
 	if status := s.latest.Load(); status != nil {
-		if n := (news{Notice: noticeOf(status, e), Heard: heardOf(status, e)}); n.Notice != nil || n.Heard != nil {
-			s.offer(n)
+		n := news{Notice: noticeOf(status, e), Heard: heardOf(status, e)}
+		if n.Notice != nil || n.Heard != nil {
+			s.queueOrDrop(n)
 		}
 	}
-	s.refresh()
+	s.markStale()
 }
 
-// follow sends the view whenever it has changed. Ages and link quality change without an event.
-func (s *session) follow(ctx context.Context) error {
-	opening, cancel := context.WithTimeout(ctx, daemonPatience)
-	defer cancel()
-	if _, err := s.radio.Subscribe(opening, false, s.event); err != nil || s.radio.BecomeHandset(opening, func(audio []byte) { s.offer(news{sound: audio}) }) != nil {
+// followRadio sends the view whenever it has changed. It also looks every second,
+// since ages and link quality change without an event.
+func (s *session) followRadio(ctx context.Context) error {
+	if err := s.becomeHandset(ctx); err != nil {
 		return errNoRadio
 	}
+	tick := time.Tick(time.Second)
 	var shown []byte
-	for tick := time.Tick(time.Second); ; {
-		v, err := s.look(ctx)
+	for {
+		v, err := s.fetchView(ctx)
 		if err != nil {
 			return errNoRadio
 		}
-		if now, _ := json.Marshal(v); !bytes.Equal(now, shown) { // it has only strings, booleans and integers
-			shown = now
-			s.tell(ctx, news{View: v})
+		encoded, _ := json.Marshal(v) // a view has only strings, booleans and integers
+		if !bytes.Equal(encoded, shown) {
+			shown = encoded
+			s.queueOrWait(ctx, news{View: v})
 		}
 		select {
 		case <-ctx.Done():
@@ -258,8 +298,18 @@ func (s *session) follow(ctx context.Context) error {
 	}
 }
 
-func (s *session) look(ctx context.Context) (*view, error) {
-	ctx, cancel := context.WithTimeout(ctx, daemonPatience)
+// becomeHandset asks the daemon for its events and its sound.
+func (s *session) becomeHandset(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, daemonTimeout)
+	defer cancel()
+	if _, err := s.radio.Subscribe(ctx, false, s.takeEvent); err != nil {
+		return err
+	}
+	return s.radio.BecomeHandset(ctx, func(audio []byte) { s.queueOrDrop(news{sound: audio}) })
+}
+
+func (s *session) fetchView(ctx context.Context) (*view, error) {
+	ctx, cancel := context.WithTimeout(ctx, daemonTimeout)
 	defer cancel()
 	status, err := s.radio.Status(ctx)
 	if err != nil {

@@ -29,7 +29,11 @@ func TestAnsweringAnAlarmLeavesOnlyAnOrdinaryCall(t *testing.T) {
 	for _, c := range []struct {
 		calls []api.CallStatus
 		want  []api.Method
-	}{{nil, []api.Method{api.DoSelect}}, {private(api.Basic), []api.Method{api.DoHangup, api.DoSelect}}, {private(api.Emergency), nil}} {
+	}{
+		{nil, []api.Method{api.DoSelect}},
+		{private(api.Basic), []api.Method{api.DoHangup, api.DoSelect}},
+		{private(api.Emergency), nil},
+	} {
 		status := inTwoGroups(c.calls...)
 		status.Alerts = []api.AlertStatus{{Group: "sip:medics@x", User: "sip:carol@x"}}
 		var got []api.Method
@@ -38,6 +42,30 @@ func TestAnsweringAnAlarmLeavesOnlyAnOrdinaryCall(t *testing.T) {
 		}
 		if !slices.Equal(got, c.want) {
 			t.Errorf("in %+v the answer is %v, not %v", c.calls, got, c.want)
+		}
+	}
+}
+
+func TestHelpRaisesAnEmergencyOrEndsOurOwn(t *testing.T) {
+	private := api.CallStatus{Kind: api.Private, Target: "sip:bob@x"}
+	raised := inTwoGroups(api.CallStatus{Kind: api.Group, Target: "sip:ops@x", RaisedBy: []string{"sip:alice@x"}})
+	raised.Alerts = []api.AlertStatus{{Group: "sip:ops@x", User: "sip:alice@x"}}
+	for name, c := range map[string]struct {
+		status *api.Status
+		want   []api.Method
+		ends   bool
+	}{
+		"at rest":           {inTwoGroups(), []api.Method{api.DoRaiseAlert}, false},
+		"in a private call": {inTwoGroups(private), []api.Method{api.DoRaiseAlert, api.DoUpgrade}, false},
+		"in our emergency":  {raised, []api.Method{api.DoCancelAlert, api.DoDowngrade}, true},
+	} {
+		v := viewOf(c.status, nil, time.Time{})
+		var got []api.Method
+		for _, r := range v.Help {
+			got = append(got, r.Do)
+		}
+		if !slices.Equal(got, c.want) || v.Helped != c.ends || len(v.Alarms) != 0 {
+			t.Errorf("%s: %v, ends is %v, and the alarms are %v", name, got, v.Helped, v.Alarms)
 		}
 	}
 }

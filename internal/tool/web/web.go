@@ -1,4 +1,9 @@
-// Package web serves the page that makes a phone the radio's handset. It is a front end: it knows the radio only by the control socket.
+// Package web serves the page that makes a phone the radio's handset. It is a front end: it knows the radio only by
+// the control socket.
+//
+// A Server pairs phones by one-time links, and gives a paired phone the files in page/. Each open page then has a session
+// (session.go), which carries its sound and commands over a WebSocket. The session puts the radio's state into words
+// (view.go, alarms.go, notices.go), so that the page's script only has to show them.
 package web
 
 import (
@@ -38,10 +43,10 @@ type Server struct {
 	Folder      pairing.Folder
 	Certificate tls.Certificate
 	Dial        func() (*control.Client, error)
-	// Log takes a line for whoever runs it.
+	// Log takes a line for whoever runs the server.
 	Log func(string)
 
-	pages    chan struct{} // holds a token for each
+	pages    chan struct{} // holds a token for each open page
 	sessions sync.WaitGroup
 }
 
@@ -54,12 +59,16 @@ func Link(hostAndPort, secret string) string {
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	s.pages = make(chan struct{}, maxPages)
 	server := &http.Server{
-		Handler: s, BaseContext: func(net.Listener) context.Context { return ctx },
+		Handler:           s,
+		BaseContext:       func(net.Listener) context.Context { return ctx },
 		TLSConfig:         &tls.Config{Certificates: []tls.Certificate{s.Certificate}, MinVersion: tls.VersionTLS12},
-		ReadHeaderTimeout: 5 * time.Second, IdleTimeout: 30 * time.Second, MaxHeaderBytes: 16 << 10,
-		ErrorLog: log.New(io.Discard, "", 0), // a browser breaks off a handshake for each warning that it shows
+		ReadHeaderTimeout: 5 * time.Second,
+		IdleTimeout:       30 * time.Second,
+		MaxHeaderBytes:    16 << 10,
+		ErrorLog:          log.New(io.Discard, "", 0), // a browser breaks off a handshake for each warning that it shows
 	}
-	defer context.AfterFunc(ctx, func() { _ = server.Close() })() // nothing is left to do about a failure
+	stop := context.AfterFunc(ctx, func() { _ = server.Close() }) // nothing is left to do about a failure
+	defer stop()
 	err := server.ServeTLS(listener, "", "")
 	if errors.Is(err, http.ErrServerClosed) {
 		s.sessions.Wait()
@@ -73,51 +82,66 @@ func (s *Server) cookieName() string {
 	return fmt.Sprintf("__Host-mcptt-%.4x", sha256.Sum256([]byte(s.Folder)))
 }
 
-func (s *Server) remember(w http.ResponseWriter, secret string) {
-	// Lax, so that a bookmark or a link opens the page. Opening it does nothing by itself.
-	http.SetCookie(w, &http.Cookie{Name: s.cookieName(), Value: secret, Path: "/", MaxAge: int(cookieLasts.Seconds()), Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode})
+func (s *Server) setCookie(w http.ResponseWriter, secret string) {
+	http.SetCookie(w, &http.Cookie{
+		Name:     s.cookieName(),
+		Value:    secret,
+		Path:     "/",
+		MaxAge:   int(cookieLasts.Seconds()),
+		Secure:   true,
+		HttpOnly: true,
+		// Lax, so that a bookmark or a link opens the page. Opening the page does nothing by itself.
+		SameSite: http.SameSiteLaxMode,
+	})
 }
 
-// phone returns the secret of the one that makes a request, or "".
-func (s *Server) phone(r *http.Request) string {
+// pairedSecret returns the secret of the phone that makes a request, or "" if that phone is not paired.
+func (s *Server) pairedSecret(r *http.Request) string {
 	if cookie, err := r.Cookie(s.cookieName()); err == nil && s.Folder.Knows(cookie.Value) {
 		return cookie.Value
 	}
 	return ""
 }
 
-const notPaired = "This browser is not paired with the radio.\n\nA link works once, and only for ten minutes. For a new one, run on the radio: mcptt web pair"
+const notPaired = "This browser is not paired with the radio.\n\n" +
+	"A link works once, and only for ten minutes. For a new one, run on the radio: mcptt web pair"
 
-// ServeHTTP gives a stranger one answer, whatever is asked.
+const contentPolicy = "default-src 'self'; media-src blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+// ServeHTTP pairs a phone that brings a link, and serves a phone that is paired.
+// A stranger gets the same answer whatever is asked.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h := w.Header()
-	h.Set("Content-Security-Policy", "default-src 'self'; media-src blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
+	h.Set("Content-Security-Policy", contentPolicy)
 	h.Set("Cross-Origin-Resource-Policy", "same-origin")
 	h.Set("Cross-Origin-Opener-Policy", "same-origin")
 	h.Set("Referrer-Policy", "no-referrer")
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Cache-Control", "no-store")
-	switch secret, link := s.phone(r), r.URL.Query().Get(linkQuery); {
+	secret := s.pairedSecret(r)
+	link := r.URL.Query().Get(linkQuery)
+	switch {
 	case r.Method != http.MethodGet || secret == "" && link == "":
 		http.Error(w, notPaired, http.StatusForbidden)
 	case secret == "":
 		s.pair(w, r, link)
 	case link != "":
-		s.Folder.Spend(link, time.Now()) // it has been used, though there was no need
+		s.Folder.Spend(link, time.Now()) // the link has been used, though the phone had no need of it
 		http.Redirect(w, r, "/", http.StatusSeeOther)
 	case r.URL.Path == "/radio":
 		s.connect(w, r, secret)
 	default:
-		s.remember(w, secret)
+		s.setCookie(w, secret)
 		page, _ := fs.Sub(embedded, "page") // the name is valid
 		http.FileServerFS(page).ServeHTTP(w, r)
 	}
 }
 
 func (s *Server) pair(w http.ResponseWriter, r *http.Request, link string) {
-	host, _, _ := net.SplitHostPort(r.RemoteAddr) // it is the listener's
+	host, _, _ := net.SplitHostPort(r.RemoteAddr) // the listener wrote it, so it is well-formed
 	name := deviceOf(r.UserAgent()) + " at " + host
-	switch secret, err := s.Folder.Pair(link, name, time.Now()); {
+	secret, err := s.Folder.Pair(link, name, time.Now())
+	switch {
 	case errors.Is(err, pairing.ErrNoLink):
 		http.Error(w, notPaired, http.StatusForbidden)
 	case err != nil:
@@ -125,12 +149,12 @@ func (s *Server) pair(w http.ResponseWriter, r *http.Request, link string) {
 		http.Error(w, "The radio could not store the pairing. Its disk may be full.", http.StatusInternalServerError)
 	default:
 		s.Log("paired: " + name)
-		s.remember(w, secret)
+		s.setCookie(w, secret)
 		http.Redirect(w, r, "/", http.StatusSeeOther)
 	}
 }
 
-// deviceOf takes none of a browser's own words.
+// deviceOf names the kind of device. It returns only words of our own, since a browser could say anything.
 func deviceOf(userAgent string) string {
 	for _, known := range []string{"Android", "iPhone", "iPad", "Windows", "Macintosh", "Linux"} {
 		if strings.Contains(userAgent, known) {
@@ -140,7 +164,7 @@ func deviceOf(userAgent string) string {
 	return "a browser"
 }
 
-// connect relies on Accept to refuse a page of any other origin, be that only another port.
+// connect runs a page's session. It relies on Accept to refuse a page of any other origin, be that only another port.
 func (s *Server) connect(w http.ResponseWriter, r *http.Request, secret string) {
 	s.sessions.Add(1)
 	defer s.sessions.Done()
@@ -149,12 +173,12 @@ func (s *Server) connect(w http.ResponseWriter, r *http.Request, secret string) 
 		return
 	}
 	defer conn.CloseNow() //nolint:errcheck // it may have closed already
-	page := &session{conn: conn, paired: func() bool { return s.Folder.Knows(secret) }}
+	page := newSession(conn, func() bool { return s.Folder.Knows(secret) })
 	select {
 	case s.pages <- struct{}{}:
 		defer func() { <-s.pages }()
 		page.run(r.Context(), s.Dial)
 	default:
-		page.farewell(r.Context(), "Too many pages are open on this radio.")
+		page.sayFarewell(r.Context(), errTooManyPages)
 	}
 }

@@ -1,4 +1,4 @@
-// What the page and the program say to each other. view.go and session.go have the same types.
+// What the page and the program say to each other. session.go, view.go, alarms.go and notices.go have the same types.
 
 interface Command {
   do: string;

@@ -1,4 +1,5 @@
-// Package pairing is the folder of one radio's page: the links that are out, the phones that have used one, and the certificate.
+// Package pairing is the folder of one radio's page: the links that are out, the phones that have used a link,
+// and the certificate.
 //
 // Each link and phone is a file named for the hash of its secret. So the folder holds nothing that opens the
 // page, and the program that serves it and those that add or remove need no lock.
@@ -30,12 +31,16 @@ import (
 const LinkLasts = 10 * time.Minute
 
 const (
-	formatVersion           = 1
-	linkPrefix, phonePrefix = "link-", "phone-"
-	idLength                = 8
+	formatVersion = 1
+	linkPrefix    = "link-"
+	phonePrefix   = "phone-"
+	idLength      = 8 // a phone's ID is so many digits of its hash
+
+	certificateFile = "certificate.pem"
+	addressFile     = "address"
 )
 
-// Folder is its path.
+// Folder is the path of one radio's folder. The folder is made when something is first written.
 type Folder string
 
 // Phone is a browser that is paired.
@@ -61,7 +66,7 @@ func (f Folder) pathFor(prefix, secret string) string {
 	return f.path(prefix + hex.EncodeToString(hash[:]))
 }
 
-// write leaves the file to the folder's owner, since root may be pairing for a service.
+// write replaces a file whole. It gives the file to the folder's owner, since root may be pairing for a service.
 func (f Folder) write(path string, content []byte) error {
 	if err := os.MkdirAll(string(f), 0o700); err != nil {
 		return err
@@ -86,6 +91,7 @@ func (f Folder) sync() error {
 	return errors.Join(folder.Sync(), folder.Close())
 }
 
+// add writes the file of a new link or phone, and returns its secret.
 func (f Folder) add(prefix, name string, now time.Time) (secret string, _ error) {
 	secret = rand.Text()
 	content, err := json.Marshal(record{formatVersion, now.UTC().Truncate(time.Second), name})
@@ -95,16 +101,22 @@ func (f Folder) add(prefix, name string, now time.Time) (secret string, _ error)
 	return secret, f.write(f.pathFor(prefix, secret), content)
 }
 
-// read returns the zero record for one that is missing or damaged.
+// read returns the zero record for a file that is missing or damaged.
 func read(path string) (r record) {
-	if content, err := os.ReadFile(path); err != nil || json.Unmarshal(content, &r) != nil {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return record{}
+	}
+	if err := json.Unmarshal(content, &r); err != nil {
 		return record{}
 	}
 	return r
 }
 
-// fresh is false after a clock that has been set back, which must not make a link last.
-func (r record) fresh(now time.Time) bool { return !now.Before(r.Made) && now.Sub(r.Made) < LinkLasts }
+// isFresh reports whether a link can still be used. A clock that has been set back must not make a link last.
+func (r record) isFresh(now time.Time) bool {
+	return !now.Before(r.Made) && now.Sub(r.Made) < LinkLasts
+}
 
 func (f Folder) list(prefix string) (paths []string, _ error) {
 	entries, err := os.ReadDir(string(f))
@@ -119,32 +131,37 @@ func (f Folder) list(prefix string) (paths []string, _ error) {
 	return paths, err
 }
 
-// Invite returns the secret of a new link.
+// Invite returns the secret of a new link. It also removes the links that have expired.
 func (f Folder) Invite(now time.Time) (string, error) {
 	links, err := f.list(linkPrefix)
 	if err != nil {
 		return "", err
 	}
 	for _, path := range links {
-		if !read(path).fresh(now) {
+		if !read(path).isFresh(now) {
 			_ = os.Remove(path) // it opens nothing if it stays
 		}
 	}
 	return f.add(linkPrefix, "", now)
 }
 
-// ErrNoLink is for one that is unknown, used or expired. Nobody is told which.
+// ErrNoLink is returned for a link that is unknown, used or expired. Nobody is told which.
 var ErrNoLink = errors.New("there is no such link")
 
-// Spend uses a link up, and reports whether it was good. Of two who come at once, only one can remove its file.
+// Spend uses a link up, and reports whether it was good. Of two who come at once, only one can remove the file.
 func (f Folder) Spend(link string, now time.Time) bool {
 	path := f.pathFor(linkPrefix, link)
-	return read(path).fresh(now) && os.Remove(path) == nil
+	if !read(path).isFresh(now) {
+		return false
+	}
+	err := os.Remove(path)
+	return err == nil
 }
 
-// Pair spends one, and returns the secret of the new phone.
+// Pair spends a link, and returns the secret of the new phone.
 func (f Folder) Pair(link, name string, now time.Time) (string, error) {
-	if !f.Spend(link, now) {
+	wasGood := f.Spend(link, now)
+	if !wasGood {
 		return "", ErrNoLink
 	}
 	return f.add(phonePrefix, name, now)
@@ -156,13 +173,14 @@ func (f Folder) Knows(secret string) bool {
 	return err == nil
 }
 
-// Phones lists them, the oldest first.
+// Phones lists the paired phones, the oldest first.
 func (f Folder) Phones() ([]Phone, error) {
 	paths, err := f.list(phonePrefix)
 	phones := []Phone{}
 	for _, path := range paths {
 		r := read(path)
-		phones = append(phones, Phone{filepath.Base(path)[len(phonePrefix):][:idLength], text.Safe(r.Name), r.Made, path})
+		hash := strings.TrimPrefix(filepath.Base(path), phonePrefix)
+		phones = append(phones, Phone{ID: hash[:idLength], Name: text.Safe(r.Name), Paired: r.Made, file: path})
 	}
 	slices.SortStableFunc(phones, func(a, b Phone) int { return a.Paired.Compare(b.Paired) })
 	return phones, err
@@ -171,28 +189,26 @@ func (f Folder) Phones() ([]Phone, error) {
 // ErrNoPhone is wrapped by Remove.
 var ErrNoPhone = errors.New("no phone is paired with the ID")
 
-// Remove unpairs one.
+// Remove unpairs the phone with an ID.
 func (f Folder) Remove(id string) error {
 	phones, err := f.Phones()
-	i := slices.IndexFunc(phones, func(p Phone) bool { return strings.EqualFold(p.ID, strings.TrimSpace(id)) })
 	if err != nil {
 		return err
-	} else if i < 0 {
+	}
+	i := slices.IndexFunc(phones, func(p Phone) bool { return strings.EqualFold(p.ID, strings.TrimSpace(id)) })
+	if i < 0 {
 		return fmt.Errorf("%w %q", ErrNoPhone, id)
 	}
 	return errors.Join(os.Remove(phones[i].file), f.sync())
 }
 
-// Certificate returns the one that is kept, which it makes the first time. It stays when the address changes, so that its fingerprint does.
+// Certificate returns the page's certificate, which it makes for hosts the first time.
+// The certificate stays when the address changes, so that its fingerprint does.
 func (f Folder) Certificate(hosts []string) (tls.Certificate, error) {
-	path := f.path("certificate.pem")
+	path := f.path(certificateFile)
 	both, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		var certificate, key []byte
-		if certificate, key, err = selfsigned.New("mcptt handset", hosts); err == nil {
-			both = slices.Concat(certificate, key)
-			err = f.write(path, both)
-		}
+		both, err = f.makeCertificate(hosts)
 	}
 	if err != nil {
 		return tls.Certificate{}, err
@@ -204,16 +220,26 @@ func (f Folder) Certificate(hosts []string) (tls.Certificate, error) {
 	return pair, nil
 }
 
-// SetAddress keeps the HOST:PORT of the page, for the links that are made while it runs.
-func (f Folder) SetAddress(address string) error {
-	if kept, _ := f.Address(); kept == address { // so that a full disk does not keep it from starting again
-		return nil
+// makeCertificate writes a new certificate and its key to one file, and returns that file's content.
+func (f Folder) makeCertificate(hosts []string) ([]byte, error) {
+	certificate, key, err := selfsigned.New("mcptt handset", hosts)
+	if err != nil {
+		return nil, err
 	}
-	return f.write(f.path("address"), []byte(address+"\n"))
+	both := slices.Concat(certificate, key)
+	return both, f.write(f.path(certificateFile), both)
 }
 
-// Address returns that.
+// SetAddress keeps the HOST:PORT of the page, for the links that are made while its server runs.
+func (f Folder) SetAddress(address string) error {
+	if kept, _ := f.Address(); kept == address { // so that a full disk does not keep the server from starting again
+		return nil
+	}
+	return f.write(f.path(addressFile), []byte(address+"\n"))
+}
+
+// Address returns the HOST:PORT that SetAddress has kept.
 func (f Folder) Address() (string, error) {
-	address, err := os.ReadFile(f.path("address"))
+	address, err := os.ReadFile(f.path(addressFile))
 	return strings.TrimSpace(string(address)), err
 }

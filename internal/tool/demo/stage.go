@@ -1,0 +1,156 @@
+package demo
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/tool/rig"
+)
+
+// startUpTime outlasts the probes with which a radio looks for a running call at its start.
+const startUpTime = 600 * time.Millisecond
+
+// stage is the running programs of one demo.
+type stage struct {
+	Programs
+	alice, bob, carol *rig.Daemon
+	dave              *rig.Daemon  // nil without a server
+	server            *rig.Process // nil unless one was started
+	all               []*rig.Daemon
+
+	report   Report
+	reported map[*rig.Daemon]int // how many of each radio's events have been dealt with
+}
+
+// start starts the server and the radios. Their own files go in scratch, and their recordings in folder.
+func (s *stage) start(ctx context.Context, scratch, folder string) error {
+	group, address := rig.Loopback()
+	if s.Server == "" {
+		const warning = "mcptt-server is not installed, so the call to a user out of range is left out"
+		s.report.Warnings = append(s.report.Warnings, warning)
+	} else if err := s.startServer(ctx, scratch, address(len(s.Radios()))); err != nil {
+		return err
+	}
+	for i, name := range s.Radios() {
+		argv := []string{
+			s.Daemon, "--interface", "lo", "--address", address(i),
+			"--audio-in", "none", "--audio-out", "file:" + recording(folder, name),
+		}
+		if name != "dave" { // with no group, he neither hears nor answers the others
+			argv = append(argv, "--group", group)
+		}
+		if s.server != nil && slices.Contains(serverUsers, name) {
+			argv = append(argv, "--config", filepath.Join(scratch, "radios", name+".toml"))
+		}
+		d := rig.New(scratch, name, argv...)
+		if err := d.Start(ctx, true); err != nil {
+			return err
+		}
+		s.all = append(s.all, d)
+	}
+	s.alice = s.all[0]
+	s.bob = s.all[1]
+	s.carol = s.all[2]
+	if s.server != nil {
+		s.dave = s.all[3]
+		if err := awaitRegistered(ctx, s.alice, s.dave); err != nil {
+			return err
+		}
+	}
+	if err := s.reportStatus(ctx); err != nil {
+		return err
+	}
+	time.Sleep(startUpTime)
+	s.takeEvents() // those so far are not part of the story
+	return nil
+}
+
+// serverUsers have accounts at the server.
+var serverUsers = []string{"alice", "dave"}
+
+func (s *stage) startServer(ctx context.Context, scratch, address string) error {
+	config := filepath.Join(scratch, "server.toml")
+	arguments := append([]string{"init", "--config", config, "--address", address}, serverUsers...)
+	if out, err := exec.CommandContext(ctx, s.Server, arguments...).CombinedOutput(); err != nil {
+		return fmt.Errorf("mcptt-server init: %w: %s", err, out)
+	}
+	server, err := rig.StartServer(ctx, s.Server, config)
+	if err != nil {
+		return err
+	}
+	s.server = server
+	return nil
+}
+
+func awaitRegistered(ctx context.Context, radios ...*rig.Daemon) error {
+	for _, d := range radios {
+		status, err := d.Status(ctx)
+		if err == nil && status.Server.State != api.Registered {
+			_, err = d.Await(ctx, api.ServerChanged)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// reportStatus puts alice's codec and faults into the report. The other radios are on the same host, so theirs are alike.
+func (s *stage) reportStatus(ctx context.Context) error {
+	status, err := s.alice.Status(ctx)
+	if err != nil {
+		return err
+	}
+	s.report.Codec = status.Audio.Codec
+	for _, h := range status.Health {
+		s.report.Warnings = append(s.report.Warnings, h.Text)
+	}
+	return nil
+}
+
+// play plays the scenes until one fails. The observer gets the events of a scene that fails too.
+func (s *stage) play(ctx context.Context, observer Observer) error {
+	for _, scene := range s.scenes() {
+		observer.Scene(scene.title)
+		err := scene.play(ctx)
+		for _, e := range s.takeEvents() {
+			observer.Event(e)
+			s.report.Events = append(s.report.Events, e)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// takeEvents returns all radios' events since it was last called, in the order of their times.
+func (s *stage) takeEvents() (events []Event) {
+	for _, d := range s.all {
+		all := d.Events()
+		for _, e := range all[s.reported[d]:] {
+			events = append(events, Event{d.Name, e})
+		}
+		s.reported[d] = len(all)
+	}
+	slices.SortStableFunc(events, func(a, b Event) int { return a.Time.Compare(b.Time.Time) })
+	return events
+}
+
+// stop stops every program that was started, and returns the first error.
+func (s *stage) stop() error {
+	var errs []error
+	for _, d := range s.all {
+		errs = append(errs, d.Stop())
+	}
+	if s.server != nil {
+		errs = append(errs, s.server.Stop())
+	}
+	return cmp.Or(errs...)
+}
