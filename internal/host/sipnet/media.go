@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -26,22 +27,23 @@ type Media struct {
 	Tap func(from, to netip.AddrPort, dscp uint8, datagram []byte)
 
 	loop        sync.Locker
-	first, last uint16
-	next        uint16
+	first, last uint16 // the range of ports; zero if the kernel chooses
+	next        uint16 // the speech port to try next
 	epoll       *os.File
 	epollFD     int
-	byFD        map[int32]*port
-	stopped     chan struct{}
+	byFD        map[int32]*port // guarded by the loop
+	stopped     chan struct{}   // closed when the reading has ended
 }
 
+// port is one UDP socket.
 type port struct {
-	fd      int
+	fd      int // negative once it is closed
 	at      netip.AddrPort
-	dscp    uint8
+	dscp    uint8 // that the socket is set to
 	receive func(from netip.AddrPort, datagram []byte)
 }
 
-// NewMedia takes ports from a range. If that is zero, the kernel chooses them.
+// NewMedia takes ports from first to last, and reads them until Shutdown. If both are zero, the kernel chooses the ports.
 func NewMedia(loop sync.Locker, first, last uint16) (*Media, error) {
 	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err == nil {
@@ -50,45 +52,66 @@ func NewMedia(loop sync.Locker, first, last uint16) (*Media, error) {
 	if err != nil {
 		return nil, fmt.Errorf("epoll: %w", err)
 	}
-	m := &Media{loop: loop, first: first, last: last, next: first, epoll: os.NewFile(uintptr(fd), "epoll"), epollFD: fd, byFD: map[int32]*port{}, stopped: make(chan struct{})}
+	m := &Media{
+		loop:    loop,
+		first:   first,
+		last:    last,
+		next:    first,
+		epoll:   os.NewFile(uintptr(fd), "epoll"),
+		epollFD: fd,
+		byFD:    map[int32]*port{},
+		stopped: make(chan struct{}),
+	}
 	raw, err := m.epoll.SyscallConn()
 	if err != nil {
 		return nil, err
 	}
-	go func() {
-		defer close(m.stopped)
-		events, buffer := make([]unix.EpollEvent, batch), make([]byte, maxDatagram)
-		var ready int
-		poll := func(uintptr) bool {
-			var err error
-			ready, err = unix.EpollWait(fd, events, 0)
-			return ready > 0 || err != nil
-		}
-		for raw.Read(poll) == nil {
-			m.read(events[:max(ready, 0)], buffer)
-		}
-	}()
+	go m.serve(raw)
 	return m, nil
 }
 
+// serve reads the sockets that are ready, until epoll is closed.
+func (m *Media) serve(epoll syscall.RawConn) {
+	defer close(m.stopped)
+	events := make([]unix.EpollEvent, batch)
+	buffer := make([]byte, maxDatagram)
+	var ready int
+	// When poll reports false, the runtime waits until there is something to read, and calls it again.
+	poll := func(uintptr) bool {
+		var err error
+		ready, err = unix.EpollWait(m.epollFD, events, 0)
+		return ready > 0 || err != nil
+	}
+	for {
+		if err := epoll.Read(poll); err != nil {
+			return
+		}
+		m.read(events[:max(ready, 0)], buffer)
+	}
+}
+
+// read takes one datagram from each socket that is ready.
 func (m *Media) read(ready []unix.EpollEvent, buffer []byte) {
 	m.loop.Lock()
 	defer m.loop.Unlock()
 	for _, event := range ready {
 		p := m.byFD[event.Fd]
-		if p == nil {
+		if p == nil { // it has been closed since
 			continue
 		}
-		if size, source, err := unix.Recvfrom(p.fd, buffer, 0); err == nil {
-			if from := addrPortOf(source); m.Tap != nil {
-				m.Tap(from, p.at, 0, buffer[:size])
-			}
-			p.receive(addrPortOf(source), buffer[:size])
+		size, source, err := unix.Recvfrom(p.fd, buffer, 0)
+		if err != nil {
+			continue
 		}
+		from := fromSockaddr(source)
+		if m.Tap != nil {
+			m.Tap(from, p.at, 0, buffer[:size])
+		}
+		p.receive(from, buffer[:size])
 	}
 }
 
-// Shutdown ends the reading. It is not for the loop.
+// Shutdown ends the reading. It must not be called on the loop.
 func (m *Media) Shutdown() {
 	m.epoll.Close()
 	<-m.stopped
@@ -96,29 +119,50 @@ func (m *Media) Shutdown() {
 
 // Open is an agent.OpenPorts. It goes round its range, so that a late packet of one call does not reach the next.
 func (m *Media) Open(at netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error) {
-	for range int(m.last-m.first)/portStep + 1 {
-		speechPort, floorPort := m.next, m.next
-		if m.first != 0 {
-			if floorPort, m.next = floorPort+floorOffset, m.next+portStep; int(speechPort)+portStep+floorOffset > int(m.last) {
-				m.next = m.first
-			}
-		}
-		p := &pair{media: m}
-		var err error
-		if p.speech, err = m.open(netip.AddrPortFrom(at, speechPort), func(from netip.AddrPort, d []byte) { receive(true, from, d) }); err == nil {
-			p.floor, err = m.open(netip.AddrPortFrom(at, floorPort), func(from netip.AddrPort, d []byte) { receive(false, from, d) })
-		}
+	pairs := int(m.last-m.first)/portStep + 1
+	for range pairs {
+		p, err := m.openNextPair(at, receive)
 		if err == nil {
 			return p, nil
 		}
-		if p.Close(); !errors.Is(err, unix.EADDRINUSE) {
+		if !errors.Is(err, unix.EADDRINUSE) {
 			return nil, err
 		}
 	}
 	return nil, errors.New("all the ports for media are in use")
 }
 
-func (m *Media) open(at netip.AddrPort, receive func(netip.AddrPort, []byte)) (*port, error) {
+func (m *Media) openNextPair(at netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (*pair, error) {
+	speechPort, floorPort := m.takeNextPorts()
+	p := &pair{media: m}
+	var err error
+	p.speech, err = m.openPort(netip.AddrPortFrom(at, speechPort), func(from netip.AddrPort, d []byte) { receive(true, from, d) })
+	if err != nil {
+		return nil, err
+	}
+	p.floor, err = m.openPort(netip.AddrPortFrom(at, floorPort), func(from netip.AddrPort, d []byte) { receive(false, from, d) })
+	if err != nil {
+		p.Close()
+		return nil, err
+	}
+	return p, nil
+}
+
+// takeNextPorts returns the numbers to try next, which are zero if the kernel chooses.
+func (m *Media) takeNextPorts() (speech, floor uint16) {
+	if m.first == 0 {
+		return 0, 0
+	}
+	speech = m.next
+	if int(speech)+portStep+floorOffset > int(m.last) {
+		m.next = m.first
+	} else {
+		m.next += portStep
+	}
+	return speech, speech + floorOffset
+}
+
+func (m *Media) openPort(at netip.AddrPort, receive func(netip.AddrPort, []byte)) (*port, error) {
 	family := unix.AF_INET6
 	if at.Addr().Is4() {
 		family = unix.AF_INET
@@ -128,7 +172,8 @@ func (m *Media) open(at netip.AddrPort, receive func(netip.AddrPort, []byte)) (*
 		return nil, err
 	}
 	var bound unix.Sockaddr
-	if err = unix.Bind(fd, sockaddr(at)); err == nil {
+	err = unix.Bind(fd, toSockaddr(at))
+	if err == nil {
 		bound, err = unix.Getsockname(fd)
 	}
 	if err == nil {
@@ -137,10 +182,12 @@ func (m *Media) open(at netip.AddrPort, receive func(netip.AddrPort, []byte)) (*
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	m.byFD[int32(fd)] = &port{fd: fd, at: addrPortOf(bound), receive: receive}
-	return m.byFD[int32(fd)], nil
+	p := &port{fd: fd, at: fromSockaddr(bound), receive: receive}
+	m.byFD[int32(fd)] = p
+	return p, nil
 }
 
+// pair is the agent.Ports of one call.
 type pair struct {
 	media         *Media
 	speech, floor *port
@@ -156,7 +203,8 @@ func (p *pair) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte)
 	if from.fd < 0 {
 		return os.ErrClosed
 	}
-	if level, option := unix.IPPROTO_IP, unix.IP_TOS; dscp != from.dscp {
+	if dscp != from.dscp {
+		level, option := unix.IPPROTO_IP, unix.IP_TOS
 		if to.Addr().Is6() {
 			level, option = unix.IPPROTO_IPV6, unix.IPV6_TCLASS
 		}
@@ -166,7 +214,7 @@ func (p *pair) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte)
 	if p.media.Tap != nil {
 		p.media.Tap(from.at, to, dscp, datagram)
 	}
-	return unix.Sendto(from.fd, datagram, 0, sockaddr(to))
+	return unix.Sendto(from.fd, datagram, 0, toSockaddr(to))
 }
 
 func (p *pair) Close() {

@@ -6,46 +6,63 @@ import (
 	"net"
 	"net/netip"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/emiago/sipgo/sip"
+	"golang.org/x/sys/unix"
 
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
-// socketBuffer lets a crowd register at once. The kernel caps it at net.core.rmem_max.
-const socketBuffer = 4 << 20
+const (
+	// socketBuffer lets a crowd register at once. The kernel caps it at net.core.rmem_max.
+	socketBuffer = 4 << 20
+	// maxUDP holds any UDP datagram.
+	maxUDP = 1 << 16
+)
 
-// socket is SIP over UDP.
+// socket is SIP over UDP. It either listens to anyone, or is connected to one peer that we have dialled.
 type socket struct {
-	conn *net.UDPConn
-	peer netip.AddrPort // if it is connected
+	conn  *net.UDPConn
+	local netip.AddrPort
+	peer  netip.AddrPort // zero unless it is connected
 }
 
+func (s *socket) isConnected() bool { return s.peer.IsValid() }
+
+func (s *socket) flowTo(remote netip.AddrPort) agent.Flow {
+	return agent.Flow{Network: agent.UDP, Local: s.local, Remote: unmapped(remote)}
+}
+
+// serveSocket reads from a socket until it is closed. peer is zero for a socket that listens.
 func (n *Net) serveSocket(conn *net.UDPConn, peer netip.AddrPort) {
-	s, local := &socket{conn, peer}, addrPort(conn.LocalAddr())
-	n.sockets[local] = s
+	s := &socket{conn: conn, local: addrPort(conn.LocalAddr()), peer: peer}
+	n.sockets[s.local] = s
 	_ = conn.SetReadBuffer(socketBuffer) // the default will do
-	n.workers.Go(func() {
-		for buffer := make([]byte, 1<<16); ; {
-			size, from, err := conn.ReadFromUDPAddrPort(buffer)
-			f := agent.Flow{Network: agent.UDP, Local: local, Remote: netip.AddrPortFrom(from.Addr().Unmap(), from.Port())}
-			switch datagram := bytes.TrimLeft(buffer[:max(size, 0)], "\r\n"); {
-			case errors.Is(err, net.ErrClosed):
-				return
-			case errors.Is(err, unix.ECONNREFUSED) && peer.IsValid(): // nothing listens there any more
-				f.Remote = peer
-				n.run(func() { n.Handler.Closed(f) })
-			case len(datagram) > 0:
-				n.receive(f, datagram)
-			}
-		}
-	})
+	n.workers.Go(func() { n.readSocket(s) })
 }
 
-func (n *Net) receive(f agent.Flow, datagram []byte) {
+func (n *Net) readSocket(s *socket) {
+	buffer := make([]byte, maxUDP)
+	for {
+		size, from, err := s.conn.ReadFromUDPAddrPort(buffer)
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return
+		case errors.Is(err, unix.ECONNREFUSED) && s.isConnected(): // nothing listens there any more
+			n.onLoop(func() { n.Handler.Closed(s.flowTo(s.peer)) })
+		case err == nil:
+			n.receiveDatagram(s.flowTo(from), buffer[:size])
+		}
+	}
+}
+
+// receiveDatagram ignores a datagram of nothing but line ends, which some clients send to keep a NAT open.
+func (n *Net) receiveDatagram(f agent.Flow, datagram []byte) {
+	datagram = bytes.TrimLeft(datagram, "\r\n")
+	if len(datagram) == 0 {
+		return
+	}
 	m, err := n.parser.ParseSIP(datagram)
-	n.run(func() {
+	n.onLoop(func() {
 		if err == nil {
 			n.Handler.Receive(f, m)
 		} else {
@@ -54,32 +71,9 @@ func (n *Net) receive(f agent.Flow, datagram []byte) {
 	})
 }
 
-// send loses a message rather than wait for room, and SIP repeats it.
+// send loses a message rather than wait for room, as net.UDPConn's own methods would. SIP repeats what is lost.
 func (s *socket) send(to netip.AddrPort, message []byte) {
 	if raw, err := s.conn.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { _ = unix.Sendto(int(fd), message, 0, sockaddr(to)) })
+		_ = raw.Control(func(fd uintptr) { _ = unix.Sendto(int(fd), message, 0, toSockaddr(to)) })
 	}
-}
-
-func sockaddr(at netip.AddrPort) unix.Sockaddr {
-	if at.Addr().Is4() {
-		return &unix.SockaddrInet4{Addr: at.Addr().As4(), Port: int(at.Port())}
-	}
-	a := &unix.SockaddrInet6{Addr: at.Addr().As16(), Port: int(at.Port())}
-	if zone := at.Addr().Zone(); zone != "" {
-		if link, err := net.InterfaceByName(zone); err == nil {
-			a.ZoneId = uint32(link.Index)
-		}
-	}
-	return a
-}
-
-func addrPortOf(a unix.Sockaddr) netip.AddrPort {
-	switch a := a.(type) {
-	case *unix.SockaddrInet4:
-		return netip.AddrPortFrom(netip.AddrFrom4(a.Addr), uint16(a.Port))
-	case *unix.SockaddrInet6:
-		return netip.AddrPortFrom(netip.AddrFrom16(a.Addr), uint16(a.Port))
-	}
-	return netip.AddrPort{}
 }

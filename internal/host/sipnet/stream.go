@@ -13,33 +13,47 @@ import (
 )
 
 const (
-	// A peer that has not read so much is cut off. A partner may be sent a thousand invitations at once.
-	maxUnread, maxUnreadByStranger = 8 << 20, 16 << 10
+	// A peer is cut off if more than maxUnread octets wait for it. A partner may be sent a thousand invitations at once.
+	maxUnread           = 8 << 20
+	maxUnreadByStranger = 16 << 10
+	// maxDrained is the most that is read and thrown away after a faulty message.
+	maxDrained = 16 << 20
 
 	writePatience = 30 * time.Second
 	closePatience = 300 * time.Millisecond
 	readSize      = 2048
+
+	// These keep a connection alive between messages (RFC 5626 3.5.1).
+	ping = "\r\n\r\n"
+	pong = "\r\n"
 )
 
-// stream is one connection. It has a goroutine that writes only while there is something to write.
+// stream is SIP over one TCP or TLS connection. One goroutine reads it. Another writes, and exists only while there is
+// something to write.
 type stream struct {
 	net      *Net
 	flow     agent.Flow
 	conn     net.Conn
-	stranger bool // guarded by the loop
+	stranger bool // it is on probation; guarded by the loop
 
-	mu               sync.Mutex
-	unsent           []byte
-	writing, closing bool
+	mu      sync.Mutex // guards the rest
+	unsent  []byte
+	writing bool // the writing goroutine exists
+	closing bool
 }
 
+// isOpen reports whether our end has not closed the stream. Call it on the loop.
+func (s *stream) isOpen() bool { return s.net.streams[s.flow] == s }
+
+// serveStream reads a connection until it ends, and then tells the handler unless we have closed it ourselves.
 func (n *Net) serveStream(network agent.Network, conn net.Conn) *stream {
-	s := &stream{net: n, conn: conn, flow: agent.Flow{Network: network, Local: addrPort(conn.LocalAddr()), Remote: addrPort(conn.RemoteAddr())}}
+	flow := agent.Flow{Network: network, Local: addrPort(conn.LocalAddr()), Remote: addrPort(conn.RemoteAddr())}
+	s := &stream{net: n, conn: conn, flow: flow}
 	n.streams[s.flow] = s
 	n.workers.Go(func() {
 		s.read()
-		n.run(func() {
-			if n.streams[s.flow] == s {
+		n.onLoop(func() {
+			if s.isOpen() {
 				n.Close(s.flow)
 				n.Handler.Closed(s.flow)
 			}
@@ -48,47 +62,67 @@ func (n *Net) serveStream(network agent.Network, conn net.Conn) *stream {
 	return s
 }
 
+// read returns when the connection has ended, or has had a faulty message.
 func (s *stream) read() {
-	n, buffer := s.net, make([]byte, readSize)
-	parser := n.parser.NewSIPStream()
+	buffer := make([]byte, readSize)
+	parser := s.net.parser.NewSIPStream()
 	defer parser.Close()
-	for between := true; ; {
-		size, err := s.conn.Read(buffer)
-		if read := string(buffer[:size]); between && (read == "\r\n\r\n" || read == "\r\n") { // a ping or a pong (RFC 5626 3.5.1)
-			n.run(func() { s.send([]byte(read[2:])) })
-			continue
-		}
-		_, _ = parser.Write(buffer[:size]) // it only appends
-		for parser.Buffer().Len() > 0 {
-			m, _, fault := parser.ParseNext()
-			if between = fault == nil; errors.Is(fault, io.ErrUnexpectedEOF) {
-				break
-			} else if fault != nil { // where the next message begins is no longer known
-				n.run(func() { n.Handler.Malformed(s.flow, m, errors.Is(fault, sip.ErrMessageTooLarge)) })
+	betweenMessages := true
+	for {
+		size, readErr := s.conn.Read(buffer)
+		chunk := buffer[:size]
+		switch {
+		case size == 0:
+		case betweenMessages && string(chunk) == ping:
+			s.net.onLoop(func() { s.send([]byte(pong)) })
+		case betweenMessages && string(chunk) == pong:
+		default:
+			_, _ = parser.Write(chunk) // it only appends
+			err := s.deliverMessages(parser)
+			betweenMessages = err == nil
+			if err != nil && !errors.Is(err, io.ErrUnexpectedEOF) { // where the next message begins is no longer known
 				s.drain()
 				return
 			}
-			n.run(func() {
-				if n.streams[s.flow] == s {
-					n.Handler.Receive(s.flow, m)
-				}
-			})
 		}
-		if between {
+		if betweenMessages {
 			parser.Close() // an idle connection keeps no buffer
 		}
-		if err != nil {
+		if readErr != nil {
 			return
 		}
 	}
 }
 
+// deliverMessages gives the handler all that the parser holds. It returns io.ErrUnexpectedEOF if that ends within a message,
+// and another error if a message is faulty.
+func (s *stream) deliverMessages(parser *sip.ParserStream) error {
+	n := s.net
+	for parser.Buffer().Len() > 0 {
+		m, _, err := parser.ParseNext()
+		if errors.Is(err, io.ErrUnexpectedEOF) {
+			return err
+		}
+		if err != nil {
+			n.onLoop(func() { n.Handler.Malformed(s.flow, m, errors.Is(err, sip.ErrMessageTooLarge)) })
+			return err
+		}
+		n.onLoop(func() {
+			if s.isOpen() {
+				n.Handler.Receive(s.flow, m)
+			}
+		})
+	}
+	return nil
+}
+
 // drain lets a refusal arrive. Closing on unread data would reset the connection first.
 func (s *stream) drain() {
 	_ = s.conn.SetReadDeadline(time.Now().Add(closePatience)) // it fails only once closed
-	_, _ = io.CopyN(io.Discard, s.conn, 16<<20)               // it is being closed in any case
+	_, _ = io.CopyN(io.Discard, s.conn, maxDrained)           // it is being closed in any case
 }
 
+// send queues a message, or ends the connection if the peer has stopped reading.
 func (s *stream) send(message []byte) {
 	limit := maxUnread
 	if s.stranger {
@@ -97,22 +131,24 @@ func (s *stream) send(message []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.unsent) > limit {
-		_ = s.conn.SetDeadline(time.Unix(1, 0)) // the reader ends it
+		_ = s.conn.SetDeadline(time.Unix(1, 0)) // a deadline in the past makes the reader end the stream
 		return
 	}
 	s.unsent = append(s.unsent, message...)
-	s.rouse()
+	s.startWriter()
 }
 
+// close ends the connection once what is queued has been written, or after closePatience.
 func (s *stream) close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closing = true
 	_ = s.conn.SetDeadline(time.Now().Add(closePatience)) // it fails only once closed
-	s.rouse()
+	s.startWriter()
 }
 
-func (s *stream) rouse() {
+// startWriter must be called with mu held.
+func (s *stream) startWriter() {
 	if !s.writing {
 		s.writing = true
 		s.net.workers.Go(s.write)
@@ -121,18 +157,27 @@ func (s *stream) rouse() {
 
 func (s *stream) write() {
 	for {
-		s.mu.Lock()
-		batch, closing := s.unsent, s.closing
-		if s.unsent, s.writing = nil, batch != nil || closing; !closing {
-			_ = s.conn.SetWriteDeadline(time.Now().Add(writePatience)) // it fails only once closed
-		}
-		s.mu.Unlock()
+		batch, closing := s.takeUnsent()
 		if batch == nil && !closing {
 			return
 		}
-		if _, err := s.conn.Write(batch); err != nil || closing {
+		_, err := s.conn.Write(batch)
+		if err != nil || closing {
 			s.conn.Close()
 			return
 		}
 	}
+}
+
+// takeUnsent returns what is to be written next. If there is nothing to do, it notes that the writer ends.
+func (s *stream) takeUnsent() (batch []byte, closing bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	batch = s.unsent
+	s.unsent = nil
+	s.writing = batch != nil || s.closing
+	if !s.closing { // close has set a shorter deadline
+		_ = s.conn.SetWriteDeadline(time.Now().Add(writePatience)) // it fails only once closed
+	}
+	return batch, s.closing
 }
