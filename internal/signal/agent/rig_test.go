@@ -12,6 +12,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/mcptt-go/mcptt/internal/lab/rowcheck"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -40,7 +41,7 @@ func runScripts(t *testing.T, tests []scriptTest) {
 	for _, test := range tests {
 		t.Run(test.name+" over "+string(test.network), func(t *testing.T) {
 			r := newRig(t, test.network)
-			r.agent.sessionMoved = cover
+			r.agent.sessionMoved = rowcheck.Note
 			r.play(test.script)
 			r.finish()
 		})

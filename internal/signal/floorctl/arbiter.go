@@ -12,26 +12,27 @@ import (
 
 // The server's timers (11.1.3). T2 and T4 are configured.
 const (
-	t1  = 4 * time.Second
-	t3  = 3 * time.Second
-	t7  = time.Second
-	c7  = 3
-	t8  = time.Second
-	t20 = repeatGap
-	c20 = 10
+	t1  = 4 * time.Second // frees the floor of a holder who sends no speech
+	t3  = 3 * time.Second // is the grace between a Floor Revoke and the loss of the floor
+	t7  = time.Second     // is between repeats of Floor Idle
+	c7  = 3               // limits Floor Idle's sendings
+	t8  = time.Second     // is between the Floor Revokes to a participant that talks without permission
+	t20 = repeatGap       // is between repeats of Floor Granted to a participant that was queued
+	c20 = 10              // limits Floor Granted's sendings
 
 	// urgentGrace is T3 when a user in danger waits.
 	urgentGrace = 200 * time.Millisecond
-	// overtaken is how long after its Floor Release a participant's speech is no offence.
-	overtaken = 500 * time.Millisecond
-	maxQueue  = 32
+	// reorderWindow is how late a datagram may be that another has overtaken. So long after its Floor Release,
+	// a participant's speech is no offence.
+	reorderWindow = 500 * time.Millisecond
+	maxQueue      = 32
 )
 
 // ArbiterConfig describes one call. Its functions must not call the Arbiter.
 type ArbiterConfig struct {
-	TalkLimit  time.Duration // T2
-	Inactivity time.Duration // T4
-	// Preemptive is the least priority that takes the floor from a lower one.
+	TalkLimit  time.Duration // T2: how long one turn may last
+	Inactivity time.Duration // T4: how long the floor may be idle
+	// Preemptive is the least priority that takes the floor from a holder of lower priority.
 	Preemptive uint8
 
 	Clock *timers.Clock
@@ -46,26 +47,27 @@ type ArbiterConfig struct {
 type Seat struct {
 	UserID, Alias string
 	SSRC          uint32 // of its speech
-	Queueing      bool
-	// MaxPriority is what was negotiated.
+	Queueing      bool   // its requests may wait in the queue
+	// MaxPriority is the highest priority that the participant may use, as negotiated in the SDP.
 	MaxPriority uint8
 	// InDanger is true while an emergency stands that its user raised. That outranks every priority.
 	InDanger bool
 	Send     func(Message)
 
-	priority   uint8 // of its request
-	releasedAt time.Duration
-	strayAt    time.Duration // when it was last told that it has no permission
+	priority   uint8         // of its request
+	releasedAt time.Duration // when it last let go of the floor, or joined
+	warnedAt   time.Duration // when it was last told that it has no permission
 }
 
+// compare is positive if the request of s is more urgent than that of other. Danger counts first, and then priority.
 func (s *Seat) compare(other *Seat) int {
-	danger := func(s *Seat) int {
-		if s.InDanger {
-			return 1
-		}
-		return 0
+	switch {
+	case s.InDanger == other.InDanger:
+		return cmp.Compare(s.priority, other.priority)
+	case s.InDanger:
+		return 1
 	}
-	return cmp.Or(danger(s)-danger(other), cmp.Compare(s.priority, other.priority))
+	return -1
 }
 
 // Arbiter is the floor control server of one call (6.3.4, 6.3.5).
@@ -75,11 +77,11 @@ type Arbiter struct {
 	indicator floor.Indicator
 	seats     []*Seat
 	holder    *Seat
-	last      *Seat // the holder before the floor fell idle
-	queue     []*Seat
-	cause     uint16 // of the pending revocation
-	sequence  uint16
-	repeats   int // C7 or C20
+	previous  *Seat   // the holder before the floor fell idle
+	queue     []*Seat // the most urgent first
+	cause     uint16  // of the pending revocation
+	sequence  uint16  // of the latest Floor Taken or Floor Idle
+	repeats   int     // C7 or C20
 
 	t1, t2, t3, t4, t7, t8, t20 *timers.Timer
 }
@@ -88,44 +90,53 @@ type Arbiter struct {
 func NewArbiter(cfg ArbiterConfig) *Arbiter {
 	a := &Arbiter{cfg: cfg, fsm: statetable.New(arbiterTable, cfg.Moved), indicator: floor.NormalCall}
 	timer := cfg.Clock.NewTimer
-	a.t1, a.t3 = timer(a.free), timer(a.free)
+	a.t1 = timer(a.freeFloor)
 	a.t2 = timer(func() { a.revoke(t2Expired, revokeTooLong, t3) })
-	a.t4, a.t7, a.t8, a.t20 = timer(a.expiredT4), timer(a.expiredT7), timer(a.expiredT8), timer(a.expiredT20)
+	a.t3 = timer(a.freeFloor)
+	a.t4 = timer(a.expiredT4)
+	a.t7 = timer(a.expiredT7)
+	a.t8 = timer(a.expiredT8)
+	a.t20 = timer(a.expiredT20)
 	a.fsm.Fire(callUp)
 	a.t4.Start(cfg.Inactivity)
 	return a
 }
 
-// Stop ends it without a word.
+// Stop ends the machine, and sends nothing.
 func (a *Arbiter) Stop() {
 	a.fsm.Fire(callReleased)
 	timers.Stop(a.t1, a.t2, a.t3, a.t4, a.t7, a.t8, a.t20)
-	a.seats, a.queue, a.holder, a.last = nil, nil, nil, nil
+	a.seats = nil
+	a.queue = nil
+	a.holder = nil
+	a.previous = nil
 }
 
 // Holder returns who has the floor, or nil.
 func (a *Arbiter) Holder() *Seat { return a.holder }
 
-// Latest returns who has it, or had it last.
-func (a *Arbiter) Latest() *Seat { return cmp.Or(a.holder, a.last) }
+// Latest returns who has the floor, or else who had it last, or nil.
+func (a *Arbiter) Latest() *Seat { return cmp.Or(a.holder, a.previous) }
 
-// SetIndicator follows the call's type.
+// SetIndicator gives the call's type to all later messages.
 func (a *Arbiter) SetIndicator(i floor.Indicator) { a.indicator = i }
 
 // Join adds a participant, and tells it nothing yet: see Inform and Request.
 func (a *Arbiter) Join(s *Seat) {
-	s.releasedAt, s.strayAt = a.cfg.Clock.Now(), -t8
+	s.releasedAt = a.cfg.Clock.Now()
+	s.warnedAt = -t8 // long enough ago
 	a.seats = append(a.seats, s)
 }
 
-// Leave takes a participant away.
+// Leave takes a participant away, and frees the floor if that participant holds it.
 func (a *Arbiter) Leave(s *Seat) {
 	a.seats = without(a.seats, s)
-	if a.queue = without(a.queue, s); a.holder == s {
-		a.free()
+	a.queue = without(a.queue, s)
+	if a.holder == s {
+		a.freeFloor()
 	}
-	if a.last == s {
-		a.last = nil
+	if a.previous == s {
+		a.previous = nil
 	}
 }
 
@@ -134,13 +145,14 @@ func without(seats []*Seat, s *Seat) []*Seat {
 }
 
 func (a *Arbiter) send(to *Seat, m Message) {
-	if m.Indicator = a.indicator; to.Queueing {
+	m.Indicator = a.indicator
+	if to.Queueing {
 		m.Indicator |= floor.QueueingSupported
 	}
 	to.Send(m)
 }
 
-// Inform tells a participant how the floor stands, for one that may have missed it.
+// Inform tells a participant how the floor stands. It is for a participant that is new, or may have missed a message.
 func (a *Arbiter) Inform(s *Seat) {
 	switch {
 	case s != a.holder:
@@ -151,19 +163,21 @@ func (a *Arbiter) Inform(s *Seat) {
 	}
 }
 
-// Recall tells a participant who talks or has talked last, ahead of speech that it has missed. Inform must follow that.
+// Recall tells a participant who talks or has talked last, ahead of speech that it has missed. Inform must follow the speech.
 func (a *Arbiter) Recall(s *Seat) {
 	a.sequence++
 	a.send(s, a.announcement(a.Latest()))
 }
 
-func (a *Arbiter) announcement(h *Seat) Message {
-	if h != nil {
-		return Message{Type: Taken, Party: h.UserID, Alias: h.Alias, Permission: 1, Sequence: a.sequence, SSRC: h.SSRC}
+// announcement returns the Floor Taken that names a talker, or Floor Idle if talker is nil.
+func (a *Arbiter) announcement(talker *Seat) Message {
+	if talker != nil {
+		return Message{Type: Taken, Party: talker.UserID, Alias: talker.Alias, Permission: 1, Sequence: a.sequence, SSRC: talker.SSRC}
 	}
 	return Message{Type: Idle, Sequence: a.sequence}
 }
 
+// announce tells everyone but the holder how the floor stands.
 func (a *Arbiter) announce() {
 	a.sequence++
 	m := a.announcement(a.holder)
@@ -176,7 +190,8 @@ func (a *Arbiter) announce() {
 
 func (a *Arbiter) sendGranted() {
 	left := cmp.Or(a.t2.Remaining(), a.cfg.TalkLimit)
-	a.send(a.holder, Message{Type: Granted, Duration: uint16((left + time.Second - 1) / time.Second), SSRC: a.holder.SSRC, Priority: a.holder.priority})
+	secondsRoundedUp := uint16((left + time.Second - 1) / time.Second)
+	a.send(a.holder, Message{Type: Granted, Duration: secondsRoundedUp, SSRC: a.holder.SSRC, Priority: a.holder.priority})
 }
 
 // Receive takes a participant's message.
@@ -194,59 +209,65 @@ func (a *Arbiter) Receive(s *Seat, m *Message) {
 			a.sendPosition(s)
 		}
 	case Release:
-		if s.releasedAt, a.queue = a.cfg.Clock.Now(), without(a.queue, s); s == a.holder {
-			a.free()
+		s.releasedAt = a.cfg.Clock.Now()
+		a.queue = without(a.queue, s)
+		if s == a.holder {
+			a.freeFloor()
 		} else {
 			a.Inform(s)
 		}
 	}
 }
 
-// Request takes a Floor Request, or an implicit one.
+// Request takes a participant's Floor Request, or the implicit request of its INVITE.
 func (a *Arbiter) Request(s *Seat, priority uint8) {
 	if s != a.holder {
 		s.priority = min(priority, s.MaxPriority)
 	}
+	// A user in danger may talk alone, since others may yet join.
+	talksToNobody := len(a.seats) == 1 && !s.InDanger
 	switch {
 	case a.fsm.In(StartStop):
-	case len(a.seats) == 1 && !s.InDanger && a.fsm.Fire(requestAlone): // one in danger may yet be joined
+	case a.fsm.In(FloorIdle) && talksToNobody:
+		a.fsm.Fire(requestAlone)
 		a.send(s, Message{Type: Deny, Cause: denyAlone})
-	case a.fsm.Fire(requestGranted):
+	case a.fsm.In(FloorIdle):
+		a.fsm.Fire(requestGranted)
 		a.grant(s)
-	case s == a.holder && a.fsm.Fire(requestAgain):
-		a.sendGranted()
-	case s == a.holder:
-		a.send(s, Message{Type: Revoke, Cause: a.cause})
-	default:
+	case s != a.holder:
 		a.contend(s)
+	case a.fsm.In(FloorTaken):
+		a.fsm.Fire(requestAgain)
+		a.sendGranted()
+	default: // the holder has missed its Floor Revoke
+		a.send(s, Message{Type: Revoke, Cause: a.cause})
 	}
 }
 
-// contend queues a request that pre-empts, or that is of a user in danger, even without queueing.
+// contend takes a request for a floor that another participant holds. A request that pre-empts, or that is from
+// a user in danger, is queued even if the participant does not do queueing or the queue is full.
 func (a *Arbiter) contend(s *Seat) {
-	h := a.holder
-	preempts := s.compare(h) > 0 && (s.InDanger && !h.InDanger || s.priority >= a.cfg.Preemptive)
-	urgent := preempts || s.InDanger
-	if queued := slices.Contains(a.queue, s); !queued && !urgent && (!s.Queueing || len(a.queue) >= maxQueue) {
-		a.fsm.Fire(requestDenied)
-		cause := uint16(denyBusy)
-		if s.Queueing {
-			cause = denyQueueFull
+	preempts := a.preempts(s)
+	if !slices.Contains(a.queue, s) {
+		hasRoom := s.Queueing && len(a.queue) < maxQueue
+		if !hasRoom && !preempts && !s.InDanger {
+			a.deny(s)
+			return
 		}
-		a.send(s, Message{Type: Deny, Cause: cause})
-		return
-	} else if !queued {
 		a.queue = append(a.queue, s)
 	}
 	slices.SortStableFunc(a.queue, func(x, y *Seat) int { return y.compare(x) })
+
 	grace := t3
-	if s.InDanger && preempts {
+	if preempts && s.InDanger {
 		grace = urgentGrace
 	}
-	if !preempts || !a.revoke(requestPreempts, revokePreempted, grace) {
+	if preempts && a.fsm.In(FloorTaken) {
+		a.revoke(requestPreempts, revokePreempted, grace)
+	} else {
 		a.fsm.Fire(requestQueued)
 	}
-	if a.t3.Remaining() > grace {
+	if a.t3.Remaining() > grace { // the holder was being revoked already, for something less urgent
 		a.t3.Start(grace)
 	}
 	if s.Queueing || !preempts {
@@ -254,8 +275,28 @@ func (a *Arbiter) contend(s *Seat) {
 	}
 }
 
+// preempts reports whether the request of s takes the floor from its holder.
+func (a *Arbiter) preempts(s *Seat) bool {
+	byDanger := s.InDanger && !a.holder.InDanger
+	byPriority := s.compare(a.holder) > 0 && s.priority >= a.cfg.Preemptive
+	return byDanger || byPriority
+}
+
+func (a *Arbiter) deny(s *Seat) {
+	a.fsm.Fire(requestDenied)
+	cause := uint16(denyBusy)
+	if s.Queueing {
+		cause = denyQueueFull
+	}
+	a.send(s, Message{Type: Deny, Cause: cause})
+}
+
 func (a *Arbiter) sendPosition(s *Seat) {
-	a.send(s, Message{Type: QueuePositionInfo, Position: cmp.Or(uint8(slices.Index(a.queue, s)+1), floor.NotQueued), Priority: s.priority})
+	position := uint8(floor.NotQueued)
+	if i := slices.Index(a.queue, s); i >= 0 {
+		position = uint8(i + 1)
+	}
+	a.send(s, Message{Type: QueuePositionInfo, Position: position, Priority: s.priority})
 }
 
 func (a *Arbiter) grant(s *Seat) {
@@ -269,9 +310,11 @@ func (a *Arbiter) grant(s *Seat) {
 	a.announce()
 }
 
-func (a *Arbiter) free() {
+// freeFloor ends the holder's turn, and gives the floor to the head of the queue if there is one.
+func (a *Arbiter) freeFloor() {
 	timers.Stop(a.t1, a.t2, a.t3, a.t8, a.t20)
-	a.holder.releasedAt, a.repeats = a.cfg.Clock.Now(), 1
+	a.holder.releasedAt = a.cfg.Clock.Now()
+	a.repeats = 1
 	if len(a.queue) > 0 {
 		a.fsm.Fire(freedToQueue)
 		next := a.queue[0]
@@ -281,22 +324,23 @@ func (a *Arbiter) free() {
 		return
 	}
 	a.fsm.Fire(freed)
-	a.last, a.holder = a.holder, nil
+	a.previous = a.holder
+	a.holder = nil
 	a.announce()
 	a.t7.Start(t7)
 	a.t4.Start(a.cfg.Inactivity)
 }
 
-func (a *Arbiter) revoke(event string, cause uint16, grace time.Duration) bool {
+// revoke tells the holder to stop, and frees the floor after grace unless the holder has let go by then.
+func (a *Arbiter) revoke(event string, cause uint16, grace time.Duration) {
 	if !a.fsm.Fire(event) {
-		return false
+		return
 	}
 	timers.Stop(a.t1, a.t2, a.t20)
 	a.cause = cause
 	a.send(a.holder, Message{Type: Revoke, Cause: cause})
 	a.t3.Start(grace)
 	a.t8.Start(repeatGap)
-	return true
 }
 
 func (a *Arbiter) expiredT8() {
@@ -308,7 +352,8 @@ func (a *Arbiter) expiredT8() {
 func (a *Arbiter) expiredT7() {
 	a.fsm.Fire(t7Expired)
 	a.announce()
-	if a.repeats++; a.repeats < c7 {
+	a.repeats++
+	if a.repeats < c7 {
 		a.t7.Start(t7)
 	}
 }
@@ -316,7 +361,8 @@ func (a *Arbiter) expiredT7() {
 func (a *Arbiter) expiredT20() {
 	a.fsm.Fire(t20Expired)
 	a.sendGranted()
-	if a.repeats++; a.repeats < c20 {
+	a.repeats++
+	if a.repeats < c20 {
 		a.t20.Start(t20)
 	}
 }
@@ -329,18 +375,22 @@ func (a *Arbiter) expiredT4() {
 
 // Speech takes a participant's packet, and reports whether to relay it.
 func (a *Arbiter) Speech(s *Seat) bool {
-	now := a.cfg.Clock.Now()
-	switch {
-	case s == a.holder:
+	if s == a.holder {
 		a.t1.Start(t1)
-		if a.t20.Stop(); a.fsm.In(FloorTaken) && !a.t2.Running() {
+		a.t20.Stop()
+		if a.fsm.In(FloorTaken) && !a.t2.Running() {
 			a.t2.Start(a.cfg.TalkLimit)
 		}
 		return true
-	case a.holder == nil && s == a.last && now-s.releasedAt < straySpeech/2: // the end of its last word, which its release has overtaken
-		return true
-	case now-s.releasedAt > overtaken && now-s.strayAt >= t8 && a.fsm.Fire(strayMedia):
-		s.strayAt = now
+	}
+	now := a.cfg.Clock.Now()
+	sinceRelease := now - s.releasedAt
+	if a.holder == nil && s == a.previous && sinceRelease < straySpeech/2 {
+		return true // the end of its last word, which its Floor Release has overtaken
+	}
+	warningDue := sinceRelease > reorderWindow && now-s.warnedAt >= t8
+	if warningDue && a.fsm.Fire(strayMedia) {
+		s.warnedAt = now
 		a.send(s, Message{Type: Revoke, Cause: revokeNoPermission})
 	}
 	return false

@@ -3,13 +3,14 @@ package floorctl
 import "github.com/mcptt-go/mcptt/internal/base/statetable"
 
 // The states of the server's general machine (6.3.4). Those of its machine towards each participant (6.3.5)
-// follow from these and from who holds the floor, but for "not permitted but sends media": see Seat.strayAt.
+// follow from these and from who holds the floor. The exception is "not permitted but sends media": see Seat.warnedAt.
 const (
 	FloorIdle     State = "G: Floor Idle"
 	FloorTaken    State = "G: Floor Taken"
 	PendingRevoke State = "G: pending Floor Revoke"
 )
 
+// The server's events, each with its guard resolved.
 const (
 	requestGranted   = "Floor Request"
 	requestAlone     = "Floor Request, only participant"

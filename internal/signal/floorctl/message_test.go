@@ -30,12 +30,21 @@ var vectors = []struct {
 	},
 	{"8acc0004 000008ae 4d435054 0a020000 0c020100", Message{Type: Ack, Header: 2222, Acknowledged: Granted}},
 	{"85cc0004 00000457 4d435054 08020002 0d028400", Message{Type: Idle, Header: 1111, Sequence: 2, Indicator: 0x8400}},
-	{"86cc0004 00000457 4d435054 02020002 0d028400", Message{Type: Revoke, Header: 1111, Cause: revokeTooLong, Indicator: 0x8400}},
+	{
+		"86cc0004 00000457 4d435054 02020002 0d028400",
+		Message{Type: Revoke, Header: 1111, Cause: revokeTooLong, Indicator: 0x8400},
+	},
 	{"80cc0004 000008ae 4d435054 00020300 0d021000", Message{Type: Request, Header: 2222, Priority: 3, Indicator: 0x1000}},
-	{"89cc0004 00000457 4d435054 03020207 0d028400", Message{Type: QueuePositionInfo, Header: 1111, Position: 2, Priority: 7, Indicator: 0x8400}},
+	{
+		"89cc0004 00000457 4d435054 03020207 0d028400",
+		Message{Type: QueuePositionInfo, Header: 1111, Position: 2, Priority: 7, Indicator: 0x8400},
+	},
 	{
 		"82cc000a 00000457 4d435054 0407 7369703a614062 000000 05020001 08020009 0d028000 0e06000000070000",
-		Message{Type: Taken, Header: 1111, Party: "sip:a@b", Permission: 1, Sequence: 9, Indicator: 0x8000, SSRC: 7, Absent: []Field{FieldAlias}},
+		Message{
+			Type: Taken, Header: 1111, Party: "sip:a@b", Permission: 1, Sequence: 9, Indicator: 0x8000, SSRC: 7,
+			Absent: []Field{FieldAlias},
+		},
 	},
 	{"85cc0002 00000457 4d435054", Message{Type: Idle, Header: 1111, Absent: []Field{FieldSequence, FieldIndicator}}},
 }

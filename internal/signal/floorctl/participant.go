@@ -1,12 +1,12 @@
 package floorctl
 
+// This file is the participant's state, and what our user does. participant_receive.go has what comes from the server.
+
 import (
 	"cmp"
-	"fmt"
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -19,9 +19,10 @@ const (
 	t103        = 4 * time.Second
 	t132        = 2 * time.Second
 
-	// handOver is how long the head of the queue keeps its user's words, and tells nothing: the floor may be on its way by pre-emption.
+	// handOver is how long the head of the queue waits before it tells its user that they are queued.
+	// The floor may be on its way by pre-emption, and their first words are kept meanwhile.
 	handOver = 400 * time.Millisecond
-	// straySpeech is how long speech may trail the end of its talker's turn, which travels between other ports.
+	// straySpeech is how long speech may trail the end of its talker's turn, since floor control uses other ports.
 	straySpeech = 200 * time.Millisecond
 )
 
@@ -34,8 +35,10 @@ type ParticipantConfig struct {
 	SSRC     uint32 // of our speech, until a grant names another
 	Priority uint8
 	Queueing bool
-	// TalkLimit is our own, which holds even if the server allows more. The user is warned so long before either ends.
-	TalkLimit, Warning time.Duration
+	// TalkLimit is our own limit to a turn, which holds even if the server allows more.
+	TalkLimit time.Duration
+	// Warning is how long before the end of a turn the user is warned.
+	Warning time.Duration
 
 	Clock  *timers.Clock
 	Send   func(Message)
@@ -49,30 +52,42 @@ type Participant struct {
 	fsm       *statetable.Machine[State]
 	indicator floor.Indicator
 	pressed   bool
-	position  int
+	position  int // in the queue
 
-	talker     floor.Talker
-	taken      bool
-	heard      bool // any speech, since it was taken
-	leftAt     time.Duration
-	sequence   uint16
-	sequenced  bool
-	grantedFor time.Duration
+	// These are about another user's turn. talker is kept after the turn, to know its last packets.
+	talker      floor.Talker
+	taken       bool
+	speechHeard bool // since the floor was taken
+	idleSince   time.Duration
+
+	// sequence is of the latest Floor Taken or Floor Idle, if hasSequence.
+	sequence    uint16
+	hasSequence bool
+
+	// These are about our own turn.
+	grantedFor time.Duration // zero if the server has not said
 	grantedAt  time.Duration
 
-	repeats                  int
-	repeat, t103, t132, tell *timers.Timer
-	warn, limit              *timers.Timer
+	repeat       *timers.Timer // T100, T101 or T104, by the state
+	repeats      int
+	t103         *timers.Timer // ends the turn of a talker who has fallen silent
+	t132         *timers.Timer // runs while a grant from the queue waits for our user to press
+	queuedNotice *timers.Timer // tells our user of their place in the queue
+	warning      *timers.Timer
+	talkLimit    *timers.Timer
 }
 
 // NewParticipant returns a machine in Start-stop.
 func NewParticipant(cfg ParticipantConfig) *Participant {
-	p := &Participant{cfg: cfg, fsm: statetable.New(participantTable, cfg.Moved), indicator: floor.NormalCall, leftAt: -straySpeech}
+	p := &Participant{cfg: cfg, fsm: statetable.New(participantTable, cfg.Moved), indicator: floor.NormalCall}
+	p.idleSince = -straySpeech // long enough ago
 	timer := cfg.Clock.NewTimer
-	p.repeat, p.t103, p.t132 = timer(p.expiredRepeat), timer(p.expiredT103), timer(p.expiredT132)
-	p.tell = timer(func() { cfg.Notify(floor.Notice{Kind: floor.NoticeQueued, Position: p.position}) })
-	p.warn = timer(func() { cfg.Notify(floor.Notice{Kind: floor.NoticeWarning}) })
-	p.limit = timer(func() { p.giveUp(letGo, floor.NoticeRevoked, revocation(revokeTooLong)) })
+	p.repeat = timer(p.expiredRepeat)
+	p.t103 = timer(p.expiredT103)
+	p.t132 = timer(p.expiredT132)
+	p.queuedNotice = timer(func() { cfg.Notify(floor.Notice{Kind: floor.NoticeQueued, Position: p.position}) })
+	p.warning = timer(func() { cfg.Notify(floor.Notice{Kind: floor.NoticeWarning}) })
+	p.talkLimit = timer(func() { p.giveUp(letGo, floor.NoticeRevoked, revocation(revokeTooLong)) })
 	return p
 }
 
@@ -82,11 +97,11 @@ func (p *Participant) State() State { return p.fsm.State() }
 // Pressed reports whether the user's press still stands.
 func (p *Participant) Pressed() bool { return p.pressed }
 
-// SSRC returns what our speech must bear.
+// SSRC returns the SSRC that our speech must have.
 func (p *Participant) SSRC() uint32 { return p.cfg.SSRC }
 
-// TalkTimeLeft is zero unless we talk.
-func (p *Participant) TalkTimeLeft() time.Duration { return p.limit.Remaining() }
+// TalkTimeLeft returns how long our turn may still last. It is zero unless we talk.
+func (p *Participant) TalkTimeLeft() time.Duration { return p.talkLimit.Remaining() }
 
 // Talker returns who has the floor, if anyone is known to.
 func (p *Participant) Talker() (floor.Talker, bool) {
@@ -96,21 +111,25 @@ func (p *Participant) Talker() (floor.Talker, bool) {
 	return p.talker, p.taken
 }
 
-// SetIndicator follows the call's type.
+// SetIndicator gives the call's type to all later messages.
 func (p *Participant) SetIndicator(i floor.Indicator) { p.indicator = i }
 
-// Start begins as the answer's SDP says: with an implicit request, a grant or neither. down is the state of the button.
+// Start begins as the answer's SDP says: with an implicit request, a grant or neither. down says that the button is down.
 func (p *Participant) Start(requested, granted, down bool) {
 	switch {
 	case granted && p.fsm.Fire(callUpGranted):
-		if p.pressed = down; down {
-			p.hold()
+		p.pressed = down
+		if down {
+			p.beginTalking()
 		}
 	case requested && p.fsm.Fire(callUpRequested):
-		p.pressed, p.repeats = down, 1
+		p.pressed = down
+		p.repeats = 1
 		p.repeat.Start(repeatGap)
-	case p.fsm.Fire(callUp) && down:
-		p.Press()
+	case p.fsm.Fire(callUp):
+		if down {
+			p.Press()
+		}
 	}
 	if !down {
 		p.Release()
@@ -125,25 +144,33 @@ func (p *Participant) Stop() {
 	p.fsm.Fire(callReleased)
 	p.stopOwnTimers()
 	p.t103.Stop()
-	p.pressed, p.taken = false, false
+	p.pressed = false
+	p.taken = false
 }
 
-func (p *Participant) stopOwnTimers() { timers.Stop(p.repeat, p.t132, p.tell, p.warn, p.limit) }
+// stopOwnTimers stops the timers of our own request or turn. T103 is about another's turn.
+func (p *Participant) stopOwnTimers() {
+	timers.Stop(p.repeat, p.t132, p.queuedNotice, p.warning, p.talkLimit)
+}
 
-// Press asks for the floor, or takes up our turn. While a release is pending, it waits for the end of that.
+// isOurTurn reports whether the floor has come to us from the queue, and waits for our user to press.
+func (p *Participant) isOurTurn() bool { return p.t132.Running() }
+
+// Press asks for the floor, or takes up our turn. While a release is pending, the request waits for its end.
 func (p *Participant) Press() {
 	p.pressed = true
 	switch {
 	case p.fsm.In(NoPermission) && p.fsm.Fire(pressed):
 		p.sendRepeatedly(Request)
-	case p.t132.Running() && p.fsm.Fire(pressed):
-		p.hold()
+	case p.isOurTurn() && p.fsm.Fire(pressed):
+		p.beginTalking()
 	}
 }
 
 // Release lets the button up. As off-network, a place in the queue is kept: Withdraw gives that up.
 func (p *Participant) Release() {
-	if p.pressed = false; p.fsm.In(PendingRequest, HasPermission) {
+	p.pressed = false
+	if p.fsm.In(PendingRequest, HasPermission) {
 		p.release(letGo)
 	}
 }
@@ -158,10 +185,10 @@ func (p *Participant) Withdraw() error {
 	return nil
 }
 
-// AskPosition has a NoticeQueued follow.
+// AskPosition asks for our place in the queue. A NoticeQueued follows, or a NoticeTurn if the floor waits for us.
 func (p *Participant) AskPosition() error {
 	switch {
-	case p.t132.Running():
+	case p.isOurTurn():
 		p.cfg.Notify(floor.Notice{Kind: floor.NoticeTurn})
 	case p.fsm.Fire(asksPosition):
 		p.sendRepeatedly(QueuePositionRequest)
@@ -171,9 +198,9 @@ func (p *Participant) AskPosition() error {
 	return nil
 }
 
-// Escalate asks again for a floor that we are queued for, since the request now counts for more.
+// Escalate asks again for a floor that we are queued for, since our request has become more urgent.
 func (p *Participant) Escalate() {
-	if p.fsm.In(Queued) && !p.t132.Running() {
+	if p.fsm.In(Queued) && !p.isOurTurn() {
 		p.sendRepeatedly(Request)
 	}
 }
@@ -192,6 +219,7 @@ func (p *Participant) sendRepeatedly(t Type) {
 	p.repeat.Start(repeatGap)
 }
 
+// release lets go of the floor or of our request, if the state has a row for event.
 func (p *Participant) release(event string) {
 	if p.fsm.Fire(event) {
 		p.stopOwnTimers()
@@ -199,244 +227,73 @@ func (p *Participant) release(event string) {
 	}
 }
 
+// expiredRepeat sends the message that the state awaits an answer to again, or gives up after repeatLimit sendings.
 func (p *Participant) expiredRepeat() {
-	again := func(event string, t Type) {
-		p.fsm.Fire(event)
-		p.send(t)
-		p.repeat.Start(repeatGap)
-	}
 	p.repeats++
-	switch more, state := p.repeats <= repeatLimit, p.fsm.State(); {
-	case state == PendingRequest && more:
-		again(t101Repeat, Request)
-	case state == PendingRelease && more:
-		again(t100Repeat, Release)
-	case state == Queued && more:
-		again(t104Repeat, QueuePositionRequest)
-	case state == PendingRequest:
-		p.fsm.Fire(t101Limit)
-		p.refuse(floor.NoticeDenied, unanswered)
-	case state == Queued:
-		p.giveUp(t104Limit, floor.NoticeDenied, unanswered)
-	case p.fsm.Fire(t100Limit):
-		p.becomeIdle()
-		p.resume()
+	if p.repeats > repeatLimit {
+		p.stopRepeating()
+		return
+	}
+	switch p.fsm.State() {
+	case PendingRequest:
+		p.sendAgain(t101Repeat, Request)
+	case PendingRelease:
+		p.sendAgain(t100Repeat, Release)
+	case Queued:
+		p.sendAgain(t104Repeat, QueuePositionRequest)
 	}
 }
 
-type reason struct{ code, words string }
-
-var (
-	unanswered = reason{"no_answer", "no answer"}
-	turnMissed = reason{"turn_missed", "turn missed"}
-	takenAway  = reason{"floor_lost", "the server has given the floor away"}
-)
-
-func denial(cause uint16) reason {
-	return cmp.Or(map[uint16]reason{
-		denyBusy: {"floor_busy", "another user has the floor"}, denyAlone: {"alone", "nobody else is in the call"},
-		5: {"receive_only", "receive only"}, denyQueueFull: {"queue_full", "queue full"},
-	}[cause], reason{"denied", fmt.Sprint("cause ", cause)})
+func (p *Participant) sendAgain(event string, t Type) {
+	p.fsm.Fire(event)
+	p.send(t)
+	p.repeat.Start(repeatGap)
 }
 
-func revocation(cause uint16) reason {
-	return cmp.Or(map[uint16]reason{
-		1: denial(denyAlone), revokeTooLong: {"time_up", "time up"}, revokePreempted: {"pre_empted", "pre-empted"},
-	}[cause], takenAway)
+func (p *Participant) stopRepeating() {
+	switch p.fsm.State() {
+	case PendingRequest:
+		p.fsm.Fire(t101Limit)
+		p.endPress(floor.NoticeDenied, unanswered)
+	case PendingRelease:
+		p.fsm.Fire(t100Limit)
+		p.becomeIdle()
+		p.resumePress()
+	case Queued:
+		p.giveUp(t104Limit, floor.NoticeDenied, unanswered)
+	}
 }
 
-// refuse ends the user's press, so that a stuck button cannot ask again.
-func (p *Participant) refuse(kind floor.NoticeKind, why reason) {
+// endPress ends the user's press and tells them why, so that a stuck button cannot ask again.
+func (p *Participant) endPress(kind floor.NoticeKind, why reason) {
 	p.pressed = false
 	p.stopOwnTimers()
 	p.cfg.Notify(floor.Notice{Kind: kind, Code: why.code, Reason: why.words})
 }
 
+// giveUp ends the user's press, and also tells the server.
 func (p *Participant) giveUp(event string, kind floor.NoticeKind, why reason) {
-	p.refuse(kind, why)
+	p.endPress(kind, why)
 	p.release(event)
 }
 
-// resume follows the end of a pending release.
-func (p *Participant) resume() {
-	if p.repeat.Stop(); p.pressed {
+// resumePress follows the end of a pending release, and asks for the floor if the button is down.
+func (p *Participant) resumePress() {
+	p.repeat.Stop()
+	if p.pressed {
 		p.Press()
 	}
 }
 
-func (p *Participant) hold() {
+func (p *Participant) beginTalking() {
 	p.stopOwnTimers()
 	p.t103.Stop()
-	p.taken, p.grantedAt = false, p.cfg.Clock.Now()
+	p.taken = false
+	p.grantedAt = p.cfg.Clock.Now()
 	limit := min(cmp.Or(p.grantedFor, p.cfg.TalkLimit), p.cfg.TalkLimit)
-	p.limit.Start(limit)
+	p.talkLimit.Start(limit)
 	if limit > p.cfg.Warning {
-		p.warn.Start(limit - p.cfg.Warning)
+		p.warning.Start(limit - p.cfg.Warning)
 	}
 	p.cfg.Notify(floor.Notice{Kind: floor.NoticeGranted})
-}
-
-// Receive takes a message from the server.
-func (p *Participant) Receive(m *Message) {
-	if m.AckRequired {
-		p.cfg.Send(m.acknowledgement(sourceParticipant))
-	}
-	if m.Has(FieldSequence) {
-		if p.sequenced && int16(m.Sequence-p.sequence) <= 0 {
-			return
-		}
-		p.sequence, p.sequenced = m.Sequence, true
-	}
-	if (m.Type == Idle || m.Type == Taken) && p.fsm.In(HasPermission) && p.cfg.Clock.Now()-p.grantedAt < overtaken {
-		return // a grant has no sequence number, and may have overtaken it. If not, our speech draws a Floor Revoke
-	}
-	switch m.Type {
-	case Granted:
-		p.receiveGranted(m)
-	case Taken:
-		p.receiveTaken(m)
-	case Idle:
-		p.receiveIdle()
-	case Deny:
-		if p.fsm.Fire(gotDeny) {
-			p.refuse(floor.NoticeDenied, denial(m.Cause))
-		}
-	case Revoke:
-		p.receiveRevoke(m.Cause)
-	case QueuePositionInfo:
-		p.receivePosition(int(m.Position))
-	}
-}
-
-func (p *Participant) receiveRevoke(cause uint16) {
-	switch p.fsm.State() {
-	case HasPermission:
-		p.giveUp(gotRevoke, floor.NoticeRevoked, revocation(cause))
-	case NoPermission:
-		p.send(Release)
-	default: // it is about an earlier turn, and any press is made again
-		p.release(gotRevoke)
-	}
-}
-
-func (p *Participant) receiveGranted(m *Message) {
-	if p.fsm.In(PendingRequest, Queued) {
-		if p.grantedFor = time.Duration(m.Duration) * time.Second; m.Has(FieldSSRC) {
-			p.cfg.SSRC = m.SSRC
-		}
-	}
-	switch {
-	case p.fsm.In(NoPermission) && p.fsm.Fire(gotGranted): // or the floor would be dead for T1
-		p.send(Release)
-	case p.pressed && p.fsm.Fire(gotGranted):
-		p.hold()
-	case !p.t132.Running() && p.fsm.Fire(gotTurn):
-		p.stopOwnTimers()
-		p.t132.Start(t132)
-		p.cfg.Notify(floor.Notice{Kind: floor.NoticeTurn})
-	}
-}
-
-func (p *Participant) expiredT132() {
-	p.fsm.Fire(t132Expired)
-	p.send(Release)
-	p.refuse(floor.NoticeDenied, turnMissed)
-}
-
-func (p *Participant) receivePosition(position int) {
-	first := p.fsm.In(PendingRequest)
-	switch {
-	case p.t132.Running():
-	case position == floor.NotQueued && p.fsm.In(Queued): // the server has lost our request
-		p.release(letGo)
-	case position != floor.NotQueued && p.fsm.Fire(gotPosition):
-		p.repeat.Stop()
-		if p.position = position; first && position == 1 {
-			p.tell.Start(handOver)
-		} else if !p.tell.Running() {
-			p.tell.Start(0)
-		}
-	}
-}
-
-func (p *Participant) receiveTaken(m *Message) {
-	event, was := gotTaken, p.fsm.State()
-	if was == PendingRequest { // when two press at once, the loser's Taken comes before its denial or its place in the queue
-		event = gotTakenWaiting
-	}
-	if !p.fsm.Fire(event) {
-		return
-	}
-	if was == HasPermission {
-		p.refuse(floor.NoticeRevoked, takenAway)
-	}
-	talker := floor.Talker{SSRC: m.SSRC, UserID: ident.Canonical(m.Party)}
-	switch {
-	case p.taken && p.talker.UserID == talker.UserID: // a repeat
-	case p.taken && p.talker.UserID == "" && (p.talker.SSRC == m.SSRC || !m.Has(FieldSSRC)): // its speech came first
-		p.talker.UserID = talker.UserID
-	default:
-		p.heard = false
-		p.announce(talker)
-	}
-	if p.t103.Start(t103); was == PendingRelease {
-		p.resume()
-	}
-}
-
-func (p *Participant) announce(talker floor.Talker) {
-	p.talker, p.taken = talker, true
-	p.cfg.Notify(floor.Notice{Kind: floor.NoticeTaken, Talker: talker})
-}
-
-func (p *Participant) receiveIdle() {
-	was := p.fsm.State()
-	if !p.fsm.Fire(gotIdle) {
-		return
-	}
-	switch was {
-	case HasPermission:
-		p.refuse(floor.NoticeRevoked, takenAway)
-	case Queued:
-		p.stopOwnTimers()
-	}
-	if p.taken || was != NoPermission {
-		p.becomeIdle()
-	}
-	p.resume()
-}
-
-func (p *Participant) becomeIdle() {
-	if p.t103.Stop(); p.taken {
-		p.leftAt = p.cfg.Clock.Now()
-	}
-	p.taken = false
-	p.cfg.Notify(floor.Notice{Kind: floor.NoticeIdle})
-}
-
-func (p *Participant) expiredT103() {
-	if p.fsm.Fire(t103Expired) {
-		p.becomeIdle()
-	} else if p.fsm.In(Queued) && !p.t132.Running() { // our grant may have been lost
-		_ = p.AskPosition() // cannot fail in this state
-	}
-}
-
-// Speech takes a packet that the server has relayed, and reports whether to play it. That is so even if its Floor Taken was lost.
-func (p *Participant) Speech(ssrc uint32) bool {
-	switch {
-	case p.fsm.In(StartStop, HasPermission):
-		return false
-	case !p.taken && ssrc == p.talker.SSRC && p.cfg.Clock.Now()-p.leftAt < straySpeech:
-		return true
-	case p.taken && !p.heard: // not every server knows its talker's SSRC
-		p.talker.SSRC = ssrc
-	case !p.taken || ssrc != p.talker.SSRC:
-		p.announce(floor.Talker{SSRC: ssrc})
-	}
-	p.heard = true
-	if p.t103.Start(t103); p.fsm.In(PendingRelease) && p.fsm.Fire(gotSpeech) {
-		p.resume()
-	}
-	return true
 }

@@ -15,6 +15,7 @@ const (
 	Queued         State = "U: queued"
 )
 
+// The participant's events. The server's table uses callUp and callReleased too.
 const (
 	callUp          = "call established"
 	callUpRequested = "implicit request accepted"
