@@ -50,9 +50,13 @@ func TestARMBuilds(t *testing.T) {
 // the newest architecture among all that it linked.
 func TestARMHFPackageHasNoARMv7Code(t *testing.T) {
 	root := radio.unpackPackage(t, "armhf")
-	for _, program := range []string{root + "/usr/bin/mcptt", root + "/usr/bin/mcpttd", server.unpackPackage(t, "armhf") + "/usr/bin/mcptt-server"} {
+	for _, program := range []string{
+		root + "/usr/bin/mcptt", root + "/usr/bin/mcpttd", server.unpackPackage(t, "armhf") + "/usr/bin/mcptt-server",
+	} {
 		attributes := run(t, "readelf", "--arch-specific", program)
-		for _, want := range []string{"Tag_CPU_arch: v6", "Tag_THUMB_ISA_use: Thumb-1", "Tag_FP_arch: VFPv2", "Tag_ABI_VFP_args: VFP registers"} {
+		for _, want := range []string{
+			"Tag_CPU_arch: v6", "Tag_THUMB_ISA_use: Thumb-1", "Tag_FP_arch: VFPv2", "Tag_ABI_VFP_args: VFP registers",
+		} {
 			contains(t, program, attributes, want)
 		}
 	}
@@ -71,6 +75,7 @@ func sysroot(t *testing.T, arch string) string {
 }
 
 // converse has a native radio and an emulated one speak in turn, each driven by its own mcptt.
+// native and emulated are the folders of their programs, and qemu is the command that runs the emulated ones.
 func converse(t *testing.T, native string, qemu []string, emulated string) {
 	type station struct {
 		*rig.Daemon
@@ -98,7 +103,8 @@ func converse(t *testing.T, native string, qemu []string, emulated string) {
 		must(t, err)
 		heard := match.NewRecording(samples)
 		said, unsaid := heard.Share(demo.Speech(talker.speech)), heard.Share(demo.Speech("mayday"))
-		if t.Logf("%s heard %.0f %% of what was said, and %.0f %% of what was not", listener.Name, 100*said, 100*unsaid); said < 0.8 || unsaid >= 0.5 {
+		t.Logf("%s heard %.0f %% of what was said, and %.0f %% of what was not", listener.Name, 100*said, 100*unsaid)
+		if said < 0.8 || unsaid >= 0.5 {
 			t.Error("that is not what was said")
 		}
 		status, err := listener.Status(t.Context())

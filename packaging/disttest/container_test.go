@@ -19,6 +19,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
 )
 
+// machine names the container, and its cgroups.
 var machine = fmt.Sprint("mcptt-", os.Getpid())
 
 // container is a throw-away Debian with systemd running, whose only network is its own lo.
@@ -26,22 +27,24 @@ type container struct {
 	t    *testing.T
 	root string
 	init string // the process ID of its systemd
-	halt func()
+	halt func() // shuts it down, if it runs
 }
 
-// newContainer makes a system that has nothing beyond the base and what satisfies depends.
+// newContainer makes a system that has nothing beyond Debian's base and what satisfies a package's Depends field.
 func newContainer(t *testing.T, depends string) *container {
 	t.Helper()
 	if os.Getuid() != 0 {
 		testenv.Need(t, errors.New("a container needs root"))
 	}
 	c := &container{t: t, root: filepath.Join(t.TempDir(), "root"), halt: func() {}}
+	install := `chroot "$1" apt-get --yes --no-install-recommends satisfy '` + depends + "'"
 	run(t, "mmdebstrap", "--variant=apt", "--include=systemd", "--dpkgopt=force-unsafe-io",
-		`--customize-hook=chroot "$1" apt-get --yes --no-install-recommends satisfy '`+depends+"'", suite, c.root) //nolint:misspell // the option's name
+		"--customize-hook="+install, suite, c.root) //nolint:misspell // the option's name
 	t.Cleanup(func() { c.halt() })
 	return c
 }
 
+// boot starts the container, or restarts it, and waits until its systemd has finished starting.
 func (c *container) boot() {
 	c.t.Helper()
 	c.halt()
@@ -54,7 +57,9 @@ func (c *container) boot() {
 	}
 	var console bytes.Buffer
 	cmd := exec.Command("sh", append([]string{"-ec", script + `exec "$@"`, "sh"}, argv...)...)
-	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = &console, &console, &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
+	cmd.Stdout = &console
+	cmd.Stderr = &console
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
 	must(c.t, cmd.Start())
 	c.halt = func() {
 		_ = cmd.Process.Signal(syscall.SIGTERM) // an orderly shutdown, unless it has exited already
@@ -62,11 +67,12 @@ func (c *container) boot() {
 		removeCgroups()
 		c.halt = func() {}
 	}
-	if !rigtest.Poll(func() bool {
+	hasBooted := func() bool {
 		c.init, _ = try("pgrep", "--parent", fmt.Sprint(cmd.Process.Pid), "--exact", "systemd")
 		state, _ := c.try("systemctl is-system-running --wait") // it fails for "degraded" too
 		return state == "running" || state == "degraded"
-	}) {
+	}
+	if !rigtest.Poll(hasBooted) {
 		c.halt()
 		c.t.Fatalf("the container did not boot:\n%s", &console)
 	}
@@ -80,7 +86,8 @@ func (c *container) ownCgroups() (script string, remove func()) {
 		if _, err := os.Stat(hierarchy + "/cgroup.procs"); err == nil {
 			group := filepath.Join(hierarchy, machine) // one name, because nspawn mirrors it between hierarchies
 			must(c.t, os.Mkdir(group, 0o755))
-			made, script = append(made, group), script+"echo $$ >"+group+"/cgroup.procs; "
+			made = append(made, group)
+			script += "echo $$ >" + group + "/cgroup.procs; "
 		}
 	}
 	return script, func() {
@@ -101,6 +108,7 @@ func (c *container) ownCgroups() (script string, remove func()) {
 	}
 }
 
+// try runs shell commands in the container as root. The first that fails ends them.
 func (c *container) try(script string) (string, error) {
 	if c.init == "" || strings.ContainsAny(c.init, " \n") {
 		return "", errors.New("the container is not running")
@@ -109,6 +117,7 @@ func (c *container) try(script string) (string, error) {
 		"env", "-i", "PATH=/usr/sbin:/usr/bin:/sbin:/bin", "sh", "-ec", script)
 }
 
+// run is try for commands that must succeed.
 func (c *container) run(script string) string {
 	c.t.Helper()
 	out, err := c.try(script)
@@ -119,9 +128,14 @@ func (c *container) run(script string) string {
 	return out
 }
 
+// await repeats commands until they succeed.
 func (c *container) await(script string) {
 	c.t.Helper()
-	if !rigtest.Poll(func() bool { _, err := c.try(script); return err == nil }) {
-		c.run(script)
+	succeeds := func() bool {
+		_, err := c.try(script)
+		return err == nil
+	}
+	if !rigtest.Poll(succeeds) {
+		c.run(script) // which shows why it fails
 	}
 }

@@ -17,10 +17,13 @@ import (
 
 func TestDaemonIsUnder14MB(t *testing.T) {
 	for _, arch := range arches {
-		for kind, prefix := range map[string]string{"package": radio.unpackPackage(t, arch) + "/usr", "archive": radio.unpackArchive(t, arch)} {
+		for kind, prefix := range map[string]string{
+			"package": radio.unpackPackage(t, arch) + "/usr", "archive": radio.unpackArchive(t, arch),
+		} {
 			info, err := os.Stat(prefix + "/bin/mcpttd")
 			must(t, err)
-			if t.Logf("mcpttd in the %s %s: %.1f MB", arch, kind, float64(info.Size())/1e6); info.Size() >= 14e6 {
+			t.Logf("mcpttd in the %s %s: %.1f MB", arch, kind, float64(info.Size())/1e6)
+			if info.Size() >= 14e6 {
 				t.Error("that is too large")
 			}
 		}
@@ -31,7 +34,9 @@ func TestProgramsSayThePackagesVersion(t *testing.T) {
 	installed := t.TempDir()
 	run(t, "env", "GOBIN="+installed, "go", "install", "-C", "../..", "./cmd/...")
 	release := run(t, "dpkg-deb", "--field", radio.artefact(t, "amd64.deb"), "Version")
-	for _, folder := range []string{installed, radio.unpackPackage(t, "amd64") + "/usr/bin", radio.unpackArchive(t, "amd64") + "/bin"} {
+	for _, folder := range []string{
+		installed, radio.unpackPackage(t, "amd64") + "/usr/bin", radio.unpackArchive(t, "amd64") + "/bin",
+	} {
 		for _, program := range []string{"mcptt", "mcpttd"} {
 			contains(t, folder, run(t, filepath.Join(folder, program), "--version"), program+" version "+release)
 		}
@@ -54,14 +59,16 @@ func TestShippedConfiguration(t *testing.T) {
 	if out, err := try(daemon, "--config", file, "--check"); err == nil {
 		t.Errorf("a radio would transmit before its owner has named an interface:\n%s", out)
 	}
-	contains(t, "the configuration", run(t, daemon, "--config", file, "--check", "--user", "alice", "--interface", "lo"), "sip:ops@mcptt.local")
+	contains(t, "the configuration", run(t, daemon, "--config", file, "--check", "--user", "alice", "--interface", "lo"),
+		"sip:ops@mcptt.local")
 
 	// Prose has a space after its #, and a setting has none.
 	write(t, file, regexp.MustCompile(`(?m)^#(\S)`).ReplaceAllString(read(t, file), "$1"))
 	run(t, root+"/usr/bin/mcptt", "keygen", root+"/etc/mcptt/ops.key")
 	run(t, root+"/usr/bin/mcptt", "kms", "init", root+"/master.kms", "--uri", "kms.example.org")
 	run(t, root+"/usr/bin/mcptt", "kms", "issue", root+"/master.kms", "alice", root+"/etc/mcptt/radio.id")
-	run(t, server.unpackPackage(t, "amd64")+"/usr/bin/mcptt-server", "init", "--config", root+"/etc/mcptt/server.toml", "--address", "192.0.2.9", "alice")
+	run(t, server.unpackPackage(t, "amd64")+"/usr/bin/mcptt-server", "init",
+		"--config", root+"/etc/mcptt/server.toml", "--address", "192.0.2.9", "alice")
 	must(t, os.WriteFile(root+"/etc/mcptt/server.password", []byte("a long enough password\n"), 0o640))
 	contains(t, "the configuration with every example", run(t, daemon, "--config", file, "--check"), "GPIO17")
 }
@@ -80,7 +87,7 @@ func TestManualPages(t *testing.T) {
 		"man8/mcpttd.8": "--interface", "man1/mcptt.1": "mcptt-talk", "man1/mcptt-ptt-press.1": "TARGET",
 		"man1/mcptt-completion.1": "<(mcptt completion bash)", "man1/mcptt-web.1": "--listen", "man1/mcptt-web-pair.1": "--host",
 	} {
-		out := run(t, "env", "MANWIDTH=200", "LC_ALL=C", "man", "--local-file", root+"/usr/share/man/"+page+".gz")
+		out := manualPage(t, root+"/usr/share/man/"+page+".gz")
 		contains(t, page, out, want)
 		contains(t, page, out, "mcptt "+version.Release)
 	}

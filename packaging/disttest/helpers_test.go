@@ -27,6 +27,7 @@ const (
 	server product = "mcptt-server"
 )
 
+// artefact returns the path of one of the product's files in dist, by the end of its name.
 func (p product) artefact(t *testing.T, suffix string) string {
 	t.Helper()
 	path, err := filepath.Abs("../../dist/" + string(p) + "_" + version.Release + "_" + suffix)
@@ -63,6 +64,7 @@ func try(argv ...string) (string, error) {
 	return strings.TrimSpace(string(out)), err
 }
 
+// run is try for a program that must succeed.
 func run(t *testing.T, argv ...string) string {
 	t.Helper()
 	out, err := try(argv...)
@@ -89,6 +91,12 @@ func read(t *testing.T, path string) string {
 func write(t *testing.T, path, content string) {
 	t.Helper()
 	must(t, os.WriteFile(path, []byte(content), 0o644))
+}
+
+// manualPage returns a page as man shows it, with long lines.
+func manualPage(t *testing.T, path string) string {
+	t.Helper()
+	return run(t, "env", "MANWIDTH=200", "LC_ALL=C", "man", "--local-file", path)
 }
 
 func contains(t *testing.T, what, got, want string) {

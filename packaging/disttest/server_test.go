@@ -12,7 +12,10 @@ import (
 
 func TestServerIsPackagedApart(t *testing.T) {
 	for _, arch := range arches {
-		for _, listing := range []string{run(t, "dpkg-deb", "--contents", radio.artefact(t, arch+".deb")), run(t, "tar", "-tf", radio.artefact(t, arch+"_nocgo.tar.gz"))} {
+		for _, listing := range []string{
+			run(t, "dpkg-deb", "--contents", radio.artefact(t, arch+".deb")),
+			run(t, "tar", "-tf", radio.artefact(t, arch+"_nocgo.tar.gz")),
+		} {
 			if strings.Contains(listing, "mcptt-server") {
 				t.Errorf("the radio for %s has some of the server:\n%s", arch, listing)
 			}
@@ -21,9 +24,11 @@ func TestServerIsPackagedApart(t *testing.T) {
 	for _, prefix := range []string{server.unpackPackage(t, "amd64") + "/usr", server.unpackArchive(t, "amd64")} {
 		contains(t, prefix, run(t, prefix+"/bin/mcptt-server", "--version"), "mcptt-server version "+version.Release)
 		for page, want := range map[string]string{"mcptt-server": "SIGHUP", "mcptt-server-init": "--address"} {
-			contains(t, page, run(t, "env", "MANWIDTH=200", "LC_ALL=C", "man", "--local-file", prefix+"/share/man/man8/"+page+".8.gz"), want)
+			contains(t, page, manualPage(t, prefix+"/share/man/man8/"+page+".8.gz"), want)
 		}
-		for _, path := range []string{"mcptt-server/examples/kamailio.cfg", "doc/mcptt-server/docs/scaling.md", "doc/mcptt-server/copyright"} {
+		for _, path := range []string{
+			"mcptt-server/examples/kamailio.cfg", "doc/mcptt-server/docs/scaling.md", "doc/mcptt-server/copyright",
+		} {
 			_, err := os.Stat(prefix + "/share/" + path)
 			must(t, err)
 		}
@@ -41,7 +46,8 @@ func serverService(t *testing.T, c container) {
 
 	t.Log("install: enabled, but without a configuration it neither runs nor fails")
 	contains(t, "dpkg's output", c.run("dpkg --install /root/server.deb"), "mcptt-server init")
-	c.run("systemctl is-enabled mcptt-server; systemctl start mcptt-server; test $(" + mainPID + ") = 0; ! systemctl is-failed mcptt-server")
+	c.run("systemctl is-enabled mcptt-server; systemctl start mcptt-server; " +
+		"test $(" + mainPID + ") = 0; ! systemctl is-failed mcptt-server")
 
 	t.Log("the unit is valid, and its exposure is 2.0 at most")
 	if complaints := c.run(analyser + " verify --man=no mcptt-server.service"); complaints != "" {
@@ -54,7 +60,8 @@ func serverService(t *testing.T, c container) {
 	c.run("mcptt-server init --address 127.0.0.1 alice; systemctl start mcptt-server; mcptt-server status")
 	pid := c.run(mainPID)
 	contains(t, "its user", c.run("stat -c %U /proc/"+pid), "mcptt-server")
-	contains(t, "the modes", c.run("cd /etc/mcptt-server; stat -c '%a %U:%G' . server.toml server.key | xargs"), "2750 root:mcptt-server 640 root:mcptt-server 640 root:mcptt-server")
+	contains(t, "the modes", c.run("cd /etc/mcptt-server; stat -c '%a %U:%G' . server.toml server.key | xargs"),
+		"2750 root:mcptt-server 640 root:mcptt-server 640 root:mcptt-server")
 
 	t.Log("reload, and then with a bad file, which an upgrade does not stop the server for either")
 	c.run(`printf '[[user]]\nid = "bob"\npassword = "a long enough password"\n' >>` + file + "; systemctl reload mcptt-server")
@@ -67,6 +74,7 @@ func serverService(t *testing.T, c container) {
 	c.await("test $(" + fed + ") != " + c.run(fed))
 
 	t.Log("an upgrade restarts it, and a purge keeps only the secrets")
-	c.run("test $(" + mainPID + ") = " + pid + "; dpkg --install /root/server.deb; test $(" + mainPID + ") != " + pid + "; mcptt-server status")
+	c.run("test $(" + mainPID + ") = " + pid + "; dpkg --install /root/server.deb; " +
+		"test $(" + mainPID + ") != " + pid + "; mcptt-server status")
 	c.run("dpkg --purge mcptt-server; rm " + file + "; rm -r /etc/mcptt-server; ! pgrep -x mcptt-server")
 }

@@ -45,13 +45,15 @@ func TestService(t *testing.T) {
 	contains(t, "the unit", c.run("systemctl show --property ExecMainStatus mcpttd"), "=2")
 
 	t.Log("configured, it comes up at boot")
-	c.run(`sed -i 's/^#user/user/; s/^#interface.*/interface = "lo"/; s/^#in = .*/in = "none"/; s|^#out = .*|out = "file:/var/lib/mcptt/heard.wav"|' ` + configuration)
+	c.run(`sed -i 's/^#user/user/; s/^#interface.*/interface = "lo"/; s/^#in = .*/in = "none"/; ` +
+		`s|^#out = .*|out = "file:/var/lib/mcptt/heard.wav"|' ` + configuration)
 	c.boot()
 	c.run("systemctl is-active mcpttd; test $(ps -o user= -p $(" + mainPID + ")) = mcptt")
 
 	t.Log("in its sandbox it has the codecs, and hears a call")
 	contains(t, "the status", c.run("mcptt --json status"), `"codec":"AMR-WB"`)
-	c.run(`systemd-run --unit bob --service-type notify mcpttd --user bob --group ops --interface lo --address 127.0.0.9 --socket /run/bob.sock --audio-in none --audio-out none
+	c.run(`systemd-run --unit bob --service-type notify mcpttd --user bob --group ops --interface lo --address 127.0.0.9 ` +
+		`--socket /run/bob.sock --audio-in none --audio-out none
 		mcptt --socket /run/bob.sock say /root/check.wav; systemctl stop bob`)
 	c.await("test $(stat -c %s /var/lib/mcptt/heard.wav) -gt $(($(stat -c %s /root/check.wav) / 2))")
 
@@ -84,7 +86,9 @@ func TestService(t *testing.T) {
 	contains(t, "the journal", c.run("journalctl --unit mcpttd"), "Watchdog timeout")
 
 	t.Log("an upgrade keeps the configuration, and restarts the radio and its page")
-	pid, page, before := c.run(mainPID), c.run(pagePID), c.run("cat "+configuration)
+	pid = c.run(mainPID)
+	page := c.run(pagePID)
+	before := c.run("cat " + configuration)
 	c.run("dpkg --install /root/next.deb </dev/null")
 	c.awaitSuccessor(pid)
 	c.await("test $(" + pagePID + ") != " + page + "; systemctl is-active mcptt-web; mcptt web list | grep paired.2")
@@ -101,7 +105,8 @@ func TestService(t *testing.T) {
 	t.Log("remove keeps the configuration; purge keeps only the user's key")
 	c.run("dpkg --remove mcptt; test -f " + configuration + "; ! pgrep -x 'mcpttd?'")
 	c.run("dpkg --purge mcptt")
-	if left := c.run("find /etc /usr /var /run -xdev -path '*mcptt*' ! -type d ! -path '/run/systemd/*'"); left != "/etc/mcptt/night.key" {
+	left := c.run("find /etc /usr /var /run -xdev -path '*mcptt*' ! -type d ! -path '/run/systemd/*'")
+	if left != "/etc/mcptt/night.key" {
 		t.Errorf("left after the purge:\n%s", left)
 	}
 }
@@ -112,10 +117,12 @@ func (c *container) pairPhone() {
 	var link struct{ URL string }
 	must(c.t, json.Unmarshal([]byte(c.run("mcptt --json web pair --host 127.0.0.1")), &link))
 	page := run(c.t, "nsenter", "--target", c.init, "--net",
-		"curl", "--silent", "--show-error", "--insecure", "--noproxy", "*", "--location", "--cookie-jar", c.t.TempDir()+"/cookies", link.URL)
+		"curl", "--silent", "--show-error", "--insecure", "--noproxy", "*",
+		"--location", "--cookie-jar", c.t.TempDir()+"/cookies", link.URL)
 	contains(c.t, "the page", page, `id="talk"`)
 }
 
+// awaitSuccessor waits until a daemon other than the process pid is running, and answers.
 func (c *container) awaitSuccessor(pid string) {
 	c.t.Helper()
 	c.await("test $(" + mainPID + ") != " + pid + "; systemctl is-active mcpttd; mcptt status")

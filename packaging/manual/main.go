@@ -17,13 +17,19 @@ func main() {
 		os.Exit(2)
 	}
 	radio, server := os.Args[1], os.Args[2]
-	if err := errors.Join(writeCommandPages(filepath.Join(radio, "man/man1")), writeDaemonPage(filepath.Join(radio, "man/man8")), writeCompletions(radio),
-		writeServerPages(filepath.Join(server, "man/man8"))); err != nil {
+	err := errors.Join(
+		writePages(cli.Root(), "1", radio),
+		writeDaemonPage(radio),
+		writeCompletions(radio),
+		writeServerPages(server),
+	)
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "manual:", err)
 		os.Exit(1)
 	}
 }
 
+// writeCompletions writes mcptt's completion script for each shell, where that shell looks for it below share.
 func writeCompletions(share string) error {
 	root := cli.Root()
 	for path, write := range map[string]func(string) error{

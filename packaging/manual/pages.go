@@ -12,10 +12,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/version"
 	"github.com/mcptt-go/mcptt/internal/host/daemon"
 	"github.com/mcptt-go/mcptt/internal/server/service"
-	"github.com/mcptt-go/mcptt/internal/tool/cli"
 )
 
-// daemonSections is roff, for what the help has no room for.
+// daemonSections is roff for the end of the daemon's page: what its help has no room for.
 const daemonSections = `
 .SH SIGNALS
 SIGHUP reloads groups, peers and keys; a bad file keeps the old configuration.
@@ -39,6 +38,7 @@ The manual. Every key is in configuration.md.
 .BR mcptt (1)
 `
 
+// serverSections is roff for the end of the server's page.
 const serverSections = `
 .SH SIGNALS
 SIGHUP reloads the configuration and the certificate; a bad file changes nothing.
@@ -52,45 +52,47 @@ The configuration. mcptt-server.service does not start without it.
 The manual. Every key is in server.md, and scaling.md is about several servers.
 `
 
-func writeServerPages(folder string) error {
-	if err := write(service.Root(), "8", folder); err != nil {
+func writeServerPages(share string) error {
+	if err := writePages(service.Root(), "8", share); err != nil {
 		return err
 	}
-	return extend(filepath.Join(folder, "mcptt-server.8"), serverSections)
+	return appendSections(filepath.Join(share, "man/man8/mcptt-server.8"), serverSections)
 }
 
-func writeCommandPages(folder string) error { return write(cli.Root(), "1", folder) }
-
-func writeDaemonPage(folder string) error {
+// writeDaemonPage makes up a command for mcpttd, which has flags but does not use cobra.
+func writeDaemonPage(share string) error {
 	c := &cobra.Command{Use: "mcpttd", Short: "One push-to-talk radio", Long: daemon.Summary, Example: daemon.Examples}
 	c.Flags().AddFlagSet(daemon.NewOptions().FlagSet)
-	if err := write(c, "8", folder); err != nil {
+	if err := writePages(c, "8", share); err != nil {
 		return err
 	}
-	return extend(filepath.Join(folder, "mcpttd.8"), daemonSections)
+	return appendSections(filepath.Join(share, "man/man8/mcpttd.8"), daemonSections)
 }
 
-func extend(path, sections string) error {
+func appendSections(path, roff string) error {
 	page, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(path, append(page, sections...), 0o644)
+	return os.WriteFile(path, append(page, roff...), 0o644)
 }
 
-func write(root *cobra.Command, section, folder string) error {
+// writePages writes a page for each command of a tree, into a section of the manual below share.
+func writePages(root *cobra.Command, section, share string) error {
+	folder := filepath.Join(share, "man", "man"+section)
 	if err := os.MkdirAll(folder, 0o755); err != nil {
 		return err
 	}
-	prepare(root)
-	return doc.GenManTree(root, &doc.GenManHeader{Section: section, Source: "mcptt " + version.Release, Manual: "mcptt manual"}, folder)
+	helpToMarkdown(root)
+	header := &doc.GenManHeader{Section: section, Source: "mcptt " + version.Release, Manual: "mcptt manual"}
+	return doc.GenManTree(root, header, folder)
 }
 
-// Cobra reads help as Markdown, which would swallow these.
+// escape protects the characters that Markdown would swallow. Cobra reads help as Markdown when it makes a page.
 var escape = strings.NewReplacer(`\`, `\\`, "<", `\<`, "*", `\*`, "_", `\_`).Replace
 
-// prepare turns the help of a tree of commands into Markdown.
-func prepare(c *cobra.Command) {
+// helpToMarkdown turns the help of a tree of commands into Markdown.
+func helpToMarkdown(c *cobra.Command) {
 	c.DisableAutoGenTag = true
 	var long strings.Builder
 	for line := range strings.Lines(c.Long) {
@@ -106,6 +108,6 @@ func prepare(c *cobra.Command) {
 		f.Usage = escape(usage)
 	})
 	for _, sub := range c.Commands() {
-		prepare(sub)
+		helpToMarkdown(sub)
 	}
 }
