@@ -43,7 +43,8 @@ func TestScripts(t *testing.T) {
 				if exit, ok := errors.AsType[*exec.ExitError](err); ok {
 					status, err = exit.ExitCode(), nil
 				}
-				if ts.Check(err); strconv.Itoa(status) != args[0] {
+				ts.Check(err)
+				if strconv.Itoa(status) != args[0] {
 					ts.Fatalf("the exit status is %d", status)
 				}
 			},
@@ -59,7 +60,8 @@ func TestScripts(t *testing.T) {
 func TestHelpOfEveryCommandHasAnExample(t *testing.T) {
 	s := newSite(t)
 	for _, c := range cli.Root().Commands() {
-		if help := s.run(rigtest.Program("mcptt"), c.Name(), "--help"); c.Name() != "help" && !regexp.MustCompile(`(?s)Examples:\n.*mcptt .*`+c.Name()).MatchString(help) {
+		help := s.run(rigtest.Program("mcptt"), c.Name(), "--help")
+		if c.Name() != "help" && !regexp.MustCompile(`(?s)Examples:\n.*mcptt .*`+c.Name()).MatchString(help) {
 			t.Errorf("no example in:\n%s", help)
 		}
 	}
@@ -93,7 +95,8 @@ func TestJSONOfStatusAndEvents(t *testing.T) {
 		line, err := lines.ReadBytes('\n')
 		s.Must(err)
 		taken = event{}
-		if s.Must(json.Unmarshal(line, &taken)); !regexp.MustCompile(`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z$`).MatchString(taken.Time) {
+		s.Must(json.Unmarshal(line, &taken))
+		if !regexp.MustCompile(`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z$`).MatchString(taken.Time) {
 			t.Errorf("the time is not RFC 3339 with microseconds: %s", line)
 		}
 	}
@@ -189,7 +192,8 @@ func TestDemoPassesWithoutCgoOutsideTheCheckout(t *testing.T) {
 	s.Must(json.Unmarshal([]byte(s.run(rigtest.Program("mcptt"), "--json", "demo", "--out", "heard")), &report))
 	var heard []string
 	for _, h := range report.Heard {
-		if (h.Listener == "bob" || h.Listener == "dave") && h.Meant && share(s.readWAV(s.Path(h.File)), h.Speech) >= rigtest.HeardShare {
+		if (h.Listener == "bob" || h.Listener == "dave") && h.Meant &&
+			share(s.readWAV(s.Path(h.File)), h.Speech) >= rigtest.HeardShare {
 			heard = append(heard, h.Speech)
 		}
 	}

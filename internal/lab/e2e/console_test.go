@@ -131,7 +131,8 @@ func TestConsoleInATerminal(t *testing.T) {
 	alices.send("m")
 	bobs.shows("RINGING", "private call with alice")
 	bobs.send("a")
-	alices.shows("call.established  private bob", "private call with bob") // a key acts on the call in front, which can trail the log
+	// a key acts on the call in front, which can trail the log
+	alices.shows("call.established  private bob", "private call with bob")
 	alices.send("h")
 	bob.Expect(api.CallEnded)
 
@@ -152,7 +153,8 @@ func TestConsoleInATerminal(t *testing.T) {
 
 func TestConsoleNeedsATerminal(t *testing.T) {
 	s := newSite(t)
-	if out := s.command(rigtest.Program("mcptt"), "--socket", s.Path("none"), "console").start().exits(2, "needs a terminal"); out != "" {
+	console := s.command(rigtest.Program("mcptt"), "--socket", s.Path("none"), "console")
+	if out := console.start().exits(2, "needs a terminal"); out != "" {
 		t.Errorf("wrote %q", out)
 	}
 }

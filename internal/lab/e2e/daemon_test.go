@@ -18,7 +18,8 @@ func TestSocketIsPrivateAndGoesWithTheDaemon(t *testing.T) {
 	s := newSite(t)
 	alice := s.start("alice", s.ops())
 	info, err := os.Stat(alice.Socket)
-	if s.Must(err); info.Mode() != fs.ModeSocket|0o660 {
+	s.Must(err)
+	if info.Mode() != fs.ModeSocket|0o660 {
 		t.Errorf("the mode is %v", info.Mode())
 	}
 	s.Must(alice.Stop())
@@ -106,7 +107,8 @@ func TestDamagedStateFileIsSetAside(t *testing.T) {
 	}
 	_, err = os.Stat(files[0] + ".damaged")
 	s.Must(err)
-	if alice.mcptt("alert", "raise"); hasFault(alice.Shown(), "state_damaged") {
+	alice.mcptt("alert", "raise")
+	if hasFault(alice.Shown(), "state_damaged") {
 		t.Error("the warning stays after a good file is written")
 	}
 }

@@ -24,7 +24,8 @@ func TestDoctorTellsFineFromNotCheckedAndFromAFault(t *testing.T) {
 	var report doctor.Report
 	s.Must(json.Unmarshal([]byte(alice.mcptt("--json", "doctor")), &report))
 	for check, want := range map[string]doctor.Verdict{
-		"link": doctor.Fine, "microphone": doctor.NotChecked, "power_saving": doctor.NotChecked, "multicast": doctor.Fine, "unicast": doctor.Fine,
+		"link": doctor.Fine, "microphone": doctor.NotChecked, "power_saving": doctor.NotChecked,
+		"multicast": doctor.Fine, "unicast": doctor.Fine,
 	} {
 		if !slices.ContainsFunc(report.Findings, func(f doctor.Finding) bool { return f.Check == check && f.Verdict == want }) {
 			t.Errorf("%s is not %s: %+v", check, want, report.Findings)
@@ -33,7 +34,8 @@ func TestDoctorTellsFineFromNotCheckedAndFromAFault(t *testing.T) {
 
 	bob.Kill()
 	out := alice.command("doctor").start().exits(1, "stops calls")
-	if t.Log(out); !strings.Contains(out, "FAULT        reach") || !strings.Contains(out, "remedy") {
+	t.Log(out)
+	if !strings.Contains(out, "FAULT        reach") || !strings.Contains(out, "remedy") {
 		t.Error("the doctor does not miss bob")
 	}
 }
@@ -46,11 +48,14 @@ func TestSurveyMeasuresBothWaysAndWritesItsPage(t *testing.T) {
 
 	var result survey.Result
 	s.Must(json.Unmarshal([]byte(alice.mcptt("--json", "survey", "ops", "--duration", "2s", "--out", "page.html")), &result))
-	if len(result.Links) != 2 || slices.ContainsFunc(result.Links, func(l survey.Link) bool { return l.Sent < 25 || l.LossPercent > 10 }) {
+	if len(result.Links) != 2 || slices.ContainsFunc(result.Links, func(l survey.Link) bool {
+		return l.Sent < 25 || l.LossPercent > 10
+	}) {
 		t.Errorf("%+v", result)
 	}
 	page, err := os.ReadFile(s.Path("page.html"))
-	if s.Must(err); !strings.Contains(string(page), "bob to alice") {
+	s.Must(err)
+	if !strings.Contains(string(page), "bob to alice") {
 		t.Errorf("the page lacks the link:\n%s", page)
 	}
 	if played := bob.Played(); slices.ContainsFunc(played, func(sample int16) bool { return sample != 0 }) {

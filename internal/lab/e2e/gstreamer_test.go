@@ -47,7 +47,8 @@ func TestGStreamerPlaysOurOctetAlignedSpeech(t *testing.T) {
 	}
 	s.Must(os.WriteFile(s.Path("ours.rtp"), stream, 0o600))
 	s.gstreamer(`filesrc location=ours.rtp
-		! application/x-rtp-stream,media=audio,clock-rate=16000,encoding-name=AMR-WB,encoding-params=(string)1,octet-align=(string)1,payload=96
+		! application/x-rtp-stream,media=audio,clock-rate=16000,encoding-name=AMR-WB,` +
+		`encoding-params=(string)1,octet-align=(string)1,payload=96
 		! rtpstreamdepay ! rtpamrdepay ! amrwbdec ! wavenc ! filesink location=played.wav`)
 	if got := share(s.readWAV(s.Path("played.wav")), "reply"); got < 0.9 {
 		t.Errorf("GStreamer played %.0f %% of it", 100*got)
@@ -89,9 +90,11 @@ func TestWePlayGStreamersSpeech(t *testing.T) {
 			const speechPort, floorPort = 19000, 19010 // no group's by default
 			announcement, err := (&monp.Message{
 				Type: monp.GroupCallAnnouncement, GroupID: s.group, CallID: 7, CallType: monp.BasicGroupCall, RefreshInterval: 10000,
-				CallStartTime: now, LastCallTypeChangeTime: now, OriginatingUserID: rigtest.ID("vendor"), LastUserToChangeCallType: rigtest.ID("vendor"),
+				CallStartTime: now, LastCallTypeChangeTime: now, OriginatingUserID: rigtest.ID("vendor"),
+				LastUserToChangeCallType: rigtest.ID("vendor"),
 				SDP: fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %s\r\ns=-\r\nc=IN IP4 %v/255\r\nt=0 0\r\nm=audio %d RTP/AVP 104\r\n"+
-					"a=rtpmap:104 AMR-WB/16000\r\na=fmtp:104 octet-align=1\r\nm=application %d udp MCPTT\r\n", address, group, speechPort, floorPort),
+					"a=rtpmap:104 AMR-WB/16000\r\na=fmtp:104 octet-align=1\r\nm=application %d udp MCPTT\r\n",
+					address, group, speechPort, floorPort),
 			}).AppendBinary(nil)
 			s.Must(err)
 			send(netip.AddrPortFrom(group, monp.Port), announcement)

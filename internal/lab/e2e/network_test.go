@@ -61,7 +61,8 @@ func TestGroupsOnOnePortDoNotHearEachOther(t *testing.T) {
 			t.Errorf("carol got %+v", e)
 		}
 	}
-	if dropped, played := carol.Shown().Dropped, carol.Played(); len(dropped) > 0 || slices.ContainsFunc(played, func(v int16) bool { return v != 0 }) {
+	if dropped, played := carol.Shown().Dropped, carol.Played(); len(dropped) > 0 ||
+		slices.ContainsFunc(played, func(v int16) bool { return v != 0 }) {
 		t.Errorf("carol dropped %v, and played %d samples", dropped, len(played))
 	}
 }

@@ -44,7 +44,8 @@ func newSite(t *testing.T) *site {
 	s := &site{Site: rigtest.NewSite(t)}
 	s.group, s.address = rig.Loopback()
 	address, port := config.GroupDefaults(s.group)
-	s.speechAt, s.floorAt = netip.AddrPortFrom(address, uint16(port)), netip.AddrPortFrom(address, uint16(port+settings.FloorPortOffset))
+	s.speechAt = netip.AddrPortFrom(address, uint16(port))
+	s.floorAt = netip.AddrPortFrom(address, uint16(port+settings.FloorPortOffset))
 	return s
 }
 
@@ -61,14 +62,16 @@ type unit struct {
 func (s *site) start(name, toml string, flags ...string) *unit {
 	s.Helper()
 	s.radios++
-	return s.launch(name, toml, slices.Concat([]string{rigtest.Program("mcpttd"), "--interface", "lo", "--address", s.address(s.radios)}, flags)...)
+	return s.launch(name, toml,
+		slices.Concat([]string{rigtest.Program("mcpttd"), "--interface", "lo", "--address", s.address(s.radios)}, flags)...)
 }
 
 // launch starts a radio that records what it plays, and must in the end exit cleanly.
 func (s *site) launch(name, toml string, argv ...string) *unit {
 	s.Helper()
 	file := s.Path(name + ".toml")
-	s.Must(os.WriteFile(file, fmt.Appendf(nil, "audio.in = 'none'\naudio.out = 'file:%s-heard.wav'\naudio.tones = false\n%s", name, toml), 0o600))
+	s.Must(os.WriteFile(file,
+		fmt.Appendf(nil, "audio.in = 'none'\naudio.out = 'file:%s-heard.wav'\naudio.tones = false\n%s", name, toml), 0o600))
 	u := &unit{s.NewRadio(name, name+"-heard.wav", append(argv, "--config", file)...), s}
 	s.Must(u.Start(s.Context(), false))
 	rigtest.StopAtEnd(s, u.Daemon)

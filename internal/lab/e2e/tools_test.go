@@ -36,13 +36,15 @@ func TestProbeReportsACallAndASplit(t *testing.T) {
 	alice.mcptt("call", "--emergency")
 	var round probe.Round
 	s.Must(json.Unmarshal([]byte(s.mcptt(append(ask, "--timeout", "10s")...).start().exits(0, "")), &round))
-	if a := round.Answers[0]; a.Type != api.Emergency || a.Originator != rigtest.ID("alice") || a.From != s.address(1) || round.Split {
+	if a := round.Answers[0]; a.Type != api.Emergency || a.Originator != rigtest.ID("alice") ||
+		a.From != s.address(1) || round.Split {
 		t.Errorf("%+v", round)
 	}
 
 	_, send := s.foreignHost()
 	other, err := (&monp.Message{
-		Type: monp.GroupCallAnnouncement, CallType: monp.BasicGroupCall, GroupID: s.group, SDP: "v=0", OriginatingUserID: "far\x1b", LastUserToChangeCallType: "far",
+		Type: monp.GroupCallAnnouncement, CallType: monp.BasicGroupCall, GroupID: s.group,
+		SDP: "v=0", OriginatingUserID: "far\x1b", LastUserToChangeCallType: "far",
 	}).AppendBinary(nil)
 	s.Must(err)
 	probing := s.mcptt("probe", s.group, "--interface", "lo", "--count", "3", "--interval", "100ms").start()
@@ -56,7 +58,8 @@ func TestProbeReportsACallAndASplit(t *testing.T) {
 			}
 		}
 	}()
-	if out := probing.exits(0, ""); !strings.Contains(out, "SPLIT") || !strings.Contains(out, "3 sent, 3 answered") || strings.Contains(out, "\x1b") {
+	if out := probing.exits(0, ""); !strings.Contains(out, "SPLIT") ||
+		!strings.Contains(out, "3 sent, 3 answered") || strings.Contains(out, "\x1b") {
 		t.Error(out)
 	}
 }
@@ -65,7 +68,9 @@ func TestRunLeavesNoButtonPressed(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice", s.ops()), s.start("bob", s.ops())
 	run := func(script string, flags ...string) *process {
-		return s.mcptt(append([]string{"run", s.write("test.mcptt", script), "--radio", "alice=" + alice.Socket, "--radio", "bob=" + bob.Socket}, flags...)...).start()
+		return s.mcptt(append([]string{
+			"run", s.write("test.mcptt", script), "--radio", "alice=" + alice.Socket, "--radio", "bob=" + bob.Socket,
+		}, flags...)...).start()
 	}
 	const talk = "radios alice bob\nalice: ptt press ops\nbob: expect floor.taken user=alice\n"
 	run(talk+"loss 30%").exits(2, "test.mcptt:4")
@@ -87,7 +92,8 @@ func TestRunLeavesNoButtonPressed(t *testing.T) {
 	run("radios alice bob\nalice: private bob --duplex\nbob: accept\nalice: expect call.established duplex=true").exits(0, "")
 	bob.Expect(api.CallEnded)
 
-	if out := run(talk+"alice: ptt release\nbob: expect floor.idle", "--repeat", "3").exits(0, ""); !strings.Contains(out, "3 of 3 runs passed") {
+	repeated := run(talk+"alice: ptt release\nbob: expect floor.idle", "--repeat", "3")
+	if out := repeated.exits(0, ""); !strings.Contains(out, "3 of 3 runs passed") {
 		t.Error(out)
 	}
 }
@@ -103,7 +109,8 @@ func TestSimCaptureIsTheSameForTheSameSeed(t *testing.T) {
 		s.Must(err)
 		captures = append(captures, string(capture))
 	}
-	if out := s.mcptt("decode", "sim.pcapng").start().exits(0, ""); captures[0] != captures[1] || captures[0] == captures[2] || !strings.Contains(out, "Floor Deny") {
+	if out := s.mcptt("decode", "sim.pcapng").start().exits(0, ""); captures[0] != captures[1] ||
+		captures[0] == captures[2] || !strings.Contains(out, "Floor Deny") {
 		t.Errorf("same seed alike: %v; other seed alike: %v\n%s", captures[0] == captures[1], captures[0] == captures[2], out)
 	}
 }
@@ -125,13 +132,15 @@ func TestKeyedRadiosShowOnlyTheFingerprint(t *testing.T) {
 	check := []string{rigtest.Program("mcpttd"), "--check", "--user", "bob", "--interface", "lo", "--config", "bob.toml"}
 	checked, status := s.run(check...), bob.mcptt("status")
 	decoded := s.mcptt("decode", "--key", "ops.key", "bob.pcapng").start().exits(0, "")
-	if !strings.Contains(checked, fingerprint) || !strings.Contains(status, fingerprint) || !strings.Contains(decoded, "Floor Granted") {
+	if !strings.Contains(checked, fingerprint) || !strings.Contains(status, fingerprint) ||
+		!strings.Contains(decoded, "Floor Granted") {
 		t.Error(checked, status, decoded)
 	}
 	file, _ := os.ReadFile(s.Path("ops.key"))
 	capture, _ := os.ReadFile(s.Path("bob.pcapng"))
 	_, rest, _ := strings.Cut(string(file), `gmk = "`)
-	if strings.Contains(fmt.Sprintf("%s %s %s %s %x", checked, status, bob.mcptt("--json", "status"), bob.Log(), capture), rest[:32]) {
+	everything := fmt.Sprintf("%s %s %s %s %x", checked, status, bob.mcptt("--json", "status"), bob.Log(), capture)
+	if strings.Contains(everything, rest[:32]) {
 		t.Error("the key has leaked")
 	}
 	s.Must(os.Chmod(s.Path("ops.key"), 0o644))
@@ -144,7 +153,8 @@ func TestThreeCommandsAndOneLineGiveTwoRadiosIdentities(t *testing.T) {
 	s.mcptt("kms", "issue", "master.kms", "alice", "alice.id").start().exits(0, "")
 	s.mcptt("kms", "issue", "master.kms", "bob", "bob.id", "--days", "1").start().exits(0, "")
 	s.mcptt("kms", "issue", "master.kms", "alice", "bob.id", "--days", "1").start().exits(1, "never written over")
-	alice, bob := s.start("alice", `identity_file = "alice.id"`+"\n"+s.ops()), s.start("bob", `identity_file = "bob.id"`+"\n"+s.ops(), "--log-level", "debug")
+	alice := s.start("alice", `identity_file = "alice.id"`+"\n"+s.ops())
+	bob := s.start("bob", `identity_file = "bob.id"`+"\n"+s.ops(), "--log-level", "debug")
 	alice.mcptt("say", s.sample("reply"), "bob")
 	bob.hearsAll("reply")
 	alice.mcptt("alert", "raise")
@@ -161,7 +171,8 @@ func TestThreeCommandsAndOneLineGiveTwoRadiosIdentities(t *testing.T) {
 			t.Error("a key has leaked")
 		}
 	}
-	s.command(rigtest.Program("mcpttd"), "--check", "--user", "carol", "--interface", "lo", "--config", "bob.toml").start().exits(2, "is for "+rigtest.ID("bob"))
+	s.command(rigtest.Program("mcpttd"), "--check", "--user", "carol", "--interface", "lo",
+		"--config", "bob.toml").start().exits(2, "is for "+rigtest.ID("bob"))
 }
 
 func TestServiceManagerIsToldAndReloads(t *testing.T) {
@@ -173,12 +184,14 @@ func TestServiceManagerIsToldAndReloads(t *testing.T) {
 		s.Must(manager.SetReadDeadline(time.Now().Add(patience)))
 		for message := make([]byte, 64); ; {
 			n, _, err := manager.ReadFrom(message)
-			if s.Must(err); string(message[:n]) == want {
+			s.Must(err)
+			if string(message[:n]) == want {
 				return
 			}
 		}
 	}
-	alice := s.launch("alice", s.ops(), "env", "NOTIFY_SOCKET="+s.Path("notify"), "WATCHDOG_USEC=6000000", rigtest.Program("mcpttd"), "--interface", "lo", "--address", s.address(1))
+	alice := s.launch("alice", s.ops(), "env", "NOTIFY_SOCKET="+s.Path("notify"), "WATCHDOG_USEC=6000000",
+		rigtest.Program("mcpttd"), "--interface", "lo", "--address", s.address(1))
 	told("READY=1")
 	alice.mcptt("ptt", "press")
 	good, err := os.ReadFile(s.Path("alice.toml"))
@@ -192,7 +205,8 @@ func TestServiceManagerIsToldAndReloads(t *testing.T) {
 	s.write("alice.toml", string(good)+fmt.Sprintf("[[group]]\nid = 'second-%s'", strings.TrimPrefix(s.group, "sip:")))
 	s.Must(alice.Cmd.Process.Signal(syscall.SIGHUP))
 	alice.Expect(api.Reloaded)
-	if status := alice.Shown(); len(status.Groups) != 2 || !status.Calls[0].Transmitting || strings.Contains(fmt.Sprint(status.Health), "reload") {
+	if status := alice.Shown(); len(status.Groups) != 2 || !status.Calls[0].Transmitting ||
+		strings.Contains(fmt.Sprint(status.Health), "reload") {
 		t.Errorf("%+v", status)
 	}
 	told("WATCHDOG=1")
@@ -200,7 +214,8 @@ func TestServiceManagerIsToldAndReloads(t *testing.T) {
 
 func TestMissingPanelHardwareIsReported(t *testing.T) {
 	s := newSite(t)
-	alice := s.start("alice", "panel.ptt = {gpio = 'NO_SUCH_LINE'}\npanel.emergency = {device = 'no such device', key = 60}\n"+s.ops())
+	alice := s.start("alice",
+		"panel.ptt = {gpio = 'NO_SUCH_LINE'}\npanel.emergency = {device = 'no such device', key = 60}\n"+s.ops())
 	s.Eventually("both buttons are reported", func() bool {
 		health := fmt.Sprint(alice.Shown().Health)
 		return strings.Contains(health, "NO_SUCH_LINE") && strings.Contains(health, `KEY_F2 of "no such device"`)

@@ -27,13 +27,17 @@ func (s *site) writeCapture(datagrams []datagram) (file string) {
 	w := pcapgo.NewWriter(&capture)
 	s.Must(w.WriteFileHeader(1<<16, layers.LinkTypeRaw))
 	for i, d := range datagrams {
-		ip := &layers.IPv4{Version: 4, TTL: uint8(d.ttl), Protocol: layers.IPProtocolUDP, SrcIP: d.from.Addr().AsSlice(), DstIP: d.to.Addr().AsSlice()}
+		ip := &layers.IPv4{
+			Version: 4, TTL: uint8(d.ttl), Protocol: layers.IPProtocolUDP, SrcIP: d.from.Addr().AsSlice(), DstIP: d.to.Addr().AsSlice(),
+		}
 		udp := &layers.UDP{SrcPort: layers.UDPPort(d.from.Port()), DstPort: layers.UDPPort(d.to.Port())}
 		s.Must(udp.SetNetworkLayerForChecksum(ip))
 		packet := gopacket.NewSerializeBuffer()
-		s.Must(gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, udp, gopacket.Payload(d.bytes)))
+		s.Must(gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
+			ip, udp, gopacket.Payload(d.bytes)))
 		n := len(packet.Bytes())
-		s.Must(w.WritePacket(gopacket.CaptureInfo{Timestamp: time.UnixMilli(int64(20 * i)), CaptureLength: n, Length: n}, packet.Bytes()))
+		s.Must(w.WritePacket(gopacket.CaptureInfo{Timestamp: time.UnixMilli(int64(20 * i)), CaptureLength: n, Length: n},
+			packet.Bytes()))
 	}
 	file = s.Path("capture.pcap")
 	s.Must(os.WriteFile(file, capture.Bytes(), 0o600))
@@ -49,8 +53,10 @@ func (s *site) dissect(datagrams []datagram, fields ...string) (rows []string) {
 	broken.bytes = broken.bytes[:len(broken.bytes)-8]
 	argv := []string{
 		"tshark", "-n", "-r", s.writeCapture(append(datagrams, broken)), "-T", "fields", "-E", "separator=|",
-		"-d", fmt.Sprintf("udp.port==%d,rtcp", s.floorAt.Port()), "-d", fmt.Sprintf("udp.port==%d,rtp", s.speechAt.Port()), "-d", "rtp.pt==96,amr",
-		"-o", "amr.mode:Wideband AMR", "-o", "amr.encoding.version:RFC 3267 BW-efficient", "-e", "_ws.malformed", "-e", "_ws.expert.severity",
+		"-d", fmt.Sprintf("udp.port==%d,rtcp", s.floorAt.Port()),
+		"-d", fmt.Sprintf("udp.port==%d,rtp", s.speechAt.Port()), "-d", "rtp.pt==96,amr",
+		"-o", "amr.mode:Wideband AMR", "-o", "amr.encoding.version:RFC 3267 BW-efficient",
+		"-e", "_ws.malformed", "-e", "_ws.expert.severity",
 	}
 	for _, field := range fields {
 		argv = append(argv, "-e", field)

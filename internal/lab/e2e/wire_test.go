@@ -42,7 +42,8 @@ func (s *site) tap(at netip.AddrPort) *tap {
 	s.Must(unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVTTL, 1))
 	s.Must(unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVTOS, 1))
 	s.Must(unix.Bind(fd, &unix.SockaddrInet4{Addr: at.Addr().As4(), Port: int(at.Port())}))
-	s.Must(unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: at.Addr().As4(), Ifindex: int32(lo.Index)}))
+	s.Must(unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP,
+		&unix.IPMreqn{Multiaddr: at.Addr().As4(), Ifindex: int32(lo.Index)}))
 	conn, err := net.FileConn(file)
 	s.Must(err)
 

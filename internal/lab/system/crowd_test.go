@@ -16,7 +16,8 @@ func TestFiftyPressesAtOnceEndInOneCallWithOneTalker(t *testing.T) {
 	s := newSiteAlone(t)
 	crowd := make([]*unit, 50)
 	for i := range crowd {
-		crowd[i] = s.startOn(s.lab.NewHost().Plug(), fmt.Sprint("user", i), setup{flags: []string{"--audio-out", "none", "--log-level", "warn"}})
+		crowd[i] = s.startOn(s.lab.NewHost().Plug(), fmt.Sprint("user", i),
+			setup{flags: []string{"--audio-out", "none", "--log-level", "warn"}})
 	}
 	for _, u := range crowd {
 		u.online()

@@ -82,7 +82,8 @@ func TestSpeechStaysWholeUnderAFlood(t *testing.T) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() {
-		if _, err := alice.Do(t.Context(), &api.Command{Method: api.DoSay, Speech: slices.Repeat(demo.Speech("check"), 2)}, false); err != nil {
+		say := &api.Command{Method: api.DoSay, Speech: slices.Repeat(demo.Speech("check"), 2)}
+		if _, err := alice.Do(t.Context(), say, false); err != nil {
 			t.Error(err)
 		}
 	})
@@ -93,7 +94,8 @@ func TestSpeechStaysWholeUnderAFlood(t *testing.T) {
 
 	got, pieces := bob.receive(alice)
 	sent := alice.sentFrames()
-	if t.Logf("%d of %d frames played, in %d piece(s)", got.Frames-got.LostFrames, sent, pieces); pieces != 1 || got.Frames-got.LostFrames < sent*99/100 {
+	t.Logf("%d of %d frames played, in %d piece(s)", got.Frames-got.LostFrames, sent, pieces)
+	if pieces != 1 || got.Frames-got.LostFrames < sent*99/100 {
 		t.Error("the speech is not whole")
 	}
 	s.Finds(demo.Speech("check"), "bob's recording", bob.Played)

@@ -44,7 +44,9 @@ type forgery struct {
 func (s *site) newForger(victims ...*unit) *forger {
 	group := victims[0].Shown().Groups[0].ID
 	address, port := config.GroupDefaults(group)
-	return &forger{rand.New(rand.NewPCG(1, 2)), s, group, address, uint16(port), media.Format{Codec: media.AMRWB, PayloadType: 96}, victims}
+	return &forger{
+		rand.New(rand.NewPCG(1, 2)), s, group, address, uint16(port), media.Format{Codec: media.AMRWB, PayloadType: 96}, victims,
+	}
 }
 
 func pick[T any](f *forger, from ...T) T { return from[f.IntN(len(from))] }
@@ -82,7 +84,8 @@ func (f *forger) junk() forgery {
 }
 
 func (f *forger) sdp(address netip.Addr, port uint16) string {
-	s := media.Session{Origin: netip.IPv4Unspecified(), Address: address, SpeechPort: port, FloorPort: port + settings.FloorPortOffset, Formats: []media.Format{f.format}}
+	s := media.Session{Origin: netip.IPv4Unspecified(), Address: address, SpeechPort: port,
+		FloorPort: port + settings.FloorPortOffset, Formats: []media.Format{f.format}}
 	return s.SDP()
 }
 
@@ -91,8 +94,10 @@ func (f *forger) groupMessage() forgery {
 	m := monp.Message{
 		Type: pick(f, monp.GroupCallProbe, monp.GroupCallAnnouncement, monp.GroupCallAccept, monp.GroupCallEmergencyEnd,
 			monp.GroupCallBroadcastEnd, monp.GroupEmergencyAlert, monp.GroupEmergencyAlertAck, monp.GroupEmergencyAlertCancel),
-		CallID: uint16(f.Uint32()), CallType: monp.BasicGroupCall, RefreshInterval: 10000, CallStartTime: later, LastCallTypeChangeTime: later,
-		GroupID: pick(f, f.group, f.group, f.user()), OriginatingUserID: f.user(), SendingUserID: f.user(), LastUserToChangeCallType: f.user(),
+		CallID: uint16(f.Uint32()), CallType: monp.BasicGroupCall, RefreshInterval: 10000,
+		CallStartTime: later, LastCallTypeChangeTime: later,
+		GroupID: pick(f, f.group, f.group, f.user()), OriginatingUserID: f.user(),
+		SendingUserID: f.user(), LastUserToChangeCallType: f.user(),
 		OrganizationName: "forged", SDP: f.sdp(f.address, f.speech), ConfirmMode: true,
 	}
 	return f.toGroup(monp.Port, f.made(m.AppendBinary(nil)))
@@ -102,7 +107,8 @@ func (f *forger) privateMessage() forgery {
 	victim := pick(f, f.victims...)
 	m := monp.Message{
 		Type:   pick(f, monp.PrivateCallSetupRequest, monp.PrivateCallAccept, monp.PrivateCallRelease, monp.PrivateEmergencyCallCancel),
-		CallID: uint16(f.Uint32()), CallType: monp.PrivateCall, CommencementMode: monp.Manual, CallerID: f.user(), CalleeID: rigtest.ID(victim.Name),
+		CallID: uint16(f.Uint32()), CallType: monp.PrivateCall, CommencementMode: monp.Manual,
+		CallerID: f.user(), CalleeID: rigtest.ID(victim.Name),
 		SDP: f.sdp(floodAddress(f.IntN(floodSources)), privatePort),
 	}
 	return forgery{netip.AddrPortFrom(victim.host.Address.Addr(), monp.Port), f.made(m.AppendBinary(nil))}
@@ -121,7 +127,9 @@ func (f *forger) rtp() forgery {
 	// RFC 4867 4.3: no mode request, and one good frame of 132 bits in mode 0.
 	payload := append([]byte{0xf0, 0x40}, f.bytes(16)...)
 	p := rtp.Packet{
-		Header:  rtp.Header{Version: 2, PayloadType: f.format.PayloadType, SequenceNumber: uint16(f.Uint32()), Timestamp: f.Uint32(), SSRC: f.Uint32()},
+		Header: rtp.Header{
+			Version: 2, PayloadType: f.format.PayloadType, SequenceNumber: uint16(f.Uint32()), Timestamp: f.Uint32(), SSRC: f.Uint32(),
+		},
 		Payload: payload,
 	}
 	return f.toGroup(pick(f, f.speech, f.speech+4), f.made(p.Marshal()))

@@ -30,9 +30,11 @@ func TestHandsetInAnEmergency(t *testing.T) {
 	s := newHandsetSite(t)
 	alice, other := s.start("alice"), s.start(hostile)
 	p := s.newPhone()
-	_, err := chromedp.CallBrowser(p.tab, browser.SetPermission, browser.SetPermissionParams{Permission: &browser.PermissionDescriptor{Name: "geolocation"}, Setting: "granted"})
+	_, err := chromedp.CallBrowser(p.tab, browser.SetPermission,
+		browser.SetPermissionParams{Permission: &browser.PermissionDescriptor{Name: "geolocation"}, Setting: "granted"})
 	s.Must(err)
-	devTools(p, emulation.SetGeolocationOverride, emulation.SetGeolocationOverrideParams{Latitude: &latitude, Longitude: &longitude, Accuracy: &accuracy})
+	devTools(p, emulation.SetGeolocationOverride,
+		emulation.SetGeolocationOverrideParams{Latitude: &latitude, Longitude: &longitude, Accuracy: &accuracy})
 	p.open(alice.serveWeb(anyPort).URL)
 
 	t.Log("a talker's name stays text")
@@ -86,7 +88,9 @@ func TestHandsetInAnEmergency(t *testing.T) {
 func nmea() []byte {
 	var log []byte
 	for second := range 60 {
-		for _, format := range []string{"GPGGA,1235%02d,4807.038,N,01131.000,W,1,08,0.9,545.4,M,46.9,M,,", "GPRMC,1235%02d,A,4807.038,N,01131.000,W,0.0,0.0,230325,,"} {
+		for _, format := range []string{
+			"GPGGA,1235%02d,4807.038,N,01131.000,W,1,08,0.9,545.4,M,46.9,M,,", "GPRMC,1235%02d,A,4807.038,N,01131.000,W,0.0,0.0,230325,,",
+		} {
 			sentence, sum := fmt.Sprintf(format, second), byte(0)
 			for _, c := range []byte(sentence) {
 				sum ^= c

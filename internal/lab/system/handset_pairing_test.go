@@ -23,15 +23,16 @@ import (
 func (w *webServer) refuses(method, address string, header http.Header) string {
 	s := w.radio.s
 	s.Helper()
-	client := &http.Client{Timeout: rigtest.Patience, Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{
-		InsecureSkipVerify: true,
-		VerifyConnection: func(c tls.ConnectionState) error {
-			if got := fmt.Sprintf("% X", sha256.Sum256(c.PeerCertificates[0].Raw)); got != w.Fingerprint {
-				return fmt.Errorf("the certificate is %s, but %s was printed", got, w.Fingerprint)
-			}
-			return nil
-		},
-	}}}
+	client := &http.Client{Timeout: rigtest.Patience,
+		Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{
+			InsecureSkipVerify: true,
+			VerifyConnection: func(c tls.ConnectionState) error {
+				if got := fmt.Sprintf("% X", sha256.Sum256(c.PeerCertificates[0].Raw)); got != w.Fingerprint {
+					return fmt.Errorf("the certificate is %s, but %s was printed", got, w.Fingerprint)
+				}
+				return nil
+			},
+		}}}
 	request, err := http.NewRequestWithContext(s.Context(), method, address, nil)
 	s.Must(err)
 	request.Header = header
@@ -55,8 +56,10 @@ func (u *unit) pairedPhones() (phones []pairing.Phone) {
 
 // intrusion is what a page achieves at a radio's address.
 const intrusion = `(async (host) => (await Promise.all([
-	new Promise((done) => Object.assign(new WebSocket("wss://" + host + "/radio"), {onopen: () => done("socket"), onclose: () => done()})),
-	new Promise((done) => Object.assign(new Image(), {onload: () => done("image"), onerror: () => done(), src: "https://" + host + "/icon.svg"})),
+	new Promise((done) => Object.assign(new WebSocket("wss://" + host + "/radio"),
+		{onopen: () => done("socket"), onclose: () => done()})),
+	new Promise((done) => Object.assign(new Image(),
+		{onload: () => done("image"), onerror: () => done(), src: "https://" + host + "/icon.svg"})),
 	fetch("https://" + host + "/", {credentials: "include"}).then(() => "fetch", () => {}),
 ])).filter(Boolean).join(" "))(%q)`
 
@@ -70,7 +73,10 @@ func TestHandsetPairing(t *testing.T) {
 	if strings.Contains(answer, "alice") {
 		t.Errorf("a stranger is told %q", answer)
 	}
-	upgrade := http.Header{"Connection": {"Upgrade"}, "Upgrade": {"websocket"}, "Sec-Websocket-Version": {"13"}, "Sec-Websocket-Key": {"dGhlIHNhbXBsZSBub25jZQ=="}}
+	upgrade := http.Header{
+		"Connection": {"Upgrade"}, "Upgrade": {"websocket"},
+		"Sec-Websocket-Version": {"13"}, "Sec-Websocket-Key": {"dGhlIHNhbXBsZSBub25jZQ=="},
+	}
 	for _, path := range []string{"index.html", "main.js", "nothing", "radio", "?pair=", "?pair=GUESS", "radio?pair=GUESS"} {
 		if got := web.refuses(http.MethodGet, web.home()+path, upgrade); got != answer {
 			t.Errorf("/%s is answered with %q", path, got)
@@ -101,7 +107,9 @@ func TestHandsetPairing(t *testing.T) {
 	if got := evaluate[string](p, fmt.Sprintf(intrusion, web.address)); got != "socket image fetch" {
 		t.Errorf("the radio's own page gets only %q", got)
 	}
-	other := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "<!doctype html><p>Another site") }))
+	other := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, "<!doctype html><p>Another site")
+	}))
 	defer other.Close()
 	p.do(chromedp.Navigate(other.URL))
 	if got := evaluate[string](p, fmt.Sprintf(intrusion, web.address)); got != "" {
@@ -130,7 +138,8 @@ func TestHandsetPairing(t *testing.T) {
 	s.Eventually("alice is silent", func() bool { return !alice.transmits() })
 	p.check(`fetch("/").then((r) => (probe.status = r.status))`)
 	p.until("probe.status === 403")
-	if phones = alice.pairedPhones(); len(phones) != 0 {
+	phones = alice.pairedPhones()
+	if len(phones) != 0 {
 		t.Errorf("the phones are still %+v", phones)
 	}
 }

@@ -117,7 +117,8 @@ for (const [type, method, counter] of [
     if (to instanceof AudioDestinationNode) {
       if (!probe.tap) {
         probe.tap = this.context.createScriptProcessor(8192, 1, 1);
-        probe.tap.onaudioprocess = ({inputBuffer}) => probe.played.push(...Int16Array.from(inputBuffer.getChannelData(0), (v) => v * 32767));
+        probe.tap.onaudioprocess = ({inputBuffer}) =>
+          probe.played.push(...Int16Array.from(inputBuffer.getChannelData(0), (v) => v * 32767));
         connect.call(probe.tap, to);
       }
       connect.call(this, probe.tap);
@@ -135,7 +136,8 @@ type phone struct {
 // newPhone starts a browser with a profile of its own.
 func (s *site) newPhone() *phone {
 	s.Helper()
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.NoSandbox, chromedp.IgnoreCertErrors, chromedp.DisableGPU,
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"),
+		chromedp.NoSandbox, chromedp.IgnoreCertErrors, chromedp.DisableGPU,
 		chromedp.Flag("use-fake-ui-for-media-stream", true), chromedp.Flag("use-fake-device-for-media-stream", true),
 		chromedp.Flag("use-file-for-fake-audio-capture", s.Path("phone.wav")), chromedp.Flag("disable-audio-output", true),
 		chromedp.Flag("no-proxy-server", true))

@@ -21,12 +21,14 @@ func TestHandsetSendsTheFirstTouch(t *testing.T) {
 	web, p := alice.serveWeb(anyPort), s.newPhone()
 	p.do(chromedp.EmulateViewport(390, 780, chromedp.EmulateTouch), chromedp.Navigate(web.URL))
 	touch := func(kind input.DispatchTouchEventType, fingers ...*input.TouchPoint) {
-		_, err := chromedp.Call(p.tab, input.DispatchTouchEvent, input.DispatchTouchEventParams{Type: kind, TouchPoints: append([]*input.TouchPoint{}, fingers...)})
+		_, err := chromedp.Call(p.tab, input.DispatchTouchEvent,
+			input.DispatchTouchEventParams{Type: kind, TouchPoints: append([]*input.TouchPoint{}, fingers...)})
 		s.Must(err)
 	}
 	s.Eventually("a touch has the floor", func() bool {
 		touch("touchStart", &input.TouchPoint{X: 195, Y: 600})
-		if time.Sleep(time.Second); alice.transmits() {
+		time.Sleep(time.Second)
+		if alice.transmits() {
 			return true
 		}
 		touch("touchCancel") // it had not connected yet

@@ -84,13 +84,17 @@ func TestReversePathFilterAndAnotherSubnet(t *testing.T) {
 
 func TestLeaseReplacesAMakeshiftAddress(t *testing.T) {
 	s := newSite(t)
-	for group, c := range map[string][2]string{"": {"169.254.7.2/16", "198.18.7.2/16"}, "address = 'ff15::77'": {"fe80::72/64", "fd00::72/64"}} {
+	for group, c := range map[string][2]string{
+		"":                     {"169.254.7.2/16", "198.18.7.2/16"},
+		"address = 'ff15::77'": {"fe80::72/64", "fd00::72/64"},
+	} {
 		host := s.lab.NewHost()
 		host.Address = netip.MustParsePrefix(c[0])
 		u := s.startOn(host.Plug(), fmt.Sprint("radio", len(group)), setup{group: group}).online()
 		host.IP("address add %s dev %s", c[1], netlab.Interface)
 		s.Eventually("it has "+c[1], func() bool { return strings.HasPrefix(c[1], strings.Join(u.Shown().Addresses, "")+"/") })
-		if u.Skip(); len(u.Shown().Health) > 0 {
+		u.Skip()
+		if len(u.Shown().Health) > 0 {
 			t.Errorf("%+v", u.Shown().Health)
 		}
 	}
@@ -106,7 +110,8 @@ func TestFirewallIsNamedAndItsRulesMendIt(t *testing.T) {
 		iif lo accept; ct state established accept; udp dport { 8809, 8810 } accept; }; }
 		`, "nft", "-f", "-")
 	bob.doctorSays(1, ports...)
-	if bob.reports("ports_blocked"); bob.Shown().Groups[0].Listening {
+	bob.reports("ports_blocked")
+	if bob.Shown().Groups[0].Listening {
 		t.Error("it says that it listens")
 	}
 	bob.host.Run(bob.mcptt("ports", "--nftables"), "sh", "-e")
@@ -116,7 +121,8 @@ func TestFirewallIsNamedAndItsRulesMendIt(t *testing.T) {
 	s.Finds(demo.Speech("mayday"), "bob's recording", bob.Played)
 
 	alice.host.Drop(netlab.Out, "udp dport > 8810")
-	if alice.doctorSays(1, ports...); sent.Packets() > 0 {
+	alice.doctorSays(1, ports...)
+	if sent.Packets() > 0 {
 		t.Errorf("%d trials have left their host", sent.Packets())
 	}
 }
@@ -125,7 +131,8 @@ func TestFilterBetweenTheRadios(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
 	alice.Expect(api.PeerFound)
-	s.lab.Run("table bridge between { chain c { type filter hook forward priority 0; udp dport > 8810 drop; }; }\n", "nft", "-f", "-")
+	s.lab.Run("table bridge between { chain c { type filter hook forward priority 0; udp dport > 8810 drop; }; }\n",
+		"nft", "-f", "-")
 	alice.mcptt("ptt", "press")
 	_, speech := config.GroupDefaults(rigtest.ID("ops"))
 	if text := bob.reports("ports_blocked"); !strings.Contains(text, fmt.Sprint(speech, " and ", speech+2)) {
@@ -140,8 +147,13 @@ func TestDoctorFindsWhatASwitchDrops(t *testing.T) {
 	alice, bob := s.start("alice"), s.start("bob")
 	alice.Expect(api.PeerFound)
 	_, speech := config.GroupDefaults(rigtest.ID("ops"))
-	for _, c := range [][2]string{{"ip dscp 48", "DSCP 48"}, {fmt.Sprint("udp dport ", speech), fmt.Sprint("port ", speech)}, {"udp dport 8809", "port 8809"}} {
-		s.lab.Run("flush ruleset\ntable bridge between { chain c { type filter hook forward priority 0; "+c[0]+" drop; }; }\n", "nft", "-f", "-")
+	for _, c := range [][2]string{
+		{"ip dscp 48", "DSCP 48"},
+		{fmt.Sprint("udp dport ", speech), fmt.Sprint("port ", speech)},
+		{"udp dport 8809", "port 8809"},
+	} {
+		s.lab.Run("flush ruleset\ntable bridge between { chain c { type filter hook forward priority 0; "+c[0]+" drop; }; }\n",
+			"nft", "-f", "-")
 		alice.doctorSays(1, c[1])
 	}
 	alice.mcptt("ptt", "press")
@@ -189,7 +201,9 @@ func TestNewAddressDuringAPrivateCall(t *testing.T) {
 	host.Plug().IP("route add default dev %s", netlab.Interface)
 	alice := s.startOn(host, "alice", setup{}).online()
 	s.Eventually("the call is up", func() bool { return alice.command("private", "bob").Run() == nil })
-	for phrase, change := range []string{"address add 198.18.7.2/16 dev %s", "address add 198.19.7.3/15 dev %s\naddress del 198.18.7.2/16 dev %[1]s"} {
+	for phrase, change := range []string{
+		"address add 198.18.7.2/16 dev %s", "address add 198.19.7.3/15 dev %s\naddress del 198.18.7.2/16 dev %[1]s",
+	} {
 		before, speech := alice.Shown().Addresses[0], demo.Speech([]string{"reply", "mayday"}[phrase])
 		alice.mcptt("ptt", "press", "bob")
 		host.IP(change, netlab.Interface)

@@ -91,7 +91,8 @@ func TestLogReaderDoesNotStopSpeech(t *testing.T) {
 			size, err := unix.FcntlInt(writer.Fd(), unix.F_GETPIPE_SZ, 0)
 			s.Must(err)
 			_, err = writer.Write(make([]byte, size))
-			if s.Must(err); fault == "gone" {
+			s.Must(err)
+			if fault == "gone" {
 				reader.Close()
 			}
 			alice := s.startOn(s.lab.NewHost().Plug(), "alice", setup{log: writer, flags: []string{"--log-level", "debug"}}).online()
@@ -104,7 +105,8 @@ func TestLogReaderDoesNotStopSpeech(t *testing.T) {
 
 func TestHostWithoutTheCodecUsesL16(t *testing.T) {
 	s := newSite(t)
-	const hide = `for f in $(ldconfig -p | awk '/libvo-amrwbenc|libopencore-amrwb/ {print $NF}'); do mount --bind /dev/null "$f"; done`
+	const hide = `for f in $(ldconfig -p | awk '/libvo-amrwbenc|libopencore-amrwb/ {print $NF}'); ` +
+		`do mount --bind /dev/null "$f"; done`
 	alice, bob := s.startOn(s.lab.NewHost().Plug(), "alice", setup{mounts: hide}).online(), s.start("bob")
 	text := alice.reports("codec_missing")
 	if !strings.Contains(text, "libvo-amrwbenc0") || !strings.Contains(text, "libopencore-amrwb0") {

@@ -35,18 +35,24 @@ func (s *site) newCluster() *cluster {
 	c := &cluster{s: s, proxy: s.lab.NewHost().Plug()}
 	north, south := s.lab.NewHost().Plug(), s.lab.NewHost().Plug()
 	const toml = "proxies = ['%v']\n[[partner]]\ndomain = '%s'\naddress = 'tcp://%v:5060'\npassword = 'secret of both servers'\n"
-	c.north = s.serve(north, "north.example.org", fmt.Sprintf(toml, c.proxy.Address.Addr(), "south.example.org", south.Address.Addr())+accounts("alice", "bob"))
-	c.south = s.serve(south, "south.example.org", fmt.Sprintf(toml, c.proxy.Address.Addr(), "north.example.org", north.Address.Addr())+accounts("carol", "dave"))
+	c.north = s.serve(north, "north.example.org",
+		fmt.Sprintf(toml, c.proxy.Address.Addr(), "south.example.org", south.Address.Addr())+accounts("alice", "bob"))
+	c.south = s.serve(south, "south.example.org",
+		fmt.Sprintf(toml, c.proxy.Address.Addr(), "north.example.org", north.Address.Addr())+accounts("carol", "dave"))
 
 	folder := s.initialise(c.proxy, "nobody")
 	c.certificate = filepath.Join(folder, "server.crt")
-	config := strings.NewReplacer("192.0.2.9", c.proxy.Address.Addr().String(), "192.0.2.11", north.Address.Addr().String(), "192.0.2.12", south.Address.Addr().String(),
+	config := strings.NewReplacer(
+		"192.0.2.9", c.proxy.Address.Addr().String(),
+		"192.0.2.11", north.Address.Addr().String(),
+		"192.0.2.12", south.Address.Addr().String(),
 		"/etc/kamailio", folder).Replace(s.read("../../../packaging/kamailio/kamailio.cfg"))
 	s.Must(os.WriteFile(s.Path("kamailio.cfg"), []byte(config), 0o600))
 	log, err := os.Create(s.Path("kamailio.log"))
 	s.Must(err)
 	s.Cleanup(func() {
-		if log.Close(); s.Failed() {
+		log.Close()
+		if s.Failed() {
 			s.Logf("Kamailio's log:\n%s", s.read(log.Name()))
 		}
 	})
@@ -135,7 +141,9 @@ func TestKamailioOutlivesAServer(t *testing.T) {
 	dave.losesServer(killed)
 	bob.hearsHum(len(bob.Played()))
 	for _, u := range []*unit{alice, bob} {
-		if slices.ContainsFunc(u.Events(), func(e *api.Event) bool { return e.Event == api.CallEnded || e.State == string(api.Unreachable) }) {
+		if slices.ContainsFunc(u.Events(), func(e *api.Event) bool {
+			return e.Event == api.CallEnded || e.State == string(api.Unreachable)
+		}) {
 			t.Errorf("%s has suffered from the other domain's server", u.Name)
 		}
 	}
@@ -181,17 +189,23 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 	})
 	defer conn.Close()
 
-	const request = "MESSAGE sip:x@%[1]v;alias=%[1]v~5060~1 SIP/2.0\r\nVia: SIP/2.0/UDP %[2]v;branch=z9hG4bK%[3]d\r\nMax-Forwards: 70\r\n" +
-		"Route: <sip:%[4]v;lr>, <sip:%[1]v;lr>\r\nFrom: <sip:x@%[5]s>;tag=1\r\nTo: <sip:x@%[1]v>%[6]s\r\nCall-ID: %[3]d\r\nCSeq: 1 MESSAGE\r\nContent-Length: 0\r\n\r\n"
+	const request = "MESSAGE sip:x@%[1]v;alias=%[1]v~5060~1 SIP/2.0\r\n" +
+		"Via: SIP/2.0/UDP %[2]v;branch=z9hG4bK%[3]d\r\nMax-Forwards: 70\r\n" +
+		"Route: <sip:%[4]v;lr>, <sip:%[1]v;lr>\r\nFrom: <sip:x@%[5]s>;tag=1\r\nTo: <sip:x@%[1]v>%[6]s\r\n" +
+		"Call-ID: %[3]d\r\nCSeq: 1 MESSAGE\r\nContent-Length: 0\r\n\r\n"
 	for i, try := range []struct{ domain, toTag, want string }{
-		{"elsewhere.example.org", "", "403"}, {"elsewhere.example.org", ";tag=2", "403"}, {c.north.domain, "", "401"}, {c.north.domain, ";tag=2", "481"},
+		{"elsewhere.example.org", "", "403"},
+		{"elsewhere.example.org", ";tag=2", "403"},
+		{c.north.domain, "", "401"},
+		{c.north.domain, ";tag=2", "481"},
 	} {
 		_, err := fmt.Fprintf(conn, request, third.Address.Addr(), conn.LocalAddr(), i, c.proxy.Address.Addr(), try.domain, try.toTag)
 		s.Must(err)
 		s.Must(conn.SetDeadline(time.Now().Add(rigtest.Patience)))
 		answer := make([]byte, 2048)
 		n, err := conn.Read(answer)
-		if s.Must(err); !strings.HasPrefix(string(answer), "SIP/2.0 "+try.want) {
+		s.Must(err)
+		if !strings.HasPrefix(string(answer), "SIP/2.0 "+try.want) {
 			t.Errorf("%+v: %s", try, answer[:n])
 		}
 	}
@@ -208,8 +222,10 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 	})
 	defer func() { s.Must(server.Close()) }()
 	s.Must(server.SetDeadline(time.Now().Add(rigtest.Patience)))
-	const register = "REGISTER sip:%[1]s SIP/2.0\r\nVia: SIP/2.0/UDP %[2]v;branch=z9hG4bKr;received=%[3]v\r\nMax-Forwards: 70\r\nFrom: <sip:x@%[1]s>;tag=1\r\nTo: <sip:x@%[1]s>\r\n" +
-		"Call-ID: r\r\nCSeq: 1 REGISTER\r\nPath: <sip:%[3]v;lr>\r\nContact: <sip:x@%[2]v;alias=%[3]v~5060~1>\r\nContent-Length: 0\r\n\r\n"
+	const register = "REGISTER sip:%[1]s SIP/2.0\r\nVia: SIP/2.0/UDP %[2]v;branch=z9hG4bKr;received=%[3]v\r\n" +
+		"Max-Forwards: 70\r\nFrom: <sip:x@%[1]s>;tag=1\r\nTo: <sip:x@%[1]s>\r\n" +
+		"Call-ID: r\r\nCSeq: 1 REGISTER\r\nPath: <sip:%[3]v;lr>\r\n" +
+		"Contact: <sip:x@%[2]v;alias=%[3]v~5060~1>\r\nContent-Length: 0\r\n\r\n"
 	_, err := fmt.Fprintf(conn, register, c.south.domain, conn.LocalAddr(), third.Address.Addr())
 	s.Must(err)
 	flow, err := server.Accept()
@@ -217,7 +233,9 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 	defer flow.Close()
 	passed := make([]byte, 2048)
 	n, err := flow.Read(passed)
-	if s.Must(err); strings.Contains(string(passed), third.Address.Addr().String()) || !strings.Contains(string(passed), fmt.Sprint("Path: <sip:", c.proxy.Address.Addr())) {
+	s.Must(err)
+	if strings.Contains(string(passed), third.Address.Addr().String()) ||
+		!strings.Contains(string(passed), fmt.Sprint("Path: <sip:", c.proxy.Address.Addr())) {
 		t.Errorf("the server gets:\n%s", passed[:n])
 	}
 }

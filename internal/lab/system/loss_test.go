@@ -27,7 +27,8 @@ func TestSpeechIsHeardThroughThirtyPerCentLoss(t *testing.T) {
 	got, _ := bob.receive(alice)
 	sent := alice.sentFrames()
 	loss, played := float64(dropped.Packets())/float64(arrived.Packets()), float64(got.Frames-got.LostFrames)/float64(sent)
-	t.Logf("%.1f %% of datagrams lost; %.1f %% of %d frames played, %d of them from repeats", 100*loss, 100*played, sent, got.RecoveredFrames)
+	t.Logf("%.1f %% of datagrams lost; %.1f %% of %d frames played, %d of them from repeats",
+		100*loss, 100*played, sent, got.RecoveredFrames)
 	// The margins are for chance, in some 500 datagrams.
 	if loss < 0.2 || played < 0.95 {
 		t.Error("want about 30 % lost, and 98 % played")

@@ -68,7 +68,9 @@ func (s *site) initialise(host *netlab.Host, users ...string) (folder string) {
 func (s *site) serveTLS(users ...string) *exchange {
 	s.Helper()
 	host := s.lab.NewHost().Plug()
-	return (&exchange{s: s, host: host, domain: "example.org", config: filepath.Join(s.initialise(host, users...), "server.toml")}).start()
+	return (&exchange{
+		s: s, host: host, domain: "example.org", config: filepath.Join(s.initialise(host, users...), "server.toml"),
+	}).start()
 }
 
 // handOut copies the files that init has written for a user to a new folder, and returns the configuration's path.
@@ -97,7 +99,8 @@ func (s *site) read(path string) string {
 func (s *site) startWith(host *netlab.Host, name, config string) *unit {
 	s.Helper()
 	s.Must(os.WriteFile(config, []byte("audio = {tones = false, period = '20ms'}\n"+s.read(config)), 0o600))
-	u := &unit{s.NewRadio(name+"@example.org", name+".wav", rigtest.Program("mcpttd"), "--config", config, "--interface", netlab.Interface, "--group", "ops",
+	u := &unit{s.NewRadio(name+"@example.org", name+".wav", rigtest.Program("mcpttd"),
+		"--config", config, "--interface", netlab.Interface, "--group", "ops",
 		"--audio-in", "none", "--audio-out", "file:"+s.Path(name+".wav")), s, host}
 	host.Do(func() error { return u.Start(s.Context(), false) })
 	rigtest.StopAtEnd(s, u.Daemon)
@@ -114,7 +117,8 @@ func (u *unit) opensWith(listener *unit) {
 	if e := listener.Expect(api.CallEstablished); e.Via != api.Server {
 		u.s.Errorf("%s's call is %+v", listener.Name, e)
 	}
-	if sent, got := u.sentFrames(), listener.Expect(api.TransmissionReceived).Transmission; got.Frames != sent || got.LostFrames > 0 {
+	if sent, got := u.sentFrames(), listener.Expect(api.TransmissionReceived).Transmission; got.Frames != sent ||
+		got.LostFrames > 0 {
 		u.s.Errorf("%s sent %d frames, and %s received %+v", u.Name, sent, listener.Name, got)
 	}
 	// The first word has two pieces, of which a stall of the machine may spoil one.

@@ -34,7 +34,8 @@ func (u *unit) losesServer(at time.Time) {
 		e = u.Expect(api.CallEnded)
 	}
 	took := e.Time.Sub(at).Round(time.Millisecond)
-	if u.s.Logf("%s's call ended after %v", u.Name, took); e.ReasonCode != "server_lost" || took > 10*time.Second {
+	u.s.Logf("%s's call ended after %v", u.Name, took)
+	if e.ReasonCode != "server_lost" || took > 10*time.Second {
 		u.s.Errorf("it ended with %+v", e)
 	}
 	u.reports(string(api.ServerUnreachable))
@@ -95,7 +96,8 @@ func TestServerReloadsInMidCall(t *testing.T) {
 		t.Errorf("of %d frames, bob received %+v", sent, got)
 	}
 	for _, u := range []*unit{alice, bob} {
-		if slices.ContainsFunc(u.Events(), func(e *api.Event) bool { return e.Event == api.CallEnded }) || strings.Count(x.Log(), `"user.registered"`) != 3 {
+		hasEnded := slices.ContainsFunc(u.Events(), func(e *api.Event) bool { return e.Event == api.CallEnded })
+		if hasEnded || strings.Count(x.Log(), `"user.registered"`) != 3 {
 			t.Errorf("%s's call has ended, or someone has had to register again", u.Name)
 		}
 	}
@@ -105,7 +107,8 @@ func TestServerThatIsWronglyConfiguredShows(t *testing.T) {
 	s := newSite(t)
 	x := s.serveTLS("alice", "bob")
 	wrongPassword, wrongCertificate := x.handOut("alice"), x.handOut("bob")
-	s.Must(os.WriteFile(wrongPassword, regexp.MustCompile(`(?m)^password = .*`).ReplaceAll([]byte(s.read(wrongPassword)), []byte("password = 'a wrong password'")), 0o600))
+	s.Must(os.WriteFile(wrongPassword, regexp.MustCompile(`(?m)^password = .*`).ReplaceAll([]byte(s.read(wrongPassword)),
+		[]byte("password = 'a wrong password'")), 0o600))
 	s.copyFile(filepath.Join(s.initialise(x.host, "bob"), "server.crt"), filepath.Join(filepath.Dir(wrongCertificate), "server.crt"))
 
 	for _, c := range []struct {

@@ -37,7 +37,8 @@ func accounts(names ...string) (toml string) {
 func (s *site) serve(host *netlab.Host, domain, toml string) *exchange {
 	s.Helper()
 	x := &exchange{s: s, host: host, domain: domain, config: s.Path(domain + ".toml")}
-	s.Must(os.WriteFile(x.config, fmt.Appendf(nil, "domain = %q\nlisten = [%q, %q]\n%s", domain, x.address("tcp"), x.address("udp"), toml), 0o600))
+	s.Must(os.WriteFile(x.config,
+		fmt.Appendf(nil, "domain = %q\nlisten = [%q, %q]\n%s", domain, x.address("tcp"), x.address("udp"), toml), 0o600))
 	s.Eventually("the server's port forwards", host.Forwarding)
 	return x.start()
 }
@@ -59,11 +60,13 @@ func (x *exchange) address(network string) string {
 
 func (x *exchange) status() (status server.Status) {
 	x.s.Helper()
-	x.s.Must(json.Unmarshal([]byte(x.host.Run("", rigtest.Program("mcptt-server"), "status", "--json", "--config", x.config)), &status))
+	printed := x.host.Run("", rigtest.Program("mcptt-server"), "status", "--json", "--config", x.config)
+	x.s.Must(json.Unmarshal([]byte(printed), &status))
 	return status
 }
 
-// startAfar starts a radio for name@domain that has a server at an address, and finds no other radio by itself. more has other keys of its file.
+// startAfar starts a radio for name@domain that has a server at an address, and finds no other
+// radio by itself. more has other keys of its file.
 func (s *site) startAfar(host *netlab.Host, name, domain, address, more string) *unit {
 	s.Helper()
 	top := fmt.Sprintf("discovery = false\nserver.address = %q\nserver.password = %q\n%s", address, passwordOf(name), more)

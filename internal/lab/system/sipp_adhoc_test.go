@@ -66,7 +66,8 @@ func (f *foreigner) isDismissed(mark, why string) {
 
 func TestSIPpIsAMemberOfAdhocCalls(t *testing.T) {
 	overBoth(t, func(s *site, network string) {
-		x := s.serve(s.lab.NewHost().Plug(), "example.org", accounts("bob", "carol")+driver+accounts("alice")+medic+"token = 'sesame'\n")
+		x := s.serve(s.lab.NewHost().Plug(), "example.org",
+			accounts("bob", "carol")+driver+accounts("alice")+medic+"token = 'sesame'\n")
 		wire := s.record(x.host)
 		bob, carol := x.join("bob", "tcp"), x.join("carol", "udp")
 		alice := x.client(network, "client-waits.xml", "adhoc-member.xml")
@@ -77,7 +78,8 @@ func TestSIPpIsAMemberOfAdhocCalls(t *testing.T) {
 		carol.joinsAdhoc()
 		ear := alice.talker()
 		bob.mcptt("ptt", "press")
-		ssrc := ear.expect("[89]2 cc 000d", fmt.Sprintf("0413 %x 000000 0502 0001 0802 .{4} 0d02 8400 0e06 (.{8}) 0000", userID("bob")))[0]
+		ssrc := ear.expect("[89]2 cc 000d",
+			fmt.Sprintf("0413 %x 000000 0502 0001 0802 .{4} 0d02 8400 0e06 (.{8}) 0000", userID("bob")))[0]
 		ear.await(ear.speech, ear.speechAt, "80 [6e]. .{4} .{8}"+ssrc+"f.+")
 		bob.mcptt("ptt", "release")
 		ear.expect("[89]5 cc 0004", "0802 .{4} 0d02 8400")
@@ -136,7 +138,8 @@ func TestSIPpMakesAnAdhocCallByList(t *testing.T) {
 		dave.ends("ended_for_all")
 		alice.reach("done")
 		x.hasInCall()
-		wire.holds("sip.Status-Code=403", "sip.Status-Code=404", "mime_multipart.header.content-type=application/resource-lists+xml", "amr.wb.toc.ft=2")
+		wire.holds("sip.Status-Code=403", "sip.Status-Code=404",
+			"mime_multipart.header.content-type=application/resource-lists+xml", "amr.wb.toc.ft=2")
 	})
 }
 
@@ -184,7 +187,8 @@ func (s *site) serveWithPartner(network, users string) (x *exchange, start func(
 	const password = "secret of two servers"
 	host := s.lab.NewHost().Plug()
 	x = s.serve(s.lab.NewHost().Plug(), "example.org",
-		users+fmt.Sprintf("[[partner]]\ndomain = 'partner.example'\naddress = '%s://%v'\npassword = %q\n", network, host.Address.Addr(), password))
+		users+fmt.Sprintf("[[partner]]\ndomain = 'partner.example'\naddress = '%s://%v'\npassword = %q\n",
+			network, host.Address.Addr(), password))
 	return x, func(main string) *adhocPartner {
 		return &adhocPartner{foreigner: s.sipp(host, role{
 			network: network, peer: x.host, main: main, called: "adhoc-partner-called.xml", login: "partner.example", password: password,
@@ -209,7 +213,9 @@ func (p *adhocPartner) isTold(flow, group, criteria string, users ...string) {
 	var notices []string
 	p.s.Eventually("SIPp has "+flow, func() bool {
 		p.reach("notice")
-		notices = slices.DeleteFunc(strings.Split(p.read("log"), "\n"), func(line string) bool { return !strings.HasPrefix(line, "notice ") })
+		notices = slices.DeleteFunc(strings.Split(p.read("log"), "\n"), func(line string) bool {
+			return !strings.HasPrefix(line, "notice ")
+		})
 		return len(notices) > p.noticed
 	})
 	if want := strings.Join([]string{"notice", group, flow, criteria, list}, " "); notices[p.noticed] != want {
@@ -255,7 +261,8 @@ func TestSIPpIsAPartnerInOurAdhocCall(t *testing.T) {
 		partner.cue("late")
 		partner.reach("done")
 		x.hasInCall()
-		wire.holds("sip.Method=MESSAGE", `xml.tag=<req-type type="Normal">`, `xml.tag=<resp-type type="Normal">`, "sip.reason_text="+endedForAll)
+		wire.holds("sip.Method=MESSAGE", `xml.tag=<req-type type="Normal">`,
+			`xml.tag=<resp-type type="Normal">`, "sip.reason_text="+endedForAll)
 	})
 }
 

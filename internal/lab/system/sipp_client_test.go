@@ -112,7 +112,8 @@ func TestSIPpUsesFirstToAnswerAliasesAndTransfer(t *testing.T) {
 		alice.reach("client-outcome.xml")
 		alice.cue("bye")
 		alice.finish()
-		wire.holds("sip.Method=SUBSCRIBE", "sip.Method=NOTIFY", "sip.Method=MESSAGE", "sip.Status-Code=300", "xml.tag=<transfer-call-outcome>")
+		wire.holds("sip.Method=SUBSCRIBE", "sip.Method=NOTIFY", "sip.Method=MESSAGE",
+			"sip.Status-Code=300", "xml.tag=<transfer-call-outcome>")
 	})
 }
 

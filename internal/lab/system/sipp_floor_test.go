@@ -81,12 +81,14 @@ func (k *talker) speaks(payloadType byte, ssrc string, listener *unit, release f
 		if i == 0 {
 			second |= 0x80 // the marker
 		}
-		k.write(k.speech, k.speechAt, fmt.Sprintf("80 %02x %04x %08x %s f14a %s 80", second, 100+i, 320*i, ssrc, strings.Repeat("5a", 30)))
+		k.write(k.speech, k.speechAt,
+			fmt.Sprintf("80 %02x %04x %08x %s f14a %s 80", second, 100+i, 320*i, ssrc, strings.Repeat("5a", 30)))
 		time.Sleep(20 * time.Millisecond)
 	}
 	release()
 	// A loaded machine makes a few too late to play.
-	if e := listener.Expect(api.TransmissionReceived); e.User != userID("alice") || e.Transmission.Frames-e.Transmission.LostFrames < frames/2 {
+	if e := listener.Expect(api.TransmissionReceived); e.User != userID("alice") ||
+		e.Transmission.Frames-e.Transmission.LostFrames < frames/2 {
 		k.s.Errorf("%d frames of alice's were received as %s's %+v", frames, e.User, e.Transmission)
 	}
 }

@@ -46,7 +46,8 @@ func TestSIPpServesARadio(t *testing.T) {
 		server.reach("cancelled")
 
 		for callee, code := range map[string]api.ReasonCode{
-			"busy": "busy", "declines": "rejected", "away": "unreachable", "barred": "not_permitted", "unknown": "unreachable", "deaf": "media_failure",
+			"busy": "busy", "declines": "rejected", "away": "unreachable", "barred": "not_permitted",
+			"unknown": "unreachable", "deaf": "media_failure",
 		} {
 			bob.dial(callee)
 			bob.ends(code)
@@ -74,7 +75,8 @@ func TestSIPpServesARadio(t *testing.T) {
 		bob.mcptt("accept")
 		bob.ends("answered_elsewhere")
 		server.reach("over")
-		wire.holds("sip.Method=INVITE", "xml.tag=<release-reason>", "rtcp.app.name=MCPT", "rtcp.app.subtype=0", "rtcp.app.subtype=10", "amr.wb.toc.ft=2")
+		wire.holds("sip.Method=INVITE", "xml.tag=<release-reason>", "rtcp.app.name=MCPT",
+			"rtcp.app.subtype=0", "rtcp.app.subtype=10", "amr.wb.toc.ft=2")
 	})
 }
 
@@ -106,11 +108,15 @@ func TestSIPpIsAPartnerServer(t *testing.T) {
 		const zoe, password = "zoe@partner.example", "secret of two servers"
 		host := s.lab.NewHost().Plug()
 		x := s.serve(s.lab.NewHost().Plug(), "example.org", accounts("bob", "carol")+
-			fmt.Sprintf("[[partner]]\ndomain = 'partner.example'\naddress = '%s://%v'\npassword = %q\n", network, host.Address.Addr(), password))
+			fmt.Sprintf("[[partner]]\ndomain = 'partner.example'\naddress = '%s://%v'\npassword = %q\n",
+				network, host.Address.Addr(), password))
 		bob := x.join("bob", "tcp")
 		partner := s.sipp(host, role{
-			network: network, peer: x.host, main: "partner-calls.xml", called: "partner-called.xml", login: "partner.example", password: password,
-			values: values{"user": zoe, "contact": "session", "service": "Asserted", "realm": "partner.example", "uri": "sip:mcptt@example.org"},
+			network: network, peer: x.host, main: "partner-calls.xml",
+			called: "partner-called.xml", login: "partner.example", password: password,
+			values: values{
+				"user": zoe, "contact": "session", "service": "Asserted", "realm": "partner.example", "uri": "sip:mcptt@example.org",
+			},
 		})
 
 		bob.calledBy(zoe, api.CallEstablished)

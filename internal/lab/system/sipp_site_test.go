@@ -136,7 +136,10 @@ func (f *foreigner) cueAbout(mark, subject string) {
 		})
 		f.s.Cleanup(func() { f.cues.Close() })
 	}
-	_, err := fmt.Fprintf(f.cues, "CUE sip:%s SIP/2.0\r\nFrom: <sip:test>\r\nTo: <sip:sipp>\r\nCall-ID: %s\r\nCSeq: 1 CUE\r\nSubject: %s\r\nContent-Length: 0\r\n\r\n", mark, call, subject)
+	_, err := fmt.Fprintf(f.cues,
+		"CUE sip:%s SIP/2.0\r\nFrom: <sip:test>\r\nTo: <sip:sipp>\r\n"+
+			"Call-ID: %s\r\nCSeq: 1 CUE\r\nSubject: %s\r\nContent-Length: 0\r\n\r\n",
+		mark, call, subject)
 	f.s.Must(err)
 }
 

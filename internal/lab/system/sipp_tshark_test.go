@@ -72,7 +72,9 @@ func (r *recording) stop() (file string, frames int) {
 	w := pcapgo.NewWriter(&capture)
 	r.s.Must(w.WriteFileHeader(1<<17, layers.LinkTypeEthernet))
 	for i, frame := range all {
-		r.s.Must(w.WritePacket(gopacket.CaptureInfo{Timestamp: time.UnixMilli(int64(10 * i)), CaptureLength: len(frame), Length: len(frame)}, frame))
+		r.s.Must(w.WritePacket(gopacket.CaptureInfo{
+			Timestamp: time.UnixMilli(int64(10 * i)), CaptureLength: len(frame), Length: len(frame),
+		}, frame))
 	}
 	file = r.s.Path("wire.pcap")
 	r.s.Must(os.WriteFile(file, capture.Bytes(), 0o600))
@@ -90,7 +92,8 @@ func (r *recording) holds(wanted ...string) {
 		}
 	}
 	argv := []string{
-		"-n", "-r", file, "-T", "fields", "-E", "aggregator=|", "--enable-heuristic", "rtcp_udp", "-o", "tcp.analyze_sequence_numbers:FALSE",
+		"-n", "-r", file, "-T", "fields", "-E", "aggregator=|",
+		"--enable-heuristic", "rtcp_udp", "-o", "tcp.analyze_sequence_numbers:FALSE",
 		"-o", "amr.mode:Wideband AMR", "-o", "amr.encoding.version:RFC 3267 BW-efficient",
 	}
 	for _, field := range fields {
@@ -109,7 +112,8 @@ func (r *recording) holds(wanted ...string) {
 		if strings.Contains(columns[3], "icmp") {
 			continue
 		}
-		if faulty := columns[0] != "" || warns(columns[1], columns[2]); faulty != (i == frames-1) || strings.HasSuffix(columns[3], "udp:data") {
+		faulty := columns[0] != "" || warns(columns[1], columns[2])
+		if faulty != (i == frames-1) || strings.HasSuffix(columns[3], "udp:data") {
 			r.s.Errorf("frame %d of %d, of which only the last is damaged: %.300s", i+1, frames, row)
 		}
 		for j, column := range columns {

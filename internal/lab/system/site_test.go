@@ -49,7 +49,8 @@ func newSiteAlone(t *testing.T) *site {
 func (s *site) within(limit time.Duration, since time.Time, what string) {
 	s.Helper()
 	took := time.Since(since).Round(time.Millisecond)
-	if s.Logf("%s after %v", what, took); took > limit {
+	s.Logf("%s after %v", what, took)
+	if took > limit {
 		s.Errorf("the limit is %v", limit)
 	}
 }
@@ -99,10 +100,13 @@ func (s *site) startOn(host *netlab.Host, name string, with setup) *unit {
 	s.Must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.tones, with.top, with.group), 0o600))
 	argv := append([]string{rigtest.Program("mcpttd"), "--config", file, "--interface", netlab.Interface}, with.flags...)
 	if with.mounts != "" {
-		argv = append([]string{"unshare", "--mount", "--propagation", "private", "sh", "-ec", with.mounts + `; exec "$@"`, "sh"}, argv...)
+		argv = append([]string{
+			"unshare", "--mount", "--propagation", "private", "sh", "-ec", with.mounts + `; exec "$@"`, "sh",
+		}, argv...)
 	}
 	u := &unit{s.NewRadio(name, name+".wav", argv...), s, host}
-	if u.Cmd.Env = append(u.Cmd.Env, with.env...); with.log != nil {
+	u.Cmd.Env = append(u.Cmd.Env, with.env...)
+	if with.log != nil {
 		u.Cmd.Stderr = with.log
 	}
 	host.Do(func() error { return u.Start(s.Context(), false) })
@@ -182,7 +186,9 @@ func (u *unit) receive(talker *unit) (sum api.Transmission, pieces int) {
 	time.Sleep(time.Second) // for the last piece to drain
 	for _, e := range u.Events() {
 		if t := e.Transmission; e.Event == api.TransmissionReceived && e.User == rigtest.ID(talker.Name) {
-			sum.Frames, sum.LostFrames, sum.RecoveredFrames = sum.Frames+t.Frames, sum.LostFrames+t.LostFrames, sum.RecoveredFrames+t.RecoveredFrames
+			sum.Frames += t.Frames
+			sum.LostFrames += t.LostFrames
+			sum.RecoveredFrames += t.RecoveredFrames
 			sum.RepairedFrames += t.RepairedFrames
 			pieces++
 		}

@@ -28,7 +28,9 @@ type soundServer struct {
 func (s *site) newSoundServer() *soundServer {
 	s.Helper()
 	testenv.NeedPrograms(s, "pulseaudio", "pactl", "pacat", "parec")
-	return &soundServer{site: s, env: []string{"PULSE_SERVER=unix:" + s.Path("sound.sock"), "HOME=" + s.Folder, "XDG_RUNTIME_DIR=" + s.Folder}}
+	return &soundServer{
+		site: s, env: []string{"PULSE_SERVER=unix:" + s.Path("sound.sock"), "HOME=" + s.Folder, "XDG_RUNTIME_DIR=" + s.Folder},
+	}
 }
 
 func (p *soundServer) command(line string, more ...string) *exec.Cmd {
@@ -42,7 +44,8 @@ func (p *soundServer) command(line string, more ...string) *exec.Cmd {
 func (p *soundServer) boot() {
 	p.Helper()
 	p.kill = p.spawn(p.command("pulseaudio -n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --disable-shm",
-		"-L", "module-null-sink sink_name=spare norewinds=1", "-L", "module-native-protocol-unix auth-anonymous=1 socket="+p.Path("sound.sock")))
+		"-L", "module-null-sink sink_name=spare norewinds=1",
+		"-L", "module-native-protocol-unix auth-anonymous=1 socket="+p.Path("sound.sock")))
 	p.Eventually("PulseAudio answers", func() bool { return p.command("pactl info").Run() == nil })
 }
 
@@ -50,7 +53,8 @@ func (p *soundServer) plug(rate, channels int) (unplug func()) {
 	p.Helper()
 	var modules []string
 	for _, name := range []string{"mouth", "ear"} {
-		const load = "pactl load-module module-null-sink sink_name=%s sink_properties=device.description=lab-%[1]s rate=%d channels=%d norewinds=1"
+		const load = "pactl load-module module-null-sink sink_name=%s sink_properties=device.description=lab-%[1]s " +
+			"rate=%d channels=%d norewinds=1"
 		index, err := p.command(fmt.Sprintf(load, name, rate, channels)).Output()
 		p.Must(err)
 		modules = append(modules, string(index))
@@ -65,7 +69,8 @@ func (p *soundServer) plug(rate, channels int) (unplug func()) {
 // startRadio names its devices, so that it can never open one of the machine's.
 func (p *soundServer) startRadio(name string) *unit {
 	p.Helper()
-	return p.startOn(p.lab.NewHost().Plug(), name, setup{env: p.env, flags: []string{"--audio-in", "lab-mouth", "--audio-out", "lab-ear"}}).online()
+	return p.startOn(p.lab.NewHost().Plug(), name,
+		setup{env: p.env, flags: []string{"--audio-in", "lab-mouth", "--audio-out", "lab-ear"}}).online()
 }
 
 // converse requires speech to pass through u's microphone and loudspeaker.

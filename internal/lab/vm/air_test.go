@@ -60,8 +60,10 @@ func (g *guest) onAir(scripts ...string) []air {
 		captured[i].frames = map[hop]int{}
 	}
 	const speech = "wlan.fc.type == 2 && frame.len > 125" // it is encrypted, so only its size tells
-	for line := range strings.Lines(onHost(g.t, "tshark", "-r", g.fetch("/run/air.pcap"), "-Y", speech+" || wlan.tim.bmapctl.multicast == 1",
-		"-T", "fields", "-E", "occurrence=f", "-e", "frame.time_epoch", "-e", "wlan.fc.type", "-e", "wlan.ta", "-e", "wlan.ra", "-e", "wlan.qos.priority")) {
+	for line := range strings.Lines(onHost(g.t, "tshark", "-r", g.fetch("/run/air.pcap"),
+		"-Y", speech+" || wlan.tim.bmapctl.multicast == 1",
+		"-T", "fields", "-E", "occurrence=f",
+		"-e", "frame.time_epoch", "-e", "wlan.fc.type", "-e", "wlan.ta", "-e", "wlan.ra", "-e", "wlan.qos.priority")) {
 		var at float64
 		var kind, priority int // a frame with no priority is sent as best effort, like one with 0
 		var from, to string

@@ -26,7 +26,8 @@ const (
 // Most of these spare the emulator work. With addresses that do not change, it translates each program only once.
 const kernelOptions = "root=/dev/vda rw console=ttyS0 quiet mac80211_hwsim.radios=10 tsc=reliable no_timer_check " +
 	"norandmaps mitigations=off cryptomgr.notests init_on_alloc=0 audit=0 " +
-	"modprobe.blacklist=kvm_amd,powernow_k8,edac_mce_amd,lpc_ich,pcspkr,qemu_fw_cfg,drm,dm_mod,fuse,loop,efi_pstore systemd.mask=systemd-rfkill.socket"
+	"modprobe.blacklist=kvm_amd,powernow_k8,edac_mce_amd,lpc_ich,pcspkr,qemu_fw_cfg,drm,dm_mod,fuse,loop,efi_pstore " +
+	"systemd.mask=systemd-rfkill.socket"
 
 // Devices for board.devices and plug. Each is pulled by its id.
 const (
@@ -73,7 +74,8 @@ func boot(t *testing.T, b board) *guest {
 // refusals counts the system calls of mcpttd and mcptt-server that were refused since it was last asked, by their numbers.
 func (g *guest) refusals() string {
 	g.t.Helper()
-	return g.run("cd /sys/kernel/tracing; grep -q 1 events/raw_syscalls/sys_exit/enable; grep -o 'NR .*' trace | sort | uniq -c; : >trace")
+	return g.run("cd /sys/kernel/tracing; grep -q 1 events/raw_syscalls/sys_exit/enable; " +
+		"grep -o 'NR .*' trace | sort | uniq -c; : >trace")
 }
 
 func start(t *testing.T, drive string, b board) *guest {
@@ -83,7 +85,8 @@ func start(t *testing.T, drive string, b board) *guest {
 	g, kernel := &guest{t: t, folder: folder, share: filepath.Join(folder, "share")}, cmp.Or(b.kernel, "6.1")
 	must(t, os.Mkdir(g.share, 0o755))
 	g.argv = []string{
-		"-nic", "none", "-nodefaults", "-display", "none", "-machine", "q35,sata=off,smbus=off,i8042=off", "-accel", "tcg,thread=multi", "-smp", "2", "-m", "1536",
+		"-nic", "none", "-nodefaults", "-display", "none", "-machine", "q35,sata=off,smbus=off,i8042=off",
+		"-accel", "tcg,thread=multi", "-smp", "2", "-m", "1536",
 		"-kernel", filepath.Join(image, "kernel-"+kernel), "-initrd", filepath.Join(image, "initrd-"+kernel),
 		"-append", kernelOptions + " modules_load=" + strings.Join(b.modules, ","),
 		"-drive", "format=raw,if=virtio,cache=unsafe,file=" + drive,
@@ -108,7 +111,8 @@ func (g *guest) powerOn() {
 	// sessions first, so QEMU gets one of its own. Without root it runs at the usual priority.
 	const ahead = `{ echo -7 >/proc/self/autogroup; renice -n -7 $$; } >/dev/null 2>&1; exec "$0" "$@"`
 	cmd := exec.Command("sh", append([]string{"-c", ahead, emulator}, g.argv...)...)
-	cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL} // a test that times out runs no clean-up
+	// a test that times out runs no clean-up
+	cmd.Stderr, cmd.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL}
 	must(g.t, cmd.Start())
 	g.process, g.exited = cmd.Process, make(chan struct{})
 	go func() {
@@ -151,7 +155,8 @@ func (g *guest) end() {
 		console, _ := os.ReadFile(filepath.Join(g.folder, "console")) // it may be all that there is
 		g.t.Logf("the guest's console:\n%s", console)
 		if g.agent != nil {
-			journal, _, err := g.agent.execute("journalctl --boot --no-hostname --output short-monotonic | grep -v -e qemu-ga -e '^ ' | tail -n 300\n" +
+			journal, _, err := g.agent.execute("journalctl --boot --no-hostname --output short-monotonic | " +
+				"grep -v -e qemu-ga -e '^ ' | tail -n 300\n" +
 				"grep sys_exit /sys/kernel/tracing/trace | tail")
 			g.t.Logf("the guest's journal:\n%s%v", journal, err)
 		}
@@ -240,7 +245,8 @@ func (g *guest) pull(device string) {
 	must(g.t, g.machine.monitor("device_del "+id))
 }
 
-// subtest runs a part of a test on the same guest. One that is cut short leaves the guest in no known state, and ends the whole test.
+// subtest runs a part of a test on the same guest. One that is cut short leaves the
+// guest in no known state, and ends the whole test.
 func (g *guest) subtest(name string, part func(t *testing.T)) {
 	whole, finished := g.t, false
 	passed := whole.Run(name, func(t *testing.T) {
@@ -248,7 +254,8 @@ func (g *guest) subtest(name string, part func(t *testing.T)) {
 		part(t)
 		finished = true
 	})
-	if g.t = whole; !passed && !finished {
+	g.t = whole
+	if !passed && !finished {
 		whole.FailNow()
 	}
 }

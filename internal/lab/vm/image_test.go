@@ -29,7 +29,8 @@ var (
 
 func TestMain(m *testing.M) {
 	var err error
-	if scratch, err = os.MkdirTemp("", "mcptt-vm-"); err != nil {
+	scratch, err = os.MkdirTemp("", "mcptt-vm-")
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

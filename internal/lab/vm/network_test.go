@@ -10,7 +10,9 @@ import (
 )
 
 // The Wi-Fi radios, by the machine that has each. The service has the first, under NetworkManager.
-var wifiRadios = map[string]int{"ap": 1, "ap2": 2, "bob": 3, "carol": 4, "phone": 5, "alice": 6, "relay1": 7, "relay2": 8, "dave": 9}
+var wifiRadios = map[string]int{
+	"ap": 1, "ap2": 2, "bob": 3, "carol": 4, "phone": 5, "alice": 6, "relay1": 7, "relay2": 8, "dave": 9,
+}
 
 // hardwareAddress is that of a machine's wlan0.
 func hardwareAddress(machine string) string {
@@ -25,7 +27,8 @@ func inside(machine, script string) string {
 func (g *guest) addMachines(names ...string) {
 	g.t.Helper()
 	for _, name := range names {
-		g.run(fmt.Sprintf("ip netns add %s; iw phy phy%d set netns name %[1]s; ip -netns %[1]s link set wlan%[2]d name wlan0", name, wifiRadios[name]))
+		g.run(fmt.Sprintf("ip netns add %s; iw phy phy%d set netns name %[1]s; ip -netns %[1]s link set wlan%[2]d name wlan0",
+			name, wifiRadios[name]))
 	}
 }
 
@@ -54,7 +57,8 @@ func (g *guest) newAccessPoint() *accessPoint {
 
 func (ap *accessPoint) serve(device, settings string) {
 	ap.g.t.Helper()
-	const network = "bridge=br0\nssid=field\nhw_mode=g\nchannel=6\nieee80211n=1\nwpa=2\nwpa_key_mgmt=WPA-PSK\nrsn_pairwise=CCMP\nwpa_psk=" + networkKey + "\n"
+	const network = "bridge=br0\nssid=field\nhw_mode=g\nchannel=6\nieee80211n=1\n" +
+		"wpa=2\nwpa_key_mgmt=WPA-PSK\nrsn_pairwise=CCMP\nwpa_psk=" + networkKey + "\n"
 	ap.g.write("/run/"+device+".conf", "interface="+device+"\n"+network+settings)
 	ap.g.background("hostapd-"+device, "ip netns exec ap hostapd /run/"+device+".conf")
 }
@@ -76,7 +80,8 @@ func (ap *accessPoint) admit(names ...string) {
 	g.t.Helper()
 	g.addMachines(names...)
 	for _, name := range names {
-		g.write("/run/"+name+".conf", fmt.Sprintf("ctrl_interface=/run/wpa-%s\nfreq_list=2437\nnetwork={\nssid=\"field\"\npsk=%s\n}\n", name, networkKey))
+		g.write("/run/"+name+".conf",
+			fmt.Sprintf("ctrl_interface=/run/wpa-%s\nfreq_list=2437\nnetwork={\nssid=\"field\"\npsk=%s\n}\n", name, networkKey))
 		g.background("wpa-"+name, fmt.Sprintf("ip netns exec %s wpa_supplicant -i wlan0 -c /run/%[1]s.conf", name))
 		g.run(inside(name, fmt.Sprintf("ip address add 10.77.0.%d/24 dev wlan0\n", wifiRadios[name])+
 			fieldTest.section(g.t, "Setting a network up for multicast").code(g.t, "iw dev wlan0 set power_save")))

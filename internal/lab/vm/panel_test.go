@@ -83,7 +83,8 @@ func wiring(t *testing.T, alice, bob *station) {
 
 	// A short press stays one, though the daemon stands still from before the release until after the hold.
 	button, daemon := "$(echo "+pin(t, "Emergency button")+")/pull", "$(systemctl show --property MainPID --value mcpttd)"
-	g.run("b=" + button + " d=" + daemon + "; echo pull-down >$b; sleep 0.4; kill -STOP $d; echo pull-up >$b; sleep 2.5; kill -CONT $d; sleep 1")
+	g.run("b=" + button + " d=" + daemon + "; echo pull-down >$b; sleep 0.4; kill -STOP $d; " +
+		"echo pull-up >$b; sleep 2.5; kill -CONT $d; sleep 1")
 	if alerts := alice.status().Alerts; len(alerts) > 0 {
 		t.Errorf("a short press has raised %+v", alerts)
 	}
@@ -127,7 +128,8 @@ func listedSettings(t *testing.T, g *guest) {
 }
 
 func toggles(t *testing.T, g *guest, bob *station) {
-	panel := replaced(t, replaced(t, reference.section(t, "`[panel]`").toml(t, 1), "Headset", keyboardName), "KEY_MICMUTE", "KEY_MUTE")
+	panel := replaced(t, replaced(t, reference.section(t, "`[panel]`").toml(t, 1), "Headset", keyboardName),
+		"KEY_MICMUTE", "KEY_MUTE")
 	alice := g.service(onLoopback + panel)
 	talk := func() {
 		t.Helper()

@@ -14,7 +14,8 @@ func (g *guest) checkRanks(network string, talker, listener *station, forwarders
 		do("upgrade imminent-peril")+do(say+"ops"),
 		do("upgrade emergency")+do(say+"ops")+do("downgrade"),
 		do(say+listener.name),
-		do("upgrade emergency "+listener.name+" || "+talker.client+" private --emergency "+listener.name)+do(say+listener.name)+do("hangup "+listener.name),
+		do("upgrade emergency "+listener.name+" || "+talker.client+" private --emergency "+listener.name)+
+			do(say+listener.name)+do("hangup "+listener.name),
 	)
 	for _, a := range captured {
 		t.Log(a.frames)

@@ -40,7 +40,8 @@ func call[Result, Arguments any](c *channel, command string, arguments Arguments
 			Return *Result
 			Error  *struct{ Desc string }
 		}
-		switch err = c.replies.Decode(&reply); {
+		err = c.replies.Decode(&reply)
+		switch {
 		case reply.Error != nil:
 			err = fmt.Errorf("%s: %s", command, reply.Error.Desc)
 		case reply.Return != nil:
@@ -70,7 +71,8 @@ func (c *channel) execute(script string) (output string, status int, err error) 
 	for began := time.Now(); err == nil; {
 		time.Sleep(min(pollInterval+time.Since(began)/6, 10*pollInterval)) // asking costs the guest time too
 		var state outcome
-		if state, err = call[outcome](c, "guest-exec-status", started); state.Exited {
+		state, err = call[outcome](c, "guest-exec-status", started)
+		if state.Exited {
 			return string(state.Output), state.ExitCode + state.Signal, nil
 		}
 		if time.Since(began) > bootPatience {

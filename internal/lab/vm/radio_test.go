@@ -46,7 +46,8 @@ func (g *guest) peer(name, command string) *station {
 	if _, status := g.try("test -e /run/netns/" + name); status == 0 {
 		command = "ip netns exec " + name + " " + command
 	}
-	g.background("radio-"+name, fmt.Sprintf("env HOME=/root %s --socket /run/%s.sock --audio-in none --audio-out file:%s", command, name, s.recording()))
+	g.background("radio-"+name,
+		fmt.Sprintf("env HOME=/root %s --socket /run/%s.sock --audio-in none --audio-out file:%s", command, name, s.recording()))
 	return s.follow()
 }
 
@@ -105,7 +106,9 @@ func (s *station) awaitHealth(want ...string) {
 	}()
 	s.g.await(fmt.Sprintf("%s to have the health codes %q", s.name, want), func() bool {
 		health = s.status().Health
-		return len(health) == len(want) && !slices.ContainsFunc(health, func(h api.Health) bool { return !slices.Contains(want, string(h.Code)) })
+		return len(health) == len(want) && !slices.ContainsFunc(health, func(h api.Health) bool {
+			return !slices.Contains(want, string(h.Code))
+		})
 	})
 }
 

@@ -19,7 +19,8 @@ func TestServerAsAService(t *testing.T) {
 	g.asUser(setUp.commands(t, 0))
 
 	g.run(`cd /etc/mcptt-server/radios; install -o pi alice.toml server.crt /home/pi
-		sed -i 's/^#interface.*/interface = "lo"/; s/^#in = .*/in = "none"/; s|^#out = .*|out = "file:` + recording + `"|' ` + configFile)
+		sed -i 's/^#interface.*/interface = "lo"/; s/^#in = .*/in = "none"/; ` +
+		`s|^#out = .*|out = "file:` + recording + `"|' ` + configFile)
 	g.asUser(setUp.commands(t, 1))
 	alice := g.runningService()
 	bob := g.peer("bob", "mcpttd --config /etc/mcptt-server/radios/bob.toml --interface lo --group night")

@@ -38,10 +38,12 @@ func reloadAndWatchdog(t *testing.T, g *guest) {
 // keepsFiles has the service speak from a file, record and capture.
 func keepsFiles(t *testing.T, g *guest) {
 	const recording = "/var/lib/mcptt/heard.wav"
-	g.write("/etc/systemd/system/mcpttd.service.d/override.conf", guide.section(t, "The service and its files").all(t, "(?s)```ini\n(.*?)```")[0])
+	g.write("/etc/systemd/system/mcpttd.service.d/override.conf",
+		guide.section(t, "The service and its files").all(t, "(?s)```ini\n(.*?)```")[0])
 	g.run("systemctl daemon-reload; install -m 644 " + g.phrase("mayday") + " /var/lib/mcptt/")
 	bob := g.peer("bob", "mcpttd --user bob --group ops --interface lo")
-	alice := g.service(replaced(t, onLoopback, "in = 'none', out = 'none'", "in = 'file:/var/lib/mcptt/mayday.wav', out = 'file:"+recording+"'"))
+	alice := g.service(replaced(t, onLoopback, "in = 'none', out = 'none'",
+		"in = 'file:/var/lib/mcptt/mayday.wav', out = 'file:"+recording+"'"))
 	g.carries(recording, "reply", bob.say)
 	g.until(alice.client + " ptt press")
 	g.awaitSpeech(bob.recording(), "mayday")

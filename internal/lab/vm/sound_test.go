@@ -66,7 +66,9 @@ func (s *soundBench) working() api.AudioStatus {
 func (s *soundBench) awaitFault(code, words string) {
 	s.t.Helper()
 	s.await(fmt.Sprintf("%s with %q", code, words), func() bool {
-		return slices.ContainsFunc(s.alice.status().Health, func(h api.Health) bool { return string(h.Code) == code && strings.Contains(h.Text, words) })
+		return slices.ContainsFunc(s.alice.status().Health, func(h api.Health) bool {
+			return string(h.Code) == code && strings.Contains(h.Text, words)
+		})
 	})
 }
 
@@ -85,7 +87,9 @@ func (s *soundBench) cardNumber(id string) int {
 // kernelPeriod returns, in milliseconds, the period of a card's stream, such as "pcm0p".
 func (s *soundBench) kernelPeriod(card, stream string) float64 {
 	s.t.Helper()
-	return s.number(fmt.Sprintf(`awk '/^rate/ {r = $2} /^period_size/ {printf "%%.1f", 1000 * $2 / r}' /proc/asound/%s/%s/sub0/hw_params`, card, stream))
+	return s.number(fmt.Sprintf(`awk '/^rate/ {r = $2} /^period_size/ {printf "%%.1f", 1000 * $2 / r}' `+
+		`/proc/asound/%s/%s/sub0/hw_params`,
+		card, stream))
 }
 
 const daemonFolder = "/proc/$(systemctl show --property MainPID --value mcpttd)"
@@ -111,7 +115,8 @@ func (s *soundBench) namesAndPeriods(t *testing.T) {
 		{"plughw:CARD=Loopback,DEV=0", headset, "hw:CARD=Audio", "20ms", 20, 20},
 		{fmt.Sprintf(":%d,0", s.cardNumber(dummyCard)), dummyCard, fmt.Sprintf("hw:%d,0", s.cardNumber(usbCard)), "10ms", 10, 10},
 		{"sysdefault:CARD=Dummy", dummyCard, "desk", "15ms", 15, 15},
-		{"default", map[bool]string{true: headset, false: dummyCard}[s.cardNumber(headset) < s.cardNumber(dummyCard)], "default", "40ms", 40, 40},
+		{"default", map[bool]string{true: headset, false: dummyCard}[s.cardNumber(headset) < s.cardNumber(dummyCard)],
+			"default", "40ms", 40, 40},
 	} {
 		s.configure(c.in, c.out, c.period)
 		shown := s.working()
@@ -127,7 +132,8 @@ func (s *soundBench) namesAndPeriods(t *testing.T) {
 	}
 	devices := ask[[]audio.Device](s.alice, "devices")
 	devices = slices.DeleteFunc(devices, func(d audio.Device) bool { return !strings.Contains(d.Name, "QEMU") })
-	if want := (audio.Device{Name: "QEMU USB Audio, USB Audio", ID: "hw:CARD=Audio,DEV=0", Backend: "ALSA"}); len(devices) != 1 || devices[0] != want {
+	if want := (audio.Device{Name: "QEMU USB Audio, USB Audio", ID: "hw:CARD=Audio,DEV=0", Backend: "ALSA"}); len(devices) != 1 ||
+		devices[0] != want {
 		t.Errorf("the USB card is listed as %+v", devices)
 	}
 }
@@ -154,7 +160,8 @@ func (s *soundBench) cardsThatDoNotOpen(t *testing.T) {
 
 // readyLight returns whether the light stays on, for longer than a blink.
 func (s *soundBench) readyLight() bool {
-	return !strings.Contains(s.run("for i in {1..15}; do cat /sys/devices/platform/gpio-sim.0/gpiochip*/sim_gpio5/value; sleep 0.1; done"), "0")
+	return !strings.Contains(s.run("for i in {1..15}; do "+
+		"cat /sys/devices/platform/gpio-sim.0/gpiochip*/sim_gpio5/value; sleep 0.1; done"), "0")
 }
 
 func (s *soundBench) pulledAtRest(t *testing.T) {
@@ -165,14 +172,17 @@ func (s *soundBench) pulledAtRest(t *testing.T) {
 	s.await("the ready light", s.readyLight)
 
 	s.pullDummy()
-	if s.alice.awaitHealth("audio_in"); s.readyLight() {
+	s.alice.awaitHealth("audio_in")
+	if s.readyLight() {
 		t.Error("the light says ready without a microphone")
 	}
 	s.pull(usbLoudspeaker)
 	s.alice.awaitHealth("audio_in", "audio_out")
 	findings := ask[doctor.Report](s.alice, "doctor").Findings
 	for _, code := range []string{"audio_in", "audio_out"} {
-		if !slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Code == code && strings.Contains(f.Text, "plug it in") }) {
+		if !slices.ContainsFunc(findings, func(f doctor.Finding) bool {
+			return f.Code == code && strings.Contains(f.Text, "plug it in")
+		}) {
 			t.Errorf("the doctor misses %s: %+v", code, findings)
 		}
 	}
@@ -252,7 +262,8 @@ func (s *soundBench) sharedCard(t *testing.T) {
 	}
 	s.run("systemctl stop other")
 	// dmix tries to hand root's semaphore and memory to the audio group, and does without. That refusal is the kernel's.
-	s.run("systemctl stop mcpttd; for call in shmctl semctl; do systemctl show --value --property SystemCallFilter mcpttd | grep -qw $call; done")
+	s.run("systemctl stop mcpttd; " +
+		"for call in shmctl semctl; do systemctl show --value --property SystemCallFilter mcpttd | grep -qw $call; done")
 	for line := range strings.Lines(s.refusals()) {
 		if !strings.Contains(line, "NR 31 ") && !strings.Contains(line, "NR 66 ") {
 			t.Errorf("the sandbox refused %s", line)

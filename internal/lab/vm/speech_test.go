@@ -39,7 +39,9 @@ func (g *guest) listen() string {
 	g.t.Helper()
 	const file = "/run/headset.wav"
 	g.try("systemctl stop listener; rm -f " + file)
-	g.background("listener", "arecord --quiet --buffer-time 2000000 --period-time 100000 --duration 300 --format S16_LE --rate 16000 --device "+headsetUser+" "+file)
+	g.background("listener",
+		"arecord --quiet --buffer-time 2000000 --period-time 100000 --duration 300 "+
+			"--format S16_LE --rate 16000 --device "+headsetUser+" "+file)
 	g.until("test $(stat --format %s " + file + ") -gt 44")
 	return file
 }
@@ -77,7 +79,8 @@ func (g *guest) carries(recording, phrase string, say func(phrase string)) {
 	for try := 1; try <= mostTries; try++ {
 		say(phrase)
 		for range looks {
-			if share = g.heard(recording, phrase); share >= enoughHeard {
+			share = g.heard(recording, phrase)
+			if share >= enoughHeard {
 				g.t.Logf("%s has %.0f %% of %q at try %d", recording, 100*share, phrase, try)
 				return
 			}

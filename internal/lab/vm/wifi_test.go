@@ -76,7 +76,9 @@ func (g *guest) testMeshes() {
 		g.run(inside("alice", "ping -c 3 -i 0.2 -W 1 -L -t 255 -I bat0 224.0.0.1 || true"))
 		g.until(inside("dave", "nstat -as IcmpInEchos | grep Echos"))
 		alice, dave := radios()
-		g.capturesAgree(func() { g.carries(dave.recording(), "mayday", alice.say) }, tap{"alice", "bat0"}, tap{"alice", "mesh0"}, monitor)
+		g.capturesAgree(func() {
+			g.carries(dave.recording(), "mayday", alice.say)
+		}, tap{"alice", "bat0"}, tap{"alice", "mesh0"}, monitor)
 		g.checkRanks("batman-adv", alice, dave, "relay1", "relay2")
 	})
 }
@@ -89,10 +91,12 @@ func fieldTools(t *testing.T, g *guest, bob *station) {
 		}
 		return len(wanted) == 0
 	})
-	if links := ask[survey.Result](bob, "survey --duration 2s").Links; len(links) != 2 || links[0].Lost == links[0].Sent || links[1].Lost == links[1].Sent {
+	if links := ask[survey.Result](bob, "survey --duration 2s").Links; len(links) != 2 ||
+		links[0].Lost == links[0].Sent || links[1].Lost == links[1].Sent {
 		t.Errorf("the survey's links: %+v", links)
 	}
-	if said := g.capture(func() { g.until(inside("bob", "ping -c 3 -i 0.2 -W 1 10.77.0.254")) }, monitor)[0]; !strings.Contains(said, "WPA") {
+	ping := func() { g.until(inside("bob", "ping -c 3 -i 0.2 -W 1 10.77.0.254")) }
+	if said := g.capture(ping, monitor)[0]; !strings.Contains(said, "WPA") {
 		t.Errorf("of an encrypted capture, decode says %q", said)
 	}
 	g.run(bob.insist("call"))
@@ -101,7 +105,8 @@ func fieldTools(t *testing.T, g *guest, bob *station) {
 
 	mending := fieldTest.section(t, "4. Mend it, and repeat the test from a script")
 	g.write("/root/check.mcptt", mending.all(t, "(?s)```\n(.*?)```")[0])
-	g.until("cd /root; " + replaced(t, replaced(t, mending.commands(t, 0), "/run/mcptt/control.sock", "/run/bob.sock"), "/tmp/dave.sock", "/run/carol.sock"))
+	g.until("cd /root; " + replaced(t, replaced(t, mending.commands(t, 0), "/run/mcptt/control.sock", "/run/bob.sock"),
+		"/tmp/dave.sock", "/run/carol.sock"))
 }
 
 // roaming moves first the listener and then the talker to a second access point, within one press.
@@ -110,19 +115,23 @@ func roaming(t *testing.T, ap *accessPoint) {
 	g.rememberNetwork()
 	g.awaitNetwork()
 	must(t, wav.WriteFile(filepath.Join(g.share, "long.wav"), slices.Repeat(demo.Speech("reply"), 30)))
-	alice := g.service("profile = 'slow-wifi'\ntimers.T206 = '5m'\n" + replaced(t, replaced(t, onLoopback, "'lo'", "'wlan0'"), "in = 'none'", "in = 'file:/share/long.wav'"))
+	onWiFi := replaced(t, onLoopback, "'lo'", "'wlan0'")
+	alice := g.service("profile = 'slow-wifi'\ntimers.T206 = '5m'\n" +
+		replaced(t, onWiFi, "in = 'none'", "in = 'file:/share/long.wav'"))
 	alice.awaitHealth()
 	carol := g.laptop("carol")
 	g.run("iw phy phy2 set netns name ap")
 	ap.serve("wlan2", g.apSettings())
 	roam := func(control, link string) {
 		second := hardwareAddress("ap2")
-		g.until(link + " | grep -q " + second + " || { " + control + " scan freq=2437; sleep 0.5; " + control + " roam " + second + "; sleep 1; false; }")
+		g.until(link + " | grep -q " + second +
+			" || { " + control + " scan freq=2437; sleep 0.5; " + control + " roam " + second + "; sleep 1; false; }")
 	}
 
 	g.run(alice.insist("ptt press"))
 	carol.expect(api.FloorTaken)
-	if ports := g.run(inside("ap", "bridge mdb show")); !strings.Contains(ports, "port wlan0 grp 239.") || strings.Contains(ports, "port wlan2 grp 239.") {
+	if ports := g.run(inside("ap", "bridge mdb show")); !strings.Contains(ports, "port wlan0 grp 239.") ||
+		strings.Contains(ports, "port wlan2 grp 239.") {
 		t.Fatalf("the bridge must know listeners only at the first access point:\n%s", ports)
 	}
 	roam("ip netns exec carol wpa_cli -p /run/wpa-carol", "ip netns exec carol iw dev wlan0 link")
@@ -137,7 +146,8 @@ func roaming(t *testing.T, ap *accessPoint) {
 		}
 	}
 
-	fix := replaced(t, guide.section(t, "Wi-Fi settings").code(t, "nmcli connection modify"), "NAME wifi.bssid MAC", "field wifi.bssid "+hardwareAddress("ap"))
+	fix := replaced(t, guide.section(t, "Wi-Fi settings").code(t, "nmcli connection modify"),
+		"NAME wifi.bssid MAC", "field wifi.bssid "+hardwareAddress("ap"))
 	g.run(fix + "; nmcli connection up field; iw dev wlan0 link | grep " + hardwareAddress("ap"))
 	g.run("iw dev wlan0 set power_save on")
 	alice.awaitFinding("power_saving")
@@ -145,7 +155,8 @@ func roaming(t *testing.T, ap *accessPoint) {
 	ap.awaitStations()
 }
 
-// dozing goes by the air alone. The doctor tells held multicast by the milliseconds between frames, which an emulator does not keep.
+// dozing goes by the air alone. The doctor tells held multicast by the milliseconds
+// between frames, which an emulator does not keep.
 func dozing(t *testing.T, ap *accessPoint, bob *station) {
 	g := ap.g
 	g.run(inside("ap", fieldTest.section(t, "An access point").code(t, "ip link set br0")))
