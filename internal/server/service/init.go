@@ -4,7 +4,9 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
+	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -21,10 +23,15 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server/config"
 )
 
+// This file is "mcptt-server init", which writes all that a new server and its radios need.
+
+// plan is the command's arguments.
 type plan struct {
-	domain, address, public string
-	port                    uint16
-	users                   []string
+	domain  string
+	address string // to listen at
+	public  string // the name or address by which radios reach the server, if that is another
+	port    uint16
+	users   []string
 }
 
 func initCommand(path *string) *cobra.Command {
@@ -35,107 +42,177 @@ func initCommand(path *string) *cobra.Command {
 
 Beside the configuration it makes server.crt, server.key and a folder "radios", with one file for each user:
 the lines for that user's radio, with a password of its own. It writes over nothing.`,
-		Example: "  mcptt-server init --config server.toml --domain example.org --address 192.0.2.9 alice bob\n  sudo mcptt-server init --address 10.0.0.5 --public radio.example.org alice bob",
-		RunE: func(_ *cobra.Command, users []string) error {
+		Example: `  mcptt-server init --config server.toml --domain example.org --address 192.0.2.9 alice bob
+  sudo mcptt-server init --address 10.0.0.5 --public radio.example.org alice bob`,
+		RunE: func(c *cobra.Command, users []string) error {
+			p.domain = strings.ToLower(strings.TrimSpace(p.domain))
+			p.public = strings.ToLower(strings.TrimSpace(p.public))
 			for _, list := range users {
 				p.users = append(p.users, strings.FieldsFunc(list, func(r rune) bool { return r == ',' })...)
 			}
-			return p.write(*path)
+			return p.write(*path, c.OutOrStdout())
 		},
 	}
 	c.Flags().StringVar(&p.address, "address", "", "this machine's `IP` address to listen at")
 	c.Flags().Uint16Var(&p.port, "port", 5061, "the `port` for TLS")
-	c.Flags().StringVar(&p.domain, "domain", "mcptt.local", "the `domain` of the users' IDs; the default is that of a radio with a bare name")
+	c.Flags().StringVar(&p.domain, "domain", "mcptt.local",
+		"the `domain` of the users' IDs; the default is that of a radio with a bare name")
 	c.Flags().StringVar(&p.public, "public", "", "the `name or IP` address by which radios reach it, if that is another")
 	return c
 }
 
+// newFile is a file to be written. Its name is relative to the configuration's folder.
 type newFile struct {
 	name    string
 	content []byte
 	secret  bool
 }
 
-const certificateName, keyName, radiosFolder = "server.crt", "server.key", "radios"
+const (
+	certificateName = "server.crt"
+	keyName         = "server.key"
+	radiosFolder    = "radios"
+)
 
+// serverTemplate takes the lines of the domain, the address, the two files' names and the users.
+const serverTemplate = `# Read again by "mcptt-server reload". server.md, among the package's documents, has every key.
+%slisten = [%s]
+certificate_file = %s
+key_file = %s
+%s`
+
+// radioTemplate takes the certificate's name, the user, the server's address, the password and that name again, quoted.
+const radioTemplate = `# For this user's radio alone, with %s beside it. Its other settings go above [server].
+user = %s
+
+[server]
+address = %s
+password = %s
+ca_file = %s
+`
+
+// quoted returns a value as a TOML string.
 func quoted(value string) string {
 	line, _ := toml.Marshal(map[string]string{"v": value}) // text always has a form
 	return strings.TrimSpace(strings.TrimPrefix(string(line), "v = "))
 }
 
-// files returns the configuration first.
-func (p *plan) files(name string) ([]newFile, error) {
+// files returns all that is to be written. configName is the name of the server's own file.
+func (p *plan) files(configName string) ([]newFile, error) {
 	ip, err := netip.ParseAddr(strings.TrimSpace(p.address))
 	if err != nil || ip.IsUnspecified() || ip.IsMulticast() {
 		return nil, errors.New(`give --address with the IP address of this machine that radios are to reach; "ip address" lists them`)
-	} else if len(p.users) == 0 {
+	}
+	if len(p.users) == 0 {
 		return nil, errors.New("name the users, as in: mcptt-server init --address 192.0.2.9 alice bob")
 	}
-	p.domain, p.public = strings.ToLower(strings.TrimSpace(p.domain)), strings.ToLower(strings.TrimSpace(p.public))
-	listen := "tls://" + netip.AddrPortFrom(ip, p.port).String()
-	reached, hosts, public := listen, []string{ip.String()}, ""
-	if p.public != "" {
-		reached, hosts = fmt.Sprintf("tls://%s:%d", p.public, p.port), append(hosts, p.public)
-		if outer, err := netip.ParseAddr(p.public); err == nil {
-			reached, public = "tls://"+netip.AddrPortFrom(outer, p.port).String(), "public_address = "+quoted(p.public)+"\n"
-		}
+	listen := netip.AddrPortFrom(ip, p.port)
+	userLines, radioFiles, err := p.accounts(p.addressForRadios(listen))
+	if err != nil {
+		return nil, err
 	}
-	var users strings.Builder
-	var files []newFile
-	for _, typed := range p.users {
-		id, err := ident.ParseIn(typed, p.domain)
-		if err != nil {
-			return nil, err
-		}
-		password := quoted(rand.Text())
-		fmt.Fprintf(&users, "\n[[user]]\nid = %s\npassword = %s\n", quoted(id), password)
-		files = append(files, newFile{filepath.Join(radiosFolder, strings.ReplaceAll(ident.UserPart(id), "/", "_")+".toml"), fmt.Appendf(nil,
-			"# For this user's radio alone, with %s beside it. Its other settings go above [server].\nuser = %s\n\n[server]\naddress = %s\npassword = %s\nca_file = %s\n",
-			certificateName, quoted(id), quoted(reached), password, quoted(certificateName)), true})
+	domainLines := "domain = " + quoted(p.domain) + "\n"
+	if _, err := netip.ParseAddr(p.public); err == nil {
+		domainLines += "public_address = " + quoted(p.public) + "\n"
 	}
-	plain := fmt.Sprintf("domain = %s\n%s", quoted(p.domain), public)
-	if _, err := config.Parse("", fmt.Sprintf("%slisten = ['tcp://%v']\n%s", plain, netip.AddrPortFrom(ip, p.port), &users)); err != nil {
+	// The check listens by TCP, since TLS would need the certificate to be written already.
+	if _, err := config.Parse("", fmt.Sprintf("%slisten = ['tcp://%v']\n%s", domainLines, listen, userLines)); err != nil {
 		bad, _ := errors.AsType[*tomlfile.Error](err)
 		return nil, errors.New(bad.Reason)
 	}
+
+	hosts := []string{ip.String()}
+	if p.public != "" {
+		hosts = append(hosts, p.public)
+	}
 	certificate, key, err := selfsigned.New("mcptt-server for "+p.domain, hosts)
-	content := fmt.Appendf(nil, "# Read again by \"mcptt-server reload\". server.md, among the package's documents, has every key.\n%slisten = [%s]\ncertificate_file = %s\nkey_file = %s\n%s",
-		plain, quoted(listen), quoted(certificateName), quoted(keyName), &users)
+	if err != nil {
+		return nil, err
+	}
+	content := fmt.Appendf(nil, serverTemplate,
+		domainLines, quoted("tls://"+listen.String()), quoted(certificateName), quoted(keyName), userLines)
 	return append([]newFile{
-		{name, content, true}, {certificateName, certificate, false}, {keyName, key, true}, {filepath.Join(radiosFolder, certificateName), certificate, false},
-	}, files...), err
+		{name: configName, content: content, secret: true},
+		{name: certificateName, content: certificate},
+		{name: keyName, content: key, secret: true},
+		{name: filepath.Join(radiosFolder, certificateName), content: certificate},
+	}, radioFiles...), nil
 }
 
-func (p *plan) write(path string) error {
+// addressForRadios returns the server's address as the radios' files have it.
+func (p *plan) addressForRadios(listen netip.AddrPort) string {
+	if p.public == "" {
+		return "tls://" + listen.String()
+	}
+	return "tls://" + net.JoinHostPort(p.public, fmt.Sprint(p.port))
+}
+
+// accounts makes up a password for each user. It returns the server's [[user]] tables, and each radio's file.
+func (p *plan) accounts(serverAddress string) (userLines string, radioFiles []newFile, _ error) {
+	var lines strings.Builder
+	for _, typed := range p.users {
+		id, err := ident.ParseIn(typed, p.domain)
+		if err != nil {
+			return "", nil, err
+		}
+		password := quoted(rand.Text())
+		fmt.Fprintf(&lines, "\n[[user]]\nid = %s\npassword = %s\n", quoted(id), password)
+		content := fmt.Appendf(nil, radioTemplate,
+			certificateName, quoted(id), quoted(serverAddress), password, quoted(certificateName))
+		radioFiles = append(radioFiles, newFile{
+			name:    filepath.Join(radiosFolder, strings.ReplaceAll(ident.UserPart(id), "/", "_")+".toml"),
+			content: content,
+			secret:  true,
+		})
+	}
+	return lines.String(), radioFiles, nil
+}
+
+// write writes the configuration at path and the other files beside it, and says what to do next. It writes over nothing.
+func (p *plan) write(path string, out io.Writer) error {
 	folder := filepath.Dir(path)
 	files, err := p.files(filepath.Base(path))
 	if err != nil {
 		return err
 	}
 	for _, f := range files {
-		if _, err := os.Lstat(filepath.Join(folder, f.name)); err == nil {
-			return fmt.Errorf(`%s exists, and nothing is written over; to add a user, add a [[user]] and run "mcptt-server reload"`, filepath.Join(folder, f.name))
+		name := filepath.Join(folder, f.name)
+		if _, err := os.Lstat(name); err == nil {
+			return fmt.Errorf(`%s exists, and nothing is written over; to add a user, add a [[user]] and run "mcptt-server reload"`, name)
 		}
 	}
-	err = errors.Join(os.MkdirAll(folder, 0o755), os.MkdirAll(filepath.Join(folder, radiosFolder), 0o700))
-	for i := 0; err == nil && i < len(files); i++ {
-		if err = files[i].create(folder); err != nil {
-			for _, f := range files[:i] {
-				_ = os.Remove(filepath.Join(folder, f.name)) // the first error is the one to tell
-			}
-		}
-	}
+	err = createAll(folder, files)
 	if errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("%s cannot be written by this user; use sudo, or name another file with --config", folder)
-	} else if err != nil {
+	}
+	if err != nil {
 		return failure{err, exitFailed}
 	}
-	_, err = fmt.Printf("Wrote %s, %s and %s.\nCopy each user's file from %s to that user's radio, with %[2]s. Then start the server.\n",
+	_, err = fmt.Fprintf(out,
+		"Wrote %s, %s and %s.\nCopy each user's file from %s to that user's radio, with %[2]s. Then start the server.\n",
 		text.Safe(path), certificateName, keyName, text.Safe(filepath.Join(folder, radiosFolder)))
 	return err
 }
 
-// create lets a secret be read by the folder's group only if the folder hands that down, as the package's does for the service.
+// createAll writes the files into a folder. If one fails, those before it are removed again.
+func createAll(folder string, files []newFile) error {
+	err := errors.Join(os.MkdirAll(folder, 0o755), os.MkdirAll(filepath.Join(folder, radiosFolder), 0o700))
+	if err != nil {
+		return err
+	}
+	for i, f := range files {
+		if err := f.create(folder); err != nil {
+			for _, written := range files[:i] {
+				_ = os.Remove(filepath.Join(folder, written.name)) // the first error is the one to tell
+			}
+			return err
+		}
+	}
+	return nil
+}
+
+// create writes a file that must not exist. The folder's group may read a secret only if the folder hands its group down,
+// as the Debian package's folder does for the service.
 func (f *newFile) create(folder string) error {
 	mode := os.FileMode(0o644)
 	if info, err := os.Stat(folder); f.secret && err == nil && info.Mode()&fs.ModeSetgid != 0 {

@@ -23,12 +23,28 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server/config"
 )
 
+// service is a running server, and what joins it to the machine.
 type service struct {
-	path   string
-	cfg    atomic.Pointer[config.Settings]
-	log    *logging.Log
-	loop   *eventloop.Loop
-	server *server.Server
+	path string // of the configuration
+	// cfg is also read outside the loop, for the certificate of each TLS connection.
+	cfg       atomic.Pointer[config.Settings]
+	log       *logging.Log
+	loop      *eventloop.Loop
+	server    *server.Server // only for use on the loop
+	followers followers
+}
+
+// newService returns a service that has no server yet.
+func newService(path string, cfg *config.Settings) *service {
+	s := &service{path: path, log: logging.New(cfg.LogLevel)}
+	s.cfg.Store(cfg)
+	fireTimers := func(now time.Duration) {
+		for s.loop.Clock.Step(now) {
+			continue
+		}
+	}
+	s.loop = eventloop.New(fireTimers, func() {})
+	return s
 }
 
 // goodbyeTime lets the BYEs go out, and their answers come.
@@ -42,14 +58,8 @@ func run(ctx context.Context, path string, cfg *config.Settings) error {
 	reloads := make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
 
-	s := &service{path: path, log: logging.New(cfg.LogLevel)}
+	s := newService(path, cfg)
 	defer s.log.Close()
-	s.cfg.Store(cfg)
-	s.loop = eventloop.New(func(now time.Duration) {
-		for s.loop.Clock.Step(now) {
-			continue
-		}
-	}, func() {})
 	defer s.loop.Stop()
 	media, err := sipnet.NewMedia(s.loop, cfg.MediaPorts[0], cfg.MediaPorts[1])
 	if err != nil {
@@ -58,31 +68,42 @@ func run(ctx context.Context, path string, cfg *config.Settings) error {
 	defer media.Shutdown()
 	network := sipnet.New(s.loop)
 	defer network.Shutdown()
-	s.server = server.New(cfg, server.Host{Clock: &s.loop.Clock, Rand: eventloop.NewRand(), Transport: network, OpenPorts: media.Open, Report: s.report})
+	s.server = server.New(cfg, server.Host{
+		Clock: &s.loop.Clock, Rand: eventloop.NewRand(), Transport: network, OpenPorts: media.Open, Report: s.report,
+	})
 	network.Handler = s.server
 	for _, l := range cfg.Listen {
-		if err := network.Listen(l.Network, l.At, func() *tls.Certificate { return s.cfg.Load().Certificate }); errors.Is(err, syscall.EADDRNOTAVAIL) {
-			return failure{fmt.Errorf("cannot listen at %v: this machine has no such address; behind NAT, listen at its own and set public_address", l), exitFailed}
-		} else if err != nil {
-			return failure{fmt.Errorf("cannot listen at %v: %w", l, err), exitFailed}
+		err := network.Listen(l.Network, l.At, func() *tls.Certificate { return s.cfg.Load().Certificate })
+		if err != nil {
+			return listenFailure(l, err)
 		}
 	}
-	if listener, err := s.serveControl(); err != nil {
-		s.log.Warn().Err(err).Msg("status and reload cannot be asked for")
+	control, err := s.serveControl()
+	if err != nil {
+		s.log.Warn().Err(err).Msg("status, events and reload cannot be asked for")
 	} else {
-		defer listener.Close()
+		defer control.Close()
 	}
 	s.warn(cfg.Warnings)
 	s.log.Info().Str("domain", cfg.Domain).Str("listen", fmt.Sprint(cfg.Listen)).Str("version", version.String()).Msg("ready")
 
-	s.loop.Attend(ctx, reloads, func() { _, _ = s.reload() }, func(err error) { s.log.Warn().Err(err).Msg("cannot reach the service manager") })
-	s.with(s.server.Close)
+	reload := func() { _, _ = s.reload() } // it logs its own outcome
+	s.loop.Attend(ctx, reloads, reload, func(err error) { s.log.Warn().Err(err).Msg("cannot reach the service manager") })
+	s.onLoop(s.server.Close)
 	time.Sleep(goodbyeTime)
 	s.log.Info().Msg("stopped")
 	return nil
 }
 
-func (s *service) with(event func()) {
+func listenFailure(at config.Listener, err error) error {
+	if errors.Is(err, syscall.EADDRNOTAVAIL) {
+		err = errors.New("this machine has no such address; behind NAT, listen at its own and set public_address")
+	}
+	return failure{fmt.Errorf("cannot listen at %v: %w", at, err), exitFailed}
+}
+
+// onLoop runs a function as one event of the server's loop.
+func (s *service) onLoop(event func()) {
 	s.loop.Lock()
 	defer s.loop.Unlock()
 	event()
@@ -94,34 +115,51 @@ func (s *service) warn(warnings []string) {
 	}
 }
 
+// report takes an event of the server's, on the loop, for the log and for "mcptt-server events". Neither can keep it waiting.
 func (s *service) report(e server.Event) {
+	s.followers.publish(e)
 	level := zerolog.InfoLevel
 	if e.Name.NeedsAttention() {
 		level = zerolog.WarnLevel
 	}
-	if line := s.log.Line(level, string(e.Name)); line != nil {
-		if line.Str("event", string(e.Name)); e.User != "" {
-			line.Str("user", e.User)
-		}
-		line.Msg(e.Text)
+	line := s.log.Line(level, string(e.Name))
+	if line == nil {
+		return
 	}
+	line.Str("event", string(e.Name))
+	if e.User != "" {
+		line.Str("user", e.User)
+	}
+	line.Msg(e.Text)
 }
 
-// reload logs its outcome too. After an error the old configuration stays in use.
-func (s *service) reload() (warnings []string, err error) {
+// loadNext reads the configuration again. What a running server cannot change is an error, or is kept with a warning.
+func (s *service) loadNext() (*config.Settings, error) {
 	next, err := load(s.path)
-	if now := s.cfg.Load(); err == nil && (next.Domain != now.Domain || next.Service != now.Service || !slices.Equal(next.Listen, now.Listen)) {
-		err = errors.New("a change of domain, service or listen needs a restart")
-	} else if err == nil && (next.MediaPorts != now.MediaPorts || next.LogLevel != now.LogLevel) {
-		next.MediaPorts, next.LogLevel = now.MediaPorts, now.LogLevel
+	if err != nil {
+		return nil, err
+	}
+	now := s.cfg.Load()
+	if next.Domain != now.Domain || next.Service != now.Service || !slices.Equal(next.Listen, now.Listen) {
+		return nil, errors.New("a change of domain, service or listen needs a restart")
+	}
+	if next.MediaPorts != now.MediaPorts || next.LogLevel != now.LogLevel {
+		next.MediaPorts = now.MediaPorts
+		next.LogLevel = now.LogLevel
 		next.Warnings = append(next.Warnings, "a change of media_ports or log_level takes effect at the next restart")
 	}
+	return next, nil
+}
+
+// reload gives the server its configuration anew, and logs the outcome. After an error the old configuration stays in use.
+func (s *service) reload() (warnings []string, err error) {
+	next, err := s.loadNext()
 	if err != nil {
 		err = fmt.Errorf("the old configuration stays in use: %w", err)
 		s.log.Error().Msg(text.Safe(err.Error()))
 		return nil, err
 	}
-	s.with(func() {
+	s.onLoop(func() {
 		s.cfg.Store(next)
 		s.server.Reload(next)
 	})

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 
@@ -20,14 +19,16 @@ func statusCommand(path *string) *cobra.Command {
 	c := &cobra.Command{
 		Use: "status", Short: "Show the users, calls and partners of a running server", Args: cobra.NoArgs,
 		Example: "  mcptt-server status --config server.toml\n  sudo mcptt-server status --json | jq .calls",
-		RunE: func(*cobra.Command, []string) error {
-			status, err := ask(*path, question{})
+		RunE: func(c *cobra.Command, _ []string) error {
+			x, err := ask(*path, question{})
 			if err != nil {
 				return err
-			} else if asJSON {
-				return json.NewEncoder(os.Stdout).Encode(status)
 			}
-			_, err = fmt.Print(describe(status))
+			defer x.Close()
+			if asJSON {
+				return json.NewEncoder(c.OutOrStdout()).Encode(x.status)
+			}
+			_, err = fmt.Fprint(c.OutOrStdout(), describeStatus(x.status))
 			return err
 		},
 	}
@@ -35,30 +36,52 @@ func statusCommand(path *string) *cobra.Command {
 	return c
 }
 
-func describe(s *server.Status) string {
-	words, when := render.Words, render.When
-	var page render.Sections
+// describeStatus returns the page that "mcptt-server status" prints.
+func describeStatus(s *server.Status) string {
 	var users, calls, partners, dropped []string
 	for _, u := range s.Users {
-		users = append(users, words(", ", u.ID, words(" by ", u.Address, string(u.Transport)), when(u.Transport == "", "not connected"),
-			when(!u.Authorised, "not authorised"), when(len(u.Aliases) > 0, "as "+strings.Join(u.Aliases, " and ")), render.Location(u.Location)))
+		users = append(users, describeUser(u))
 	}
 	for _, c := range s.Calls {
-		calls = append(calls, words("; ",
-			words(" ", when(c.Keyed, "keyed"), when(c.RaisedBy != nil, "EMERGENCY"), c.Kind, when(c.Duplex, "duplex"))+": "+strings.Join(c.Users, ", "),
-			when(c.Criteria != "", "chosen by "+c.Criteria), when(c.Ringing != nil, "calling "+strings.Join(c.Ringing, ", ")), when(c.Talker != "", c.Talker+" is talking"),
-			when(c.RaisedBy != nil, "raised by "+strings.Join(c.RaisedBy, " and ")), when(c.ControlledBy != "", "controlled by "+c.ControlledBy)))
+		calls = append(calls, describeCall(c))
 	}
 	for _, p := range s.Partners {
-		partners = append(partners, words(", ", p.Domain, p.Address, cmp.Or(p.Trouble, when(p.Connected, "connected"), "not needed yet")))
+		state := cmp.Or(p.Trouble, render.When(p.Connected, "connected"), "not needed yet")
+		partners = append(partners, render.Words(", ", p.Domain, p.Address, state))
 	}
 	for _, reason := range slices.Sorted(maps.Keys(s.Dropped)) {
 		dropped = append(dropped, fmt.Sprint(reason, " ", s.Dropped[reason]))
 	}
-	page.Add("Server", fmt.Sprintf("%s at %s; %d of %d users are registered", s.Domain, strings.Join(s.Listen, " "), len(s.Users), s.Accounts), nil)
+	summary := fmt.Sprintf("%s at %s; %d of %d users are registered",
+		s.Domain, strings.Join(s.Listen, " "), len(s.Users), s.Accounts)
+	var page render.Sections
+	page.Add("Server", summary, nil)
 	page.Add("Users", "none", users)
 	page.Add("Calls", "none", calls)
 	page.Add("Partners", "", partners)
 	page.Add("Dropped", strings.Join(dropped, ", "), nil)
 	return render.Table(page)
+}
+
+func describeUser(u server.UserStatus) string {
+	return render.Words(", ",
+		u.ID,
+		render.Words(" by ", u.Address, string(u.Transport)),
+		render.When(u.Transport == "", "not connected"),
+		render.When(!u.Authorised, "not authorised"),
+		render.When(len(u.Aliases) > 0, "as "+strings.Join(u.Aliases, " and ")),
+		render.Location(u.Location))
+}
+
+func describeCall(c server.CallStatus) string {
+	kind := render.Words(" ",
+		render.When(c.Keyed, "keyed"), render.When(c.RaisedBy != nil, "EMERGENCY"), c.Kind, render.When(c.Duplex, "duplex"))
+	return render.Words("; ",
+		kind+": "+strings.Join(c.Users, ", "),
+		render.When(c.Criteria != "", "chosen by "+c.Criteria),
+		render.When(c.Ringing != nil, "calling "+strings.Join(c.Ringing, ", ")),
+		render.When(c.Talker != "", c.Talker+" is talking"),
+		render.When(c.RaisedBy != nil, "raised by "+strings.Join(c.RaisedBy, " and ")),
+		render.When(c.AbandonedBy != nil, strings.Join(c.AbandonedBy, " and ")+" hung up"),
+		render.When(c.ControlledBy != "", "controlled by "+c.ControlledBy))
 }

@@ -1,4 +1,9 @@
-// Package body is what MCPTT's SIP messages carry (TS 24.379 annex F), to and from bytes.
+// Package body is what MCPTT's SIP messages carry (TS 24.379 annex F), to and from bytes. Radio and server both use it.
+//
+// Parts is the whole body of one message: Marshal writes it and Parse reads it. Each kind of part has a file of its own.
+// The session description stays text in Parts, and ParseMedia reads that when a call needs it.
+//
+// Reading is lenient about how other makers spell things, and strict about sizes. Writing escapes all that a user has typed.
 package body
 
 import (
@@ -25,9 +30,10 @@ const (
 	TypeRoster   = "application/conference-info+xml"
 )
 
+// maxParts is the most parts that a multipart body may have.
 const maxParts = 8
 
-// Parts is the body of one message. What is zero is absent.
+// Parts is the body of one message. A field that is zero is an absent part.
 type Parts struct {
 	SDP      string
 	Info     Info
@@ -68,7 +74,7 @@ func (p *Parts) parts() (all []part) {
 	return all
 }
 
-// Marshal returns one part as itself, and several as multipart/mixed.
+// Marshal returns a body with one part as that part alone, and a body with several as multipart/mixed.
 func (p *Parts) Marshal() (contentType string, content []byte) {
 	all := p.parts()
 	switch len(all) {
@@ -77,7 +83,8 @@ func (p *Parts) Marshal() (contentType string, content []byte) {
 	case 1:
 		return all[0].mediaType, all[0].content
 	}
-	// A delimiter begins a line, and no text of a user's does: XML escapes line ends, and an SDP has none inside a value.
+	// A fixed boundary is safe. A delimiter must begin a line, and no text of a user's does: XML escapes line ends,
+	// and an SDP has none inside a value.
 	const boundary = "mcptt-part"
 	var out bytes.Buffer
 	w := multipart.NewWriter(&out)
@@ -107,25 +114,31 @@ func Parse(contentType string, content []byte) (p Parts, _ error) {
 		err = p.read(mediaType, content)
 		return p, err
 	}
-	r := multipart.NewReader(bytes.NewReader(content), parameters["boundary"])
-	for range maxParts + 1 {
+	return parseMultipart(multipart.NewReader(bytes.NewReader(content), parameters["boundary"]))
+}
+
+func parseMultipart(r *multipart.Reader) (p Parts, _ error) {
+	for range maxParts + 1 { // the last round finds the end
 		next, err := r.NextRawPart()
 		if err == io.EOF { //nolint:errorlint // a body that is cut short wraps it
 			return p, nil
-		} else if err != nil {
-			return Parts{}, err
-		}
-		if content, err = io.ReadAll(next); err == nil {
-			mediaType, _, _ = mime.ParseMediaType(next.Header.Get("Content-Type")) // a part without one is plain text
-			err = p.read(mediaType, content)
 		}
 		if err != nil {
+			return Parts{}, err
+		}
+		content, err := io.ReadAll(next)
+		if err != nil {
+			return Parts{}, err
+		}
+		mediaType, _, _ := mime.ParseMediaType(next.Header.Get("Content-Type")) // a part without a type is plain text
+		if err := p.read(mediaType, content); err != nil {
 			return Parts{}, err
 		}
 	}
 	return Parts{}, errors.New("the body has too many parts")
 }
 
+// read takes one part into its field.
 func (p *Parts) read(mediaType string, content []byte) (err error) {
 	switch mediaType {
 	case typeSDP:

@@ -11,39 +11,56 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
-const offer = "v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\nm=audio 20000 RTP/AVP 8 99\r\ni=speech\r\na=rtpmap:99 AMR-WB/16000/1\r\na=ssrc:77 cname:x\r\n" +
-	"m=application 20002 udp MCPTT\r\na=fmtp:MCPTT MCPTT mc_queueing;mc_priority=5; mc_implicit_request;mc_floor_ssrc=1111;mc_new\r\nm=video 20004 RTP/AVP 31\r\n"
+const offer = "v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\n" +
+	"m=audio 20000 RTP/AVP 8 99\r\ni=speech\r\na=rtpmap:99 AMR-WB/16000/1\r\na=ssrc:77 cname:x\r\n" +
+	"m=application 20002 udp MCPTT\r\n" +
+	"a=fmtp:MCPTT MCPTT mc_queueing;mc_priority=5; mc_implicit_request;mc_floor_ssrc=1111;mc_new\r\n" +
+	"m=video 20004 RTP/AVP 31\r\n"
 
-// foreign has what other makers' bodies have: a leading line end, prefixes, another order, bare values and parts that we do not know.
-const foreign = "\r\n--b 1\r\nContent-Type: application/SDP\r\n\r\n" + offer + "\r\n--b 1\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml; charset=utf-8\r\n\r\n" +
+// foreign has what other makers' bodies have: a leading line end, prefixes, another order, bare values and unknown parts.
+const foreign = "\r\n--b 1\r\nContent-Type: application/SDP\r\n\r\n" + offer +
+	"\r\n--b 1\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml; charset=utf-8\r\n\r\n" +
 	"\ufeff" + `<?xml version="1.0"?><m:mcpttinfo xmlns:m="urn:3gpp:ns:mcpttInfo:1.0"><m:mcptt-Params>
 	<m:emergency-ind><m:mcpttBoolean> 1 </m:mcpttBoolean></m:emergency-ind><m:session-type>private</m:session-type>
 	<m:mcptt-calling-user-id>SIP:Ann@Example.ORG</m:mcptt-calling-user-id><!-- a comment --><m:mc-org>x</m:mc-org>
-	<m:anyExt><m:functional-alias-URI type="Normal"><m:mcpttURI>sip:duty@example.org</m:mcpttURI></m:functional-alias-URI></m:anyExt>
-	</m:mcptt-Params></m:mcpttinfo>` + "\r\n--b 1\r\nContent-Type: image/png\r\n\r\nx\r\n--b 1\r\nContent-Type: application/resource-lists+xml\r\n\r\n" +
-	`<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list><list><entry uri="sip:bob@example.org"/></list></list></resource-lists>` + "\r\n--b 1--"
+	<m:anyExt><m:functional-alias-URI type="Normal">
+	<m:mcpttURI>sip:duty@example.org</m:mcpttURI></m:functional-alias-URI></m:anyExt>
+	</m:mcptt-Params></m:mcpttinfo>` + "\r\n--b 1\r\nContent-Type: image/png\r\n\r\nx" +
+	"\r\n--b 1\r\nContent-Type: application/resource-lists+xml\r\n\r\n" +
+	`<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists">` +
+	`<list><list><entry uri="sip:bob@example.org"/></list></list></resource-lists>` + "\r\n--b 1--"
 
 func TestAnotherMakersBodyIsRead(t *testing.T) {
 	got, err := Parse(`Multipart/Mixed; boundary="b 1"`, []byte(foreign))
-	want := Parts{SDP: offer, List: []string{"sip:bob@example.org"}, Info: Info{SessionType: Private, Emergency: True, CallingUser: "sip:Ann@example.org", CallingAlias: "sip:duty@example.org"}}
+	want := Parts{SDP: offer, List: []string{"sip:bob@example.org"}, Info: Info{
+		SessionType: Private, Emergency: True, CallingUser: "sip:Ann@example.org", CallingAlias: "sip:duty@example.org",
+	}}
 	if diff := cmp.Diff(want, got); err != nil || diff != "" {
 		t.Fatal(err, diff)
 	}
 	m, err := ParseMedia(got.SDP)
-	if err != nil || len(m.Formats) != 1 || m.Formats[0].PayloadType != 99 || !m.Queueing || m.Priority != 5 || !m.ImplicitRequest || m.FloorSSRC != 1111 || m.SSRC != 77 {
+	if err != nil || len(m.Formats) != 1 || m.Formats[0].PayloadType != 99 ||
+		!m.Queueing || m.Priority != 5 || !m.ImplicitRequest || m.FloorSSRC != 1111 || m.SSRC != 77 {
 		t.Fatalf("%+v, %v", m, err)
 	}
 	m.Answers = true
-	if answer := m.SDP(); !strings.HasSuffix(answer, "m=application 20002 udp MCPTT\r\na=fmtp:MCPTT mc_queueing;mc_priority=5;mc_implicit_request;mc_ssrc=77;mc_floor_ssrc=1111\r\nm=video 0 RTP/AVP 31\r\n") {
+	const ending = "m=application 20002 udp MCPTT\r\n" +
+		"a=fmtp:MCPTT mc_queueing;mc_priority=5;mc_implicit_request;mc_ssrc=77;mc_floor_ssrc=1111\r\nm=video 0 RTP/AVP 31\r\n"
+	if answer := m.SDP(); !strings.HasSuffix(answer, ending) {
 		t.Error(answer)
 	}
 }
 
 func TestInfoIsWrittenInTheSchemasOrder(t *testing.T) {
-	p := Parts{Info: Info{ClientID: "urn:uuid:1", Emergency: False, RequestURI: "sip:b@x", SessionType: Private, ReleaseReason: ReleaseExpiry}}
-	const want = `<?xml version="1.0" encoding="UTF-8"?>` + "\r\n" + `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><session-type>private</session-type>` +
-		`<mcptt-request-uri type="Normal"><mcpttURI>sip:b@x</mcpttURI></mcptt-request-uri><emergency-ind type="Normal"><mcpttBoolean>false</mcpttBoolean></emergency-ind>` +
-		`<mcptt-client-id type="Normal"><mcpttString>urn:uuid:1</mcpttString></mcptt-client-id><anyExt><release-reason>private-call-expiry</release-reason></anyExt></mcptt-Params></mcpttinfo>`
+	p := Parts{Info: Info{
+		ClientID: "urn:uuid:1", Emergency: False, RequestURI: "sip:b@x", SessionType: Private, ReleaseReason: ReleaseExpiry,
+	}}
+	const want = `<?xml version="1.0" encoding="UTF-8"?>` + "\r\n" +
+		`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><session-type>private</session-type>` +
+		`<mcptt-request-uri type="Normal"><mcpttURI>sip:b@x</mcpttURI></mcptt-request-uri>` +
+		`<emergency-ind type="Normal"><mcpttBoolean>false</mcpttBoolean></emergency-ind>` +
+		`<mcptt-client-id type="Normal"><mcpttString>urn:uuid:1</mcpttString></mcptt-client-id>` +
+		`<anyExt><release-reason>private-call-expiry</release-reason></anyExt></mcptt-Params></mcpttinfo>`
 	if contentType, got := p.Marshal(); contentType != typeInfo || string(got) != want {
 		t.Errorf("%s\n%s", contentType, got)
 	}
@@ -52,7 +69,10 @@ func TestInfoIsWrittenInTheSchemasOrder(t *testing.T) {
 func TestUsersTextStaysText(t *testing.T) {
 	const id = `sip:a"/><entry/uri="sip:b&amp;'%s%@example.org`
 	const text = "</mcpttString>]]>\r\n--mcptt-part\r\nContent-Type: application/sdp\r\n\r\n%"
-	want := Parts{Info: Info{CallingUser: id, AccessToken: text, ReleaseReason: text}, List: []string{id}, Settings: &Settings{ClientID: text}, Aliases: &Aliases{User: id, ClientID: text, IDs: []string{id}, Request: text}}
+	want := Parts{
+		Info: Info{CallingUser: id, AccessToken: text, ReleaseReason: text}, List: []string{id},
+		Settings: &Settings{ClientID: text}, Aliases: &Aliases{User: id, ClientID: text, IDs: []string{id}, Request: text},
+	}
 	got, err := Parse(want.Marshal())
 	if diff := cmp.Diff(want, got); err != nil || diff != "" {
 		t.Error(err, diff)
@@ -64,9 +84,13 @@ func TestPositions(t *testing.T) {
 	for _, c := range []struct {
 		latitude, longitude float64
 		north, east         int
-	}{{45, 90, 4194304, 4194304}, {-45, -90, 12582912, 12582912}, {90, 180, 8388607, 8388608}, {0, -0.00001, 0, 16777215}, {-33.918, 18.423, 11549994, 858574}} {
+	}{
+		{45, 90, 4194304, 4194304}, {-45, -90, 12582912, 12582912}, {90, 180, 8388607, 8388608},
+		{0, -0.00001, 0, 16777215}, {-33.918, 18.423, 11549994, 858574},
+	} {
 		contentType, content := (&Parts{Location: &api.Location{Latitude: c.latitude, Longitude: c.longitude}}).Marshal()
-		if want := fmt.Sprintf(`<threebytes>%d</threebytes></longitude><latitude type="Normal"><threebytes>%d<`, c.east, c.north); !strings.Contains(string(content), want) {
+		want := fmt.Sprintf(`<threebytes>%d</threebytes></longitude><latitude type="Normal"><threebytes>%d<`, c.east, c.north)
+		if !strings.Contains(string(content), want) {
 			t.Errorf("%v: %s", c, content)
 		}
 		got, _ := Parse(contentType, content)
@@ -102,7 +126,8 @@ func TestBodiesPastALimitAreRefused(t *testing.T) {
 		{"multipart/mixed;boundary=b", "--b\r\n\r\ncut short", "EOF"},
 		{"", "x", "Content-Type"},
 	} {
-		if _, err := Parse(c.contentType, []byte(c.content)); (err == nil) != (c.refusal == "") || err != nil && !strings.Contains(err.Error(), c.refusal) {
+		_, err := Parse(c.contentType, []byte(c.content))
+		if (err == nil) != (c.refusal == "") || err != nil && !strings.Contains(err.Error(), c.refusal) {
 			t.Errorf("%.60s: %v, not %q", c.content, err, c.refusal)
 		}
 	}
@@ -111,8 +136,11 @@ func TestBodiesPastALimitAreRefused(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(`multipart/mixed;boundary="b 1"`, []byte(foreign))
 	for _, p := range []Parts{
-		{Location: &api.Location{Latitude: 1, Longitude: 2}}, {Settings: &Settings{"x", true}}, {Aliases: &Aliases{IDs: []string{"sip:a@b"}, Confirmed: true}},
-		{Roster: &Roster{Criteria: "tag:x", Participants: []api.Participant{{ID: "sip:a@b", State: api.Gone, Reason: "left", ReasonCode: api.AbsenceLeft}}}},
+		{Location: &api.Location{Latitude: 1, Longitude: 2}}, {Settings: &Settings{"x", true}},
+		{Aliases: &Aliases{IDs: []string{"sip:a@b"}, Confirmed: true}},
+		{Roster: &Roster{Criteria: "tag:x", Participants: []api.Participant{
+			{ID: "sip:a@b", State: api.Gone, Reason: "left", ReasonCode: api.AbsenceLeft},
+		}}},
 		{Info: Info{RequestType: Forward + "-request", ForwardingTarget: "sip:a@b"}},
 	} {
 		contentType, content := p.Marshal()
@@ -120,9 +148,10 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, contentType string, content []byte) {
 		first, err := Parse(contentType, content)
-		if first.SDP = ""; err != nil { // a description is written afresh, never passed on
+		if err != nil {
 			return
 		}
+		first.SDP = "" // a description is written afresh, never passed on
 		if again, err := Parse(first.Marshal()); err != nil || !cmp.Equal(first, again) {
 			t.Fatal(err, cmp.Diff(first, again))
 		}
@@ -138,7 +167,9 @@ func FuzzParseMedia(f *testing.F) {
 		}
 		first.Origin = first.Address
 		written := first.SDP()
-		if again, err := ParseMedia(written); len(written) <= maxSDP && (err != nil || again.Address != first.Address || again.FloorPort != first.FloorPort) || strings.Contains(written, "\n--") {
+		again, err := ParseMedia(written)
+		differs := err != nil || again.Address != first.Address || again.FloorPort != first.FloorPort
+		if len(written) <= maxSDP && differs || strings.Contains(written, "\n--") {
 			t.Fatalf("%v: %q", err, written)
 		}
 	})

@@ -14,30 +14,47 @@ type Roster struct {
 	// Criteria is the conference's subject.
 	Criteria string
 	Version  uint32
-	// Continues says that it adds to the one before.
+	// Continues says that this page adds to the page before.
 	Continues    bool
 	Participants []api.Participant
 }
 
-// pageSize is in octets of IDs and reasons, and leaves room in a message for their markup and its escapes.
-const pageSize, entrySize = 12000, 40
+// A page is full at pageSize. An entry counts as the octets of its ID and its reason, plus entrySize, plus absenceSize if it
+// has a reason code. That leaves room in a SIP message for the markup, and for escapes.
+const (
+	pageSize    = 12000
+	entrySize   = 40
+	absenceSize = 30
+)
 
-// Pages splits it into documents that each fit a message, and numbers them from its version on.
+// Pages splits the roster into at least one document, each of which fits a message. They are numbered from its version on.
 func (r Roster) Pages() (pages []*Roster) {
-	for rest := r.Participants; pages == nil || len(rest) > 0; {
-		count := 0
-		for size := 0; count < len(rest) && size < pageSize; count++ {
-			size += entrySize + len(rest[count].ID) + len(rest[count].Reason)
-			if rest[count].ReasonCode != "" {
-				size += absenceSize
-			}
-		}
+	rest := r.Participants
+	for pages == nil || len(rest) > 0 {
+		count := countForPage(rest)
 		page := r
-		page.Version, page.Continues = r.Version+uint32(len(pages)), r.Continues || pages != nil
-		page.Participants, rest = rest[:count], rest[count:]
+		page.Version = r.Version + uint32(len(pages))
+		page.Continues = r.Continues || pages != nil
+		page.Participants = rest[:count]
 		pages = append(pages, &page)
+		rest = rest[count:]
 	}
 	return pages
+}
+
+// countForPage returns how many of the first participants fill a page.
+func countForPage(participants []api.Participant) int {
+	size := 0
+	for i, p := range participants {
+		if size >= pageSize {
+			return i
+		}
+		size += entrySize + len(p.ID) + len(p.Reason)
+		if p.ReasonCode != "" {
+			size += absenceSize
+		}
+	}
+	return len(participants)
 }
 
 var endpointStates = map[api.Presence]string{api.In: "connected", api.Invited: "alerting", api.Gone: "disconnected"}
@@ -47,13 +64,16 @@ func (r *Roster) marshal() []byte {
 	if r.Continues {
 		state = "partial"
 	}
-	d := newDocument().put(`<conference-info xmlns="urn:ietf:params:xml:ns:conference-info" entity="%" state="%" version="%">`, r.Group, state, strconv.FormatUint(uint64(r.Version), 10))
+	version := strconv.FormatUint(uint64(r.Version), 10)
+	d := newDocument().put(`<conference-info xmlns="urn:ietf:params:xml:ns:conference-info"`)
+	d.put(` entity="%" state="%" version="%">`, r.Group, state, version)
 	if r.Criteria != "" {
 		d.put("<conference-description><subject>%</subject></conference-description>", r.Criteria)
 	}
 	d.put(`<users state="%">`, state)
 	for _, p := range r.Participants {
-		if d.put(`<user entity="%"><endpoint><status>%</status>`, p.ID, endpointStates[p.State]); p.Reason != "" {
+		d.put(`<user entity="%"><endpoint><status>%</status>`, p.ID, endpointStates[p.State])
+		if p.Reason != "" {
 			d.put("<disconnection-info><reason>%</reason></disconnection-info>", p.Reason)
 		}
 		if p.ReasonCode != "" {
@@ -69,31 +89,39 @@ func parseRoster(content []byte) (*Roster, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Roster{Group: root.attribute("entity"), Criteria: root.first("subject").value(), Version: number(root.attribute("version")), Continues: root.attribute("state") == "partial"}
+	r := &Roster{
+		Group:     root.attribute("entity"),
+		Criteria:  root.first("subject").value(),
+		Version:   number(root.attribute("version")),
+		Continues: root.attribute("state") == "partial",
+	}
 	users := root.all("user")
 	ids, err := parseIDs(users, "entity")
 	for i, id := range ids {
-		p := api.Participant{ID: id, State: api.In, Reason: users[i].first("reason").value()}
-		switch status := users[i].first("status").value(); {
-		case slices.Contains([]string{"disconnected", "disconnecting"}, status) || users[i].attribute("state") == "deleted":
-			p.State = api.Gone
-		case slices.Contains([]string{"alerting", "pending", "dialing-out", "dialing-in"}, status):
-			p.State = api.Invited
-		}
-		p.ReasonCode = api.ReasonCode(users[i].first(absenceElement).value())
-		if p.ReasonCode == "" && p.State == api.Gone {
-			p.ReasonCode = absenceOf(p.Reason)
-		}
-		r.Participants = append(r.Participants, p)
+		r.Participants = append(r.Participants, parseParticipant(id, users[i]))
 	}
 	return r, err
+}
+
+func parseParticipant(id string, user *node) api.Participant {
+	p := api.Participant{ID: id, State: api.In, Reason: user.first("reason").value()}
+	switch status := user.first("status").value(); {
+	case slices.Contains([]string{"disconnected", "disconnecting"}, status) || user.attribute("state") == "deleted":
+		p.State = api.Gone
+	case slices.Contains([]string{"alerting", "pending", "dialing-out", "dialing-in"}, status):
+		p.State = api.Invited
+	}
+	p.ReasonCode = api.ReasonCode(user.first(absenceElement).value())
+	if p.ReasonCode == "" && p.State == api.Gone {
+		p.ReasonCode = absenceOf(p.Reason)
+	}
+	return p
 }
 
 // Our element in an <endpoint>, which has a participant's reason code. RFC 4575 allows extensions only in another namespace.
 const (
 	absenceElement     = "x-mcptt-absence"
 	extensionNamespace = "urn:x-mcptt"
-	absenceSize        = 30 // what the element counts towards pageSize
 )
 
 // absenceOf returns the code for the words of a server that sends no codes, as our own once did.

@@ -27,7 +27,9 @@ func TestARosterSurvivesPaging(t *testing.T) {
 		for i, page := range pages {
 			contentType, content := (&Parts{Roster: page}).Marshal()
 			got, err := Parse(contentType, content)
-			want := &Roster{Group: all.Group, Criteria: all.Criteria, Version: uint32(7 + i), Continues: i > 0, Participants: page.Participants}
+			want := &Roster{
+				Group: all.Group, Criteria: all.Criteria, Version: uint32(7 + i), Continues: i > 0, Participants: page.Participants,
+			}
 			if diff := cmp.Diff(want, got.Roster); err != nil || diff != "" || len(content) > 48000 {
 				t.Fatalf("page %d has %d octets: %v %s", i, len(content), err, diff)
 			}

@@ -14,14 +14,16 @@ import (
 type Media struct {
 	media.Session
 	// Priority is the highest that floor requests may have, or zero.
-	Priority        uint8
+	Priority uint8
+	// ImplicitRequest, in an offer, asks for the floor, and in an answer says that the request is taken.
 	ImplicitRequest bool
-	Granted         bool
-	// SSRC is that of the client's speech: a=ssrc in its offer, and mc_ssrc in the answer. Zero is none, as for the next.
+	// Granted, in an offer, says that the answer may grant the floor, and in an answer does so.
+	Granted bool
+	// SSRC is that of the client's speech, or zero: a=ssrc in the client's offer, and mc_ssrc in the answer.
 	SSRC uint32
-	// FloorSSRC belongs in the floor messages that go to whoever made the description.
+	// FloorSSRC, unless it is zero, belongs in the floor messages that go to whoever made the description.
 	FloorSSRC uint32
-	// Answers puts SSRC where an answer has it.
+	// Answers says that the description is an answer, which decides where SSRC is written.
 	Answers bool
 	// Refused are the offer's streams that an answer has to repeat with port zero (RFC 3264 6), as "video 0 RTP/AVP 99".
 	Refused []string
@@ -63,20 +65,28 @@ func (m *Media) floorParameters() string {
 // maxSDP has room for a key message several times over.
 const maxSDP = 8192
 
-// ParseMedia reads a description, and keeps only the formats that package media can run, if there are any.
+// ParseMedia reads a description, and keeps only the formats that package media can run. It is an error if there are none.
 func ParseMedia(text string) (m Media, err error) {
 	if len(text) > maxSDP {
 		return m, fmt.Errorf("the session description is longer than %d octets", maxSDP)
 	}
-	if m.Session, err = media.ParseSDP(text); err != nil {
+	m.Session, err = media.ParseSDP(text)
+	if err != nil {
 		return m, err
 	}
-	if m.Formats = slices.DeleteFunc(m.Formats, func(f media.Format) bool { return f.Codec != media.AMRWB && f.Codec != media.L16 }); len(m.Formats) == 0 {
+	m.Formats = slices.DeleteFunc(m.Formats, func(f media.Format) bool { return f.Codec != media.AMRWB && f.Codec != media.L16 })
+	if len(m.Formats) == 0 {
 		return m, errors.New("the session description has neither AMR-WB nor L16")
 	}
 	if strings.ContainsFunc(m.KeyManagement, func(r rune) bool { return r < ' ' || r > '~' }) {
 		return m, errors.New("a=key-mgmt is not printable")
 	}
+	m.readOnNetworkLines(text)
+	return m, nil
+}
+
+// readOnNetworkLines takes what media.ParseSDP passes over: the SSRC, the floor's parameters, and the streams that we refuse.
+func (m *Media) readOnNetworkLines(text string) {
 	var hasSpeech bool
 	for line := range strings.Lines(text) {
 		line = strings.TrimSpace(line)
@@ -90,10 +100,10 @@ func ParseMedia(text string) (m Media, err error) {
 		case fields[0] == "m=audio" && !hasSpeech:
 			hasSpeech = true
 		case !strings.EqualFold(fields[3], "MCPTT") || m.FloorPort == 0:
-			m.Refused = append(m.Refused, fmt.Sprintf("%s 0 %s %s", fields[0][2:], fields[2], fields[3]))
+			kind, protocol, format := strings.TrimPrefix(fields[0], "m="), fields[2], fields[3]
+			m.Refused = append(m.Refused, fmt.Sprintf("%s 0 %s %s", kind, protocol, format))
 		}
 	}
-	return m, nil
 }
 
 func (m *Media) readFloorParameters(parameters string) {
@@ -108,14 +118,15 @@ func (m *Media) readFloorParameters(parameters string) {
 		case "mc_implicit_request":
 			m.ImplicitRequest = true
 		case "mc_ssrc":
-			m.SSRC, m.Answers = number(value), true
+			m.SSRC = number(value)
+			m.Answers = true
 		case "mc_floor_ssrc":
 			m.FloorSSRC = number(value)
 		}
 	}
 }
 
-// number returns zero for anything else.
+// number reads a decimal number of 32 bits, and returns zero for any other text.
 func number(text string) uint32 {
 	n, err := strconv.ParseUint(text, 10, 32)
 	if err != nil {

@@ -11,7 +11,9 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
-// Limits on one XML document. The deepest of the standard's has 7 levels.
+// This file is the little XML that the bodies need: a tree to read from, and a buffer to write to.
+
+// Limits on one XML document. The standard's deepest document has 7 levels.
 const (
 	MaxDepth    = 16
 	maxElements = 8000
@@ -25,25 +27,29 @@ type node struct {
 	children   []*node
 }
 
-// parseXML returns the root, which must have a name. It expands no entity but XML's own five.
+// parseXML returns the root element, which must have the given name. It expands no entity but XML's own five.
 func parseXML(document []byte, root string) (*node, error) {
 	decoder := xml.NewDecoder(bytes.NewReader(bytes.TrimLeft(document, "\ufeff \t\r\n")))
 	decoder.CharsetReader = westernReader
-	open := []*node{{}}
-	for elements := 0; ; {
+	open := []*node{{}} // the elements that have begun and not ended, under a stand-in for the document
+	elements := 0
+	for {
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return nil, err
 		}
-		switch t, parent := token, open[len(open)-1]; t := t.(type) {
+		parent := open[len(open)-1]
+		switch t := token.(type) {
 		case xml.StartElement:
-			if elements++; len(open) > MaxDepth || elements > maxElements {
+			elements++
+			if len(open) > MaxDepth || elements > maxElements {
 				return nil, fmt.Errorf("it has more than %d levels or %d elements", MaxDepth, maxElements)
 			}
 			n := &node{name: t.Name.Local, attributes: t.Attr}
-			parent.children, open = append(parent.children, n), append(open, n)
+			parent.children = append(parent.children, n)
+			open = append(open, n)
 		case xml.EndElement:
 			open = open[:len(open)-1]
 		case xml.CharData:
@@ -58,6 +64,7 @@ func parseXML(document []byte, root string) (*node, error) {
 	return nil, fmt.Errorf("its root is not <%s>", root)
 }
 
+// westernReader decodes the character sets other than UTF-8 that a document may declare.
 func westernReader(charset string, input io.Reader) (io.Reader, error) {
 	switch strings.ToLower(charset) {
 	case "utf8", "us-ascii":
@@ -68,7 +75,7 @@ func westernReader(charset string, input io.Reader) (io.Reader, error) {
 	return nil, errors.New("use UTF-8")
 }
 
-// all returns the descendants of a name, in order. A nil node has none, and is empty to the next three too.
+// all returns the descendants that have a name, in order. Like first, value and attribute, it takes a nil node for an empty one.
 func (n *node) all(name string) (found []*node) {
 	if n == nil {
 		return nil
@@ -83,6 +90,7 @@ func (n *node) all(name string) (found []*node) {
 	return found
 }
 
+// first returns the first descendant that has a name, or nil.
 func (n *node) first(name string) *node {
 	if found := n.all(name); found != nil {
 		return found[0]
@@ -102,9 +110,12 @@ func (n *node) value() string {
 }
 
 func (n *node) attribute(name string) string {
-	for i := 0; n != nil && i < len(n.attributes); i++ {
-		if n.attributes[i].Name.Local == name {
-			return strings.TrimSpace(n.attributes[i].Value)
+	if n == nil {
+		return ""
+	}
+	for _, a := range n.attributes {
+		if a.Name.Local == name {
+			return strings.TrimSpace(a.Value)
 		}
 	}
 	return ""
@@ -119,7 +130,7 @@ func newDocument() *document {
 	return d
 }
 
-// put appends markup, in which each % stands for one of the values, as text.
+// put appends markup, in which each % stands for the next of the values, which is escaped.
 func (d *document) put(markup string, values ...string) *document {
 	for _, value := range values {
 		before, after, _ := strings.Cut(markup, "%")

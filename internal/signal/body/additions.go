@@ -1,0 +1,23 @@
+package body
+
+// This file has the values that are our own. Another make ignores them, and docs/on-network.md and docs/ad-hoc.md list them.
+
+// Our values of ServerRequest.
+const (
+	// ChangeCriteria, in a re-INVITE, says that the criteria are meant even if they are those that the sender was last told.
+	ChangeCriteria = "x-mcptt-change-criteria"
+	// Resume is in the INVITE of an ad hoc call that takes the place of a lost one. That INVITE may have both criteria and
+	// a list, and in the list the users who had been removed, with RemoveMark. An emergency may also name the lost call's group.
+	Resume = "x-mcptt-resume"
+	// RosterChanged, in a re-INVITE, tells a user in danger that the roster is worth fetching.
+	RosterChanged = "x-mcptt-roster-changed"
+)
+
+// MaxEmergencyID is the longest Info.EmergencyID, in octets.
+const MaxEmergencyID = 64
+
+// The words for why a user has been taken out of an ad hoc call. Older radios decide by them, so they must stay as they are.
+const (
+	RemovedBy       = "removed by " // an ID follows
+	NoLongerMatches = "no longer meets the criteria"
+)
