@@ -1,5 +1,8 @@
 // Command bench measures real daemons on the loopback interface or in network namespaces, for "make bench",
 // "make bench-voice", "make bench-server" and "make bench-handset". docs/performance.md and docs/handset.md have the methods.
+//
+// Its argument names a benchmark, which is a method of bench that prints its figures. No figure is worth having after any
+// step has failed, so errors are not returned: check and must end the run. What a step starts ends with its bench.scope.
 package main
 
 import (
@@ -14,26 +17,38 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/lab/netlab"
-	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
-// bench is a scratch folder, and the processes to end with it.
-type bench struct {
-	ctx     context.Context
-	folder  string
-	daemon  string
-	cleanup []func()
-}
+// timeLimit ends a run that hangs.
+const timeLimit = 30 * time.Minute
 
 var (
-	daemonPath = flag.String("daemon", "bin/mcpttd", "the daemon to measure")
-	serverPath = flag.String("server", "bin/mcptt-server", "the server to measure")
-	rounds     = flag.Int("rounds", 3, "how often to measure each system in the voice benchmark")
-	length     = flag.Duration("speech", 20*time.Second, "how long to speak in each round")
-	only       = flag.String("only", "", "measure only the systems whose names contain this; or of the link, understood, word or held")
+	daemonPath   = flag.String("daemon", "bin/mcpttd", "the daemon to measure")
+	serverPath   = flag.String("server", "bin/mcptt-server", "the server to measure")
+	clientPath   = flag.String("client", "bin/mcptt", "the program that serves the handset's page")
+	rounds       = flag.Int("rounds", 3, "how often to measure each system in the voice benchmark")
+	speechLength = flag.Duration("speech", 20*time.Second, "how long to speak in each round")
+	only         = flag.String("only", "",
+		"measure only the systems whose names contain this; or of the link, understood, word or held")
 )
 
-func wanted(name string) bool { return strings.Contains(name, *only) }
+// isWanted reports whether -only lets a measurement of that name run.
+func isWanted(name string) bool { return strings.Contains(name, *only) }
+
+type benchmark struct {
+	measure func(*bench)
+	// isolated runs it in a network namespace of its own.
+	isolated bool
+}
+
+var benchmarks = map[string]benchmark{
+	"daemon":  {measure: (*bench).daemonFigures},
+	"voice":   {measure: (*bench).voiceFigures},
+	"wire":    {measure: (*bench).wire}, // only for "voice" to run
+	"link":    {measure: (*bench).linkFigures, isolated: true},
+	"server":  {measure: (*bench).serverFigures, isolated: true},
+	"handset": {measure: (*bench).handsetFigures, isolated: true},
+}
 
 func main() {
 	flag.Parse()
@@ -43,38 +58,53 @@ func main() {
 	}
 }
 
-func run(name string) (err error) {
+func run(name string) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
+	ctx, cancel := context.WithTimeout(ctx, timeLimit)
 	defer cancel()
-	measure := map[string]func(*bench){"daemon": (*bench).daemonFigures, "voice": (*bench).voiceFigures, "link": (*bench).linkFigures, "wire": (*bench).wire, "server": (*bench).serverFigures, "handset": (*bench).handsetFigures}[name]
-	if measure == nil {
+	chosen, ok := benchmarks[name]
+	if !ok {
 		return errors.New("say daemon, voice, link, server or handset")
 	}
-	if (name == "link" || name == "server" || name == "handset") && !netlab.Isolated() {
+	if chosen.isolated && !netlab.Isolated() {
 		return netlab.Isolate()
 	}
-	b := &bench{ctx: ctx, daemon: *daemonPath}
-	if b.folder, err = os.MkdirTemp("", "mcptt-bench"); err != nil {
+	folder, err := os.MkdirTemp("", "mcptt-bench")
+	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(b.folder)
+	defer os.RemoveAll(folder)
+	b := &bench{ctx: ctx, folder: folder}
+	return b.try(chosen.measure)
+}
+
+// bench is one run: a scratch folder, and what is to be ended with the current scope. It is a netlab.TB.
+type bench struct {
+	ctx     context.Context
+	folder  string
+	cleanup []func()
+}
+
+// failure is what check panics with.
+type failure struct{ error }
+
+// try runs measure in a scope, and returns the error of a check that has failed.
+func (b *bench) try(measure func(*bench)) (err error) {
 	defer func() {
-		if stopped := recover(); stopped != nil {
-			f, ours := stopped.(failure)
-			if err = f.error; !ours {
-				panic(stopped)
-			}
+		switch stopped := recover().(type) {
+		case nil:
+		case failure:
+			err = stopped.error
+		default:
+			panic(stopped)
 		}
 	}()
 	b.scope(func() { measure(b) })
 	return nil
 }
 
-// failure ends the run from check: no figure is worth having after any step has failed.
-type failure struct{ error }
-
+// check ends the run if err is not nil. Only the main goroutine may call it, or must.
 func check(err error) {
 	if err != nil {
 		panic(failure{err})
@@ -86,7 +116,7 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-// scope runs f, and then ends the processes that it started.
+// scope runs f, and then ends what f has started, the last first.
 func (b *bench) scope(f func()) {
 	outer := b.cleanup
 	b.cleanup = nil
@@ -99,6 +129,14 @@ func (b *bench) scope(f func()) {
 	f()
 }
 
+// Cleanup has end called when the current scope ends.
+func (b *bench) Cleanup(end func()) { b.cleanup = append(b.cleanup, end) }
+
+func (b *bench) Helper()                        {}
+func (b *bench) Fatal(a ...any)                 { b.Fatalf("%s", fmt.Sprint(a...)) }
+func (b *bench) Fatalf(format string, a ...any) { check(fmt.Errorf(format, a...)) }
+
+// sleep ends the run if that is interrupted meanwhile.
 func (b *bench) sleep(d time.Duration) {
 	select {
 	case <-b.ctx.Done():
@@ -107,16 +145,13 @@ func (b *bench) sleep(d time.Duration) {
 	}
 }
 
-func (b *bench) startDaemon(name string, flags ...string) *rig.Daemon {
-	d := rig.New(b.folder, name, append([]string{b.daemon, "--interface", "lo"}, flags...)...)
-	check(d.Start(b.ctx, false))
-	b.cleanup = append(b.cleanup, func() { _ = d.Stop() }) // it has been measured
-	return d
+// await tries a condition for about ten seconds, and ends the run with complaint if it is not met.
+func (b *bench) await(complaint string, met func() bool) {
+	for range 100 {
+		if met() {
+			return
+		}
+		b.sleep(100 * time.Millisecond)
+	}
+	b.Fatal(complaint)
 }
-
-// percentile must not be given an empty list.
-func percentile[T time.Duration | float64](values []T, p float64) T {
-	return slices.Sorted(slices.Values(values))[int(p/100*float64(len(values)-1)+0.5)]
-}
-
-func milliseconds(d time.Duration) string { return fmt.Sprintf("%.1f ms", d.Seconds()*1000) }

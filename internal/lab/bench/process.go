@@ -1,5 +1,7 @@
 package main
 
+// This file starts other programs, and reads from /proc what processes have used.
+
 import (
 	"fmt"
 	"os"
@@ -11,42 +13,68 @@ import (
 )
 
 // start starts a program, which ends with the scope.
-func (b *bench) start(cmd *exec.Cmd) *exec.Cmd {
-	check(b.launch(cmd))
-	return cmd
+func (b *bench) start(cmd *exec.Cmd) { check(b.launch(cmd)) }
+
+// startPrograms starts a program for each command line, and returns their processes.
+func (b *bench) startPrograms(lines ...string) (pids []int) {
+	for _, line := range lines {
+		cmd := command("%s", line)
+		b.start(cmd)
+		pids = append(pids, cmd.Process.Pid)
+	}
+	return pids
 }
 
 // launch is start for another goroutine, on which check must not be called.
 func (b *bench) launch(cmd *exec.Cmd) error {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	err := cmd.Start()
-	if err == nil {
-		b.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() }) // it is meant to die
+	if err := cmd.Start(); err != nil {
+		return err
 	}
-	return err
+	b.Cleanup(func() { // the program is meant to die, so its errors say nothing
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	return nil
 }
 
+// command formats a command line, and splits it at white space. There is no quoting.
 func command(line string, a ...any) *exec.Cmd {
 	words := strings.Fields(fmt.Sprintf(line, a...))
 	return exec.Command(words[0], words[1:]...)
 }
 
-// usage returns the CPU time of some processes, and how often their threads have been scheduled.
-func usage(pids ...int) (cpu time.Duration, wakeups int) {
+// usage is what some processes have used.
+type usage struct {
+	cpu     time.Duration
+	wakeups int // how often their threads have been scheduled
+}
+
+// usageDuring returns what some processes use while f runs.
+func usageDuring(f func(), pids ...int) usage {
+	before := usageSoFar(pids)
+	f()
+	after := usageSoFar(pids)
+	return usage{cpu: after.cpu - before.cpu, wakeups: after.wakeups - before.wakeups}
+}
+
+func usageSoFar(pids []int) (total usage) {
 	for _, pid := range pids {
 		for _, path := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))) {
-			var running, waiting, slices int64
+			var running, waiting, timeSlices int64
 			content, _ := os.ReadFile(path) // a thread that has just ended adds nothing
-			_, _ = fmt.Sscan(string(content), &running, &waiting, &slices)
-			cpu, wakeups = cpu+time.Duration(running), wakeups+int(slices)
+			_, _ = fmt.Sscan(string(content), &running, &waiting, &timeSlices)
+			total.cpu += time.Duration(running)
+			total.wakeups += int(timeSlices)
 		}
 	}
-	return cpu, wakeups
+	return total
 }
 
 // peakMemory returns the most that a process has had resident, in MB.
 func peakMemory(pid int) float64 {
-	_, rest, _ := strings.Cut(string(must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))), "VmHWM:")
+	status := must(os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)))
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
 	var kibibytes float64
 	must(fmt.Sscan(rest, &kibibytes))
 	return kibibytes * 1024 / 1e6

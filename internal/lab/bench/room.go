@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -24,15 +23,21 @@ var roomModules = []string{
 	"module-null-sink sink_name=room channels=2 rate=48000 norewinds=1",
 	"module-remap-sink sink_name=mouth master=room channels=1 master_channel_map=front-left channel_map=mono remix=no",
 	"module-remap-sink sink_name=ear master=room channels=1 master_channel_map=front-right channel_map=mono remix=no",
-	"module-remap-source source_name=microphone master=room.monitor channels=1 master_channel_map=front-left channel_map=mono remix=no",
+	"module-remap-source source_name=microphone master=room.monitor channels=1" +
+		" master_channel_map=front-left channel_map=mono remix=no",
 	"module-null-sink sink_name=tones channels=1 rate=48000 norewinds=1",
 	"module-null-sink sink_name=quiet channels=1 rate=48000 norewinds=1",
 }
 
+// openRoom starts the PulseAudio, and makes it the sound server of every program that is started from now on.
 func (b *bench) openRoom() {
 	socket := filepath.Join(b.folder, "sound.sock")
 	for name, value := range map[string]string{
-		"PULSE_SERVER": "unix:" + socket, "PULSE_SOURCE": "microphone", "PULSE_SINK": "ear", "XDG_RUNTIME_DIR": b.folder, "HOME": b.folder,
+		"PULSE_SERVER":    "unix:" + socket,
+		"PULSE_SOURCE":    "microphone",
+		"PULSE_SINK":      "ear",
+		"XDG_RUNTIME_DIR": b.folder,
+		"HOME":            b.folder,
 	} {
 		check(os.Setenv(name, value))
 	}
@@ -41,19 +46,16 @@ func (b *bench) openRoom() {
 		server.Args = append(server.Args, "-L", module)
 	}
 	b.start(server)
-	for tries := 0; command("pactl set-default-source microphone").Run() != nil; tries++ {
-		if b.sleep(100 * time.Millisecond); tries == 100 {
-			check(errors.New("PulseAudio did not start"))
-		}
-	}
+	b.await("PulseAudio did not start", func() bool { return command("pactl set-default-source microphone").Run() == nil })
 	check(command("pactl set-default-sink ear").Run())
 }
 
+// duration returns how long some samples last.
 func duration(samples int) time.Duration {
 	return time.Duration(samples) * time.Second / media.SampleRate
 }
 
-// tape is a recording of one or two channels.
+// tape is a recording of one or two channels, which grows while it is read.
 type tape struct {
 	mu    sync.Mutex
 	raw   []byte
@@ -66,7 +68,8 @@ func (t *tape) Write(p []byte) (int, error) {
 	defer t.mu.Unlock()
 	t.raw = append(t.raw, p...)
 	// Samples arrive late but never early, so the least delayed write dates them best.
-	if began := time.Now().Add(-duration(len(t.raw) / t.width)); t.began.IsZero() || began.Before(t.began) {
+	began := time.Now().Add(-duration(len(t.raw) / t.width))
+	if t.began.IsZero() || began.Before(t.began) {
 		t.began = began
 	}
 	return len(p), nil
@@ -75,51 +78,66 @@ func (t *tape) Write(p []byte) (int, error) {
 // The recorder and the speaker ask for long buffers, so that it is the system under test that sets the room's pace.
 const pulseFormat = "--raw --format=s16le --rate=16000 --latency-msec=100"
 
-func (b *bench) record() *tape { return b.recordFrom("room.monitor", 2) }
+// recordRoom records the mouth and the ear, on one clock.
+func (b *bench) recordRoom() *tape { return b.record("room.monitor", 2) }
 
-func (b *bench) recordFrom(source string, channels int) *tape {
-	t, recorder := &tape{width: 2 * channels}, command("parec -d %s --channels=%d %s", source, channels, pulseFormat)
+// record records a source of the room's until the scope ends.
+func (b *bench) record(source string, channels int) *tape {
+	t := &tape{width: 2 * channels}
+	recorder := command("parec -d %s --channels=%d %s", source, channels, pulseFormat)
 	recorder.Stdout = t
 	b.start(recorder)
 	return t
 }
 
-func speak(samples []int16) *exec.Cmd {
-	speaker := command("pacat -d mouth --channels=1 %s", pulseFormat)
-	speaker.Stdin = bytes.NewReader(wav.AppendSamples(nil, samples))
-	return speaker
+// speaker returns the command that plays a sound into the room's microphone.
+func speaker(samples []int16) *exec.Cmd {
+	cmd := command("pacat -d mouth --channels=1 %s", pulseFormat)
+	cmd.Stdin = bytes.NewReader(wav.AppendSamples(nil, samples))
+	return cmd
 }
 
+// start returns when the tape's first sample sounded.
 func (t *tape) start() time.Time {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.began
 }
 
-// since returns one channel as if it had been recorded from some time on.
+// since returns a tape of one channel as if it had been recorded from some time on.
 func (t *tape) since(from time.Time) []int16 {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	early := hearing.Samples(from.Sub(t.began))
-	return append(make([]int16, max(-early, 0)), wav.AppendDecoded(nil, t.raw)[max(early, 0):]...)
+	samples := wav.AppendDecoded(nil, t.raw)
+	tooEarly := hearing.Samples(from.Sub(t.began))
+	if tooEarly >= 0 {
+		return samples[tooEarly:]
+	}
+	silence := make([]int16, -tooEarly)
+	return append(silence, samples...)
 }
 
+// channels splits a tape of the room.
 func (t *tape) channels() (mouth, ear []int16) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	both := wav.AppendDecoded(nil, t.raw)
 	for i := 0; i+1 < len(both); i += 2 {
-		mouth, ear = append(mouth, both[i]), append(ear, both[i+1])
+		mouth = append(mouth, both[i])
+		ear = append(ear, both[i+1])
 	}
 	return mouth, ear
 }
 
 // delays finds each voiced 100 ms of the mouth in the following half second of the ear.
+// It returns how late each piece was heard, and how many pieces were not.
 func (t *tape) delays() (delays []time.Duration, missing int) {
 	const window = media.SampleRate / 2
 	mouth, ear := t.channels()
 	for _, at := range match.Voiced(mouth) {
-		if offset, c := match.NewRecording(ear[at:min(at+window, len(ear))]).Find(mouth[at : at+match.Piece]); c >= match.Threshold {
+		following := match.NewRecording(ear[at:min(at+window, len(ear))])
+		offset, correlation := following.Find(mouth[at : at+match.Piece])
+		if correlation >= match.Threshold {
 			delays = append(delays, duration(offset))
 		} else {
 			missing++
@@ -131,14 +149,19 @@ func (t *tape) delays() (delays []time.Duration, missing int) {
 	return delays, missing
 }
 
-// sound returns when the ear first and last heard anything loud, between two instants.
-func (t *tape) sound(from, to time.Time) (first, last time.Time) {
+// loudSpan returns when the ear first and last heard anything loud, between two instants.
+func (t *tape) loudSpan(from, to time.Time) (first, last time.Time) {
+	const loud = 2000
 	_, ear := t.channels()
+	began := t.start()
 	for i, sample := range ear {
-		if at := t.began.Add(duration(i)); at.After(from) && at.Before(to) && (sample > 2000 || sample < -2000) {
-			if last = at; first.IsZero() {
+		at := began.Add(duration(i))
+		isLoud := sample > loud || sample < -loud
+		if isLoud && at.After(from) && at.Before(to) {
+			if first.IsZero() {
 				first = at
 			}
+			last = at
 		}
 	}
 	return first, last

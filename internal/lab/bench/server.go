@@ -4,7 +4,6 @@ import (
 	"crypto/x509"
 	"fmt"
 	"net"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -17,68 +16,88 @@ import (
 
 // This file measures mcptt-server, in a network namespace that has only lo.
 
-const serverHost = "127.0.0.9"
+const (
+	serverHost = "127.0.0.9"
+	serverPort = 5060
+	// The base load is so many registered users, and so many private calls among them.
+	baseUsers, baseCalls = 2000, 200
+)
 
 func (b *bench) serverFigures() {
 	check(command("ip link set lo up").Run())
 	for _, load := range []struct {
 		network agent.Network
-		times   int
-	}{{agent.TLS, 1}, {agent.TLS, 2}, {agent.TLS, 5}, {agent.UDP, 1}, {agent.UDP, 10}} { // ten times by TLS needs more than 20,000 descriptors
-		if wanted(fmt.Sprint("load ", load.network, " ", load.times)) {
-			b.scope(func() { b.serverLoad(load.network, 2000*load.times, 200*load.times) })
+		times   int // the base load; ten times by TLS would need more than 20,000 descriptors
+	}{{agent.TLS, 1}, {agent.TLS, 2}, {agent.TLS, 5}, {agent.UDP, 1}, {agent.UDP, 10}} {
+		if isWanted(fmt.Sprint("load ", load.network, " ", load.times)) {
+			b.scope(func() { b.serverLoad(load.network, baseUsers*load.times, baseCalls*load.times) })
 		}
 	}
-	for _, network := range []agent.Network{agent.UDP, agent.TCP} {
-		if wanted("set-up") {
-			b.scope(func() {
-				_, address := b.startServer(network, 2)
-				b.setUpTimes("mcptt-server", address, false)
-			})
-			b.scope(func() { b.setUpTimes("Kamailio", b.startKamailio(network), true) })
-			b.sleep(time.Second) // for its workers to let the port go
-		}
+	if isWanted("set-up") {
+		b.compareSetUp(agent.UDP)
+		b.compareSetUp(agent.TCP)
 	}
 	b.adhocFigures()
 }
 
+func (b *bench) compareSetUp(network agent.Network) {
+	b.scope(func() {
+		_, address := b.startServer(network, 2)
+		b.setUpTimes("mcptt-server", address, false)
+	})
+	b.scope(func() { b.setUpTimes("Kamailio", b.startKamailio(network), true) })
+	b.sleep(time.Second) // for Kamailio's workers to let the port go
+}
+
+const (
+	serverConfig = `domain = %q
+listen = [%q]
+certificate_file = 'server.crt'
+key_file = 'server.key'
+calls.talk_limit = '1h'
+`
+	userConfig = "[[user]]\nid = %q\npassword = %q\ntags = [%q]\n"
+)
+
+// startServer starts an mcptt-server that has accounts for a crowd. It ends with the scope.
 func (b *bench) startServer(network agent.Network, users int) (pid int, _ agent.Address) {
-	address := agent.Address{Network: network, Host: serverHost, Port: 5060, Trust: x509.NewCertPool()}
 	certificate, key, err := selfsigned.New("bench", []string{serverHost})
 	check(err)
+	writeFile(filepath.Join(b.folder, "server.crt"), string(certificate))
+	writeFile(filepath.Join(b.folder, "server.key"), string(key))
+	address := agent.Address{Network: network, Host: serverHost, Port: serverPort, Trust: x509.NewCertPool()}
 	address.Trust.AppendCertsFromPEM(certificate)
+
 	var toml strings.Builder
-	fmt.Fprintf(&toml, "domain = %q\nlisten = [%q]\ncertificate_file = 'server.crt'\nkey_file = 'server.key'\ncalls.talk_limit = '1h'\n", crowdDomain, address)
+	fmt.Fprintf(&toml, serverConfig, crowdDomain, address)
 	for i := range users {
-		fmt.Fprintf(&toml, "[[user]]\nid = %q\npassword = 'secret'\ntags = [%q]\n", userName(i), crowdTag)
+		fmt.Fprintf(&toml, userConfig, userName(i), crowdPassword, crowdTag)
 	}
-	for name, content := range map[string][]byte{"server.crt": certificate, "server.key": key, "server.toml": []byte(toml.String())} {
-		check(os.WriteFile(filepath.Join(b.folder, name), content, 0o600))
-	}
-	p := must(rig.StartServer(b.ctx, *serverPath, filepath.Join(b.folder, "server.toml")))
+	config := filepath.Join(b.folder, "server.toml")
+	writeFile(config, toml.String())
+	p := must(rig.StartServer(b.ctx, *serverPath, config))
 	b.Cleanup(p.Kill)
 	return p.Cmd.Process.Pid, address
 }
 
-func spread(times []time.Duration) string {
-	return fmt.Sprintf("%.2f, %.2f ms", percentile(times, 50).Seconds()*1000, percentile(times, 99).Seconds()*1000)
-}
-
+// serverLoad registers users, sets up private calls among them one by one, and then has every caller talk at once.
 func (b *bench) serverLoad(network agent.Network, users, calls int) {
 	pid, address := b.startServer(network, users)
 	began := time.Now()
 	c := b.newCrowd(address, users, false)
 	registering := time.Since(began)
 	callers := c.clients[:calls]
-	setUp := c.each(callers, 1, func(one *client, done func(error)) {
-		one.callPrivately(c.clients[users-1-slices.Index(callers, one)], done)
+	setUp := c.timeEach(callers, 1, func(one *client, done func(error)) {
+		callee := c.clients[users-1-slices.Index(callers, one)]
+		one.callPrivately(callee, done)
 	})
-	c.each(callers, atOnce, (*client).press)
-	before, _ := usage(pid)
-	c.talk(callers, *length)
-	after, _ := usage(pid)
-	fmt.Printf("%s, %d users, %d calls: all registered in %.1f s; set-up %s; through the relay %s; %d of %d packets lost; CPU %.0f %%; %.0f MB\n",
-		network, users, calls, registering.Seconds(), spread(setUp), spread(c.delays), c.sent-c.heard, c.sent, 100*(after-before).Seconds()/length.Seconds(), peakMemory(pid))
+	c.timeEach(callers, atOnce, (*client).press)
+	var count speechCount
+	used := usageDuring(func() { count = c.talk(callers, *speechLength) }, pid)
+	fmt.Printf("%s, %d users, %d calls: all registered in %.1f s; set-up %s; ",
+		network, users, calls, registering.Seconds(), medianAnd99th(setUp))
+	fmt.Printf("through the relay %s; %d of %d packets lost; CPU %.0f %%; %.0f MB\n",
+		medianAnd99th(count.delays), count.sent-count.heard, count.sent, percentOf(used.cpu, *speechLength), peakMemory(pid))
 }
 
 // kamailioConfig is the least that registers and passes a call on, with no login, no body read and no media.
@@ -106,31 +125,30 @@ request_route {
 
 func (b *bench) startKamailio(network agent.Network) agent.Address {
 	path := filepath.Join(b.folder, "kamailio.cfg")
-	check(os.WriteFile(path, fmt.Appendf(nil, kamailioConfig, network, serverHost), 0o600))
+	writeFile(path, fmt.Sprintf(kamailioConfig, network, serverHost))
 	// In a namespace of processes, so that its workers end with it.
 	b.start(command("unshare --pid --fork --kill-child kamailio -DD -E -f %s -Y %s", path, b.folder))
-	for range 100 {
-		b.sleep(100 * time.Millisecond)
-		if conn, err := net.Dial("tcp", serverHost+":5099"); err == nil {
+	b.await("Kamailio did not start", func() bool {
+		conn, err := net.Dial("tcp", serverHost+":5099")
+		if err == nil {
 			conn.Close()
-			break
 		}
-	}
-	return agent.Address{Network: network, Host: serverHost, Port: 5060}
+		return err == nil
+	})
+	return agent.Address{Network: network, Host: serverHost, Port: serverPort}
 }
 
-// setUpTimes is from the caller's INVITE to its 200, one call at a time, with a callee that answers at once.
-func (b *bench) setUpTimes(name string, address agent.Address, plain bool) {
-	const calls = 1000
-	c := b.newCrowd(address, 2, plain)
+// setUpTimes prints the time from a caller's INVITE to its 200, one call at a time, with a callee that answers at once.
+func (b *bench) setUpTimes(name string, address agent.Address, viaProxy bool) {
+	const calls, pause = 1000, 2 * time.Millisecond
+	c := b.newCrowd(address, 2, viaProxy)
+	caller, callee := c.clients[0], c.clients[1]
 	var times []time.Duration
 	for range calls {
-		times = append(times, c.each(c.clients[:1], 1, func(one *client, done func(error)) { one.callPrivately(c.clients[1], done) })...)
-		b.sleep(2 * time.Millisecond)
-		c.loop.Lock()
-		c.clients[0].hangUp()
-		c.loop.Unlock()
-		b.sleep(2 * time.Millisecond)
+		times = append(times, c.timeOne(caller, func(one *client, done func(error)) { one.callPrivately(callee, done) }))
+		b.sleep(pause)
+		c.onLoop(caller.hangUp)
+		b.sleep(pause)
 	}
-	fmt.Printf("%s by %s: set-up %s\n", name, address.Network, spread(times))
+	fmt.Printf("%s by %s: set-up %s\n", name, address.Network, medianAnd99th(times))
 }

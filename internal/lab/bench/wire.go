@@ -8,22 +8,28 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/audio"
 )
 
-// wire joins the microphone straight to the loudspeaker, with the daemon's drivers
-// at a period of 5 ms. The voice benchmark runs it as a process of its own, for the limit.
+// wire joins the microphone straight to the loudspeaker, with the daemon's drivers at a period of 5 ms.
+// The voice benchmark runs it as a process of its own, to find the least delay that any program could have.
 func (b *bench) wire() {
 	var mu sync.Mutex
 	var pending []int16
-	check(audio.Direct(b.ctx, 5*time.Millisecond, func(in []int16) {
+	capture := func(in []int16) {
 		mu.Lock()
 		defer mu.Unlock()
 		pending = append(pending, in...)
-	}, func(out []int16) {
+	}
+	play := func(out []int16) {
 		mu.Lock()
 		defer mu.Unlock()
-		if clear(out); !slices.ContainsFunc(pending, func(sample int16) bool { return sample != 0 }) { // shed any backlog in silence
+		clear(out)
+		hasSound := slices.ContainsFunc(pending, func(sample int16) bool { return sample != 0 })
+		switch {
+		case !hasSound: // any backlog is shed in silence
 			pending = nil
-		} else if len(pending) >= len(out) {
-			pending = pending[copy(out, pending):]
+		case len(pending) >= len(out):
+			copy(out, pending)
+			pending = pending[len(out):]
 		}
-	}))
+	}
+	check(audio.Direct(b.ctx, 5*time.Millisecond, capture, play))
 }

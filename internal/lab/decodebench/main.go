@@ -1,4 +1,4 @@
-// Bench measures "mcptt decode": its speed beside tshark's on one file, and its
+// Command decodebench measures "mcptt decode": its speed beside tshark's on one file, and its
 // memory on 1 GB through a pipe. Run it from the top of the checkout, after "make build".
 package main
 
@@ -24,9 +24,10 @@ import (
 )
 
 const (
-	megabyte = 1_000_000
-	sample   = "testdata/captures/conversation.pcap.gz"
-	nobody   = 65534
+	megabyte  = 1_000_000
+	sample    = "testdata/captures/conversation.pcap.gz"
+	dissector = "packaging/wireshark/monp.lua"
+	nobody    = 65534 // the ID of that user and group
 )
 
 func main() {
@@ -41,7 +42,7 @@ func main() {
 }
 
 func run(mcptt string, fileSize, pipeSize int) error {
-	packets, err := load()
+	packets, err := loadSample()
 	if err != nil {
 		return err
 	}
@@ -50,58 +51,81 @@ func run(mcptt string, fileSize, pipeSize int) error {
 	}
 	r, w := io.Pipe()
 	defer r.CloseWithError(nil)
-	go func() { w.CloseWithError(repeat(w, packets, pipeSize)) }()
+	go func() { w.CloseWithError(writeRepeatedly(w, packets, pipeSize)) }()
 	cmd := exec.Command(mcptt, "decode", "-")
 	cmd.Stdin = r
 	_, err = measure(fmt.Sprintf("mcptt decode -, %d MB piped", pipeSize), cmd)
 	return err
 }
 
-// compare gives tshark our dissector, without which it would see only UDP, and also times it without.
+// compare times mcptt and tshark on one file. tshark is timed with our dissector, without which it would see only UDP,
+// and also without.
 func compare(mcptt string, packets []decode.Packet, megabytes int) error {
 	folder, err := os.MkdirTemp("", "mcptt-bench")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(folder)
-	path, script := filepath.Join(folder, "capture.pcapng"), filepath.Join(folder, "monp.lua")
-	file, err := os.Create(path)
+	capture, script, err := fillFolder(folder, packets, megabytes)
 	if err != nil {
 		return err
 	}
-	lua, err := os.ReadFile("packaging/wireshark/monp.lua")
-	if err = errors.Join(err, repeat(file, packets, megabytes), file.Close(), os.WriteFile(script, lua, 0o644), os.Chmod(folder, 0o755)); err != nil {
-		return err
-	}
-	tshark := func(args ...string) *exec.Cmd {
-		cmd := exec.Command("tshark", append(args, "-n", "-r", path, "-o", "amr.encoding.version:RFC 3267 BW-efficient")...)
-		cmd.Env = []string{"HOME=" + folder}
-		if os.Getuid() == 0 { // Wireshark may refuse to run scripts as root
-			cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
-		}
-		return cmd
-	}
 	fmt.Printf("a file of %d MB\n", megabytes)
-	var took [4]time.Duration
-	for i, c := range []struct {
+	var dissecting, bare, summary, everyPacket time.Duration
+	for _, c := range []struct {
 		name string
 		cmd  *exec.Cmd
+		took *time.Duration
 	}{
-		{"tshark with the dissector", tshark("-X", "lua_script:"+script)},
-		{"tshark without it", tshark()},
-		{"mcptt decode", exec.Command(mcptt, "decode", path)},
-		{"mcptt decode --speech", exec.Command(mcptt, "decode", "--speech", path)},
+		{"tshark with the dissector", tshark(capture, "-X", "lua_script:"+script), &dissecting},
+		{"tshark without it", tshark(capture), &bare},
+		{"mcptt decode", exec.Command(mcptt, "decode", capture), &summary},
+		{"mcptt decode --speech", exec.Command(mcptt, "decode", "--speech", capture), &everyPacket},
 	} {
-		if took[i], err = measure(c.name, c.cmd); err != nil {
+		*c.took, err = measure(c.name, c.cmd)
+		if err != nil {
 			return err
 		}
 	}
-	times := func(theirs, ours int) float64 { return took[theirs].Seconds() / took[ours].Seconds() }
-	fmt.Printf("%.1f x tshark's speed, or %.1f x with a line for each packet as tshark prints (%.1f x and %.1f x without the dissector)\n",
-		times(0, 2), times(0, 3), times(1, 2), times(1, 3))
+	ratio := func(theirs, ours time.Duration) float64 { return theirs.Seconds() / ours.Seconds() }
+	fmt.Printf("%.1f x tshark's speed, or %.1f x with a line for each packet as tshark prints ",
+		ratio(dissecting, summary), ratio(dissecting, everyPacket))
+	fmt.Printf("(%.1f x and %.1f x without the dissector)\n", ratio(bare, summary), ratio(bare, everyPacket))
 	return nil
 }
 
+// fillFolder writes the capture and a copy of the dissector where any user can read them, and returns their paths.
+func fillFolder(folder string, packets []decode.Packet, megabytes int) (capture, script string, err error) {
+	capture = filepath.Join(folder, "capture.pcapng")
+	script = filepath.Join(folder, "monp.lua")
+	lua, err := os.ReadFile(dissector)
+	if err != nil {
+		return "", "", err
+	}
+	file, err := os.Create(capture)
+	if err != nil {
+		return "", "", err
+	}
+	return capture, script, errors.Join(
+		writeRepeatedly(file, packets, megabytes),
+		file.Close(),
+		os.WriteFile(script, lua, 0o644),
+		os.Chmod(folder, 0o755),
+	)
+}
+
+// tshark returns the command that reads a capture, with none of the user's own preferences.
+func tshark(capture string, args ...string) *exec.Cmd {
+	args = append(args, "-n", "-r", capture, "-o", "amr.encoding.version:RFC 3267 BW-efficient")
+	cmd := exec.Command("tshark", args...)
+	cmd.Env = []string{"HOME=" + filepath.Dir(capture)}
+	if os.Getuid() == 0 { // Wireshark may refuse to run scripts as root
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+	}
+	return cmd
+}
+
+// measure runs a command, prints its time, CPU and memory, and returns the time.
 func measure(name string, cmd *exec.Cmd) (time.Duration, error) {
 	var stderr strings.Builder
 	cmd.Stderr = &stderr
@@ -109,45 +133,55 @@ func measure(name string, cmd *exec.Cmd) (time.Duration, error) {
 	if err := cmd.Run(); err != nil {
 		return 0, fmt.Errorf("%s: %w: %s", name, err, &stderr)
 	}
-	took, state := time.Since(began), cmd.ProcessState
-	fmt.Printf("%-32s %6.2f s, %6.2f s of CPU, %4d MB at most  %s\n", name, took.Seconds(), (state.UserTime() + state.SystemTime()).Seconds(),
-		int64(state.SysUsage().(*syscall.Rusage).Maxrss)*1024/megabyte, strings.TrimSpace(stderr.String())) //nolint:unconvert // 32 bits on ARM
+	took := time.Since(began)
+	state := cmd.ProcessState
+	cpu := state.UserTime() + state.SystemTime()
+	peakKibibytes := int64(state.SysUsage().(*syscall.Rusage).Maxrss) //nolint:unconvert // 32 bits on ARM
+	fmt.Printf("%-32s %6.2f s, %6.2f s of CPU, %4d MB at most  %s\n",
+		name, took.Seconds(), cpu.Seconds(), peakKibibytes*1024/megabyte, strings.TrimSpace(stderr.String()))
 	return took, nil
 }
 
-func load() (packets []decode.Packet, err error) {
+func loadSample() ([]decode.Packet, error) {
 	file, err := os.ReadFile(sample)
 	if err != nil {
 		return nil, err
 	}
 	capture, err := decode.NewCapture(bytes.NewReader(file))
-	for err == nil {
-		var p *decode.Packet
-		if p, err = capture.Next(); err == nil {
-			packets = append(packets, decode.Packet{Time: p.Time, Link: p.Link, Bytes: slices.Clone(p.Bytes)})
+	if err != nil {
+		return nil, err
+	}
+	var packets []decode.Packet
+	for {
+		p, err := capture.Next()
+		if errors.Is(err, io.EOF) {
+			return packets, nil
 		}
+		if err != nil {
+			return nil, err
+		}
+		packets = append(packets, decode.Packet{Time: p.Time, Link: p.Link, Bytes: slices.Clone(p.Bytes)})
 	}
-	if errors.Is(err, io.EOF) {
-		err = nil
-	}
-	return packets, err
 }
 
-// repeat writes the conversation again and again as pcapng, each time later.
-func repeat(to io.Writer, packets []decode.Packet, megabytes int) error {
+// writeRepeatedly writes the packets again and again as pcapng, each time later, until it has written some megabytes.
+func writeRepeatedly(to io.Writer, packets []decode.Packet, megabytes int) error {
 	const blockOverhead = 32
 	w, err := pcapgo.NewNgWriter(bufio.NewWriterSize(to, 64<<10), packets[0].Link)
 	if err != nil {
 		return err
 	}
 	period := packets[len(packets)-1].Time.Sub(packets[0].Time) + time.Second
-	for left, shift := int64(megabytes)*megabyte, time.Duration(0); left > 0; shift += period {
+	left := int64(megabytes) * megabyte
+	for shift := time.Duration(0); left > 0; shift += period {
 		for _, p := range packets {
 			n := len(p.Bytes)
-			if err := w.WritePacket(gopacket.CaptureInfo{Timestamp: p.Time.Add(shift), CaptureLength: n, Length: n}, p.Bytes); err != nil {
+			info := gopacket.CaptureInfo{Timestamp: p.Time.Add(shift), CaptureLength: n, Length: n}
+			if err := w.WritePacket(info, p.Bytes); err != nil {
 				return err
 			}
-			left -= int64(blockOverhead + (n+3)&^3)
+			padded := (n + 3) &^ 3
+			left -= int64(blockOverhead + padded)
 		}
 	}
 	return w.Flush()

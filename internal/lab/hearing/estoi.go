@@ -16,36 +16,48 @@ import (
 // C. H. Taal (IEEE/ACM Transactions on Audio, Speech, and Language Processing 24, 2016).
 
 const (
-	rate         = 10000
-	window, hop  = 256, 128
-	transform    = 512
-	bands        = 15 // of a third of an octave
-	lowestCentre = 150
-	segment      = 30 // frames: 384 ms
-	dynamicRange = 40 // dB below the loudest frame, the speech counts as silent
+	rate         = 10000    // samples a second
+	window, hop  = 256, 128 // samples in a frame, and from one frame to the next
+	transform    = 512      // points of the FFT
+	bands        = 15       // of a third of an octave
+	lowestCentre = 150      // Hz
+	segment      = 30       // frames: 384 ms
+	dynamicRange = 40       // dB below the loudest frame, the speech counts as silent
 )
 
-// ESTOI returns how well speech would be understood from what was heard, which is in step with it: from 0 to 1.
+// ESTOI returns how well speech would be understood from what was heard, from 0 to 1. The two must be in step.
+// It is the mean correlation of their envelopes, over each run of segment frames.
 func ESTOI(speech, heard []int16) float64 {
-	x, y := frames(speech), frames(heard[:len(speech)])
-	loudest := floats.Norm(slices.MaxFunc(x, func(a, b []float64) int { return int(floats.Norm(a, 2) - floats.Norm(b, 2)) }), 2)
-	var spoken, received []float64
-	for i := range x {
-		if floats.Norm(x[i], 2) > loudest*math.Pow(10, -dynamicRange/20) {
-			spoken, received = overlap(spoken, x[i]), overlap(received, y[i])
-		}
-	}
+	spoken, received := withoutPauses(frames(speech), frames(heard[:len(speech)]))
 	a, b := envelopes(spoken), envelopes(received)
+	segments := len(a) - segment + 1
 	var sum float64
-	for i := 0; i+segment <= len(a); i++ {
+	for i := range segments {
 		p, q := normalised(a[i:i+segment]), normalised(b[i:i+segment])
 		for frame := range p {
 			sum += floats.Dot(p[frame][:], q[frame][:]) / segment
 		}
 	}
-	return sum / float64(len(a)-segment+1)
+	return sum / float64(segments)
 }
 
+// withoutPauses joins the frames of two sounds again, leaving out of both those in which the speech is silent.
+func withoutPauses(speech, heard [][]float64) (spoken, received []float64) {
+	var loudest float64
+	for _, frame := range speech {
+		loudest = max(loudest, floats.Norm(frame, 2))
+	}
+	silence := loudest * math.Pow(10, -dynamicRange/20)
+	for i := range speech {
+		if floats.Norm(speech[i], 2) > silence {
+			spoken = overlapAdd(spoken, speech[i])
+			received = overlapAdd(received, heard[i])
+		}
+	}
+	return spoken, received
+}
+
+// frames returns a sound's windowed frames, at the measure's own rate.
 func frames(sound []int16) [][]float64 {
 	var samples []float64
 	for _, s := range resample.All(sound, media.SampleRate, rate) {
@@ -54,6 +66,7 @@ func frames(sound []int16) [][]float64 {
 	return windowed(samples)
 }
 
+// windowed cuts samples into frames that overlap by half, each under a Hann window.
 func windowed(samples []float64) (all [][]float64) {
 	for at := 0; at+window <= len(samples); at += hop {
 		frame := slices.Clone(samples[at : at+window])
@@ -65,7 +78,8 @@ func windowed(samples []float64) (all [][]float64) {
 	return all
 }
 
-func overlap(sound, frame []float64) []float64 {
+// overlapAdd appends a frame to a sound, with the frame's first half added to the sound's end.
+func overlapAdd(sound, frame []float64) []float64 {
 	if len(sound) == 0 {
 		return slices.Clone(frame)
 	}
@@ -75,7 +89,9 @@ func overlap(sound, frame []float64) []float64 {
 
 // envelopes returns each frame's magnitude in each band.
 func envelopes(sound []float64) (all [][bands]float64) {
-	fft, padded := fourier.NewFFT(transform), make([]float64, transform)
+	fft := fourier.NewFFT(transform)
+	padded := make([]float64, transform)
+	// edge returns the first bin of a band.
 	edge := func(band int) int {
 		return int(math.Round(lowestCentre * math.Exp2((float64(band)-0.5)/3) * transform / rate))
 	}
@@ -93,7 +109,7 @@ func envelopes(sound []float64) (all [][bands]float64) {
 	return all
 }
 
-// normalised gives each band of a segment a mean of zero and a norm of one, and then each frame.
+// normalised gives each band of a segment a mean of zero and a norm of one, and then does the same to each frame.
 func normalised(frames [][bands]float64) [][bands]float64 {
 	frames = slices.Clone(frames)
 	row := make([]float64, len(frames))
@@ -112,6 +128,7 @@ func normalised(frames [][bands]float64) [][bands]float64 {
 	return frames
 }
 
+// standardise gives v a mean of zero and a norm of one, in place.
 func standardise(v []float64) {
 	floats.AddConst(-floats.Sum(v)/float64(len(v)), v)
 	floats.Scale(1/max(floats.Norm(v, 2), 1e-9), v)

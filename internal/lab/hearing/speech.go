@@ -1,4 +1,6 @@
 // Package hearing has human speech, a simulated room, and a measure of how well speech is understood.
+// Tests and benchmarks take Sentences, spoil them with Noise, Echo or a bad link, and score the result with ESTOI.
+// All sound is mono, at media.SampleRate.
 package hearing
 
 import (
@@ -33,17 +35,20 @@ func Sentences() (all [][]int16, err error) {
 	return all, nil
 }
 
-// Samples returns how many there are in some time.
+// Samples returns how many samples there are in some time.
 func Samples(d time.Duration) int { return int(d * media.SampleRate / time.Second) }
 
-func dBFS(level float64) float64 { return 20 * math.Log10(max(level, 0.01)/32768) }
+const fullScale = 32768
 
-// Peak returns that of some sound, in dBFS.
+// dBFS converts an amplitude. It gives silence a very low level, and not an infinite one.
+func dBFS(amplitude float64) float64 { return 20 * math.Log10(max(amplitude, 0.01)/fullScale) }
+
+// Peak returns the level of a sound's loudest sample, in dBFS.
 func Peak(sound []int16) float64 {
 	return dBFS(max(float64(slices.Max(sound)), -float64(slices.Min(sound))))
 }
 
-// Level returns its root mean square, in dBFS.
+// Level returns the root mean square of a sound, in dBFS.
 func Level(sound []int16) float64 {
 	var sum float64
 	for _, s := range sound {
@@ -52,20 +57,22 @@ func Level(sound []int16) float64 {
 	return dBFS(math.Sqrt(sum / float64(len(sound))))
 }
 
-// PeakingAt returns the sound at another level.
+// PeakingAt returns a copy of a sound, scaled so that its Peak is peak.
 func PeakingAt(sound []int16, peak float64) []int16 {
-	factor, scaled := math.Pow(10, (peak-Peak(sound))/20), make([]int16, len(sound))
+	factor := math.Pow(10, (peak-Peak(sound))/20)
+	scaled := make([]int16, len(sound))
 	for i, s := range sound {
 		scaled[i] = resample.Clip(factor * float64(s))
 	}
 	return scaled
 }
 
-// Noise returns a hiss, the same each time.
+// Noise returns white noise whose Level is level. It is the same each time.
 func Noise(samples int, level float64) []int16 {
-	random, noise := rand.New(rand.NewPCG(1, 2)), make([]int16, samples)
+	random := rand.New(rand.NewPCG(1, 2))
+	noise := make([]int16, samples)
 	for i := range noise {
-		noise[i] = resample.Clip(random.NormFloat64() * 32768 * math.Pow(10, level/20))
+		noise[i] = resample.Clip(random.NormFloat64() * fullScale * math.Pow(10, level/20))
 	}
 	return noise
 }
@@ -84,14 +91,21 @@ func Mix(first []int16, others ...[]int16) []int16 {
 // Echo returns what a microphone hears of a loudspeaker after a delay, in a room whose
 // 200 reflections die away by 60 dB in 0.3 s. The direct sound is 6 dB down.
 func Echo(played []int16, delay time.Duration) []int16 {
-	const reverberation = 300 * time.Millisecond
-	random, heard := rand.New(rand.NewPCG(3, 4)), make([]float64, len(played))
-	for n := range 200 {
-		after, strength := random.Float64(), 0.5
-		if n == 0 {
+	const (
+		paths          = 200
+		reverberation  = 300 * time.Millisecond
+		directStrength = 0.5
+		earlyStrength  = 0.08 // of a typical reflection, before it dies away
+	)
+	random := rand.New(rand.NewPCG(3, 4))
+	heard := make([]float64, len(played))
+	for path := range paths {
+		after := random.Float64() // as a share of the reverberation
+		strength := directStrength
+		if path == 0 {
 			after = 0
 		} else {
-			strength = 0.08 * random.NormFloat64() * math.Pow(10, -3*after)
+			strength = earlyStrength * random.NormFloat64() * math.Pow(10, -3*after)
 		}
 		lag := Samples(delay + time.Duration(after*float64(reverberation)))
 		for i := lag; i < len(played); i++ {

@@ -13,10 +13,10 @@ import (
 // Air joins hosts as a radio channel does, by passing their frames on itself. So it
 // can do what a bridge cannot: fade by the clock, and hold multicast for a beacon.
 type Air struct {
-	owner Owner
+	tb TB
 
 	mu     sync.Mutex
-	taps   []*os.File
+	taps   []*os.File // by the host's number
 	lost   func(from, to int) bool
 	beacon time.Duration
 	held   []heldFrame
@@ -28,7 +28,7 @@ type heldFrame struct {
 }
 
 // NewAir returns a clean channel.
-func NewAir(owner Owner) *Air { return &Air{owner: owner} }
+func NewAir(tb TB) *Air { return &Air{tb: tb} }
 
 // Lose has a function decide the fate of each frame, between hosts that are numbered from 0. With nil none is lost.
 func (a *Air) Lose(lost func(from, to int) bool) {
@@ -37,56 +37,69 @@ func (a *Air) Lose(lost func(from, to int) bool) {
 	a.lost = lost
 }
 
-// Hold keeps multicast for the next of some beacons. With zero it is not kept.
+// Hold delays multicast until the next beacon, as a Wi-Fi access point does. beacon is their period; zero holds nothing.
 func (a *Air) Hold(beacon time.Duration) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.beacon = beacon
 }
 
-// NewHost returns a host whose Interface is on the channel.
+// NewHost returns a host whose Interface is on the channel, and the host's address.
 func (a *Air) NewHost() (*Namespace, netip.Addr) {
-	n := NewNamespace(a.owner)
+	n := NewNamespace(a.tb)
 	var tap *os.File
-	n.Do(func() error {
-		fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-		if err != nil {
-			return os.NewSyscallError("open /dev/net/tun", err)
-		}
-		request, _ := unix.NewIfreq(Interface) // the name is short enough
-		request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
-		err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
-		tap = os.NewFile(uintptr(fd), Interface) // only now can it be polled
+	n.Do(func() (err error) {
+		tap, err = openTap()
 		return err
 	})
-	a.owner.Cleanup(func() { tap.Close() })
+	a.tb.Cleanup(func() { tap.Close() })
 	a.mu.Lock()
 	number := len(a.taps)
 	a.taps = append(a.taps, tap)
 	a.mu.Unlock()
-	go func() {
-		for frame := make([]byte, 2048); ; {
-			size, err := tap.Read(frame)
-			if err != nil {
-				return
-			}
-			a.carry(number, frame[:size])
-		}
-	}()
+	go a.carryAll(number, tap)
 	address := netip.AddrFrom4([4]byte{198, 18, 0, byte(number + 1)})
 	n.IP("link set %[1]s addrgenmode none\naddress add %[2]v/16 dev %[1]s\nlink set %[1]s up\nlink set lo up", Interface, address)
 	return n, address
 }
 
+// openTap makes Interface in the calling thread's namespace, and returns the file through which its frames pass.
+func openTap() (*os.File, error) {
+	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, os.NewSyscallError("open /dev/net/tun", err)
+	}
+	request, _ := unix.NewIfreq(Interface) // the name is short enough
+	request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
+	err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
+	return os.NewFile(uintptr(fd), Interface), err // only after the ioctl can the file be polled
+}
+
+// carryAll passes on a host's frames until its tap is closed.
+func (a *Air) carryAll(host int, tap *os.File) {
+	const maxFrame = 2048
+	frame := make([]byte, maxFrame)
+	for {
+		size, err := tap.Read(frame)
+		if err != nil {
+			return
+		}
+		a.carry(host, frame[:size])
+	}
+}
+
 func (a *Air) carry(from int, frame []byte) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if multicast := frame[0]&1 != 0; !multicast || a.beacon == 0 {
+	multicast := frame[0]&1 != 0 // the group bit of the destination's address
+	if !multicast || a.beacon == 0 {
 		a.deliver(from, frame)
 		return
 	}
-	if a.held = append(a.held, heldFrame{from, slices.Clone(frame)}); len(a.held) == 1 {
-		time.AfterFunc(time.Until(time.Now().Truncate(a.beacon).Add(a.beacon)), a.release)
+	a.held = append(a.held, heldFrame{from, slices.Clone(frame)})
+	if len(a.held) == 1 {
+		nextBeacon := time.Now().Truncate(a.beacon).Add(a.beacon)
+		time.AfterFunc(time.Until(nextBeacon), a.release)
 	}
 }
 
@@ -99,6 +112,7 @@ func (a *Air) release() {
 	a.held = nil
 }
 
+// deliver gives a frame to each other host that does not lose it. mu must be held.
 func (a *Air) deliver(from int, frame []byte) {
 	for to, tap := range a.taps {
 		if to != from && (a.lost == nil || !a.lost(from, to)) {

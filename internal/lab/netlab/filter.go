@@ -48,7 +48,7 @@ func (n *Namespace) Lose(percent int) *Rule {
 	return n.Drop(In, fmt.Sprint("meta l4proto udp numgen random mod 100 < ", percent))
 }
 
-// Packets returns how many the rule has matched.
+// Packets returns how many packets the rule has matched.
 func (r *Rule) Packets() (count int) {
 	r.n.tb.Helper()
 	listing := r.n.Run("", "nft", "list", "table", "inet", r.table)

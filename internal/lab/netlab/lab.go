@@ -15,7 +15,7 @@ const (
 	Bridge    = "bridge0"
 )
 
-// Lab is a switch: a namespace with a bridge. It floods multicast, as one does that sees no querier.
+// Lab is a switch: a namespace with a bridge. It floods multicast, as a switch does that sees no IGMP querier.
 type Lab struct {
 	*Namespace
 	hosts int
@@ -48,7 +48,12 @@ func (l *Lab) NewHost() *Host {
 	l.tb.Helper()
 	l.hosts++
 	address := netip.AddrFrom4([4]byte{198, 18, byte(l.hosts >> 8), byte(l.hosts)})
-	return &Host{NewNamespace(l.tb), netip.PrefixFrom(address, 16), fmt.Sprint("port", l.hosts), l}
+	return &Host{
+		Namespace: NewNamespace(l.tb),
+		Address:   netip.PrefixFrom(address, 16),
+		Port:      fmt.Sprint("port", l.hosts),
+		lab:       l,
+	}
 }
 
 // Plug makes the interface and joins it to the bridge. Address is its only address.
@@ -59,7 +64,7 @@ func (h *Host) Plug() *Host {
 	return h
 }
 
-// Forwarding reports whether the bridge has noticed the host's link, which can take it a second.
+// Forwarding reports whether the bridge has noticed the host's link, which can take a second.
 func (h *Host) Forwarding() bool {
 	h.tb.Helper()
 	return strings.Contains(h.lab.Run("", "ip", "-details", "link", "show", h.Port), "state forwarding")

@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Owner is a test, or a benchmark that acts like one.
-type Owner interface {
+// TB is the part of testing.TB that this package needs, so that a benchmark program can stand in for a test.
+type TB interface {
 	Helper()
 	Cleanup(func())
 	Fatal(...any)
@@ -20,14 +20,14 @@ type Owner interface {
 // Namespace is a network namespace, held by a thread until the test ends.
 // Its methods fail the test, so they are for the test's own goroutine.
 type Namespace struct {
-	tb     Owner
-	thread int
-	work   chan func()
-	tables int
+	tb     TB
+	thread int         // the ID of the thread that is in the namespace
+	work   chan func() // for that thread to run
+	tables int         // how many nftables tables have been made
 }
 
-// NewNamespace returns one that has no interface.
-func NewNamespace(tb Owner) *Namespace {
+// NewNamespace returns a namespace that has no interface, and whose lo is down.
+func NewNamespace(tb TB) *Namespace {
 	tb.Helper()
 	n := &Namespace{tb: tb, work: make(chan func())}
 	go func() {
@@ -55,14 +55,15 @@ func (n *Namespace) Do(f func() error) {
 	}
 }
 
-// Run runs a program that must succeed, and returns its output.
+// Run runs a program in the namespace, with input on its standard input. The program must succeed. Run returns its output.
 func (n *Namespace) Run(input string, argv ...string) (output string) {
 	n.tb.Helper()
 	n.Do(func() error {
 		cmd := exec.Command(argv[0], argv[1:]...)
 		cmd.Stdin = strings.NewReader(input)
 		out, err := cmd.CombinedOutput()
-		if output = string(out); err != nil {
+		output = string(out)
+		if err != nil {
 			return fmt.Errorf("%v %s: %w: %s", argv, input, err, out)
 		}
 		return nil
@@ -76,5 +77,5 @@ func (n *Namespace) IP(format string, a ...any) {
 	n.Run(fmt.Sprintf(format+"\n", a...), "ip", "-batch", "-")
 }
 
-// Thread names the namespace to ip(8).
+// Thread returns the ID of the namespace's thread, by which ip(8) can be told of the namespace.
 func (n *Namespace) Thread() int { return n.thread }

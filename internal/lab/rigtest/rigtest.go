@@ -1,10 +1,10 @@
-// Package rigtest has what the tests of real daemons share.
+// Package rigtest has what the tests of real daemons share. TestMain builds the programs with WithPrograms. A test then makes
+// a Site, which is its folder, and on that a Radio for each daemon. tool/rig does the starting and stopping.
 package rigtest
 
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -20,20 +20,23 @@ import (
 // programsVariable names the folder of the programs, also to a test that runs itself again in a namespace.
 const programsVariable = "MCPTT_TEST_PROGRAMS"
 
-// WithPrograms builds the programs for as long as run takes. It must be called inside the module.
+// WithPrograms builds the programs, calls run, and removes them. It must be called inside the module.
 func WithPrograms(cgo bool, run func() error) error {
 	folder, err := os.MkdirTemp("", "mcptt-programs")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(folder)
-	if err := errors.Join(os.Setenv(programsVariable, folder), Build(folder, cgo)); err != nil {
+	if err := os.Setenv(programsVariable, folder); err != nil {
+		return err
+	}
+	if err := Build(folder, cgo); err != nil {
 		return err
 	}
 	return run()
 }
 
-// Program returns the path of one of those.
+// Program returns the path of a program that WithPrograms has built.
 func Program(name string) string { return filepath.Join(os.Getenv(programsVariable), name) }
 
 // Build builds the programs into a folder. It must be called inside the module.
@@ -49,18 +52,20 @@ func Build(folder string, cgo bool) error {
 	return nil
 }
 
-// ID returns that of a user with no domain configured.
+// ID returns the ID of a user who has no domain configured.
 func ID(name string) string { return "sip:" + name + "@mcptt.local" }
 
-// Patience only keeps a broken test from hanging.
+// Patience is the longest that a test waits for anything. It only keeps a broken test from hanging.
 const Patience = 15 * time.Second
 
-// Poll waits for what has no event, and reports whether it came.
+// Poll waits for a condition that no event tells of, and reports whether it was met within Patience.
 func Poll(met func() bool) bool {
-	for deadline := time.Now().Add(Patience); !met(); time.Sleep(20 * time.Millisecond) {
+	deadline := time.Now().Add(Patience)
+	for !met() {
 		if time.Now().After(deadline) {
 			return false
 		}
+		time.Sleep(20 * time.Millisecond)
 	}
 	return true
 }
@@ -98,18 +103,22 @@ func StopAtEnd(tb testing.TB, d Stoppable) {
 			}
 		}
 		d.Kill()
-		if log := d.Log(); tb.Failed() {
+		if tb.Failed() {
+			log := d.Log()
 			tb.Logf("%s's log:\n%s", d, log[max(len(log)-shown, 0):])
 		}
 	})
 }
 
-// Played returns what a file that is a loudspeaker holds so far.
+// Played returns the sound so far in a WAV file that a daemon uses as its loudspeaker.
 func Played(path string) ([]int16, error) {
-	const header = 44
+	const soundSizeAt = 40 // in the file's header
 	content, err := os.ReadFile(path)
-	if err != nil || binary.LittleEndian.Uint32(content[header-4:]) == 0 { // the size of the sound
-		return nil, err // wav.Read takes an empty recording for a mistake
+	if err != nil {
+		return nil, err
+	}
+	if binary.LittleEndian.Uint32(content[soundSizeAt:]) == 0 {
+		return nil, nil // wav.Read takes an empty recording for a mistake
 	}
 	return wav.Read(bytes.NewReader(content), time.Hour)
 }

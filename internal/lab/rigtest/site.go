@@ -16,7 +16,7 @@ type Site struct {
 	Folder string
 }
 
-// NewSite returns one with a new folder.
+// NewSite returns a site with a new folder.
 func NewSite(t *testing.T) Site { return Site{t, Folder(t)} }
 
 // Must requires there to be no error.
@@ -27,10 +27,10 @@ func (s Site) Must(err error) {
 	}
 }
 
-// Path returns that of a file in the folder.
+// Path returns the path of a file in the site's folder.
 func (s Site) Path(name string) string { return filepath.Join(s.Folder, name) }
 
-// Eventually waits for what has no event.
+// Eventually waits for a condition that no event tells of. what describes the condition, for the failure.
 func (s Site) Eventually(what string, met func() bool) {
 	s.Helper()
 	if !Poll(met) {
@@ -38,10 +38,11 @@ func (s Site) Eventually(what string, met func() bool) {
 	}
 }
 
-// HeardShare is well above chance, and leaves room for the gaps that a loaded machine makes.
+// HeardShare is how much of some speech must be found in a recording.
+// It is well above chance, and leaves room for the gaps that a loaded machine makes.
 const HeardShare = 0.6
 
-// Finds waits until speech is in a recording.
+// Finds waits until speech is in a recording. where names the recording, for the failure.
 func (s Site) Finds(speech []int16, where string, recording func() []int16) {
 	s.Helper()
 	s.Eventually("the speech is in "+where, func() bool {
@@ -65,7 +66,7 @@ func (s Site) NewRadio(name, loudspeaker string, argv ...string) Radio {
 	return Radio{rig.New(s.Folder, name, argv...), s, s.Path(loudspeaker)}
 }
 
-// Expect returns the first event of a name since the one that it last returned.
+// Expect waits for the radio's next event of a name, counting from the event that Expect last returned.
 func (r Radio) Expect(name api.EventName) *api.Event {
 	r.site.Helper()
 	e, err := r.Await(r.site.Context(), name)
@@ -73,7 +74,7 @@ func (r Radio) Expect(name api.EventName) *api.Event {
 	return e
 }
 
-// Shown returns its status.
+// Shown returns the radio's status.
 func (r Radio) Shown() *api.Status {
 	r.site.Helper()
 	status, err := r.Status(r.site.Context())

@@ -1,4 +1,5 @@
-// Package simtest has what the tests of simulated radios share.
+// Package simtest has what the tests of simulated radios share: settings from TOML, radios that have met, and surveys.
+// The world that they run in is tool/sim's.
 package simtest
 
 import (
@@ -14,7 +15,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// Configure returns the settings of a member of "ops", with lines of TOML above the group and in it.
+// Configure returns the settings of a member of "ops", with more lines of TOML: top at the top level, and group in the group.
 func Configure(tb testing.TB, user, top, group string) settings.Radio {
 	tb.Helper()
 	source, err := config.Parse("test.toml", fmt.Sprintf("user = %q\n%s\n[[group]]\nname = \"ops\"\n%s", user, top, group))
@@ -28,7 +29,7 @@ func Configure(tb testing.TB, user, top, group string) settings.Radio {
 	return resolved.Radio
 }
 
-// Add starts radios with the same settings, and lets them meet the others.
+// Add starts a radio for each of some names, which spaces separate, with the same TOML. It lets them meet the other radios.
 func Add(tb testing.TB, w *sim.World, names, toml string) (nodes []*sim.Node) {
 	tb.Helper()
 	for name := range strings.FieldsSeq(names) {
@@ -47,7 +48,9 @@ func TrySurvey(w *sim.World, leader *sim.Node, duration time.Duration) (_ *surve
 	if err != nil {
 		return nil, err
 	}
-	if limit := duration + 15*time.Second; !w.Await(limit, func() bool { return record != nil }) {
+	limit := duration + 15*time.Second
+	ended := w.Await(limit, func() bool { return record != nil })
+	if !ended {
 		return nil, fmt.Errorf("the survey did not end within %v", limit)
 	}
 	return record.Result(), nil
