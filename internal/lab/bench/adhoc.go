@@ -57,6 +57,7 @@ func (a *adhocCall) measure(byList bool) {
 	a.emergencyDuringSpeech()
 	a.emergencyWithPress()
 	a.pressAtOnce()
+	a.cancelEmergencies()
 	ending := a.expect(hungUpOn, len(a.members), func() { a.caller.session.End(agent.EndedForAll.Content()) }).wait(a.b)
 	fmt.Printf("  ended for all in %s; %.1f MB registered, %.1f MB in the call, %.0f kB a member in all; %.1f MB at the end\n",
 		milliseconds(ending), memoryRegistered, memoryInCall, 1000*memoryInCall/float64(len(a.members)), peakMemory(a.serverPID))
@@ -155,6 +156,14 @@ func (a *adhocCall) emergencyWithPress() {
 	fmt.Printf("  from a second emergency's re-INVITE to its Floor Granted %s\n", milliseconds(untilGranted))
 	a.b.sleep(time.Second) // for the last answers
 	a.releaseFloor(raiser)
+}
+
+// cancelEmergencies ends both emergencies, since nobody can end the call for all while another user's emergency stands.
+func (a *adhocCall) cancelEmergencies() {
+	for _, raiser := range a.members[:2] {
+		a.timeOne(raiser, (*client).cancelEmergency)
+		a.b.sleep(time.Second) // for the server to tell the others
+	}
 }
 
 func (a *adhocCall) pressAtOnce() {

@@ -188,6 +188,13 @@ func (c *client) raiseEmergency(asksForFloor bool) {
 	c.session.Change(agent.Content{Body: parts}, func(*agent.Response) {})
 }
 
+// cancelEmergency ends the emergency that it has raised.
+func (c *client) cancelEmergency(done func(error)) {
+	c.ours.ImplicitRequest = false
+	parts := body.Parts{SDP: c.ours.SDP(), Info: body.Info{SessionType: body.Adhoc, Emergency: body.False}}
+	c.session.Change(agent.Content{Body: parts}, func(r *agent.Response) { done(errorOf(r)) })
+}
+
 func (c *client) toSpeechPort(datagram []byte) error {
 	return c.ports.Send(true, netip.AddrPortFrom(c.theirs.Address, c.theirs.SpeechPort), 0, datagram)
 }
