@@ -195,7 +195,7 @@ func (c *Command) Check() error {
 		reason = "the target has a control character"
 	case !slices.Contains([]Via{"", Auto, Direct, Server}, c.Via):
 		reason = "via must be auto, direct or server"
-	case c.Via == Direct && c.NeedsServer():
+	case c.Via == Direct && c.NeedsServer() && (c.Type != Emergency || c.Alias != ""):
 		reason = "several users, an alias, a forced answer and a requested priority need the server"
 	case c.Force && (c.Manual || c.FirstToAnswer || m == DoPrivate && c.Users != nil):
 		reason = "a call that rings cannot be forced"

@@ -45,14 +45,17 @@ func (s *Status) GroupCall(id string) CallStatus {
 // line's default, it does not follow a talker in another group, who could start just
 // before a press and so redirect it.
 func (s *Status) Front() CallStatus {
-	help := s.Ranked(func(c CallStatus) bool { return c.Kind != Broadcast && c.Target == s.HelpTarget })
-	if len(help) == 0 && s.HelpTarget != "" { // an alert needs no call
-		help = []CallStatus{{Kind: Group, Target: s.HelpTarget}}
+	var help []CallStatus
+	if s.HelpTarget != "" {
+		target := cmp.Or(s.ButtonTarget, s.HelpTarget)
+		help = s.Ranked(func(c CallStatus) bool { return c.Kind != Broadcast && c.Target == target })
+		help = append(help, CallStatus{Kind: Group, Target: target}) // a group needs no call yet
 	}
 	return slices.Concat(
 		s.Ranked(func(c CallStatus) bool { return c.Transmitting && !c.Duplex }),
 		help,
 		s.Ranked(func(c CallStatus) bool { return c.Ringing }),
-		s.Ranked(func(c CallStatus) bool { return c.Kind.Personal() && !c.Left() }),
+		s.Ranked(func(c CallStatus) bool { return c.Target == s.ButtonTarget && !c.Left() }),
+		s.Ranked(func(c CallStatus) bool { return c.Kind.Personal() && !c.Left() && !c.Abandoned }),
 		[]CallStatus{s.GroupCall(s.Selected)})[0]
 }

@@ -32,6 +32,7 @@ const (
 	IdentityExpired     Fault = "identity_expired"
 	AlertNotResumed     Fault = "alert_not_resumed"
 	EmergencyNotResumed Fault = "emergency_not_resumed"
+	EmergencyUnheard    Fault = "emergency_unheard"
 	StateDamaged        Fault = "state_damaged"
 	StateUnsaved        Fault = "state_unsaved"
 	CaptureFailed       Fault = "capture_failed"

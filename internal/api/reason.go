@@ -68,3 +68,32 @@ func (e Event) Because(r Reason) Event {
 	e.ReasonCode, e.Reason = r.Code, r.Words
 	return e
 }
+
+// Why a private or ad hoc call has ended, or has not come about. What both ways have has one code.
+var (
+	ReasonRinging           = Reason{"ringing", "ringing"}
+	ReasonRejected          = Reason{"rejected", "rejected"}
+	ReasonBusy              = Reason{"busy", "busy"}
+	ReasonNoAnswer          = Reason{"no_answer", "no answer"}
+	ReasonNoResponse        = Reason{"no_response", "no response"}
+	ReasonMissed            = Reason{"missed", "missed call"}
+	ReasonCallerGaveUp      = Reason{"caller_gave_up", "caller gave up"}
+	ReasonCallLimit         = Reason{"call_limit", "too many calls at once"}
+	ReasonTimeLimit         = Reason{"time_limit", "time limit"}
+	ReasonReplaced          = Reason{"replaced", "replaced by a new call"}
+	ReasonMoved             = Reason{"moved", "the call goes on by another way"}
+	ReasonBadMedia          = Reason{"media_failure", "media failure"}
+	ReasonServerLost        = Reason{"server_lost", "the server has gone"}
+	ReasonAnsweredElsewhere = Reason{"answered_elsewhere", "another user has answered"}
+	ReasonForwarded         = Reason{"forwarded", "forwarded"}
+	ReasonTransferred       = Reason{"transferred", "transferred"}
+	ReasonRemoteCall        = Reason{"remote_call", "started remotely"}
+	ReasonNotKeyed          = Reason{"not_keyed", "not encrypted"}
+	ReasonNoGroupKey        = keysRefused("no_group_key", "the called radio lacks the group key of the call")
+	ReasonClearRefused      = keysRefused("clear_refused", "the called radio takes no call without a key")
+	ReasonOwnEmergencyOver  = Reason{"own_emergency_over", "our emergency is over, and another user's stands"}
+	ReasonNotReached        = Reason{"not_reached", "our emergency has reached nobody yet; the radio keeps calling"}
+)
+
+// NoWay is the reason for a call that has found no way to its user.
+func NoWay(words string) Reason { return Reason{"unreachable", words} }

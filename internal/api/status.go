@@ -12,12 +12,15 @@ type Status struct {
 	User     string `json:"user"`
 	Selected string `json:"selected,omitempty"`
 	// HelpTarget is where our user has asked for help, and so where the button goes.
-	HelpTarget string            `json:"help_target,omitempty"`
-	Groups     []GroupStatus     `json:"groups"`
-	Calls      []CallStatus      `json:"calls"`
-	Alerts     []AlertStatus     `json:"alerts"`
-	Health     []Health          `json:"health"`
-	Dropped    map[string]uint64 `json:"dropped"`
+	HelpTarget string `json:"help_target,omitempty"`
+	// ButtonTarget is where the button goes instead: while nobody listens at HelpTarget, or for a user who is not in
+	// danger, unless that is left to the groups.
+	ButtonTarget string            `json:"button_target,omitempty"`
+	Groups       []GroupStatus     `json:"groups"`
+	Calls        []CallStatus      `json:"calls"`
+	Alerts       []AlertStatus     `json:"alerts"`
+	Health       []Health          `json:"health"`
+	Dropped      map[string]uint64 `json:"dropped"`
 
 	Strict      bool            `json:"strict"`
 	TalkLimitMS int64           `json:"talk_limit_ms"`
@@ -84,6 +87,8 @@ type CallStatus struct {
 	// RaisedBy lists the users whose emergencies stand in the call.
 	RaisedBy []string `json:"raised_by,omitempty"`
 
+	// Abandoned says that all of those users have hung up, or are refused here.
+	Abandoned bool `json:"abandoned,omitempty"`
 	Particulars
 
 	Codec          media.Codec `json:"codec,omitempty"`

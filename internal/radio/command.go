@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -28,8 +29,9 @@ var handlers = map[api.Method]func(*Radio, *api.Command, api.Reply) error{
 func (r *Radio) Do(cmd *api.Command, reply api.Reply) {
 	safely := func(result *api.Result, err error) {
 		if result != nil {
-			if result.Target = text.Safe(result.Target); result.Via != api.Server {
-				result.Warning = r.loop.OffAir()
+			result.Target = text.Safe(result.Target)
+			if result.Via != api.Server {
+				result.Warning = cmp.Or(r.loop.OffAir(), result.Warning)
 			}
 		}
 		reply(result, err)
@@ -48,6 +50,10 @@ func (r *Radio) Do(cmd *api.Command, reply api.Reply) {
 		err = handlers[cmd.Method](r, cmd, safely)
 	}
 	r.loop.Settle()
+	if cmd.Method == api.DoHangup || cmd.Method == api.DoDowngrade {
+		r.reviewBorrowed()
+		r.loop.Settle()
+	}
 	if err != nil {
 		reply(nil, err)
 	}

@@ -2,12 +2,10 @@ package radio
 
 import (
 	"cmp"
-	"net/netip"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
-	"github.com/mcptt-go/mcptt/internal/radio/neighbours"
 )
 
 // This file is the commands that start, change and end calls.
@@ -17,6 +15,7 @@ func (r *Radio) call(cmd *api.Command, reply api.Reply) error {
 	if err != nil {
 		return err
 	}
+	r.turnedAt = r.loop.Now()
 	return g.Enter(cmd.Type, reply)
 }
 
@@ -37,38 +36,25 @@ func (r *Radio) broadcast(cmd *api.Command, reply api.Reply) error {
 }
 
 func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
-	// Help is wanted from that user, and a call that is already running must not be a reason to refuse.
-	if c := r.callNamed(cmd.Target); cmd.Type == api.Emergency && cmd.Target != "" && cmd.Users == nil && c != nil && c == r.privateNamed(cmd.Target) && c.Kind.Name == api.Private && c.Established() && !r.cfg.Strict {
-		return c.UpgradeAndReply(cmd.Type, func(result *api.Result, err error) {
-			if err == nil {
-				result.Outcome = api.Established
-			}
-			reply(result, err)
-		})
+	established := func(result *api.Result, err error) {
+		if err == nil && result.Outcome == api.Done {
+			result.Outcome = api.Established
+		}
+		reply(result, err)
 	}
-	r.callUser(cmd, cmd.Type == api.Emergency || r.groups.Alerting(), func(c *call.Call, err error) {
-		if err != nil {
+	r.conversations.Call(cmd, func(c *call.Call, err error) {
+		switch {
+		case err != nil:
 			reply(nil, err)
-		} else {
+		case c.Established(): // help is wanted from a user who is in a call with us already
+			c.AwaitUpgrade(api.Emergency, established)
+		case c.Control.State().Waiting && c.Control.State().Responded:
+			c.Answer(reply, api.Waiting)
+		default:
 			c.Await(reply, api.CallEstablished, api.CallWaiting)
 		}
 	})
 	return nil
-}
-
-// callUser finds the user that a command names, and starts a private call. It returns the search, if one is needed.
-func (r *Radio) callUser(cmd *api.Command, urgent bool, started func(*call.Call, error)) *neighbours.Search {
-	if r.online.Configured() || cmd.NeedsServer() {
-		started(r.online.Call(cmd))
-		return nil
-	}
-	return r.neighbours.Find(cmd.Target, urgent, func(user string, address netip.Addr, err error) {
-		if err != nil {
-			started(nil, err)
-		} else {
-			started(r.privates.Call(user, address, cmd))
-		}
-	})
 }
 
 func (r *Radio) accept(cmd *api.Command, reply api.Reply) error {
@@ -102,12 +88,12 @@ func (r *Radio) reject(cmd *api.Command, reply api.Reply) error {
 }
 
 func (r *Radio) hangup(cmd *api.Command, reply api.Reply) error {
-	c, err := r.requireCall(cmd.Target)
+	c, err := r.hangupTarget(cmd)
 	if err != nil {
 		return err
 	}
 	if cmd.All {
-		return r.online.EndForAll(c, reply)
+		return r.conversations.EndForAll(c, reply)
 	}
 	return c.Control.Hangup(reply)
 }
@@ -118,6 +104,8 @@ func (r *Radio) selectGroup(cmd *api.Command, reply api.Reply) error {
 		return err
 	}
 	r.groups.Select(g)
+	r.turnedAt = r.loop.Now()
+	r.saver.saveSoon()
 	r.loop.Publish(api.Event{Event: api.GroupSelected, Kind: api.Group, Target: g.Settings.ID})
 	reply(&api.Result{Outcome: api.Done, Kind: api.Group, Target: g.Settings.ID}, nil)
 	return nil
@@ -131,11 +119,17 @@ func (r *Radio) upgrade(cmd *api.Command, reply api.Reply) error {
 	return c.UpgradeAndReply(cmd.Type, reply)
 }
 
-// downgrade without a target means our own emergency first, but not a call in which we have only an alert up.
+// downgrade without a target means our own emergency first, but not a call in which we have only an alert up. It also
+// ends an emergency of ours in an ad hoc call that we have left, if no call is meant that has anything to end.
 func (r *Radio) downgrade(cmd *api.Command, reply api.Reply) error {
 	c, err := r.typedTarget(cmd.Target)
-	if help := r.board.HelpCall(); cmd.Target == "" && help != nil && (help.Type() == api.Emergency || help.Recall.Owed()) {
-		c, err = help, nil
+	if own := r.lastOwnEmergency(); cmd.Target == "" && own != nil {
+		c, err = own, nil
+	}
+	nothingToEnd := err != nil || cmd.Own && !c.Raised() || !c.Raised() && c.Type() == api.Basic
+	if left := r.conversations.LeftEmergency(cmd.Target); left != "" && nothingToEnd {
+		r.conversations.EndLeftEmergency(left, reply)
+		return nil
 	}
 	if err != nil {
 		return err
@@ -147,19 +141,19 @@ func (r *Radio) downgrade(cmd *api.Command, reply api.Reply) error {
 }
 
 func (r *Radio) transfer(cmd *api.Command, reply api.Reply) error {
-	return r.online.Transfer(call.Best(r.standing(), (*call.Call).Established), cmd.Target, reply)
+	return r.conversations.Transfer(call.Best(r.conversations.Standing(), (*call.Call).Established), cmd.Target, reply)
 }
 
 func (r *Radio) forward(cmd *api.Command, reply api.Reply) error {
-	return r.online.Forward(call.Best(r.standing(), (*call.Call).Ringing), cmd.Target, reply)
+	return r.conversations.Forward(call.Best(r.conversations.Standing(), (*call.Call).Ringing), cmd.Target, reply)
 }
 
 func (r *Radio) remoteCall(cmd *api.Command, reply api.Reply) error {
-	return r.online.RemoteCall(cmd, reply)
+	return r.conversations.RemoteCall(cmd, reply)
 }
 
 func (r *Radio) adhoc(cmd *api.Command, reply api.Reply) error {
-	c, err := r.online.StartAdhoc(cmd)
+	c, err := r.conversations.StartAdhoc(cmd)
 	if err == nil {
 		c.Await(reply, api.CallEstablished)
 	}
@@ -167,9 +161,9 @@ func (r *Radio) adhoc(cmd *api.Command, reply api.Reply) error {
 }
 
 func (r *Radio) participants(cmd *api.Command, reply api.Reply) error {
-	return r.online.Participants(r.adhocNamed(cmd.Target), reply)
+	return r.conversations.Participants(r.conversations.AdhocNamed(cmd.Target), reply)
 }
 
 func (r *Radio) modify(cmd *api.Command, reply api.Reply) error {
-	return r.online.Modify(r.adhocNamed(cmd.Target), cmd, reply)
+	return r.conversations.ChangeParticipants(r.conversations.AdhocNamed(cmd.Target), cmd, reply)
 }

@@ -26,7 +26,7 @@ func (r *Radio) press(cmd *api.Command, reply api.Reply) error {
 		return group.ErrNone
 	case c == nil:
 		r.findingFor = cmd.Holder
-		r.finding = r.callUser(&api.Command{Target: cmd.Target, Via: cmd.Via}, false, func(c *call.Call, err error) {
+		r.finding = r.conversations.Call(&api.Command{Target: cmd.Target, Via: cmd.Via}, func(c *call.Call, err error) {
 			if err != nil {
 				r.speech.Sound(speech.Denied)
 				reply(nil, err)
@@ -36,15 +36,30 @@ func (r *Radio) press(cmd *api.Command, reply api.Reply) error {
 		})
 		return nil
 	}
-	if err := c.Mute(); err != nil {
+	return r.pressIn(c, *cmd, reply)
+}
+
+// pressIn puts the button down in a call. For a user in danger that makes the call an emergency, if their alert is up or
+// it is where the button has had to go to find a listener.
+func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
+	cmd.Type = ""
+	if r.groups.Alerting() || c == r.helpCall() {
+		cmd.Type = api.Emergency
+	}
+	if !c.CallsForHelp() {
+		c.Borrowed = cmd.Type == api.Emergency && !r.groups.Alerting()
+	}
+	if err := c.CheckAudible(); err != nil {
 		return err
 	}
 	if err := c.Control.PrepareToTalk(); err != nil {
 		return err
 	}
-	c.Escalate()
+	if cmd.Type == api.Emergency {
+		c.Escalate()
+	}
 	r.loop.Settle() // the request must already bear the new type
-	c.Hold(cmd, reply)
+	c.Hold(&cmd, reply)
 	return nil
 }
 
@@ -82,8 +97,7 @@ func (r *Radio) HolderGone(holder uint64) {
 	if r.findingFor == holder {
 		r.finding.Release()
 	}
-	r.privates.HolderGone(holder)
-	r.online.HolderGone(holder)
+	r.conversations.HolderGone(holder)
 	r.board.HolderGone(holder)
 	if m := &r.speech.Microphone; m.IsHandset(holder) {
 		m.Detach(holder)

@@ -45,7 +45,8 @@ func (r *Radio) changeAlert(target string, change func(*group.Group) error, repl
 
 func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
 	r.board.Location = &api.Location{Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: r.loop.Wall().UTC().Round(0)}
-	if r.online.ReportLocation(); r.groups.Alerting() {
+	r.online.ReportLocation()
+	if r.groups.Alerting() {
 		reply = r.saver.afterSaving(reply)
 	}
 	reply(&api.Result{Outcome: api.Done}, nil)
@@ -63,6 +64,7 @@ func (r *Radio) replay(_ *api.Command, reply api.Reply) error {
 func (r *Radio) setVolume(cmd *api.Command, reply api.Reply) error {
 	r.cfg.Volume = *cmd.Percent
 	r.speech.Player.SetVolume(r.cfg.Volume)
+	r.saver.saveSoon()
 	reply(&api.Result{Outcome: api.Done}, nil)
 	return nil
 }

@@ -66,7 +66,7 @@ func (r *Radio) Duplex() bool { return r.board.Duplex() }
 func (r *Radio) LinkChanged() {
 	r.neighbours.Reintroduce()
 	r.groups.Search()
-	r.privates.LinkChanged()
+	r.direct.LinkChanged()
 	r.online.LinkChanged()
 	r.loop.Settle()
 }

@@ -10,19 +10,22 @@ package radio
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/conversation"
+	"github.com/mcptt-go/mcptt/internal/radio/direct"
 	"github.com/mcptt-go/mcptt/internal/radio/group"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours"
 	"github.com/mcptt-go/mcptt/internal/radio/online"
-	"github.com/mcptt-go/mcptt/internal/radio/private"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
 // Radio is one user's radio.
@@ -30,77 +33,106 @@ type Radio struct {
 	cfg  *settings.Radio
 	loop *loop.Loop
 
-	wire       *wire.Wire
-	keys       *keys.Keys
-	neighbours *neighbours.Directory
-	speech     *speech.Path
-	station    *survey.Station
-	board      *call.Board
-	groups     *group.Set
-	privates   *private.Set
-	online     *online.Client
-	saver      saver
+	wire          *wire.Wire
+	keys          *keys.Keys
+	neighbours    *neighbours.Directory
+	speech        *speech.Path
+	station       *survey.Station
+	board         *call.Board
+	groups        *group.Set
+	direct        *direct.Way
+	online        *online.Way
+	conversations *conversation.Set
+	saver         saver
+	unheard       *timers.Timer // runs from the warning that nobody hears a press, until the button has looked for a listener
 
-	finding    *neighbours.Search // for the user whom the button is down for
-	findingFor uint64             // the holder of that press
-	arrived    datagram           // reused, so that speech allocates nothing
+	turnedAt    time.Duration      // when our user last selected or called a group
+	helpChanged *timers.Timer      // runs from a change of our emergencies, until those that are only borrowed have followed
+	finding     *neighbours.Search // for the user whom the button is down for
+	findingFor  uint64             // the holder of that press
+	arrived     datagram           // reused, so that speech allocates nothing
 }
 
 // New starts a radio, and takes up again any alert or emergency in saved.
 func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	l := loop.New(host.Clock, host.Rand, host.Publish, host.Tracing)
-	r := &Radio{cfg: &cfg, loop: l}
-	r.wire, r.keys, r.station = wire.New(l, r.cfg, host.Network), keys.New(l, r.cfg, saved.Members, saved.CallKeys, r.saver.saveSoon), r.newStation()
+	r := &Radio{cfg: &cfg, loop: l, turnedAt: loop.Never}
+	r.unheard = l.NewTimer(r.followListeners)
+	r.helpChanged = l.NewTimer(r.reviewBorrowed)
+	r.saver = saver{radio: r, store: host.Save}
+	r.saver.start(saved)
+	r.wire = wire.New(l, r.cfg, host.Network)
+	r.keys = keys.New(l, r.cfg, saved.Members, saved.CallKeys, r.saver.saveSoon)
+	r.station = r.newStation()
 	r.speech = speech.NewPath(l, r.cfg, host.Codecs, host.Encode, host.Player)
-	r.board = call.NewBoard(call.Parts{Loop: l, Owner: owner{r}, Settings: r.cfg, Wire: r.wire, Keys: r.keys, Speech: r.speech, NewSSRC: host.NewSSRC, Compute: host.Compute})
-	r.groups, r.privates = group.NewSet(r.board), private.NewSet(r.board)
-	r.online = online.New(r.board, online.Owner{
-		Transport: host.Transport, OpenPorts: host.OpenPorts, Direct: r.privates, Receive: r.receiveRelayed, Changed: r.saver.saveSoon,
+	parts := &call.Parts{
+		Loop: l, Settings: r.cfg, Wire: r.wire, Keys: r.keys, Speech: r.speech,
+		NewSSRC: host.NewSSRC, Compute: host.Compute, Location: saved.Location,
+	}
+	r.board = call.NewBoard(parts, callHolder{r})
+	r.groups = group.NewSet(r.board)
+	r.conversations = conversation.NewSet(r.board)
+	r.direct = direct.New(parts, r.conversations)
+	r.online = online.New(parts, online.Config{
+		Transport: host.Transport, OpenPorts: host.OpenPorts, Switchboard: r.conversations, Receive: r.receiveRelayed,
+		Alerting: r.groups.Alerting, Serve: r.conversations.Serve, Registered: r.conversations.Registered, Changed: r.saver.saveSoon,
 	}, saved.Account)
-	r.privates.Other = r.online
-	r.neighbours = neighbours.New(l, r.cfg, neighbours.Hooks{
-		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
-		Address: r.wire.Address, Relays: r.wire.Relays,
-		Talking: r.board.TalkingTo, Call: r.groups.CallAt, KeyedGroups: r.keys.Claims, Reported: r.board.Reported,
-		Found: func(n *neighbours.Neighbour) {
-			r.privates.NeighbourFound(n)
-			r.online.NeighbourFound(n.User)
-		},
-		Restarted: r.privates.NeighbourRestarted,
-		Lost: func(n *neighbours.Neighbour) {
-			r.groups.NeighbourLost(n)
-			r.privates.NeighbourLost(n)
-		},
-		IsGroup: func(name string) bool { return r.groups.Named(name) != nil },
-	})
-	r.board.Neighbours, r.board.Location = r.neighbours, saved.Location
-	r.saver = saver{board: r.board, groups: r.groups, privates: r.privates, online: r.online, store: host.Save}
-	r.saver.rest = l.NewTimer(r.saver.rested)
+	r.conversations.UseWays(r.direct, r.online)
+	r.neighbours = r.newNeighbours()
+	parts.Neighbours = r.neighbours
+
 	r.groups.Open()
-	r.saver.resume(saved)
 	r.online.Reload(r.cfg.Server)
+	r.saver.resume(saved)
 	l.Settle()
 	return r
 }
 
-// owner is the radio as its calls see it.
-type owner struct{ r *Radio }
-
-func (o owner) Calls() []*call.Call {
-	return append(append(o.r.groups.Calls(), o.r.privates.Calls()...), o.r.online.Calls()...)
+func (r *Radio) newNeighbours() *neighbours.Directory {
+	return neighbours.New(r.loop, r.cfg, neighbours.Hooks{
+		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
+		Address: r.wire.Address, Relays: r.wire.Relays,
+		Talking: r.board.TalkingTo, Call: r.groups.CallAt, KeyedGroups: r.keys.Claims, Reported: r.board.Reported,
+		Found: func(n *neighbours.Neighbour) {
+			r.direct.NeighbourFound(n)
+			r.conversations.Review()
+		},
+		Restarted: r.direct.NeighbourRestarted,
+		Lost: func(n *neighbours.Neighbour) {
+			r.groups.NeighbourLost(n)
+			r.direct.NeighbourLost(n)
+		},
+		IsGroup: func(name string) bool { return r.groups.Named(name) != nil },
+	})
 }
 
-func (o owner) Alerting() bool { return o.r.groups.Alerting() }
-func (o owner) Changed()       { o.r.saver.saveChanges() }
+// callHolder is the radio as its calls see it: their call.Radio.
+type callHolder struct{ r *Radio }
+
+func (h callHolder) Calls() []*call.Call {
+	return append(h.r.groups.Calls(), h.r.conversations.Calls()...)
+}
+func (h callHolder) Alerting() bool { return h.r.groups.Alerting() }
+func (h callHolder) Unheard()       { h.r.unheard.Start(0) }
+
+func (h callHolder) Changed() {
+	h.r.saver.saveChanges()
+	h.r.helpChanged.Start(0)
+}
 
 // Reload takes the groups, peers, keys and server of a new configuration. A group whose
 // settings are the same, keys aside, keeps its calls. On an error nothing has changed.
 func (r *Radio) Reload(cfg *settings.Radio) error {
 	err := r.groups.Reload(cfg.Groups, func() {
-		r.cfg.Groups, r.cfg.Peers, r.cfg.MaxGroupCalls, r.cfg.AllowClear = cfg.Groups, cfg.Peers, cfg.MaxGroupCalls, cfg.AllowClear
-		r.cfg.Identity, r.cfg.GroupKeyUsers, r.cfg.RefusedUsers = cfg.Identity, cfg.GroupKeyUsers, cfg.RefusedUsers
+		r.cfg.Groups = cfg.Groups
+		r.cfg.Peers = cfg.Peers
+		r.cfg.MaxGroupCalls = cfg.MaxGroupCalls
+		r.cfg.AllowClear = cfg.AllowClear
+		r.cfg.Identity = cfg.Identity
+		r.cfg.GroupKeyUsers = cfg.GroupKeyUsers
+		r.cfg.RefusedUsers = cfg.RefusedUsers
 		r.keys.Reload()
-		r.privates.EndRefused()
+		r.conversations.EndRefused()
 		r.online.Reload(cfg.Server)
 	})
 	if err == nil {
@@ -114,7 +146,7 @@ func (r *Radio) Reload(cfg *settings.Radio) error {
 // on. An alert stays raised. The host may go on advancing the clock for a moment,
 // to let the repeats go out.
 func (r *Radio) Close() {
-	r.saver.rested()
+	r.saver.close()
 	r.loop.Closing = true
 	r.station.Close()
 	for _, c := range r.board.Calls() {

@@ -63,7 +63,7 @@ func (r *Radio) classify(d *datagram) bool {
 	case monp.Port:
 		d.Protocol, d.voucher = wire.CallControl, r.keys.ForCallControl(&d.Incoming)
 		if d.voucher.Tag == nil && !d.To.Addr().IsMulticast() {
-			d.voucher.Tag = r.privates.Tagging(d.Bytes)
+			d.voucher.Tag = r.direct.Tagging(d.Bytes)
 		}
 	case discovery.Port:
 		if !r.neighbours.Discovers() {
@@ -72,7 +72,7 @@ func (r *Radio) classify(d *datagram) bool {
 		}
 		if d.addressee = r.board.RepairAddressee(d.From, d.Bytes); d.addressee != nil {
 			d.Protocol, d.voucher.Media = d.addressee.Expects(discovery.Port)
-		} else if ring := r.privates.Reporting(d.From, d.Bytes); ring != nil && !d.To.Addr().IsMulticast() {
+		} else if ring := r.direct.Reporting(d.From, d.Bytes); ring != nil && !d.To.Addr().IsMulticast() {
 			d.Protocol, d.voucher.Media = wire.Discovery, ring
 		} else {
 			d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
@@ -96,7 +96,7 @@ func (r *Radio) addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
 	if g := r.groups.At(to); g != nil {
 		return g
 	}
-	return r.privates.Addressee(from, to)
+	return r.direct.Addressee(from, to)
 }
 
 // route reports whether the datagram was taken.
@@ -118,7 +118,7 @@ func (r *Radio) routeCallControl(d *datagram) bool {
 	m := d.CallControl // a machine may keep it
 	switch g, to := r.groups.ByID(m.GroupID), d.To.Addr(); {
 	case m.CallerID != "" && !to.IsMulticast():
-		return r.privates.Receive(&m, d.From, &d.voucher)
+		return r.direct.Receive(&m, d.From, &d.voucher)
 	case m.CallerID == "" && g != nil && g.Settings.Address == to:
 		return g.Receive(&m, d.From, &d.voucher)
 	}
@@ -145,7 +145,7 @@ func (r *Radio) routeDiscovery(d *datagram) bool {
 // sendDiscovery sends on behalf of the group at an address, to that address or to one radio's.
 // A private call's reports have no group, and give the peer's address twice.
 func (r *Radio) sendDiscovery(group, to netip.Addr, packet []byte) {
-	ring, known := r.privates.RingAt(group)
+	ring, known := r.direct.RingAt(group)
 	if g := r.keys.At(group); g != nil {
 		ring, known = g.Ring, true
 	}

@@ -24,15 +24,25 @@ func (r *Radio) Status() *api.Status {
 	if g := r.groups.Selected(); g != nil {
 		s.Selected = g.Settings.ID
 	}
-	if c := r.board.HelpCall(); c != nil {
+	if c := r.helpTarget(); c != nil {
 		s.HelpTarget = text.Safe(c.Target)
+		if instead := r.helpCall(); instead != c {
+			s.ButtonTarget = text.Safe(instead.Target)
+		}
+	} else if c := r.callToAnswer(); c != nil {
+		s.ButtonTarget = text.Safe(c.Target)
 	}
 	for _, g := range r.groups.All() {
 		s.Groups, s.Alerts = append(s.Groups, g.Status()), append(s.Alerts, g.Alerts()...)
 	}
 	for _, c := range r.board.Calls() {
-		if !c.Control.State().Idle {
+		if !c.Control.State().Idle && r.conversations.Shown(c) {
 			s.Calls = append(s.Calls, c.Status())
+		}
+	}
+	for _, remembered := range r.direct.Remembered() {
+		if !slices.ContainsFunc(s.Calls, func(c api.CallStatus) bool { return c.Target == remembered.Target }) {
+			s.Calls = append(s.Calls, remembered)
 		}
 	}
 	return s
@@ -57,8 +67,9 @@ func (r *Radio) Leftovers() (names []string) {
 	forTheUser := []api.Fault{api.EmergencyNotResumed, api.IdentityExpiring, api.IdentityExpired}
 	note("faults", len(slices.DeleteFunc(status.Health, func(h api.Health) bool { return slices.Contains(forTheUser, h.Code) })))
 	note("sessions", r.board.Sessions())
-	note("private peers", len(r.privates.Calls()))
-	note("calls through the server", len(r.online.Calls())+r.online.Agent().Sessions())
+	note("private peers", r.direct.Lines())
+	note("conversations", len(r.conversations.Calls()))
+	note("calls through the server", r.online.Attempts()+r.online.Agent().Sessions())
 	note("searches", r.neighbours.Searches())
 	note("transmissions", len(r.speech.Microphone.Transmissions()))
 	note("broadcasts", broadcasts)

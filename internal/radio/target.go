@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"strings"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
-	"github.com/mcptt-go/mcptt/internal/radio/online"
 )
 
 // This file finds what a command's TARGET means.
@@ -24,44 +22,20 @@ func (r *Radio) callNamed(target string) *call.Call {
 	if g := r.groups.Named(target); g != nil {
 		return g.Foremost()
 	}
-	return cmp.Or(r.privateNamed(target), r.adhocNamed(target))
+	return cmp.Or(r.conversations.PrivateNamed(target), r.conversations.AdhocNamed(target))
 }
 
-// adhocNamed takes no name, and the word for the kind, for the foremost of them.
-func (r *Radio) adhocNamed(target string) *call.Call {
-	return call.Best(r.online.Calls(), func(c *call.Call) bool {
-		return c.Kind.Name == api.Adhoc && (target == "" || strings.EqualFold(target, online.AdhocName) || ident.Matches(c.Target, target))
-	})
-}
-
-// standing lists the private and ad hoc calls that run or are to be called again, by either way.
-func (r *Radio) standing() []*call.Call { return append(r.privates.Standing(), r.online.Calls()...) }
-
-func (r *Radio) privateNamed(target string) *call.Call {
-	standing := r.standing()
-	fits := func(c *call.Call) bool {
-		return ident.Matches(c.Target, target) || c.Ours() && ident.Matches(c.CalledAlias, target)
-	}
-	return cmp.Or(call.Best(standing, func(c *call.Call) bool { return fits(c) && ident.UserPart(c.Target) == target }), call.Best(standing, fits))
-}
-
-// callToTalkIn is callNamed for the button, which goes first to where our user has asked for help.
-func (r *Radio) callToTalkIn(target string) *call.Call {
-	if help := r.board.HelpCall(); help != nil && target == "" {
-		return help
-	}
-	c := r.callNamed(target)
-	if c != nil && c.Principal().CallsForHelp() { // not even our own broadcast, which an answer would cut off
-		return c.Principal()
-	}
-	return c
-}
-
+// defaultCall returns the call that a command other than a press or a hang-up means, if it names none.
 func (r *Radio) defaultCall() *call.Call {
-	c := cmp.Or(r.board.Pressed(), call.Best(r.board.Calls(), (*call.Call).Ringing), call.Best(r.standing(), func(*call.Call) bool { return true }))
-	if c != nil {
-		return c
-	}
+	ringing := call.Best(r.board.Calls(), (*call.Call).Ringing)
+	standing := r.conversations.Standing()
+	live := call.Best(standing, func(c *call.Call) bool { return c.Established() && !c.Control.State().Abandoned })
+	other := call.Best(standing, func(*call.Call) bool { return true })
+	return cmp.Or(r.board.Pressed(), ringing, live, other, r.groupCallInFront())
+}
+
+// groupCallInFront returns the foremost call of the group that is being heard, or else of the selected one; or nil.
+func (r *Radio) groupCallInFront() *call.Call {
 	g := r.groups.Selected()
 	if heard := call.Best(r.groups.Calls(), (*call.Call).Taken); heard != nil {
 		g = r.groups.Of(heard)
@@ -70,6 +44,44 @@ func (r *Radio) defaultCall() *call.Call {
 		return nil
 	}
 	return g.Foremost()
+}
+
+// hangupTarget returns the call that a hang-up means. One that names no call is easily given by mistake, so it takes our
+// own emergency only when nothing else stands, and no group's call in place of a private one that has just ended.
+func (r *Radio) hangupTarget(cmd *api.Command) (*call.Call, error) {
+	if cmd.Target != "" {
+		return r.requireCall(cmd.Target)
+	}
+	if cmd.All {
+		if c := r.conversations.AdhocNamed(""); c != nil {
+			return c, nil
+		}
+	}
+	expendable := func(c *call.Call) bool { return c != nil && !c.Raised() }
+	standing := r.conversations.Standing()
+	if pressed := r.board.Pressed(); expendable(pressed) {
+		return pressed, nil
+	}
+	ringing := call.Best(r.board.Calls(), func(c *call.Call) bool { return c.Ringing() && expendable(c) })
+	if c := cmp.Or(ringing, call.Best(standing, expendable)); c != nil {
+		return c, nil
+	}
+	if r.conversations.TakeLateHangUp() {
+		return nil, errors.New("the private call has just ended; hang up again, or name the call, to leave another")
+	}
+	inFront := r.groupCallInFront()
+	running := func(c *call.Call) bool { return expendable(c) && c.Established() }
+	own := r.lastOwnEmergency()
+	switch {
+	case own == nil || running(inFront):
+		if inFront == nil {
+			return nil, errors.New("there is no call")
+		}
+		return inFront, nil
+	case slices.ContainsFunc(r.groups.Calls(), running):
+		return call.Best(r.groups.Calls(), running), nil
+	}
+	return cmp.Or(call.Best(standing, func(c *call.Call) bool { return c == own }), call.Best(standing, (*call.Call).Raised), own), nil
 }
 
 // requireCall is callNamed for commands that start nothing.

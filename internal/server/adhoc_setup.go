@@ -28,6 +28,10 @@ func (s *Server) takeAdhocInvite(in *agent.Incoming, from party, offer *body.Med
 		return refusal
 	}
 	running, resumes := s.conferenceFor(in), s.resumesGroup(&in.Body)
+	if running == nil && info.CallingGroup == "" { // its radio may have missed our answer, and with it the group's name
+		running = s.conferenceWithEmergency(from.id, info.EmergencyID)
+		resumes = running != nil
+	}
 	switch {
 	case offer.FloorPort == 0:
 		return agent.NotAllowed(488, "an ad hoc call without floor control")
@@ -161,7 +165,7 @@ func (s *Server) resumeRunning(c *conference, in *agent.Incoming, from party, of
 		return s.startAdhoc(in, from, offer)
 	}
 	m = c.enrol(from.id)
-	if !a.includes(from.id) {
+	if !a.includes(from.id) && !c.hasRaised(from.id) {
 		a.setChoice(from.id, choice{byHand: true})
 	}
 	var refusal agent.Reply

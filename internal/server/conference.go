@@ -98,6 +98,14 @@ func (s *Server) conferenceFor(in *agent.Incoming) *conference {
 	})
 }
 
+// conferenceWithEmergency returns the conference in which a user's emergency of some ID stands, or nil.
+func (s *Server) conferenceWithEmergency(user, id string) *conference {
+	return find(s.conferences, func(c *conference) bool {
+		e := c.emergencies.of(user)
+		return id != "" && e != nil && e.id == id
+	})
+}
+
 var conferenceOver = agent.NotAllowed(404, "an ad hoc call that is over")
 
 // settle ends a conference that nobody is in, or that nobody is left to answer.

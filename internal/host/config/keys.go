@@ -72,8 +72,8 @@ func (c *checker) compareKeys(prefix string, g *settings.Group, before []setting
 	}
 }
 
-// users checks a list of users, and returns their IDs in full.
-func (c *checker) users(key string, ids []string) []string {
+// users reads a list of users. A bare name there has both its meanings: the user of our own domain, and that of the default one.
+func (c *checker) users(key string, ids []string) (all []string) {
 	if len(ids) > maxListedUsers {
 		c.Fail(key, "%s lists more than %d users", tomlfile.Name(key), maxListedUsers)
 		return nil
@@ -82,9 +82,12 @@ func (c *checker) users(key string, ids []string) []string {
 		if strings.Contains(ids[i], ",") {
 			c.Fail(key, `%s: put each user in quotes of its own, as in ["carol", "frank"]`, tomlfile.Name(key))
 		}
-		c.id(key, &ids[i])
+		if own, err := ident.ParseIn(ids[i], ident.Domain(c.User)); err == nil {
+			all = append(all, own)
+		}
+		all = append(all, c.id(key, &ids[i]))
 	}
-	return ids
+	return slices.Compact(all)
 }
 
 // allowClear reports whether private calls may go unprotected. Unless the file says, they may not on a radio that is set up

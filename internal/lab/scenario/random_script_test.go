@@ -68,6 +68,9 @@ func randomScript(seed uint64, episodes int, rest time.Duration, extra string) s
 	w.line("%s\nsleep 3m", callsSettled)
 	for _, name := range w.radios {
 		w.line("%s: alert cancel ops\n%[1]s: alert cancel fire\n%[1]s: hangup ops\n%[1]s: hangup fire", name)
+		for _, other := range w.radios { // only a person ends a private emergency
+			w.line("%s: hangup %s", name, other)
+		}
 	}
 	w.line("sleep 6m\n%s", callsLeft)
 	return w.String()

@@ -17,7 +17,7 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// rule is something that a user can count on. The numbers are those of docs/reliability.md.
+// rule is something that a user can count on. The numbers are those of docs/help.md.
 type rule string
 
 const (
@@ -72,6 +72,9 @@ func (w *watch) floorEvent(u *user, target string, e *api.Event) {
 	if e.ReasonCode == "time_up" {
 		u.timeUpAt = now
 	}
+	if p != nil && p.seeksListener && e.Event == api.FloorGranted && p.target != target { // it has found one
+		p.target, p.kind, p.grants = "", "", 0
+	}
 	if p == nil || p.target != "" && p.target != target || p.kind != "" && p.kind != e.Kind {
 		return // it is about an earlier press, whose last words were still to be sent
 	}
@@ -81,7 +84,7 @@ func (w *watch) floorEvent(u *user, target string, e *api.Event) {
 	case api.TransmissionSent:
 		if p.talking {
 			w.world.After(0, func() { // the revocation may follow in the same instant
-				w.check(talkerIsTold, !p.talking || p.overAt != 0 || u.actedAt == now || p.grantedAt == now, "%s's speech to %s has stopped", u.Name, target)
+				w.check(talkerIsTold, !p.talking || p.seeksListener || p.overAt != 0 || u.actedAt == now || p.grantedAt == now, "%s's speech to %s has stopped", u.Name, target)
 				p.talking = p.talking && p.grantedAt == now
 			})
 		}
@@ -101,7 +104,7 @@ func (w *watch) granted(p *press, target string, e *api.Event) {
 	}
 	if p.allowed != nil && p.grants == 0 && w.steady(settling) {
 		ended := p.downgraded || p.raisings[target] != nil && p.raisings[target].ended || e.Kind == api.Private
-		w.check(buttonGoesToHelp, slices.Contains(p.allowed, target) && (e.Type == api.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
+		w.check(buttonGoesToHelp, (p.seeksListener || slices.Contains(p.allowed, target)) && (e.Type == api.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
 			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.allowed, e.Type, target)
 	}
 	if (p.target == "" || p.kind == "" && w.broadcasts(p.user)) && w.draining(p) { // which press this is for shows only in the speech
@@ -380,6 +383,9 @@ func (w *watch) sent(d *sim.Datagram) {
 func (w *watch) spokenTo(value int16, to string) {
 	last := len(w.presses) - 1
 	p := w.presses[last-(last+pressRange-int(value-firstPress))%pressRange]
+	if p.seeksListener {
+		return
+	}
 	if p.allowed != nil && !slices.Contains(p.allowed, to) {
 		w.check(buttonGoesToHelp, false, "%s has asked for help in %v, and speaks to %s", p.Name, p.allowed, to)
 	}

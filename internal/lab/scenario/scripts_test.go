@@ -30,7 +30,7 @@ func TestScripts(t *testing.T) {
 	}
 	for _, path := range paths {
 		t.Run(strings.TrimPrefix(path, "../../../testdata/scenarios/"), func(t *testing.T) {
-			s, err := script.Load(path)
+			s, err := loadScript(t, path)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -54,7 +54,7 @@ func TestScripts(t *testing.T) {
 			switch filepath.Base(filepath.Dir(path)) {
 			case "conformance":
 				golden(t, strings.TrimSuffix(path, ".mcptt")+".ladder", exchange.String())
-			case "mayday", "server", "adhoc":
+			case "mayday", "help", "server", "adhoc":
 				repeat(t, s)
 			}
 		})

@@ -124,6 +124,9 @@ func (w *serverWatch) checkAgreement() {
 			w.fail("%s is %+v", user, s.Server)
 		}
 		for _, c := range s.Calls {
+			if c.States.Call != api.StateEstablished && c.Type == api.Emergency {
+				continue // an emergency is called for as long as its callee is busy, refuses it or lets it ring
+			}
 			if c.Via == api.Server && c.Kind == api.Private && (statuses[c.Target] == nil || c.States.Call != api.StateEstablished || !slices.ContainsFunc(statuses[c.Target].Calls, func(theirs api.CallStatus) bool {
 				return theirs.Target == user && theirs.Via == c.Via && theirs.Duplex == c.Duplex && theirs.Talker == c.Talker &&
 					slices.Equal(slices.Sorted(slices.Values(theirs.RaisedBy)), slices.Sorted(slices.Values(c.RaisedBy)))

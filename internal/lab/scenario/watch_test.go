@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/host/render"
+	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
@@ -83,7 +84,10 @@ type press struct {
 	value   int16
 	target  string   // as asked for, and then as granted
 	allowed []string // if there is a call for help, where a press without a target may go
-	kind    api.Kind
+	// seeksListener says that it may go, or move, to wherever somebody listens: among several calls for help, or beyond
+	// them once nobody listens in any.
+	seeksListener bool
+	kind          api.Kind
 
 	at, grantedAt, overAt time.Duration // the last two are zero until then
 	lonelyAt              time.Duration // when it had last been out of everyone's range for a while
@@ -277,6 +281,7 @@ func (w *watch) pressed(u *user, target string, broadcast bool) {
 		p.kind = api.Broadcast
 	} else if target == "" {
 		p.allowed = u.callsForHelp()
+		p.seeksListener = w.nobodyListens(p) || len(p.allowed) > 1
 	}
 	u.press, w.presses = p, append(w.presses, p)
 	w.say(u, p.value)
@@ -284,6 +289,21 @@ func (w *watch) pressed(u *user, target string, broadcast bool) {
 	if !broadcast {
 		w.world.After(grantPatience, func() { w.checkGranted(p) })
 	}
+}
+
+// nobodyListens reports whether a press for help has cause to look for a listener elsewhere: in each call in which help
+// was asked for, the user has been warned, knows of nobody, or is not connected to the callee both ways.
+func (w *watch) nobodyListens(p *press) bool {
+	var peers []api.Peer
+	p.With(func(r *radio.Radio) { peers = r.Peers() })
+	listensAt := func(target string) bool {
+		callee := w.user(target)
+		if callee == nil {
+			return len(peers) > 0 && (p.warnedAt == 0 || w.now()-p.warnedAt > 30*time.Second)
+		}
+		return p.call(target).Codec != "" && w.steady(settling) && w.reaches(p.user, callee) && w.reaches(callee, p.user)
+	}
+	return p.allowed != nil && !slices.ContainsFunc(p.allowed, listensAt)
 }
 
 func (u *user) status() *api.Status {
@@ -363,6 +383,9 @@ func (w *watch) event(name string, _ time.Duration, e *api.Event) {
 	case api.CallWarning:
 		if e.ReasonCode == "alone" || e.ReasonCode == "unheard" {
 			u.warnedAt = now
+			if p := u.press; p != nil && p.allowed != nil {
+				p.seeksListener = true
+			}
 		}
 	case api.FloorGranted, api.FloorDenied, api.FloorQueued, api.FloorRevoked, api.TransmissionSent:
 		w.floorEvent(u, target, e)

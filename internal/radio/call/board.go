@@ -20,20 +20,21 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Owner is the radio, which holds the calls of every kind.
-type Owner interface {
+// Radio is the radio as its calls see it. It holds the calls of every kind.
+type Radio interface {
 	// Calls lists them all, idle ones included.
 	Calls() []*Call
 	// Alerting reports whether our user's alert is up in any group.
 	Alerting() bool
 	// Changed follows whatever may have begun or ended an emergency of ours.
 	Changed()
+	// Unheard follows the warning that nobody hears our user's press.
+	Unheard()
 }
 
-// Parts are those of a radio that its calls use.
+// Parts are the parts of a radio that all signalling uses. They know nothing of calls.
 type Parts struct {
 	*loop.Loop
-	Owner
 	Settings   *settings.Radio
 	Wire       *wire.Wire
 	Keys       *keys.Keys
@@ -42,52 +43,57 @@ type Parts struct {
 	NewSSRC    func() uint32
 	// Compute runs work away from the loop, and then done on it.
 	Compute func(work, done func())
+	// Location is our user's, if known.
+	Location *api.Location
 }
 
 // Board is what is common to the calls of one radio, and what is decided between them.
 type Board struct {
-	Parts
+	*Parts
+	Radio
 	// Selected is the call of the selected group, if there is one.
 	Selected *Call
-	// Location is our user's, if known.
-	Location *api.Location
+	// Releases counts how often our user has let the button up, whether or not it was down.
+	Releases int
 
 	sessions   []*session
 	helpCount  int  // how often our user has asked for help
 	helpWanted bool // by the command that is being carried out
 	ringer     *timers.Timer
 	roaming    *timers.Timer // runs from when the link goes
-
-	// Releases counts how often our user has let the button up, whether or not it was down.
-	Releases int
 }
 
 // NewBoard returns a board with no calls.
-func NewBoard(parts Parts) *Board {
-	b := &Board{Parts: parts}
-	b.ringer, b.roaming = b.NewTimer(b.Ring), b.NewTimer(b.linkLost)
+func NewBoard(parts *Parts, radio Radio) *Board {
+	b := &Board{Parts: parts, Radio: radio}
+	b.ringer = b.NewTimer(b.Ring)
+	b.roaming = b.NewTimer(b.linkLost)
 	return b
 }
 
-// Env returns what a call control machine is handed. Its effects go to handle.
-func (b *Board) Env(deny callctl.Permissions, handle func(callctl.Effect)) callctl.Env {
-	cfg := b.Settings
+// Env returns what a call control machine is handed. Its effects go to handle, once the machine has returned.
+func (p *Parts) Env(deny callctl.Permissions, handle func(callctl.Effect)) callctl.Env {
+	cfg := p.Settings
 	return callctl.Env{
-		UserID: cfg.User, Deny: cfg.Deny | deny, Strict: cfg.Strict, Clock: b.Clock, Timers: &cfg.Timers, Rand: b.Rand,
-		Emit: func(e callctl.Effect) { b.Later(func() { handle(e) }) },
+		UserID: cfg.User, Deny: cfg.Deny | deny, Strict: cfg.Strict, Clock: p.Clock, Timers: &cfg.Timers, Rand: p.Rand,
+		Emit: func(e callctl.Effect) { p.Later(func() { handle(e) }) },
 	}
 }
 
 // LocationIE returns our user's position as call control carries it.
-func (b *Board) LocationIE() []byte { return b.Location.IE() }
+func (p *Parts) LocationIE() []byte { return p.Location.IE() }
 
-// Describe returns what all our descriptions share, for the address family of like.
-func (b *Board) Describe(like netip.Addr) media.Session {
-	origin := b.Wire.Address(like)
+// Describe returns what all our session descriptions share, for the address family of like.
+func (p *Parts) Describe(like netip.Addr) media.Session {
+	origin := p.Wire.Address(like)
 	if !origin.IsValid() { // the link is down; the origin is only informative
 		origin = netip.IPv4Unspecified()
 	}
-	return media.Session{Origin: origin, ID: uint64(max(b.Wall().Unix(), 0)), Formats: []media.Format{b.Speech.Format(b.Settings.Speech.Codec)}}
+	return media.Session{
+		Origin:  origin,
+		ID:      uint64(max(p.Wall().Unix(), 0)),
+		Formats: []media.Format{p.Speech.Format(p.Settings.Speech.Codec)},
+	}
 }
 
 // Best returns the best-ranked of some calls that fits, or nil.
@@ -127,17 +133,11 @@ func (b *Board) MakeRoom(running []*Call, limit int, t api.CallType, spare func(
 		return c.Rank()
 	}
 	lowest := slices.MinFunc(running, func(a, b *Call) int { return worth(a) - worth(b) })
-	outranked := lowest.Type() != api.Emergency && lowest.Type() != t
+	outranked := lowest.liveType() != api.Emergency && lowest.liveType() != t
 	if t == api.Basic || !outranked && !b.helpWanted && (t != api.Emergency || !spare(lowest)) {
 		return false
 	}
 	return lowest.ReleaseFor(api.ReasonDisplaced)
-}
-
-// MakeRoomInPrivate is MakeRoom for a private call, under the one limit of those that are direct and those that are not. spared does not count, and may be nil.
-func (b *Board) MakeRoomInPrivate(c, spared *Call, t api.CallType) bool {
-	running := slices.DeleteFunc(b.Calls(), func(other *Call) bool { return other == c || other == spared || !other.Control.State().Running })
-	return b.MakeRoom(running, b.Settings.MaxPrivateCalls, t, func(*Call) bool { return false })
 }
 
 // Sessions returns how many calls have media.

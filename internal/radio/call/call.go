@@ -38,12 +38,18 @@ type State struct {
 	Mode speech.Mode
 
 	Idle        bool // there is nothing to show
-	Running     bool // it counts against the limit of private calls
 	Established bool
 	Ringing     bool // here
 	Waiting     bool // it rings at the other end
+	Responded   bool // the other end has shown that it has the call
 	Protected   bool
-	Verified    bool // an identity key has proved that its target is at the other end
+	// Abandoned says that the call is an emergency only for users who have hung up. It then ranks as an ordinary call.
+	Abandoned bool
+	// Unheard says that the signalling knows that nobody hears us in the call, and is not about to.
+	Unheard bool
+	// Redialling says that the call is down, and is being called again for our user's emergency.
+	Redialling bool
+	Verified   bool // an identity key has proved that its target is at the other end
 }
 
 // Kind is what the calls of one kind have in common.
@@ -86,8 +92,9 @@ type Call struct {
 	api.Particulars
 	// NotAllowed lists those whom its set-up has had to leave out.
 	NotAllowed []string
-	// Recall is nil for a kind whose emergencies others keep up.
-	Recall *Recall
+	// Companions lists the calls that carry our user's emergency to those whom this call does not reach.
+	// A press in this call goes into them too.
+	Companions []*Call
 
 	// Parent is the call within which this one is made, and whose type commands change in its place. Most have none.
 	Parent *Call
@@ -104,6 +111,14 @@ type Call struct {
 	// AbsentAt is when it last rang, our user last stayed out of it, or its media stopped. Nothing older is played.
 	AbsentAt time.Duration
 	RaisedAt time.Duration // when it last became, or was joined as, an emergency
+	// UsedAt is when our user last placed the call, answered it or let the button up in it.
+	UsedAt time.Duration
+	// DangerHeardAt is when a talker in danger was last heard in the call.
+	DangerHeardAt time.Duration
+	// WarnedAt is when our user was last warned that nobody hears them in the call.
+	WarnedAt time.Duration
+	// Borrowed says that our user's emergency is in the call only because the button has had to come here to find a listener.
+	Borrowed bool
 	// HelpOrder is the place of our user's latest request for help here among all, or zero.
 	HelpOrder int
 
@@ -118,7 +133,11 @@ type Call struct {
 
 // NewCall returns a call that has no media yet.
 func (b *Board) NewCall(kind Kind, target string, control Control, urgency Urgency) *Call {
-	return &Call{Kind: kind, Target: target, Control: control, Urgency: urgency, board: b, HeardAt: loop.Never, SpeechAt: loop.Never, SpeechCameAt: loop.Never, reportedAt: loop.Never}
+	return &Call{
+		Kind: kind, Target: target, Control: control, Urgency: urgency, board: b,
+		HeardAt: loop.Never, SpeechAt: loop.Never, SpeechCameAt: loop.Never, reportedAt: loop.Never,
+		UsedAt: loop.Never, DangerHeardAt: loop.Never, WarnedAt: loop.Never,
+	}
 }
 
 // Principal returns its parent, or else the call itself.
@@ -148,24 +167,18 @@ func (c *Call) offAir() string {
 	return c.board.OffAir()
 }
 
-// TakeOver moves to this call what our user has put into another with the same user: the press and
-// its words, the commands that wait, and any request for help. The other is then to end without a word.
-func (c *Call) TakeOver(old *Call) {
-	old.StopMedia(api.ReasonPeerSilent)
-	if old.press != nil && c.press == nil {
-		c.press, old.press = old.press, nil
-		if c.press.c, c.press.outlived, c.press.interrupted = c, false, false; c.session != nil {
-			c.session.floor.Press()
-		}
+// liveType is Type, but basic for an emergency that its raisers have abandoned.
+func (c *Call) liveType() api.CallType {
+	state := c.Control.State()
+	if state.Abandoned {
+		return api.Basic
 	}
-	c.waiting, old.waiting = append(c.waiting, old.waiting...), nil
-	c.HelpOrder, old.HelpOrder = max(c.HelpOrder, old.HelpOrder), 0
-	c.Recall.inherit(old.Recall)
+	return api.TypeOf(state.Type)
 }
 
 // Rank orders calls for the loudspeaker and the button.
 func (c *Call) Rank() int {
-	switch t := c.Type(); {
+	switch t := c.liveType(); {
 	case t == api.Emergency:
 		return rankEmergency
 	case t == api.ImminentPeril:
@@ -227,7 +240,8 @@ func (c *Call) Status() api.CallStatus {
 	status := api.CallStatus{
 		Kind: c.Kind.Name, Target: text.Safe(c.Target), ID: state.CallID, Type: c.Type(), Originator: text.Safe(state.Originator),
 		Via: c.Kind.Via(), Particulars: c.Particulars, States: api.States{Call: string(state.State), Type: string(state.TypeState)},
-		Ringing: state.Ringing, Duplex: c.duplex(), Protected: state.Protected, Transmitting: c.Transmitting(), VerifiedUser: text.Safe(c.verifiedUser()),
+		Ringing: state.Ringing, Duplex: c.duplex(), Protected: state.Protected, Abandoned: state.Abandoned,
+		Transmitting: c.Transmitting(), VerifiedUser: text.Safe(c.verifiedUser()),
 	}
 	for _, user := range c.Urgency.Raisers() {
 		status.RaisedBy = append(status.RaisedBy, text.Safe(user))

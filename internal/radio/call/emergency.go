@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -61,33 +62,25 @@ func (c *Call) InDanger(user string) bool {
 }
 
 // CallsForHelp reports whether our user's alert or emergency is up in the call.
-func (c *Call) CallsForHelp() bool { return c.Raised() || c.alerting() || c.Recall.Owed() }
+func (c *Call) CallsForHelp() bool { return c.Raised() || c.alerting() }
 
-// HelpCall returns the call in which our user last asked for help, or nil. A call
-// that is an emergency only because an alert is up elsewhere comes after that one, and a
-// private one that has been cut off comes last: help must be asked where it can be heard.
-func (b *Board) HelpCall() (best *Call) {
-	weight := func(c *Call) (w int) {
+// HelpCalls lists the calls in which our user's alert or emergency is up, the one that was asked for last first.
+// A call that is an emergency only because help is wanted elsewhere comes after those that were asked for.
+func (b *Board) HelpCalls() []*Call {
+	tieBreak := func(c *Call) (weight int) {
 		if c.alerting() {
-			w += 2
+			weight += 2
 		}
 		if c == b.Selected {
-			w++
+			weight++
 		}
-		return w
+		return weight
 	}
-	reach := func(c *Call) int {
-		if c.Recall.Owed() {
-			return 0
-		}
-		return 1
-	}
-	for _, c := range b.Calls() {
-		if c.CallsForHelp() && (best == nil || cmp.Or(reach(c)-reach(best), cmp.Compare(c.HelpOrder, best.HelpOrder), weight(c)-weight(best)) > 0) {
-			best = c
-		}
-	}
-	return best
+	calls := slices.DeleteFunc(b.Calls(), func(c *Call) bool { return !c.CallsForHelp() })
+	slices.SortStableFunc(calls, func(first, second *Call) int {
+		return cmp.Or(second.HelpOrder-first.HelpOrder, tieBreak(second)-tieBreak(first))
+	})
+	return calls
 }
 
 // AskForHelp runs a command by which our user may raise an emergency in the call,
@@ -107,6 +100,7 @@ func (c *Call) AskForHelp(t api.CallType, command func() error) error {
 func (c *Call) NoteHelp() {
 	c.board.helpCount++
 	c.HelpOrder = c.board.helpCount
+	c.Borrowed = false
 }
 
 // NotResumed tells our user that an emergency of theirs with a group or user is lost.
@@ -115,14 +109,21 @@ func (b *Board) NotResumed(target, why string) {
 	b.SetFault(api.EmergencyNotResumed, target, fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why))
 }
 
-// Escalate makes a press with our alert up an emergency, as it would be if it had to start the call.
+// Escalate makes the call an emergency for a press by a user who is in danger. That is no new request for help.
 func (c *Call) Escalate() {
-	b := c.board
-	if !b.Alerting() || !c.Established() || c.Parent != nil || c.Raised() || b.Settings.Strict && c.Type() == api.Emergency {
+	if !c.Established() || c.Parent != nil || c.Raised() || c.board.Settings.Strict && c.Type() == api.Emergency {
 		return
 	}
-	if err := c.Urgency.Upgrade(api.Emergency); err != nil && c.Type() != api.Emergency {
+	err := c.Urgency.Upgrade(api.Emergency)
+	if err != nil && c.Type() != api.Emergency {
 		c.Warn(api.NotPermitted(err.Error()))
+	}
+}
+
+// EscalatePress is Escalate, if a user in danger is waiting for the floor in the call.
+func (c *Call) EscalatePress() {
+	if c.AwaitsGrant() && c.press.button.cmd.Type == api.Emergency {
+		c.Escalate()
 	}
 }
 
@@ -136,16 +137,27 @@ func (c *Call) UpgradeAndReply(t api.CallType, reply api.Reply) error {
 	if err := c.Upgrade(t); err != nil || !c.Kind.Confirms {
 		return c.Changing(err, reply)
 	}
-	// The peer may accept it, reject it, or never answer; the first event is our own change.
-	c.board.Later(func() {
-		c.Await(func(result *api.Result, err error) {
-			if err == nil && (result.Type != t || result.ReasonCode != "") {
-				result, err = nil, errors.New(cmp.Or(result.Reason, "the peer ended the emergency"))
-			}
-			reply(result, err)
-		}, api.CallConfirmed, api.CallTypeChanged)
-	})
+	c.AwaitUpgrade(t, reply)
 	return nil
+}
+
+// AwaitUpgrade replies once the other end has accepted the type that our user has just asked for, has rejected it, or has
+// never answered. The call may have to be set up again for that.
+func (c *Call) AwaitUpgrade(t api.CallType, reply api.Reply) {
+	waiter := func(e *api.Event) bool {
+		switch {
+		case e.Event == api.CallEnded:
+			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
+		case e.Event == api.CallTypeChanged && (e.Type != t || e.ReasonCode != ""):
+			reply(nil, errors.New(cmp.Or(e.Reason, "the peer ended the emergency")))
+		case e.Event == api.CallConfirmed, e.Event == api.CallEstablished && e.Type == t:
+			reply(resultOf(e), nil)
+		default:
+			return false
+		}
+		return true
+	}
+	c.waiting = append(c.waiting, waiter)
 }
 
 // Changing replies to a change of type that has been made, or explains one that has failed with err.

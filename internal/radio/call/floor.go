@@ -137,7 +137,7 @@ func (s *session) stopFloor(why api.Reason) {
 		s.board.Speech.Sound(speech.Revoked)
 	default:
 		p.tellRevoked(why)
-		p.outlived = why == api.ReasonCallEnded
+		p.callEnded = why == api.ReasonCallEnded
 	}
 	s.floor.Stop()
 }
@@ -186,6 +186,9 @@ func (s *session) floorNotice(n *floor.Notice) {
 			s.sender.GiveWay()
 		}
 		s.taken = taking{by: s.name(n.Talker), at: s.board.Now()}
+		if s.floor.Status().TalkerInDanger {
+			s.DangerHeardAt = s.board.Now()
+		}
 		s.Publish(api.Event{Event: api.FloorTaken, User: s.taken.by})
 	case floor.NoticeIdle:
 		now, t := s.board.Now(), s.taken
@@ -218,7 +221,7 @@ func (s *session) granted() {
 	case !s.floor.Status().Open:
 		s.rollCall.start()
 	case !b.Settings.Strict && b.Now()-s.HeardAt > duplexDoubt:
-		s.Warn(api.ReasonNobodyListens)
+		s.warnUnheard(api.ReasonNobodyListens)
 	}
 }
 

@@ -48,6 +48,9 @@ func (c *Call) Notice(n *callctl.Notice) {
 		if c.session != nil {
 			c.session.floor.SetCallType(e.Type, byUs)
 		}
+		if n.Kind == callctl.NoticeEstablished {
+			b.Later(c.EscalatePress)
+		}
 	case callctl.NoticeWarning:
 		b.Speech.Sound(speech.Warning)
 	case callctl.NoticeEnded:
@@ -73,6 +76,29 @@ func (c *Call) ended(e api.Event, remote bool) api.Event {
 	return e
 }
 
+// KeepPress lets a press stand for the next attempt to connect the call, though its media has stopped.
+func (c *Call) KeepPress() {
+	if p := c.press; p != nil {
+		p.callEnded = false
+		p.interrupted = false
+	}
+}
+
+// AnnounceMove tells our user that the call has ended by one way and goes on by another. A press stands, and so do the
+// commands that wait.
+func (c *Call) AnnounceMove(t api.CallType, why api.Reason) {
+	c.KeepPress()
+	e := api.Event{Event: api.CallEnded, Kind: c.Kind.Name, Target: c.Target, Via: c.Kind.Via(), Type: t, By: "remote"}
+	c.board.Publish(e.Because(why))
+}
+
+// ReachedBy answers the commands that wait for this call to be established, since a companion of it is.
+func (c *Call) ReachedBy(companion *Call) {
+	c.tellWaiters(&api.Event{
+		Event: api.CallEstablished, Kind: companion.Kind.Name, Target: companion.Target, Via: companion.Kind.Via(), Type: companion.Type(),
+	})
+}
+
 // Tell gives our user a tone and an event about their own press.
 func (c *Call) Tell(name api.EventName, tone speech.Tone, why api.Reason) {
 	c.board.Speech.Sound(tone)
@@ -85,6 +111,16 @@ func (c *Call) Warn(why api.Reason) {
 	c.Publish(api.Event{Event: api.CallWarning}.Because(why))
 }
 
+// warnUnheard tells our user that nobody hears the press, unless it is heard in a companion of the call.
+func (c *Call) warnUnheard(why api.Reason) {
+	c.WarnedAt = c.board.Now()
+	if c.press != nil && c.press.button.heardElsewhere(c.press) {
+		return
+	}
+	c.Warn(why)
+	c.board.Unheard()
+}
+
 // Publish fills in which call an event is about.
 func (c *Call) Publish(e api.Event) {
 	e.Kind, e.Target, e.Via, e.Duplex = c.Kind.Name, c.Target, c.Kind.Via(), c.duplex()
@@ -95,9 +131,15 @@ func (c *Call) Publish(e api.Event) {
 		e.Type = c.Type()
 	}
 	c.board.Publish(e)
+	c.tellWaiters(&e)
+}
+
+// tellWaiters keeps the waiters that want to see more, and any that are added meanwhile.
+func (c *Call) tellWaiters(e *api.Event) {
 	waiting := c.waiting
 	c.waiting = nil
-	c.waiting = append(slices.DeleteFunc(waiting, func(w waiter) bool { return w(&e) }), c.waiting...)
+	waiting = slices.DeleteFunc(waiting, func(w waiter) bool { return w(e) })
+	c.waiting = append(waiting, c.waiting...)
 }
 
 // Trace tells those who ask of a change of state.

@@ -13,19 +13,17 @@ import (
 // press is our user's transmission in one call, and that transmission's speech.Line.
 type press struct {
 	*speech.Transmission
-	c *Call
+	c      *Call
+	button *button
 
-	holder           uint64 // the client whose death releases it, or zero
-	onlyAsOriginator bool
-	latched          bool
-	emergency        bool // the call was one when it was granted
-	beganOnAir       bool // the link was up then
-	outlived         bool // its call, and has been told so
-	interrupted      bool // by a fault, after which it is to ask for the floor again
+	emergency   bool // the call was an emergency when the floor was granted
+	beganOnAir  bool // the link was up when the floor was granted
+	callEnded   bool // the call ended under this press, and the user has heard the tone
+	interrupted bool // a fault has stopped the press, and it is to ask for the floor again afterwards
 }
 
 func (c *Call) newPress() *press {
-	c.press = &press{c: c}
+	c.press = &press{c: c, button: &button{call: c}}
 	c.press.Transmission = c.board.Speech.Transmit(c.press)
 	return c.press
 }
@@ -46,16 +44,52 @@ func (b *Board) presses() (all []*press) {
 	return all
 }
 
-// Pressed returns the call in which the button is down, or nil.
-func (b *Board) Pressed() *Call {
-	if p := b.pressed(); p != nil {
-		return p.c
+// hold puts a button down in this call. It replies when the floor is granted, or the request is queued
+// or fails; but for a command with speech, when that has been spoken.
+func (c *Call) hold(down *button, reply api.Reply) {
+	p := c.press
+	if p == nil {
+		p = c.newPress()
+		if c.Control.State().Waiting {
+			p.ForgetUntilGranted()
+		}
+		if c.session != nil {
+			c.session.floor.Press()
+		}
 	}
-	return nil
+	p.button = down
+	p.callEnded = false
+	p.Hold()
+	if p.Mode() != speech.Open {
+		p.ListenTo(down.cmd.Holder)
+	}
+	if down.cmd.Method == api.DoSay {
+		p.Say(down.cmd.Speech)
+		p.replyWhenSaid(reply)
+	} else {
+		p.replyAtGrant(reply)
+	}
 }
 
-// Holds reports whether that holder has the button down.
-func (b *Board) Holds(holder uint64) bool { return b.pressed() != nil && b.pressed().holder == holder }
+// replyWhenSaid replies after the last of a file, as soon as it is known whether anyone heard.
+func (p *press) replyWhenSaid(reply api.Reply) {
+	p.WhenEnded(func(failure string) {
+		if failure != "" {
+			reply(nil, errors.New(failure))
+			return
+		}
+		p.c.afterRollCall(func() { reply(p.result(), nil) })
+	})
+}
+
+// result returns the answer to a command that has waited for the end of the press.
+func (p *press) result() *api.Result {
+	result := p.c.outcome(api.Released)
+	if p.WasGranted() && p.c.board.Now()-p.c.WarnedAt <= p.TalkedFor() {
+		result.Warning = "nobody seems to have heard that"
+	}
+	return result
+}
 
 // Speaking reports whether a press of ours stands in the call, or still has speech to send.
 func (c *Call) Speaking() bool { return c.press != nil }
@@ -71,39 +105,6 @@ func (c *Call) talkedFor() time.Duration {
 		return 0
 	}
 	return c.press.TalkedFor()
-}
-
-// TurnTo lets the button up in any call but c, which may be nil. Even if a new press
-// then fails, what the user says next is not meant for the old one.
-func (b *Board) TurnTo(c *Call) {
-	if p := b.pressed(); p != nil && p.c != c {
-		p.Release()
-	}
-}
-
-// Hold puts the button down in this call. It replies when the floor is granted, or the
-// request is queued or fails; but for a command with speech, when that has been spoken.
-func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
-	c.board.TurnTo(c)
-	p := c.press
-	if p == nil {
-		if p = c.newPress(); c.Control.State().Waiting {
-			p.ForgetUntilGranted()
-		}
-		if c.session != nil {
-			c.session.floor.Press()
-		}
-	}
-	if p.Hold(); p.Mode() != speech.Open {
-		p.ListenTo(cmd.Holder)
-	}
-	p.holder, p.onlyAsOriginator, p.latched, p.outlived = cmd.Holder, cmd.OnlyAsOriginator, cmd.Latched, false
-	if cmd.Method == api.DoSay {
-		p.Say(cmd.Speech)
-		p.replyAtEnd(reply, true)
-	} else {
-		p.replyAtGrant(reply)
-	}
 }
 
 func (p *press) replyAtGrant(reply api.Reply) {
@@ -131,29 +132,6 @@ func (p *press) replyAtGrant(reply api.Reply) {
 	p.WhenEnded(func(failure string) { once(nil, errors.New(cmp.Or(failure, "released before the floor was granted"))) })
 }
 
-func (p *press) replyAtEnd(reply api.Reply, failureCounts bool) {
-	p.WhenEnded(func(failure string) {
-		if failure != "" && failureCounts {
-			reply(nil, errors.New(failure))
-			return
-		}
-		result := p.c.outcome(api.Released)
-		result.Reason = failure
-		reply(result, nil)
-	})
-}
-
-// Release lets the button up, and replies when the last of the speech has been sent.
-func (b *Board) Release(reply api.Reply) {
-	p := b.pressed()
-	if b.Releases++; p == nil {
-		reply(&api.Result{Outcome: api.Released}, nil)
-		return
-	}
-	p.replyAtEnd(reply, false)
-	p.Release()
-}
-
 // EndPress fails a press that waits for a call which is not going to come.
 func (c *Call) EndPress(failure string) {
 	if c.press != nil {
@@ -172,7 +150,7 @@ func (c *Call) ForgetWords(failure string) {
 func (b *Board) HolderGone(holder uint64) {
 	for _, p := range b.presses() {
 		switch {
-		case p.holder != holder:
+		case p.button.cmd.Holder != holder:
 		case p.Mode() != speech.Open:
 			p.Release()
 		case p.Saying():
@@ -243,7 +221,7 @@ func (p *press) Soundless() { p.c.Warn(api.ReasonSoundless) }
 
 // Overflowed leaves out the other kinds of call, which tell our user that they wait.
 func (p *press) Overflowed() {
-	if p.c.Kind.Name == api.Adhoc {
+	if p.c.Kind.Name == api.Adhoc && !p.c.Control.State().Redialling {
 		p.c.Warn(api.ReasonWordsLost)
 	}
 }
@@ -254,7 +232,12 @@ func (p *press) Sent(t *api.Transmission) {
 
 func (p *press) Ended() {
 	c := p.c
-	if c.press = nil; c.session != nil {
+	c.press = nil
+	if p.WasGranted() {
+		c.UsedAt = c.board.Now()
+	}
+	p.button.passOn()
+	if c.session != nil {
 		if p.Saying() && c.Queued() { // nobody is left to take the turn
 			_ = c.session.floor.Withdraw() // cannot fail in this state
 		}

@@ -166,7 +166,16 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 	if format.Codec == media.AMRWB {
 		s.sender.Requested(packet)
 	}
-	s.receiver.Play(d, format, frames, s.SpeechRank())
+	rank := s.SpeechRank()
+	if rank == rankTalkerInDanger {
+		s.DangerHeardAt = b.Now()
+	}
+	if s.leaveToTwin() {
+		s.receiver.Note(&packet.Header)
+		b.Drop("duplicate")
+		return
+	}
+	s.receiver.Play(d, format, frames, rank)
 }
 
 // unreadLimit packets in a row that cannot be read are a fault, and not damage.

@@ -42,6 +42,9 @@ func (s *session) receiveRepair(d *wire.Incoming) {
 
 // Repairs is speech.Talkers', like the next four. A duplex call is a telephone, and cannot wait.
 func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool) {
+	if s.followsTwin() {
+		return false, false
+	}
 	if s.Kind.Relayed { // a server that tells of our audience is ours, and passes repairs on
 		known, _ := s.media.Audience.Known()
 		return !s.duplex(), known > 0

@@ -29,9 +29,10 @@ type Audience interface {
 }
 
 const (
-	firstDoubt = 2 * time.Second // of silence, at the start of a transmission
 	// duplexDoubt is the silence of a peer who has missed two signs of life, in a call that needs no roll call.
 	duplexDoubt = 2500 * time.Millisecond
+	// echoGap is more than lies between two of a server's signs that someone listens.
+	echoGap = 2 * time.Second
 	// ReportGap is more than lies between two reports of a listener's.
 	ReportGap = 4500 * time.Millisecond
 	// At 30 % loss each way, one roll call in 25,000 leads to a false warning. Cutting a private call off takes twice as many.
@@ -41,11 +42,13 @@ const (
 
 // rollCall watches over a session from each grant until the talk is over and any question is answered.
 type rollCall struct {
-	s                  *session
-	timer              *timers.Timer
-	doubt              time.Duration
+	s     *session
+	timer *timers.Timer
+	// asks counts the questions since the last sign of a listener.
 	asks               int
 	askedAt, grantedAt time.Duration
+	// settled are told once it is known whether the latest transmission was heard.
+	settled []func()
 }
 
 func (rc *rollCall) start() {
@@ -53,8 +56,8 @@ func (rc *rollCall) start() {
 	if !b.Neighbours.Discovers() && b.OffAir() == "" && !rc.s.Kind.Relayed {
 		return // nobody would answer
 	}
+	rc.grantedAt = b.Now()
 	if rc.asks == 0 {
-		rc.doubt, rc.grantedAt = firstDoubt, b.Now()
 		rc.step()
 	}
 }
@@ -63,26 +66,60 @@ func (rc *rollCall) step() {
 	s, b, audience := rc.s, rc.s.board, rc.s.media.Audience
 	now := b.Now()
 	known, heardUsAt := audience.Known()
-	if heardUsAt = max(heardUsAt, s.reportedAt); rc.asks > 0 && heardUsAt >= rc.askedAt {
-		rc.asks, rc.doubt = 0, ReportGap
+	heardUsAt = max(heardUsAt, s.reportedAt)
+	if rc.asks > 0 && heardUsAt >= rc.askedAt {
+		rc.asks = 0
 	}
-	// The first question follows the first speech, so that its answer can report on that.
-	wait := max(heardUsAt+rc.doubt, rc.grantedAt+rollCallGap) - now
+	// Only a sign from after the grant counts. The first question follows the first speech, so that its answer can report on that.
+	heard := heardUsAt > rc.grantedAt
+	askAt := rc.grantedAt + rollCallGap
 	switch {
-	case (rc.asks == 0 && now > rc.grantedAt+rollCallGap || rc.asks > rollCallAsks) && !s.Transmitting():
+	case heard && s.Kind.Relayed:
+		askAt = heardUsAt + echoGap
+	case heard:
+		askAt = heardUsAt + ReportGap
+	}
+	switch {
+	case !s.Transmitting() && now > rc.grantedAt && (rc.asks == 0 && (heard || known == 0) || rc.asks > rollCallAsks):
 		rc.asks = 0
 	case s.offAir() != "" || audience.Gone():
 		rc.asks = 0
-		s.Warn(api.ReasonAlone)
+		s.warnUnheard(api.ReasonAlone)
 	case known == 0: // one may yet introduce itself
 		rc.asks = 0
 		rc.timer.Start(neighbours.IntroductionTime - b.Neighbours.OnLinkFor()%neighbours.IntroductionTime)
-	case rc.asks == 0 && wait > 0:
-		rc.timer.Start(wait)
+	case rc.asks == 0 && now < askAt:
+		rc.timer.Start(askAt - now)
 	case rc.asks > 0 && rc.asks%(2*rollCallAsks) == 0 && audience.GiveUp():
 		rc.asks = 0
 	default:
 		rc.ask()
+	}
+	if !rc.inDoubt() {
+		rc.settle()
+	}
+}
+
+// inDoubt reports whether it is still open whether anyone has heard the latest transmission.
+func (rc *rollCall) inDoubt() bool {
+	known, heardUsAt := rc.s.media.Audience.Known()
+	heard := max(heardUsAt, rc.s.reportedAt) > rc.grantedAt
+	return rc.timer.Running() && known > 0 && !heard && rc.s.WarnedAt < rc.grantedAt
+}
+
+func (rc *rollCall) settle() {
+	for _, tell := range rc.settled {
+		rc.s.board.Later(tell)
+	}
+	rc.settled = nil
+}
+
+// afterRollCall calls tell once it is known whether anyone has heard our latest transmission in the call.
+func (c *Call) afterRollCall(tell func()) {
+	if s := c.session; s != nil && s.rollCall.inDoubt() {
+		s.rollCall.settled = append(s.rollCall.settled, tell)
+	} else {
+		tell()
 	}
 }
 
@@ -90,7 +127,7 @@ func (rc *rollCall) ask() {
 	if rc.asks == 0 {
 		rc.askedAt = rc.s.board.Now()
 	} else if rc.asks%(2*rollCallAsks) == rollCallAsks {
-		rc.s.Warn(api.ReasonNobodyListens)
+		rc.s.warnUnheard(api.ReasonNobodyListens)
 	}
 	rc.s.media.Audience.Ask(rc.asks)
 	rc.asks++

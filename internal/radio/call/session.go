@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
@@ -49,15 +50,16 @@ type session struct {
 	unusable    error        // why we can neither send nor play it
 	sealer      secure.Sealer
 
-	ssrc       uint32
-	floor      Floor
-	contest    contest // nil if the floor has none
-	rollCall   rollCall
-	sender     *speech.Sender
-	receiver   *speech.Receiver
-	packets    int  // of speech, sent
-	reported   bool // by any listener, ever
-	unread     int  // packets in a row of one SSRC that could not be read
+	ssrc     uint32
+	floor    Floor
+	contest  contest // nil if the floor has none
+	rollCall rollCall
+	sender   *speech.Sender
+	receiver *speech.Receiver
+	packets  int  // of speech, sent
+	reported bool // by any listener, ever
+	unread   int  // packets in a row of one SSRC that could not be read
+	twinState
 	unreadFrom uint32
 	renamed    renaming
 	sources    sources
@@ -81,7 +83,7 @@ func (c *Call) StartMedia(m Media) bool {
 	}
 	c.StopMedia(m.Replacing)
 	b := c.board
-	s := &session{Call: c, media: m, description: description}
+	s := &session{Call: c, media: m, description: description, twinState: twinState{leftAt: loop.Never}}
 	s.format, s.unusable = b.Speech.Usable(&description, m.Keys != nil)
 	s.sender, s.receiver = b.Speech.NewSender(s.format, s), b.Speech.NewReceiver(s, m.Unicast, max(c.AbsentAt, b.Now()-b.Neighbours.OnLinkFor()))
 	s.floor = open{s} // until a press that has no place here has ended
@@ -105,11 +107,11 @@ func (c *Call) StartMedia(m Media) bool {
 func (s *session) takeOver(p *press) {
 	switch mode := s.mode(); {
 	case s.unusable != nil:
-		p.End(s.Mute().Error())
-	case mode != speech.ByFloor && mode != speech.ByButton, p.onlyAsOriginator && !s.media.Originator:
+		p.End(s.CheckAudible().Error())
+	case mode != speech.ByFloor && mode != speech.ByButton, p.button.cmd.OnlyAsOriginator && !s.media.Originator:
 		p.End("the call has no floor to hold")
 	// A press in a duplex call that was only being set up has no release: it must not pass to a call with a floor.
-	case p.outlived, p.Down() && s.board.Speech.Microphone.Pressed() != p.Transmission:
+	case p.callEnded, p.Down() && !p.button.isDown():
 		p.End("the call has changed")
 	}
 }
@@ -131,6 +133,7 @@ func (c *Call) StopMedia(why api.Reason) {
 	c.AbsentAt = b.Now()
 	s.sender.GiveWay()
 	s.rollCall.timer.Stop() // nobody reports on this session's speech any more
+	s.rollCall.settle()
 	c.session, b.sessions = nil, slices.DeleteFunc(b.sessions, func(other *session) bool { return other == s })
 	if !s.media.Unicast {
 		b.Wire.Leave(s.speechAddress())
@@ -151,8 +154,8 @@ func (c *Call) Ports() (speech, floor uint16) {
 // HasMedia reports whether the call is between StartMedia and StopMedia.
 func (c *Call) HasMedia() bool { return c.session != nil }
 
-// Mute returns why we can neither speak nor listen in the call's media, or nil.
-func (c *Call) Mute() error {
+// CheckAudible returns why we can neither speak nor listen in the call's media, or nil.
+func (c *Call) CheckAudible() error {
 	if c.session == nil || c.session.unusable == nil {
 		return nil
 	}

@@ -29,7 +29,7 @@ func (p *press) revoke(why api.Reason) {
 // interrupt gives the floor up for a fault of our own. A press that is held stands, and asks again once that is over.
 func (p *press) interrupt(why api.Reason) {
 	s := p.c.session
-	if p.c.EndsWithPress || p.latched {
+	if p.c.EndsWithPress || p.button.cmd.Latched {
 		p.revoke(why)
 		return
 	}

@@ -169,7 +169,7 @@ func (g *Group) handleCallEffect(effect callctl.Effect) {
 	case callctl.Notice:
 		c.Notice(&e)
 		if e.Kind == callctl.NoticeType && e.UserID != g.board.Settings.User && c.AwaitsGrant() {
-			c.Escalate() // another user has ended the emergency between our press and its grant
+			c.EscalatePress() // another user has ended the emergency between our press and its grant
 		}
 	case callctl.Transition:
 		switch e.From {

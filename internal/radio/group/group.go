@@ -65,7 +65,7 @@ func (g *Group) open() {
 		SignedEnds:  cfg.RequireSignatures,
 		SDP:         func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
 		Admit:       g.admit,
-		InEmergency: b.Alerting,
+		InEmergency: func() bool { return b.Alerting() || g.Call.Borrowed },
 		Neighbours:  g.membersInRange,
 	})
 	// An alert that is raised, ours or another's, goes on whatever else of the group a reload has changed.
@@ -141,7 +141,7 @@ func (g *Group) isListening() bool {
 	noLoudspeaker := b.HasFault(api.AudioOut) && !b.Speech.Microphone.HasHandset() || b.Settings.Volume <= 0
 	noNetwork := b.HasFault(api.JoinFailed) || b.HasFault(api.PortsBlocked) || b.HasFault(api.ReversePath) || b.OffAir() != ""
 	noRoom := b.Settings.MaxGroupCalls < len(g.set.groups) && !g.hasRoomForCall()
-	return !noLoudspeaker && !noNetwork && !noRoom && g.playsCall() && g.Call.Mute() == nil
+	return !noLoudspeaker && !noNetwork && !noRoom && g.playsCall() && g.Call.CheckAudible() == nil
 }
 
 // playsCall reports whether we are in the group's call or would join it: it does not ring, and our user has not left it.

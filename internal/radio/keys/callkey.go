@@ -1,6 +1,7 @@
 package keys
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
@@ -23,7 +24,9 @@ const (
 	// The standard authenticates none of that, and the signature keeps anyone from taking the promise away.
 	// Its low half is changed by how many periods later the caller's own keys are, which is none but in a call for help.
 	tagsMark = 0x4d435054
-	maxUsed  = 1024
+	// The latest maxUsed keys are remembered whole, and maxOlder before them by olderSize octets of their digest. One new key
+	// in 65,000 is then mistaken for an old one, and its caller's next attempt brings another.
+	maxUsed, maxOlder, olderSize = 1024, 1 << 16, 4
 )
 
 // UsedKeys are those that calls have brought. They outlive a restart, or a recorded call could be played to us again.
@@ -31,6 +34,9 @@ type UsedKeys struct {
 	Keys []UsedKey `json:"keys,omitempty"`
 	// Before, in Unix seconds, all count as used: older ones have had to be forgotten.
 	Before int64 `json:"before,omitempty"`
+	// Older has the start of the digests of those, the latest last. A call for help is judged by this and not by Before,
+	// since its caller's clock may be slow.
+	Older []byte `json:"older,omitempty"`
 }
 
 // UsedKey names one by a digest that gives nothing of it away.
@@ -39,23 +45,51 @@ type UsedKey struct {
 	Time   int64  `json:"time"` // of its message, in Unix seconds
 }
 
-// UsedKeys returns what is to be saved.
-func (k *Keys) UsedKeys() UsedKeys { return UsedKeys{slices.Clone(k.used.Keys), k.used.Before} }
+// UsedKeys returns what is to be saved. Older is only ever appended to or cut from the front, and so can be shared.
+func (k *Keys) UsedKeys() UsedKeys {
+	return UsedKeys{Keys: slices.Clone(k.used.Keys), Before: k.used.Before, Older: slices.Clip(k.used.Older)}
+}
 
 // Use makes a replay of any other call that brings a key.
 func (k *Keys) Use(key UsedKey) {
 	if slices.Contains(k.used.Keys, key) {
 		return
 	}
-	if k.used.Keys = append(k.used.Keys, key); len(k.used.Keys) > maxUsed {
-		k.used.Keys, k.used.Before = k.used.Keys[1:], max(k.used.Before, k.used.Keys[0].Time+1)
+	used := &k.used
+	used.Keys = append(used.Keys, key)
+	if len(used.Keys) > maxUsed {
+		oldest := used.Keys[0]
+		used.Keys = used.Keys[1:]
+		used.Before = max(used.Before, oldest.Time+1)
+		used.Older = append(used.Older, oldest.short()...)
+		used.Older = used.Older[max(len(used.Older)-maxOlder*olderSize, 0):]
 	}
 	k.members.learnt()
 }
 
+// short returns what UsedKeys.Older keeps of a key.
+func (key UsedKey) short() []byte {
+	digest := sha256.Sum256([]byte(key.Digest))
+	return digest[:olderSize]
+}
+
 // wasUsed does not believe a bound that lies ahead: the clock was wrong when that was set.
-func (k *Keys) wasUsed(key UsedKey, now time.Time) bool {
-	return slices.Contains(k.used.Keys, key) || key.Time < k.used.Before && k.used.Before <= now.Unix()+1
+func (k *Keys) wasUsed(key UsedKey, now time.Time, urgent bool) bool {
+	switch {
+	case slices.Contains(k.used.Keys, key):
+		return true
+	case key.Time >= k.used.Before:
+		return false
+	case !urgent && k.used.Before <= now.Unix()+1:
+		return true
+	}
+	short := key.short()
+	for older := range slices.Chunk(k.used.Older, olderSize) {
+		if bytes.Equal(older, short) {
+			return true
+		}
+	}
+	return false
 }
 
 var keyFailures = map[error]api.Reason{mikey.ErrKMS: api.ReasonUnknownKMS, mikey.ErrPeriod: api.ReasonKeysExpired, mikey.ErrSignature: api.ReasonBadSignature}
@@ -144,7 +178,7 @@ func (k *Keys) Examine(message []byte, from Sender) (*Examined, api.Reason) {
 	switch {
 	case err != nil && !errors.Is(err, mikey.ErrPeriod):
 		return nil, ReasonFor(err)
-	case k.wasUsed(e.Used, now):
+	case k.wasUsed(e.Used, now, from.Urgent):
 		return nil, api.ReasonReplayed
 	case !e.Current && (err != nil || !tags || !from.Urgent):
 		return nil, api.ReasonWrongClock

@@ -134,3 +134,26 @@ func (s *Search) finish(user string, address netip.Addr, err error) {
 		s.found(user, address, err)
 	}
 }
+
+// FormerAddress returns where a user was when discovery lost them, if that was not long ago.
+func (d *Directory) FormerAddress(user string) netip.Addr {
+	for _, n := range d.former {
+		if n.User == user {
+			return n.Address
+		}
+	}
+	return netip.Addr{}
+}
+
+// Users lists the IDs of the configured peers and the neighbours, in order.
+func (d *Directory) Users() []string {
+	var users []string
+	for _, p := range d.cfg.Peers {
+		users = append(users, p.ID)
+	}
+	for _, n := range d.neighbours() {
+		users = append(users, n.User)
+	}
+	slices.Sort(users)
+	return slices.Compact(users)
+}

@@ -5,155 +5,237 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
+
+	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio/call"
-	"github.com/mcptt-go/mcptt/internal/radio/online/adhoc"
+	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/radio/online/path"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/monp"
 )
 
-// This file is what an ad hoc group call (TS 23.379 10.19) has that a private one has not.
+// AdhocRequest describes an ad hoc group call (TS 23.379 10.19) that the way is to start, or to return to.
+type AdhocRequest struct {
+	// Group is "" for a new call. Session is the call's session identity, if that is known.
+	Group   string
+	Session Session
+	// Target names the call until the server has.
+	Target string
+	// Users, Criteria and Removed say who belongs. They are sent only for a new call, or with Resume.
+	Users    []string
+	Criteria string
+	Removed  []string
+	// Resume asks our own make of server to set the call up again if it is lost, with both a list and criteria if need be.
+	Resume bool
 
-var adhocKind = call.Kind{Name: api.Adhoc, Relayed: true, Rank: call.RankAdhoc, Confirms: true}
+	Emergency *way.Emergency // nil if our user has raised none
+	Peril     bool
+	Alias     string // that we call under
+	Floor     path.Floor
+	// KeyGroup and Fingerprint name Key, which is nil in the clear.
+	KeyGroup, Fingerprint string
+	Key                   secure.Protection
+}
 
-// AdhocName stands for the call as a target, and until the server has named its group.
-const AdhocName = "adhoc"
+// Session is the address at which the server has one call. The zero value is none.
+type Session struct{ uri *sip.Uri }
 
-const maxAdhocCalls = 4
+// Adhoc is an ad hoc call. Besides what any way.Attempt has, it has imminent peril and its participants.
+type Adhoc struct {
+	attempt
+	request AdhocRequest // in a call to us, only its Group
+	// NotAllowed lists those whom the call's set-up has had to leave out.
+	NotAllowed []string
 
-// AdhocOf returns that of a call, or nil for any other kind.
-func (c *Client) AdhocOf(of *call.Call) *adhoc.Plan {
-	if l := c.lineOf(of); l != nil {
-		return l.adhoc
+	peril     bool // as our user wants it, or has been told
+	toldPeril bool // as the server has it
+	changes   []*participantsChange
+}
+
+// PlaceAdhoc starts an ad hoc call, or returns to one. The server must be available.
+func (w *Way) PlaceAdhoc(request *AdhocRequest, listener way.Listener) (*Adhoc, error) {
+	c := &Adhoc{request: *request, peril: request.Peril && request.Emergency == nil}
+	c.init(w, c, cmp.Or(request.Group, request.Target))
+	c.listener = listener
+	c.toldPeril = c.peril
+	if err := c.openPath(&request.Floor); err != nil {
+		return nil, err
+	}
+	c.dial(request.Emergency)
+	return c, nil
+}
+
+// Session returns where the server has the call. It is known once the call has been answered, or if we were invited.
+func (c *Adhoc) Session() Session { return c.request.Session }
+
+func (c *Adhoc) name() api.Kind { return api.Adhoc }
+
+func (c *Adhoc) offerKeys(done func(api.Reason)) {
+	c.media.UseKey(c.request.Key)
+	done(api.Reason{})
+}
+
+func (c *Adhoc) invitation() (agent.Content, *sip.Uri) {
+	r := &c.request
+	parts := body.Parts{SDP: c.path.Ours.SDP(), Location: c.radio.Location}
+	parts.Info = body.Info{SessionType: body.Adhoc, CallingGroup: r.Group, ClientID: c.way.ClientID(), CallingAlias: r.Alias}
+	if r.Group == "" || r.Resume {
+		parts.Info.Criteria = r.Criteria
+		parts.List = slices.Clone(r.Users)
+	}
+	if r.Resume {
+		parts.Info.ServerRequest = body.Resume
+		for _, id := range r.Removed {
+			parts.List = append(parts.List, id+body.RemoveMark)
+		}
+	}
+	if r.KeyGroup != "" {
+		parts.Info.EndToEnd = body.True
+		parts.Info.PreconfiguredGroup = r.KeyGroup
+		parts.Info.KeyFingerprint = r.Fingerprint
+	}
+	content := agent.FromClient(parts)
+	if c.peril {
+		content = withPeril(content, true)
+	}
+	return content, r.Session.uri
+}
+
+func withPeril(content agent.Content, peril bool) agent.Content {
+	content.Body.Info.ImminentPeril = body.FlagOf(peril)
+	return content.WithPriority(content.Body.Info.CallType())
+}
+
+func (c *Adhoc) takeAnswer(r *agent.Response, done func(api.Reason)) {
+	if c.duplex {
+		done(api.ReasonBadMedia)
+		return
+	}
+	info := &r.Body.Info
+	if c.request.Group != "" {
+		c.originator = cmp.Or(info.CallingUser, c.originator)
+	}
+	c.peer = cmp.Or(c.request.Group, info.CallingGroup, info.RequestURI, c.peer)
+	c.request.Session = Session{new(c.dialog.Target())}
+	c.NotAllowed = r.Body.List
+	done(api.Reason{})
+}
+
+func (c *Adhoc) changeInfo() body.Info {
+	return body.Info{SessionType: body.Adhoc, CallingGroup: c.peer}
+}
+
+func (c *Adhoc) takeChange(info *body.Info) (actor string) {
+	if info.ServerRequest == body.RosterChanged {
+		c.report(way.Listener.RosterChanged)
+	}
+	if info.Emergency.Is() || info.ImminentPeril != "" { // an emergency ends the imminent peril
+		c.peril = info.ImminentPeril.Is() && !info.Emergency.Is()
+		c.toldPeril = c.peril
+	}
+	if info.Emergency.Is() {
+		return cmp.Or(info.OriginatedBy, info.CallingUser, api.UnknownTalker)
+	}
+	return info.CallingUser
+}
+
+func (c *Adhoc) baseType() monp.CallType {
+	if c.peril {
+		return monp.ImminentPerilGroupCall
+	}
+	return monp.PrivateCall
+}
+
+func (c *Adhoc) rights() (raise, endOthers callctl.Permissions) {
+	return callctl.UpgradeEmergency, callctl.CancelEmergency
+}
+
+// Raise is way.Attempt's. An emergency ends the imminent peril.
+func (c *Adhoc) Raise(e *way.Emergency) error {
+	err := c.attempt.Raise(e)
+	if err == nil {
+		c.peril = false
+		c.toldPeril = false
+	}
+	return err
+}
+
+// RaisePeril makes an ordinary call one of imminent peril.
+func (c *Adhoc) RaisePeril() error {
+	switch {
+	case c.radio.Settings.Deny&callctl.UpgradeImminentPeril != 0:
+		return fmt.Errorf("%w to make it a call of that type", callctl.ErrNotPermitted)
+	case c.urgent() || c.peril:
+		return callctl.ErrCallType
+	}
+	c.peril = true
+	c.notify(callctl.NoticeType, c.radio.Settings.User, api.Reason{})
+	c.radio.Later(c.sendChanges)
+	return nil
+}
+
+// Lower is way.Attempt's. In a call without an emergency it ends the imminent peril.
+func (c *Adhoc) Lower(onlyOwn bool, done func(error)) error {
+	switch {
+	case c.urgent() || !c.peril:
+		return c.attempt.Lower(onlyOwn, done)
+	case onlyOwn || c.radio.Settings.Deny&callctl.CancelImminentPeril != 0:
+		return fmt.Errorf("%w to end the imminent peril", callctl.ErrNotPermitted)
+	}
+	c.peril = false
+	c.notify(callctl.NoticeType, c.radio.Settings.User, api.Reason{})
+	if c.phase.In(established) {
+		c.awaitLowering(done)
+	} else {
+		done(nil)
 	}
 	return nil
 }
 
-func (c *Client) newAdhocLine(a *adhoc.Plan) *line {
-	l := c.newLine(cmp.Or(a.Group, "sip:"+AdhocName+"@"+ident.Domain(c.board.Settings.User)))
-	l.call.Kind, l.call.Criteria, l.adhoc, l.order.via = adhocKind, text.Safe(a.Criteria), a, api.Server
-	return l
+// EndEarlierEmergency ends an emergency that our user raised in the call before this attempt, if the server still has one.
+func (c *Adhoc) EndEarlierEmergency(done func(error)) {
+	c.own.Fire(userLowers)
+	c.awaitLowering(done)
 }
 
-// ResumeAdhoc returns to a call in which our emergency stood before a restart.
-func (c *Client) ResumeAdhoc(a adhoc.Plan, hasButton bool) {
-	c.newAdhocLine(&a).resume(hasButton)
+func (c *Adhoc) sendChange() {
+	if c.peril != c.toldPeril && !c.urgent() {
+		c.sendPeril(c.peril)
+		return
+	}
+	c.settleLowering(nil)
+	if len(c.changes) > 0 && c.phase.In(established) {
+		c.sendParticipantsChange()
+	}
 }
 
-func (c *Client) ids(typed []string) (ids []string, _ error) {
-	for _, name := range typed {
-		id, err := c.ID(name)
-		if err != nil {
-			return nil, err
+func (c *Adhoc) sendPeril(peril bool) {
+	c.dialog.Change(withPeril(c.change(), peril), func(r *agent.Response) {
+		switch {
+		case r.Crossed():
+		case r.OK():
+			c.toldPeril = peril
+			if peril {
+				c.notify(callctl.NoticeConfirmed, "", api.Reason{})
+			}
+		default:
+			c.peril = c.toldPeril
+			c.notify(callctl.NoticeType, c.radio.Settings.User, api.NotPermitted(r.Describe()))
+			c.settleLowering(errors.New(r.Describe()))
 		}
-		ids = append(ids, id)
-	}
-	return ids, adhoc.CheckSize(ids)
-}
-
-func (c *Client) planAdhoc(cmd *api.Command) (a *adhoc.Plan, err error) {
-	if cmd.Rejoin {
-		if c.left == nil || c.with(c.left.Group) != nil {
-			return nil, errors.New("there is no ad hoc call that we have left")
-		}
-		return c.left, nil
-	}
-	a = &adhoc.Plan{Criteria: strings.TrimSpace(cmd.Criteria)}
-	if a.Users, err = c.ids(slices.DeleteFunc(append([]string{cmd.Target}, cmd.Users...), func(name string) bool { return name == "" })); err == nil {
-		a.KeyGroup, err = adhoc.KeyGroup(c.board, cmd.Key)
-	}
-	return a, err
-}
-
-// StartAdhoc starts such a call, or returns to the last.
-func (c *Client) StartAdhoc(cmd *api.Command) (*call.Call, error) {
-	b, deny := c.board, c.board.Settings.Deny
-	wanted := cmd.Type
-	if b.Alerting() {
-		wanted = api.Emergency
-	}
-	if err := c.Unavailable(); err != nil && (cmd.Type != api.Emergency || !c.Configured() || b.Settings.Strict) {
-		return nil, err
-	}
-	a, err := c.planAdhoc(cmd)
-	if err != nil {
-		return nil, err
-	}
-	alias, err := c.ActingAs(cmd.As)
-	if err != nil {
-		return nil, err
-	} else if c.first(func(l *line) bool {
-		return l.adhoc != nil && l.adhoc.Group == "" && l.raised && wanted != api.Emergency
-	}) != nil {
-		return nil, callctl.ErrInProgress
-	}
-	if cmd.Rejoin {
-		c.unsaid = nil
-	}
-	l := c.newAdhocLine(a)
-	l.call.Alias, l.raised, l.peril = alias, wanted == api.Emergency && deny&callctl.StartEmergency == 0, wanted == api.ImminentPeril && deny&callctl.StartImminentPeril == 0
-	if err := l.call.AskForHelp(cmd.Type, l.makeRoom); err != nil {
-		l.remove()
-		return nil, err
-	}
-	b.Later(func() {
-		if wanted != "" && l.call.Type() != wanted {
-			l.call.Warn(api.NotPermitted("not permitted to make a call of that type; calling as an ordinary one"))
-		}
-		l.seek()
-		b.Changed()
 	})
-	return l.call, nil
 }
 
-// makeRoom is for an ad hoc call.
-func (l *line) makeRoom() error {
-	var running []*call.Call
-	for _, other := range l.client.lines {
-		if other != l && other.adhoc != nil && other.phase < owed && other.phase != opening && other.call.Target != l.call.Target {
-			running = append(running, other.call)
-		}
-	}
-	if !l.board.MakeRoom(running, maxAdhocCalls, l.call.Type(), func(*call.Call) bool { return false }) {
-		return callctl.ErrCallLimit
-	}
-	return nil
-}
+// EndForAll hangs up for everyone. way.Listener.Ended follows.
+func (c *Adhoc) EndForAll() error { return c.hangUp(agent.EndedForAll) }
 
-// joined takes the 200 to our INVITE.
-func (l *line) joined(r *agent.Response) {
-	a, c, info := l.adhoc, l.call, &r.Body.Info
-	if a.Group != "" {
-		l.caller = cmp.Or(info.CallingUser, l.caller)
+// WhenParted has tell called once the server has confirmed that we have left the established call.
+func (c *Adhoc) WhenParted(tell func()) {
+	if c.dialog != nil {
+		c.dialog.Parted = tell
 	}
-	a.Group, a.Identity = cmp.Or(a.Group, info.CallingGroup, info.RequestURI, c.Target), new(l.session.Target())
-	c.Target, c.NotAllowed = a.Group, r.Body.List
-	l.begin()
-	l.Ready()
-}
-
-// EndForAll hangs up an ad hoc call for everyone.
-func (c *Client) EndForAll(of *call.Call, reply api.Reply) error {
-	switch l := c.lineOf(of); {
-	case l == nil || l.adhoc == nil:
-		return errors.New("we are in no such ad hoc call, and only that kind can be ended for all")
-	case len(l.others) > 0:
-		return fmt.Errorf("the emergency of %s stands in the call; end that first, or just hang up", text.Safe(l.others[0]))
-	case !of.Ours():
-		return errors.New("only its caller can end the call for all")
-	default:
-		l.noteFarewell(farewell{all: true})
-		return of.End(func() error { return l.hangUp(agent.EndedForAll) }, reply)
-	}
-}
-
-func (c *Client) inAdhoc(of *call.Call) (*line, error) {
-	if l := c.lineOf(of); l != nil && l.adhoc != nil && l.phase == established {
-		return l, nil
-	}
-	return nil, errors.New("we are in no such ad hoc call")
 }

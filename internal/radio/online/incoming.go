@@ -2,189 +2,196 @@ package online
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/call"
-	"github.com/mcptt-go/mcptt/internal/radio/online/adhoc"
-	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/online/path"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file takes calls (TS 24.379 11.1.1.2.1.2).
+// This file takes calls (TS 24.379 11.1.1.2.1.2). Until its keys have passed, a call disturbs no other.
 
-func (c *Client) invited(in *agent.Incoming) {
-	b, info := c.board, &in.Body.Info
-	user, urgent := info.CallingUser, info.Emergency.Is()
-	target := user
-	if info.SessionType == body.Adhoc {
-		target = cmp.Or(info.CallingGroup, info.RequestURI)
-	}
-	switch l := c.with(target); {
-	case user == "" || target == "" || !slices.Contains([]string{"", body.Private, body.FirstToAnswer, body.Adhoc}, info.SessionType):
-		in.Respond(agent.NotAllowed(403, "a call that is neither private nor ad hoc, or names no caller"))
-	case b.Closing:
-		in.Respond(agent.Unavailable)
-	case b.Keys.Refused(user):
-		c.refuseKeys(in, api.ReasonUserRefused, in.Respond)
-	case l != nil && l.phase == calling && l.path != nil && (l.adhoc != nil || l.raised && !urgent || l.raised == urgent && b.Settings.User < user):
-		in.Respond(agent.Busy) // the two calls have crossed, and the other radio takes ours
-	default:
-		c.take(in)
-	}
+// missedAgain is how long our user is not told again of an emergency that we have turned away for the same reason.
+const missedAgain = 20 * time.Second
+
+// missedCall is the last emergency of which our user was told so.
+type missedCall struct {
+	emergencyID string
+	why         api.ReasonCode
+	at          time.Duration
 }
 
-// take begins on a call from a user. Until its keys have passed, it disturbs no other call.
-func (c *Client) take(in *agent.Incoming) {
-	info := &in.Body.Info
-	var l *line
-	if info.SessionType == body.Adhoc {
-		l = c.newAdhocLine(adhoc.InvitedTo(info, c.board.Settings.User))
-	} else {
-		l = c.newLine(info.CallingUser)
-		l.order = order{via: api.Auto, list: []string{info.CallingUser}, mode: agent.Automatic}
+func (w *Way) offerIn(info *body.Info) *way.Offer {
+	offer := &way.Offer{
+		Via: api.Server, Caller: info.CallingUser, Type: info.CallType(), Requested: info.Remote.Is(),
+		Particulars: api.Particulars{Alias: info.CallingAlias, CalledAlias: info.CalledAlias, ForwardedBy: info.ForwardedBy},
 	}
-	l.caller, l.where, l.call.Alias, l.call.CalledAlias, l.call.ForwardedBy = info.CallingUser, in.Body.Location, info.CallingAlias, info.CalledAlias, info.ForwardedBy
 	if priority, err := strconv.Atoi(info.RequestedPriority); err == nil {
-		l.call.RequestedPriority = &priority
+		offer.Particulars.RequestedPriority = &priority
 	}
-	err := l.openPath()
-	if l.enter(opening); err == nil {
-		err = l.path.TakeDescription(in.Body.SDP)
-	}
-	if err == nil && l.adhoc != nil && l.path.Theirs.FloorPort == 0 {
-		err = errors.New("an ad hoc call without floor control")
-	}
-	if err != nil {
-		in.Respond(agent.NotAllowed(488, err.Error()))
-	} else {
-		l.session = in.Session(c.Uplink().Route().Login, c.Contact(), l)
-	}
-	if l.session == nil {
-		l.discard()
-		return
-	}
-	l.duplex = l.path.Theirs.FloorPort == 0
-	keyed := func(why api.Reason) {
-		if why != (api.Reason{}) {
-			c.refuseKeys(in, why, l.session.Refuse)
-			l.discard()
-		} else {
-			l.admit(in)
-		}
-	}
-	if l.adhoc == nil {
-		l.path.AnswerKeys(info, keyed)
-	} else {
-		l.adhoc.Identity = new(l.session.Target())
-		keyed(l.useGroupKey())
-	}
-}
-
-// discard drops a call that our user has not been told of.
-func (l *line) discard() {
-	l.retire(agent.Reason{})
-	l.remove()
-}
-
-func (c *Client) refuseKeys(in *agent.Incoming, why api.Reason, refuse func(agent.Reply)) {
-	b := c.board
-	if b.Drop(string(why.Code)); b.Settings.HideReasons {
-		refuse(agent.Reply{Status: 488})
-	} else {
-		refuse(reasons.KeyRefusal(why, b.Keys.PeriodFor(why)))
-	}
-	c.missed(&in.Body.Info, why, true)
-}
-
-func (c *Client) missed(info *body.Info, why api.Reason, unverified bool) {
-	e := api.Event{Event: api.CallMissed, Kind: api.Private, Via: api.Server, Target: info.CallingUser, User: info.CallingUser, Type: api.Basic, Unverified: unverified}
 	if info.SessionType == body.Adhoc {
-		e.Kind, e.Target = api.Adhoc, info.CallingGroup
+		offer.Adhoc = &way.AdhocOffer{Group: cmp.Or(info.CallingGroup, info.RequestURI), Criteria: info.Criteria}
+		offer.Particulars.Criteria = text.Safe(info.Criteria)
+		if info.EndToEnd.Is() {
+			offer.Adhoc.KeyGroup = cmp.Or(info.PreconfiguredGroup, "an unnamed group")
+			offer.Adhoc.Fingerprint = info.KeyFingerprint
+		}
 	}
 	if info.Emergency.Is() {
-		e.Type = api.Emergency
-		c.board.Speech.Sound(speech.Emergency)
+		offer.Raiser = offer.Caller
+		if offer.Adhoc != nil {
+			offer.Raiser = cmp.Or(info.OriginatedBy, offer.Caller)
+		}
+		offer.EmergencyID = info.EmergencyID
+		offer.Abandoned = info.Abandoned.Is() || w.radio.Keys.Refused(offer.Raiser)
 	}
-	c.board.Publish(e.Because(why))
+	return offer
 }
 
-// admit rings or answers. Any call with the same user, by either way, goes into this one: so nothing rings twice.
-func (l *line) admit(in *agent.Incoming) {
-	b, c, info := l.board, l.client, &in.Body.Info
-	if l.repeatFarewell(info) {
+func (w *Way) invited(in *agent.Incoming) {
+	offer := w.offerIn(&in.Body.Info)
+	known := slices.Contains([]string{"", body.Private, body.FirstToAnswer, body.Adhoc}, in.Body.Info.SessionType)
+	switch {
+	case offer.Caller == "" || offer.Target() == "" || !known:
+		in.Respond(agent.NotAllowed(403, "a call that is neither private nor ad hoc, or names no caller"))
+		return
+	case w.radio.Closing:
+		in.Respond(agent.Unavailable)
 		return
 	}
-	twin, earlier := c.owner.Direct.With(l.call.Target), c.with(l.call.Target)
-	if earlier != nil {
-		twin = earlier.call
+	switch screening := w.cfg.Switchboard.Screen(offer); screening.Action {
+	case way.TurnAway:
+		in.Respond(agent.Busy)
+	case way.Decline:
+		in.Respond(agent.Declined)
+	case way.RefuseKeys:
+		w.refuseKeys(offer, screening.Why, in.Respond)
+	case way.Admit, way.EndForAll:
+		w.open(in, offer, &screening)
 	}
-	if l.takeType(info, l.caller); l.adhoc != nil && l.makeRoom() != nil || l.adhoc == nil && !b.MakeRoomInPrivate(l.call, twin, l.call.Type()) {
-		if !b.Settings.HideReasons {
-			l.session.Refuse(agent.Busy)
+}
+
+// open gives a call its session, and starts on its keys.
+func (w *Way) open(in *agent.Incoming, offer *way.Offer, screening *way.Screening) {
+	if offer.Adhoc == nil {
+		p := &private{}
+		p.init(w, p, offer.Caller)
+		if p.openSession(in, offer, p.floorWanted()) {
+			p.media.Peer = p.peer
+			p.media.AnswerKeys(&in.Body.Info, func(failure api.Reason) { p.keysOpened(p, in, offer, failure) })
 		}
-		l.discard()
-		c.missed(info, reasons.CallLimit, false)
+		return
+	}
+	c := &Adhoc{}
+	c.init(w, c, offer.Adhoc.Group)
+	if !c.openSession(in, offer, &path.Floor{Priority: screening.FloorPriority, Queueing: screening.Queueing}) {
+		return
+	}
+	c.request.Session = Session{new(c.dialog.Target())}
+	c.media.UseKey(screening.Key)
+	if screening.Action == way.EndForAll { // only a BYE can say so
+		c.dialog.Accept(agent.Content{Body: body.Parts{SDP: c.path.Ours.SDP()}})
+		_ = c.EndForAll() // cannot fail in this phase
+		return
+	}
+	c.keysOpened(c, in, offer, api.Reason{})
+}
+
+// openSession reports whether the call goes on. If not, the request has been refused.
+func (a *attempt) openSession(in *agent.Incoming, offer *way.Offer, floor *path.Floor) bool {
+	if err := a.openPath(floor); err != nil {
+		in.Respond(agent.NotAllowed(488, err.Error()))
+		return false
+	}
+	a.phase.Fire(gotInvite)
+	a.originator = offer.Caller
+	err := a.path.TakeDescription(in.Body.SDP)
+	a.duplex = a.path.Theirs.FloorPort == 0
+	switch {
+	case err != nil:
+		in.Respond(agent.NotAllowed(488, err.Error()))
+	case a.duplex && offer.Adhoc != nil:
+		in.Respond(agent.NotAllowed(488, "an ad hoc call without floor control"))
+	default:
+		a.dialog = in.Session(a.way.Uplink().Route().Login, a.way.Contact(), sessionEvents{a})
+	}
+	if a.dialog == nil {
+		a.finish(way.Outcome{})
+	}
+	return a.dialog != nil
+}
+
+// keysOpened rings or answers, if the keys have passed and there is room. whole is the call of which a is a part.
+func (a *attempt) keysOpened(whole way.Attempt, in *agent.Incoming, offer *way.Offer, failure api.Reason) {
+	w, switchboard := a.way, a.way.cfg.Switchboard
+	switch {
+	case !a.phase.In(opening):
+		return
+	case failure != api.Reason{}:
+		w.refuseKeys(offer, failure, a.dialog.Refuse)
+		a.finish(way.Outcome{})
+		return
+	case !switchboard.MakeRoom(offer):
+		if !a.radio.Settings.HideReasons {
+			a.dialog.Refuse(agent.Busy)
+		}
+		_ = a.hangUp(agent.Reason{}) // cannot fail in this phase
+		w.missed(offer, api.ReasonCallLimit, false)
 		return
 	}
 	mode := in.Commencement()
-	rings := mode == agent.Manual || mode == agent.ForcedManual || mode != agent.Forced && b.Settings.ManualAnswer
-	var rang bool
-	if twin != nil {
-		rang, rings = twin.Ringing() && twin.Type() == l.call.Type(), rings && (twin.Ringing() || !twin.Ours() && !twin.Established() && !twin.Recall.Owed())
-		l.succeed(twin, earlier)
+	rings := mode == agent.Manual || mode == agent.ForcedManual || mode != agent.Forced && a.radio.Settings.ManualAnswer
+	rings = rings && !switchboard.AnswersAtOnce(offer)
+	a.takeType(&in.Body)
+	a.phase.Fire(callPasses)
+	a.listener = switchboard.Take(whole, offer)
+	if offer.Requested {
+		w.calledBack(offer.Caller)
 	}
-	c.calledBack(info)
-	if l.enter(ringing); !rings {
-		l.answer()
+	if !rings {
+		_ = a.Accept() // the listener may have had enough of it already
 		return
 	}
-	l.session.Ring(180)
-	if l.timer.Start(b.Settings.Timers.Duration(timers.TFP2)); !rang {
-		l.notify(callctl.NoticeIncoming, l.caller, api.Reason{})
-	}
+	a.dialog.Ring(180)
+	a.timer.Start(a.radio.Settings.Timers.Duration(timers.TFP2))
+	a.notify(callctl.NoticeIncoming, a.announcedUser(), api.Reason{})
 }
 
-func (l *line) succeed(twin *call.Call, earlier *line) {
-	l.raised = l.raised || twin.Raised() || twin.Recall.Owed()
-	if l.call.TakeOver(twin); earlier == nil {
-		l.client.owner.Direct.Abandon(twin)
+// refuseKeys tells a call for help the period that would get it through, even if this radio hides its reasons.
+func (w *Way) refuseKeys(offer *way.Offer, why api.Reason, refuse func(agent.Reply)) {
+	w.radio.Drop(string(why.Code))
+	period := w.radio.Keys.PeriodFor(why)
+	if w.radio.Settings.HideReasons && (period == 0 || offer.Type != api.Emergency) {
+		refuse(agent.Reply{Status: 488})
+	} else {
+		refuse(keyRefusal(why, period))
+	}
+	w.missed(offer, why, true)
+}
+
+func (w *Way) missed(offer *way.Offer, why api.Reason, unverified bool) {
+	last, now := w.lastMissed, w.radio.Now()
+	if offer.EmergencyID != "" && last.emergencyID == offer.EmergencyID && last.why == why.Code && now-last.at < missedAgain {
 		return
 	}
-	if l.reached, l.outcome, earlier.outcome = earlier.reached, earlier.outcome, nil; l.adhoc != nil {
-		l.adhoc.Users, l.adhoc.Removed = earlier.adhoc.Users, earlier.adhoc.Removed
+	w.lastMissed = missedCall{offer.EmergencyID, why.Code, now}
+	e := api.Event{
+		Event: api.CallMissed, Kind: api.Private, Via: api.Server, Target: offer.Target(),
+		User: cmp.Or(offer.Raiser, offer.Caller), Type: offer.Type, Unverified: unverified,
 	}
-	earlier.retire(agent.Released)
-	earlier.remove()
-}
-
-func (l *line) answer() {
-	if l.phase == ringing {
-		l.session.Accept(agent.Content{Body: body.Parts{SDP: l.path.Ours.SDP(), Info: body.Info{CalledParty: l.board.Settings.User}}})
-		l.begin()
+	if offer.Adhoc != nil {
+		e.Kind = api.Adhoc
 	}
-}
-
-// lateCopy is for how long a direct call may be the very one that has since come through the server.
-const lateCopy = time.Second
-
-// GivesWay is private.OtherWay's. A user who calls directly has lost the call that we still seem to have.
-func (c *Client) GivesWay(user string, keyed bool) bool {
-	switch l := c.with(user); {
-	case l == nil || l.phase == owed:
-	case l.phase == seeking: // the calls have crossed, and the direct way knows how to settle that
-		return l.goDirect() == nil
-	case l.board.Now()-l.since < lateCopy || l.State().Protected && !keyed:
-		return false
-	default:
-		l.cutOff(reasons.Replaced)
+	if offer.Type == api.Emergency && (offer.Adhoc == nil || !offer.Abandoned) {
+		w.radio.Speech.Sound(speech.Emergency)
 	}
-	return true
+	w.radio.Publish(e.Because(why))
 }

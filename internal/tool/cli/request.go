@@ -128,6 +128,12 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 				err = a.outcome(pressed, nil)
 			case e.Event == api.FloorWarning:
 				fmt.Fprintln(os.Stderr, "talk time is nearly up")
+			case e.Event == api.CallWarning:
+				fmt.Fprintln(os.Stderr, "mcptt: warning:", e.Reason)
+			case emergencyGoesOn(ctx, client, e):
+				pressed, err = client.Do(ctx, &r.Command, true)
+				err = a.outcome(pressed, err)
+				talking = err == nil && pressed.Outcome == api.Granted
 			case e.Event == api.FloorDenied || e.Event == api.FloorRevoked || e.Event == api.CallEnded:
 				err = a.outcome(nil, notMet{fmt.Errorf("%s: %s", e.Event, e.Reason)})
 			}
@@ -136,6 +142,17 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 			}
 		}
 	}
+}
+
+// emergencyGoesOn reports whether an event is the loss of a call in which our user is still calling for help. The radio
+// then tries another way, and the press is to go on there.
+func emergencyGoesOn(ctx context.Context, client *control.Client, e *api.Event) bool {
+	lost := e.ReasonCode == api.ReasonPeerSilent.Code || e.ReasonCode == api.ReasonCallEnded.Code
+	if !e.Kind.Personal() || e.Event != api.CallEnded && (e.Event != api.FloorRevoked || !lost) {
+		return false
+	}
+	status, err := client.Status(ctx)
+	return err == nil && status.HelpTarget != ""
 }
 
 func warnIfFaint(file string, samples []int16) {

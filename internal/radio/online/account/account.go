@@ -17,8 +17,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
-// Owner is what an account needs of its radio.
-type Owner struct {
+// Config is what an account needs of its radio.
+type Config struct {
 	Transport agent.Transport
 	// Request takes one from the server that is in no dialog, and has been admitted.
 	Request func(*agent.Incoming)
@@ -34,8 +34,8 @@ type Saved struct {
 
 // Account is one radio's. Without a server in the configuration it does nothing.
 type Account struct {
-	board *call.Board
-	owner Owner
+	radio *call.Parts
+	cfg   Config
 	agent *agent.Agent
 	saved Saved
 
@@ -44,9 +44,9 @@ type Account struct {
 }
 
 // New returns an account that has no server until Reload.
-func New(b *call.Board, owner Owner, saved Saved) *Account {
-	c := &Account{board: b, owner: owner, saved: saved}
-	c.agent = agent.New(agent.Config{Clock: b.Clock, Rand: b.Rand, Transport: traced{owner.Transport, b}, Request: c.request, Drop: b.Drop})
+func New(b *call.Parts, cfg Config, saved Saved) *Account {
+	c := &Account{radio: b, cfg: cfg, saved: saved}
+	c.agent = agent.New(agent.Config{Clock: b.Clock, Rand: b.Rand, Transport: traced{cfg.Transport, b}, Request: c.request, Drop: b.Drop})
 	c.aliases = aliases{account: c, patience: b.NewTimer(func() { c.aliases.settle(errors.New("the server has not confirmed it")) })}
 	return c
 }
@@ -54,12 +54,12 @@ func New(b *call.Board, owner Owner, saved Saved) *Account {
 // traced tells those who ask of each message that is sent.
 type traced struct {
 	agent.Transport
-	board *call.Board
+	radio *call.Parts
 }
 
 func (t traced) Send(f agent.Flow, message []byte) {
-	if t.Transport.Send(f, message); t.board.Tracing() {
-		t.board.Publish(api.Event{Event: api.MessageSent, Via: api.Server, Message: agent.NameOf(message)})
+	if t.Transport.Send(f, message); t.radio.Tracing() {
+		t.radio.Publish(api.Event{Event: api.MessageSent, Via: api.Server, Message: agent.NameOf(message)})
 	}
 }
 
@@ -112,9 +112,9 @@ func (c *Account) Reload(cfg *settings.Server) {
 		return
 	}
 	if c.saved.ClientID == "" { // RFC 9562 5.4
-		high, low := c.board.Rand.Uint64()&^0xf000|0x4000, c.board.Rand.Uint64()>>2|1<<63
+		high, low := c.radio.Rand.Uint64()&^0xf000|0x4000, c.radio.Rand.Uint64()>>2|1<<63
 		c.saved.ClientID = fmt.Sprintf("urn:uuid:%08x-%04x-%04x-%04x-%012x", high>>32, uint16(high>>16), uint16(high), low>>48, low<<16>>16)
-		c.owner.Changed()
+		c.cfg.Changed()
 	}
 	c.registration = c.newRegistration(cfg)
 }
@@ -137,12 +137,12 @@ func (c *Account) LinkChanged() {
 func (c *Account) registered() {
 	c.aliases.restore()
 	c.ReportLocation()
-	c.owner.Registered()
+	c.cfg.Registered()
 }
 
 func (c *Account) lost() {
 	c.aliases.lose()
-	c.owner.Lost()
+	c.cfg.Lost()
 }
 
 // ClientID names this radio.
@@ -159,7 +159,7 @@ func (c *Account) Check(r *agent.Response) { c.registration.check(r) }
 
 // ID reads a name. A bare one is in our own domain.
 func (c *Account) ID(typed string) (string, error) {
-	id, err := ident.ParseIn(typed, ident.Domain(c.board.Settings.User))
+	id, err := ident.ParseIn(typed, ident.Domain(c.radio.Settings.User))
 	if err != nil {
 		return "", &api.InvalidError{Reason: err.Error()}
 	}
@@ -168,7 +168,7 @@ func (c *Account) ID(typed string) (string, error) {
 
 // Contact returns our side of a dialog.
 func (c *Account) Contact() agent.Parties {
-	user := c.board.Settings.User
+	user := c.radio.Settings.User
 	return agent.Parties{From: user, ContactUser: ident.UserPart(user), Outbound: true}
 }
 
@@ -185,7 +185,7 @@ func (c *Account) DialogWith(session *sip.Uri) *agent.Dialog {
 
 // ReportLocation tells the server where our user is, if that is known.
 func (c *Account) ReportLocation() {
-	if where := c.board.Location; where != nil && c.Available() {
+	if where := c.radio.Location; where != nil && c.Available() {
 		c.Dialog().Send(sip.MESSAGE, agent.FromClient(body.Parts{Location: where}), func(*agent.Response) {})
 	}
 }
@@ -194,11 +194,11 @@ func (c *Account) ReportLocation() {
 func (c *Account) request(in *agent.Incoming) {
 	switch {
 	case c.registration == nil || in.Flow != c.registration.uplink.Route().Flow:
-		c.board.Drop("not_for_us")
+		c.radio.Drop("not_for_us")
 	case !in.Admit():
 	case in.Method == sip.OPTIONS:
 		in.Respond(agent.OK.With("Allow", agent.Allowed))
 	default:
-		c.owner.Request(in)
+		c.cfg.Request(in)
 	}
 }

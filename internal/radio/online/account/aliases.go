@@ -10,7 +10,6 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/timers"
@@ -66,7 +65,7 @@ func (a *aliases) restore() {
 					a.tell(api.AliasDeactivated, alias, api.NotPermitted(err.Error()))
 				}
 				c.saved.Aliases = nil
-				c.owner.Changed()
+				c.cfg.Changed()
 			} else if err != nil && c.Available() {
 				a.restore()
 			}
@@ -76,7 +75,7 @@ func (a *aliases) restore() {
 
 func (a *aliases) publish(wanted []string, done func(error)) {
 	c := a.account
-	user, id := c.board.Settings.User, c.saved.ClientID
+	user, id := c.radio.Settings.User, c.saved.ClientID
 	if a.subscription == nil {
 		content := agent.FromClient(body.Parts{Info: body.Info{RequestURI: user, RequestType: body.AliasStatus}}).With("Accept", body.TypePresence)
 		a.subscription = c.Dialog().Subscribe("presence", content, a.notified, func(*agent.Response) { a.subscription = nil })
@@ -96,7 +95,7 @@ func (a *aliases) publish(wanted []string, done func(error)) {
 				a.settle(errors.New("the server does not answer"))
 			}
 		default:
-			a.settle(refusal{errors.New(reasons.Describe(r))})
+			a.settle(refusal{errors.New(r.Describe())})
 		}
 	})
 }
@@ -112,7 +111,7 @@ func (a *aliases) notified(m *agent.Received) {
 		return
 	}
 	c.saved.Aliases = slices.Clone(state.IDs)
-	c.owner.Changed()
+	c.cfg.Changed()
 	a.settle(nil)
 }
 
@@ -139,7 +138,7 @@ func (a *aliases) setActive(now []string, why api.Reason) {
 }
 
 func (a *aliases) tell(event api.EventName, alias string, why api.Reason) {
-	a.account.board.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
+	a.account.radio.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
 }
 
 // lose keeps what our user wants, for the next registration.
@@ -148,8 +147,8 @@ func (a *aliases) lose() {
 		a.subscription.Drop()
 		a.subscription = nil
 	}
-	a.setActive(nil, reasons.ServerLost)
-	a.settle(errors.New(reasons.ServerLost.Words))
+	a.setActive(nil, api.ReasonServerLost)
+	a.settle(errors.New(api.ReasonServerLost.Words))
 }
 
 // ActingAs returns the alias to call under: the one that is typed, or else the last that was activated, if any.

@@ -12,7 +12,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio/online/reasons"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -59,7 +58,7 @@ func (c *Account) newRegistration(cfg *settings.Server) *registration {
 	a.uplink = c.agent.NewUplink(agent.UplinkConfig{
 		Address: cfg.Address, Login: &agent.Login{Name: agent.Unescape(ping.ContactUser), Password: cfg.Password}, Parties: ping, Pinged: a.check, Lost: a.fail,
 	})
-	a.retry, a.renewal, a.republication = c.board.NewTimer(a.connect), c.board.NewTimer(a.register), c.board.NewTimer(a.authorise)
+	a.retry, a.renewal, a.republication = c.radio.NewTimer(a.connect), c.radio.NewTimer(a.register), c.radio.NewTimer(a.authorise)
 	a.retry.Start(0)
 	return a
 }
@@ -109,9 +108,9 @@ func (a *registration) explain(r *agent.Response) error {
 	case r.Is(agent.UserUnknown):
 		return errForgotten
 	case r.Status == 401 || r.Status == 407 || r.Status == 403 && (r.Warning.Code == 0 || r.Is(agent.NotAuthorised)):
-		return refusal{fmt.Errorf("the password or the token is wrong, or %s has no account there", a.account.board.Settings.User)}
+		return refusal{fmt.Errorf("the password or the token is wrong, or %s has no account there", a.account.radio.Settings.User)}
 	}
-	return refusal{errors.New(reasons.Describe(r))}
+	return refusal{errors.New(r.Describe())}
 }
 
 func (a *registration) registerFor(expires time.Duration) agent.Content {
@@ -165,7 +164,7 @@ func (a *registration) publication(expires string, parts body.Parts) agent.Conte
 // authorise gives our own ID for the token if none is configured. The password must never be in a body.
 func (a *registration) authorise() {
 	c := a.account
-	cfg, id := c.board.Settings, c.saved.ClientID
+	cfg, id := c.radio.Settings, c.saved.ClientID
 	parts := body.Parts{Info: body.Info{AccessToken: cmp.Or(a.cfg.Token, cfg.User), ClientID: id}, Settings: &body.Settings{ClientID: id, ManualAnswer: cfg.ManualAnswer}}
 	c.Dialog().Send(sip.PUBLISH, a.publication(agent.Forever, parts), a.expect(func(r *agent.Response) bool {
 		if r.Status == 412 && a.entityTag != "" {
@@ -206,7 +205,7 @@ func (a *registration) fail(err error) {
 	if !a.closed {
 		a.set(state, fmt.Sprintf("the server at %v %s: %v", a.cfg.Address, words, err))
 		a.gap = min(2*a.gap, longestRetry)
-		a.retry.Start(wait/2 + time.Duration(a.account.board.Rand.Int64N(int64(wait/2)))) // so that a crowd does not come back at once
+		a.retry.Start(wait/2 + time.Duration(a.account.radio.Rand.Int64N(int64(wait/2)))) // so that a crowd does not come back at once
 	}
 	if was == api.Registered {
 		a.account.lost()
@@ -219,7 +218,7 @@ var faults = []struct {
 }{{api.Unreachable, api.ServerUnreachable}, {api.Refused, api.ServerRefused}, {api.BadCertificate, api.ServerCertificate}}
 
 func (a *registration) set(state api.ServerState, reason string) {
-	b, changed := a.account.board, state != a.state
+	b, changed := a.account.radio, state != a.state
 	a.state, a.reason = state, text.Safe(reason)
 	for _, f := range faults {
 		if f.state == state {
@@ -242,6 +241,6 @@ func (a *registration) close() {
 		a.dialog.Send(sip.REGISTER, a.registerFor(0), ignore)
 	}
 	for _, f := range faults {
-		a.account.board.Report(f.fault, "")
+		a.account.radio.Report(f.fault, "")
 	}
 }

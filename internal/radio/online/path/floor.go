@@ -15,37 +15,56 @@ import (
 // serverFloor is the call.Floor that a server arbitrates.
 type serverFloor struct {
 	*floorctl.Participant
-	path     *Path
+	media    *CallMedia
 	inDanger func(user string) bool
 	// withheld is a press that waits until the server has our emergency, since the request must be judged by that.
 	withheld bool
 }
 
-func (a *Path) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
-	b := a.board
-	a.floor = &serverFloor{path: a, inDanger: cfg.InDanger, Participant: floorctl.NewParticipant(floorctl.ParticipantConfig{
-		UserID: cfg.UserID, SSRC: cfg.SSRC, Priority: a.Ours.Priority, Queueing: a.Ours.Queueing,
-		TalkLimit: b.Settings.TalkLimit(), Warning: cfg.Timers.Duration(timers.T207), Clock: cfg.Clock,
-		Notify: func(n floor.Notice) { cfg.Emit(n) },
-		Send: func(m floorctl.Message) {
-			m.Header = cmp.Or(a.Theirs.FloorSSRC, cfg.SSRC)
-			if a.send(false, a.mark(), m.Marshal()) != nil {
-				b.Drop("send_failed")
-			} else if b.Tracing() {
-				a.call.TraceSent(m.Type.String(), "")
-			}
+func (m *CallMedia) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
+	f := &serverFloor{media: m, inDanger: cfg.InDanger}
+	f.Participant = floorctl.NewParticipant(floorctl.ParticipantConfig{
+		UserID: cfg.UserID, SSRC: cfg.SSRC, Priority: m.path.Ours.Priority, Queueing: m.path.Ours.Queueing,
+		TalkLimit: m.radio.Settings.TalkLimit(), Warning: cfg.Timers.Duration(timers.T207), Clock: cfg.Clock,
+		Notify: func(n floor.Notice) {
+			f.noticed(n.Kind)
+			cfg.Emit(n)
+		},
+		Send: func(message floorctl.Message) {
+			message.Header = cmp.Or(m.path.Theirs.FloorSSRC, cfg.SSRC)
+			f.send(&message)
 		},
 		Moved: func(machine string, from floorctl.State, event string, to floorctl.State) {
-			a.call.Trace(&callctl.Transition{Machine: machine, From: callctl.State(from), To: callctl.State(to), Event: event})
+			m.call.Trace(&callctl.Transition{Machine: machine, From: callctl.State(from), To: callctl.State(to), Event: event})
 		},
-	})}
-	return a.floor
+	})
+	m.floor = f
+	return f
+}
+
+func (f *serverFloor) noticed(kind floor.NoticeKind) {
+	m := f.media
+	switch kind {
+	case floor.NoticeGranted:
+		m.pressedAt = m.radio.Now()
+	case floor.NoticeTaken:
+		m.path.pulsePromptly()
+	}
+}
+
+func (f *serverFloor) send(message *floorctl.Message) {
+	m := f.media
+	if err := m.path.send(false, m.path.mark(), message.Marshal()); err != nil {
+		m.radio.Drop("send_failed")
+	} else if m.radio.Tracing() {
+		m.call.TraceSent(message.Type.String(), "")
+	}
 }
 
 func (f *serverFloor) receive(datagram []byte) {
 	messages, err := floorctl.Parse(datagram)
 	if err != nil {
-		f.path.board.Drop("malformed")
+		f.media.radio.Drop("malformed")
 	}
 	for i := range messages {
 		f.Receive(&messages[i])
@@ -53,8 +72,8 @@ func (f *serverFloor) receive(datagram []byte) {
 }
 
 func (f *serverFloor) Start(originator, down bool) {
-	answer := &f.path.Theirs
-	f.withheld = down && f.path.owner.Untold() && !answer.ImplicitRequest
+	answer := &f.media.path.Theirs
+	f.withheld = down && f.media.undelivered() && !answer.ImplicitRequest
 	f.Participant.Start(originator && answer.ImplicitRequest, originator && answer.Granted, down && !f.withheld)
 }
 
@@ -64,7 +83,9 @@ func (f *serverFloor) Stop() {
 }
 
 func (f *serverFloor) Press() {
-	if f.withheld = f.path.owner.Untold(); !f.withheld {
+	f.media.pressedAt = f.media.radio.Now()
+	f.withheld = f.media.undelivered()
+	if !f.withheld {
 		f.Participant.Press()
 	}
 }
@@ -75,9 +96,10 @@ func (f *serverFloor) Release() {
 }
 
 // TypeSettled follows the server's answer to our upgrade.
-func (a *Path) TypeSettled() {
-	if f := a.floor; f != nil {
-		if f.Escalate(); f.withheld {
+func (m *CallMedia) TypeSettled() {
+	if f := m.floor; f != nil {
+		f.Escalate()
+		if f.withheld {
 			f.Press()
 		}
 	}
@@ -92,7 +114,8 @@ func (f *serverFloor) Status() call.FloorStatus {
 	state := f.State()
 	holds := state == floorctl.HasPermission
 	return call.FloorStatus{
-		State: floor.State(state), Queued: state == floorctl.Queued, Pressed: f.Pressed() || f.withheld, MaySend: holds && f.Pressed(), TimeLeft: f.TalkTimeLeft(),
-		Taken: taken, Talker: talker, TalkerInDanger: taken && !holds && f.inDanger(cmp.Or(talker.UserID, f.path.call.Target)),
+		State: floor.State(state), Queued: state == floorctl.Queued, Pressed: f.Pressed() || f.withheld,
+		MaySend: holds && f.Pressed(), TimeLeft: f.TalkTimeLeft(), Taken: taken, Talker: talker,
+		TalkerInDanger: taken && !holds && f.inDanger(cmp.Or(talker.UserID, f.media.Peer)),
 	}
 }

@@ -1,19 +1,20 @@
-// Package path is the media of one session with a server: its ports, its two descriptions, its keys and its floor.
+// Package path is the media between a radio and its server. A Path belongs to a SIP session: its ports, its two
+// descriptions and its signs of life. A CallMedia belongs to a call on that session: its keys and its floor.
 //
 // An empty datagram to each of the server's ports, every second, keeps a NAT open. Our
 // own server echoes them: at the floor port, only while someone else is there to listen.
-// One of a single octet says that we no longer hear the server, and so are not.
+// A pulse of a single octet says that we no longer hear the server, and so are not listening.
 package path
 
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/floor"
-	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
@@ -21,124 +22,122 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
-	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
 const (
 	pulseGap = time.Second
-	// firstPulseGap is until one has been echoed, or there have been a few: the first word may be on its way.
+	// firstPulseGap is until a pulse has been echoed, or there have been a few: the first word may be on its way.
 	firstPulseGap, firstPulses = 100 * time.Millisecond, 4
-	// mediaPatience without an echo from a server of ours, and our user is warned.
-	mediaPatience = 4 * time.Second
+	// promptPulses follow each other closely when another takes the floor, so that the talker soon learns that we listen.
+	promptPulseGap, promptPulses = 150 * time.Millisecond, 3
 	// deafAfter is the silence in which an echo has been missed.
 	deafAfter = 1500 * time.Millisecond
 	maxEarly  = 16
 )
 
-// Owner is what a path needs of its call.
-type Owner struct {
-	Uplink    *agent.Uplink
-	OpenPorts agent.OpenPorts
-	// Receive takes speech, or its repair, by the radio's way in.
-	Receive func(to call.Addressee, from netip.Addr, speech bool, datagram []byte)
-	// Untold reports whether our user has raised an emergency that the server does not have yet.
-	Untold func() bool
-}
-
-// Floor is what our description asks of floor control. A nil one asks for none.
+// Floor is what our description asks of floor control.
 type Floor struct {
 	Priority uint8
 	Queueing bool
 }
 
-// Path is also its session's call.Audience.
+// Path is the ports of one session.
 type Path struct {
 	Ours, Theirs body.Media
 
-	board  *call.Board
-	call   *call.Call
-	owner  Owner
+	radio  *call.Parts
+	uplink *agent.Uplink
 	ports  agent.Ports
 	closed bool
-	keying
+	// call takes what arrives. While it is nil, the latest datagrams are kept in early.
+	call  *CallMedia
+	early []datagram
 
-	check                     *timers.Timer
-	floor                     *serverFloor // nil without floor control
-	early                     []early
-	pulse                     *timers.Timer
-	pulses                    int
+	pulse      *timers.Timer
+	pulses     int // sent so far
+	promptLeft int // how many more are to follow closely
+
 	speechEchoAt, floorEchoAt time.Duration
-	heardAt                   time.Duration
+	heardAt                   time.Duration // the last datagram of any kind
 }
 
-// early is a datagram that has overtaken the 200.
-type early struct {
-	speech   bool
-	from     netip.AddrPort
-	datagram []byte
+// datagram is one that has overtaken the 200.
+type datagram struct {
+	speech bool
+	from   netip.AddrPort
+	bytes  []byte
 }
 
-// Open opens ports for a call, and describes them.
-func Open(b *call.Board, c *call.Call, owner Owner, wanted *Floor) (_ *Path, err error) {
-	cfg, at := b.Settings, owner.Uplink.Route().Flow.Local.Addr()
-	a := &Path{board: b, call: c, owner: owner, speechEchoAt: loop.Never, floorEchoAt: loop.Never}
-	if a.ports, err = owner.OpenPorts(at, a.receive); err != nil {
-		return nil, errors.New("no ports can be opened for its speech: " + err.Error())
+// Open opens ports for a session, and describes them. wanted is nil for a session without floor control.
+func Open(radio *call.Parts, uplink *agent.Uplink, openPorts agent.OpenPorts, wanted *Floor) (*Path, error) {
+	at := uplink.Route().Flow.Local.Addr()
+	p := &Path{radio: radio, uplink: uplink, speechEchoAt: loop.Never, floorEchoAt: loop.Never}
+	ports, err := openPorts(at, p.receive)
+	if err != nil {
+		return nil, fmt.Errorf("no ports can be opened for its speech: %w", err)
 	}
-	a.pulse, a.check = b.NewTimer(a.beat), b.NewTimer(a.checkMedia)
-	a.Ours = body.Media{Session: b.Describe(at), SSRC: max(b.NewSSRC(), 1), FloorSSRC: max(b.Rand.Uint32(), 1)}
-	a.Ours.Origin, a.Ours.Address = at, at
-	if a.Ours.SpeechPort, a.Ours.FloorPort = a.ports.Numbers(); wanted == nil {
-		a.Ours.FloorPort = 0
+	p.ports = ports
+	p.pulse = radio.NewTimer(p.beat)
+	p.Ours = body.Media{Session: radio.Describe(at), SSRC: max(radio.NewSSRC(), 1), FloorSSRC: max(radio.Rand.Uint32(), 1)}
+	p.Ours.Origin = at
+	p.Ours.Address = at
+	p.Ours.SpeechPort, p.Ours.FloorPort = ports.Numbers()
+	if wanted == nil {
+		p.Ours.FloorPort = 0
 	} else {
-		a.Ours.Priority, a.Ours.Queueing = max(wanted.Priority, 1), wanted.Queueing
+		p.Ours.Priority = max(wanted.Priority, 1)
+		p.Ours.Queueing = wanted.Queueing
 	}
-	if !cfg.Strict && a.Ours.Formats[0].Codec != media.L16 { // for a radio without the codec libraries
-		a.Ours.Formats = append(a.Ours.Formats, b.Speech.Format(media.L16))
+	if !radio.Settings.Strict && p.Ours.Formats[0].Codec != media.L16 { // for a radio without the codec libraries
+		p.Ours.Formats = append(p.Ours.Formats, radio.Speech.Format(media.L16))
 	}
-	return a, nil
+	return p, nil
 }
 
-// Close follows the end of the call's media.
-func (a *Path) Close() {
-	a.closed = true
-	timers.Stop(a.pulse, a.check)
-	a.ports.Close()
+// Close follows the end of the session.
+func (p *Path) Close() {
+	p.closed = true
+	p.pulse.Stop()
+	p.ports.Close()
 }
 
 // TakeDescription takes the server's first, be that the offer or the answer, and narrows ours to what the two share.
-func (a *Path) TakeDescription(sdp string) (err error) {
-	b := a.board
-	if a.Theirs, err = body.ParseMedia(sdp); err != nil {
-		return err
-	}
-	format, err := b.Speech.Usable(&a.Theirs.Session, true)
+func (p *Path) TakeDescription(sdp string) (err error) {
+	p.Theirs, err = body.ParseMedia(sdp)
 	if err != nil {
 		return err
-	} else if err := a.checkPorts(&a.Theirs); err != nil {
+	}
+	format, err := p.radio.Speech.Usable(&p.Theirs.Session, true)
+	if err != nil {
 		return err
 	}
-	format.MaxRed = min(format.MaxRed, b.Speech.MaxRed())
-	a.Ours.Formats, a.Ours.Refused = []media.Format{format}, a.Theirs.Refused
-	a.Ours.Queueing, a.Ours.Priority = a.Ours.Queueing && a.Theirs.Queueing, min(a.Ours.Priority, cmp.Or(a.Theirs.Priority, 255))
-	if a.Theirs.FloorPort == 0 {
-		a.Ours.FloorPort = 0
+	if err := p.checkPorts(&p.Theirs); err != nil {
+		return err
 	}
-	a.beat()
+	format.MaxRed = min(format.MaxRed, p.radio.Speech.MaxRed())
+	p.Ours.Formats = []media.Format{format}
+	p.Ours.Refused = p.Theirs.Refused
+	p.Ours.Queueing = p.Ours.Queueing && p.Theirs.Queueing
+	p.Ours.Priority = min(p.Ours.Priority, cmp.Or(p.Theirs.Priority, math.MaxUint8))
+	if p.Theirs.FloorPort == 0 {
+		p.Ours.FloorPort = 0
+	}
+	p.beat()
 	return nil
 }
 
-func (a *Path) checkPorts(m *body.Media) error {
-	if m.Address.IsMulticast() || m.Address.Is4() != a.Ours.Address.Is4() || !wire.MediaPort(m.SpeechPort) || m.FloorPort != 0 && !wire.MediaPort(m.FloorPort) {
+func (p *Path) checkPorts(m *body.Media) error {
+	mediaPorts := wire.MediaPort(m.SpeechPort) && (m.FloorPort == 0 || wire.MediaPort(m.FloorPort))
+	if m.Address.IsMulticast() || m.Address.Is4() != p.Ours.Address.Is4() || !mediaPorts {
 		return errors.New("the media would go to another service, or by another version of IP")
 	}
 	return nil
 }
 
 // Renew takes a later description. It refuses to remove floor control, which would open the microphone, or to change the key.
-func (a *Path) Renew(sdp string) error {
+func (p *Path) Renew(sdp string) error {
 	if sdp == "" {
 		return nil
 	}
@@ -146,125 +145,114 @@ func (a *Path) Renew(sdp string) error {
 	switch {
 	case err != nil:
 		return err
-	case (m.FloorPort == 0) != (a.Theirs.FloorPort == 0):
+	case (m.FloorPort == 0) != (p.Theirs.FloorPort == 0):
 		return errors.New("floor control cannot be added or removed")
-	case m.KeyManagement != "" && m.KeyManagement != a.Theirs.KeyManagement && m.KeyManagement != a.Ours.KeyManagement:
+	case m.KeyManagement != "" && m.KeyManagement != p.Theirs.KeyManagement && m.KeyManagement != p.Ours.KeyManagement:
 		return errors.New("the key cannot be changed")
 	}
-	if err = a.checkPorts(&m); err == nil {
-		a.Theirs.Address, a.Theirs.SpeechPort, a.Theirs.FloorPort = m.Address, m.SpeechPort, m.FloorPort
+	if err := p.checkPorts(&m); err != nil {
+		return err
 	}
-	return err
+	p.Theirs.Address = m.Address
+	p.Theirs.SpeechPort = m.SpeechPort
+	p.Theirs.FloorPort = m.FloorPort
+	return nil
 }
 
-func (a *Path) send(speech bool, mark settings.Mark, datagram []byte) error {
-	port := a.Theirs.FloorPort
+func (p *Path) send(speech bool, mark settings.Mark, bytes []byte) error {
+	port := p.Theirs.FloorPort
 	if speech {
-		port = a.Theirs.SpeechPort
+		port = p.Theirs.SpeechPort
 	}
-	return a.ports.Send(speech, netip.AddrPortFrom(a.Theirs.Address, port), mark.DSCP, datagram)
+	return p.ports.Send(speech, netip.AddrPortFrom(p.Theirs.Address, port), mark.DSCP, bytes)
 }
 
-func (a *Path) mark() settings.Mark { return a.board.Settings.Marks.For(a.call.Type()) }
-
-func (a *Path) beat() {
-	a.Ask(0)
-	if a.pulses++; a.pulses < firstPulses && a.speechEchoAt == loop.Never {
-		a.pulse.Start(firstPulseGap)
-	} else {
-		a.pulse.Start(pulseGap)
+func (p *Path) mark() settings.Mark {
+	if p.call == nil {
+		return p.radio.Settings.Marks.Basic
 	}
+	return p.radio.Settings.Marks.For(p.call.call.Type())
 }
 
-func (a *Path) receive(speech bool, from netip.AddrPort, datagram []byte) {
-	b := a.board
-	known := a.Theirs.Address.IsValid()
+func (p *Path) beat() {
+	p.sendPulse()
+	p.pulses++
+	p.promptLeft = max(p.promptLeft-1, 0)
 	switch {
-	case a.closed:
-		return
-	case known && from.Addr() != a.Theirs.Address:
-		b.Drop("wrong_source")
-		return
-	case known:
-		a.heardAt = b.Now()
-		a.owner.Uplink.Heard()
-	}
-	switch to := a.call.Media(); {
-	case len(datagram) == 0 && known:
-		a.echoed(speech)
-	case to == nil:
-		a.early = recent.Append(a.early, early{speech, from, slices.Clone(datagram)}, maxEarly)
-	case speech || !floorctl.Is(datagram):
-		a.owner.Receive(to, from.Addr(), speech, datagram)
-	case a.floor == nil:
-		b.Drop("no_such_call")
+	case p.pulses < firstPulses && p.speechEchoAt == loop.Never:
+		p.pulse.Start(firstPulseGap)
+	case p.promptLeft > 0:
+		p.pulse.Start(promptPulseGap)
 	default:
-		a.floor.receive(datagram)
+		p.pulse.Start(pulseGap)
 	}
 }
 
-func (a *Path) echoed(speech bool) {
-	now := a.board.Now()
-	if speech {
-		a.speechEchoAt = now
-	}
-	if !speech || a.Theirs.FloorPort == 0 {
-		a.floorEchoAt, a.call.HeardAt = now, now
+// pulsePromptly is only for a server that echoes, and so is one of ours.
+func (p *Path) pulsePromptly() {
+	if p.echoes() && !p.closed {
+		p.promptLeft = promptPulses
+		p.beat()
 	}
 }
 
-// Start gives the call its media. onlyTalker is call.Media's.
-func (a *Path) Start(onlyTalker string) {
-	a.check.Start(mediaPatience)
-	theirs := a.Theirs.Session
-	theirs.Secure = false // whether it is keyed has been settled
-	a.call.StartMedia(call.Media{
-		SDP: theirs.SDP(), Originator: a.call.Ours(), Keys: a.keys, Unicast: true, By: a.send, SSRC: a.Ours.SSRC, KeepsSSRC: true,
-		OnlyTalker: onlyTalker, Replacing: api.ReasonMediaChanged, NewFloor: a.newFloor, Audience: a,
-	})
-	a.board.Later(func() {
-		for _, e := range a.early {
-			a.receive(e.speech, e.from, e.datagram)
-		}
-		a.early = nil
-	})
-}
+func (p *Path) echoes() bool { return p.speechEchoAt != loop.Never || p.floorEchoAt != loop.Never }
 
-// checkMedia follows the start of a call by mediaPatience.
-func (a *Path) checkMedia() {
-	if a.speechEchoAt == loop.Never && a.owner.Uplink.Ours() {
-		a.call.Warn(api.Reason{Code: api.ReasonNobodyListens.Code, Words: "no speech passes between us and the server; a firewall must let UDP through to its media_ports"})
-	}
-}
-
-// Known is call.Audience's, like the rest. Another make of server tells us nothing.
-func (a *Path) Known() (int, time.Duration) {
-	if a.speechEchoAt == loop.Never && a.floorEchoAt == loop.Never {
-		return 0, loop.Never
-	}
-	return 1, min(a.speechEchoAt, a.floorEchoAt)
-}
-
-// Ask sends a pulse.
-func (a *Path) Ask(int) {
+func (p *Path) sendPulse() {
 	var pulse []byte
-	if a.speechEchoAt != loop.Never && a.board.Now()-a.heardAt > deafAfter {
+	if p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter {
 		pulse = []byte{0}
 	}
-	_ = a.send(true, a.mark(), pulse) // one that fails is not echoed
-	if a.Theirs.FloorPort != 0 {
-		_ = a.send(false, a.mark(), pulse)
+	_ = p.send(true, p.mark(), pulse) // one that fails is not echoed
+	if p.Theirs.FloorPort != 0 {
+		_ = p.send(false, p.mark(), pulse)
 	}
 }
 
-// Gone is never known without asking.
-func (*Path) Gone() bool { return false }
+func (p *Path) receive(speech bool, from netip.AddrPort, bytes []byte) {
+	described := p.Theirs.Address.IsValid()
+	switch {
+	case p.closed:
+		return
+	case described && from.Addr() != p.Theirs.Address:
+		p.radio.Drop("wrong_source")
+		return
+	case described:
+		p.heardAt = p.radio.Now()
+		p.uplink.Heard()
+	}
+	switch {
+	case len(bytes) == 0 && described:
+		p.echoed(speech)
+	case p.call == nil:
+		p.early = recent.Append(p.early, datagram{speech, from, slices.Clone(bytes)}, maxEarly)
+	default:
+		p.call.receive(speech, from.Addr(), bytes)
+	}
+}
 
-// GiveUp leaves it to the server to end the call.
-func (*Path) GiveUp() bool { return false }
+func (p *Path) echoed(speech bool) {
+	now := p.radio.Now()
+	if speech {
+		p.speechEchoAt = now
+	}
+	if speech && p.Theirs.FloorPort != 0 {
+		return
+	}
+	p.floorEchoAt = now
+	if p.call != nil {
+		p.call.call.HeardAt = now
+	}
+}
 
-// Distracted is never known.
-func (*Path) Distracted() (api.Reason, bool) { return api.Reason{}, false }
-
-// Doubt has nothing to do, since a server's floor has no such notices.
-func (*Path) Doubt(floor.NoticeKind) {}
+// attach gives a call what arrives from now on, and soon what has come early.
+func (p *Path) attach(m *CallMedia) {
+	p.call = m
+	p.radio.Later(func() {
+		early := p.early
+		p.early = nil
+		for _, d := range early {
+			p.receive(d.speech, d.from, d.bytes)
+		}
+	})
+}

@@ -1,0 +1,54 @@
+package call
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// This file plays a talker once who comes by two calls at once: an ad hoc call, and the private call by which that
+// talker's emergency reaches us too. A person has one voice, so both carry the same words.
+
+// twinGap is how long one of those calls may be silent before the other is played.
+const twinGap = 200 * time.Millisecond
+
+// talker returns who has the floor in a private or ad hoc call, if that is another user; or "".
+func (s *session) talker() string {
+	f := s.floor.Status()
+	if !s.Kind.Name.Personal() || !f.Taken || f.MaySend {
+		return ""
+	}
+	return cmp.Or(f.Talker.UserID, s.media.OnlyTalker)
+}
+
+// twinState is what a session has played, and has left to another.
+type twinState struct {
+	playedTalker     string
+	playedAt, leftAt time.Duration
+}
+
+// leaveToTwin takes a packet of speech. It reports whether another call is playing that talker, or is more urgent and is about to.
+func (s *session) leaveToTwin() bool {
+	if !s.Kind.Name.Personal() {
+		return false
+	}
+	now, talker := s.board.Now(), s.talker()
+	if talker == "" { // the packet trails its talker's release
+		return now-s.leftAt < twinGap
+	}
+	plays := func(other *session) bool { return other.playedTalker == talker && now-other.playedAt < twinGap }
+	isTwin := func(other *session) bool {
+		aboutTo := other.Rank() > s.Rank() && now-other.taken.at < twinGap && other.talker() == talker
+		return other != s && (plays(other) || aboutTo)
+	}
+	if !plays(s) && slices.ContainsFunc(s.board.sessions, isTwin) {
+		s.leftAt = now
+		return true
+	}
+	s.playedTalker = talker
+	s.playedAt = now
+	return false
+}
+
+// followsTwin reports whether the speech that begins now has been played by another call so far. What it lacks is then not missing.
+func (s *session) followsTwin() bool { return s.board.Now()-s.leftAt < 2*twinGap }

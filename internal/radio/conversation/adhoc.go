@@ -1,0 +1,267 @@
+package conversation
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
+	"github.com/mcptt-go/mcptt/internal/radio/online/path"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// This file is an ad hoc group call's attempts through the server (TS 23.379 10.19). members.go has who is in it.
+
+var adhocKind = call.Kind{Name: api.Adhoc, Relayed: true, Rank: call.RankAdhoc, Confirms: true}
+
+// adhoc is a conversation with an ad hoc group.
+type adhoc struct {
+	*conversation
+	plan Plan
+	// formerNames is the targets that the call has had before, by which it can still be named.
+	formerNames []string
+	firstName   string
+	peril       bool   // our user has asked for a call of imminent peril
+	alias       string // that we call under
+
+	server candidate
+	// plain says that the server refuses the call as an emergency, and refused that it refuses the call altogether.
+	plain, refused bool
+	// endsEarlier says that our user has ended an emergency that the server still has in the call.
+	endsEarlier bool
+	endsForAll  bool // our user is hanging up for everyone
+	members
+}
+
+func (s *Set) newAdhoc(plan Plan) *adhoc {
+	c := &adhoc{plan: plan}
+	c.conversation = s.newConversation(adhocKind, cmp.Or(plan.Group, s.unusedAdhocName()))
+	c.kind = c
+	c.call.Criteria = text.Safe(plan.Criteria)
+	c.firstName = c.call.Target
+	return c
+}
+
+// involves also knows the call by the name that it has at a server which has taken it over from a partner.
+func (c *adhoc) involves(group string) bool {
+	if c.plan.Group == group {
+		return true
+	}
+	return c.plan.Group != "" && c.insists() && !c.established() && ident.UserPart(c.plan.Group) == ident.UserPart(group)
+}
+
+// running returns the established call, or nil.
+func (c *adhoc) running() *online.Adhoc {
+	if !c.established() {
+		return nil
+	}
+	return c.carrier.Attempt.(*online.Adhoc)
+}
+
+func (s *Set) adhocFloor() path.Floor {
+	cfg := s.board.Settings
+	wanted := path.Floor{Priority: cfg.PrivatePriority, Queueing: cfg.PrivateQueueing}
+	if g := s.selectedGroup(); g != nil {
+		wanted.Priority = max(wanted.Priority, g.Priority)
+		wanted.Queueing = wanted.Queueing || g.QueueCapacity > 0
+	}
+	return wanted
+}
+
+// adhocRequest returns the request to get into a plan's call, or why it cannot be keyed as it must be.
+func (s *Set) adhocRequest(plan *Plan) (*online.AdhocRequest, api.Reason) {
+	request := &online.AdhocRequest{
+		Group: plan.Group, Session: plan.session, Users: plan.Users, Criteria: plan.Criteria, Removed: plan.Removed, Floor: s.adhocFloor(),
+	}
+	g, unkeyable := s.adhocKeys(plan.KeyGroup, plan.fingerprint)
+	if g != nil {
+		request.KeyGroup = plan.KeyGroup
+		request.Fingerprint = g.Ring.Fingerprints()[0]
+		request.Key = g.Media()
+	}
+	return request, unkeyable
+}
+
+// dial starts an attempt, and returns the reason if it cannot.
+func (c *adhoc) dial() api.Reason {
+	request, unkeyable := c.set.adhocRequest(&c.plan)
+	if unkeyable != (api.Reason{}) {
+		return unkeyable
+	}
+	request.Target = c.call.Target
+	request.Peril = c.peril
+	request.Alias = c.alias
+	request.Resume = c.plan.Group == "" && c.plan.mixed()
+	if c.help != nil && !c.plain {
+		request.Emergency = new(c.help.emergency)
+		request.Resume = request.Resume || c.plan.Group != "" && c.insists()
+	}
+	if c.insists() {
+		request.Users = c.withoutDecliners(request.Users)
+	}
+	a := c.newAttempt()
+	a.plain = c.plain
+	a.particulars = api.Particulars{Alias: c.alias, Criteria: text.Safe(c.plan.Criteria)}
+	begun, err := c.set.server.PlaceAdhoc(request, a)
+	if err != nil {
+		return api.Reason{Code: api.ReasonBadMedia.Code, Words: err.Error()}
+	}
+	c.add(a, begun)
+	return api.Reason{}
+}
+
+func (c *adhoc) proceed() {}
+
+func (c *adhoc) pursue() {
+	h, now := c.help, c.board.Now()
+	switch {
+	case len(c.attempts) > 0:
+	case !c.set.server.Available():
+		if !c.server.failed {
+			c.server.failed = true
+			h.failure = way.Outcome{Reason: api.NoWay(c.set.server.Unavailable().Error()), Remote: true}
+		}
+	case now >= c.server.dueAt:
+		if failure := c.dial(); failure != (api.Reason{}) {
+			c.server.fail(now, way.Refused)
+			h.failure = way.Outcome{Reason: failure}
+		}
+	}
+	c.tendMembers()
+}
+
+// invited follows an invitation to the call.
+func (c *adhoc) invited(offer *way.Offer) {
+	c.plan.KeyGroup = offer.Adhoc.KeyGroup
+	c.plan.fingerprint = offer.Adhoc.Fingerprint
+	d := c.set.departureFrom(offer.Adhoc.Group)
+	ownIsOver := offer.Raiser == c.user() && slices.Contains(c.set.endedOwn, offer.EmergencyID)
+	c.endsEarlier = c.help == nil && (ownIsOver || d != nil && d.endWanted)
+}
+
+func (c *adhoc) connected(a *attempt) {
+	running := a.Attempt.(*online.Adhoc)
+	c.rename(a.State().Peer)
+	c.plan.session = running.Session()
+	c.call.NotAllowed = running.NotAllowed
+	c.refused = false
+	c.peril = false
+	c.forgetRoster()
+	c.set.forgetDeparture(c.plan.Group)
+	if c.endsEarlier && c.help == nil {
+		running.EndEarlierEmergency(c.whenEndIsConfirmed(a))
+	}
+	c.endsEarlier = false
+}
+
+// rename gives the plan another group, which is "" for a call that is to be set up anew.
+func (c *adhoc) rename(group string) {
+	const maxFormerNames = 4
+	if name := cmp.Or(c.plan.Group, c.firstName); name != group {
+		c.formerNames = recent.Append(c.formerNames, name, maxFormerNames)
+	}
+	c.plan.Group = group
+	c.plan.session = online.Session{}
+}
+
+func (c *adhoc) attemptEnded(a *attempt, outcome way.Outcome) {
+	c.takeAbsences(outcome.Roster)
+	switch {
+	case c.carrier != nil:
+	case !a.wasConnected() && !a.incoming && c.askOtherwise(outcome):
+		if c.insists() {
+			return // the review asks again
+		}
+		if failure := c.dial(); failure != (api.Reason{}) {
+			c.end(way.Outcome{Reason: failure})
+		}
+	case !c.insists():
+		c.attemptOver(a, outcome)
+	case outcome.Verdict == way.EndedByPerson && a.wasConnected(), c.allHaveDeclined():
+		c.end(outcome)
+	default:
+		c.refused = outcome.Verdict == way.Refused
+		c.server.fail(c.board.Now(), outcome.Verdict)
+		c.headStartUntil = 0
+		c.helpFailed(a, outcome, len(c.attempts)+len(c.call.Companions)+len(c.plan.Users) > 0)
+	}
+}
+
+// askOtherwise takes a refusal, and reports whether it has changed the request so that the next may pass.
+func (c *adhoc) askOtherwise(outcome way.Outcome) bool {
+	plan, refused := &c.plan, outcome.Verdict == way.Refused
+	ownDomain := ident.Domain(c.user())
+	switch {
+	case outcome.Objection == way.ToEmergency && c.help != nil && !c.plain:
+		c.plain = true
+		c.call.Warn(api.NotPermitted(outcome.Reason.Words + "; calling as an ordinary one"))
+		if !c.insists() {
+			c.stopHelp(way.NotNeeded)
+		}
+	case outcome.Objection == way.ToPeril && c.peril:
+		c.peril = false
+		c.call.Warn(api.NotPermitted(outcome.Reason.Words + "; calling as an ordinary one"))
+	case c.help == nil || plan.Group == "" && !plan.mixed():
+		return false
+	case plan.Group == "": // another make of server, or more users than ours allows
+		if refused {
+			plan.setMembers(nil, nil)
+		}
+		return refused
+	case ident.Domain(plan.Group) != ownDomain && outcome.Verdict != way.Silent && outcome.Reason != api.ReasonServerLost:
+		// The partner that held the call is out of reach. All who are in danger choose the same name at their own server.
+		c.rename("sip:" + ident.UserPart(plan.Group) + "@" + ownDomain)
+	case refused: // help is still needed, from the same users
+		c.rename("")
+	default:
+		return false
+	}
+	c.board.Changed()
+	return true
+}
+
+func (c *adhoc) askedAgain() {
+	c.plain = false
+	c.excused = nil
+	c.forgetRoster()
+	c.set.forgetDeparture(c.plan.Group)
+}
+
+func (c *adhoc) retryNow() {
+	c.server = candidate{}
+	c.seekUntil = c.board.Now() + seekUrgently
+}
+
+func (c *adhoc) exhausted() bool {
+	seeking := c.board.Now() < c.seekUntil && len(c.plan.Users) > 0 && c.board.Neighbours.Discovers()
+	return c.server.failed && !seeking
+}
+
+// mayRing gives the first attempt the benefit of the doubt: a server does not say whether an ad hoc call rings.
+func (c *adhoc) mayRing() bool { return len(c.attempts) > 0 && c.help.round }
+
+func (c *adhoc) raisePeril() error {
+	if running := c.running(); running != nil && c.help == nil {
+		return running.RaisePeril()
+	}
+	if c.help != nil {
+		return callctl.ErrCallType
+	}
+	return errors.New("the call has not been answered yet")
+}
+
+// whenEndIsConfirmed notes that the server must learn of the end of our user's emergency, and returns what takes its answer.
+func (c *adhoc) whenEndIsConfirmed(a *attempt) func(error) {
+	confirmed := c.lowered()
+	return func(error) {
+		if a.State().Phase == way.Established {
+			confirmed()
+		}
+	}
+}

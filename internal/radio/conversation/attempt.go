@@ -1,0 +1,295 @@
+package conversation
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// attempt is one that a way makes for a conversation, with what the conversation knows of it. It is its way.Listener.
+type attempt struct {
+	way.Attempt
+	c *conversation
+	// callee or alias is whom a private attempt of ours is for. Both are nil in any other.
+	callee *callee
+	alias  *alias
+	// asked is whose options a request through the server has used: the callee, or a stand-in for several or for an alias.
+	asked *callee
+
+	incoming    bool
+	mode        way.Mode // that a request of ours through the server has asked for
+	startedAt   time.Duration
+	particulars api.Particulars
+	// plain says that the other end refuses it as an emergency, so that it goes on as an ordinary call.
+	plain bool
+	// inContact is the way's word on that, as of the last review of a call for help.
+	inContact bool
+	// connectedAt is when it last became the carrier, or loop.Never.
+	connectedAt time.Duration
+
+	// raisers is the other users in danger, as of the last notice. emergencyID names the emergency that the call came with.
+	raisers     []string
+	emergencyID string
+}
+
+func (c *conversation) newAttempt() *attempt {
+	return &attempt{c: c, startedAt: c.board.Now(), inContact: true, connectedAt: loop.Never}
+}
+
+// add takes an attempt that its way has begun.
+func (c *conversation) add(a *attempt, begun way.Attempt) {
+	a.Attempt = begun
+	c.attempts = append(c.attempts, a)
+	c.show(c.front())
+}
+
+// remove reports whether the attempt was the carrier.
+func (c *conversation) remove(a *attempt) (wasCarrier bool) {
+	c.attempts = slices.DeleteFunc(c.attempts, func(other *attempt) bool { return other == a })
+	if c.carrier != a {
+		return false
+	}
+	c.call.StopMedia(api.ReasonPeerSilent)
+	c.carrier = nil
+	return true
+}
+
+func (c *conversation) dropAttempts(why way.DropCause, fits func(*attempt) bool) {
+	for _, a := range slices.Clone(c.attempts) {
+		if fits(a) {
+			c.remove(a)
+			a.Drop(why)
+		}
+	}
+}
+
+// retire makes attempts obsolete.
+func (c *conversation) retire(fits func(*attempt) bool) {
+	for _, a := range slices.Clone(c.attempts) {
+		if fits(a) {
+			c.remove(a)
+			c.obsolete = append(c.obsolete, a)
+		}
+	}
+	c.toldWaiting = false
+}
+
+func (c *conversation) dropObsolete() {
+	for _, a := range c.obsolete {
+		a.Drop(way.Superseded)
+	}
+	c.obsolete = nil
+}
+
+func (a *attempt) wanted() bool { return slices.Contains(a.c.attempts, a) }
+
+// progress orders attempts by how near they are to carrying speech.
+func (a *attempt) progress() int {
+	switch state := a.State(); {
+	case state.Phase == way.Ended:
+		return 0
+	case state.Phase != way.Calling:
+		return 3
+	case state.Responded:
+		return 2
+	}
+	return 1
+}
+
+// WantsFloor is way.Listener's, like the other exported methods in this file.
+func (a *attempt) WantsFloor() bool { return a.c.call.Speaking() }
+
+// Connect makes the attempt the carrier. The attempt that connects last has the call, since that is also how the other
+// radio chooses between two.
+func (a *attempt) Connect() *call.Call {
+	c := a.c
+	if !a.wanted() || c.closing {
+		return nil
+	}
+	if c.carrier == a && c.call.HasMedia() { // an upgrade moves the media
+		c.board.Later(c.openMicrophone)
+		return c.call
+	}
+	if old := c.carrier; old != nil && old != a {
+		c.handOver(old, a)
+	}
+	c.dropRivals(a)
+	c.carrier = a
+	a.connectedAt = c.board.Now()
+	c.show(a)
+	if !c.duplex {
+		c.consent = consent{}
+	}
+	c.kind.connected(a)
+	return c.call
+}
+
+// handOver takes the call from its carrier, for another attempt.
+func (c *conversation) handOver(old, next *attempt) {
+	emergency := c.help != nil || len(old.raisers) > 0
+	samePerson := old.State().Peer == next.State().Peer
+	was := api.TypeOf(old.State().Type)
+	if !samePerson || !emergency && next.incoming {
+		c.consent = consent{}
+	}
+	c.remove(old)
+	switch {
+	case emergency && old.Via() != next.Via():
+		c.call.AnnounceMove(was, api.ReasonMoved)
+	case emergency || next.Via() == api.Direct:
+		c.call.AnnounceMove(was, api.ReasonReplaced)
+	}
+	if samePerson {
+		old.Drop(way.Superseded)
+	} else {
+		old.Drop(way.NotNeeded)
+	}
+}
+
+// dropRivals ends the other attempts when one has got through. A request of ours that is still on its way through the
+// server is left to run: if it arrives, the other radio will take it in place of a direct call, and we must follow.
+func (c *conversation) dropRivals(winner *attempt) {
+	peer := winner.State().Peer
+	c.dropAttempts(way.Superseded, func(a *attempt) bool {
+		state := a.State()
+		onItsWay := a.Via() == api.Server && !state.Responded && (winner.Via() == api.Direct || c.call.Kind.Name == api.Adhoc)
+		return a != winner && state.Peer == peer && !onItsWay
+	})
+	c.dropAttempts(way.AnsweredElsewhere, func(a *attempt) bool { return a != winner && a.State().Peer != peer })
+}
+
+func (c *conversation) openMicrophone() {
+	if c.established() && c.State().Mode == speech.Open {
+		c.call.OpenMicrophone(c.consent.holder)
+	}
+}
+
+func (a *attempt) Notice(n *callctl.Notice) {
+	c := a.c
+	if !a.wanted() {
+		return
+	}
+	c.set.noteRaisers(a, n)
+	switch {
+	case n.Kind == callctl.NoticeIncoming:
+		c.ringsHere(a, n)
+	case n.Kind == callctl.NoticeWaiting:
+		c.ringsThere(a, n)
+	case n.Kind == callctl.NoticeEstablished && a == c.carrier:
+		c.announceEstablished(n)
+	case n.Kind != callctl.NoticeEstablished && a == c.front():
+		c.followOwnEmergency(a)
+		c.call.Notice(n)
+	}
+	c.reviewSoon()
+}
+
+// ringsHere rings once, however many ways the call comes by.
+func (c *conversation) ringsHere(a *attempt, n *callctl.Notice) {
+	if old := c.carrier; old != nil && old != a { // the other user has lost that call
+		was := old.State().Type
+		c.call.StopMedia(api.ReasonCallEnded)
+		c.dropAttempts(way.Superseded, func(other *attempt) bool { return other == old })
+		c.announceEnd(way.Outcome{Reason: api.ReasonReplaced, Type: was, Remote: true})
+	}
+	c.dropAttempts(way.Superseded, func(other *attempt) bool { return other != a })
+	c.show(a)
+	if t := api.TypeOf(n.Type); t != c.ringsAs {
+		c.ringsAs = t
+		c.call.Notice(n)
+	}
+}
+
+func (c *conversation) ringsThere(a *attempt, n *callctl.Notice) {
+	unanswered := !a.State().Responded // the direct way has sent its request for the last time
+	if p, ok := c.kind.(*private); ok && unanswered && (c.insists() || p.mayFallBack()) {
+		a.Drop(way.Superseded)
+		a.Ended(way.Outcome{Verdict: way.Silent, Reason: api.ReasonNoResponse})
+		return
+	}
+	if c.carrier != nil || c.spawned || c.toldWaiting && c.insists() {
+		return
+	}
+	if c.insists() && !c.help.round {
+		c.help.round = true
+		a.candidate().failed = false
+	}
+	c.toldWaiting = true
+	c.show(a)
+	c.call.Notice(n)
+}
+
+func (c *conversation) announceEstablished(n *callctl.Notice) {
+	c.announced = true
+	c.ringsAs = ""
+	c.toldWaiting = false
+	c.followOwnEmergency(c.carrier)
+	c.set.followEmergencyInto(c)
+	c.call.Notice(n)
+	if c.call.Ringing() {
+		c.call.Publish(api.Event{Event: api.CallIncoming, User: c.call.Target}.Because(api.ReasonNotAccepted))
+		c.board.Ring()
+	}
+	c.openMicrophone()
+	c.decided(true)
+	if c.help != nil {
+		c.helpConnected()
+	}
+}
+
+func (a *attempt) Interrupted() {
+	a.startedAt = a.c.board.Now()
+	a.c.reviewSoon()
+}
+
+func (a *attempt) RosterChanged() {
+	if c, ok := a.c.kind.(*adhoc); ok {
+		c.fetchRoster()
+	}
+}
+
+func (a *attempt) Ended(outcome way.Outcome) {
+	c := a.c
+	if !a.wanted() {
+		return
+	}
+	if c.carrier == nil || c.carrier == a {
+		c.show(a)
+	}
+	c.remove(a)
+	c.set.noteInterruption(a, outcome)
+	if c.closing {
+		c.end(outcome)
+		return
+	}
+	c.kind.attemptEnded(a, outcome)
+	c.reviewSoon()
+}
+
+// wasConnected reports whether the attempt has carried the call.
+func (a *attempt) wasConnected() bool { return a.connectedAt != loop.Never }
+
+// attemptOver follows the end of an attempt of an ordinary call, after which nothing more is to be tried.
+func (c *conversation) attemptOver(a *attempt, outcome way.Outcome) {
+	successor := slices.ContainsFunc(c.attempts, func(other *attempt) bool { return other.incoming })
+	switch {
+	case a.wasConnected() && successor:
+		c.call.AnnounceMove(api.TypeOf(outcome.Type), outcome.Reason)
+	case a.wasConnected() || len(c.attempts) == 0 || c.carrier == nil && outcome.Verdict == way.Declined:
+		c.soundLoss(a, outcome)
+		c.end(outcome)
+	}
+}
+
+// soundLoss gives the tone for a call through the server that is cut off. The direct way has its own.
+func (c *conversation) soundLoss(a *attempt, outcome way.Outcome) {
+	if a.wasConnected() && a.Via() == api.Server && outcome.Verdict == way.Failed {
+		c.board.Speech.Sound(speech.Revoked)
+	}
+}

@@ -1,0 +1,234 @@
+package conversation
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// This file is our user's commands for ad hoc calls.
+
+var errNoAdhocCall = errors.New("we are in no such ad hoc call")
+
+// StartAdhoc starts an ad hoc call, or returns to the last. An emergency needs no server for the members who are in range.
+func (s *Set) StartAdhoc(cmd *api.Command) (*call.Call, error) {
+	wanted := cmd.Type
+	if s.board.Alerting() {
+		wanted = api.Emergency
+	}
+	emergency := wanted == api.Emergency && !s.denied(callctl.StartEmergency)
+	pursued := emergency && cmd.Type == api.Emergency && !s.board.Settings.Strict
+	if err := s.server.Unavailable(); err != nil && (!pursued || cmd.Criteria != "" && !s.server.Configured()) {
+		return nil, err
+	}
+	plan, err := s.planOf(cmd)
+	if err != nil {
+		return nil, err
+	}
+	alias, aliasErr := s.server.ActingAs(cmd.As)
+	if aliasErr != nil && !pursued {
+		return nil, aliasErr
+	}
+	if same := s.sameEmergency(&plan); same != nil && pursued {
+		return same.call, same.call.Upgrade(api.Emergency)
+	}
+	c := s.newAdhoc(plan)
+	c.alias = alias
+	c.call.Alias = alias
+	c.call.UsedAt = s.board.Now()
+	c.peril = wanted == api.ImminentPeril && !s.denied(callctl.StartImminentPeril)
+	if emergency {
+		c.startHelp(s.newEmergency(), true)
+	}
+	if wanted == api.ImminentPeril && !c.peril {
+		cmd = &api.Command{}
+	}
+	if err := s.admit(c.conversation, cmd.Type, nil); err != nil {
+		return nil, err
+	}
+	if err := c.start(); err != nil {
+		c.discard()
+		return nil, err
+	}
+	s.board.Later(func() {
+		if wanted != "" && wanted != api.Basic && !emergency && !c.peril {
+			c.call.Warn(api.NotPermitted("not permitted to make a call of that type; calling as an ordinary one"))
+		}
+		if aliasErr != nil {
+			c.call.Warn(api.NotPermitted(aliasErr.Error() + "; the call goes on without"))
+		}
+	})
+	return c.call, nil
+}
+
+func (c *adhoc) start() error {
+	if d := c.set.departureFrom(c.plan.Group); d != nil {
+		c.endsEarlier = d.endWanted
+		d.unsaid = way.Admit
+	}
+	c.forgetRoster()
+	if c.insists() {
+		c.retryNow()
+		c.reviewSoon()
+		return nil
+	}
+	if failure := c.dial(); failure != (api.Reason{}) {
+		return errors.New(failure.Words)
+	}
+	return nil
+}
+
+// sameEmergency returns the conversation in which we are still calling the very same members for help, or nil.
+func (s *Set) sameEmergency(plan *Plan) *adhoc {
+	for _, c := range s.all {
+		a, ok := c.kind.(*adhoc)
+		if !ok || !c.insists() || c.carrier != nil || a.plan.KeyGroup != plan.KeyGroup || a.plan.Criteria != plan.Criteria {
+			continue
+		}
+		if slices.Equal(slices.Sorted(slices.Values(a.plan.Users)), slices.Sorted(slices.Values(plan.Users))) {
+			return a
+		}
+	}
+	return nil
+}
+
+func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
+	if cmd.Rejoin {
+		for _, d := range slices.Backward(s.departures) {
+			if s.with(d.plan.Group) == nil {
+				return d.plan, nil
+			}
+		}
+		return plan, errors.New("there is no ad hoc call that we have left")
+	}
+	names := cmd.Users
+	if cmd.Target != "" {
+		names = append([]string{cmd.Target}, names...)
+	}
+	plan.Criteria = strings.TrimSpace(cmd.Criteria)
+	if plan.Users, err = s.memberIDs(names); err != nil {
+		return plan, err
+	}
+	plan.KeyGroup, err = s.adhocKeyGroup(cmd.Key)
+	return plan, err
+}
+
+// memberIDs refuses a list that no message could carry. Without a server, a bare name may mean a namesake nearby.
+func (s *Set) memberIDs(names []string) (ids []string, _ error) {
+	for _, name := range names {
+		id, err := s.server.ID(name)
+		if err != nil {
+			return nil, err
+		}
+		if !s.server.Available() {
+			if c, err := s.calleeFor(name, way.Automatic); err == nil {
+				id = c.user
+			}
+		}
+		ids = append(ids, id)
+	}
+	if room := online.RoomFor(ids); room < len(ids) {
+		return nil, fmt.Errorf("the list is too long: one message has room for %d of these IDs", room)
+	}
+	return ids, nil
+}
+
+func (s *Set) adhocOf(of *call.Call) *adhoc {
+	if c := s.of(of); c != nil {
+		a, _ := c.kind.(*adhoc)
+		return a
+	}
+	return nil
+}
+
+// EndForAll hangs up an ad hoc call for everyone.
+func (s *Set) EndForAll(of *call.Call, reply api.Reply) error {
+	c := s.adhocOf(of)
+	if c == nil {
+		return errors.New("we are in no such ad hoc call, and only that kind can be ended for all")
+	}
+	others := slices.DeleteFunc(c.Raisers(), func(user string) bool { return user == c.user() })
+	switch {
+	case len(others) > 0:
+		return fmt.Errorf("the emergency of %s stands in the call; end that first, or just hang up", text.Safe(others[0]))
+	case !of.Ours():
+		return errors.New("only its caller can end the call for all")
+	}
+	c.endsForAll = true
+	endForAll := func(a *attempt) error { return a.Attempt.(*online.Adhoc).EndForAll() }
+	return of.End(func() error { return c.hangUp(endForAll) }, reply)
+}
+
+// Participants asks the server who is in a call.
+func (s *Set) Participants(of *call.Call, reply api.Reply) error {
+	c := s.adhocOf(of)
+	if c == nil || !c.established() {
+		return errNoAdhocCall
+	}
+	c.running().FetchRoster(func(roster *online.Roster, err error) {
+		if err != nil {
+			reply(nil, err)
+			return
+		}
+		if c.established() {
+			c.plan.takeRoster(roster, c.user())
+			c.followCriteria()
+			s.board.Changed()
+		}
+		result := c.result()
+		result.Participants = roster.Participants
+		result.Criteria = roster.Criteria
+		reply(result, nil)
+	})
+	return nil
+}
+
+func (c *adhoc) result() *api.Result {
+	return &api.Result{Outcome: api.Done, Kind: api.Adhoc, Target: c.call.Target, Type: c.call.Type(), Via: api.Server}
+}
+
+// ChangeParticipants adds or removes participants, or changes the criteria.
+func (s *Set) ChangeParticipants(of *call.Call, cmd *api.Command, reply api.Reply) error {
+	c := s.adhocOf(of)
+	if c == nil || !c.established() {
+		return errNoAdhocCall
+	}
+	ids, err := s.memberIDs(cmd.Users)
+	if err != nil {
+		return err
+	}
+	var change online.Change
+	switch cmd.Method {
+	case api.DoAddParticipants:
+		change.Add = ids
+	case api.DoRemoveParticipants:
+		change.Remove = ids
+	default:
+		change.Criteria = strings.TrimSpace(cmd.Criteria)
+	}
+	return c.running().ChangeParticipants(change, func(notAllowed []string, err error) {
+		if err != nil {
+			reply(nil, err)
+			return
+		}
+		c.plan.takeChange(change, notAllowed)
+		c.followCriteria()
+		for _, id := range change.Add {
+			delete(c.excused, strings.ToLower(id))
+		}
+		c.forgetRoster()
+		s.board.Changed()
+		result := c.result()
+		result.NotAllowed = notAllowed
+		result.Criteria = change.Criteria
+		reply(result, nil)
+	})
+}

@@ -1,0 +1,247 @@
+package conversation
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file is what we still owe an ad hoc call that our user has left, or has been cut off from: a farewell that the
+// server has missed, and the end of an emergency that our user raised there.
+
+const (
+	maxDepartures = 8
+	// errandGap is how often the end of such an emergency is tried again while the server cannot take it.
+	errandGap = 4 * time.Second
+)
+
+// departure is our user's last word on one ad hoc call.
+type departure struct {
+	set  *Set
+	plan Plan
+	// hungUp says that our user has left. unsaid is how, until the server has confirmed that: one that has missed it invites us again.
+	hungUp bool
+	unsaid way.Action
+	// emergencyStands says that our user's emergency was not ended when they left, and endWanted that they have ended it since.
+	emergencyStands, endWanted bool
+	emergency                  way.Emergency
+
+	errand *errand // nil unless one is under way
+	retry  *timers.Timer
+	// told is the commands that wait for the errand.
+	told []func(error)
+}
+
+func (s *Set) departureFrom(group string) *departure {
+	if i := slices.IndexFunc(s.departures, func(d *departure) bool { return d.plan.Group == group }); i >= 0 {
+		return s.departures[i]
+	}
+	return nil
+}
+
+func (s *Set) forgetDeparture(group string) {
+	if d := s.departureFrom(group); d != nil {
+		d.endWanted = false
+		d.retry.Stop()
+		s.departures = slices.DeleteFunc(s.departures, func(other *departure) bool { return other == d })
+	}
+}
+
+// departure returns the record of the call, which becomes the latest.
+func (c *adhoc) departure() *departure {
+	s := c.set
+	d := s.departureFrom(c.plan.Group)
+	if d == nil {
+		d = &departure{set: s}
+		d.retry = s.board.NewTimer(d.runErrand)
+	}
+	d.plan = c.plan
+	if c.plan.Group != "" { // otherwise nobody can invite us to it, and nobody has had the emergency
+		others := slices.DeleteFunc(s.departures, func(other *departure) bool { return other == d })
+		s.departures = recent.Append(others, d, maxDepartures)
+	}
+	return d
+}
+
+func (c *adhoc) leaving() {
+	d := c.departure()
+	d.hungUp = true
+	d.emergencyStands = c.help != nil && !c.endsForAll
+	if c.help != nil {
+		d.emergency = c.help.emergency
+	}
+	d.unsaid = way.Decline
+	if c.endsForAll {
+		d.unsaid = way.EndForAll
+	}
+	if front := c.front(); front != nil && front.State().Phase == way.Ringing {
+		d.unsaid = way.Admit // a refusal is repeated by SIP itself, and a later invitation is a new one
+	} else if running := c.running(); running != nil {
+		running.WhenParted(func() { d.unsaid = way.Admit })
+	}
+}
+
+func (c *adhoc) lowered() (confirmed func()) {
+	d := c.departure()
+	d.endWanted = true
+	return func() { d.endWanted = false }
+}
+
+func (c *adhoc) closed() {
+	if c.plan.Group != "" {
+		c.departure().runErrand()
+	}
+}
+
+func (s *Set) screenAdhoc(offer *way.Offer) way.Screening {
+	own := offer.Raiser == s.board.Settings.User
+	anothersEmergency := offer.Raiser != "" && !offer.Abandoned && !own
+	if s.board.Keys.Refused(offer.Caller) && !anothersEmergency && !own {
+		return way.Screening{Action: way.RefuseKeys, Why: api.ReasonUserRefused}
+	}
+	g, unkeyable := s.adhocKeys(offer.Adhoc.KeyGroup, offer.Adhoc.Fingerprint)
+	if unkeyable != (api.Reason{}) {
+		return way.Screening{Action: way.RefuseKeys, Why: unkeyable}
+	}
+	wanted := s.adhocFloor()
+	screening := way.Screening{FloorPriority: wanted.Priority, Queueing: wanted.Queueing}
+	if g != nil {
+		screening.Key = g.Media()
+	}
+	if d := s.departureFrom(offer.Adhoc.Group); d != nil && s.errandFor(offer) == nil {
+		if !anothersEmergency && s.with(offer.Adhoc.Group) == nil {
+			screening.Action = d.unsaid
+		}
+		d.unsaid = way.Admit
+	}
+	return screening
+}
+
+// errandFor returns the departure whose errand an invitation can serve for, or nil. Another user's emergency is shown all the same.
+func (s *Set) errandFor(offer *way.Offer) *departure {
+	if offer.Adhoc == nil || s.with(offer.Adhoc.Group) != nil || offer.Raiser != s.board.Settings.User {
+		return nil
+	}
+	if d := s.departureFrom(offer.Adhoc.Group); d != nil && d.hungUp && d.endWanted {
+		return d
+	}
+	return nil
+}
+
+// LeftEmergency returns the group of the latest ad hoc call that our user has left with their emergency standing, and that
+// a name may mean; or "". No name, and AdhocName, mean any.
+func (s *Set) LeftEmergency(name string) string {
+	for _, d := range slices.Backward(s.departures) {
+		if d.emergencyStands && (name == "" || strings.EqualFold(name, AdhocName) || ident.Matches(d.plan.Group, name)) {
+			return d.plan.Group
+		}
+	}
+	return ""
+}
+
+// EndLeftEmergency ends our user's emergency in a group that LeftEmergency has returned. It replies once the server has
+// that, or at once if there is no server to be had now.
+func (s *Set) EndLeftEmergency(group string, reply api.Reply) {
+	d := s.departureFrom(group)
+	d.emergencyStands = false
+	d.endWanted = true
+	d.told = append(d.told, func(err error) {
+		result := &api.Result{Outcome: api.Done, Kind: api.Adhoc, Target: group, Type: api.Basic, Via: api.Server}
+		if err != nil {
+			result.Warning = "the others will be told once the server can be reached: " + err.Error()
+		}
+		reply(result, nil)
+	})
+	d.runErrand()
+	s.endEverywhere(d.emergency)
+}
+
+func (s *Set) runErrands() {
+	for _, d := range s.departures {
+		d.runErrand()
+	}
+}
+
+// runErrand returns to the call, unseen by our user, to end their emergency. A member who was only cut off is invited anyway.
+func (d *departure) runErrand() {
+	s := d.set
+	if !d.hungUp || !d.endWanted || d.errand != nil || s.board.Closing || !slices.Contains(s.departures, d) {
+		return
+	}
+	if err := s.server.Unavailable(); err != nil {
+		d.tell(err)
+		return
+	}
+	request, _ := s.adhocRequest(&d.plan) // it needs no key, since nothing is said or played
+	e := &errand{departure: d}
+	begun, err := s.server.PlaceAdhoc(request, e)
+	if err != nil {
+		d.tell(err)
+		d.retry.Start(errandGap)
+		return
+	}
+	e.call = begun
+	d.errand = e
+}
+
+func (d *departure) startErrand(invitation *online.Adhoc) *errand {
+	d.errand = &errand{departure: d, call: invitation}
+	return d.errand
+}
+
+func (d *departure) tell(err error) {
+	for _, told := range d.told {
+		told(err)
+	}
+	d.told = nil
+}
+
+// errand is the way.Listener of such a return.
+type errand struct {
+	departure *departure
+	call      *online.Adhoc
+}
+
+func (e *errand) Connect() *call.Call {
+	e.call.EndEarlierEmergency(func(error) {
+		if e.call.State().Phase == way.Established {
+			e.departure.endWanted = false
+			e.departure.unsaid = way.Decline
+			e.call.WhenParted(func() { e.departure.unsaid = way.Admit })
+			_ = e.call.HangUp() // cannot fail in this phase
+		}
+	})
+	return nil
+}
+
+// Ended counts a refusal as success: the call is over, or is closed to us.
+func (e *errand) Ended(outcome way.Outcome) {
+	d := e.departure
+	if d.errand == e {
+		d.errand = nil
+	}
+	if outcome.Verdict == way.Refused || !d.endWanted {
+		d.endWanted = false
+		d.tell(nil)
+		return
+	}
+	d.tell(errors.New(outcome.Reason.Words))
+	d.retry.Start(errandGap)
+}
+
+func (*errand) WantsFloor() bool            { return false }
+func (*errand) Notice(*callctl.Notice)      {}
+func (*errand) Interrupted()                {}
+func (*errand) EmergencyFailed(way.Outcome) {}
+func (*errand) EmergencyOver()              {}
+func (*errand) RosterChanged()              {}

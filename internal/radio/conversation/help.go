@@ -1,0 +1,397 @@
+package conversation
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file keeps our user's emergency in a conversation, from its raising until a person ends it. It is also the
+// call.Urgency of the conversation's call.
+
+const (
+	reviewGap = 200 * time.Millisecond
+	// A candidate is tried again retryGap after a failure, and refusedGap after a refusal.
+	retryGap, refusedGap = 2 * time.Second, 4 * time.Second
+	// deliveryPatience is how long an upgrade may go unconfirmed before the other way is tried too.
+	deliveryPatience = 500 * time.Millisecond
+	// hope is how long a new emergency keeps the button although nobody has responded.
+	hope = 2500 * time.Millisecond
+	// moveTime is how long one that has lost its listener does, since another way may be about to take over.
+	moveTime = time.Second
+	// Our user is reminded after firstReminder without a listener, and then every reminderGap.
+	firstReminder, reminderGap = 10 * time.Second, 20 * time.Second
+	// renewalLead is how long before the standard's lapse a direct emergency is raised again. Its warning comes a minute before.
+	renewalLead = 90 * time.Second
+)
+
+// help is our user's emergency in one conversation.
+type help struct {
+	emergency way.Emergency
+	// own says that our user has raised it here, and not only in a conversation of which this one is a companion.
+	own bool
+	// delivered says that somebody has had it, at some time.
+	delivered bool
+	askedAt   time.Duration
+
+	// raisedAt is when the carrier was last told. If resend is set, it is to be told again at resendAt.
+	raisedAt, resendAt time.Duration
+	resend             bool
+
+	// round is set from a request, a press or a loss until every candidate has failed or one has got through. Only the
+	// end of a round is announced, with the latest failure.
+	round   bool
+	failure way.Outcome
+
+	// As of the last review: reached says that somebody hears us, and unheard that nobody is even about to.
+	reached, unheard    bool
+	reachedAt, remindAt time.Duration
+	reminded            bool
+}
+
+// insists reports whether the conversation is pursued. An emergency that only our user's alert has made, and that nobody
+// has had, is not: the alert stands elsewhere. Nor is any when the radio keeps strictly to the standard.
+func (c *conversation) insists() bool {
+	h := c.help
+	return h != nil && !c.board.Settings.Strict && (c.call.HelpOrder > 0 || h.delivered || len(c.leaders) > 0)
+}
+
+func (s *Set) newEmergency() way.Emergency {
+	return way.Emergency{ID: fmt.Sprintf("%016x", s.board.Rand.Uint64())}
+}
+
+// startHelp makes an emergency the conversation's, in place of any earlier one.
+func (c *conversation) startHelp(e way.Emergency, own bool) {
+	now := c.board.Now()
+	next := &help{emergency: e, own: own, askedAt: now, raisedAt: now, round: true, reachedAt: loop.Never, remindAt: now + firstReminder}
+	if earlier := c.help; earlier != nil {
+		next.own = own || earlier.own
+		next.delivered = earlier.delivered
+		next.reminded = earlier.reminded
+	}
+	c.help = next
+	c.board.Later(c.board.Changed)
+}
+
+// raise puts a new emergency into the conversation, whatever state that is in. A call that rings here is answered for it.
+func (c *conversation) raise(e way.Emergency, own bool) error {
+	strict := c.board.Settings.Strict
+	if err := c.set.checkMayRaise(c.call.Kind.Name); err != nil {
+		return err
+	}
+	if !strict {
+		if err := c.answer(); err != nil {
+			return err
+		}
+	}
+	front := c.front()
+	switch {
+	case c.closing:
+		return callctl.ErrNoCall
+	case front != nil && (front.State().Phase == way.Established || front.State().Phase == way.Answering):
+		if err := front.Raise(&e); err != nil {
+			return err
+		}
+		front.plain = false
+	case strict:
+		return callctl.ErrNoCall
+	default:
+		c.retire(func(a *attempt) bool { return !a.State().Raised })
+		c.board.Later(func() {
+			c.call.Notice(&callctl.Notice{Kind: callctl.NoticeType, UserID: c.user(), Type: monp.EmergencyPrivateCall})
+		})
+	}
+	c.startHelp(e, own)
+	c.kind.askedAgain()
+	c.kind.retryNow()
+	c.raiseInCompanions()
+	c.reviewSoon()
+	return nil
+}
+
+// stopHelp forgets our user's emergency, and dismisses the companions for that cause.
+func (c *conversation) stopHelp(cause way.DropCause) {
+	if c.help == nil {
+		return
+	}
+	c.help = nil
+	c.call.HelpOrder = 0
+	c.board.ClearFault(api.EmergencyUnheard, c.faultSubject())
+	c.dropAttempts(cause, func(a *attempt) bool { return c.carrier != nil && a != c.carrier && !a.incoming })
+	for _, companion := range c.companions() {
+		c.dismiss(companion, cause)
+	}
+	c.leaveLeaders()
+	c.board.Later(c.board.Changed)
+}
+
+func (c *conversation) faultSubject() string { return fmt.Sprintf("%p", c) }
+
+// followOwnEmergency takes up an emergency of our user's that the server has kept from an earlier call, and notes a delivery.
+func (c *conversation) followOwnEmergency(a *attempt) {
+	state := a.State()
+	if c.help == nil && state.Delivered && !c.closing {
+		e := c.set.newEmergency()
+		e.ID = cmp.Or(a.emergencyID, e.ID)
+		c.startHelp(e, true)
+	}
+	if c.help != nil && state.Delivered {
+		c.help.delivered = true
+	}
+}
+
+// helpConnected follows the establishment of a call in which our user's emergency stands.
+func (c *conversation) helpConnected() {
+	c.help.round = false
+	c.help.unheard = false
+	c.help.raisedAt = c.board.Now()
+	c.help.resendAt = 0
+	if c.insists() && !c.spawned {
+		c.set.displaceFor(c)
+	}
+	for _, leader := range c.leaders {
+		leader.help.unheard = false
+		c.call.JoinPress(leader.call)
+		leader.reviewSoon()
+	}
+	c.board.Changed()
+}
+
+// startRound has everything tried again at once, and our user told if it all fails.
+func (c *conversation) startRound() {
+	c.help.round = !c.established()
+	c.kind.retryNow()
+}
+
+// helpFailed follows the end of an attempt that has left the emergency standing. moves says that another way may take over at once.
+func (c *conversation) helpFailed(a *attempt, outcome way.Outcome, moves bool) {
+	h := c.help
+	h.failure = outcome
+	if !a.wasConnected() {
+		return
+	}
+	c.soundLoss(a, outcome)
+	h.round = moves
+	if moves {
+		c.call.AnnounceMove(api.TypeOf(outcome.Type), outcome.Reason)
+	} else {
+		c.announceEnd(outcome)
+	}
+}
+
+func (c *conversation) reviewHelp() {
+	c.reviewIn(reviewGap)
+	for _, a := range c.attempts {
+		if a.State().Responded {
+			a.inContact = a.InContact()
+		}
+	}
+	c.keepRaised()
+	c.kind.pursue()
+	if c.insists() { // pursuing it may have found that nobody is left to call
+		c.takeStock()
+	}
+}
+
+// keepRaised tells the carrier of the emergency if it does not have it. A direct emergency is also raised again before
+// the standard would let it lapse, if there is a server: through that, it would not lapse either.
+func (c *conversation) keepRaised() {
+	h, a, now := c.help, c.carrier, c.board.Now()
+	if !c.established() || a.plain || now < h.resendAt {
+		return
+	}
+	lapse := c.board.Settings.Timers.Duration(timers.TFP8)
+	aboutToLapse := a.Via() == api.Direct && now-h.raisedAt >= max(lapse-renewalLead, lapse/3)
+	p, isPrivate := c.kind.(*private)
+	renew := aboutToLapse && isPrivate && c.set.server.Available() && (p.via != api.Direct || c.spawned)
+	if a.State().Raised && !h.resend && !renew {
+		return
+	}
+	h.raisedAt = now
+	h.resend = false
+	a.plain = a.Raise(&h.emergency) != nil
+}
+
+// serves reports whether an attempt has got through to its user with the emergency, or is about to, so that no other is needed.
+func (a *attempt) serves() bool {
+	state, h := a.State(), a.c.help
+	switch {
+	case !state.Responded || !a.inContact || a.plain:
+		return false
+	case state.Phase == way.Established:
+		return state.Delivered || state.Raised && a.c.board.Now()-h.raisedAt < deliveryPatience
+	}
+	return state.Phase != way.Ended
+}
+
+// takeStock sees whether anybody hears us, and tells our user if not.
+func (c *conversation) takeStock() {
+	h := c.help
+	h.reached = c.established() && c.carrier.inContact
+	companionHopes := false
+	for _, companion := range c.companions() {
+		companionHopes = companionHopes || companion.help.round
+		if companion.established() && companion.carrier.inContact {
+			h.reached = true
+			h.round = false
+			c.call.ReachedBy(companion.call)
+		}
+	}
+	if h.round && c.carrier == nil && !companionHopes && c.kind.exhausted() {
+		c.endRound()
+	}
+	if h.reached {
+		h.reachedAt = c.board.Now()
+	}
+	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.hopeful() && (c.carrier != nil || !c.kind.mayRing())
+	if c.carrier == nil && !h.round && !c.kind.mayRing() && c.board.Pressed() != c.call {
+		c.call.EndPress("nobody has been reached") // its words are not to come out at some later time
+	}
+	c.remind()
+}
+
+// hopeful reports whether our user has only just asked for help, and nothing has failed for good yet.
+func (c *conversation) hopeful() bool {
+	return c.help.round && c.carrier == nil && c.board.Now()-c.help.askedAt < hope
+}
+
+func (c *conversation) endRound() {
+	h := c.help
+	h.round = false
+	h.failure.Type = monp.EmergencyPrivateCall
+	c.announceEnd(h.failure)
+	if !h.reminded {
+		h.remindAt = c.board.Now()
+	}
+}
+
+func (c *conversation) remind() {
+	h, now := c.help, c.board.Now()
+	switch {
+	case h.reached:
+		h.remindAt = now + firstReminder
+		if h.reminded {
+			h.reminded = false
+			c.board.ClearFault(api.EmergencyUnheard, c.faultSubject())
+		}
+	case now >= h.remindAt && h.own:
+		h.remindAt = now + reminderGap
+		if !h.reminded {
+			h.reminded = true
+			words := "nobody hears our emergency with " + c.call.Target + "; the radio keeps calling until you hang up"
+			c.board.SetFault(api.EmergencyUnheard, c.faultSubject(), words)
+		}
+		c.call.Warn(api.ReasonNotReached)
+	}
+}
+
+// EmergencyFailed is way.Listener's, like the next.
+func (a *attempt) EmergencyFailed(outcome way.Outcome) {
+	c := a.c
+	switch {
+	case !a.wanted() || c.help == nil:
+	case !c.insists():
+		c.stopHelp(way.NotNeeded)
+	case outcome.Verdict == way.Refused:
+		a.plain = true
+	default:
+		c.help.resend = true
+		c.help.resendAt = c.board.Now() + retryGap
+	}
+}
+
+func (a *attempt) EmergencyOver() {
+	if a.wanted() {
+		a.c.stopHelp(way.HungUp)
+	}
+}
+
+// Raised is call.Urgency's, like the rest of this file.
+func (c *conversation) Raised(user string) bool {
+	if user == c.user() {
+		return c.help != nil
+	}
+	front := c.front()
+	return front != nil && front.RaisedBy(user)
+}
+
+func (c *conversation) Raisers() (users []string) {
+	if c.help != nil {
+		users = append(users, c.user())
+	}
+	if front := c.front(); front != nil {
+		users = append(users, front.Raisers()...)
+	}
+	return users
+}
+
+func (c *conversation) Alerting(string) bool { return false }
+
+func (c *conversation) Upgrade(t api.CallType) error {
+	if t == api.Emergency {
+		return c.raise(c.set.newEmergency(), true)
+	}
+	if a, ok := c.kind.(*adhoc); ok {
+		return a.raisePeril()
+	}
+	return errors.New("a private call can be upgraded only to emergency")
+}
+
+func (c *conversation) Downgrade(onlyOwn bool, reply api.Reply) error {
+	if c.help != nil {
+		emergency := c.help.emergency
+		defer func() {
+			if c.help == nil { // otherwise the command has failed
+				c.set.endEverywhere(emergency)
+			}
+		}()
+	}
+	if c.help != nil && !c.established() { // there is no call that could go on without the emergency
+		c.kind.lowered()
+		c.lowerInCompanions()
+		return c.call.End(func() error { return c.shutDown((*attempt).HangUp, way.HungUp) }, reply)
+	}
+	err := c.lower(onlyOwn, func(err error) {
+		if err := c.call.Changing(err, reply); err != nil {
+			reply(nil, err)
+		}
+	})
+	if err != nil {
+		return c.call.Changing(err, reply)
+	}
+	return nil
+}
+
+// lower ends our user's emergency or, unless onlyOwn, all in the call. Without an error, done is called once.
+func (c *conversation) lower(onlyOwn bool, done func(error)) error {
+	front := c.front()
+	if front == nil {
+		return callctl.ErrNoCall
+	}
+	confirmed := func() {}
+	if c.help != nil {
+		confirmed = c.kind.lowered()
+	}
+	told := func(err error) {
+		if front.State().Phase == way.Established {
+			confirmed()
+		}
+		done(err)
+	}
+	if c.help != nil && !front.State().Raised && (onlyOwn || len(front.Raisers()) == 0) { // the other end has never had it
+		told(nil)
+	} else if err := front.Lower(onlyOwn, told); err != nil {
+		return err
+	}
+	c.lowerInCompanions()
+	c.stopHelp(way.HungUp)
+	return nil
+}

@@ -1,0 +1,111 @@
+package conversation
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// This file holds conversations to our user's permissions, and to the radio's limits.
+
+func (s *Set) denied(permission callctl.Permissions) bool {
+	return s.board.Settings.Deny&permission != 0
+}
+
+// checkMayRaise returns why our user may not make a running call of a kind an emergency, or nil.
+func (s *Set) checkMayRaise(kind api.Kind) error {
+	switch {
+	case kind == api.Private && s.denied(callctl.PrivateEmergency):
+		return fmt.Errorf("%w to make an emergency private call", callctl.ErrNotPermitted)
+	case kind == api.Adhoc && s.denied(callctl.UpgradeEmergency):
+		return fmt.Errorf("%w to make it a call of that type", callctl.ErrNotPermitted)
+	}
+	return nil
+}
+
+// permittedMode returns the nearest to a mode that our user's permissions allow.
+func (s *Set) permittedMode(mode way.Mode) way.Mode {
+	switch {
+	case s.denied(callctl.AutomaticCommencement):
+		return way.Manual
+	case mode == way.Manual && s.denied(callctl.ManualCommencement):
+		return way.Automatic
+	}
+	return mode
+}
+
+// checkMayCall returns why our user may not place a private call, or nil. An emergency need not ring.
+func (s *Set) checkMayCall(w *wish, emergency bool) error {
+	mustRing := s.denied(callctl.AutomaticCommencement) || !emergency && (w.mode == way.Manual || w.firstToAnswer)
+	switch {
+	case s.denied(callctl.StartPrivate):
+		return fmt.Errorf("%w to make private calls", callctl.ErrNotPermitted)
+	case mustRing && s.denied(callctl.ManualCommencement):
+		return fmt.Errorf("%w to make a private call that rings", callctl.ErrNotPermitted)
+	}
+	return nil
+}
+
+// takesRoom reports whether a conversation counts against the limit of its kind. An emergency that is only being called
+// again does not, so that it keeps no call out in which our user could be heard.
+func (c *conversation) takesRoom() bool {
+	redialling := c.insists() && c.carrier == nil && !c.hopeful()
+	return !c.closing && !c.spawned && !redialling
+}
+
+// makeRoom reports whether a call of some kind and type may join the others, of which any that are spared do not count.
+// It may displace one. Our user's own emergencies are never displaced, and never keep another of theirs out.
+func (s *Set) makeRoom(kind api.Kind, t api.CallType, own bool, spared ...*conversation) bool {
+	limit := s.board.Settings.MaxPrivateCalls
+	if kind == api.Adhoc {
+		limit = maxAdhocCalls
+	} else if s.board.Settings.Strict { // the standard lets no private call displace another
+		t = api.Basic
+	}
+	var running []*call.Call
+	for _, c := range s.all {
+		switch {
+		case c.call.Kind.Name != kind || !c.takesRoom() || slices.Contains(spared, c):
+		case c.insists():
+			limit--
+		default:
+			running = append(running, c.call)
+		}
+	}
+	if len(running) == 0 && limit <= 0 {
+		return own && t == api.Emergency && !s.board.Closing
+	}
+	return s.board.MakeRoom(running, limit, t, func(*call.Call) bool { return false })
+}
+
+// displaceFor follows the return of an emergency of ours, which takes the place of an ordinary call if there is no room.
+// It waits for nothing: beside another user's emergency it goes on above the limit.
+func (s *Set) displaceFor(c *conversation) {
+	s.makeRoom(c.call.Kind.Name, api.Emergency, true, c)
+}
+
+// admit lets a conversation that our user has just asked for join the others, or forgets it.
+func (s *Set) admit(c *conversation, asked api.CallType, spared *conversation) error {
+	t := cmp.Or(asked, api.Basic)
+	if c.help != nil {
+		t = api.Emergency
+	} else if t == api.Emergency { // which our user is not permitted
+		t = api.Basic
+		asked = ""
+	}
+	err := c.call.AskForHelp(asked, func() error {
+		if len(s.all) > maxConversations && c.help == nil || !s.makeRoom(c.call.Kind.Name, t, true, c, spared) {
+			return callctl.ErrCallLimit
+		}
+		return nil
+	})
+	if err != nil {
+		c.discard()
+	}
+	return err
+}

@@ -1,0 +1,253 @@
+package conversation
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// This file sees to it that every member of an ad hoc call hears our user's emergency. A member whom the server does
+// not serve is called directly, as a companion; if the server refuses the call altogether, also privately through it.
+
+const (
+	// membersHeadStart is how long the server has to bring the members in, and rosterGrace how long to say who has left.
+	membersHeadStart, rosterGrace = 650 * time.Millisecond, 150 * time.Millisecond
+	// The roster is asked for whenever the server says that it has changed. An older server does not, so it is also asked
+	// for soon after the emergency has got through, and then every rosterGap.
+	secondRosterAfter, rosterGap = 400 * time.Millisecond, 10 * time.Second
+)
+
+// members is what a user in danger knows of the others in an ad hoc call.
+type members struct {
+	// roster is by ID in lower case. It is nil until the server has said, in the present call and for the present emergency.
+	roster map[string]api.Participant
+	// excused has the members who have left or declined, or have hung up on a companion, by ID in lower case.
+	excused map[string]api.ReasonCode
+
+	fetches int // since the roster was forgotten
+	fetchAt time.Duration
+	// fetching is the request that is on its way, and stale says that another is to follow it.
+	fetching *online.Adhoc
+	stale    bool
+
+	served                    bool // the server's call, at the last review
+	headStartUntil, seekUntil time.Duration
+	askTurn                   int
+	askedAt                   time.Duration
+}
+
+// hungUpOnCompanion is a code of ours beside the server's.
+const hungUpOnCompanion api.ReasonCode = "hung up on a companion"
+
+func (c *adhoc) forgetRoster() {
+	c.roster = nil
+	c.fetches = 0
+	c.fetchAt = 0
+	c.fetching = nil
+	if c.carrier == nil || c.carrier.connectedAt != c.board.Now() {
+		c.headStartUntil = c.board.Now() + membersHeadStart
+	}
+}
+
+// fetchRoster waits until the server has our emergency, since that brings back those who had left.
+func (c *adhoc) fetchRoster() {
+	running := c.running()
+	if running == nil || !c.insists() || !running.State().Delivered && !c.carrier.plain {
+		return
+	}
+	if c.fetching != nil {
+		c.stale = true
+		return
+	}
+	c.fetching = running
+	c.stale = false
+	c.fetches++
+	c.fetchAt = c.board.Now() + rosterGap
+	if c.fetches == 1 {
+		c.fetchAt = c.board.Now() + secondRosterAfter
+	}
+	asked := c.help
+	running.FetchRoster(func(roster *online.Roster, err error) {
+		if c.fetching != running || c.help != asked {
+			return
+		}
+		c.fetching = nil
+		if err == nil { // otherwise what we have stays
+			c.takeRoster(roster)
+		}
+		if c.stale {
+			c.fetchRoster()
+		}
+		c.reviewSoon()
+	})
+}
+
+func (c *adhoc) takeRoster(roster *online.Roster) {
+	c.plan.takeRoster(roster, c.user())
+	c.followCriteria()
+	c.roster = map[string]api.Participant{}
+	for _, member := range roster.Participants {
+		c.roster[strings.ToLower(member.ID)] = member
+	}
+	c.takeAbsences(roster.Participants)
+	c.board.Changed()
+}
+
+// followCriteria shows those that the plan has.
+func (c *adhoc) followCriteria() {
+	c.call.Criteria = text.Safe(c.plan.Criteria)
+	if c.carrier != nil {
+		c.carrier.particulars.Criteria = c.call.Criteria
+	}
+}
+
+func (c *adhoc) takeAbsences(participants []api.Participant) {
+	for _, member := range participants {
+		key := strings.ToLower(member.ID)
+		switch {
+		case member.ReasonCode == api.AbsenceLeft || member.ReasonCode == api.AbsenceDeclined:
+			c.excuse(member.ID, member.ReasonCode)
+		case member.State == api.In && c.excused[key] != hungUpOnCompanion:
+			delete(c.excused, key)
+		}
+	}
+}
+
+func (c *adhoc) excuse(user string, why api.ReasonCode) {
+	if c.excused == nil {
+		c.excused = map[string]api.ReasonCode{}
+	}
+	if len(c.excused) < 4*api.MaxUsers {
+		c.excused[strings.ToLower(user)] = why
+	}
+}
+
+// withoutDecliners leaves those who have declined out of a list, unless nobody would be left.
+func (c *adhoc) withoutDecliners(users []string) []string {
+	others := slices.DeleteFunc(slices.Clone(users), c.hasDeclined)
+	if len(others) == 0 {
+		return users
+	}
+	return others
+}
+
+func (c *adhoc) hasDeclined(user string) bool {
+	return c.excused[strings.ToLower(user)] == api.AbsenceDeclined
+}
+
+func (c *adhoc) allHaveDeclined() bool {
+	others := slices.DeleteFunc(slices.Clone(c.plan.Users), c.hasDeclined)
+	return c.plan.Criteria == "" && len(c.plan.Users) > 0 && len(others) == 0
+}
+
+func (c *adhoc) companionLeft(companion *conversation) {
+	why := hungUpOnCompanion
+	if p, ok := companion.kind.(*private); ok && p.answerer == nil {
+		why = api.AbsenceDeclined
+	}
+	c.excuse(companion.call.Target, why)
+}
+
+// need is whether a member needs a companion.
+type need uint8
+
+const (
+	notNeeded need = iota
+	notKnown       // the server serves somebody, and has not said whom
+	needed
+)
+
+func (c *adhoc) needOf(user string) need {
+	key := strings.ToLower(user)
+	switch member := c.roster[key]; {
+	case c.excused[key] != "" || c.board.Keys.Refused(user):
+		return notNeeded
+	case !c.served:
+		return needed
+	case c.roster == nil:
+		return notKnown
+	case member.State == api.In && member.ReasonCode != api.AbsenceUnheard:
+		return notNeeded
+	}
+	return needed
+}
+
+func (c *adhoc) tendMembers() {
+	now := c.board.Now()
+	served := c.established() && c.carrier.serves()
+	if c.served && !served && c.established() {
+		c.headStartUntil = max(c.headStartUntil, now+rosterGrace)
+		c.fetchAt = now
+	}
+	c.served = served
+	if now >= c.fetchAt && c.fetching == nil {
+		c.fetchRoster()
+	}
+	c.dismissNeedless()
+	waits := len(c.attempts) > 0 && now < c.headStartUntil
+	if waits {
+		c.reviewIn(c.headStartUntil - now)
+	}
+	var unheardOf []string
+	for _, user := range c.plan.Users {
+		switch {
+		case c.needOf(user) != needed || c.companionFor(user) != nil:
+		case !c.refused && !c.mayBeNear(user):
+			unheardOf = append(unheardOf, user)
+		case !waits:
+			c.enlistMember(user)
+		}
+	}
+	c.askForOne(unheardOf)
+}
+
+func (c *adhoc) mayBeNear(user string) bool { return c.board.Neighbours.Address(user).IsValid() }
+
+func (c *adhoc) enlistMember(user string) {
+	w := wish{callees: []*callee{newCallee(user, way.Automatic)}, via: api.Direct}
+	if c.refused {
+		w.via = api.Auto
+	}
+	if g, _ := c.set.adhocKeys(c.plan.KeyGroup, ""); c.plan.KeyGroup != "" {
+		w.protection.required = true
+		if g != nil {
+			w.protection.ring = g.Ring
+		}
+	}
+	c.enlist(w)
+}
+
+// dismissNeedless lets the companions go whose members are served, or are members no more. No member is cut off in mid-speech.
+func (c *adhoc) dismissNeedless() {
+	for _, companion := range c.companions() {
+		p := companion.kind.(*private)
+		user := p.callees[0].user
+		if c.refused && companion.spawned {
+			p.via = api.Auto
+		}
+		switch {
+		case ident.Index(c.plan.Users, user) < 0 || c.excused[strings.ToLower(user)] != "":
+			c.dismiss(companion, way.NotNeeded)
+		case companion.established() && companion.call.Taken() && !companion.call.Speaking():
+		case c.needOf(user) == notNeeded, !c.refused && !companion.established() && companion.spawned && !c.mayBeNear(user):
+			c.dismiss(companion, way.NotNeeded)
+		}
+	}
+}
+
+// askForOne has discovery ask for the next of the members who have not been heard nearby.
+func (c *adhoc) askForOne(users []string) {
+	now := c.board.Now()
+	if len(users) == 0 || !c.board.Neighbours.Discovers() || now >= c.seekUntil && now-c.askedAt < askGap/time.Duration(len(users)) {
+		return
+	}
+	c.askedAt = now
+	c.askTurn++
+	c.board.Neighbours.Ask(users[c.askTurn%len(users)])
+}

@@ -1,0 +1,136 @@
+package conversation
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// This file remembers what our user has done about emergencies, beyond the calls that carried them. One emergency may
+// come in several calls: by both ways, or again after a loss. Our user answers it once, and turns it down once.
+
+const (
+	maxRemembered = 64
+	// interruptionLasts is how long an emergency that was cut off is answered by itself when it comes again.
+	interruptionLasts = time.Hour
+)
+
+type memory struct {
+	// interrupted is other users' emergencies that we have been in, and that no person has ended.
+	interrupted []interruption
+	// turnedDown is the IDs of those that our user has declined, or whose ad hoc call our user has left.
+	turnedDown []string
+	// endedOwn is the IDs of our user's own that our user has ended.
+	endedOwn []string
+}
+
+type interruption struct {
+	raiser string
+	id     string // "" if the raiser's radio has not named it
+	at     time.Duration
+}
+
+// sameEvent counts an emergency that has no name as any other of its raiser's.
+func sameEvent(id, other string) bool { return id == "" || other == "" || id == other }
+
+// noteRaisers follows each notice of an attempt.
+func (s *Set) noteRaisers(a *attempt, n *callctl.Notice) {
+	now := a.Raisers()
+	if a.State().Phase == way.Ended {
+		return
+	}
+	if n.Kind == callctl.NoticeType && n.UserID != s.board.Settings.User {
+		a.emergencyID = "" // it may be another by now
+	}
+	s.forgetInterruptions(slices.DeleteFunc(a.raisers, func(user string) bool { return slices.Contains(now, user) }))
+	a.raisers = now
+	if p, ok := a.c.kind.(*private); ok && len(now) > 0 {
+		p.stopTransfer()
+	}
+}
+
+func (s *Set) forgetInterruptions(raisers []string) {
+	s.interrupted = slices.DeleteFunc(s.interrupted, func(i interruption) bool { return slices.Contains(raisers, i.raiser) })
+}
+
+// noteInterruption follows the end of an attempt.
+func (s *Set) noteInterruption(a *attempt, outcome way.Outcome) {
+	if !a.wasConnected() && !a.c.accepted {
+		return
+	}
+	s.forgetInterruptions(a.raisers)
+	if outcome.Verdict == way.EndedByPerson || a.c.closing {
+		return
+	}
+	for _, raiser := range a.raisers {
+		s.interrupted = recent.Append(s.interrupted, interruption{raiser, a.emergencyID, s.board.Now()}, maxRemembered)
+	}
+}
+
+// hasAnswered reports whether we are in the emergency that a call brings, or have been cut off from it.
+func (s *Set) hasAnswered(offer *way.Offer) bool {
+	if offer.Raiser == "" {
+		return false
+	}
+	wasCutOff := slices.ContainsFunc(s.interrupted, func(i interruption) bool {
+		return i.raiser == offer.Raiser && sameEvent(i.id, offer.EmergencyID) && s.board.Now()-i.at < interruptionLasts
+	})
+	return wasCutOff || slices.ContainsFunc(s.all, func(c *conversation) bool {
+		return c.established() && c.carrier.RaisedBy(offer.Raiser) && sameEvent(c.carrier.emergencyID, offer.EmergencyID)
+	})
+}
+
+// followEmergencyInto follows the establishment of a call. If it carries an emergency that our user has been dealing
+// with in another call, the button is to follow: the other may be the one that has failed.
+func (s *Set) followEmergencyInto(c *conversation) {
+	a := c.carrier
+	s.turnedDown = slices.DeleteFunc(s.turnedDown, func(id string) bool { return id == a.emergencyID })
+	for _, other := range s.all {
+		if other != c && slices.ContainsFunc(a.raisers, other.Raised) {
+			c.call.UsedAt = max(c.call.UsedAt, other.call.UsedAt)
+			c.call.SpeechAt = max(c.call.SpeechAt, other.call.SpeechAt)
+			c.call.DangerHeardAt = max(c.call.DangerHeardAt, other.call.DangerHeardAt)
+		}
+	}
+}
+
+// noteTurnedDown comes before our user hangs up a conversation. Hanging up a private call that was answered turns nothing
+// down: it may have gone dead, and then its raiser must be able to come back.
+func (s *Set) noteTurnedDown(c *conversation) {
+	front, isAdhoc := c.front(), c.call.Kind.Name == api.Adhoc
+	if front == nil || front.emergencyID == "" || !isAdhoc && front.State().Phase != way.Ringing {
+		return
+	}
+	s.turnedDown = recent.Append(s.turnedDown, front.emergencyID, maxRemembered)
+	for _, other := range slices.Clone(s.all) {
+		twin := other.front()
+		if isAdhoc && other.call.Kind.Name == api.Private && other.help == nil && twin != nil && twin.emergencyID == front.emergencyID {
+			_ = other.shutDown((*attempt).HangUp, way.HungUp) // it may be ending already
+		}
+	}
+}
+
+func (s *Set) hasTurnedDown(emergencyID string) bool {
+	return slices.Contains(s.turnedDown, emergencyID)
+}
+
+// endEverywhere follows our user's ending of an emergency in one conversation. A server may have kept it in another.
+func (s *Set) endEverywhere(e way.Emergency) {
+	for _, d := range s.departures {
+		if d.emergencyStands && d.emergency == e {
+			d.emergencyStands = false
+			d.endWanted = true
+			d.runErrand()
+		}
+	}
+	s.endedOwn = recent.Append(s.endedOwn, e.ID, maxRemembered)
+	for _, c := range slices.Clone(s.all) {
+		if c.help != nil && c.help.emergency == e && c.call.Kind.Name == api.Adhoc {
+			_ = c.Downgrade(true, func(*api.Result, error) {}) // our own can always be ended
+		}
+	}
+}

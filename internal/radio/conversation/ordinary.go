@@ -1,0 +1,216 @@
+package conversation
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+)
+
+// This file places a private call that is no call for help: directly if the user answers there, and otherwise through
+// the server. Each way is tried once.
+
+const (
+	// How long a user who has not been heard is asked for nearby: if the server could take the call, if not, and if not for help.
+	seekBriefly, seekFully, seekUrgently = 250 * time.Millisecond, 900 * time.Millisecond, 2 * time.Second
+	seekGap                              = 85 * time.Millisecond
+	// directPatience is for a direct call whose request would otherwise be repeated for seconds, as when its key takes time to open.
+	directPatience = 600 * time.Millisecond
+)
+
+// ordinary is how far such a call has come.
+type ordinary struct {
+	seeking bool
+	// forwardedUntil, unless zero, is how long we wait for the request to call another user that a refusal has announced.
+	forwardedUntil time.Duration
+	// answersOnly says that our user has only accepted a direct call, and so has nothing to say to anyone but its caller.
+	answersOnly bool
+	// successor is the call to which this one is being transferred.
+	successor *private
+}
+
+// start begins the call, or returns why it cannot be placed.
+func (p *private) start() error {
+	s := p.set
+	if p.via == api.Server || p.prefersServer {
+		return p.dialByServer()
+	}
+	c := p.callees[0]
+	address := p.board.Neighbours.Address(c.user)
+	if address.IsValid() && (p.board.OffAir() == "" || !s.server.Available()) {
+		if err := p.placeDirect(c, address, c.mode); err == nil || !p.mayFallBack() {
+			p.reviewSoon()
+			return err
+		}
+		return p.dialByServer()
+	}
+	p.seeking = true
+	p.seekUntil = p.board.Now() + seekFully
+	switch {
+	case p.mayFallBack():
+		p.seekUntil = p.board.Now() + seekBriefly
+	case p.help != nil:
+		p.seekUntil = p.board.Now() + seekUrgently
+	}
+	p.reviewSoon()
+	return nil
+}
+
+func (p *private) mayFallBack() bool { return p.via != api.Direct && p.set.server.Available() }
+
+func (p *private) proceed() {
+	now := p.board.Now()
+	switch {
+	case p.seeking:
+		p.seek()
+	case p.forwardedUntil != 0 && now >= p.forwardedUntil:
+		p.end(way.Outcome{Reason: api.ReasonForwarded, Remote: true})
+	case p.forwardedUntil != 0:
+		p.reviewIn(p.forwardedUntil - now)
+	case len(p.attempts) == 1 && p.attempts[0].Via() == api.Direct && !p.attempts[0].State().Responded && p.mayFallBack():
+		a := p.attempts[0]
+		if left := a.startedAt + directPatience - now; left > 0 {
+			p.reviewIn(left)
+		} else if p.fallBack(a) {
+			p.dropAttempts(way.Superseded, func(other *attempt) bool { return other == a })
+		}
+	}
+}
+
+func (p *private) seek() {
+	c, neighbours := p.callees[0], p.board.Neighbours
+	onAir := p.board.OffAir() == ""
+	failure := errors.New(c.user + " does not answer nearby")
+	if address := neighbours.Address(c.user); onAir && address.IsValid() {
+		if failure = p.placeDirect(c, address, c.mode); failure == nil {
+			p.seeking = false
+			p.reviewSoon()
+			return
+		}
+	} else if onAir && neighbours.Discovers() && p.board.Now() < p.seekUntil {
+		neighbours.Ask(cmp.Or(c.typed, c.user))
+		p.reviewIn(seekGap)
+		return
+	}
+	p.seeking = false
+	switch {
+	case p.mayFallBack():
+		p.failUnless(p.dialByServer())
+	case p.turnToNamesake():
+	case p.via == api.Auto:
+		p.failUnless(fmt.Errorf("%w, and %w", failure, p.set.server.Unavailable()))
+	default:
+		p.failUnless(failure)
+	}
+}
+
+// failUnless ends the call if a step has failed.
+func (p *private) failUnless(err error) {
+	if err != nil {
+		p.end(way.Outcome{Reason: api.NoWay(err.Error()), Remote: true})
+	}
+}
+
+// turnToNamesake calls the one user nearby whom the typed name could mean, since our own domain has none to be had.
+func (p *private) turnToNamesake() bool {
+	c := p.callees[0]
+	namesake := p.set.namesakeOf(c)
+	address := p.board.Neighbours.Address(namesake)
+	if p.via == api.Server || p.prefersServer || !address.IsValid() || p.set.with(namesake) != nil {
+		return false
+	}
+	p.callees[0] = newCallee(namesake, c.mode)
+	return p.placeDirect(p.callees[0], address, c.mode) == nil
+}
+
+// dialByServer leaves it to the server to choose among several callees, or to name an alias's holder.
+func (p *private) dialByServer() error {
+	if err := p.set.server.Unavailable(); err != nil {
+		return err
+	}
+	callees := p.callees
+	if p.answerer != nil {
+		callees = []*callee{p.answerer}
+	}
+	toAlias := len(callees) == 0
+	if toAlias {
+		callees = []*callee{newCallee(p.aliases[0].name, p.mode)}
+		callees[0].refusals = p.aliasRefusals
+	}
+	request, err := p.request(callees, api.Server)
+	if err != nil {
+		return err
+	}
+	request.ToAlias = toAlias
+	request.FirstToAnswer = p.firstToAnswer && p.answerer == nil
+	if request.FirstToAnswer {
+		request.Mode = way.CalleesChoice
+	}
+	a, err := p.placeByServer(request, nil)
+	if err != nil {
+		return err
+	}
+	a.asked = callees[0]
+	if toAlias {
+		a.particulars.CalledAlias = p.aliases[0].name
+		p.show(p.front())
+	} else if !request.FirstToAnswer {
+		a.callee = callees[0]
+	}
+	return nil
+}
+
+// fallBack has the server take over from a direct attempt that has had no response, and reports whether it could.
+func (p *private) fallBack(a *attempt) bool {
+	p.answersOnly = a.State().Originator != p.user()
+	p.wantsDuplex = a.State().Duplex && p.consent.open
+	c := a.callee
+	if c.mode != way.Manual && p.wantsDuplex {
+		c.mode = way.Manual
+	}
+	if !p.mayFallBack() || p.set.checkMayCall(&wish{mode: c.mode}, p.help != nil) != nil {
+		return false
+	}
+	p.call.KeepPress()
+	return p.dialByServer() == nil
+}
+
+func (p *private) ordinaryEnded(a *attempt, outcome way.Outcome) {
+	switch {
+	case p.carrier != nil || len(p.attempts) > 0:
+	case a.Via() == api.Direct:
+		// A radio that names its emergency tries the server by itself.
+		callerGoesOn := a.incoming && a.emergencyID != "" && !p.accepted
+		if outcome.Verdict == way.Silent && !callerGoesOn && p.fallBack(a) {
+			return
+		}
+	case a.asked != nil && !a.wasConnected() && p.askAgain(a, outcome):
+		return
+	}
+	p.attemptOver(a, outcome)
+}
+
+// askAgain takes the server's refusal of an ordinary call, and reports whether it has dealt with it.
+func (p *private) askAgain(a *attempt, outcome way.Outcome) bool {
+	toAlias := len(p.callees) == 0
+	switch {
+	case outcome.Verdict == way.Forwarded:
+		p.forwardedUntil = p.board.Now() + agent.Patience
+		return true
+	case outcome.Verdict == way.Redirected && toAlias:
+		holder := newCallee(outcome.CallInstead, p.mode)
+		holder.heldAlias = p.aliases[0].name
+		holder.refusals = p.aliasRefusals
+		p.callees = []*callee{holder}
+	case !p.learn(a.asked, a.mode, outcome):
+		return a.asked.unknown && a.callee != nil && p.turnToNamesake()
+	case toAlias:
+		p.aliasRefusals = a.asked.refusals
+	}
+	p.failUnless(p.dialByServer())
+	return true
+}

@@ -1,0 +1,166 @@
+package conversation
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// Saved is what outlives a restart of a conversation in which our user's emergency stands, besides its kind and target.
+type Saved struct {
+	EmergencyID string `json:"emergency_id,omitempty"`
+	// Adhoc is how to return to a call of that kind.
+	Adhoc *Plan `json:"adhoc,omitempty"`
+	// Choice is whom else a private call was meant for.
+	Choice *Choice `json:"choice,omitempty"`
+	// Via is the one way that our user has allowed a private call, if they have named one.
+	Via   api.Via `json:"via,omitempty"`
+	Force bool    `json:"force,omitempty"`
+	// Keyed says that the call has been protected, and so must be again.
+	Keyed bool `json:"keyed,omitempty"`
+	// Declined is the users who are not to be called again.
+	Declined []string `json:"declined,omitempty"`
+}
+
+// Choice is the callees of a private call to an alias, or to several users.
+type Choice struct {
+	Names         []string `json:"names"`
+	Alias         bool     `json:"alias,omitempty"` // the one name is an alias
+	FirstToAnswer bool     `json:"first_to_answer,omitempty"`
+	// Holders is those whom the server has named for an alias. They can be called directly too.
+	Holders []string `json:"holders,omitempty"`
+	// Answerer has had the call, and is the first to be called again.
+	Answerer string `json:"answerer,omitempty"`
+	// Via is where older state files have Saved's.
+	Via api.Via `json:"via,omitempty"`
+}
+
+// Record returns what is to be saved of a call, and whether anything is. The record shares nothing that changes later.
+func (s *Set) Record(of *call.Call) (record Saved, worthSaving bool) {
+	c := s.of(of)
+	if c == nil || c.help == nil || !c.help.own || s.board.Settings.Strict {
+		return record, false
+	}
+	record.EmergencyID = c.help.emergency.ID
+	c.kind.save(&record)
+	return record, true
+}
+
+func (c *adhoc) save(record *Saved) {
+	plan := c.plan
+	record.Adhoc = &Plan{Group: plan.Group, Users: plan.Users, Criteria: plan.Criteria, Removed: plan.Removed, KeyGroup: plan.KeyGroup}
+	record.Declined = slices.DeleteFunc(slices.Clone(plan.Users), func(user string) bool { return !c.hasDeclined(user) })
+}
+
+func (p *private) save(record *Saved) {
+	if p.via != api.Auto {
+		record.Via = p.via
+	}
+	record.Force = p.mode == way.Forced
+	record.Keyed = p.protection.required
+	choice := &Choice{FirstToAnswer: p.firstToAnswer}
+	for _, c := range p.callees {
+		if c.heldAlias != "" {
+			choice.Holders = append(choice.Holders, c.user)
+		} else {
+			choice.Names = append(choice.Names, c.user)
+		}
+		if c.declined {
+			record.Declined = append(record.Declined, c.user)
+		}
+	}
+	if len(choice.Names) == 0 && len(p.aliases) > 0 {
+		choice.Names = []string{p.aliases[0].name}
+		choice.Alias = true
+	}
+	if p.answerer != nil {
+		choice.Answerer = p.answerer.user
+	}
+	if choice.Alias || len(p.callees) > 1 {
+		record.Choice = choice
+	}
+}
+
+// Resume calls again where our user's emergency stood before a restart. It returns that call, or why there can be none.
+func (s *Set) Resume(kind api.Kind, target string, record Saved) (*call.Call, error) {
+	var c *conversation
+	switch {
+	case s.board.Settings.Strict:
+		return nil, errors.New("the radio now keeps strictly to the standard")
+	case len(s.all) >= maxConversations || s.with(target) != nil:
+		return nil, callctl.ErrCallLimit
+	case kind == api.Adhoc && record.Adhoc != nil:
+		a := s.newAdhoc(*record.Adhoc)
+		for _, user := range record.Declined {
+			a.excuse(user, api.AbsenceDeclined)
+		}
+		c = a.conversation
+	case kind == api.Private:
+		p, err := s.resumePrivate(target, &record)
+		if err != nil {
+			return nil, err
+		}
+		c = p.conversation
+	default:
+		return nil, errors.New("its record is damaged")
+	}
+	emergency := s.newEmergency()
+	emergency.ID = cmp.Or(record.EmergencyID, emergency.ID)
+	c.startHelp(emergency, true)
+	c.help.delivered = true
+	c.help.round = false // our user has asked nothing just now, and is reminded instead
+	c.kind.retryNow()
+	c.reviewSoon()
+	return c.call, nil
+}
+
+func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {
+	choice := cmp.Or(record.Choice, &Choice{Names: []string{target}})
+	w := wish{via: cmp.Or(record.Via, choice.Via, api.Auto), firstToAnswer: choice.FirstToAnswer}
+	w.protection.required = record.Keyed
+	w.prefersServer = choice.Alias || record.Force
+	if record.Force {
+		w.mode = way.Forced
+	} else if choice.FirstToAnswer {
+		w.mode = way.Manual
+	}
+	if len(choice.Names) == 0 {
+		return nil, errors.New("its record is damaged")
+	}
+	if w.via == api.Server && !s.server.Configured() {
+		return nil, s.server.Unavailable()
+	}
+	users, heldAlias := slices.Concat(choice.Names, choice.Holders), ""
+	if choice.Alias {
+		heldAlias = choice.Names[0]
+		w.aliases = []*alias{{name: heldAlias}}
+		users = slices.Clone(choice.Holders)
+	}
+	if choice.Answerer != "" && !slices.Contains(users, choice.Answerer) {
+		users = append(users, choice.Answerer)
+	}
+	for _, user := range users[:min(len(users), maxCallees)] {
+		c := newCallee(user, w.mode)
+		c.heldAlias = heldAlias
+		c.declined = slices.Contains(record.Declined, user)
+		w.callees = append(w.callees, c)
+	}
+	p := s.newPrivate(w)
+	if p.nobodyLeft() {
+		p.discard()
+		return nil, errors.New("that user is now refused")
+	}
+	if p.answerer = p.calleeNamed(choice.Answerer); p.answerer != nil {
+		p.call.Target = p.answerer.user
+		p.servedAt = s.board.Now()
+		if !record.Force {
+			p.answerer.mode = way.Automatic
+		}
+	}
+	return p, nil
+}

@@ -1,0 +1,115 @@
+package conversation
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+// This file decides on the calls that come in. It is the way.Switchboard of both ways.
+
+// lateCopy is for how long a direct call may be the very one that has since come through the server.
+const lateCopy = time.Second
+
+// Screen is way.Switchboard's, like the other exported methods in this file.
+func (s *Set) Screen(offer *way.Offer) way.Screening {
+	if offer.Adhoc != nil {
+		return s.screenAdhoc(offer)
+	}
+	c := s.with(offer.Caller)
+	switch {
+	case s.board.Keys.Refused(offer.Caller):
+		return way.Screening{Action: way.RefuseKeys, Why: api.ReasonUserRefused}
+	case c == nil && s.hasTurnedDown(offer.EmergencyID):
+		return way.Screening{Action: way.Decline}
+	case c != nil && slices.ContainsFunc(c.attempts, func(a *attempt) bool { return a.prevailsOver(offer) }):
+		return way.Screening{Action: way.TurnAway}
+	}
+	return way.Screening{}
+}
+
+// prevailsOver reports whether an attempt through the server stands, in place of a new call from the same user.
+func (a *attempt) prevailsOver(offer *way.Offer) bool {
+	c, state := a.c, a.State()
+	switch {
+	case a.Via() != api.Server || state.Peer != offer.Caller:
+		return false
+	case offer.Via == api.Direct:
+		return a.incoming && c.board.Now()-a.startedAt < lateCopy || state.Protected && !offer.Protected
+	case state.Phase != way.Calling:
+		return false
+	case state.Raised != (offer.Type == api.Emergency): // the two calls have crossed, and both radios must choose alike
+		return state.Raised
+	}
+	return c.user() < offer.Caller
+}
+
+func (s *Set) AnswersAtOnce(offer *way.Offer) bool {
+	if offer.Raiser == s.board.Settings.User || s.hasAnswered(offer) || s.errandFor(offer) != nil {
+		return true
+	}
+	c := s.with(offer.Target())
+	switch {
+	case c == nil:
+		return false
+	case c.insists() || c.accepted && !c.established():
+		return true
+	case c.call.Ringing():
+		return false
+	case offer.Via == api.Direct: // its caller has lost any call that we still seem to have, and asks for a new one to ring
+		return c.carrier == nil && c.call.Ours()
+	}
+	return c.call.Ours() || c.established()
+}
+
+func (s *Set) MakeRoom(offer *way.Offer) bool {
+	kind, t := api.Private, offer.Type
+	if offer.Adhoc != nil {
+		kind = api.Adhoc
+	}
+	if offer.Abandoned {
+		t = api.Basic
+	}
+	c := s.with(offer.Target())
+	switch {
+	case c != nil && c.insists() || s.errandFor(offer) != nil:
+		return !s.board.Closing
+	case c == nil && len(s.all) >= maxConversations:
+		return false
+	}
+	return s.makeRoom(kind, t, offer.Raiser == s.board.Settings.User, c)
+}
+
+func (s *Set) Take(offered way.Attempt, offer *way.Offer) way.Listener {
+	if d := s.errandFor(offer); d != nil {
+		return d.startErrand(offered.(*online.Adhoc))
+	}
+	c := s.with(offer.Target())
+	switch {
+	case c != nil:
+	case offer.Adhoc != nil:
+		c = s.newAdhoc(planOfInvitation(offer, s.board.Settings.User)).conversation
+	default:
+		c = s.newPrivate(wish{callees: []*callee{newCallee(offer.Caller, way.Automatic)}, via: api.Auto}).conversation
+	}
+	a := c.newAttempt()
+	a.incoming = true
+	a.particulars = offer.Particulars
+	a.emergencyID = offer.EmergencyID
+	switch kind := c.kind.(type) {
+	case *private:
+		kind.seeking = false
+		a.callee = kind.calleeNamed(offer.Caller)
+		if a.callee == nil { // it has the name of the alias that we are calling
+			a.callee = newCallee(offer.Caller, way.Automatic)
+			kind.callees = append(kind.callees, a.callee)
+		}
+	case *adhoc:
+		kind.invited(offer)
+	}
+	c.add(a, offered)
+	return a
+}

@@ -1,0 +1,214 @@
+package direct
+
+import (
+	"time"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+	"github.com/mcptt-go/mcptt/media"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// lateRelease holds back the end of a call that has gone by the other way. If that call rings, it must go on ringing
+// until its successor has arrived.
+const lateRelease = 3 * time.Second
+
+// attempt is one call on a line, and its way.Attempt.
+type attempt struct {
+	line     *line
+	listener way.Listener
+	// call has the attempt's speech. It is nil until the attempt is established, and after it is dropped.
+	call *call.Call
+
+	dialledAt time.Duration  // when it began, or was last set up again
+	rings     bool           // our request asks the other radio to ring
+	emergency *way.Emergency // that our request names, or nil
+	location  []byte         // from the caller's request
+
+	// raised and delivered are those of way.State, as of the machine's last notice.
+	raised, delivered bool
+	// renewing says that our upgrade repeats an emergency which the peer has confirmed before.
+	renewing bool
+
+	over       bool       // the machine has ended it
+	dropped    bool       // nothing more is reported
+	superseded bool       // it was dropped for a call by the other way
+	endingFor  api.Reason // why this way is ending it by itself, if it is
+
+	contact
+}
+
+func (l *line) newAttempt(listener way.Listener) *attempt {
+	a := &attempt{line: l, listener: listener, dialledAt: l.radio.Now()}
+	a.pulse = l.radio.NewTimer(a.beat)
+	a.watchedSince = loop.Never
+	a.askedAt = loop.Never
+	return a
+}
+
+// Via is way.Attempt's, like the other exported methods in this file.
+func (a *attempt) Via() api.Via { return api.Direct }
+
+func (a *attempt) State() way.State {
+	l := a.line
+	info := l.machine.Info()
+	state := way.State{
+		Info: info, Phase: way.Ended, Peer: l.user, Duplex: l.duplex,
+		Protected: l.keyRing != nil, Verified: l.identity != nil && l.identity.verified,
+	}
+	if a.over {
+		return state
+	}
+	switch {
+	case info.State == callctl.P2:
+		state.Phase = way.Calling
+	case info.State == callctl.P4:
+		state.Phase = way.Established
+	case l.machine.Ringing():
+		state.Phase = way.Ringing
+	case info.State == callctl.P5:
+		state.Phase = way.Answering
+	}
+	state.Responded = state.Phase != way.Calling || l.heardAt > a.dialledAt
+	state.RingsThere = state.Phase == way.Calling && a.rings
+	state.Raised = l.raised()
+	state.Delivered = state.Raised && a.delivered
+	return state
+}
+
+func (a *attempt) RaisedBy(user string) bool {
+	return !a.over && user == a.line.user && a.line.machine.Raised(user)
+}
+
+func (a *attempt) Raisers() []string {
+	if a.RaisedBy(a.line.user) {
+		return []string{a.line.user}
+	}
+	return nil
+}
+
+func (a *attempt) Accept() error { return a.ifPresent(a.line.machine.Accept) }
+
+func (a *attempt) HangUp() error { return a.ifPresent(a.line.machine.Release) }
+
+func (a *attempt) Release() error {
+	return a.ifPresent(func() error { return a.line.machine.ReleaseFor(api.ReasonHungUp.Words) })
+}
+
+// ifPresent keeps an attempt that is over from acting on the line's next call.
+func (a *attempt) ifPresent(act func() error) error {
+	if a.over {
+		return callctl.ErrNoCall
+	}
+	return act()
+}
+
+// releaseFor ends the call for a reason of this way's own.
+func (a *attempt) releaseFor(why api.Reason) {
+	if a.Release() == nil {
+		a.endingFor = why
+	}
+}
+
+func (a *attempt) Drop(why way.DropCause) {
+	a.dropped = true
+	a.superseded = why == way.Superseded
+	a.call = nil
+	if why == way.HungUp {
+		_ = a.HangUp() // it may have ended already
+	} else {
+		_ = a.Release() // likewise
+	}
+}
+
+// giveWay ends an attempt whose place on the line a new call of ours is about to take. The machine says nothing of that.
+func (a *attempt) giveWay() {
+	if !a.over {
+		a.end(way.Outcome{Verdict: way.Failed, Reason: api.ReasonHungUp, Type: a.line.machine.Info().Type})
+	}
+}
+
+func (a *attempt) Raise(e *way.Emergency) error {
+	renewing := a.line.raised() && (a.delivered || a.renewing)
+	if err := a.ifPresent(a.line.machine.Upgrade); err != nil {
+		return err
+	}
+	a.emergency = e
+	a.raised = true
+	a.delivered = false
+	a.renewing = renewing
+	return nil
+}
+
+func (a *attempt) Lower(onlyOwn bool, done func(error)) error {
+	lower := a.line.machine.Downgrade
+	if onlyOwn {
+		lower = a.line.machine.Withdraw
+	}
+	if err := a.ifPresent(lower); err != nil {
+		return err
+	}
+	a.raised = false
+	done(nil)
+	return nil
+}
+
+func (a *attempt) sendLater(m monp.Message) {
+	send := func() { a.line.send(&m) }
+	if a.superseded {
+		a.line.radio.NewTimer(send).Start(lateRelease)
+	} else {
+		a.line.radio.Later(send)
+	}
+}
+
+// report tells the listener something once the machine has returned, unless the attempt has been dropped by then.
+func (a *attempt) report(tell func(way.Listener)) {
+	a.line.radio.Later(func() {
+		if !a.dropped {
+			tell(a.listener)
+		}
+	})
+}
+
+func (a *attempt) startMedia(e callctl.StartMedia) {
+	l := a.line
+	if a.dropped || a.over {
+		return
+	}
+	a.call = a.listener.Connect()
+	if a.call == nil {
+		return
+	}
+	a.call.Peer = l.address
+	a.connected()
+	a.call.StartMedia(call.Media{
+		SDP: e.SDP, Originator: e.Originator, Keys: l.callKeys, Unicast: true, OnlyTalker: l.user,
+		Replacing: api.ReasonMediaChanged, NewFloor: a.newFloor, Audience: a,
+	})
+}
+
+func (a *attempt) stopMedia() {
+	switch {
+	case a.call == nil:
+	case !a.over && a.line.in(callctl.P2):
+		a.call.StopMedia(api.ReasonPeerSilent)
+	case !a.over && a.line.in(callctl.P4): // an upgrade; StartMedia sees whether the media can go on
+	default:
+		a.call.StopMedia(api.ReasonCallEnded)
+	}
+}
+
+func (a *attempt) newFloor(description *media.Session, cfg floor.Config) call.Floor {
+	settings := a.line.radio.Settings
+	cfg.Kind = floor.Private
+	cfg.Priority = settings.PrivatePriority
+	if settings.PrivateQueueing && description.Queueing {
+		cfg.QueueCapacity = 1
+	}
+	return call.DirectFloor(cfg)
+}

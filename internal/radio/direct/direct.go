@@ -1,0 +1,108 @@
+// Package direct is the way to another user that needs no server: the off-network private call (TS 24.379 11.2).
+//
+// A Way has one line for each user with whom a call runs or has just run. The line holds callctl's machine and
+// the call's keys. Each call on it is one attempt, as package way describes: Place starts ours, and a caller's
+// is offered to the switchboard. The radio hands in the messages of call control by Receive.
+package direct
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+)
+
+const (
+	// maxLines bounds the machines, of which most are only remembering an ended call.
+	maxLines = 64
+	// pastCallLasts is how long a call that has ended is not taken again.
+	pastCallLasts = time.Minute
+)
+
+// Way is the direct private calls of one radio.
+type Way struct {
+	radio       *call.Parts
+	switchboard way.Switchboard
+	lines       []*line
+	past        []pastCall // the latest last
+	opener      opener
+	refused     []refusedCall // of which our user has been told
+	notices     *rate.Limiter // of refusals
+}
+
+// pastCall is a call that has ended, and whose request a loop in the network may yet bring again.
+type pastCall struct {
+	user    string
+	id      uint16
+	endedAt time.Duration
+}
+
+// New returns a way with no calls.
+func New(radio *call.Parts, switchboard way.Switchboard) *Way {
+	return &Way{radio: radio, switchboard: switchboard, opener: newOpener(), notices: rate.NewLimiter(noticeRate, noticeBurst)}
+}
+
+// Lines returns how many users a call runs with, or is remembered with.
+func (w *Way) Lines() int { return len(w.lines) }
+
+func (w *Way) first(fits func(*line) bool) *line {
+	if i := slices.IndexFunc(w.lines, fits); i >= 0 {
+		return w.lines[i]
+	}
+	return nil
+}
+
+func (w *Way) lineTo(user string) *line {
+	return w.first(func(l *line) bool { return l.user == user })
+}
+
+func (w *Way) notePast(user string, id uint16) {
+	w.past = recent.Append(w.past, pastCall{user, id, w.radio.Now()}, maxLines)
+}
+
+func (w *Way) isPast(user string, id uint16) bool {
+	return slices.ContainsFunc(w.past, func(c pastCall) bool {
+		return c.user == user && c.id == id && w.radio.Now()-c.endedAt < pastCallLasts
+	})
+}
+
+// Place calls the request's one callee at an address. An emergency takes the place of any call with that user which is
+// not established; that call's attempt is then reported as ended.
+func (w *Way) Place(request *way.Request, address netip.Addr, listener way.Listener) (way.Attempt, error) {
+	user := request.Callees[0]
+	l := w.lineTo(user)
+	supersedes := request.Emergency != nil && !w.radio.Settings.Strict
+	switch {
+	case l != nil && !l.in(callctl.P0, callctl.P1) && (!supersedes || l.in(callctl.P4)):
+		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
+	case !w.radio.Wire.Address(address).IsValid():
+		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)
+	case l == nil:
+		l = w.newLine(user)
+	}
+	defer l.removeIfIdle()
+	return l.dial(request, address, listener)
+}
+
+// Remembered describes the calls that have ended, and whose identifiers the machines still keep.
+func (w *Way) Remembered() (calls []api.CallStatus) {
+	for _, l := range w.lines {
+		if info := l.machine.Info(); info.State == callctl.P1 && !l.attempt.superseded {
+			calls = append(calls, api.CallStatus{
+				Kind: api.Private, Target: text.Safe(l.user), ID: info.CallID, Type: api.TypeOf(info.Type), Via: api.Direct,
+				Originator: text.Safe(info.Originator), Protected: l.keyRing != nil,
+				States: api.States{Call: string(info.State), Type: string(info.TypeState)},
+			})
+		}
+	}
+	return calls
+}

@@ -1,0 +1,117 @@
+package direct
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/media"
+)
+
+// This file makes and judges session descriptions.
+
+func (l *line) describe() media.Session {
+	cfg := l.radio.Settings
+	s := l.radio.Describe(l.address)
+	s.Address, s.SpeechPort, s.Secure = s.Origin, cfg.PrivatePort, l.keyRing != nil && l.identity == nil // the standard says RTP/AVP
+	if !l.duplex {
+		s.FloorPort, s.Queueing = cfg.PrivatePort+settings.FloorPortOffset, cfg.PrivateQueueing
+	}
+	return s
+}
+
+// Offer adds L16 unless strict, so that a radio without the codec libraries can still be called.
+func (l *line) Offer() string {
+	s := l.describe()
+	if !l.strict() && s.Formats[0].Codec != media.L16 {
+		s.Formats = append(s.Formats, l.radio.Speech.Format(media.L16))
+	}
+	if l.callKeys, l.exchange = nil, nil; l.identity != nil {
+		l.hint = 0
+		l.seal(0, false)
+		s.KeyManagement = beingSealed
+	} else if l.keyRing != nil {
+		s.KeyManagement, l.exchange = l.keyRing.Offer(l.user)
+	}
+	if emergency := l.attempt.emergency; emergency != nil && !l.strict() {
+		return s.SDP() + emergencyAttribute + emergency.ID + "\r\n"
+	}
+	return s.SDP()
+}
+
+// emergencyAttribute is ours. It ends the offer of a call for help, and names that emergency, so that the
+// called radio knows it again by whichever way it comes.
+const emergencyAttribute = "a=x-mcptt-emergency:"
+
+// emergencyIn returns the emergency that an offer names, or "".
+func emergencyIn(offer string) string {
+	const maxLength = 64
+	_, rest, _ := strings.Cut(offer, "\n"+emergencyAttribute)
+	id, _, _ := strings.Cut(rest, "\r")
+	return strings.Clone(id[:min(len(id), maxLength)])
+}
+
+// Answer keeps the offer's payload type and layout (RFC 4867 8.3.1).
+func (l *line) Answer(offer string) (string, error) {
+	l.keying = l.offered
+	l.callKeys = nil
+	if l.identity != nil {
+		l.useOpenedKey()
+	}
+	theirs, format, err := l.judge(offer)
+	if err != nil {
+		return "", err
+	}
+	l.duplex = theirs.FloorPort == 0
+	s := l.describe()
+	if l.theirKeys = theirs.KeyManagement; l.keyRing != nil && l.identity == nil {
+		if s.KeyManagement, l.callKeys, err = l.keyRing.Answer(l.user, theirs.KeyManagement); err != nil {
+			return "", fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
+		}
+	}
+	format.MaxRed = min(format.MaxRed, l.radio.Speech.MaxRed())
+	s.Formats, s.Queueing = []media.Format{format}, s.Queueing && theirs.Queueing
+	return s.SDP(), nil
+}
+
+// Answered takes an answer without a floor line as a duplex call, which then
+// waits for our user's consent like any other.
+func (l *line) Answered(answer string) error {
+	theirs, _, err := l.judge(answer)
+	l.duplex = l.duplex || err == nil && theirs.FloorPort == 0
+	if l.theirKeys = theirs.KeyManagement; err == nil && l.exchange != nil {
+		if l.callKeys, err = l.exchange.Finish(theirs.KeyManagement); err != nil {
+			return fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
+		}
+	}
+	return err
+}
+
+// Renew refuses to remove floor control in mid-call, which would open the microphone.
+func (l *line) Renew(description string) error {
+	theirs, _, err := l.judge(description)
+	if err == nil && theirs.FloorPort == 0 && !l.duplex {
+		return errors.New("floor control cannot be removed")
+	}
+	if err == nil && theirs.KeyManagement != l.theirKeys {
+		return errors.New("the key cannot be changed")
+	}
+	return err
+}
+
+func (l *line) judge(sdp string) (media.Session, media.Format, error) {
+	s, err := media.ParseSDP(sdp)
+	switch {
+	case err != nil:
+		return s, media.Format{}, err
+	case s.Address != l.address || !wire.MediaPort(s.SpeechPort) || s.FloorPort != 0 && !wire.MediaPort(s.FloorPort):
+		return s, media.Format{}, errors.New("the media would go to another host or service")
+	case s.KeyManagement != "" && l.keyRing == nil:
+		return s, media.Format{}, fmt.Errorf("%w: we share no key", callctl.ErrSecurity)
+	}
+	format, err := l.radio.Speech.Usable(&s, l.keyRing != nil)
+	return s, format, err
+}

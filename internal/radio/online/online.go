@@ -1,0 +1,89 @@
+// Package online is the way to other users through an MCPTT server: private and ad hoc calls (TS 24.379 11.1 and 17),
+// and the messages by which one radio asks another to place a call.
+//
+// Each call is one attempt, as package way describes, and one INVITE. PlacePrivate and PlaceAdhoc start ours, and an
+// invitation is offered to the switchboard. What the kinds of call share is in attempt.go, and what sets each apart is
+// in private.go and adhoc.go. The registration is package account, and a call's media is package path.
+// Nothing off-network waits for any of it.
+package online
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/online/account"
+	"github.com/mcptt-go/mcptt/internal/radio/online/path"
+	"github.com/mcptt-go/mcptt/internal/radio/way"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+)
+
+// Config is what the way needs of its radio.
+type Config struct {
+	Transport   agent.Transport
+	OpenPorts   agent.OpenPorts
+	Switchboard way.Switchboard
+	// Receive takes speech, or its repair, by the radio's way in.
+	Receive path.Receiver
+	// Alerting reports whether our user's alert is up, which an emergency call tells the server.
+	Alerting func() bool
+	// Serve takes another user's request to place a call.
+	Serve func(*ServiceRequest)
+	// Registered follows each registration, and Changed each change of what the account has saved.
+	Registered, Changed func()
+}
+
+// Way is one radio's calls through its server. Without a server in the configuration it places none.
+type Way struct {
+	*account.Account
+	radio *call.Parts
+	cfg   Config
+
+	attempts   []*attempt
+	awaiting   []*awaited
+	lastMissed missedCall
+}
+
+// New returns a way that has no server until Reload.
+func New(radio *call.Parts, cfg Config, saved account.Saved) *Way {
+	w := &Way{radio: radio, cfg: cfg}
+	w.Account = account.New(radio, account.Config{
+		Transport: cfg.Transport, Request: w.request, Registered: cfg.Registered, Lost: w.lost, Changed: cfg.Changed,
+	}, saved)
+	return w
+}
+
+// Attempts returns how many calls are being set up, or run.
+func (w *Way) Attempts() int { return len(w.attempts) }
+
+// lost follows the loss of the registration.
+func (w *Way) lost() {
+	for _, a := range slices.Clone(w.attempts) {
+		a.leave(agent.Released)
+		a.finish(way.Outcome{Verdict: way.Failed, Reason: api.ReasonServerLost, Remote: true})
+	}
+	for _, request := range slices.Clone(w.awaiting) {
+		request.finish(errors.New(api.ReasonServerLost.Words))
+	}
+}
+
+func (w *Way) request(in *agent.Incoming) {
+	switch in.Method {
+	case sip.INVITE:
+		w.invited(in)
+	case sip.MESSAGE:
+		w.message(in)
+	default:
+		in.Respond(agent.Reply{Status: 405}.With("Allow", agent.Allowed))
+	}
+}
+
+// noteLoad has the uplink watch the server closely for as long as a call depends on it.
+func (w *Way) noteLoad() {
+	if w.Configured() {
+		w.Uplink().SetBusy(len(w.attempts) > 0)
+	}
+}
