@@ -196,9 +196,14 @@ func (p *Private) HearSpeech() {
 
 // Reassure shows the peer that we are still in the call, by a message that changes
 // nothing there. It is for a call without floor control in which we send no speech.
+// While our call rings at the peer, the message is our request again, which a radio of our make answers with RINGING.
 func (p *Private) Reassure() {
-	if !p.env.Strict && p.fsm.In(P4) {
+	switch {
+	case p.env.Strict:
+	case p.fsm.In(P4):
 		p.send(monp.PrivateCallAcceptAck)
+	case p.fsm.In(P2) && p.call.rang:
+		p.env.send(p.setupRequest())
 	}
 }
 

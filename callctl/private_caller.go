@@ -107,6 +107,12 @@ func (p *Private) dial(callType monp.CallType, mode monp.CommencementMode) {
 
 // sendSetup sends the request for a new call or for an upgrade.
 func (p *Private) sendSetup() {
+	p.env.send(p.setupRequest())
+	p.cfp1++
+	p.env.start(p.tfp1, timers.TFP1)
+}
+
+func (p *Private) setupRequest() monp.Message {
 	m := p.message(monp.PrivateCallSetupRequest)
 	m.CommencementMode = p.call.mode
 	m.CallType = p.call.callType
@@ -114,9 +120,7 @@ func (p *Private) sendSetup() {
 	if m.CallType == monp.EmergencyPrivateCall {
 		m.UserLocation = location(p.cfg.Location)
 	}
-	p.env.send(m)
-	p.cfp1++
-	p.env.start(p.tfp1, timers.TFP1)
+	return m
 }
 
 func (p *Private) expiredTFP1() {

@@ -247,8 +247,15 @@ func (c *conference) legEnded(l *leg, why agent.Content) {
 	mayEndForAll := (l.id == c.info.CallingUser || l.account().May(config.ModifyAdhoc)) && !c.hasOtherRaiser(l.id)
 	if callerGaveUp || why.Reason == agent.EndedForAll && mayEndForAll {
 		c.release(why)
-	} else {
-		c.lose(l, absenceAfterEnd(why))
+		return
+	}
+	endsEmergency := why.Reason == agent.EmergencyEnded && c.hasRaised(l.id)
+	if endsEmergency {
+		c.endEmergencies(l, l.id) // a user's own needs no right
+	}
+	c.lose(l, absenceAfterEnd(why))
+	if endsEmergency && c.isEstablished() {
+		c.followType()
 	}
 }
 

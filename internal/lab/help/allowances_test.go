@@ -117,3 +117,12 @@ func (s *stage) isExcused(callee *user, p *press) bool {
 	}
 	return callee.habit == declines || callee.inEmergency || s.kind == toList && slices.ContainsFunc(s.callees, wasJustLost)
 }
+
+// mayBeRepeated returns how much of a press a member may hear a second time. Words that wait for an ad hoc call's floor are
+// sent there late, for the members who have not heard them. A member in range has by then had them by a direct call.
+func (p *press) mayBeRepeated() time.Duration {
+	if p.adhocGrantAt == 0 {
+		return 0
+	}
+	return min(p.adhocGrantAt, p.end+lastSyllable) - p.start
+}

@@ -145,7 +145,7 @@ func judgePress(s *stage) {
 func judgeRepeats(s *stage) {
 	var said time.Duration
 	for _, p := range s.presses {
-		said += p.end - p.start + lastSyllable
+		said += p.end - p.start + lastSyllable + p.mayBeRepeated()
 	}
 	for _, listener := range s.people {
 		if heard := max(listener.playedInAll, listener.receivedInAll); heard > said {

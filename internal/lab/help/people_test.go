@@ -1,6 +1,7 @@
 package help
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -64,6 +65,8 @@ type press struct {
 	at         map[*user]*hearing
 	// scriptLength is the number of the script's lines once the press has been played.
 	scriptLength int
+	// adhocGrantAt is when the raiser next had the floor of an ad hoc call, or zero if she has not.
+	adhocGrantAt time.Duration
 	// lostAt says when the ways to each callee were last lost, as of the press's end.
 	lostAt map[*user]losses
 }
@@ -95,6 +98,10 @@ func (s *stage) notice(p *person, e *api.Event) {
 	case e.Event == api.CallIncoming || e.Event == api.CallTypeChanged:
 		if slices.Contains(s.callees, p.user) && p.habit != ignores {
 			p.lookAt = min(p.lookAt, s.now()+reactionTime)
+		}
+	case e.Event == api.FloorGranted && e.Kind == api.Adhoc && p.user == s.raiser:
+		for _, waiting := range s.presses {
+			waiting.adhocGrantAt = cmp.Or(waiting.adhocGrantAt, s.now())
 		}
 	case e.Event == api.TransmissionReceived && e.User == s.raiser.id():
 		length := time.Duration(e.Transmission.Frames-e.Transmission.LostFrames) * media.FrameDuration
@@ -170,6 +177,7 @@ func (s *stage) talk(hold func(*press)) *press {
 		listener.hearing = &hearing{firstSound: never}
 		p.at[listener.user] = listener.hearing
 	}
+	s.presses = append(s.presses, p)
 	s.pressButton(raiserName, "")
 	hold(p)
 	s.releaseButton(raiserName)
@@ -182,7 +190,6 @@ func (s *stage) talk(hold func(*press)) *press {
 	}
 	s.writeSleep()
 	p.scriptLength = len(s.script)
-	s.presses = append(s.presses, p)
 	return p
 }
 

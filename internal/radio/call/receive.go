@@ -175,6 +175,7 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 		b.Drop("duplicate")
 		return
 	}
+	s.heardAs = s.Type()
 	s.receiver.Play(d, format, frames, rank)
 }
 
@@ -225,7 +226,11 @@ func (s *session) NameOf(ssrc uint32, from netip.Addr) string {
 }
 
 func (s *session) Received(user string, t *api.Transmission) {
-	s.Publish(api.Event{Event: api.TransmissionReceived, User: user, Transmission: t})
+	event := api.Event{Event: api.TransmissionReceived, User: user, Transmission: t}
+	if s.Call.session != s { // the call has ended while the last words were played, and no longer has their type
+		event.Type = s.heardAs
+	}
+	s.Publish(event)
 }
 
 func (s *session) name(t floor.Talker) string {

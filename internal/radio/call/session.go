@@ -60,6 +60,7 @@ type session struct {
 	reported bool // by any listener, ever
 	unread   int  // packets in a row of one SSRC that could not be read
 	twinState
+	heardAs    api.CallType // the call's type when speech last came
 	unreadFrom uint32
 	renamed    renaming
 	sources    sources

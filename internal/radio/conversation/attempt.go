@@ -49,15 +49,13 @@ func (c *conversation) add(a *attempt, begun way.Attempt) {
 	c.show(c.front())
 }
 
-// remove reports whether the attempt was the carrier.
-func (c *conversation) remove(a *attempt) (wasCarrier bool) {
+// remove forgets an attempt, and stops its media if it was the carrier.
+func (c *conversation) remove(a *attempt) {
 	c.attempts = slices.DeleteFunc(c.attempts, func(other *attempt) bool { return other == a })
-	if c.carrier != a {
-		return false
+	if c.carrier == a {
+		c.call.StopMedia(api.ReasonPeerSilent)
+		c.carrier = nil
 	}
-	c.call.StopMedia(api.ReasonPeerSilent)
-	c.carrier = nil
-	return true
 }
 
 func (c *conversation) dropAttempts(why way.DropCause, fits func(*attempt) bool) {
@@ -155,13 +153,13 @@ func (c *conversation) handOver(old, next *attempt) {
 // dropRivals ends the other attempts when one has got through. A request of ours that is still on its way through the
 // server is left to run: if it arrives, the other radio will take it in place of a direct call, and we must follow.
 func (c *conversation) dropRivals(winner *attempt) {
-	peer := winner.State().Peer
+	isAdhoc := c.call.Kind.Name == api.Adhoc
+	samePeer := func(a *attempt) bool { return isAdhoc || a.State().Peer == winner.State().Peer }
 	c.dropAttempts(way.Superseded, func(a *attempt) bool {
-		state := a.State()
-		onItsWay := a.Via() == api.Server && !state.Responded && (winner.Via() == api.Direct || c.call.Kind.Name == api.Adhoc)
-		return a != winner && state.Peer == peer && !onItsWay
+		onItsWay := a.Via() == api.Server && !a.State().Responded && (winner.Via() == api.Direct || isAdhoc)
+		return a != winner && samePeer(a) && !onItsWay
 	})
-	c.dropAttempts(way.AnsweredElsewhere, func(a *attempt) bool { return a != winner && a.State().Peer != peer })
+	c.dropAttempts(way.AnsweredElsewhere, func(a *attempt) bool { return !samePeer(a) })
 }
 
 func (c *conversation) openMicrophone() {

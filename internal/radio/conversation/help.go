@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/radio/online"
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
@@ -357,7 +358,7 @@ func (c *conversation) Downgrade(onlyOwn bool, reply api.Reply) error {
 	if c.help != nil && !c.established() { // there is no call that could go on without the emergency
 		c.kind.lowered()
 		c.lowerInCompanions()
-		return c.call.End(func() error { return c.shutDown((*attempt).HangUp, way.HungUp) }, reply)
+		return c.call.End(func() error { return c.shutDown((*attempt).withdraw, way.HungUp) }, reply)
 	}
 	err := c.lower(onlyOwn, func(err error) {
 		if err := c.call.Changing(err, reply); err != nil {
@@ -368,6 +369,15 @@ func (c *conversation) Downgrade(onlyOwn bool, reply api.Reply) error {
 		return c.call.Changing(err, reply)
 	}
 	return nil
+}
+
+// withdraw hangs up an attempt that is not established, because our user has ended the emergency. An ad hoc call may be
+// running already for its other members, who are then told of that end.
+func (a *attempt) withdraw() error {
+	if call, isAdhoc := a.Attempt.(*online.Adhoc); isAdhoc && !a.incoming {
+		return call.Withdraw()
+	}
+	return a.HangUp()
 }
 
 // lower ends our user's emergency or, unless onlyOwn, all in the call. Without an error, done is called once.

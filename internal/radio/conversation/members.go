@@ -223,7 +223,7 @@ func (c *adhoc) enlistMember(user string) {
 	c.enlist(w)
 }
 
-// dismissNeedless lets the companions go whose members are served, or are members no more. No member is cut off in mid-speech.
+// dismissNeedless lets the companions go whose members are served, or are members no more. Nobody is cut off in mid-speech.
 func (c *adhoc) dismissNeedless() {
 	for _, companion := range c.companions() {
 		p := companion.kind.(*private)
@@ -234,7 +234,7 @@ func (c *adhoc) dismissNeedless() {
 		switch {
 		case ident.Index(c.plan.Users, user) < 0 || c.excused[strings.ToLower(user)] != "":
 			c.dismiss(companion, way.NotNeeded)
-		case companion.established() && companion.call.Taken() && !companion.call.Speaking():
+		case companion.established() && (companion.call.Taken() || companion.call.Transmitting()):
 		case c.needOf(user) == notNeeded, !c.refused && !companion.established() && companion.spawned && !c.mayBeNear(user):
 			c.dismiss(companion, way.NotNeeded)
 		}

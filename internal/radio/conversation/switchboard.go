@@ -14,7 +14,7 @@ import (
 // lateCopy is for how long a direct call may be the very one that has since come through the server.
 const lateCopy = time.Second
 
-// Screen is way.Switchboard's, like the other exported methods in this file.
+// Screen says whether a call is admitted at all, before it rings.
 func (s *Set) Screen(offer *way.Offer) way.Screening {
 	if offer.Adhoc != nil {
 		return s.screenAdhoc(offer)
@@ -47,11 +47,28 @@ func (a *attempt) prevailsOver(offer *way.Offer) bool {
 	return c.user() < offer.Caller
 }
 
+// conversationOffered returns the conversation that an incoming call belongs to, or nil. An invitation may bring our user's
+// own ad hoc emergency before the server's answer to our request has told us the name of its call.
+func (s *Set) conversationOffered(offer *way.Offer) *conversation {
+	named := s.with(offer.Target())
+	if named != nil || offer.Adhoc == nil || offer.Raiser != s.board.Settings.User {
+		return named
+	}
+	for _, c := range s.all {
+		call, isAdhoc := c.kind.(*adhoc)
+		if isAdhoc && call.plan.Group == "" && c.help != nil && c.help.emergency.ID == offer.EmergencyID {
+			return c
+		}
+	}
+	return nil
+}
+
+// AnswersAtOnce spares our user a ring for a call that they have asked for, or have answered before.
 func (s *Set) AnswersAtOnce(offer *way.Offer) bool {
 	if offer.Raiser == s.board.Settings.User || s.hasAnswered(offer) || s.errandFor(offer) != nil {
 		return true
 	}
-	c := s.with(offer.Target())
+	c := s.conversationOffered(offer)
 	switch {
 	case c == nil:
 		return false
@@ -65,6 +82,7 @@ func (s *Set) AnswersAtOnce(offer *way.Offer) bool {
 	return c.call.Ours() || c.established()
 }
 
+// MakeRoom reports whether the call fits within the radio's limits, for which it may displace another.
 func (s *Set) MakeRoom(offer *way.Offer) bool {
 	kind, t := api.Private, offer.Type
 	if offer.Adhoc != nil {
@@ -73,7 +91,7 @@ func (s *Set) MakeRoom(offer *way.Offer) bool {
 	if offer.Abandoned {
 		t = api.Basic
 	}
-	c := s.with(offer.Target())
+	c := s.conversationOffered(offer)
 	switch {
 	case c != nil && c.insists() || s.errandFor(offer) != nil:
 		return !s.board.Closing
@@ -83,11 +101,12 @@ func (s *Set) MakeRoom(offer *way.Offer) bool {
 	return s.makeRoom(kind, t, offer.Raiser == s.board.Settings.User, c)
 }
 
+// Take adds the call to its conversation, which is made if need be.
 func (s *Set) Take(offered way.Attempt, offer *way.Offer) way.Listener {
 	if d := s.errandFor(offer); d != nil {
 		return d.startErrand(offered.(*online.Adhoc))
 	}
-	c := s.with(offer.Target())
+	c := s.conversationOffered(offer)
 	switch {
 	case c != nil:
 	case offer.Adhoc != nil:

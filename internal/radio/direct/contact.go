@@ -48,6 +48,9 @@ type contact struct {
 	watchedSince, askedAt time.Duration
 	// vouches says that we send vouchElement, and peerVouches that the peer has.
 	vouches, peerVouches bool
+	// ringings counts the peer's RINGING messages. A second one shows that the peer answers each repeat of our request.
+	ringings   int
+	repeatedAt time.Duration
 }
 
 func (l *line) neighbour() *neighbours.Neighbour { return l.radio.Neighbours.Neighbour(l.user) }
@@ -74,6 +77,7 @@ func (a *attempt) InContact() bool {
 	if a.watchedSince == loop.Never {
 		a.watchedSince = now
 	}
+	a.checkStillRinging()
 	heardUsAt := max(a.watchedSince, a.connectedAt)
 	if n := l.neighbour(); n != nil {
 		a.discovered = true
@@ -91,6 +95,23 @@ func (a *attempt) InContact() bool {
 		l.radio.Neighbours.Ask(l.user)
 	}
 	return silence <= contactLost
+}
+
+// checkStillRinging ends an attempt that no longer rings at the peer, although nothing has told us so: the peer has
+// restarted, or its answer was lost and it has given the call up. Otherwise we would wait out the whole ringing time.
+func (a *attempt) checkStillRinging() {
+	l, now := a.line, a.line.radio.Now()
+	if a.over || a.ringings == 0 || !l.in(callctl.P2) {
+		return
+	}
+	silence := now - max(l.heardAt, a.watchedSince)
+	switch {
+	case silence > contactLost && a.ringings > 1:
+		a.releaseFor(api.ReasonNoResponse)
+	case silence >= contactDoubt && silence <= contactLost && now-a.repeatedAt >= askGap:
+		a.repeatedAt = now
+		l.machine.Reassure()
+	}
 }
 
 // Known is call.Audience's, like the next five.

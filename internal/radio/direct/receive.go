@@ -100,6 +100,9 @@ func (l *line) receive(m *monp.Message, from netip.Addr) bool {
 		return false
 	}
 	l.heardAt = l.radio.Now()
+	if m.Type == monp.PrivateCallRinging {
+		l.attempt.ringings++
+	}
 	if c := l.attempt.call; c != nil {
 		c.Peer = from
 		c.HeardAt = l.heardAt

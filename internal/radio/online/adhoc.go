@@ -233,6 +233,10 @@ func (c *Adhoc) sendPeril(peril bool) {
 // EndForAll hangs up for everyone. way.Listener.Ended follows.
 func (c *Adhoc) EndForAll() error { return c.hangUp(agent.EndedForAll) }
 
+// Withdraw hangs up a call that has not been answered, and ends our user's emergency in case the server has it already.
+// way.Listener.Ended follows.
+func (c *Adhoc) Withdraw() error { return c.hangUp(agent.EmergencyEnded) }
+
 // WhenParted has tell called once the server has confirmed that we have left the established call.
 func (c *Adhoc) WhenParted(tell func()) {
 	if c.dialog != nil {

@@ -170,7 +170,7 @@ func (a *attempt) State() way.State {
 	switch current {
 	case calling, ringsThere:
 		state.Phase = way.Calling
-		state.Info.State = api.StateCalling
+		state.State = api.StateCalling
 	case ringsHere:
 		state.Phase = way.Ringing
 	case established:

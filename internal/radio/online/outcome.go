@@ -142,6 +142,8 @@ func outcomeOfEnd(end *agent.End, kind api.Kind) way.Outcome {
 		return failed(api.ReasonHungUp)
 	case reason.Cause == agent.Unusable.Cause:
 		return refused(worded(api.ReasonBadMedia, reason.Text), way.ToCall)
+	case reason == agent.EmergencyEnded:
+		return byPerson(api.ReasonHungUp)
 	case reason == agent.EndedForAll:
 		return byPerson(api.Reason{Code: "ended_for_all", Words: "ended for all"})
 	case reason.Cause == 200 && reason.Text != "" && kind == api.Adhoc:

@@ -196,6 +196,8 @@ var (
 	HandedOn          = Reason{302, "forwarded"}
 	EndedForAll       = Reason{200, "User requested release"}
 	AnsweredElsewhere = Reason{200, "Call completed elsewhere"}
+	// EmergencyEnded is a hanging up by a user who has ended their emergency before the call was answered.
+	EmergencyEnded = Reason{200, "Emergency ended"}
 )
 
 // Content returns that of a BYE or CANCEL.
