@@ -1,4 +1,8 @@
 // Package cli is mcptt, the command line.
+//
+// The commands that drive a radio come from package command, and request.go carries them out. Every other command has
+// a file of its own, whose init function calls register. A command prints its result by app.print, so that it has a
+// JSON form too, and returns an error, from which Main works out the exit status.
 package cli
 
 import (
@@ -13,6 +17,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/base/version"
@@ -28,6 +33,9 @@ const (
 	exitNoDaemon
 )
 
+// clearLine takes a line of progress off a terminal.
+const clearLine = "\r\x1b[K"
+
 // notMet is a refusal or a failed check. Any other error is wrong usage or unreadable input.
 type notMet struct{ error }
 
@@ -37,13 +45,16 @@ var errInterrupted = notMet{errors.New("interrupted")}
 
 // app is what all commands share.
 type app struct {
-	socket string
-	json   bool
+	socket string // from --socket
+	json   bool   // from --json
 	out    io.Writer
 }
 
 // The sections of the help.
-const useSection, testSection = "use", "test"
+const (
+	useSection  = "use"
+	testSection = "test"
+)
 
 type registration struct {
 	section string
@@ -65,7 +76,7 @@ func Main(args []string) int {
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 	go func() {
 		<-signals
-		signal.Stop(signals) // a second one kills
+		signal.Stop(signals) // a second signal kills
 		cancel(errInterrupted)
 	}()
 	root := Root()
@@ -75,14 +86,17 @@ func Main(args []string) int {
 		return exitDone
 	}
 	for line := range strings.Lines("mcptt: " + strings.TrimSpace(err.Error())) {
-		fmt.Fprintln(os.Stderr, text.Safe(strings.ReplaceAll(strings.TrimSuffix(line, "\n"), "\t", "  ")))
+		line = strings.TrimSuffix(line, "\n")
+		line = strings.ReplaceAll(line, "\t", "  ") // Cobra indents its suggestions with tabs
+		fmt.Fprintln(os.Stderr, text.Safe(line))
 	}
 	return exitStatus(err)
 }
 
 func exitStatus(err error) int {
 	rpc, isRPC := errors.AsType[*control.Error](err)
-	switch _, unmet := errors.AsType[notMet](err); {
+	_, unmet := errors.AsType[notMet](err)
+	switch {
 	case errors.Is(err, control.ErrNoDaemon):
 		return exitNoDaemon
 	case unmet || isRPC && rpc.Code == control.CodeRefused:
@@ -104,10 +118,13 @@ first of: the call we are talking in, a ringing call, a private call, an ad hoc 
 being heard, the selected group. A press goes to our own alert or emergency before all these.
 
 Exit status: 0 done, 1 refused or not met, 2 wrong usage or unreadable input, 3 no daemon.`,
-		Example: "  mcptt demo\n  mcptt talk ops\n  mcptt --json events",
-		Version: version.String(), SilenceErrors: true, SilenceUsage: true,
+		Example:       "  mcptt demo\n  mcptt talk ops\n  mcptt --json events",
+		Version:       version.String(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
 	}
-	root.PersistentFlags().StringVar(&a.socket, "socket", "", "the daemon's control socket (default $MCPTT_SOCKET, or where mcpttd puts it)")
+	root.PersistentFlags().StringVar(&a.socket, "socket", "",
+		"the daemon's control socket (default $MCPTT_SOCKET, or where mcpttd puts it)")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print results as JSON, one object a line")
 	root.AddGroup(&cobra.Group{ID: useSection, Title: "Use a radio:"}, &cobra.Group{ID: testSection, Title: "Test:"})
 	add := func(section string, c *cobra.Command) {
@@ -134,7 +151,8 @@ func checkBuiltIns(root *cobra.Command) {
 	for _, c := range root.Commands() {
 		switch c.Name() {
 		case "completion":
-			c.Args, c.Example = cobra.ArbitraryArgs, "  source <(mcptt completion bash)"
+			c.Args = cobra.ArbitraryArgs
+			c.Example = "  source <(mcptt completion bash)"
 			c.RunE = func(*cobra.Command, []string) error {
 				return errors.New("completion must be followed by bash, zsh, fish or powershell")
 			}
@@ -147,7 +165,7 @@ func checkBuiltIns(root *cobra.Command) {
 	}
 }
 
-// inheritExamples gives a command such as ptt the examples of those under it.
+// inheritExamples gives a command such as ptt the examples of the commands under it.
 func inheritExamples(c *cobra.Command) {
 	for _, sub := range c.Commands() {
 		c.Example = strings.TrimPrefix(c.Example+"\n"+sub.Example, "\n")
@@ -155,6 +173,13 @@ func inheritExamples(c *cobra.Command) {
 }
 
 func (a *app) dial() (*control.Client, error) { return control.Dial(control.FindSocket(a.socket)) }
+
+func isTerminal(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
+
+// summaryLine is the last line of JSON from a command that prints a line for each round or step.
+type summaryLine[T any] struct {
+	Summary T `json:"summary"`
+}
 
 // print writes a result as JSON, or else in the words given.
 func (a *app) print(result any, words string) (err error) {

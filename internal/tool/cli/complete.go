@@ -21,7 +21,8 @@ func (a *app) addCompletions(c *cobra.Command) {
 		return
 	}
 	c.ValidArgsFunction = func(c *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
-		switch words := strings.Fields(c.Use)[1:]; {
+		words := strings.Fields(c.Use)[1:] // the names of the arguments
+		switch {
 		case len(args) >= len(words):
 			return nil, cobra.ShellCompDirectiveNoFileComp
 		case strings.HasPrefix(words[len(args)], "FILE"):
@@ -33,7 +34,8 @@ func (a *app) addCompletions(c *cobra.Command) {
 	}
 }
 
-// targets gives what it can; a completion has nowhere to put an error.
+// targets returns the names of the radio's groups, of its peers, or of both.
+// It gives what it can, since a completion has nowhere to put an error.
 func (a *app) targets(ctx context.Context, kinds string) (names []string) {
 	client, err := a.dial()
 	if err != nil {
@@ -50,7 +52,8 @@ func (a *app) targets(ctx context.Context, kinds string) (names []string) {
 	if peers, err := client.Peers(ctx); err == nil && strings.Contains(kinds, command.Users) {
 		for _, p := range peers {
 			// A peer chooses its own ID, and shells expand what completions give them.
-			if name := strings.ReplaceAll(ident.UserPart(p.ID), " ", "%20"); !strings.ContainsAny(name, "$`\\\"'();&|<>*?!{}[] ") {
+			name := strings.ReplaceAll(ident.UserPart(p.ID), " ", "%20")
+			if !strings.ContainsAny(name, "$`\\\"'();&|<>*?!{}[] ") {
 				names = append(names, name)
 			}
 		}

@@ -5,7 +5,6 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/mcptt-go/mcptt/internal/tool/console"
 )
@@ -14,7 +13,9 @@ func init() { register(useSection, (*app).consoleCommand) }
 
 func (a *app) consoleCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "console", Short: "A full-screen radio in the terminal", Args: cobra.NoArgs,
+		Use:   "console",
+		Short: "A full-screen radio in the terminal",
+		Args:  cobra.NoArgs,
 		Long: `A full-screen radio in the terminal. The keys are listed on the screen.
 
 Space is the button: held where the terminal reports key release, a toggle elsewhere.
@@ -24,7 +25,7 @@ The floor is freed however the console ends. NO_COLOR turns colour off.`,
 			switch {
 			case a.json:
 				return errors.New("the console has no JSON; use mcptt --json events")
-			case !term.IsTerminal(int(os.Stdin.Fd())) || !term.IsTerminal(int(os.Stdout.Fd())) || os.Getenv("TERM") == "dumb":
+			case !isTerminal(os.Stdin) || !isTerminal(os.Stdout) || os.Getenv("TERM") == "dumb":
 				return errors.New("the console needs a terminal; use ssh -t, or mcptt events in a script")
 			}
 			return console.Run(c.Context(), a.dial)

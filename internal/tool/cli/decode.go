@@ -28,7 +28,8 @@ type decodeFlags struct {
 func (a *app) decodeCommand() *cobra.Command {
 	var f decodeFlags
 	c := &cobra.Command{
-		Use: "decode {FILE | --hex HEX}", Short: "Put a capture, or one datagram, into words",
+		Use:   "decode {FILE | --hex HEX}",
+		Short: "Put a capture, or one datagram, into words",
 		Long: `Put a capture, or one datagram, into words. No daemon is needed.
 
 FILE is pcap or pcapng, plain or gzipped; - is standard input. Each message gets a line,
@@ -38,7 +39,8 @@ HEX is one UDP payload of MONP, floor control or discovery. Exit 1 if it is malf
 		Example: "  mcptt decode field.pcapng --ladder\n  mcptt decode field.pcap.gz --wav speech\n" +
 			"  tcpdump -i wlan0 -U -w - udp | mcptt decode -\n  mcptt decode --hex '01 0007 7369703a6f7073'",
 		RunE: func(c *cobra.Command, args []string) (err error) {
-			switch f.Keys, err = loadKeys(f.keyFiles); {
+			f.Keys, err = loadKeys(f.keyFiles)
+			switch {
 			case err != nil:
 				return err
 			case c.Flags().Changed("hex"): // octets pasted without quotes arrive as arguments
@@ -56,13 +58,15 @@ HEX is one UDP payload of MONP, floor control or discovery. Exit 1 if it is malf
 	c.Flags().BoolVar(&f.ladder, "ladder", false, "show the messages as arrows between the radios")
 	c.Flags().BoolVar(&f.Speech, "speech", false, "also show every speech packet")
 	c.Flags().StringVar(&f.Folder, "wav", "", "save each transmission as a WAV file in `FOLDER`")
-	c.Flags().StringArrayVar(&f.keyFiles, "key", nil, "decrypt a keyed group, and check its tags, with the key in `FILE`; repeat it for several")
+	c.Flags().StringArrayVar(&f.keyFiles, "key", nil,
+		"decrypt a keyed group, and check its tags, with the key in `FILE`; repeat it for several")
 	c.MarkFlagsMutuallyExclusive("fields", "ladder")
 	c.MarkFlagsMutuallyExclusive("hex", "ladder")
 	c.MarkFlagsMutuallyExclusive("hex", "wav")
 	return c
 }
 
+// decodeHex prints the messages of one datagram. A malformed datagram is a check that was not met.
 func (a *app) decodeHex(pasted string, keys []secure.Key) error {
 	datagram, err := decode.ParseHex(pasted)
 	if err != nil {
@@ -90,7 +94,8 @@ func (a *app) decodeCapture(ctx context.Context, path string, f *decodeFlags) er
 		return err
 	}
 	defer in.close()
-	buffer := bufio.NewWriterSize(in.beside(), 64<<10)
+	const bufferSize = 64 << 10
+	buffer := bufio.NewWriterSize(in.output(), bufferSize)
 	ladder := &decode.Ladder{Out: buffer}
 	in.flush = func() error { return cmp.Or(ladder.Flush(), buffer.Flush()) }
 	var out decode.Output = &decode.Lines{Out: buffer, Fields: f.fields}
@@ -115,7 +120,7 @@ func (a *app) decodeCapture(ctx context.Context, path string, f *decodeFlags) er
 	}
 	in.clearProgress()
 	if err == nil || totals.Packets > 0 {
-		fmt.Fprintln(os.Stderr, totals)
+		fmt.Fprintln(os.Stderr, totals) // on standard error, so that standard output stays JSON
 	}
 	for _, warning := range totals.Warnings {
 		fmt.Fprintln(os.Stderr, "warning:", text.Safe(warning))

@@ -7,8 +7,6 @@ import (
 	"io"
 	"os"
 	"time"
-
-	"golang.org/x/term"
 )
 
 const decodeProgressEvery = 500 * time.Millisecond
@@ -20,45 +18,68 @@ type captureInput struct {
 	name   string
 	source io.Reader
 	close  func()
-	live   bool
+	live   bool // it is a pipe or a device, and not a file
 	out    io.Writer
-	flush  func() error
+	flush  func() error // writes out whatever decode holds back
 
-	size, done int64
-	terminal   bool
+	// These are for the line of progress.
+	size, done int64 // octets
+	terminal   bool  // standard error is one
 	showing    bool
 	shownAt    time.Time
 }
 
+// openCaptureInput opens a file, or standard input for "-".
 func openCaptureInput(ctx context.Context, path string, out io.Writer) (*captureInput, error) {
-	in := &captureInput{ctx: ctx, name: "standard input", out: out, terminal: term.IsTerminal(int(os.Stderr.Fd())), shownAt: time.Now()}
-	file := os.Stdin
-	if path != "-" {
-		var err error
-		if file, err = os.Open(path); err != nil {
-			return nil, err
-		}
-		in.name = path
-	} else if term.IsTerminal(int(file.Fd())) {
-		return nil, errors.New("standard input is a terminal; pipe a capture in, or name a file")
+	file, name, err := openInput(path)
+	if err != nil {
+		return nil, err
 	}
 	info, err := file.Stat()
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	in.source, in.size, in.live, in.close = file, info.Size(), !info.Mode().IsRegular() && !info.IsDir(), func() { file.Close() }
+	in := &captureInput{
+		ctx:      ctx,
+		name:     name,
+		source:   file,
+		close:    func() { file.Close() },
+		live:     !info.Mode().IsRegular() && !info.IsDir(),
+		out:      out,
+		size:     info.Size(),
+		terminal: isTerminal(os.Stderr),
+		shownAt:  time.Now(),
+	}
 	if in.live {
-		// A read of standard input cannot be interrupted, so it is left to a goroutine
-		// that ends with the input or the process.
-		r, w := io.Pipe()
-		go func() {
-			_, err := io.Copy(w, file)
-			w.CloseWithError(errors.Join(err, file.Close()))
-		}()
-		stop := context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })
-		in.source, in.close = r, func() { stop(); r.CloseWithError(nil) }
+		in.source, in.close = interruptible(ctx, file)
 	}
 	return in, nil
+}
+
+func openInput(path string) (file *os.File, name string, err error) {
+	if path != "-" {
+		file, err = os.Open(path)
+		return file, path, err
+	}
+	if isTerminal(os.Stdin) {
+		return nil, "", errors.New("standard input is a terminal; pipe a capture in, or name a file")
+	}
+	return os.Stdin, "standard input", nil
+}
+
+// interruptible returns a reader of file that fails as soon as ctx ends. A read of standard input cannot be
+// interrupted, so that is left to a goroutine, which ends with the input or the process.
+func interruptible(ctx context.Context, file *os.File) (_ io.Reader, closeReader func()) {
+	r, w := io.Pipe()
+	go func() {
+		_, err := io.Copy(w, file)
+		w.CloseWithError(errors.Join(err, file.Close()))
+	}()
+	stop := context.AfterFunc(ctx, func() { w.CloseWithError(context.Cause(ctx)) })
+	return r, func() {
+		stop()
+		r.CloseWithError(nil)
+	}
 }
 
 func (in *captureInput) Read(b []byte) (int, error) {
@@ -73,7 +94,8 @@ func (in *captureInput) Read(b []byte) (int, error) {
 	}
 	if progress {
 		fmt.Fprintf(os.Stderr, "\r%d %% of %d MB\x1b[K", 100*in.done/in.size, in.size/1e6)
-		in.showing, in.shownAt = true, time.Now()
+		in.showing = true
+		in.shownAt = time.Now()
 	}
 	n, err := in.source.Read(b)
 	in.done += int64(n)
@@ -82,14 +104,14 @@ func (in *captureInput) Read(b []byte) (int, error) {
 
 func (in *captureInput) clearProgress() {
 	if in.showing {
-		fmt.Fprint(os.Stderr, "\r\x1b[K")
+		fmt.Fprint(os.Stderr, clearLine)
 		in.showing = false
 	}
 }
 
-// beside returns the output, made to share a terminal with the progress line.
-func (in *captureInput) beside() io.Writer {
-	if file, ok := in.out.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+// output returns the writer for what is decoded. On a terminal, that writer first clears the line of progress.
+func (in *captureInput) output() io.Writer {
+	if file, ok := in.out.(*os.File); ok && isTerminal(file) {
 		return overProgress{in}
 	}
 	return in.out

@@ -36,10 +36,12 @@ func TestDecodeGivesJSONAndSavesSpeech(t *testing.T) {
 			Message, Time, From, User, File string
 			Length                          float64 `json:"duration_ms"`
 		}
-		if err := json.Unmarshal([]byte(line), &object); err != nil || object.Message == "" || object.Time == "" || object.From == "" {
+		err := json.Unmarshal([]byte(line), &object)
+		if err != nil || object.Message == "" || object.Time == "" || object.From == "" {
 			t.Fatalf("%v: %s", err, line)
 		}
-		if seen[object.Message] = true; object.Message == "Transmission" {
+		seen[object.Message] = true
+		if object.Message == "Transmission" {
 			seen[filepath.Base(object.File)] = true
 			samples, err := wav.ReadFile(object.File, time.Minute)
 			if err != nil || float64(len(samples)) != object.Length*media.SampleRate/1000 {
@@ -47,7 +49,9 @@ func TestDecodeGivesJSONAndSavesSpeech(t *testing.T) {
 			}
 		}
 	}
-	for _, want := range []string{"GROUP CALL PROBE", "Floor Request", "PRIVATE CALL ACCEPT", "Discovery", "001-alice.wav", "005-bob.wav"} {
+	for _, want := range []string{
+		"GROUP CALL PROBE", "Floor Request", "PRIVATE CALL ACCEPT", "Discovery", "001-alice.wav", "005-bob.wav",
+	} {
 		if !seen[want] {
 			t.Errorf("no %s in %v", want, seen)
 		}
@@ -81,7 +85,8 @@ func TestDecodePrintsWhileAPipeIsOpenAndSumsUpWhenInterrupted(t *testing.T) {
 	}()
 	lines, last := bufio.NewScanner(printed), ""
 	for lines.Scan() {
-		if last = lines.Text(); strings.Contains(last, "Floor Granted") {
+		last = lines.Text()
+		if strings.Contains(last, "Floor Granted") {
 			interrupt(errInterrupted)
 		}
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 
 	"github.com/spf13/cobra"
@@ -14,29 +15,46 @@ func init() { register(useSection, (*app).devicesCommand) }
 
 func (a *app) devicesCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "devices", Short: "List the microphones and loudspeakers", Args: cobra.NoArgs,
-		Long:    "List the microphones and loudspeakers that the daemon sees, or with no daemon, that this user does.\nFor --audio-in and --audio-out, write an ID, any part of a name, or any name that \"aplay -L\" gives.",
+		Use:   "devices",
+		Short: "List the microphones and loudspeakers",
+		Args:  cobra.NoArgs,
+		Long: "List the microphones and loudspeakers that the daemon sees, or with no daemon, that this user does.\n" +
+			"For --audio-in and --audio-out, write an ID, any part of a name, or any name that \"aplay -L\" gives.",
 		Example: "  mcptt devices",
 		RunE: func(c *cobra.Command, _ []string) error {
-			var devices []audio.Device
-			client, err := a.dial()
-			if err == nil {
-				defer client.Close()
-				devices, err = control.Call[[]audio.Device](c.Context(), client, control.MethodDevices, struct{}{})
-			} else if a.socket == "" {
-				devices, err = audio.Devices()
-			}
-			if err == nil && len(devices) == 0 {
-				err = errors.New("no sound device was found")
-			}
+			devices, err := a.findDevices(c.Context())
 			if err != nil {
 				return notMet{err}
 			}
-			rows := [][]string{{"USE", "NAME", "ID", "THROUGH", ""}}
-			for _, d := range devices {
-				rows = append(rows, []string{map[bool]string{true: "in", false: "out"}[d.Capture], d.Name, d.ID, d.Backend, map[bool]string{true: "default"}[d.Default]})
+			if len(devices) == 0 {
+				return notMet{errors.New("no sound device was found")}
 			}
-			return a.print(devices, render.Table(rows))
+			return a.print(devices, describeDevices(devices))
 		},
 	}
+}
+
+// findDevices asks the daemon. If there is none, and the user has named no socket, it looks for itself.
+func (a *app) findDevices(ctx context.Context) ([]audio.Device, error) {
+	client, err := a.dial()
+	if err != nil {
+		if a.socket == "" {
+			return audio.Devices()
+		}
+		return nil, err
+	}
+	defer client.Close()
+	return control.Call[[]audio.Device](ctx, client, control.MethodDevices, struct{}{})
+}
+
+func describeDevices(devices []audio.Device) string {
+	rows := [][]string{{"USE", "NAME", "ID", "THROUGH", ""}}
+	for _, d := range devices {
+		use := "out"
+		if d.Capture {
+			use = "in"
+		}
+		rows = append(rows, []string{use, d.Name, d.ID, d.Backend, render.When(d.Default, "default")})
+	}
+	return render.Table(rows)
 }

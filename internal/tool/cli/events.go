@@ -18,7 +18,9 @@ func init() { register(useSection, (*app).eventsCommand) }
 func (a *app) eventsCommand() *cobra.Command {
 	var trace bool
 	c := &cobra.Command{
-		Use: "events", Short: "Print the radio's indications as they happen", Args: cobra.NoArgs,
+		Use:     "events",
+		Short:   "Print the radio's indications as they happen",
+		Args:    cobra.NoArgs,
 		Example: "  mcptt events --trace\n  mcptt --json events | jq 'select(.event == \"alert.raised\")'",
 		RunE: func(c *cobra.Command, _ []string) error {
 			return a.follow(c.Context(), trace, func(*api.Event) bool { return true }, func(s *api.Status) error {
@@ -31,7 +33,7 @@ func (a *app) eventsCommand() *cobra.Command {
 	return c
 }
 
-// follow prints the events that are wanted, until interrupted. begin sees the status before them.
+// follow prints the events that are wanted, until interrupted. begin is given the radio's status at the start.
 func (a *app) follow(ctx context.Context, trace bool, wanted func(*api.Event) bool, begin func(*api.Status) error) error {
 	client, err := a.dial()
 	if err != nil {
@@ -39,7 +41,7 @@ func (a *app) follow(ctx context.Context, trace bool, wanted func(*api.Event) bo
 	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	// Not closed: that would wait for a print that a full pipe holds up.
+	// The client is not closed: that would wait for a print that a full pipe holds up.
 	status, err := client.Subscribe(ctx, trace, func(e *api.Event) {
 		if !wanted(e) {
 			return

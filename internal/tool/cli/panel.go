@@ -22,8 +22,11 @@ func (a *app) panelCommand() *cobra.Command {
 	var list bool
 	var device string
 	c := &cobra.Command{
-		Use: "panel", Short: "Show the radio's buttons as they change, to check the wiring", Args: cobra.NoArgs,
-		Long:    "Show the radio's buttons as they change, and any fault of its panel. The buttons work\nas usual meanwhile. --list and --device look at this host and need no daemon.",
+		Use:   "panel",
+		Short: "Show the radio's buttons as they change, to check the wiring",
+		Args:  cobra.NoArgs,
+		Long: "Show the radio's buttons as they change, and any fault of its panel. The buttons work\n" +
+			"as usual meanwhile. --list and --device look at this host and need no daemon.",
 		Example: "  mcptt panel\n  mcptt panel --list\n  mcptt panel --device 'USB PTT'",
 		RunE: func(c *cobra.Command, _ []string) error {
 			switch {
@@ -32,25 +35,31 @@ func (a *app) panelCommand() *cobra.Command {
 			case device != "":
 				return a.watchKeys(c.Context(), device)
 			}
-			ofPanel := func(code string) bool { return strings.HasPrefix(code, string(api.PanelFault)) }
-			return a.follow(c.Context(), false, func(e *api.Event) bool { return e.Event == api.PanelInput || ofPanel(e.Code) }, func(s *api.Status) error {
-				if len(s.Buttons) == 0 {
-					return notMet{errors.New("the radio's configuration has no button in [panel]")}
-				}
-				for _, h := range s.Health {
-					if ofPanel(string(h.Code)) {
-						fmt.Fprintln(os.Stderr, h.Text)
-					}
-				}
-				fmt.Fprintln(os.Stderr, "press a button:", strings.Join(s.Buttons, ", "))
-				return nil
-			})
+			return a.watchPanel(c.Context())
 		},
 	}
 	c.Flags().BoolVar(&list, "list", false, "list the GPIO lines, and the input devices with their keys, as [panel] takes them")
 	c.Flags().StringVar(&device, "device", "", "show every key of the input device with this `name`")
 	c.MarkFlagsMutuallyExclusive("list", "device")
 	return c
+}
+
+// watchPanel prints the changes of the running radio's buttons, and the faults of its panel.
+func (a *app) watchPanel(ctx context.Context) error {
+	isPanelFault := func(code string) bool { return strings.HasPrefix(code, string(api.PanelFault)) }
+	wanted := func(e *api.Event) bool { return e.Event == api.PanelInput || isPanelFault(e.Code) }
+	return a.follow(ctx, false, wanted, func(s *api.Status) error {
+		if len(s.Buttons) == 0 {
+			return notMet{errors.New("the radio's configuration has no button in [panel]")}
+		}
+		for _, h := range s.Health {
+			if isPanelFault(string(h.Code)) {
+				fmt.Fprintln(os.Stderr, h.Text)
+			}
+		}
+		fmt.Fprintln(os.Stderr, "press a button:", strings.Join(s.Buttons, ", "))
+		return nil
+	})
 }
 
 func (a *app) listPanelSources() error {
@@ -64,7 +73,7 @@ func (a *app) listPanelSources() error {
 	return a.print(sources, describeSources(sources))
 }
 
-// describeSources writes each as it goes into [panel].
+// describeSources writes each GPIO line and input device as it goes into [panel].
 func describeSources(sources []panel.Source) string {
 	const width = 100
 	var lines [][]string
@@ -87,6 +96,7 @@ func describeSources(sources []panel.Source) string {
 	return render.Table(lines) + devices.String()
 }
 
+// watchKeys prints every key of an input device on this host.
 func (a *app) watchKeys(ctx context.Context, device string) error {
 	var printing sync.Mutex
 	err := panel.WatchDevice(ctx, device, func(code uint16, down bool) {
@@ -96,7 +106,11 @@ func (a *app) watchKeys(ctx context.Context, device string) error {
 			Key  string `json:"key"`
 			Down bool   `json:"down"`
 		}{panel.KeyName(code), down}
-		_ = a.print(key, fmt.Sprintf("key = %q  %s", key.Key, map[bool]string{true: "down", false: "up"}[down])) // a closed pipe ends the process
+		state := "up"
+		if down {
+			state = "down"
+		}
+		_ = a.print(key, fmt.Sprintf("key = %q  %s", key.Key, state)) // a closed pipe ends the process
 	})
 	if err != nil {
 		return notMet{err}

@@ -18,11 +18,14 @@ func init() { register(testSection, (*app).portsCommand) }
 func (a *app) portsCommand() *cobra.Command {
 	var ufw, nftables bool
 	c := &cobra.Command{
-		Use: "ports", Short: "Print the ports that a firewall must open, and the rules", Args: cobra.NoArgs,
-		Long:    "Print the UDP ports that the running radio listens on, and the rules that open them in ufw and in nftables.\nA call that another radio starts may name other ports, which are listed while it runs. Nothing is changed.",
+		Use:   "ports",
+		Short: "Print the ports that a firewall must open, and the rules",
+		Args:  cobra.NoArgs,
+		Long: "Print the UDP ports that the running radio listens on, and the rules that open them in ufw and in nftables.\n" +
+			"A call that another radio starts may name other ports, which are listed while it runs. Nothing is changed.",
 		Example: "  mcptt ports\n  mcptt ports --ufw | sudo sh",
 		RunE: func(c *cobra.Command, _ []string) error {
-			ports, err := examine[api.Ports](c.Context(), a, control.MethodPorts, struct{}{}, 0)
+			ports, err := callDaemon[api.Ports](c.Context(), a, control.MethodPorts, struct{}{}, 0)
 			switch {
 			case err != nil:
 				return err
@@ -31,17 +34,23 @@ func (a *app) portsCommand() *cobra.Command {
 			case nftables:
 				return a.print(ports, nftablesRules(&ports))
 			}
-			rows := [][]string{{"UDP PORT", "FOR"}}
-			for _, p := range ports.UDP {
-				rows = append(rows, []string{fmt.Sprint(p.Port), text.Safe(p.Use)})
-			}
-			return a.print(ports, render.Table(rows)+"\nWith ufw:\n"+ufwRules(&ports)+"\nWith nftables, in the input chain (here that of Debian's nftables.conf):\n"+nftablesRules(&ports))
+			return a.print(ports, describePorts(&ports))
 		},
 	}
 	c.Flags().BoolVar(&ufw, "ufw", false, "print only the commands for ufw")
 	c.Flags().BoolVar(&nftables, "nftables", false, "print only the commands for nftables")
 	c.MarkFlagsMutuallyExclusive("ufw", "nftables")
 	return c
+}
+
+func describePorts(ports *api.Ports) string {
+	rows := [][]string{{"UDP PORT", "FOR"}}
+	for _, p := range ports.UDP {
+		rows = append(rows, []string{fmt.Sprint(p.Port), text.Safe(p.Use)})
+	}
+	return render.Table(rows) +
+		"\nWith ufw:\n" + ufwRules(ports) +
+		"\nWith nftables, in the input chain (here that of Debian's nftables.conf):\n" + nftablesRules(ports)
 }
 
 func portNumbers(ports *api.Ports) (numbers []string) {
@@ -54,8 +63,8 @@ func portNumbers(ports *api.Ports) (numbers []string) {
 // The rules name no interface, since a private call may come in by another. IGMP is for a switch that asks who listens.
 
 func ufwRules(ports *api.Ports) (rules string) {
-	const most = 15 // in one rule
-	for some := range slices.Chunk(portNumbers(ports), most) {
+	const maxPortsInRule = 15
+	for some := range slices.Chunk(portNumbers(ports), maxPortsInRule) {
 		rules += "ufw allow proto udp to any port " + strings.Join(some, ",") + "\n"
 	}
 	return rules + "ufw allow proto igmp to 224.0.0.0/4\n"
@@ -64,5 +73,6 @@ func ufwRules(ports *api.Ports) (rules string) {
 func nftablesRules(ports *api.Ports) string {
 	const insert = "nft insert rule inet filter input "
 	return insert + "udp dport '{ " + strings.Join(portNumbers(ports), ", ") + " }' accept\n" +
-		insert + "ip protocol igmp accept\n" + insert + "icmpv6 type mld-listener-query accept\n"
+		insert + "ip protocol igmp accept\n" +
+		insert + "icmpv6 type mld-listener-query accept\n"
 }

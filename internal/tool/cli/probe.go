@@ -31,11 +31,14 @@ type probeOptions struct {
 func (a *app) probeCommand() *cobra.Command {
 	var o probeOptions
 	c := &cobra.Command{
-		Use: "probe GROUP --interface IF", Short: "Ask a group whether a call is running, without a daemon", Args: cobra.ExactArgs(1),
+		Use:   "probe GROUP --interface IF",
+		Short: "Ask a group whether a call is running, without a daemon",
+		Args:  cobra.ExactArgs(1),
 		Long: `Send GROUP CALL PROBE and report who answers. It joins no call, and exits 0 if a
 call is running and 1 if not. GROUP is the group's ID, or the bare name that makes it.`,
-		Example: "  mcptt probe ops --interface wlan0\n  mcptt probe sip:ops@example.org --interface wlan0 --group-address 239.255.77.1 --count 20",
-		RunE:    func(c *cobra.Command, args []string) error { return a.probe(c.Context(), args[0], &o) },
+		Example: "  mcptt probe ops --interface wlan0\n" +
+			"  mcptt probe sip:ops@example.org --interface wlan0 --group-address 239.255.77.1 --count 20",
+		RunE: func(c *cobra.Command, args []string) error { return a.probe(c.Context(), args[0], &o) },
 	}
 	c.Flags().StringVar(&o.iface, "interface", "", "the network interface to use, by `name`")
 	c.Flags().StringVar(&o.address, "group-address", "", "the group's multicast `IP`, if it is configured with one")
@@ -49,21 +52,25 @@ call is running and 1 if not. GROUP is the group's ID, or the bare name that mak
 // target returns the ID and the address to probe.
 func (o *probeOptions) target(name string) (group string, address netip.Addr, err error) {
 	group, err = ident.Parse(name)
-	if address, _ = config.GroupDefaults(group); o.address != "" {
+	address, _ = config.GroupDefaults(group)
+	if o.address != "" {
 		address, _ = netip.ParseAddr(o.address) // open refuses the zero value
 	}
 	return group, address, err
 }
 
+// unanswered returns the error that says why no call may have answered.
 func (o *probeOptions) unanswered(name string) error {
 	group, address, _ := o.target(name) // open has checked it
 	keyed := "it needs --key"
 	if len(o.keys) > 0 {
 		keyed = "the key is not the group's"
 	}
-	return fmt.Errorf("no call answered for %s at %v; none is running, its members cannot be reached, the group has another ID or address, or %s", group, address, keyed)
+	return fmt.Errorf("no call answered for %s at %v; none is running, its members cannot be reached, "+
+		"the group has another ID or address, or %s", group, address, keyed)
 }
 
+// open checks the options, and starts to listen.
 func (o *probeOptions) open(name string) (*probe.Prober, error) {
 	group, address, err := o.target(name)
 	switch {
@@ -83,6 +90,7 @@ func (o *probeOptions) open(name string) (*probe.Prober, error) {
 	return probe.Open(o.iface, group, address.WithZone("").Unmap(), keys)
 }
 
+// probeSummary counts rounds.
 type probeSummary struct {
 	Sent     int            `json:"sent"`
 	Answered int            `json:"answered"`
@@ -96,9 +104,25 @@ func (a *app) probe(ctx context.Context, name string, o *probeOptions) error {
 		return err
 	}
 	defer prober.Close()
-	var summary probeSummary
-	var times []time.Duration
-	for next := time.After(0); summary.Sent < o.count && ctx.Err() == nil; {
+	summary, err := a.probeRounds(ctx, prober, o)
+	if err != nil {
+		return err
+	}
+	if o.count > 1 {
+		words := fmt.Sprintf("%d sent, %d answered, %d split; %v", summary.Sent, summary.Answered, summary.Split, summary.Time)
+		err = a.print(summaryLine[probeSummary]{summary}, words)
+	}
+	if summary.Answered == 0 {
+		return notMet{o.unanswered(name)}
+	}
+	return err
+}
+
+// probeRounds probes and prints each round. As with ping, an interruption only brings the summary forward.
+func (a *app) probeRounds(ctx context.Context, prober *probe.Prober, o *probeOptions) (summary probeSummary, err error) {
+	var times []time.Duration // to the first answer of each round
+	next := time.After(0)
+	for summary.Sent < o.count && ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
 			continue
@@ -106,30 +130,26 @@ func (a *app) probe(ctx context.Context, name string, o *probeOptions) error {
 			next = time.After(o.interval)
 		}
 		round, err := prober.Round(ctx, o.timeout)
-		if errors.Is(err, errInterrupted) { // as with ping, that only brings the summary forward
+		if errors.Is(err, errInterrupted) {
 			break
-		} else if err != nil {
-			return notMet{err}
 		}
-		if summary.Sent++; len(round.Answers) > 0 {
+		if err != nil {
+			return summary, notMet{err}
+		}
+		summary.Sent++
+		if len(round.Answers) > 0 {
+			summary.Answered++
 			times = append(times, time.Duration(round.Answers[0].TimeMS*float64(time.Millisecond)))
 		}
 		if round.Split {
 			summary.Split++
 		}
 		if err := a.print(round, describeRound(round)); err != nil {
-			return err
+			return summary, err
 		}
 	}
-	if summary.Answered, summary.Time = len(times), script.SpreadOf(times); o.count > 1 {
-		err = a.print(struct {
-			Summary probeSummary `json:"summary"`
-		}{summary}, fmt.Sprintf("%d sent, %d answered, %d split; %v", summary.Sent, summary.Answered, summary.Split, summary.Time))
-	}
-	if len(times) == 0 {
-		return notMet{o.unanswered(name)}
-	}
-	return err
+	summary.Time = script.SpreadOf(times)
+	return summary, nil
 }
 
 func describeRound(r *probe.Round) string {
@@ -139,14 +159,16 @@ func describeRound(r *probe.Round) string {
 	var lines []string
 	for _, a := range r.Answers {
 		age := "by a clock that is far from ours"
-		if year := int64(365 * 24 * 3600); a.AgeSeconds > -2 && a.AgeSeconds < year {
+		const year = 365 * 24 * 3600
+		if a.AgeSeconds >= -1 && a.AgeSeconds < year {
 			age = fmt.Sprint(time.Duration(max(a.AgeSeconds, 0))*time.Second, " ago")
 		}
 		lines = append(lines, fmt.Sprintf("%d: %s answered in %.1f ms: %s call %d, started by %s %s, %s",
 			r.Sequence, a.From, a.TimeMS, a.Type, a.CallID, a.Originator, age, a.Codec))
 	}
 	if r.Split {
-		lines = append(lines, fmt.Sprintf("%d: SPLIT: the group has more than one call, so some members do not hear each other", r.Sequence))
+		const split = "SPLIT: the group has more than one call, so some members do not hear each other"
+		lines = append(lines, fmt.Sprintf("%d: %s", r.Sequence, split))
 	}
 	return strings.Join(lines, "\n")
 }

@@ -43,13 +43,15 @@ func (a *app) request(c *cobra.Command, r *command.Request) error {
 	case r.Hold:
 		return a.talk(ctx, client, r)
 	case r.Method == api.DoSay:
-		if r.Speech, err = readSpeech(ctx, client, r.File); err != nil {
+		r.Speech, err = readSpeech(ctx, client, r.File)
+		if err != nil {
 			return err
 		}
 	}
 	return a.outcome(client.Do(ctx, &r.Command, false))
 }
 
+// outcome prints a command's result, or returns its error. In JSON a refusal is a result too.
 func (a *app) outcome(result *api.Result, err error) error {
 	if err == nil {
 		if result.Warning != "" {
@@ -63,6 +65,7 @@ func (a *app) outcome(result *api.Result, err error) error {
 	return err
 }
 
+// readSpeech reads a WAV file, or standard input for "-", that must fit within the radio's talk limit.
 func readSpeech(ctx context.Context, client *control.Client, file string) ([]int16, error) {
 	status, err := client.Status(ctx)
 	if err != nil {
@@ -96,9 +99,10 @@ func readSpeech(ctx context.Context, client *control.Client, file string) ([]int
 
 // talk holds the button until it is interrupted, which is its ordinary end, or loses the floor.
 func (a *app) talk(ctx context.Context, client *control.Client, r *command.Request) error {
-	events := make(chan *api.Event, 256)
+	const maxEvents = 256 // that wait here; more are dropped
+	events := make(chan *api.Event, maxEvents)
 	_, err := client.Subscribe(ctx, false, func(e *api.Event) {
-		if e.Kind != "" && len(events) < cap(events) {
+		if ofCall := e.Kind != ""; ofCall && len(events) < cap(events) {
 			events <- e
 		}
 	})
@@ -106,25 +110,23 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 		return err
 	}
 	pressed, err := client.Do(ctx, &r.Command, true)
-	if err = a.outcome(pressed, err); err != nil {
+	if err := a.outcome(pressed, err); err != nil {
 		return err
 	}
-	for talking := pressed.Outcome == api.Granted; ; {
+	talking := pressed.Outcome == api.Granted
+	for {
 		select {
 		case <-client.Done():
 			return client.Err()
 		case <-ctx.Done():
-			release, cancel := context.WithTimeout(context.WithoutCancel(ctx), 3*time.Second)
-			defer cancel()
-			if !talking { // nobody will be here to take the turn
-				return a.outcome(client.Do(release, &api.Command{Method: api.DoQueueWithdraw, Target: pressed.Target}, false))
-			}
-			return a.outcome(client.Do(release, &api.Command{Method: api.DoRelease}, false))
+			return a.stopTalking(ctx, client, pressed)
 		case e := <-events:
 			switch {
-			case e.Kind != pressed.Kind || e.Target != pressed.Target:
-			case e.Event == api.FloorGranted && !talking:
-				talking, pressed.Outcome, pressed.Position = true, api.Granted, 0
+			case e.Kind != pressed.Kind || e.Target != pressed.Target: // of another call
+			case e.Event == api.FloorGranted && !talking: // our turn has come in the queue
+				talking = true
+				pressed.Outcome = api.Granted
+				pressed.Position = 0
 				err = a.outcome(pressed, nil)
 			case e.Event == api.FloorWarning:
 				fmt.Fprintln(os.Stderr, "talk time is nearly up")
@@ -156,11 +158,33 @@ func emergencyGoesOn(ctx context.Context, client *control.Client, e *api.Event) 
 }
 
 func warnIfFaint(file string, samples []int16) {
-	const faint = 200 // -44 dBFS
-	// A constant is no sound, and the resampler rings at its ends. A file of silence is meant.
-	middle := samples[len(samples)/100 : len(samples)-len(samples)/100]
-	if peak := max((int(slices.Max(middle))-int(slices.Min(middle)))/2, 1); peak < faint && (peak > 1 || middle[0] != 0) {
-		fmt.Fprintf(os.Stderr, "mcptt: warning: %s peaks at only %.0f dBFS, and may not be heard; if it sounds louder elsewhere, its header misstates its layout\n",
-			text.Safe(file), 20*math.Log10(float64(peak)/32768))
+	const (
+		faintPeak = 200 // -44 dBFS
+		fullScale = 32768
+	)
+	// The ends are left out, since the resampler rings there. The peak is half the swing, since a constant is no sound.
+	margin := len(samples) / 100
+	middle := samples[margin : len(samples)-margin]
+	swing := int(slices.Max(middle)) - int(slices.Min(middle))
+	peak := max(swing/2, 1)
+	isSilence := peak == 1 && middle[0] == 0 // which is taken to be meant
+	if peak >= faintPeak || isSilence {
+		return
 	}
+	fmt.Fprintf(os.Stderr, "mcptt: warning: %s peaks at only %.0f dBFS, and may not be heard; "+
+		"if it sounds louder elsewhere, its header misstates its layout\n",
+		text.Safe(file), 20*math.Log10(float64(peak)/fullScale))
+}
+
+// stopTalking releases the button although ctx has ended. A press that is still queued is withdrawn instead,
+// since nobody will be here to take its turn.
+func (a *app) stopTalking(ctx context.Context, client *control.Client, pressed *api.Result) error {
+	const timeout = 3 * time.Second
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
+	defer cancel()
+	cmd := &api.Command{Method: api.DoRelease}
+	if pressed.Outcome != api.Granted {
+		cmd = &api.Command{Method: api.DoQueueWithdraw, Target: pressed.Target}
+	}
+	return a.outcome(client.Do(ctx, cmd, false))
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/mcptt-go/mcptt/internal/host/capture"
 	"github.com/mcptt-go/mcptt/internal/host/render"
@@ -43,16 +42,19 @@ func (a *app) runCommand() *cobra.Command {
 	var o scriptOptions
 	var sockets map[string]string
 	c := &cobra.Command{
-		Use: "run SCRIPT --radio NAME=SOCKET...", Short: "Run a script on real daemons", Args: cobra.ExactArgs(1),
-		Long: "Run a script on real daemons, through their control sockets. It is checked whole\nbefore anything is sent, and no button stays pressed when it ends.",
+		Use:   "run SCRIPT --radio NAME=SOCKET...",
+		Short: "Run a script on real daemons",
+		Args:  cobra.ExactArgs(1),
+		Long: "Run a script on real daemons, through their control sockets. It is checked whole\n" +
+			"before anything is sent, and no button stays pressed when it ends.",
 		Example: `  ssh -fN -L /tmp/bob.sock:/run/mcptt/control.sock bob-radio
   mcptt run call-setup.mcptt --radio alice=/run/mcptt/control.sock --radio bob=/tmp/bob.sock --repeat 20`,
 		RunE: func(c *cobra.Command, args []string) error {
 			s, err := script.Load(args[0])
-			if err == nil {
-				err = s.CheckFor(sockets)
-			}
 			if err != nil {
+				return err
+			}
+			if err := s.CheckFor(sockets); err != nil {
 				return err
 			}
 			return a.runScript(c.Context(), s, &o, func(_ int, observer script.Observer) (*script.Report, error) {
@@ -65,13 +67,19 @@ func (a *app) runCommand() *cobra.Command {
 	return c
 }
 
+type simOptions struct {
+	scriptOptions
+	seed        uint64
+	capturePath string
+	realCodec   bool
+}
+
 func (a *app) simCommand() *cobra.Command {
-	var o scriptOptions
-	var seed uint64
-	var capturePath string
-	var realCodec bool
+	var o simOptions
 	c := &cobra.Command{
-		Use: "sim SCRIPT", Short: "Run a script on simulated radios, in virtual time", Args: cobra.ExactArgs(1),
+		Use:     "sim SCRIPT",
+		Short:   "Run a script on simulated radios, in virtual time",
+		Args:    cobra.ExactArgs(1),
 		Example: "  mcptt sim floor-contention.mcptt --ladder\n  mcptt sim call-setup.mcptt --repeat 1000 --junit results.xml",
 		RunE: func(c *cobra.Command, args []string) error {
 			s, err := script.Load(args[0])
@@ -79,33 +87,42 @@ func (a *app) simCommand() *cobra.Command {
 				return err
 			}
 			if s.Seed != nil && !c.Flags().Changed("seed") {
-				seed = *s.Seed
+				o.seed = *s.Seed
 			}
-			return a.runScript(c.Context(), s, &o, func(run int, observer script.Observer) (*script.Report, error) {
-				world := sim.New(seed + uint64(run))
-				if realCodec {
-					world.Codecs = speech.SystemCodecs{}
-				}
-				finish, err := tapWorld(world, capturePath)
-				if err != nil {
-					return nil, err
-				}
-				report, err := s.Simulate(c.Context(), world, observer)
-				if err == nil && report.Failure() != nil && o.repeat > 1 {
-					report.Failure().Detail += fmt.Sprint("\nrun it alone with --seed ", seed+uint64(run))
-				}
-				return report, cmp.Or(err, finish())
-			})
+			once := func(run int, observer script.Observer) (*script.Report, error) {
+				return o.simulate(c.Context(), s, o.seed+uint64(run), observer)
+			}
+			return a.runScript(c.Context(), s, &o.scriptOptions, once)
 		},
 	}
-	c.Flags().Uint64Var(&seed, "seed", 1, "a run is the same for the same seed; each repeat takes the next")
-	c.Flags().StringVar(&capturePath, "capture", "", "write every datagram of the last run to this `file` as pcapng")
-	c.Flags().BoolVar(&realCodec, "real-codec", false, "encode speech with AMR-WB, which is slower, so that a capture can be listened to")
+	c.Flags().Uint64Var(&o.seed, "seed", 1, "a run is the same for the same seed; each repeat takes the next")
+	c.Flags().StringVar(&o.capturePath, "capture", "", "write every datagram of the last run to this `file` as pcapng")
+	c.Flags().BoolVar(&o.realCodec, "real-codec", false,
+		"encode speech with AMR-WB, which is slower, so that a capture can be listened to")
 	o.addTo(c)
 	return c
 }
 
-func tapWorld(world *sim.World, path string) (finish func() error, err error) {
+// simulate runs a script once, in a new world.
+func (o *simOptions) simulate(ctx context.Context, s *script.Script, seed uint64, ob script.Observer) (*script.Report, error) {
+	world := sim.New(seed)
+	if o.realCodec {
+		world.Codecs = speech.SystemCodecs{}
+	}
+	finishCapture, err := captureWorld(world, o.capturePath)
+	if err != nil {
+		return nil, err
+	}
+	report, err := s.Simulate(ctx, world, ob)
+	if err == nil && report.Failure() != nil && o.repeat > 1 {
+		report.Failure().Detail += fmt.Sprint("\nrun it alone with --seed ", seed)
+	}
+	captureErr := finishCapture()
+	return report, cmp.Or(err, captureErr)
+}
+
+// captureWorld writes a world's datagrams to a file, unless path is empty. finish closes the file, and returns the first error.
+func captureWorld(world *sim.World, path string) (finish func() error, _ error) {
 	if path == "" {
 		return func() error { return nil }, nil
 	}
@@ -113,82 +130,114 @@ func tapWorld(world *sim.World, path string) (finish func() error, err error) {
 	if err != nil {
 		return nil, err
 	}
+	var writeErr error
 	world.Tap = func(d *sim.Datagram) {
-		if err == nil {
-			err = file.Write(&capture.Packet{Time: sim.Epoch.Add(d.Time), From: d.From, To: d.To, DSCP: d.Mark.DSCP, Payload: d.Bytes})
+		if writeErr == nil {
+			packet := capture.Packet{Time: sim.Epoch.Add(d.Time), From: d.From, To: d.To, DSCP: d.Mark.DSCP, Payload: d.Bytes}
+			writeErr = file.Write(&packet)
 		}
 	}
-	return func() error { return cmp.Or(err, file.Close()) }, nil
+	return func() error {
+		closeErr := file.Close()
+		return cmp.Or(writeErr, closeErr)
+	}, nil
 }
 
-func (a *app) runScript(ctx context.Context, s *script.Script, o *scriptOptions, once func(run int, observer script.Observer) (*script.Report, error)) (err error) {
+// runOnce runs a script, on real daemons or in the simulator. Runs count from 0. Without a report, the script did not start.
+type runOnce func(run int, observer script.Observer) (*script.Report, error)
+
+// runScript runs a script as often as was asked, and gives the summary and the JUnit file.
+func (a *app) runScript(ctx context.Context, s *script.Script, o *scriptOptions, once runOnce) error {
 	if o.repeat < 1 || o.repeat > maxRepeat {
 		return fmt.Errorf("--repeat must be from 1 to %d", maxRepeat)
 	}
 	var junit *os.File
 	if o.junit != "" { // before the runs, which may be long
-		if junit, err = os.Create(o.junit); err != nil {
+		file, err := os.Create(o.junit)
+		if err != nil {
 			return err
 		}
-		defer junit.Close()
+		defer file.Close()
+		junit = file
 	}
-	var reports []*script.Report
-	var failure error
-	progress := o.repeat > 1 && term.IsTerminal(int(os.Stderr.Fd()))
-	for run := 0; run < o.repeat && err == nil && (run == 0 || ctx.Err() == nil); run++ {
-		if progress {
-			fmt.Fprintf(os.Stderr, "run %d of %d\r", run+1, o.repeat)
-		}
-		var report *script.Report
-		if report, err = once(run, a.scriptObserver(s, o, run)); report == nil {
-			return err
-		}
-		if reports = append(reports, report); report.Failure() != nil {
-			f := report.Failure()
-			failure = cmp.Or(failure, error(notMet{fmt.Errorf("%s:%d: %s: %s", s.Path, f.Line, f.Text, f.Detail)}))
-		}
-	}
-	if progress {
-		fmt.Fprint(os.Stderr, "\033[K")
+	reports, runErr := a.repeatScript(ctx, s, o, once)
+	if reports == nil {
+		return runErr
 	}
 	summary := s.Summarise(reports)
-	err = cmp.Or(err, a.print(struct {
-		Summary *script.Summary `json:"summary"`
-	}{summary}, describeSummary(summary)))
+	printErr := a.print(summaryLine[*script.Summary]{summary}, describeSummary(summary))
+	var junitErr error
 	if junit != nil {
-		err = cmp.Or(err, errors.Join(s.WriteJUnit(junit, reports), junit.Close()))
+		junitErr = errors.Join(s.WriteJUnit(junit, reports), junit.Close())
 	}
-	return cmp.Or(err, failure)
+	return cmp.Or(runErr, printErr, junitErr, firstFailure(s, reports))
+}
+
+// repeatScript stops early at an error or an interruption. It returns no reports at all if any run did not start.
+func (a *app) repeatScript(ctx context.Context, s *script.Script, o *scriptOptions, once runOnce) ([]*script.Report, error) {
+	showProgress := o.repeat > 1 && isTerminal(os.Stderr)
+	if showProgress {
+		defer fmt.Fprint(os.Stderr, clearLine)
+	}
+	var reports []*script.Report
+	for run := range o.repeat {
+		if showProgress {
+			fmt.Fprintf(os.Stderr, "run %d of %d\r", run+1, o.repeat)
+		}
+		report, err := once(run, a.scriptObserver(s, o, run))
+		if report == nil {
+			return nil, err
+		}
+		reports = append(reports, report)
+		if err != nil || ctx.Err() != nil {
+			return reports, err
+		}
+	}
+	return reports, nil
+}
+
+// firstFailure returns an error for the first line that failed in any run, or nil.
+func firstFailure(s *script.Script, reports []*script.Report) error {
+	for _, report := range reports {
+		if f := report.Failure(); f != nil {
+			return notMet{fmt.Errorf("%s:%d: %s: %s", s.Path, f.Line, f.Text, f.Detail)}
+		}
+	}
+	return nil
+}
+
+// stepLine is the JSON of one line's outcome.
+type stepLine struct {
+	Run int `json:"run"`
+	*script.Outcome
+	TimeMS float64 `json:"time_ms"`
 }
 
 // scriptObserver prints each line's outcome. In words, repeats give only the summary.
-func (a *app) scriptObserver(s *script.Script, o *scriptOptions, run int) (observer script.Observer) {
+func (a *app) scriptObserver(s *script.Script, o *scriptOptions, run int) script.Observer {
 	if o.ladder && !a.json {
 		ladder := &render.Ladder{Out: a.out, Parties: s.Parties()}
 		ladder.Head()
 		return script.Observer{Event: ladder.Event, Begin: func(line string, _ time.Duration) { ladder.Caption(line) }}
 	}
-	observer.Step = func(line *script.Outcome) {
-		verdict, took, detail := "    ", "", line.Detail
-		if line.Took != 0 {
-			took = render.Milliseconds(line.Took)
-		}
-		if line.Failed {
-			verdict, detail = "FAIL", ""
-		} else if line.Expectation {
-			verdict = "ok  "
-		}
-		words := strings.TrimRight(fmt.Sprintf("%s %11s %4d  %s  %s", verdict, took, line.Line, line.Text, detail), " ")
-		if o.repeat > 1 {
-			words = ""
-		}
-		_ = a.print(struct { // the summary's print will fail too
-			Run int `json:"run"`
-			*script.Outcome
-			TimeMS float64 `json:"time_ms"`
-		}{run + 1, line, float64(line.Took.Microseconds()) / 1000}, words)
+	return script.Observer{Step: func(line *script.Outcome) {
+		result := stepLine{Run: run + 1, Outcome: line, TimeMS: float64(line.Took.Microseconds()) / 1000}
+		_ = a.print(result, render.When(o.repeat == 1, describeStep(line))) // the summary's print will fail too
+	}}
+}
+
+// describeStep leaves out the detail of a failure, which the command's error gives.
+func describeStep(line *script.Outcome) string {
+	verdict := ""
+	switch {
+	case line.Failed:
+		verdict = "FAIL"
+	case line.Expectation:
+		verdict = "ok"
 	}
-	return observer
+	took := render.When(line.Took != 0, render.Milliseconds(line.Took))
+	detail := render.When(!line.Failed, line.Detail)
+	return strings.TrimRight(fmt.Sprintf("%-4s %11s %4d  %s  %s", verdict, took, line.Line, line.Text, detail), " ")
 }
 
 func describeSummary(s *script.Summary) string {
@@ -201,9 +250,13 @@ func describeSummary(s *script.Summary) string {
 	}
 	rows := [][]string{{"LINE", "EXPECTATION", "MET", "FAILED", "MEDIAN", "95TH", "99TH", "MAX (ms)"}}
 	for _, line := range s.Expectations {
-		row := []string{fmt.Sprint(line.Line), line.Text, fmt.Sprint(line.Met), fmt.Sprint(line.Failed), "-", "-", "-", "-"}
+		row := []string{fmt.Sprint(line.Line), line.Text, fmt.Sprint(line.Met), fmt.Sprint(line.Failed)}
 		if t := line.Time; t != nil {
-			copy(row[4:], strings.Fields(fmt.Sprintf("%.1f %.1f %.1f %.1f", t.Median, t.P95, t.P99, t.Max)))
+			for _, ms := range []float64{t.Median, t.P95, t.P99, t.Max} {
+				row = append(row, fmt.Sprintf("%.1f", ms))
+			}
+		} else {
+			row = append(row, "-", "-", "-", "-")
 		}
 		rows = append(rows, row)
 	}

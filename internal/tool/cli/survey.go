@@ -14,7 +14,6 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
-	"golang.org/x/term"
 
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/control"
@@ -30,7 +29,9 @@ func (a *app) surveyCommand() *cobra.Command {
 	var duration time.Duration
 	var out string
 	c := &cobra.Command{
-		Use: "survey [GROUP]", Short: "Measure every link of a group with test traffic", Args: cobra.MaximumNArgs(1),
+		Use:   "survey [GROUP]",
+		Short: "Measure every link of a group with test traffic",
+		Args:  cobra.MaximumNArgs(1),
 		Long: `Have the radios of a group (by default the selected one) send test traffic shaped like
 speech, and gather what each received. No one hears it, and it yields to real calls.
 
@@ -41,7 +42,8 @@ Exit status: 0 if a link was measured, whatever its verdict, else 1.`,
 			return a.survey(c.Context(), strings.Join(group, ""), duration, out)
 		},
 	}
-	c.Flags().DurationVar(&duration, "duration", survey.DefaultDuration, fmt.Sprintf("how long to send, up to %v", survey.MaxDuration))
+	c.Flags().DurationVar(&duration, "duration", survey.DefaultDuration,
+		fmt.Sprintf("how long to send, up to %v", survey.MaxDuration))
 	c.Flags().StringVar(&out, "out", "", "also write a page with plots to `FILE.html`")
 	return c
 }
@@ -54,7 +56,8 @@ func (a *app) survey(ctx context.Context, group string, duration time.Duration, 
 		return fmt.Errorf("cannot write %s: %w", out, err)
 	}
 	duration = max(duration, survey.MinDuration)
-	result, err := examine[*survey.Result](ctx, a, survey.Method, survey.Params{Target: group, DurationMS: int32(duration.Milliseconds())}, duration)
+	params := survey.Params{Target: group, DurationMS: int32(duration.Milliseconds())}
+	result, err := callDaemon[*survey.Result](ctx, a, survey.Method, params, duration)
 	if err != nil {
 		return err
 	}
@@ -93,8 +96,8 @@ func checkWritable(path string) error {
 	return unix.Access(path, unix.W_OK)
 }
 
-// examine calls a method that sends test traffic for a duration, and shows progress on a terminal.
-func examine[R, P any](ctx context.Context, a *app, method string, params P, duration time.Duration) (result R, err error) {
+// callDaemon calls a method that may send test traffic for a duration, and shows its progress on a terminal.
+func callDaemon[R, P any](ctx context.Context, a *app, method string, params P, duration time.Duration) (result R, err error) {
 	client, err := a.dial()
 	if err != nil {
 		return result, err
@@ -106,16 +109,17 @@ func examine[R, P any](ctx context.Context, a *app, method string, params P, dur
 	const slack = 20 * time.Second
 	ctx, cancel := context.WithTimeoutCause(ctx, duration+slack, fmt.Errorf("%w: it has stopped answering", control.ErrNoDaemon))
 	defer cancel()
-	if term.IsTerminal(int(os.Stderr.Fd())) {
+	if isTerminal(os.Stderr) {
 		wg.Go(func() { showMeasuring(ctx, duration+survey.Overhead) })
 	}
 	return control.Call[R](ctx, client, method, params)
 }
 
 func showMeasuring(ctx context.Context, expected time.Duration) {
-	const clearLine = "\r\x1b[K"
 	defer fmt.Fprint(os.Stderr, clearLine)
-	for start, tick := time.Now(), time.Tick(time.Second); ; {
+	start := time.Now()
+	tick := time.Tick(time.Second)
+	for {
 		fmt.Fprintf(os.Stderr, "%smeasuring: %.0f s of about %.0f", clearLine, time.Since(start).Seconds(), expected.Seconds())
 		select {
 		case <-ctx.Done():

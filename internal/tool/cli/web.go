@@ -29,14 +29,20 @@ import (
 func init() { register(useSection, (*app).webCommand) }
 
 type webOptions struct {
-	listen, host, certificate, key, state string
-	noLink                                bool
+	listen      string
+	host        string
+	certificate string
+	key         string
+	state       string
+	noLink      bool
 }
 
 func (a *app) webCommand() *cobra.Command {
 	o := &webOptions{}
 	c := &cobra.Command{
-		Use: "web --listen ADDRESS:PORT", Short: "Serve the page that makes a phone the radio's handset", Args: cobra.NoArgs,
+		Use:   "web --listen ADDRESS:PORT",
+		Short: "Serve the page that makes a phone the radio's handset",
+		Args:  cobra.NoArgs,
 		Long: `Serve the page that makes a phone the radio's screen, button, microphone and loudspeaker.
 
 It prints a link and its QR code, which pair one phone within ten minutes. A paired phone stays paired.`,
@@ -51,19 +57,30 @@ It prints a link and its QR code, which pair one phone within ten minutes. A pai
 		},
 	}
 	c.Flags().StringVar(&o.listen, "listen", "", "where to serve it (`ADDRESS:PORT`); 0.0.0.0 is every address")
-	c.Flags().StringVar(&o.certificate, "certificate", "", "a certificate of your own (PEM `file`), instead of one that is made and kept")
+	c.Flags().StringVar(&o.certificate, "certificate", "",
+		"a certificate of your own (PEM `file`), instead of one that is made and kept")
 	c.Flags().StringVar(&o.key, "key", "", "its private key (PEM `file`), if that is in another")
 	c.Flags().BoolVar(&o.noLink, "no-link", false, "print no link, as for a log; \"mcptt web pair\" gives one")
 	c.PersistentFlags().StringVar(&o.host, "host", "", "the `name` or address by which phones reach the radio, for the link")
-	c.PersistentFlags().StringVar(&o.state, "state", "", "the `folder` of the paired phones and the certificate (default one for each control socket)")
+	c.PersistentFlags().StringVar(&o.state, "state", "",
+		"the `folder` of the paired phones and the certificate (default one for each control socket)")
 	c.AddCommand(&cobra.Command{
-		Use: "pair", Short: "Print a new link for the page that is being served", Args: cobra.NoArgs, Example: "  mcptt web pair",
-		RunE: func(*cobra.Command, []string) error { return a.printLink(a.webFolder(o), o.host, "") },
+		Use:     "pair",
+		Short:   "Print a new link for the page that is being served",
+		Args:    cobra.NoArgs,
+		Example: "  mcptt web pair",
+		RunE:    func(*cobra.Command, []string) error { return a.printLink(a.webFolder(o), o.host, "") },
 	}, &cobra.Command{
-		Use: "list", Short: "List the paired phones", Args: cobra.NoArgs, Example: "  mcptt web list",
-		RunE: func(*cobra.Command, []string) error { return a.listPhones(a.webFolder(o)) },
+		Use:     "list",
+		Short:   "List the paired phones",
+		Args:    cobra.NoArgs,
+		Example: "  mcptt web list",
+		RunE:    func(*cobra.Command, []string) error { return a.listPhones(a.webFolder(o)) },
 	}, &cobra.Command{
-		Use: "remove ID", Short: "Unpair a phone, and cut it off", Args: cobra.ExactArgs(1), Example: "  mcptt web remove 5f3a09c1",
+		Use:     "remove ID",
+		Short:   "Unpair a phone, and cut it off",
+		Args:    cobra.ExactArgs(1),
+		Example: "  mcptt web remove 5f3a09c1",
 		RunE: func(_ *cobra.Command, args []string) error {
 			err := a.webFolder(o).Remove(args[0])
 			if errors.Is(err, pairing.ErrNoPhone) {
@@ -75,10 +92,10 @@ It prints a link and its QR code, which pair one phone within ten minutes. A pai
 	return c
 }
 
-// serviceFolder is that of mcptt-web.service.
+// serviceFolder is where mcptt-web.service keeps its pairings.
 const serviceFolder = "/var/lib/mcptt/web"
 
-// webFolder differs between radios, so that a phone is paired with just one.
+// webFolder returns the folder of the pairings. It differs between radios, so that a phone is paired with just one radio.
 func (a *app) webFolder(o *webOptions) pairing.Folder {
 	absolute := func(path string) string {
 		whole, _ := filepath.Abs(path) // empty if there is no working folder
@@ -98,20 +115,22 @@ func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 	host, _, err := net.SplitHostPort(o.listen)
 	if err != nil {
 		return errors.New("give --listen ADDRESS:PORT, such as 192.168.4.1:8443")
-	} else if o.key != "" && o.certificate == "" {
+	}
+	if o.key != "" && o.certificate == "" {
 		return errors.New("--key goes with --certificate")
 	}
-	client, err := a.dial()
+	client, err := a.dial() // only to see that there is a radio
 	if err != nil {
 		return err
 	}
 	client.Close()
-	s := &web.Server{Folder: a.webFolder(o), Dial: a.dial, Log: func(line string) { fmt.Fprintln(os.Stderr, "mcptt:", text.Safe(line)) }}
-	if host = cmp.Or(o.host, host); o.certificate == "" {
-		s.Certificate, err = s.Folder.Certificate(hostsFor(host))
-	} else if s.Certificate, err = tls.LoadX509KeyPair(o.certificate, cmp.Or(o.key, o.certificate)); err != nil {
-		err = fmt.Errorf("the certificate %s cannot be used: %w", o.certificate, err)
+	host = cmp.Or(o.host, host)
+	s := &web.Server{
+		Folder: a.webFolder(o),
+		Dial:   a.dial,
+		Log:    func(line string) { fmt.Fprintln(os.Stderr, "mcptt:", text.Safe(line)) },
 	}
+	s.Certificate, err = o.loadCertificate(s.Folder, host)
 	if err != nil {
 		return err
 	}
@@ -120,34 +139,53 @@ func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 		return notMet{err}
 	}
 	defer listener.Close()
-	_, port, _ := net.SplitHostPort(listener.Addr().String()) // it has one
-	if err = s.Folder.SetAddress(net.JoinHostPort(host, port)); err != nil {
+	_, port, _ := net.SplitHostPort(listener.Addr().String()) // a listener has a port
+	if err := s.Folder.SetAddress(net.JoinHostPort(host, port)); err != nil {
 		return err
 	}
-	if fingerprint := fmt.Sprintf("% X", sha256.Sum256(s.Certificate.Certificate[0])); o.noLink {
+	fingerprint := fmt.Sprintf("% X", sha256.Sum256(s.Certificate.Certificate[0]))
+	if o.noLink {
 		s.Log("serving at " + listener.Addr().String() + " with the certificate " + fingerprint)
-	} else if err = a.printLink(s.Folder, "", fingerprint); err != nil {
+	} else if err := a.printLink(s.Folder, "", fingerprint); err != nil {
 		return err
 	}
 	return s.Serve(c.Context(), listener)
 }
 
-// hostsFor takes the unspecified address for all that this machine has, those of IPv4 first.
-func hostsFor(host string) (hosts []string) {
+// loadCertificate returns the user's own certificate, or else the certificate that is kept in the folder.
+func (o *webOptions) loadCertificate(folder pairing.Folder, host string) (tls.Certificate, error) {
+	if o.certificate == "" {
+		return folder.Certificate(hostsFor(host))
+	}
+	certificate, err := tls.LoadX509KeyPair(o.certificate, cmp.Or(o.key, o.certificate))
+	if err != nil {
+		return certificate, fmt.Errorf("the certificate %s cannot be used: %w", o.certificate, err)
+	}
+	return certificate, nil
+}
+
+// hostsFor returns the names by which a phone may reach a host. For the unspecified address
+// those are all the addresses of this machine, IPv4 first.
+func hostsFor(host string) []string {
 	if ip, err := netip.ParseAddr(host); host != "" && (err != nil || !ip.IsUnspecified()) {
 		return []string{host}
 	}
 	addresses, _ := net.InterfaceAddrs() // without them there is still the last resort
+	var v4, v6 []string
 	for _, address := range addresses {
-		if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr().IsGlobalUnicast() {
-			hosts = append(hosts, prefix.Addr().String())
+		prefix, err := netip.ParsePrefix(address.String())
+		switch {
+		case err != nil || !prefix.Addr().IsGlobalUnicast():
+		case prefix.Addr().Is4():
+			v4 = append(v4, prefix.Addr().String())
+		default:
+			v6 = append(v6, prefix.Addr().String())
 		}
 	}
-	slices.SortStableFunc(hosts, func(a, b string) int { return min(strings.Count(a, ":"), 1) - min(strings.Count(b, ":"), 1) })
-	if hosts == nil {
+	if v4 == nil && v6 == nil {
 		return []string{"localhost"}
 	}
-	return hosts
+	return slices.Concat(v4, v6)
 }
 
 // pairingLink is the first line of mcptt --json web.
@@ -157,25 +195,36 @@ type pairingLink struct {
 	Fingerprint string    `json:"fingerprint,omitempty"`
 }
 
+// printLink makes a link for the page that is being served, and prints it with its QR code.
+// chosenHost and fingerprint may be empty.
 func (a *app) printLink(folder pairing.Folder, chosenHost, fingerprint string) error {
-	address, _ := folder.Address() // one that is missing has no port
+	address, _ := folder.Address() // an address that is missing fails on the next line
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
-		return notMet{errors.New("this user has not served the radio's page; start mcptt web --listen ADDRESS:PORT, or for the service use sudo")}
+		return notMet{errors.New("this user has not served the radio's page; " +
+			"start mcptt web --listen ADDRESS:PORT, or for the service use sudo")}
 	}
-	now, hosts := time.Now(), hostsFor(cmp.Or(chosenHost, host))
+	now := time.Now()
+	hosts := hostsFor(cmp.Or(chosenHost, host))
 	secret, err := folder.Invite(now)
 	if err != nil {
 		return err
 	}
-	link := pairingLink{web.Link(net.JoinHostPort(hosts[0], port), secret), now.Add(pairing.LinkLasts).UTC().Truncate(time.Second), fingerprint}
+	link := pairingLink{
+		URL:         web.Link(net.JoinHostPort(hosts[0], port), secret),
+		Expires:     now.Add(pairing.LinkLasts).UTC().Truncate(time.Second),
+		Fingerprint: fingerprint,
+	}
 	code, err := qrcode.New(link.URL, qrcode.Low)
 	if err != nil {
 		return err
 	}
-	return a.print(link, render.Words("\n", code.ToSmallString(false)+link.URL, "Open it on the phone. It works once, within ten minutes.",
+	return a.print(link, render.Words("\n",
+		code.ToSmallString(false)+link.URL,
+		"Open it on the phone. It works once, within ten minutes.",
 		render.When(len(hosts) > 1, "If the phone is on another network, give --host with one of: "+strings.Join(hosts[1:], " ")),
-		render.When(fingerprint != "", "If the browser warns of the certificate, its SHA-256 fingerprint must be\n"+fingerprint)))
+		render.When(fingerprint != "", "If the browser warns of the certificate, its SHA-256 fingerprint must be\n"+fingerprint),
+	))
 }
 
 func (a *app) listPhones(folder pairing.Folder) error {

@@ -13,13 +13,16 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 
+// maxHappened bounds the events and outcomes that wait for the script.
+const maxHappened = 4096
+
 // daemonStage runs a script on real daemons. Times are taken here as events
 // arrive, because the radios' clocks need not agree.
 type daemonStage struct {
 	ctx      context.Context
 	began    time.Time
-	clients  map[string]*control.Client
-	happened chan func()
+	clients  map[string]*control.Client // by radio
+	happened chan func()                // what other goroutines leave for await to run
 }
 
 // CheckFor returns an error unless the script can run on real daemons with these sockets, by radio.
@@ -44,7 +47,12 @@ func (s *Script) CheckFor(sockets map[string]string) error {
 // each press, and each duplex call, is tied to its connection.
 func (s *Script) Run(ctx context.Context, sockets map[string]string, observer Observer) (*Report, error) {
 	ctx, fail := context.WithCancelCause(ctx)
-	st := &daemonStage{ctx, time.Now(), map[string]*control.Client{}, make(chan func(), 4096)}
+	st := &daemonStage{
+		ctx:      ctx,
+		began:    time.Now(),
+		clients:  map[string]*control.Client{},
+		happened: make(chan func(), maxHappened),
+	}
 	defer st.close()
 	defer fail(nil)
 	run := newRun(s, st, observer)
@@ -54,10 +62,11 @@ func (s *Script) Run(ctx context.Context, sockets map[string]string, observer Ob
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		st.clients[name] = client
-		if _, err := client.Subscribe(ctx, observer.Event != nil || s.needsTrace(), func(e *api.Event) {
+		record := func(e *api.Event) {
 			at := st.now()
 			st.post(func() { run.record(name, at, e) })
-		}); err != nil {
+		}
+		if _, err := client.Subscribe(ctx, run.needsTrace(), record); err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		go func() {
@@ -78,6 +87,7 @@ func (st *daemonStage) close() {
 	}
 }
 
+// post has f run in the script's goroutine.
 func (st *daemonStage) post(f func()) {
 	select {
 	case st.happened <- f:
@@ -105,7 +115,8 @@ func (st *daemonStage) ask(name string) (*api.Status, []api.Peer, error) {
 }
 
 func (st *daemonStage) await(ctx context.Context, limit time.Duration, done func() bool) {
-	for end := time.After(limit); !done(); {
+	end := time.After(limit)
+	for !done() {
 		select {
 		case f := <-st.happened:
 			f()

@@ -19,6 +19,7 @@ import (
 )
 
 const (
+	// defaultWithin is how long an expectation waits unless it says otherwise.
 	defaultWithin = 5 * time.Second
 	// Refused stands in a radio's events for a command that it refused.
 	Refused api.EventName = "refused"
@@ -26,22 +27,31 @@ const (
 
 // expectation is an event that must, or must not, come.
 type expectation struct {
-	absent bool
+	absent bool // it must not come
 	event  api.EventName
-	tests  []func(*api.Event) bool
-	within time.Duration
+	tests  []func(*api.Event) bool // of its fields
+	within time.Duration           // how long to wait for it; negative until that is known
 	// Bounds on the time from the last action to the event.
 	after, by time.Duration
 }
 
 func (x *expectation) matches(e *api.Event) bool {
-	return e.Event == x.event && !slices.ContainsFunc(x.tests, func(test func(*api.Event) bool) bool { return !test(e) })
+	if e.Event != x.event {
+		return false
+	}
+	for _, test := range x.tests {
+		if !test(e) {
+			return false
+		}
+	}
+	return true
 }
 
 func contains(s, part string) bool {
 	return strings.Contains(strings.ToLower(s), strings.ToLower(part))
 }
 
+// fieldTests has, for each FIELD of FIELD=VALUE, what it means for an event to have that value.
 var fieldTests = map[string]func(e *api.Event, value string) bool{
 	"kind":          func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Kind), v) },
 	"type":          func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Type), v) },
@@ -69,43 +79,41 @@ var fieldTests = map[string]func(e *api.Event, value string) bool{
 
 // fieldValues has the fields that are closed sets. A misspelt value would let "expect no" pass.
 var fieldValues = map[string][]string{
-	"kind":    {string(api.Group), string(api.Broadcast), string(api.Private), string(api.Adhoc)},
-	"type":    {string(api.Basic), string(api.ImminentPeril), string(api.Emergency)},
-	"by":      {"local", "remote"},
-	"via":     {string(api.Direct), string(api.Server)},
-	"state":   {string(api.Connecting), string(api.Registered), string(api.Unreachable), string(api.Refused), string(api.BadCertificate)},
+	"kind": {string(api.Group), string(api.Broadcast), string(api.Private), string(api.Adhoc)},
+	"type": {string(api.Basic), string(api.ImminentPeril), string(api.Emergency)},
+	"by":   {"local", "remote"},
+	"via":  {string(api.Direct), string(api.Server)},
+	"state": {
+		string(api.Connecting), string(api.Registered), string(api.Unreachable),
+		string(api.Refused), string(api.BadCertificate),
+	},
 	"cleared": {"true", "false"},
 	"duplex":  {"true", "false"},
 	"located": {"true", "false"},
 }
 
+// parseExpectation reads the words after "expect": perhaps "no", and then in any order the subject, fields and bounds.
 func parseExpectation(words []string) (*expectation, error) {
 	x := &expectation{within: -1, by: maxDuration}
-	if x.absent = len(words) > 0 && strings.EqualFold(words[0], "no"); x.absent {
+	if len(words) > 0 && strings.EqualFold(words[0], "no") {
+		x.absent = true
 		words = words[1:]
 	}
 	var subject []string
-	for i := 0; i < len(words); i++ {
-		bound := map[string]*time.Duration{"within": &x.within, "after": &x.after, "by": &x.by, "at": &x.by}[strings.ToLower(words[i])]
-		name, value, isField := strings.Cut(words[i], "=")
-		switch test := fieldTests[strings.ToLower(name)]; {
-		case bound != nil && i+1 < len(words):
-			used, err := x.setBound(bound, words[i:])
-			if i += used; err != nil {
-				return nil, err
-			}
-		case isField && test == nil:
-			return nil, fmt.Errorf("unknown field %q; did you mean %q?", name, text.Nearest(name, slices.Sorted(maps.Keys(fieldTests))))
-		case isField:
-			if known := fieldValues[strings.ToLower(name)]; known != nil {
-				var err error
-				if value, err = oneOf(name+" value", value, known); err != nil {
-					return nil, err
-				}
-			}
-			x.tests = append(x.tests, func(e *api.Event) bool { return test(e, value) })
+	for len(words) > 0 {
+		word := words[0]
+		words = words[1:]
+		var err error
+		switch {
+		case slices.Contains(boundWords, strings.ToLower(word)) && len(words) > 0:
+			words, err = x.setBound(strings.ToLower(word), words)
+		case strings.Contains(word, "="):
+			err = x.addField(word)
 		default:
-			subject = append(subject, words[i])
+			subject = append(subject, word)
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
 	switch {
@@ -119,44 +127,88 @@ func parseExpectation(words []string) (*expectation, error) {
 	return x, x.setSubject(subject)
 }
 
-// setBound reads "within 500ms" or "within 500 ms", and returns the words used after the first.
-func (x *expectation) setBound(bound *time.Duration, words []string) (used int, err error) {
-	if used = 1; len(words) > 2 && slices.Contains([]string{"ms", "s", "m", "h"}, strings.ToLower(words[2])) {
+var (
+	boundWords = []string{"within", "after", "by", "at"}
+	timeUnits  = []string{"ms", "s", "m", "h"}
+)
+
+// setBound reads the "500ms" or "500 ms" that follows one of boundWords, and returns the words after that.
+func (x *expectation) setBound(bound string, words []string) (rest []string, err error) {
+	used := 1
+	if len(words) > 1 && slices.Contains(timeUnits, strings.ToLower(words[1])) {
 		used = 2
 	}
-	*bound, err = parseDuration(strings.Join(words[1:1+used], ""))
-	if strings.EqualFold(words[0], "at") {
-		x.after = x.by
+	d, err := parseDuration(strings.Join(words[:used], ""))
+	switch bound {
+	case "within":
+		x.within = d
+	case "after":
+		x.after = d
+	case "by":
+		x.by = d
+	case "at":
+		x.after = d
+		x.by = d
 	}
-	return used, err
+	return words[used:], err
 }
 
-func (x *expectation) setSubject(words []string) (err error) {
+// addField reads FIELD=VALUE.
+func (x *expectation) addField(word string) (err error) {
+	name, value, _ := strings.Cut(word, "=")
+	test := fieldTests[strings.ToLower(name)]
+	if test == nil {
+		return fmt.Errorf("unknown field %q; did you mean %q?", name, text.Nearest(name, slices.Sorted(maps.Keys(fieldTests))))
+	}
+	if known := fieldValues[strings.ToLower(name)]; known != nil {
+		value, err = oneOf(name+" value", value, known)
+		if err != nil {
+			return err
+		}
+	}
+	x.tests = append(x.tests, func(e *api.Event) bool { return test(e, value) })
+	return nil
+}
+
+// setSubject reads "sent MESSAGE", "state STATE", or an event's name.
+func (x *expectation) setSubject(words []string) error {
 	if len(words) == 0 {
 		return errors.New("expect needs an event, such as floor.granted")
 	}
-	name, rest := strings.ToLower(words[0]), strings.Join(words[1:], " ")
-	switch name {
+	first := strings.ToLower(words[0])
+	rest := strings.Join(words[1:], " ")
+	switch first {
 	case "sent":
-		rest, err = oneOf("message", rest, messageNames())
-		x.event, x.tests = api.MessageSent, append(x.tests, func(e *api.Event) bool { return e.Message == rest })
+		message, err := oneOf("message", rest, messageNames())
+		x.event = api.MessageSent
+		x.tests = append(x.tests, func(e *api.Event) bool { return e.Message == message })
 		return err
 	case "state":
-		rest, err = oneOf("state", rest, stateNames())
-		x.event, x.tests = api.StateChanged, append(x.tests, func(e *api.Event) bool { return e.State == rest && e.From != rest })
+		state, err := oneOf("state", rest, stateNames())
+		x.event = api.StateChanged
+		x.tests = append(x.tests, func(e *api.Event) bool { return e.State == state && e.From != state })
 		return err
 	}
-	known := []string{string(Refused), string(sim.ServerLog)}
-	for _, event := range api.EventNames {
-		known = append(known, string(event))
+	name, err := oneOf("event", first, eventNames())
+	if err != nil {
+		return err
 	}
-	name, err = oneOf("event", name, known)
-	if x.event = api.EventName(name); err == nil && rest != "" {
-		err = fmt.Errorf("%q is neither FIELD=VALUE nor a bound such as \"within 500ms\"", rest)
+	if rest != "" {
+		return fmt.Errorf("%q is neither FIELD=VALUE nor a bound such as \"within 500ms\"", rest)
 	}
-	return err
+	x.event = api.EventName(name)
+	return nil
 }
 
+func eventNames() []string {
+	names := []string{string(Refused), string(sim.ServerLog)}
+	for _, event := range api.EventNames {
+		names = append(names, string(event))
+	}
+	return names
+}
+
+// oneOf returns the known word that was typed, in whatever case, or an error that suggests the nearest.
 func oneOf(what, typed string, known []string) (string, error) {
 	if i := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, typed) }); i >= 0 {
 		return known[i], nil
@@ -169,7 +221,7 @@ func messageNames() []string {
 	for t := monp.GroupCallProbe; t <= monp.GroupEmergencyAlertCancelAck; t++ {
 		names = append(names, t.String())
 	}
-	for t := range floorctl.Ack + 1 { // the off-network ones are among them
+	for t := range floorctl.Ack + 1 { // the off-network types are among these
 		if t.String() != "" {
 			names = append(names, t.String())
 		}

@@ -1,5 +1,9 @@
 // Package script is the language in which radios are tested, on real daemons or
 // in the simulator. docs/scripts.md describes it.
+//
+// Load or Parse checks a whole script, and turns its lines into steps: commands, expectations (expect.go), sleeps, and
+// faults of the simulator (simline.go). Script.Run or Script.Simulate then takes the steps (run.go) on a "stage", which is
+// real daemons (daemonstage.go) or a simulated world (simstage.go). summary.go sums up the reports of several runs.
 package script
 
 import (
@@ -40,6 +44,7 @@ type Script struct {
 	simOnly  *place             // the first line that needs the simulator
 }
 
+// place is a line of the script.
 type place struct {
 	Line int
 	Text string
@@ -48,11 +53,11 @@ type place struct {
 // step is one line that does something. One of its pointer fields is set, or else it sleeps.
 type step struct {
 	place
-	radio      string
+	radio      string // for a request or an expectation
 	request    *command.Request
-	background bool
+	background bool // the script goes on without the request's outcome
 	expect     *expectation
-	fault      func(*simStage)
+	fault      fault
 	sleep      time.Duration
 }
 
@@ -74,7 +79,7 @@ func Load(path string) (*Script, error) {
 	return Parse(path, content)
 }
 
-// Parse is Load for text. path is for messages, and for the files that it names.
+// Parse checks the text of a script. path is for messages, and for finding the files that the script names.
 func Parse(path, content string) (*Script, error) {
 	s := &Script{Path: path, groups: []string{"ops"}, speech: map[string][]int16{}, expects: map[string]bool{}}
 	for i, line := range strings.Split(content, "\n") {
@@ -89,7 +94,8 @@ func Parse(path, content string) (*Script, error) {
 }
 
 func (s *Script) parseLine(at place) error {
-	if first, _, _ := strings.Cut(strings.Join(strings.Fields(at.Text), " "), " "); strings.EqualFold(strings.TrimSuffix(first, ":"), "config") {
+	// A config line holds TOML, whose quotes must stay as they are.
+	if fields := strings.Fields(at.Text); len(fields) > 0 && strings.EqualFold(strings.TrimSuffix(fields[0], ":"), "config") {
 		return s.parseSetting(at)
 	}
 	words, err := shlex.Split(at.Text)
@@ -100,23 +106,41 @@ func (s *Script) parseLine(at place) error {
 		return nil
 	}
 	at.Text = text.Safe(strings.Join(words, " "))
-	if name, rest, ok := strings.Cut(words[0], ":"); ok {
-		return s.parseRadioLine(at, name, slices.DeleteFunc(append([]string{rest}, words[1:]...), func(w string) bool { return w == "" }))
-	} else if len(words) > 1 && words[1] == ":" {
-		return s.parseRadioLine(at, name, words[2:])
+	if name, rest, ok := cutRadioName(words); ok {
+		return s.parseRadioLine(at, name, rest)
 	}
-	switch keyword, args := strings.ToLower(words[0]), words[1:]; {
-	case keyword == "radios":
-		return s.parseRadios(args)
-	case keyword == "sleep" && len(args) > 0:
-		d, err := parseDuration(strings.Join(args, ""))
-		s.steps = append(s.steps, step{place: at, sleep: d})
-		return err
-	case keyword == "sleep":
+	keyword := strings.ToLower(words[0])
+	switch keyword {
+	case "radios":
+		return s.parseRadios(words[1:])
+	case "sleep":
+		return s.parseSleep(at, words[1:])
+	}
+	return s.parseSimLine(at, keyword, words[1:])
+}
+
+// cutRadioName takes "NAME:" from the start of a line. The colon may have a space on either side, or none.
+func cutRadioName(words []string) (name string, rest []string, ok bool) {
+	if name, attached, ok := strings.Cut(words[0], ":"); ok {
+		rest = append([]string{attached}, words[1:]...)
+		return name, slices.DeleteFunc(rest, func(w string) bool { return w == "" }), true
+	}
+	if len(words) > 1 && words[1] == ":" {
+		return words[0], words[2:], true
+	}
+	return "", nil, false
+}
+
+func (s *Script) parseSleep(at place, args []string) error {
+	if len(args) == 0 {
 		return errors.New("sleep needs a duration, such as 500ms")
-	default:
-		return s.parseSimLine(at, keyword, args)
 	}
+	d, err := parseDuration(strings.Join(args, ""))
+	if err != nil {
+		return err
+	}
+	s.steps = append(s.steps, step{place: at, sleep: d})
+	return nil
 }
 
 func (s *Script) parseRadios(names []string) error {
@@ -136,7 +160,7 @@ func (s *Script) parseRadios(names []string) error {
 	return nil
 }
 
-// radioNamed takes a simulated server's name too.
+// radioNamed returns the name of a radio, or of a simulated server, in the case in which it was declared.
 func (s *Script) radioNamed(name string) (string, error) {
 	if server := s.serverNamed(name); server != nil {
 		return server.name, nil
@@ -150,38 +174,54 @@ func (s *Script) radioNamed(name string) (string, error) {
 	return "", fmt.Errorf("unknown radio %q; did you mean %q?", name, text.Nearest(name, s.Radios))
 }
 
-func (s *Script) parseRadioLine(at place, name string, words []string) (err error) {
-	st := step{place: at}
-	if st.radio, err = s.radioNamed(name); err != nil {
+// parseRadioLine reads the command or the expectation that follows a radio's name.
+func (s *Script) parseRadioLine(at place, name string, words []string) error {
+	radio, err := s.radioNamed(name)
+	if err != nil {
 		return err
 	}
-	if st.background = len(words) > 0 && words[len(words)-1] == "&"; st.background {
+	st := step{place: at, radio: radio}
+	if len(words) > 0 && words[len(words)-1] == "&" {
+		st.background = true
 		words = words[:len(words)-1]
 	}
-	if len(words) == 0 {
+	switch {
+	case len(words) == 0:
 		return errors.New("a command or an expectation must follow the radio's name")
-	}
-	words[0] = strings.ToLower(words[0])
-	if len(words) > 1 && slices.Contains([]string{"ptt", "queue", "alert", "alias", "participants"}, words[0]) {
-		words[1] = strings.ToLower(words[1])
-	}
-	if words[0] == "expect" {
-		s.expects[st.radio] = true
+	case strings.EqualFold(words[0], "expect"):
+		s.expects[radio] = true
 		st.expect, err = parseExpectation(words[1:])
-	} else if s.serverNamed(name) != nil {
-		err = errors.New("a server takes no commands, only expectations")
-	} else if st.request, err = command.Parse(words); err == nil && st.request.File != "" {
-		st.request.Speech, err = s.loadSpeech(st.request.File)
+	case s.serverNamed(name) != nil:
+		return errors.New("a server takes no commands, only expectations")
+	default:
+		st.request, err = s.parseCommand(words)
 	}
 	s.steps = append(s.steps, st)
 	return err
+}
+
+// twoWordCommands are followed by a second word of the command, and not by an argument.
+var twoWordCommands = []string{"ptt", "queue", "alert", "alias", "participants"}
+
+// parseCommand takes a command's words in any case, and loads the speech that it names.
+func (s *Script) parseCommand(words []string) (*command.Request, error) {
+	words[0] = strings.ToLower(words[0])
+	if len(words) > 1 && slices.Contains(twoWordCommands, words[0]) {
+		words[1] = strings.ToLower(words[1])
+	}
+	request, err := command.Parse(words)
+	if err != nil || request.File == "" {
+		return request, err
+	}
+	request.Speech, err = s.loadSpeech(request.File)
+	return request, err
 }
 
 func (s *Script) loadSpeech(file string) (samples []int16, err error) {
 	if !filepath.IsAbs(file) {
 		file = filepath.Join(filepath.Dir(s.Path), file)
 	}
-	if s.speech[file] == nil {
+	if s.speech[file] == nil { // each file is read once
 		s.speech[file], err = wav.ReadFile(file, maxSpeech)
 	}
 	return s.speech[file], err

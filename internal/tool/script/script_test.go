@@ -65,12 +65,18 @@ func TestErrorsNameTheLine(t *testing.T) {
 }
 
 func TestFailureSaysWhatHappenedInstead(t *testing.T) {
-	s, report, err := simulate(t, 1, "radios a b\na: ptt press\nb: expect floor.taken\nb: ptt press\nb: expect floor.granted within 1s\nb: expect floor.idle")
+	s, report, err := simulate(t, 1, `radios a b
+		a: ptt press
+		b: expect floor.taken
+		b: ptt press
+		b: expect floor.granted within 1s
+		b: expect floor.idle`)
 	if f := report.Failure(); err != nil || f == nil || f.Line != 5 || !strings.Contains(f.Detail, "floor.denied") {
 		t.Fatalf("%v, %+v", err, f)
 	}
 	var junit strings.Builder
-	if err := s.WriteJUnit(&junit, []*Report{report}); err != nil || !strings.Contains(junit.String(), `tests="3" failures="1" skipped="1"`) {
+	err = s.WriteJUnit(&junit, []*Report{report})
+	if err != nil || !strings.Contains(junit.String(), `tests="3" failures="1" skipped="1"`) {
 		t.Errorf("%v\n%s", err, &junit)
 	}
 }
@@ -102,7 +108,8 @@ func TestSpread(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	f.Add("radios a b\nconfig a: strict = true\na: private b --manual &\nb: expect no sent RTP within 1 s\ncut a > b\nloss 5% burst 2-4\nclock a -1h\ndrop a 1 Floor Deny")
+	f.Add("radios a b\nconfig a: strict = true\na: private b --manual &\nb: expect no sent RTP within 1 s\n" +
+		"cut a > b\nloss 5% burst 2-4\nclock a -1h\ndrop a 1 Floor Deny")
 	f.Fuzz(func(t *testing.T, content string) {
 		if strings.Contains(strings.ToLower(content), "say") { // it would open files
 			return

@@ -22,11 +22,19 @@ import (
 // setting is a line of TOML for some radios, or for all.
 type setting struct {
 	line   int
-	radios []string
+	radios []string // nil for all
 	toml   string
 }
 
-func (s *Script) parseSetting(at place) (err error) {
+// requireSimulator notes a line that real daemons cannot carry out.
+func (s *Script) requireSimulator(at place) {
+	if s.simOnly == nil {
+		s.simOnly = &at
+	}
+}
+
+// parseSetting reads "config [RADIO...]: KEY = VALUE".
+func (s *Script) parseSetting(at place) error {
 	names, toml, ok := strings.Cut(at.Text[len("config"):], ":")
 	if !ok || !strings.Contains(toml, "=") || len(s.steps) > 0 {
 		return errors.New(`write "config [RADIO...]: KEY = VALUE", before the first step`)
@@ -37,23 +45,29 @@ func (s *Script) parseSetting(at place) (err error) {
 		return errors.New("a quote is not closed")
 	}
 	st.radios, err = s.radiosNamed(words)
-	s.settings, s.simOnly = append(s.settings, st), cmp.Or(s.simOnly, &at)
+	s.settings = append(s.settings, st)
+	s.requireSimulator(at)
 	return err
 }
 
 func (s *Script) radiosNamed(names []string) (radios []string, err error) {
 	for _, name := range names {
-		if name, err = s.radioNamed(strings.TrimSuffix(name, ",")); err != nil {
+		radio, err := s.radioNamed(strings.TrimSuffix(name, ","))
+		if err != nil {
 			return nil, err
 		}
-		radios = append(radios, name)
+		radios = append(radios, radio)
 	}
 	return radios, nil
 }
 
+// fault is what a line does to the simulated world.
+type fault func(*simStage)
+
+// faultParser reads the words after one keyword.
 type faultParser struct {
-	usage string
-	parse func(s *Script, args []string) (func(*simStage), error)
+	usage string // is shown if parse returns errUsage
+	parse func(s *Script, args []string) (fault, error)
 }
 
 var errUsage = errors.New("wrong usage")
@@ -72,6 +86,7 @@ var faultParsers = map[string]faultParser{
 	"clock":     {"clock RADIO +72h", parseClock},
 }
 
+// parseSimLine reads any line that is not for a radio, and is not radios, sleep or config.
 func (s *Script) parseSimLine(at place, keyword string, args []string) error {
 	parser, known := faultParsers[keyword]
 	switch {
@@ -80,9 +95,10 @@ func (s *Script) parseSimLine(at place, keyword string, args []string) error {
 		return nil
 	case keyword == "seed" && len(args) == 1 && len(s.steps) == 0:
 		seed, err := strconv.ParseUint(args[0], 10, 64)
-		if s.Seed = &seed; err != nil {
+		if err != nil {
 			return fmt.Errorf("the seed %q is not a whole number", args[0])
 		}
+		s.Seed = &seed
 		return nil
 	case keyword == "server":
 		return s.parseServer(at, args)
@@ -95,15 +111,16 @@ func (s *Script) parseSimLine(at place, keyword string, args []string) error {
 		keywords := append(slices.Sorted(maps.Keys(faultParsers)), "radios", "groups", "server", "config", "seed", "sleep")
 		return fmt.Errorf("unknown step %q; did you mean %q?", keyword, text.Nearest(keyword, keywords))
 	}
-	fault, err := parser.parse(s, args)
+	apply, err := parser.parse(s, args)
 	if errors.Is(err, errUsage) {
 		return fmt.Errorf("write %q", parser.usage)
 	}
-	s.steps, s.simOnly = append(s.steps, step{place: at, fault: fault}), cmp.Or(s.simOnly, &at)
+	s.steps = append(s.steps, step{place: at, fault: apply})
+	s.requireSimulator(at)
 	return err
 }
 
-func parseCut(s *Script, args []string) (func(*simStage), error) {
+func parseCut(s *Script, args []string) (fault, error) {
 	line := strings.Join(args, "\n") // a name may have spaces
 	oneWay := strings.Contains(line, ">")
 	misuse := errors.New(`write "cut A... | B...", or "cut A... > B..." for one way`)
@@ -129,54 +146,63 @@ func parseCut(s *Script, args []string) (func(*simStage), error) {
 	}, nil
 }
 
-func parseHeal(_ *Script, args []string) (func(*simStage), error) {
+func parseHeal(_ *Script, args []string) (fault, error) {
 	if len(args) > 0 {
 		return nil, errUsage
 	}
 	return func(st *simStage) { st.world.Heal() }, nil
 }
 
+// parsePercent returns a share from 0 to 1. Only zero may go without its sign.
 func parsePercent(word string) (float64, error) {
 	number, ok := strings.CutSuffix(strings.Replace(word, ",", ".", 1), "%")
 	percent, err := strconv.ParseFloat(number, 64)
-	if !ok && number != "0" || err != nil || !(percent >= 0 && percent <= 100) {
+	inRange := percent >= 0 && percent <= 100 // false for NaN too
+	if !ok && number != "0" || err != nil || !inRange {
 		return 0, fmt.Errorf("%q is not a share from 0%% to 100%%", word)
 	}
 	return percent / 100, nil
 }
 
-func parseLoss(_ *Script, args []string) (func(*simStage), error) {
+func parseLoss(_ *Script, args []string) (fault, error) {
 	percent, burst, bursty := strings.Cut(strings.ToLower(strings.Join(args, "")), "burst")
+	const maxBurst = 1000
 	var low, high int
 	if bursty {
-		if _, err := fmt.Sscanf(burst, "%d-%d", &low, &high); err != nil || low < 1 || high < low || high > 1000 {
+		_, err := fmt.Sscanf(burst, "%d-%d", &low, &high)
+		if err != nil || low < 1 || high < low || high > maxBurst {
 			return nil, errUsage
 		}
 	}
 	loss, err := parsePercent(percent)
 	return func(st *simStage) {
-		st.world.Faults.Loss, st.world.Faults.MinBurst, st.world.Faults.MaxBurst = loss, low, high
+		st.world.Faults.Loss = loss
+		st.world.Faults.MinBurst = low
+		st.world.Faults.MaxBurst = high
 	}, err
 }
 
-func parseDuplicate(_ *Script, args []string) (func(*simStage), error) {
+func parseDuplicate(_ *Script, args []string) (fault, error) {
 	share, err := parsePercent(strings.Join(args, ""))
 	return func(st *simStage) { st.world.Faults.Duplicate = share }, err
 }
 
-func parseDelay(_ *Script, args []string) (func(*simStage), error) {
+func parseDelay(_ *Script, args []string) (fault, error) {
 	fixed, varying, _ := strings.Cut(strings.ToLower(strings.Join(args, "")), "jitter")
 	delay, err := parseDuration(fixed)
 	jitter, errJitter := parseDuration(cmp.Or(varying, "0"))
-	return func(st *simStage) { st.world.Faults.Delay, st.world.Faults.Jitter = delay, jitter }, cmp.Or(err, errJitter)
+	return func(st *simStage) {
+		st.world.Faults.Delay = delay
+		st.world.Faults.Jitter = jitter
+	}, cmp.Or(err, errJitter)
 }
 
-func parseHold(_ *Script, args []string) (func(*simStage), error) {
+func parseHold(_ *Script, args []string) (fault, error) {
 	hold, err := parseDuration(strings.Join(args, ""))
 	return func(st *simStage) { st.world.Faults.Hold = hold }, err
 }
 
-func parseDrop(s *Script, args []string) (func(*simStage), error) {
+func parseDrop(s *Script, args []string) (fault, error) {
 	if len(args) < 3 {
 		return nil, errUsage
 	}
@@ -189,8 +215,9 @@ func parseDrop(s *Script, args []string) (func(*simStage), error) {
 	return func(st *simStage) { st.drops.Set(st.nodes[name], message, count, nil) }, cmp.Or(errName, errMessage)
 }
 
-func nodeStep(action func(*sim.Node)) func(*Script, []string) (func(*simStage), error) {
-	return func(s *Script, args []string) (func(*simStage), error) {
+// nodeStep returns the parser of a line whose one argument is a radio, to which action is done.
+func nodeStep(action func(*sim.Node)) func(*Script, []string) (fault, error) {
+	return func(s *Script, args []string) (fault, error) {
 		if len(args) != 1 {
 			return nil, errUsage
 		}
@@ -199,7 +226,7 @@ func nodeStep(action func(*sim.Node)) func(*Script, []string) (func(*simStage), 
 	}
 }
 
-func parseClock(s *Script, args []string) (func(*simStage), error) {
+func parseClock(s *Script, args []string) (fault, error) {
 	const century = 100 * 365 * 24 * time.Hour
 	if len(args) < 2 {
 		return nil, errUsage
@@ -211,7 +238,7 @@ func parseClock(s *Script, args []string) (func(*simStage), error) {
 	return nodeStep(func(n *sim.Node) { n.SetSkew(skew) })(s, args[:1])
 }
 
-func parseFreeze(s *Script, args []string) (func(*simStage), error) {
+func parseFreeze(s *Script, args []string) (fault, error) {
 	if len(args) < 2 {
 		return nil, errUsage
 	}

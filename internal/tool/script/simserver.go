@@ -1,7 +1,6 @@
 package script
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -16,21 +15,23 @@ import (
 
 type simServer struct {
 	name, domain string
-	radios       []string
+	radios       []string // that have an account there
 }
 
 const simPassword = `password = "simulated"`
 
 // parseServer reads "server", which serves every radio, or "server DOMAIN RADIO...".
-func (s *Script) parseServer(at place, args []string) (err error) {
-	server := simServer{"server", "mcptt.local", s.Radios}
+func (s *Script) parseServer(at place, args []string) error {
 	if s.Radios == nil || len(s.steps) > 0 || len(args) == 1 {
 		return errors.New(`write "server", or "server DOMAIN RADIO...", after the radios and before the first step`)
-	} else if len(args) > 0 {
-		server.name, server.domain = args[0], strings.ToLower(args[0])
-		if server.radios, err = s.radiosNamed(args[1:]); err != nil {
+	}
+	server := simServer{name: "server", domain: "mcptt.local", radios: s.Radios}
+	if len(args) > 0 {
+		radios, err := s.radiosNamed(args[1:])
+		if err != nil {
 			return err
 		}
+		server = simServer{name: args[0], domain: strings.ToLower(args[0]), radios: radios}
 	}
 	if _, err := s.radioNamed(server.name); err == nil {
 		return fmt.Errorf("%s is named twice", server.name)
@@ -40,11 +41,12 @@ func (s *Script) parseServer(at place, args []string) (err error) {
 			return fmt.Errorf("%s has a server already, or is one", radio)
 		}
 	}
-	s.servers, s.simOnly = append(s.servers, server), cmp.Or(s.simOnly, &at)
+	s.servers = append(s.servers, server)
+	s.requireSimulator(at)
 	return nil
 }
 
-func (s *Script) server(fits func(simServer) bool) *simServer {
+func (s *Script) findServer(fits func(simServer) bool) *simServer {
 	if i := slices.IndexFunc(s.servers, fits); i >= 0 {
 		return &s.servers[i]
 	}
@@ -52,35 +54,47 @@ func (s *Script) server(fits func(simServer) bool) *simServer {
 }
 
 func (s *Script) serverNamed(name string) *simServer {
-	return s.server(func(server simServer) bool { return strings.EqualFold(server.name, name) })
+	return s.findServer(func(server simServer) bool { return strings.EqualFold(server.name, name) })
 }
 
 func (s *Script) serverOf(radio string) *simServer {
-	return s.server(func(server simServer) bool { return slices.Contains(server.radios, radio) })
+	return s.findServer(func(server simServer) bool { return slices.Contains(server.radios, radio) })
 }
 
 func (st *simStage) addressOf(server *simServer) string {
 	return fmt.Sprintf("udp://%v:%d", st.nodes[server.name].Address(netip.IPv4Unspecified()), sim.SIPPort)
 }
 
-func (s *Script) configureServers(st *simStage) (err error) {
+func (s *Script) configureServers(st *simStage) error {
 	for _, server := range s.servers {
-		lines := s.settingsOf(server.name, "", fmt.Sprintf("domain = %q", server.domain), fmt.Sprintf("listen = [%q]", st.addressOf(&server)))
-		for _, radio := range server.radios {
-			lines = append(lines, s.settingsOf(radio, accountPrefix, "[[user]]", fmt.Sprintf("id = %q", radio), simPassword)...)
-		}
-		for _, other := range s.servers {
-			for _, toml := range []string{"[[partner]]", fmt.Sprintf("domain = %q", other.domain), fmt.Sprintf("address = %q", st.addressOf(&other)), simPassword} {
-				if other.name != server.name {
-					lines = append(lines, setting{line: 1, toml: toml})
-				}
-			}
-		}
-		if st.nodes[server.name].ServerConfig, err = parseSettings(s.Path, lines, config.Parse); err != nil {
+		cfg, err := parseSettings(s.Path, s.serverSettings(st, &server), config.Parse)
+		if err != nil {
 			return err
 		}
+		st.nodes[server.name].ServerConfig = cfg
 	}
 	return nil
+}
+
+// serverSettings returns the lines of a server's file: its own, an account for each of its radios, and its partners.
+func (s *Script) serverSettings(st *simStage, server *simServer) []setting {
+	domain := fmt.Sprintf("domain = %q", server.domain)
+	listen := fmt.Sprintf("listen = [%q]", st.addressOf(server))
+	lines := s.settingsOf(server.name, "", domain, listen)
+	for _, radio := range server.radios {
+		lines = append(lines, s.settingsOf(radio, accountPrefix, "[[user]]", fmt.Sprintf("id = %q", radio), simPassword)...)
+	}
+	for _, other := range s.servers {
+		if other.name != server.name {
+			lines = append(lines, ownSettings(
+				"[[partner]]",
+				fmt.Sprintf("domain = %q", other.domain),
+				fmt.Sprintf("address = %q", st.addressOf(&other)),
+				simPassword,
+			)...)
+		}
+	}
+	return lines
 }
 
 // Parties lists the radios, and then the servers.

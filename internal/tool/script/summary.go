@@ -1,9 +1,7 @@
 package script
 
 import (
-	"encoding/xml"
 	"fmt"
-	"io"
 	"slices"
 	"time"
 )
@@ -23,7 +21,10 @@ func SpreadOf(times []time.Duration) *Spread {
 		return nil
 	}
 	sorted := slices.Sorted(slices.Values(times))
-	at := func(percent int) float64 { return inMilliseconds(sorted[max((percent*len(sorted)+99)/100-1, 0)]) }
+	at := func(percent int) float64 {
+		rank := (percent*len(sorted) + 99) / 100 // from 1, and rounded up
+		return inMilliseconds(sorted[max(rank, 1)-1])
+	}
 	return &Spread{at(0), at(50), at(95), at(99), at(100)}
 }
 
@@ -62,77 +63,30 @@ func (s *Script) Summarise(reports []*Report) *Summary {
 		}
 	}
 	for i, st := range s.steps {
-		line := LineSummary{Line: st.Line, Text: st.Text}
-		var times []time.Duration
-		for _, r := range reports {
-			if i < len(r.Outcomes) && r.Outcomes[i].Failed {
-				line.Failed++
-			} else if i < len(r.Outcomes) {
-				times = append(times, r.Outcomes[i].Took)
-			}
-		}
-		if line.Met = len(times); st.expect != nil {
-			if !st.expect.absent {
-				line.Time = SpreadOf(times)
-			}
-			summary.Expectations = append(summary.Expectations, line)
+		if st.expect != nil {
+			summary.Expectations = append(summary.Expectations, s.summariseStep(i, reports))
 		}
 	}
 	return summary
 }
 
-type junitSuite struct {
-	Name     string      `xml:"name,attr"`
-	Tests    int         `xml:"tests,attr"`
-	Failures int         `xml:"failures,attr"`
-	Skipped  int         `xml:"skipped,attr"`
-	Time     string      `xml:"time,attr"`
-	Cases    []junitCase `xml:"testcase"`
-}
-
-type junitCase struct {
-	Name    string        `xml:"name,attr"`
-	Class   string        `xml:"classname,attr"`
-	Time    string        `xml:"time,attr"`
-	Failure *junitMessage `xml:"failure"`
-	Skipped *junitMessage `xml:"skipped"`
-}
-
-type junitMessage struct {
-	Message string `xml:"message,attr"`
-}
-
-// WriteJUnit writes a suite for each run, with a case for each expectation and for any other line that failed.
-func (s *Script) WriteJUnit(w io.Writer, reports []*Report) error {
-	seconds := func(d time.Duration) string { return fmt.Sprintf("%.4f", d.Seconds()) }
-	var file struct {
-		XMLName xml.Name     `xml:"testsuites"`
-		Suites  []junitSuite `xml:"testsuite"`
-	}
-	for run, r := range reports {
-		suite := junitSuite{Name: fmt.Sprintf("%s, run %d", s.Path, run+1), Time: seconds(r.Elapsed)}
-		for i, st := range s.steps {
-			c := junitCase{Name: fmt.Sprintf("line %d: %s", st.Line, st.Text), Class: s.Path, Time: seconds(0)}
-			switch reached := i < len(r.Outcomes); {
-			case reached && r.Outcomes[i].Failed:
-				c.Failure = &junitMessage{r.Outcomes[i].Detail}
-				suite.Failures++
-			case st.expect == nil:
-				continue
-			case reached:
-				c.Time = seconds(max(r.Outcomes[i].Took, 0))
-			default:
-				c.Skipped = &junitMessage{"an earlier line failed"}
-				suite.Skipped++
-			}
-			suite.Cases = append(suite.Cases, c)
+// summariseStep sums up the expectation that is step i.
+func (s *Script) summariseStep(i int, reports []*Report) LineSummary {
+	st := &s.steps[i]
+	line := LineSummary{Line: st.Line, Text: st.Text}
+	var times []time.Duration
+	for _, r := range reports {
+		switch {
+		case i >= len(r.Outcomes): // the run did not get this far
+		case r.Outcomes[i].Failed:
+			line.Failed++
+		default:
+			line.Met++
+			times = append(times, r.Outcomes[i].Took)
 		}
-		suite.Tests = len(suite.Cases)
-		file.Suites = append(file.Suites, suite)
 	}
-	content, err := xml.MarshalIndent(file, "", "  ")
-	if err == nil {
-		_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, content)
+	if !st.expect.absent {
+		line.Time = SpreadOf(times)
 	}
-	return err
+	return line
 }

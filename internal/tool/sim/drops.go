@@ -12,11 +12,15 @@ import (
 
 // Message returns the standard's name of what a datagram holds, "RTP", or "discovery".
 func (d *Datagram) Message() string {
+	const (
+		subtypeMask   = 0x1f // of an RTCP APP packet
+		floorTypeMask = 0x0f // leaves out the bit that asks for an acknowledgement
+	)
 	switch {
 	case d.From.Port() == SIPPort || d.To.Port() == SIPPort:
 		return agent.NameOf(d.Bytes)
-	case repair.Is(d.Bytes) && d.Bytes[0]&0x1f <= byte(repair.Copy):
-		return repair.Kind(d.Bytes[0] & 0x1f).String()
+	case repair.Is(d.Bytes) && d.Bytes[0]&subtypeMask <= byte(repair.Copy):
+		return repair.Kind(d.Bytes[0] & subtypeMask).String()
 	case d.To.Port() == discovery.Port || len(d.Bytes) == 0:
 		return "discovery"
 	case d.To.Port() == monp.Port:
@@ -24,7 +28,7 @@ func (d *Datagram) Message() string {
 	case d.From.Port() == d.Sender.Config.PrivatePort || d.From.Port() >= firstDynamicPort && d.From.Port()%2 == 0:
 		return "RTP"
 	}
-	return floorctl.Type(d.Bytes[0] & 0xf).String() // the off-network ones are among them
+	return floorctl.Type(d.Bytes[0] & floorTypeMask).String() // the off-network types are among these
 }
 
 // Drops loses chosen messages. Its Intercept is for World.Intercept.
@@ -33,9 +37,9 @@ type Drops []*drop
 type drop struct {
 	sender  *Node
 	message string
-	left    int
-	to      []*Node
-	last    *Datagram // counted once, however many it is lost to
+	left    int       // how many more are to be lost
+	to      []*Node   // nil for all
+	last    *Datagram // the latest to be lost, which counts once however many receivers lose it
 }
 
 // Set loses the next count of a message from a sender, to some receivers or with nil to all.

@@ -18,7 +18,7 @@ type Faults struct {
 	Delay     time.Duration
 	Jitter    time.Duration // up to this much more, which also reorders
 	Duplicate float64       // the share delivered twice
-	// Hold, if not zero, keeps multicast until its next multiple, as an access
+	// Hold, if not zero, keeps multicast until the time is the next multiple of Hold, as an access
 	// point does for dozing stations.
 	Hold time.Duration
 }
@@ -32,17 +32,20 @@ type Datagram struct {
 	Bytes    []byte
 }
 
+// link is one direction between two nodes.
+type link struct{ from, to *Node }
+
 // Cut stops, or with cut false restores, the links from each of from to each of to.
 func (w *World) Cut(from, to []*Node, cut bool) {
 	for _, a := range from {
 		for _, b := range to {
-			w.cuts[[2]*Node{a, b}] = cut
+			w.cuts[link{a, b}] = cut
 		}
 	}
 }
 
 // Reaches reports whether the link from one node to another is whole.
-func (w *World) Reaches(from, to *Node) bool { return len(w.cuts) == 0 || !w.cuts[[2]*Node{from, to}] }
+func (w *World) Reaches(from, to *Node) bool { return len(w.cuts) == 0 || !w.cuts[link{from, to}] }
 
 // Heal restores every link.
 func (w *World) Heal() { clear(w.cuts) }
@@ -50,15 +53,18 @@ func (w *World) Heal() { clear(w.cuts) }
 // Send sends a datagram from a node's address, whether or not its radio runs.
 func (n *Node) Send(fromPort uint16, to netip.AddrPort, mark settings.Mark, payload []byte) error {
 	w := n.world
-	d := &Datagram{w.Now(), n, netip.AddrPortFrom(n.Address(to.Addr()), fromPort), to, mark, bytes.Clone(payload)}
+	from := netip.AddrPortFrom(n.Address(to.Addr()), fromPort)
+	d := &Datagram{Time: w.Now(), Sender: n, From: from, To: to, Mark: mark, Bytes: bytes.Clone(payload)}
 	if w.Tap != nil {
 		w.Tap(d)
 	}
 	var together []*Node // one timer serves all who get it at the same time
 	for _, receiver := range w.nodes {
-		reaches := to.Addr().IsMulticast() || receiver.Address(to.Addr()) == to.Addr()
-		if receiver == n || !reaches || !w.Reaches(n, receiver) ||
-			w.Intercept != nil && w.Intercept(d, receiver) || w.loses(receiver) {
+		addressed := to.Addr().IsMulticast() || receiver.Address(to.Addr()) == to.Addr()
+		if receiver == n || !addressed || !w.Reaches(n, receiver) {
+			continue
+		}
+		if lost := w.drawLoss(d, receiver); lost {
 			continue
 		}
 		if w.Faults.Jitter == 0 {
@@ -78,7 +84,11 @@ func (w *World) jitter() time.Duration {
 	return time.Duration(w.rand.Int64N(int64(w.Faults.Jitter) + 1))
 }
 
-func (w *World) loses(receiver *Node) bool {
+// drawLoss decides whether a datagram is lost to a receiver, by Intercept or by chance.
+func (w *World) drawLoss(d *Datagram, receiver *Node) bool {
+	if w.Intercept != nil && w.Intercept(d, receiver) {
+		return true
+	}
 	f := &w.Faults
 	switch {
 	case f.Loss == 0:
@@ -90,12 +100,14 @@ func (w *World) loses(receiver *Node) bool {
 		return true
 	}
 	// Start runs as often as makes the lost share come to Loss.
-	if mean := float64(f.MinBurst+f.MaxBurst) / 2; w.rand.Float64()*mean*(1-f.Loss) < f.Loss {
+	meanBurst := float64(f.MinBurst+f.MaxBurst) / 2
+	if w.rand.Float64()*meanBurst*(1-f.Loss) < f.Loss {
 		receiver.burstLeft = f.MinBurst + w.rand.IntN(f.MaxBurst-f.MinBurst+1)
 	}
 	return false
 }
 
+// deliver hands a datagram to some nodes after the network's delay, and some extra.
 func (w *World) deliver(d *Datagram, extra time.Duration, receivers ...*Node) {
 	if len(receivers) == 0 {
 		return
@@ -106,22 +118,32 @@ func (w *World) deliver(d *Datagram, extra time.Duration, receivers ...*Node) {
 	}
 	w.After(delay, func() {
 		for _, n := range receivers {
-			if receive := n.listeners[d.To.Port()]; receive != nil && !d.To.Addr().IsMulticast() {
-				n.run(func() { receive(d.From, bytes.Clone(d.Bytes)) })
-			} else if n.joined[d.To] || !d.To.Addr().IsMulticast() && (d.To.Port() < firstDynamicPort || d.From.Port() < firstDynamicPort && d.From.Port() != SIPPort) {
-				n.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) })
-			}
+			n.receive(d)
 		}
 	})
 }
 
-// Join is wire.Network's.
+// receive gives a datagram to the port that is open for it, or else to the radio.
+func (n *Node) receive(d *Datagram) {
+	unicast := !d.To.Addr().IsMulticast()
+	if receive := n.listeners[d.To.Port()]; receive != nil && unicast {
+		n.run(func() { receive(d.From, bytes.Clone(d.Bytes)) })
+		return
+	}
+	// SIP and the media of calls through a server, if they find their port closed, must not reach the radio.
+	ofServerCall := d.To.Port() >= firstDynamicPort && (d.From.Port() >= firstDynamicPort || d.From.Port() == SIPPort)
+	if n.joined[d.To] || unicast && !ofServerCall {
+		n.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) })
+	}
+}
+
+// Join makes the node's radio hear a multicast address and port.
 func (n *Node) Join(at netip.AddrPort) error {
 	n.joined[at] = true
 	return nil
 }
 
-// Leave is wire.Network's.
+// Leave undoes Join.
 func (n *Node) Leave(at netip.AddrPort) { delete(n.joined, at) }
 
 // Address returns the node's address in the family of like, from the ranges set aside for tests.

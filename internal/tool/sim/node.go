@@ -20,7 +20,7 @@ import (
 type Node struct {
 	Name   string
 	Config settings.Radio
-	// ServerConfig, if not nil, makes it a server instead. Its log and its floor's transitions are then its events.
+	// ServerConfig, if not nil, makes the node a server instead. Its log and its floor's transitions are then its events.
 	ServerConfig *config.Settings
 	// OnEvent sees the radio's events; with Trace, also its messages and state changes.
 	OnEvent func(*api.Event)
@@ -37,36 +37,40 @@ type Node struct {
 	// SoundPPM is how fast the sound card's clock runs, in parts per million.
 	SoundPPM float64
 
+	// These last through a restart.
 	world     *World
-	number    int
+	number    int // from 1; it gives the node its addresses
 	starts    uint64
-	skew      time.Duration
+	skew      time.Duration // of its calendar clock
 	saved     radio.SavedState
-	burstLeft int
-	thawAt    time.Duration
+	burstLeft int // datagrams still to be lost in the current run of losses
 
 	radio  *radio.Radio   // nil while stopped
-	server *server.Server // in its place, if the node is a server
+	server *server.Server // in the radio's place, if the node is a server
 	sockets
-	clock  *timers.Clock
+	clock  *timers.Clock // the radio's own, which run keeps up with the world's
 	joined map[netip.AddrPort]bool
-	player *speech.Player
-	done   []func() // of finished jobs
+	done   []func()      // what the radio is to be told of jobs that have finished
+	wake   *timers.Timer // on the world's clock, for the radio's earliest deadline
+	thawAt time.Duration // when a Freeze ends
 
-	wake, capture, playback *timers.Timer
-	captured                media.PCM
-	played                  []int16
+	player            *speech.Player
+	capture, playback *timers.Timer
+	captured          media.PCM
+	played            []int16
 }
 
 // Add returns a node whose radio is not yet started.
 func (w *World) Add(name string, cfg settings.Radio) *Node {
 	n := &Node{Name: name, Config: cfg, SpeakerPeriod: media.FrameDuration, world: w, number: len(w.nodes) + 1}
-	n.wake = w.clock.NewTimer(func() { n.With(func(*radio.Radio) {}) })
-	n.capture, n.playback = w.clock.NewTimer(n.captureFrame), w.clock.NewTimer(n.play)
-	if w.nodes = append(w.nodes, n); w.Prepare != nil {
+	n.wake = w.clock.NewTimer(n.catchUp)
+	n.capture = w.clock.NewTimer(n.captureFrame)
+	n.playback = w.clock.NewTimer(n.play)
+	w.nodes = append(w.nodes, n)
+	if w.Prepare != nil {
 		w.Prepare(n)
 	}
-	if id := cfg.Identity; id != nil && id.Nearest(w.epoch).After(w.epoch) {
+	if id := cfg.Identity; id != nil && id.Nearest(w.epoch).After(w.epoch) { // its keys must be valid from the start
 		w.epoch = id.Nearest(w.epoch)
 		for _, other := range w.nodes {
 			other.SetSkew(other.skew)
@@ -80,27 +84,33 @@ const computeTime = 20 * time.Millisecond
 
 // Start starts the radio, with what an earlier run of it has saved.
 func (n *Node) Start() {
-	w, cfg := n.world, n.Config
+	w := n.world
 	n.Kill()
 	n.starts++
-	n.clock, n.joined = &timers.Clock{}, map[netip.AddrPort]bool{}
+	n.joined = map[netip.AddrPort]bool{}
+	n.clock = &timers.Clock{}
 	n.clock.Skip(w.Now())
 	n.SetSkew(n.skew)
-	n.sockets = sockets{node: n, listeners: map[uint16]listener{}, lastPort: firstDynamicPort + uint16(n.starts%16)<<10}
+	n.sockets = newSockets(n)
 	random := rand.New(rand.NewPCG(w.seed, uint64(n.number)<<32|n.starts))
 	if n.ServerConfig != nil {
 		n.startServer(random)
-		return
+	} else {
+		n.startRadio(random)
 	}
-	n.player = speech.NewPlayer(func() { n.playback.Start(0) })
-	n.played = make([]int16, n.SpeakerPeriod*media.SampleRate/time.Second)
-	if cfg.LiveMicrophone = n.Microphone != nil; cfg.LiveMicrophone {
-		n.capture.Start(n.soundTime(media.FrameDuration))
-	} else if cfg.MicrophoneClip == nil {
-		cfg.MicrophoneClip = Phrases()
-	}
+}
+
+func (n *Node) startRadio(random *rand.Rand) {
+	cfg := n.Config
+	n.startSound(&cfg)
 	n.radio = radio.New(cfg, radio.Host{
-		Clock: n.clock, Rand: random, Network: n, Transport: sipTransport{&n.sockets}, OpenPorts: n.openPorts, Codecs: w.Codecs, Player: n.player,
+		Clock:     n.clock,
+		Rand:      random,
+		Network:   n,
+		Transport: sipTransport{&n.sockets},
+		OpenPorts: n.openPorts,
+		Codecs:    n.world.Codecs,
+		Player:    n.player,
 		NewSSRC: func() uint32 {
 			if n.SSRC != 0 {
 				return n.SSRC
@@ -115,22 +125,30 @@ func (n *Node) Start() {
 			work()
 			n.clock.NewTimer(done).Start(computeTime)
 		},
-		Save: func(state radio.SavedState, done func()) { n.saved, n.done = state, append(n.done, done) },
-		Publish: func(e *api.Event) {
-			if n.OnEvent != nil {
-				n.OnEvent(e)
-			}
+		Save: func(state radio.SavedState, done func()) {
+			n.saved = state
+			n.done = append(n.done, done)
 		},
+		Publish: n.publish,
 		Tracing: func() bool { return n.Trace },
 	}, n.saved)
 	n.handler = n.radio.SIP()
-	n.With(func(*radio.Radio) {})
+	n.catchUp()
+}
+
+func (n *Node) publish(e *api.Event) {
+	if n.OnEvent != nil {
+		n.OnEvent(e)
+	}
 }
 
 // Kill stops the radio dead, as a power cut would.
 func (n *Node) Kill() {
 	timers.Stop(n.wake, n.capture, n.playback)
-	n.radio, n.server, n.joined, n.thawAt = nil, nil, nil, 0
+	n.radio = nil
+	n.server = nil
+	n.joined = nil
+	n.thawAt = 0
 }
 
 // Freeze stops the radio for a while with all that it holds, as a stopped process is. What comes meanwhile is lost.
@@ -139,7 +157,7 @@ func (n *Node) Freeze(d time.Duration) {
 	clock := n.clock
 	n.world.After(d, func() {
 		clock.Skip(n.world.Now())
-		n.With(func(*radio.Radio) {})
+		n.catchUp()
 	})
 }
 
@@ -153,7 +171,8 @@ func (n *Node) Timers() int { return n.clock.Running() }
 
 // SetSkew steps the node's calendar clock to be that far ahead of the truth.
 func (n *Node) SetSkew(skew time.Duration) {
-	if n.skew = skew; n.clock != nil {
+	n.skew = skew
+	if n.clock != nil {
 		n.clock.SetWall(n.world.epoch.Add(n.clock.Now()+skew), skew == 0)
 	}
 }
@@ -167,6 +186,11 @@ func (n *Node) With(f func(*radio.Radio)) {
 	})
 }
 
+// catchUp fires the node's timers that are due.
+func (n *Node) catchUp() { n.run(func() {}) }
+
+// run is the node's event loop for one event. It fires the timers that are due, runs the event and what follows
+// from that, and has the world wake the node at its next deadline.
 func (n *Node) run(event func()) {
 	if !n.Running() {
 		return
@@ -202,43 +226,14 @@ func (n *Node) finishJobs() {
 func (n *Node) Do(cmd *api.Command, reply api.Reply) {
 	if !n.Running() {
 		reply(nil, errors.New("the radio is off"))
+		return
 	}
 	n.With(func(r *radio.Radio) { r.Do(cmd, reply) })
 }
 
-// Status returns the radio's status, or an empty one if it is not running.
+// Status returns the radio's status, or an empty status if the radio is not running.
 func (n *Node) Status() *api.Status {
 	status := &api.Status{}
 	n.With(func(r *radio.Radio) { status = r.Status() })
 	return status
-}
-
-func (n *Node) soundTime(d time.Duration) time.Duration {
-	return time.Duration(float64(d) / (1 + n.SoundPPM/1e6))
-}
-
-// PlugIn gives a radio that started with a live microphone one again, after Microphone was set to nil.
-func (n *Node) PlugIn(microphone func(*media.PCM)) {
-	if n.Microphone = microphone; n.Running() && !n.capture.Running() {
-		n.capture.Start(n.soundTime(media.FrameDuration))
-	}
-}
-
-func (n *Node) captureFrame() {
-	if n.Microphone == nil { // unplugged
-		return
-	}
-	n.capture.Start(n.soundTime(media.FrameDuration))
-	n.Microphone(&n.captured)
-	n.With(func(r *radio.Radio) { r.Captured(&n.captured, n.world.Now()) })
-}
-
-func (n *Node) play() {
-	if !n.player.Read(n.played, n.world.Now()) {
-		return
-	}
-	n.playback.Start(n.soundTime(n.SpeakerPeriod))
-	if n.Loudspeaker != nil {
-		n.Loudspeaker(n.played)
-	}
 }

@@ -19,17 +19,19 @@ import (
 // SIPPort is where a simulated server listens.
 const SIPPort = 5060
 
+// firstDynamicPort is the least of the ports that a node opens as it needs them.
 const firstDynamicPort = 32768
 
 // ServerLog is the event for each line of a server's log. Its code is the line's event.
 const ServerLog api.EventName = "server.log"
 
+// listener takes the datagrams that come to one port.
 type listener func(from netip.AddrPort, datagram []byte)
 
 // sockets is what one run of a node has open, besides a radio's own ports.
 type sockets struct {
 	node      *Node
-	listeners map[uint16]listener
+	listeners map[uint16]listener // by port
 	lastPort  uint16
 	handler   interface {
 		Receive(agent.Flow, sip.Message)
@@ -37,24 +39,29 @@ type sockets struct {
 	}
 }
 
+// newSockets begins each run of a node at other ports, as a real host would.
+func newSockets(n *Node) sockets {
+	const (
+		ranges    = 16
+		rangeSize = 1024
+	)
+	return sockets{node: n, listeners: map[uint16]listener{}, lastPort: firstDynamicPort + uint16(n.starts%ranges)*rangeSize}
+}
+
 func (n *Node) startServer(random *rand.Rand) {
-	publish := func(e *api.Event) {
-		if n.OnEvent != nil {
-			n.OnEvent(e)
-		}
-	}
 	n.server = server.New(n.ServerConfig, server.Host{
 		Clock: n.clock, Rand: random, Transport: sipTransport{&n.sockets}, OpenPorts: n.openPorts,
 		Report: func(e server.Event) {
-			publish(&api.Event{Event: ServerLog, Code: string(e.Name), User: e.User, Text: e.Text})
+			n.publish(&api.Event{Event: ServerLog, Code: string(e.Name), User: e.User, Text: e.Text})
 		},
 		Moved: func(machine, from, event, to string) {
 			if n.Trace {
-				publish(&api.Event{Event: api.StateChanged, Machine: machine, From: from, Reason: event, State: to})
+				n.publish(&api.Event{Event: api.StateChanged, Machine: machine, From: from, Reason: event, State: to})
 			}
 		},
 	})
-	n.handler, n.listeners[SIPPort] = n.server, n.sipListener(SIPPort)
+	n.handler = n.server
+	n.listeners[SIPPort] = n.sipListener(SIPPort)
 }
 
 // WithServer runs f as one event of the node's server, if that is running.
@@ -67,12 +74,14 @@ func (n *Node) WithServer(f func(*server.Server)) {
 // OpenPorts returns how many ports of SIP and of its calls the node has open.
 func (n *Node) OpenPorts() int { return len(n.listeners) }
 
-// freePort returns an even one. That is for speech, and the next for floor control.
+// freePort returns an even port that is not in use. In a call that port is for speech, and the next for floor control.
 func (s *sockets) freePort() uint16 {
-	for s.lastPort = max(s.lastPort+2, firstDynamicPort); s.listeners[s.lastPort] != nil; {
-		s.lastPort = max(s.lastPort+2, firstDynamicPort)
+	for {
+		s.lastPort = max(s.lastPort+2, firstDynamicPort) // it wraps around to zero
+		if s.listeners[s.lastPort] == nil {
+			return s.lastPort
+		}
 	}
-	return s.lastPort
 }
 
 var parser = agent.NewParser()
@@ -88,22 +97,27 @@ func (s *sockets) sipListener(port uint16) listener {
 	}
 }
 
+// sipTransport is a node's agent.Transport.
 type sipTransport struct{ *sockets }
 
 func (t sipTransport) Dial(to agent.Address, done func(agent.Flow, error)) {
-	t.node.clock.NewTimer(func() {
-		ip, err := netip.ParseAddr(to.Host)
-		if err != nil || to.Network != agent.UDP {
-			done(agent.Flow{}, errors.New(`in the simulator a server is made by the line "server", and reached by UDP`))
-			return
-		}
-		port := uint16(SIPPort)
-		if t.listeners[port] == nil {
-			port = t.freePort()
-			t.listeners[port] = t.sipListener(port)
-		}
-		done(agent.Flow{Network: agent.UDP, Local: netip.AddrPortFrom(t.node.Address(ip), port), Remote: netip.AddrPortFrom(ip, to.Port)}, nil)
-	}).Start(0)
+	// The answer comes as an event of its own, as it would from a real network.
+	t.node.clock.NewTimer(func() { done(t.connect(to)) }).Start(0)
+}
+
+// connect returns a flow from a server's SIP port, or from a new port of a radio.
+func (t sipTransport) connect(to agent.Address) (agent.Flow, error) {
+	ip, err := netip.ParseAddr(to.Host)
+	if err != nil || to.Network != agent.UDP {
+		return agent.Flow{}, errors.New(`in the simulator a server is made by the line "server", and reached by UDP`)
+	}
+	port := uint16(SIPPort)
+	if t.listeners[port] == nil {
+		port = t.freePort()
+		t.listeners[port] = t.sipListener(port)
+	}
+	local := netip.AddrPortFrom(t.node.Address(ip), port)
+	return agent.Flow{Network: agent.UDP, Local: local, Remote: netip.AddrPortFrom(ip, to.Port)}, nil
 }
 
 func (t sipTransport) Send(f agent.Flow, message []byte) {
@@ -120,6 +134,7 @@ func (t sipTransport) Close(f agent.Flow) {
 	}
 }
 
+// ports is the agent.Ports of one call.
 type ports struct {
 	*sockets
 	speech, floor uint16

@@ -16,7 +16,7 @@ type StandIn struct {
 	NoAMRWB bool // as on a host without the libraries
 }
 
-// Available is voice.Codecs'.
+// Available returns an error unless the codec can be used.
 func (s StandIn) Available(c media.Codec) error {
 	if c == media.L16 || c == media.AMRWB && !s.NoAMRWB {
 		return nil
@@ -24,7 +24,7 @@ func (s StandIn) Available(c media.Codec) error {
 	return media.ErrCodecUnavailable
 }
 
-// NewEncoder is voice.Codecs'.
+// NewEncoder returns the real encoder for L16, and otherwise the stand-in.
 func (StandIn) NewEncoder(c media.Codec) (media.Encoder, error) {
 	if c == media.L16 {
 		return c.NewEncoder()
@@ -32,7 +32,7 @@ func (StandIn) NewEncoder(c media.Codec) (media.Encoder, error) {
 	return &standInCodec{}, nil
 }
 
-// NewDecoder is voice.Codecs'.
+// NewDecoder returns the real decoder for L16, and otherwise the stand-in.
 func (StandIn) NewDecoder(c media.Codec) (media.Decoder, error) {
 	if c == media.L16 {
 		return c.NewDecoder()
@@ -40,7 +40,9 @@ func (StandIn) NewDecoder(c media.Codec) (media.Decoder, error) {
 	return &standInCodec{}, nil
 }
 
-type standInCodec struct{ data [60]byte }
+type standInCodec struct {
+	data [60]byte // as large as a frame of the highest mode
+}
 
 func (c *standInCodec) Encode(pcm *media.PCM, mode media.FrameType) media.Frame {
 	binary.BigEndian.PutUint16(c.data[:], uint16(slices.Max(pcm[:])))
@@ -69,10 +71,14 @@ func Fill(pcm *media.PCM, v int16) {
 
 // Phrases returns 30 s of a buzz with the rhythm of speech: 700 ms on, 300 ms off.
 var Phrases = sync.OnceValue(func() []int16 {
+	const (
+		period = 100 // of the sawtooth, in samples
+		peak   = 5000
+	)
 	samples := make([]int16, 30*media.SampleRate)
 	for i := range samples {
 		if i%media.SampleRate < media.SampleRate*7/10 {
-			samples[i] = int16(i%100*100 - 5000)
+			samples[i] = int16(i%period*(2*peak/period) - peak)
 		}
 	}
 	return samples

@@ -1,5 +1,8 @@
 // Package sim runs real radios, exchanging real bytes, on a virtual clock and
 // network. A run is the same for the same seed, and takes no real time to wait.
+//
+// Its user makes a World, adds and starts a Node for each radio or server, and lets time pass with Sleep or Await.
+// Faults, Cut and Drops spoil the network. Everything runs in the caller's goroutine.
 package sim
 
 import (
@@ -31,14 +34,18 @@ type World struct {
 	seed  uint64
 	rand  *rand.Rand
 	nodes []*Node
-	cuts  map[[2]*Node]bool
+	cuts  map[link]bool
 }
 
 // New returns an empty world whose network has a delay of 1 ms and no other fault.
 func New(seed uint64) *World {
 	return &World{
-		Faults: Faults{Delay: time.Millisecond}, Codecs: StandIn{},
-		epoch: Epoch, seed: seed, rand: rand.New(rand.NewPCG(seed, 0)), cuts: map[[2]*Node]bool{},
+		Faults: Faults{Delay: time.Millisecond},
+		Codecs: StandIn{},
+		epoch:  Epoch,
+		seed:   seed,
+		rand:   rand.New(rand.NewPCG(seed, 0)),
+		cuts:   map[link]bool{},
 	}
 }
 
@@ -53,8 +60,10 @@ func (w *World) Sleep(d time.Duration) { w.Await(d, func() bool { return false }
 
 // Await lets time pass until done reports true, or for limit, and returns what done last said.
 func (w *World) Await(limit time.Duration, done func() bool) bool {
-	for until := w.Now() + limit; !done(); {
-		if !w.clock.Step(until) {
+	until := w.Now() + limit
+	for !done() {
+		fired := w.clock.Step(until)
+		if !fired {
 			return false
 		}
 	}
