@@ -7,7 +7,7 @@
 //     Repeats, timeouts and digest challenges are dealt with here.
 //   - A request outside any dialog comes to Config.Request as an Incoming. Authenticate it and call its Admit.
 //     Then Respond, or make a Session or a Notifier of it.
-//   - A Session is one call, and tells its Owner what becomes of it.
+//   - A Session is one call, and tells its SessionHandler what becomes of it.
 //   - An Uplink is a flow to a server, which is opened on demand and watched.
 //
 // A clause without the name of a document is of RFC 3261.

@@ -72,7 +72,7 @@ var seeds = [][]string{
 	{"user calls", "peer answers INVITE 200", "peer sends BYE astray"},
 	// The copy of an INVITE took the place of its transaction, and the BYE waited for ever for an ACK.
 	{"peer starts INVITE", "user accepts", "peer forks INVITE", "user hangs up"},
-	// An UPDATE was never answered, or the owner was never told that the session was ready.
+	// An UPDATE was never answered, or the handler was never told that the session was ready.
 	{"user calls", "peer answers INVITE 200", "peer sends UPDATE" + withSDP, "user hangs up"},
 	{"peer starts INVITE", "user accepts", "peer sends UPDATE" + withSDP},
 }
@@ -127,7 +127,7 @@ func (r *rig) checkStep() {
 	if !c.session.Free() {
 		c.knowsFree = false
 	} else if !c.knowsFree {
-		r.fail("the session has become free, and its owner has not been told")
+		r.fail("the session has become free, and its handler has not been told")
 	}
 }
 

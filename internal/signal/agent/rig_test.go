@@ -332,7 +332,7 @@ func (r *rig) finish() {
 	}
 }
 
-// call is the user's side of one session. It checks the promises of Owner.
+// call is the user's side of one session. It checks the promises of SessionHandler.
 type call struct {
 	rig       *rig
 	session   *Session
@@ -388,7 +388,7 @@ func (c *call) change() {
 
 func (c *call) told(what string) {
 	if c.over {
-		c.rig.fail("the owner is told %q after the end", what)
+		c.rig.fail("the handler is told %q after the end", what)
 	}
 	c.rig.note("%s", what)
 }
@@ -399,7 +399,7 @@ func (c *call) Answered(*Response) { c.told("answered") }
 
 func (c *call) Ready() {
 	if !c.session.Free() {
-		c.rig.fail("the owner is told that a session is ready, which is not free")
+		c.rig.fail("the handler is told that a session is ready, which is not free")
 	}
 	c.knowsFree = true
 	c.told("ready")

@@ -17,8 +17,9 @@ import (
 // Allowed lists the methods that we take, as the value of an Allow header.
 const Allowed = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS, MESSAGE, PUBLISH, SUBSCRIBE, NOTIFY"
 
-// Owner is told what becomes of a session. Nothing follows Ended, or the owner's own End or Refuse.
-type Owner interface {
+// SessionHandler is told what becomes of a session. It is told nothing after Ended, or after it has itself called
+// Session.End or Session.Refuse.
+type SessionHandler interface {
 	// Progress takes a 180 or a 183 to our first INVITE.
 	Progress(*Response)
 	// Answered takes the 200 to our first INVITE.
@@ -47,19 +48,19 @@ type Session struct {
 	// Parted, if set, is called when the peer has confirmed our BYE.
 	Parted func()
 
-	owner Owner
-	fsm   *statetable.Machine[sessionState]
+	handler SessionHandler
+	fsm     *statetable.Machine[sessionState]
 
 	// A session has one of these two, by who has called.
 	ourInvite   *outgoing
 	theirInvite *Incoming
 	// answered says that the first INVITE has had its 200. It stays true after the end.
 	answered bool
-	// pending is the peer's INVITE or UPDATE that awaits the owner's answer or the peer's ACK, or else nil.
+	// pending is the peer's INVITE or UPDATE that awaits the handler's answer or the peer's ACK, or else nil.
 	pending *Incoming
 	// bye is the content of the BYE that stateCancelling and stateClosing hold back.
 	bye Content
-	// pause keeps Change from being called while it runs, and tells the owner when it runs out.
+	// pause keeps Change from being called while it runs, and tells the handler when it runs out.
 	pause *timers.Timer
 
 	interval     time.Duration // within which the session must be refreshed
@@ -67,9 +68,9 @@ type Session struct {
 	sessionTimer *timers.Timer
 }
 
-func newSession(d *Dialog, owner Owner) *Session {
+func newSession(d *Dialog, handler SessionHandler) *Session {
 	a := d.agent
-	s := &Session{Dialog: d, owner: owner, fsm: statetable.New(sessionTable, a.sessionMoved), interval: sessionInterval}
+	s := &Session{Dialog: d, handler: handler, fsm: statetable.New(sessionTable, a.sessionMoved), interval: sessionInterval}
 	s.sessionTimer = a.cfg.Clock.NewTimer(s.sessionTimerExpired)
 	s.pause = a.cfg.Clock.NewTimer(s.reportIfFree)
 	a.sessions++
@@ -83,8 +84,8 @@ func (s *Session) Established() bool { return s.answered }
 func (s *Session) isOver() bool { return s.fsm.In(stateCancelling, stateClosing, stateEnded) }
 
 // Invite starts a session by calling the dialog's peer.
-func (d *Dialog) Invite(content Content, owner Owner) *Session {
-	s := newSession(d, owner)
+func (d *Dialog) Invite(content Content, handler SessionHandler) *Session {
+	s := newSession(d, handler)
 	s.fsm.Fire(userCalls)
 	s.ourInvite = d.send(sip.INVITE, s.withSessionHeaders(content), s.receiveInviteResponse)
 	return s
@@ -96,13 +97,13 @@ func (s *Session) receiveInviteResponse(invite *outgoing, r *Response) {
 	case r.Status <= 100:
 	case r.Status < 200:
 		if s.fsm.Fire(gotProgress) {
-			s.owner.Progress(r)
+			s.handler.Progress(r)
 		}
 	case r.Local:
 		if s.fsm.Fire(peerLost) {
 			s.release()
 			s.cancelInvite(PeerGone.Content())
-			s.owner.Ended(End{Refusal: r})
+			s.handler.Ended(End{Refusal: r})
 		}
 	case r.OK():
 		s.receiveAnswer(invite, r)
@@ -123,7 +124,7 @@ func (s *Session) receiveAnswer(invite *outgoing, r *Response) {
 		s.sendBye(s.bye)
 		return
 	}
-	s.owner.Answered(r)
+	s.handler.Answered(r)
 	s.reportIfFree()
 }
 
@@ -138,12 +139,12 @@ func (s *Session) receiveSuccess(request *outgoing, r *Response) {
 
 // Session starts a session from an INVITE that has been admitted. Only the Contact fields of contact count.
 // It returns nil if it has refused the INVITE, for a session interval that is too short.
-func (in *Incoming) Session(login *Login, contact Parties, owner Owner) *Session {
+func (in *Incoming) Session(login *Login, contact Parties, handler SessionHandler) *Session {
 	in.refuseShortInterval()
 	if in.Answered() {
 		return nil
 	}
-	s := newSession(in.newDialog(login, contact), owner)
+	s := newSession(in.newDialog(login, contact), handler)
 	s.fsm.Fire(gotInvite)
 	s.theirInvite = in
 	s.pending = in
@@ -254,10 +255,10 @@ func (s *Session) abandon() {
 	s.fsm.Fire(peerLost)
 	s.release()
 	s.sendBye(PeerGone.Content())
-	s.owner.Ended(End{})
+	s.handler.Ended(End{})
 }
 
-// endBy takes an event that ends the session from outside, and tells the owner unless the session was over already.
+// endBy takes an event that ends the session from outside, and tells the handler unless the session was over already.
 func (s *Session) endBy(event string, end End) {
 	wasOver := s.isOver()
 	if !s.fsm.Fire(event) || wasOver {
@@ -267,10 +268,10 @@ func (s *Session) endBy(event string, end End) {
 	if s.fsm.In(stateCancelling) {
 		s.cancelInvite(Content{})
 	}
-	s.owner.Ended(end)
+	s.handler.Ended(end)
 }
 
-// release frees what a session holds, and terminates a request that the owner has not answered (RFC 3261 15.1.2).
+// release frees what a session holds, and terminates a request that the handler has not answered (RFC 3261 15.1.2).
 // It is called once, when the session comes to be over.
 func (s *Session) release() {
 	s.agent.sessions--

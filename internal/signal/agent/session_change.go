@@ -22,12 +22,12 @@ func (s *Session) Free() bool { return s.fsm.In(stateConfirmed) && !s.pause.Runn
 
 func (s *Session) reportIfFree() {
 	if s.Free() {
-		s.owner.Ready()
+		s.handler.Ready()
 	}
 }
 
 // Change sends a re-INVITE, and gives done the final response unless the session has ended by then.
-// If the re-INVITE crosses one of the peer's, done is given a 491, and Owner.Ready follows after a while.
+// If the re-INVITE crosses one of the peer's, done is given a 491, and SessionHandler.Ready follows after a while.
 // While another change is under way, or the call is not yet confirmed, done is given a 491 at once.
 func (s *Session) Change(content Content, done func(*Response)) {
 	if s.isOver() {
@@ -95,10 +95,10 @@ func (s *Session) receiveChange(in *Incoming) {
 		earlier.receiveAck() // the real ACK is lost or late, since the peer has gone on to another request
 	}
 	s.retarget(&in.Received)
-	s.owner.Changed(in)
+	s.handler.Changed(in)
 }
 
-// AcceptChange answers a request that Owner.Changed was given. It does nothing if the session has ended since.
+// AcceptChange answers a request that SessionHandler.Changed was given. It does nothing if the session has ended since.
 func (s *Session) AcceptChange(in *Incoming, content Content) {
 	if !s.isAsked(in) {
 		return
@@ -108,13 +108,13 @@ func (s *Session) AcceptChange(in *Incoming, content Content) {
 	} else {
 		s.fsm.Fire(userAcceptsUpdate)
 		s.pending = nil
-		// An UPDATE has no ACK. Yet, as after a re-INVITE, Ready waits until the owner has finished with the change.
+		// An UPDATE has no ACK. Yet, as after a re-INVITE, Ready waits until the handler has finished with the change.
 		s.pause.Start(s.pause.Remaining())
 	}
 	s.sendSuccess(in, content)
 }
 
-// RefuseChange answers a request that Owner.Changed was given, and leaves the session as it was.
+// RefuseChange answers a request that SessionHandler.Changed was given, and leaves the session as it was.
 func (s *Session) RefuseChange(in *Incoming, reply Reply) {
 	if !s.isAsked(in) {
 		return
@@ -125,5 +125,5 @@ func (s *Session) RefuseChange(in *Incoming, reply Reply) {
 	s.reportIfFree()
 }
 
-// isAsked reports whether in is the change that awaits the owner's answer.
+// isAsked reports whether in is the change that awaits the handler's answer.
 func (s *Session) isAsked(in *Incoming) bool { return s.fsm.In(stateChangeAsked) && s.pending == in }

@@ -17,12 +17,12 @@ const (
 	stateConfirmed sessionState = "confirmed"
 	// stateChanging waits for the final response to a re-INVITE of ours.
 	stateChanging sessionState = "changing"
-	// stateChangeAsked waits for the owner to accept or refuse a change of the peer's.
+	// stateChangeAsked waits for the handler to accept or refuse a change of the peer's.
 	stateChangeAsked sessionState = "change asked"
 	// stateChangeAccepted waits for the ACK of our 200 to a re-INVITE.
 	stateChangeAccepted sessionState = "change accepted"
 
-	// In the last three states the session is over for its owner.
+	// In the last three states the session is over for its handler.
 
 	// stateCancelling has given up our first INVITE. If the peer answers that after all, it needs a BYE.
 	stateCancelling sessionState = "cancelling"
