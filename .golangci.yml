@@ -11,47 +11,47 @@ linters:
           list-mode: lax
           files: ["${base-path}/monp/**", "${base-path}/callctl/**", "${base-path}/floor/**", "${base-path}/media/**", "${base-path}/timers/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         base:
           list-mode: lax
           files: ["**/internal/base/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         api:
           list-mode: lax
           files: ["**/internal/api/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         signal:
           list-mode: lax
           files: ["**/internal/signal/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         server:
           list-mode: lax
           files: ["**/internal/server/**", "!**/internal/server/service/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/server]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         radio:
           list-mode: lax
           files: ["**/internal/radio/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/radio]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         host:
           list-mode: lax
           files: ["**/internal/host/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         tool:
           list-mode: lax
           files: ["**/internal/tool/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/signal, github.com/mcptt-go/mcptt/internal/radio, github.com/mcptt-go/mcptt/internal/host, github.com/mcptt-go/mcptt/internal/server, github.com/mcptt-go/mcptt/internal/tool]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         front-ends:
           list-mode: lax
           files: ["**/internal/host/control/**", "**/internal/host/panel/**", "**/internal/host/render/**", "**/internal/tool/command/**", "**/internal/tool/console/**", "**/internal/tool/web/**", "!$test"]
           allow: [github.com/mcptt-go/mcptt/internal/base, github.com/mcptt-go/mcptt/internal/api, github.com/mcptt-go/mcptt/internal/host/control, github.com/mcptt-go/mcptt/internal/host/render, github.com/mcptt-go/mcptt/internal/tool/command, github.com/mcptt-go/mcptt/internal/tool/web]
-          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/architecture.md}]
+          deny: [{pkg: github.com/mcptt-go/mcptt/internal, desc: see docs/contributing/architecture.md}]
         no-io:
           list-mode: lax
           files: ["**/internal/radio/**", "**/internal/signal/**", "**/internal/server/**", "!**/internal/server/service/**", "!$test"]

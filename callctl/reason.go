@@ -9,7 +9,7 @@ import (
 )
 
 // Code names the reason of a notice for programs. Its words may change, but a code
-// does not; docs/control.md lists them. Later versions may add codes.
+// does not; docs/reference/control-socket.md lists them. Later versions may add codes.
 type Code string
 
 // NoResponse is the code of a private call, upgrade or downgrade that the peer's radio has not answered.

@@ -11,7 +11,7 @@ import (
 // Method names a command. It is also its method on the control socket.
 type Method string
 
-// The commands. docs/control.md describes them.
+// The commands. docs/reference/control-socket.md describes them.
 const (
 	DoCall          Method = "call"
 	DoBroadcast     Method = "broadcast"

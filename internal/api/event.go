@@ -7,7 +7,7 @@ import (
 // EventName says what happened.
 type EventName string
 
-// The events. docs/control.md describes them.
+// The events. docs/reference/control-socket.md describes them.
 const (
 	CallIncoming    EventName = "call.incoming"
 	CallWaiting     EventName = "call.waiting"

@@ -6,7 +6,7 @@ type Health struct {
 	Text string `json:"text"`
 }
 
-// Fault is the code of a kind of trouble. docs/control.md describes them.
+// Fault is the code of a kind of trouble. docs/reference/control-socket.md describes them.
 type Fault string
 
 // The faults.

@@ -6,7 +6,7 @@ type Reason struct {
 	Words string
 }
 
-// ReasonCode names an event's reason. docs/control.md lists the codes.
+// ReasonCode names an event's reason. docs/reference/control-socket.md lists the codes.
 type ReasonCode string
 
 // The radio's own reasons. Call control and floor control give the rest.

@@ -8,7 +8,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
-// Event is something that has happened at a server. Its strings are safe to print. docs/server.md lists the events.
+// Event is something that has happened at a server. Its strings are safe to print. docs/reference/server.md lists the events.
 type Event struct {
 	Time time.Time `json:"time"`
 	Name EventName `json:"event"`

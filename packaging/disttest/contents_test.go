@@ -75,7 +75,7 @@ func TestShippedConfiguration(t *testing.T) {
 
 func TestConfigurationOfThePiPage(t *testing.T) {
 	root := radio.unpackPackage(t, "amd64")
-	_, example, _ := strings.Cut(read(t, root+"/usr/share/doc/mcptt/docs/pi-radio.md"), "```toml\n")
+	_, example, _ := strings.Cut(read(t, root+"/usr/share/doc/mcptt/docs/guides/pi-radio.md"), "```toml\n")
 	example, _, _ = strings.Cut(example, "```")
 	write(t, root+"/page.toml", example)
 	run(t, root+"/usr/bin/mcpttd", "--config", root+"/page.toml", "--check")
@@ -99,7 +99,7 @@ func TestPackagesCarryTheRest(t *testing.T) {
 		for _, path := range []string{
 			"bash-completion/completions/mcptt", "zsh/vendor-completions/_mcptt", "fish/vendor_completions.d/mcptt.fish",
 			"mcptt/wireshark/monp.lua", "mcptt/examples/call-setup.mcptt", "mcptt/examples/wifi-powersave-off.conf", "doc/mcptt/copyright",
-			"doc/mcptt/docs/handset.md",
+			"doc/mcptt/docs/guides/phone.md",
 		} {
 			contains(t, "the "+arch+" package", listing, "./usr/share/"+path)
 		}

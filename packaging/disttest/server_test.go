@@ -27,7 +27,7 @@ func TestServerIsPackagedApart(t *testing.T) {
 			contains(t, page, manualPage(t, prefix+"/share/man/man8/"+page+".8.gz"), want)
 		}
 		for _, path := range []string{
-			"mcptt-server/examples/kamailio.cfg", "doc/mcptt-server/docs/scaling.md", "doc/mcptt-server/copyright",
+			"mcptt-server/examples/kamailio.cfg", "doc/mcptt-server/docs/guides/more-servers.md", "doc/mcptt-server/copyright",
 		} {
 			_, err := os.Stat(prefix + "/share/" + path)
 			must(t, err)

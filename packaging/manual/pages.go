@@ -33,7 +33,7 @@ Its control socket, for root and the group mcptt.
 Its state.
 .TP
 .I /usr/share/doc/mcptt/docs
-The manual. Every key is in configuration.md.
+The manual. Every key is in reference/radio-settings.md.
 .SH SEE ALSO
 .BR mcptt (1)
 `
@@ -49,7 +49,7 @@ SIGTERM and SIGINT end every call, and then the server.
 The configuration. mcptt-server.service does not start without it.
 .TP
 .I /usr/share/doc/mcptt-server/docs
-The manual. Every key is in server.md, and scaling.md is about several servers.
+The manual. Every key is in reference/server.md, and guides/more-servers.md is about several servers.
 `
 
 func writeServerPages(share string) error {

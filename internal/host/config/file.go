@@ -5,7 +5,7 @@
 // that "mcpttd --check" can print a configuration that means the same.
 //
 // A new key needs a field of File, a default in defaults, a check that carries it into Settings, and a row in
-// docs/configuration.md.
+// docs/reference/radio-settings.md.
 package config
 
 import (
@@ -14,7 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 )
 
-// File is the configuration as TOML has it. docs/configuration.md describes each key.
+// File is the configuration as TOML has it. docs/reference/radio-settings.md describes each key.
 type File struct {
 	User         string `toml:"user"`
 	Organization string `toml:"organization"`

@@ -1,5 +1,5 @@
 // Package control is the control socket: JSON-RPC 2.0, one object a line, with
-// its server and a typed client. docs/control.md describes it.
+// its server and a typed client. docs/reference/control-socket.md describes it.
 //
 // A daemon calls Listen, runs a Server on the listener, and gives that the radio's events by Publish. Any other
 // program calls Dial. No client can keep the radio waiting: all that goes to one is queued in its outbox.

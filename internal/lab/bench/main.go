@@ -1,5 +1,6 @@
 // Command bench measures real daemons on the loopback interface or in network namespaces, for "make bench",
-// "make bench-voice", "make bench-server" and "make bench-handset". docs/performance.md and docs/handset.md have the methods.
+// "make bench-voice", "make bench-server" and "make bench-handset".
+// docs/contributing/performance.md has the methods.
 //
 // Its argument names a benchmark, which is a method of bench that prints its figures. No figure is worth having after any
 // step has failed, so errors are not returned: check and must end the run. What a step starts ends with its bench.scope.

@@ -17,7 +17,7 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// rule is something that a user can count on. The numbers are those of docs/help.md.
+// rule is something that a user can count on. The numbers are those of docs/concepts/call-for-help.md.
 type rule string
 
 const (

@@ -19,7 +19,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
 )
 
-// cluster is two servers behind Kamailio, as docs/scaling.md sets them up.
+// cluster is two servers behind Kamailio, as docs/guides/more-servers.md sets them up.
 type cluster struct {
 	s            *site
 	proxy        *netlab.Host

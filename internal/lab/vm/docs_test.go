@@ -17,9 +17,9 @@ type (
 )
 
 const (
-	guide     page = "pi-radio.md"
-	fieldTest page = "field-test.md"
-	reference page = "configuration.md"
+	guide     page = "guides/pi-radio.md"
+	fieldTest page = "guides/test-a-network.md"
+	reference page = "reference/radio-settings.md"
 )
 
 func (p page) section(t *testing.T, heading string) section {

@@ -9,7 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
-const serverGuide page = "server.md"
+const serverGuide page = "reference/server.md"
 
 func TestServerAsAService(t *testing.T) {
 	const recording = "/var/lib/mcptt/heard.wav"

@@ -9,5 +9,5 @@
 // An ordinary call tries each way once (ordinary.go). A call for help is pursued: it is reviewed several times a second
 // until a person ends it (help.go), and each review starts whatever attempts are due, for a private call in pursuit.go and
 // for an ad hoc one in members.go. Where one call cannot reach all who should hear, further private conversations go
-// with it as its companions (companion.go). docs/help.md has the rules that all this keeps.
+// with it as its companions (companion.go). docs/concepts/call-for-help.md has the rules that all this keeps.
 package conversation

@@ -18,7 +18,7 @@ import (
 
 const ms = time.Millisecond
 
-// The subtypes of docs/field-test.md.
+// The subtypes of docs/guides/test-a-network.md.
 const (
 	subtypeInvite = 1
 	subtypeAnswer = 2

@@ -1,6 +1,6 @@
 package body
 
-// This file has the values that are our own. Another make ignores them, and docs/on-network.md and docs/ad-hoc.md list them.
+// This file has the values that are our own. Another make ignores them. The pages in docs/specification list them.
 
 // Our values of ServerRequest.
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// JSON prints an object a line. Scripts rely on the names, which docs/captures.md lists.
+// JSON prints an object a line. Scripts rely on the names, which docs/reference/captures.md lists.
 type JSON struct{ Out io.Writer }
 
 // jsonHead is the fields that every object begins with.

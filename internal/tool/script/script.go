@@ -1,5 +1,5 @@
 // Package script is the language in which radios are tested, on real daemons or
-// in the simulator. docs/scripts.md describes it.
+// in the simulator. docs/reference/scripts.md describes it.
 //
 // Load or Parse checks a whole script, and turns its lines into steps: commands, expectations (expect.go), sleeps, and
 // faults of the simulator (simline.go). Script.Run or Script.Simulate then takes the steps (run.go) on a "stage", which is

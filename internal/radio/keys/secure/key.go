@@ -1,5 +1,5 @@
 // Package secure protects keyed groups and private calls: SRTP and SRTCP as TS 33.180 has them, an
-// authentication tag for MONP, and fresh keys for private calls. docs/keys.md has the formats.
+// authentication tag for MONP, and fresh keys for private calls. docs/specification/keys.md has the formats.
 //
 // A radio has one Vault, which remembers what it has received under any key. From the vault it gets a Ring for each
 // group. The ring tags call control (tag.go), protects speech and floor control (group.go), and agrees on the key

@@ -4,7 +4,7 @@
 //
 // A Discovery has a channel for each group address that it has joined, on which it sends hellos (channel.go) and
 // hears members (members.go). It also has a stream for each talker that it hears, whose loss it reports (stream.go).
-// docs/protocol.md has the packet format.
+// docs/specification/off-network.md has the packet format.
 package discovery
 
 import (

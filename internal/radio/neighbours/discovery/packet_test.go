@@ -38,7 +38,7 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-// The bytes follow the table in docs/protocol.md.
+// The bytes follow the table in docs/specification/off-network.md.
 func TestAHelloWithEveryOptionMatchesItsBytes(t *testing.T) {
 	p := &Packet{
 		SSRC: 1, User: "sip:a",

@@ -5,7 +5,7 @@
 // a Mender, which holds speech back at a gap and asks for the rest. A History carries what the listener has learnt of a
 // talker from one transmission to the next, and a Subscription asks for copies by unicast where multicast is held up.
 //
-// Frames are named by their RTP timestamps. docs/protocol.md has the packet format.
+// Frames are named by their RTP timestamps. docs/specification/off-network.md has the packet format.
 package repair
 
 import "github.com/mcptt-go/mcptt/media"
