@@ -61,7 +61,7 @@ func (r *Radio) Leftovers() (names []string) {
 		}
 	}
 	status := r.Status()
-	broadcasts, earlyPackets, waiters, joins := r.groups.Held()
+	held := r.groups.Held()
 	note("calls", len(status.Calls))
 	note("alerts", len(status.Alerts))
 	forTheUser := []api.Fault{api.EmergencyNotResumed, api.IdentityExpiring, api.IdentityExpired}
@@ -72,10 +72,10 @@ func (r *Radio) Leftovers() (names []string) {
 	note("calls through the server", r.online.Attempts()+r.online.Agent().Sessions())
 	note("searches", r.neighbours.Searches())
 	note("transmissions", len(r.speech.Microphone.Transmissions()))
-	note("broadcasts", broadcasts)
-	note("early packets", earlyPackets)
-	note("waiting commands", waiters)
-	note("memberships", r.wire.Joins()-joins)
+	note("broadcasts", held.Broadcasts)
+	note("early packets", held.EarlyPackets)
+	note("waiting commands", held.Waiters)
+	note("memberships", r.wire.Joins()-held.Joins)
 	return names
 }
 

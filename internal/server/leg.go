@@ -76,7 +76,7 @@ func (l *leg) isJoined() bool { return l.state.In(legJoined) }
 func (l *leg) isInvited() bool { return l.state.In(legInvited, legRinging) }
 
 // isFree reports whether a re-INVITE may be sent on the leg now.
-func (l *leg) isFree() bool { return l.isJoined() && l.session.dialog.Free() }
+func (l *leg) isFree() bool { return l.isJoined() && l.session.dialog.IsFree() }
 
 var noPorts = agent.NotAllowed(503, "a lack of ports for media")
 

@@ -313,7 +313,7 @@ func (l *line) change(parts body.Parts) (status int) {
 			}
 		})
 	}
-	if l.session.Free() {
+	if l.session.IsFree() {
 		l.onReady()
 	}
 	net := l.phone.net

@@ -45,7 +45,7 @@ func (down *button) passOn() {
 		return
 	}
 	for _, p := range down.presses() {
-		if p.Down() {
+		if p.IsDown() {
 			p.Hold()
 		}
 	}

@@ -183,7 +183,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 	case floor.NoticeTaken:
 		s.receiver.Follow(n.Talker.SSRC)
 		if !s.Transmitting() {
-			s.sender.GiveWay()
+			s.sender.ForgetBurst()
 		}
 		s.taken = taking{by: s.name(n.Talker), at: s.board.Now()}
 		if s.floor.Status().TalkerInDanger {

@@ -164,7 +164,7 @@ func (s *session) receiveSpeech(d *wire.Incoming) {
 		s.unread = 0
 	}
 	if format.Codec == media.AMRWB {
-		s.sender.Requested(packet)
+		s.sender.ModeRequested(packet)
 	}
 	rank := s.SpeechRank()
 	if rank == rankTalkerInDanger {

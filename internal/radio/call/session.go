@@ -112,7 +112,7 @@ func (s *session) takeOver(p *press) {
 	case mode != speech.ByFloor && mode != speech.ByButton, p.button.cmd.OnlyAsOriginator && !s.media.Originator:
 		p.End("the call has no floor to hold")
 	// A press in a duplex call that was only being set up has no release: it must not pass to a call with a floor.
-	case p.callEnded, p.Down() && !p.button.isDown():
+	case p.callEnded, p.IsDown() && !p.button.isDown():
 		p.End("the call has changed")
 	}
 }
@@ -129,10 +129,10 @@ func (c *Call) StopMedia(why api.Reason) {
 	}
 	s.stopFloor(why)
 	if s.receiver.EndAll(); s.hungUp {
-		s.receiver.Hush()
+		s.receiver.CutOff()
 	}
 	c.AbsentAt = b.Now()
-	s.sender.GiveWay()
+	s.sender.ForgetBurst()
 	s.rollCall.timer.Stop() // nobody reports on this session's speech any more
 	s.rollCall.settle()
 	c.session, b.sessions = nil, slices.DeleteFunc(b.sessions, func(other *session) bool { return other == s })

@@ -111,14 +111,22 @@ func (s *Set) Search() {
 	}
 }
 
-// Held counts, for the check against leaks, what the groups hold that should go when their calls are over.
-// joins counts the multicast memberships that are theirs for good.
-func (s *Set) Held() (broadcasts, earlyPackets, waiters, joins int) {
+// Holdings counts what the groups hold, for the check against leaks.
+type Holdings struct {
+	// Broadcasts, EarlyPackets and Waiters should be zero once the groups' calls are over.
+	Broadcasts, EarlyPackets, Waiters int
+	// Joins counts the multicast memberships that the groups keep for good.
+	Joins int
+}
+
+// Held counts what the groups hold now.
+func (s *Set) Held() Holdings {
+	var held Holdings
 	for _, g := range s.groups {
-		broadcasts += len(g.broadcasts)
-		earlyPackets += len(g.early.packets)
-		waiters += g.Call.Waiters()
-		joins += len(g.ports())
+		held.Broadcasts += len(g.broadcasts)
+		held.EarlyPackets += len(g.early.packets)
+		held.Waiters += g.Call.Waiters()
+		held.Joins += len(g.ports())
 	}
-	return broadcasts, earlyPackets, waiters, joins
+	return held
 }

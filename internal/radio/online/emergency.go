@@ -169,7 +169,7 @@ func (a *attempt) change() agent.Content {
 // sendChanges sends the first thing that the server does not have. The next follows when the session is free again.
 func (a *attempt) sendChanges() {
 	switch {
-	case !a.phase.In(established) || !a.dialog.Free():
+	case !a.phase.In(established) || !a.dialog.IsFree():
 	case a.own.In(raiseDue):
 		a.own.Fire(requestSent)
 		a.dialog.Change(a.withEmergency(a.change()), a.raiseAnswered)

@@ -71,7 +71,7 @@ func (t *Transmission) ticked() {
 		t.framesDue++
 		t.sendDue()
 	case t.input.live: // the microphone has stalled
-		t.enqueueSilence(!t.Down())
+		t.enqueueSilence(!t.IsDown())
 	case !t.input.saying || t.Sending():
 		t.playClip(media.FrameSamples, false)
 	}

@@ -34,7 +34,7 @@ func (m *Microphone) HasHandset() bool { return len(m.handsets) > 0 }
 // OtherHandsetTalks reports whether a holder is a handset, and another handset's microphone is open.
 func (m *Microphone) OtherHandsetTalks(holder uint64) bool {
 	return m.IsHandset(holder) && slices.ContainsFunc(m.transmissions, func(t *Transmission) bool {
-		return t.Down() && t.input.handset != 0 && t.input.handset != holder
+		return t.IsDown() && t.input.handset != 0 && t.input.handset != holder
 	})
 }
 
@@ -43,7 +43,7 @@ func (m *Microphone) FromHandset(holder uint64, pcm *media.PCM) {
 	now := m.loop.Now()
 	for _, t := range slices.Backward(m.transmissions) {
 		in := &t.input
-		if in.handset != holder || !in.live || !t.Down() {
+		if in.handset != holder || !in.live || !t.IsDown() {
 			continue
 		}
 		dueAt := max(in.handsetDueAt, now) + media.FrameDuration

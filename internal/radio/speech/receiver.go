@@ -150,8 +150,8 @@ func (r *Receiver) EndAll() {
 	}
 }
 
-// Hush is EndAll for a user who has hung up: it also cuts off the speech that repairs have delayed.
-func (r *Receiver) Hush() {
+// CutOff is EndAll for a user who has hung up: it also cuts off the speech that repairs have delayed.
+func (r *Receiver) CutOff() {
 	for _, rx := range slices.Clone(r.receptions) {
 		rx.end()
 		if rx.isDelayedByRepairs() {

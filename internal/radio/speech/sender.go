@@ -102,12 +102,12 @@ func (s *Sender) Subscribed(p *repair.Packet, from netip.Addr) {
 	}
 }
 
-// GiveWay drops the frames that are kept for repair, since listeners have turned to another talker or the call has ended.
-func (s *Sender) GiveWay() { s.keeper.Forget() }
+// ForgetBurst drops the frames that are kept for repair, since listeners have turned to another talker or the call has ended.
+func (s *Sender) ForgetBurst() { s.keeper.Forget() }
 
-// Requested takes the codec mode request in a valid packet of AMR-WB (RFC 4867 4.3.1).
+// ModeRequested takes the codec mode request in a valid packet of AMR-WB (RFC 4867 4.3.1).
 // The lowest request stands until its sender makes another, or withdraws it.
-func (s *Sender) Requested(packet *rtp.Packet) {
+func (s *Sender) ModeRequested(packet *rtp.Packet) {
 	const noRequest = 15
 	mode := media.FrameType(packet.Payload[0] >> 4)
 	if mode == noRequest {

@@ -82,8 +82,8 @@ func (t *Transmission) now() time.Duration { return t.path.loop.Now() }
 // Line returns the line that Transmit was given.
 func (t *Transmission) Line() Line { return t.line }
 
-// Down reports whether the button is down, so that the transmission is still capturing.
-func (t *Transmission) Down() bool { return t.until == notReleased }
+// IsDown reports whether the button is down, so that the transmission is still capturing.
+func (t *Transmission) IsDown() bool { return t.until == notReleased }
 
 // Sending reports whether the transmission has the floor.
 func (t *Transmission) Sending() bool { return t.encoding != nil }
@@ -126,7 +126,7 @@ func (t *Transmission) talkTimeLeft() time.Duration { return t.path.cfg.TalkLimi
 
 // Hold makes this the transmission of the button. If it had been released, and was only sending its backlog, it captures again.
 func (t *Transmission) Hold() {
-	if !t.Down() {
+	if !t.IsDown() {
 		t.resumeCapture()
 	}
 	if t.line.Mode() != Open {
@@ -137,7 +137,7 @@ func (t *Transmission) Hold() {
 // Release ends the capture. The floor is given back once all that was captured has been sent.
 // A live microphone's last frame is still to come; for any other input it is made here.
 func (t *Transmission) Release() {
-	if !t.Down() {
+	if !t.IsDown() {
 		return
 	}
 	t.markReleased()
@@ -199,7 +199,7 @@ func (t *Transmission) ForgetUntilGranted() {
 func (t *Transmission) Forget(failure string) {
 	t.keepEarly = false
 	t.backlog.clear()
-	if !t.Down() {
+	if !t.IsDown() {
 		t.End(failure)
 	}
 }

@@ -50,8 +50,8 @@ func TestSuspendCutsTheTransmissionOffButThePressStands(t *testing.T) {
 	press.Grant(sink)
 	press.Suspend() // while the first frame is being encoded
 	r.wait(1)
-	if len(sink.endings) != 1 || !sink.endings[0].CutOff || press.Sending() || !press.Down() {
-		t.Errorf("closed with %+v; sending %v, down %v", sink.endings, press.Sending(), press.Down())
+	if len(sink.endings) != 1 || !sink.endings[0].CutOff || press.Sending() || !press.IsDown() {
+		t.Errorf("closed with %+v; sending %v, down %v", sink.endings, press.Sending(), press.IsDown())
 	}
 	call.expectTold(t, "sent")
 }

@@ -124,7 +124,7 @@ func (r *rig) checkStep() {
 		return
 	}
 	c := r.call
-	if !c.session.Free() {
+	if !c.session.IsFree() {
 		c.knowsFree = false
 	} else if !c.knowsFree {
 		r.fail("the session has become free, and its handler has not been told")

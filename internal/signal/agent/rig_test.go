@@ -357,7 +357,7 @@ func (c *call) do(verb string) bool {
 	case verb == "user refuses" && ringing:
 		c.over = true
 		c.session.Refuse(Busy)
-	case verb == "user changes" && c.session.Free():
+	case verb == "user changes" && c.session.IsFree():
 		c.change()
 	case verb == "user allows" && asked != nil:
 		c.asked = nil
@@ -398,7 +398,7 @@ func (c *call) Progress(response *Response) { c.told("progress " + describe(resp
 func (c *call) Answered(*Response) { c.told("answered") }
 
 func (c *call) Ready() {
-	if !c.session.Free() {
+	if !c.session.IsFree() {
 		c.rig.fail("the handler is told that a session is ready, which is not free")
 	}
 	c.knowsFree = true

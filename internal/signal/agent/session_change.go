@@ -17,11 +17,11 @@ const (
 	callerBackOff = 210 * time.Millisecond
 )
 
-// Free reports whether Change may be called.
-func (s *Session) Free() bool { return s.fsm.In(stateConfirmed) && !s.pause.Running() }
+// IsFree reports whether Change may be called.
+func (s *Session) IsFree() bool { return s.fsm.In(stateConfirmed) && !s.pause.Running() }
 
 func (s *Session) reportIfFree() {
-	if s.Free() {
+	if s.IsFree() {
 		s.handler.Ready()
 	}
 }

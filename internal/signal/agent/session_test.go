@@ -158,11 +158,11 @@ func TestAfterCrossedChangesTheCalleeIsReadyFirst(t *testing.T) {
 	for _, script := range []string{asCaller, asCallee} {
 		r := newRig(t, TCP)
 		r.play(script)
-		if r.call.session.Free() {
+		if r.call.session.IsFree() {
 			r.fail("the session is free too soon")
 		}
 		r.step("time passes 201ms")
-		if !r.call.session.Free() {
+		if !r.call.session.IsFree() {
 			r.fail("the session is not free in time")
 		}
 	}
