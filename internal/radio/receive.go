@@ -48,7 +48,7 @@ func (r *Radio) take(d *datagram) {
 		r.route(d) {
 		// Only what was taken uses up its source's allowance, and its place in the replay memory.
 		r.wire.Charge(in)
-		d.voucher.Spend(in)
+		d.voucher.NoteTaken(in)
 	}
 }
 
@@ -63,7 +63,7 @@ func (r *Radio) classify(d *datagram) bool {
 	case monp.Port:
 		d.Protocol, d.voucher = wire.CallControl, r.keys.ForCallControl(&d.Incoming)
 		if d.voucher.Tag == nil && !d.To.Addr().IsMulticast() {
-			d.voucher.Tag = r.direct.Tagging(d.Bytes)
+			d.voucher.Tag = r.direct.RingForTag(d.Bytes)
 		}
 	case discovery.Port:
 		if !r.neighbours.Discovers() {
@@ -72,7 +72,7 @@ func (r *Radio) classify(d *datagram) bool {
 		}
 		if d.addressee = r.board.RepairAddressee(d.From, d.Bytes); d.addressee != nil {
 			d.Protocol, d.voucher.Media = d.addressee.Expects(discovery.Port)
-		} else if ring := r.direct.Reporting(d.From, d.Bytes); ring != nil && !d.To.Addr().IsMulticast() {
+		} else if ring := r.direct.RingForReport(d.From, d.Bytes); ring != nil && !d.To.Addr().IsMulticast() {
 			d.Protocol, d.voucher.Media = wire.Discovery, ring
 		} else {
 			d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
@@ -132,7 +132,7 @@ func (r *Radio) routeDiscovery(d *datagram) bool {
 		d.From = n.Address
 	}
 	// Only a key that vouches for a user may move it.
-	vouched := d.voucher.Group != nil && r.keys.Hear(p, d.voucher.Group, d.From)
+	vouched := d.voucher.Group != nil && r.keys.AdmitDiscovery(p, d.voucher.Group, d.From)
 	if n := r.neighbours.Neighbour(p.User); !vouched && n != nil && n.Address != d.From && r.keys.Known(p.User) {
 		r.loop.Drop("unprotected")
 		return false

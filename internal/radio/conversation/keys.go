@@ -41,11 +41,11 @@ func (s *Set) keyFor(users []string, via api.Via, urgent bool, least protection)
 	}
 	switch {
 	case key.ByIdentity && !urgent:
-		return key, k.Expired()
+		return key, k.CheckIdentityCurrent()
 	case key.Protects() || !needed:
 	case least.ring != nil:
 		key.Ring = least.ring
-	case k.Any() && (via == api.Server || least.required): // a user who has never been heard may well be in that group
+	case k.AnyGroupKeyed() && (via == api.Server || least.required): // a user who has never been heard may well be in that group
 		key.Ring = k.Rings()[0]
 	default:
 		return key, fmt.Errorf("%s shares no keyed group with us, and clear private calls are not allowed", text.Safe(users[0]))
@@ -67,7 +67,7 @@ func (s *Set) selectedGroup() *settings.Group {
 // takesClear reports whether the radio speaks without a key anywhere else.
 func (s *Set) takesClear() bool {
 	cfg := s.board.Settings
-	return cfg.AllowClear || !s.board.Keys.Any() || slices.ContainsFunc(cfg.Groups, func(g settings.Group) bool { return g.Keys == nil })
+	return cfg.AllowClear || !s.board.Keys.AnyGroupKeyed() || slices.ContainsFunc(cfg.Groups, func(g settings.Group) bool { return g.Keys == nil })
 }
 
 // adhocKeyGroup returns the group whose key a new ad hoc call takes: the one that is named, or else the selected one if that has a key.

@@ -53,7 +53,7 @@ func (l *line) seal(period int64, hinted bool) {
 		return
 	}
 	// Whoever answers discovery is one of ours, and tags.
-	c.requiresTags, c.current = c.tags && (hinted || b.Keys.Tags(peer) || l.neighbour() != nil), b.Keys.Expired() == nil && !hinted
+	c.requiresTags, c.current = c.tags && (hinted || b.Keys.Tags(peer) || l.neighbour() != nil), b.Keys.CheckIdentityCurrent() == nil && !hinted
 	var key mikey.Key
 	var line string
 	seal := b.Keys.Sealing(peer, period, c.tags)
@@ -98,7 +98,7 @@ func (l *line) useOpenedKey() {
 func (l *line) prove(c *identityCall, byTag bool) {
 	if c.requiresTags = c.requiresTags || byTag; c.current && (!c.verified || byTag) {
 		c.verified = true
-		l.radio.Keys.Verified(l.user, byTag)
+		l.radio.Keys.NoteVerified(l.user, byTag)
 	}
 }
 

@@ -51,7 +51,7 @@ func (w *Way) takesNewCall(r *request, l *line) (_ keying, ok bool) {
 		w.refuse(r, api.ReasonIdentityNeeded)
 	case keyed && k.Vouches(voucher.Tag, user, r.from):
 		return keying{keyRing: voucher.Tag}, true
-	case voucher.Tagged && !k.Any(): // a radio without keys reads on, and rejects the offer's key exchange
+	case voucher.Tagged && !k.AnyGroupKeyed(): // a radio without keys reads on, and rejects the offer's key exchange
 		return keying{}, true
 	case !voucher.Tagged && k.MayCallInClear(user) && (l == nil || l.keyRing == nil || !l.active()):
 		return keying{}, true
@@ -123,16 +123,16 @@ func (w *Way) RingAt(address netip.Addr) (*secure.Ring, bool) {
 	return nil, false
 }
 
-// Reporting returns the key of a call, if a report from its peer names that and it is no group's; or nil.
-func (w *Way) Reporting(from netip.Addr, datagram []byte) *secure.Ring {
+// RingForReport returns the key of a call, if a report from its peer names that and it is no group's; or nil.
+func (w *Way) RingForReport(from netip.Addr, datagram []byte) *secure.Ring {
 	if l := w.first(func(l *line) bool { return l.address == from && l.identity != nil && l.keyRing.NamedBy(datagram) }); l != nil {
 		return l.keyRing
 	}
 	return nil
 }
 
-// Tagging returns the key of a call that a message's tag names, or nil. A call keeps its key when a reload takes that from the groups.
-func (w *Way) Tagging(datagram []byte) (ring *secure.Ring) {
+// RingForTag returns the key of a call that a message's tag names, or nil. A call keeps its key when a reload takes that from the groups.
+func (w *Way) RingForTag(datagram []byte) (ring *secure.Ring) {
 	for _, l := range w.lines {
 		ring = cmp.Or(ring, l.keyRing.Tagging(datagram))
 	}

@@ -164,7 +164,7 @@ func (g *Group) Foremost() *call.Call {
 
 // Receive takes a message of call control that names the group, and reports whether the message was protected well enough.
 func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
-	if !g.keys.Takes(voucher, from) {
+	if !g.keys.Admit(voucher, from) {
 		return false
 	}
 	g.Call.HeardAt = g.board.Now()

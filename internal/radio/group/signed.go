@@ -71,7 +71,7 @@ func (g *Group) needsSignature(m *monp.Message) bool {
 // judge returns what a message's signature is worth under the group's settings, and the subject that came with it or zero.
 func (g *Group) judge(m *monp.Message, voucher *keys.Voucher) (verdict keys.Verdict, subject uint64) {
 	signer := signerOf(m)
-	verdict, subject = g.board.Keys.Judge(voucher.Message, signer)
+	verdict, subject = g.board.Keys.CheckSignature(voucher.Message, signer)
 	if verdict == keys.Failed && !g.board.Keys.Refused(signer) {
 		g.board.Keys.NoteBadSignature(signer)
 		if isOfBroadcast(m) { // a broadcast fares no worse than from a radio without an identity

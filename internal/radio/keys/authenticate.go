@@ -84,9 +84,9 @@ func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 	return k.Passes(err)
 }
 
-// Spend makes a replay of any further copy of call control that has been acted on. A copy that
+// NoteTaken makes a replay of any further copy of call control that has been acted on. A copy that
 // was sent to the wrong address, and refused there, must not have used the message up.
-func (v *Voucher) Spend(d *wire.Incoming) {
+func (v *Voucher) NoteTaken(d *wire.Incoming) {
 	if v.Tag != nil {
 		v.Tag.Note(d.Bytes)
 	}
@@ -116,8 +116,8 @@ func (v *Voucher) Lacks(ring *secure.Ring) error {
 	return secure.ErrUnprotected
 }
 
-// Takes reports whether a message of the group's call control is protected well enough to be acted on.
-func (g *Group) Takes(v *Voucher, from netip.Addr) bool {
+// Admit reports whether a message of the group's call control is protected well enough to be acted on.
+func (g *Group) Admit(v *Voucher, from netip.Addr) bool {
 	if !g.keyed() || !v.Tagged && g.cfg.AdmitUntagged {
 		return true
 	}
@@ -140,7 +140,7 @@ func (k *Keys) checkClearDiscovery(d *wire.Incoming) error {
 	case g != nil && protected && !survey.Is(d.Bytes) && !isClearDiscovery(d.Bytes):
 		g.noteStranger(d.From, secure.ErrUnknownKey)
 	case g != nil, k.cfg.AllowClear, k.first(func(g *Group) bool { return !g.keyed() }) != nil:
-	case protected && k.Any():
+	case protected && k.AnyGroupKeyed():
 		return secure.ErrUnknownKey
 	default:
 		return secure.ErrUnprotected

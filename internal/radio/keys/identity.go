@@ -23,8 +23,8 @@ func (k *Keys) Identity() *api.IdentityStatus {
 	return &api.IdentityStatus{KMS: text.Safe(id.URI), Fingerprint: id.Fingerprint(), LastValidDay: id.LastValidDay(k.loop.Wall())}
 }
 
-// Expired returns why our identity has no keys for the present, or nil if it has.
-func (k *Keys) Expired() error {
+// CheckIdentityCurrent returns why our identity has no keys for the present, or nil if it has.
+func (k *Keys) CheckIdentityCurrent() error {
 	id, now := k.cfg.Identity, k.loop.Wall()
 	switch nearest := id.Nearest(now); {
 	case nearest.After(now):
@@ -39,7 +39,7 @@ func (k *Keys) watchExpiry() {
 	var expired, expiring string
 	if k.expiry.Stop(); k.cfg.Identity != nil {
 		k.expiry.Start(expiryCheck)
-		if err, now := k.Expired(), k.loop.Wall(); err != nil {
+		if err, now := k.CheckIdentityCurrent(), k.loop.Wall(); err != nil {
 			expired = err.Error() + "; only calls for help work in private, and our alerts are not signed"
 		} else if k.cfg.Identity.Expiry(now).Sub(now) <= expiryWarning {
 			expiring = "our identity keys expire after " + k.cfg.Identity.LastValidDay(now) + `; make new ones with "mcptt kms issue"`

@@ -87,8 +87,8 @@ func (k *Keys) At(address netip.Addr) *Group {
 
 func (g *Group) keyed() bool { return g.Ring != nil }
 
-// Any reports whether any group has a key.
-func (k *Keys) Any() bool { return k.first((*Group).keyed) != nil }
+// AnyGroupKeyed reports whether any group has a key.
+func (k *Keys) AnyGroupKeyed() bool { return k.first((*Group).keyed) != nil }
 
 // Rings lists those of the groups that have keys.
 func (k *Keys) Rings() (all []*secure.Ring) {

@@ -113,8 +113,8 @@ func (k *Keys) Claims(address netip.Addr) (claims []uint16) {
 	return claims
 }
 
-// Hear takes a packet of discovery under a group's key, and reports whether that vouches for its user.
-func (k *Keys) Hear(p *discovery.Packet, g *Group, from netip.Addr) bool {
+// AdmitDiscovery takes a packet of discovery under a group's key, and reports whether that vouches for its user.
+func (k *Keys) AdmitDiscovery(p *discovery.Packet, g *Group, from netip.Addr) bool {
 	peer := k.cfg.Peer(p.User)
 	if !k.admit(p.User, g, from, k.configuredFor(p.User) == nil || peer.Address == from) {
 		return false
@@ -157,8 +157,8 @@ func (k *Keys) Accepts(ring *secure.Ring, user string) bool {
 // Known reports whether a group's key vouches for a user.
 func (k *Keys) Known(user string) bool { return k.memberOf(user) != nil }
 
-// Verified remembers that a user has proved its identity.
-func (k *Keys) Verified(user string, tags bool) {
+// NoteVerified remembers that a user has proved its identity.
+func (k *Keys) NoteVerified(user string, tags bool) {
 	if m := k.member(user); !m.Identity || tags && !m.Tags {
 		m.Identity, m.Tags = true, m.Tags || tags
 		k.keep(m)
@@ -184,7 +184,7 @@ func (k *Keys) RingFor(user string) *secure.Ring {
 	if g := cmp.Or(k.memberOf(user), k.configuredFor(user)); g != nil {
 		return g.Ring
 	}
-	if slices.Contains(k.cfg.GroupKeyUsers, user) && k.Any() {
+	if slices.Contains(k.cfg.GroupKeyUsers, user) && k.AnyGroupKeyed() {
 		return k.first((*Group).keyed).Ring
 	}
 	return nil

@@ -82,8 +82,8 @@ func (k *Keys) Sign(message []byte, signer string, subject uint64) []byte {
 	return append(message, head(unsignedSize, 0, subject)...)
 }
 
-// Judge returns whether a user has signed a message, and its subject or zero.
-func (k *Keys) Judge(message []byte, signer string) (verdict Verdict, subject uint64) {
+// CheckSignature returns whether a user has signed a message, and its subject or zero.
+func (k *Keys) CheckSignature(message []byte, signer string) (verdict Verdict, subject uint64) {
 	var element []byte
 	for _, size := range []int{signedSize, unsignedSize} {
 		if at := len(message) - size; element == nil && at > 0 && message[at] == signatureIEI && int(message[at+1]) == size-2 {

@@ -71,14 +71,14 @@ func (m *CallMedia) OfferKeys(key way.Key, several bool, done func(api.Reason)) 
 
 func (m *CallMedia) sendKey(period int64, done func(api.Reason)) {
 	k, peer := m.radio.Keys, m.Peer
-	seal, current := k.Sealing(peer, period, !m.radio.Settings.Strict), k.Expired() == nil && period == 0
+	seal, current := k.Sealing(peer, period, !m.radio.Settings.Strict), k.CheckIdentityCurrent() == nil && period == 0
 	var key mikey.Key
 	var attribute string
 	m.compute(func() { key, attribute = seal() }, func() {
 		verify := func() {
 			if current && !m.verified {
 				m.verified = true
-				k.Verified(peer, false)
+				k.NoteVerified(peer, false)
 			}
 		}
 		m.path.Ours.KeyManagement, m.keys = attribute, k.Vault().CallMedia(keys.CallKey(key), true, verify)
@@ -109,7 +109,7 @@ func (m *CallMedia) openKey(message []byte, urgent, prove bool, done func(api.Re
 		}
 		k.Use(e.Used)
 		if m.keys, m.verified = k.Vault().CallMedia(keys.CallKey(key), false, func() {}), e.Current; m.verified {
-			k.Verified(peer, false)
+			k.NoteVerified(peer, false)
 		}
 		if e.Tags && prove {
 			m.path.Ours.KeyManagement = proofProtocol + base64.StdEncoding.EncodeToString(k.Vault().CallRing(keys.CallKey(key)).Tag([]byte(proofText)))
@@ -127,7 +127,7 @@ func (m *CallMedia) AnswerKeys(info *body.Info, done func(api.Reason)) {
 	case byIdentity && m.radio.Settings.Identity != nil:
 		m.openKey(message, info.Emergency.Is(), true, done)
 	case several && offered == "" && k.ByIdentity(user) && (m.path.Theirs.Secure || !k.MayCallInClear(user)):
-		if k.Expired() != nil && !info.Emergency.Is() {
+		if k.CheckIdentityCurrent() != nil && !info.Emergency.Is() {
 			done(api.ReasonKeysExpired)
 		} else {
 			m.sendKey(0, done)
