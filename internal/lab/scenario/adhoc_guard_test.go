@@ -14,14 +14,14 @@ import (
 
 const threeAtMost = "[calls]\nmax_participants = 3\n"
 
-// refused requires a command to be refused with a warning, whose words its user is told.
-func (i *incident) refused(name string, cmd api.Command, code, words string) {
+// wantRefused requires a command to be refused with a warning, whose words its user is told.
+func (i *incident) wantRefused(name string, cmd api.Command, code, words string) {
 	i.t.Helper()
 	i.wire = nil
 	if _, err := ask(i.World, i.radio(name), cmd); err == nil || !strings.Contains(err.Error(), words) {
 		i.t.Errorf("%s is told %v, and not %q, of %+v", name, err, words, cmd)
 	}
-	if !slices.ContainsFunc(i.wire, func(m sipSent) bool {
+	if !slices.ContainsFunc(i.wire, func(m sipMessage) bool {
 		return m.to == i.host(name) && strings.HasPrefix(m.text, "SIP/2.0 403 ") && strings.Contains(header(m.text, "Warning"), ` "`+code+" ")
 	}) {
 		i.t.Errorf("%s gets no 403 with warning %s for %+v", name, code, cmd)
@@ -29,17 +29,21 @@ func (i *incident) refused(name string, cmd api.Command, code, words string) {
 	i.Sleep(time.Second)
 }
 
-// unchanged returns a check that the call is still as it is now, at both servers and in its roster.
-func (i *incident) unchanged() func() {
-	roster := func() *api.Result { return i.must("alice", api.Command{Method: api.DoParticipants}) }
-	north, south, before, hearers := i.north.status().Calls, i.south.status().Calls, roster(), i.hearers("alice")
+// snapshot returns a check that the call is still as it is now, at both servers and in its roster.
+func (i *incident) snapshot() func() {
+	roster := func() *api.Result { return i.mustDo("alice", api.Command{Method: api.DoParticipants}) }
+	north := i.north.status().Calls
+	south := i.south.status().Calls
+	before := roster()
+	hearers := i.whoHears("alice")
 	return func() {
 		i.t.Helper()
 		i.Sleep(35 * time.Second) // for the next review, and the next question to the partner
-		if diff := cmp.Diff(north, i.north.status().Calls) + cmp.Diff(south, i.south.status().Calls) + cmp.Diff(before, roster()); diff != "" {
+		diff := cmp.Diff(north, i.north.status().Calls) + cmp.Diff(south, i.south.status().Calls) + cmp.Diff(before, roster())
+		if diff != "" {
 			i.t.Error(diff)
 		}
-		i.heardBy("alice", hearers)
+		i.wantHeardBy("alice", hearers)
 	}
 }
 
@@ -62,26 +66,26 @@ func TestARefusedAdhocCallSaysWhyAndLeavesNothing(t *testing.T) {
 		{"alice", byList("duty"), "145", "holds that alias"},
 		{"alice", byList("bob a b c"), "189", "the limit is 3"},
 	} {
-		i.refused(c.name, c.cmd, c.code, c.words)
-		i.isOver()
+		i.wantRefused(c.name, c.cmd, c.code, c.words)
+		i.wantNothingLeft()
 	}
 }
 
 func TestARefusedChangeLeavesAnAdhocCallAsItWas(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"bob": "deny = ['adhoc_modify']", "dave": "deny = ['adhoc_modify']", "north": threeAtMost})
-	i.must("alice", byCriteria("tag:medic"))
-	i.has("alice bob dave")
-	check := i.unchanged()
-	i.refused("alice", choosing("tag:driver,rank:captain"), "187", `"rank:captain" is not a criterion`)
-	i.refused("alice", choosing(","), "187", "is empty")
-	i.refused("alice", adding("carol a b c"), "189", "the limit is 3")
-	i.refused("alice", adding("carol erin@south"), "189", "the limit is 3")
-	i.refused("alice", adding("nobody eve@west"), "187", "not allowed: sip:nobody@north, sip:eve@west")
-	i.refused("alice", removing("alice carol"), "187", "not allowed: sip:alice@north, sip:carol@north")
+	i.mustDo("alice", byCriteria("tag:medic"))
+	i.wantMembers("alice bob dave")
+	check := i.snapshot()
+	i.wantRefused("alice", choosing("tag:driver,rank:captain"), "187", `"rank:captain" is not a criterion`)
+	i.wantRefused("alice", choosing(","), "187", "is empty")
+	i.wantRefused("alice", adding("carol a b c"), "189", "the limit is 3")
+	i.wantRefused("alice", adding("carol erin@south"), "189", "the limit is 3")
+	i.wantRefused("alice", adding("nobody eve@west"), "187", "not allowed: sip:nobody@north, sip:eve@west")
+	i.wantRefused("alice", removing("alice carol"), "187", "not allowed: sip:alice@north, sip:carol@north")
 	for _, name := range []string{"bob", "dave"} {
 		for _, cmd := range []api.Command{adding("carol@north"), removing("bob@north dave@south"), choosing("tag:driver")} {
-			i.refused(name, cmd, "190", "not authorised to initiate modify")
+			i.wantRefused(name, cmd, "190", "not authorised to initiate modify")
 		}
 	}
 	for name, cmd := range map[string]api.Command{"alice": adding(""), "bob": endForAll(), "carol": adding("carol")} {
@@ -94,10 +98,10 @@ func TestARefusedChangeLeavesAnAdhocCallAsItWas(t *testing.T) {
 
 func TestAnAdhocCallByListTakesNoCriteria(t *testing.T) {
 	i := newIncident(t, 1)
-	i.must("alice", byList("bob dave@south"))
-	check := i.unchanged()
-	i.refused("dave", choosing("tag:driver"), "187", "set up by a list")
-	i.refused("dave", removing("alice@north"), "187", "not allowed: sip:alice@north")
+	i.mustDo("alice", byList("bob dave@south"))
+	check := i.snapshot()
+	i.wantRefused("dave", choosing("tag:driver"), "187", "set up by a list")
+	i.wantRefused("dave", removing("alice@north"), "187", "not allowed: sip:alice@north")
 	check()
 }
 
@@ -106,23 +110,25 @@ const emptyListPart = "--b\r\nContent-Type: application/resource-lists+xml\r\n\r
 func TestAStrangerCannotChangeAnAdhocCall(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"north": accounts("mallory", "")})
-	group, _ := i.begin(byCriteria("tag:medic"))
-	check := i.unchanged()
-	s := i.north.stranger("mallory", "secret").logIn(t)
-	sdp, ofGroup := sdpPart(s.host()), adhocType+wrappedURI("mcptt-calling-group-id", group)
-	answers(t, s.send("INVITE", sdp, infoPart(ofGroup)), "403", `"188 `)
-	answers(t, s.send("INVITE", sdp, infoPart(ofGroup), listPart("sip:bob@north;method=BYE", "sip:mallory@north;method=INVITE")), "403", `"188 `)
-	answers(t, s.send("INVITE", sdp, infoPart(ofGroup+wrappedURI("mcptt-calling-user-id", "sip:alice@north")+criteriaElement("tag:driver"))), "403", `"188 `)
-	answers(t, s.request("SUBSCRIBE", "Event: conference\r\nContent-Type: multipart/mixed;boundary=b\r\n", infoPart(ofGroup)+"--b--"), "403", `"188 `)
-	answers(t, s.send("INVITE", sdp, infoPart(adhocType+wrappedURI("mcptt-calling-group-id", "sip:adhoc-0@north"))), "404", "is over")
+	group, _ := i.startCall(byCriteria("tag:medic"))
+	check := i.snapshot()
+	s := i.north.newRawClient("mallory", "secret").logIn(t)
+	sdp := sdpPart(s.host())
+	ofGroup := adhocType + wrappedURI("mcptt-calling-group-id", group)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(ofGroup)), "403", `"188 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(ofGroup), listPart("sip:bob@north;method=BYE", "sip:mallory@north;method=INVITE")), "403", `"188 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(ofGroup+wrappedURI("mcptt-calling-user-id", "sip:alice@north")+criteriaElement("tag:driver"))), "403", `"188 `)
+	wantResponse(t, s.request("SUBSCRIBE", "Event: conference\r\nContent-Type: multipart/mixed;boundary=b\r\n", infoPart(ofGroup)+"--b--"), "403", `"188 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType+wrappedURI("mcptt-calling-group-id", "sip:adhoc-0@north"))), "404", "is over")
 
-	answers(t, s.send("INVITE", sdp, infoPart(adhocType)), "403", `"187 `)
-	answers(t, s.send("INVITE", sdp, infoPart(adhocType), emptyListPart), "403", `"187 `)
-	answers(t, s.send("INVITE", sdp, infoPart(adhocType+criteriaElement("tag:driver")), listPart("sip:carol@north")), "403", `"187 `, "not both")
-	answers(t, s.send("INVITE", sdp, infoPart(adhocType), listPart(slices.Repeat([]string{"sip:a@b"}, 501)...)), "403", `"189 `)
-	answers(t, s.send("INVITE", sdp, infoPart(adhocType+"<adhoc-emergency-ind>true</adhoc-emergency-ind><imminentperil-ind>true</imminentperil-ind>"), listPart("sip:carol@north")), "403", `"150 `)
-	if check(); s.media > 0 {
-		t.Errorf("the stranger has had %d datagrams of media", s.media)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType)), "403", `"187 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType), emptyListPart), "403", `"187 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType+criteriaElement("tag:driver")), listPart("sip:carol@north")), "403", `"187 `, "not both")
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType), listPart(slices.Repeat([]string{"sip:a@b"}, 501)...)), "403", `"189 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType+"<adhoc-emergency-ind>true</adhoc-emergency-ind><imminentperil-ind>true</imminentperil-ind>"), listPart("sip:carol@north")), "403", `"150 `)
+	check()
+	if s.mediaDatagrams > 0 {
+		t.Errorf("the stranger has had %d datagrams of media", s.mediaDatagrams)
 	}
 }
 
@@ -130,36 +136,38 @@ func TestOnlyAPartnersSoundNoticeChangesAnAdhocCall(t *testing.T) {
 	const add, remove, ask = "adhoc-group-call-add-participants-request", "adhoc-group-call-remove-participants-request", "get-userlist-adhoc-group-call-request"
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"north": accounts("mallory", "")})
-	group, _ := i.begin(byCriteria("tag:medic"))
-	check := i.unchanged()
+	group, _ := i.startCall(byCriteria("tag:medic"))
+	check := i.snapshot()
 	notice := func(flow, group, more string) string {
 		return infoPart(wrappedURI("mcptt-request-uri", group) + "<anyExt>" + wrappedText("req-type", flow) + more + "</anyExt>")
 	}
-	user, unknown, partner := i.north.stranger("mallory", "secret").logIn(t), i.north.stranger("west", "shared"), i.north.stranger("south", "shared")
+	user := i.north.newRawClient("mallory", "secret").logIn(t)
+	unknown := i.north.newRawClient("west", "shared")
+	partner := i.north.newRawClient("south", "shared")
 	for _, flow := range []string{add, remove, ask, "adhoc-group-call-release-notification-request"} {
 		parts := []string{notice(flow, group, criteriaElement("tag:medic")), listPart("sip:dave@south", "sip:erin@south")}
-		answers(t, user.send("MESSAGE", parts...), "403", "only a partner server")
-		answers(t, unknown.send("MESSAGE", parts...), "403", `"101 `)
+		wantResponse(t, user.sendParts("MESSAGE", parts...), "403", "only a partner server")
+		wantResponse(t, unknown.sendParts("MESSAGE", parts...), "403", `"101 `)
 	}
 	for _, flow := range []string{add, remove} {
-		answers(t, partner.send("MESSAGE", notice(flow, group, "")), "403", `"187 `)
-		answers(t, partner.send("MESSAGE", notice(flow, group, ""), emptyListPart), "403", `"187 `)
-		answers(t, partner.send("MESSAGE", notice(flow, "sip:adhoc-0@north", ""), listPart("sip:erin@south")), "403", `"195 `)
-		answers(t, partner.send("MESSAGE", notice(flow, group, ""), listPart("sip:dave@south", "sip:erin@south", "sip:bob@north")), "403", `"187 `, "not the partner's")
-		answers(t, partner.send("MESSAGE", notice(flow, group, ""), listPart(slices.Repeat([]string{"sip:e@south"}, 1001)...)), "403", `"189 `)
+		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, "")), "403", `"187 `)
+		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, ""), emptyListPart), "403", `"187 `)
+		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, "sip:adhoc-0@north", ""), listPart("sip:erin@south")), "403", `"195 `)
+		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, ""), listPart("sip:dave@south", "sip:erin@south", "sip:bob@north")), "403", `"187 `, "not the partner's")
+		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, ""), listPart(slices.Repeat([]string{"sip:e@south"}, 1001)...)), "403", `"189 `)
 	}
-	answers(t, partner.send("MESSAGE", notice("dance", group, ""), listPart("sip:erin@south")), "403", "of a kind that")
-	answers(t, partner.send("MESSAGE", notice(ask, "sip:adhoc-0@south", criteriaElement("rank:captain"))), "403", `"187 `, "is not a criterion")
-	answers(t, partner.send("MESSAGE", notice(ask, group, criteriaElement("tag:medic"))), "403", "not in the partner's domain")
-	i.has("alice bob dave")
+	wantResponse(t, partner.sendParts("MESSAGE", notice("dance", group, ""), listPart("sip:erin@south")), "403", "of a kind that")
+	wantResponse(t, partner.sendParts("MESSAGE", notice(ask, "sip:adhoc-0@south", criteriaElement("rank:captain"))), "403", `"187 `, "is not a criterion")
+	wantResponse(t, partner.sendParts("MESSAGE", notice(ask, group, criteriaElement("tag:medic"))), "403", "not in the partner's domain")
+	i.wantMembers("alice bob dave")
 	check()
 
 	// The standard has the sender set req-type and the receiver test resp-type, and another make sends bare text.
-	answers(t, partner.send("MESSAGE", infoPart(wrappedURI("mcptt-request-uri", group)+"<resp-type>"+add+"</resp-type>"), listPart("sip:erin@south")), "200")
+	wantResponse(t, partner.sendParts("MESSAGE", infoPart(wrappedURI("mcptt-request-uri", group)+"<resp-type>"+add+"</resp-type>"), listPart("sip:erin@south")), "200")
 	i.Sleep(time.Second)
-	i.has("alice bob dave erin")
-	i.must("alice", endForAll())
-	i.isOver()
+	i.wantMembers("alice bob dave erin")
+	i.mustDo("alice", endForAll())
+	i.wantNothingLeft()
 }
 
 func TestAPartialSuccessNamesWhoWasNotAllowed(t *testing.T) {
@@ -175,13 +183,13 @@ func TestAPartialSuccessNamesWhoWasNotAllowed(t *testing.T) {
 		{"dave", adding("erin carol@north"), "sip:carol@north", "alice bob dave erin"},
 		{"dave", removing("alice@north bob@north"), "sip:alice@north", "alice dave erin"},
 	} {
-		if got := strings.Join(i.must(c.name, c.cmd).NotAllowed, " "); got != c.notAllowed {
+		if got := strings.Join(i.mustDo(c.name, c.cmd).NotAllowed, " "); got != c.notAllowed {
 			t.Errorf("%+v leaves out %q", c.cmd, got)
 		}
-		i.has(c.then)
+		i.wantMembers(c.then)
 	}
 	// Only his own server knows about Frank, so that shows afterwards.
-	roster := i.must("erin", api.Command{Method: api.DoParticipants}).Participants
+	roster := i.mustDo("erin", api.Command{Method: api.DoParticipants}).Participants
 	if !slices.ContainsFunc(roster, func(p api.Participant) bool {
 		return p.ID == "sip:frank@south" && p.State == api.Gone && strings.Contains(p.Reason, "not allowed")
 	}) {
@@ -190,15 +198,18 @@ func TestAPartialSuccessNamesWhoWasNotAllowed(t *testing.T) {
 	if e := i.radio("bob").last(api.CallEnded); e.Reason != "removed by sip:dave@south" {
 		t.Errorf("%+v", e)
 	}
-	i.refused("bob", api.Command{Method: api.DoAdhoc, Rejoin: true}, "188", "not allowed to participate")
-	i.heardBy("alice", "dave erin")
+	i.wantRefused("bob", api.Command{Method: api.DoAdhoc, Rejoin: true}, "188", "not allowed to participate")
+	i.wantHeardBy("alice", "dave erin")
 }
 
 func TestAPartnerInTroubleTakesOnlyItsOwnUsersOut(t *testing.T) {
 	const outage = 50 * time.Second
 	for name, trouble := range map[string]func(*incident){
 		"frozen": func(i *incident) { i.south.Freeze(outage) },
-		"dead":   func(i *incident) { i.south.Kill(); i.After(outage, i.south.Start) },
+		"dead": func(i *incident) {
+			i.south.Kill()
+			i.After(outage, i.south.Start)
+		},
 		"cut off": func(i *incident) {
 			pair := []*sim.Node{i.north.Node, i.south.Node}
 			i.Cut(pair, pair, true)
@@ -208,31 +219,32 @@ func TestAPartnerInTroubleTakesOnlyItsOwnUsersOut(t *testing.T) {
 		t.Run(name+" at the start", func(t *testing.T) {
 			i := newIncident(t, 1)
 			trouble(i)
-			i.must("alice", byCriteria("tag:medic"))
+			i.mustDo("alice", byCriteria("tag:medic"))
 			if i.Now() > 6*time.Second {
 				t.Errorf("the call has waited for the partner until %v", i.Now())
 			}
-			i.heardBy("alice", "bob")
+			i.wantHeardBy("alice", "bob")
 			i.Sleep(outage + 40*time.Second)
-			i.heardBy("alice", "bob dave")
+			i.wantHeardBy("alice", "bob dave")
 		})
 		t.Run(name+" while its user talks", func(t *testing.T) {
 			i := newIncident(t, 1)
-			i.must("alice", byCriteria("tag:medic"))
-			i.must("dave", api.Command{Method: api.DoPress})
+			i.mustDo("alice", byCriteria("tag:medic"))
+			i.mustDo("dave", api.Command{Method: api.DoPress})
 			trouble(i)
 			i.Sleep(6 * time.Second)
 			do(i.radio("dave").Node, api.DoRelease, "")
 			i.Sleep(2 * time.Second)
-			i.must("alice", adding("carol"))
-			i.heardBy("alice", "bob carol")
+			i.mustDo("alice", adding("carol"))
+			i.wantHeardBy("alice", "bob carol")
 			i.Sleep(20 * time.Second)
-			if i.has("alice bob carol"); len(i.north.status().Calls[0].Users) != 3 {
+			i.wantMembers("alice bob carol")
+			if len(i.north.status().Calls[0].Users) != 3 {
 				t.Errorf("%+v", i.north.status().Calls)
 			}
-			i.must("alice", endForAll())
+			i.mustDo("alice", endForAll())
 			i.Sleep(outage + time.Minute)
-			i.isOver()
+			i.wantNothingLeft()
 		})
 	}
 }
@@ -252,11 +264,11 @@ func TestASlowPartnerDelaysOnlyItsOwnUsers(t *testing.T) {
 		})
 		return true
 	}
-	i.must("alice", byCriteria("tag:medic"))
-	i.has("alice bob")
+	i.mustDo("alice", byCriteria("tag:medic"))
+	i.wantMembers("alice bob")
 	i.Sleep(20 * time.Second)
-	i.heardBy("alice", "bob dave")
-	i.must("alice", endForAll())
+	i.wantHeardBy("alice", "bob dave")
+	i.mustDo("alice", endForAll())
 	i.Sleep(10 * time.Second)
-	i.isOver()
+	i.wantNothingLeft()
 }

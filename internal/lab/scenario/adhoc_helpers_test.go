@@ -18,13 +18,13 @@ import (
 type incident struct {
 	*sim.World
 	t            *testing.T
-	north, south *exchange
-	all          []*member
+	north, south *simServer
+	radios       []*member
 	// wire has every SIP message since it was last emptied.
-	wire []sipSent
+	wire []sipMessage
 }
 
-type sipSent struct {
+type sipMessage struct {
 	from, to netip.Addr
 	text     string
 }
@@ -34,12 +34,13 @@ const northerners, southerners = "alice bob carol", "dave erin frank"
 func newIncident(t *testing.T, seed uint64, prepare ...func(*member)) *incident {
 	t.Helper()
 	i := &incident{World: sim.New(seed), t: t}
-	i.north, i.south = newExchange(t, i.World, "north"), newExchange(t, i.World, "south")
+	i.north = newSimServer(t, i.World, "north")
+	i.south = newSimServer(t, i.World, "south")
 	i.configure(nil)
-	i.all = append(i.north.members(northerners, prepare...), i.south.members(southerners, prepare...)...)
+	i.radios = append(i.north.addRadios(northerners, prepare...), i.south.addRadios(southerners, prepare...)...)
 	i.Tap = func(d *sim.Datagram) {
 		if line, _, _ := bytes.Cut(d.Bytes, []byte("\r\n")); bytes.Contains(line, []byte("SIP/2.0")) {
-			i.wire = append(i.wire, sipSent{d.From.Addr(), d.To.Addr(), string(d.Bytes)})
+			i.wire = append(i.wire, sipMessage{d.From.Addr(), d.To.Addr(), string(d.Bytes)})
 		}
 	}
 	return i
@@ -54,16 +55,16 @@ func (i *incident) configure(more map[string]string) {
 		}
 		return toml
 	}
-	i.north.run(file(northerners) + i.south.asPartner("shared") + more["north"])
-	i.south.run(file(southerners) + i.north.asPartner("shared") + more["south"])
+	i.north.configure(file(northerners) + i.south.partnerTable("shared") + more["north"])
+	i.south.configure(file(southerners) + i.north.partnerTable("shared") + more["south"])
 }
 
 func (i *incident) radio(name string) *member {
-	return i.all[slices.IndexFunc(i.all, func(m *member) bool { return m.Name == name })]
+	return i.radios[slices.IndexFunc(i.radios, func(m *member) bool { return m.Name == name })]
 }
 
-// must gives a command that has to succeed, and lets what follows from it happen.
-func (i *incident) must(name string, cmd api.Command) *api.Result {
+// mustDo gives a command that has to succeed, and lets what follows from it happen.
+func (i *incident) mustDo(name string, cmd api.Command) *api.Result {
 	i.t.Helper()
 	result, err := ask(i.World, i.radio(name), cmd)
 	if err != nil {
@@ -107,10 +108,10 @@ func (m *member) adhocCall() api.CallStatus {
 	return api.CallStatus{}
 }
 
-// present names those whose radios say that they are in a call.
-func (i *incident) present() string {
+// inCall names those whose radios say that they are in a call.
+func (i *incident) inCall() string {
 	var names []string
-	for _, m := range i.all {
+	for _, m := range i.radios {
 		if m.adhocCall().Kind != "" {
 			names = append(names, m.Name)
 		}
@@ -118,21 +119,21 @@ func (i *incident) present() string {
 	return strings.Join(names, " ")
 }
 
-func (i *incident) has(want string) {
+func (i *incident) wantMembers(want string) {
 	i.t.Helper()
-	if got := i.present(); got != want {
+	if got := i.inCall(); got != want {
 		i.t.Fatalf("at %v the call has %q, and not %q", i.Now(), got, want)
 	}
 }
 
-// hearers has a user speak, and names those who have heard most of it.
-func (i *incident) hearers(talker string) string {
-	for _, m := range i.all {
+// whoHears has a user speak, and names those who have heard most of it.
+func (i *incident) whoHears(talker string) string {
+	for _, m := range i.radios {
 		m.events = nil
 	}
 	speak(i.World, i.radio(talker), "adhoc")
 	var names []string
-	for _, m := range i.all {
+	for _, m := range i.radios {
 		if frames := m.framesHeard(); frames >= 40 {
 			names = append(names, m.Name)
 		} else if frames > 0 {
@@ -142,16 +143,16 @@ func (i *incident) hearers(talker string) string {
 	return strings.Join(names, " ")
 }
 
-func (i *incident) heardBy(talker, want string) {
+func (i *incident) wantHeardBy(talker, want string) {
 	i.t.Helper()
-	if got := i.hearers(talker); got != want {
+	if got := i.whoHears(talker); got != want {
 		i.t.Fatalf("at %v %s is heard by %q, and not by %q", i.Now(), talker, got, want)
 	}
 }
 
 // leftovers lists what the servers hold of any call.
 func (i *incident) leftovers() (left []string) {
-	for _, x := range []*exchange{i.north, i.south} {
+	for _, x := range []*simServer{i.north, i.south} {
 		x.WithServer(func(s *server.Server) {
 			if names := s.Leftovers(); names != nil || x.OpenPorts() != 1 {
 				left = append(left, fmt.Sprintf("%s has %v and %d ports", x.domain, names, x.OpenPorts()))
@@ -161,9 +162,10 @@ func (i *incident) leftovers() (left []string) {
 	return left
 }
 
-func (i *incident) isOver() {
+func (i *incident) wantNothingLeft() {
 	i.t.Helper()
-	if i.has(""); i.leftovers() != nil {
+	i.wantMembers("")
+	if i.leftovers() != nil {
 		i.t.Fatal(i.leftovers())
 	}
 }

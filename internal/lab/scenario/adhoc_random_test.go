@@ -12,12 +12,12 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// standing is what the rules of an ad hoc call need to know of a user. It is kept from the commands alone.
-type standing struct {
+// modelUser is what the rules of an ad hoc call need to know of a user. It is kept from the commands alone.
+type modelUser struct {
 	*member
-	tag                         string
-	southern, onDuty, near      bool
-	byHand, barred, left, raise bool
+	tag                                     string
+	southern, onDuty, near                  bool
+	addedByHand, removed, left, inEmergency bool
 	// wasIn says that the radio has been in this call, and so knows the way back.
 	wasIn bool
 }
@@ -26,33 +26,33 @@ type standing struct {
 type adhocModel struct {
 	*incident
 	rand      *rand.Rand
-	users     []*standing
+	users     []*modelUser
 	criteria  []string // nil in a call by list
 	southDown bool
-	story     []string
+	history   []string
 }
 
 const nearTheScene = "near:48.137/11.575/500"
 
-func (a *adhocModel) note(line string) { a.story = append(a.story, fmt.Sprint(a.Now(), " ", line)) }
+func (a *adhocModel) note(line string) { a.history = append(a.history, fmt.Sprint(a.Now(), " ", line)) }
 
-func (a *adhocModel) reachable(u *standing) bool { return !u.southern || !a.southDown }
+func (a *adhocModel) reachable(u *modelUser) bool { return !u.southern || !a.southDown }
 
-func (a *adhocModel) belongs(u *standing) bool {
+func (a *adhocModel) belongs(u *modelUser) bool {
 	has := func(criterion string) bool { return slices.Contains(a.criteria, criterion) }
 	_, domain, _ := strings.Cut(u.Config.User, "@")
-	return !u.barred && (u.byHand || u.raise || has("tag:"+u.tag) || u.onDuty && has("alias:duty@"+domain) || u.near && has(nearTheScene))
+	return !u.removed && (u.addedByHand || u.inEmergency || has("tag:"+u.tag) || u.onDuty && has("alias:duty@"+domain) || u.near && has(nearTheScene))
 }
 
-func (a *adhocModel) isIn(u *standing) bool { return a.belongs(u) && !u.left && a.reachable(u) }
+func (a *adhocModel) isIn(u *modelUser) bool { return a.belongs(u) && !u.left && a.reachable(u) }
 
-func (a *adhocModel) those(fit func(*standing) bool) []*standing {
-	return slices.DeleteFunc(slices.Clone(a.users), func(u *standing) bool { return !fit(u) })
+func (a *adhocModel) usersWho(fit func(*modelUser) bool) []*modelUser {
+	return slices.DeleteFunc(slices.Clone(a.users), func(u *modelUser) bool { return !fit(u) })
 }
 
-func (a *adhocModel) one(of []*standing) *standing { return of[a.rand.IntN(len(of))] }
+func (a *adhocModel) pick(of []*modelUser) *modelUser { return of[a.rand.IntN(len(of))] }
 
-func (a *adhocModel) give(u *standing, cmd api.Command, succeeds bool) {
+func (a *adhocModel) give(u *modelUser, cmd api.Command, succeeds bool) {
 	a.note(fmt.Sprint(u.Name, ": ", cmd.Method, " ", cmd.Users, " ", cmd.Criteria, " near=", u.near, " rejoin=", cmd.Rejoin, " all=", cmd.All))
 	if _, err := ask(a.World, u.member, cmd); (err == nil) != succeeds {
 		a.t.Fatalf("%s of %s's has the error %v", cmd.Method, u.Name, err)
@@ -67,10 +67,15 @@ func (a *adhocModel) someCriteria() []string {
 
 func (a *adhocModel) start() {
 	for _, u := range a.users {
-		u.byHand, u.barred, u.left, u.wasIn = u.Name == "alice", false, false, false
+		u.addedByHand = u.Name == "alice"
+		u.removed = false
+		u.left = false
+		u.wasIn = false
 	}
-	if a.criteria = nil; a.rand.IntN(4) == 0 {
-		a.users[1].byHand, a.users[4].byHand = true, true
+	a.criteria = nil
+	if a.rand.IntN(4) == 0 {
+		a.users[1].addedByHand = true
+		a.users[4].addedByHand = true
 		a.give(a.users[0], byList("bob erin@south"), true)
 		return
 	}
@@ -80,26 +85,29 @@ func (a *adhocModel) start() {
 
 // step does one thing, and returns how long the call may take to follow. The caller stays, so that the call does.
 func (a *adhocModel) step() time.Duration {
-	actor, other := a.one(a.those(a.isIn)), a.one(a.users[1:])
+	actor, other := a.pick(a.usersWho(a.isIn)), a.pick(a.users[1:])
 	switch deed := a.rand.IntN(12); {
 	case deed == 0 && actor != other:
 		a.give(actor, adding(other.Config.User), true)
-		other.byHand, other.barred, other.left = true, false, false
+		other.addedByHand = true
+		other.removed = false
+		other.left = false
 	case deed == 1 && actor != other && a.belongs(other) && a.reachable(other):
-		a.give(actor, removing(other.Config.User), !other.raise)
-		other.barred = !other.raise
-	case deed == 2 && a.isIn(other) && !other.raise:
+		a.give(actor, removing(other.Config.User), !other.inEmergency)
+		other.removed = !other.inEmergency
+	case deed == 2 && a.isIn(other) && !other.inEmergency:
 		a.give(other, api.Command{Method: api.DoHangup}, true)
 		other.left = true
 	case deed == 3 || deed == 4:
-		if away := a.those(func(u *standing) bool { return u.wasIn && u.left && a.reachable(u) }); len(away) > 0 {
-			u := a.one(away)
+		if away := a.usersWho(func(u *modelUser) bool { return u.wasIn && u.left && a.reachable(u) }); len(away) > 0 {
+			u := a.pick(away)
 			a.give(u, api.Command{Method: api.DoAdhoc, Rejoin: true}, a.belongs(u))
 			u.left = !a.belongs(u)
 		}
 	case deed == 5:
 		next := a.someCriteria()
-		if a.give(actor, choosing(strings.Join(next, ",")), a.criteria != nil); a.criteria != nil {
+		a.give(actor, choosing(strings.Join(next, ",")), a.criteria != nil)
+		if a.criteria != nil {
 			a.criteria = next
 		}
 	case deed == 6 && a.reachable(other):
@@ -109,17 +117,17 @@ func (a *adhocModel) step() time.Duration {
 		other.near = !other.near
 		a.give(other, api.Command{Method: api.DoLocation, Latitude: new(map[bool]float64{true: 48.14, false: 48.145}[other.near]), Longitude: new(11.575)}, true)
 		return 15 * time.Second
-	case deed == 8 && !actor.raise:
+	case deed == 8 && !actor.inEmergency:
 		a.give(actor, api.Command{Method: api.DoUpgrade, Target: "adhoc", Type: api.Emergency}, true)
-		actor.raise = true
+		actor.inEmergency = true
 		for _, u := range a.users {
 			u.left = false
 		}
 	case deed == 8 || deed == 9:
-		a.lower()
+		a.cancelEmergencies()
 		return 12 * time.Second
 	case deed == 10 || a.southDown && deed == 2:
-		a.setSouth(!a.southDown)
+		a.setSouthDown(!a.southDown)
 		return 50 * time.Second
 	case deed == 11 && a.rand.IntN(3) == 0:
 		a.note("the south restarts")
@@ -131,17 +139,18 @@ func (a *adhocModel) step() time.Duration {
 	return time.Second
 }
 
-func (a *adhocModel) lower() {
-	for _, u := range a.those(func(u *standing) bool { return u.raise && a.reachable(u) }) {
+func (a *adhocModel) cancelEmergencies() {
+	for _, u := range a.usersWho(func(u *modelUser) bool { return u.inEmergency && a.reachable(u) }) {
 		a.give(u, api.Command{Method: api.DoDowngrade, Target: "adhoc", Own: true}, true)
-		u.raise = false
+		u.inEmergency = false
 		a.Sleep(time.Second)
 	}
 }
 
-func (a *adhocModel) setSouth(down bool) {
+func (a *adhocModel) setSouthDown(down bool) {
 	a.note(fmt.Sprint("the south is down: ", down))
-	if a.southDown = down; down {
+	a.southDown = down
+	if down {
 		a.south.Kill()
 	} else {
 		a.south.Start()
@@ -150,12 +159,14 @@ func (a *adhocModel) setSouth(down bool) {
 
 // check has several members press at once. One of them talks at a time, and speech goes to exactly the members.
 func (a *adhocModel) check() {
-	in := a.those(a.isIn)
+	in := a.usersWho(a.isIn)
 	var names []string
 	for _, u := range in {
-		names, u.wasIn = append(names, u.Name), true
+		names = append(names, u.Name)
+		u.wasIn = true
 	}
-	if a.has(strings.Join(names, " ")); len(in) < 2 {
+	a.wantMembers(strings.Join(names, " "))
+	if len(in) < 2 {
 		return
 	}
 	a.Tap = func(d *sim.Datagram) {
@@ -165,16 +176,17 @@ func (a *adhocModel) check() {
 			}
 		}
 	}
-	pressing := []*standing{a.one(in), a.one(in), a.one(in)}
+	pressing := []*modelUser{a.pick(in), a.pick(in), a.pick(in)}
 	for _, u := range a.users {
-		if u.events = nil; slices.Contains(pressing, u) {
+		u.events = nil
+		if slices.Contains(pressing, u) {
 			a.note(u.Name + " presses")
 			do(u.Node, api.DoPress, "adhoc")
 		}
 	}
 	for range 6 {
 		a.Sleep(50 * ms)
-		if talking := a.those(func(u *standing) bool { return u.adhocCall().Transmitting }); len(talking) > 1 {
+		if talking := a.usersWho(func(u *modelUser) bool { return u.adhocCall().Transmitting }); len(talking) > 1 {
 			a.t.Fatalf("%s and %s talk at once", talking[0].Name, talking[1].Name)
 		}
 	}
@@ -183,7 +195,7 @@ func (a *adhocModel) check() {
 	}
 	a.Sleep(3 * time.Second)
 	a.Tap = nil
-	talkers := a.those(func(u *standing) bool { return u.last(api.TransmissionSent) != nil })
+	talkers := a.usersWho(func(u *modelUser) bool { return u.last(api.TransmissionSent) != nil })
 	for _, u := range a.users {
 		ought := a.isIn(u) && (len(talkers) != 1 || talkers[0] != u)
 		if heard := u.framesHeard(); (heard > 0) != ought {
@@ -194,11 +206,11 @@ func (a *adhocModel) check() {
 
 // finish ends the call, by its caller or by the loss of its server. An emergency would outlive both, so none is left standing.
 func (a *adhocModel) finish() {
-	if a.southDown && len(a.those(func(u *standing) bool { return u.raise })) > 0 {
-		a.setSouth(false)
+	if a.southDown && len(a.usersWho(func(u *modelUser) bool { return u.inEmergency })) > 0 {
+		a.setSouthDown(false)
 		a.Sleep(50 * time.Second)
 	}
-	a.lower()
+	a.cancelEmergencies()
 	if a.rand.IntN(2) == 0 {
 		a.give(a.users[0], endForAll(), true)
 		a.Sleep(time.Second)
@@ -209,10 +221,10 @@ func (a *adhocModel) finish() {
 		a.Sleep(40 * time.Second)
 	}
 	if a.southDown {
-		a.setSouth(false)
+		a.setSouthDown(false)
 		a.Sleep(50 * time.Second)
 	}
-	a.isOver()
+	a.wantNothingLeft()
 }
 
 func TestRandomChangesOfAnAdhocCall(t *testing.T) {
@@ -223,18 +235,19 @@ func TestRandomChangesOfAnAdhocCall(t *testing.T) {
 			a.Tap = nil
 			t.Cleanup(func() {
 				if t.Failed() {
-					t.Log("What was done:\n" + strings.Join(a.story, "\n"))
+					t.Log("What was done:\n" + strings.Join(a.history, "\n"))
 				}
 			})
 			for n, tag := range []string{"", "medic", "driver", "medic", "driver", ""} {
-				a.users = append(a.users, &standing{member: a.all[n], tag: tag, southern: n >= 3})
+				a.users = append(a.users, &modelUser{member: a.radios[n], tag: tag, southern: n >= 3})
 			}
 			for range 2 {
 				a.start()
 				a.Sleep(time.Second)
 				for range 25 {
-					before := len(a.story)
-					if settles := a.step(); len(a.story) > before {
+					before := len(a.history)
+					settles := a.step()
+					if len(a.history) > before {
 						a.Sleep(settles)
 						a.check()
 					}

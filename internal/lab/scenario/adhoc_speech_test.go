@@ -22,26 +22,29 @@ func TestAnAdhocCallIsKeyedOrSaysThatItIsNot(t *testing.T) {
 		"the selected group's key": {key, "", true},
 		"a named group's key":      {key, "ops", true},
 		"no key":                   {func(*member) {}, "", false},
-		"a key that is not used":   {func(m *member) { key(m); m.Config.AllowClear = true }, "none", false},
+		"a key that is not used": {func(m *member) {
+			key(m)
+			m.Config.AllowClear = true
+		}, "none", false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			i := newIncident(t, 1, silentInL16, inOneGroup, c.prepare)
 			cmd := byList("bob dave@south")
 			cmd.Key = c.named
-			i.begin(cmd)
+			i.startCall(cmd)
 			if invitation, _ := i.transaction("south", "dave", "INVITE", ""); c.keyed {
-				carries(t, invitation, "<end-to-end-security>true</end-to-end-security>", "<preconfigured-group-id>sip:ops@north</preconfigured-group-id>")
+				wantTexts(t, invitation, "<end-to-end-security>true</end-to-end-security>", "<preconfigured-group-id>sip:ops@north</preconfigured-group-id>")
 			} else {
-				carries(t, invitation, "!<end-to-end-security>true", "!preconfigured-group-id")
+				wantTexts(t, invitation, "!<end-to-end-security>true", "!preconfigured-group-id")
 			}
 			bare := watchForClearSpeech(i.World)
-			i.heardBy("alice", "bob dave")
-			i.must("alice", adding("erin@south"))
-			i.must("bob", api.Command{Method: api.DoHangup})
-			i.must("bob", api.Command{Method: api.DoAdhoc, Rejoin: true})
-			i.heardBy("erin", "alice bob dave")
-			i.heardBy("bob", "alice dave erin")
-			for name := range strings.FieldsSeq(i.present()) {
+			i.wantHeardBy("alice", "bob dave")
+			i.mustDo("alice", adding("erin@south"))
+			i.mustDo("bob", api.Command{Method: api.DoHangup})
+			i.mustDo("bob", api.Command{Method: api.DoAdhoc, Rejoin: true})
+			i.wantHeardBy("erin", "alice bob dave")
+			i.wantHeardBy("bob", "alice dave erin")
+			for name := range strings.FieldsSeq(i.inCall()) {
 				if call := i.radio(name).adhocCall(); call.Protected != c.keyed {
 					t.Errorf("%s shows %+v", name, call)
 				}
@@ -49,7 +52,7 @@ func TestAnAdhocCallIsKeyedOrSaysThatItIsNot(t *testing.T) {
 			if (*bare == 0) != c.keyed {
 				t.Errorf("%d packets were clear", *bare)
 			}
-			for _, x := range []*exchange{i.north, i.south} {
+			for _, x := range []*simServer{i.north, i.south} {
 				if call := x.status().Calls[0]; call.Keyed != c.keyed {
 					t.Errorf("%s shows %+v", x.domain, call)
 				}
@@ -65,20 +68,22 @@ func TestAMemberWithoutTheKeyStaysOutOfAnAdhocCall(t *testing.T) {
 	keyless := func(m *member) { m.Config.Groups[0].Keys = nil }
 	i := newIncident(t, 1, silentInL16, inOneGroup, withGroupKey(secure.NewKey()), only("carol", keyless), only("dave", keyless), only("erin", withGroupKey(secure.NewKey())))
 	bare := watchForClearSpeech(i.World)
-	if _, err := ask(i.World, i.radio("alice"), byList("carol")); err == nil || !strings.Contains(err.Error(), "lacks the group key") {
+	_, err := ask(i.World, i.radio("alice"), byList("carol"))
+	if err == nil || !strings.Contains(err.Error(), "lacks the group key") {
 		t.Error("a call to her alone:", err)
 	}
-	if _, err := ask(i.World, i.radio("carol"), byList("alice")); err == nil || !strings.Contains(err.Error(), "takes no call without a key") {
+	_, err = ask(i.World, i.radio("carol"), byList("alice"))
+	if err == nil || !strings.Contains(err.Error(), "takes no call without a key") {
 		t.Error("a call of hers:", err)
 	}
-	i.must("alice", byList("bob carol dave@south erin@south"))
+	i.mustDo("alice", byList("bob carol dave@south erin@south"))
 	for _, name := range []string{"carol", "dave", "erin"} { // who has another key for the group
 		if e := i.radio(name).last(api.CallMissed); e == nil || e.ReasonCode != "no_group_key" {
 			t.Errorf("%s is told %+v", name, e)
 		}
 	}
-	i.heardBy("alice", "bob")
-	for _, p := range i.must("alice", api.Command{Method: api.DoParticipants}).Participants[2:] {
+	i.wantHeardBy("alice", "bob")
+	for _, p := range i.mustDo("alice", api.Command{Method: api.DoParticipants}).Participants[2:] {
 		if p.State != api.Gone || !strings.Contains(p.Reason, "key") {
 			t.Errorf("the caller is shown %+v", p)
 		}
@@ -95,7 +100,7 @@ func TestTheCallersFirstWordReachesFirstAndLaterAnswerers(t *testing.T) {
 			i := newIncident(t, 1, inOneGroup, prepare)
 			i.Faults.Delay = 30 * ms
 			alice, speech := i.radio("alice"), sim.Phrases()[:2*media.SampleRate]
-			alice.Do(new(byCriteria("tag:medic")), func(*api.Result, error) {})
+			alice.Do(new(byCriteria("tag:medic")), ignoreOutcome)
 			if _, err := ask(i.World, alice, api.Command{Method: api.DoSay, Target: "adhoc", Speech: speech}); err != nil {
 				t.Fatal(err)
 			}
@@ -112,9 +117,9 @@ func TestTheCallersFirstWordReachesFirstAndLaterAnswerers(t *testing.T) {
 func TestTheRosterShowsWhoIsInRingingAndGone(t *testing.T) {
 	rings := func(m *member) { m.Config.ManualAnswer = true }
 	i := newIncident(t, 1, only("carol", rings), only("erin", rings))
-	i.must("alice", byList("bob carol dave@south erin@south"))
-	i.must("bob", api.Command{Method: api.DoHangup})
-	i.must("erin", api.Command{Method: api.DoReject})
+	i.mustDo("alice", byList("bob carol dave@south erin@south"))
+	i.mustDo("bob", api.Command{Method: api.DoHangup})
+	i.mustDo("erin", api.Command{Method: api.DoReject})
 	want := []api.Participant{
 		{ID: "sip:alice@north", State: api.In},
 		{ID: "sip:bob@north", State: api.Gone, Reason: "left", ReasonCode: api.AbsenceLeft},
@@ -123,7 +128,7 @@ func TestTheRosterShowsWhoIsInRingingAndGone(t *testing.T) {
 		{ID: "sip:erin@south", State: api.Gone, Reason: "declined", ReasonCode: api.AbsenceDeclined},
 	}
 	for _, name := range []string{"alice", "dave"} {
-		if got := i.must(name, api.Command{Method: api.DoParticipants}).Participants; !slices.Equal(got, want) {
+		if got := i.mustDo(name, api.Command{Method: api.DoParticipants}).Participants; !slices.Equal(got, want) {
 			t.Errorf("%s is shown %v", name, got)
 		}
 	}

@@ -67,8 +67,8 @@ func (i *incident) transaction(from, to, method, text string) (request, response
 	return "", ""
 }
 
-// carries requires texts of a message, and the absence of those that begin with "!".
-func carries(t *testing.T, message string, texts ...string) {
+// wantTexts requires texts of a message, and the absence of those that begin with "!".
+func wantTexts(t *testing.T, message string, texts ...string) {
 	t.Helper()
 	for _, text := range texts {
 		if text, absent := strings.CutPrefix(text, "!"); strings.Contains(message, text) == absent {
@@ -77,8 +77,8 @@ func carries(t *testing.T, message string, texts ...string) {
 	}
 }
 
-// inDialog requires a request to belong to the dialog that a 200 has made, which stands for its user and its group.
-func inDialog(t *testing.T, request, accepted string) {
+// wantInDialog requires a request to belong to the dialog that a 200 has made, which stands for its user and its group.
+func wantInDialog(t *testing.T, request, accepted string) {
 	t.Helper()
 	tags := func(message string) []string {
 		_, from, _ := strings.Cut(header(message, "From"), ";tag=")
@@ -92,11 +92,11 @@ func inDialog(t *testing.T, request, accepted string) {
 
 var groupPattern = regexp.MustCompile(`<mcptt-calling-group-id type="Normal"><mcpttURI>(sip:adhoc-\w+@north)<`)
 
-// begin has Alice start a call. It returns the group, and the 200 that has named it.
-func (i *incident) begin(cmd api.Command) (group, accepted string) {
+// startCall has Alice start a call. It returns the group, and the 200 that has named it.
+func (i *incident) startCall(cmd api.Command) (group, accepted string) {
 	i.t.Helper()
 	i.wire = nil
-	i.must("alice", cmd)
+	i.mustDo("alice", cmd)
 	_, accepted = i.transaction("alice", "north", "INVITE", adhocType)
 	found := groupPattern.FindStringSubmatch(accepted)
 	if found == nil {
@@ -105,133 +105,133 @@ func (i *incident) begin(cmd api.Command) (group, accepted string) {
 	return found[1], accepted
 }
 
-// notice checks what every flow between the servers has, and returns the request.
-func (i *incident) notice(from, to, group, element, flow string) string {
+// wantNotice checks what every flow between the servers has, and returns the request.
+func (i *incident) wantNotice(from, to, group, element, flow string) string {
 	i.t.Helper()
 	request, response := i.transaction(from, to, "MESSAGE", wrappedText(element, flow))
-	carries(i.t, request, "MESSAGE sip:mcptt@"+to+" SIP/2.0\r\n", "P-Asserted-Identity: <sip:mcptt@"+from+">\r\n", assertedMCPTT, wrappedURI("mcptt-request-uri", group))
-	answers(i.t, response, "200", "Content-Length: 0\r\n")
+	wantTexts(i.t, request, "MESSAGE sip:mcptt@"+to+" SIP/2.0\r\n", "P-Asserted-Identity: <sip:mcptt@"+from+">\r\n", assertedMCPTT, wrappedURI("mcptt-request-uri", group))
+	wantResponse(i.t, response, "200", "Content-Length: 0\r\n")
 	return request
 }
 
 func TestAdhocSetUpOnTheWire(t *testing.T) {
 	i := newIncident(t, 1)
-	i.must("carol", onDuty(true))
+	i.mustDo("carol", onDuty(true))
 	cmd := byList("bob duty dave@south")
 	cmd.Type = api.Emergency
-	group, accepted := i.begin(cmd)
+	group, accepted := i.startCall(cmd)
 	emergency := []string{"<adhoc-emergency-ind>true</adhoc-emergency-ind>", "!<emergency-ind", "Resource-Priority: mcpttp."}
 	request, _ := i.transaction("alice", "north", "INVITE", adhocType)
-	carries(t, request, append(emergency, "INVITE sip:mcptt@north ", wholeList("sip:bob@north", "sip:duty@north", "sip:dave@south"), "<mcptt-client-id", "m=audio ",
+	wantTexts(t, request, append(emergency, "INVITE sip:mcptt@north ", wholeList("sip:bob@north", "sip:duty@north", "sip:dave@south"), "<mcptt-client-id", "m=audio ",
 		"!Answer-Mode", "!mcptt-calling-group-id", "!"+anyCriteria)...)
-	answers(t, accepted, "200", ";isfocus", "m=audio ")
+	wantResponse(t, accepted, "200", ";isfocus", "m=audio ")
 	for _, leg := range [][3]string{{"north", "bob", "sip:bob@north"}, {"north", "carol", "sip:carol@north"}, {"north", "south", "sip:dave@south"}, {"south", "dave", "sip:dave@south"}} {
 		request, response := i.transaction(leg[0], leg[1], "INVITE", adhocType)
-		carries(t, request, append(emergency, wrappedURI("mcptt-request-uri", leg[2]), wrappedURI("mcptt-calling-user-id", "sip:alice@north"), wrappedURI("mcptt-calling-group-id", group), "!"+anyList)...)
-		answers(t, response, "200", "m=audio ")
+		wantTexts(t, request, append(emergency, wrappedURI("mcptt-request-uri", leg[2]), wrappedURI("mcptt-calling-user-id", "sip:alice@north"), wrappedURI("mcptt-calling-group-id", group), "!"+anyList)...)
+		wantResponse(t, response, "200", "m=audio ")
 	}
 	request, _ = i.transaction("north", "carol", "INVITE", adhocType)
-	carries(t, request, wrappedURI("called-functional-alias-URI", "sip:duty@north"), ";isfocus", "Answer-Mode: Auto")
+	wantTexts(t, request, wrappedURI("called-functional-alias-URI", "sip:duty@north"), ";isfocus", "Answer-Mode: Auto")
 }
 
 func TestAdhocChangesOfParticipantsOnTheWire(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"carol": "deny = ['adhoc_join']"})
-	group, accepted := i.begin(byList("bob"))
+	group, accepted := i.startCall(byList("bob"))
 	_, bobAccepted := i.transaction("north", "bob", "INVITE", adhocType)
-	i.must("alice", adding("carol dave@south"))
-	i.must("alice", removing("bob"))
+	i.mustDo("alice", adding("carol dave@south"))
+	i.mustDo("alice", removing("bob"))
 	add, added := i.transaction("alice", "north", "INVITE", ";method=INVITE")
 	remove, removed := i.transaction("alice", "north", "INVITE", ";method=BYE")
 	leave, left := i.transaction("north", "bob", "BYE", "")
 
 	t.Run("10.19.2.11 modify participants request", func(t *testing.T) {
 		for request, list := range map[string]string{add: wholeList("sip:carol@north;method=INVITE", "sip:dave@south;method=INVITE"), remove: wholeList("sip:bob@north;method=BYE")} {
-			inDialog(t, request, accepted)
-			carries(t, request, "From: <sip:alice@north>", adhocType, wrappedURI("mcptt-calling-group-id", group), list, "m=audio ")
+			wantInDialog(t, request, accepted)
+			wantTexts(t, request, "From: <sip:alice@north>", adhocType, wrappedURI("mcptt-calling-group-id", group), list, "m=audio ")
 		}
 	})
 	t.Run("10.19.2.12 modify participants response", func(t *testing.T) {
-		answers(t, added, "200", "From: <sip:alice@north>", wrappedURI("mcptt-calling-group-id", group), wholeList("sip:carol@north"))
-		carries(t, removed, "SIP/2.0 200 ", wrappedURI("mcptt-calling-group-id", group), "!"+anyList)
+		wantResponse(t, added, "200", "From: <sip:alice@north>", wrappedURI("mcptt-calling-group-id", group), wholeList("sip:carol@north"))
+		wantTexts(t, removed, "SIP/2.0 200 ", wrappedURI("mcptt-calling-group-id", group), "!"+anyList)
 	})
 	t.Run("10.19.2.13 leave request", func(t *testing.T) {
-		inDialog(t, leave, bobAccepted)
-		carries(t, leave, "To: <sip:bob@north>", `Reason: SIP;cause=200;text="removed by sip:alice@north"`)
+		wantInDialog(t, leave, bobAccepted)
+		wantTexts(t, leave, "To: <sip:bob@north>", `Reason: SIP;cause=200;text="removed by sip:alice@north"`)
 	})
 	t.Run("10.19.2.14 leave response", func(t *testing.T) {
-		inDialog(t, left, bobAccepted)
-		answers(t, left, "200", "To: <sip:bob@north>")
+		wantInDialog(t, left, bobAccepted)
+		wantResponse(t, left, "200", "To: <sip:bob@north>")
 	})
-	i.has("alice dave")
+	i.wantMembers("alice dave")
 }
 
 func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 	const first, second = "tag:medic,alias:duty@south", "tag:medic,tag:driver"
 	i := newIncident(t, 1)
-	group, _ := i.begin(byCriteria(first))
+	group, _ := i.startCall(byCriteria(first))
 	// Each flow leads to the next, so these are steps and not subtests.
 	const getUserlist, userlist = "get-userlist-adhoc-group-call-request", "get-userlist-adhoc-group-call-response"
 
 	// 10.19.2.18, get userlist, and 10.19.2.19, its response.
-	carries(t, i.notice("north", "south", group, "req-type", getUserlist), criteriaElement(first), "!"+anyList)
-	carries(t, i.notice("south", "north", group, "resp-type", userlist), criteriaElement(first), wholeList("sip:dave@south"), "!<req-type")
-	i.has("alice bob dave")
+	wantTexts(t, i.wantNotice("north", "south", group, "req-type", getUserlist), criteriaElement(first), "!"+anyList)
+	wantTexts(t, i.wantNotice("south", "north", group, "resp-type", userlist), criteriaElement(first), wholeList("sip:dave@south"), "!<req-type")
+	i.wantMembers("alice bob dave")
 
 	// 10.19.2.15, add user notification.
-	i.must("frank", onDuty(true))
-	carries(t, i.notice("south", "north", group, "req-type", "adhoc-group-call-add-participants-request"), wholeList("sip:frank@south"))
-	i.has("alice bob dave frank")
+	i.mustDo("frank", onDuty(true))
+	wantTexts(t, i.wantNotice("south", "north", group, "req-type", "adhoc-group-call-add-participants-request"), wholeList("sip:frank@south"))
+	i.wantMembers("alice bob dave frank")
 
 	// 10.19.2.16, remove user notification.
-	i.must("frank", onDuty(false))
-	carries(t, i.notice("south", "north", group, "req-type", "adhoc-group-call-remove-participants-request"), wholeList("sip:frank@south"))
+	i.mustDo("frank", onDuty(false))
+	wantTexts(t, i.wantNotice("south", "north", group, "req-type", "adhoc-group-call-remove-participants-request"), wholeList("sip:frank@south"))
 	for _, hop := range [][2]string{{"north", "south"}, {"south", "frank"}} {
 		leave, _ := i.transaction(hop[0], hop[1], "BYE", "")
-		carries(t, leave, `Reason: SIP;cause=200;text="no longer meets the criteria"`)
+		wantTexts(t, leave, `Reason: SIP;cause=200;text="no longer meets the criteria"`)
 	}
-	i.has("alice bob dave")
+	i.wantMembers("alice bob dave")
 
 	// 10.19.2.20 and .21, modify criteria between client and server; .20a and .21a, between the servers.
 	_, toDave := i.transaction("south", "dave", "INVITE", "")
 	_, toSouth := i.transaction("north", "south", "INVITE", "sip:dave@south")
 	i.wire = nil
-	i.must("dave", choosing(second))
+	i.mustDo("dave", choosing(second))
 	for hop, accepted := range map[[2]string]string{{"dave", "south"}: toDave, {"south", "north"}: toSouth} {
 		request, response := i.transaction(hop[0], hop[1], "INVITE", criteriaElement(second))
-		inDialog(t, request, accepted)
-		carries(t, request, "sip:dave@south", adhocType, wrappedURI("mcptt-calling-group-id", group), "m=audio ", "!"+anyList)
-		answers(t, response, "200", wrappedURI("mcptt-calling-group-id", group), criteriaElement(second))
+		wantInDialog(t, request, accepted)
+		wantTexts(t, request, "sip:dave@south", adhocType, wrappedURI("mcptt-calling-group-id", group), "m=audio ", "!"+anyList)
+		wantResponse(t, response, "200", wrappedURI("mcptt-calling-group-id", group), criteriaElement(second))
 	}
-	carries(t, i.notice("north", "south", group, "req-type", getUserlist), criteriaElement(second))
-	carries(t, i.notice("south", "north", group, "resp-type", userlist), criteriaElement(second), wholeList("sip:dave@south", "sip:erin@south"))
-	i.has("alice bob carol dave erin")
+	wantTexts(t, i.wantNotice("north", "south", group, "req-type", getUserlist), criteriaElement(second))
+	wantTexts(t, i.wantNotice("south", "north", group, "resp-type", userlist), criteriaElement(second), wholeList("sip:dave@south", "sip:erin@south"))
+	i.wantMembers("alice bob carol dave erin")
 
 	// 10.19.2.17, release notification.
-	i.must("alice", endForAll())
+	i.mustDo("alice", endForAll())
 	release, _ := i.transaction("alice", "north", "BYE", "")
-	carries(t, release, `Reason: SIP;cause=200;text="User requested release"`)
-	carries(t, i.notice("north", "south", group, "req-type", "adhoc-group-call-release-notification-request"), "!"+anyList)
-	i.isOver()
+	wantTexts(t, release, `Reason: SIP;cause=200;text="User requested release"`)
+	wantTexts(t, i.wantNotice("north", "south", group, "req-type", "adhoc-group-call-release-notification-request"), "!"+anyList)
+	i.wantNothingLeft()
 }
 
 func TestAdhocLeavingAndRejoiningOnTheWire(t *testing.T) {
 	i := newIncident(t, 1)
-	_, accepted := i.begin(byList("bob carol"))
+	_, accepted := i.startCall(byList("bob carol"))
 	identity, _, _ := strings.Cut(strings.TrimPrefix(header(accepted, "Contact"), "<"), ">")
-	i.must("alice", api.Command{Method: api.DoHangup})
+	i.mustDo("alice", api.Command{Method: api.DoHangup})
 	leave, _ := i.transaction("alice", "north", "BYE", "")
-	carries(t, leave, "!Reason:")
-	i.heardBy("bob", "carol")
+	wantTexts(t, leave, "!Reason:")
+	i.wantHeardBy("bob", "carol")
 	i.wire = nil
-	i.must("alice", api.Command{Method: api.DoAdhoc, Rejoin: true})
+	i.mustDo("alice", api.Command{Method: api.DoAdhoc, Rejoin: true})
 	rejoin, _ := i.transaction("alice", "north", "INVITE", adhocType)
-	carries(t, rejoin, "INVITE "+identity+" SIP/2.0", "!"+anyList)
-	i.heardBy("bob", "alice carol")
+	wantTexts(t, rejoin, "INVITE "+identity+" SIP/2.0", "!"+anyList)
+	i.wantHeardBy("bob", "alice carol")
 
-	i.must("alice", api.Command{Method: api.DoParticipants})
+	i.mustDo("alice", api.Command{Method: api.DoParticipants})
 	subscribe, _ := i.transaction("alice", "north", "SUBSCRIBE", "Event: conference")
 	notify, _ := i.transaction("north", "alice", "NOTIFY", "Event: conference")
-	carries(t, subscribe, "SUBSCRIBE "+identity+" SIP/2.0")
-	carries(t, notify, "application/conference-info+xml", `<user entity="sip:carol@north"><endpoint><status>connected</status>`)
+	wantTexts(t, subscribe, "SUBSCRIBE "+identity+" SIP/2.0")
+	wantTexts(t, notify, "application/conference-info+xml", `<user entity="sip:carol@north"><endpoint><status>connected</status>`)
 }

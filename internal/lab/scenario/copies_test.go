@@ -15,8 +15,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// story is what users are told of a conversation in which every multicast comes again to all, its sender too, after each lag.
-func story(t *testing.T, group string, mirror netip.Addr, lags ...time.Duration) (told []string) {
+// eventsInALoop is what users are told of a conversation in which every multicast comes again to all, its sender too, after each lag.
+func eventsInALoop(t *testing.T, group string, mirror netip.Addr, lags ...time.Duration) (told []string) {
 	w := sim.New(1)
 	w.Tap = func(d *sim.Datagram) {
 		for _, lag := range lags {
@@ -49,7 +49,8 @@ func story(t *testing.T, group string, mirror netip.Addr, lags ...time.Duration)
 	w.Sleep(30 * time.Second)
 	for _, each := range m {
 		for _, e := range each.events {
-			if told = append(told, fmt.Sprint(each.Name, " ", e.Event, " ", e.User, " ", e.ReasonCode, e.Code)); e.Transmission != nil {
+			told = append(told, fmt.Sprint(each.Name, " ", e.Event, " ", e.User, " ", e.ReasonCode, e.Code))
+			if e.Transmission != nil {
 				told[len(told)-1] += fmt.Sprint(e.Transmission.Frames, e.Transmission.LostFrames)
 			}
 		}
@@ -59,11 +60,11 @@ func story(t *testing.T, group string, mirror netip.Addr, lags ...time.Duration)
 }
 
 func TestEachTransmissionOnceInALoop(t *testing.T) {
-	for _, group := range []string{"", "key_file = " + keyFile(t)} {
-		want := story(t, group, netip.Addr{})
+	for _, group := range []string{"", "key_file = " + newKeyFile(t)} {
+		want := eventsInALoop(t, group, netip.Addr{})
 		for _, lags := range [][]time.Duration{{2 * ms}, {30 * ms}, {150 * ms}, {700 * ms}, {3 * time.Second}, {12 * time.Second}, {2 * ms, 500 * ms, time.Second}} {
 			for _, mirror := range []netip.Addr{{}, netip.MustParseAddr("198.18.9.9")} {
-				if diff := cmp.Diff(want, story(t, group, mirror, lags...)); diff != "" {
+				if diff := cmp.Diff(want, eventsInALoop(t, group, mirror, lags...)); diff != "" {
 					t.Errorf("%s after %v from %v (-without +with the loop):\n%s", group, lags, mirror, diff)
 				}
 			}
@@ -72,9 +73,11 @@ func TestEachTransmissionOnceInALoop(t *testing.T) {
 }
 
 func TestCopiesAreKnownFromTheFirstHelloThatComesBack(t *testing.T) {
-	w, m := keyedGroup(t, nil, "alice bob")
+	w, m := newGroupWorld(t, nil, "alice bob")
 	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
-		from, at, bytes := d.Sender.Address(d.To.Addr()), d.To, slices.Clone(d.Bytes)
+		from := d.Sender.Address(d.To.Addr())
+		at := d.To
+		bytes := slices.Clone(d.Bytes)
 		w.After(12*time.Second, func() { to.With(func(r *radio.Radio) { r.Receive(from, at, bytes) }) })
 		return false
 	}
@@ -84,7 +87,8 @@ func TestCopiesAreKnownFromTheFirstHelloThatComesBack(t *testing.T) {
 	do(m[0].Node, api.DoCancelAlert, "")
 	w.Sleep(time.Second)
 	raised := m[1].last(api.AlertRaised)
-	if w.Sleep(30 * time.Second); raised == nil || m[1].last(api.AlertRaised) != raised {
+	w.Sleep(30 * time.Second)
+	if raised == nil || m[1].last(api.AlertRaised) != raised {
 		t.Error("the alert was not shown once")
 	}
 }
@@ -94,8 +98,8 @@ func hasFault(m *member, code api.Fault) bool {
 }
 
 func TestTwinsHearEachOther(t *testing.T) {
-	for _, group := range []string{"", "key_file = " + keyFile(t)} {
-		w, m := keyedGroup(t, map[string]string{"alice": group}, "alice alice")
+	for _, group := range []string{"", "key_file = " + newKeyFile(t)} {
+		w, m := newGroupWorld(t, map[string]string{"alice": group}, "alice alice")
 		do(m[0].Node, api.DoRaiseAlert, "")
 		w.Sleep(time.Second)
 		s := m[1].Status()
@@ -105,26 +109,28 @@ func TestTwinsHearEachOther(t *testing.T) {
 		do(m[1].Node, api.DoRaiseAlert, "")
 		do(m[0].Node, api.DoCancelAlert, "")
 		w.Sleep(time.Second)
-		if first, second := m[0].Status(), m[1].Status(); len(first.Alerts) != 1 || first.Ours(first.Alerts[0]) || len(second.Alerts) != 1 || !second.Ours(second.Alerts[0]) {
+		first, second := m[0].Status(), m[1].Status()
+		if len(first.Alerts) != 1 || first.Ours(first.Alerts[0]) || len(second.Alerts) != 1 || !second.Ours(second.Alerts[0]) {
 			t.Errorf("after one has raised and the other cancelled: %+v and %+v", first.Alerts, second.Alerts)
 		}
 	}
 }
 
 func TestOneTwinDoesNotCancelTheOthersAlert(t *testing.T) {
-	w, m := keyedGroup(t, nil, "alice alice carol")
+	w, m := newGroupWorld(t, nil, "alice alice carol")
 	do(m[0].Node, api.DoRaiseAlert, "")
 	do(m[1].Node, api.DoRaiseAlert, "")
 	w.Sleep(1500 * ms)
 	do(m[0].Node, api.DoCancelAlert, "")
-	if w.Sleep(time.Second); len(m[2].Status().Alerts) != 1 {
+	w.Sleep(time.Second)
+	if len(m[2].Status().Alerts) != 1 {
 		t.Errorf("a third radio shows %+v", m[2].Status().Alerts)
 	}
 }
 
 func TestTwinsPlayEachOthersSpeech(t *testing.T) {
-	for _, group := range []string{"", "key_file = " + keyFile(t)} {
-		w, m := keyedGroup(t, map[string]string{"alice": group}, "alice alice")
+	for _, group := range []string{"", "key_file = " + newKeyFile(t)} {
+		w, m := newGroupWorld(t, map[string]string{"alice": group}, "alice alice")
 		if !hasFault(m[0], api.DuplicateID) {
 			t.Errorf("%s: %+v", group, m[0].Status().Health)
 		}
@@ -133,7 +139,8 @@ func TestTwinsPlayEachOthersSpeech(t *testing.T) {
 			do(m[0].Node, start, "")
 			w.Sleep(time.Second)
 			do(m[0].Node, api.DoRelease, "")
-			if w.Sleep(3 * time.Second); m[1].framesHeard()-before < 40 {
+			w.Sleep(3 * time.Second)
+			if m[1].framesHeard()-before < 40 {
 				t.Errorf("of its %s the twin has played %d frames", start, m[1].framesHeard()-before)
 			}
 		}
@@ -141,7 +148,7 @@ func TestTwinsPlayEachOthersSpeech(t *testing.T) {
 }
 
 func TestThirdRadioNamesEachClash(t *testing.T) {
-	w, m := keyedGroup(t, nil, "carol alice alice bob dave")
+	w, m := newGroupWorld(t, nil, "carol alice alice bob dave")
 	carol, bob, dave := m[0], m[3], m[4]
 	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
 		if d.Sender == dave.Node && to == carol.Node {
@@ -149,7 +156,8 @@ func TestThirdRadioNamesEachClash(t *testing.T) {
 		}
 		return d.Sender == dave.Node && to == carol.Node
 	}
-	if w.Sleep(20 * time.Second); !hasFault(carol, api.DuplicateID) || !hasFault(carol, api.SharedAddress) {
+	w.Sleep(20 * time.Second)
+	if !hasFault(carol, api.DuplicateID) || !hasFault(carol, api.SharedAddress) {
 		t.Errorf("%+v", carol.Status().Health)
 	}
 	if !hasFault(bob, api.SharedAddress) || hasFault(m[1], api.SharedAddress) {
@@ -167,8 +175,8 @@ func TestThirdRadioNamesEachClash(t *testing.T) {
 	}
 }
 
-// relay repeats all multicast from an address of its own, and to its sender too. Every other copy overtakes its original.
-func relay(w *sim.World) {
+// addRelay repeats all multicast from an address of its own, and to its sender too. Every other copy overtakes its original.
+func addRelay(w *sim.World) {
 	w.Faults.Delay = 5 * ms
 	count := 0
 	w.Tap = func(d *sim.Datagram) {
@@ -185,7 +193,7 @@ func relay(w *sim.World) {
 
 func TestARelayIsNotTakenForTheRadiosBehindIt(t *testing.T) {
 	w := sim.New(1)
-	relay(w)
+	addRelay(w)
 	m := newMembers(t, w, "alice bob", byDefault)
 	alice, bob := m[0], m[1]
 	for range 5 {
@@ -214,7 +222,8 @@ func TestAPrivateCallThatIsOverDoesNotRingAgain(t *testing.T) {
 	}
 	speak(w, alice, "bob")
 	do(alice.Node, api.DoHangup, "bob")
-	if w.Sleep(20 * time.Second); bob.count(api.CallEstablished) != 1 || bob.count(api.TransmissionReceived) != 1 {
+	w.Sleep(20 * time.Second)
+	if bob.count(api.CallEstablished) != 1 || bob.count(api.TransmissionReceived) != 1 {
 		t.Errorf("%d calls", bob.count(api.CallEstablished))
 	}
 }
@@ -224,11 +233,13 @@ func TestPrivateCallWhoseSpeechIsFiltered(t *testing.T) {
 	m := newMembers(t, w, "alice bob", byDefault)
 	w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { return d.To.Port() > 8810 }
 	do(m[0].Node, api.DoPress, "bob")
-	if w.Sleep(6 * time.Second); !hasFault(m[0], api.PrivateBlocked) || m[0].count(api.CallWarning) == 0 {
+	w.Sleep(6 * time.Second)
+	if !hasFault(m[0], api.PrivateBlocked) || m[0].count(api.CallWarning) == 0 {
 		t.Errorf("%+v", m[0].Status().Health)
 	}
 	w.Intercept = nil
-	if w.Sleep(3 * time.Second); hasFault(m[0], api.PrivateBlocked) {
+	w.Sleep(3 * time.Second)
+	if hasFault(m[0], api.PrivateBlocked) {
 		t.Error("it stays once the speech arrives")
 	}
 }

@@ -9,9 +9,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/lab/rowcheck"
 )
 
-// cover notes a transition that a written-out test has taken. The random tests and
+// noteTransition notes a transition that a written-out test has taken. The random tests and
 // the reference traces do not call it: they must not be what covers a row.
-func cover(e *api.Event) {
+func noteTransition(e *api.Event) {
 	if e.Event == api.StateChanged {
 		rowcheck.Note(e.Machine, e.From, e.Reason, "")
 	}

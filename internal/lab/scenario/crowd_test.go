@@ -125,7 +125,7 @@ func TestSpeechOfAKnownUserIsNotShownUnderTheLastTalkersName(t *testing.T) {
 	if talker := b.call().Talker; talker != foreignUser {
 		t.Errorf("the talker is shown as %q", talker)
 	}
-	b.w.Sleep(5 * time.Second)
+	b.world.Sleep(5 * time.Second)
 	if heard := b.ue.last(api.TransmissionReceived); heard == nil || heard.User != foreignUser {
 		t.Errorf("the transmission is reported as %+v", heard)
 	}

@@ -26,7 +26,8 @@ func TestStateDiagramsAreCurrent(t *testing.T) {
 		labels := map[string][]string{}
 		for _, row := range table.Rows {
 			if edge := node(row.From) + " --> " + node(row.To); row.From != row.To {
-				if labels[edge] = append(labels[edge], row.Event); !slices.Contains(edges, edge) {
+				labels[edge] = append(labels[edge], row.Event)
+				if !slices.Contains(edges, edge) {
 					edges = append(edges, edge)
 				}
 			}
@@ -39,5 +40,5 @@ func TestStateDiagramsAreCurrent(t *testing.T) {
 			fmt.Fprintf(&page, "| %s | %s | %s | %s |\n", row.From, row.Event, row.To, cmp.Or(row.Clause, "ours"))
 		}
 	}
-	golden(t, "../../../docs/specification/state-machines.md", page.String())
+	checkGolden(t, "../../../docs/specification/state-machines.md", page.String())
 }

@@ -26,12 +26,13 @@ var shortFades, longFades = fades{60 * ms, 200 * ms}, fades{200 * ms, time.Secon
 
 func (f fades) String() string { return fmt.Sprintf("%v-%v", f.shortest, f.longest) }
 
-func (f fades) begin(c *talk, seed uint64) {
+func (f fades) start(c *speechRig, seed uint64) {
 	random, faded := rand.New(rand.NewPCG(seed, 1)), map[*sim.Node]bool{}
 	var turn func(n *sim.Node, fade bool)
 	turn = func(n *sim.Node, fade bool) {
 		length := f.shortest + time.Duration(random.Int64N(int64(f.longest-f.shortest)))
-		if faded[n] = fade; !fade {
+		faded[n] = fade
+		if !fade {
 			length = time.Duration(random.ExpFloat64() * float64(2*(f.shortest+f.longest)))
 		}
 		c.world.After(length, func() { turn(n, !fade) })
@@ -50,32 +51,35 @@ type fadeResult struct {
 	delay, worstDelay                 time.Duration
 }
 
-func throughFades(tb testing.TB, settings string, f fades, listeners, transmissions int, prepare ...func(*member)) (r fadeResult) {
+func measureFades(tb testing.TB, settings string, f fades, listeners, transmissions int, prepare ...func(*member)) (r fadeResult) {
 	var names []string
 	for i := range listeners {
 		names = append(names, fmt.Sprint("l", i))
 	}
-	c := newTalk(tb, 1, strings.Join(names, " "), settings, prepare...)
-	c.hold(3 * time.Second)
-	f.begin(c, 1)
+	c := newSpeechRig(tb, 1, strings.Join(names, " "), settings, prepare...)
+	c.pressFor(3 * time.Second)
+	f.start(c, 1)
 	octets, requests := 0, 0
 	c.world.Tap = func(d *sim.Datagram) {
 		if fromPort := d.From.Port(); fromPort == d.Sender.Config.PrivatePort || fromPort == d.Sender.Config.PrivatePort+2 {
-			if octets += len(d.Bytes) + 28; d.Sender != c.talker.Node {
+			octets += len(d.Bytes) + 28
+			if d.Sender != c.talker.Node {
 				requests++
 			}
 		}
 	}
 	var spans []span
 	for range transmissions {
-		spans = append(spans, c.hold(10*time.Second))
+		spans = append(spans, c.pressFor(10*time.Second))
 		c.world.Sleep(time.Second)
 	}
-	all, seconds := span{spans[0].first, spans[len(spans)-1].end}, float64(10*transmissions)
+	all := span{spans[0].first, spans[len(spans)-1].end}
+	seconds := float64(10 * transmissions)
 	for _, e := range c.listeners {
 		for frame := all.first + 1; frame < all.end; frame++ {
-			before, heard := e.heard[frame-1]
-			if at, ok := e.heard[frame]; ok && heard && c.spoken[frame]-c.spoken[frame-1] < 30*ms && at-before > 2*media.FrameDuration {
+			before, heard := e.heardAt[frame-1]
+			at, ok := e.heardAt[frame]
+			if ok && heard && c.spokenAt[frame]-c.spokenAt[frame-1] < 30*ms && at-before > 2*media.FrameDuration {
 				r.pauses += 60 / seconds / float64(listeners)
 			}
 		}
@@ -84,50 +88,55 @@ func throughFades(tb testing.TB, settings string, f fades, listeners, transmissi
 	for _, s := range spans {
 		delays = append(delays, c.delays(s)...)
 	}
-	r.played, r.delay, r.worstDelay = c.played(spans...), median(delays), slices.Max(delays)
-	r.traffic, r.requests = float64(octets)/(50*seconds*plainOctets), float64(requests)/seconds
+	r.played = c.percentPlayed(spans...)
+	r.delay = median(delays)
+	r.worstDelay = slices.Max(delays)
+	r.traffic = float64(octets) / (50 * seconds * plainOctets)
+	r.requests = float64(requests) / seconds
 	return r
 }
 
 func TestSpeechIsHeardThroughFades(t *testing.T) {
-	key := "key_file = " + keyFile(t)
+	key := "key_file = " + newKeyFile(t)
 	keyed := func(m *member) { m.Config = simtest.Configure(t, m.Name, "", key) }
 	for _, f := range []fades{shortFades, longFades} {
 		for _, prepare := range [][]func(*member){nil, {keyed}} {
-			if r := throughFades(t, byDefault, f, 3, 4, prepare...); r.played < 98 || r.worstDelay > repair.MaxWait+200*ms {
+			if r := measureFades(t, byDefault, f, 3, 4, prepare...); r.played < 98 || r.worstDelay > repair.MaxWait+200*ms {
 				t.Errorf("%v: %+v", f, r)
 			}
 		}
 	}
 	for _, off := range []string{strictly, "audio.repair = '0s'"} {
-		if r := throughFades(t, off, longFades, 3, 2); r.played > 92 || r.requests > 0 {
+		if r := measureFades(t, off, longFades, 3, 2); r.played > 92 || r.requests > 0 {
 			t.Errorf("%s: %+v", off, r)
 		}
 	}
-	if r := throughFades(t, "audio.repair = '500ms'", longFades, 3, 2); r.worstDelay > 700*ms {
+	if r := measureFades(t, "audio.repair = '500ms'", longFades, 3, 2); r.worstDelay > 700*ms {
 		t.Errorf("with a shorter wait: %+v", r)
 	}
 }
 
 func TestFiftyListenersInFadesRaiseNoStorm(t *testing.T) {
 	for _, f := range []fades{shortFades, longFades} {
-		if r := throughFades(t, byDefault, f, 50, 2); r.played < 96 || r.traffic > 4 || r.requests > 30 || r.worstDelay > repair.MaxWait+300*ms /* the wait for the floor, and repeats */ {
+		r := measureFades(t, byDefault, f, 50, 2)
+		if r.played < 96 || r.traffic > 4 || r.requests > 30 || r.worstDelay > repair.MaxWait+300*ms /* the wait for the floor, and repeats */ {
 			t.Errorf("%v: %+v", f, r)
 		}
 	}
 }
 
-// oneWord is the share of listeners who hear all of a word of 400 ms, after a clean link has fallen to 30 % loss in a silence.
-func oneWord(tb testing.TB, settings string, calls int) float64 {
+// measureOneWord is the share of listeners who hear all of a word of 400 ms, after a clean link has fallen to 30 % loss in a silence.
+func measureOneWord(tb testing.TB, settings string, calls int) float64 {
 	whole := 0
 	for seed := range calls {
-		c := newTalk(tb, uint64(seed), "a b c d e", settings)
-		c.hold(3 * time.Second)
-		c.speaking, c.world.Faults.Loss = func() bool { return true }, 0.3
+		c := newSpeechRig(tb, uint64(seed), "a b c d e", settings)
+		c.pressFor(3 * time.Second)
+		c.speaking = func() bool { return true }
+		c.world.Faults.Loss = 0.3
 		c.world.Sleep(time.Duration(seed%10) * time.Second)
-		s := c.hold(400 * ms)
+		s := c.pressFor(400 * ms)
 		for _, e := range c.listeners {
-			if one := (talk{listeners: []*ear{e}, spoken: c.spoken}); one.played(s) == 100 {
+			if one := (speechRig{listeners: []*listener{e}, spokenAt: c.spokenAt}); one.percentPlayed(s) == 100 {
 				whole++
 			}
 		}
@@ -136,13 +145,13 @@ func oneWord(tb testing.TB, settings string, calls int) float64 {
 }
 
 func TestOneWordAfterTheLinkHasWorsened(t *testing.T) {
-	if share := oneWord(t, byDefault, 60); share < 98 {
+	if share := measureOneWord(t, byDefault, 60); share < 98 {
 		t.Errorf("%.1f %% of listeners heard it", share)
 	}
 }
 
 // fade cuts the first listener off for a time, from some time on.
-func (c *talk) fade(from, length time.Duration) {
+func (c *speechRig) fade(from, length time.Duration) {
 	start, n := c.world.Now()+from, c.listeners[0].Node
 	c.world.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
 		return (d.Sender == n || to == n) && d.Time >= start && d.Time < start+length
@@ -154,33 +163,34 @@ func TestALostStartEndOrWholeWordIsRepaired(t *testing.T) {
 		"start": {2 * time.Second, 0, 800 * ms}, "end": {2 * time.Second, 1500 * ms, time.Second}, "whole": {400 * ms, 0, time.Second},
 	} {
 		for _, call := range []string{"running", "new", "private"} {
-			c := newTalk(t, 1, "a", byDefault)
+			c := newSpeechRig(t, 1, "a", byDefault)
 			c.speaking = func() bool { return true }
 			if call == "private" {
 				do(c.talker.Node, api.DoPrivate, "a")
 				c.world.Sleep(time.Second)
 			}
 			if call != "new" {
-				c.hold(time.Second)
+				c.pressFor(time.Second)
 			}
 			if call == "private" && f.from == 0 {
 				f.from = 10 * ms // its floor must be granted by the peer
 			}
 			before := c.listeners[0].count(api.TransmissionReceived)
 			c.fade(f.from, f.length)
-			s := c.hold(f.press)
+			s := c.pressFor(f.press)
 			c.world.Sleep(time.Second)
-			if got := c.listeners[0].last(api.TransmissionReceived); c.played(s) != 100 || c.listeners[0].count(api.TransmissionReceived) != before+1 || got.Transmission.RepairedFrames == 0 {
-				t.Errorf("%s, in a %s call: played %.0f %%, %+v", name, call, c.played(s), got)
+			got := c.listeners[0].last(api.TransmissionReceived)
+			if c.percentPlayed(s) != 100 || c.listeners[0].count(api.TransmissionReceived) != before+1 || got.Transmission.RepairedFrames == 0 {
+				t.Errorf("%s, in a %s call: played %.0f %%, %+v", name, call, c.percentPlayed(s), got)
 			}
 		}
 	}
 }
 
 func TestANewTalkerDoesNotWaitBehindOldSpeech(t *testing.T) {
-	c := newTalk(t, 1, "a b", byDefault)
+	c := newSpeechRig(t, 1, "a b", byDefault)
 	c.speaking = func() bool { return true }
-	c.hold(time.Second)
+	c.pressFor(time.Second)
 	a, b := c.listeners[0], c.listeners[1]
 	const answer = 900
 	b.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, answer) }
@@ -207,27 +217,30 @@ func TestANewTalkerDoesNotWaitBehindOldSpeech(t *testing.T) {
 }
 
 func TestAListenerWhoIsNotHeardStopsWaiting(t *testing.T) {
-	c := newTalk(t, 1, "a", byDefault)
-	c.hold(time.Second)
+	c := newSpeechRig(t, 1, "a", byDefault)
+	c.pressFor(time.Second)
 	c.world.Intercept = func(d *sim.Datagram, _ *sim.Node) bool {
 		return d.Sender != c.talker.Node || d.Time%(3*time.Second) < 300*ms
 	}
-	c.hold(5 * time.Second)
-	c.hold(5 * time.Second)
-	if s := c.hold(5 * time.Second); median(c.delays(s)) > 200*ms || c.played(s) < 80 {
-		t.Errorf("played %.0f %% after %v", c.played(s), median(c.delays(s)))
+	c.pressFor(5 * time.Second)
+	c.pressFor(5 * time.Second)
+	s := c.pressFor(5 * time.Second)
+	if median(c.delays(s)) > 200*ms || c.percentPlayed(s) < 80 {
+		t.Errorf("played %.0f %% after %v", c.percentPlayed(s), median(c.delays(s)))
 	}
 }
 
 func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
-	c := newTalk(t, 1, "a", byDefault)
-	group, victim := c.talker.Config.Groups[0], c.listeners[0].address().Next()
+	c := newSpeechRig(t, 1, "a", byDefault)
+	group := c.talker.Config.Groups[0]
+	victim := c.listeners[0].address().Next()
 	octets, elsewhere := 0, 0
 	c.world.Tap = func(d *sim.Datagram) {
 		if d.To.Addr() == victim {
 			elsewhere += len(d.Bytes)
 		}
-		if octets += len(d.Bytes) + 28; d.Message() != "RTP" {
+		octets += len(d.Bytes) + 28
+		if d.Message() != "RTP" {
 			return
 		}
 		var packet rtp.Packet
@@ -235,7 +248,7 @@ func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 			t.Fatal(err)
 		}
 		// As many as pass for a small group at first, and then a flood.
-		for i := 0; packet.SequenceNumber%4 == 0 && i < 1+20*(len(c.spoken)/350); i++ {
+		for i := 0; packet.SequenceNumber%4 == 0 && i < 1+20*(len(c.spokenAt)/350); i++ {
 			request := repair.Packet{Kind: repair.Request, SSRC: 7, Talker: packet.SSRC, Spans: []repair.Span{{Timestamp: packet.Timestamp - 120*media.FrameSamples, Frames: 120}}}
 			c.world.After(ms, func() {
 				c.talker.With(func(r *radio.Radio) {
@@ -244,7 +257,7 @@ func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 			})
 		}
 	}
-	c.hold(20 * time.Second)
+	c.pressFor(20 * time.Second)
 	if ratio := float64(octets) / (1000 * plainOctets); ratio > 4 || ratio < 2 || elsewhere > 0 {
 		t.Errorf("%.1f plain streams, and %d octets to the address that asked", ratio, elsewhere)
 	}
@@ -255,14 +268,16 @@ func BenchmarkVoiceThroughFades(b *testing.B) {
 		for _, listeners := range []int{3, 10, 50} {
 			for name, settings := range map[string]string{"default": byDefault, "without-repair": "audio.repair = '0s'"} {
 				b.Run(fmt.Sprintf("%v/listeners=%d/%s", f, listeners, name), func(b *testing.B) {
-					r := throughFades(b, settings, f, listeners, 30)
+					r := measureFades(b, settings, f, listeners, 30)
 					report(b, metric{r.played, "%played"}, metric{r.pauses, "pauses/min"}, metric{r.delay.Seconds() * 1000, "ms-delay"},
 						metric{r.worstDelay.Seconds() * 1000, "ms-worst"}, metric{r.traffic, "x-plain"}, metric{r.requests, "requests/s"})
 				})
 			}
 		}
 	}
-	both(b, "one-word", func(b *testing.B, settings string) { report(b, metric{oneWord(b, settings, 1000), "%listeners"}) })
+	runDefaultAndStrict(b, "one-word", func(b *testing.B, settings string) {
+		report(b, metric{measureOneWord(b, settings, 1000), "%listeners"})
+	})
 }
 
 func TestRepairPlaysNothingFromWhileTheUserWasAway(t *testing.T) {
@@ -282,7 +297,7 @@ func TestRepairPlaysNothingFromWhileTheUserWasAway(t *testing.T) {
 		"restarted": func(n *sim.Node) func() { return n.Start },
 	} {
 		for _, press := range []time.Duration{500 * ms, 3 * time.Second} {
-			c := newTalk(t, 1, "a b", byDefault)
+			c := newSpeechRig(t, 1, "a b", byDefault)
 			c.speaking = func() bool { return true }
 			a := c.listeners[0]
 			back := away(a.Node)
@@ -290,47 +305,50 @@ func TestRepairPlaysNothingFromWhileTheUserWasAway(t *testing.T) {
 			var since int
 			c.world.After(1200*ms, func() {
 				back()
-				since = len(c.spoken)
-				c.world.After(100*ms, func() { clear(a.heard) })
+				since = len(c.spokenAt)
+				c.world.After(100*ms, func() { clear(a.heardAt) })
 			})
-			s := c.hold(press)
-			earlier := talk{listeners: []*ear{a}, spoken: c.spoken}
-			if old := earlier.played(span{s.first, min(since-10, s.end)}); old > 0 || press > time.Second && earlier.played(span{since + 25, s.end}) != 100 {
-				t.Errorf("%s, %v: played %.0f %% of the earlier speech, and %d frames in all", name, press, old, len(a.heard))
+			s := c.pressFor(press)
+			earlier := speechRig{listeners: []*listener{a}, spokenAt: c.spokenAt}
+			old := earlier.percentPlayed(span{s.first, min(since-10, s.end)})
+			if old > 0 || press > time.Second && earlier.percentPlayed(span{since + 25, s.end}) != 100 {
+				t.Errorf("%s, %v: played %.0f %% of the earlier speech, and %d frames in all", name, press, old, len(a.heardAt))
 			}
 		}
 	}
 }
 
 func TestAWordThatWasRepairedWholeHasItsOwnTalker(t *testing.T) {
-	c := newTalk(t, 1, "a b", byDefault)
+	c := newSpeechRig(t, 1, "a b", byDefault)
 	c.speaking = func() bool { return true }
 	speak(c.world, c.listeners[1].member, "ops")
 	c.fade(0, time.Second)
-	if c.hold(400 * ms); c.listeners[0].last(api.TransmissionReceived).User != c.talker.Config.User {
+	c.pressFor(400 * ms)
+	if c.listeners[0].last(api.TransmissionReceived).User != c.talker.Config.User {
 		t.Errorf("%+v", c.listeners[0].last(api.TransmissionReceived))
 	}
 }
 
 func TestHangingUpOrTheTalkersEmergencyCutsOldSpeechOff(t *testing.T) {
-	for name, then := range map[string]func(c *talk){
-		"hang-up": func(c *talk) { do(c.listeners[0].Node, api.DoHangup, "") },
-		"emergency": func(c *talk) {
-			c.talker.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+	for name, then := range map[string]func(c *speechRig){
+		"hang-up": func(c *speechRig) { do(c.listeners[0].Node, api.DoHangup, "") },
+		"emergency": func(c *speechRig) {
+			c.talker.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
 			do(c.talker.Node, api.DoPress, "")
 		},
 	} {
-		c := newTalk(t, 1, "a", byDefault)
+		c := newSpeechRig(t, 1, "a", byDefault)
 		c.speaking = func() bool { return true }
-		c.hold(time.Second)
+		c.pressFor(time.Second)
 		c.fade(500*ms, 1500*ms)
 		do(c.talker.Node, api.DoPress, "")
 		c.world.Sleep(3 * time.Second)
 		do(c.talker.Node, api.DoRelease, "")
-		last := len(c.spoken)
+		last := len(c.spokenAt)
 		c.world.Sleep(250 * ms)
 		then(c)
-		if c.world.Sleep(2 * time.Second); c.played(span{last - 20, last}) > 0 {
+		c.world.Sleep(2 * time.Second)
+		if c.percentPlayed(span{last - 20, last}) > 0 {
 			t.Errorf("%s: the old speech was played to its end", name)
 		}
 	}

@@ -35,15 +35,15 @@ func TestForeignDescriptionIsObeyed(t *testing.T) {
 			format := media.Format{Codec: media.AMRWB, OctetAligned: c.octetAligned}
 			announcement := b.announcement(foreignAMRWB + "a=fmtp:104 " + c.parameters + "\r\n")
 			// A second radio of ours reports heavy loss, which calls for all the redundancy allowed.
-			newMembers(t, b.w, "listener", "")
+			newMembers(t, b.world, "listener", "")
 			b.send(announcement)
-			b.w.Faults.Loss = 0.4
+			b.world.Faults.Loss = 0.4
 			b.talk(10 * time.Second)
-			b.w.Faults.Loss = 0
+			b.world.Faults.Loss = 0
 
 			var depacketizer media.Depacketizer
 			mostFrames := 0
-			for _, d := range b.datagrams("RTP") {
+			for _, d := range b.sentOf("RTP") {
 				var packet rtp.Packet
 				if err := packet.Unmarshal(d.Bytes); err != nil || packet.PayloadType != 104 || d.To.Port() != foreignSpeechPort {
 					t.Fatalf("sent payload type %d to %v: %v", packet.PayloadType, d.To, err)
@@ -57,18 +57,18 @@ func TestForeignDescriptionIsObeyed(t *testing.T) {
 			if mostFrames != c.mostFrames {
 				t.Errorf("the longest packet has %d frames, want %d", mostFrames, c.mostFrames)
 			}
-			if taken := b.datagrams(floor.Taken.String()); len(taken) != 1 || taken[0].To.Port() != foreignFloorPort {
+			if taken := b.sentOf(floor.Taken.String()); len(taken) != 1 || taken[0].To.Port() != foreignFloorPort {
 				t.Errorf("Floor Taken went as %v, want once to port %d", taken, foreignFloorPort)
 			}
 
 			b.speak(format, 25)
-			b.w.Sleep(5 * time.Second)
+			b.world.Sleep(5 * time.Second)
 			if e := b.ue.last(api.TransmissionReceived); e == nil || e.Transmission.Frames < 25 {
 				t.Errorf("the foreign speech was received as %+v", e)
 			}
 			b.send(&monp.Message{Type: monp.GroupCallProbe, GroupID: b.group.ID})
-			b.w.Intercept = func(*sim.Datagram, *sim.Node) bool { return true } // or the listener might answer for us
-			b.w.Sleep(100 * ms)
+			b.world.Intercept = func(*sim.Datagram, *sim.Node) bool { return true } // or the listener might answer for us
+			b.world.Sleep(100 * ms)
 			if got := b.lastSent(monp.GroupCallAnnouncement); got.SDP != announcement.SDP {
 				t.Errorf("the description was announced as %q", got.SDP)
 			}
@@ -95,7 +95,7 @@ func TestForeignCallThatCannotBeDecodedIsReported(t *testing.T) {
 			if dropped := b.ue.Status().Dropped; !reported() || dropped["cannot_decode"] != 25 {
 				t.Errorf("reported: %v; dropped: %v", reported(), dropped)
 			}
-			b.forget()
+			b.clearRecords()
 			if err := b.do(api.Command{Method: api.DoPress}); err == nil || len(b.sent) > 0 {
 				t.Errorf("a press gave %v and sent %d datagrams", err, len(b.sent))
 			}
@@ -132,10 +132,12 @@ func TestForeignTypeChanges(t *testing.T) {
 			b := newForeignBench(t)
 			for _, s := range []change{c.ours, c.theirs} {
 				m := b.announcement(foreignAMRWB)
-				m.CallType, m.LastCallTypeChangeTime, m.LastUserToChangeCallType = s.callType, s.time, s.user
+				m.CallType = s.callType
+				m.LastCallTypeChangeTime = s.time
+				m.LastUserToChangeCallType = s.user
 				b.send(m)
 			}
-			b.w.Sleep(14 * time.Second)
+			b.world.Sleep(14 * time.Second)
 			want, m := c.ours, b.lastSent(monp.GroupCallAnnouncement)
 			if c.taken {
 				want = c.theirs
@@ -167,7 +169,10 @@ func TestForeignMerges(t *testing.T) {
 				b := newForeignBench(t)
 				for _, heard := range order {
 					m := b.announcement(foreignAMRWB)
-					m.CallType, m.CallStartTime, m.CallID, m.OriginatingUserID = heard.callType, heard.start, heard.id, heard.originator
+					m.CallType = heard.callType
+					m.CallStartTime = heard.start
+					m.CallID = heard.id
+					m.OriginatingUserID = heard.originator
 					b.send(m)
 				}
 				if got := b.call(); got.ID != c.winner.id || got.Originator != c.winner.originator {
@@ -181,11 +186,11 @@ func TestForeignMerges(t *testing.T) {
 func TestForeignMergeMovesTheTalkerToItsPorts(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoPress, "")
-	b.w.Sleep(time.Second)
+	b.world.Sleep(time.Second)
 	b.send(b.announcement(foreignAMRWB))
 	b.sent = nil
-	b.w.Sleep(time.Second)
-	speech := b.datagrams("RTP")
+	b.world.Sleep(time.Second)
+	speech := b.sentOf("RTP")
 	elsewhere := slices.ContainsFunc(speech, func(d *sim.Datagram) bool { return d.To.Port() != foreignSpeechPort })
 	if b.ue.last(api.FloorRevoked) == nil || len(speech) == 0 || elsewhere {
 		t.Errorf("%d packets after the merge; to the old port: %v; events: %d", len(speech), elsewhere, len(b.ue.events))
@@ -198,7 +203,7 @@ func TestForeignRefreshIntervalCannotFlood(t *testing.T) {
 		m := b.announcement(foreignAMRWB)
 		m.RefreshInterval = interval
 		b.send(m)
-		b.w.Sleep(20 * time.Second)
+		b.world.Sleep(20 * time.Second)
 		if got := b.lastSent(m.Type).RefreshInterval; got != interval || len(b.sent) > most {
 			t.Errorf("an interval of %d ms was announced %d times in 20 s, as %d", interval, len(b.sent), got)
 		}
@@ -237,16 +242,16 @@ func TestForeignSSRCCollision(t *testing.T) {
 	b := newForeignBench(t, func(_ *sim.World, m *member) { m.SSRC = foreignSSRC })
 	b.send(b.announcement(foreignAMRWB))
 	do(b.ue.Node, api.DoPress, "")
-	b.w.Sleep(time.Second)
+	b.world.Sleep(time.Second)
 	b.ue.SSRC = 0
 	b.sendFloor(&floor.Message{Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
-	if b.ue.last(api.FloorRevoked) == nil || len(b.datagrams(floor.Release.String())) != 1 || b.ue.Status().Dropped["ssrc_collision"] != 1 {
+	if b.ue.last(api.FloorRevoked) == nil || len(b.sentOf(floor.Release.String())) != 1 || b.ue.Status().Dropped["ssrc_collision"] != 1 {
 		t.Fatalf("the floor was not given back; dropped: %v", b.ue.Status().Dropped)
 	}
-	b.forget()
-	b.w.Sleep(time.Second)
+	b.clearRecords()
+	b.world.Sleep(time.Second)
 	var packet rtp.Packet
-	if speech := b.datagrams("RTP"); len(speech) == 0 || packet.Unmarshal(speech[0].Bytes) != nil || packet.SSRC == foreignSSRC {
+	if speech := b.sentOf("RTP"); len(speech) == 0 || packet.Unmarshal(speech[0].Bytes) != nil || packet.SSRC == foreignSSRC {
 		t.Errorf("%d packets followed, with SSRC %#x", len(speech), packet.SSRC)
 	}
 }
@@ -257,7 +262,7 @@ func TestForeignRequestToOurBroadcastIsDenied(t *testing.T) {
 	b.sendBytes(b.group.Address, b.group.BroadcastPort+settings.FloorPortOffset, b.encode(&floor.Message{
 		Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID | floor.FieldPriority, UserID: foreignUser, Priority: 255,
 	}))
-	denials := b.datagrams(floor.Deny.String())
+	denials := b.sentOf(floor.Deny.String())
 	if len(denials) != 1 {
 		t.Fatalf("%d denials", len(denials))
 	}
@@ -277,14 +282,16 @@ func TestForeignCallTypeSetsOurMarks(t *testing.T) {
 		{monp.EmergencyGroupCall, marks.Emergency}, {monp.BasicGroupCall, marks.Basic},
 	} {
 		m := b.announcement(foreignAMRWB)
-		m.CallType, m.LastCallTypeChangeTime = c.callType, int64(100+i)
+		m.CallType = c.callType
+		m.LastCallTypeChangeTime = int64(100 + i)
 		b.send(m)
-		b.forget()
+		b.clearRecords()
 		b.send(&monp.Message{Type: monp.GroupCallProbe, GroupID: b.group.ID})
 		b.talk(300 * ms)
 		ports := map[netip.AddrPort]bool{}
 		for _, d := range b.sent {
-			if ports[d.To] = true; d.Mark != c.mark {
+			ports[d.To] = true
+			if d.Mark != c.mark {
 				t.Fatalf("in a %v, %s has the mark %v, want %v", c.callType, d.Message(), d.Mark, c.mark)
 			}
 		}
@@ -299,9 +306,10 @@ func TestForeignAnnouncementsSuppressOurs(t *testing.T) {
 	b := newForeignBench(t)
 	for range 10 {
 		b.send(b.announcement(foreignAMRWB))
-		b.w.Sleep(6 * time.Second)
+		b.world.Sleep(6 * time.Second)
 	}
-	if b.wantStates("S3", "T2"); len(b.sent) > 0 {
+	b.wantStates("S3", "T2")
+	if len(b.sent) > 0 {
 		t.Errorf("sent %d datagrams", len(b.sent))
 	}
 }
@@ -335,7 +343,7 @@ func TestForeignEndThatWeKnowEndsNothingMore(t *testing.T) {
 	if err := b.do(api.Command{Method: api.DoUpgrade, Type: api.Emergency}); err != nil {
 		t.Fatal(err)
 	}
-	b.w.Sleep(10 * time.Second)
+	b.world.Sleep(10 * time.Second)
 	end := &monp.Message{
 		Type: monp.GroupCallEmergencyEnd, GroupID: b.group.ID, CallID: foreignCallID, OriginatingUserID: foreignUser,
 		LastCallTypeChangeTime: b.lastSent(monp.GroupCallAnnouncement).LastCallTypeChangeTime + 9, LastUserToChangeCallType: userID("other"),
@@ -358,13 +366,14 @@ func TestForeignStragglerGetsAnEndThatItCanApply(t *testing.T) {
 	if err := b.do(api.Command{Method: api.DoDowngrade}); err != nil {
 		t.Fatal(err)
 	}
-	b.w.Sleep(10 * time.Second)
-	b.forget()
+	b.world.Sleep(10 * time.Second)
+	b.clearRecords()
 	m.CallID++ // it has meanwhile merged into another call
 	b.send(m)
-	b.w.Sleep(time.Second)
+	b.world.Sleep(time.Second)
 	b.wantStates("S3", "T2")
-	if end := b.lastSent(monp.GroupCallEmergencyEnd); end.CallID != m.CallID || end.LastCallTypeChangeTime != m.LastCallTypeChangeTime+1 {
+	end := b.lastSent(monp.GroupCallEmergencyEnd)
+	if end.CallID != m.CallID || end.LastCallTypeChangeTime != m.LastCallTypeChangeTime+1 {
 		t.Errorf("sent %+v", end)
 	}
 }
@@ -389,12 +398,14 @@ func TestForeignFloodOfEmergenciesIsBoundedAndSparesOurs(t *testing.T) {
 	b.send(m)
 	_ = b.do(api.Command{Method: api.DoUpgrade, Type: api.Emergency}) // the status tells
 	for i := range 100 {
-		m.CallType, m.LastUserToChangeCallType = monp.EmergencyGroupCall, userID(fmt.Sprint(i, strings.Repeat("x", 200)))
+		m.CallType = monp.EmergencyGroupCall
+		m.LastUserToChangeCallType = userID(fmt.Sprint(i, strings.Repeat("x", 200)))
 		b.send(m)
 	}
-	b.w.Sleep(15 * time.Second)
-	announced := b.datagrams(monp.GroupCallAnnouncement.String())
-	if raisers := b.call().RaisedBy; len(raisers) > 32 || !slices.Contains(raisers, userID("ue")) || len(announced[len(announced)-1].Bytes) > 1200 {
+	b.world.Sleep(15 * time.Second)
+	announced := b.sentOf(monp.GroupCallAnnouncement.String())
+	raisers := b.call().RaisedBy
+	if len(raisers) > 32 || !slices.Contains(raisers, userID("ue")) || len(announced[len(announced)-1].Bytes) > 1200 {
 		t.Errorf("%d stand, announced in %d octets", len(raisers), len(announced[len(announced)-1].Bytes))
 	}
 }

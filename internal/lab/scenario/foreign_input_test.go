@@ -27,7 +27,8 @@ func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 	// Each of these would end a call, or win a merge, but for what is changed.
 	winner := func(change func(*monp.Message)) []byte {
 		m := b.announcement(foreignAMRWB)
-		m.CallID, m.CallType = 1, monp.EmergencyGroupCall
+		m.CallID = 1
+		m.CallType = monp.EmergencyGroupCall
 		change(m)
 		return b.encode(m)
 	}
@@ -38,7 +39,8 @@ func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 	}
 	unchanged := func(*monp.Message) {}
 	elsewhere := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
-	group, us := netip.AddrPortFrom(b.group.Address, monp.Port), netip.AddrPortFrom(b.ue.address(), monp.Port)
+	group := netip.AddrPortFrom(b.group.Address, monp.Port)
+	us := netip.AddrPortFrom(b.ue.address(), monp.Port)
 
 	for _, c := range []struct {
 		name, reason string
@@ -53,7 +55,9 @@ func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 		{"another private call", "no_such_call", us, release(func(m *monp.Message) { m.CallID++ })},
 		{"speech aimed at a host", "bad_sdp", group, winner(func(m *monp.Message) { m.SDP = elsewhere })},
 		{"a broadcast aimed at a host", "bad_sdp", group, winner(func(m *monp.Message) {
-			m.Type, m.CallType, m.SDP = monp.GroupCallBroadcast, monp.BroadcastGroupCall, elsewhere
+			m.Type = monp.GroupCallBroadcast
+			m.CallType = monp.BroadcastGroupCall
+			m.SDP = elsewhere
 		})},
 		{"floor control aimed at call control", "bad_sdp", group, winner(func(m *monp.Message) {
 			m.SDP = foreignSDP(b.group.Address, foreignAMRWB, monp.Port)
@@ -70,7 +74,7 @@ func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 	} {
 		want := b.ue.Status()
 		want.Dropped[c.reason]++
-		b.forget()
+		b.clearRecords()
 		b.sendBytes(c.to.Addr(), c.to.Port(), c.datagram)
 		if diff := cmp.Diff(want, b.ue.Status()); diff != "" || len(b.sent)+len(b.ue.events) > 0 {
 			t.Errorf("%s: %d datagrams, %d events; status (-want +got):\n%s", c.name, len(b.sent), len(b.ue.events), diff)
@@ -81,7 +85,7 @@ func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 func TestForeignHostCannotEndAnothersCall(t *testing.T) {
 	b := newForeignBench(t)
 	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort))
-	b.host = b.w.Add("third", simtest.Configure(t, "third", "", ""))
+	b.host = b.world.Add("third", simtest.Configure(t, "third", "", ""))
 	b.send(foreignPrivate(monp.PrivateCallRelease, foreignCallID, ""))
 	b.send(foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID+1, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)))
 	b.wantStates("P4", "Q1")
@@ -96,7 +100,8 @@ func TestForeignControlCharactersNeverReachTheUser(t *testing.T) {
 	b := newForeignBench(t, func(w *sim.World, _ *member) { w.Codecs = speech.SystemCodecs{} }) // whose errors quote the codec
 
 	m := b.announcement("a=rtpmap:104 " + marker + "\x1b[2J/16000\r\n")
-	m.OriginatingUserID, m.LastUserToChangeCallType = name, name
+	m.OriginatingUserID = name
+	m.LastUserToChangeCallType = name
 	b.send(m)
 	refusal := b.do(api.Command{Method: api.DoPress})
 	b.sendFloor(&floor.Message{Type: floor.Taken, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: name})
@@ -105,9 +110,10 @@ func TestForeignControlCharactersNeverReachTheUser(t *testing.T) {
 		Type: monp.GroupCallBroadcast, CallType: monp.BroadcastGroupCall, GroupID: b.group.ID, OriginatingUserID: name, SDP: m.SDP,
 	})
 	setup := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, foreignSDP(b.address(), "a=rtpmap:104 L16/16000\r\n", foreignFloorPort))
-	setup.CallerID, setup.CommencementMode = name, monp.Manual
+	setup.CallerID = name
+	setup.CommencementMode = monp.Manual
 	b.send(setup)
-	b.w.Sleep(time.Second)
+	b.world.Sleep(time.Second)
 
 	told := fmt.Sprintf("%+v %v %v", *b.ue.Status(), refusal, b.do(api.Command{Method: api.DoBroadcast}))
 	for _, name := range []api.EventName{api.CallEstablished, api.FloorTaken, api.AlertRaised, api.CallIncoming} {

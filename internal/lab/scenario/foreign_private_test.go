@@ -39,8 +39,8 @@ func (b *foreignBench) wantRejected(reason monp.Reason) {
 // speaks reports whether our radio sends speech in the next second.
 func (b *foreignBench) speaks() bool {
 	b.sent = nil
-	b.w.Sleep(time.Second)
-	return len(b.datagrams("RTP")) > 0
+	b.world.Sleep(time.Second)
+	return len(b.sentOf("RTP")) > 0
 }
 
 func TestForeignOfferIsAnsweredInKind(t *testing.T) {
@@ -71,7 +71,8 @@ func TestForeignKeysAreRejected(t *testing.T) {
 	}
 	b.wantRejected(monp.ReasonSecurityFailure)
 
-	setup.CallID, setup.CommencementMode = foreignCallID+1, monp.Automatic
+	setup.CallID = foreignCallID + 1
+	setup.CommencementMode = monp.Automatic
 	b.send(setup)
 	b.wantRejected(monp.ReasonSecurityFailure)
 	b.wantStates("P1", "Q0")
@@ -102,10 +103,12 @@ func TestForeignUnusableMedia(t *testing.T) {
 			b := newForeignBench(t)
 			do(b.ue.Node, api.DoPress, "vendor")
 			accept := b.lastSent(monp.PrivateCallSetupRequest)
-			accept.Type, accept.SDP = monp.PrivateCallAccept, sdp
+			accept.Type = monp.PrivateCallAccept
+			accept.SDP = sdp
 			b.send(accept)
 			b.lastSent(monp.PrivateCallRelease)
-			if spoke, e := b.speaks(), b.ue.last(api.CallEnded); spoke || e == nil || e.Reason != "media failure" {
+			spoke, e := b.speaks(), b.ue.last(api.CallEnded)
+			if spoke || e == nil || e.Reason != "media failure" {
 				t.Errorf("spoke: %v; ended with %+v", spoke, e)
 			}
 		})
@@ -132,7 +135,8 @@ func TestForeignRejectionOfOurUpgrade(t *testing.T) {
 	if reject.CallID != foreignCallID || reject.CallerID != userID("ue") {
 		t.Errorf("upgraded with %+v", reject)
 	}
-	reject.Type, reject.Reason = monp.PrivateCallReject, monp.ReasonMediaFailure
+	reject.Type = monp.PrivateCallReject
+	reject.Reason = monp.ReasonMediaFailure
 	b.send(reject)
 	b.wantStates("P4", "Q1")
 	do(b.ue.Node, api.DoHangup, "")
@@ -149,7 +153,7 @@ func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
 	b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort+settings.FloorPortOffset, b.encode(&floor.Message{
 		Type: floor.Granted, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: userID("ue"),
 	}))
-	b.w.Sleep(time.Second)
+	b.world.Sleep(time.Second)
 	b.upgrade(strings.Replace(sdp, "o=- 1 1", "o=- 1 2", 1))
 	b.wantStates("P4", "Q2")
 	if e := b.ue.last(api.FloorRevoked); e != nil || !b.speaks() {
@@ -163,7 +167,7 @@ func TestForeignUpgradeMovesDuplexSpeech(t *testing.T) {
 	b.callUs(foreignCallID, sdp)
 	do(b.ue.Node, api.DoAccept, "")
 	b.upgrade(strings.Replace(sdp, strconv.Itoa(foreignSpeechPort), "41000", 1))
-	if !b.speaks() || b.datagrams("RTP")[0].To.Port() != 41000 {
+	if !b.speaks() || b.sentOf("RTP")[0].To.Port() != 41000 {
 		t.Error("our speech did not follow the upgrade to its port")
 	}
 }
@@ -177,9 +181,10 @@ func TestForeignCallerCannotOpenOurMicrophone(t *testing.T) {
 
 	// The second of these replaces a call in which the microphone is open.
 	for id := range uint16(2) {
-		b.forget()
+		b.clearRecords()
 		b.callUs(id, duplex)
-		if spoke := b.speaks(); spoke || !b.call().Ringing || b.ue.last(api.CallIncoming) == nil {
+		spoke := b.speaks()
+		if spoke || !b.call().Ringing || b.ue.last(api.CallIncoming) == nil {
 			t.Fatalf("call %d spoke unasked: %v; %+v", id, spoke, b.call())
 		}
 		if err := b.do(api.Command{Method: api.DoAccept}); err != nil || !b.speaks() {
@@ -196,7 +201,8 @@ func TestForeignCalleeCannotOpenOurMicrophone(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoPrivate, "vendor")
 	accept := b.lastSent(monp.PrivateCallSetupRequest)
-	accept.Type, accept.SDP = monp.PrivateCallAccept, foreignSDP(b.address(), foreignAMRWB, 0)
+	accept.Type = monp.PrivateCallAccept
+	accept.SDP = foreignSDP(b.address(), foreignAMRWB, 0)
 	b.send(accept)
 	b.wantStates("P4", "Q1")
 	if b.speaks() {

@@ -27,9 +27,9 @@ func (b *foreignBench) stream(fill func(i int, p *rtp.Packet)) {
 			b.Fatal(err)
 		}
 		b.sendBytes(b.group.Address, foreignSpeechPort, datagram)
-		b.w.Sleep(15 * ms)
+		b.world.Sleep(15 * ms)
 	}
-	b.w.Sleep(5 * time.Second)
+	b.world.Sleep(5 * time.Second)
 }
 
 func amrPayload(octetAligned bool, mode media.FrameType) []byte {
@@ -60,12 +60,14 @@ func TestSpeechThatCannotBeReadIsAFaultUntilSomeCan(t *testing.T) {
 		b.send(b.announcement(foreignAMRWB))
 		for _, every := range []int{1, 2} {
 			b.stream(func(i int, p *rtp.Packet) {
-				if p.Payload = amrPayload(false, 2); i%every == 0 {
+				p.Payload = amrPayload(false, 2)
+				if i%every == 0 {
 					spoil(p)
 				}
 			})
 			health := b.ue.Status().Health
-			if named := len(health) == 1 && health[0].Code == api.CannotDecode && strings.Contains(health[0].Text, words); named != (every == 1) {
+			named := len(health) == 1 && health[0].Code == api.CannotDecode && strings.Contains(health[0].Text, words)
+			if named != (every == 1) {
 				t.Errorf("with one packet in %d spoilt: %+v", every, health)
 			}
 		}
@@ -76,8 +78,10 @@ func TestStreamThatStartsItsNumbersAgainIsPlayedOn(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
 	b.stream(func(i int, p *rtp.Packet) {
-		if p.Payload = amrPayload(false, 2); i >= 46 {
-			p.SequenceNumber, p.Timestamp = p.SequenceNumber-20000, p.Timestamp-60*media.SampleRate
+		p.Payload = amrPayload(false, 2)
+		if i >= 46 {
+			p.SequenceNumber = p.SequenceNumber - 20000
+			p.Timestamp = p.Timestamp - 60*media.SampleRate
 		}
 	})
 	if got := b.ue.last(api.TransmissionReceived).Transmission; got.Frames != 100 || got.LostFrames != 1 {
@@ -93,10 +97,10 @@ func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
 			p.Payload = amrPayload(false, 2)
 			p.Payload[0] = p.Payload[0]&0xf | c.request<<4
 		})
-		b.forget()
+		b.clearRecords()
 		b.talk(time.Second)
 		var packet rtp.Packet
-		if err := packet.Unmarshal(b.datagrams("RTP")[10].Bytes); err != nil {
+		if err := packet.Unmarshal(b.sentOf("RTP")[10].Bytes); err != nil {
 			t.Fatal(err)
 		}
 		if mode := packet.Payload[0]&7<<1 | packet.Payload[1]>>7; mode != c.want {
@@ -108,7 +112,9 @@ func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
 func TestTalkerWhoChangesItsSSRCIsPlayedOn(t *testing.T) {
 	for name, change := range map[string]func(i uint32, p *rtp.Packet){
 		"with its numbers": func(i uint32, p *rtp.Packet) {
-			p.SSRC, p.SequenceNumber, p.Timestamp = p.SSRC+i/50, p.SequenceNumber+uint16(i/50*12345), p.Timestamp+i/50*987654321
+			p.SSRC = p.SSRC + i/50
+			p.SequenceNumber = p.SequenceNumber + uint16(i/50*12345)
+			p.Timestamp = p.Timestamp + i/50*987654321
 		},
 		"in each packet":         func(i uint32, p *rtp.Packet) { p.SSRC += i },
 		"after taking the floor": func(_ uint32, p *rtp.Packet) { p.SSRC++ },
@@ -130,7 +136,10 @@ func TestTimestampsOfAnotherClockAreFollowed(t *testing.T) {
 	for _, ticks := range []uint32{160, 640, 882, 960} {
 		b := newForeignBench(t)
 		b.send(b.announcement(foreignAMRWB))
-		b.stream(func(i int, p *rtp.Packet) { p.Payload, p.Timestamp = amrPayload(false, 2), uint32(i)*ticks })
+		b.stream(func(i int, p *rtp.Packet) {
+			p.Payload = amrPayload(false, 2)
+			p.Timestamp = uint32(i) * ticks
+		})
 		if got := b.ue.last(api.TransmissionReceived).Transmission; got.Frames < 98 || got.Frames > 102 || got.LostFrames > 0 {
 			t.Errorf("%d a frame: %+v", ticks, got)
 		}
@@ -143,13 +152,14 @@ func TestPressesWithoutSpeechNameThePorts(t *testing.T) {
 	for press := range 2 {
 		for _, m := range []floor.Type{floor.Taken, floor.Release} {
 			b.sendFloor(&floor.Message{Type: m, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
-			b.w.Sleep(2 * time.Second)
+			b.world.Sleep(2 * time.Second)
 		}
 		if hasFault(b.ue, api.PortsBlocked) != (press == 1) {
 			t.Errorf("after press %d: %+v", press+1, b.ue.Status().Health)
 		}
 	}
-	if b.stream(func(_ int, p *rtp.Packet) { p.Payload = amrPayload(false, 2) }); hasFault(b.ue, api.PortsBlocked) {
+	b.stream(func(_ int, p *rtp.Packet) { p.Payload = amrPayload(false, 2) })
+	if hasFault(b.ue, api.PortsBlocked) {
 		t.Error("the fault outlasts speech")
 	}
 }
@@ -162,7 +172,8 @@ func TestL16IsPlayedInEitherByteOrder(t *testing.T) {
 			}
 			var peak int16
 			b := newForeignBench(t, func(_ *sim.World, m *member) {
-				m.Config.Tones, m.Loudspeaker = false, func(samples []int16) { peak = max(peak, slices.Max(samples)) }
+				m.Config.Tones = false
+				m.Loudspeaker = func(samples []int16) { peak = max(peak, slices.Max(samples)) }
 			})
 			b.send(b.announcement("a=rtpmap:104 L16/16000\r\n"))
 			b.stream(func(_ int, p *rtp.Packet) {

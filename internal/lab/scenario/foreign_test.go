@@ -39,7 +39,7 @@ var foreignUser = userID("vendor")
 // foreignBench is our radio "ue" and the host of the foreign one.
 type foreignBench struct {
 	*testing.T
-	w       *sim.World
+	world   *sim.World
 	ue      *member
 	host    *sim.Node
 	group   settings.Group
@@ -49,16 +49,16 @@ type foreignBench struct {
 
 func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreignBench {
 	t.Helper()
-	b := &foreignBench{T: t, w: sim.New(1)}
-	b.host = b.w.Add("vendor", simtest.Configure(t, "vendor", "", ""))
-	b.ue = newMembers(t, b.w, "ue", "", func(m *member) {
+	b := &foreignBench{T: t, world: sim.New(1)}
+	b.host = b.world.Add("vendor", simtest.Configure(t, "vendor", "", ""))
+	b.ue = newMembers(t, b.world, "ue", "", func(m *member) {
 		m.Config.Peers = []settings.Peer{{ID: foreignUser, Address: b.address()}}
 		for _, p := range prepare {
-			p(b.w, m)
+			p(b.world, m)
 		}
 	})[0]
 	b.group = b.ue.Config.Groups[0]
-	b.w.Tap = func(d *sim.Datagram) {
+	b.world.Tap = func(d *sim.Datagram) {
 		if d.Sender == b.ue.Node && d.Message() != "discovery" {
 			b.sent = append(b.sent, d)
 		}
@@ -68,7 +68,10 @@ func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreig
 
 func (b *foreignBench) address() netip.Addr { return b.host.Address(netip.IPv4Unspecified()) }
 
-func (b *foreignBench) forget() { b.sent, b.ue.events = nil, nil }
+func (b *foreignBench) clearRecords() {
+	b.sent = nil
+	b.ue.events = nil
+}
 
 // foreignSDP describes payload type 104 with the given attribute lines, and floor control if it has a port.
 func foreignSDP(address netip.Addr, attributes string, floorPort int) string {
@@ -86,7 +89,7 @@ func (b *foreignBench) sendBytes(to netip.Addr, port uint16, datagram []byte) {
 	if err := b.host.Send(port, netip.AddrPortFrom(to, port), settings.Mark{}, datagram); err != nil {
 		b.Fatal(err)
 	}
-	b.w.Sleep(5 * ms)
+	b.world.Sleep(5 * ms)
 }
 
 func (b *foreignBench) encode(m encoding.BinaryAppender) []byte {
@@ -132,7 +135,7 @@ func (b *foreignBench) speak(format media.Format, packets int) {
 			datagram = b.protect(datagram)
 		}
 		b.sendBytes(b.group.Address, foreignSpeechPort, datagram)
-		b.w.Sleep(15 * ms)
+		b.world.Sleep(15 * ms)
 	}
 }
 
@@ -154,27 +157,27 @@ func foreignPrivate(t monp.Type, id uint16, sdp string) *monp.Message {
 // do gives our radio a command, lets a moment pass, and returns the refusal if there has been one.
 func (b *foreignBench) do(cmd api.Command) (refusal error) {
 	b.ue.Do(&cmd, func(_ *api.Result, err error) { refusal = err })
-	b.w.Sleep(5 * ms)
+	b.world.Sleep(5 * ms)
 	return refusal
 }
 
 // talk holds our button for a while.
 func (b *foreignBench) talk(d time.Duration) {
 	do(b.ue.Node, api.DoPress, "")
-	b.w.Sleep(d)
+	b.world.Sleep(d)
 	do(b.ue.Node, api.DoRelease, "")
-	b.w.Sleep(500 * ms)
+	b.world.Sleep(500 * ms)
 }
 
-// datagrams returns what our radio has sent of one message, or of "RTP".
-func (b *foreignBench) datagrams(message string) []*sim.Datagram {
+// sentOf returns what our radio has sent of one message, or of "RTP".
+func (b *foreignBench) sentOf(message string) []*sim.Datagram {
 	return slices.DeleteFunc(slices.Clone(b.sent), func(d *sim.Datagram) bool { return d.Message() != message })
 }
 
 // lastSent returns the latest message of a type, which our radio must have sent.
 func (b *foreignBench) lastSent(t monp.Type) *monp.Message {
 	b.Helper()
-	sent := b.datagrams(t.String())
+	sent := b.sentOf(t.String())
 	if len(sent) == 0 {
 		b.Fatalf("no %v was sent", t)
 	}

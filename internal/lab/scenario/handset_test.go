@@ -15,37 +15,44 @@ import (
 // Two handsets and the radio's own microphone never stop speaking. Only one of the handsets has the button.
 func TestAllOfAHandsetsPressIsHeardAndNothingElse(t *testing.T) {
 	const holder, other, stray = 1, 2, firstValue + valueCount - 1
-	for name, end := range map[string]func(*talk){
-		"released": func(c *talk) {
-			c.talker.Do(&api.Command{Method: api.DoRelease, Holder: holder}, func(*api.Result, error) {})
+	for name, end := range map[string]func(*speechRig){
+		"released": func(c *speechRig) {
+			c.talker.Do(&api.Command{Method: api.DoRelease, Holder: holder}, ignoreOutcome)
 		},
-		"gone": func(c *talk) { c.talker.With(func(r *radio.Radio) { r.HolderGone(holder) }) },
+		"gone": func(c *speechRig) { c.talker.With(func(r *radio.Radio) { r.HolderGone(holder) }) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			c := newTalk(t, 1, "a", byDefault)
+			c := newSpeechRig(t, 1, "a", byDefault)
 			c.speaking = func() bool { return true }
 			c.talker.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, stray) }
-			c.talker.With(func(r *radio.Radio) { r.AttachHandset(holder); r.AttachHandset(other) })
+			c.talker.With(func(r *radio.Radio) {
+				r.AttachHandset(holder)
+				r.AttachHandset(other)
+			})
 			speak := func(frames int) {
 				for range frames {
 					c.world.Sleep(media.FrameDuration)
 					var ours, theirs media.PCM
-					c.speak(&ours)
+					c.capture(&ours)
 					sim.Fill(&theirs, stray)
-					c.talker.With(func(r *radio.Radio) { r.FromHandset(other, &theirs); r.FromHandset(holder, &ours) })
+					c.talker.With(func(r *radio.Radio) {
+						r.FromHandset(other, &theirs)
+						r.FromHandset(holder, &ours)
+					})
 				}
 			}
 			speak(20)
 			var want []int
-			c.talker.Do(&api.Command{Method: api.DoPress, Holder: holder}, func(*api.Result, error) {})
+			c.talker.Do(&api.Command{Method: api.DoPress, Holder: holder}, ignoreOutcome)
 			for range 100 {
-				want = append(want, len(c.spoken))
-				if speak(1); len(want) != 50 {
+				want = append(want, len(c.spokenAt))
+				speak(1)
+				if len(want) != 50 {
 					continue
 				}
 				var refusal error
 				c.talker.Do(&api.Command{Method: api.DoPress, Holder: other}, func(_ *api.Result, err error) { refusal = err })
-				c.talker.Do(&api.Command{Method: api.DoRelease, Holder: other}, func(*api.Result, error) {})
+				c.talker.Do(&api.Command{Method: api.DoRelease, Holder: other}, ignoreOutcome)
 				if refusal == nil {
 					t.Error("the other handset's press is not refused")
 				}
@@ -53,7 +60,7 @@ func TestAllOfAHandsetsPressIsHeardAndNothingElse(t *testing.T) {
 			end(c)
 			speak(20)
 			c.world.Sleep(2 * time.Second)
-			if got := slices.Sorted(maps.Keys(c.listeners[0].heard)); !slices.Equal(got, want) {
+			if got := slices.Sorted(maps.Keys(c.listeners[0].heardAt)); !slices.Equal(got, want) {
 				t.Errorf("heard the frames %v, want %d to %d", got, want[0], want[len(want)-1])
 			}
 			if talker := groupCall(c.listeners[0].Node).Talker; talker != "" {

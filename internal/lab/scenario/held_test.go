@@ -14,15 +14,15 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// buffers returns the first listener's in each of three transmissions, behind an access point that holds multicast.
-func buffers(tb testing.TB, hold time.Duration, listeners string, prepare ...func(*member)) (c *talk, each []float64) {
-	c = newTalk(tb, 1, listeners, "profile = 'slow-wifi'", prepare...)
+// measureBuffers returns the first listener's in each of three transmissions, behind an access point that holds multicast.
+func measureBuffers(tb testing.TB, hold time.Duration, listeners string, prepare ...func(*member)) (c *speechRig, each []float64) {
+	c = newSpeechRig(tb, 1, listeners, "profile = 'slow-wifi'", prepare...)
 	c.world.Faults.Hold = hold
 	for i := range 3 {
-		s, first := c.hold(5*time.Second), c.listeners[0]
+		s, first := c.pressFor(5*time.Second), c.listeners[0]
 		c.world.Sleep(time.Second)
-		if c.played(s) != 100 || first.count(api.TransmissionReceived) != i+1 {
-			tb.Fatalf("played %.1f %% of transmission %d, in %d so far", c.played(s), i+1, first.count(api.TransmissionReceived))
+		if c.percentPlayed(s) != 100 || first.count(api.TransmissionReceived) != i+1 {
+			tb.Fatalf("played %.1f %% of transmission %d, in %d so far", c.percentPlayed(s), i+1, first.count(api.TransmissionReceived))
 		}
 		each = append(each, first.last(api.TransmissionReceived).Transmission.BufferMS)
 		c.world.Sleep(20 * time.Second)
@@ -31,31 +31,33 @@ func buffers(tb testing.TB, hold time.Duration, listeners string, prepare ...fun
 }
 
 func TestASmallGroupGoesRoundHeldMulticast(t *testing.T) {
-	key := "key_file = " + keyFile(t)
+	key := "key_file = " + newKeyFile(t)
 	keyed := func(m *member) { m.Config = simtest.Configure(t, m.Name, "profile = 'slow-wifi'", key) }
-	_, clean := buffers(t, 0, "a b c")
+	_, clean := measureBuffers(t, 0, "a b c")
 	for _, prepare := range [][]func(*member){nil, {keyed}} {
-		c, held := buffers(t, 307*ms, "a b c", prepare...)
+		c, held := measureBuffers(t, 307*ms, "a b c", prepare...)
 		if held[1] > clean[1]+30 || held[2] > clean[2]+30 {
 			t.Errorf("buffers of %v ms, and %v on a clean link", held, clean)
 		}
 		c.world.Faults.Hold = 0
-		c.hold(10 * time.Second)
+		c.pressFor(10 * time.Second)
 		c.world.Tap = func(d *sim.Datagram) {
 			if !d.To.Addr().IsMulticast() {
 				t.Fatal("the copies go on after multicast has cleared")
 			}
 		}
-		c.hold(time.Second)
+		c.pressFor(time.Second)
 	}
-	if _, held := buffers(t, 307*ms, "a b c d e f g h i"); held[2] < 250 {
+	if _, held := measureBuffers(t, 307*ms, "a b c d e f g h i"); held[2] < 250 {
 		t.Errorf("a larger group has copies: %v", held)
 	}
 }
 
 func TestCopiesGoOnlyToAnAddressThatAnswers(t *testing.T) {
-	c := newTalk(t, 1, "a", byDefault)
-	victim, asked, sent := netip.MustParseAddr("198.18.9.9"), 0, 0
+	c := newSpeechRig(t, 1, "a", byDefault)
+	victim := netip.MustParseAddr("198.18.9.9")
+	asked := 0
+	sent := 0
 	c.world.Tap = func(d *sim.Datagram) {
 		if d.To.Addr() == victim {
 			sent += len(d.Bytes)
@@ -67,7 +69,8 @@ func TestCopiesGoOnlyToAnAddressThatAnswers(t *testing.T) {
 			})
 		}
 	}
-	if c.hold(3 * time.Second); sent == 0 || sent > asked {
+	c.pressFor(3 * time.Second)
+	if sent == 0 || sent > asked {
 		t.Errorf("%d octets for %d", sent, asked)
 	}
 }
@@ -76,7 +79,7 @@ func BenchmarkVoiceBehindAnAccessPoint(b *testing.B) {
 	for name, listeners := range map[string]string{"3": "a b c", "9": "a b c d e f g h i"} {
 		for _, hold := range []time.Duration{0, 307 * ms} {
 			b.Run(fmt.Sprintf("listeners=%s/held=%v", name, hold), func(b *testing.B) {
-				_, each := buffers(b, hold, listeners)
+				_, each := measureBuffers(b, hold, listeners)
 				report(b, metric{each[0], "ms-first"}, metric{each[2], "ms-later"})
 			})
 		}

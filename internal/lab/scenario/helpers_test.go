@@ -29,7 +29,8 @@ func newMembers(tb testing.TB, w *sim.World, names, settings string, prepare ...
 		m := &member{Node: w.Add(name, simtest.Configure(tb, name, settings, ""))}
 		m.Trace = true
 		m.OnEvent = func(e *api.Event) {
-			if cover(e); !e.Event.IsTrace() {
+			noteTransition(e)
+			if !e.Event.IsTrace() {
 				m.events = append(m.events, e)
 			}
 		}
@@ -45,7 +46,7 @@ func newMembers(tb testing.TB, w *sim.World, names, settings string, prepare ...
 
 // do gives a command without waiting for its outcome.
 func do(n *sim.Node, method api.Method, target string) {
-	n.Do(&api.Command{Method: method, Target: target}, func(*api.Result, error) {})
+	n.Do(&api.Command{Method: method, Target: target}, ignoreOutcome)
 }
 
 // last returns the latest event of a name, or nil.
@@ -91,8 +92,11 @@ func report(b *testing.B, metrics ...metric) {
 	}
 }
 
-// both measures the default settings beside strict.
-func both(b *testing.B, name string, measure func(b *testing.B, settings string)) {
+// runDefaultAndStrict measures the default settings beside strict.
+func runDefaultAndStrict(b *testing.B, name string, measure func(b *testing.B, settings string)) {
 	b.Run(name+"/default", func(b *testing.B) { measure(b, byDefault) })
 	b.Run(name+"/strict", func(b *testing.B) { measure(b, strictly) })
 }
+
+// ignoreOutcome is the call-back for a command whose effect the test reads from events or from the status.
+func ignoreOutcome(*api.Result, error) {}

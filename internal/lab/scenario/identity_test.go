@@ -34,9 +34,12 @@ func identityOf(name string) *mikey.Identity {
 	return testKMS().Issue(userID(name), sim.Epoch, sim.Epoch.Add(40*day))
 }
 
-func withIdentity(m *member) { m.Config.Identity, m.Config.AllowClear = identityOf(m.Name), false }
+func withIdentity(m *member) {
+	m.Config.Identity = identityOf(m.Name)
+	m.Config.AllowClear = false
+}
 
-func identified(t *testing.T, names string, prepare ...func(*member)) (*sim.World, []*member) {
+func newIdentityWorld(t *testing.T, names string, prepare ...func(*member)) (*sim.World, []*member) {
 	w := sim.New(1)
 	return w, newMembers(t, w, names, "", append([]func(*member){withIdentity}, prepare...)...)
 }
@@ -55,16 +58,18 @@ func TestPrivateCallsAreKeyedByIdentity(t *testing.T) {
 		"in an open group": func(*member) {},
 		"in a keyed one":   func(m *member) { m.Config.Groups[0].Keys = []secure.Key{key} },
 		"in none": func(m *member) {
-			m.Config.Groups, m.Config.Peers = nil, []settings.Peer{{ID: userID("alice"), Address: netip.MustParseAddr("198.18.0.1")}, {ID: userID("bob"), Address: netip.MustParseAddr("198.18.0.2")}}
+			m.Config.Groups = nil
+			m.Config.Peers = []settings.Peer{{ID: userID("alice"), Address: netip.MustParseAddr("198.18.0.1")}, {ID: userID("bob"), Address: netip.MustParseAddr("198.18.0.2")}}
 		},
 		"if strict":       func(m *member) { m.Config.Strict = true },
 		"to one who is":   only("bob", func(m *member) { m.Config.Strict = true }),
 		"from one who is": only("alice", func(m *member) { m.Config.Strict = true }),
 	} {
-		w, m := identified(t, "alice bob", prepare)
+		w, m := newIdentityWorld(t, "alice bob", prepare)
 		offers := 0
 		w.Tap = func(d *sim.Datagram) {
-			if offers += strings.Count(string(d.Bytes), "a=key-mgmt:mikey AR"); d.Message() == "RTP" && strings.Contains(string(d.Bytes), string(make([]byte, 12))) {
+			offers += strings.Count(string(d.Bytes), "a=key-mgmt:mikey AR")
+			if d.Message() == "RTP" && strings.Contains(string(d.Bytes), string(make([]byte, 12))) {
 				t.Fatalf("%s: speech is in the clear", name)
 			}
 		}
@@ -74,7 +79,8 @@ func TestPrivateCallsAreKeyedByIdentity(t *testing.T) {
 		w.Sleep(time.Second)
 		speak(w, m[1], "alice")
 		for i, each := range m {
-			if c := each.Status().Calls[0]; !c.Protected || c.VerifiedUser != userID(m[1-i].Name) || each.framesHeard() < 40 || offers == 0 || each.last(api.CallWarning) != nil {
+			c := each.Status().Calls[0]
+			if !c.Protected || c.VerifiedUser != userID(m[1-i].Name) || each.framesHeard() < 40 || offers == 0 || each.last(api.CallWarning) != nil {
 				t.Errorf("%s: %s has heard %d frames in %+v, and %v", name, each.Name, each.framesHeard(), c, each.last(api.CallWarning))
 			}
 		}
@@ -99,7 +105,10 @@ func TestEachRefusalOfAnIdentityNamesItsCause(t *testing.T) {
 		api.ReasonNoIdentity:     only("bob", none),
 		api.ReasonIdentityNeeded: only("alice", none),
 	} {
-		w, m := identified(t, "alice bob", prepare, func(m *member) { m.Config.Groups[0].Keys, m.Config.AllowClear = []secure.Key{key}, true })
+		w, m := newIdentityWorld(t, "alice bob", prepare, func(m *member) {
+			m.Config.Groups[0].Keys = []secure.Key{key}
+			m.Config.AllowClear = true
+		})
 		w.Tap = func(d *sim.Datagram) {
 			if d.Message() == "RTP" {
 				t.Fatalf("%s: there is speech", want.Code)
@@ -117,19 +126,20 @@ func TestEachRefusalOfAnIdentityNamesItsCause(t *testing.T) {
 
 func TestAUserWhoIsConfiguredForItIsCalledUnderTheGroupKey(t *testing.T) {
 	key := secure.NewKey()
-	w, m := identified(t, "alice bob", only("bob", func(m *member) { m.Config.Identity = nil }), func(m *member) {
-		m.Config.Groups[0].Keys, m.Config.GroupKeyUsers = []secure.Key{key}, []string{userID("bob")}
+	w, m := newIdentityWorld(t, "alice bob", only("bob", func(m *member) { m.Config.Identity = nil }), func(m *member) {
+		m.Config.Groups[0].Keys = []secure.Key{key}
+		m.Config.GroupKeyUsers = []string{userID("bob")}
 	})
-	if !converses(w, m[0], m[1]) || !converses(w, m[1], m[0]) || m[0].last(api.CallEstablished).VerifiedUser != "" {
+	if !privateCallCarriesSpeech(w, m[0], m[1]) || !privateCallCarriesSpeech(w, m[1], m[0]) || m[0].last(api.CallEstablished).VerifiedUser != "" {
 		t.Errorf("%+v", m[0].last(api.CallEnded))
 	}
 }
 
 func TestARecordedCallIsRefusedAlsoAfterARestart(t *testing.T) {
-	w, m := identified(t, "alice bob")
+	w, m := newIdentityWorld(t, "alice bob")
 	var recording []*sim.Datagram
 	w.Tap = func(d *sim.Datagram) { recording = append(recording, d) }
-	if !converses(w, m[0], m[1]) {
+	if !privateCallCarriesSpeech(w, m[0], m[1]) {
 		t.Fatal("no call")
 	}
 	w.Tap = nil
@@ -142,14 +152,15 @@ func TestARecordedCallIsRefusedAlsoAfterARestart(t *testing.T) {
 				w.Sleep(20 * ms)
 			}
 		}
-		if e := m[1].last(api.CallMissed); m[1].last(api.CallEstablished) != nil || e == nil || e.ReasonCode != api.ReasonReplayed.Code {
+		e := m[1].last(api.CallMissed)
+		if m[1].last(api.CallEstablished) != nil || e == nil || e.ReasonCode != api.ReasonReplayed.Code {
 			t.Errorf("%+v", m[1].events)
 		}
 	}
 }
 
 func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
-	w, m := identified(t, "alice bob")
+	w, m := newIdentityWorld(t, "alice bob")
 	alice, bob := m[0], m[1]
 	toBob := netip.AddrPortFrom(bob.address(), monp.Port)
 	forge := func(to *member, from netip.Addr, message monp.Message) {
@@ -172,24 +183,26 @@ func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
 	do(alice.Node, api.DoPrivate, "bob")
 	w.Sleep(time.Second)
 	forge(bob, alice.address(), monp.Message{Type: monp.PrivateCallRelease, CallID: setup.CallID, CallerID: setup.CallerID, CalleeID: setup.CalleeID})
-	if w.Sleep(time.Second); len(bob.Status().Calls) != 1 || bob.Status().Calls[0].Type != api.Basic || bob.last(api.CallEnded) != nil {
+	w.Sleep(time.Second)
+	if len(bob.Status().Calls) != 1 || bob.Status().Calls[0].Type != api.Basic || bob.last(api.CallEnded) != nil {
 		t.Errorf("%+v", bob.Status().Calls)
 	}
 }
 
 func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
 	for name, skews := range map[string][2]time.Duration{"expired": {200 * day, 200 * day}, "no clock": {-20000 * day, 0}, "none at the callee": {0, -20000 * day}} {
-		w, m := identified(t, "alice bob", func(m *member) {
-			if m.SetSkew(skews[0]); m.Name == "bob" {
+		w, m := newIdentityWorld(t, "alice bob", func(m *member) {
+			m.SetSkew(skews[0])
+			if m.Name == "bob" {
 				m.SetSkew(skews[1])
 			}
 			m.Config.Groups[0].RequireSignatures = true
 		})
-		if converses(w, m[0], m[1]) {
+		if privateCallCarriesSpeech(w, m[0], m[1]) {
 			t.Errorf("%s: an ordinary call passes", name)
 		}
 		do(m[0].Node, api.DoRaiseAlert, "")
-		if !converses(w, m[0], m[1]) || m[1].last(api.CallEstablished).VerifiedUser != "" || !m[1].last(api.AlertRaised).Unverified {
+		if !privateCallCarriesSpeech(w, m[0], m[1]) || m[1].last(api.CallEstablished).VerifiedUser != "" || !m[1].last(api.AlertRaised).Unverified {
 			t.Errorf("%s: %+v", name, m[1].events)
 		}
 	}
@@ -198,12 +211,13 @@ func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
 func TestAPrivateCallForHelpNeedsNoKeyPeriodInCommon(t *testing.T) {
 	for _, name := range []string{"alice", "bob"} {
 		for _, issued := range []time.Duration{-400 * day, 400 * day} {
-			w, m := identified(t, "alice bob", only(name, func(m *member) {
+			w, m := newIdentityWorld(t, "alice bob", only(name, func(m *member) {
 				m.Config.Identity = testKMS().Issue(userID(name), sim.Epoch.Add(issued), sim.Epoch.Add(issued))
 			}))
-			m[0].Do(&api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency}, func(*api.Result, error) {})
+			m[0].Do(&api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency}, ignoreOutcome)
 			w.Sleep(1500 * ms)
-			if speak(w, m[0], ""); m[1].framesHeard() < 40 || m[0].Status().Calls[0].VerifiedUser != "" || m[1].Status().Calls[0].VerifiedUser != "" {
+			speak(w, m[0], "")
+			if m[1].framesHeard() < 40 || m[0].Status().Calls[0].VerifiedUser != "" || m[1].Status().Calls[0].VerifiedUser != "" {
 				t.Errorf("with %s's keys from %v ahead: %+v", name, issued, m[0].last(api.CallEnded))
 			}
 		}
@@ -211,13 +225,15 @@ func TestAPrivateCallForHelpNeedsNoKeyPeriodInCommon(t *testing.T) {
 }
 
 func TestCallsByIdentityThatCrossBecomeOne(t *testing.T) {
-	w, m := identified(t, "alice bob")
+	w, m := newIdentityWorld(t, "alice bob")
 	for gap := range 16 {
-		m[0].events, m[1].events = nil, nil
+		m[0].events = nil
+		m[1].events = nil
 		do(m[0].Node, api.DoPrivate, "bob")
 		w.Sleep(time.Duration(gap) * 2 * ms)
 		do(m[1].Node, api.DoPrivate, "alice")
-		if w.Sleep(3 * time.Second); m[0].last(api.CallEnded) != nil || m[1].last(api.CallEnded) != nil || m[0].last(api.CallEstablished) == nil {
+		w.Sleep(3 * time.Second)
+		if m[0].last(api.CallEnded) != nil || m[1].last(api.CallEnded) != nil || m[0].last(api.CallEstablished) == nil {
 			t.Errorf("%d ms apart: %v, %v", 2*gap, m[0].last(api.CallEnded), m[1].last(api.CallEnded))
 		}
 		do(m[0].Node, api.DoHangup, "bob")
@@ -226,7 +242,7 @@ func TestCallsByIdentityThatCrossBecomeOne(t *testing.T) {
 }
 
 func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
-	w, m := identified(t, "alice")
+	w, m := newIdentityWorld(t, "alice")
 	alice := m[0]
 	left := alice.Config.Identity.Expiry(sim.Epoch).Sub(sim.Epoch)
 	for _, c := range []struct {
@@ -234,7 +250,8 @@ func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
 		fault api.Fault
 	}{{left - 31*day, ""}, {left - 29*day, api.IdentityExpiring}, {left, api.IdentityExpired}, {0, ""}} {
 		alice.SetSkew(c.skew)
-		if w.Sleep(time.Minute); append(alice.Status().Health, api.Health{})[0].Code != c.fault {
+		w.Sleep(time.Minute)
+		if append(alice.Status().Health, api.Health{})[0].Code != c.fault {
 			t.Errorf("%v before the end: %+v", left-c.skew, alice.Status().Health)
 		}
 	}
@@ -242,22 +259,23 @@ func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
 
 func TestAnUpgradeReachesAPeerWhoHasLostTheCallsKey(t *testing.T) {
 	for caller := range 2 {
-		w, m := identified(t, "alice bob")
+		w, m := newIdentityWorld(t, "alice bob")
 		do(m[caller].Node, api.DoPrivate, m[1-caller].Name)
 		w.Sleep(time.Second)
 		w.Intercept = func(*sim.Datagram, *sim.Node) bool { return true }
 		m[1].Start()
 		w.Sleep(2 * time.Second)
 		w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { return d.Message() == "discovery" }
-		m[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency, Target: "bob"}, func(*api.Result, error) {})
-		if w.Sleep(time.Second); len(m[1].Status().Calls) != 1 || m[1].Status().Calls[0].Type != api.Emergency {
+		m[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency, Target: "bob"}, ignoreOutcome)
+		w.Sleep(time.Second)
+		if len(m[1].Status().Calls) != 1 || m[1].Status().Calls[0].Type != api.Emergency {
 			t.Errorf("%+v", m[1].Status())
 		}
 	}
 }
 
 func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
-	w, m := identified(t, "alice bob")
+	w, m := newIdentityWorld(t, "alice bob")
 	forger := mikey.NewKMS(testKMS().URI).Issue(userID("alice"), sim.Epoch, sim.Epoch)
 	_, message := forger.Seal(userID("bob"), secure.NewCallKeyID(), sim.Epoch, 0)
 	for i := range 5000 {
@@ -268,12 +286,14 @@ func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 			SDP: foreignSDP(from, foreignAMRWB+"a=key-mgmt:mikey "+base64.StdEncoding.EncodeToString(message)+"\r\n", foreignFloorPort),
 		}).AppendBinary(nil)
 		m[1].With(func(r *radio.Radio) { r.Receive(from, netip.AddrPortFrom(m[1].address(), monp.Port), setup) })
-		if w.Sleep(ms / 2); i == 4000 {
+		w.Sleep(ms / 2)
+		if i == 4000 {
 			do(m[0].Node, api.DoRaiseAlert, "")
 			do(m[0].Node, api.DoPrivate, "bob")
 		}
 	}
-	if s := m[1].Status(); len(s.Alerts) != 1 || s.Alerts[0].VerifiedUser == "" || m[1].last(api.CallEstablished) == nil || s.Dropped["bad_signature"] > 200 || len(m[1].events) > 20 {
+	s := m[1].Status()
+	if len(s.Alerts) != 1 || s.Alerts[0].VerifiedUser == "" || m[1].last(api.CallEstablished) == nil || s.Dropped["bad_signature"] > 200 || len(m[1].events) > 20 {
 		t.Errorf("%d events, and %+v", len(m[1].events), s)
 	}
 }
@@ -304,7 +324,8 @@ func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
 	keys.Receiver, _ = sakke.ParseReceiverKey(bob.RSK)
 	keys.Signer, _ = c.Signing.ParseSigner(c.UID(v.To, d.Number), bob.SSK, bob.PVT)
 	b := newForeignBench(t, func(_ *sim.World, m *member) {
-		m.Config.User, m.Config.Identity = v.To, &mikey.Identity{Certificate: c, User: v.To, Keys: []mikey.KeySet{keys}}
+		m.Config.User = v.To
+		m.Config.Identity = &mikey.Identity{Certificate: c, User: v.To, Keys: []mikey.KeySet{keys}}
 		m.SetSkew(time.Unix(v.Seconds-2208988800, 0).Sub(sim.Epoch))
 	})
 	cipher := func(master []byte, options ...srtp.ContextOption) *srtp.Context {
@@ -319,8 +340,9 @@ func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
 		SDP: foreignSDP(b.address(), foreignAMRWB+"a=key-mgmt:mikey "+v.Base64+"\r\n", 0),
 	}
 	b.send(&m)
-	b.w.Sleep(30 * ms)
-	if accept := b.datagrams(monp.PrivateCallAccept.String()); len(accept) == 0 || secure.Tagged(accept[0].Bytes) || strings.Contains(string(accept[0].Bytes), "key-mgmt") {
+	b.world.Sleep(30 * ms)
+	accept := b.sentOf(monp.PrivateCallAccept.String())
+	if len(accept) == 0 || secure.Tagged(accept[0].Bytes) || strings.Contains(string(accept[0].Bytes), "key-mgmt") {
 		t.Fatalf("%v; %+v", accept, b.ue.last(api.CallMissed))
 	}
 	m.Type = monp.PrivateCallAcceptAck
@@ -332,29 +354,31 @@ func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
 			sealed, _ := layouts[layout].EncryptRTP(nil, packet, nil)
 			b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort, sealed)
 		}
-		b.w.Sleep(10 * ms)
+		b.world.Sleep(10 * ms)
 	}
 	if err := b.do(api.Command{Method: api.DoAccept}); err != nil || !b.speaks() || b.call().VerifiedUser != v.From {
 		t.Fatal(err, b.call())
 	}
-	if _, err := cipher(v.Callee).DecryptRTP(nil, b.datagrams("RTP")[0].Bytes, nil); err != nil {
+	if _, err := cipher(v.Callee).DecryptRTP(nil, b.sentOf("RTP")[0].Bytes, nil); err != nil {
 		t.Error("it cannot open our speech:", err)
 	}
 	m.Type = monp.PrivateCallRelease
 	b.send(&m)
-	if b.w.Sleep(time.Second); b.ue.framesHeard() != 50 || b.ue.Status().Dropped["replayed"] != 50 {
+	b.world.Sleep(time.Second)
+	if b.ue.framesHeard() != 50 || b.ue.Status().Dropped["replayed"] != 50 {
 		t.Errorf("%d frames; dropped %v", b.ue.framesHeard(), b.ue.Status().Dropped)
 	}
 }
 
 func requiringSignatures(key secure.Key) func(*member) {
 	return func(m *member) {
-		m.Config.Groups[0].Keys, m.Config.Groups[0].RequireSignatures = []secure.Key{key}, true
+		m.Config.Groups[0].Keys = []secure.Key{key}
+		m.Config.Groups[0].RequireSignatures = true
 	}
 }
 
-// poser is a member who sends what it likes, with a good tag.
-func poser(to *member, key secure.Key) func(message []byte) {
+// newPoser is a member who sends what it likes, with a good tag.
+func newPoser(to *member, key secure.Key) func(message []byte) {
 	ring := secure.NewVault(userID("mallory")).Ring([]secure.Key{key})
 	return func(message []byte) {
 		to.With(func(r *radio.Radio) {
@@ -365,8 +389,8 @@ func poser(to *member, key secure.Key) func(message []byte) {
 
 func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
 	key := secure.NewKey()
-	w, m := identified(t, "alice bob", requiringSignatures(key))
-	alice, bob, pose := m[0], m[1], poser(m[1], key)
+	w, m := newIdentityWorld(t, "alice bob", requiringSignatures(key))
+	alice, bob, pose := m[0], m[1], newPoser(m[1], key)
 	last := map[monp.Type][]byte{}
 	w.Tap = func(d *sim.Datagram) {
 		if d.Sender == alice.Node && d.To.Port() == monp.Port {
@@ -378,41 +402,51 @@ func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
 		w.Sleep(time.Second)
 	}
 	oldAlert, oldCancel := last[monp.GroupEmergencyAlert], last[monp.GroupEmergencyAlertCancel]
-	if pose(oldAlert); len(bob.Status().Alerts) != 0 {
+	pose(oldAlert)
+	if len(bob.Status().Alerts) != 0 {
 		t.Error("a late copy raises an alert that has ended")
 	}
 	w.Sleep(10 * time.Second)
-	if pose(oldAlert); len(bob.Status().Alerts) != 1 || !bob.Status().Alerts[0].Unverified { // its radio may have failed to save the cancel
+	pose(oldAlert)
+	if len(bob.Status().Alerts) != 1 || !bob.Status().Alerts[0].Unverified { // its radio may have failed to save the cancel
 		t.Errorf("later it is shown as %+v", bob.Status().Alerts)
 	}
 
 	invented := monp.Message{Type: monp.GroupEmergencyAlert, GroupID: userID("ops"), OriginatingUserID: userID("alice"), OrganizationName: "x", UserLocation: (&api.Location{Latitude: 5, Longitude: 5}).IE()}
 	falseAlert, _ := invented.AppendBinary(nil)
-	if pose(falseAlert); !bob.last(api.AlertRaised).Unverified || !bob.Status().Alerts[0].Unverified {
+	pose(falseAlert)
+	if !bob.last(api.AlertRaised).Unverified || !bob.Status().Alerts[0].Unverified {
 		t.Errorf("a false alert is shown as %+v", bob.Status().Alerts)
 	}
-	alice.Do(&api.Command{Method: api.DoLocation, Latitude: new(1.0), Longitude: new(1.0)}, func(*api.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoLocation, Latitude: new(1.0), Longitude: new(1.0)}, ignoreOutcome)
 	do(alice.Node, api.DoRaiseAlert, "")
-	if w.Sleep(time.Second); bob.last(api.AlertRaised).VerifiedUser != userID("alice") {
+	w.Sleep(time.Second)
+	if bob.last(api.AlertRaised).VerifiedUser != userID("alice") {
 		t.Error("the true alert is not announced")
 	}
 	const element = 2 + 4 + 8 + eccsi.SignatureSize
 	head := last[monp.GroupEmergencyAlert][len(last[monp.GroupEmergencyAlert])-element:][:14]
-	bare, signature := oldCancel[:len(oldCancel)-element], oldCancel[len(oldCancel)-eccsi.SignatureSize:]
+	bare := oldCancel[:len(oldCancel)-element]
+	signature := oldCancel[len(oldCancel)-eccsi.SignatureSize:]
 	for _, forgery := range [][]byte{falseAlert, oldCancel, bare, slices.Concat(bare, head, signature), slices.Concat(bare, []byte{head[0], 12}, head[2:])} {
-		if pose(forgery); len(bob.Status().Alerts) != 1 || bob.Status().Alerts[0].VerifiedUser == "" || bob.Status().Alerts[0].Location.Latitude > 2 {
+		pose(forgery)
+		if len(bob.Status().Alerts) != 1 || bob.Status().Alerts[0].VerifiedUser == "" || bob.Status().Alerts[0].Location.Latitude > 2 {
 			t.Fatalf("after %q: %+v", forgery, bob.Status().Alerts)
 		}
 	}
 	do(alice.Node, api.DoCancelAlert, "")
-	if w.Sleep(time.Second); len(bob.Status().Alerts) != 0 {
+	w.Sleep(time.Second)
+	if len(bob.Status().Alerts) != 0 {
 		t.Error("its raiser cannot cancel it")
 	}
 }
 
 func TestOnlyASignedEndOfAUserWhoIsNotRefusedCounts(t *testing.T) {
 	key := secure.NewKey()
-	w, m := identified(t, "alice bob carol mallory", requiringSignatures(key), only("mallory", func(m *member) { m.Config.Identity, m.Config.Groups[0].RequireSignatures = nil, false }))
+	w, m := newIdentityWorld(t, "alice bob carol mallory", requiringSignatures(key), only("mallory", func(m *member) {
+		m.Config.Identity = nil
+		m.Config.Groups[0].RequireSignatures = false
+	}))
 	alice, bob, carol, mallory := m[0], m[1], m[2], m[3]
 	for _, each := range m[:2] {
 		reload(t, each, func(r *settings.Radio) { r.RefusedUsers = []string{userID("carol")} })
@@ -421,33 +455,36 @@ func TestOnlyASignedEndOfAUserWhoIsNotRefusedCounts(t *testing.T) {
 		by   *member
 		want api.CallType
 	}{{mallory, api.Emergency}, {carol, api.Emergency}, {bob, api.Basic}} {
-		alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+		alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
 		w.Sleep(2 * time.Second)
 		do(c.by.Node, api.DoDowngrade, "")
 		for range 30 { // the ender's announcements must not do it either
-			if w.Sleep(time.Second); groupCall(alice.Node).Type != c.want || groupCall(bob.Node).Type != c.want {
+			w.Sleep(time.Second)
+			if groupCall(alice.Node).Type != c.want || groupCall(bob.Node).Type != c.want {
 				t.Fatalf("after %s's END: %+v and %+v", c.by.Name, groupCall(alice.Node), groupCall(bob.Node))
 			}
 		}
 	}
-	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
 	w.Sleep(2 * time.Second)
 	alice.Kill()
 	mallory.Config.User = userID("alice")
 	mallory.Start()
 	w.Sleep(2 * time.Second)
 	do(mallory.Node, api.DoDowngrade, "")
-	if w.Sleep(30 * time.Second); groupCall(bob.Node).Type != api.Emergency {
+	w.Sleep(30 * time.Second)
+	if groupCall(bob.Node).Type != api.Emergency {
 		t.Error("an announcement in its raiser's name has ended it")
 	}
 	do(carol.Node, api.DoRaiseAlert, "")
-	if w.Sleep(time.Second); !bob.last(api.AlertRaised).Unverified {
+	w.Sleep(time.Second)
+	if !bob.last(api.AlertRaised).Unverified {
 		t.Error("a lost radio's alert is not marked")
 	}
 }
 
 func TestSignaturesWhereNoneIsRequired(t *testing.T) {
-	w, m := identified(t, "alice bob bob carol", only("carol", func(m *member) {
+	w, m := newIdentityWorld(t, "alice bob bob carol", only("carol", func(m *member) {
 		m.Config.Identity = mikey.NewKMS("kms.example.net").Issue(userID("carol"), sim.Epoch, sim.Epoch)
 	}))
 	alice, bob, poser, carol := m[0], m[1], m[2], m[3]
@@ -458,11 +495,13 @@ func TestSignaturesWhereNoneIsRequired(t *testing.T) {
 		w.Sleep(time.Second)
 		do(poser.Node, method, "")
 	}
-	if w.Sleep(time.Second); alice.last(api.AlertCancelled) != nil {
+	w.Sleep(time.Second)
+	if alice.last(api.AlertCancelled) != nil {
 		t.Error("an unsigned cancel has ended a verified alert")
 	}
 	do(carol.Node, api.DoBroadcast, "")
-	if speak(w, carol, "ops"); alice.framesHeard() < 40 || !hasFault(alice, api.BadSignature) {
+	speak(w, carol, "ops")
+	if alice.framesHeard() < 40 || !hasFault(alice, api.BadSignature) {
 		t.Errorf("of a broadcast under another certificate %d frames are heard, with %+v", alice.framesHeard(), alice.Status().Health)
 	}
 }

@@ -20,7 +20,7 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-func keyFile(tb testing.TB) string {
+func newKeyFile(tb testing.TB) string {
 	path := filepath.Join(tb.TempDir(), "group.key")
 	if err := secure.NewKey().Save(path); err != nil {
 		tb.Fatal(err)
@@ -28,8 +28,8 @@ func keyFile(tb testing.TB) string {
 	return fmt.Sprintf("%q", path)
 }
 
-// keyedGroup starts radios, each with the lines of its group's settings.
-func keyedGroup(t *testing.T, settings map[string]string, names string) (*sim.World, []*member) {
+// newGroupWorld starts radios, each with the lines of its group's settings.
+func newGroupWorld(t *testing.T, settings map[string]string, names string) (*sim.World, []*member) {
 	w := sim.New(1)
 	return w, newMembers(t, w, names, "", func(m *member) { m.Config = simtest.Configure(t, m.Name, "", settings[m.Name]) })
 }
@@ -51,10 +51,10 @@ func (m *member) framesHeard() (frames int) {
 }
 
 func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
-	key := "key_file = " + keyFile(t)
-	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key, "wrong": "key_file = " + keyFile(t)}, "alice bob wrong none")
+	key := "key_file = " + newKeyFile(t)
+	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key, "wrong": "key_file = " + newKeyFile(t)}, "alice bob wrong none")
 	alice, bob, outsiders := m[0], m[1], m[2:]
-	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
 	speak(w, alice, "ops")
 	before, events := bob.Status(), len(bob.events)
 	for _, o := range outsiders {
@@ -85,8 +85,8 @@ func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
 }
 
 func TestRecordingPlayedBackIsIgnored(t *testing.T) {
-	key := "key_file = " + keyFile(t)
-	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key}, "alice bob")
+	key := "key_file = " + newKeyFile(t)
+	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
 	alice, bob := m[0], m[1]
 	var recording []*sim.Datagram
 	w.Tap = func(d *sim.Datagram) { recording = append(recording, d) }
@@ -117,8 +117,8 @@ func TestRecordingPlayedBackIsIgnored(t *testing.T) {
 }
 
 func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
-	key := "key_file = " + keyFile(t)
-	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key}, "alice bob")
+	key := "key_file = " + newKeyFile(t)
+	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
 	w.Tap = func(d *sim.Datagram) {
 		// The stand-in codec's frames are nearly all zeros.
 		if d.To.Port() == monp.Port && !secure.Tagged(d.Bytes) ||
@@ -136,8 +136,8 @@ func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
 }
 
 func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
-	old, next := keyFile(t), keyFile(t)
-	w, m := keyedGroup(t, map[string]string{"alice": "key_file = " + old, "bob": "key_file = " + old}, "alice bob")
+	old, next := newKeyFile(t), newKeyFile(t)
+	w, m := newGroupWorld(t, map[string]string{"alice": "key_file = " + old, "bob": "key_file = " + old}, "alice bob")
 	do(m[0].Node, api.DoPress, "ops")
 	for _, step := range []string{"key_file = " + old + "\naccept_key_file = " + next, "key_file = " + next + "\naccept_key_file = " + old, "key_file = " + next} {
 		for _, member := range m {
@@ -150,7 +150,8 @@ func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
 		}
 	}
 	speak(w, m[0], "ops")
-	if got := m[1].last(api.TransmissionReceived).Transmission; got.Frames < 330 || got.LostFrames > 0 || len(m[1].Status().Dropped) > 0 {
+	got := m[1].last(api.TransmissionReceived).Transmission
+	if got.Frames < 330 || got.LostFrames > 0 || len(m[1].Status().Dropped) > 0 {
 		t.Errorf("%+v, dropped %v", got, m[1].Status().Dropped)
 	}
 }
@@ -213,7 +214,7 @@ func TestKeyedScripts(t *testing.T) {
 			alice: expect call.established
 			alice: expect no floor.taken within 2s`,
 	} {
-		s, err := script.Parse("keyed.mcptt", "radios alice bob\n"+strings.NewReplacer("KEY", keyFile(t), "OTHER", keyFile(t)).Replace(content))
+		s, err := script.Parse("keyed.mcptt", "radios alice bob\n"+strings.NewReplacer("KEY", newKeyFile(t), "OTHER", newKeyFile(t)).Replace(content))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -226,8 +227,8 @@ func TestKeyedScripts(t *testing.T) {
 }
 
 func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
-	key := "key_file = " + keyFile(t)
-	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key + "\n[[group]]\nname = \"open\""}, "alice bob eve")
+	key := "key_file = " + newKeyFile(t)
+	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key + "\n[[group]]\nname = \"open\""}, "alice bob eve")
 	alice, bob, eve := m[0], m[1], m[2]
 	hello, err := (&discovery.Packet{SSRC: 5, User: userID("alice")}).Marshal()
 	if err != nil {
@@ -253,7 +254,8 @@ func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
 			r.Receive(alice.address(), open, hello)
 			r.Receive(eve.address(), netip.AddrPortFrom(bob.address(), monp.Port), setup)
 		})
-		if w.Sleep(ms); i == 2000 {
+		w.Sleep(ms)
+		if i == 2000 {
 			do(alice.Node, api.DoRaiseAlert, "ops")
 			do(alice.Node, api.DoPrivate, "bob")
 		}
@@ -264,10 +266,10 @@ func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
 }
 
 func TestPressInADuplexCallDoesNotOutliveIt(t *testing.T) {
-	w, m := keyedGroup(t, nil, "alice bob")
+	w, m := newGroupWorld(t, nil, "alice bob")
 	alice, bob := m[0], m[1]
 	w.Cut([]*sim.Node{alice.Node}, []*sim.Node{bob.Node}, true)
-	alice.Do(&api.Command{Method: api.DoPrivate, Target: "bob", Duplex: true}, func(*api.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoPrivate, Target: "bob", Duplex: true}, ignoreOutcome)
 	w.Sleep(time.Second)
 	do(alice.Node, api.DoPress, "")
 	w.Sleep(200 * ms)
@@ -280,14 +282,15 @@ func TestPressInADuplexCallDoesNotOutliveIt(t *testing.T) {
 		}
 	}
 	do(bob.Node, api.DoPrivate, "alice")
-	if w.Sleep(5 * time.Second); alice.last(api.CallEstablished) == nil {
+	w.Sleep(5 * time.Second)
+	if alice.last(api.CallEstablished) == nil {
 		t.Error("bob's call was not established")
 	}
 }
 
 func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
 	const fire = "[[group]]\nname = \"fire\"\n"
-	w, m := keyedGroup(t, map[string]string{"alice": fire, "bob": fire}, "alice bob")
+	w, m := newGroupWorld(t, map[string]string{"alice": fire, "bob": fire}, "alice bob")
 	alice, bob := m[0], m[1]
 	reload := func(group string) (err error) {
 		bob.With(func(r *radio.Radio) { err = r.Reload(new(simtest.Configure(t, "bob", "", group))) })
@@ -305,11 +308,13 @@ func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
 		t.Fatal(err)
 	}
 	w.Sleep(10 * time.Second)
-	if s := bob.Status(); len(s.Groups) != 3 || len(s.Calls) != 2 || len(s.Alerts) != 1 || len(s.Health) > 0 || len(alice.Status().Alerts) != 1 {
+	s := bob.Status()
+	if len(s.Groups) != 3 || len(s.Calls) != 2 || len(s.Alerts) != 1 || len(s.Health) > 0 || len(alice.Status().Alerts) != 1 {
 		t.Errorf("%+v", s)
 	}
 	do(bob.Node, api.DoCancelAlert, "")
-	if err := reload(""); err != nil || len(bob.Status().Calls) != 1 || len(bob.Status().Health) > 0 || bob.last(api.TransmissionReceived) != nil {
+	err := reload("")
+	if err != nil || len(bob.Status().Calls) != 1 || len(bob.Status().Health) > 0 || bob.last(api.TransmissionReceived) != nil {
 		t.Errorf("%v; %+v; the transmission in ops ended as %+v", err, bob.Status(), bob.last(api.TransmissionReceived))
 	}
 }

@@ -16,8 +16,8 @@ import (
 
 // These are the parts of a call for help that a script cannot reach: the host's faults, tones and chances.
 
-// privateEmergencies returns how many of some runs at 30 % loss end with both sides in the emergency.
-func privateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) (through int) {
+// countPrivateEmergencies returns how many of some runs at 30 % loss end with both sides in the emergency.
+func countPrivateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) (through int) {
 	for seed := range uint64(runs) {
 		w := sim.New(seed)
 		radios := newMembers(tb, w, "alice bob", settings, func(m *member) { m.Trace = false })
@@ -28,7 +28,7 @@ func privateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) 
 			cmd.Method = api.DoUpgrade
 		}
 		w.Faults.Loss = 0.3
-		radios[0].Do(&cmd, func(*api.Result, error) {})
+		radios[0].Do(&cmd, ignoreOutcome)
 		w.Sleep(3 * time.Second)
 		if !slices.ContainsFunc(radios, func(m *member) bool {
 			return !slices.ContainsFunc(m.Status().Calls, func(c api.CallStatus) bool { return c.States.Type == "Q2" })
@@ -42,7 +42,7 @@ func privateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) 
 func TestPrivateEmergencyGetsThroughLoss(t *testing.T) {
 	const runs = 150
 	for _, upgrade := range []bool{false, true} {
-		if through := privateEmergencies(t, runs, byDefault, upgrade); through != runs {
+		if through := countPrivateEmergencies(t, runs, byDefault, upgrade); through != runs {
 			t.Errorf("with upgrade %v: %d of %d", upgrade, through, runs)
 		}
 	}
@@ -51,8 +51,8 @@ func TestPrivateEmergencyGetsThroughLoss(t *testing.T) {
 func BenchmarkRecoveryOfPrivateEmergencies(b *testing.B) {
 	const runs = 10000
 	for _, upgrade := range []bool{false, true} {
-		both(b, fmt.Sprint("upgrade=", upgrade), func(b *testing.B, settings string) {
-			report(b, metric{100 * float64(privateEmergencies(b, runs, settings, upgrade)) / runs, "%through"})
+		runDefaultAndStrict(b, fmt.Sprint("upgrade=", upgrade), func(b *testing.B, settings string) {
+			report(b, metric{100 * float64(countPrivateEmergencies(b, runs, settings, upgrade)) / runs, "%through"})
 		})
 	}
 }
@@ -60,7 +60,7 @@ func BenchmarkRecoveryOfPrivateEmergencies(b *testing.B) {
 // BenchmarkRecoveryAlongAChain times an upgrade over five hops at 30 % loss.
 func BenchmarkRecoveryAlongAChain(b *testing.B) {
 	const runs = 1000
-	both(b, "chain", func(b *testing.B, settings string) {
+	runDefaultAndStrict(b, "chain", func(b *testing.B, settings string) {
 		var times []time.Duration
 		for seed := range uint64(runs) {
 			w := sim.New(seed)
@@ -73,7 +73,7 @@ func BenchmarkRecoveryAlongAChain(b *testing.B) {
 			}
 			w.Faults.Loss = 0.3
 			start := w.Now()
-			chain[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency}, func(*api.Result, error) {})
+			chain[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency}, ignoreOutcome)
 			w.Await(10*time.Minute, func() bool { return chain[5].last(api.CallTypeChanged) != nil })
 			times = append(times, w.Now()-start)
 		}
@@ -92,13 +92,15 @@ func TestCrowdDoesNotAllPassAnEmergencyOn(t *testing.T) {
 		do(crowd[0].Node, api.DoCall, "")
 		w.Sleep(20 * time.Second)
 		sent := 0
-		w.Faults.Hold, w.Tap = hold, func(d *sim.Datagram) {
+		w.Faults.Hold = hold
+		w.Tap = func(d *sim.Datagram) {
 			if d.Message() == "GROUP CALL ANNOUNCEMENT" {
 				sent++
 			}
 		}
-		crowd[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency}, func(*api.Result, error) {})
-		if w.Sleep(2 * time.Second); sent > len(crowd) {
+		crowd[0].Do(&api.Command{Method: api.DoUpgrade, Type: api.Emergency}, ignoreOutcome)
+		w.Sleep(2 * time.Second)
+		if sent > len(crowd) {
 			t.Errorf("with %q: %d announcements", settings, sent)
 		}
 	}
@@ -119,20 +121,24 @@ func TestTalkerIsToldOfOurOwnFaults(t *testing.T) {
 			w.Sleep(time.Second)
 			if code != "audio_in" {
 				fault("roaming", 900*ms)
-				if fault("", time.Second); !groupCall(alice.Node).Transmitting || alice.last(api.FloorRevoked) != nil {
+				fault("", time.Second)
+				if !groupCall(alice.Node).Transmitting || alice.last(api.FloorRevoked) != nil {
 					t.Fatal("a roam has interrupted the talker")
 				}
 			}
-			if fault("broken", 1100*ms); alice.last(api.FloorRevoked) == nil || groupCall(alice.Node).Transmitting {
+			fault("broken", 1100*ms)
+			if alice.last(api.FloorRevoked) == nil || groupCall(alice.Node).Transmitting {
 				t.Fatal("the talker was not told")
 			}
-			if fault("", time.Second); alice.last(api.FloorGranted) == nil || groupCall(bob.Node).Talker != userID("alice") {
+			fault("", time.Second)
+			if alice.last(api.FloorGranted) == nil || groupCall(bob.Node).Talker != userID("alice") {
 				t.Fatal("the press did not go on after the fault")
 			}
 			fault("broken", 5*time.Second)
 			do(bob.Node, api.DoPress, "")
 			w.Sleep(time.Second)
-			if fault("", time.Second); alice.last(api.FloorDenied) == nil || bob.last(api.FloorRevoked) != nil {
+			fault("", time.Second)
+			if alice.last(api.FloorDenied) == nil || bob.last(api.FloorRevoked) != nil {
 				t.Error("the returning talker was not refused")
 			}
 		})
@@ -145,7 +151,8 @@ func TestPressWithAFaultIsWarnedAndStillSent(t *testing.T) {
 		alice := newMembers(t, w, "alice bob", "", func(m *member) { m.Microphone = func(*media.PCM) {} })[0]
 		alice.With(func(r *radio.Radio) { r.SetHealth(api.Fault(code), "broken") })
 		do(alice.Node, api.DoPress, "")
-		if w.Sleep(3 * time.Second); alice.last(api.CallWarning) == nil || !groupCall(alice.Node).Transmitting {
+		w.Sleep(3 * time.Second)
+		if alice.last(api.CallWarning) == nil || !groupCall(alice.Node).Transmitting {
 			t.Errorf("%s: %+v", code, groupCall(alice.Node))
 		}
 	}
@@ -177,7 +184,8 @@ func TestWhatGoesWrongUnderAPressIsHeard(t *testing.T) {
 			}
 		}
 		mishap(w, radios[0], radios[1])
-		if w.Sleep(2 * time.Second); sounding < 120*ms {
+		w.Sleep(2 * time.Second)
+		if sounding < 120*ms {
 			t.Errorf("%s: %v of tones", name, sounding)
 		}
 	}
@@ -191,13 +199,14 @@ func TestUserInDangerIsPlayedBeforeAnotherEmergencysTalker(t *testing.T) {
 	})
 	var playing int16
 	radios[2].Loudspeaker = func(samples []int16) { playing = samples[0] }
-	radios[2].Do(&api.Command{Method: api.DoCall, Target: "fire", Type: api.Emergency}, func(*api.Result, error) {})
+	radios[2].Do(&api.Command{Method: api.DoCall, Target: "fire", Type: api.Emergency}, ignoreOutcome)
 	w.Sleep(time.Second)
 	do(radios[1].Node, api.DoPress, "fire")
 	w.Sleep(time.Second)
 	do(radios[0].Node, api.DoRaiseAlert, "ops")
 	do(radios[0].Node, api.DoPress, "")
-	if w.Sleep(time.Second); playing != voices["alice"] {
+	w.Sleep(time.Second)
+	if playing != voices["alice"] {
 		t.Errorf("dispatch hears %d", playing)
 	}
 }
@@ -205,7 +214,7 @@ func TestUserInDangerIsPlayedBeforeAnotherEmergencysTalker(t *testing.T) {
 func TestReloadKeepsOurEmergency(t *testing.T) {
 	w := sim.New(1)
 	alice := newMembers(t, w, "alice", "")[0]
-	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, func(*api.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
 	w.Sleep(time.Second)
 	changed := simtest.Configure(t, "alice", "", "priority = 7")
 	alice.With(func(r *radio.Radio) {
@@ -213,7 +222,8 @@ func TestReloadKeepsOurEmergency(t *testing.T) {
 			t.Fatal(err)
 		}
 	})
-	if w.Sleep(time.Second); !slices.Equal(groupCall(alice.Node).RaisedBy, []string{userID("alice")}) {
+	w.Sleep(time.Second)
+	if !slices.Equal(groupCall(alice.Node).RaisedBy, []string{userID("alice")}) {
 		t.Errorf("%+v", groupCall(alice.Node))
 	}
 }
@@ -221,7 +231,7 @@ func TestReloadKeepsOurEmergency(t *testing.T) {
 func TestLatchedPressDoesNotComeBackAfterAFault(t *testing.T) {
 	w := sim.New(1)
 	alice := newMembers(t, w, "alice bob", byDefault)[0]
-	alice.Do(&api.Command{Method: api.DoPress, Latched: true}, func(*api.Result, error) {})
+	alice.Do(&api.Command{Method: api.DoPress, Latched: true}, ignoreOutcome)
 	for _, text := range []string{"", "down", ""} {
 		alice.With(func(r *radio.Radio) { r.SetHealth(api.LinkDown, text) })
 		w.Sleep(3 * time.Second)
@@ -236,7 +246,8 @@ func TestTalkerWithAMutedMicrophoneIsWarned(t *testing.T) {
 		w := sim.New(1)
 		alice := newMembers(t, w, "alice bob", byDefault, func(m *member) { m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, value) } })[0]
 		do(alice.Node, api.DoPress, "")
-		if w.Sleep(10 * time.Second); alice.count(api.CallWarning) != warnings {
+		w.Sleep(10 * time.Second)
+		if alice.count(api.CallWarning) != warnings {
 			t.Errorf("samples of %d: %+v", value, alice.last(api.CallWarning))
 		}
 	}

@@ -19,9 +19,9 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// mixed is a network with two keyed groups and an open one. Alice is in all three, and Bob in "red".
+// mixedNetwork is a network with two keyed groups and an open one. Alice is in all three, and Bob in "red".
 // The outsider has no key, the rival has that of "blue", and both call themselves Bob.
-type mixed struct {
+type mixedNetwork struct {
 	*testing.T
 	w                           *sim.World
 	groups                      map[string]string
@@ -29,17 +29,20 @@ type mixed struct {
 	unsettledAt                 time.Duration // when Alice may last have missed a change of Bob's alert
 }
 
-func newMixed(t *testing.T, seed uint64, aliceHas string) *mixed {
-	m := &mixed{T: t, w: sim.New(seed), groups: map[string]string{"open": ""}}
-	m.groups["red"], m.groups["blue"] = "key_file = "+keyFile(t), "key_file = "+keyFile(t)
+func newMixedNetwork(t *testing.T, seed uint64, aliceHas string) *mixedNetwork {
+	m := &mixedNetwork{T: t, w: sim.New(seed), groups: map[string]string{"open": ""}}
+	m.groups["red"] = "key_file = " + newKeyFile(t)
+	m.groups["blue"] = "key_file = " + newKeyFile(t)
 	knowsAlice := `peer = [{id = "alice", address = "198.18.0.1"}]`
-	m.alice, m.bob = m.add("alice", aliceHas, "red blue open"), m.add("bob", "", "red")
-	m.outsider, m.rival = m.add("bob", knowsAlice, "open"), m.add("bob", knowsAlice, "blue")
+	m.alice = m.add("alice", aliceHas, "red blue open")
+	m.bob = m.add("bob", "", "red")
+	m.outsider = m.add("bob", knowsAlice, "open")
+	m.rival = m.add("bob", knowsAlice, "blue")
 	return m
 }
 
 // add returns a radio that is not started.
-func (m *mixed) add(user, top, groups string) *member {
+func (m *mixedNetwork) add(user, top, groups string) *member {
 	var tables []string
 	for name := range strings.FieldsSeq(groups) {
 		tables = append(tables, fmt.Sprintf("[[group]]\nname = %q\n%s", name, m.groups[name]))
@@ -51,15 +54,15 @@ func (m *mixed) add(user, top, groups string) *member {
 	return n
 }
 
-func (m *mixed) start(members ...*member) {
+func (m *mixedNetwork) start(members ...*member) {
 	for _, n := range members {
 		n.Start()
 	}
 	m.w.Sleep(2 * time.Second)
 }
 
-// converses reports whether a private call carries speech, and hangs up.
-func converses(w *sim.World, from, to *member) bool {
+// privateCallCarriesSpeech reports whether a private call carries speech, and hangs up.
+func privateCallCarriesSpeech(w *sim.World, from, to *member) bool {
 	before := to.framesHeard()
 	speak(w, from, to.Name)
 	do(from.Node, api.DoHangup, to.Name)
@@ -69,33 +72,36 @@ func converses(w *sim.World, from, to *member) bool {
 
 func TestAPeerWhoNeedsAKeyIsNotTakenWithoutIt(t *testing.T) {
 	for _, address := range []string{"198.18.0.2", "198.18.0.3"} {
-		m := newMixed(t, 1, fmt.Sprintf(`peer = [{id = "bob", address = %q}]`, address))
-		if m.start(m.alice, m.outsider, m.rival); converses(m.w, m.outsider, m.alice) || converses(m.w, m.rival, m.alice) {
+		m := newMixedNetwork(t, 1, fmt.Sprintf(`peer = [{id = "bob", address = %q}]`, address))
+		m.start(m.alice, m.outsider, m.rival)
+		if privateCallCarriesSpeech(m.w, m.outsider, m.alice) || privateCallCarriesSpeech(m.w, m.rival, m.alice) {
 			t.Errorf("with Bob at %s, another has called in his name", address)
 		}
-		if m.start(m.bob); !converses(m.w, m.bob, m.alice) {
+		m.start(m.bob)
+		if !privateCallCarriesSpeech(m.w, m.bob, m.alice) {
 			t.Error("Bob cannot call")
 		}
 	}
 }
 
 func TestAPeerWhoIsKnownInTheSecondGroupIsNotPosedAsFromTheFirst(t *testing.T) {
-	m := newMixed(t, 1, `peer = [{id = "bob", address = "198.18.0.4"}]`)
+	m := newMixedNetwork(t, 1, `peer = [{id = "bob", address = "198.18.0.4"}]`)
 	genuine, poser := m.rival, m.bob
 	m.start(m.alice, genuine)
-	if m.start(poser); converses(m.w, poser, m.alice) || !converses(m.w, genuine, m.alice) {
+	m.start(poser)
+	if privateCallCarriesSpeech(m.w, poser, m.alice) || !privateCallCarriesSpeech(m.w, genuine, m.alice) {
 		t.Errorf("%v", m.alice.Status().Dropped)
 	}
 }
 
 func TestAKeyVouchesOnlyInItsGroupAlsoAfterARestart(t *testing.T) {
-	m := newMixed(t, 1, "")
+	m := newMixedNetwork(t, 1, "")
 	m.start(m.alice, m.bob)
 	m.bob.Kill()
 	for range 2 {
 		m.start(m.outsider, m.rival)
 		for _, other := range []*member{m.outsider, m.rival} {
-			if converses(m.w, other, m.alice) || converses(m.w, m.alice, other) {
+			if privateCallCarriesSpeech(m.w, other, m.alice) || privateCallCarriesSpeech(m.w, m.alice, other) {
 				t.Errorf("Alice has spoken with the radio at %v", other.address())
 			}
 		}
@@ -106,15 +112,17 @@ func TestAKeyVouchesOnlyInItsGroupAlsoAfterARestart(t *testing.T) {
 	}
 	m.outsider.Kill()
 	do(m.alice.Node, api.DoForget, "bob")
-	if m.start(m.alice); !converses(m.w, m.rival, m.alice) {
+	m.start(m.alice)
+	if !privateCallCarriesSpeech(m.w, m.rival, m.alice) {
 		t.Error("Bob has moved to the other group, and cannot be forgotten")
 	}
 }
 
 func TestMembersOfTwoKeyedGroupsCallEachOtherWhicheverTheyHeardFirst(t *testing.T) {
-	m := newMixed(t, 1, "")
+	m := newMixedNetwork(t, 1, "")
 	carol := m.add("carol", "", "blue red")
-	if m.start(m.alice, carol); !converses(m.w, carol, m.alice) || !converses(m.w, m.alice, carol) {
+	m.start(m.alice, carol)
+	if !privateCallCarriesSpeech(m.w, carol, m.alice) || !privateCallCarriesSpeech(m.w, m.alice, carol) {
 		t.Errorf("%+v, %+v", m.alice.Status().Dropped, carol.Status().Dropped)
 	}
 }
@@ -161,15 +169,16 @@ func TestAnEndThatWasMissedDoesNotEndTheNext(t *testing.T) {
 		{monp.PrivateCallRelease, api.Command{Method: api.DoPrivate, Target: "bob"}, api.Command{Method: api.DoHangup}, func(m *member) bool { return typeOf(m, api.Private) != "" }},
 	} {
 		for _, variant := range []string{"", "restarted", "strict"} {
-			key := "key_file = " + keyFile(t)
-			w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key}, "alice bob")
+			key := "key_file = " + newKeyFile(t)
+			w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
 			alice, bob := m[0], m[1]
-			if alice.Config.Strict = variant == "strict"; alice.Config.Strict { // like release 0.1.0, it names no alert
+			alice.Config.Strict = variant == "strict"
+			if alice.Config.Strict { // like release 0.1.0, it names no alert
 				alice.Start()
 				w.Sleep(2 * time.Second)
 			}
 			give := func(cmd api.Command) {
-				alice.Do(&cmd, func(*api.Result, error) {})
+				alice.Do(&cmd, ignoreOutcome)
 				w.Sleep(2 * time.Second)
 			}
 			give(c.raise)
@@ -178,13 +187,16 @@ func TestAnEndThatWasMissedDoesNotEndTheNext(t *testing.T) {
 				alice.Start()
 				w.Sleep(2 * time.Second)
 			}
-			if give(c.raise); !c.stands(bob) { // a strict radio does not call a user with whom it is in a call
+			give(c.raise)
+			if !c.stands(bob) { // a strict radio does not call a user with whom it is in a call
 				give(api.Command{Method: api.DoUpgrade, Type: c.raise.Type})
 			}
-			if replay(); !c.stands(bob) {
+			replay()
+			if !c.stands(bob) {
 				t.Errorf("an old %v of a radio that is %q has ended the new one", c.message, variant)
 			}
-			if give(c.end); c.stands(bob) {
+			give(c.end)
+			if c.stands(bob) {
 				t.Errorf("the new %v of a radio that is %q has not", c.message, variant)
 			}
 		}
@@ -192,14 +204,15 @@ func TestAnEndThatWasMissedDoesNotEndTheNext(t *testing.T) {
 }
 
 func TestAnAlertIsCancelledAfterItsRadioRestarts(t *testing.T) {
-	key := "key_file = " + keyFile(t)
-	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key}, "alice bob")
+	key := "key_file = " + newKeyFile(t)
+	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
 	do(m[0].Node, api.DoRaiseAlert, "")
 	w.Sleep(time.Second)
 	m[0].Start()
 	w.Sleep(time.Second)
 	do(m[0].Node, api.DoCancelAlert, "")
-	if w.Sleep(time.Second); m[1].last(api.AlertCancelled) == nil {
+	w.Sleep(time.Second)
+	if m[1].last(api.AlertCancelled) == nil {
 		t.Errorf("%+v", m[1].Status().Alerts)
 	}
 }
@@ -207,16 +220,20 @@ func TestAnAlertIsCancelledAfterItsRadioRestarts(t *testing.T) {
 func TestSpeechWhoseMKILeavesItsSenderOut(t *testing.T) {
 	key := secure.NewKey()
 	b := newForeignBench(t, func(_ *sim.World, m *member) {
-		m.Config.Groups[0].Keys, m.Config.Groups[0].AdmitUntagged, m.Config.Peers = []secure.Key{key}, true, nil
+		m.Config.Groups[0].Keys = []secure.Key{key}
+		m.Config.Groups[0].AdmitUntagged = true
+		m.Config.Peers = nil
 	})
-	ring, sealer := secure.NewVault(foreignUser).Ring([]secure.Key{key}), &secure.Sealer{}
+	ring := secure.NewVault(foreignUser).Ring([]secure.Key{key})
+	sealer := &secure.Sealer{}
 	b.protect = func(packet []byte) []byte {
 		sealed, _ := ring.Seal(sealer, packet, true)
 		return slices.Delete(slices.Clone(sealed), len(sealed)-8, len(sealed)-4)
 	}
 	b.send(b.announcement(foreignAMRWB))
 	b.speak(media.Format{Codec: media.AMRWB}, 50)
-	if b.w.Sleep(5 * time.Second); b.ue.framesHeard() != 50 {
+	b.world.Sleep(5 * time.Second)
+	if b.ue.framesHeard() != 50 {
 		t.Errorf("%d frames; dropped %v", b.ue.framesHeard(), b.ue.Status().Dropped)
 	}
 }
@@ -227,8 +244,9 @@ func TestNothingLowersTheProtectionOfRandomUsers(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		random := rand.New(rand.NewPCG(seed, 2))
 		configured := seed%2 == 0
-		m := newMixed(t, seed, map[bool]string{true: `peer = [{id = "bob", address = "198.18.0.2"}]`}[configured])
-		all, posers := []*member{m.alice, m.bob, m.outsider, m.rival}, []*member{m.outsider, m.rival}
+		m := newMixedNetwork(t, seed, map[bool]string{true: `peer = [{id = "bob", address = "198.18.0.2"}]`}[configured])
+		all := []*member{m.alice, m.bob, m.outsider, m.rival}
+		posers := []*member{m.outsider, m.rival}
 		if !configured {
 			m.start(m.alice, m.bob)
 		}
@@ -248,7 +266,8 @@ func TestNothingLowersTheProtectionOfRandomUsers(t *testing.T) {
 			if e.Event == api.AlertCancelled && e.Target == userID("red") && e.User == userID("bob") {
 				alerts++
 				m.w.After(0, func() {
-					if own := func(a api.AlertStatus) bool { return m.bob.Status().Ours(a) }; m.bob.Running() && m.w.Now()-m.unsettledAt > 5*time.Second && slices.ContainsFunc(m.bob.Status().Alerts, own) {
+					own := func(a api.AlertStatus) bool { return m.bob.Status().Ours(a) }
+					if m.bob.Running() && m.w.Now()-m.unsettledAt > 5*time.Second && slices.ContainsFunc(m.bob.Status().Alerts, own) {
 						t.Errorf("seed %d: Bob's alert has been cancelled for him", seed)
 					}
 				})
@@ -268,12 +287,13 @@ func TestNothingLowersTheProtectionOfRandomUsers(t *testing.T) {
 			}
 		}
 	}
-	if t.Logf("Bob has spoken in private %d times, and cancelled %d alerts", spoken, alerts); *seeds >= usualSeeds && min(spoken, alerts) == 0 {
+	t.Logf("Bob has spoken in private %d times, and cancelled %d alerts", spoken, alerts)
+	if *seeds >= usualSeeds && min(spoken, alerts) == 0 {
 		t.Error("the rule was not put to the test")
 	}
 }
 
-func (m *mixed) randomStep(random *rand.Rand, all []*member, recording []*sim.Datagram) {
+func (m *mixedNetwork) randomStep(random *rand.Rand, all []*member, recording []*sim.Datagram) {
 	actor, other := all[random.IntN(len(all))], "alice"
 	if actor == m.alice {
 		other = "bob"
@@ -288,7 +308,8 @@ func (m *mixed) randomStep(random *rand.Rand, all []*member, recording []*sim.Da
 	case n == 2:
 		m.w.Faults.Loss = []float64{0, 0, 0.3, 0.7}[random.IntN(4)]
 	case n < 6 && len(recording) > 0: // the outsider plays some of what it has heard, from any address
-		from, start := []netip.Addr{m.outsider.address(), m.bob.address()}[random.IntN(2)], random.IntN(len(recording))
+		from := []netip.Addr{m.outsider.address(), m.bob.address()}[random.IntN(2)]
+		start := random.IntN(len(recording))
 		for _, d := range recording[start:min(start+40, len(recording))] {
 			m.alice.With(func(r *radio.Radio) { r.Receive(from, d.To, d.Bytes) })
 		}
@@ -297,7 +318,7 @@ func (m *mixed) randomStep(random *rand.Rand, all []*member, recording []*sim.Da
 			{Method: api.DoPress, Target: other}, {Method: api.DoPrivate, Target: other, Type: api.Emergency}, {Method: api.DoRelease},
 			{Method: api.DoHangup, Target: other}, {Method: api.DoRaiseAlert}, {Method: api.DoCancelAlert},
 		}
-		actor.Do(&commands[random.IntN(len(commands))], func(*api.Result, error) {})
+		actor.Do(&commands[random.IntN(len(commands))], ignoreOutcome)
 	}
 	pause := []time.Duration{10 * ms, 300 * ms, 2 * time.Second}[random.IntN(3)]
 	if unsettles || m.w.Faults.Loss > 0 {

@@ -16,19 +16,19 @@ const (
 	callsLeft    = "alice: peers"
 )
 
-const randomLapse = 8 * time.Second
+const shortEmergencyLifetime = 8 * time.Second
 
-// writer makes a script of random users on a faulty network.
-type writer struct {
+// scriptWriter makes a script of random users on a faulty network.
+type scriptWriter struct {
 	*rand.Rand
 	strings.Builder
 	radios []string
 }
 
-func (w *writer) pick(choices ...string) string { return choices[w.IntN(len(choices))] }
-func (w *writer) line(format string, a ...any)  { fmt.Fprintf(w, format+"\n", a...) }
+func (w *scriptWriter) pick(choices ...string) string { return choices[w.IntN(len(choices))] }
+func (w *scriptWriter) line(format string, a ...any)  { fmt.Fprintf(w, format+"\n", a...) }
 
-func (w *writer) others(names ...string) string {
+func (w *scriptWriter) allExcept(names ...string) string {
 	return strings.Join(slices.DeleteFunc(slices.Clone(w.radios), func(n string) bool { return slices.Contains(names, n) }), " ")
 }
 
@@ -36,15 +36,15 @@ const wholeNetwork = "loss 0%\ndelay 1ms\nhold 0s\nduplicate 0%\nheal"
 
 // randomScript has a number of episodes. After each the network is whole for 40 s, and then there is a rest.
 func randomScript(seed uint64, episodes int, rest time.Duration, extra string) string {
-	w := &writer{Rand: rand.New(rand.NewPCG(seed, 1))}
+	w := &scriptWriter{Rand: rand.New(rand.NewPCG(seed, 1))}
 	w.radios = []string{"alice", "bob", "carol", "dave", "erin"}[:3+w.IntN(3)]
-	w.line("radios %s\ngroups ops fire\nseed %d\nconfig: timers.TFP5 = \"2m\"\nconfig: timers.TFP8 = \"2m\"\nconfig: audio.tones = false\n%s", w.others(), seed, extra)
+	w.line("radios %s\ngroups ops fire\nseed %d\nconfig: timers.TFP5 = \"2m\"\nconfig: timers.TFP8 = \"2m\"\nconfig: audio.tones = false\n%s", w.allExcept(), seed, extra)
 	w.line("config: group.queueing = %s", w.pick("true", "false"))
 	if rest < time.Hour { // a longer one reaches the real limit
 		w.line("config: timers.TFG6 = %q", w.pick("20s", "3m"))
 	}
 	if w.IntN(3) == 0 {
-		w.line("config: timers.TFG13 = %q\nconfig: timers.TFG14 = %[1]q", randomLapse)
+		w.line("config: timers.TFG13 = %q\nconfig: timers.TFG14 = %[1]q", shortEmergencyLifetime)
 	}
 	for _, name := range w.radios {
 		w.line("config %s: group.priority = %d", name, 1+w.IntN(2))
@@ -76,9 +76,11 @@ func randomScript(seed uint64, episodes int, rest time.Duration, extra string) s
 	return w.String()
 }
 
-func (w *writer) step(calm bool) {
+func (w *scriptWriter) step(calm bool) {
 	order := w.Perm(len(w.radios))
-	name, other, group := w.radios[order[0]], w.radios[order[1]], w.pick("ops", "ops", "ops", "fire")
+	name := w.radios[order[0]]
+	other := w.radios[order[1]]
+	group := w.pick("ops", "ops", "ops", "fire")
 	switch n := w.IntN(40); {
 	case n < 7:
 		w.line("%s", w.fault(name, other))
@@ -102,21 +104,21 @@ func (w *writer) step(calm bool) {
 	w.line("sleep %s", w.pick("0s", "1ms", "10ms", "50ms", "130ms", "400ms", "1500ms", "1500ms", "4s"))
 }
 
-func (w *writer) fault(name, other string) string {
+func (w *scriptWriter) fault(name, other string) string {
 	return w.pick(
 		"loss "+w.pick("0%", "0%", "10%", "30%", "60%", "30% burst 3-10"), "duplicate "+w.pick("0%", "20%"), "hold "+w.pick("0s", "205ms", "307ms"),
-		"delay "+w.pick("1ms", "1ms", "60ms", "5ms jitter 40ms", "20ms jitter 200ms"), "cut "+name+" "+other+" | "+w.others(name, other),
-		"cut "+name+" | "+w.others(name), "cut "+name+" | "+other, "cut "+name+" > "+other, "heal", wholeNetwork,
+		"delay "+w.pick("1ms", "1ms", "60ms", "5ms jitter 40ms", "20ms jitter 200ms"), "cut "+name+" "+other+" | "+w.allExcept(name, other),
+		"cut "+name+" | "+w.allExcept(name), "cut "+name+" | "+other, "cut "+name+" > "+other, "heal", wholeNetwork,
 		"restart "+name, "clock "+name+" "+w.pick("0s", "+72h", "-72h", "-480000h", "+2h"),
 	)
 }
 
 // situation sets up what single random steps would seldom reach, in whatever state the radios are.
-func (w *writer) situation(name, other, group string, calm bool) {
+func (w *scriptWriter) situation(name, other, group string, calm bool) {
 	w.line("%s", wholeNetwork)
 	switch n := w.IntN(4); {
 	case n == 0: // a talker walks away, and comes back
-		w.line("%s: ptt press %s &\nsleep 1s\ncut %[1]s | %[3]s\nsleep %[4]s", name, group, w.others(name), w.pick("500ms", "5s"))
+		w.line("%s: ptt press %s &\nsleep 1s\ncut %[1]s | %[3]s\nsleep %[4]s", name, group, w.allExcept(name), w.pick("500ms", "5s"))
 		w.line("%s: ptt press %s &\nsleep %s\nheal\nsleep 3s", other, group, w.pick("600ms", "6s"))
 	case n == 1: // a duplex call loses a side
 		w.line("%s: private %s --duplex &\nsleep 1s\n%[2]s: %[3]s &\nsleep 1s\n%[2]s: ptt release &", name, other, w.pick("accept", "ptt press "+name))

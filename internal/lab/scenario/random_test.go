@@ -32,7 +32,7 @@ const identityEvery = 30
 
 func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 	const workers = 4
-	keyed := "config: group.key_file = " + keyFile(t)
+	keyed := "config: group.key_file = " + newKeyFile(t)
 	identities, folder := keyed, t.TempDir()
 	for _, name := range []string{"alice", "bob", "carol"} { // the others have no private calls with these
 		path := filepath.Join(folder, name)
@@ -59,7 +59,8 @@ func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 			for seed := *firstSeed + worker; seed < *firstSeed+*seeds; seed += workers {
 				episodes, rest := 1, time.Duration(0)
 				if seed%longEvery == 1 {
-					episodes, rest = 2, 12*time.Hour+30*time.Minute
+					episodes = 2
+					rest = 12*time.Hour + 30*time.Minute
 				}
 				keys := []string{"", "", keyed}[seed%3]
 				if seed%identityEvery == 2 {
@@ -86,16 +87,16 @@ func checkRules(t *testing.T, seed uint64, text string) map[rule]int {
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := newWatch(seed)
+	w := newMonitor(seed)
 	if strings.Contains(text, "TFG13") {
-		w.lapse = randomLapse
+		w.emergencyLifetime = shortEmergencyLifetime
 	}
-	report, err := s.Simulate(t.Context(), w.world, script.Observer{Begin: w.begin, Event: w.event})
+	report, err := s.Simulate(t.Context(), w.world, script.Observer{Begin: w.beforeLine, Event: w.onEvent})
 	if err != nil || report.Failure() != nil {
 		t.Fatal(err, report.Failure())
 	}
 	if w.violation != "" {
-		t.Errorf("seed %d: %s\nJust before:\n%s\nThe script:\n%s", seed, w.violation, strings.Join(w.diary, "\n"), text)
+		t.Errorf("seed %d: %s\nJust before:\n%s\nThe script:\n%s", seed, w.violation, strings.Join(w.history, "\n"), text)
 	}
-	return w.tried
+	return w.timesApplied
 }

@@ -13,14 +13,14 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// split is a group of four in two halves that do not hear each other.
-type split struct {
+// splitGroup is a group of four in two halves that do not hear each other.
+type splitGroup struct {
 	world   *sim.World
 	members []*member
 }
 
-func newSplit(tb testing.TB, seed int, settings string, oneCall bool) *split {
-	s := &split{world: sim.New(uint64(seed))}
+func newSplitGroup(tb testing.TB, seed int, settings string, oneCall bool) *splitGroup {
+	s := &splitGroup{world: sim.New(uint64(seed))}
 	s.members = newMembers(tb, s.world, "a b c d", settings+"\naudio.tones = false", untraced)
 	if oneCall {
 		do(s.members[0].Node, api.DoCall, "")
@@ -35,7 +35,7 @@ func newSplit(tb testing.TB, seed int, settings string, oneCall bool) *split {
 func untraced(m *member) { m.Trace = false }
 
 // heal returns how long after the network is whole, with some loss, the group is last seen in disorder.
-func (s *split) heal(seed int, loss float64, limit time.Duration, orderly func([]api.CallStatus) bool) (took time.Duration) {
+func (s *splitGroup) heal(seed int, loss float64, limit time.Duration, orderly func([]api.CallStatus) bool) (took time.Duration) {
 	s.world.Sleep(2*time.Second + time.Duration(seed)*7*ms%time.Second)
 	s.world.Heal()
 	s.world.Faults.Loss = loss
@@ -53,7 +53,7 @@ func (s *split) heal(seed int, loss float64, limit time.Duration, orderly func([
 	return took
 }
 
-func oneTalker(calls []api.CallStatus) bool {
+func hasOneTalker(calls []api.CallStatus) bool {
 	talkers := 0
 	for _, c := range calls {
 		if c.Transmitting {
@@ -63,7 +63,7 @@ func oneTalker(calls []api.CallStatus) bool {
 	return talkers == 1
 }
 
-func oneCall(calls []api.CallStatus) bool {
+func isOneCall(calls []api.CallStatus) bool {
 	for _, c := range calls {
 		if c.ID != calls[0].ID || c.States.Call != "S3" {
 			return false
@@ -80,26 +80,26 @@ var recoveries = []struct {
 	clean, lossy time.Duration
 }{
 	{"two-talkers", func(tb testing.TB, seed int, settings string, loss float64) time.Duration {
-		s := newSplit(tb, seed, settings, true)
+		s := newSplitGroup(tb, seed, settings, true)
 		do(s.members[0].Node, api.DoPress, "")
 		do(s.members[2].Node, api.DoPress, "")
-		return s.heal(seed, loss, 20*time.Second, oneTalker)
+		return s.heal(seed, loss, 20*time.Second, hasOneTalker)
 	}, 300 * ms, time.Second},
 	{"merge-while-talking", func(tb testing.TB, seed int, settings string, loss float64) time.Duration {
-		s := newSplit(tb, seed, settings, false)
+		s := newSplitGroup(tb, seed, settings, false)
 		do(s.members[0].Node, api.DoPress, "")
 		do(s.members[2].Node, []api.Method{api.DoCall, api.DoPress}[seed%2], "")
-		return s.heal(seed, loss, time.Minute, oneCall)
+		return s.heal(seed, loss, time.Minute, isOneCall)
 	}, 300 * ms, time.Second},
 	{"merge-while-idle", func(tb testing.TB, seed int, settings string, loss float64) time.Duration {
-		s := newSplit(tb, seed, settings, false)
+		s := newSplitGroup(tb, seed, settings, false)
 		do(s.members[0].Node, api.DoCall, "")
 		do(s.members[2].Node, api.DoCall, "")
-		return s.heal(seed, loss, time.Minute, oneCall)
+		return s.heal(seed, loss, time.Minute, isOneCall)
 	}, 10 * time.Second, 10 * time.Second},
 }
 
-func runs(count int, run func(seed int) time.Duration) (times []time.Duration) {
+func timeRuns(count int, run func(seed int) time.Duration) (times []time.Duration) {
 	for seed := range count {
 		times = append(times, run(seed))
 	}
@@ -109,7 +109,7 @@ func runs(count int, run func(seed int) time.Duration) (times []time.Duration) {
 func TestGroupRecoversFromASplit(t *testing.T) {
 	for _, r := range recoveries {
 		for loss, target := range map[float64]time.Duration{0: r.clean, 0.3: r.lossy} {
-			times := runs(20, func(seed int) time.Duration { return r.run(t, seed, byDefault, loss) })
+			times := timeRuns(20, func(seed int) time.Duration { return r.run(t, seed, byDefault, loss) })
 			if worst := percentile(times, 95); worst > target || worst == 0 {
 				t.Errorf("%s at %v loss: %v", r.name, loss, times)
 			}
@@ -117,8 +117,8 @@ func TestGroupRecoversFromASplit(t *testing.T) {
 	}
 }
 
-// reach is the share of members, in per cent, who learn of an emergency upgrade or an alert within a second.
-func reach(tb testing.TB, settings string, loss float64, cmd api.Command, event api.EventName, count int) float64 {
+// measureReach is the share of members, in per cent, who learn of an emergency upgrade or an alert within a second.
+func measureReach(tb testing.TB, settings string, loss float64, cmd api.Command, event api.EventName, count int) float64 {
 	const others = "b c d e f g h i j k"
 	reached := 0
 	for seed := range count {
@@ -127,7 +127,7 @@ func reach(tb testing.TB, settings string, loss float64, cmd api.Command, event 
 		do(members[0].Node, api.DoCall, "")
 		w.Sleep(2 * time.Second)
 		w.Faults.Loss = loss
-		members[0].Do(&cmd, func(*api.Result, error) {})
+		members[0].Do(&cmd, ignoreOutcome)
 		w.Sleep(time.Second)
 		for _, m := range members[1:] {
 			if m.last(event) != nil {
@@ -139,19 +139,21 @@ func reach(tb testing.TB, settings string, loss float64, cmd api.Command, event 
 }
 
 var (
-	upgrade = api.Command{Method: api.DoUpgrade, Type: api.Emergency}
-	alert   = api.Command{Method: api.DoRaiseAlert}
+	emergencyUpgrade = api.Command{Method: api.DoUpgrade, Type: api.Emergency}
+	raiseAlert       = api.Command{Method: api.DoRaiseAlert}
 )
 
 func TestEmergencyReachesEveryoneThroughLoss(t *testing.T) {
-	if a, b := reach(t, byDefault, 0.3, upgrade, api.CallTypeChanged, 20), reach(t, byDefault, 0.3, alert, api.AlertRaised, 20); a < 99.9 || b < 99.9 {
+	a := measureReach(t, byDefault, 0.3, emergencyUpgrade, api.CallTypeChanged, 20)
+	b := measureReach(t, byDefault, 0.3, raiseAlert, api.AlertRaised, 20)
+	if a < 99.9 || b < 99.9 {
 		t.Errorf("the upgrade reached %v %%, the alert %v %%", a, b)
 	}
 }
 
-// steadyState runs a group whose members are all in an idle call. It returns the
+// measureSteadyState runs a group whose members are all in an idle call. It returns the
 // group's traffic with IP and UDP headers, and what each radio costs this process.
-func steadyState(tb testing.TB, size int, settings string, period time.Duration) (kbits float64, cpu time.Duration, memory uint64) {
+func measureSteadyState(tb testing.TB, size int, settings string, period time.Duration) (kbits float64, cpu time.Duration, memory uint64) {
 	heap := func() uint64 {
 		var stats runtime.MemStats
 		runtime.GC()
@@ -168,7 +170,8 @@ func steadyState(tb testing.TB, size int, settings string, period time.Duration)
 	octets, began := 0, time.Now()
 	w.Tap = func(d *sim.Datagram) { octets += len(d.Bytes) + 28 }
 	w.Sleep(period)
-	cpu, memory = time.Since(began)/time.Duration(size)/(period/time.Second), (max(heap(), before)-before)/uint64(size)
+	cpu = time.Since(began) / time.Duration(size) / (period / time.Second)
+	memory = (max(heap(), before) - before) / uint64(size)
 	for _, n := range w.Nodes() {
 		n.With(func(r *radio.Radio) {
 			if known := len(r.Peers()); known != size-1 || r.Status().Calls[0].States.Call != "S3" {
@@ -180,7 +183,7 @@ func steadyState(tb testing.TB, size int, settings string, period time.Duration)
 }
 
 func TestSignallingDoesNotGrowWithTheGroup(t *testing.T) {
-	if kbits, _, _ := steadyState(t, 50, byDefault, time.Minute); kbits > 10 {
+	if kbits, _, _ := measureSteadyState(t, 50, byDefault, time.Minute); kbits > 10 {
 		t.Errorf("%.1f kbit/s", kbits)
 	}
 }
@@ -188,21 +191,21 @@ func TestSignallingDoesNotGrowWithTheGroup(t *testing.T) {
 func BenchmarkRecovery(b *testing.B) {
 	for _, loss := range []float64{0, 0.1, 0.3} {
 		for _, r := range recoveries {
-			both(b, fmt.Sprintf("%s/loss=%.0f%%", r.name, 100*loss), func(b *testing.B, settings string) {
-				times := runs(map[string]int{byDefault: 1000, strictly: 100}[settings], func(seed int) time.Duration { return r.run(b, seed, settings, loss) })
+			runDefaultAndStrict(b, fmt.Sprintf("%s/loss=%.0f%%", r.name, 100*loss), func(b *testing.B, settings string) {
+				times := timeRuns(map[string]int{byDefault: 1000, strictly: 100}[settings], func(seed int) time.Duration { return r.run(b, seed, settings, loss) })
 				report(b, metric{median(times).Seconds(), "s-median"}, metric{percentile(times, 99).Seconds(), "s-p99"})
 			})
 		}
-		both(b, fmt.Sprintf("reach/loss=%.0f%%", 100*loss), func(b *testing.B, settings string) {
-			report(b, metric{reach(b, settings, loss, upgrade, api.CallTypeChanged, 1000), "%upgrade"}, metric{reach(b, settings, loss, alert, api.AlertRaised, 1000), "%alert"})
+		runDefaultAndStrict(b, fmt.Sprintf("reach/loss=%.0f%%", 100*loss), func(b *testing.B, settings string) {
+			report(b, metric{measureReach(b, settings, loss, emergencyUpgrade, api.CallTypeChanged, 1000), "%upgrade"}, metric{measureReach(b, settings, loss, raiseAlert, api.AlertRaised, 1000), "%alert"})
 		})
 	}
 }
 
 func BenchmarkScale(b *testing.B) {
 	for _, size := range []int{10, 100, 1000} {
-		both(b, fmt.Sprint("members=", size), func(b *testing.B, settings string) {
-			kbits, cpu, memory := steadyState(b, size, settings, 10*time.Minute)
+		runDefaultAndStrict(b, fmt.Sprint("members=", size), func(b *testing.B, settings string) {
+			kbits, cpu, memory := measureSteadyState(b, size, settings, 10*time.Minute)
 			report(b, metric{kbits, "kbit/s"}, metric{float64(cpu) / 1000, "µs/s/radio"}, metric{float64(memory) / 1000, "kB/radio"})
 		})
 	}

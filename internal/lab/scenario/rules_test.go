@@ -57,34 +57,36 @@ const (
 // inDangerIn reports whether the user's status shows an emergency of theirs in a call.
 func (u *user) inDangerIn(target string) bool { return slices.Contains(u.call(target).RaisedBy, u.id) }
 
-// dangerNear reports whether some other user who presses may be taken to be in danger: by their own radio, or by u's.
-func (w *watch) dangerNear(u *user, target string) bool {
-	return slices.ContainsFunc(w.recent(settling+4*time.Second), func(p *press) bool {
+// hasRivalInDanger reports whether some other user who presses may be taken to be in danger: by their own radio, or by u's.
+func (w *monitor) hasRivalInDanger(u *user, target string) bool {
+	return slices.ContainsFunc(w.recentPresses(settling+4*time.Second), func(p *press) bool {
 		w.noteDanger(p.user)
-		return p.user != u && (w.now()-p.endangered < staleAlert || slices.ContainsFunc(w.users, func(o *user) bool {
+		return p.user != u && (w.now()-p.inDangerAt < staleAlert || slices.ContainsFunc(w.users, func(o *user) bool {
 			return slices.Contains(o.call(target).RaisedBy, p.id)
 		}))
 	})
 }
 
-func (w *watch) floorEvent(u *user, target string, e *api.Event) {
+func (w *monitor) onFloorEvent(u *user, target string, e *api.Event) {
 	p, now := u.press, w.now()
 	if e.ReasonCode == "time_up" {
 		u.timeUpAt = now
 	}
 	if p != nil && p.seeksListener && e.Event == api.FloorGranted && p.target != target { // it has found one
-		p.target, p.kind, p.grants = "", "", 0
+		p.target = ""
+		p.kind = ""
+		p.grants = 0
 	}
 	if p == nil || p.target != "" && p.target != target || p.kind != "" && p.kind != e.Kind {
 		return // it is about an earlier press, whose last words were still to be sent
 	}
 	switch e.Event {
 	case api.FloorGranted:
-		w.granted(p, target, e)
+		w.onGrant(p, target, e)
 	case api.TransmissionSent:
 		if p.talking {
 			w.world.After(0, func() { // the revocation may follow in the same instant
-				w.check(talkerIsTold, !p.talking || p.seeksListener || p.overAt != 0 || u.actedAt == now || p.grantedAt == now, "%s's speech to %s has stopped", u.Name, target)
+				w.check(talkerIsTold, !p.talking || p.seeksListener || p.releasedAt != 0 || u.actedAt == now || p.grantedAt == now, "%s's speech to %s has stopped", u.Name, target)
 				p.talking = p.talking && p.grantedAt == now
 			})
 		}
@@ -94,90 +96,94 @@ func (w *watch) floorEvent(u *user, target string, e *api.Event) {
 		if e.Event == api.FloorRevoked && e.ReasonCode == "no_response" { // the call is set up again for it
 			p.grants = 0
 		}
-		w.world.After(0, func() { w.refused(p, target, e, wasTalking) }) // a status cannot be asked for from within an event
+		w.world.After(0, func() { w.onRefusal(p, target, e, wasTalking) }) // a status cannot be asked for from within an event
 	}
 }
 
-func (w *watch) granted(p *press, target string, e *api.Event) {
-	if p.target == "" && p.allowed != nil && !slices.Contains(p.allowed, target) && w.draining(p) {
+func (w *monitor) onGrant(p *press, target string, e *api.Event) {
+	if p.target == "" && p.helpTargets != nil && !slices.Contains(p.helpTargets, target) && w.earlierPressWaits(p) {
 		return
 	}
-	if p.allowed != nil && p.grants == 0 && w.steady(settling) {
-		ended := p.downgraded || p.raisings[target] != nil && p.raisings[target].ended || e.Kind == api.Private
-		w.check(buttonGoesToHelp, (p.seeksListener || slices.Contains(p.allowed, target)) && (e.Type == api.Emergency || ended || w.now()-p.at > grantPatience || w.lapse == randomLapse),
-			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.allowed, e.Type, target)
+	if p.helpTargets != nil && p.grants == 0 && w.steadyFor(settling) {
+		ended := p.downgraded || p.emergencies[target] != nil && p.emergencies[target].ended || e.Kind == api.Private
+		w.check(buttonGoesToHelp, (p.seeksListener || slices.Contains(p.helpTargets, target)) && (e.Type == api.Emergency || ended || w.now()-p.at > grantPatience || w.emergencyLifetime == shortEmergencyLifetime),
+			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.helpTargets, e.Type, target)
 	}
-	if (p.target == "" || p.kind == "" && w.broadcasts(p.user)) && w.draining(p) { // which press this is for shows only in the speech
+	if (p.target == "" || p.kind == "" && w.isBroadcasting(p.user)) && w.earlierPressWaits(p) { // which press this is for shows only in the speech
 		return
 	}
 	p.grants++
 	w.check(oneGrant, p.grants == 1, "%s is granted the floor of %s again", p.Name, target)
-	p.target, p.kind, p.talking, p.grantedAt = target, e.Kind, true, w.now()
+	p.target = target
+	p.kind = e.Kind
+	p.talking = true
+	p.grantedAt = w.now()
 	if peer := w.user(target); peer != nil {
 		w.world.After(0, func() {
 			in := peer.call(p.Name).States.Call
 			// A duplex call has no floor to ask for, so it can only warn, once its peer's signs of life are missed.
 			told := e.Duplex && (p.warnedAt == w.now() || w.now()-peer.inCallAt[p.Name] < 3*time.Second)
-			w.check(grantHasListener, told || in == "P3" || in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+lookEvery, "%s has no call with %s", target, p.Name)
+			w.check(grantHasListener, told || in == "P3" || in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+pollInterval, "%s has no call with %s", target, p.Name)
 		})
 	}
 }
 
-func (w *watch) broadcasts(u *user) bool {
-	return slices.ContainsFunc(w.recent(time.Second), func(o *press) bool { return o.user == u && o.kind == api.Broadcast })
+func (w *monitor) isBroadcasting(u *user) bool {
+	return slices.ContainsFunc(w.recentPresses(time.Second), func(o *press) bool { return o.user == u && o.kind == api.Broadcast })
 }
 
-// draining reports whether an earlier press of the same user may still be waiting for its floor.
-func (w *watch) draining(p *press) bool {
-	return slices.ContainsFunc(w.recent(talkLimit), func(o *press) bool {
-		return o != p && o.user == p.user && o.grantedAt == 0 && p.at-o.overAt < 4*time.Second
+// earlierPressWaits reports whether an earlier press of the same user may still be waiting for its floor.
+func (w *monitor) earlierPressWaits(p *press) bool {
+	return slices.ContainsFunc(w.recentPresses(talkLimit), func(o *press) bool {
+		return o != p && o.user == p.user && o.grantedAt == 0 && p.at-o.releasedAt < 4*time.Second
 	})
 }
 
-func (w *watch) refused(p *press, target string, e *api.Event, wasTalking bool) {
+func (w *monitor) onRefusal(p *press, target string, e *api.Event, wasTalking bool) {
 	byOthers := e.Kind == api.Group && e.ReasonCode != "time_up" && e.ReasonCode != "turn_missed" && p.actedAt != w.now()
-	if byOthers && p.inDanger && p.inDangerIn(target) && !w.dangerNear(p.user, target) {
+	if byOthers && p.inDanger && p.inDangerIn(target) && !w.hasRivalInDanger(p.user, target) {
 		w.check(dangerKeepsFloor, false, "%s is told %s: %s", p.Name, e.Event, e.Reason)
 	}
-	if !wasTalking || e.ReasonCode != "another_talker" || w.now()-w.healedAt > settling || !w.steady(w.now()-w.healedAt) {
+	if !wasTalking || e.ReasonCode != "another_talker" || w.now()-w.healedAt > settling || !w.steadyFor(w.now()-w.healedAt) {
 		return
 	}
-	rivals := slices.DeleteFunc(w.recent(settling), func(o *press) bool { return o.user == p.user || o.target != target || o.grantedAt == 0 })
+	rivals := slices.DeleteFunc(w.recentPresses(settling), func(o *press) bool { return o.user == p.user || o.target != target || o.grantedAt == 0 })
 	if p.away {
-		w.tried[awayHasLost]++
-	} else if len(rivals) == 1 && rivals[0].away && p.grantedAt < w.healedAt && !w.dangerNear(p.user, target) && w.keptCompany(p) {
+		w.timesApplied[awayHasLost]++
+	} else if len(rivals) == 1 && rivals[0].away && p.grantedAt < w.healedAt && !w.hasRivalInDanger(p.user, target) && w.hadListener(p) {
 		w.check(awayHasLost, false, "%s has cut off %s", rivals[0].Name, p.Name)
 	}
 }
 
-// keptCompany reports whether a talker has had a listener, or has only just begun. Of two who were both alone, either may keep the floor.
-func (w *watch) keptCompany(p *press) bool {
+// hadListener reports whether a talker has had a listener, or has only just begun. Of two who were both alone, either may keep the floor.
+func (w *monitor) hadListener(p *press) bool {
 	return w.now()-p.grantedAt < settling || w.now()-p.lonelyAt > settling && slices.ContainsFunc(w.users, func(o *user) bool { return o.playing[p.value] > w.now()-time.Second })
 }
 
-func (w *watch) checkGranted(p *press) {
+func (w *monitor) checkGranted(p *press) {
 	target := p.target
-	if target == "" && len(p.allowed) == 1 {
-		target = p.allowed[0]
+	if target == "" && len(p.helpTargets) == 1 {
+		target = p.helpTargets[0]
 	}
-	if p.overAt != 0 || p.commands != p.command || w.user(target) != nil || !p.inDangerIn(target) || w.dangerNear(p.user, target) {
+	if p.releasedAt != 0 || p.commands != p.commandNumber || w.user(target) != nil || !p.inDangerIn(target) || w.hasRivalInDanger(p.user, target) {
 		return
 	}
 	// Its press may have taken over the floor from the last without a new grant, and with it the talk limit.
 	w.check(dangerGetsFloor, p.call(target).Transmitting || p.grants > 0 || p.timeUpAt >= p.at, "%s is still not heard in %s", p.Name, target)
 }
 
-// look judges what lasts.
-func (w *watch) look() {
+// poll judges what lasts.
+func (w *monitor) poll() {
 	for _, u := range w.users {
 		w.noteDanger(u)
-		w.checkRaisings(u)
+		w.checkEmergencies(u)
 		w.checkPrivateCalls(u)
 		p := u.press
 		if p == nil || p.target == "" {
 			continue
 		}
-		if p.inDanger = p.kind != api.Broadcast && u.inDangerIn(p.target); !p.talking {
+		p.inDanger = p.kind != api.Broadcast && u.inDangerIn(p.target)
+		if !p.talking {
 			continue
 		}
 		w.check(oneGrant, w.now()-p.grantedAt <= talkLimit || u.consents[p.target], "%s talks on", u.Name)
@@ -188,7 +194,7 @@ func (w *watch) look() {
 	}
 }
 
-func (w *watch) checkAlone(p *press) {
+func (w *monitor) checkAlone(p *press) {
 	if p.isolatedAt == 0 {
 		return
 	}
@@ -197,28 +203,29 @@ func (w *watch) checkAlone(p *press) {
 		p.lonelyAt = w.now()
 	}
 	// One who has met nobody by discovery takes any traffic for company, for a minute.
-	if p.away = p.away || alone > 4500*ms; alone > 8*time.Second && (p.hasMet || w.now()-p.isolatedAt > 62*time.Second) {
+	p.away = p.away || alone > 4500*ms
+	if alone > 8*time.Second && (p.hasMetNeighbour || w.now()-p.isolatedAt > 62*time.Second) {
 		w.check(aloneIsWarned, p.warnedAt >= p.grantedAt, "%s has talked to nobody for %v", p.Name, alone)
 	}
 }
 
-func (w *watch) checkHeard(p *press) {
-	if !w.steady(settling) || w.now()-p.grantedAt < settling {
+func (w *monitor) checkHeard(p *press) {
+	if !w.steadyFor(settling) || w.now()-p.grantedAt < settling {
 		return
 	}
-	others := slices.DeleteFunc(w.recent(settling+repairWait), func(o *press) bool { return o == p })
-	danger := p.inDanger && !w.dangerNear(p.user, p.target) && w.now()-p.raisedAt() > settling
+	others := slices.DeleteFunc(w.recentPresses(settling+repairWait), func(o *press) bool { return o == p })
+	danger := p.inDanger && !w.hasRivalInDanger(p.user, p.target) && w.now()-p.raisedAt() > settling
 	if danger {
-		w.tried[dangerKeepsFloor]++
+		w.timesApplied[dangerKeepsFloor]++
 	}
 	// Otherwise a listener may rightly play another call, or a talker whom this one's listeners do not all hear.
-	ordinary := !slices.ContainsFunc(others, func(o *press) bool { return o.target != p.target || o.at > w.now()-settling || o.overAt != 0 }) && w.whole()
+	ordinary := !slices.ContainsFunc(others, func(o *press) bool { return o.target != p.target || o.at > w.now()-settling || o.releasedAt != 0 }) && w.fullyConnected()
 	for _, listener := range w.users {
 		if listener == p.user || !w.reaches(p.user, listener) || !listener.listensTo(p, w.now()-settling) {
 			continue
 		}
 		heard := listener.playing[p.value] > w.now()-time.Second
-		if danger && !w.dangerNear(p.user, "ops") && !w.dangerNear(p.user, "fire") {
+		if danger && !w.hasRivalInDanger(p.user, "ops") && !w.hasRivalInDanger(p.user, "fire") {
 			w.check(dangerIsPlayed, heard, "%s does not hear %s in %s", listener.Name, p.Name, p.target)
 		} else if ordinary && !listener.inDuplex() {
 			w.check(talkerIsHeard, heard, "%s does not hear %s in %s", listener.Name, p.Name, p.target)
@@ -227,13 +234,13 @@ func (w *watch) checkHeard(p *press) {
 }
 
 func (p *press) raisedAt() time.Duration {
-	if r := p.raisings[p.target]; r != nil {
+	if r := p.emergencies[p.target]; r != nil {
 		return r.at
 	}
 	return p.at
 }
 
-func (w *watch) whole() bool {
+func (w *monitor) fullyConnected() bool {
 	for _, a := range w.users {
 		if slices.ContainsFunc(w.users, func(b *user) bool { return !w.reaches(a, b) }) {
 			return false
@@ -253,7 +260,7 @@ func (u *user) inDuplex() bool {
 	return slices.ContainsFunc(u.status().Calls, func(c api.CallStatus) bool { return c.Duplex })
 }
 
-func (w *watch) checkPrivateCalls(u *user) {
+func (w *monitor) checkPrivateCalls(u *user) {
 	for _, peer := range w.users {
 		c := u.call(peer.Name)
 		if c.Codec != "" || c.States.Call == "P5" {
@@ -268,7 +275,7 @@ func (w *watch) checkPrivateCalls(u *user) {
 	}
 }
 
-func (w *watch) toldOfEmergency(u *user, group string, e *api.Event) {
+func (w *monitor) onEmergencyEvent(u *user, group string, e *api.Event) {
 	now := w.now()
 	if e.Event == api.CallTypeChanged {
 		u.toldAt[group+e.User] = now
@@ -276,17 +283,17 @@ func (w *watch) toldOfEmergency(u *user, group string, e *api.Event) {
 		u.toldAt[group] = now
 	}
 	// A raising shows as an event in the user's own name, soon after a command.
-	if e.User != u.id || e.Event != api.CallTypeChanged && e.Event != api.CallEstablished || now-u.askedAt > 200*ms || u.askedAt < u.restartedAt {
+	if e.User != u.id || e.Event != api.CallTypeChanged && e.Event != api.CallEstablished || now-u.askedForHelpAt > 200*ms || u.askedForHelpAt < u.restartedAt {
 		return
 	}
-	if e.Event == api.CallEstablished && (u.raisings[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {
+	if e.Event == api.CallEstablished && (u.emergencies[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {
 		return // a call that was started before, or is taken up again
 	}
-	r := &raising{at: now}
-	u.raisings[group] = r
+	r := &raisedEmergency{at: now}
+	u.emergencies[group] = r
 	w.world.After(0, func() {
-		if !u.inDangerIn(group) && u.raisings[group] == r {
-			delete(u.raisings, group)
+		if !u.inDangerIn(group) && u.emergencies[group] == r {
+			delete(u.emergencies, group)
 			return
 		}
 		hops := w.hopsFrom(u)
@@ -298,34 +305,35 @@ func (w *watch) toldOfEmergency(u *user, group string, e *api.Event) {
 	})
 }
 
-func (w *watch) hopsFrom(u *user) map[*user]int {
+func (w *monitor) hopsFrom(u *user) map[*user]int {
 	hops := map[*user]int{u: 0}
 	for reached := []*user{u}; len(reached) > 0; reached = reached[1:] {
 		for _, next := range w.users {
 			if _, known := hops[next]; !known && w.reaches(reached[0], next) {
-				hops[next], reached = hops[reached[0]]+1, append(reached, next)
+				hops[next] = hops[reached[0]] + 1
+				reached = append(reached, next)
 			}
 		}
 	}
 	return hops
 }
 
-func (w *watch) checkSpread(raiser, u *user, group string, r *raising) {
+func (w *monitor) checkSpread(raiser, u *user, group string, r *raisedEmergency) {
 	undisturbed := !slices.ContainsFunc(w.users, func(o *user) bool { return o.actedAt > r.at || o != raiser && o.actedAt == r.at })
-	if w.steady(w.now()-r.at+1) && undisturbed && !r.ended && raiser.raisings[group] == r {
+	if w.steadyFor(w.now()-r.at+1) && undisturbed && !r.ended && raiser.emergencies[group] == r {
 		w.check(emergencySpreads, u.knows(raiser, group, r), "%s has not been told of %s's emergency in %s", u.Name, raiser.Name, group)
 	}
 }
 
 // knows reports whether the user has been told of an emergency since it was raised, and still sees it.
-func (u *user) knows(raiser *user, group string, r *raising) bool {
+func (u *user) knows(raiser *user, group string, r *raisedEmergency) bool {
 	return max(u.toldAt[group], u.toldAt[group+raiser.id]) >= r.at && slices.Contains(u.call(group).RaisedBy, raiser.id)
 }
 
-// mayEnd follows a command by which a user gives up their own emergency, and perhaps ends all that they know of.
-func (w *watch) mayEnd(u *user, target string, all bool) {
+// allowEnd follows a command by which a user gives up their own emergency, and perhaps ends all that they know of.
+func (w *monitor) allowEnd(u *user, target string, all bool) {
 	for _, raiser := range w.users {
-		for group, r := range raiser.raisings {
+		for group, r := range raiser.emergencies {
 			if (target == "" || target == group) && (raiser == u || all && u.knows(raiser, group, r)) {
 				r.ended = true
 			}
@@ -333,21 +341,21 @@ func (w *watch) mayEnd(u *user, target string, all bool) {
 	}
 }
 
-func (w *watch) checkRaisings(u *user) {
+func (w *monitor) checkEmergencies(u *user) {
 	for _, group := range []string{"ops", "fire"} {
-		r := u.raisings[group]
+		r := u.emergencies[group]
 		if r == nil {
 			continue
 		}
 		stands := u.inDangerIn(group)
-		w.check(endedKnowingly, stands || r.ended || w.now()-r.at >= w.lapse, "%s's emergency in %s is over after %v", u.Name, group, w.now()-r.at)
+		w.check(endedKnowingly, stands || r.ended || w.now()-r.at >= w.emergencyLifetime, "%s's emergency in %s is over after %v", u.Name, group, w.now()-r.at)
 		if !stands {
-			delete(u.raisings, group)
+			delete(u.emergencies, group)
 		}
 	}
 }
 
-func (w *watch) sent(d *sim.Datagram) {
+func (w *monitor) onDatagram(d *sim.Datagram) {
 	if d.Message() != "RTP" {
 		return
 	}
@@ -375,27 +383,28 @@ func (w *watch) sent(d *sim.Datagram) {
 		case buttonUp:
 			w.check(microphoneShut, false, "%s sent %s what was said with the button up", u.Name, to)
 		default:
-			w.spokenTo(v, to)
+			w.checkDestination(v, to)
 		}
 	}
 }
 
-func (w *watch) spokenTo(value int16, to string) {
+func (w *monitor) checkDestination(value int16, to string) {
 	last := len(w.presses) - 1
 	p := w.presses[last-(last+pressRange-int(value-firstPress))%pressRange]
 	if p.seeksListener {
 		return
 	}
-	if p.allowed != nil && !slices.Contains(p.allowed, to) {
-		w.check(buttonGoesToHelp, false, "%s has asked for help in %v, and speaks to %s", p.Name, p.allowed, to)
+	if p.helpTargets != nil && !slices.Contains(p.helpTargets, to) {
+		w.check(buttonGoesToHelp, false, "%s has asked for help in %v, and speaks to %s", p.Name, p.helpTargets, to)
 	}
-	if p.target = cmp.Or(p.target, to); p.target != to {
+	p.target = cmp.Or(p.target, to)
+	if p.target != to {
 		w.check(microphoneShut, false, "%s sent %s what was spoken to %s", p.Name, to, p.target)
 	}
-	w.tried[microphoneShut]++
+	w.timesApplied[microphoneShut]++
 }
 
-func (w *watch) nameAt(sender *sim.Node, address netip.Addr) string {
+func (w *monitor) nameAt(sender *sim.Node, address netip.Addr) string {
 	for _, g := range sender.Config.Groups {
 		if g.Address == address {
 			return g.Name
@@ -404,7 +413,7 @@ func (w *watch) nameAt(sender *sim.Node, address netip.Addr) string {
 	return w.users[slices.IndexFunc(w.users, func(u *user) bool { return u.Address(address) == address })].Name
 }
 
-func (w *watch) checkAgreement() {
+func (w *monitor) checkAgreement() {
 	for _, group := range []string{"ops", "fire"} {
 		var first api.CallStatus
 		talkers := 0
@@ -425,8 +434,8 @@ func (w *watch) checkAgreement() {
 	}
 }
 
-// checkEmpty allows only discovery's one timer for each group, and one for an identity's expiry.
-func (w *watch) checkEmpty() {
+// checkLeftovers allows only discovery's one timer for each group, and one for an identity's expiry.
+func (w *monitor) checkLeftovers() {
 	for _, u := range w.users {
 		u.With(func(r *radio.Radio) {
 			left := r.Leftovers()

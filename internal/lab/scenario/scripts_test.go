@@ -40,7 +40,8 @@ func TestScripts(t *testing.T) {
 			report, err := s.Simulate(t.Context(), sim.New(1), script.Observer{
 				Begin: func(line string, _ time.Duration) { ladder.Caption(line) },
 				Event: func(name string, at time.Duration, e *api.Event) {
-					if cover(e); e.Event.IsTrace() {
+					noteTransition(e)
+					if e.Event.IsTrace() {
 						ladder.Event(name, at, e)
 					}
 				},
@@ -53,16 +54,16 @@ func TestScripts(t *testing.T) {
 			}
 			switch filepath.Base(filepath.Dir(path)) {
 			case "conformance":
-				golden(t, strings.TrimSuffix(path, ".mcptt")+".ladder", exchange.String())
+				checkGolden(t, strings.TrimSuffix(path, ".mcptt")+".ladder", exchange.String())
 			case "mayday", "help", "server", "adhoc":
-				repeat(t, s)
+				repeatWithOtherSeeds(t, s)
 			}
 		})
 	}
 }
 
-// repeat runs a script with other seeds, since SSRCs, call identifiers and losses must not decide its outcome.
-func repeat(t *testing.T, s *script.Script) {
+// repeatWithOtherSeeds runs a script with other seeds, since SSRCs, call identifiers and losses must not decide its outcome.
+func repeatWithOtherSeeds(t *testing.T, s *script.Script) {
 	t.Parallel()
 	var simulated time.Duration
 	for seed := uint64(2); seed <= *scriptSeeds && simulated < 50*time.Hour; seed++ {
@@ -77,7 +78,7 @@ func repeat(t *testing.T, s *script.Script) {
 	}
 }
 
-func golden(t *testing.T, path, got string) {
+func checkGolden(t *testing.T, path, got string) {
 	t.Helper()
 	if *update {
 		if err := os.WriteFile(path, []byte(got), 0o644); err != nil {

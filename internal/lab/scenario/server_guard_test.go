@@ -15,41 +15,42 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// stranger speaks SIP to a server from text, with its own digest (RFC 2617).
-type stranger struct {
+// rawClient speaks SIP to a server from text, with its own digest (RFC 2617).
+type rawClient struct {
 	*sim.Node
-	x              *exchange
+	server         *simServer
 	name, password string
 	sequence       int
-	got            []string // by the SIP port
-	media          int      // datagrams by any other
-	last           []byte
+	received       []string // by the SIP port
+	mediaDatagrams int      // datagrams by any other
+	lastSent       []byte
 }
 
-func (x *exchange) stranger(name, password string) *stranger {
-	s := &stranger{Node: x.world.Add(name, settings.Radio{}), x: x, name: name, password: password}
+func (x *simServer) newRawClient(name, password string) *rawClient {
+	s := &rawClient{Node: x.world.Add(name, settings.Radio{}), server: x, name: name, password: password}
 	tap := x.world.Tap
 	x.world.Tap = func(d *sim.Datagram) {
 		if tap != nil {
 			tap(d)
 		}
 		if d.To.Addr() == s.host() && d.To.Port() == sim.SIPPort {
-			s.got = append(s.got, string(d.Bytes))
+			s.received = append(s.received, string(d.Bytes))
 		} else if d.To.Addr() == s.host() {
-			s.media++
+			s.mediaDatagrams++
 		}
 	}
 	return s
 }
 
-func (s *stranger) host() netip.Addr { return s.Address(netip.IPv4Unspecified()) }
+func (s *rawClient) host() netip.Addr { return s.Address(netip.IPv4Unspecified()) }
 
-// repeat sends bytes, and returns the final response or "".
-func (s *stranger) repeat(message []byte) string {
-	s.got, s.last = nil, message
-	_ = s.Send(sim.SIPPort, s.x.at(), settings.Mark{}, message)
-	s.x.world.Sleep(20 * ms)
-	for _, got := range s.got {
+// sendBytes sends bytes, and returns the final response or "".
+func (s *rawClient) sendBytes(message []byte) string {
+	s.received = nil
+	s.lastSent = message
+	_ = s.Send(sim.SIPPort, s.server.sipAddress(), settings.Mark{}, message)
+	s.server.world.Sleep(20 * ms)
+	for _, got := range s.received {
 		if strings.HasPrefix(got, "SIP/2.0 ") && got[8] != '1' && strings.Contains(got, fmt.Sprintf("CSeq: %d ", s.sequence)) {
 			return got
 		}
@@ -57,26 +58,26 @@ func (s *stranger) repeat(message []byte) string {
 	return ""
 }
 
-func (s *stranger) once(method, headers, content string) string {
+func (s *rawClient) requestOnce(method, headers, content string) string {
 	s.sequence++
-	return s.repeat(fmt.Appendf(nil, "%s sip:mcptt@%s SIP/2.0\r\nVia: SIP/2.0/UDP %v:5060;branch=z9hG4bK%d\r\nFrom: <sip:%s@%[2]s>;tag=1\r\nTo: <sip:%[5]s@%[2]s>\r\n"+
+	return s.sendBytes(fmt.Appendf(nil, "%s sip:mcptt@%s SIP/2.0\r\nVia: SIP/2.0/UDP %v:5060;branch=z9hG4bK%d\r\nFrom: <sip:%s@%[2]s>;tag=1\r\nTo: <sip:%[5]s@%[2]s>\r\n"+
 		"Call-ID: %[1]s-%[3]v\r\nCSeq: %[4]d %[1]s\r\nContact: <sip:%[5]s@%[3]v:5060>\r\n%[6]sContent-Length: %[7]d\r\n\r\n%[8]s",
-		method, s.x.domain, s.host(), s.sequence, s.name, headers, len(content), content))
+		method, s.server.domain, s.host(), s.sequence, s.name, headers, len(content), content))
 }
 
 var noncePattern = regexp.MustCompile(`nonce="(\w+)"`)
 
 // request answers one challenge.
-func (s *stranger) request(method, headers, content string) string {
-	challenge := s.once(method, headers, content)
+func (s *rawClient) request(method, headers, content string) string {
+	challenge := s.requestOnce(method, headers, content)
 	nonce := noncePattern.FindStringSubmatch(challenge)
 	if nonce == nil {
 		return challenge
 	}
 	hash := func(parts ...string) string { return fmt.Sprintf("%x", md5.Sum([]byte(strings.Join(parts, ":")))) }
-	response := hash(hash(s.name, s.x.domain, s.password), nonce[1], "00000001", "c", "auth", hash(method, "sip:x"))
-	return s.once(method, fmt.Sprintf(`Authorization: Digest username=%q, realm=%q, nonce=%q, uri="sip:x", qop=auth, nc=00000001, cnonce="c", response=%q`+"\r\n%s",
-		s.name, s.x.domain, nonce[1], response, headers), content)
+	response := hash(hash(s.name, s.server.domain, s.password), nonce[1], "00000001", "c", "auth", hash(method, "sip:x"))
+	return s.requestOnce(method, fmt.Sprintf(`Authorization: Digest username=%q, realm=%q, nonce=%q, uri="sip:x", qop=auth, nc=00000001, cnonce="c", response=%q`+"\r\n%s",
+		s.name, s.server.domain, nonce[1], response, headers), content)
 }
 
 func infoPart(elements string) string {
@@ -91,21 +92,21 @@ func sdpPart(host netip.Addr) string {
 	return fmt.Sprintf("--b\r\nContent-Type: application/sdp\r\n\r\nv=0\r\nc=IN IP4 %v\r\nm=audio 4000 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000\r\nm=application 4002 udp MCPTT\r\n\r\n", host)
 }
 
-func (s *stranger) send(method string, parts ...string) string {
+func (s *rawClient) sendParts(method string, parts ...string) string {
 	return s.request(method, "Event: poc-settings\r\nContent-Type: multipart/mixed;boundary=b\r\n", strings.Join(parts, "")+"--b--")
 }
 
-func (s *stranger) logIn(t *testing.T) *stranger {
+func (s *rawClient) logIn(t *testing.T) *rawClient {
 	t.Helper()
-	answers(t, s.request("REGISTER", "", ""), "200")
-	answers(t, s.send("PUBLISH", infoPart("<mcptt-access-token>x</mcptt-access-token>")), "200")
+	wantResponse(t, s.request("REGISTER", "", ""), "200")
+	wantResponse(t, s.sendParts("PUBLISH", infoPart("<mcptt-access-token>x</mcptt-access-token>")), "200")
 	return s
 }
 
 const privateType = "<session-type>private</session-type>"
 
-// answers requires a response to have a status, and some texts.
-func answers(t *testing.T, response, status string, texts ...string) {
+// wantResponse requires a response to have a status, and some texts.
+func wantResponse(t *testing.T, response, status string, texts ...string) {
 	t.Helper()
 	if !strings.HasPrefix(response, "SIP/2.0 "+status) || slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(response, text) }) {
 		t.Errorf("not %s %q:\n%s", status, texts, response)
@@ -113,99 +114,110 @@ func answers(t *testing.T, response, status string, texts ...string) {
 }
 
 func TestAPeerThatHasNotLoggedInLeavesNothingBehind(t *testing.T) {
-	w, x, m := served(t, "alice bob")
+	w, x, m := newServedWorld(t, "alice bob")
 	w.Sleep(time.Minute)
-	timers, ports, s, victim := x.Timers(), x.OpenPorts(), x.stranger("alice", "guess"), x.stranger("victim", "")
+	timers := x.Timers()
+	ports := x.OpenPorts()
+	s := x.newRawClient("alice", "guess")
+	victim := x.newRawClient("victim", "")
 	for _, method := range []string{"REGISTER", "INVITE", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REFER"} {
 		for range 50 {
-			answers(t, s.once(method, "Content-Type: multipart/mixed;boundary=b\r\n", sdpPart(victim.host())+infoPart(privateType)+listPart(userID("bob"))+"--b--"), "401")
+			wantResponse(t, s.requestOnce(method, "Content-Type: multipart/mixed;boundary=b\r\n", sdpPart(victim.host())+infoPart(privateType)+listPart(userID("bob"))+"--b--"), "401")
 		}
 	}
 	// The radios' pings come and go, so the count of timers is only nearly the same.
-	if x.Timers() > timers+2 || x.OpenPorts() != ports || victim.media > 0 || m[1].last(api.CallEstablished) != nil {
+	if x.Timers() > timers+2 || x.OpenPorts() != ports || victim.mediaDatagrams > 0 || m[1].last(api.CallEstablished) != nil {
 		t.Errorf("%d timers for %d, and %d ports for %d", x.Timers(), timers, x.OpenPorts(), ports)
 	}
-	s.got = nil
+	s.received = nil
 	for range 5000 {
-		_ = s.Send(sim.SIPPort, x.at(), settings.Mark{}, s.last)
+		_ = s.Send(sim.SIPPort, x.sipAddress(), settings.Mark{}, s.lastSent)
 	}
-	if w.Sleep(time.Second); len(s.got) > 2200 || x.status().Dropped["rate_limit"] == 0 {
-		t.Errorf("a flood draws %d answers", len(s.got))
+	w.Sleep(time.Second)
+	if len(s.received) > 2200 || x.status().Dropped["rate_limit"] == 0 {
+		t.Errorf("a flood draws %d answers", len(s.received))
 	}
 }
 
 func TestFailedLoginsAreLimited(t *testing.T) {
-	w, x, _ := served(t, "alice bob")
-	guesser, nobody := x.stranger("bob", "guess"), x.stranger("nobody", "")
-	for _, s := range []*stranger{guesser, nobody} { // which tells nobody whether there is such a user
+	w, x, _ := newServedWorld(t, "alice bob")
+	guesser := x.newRawClient("bob", "guess")
+	nobody := x.newRawClient("nobody", "")
+	for _, s := range []*rawClient{guesser, nobody} { // which tells nobody whether there is such a user
 		for range 5 {
-			answers(t, s.request("REGISTER", "", ""), "403", `"101 service authorisation failed"`)
+			wantResponse(t, s.request("REGISTER", "", ""), "403", `"101 service authorisation failed"`)
 		}
 		s.password = "secret"
-		answers(t, s.request("REGISTER", "", ""), "403", "too many failed logins", "Retry-After: 12")
+		wantResponse(t, s.request("REGISTER", "", ""), "403", "too many failed logins", "Retry-After: 12")
 	}
-	x.stranger("bob", "secret").logIn(t) // from another host
+	x.newRawClient("bob", "secret").logIn(t) // from another host
 	w.Sleep(12 * time.Second)
-	answers(t, guesser.request("REGISTER", "", ""), "200")
+	wantResponse(t, guesser.request("REGISTER", "", ""), "200")
 }
 
 func TestALoginCannotBeUsedAgain(t *testing.T) {
-	w, x, _ := served(t, "alice bob")
-	s, other := x.stranger("bob", "secret"), x.stranger("bob", "")
-	answers(t, s.request("REGISTER", "", ""), "200")
-	recorded := s.last
+	w, x, _ := newServedWorld(t, "alice bob")
+	s, other := x.newRawClient("bob", "secret"), x.newRawClient("bob", "")
+	wantResponse(t, s.request("REGISTER", "", ""), "200")
+	recorded := s.lastSent
 	w.Sleep(time.Minute)
-	answers(t, s.repeat(recorded), "401", "stale=true")
+	wantResponse(t, s.sendBytes(recorded), "401", "stale=true")
 	other.sequence = s.sequence
-	answers(t, other.repeat(recorded), "401")
+	wantResponse(t, other.sendBytes(recorded), "401")
 }
 
 func TestACallerIsWhoHasLoggedInAndMediaGoesOnlyThere(t *testing.T) {
-	w, x, m := served(t, "alice bob")
-	x.run(accounts("alice bob mallory", ""))
-	s, victim := x.stranger("mallory", "secret"), x.stranger("victim", "")
+	w, x, m := newServedWorld(t, "alice bob")
+	x.configure(accounts("alice bob mallory", ""))
+	s := x.newRawClient("mallory", "secret")
+	victim := x.newRawClient("victim", "")
 	call := []string{sdpPart(victim.host()), listPart(userID("bob")), infoPart(privateType + "<mcptt-calling-user-id>" + userID("alice") + "</mcptt-calling-user-id>")}
-	answers(t, s.send("INVITE", call...), "404", `"141 `)
-	answers(t, s.logIn(t).send("INVITE", call...), "200")
+	wantResponse(t, s.sendParts("INVITE", call...), "404", `"141 `)
+	wantResponse(t, s.logIn(t).sendParts("INVITE", call...), "200")
 	speak(w, m[1], "")
-	if e := m[1].last(api.CallEstablished); e.User != userID("mallory") || victim.media > 0 || m[1].last(api.TransmissionSent) == nil {
-		t.Errorf("%+v, and %d datagrams to a third host", e, victim.media)
+	e := m[1].last(api.CallEstablished)
+	if e.User != userID("mallory") || victim.mediaDatagrams > 0 || m[1].last(api.TransmissionSent) == nil {
+		t.Errorf("%+v, and %d datagrams to a third host", e, victim.mediaDatagrams)
 	}
 }
 
 func TestRequestsPastALimitAreRefused(t *testing.T) {
-	_, x, _ := served(t, "alice")
-	x.run(accounts("alice mallory sink", ""))
-	s, sink := x.stranger("mallory", "secret").logIn(t), x.stranger("sink", "secret").logIn(t)
-	answers(t, sink.send("PUBLISH", "--b\r\nContent-Type: application/poc-settings+xml\r\n\r\n<poc-settings/>\r\n"), "200")
-	sdp, list, several := sdpPart(s.host()), listPart(userID("sink")), infoPart("<session-type>first-to-answer</session-type>")
-	answers(t, s.send("INVITE", sdp, list, infoPart(privateType+strings.Repeat("<a>", 20)+strings.Repeat("</a>", 20))), "400", "16 levels")
-	answers(t, s.send("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 1001)...)), "403", "32 users")
-	answers(t, s.send("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 33)...)), "403", "32 users")
-	answers(t, s.send("INVITE", sdp, infoPart(privateType)), "403", `"145 `)
-	answers(t, s.send("INVITE", list, infoPart(privateType)), "488")
-	answers(t, s.send("INVITE", sdp, list, infoPart(privateType+"<alert-ind>true</alert-ind>")), "403", `"150 `)
-	answers(t, s.send("INVITE", sdp, list, infoPart(privateType+"<call-transfer-ind>true</call-transfer-ind>")), "403", "nobody has asked for")
-	answers(t, s.send("INVITE", sdp, list, infoPart("<session-type>a&quot;&#13;&#10;Evil: 1</session-type>")), "403", `\"a\\\"\\r\\nEvil: 1\"`)
-	answers(t, s.request("INVITE", "Require: 100rel\r\n", ""), "420", "Unsupported: 100rel")
-	answers(t, s.send("MESSAGE", listPart(userID("alice")), infoPart("<request-type>transfer-private-call-request</request-type>")), "403", "no such call")
+	_, x, _ := newServedWorld(t, "alice")
+	x.configure(accounts("alice mallory sink", ""))
+	s := x.newRawClient("mallory", "secret").logIn(t)
+	sink := x.newRawClient("sink", "secret").logIn(t)
+	wantResponse(t, sink.sendParts("PUBLISH", "--b\r\nContent-Type: application/poc-settings+xml\r\n\r\n<poc-settings/>\r\n"), "200")
+	sdp := sdpPart(s.host())
+	list := listPart(userID("sink"))
+	several := infoPart("<session-type>first-to-answer</session-type>")
+	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType+strings.Repeat("<a>", 20)+strings.Repeat("</a>", 20))), "400", "16 levels")
+	wantResponse(t, s.sendParts("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 1001)...)), "403", "32 users")
+	wantResponse(t, s.sendParts("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 33)...)), "403", "32 users")
+	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(privateType)), "403", `"145 `)
+	wantResponse(t, s.sendParts("INVITE", list, infoPart(privateType)), "488")
+	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType+"<alert-ind>true</alert-ind>")), "403", `"150 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType+"<call-transfer-ind>true</call-transfer-ind>")), "403", "nobody has asked for")
+	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart("<session-type>a&quot;&#13;&#10;Evil: 1</session-type>")), "403", `\"a\\\"\\r\\nEvil: 1\"`)
+	wantResponse(t, s.request("INVITE", "Require: 100rel\r\n", ""), "420", "Unsupported: 100rel")
+	wantResponse(t, s.sendParts("MESSAGE", listPart(userID("alice")), infoPart("<request-type>transfer-private-call-request</request-type>")), "403", "no such call")
 	for range 4 {
-		if response := s.send("INVITE", sdp, list, infoPart(privateType)); response != "" {
+		response := s.sendParts("INVITE", sdp, list, infoPart(privateType))
+		if response != "" {
 			t.Error(response)
 		}
 	}
-	answers(t, s.send("INVITE", sdp, list, infoPart(privateType)), "486", `"124 `)
+	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType)), "486", `"124 `)
 }
 
 func TestOddNamesStayNames(t *testing.T) {
 	const odd, plain = `o'b"r<i>e;n?&=%zz\ü[1]`, "bob"
 	w := sim.New(1)
-	x := newExchange(t, w, "mcptt.local").run(accounts(odd+" "+plain, ""))
-	m := x.members(odd + " " + plain)
+	x := newSimServer(t, w, "mcptt.local").configure(accounts(odd+" "+plain, ""))
+	m := x.addRadios(odd + " " + plain)
 	w.Tap = func(d *sim.Datagram) {
 		head, _, _ := strings.Cut(string(d.Bytes), "\r\n\r\n")
 		for line := range strings.Lines(head) {
-			if d.From == x.at() && strings.Contains(line, "<i>") {
+			if d.From == x.sipAddress() && strings.Contains(line, "<i>") {
 				t.Errorf("a header has the name as it is: %s", line)
 			}
 		}
@@ -221,47 +233,50 @@ func TestOddNamesStayNames(t *testing.T) {
 
 func TestAPartnerIsAuthenticatedAndSpeaksOnlyForItsOwn(t *testing.T) {
 	w := sim.New(1)
-	north, south := newExchange(t, w, "north"), newExchange(t, w, "south")
-	north.run(accounts("alice", "") + south.asPartner("one"))
-	south.run(accounts("bob carol", "") + north.asPartner("another"))
-	alice, bob := north.members("alice")[0], south.members("bob")[0]
-	if _, err := ask(w, alice, api.Command{Method: api.DoPrivate, Target: "bob@south"}); err == nil || north.status().Partners[0].Trouble != "it refuses our password" {
+	north := newSimServer(t, w, "north")
+	south := newSimServer(t, w, "south")
+	north.configure(accounts("alice", "") + south.partnerTable("one"))
+	south.configure(accounts("bob carol", "") + north.partnerTable("another"))
+	alice, bob := north.addRadios("alice")[0], south.addRadios("bob")[0]
+	_, err := ask(w, alice, api.Command{Method: api.DoPrivate, Target: "bob@south"})
+	if err == nil || north.status().Partners[0].Trouble != "it refuses our password" {
 		t.Errorf("%v, %+v", err, north.status().Partners)
 	}
-	s := south.stranger("north", "another")
+	s := south.newRawClient("north", "another")
 	call := func(caller, callee string) string {
-		return s.send("INVITE", sdpPart(s.host()), infoPart(privateType+"<mcptt-request-uri>"+callee+"</mcptt-request-uri><mcptt-calling-user-id>"+caller+"</mcptt-calling-user-id>"))
+		return s.sendParts("INVITE", sdpPart(s.host()), infoPart(privateType+"<mcptt-request-uri>"+callee+"</mcptt-request-uri><mcptt-calling-user-id>"+caller+"</mcptt-calling-user-id>"))
 	}
-	answers(t, call("sip:carol@south", "sip:bob@south"), "403", "not in the partner's domain")
-	answers(t, call("sip:alice@north", "sip:eve@north"), "404", `"142 `)
+	wantResponse(t, call("sip:carol@south", "sip:bob@south"), "403", "not in the partner's domain")
+	wantResponse(t, call("sip:alice@north", "sip:eve@north"), "404", `"142 `)
 	if bob.last(api.CallEstablished) != nil || alice.Status().Server.State != api.Registered {
 		t.Error(bob.last(api.CallEstablished), alice.Status().Server)
 	}
-	answers(t, call("sip:alice@north", "sip:bob@south"), "200")
+	wantResponse(t, call("sip:alice@north", "sip:bob@south"), "200")
 }
 
 func TestAReloadEndsOnlyTheCallsOfThoseWhoHaveGone(t *testing.T) {
-	w, x, m := served(t, "alice bob carol dave")
-	x.run(accounts("alice bob carol dave", "aliases = ['duty']"))
+	w, x, m := newServedWorld(t, "alice bob carol dave")
+	x.configure(accounts("alice bob carol dave", "aliases = ['duty']"))
 	if _, err := ask(w, m[0], api.Command{Method: api.DoActivateAlias, Alias: "duty"}); err != nil {
 		t.Fatal(err)
 	}
 	do(m[0].Node, api.DoPress, "bob")
 	do(m[2].Node, api.DoPress, "dave")
 	w.Sleep(time.Second)
-	x.run(accounts("alice bob carol erin", ""))
+	x.configure(accounts("alice bob carol erin", ""))
 	w.Sleep(20 * time.Second)
 	if e := m[2].last(api.CallEnded); e == nil || e.ReasonCode != "administrator" || m[3].Status().Server.State != api.Refused {
 		t.Errorf("%+v, %+v", e, m[3].Status().Server)
 	}
-	if status := m[0].Status(); !status.Calls[0].Transmitting || status.Server.Aliases != nil || m[0].last(api.AliasDeactivated) == nil {
+	status := m[0].Status()
+	if !status.Calls[0].Transmitting || status.Server.Aliases != nil || m[0].last(api.AliasDeactivated) == nil {
 		t.Errorf("%+v, %+v", status.Calls, status.Server)
 	}
 }
 
 func TestTwoRadiosWithOneAccountAreTold(t *testing.T) {
-	w, x, m := served(t, "alice")
-	x.members("alice")
+	w, x, m := newServedWorld(t, "alice")
+	x.addRadios("alice")
 	if !w.Await(20*time.Second, func() bool { return strings.Contains(m[0].Status().Server.Reason, "another radio") }) {
 		t.Error(m[0].Status().Server)
 	}

@@ -15,21 +15,22 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// exchange is a simulated server.
-type exchange struct {
+// simServer is a simulated server.
+type simServer struct {
 	*sim.Node
 	tb     testing.TB
 	world  *sim.World
 	domain string
 }
 
-func newExchange(tb testing.TB, w *sim.World, domain string) *exchange {
-	x := &exchange{w.Add(domain, settings.Radio{}), tb, w, domain}
-	x.Trace, x.OnEvent = true, cover
+func newSimServer(tb testing.TB, w *sim.World, domain string) *simServer {
+	x := &simServer{w.Add(domain, settings.Radio{}), tb, w, domain}
+	x.Trace = true
+	x.OnEvent = noteTransition
 	return x
 }
 
-func (x *exchange) at() netip.AddrPort {
+func (x *simServer) sipAddress() netip.AddrPort {
 	return netip.AddrPortFrom(x.Address(netip.IPv4Unspecified()), sim.SIPPort)
 }
 
@@ -41,19 +42,20 @@ func accounts(names, more string) (toml string) {
 	return toml
 }
 
-// asPartner returns the table by which another server knows it.
-func (x *exchange) asPartner(password string) string {
-	return fmt.Sprintf("[[partner]]\ndomain = %q\naddress = 'udp://%v'\npassword = %q\n", x.domain, x.at(), password)
+// partnerTable returns the table by which another server knows it.
+func (x *simServer) partnerTable(password string) string {
+	return fmt.Sprintf("[[partner]]\ndomain = %q\naddress = 'udp://%v'\npassword = %q\n", x.domain, x.sipAddress(), password)
 }
 
-// run starts it with the rest of its file, or reloads it.
-func (x *exchange) run(toml string) *exchange {
+// configure starts it with the rest of its file, or reloads it.
+func (x *simServer) configure(toml string) *simServer {
 	x.tb.Helper()
-	cfg, err := config.Parse("server.toml", fmt.Sprintf("domain = %q\nlisten = ['udp://%v']\n%s", x.domain, x.at(), toml))
+	cfg, err := config.Parse("server.toml", fmt.Sprintf("domain = %q\nlisten = ['udp://%v']\n%s", x.domain, x.sipAddress(), toml))
 	if err != nil {
 		x.tb.Fatal(err)
 	}
-	if x.ServerConfig = cfg; x.Running() {
+	x.ServerConfig = cfg
+	if x.Running() {
 		x.WithServer(func(s *server.Server) { s.Reload(cfg) })
 	} else {
 		x.Start()
@@ -61,11 +63,11 @@ func (x *exchange) run(toml string) *exchange {
 	return x
 }
 
-// members adds radios that are registered there, and out of range of every other radio.
-func (x *exchange) members(names string, prepare ...func(*member)) []*member {
+// addRadios adds radios that are registered there, and out of range of every other radio.
+func (x *simServer) addRadios(names string, prepare ...func(*member)) []*member {
 	x.tb.Helper()
 	afar := func(m *member) {
-		m.Config = simtest.Configure(x.tb, m.Name+"@"+x.domain, fmt.Sprintf("server = {address = 'udp://%v', password = 'secret'}", x.at()), "")
+		m.Config = simtest.Configure(x.tb, m.Name+"@"+x.domain, fmt.Sprintf("server = {address = 'udp://%v', password = 'secret'}", x.sipAddress()), "")
 		for _, other := range x.world.Nodes() {
 			if pair := []*sim.Node{m.Node, other}; other.ServerConfig == nil {
 				x.world.Cut(pair, pair, true)
@@ -75,22 +77,25 @@ func (x *exchange) members(names string, prepare ...func(*member)) []*member {
 	return newMembers(x.tb, x.world, names, "", append([]func(*member){afar}, prepare...)...)
 }
 
-func (x *exchange) status() (status *server.Status) {
+func (x *simServer) status() (status *server.Status) {
 	x.WithServer(func(s *server.Server) { status = s.Status() })
 	return status
 }
 
-// served returns a world with one server and its radios.
-func served(tb testing.TB, names string, prepare ...func(*member)) (*sim.World, *exchange, []*member) {
+// newServedWorld returns a world with one server and its radios.
+func newServedWorld(tb testing.TB, names string, prepare ...func(*member)) (*sim.World, *simServer, []*member) {
 	tb.Helper()
 	w := sim.New(1)
-	x := newExchange(tb, w, "mcptt.local").run(accounts(names, ""))
-	return w, x, x.members(names, prepare...)
+	x := newSimServer(tb, w, "mcptt.local").configure(accounts(names, ""))
+	return w, x, x.addRadios(names, prepare...)
 }
 
 // ask gives a command, and waits for its outcome.
 func ask(w *sim.World, m *member, cmd api.Command) (result *api.Result, err error) {
-	m.Do(&cmd, func(r *api.Result, e error) { result, err = r, e })
+	m.Do(&cmd, func(r *api.Result, e error) {
+		result = r
+		err = e
+	})
 	if !w.Await(3*time.Minute, func() bool { return result != nil || err != nil }) {
 		err = fmt.Errorf("%s has no outcome", cmd.Method)
 	}

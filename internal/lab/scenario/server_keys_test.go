@@ -14,7 +14,10 @@ import (
 )
 
 func withGroupKey(key secure.Key) func(*member) {
-	return func(m *member) { m.Config.Groups[0].Keys, m.Config.AllowClear = []secure.Key{key}, false }
+	return func(m *member) {
+		m.Config.Groups[0].Keys = []secure.Key{key}
+		m.Config.AllowClear = false
+	}
 }
 
 // watchForClearSpeech has radios say silence in L16, which shows in any packet that is not encrypted.
@@ -28,7 +31,10 @@ func watchForClearSpeech(w *sim.World) (bare *int) {
 	return bare
 }
 
-func silentInL16(m *member) { m.Config.Speech.Codec, m.Config.MicrophoneClip = media.L16, []int16{} }
+func silentInL16(m *member) {
+	m.Config.Speech.Codec = media.L16
+	m.Config.MicrophoneClip = []int16{}
+}
 
 func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -36,7 +42,7 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 		keyed, verified bool
 	}{"identities": {withIdentity, true, true}, "a group's key": {withGroupKey(secure.NewKey()), true, false}, "neither": {func(*member) {}, false, false}} {
 		for _, others := range [][]string{nil, {"carol"}} {
-			w, x, m := served(t, "alice bob carol", silentInL16, c.prepare)
+			w, x, m := newServedWorld(t, "alice bob carol", silentInL16, c.prepare)
 			bare := watchForClearSpeech(w)
 			if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Users: others}); err != nil {
 				t.Fatal(name, err)
@@ -61,7 +67,10 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 
 func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 	both := func(a, b func(*member)) func(*member) {
-		return func(m *member) { only("alice", a)(m); only("bob", b)(m) }
+		return func(m *member) {
+			only("alice", a)(m)
+			only("bob", b)(m)
+		}
 	}
 	none := func(*member) {}
 	elsewhere := func(m *member) {
@@ -73,12 +82,15 @@ func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 		api.ReasonUnknownKMS:     both(elsewhere, withIdentity),
 		api.ReasonKeyNeeded:      both(none, withGroupKey(secure.NewKey())),
 		api.ReasonKeysRefused:    both(withGroupKey(secure.NewKey()), withGroupKey(secure.NewKey())),
-		api.ReasonWrongClock:     both(withIdentity, func(m *member) { withIdentity(m); m.SetSkew(time.Hour) }),
-		api.ReasonUserRefused:    both(none, func(m *member) { m.Config.RefusedUsers = []string{userID("alice")} }),
+		api.ReasonWrongClock: both(withIdentity, func(m *member) {
+			withIdentity(m)
+			m.SetSkew(time.Hour)
+		}),
+		api.ReasonUserRefused: both(none, func(m *member) { m.Config.RefusedUsers = []string{userID("alice")} }),
 		// Bob's account is on a radio with another's identity, as it would be if the server passed the call on to that user.
 		api.ReasonBadKeyMessage: both(withIdentity, func(m *member) { m.Config.Identity = identityOf("carol") }),
 	} {
-		w, _, m := served(t, "alice bob", silentInL16, prepare)
+		w, _, m := newServedWorld(t, "alice bob", silentInL16, prepare)
 		bare := watchForClearSpeech(w)
 		speak(w, m[0], "bob")
 		for _, e := range []*api.Event{m[0].last(api.CallEnded), m[1].last(api.CallMissed)} {
@@ -92,13 +104,13 @@ func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
 	for _, prepare := range []func(*member){withIdentity, withGroupKey(secure.NewKey())} {
 		for _, others := range [][]string{nil, {"carol"}} {
-			w, _, m := served(t, "alice bob carol", silentInL16, prepare, only("bob", func(m *member) { m.Config.AllowClear = true }))
+			w, _, m := newServedWorld(t, "alice bob carol", silentInL16, prepare, only("bob", func(m *member) { m.Config.AllowClear = true }))
 			bare := watchForClearSpeech(w)
 			w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool {
 				copy(d.Bytes, strings.NewReplacer("a=key-mgmt", "a=nonsense", "RTP/SAVP ", "RTP/AVP  ").Replace(string(d.Bytes)))
 				return false
 			}
-			m[0].Do(&api.Command{Method: api.DoPrivate, Target: "bob", Users: others}, func(*api.Result, error) {})
+			m[0].Do(&api.Command{Method: api.DoPrivate, Target: "bob", Users: others}, ignoreOutcome)
 			w.Sleep(time.Second)
 			do(m[1].Node, api.DoAccept, "")
 			speak(w, m[0], "bob")
@@ -117,38 +129,40 @@ func TestACallForHelpThroughAServerCrossesWrongClocksAndExpiredKeys(t *testing.T
 		"the caller's clock": only("alice", func(m *member) { m.SetSkew(-400 * day) }), "the callee's clock": only("bob", func(m *member) { m.SetSkew(time.Hour) }),
 		"the caller's keys": only("alice", expired), "the callee's keys": only("bob", expired),
 	} {
-		w, _, m := served(t, "alice bob", withIdentity, prepare)
+		w, _, m := newServedWorld(t, "alice bob", withIdentity, prepare)
 		if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob"}); err == nil {
 			t.Errorf("%s: an ordinary call goes through", name)
 		}
 		_, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency})
-		if speak(w, m[0], ""); err != nil || m[1].framesHeard() < 40 || !m[1].Status().Calls[0].Protected || m[1].Status().Calls[0].VerifiedUser != "" {
+		speak(w, m[0], "")
+		if err != nil || m[1].framesHeard() < 40 || !m[1].Status().Calls[0].Protected || m[1].Status().Calls[0].VerifiedUser != "" {
 			t.Errorf("%s: %v, %+v", name, err, m[1].Status().Calls)
 		}
 	}
 }
 
 func TestEveryFrameOfAPressArrivesThroughTheServer(t *testing.T) {
-	for name, trouble := range map[string]func(*sim.World, *exchange, []*member){
-		"to a user who has never been heard": func(*sim.World, *exchange, []*member) {},
-		"to one who has just gone": func(w *sim.World, _ *exchange, m []*member) {
+	for name, trouble := range map[string]func(*sim.World, *simServer, []*member){
+		"to a user who has never been heard": func(*sim.World, *simServer, []*member) {},
+		"to one who has just gone": func(w *sim.World, _ *simServer, m []*member) {
 			w.Heal()
 			w.Sleep(20 * time.Second)
 			pair := []*sim.Node{m[0].Node, m[1].Node}
 			w.Cut(pair, pair, true)
 		},
-		"across a fade": func(w *sim.World, x *exchange, m []*member) {
+		"across a fade": func(w *sim.World, x *simServer, m []*member) {
 			pair := []*sim.Node{x.Node, m[1].Node}
 			w.After(1500*ms, func() { w.Cut(pair, pair, true) })
 			w.After(2300*ms, func() { w.Cut(pair, pair, false) })
 		},
 	} {
 		for _, prepare := range []func(*member){func(*member) {}, withIdentity} {
-			w, x, m := served(t, "alice bob", prepare)
+			w, x, m := newServedWorld(t, "alice bob", prepare)
 			trouble(w, x, m)
 			speech := sim.Phrases()[:3*media.SampleRate]
 			result, err := ask(w, m[0], api.Command{Method: api.DoSay, Target: "bob", Speech: speech})
-			if w.Sleep(4 * time.Second); err != nil || result.Via != api.Server || m[1].framesHeard() < len(speech)/media.FrameSamples {
+			w.Sleep(4 * time.Second)
+			if err != nil || result.Via != api.Server || m[1].framesHeard() < len(speech)/media.FrameSamples {
 				t.Errorf("%s: %+v, %v: %d frames", name, result, err, m[1].framesHeard())
 			}
 		}
@@ -157,20 +171,22 @@ func TestEveryFrameOfAPressArrivesThroughTheServer(t *testing.T) {
 
 // The press is over before the call is up, so all that is heard has been kept for it.
 func TestTheFirstWordIsKeptForTheServer(t *testing.T) {
-	w, _, m := served(t, "alice bob")
+	w, _, m := newServedWorld(t, "alice bob")
 	w.Faults.Delay = 50 * ms
 	do(m[0].Node, api.DoPress, "bob")
 	w.Sleep(300 * ms)
 	do(m[0].Node, api.DoRelease, "")
-	if w.Sleep(3 * time.Second); m[1].framesHeard() < 15 {
+	w.Sleep(3 * time.Second)
+	if m[1].framesHeard() < 15 {
 		t.Errorf("%d frames were heard", m[1].framesHeard())
 	}
 }
 
 func TestAKeyedCallTakesANameInAnyCase(t *testing.T) {
 	for name, prepare := range map[string]func(*member){"identities": withIdentity, "a group's key": withGroupKey(secure.NewKey())} {
-		w, _, m := served(t, "alice bob", prepare, func(m *member) { m.Config.Discovery = false })
-		if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "Bob", Via: api.Server, Type: api.Emergency}); err != nil {
+		w, _, m := newServedWorld(t, "alice bob", prepare, func(m *member) { m.Config.Discovery = false })
+		_, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "Bob", Via: api.Server, Type: api.Emergency})
+		if err != nil {
 			t.Fatal(name, err)
 		}
 		if call := m[0].Status().Calls[0]; !call.Protected || call.Target != userID("bob") {

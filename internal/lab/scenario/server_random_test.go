@@ -23,7 +23,7 @@ const twoServers = "radios alice bob carol dave erin\nserver north alice bob car
 
 func nameOf(user string) string { return ident.UserPart(user) }
 
-func (w *writer) serverFault(name, other string) string {
+func (w *scriptWriter) serverFault(name, other string) string {
 	domain := w.pick("north", "south")
 	return w.pick(
 		"loss "+w.pick("0%", "0%", "10%", "30%"), "duplicate "+w.pick("0%", "20%"), "delay "+w.pick("1ms", "40ms", "5ms jitter 40ms"),
@@ -33,7 +33,7 @@ func (w *writer) serverFault(name, other string) string {
 }
 
 func randomServerScript(seed uint64) string {
-	w := &writer{Rand: rand.New(rand.NewPCG(seed, 2)), radios: []string{"alice", "bob", "carol", "dave", "erin"}}
+	w := &scriptWriter{Rand: rand.New(rand.NewPCG(seed, 2)), radios: []string{"alice", "bob", "carol", "dave", "erin"}}
 	w.line("%sseed %d\nconfig: audio.tones = false\nconfig: account.allow = ['remote_call', 'force_answer']\nconfig: account.aliases = ['duty']", twoServers, seed)
 	w.line("config: private.queueing = %s\nconfig bob: private.priority = 5\nconfig carol: answer = 'manual'", w.pick("true", "false"))
 	w.line("config erin: account.%s = 'alice@north'\nconfig: max_private_calls = %d", w.pick("forward_always", "forward_unanswered"), 1+w.IntN(2))
@@ -42,7 +42,9 @@ func randomServerScript(seed uint64) string {
 	}
 	for range 60 {
 		order := w.Perm(len(servedUsers))
-		name, user, third := nameOf(servedUsers[order[0]]), servedUsers[order[1]], servedUsers[order[2]]
+		name := nameOf(servedUsers[order[0]])
+		user := servedUsers[order[1]]
+		third := servedUsers[order[2]]
 		if w.IntN(7) == 0 {
 			w.line("%s", w.serverFault(name, nameOf(user)))
 			continue
@@ -72,21 +74,21 @@ func randomServerScript(seed uint64) string {
 	return w.String()
 }
 
-// serverWatch sees what the users of a random script do and are told.
-type serverWatch struct {
+// serverMonitor sees what the users of a random script do and are told.
+type serverMonitor struct {
 	t     *testing.T
 	world *sim.World
 	text  string
-	// meant has those who have pressed, or agreed to an open microphone, since their radio last started.
-	meant map[string]bool
-	heard int
+	// mayTransmit has those who have pressed, or agreed to an open microphone, since their radio last started.
+	mayTransmit map[string]bool
+	heard       int
 }
 
-func (w *serverWatch) fail(format string, a ...any) {
+func (w *serverMonitor) fail(format string, a ...any) {
 	w.t.Fatalf("at %v: %s\nThe script:\n%s", w.world.Now(), fmt.Sprintf(format, a...), w.text)
 }
 
-func (w *serverWatch) begin(line string, _ time.Duration) {
+func (w *serverMonitor) beforeLine(line string, _ time.Duration) {
 	name, command, _ := strings.Cut(line, ": ")
 	switch {
 	case line == callsSettled:
@@ -94,25 +96,26 @@ func (w *serverWatch) begin(line string, _ time.Duration) {
 	case line == callsLeft:
 		w.checkLeftovers()
 	case strings.HasPrefix(command, "ptt press") || strings.HasPrefix(command, "accept") || strings.Contains(command, "--duplex"):
-		w.meant[name] = true
+		w.mayTransmit[name] = true
 	case strings.HasPrefix(line, "restart "):
-		delete(w.meant, strings.TrimPrefix(line, "restart "))
+		delete(w.mayTransmit, strings.TrimPrefix(line, "restart "))
 	}
 }
 
-func (w *serverWatch) event(name string, _ time.Duration, e *api.Event) {
-	if e.Event == api.MessageSent && e.Message == "RTP" && !w.meant[name] {
+func (w *serverMonitor) onEvent(name string, _ time.Duration, e *api.Event) {
+	if e.Event == api.MessageSent && e.Message == "RTP" && !w.mayTransmit[name] {
 		w.fail("%s speaks without having meant to", name)
 	}
 	if e.Event == api.TransmissionReceived && e.Via == api.Server {
-		if w.heard++; e.Kind == api.Private && e.User != e.Target {
+		w.heard++
+		if e.Kind == api.Private && e.User != e.Target {
 			w.fail("%s hears %s in a call with %s", name, e.User, e.Target)
 		}
 	}
 }
 
 // checkAgreement requires both ends of every call through a server to see the same, once all is calm.
-func (w *serverWatch) checkAgreement() {
+func (w *serverMonitor) checkAgreement() {
 	statuses := map[string]*api.Status{}
 	for _, n := range w.world.Nodes() {
 		if n.ServerConfig == nil {
@@ -137,7 +140,7 @@ func (w *serverWatch) checkAgreement() {
 	}
 }
 
-func (w *serverWatch) checkLeftovers() {
+func (w *serverMonitor) checkLeftovers() {
 	for _, n := range w.world.Nodes() {
 		var left []string
 		n.WithServer(func(s *server.Server) { left = s.Leftovers() })
@@ -153,7 +156,7 @@ func (w *serverWatch) checkLeftovers() {
 	}
 }
 
-func (w *serverWatch) run(observer script.Observer) {
+func (w *serverMonitor) run(observer script.Observer) {
 	s, err := script.Parse("random.mcptt", w.text)
 	if err != nil {
 		w.t.Fatal(err)
@@ -167,8 +170,8 @@ func TestRandomUsersOfTwoServers(t *testing.T) {
 	t.Parallel()
 	heard := 0
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		w := &serverWatch{t: t, world: sim.New(seed), text: randomServerScript(seed), meant: map[string]bool{}}
-		w.run(script.Observer{Begin: w.begin, Event: w.event})
+		w := &serverMonitor{t: t, world: sim.New(seed), text: randomServerScript(seed), mayTransmit: map[string]bool{}}
+		w.run(script.Observer{Begin: w.beforeLine, Event: w.onEvent})
 		heard += w.heard
 	}
 	if heard < int(*seeds) {

@@ -19,7 +19,7 @@ const (
 	probeAnswerMS     = 1000.0 / 12
 )
 
-var idleStates = map[string]words{
+var idleStates = map[string]commaList{
 	"group": "S1", "group_type": "T0", "broadcast": "B1", "private": "P0", "private_type": "Q0", "alert": "E1", "floor": "Start-stop",
 }
 
@@ -31,26 +31,26 @@ func (e *traceEvent) String() string {
 	return fmt.Sprintf("%.1f ms %s%s%s", e.AtMS, e.Sent, e.State, fields)
 }
 
-// list names the sequence within which an event's order counts.
-func (e *traceEvent) list() string {
+// sequenceName names the sequence within which an event's order counts.
+func (e *traceEvent) sequenceName() string {
 	if strings.HasPrefix(e.Sent, "RTP") {
 		return e.Radio + ".speech"
 	}
 	return e.Radio + "." + cmp.Or(e.Machine, "messages")
 }
 
-func compareTrace(t *testing.T, tr *trace, ours *replayed) {
+func compareTrace(t *testing.T, tr *trace, ours *traceRun) {
 	t.Helper()
 	var theirs []*traceEvent
 	for i := range tr.Events {
 		theirs = append(theirs, &tr.Events[i])
 	}
-	want, got := sortIntoLists(theirs), sortIntoLists(ours.events)
+	want, got := sortIntoSequences(theirs), sortIntoSequences(ours.events)
 	lists := maps.Clone(want)
 	maps.Copy(lists, got)
 	for _, list := range slices.Sorted(maps.Keys(lists)) {
 		c := comparison{theirs, ours.events, slices.Contains(tr.SuspectStates, list)}
-		if problem := c.lists(want[list], got[list]); problem != "" {
+		if problem := c.matchSequences(want[list], got[list]); problem != "" {
 			t.Fatalf("%s: %s\nmodel: %v\nours:  %v", list, problem, want[list], got[list])
 		}
 	}
@@ -62,15 +62,16 @@ func compareTrace(t *testing.T, tr *trace, ours *replayed) {
 		}
 	}
 	for name := range ours.nodes {
-		if problem := checkAnnouncements(name, ours.events, cmp.Or(tr.Timers["refresh_interval"], 10000), tr.EndMS); problem != "" {
+		problem := checkAnnouncements(name, ours.events, cmp.Or(tr.Timers["refresh_interval"], 10000), tr.EndMS)
+		if problem != "" {
 			t.Fatalf("%s %s", name, problem)
 		}
 	}
 }
 
-func (r *replayed) finalState(name, machine string) words {
+func (r *traceRun) finalState(name, machine string) commaList {
 	if machine == "call_originator" {
-		return words(ident.UserPart(groupCall(r.nodes[name]).Originator))
+		return commaList(ident.UserPart(groupCall(r.nodes[name]).Originator))
 	}
 	state := idleStates[machine]
 	for _, e := range r.events {
@@ -81,11 +82,11 @@ func (r *replayed) finalState(name, machine string) words {
 	return state
 }
 
-// sortIntoLists leaves out periodic announcements, and states that were entered and left in one millisecond.
-func sortIntoLists(events []*traceEvent) map[string][]*traceEvent {
+// sortIntoSequences leaves out periodic announcements, and states that were entered and left in one millisecond.
+func sortIntoSequences(events []*traceEvent) map[string][]*traceEvent {
 	lists := map[string][]*traceEvent{}
 	for _, e := range events {
-		list := lists[e.list()]
+		list := lists[e.sequenceName()]
 		if n := len(list); e.Machine != "" && n > 0 && e.AtMS-list[n-1].AtMS < 1 {
 			list = list[:n-1]
 		}
@@ -96,7 +97,7 @@ func sortIntoLists(events []*traceEvent) map[string][]*traceEvent {
 		if e.Cause != "TFG2" && (e.Machine == "" || e.State != before) {
 			list = append(list, e)
 		}
-		lists[e.list()] = list
+		lists[e.sequenceName()] = list
 	}
 	return lists
 }
@@ -106,9 +107,9 @@ type comparison struct {
 	extrasFree   bool // the trace calls this machine's final state suspect
 }
 
-// lists matches two sequences in order. A suspect event need not be matched, and
+// matchSequences matches two sequences in order. A suspect event need not be matched, and
 // lets us have events of its kind that the model lacks; so does one whose count varied.
-func (c *comparison) lists(want, got []*traceEvent) (problem string) {
+func (c *comparison) matchSequences(want, got []*traceEvent) (problem string) {
 	excused := func(e *traceEvent) bool {
 		return c.extrasFree || slices.ContainsFunc(want, func(w *traceEvent) bool {
 			return w.Sent == e.Sent && (w.Suspect || slices.Contains(w.Random, "count"))
@@ -166,28 +167,36 @@ func checkAnnouncements(name string, events []*traceEvent, refreshMS, endMS floa
 	var earliest, latest float64
 	var values monp.Message
 	restart := func(at float64) {
-		probed, earliest, latest = false, at+refreshMS*2/3-toleranceMS, at+refreshMS*4/3+toleranceMS
+		probed = false
+		earliest = at + refreshMS*2/3 - toleranceMS
+		latest = at + refreshMS*4/3 + toleranceMS
 	}
 	for _, e := range append(slices.Clip(events), &traceEvent{AtMS: endMS}) {
 		if inCall && e.AtMS > latest && !strings.HasPrefix(e.Sent, "RTP") {
 			return fmt.Sprintf("has not announced by %.1f ms", latest)
 		}
-		m, ours, heard := e.message, e.Radio == name, slices.Contains(e.heardBy, name)
+		m := e.message
+		ours := e.Radio == name
+		heard := slices.Contains(e.heardBy, name)
 		switch {
 		case ours && e.Machine == "group":
 			inCall = e.State == "S3"
 			restart(e.AtMS)
 		case heard && m.Type == monp.GroupCallProbe && !probed:
-			probed, earliest, latest = true, e.AtMS, e.AtMS+probeAnswerMS+toleranceMS
+			probed = true
+			earliest = e.AtMS
+			latest = e.AtMS + probeAnswerMS + toleranceMS
 		case m.Type != monp.GroupCallAnnouncement:
 		case ours && e.Cause == "TFG2" && (e.AtMS < earliest || m.ProbeResponse && !probed):
 			return fmt.Sprintf("announces too early, or answers no probe: %v", e)
 		case ours || heard && sameValues(&m, &values) && (!probed || m.ProbeResponse):
-			if values = m; !probed || m.ProbeResponse {
+			values = m
+			if !probed || m.ProbeResponse {
 				restart(e.AtMS)
 			}
 		case heard: // it may have taken these values, or merged, which restarts its timer
-			if values = m; !probed {
+			values = m
+			if !probed {
 				latest = e.AtMS + refreshMS*4/3 + toleranceMS
 			}
 		}

@@ -33,35 +33,35 @@ type trace struct {
 			ConfirmMode   bool   `json:"confirm_mode"`
 		} `json:"settings"`
 	} `json:"radios"`
-	Timers        map[string]float64          `json:"timers"`
-	EndMS         float64                     `json:"end_ms"`
-	Actions       []traceAction               `json:"actions"`
-	Events        []traceEvent                `json:"events"`
-	FinalStates   map[string]map[string]words `json:"final_states"`
-	SuspectStates []string                    `json:"suspect_final_states"`
+	Timers        map[string]float64              `json:"timers"`
+	EndMS         float64                         `json:"end_ms"`
+	Actions       []traceAction                   `json:"actions"`
+	Events        []traceEvent                    `json:"events"`
+	FinalStates   map[string]map[string]commaList `json:"final_states"`
+	SuspectStates []string                        `json:"suspect_final_states"`
 }
 
 type traceAction struct {
-	AtMS         float64 `json:"at_ms"`
-	Radio        string  `json:"radio"`
-	Do           string  `json:"do"`
-	CallType     string  `json:"call_type"`
-	Commencement string  `json:"commencement"`
-	To           words   `json:"to"`
-	Between      []words `json:"between"`
-	Message      string  `json:"message"`
-	Count        int     `json:"count"`
+	AtMS         float64     `json:"at_ms"`
+	Radio        string      `json:"radio"`
+	Do           string      `json:"do"`
+	CallType     string      `json:"call_type"`
+	Commencement string      `json:"commencement"`
+	To           commaList   `json:"to"`
+	Between      []commaList `json:"between"`
+	Message      string      `json:"message"`
+	Count        int         `json:"count"`
 }
 
 type traceEvent struct {
-	AtMS    float64  `json:"at_ms"`
-	Radio   string   `json:"radio"`
-	Machine string   `json:"machine"`
-	State   words    `json:"state"`
-	Sent    string   `json:"sent"`
-	Cause   string   `json:"cause"`
-	Random  []string `json:"random"`
-	Suspect bool     `json:"suspect"`
+	AtMS    float64   `json:"at_ms"`
+	Radio   string    `json:"radio"`
+	Machine string    `json:"machine"`
+	State   commaList `json:"state"`
+	Sent    string    `json:"sent"`
+	Cause   string    `json:"cause"`
+	Random  []string  `json:"random"`
+	Suspect bool      `json:"suspect"`
 	messageFields
 
 	message monp.Message // of an announcement of ours
@@ -69,33 +69,33 @@ type traceEvent struct {
 }
 
 type messageFields struct {
-	CallType      string `json:"call_type"`
-	Originator    string `json:"originator"`
-	ConfirmMode   bool   `json:"confirm_mode"`
-	ProbeResponse bool   `json:"probe_response"`
-	Commencement  string `json:"commencement"`
-	Reason        string `json:"reason"`
-	User          string `json:"user"`
-	Priority      uint8  `json:"priority"`
-	Indicator     words  `json:"indicator"`
-	RejectCause   int    `json:"reject_cause"`
-	Queue         words  `json:"queue"`
+	CallType      string    `json:"call_type"`
+	Originator    string    `json:"originator"`
+	ConfirmMode   bool      `json:"confirm_mode"`
+	ProbeResponse bool      `json:"probe_response"`
+	Commencement  string    `json:"commencement"`
+	Reason        string    `json:"reason"`
+	User          string    `json:"user"`
+	Priority      uint8     `json:"priority"`
+	Indicator     commaList `json:"indicator"`
+	RejectCause   int       `json:"reject_cause"`
+	Queue         commaList `json:"queue"`
 }
 
-// words is a string, or a list of them joined by commas.
-type words string
+// commaList is a string, or a list of them joined by commas.
+type commaList string
 
-func (w *words) UnmarshalJSON(text []byte) error {
+func (w *commaList) UnmarshalJSON(text []byte) error {
 	list := []string{""}
 	err := json.Unmarshal(text, &list[0])
 	if err != nil {
 		err = json.Unmarshal(text, &list)
 	}
-	*w = words(strings.Join(list, ","))
+	*w = commaList(strings.Join(list, ","))
 	return err
 }
 
-func (w words) list() []string {
+func (w commaList) list() []string {
 	return strings.FieldsFunc(string(w), func(r rune) bool { return r == ',' })
 }
 
@@ -115,7 +115,8 @@ func TestReferenceTraces(t *testing.T) {
 		t.Run(strings.TrimSuffix(filepath.Base(path), ".json"), func(t *testing.T) {
 			var want trace
 			text, err := os.ReadFile(path)
-			if err = cmp.Or(err, json.Unmarshal(text, &want)); err != nil || len(want.Radios) == 0 {
+			err = cmp.Or(err, json.Unmarshal(text, &want))
+			if err != nil || len(want.Radios) == 0 {
 				t.Fatalf("not a trace: %v", err)
 			}
 			for seed := range uint64(5) { // the model's announcements are at random times, and so are ours
@@ -125,8 +126,8 @@ func TestReferenceTraces(t *testing.T) {
 	}
 }
 
-// replayed is our run of a trace's actions.
-type replayed struct {
+// traceRun is our run of a trace's actions.
+type traceRun struct {
 	t      *testing.T
 	world  *sim.World
 	nodes  map[string]*sim.Node
@@ -140,12 +141,12 @@ type replayed struct {
 
 func milliseconds(v float64) time.Duration { return time.Duration(v * float64(ms)) }
 
-func replay(t *testing.T, tr *trace, seed uint64) *replayed {
-	r := &replayed{
+func replay(t *testing.T, tr *trace, seed uint64) *traceRun {
+	r := &traceRun{
 		t: t, world: sim.New(seed), nodes: map[string]*sim.Node{},
 		byTFG2: map[string]bool{}, lastSpeech: map[string]*traceEvent{}, alerting: map[string][]string{},
 	}
-	r.world.Tap = r.sent
+	r.world.Tap = r.onDatagram
 	r.world.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
 		lost := r.drops.Intercept(d, to)
 		if last := r.events[len(r.events)-1]; !lost && d.To.Port() == monp.Port {
@@ -154,12 +155,19 @@ func replay(t *testing.T, tr *trace, seed uint64) *replayed {
 		return lost
 	}
 	for _, entry := range tr.Radios {
-		s, cfg := entry.Settings, simtest.Configure(t, entry.Name, "strict = true\ndiscovery = false", "")
-		cfg.Timers, cfg.ManualAnswer = traceTimers(t, tr.Timers), s.UserAck
-		cfg.Groups[0].Priority, cfg.Groups[0].QueueCapacity, cfg.Groups[0].Confirm = s.FloorPriority, s.QueueCapacity, s.ConfirmMode
-		cfg.PrivatePriority, cfg.PrivateQueueing = s.FloorPriority, s.QueueCapacity > 0
+		s := entry.Settings
+		cfg := simtest.Configure(t, entry.Name, "strict = true\ndiscovery = false", "")
+		cfg.Timers = traceTimers(t, tr.Timers)
+		cfg.ManualAnswer = s.UserAck
+		cfg.Groups[0].Priority = s.FloorPriority
+		cfg.Groups[0].QueueCapacity = s.QueueCapacity
+		cfg.Groups[0].Confirm = s.ConfirmMode
+		cfg.PrivatePriority = s.FloorPriority
+		cfg.PrivateQueueing = s.QueueCapacity > 0
 		n := r.world.Add(entry.Name, cfg)
-		n.SSRC, n.Trace, n.OnEvent = s.SSRC, true, func(e *api.Event) { r.event(n, e) }
+		n.SSRC = s.SSRC
+		n.Trace = true
+		n.OnEvent = func(e *api.Event) { r.onEvent(n, e) }
 		r.nodes[n.Name] = n
 	}
 	for _, n := range r.world.Nodes() {
@@ -169,7 +177,7 @@ func replay(t *testing.T, tr *trace, seed uint64) *replayed {
 		n.Start()
 	}
 	for _, a := range tr.Actions {
-		r.world.After(milliseconds(a.AtMS), func() { r.act(&a) })
+		r.world.After(milliseconds(a.AtMS), func() { r.perform(&a) })
 	}
 	r.world.Sleep(milliseconds(tr.EndMS))
 	return r
@@ -206,14 +214,14 @@ var plainActions = map[string]api.Method{
 	"alert": api.DoRaiseAlert, "alert_cancel": api.DoCancelAlert,
 }
 
-func (r *replayed) act(a *traceAction) {
-	named := func(w words) (nodes []*sim.Node) {
+func (r *traceRun) perform(a *traceAction) {
+	named := func(w commaList) (nodes []*sim.Node) {
 		for _, name := range w.list() {
 			nodes = append(nodes, r.nodes[name])
 		}
 		return nodes
 	}
-	n, ignore := r.nodes[a.Radio], func(*api.Result, error) {}
+	n, ignore := r.nodes[a.Radio], ignoreOutcome
 	cmd := &api.Command{Method: plainActions[a.Do]}
 	if strings.Contains(a.CallType, "emergency") {
 		cmd.Type = api.Emergency
@@ -228,11 +236,14 @@ func (r *replayed) act(a *traceAction) {
 		r.drops.Set(n, a.Message, a.Count, named(a.To))
 	case "group_call": // in the model, whoever starts a new call talks
 		cmd.Method = api.DoCall
-		if n.Do(cmd, ignore); groupCall(n).States.Call == "S2" {
+		n.Do(cmd, ignore)
+		if groupCall(n).States.Call == "S2" {
 			n.Do(&api.Command{Method: api.DoPress, Target: "ops", OnlyAsOriginator: true}, ignore)
 		}
 	case "private_call":
-		cmd.Method, cmd.Target, cmd.Manual = api.DoPrivate, string(a.To), a.Commencement == "manual"
+		cmd.Method = api.DoPrivate
+		cmd.Target = string(a.To)
+		cmd.Manual = a.Commencement == "manual"
 		n.Do(cmd, ignore)
 		do(n, api.DoPress, cmd.Target)
 	default:
@@ -243,22 +254,24 @@ func (r *replayed) act(a *traceAction) {
 	}
 }
 
-func (r *replayed) add(name string, e traceEvent) {
-	e.Radio, e.AtMS = name, float64(r.world.Now())/float64(ms)
+func (r *traceRun) record(name string, e traceEvent) {
+	e.Radio = name
+	e.AtMS = float64(r.world.Now()) / float64(ms)
 	r.events = append(r.events, &e)
 }
 
-func (r *replayed) event(n *sim.Node, e *api.Event) {
+func (r *traceRun) onEvent(n *sim.Node, e *api.Event) {
 	name, user := n.Name, ident.UserPart(e.User)
 	switch e.Event {
 	case api.StateChanged:
 		r.byTFG2[name] = e.Reason == "TFG2"
 		if e.From != e.State {
-			r.add(name, traceEvent{Machine: e.Machine, State: words(e.State)})
+			r.record(name, traceEvent{Machine: e.Machine, State: commaList(e.State)})
 		}
 	case api.TransmissionSent:
 		if last := r.lastSpeech[name]; last != nil {
-			r.events, r.lastSpeech[name] = append(r.events, last), nil
+			r.events = append(r.events, last)
+			r.lastSpeech[name] = nil
 		}
 	case api.FloorTurn: // the model's users take a grant at once
 		r.world.After(0, func() { do(n, api.DoPress, "") })
@@ -272,16 +285,16 @@ func (r *replayed) event(n *sim.Node, e *api.Event) {
 		}
 		slices.Sort(users)
 		r.alerting[name] = users
-		r.add(name, traceEvent{Machine: "alerting_users", State: words(strings.Join(users, ","))})
+		r.record(name, traceEvent{Machine: "alerting_users", State: commaList(strings.Join(users, ","))})
 	}
 }
 
-func (r *replayed) sent(d *sim.Datagram) {
+func (r *traceRun) onDatagram(d *sim.Datagram) {
 	name, e := d.Sender.Name, traceEvent{Sent: d.Message()}
 	switch {
 	case e.Sent == "RTP":
 		if r.lastSpeech[name] == nil {
-			r.add(name, traceEvent{Sent: "RTP first"})
+			r.record(name, traceEvent{Sent: "RTP first"})
 		}
 		r.lastSpeech[name] = &traceEvent{Radio: name, Sent: "RTP last", AtMS: float64(d.Time) / float64(ms)}
 		return
@@ -290,7 +303,9 @@ func (r *replayed) sent(d *sim.Datagram) {
 		if err != nil {
 			r.t.Fatal(err)
 		}
-		if e.message, e.messageFields = m, monpFields(&m); m.Type == monp.GroupCallAnnouncement && r.byTFG2[name] {
+		e.message = m
+		e.messageFields = monpFields(&m)
+		if m.Type == monp.GroupCallAnnouncement && r.byTFG2[name] {
 			e.Cause = "TFG2"
 		}
 	default:
@@ -300,7 +315,7 @@ func (r *replayed) sent(d *sim.Datagram) {
 		}
 		e.messageFields = floorFields(&messages[0])
 	}
-	r.add(name, e)
+	r.record(name, e)
 }
 
 // monpFields and floorFields give the fields that traces show for each message.
@@ -313,7 +328,8 @@ func monpFields(m *monp.Message) (f messageFields) {
 	case monp.GroupEmergencyAlertAck, monp.GroupEmergencyAlertCancelAck:
 		f.Originator = ident.UserPart(m.OriginatingUserID)
 	case monp.PrivateCallSetupRequest:
-		f.CallType, f.Commencement = callType, strings.ToLower(m.CommencementMode.String())
+		f.CallType = callType
+		f.Commencement = strings.ToLower(m.CommencementMode.String())
 	case monp.PrivateCallReject:
 		f.Reason = m.Reason.String()
 	}
@@ -323,13 +339,16 @@ func monpFields(m *monp.Message) (f messageFields) {
 func floorFields(m *floor.Message) (f messageFields) {
 	switch m.Type {
 	case floor.Request:
-		f.Priority, f.Indicator = m.Priority, words(strings.ReplaceAll(fmt.Sprint(m.Indicator), "-", " "))
+		f.Priority = m.Priority
+		f.Indicator = commaList(strings.ReplaceAll(fmt.Sprint(m.Indicator), "-", " "))
 	case floor.Granted, floor.Deny:
 		var queue []string
 		for _, entry := range m.Queue {
 			queue = append(queue, ident.UserPart(entry.UserID))
 		}
-		f.User, f.RejectCause, f.Queue = ident.UserPart(m.UserID), int(m.Cause), words(strings.Join(queue, ","))
+		f.User = ident.UserPart(m.UserID)
+		f.RejectCause = int(m.Cause)
+		f.Queue = commaList(strings.Join(queue, ","))
 	case floor.QueuePositionInfo:
 		f.User = ident.UserPart(m.QueuedUserID)
 	}

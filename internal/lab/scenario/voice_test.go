@@ -14,30 +14,30 @@ import (
 // lowDelay is the frame itself, the network and one period of the loudspeaker, with a little to spare.
 const lowDelay = 29 * ms
 
-// underLoss is the share of frames played, and their median delay, in transmissions of 10 s.
-func underLoss(tb testing.TB, settings string, faults sim.Faults, transmissions int) (played float64, delay time.Duration) {
-	c := newTalk(tb, 1, "a b c", settings)
-	c.hold(time.Second) // the set-up of the call has a figure of its own
+// measureLoss is the share of frames played, and their median delay, in transmissions of 10 s.
+func measureLoss(tb testing.TB, settings string, faults sim.Faults, transmissions int) (played float64, delay time.Duration) {
+	c := newSpeechRig(tb, 1, "a b c", settings)
+	c.pressFor(time.Second) // the set-up of the call has a figure of its own
 	faults.Delay = ms
 	c.world.Faults = faults
 	c.speaking = func() bool { return c.world.Now()%time.Second >= 300*ms } // each press begins in a pause
 	var spans []span
 	for range transmissions {
-		spans = append(spans, c.hold(10*time.Second))
+		spans = append(spans, c.pressFor(10*time.Second))
 	}
-	return c.played(spans...), median(c.delays(span{spans[0].first, spans[len(spans)-1].end}))
+	return c.percentPlayed(spans...), median(c.delays(span{spans[0].first, spans[len(spans)-1].end}))
 }
 
-// firstWord is the share of listeners who hear all of a word of 300 ms that begins with the press of a new call.
-func firstWord(tb testing.TB, settings string, calls int) (atPress, afterGrant float64) {
+// measureFirstWord is the share of listeners who hear all of a word of 300 ms that begins with the press of a new call.
+func measureFirstWord(tb testing.TB, settings string, calls int) (atPress, afterGrant float64) {
 	var whole [2]int
 	for seed := range calls {
-		c := newTalk(tb, uint64(seed), "a b c d e", settings)
+		c := newSpeechRig(tb, uint64(seed), "a b c d e", settings)
 		c.world.Faults.Loss = 0.3
-		s := c.hold(700 * ms)
+		s := c.pressFor(700 * ms)
 		for i, word := range []span{{s.first, s.first + 15}, {s.first + 8, s.first + 23}} {
 			for _, e := range c.listeners {
-				if one := (talk{listeners: []*ear{e}, spoken: c.spoken}); one.played(word) == 100 {
+				if one := (speechRig{listeners: []*listener{e}, spokenAt: c.spokenAt}); one.percentPlayed(word) == 100 {
 					whole[i]++
 				}
 			}
@@ -46,54 +46,55 @@ func firstWord(tb testing.TB, settings string, calls int) (atPress, afterGrant f
 	return 100 * float64(whole[0]) / float64(5*calls), 100 * float64(whole[1]) / float64(5*calls)
 }
 
-// heldBack plays transmissions through an access point that releases multicast every
+// measureHeldMulticast plays transmissions through an access point that releases multicast every
 // 205 ms, and then times the return to the low delay while the talker talks on. It is
 // as in a group too large for copies by unicast.
-func heldBack(tb testing.TB, settings string) (first, later float64, recovery time.Duration) {
-	c := newTalk(tb, 1, "a", settings)
+func measureHeldMulticast(tb testing.TB, settings string) (first, later float64, recovery time.Duration) {
+	c := newSpeechRig(tb, 1, "a", settings)
 	c.world.Faults.Hold = 205 * ms
 	c.world.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { return !d.To.Addr().IsMulticast() }
-	first, later = c.played(c.hold(5*time.Second)), c.played(c.hold(5*time.Second), c.hold(5*time.Second))
+	first = c.percentPlayed(c.pressFor(5 * time.Second))
+	later = c.percentPlayed(c.pressFor(5*time.Second), c.pressFor(5*time.Second))
 	c.world.After(5*time.Second, func() { c.world.Faults.Hold = 0 })
 	cleared := c.world.Now() + 5*time.Second
-	s := c.hold(25 * time.Second)
+	s := c.pressFor(25 * time.Second)
 	for frame := s.first; frame < s.end; frame++ {
-		if at, ok := c.listeners[0].heard[frame]; ok && at-c.spoken[frame] > lowDelay {
-			recovery = c.spoken[frame] - cleared
+		if at, ok := c.listeners[0].heardAt[frame]; ok && at-c.spokenAt[frame] > lowDelay {
+			recovery = c.spokenAt[frame] - cleared
 		}
 	}
 	return first, later, recovery
 }
 
-// drift is the median delay in the first and the last minute of one duplex call.
-func drift(tb testing.TB, ppm float64, length time.Duration) (first, last time.Duration) {
-	c := newTalk(tb, 1, "a", "timers.TFP5 = \"2h\"", func(m *member) {
+// measureDrift is the median delay in the first and the last minute of one duplex call.
+func measureDrift(tb testing.TB, ppm float64, length time.Duration) (first, last time.Duration) {
+	c := newSpeechRig(tb, 1, "a", "timers.TFP5 = \"2h\"", func(m *member) {
 		if m.Name == "talker" {
 			m.SoundPPM = ppm
 		}
 	})
-	c.talker.Do(&api.Command{Method: api.DoPrivate, Target: "a", Duplex: true}, func(*api.Result, error) {})
+	c.talker.Do(&api.Command{Method: api.DoPrivate, Target: "a", Duplex: true}, ignoreOutcome)
 	c.world.Sleep(time.Second)
 	do(c.listeners[0].Node, api.DoAccept, "")
 	minute := func() time.Duration {
-		from := len(c.spoken)
+		from := len(c.spokenAt)
 		c.world.Sleep(time.Minute)
-		return median(c.delays(span{from, len(c.spoken)}))
+		return median(c.delays(span{from, len(c.spokenAt)}))
 	}
 	first = minute()
 	c.world.Sleep(length - 2*time.Minute)
 	return first, minute()
 }
 
-// overhead is what a transmission on a clean link sends after a silence, against a plain stream's packets.
-func overhead(tb testing.TB, length time.Duration) float64 {
+// measureOverhead is what a transmission on a clean link sends after a silence, against a plain stream's packets.
+func measureOverhead(tb testing.TB, length time.Duration) float64 {
 	var octets [2]int
 	for i, settings := range []string{byDefault, "audio = {redundancy = 0, repair = '0s'}"} {
-		c := newTalk(tb, 1, "a b c", settings)
-		c.hold(3 * time.Second)
+		c := newSpeechRig(tb, 1, "a b c", settings)
+		c.pressFor(3 * time.Second)
 		c.world.Sleep(10 * time.Second)
 		c.octets = 0
-		c.hold(length)
+		c.pressFor(length)
 		octets[i] = c.octets
 	}
 	return float64(octets[0]) / float64(octets[1])
@@ -101,67 +102,69 @@ func overhead(tb testing.TB, length time.Duration) float64 {
 
 func TestSpeechIsHeardThroughLoss(t *testing.T) {
 	for loss, target := range map[float64]float64{0: 100, 0.1: 99.5, 0.3: 98} {
-		if played, _ := underLoss(t, byDefault, sim.Faults{Loss: loss}, 4); played < target {
+		if played, _ := measureLoss(t, byDefault, sim.Faults{Loss: loss}, 4); played < target {
 			t.Errorf("at %v loss, %.2f %% of frames were played", loss, played)
 		}
 	}
-	if played, _ := underLoss(t, strictly, sim.Faults{Loss: 0.3}, 2); played > 75 {
+	if played, _ := measureLoss(t, strictly, sim.Faults{Loss: 0.3}, 2); played > 75 {
 		t.Errorf("strict sends no repeats, yet %.2f %% were played", played)
 	}
 }
 
 func TestFirstWordOfANewCallIsHeardThroughLoss(t *testing.T) {
-	if share, _ := firstWord(t, byDefault, 60); share < 98 { // 300 listeners cannot show the 99 % of the benchmark
+	if share, _ := measureFirstWord(t, byDefault, 60); share < 98 { // 300 listeners cannot show the 99 % of the benchmark
 		t.Errorf("%.1f %% of listeners heard it", share)
 	}
 }
 
 func TestMulticastHeldBack(t *testing.T) {
-	if first, later, recovery := heldBack(t, byDefault); first < 97 || later < 99.5 || recovery > 10*time.Second || recovery <= 0 {
+	first, later, recovery := measureHeldMulticast(t, byDefault)
+	if first < 97 || later < 99.5 || recovery > 10*time.Second || recovery <= 0 {
 		t.Errorf("played %.1f %%, then %.1f %%; low delay after %v", first, later, recovery)
 	}
 }
 
 func TestDelayDoesNotGrowWithClockDrift(t *testing.T) {
 	for _, ppm := range []float64{1000, -1000} { // as much in 3 minutes as 200 ppm in 15
-		if first, last := drift(t, ppm, 3*time.Minute); last > first+5*ms || last > lowDelay+5*ms {
+		if first, last := measureDrift(t, ppm, 3*time.Minute); last > first+5*ms || last > lowDelay+5*ms {
 			t.Errorf("%v ppm: from %v to %v", ppm, first, last)
 		}
 	}
 }
 
 func TestCleanLinkCarriesLittleMore(t *testing.T) {
-	if ratio := overhead(t, 5*time.Second); ratio > 1.15 {
+	if ratio := measureOverhead(t, 5*time.Second); ratio > 1.15 {
 		t.Errorf("%.2f times a plain stream", ratio)
 	}
 }
 
 func TestSpeechFromBeforeTheGrantIsKeptAndItsDelayShed(t *testing.T) {
-	c := newTalk(t, 1, "a", byDefault)
-	s := c.hold(2 * time.Second)
+	c := newSpeechRig(t, 1, "a", byDefault)
+	s := c.pressFor(2 * time.Second)
 	delays := c.delays(s)
-	if c.played(s) != 100 || delays[0] < 150*ms || slices.Max(delays[35:]) > lowDelay {
-		t.Errorf("played %.0f %%, with delays %v", c.played(s), delays)
+	if c.percentPlayed(s) != 100 || delays[0] < 150*ms || slices.Max(delays[35:]) > lowDelay {
+		t.Errorf("played %.0f %%, with delays %v", c.percentPlayed(s), delays)
 	}
 }
 
 func TestWordShorterThanTheWaitForTheFloorIsSent(t *testing.T) {
-	c := newTalk(t, 1, "a", byDefault)
-	if s := c.hold(100 * ms); c.played(s) != 100 {
-		t.Errorf("played %.0f %%", c.played(s))
+	c := newSpeechRig(t, 1, "a", byDefault)
+	s := c.pressFor(100 * ms)
+	if c.percentPlayed(s) != 100 {
+		t.Errorf("played %.0f %%", c.percentPlayed(s))
 	}
 }
 
 func TestNothingLeavesFromWhileTheButtonIsUp(t *testing.T) {
 	for settings, lead := range map[string]time.Duration{byDefault: 0, strictly: 150 * ms} {
-		c := newTalk(t, 1, "a", settings)
+		c := newSpeechRig(t, 1, "a", settings)
 		c.speaking = func() bool { return true }
 		c.world.Sleep(7 * ms)
 		pressed := c.world.Now()
-		c.hold(500 * ms)
-		heard := c.listeners[0].heard
+		c.pressFor(500 * ms)
+		heard := c.listeners[0].heardAt
 		for frame := range heard {
-			if at := c.spoken[frame]; at+media.FrameDuration <= pressed+lead || at >= pressed+500*ms {
+			if at := c.spokenAt[frame]; at+media.FrameDuration <= pressed+lead || at >= pressed+500*ms {
 				t.Errorf("%q: a frame from %v after the press was heard", settings, at-pressed)
 			}
 		}
@@ -172,40 +175,41 @@ func TestNothingLeavesFromWhileTheButtonIsUp(t *testing.T) {
 }
 
 func TestRefusedSpeechIsDropped(t *testing.T) {
-	c := newTalk(t, 1, "a b", byDefault)
+	c := newSpeechRig(t, 1, "a b", byDefault)
 	do(c.listeners[0].Node, api.DoPress, "")
 	c.world.Sleep(time.Second)
 	c.world.Faults.Delay = 40 * ms
-	refused := c.hold(300 * ms)
+	refused := c.pressFor(300 * ms)
 	do(c.listeners[0].Node, api.DoRelease, "")
 	c.world.Sleep(700 * ms)
-	if granted := c.hold(500 * ms); c.played(refused) != 0 || c.played(granted) != 100 {
-		t.Errorf("%.0f %% of the refused speech and %.0f %% of the granted was played", c.played(refused), c.played(granted))
+	granted := c.pressFor(500 * ms)
+	if c.percentPlayed(refused) != 0 || c.percentPlayed(granted) != 100 {
+		t.Errorf("%.0f %% of the refused speech and %.0f %% of the granted was played", c.percentPlayed(refused), c.percentPlayed(granted))
 	}
 }
 
 func BenchmarkVoice(b *testing.B) {
 	for _, faults := range []sim.Faults{{}, {Loss: 0.1}, {Loss: 0.3}, {Loss: 0.1, MinBurst: 3, MaxBurst: 10}, {Loss: 0.3, MinBurst: 3, MaxBurst: 10}} {
-		both(b, fmt.Sprintf("loss=%.0f%%/burst=%d-%d", 100*faults.Loss, faults.MinBurst, faults.MaxBurst), func(b *testing.B, settings string) {
-			played, delay := underLoss(b, settings, faults, 60)
+		runDefaultAndStrict(b, fmt.Sprintf("loss=%.0f%%/burst=%d-%d", 100*faults.Loss, faults.MinBurst, faults.MaxBurst), func(b *testing.B, settings string) {
+			played, delay := measureLoss(b, settings, faults, 60)
 			report(b, metric{played, "%played"}, metric{delay.Seconds() * 1000, "ms-delay"})
 		})
 	}
-	both(b, "first-word", func(b *testing.B, settings string) {
-		atPress, afterGrant := firstWord(b, settings, 2000)
+	runDefaultAndStrict(b, "first-word", func(b *testing.B, settings string) {
+		atPress, afterGrant := measureFirstWord(b, settings, 2000)
 		report(b, metric{atPress, "%listeners"}, metric{afterGrant, "%listeners-word-after-grant"})
 	})
-	both(b, "held-205ms", func(b *testing.B, settings string) {
-		first, later, recovery := heldBack(b, settings)
+	runDefaultAndStrict(b, "held-205ms", func(b *testing.B, settings string) {
+		first, later, recovery := measureHeldMulticast(b, settings)
 		report(b, metric{first, "%first"}, metric{later, "%later"}, metric{recovery.Seconds(), "s-to-low-delay"})
 	})
 	for _, ppm := range []float64{200, -200} {
 		b.Run(fmt.Sprintf("drift=%.0fppm", ppm), func(b *testing.B) {
-			first, last := drift(b, ppm, time.Hour)
+			first, last := measureDrift(b, ppm, time.Hour)
 			report(b, metric{first.Seconds() * 1000, "ms-first-minute"}, metric{last.Seconds() * 1000, "ms-last-minute"})
 		})
 	}
 	for _, length := range []time.Duration{20 * time.Second, 5 * time.Second, time.Second} {
-		b.Run(fmt.Sprint("clean-link-octets/", length), func(b *testing.B) { report(b, metric{overhead(b, length), "x-plain"}) })
+		b.Run(fmt.Sprint("clean-link-octets/", length), func(b *testing.B) { report(b, metric{measureOverhead(b, length), "x-plain"}) })
 	}
 }

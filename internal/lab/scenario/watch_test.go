@@ -24,24 +24,24 @@ const (
 	pressRange = 30000
 	buttonUp   = 32000
 
-	longAgo    = -100 * time.Hour
-	lookEvery  = 250 * ms
-	diaryLines = 200
+	longAgo      = -100 * time.Hour
+	pollInterval = 250 * ms
+	historyLines = 200
 )
 
-type watch struct {
-	world   *sim.World
-	users   []*user
-	presses []*press
-	lapse   time.Duration
+type monitor struct {
+	world             *sim.World
+	users             []*user
+	presses           []*press
+	emergencyLifetime time.Duration
 
 	disturbedAt time.Duration // the network last changed, or a radio restarted
 	healedAt    time.Duration
-	looking     bool
+	polling     bool
 
-	tried     map[rule]int
-	violation string
-	diary     []string // the last lines and events before it
+	timesApplied map[rule]int
+	violation    string
+	history      []string // the last lines and events before it
 
 	ring         *secure.Ring
 	depacketizer media.Depacketizer
@@ -57,59 +57,60 @@ type user struct {
 	frameAt time.Duration
 	playing map[int16]time.Duration // when each value last came from the loudspeaker
 
-	shown   *api.Status // until anything happens
-	shownAt time.Duration
+	cachedStatus *api.Status // until anything happens
+	cachedAt     time.Duration
 
-	press       *press        // while the button is down
-	actedAt     time.Duration // the last command
-	commands    int
-	askedAt     time.Duration // the last command that could raise an emergency
-	hasMet      bool          // a neighbour, since the start
-	timeUpAt    time.Duration
-	consents    map[string]bool          // to an open microphone, by peer
-	raisings    map[string]*raising      // by group
-	toldAt      map[string]time.Duration // of an emergency, by group and by group and raiser
-	inCallAt    map[string]time.Duration // when last seen in a private call, by peer
-	enteredAt   map[string]time.Duration // by target
-	lostSince   map[string]time.Duration // the peer of a duplex call
-	endangered  time.Duration            // when last seen with an alert or emergency up
-	warnedAt    time.Duration            // that nobody is in range
-	isolatedAt  time.Duration            // since when cut off both ways, or zero
-	restartedAt time.Duration
+	press           *press        // while the button is down
+	actedAt         time.Duration // the last command
+	commands        int
+	askedForHelpAt  time.Duration // the last command that could raise an emergency
+	hasMetNeighbour bool          // a neighbour, since the start
+	timeUpAt        time.Duration
+	consents        map[string]bool             // to an open microphone, by peer
+	emergencies     map[string]*raisedEmergency // by group
+	toldAt          map[string]time.Duration    // of an emergency, by group and by group and raiser
+	inCallAt        map[string]time.Duration    // when last seen in a private call, by peer
+	enteredAt       map[string]time.Duration    // by target
+	lostSince       map[string]time.Duration    // the peer of a duplex call
+	inDangerAt      time.Duration               // when last seen with an alert or emergency up
+	warnedAt        time.Duration               // that nobody is in range
+	isolatedAt      time.Duration               // since when cut off both ways, or zero
+	restartedAt     time.Duration
 }
 
 // press is one time that a user holds the button, or broadcasts.
 type press struct {
 	*user
-	value   int16
-	target  string   // as asked for, and then as granted
-	allowed []string // if there is a call for help, where a press without a target may go
+	value       int16
+	target      string   // as asked for, and then as granted
+	helpTargets []string // if there is a call for help, where a press without a target may go
 	// seeksListener says that it may go, or move, to wherever somebody listens: among several calls for help, or beyond
 	// them once nobody listens in any.
 	seeksListener bool
 	kind          api.Kind
 
-	at, grantedAt, overAt time.Duration // the last two are zero until then
-	lonelyAt              time.Duration // when it had last been out of everyone's range for a while
-	grants                int
-	command               int  // its number among its user's
-	downgraded            bool // its user has since been told that an emergency is over
-	talking, inDanger     bool
-	away                  bool // it has been cut off for longer than T203 while talking
+	at, grantedAt, releasedAt time.Duration // the last two are zero until then
+	lonelyAt                  time.Duration // when it had last been out of everyone's range for a while
+	grants                    int
+	commandNumber             int  // its number among its user's
+	downgraded                bool // its user has since been told that an emergency is over
+	talking, inDanger         bool
+	away                      bool // it has been cut off for longer than T203 while talking
 }
 
-// raising is an emergency of a user's in a group.
-type raising struct {
+// raisedEmergency is an emergency of a user's in a group.
+type raisedEmergency struct {
 	at    time.Duration
 	ended bool // by someone who knew of it, or perhaps so
 }
 
-func newWatch(seed uint64) *watch {
-	w := &watch{world: sim.New(seed), lapse: time.Hour, tried: map[rule]int{}}
-	w.world.Tap = w.sent
+func newMonitor(seed uint64) *monitor {
+	w := &monitor{world: sim.New(seed), emergencyLifetime: time.Hour, timesApplied: map[rule]int{}}
+	w.world.Tap = w.onDatagram
 	w.world.Prepare = func(n *sim.Node) {
-		u := &user{Node: n, world: w.world, id: userID(n.Name), raisings: map[string]*raising{}, toldAt: map[string]time.Duration{}, endangered: longAgo, askedAt: longAgo}
-		u.inCallAt, u.playing = map[string]time.Duration{}, map[int16]time.Duration{}
+		u := &user{Node: n, world: w.world, id: userID(n.Name), emergencies: map[string]*raisedEmergency{}, toldAt: map[string]time.Duration{}, inDangerAt: longAgo, askedForHelpAt: longAgo}
+		u.inCallAt = map[string]time.Duration{}
+		u.playing = map[int16]time.Duration{}
 		w.users = append(w.users, u)
 		w.reset(u)
 		n.Microphone = w.microphone(u)
@@ -118,9 +119,9 @@ func newWatch(seed uint64) *watch {
 	return w
 }
 
-func (w *watch) now() time.Duration { return w.world.Now() }
+func (w *monitor) now() time.Duration { return w.world.Now() }
 
-func (w *watch) user(name string) *user {
+func (w *monitor) user(name string) *user {
 	if i := slices.IndexFunc(w.users, func(u *user) bool { return u.Name == name }); i >= 0 {
 		return w.users[i]
 	}
@@ -128,90 +129,100 @@ func (w *watch) user(name string) *user {
 }
 
 // check notes that a rule applied, and whether it held.
-func (w *watch) check(r rule, held bool, format string, a ...any) {
-	if w.tried[r]++; !held && w.violation == "" {
+func (w *monitor) check(r rule, held bool, format string, a ...any) {
+	w.timesApplied[r]++
+	if !held && w.violation == "" {
 		w.violation = fmt.Sprintf("%v after the start, against %q: ", w.now()-2*time.Second, r) + fmt.Sprintf(format, a...)
 	}
 }
 
 // note keeps what "mcptt sim" may not show again: its users say other things, so other packets are lost.
-func (w *watch) note(what string) {
+func (w *monitor) note(what string) {
 	if w.violation == "" {
-		w.diary = append(w.diary[max(len(w.diary)-diaryLines, 0):], fmt.Sprintf("%.3f %s", (w.now()-2*time.Second).Seconds(), what))
+		w.history = append(w.history[max(len(w.history)-historyLines, 0):], fmt.Sprintf("%.3f %s", (w.now()-2*time.Second).Seconds(), what))
 	}
 }
 
-func (w *watch) reset(u *user) {
-	w.letGo(u)
-	u.frameAt, u.restartedAt, u.shown, u.hasMet = w.now(), w.now(), nil, w.now() == 0 // the first meetings come before the script
+func (w *monitor) reset(u *user) {
+	w.release(u)
+	u.frameAt = w.now()
+	u.restartedAt = w.now()
+	u.cachedStatus = nil
+	u.hasMetNeighbour = w.now() == 0 // the first meetings come before the script
 	sim.Fill(&u.frame, buttonUp)
-	u.consents, u.enteredAt, u.lostSince = map[string]bool{}, map[string]time.Duration{}, map[string]time.Duration{}
+	u.consents = map[string]bool{}
+	u.enteredAt = map[string]time.Duration{}
+	u.lostSince = map[string]time.Duration{}
 }
 
-func (w *watch) microphone(u *user) func(*media.PCM) {
+func (w *monitor) microphone(u *user) func(*media.PCM) {
 	return func(pcm *media.PCM) {
-		*pcm, u.frameAt = u.frame, w.now()
+		*pcm = u.frame
+		u.frameAt = w.now()
 		sim.Fill(&u.frame, u.value)
 	}
 }
 
 // say changes what the user is saying, from the present sample of the present frame on.
-func (w *watch) say(u *user, value int16) {
+func (w *monitor) say(u *user, value int16) {
 	u.value = value
 	for i := int((w.now() - u.frameAt) * media.SampleRate / time.Second); i < len(u.frame); i++ {
 		u.frame[i] = value
 	}
 }
 
-func (w *watch) letGo(u *user) {
+func (w *monitor) release(u *user) {
 	if p := u.press; p != nil {
-		p.overAt, u.press = w.now(), nil
+		p.releasedAt = w.now()
+		u.press = nil
 	}
 	w.say(u, buttonUp)
 }
 
-// begin sees each line before it is carried out.
-func (w *watch) begin(line string, _ time.Duration) {
+// beforeLine sees each line before it is carried out.
+func (w *monitor) beforeLine(line string, _ time.Duration) {
 	w.note(line)
-	if !w.looking && line != callsLeft && (w.disturbedAt == 0 || line == restIsOver) {
-		w.startLooking()
+	if !w.polling && line != callsLeft && (w.disturbedAt == 0 || line == restIsOver) {
+		w.startPolling()
 	}
 	name, command, _ := strings.Cut(strings.TrimSuffix(line, " &"), ": ")
 	switch u := w.user(name); {
 	case line == callsSettled:
 		w.checkAgreement()
-		w.looking = false // the long quiet that follows needs no microphone either
+		w.polling = false // the long quiet that follows needs no microphone either
 		for _, u := range w.users {
 			u.Microphone = nil
 		}
 	case line == callsLeft:
-		w.checkEmpty()
+		w.checkLeftovers()
 	case line == restIsOver:
 	case u != nil:
-		w.act(u, strings.Fields(command))
+		w.onCommand(u, strings.Fields(command))
 	default:
-		w.disturb(strings.Fields(line))
+		w.onFault(strings.Fields(line))
 	}
 }
 
-func (w *watch) startLooking() {
-	w.looking, w.disturbedAt = true, w.now()
+func (w *monitor) startPolling() {
+	w.polling = true
+	w.disturbedAt = w.now()
 	for _, u := range w.users {
 		u.frameAt = w.now()
 		u.PlugIn(w.microphone(u))
 	}
 	var look func()
 	look = func() {
-		if w.looking {
-			w.look()
-			w.world.After(lookEvery, look)
+		if w.polling {
+			w.poll()
+			w.world.After(pollInterval, look)
 		}
 	}
-	w.world.After(lookEvery, look)
+	w.world.After(pollInterval, look)
 }
 
-func (w *watch) disturb(words []string) {
-	switch w.disturbedAt = w.now(); words[0] {
+func (w *monitor) onFault(words []string) {
+	w.disturbedAt = w.now()
+	switch words[0] {
 	case "restart":
 		u := w.user(words[1])
 		for _, o := range w.users { // its answer may be on its way
@@ -223,7 +234,7 @@ func (w *watch) disturb(words []string) {
 	case "heal":
 		w.healedAt = w.now()
 	case "cut":
-		for _, p := range w.recent(settling) {
+		for _, p := range w.recentPresses(settling) {
 			p.away = p.away && p.isolatedAt != 0 // otherwise it has been back, and may have been heard
 		}
 	}
@@ -239,14 +250,14 @@ func (w *watch) disturb(words []string) {
 	})
 }
 
-func (w *watch) reaches(from, to *user) bool { return w.world.Reaches(from.Node, to.Node) }
+func (w *monitor) reaches(from, to *user) bool { return w.world.Reaches(from.Node, to.Node) }
 
-// steady reports whether the network has lost nothing, and been as it is, for some time.
-func (w *watch) steady(d time.Duration) bool {
+// steadyFor reports whether the network has lost nothing, and been as it is, for some time.
+func (w *monitor) steadyFor(d time.Duration) bool {
 	return w.world.Faults.Loss == 0 && w.now()-w.disturbedAt >= d
 }
 
-func (w *watch) act(u *user, words []string) {
+func (w *monitor) onCommand(u *user, words []string) {
 	target := words[len(words)-1]
 	if w.user(target) == nil && target != "ops" && target != "fire" {
 		target = ""
@@ -256,13 +267,13 @@ func (w *watch) act(u *user, words []string) {
 	command := strings.Join(words, " ")
 	alerting := slices.ContainsFunc(u.status().Alerts, func(a api.AlertStatus) bool { return a.User == u.id })
 	if strings.Contains(command, "emergency") || alerting && (words[0] == "call" || strings.HasPrefix(command, "ptt press")) {
-		u.askedAt = w.now()
+		u.askedForHelpAt = w.now()
 	}
 	switch {
 	case strings.HasPrefix(command, "ptt press"), words[0] == "broadcast":
-		w.pressed(u, target, words[0] == "broadcast")
+		w.onPress(u, target, words[0] == "broadcast")
 	case command == "ptt release":
-		w.letGo(u)
+		w.release(u)
 	case strings.Contains(command, "--duplex"):
 		u.consents[words[1]] = true
 	case command == "accept":
@@ -270,20 +281,21 @@ func (w *watch) act(u *user, words []string) {
 			u.consents[ident.UserPart(c.Target)] = u.consents[ident.UserPart(c.Target)] || c.Duplex
 		}
 	case words[0] == "downgrade", words[0] == "hangup", words[0] == "reject":
-		w.mayEnd(u, target, words[0] == "downgrade" && words[len(words)-1] != "--own")
+		w.allowEnd(u, target, words[0] == "downgrade" && words[len(words)-1] != "--own")
 	}
 }
 
-func (w *watch) pressed(u *user, target string, broadcast bool) {
-	w.letGo(u)
-	p := &press{user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now(), command: u.commands}
+func (w *monitor) onPress(u *user, target string, broadcast bool) {
+	w.release(u)
+	p := &press{user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now(), commandNumber: u.commands}
 	if broadcast {
 		p.kind = api.Broadcast
 	} else if target == "" {
-		p.allowed = u.callsForHelp()
-		p.seeksListener = w.nobodyListens(p) || len(p.allowed) > 1
+		p.helpTargets = u.callsForHelp()
+		p.seeksListener = w.nobodyListens(p) || len(p.helpTargets) > 1
 	}
-	u.press, w.presses = p, append(w.presses, p)
+	u.press = p
+	w.presses = append(w.presses, p)
 	w.say(u, p.value)
 	w.noteDanger(u)
 	if !broadcast {
@@ -293,7 +305,7 @@ func (w *watch) pressed(u *user, target string, broadcast bool) {
 
 // nobodyListens reports whether a press for help has cause to look for a listener elsewhere: in each call in which help
 // was asked for, the user has been warned, knows of nobody, or is not connected to the callee both ways.
-func (w *watch) nobodyListens(p *press) bool {
+func (w *monitor) nobodyListens(p *press) bool {
 	var peers []api.Peer
 	p.With(func(r *radio.Radio) { peers = r.Peers() })
 	listensAt := func(target string) bool {
@@ -301,16 +313,17 @@ func (w *watch) nobodyListens(p *press) bool {
 		if callee == nil {
 			return len(peers) > 0 && (p.warnedAt == 0 || w.now()-p.warnedAt > 30*time.Second)
 		}
-		return p.call(target).Codec != "" && w.steady(settling) && w.reaches(p.user, callee) && w.reaches(callee, p.user)
+		return p.call(target).Codec != "" && w.steadyFor(settling) && w.reaches(p.user, callee) && w.reaches(callee, p.user)
 	}
-	return p.allowed != nil && !slices.ContainsFunc(p.allowed, listensAt)
+	return p.helpTargets != nil && !slices.ContainsFunc(p.helpTargets, listensAt)
 }
 
 func (u *user) status() *api.Status {
-	if now := u.world.Now(); u.shown == nil || u.shownAt != now {
-		u.shown, u.shownAt = u.Status(), now
+	if now := u.world.Now(); u.cachedStatus == nil || u.cachedAt != now {
+		u.cachedStatus = u.Status()
+		u.cachedAt = now
 	}
-	return u.shown
+	return u.cachedStatus
 }
 
 // callsForHelp lists where the user's status shows an alert or emergency of theirs.
@@ -329,9 +342,9 @@ func (u *user) callsForHelp() (targets []string) {
 	return targets
 }
 
-func (w *watch) noteDanger(u *user) {
+func (w *monitor) noteDanger(u *user) {
 	if u.callsForHelp() != nil {
-		u.endangered = w.now()
+		u.inDangerAt = w.now()
 	}
 }
 
@@ -347,9 +360,10 @@ func (u *user) call(target string) api.CallStatus {
 
 func (u *user) isIn(target string) bool { return u.call(target).Codec != "" }
 
-func (w *watch) event(name string, _ time.Duration, e *api.Event) {
+func (w *monitor) onEvent(name string, _ time.Duration, e *api.Event) {
 	u := w.user(name)
-	if u.shown = nil; e.Event.IsTrace() {
+	u.cachedStatus = nil
+	if e.Event.IsTrace() {
 		return
 	}
 	w.note(name + "  " + render.Event(e))
@@ -359,13 +373,14 @@ func (w *watch) event(name string, _ time.Duration, e *api.Event) {
 		if e.Event == api.CallEstablished || e.Event == api.CallMerged {
 			u.enteredAt[target] = now
 		}
-		if p := u.press; p != nil && e.Event == api.CallTypeChanged && e.Type != api.Emergency && slices.Contains(p.allowed, target) {
+		p := u.press
+		if p != nil && e.Event == api.CallTypeChanged && e.Type != api.Emergency && slices.Contains(p.helpTargets, target) {
 			p.downgraded = true
 		}
 		if e.Kind == api.Private {
 			u.inCallAt[target] = now
 		} else if e.Type == api.Emergency {
-			w.toldOfEmergency(u, target, e)
+			w.onEmergencyEvent(u, target, e)
 		}
 	case api.CallEnded:
 		w.check(noTimerDeafens, e.Kind != api.Group || e.ReasonCode != "time_limit", "%s has left %s", name, target)
@@ -379,23 +394,23 @@ func (w *watch) event(name string, _ time.Duration, e *api.Event) {
 			delete(u.consents, target)
 		}
 	case api.PeerFound:
-		u.hasMet = true
+		u.hasMetNeighbour = true
 	case api.CallWarning:
 		if e.ReasonCode == "alone" || e.ReasonCode == "unheard" {
 			u.warnedAt = now
-			if p := u.press; p != nil && p.allowed != nil {
+			if p := u.press; p != nil && p.helpTargets != nil {
 				p.seeksListener = true
 			}
 		}
 	case api.FloorGranted, api.FloorDenied, api.FloorQueued, api.FloorRevoked, api.TransmissionSent:
-		w.floorEvent(u, target, e)
+		w.onFloorEvent(u, target, e)
 	}
 }
 
-// recent returns the presses that stand or have ended within some time.
-func (w *watch) recent(d time.Duration) (found []*press) {
+// recentPresses returns the presses that stand or have ended within some time.
+func (w *monitor) recentPresses(d time.Duration) (found []*press) {
 	for _, p := range w.presses[max(len(w.presses)-200, 0):] {
-		if p.overAt == 0 || w.now()-p.overAt <= d {
+		if p.releasedAt == 0 || w.now()-p.releasedAt <= d {
 			found = append(found, p)
 		}
 	}

@@ -62,8 +62,8 @@ func TestJunkFromAMembersAddressCostsItNoAlert(t *testing.T) {
 }
 
 func TestMisaddressedCopyDoesNotUseUpAKeyedMessage(t *testing.T) {
-	key := "key_file = " + keyFile(t)
-	w, m := keyedGroup(t, map[string]string{"alice": key, "bob": key}, "alice bob")
+	key := "key_file = " + newKeyFile(t)
+	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
 	alice, bob := m[0], m[1]
 	var alert *sim.Datagram
 	w.Tap = func(d *sim.Datagram) {
@@ -85,10 +85,11 @@ func TestMisaddressedCopyDoesNotUseUpAKeyedMessage(t *testing.T) {
 }
 
 func TestChangingAGroupKeepsItsNeighbours(t *testing.T) {
-	w, m := keyedGroup(t, nil, "alice bob")
+	w, m := newGroupWorld(t, nil, "alice bob")
 	var err error
 	m[1].With(func(r *radio.Radio) { err = r.Reload(new(simtest.Configure(t, "bob", "", "priority = 9"))) })
-	if w.Sleep(time.Second); err != nil || m[0].count(api.PeerLost)+m[1].count(api.PeerLost) > 0 {
+	w.Sleep(time.Second)
+	if err != nil || m[0].count(api.PeerLost)+m[1].count(api.PeerLost) > 0 {
 		t.Errorf("%v; the events are %v and %v", err, m[0].events, m[1].events)
 	}
 }
