@@ -53,10 +53,10 @@ func (l *line) seal(period int64, hinted bool) {
 		return
 	}
 	// Whoever answers discovery is one of ours, and tags.
-	c.requiresTags, c.current = c.tags && (hinted || b.Keys.Tags(peer) || l.neighbour() != nil), b.Keys.CheckIdentityCurrent() == nil && !hinted
+	c.requiresTags, c.current = c.tags && (hinted || b.Keys.IsKnownToTag(peer) || l.neighbour() != nil), b.Keys.CheckIdentityCurrent() == nil && !hinted
 	var key mikey.Key
 	var line string
-	seal := b.Keys.Sealing(peer, period, c.tags)
+	seal := b.Keys.PrepareSeal(peer, period, c.tags)
 	b.Compute(func() { key, line = seal() }, func() {
 		if c.key, c.line, c.ready = key, line, true; l.identity != c {
 			return
@@ -89,7 +89,7 @@ func (l *line) sendByIdentity(m *monp.Message) {
 // useOpenedKey answers a call with the key that it has brought, which no other call may bring again.
 func (l *line) useOpenedKey() {
 	c := l.identity
-	l.radio.Keys.Use(c.used)
+	l.radio.Keys.NoteUsed(c.used)
 	l.callKeys = l.radio.Keys.Vault().CallMedia(keys.CallKey(c.key), false, func() {})
 	l.prove(c, c.tags)
 }

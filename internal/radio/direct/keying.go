@@ -49,7 +49,7 @@ func (w *Way) takesNewCall(r *request, l *line) (_ keying, ok bool) {
 		w.refuse(r, api.ReasonNoIdentity)
 	case k.ByIdentity(user) && (voucher.Tagged || !k.MayCallInClear(user)):
 		w.refuse(r, api.ReasonIdentityNeeded)
-	case keyed && k.Vouches(voucher.Tag, user, r.from):
+	case keyed && k.AdmitCaller(voucher.Tag, user, r.from):
 		return keying{keyRing: voucher.Tag}, true
 	case voucher.Tagged && !k.AnyGroupKeyed(): // a radio without keys reads on, and rejects the offer's key exchange
 		return keying{}, true
@@ -58,7 +58,7 @@ func (w *Way) takesNewCall(r *request, l *line) (_ keying, ok bool) {
 	case keyed || !voucher.Tagged && k.Known(user) && w.radio.Settings.AllowClear:
 		w.refuse(r, api.ReasonKeyNeeded)
 	default:
-		k.Passes(voucher.Lacks(nil))
+		k.CountRefusal(voucher.CheckUnder(nil))
 		w.reject(r, api.ReasonKeysRefused)
 	}
 	return keying{}, false

@@ -115,7 +115,7 @@ func (l *line) receive(m *monp.Message, from netip.Addr) bool {
 func (l *line) takes(m *monp.Message, voucher *keys.Voucher) bool {
 	var err error
 	if l.keyRing != nil {
-		err = voucher.Lacks(l.keyRing)
+		err = voucher.CheckUnder(l.keyRing)
 	}
 	if m.Type == monp.PrivateCallReject && m.Reason == monp.ReasonSecurityFailure && (err != nil || l.keyRing == nil) {
 		l.hearRefusal(causeIn(voucher))
@@ -131,7 +131,8 @@ func (l *line) takes(m *monp.Message, voucher *keys.Voucher) bool {
 		}
 		return true
 	}
-	return l.radio.Keys.Passes(cmp.Or(err, secure.ErrUnknownKey))
+	l.radio.Keys.CountRefusal(cmp.Or(err, secure.ErrUnknownKey))
+	return false
 }
 
 func (l *line) hearRefusal(cause api.Reason, period int64) {

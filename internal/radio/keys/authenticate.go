@@ -10,22 +10,22 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 )
 
-// Voucher is the key of ours that must vouch for a datagram, and after Authenticate
-// the one that has. At most one of its keys is set, and none for a datagram in the clear.
+// Voucher names the key of ours that must vouch for a datagram, and after Authenticate the key that has.
+// At most one of Tag, Group and Media is set, and none for a datagram in the clear.
 type Voucher struct {
-	Tag   *secure.Ring      // of one key, for call control
+	Tag   *secure.Ring      // for call control; the ring has only the key that the tag names
 	Group *Group            // for discovery
 	Media secure.Protection // for speech and floor control, and the reports of a call that has its own key
 
-	// Tagged is true of call control under any key, ours or not.
+	// Tagged says that call control has a tag, whether or not we have the tag's key.
 	Tagged bool
 	// Whole is call control as it came, and Message the same without its tag.
 	Whole, Message []byte
-	// Place is zero unless Tag is set.
+	// Place is where the message stands among its sender's. It is zero unless Tag is set.
 	Place secure.Place
 }
 
-// Keyed reports whether it has a key.
+// Keyed reports whether the voucher names a key.
 func (v *Voucher) Keyed() bool { return v.Tag != nil || v.Group != nil || v.Media != nil }
 
 // Unvouched returns the voucher of call control for which we have no key.
@@ -34,17 +34,22 @@ func Unvouched(datagram []byte) Voucher {
 	return Voucher{Tagged: secure.Tagged(datagram), Whole: datagram, Message: message}
 }
 
-// Spelling returns an ID as the message has it, before its scheme and host were put in lower case. Identity keys are for that.
+// Spelling returns a user's ID as the message has it, before parsing put its scheme and host in lower case.
+// Identity keys are bound to that spelling.
 func (v *Voucher) Spelling(id string) string {
-	for at := 2; at+len(id) <= len(v.Message); at++ {
-		if spelt := v.Message[at:][:len(id)]; int(binary.BigEndian.Uint16(v.Message[at-2:])) == len(id) && ident.Canonical(string(spelt)) == id {
+	const lengthSize = 2 // MONP puts an ID's length before it
+	for at := lengthSize; at+len(id) <= len(v.Message); at++ {
+		length := int(binary.BigEndian.Uint16(v.Message[at-lengthSize:]))
+		spelt := v.Message[at : at+len(id)]
+		if length == len(id) && ident.Canonical(string(spelt)) == id {
 			return string(spelt)
 		}
 	}
 	return id
 }
 
-// ForCallControl returns the key that a message's tag names, if a group that it may be for has it.
+// ForCallControl returns the voucher of a message of call control. A multicast message must be under the key of a
+// group at its address, and a message to us alone may be under any group's.
 func (k *Keys) ForCallControl(d *wire.Incoming) Voucher {
 	v := Unvouched(d.Bytes)
 	for _, g := range k.groups {
@@ -55,19 +60,20 @@ func (k *Keys) ForCallControl(d *wire.Incoming) Voucher {
 	return v
 }
 
-// ForDiscovery returns the keyed group at a packet's address; or, for one sent to us alone, the group whose key it names.
+// ForDiscovery returns the voucher of a packet of discovery. That names the keyed group at the packet's address or,
+// for a packet sent to us alone, the group whose key the packet claims.
 func (k *Keys) ForDiscovery(d *wire.Incoming) Voucher {
 	switch g := k.At(d.To.Addr()); {
 	case g == nil:
-		return Voucher{Group: k.first(func(g *Group) bool { return g.Ring.NamedBy(d.Bytes) })}
+		return Voucher{Group: k.firstGroup(func(g *Group) bool { return g.Ring.NamedBy(d.Bytes) })}
 	case g.keyed():
 		return Voucher{Group: g}
 	}
 	return Voucher{}
 }
 
-// Authenticate checks a datagram before it can touch any state, and leaves it in the clear. Whether
-// call control may do without the key that it lacks is known only once it is routed: see Group.Takes.
+// Authenticate checks a datagram before it can touch any state, and decrypts it in place. It counts a refusal.
+// Whether call control may do without a key is known only once it has been routed: see Group.Admit.
 func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 	var err error
 	switch {
@@ -81,32 +87,34 @@ func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 	case d.Protocol == wire.Discovery:
 		err = k.checkClearDiscovery(d)
 	}
-	return k.Passes(err)
+	if err != nil {
+		k.CountRefusal(err)
+	}
+	return err == nil
 }
 
-// NoteTaken makes a replay of any further copy of call control that has been acted on. A copy that
-// was sent to the wrong address, and refused there, must not have used the message up.
+// NoteTaken makes a replay of any further copy of call control that has been acted on. It is apart from Authenticate
+// because a copy that was sent to the wrong address, and refused there, must not use the message up.
 func (v *Voucher) NoteTaken(d *wire.Incoming) {
 	if v.Tag != nil {
 		v.Tag.Note(d.Bytes)
 	}
 }
 
-var refusals = map[error]string{
-	secure.ErrUnprotected: "unprotected", secure.ErrUnknownKey: "wrong_key", secure.ErrForged: "bad_tag",
-	secure.ErrReplayed: "replayed", secure.ErrOwn: "own_id",
+// dropReasons has the name under which each refusal is counted.
+var dropReasons = map[error]string{
+	secure.ErrUnprotected: "unprotected",
+	secure.ErrUnknownKey:  "wrong_key",
+	secure.ErrForged:      "bad_tag",
+	secure.ErrReplayed:    "replayed",
+	secure.ErrOwn:         "own_id",
 }
 
-// Passes counts a datagram that has failed its check.
-func (k *Keys) Passes(err error) bool {
-	if err != nil {
-		k.loop.Drop(refusals[err])
-	}
-	return err == nil
-}
+// CountRefusal counts a datagram that is dropped for an error of package secure.
+func (k *Keys) CountRefusal(err error) { k.loop.Drop(dropReasons[err]) }
 
-// Lacks returns why the call control that it vouches for is not under one of a ring's keys, or nil if it is.
-func (v *Voucher) Lacks(ring *secure.Ring) error {
+// CheckUnder returns an error unless the voucher's call control is under one of a ring's keys. The ring may be nil.
+func (v *Voucher) CheckUnder(ring *secure.Ring) error {
 	switch {
 	case ring.SharesKey(v.Tag):
 		return nil
@@ -117,15 +125,20 @@ func (v *Voucher) Lacks(ring *secure.Ring) error {
 }
 
 // Admit reports whether a message of the group's call control is protected well enough to be acted on.
+// If not, it counts the message, and reports its sender to our user.
 func (g *Group) Admit(v *Voucher, from netip.Addr) bool {
 	if !g.keyed() || !v.Tagged && g.cfg.AdmitUntagged {
 		return true
 	}
-	err := v.Lacks(g.Ring)
-	g.noteStranger(from, err)
-	return g.keys.Passes(err)
+	err := v.CheckUnder(g.Ring)
+	if err != nil {
+		g.noteStranger(from, err)
+		g.keys.CountRefusal(err)
+	}
+	return err == nil
 }
 
+// openDiscovery checks and decrypts a packet of discovery in a keyed group.
 func (g *Group) openDiscovery(d *wire.Incoming) ([]byte, error) {
 	opened, err := g.Ring.Open(d.Bytes, false)
 	if err != nil && (secure.LooksProtected(d.Bytes) || !g.cfg.AdmitUntagged && isClearDiscovery(d.Bytes)) {
@@ -134,16 +147,22 @@ func (g *Group) openDiscovery(d *wire.Incoming) ([]byte, error) {
 	return opened, err
 }
 
+// checkClearDiscovery judges a packet of discovery that no key of ours vouches for. It passes at the address of a
+// group in the clear. Sent to us alone, it passes if we have any dealings in the clear.
 func (k *Keys) checkClearDiscovery(d *wire.Incoming) error {
-	g, protected := k.At(d.To.Addr()), secure.LooksProtected(d.Bytes)
+	protected := secure.LooksProtected(d.Bytes)
+	if g := k.At(d.To.Addr()); g != nil {
+		if protected && !survey.Is(d.Bytes) && !isClearDiscovery(d.Bytes) {
+			g.noteStranger(d.From, secure.ErrUnknownKey)
+		}
+		return nil
+	}
+	anyGroupClear := k.firstGroup(func(g *Group) bool { return !g.keyed() }) != nil
 	switch {
-	case g != nil && protected && !survey.Is(d.Bytes) && !isClearDiscovery(d.Bytes):
-		g.noteStranger(d.From, secure.ErrUnknownKey)
-	case g != nil, k.cfg.AllowClear, k.first(func(g *Group) bool { return !g.keyed() }) != nil:
+	case k.cfg.AllowClear || anyGroupClear:
+		return nil
 	case protected && k.AnyGroupKeyed():
 		return secure.ErrUnknownKey
-	default:
-		return secure.ErrUnprotected
 	}
-	return nil
+	return secure.ErrUnprotected
 }

@@ -1,100 +1,36 @@
 package keys
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"encoding/base64"
 	"errors"
-	"fmt"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 )
 
-// This file is the key of a private call that travels by MIKEY-SAKKE (TS 33.180 7.2), directly or through a server.
+// This file makes and examines the message in which the key of a private call travels by MIKEY-SAKKE
+// (TS 33.180 7.2), directly or through a server.
 
 const (
-	// MikeyProtocol begins its a=key-mgmt.
+	// MikeyProtocol begins the value of an a=key-mgmt that holds a key message.
 	MikeyProtocol = "mikey "
-	// tagsMark, as the fraction of a key message's time, promises that the caller tags the call's control under its key.
-	// The standard authenticates none of that, and the signature keeps anyone from taking the promise away.
-	// Its low half is changed by how many periods later the caller's own keys are, which is none but in a call for help.
+	// tagsMark, as the fraction of a second in a key message's time, promises that the caller tags its call control under
+	// the call's key. The standard authenticates no call control, and the signature keeps anyone from removing the promise.
+	//
+	// The mark's low half is XORed with how many key periods later the caller's own keys are than the message's time.
+	// That is zero except in a call for help.
 	tagsMark = 0x4d435054
-	// The latest maxUsed keys are remembered whole, and maxOlder before them by olderSize octets of their digest. One new key
-	// in 65,000 is then mistaken for an old one, and its caller's next attempt brings another.
-	maxUsed, maxOlder, olderSize = 1024, 1 << 16, 4
 )
 
-// UsedKeys are those that calls have brought. They outlive a restart, or a recorded call could be played to us again.
-type UsedKeys struct {
-	Keys []UsedKey `json:"keys,omitempty"`
-	// Before, in Unix seconds, all count as used: older ones have had to be forgotten.
-	Before int64 `json:"before,omitempty"`
-	// Older has the start of the digests of those, the latest last. A call for help is judged by this and not by Before,
-	// since its caller's clock may be slow.
-	Older []byte `json:"older,omitempty"`
+var keyFailures = map[error]api.Reason{
+	mikey.ErrKMS:       api.ReasonUnknownKMS,
+	mikey.ErrPeriod:    api.ReasonKeysExpired,
+	mikey.ErrSignature: api.ReasonBadSignature,
 }
 
-// UsedKey names one by a digest that gives nothing of it away.
-type UsedKey struct {
-	Digest string `json:"digest"`
-	Time   int64  `json:"time"` // of its message, in Unix seconds
-}
-
-// UsedKeys returns what is to be saved. Older is only ever appended to or cut from the front, and so can be shared.
-func (k *Keys) UsedKeys() UsedKeys {
-	return UsedKeys{Keys: slices.Clone(k.used.Keys), Before: k.used.Before, Older: slices.Clip(k.used.Older)}
-}
-
-// Use makes a replay of any other call that brings a key.
-func (k *Keys) Use(key UsedKey) {
-	if slices.Contains(k.used.Keys, key) {
-		return
-	}
-	used := &k.used
-	used.Keys = append(used.Keys, key)
-	if len(used.Keys) > maxUsed {
-		oldest := used.Keys[0]
-		used.Keys = used.Keys[1:]
-		used.Before = max(used.Before, oldest.Time+1)
-		used.Older = append(used.Older, oldest.short()...)
-		used.Older = used.Older[max(len(used.Older)-maxOlder*olderSize, 0):]
-	}
-	k.members.learnt()
-}
-
-// short returns what UsedKeys.Older keeps of a key.
-func (key UsedKey) short() []byte {
-	digest := sha256.Sum256([]byte(key.Digest))
-	return digest[:olderSize]
-}
-
-// wasUsed does not believe a bound that lies ahead: the clock was wrong when that was set.
-func (k *Keys) wasUsed(key UsedKey, now time.Time, urgent bool) bool {
-	switch {
-	case slices.Contains(k.used.Keys, key):
-		return true
-	case key.Time >= k.used.Before:
-		return false
-	case !urgent && k.used.Before <= now.Unix()+1:
-		return true
-	}
-	short := key.short()
-	for older := range slices.Chunk(k.used.Older, olderSize) {
-		if bytes.Equal(older, short) {
-			return true
-		}
-	}
-	return false
-}
-
-var keyFailures = map[error]api.Reason{mikey.ErrKMS: api.ReasonUnknownKMS, mikey.ErrPeriod: api.ReasonKeysExpired, mikey.ErrSignature: api.ReasonBadSignature}
-
-// ReasonFor says why a key message has failed.
+// ReasonFor turns an error of package mikey into the reason for which a call is refused.
 func ReasonFor(err error) api.Reason {
 	if reason, named := keyFailures[err]; named {
 		return reason
@@ -102,22 +38,26 @@ func ReasonFor(err error) api.Reason {
 	return api.ReasonBadKeyMessage
 }
 
-// MikeyIn returns the message in the value of an a=key-mgmt, if that is MIKEY.
+// MikeyIn returns the key message in the value of an a=key-mgmt. found is false if the value is of another protocol.
 func MikeyIn(attribute string) (message []byte, found bool) {
 	protocol, encoded, _ := strings.Cut(attribute, " ")
 	if !strings.EqualFold(protocol+" ", MikeyProtocol) {
 		return nil, false
 	}
-	message, _ = base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "= ")) // what is left of a bad one does not parse
+	// What is left of a bad encoding will not parse.
+	message, _ = base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "= "))
 	return message, true
 }
 
-// CallKey returns the key that a message has carried.
+// CallKey returns the key that a key message has carried, in the form that package secure takes.
 func CallKey(k mikey.Key) secure.Key { return secure.CallKey(k.ID, k.Secret, k.Rand) }
 
-// Sealing returns the work, for away from the loop, of making a fresh key and its a=key-mgmt. It needs an identity.
-// The key goes to the peer's keys of the present, or of a period that its refusal has named, if that is not zero.
-func (k *Keys) Sealing(peer string, period int64, tags bool) func() (mikey.Key, string) {
+// PrepareSeal returns the slow work of making a fresh key for a call to a peer, and the a=key-mgmt that carries the key.
+// The work may be done away from the loop. The radio must have an identity.
+//
+// The key is encrypted to the peer's keys of the given period, or of the present if period is zero.
+// tags makes the promise of tagsMark.
+func (k *Keys) PrepareSeal(peer string, period int64, tags bool) func() (mikey.Key, string) {
 	id := k.cfg.Identity
 	at := id.Nearest(k.loop.Wall()) // only a call for help gets this far without keys for the present
 	if period != 0 {
@@ -125,7 +65,8 @@ func (k *Keys) Sealing(peer string, period int64, tags bool) func() (mikey.Key, 
 	}
 	var mark uint32
 	if tags {
-		mark = tagsMark ^ uint32(uint16(id.PeriodAt(id.Nearest(at))-id.PeriodAt(at)))
+		periodsLater := id.PeriodAt(id.Nearest(at)) - id.PeriodAt(at)
+		mark = tagsMark ^ uint32(uint16(periodsLater))
 	}
 	return func() (mikey.Key, string) {
 		key, message := id.Seal(peer, secure.NewCallKeyID(), at, mark)
@@ -133,57 +74,74 @@ func (k *Keys) Sealing(peer string, period int64, tags bool) func() (mikey.Key, 
 	}
 }
 
-// PeriodFor returns the period of our keys to name in a refusal, if that would help the caller, or else zero.
+// PeriodFor returns the period of our keys to name when we refuse a call for some reason.
+// It is zero unless knowing the period would get the caller through.
 func (k *Keys) PeriodFor(why api.Reason) int64 {
-	if id := k.cfg.Identity; why == api.ReasonKeysExpired || why == api.ReasonWrongClock {
-		return id.PeriodAt(id.Nearest(k.loop.Wall()))
+	if why != api.ReasonKeysExpired && why != api.ReasonWrongClock {
+		return 0
 	}
-	return 0
+	id := k.cfg.Identity
+	return id.PeriodAt(id.Nearest(k.loop.Wall()))
 }
 
 // Sender is who a key message claims to be from.
 type Sender struct {
 	User string
-	// Spelling is the ID as the call's signalling has it.
+	// Spelling is the user's ID as the call's signalling has it. Identity keys are bound to the spelling.
 	Spelling string
-	// Ours says that the rest of the call shows a radio of ours, and Urgent that it calls for help.
-	Ours, Urgent bool
+	// Ours says that the rest of the call shows a radio of our make.
+	Ours bool
+	// Urgent says that the call is for help.
+	Urgent bool
 }
 
-// Examined is a key message that has passed the checks that cost nothing.
+// Examined is a key message that has passed the cheap checks. Its Open checks the signature and decrypts the key.
 type Examined struct {
 	*mikey.Received
-	Tags    bool // its sender promises them
-	Current bool // the keys are of the present period, by both clocks
-	Used    UsedKey
+	// Tags says that the sender promises to tag its call control.
+	Tags bool
+	// Current says that the sender's keys are of the present period, by both clocks. Otherwise the sender
+	// does not count as verified.
+	Current bool
+	// Used is for NoteUsed, once the call is taken.
+	Used UsedKey
 }
 
-// Examine needs an identity. A call for help from a radio of ours is excused a wrong clock and expired keys; its caller then does not count as verified.
+// Examine makes the cheap checks of a key message. It returns nil and the reason if the message is to be refused.
+// A call for help from a radio of ours is excused a wrong clock and expired keys. The radio must have an identity.
 func (k *Keys) Examine(message []byte, from Sender) (*Examined, api.Reason) {
-	cfg, now := k.cfg, k.loop.Wall()
 	m, err := mikey.Parse(message)
 	if err != nil || !secure.IsCallKeyID(m.KeyID) {
 		return nil, api.ReasonBadKeyMessage
 	}
-	received, err := cfg.Identity.Receive(m, from.Spelling, cfg.User, now)
-	periodsLater, sent := int16(m.Fraction^tagsMark), m.Time(now)
-	tags := m.Fraction>>16 == tagsMark>>16 && (periodsLater == 0 || from.Ours) // another make's fraction may begin so by chance
-	if err == nil && tags {
-		received.SignedIn += int64(periodsLater)
-	}
-	e := &Examined{
-		Received: received, Tags: tags, Current: now.Sub(sent).Abs() <= cfg.ClockTolerance && (!tags || periodsLater == 0),
-		Used: UsedKey{fmt.Sprintf("%.12x", sha256.Sum256(fmt.Appendln(nil, from.User, m.KeyID, m.Rand))), sent.Unix()},
-	}
-	switch {
-	case err != nil && !errors.Is(err, mikey.ErrPeriod):
+	now := k.loop.Wall()
+	received, err := k.cfg.Identity.Receive(m, from.Spelling, k.cfg.User, now)
+	if err != nil && !errors.Is(err, mikey.ErrPeriod) { // a wrong period may yet be explained by a wrong clock
 		return nil, ReasonFor(err)
-	case k.wasUsed(e.Used, now, from.Urgent):
+	}
+	sent := m.Time(now)
+	used := usedKeyOf(m, from.User, sent)
+	tags, periodsLater := readTagsMark(m.Fraction, from.Ours)
+	current := now.Sub(sent).Abs() <= k.cfg.ClockTolerance && periodsLater == 0
+	excused := err == nil && tags && from.Urgent
+	switch {
+	case k.used.isReplay(used, now, from.Urgent):
 		return nil, api.ReasonReplayed
-	case !e.Current && (err != nil || !tags || !from.Urgent):
+	case !current && !excused:
 		return nil, api.ReasonWrongClock
 	case err != nil:
 		return nil, ReasonFor(err)
 	}
-	return e, api.Reason{}
+	received.SignedIn += periodsLater
+	return &Examined{Received: received, Tags: tags, Current: current, Used: used}, api.Reason{}
+}
+
+// readTagsMark looks for tagsMark in the fraction of a key message's time. Another make's fraction may have the
+// mark's high half by chance, so a changed low half counts only from a radio that is known to be ours.
+func readTagsMark(fraction uint32, ours bool) (found bool, periodsLater int64) {
+	periodsLater = int64(int16(fraction ^ tagsMark))
+	if fraction>>16 != tagsMark>>16 || periodsLater != 0 && !ours {
+		return false, 0
+	}
+	return true, periodsLater
 }

@@ -1,5 +1,3 @@
-// Package keys holds a radio's keys, and decides what they must protect: which
-// datagrams are authentic, and who may be called in the clear.
 package keys
 
 import (
@@ -13,25 +11,27 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Keys is a radio's security state.
+// Keys is a radio's keys, and what it has learnt under them.
 type Keys struct {
-	loop  *loop.Loop
-	cfg   *settings.Radio
-	vault *secure.Vault
 	// Discovery seals all the packets of discovery and surveys.
 	Discovery secure.Sealer
 
+	loop    *loop.Loop
+	cfg     *settings.Radio
+	vault   *secure.Vault
+	changed func() // is told when there is something new to save
+
 	groups     []*Group
-	members    members
+	members    map[string]*member // by user
 	used       UsedKeys
 	signatures signatures
-	expiry     *timers.Timer
-	strangers  map[netip.Addr]*timers.Timer
+	expiry     *timers.Timer                // runs until the identity is next checked
+	strangers  map[netip.Addr]*timers.Timer // each runs while the radio at its address is reported
 }
 
 // Group is the keys of one configured group.
 type Group struct {
-	// Ring is nil in the clear. A reload changes it in place, for the calls that use it.
+	// Ring is nil in the clear. A reload changes the ring in place, so that running calls get the new keys.
 	Ring *secure.Ring
 
 	keys    *Keys
@@ -39,19 +39,29 @@ type Group struct {
 	senders []sender
 }
 
-// New returns the keys of the configured groups. learnt is told when Members or UsedKeys has changed.
-func New(l *loop.Loop, cfg *settings.Radio, known []Member, used UsedKeys, learnt func()) *Keys {
-	k := &Keys{loop: l, cfg: cfg, used: used, vault: secure.NewVault(cfg.User), strangers: map[netip.Addr]*timers.Timer{}, signatures: newSignatures(l)}
+// New returns the keys of the configured groups. known and used are what an earlier run has saved of Members and
+// UsedKeys, and changed is called when either has something new.
+func New(l *loop.Loop, cfg *settings.Radio, known []Member, used UsedKeys, changed func()) *Keys {
+	k := &Keys{
+		loop:       l,
+		cfg:        cfg,
+		vault:      secure.NewVault(cfg.User),
+		changed:    changed,
+		members:    map[string]*member{},
+		used:       used,
+		signatures: newSignatures(l),
+		strangers:  map[netip.Addr]*timers.Timer{},
+	}
 	k.expiry = l.NewTimer(k.watchExpiry)
 	k.Reload()
-	k.restore(known, learnt)
+	k.restoreMembers(known)
 	return k
 }
 
 // Vault returns what makes the protection of a call from its own key.
 func (k *Keys) Vault() *secure.Vault { return k.vault }
 
-// Reload follows a change of the configured groups.
+// Reload follows a change of the configured groups or identity. A group that stays keeps its Group.
 func (k *Keys) Reload() {
 	var groups []*Group
 	for _, cfg := range k.cfg.Groups {
@@ -61,14 +71,15 @@ func (k *Keys) Reload() {
 		} else {
 			g.Ring = ring
 		}
-		g.cfg, groups = cfg, append(groups, g)
+		g.cfg = cfg
+		groups = append(groups, g)
 	}
 	k.groups = groups
 	clear(k.signatures.valid)
 	k.watchExpiry()
 }
 
-func (k *Keys) first(fits func(*Group) bool) *Group {
+func (k *Keys) firstGroup(fits func(*Group) bool) *Group {
 	if i := slices.IndexFunc(k.groups, fits); i >= 0 {
 		return k.groups[i]
 	}
@@ -77,20 +88,20 @@ func (k *Keys) first(fits func(*Group) bool) *Group {
 
 // Group returns the group with an ID, or nil.
 func (k *Keys) Group(id string) *Group {
-	return k.first(func(g *Group) bool { return g.cfg.ID == id })
+	return k.firstGroup(func(g *Group) bool { return g.cfg.ID == id })
 }
 
-// At returns the first group at an address, whose keys protect discovery there, or nil.
+// At returns the first group at an address, or nil. That group's keys protect discovery at the address.
 func (k *Keys) At(address netip.Addr) *Group {
-	return k.first(func(g *Group) bool { return g.cfg.Address == address })
+	return k.firstGroup(func(g *Group) bool { return g.cfg.Address == address })
 }
 
 func (g *Group) keyed() bool { return g.Ring != nil }
 
 // AnyGroupKeyed reports whether any group has a key.
-func (k *Keys) AnyGroupKeyed() bool { return k.first((*Group).keyed) != nil }
+func (k *Keys) AnyGroupKeyed() bool { return k.firstGroup((*Group).keyed) != nil }
 
-// Rings lists those of the groups that have keys.
+// Rings lists the rings of the groups that have keys, in the configured order.
 func (k *Keys) Rings() (all []*secure.Ring) {
 	for _, g := range k.groups {
 		if g.keyed() {
@@ -100,14 +111,14 @@ func (k *Keys) Rings() (all []*secure.Ring) {
 	return all
 }
 
-// Holds reports whether a key is still that of some group.
-func (k *Keys) Holds(key *secure.Ring) bool { return k.holding(key) != nil }
+// Holds reports whether the key in a ring is still that of one of our groups. The ring may be nil.
+func (k *Keys) Holds(key *secure.Ring) bool { return k.groupHolding(key) != nil }
 
-func (k *Keys) holding(key *secure.Ring) *Group {
-	return k.first(func(g *Group) bool { return g.Ring.SharesKey(key) })
+func (k *Keys) groupHolding(key *secure.Ring) *Group {
+	return k.firstGroup(func(g *Group) bool { return g.Ring.SharesKey(key) })
 }
 
-// Media returns what protects the group's speech and floor control, or nil. They are protected whatever a peer's SDP says.
+// Media returns what protects the group's speech and floor control, whatever a peer's SDP says. It is nil in the clear.
 func (g *Group) Media() secure.Protection {
 	if g.Ring == nil {
 		return nil

@@ -6,51 +6,49 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 )
 
-// This file chooses the protection of private calls. The configuration decides. Where it leaves
-// the choice open, what has been heard of a user can raise it, for good, and nothing heard lowers it.
+// This file remembers the protection that each user has been seen with.
+//
+// Whoever has a group's key can use any name under it. So a user's name belongs to the first keyed group in which it is
+// heard, and another group's key vouches for the name only once the user has claimed that group under the first key.
 
 // Member is the strongest protection that a user has been seen with. It outlives a restart.
 type Member struct {
 	User string `json:"user"`
-	// Groups are the IDs of those whose keys vouch for the user: the first in which it was
-	// heard, and any that it has claimed under that key. Another group's member can use any name.
+	// Groups are the IDs of the groups whose keys vouch for the user, in the order in which it was heard in them.
 	Groups []string `json:"groups,omitempty"`
-	// Identity says that its identity key has been verified, and Tags that its radio authenticates the rest of such a call.
+	// Identity says that the user's identity key has been verified.
 	Identity bool `json:"identity,omitempty"`
-	Tags     bool `json:"tags,omitempty"`
+	// Tags says that the user's radio tags the call control of a call that is keyed by identity.
+	Tags bool `json:"tags,omitempty"`
 }
 
+// member adds what the user's last hello under one of its keys has said. That is not saved.
 type member struct {
 	Member
-	// From its last hello under such a key: the other groups that it claims, or, if it is of a release that does not say, its address.
-	claims  []uint16
+	// claims names the user's other keyed groups.
+	claims []uint16
+	// address stands in for claims, if the user's radio is of a release that makes none.
 	address netip.Addr
 }
 
-type members struct {
-	byUser map[string]*member
-	learnt func()
-}
-
-func (k *Keys) restore(known []Member, learnt func()) {
-	k.members = members{map[string]*member{}, learnt}
-	for _, m := range known[:min(len(known), discovery.MaxMemberships)] {
-		if peer := k.cfg.Peer(m.User); peer == nil || !peer.Clear {
-			k.members.byUser[m.User] = &member{Member: m}
+// restoreMembers takes up what has been saved, except of the peers that are now configured to be in the clear.
+func (k *Keys) restoreMembers(saved []Member) {
+	for _, m := range saved[:min(len(saved), discovery.MaxMemberships)] {
+		if !k.isClearPeer(m.User) {
+			k.members[m.User] = &member{Member: m}
 		}
 	}
 }
 
-// Members lists what is to be saved.
+// Members lists what is to be saved, ordered by user.
 func (k *Keys) Members() (all []Member) {
-	for _, user := range slices.Sorted(maps.Keys(k.members.byUser)) {
-		m := k.members.byUser[user].Member
+	for _, user := range slices.Sorted(maps.Keys(k.members)) {
+		m := k.members[user].Member
 		m.Groups = slices.Clone(m.Groups)
 		all = append(all, m)
 	}
@@ -58,26 +56,27 @@ func (k *Keys) Members() (all []Member) {
 }
 
 // Forget drops what has been seen of a user.
-func (k *Keys) Forget(user string) { delete(k.members.byUser, user) }
+func (k *Keys) Forget(user string) { delete(k.members, user) }
 
-// full is a table that cannot remember another user. Then no stranger is called in the clear.
-func (k *Keys) full() bool { return len(k.members.byUser) >= discovery.MaxMemberships }
+func (k *Keys) membersFull() bool { return len(k.members) >= discovery.MaxMemberships }
 
+// member returns a user's record, or an empty one that is not in the table until it is given to remember.
 func (k *Keys) member(user string) *member {
-	return cmp.Or(k.members.byUser[user], &member{Member: Member{User: user}})
+	return cmp.Or(k.members[user], &member{Member: Member{User: user}})
 }
 
-func (k *Keys) keep(m *member) {
-	if k.members.byUser[m.User] == nil && k.full() {
+// remember stores a record that has changed, unless it is new and the table is full.
+func (k *Keys) remember(m *member) {
+	if k.members[m.User] == nil && k.membersFull() {
 		return
 	}
-	k.members.byUser[m.User] = m
-	k.members.learnt()
+	k.members[m.User] = m
+	k.changed()
 }
 
-// vouching returns the first of a user's groups that still has a key here and fits, or nil.
-func (k *Keys) vouching(user string, fits func(*Group) bool) *Group {
-	if m := k.members.byUser[user]; m != nil {
+// firstGroupOf returns the first of a user's groups that still has a key here and fits, or nil.
+func (k *Keys) firstGroupOf(user string, fits func(*Group) bool) *Group {
+	if m := k.members[user]; m != nil {
 		for _, id := range m.Groups {
 			if g := k.Group(id); g != nil && g.keyed() && fits(g) {
 				return g
@@ -87,119 +86,90 @@ func (k *Keys) vouching(user string, fits func(*Group) bool) *Group {
 	return nil
 }
 
-func (k *Keys) memberOf(user string) *Group { return k.vouching(user, (*Group).keyed) }
+// memberOf returns the first group whose key vouches for a user, or nil.
+func (k *Keys) memberOf(user string) *Group { return k.firstGroupOf(user, (*Group).keyed) }
 
-// configuredFor returns the group whose key a peer needs, unless it is heard in another; or nil.
-func (k *Keys) configuredFor(user string) *Group {
-	if peer := k.cfg.Peer(user); peer != nil && !peer.Clear {
-		return k.first((*Group).keyed)
-	}
-	return nil
+// Known reports whether any group's key vouches for a user.
+func (k *Keys) Known(user string) bool { return k.memberOf(user) != nil }
+
+// isKnownUnder reports whether one of a ring's keys vouches for a user.
+func (k *Keys) isKnownUnder(user string, ring *secure.Ring) bool {
+	return k.firstGroupOf(user, func(g *Group) bool { return g.Ring.SharesKey(ring) }) != nil
 }
 
-func claim(g *Group) uint16 { return uint16(crc32.ChecksumIEEE([]byte(g.cfg.ID))) }
+// claim returns the short name by which a hello claims the group.
+func (g *Group) claim() uint16 { return uint16(crc32.ChecksumIEEE([]byte(g.cfg.ID))) }
 
-// Claims returns what our hellos at an address say of our other keyed groups. It is nil for a group in the clear.
-func (k *Keys) Claims(address netip.Addr) (claims []uint16) {
+// Claims names our other keyed groups, for our hellos in the group at an address.
+// It is nil if that group is in the clear, and otherwise at least empty.
+func (k *Keys) Claims(address netip.Addr) []uint16 {
 	if here := k.At(address); here == nil || !here.keyed() {
 		return nil
 	}
-	claims = []uint16{}
+	claims := []uint16{}
 	for _, g := range k.groups {
 		if g.keyed() && g.cfg.Address != address {
-			claims = append(claims, claim(g))
+			claims = append(claims, g.claim())
 		}
 	}
 	return claims
 }
 
-// AdmitDiscovery takes a packet of discovery under a group's key, and reports whether that vouches for its user.
+// AdmitDiscovery learns from a packet of discovery under a group's key, and reports whether the key vouches for the
+// packet's user. A configured peer can be heard for the first time only at its configured address.
 func (k *Keys) AdmitDiscovery(p *discovery.Packet, g *Group, from netip.Addr) bool {
-	peer := k.cfg.Peer(p.User)
-	if !k.admit(p.User, g, from, k.configuredFor(p.User) == nil || peer.Address == from) {
+	wrongAddress := k.defaultGroupOf(p.User) != nil && k.cfg.Peer(p.User).Address != from
+	if wrongAddress && !k.Known(p.User) {
 		return false
 	}
-	if m := k.member(p.User); p.Hello != nil {
-		if m.claims, m.address = p.Hello.KeyedGroups, (netip.Addr{}); m.claims == nil {
-			m.address = from
-		}
+	admitted := k.admitMember(p.User, g, from)
+	if admitted && p.Hello != nil {
+		k.member(p.User).noteHello(p.Hello, from)
 	}
-	return true
+	return admitted
 }
 
-// Vouches reports whether the key that has tagged a user's call, which is some group's, is one of that user's.
-func (k *Keys) Vouches(key *secure.Ring, user string, from netip.Addr) bool {
-	if configured := k.configuredFor(user); configured != nil && !k.Known(user) {
+func (m *member) noteHello(hello *discovery.Hello, from netip.Addr) {
+	m.claims = hello.KeyedGroups
+	m.address = netip.Addr{}
+	if m.claims == nil {
+		m.address = from
+	}
+}
+
+// AdmitCaller learns from a private call that is tagged with the key of one of our groups, and reports whether the key
+// vouches for the caller.
+func (k *Keys) AdmitCaller(key *secure.Ring, user string, from netip.Addr) bool {
+	if configured := k.defaultGroupOf(user); configured != nil && !k.Known(user) {
 		return configured.Ring.SharesKey(key)
 	}
-	return k.admit(user, k.holding(key), from, true)
+	return k.admitMember(user, k.groupHolding(key), from)
 }
 
-// admit remembers that a group vouches for a user, if it does. mayBeFirst says that any will do for one who has none yet.
-func (k *Keys) admit(user string, g *Group, from netip.Addr, mayBeFirst bool) bool {
-	m := k.member(user)
-	switch {
-	case k.vouching(user, func(other *Group) bool { return other.Ring.SharesKey(g.Ring) }) != nil:
+// admitMember reports whether a group's key vouches for a user who has been heard under it, and if so remembers that.
+func (k *Keys) admitMember(user string, g *Group, from netip.Addr) bool {
+	if k.isKnownUnder(user, g.Ring) {
 		return true
-	case k.Known(user) && !slices.Contains(m.claims, claim(g)) && m.address != from, !k.Known(user) && !mayBeFirst:
+	}
+	m := k.member(user)
+	claimed := slices.Contains(m.claims, g.claim()) || m.address == from
+	if k.Known(user) && !claimed {
 		return false
 	}
 	m.Groups = append(m.Groups, g.cfg.ID)
-	k.keep(m)
+	k.remember(m)
 	return true
 }
 
-// Accepts reports whether a group's key may key a user's call through a server: one of that user's, or any if none is known.
-func (k *Keys) Accepts(ring *secure.Ring, user string) bool {
-	return !k.Known(user) || k.vouching(user, func(g *Group) bool { return g.Ring.SharesKey(ring) }) != nil
-}
-
-// Known reports whether a group's key vouches for a user.
-func (k *Keys) Known(user string) bool { return k.memberOf(user) != nil }
-
-// NoteVerified remembers that a user has proved its identity.
+// NoteVerified remembers that a user has proved its identity. With tags, its radio has also tagged its call control.
 func (k *Keys) NoteVerified(user string, tags bool) {
-	if m := k.member(user); !m.Identity || tags && !m.Tags {
-		m.Identity, m.Tags = true, m.Tags || tags
-		k.keep(m)
+	m := k.member(user)
+	if !m.Identity || tags && !m.Tags {
+		m.Identity = true
+		m.Tags = m.Tags || tags
+		k.remember(m)
 	}
 }
 
-// Tags reports whether a user's radio has been seen to authenticate a call keyed by identity.
-func (k *Keys) Tags(user string) bool { return k.member(user).Tags }
-
-// Refused reports whether a user is on our list of lost radios.
-func (k *Keys) Refused(user string) bool {
-	return slices.ContainsFunc(k.cfg.RefusedUsers, func(id string) bool { return strings.EqualFold(id, user) })
-}
-
-// ByIdentity reports whether our private calls to a user are keyed by MIKEY-SAKKE.
-func (k *Keys) ByIdentity(user string) bool {
-	peer := k.cfg.Peer(user)
-	return k.cfg.Identity != nil && !slices.Contains(k.cfg.GroupKeyUsers, user) && (peer == nil || !peer.Clear)
-}
-
-// RingFor returns the group keys for a private call with a user, or nil if there are none.
-func (k *Keys) RingFor(user string) *secure.Ring {
-	if g := cmp.Or(k.memberOf(user), k.configuredFor(user)); g != nil {
-		return g.Ring
-	}
-	if slices.Contains(k.cfg.GroupKeyUsers, user) && k.AnyGroupKeyed() {
-		return k.first((*Group).keyed).Ring
-	}
-	return nil
-}
-
-// MayCallInClear reports whether a private call with a user may do without a key.
-func (k *Keys) MayCallInClear(user string) bool {
-	peer := k.cfg.Peer(user)
-	switch {
-	case k.RingFor(user) != nil:
-		return false
-	case peer != nil && peer.Clear:
-		return true
-	case k.cfg.Identity != nil && (peer != nil || k.member(user).Identity):
-		return false
-	}
-	return k.cfg.AllowClear && !k.full()
-}
+// IsKnownToTag reports whether a user's radio has been seen to tag the call control of a call keyed by identity.
+func (k *Keys) IsKnownToTag(user string) bool { return k.member(user).Tags }

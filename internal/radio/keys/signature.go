@@ -14,17 +14,23 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// Before any tag, a message may end in an element of ours: IEI, length, key period (4 octets), subject (8), and
-// perhaps an ECCSI signature of all before it. The subject tells one alert of a user from another.
+// This file signs a group's messages with our identity, and checks the signatures of others.
+//
+// Before any tag, a message may end in an element of ours. Its header is the IEI, the length, a key period (4 octets) and
+// a subject (8), which tells one alert of a user from another. An ECCSI signature of all before it may follow the header.
 const (
 	signatureIEI     = 0x76
-	unsignedSize     = 2 + 4 + 8
+	periodOffset     = 2
+	subjectOffset    = periodOffset + 4
+	unsignedSize     = subjectOffset + 8
 	signedSize       = unsignedSize + eccsi.SignatureSize
 	signatureContext = "mcptt MONP signature v1\x00"
 
-	// verifyRate, a second, keeps forgeries from taking the loop. What goes unchecked has failed, until it is repeated.
+	// verifyRate is how many signatures a second are checked, so that forgeries cannot take up the loop.
+	// A signature that goes unchecked has failed, until it is repeated.
 	verifyRate = 100
-	maxValid   = 1024
+	// maxValid bounds signatures.valid.
+	maxValid = 1024
 )
 
 // Verdict is what a message's signature proves.
@@ -37,84 +43,129 @@ const (
 	Failed
 )
 
-type signatures struct {
-	// valid has the elements that we have made or verified, by their message: a repeat costs nothing, and another's END can be passed on.
-	valid         map[[sha256.Size]byte][]byte
-	verifications *rate.Limiter
-	failing       *timers.Timer // runs while a bad one is reported
-}
+// messageDigest names a message together with its subject.
+type messageDigest [sha256.Size]byte
 
-func newSignatures(l *loop.Loop) signatures {
-	return signatures{map[[sha256.Size]byte][]byte{}, rate.NewLimiter(verifyRate, verifyRate), l.NewTimer(func() { l.Report(api.BadSignature, "") })}
-}
-
-func nameOf(message []byte, subject uint64) [sha256.Size]byte {
+func digestOf(message []byte, subject uint64) messageDigest {
 	return sha256.Sum256(binary.BigEndian.AppendUint64(slices.Clip(message), subject))
 }
 
-func (s *signatures) keep(name [sha256.Size]byte, element []byte) {
+type signatures struct {
+	// valid has the elements that we have made or verified. With it a repeat costs nothing, and another user's
+	// signed message can be passed on.
+	valid         map[messageDigest][]byte
+	verifications *rate.Limiter
+	failing       *timers.Timer // runs while a bad signature is reported
+}
+
+func newSignatures(l *loop.Loop) signatures {
+	return signatures{
+		valid:         map[messageDigest][]byte{},
+		verifications: rate.NewLimiter(verifyRate, verifyRate),
+		failing:       l.NewTimer(func() { l.Report(api.BadSignature, "") }),
+	}
+}
+
+func (s *signatures) noteValid(digest messageDigest, element []byte) {
 	if len(s.valid) == maxValid {
 		clear(s.valid)
 	}
-	s.valid[name] = bytes.Clone(element)
+	s.valid[digest] = bytes.Clone(element)
 }
 
-func head(size int, period int64, subject uint64) []byte {
-	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32([]byte{signatureIEI, byte(size - 2)}, uint32(period)), subject)
+// elementHeader returns the header of an element whose whole size is given.
+func elementHeader(size int, period int64, subject uint64) []byte {
+	header := []byte{signatureIEI, byte(size - 2)}
+	header = binary.BigEndian.AppendUint32(header, uint32(period))
+	return binary.BigEndian.AppendUint64(header, subject)
 }
 
-// Sign appends the signature of a user to a message, if we can give it; and else a subject that is not zero.
-func (k *Keys) Sign(message []byte, signer string, subject uint64) []byte {
-	if id := k.cfg.Identity; id != nil {
-		name, period := nameOf(message, subject), id.PeriodAt(k.loop.Wall())
-		element, start := k.signatures.valid[name], head(signedSize, period, subject)
-		if keys := id.KeysOf(period); keys != nil && signer == k.cfg.User && !bytes.HasPrefix(element, start) {
-			element = slices.Concat(start, keys.Signer.Sign(slices.Concat([]byte(signatureContext), message, start)))
-			k.signatures.keep(name, element)
-		}
-		if element != nil {
-			return append(message, element...)
-		}
-	}
-	if subject == 0 {
-		return message
-	}
-	return append(message, head(unsignedSize, 0, subject)...)
-}
-
-// CheckSignature returns whether a user has signed a message, and its subject or zero.
-func (k *Keys) CheckSignature(message []byte, signer string) (verdict Verdict, subject uint64) {
-	var element []byte
+// cutElement splits our element from the end of a message. element is nil if there is none.
+func cutElement(whole []byte) (message, element []byte) {
 	for _, size := range []int{signedSize, unsignedSize} {
-		if at := len(message) - size; element == nil && at > 0 && message[at] == signatureIEI && int(message[at+1]) == size-2 {
-			message, element, subject = message[:at], message[at:], binary.BigEndian.Uint64(message[at+6:])
+		at := len(whole) - size
+		if at > 0 && whole[at] == signatureIEI && int(whole[at+1]) == size-2 {
+			return whole[:at], whole[at:]
 		}
 	}
+	return whole, nil
+}
+
+// signedBytes returns what a signature covers.
+func signedBytes(message, header []byte) []byte {
+	return slices.Concat([]byte(signatureContext), message, header)
+}
+
+// Sign appends a user's signature to a message. We can give our own user's, and another's that we have verified on
+// the same message. Failing that it appends only the subject, unless the subject is zero.
+func (k *Keys) Sign(message []byte, signer string, subject uint64) []byte {
+	element := k.signedElement(message, signer, subject)
+	if element == nil && subject != 0 {
+		element = elementHeader(unsignedSize, 0, subject)
+	}
+	return append(message, element...)
+}
+
+// signedElement returns the element with a message's signature, or nil if we cannot give one.
+func (k *Keys) signedElement(message []byte, signer string, subject uint64) []byte {
 	id := k.cfg.Identity
+	if id == nil {
+		return nil
+	}
+	period := id.PeriodAt(k.loop.Wall())
+	header := elementHeader(signedSize, period, subject)
+	digest := digestOf(message, subject)
+	element := k.signatures.valid[digest]
+	ours := id.KeysOf(period)
+	if ours != nil && signer == k.cfg.User && !bytes.HasPrefix(element, header) {
+		element = slices.Concat(header, ours.Signer.Sign(signedBytes(message, header)))
+		k.signatures.noteValid(digest, element)
+	}
+	return element
+}
+
+// CheckSignature returns whether a user has signed a message, and the message's subject or zero.
+// Every message of a user whom we refuse has failed.
+func (k *Keys) CheckSignature(whole []byte, signer string) (verdict Verdict, subject uint64) {
+	message, element := cutElement(whole)
+	if element != nil {
+		subject = binary.BigEndian.Uint64(element[subjectOffset:])
+	}
 	switch {
 	case k.Refused(signer):
 		return Failed, subject
-	case id == nil || len(element) != signedSize:
+	case k.cfg.Identity == nil || len(element) != signedSize:
 		return Unsigned, subject
 	}
-	name, period := nameOf(message, subject), int64(binary.BigEndian.Uint32(element[2:]))
-	if ours := id.PeriodAt(k.loop.Wall()); period < ours-1 || period > ours+1 {
-		return Failed, subject
-	}
-	if !bytes.Equal(k.signatures.valid[name], element) {
-		if !k.signatures.verifications.AllowN(k.loop.Instant(), 1) ||
-			!id.Signing.Verify(id.UID(signer, period), slices.Concat([]byte(signatureContext), message, element[:unsignedSize]), element[unsignedSize:]) {
-			return Failed, subject
-		}
-		k.signatures.keep(name, element)
-	}
-	return Verified, subject
+	return k.verify(message, element, signer, subject), subject
 }
 
-// NoteBadSignature tells our user for a while. Anyone can cause it, so it names only the first.
-func (k *Keys) NoteBadSignature(signer string) {
-	if !k.signatures.failing.Running() {
-		k.signatures.failing.Start(strangerLasts)
-		k.loop.Report(api.BadSignature, "a message in the name of "+signer+" has failed its signature: that radio has another certificate or date, or it is a forgery")
+// verify checks an element that has a signature. The signer's key period must be ours, or next to ours.
+func (k *Keys) verify(message, element []byte, signer string, subject uint64) Verdict {
+	id := k.cfg.Identity
+	period := int64(binary.BigEndian.Uint32(element[periodOffset:]))
+	if ours := id.PeriodAt(k.loop.Wall()); period < ours-1 || period > ours+1 {
+		return Failed
 	}
+	digest := digestOf(message, subject)
+	if bytes.Equal(k.signatures.valid[digest], element) {
+		return Verified
+	}
+	allowed := k.signatures.verifications.AllowN(k.loop.Instant(), 1)
+	header, signature := element[:unsignedSize], element[unsignedSize:]
+	if !allowed || !id.Signing.Verify(id.UID(signer, period), signedBytes(message, header), signature) {
+		return Failed
+	}
+	k.signatures.noteValid(digest, element)
+	return Verified
+}
+
+// NoteBadSignature reports a failed signature to our user for a while. Anyone can cause that, so only the first is named.
+func (k *Keys) NoteBadSignature(signer string) {
+	if k.signatures.failing.Running() {
+		return
+	}
+	k.signatures.failing.Start(reportLasts)
+	const causes = "that radio has another certificate or date, or it is a forgery"
+	k.loop.Report(api.BadSignature, "a message in the name of "+signer+" has failed its signature: "+causes)
 }

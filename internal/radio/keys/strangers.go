@@ -11,22 +11,28 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 )
 
+// This file tells our user of strangers: radios that use a group's address, but do not have the same key for the group.
+
 const (
+	// maxStrangers is how many are reported at a time.
 	maxStrangers = 8
-	// strangerLasts is how long after its last packet a radio with another key is reported.
-	strangerLasts = 30 * time.Second
+	// reportLasts is how long a stranger, or a bad signature, stays among the radio's faults.
+	reportLasts = 30 * time.Second
 )
 
-// noteStranger names a radio whose key is not the group's. Anyone can cause this,
-// so it only ever informs, and of a few addresses at a time.
+// noteStranger reports the sender of a datagram that was refused with err, if err shows a stranger.
+// Anyone can cause the report, so nothing is decided by it.
 func (g *Group) noteStranger(from netip.Addr, err error) {
-	k, problem := g.keys, "has another key for"
+	k := g.keys
+	var problem string
 	switch {
 	case !g.keyed():
 		problem = "has a key, and we have none, for"
 	case errors.Is(err, secure.ErrUnprotected):
 		problem = "has no key for"
-	case !errors.Is(err, secure.ErrUnknownKey):
+	case errors.Is(err, secure.ErrUnknownKey):
+		problem = "has another key for"
+	default:
 		return
 	}
 	if k.strangers[from] == nil && len(k.strangers) < maxStrangers {
@@ -34,14 +40,15 @@ func (g *Group) noteStranger(from netip.Addr, err error) {
 			delete(k.strangers, from)
 			k.loop.ClearFault(api.WrongKey, from.String())
 		})
-		k.loop.SetFault(api.WrongKey, from.String(), fmt.Sprintf("the radio at %v %s %s, so we do not hear each other", from, problem, g.cfg.Name))
+		description := fmt.Sprintf("the radio at %v %s %s, so we do not hear each other", from, problem, g.cfg.Name)
+		k.loop.SetFault(api.WrongKey, from.String(), description)
 	}
 	if t := k.strangers[from]; t != nil {
-		t.Start(strangerLasts)
+		t.Start(reportLasts)
 	}
 }
 
-// isClearDiscovery tells a radio without a key from junk. What it reads is never acted on.
+// isClearDiscovery reports whether a datagram is discovery from a radio without a key, and not just junk.
 func isClearDiscovery(datagram []byte) bool {
 	_, err := discovery.Parse(datagram)
 	return err == nil

@@ -71,7 +71,7 @@ func (m *CallMedia) OfferKeys(key way.Key, several bool, done func(api.Reason)) 
 
 func (m *CallMedia) sendKey(period int64, done func(api.Reason)) {
 	k, peer := m.radio.Keys, m.Peer
-	seal, current := k.Sealing(peer, period, !m.radio.Settings.Strict), k.CheckIdentityCurrent() == nil && period == 0
+	seal, current := k.PrepareSeal(peer, period, !m.radio.Settings.Strict), k.CheckIdentityCurrent() == nil && period == 0
 	var key mikey.Key
 	var attribute string
 	m.compute(func() { key, attribute = seal() }, func() {
@@ -107,7 +107,7 @@ func (m *CallMedia) openKey(message []byte, urgent, prove bool, done func(api.Re
 			done(keys.ReasonFor(err))
 			return
 		}
-		k.Use(e.Used)
+		k.NoteUsed(e.Used)
 		if m.keys, m.verified = k.Vault().CallMedia(keys.CallKey(key), false, func() {}), e.Current; m.verified {
 			k.NoteVerified(peer, false)
 		}
