@@ -125,7 +125,7 @@ func (c *adhoc) pursue() {
 	case !c.set.server.Available():
 		if !c.server.failed {
 			c.server.failed = true
-			h.failure = way.Outcome{Reason: api.NoWay(c.set.server.Unavailable().Error()), Remote: true}
+			h.failure = way.Outcome{Reason: api.NoWay(c.set.server.CheckAvailable().Error()), Remote: true}
 		}
 	case now >= c.server.dueAt:
 		if failure := c.dial(); failure != (api.Reason{}) {

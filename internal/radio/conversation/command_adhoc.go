@@ -26,7 +26,7 @@ func (s *Set) StartAdhoc(cmd *api.Command) (*call.Call, error) {
 	}
 	emergency := wanted == api.Emergency && !s.denied(callctl.StartEmergency)
 	pursued := emergency && cmd.Type == api.Emergency && !s.board.Settings.Strict
-	if err := s.server.Unavailable(); err != nil && (!pursued || cmd.Criteria != "" && !s.server.Configured()) {
+	if err := s.server.CheckAvailable(); err != nil && (!pursued || cmd.Criteria != "" && !s.server.Configured()) {
 		return nil, err
 	}
 	plan, err := s.planOf(cmd)
@@ -124,7 +124,7 @@ func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 // memberIDs refuses a list that no message could carry. Without a server, a bare name may mean a namesake nearby.
 func (s *Set) memberIDs(names []string) (ids []string, _ error) {
 	for _, name := range names {
-		id, err := s.server.ID(name)
+		id, err := s.server.ParseID(name)
 		if err != nil {
 			return nil, err
 		}

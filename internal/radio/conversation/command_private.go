@@ -57,7 +57,7 @@ func (s *Set) call(cmd *api.Command) (*call.Call, error) {
 	pursued := s.pursues(cmd)
 	needsServer := cmd.Via == api.Server || cmd.Alias != "" || cmd.NeedsServer() && !pursued
 	if needsServer && (!s.server.Configured() || !pursued && !s.server.Available()) {
-		return nil, s.server.Unavailable()
+		return nil, s.server.CheckAvailable()
 	}
 	w, leftOut, err := s.wishOf(cmd, pursued)
 	if err != nil {
@@ -98,7 +98,7 @@ func (s *Set) wishOf(cmd *api.Command, pursued bool) (w wish, leftOut []error, e
 		leftOut = append(leftOut, err)
 	}
 	if cmd.Alias != "" {
-		name, err := s.server.ID(cmd.Alias)
+		name, err := s.server.ParseID(cmd.Alias)
 		if err != nil {
 			return w, nil, err
 		}

@@ -178,7 +178,7 @@ func (d *departure) runErrand() {
 	if !d.hungUp || !d.endWanted || d.errand != nil || s.board.Closing || !slices.Contains(s.departures, d) {
 		return
 	}
-	if err := s.server.Unavailable(); err != nil {
+	if err := s.server.CheckAvailable(); err != nil {
 		d.tell(err)
 		return
 	}

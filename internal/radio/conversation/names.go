@@ -22,7 +22,7 @@ func isBare(name string) bool { return !strings.ContainsAny(name, ":@") }
 
 // ownDomainID returns the user whom a name means in our own domain, spelt as that user's radio has it if we know.
 func (s *Set) ownDomainID(typed string) (string, error) {
-	id, err := s.server.ID(typed)
+	id, err := s.server.ParseID(typed)
 	if err != nil || s.board.Neighbours.Address(id).IsValid() {
 		return id, err
 	}

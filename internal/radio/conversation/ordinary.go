@@ -102,7 +102,7 @@ func (p *private) seek() {
 		p.failUnless(p.dialByServer())
 	case p.turnToNamesake():
 	case p.via == api.Auto:
-		p.failUnless(fmt.Errorf("%w, and %w", failure, p.set.server.Unavailable()))
+		p.failUnless(fmt.Errorf("%w, and %w", failure, p.set.server.CheckAvailable()))
 	default:
 		p.failUnless(failure)
 	}
@@ -129,7 +129,7 @@ func (p *private) turnToNamesake() bool {
 
 // dialByServer leaves it to the server to choose among several callees, or to name an alias's holder.
 func (p *private) dialByServer() error {
-	if err := p.set.server.Unavailable(); err != nil {
+	if err := p.set.server.CheckAvailable(); err != nil {
 		return err
 	}
 	callees := p.callees

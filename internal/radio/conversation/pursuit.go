@@ -202,7 +202,7 @@ func (p *private) pursueByServer(c *callee) {
 	direct := p.attemptTo(c, api.Direct)
 	switch left := p.headStartLeft(direct); {
 	case p.via == api.Direct || !p.set.server.Available():
-		p.noWay(&c.server, p.via != api.Direct && p.set.server.Configured(), func() string { return p.set.server.Unavailable().Error() })
+		p.noWay(&c.server, p.via != api.Direct && p.set.server.Configured(), func() string { return p.set.server.CheckAvailable().Error() })
 	case direct != nil && direct.serves():
 		c.server.failed = true // whatever becomes of the direct call ends the round
 	case left > 0:
@@ -251,7 +251,7 @@ func (p *private) lookUp(sought *alias) {
 	})
 	switch {
 	case p.via == api.Direct || !p.set.server.Available():
-		p.noWay(&sought.lookup, true, func() string { return cmp.Or(p.set.server.Unavailable(), errNeedsServer).Error() })
+		p.noWay(&sought.lookup, true, func() string { return cmp.Or(p.set.server.CheckAvailable(), errNeedsServer).Error() })
 	case !p.openToAll() || holderIsOnIt && !p.firstToAnswer:
 	case now >= sought.lookup.dueAt:
 		standIn := newCallee(sought.name, way.CalleesChoice)

@@ -133,7 +133,7 @@ func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {
 		return nil, errors.New("its record is damaged")
 	}
 	if w.via == api.Server && !s.server.Configured() {
-		return nil, s.server.Unavailable()
+		return nil, s.server.CheckAvailable()
 	}
 	users, heldAlias := slices.Concat(choice.Names, choice.Holders), ""
 	if choice.Alias {

@@ -33,7 +33,7 @@ func (s *Set) handedOn(of *call.Call, typed, none string) (c *conversation, call
 		return nil, "", errors.New(none)
 	}
 	c = s.of(of)
-	callee, err = s.server.ID(typed)
+	callee, err = s.server.ParseID(typed)
 	switch {
 	case err != nil:
 	case !of.Kind.Relayed:
@@ -111,10 +111,10 @@ func (s *Set) Forward(of *call.Call, typed string, reply api.Reply) error {
 // RemoteCall asks a user's radio to call us, or a third user.
 func (s *Set) RemoteCall(cmd *api.Command, reply api.Reply) error {
 	own := s.board.Settings.User
-	user, err := s.server.ID(cmd.Target)
+	user, err := s.server.ParseID(cmd.Target)
 	callee := own
 	if err == nil && cmd.Users != nil {
-		callee, err = s.server.ID(cmd.Users[0])
+		callee, err = s.server.ParseID(cmd.Users[0])
 	}
 	mode := way.Automatic
 	if cmd.Force {
@@ -126,7 +126,7 @@ func (s *Set) RemoteCall(cmd *api.Command, reply api.Reply) error {
 	case err != nil:
 		return err
 	case !s.server.Available():
-		return s.server.Unavailable()
+		return s.server.CheckAvailable()
 	case strings.EqualFold(user, own) || strings.EqualFold(user, callee):
 		return errors.New("a remote call is from another radio to a second user")
 	}

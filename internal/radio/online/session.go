@@ -61,7 +61,7 @@ func (s sessionEvents) Changed(in *agent.Incoming) {
 func (s sessionEvents) Ended(end agent.End) {
 	if r := end.Refusal; r != nil {
 		s.finish(outcomeOfRefusal(r))
-		s.way.Check(r)
+		s.way.NoteResponse(r)
 		return
 	}
 	outcome := outcomeOfEnd(&end, s.kind.name())

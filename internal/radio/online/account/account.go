@@ -77,8 +77,8 @@ func (c *Account) Available() bool {
 	return c.registration != nil && c.registration.state == api.Registered
 }
 
-// Unavailable returns why not, or nil.
-func (c *Account) Unavailable() error {
+// CheckAvailable returns why not, or nil.
+func (c *Account) CheckAvailable() error {
 	switch a := c.registration; {
 	case a == nil:
 		return errors.New("that needs a server, and the configuration has no [server]")
@@ -154,11 +154,11 @@ func (c *Account) Server() *settings.Server { return c.registration.cfg }
 // Uplink returns the way there.
 func (c *Account) Uplink() *agent.Uplink { return c.registration.uplink }
 
-// Check sees a refusal, which may show that the server has lost our registration.
-func (c *Account) Check(r *agent.Response) { c.registration.check(r) }
+// NoteResponse sees a refusal, which may show that the server has lost our registration.
+func (c *Account) NoteResponse(r *agent.Response) { c.registration.check(r) }
 
-// ID reads a name. A bare one is in our own domain.
-func (c *Account) ID(typed string) (string, error) {
+// ParseID reads a name. A bare one is in our own domain.
+func (c *Account) ParseID(typed string) (string, error) {
 	id, err := ident.ParseIn(typed, ident.Domain(c.radio.Settings.User))
 	if err != nil {
 		return "", &api.InvalidError{Reason: err.Error()}

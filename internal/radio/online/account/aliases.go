@@ -30,9 +30,9 @@ type aliases struct {
 
 // ChangeAlias replies once the server has confirmed it.
 func (c *Account) ChangeAlias(typed string, activate bool, reply api.Reply) error {
-	alias, err := c.ID(typed)
+	alias, err := c.ParseID(typed)
 	if err == nil {
-		err = c.Unavailable()
+		err = c.CheckAvailable()
 	}
 	wanted := slices.DeleteFunc(slices.Clone(c.saved.Aliases), func(other string) bool { return strings.EqualFold(other, alias) })
 	switch {
@@ -157,7 +157,7 @@ func (c *Account) ActingAs(typed string) (string, error) {
 	if typed == "" {
 		return append([]string{""}, a.active...)[len(a.active)], nil
 	}
-	alias, err := c.ID(typed)
+	alias, err := c.ParseID(typed)
 	if i := ident.Index(a.active, alias); i >= 0 {
 		return a.active[i], nil
 	} else if err == nil {
