@@ -1,8 +1,6 @@
 package agent
 
 import (
-	"cmp"
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -10,41 +8,47 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
-// This file has the headers, refusals and reasons that are MCPTT's own (TS 24.379).
+// This file has the headers by which a request asks for MCPTT, and for a kind of call (TS 24.379).
 
-// ICSI names the service.
+// ICSI is MCPTT's IMS communication service identifier.
 const ICSI = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 
 const (
 	serviceTag  = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
 	featureTags = ";+g.3gpp.mcptt;" + serviceTag
-	// Focus follows the Contact of a controlling function.
+	// Focus is the Contact parameter by which a server says that it controls the call (RFC 4579).
 	Focus = ";isfocus"
-	// Forever is the Expires of service authorisation, and of functional aliases.
+	// Forever is the greatest value of Expires. Service authorisation and functional aliases are published with it.
 	Forever = "4294967295"
 )
 
-// FromClient returns content with the headers of a client's request for the service.
+// FromClient returns the content of a radio's request: a body, and the headers that ask for MCPTT.
 func FromClient(parts body.Parts) Content { return forService(parts).With("P-Preferred-Service", ICSI) }
 
-// FromServer is FromClient for a server, which asserts who has asked.
+// FromServer returns the content of a server's request: a body, and the headers that assert MCPTT and who has asked.
 func FromServer(parts body.Parts, identity string) Content {
 	return forService(parts).With("P-Asserted-Service", ICSI).With("P-Asserted-Identity", "<"+URI(identity)+">")
 }
 
+// forService returns content that a proxy may route only to a contact that has registered for MCPTT (RFC 3841).
 func forService(parts body.Parts) Content {
-	return Content{Body: parts}.With("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit").With("Accept-Contact", "*;"+serviceTag+";require;explicit")
+	return Content{Body: parts}.
+		With("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit").
+		With("Accept-Contact", "*;"+serviceTag+";require;explicit")
 }
 
-// WithPriority adds Resource-Priority (RFC 8101).
+// resourcePriorities has the level of each type of call in the namespace mcpttp, from 0 (the lowest) to 15.
+var resourcePriorities = map[api.CallType]int{api.Basic: 0, api.ImminentPeril: 8, api.Emergency: 15}
+
+// WithPriority returns the content with the Resource-Priority header of a type of call (RFC 8101).
 func (c Content) WithPriority(t api.CallType) Content {
-	return c.With("Resource-Priority", "mcpttp."+strconv.Itoa(map[api.CallType]int{api.ImminentPeril: 8, api.Emergency: 15}[t]))
+	return c.With("Resource-Priority", "mcpttp."+strconv.Itoa(resourcePriorities[t]))
 }
 
 // Commencement is how a call is to be answered (RFC 5373). The zero value leaves that to the callee's settings.
 type Commencement struct{ header, value string }
 
-// The commencement modes.
+// The commencement modes. The two forced modes ask to override the callee's settings.
 var (
 	Automatic    = Commencement{"Answer-Mode", "Auto"}
 	Manual       = Commencement{"Answer-Mode", "Manual"}
@@ -52,7 +56,7 @@ var (
 	ForcedManual = Commencement{"Priv-Answer-Mode", "Manual"}
 )
 
-// WithCommencement adds the header of a mode.
+// WithCommencement returns the content with the header that asks for a mode. The zero mode needs no header.
 func (c Content) WithCommencement(mode Commencement) Content {
 	if mode == (Commencement{}) {
 		return c
@@ -60,7 +64,7 @@ func (c Content) WithCommencement(mode Commencement) Content {
 	return c.With(mode.header, mode.value)
 }
 
-// Commencement returns the mode that a request asks for.
+// Commencement returns the mode that a request asks for, or the zero mode. A forced mode counts before any other.
 func (r *Received) Commencement() Commencement {
 	for _, mode := range []Commencement{Forced, ForcedManual, Automatic, Manual} {
 		if strings.EqualFold(r.Token(mode.header), mode.value) {
@@ -68,156 +72,4 @@ func (r *Received) Commencement() Commencement {
 		}
 	}
 	return Commencement{}
-}
-
-// Warning is MCPTT's account of a refusal (4.4). Programs go by its code.
-type Warning struct {
-	Code int
-	Text string
-}
-
-func (w Warning) header(host string) Header {
-	return Header{"Warning", fmt.Sprintf("399 %s %s", host, quote(fmt.Sprint(w.Code, " ", w.Text)))}
-}
-
-func (r *Received) warning() Warning {
-	for _, value := range r.Headers("Warning") {
-		number, words, _ := strings.Cut(unquote(value), " ")
-		if code, err := strconv.Atoi(number); err == nil && code >= 100 && code <= 999 {
-			return Warning{code, words}
-		}
-	}
-	return Warning{}
-}
-
-// Reply is a response to be sent.
-type Reply struct {
-	Status int
-	Content
-}
-
-// With returns the reply with one more header.
-func (r Reply) With(name, value string) Reply {
-	r.Content = r.Content.With(name, value)
-	return r
-}
-
-// Because returns a refusal whose warning goes on to say more.
-func (r Reply) Because(detail string) Reply {
-	r.Warning.Text += ": " + detail
-	return r
-}
-
-// Phrase returns the words for its status.
-func (r Reply) Phrase() string { return cmp.Or(phrases[r.Status], "Refused") }
-
-// The replies that need no warning.
-var (
-	OK             = Reply{Status: 200}
-	Unavailable    = Reply{Status: 480}
-	NoSuchDialog   = Reply{Status: 481}
-	Busy           = Reply{Status: 486}
-	TimedOut       = Reply{Status: 408}
-	RequestCrossed = Reply{Status: 491}
-)
-
-func refusal(status, code int, words string) Reply {
-	return Reply{status, Content{Warning: Warning{code, words}}}
-}
-
-// The refusals of table 4.4.2-2.
-var (
-	NotAuthorised       = refusal(403, 101, "service authorisation failed")
-	MayNotCall          = refusal(403, 107, "user not authorised to make private calls")
-	Declined            = refusal(480, 110, "user declined the call invitation")
-	TooManyCalls        = refusal(486, 124, "maximum number of private calls reached")
-	MayNotAutomatic     = refusal(403, 125, "user not authorised to make private call with automatic commencement")
-	MayNotManual        = refusal(403, 126, "user not authorised to make private call with manual commencement")
-	MayNotBeCalled      = refusal(403, 127, "user not authorised to be called in private call")
-	UserUnknown         = refusal(404, 141, "user unknown to the participating function")
-	NoController        = refusal(404, 142, "unable to determine the controlling function")
-	MayNotForce         = refusal(403, 143, "not authorised to force auto answer")
-	MayNotCallThat      = refusal(403, 144, "user not authorised to call this particular user")
-	NoCalledParty       = refusal(403, 145, "unable to determine called party")
-	NoSettings          = refusal(480, 146, "T-PF unable to determine the service settings for the called user")
-	InvalidCombination  = refusal(403, 150, "invalid combinations of data received in MIME body")
-	MayNotCallAny       = refusal(403, 153, "user not authorised to call any of the users requested in the first-to-answer call")
-	MayNotFirstToAnswer = refusal(403, 156, "user not authorised to originate a first-to-answer call")
-	MayNotCallRemotely  = refusal(403, 158, "user not authorised to request a remotely initiated private call")
-	MayNotBeCalledBy    = refusal(403, 159, "user not authorised to be called by this originating user")
-	MayNotTransfer      = refusal(403, 170, "user not authorised to make a private call transfer request")
-	MayNotForward       = refusal(403, 173, "user not authorised to make a private call forwarding request")
-	Forwarded           = refusal(480, 175, "call is forwarded")
-	MayNotStartAdhoc    = refusal(403, 185, "user is not authorised to initiate the adhoc group call")
-	NoAdhocCalls        = refusal(403, 186, "the MCPTT system do not support adhoc group call")
-	NoParticipants      = refusal(403, 187, "can't determine the adhoc group participants")
-	MayNotParticipate   = refusal(403, 188, "user is not allowed to participate in adhoc group call")
-	TooManyParticipants = refusal(403, 189, "maximum number of allowed adhoc group participants exceeded")
-	MayNotModify        = refusal(403, 190, "user is not authorised to initiate modify adhoc group call participants")
-	NoSuchAdhocCall     = refusal(403, 195, "the adhoc group call does not exist")
-	MayNotHoldAlias     = refusal(403, 201, "user not authorized to change the functional alias status")
-)
-
-// SignedInElsewhere is our server's answer to the ping of a radio whose place another has taken.
-var SignedInElsewhere = NotAllowed(403, "another radio that has registered as this user")
-
-// InfoPending goes with the 200 to a call whose alert is refused.
-var InfoPending = Warning{149, "SIP INFO request pending"}
-
-const (
-	notAllowedCode = 100
-	notAllowedText = "function not allowed due to "
-)
-
-// NotAllowed is the refusal for any other reason.
-func NotAllowed(status int, reason string) Reply {
-	return refusal(status, notAllowedCode, notAllowedText+reason)
-}
-
-// Reason returns what NotAllowed was given, or else the whole text.
-func (w Warning) Reason() string { return strings.TrimPrefix(w.Text, notAllowedText) }
-
-// Reason is why a session is ended (RFC 3326). The zero value is a user's hanging up.
-type Reason struct {
-	Cause int
-	Text  string
-}
-
-// The reasons that both ends give and know.
-var (
-	Inactivity        = Reason{408, "inactivity"}
-	PeerGone          = Reason{480, "the other radio has gone"}
-	Released          = Reason{486, "cut off by the other radio, and not by its user"}
-	Unusable          = Reason{488, "the media cannot be used"}
-	ShuttingDown      = Reason{503, "shutting down"}
-	PartnerGone       = Reason{504, "the other server has gone"}
-	Unaware           = Reason{487, "hung up before the emergency had arrived"}
-	Transferred       = Reason{302, "transferred"}
-	HandedOn          = Reason{302, "forwarded"}
-	EndedForAll       = Reason{200, "User requested release"}
-	AnsweredElsewhere = Reason{200, "Call completed elsewhere"}
-	// EmergencyEnded is a hanging up by a user who has ended their emergency before the call was answered.
-	EmergencyEnded = Reason{200, "Emergency ended"}
-)
-
-// Content returns that of a BYE or CANCEL.
-func (r Reason) Content() Content { return Content{Reason: r} }
-
-func (r *Received) reason() Reason {
-	protocol, parameters, _ := strings.Cut(r.Header("Reason"), ";")
-	_, after, _ := strings.Cut(strings.ReplaceAll(parameters, " ", ""), "cause=")
-	number, _, _ := strings.Cut(after, ";")
-	cause, err := strconv.Atoi(number)
-	if err != nil || !strings.EqualFold(strings.TrimSpace(protocol), "SIP") {
-		return Reason{}
-	}
-	return Reason{cause, unquote(parameters)}
-}
-
-var phrases = map[int]string{
-	100: "Trying", 180: "Ringing", 183: "Session Progress", 200: "OK", 300: "Multiple Choices",
-	400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed", 408: "Request Timeout",
-	412: "Conditional Request Failed", 413: "Request Entity Too Large", 420: "Bad Extension", 422: "Session Interval Too Small", 423: "Interval Too Brief",
-	480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist", 482: "Loop Detected", 486: "Busy Here", 487: "Request Terminated",
-	488: "Not Acceptable Here", 489: "Bad Event", 491: "Request Pending", 500: "Server Internal Error", 503: "Service Unavailable", 603: "Decline",
 }
