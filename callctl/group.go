@@ -80,7 +80,13 @@ type refusal struct {
 }
 
 func callOf(m *monp.Message) groupCall {
-	return groupCall{id: m.CallID, originator: m.OriginatingUserID, sdp: m.SDP, refresh: m.RefreshInterval, start: m.CallStartTime}
+	return groupCall{
+		id:         m.CallID,
+		originator: m.OriginatingUserID,
+		sdp:        m.SDP,
+		refresh:    m.RefreshInterval,
+		start:      m.CallStartTime,
+	}
 }
 
 // is reports whether a message is about this call.

@@ -65,7 +65,8 @@ func (g *Group) announcement() monp.Message {
 		Type: monp.GroupCallAnnouncement, GroupID: g.cfg.GroupID,
 		CallID: g.call.id, OriginatingUserID: g.call.originator, SDP: g.call.sdp,
 		RefreshInterval: g.call.refresh, CallStartTime: g.call.start,
-		CallType: g.typ.current.callType, LastCallTypeChangeTime: g.typ.current.time, LastUserToChangeCallType: g.typ.current.user,
+		CallType:               g.typ.current.callType,
+		LastCallTypeChangeTime: g.typ.current.time, LastUserToChangeCallType: g.typ.current.user,
 		Emergencies: g.emergencies.announced(g.env.UserID),
 	}
 }

@@ -220,7 +220,8 @@ func (g *Group) learnEmergencies(m *monp.Message) (news []stamp, over []endedEme
 	}
 	for _, s := range announced {
 		ours := g.typ.current
-		loweredByRaiser := g.call.is(m) && ours.callType != s.callType && ours.user == s.user && ours.time > s.time // 10.2.3.4.7.2
+		// 10.2.3.4.7.2
+		loweredByRaiser := g.call.is(m) && ours.callType != s.callType && ours.user == s.user && ours.time > s.time
 		if loweredByRaiser && g.emergencies.ending(s) == nil {
 			continue
 		}

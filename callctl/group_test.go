@@ -29,14 +29,15 @@ type owner struct {
 
 func (o *owner) env() Env {
 	o.clock.SetWall(time.Unix(1000, 0), false)
-	return Env{UserID: me, Clock: &o.clock, Timers: &timers.Config{}, Rand: rand.New(rand.NewPCG(1, 2)), Emit: func(effect Effect) {
+	emit := func(effect Effect) {
 		switch e := effect.(type) {
 		case Send:
 			o.sent = append(o.sent, e.Message)
 		case Notice:
 			o.notices = append(o.notices, e)
 		}
-	}}
+	}
+	return Env{UserID: me, Clock: &o.clock, Timers: &timers.Config{}, Rand: rand.New(rand.NewPCG(1, 2)), Emit: emit}
 }
 
 func (o *owner) sleep(d time.Duration) {
@@ -99,7 +100,10 @@ func (m member) wantRaisers(users ...string) {
 func TestRefusedRequestsSendNothing(t *testing.T) {
 	m := newMember(t)
 	for want, err := range map[error]error{
-		ErrNotRinging: m.Accept(), ErrNoCall: m.Upgrade(emergency), ErrNotRaised: m.Withdraw(), ErrCallType: m.Call(monp.PrivateCall),
+		ErrNotRinging: m.Accept(),
+		ErrNoCall:     m.Upgrade(emergency),
+		ErrNotRaised:  m.Withdraw(),
+		ErrCallType:   m.Call(monp.PrivateCall),
 	} {
 		if !errors.Is(err, want) {
 			t.Errorf("got %v, want %v", err, want)

@@ -35,7 +35,8 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 	}
 	p.dial(callType, mode)
 	if urgent && callType == monp.PrivateCall {
-		p.notify(NoticeTypeRefused, "", notPermitted("not permitted to make an emergency private call; calling as an ordinary one"))
+		why := notPermitted("not permitted to make an emergency private call; calling as an ordinary one")
+		p.notify(NoticeTypeRefused, "", why)
 	}
 	return nil
 }
@@ -155,7 +156,8 @@ func (p *Private) mayRepeatSetup() bool {
 	noSignOfPeer := !c.rang && (c.crossed == nil || c.redialled)
 	urgent := (c.raised || c.replaces != nil) && (p.fsm.In(P4) || noSignOfPeer)
 	slowKeys := p.cfg.SlowKeys != nil && p.cfg.SlowKeys() && p.fsm.In(P2) && !c.rang
-	return p.mayRepeat(p.cfp1, timers.CFP1, timers.TFP1, urgent) || slowKeys && p.repeatedFor(p.cfp1, timers.TFP1) < urgentRepeatTime
+	return p.mayRepeat(p.cfp1, timers.CFP1, timers.TFP1, urgent) ||
+		slowKeys && p.repeatedFor(p.cfp1, timers.TFP1) < urgentRepeatTime
 }
 
 // uncross follows calls that crossed, when the peer has not given way to ours because it does not

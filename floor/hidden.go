@@ -79,7 +79,8 @@ func (m *Machine) noteUnplayed(ssrc uint32) {
 // sendObjection tells a talker that we play another. In an objection, the mark of danger is that of the talker who is played.
 func (m *Machine) sendObjection(ssrc uint32, playedInDanger bool) {
 	m.objectAfter = m.now() + objectionGap
-	objection := m.withCommonFields(Message{Type: Deny, Fields: FieldRejectCause, Cause: causeOther, Phrase: objectionPhrase(ssrc)})
+	deny := Message{Type: Deny, Fields: FieldRejectCause, Cause: causeOther, Phrase: objectionPhrase(ssrc)}
+	objection := m.withCommonFields(deny)
 	objection.Indicator &^= inDanger
 	if playedInDanger {
 		objection.Indicator |= inDanger

@@ -103,7 +103,9 @@ var layouts = [...]struct {
 	fields []Fields
 }{
 	Request: {"Floor Request", false, []Fields{FieldPriority, FieldUserID, FieldIndicator}},
-	Granted: {"Floor Granted", true, []Fields{FieldDuration, FieldSSRC, FieldPriority, FieldUserID, FieldQueueSize, FieldIndicator}},
+	Granted: {"Floor Granted", true, []Fields{
+		FieldDuration, FieldSSRC, FieldPriority, FieldUserID, FieldQueueSize, FieldIndicator,
+	}},
 	Taken:   {"Floor Taken", true, []Fields{FieldUserID, FieldIndicator, FieldSSRC}},
 	Deny:    {"Floor Deny", true, []Fields{FieldRejectCause, FieldUserID, FieldIndicator}},
 	Release: {"Floor Release", true, []Fields{FieldUserID, FieldIndicator}},

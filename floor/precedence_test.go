@@ -125,7 +125,8 @@ func TestUserInDangerHeedsAListenerOnlyForAnotherInDanger(t *testing.T) {
 	for marks, talksOn := range map[Indicator]bool{0: true, inDanger: false} {
 		b := newBench(0, "me").talk()
 		b.Receive(&Message{
-			Type: Deny, Sender: lowSSRC, UserID: "listener", Cause: 255, Phrase: "not heard: 00000014", Indicator: EmergencyCall | marks,
+			Type: Deny, Sender: lowSSRC, UserID: "listener", Cause: 255, Phrase: "not heard: 00000014",
+			Indicator: EmergencyCall | marks,
 		})
 		if b.MaySend() != talksOn {
 			t.Errorf("with marks %#x it is in %v", marks, b.State())

@@ -32,7 +32,8 @@ var loadAMRWB = sync.OnceValues(func() (*amrwbLibraries, error) {
 			*f.address, err = purego.Dlsym(library, f.symbol)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%w: AMR-WB needs the packages libvo-amrwbenc0 and libopencore-amrwb0 (%w)", ErrCodecUnavailable, err)
+			return nil, fmt.Errorf("%w: AMR-WB needs the packages libvo-amrwbenc0 and libopencore-amrwb0 (%w)",
+				ErrCodecUnavailable, err)
 		}
 	}
 	return &l, nil

@@ -167,7 +167,8 @@ func FuzzJitterBuffer(f *testing.F) {
 		var now time.Duration
 		for ; len(steps) >= 4; steps = steps[4:] {
 			now += time.Duration(steps[3]) * ms
-			j.Put(uint16(int8(steps[0])), uint32(int8(steps[1]))*FrameSamples, slices.Repeat([]Frame{zeroFrame(2)}, int(steps[2]%13)), now)
+			frames := slices.Repeat([]Frame{zeroFrame(2)}, int(steps[2]%13))
+			j.Put(uint16(int8(steps[0])), uint32(int8(steps[1]))*FrameSamples, frames, now)
 			j.Read(make([]int16, steps[3]), now)
 			if b := j.Buffered(); b < 0 || b > place(bufferFrames) {
 				t.Fatalf("%v buffered", b)

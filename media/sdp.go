@@ -39,17 +39,24 @@ func (s *Session) SDP() string {
 			Username: "-", SessionID: s.ID, SessionVersion: 1,
 			NetworkType: "IN", AddressType: addressType(s.Origin), UnicastAddress: s.Origin.WithZone("").String(),
 		},
-		SessionName:           "-",
-		ConnectionInformation: &sdp.ConnectionInformation{NetworkType: "IN", AddressType: addressType(s.Address), Address: address},
-		TimeDescriptions:      []sdp.TimeDescription{{}},
-		MediaDescriptions:     []*sdp.MediaDescription{s.speech()},
+		SessionName: "-",
+		ConnectionInformation: &sdp.ConnectionInformation{
+			NetworkType: "IN",
+			AddressType: addressType(s.Address),
+			Address:     address,
+		},
+		TimeDescriptions:  []sdp.TimeDescription{{}},
+		MediaDescriptions: []*sdp.MediaDescription{s.speech()},
 	}
 	if s.KeyManagement != "" {
 		d.WithValueAttribute("key-mgmt", s.KeyManagement)
 	}
 	if s.FloorPort != 0 {
 		floor := &sdp.MediaDescription{MediaName: sdp.MediaName{
-			Media: "application", Port: sdp.RangedPort{Value: int(s.FloorPort)}, Protos: []string{"udp"}, Formats: []string{"MCPTT"},
+			Media:   "application",
+			Port:    sdp.RangedPort{Value: int(s.FloorPort)},
+			Protos:  []string{"udp"},
+			Formats: []string{"MCPTT"},
 		}}
 		if s.Queueing {
 			floor.WithValueAttribute("fmtp", "MCPTT mc_queueing")

@@ -145,7 +145,8 @@ func (f *Format) readParameters(parameters string) {
 			f.MaxRed = milliseconds(value)
 		case name == "mode-set":
 			for number := range strings.SplitSeq(value, ",") {
-				if mode, err := strconv.ParseUint(strings.TrimSpace(number), 10, 8); err == nil && FrameType(mode) <= HighestMode {
+				mode, err := strconv.ParseUint(strings.TrimSpace(number), 10, 8)
+				if err == nil && FrameType(mode) <= HighestMode {
 					f.Modes |= 1 << mode
 				}
 			}

@@ -16,7 +16,8 @@ const groupSDP = "v=0\r\no=- 1767225600 1 IN IP4 192.0.2.10\r\ns=-\r\nc=IN IP4 2
 	"a=ptime:20\r\na=maxptime:240\r\nm=application 20002 udp MCPTT\r\na=fmtp:MCPTT mc_queueing\r\n"
 
 const foreignSDP = "v=0\no=x 1 1 IN IP6 fe80::1\ns=-\nx=unknown\nm=audio 49152 RTP/AVP 100 99 98\nc=IN IP6 ff15::1\nb=AS:38\n" +
-	"a=rtpmap:100 EVS/16000\na=rtpmap:99 amr-wb/16000\na=fmtp:99 Octet-Align=1; mode-set=0, 2; max-red=220; mode-change-period=2\n" +
+	"a=rtpmap:100 EVS/16000\na=rtpmap:99 amr-wb/16000\n" +
+	"a=fmtp:99 Octet-Align=1; mode-set=0, 2; max-red=220; mode-change-period=2\n" +
 	"a=rtpmap:98 AMR-WB/16000\na=fmtp:98 crc=1\na=maxptime:60\n" +
 	"m=application 49153 udp MCPTT\nc=IN IP6 ff15::1\na=fmtp:MCPTT mc_priority=5:mc_queueing:mc_granted"
 
@@ -41,7 +42,10 @@ func TestForeignDescription(t *testing.T) {
 		SpeechPort: 49152, FloorPort: 49153, Queueing: true,
 		Formats: []Format{
 			{Codec: "payload type 100 (EVS/16000)", PayloadType: 100},
-			{Codec: AMRWB, PayloadType: 99, OctetAligned: true, Modes: 0b101, RestrictModeChange: true, MaxRed: 40 * time.Millisecond},
+			{
+				Codec: AMRWB, PayloadType: 99, OctetAligned: true, Modes: 0b101,
+				RestrictModeChange: true, MaxRed: 40 * time.Millisecond,
+			},
 			{Codec: "AMR-WB with crc", PayloadType: 98},
 		},
 	}

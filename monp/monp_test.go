@@ -104,7 +104,10 @@ func TestListOfEmergencies(t *testing.T) {
 	// A list that is cut short, or has an empty or overlong ID, costs only itself.
 	want.Emergencies = nil
 	for _, broken := range []string{
-		list[:len(list)-1], "\x7f\x00\x07\x00\x00\x00\x01\x00\x00\x00", "\x7f\x00\x08\x00\x00\x00\x01\x00\x00\x02a", "\x7f\x00\x01\x00",
+		list[:len(list)-1],
+		"\x7f\x00\x07\x00\x00\x00\x01\x00\x00\x00",
+		"\x7f\x00\x08\x00\x00\x00\x01\x00\x00\x02a",
+		"\x7f\x00\x01\x00",
 	} {
 		if got, err := Parse([]byte(end + broken)); err != nil || !cmp.Equal(want, got) {
 			t.Errorf("%x gives %+v, %v", broken, got, err)
@@ -125,7 +128,8 @@ func TestInvalidMessagesAreNotEncoded(t *testing.T) {
 		"no group":        {Type: GroupCallProbe},
 		"no organization": {Type: GroupEmergencyAlert, GroupID: "g", OriginatingUserID: "u"},
 		"time before 1970": {
-			Type: GroupCallEmergencyEnd, LastCallTypeChangeTime: -1, LastUserToChangeCallType: "u", GroupID: "g", OriginatingUserID: "u",
+			Type: GroupCallEmergencyEnd, LastCallTypeChangeTime: -1, LastUserToChangeCallType: "u",
+			GroupID: "g", OriginatingUserID: "u",
 		},
 	} {
 		if b, err := m.AppendBinary(nil); err == nil {

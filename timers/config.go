@@ -47,7 +47,10 @@ func (c *Config) Validate() error {
 		less, more  time.Duration
 		consequence string
 	}{
-		{"T205 x C205 + T233 < T203", run(T205, C205) + d(T233), d(T203), "listeners give up before a queued user can take the floor"},
+		{
+			"T205 x C205 + T233 < T203", run(T205, C205) + d(T233), d(T203),
+			"listeners give up before a queued user can take the floor",
+		},
 		{"T203 < T230", d(T203), d(T230), "a pause in speech counts as inactivity"},
 		{"TFE2 < TFE1", d(TFE2), d(TFE1), "an alert lapses between its repeats"},
 		{"TFB2 < TFB1", d(TFB2), d(TFB1), "listeners drop a broadcast between its repeats"},

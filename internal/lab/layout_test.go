@@ -22,7 +22,9 @@ func goList(t *testing.T, arguments ...string) []string {
 // depguard sees only direct imports.
 func TestNothingIsLinkedThatMustNotBe(t *testing.T) {
 	for forbidden, users := range map[string][]string{
-		"radio":  {"tool/console", "tool/web", "tool/command", "host/panel", "host/render", "host/control", "../cmd/mcptt-server"},
+		"radio": {
+			"tool/console", "tool/web", "tool/command", "host/panel", "host/render", "host/control", "../cmd/mcptt-server",
+		},
 		"server": {"../cmd/mcpttd"},
 		"tool":   {"../cmd/mcpttd", "../cmd/mcptt-server"},
 		"lab":    {"../cmd/mcptt", "../cmd/mcpttd", "../cmd/mcptt-server"},

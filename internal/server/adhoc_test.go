@@ -85,7 +85,8 @@ func TestTheRefusalOfAnUnansweredCallHasItsRoster(t *testing.T) {
 		n.phones["carol"].logOff()
 		alice := n.phones["alice"].call(body.Adhoc, "bob carol", resuming("1"))
 		alice.hasStatus(480)
-		if got := sayRoster(alice.response.Body.Roster.Participants); got != "alice in, bob gone declined, carol gone not_registered" {
+		got := sayRoster(alice.response.Body.Roster.Participants)
+		if got != "alice in, bob gone declined, carol gone not_registered" {
 			t.Errorf("%s: %s", caller, got)
 		}
 	}

@@ -55,7 +55,9 @@ func (s *Server) redirectToHolder(alias, caller string, emergency bool) agent.Re
 		return agent.NoCalledParty
 	}
 	if emergency {
-		slices.SortStableFunc(holders, func(a, b string) int { return s.lastRedirection(caller, a) - s.lastRedirection(caller, b) })
+		slices.SortStableFunc(holders, func(a, b string) int {
+			return s.lastRedirection(caller, a) - s.lastRedirection(caller, b)
+		})
 		latest := redirection{caller: caller, holder: holders[0], at: s.host.Clock.Now()}
 		s.redirections = recent.Append(s.redirections, latest, maxRedirections)
 	}

@@ -160,7 +160,8 @@ func (c *conference) legAnswered(l *leg, _ *agent.Response) {
 	}
 	c.seat(l)
 	if first {
-		c.accept(c.caller, &c.offer, agent.Content{Warning: c.callerWarning, Body: body.Parts{Info: c.groupInfo(), List: c.notAllowed}})
+		parts := body.Parts{Info: c.groupInfo(), List: c.notAllowed}
+		c.accept(c.caller, &c.offer, agent.Content{Warning: c.callerWarning, Body: parts})
 		c.server.report(Event{Name: CallEstablished, User: c.caller.id, Group: c.group(), Text: "ad hoc, as " + c.group()})
 	}
 	c.hub.CatchUp(l.session.media)

@@ -14,7 +14,8 @@ type Event struct {
 	Name EventName `json:"event"`
 	// User is whose doing or whose call it is.
 	User string `json:"user,omitempty"`
-	// Peer is the other user of a private call, the user to whom a call is forwarded, or the raiser of an emergency that User ended.
+	// Peer is the other user of a private call, the user to whom a call is forwarded,
+	// or the raiser of an emergency that User ended.
 	Peer    string `json:"peer,omitempty"`
 	Group   string `json:"group,omitempty"`
 	Partner string `json:"partner,omitempty"` // its domain

@@ -105,7 +105,8 @@ func (s *Server) displaceFor(answered *leg) {
 	candidates := slices.Concat(ordinary, abandoned) // in each, the oldest first
 	placesLeft := max(s.emergencyPlaces()-placesFor(live), 0)
 	for _, l := range candidates[:max(len(candidates)-placesLeft, 0)] {
-		s.report(Event{Name: CallDisplaced, User: l.id, Peer: l.peer, Text: "the call with " + l.peer + " makes way for an emergency"})
+		words := "the call with " + l.peer + " makes way for an emergency"
+		s.report(Event{Name: CallDisplaced, User: l.id, Peer: l.peer, Text: words})
 		l.cut(agent.Displaced.Content())
 	}
 }

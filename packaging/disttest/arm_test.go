@@ -30,7 +30,8 @@ func TestARMBuilds(t *testing.T) {
 			t.Run("package", func(t *testing.T) { converse(t, native, qemu, packaged) })
 			t.Run("archive", func(t *testing.T) { converse(t, native, qemu, radio.unpackArchive(t, board.arch)+"/bin") })
 			t.Run("server", func(t *testing.T) {
-				for _, prefix := range []string{server.unpackPackage(t, board.arch) + "/usr", server.unpackArchive(t, board.arch)} {
+				prefixes := []string{server.unpackPackage(t, board.arch) + "/usr", server.unpackArchive(t, board.arch)}
+				for _, prefix := range prefixes {
 					argv := slices.Concat(qemu, []string{prefix + "/bin/mcptt-server", "--config", t.TempDir() + "/server.toml"})
 					run(t, append(argv, "init", "--address", "127.0.0.1", "alice")...)
 					run(t, append(argv, "--check")...)
@@ -86,8 +87,11 @@ func converse(t *testing.T, native string, qemu []string, emulated string) {
 	group, address := rig.Loopback()
 	start := func(n int, name, speech string, wrapper []string, programs string) station {
 		played := folder + "/" + name + ".wav"
-		d := rig.New(folder, name, slices.Concat(wrapper, []string{programs + "/mcpttd", "--interface", "lo", "--address", address(n),
-			"--group", group, "--audio-in", "none", "--audio-out", "file:" + played})...)
+		argv := []string{
+			programs + "/mcpttd", "--interface", "lo", "--address", address(n),
+			"--group", group, "--audio-in", "none", "--audio-out", "file:" + played,
+		}
+		d := rig.New(folder, name, slices.Concat(wrapper, argv)...)
 		must(t, d.Start(t.Context(), false))
 		rigtest.StopAtEnd(t, d)
 		return station{d, slices.Concat(wrapper, []string{programs + "/mcptt", "--socket", d.Socket}), speech, played}

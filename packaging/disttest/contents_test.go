@@ -98,8 +98,8 @@ func TestPackagesCarryTheRest(t *testing.T) {
 		listing := run(t, "dpkg-deb", "--contents", radio.artefact(t, arch+".deb"))
 		for _, path := range []string{
 			"bash-completion/completions/mcptt", "zsh/vendor-completions/_mcptt", "fish/vendor_completions.d/mcptt.fish",
-			"mcptt/wireshark/monp.lua", "mcptt/examples/call-setup.mcptt", "mcptt/examples/wifi-powersave-off.conf", "doc/mcptt/copyright",
-			"doc/mcptt/docs/guides/phone.md",
+			"mcptt/wireshark/monp.lua", "mcptt/examples/call-setup.mcptt", "mcptt/examples/wifi-powersave-off.conf",
+			"doc/mcptt/copyright", "doc/mcptt/docs/guides/phone.md",
 		} {
 			contains(t, "the "+arch+" package", listing, "./usr/share/"+path)
 		}

@@ -48,7 +48,8 @@ func TestOtherEncodingsAreRefusedByLine(t *testing.T) {
 			if err == nil || !strings.Contains(err.Error(), "line 2 ") {
 				t.Errorf("%s in %v: %q, %v", name, c.Encoding, got, err)
 			}
-			if got, err := Decode(encoded(t, c, "name = \"#1\" # "+name+"\n")); err != nil || !strings.HasPrefix(got, "name = \"#1\" #") {
+			commented := encoded(t, c, "name = \"#1\" # "+name+"\n")
+			if got, err := Decode(commented); err != nil || !strings.HasPrefix(got, "name = \"#1\" #") {
 				t.Errorf("a comment of %s in %v: %q, %v", name, c.Encoding, got, err)
 			}
 		}

@@ -38,7 +38,8 @@ func explain(bad *toml.DecodeError, line string, hint Hint) string {
 	case strings.ContainsAny(line, "“”‘’"):
 		return "typographic quotes; use straight ones (\")"
 	case strings.Contains(message, "cannot") && !assignment:
-		return key + " is the wrong kind of table: write double brackets for one that may be repeated, and single ones for the rest"
+		return key + " is the wrong kind of table: " +
+			"write double brackets for one that may be repeated, and single ones for the rest"
 	case assignment && value != "" && !strings.ContainsAny(value[:1], `"'[{`) && !strings.Contains(message, "already"):
 		return message + "; text needs quotes, and true and false are in lower case"
 	}

@@ -57,7 +57,9 @@ func TestSpareBitsAtEitherEnd(t *testing.T) {
 		head = le.AppendUint16(le.AppendUint16(head, uint16(c.width)), uint16(c.bits))
 		if c.valid > 0 {
 			le.PutUint16(head, tagExtensible)
-			head = append(le.AppendUint16(le.AppendUint16(head, 22), uint16(c.valid)), "\x04\x00\x00\x00\x01\x00..............."[:20]...)
+			head = le.AppendUint16(head, 22)
+			head = le.AppendUint16(head, uint16(c.valid))
+			head = append(head, "\x04\x00\x00\x00\x01\x00..............."[:20]...)
 		}
 		file := le.AppendUint32([]byte("RIFF\x00\x00\x00\x00WAVEfmt "), uint32(len(head)))
 		file = append(file, head...)

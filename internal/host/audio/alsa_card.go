@@ -314,7 +314,8 @@ func watchDescriptors(fds []unix.PollFd) (*os.File, error) {
 
 func addDescriptors(epollSet int, fds []unix.PollFd) error {
 	for _, fd := range fds {
-		if err := unix.EpollCtl(epollSet, unix.EPOLL_CTL_ADD, int(fd.Fd), &unix.EpollEvent{Events: uint32(fd.Events)}); err != nil {
+		event := unix.EpollEvent{Events: uint32(fd.Events)}
+		if err := unix.EpollCtl(epollSet, unix.EPOLL_CTL_ADD, int(fd.Fd), &event); err != nil {
 			return err
 		}
 	}

@@ -86,7 +86,8 @@ func namedDevices() (described, bare []Device) {
 		}
 		for _, capture := range []bool{true, false} {
 			if direction == "" || capture == (direction == "Input") { // without a direction, it has both
-				*devices = append(*devices, Device{Name: name, ID: id, Capture: capture, Default: id == Default, Backend: alsaBackend})
+				device := Device{Name: name, ID: id, Capture: capture, Default: id == Default, Backend: alsaBackend}
+				*devices = append(*devices, device)
 			}
 		}
 	}

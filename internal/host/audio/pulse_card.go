@@ -228,7 +228,9 @@ func (c *pulseCard) setLead(lead time.Duration) {
 	c.lead = lead
 	go func() { // check finds a connection that has failed
 		_ = c.server.Request(&proto.SetPlaybackStreamBufferAttr{
-			StreamIndex: c.index, BufferMaxLength: c.octetsIn(bufferTime), BufferTargetLength: c.octetsIn(lead), AdjustLatency: true,
+			StreamIndex:     c.index,
+			BufferMaxLength: c.octetsIn(bufferTime), BufferTargetLength: c.octetsIn(lead),
+			AdjustLatency:         true,
 			BufferPrebufferLength: proto.Undefined, BufferMinimumRequest: proto.Undefined,
 		}, nil)
 	}()

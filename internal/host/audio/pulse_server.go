@@ -163,7 +163,8 @@ func (s *pulseServer) devices() (devices []Device, err error) {
 	}
 	for _, d := range sources {
 		isDefault := d.SourceName == info.DefaultSourceName
-		devices = append(devices, Device{Name: d.Device, ID: d.SourceName, Capture: true, Default: isDefault, Backend: pulseBackend})
+		source := Device{Name: d.Device, ID: d.SourceName, Capture: true, Default: isDefault, Backend: pulseBackend}
+		devices = append(devices, source)
 	}
 	for _, d := range sinks {
 		isDefault := d.SinkName == info.DefaultSinkName

@@ -91,7 +91,8 @@ func (c *checker) groups() (groups []settings.Group) {
 		for _, port := range []uint16{g.SpeechPort, g.FloorPort, g.BroadcastPort, g.BroadcastPort + settings.FloorPortOffset} {
 			at := netip.AddrPortFrom(g.Address, port)
 			if other, taken := usedBy[at]; taken {
-				c.Fail(prefix+"speech_port", "%s would use %v, which %s uses too; choose another address or port", g.Name, at, other)
+				c.Fail(prefix+"speech_port",
+					"%s would use %v, which %s uses too; choose another address or port", g.Name, at, other)
 			}
 			usedBy[at] = g.Name
 		}

@@ -76,7 +76,8 @@ func (c panelChecker) claim(key, what string) {
 func (c panelChecker) lineName(key string, name *string) string {
 	*name = strings.TrimSpace(*name)
 	if strings.Trim(*name, "0123456789") == "" {
-		c.Fail(key+".gpio", `%s needs a line's name, such as gpio = "GPIO17"; "mcptt panel --list" shows them`, tomlfile.Name(key))
+		c.Fail(key+".gpio", `%s needs a line's name, such as gpio = "GPIO17"; "mcptt panel --list" shows them`,
+			tomlfile.Name(key))
 	}
 	return *name
 }

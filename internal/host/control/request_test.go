@@ -28,7 +28,10 @@ var badRequests = []struct {
 	{"object as id", `{"jsonrpc":"2.0","id":{},"method":"status"}`, "null", -32600, `"id"`},
 	{"unknown method", `{"jsonrpc":"2.0","id":"a","method":"shout"}`, `"a"`, -32601, "shout"},
 	{"unknown parameter", `{"jsonrpc":"2.0","id":1,"method":"call","params":{"traget":"ops"}}`, "1", -32602, "traget"},
-	{"wrong type", `{"jsonrpc":"2.0","id":1,"method":"call","params":{"target":7}}`, "1", -32602, "target cannot be a JSON number"},
+	{
+		"wrong type", `{"jsonrpc":"2.0","id":1,"method":"call","params":{"target":7}}`,
+		"1", -32602, "target cannot be a JSON number",
+	},
 	{"by position", `{"jsonrpc":"2.0","id":1,"method":"call","params":["ops"]}`, "1", -32602, "array"},
 	{"wrong value", `{"jsonrpc":"2.0","id":1,"method":"volume","params":{"percent":-1}}`, "1", -32602, "volume"},
 	{"half a sample", `{"jsonrpc":"2.0","id":1,"method":"say","params":{"audio":"AAAA"}}`, "1", -32602, "16-bit"},

@@ -93,8 +93,12 @@ func TestEachNetworkFindingByCausingIt(t *testing.T) {
 		{"clients isolated for unicast", "unicast_blocked", false, "isolates", func(p *pair) { p.block(false, p.alice, p.bob) }},
 		{"our unicast lost", "unicast_one_way", false, "does not get ours", func(p *pair) { p.block(false, p.alice) }},
 		{"its unicast lost", "unicast_one_way", false, "do not get its", func(p *pair) { p.block(false, p.bob) }},
-		{"multicast filtered", "multicast_blocked" + unmeasured, false, "neither way", func(p *pair) { p.block(true, p.alice, p.bob) }},
-		{"our multicast lost", "multicast_one_way" + unmeasured, false, "does not get ours", func(p *pair) { p.block(true, p.alice) }},
+		{"multicast filtered", "multicast_blocked" + unmeasured, false, "neither way", func(p *pair) {
+			p.block(true, p.alice, p.bob)
+		}},
+		{"our multicast lost", "multicast_one_way" + unmeasured, false, "does not get ours", func(p *pair) {
+			p.block(true, p.alice)
+		}},
 		{"its multicast lost", "multicast_one_way" + unmeasured, false, "do not get its", func(p *pair) { p.block(true, p.bob) }},
 		{"multicast never passed to a configured peer", "multicast_blocked" + unmeasured + " clock?", false, "", func(p *pair) {
 			p.block(true, p.alice, p.bob)

@@ -38,15 +38,21 @@ func TestMicrophoneIsJudgedByItsSound(t *testing.T) {
 		"nothing":               {Signal{}, "audio_in"},
 		"zeros":                 {times(0), "microphone_silent"},
 		"a constant":            {heard(func(int, float64) float64 { return -1800 }), "microphone_silent"},
-		"a flickering constant": {heard(func(int, float64) float64 { return float64(-1800 + noise.IntN(2)) }), "microphone_silent"},
-		"one click":             {heard(func(i int, _ float64) float64 { return map[int]float64{900: 9000}[i] }), "microphone_silent"},
-		"speech 36 dB down":     {times(1.0 / 63), "microphone_quiet"},
-		"speech 24 dB up":       {times(16), "microphone_clipping"},
+		"a flickering constant": {
+			heard(func(int, float64) float64 { return float64(-1800 + noise.IntN(2)) }), "microphone_silent",
+		},
+		"one click": {
+			heard(func(i int, _ float64) float64 { return map[int]float64{900: 9000}[i] }), "microphone_silent",
+		},
+		"speech 36 dB down": {times(1.0 / 63), "microphone_quiet"},
+		"speech 24 dB up":   {times(16), "microphone_clipping"},
 		"clipped at half scale": {
 			heard(func(_ int, s float64) float64 { return min(max(30*s, -16000), 16000) }), "microphone_clipping",
 		},
 		"against one rail": {heard(func(_ int, s float64) float64 { return s + 32100 }), "microphone_clipping"},
-		"rumble":           {heard(func(i int, _ float64) float64 { return 9000 * math.Sin(float64(i)/509) }), "microphone_quiet"},
+		"rumble": {
+			heard(func(i int, _ float64) float64 { return 9000 * math.Sin(float64(i)/509) }), "microphone_quiet",
+		},
 		"clicks": {
 			heard(func(i int, _ float64) float64 { return map[int]float64{900: 30000}[i%12000] }), "microphone_silent",
 		},

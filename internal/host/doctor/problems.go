@@ -20,8 +20,9 @@ const (
 var problems = map[string]problem{
 	"link_down": {
 		check: "link", verdict: Fault,
-		cause:  "The interface is missing, switched off, or not joined to a network.",
-		remedy: `Check its name with "ip link" and its radio with "rfkill list", and join the network. The daemon needs no restart.`,
+		cause: "The interface is missing, switched off, or not joined to a network.",
+		remedy: `Check its name with "ip link" and its radio with "rfkill list", and join the network. ` +
+			`The daemon needs no restart.`,
 	},
 	"no_address": {
 		check: "address", verdict: Fault,
@@ -46,8 +47,9 @@ var problems = map[string]problem{
 	},
 	"rp_filter": {
 		check: "link", verdict: Fault,
-		cause:  "Two interfaces are in one subnet, and the strict reverse path filter takes packets on only one of them.",
-		remedy: "Set rp_filter to 2 for the interface, and keep that in /etc/sysctl.d; or put the interfaces in different subnets.",
+		cause: "Two interfaces are in one subnet, and the strict reverse path filter takes packets on only one of them.",
+		remedy: "Set rp_filter to 2 for the interface, and keep that in /etc/sysctl.d; " +
+			"or put the interfaces in different subnets.",
 	},
 	"ports_blocked": {
 		check: "firewall", verdict: Fault,
@@ -82,8 +84,10 @@ var problems = map[string]problem{
 	},
 	"cannot_decode": {
 		check: "codec", verdict: Fault,
-		cause: "The call uses a codec or a protection that this radio lacks, or the talker does not send what the call describes.",
-		remedy: "Set the talker's radio to plain AMR-WB, without CRCs or interleaving, and give the group's radios the same key. " +
+		cause: "The call uses a codec or a protection that this radio lacks, " +
+			"or the talker does not send what the call describes.",
+		remedy: "Set the talker's radio to plain AMR-WB, without CRCs or interleaving, " +
+			"and give the group's radios the same key. " +
 			"Install the codec if that is missing.",
 	},
 	"audio_in": {
@@ -162,7 +166,8 @@ var problems = map[string]problem{
 	},
 	"server_unreachable": {
 		check: "server", verdict: Fault,
-		cause:  "The server is down, this radio has no route to it, or a firewall is in the way. Calls to radios in range still work.",
+		cause: "The server is down, this radio has no route to it, or a firewall is in the way. " +
+			"Calls to radios in range still work.",
 		remedy: `Check the address under [server], and "mcptt-server status" there. The radio keeps trying by itself.`,
 	},
 	"server_refused": {
@@ -197,7 +202,8 @@ var problems = map[string]problem{
 		check: "loop", verdict: Warning,
 		cause: "A bridge port in hairpin mode, two gateways between one mesh and one LAN, or a multicast repeater. " +
 			"The radio drops the copies, but they cost airtime.",
-		remedy: `Turn hairpin off ("bridge link set dev PORT hairpin off") or spanning tree on; on batman-adv, bridge_loop_avoidance.`,
+		remedy: `Turn hairpin off ("bridge link set dev PORT hairpin off") or spanning tree on; ` +
+			`on batman-adv, bridge_loop_avoidance.`,
 	},
 	"one_way": {
 		check: "reach", verdict: Fault,
@@ -225,7 +231,8 @@ var problems = map[string]problem{
 		check: "unicast", verdict: Fault,
 		cause: "The access point isolates its clients, the two addresses are in different subnets, " +
 			"or a copied card image has given two radios one MAC address. Private calls fail.",
-		remedy: `Turn client isolation off (ap_isolate=0), give all radios addresses in one subnet, and compare "ip link" on both.`,
+		remedy: `Turn client isolation off (ap_isolate=0), give all radios addresses in one subnet, ` +
+			`and compare "ip link" on both.`,
 	},
 	"unicast_one_way": {
 		check: "unicast", verdict: Fault,
@@ -271,5 +278,12 @@ func found(code, format string, a ...any) Finding {
 	if !known {
 		p = otherHealth
 	}
-	return Finding{Check: p.check, Verdict: p.verdict, Code: code, Text: fmt.Sprintf(format, a...), Cause: p.cause, Remedy: p.remedy}
+	return Finding{
+		Check:   p.check,
+		Verdict: p.verdict,
+		Code:    code,
+		Text:    fmt.Sprintf(format, a...),
+		Cause:   p.cause,
+		Remedy:  p.remedy,
+	}
 }

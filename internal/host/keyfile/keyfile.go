@@ -108,7 +108,8 @@ func parse(content, command string) (*file, error) {
 // CheckURI returns an error if uri cannot be a key server's name.
 func CheckURI(uri string) error {
 	if uri == "" || len(uri) > maxURILength || strings.ContainsFunc(uri, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return fmt.Errorf("a key server's URI is 1 to %d characters of ASCII without spaces, such as kms.example.org", maxURILength)
+		return fmt.Errorf("a key server's URI is 1 to %d characters of ASCII without spaces, such as kms.example.org",
+			maxURILength)
 	}
 	return nil
 }

@@ -253,9 +253,11 @@ func TestReadyLightBlinksWhenNotListening(t *testing.T) {
 
 func TestOtherLights(t *testing.T) {
 	for want, s := range map[[3]pattern]api.Status{
-		{off, off, off}:           {},
-		{on, off, off}:            {User: "me", Calls: []api.CallStatus{{Type: api.Basic, Talker: "me", Transmitting: true}}},
-		{blinking, on, off}:       {Calls: []api.CallStatus{{Type: api.Basic, Talker: "bob", States: api.States{Floor: "O: queued"}}}},
+		{off, off, off}: {},
+		{on, off, off}:  {User: "me", Calls: []api.CallStatus{{Type: api.Basic, Talker: "me", Transmitting: true}}},
+		{blinking, on, off}: {Calls: []api.CallStatus{
+			{Type: api.Basic, Talker: "bob", States: api.States{Floor: "O: queued"}},
+		}},
 		{off, blinking, blinking}: {Calls: []api.CallStatus{{Type: api.Emergency, Ringing: true}}},
 		{off, off, on}:            {User: "me", Alerts: []api.AlertStatus{{User: "me"}}},
 	} {

@@ -65,7 +65,8 @@ func TestAlignFollowsADelayThatChanges(t *testing.T) {
 	ear := slices.Concat(
 		silence(100*time.Millisecond), speech[:half], silence(200*time.Millisecond), speech[half:2*half], silence(3*time.Second))
 	heard, delays := align(speech, ear)
-	if want := []time.Duration{100 * time.Millisecond, 300 * time.Millisecond, 300 * time.Millisecond}; !slices.Equal(delays, want) {
+	want := []time.Duration{100 * time.Millisecond, 300 * time.Millisecond, 300 * time.Millisecond}
+	if !slices.Equal(delays, want) {
 		t.Errorf("the delays are %v, want %v", delays, want)
 	}
 	if !slices.Equal(heard, slices.Concat(speech[:2*half], make([]int16, half))) {

@@ -153,7 +153,8 @@ func (b *bench) pageAtRest() {
 	measureIdle := func(what string) {
 		b.sleep(2 * time.Second)
 		used := usageDuring(func() { b.sleep(*speechLength) }, pid)
-		rows = append(rows, []string{what, fmt.Sprintf("%.2f %%", percentOf(used.cpu, *speechLength)), megabytes(peakMemory(pid))})
+		cpu := fmt.Sprintf("%.2f %%", percentOf(used.cpu, *speechLength))
+		rows = append(rows, []string{what, cpu, megabytes(peakMemory(pid))})
 	}
 	measureIdle("idle, no page open")
 	tab := b.browse(link, "quiet.monitor", "tones")

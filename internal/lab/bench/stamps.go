@@ -24,7 +24,8 @@ const (
 func (b *bench) openFloorStamps() floorStamps {
 	fd := must(unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.IPPROTO_UDP))
 	b.Cleanup(func() { _ = unix.Close(fd) }) // it was only read
-	// The filter keeps the start of a packet whose name is MCPT and whose type is Request (0) or Granted (1), and drops any other.
+	// The filter keeps the start of a packet whose name is MCPT and whose type is Request (0) or Granted (1),
+	// and drops any other.
 	filter := []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: nameAt},
 		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: binary.BigEndian.Uint32([]byte("MCPT")), Jf: 3},

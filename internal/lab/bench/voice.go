@@ -83,7 +83,8 @@ func (b *bench) startTalkingPair(flags []string) (pids []int) {
 
 // startGStreamer starts a sender and a receiver of AMR-WB, with device buffers of 10 ms and a jitter buffer of 1 ms.
 func (b *bench) startGStreamer(sinkOptions string) (pids []int) {
-	const amr = "application/x-rtp,media=audio,clock-rate=16000,encoding-name=AMR-WB,encoding-params=(string)1,octet-align=(string)1"
+	const amr = "application/x-rtp,media=audio,clock-rate=16000,encoding-name=AMR-WB," +
+		"encoding-params=(string)1,octet-align=(string)1"
 	receiver := "gst-launch-1.0 -q udpsrc address=127.0.0.1 port=47110 caps=" + amr +
 		" ! rtpjitterbuffer latency=1 ! rtpamrdepay ! amrwbdec ! pulsesink buffer-time=10000 latency-time=5000 " + sinkOptions
 	sender := "gst-launch-1.0 -q pulsesrc buffer-time=10000 latency-time=5000 ! audio/x-raw,rate=16000,channels=1" +

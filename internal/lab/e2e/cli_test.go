@@ -33,7 +33,8 @@ func TestScripts(t *testing.T) {
 			group, address := rig.Loopback()
 			folder, err := os.MkdirTemp("", "script") // $WORK can be too long for a socket
 			env.Defer(func() { os.RemoveAll(folder) })
-			env.Vars = append(env.Vars, "PATH="+rigtest.Program(""), "MCPTT_SOCKET="+folder+"/control.sock", "STATE_DIRECTORY="+folder,
+			env.Vars = append(env.Vars, "PATH="+rigtest.Program(""),
+				"MCPTT_SOCKET="+folder+"/control.sock", "STATE_DIRECTORY="+folder,
 				"GROUP="+group, "ADDRESS="+address(0))
 			return err
 		},

@@ -146,7 +146,8 @@ func TestConsoleInATerminal(t *testing.T) {
 
 	bobs.send("q")
 	s.Eventually("the console has quit and left its screen", func() bool {
-		s.Must(syscall.Kill(bobs.number("#{pid}"), syscall.SIGCHLD)) // tmux 3.3 sometimes misses the real one, and then has no status
+		// tmux 3.3 sometimes misses the real SIGCHLD, and then has no status.
+		s.Must(syscall.Kill(bobs.number("#{pid}"), syscall.SIGCHLD))
 		return bobs.format("#{pane_dead_status} #{alternate_on}") == "0 0"
 	})
 }

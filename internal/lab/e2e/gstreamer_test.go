@@ -64,7 +64,8 @@ func (s *site) gstreamerPackets(sample string, framesEach int) (packets [][]byte
 	// buffers of a given duration; so the frames pass for that on the way.
 	const frameOctets = 33
 	s.gstreamer(fmt.Sprintf(`filesrc location=frames ! rawaudioparse pcm-format=u8 num-channels=1 sample-rate=%d
-		! audiobuffersplit output-buffer-duration=%d/50 ! capssetter replace=true join=false caps=audio/AMR-WB,rate=16000,channels=1
+		! audiobuffersplit output-buffer-duration=%d/50
+		! capssetter replace=true join=false caps=audio/AMR-WB,rate=16000,channels=1
 		! rtpamrpay pt=104 ! rtpstreampay ! filesink location=theirs.rtp`, 50*frameOctets, framesEach))
 	stream, err := os.ReadFile(s.Path("theirs.rtp"))
 	s.Must(err)
@@ -89,7 +90,8 @@ func TestWePlayGStreamersSpeech(t *testing.T) {
 			group, now := s.speechAt.Addr(), time.Now().Unix()
 			const speechPort, floorPort = 19000, 19010 // no group's by default
 			announcement, err := (&monp.Message{
-				Type: monp.GroupCallAnnouncement, GroupID: s.group, CallID: 7, CallType: monp.BasicGroupCall, RefreshInterval: 10000,
+				Type: monp.GroupCallAnnouncement, GroupID: s.group, CallID: 7,
+				CallType: monp.BasicGroupCall, RefreshInterval: 10000,
 				CallStartTime: now, LastCallTypeChangeTime: now, OriginatingUserID: rigtest.ID("vendor"),
 				LastUserToChangeCallType: rigtest.ID("vendor"),
 				SDP: fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %s\r\ns=-\r\nc=IN IP4 %v/255\r\nt=0 0\r\nm=audio %d RTP/AVP 104\r\n"+

@@ -35,7 +35,8 @@ func TestTTLAndDSCPOnTheWire(t *testing.T) {
 				s.Eventually("alice has sent on each port", func() bool {
 					ours = slices.DeleteFunc(tap.datagrams(), func(d datagram) bool {
 						// A probe is sent at start too, before there is a call with a type.
-						return d.from.Addr().String() != s.address(1) || d.to.Port() == monp.Port && monp.Type(d.bytes[0]) == monp.GroupCallProbe
+						return d.from.Addr().String() != s.address(1) ||
+							d.to.Port() == monp.Port && monp.Type(d.bytes[0]) == monp.GroupCallProbe
 					})
 					return len(ours) > 0
 				})

@@ -28,7 +28,8 @@ func (s *site) writeCapture(datagrams []datagram) (file string) {
 	s.Must(w.WriteFileHeader(1<<16, layers.LinkTypeRaw))
 	for i, d := range datagrams {
 		ip := &layers.IPv4{
-			Version: 4, TTL: uint8(d.ttl), Protocol: layers.IPProtocolUDP, SrcIP: d.from.Addr().AsSlice(), DstIP: d.to.Addr().AsSlice(),
+			Version: 4, TTL: uint8(d.ttl), Protocol: layers.IPProtocolUDP,
+			SrcIP: d.from.Addr().AsSlice(), DstIP: d.to.Addr().AsSlice(),
 		}
 		udp := &layers.UDP{SrcPort: layers.UDPPort(d.from.Port()), DstPort: layers.UDPPort(d.to.Port())}
 		s.Must(udp.SetNetworkLayerForChecksum(ip))
@@ -140,7 +141,8 @@ func TestTsharkDecodesBandwidthEfficientSpeech(t *testing.T) {
 			s := newSite(t)
 			rows := s.dissect(s.spoken(c.toml, "private"), "rtp.p_type", "amr.wb.cmr", "amr.toc.f", "amr.wb.toc.ft", "amr.toc.q")
 			// The first packets have less to repeat, and the last may be pauses.
-			if others := slices.DeleteFunc(slices.Clone(rows), func(row string) bool { return row == c.want }); len(others) > len(rows)/2 {
+			others := slices.DeleteFunc(slices.Clone(rows), func(row string) bool { return row == c.want })
+			if len(others) > len(rows)/2 {
 				t.Errorf("of %d packets, these do not read %s: %q", len(rows), c.want, others)
 			}
 		})

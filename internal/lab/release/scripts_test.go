@@ -24,7 +24,8 @@ func TestReleasedScriptsStillPass(t *testing.T) {
 		corrected := correctedScripts(t, released)
 		for name := range corrected {
 			if scripts[name] == "" {
-				t.Errorf("%s is listed as corrected, but the release has no such script, or a later release has it unchanged", name)
+				t.Errorf("%s is listed as corrected, but the release has no such script, "+
+					"or a later release has it unchanged", name)
 			}
 		}
 		for name, path := range scripts {
@@ -36,7 +37,8 @@ func TestReleasedScriptsStillPass(t *testing.T) {
 				case isCorrected && status != scriptFailed:
 					t.Errorf("it exits %d, but should fail since %s\n%s", status, reason, out)
 				case !isCorrected && status != scriptPassed:
-					t.Errorf("it exits %d; if it expects something wrong, add it to %s\n%s", status, correctionsFile(released), out)
+					t.Errorf("it exits %d; if it expects something wrong, add it to %s\n%s",
+						status, correctionsFile(released), out)
 				}
 			})
 		}

@@ -106,7 +106,8 @@ func (f *forger) groupMessage() forgery {
 func (f *forger) privateMessage() forgery {
 	victim := pick(f, f.victims...)
 	m := monp.Message{
-		Type:   pick(f, monp.PrivateCallSetupRequest, monp.PrivateCallAccept, monp.PrivateCallRelease, monp.PrivateEmergencyCallCancel),
+		Type: pick(f,
+			monp.PrivateCallSetupRequest, monp.PrivateCallAccept, monp.PrivateCallRelease, monp.PrivateEmergencyCallCancel),
 		CallID: uint16(f.Uint32()), CallType: monp.PrivateCall, CommencementMode: monp.Manual,
 		CallerID: f.user(), CalleeID: rigtest.ID(victim.Name),
 		SDP: f.sdp(floodAddress(f.IntN(floodSources)), privatePort),
@@ -116,7 +117,8 @@ func (f *forger) privateMessage() forgery {
 
 func (f *forger) floorMessage() forgery {
 	m := floor.Message{
-		Type:   pick(f, floor.Request, floor.Granted, floor.Deny, floor.Release, floor.QueuePositionRequest, floor.QueuePositionInfo),
+		Type: pick(f,
+			floor.Request, floor.Granted, floor.Deny, floor.Release, floor.QueuePositionRequest, floor.QueuePositionInfo),
 		Fields: floor.FieldUserID | floor.FieldPriority | floor.FieldSSRC | floor.FieldRejectCause | floor.FieldQueuedUserID,
 		Sender: f.Uint32(), SSRC: f.Uint32(), UserID: f.user(), QueuedUserID: f.user(), Cause: floor.CauseAnotherHasPermission,
 	}
@@ -128,7 +130,8 @@ func (f *forger) rtp() forgery {
 	payload := append([]byte{0xf0, 0x40}, f.bytes(16)...)
 	p := rtp.Packet{
 		Header: rtp.Header{
-			Version: 2, PayloadType: f.format.PayloadType, SequenceNumber: uint16(f.Uint32()), Timestamp: f.Uint32(), SSRC: f.Uint32(),
+			Version: 2, PayloadType: f.format.PayloadType,
+			SequenceNumber: uint16(f.Uint32()), Timestamp: f.Uint32(), SSRC: f.Uint32(),
 		},
 		Payload: payload,
 	}

@@ -89,7 +89,8 @@ func nmea() []byte {
 	var log []byte
 	for second := range 60 {
 		for _, format := range []string{
-			"GPGGA,1235%02d,4807.038,N,01131.000,W,1,08,0.9,545.4,M,46.9,M,,", "GPRMC,1235%02d,A,4807.038,N,01131.000,W,0.0,0.0,230325,,",
+			"GPGGA,1235%02d,4807.038,N,01131.000,W,1,08,0.9,545.4,M,46.9,M,,",
+			"GPRMC,1235%02d,A,4807.038,N,01131.000,W,0.0,0.0,230325,,",
 		} {
 			sentence, sum := fmt.Sprintf(format, second), byte(0)
 			for _, c := range []byte(sentence) {

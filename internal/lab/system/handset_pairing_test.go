@@ -41,7 +41,8 @@ func (w *webServer) refuses(method, address string, header http.Header) string {
 	defer response.Body.Close() //nolint:errcheck // it is only read
 	// After a redirect the request is another, so the link has been taken.
 	if response.StatusCode != http.StatusForbidden || len(response.Cookies()) > 0 || response.Request.Response != nil {
-		s.Fatalf("%s %s: %s at %s, with the cookies %v", method, address, response.Status, response.Request.URL, response.Cookies())
+		s.Fatalf("%s %s: %s at %s, with the cookies %v",
+			method, address, response.Status, response.Request.URL, response.Cookies())
 	}
 	body, err := io.ReadAll(response.Body)
 	s.Must(err)

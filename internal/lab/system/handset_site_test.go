@@ -37,7 +37,8 @@ func newHandsetSite(t *testing.T) *site {
 	s.Must(exec.Command("ip", "link", "set", "lo", "up").Run())
 	interfaces, err := net.Interfaces()
 	s.Must(err)
-	if slices.ContainsFunc(interfaces, func(i net.Interface) bool { return i.Flags&(net.FlagUp|net.FlagLoopback) == net.FlagUp }) {
+	leadsOut := func(i net.Interface) bool { return i.Flags&(net.FlagUp|net.FlagLoopback) == net.FlagUp }
+	if slices.ContainsFunc(interfaces, leadsOut) {
 		t.Fatalf("a browser could reach beyond lo: %v", interfaces)
 	}
 	s.Must(wav.WriteFile(s.Path("phone.wav"), append(phoneSpeech(), make([]int16, media.SampleRate/2)...)))

@@ -39,7 +39,8 @@ func TestHandsetSpeaksAndHears(t *testing.T) {
 
 func TestHandsetAcceptsADuplexCall(t *testing.T) {
 	s := newHandsetSite(t)
-	alice, bob := s.start("alice"), s.startOn(s.lab.NewHost().Plug(), "bob", setup{flags: []string{"--audio-in", "none"}}).online()
+	alice := s.start("alice")
+	bob := s.startOn(s.lab.NewHost().Plug(), "bob", setup{flags: []string{"--audio-in", "none"}}).online()
 	p := s.newPhone().open(alice.serveWeb(anyPort).URL)
 	p.until(says("#neighbours", "bob"))
 	s.Eventually("bob knows alice", func() bool {

@@ -59,7 +59,8 @@ func TestCableThatAnswersForTheRadiosAddress(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
 	s.cable(bob.host)
-	bob.host.Run("", "sysctl", "net.ipv4.conf.all.rp_filter=0", "net.ipv4.conf.eth0.rp_filter=0", "net.ipv4.conf.radio0.rp_filter=0")
+	bob.host.Run("", "sysctl",
+		"net.ipv4.conf.all.rp_filter=0", "net.ipv4.conf.eth0.rp_filter=0", "net.ipv4.conf.radio0.rp_filter=0")
 	bob.host.IP("link set eth0 address 02:00:00:00:00:77")
 	alice.host.IP("neighbour replace %v lladdr 02:00:00:00:00:77 dev %s", bob.host.Address.Addr(), netlab.Interface)
 	s.Eventually("the cable forwards", func() bool { return alice.command("private", "bob").Run() == nil })
@@ -180,7 +181,8 @@ func TestFirewallsOfOtherShapes(t *testing.T) {
 	s := newSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
 	rules := func(hook, rule string) {
-		bob.host.Run("flush ruleset\ntable inet f { chain c { type filter hook "+hook+" priority 0; "+rule+"; }; }\n", "nft", "-f", "-")
+		ruleset := "flush ruleset\ntable inet f { chain c { type filter hook " + hook + " priority 0; " + rule + "; }; }\n"
+		bob.host.Run(ruleset, "nft", "-f", "-")
 	}
 	rules("input", "udp dport { 8812, 8814 } drop")
 	bob.doctorSays(1, "8812 (speech of private calls)")

@@ -55,7 +55,8 @@ func TestBadDiskDoesNotStopSpeech(t *testing.T) {
 
 			speech := demo.Speech("reply")
 			bob.say(speech, "ops")
-			if got := alice.Expect(api.TransmissionReceived).Transmission; got.Frames-got.LostFrames < len(speech)/media.FrameSamples*3/4 {
+			got := alice.Expect(api.TransmissionReceived).Transmission
+			if got.Frames-got.LostFrames < len(speech)/media.FrameSamples*3/4 {
 				t.Errorf("alice received %+v", got)
 			}
 			alice.mcptt("alert", "raise")
@@ -95,7 +96,8 @@ func TestLogReaderDoesNotStopSpeech(t *testing.T) {
 			if fault == "gone" {
 				reader.Close()
 			}
-			alice := s.startOn(s.lab.NewHost().Plug(), "alice", setup{log: writer, flags: []string{"--log-level", "debug"}}).online()
+			verbose := setup{log: writer, flags: []string{"--log-level", "debug"}}
+			alice := s.startOn(s.lab.NewHost().Plug(), "alice", verbose).online()
 			bob := s.start("bob")
 			alice.isHeardBy(bob)
 			bob.isHeardBy(alice)

@@ -80,7 +80,8 @@ func (c *cluster) join(host *netlab.Host, name string, home *exchange, network s
 	if network == "tls" {
 		more = fmt.Sprintf("server.ca_file = %q", c.certificate)
 	}
-	return c.s.startAfar(host, name, home.domain, fmt.Sprintf("%s://%v", network, c.proxy.Address.Addr()), more).is(api.Registered)
+	proxy := fmt.Sprintf("%s://%v", network, c.proxy.Address.Addr())
+	return c.s.startAfar(host, name, home.domain, proxy, more).is(api.Registered)
 }
 
 // upgradesWith makes a running call an emergency and takes that back, which are two re-INVITEs.
@@ -199,7 +200,8 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 		{c.north.domain, "", "401"},
 		{c.north.domain, ";tag=2", "481"},
 	} {
-		_, err := fmt.Fprintf(conn, request, third.Address.Addr(), conn.LocalAddr(), i, c.proxy.Address.Addr(), try.domain, try.toTag)
+		_, err := fmt.Fprintf(conn, request,
+			third.Address.Addr(), conn.LocalAddr(), i, c.proxy.Address.Addr(), try.domain, try.toTag)
 		s.Must(err)
 		s.Must(conn.SetDeadline(time.Now().Add(rigtest.Patience)))
 		answer := make([]byte, 2048)

@@ -22,7 +22,8 @@ func TestMembershipsAreRefreshedForASwitchThatForgets(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
-			s.lab.IP("link set %s type bridge mcast_snooping 1 mcast_membership_interval %d", netlab.Bridge, forgets/(10*time.Millisecond))
+			s.lab.IP("link set %s type bridge mcast_snooping 1 mcast_membership_interval %d",
+				netlab.Bridge, forgets/(10*time.Millisecond))
 			host := s.lab.NewHost()
 			host.Address = netip.MustParsePrefix(c.address)
 			s.Eventually("the port forwards", host.Plug().Forwarding)

@@ -92,7 +92,9 @@ func TestServerReloadsInMidCall(t *testing.T) {
 
 	bob.hearsHum(len(bob.Played()))
 	alice.mcptt("ptt", "release")
-	if sent, got := alice.sentFrames(), bob.Expect(api.TransmissionReceived).Transmission; got.Frames != sent || got.LostFrames > 0 {
+	sent := alice.sentFrames()
+	got := bob.Expect(api.TransmissionReceived).Transmission
+	if got.Frames != sent || got.LostFrames > 0 {
 		t.Errorf("of %d frames, bob received %+v", sent, got)
 	}
 	for _, u := range []*unit{alice, bob} {
@@ -109,7 +111,8 @@ func TestServerThatIsWronglyConfiguredShows(t *testing.T) {
 	wrongPassword, wrongCertificate := x.handOut("alice"), x.handOut("bob")
 	s.Must(os.WriteFile(wrongPassword, regexp.MustCompile(`(?m)^password = .*`).ReplaceAll([]byte(s.read(wrongPassword)),
 		[]byte("password = 'a wrong password'")), 0o600))
-	s.copyFile(filepath.Join(s.initialise(x.host, "bob"), "server.crt"), filepath.Join(filepath.Dir(wrongCertificate), "server.crt"))
+	otherCertificate := filepath.Join(s.initialise(x.host, "bob"), "server.crt")
+	s.copyFile(otherCertificate, filepath.Join(filepath.Dir(wrongCertificate), "server.crt"))
 
 	for _, c := range []struct {
 		name, config, word string

@@ -191,8 +191,11 @@ func (s *site) serveWithPartner(network, users string) (x *exchange, start func(
 			network, host.Address.Addr(), password))
 	return x, func(main string) *adhocPartner {
 		return &adhocPartner{foreigner: s.sipp(host, role{
-			network: network, peer: x.host, main: main, called: "adhoc-partner-called.xml", login: "partner.example", password: password,
-			values: values{"user": "zoe@partner.example", "contact": "session", "service": "Asserted", "uri": "sip:mcptt@example.org"},
+			network: network, peer: x.host, main: main, called: "adhoc-partner-called.xml",
+			login: "partner.example", password: password,
+			values: values{
+				"user": "zoe@partner.example", "contact": "session", "service": "Asserted", "uri": "sip:mcptt@example.org",
+			},
 		})}
 	}
 }
@@ -269,7 +272,8 @@ func TestSIPpIsAPartnerInOurAdhocCall(t *testing.T) {
 func TestSIPpControlsAnAdhocCallAsAPartner(t *testing.T) {
 	overBoth(t, func(s *site, network string) {
 		const group, first, second = "sip:incident@partner.example", "tag:medic,alias:duty", "tag:driver,alias:duty"
-		x, start := s.serveWithPartner(network, accounts("bob")+medic+accounts("carol")+"aliases = ['duty']\n"+accounts("dave")+driver)
+		users := accounts("bob") + medic + accounts("carol") + "aliases = ['duty']\n" + accounts("dave") + driver
+		x, start := s.serveWithPartner(network, users)
 		wire := s.record(x.host)
 		bob, carol := x.join("bob", "tcp"), x.join("carol", "udp")
 		x.join("dave", "tcp")
@@ -301,6 +305,7 @@ func TestSIPpControlsAnAdhocCallAsAPartner(t *testing.T) {
 		partner.cue("another")
 		partner.isTold(toldUserlist, "sip:another@partner.example", "alias:duty", "carol")
 		partner.reach("done")
-		wire.holds("sip.Method=MESSAGE", `xml.tag=<req-type type="Normal">`, `xml.tag=<resp-type type="Normal">`, "rtcp.app.name=MCPT")
+		wire.holds("sip.Method=MESSAGE",
+			`xml.tag=<req-type type="Normal">`, `xml.tag=<resp-type type="Normal">`, "rtcp.app.name=MCPT")
 	})
 }

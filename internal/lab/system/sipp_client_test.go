@@ -119,7 +119,8 @@ func TestSIPpUsesFirstToAnswerAliasesAndTransfer(t *testing.T) {
 
 func TestSIPpIsRefusedWithTheRightWarnings(t *testing.T) {
 	overBoth(t, func(s *site, network string) {
-		x := s.serveAlice(accounts("absent", "bob", "carol") + "deny = ['be_called']\n" + accounts("dave") + "callers = ['bob']\n")
+		x := s.serveAlice(accounts("absent", "bob", "carol") + "deny = ['be_called']\n" +
+			accounts("dave") + "callers = ['bob']\n")
 		for _, name := range []string{"bob", "carol", "dave"} {
 			x.join(name, "tcp")
 		}

@@ -82,7 +82,8 @@ func (c *script) do(name string, more ...string) (string, error) {
 func (s *site) scenario(file string, with values) string {
 	s.Helper()
 	c := &script{values: with}
-	c.templates = template.Must(template.New("").Option("missingkey=zero").Funcs(c.functions()).ParseGlob(scenarios + "parts/*.xml"))
+	empty := template.New("").Option("missingkey=zero").Funcs(c.functions())
+	c.templates = template.Must(empty.ParseGlob(scenarios + "parts/*.xml"))
 	template.Must(c.templates.ParseFiles(scenarios + file))
 	text, err := c.do("scenario", "file="+file)
 	s.Must(err)

@@ -21,7 +21,8 @@ func (s *site) foreignServer(network string) (*foreigner, *unit) {
 	})
 	s.Eventually("the radio's port forwards", radio.Forwarding)
 	s.Eventually("SIPp listens", func() bool { return strings.Contains(host.Run("", "ss", "-ln", "--"+network), ":5060") })
-	bob := s.startAfar(radio, "bob", "example.org", fmt.Sprintf("%s://%v", network, host.Address.Addr()), "server.token = 'sesame'")
+	server := fmt.Sprintf("%s://%v", network, host.Address.Addr())
+	bob := s.startAfar(radio, "bob", "example.org", server, "server.token = 'sesame'")
 	f.reach("authorised")
 	return f, bob.is(api.Registered)
 }
@@ -115,7 +116,8 @@ func TestSIPpIsAPartnerServer(t *testing.T) {
 			network: network, peer: x.host, main: "partner-calls.xml",
 			called: "partner-called.xml", login: "partner.example", password: password,
 			values: values{
-				"user": zoe, "contact": "session", "service": "Asserted", "realm": "partner.example", "uri": "sip:mcptt@example.org",
+				"user": zoe, "contact": "session", "service": "Asserted",
+				"realm": "partner.example", "uri": "sip:mcptt@example.org",
 			},
 		})
 

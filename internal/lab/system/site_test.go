@@ -96,7 +96,8 @@ func (s *site) startOn(host *netlab.Host, name string, with setup) *unit {
 	s.Helper()
 	file := s.Path(name + ".toml")
 	// At the default period, a sound card on a loaded machine crackles.
-	const toml = "audio = {in = 'file:hum.wav', out = 'file:%s.wav', tones = %t, period = '20ms'}\n%s\n[[group]]\nname = 'ops'\n%s\n"
+	const toml = "audio = {in = 'file:hum.wav', out = 'file:%s.wav', tones = %t, period = '20ms'}\n%s\n" +
+		"[[group]]\nname = 'ops'\n%s\n"
 	s.Must(os.WriteFile(file, fmt.Appendf(nil, toml, name, with.tones, with.top, with.group), 0o600))
 	argv := append([]string{rigtest.Program("mcpttd"), "--config", file, "--interface", netlab.Interface}, with.flags...)
 	if with.mounts != "" {

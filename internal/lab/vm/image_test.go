@@ -20,7 +20,8 @@ const recipe = "testdata/build-guest"
 
 var (
 	packageFile = flag.String("package", "../../../bin/vm/mcptt_amd64.deb", "the package to install")
-	keptDisk    = flag.String("keep", "", "keep the disk with the package installed in this `file`, and use it again if it is there")
+	keptDisk    = flag.String("keep", "",
+		"keep the disk with the package installed in this `file`, and use it again if it is there")
 
 	scratch        string
 	image, disk    string // the cached guest's folder, and a copy of its disk with the package installed

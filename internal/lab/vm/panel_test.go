@@ -15,7 +15,8 @@ const keyboardName = "QEMU QEMU USB Keyboard"
 // pin returns the simulator's folder for the line that the guide wires a part to.
 func pin(t *testing.T, part string) string {
 	t.Helper()
-	return "/sys/devices/platform/gpio-sim.0/gpiochip*/sim_gpio" + guide.section(t, "Wiring").all(t, `\| `+part+` \| GPIO(\d+) `)[0]
+	line := guide.section(t, "Wiring").all(t, `\| `+part+` \| GPIO(\d+) `)[0]
+	return "/sys/devices/platform/gpio-sim.0/gpiochip*/sim_gpio" + line
 }
 
 // push closes a button to ground, or lets it go.
@@ -109,7 +110,8 @@ func listedSettings(t *testing.T, g *guest) {
 	if !strings.Contains(keys, " KEY_F2") || !strings.Contains(string(list), `{gpio = "GPIO17"}`) {
 		t.Fatal(list)
 	}
-	firstKey, unnamedLine := list.all(t, `({device = "`+keyboardName+`", key = "KEY_ESC"})`)[0], list.all(t, `({gpio = ".*:28"})`)[0]
+	firstKey := list.all(t, `({device = "`+keyboardName+`", key = "KEY_ESC"})`)[0]
+	unnamedLine := list.all(t, `({gpio = ".*:28"})`)[0]
 	alice := g.service(onLoopback + "[panel]\nemergency = " + firstKey + "\nready_led = " + unnamedLine + "\n")
 	alice.awaitHealth()
 	g.until("grep -q 1 /sys/devices/platform/gpio-sim.0/gpiochip*/sim_gpio28/value")

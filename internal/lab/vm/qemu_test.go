@@ -97,7 +97,8 @@ func (c *channel) monitor(line string) error {
 func (c *channel) key(name string, moves ...bool) error {
 	var events []json.RawMessage
 	for _, down := range moves {
-		events = append(events, fmt.Appendf(nil, `{"type":"key","data":{"down":%t,"key":{"type":"qcode","data":%q}}}`, down, name))
+		const keyEvent = `{"type":"key","data":{"down":%t,"key":{"type":"qcode","data":%q}}}`
+		events = append(events, fmt.Appendf(nil, keyEvent, down, name))
 	}
 	_, err := call[nothing](c, "input-send-event", struct {
 		Events []json.RawMessage `json:"events"`

@@ -40,7 +40,8 @@ func TestServerAsAService(t *testing.T) {
 
 	t.Log("from its sandbox the radio asks DNS for a server's name, and reaches it by TCP")
 	g.run(`sed -i 's|^listen = \[|&"tcp://192.0.2.9:5060", |' /etc/mcptt-server/server.toml; systemctl restart mcptt-server
-		echo nameserver 127.0.0.1 >/etc/resolv.conf; sed -i 's|^address = .*|address = "tcp://server.example.org"|' ` + configFile)
+		echo nameserver 127.0.0.1 >/etc/resolv.conf
+		sed -i 's|^address = .*|address = "tcp://server.example.org"|' ` + configFile)
 	g.background("questions", "tcpdump -l -n -i lo -c 1 udp port 53 >/run/questions")
 	g.run("systemctl restart mcpttd")
 	g.until("grep server.example.org /run/questions")

@@ -167,7 +167,8 @@ func reloadCommand(path *string) *cobra.Command {
 				return err
 			}
 			defer x.Close()
-			_, err = fmt.Fprintf(c.OutOrStdout(), "reloaded, with %d users and %d partners\n", x.status.Accounts, len(x.status.Partners))
+			_, err = fmt.Fprintf(c.OutOrStdout(), "reloaded, with %d users and %d partners\n",
+				x.status.Accounts, len(x.status.Partners))
 			return err
 		},
 	}

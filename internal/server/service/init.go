@@ -101,7 +101,8 @@ func quoted(value string) string {
 func (p *plan) files(configName string) ([]newFile, error) {
 	ip, err := netip.ParseAddr(strings.TrimSpace(p.address))
 	if err != nil || ip.IsUnspecified() || ip.IsMulticast() {
-		return nil, errors.New(`give --address with the IP address of this machine that radios are to reach; "ip address" lists them`)
+		return nil, errors.New(`give --address with the IP address of this machine that radios are to reach; ` +
+			`"ip address" lists them`)
 	}
 	if len(p.users) == 0 {
 		return nil, errors.New("name the users, as in: mcptt-server init --address 192.0.2.9 alice bob")
@@ -178,7 +179,8 @@ func (p *plan) write(path string, out io.Writer) error {
 	for _, f := range files {
 		name := filepath.Join(folder, f.name)
 		if _, err := os.Lstat(name); err == nil {
-			return fmt.Errorf(`%s exists, and nothing is written over; to add a user, add a [[user]] and run "mcptt-server reload"`, name)
+			return fmt.Errorf(`%s exists, and nothing is written over; `+
+				`to add a user, add a [[user]] and run "mcptt-server reload"`, name)
 		}
 	}
 	err = createAll(folder, files)

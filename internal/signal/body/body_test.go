@@ -94,7 +94,8 @@ func TestPositions(t *testing.T) {
 			t.Errorf("%v: %s", c, content)
 		}
 		got, _ := Parse(contentType, content)
-		if l := got.Location; math.Abs(l.Latitude-c.latitude) > 2e-5 || math.Abs(math.Remainder(l.Longitude-c.longitude, 360)) > 2e-5 {
+		l := got.Location
+		if math.Abs(l.Latitude-c.latitude) > 2e-5 || math.Abs(math.Remainder(l.Longitude-c.longitude, 360)) > 2e-5 {
 			t.Errorf("%v comes back as %v", c, l)
 		}
 	}

@@ -28,7 +28,8 @@ func TestARosterSurvivesPaging(t *testing.T) {
 			contentType, content := (&Parts{Roster: page}).Marshal()
 			got, err := Parse(contentType, content)
 			want := &Roster{
-				Group: all.Group, Criteria: all.Criteria, Version: uint32(7 + i), Continues: i > 0, Participants: page.Participants,
+				Group: all.Group, Criteria: all.Criteria, Version: uint32(7 + i), Continues: i > 0,
+				Participants: page.Participants,
 			}
 			if diff := cmp.Diff(want, got.Roster); err != nil || diff != "" || len(content) > 48000 {
 				t.Fatalf("page %d has %d octets: %v %s", i, len(content), err, diff)
@@ -45,7 +46,8 @@ func TestWordsWithoutACodeAreGivenOne(t *testing.T) {
 	for words, want := range map[string]api.ReasonCode{
 		"": "", "left": api.AbsenceLeft, "declined": api.AbsenceDeclined, "removed by sip:a@x": api.AbsenceRemoved,
 		"no longer meets the criteria": api.AbsenceNoLongerMatches, "no answer": api.AbsenceNoAnswer, "busy": api.AbsenceBusy,
-		"not registered": api.AbsenceNotRegistered, "not allowed": api.AbsenceRefused, "the other radio has gone": api.AbsenceCutOff,
+		"not registered": api.AbsenceNotRegistered, "not allowed": api.AbsenceRefused,
+		"the other radio has gone": api.AbsenceCutOff,
 	} {
 		sent := Parts{Roster: &Roster{Participants: []api.Participant{{ID: "sip:b@x", State: api.Gone, Reason: words}}}}
 		got, err := Parse(sent.Marshal())

@@ -172,7 +172,14 @@ func (a *Arbiter) Recall(s *Seat) {
 // announcement returns the Floor Taken that names a talker, or Floor Idle if talker is nil.
 func (a *Arbiter) announcement(talker *Seat) Message {
 	if talker != nil {
-		return Message{Type: Taken, Party: talker.UserID, Alias: talker.Alias, Permission: 1, Sequence: a.sequence, SSRC: talker.SSRC}
+		return Message{
+			Type:       Taken,
+			Party:      talker.UserID,
+			Alias:      talker.Alias,
+			Permission: 1,
+			Sequence:   a.sequence,
+			SSRC:       talker.SSRC,
+		}
 	}
 	return Message{Type: Idle, Sequence: a.sequence}
 }

@@ -107,7 +107,8 @@ func TestAccessTime(t *testing.T) {
 		return floorMessage(ms, aliceAt, floor.Message{Type: kind, Sender: 1, UserID: alice})
 	}
 	grant := func(ms int) sent {
-		return floorMessage(ms, bobAt, floor.Message{Type: floor.Granted, Sender: 2, UserID: alice, SSRC: 1, Fields: floor.FieldSSRC})
+		granted := floor.Message{Type: floor.Granted, Sender: 2, UserID: alice, SSRC: 1, Fields: floor.FieldSSRC}
+		return floorMessage(ms, bobAt, granted)
 	}
 	deny := floorMessage(9001, bobAt, floor.Message{Type: floor.Deny, Sender: 2, UserID: alice})
 	queued := floorMessage(1, bobAt, floor.Message{

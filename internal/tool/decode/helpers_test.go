@@ -70,7 +70,8 @@ func (s sent) ip() []byte {
 	}
 	udp := &layers.UDP{SrcPort: layers.UDPPort(s.from.Port()), DstPort: layers.UDPPort(s.to.Port())}
 	packet := gopacket.NewSerializeBuffer()
-	check(gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true}, network, udp, gopacket.Payload(s.payload)))
+	options := gopacket.SerializeOptions{FixLengths: true}
+	check(gopacket.SerializeLayers(packet, options, network, udp, gopacket.Payload(s.payload)))
 	return packet.Bytes()
 }
 
