@@ -25,12 +25,12 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
-// Exit statuses.
+// The exit statuses. Users' scripts depend on their numbers.
 const (
-	exitDone = iota
-	exitNotMet
-	exitUsage
-	exitNoDaemon
+	exitDone     = iota
+	exitNotMet   // the radio refused, or a check failed
+	exitUsage    // wrong usage, or input that cannot be read
+	exitNoDaemon // no daemon answers at the socket
 )
 
 // clearLine takes a line of progress off a terminal.

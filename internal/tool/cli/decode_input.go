@@ -24,8 +24,8 @@ type captureInput struct {
 
 	// These are for the line of progress.
 	size, done int64 // octets
-	terminal   bool  // standard error is one
-	showing    bool
+	terminal   bool  // standard error is a terminal
+	showing    bool  // the line is on the screen now
 	shownAt    time.Time
 }
 

@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-// Process is a running program of ours. It ends when this program does.
+// Process is a running mcpttd or mcptt-server. The kernel ends it if the program that started it dies.
 type Process struct {
 	Name string
 	Cmd  *exec.Cmd
@@ -24,6 +24,7 @@ type Process struct {
 func newProcess(name string, argv []string) *Process {
 	p := &Process{Name: name, Cmd: exec.Command(argv[0], argv[1:]...), exited: make(chan struct{})}
 	p.Cmd.Stderr = &p.log
+	// In a process group of its own it is spared the terminal's Ctrl-C, and can be stopped in good order.
 	p.Cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM, Setpgid: true}
 	return p
 }
@@ -50,12 +51,14 @@ func (p *Process) start(ctx context.Context, ready func() bool) error {
 	return nil
 }
 
-// StartServer starts an mcptt-server that logs at the level "info", and waits until it listens.
+// StartServer starts an mcptt-server, and waits until its log says that it listens.
+// The configuration file must therefore let it log at the level "info".
 func StartServer(ctx context.Context, program, config string) (*Process, error) {
 	p := newProcess(filepath.Base(config), []string{program, "--config", config})
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	return p, p.start(ctx, func() bool { return strings.Contains(p.Log(), `"ready"`) })
+	isReady := func() bool { return strings.Contains(p.Log(), `"ready"`) }
+	return p, p.start(ctx, isReady)
 }
 
 // Stop ends the process as a service manager would, and returns an error unless it exits cleanly.
@@ -81,12 +84,13 @@ func (p *Process) Kill() {
 // String returns the process's name.
 func (p *Process) String() string { return p.Name }
 
-// Exited is closed when the process has ended.
+// Exited returns a channel that is closed when the process has ended.
 func (p *Process) Exited() <-chan struct{} { return p.exited }
 
 // Log returns what the process has written to standard error.
 func (p *Process) Log() string { return p.log.String() }
 
+// lockedBuffer is a log that can be read while the process writes to it.
 type lockedBuffer struct {
 	mu     sync.Mutex
 	buffer bytes.Buffer

@@ -1,4 +1,8 @@
 // Package rig starts real daemons and servers and waits on them, for the demo, the tests and the benchmarks.
+//
+// New prepares a Daemon, whose Cmd may be adjusted before Start. A started Daemon is a client of its own control socket.
+// It keeps every event, so Await finds an event even if that came before the call. StartServer starts an mcptt-server.
+// End either with Stop, which also reports an exit that was not clean.
 package rig
 
 import (
@@ -33,8 +37,8 @@ func Find(program string) (string, error) {
 	return path, nil
 }
 
-// Loopback returns a group name, and a function for addresses on lo, that other
-// radios on this host are unlikely to use.
+// Loopback returns a group's ID, and a function that gives radio n (from 0) an address on lo.
+// Both are chosen at random, so that rigs which run at the same time on this host do not hear each other.
 func Loopback() (group string, address func(n int) string) {
 	a := 1 + rand.IntN(254)
 	b := rand.IntN(256)
@@ -42,20 +46,20 @@ func Loopback() (group string, address func(n int) string) {
 	return fmt.Sprintf("sip:ops@%d-%d.mcptt.local", a, b), address
 }
 
-// Daemon is one mcpttd process.
+// Daemon is one mcpttd process, with a connection to its control socket. Only one goroutine may call Await and Skip.
 type Daemon struct {
 	*Process
 	Socket string
 	*control.Client
 
-	mu      sync.Mutex
+	mu      sync.Mutex // guards events
 	events  []*api.Event
-	matched int           // events before this have been looked at by Await
+	matched int           // how many of the events Await has passed
 	arrived chan struct{} // has a token when there may be new events
 }
 
-// New prepares a daemon whose socket and state are in folder. The last of argv's
-// words before its flags is mcpttd; the words before that may wrap it.
+// New prepares a daemon for the user name, with its socket and state in folder. argv is the path of mcpttd and its flags.
+// It may begin with a command that runs mcpttd, such as an emulator.
 func New(folder, name string, argv ...string) *Daemon {
 	d := &Daemon{Socket: filepath.Join(folder, name+".sock"), arrived: make(chan struct{}, 1)}
 	d.Process = newProcess(name, append(slices.Clip(argv), "--user", name, "--socket", d.Socket))
@@ -63,7 +67,7 @@ func New(folder, name string, argv ...string) *Daemon {
 	return d
 }
 
-// Start starts the daemon and subscribes to its events.
+// Start starts the daemon and subscribes to its events. With trace, those include its messages and state changes.
 func (d *Daemon) Start(ctx context.Context, trace bool) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -114,7 +118,7 @@ func (d *Daemon) Events() []*api.Event {
 	return slices.Clip(d.events)
 }
 
-// Await returns the first event of a name since the event that Await last returned.
+// Await returns the first event of a name since the event that Await last returned. It waits for up to ten seconds.
 func (d *Daemon) Await(ctx context.Context, name api.EventName) (*api.Event, error) {
 	timeout := time.After(patience)
 	for {

@@ -13,16 +13,16 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 
-// maxHappened bounds the events and outcomes that wait for the script.
-const maxHappened = 4096
+// maxPosted bounds the events and outcomes that wait for the script.
+const maxPosted = 4096
 
 // daemonStage runs a script on real daemons. Times are taken here as events
 // arrive, because the radios' clocks need not agree.
 type daemonStage struct {
-	ctx      context.Context
-	began    time.Time
-	clients  map[string]*control.Client // by radio
-	happened chan func()                // what other goroutines leave for await to run
+	ctx     context.Context
+	began   time.Time
+	clients map[string]*control.Client // by radio
+	posted  chan func()                // what other goroutines leave for await to run
 }
 
 // CheckFor returns an error unless the script can run on real daemons with these sockets, by radio.
@@ -48,10 +48,10 @@ func (s *Script) CheckFor(sockets map[string]string) error {
 func (s *Script) Run(ctx context.Context, sockets map[string]string, observer Observer) (*Report, error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	st := &daemonStage{
-		ctx:      ctx,
-		began:    time.Now(),
-		clients:  map[string]*control.Client{},
-		happened: make(chan func(), maxHappened),
+		ctx:     ctx,
+		began:   time.Now(),
+		clients: map[string]*control.Client{},
+		posted:  make(chan func(), maxPosted),
 	}
 	defer st.close()
 	defer fail(nil)
@@ -74,7 +74,7 @@ func (s *Script) Run(ctx context.Context, sockets map[string]string, observer Ob
 			fail(fmt.Errorf("%s: %w", name, client.Err()))
 		}()
 	}
-	report := run.all(ctx)
+	report := run.takeSteps(ctx)
 	if err := context.Cause(ctx); errors.Is(err, control.ErrNoDaemon) {
 		return report, err
 	}
@@ -90,7 +90,7 @@ func (st *daemonStage) close() {
 // post has f run in the script's goroutine.
 func (st *daemonStage) post(f func()) {
 	select {
-	case st.happened <- f:
+	case st.posted <- f:
 	case <-st.ctx.Done():
 	}
 }
@@ -118,7 +118,7 @@ func (st *daemonStage) await(ctx context.Context, limit time.Duration, done func
 	end := time.After(limit)
 	for !done() {
 		select {
-		case f := <-st.happened:
+		case f := <-st.posted:
 			f()
 		case <-end:
 			return

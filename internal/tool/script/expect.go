@@ -47,7 +47,7 @@ func (x *expectation) matches(e *api.Event) bool {
 	return true
 }
 
-func contains(s, part string) bool {
+func containsFold(s, part string) bool {
 	return strings.Contains(strings.ToLower(s), strings.ToLower(part))
 }
 
@@ -58,9 +58,9 @@ var fieldTests = map[string]func(e *api.Event, value string) bool{
 	"target":        func(e *api.Event, v string) bool { return ident.Matches(e.Target, v) },
 	"verified_user": func(e *api.Event, v string) bool { return ident.Matches(e.VerifiedUser, v) },
 	"user":          func(e *api.Event, v string) bool { return ident.Matches(e.User, v) },
-	"reason":        func(e *api.Event, v string) bool { return contains(e.Reason, v) },
+	"reason":        func(e *api.Event, v string) bool { return containsFold(e.Reason, v) },
 	"reason_code":   func(e *api.Event, v string) bool { return strings.EqualFold(string(e.ReasonCode), v) },
-	"text":          func(e *api.Event, v string) bool { return contains(e.Text, v) },
+	"text":          func(e *api.Event, v string) bool { return containsFold(e.Text, v) },
 	"by":            func(e *api.Event, v string) bool { return strings.EqualFold(e.By, v) },
 	"code":          func(e *api.Event, v string) bool { return strings.EqualFold(e.Code, v) },
 	"position":      func(e *api.Event, v string) bool { return strconv.Itoa(e.Position) == v },

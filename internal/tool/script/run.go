@@ -17,7 +17,7 @@ const (
 	// commandLimit is longer than any command can take, but for a wait in the floor queue.
 	commandLimit = 15 * time.Minute
 	maxUnmatched = 100_000 // events kept for one radio
-	eventsShown  = 6
+	eventsShown  = 6       // of what happened instead, when an expectation fails
 )
 
 // stage is where a script runs. It calls reply, and run.record, only from within do and await.
@@ -109,8 +109,8 @@ func (r *run) record(name string, at time.Duration, e *api.Event) {
 	}
 }
 
-// all takes the script's steps until one fails.
-func (r *run) all(ctx context.Context) *Report {
+// takeSteps takes the script's steps until one fails.
+func (r *run) takeSteps(ctx context.Context) *Report {
 	report := &Report{}
 	r.began = r.stage.now()
 	r.actedAt = r.began
@@ -202,7 +202,7 @@ func (r *run) expect(ctx context.Context, st *step, outcome *Outcome) {
 	events := r.unmatched[st.radio]
 	if found < 0 {
 		if !x.absent {
-			outcome.fail(fmt.Sprintf("not within %v; %s", x.within, r.instead(events, x)))
+			outcome.fail(fmt.Sprintf("not within %v; %s", x.within, r.describeInstead(events, x)))
 		}
 		return
 	}
@@ -231,8 +231,8 @@ func (r *run) awaitMatch(ctx context.Context, radio string, x *expectation) int 
 	return found
 }
 
-// instead says what a radio did, when it did not do what was expected.
-func (r *run) instead(events []timedEvent, x *expectation) string {
+// describeInstead says what a radio did, when it did not do what was expected.
+func (r *run) describeInstead(events []timedEvent, x *expectation) string {
 	events = slices.DeleteFunc(slices.Clone(events), func(e timedEvent) bool {
 		name := e.Event.Event
 		return name != x.event && (name.IsTrace() || e.at < r.began)

@@ -50,7 +50,7 @@ func (s *Script) Simulate(ctx context.Context, world *sim.World, observer Observ
 		node.Start()
 	}
 	world.Sleep(warmUp)
-	return run.all(ctx), nil
+	return run.takeSteps(ctx), nil
 }
 
 func (st *simStage) nodesNamed(names []string) (nodes []*sim.Node) {
