@@ -3,7 +3,7 @@ run:
   build-tags: [system, vm, release]
 linters:
   default: standard
-  enable: [depguard, errorlint, gocritic, misspell, nolintlint, revive, unconvert, unparam]
+  enable: [depguard, errorlint, gocritic, lll, misspell, nolintlint, revive, unconvert, unparam]
   settings:
     depguard:
       rules:
@@ -70,6 +70,9 @@ linters:
         - fmt.Fprint
         - fmt.Fprintf
         - fmt.Fprintln
+    lll:
+      line-length: 130
+      tab-width: 4
     misspell:
       locale: UK
       ignore-rules: [organization, neighbor, color, center, depacketizer, packetizer, dialog, dialogs, unauthorized, analog, license, program, programs, criterias, dialing]
