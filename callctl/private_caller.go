@@ -43,6 +43,9 @@ func (p *Private) Call(callType monp.CallType, mode monp.CommencementMode) error
 
 // supersede places an emergency call instead of one that is being set up or released. The user is told only of the outcome.
 func (p *Private) supersede(mode monp.CommencementMode) {
+	if !p.fsm.In(P3) { // otherwise the call is being released already, perhaps by our user
+		p.markCutOff()
+	}
 	ending := p.message(monp.PrivateCallRelease)
 	if p.Ringing() {
 		ending.Type = monp.PrivateCallReject
@@ -57,7 +60,7 @@ func (p *Private) supersede(mode monp.CommencementMode) {
 // SetUpAgain replaces an established call that the peer no longer seems to be in by
 // a new one. The user is told only of the outcome. It is not for a strict radio.
 func (p *Private) SetUpAgain() error {
-	release, callType := p.message(monp.PrivateCallRelease), monp.PrivateCall
+	callType := monp.PrivateCall
 	if p.call.raised {
 		callType = monp.EmergencyPrivateCall
 	}
@@ -68,6 +71,8 @@ func (p *Private) SetUpAgain() error {
 	if !p.fsm.Fire(peerIsSilent) {
 		return ErrNoCall
 	}
+	p.markCutOff()
+	release := p.message(monp.PrivateCallRelease)
 	p.endQuietly()
 	p.dial(callType, mode)
 	p.call.replaces = &release

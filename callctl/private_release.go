@@ -14,12 +14,17 @@ func (p *Private) Release() error { return p.releaseFor(reasonHungUp) }
 // ReleaseFor is Release for a reason of the radio's own, which the user is told. Its notice has no code.
 // Unless strict, a peer whose emergency is cut off by it is told that no user has ended that.
 func (p *Private) ReleaseFor(words string) error {
-	p.call.cutsOff = !p.env.Strict && p.Raised(p.cfg.PeerID)
+	p.markCutOff()
 	if p.call.cutsOff && p.Ringing() {
 		p.decline(userRejects, monp.ReasonBusy, reason{words: words})
 		return nil
 	}
 	return p.releaseFor(reason{words: words})
+}
+
+// markCutOff has our RELEASE tell a peer in danger that the radio has ended the call, and not its user.
+func (p *Private) markCutOff() {
+	p.call.cutsOff = !p.env.Strict && p.Raised(p.cfg.PeerID)
 }
 
 func (p *Private) releaseFor(why reason) error {
@@ -105,9 +110,10 @@ func (p *Private) receiveRelease(m *monp.Message) {
 func (p *Private) expiredTFP5() { p.fail(tfp5Expired, reasonTimeLimit) }
 
 // fail ends the call on a timer. The standard sends nothing, and leaves the peer
-// ringing or in a dead call; unless strict, one RELEASE tells it.
+// ringing or in a dead call; unless strict, one RELEASE tells it. A peer in danger learns that no user has ended the call.
 func (p *Private) fail(event string, why reason) {
 	established := p.fsm.In(P4)
+	p.markCutOff()
 	p.fsm.Fire(event)
 	p.end(why, false)
 	if !p.env.Strict {

@@ -61,11 +61,13 @@ type Board struct {
 	helpWanted bool // by the command that is being carried out
 	ringer     *timers.Timer
 	roaming    *timers.Timer // runs from when the link goes
+
+	privateEmergencyPlayedAt time.Duration // when speech of a private emergency was last played, or loop.Never
 }
 
 // NewBoard returns a board with no calls.
 func NewBoard(parts *Parts, radio Radio) *Board {
-	b := &Board{Parts: parts, Radio: radio}
+	b := &Board{Parts: parts, Radio: radio, privateEmergencyPlayedAt: loop.Never}
 	b.ringer = b.NewTimer(b.Ring)
 	b.roaming = b.NewTimer(b.linkLost)
 	return b

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // This file plays a talker once who comes by two calls at once: an ad hoc call, and the private call by which that
@@ -11,6 +13,9 @@ import (
 
 // twinGap is how long one of those calls may be silent before the other is played.
 const twinGap = 200 * time.Millisecond
+
+// twinRepairTime outlasts the 2 s for which a talker keeps speech for listeners who have missed it.
+const twinRepairTime = 2500 * time.Millisecond
 
 // talker returns who has the floor in a private or ad hoc call, if that is another user; or "".
 func (s *session) talker() string {
@@ -47,8 +52,15 @@ func (s *session) leaveToTwin() bool {
 	}
 	s.playedTalker = talker
 	s.playedAt = now
+	if s.Kind.Name == api.Private && s.Type() == api.Emergency {
+		s.board.privateEmergencyPlayedAt = now
+	}
 	return false
 }
 
 // followsTwin reports whether the speech that begins now has been played by another call so far. What it lacks is then not missing.
-func (s *session) followsTwin() bool { return s.board.Now()-s.leftAt < 2*twinGap }
+// An ad hoc call may offer its repairs as late as they reach back, when the private call has ended already.
+func (s *session) followsTwin() bool {
+	now := s.board.Now()
+	return now-s.leftAt < 2*twinGap || s.Kind.Name == api.Adhoc && now-s.board.privateEmergencyPlayedAt < twinRepairTime
+}

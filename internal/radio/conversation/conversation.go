@@ -210,6 +210,9 @@ func (c *conversation) hangUp(endFront func(*attempt) error) error {
 		return callctl.ErrNoCall
 	}
 	c.set.noteTurnedDown(c)
+	if call, isAdhoc := c.kind.(*adhoc); isAdhoc && call.cancelsByLeaving() {
+		endFront = (*attempt).withdraw
+	}
 	c.kind.leaving()
 	return c.shutDown(endFront, way.HungUp)
 }

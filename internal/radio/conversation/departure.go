@@ -80,6 +80,9 @@ func (c *adhoc) leaving() {
 	if c.help != nil {
 		d.emergency = c.help.emergency
 	}
+	if c.cancelsByLeaving() {
+		c.set.noteEndOfOwn(d.emergency)
+	}
 	d.unsaid = way.Decline
 	if c.endsForAll {
 		d.unsaid = way.EndForAll
@@ -90,6 +93,10 @@ func (c *adhoc) leaving() {
 		running.WhenParted(func() { d.unsaid = way.Admit })
 	}
 }
+
+// cancelsByLeaving reports whether a hanging up ends our user's emergency, and does not just abandon it. That is so until
+// the server has named the call, since our user could not return to it.
+func (c *adhoc) cancelsByLeaving() bool { return c.help != nil && c.plan.Group == "" }
 
 func (c *adhoc) lowered() (confirmed func()) {
 	d := c.departure()

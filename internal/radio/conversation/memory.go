@@ -118,6 +118,11 @@ func (s *Set) hasTurnedDown(emergencyID string) bool {
 	return slices.Contains(s.turnedDown, emergencyID)
 }
 
+// noteEndOfOwn has an emergency of our user's ended in any call that a server still invites us to with it.
+func (s *Set) noteEndOfOwn(e way.Emergency) {
+	s.endedOwn = recent.Append(s.endedOwn, e.ID, maxRemembered)
+}
+
 // endEverywhere follows our user's ending of an emergency in one conversation. A server may have kept it in another.
 func (s *Set) endEverywhere(e way.Emergency) {
 	for _, d := range s.departures {
@@ -127,7 +132,7 @@ func (s *Set) endEverywhere(e way.Emergency) {
 			d.runErrand()
 		}
 	}
-	s.endedOwn = recent.Append(s.endedOwn, e.ID, maxRemembered)
+	s.noteEndOfOwn(e)
 	for _, c := range slices.Clone(s.all) {
 		if c.help != nil && c.help.emergency == e && c.call.Kind.Name == api.Adhoc {
 			_ = c.Downgrade(true, func(*api.Result, error) {}) // our own can always be ended

@@ -48,7 +48,7 @@ type contact struct {
 	watchedSince, askedAt time.Duration
 	// vouches says that we send vouchElement, and peerVouches that the peer has.
 	vouches, peerVouches bool
-	// ringings counts the peer's RINGING messages. A second one shows that the peer answers each repeat of our request.
+	// ringings counts the peer's RINGING messages, and repeatedAt is when we last asked for another.
 	ringings   int
 	repeatedAt time.Duration
 }
@@ -77,12 +77,12 @@ func (a *attempt) InContact() bool {
 	if a.watchedSince == loop.Never {
 		a.watchedSince = now
 	}
-	a.checkStillRinging()
 	heardUsAt := max(a.watchedSince, a.connectedAt)
 	if n := l.neighbour(); n != nil {
 		a.discovered = true
 		heardUsAt = max(heardUsAt, n.HeardUsAt)
 	}
+	a.checkStillRinging()
 	if !a.discovered || l.strict() {
 		return true
 	}
@@ -105,8 +105,9 @@ func (a *attempt) checkStillRinging() {
 		return
 	}
 	silence := now - max(l.heardAt, a.watchedSince)
+	answersRepeats := a.discovered || a.ringings > 1 // a radio that keeps to the standard does not
 	switch {
-	case silence > contactLost && a.ringings > 1:
+	case silence > contactLost && answersRepeats:
 		a.releaseFor(api.ReasonNoResponse)
 	case silence >= contactDoubt && silence <= contactLost && now-a.repeatedAt >= askGap:
 		a.repeatedAt = now
