@@ -53,7 +53,7 @@ func (c *adhoc) involves(group string) bool {
 	if c.plan.Group == group {
 		return true
 	}
-	return c.plan.Group != "" && c.insists() && !c.established() && ident.UserPart(c.plan.Group) == ident.UserPart(group)
+	return c.plan.Group != "" && c.isPursued() && !c.established() && ident.UserPart(c.plan.Group) == ident.UserPart(group)
 }
 
 // running returns the established call, or nil.
@@ -64,6 +64,7 @@ func (c *adhoc) running() *online.Adhoc {
 	return c.carrier.Attempt.(*online.Adhoc)
 }
 
+// adhocFloor returns what we ask of an ad hoc call's floor: the better of the private settings and the selected group's.
 func (s *Set) adhocFloor() path.Floor {
 	cfg := s.board.Settings
 	wanted := path.Floor{Priority: cfg.PrivatePriority, Queueing: cfg.PrivateQueueing}
@@ -77,7 +78,9 @@ func (s *Set) adhocFloor() path.Floor {
 // adhocRequest returns the request to get into a plan's call, or why it cannot be keyed as it must be.
 func (s *Set) adhocRequest(plan *Plan) (*online.AdhocRequest, api.Reason) {
 	request := &online.AdhocRequest{
-		Group: plan.Group, Session: plan.session, Users: plan.Users, Criteria: plan.Criteria, Removed: plan.Removed, Floor: s.adhocFloor(),
+		Group: plan.Group, Session: plan.session,
+		Users: plan.Users, Criteria: plan.Criteria, Removed: plan.Removed,
+		Floor: s.adhocFloor(),
 	}
 	g, unkeyable := s.adhocKeys(plan.KeyGroup, plan.fingerprint)
 	if g != nil {
@@ -100,9 +103,9 @@ func (c *adhoc) dial() api.Reason {
 	request.Resume = c.plan.Group == "" && c.plan.mixed()
 	if c.help != nil && !c.plain {
 		request.Emergency = new(c.help.emergency)
-		request.Resume = request.Resume || c.plan.Group != "" && c.insists()
+		request.Resume = request.Resume || c.plan.Group != "" && c.isPursued()
 	}
-	if c.insists() {
+	if c.isPursued() {
 		request.Users = c.withoutDecliners(request.Users)
 	}
 	a := c.newAttempt()
@@ -116,8 +119,10 @@ func (c *adhoc) dial() api.Reason {
 	return api.Reason{}
 }
 
+// proceed has nothing to do: an ordinary ad hoc call has only the one attempt that start has made.
 func (c *adhoc) proceed() {}
 
+// pursue calls the server again when that is due, and calls directly the members whom the server does not reach.
 func (c *adhoc) pursue() {
 	h, now := c.help, c.board.Now()
 	switch {
@@ -133,7 +138,7 @@ func (c *adhoc) pursue() {
 			h.failure = way.Outcome{Reason: failure}
 		}
 	}
-	c.tendMembers()
+	c.callMissingMembers()
 }
 
 // invited follows an invitation to the call.
@@ -172,16 +177,22 @@ func (c *adhoc) rename(group string) {
 
 func (c *adhoc) attemptEnded(a *attempt, outcome way.Outcome) {
 	c.takeAbsences(outcome.Roster)
+	if c.carrier != nil {
+		return
+	}
+	asksOtherwise := false
+	if !a.wasConnected() && !a.incoming {
+		asksOtherwise = c.askOtherwise(outcome)
+	}
 	switch {
-	case c.carrier != nil:
-	case !a.wasConnected() && !a.incoming && c.askOtherwise(outcome):
-		if c.insists() {
+	case asksOtherwise:
+		if c.isPursued() {
 			return // the review asks again
 		}
 		if failure := c.dial(); failure != (api.Reason{}) {
 			c.end(way.Outcome{Reason: failure})
 		}
-	case !c.insists():
+	case !c.isPursued():
 		c.attemptOver(a, outcome)
 	case outcome.Verdict == way.EndedByPerson && a.wasConnected(), c.allHaveDeclined():
 		c.end(outcome)
@@ -201,7 +212,7 @@ func (c *adhoc) askOtherwise(outcome way.Outcome) bool {
 	case outcome.Objection == way.ToEmergency && c.help != nil && !c.plain:
 		c.plain = true
 		c.call.Warn(api.NotPermitted(outcome.Reason.Words + "; calling as an ordinary one"))
-		if !c.insists() {
+		if !c.isPursued() {
 			c.stopHelp(way.NotNeeded)
 		}
 	case outcome.Objection == way.ToPeril && c.peril:

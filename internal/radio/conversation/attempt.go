@@ -12,7 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
-// attempt is one that a way makes for a conversation, with what the conversation knows of it. It is its way.Listener.
+// attempt is one call that a way places or takes for a conversation, with what the conversation knows of that call.
+// It is also the way.Listener to which the way reports.
 type attempt struct {
 	way.Attempt
 	c *conversation
@@ -28,7 +29,7 @@ type attempt struct {
 	particulars api.Particulars
 	// plain says that the other end refuses it as an emergency, so that it goes on as an ordinary call.
 	plain bool
-	// inContact is the way's word on that, as of the last review of a call for help.
+	// inContact says that the other end has lately shown that it hears us, as of the last review of a call for help.
 	inContact bool
 	// connectedAt is when it last became the carrier, or loop.Never.
 	connectedAt time.Duration
@@ -85,6 +86,7 @@ func (c *conversation) dropObsolete() {
 	c.obsolete = nil
 }
 
+// wanted reports whether the attempt is still among its conversation's.
 func (a *attempt) wanted() bool { return slices.Contains(a.c.attempts, a) }
 
 // progress orders attempts by how near they are to carrying speech.
@@ -100,7 +102,7 @@ func (a *attempt) progress() int {
 	return 1
 }
 
-// WantsFloor is way.Listener's, like the other exported methods in this file.
+// WantsFloor reports whether our user's button is down for the conversation.
 func (a *attempt) WantsFloor() bool { return a.c.call.Speaking() }
 
 // Connect makes the attempt the carrier. The attempt that connects last has the call, since that is also how the other
@@ -168,6 +170,7 @@ func (c *conversation) openMicrophone() {
 	}
 }
 
+// Notice passes on to our user what concerns the attempt that is shown, and has a call ring once however it comes.
 func (a *attempt) Notice(n *callctl.Notice) {
 	c := a.c
 	if !a.wanted() {
@@ -204,17 +207,19 @@ func (c *conversation) ringsHere(a *attempt, n *callctl.Notice) {
 	}
 }
 
+// ringsThere tells our user once that the call waits for the callee. A request that nobody has answered counts as failed
+// instead, if anything else can be tried.
 func (c *conversation) ringsThere(a *attempt, n *callctl.Notice) {
 	unanswered := !a.State().Responded // the direct way has sent its request for the last time
-	if p, ok := c.kind.(*private); ok && unanswered && (c.insists() || p.mayFallBack()) {
+	if p, ok := c.kind.(*private); ok && unanswered && (c.isPursued() || p.mayFallBack()) {
 		a.Drop(way.Superseded)
 		a.Ended(way.Outcome{Verdict: way.Silent, Reason: api.ReasonNoResponse})
 		return
 	}
-	if c.carrier != nil || c.spawned || c.toldWaiting && c.insists() {
+	if c.carrier != nil || c.spawned || c.toldWaiting && c.isPursued() {
 		return
 	}
-	if c.insists() && !c.help.round {
+	if c.isPursued() && !c.help.round {
 		c.help.round = true
 		a.candidate().failed = false
 	}
@@ -241,17 +246,20 @@ func (c *conversation) announceEstablished(n *callctl.Notice) {
 	}
 }
 
+// Interrupted gives an attempt that is being set up again a new head start.
 func (a *attempt) Interrupted() {
 	a.startedAt = a.c.board.Now()
 	a.c.reviewSoon()
 }
 
+// RosterChanged has a user in danger learn anew whom the server serves.
 func (a *attempt) RosterChanged() {
 	if c, ok := a.c.kind.(*adhoc); ok {
 		c.fetchRoster()
 	}
 }
 
+// Ended leaves it to the kind of conversation to decide what follows, unless that is being ended here.
 func (a *attempt) Ended(outcome way.Outcome) {
 	c := a.c
 	if !a.wanted() {

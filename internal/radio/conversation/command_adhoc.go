@@ -48,10 +48,11 @@ func (s *Set) StartAdhoc(cmd *api.Command) (*call.Call, error) {
 	if emergency {
 		c.startHelp(s.newEmergency(), true)
 	}
-	if wanted == api.ImminentPeril && !c.peril {
-		cmd = &api.Command{}
+	asked := cmd.Type
+	if wanted == api.ImminentPeril && !c.peril { // which our user is not permitted
+		asked = ""
 	}
-	if err := s.admit(c.conversation, cmd.Type, nil); err != nil {
+	if err := s.admit(c.conversation, asked, nil); err != nil {
 		return nil, err
 	}
 	if err := c.start(); err != nil {
@@ -75,7 +76,7 @@ func (c *adhoc) start() error {
 		d.unsaid = way.Admit
 	}
 	c.forgetRoster()
-	if c.insists() {
+	if c.isPursued() {
 		c.retryNow()
 		c.reviewSoon()
 		return nil
@@ -90,7 +91,7 @@ func (c *adhoc) start() error {
 func (s *Set) sameEmergency(plan *Plan) *adhoc {
 	for _, c := range s.all {
 		a, ok := c.kind.(*adhoc)
-		if !ok || !c.insists() || c.carrier != nil || a.plan.KeyGroup != plan.KeyGroup || a.plan.Criteria != plan.Criteria {
+		if !ok || !c.isPursued() || c.carrier != nil || a.plan.KeyGroup != plan.KeyGroup || a.plan.Criteria != plan.Criteria {
 			continue
 		}
 		if slices.Equal(slices.Sorted(slices.Values(a.plan.Users)), slices.Sorted(slices.Values(plan.Users))) {
@@ -100,6 +101,7 @@ func (s *Set) sameEmergency(plan *Plan) *adhoc {
 	return nil
 }
 
+// planOf returns the plan of the call that a command asks for, or asks to return to.
 func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 	if cmd.Rejoin {
 		for _, d := range slices.Backward(s.departures) {
@@ -114,7 +116,8 @@ func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 		names = append([]string{cmd.Target}, names...)
 	}
 	plan.Criteria = strings.TrimSpace(cmd.Criteria)
-	if plan.Users, err = s.memberIDs(names); err != nil {
+	plan.Users, err = s.memberIDs(names)
+	if err != nil {
 		return plan, err
 	}
 	plan.KeyGroup, err = s.adhocKeyGroup(cmd.Key)

@@ -22,7 +22,7 @@ import (
 // Call places the private call that a command asks for. started is called once, perhaps after a search for the user,
 // which is returned.
 func (s *Set) Call(cmd *api.Command, started func(*call.Call, error)) *neighbours.Search {
-	if s.server.Configured() || cmd.NeedsServer() || s.pursues(cmd) && s.mayBeFoundLater(cmd.Target) {
+	if s.server.Configured() || cmd.NeedsServer() || s.asksForPursuit(cmd) && s.mayBeFoundLater(cmd.Target) {
 		started(s.call(cmd))
 		return nil
 	}
@@ -42,19 +42,21 @@ func (s *Set) Call(cmd *api.Command, started func(*call.Call, error)) *neighbour
 	})
 }
 
-// pursues reports whether a command asks for an emergency that is called until a person ends it.
-func (s *Set) pursues(cmd *api.Command) bool {
+// asksForPursuit reports whether a command asks for an emergency that is called until a person ends it.
+func (s *Set) asksForPursuit(cmd *api.Command) bool {
 	return cmd.Type == api.Emergency && !s.board.Settings.Strict && !s.denied(callctl.PrivateEmergency)
 }
 
 // mayBeFoundLater reports whether a name that is unknown now could yet turn out to be a user's, without a server.
 func (s *Set) mayBeFoundLater(name string) bool {
-	isGroup := slices.ContainsFunc(s.board.Settings.Groups, func(g settings.Group) bool { return strings.EqualFold(g.Name, name) })
+	hasName := func(g settings.Group) bool { return strings.EqualFold(g.Name, name) }
+	isGroup := slices.ContainsFunc(s.board.Settings.Groups, hasName)
 	return s.with(name) != nil || s.PrivateNamed(name) != nil || s.board.Neighbours.Discovers() && !isGroup
 }
 
+// call places the private call that a command asks for, or renews the one that we have with its callee.
 func (s *Set) call(cmd *api.Command) (*call.Call, error) {
-	pursued := s.pursues(cmd)
+	pursued := s.asksForPursuit(cmd)
 	needsServer := cmd.Via == api.Server || cmd.Alias != "" || cmd.NeedsServer() && !pursued
 	if needsServer && (!s.server.Configured() || !pursued && !s.server.Available()) {
 		return nil, s.server.CheckAvailable()
@@ -94,7 +96,8 @@ func (s *Set) wishOf(cmd *api.Command, pursued bool) (w wish, leftOut []error, e
 	case cmd.Manual || cmd.Duplex || w.firstToAnswer:
 		w.mode = way.Manual
 	}
-	if w.particulars.Alias, err = s.server.ActingAs(cmd.As); err != nil {
+	w.particulars.Alias, err = s.server.ActingAs(cmd.As)
+	if err != nil {
 		leftOut = append(leftOut, err)
 	}
 	if cmd.Alias != "" {
@@ -155,9 +158,13 @@ func (s *Set) conversationFor(w *wish) *private {
 			return p
 		}
 	}
+	if len(w.aliases) == 0 {
+		return nil
+	}
 	for _, c := range s.all {
-		p, ok := c.kind.(*private)
-		if ok && !c.closing && len(w.aliases) > 0 && slices.Contains(p.names(), w.aliases[0].name) && (c.help != nil || !c.established()) {
+		p, isPrivate := c.kind.(*private)
+		stillSeeks := !c.closing && (c.help != nil || !c.established())
+		if isPrivate && stillSeeks && slices.Contains(p.names(), w.aliases[0].name) {
 			return p
 		}
 	}
@@ -175,7 +182,7 @@ func (s *Set) place(cmd *api.Command, w wish) (*conversation, error) {
 	if err := s.admit(p.conversation, cmd.Type, nil); err != nil {
 		return nil, err
 	}
-	if p.insists() {
+	if p.isPursued() {
 		p.retryNow()
 		p.reviewSoon()
 		return p.conversation, nil
@@ -196,7 +203,7 @@ func (s *Set) place(cmd *api.Command, w wish) (*conversation, error) {
 // a new emergency there, for all who were wanted before and all who are named now.
 func (p *private) callAgain(cmd *api.Command, w wish, pursued bool) error {
 	if !pursued {
-		if !p.insists() || p.carrier != nil {
+		if !p.isPursued() || p.carrier != nil {
 			return fmt.Errorf("a call with %s is already in progress", text.Safe(p.call.Target))
 		}
 		p.spawned = false
@@ -231,9 +238,9 @@ func (a *attempt) outOfDate(w *wish) bool {
 		return a.Via() == api.Direct
 	}
 	excluded := w.via != api.Auto && a.Via() != w.via
-	return excluded || a.State().RingsThere && w.mode != way.Manual && a.callee != nil && slices.ContainsFunc(w.callees, func(c *callee) bool {
-		return c.user == a.callee.user
-	})
+	isItsCallee := func(c *callee) bool { return a.callee != nil && c.user == a.callee.user }
+	needNotRing := w.mode != way.Manual && slices.ContainsFunc(w.callees, isItsCallee)
+	return excluded || a.State().RingsThere && needNotRing
 }
 
 // widen adds a later wish to the conversation's. If somebody has the call, those who are new to it are returned instead.

@@ -62,8 +62,12 @@ func (c *conversation) enlist(w wish) *conversation {
 		companion.spawned = true
 		companion.startHelp(c.help.emergency, false)
 		companion.kind.retryNow()
-	} else if companion == c || companion.help == nil && companion.raise(c.help.emergency, false) != nil {
+	} else if companion == c {
 		return nil
+	} else if companion.help == nil {
+		if err := companion.raise(c.help.emergency, false); err != nil {
+			return nil
+		}
 	}
 	companion.leaders = append(companion.leaders, c)
 	c.call.Companions = append(c.call.Companions, companion.call)

@@ -35,17 +35,19 @@ type kind interface {
 	mayRing() bool
 	// companionLeft follows a person's ending of a companion's emergency.
 	companionLeft(companion *conversation)
-	// leaving follows our user's hanging up, and lowered the end of our user's emergency by our user.
+	// leaving follows our user's hanging up.
 	leaving()
+	// lowered follows our user's ending of their emergency. What it returns is called if the other end confirms that.
 	lowered() (confirmed func())
 	// needsKey reports whether the next attempt will be protected.
 	needsKey() bool
-	// closed is the last call.
+	// closed follows the end of the conversation.
 	closed()
+	// save adds to a record what it takes to call again after a restart.
 	save(record *Saved)
 }
 
-// conversation is what the kinds share, and the call.Control of their call.
+// conversation is what a private and an ad hoc conversation share. It is the call.Control of their call.
 type conversation struct {
 	set   *Set
 	board *call.Board
@@ -126,18 +128,18 @@ func (c *conversation) established() bool {
 	return c.carrier != nil && c.carrier.State().Phase == way.Established
 }
 
-// State is call.Control's, like the other exported methods in this file. It counts a call without floor control that was
-// answered automatically as ringing: such a call is receive-only until our user accepts.
+// State returns how the conversation stands, as our user is shown it. A call without floor control that was answered
+// automatically counts as ringing: such a call is receive-only until our user accepts.
 func (c *conversation) State() call.State {
 	state := call.State{Idle: c.forgotten, Mode: speech.ModeOf(c.duplex, c.consent.open, c.consent.byButton)}
 	state.Unheard = c.help != nil && c.help.unheard
 	front := c.front()
 	if front == nil {
 		state.Info = callctl.Info{State: api.StateCalling, Type: c.typeWithoutAttempt(), Originator: c.user()}
-		if c.closing || c.insists() && !c.help.round {
+		if c.closing || c.isPursued() && !c.help.round {
 			state.State = api.StateEnded
 		}
-		state.Redialling = c.insists()
+		state.Redialling = c.isPursued()
 		state.Protected = c.kind.needsKey()
 		return state
 	}
@@ -160,6 +162,7 @@ func (c *conversation) typeWithoutAttempt() monp.CallType {
 	return monp.PrivateCall
 }
 
+// PrepareToTalk follows a press. It answers a call that rings, and has an emergency that nobody hears tried again at once.
 func (c *conversation) PrepareToTalk() error {
 	if c.call.Ringing() {
 		c.consent.byButton = c.duplex
@@ -167,7 +170,7 @@ func (c *conversation) PrepareToTalk() error {
 			return err
 		}
 	}
-	if c.insists() {
+	if c.isPursued() {
 		c.help.resendAt = 0
 		if !c.help.reached {
 			c.startRound()
@@ -177,6 +180,7 @@ func (c *conversation) PrepareToTalk() error {
 	return nil
 }
 
+// Accept answers for our user, which in a call without floor control is the consent to an open microphone.
 func (c *conversation) Accept(holder uint64) error {
 	if state := c.State(); !state.Ringing && state.Mode != speech.ByButton {
 		return callctl.ErrNotRinging
@@ -200,8 +204,10 @@ func (c *conversation) answer() error {
 	return front.Accept()
 }
 
+// Reject declines or ends the call as our user's act.
 func (c *conversation) Reject() error { return c.hangUp((*attempt).HangUp) }
 
+// Hangup is Reject for a command, which is answered once the call has ended.
 func (c *conversation) Hangup(reply api.Reply) error { return c.call.End(c.Reject, reply) }
 
 // hangUp ends the conversation as our user's act. endFront ends the attempt that is shown.
@@ -314,7 +320,7 @@ func (c *conversation) reviewIn(d time.Duration) {
 func (c *conversation) review() {
 	switch {
 	case c.closing:
-	case c.insists():
+	case c.isPursued():
 		c.reviewHelp()
 	default:
 		c.kind.proceed()

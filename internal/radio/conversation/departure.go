@@ -27,10 +27,11 @@ const (
 
 // departure is our user's last word on one ad hoc call.
 type departure struct {
-	set  *Set
-	plan Plan
-	// hungUp says that our user has left. unsaid is how, until the server has confirmed that: one that has missed it invites us again.
-	hungUp bool
+	set    *Set
+	plan   Plan
+	hungUp bool // our user has left the call
+	// unsaid is how we answer the next invitation to the call. A server that has missed our hanging up invites us again,
+	// so this repeats it until the server has confirmed it. From then on it is way.Admit.
 	unsaid way.Action
 	// emergencyStands says that our user's emergency was not ended when they left, and endWanted that they have ended it since.
 	emergencyStands, endWanted bool
@@ -110,6 +111,7 @@ func (c *adhoc) closed() {
 	}
 }
 
+// screenAdhoc is Screen for an invitation to an ad hoc call.
 func (s *Set) screenAdhoc(offer *way.Offer) way.Screening {
 	own := offer.Raiser == s.board.Settings.User
 	anothersEmergency := offer.Raiser != "" && !offer.Abandoned && !own
@@ -134,7 +136,8 @@ func (s *Set) screenAdhoc(offer *way.Offer) way.Screening {
 	return screening
 }
 
-// errandFor returns the departure whose errand an invitation can serve for, or nil. Another user's emergency is shown all the same.
+// errandFor returns the departure whose errand an invitation can serve for, or nil.
+// An invitation with another user's emergency never does, since our user must be shown that.
 func (s *Set) errandFor(offer *way.Offer) *departure {
 	if offer.Adhoc == nil || s.with(offer.Adhoc.Group) != nil || offer.Raiser != s.board.Settings.User {
 		return nil
@@ -213,12 +216,14 @@ func (d *departure) tell(err error) {
 	d.told = nil
 }
 
-// errand is the way.Listener of such a return.
+// errand is a return to an ad hoc call that our user has left, only to end their emergency there. It is that attempt's
+// way.Listener, and shows our user nothing.
 type errand struct {
 	departure *departure
 	call      *online.Adhoc
 }
 
+// Connect ends the emergency and hangs up again. It starts no media.
 func (e *errand) Connect() *call.Call {
 	e.call.EndEarlierEmergency(func(error) {
 		if e.call.State().Phase == way.Established {

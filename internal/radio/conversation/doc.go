@@ -10,4 +10,12 @@
 // until a person ends it (help.go), and each review starts whatever attempts are due, for a private call in pursuit.go and
 // for an ad hoc one in members.go. Where one call cannot reach all who should hear, further private conversations go
 // with it as its companions (companion.go). docs/concepts/call-for-help.md has the rules that all this keeps.
+//
+// Some words that all the files use:
+//
+//   - An attempt is one call by one way. The front attempt is the one that our user is shown.
+//   - A wish is whom a private call is for, and a plan is who belongs to an ad hoc call.
+//   - A candidate is one thing to try: a callee by one way, or an alias.
+//   - A round lasts from a request, a press or a loss until one candidate has got through, or all have failed.
+//   - A leader is a conversation that has companions. A stand-in is a companion for a callee who cannot be reached.
 package conversation

@@ -2,21 +2,18 @@ package conversation
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
-	"github.com/mcptt-go/mcptt/internal/radio/online"
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file keeps our user's emergency in a conversation, from its raising until a person ends it. It is also the
-// call.Urgency of the conversation's call.
+// This file keeps our user's emergency in a conversation, from its raising until a person ends it.
 
 const (
 	reviewGap = 200 * time.Millisecond
@@ -24,9 +21,9 @@ const (
 	retryGap, refusedGap = 2 * time.Second, 4 * time.Second
 	// deliveryPatience is how long an upgrade may go unconfirmed before the other way is tried too.
 	deliveryPatience = 500 * time.Millisecond
-	// hope is how long a new emergency keeps the button although nobody has responded.
-	hope = 2500 * time.Millisecond
-	// moveTime is how long one that has lost its listener does, since another way may be about to take over.
+	// justAskedFor is how long a new emergency keeps the button although nobody has responded.
+	justAskedFor = 2500 * time.Millisecond
+	// moveTime is how long an emergency keeps the button after losing its listener, since another way may be about to take over.
 	moveTime = time.Second
 	// Our user is reminded after firstReminder without a listener, and then every reminderGap.
 	firstReminder, reminderGap = 10 * time.Second, 20 * time.Second
@@ -58,9 +55,9 @@ type help struct {
 	reminded            bool
 }
 
-// insists reports whether the conversation is pursued. An emergency that only our user's alert has made, and that nobody
+// isPursued reports whether the conversation is pursued. An emergency that only our user's alert has made, and that nobody
 // has had, is not: the alert stands elsewhere. Nor is any when the radio keeps strictly to the standard.
-func (c *conversation) insists() bool {
+func (c *conversation) isPursued() bool {
 	h := c.help
 	return h != nil && !c.board.Settings.Strict && (c.call.HelpOrder > 0 || h.delivered || len(c.leaders) > 0)
 }
@@ -72,7 +69,10 @@ func (s *Set) newEmergency() way.Emergency {
 // startHelp makes an emergency the conversation's, in place of any earlier one.
 func (c *conversation) startHelp(e way.Emergency, own bool) {
 	now := c.board.Now()
-	next := &help{emergency: e, own: own, askedAt: now, raisedAt: now, round: true, reachedAt: loop.Never, remindAt: now + firstReminder}
+	next := &help{
+		emergency: e, own: own, round: true,
+		askedAt: now, raisedAt: now, reachedAt: loop.Never, remindAt: now + firstReminder,
+	}
 	if earlier := c.help; earlier != nil {
 		next.own = own || earlier.own
 		next.delivered = earlier.delivered
@@ -155,7 +155,7 @@ func (c *conversation) helpConnected() {
 	c.help.unheard = false
 	c.help.raisedAt = c.board.Now()
 	c.help.resendAt = 0
-	if c.insists() && !c.spawned {
+	if c.isPursued() && !c.spawned {
 		c.set.displaceFor(c)
 	}
 	for _, leader := range c.leaders {
@@ -172,7 +172,8 @@ func (c *conversation) startRound() {
 	c.kind.retryNow()
 }
 
-// helpFailed follows the end of an attempt that has left the emergency standing. moves says that another way may take over at once.
+// helpFailed follows the end of an attempt that has left the emergency standing.
+// moves says that another way may take over at once.
 func (c *conversation) helpFailed(a *attempt, outcome way.Outcome, moves bool) {
 	h := c.help
 	h.failure = outcome
@@ -188,6 +189,7 @@ func (c *conversation) helpFailed(a *attempt, outcome way.Outcome, moves bool) {
 	}
 }
 
+// reviewHelp is the review of a conversation that is pursued. It sets the timer for the next.
 func (c *conversation) reviewHelp() {
 	c.reviewIn(reviewGap)
 	for _, a := range c.attempts {
@@ -197,8 +199,8 @@ func (c *conversation) reviewHelp() {
 	}
 	c.keepRaised()
 	c.kind.pursue()
-	if c.insists() { // pursuing it may have found that nobody is left to call
-		c.takeStock()
+	if c.isPursued() { // pursuing it may have found that nobody is left to call
+		c.checkListeners()
 	}
 }
 
@@ -233,37 +235,38 @@ func (a *attempt) serves() bool {
 	return state.Phase != way.Ended
 }
 
-// takeStock sees whether anybody hears us, and tells our user if not.
-func (c *conversation) takeStock() {
+// checkListeners sees whether anybody hears us, and tells our user if not.
+func (c *conversation) checkListeners() {
 	h := c.help
 	h.reached = c.established() && c.carrier.inContact
-	companionHopes := false
+	companionStillCalls := false
 	for _, companion := range c.companions() {
-		companionHopes = companionHopes || companion.help.round
+		companionStillCalls = companionStillCalls || companion.help.round
 		if companion.established() && companion.carrier.inContact {
 			h.reached = true
 			h.round = false
 			c.call.ReachedBy(companion.call)
 		}
 	}
-	if h.round && c.carrier == nil && !companionHopes && c.kind.exhausted() {
+	if h.round && c.carrier == nil && !companionStillCalls && c.kind.exhausted() {
 		c.endRound()
 	}
 	if h.reached {
 		h.reachedAt = c.board.Now()
 	}
-	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.hopeful() && (c.carrier != nil || !c.kind.mayRing())
+	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && (c.carrier != nil || !c.kind.mayRing())
 	if c.carrier == nil && !h.round && !c.kind.mayRing() && c.board.Pressed() != c.call {
 		c.call.EndPress("nobody has been reached") // its words are not to come out at some later time
 	}
 	c.remind()
 }
 
-// hopeful reports whether our user has only just asked for help, and nothing has failed for good yet.
-func (c *conversation) hopeful() bool {
-	return c.help.round && c.carrier == nil && c.board.Now()-c.help.askedAt < hope
+// isJustAsked reports whether our user has only just asked for help, and nothing has failed for good yet.
+func (c *conversation) isJustAsked() bool {
+	return c.help.round && c.carrier == nil && c.board.Now()-c.help.askedAt < justAskedFor
 }
 
+// endRound tells our user that every candidate has failed. They are all tried again, without further announcements.
 func (c *conversation) endRound() {
 	h := c.help
 	h.round = false
@@ -274,6 +277,7 @@ func (c *conversation) endRound() {
 	}
 }
 
+// remind warns our user, from time to time, for as long as nobody hears their emergency.
 func (c *conversation) remind() {
 	h, now := c.help, c.board.Now()
 	switch {
@@ -294,12 +298,12 @@ func (c *conversation) remind() {
 	}
 }
 
-// EmergencyFailed is way.Listener's, like the next.
+// EmergencyFailed has our user's emergency sent again later. If it is refused, the attempt goes on as an ordinary call.
 func (a *attempt) EmergencyFailed(outcome way.Outcome) {
 	c := a.c
 	switch {
 	case !a.wanted() || c.help == nil:
-	case !c.insists():
+	case !c.isPursued():
 		c.stopHelp(way.NotNeeded)
 	case outcome.Verdict == way.Refused:
 		a.plain = true
@@ -309,99 +313,9 @@ func (a *attempt) EmergencyFailed(outcome way.Outcome) {
 	}
 }
 
+// EmergencyOver stops the pursuit: another user has ended our user's emergency, or it has lapsed.
 func (a *attempt) EmergencyOver() {
 	if a.wanted() {
 		a.c.stopHelp(way.HungUp)
 	}
-}
-
-// Raised is call.Urgency's, like the rest of this file.
-func (c *conversation) Raised(user string) bool {
-	if user == c.user() {
-		return c.help != nil
-	}
-	front := c.front()
-	return front != nil && front.RaisedBy(user)
-}
-
-func (c *conversation) Raisers() (users []string) {
-	if c.help != nil {
-		users = append(users, c.user())
-	}
-	if front := c.front(); front != nil {
-		users = append(users, front.Raisers()...)
-	}
-	return users
-}
-
-func (c *conversation) Alerting(string) bool { return false }
-
-func (c *conversation) Upgrade(t api.CallType) error {
-	if t == api.Emergency {
-		return c.raise(c.set.newEmergency(), true)
-	}
-	if a, ok := c.kind.(*adhoc); ok {
-		return a.raisePeril()
-	}
-	return errors.New("a private call can be upgraded only to emergency")
-}
-
-func (c *conversation) Downgrade(onlyOwn bool, reply api.Reply) error {
-	if c.help != nil {
-		emergency := c.help.emergency
-		defer func() {
-			if c.help == nil { // otherwise the command has failed
-				c.set.endEverywhere(emergency)
-			}
-		}()
-	}
-	if c.help != nil && !c.established() { // there is no call that could go on without the emergency
-		c.kind.lowered()
-		c.lowerInCompanions()
-		return c.call.End(func() error { return c.shutDown((*attempt).withdraw, way.HungUp) }, reply)
-	}
-	err := c.lower(onlyOwn, func(err error) {
-		if err := c.call.Changing(err, reply); err != nil {
-			reply(nil, err)
-		}
-	})
-	if err != nil {
-		return c.call.Changing(err, reply)
-	}
-	return nil
-}
-
-// withdraw hangs up an attempt that is not established, because our user has ended the emergency. An ad hoc call may be
-// running already for its other members, who are then told of that end.
-func (a *attempt) withdraw() error {
-	if call, isAdhoc := a.Attempt.(*online.Adhoc); isAdhoc && !a.incoming {
-		return call.Withdraw()
-	}
-	return a.HangUp()
-}
-
-// lower ends our user's emergency or, unless onlyOwn, all in the call. Without an error, done is called once.
-func (c *conversation) lower(onlyOwn bool, done func(error)) error {
-	front := c.front()
-	if front == nil {
-		return callctl.ErrNoCall
-	}
-	confirmed := func() {}
-	if c.help != nil {
-		confirmed = c.kind.lowered()
-	}
-	told := func(err error) {
-		if front.State().Phase == way.Established {
-			confirmed()
-		}
-		done(err)
-	}
-	if c.help != nil && !front.State().Raised && (onlyOwn || len(front.Raisers()) == 0) { // the other end has never had it
-		told(nil)
-	} else if err := front.Lower(onlyOwn, told); err != nil {
-		return err
-	}
-	c.lowerInCompanions()
-	c.stopHelp(way.HungUp)
-	return nil
 }

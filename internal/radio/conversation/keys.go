@@ -41,11 +41,11 @@ func (s *Set) keyFor(users []string, via api.Via, urgent bool, least protection)
 	}
 	switch {
 	case key.ByIdentity && !urgent:
-		return key, k.CheckIdentityCurrent()
+		return key, k.Expired()
 	case key.Protects() || !needed:
 	case least.ring != nil:
 		key.Ring = least.ring
-	case k.AnyGroupKeyed() && (via == api.Server || least.required): // a user who has never been heard may well be in that group
+	case k.Any() && (via == api.Server || least.required): // a user who has never been heard may well be in that group
 		key.Ring = k.Rings()[0]
 	default:
 		return key, fmt.Errorf("%s shares no keyed group with us, and clear private calls are not allowed", text.Safe(users[0]))
@@ -67,13 +67,16 @@ func (s *Set) selectedGroup() *settings.Group {
 // takesClear reports whether the radio speaks without a key anywhere else.
 func (s *Set) takesClear() bool {
 	cfg := s.board.Settings
-	return cfg.AllowClear || !s.board.Keys.AnyGroupKeyed() || slices.ContainsFunc(cfg.Groups, func(g settings.Group) bool { return g.Keys == nil })
+	hasClearGroup := slices.ContainsFunc(cfg.Groups, func(g settings.Group) bool { return g.Keys == nil })
+	return cfg.AllowClear || !s.board.Keys.AnyGroupKeyed() || hasClearGroup
 }
 
-// adhocKeyGroup returns the group whose key a new ad hoc call takes: the one that is named, or else the selected one if that has a key.
+// adhocKeyGroup returns the group whose key a new ad hoc call takes, or "" for none. That is the group that is named,
+// or else the selected group if it has a key.
 func (s *Set) adhocKeyGroup(named string) (string, error) {
 	groups := s.board.Settings.Groups
-	i := slices.IndexFunc(groups, func(g settings.Group) bool { return strings.EqualFold(g.Name, named) || ident.Matches(g.ID, named) })
+	isNamed := func(g settings.Group) bool { return strings.EqualFold(g.Name, named) || ident.Matches(g.ID, named) }
+	i := slices.IndexFunc(groups, isNamed)
 	switch selected := s.selectedGroup(); {
 	case named == "" && selected != nil && selected.Keys != nil:
 		return selected.ID, nil

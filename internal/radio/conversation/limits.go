@@ -54,7 +54,7 @@ func (s *Set) checkMayCall(w *wish, emergency bool) error {
 // takesRoom reports whether a conversation counts against the limit of its kind. An emergency that is only being called
 // again does not, so that it keeps no call out in which our user could be heard.
 func (c *conversation) takesRoom() bool {
-	redialling := c.insists() && c.carrier == nil && !c.hopeful()
+	redialling := c.isPursued() && c.carrier == nil && !c.isJustAsked()
 	return !c.closing && !c.spawned && !redialling
 }
 
@@ -71,7 +71,7 @@ func (s *Set) makeRoom(kind api.Kind, t api.CallType, own bool, spared ...*conve
 	for _, c := range s.all {
 		switch {
 		case c.call.Kind.Name != kind || !c.takesRoom() || slices.Contains(spared, c):
-		case c.insists():
+		case c.isPursued():
 			limit--
 		default:
 			running = append(running, c.call)

@@ -42,9 +42,10 @@ type members struct {
 	askedAt                   time.Duration
 }
 
-// hungUpOnCompanion is a code of ours beside the server's.
+// hungUpOnCompanion is a reason for excusing a member that the server does not know of, and so cannot undo.
 const hungUpOnCompanion api.ReasonCode = "hung up on a companion"
 
+// forgetRoster follows anything that may have changed who is in the call: a new attempt, emergency or list.
 func (c *adhoc) forgetRoster() {
 	c.roster = nil
 	c.fetches = 0
@@ -58,7 +59,7 @@ func (c *adhoc) forgetRoster() {
 // fetchRoster waits until the server has our emergency, since that brings back those who had left.
 func (c *adhoc) fetchRoster() {
 	running := c.running()
-	if running == nil || !c.insists() || !running.State().Delivered && !c.carrier.plain {
+	if running == nil || !c.isPursued() || !running.State().Delivered && !c.carrier.plain {
 		return
 	}
 	if c.fetching != nil {
@@ -99,7 +100,7 @@ func (c *adhoc) takeRoster(roster *online.Roster) {
 	c.board.Changed()
 }
 
-// followCriteria shows those that the plan has.
+// followCriteria has the call show the plan's criteria.
 func (c *adhoc) followCriteria() {
 	c.call.Criteria = text.Safe(c.plan.Criteria)
 	if c.carrier != nil {
@@ -107,6 +108,7 @@ func (c *adhoc) followCriteria() {
 	}
 }
 
+// takeAbsences excuses the members who are away by their own choice, and no longer those who are back.
 func (c *adhoc) takeAbsences(participants []api.Participant) {
 	for _, member := range participants {
 		key := strings.ToLower(member.ID)
@@ -178,7 +180,8 @@ func (c *adhoc) needOf(user string) need {
 	return needed
 }
 
-func (c *adhoc) tendMembers() {
+// callMissingMembers gives a companion to each member whom the server does not serve, once the server has had its head start.
+func (c *adhoc) callMissingMembers() {
 	now := c.board.Now()
 	served := c.established() && c.carrier.serves()
 	if c.served && !served && c.established() {
@@ -209,6 +212,7 @@ func (c *adhoc) tendMembers() {
 
 func (c *adhoc) mayBeNear(user string) bool { return c.board.Neighbours.Address(user).IsValid() }
 
+// enlistMember calls a member privately, with at least the protection that the ad hoc call has.
 func (c *adhoc) enlistMember(user string) {
 	w := wish{callees: []*callee{newCallee(user, way.Automatic)}, via: api.Direct}
 	if c.refused {
@@ -244,7 +248,11 @@ func (c *adhoc) dismissNeedless() {
 // askForOne has discovery ask for the next of the members who have not been heard nearby.
 func (c *adhoc) askForOne(users []string) {
 	now := c.board.Now()
-	if len(users) == 0 || !c.board.Neighbours.Discovers() || now >= c.seekUntil && now-c.askedAt < askGap/time.Duration(len(users)) {
+	if len(users) == 0 || !c.board.Neighbours.Discovers() {
+		return
+	}
+	urgent := now < c.seekUntil
+	if !urgent && now-c.askedAt < askGap/time.Duration(len(users)) {
 		return
 	}
 	c.askedAt = now

@@ -106,9 +106,13 @@ func (s *Set) noteTurnedDown(c *conversation) {
 		return
 	}
 	s.turnedDown = recent.Append(s.turnedDown, front.emergencyID, maxRemembered)
-	for _, other := range slices.Clone(s.all) {
+	if !isAdhoc {
+		return
+	}
+	for _, other := range slices.Clone(s.all) { // the raiser may be calling us directly too, for the same emergency
 		twin := other.front()
-		if isAdhoc && other.call.Kind.Name == api.Private && other.help == nil && twin != nil && twin.emergencyID == front.emergencyID {
+		sameEmergency := twin != nil && twin.emergencyID == front.emergencyID
+		if sameEmergency && other.call.Kind.Name == api.Private && other.help == nil {
 			_ = other.shutDown((*attempt).HangUp, way.HungUp) // it may be ending already
 		}
 	}

@@ -15,16 +15,19 @@ import (
 // the server. Each way is tried once.
 
 const (
-	// How long a user who has not been heard is asked for nearby: if the server could take the call, if not, and if not for help.
-	seekBriefly, seekFully, seekUrgently = 250 * time.Millisecond, 900 * time.Millisecond, 2 * time.Second
-	seekGap                              = 85 * time.Millisecond
-	// directPatience is for a direct call whose request would otherwise be repeated for seconds, as when its key takes time to open.
+	// A user who has not been heard is asked for nearby, every seekGap, for one of these times.
+	seekBriefly  = 250 * time.Millisecond // if the server could take the call
+	seekFully    = 900 * time.Millisecond // if it could not
+	seekUrgently = 2 * time.Second        // for an emergency
+	seekGap      = 85 * time.Millisecond
+	// directPatience is how long a direct call may go without a response before the server takes over. Without it,
+	// a request whose key takes time to open would be repeated for seconds.
 	directPatience = 600 * time.Millisecond
 )
 
-// ordinary is how far such a call has come.
+// ordinary is how far a private call has come that is no call for help.
 type ordinary struct {
-	seeking bool
+	seeking bool // discovery is asking for the callee, and there is no attempt yet
 	// forwardedUntil, unless zero, is how long we wait for the request to call another user that a refusal has announced.
 	forwardedUntil time.Duration
 	// answersOnly says that our user has only accepted a direct call, and so has nothing to say to anyone but its caller.
@@ -75,18 +78,23 @@ func (p *private) proceed() {
 		a := p.attempts[0]
 		if left := a.startedAt + directPatience - now; left > 0 {
 			p.reviewIn(left)
-		} else if p.fallBack(a) {
+			return
+		}
+		tookOver := p.fallBack(a)
+		if tookOver {
 			p.dropAttempts(way.Superseded, func(other *attempt) bool { return other == a })
 		}
 	}
 }
 
+// seek asks for the callee nearby, and calls them there once they answer. When its time is up, it turns to the server.
 func (p *private) seek() {
 	c, neighbours := p.callees[0], p.board.Neighbours
 	onAir := p.board.OffAir() == ""
 	failure := errors.New(c.user + " does not answer nearby")
 	if address := neighbours.Address(c.user); onAir && address.IsValid() {
-		if failure = p.placeDirect(c, address, c.mode); failure == nil {
+		failure = p.placeDirect(c, address, c.mode)
+		if failure == nil {
 			p.seeking = false
 			p.reviewSoon()
 			return
@@ -97,19 +105,22 @@ func (p *private) seek() {
 		return
 	}
 	p.seeking = false
-	switch {
-	case p.mayFallBack():
-		p.failUnless(p.dialByServer())
-	case p.turnToNamesake():
-	case p.via == api.Auto:
-		p.failUnless(fmt.Errorf("%w, and %w", failure, p.set.server.CheckAvailable()))
-	default:
-		p.failUnless(failure)
+	if p.mayFallBack() {
+		p.endIfFailed(p.dialByServer())
+		return
 	}
+	turned := p.turnToNamesake()
+	if turned {
+		return
+	}
+	if p.via == api.Auto {
+		failure = fmt.Errorf("%w, and %w", failure, p.set.server.CheckAvailable())
+	}
+	p.endIfFailed(failure)
 }
 
-// failUnless ends the call if a step has failed.
-func (p *private) failUnless(err error) {
+// endIfFailed ends the call if a step has failed.
+func (p *private) endIfFailed(err error) {
 	if err != nil {
 		p.end(way.Outcome{Reason: api.NoWay(err.Error()), Remote: true})
 	}
@@ -179,19 +190,21 @@ func (p *private) fallBack(a *attempt) bool {
 	return p.dialByServer() == nil
 }
 
+// ordinaryEnded follows the end of an attempt. The call is over unless the server can take it, or can be asked otherwise.
 func (p *private) ordinaryEnded(a *attempt, outcome way.Outcome) {
+	// A radio that names its emergency tries the server by itself.
+	callerGoesOn := a.incoming && a.emergencyID != "" && !p.accepted
+	goesOn := false
 	switch {
 	case p.carrier != nil || len(p.attempts) > 0:
-	case a.Via() == api.Direct:
-		// A radio that names its emergency tries the server by itself.
-		callerGoesOn := a.incoming && a.emergencyID != "" && !p.accepted
-		if outcome.Verdict == way.Silent && !callerGoesOn && p.fallBack(a) {
-			return
-		}
-	case a.asked != nil && !a.wasConnected() && p.askAgain(a, outcome):
-		return
+	case a.Via() == api.Direct && outcome.Verdict == way.Silent && !callerGoesOn:
+		goesOn = p.fallBack(a)
+	case a.Via() == api.Server && a.asked != nil && !a.wasConnected():
+		goesOn = p.askAgain(a, outcome)
 	}
-	p.attemptOver(a, outcome)
+	if !goesOn {
+		p.attemptOver(a, outcome)
+	}
 }
 
 // askAgain takes the server's refusal of an ordinary call, and reports whether it has dealt with it.
@@ -206,11 +219,15 @@ func (p *private) askAgain(a *attempt, outcome way.Outcome) bool {
 		holder.heldAlias = p.aliases[0].name
 		holder.refusals = p.aliasRefusals
 		p.callees = []*callee{holder}
-	case !p.learn(a.asked, a.mode, outcome):
-		return a.asked.unknown && a.callee != nil && p.turnToNamesake()
-	case toAlias:
-		p.aliasRefusals = a.asked.refusals
+	default:
+		askOtherwise := p.learn(a.asked, a.mode, outcome)
+		if !askOtherwise {
+			return a.asked.unknown && a.callee != nil && p.turnToNamesake()
+		}
+		if toAlias {
+			p.aliasRefusals = a.asked.refusals
+		}
 	}
-	p.failUnless(p.dialByServer())
+	p.endIfFailed(p.dialByServer())
 	return true
 }

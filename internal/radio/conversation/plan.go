@@ -29,7 +29,10 @@ type Plan struct {
 // planOfInvitation returns what an invitation tells. Until we have asked for the roster, its caller is who we know of.
 func planOfInvitation(offer *way.Offer, own string) Plan {
 	invitation := offer.Adhoc
-	plan := Plan{Group: invitation.Group, Criteria: invitation.Criteria, KeyGroup: invitation.KeyGroup, fingerprint: invitation.Fingerprint}
+	plan := Plan{
+		Group: invitation.Group, Criteria: invitation.Criteria,
+		KeyGroup: invitation.KeyGroup, fingerprint: invitation.Fingerprint,
+	}
 	if offer.Caller != own {
 		plan.Users = []string{offer.Caller}
 	}
@@ -74,9 +77,8 @@ func (p *Plan) takeChange(change online.Change, notAllowed []string) {
 		return slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return ident.Index(notAllowed, id) >= 0 })
 	}
 	added, removed := allowed(change.Add), allowed(change.Remove)
-	others := func(ids []string) []string {
-		return slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return ident.Index(added, id) >= 0 || ident.Index(removed, id) >= 0 })
-	}
+	isChanged := func(id string) bool { return ident.Index(added, id) >= 0 || ident.Index(removed, id) >= 0 }
+	others := func(ids []string) []string { return slices.DeleteFunc(slices.Clone(ids), isChanged) }
 	p.setMembers(append(others(p.Users), added...), append(others(p.Removed), removed...))
 	p.Criteria = cmp.Or(change.Criteria, p.Criteria)
 }

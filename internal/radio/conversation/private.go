@@ -151,7 +151,7 @@ func (p *private) involves(user string) bool {
 		return true
 	}
 	c := p.calleeNamed(user)
-	return c != nil && c.user == user && p.insists() && (c == p.answerer || p.openToAll())
+	return c != nil && c.user == user && p.isPursued() && (c == p.answerer || p.openToAll())
 }
 
 func (p *private) attemptTo(c *callee, via api.Via) *attempt {
@@ -194,7 +194,7 @@ func (p *private) connected(a *attempt) {
 }
 
 func (p *private) attemptEnded(a *attempt, outcome way.Outcome) {
-	if p.insists() {
+	if p.isPursued() {
 		p.pursuitFailed(a, outcome)
 	} else {
 		p.ordinaryEnded(a, outcome)
@@ -216,7 +216,7 @@ func (p *private) request(callees []*callee, via api.Via) (*way.Request, error) 
 	if p.help != nil {
 		r.Emergency = new(p.help.emergency)
 	}
-	if p.insists() {
+	if p.isPursued() {
 		r.Duplex = r.Duplex && p.consent.open // a user in danger needs no call in which they cannot be heard
 	}
 	var err error
@@ -264,18 +264,18 @@ func (p *private) learn(c *callee, mode way.Mode, outcome way.Outcome) (askOther
 	case outcome.Objection == way.ToEmergency && p.help != nil && !c.plain:
 		c.plain = true
 		p.call.Warn(api.NotPermitted(outcome.Reason.Words + "; calling as an ordinary one"))
-		if !p.insists() {
+		if !p.isPursued() {
 			p.stopHelp(way.NotNeeded)
 		}
 	case outcome.KeyPeriod != 0 && p.help != nil:
 		askOtherwise = c.keyPeriod == 0
 		c.keyPeriod = outcome.KeyPeriod
 		return askOtherwise
-	case p.insists() && p.firstToAnswer && !c.triedKeyInAnswer && slices.Contains(api.KeyRefusals, outcome.Reason):
+	case p.isPursued() && p.firstToAnswer && !c.triedKeyInAnswer && slices.Contains(api.KeyRefusals, outcome.Reason):
 		// In the standard's first-to-answer call the callee sends the key. That may pass, and it rings in any case.
 		c.keyInAnswer = true
 		c.triedKeyInAnswer = true
-	case outcome.Objection == way.ToCall && p.insists() && p.origin != (way.Origin{}) && !c.noOrigin:
+	case outcome.Objection == way.ToCall && p.isPursued() && p.origin != (way.Origin{}) && !c.noOrigin:
 		c.noOrigin = true
 	default:
 		c.unknown = outcome.Objection == way.ToName

@@ -19,13 +19,17 @@ import (
 const (
 	// The way that is preferred has a head start, so that a callee who can be reached by both is not called twice. It is
 	// longer where a key has to be opened first, or a server is in between.
-	directHeadStart, keyedHeadStart, serverHeadStart = 120 * time.Millisecond, 600 * time.Millisecond, 400 * time.Millisecond
+	directHeadStart = 120 * time.Millisecond
+	keyedHeadStart  = 600 * time.Millisecond
+	serverHeadStart = 400 * time.Millisecond
 	// reopenAfter is how long the callee who has answered may be out of reach before the others are called again.
 	reopenAfter = 5 * time.Second
 	// nextHolderAfter is how long an alias's holder may give no sign before the next is asked for.
 	nextHolderAfter = 2 * time.Second
-	// A callee is asked for nearby at every review while that is urgent, and else every askGap. nearFor is how long the answer counts.
-	askGap, nearFor = 550 * time.Millisecond, 1200 * time.Millisecond
+	// askGap is how often a callee is asked for nearby, once the first urgent search is over.
+	askGap = 550 * time.Millisecond
+	// nearFor is how long a callee's answer to that counts as proof of being near.
+	nearFor = 1200 * time.Millisecond
 	// maxCallees bounds a list, and the holders who are remembered. A server rings no more for one call.
 	maxCallees = 32
 )
@@ -42,6 +46,7 @@ func (p *private) wanted() []*callee {
 	})
 }
 
+// pursue starts the attempts that are due, for each callee by each way, and for each alias.
 func (p *private) pursue() {
 	if p.established() && p.carrier.inContact {
 		p.servedAt = p.board.Now()
@@ -50,7 +55,7 @@ func (p *private) pursue() {
 	}
 	for _, c := range p.wanted() {
 		if other := p.set.withOtherThan(c.user, p.conversation); other != nil {
-			p.leaveTo(c)
+			p.delegateCallee(c)
 			continue
 		}
 		if p.prefersServer {
@@ -66,8 +71,8 @@ func (p *private) pursue() {
 	}
 }
 
-// leaveTo has the conversation that we already have with a callee carry the emergency: a user has only one.
-func (p *private) leaveTo(c *callee) {
+// delegateCallee has the conversation that we already have with a callee carry the emergency: a user has only one.
+func (p *private) delegateCallee(c *callee) {
 	c.direct.failed = true
 	c.server.failed = true
 	if p.companionFor(c.user) == nil && !p.spawned && ident.Index(p.excused, c.user) < 0 {
@@ -84,7 +89,7 @@ func (p *private) dismissUnreached() {
 	}
 }
 
-// headStartLeft returns how long an attempt by the other way is still to be left alone. It may be nil.
+// headStartLeft returns how long an attempt by the other way, which may be nil, is still to be left alone.
 func (p *private) headStartLeft(other *attempt) time.Duration {
 	if other == nil || other.State().Phase != way.Calling || other.State().Responded {
 		return 0
@@ -101,6 +106,7 @@ func (p *private) headStartLeft(other *attempt) time.Duration {
 	return other.startedAt + headStart - p.board.Now()
 }
 
+// pursueDirectly calls a callee on the link if that is due, unless it would cut off a call through the server that serves.
 func (p *private) pursueDirectly(c *callee) {
 	now, byServer := p.board.Now(), p.attemptTo(c, api.Server)
 	serverHasGotThrough := byServer != nil && byServer.State().Responded
@@ -195,6 +201,7 @@ func (p *private) enlistStandIn(w wish) *conversation {
 	return p.enlist(w)
 }
 
+// pursueByServer calls a callee through the server if that is due, unless a direct call serves or still has its head start.
 func (p *private) pursueByServer(c *callee) {
 	if p.attemptTo(c, api.Server) != nil {
 		return
@@ -202,7 +209,8 @@ func (p *private) pursueByServer(c *callee) {
 	direct := p.attemptTo(c, api.Direct)
 	switch left := p.headStartLeft(direct); {
 	case p.via == api.Direct || !p.set.server.Available():
-		p.noWay(&c.server, p.via != api.Direct && p.set.server.Configured(), func() string { return p.set.server.CheckAvailable().Error() })
+		worthTelling := p.via != api.Direct && p.set.server.Configured()
+		p.noWay(&c.server, worthTelling, func() string { return p.set.server.CheckAvailable().Error() })
 	case direct != nil && direct.serves():
 		c.server.failed = true // whatever becomes of the direct call ends the round
 	case left > 0:
@@ -256,7 +264,10 @@ func (p *private) lookUp(sought *alias) {
 	case now >= sought.lookup.dueAt:
 		standIn := newCallee(sought.name, way.CalleesChoice)
 		standIn.refusals = p.aliasRefusals
-		request := &way.Request{Callees: []string{sought.name}, ToAlias: true, Mode: way.CalleesChoice, Emergency: new(p.help.emergency)}
+		request := &way.Request{
+			Callees: []string{sought.name}, ToAlias: true,
+			Mode: way.CalleesChoice, Emergency: new(p.help.emergency),
+		}
 		standIn.applyTo(request)
 		a, err := p.placeByServer(request, nil)
 		p.noteFailure(&sought.lookup, err)
@@ -269,164 +280,3 @@ func (p *private) lookUp(sought *alias) {
 }
 
 var errNeedsServer = errors.New("only the server knows who holds an alias")
-
-func (p *private) pursuitFailed(a *attempt, outcome way.Outcome) {
-	c, now := a.callee, p.board.Now()
-	personSaysNo := outcome.Verdict == way.Declined || outcome.Verdict == way.EndedByPerson && !a.incoming
-	switch {
-	case outcome.Verdict == way.EndedByPerson && a.wasConnected():
-		p.end(outcome)
-		return
-	case a.alias != nil:
-		p.lookedUp(a, outcome)
-		return
-	case c == nil: // it was left to the server to choose, before the emergency was asked for
-	case personSaysNo && p.carrier == nil:
-		p.noteDeclined(c, outcome)
-		return
-	case a.Via() == api.Server && !a.wasConnected() && p.learn(c, a.mode, outcome):
-		return
-	default:
-		a.candidate().fail(now, outcome.Verdict)
-		if a.Via() == api.Server {
-			c.forbidden = outcome.Verdict == way.Refused
-		}
-		p.suspectAlias(c)
-	}
-	moves := a.wasConnected() && p.hasOtherWay(a)
-	if moves {
-		p.retryOthers(a.candidate())
-	}
-	if a.Via() == api.Server && !a.wasConnected() && p.help.failure.Verdict == way.Refused && p.help.round {
-		outcome = p.help.failure // a cause that our user can mend says more than the other way's silence
-	}
-	p.helpFailed(a, outcome, moves)
-}
-
-func (p *private) hasOtherWay(lost *attempt) bool {
-	switch {
-	case len(p.attempts) > 0 || len(p.call.Companions) > 0:
-		return true
-	case lost.Via() == api.Direct:
-		return p.mayFallBack()
-	}
-	return p.via != api.Server
-}
-
-func (p *private) noteDeclined(c *callee, outcome way.Outcome) {
-	c.declined = true
-	p.dropAttempts(way.NotNeeded, func(a *attempt) bool { return a.callee == c })
-	p.help.failure = outcome
-	if p.nobodyLeft() {
-		p.end(outcome)
-	}
-	p.board.Changed()
-}
-
-// nobodyLeft reports whether all who could ever be called have declined, or are refused here.
-func (p *private) nobodyLeft() bool {
-	mayBeCalled := func(c *callee) bool { return !c.declined && !p.board.Keys.Refused(c.user) }
-	return len(p.aliases) == 0 && len(p.call.Companions) == 0 && !slices.ContainsFunc(p.callees, mayBeCalled)
-}
-
-// suspectAlias has a listed name for which the server has no user looked up as an alias, which a list may have.
-func (p *private) suspectAlias(c *callee) {
-	known := slices.ContainsFunc(p.aliases, func(a *alias) bool { return a.name == c.user })
-	if c.unknown && (p.firstToAnswer || p.spawned) && !known {
-		p.aliases = append(p.aliases, &alias{name: c.user})
-	}
-}
-
-func (p *private) lookedUp(a *attempt, outcome way.Outcome) {
-	sought, holder := a.alias, outcome.CallInstead
-	switch {
-	case outcome.Verdict == way.Redirected && p.calleeNamed(holder) == nil && len(p.callees) < maxCallees:
-		c := newCallee(holder, p.mode)
-		c.heldAlias = sought.name
-		p.callees = append(p.callees, c)
-		p.board.Changed()
-	case outcome.Verdict == way.Redirected:
-		sought.lookup.fail(p.board.Now(), way.Failed)
-		p.help.failure.Reason = cmp.Or(p.help.failure.Reason, api.NoWay("no holder of that alias can be reached"))
-	case p.learn(a.asked, a.mode, outcome):
-		p.aliasRefusals = a.asked.refusals
-	default:
-		sought.lookup.fail(p.board.Now(), outcome.Verdict)
-		if len(p.callees) == 0 {
-			p.help.failure = outcome
-		}
-	}
-}
-
-func (p *private) candidates() (all []*candidate) {
-	for _, c := range p.wanted() {
-		all = append(all, &c.direct, &c.server)
-	}
-	for _, a := range p.aliases {
-		if p.openToAll() {
-			all = append(all, &a.lookup)
-		}
-	}
-	return all
-}
-
-func (p *private) retryNow() {
-	p.seekUntil = p.board.Now() + seekUrgently
-	p.help.failure = way.Outcome{}
-	p.retryOthers(nil)
-}
-
-// retryOthers makes every candidate due but one, which may be nil.
-func (p *private) retryOthers(spared *candidate) {
-	for _, c := range p.candidates() {
-		if c != spared {
-			*c = candidate{silentAt: loop.Never}
-		}
-	}
-}
-
-func (p *private) exhausted() bool {
-	if p.mayRing() || slices.ContainsFunc(p.candidates(), func(c *candidate) bool { return !c.failed }) {
-		return false
-	}
-	p.help.failure.Reason = cmp.Or(p.help.failure.Reason, api.ReasonNoResponse)
-	if !p.firstToAnswer && p.mode == way.Manual { // it has rung once; from now on it is to get through
-		p.mode = way.Automatic
-		for _, c := range p.callees {
-			c.mode = way.Automatic
-		}
-	}
-	return true
-}
-
-func (p *private) mayRing() bool {
-	return slices.ContainsFunc(p.attempts, func(a *attempt) bool { return a.State().Responded && a.inContact })
-}
-
-func (p *private) askedAgain() {
-	p.excused = nil
-	p.aliasRefusals = refusals{}
-	p.ordinary = ordinary{successor: p.successor}
-	p.stopTransfer()
-	p.retire(func(a *attempt) bool { return a.callee == nil && a.alias == nil && a != p.carrier })
-	for _, c := range p.callees {
-		c.declined = false
-		c.refusals = refusals{keyPeriod: c.keyPeriod}
-	}
-	if !p.firstToAnswer && p.mode == way.Manual && !p.established() && len(p.attempts) == 0 {
-		p.mode = way.Automatic
-		p.wantsDuplex = false
-		for _, c := range p.callees {
-			c.mode = way.Automatic
-		}
-	}
-}
-
-// companionLeft lets a stand-in who has had the emergency end it, as the callee could have.
-func (p *private) companionLeft(companion *conversation) {
-	p.excused = append(p.excused, companion.call.Target)
-	standIn, ok := companion.kind.(*private)
-	if ok && standIn.answerer != nil && p.carrier == nil {
-		_ = p.shutDown((*attempt).HangUp, way.HungUp) // it may be ending already
-	}
-}

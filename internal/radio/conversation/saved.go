@@ -53,7 +53,10 @@ func (s *Set) Record(of *call.Call) (record Saved, worthSaving bool) {
 
 func (c *adhoc) save(record *Saved) {
 	plan := c.plan
-	record.Adhoc = &Plan{Group: plan.Group, Users: plan.Users, Criteria: plan.Criteria, Removed: plan.Removed, KeyGroup: plan.KeyGroup}
+	record.Adhoc = &Plan{
+		Group: plan.Group, KeyGroup: plan.KeyGroup,
+		Users: plan.Users, Criteria: plan.Criteria, Removed: plan.Removed,
+	}
 	record.Declined = slices.DeleteFunc(slices.Clone(plan.Users), func(user string) bool { return !c.hasDeclined(user) })
 }
 
@@ -155,7 +158,8 @@ func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {
 		p.discard()
 		return nil, errors.New("that user is now refused")
 	}
-	if p.answerer = p.calleeNamed(choice.Answerer); p.answerer != nil {
+	p.answerer = p.calleeNamed(choice.Answerer)
+	if p.answerer != nil {
 		p.call.Target = p.answerer.user
 		p.servedAt = s.board.Now()
 		if !record.Force {

@@ -136,8 +136,11 @@ func (s *Set) RemoteCall(cmd *api.Command, reply api.Reply) error {
 // Serve places the call that another user has asked for. That call never has a press that our user has not made, unless
 // the configuration says so.
 func (s *Set) Serve(request *online.ServiceRequest) {
-	if request.Service == way.Forwarding && s.followForHelp(request) {
-		return
+	if request.Service == way.Forwarding {
+		wasForHelp := s.followForHelp(request)
+		if wasForHelp {
+			return
+		}
 	}
 	free := s.with(request.Callee) == nil && request.Callee != s.board.Settings.User && !s.board.Keys.Refused(request.Asker)
 	var p *private
@@ -165,7 +168,7 @@ func (s *Set) Serve(request *online.ServiceRequest) {
 		}
 	}
 	p.announceRequest(request.Asker, why)
-	p.failUnless(p.dialByServer())
+	p.endIfFailed(p.dialByServer())
 }
 
 func (c *conversation) announceRequest(asker string, why api.Reason) {
@@ -177,7 +180,7 @@ func (c *conversation) announceRequest(asker string, why api.Reason) {
 // It reports whether the request was about such an emergency.
 func (s *Set) followForHelp(request *online.ServiceRequest) bool {
 	c := s.with(request.Asker)
-	if c == nil || !c.insists() {
+	if c == nil || !c.isPursued() {
 		return false
 	}
 	leader := c
@@ -207,7 +210,8 @@ func (s *Set) followForHelp(request *online.ServiceRequest) bool {
 // open microphone, was meant for that user.
 func (s *Set) followForwarding(request *online.ServiceRequest, free bool) *private {
 	i := slices.IndexFunc(s.all, func(c *conversation) bool {
-		return !c.closing && c.carrier == nil && c.call.Kind.Relayed && c.call.Ours() && strings.EqualFold(c.call.Target, request.Asker)
+		unanswered := !c.closing && c.carrier == nil
+		return unanswered && c.call.Kind.Relayed && c.call.Ours() && strings.EqualFold(c.call.Target, request.Asker)
 	})
 	if i < 0 {
 		return nil
@@ -262,6 +266,7 @@ func (s *Set) placeOnRequest(request *online.ServiceRequest, duplex bool, replac
 	return p
 }
 
+// followTransfer makes the conversation that is to take the place of our call with the asker, or returns nil.
 func (s *Set) followTransfer(request *online.ServiceRequest) *private {
 	c := s.with(request.Asker)
 	if c == nil || !c.established() || !c.call.Kind.Relayed || c.urgent() {
@@ -284,10 +289,14 @@ func (s *Set) followTransfer(request *online.ServiceRequest) *private {
 	return next
 }
 
+// placeRemotely makes the conversation for a remotely initiated call, or returns nil if the radio refuses that.
 func (s *Set) placeRemotely(request *online.ServiceRequest) *private {
 	b, policy := s.board, s.server.Server().RemoteCalls
 	if policy == settings.RefuseRemoteCalls {
-		e := api.Event{Event: api.CallMissed, Kind: api.Private, Via: api.Server, Target: request.Asker, User: request.Asker, Type: api.Basic}
+		e := api.Event{
+			Event: api.CallMissed, Kind: api.Private, Via: api.Server, Type: api.Basic,
+			Target: request.Asker, User: request.Asker,
+		}
 		b.Publish(e.Because(api.NotPermitted("a remote call, which the configuration refuses")))
 		return nil
 	}

@@ -51,7 +51,8 @@ func (s *Set) Calls() (calls []*call.Call) {
 	return calls
 }
 
-// Standing lists the calls that run, ring or are being called, the newest first. It leaves out a companion that nobody has answered.
+// Standing lists the calls that run, ring or are being called, the newest first.
+// It leaves out a companion that nobody has answered.
 func (s *Set) Standing() (calls []*call.Call) {
 	for _, c := range slices.Backward(s.all) {
 		if !c.closing && (!c.spawned || c.announced) {
@@ -84,7 +85,8 @@ func (s *Set) of(c *call.Call) *conversation {
 // with returns the conversation that stands with a user or an ad hoc group, or nil.
 func (s *Set) with(target string) *conversation { return s.withOtherThan(target, nil) }
 
-// withOtherThan is with, but passes over one conversation. It is nil if that one is in touch with the user itself, or has been first.
+// withOtherThan returns the conversation that has the best claim to a user or a group, or nil if that is the asker.
+// A conversation that has an attempt with the target comes first, and then the oldest.
 func (s *Set) withOtherThan(target string, asker *conversation) *conversation {
 	var first *conversation
 	for _, c := range s.all {
@@ -123,7 +125,7 @@ func (s *Set) EndRefused() {
 		refused := func(a *attempt) bool { return s.board.Keys.Refused(a.State().Peer) }
 		switch {
 		case !ok:
-		case c.insists() && !p.nobodyLeft():
+		case c.isPursued() && !p.nobodyLeft():
 			if c.carrier != nil && refused(c.carrier) {
 				c.call.StopMedia(api.ReasonCallEnded)
 				c.announceEnd(way.Outcome{Reason: api.ReasonUserRefused})
@@ -141,7 +143,7 @@ func (s *Set) HolderGone(holder uint64) {
 		if !c.consent.open || c.consent.holder != holder {
 			continue
 		}
-		if front := c.front(); c.insists() && front != nil { // the emergency goes on, in a call with a floor
+		if front := c.front(); c.isPursued() && front != nil { // the emergency goes on, in a call with a floor
 			outcome := way.Outcome{Reason: api.ReasonHungUp, Type: front.State().Type}
 			c.call.StopMedia(api.ReasonCallEnded)
 			c.dropAttempts(way.NotNeeded, func(*attempt) bool { return true })

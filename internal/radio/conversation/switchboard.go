@@ -72,7 +72,7 @@ func (s *Set) AnswersAtOnce(offer *way.Offer) bool {
 	switch {
 	case c == nil:
 		return false
-	case c.insists() || c.accepted && !c.established():
+	case c.isPursued() || c.accepted && !c.established():
 		return true
 	case c.call.Ringing():
 		return false
@@ -93,7 +93,7 @@ func (s *Set) MakeRoom(offer *way.Offer) bool {
 	}
 	c := s.conversationOffered(offer)
 	switch {
-	case c != nil && c.insists() || s.errandFor(offer) != nil:
+	case c != nil && c.isPursued() || s.errandFor(offer) != nil:
 		return !s.board.Closing
 	case c == nil && len(s.all) >= maxConversations:
 		return false
