@@ -216,7 +216,22 @@ func (c *conference) legChanged(l *leg, in *agent.Incoming) {
 	if newEmergency {
 		c.summonAll()
 	}
+	c.renewStaleInvitations()
 	c.attendToEmergency()
+}
+
+// renewStaleInvitations invites anew the members who are being rung for an emergency, once no emergency stands.
+// An INVITE cannot be changed until it has been answered, and their radios would go on sounding the alarm.
+func (c *conference) renewStaleInvitations() {
+	if len(c.emergencies) > 0 || !c.isEstablished() {
+		return
+	}
+	for _, m := range c.members {
+		if m.leg != nil && !m.leg.isJoined() && len(m.leg.told.emergencies) > 0 {
+			c.dismiss(m, agent.Content{}, absence{temporary: true})
+			c.summon(m)
+		}
+	}
 }
 
 // attendToEmergency brings the next review forward and starts to watch the roster, if a live emergency stands.
@@ -257,6 +272,7 @@ func (c *conference) legEnded(l *leg, why agent.Content) {
 	c.lose(l, absenceAfterEnd(why))
 	if endsEmergency && c.isEstablished() {
 		c.followType()
+		c.renewStaleInvitations()
 	}
 }
 

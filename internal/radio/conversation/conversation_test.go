@@ -30,7 +30,7 @@ func TestAnEmergencyIsPursuedUntilItGetsThrough(t *testing.T) {
 		cut bob | alice
 		cut bob | north
 		alice: private bob --emergency &
-		alice: expect call.warning code=not_reached within 15s
+		alice: expect call.warning reason_code=not_reached within 15s
 		sleep 5m
 		heal
 		bob: expect call.established type=emergency within 5s`)

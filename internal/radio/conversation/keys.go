@@ -41,11 +41,11 @@ func (s *Set) keyFor(users []string, via api.Via, urgent bool, least protection)
 	}
 	switch {
 	case key.ByIdentity && !urgent:
-		return key, k.Expired()
+		return key, k.CheckIdentityCurrent()
 	case key.Protects() || !needed:
 	case least.ring != nil:
 		key.Ring = least.ring
-	case k.Any() && (via == api.Server || least.required): // a user who has never been heard may well be in that group
+	case k.AnyGroupKeyed() && (via == api.Server || least.required): // a user who has never been heard may well be in that group
 		key.Ring = k.Rings()[0]
 	default:
 		return key, fmt.Errorf("%s shares no keyed group with us, and clear private calls are not allowed", text.Safe(users[0]))

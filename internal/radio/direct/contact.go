@@ -245,6 +245,9 @@ func (w *Way) NeighbourRestarted(n *neighbours.Neighbour) {
 		a.endWithoutPeer()
 	case !a.line.duplex && (a.call.Transmitting() || a.line.raised()):
 		a.setUpAgain()
+	case a.RaisedBy(n.User): // if the emergency has outlived the restart, a new call will take this one's place
+		a.peerVouches = true
+		a.keepPulse()
 	}
 }
 
