@@ -80,6 +80,7 @@ type privateCall struct {
 	// Emergencies.
 	raised       bool          // our user has made the call an emergency
 	peerRaised   bool          // the peer's user has
+	withdrawn    bool          // our user has ended their emergency while the peer's went on
 	peerAskedAt  time.Duration // when we last heard the peer's request for an emergency
 	upgradeDue   bool          // our emergency call gave way to this call, or was asked for while this call was being set up
 	upgrading    bool          // our upgrade has been sent
@@ -167,6 +168,9 @@ func (p *Private) Receive(m *monp.Message) {
 		p.receiveReject(m)
 	case monp.PrivateCallAcceptAck:
 		p.confirmAccept()
+		if len(m.Emergencies) > 0 {
+			p.receiveWithdrawal()
+		}
 	case monp.PrivateCallRelease:
 		p.receiveRelease(m)
 	case monp.PrivateCallReleaseAck:
@@ -244,7 +248,8 @@ func (p *Private) limitCall(limit time.Duration) {
 // message returns a message of the present call, with only the fields that all have.
 func (p *Private) message(t monp.Type) monp.Message {
 	m := monp.Message{Type: t, CallID: p.call.id, CallerID: p.call.caller, CalleeID: p.call.callee}
-	if t == monp.PrivateCallRelease && p.call.cutsOff {
+	onlyPeersStands := p.call.withdrawn && !p.call.raised && p.call.peerRaised
+	if t == monp.PrivateCallRelease && p.call.cutsOff || t == monp.PrivateCallAcceptAck && onlyPeersStands {
 		m.Emergencies = []monp.Emergency{{UserID: p.cfg.PeerID}}
 	}
 	return m

@@ -151,6 +151,7 @@ func (p *Private) Downgrade() error {
 }
 
 // Withdraw ends our user's own emergency. If the peer has raised one too, the call stays an emergency.
+// Unless strict, the peer is told of that at once, and again by every Reassure.
 func (p *Private) Withdraw() error {
 	switch {
 	case !p.fsm.In(P4) || !p.call.raised:
@@ -159,8 +160,23 @@ func (p *Private) Withdraw() error {
 		return p.Downgrade()
 	}
 	p.call.raised = false
+	p.call.withdrawn = true
 	p.tfp1.Stop()
+	p.Reassure()
 	return nil
+}
+
+// receiveWithdrawal takes an ACCEPT ACK that names our user's emergency as the only one: the peer has ended its own.
+// The standard's CANCEL could not say that, since it ends both.
+func (p *Private) receiveWithdrawal() {
+	mayBeOlderThanTheEmergency := p.env.Clock.Now()-p.call.peerAskedAt < urgentRepeatTime/2
+	if p.env.Strict || !p.fsm.In(P4) || !p.call.peerRaised || mayBeOlderThanTheEmergency {
+		return
+	}
+	p.call.peerRaised = false
+	if !p.call.raised { // both users have withdrawn at the same moment
+		p.receiveCancel()
+	}
 }
 
 func (p *Private) sendCancel() {
@@ -214,6 +230,7 @@ func (p *Private) becomeOrdinary(user string, why reason) {
 	timers.Stop(p.tfp1, p.tfp8, p.lapseWarning)
 	p.call.raised = false
 	p.call.peerRaised = false
+	p.call.withdrawn = false
 	p.call.upgrading = false
 	p.call.renewing = false
 	p.setType(monp.PrivateCall, user, why, nil)

@@ -9,6 +9,7 @@ import (
 // IE of this project's, which other receivers skip (TS 24.379 I.2.4). In GROUP
 // CALL ANNOUNCEMENT it has the emergencies that stand, and in GROUP CALL EMERGENCY
 // END those that are ended. In PRIVATE CALL RELEASE it has the receiver's, which no user has ended.
+// In PRIVATE CALL ACCEPT ACK it has the receiver's too, which is the only one left since the sender has ended its own.
 type Emergency struct {
 	UserID string // who raised it; at most 255 octets
 	Time   int64  // the last call type change time that it was raised with

@@ -88,7 +88,7 @@ func (t Type) hasFlags() bool    { return t == GroupCallAnnouncement }
 func (t Type) hasLocation() bool { return t == PrivateCallSetupRequest || t == GroupEmergencyAlert }
 
 func (t Type) hasEmergencies() bool {
-	return t == GroupCallAnnouncement || t == GroupCallEmergencyEnd || t == PrivateCallRelease
+	return t == GroupCallAnnouncement || t == GroupCallEmergencyEnd || t == PrivateCallRelease || t == PrivateCallAcceptAck
 }
 
 // text returns the field that holds an LV-E element, or nil for any other.

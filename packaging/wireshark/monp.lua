@@ -80,7 +80,7 @@ local messages = {
   { "PRIVATE CALL REJECT", { call_id, reason, caller, callee } },
   { "PRIVATE CALL RELEASE", { call_id, caller, callee }, lists = true },
   { "PRIVATE CALL RELEASE ACK", { call_id, caller, callee } },
-  { "PRIVATE CALL ACCEPT ACK", { call_id, caller, callee } },
+  { "PRIVATE CALL ACCEPT ACK", { call_id, caller, callee }, lists = true },
   { "PRIVATE EMERGENCY CALL CANCEL", { call_id, caller, callee } },
   { "PRIVATE EMERGENCY CALL CANCEL ACK", { call_id, caller, callee } },
   { "GROUP EMERGENCY ALERT", { group, originator, organization }, located = true },

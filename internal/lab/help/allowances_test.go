@@ -17,7 +17,7 @@ const (
 	// setUpTime lies between asking for the call and the first press. A call needs some round trips, and more for each option
 	// that is refused.
 	setUpTime = time.Second
-	// rekeyingTime: with expired identities or wrong clocks the key is sealed a second time, which docs/specification/keys.md allows a
+	// rekeyingTime: with expired identities or wrong clocks the key is sealed a second time, for which the manual allows a
 	// second. A press that comes sooner after the request is held until then.
 	rekeyingTime = 2 * time.Second
 	// moveTime: an emergency may take so long to move from a way that it has lost. A press that comes sooner is held until then.
