@@ -16,6 +16,9 @@ const (
 	Adhoc     Kind = "adhoc"
 )
 
+// Personal reports whether calls of the kind are among chosen users, and so hold the button until they are hung up.
+func (k Kind) Personal() bool { return k == Private || k == Adhoc }
+
 // CallType is how urgent a call is.
 type CallType string
 
@@ -26,9 +29,17 @@ const (
 	Emergency     CallType = "emergency"
 )
 
-// Indicator returns the bit of the Floor Indicator for a type.
+// Indicator returns the bit of the Floor Indicator for a type, or zero for a type that is unknown.
 func (t CallType) Indicator() floor.Indicator {
-	return map[CallType]floor.Indicator{Basic: floor.NormalCall, ImminentPeril: floor.ImminentPerilCall, Emergency: floor.EmergencyCall}[t]
+	switch t {
+	case Basic:
+		return floor.NormalCall
+	case ImminentPeril:
+		return floor.ImminentPerilCall
+	case Emergency:
+		return floor.EmergencyCall
+	}
+	return 0
 }
 
 // TypeOf returns how urgent a call of that type on the wire is.
@@ -64,7 +75,7 @@ const (
 type Participant struct {
 	ID    string   `json:"id"`
 	State Presence `json:"state"`
-	// Reason says, in words, why one has gone.
+	// Reason says, in words, why a participant has gone.
 	Reason string `json:"reason,omitempty"`
 	// ReasonCode is one of the Absence codes. A participant who is in or ringing has AbsenceUnheard or none.
 	ReasonCode ReasonCode `json:"reason_code,omitempty"`
@@ -84,15 +95,12 @@ const (
 	AbsenceUnheard         ReasonCode = "unheard" // in the call or invited, but the radio gives no sign
 )
 
-// Presence is where a participant stands.
+// Presence says whether a participant is in an ad hoc call.
 type Presence string
 
-// The three places.
+// A participant is in the call, is being invited to it, or has gone from it.
 const (
 	In      Presence = "in"
 	Invited Presence = "ringing"
 	Gone    Presence = "gone"
 )
-
-// Personal reports whether calls of the kind are among chosen users, and so hold the button until they are hung up.
-func (k Kind) Personal() bool { return k == Private || k == Adhoc }

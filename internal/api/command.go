@@ -1,11 +1,7 @@
 package api
 
 import (
-	"fmt"
 	"slices"
-	"strings"
-
-	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
 // Method names a command. It is also its method on the control socket.
@@ -47,20 +43,23 @@ const (
 	DoChangeCriteria     Method = "participants.criteria"
 )
 
-// Command is a request of the user, from whichever door.
+// Command is a request of the user, from any front end. Each method reads only the fields that it needs.
 type Command struct {
-	Method Method   `json:"-"`
+	Method Method `json:"-"`
+	// Target names a group, a user or a call. Most commands choose a call by themselves if it is empty.
 	Target string   `json:"target,omitempty"`
 	Type   CallType `json:"type,omitempty"`
-	Manual bool     `json:"manual,omitempty"`
-	Duplex bool     `json:"duplex,omitempty"`
+	// Manual has a private call ring until it is answered, and Duplex sets it up without floor control.
+	Manual bool `json:"manual,omitempty"`
+	Duplex bool `json:"duplex,omitempty"`
 	// Own makes DoDowngrade end our user's emergency and nobody else's.
 	Own bool `json:"own,omitempty"`
 
 	Via Via `json:"via,omitempty"`
-	// Users follow Target: the others of a first-to-answer call, or whom a remote call is to reach. Of an ad hoc call they are the participants.
+	// Users are named besides Target: the other callees of a first-to-answer call, the user whom a remote call is to reach,
+	// or the participants of an ad hoc call.
 	Users []string `json:"users,omitempty"`
-	// Alias is a functional alias: the one that is called, or activated. As is the one of ours to call under.
+	// Alias is the functional alias to call, activate or deactivate. As is the alias of ours to call under.
 	Alias string `json:"alias,omitempty"`
 	As    string `json:"as,omitempty"`
 	// FirstToAnswer rings all who hold Alias.
@@ -70,14 +69,15 @@ type Command struct {
 	// Priority is the requested priority, which the called user is told.
 	Priority *int `json:"priority,omitempty"`
 
-	// Criteria chooses the participants of an ad hoc call, and Rejoin returns to the last one.
+	// Criteria chooses the participants of an ad hoc call, and Rejoin returns to the last ad hoc call.
 	Criteria string `json:"criteria,omitempty"`
 	Rejoin   bool   `json:"rejoin,omitempty"`
-	// Key names the group whose key protects it, or is NoKey.
+	// Key names the group whose key protects an ad hoc call, or is NoKey.
 	Key string `json:"key,omitempty"`
 	// All makes DoHangup end an ad hoc call for everyone.
 	All bool `json:"all,omitempty"`
 
+	// Latitude and Longitude are for DoLocation, and Percent is for DoVolume.
 	Latitude  *float64 `json:"latitude,omitempty"`
 	Longitude *float64 `json:"longitude,omitempty"`
 	Percent   *int     `json:"percent,omitempty"`
@@ -118,7 +118,7 @@ type Result struct {
 	Position   int        `json:"position,omitempty"`
 	Reason     string     `json:"reason,omitempty"`
 	ReasonCode ReasonCode `json:"reason_code,omitempty"`
-	// NotAllowed lists those whom an ad hoc call, or a change of it, has had to leave out.
+	// NotAllowed lists the users whom an ad hoc call, or a change of it, has had to leave out.
 	NotAllowed   []string      `json:"not_allowed,omitempty"`
 	Participants []Participant `json:"participants,omitempty"`
 	Criteria     string        `json:"criteria,omitempty"`
@@ -129,11 +129,6 @@ type Result struct {
 // Reply is called once for each command, on the radio's loop, when its outcome is
 // known. An error is an *InvalidError or else a refusal.
 type Reply func(*Result, error)
-
-// InvalidError is a command that is wrong whatever the radio's state.
-type InvalidError struct{ Reason string }
-
-func (e *InvalidError) Error() string { return e.Reason }
 
 // Methods lists every command.
 var Methods = []Method{
@@ -146,69 +141,19 @@ var Methods = []Method{
 // Known reports whether there is such a command.
 func (m Method) Known() bool { return slices.Contains(Methods, m) }
 
-// MaxVolume is 12 dB above the level received.
+// MaxVolume is the highest volume, in per cent. It is 12 dB above the level received.
 const MaxVolume = 400
 
 // NoKey as a command's Key leaves an ad hoc call in the clear.
 const NoKey = "none"
 
-// MaxUsers is the most that one command names.
+// MaxUsers is the most users that one command may name.
 const MaxUsers = 1000
 
 // MaxCriteria is the longest list of criteria, in octets.
 const MaxCriteria = 1024
 
-// NeedsServer reports whether a private call asks for what a direct one does not have.
+// NeedsServer reports whether a command for a private call asks for anything that only a call through a server has.
 func (c *Command) NeedsServer() bool {
 	return c.Via == Server || len(c.Users) > 0 || c.Alias != "" || c.As != "" || c.FirstToAnswer || c.Force || c.Priority != nil
-}
-
-// Check returns an *InvalidError if no radio could carry the command out.
-func (c *Command) Check() error {
-	var reason string
-	switch m := c.Method; {
-	case !m.Known():
-		reason = "there is no such command"
-	case !slices.Contains([]CallType{"", Basic, ImminentPeril, Emergency}, c.Type):
-		reason = "the type must be basic, imminent-peril or emergency"
-	case m == DoUpgrade && c.Type != Emergency && c.Type != ImminentPeril:
-		reason = "upgrade to emergency or imminent-peril"
-	case m == DoPrivate && c.Type == ImminentPeril:
-		reason = "a private call is basic or emergency"
-	case m == DoPrivate && c.Alias != "" && (c.Target != "" || c.Users != nil):
-		reason = "call users or an alias, not both"
-	case c.Target == "" && (m == DoPrivate && c.Alias == "" || slices.Contains([]Method{DoSelect, DoForget, DoTransfer, DoForward, DoRemoteCall}, m)):
-		reason = "a target is needed"
-	case (m == DoActivateAlias || m == DoDeactivateAlias) && c.Alias == "":
-		reason = "an alias is needed"
-	case len(c.Users) > MaxUsers || m == DoRemoteCall && len(c.Users) > 1:
-		reason = fmt.Sprintf("too many users are named: a list has at most %d, and a remote call one callee", MaxUsers)
-	case m == DoAdhoc && len(slices.DeleteFunc([]bool{len(c.Users) > 0 || c.Target != "", c.Criteria != "", c.Rejoin}, func(given bool) bool { return !given })) != 1:
-		reason = "an ad hoc call needs one of: users, criteria or rejoin"
-	case (m == DoAddParticipants || m == DoRemoveParticipants) && len(c.Users) == 0:
-		reason = "the list of users is empty"
-	case m == DoChangeCriteria && strings.TrimSpace(c.Criteria) == "":
-		reason = "the list of criteria is empty"
-	case len(c.Criteria) > MaxCriteria:
-		reason = fmt.Sprintf("the criteria are longer than %d octets", MaxCriteria)
-	case slices.ContainsFunc(append([]string{c.Target, c.Alias, c.As, c.Criteria, c.Key}, c.Users...), func(name string) bool { return name != text.Safe(name) }):
-		reason = "the target has a control character"
-	case !slices.Contains([]Via{"", Auto, Direct, Server}, c.Via):
-		reason = "via must be auto, direct or server"
-	case c.Via == Direct && c.NeedsServer() && (c.Type != Emergency || c.Alias != ""):
-		reason = "several users, an alias, a forced answer and a requested priority need the server"
-	case c.Force && (c.Manual || c.FirstToAnswer || m == DoPrivate && c.Users != nil):
-		reason = "a call that rings cannot be forced"
-	case c.Priority != nil && (*c.Priority < 0 || *c.Priority > 255):
-		reason = "the priority must be from 0 to 255"
-	case m == DoLocation && (c.Latitude == nil || c.Longitude == nil || !(&Location{Latitude: *c.Latitude, Longitude: *c.Longitude}).valid()):
-		reason = "the latitude must be from -90 to 90 and the longitude from -180 to 180"
-	case m == DoVolume && (c.Percent == nil || *c.Percent < 0 || *c.Percent > MaxVolume):
-		reason = fmt.Sprintf("the volume must be from 0 to %d per cent", MaxVolume)
-	case m == DoSay && len(c.Speech) == 0:
-		reason = "there is nothing to say"
-	default:
-		return nil
-	}
-	return &InvalidError{reason}
 }

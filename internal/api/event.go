@@ -67,7 +67,7 @@ var EventNames = []EventName{
 // IsTrace reports whether the event is only for subscribers who ask for a trace.
 func (n EventName) IsTrace() bool { return n == MessageSent || n == StateChanged }
 
-// Event is an indication to the user. Its text is safe to print.
+// Event tells the user that something has happened. Its text is safe to print. Each event fills in only the fields that it needs.
 type Event struct {
 	Time       Time       `json:"time"`
 	Event      EventName  `json:"event"`
@@ -86,7 +86,7 @@ type Event struct {
 	// Unverified marks an alert whose signature has failed, or is missing where one is required.
 	Unverified bool `json:"unverified,omitempty"`
 
-	// NotAllowed is as in Result.
+	// NotAllowed lists the users whom an ad hoc call has had to leave out.
 	NotAllowed []string `json:"not_allowed,omitempty"`
 
 	By           string        `json:"by,omitempty"` // who ended a call: "local" or "remote"
@@ -98,10 +98,12 @@ type Event struct {
 	Transmission *Transmission `json:"transmission,omitempty"`
 	Missed       int           `json:"missed,omitempty"`
 
+	// Code names what Text describes, such as the Fault of HealthChanged. Cleared says that the fault is over.
 	Code    string `json:"code,omitempty"`
 	Text    string `json:"text,omitempty"`
 	Cleared bool   `json:"cleared,omitempty"`
 
+	// In a trace, Message names what was sent; or Machine has gone From one state to State.
 	Message string `json:"message,omitempty"`
 	Machine string `json:"machine,omitempty"`
 	From    string `json:"from,omitempty"`
@@ -115,13 +117,13 @@ type Particulars struct {
 	CalledAlias string `json:"called_alias,omitempty"`
 	// ForwardedBy is the user who was called first.
 	ForwardedBy string `json:"forwarded_by,omitempty"`
-	// Criteria is those by which an ad hoc call was set up.
+	// Criteria chose the participants when an ad hoc call was set up.
 	Criteria string `json:"criteria,omitempty"`
-	// RequestedPriority is the caller's.
+	// RequestedPriority is the priority that the caller has asked for.
 	RequestedPriority *int `json:"requested_priority,omitempty"`
 }
 
-// Transmission sums up one transmission. A talker knows only its length.
+// Transmission sums up the speech of one hold of the floor. The talker's radio knows only its length.
 type Transmission struct {
 	DurationMS      int64   `json:"duration_ms"`
 	Frames          int     `json:"frames"`
@@ -133,7 +135,7 @@ type Transmission struct {
 	GapsMS          int64   `json:"gaps_ms"`
 }
 
-// Time is written in RFC 3339 with microseconds.
+// Time is a time that JSON writes in RFC 3339, in UTC, with microseconds.
 type Time struct{ time.Time }
 
 // MarshalJSON gives all six digits, so that lines sort and align.

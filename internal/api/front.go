@@ -7,7 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 )
 
-// This file is what the front ends that have a screen agree on.
+// This file reads a Status for the front ends that have a screen, so that all of them put the same call in front.
+// The names of states are those of TS 24.379 clauses 10 and 11, which package callctl describes.
 
 func (c CallStatus) in(states ...callctl.State) bool {
 	return slices.Contains(states, callctl.State(c.States.Call))
@@ -16,17 +17,28 @@ func (c CallStatus) in(states ...callctl.State) bool {
 // Left reports whether our user is out of a call that is still remembered.
 func (c CallStatus) Left() bool { return c.in(callctl.S6, callctl.S7, callctl.B4) || c.Over() }
 
-// Calling reports whether it is being set up, and does not wait for our user.
+// Calling reports whether the call is being set up, and does not wait for our user.
 func (c CallStatus) Calling() bool {
 	return c.in(callctl.S2, callctl.P2, callctl.P5, StateCalling, StateAnswering) && !c.Ringing
 }
 
-// rank follows the order in which the loudspeaker chooses a call.
+// rank is higher for a call that the loudspeaker would prefer.
 func (c CallStatus) rank() int {
-	if c.Left() {
+	switch {
+	case c.Left():
 		return 0
+	case c.Type == Emergency:
+		return 6
+	case c.Type == ImminentPeril:
+		return 5
+	case c.Kind == Private:
+		return 4
+	case c.Kind == Adhoc:
+		return 3
+	case c.Kind == Broadcast:
+		return 2
 	}
-	return 6 - slices.Index([]bool{c.Type == Emergency, c.Type == ImminentPeril, c.Kind == Private, c.Kind == Adhoc, c.Kind == Broadcast, true}, true)
+	return 1
 }
 
 // Ranked returns the calls that fit, foremost first.
@@ -36,26 +48,34 @@ func (s *Status) Ranked(fits func(CallStatus) bool) []CallStatus {
 	return found
 }
 
-// GroupCall returns a group's foremost call, or just the group if it has none.
+// GroupCall returns a group's foremost call. If the group has none, the result only names the group.
 func (s *Status) GroupCall(id string) CallStatus {
-	return append(s.Ranked(func(c CallStatus) bool { return !c.Kind.Personal() && c.Target == id }), CallStatus{Kind: Group, Target: id})[0]
+	return s.foremostOrGroup(id, func(c CallStatus) bool { return !c.Kind.Personal() })
+}
+
+// foremostOrGroup returns the foremost call with a target that fits. Without one it takes the target for a group with no call.
+func (s *Status) foremostOrGroup(target string, fits func(CallStatus) bool) CallStatus {
+	if calls := s.Ranked(func(c CallStatus) bool { return c.Target == target && fits(c) }); len(calls) > 0 {
+		return calls[0]
+	}
+	return CallStatus{Kind: Group, Target: target}
 }
 
 // Front returns the call that a screen shows and its buttons mean. Unlike the command
 // line's default, it does not follow a talker in another group, who could start just
 // before a press and so redirect it.
 func (s *Status) Front() CallStatus {
-	var help []CallStatus
-	if s.HelpTarget != "" {
-		target := cmp.Or(s.ButtonTarget, s.HelpTarget)
-		help = s.Ranked(func(c CallStatus) bool { return c.Kind != Broadcast && c.Target == target })
-		help = append(help, CallStatus{Kind: Group, Target: target}) // a group needs no call yet
+	if pressed := s.Ranked(func(c CallStatus) bool { return c.Transmitting && !c.Duplex }); len(pressed) > 0 {
+		return pressed[0]
 	}
-	return slices.Concat(
-		s.Ranked(func(c CallStatus) bool { return c.Transmitting && !c.Duplex }),
-		help,
-		s.Ranked(func(c CallStatus) bool { return c.Ringing }),
-		s.Ranked(func(c CallStatus) bool { return c.Target == s.ButtonTarget && !c.Left() }),
-		s.Ranked(func(c CallStatus) bool { return c.Kind.Personal() && !c.Left() && !c.Abandoned }),
-		[]CallStatus{s.GroupCall(s.Selected)})[0]
+	if s.HelpTarget != "" {
+		return s.foremostOrGroup(cmp.Or(s.ButtonTarget, s.HelpTarget), func(c CallStatus) bool { return c.Kind != Broadcast })
+	}
+	ringing := s.Ranked(func(c CallStatus) bool { return c.Ringing })
+	withButton := s.Ranked(func(c CallStatus) bool { return c.Target == s.ButtonTarget && !c.Left() })
+	personal := s.Ranked(func(c CallStatus) bool { return c.Kind.Personal() && !c.Left() && !c.Abandoned })
+	if calls := slices.Concat(ringing, withButton, personal); len(calls) > 0 {
+		return calls[0]
+	}
+	return s.GroupCall(s.Selected)
 }

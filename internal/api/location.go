@@ -16,8 +16,9 @@ type Location struct {
 	Time time.Time `json:"time,omitzero"`
 }
 
-func (l *Location) valid() bool {
-	return l.Latitude >= -90 && l.Latitude <= 90 && l.Longitude >= -180 && l.Longitude <= 180
+// isOnEarth reports whether two coordinates are within their ranges. NaN is not.
+func isOnEarth(latitude, longitude float64) bool {
+	return latitude >= -90 && latitude <= 90 && longitude >= -180 && longitude <= 180
 }
 
 // IE returns the User location IE, which is nil for no position. The standard names the LocationInfo
@@ -26,8 +27,8 @@ func (l *Location) IE() []byte {
 	if l == nil {
 		return nil
 	}
-	return fmt.Appendf(nil, "<LocationInfo><latitude>%.6f</latitude><longitude>%.6f</longitude><timestamp>%s</timestamp></LocationInfo>",
-		l.Latitude, l.Longitude, l.Time.UTC().Format(time.RFC3339))
+	const form = "<LocationInfo><latitude>%.6f</latitude><longitude>%.6f</longitude><timestamp>%s</timestamp></LocationInfo>"
+	return fmt.Appendf(nil, form, l.Latitude, l.Longitude, l.Time.UTC().Format(time.RFC3339))
 }
 
 // ParseLocation returns the position in a User location IE, or nil if it cannot be read.
@@ -39,27 +40,34 @@ func ParseLocation(ie []byte) *Location {
 	}
 	latitude, errLatitude := strconv.ParseFloat(element("latitude"), 64)
 	longitude, errLongitude := strconv.ParseFloat(element("longitude"), 64)
-	l := &Location{Latitude: latitude, Longitude: longitude}
-	if errLatitude != nil || errLongitude != nil || !l.valid() {
+	if errLatitude != nil || errLongitude != nil || !isOnEarth(latitude, longitude) {
 		return nil
 	}
-	if t, err := time.Parse(time.RFC3339, element("timestamp")); err == nil && t.UTC().Year() > 0 && t.UTC().Year() < 10000 {
+	l := &Location{Latitude: latitude, Longitude: longitude}
+	t, err := time.Parse(time.RFC3339, element("timestamp"))
+	if year := t.UTC().Year(); err == nil && year > 0 && year < 10000 { // JSON cannot hold a year of five digits
 		l.Time = t.UTC()
 	}
 	return l
 }
 
-// MetresTo returns the distance to another position on a sphere, which is within 0.5 % of that on the Earth.
+// radians is how many radians there are in a degree.
+const radians = math.Pi / 180
+
+// MetresTo returns the distance to another position on a sphere, by the haversine formula.
+// That is within 0.5 % of the distance on the Earth.
 func (l *Location) MetresTo(other *Location) float64 {
-	const earthRadius, radians = 6371008.8, math.Pi / 180
-	north, east := math.Sin((other.Latitude-l.Latitude)*radians/2), math.Sin((other.Longitude-l.Longitude)*radians/2)
-	return 2 * earthRadius * math.Asin(min(math.Sqrt(north*north+math.Cos(l.Latitude*radians)*math.Cos(other.Latitude*radians)*east*east), 1))
+	const earthRadius = 6371008.8 // metres
+	north := math.Sin((other.Latitude - l.Latitude) * radians / 2)
+	east := math.Sin((other.Longitude - l.Longitude) * radians / 2)
+	haversine := north*north + math.Cos(l.Latitude*radians)*math.Cos(other.Latitude*radians)*east*east
+	return 2 * earthRadius * math.Asin(min(math.Sqrt(haversine), 1))
 }
 
 // BearingTo returns the direction in which the shortest way to another position starts, in degrees clockwise from north.
 func (l *Location) BearingTo(other *Location) float64 {
-	const radians = math.Pi / 180
-	from, to, east := l.Latitude*radians, other.Latitude*radians, (other.Longitude-l.Longitude)*radians
+	from, to := l.Latitude*radians, other.Latitude*radians
+	east := (other.Longitude - l.Longitude) * radians
 	bearing := math.Atan2(math.Sin(east)*math.Cos(to), math.Cos(from)*math.Sin(to)-math.Sin(from)*math.Cos(to)*math.Cos(east))
 	return math.Mod(bearing/radians+360, 360)
 }

@@ -11,23 +11,24 @@ type ReasonCode string
 
 // The radio's own reasons. Call control and floor control give the rest.
 var (
-	ReasonHungUp        = Reason{"hung_up", "hung up"}
-	ReasonDisplaced     = Reason{"displaced", "displaced by a more urgent call"}
-	ReasonKeysRefused   = Reason{"security_failure", "e2e security context failure"}
-	ReasonInactivity    = Reason{"inactivity", "inactivity"}
-	ReasonPeerGone      = Reason{"peer_gone", "the other radio has gone"}
-	ReasonNotAccepted   = Reason{"receive_only", "receive only until accepted"}
-	ReasonReceiveOnly   = Reason{"receive_only", "receive only"}
-	ReasonPeerSilent    = Reason{"no_response", "the other radio does not answer"}
-	ReasonCallEnded     = Reason{"call_ended", "the call has ended"}
-	ReasonMediaChanged  = Reason{"media_changed", "media changed"}
-	ReasonMerged        = Reason{"merged", "call merged"}
-	ReasonCollision     = Reason{"ssrc_collision", "SSRC collision"}
-	ReasonTimeUp        = Reason{"time_up", "time up"}
-	ReasonLinkDown      = Reason{"link_down", "the link is down"}
-	ReasonStoodStill    = Reason{"stood_still", "the radio has stood still"}
-	ReasonMicrophone    = Reason{"audio_in", "the microphone does not work"}
-	ReasonWordsLost     = Reason{"words_lost", "nobody has answered yet, and only the last 2 s of speech are kept; say it again once they have"}
+	ReasonHungUp       = Reason{"hung_up", "hung up"}
+	ReasonDisplaced    = Reason{"displaced", "displaced by a more urgent call"}
+	ReasonKeysRefused  = Reason{"security_failure", "e2e security context failure"}
+	ReasonInactivity   = Reason{"inactivity", "inactivity"}
+	ReasonPeerGone     = Reason{"peer_gone", "the other radio has gone"}
+	ReasonNotAccepted  = Reason{"receive_only", "receive only until accepted"}
+	ReasonReceiveOnly  = Reason{"receive_only", "receive only"}
+	ReasonPeerSilent   = Reason{"no_response", "the other radio does not answer"}
+	ReasonCallEnded    = Reason{"call_ended", "the call has ended"}
+	ReasonMediaChanged = Reason{"media_changed", "media changed"}
+	ReasonMerged       = Reason{"merged", "call merged"}
+	ReasonCollision    = Reason{"ssrc_collision", "SSRC collision"}
+	ReasonTimeUp       = Reason{"time_up", "time up"}
+	ReasonLinkDown     = Reason{"link_down", "the link is down"}
+	ReasonStoodStill   = Reason{"stood_still", "the radio has stood still"}
+	ReasonMicrophone   = Reason{"audio_in", "the microphone does not work"}
+	ReasonWordsLost    = Reason{"words_lost",
+		"nobody has answered yet, and only the last 2 s of speech are kept; say it again once they have"}
 	ReasonSoundless     = Reason{"microphone_silent", "the microphone gives only silence; it may be muted"}
 	ReasonTwin          = Reason{"twin", "on another radio with our ID"}
 	ReasonBroadcast     = Reason{"broadcast", "a broadcast"}
@@ -46,16 +47,19 @@ var (
 	ReasonUserRefused    = keysRefused("user_refused", "the caller is on the list of refused users")
 	ReasonNoIdentity     = keysRefused("no_identity", "the caller has identity keys, and the called radio has none")
 	ReasonIdentityNeeded = keysRefused("identity_needed", "the called radio requires identity keys of the caller")
-	ReasonKeyNeeded      = keysRefused("key_needed", `the called radio knows the caller by a group key that the call lacks; "mcptt forget" there ends that`)
-	ReasonBadKeyMessage  = keysRefused("bad_key_message", "the caller's key message is damaged, or is for another user")
+	ReasonKeyNeeded      = keysRefused("key_needed",
+		`the called radio knows the caller by a group key that the call lacks; "mcptt forget" there ends that`)
+	ReasonBadKeyMessage = keysRefused("bad_key_message", "the caller's key message is damaged, or is for another user")
 )
 
-// KeyRefusals lists those. A direct call's rejection gives one by its place here, which must not change.
+// KeyRefusals lists the reasons for refusing a call's keys. The rejection of a direct call gives its reason as an index
+// into this list, so the order must not change.
 var KeyRefusals = []Reason{
 	ReasonKeysRefused, ReasonUnknownKMS, ReasonKeysExpired, ReasonWrongClock, ReasonBadSignature, ReasonReplayed,
 	ReasonUserRefused, ReasonNoIdentity, ReasonIdentityNeeded, ReasonKeyNeeded, ReasonBadKeyMessage,
 }
 
+// keysRefused returns a reason that has the standard's words for a failure of keys, followed by the cause.
 func keysRefused(code ReasonCode, cause string) Reason {
 	return Reason{code, ReasonKeysRefused.Words + ": " + cause}
 }
@@ -65,11 +69,12 @@ func NotPermitted(words string) Reason { return Reason{"not_permitted", words} }
 
 // Because returns the event with a reason.
 func (e Event) Because(r Reason) Event {
-	e.ReasonCode, e.Reason = r.Code, r.Words
+	e.ReasonCode = r.Code
+	e.Reason = r.Words
 	return e
 }
 
-// Why a private or ad hoc call has ended, or has not come about. What both ways have has one code.
+// Why a private or ad hoc call has ended, or has not come about. A cause has the same code directly and through a server.
 var (
 	ReasonRinging           = Reason{"ringing", "ringing"}
 	ReasonRejected          = Reason{"rejected", "rejected"}

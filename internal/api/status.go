@@ -28,7 +28,7 @@ type Status struct {
 	Audio       AudioStatus     `json:"audio"`
 	Identity    *IdentityStatus `json:"identity,omitempty"`
 	Server      *ServerStatus   `json:"server,omitempty"`
-	// The host fills in the rest, and the devices in Audio.
+	// The radio leaves the fields from here on, and the devices in Audio, for its host to fill in.
 	Interface string   `json:"interface,omitempty"`
 	Addresses []string `json:"addresses,omitempty"`
 	Buttons   []string `json:"buttons,omitempty"`
@@ -40,10 +40,10 @@ type ServerStatus struct {
 	State   ServerState `json:"state"`
 	Reason  string      `json:"reason,omitempty"`
 	Address string      `json:"address"`
-	Aliases []string    `json:"aliases,omitempty"` // that are active
+	Aliases []string    `json:"aliases,omitempty"` // our user's functional aliases that are active
 }
 
-// ServerState is one of the states below.
+// ServerState says whether the radio is registered with its server, or why not.
 type ServerState string
 
 // The states. The last three are faults too.
@@ -58,8 +58,8 @@ const (
 // IdentityStatus describes our identity keys.
 type IdentityStatus struct {
 	KMS          string `json:"kms"`
-	Fingerprint  string `json:"fingerprint"`    // of its certificate
-	LastValidDay string `json:"last_valid_day"` // the last whole one, in UTC
+	Fingerprint  string `json:"fingerprint"`    // of the key server's certificate
+	LastValidDay string `json:"last_valid_day"` // the last whole day on which the keys are valid, in UTC
 }
 
 // GroupStatus is one configured group.
@@ -70,11 +70,11 @@ type GroupStatus struct {
 	// Listening is false if the radio would not play what is said in the group, for whatever reason.
 	Listening bool `json:"listening"`
 	Protected bool `json:"protected"`
-	// Keys are fingerprints, of the sending key first.
+	// Keys has the fingerprints of the group's keys. The first is of the key that we send with.
 	Keys []string `json:"keys,omitempty"`
 }
 
-// CallStatus is a call whose machine is out of its idle state.
+// CallStatus describes a call that is being set up, runs, or has ended and is still remembered.
 type CallStatus struct {
 	Kind       Kind     `json:"kind"`
 	Target     string   `json:"target"`
@@ -87,7 +87,7 @@ type CallStatus struct {
 	// RaisedBy lists the users whose emergencies stand in the call.
 	RaisedBy []string `json:"raised_by,omitempty"`
 
-	// Abandoned says that all of those users have hung up, or are refused here.
+	// Abandoned says that all the users in RaisedBy have hung up, or are refused here.
 	Abandoned bool `json:"abandoned,omitempty"`
 	Particulars
 
@@ -125,13 +125,14 @@ type States struct {
 
 // AlertStatus is a user in emergency, who may be our own.
 type AlertStatus struct {
-	// Twin says that it was raised on another radio with our ID.
+	// Twin says that the alert was raised on another radio with our ID.
 	Twin         bool      `json:"twin,omitempty"`
 	Group        string    `json:"group"`
 	User         string    `json:"user"`
 	Organization string    `json:"organization,omitempty"`
 	Location     *Location `json:"location,omitempty"`
-	// These two are as in Event.
+	// VerifiedUser is the raiser, once an identity key has proved that.
+	// Unverified says that the alert's signature has failed, or is missing where one is required.
 	VerifiedUser string `json:"verified_user,omitempty"`
 	Unverified   bool   `json:"unverified,omitempty"`
 }
@@ -147,7 +148,7 @@ type AudioStatus struct {
 	Volume int         `json:"volume"`
 	// LevelDBFS is the microphone's level of late, while it gives any samples.
 	LevelDBFS *float64 `json:"level_dbfs,omitempty"`
-	// The periods that sound cards have granted.
+	// InPeriodMS and OutPeriodMS are the periods that the sound cards have granted.
 	InPeriodMS  float64 `json:"in_period_ms,omitempty"`
 	OutPeriodMS float64 `json:"out_period_ms,omitempty"`
 }
@@ -173,7 +174,7 @@ type Ports struct {
 	UDP       []Port `json:"udp"`
 }
 
-// Port is one of them.
+// Port is a UDP port that a radio listens on, and what for.
 type Port struct {
 	Port uint16 `json:"port"`
 	Use  string `json:"use"`

@@ -10,45 +10,53 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
-// A handler either returns an error or sees to it that reply is called.
-var handlers = map[api.Method]func(*Radio, *api.Command, api.Reply) error{
-	api.DoCall: (*Radio).call, api.DoBroadcast: (*Radio).broadcast, api.DoPrivate: (*Radio).private,
-	api.DoAccept: (*Radio).accept, api.DoReject: (*Radio).reject, api.DoHangup: (*Radio).hangup, api.DoSelect: (*Radio).selectGroup,
-	api.DoUpgrade: (*Radio).upgrade, api.DoDowngrade: (*Radio).downgrade,
-	api.DoPress: (*Radio).press, api.DoRelease: (*Radio).release, api.DoSay: (*Radio).say,
-	api.DoQueuePosition: (*Radio).queuePosition, api.DoQueueWithdraw: (*Radio).queueWithdraw,
-	api.DoRaiseAlert: (*Radio).raiseAlert, api.DoCancelAlert: (*Radio).cancelAlert, api.DoLocation: (*Radio).setLocation,
-	api.DoReplay: (*Radio).replay, api.DoVolume: (*Radio).setVolume, api.DoForget: (*Radio).forget,
-	api.DoTransfer: (*Radio).transfer, api.DoForward: (*Radio).forward, api.DoRemoteCall: (*Radio).remoteCall,
-	api.DoActivateAlias: (*Radio).changeAlias, api.DoDeactivateAlias: (*Radio).changeAlias,
-	api.DoAdhoc: (*Radio).adhoc, api.DoParticipants: (*Radio).participants,
-	api.DoAddParticipants: (*Radio).modify, api.DoRemoveParticipants: (*Radio).modify, api.DoChangeCriteria: (*Radio).modify,
+// This file is the one way in for commands. The handlers are in the files command_*.go.
+
+// handler carries out one kind of command. It either returns an error or sees to it that reply is called, but never both.
+type handler func(r *Radio, cmd *api.Command, reply api.Reply) error
+
+var handlers = map[api.Method]handler{
+	api.DoCall:       (*Radio).call,
+	api.DoBroadcast:  (*Radio).broadcast,
+	api.DoPrivate:    (*Radio).private,
+	api.DoAccept:     (*Radio).accept,
+	api.DoReject:     (*Radio).reject,
+	api.DoHangup:     (*Radio).hangup,
+	api.DoSelect:     (*Radio).selectGroup,
+	api.DoUpgrade:    (*Radio).upgrade,
+	api.DoDowngrade:  (*Radio).downgrade,
+	api.DoTransfer:   (*Radio).transfer,
+	api.DoForward:    (*Radio).forward,
+	api.DoRemoteCall: (*Radio).remoteCall,
+
+	api.DoAdhoc:              (*Radio).adhoc,
+	api.DoParticipants:       (*Radio).participants,
+	api.DoAddParticipants:    (*Radio).changeParticipants,
+	api.DoRemoveParticipants: (*Radio).changeParticipants,
+	api.DoChangeCriteria:     (*Radio).changeParticipants,
+
+	api.DoPress:         (*Radio).press,
+	api.DoRelease:       (*Radio).release,
+	api.DoSay:           (*Radio).say,
+	api.DoQueuePosition: (*Radio).queuePosition,
+	api.DoQueueWithdraw: (*Radio).queueWithdraw,
+
+	api.DoRaiseAlert:      (*Radio).raiseAlert,
+	api.DoCancelAlert:     (*Radio).cancelAlert,
+	api.DoLocation:        (*Radio).setLocation,
+	api.DoReplay:          (*Radio).replay,
+	api.DoVolume:          (*Radio).setVolume,
+	api.DoForget:          (*Radio).forget,
+	api.DoActivateAlias:   (*Radio).changeAlias,
+	api.DoDeactivateAlias: (*Radio).changeAlias,
 }
 
-// Do carries out a command.
+// Do carries out a command. It calls reply once, as soon as the outcome is known, which may be in a later event.
 func (r *Radio) Do(cmd *api.Command, reply api.Reply) {
-	safely := func(result *api.Result, err error) {
-		if result != nil {
-			result.Target = text.Safe(result.Target)
-			if result.Via != api.Server {
-				result.Warning = cmp.Or(r.loop.OffAir(), result.Warning)
-			}
-		}
-		reply(result, err)
-	}
-	err := cmd.Check()
-	if err == nil && r.loop.Closing {
-		err = errors.New("the radio is shutting down")
-	}
-	if slices.Contains([]api.Method{api.DoHangup, api.DoDowngrade, api.DoCancelAlert, api.DoRaiseAlert}, cmd.Method) || cmd.Type == api.Emergency {
+	if concernsEmergency(cmd) {
 		r.loop.ClearFaults(api.EmergencyNotResumed) // the user has taken the matter in hand
 	}
-	if cmd.Type == api.Emergency {
-		safely = r.saver.afterSaving(safely)
-	}
-	if err == nil {
-		err = handlers[cmd.Method](r, cmd, safely)
-	}
+	err := r.dispatch(cmd, reply)
 	r.loop.Settle()
 	if cmd.Method == api.DoHangup || cmd.Method == api.DoDowngrade {
 		r.reviewBorrowed()
@@ -62,6 +70,47 @@ func (r *Radio) Do(cmd *api.Command, reply api.Reply) {
 	}
 }
 
+// concernsEmergency reports whether a command can raise or end an emergency or an alert.
+func concernsEmergency(cmd *api.Command) bool {
+	switch cmd.Method {
+	case api.DoHangup, api.DoDowngrade, api.DoCancelAlert, api.DoRaiseAlert:
+		return true
+	}
+	return cmd.Type == api.Emergency
+}
+
+// dispatch checks a command and runs its handler. If it returns an error, it has not replied.
+func (r *Radio) dispatch(cmd *api.Command, reply api.Reply) error {
+	if err := cmd.Check(); err != nil {
+		return err
+	}
+	if r.loop.Closing {
+		return errors.New("the radio is shutting down")
+	}
+	reply = r.forUser(reply)
+	if cmd.Type == api.Emergency {
+		reply = r.saver.afterSaving(reply)
+	}
+	return handlers[cmd.Method](r, cmd, reply)
+}
+
+// forUser returns a reply that makes a result safe to print, and adds a warning if it needed the link while that is down.
+func (r *Radio) forUser(reply api.Reply) api.Reply {
+	return func(result *api.Result, err error) {
+		if result != nil {
+			result.Target = text.Safe(result.Target)
+			if result.Via != api.Server {
+				result.Warning = cmp.Or(r.loop.OffAir(), result.Warning)
+			}
+		}
+		reply(result, err)
+	}
+}
+
+// noReply is the reply for what the radio does of its own accord.
+func noReply(*api.Result, error) {}
+
+// soundOutcome tells a user who has no screen how a command went. A selection is told by counting out the group's place.
 func (r *Radio) soundOutcome(method api.Method, err error) {
 	switch {
 	case err != nil:

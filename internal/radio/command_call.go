@@ -10,21 +10,23 @@ import (
 
 // This file is the commands that start, change and end calls.
 
+// call starts or joins a group's call.
 func (r *Radio) call(cmd *api.Command, reply api.Reply) error {
 	g, err := r.groups.Require(cmd.Target)
 	if err != nil {
 		return err
 	}
-	r.turnedAt = r.loop.Now()
+	r.groupChosenAt = r.loop.Now()
 	return g.Enter(cmd.Type, reply)
 }
 
+// broadcast starts a broadcast to a group and holds the button down in it. A press in any other group or call is let up first.
 func (r *Radio) broadcast(cmd *api.Command, reply api.Reply) error {
 	g, err := r.groups.Require(cmd.Target)
 	if err != nil {
 		return err
 	}
-	r.finding.Release()
+	r.search.Release()
 	if pressed := r.board.Pressed(); pressed != nil && pressed.Principal() != g.Call {
 		r.board.TurnTo(nil)
 	}
@@ -35,8 +37,9 @@ func (r *Radio) broadcast(cmd *api.Command, reply api.Reply) error {
 	return err
 }
 
+// private calls a user. It replies when the call is established, or is known to ring at the other end.
 func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
-	established := func(result *api.Result, err error) {
+	replyEstablished := func(result *api.Result, err error) {
 		if err == nil && result.Outcome == api.Done {
 			result.Outcome = api.Established
 		}
@@ -47,7 +50,7 @@ func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
 		case err != nil:
 			reply(nil, err)
 		case c.Established(): // help is wanted from a user who is in a call with us already
-			c.AwaitUpgrade(api.Emergency, established)
+			c.AwaitUpgrade(api.Emergency, replyEstablished)
 		case c.Control.State().Waiting && c.Control.State().Responded:
 			c.Answer(reply, api.Waiting)
 		default:
@@ -57,6 +60,7 @@ func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
 	return nil
 }
 
+// accept answers a call that rings. In a group where none rings, it returns to a broadcast that our user has left.
 func (r *Radio) accept(cmd *api.Command, reply api.Reply) error {
 	c, err := r.ringingTarget(cmd.Target)
 	if err != nil {
@@ -104,7 +108,7 @@ func (r *Radio) selectGroup(cmd *api.Command, reply api.Reply) error {
 		return err
 	}
 	r.groups.Select(g)
-	r.turnedAt = r.loop.Now()
+	r.groupChosenAt = r.loop.Now()
 	r.saver.saveSoon()
 	r.loop.Publish(api.Event{Event: api.GroupSelected, Kind: api.Group, Target: g.Settings.ID})
 	reply(&api.Result{Outcome: api.Done, Kind: api.Group, Target: g.Settings.ID}, nil)
@@ -119,14 +123,15 @@ func (r *Radio) upgrade(cmd *api.Command, reply api.Reply) error {
 	return c.UpgradeAndReply(cmd.Type, reply)
 }
 
-// downgrade without a target means our own emergency first, but not a call in which we have only an alert up. It also
-// ends an emergency of ours in an ad hoc call that we have left, if no call is meant that has anything to end.
+// downgrade ends an emergency or an imminent peril. Without a target it means our own emergency first, but not a call in
+// which we have only an alert up. If the call that is meant has nothing to end, it ends an emergency of ours in an ad hoc
+// call that we have left.
 func (r *Radio) downgrade(cmd *api.Command, reply api.Reply) error {
 	c, err := r.typedTarget(cmd.Target)
 	if own := r.lastOwnEmergency(); cmd.Target == "" && own != nil {
 		c, err = own, nil
 	}
-	nothingToEnd := err != nil || cmd.Own && !c.Raised() || !c.Raised() && c.Type() == api.Basic
+	nothingToEnd := err != nil || !c.Raised() && (cmd.Own || c.Type() == api.Basic)
 	if left := r.conversations.LeftEmergency(cmd.Target); left != "" && nothingToEnd {
 		r.conversations.EndLeftEmergency(left, reply)
 		return nil
@@ -140,12 +145,16 @@ func (r *Radio) downgrade(cmd *api.Command, reply api.Reply) error {
 	return c.Urgency.Downgrade(cmd.Own, reply)
 }
 
+// transfer hands the foremost established conversation over to the target.
 func (r *Radio) transfer(cmd *api.Command, reply api.Reply) error {
-	return r.conversations.Transfer(call.Best(r.conversations.Standing(), (*call.Call).Established), cmd.Target, reply)
+	c := call.Best(r.conversations.Standing(), (*call.Call).Established)
+	return r.conversations.Transfer(c, cmd.Target, reply)
 }
 
+// forward sends the foremost conversation that rings on to the target.
 func (r *Radio) forward(cmd *api.Command, reply api.Reply) error {
-	return r.conversations.Forward(call.Best(r.conversations.Standing(), (*call.Call).Ringing), cmd.Target, reply)
+	c := call.Best(r.conversations.Standing(), (*call.Call).Ringing)
+	return r.conversations.Forward(c, cmd.Target, reply)
 }
 
 func (r *Radio) remoteCall(cmd *api.Command, reply api.Reply) error {
@@ -164,6 +173,7 @@ func (r *Radio) participants(cmd *api.Command, reply api.Reply) error {
 	return r.conversations.Participants(r.conversations.AdhocNamed(cmd.Target), reply)
 }
 
-func (r *Radio) modify(cmd *api.Command, reply api.Reply) error {
+// changeParticipants adds or removes participants of an ad hoc call, or changes the criteria that choose them.
+func (r *Radio) changeParticipants(cmd *api.Command, reply api.Reply) error {
 	return r.conversations.ChangeParticipants(r.conversations.AdhocNamed(cmd.Target), cmd, reply)
 }

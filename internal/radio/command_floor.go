@@ -13,36 +13,41 @@ import (
 
 // This file is the commands of the button and the floor queue.
 
-// press presses the button for a target, which may mean finding a user and starting a call first.
+// press puts the button down for a target, which may mean finding a user and starting a call first.
 func (r *Radio) press(cmd *api.Command, reply api.Reply) error {
 	if r.speech.Microphone.OtherHandsetTalks(cmd.Holder) {
 		return errors.New("another handset of this radio is talking")
 	}
-	r.finding.Release()
+	r.search.Release()
 	c := r.callToTalkIn(cmd.Target)
 	r.board.TurnTo(c)
 	switch {
-	case c == nil && cmd.Target == "":
+	case c != nil:
+		return r.pressIn(c, *cmd, reply)
+	case cmd.Target == "":
 		return group.ErrNone
-	case c == nil:
-		r.findingFor = cmd.Holder
-		r.finding = r.conversations.Call(&api.Command{Target: cmd.Target, Via: cmd.Via}, func(c *call.Call, err error) {
-			if err != nil {
-				r.speech.Sound(speech.Denied)
-				reply(nil, err)
-			} else {
-				c.Hold(cmd, reply)
-			}
-		})
-		return nil
 	}
-	return r.pressIn(c, *cmd, reply)
+	r.callAndPress(cmd, reply)
+	return nil
+}
+
+// callAndPress starts a private call to the target of a press, and holds the button down in that call.
+func (r *Radio) callAndPress(cmd *api.Command, reply api.Reply) {
+	r.searchHolder = cmd.Holder
+	r.search = r.conversations.Call(&api.Command{Target: cmd.Target, Via: cmd.Via}, func(c *call.Call, err error) {
+		if err != nil {
+			r.speech.Sound(speech.Denied)
+			reply(nil, err)
+			return
+		}
+		c.Hold(cmd, reply)
+	})
 }
 
 // pressIn puts the button down in a call. For a user in danger that makes the call an emergency, if their alert is up or
 // it is where the button has had to go to find a listener.
 func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
-	cmd.Type = ""
+	cmd.Type = "" // from here on, the type says whether the press is by a user in danger
 	if r.groups.Alerting() || c == r.helpCall() {
 		cmd.Type = api.Emergency
 	}
@@ -63,8 +68,10 @@ func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
 	return nil
 }
 
+// say is a press whose speech comes with the command, and which ends with that speech.
 func (r *Radio) say(cmd *api.Command, reply api.Reply) error {
-	if length, limit := time.Duration(len(cmd.Speech))*time.Second/media.SampleRate, r.cfg.TalkLimit(); length > limit {
+	length := time.Duration(len(cmd.Speech)) * time.Second / media.SampleRate
+	if limit := r.cfg.TalkLimit(); length > limit {
 		return &api.InvalidError{Reason: "the speech lasts " + length.String() + ", and the talk limit is " + limit.String()}
 	}
 	if t := r.speech.Microphone.Pressed(); t != nil && t.Saying() {
@@ -80,22 +87,22 @@ func (r *Radio) release(cmd *api.Command, reply api.Reply) error {
 		reply(&api.Result{Outcome: api.Released}, nil)
 		return nil
 	}
-	r.finding.Release()
+	r.search.Release()
 	r.board.Release(reply)
 	return nil
 }
 
-// Holds reports whether that holder has the button down. Its press may have ended
-// without it: at the talk limit, by a denial or with the call.
+// Holds reports whether a holder has the button down. A press may end without its holder:
+// at the talk limit, by a denial or with the call.
 func (r *Radio) Holds(holder uint64) bool {
-	return r.finding.Running() && r.findingFor == holder || r.board.Holds(holder)
+	return r.search.Running() && r.searchHolder == holder || r.board.Holds(holder)
 }
 
-// HolderGone releases the button if that holder has it down, and hangs up a duplex
-// call whose microphone it opened.
+// HolderGone tells the radio that a holder has disconnected. The radio releases the button if that holder has it down,
+// and hangs up a duplex call whose microphone the holder opened.
 func (r *Radio) HolderGone(holder uint64) {
-	if r.findingFor == holder {
-		r.finding.Release()
+	if r.searchHolder == holder {
+		r.search.Release()
 	}
 	r.conversations.HolderGone(holder)
 	r.board.HolderGone(holder)
@@ -113,7 +120,7 @@ func (r *Radio) AttachHandset(holder uint64) {
 	r.loop.Settle()
 }
 
-// FromHandset takes a frame of its microphone.
+// FromHandset takes a frame from the microphone of a holder that AttachHandset has made a handset.
 func (r *Radio) FromHandset(holder uint64, pcm *media.PCM) {
 	r.speech.Microphone.FromHandset(holder, pcm)
 	r.loop.Settle()

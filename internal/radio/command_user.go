@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -17,17 +18,21 @@ func (r *Radio) raiseAlert(cmd *api.Command, reply api.Reply) error {
 	return r.changeAlert(cmd.Target, (*group.Group).RaiseAlert, reply)
 }
 
-// cancelAlert without a group means the alert that is raised, wherever that is.
 func (r *Radio) cancelAlert(cmd *api.Command, reply api.Reply) error {
-	target := cmd.Target
-	for _, g := range r.groups.All() {
-		if cmd.Target == "" && g.Alerting() && (target == "" || g == r.groups.Selected()) {
-			target = g.Settings.ID
-		}
-	}
-	return r.changeAlert(target, (*group.Group).CancelAlert, reply)
+	return r.changeAlert(cmp.Or(cmd.Target, r.alertingGroup()), (*group.Group).CancelAlert, reply)
 }
 
+// alertingGroup returns the ID of a group in which our user's alert is up, by preference the selected one; or "".
+func (r *Radio) alertingGroup() (id string) {
+	for _, g := range r.groups.All() {
+		if g.Alerting() && (id == "" || g == r.groups.Selected()) {
+			id = g.Settings.ID
+		}
+	}
+	return id
+}
+
+// changeAlert raises or cancels the alert in a group, and replies once the change has been saved.
 func (r *Radio) changeAlert(target string, change func(*group.Group) error, reply api.Reply) error {
 	g, err := r.groups.Require(target)
 	if err != nil {
@@ -39,10 +44,12 @@ func (r *Radio) changeAlert(target string, change func(*group.Group) error, repl
 	if g.Alerting() {
 		g.Call.NoteHelp()
 	}
-	r.saver.afterSaving(reply)(&api.Result{Outcome: api.Done, Target: g.Settings.ID}, nil)
+	reply = r.saver.afterSaving(reply)
+	reply(&api.Result{Outcome: api.Done, Target: g.Settings.ID}, nil)
 	return nil
 }
 
+// setLocation takes our user's position. With an alert up it is saved too, since a resumed alert must carry it.
 func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
 	r.board.Location = &api.Location{Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: r.loop.Wall().UTC().Round(0)}
 	r.online.ReportLocation()
@@ -54,7 +61,8 @@ func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
 }
 
 func (r *Radio) replay(_ *api.Command, reply api.Reply) error {
-	if !r.speech.Player.Replay() {
+	replaying := r.speech.Player.Replay()
+	if !replaying {
 		return errors.New("nothing has been heard yet")
 	}
 	reply(&api.Result{Outcome: api.Done}, nil)
@@ -69,6 +77,7 @@ func (r *Radio) setVolume(cmd *api.Command, reply api.Reply) error {
 	return nil
 }
 
+// forget drops what is remembered of a user's keys. The target may be any short form of the ID that fits only one user.
 func (r *Radio) forget(cmd *api.Command, reply api.Reply) error {
 	var known []string
 	for _, m := range r.keys.Members() {
@@ -79,7 +88,8 @@ func (r *Radio) forget(cmd *api.Command, reply api.Reply) error {
 		return fmt.Errorf("no key is remembered for %s", cmd.Target)
 	case 1:
 		r.keys.Forget(meant[0])
-		r.saver.afterSaving(reply)(&api.Result{Outcome: api.Done, Target: meant[0]}, nil)
+		reply = r.saver.afterSaving(reply)
+		reply(&api.Result{Outcome: api.Done, Target: meant[0]}, nil)
 		return nil
 	default:
 		return fmt.Errorf("%s could be %s; give the whole ID", cmd.Target, text.Safe(strings.Join(meant, " or ")))

@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file is what a radio needs of its host, and the events other than datagrams and commands that the host brings.
+
 // Host is the outside world of a radio: the daemon's or the simulator's. Nothing
 // in it may block, or call the radio before it returns.
 type Host struct {
@@ -30,6 +32,7 @@ type Host struct {
 	// Compute runs work away from the loop, one at a time, and then passes done to Radio.Run. Speech must not wait behind it.
 	Compute func(work, done func())
 
+	// Publish hands an event to the user's front ends.
 	Publish func(*api.Event)
 	// Tracing reports whether anyone wants the events of messages and state changes.
 	Tracing func() bool
@@ -44,7 +47,7 @@ func (r *Radio) Advance(now time.Duration) {
 	}
 }
 
-// Run runs a function that the radio gave to its host.
+// Run runs, as one event, a function that the radio has given its host to call back (see Host).
 func (r *Radio) Run(f func()) {
 	f()
 	r.loop.Settle()
@@ -84,8 +87,8 @@ func (r *Radio) Drop(reason string, count int) { r.loop.DropMany(reason, count) 
 // Announce publishes an event of the host's.
 func (r *Radio) Announce(e api.Event) { r.loop.Publish(e) }
 
-// SIP returns what takes the transport's messages. The host calls Settle after each.
+// SIP returns the agent that takes the messages of Host.Transport. The host calls Settle after each message.
 func (r *Radio) SIP() *agent.Agent { return r.online.Agent() }
 
-// Settle ends an event that the host has brought by a function of the radio's, rather than by a method.
+// Settle carries out the queued effects. The host calls it after an event that it has brought other than by a method of Radio.
 func (r *Radio) Settle() { r.loop.Settle() }

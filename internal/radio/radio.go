@@ -1,11 +1,3 @@
-// Package radio is one MCPTT radio, without I/O, so that the daemon and the simulator
-// run the same code. It routes datagrams, commands and expiries to its parts, which
-// are the packages below it, and each of which owns its state.
-//
-// A Radio is one event loop: its host calls one method at a time, and each runs
-// its event to completion.
-//
-// It and its parts may import only the library packages, base and api.
 package radio
 
 import (
@@ -44,19 +36,21 @@ type Radio struct {
 	online        *online.Way
 	conversations *conversation.Set
 	saver         saver
-	unheard       *timers.Timer // runs from the warning that nobody hears a press, until the button has looked for a listener
 
-	turnedAt    time.Duration      // when our user last selected or called a group
-	helpChanged *timers.Timer      // runs from a change of our emergencies, until those that are only borrowed have followed
-	finding     *neighbours.Search // for the user whom the button is down for
-	findingFor  uint64             // the holder of that press
-	arrived     datagram           // reused, so that speech allocates nothing
+	// These two timers are started with no delay, to put their work off until the present event is over.
+	unheard     *timers.Timer // runs followListeners after a warning that nobody hears a press
+	helpChanged *timers.Timer // runs reviewBorrowed after a change of our user's emergencies
+
+	groupChosenAt time.Duration      // when our user last selected or called a group
+	search        *neighbours.Search // looks for the user whom a press names, before there is a call to press in
+	searchHolder  uint64             // the holder of the press that search is for
+	arrived       datagram           // the datagram being received; reused, so that speech allocates nothing
 }
 
 // New starts a radio, and takes up again any alert or emergency in saved.
 func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	l := loop.New(host.Clock, host.Rand, host.Publish, host.Tracing)
-	r := &Radio{cfg: &cfg, loop: l, turnedAt: loop.Never}
+	r := &Radio{cfg: &cfg, loop: l, groupChosenAt: loop.Never}
 	r.unheard = l.NewTimer(r.followListeners)
 	r.helpChanged = l.NewTimer(r.reviewBorrowed)
 	r.saver = saver{radio: r, store: host.Save}
@@ -74,8 +68,14 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	r.conversations = conversation.NewSet(r.board)
 	r.direct = direct.New(parts, r.conversations)
 	r.online = online.New(parts, online.Config{
-		Transport: host.Transport, OpenPorts: host.OpenPorts, Switchboard: r.conversations, Receive: r.receiveRelayed,
-		Alerting: r.groups.Alerting, Serve: r.conversations.Serve, Registered: r.conversations.Registered, Changed: r.saver.saveSoon,
+		Transport:   host.Transport,
+		OpenPorts:   host.OpenPorts,
+		Switchboard: r.conversations,
+		Receive:     r.receiveRelayed,
+		Alerting:    r.groups.Alerting,
+		Serve:       r.conversations.Serve,
+		Registered:  r.conversations.Registered,
+		Changed:     r.saver.saveSoon,
 	}, saved.Account)
 	r.conversations.UseWays(r.direct, r.online)
 	r.neighbours = r.newNeighbours()
@@ -88,11 +88,16 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	return r
 }
 
+// newNeighbours connects discovery to the other parts, which must all have been made.
 func (r *Radio) newNeighbours() *neighbours.Directory {
 	return neighbours.New(r.loop, r.cfg, neighbours.Hooks{
-		Send:    func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
-		Address: r.wire.Address, Relays: r.wire.Relays,
-		Talking: r.board.TalkingTo, Call: r.groups.CallAt, KeyedGroups: r.keys.Claims, Reported: r.board.Reported,
+		Send:        func(to netip.Addr, datagram []byte) { r.sendDiscovery(to, to, datagram) },
+		Address:     r.wire.Address,
+		Relays:      r.wire.Relays,
+		Talking:     r.board.TalkingTo,
+		Call:        r.groups.CallAt,
+		KeyedGroups: r.keys.Claims,
+		Reported:    r.board.Reported,
 		Found: func(n *neighbours.Neighbour) {
 			r.direct.NeighbourFound(n)
 			r.conversations.Review()
@@ -112,8 +117,10 @@ type callHolder struct{ r *Radio }
 func (h callHolder) Calls() []*call.Call {
 	return append(h.r.groups.Calls(), h.r.conversations.Calls()...)
 }
+
 func (h callHolder) Alerting() bool { return h.r.groups.Alerting() }
-func (h callHolder) Unheard()       { h.r.unheard.Start(0) }
+
+func (h callHolder) Unheard() { h.r.unheard.Start(0) }
 
 func (h callHolder) Changed() {
 	h.r.saver.saveChanges()

@@ -12,41 +12,59 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// datagram is one on its way in, with what its addresses tell of it.
+// This file takes a datagram in, by these steps: classify, limit the rate, authenticate, parse, route.
+
+// datagram is an incoming datagram, with what classify has found out about it.
 type datagram struct {
 	wire.Incoming
-	voucher   keys.Voucher
-	addressee call.Addressee // of speech and floor control
+	voucher   keys.Voucher   // the keys that must authenticate it
+	addressee call.Addressee // what takes it, if it is speech, floor control or repair
 }
 
-// Receive is the one way in. It keeps no reference to bytes. Each step counts what it drops.
+// Receive takes a datagram from the network. It keeps no reference to bytes. Each step counts what it drops.
 func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, bytes []byte) {
-	d := &r.arrived
-	d.From, d.To, d.Bytes, d.Arrival = from, to, bytes, r.loop.Now()
-	if r.classify(d) {
+	d := r.arrive(from, to, bytes)
+	wanted := r.classify(d)
+	if wanted {
 		r.take(d)
 	}
 	r.loop.Settle()
 }
 
-// receiveRelayed is the same way in for the speech and repair of a call through a server, whose ports have classified them.
+// receiveRelayed takes speech or repair of a call through a server. That call has its own ports, so the addressee is known.
+// The datagram is then treated as if it had come to the port of direct private calls.
 func (r *Radio) receiveRelayed(to call.Addressee, from netip.Addr, speech bool, bytes []byte) {
-	port, d := r.cfg.PrivatePort, &r.arrived
+	port := r.cfg.PrivatePort
 	if !speech {
 		port += settings.FloorPortOffset
 	}
-	d.From, d.To, d.Bytes, d.Arrival, d.addressee, d.voucher = from, netip.AddrPortFrom(from, port), bytes, r.loop.Now(), to, keys.Voucher{}
+	d := r.arrive(from, netip.AddrPortFrom(from, port), bytes)
+	d.addressee = to
 	d.Protocol, d.voucher.Media = to.Expects(port)
 	d.Keyed = d.voucher.Keyed()
 	r.take(d)
 }
 
+// arrive fills in the radio's one datagram, which is valid until the next arrives.
+func (r *Radio) arrive(from netip.Addr, to netip.AddrPort, bytes []byte) *datagram {
+	d := &r.arrived
+	d.From = from
+	d.To = to
+	d.Bytes = bytes
+	d.Arrival = r.loop.Now()
+	d.voucher = keys.Voucher{}
+	d.addressee = nil
+	return d
+}
+
+// take runs a classified datagram through the other steps, as far as it passes them.
 func (r *Radio) take(d *datagram) {
-	if in := &d.Incoming; r.wire.Limit(in) &&
+	in := &d.Incoming
+	taken := r.wire.Limit(in) &&
 		r.keys.Authenticate(in, &d.voucher) &&
 		r.wire.Parse(in) &&
-		r.route(d) {
-		// Only what was taken uses up its source's allowance, and its place in the replay memory.
+		r.route(d)
+	if taken { // only this uses up the source's allowance, and the datagram's place in the replay memory
 		r.wire.Charge(in)
 		d.voucher.NoteTaken(in)
 	}
@@ -54,31 +72,22 @@ func (r *Radio) take(d *datagram) {
 
 // classify finds a datagram's protocol, and the key that must vouch for it. It reports whether anything here could want it.
 func (r *Radio) classify(d *datagram) bool {
-	d.voucher, d.addressee = keys.Voucher{}, nil
-	if survey.IsTrial(d.Bytes) { // it says no more than that it has come
+	if survey.IsTrial(d.Bytes) { // a survey's trial of a port says no more than that it has come
 		r.station.Tried(d.Bytes, d.To.Addr())
 		return false
 	}
 	switch d.To.Port() {
 	case monp.Port:
-		d.Protocol, d.voucher = wire.CallControl, r.keys.ForCallControl(&d.Incoming)
-		if d.voucher.Tag == nil && !d.To.Addr().IsMulticast() {
-			d.voucher.Tag = r.direct.RingForTag(d.Bytes)
-		}
+		r.classifyCallControl(d)
 	case discovery.Port:
 		if !r.neighbours.Discovers() {
 			r.loop.Drop("not_for_us")
 			return false
 		}
-		if d.addressee = r.board.RepairAddressee(d.From, d.Bytes); d.addressee != nil {
-			d.Protocol, d.voucher.Media = d.addressee.Expects(discovery.Port)
-		} else if ring := r.direct.RingForReport(d.From, d.Bytes); ring != nil && !d.To.Addr().IsMulticast() {
-			d.Protocol, d.voucher.Media = wire.Discovery, ring
-		} else {
-			d.Protocol, d.voucher = wire.Discovery, r.keys.ForDiscovery(&d.Incoming)
-		}
+		r.classifyAtDiscoveryPort(d)
 	default:
-		if d.addressee = r.addressee(d.From, d.To); d.addressee == nil {
+		d.addressee = r.addressee(d.From, d.To)
+		if d.addressee == nil {
 			r.loop.Drop("no_such_call")
 			return false
 		}
@@ -88,7 +97,33 @@ func (r *Radio) classify(d *datagram) bool {
 	return true
 }
 
-// addressee prefers a call that has media to whatever waits for one.
+// classifyCallControl looks for a group's key, and for a unicast message also for the key of a private call.
+func (r *Radio) classifyCallControl(d *datagram) {
+	d.Protocol = wire.CallControl
+	d.voucher = r.keys.ForCallControl(&d.Incoming)
+	if d.voucher.Tag == nil && !d.To.Addr().IsMulticast() {
+		d.voucher.Tag = r.direct.RingForTag(d.Bytes)
+	}
+}
+
+// classifyAtDiscoveryPort tells apart three things that share the port: the repair of a call's speech, the reports on a
+// private call under that call's key, and discovery itself.
+func (r *Radio) classifyAtDiscoveryPort(d *datagram) {
+	d.addressee = r.board.RepairAddressee(d.From, d.Bytes)
+	if d.addressee != nil {
+		d.Protocol, d.voucher.Media = d.addressee.Expects(discovery.Port)
+		return
+	}
+	d.Protocol = wire.Discovery
+	if ring := r.direct.RingForReport(d.From, d.Bytes); ring != nil && !d.To.Addr().IsMulticast() {
+		d.voucher.Media = ring
+	} else {
+		d.voucher = r.keys.ForDiscovery(&d.Incoming)
+	}
+}
+
+// addressee returns what takes the media with those addresses, or nil. A call that has media comes before a group or
+// a peer that only waits for a call.
 func (r *Radio) addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
 	if a := r.board.Addressee(from, to); a != nil {
 		return a
@@ -99,7 +134,7 @@ func (r *Radio) addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
 	return r.direct.Addressee(from, to)
 }
 
-// route reports whether the datagram was taken.
+// route hands a parsed datagram to the part that it is for, and reports whether that part has taken it.
 func (r *Radio) route(d *datagram) bool {
 	switch {
 	case d.Protocol == wire.CallControl:
@@ -114,8 +149,9 @@ func (r *Radio) route(d *datagram) bool {
 	return true
 }
 
+// routeCallControl tells a private call's message from a group's by its caller ID, which only the former has.
 func (r *Radio) routeCallControl(d *datagram) bool {
-	m := d.CallControl // a machine may keep it
+	m := d.CallControl // a copy, since a machine may keep the message and d is reused
 	switch g, to := r.groups.ByID(m.GroupID), d.To.Addr(); {
 	case m.CallerID != "" && !to.IsMulticast():
 		return r.direct.Receive(&m, d.From, &d.voucher)
@@ -126,12 +162,13 @@ func (r *Radio) routeCallControl(d *datagram) bool {
 	return false
 }
 
+// routeDiscovery hands a packet of discovery to the directory and the groups, unless it would move a user who is known
+// by a key to another address without that key.
 func (r *Radio) routeDiscovery(d *datagram) bool {
 	p := d.Discovery
 	if n := r.neighbours.Neighbour(p.User); n != nil && r.wire.Relays(d.From) {
-		d.From = n.Address
+		d.From = n.Address // a relay has put its own address in place of the neighbour's
 	}
-	// Only a key that vouches for a user may move it.
 	vouched := d.voucher.Group != nil && r.keys.AdmitDiscovery(p, d.voucher.Group, d.From)
 	if n := r.neighbours.Neighbour(p.User); !vouched && n != nil && n.Address != d.From && r.keys.Known(p.User) {
 		r.loop.Drop("unprotected")
@@ -155,7 +192,8 @@ func (r *Radio) sendDiscovery(group, to netip.Addr, packet []byte) {
 	}
 	d := wire.Outgoing{To: netip.AddrPortFrom(to, discovery.Port), Mark: r.cfg.Marks.Basic, Discovery: packet}
 	if ring != nil {
-		d.Keys, d.Sealer = ring, &r.keys.Discovery
+		d.Keys = ring
+		d.Sealer = &r.keys.Discovery
 	}
 	r.wire.Send(&d)
 }

@@ -13,13 +13,23 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// Status returns the state now.
+// This file answers questions about the radio. Nothing in it changes any state.
+
+// Status returns the radio's state now. Its lists are empty rather than nil, so that JSON shows them as lists.
 func (r *Radio) Status() *api.Status {
 	s := &api.Status{
-		User: r.cfg.User, Strict: r.cfg.Strict, Location: r.board.Location, TalkLimitMS: r.cfg.TalkLimit().Milliseconds(),
-		Groups: []api.GroupStatus{}, Calls: []api.CallStatus{}, Alerts: []api.AlertStatus{}, Health: r.loop.Health(), Dropped: r.loop.Dropped(),
-		Audio:    api.AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS()},
-		Identity: r.keys.Identity(), Server: r.online.Status(),
+		User:        r.cfg.User,
+		Strict:      r.cfg.Strict,
+		Location:    r.board.Location,
+		TalkLimitMS: r.cfg.TalkLimit().Milliseconds(),
+		Groups:      []api.GroupStatus{},
+		Calls:       r.callStatuses(),
+		Alerts:      []api.AlertStatus{},
+		Health:      r.loop.Health(),
+		Dropped:     r.loop.Dropped(),
+		Audio:       api.AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS()},
+		Identity:    r.keys.Identity(),
+		Server:      r.online.Status(),
 	}
 	if g := r.groups.Selected(); g != nil {
 		s.Selected = g.Settings.ID
@@ -33,19 +43,26 @@ func (r *Radio) Status() *api.Status {
 		s.ButtonTarget = text.Safe(c.Target)
 	}
 	for _, g := range r.groups.All() {
-		s.Groups, s.Alerts = append(s.Groups, g.Status()), append(s.Alerts, g.Alerts()...)
+		s.Groups = append(s.Groups, g.Status())
+		s.Alerts = append(s.Alerts, g.Alerts()...)
 	}
+	return s
+}
+
+// callStatuses describes the calls that are not idle, and then the direct private calls that have ended but are remembered.
+func (r *Radio) callStatuses() []api.CallStatus {
+	calls := []api.CallStatus{}
 	for _, c := range r.board.Calls() {
 		if !c.Control.State().Idle && r.conversations.Shown(c) {
-			s.Calls = append(s.Calls, c.Status())
+			calls = append(calls, c.Status())
 		}
 	}
 	for _, remembered := range r.direct.Remembered() {
-		if !slices.ContainsFunc(s.Calls, func(c api.CallStatus) bool { return c.Target == remembered.Target }) {
-			s.Calls = append(s.Calls, remembered)
+		if !slices.ContainsFunc(calls, func(c api.CallStatus) bool { return c.Target == remembered.Target }) {
+			calls = append(calls, remembered)
 		}
 	}
-	return s
+	return calls
 }
 
 // Peers lists the other radios by ID.
@@ -53,7 +70,8 @@ func (r *Radio) Peers() []api.Peer {
 	return r.neighbours.Peers(func(user string) bool { return r.keys.RingFor(user) != nil || r.keys.ByIdentity(user) })
 }
 
-// Leftovers names the tables that are not empty. When no call or alert is left, there should be none.
+// Leftovers is the check against leaks: it names and counts the tables that are not empty.
+// When no call or alert is left, it should return nothing.
 func (r *Radio) Leftovers() (names []string) {
 	note := func(name string, count int) {
 		if count > 0 {
@@ -64,8 +82,10 @@ func (r *Radio) Leftovers() (names []string) {
 	held := r.groups.Held()
 	note("calls", len(status.Calls))
 	note("alerts", len(status.Alerts))
+	// These faults stay until the user acts, so they are no leak.
 	forTheUser := []api.Fault{api.EmergencyNotResumed, api.IdentityExpiring, api.IdentityExpired}
-	note("faults", len(slices.DeleteFunc(status.Health, func(h api.Health) bool { return slices.Contains(forTheUser, h.Code) })))
+	faults := slices.DeleteFunc(status.Health, func(h api.Health) bool { return slices.Contains(forTheUser, h.Code) })
+	note("faults", len(faults))
 	note("sessions", r.board.Sessions())
 	note("private peers", r.direct.Lines())
 	note("conversations", len(r.conversations.Calls()))
@@ -83,7 +103,8 @@ func (r *Radio) Leftovers() (names []string) {
 func (r *Radio) Ports() []api.Port {
 	ports := []api.Port{{Port: monp.Port, Use: "call control"}, {Port: discovery.Port, Use: "discovery and surveys"}}
 	add := func(speech, floor uint16, of string) {
-		ports = append(ports, api.Port{Port: speech, Use: "speech of " + of}, api.Port{Port: floor, Use: "floor control of " + of})
+		ports = append(ports, api.Port{Port: speech, Use: "speech of " + of})
+		ports = append(ports, api.Port{Port: floor, Use: "floor control of " + of})
 	}
 	add(r.cfg.PrivatePort, r.cfg.PrivatePort+settings.FloorPortOffset, "private calls")
 	for _, g := range r.cfg.Groups {
@@ -91,7 +112,8 @@ func (r *Radio) Ports() []api.Port {
 		add(g.BroadcastPort, g.BroadcastPort+settings.FloorPortOffset, "broadcasts to "+g.Name)
 	}
 	for _, c := range r.groups.Calls() {
-		if speech, floor := c.Ports(); speech != 0 && !slices.ContainsFunc(ports, func(p api.Port) bool { return p.Port == speech }) {
+		speech, floor := c.Ports() // another radio may have started the call on ports that are not in our configuration
+		if speech != 0 && !slices.ContainsFunc(ports, func(p api.Port) bool { return p.Port == speech }) {
 			add(speech, floor, "the present call of "+ident.UserPart(c.Target))
 		}
 	}

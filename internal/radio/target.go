@@ -11,7 +11,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 )
 
-// This file finds what a command's TARGET means.
+// This file finds the call that a command's target means, or that a command means which has none. button.go does so for a press.
+
+var errNoCall = errors.New("there is no call")
 
 // callNamed returns the call that a target means, or nil if it names no group and
 // no user with whom we have a call.
@@ -46,8 +48,8 @@ func (r *Radio) groupCallInFront() *call.Call {
 	return g.Foremost()
 }
 
-// hangupTarget returns the call that a hang-up means. One that names no call is easily given by mistake, so it takes our
-// own emergency only when nothing else stands, and no group's call in place of a private one that has just ended.
+// hangupTarget returns the call that a hang-up means. A hang-up that names no call is easily given by mistake, so it takes our
+// own emergency only when nothing else stands, and no group's call in place of a private call that has just ended.
 func (r *Radio) hangupTarget(cmd *api.Command) (*call.Call, error) {
 	if cmd.Target != "" {
 		return r.requireCall(cmd.Target)
@@ -57,40 +59,51 @@ func (r *Radio) hangupTarget(cmd *api.Command) (*call.Call, error) {
 			return c, nil
 		}
 	}
-	expendable := func(c *call.Call) bool { return c != nil && !c.Raised() }
-	standing := r.conversations.Standing()
-	if pressed := r.board.Pressed(); expendable(pressed) {
+	if pressed := r.board.Pressed(); isExpendable(pressed) {
 		return pressed, nil
 	}
-	ringing := call.Best(r.board.Calls(), func(c *call.Call) bool { return c.Ringing() && expendable(c) })
-	if c := cmp.Or(ringing, call.Best(standing, expendable)); c != nil {
+	ringing := call.Best(r.board.Calls(), func(c *call.Call) bool { return c.Ringing() && isExpendable(c) })
+	if c := cmp.Or(ringing, call.Best(r.conversations.Standing(), isExpendable)); c != nil {
 		return c, nil
 	}
-	if r.conversations.TakeLateHangUp() {
+	cameTooLate := r.conversations.TakeLateHangUp()
+	if cameTooLate {
 		return nil, errors.New("the private call has just ended; hang up again, or name the call, to leave another")
 	}
-	inFront := r.groupCallInFront()
-	running := func(c *call.Call) bool { return expendable(c) && c.Established() }
-	own := r.lastOwnEmergency()
-	switch {
-	case own == nil || running(inFront):
-		if inFront == nil {
-			return nil, errors.New("there is no call")
-		}
-		return inFront, nil
-	case slices.ContainsFunc(r.groups.Calls(), running):
-		return call.Best(r.groups.Calls(), running), nil
+	if c := r.lastCallToHangUp(); c != nil {
+		return c, nil
 	}
-	return cmp.Or(call.Best(standing, func(c *call.Call) bool { return c == own }), call.Best(standing, (*call.Call).Raised), own), nil
+	return nil, errNoCall
 }
 
-// requireCall is callNamed for commands that start nothing.
+// isExpendable reports whether there is a call, and no emergency of our user's stands in it.
+func isExpendable(c *call.Call) bool { return c != nil && !c.Raised() }
+
+// lastCallToHangUp chooses when only the groups' calls and our user's own emergencies are left. It may return nil.
+// An ordinary group call goes before any emergency, and an emergency in a conversation before one in a group.
+func (r *Radio) lastCallToHangUp() *call.Call {
+	inFront, own := r.groupCallInFront(), r.lastOwnEmergency()
+	ordinary := func(c *call.Call) bool { return isExpendable(c) && c.Established() }
+	if own == nil || ordinary(inFront) {
+		return inFront
+	}
+	if c := call.Best(r.groups.Calls(), ordinary); c != nil {
+		return c
+	}
+	conversations := r.conversations.Standing()
+	if slices.Contains(conversations, own) {
+		return own
+	}
+	return cmp.Or(call.Best(conversations, (*call.Call).Raised), own)
+}
+
+// requireCall returns the call that a target means, for commands that start none. If there is no such call, that is an error.
 func (r *Radio) requireCall(target string) (*call.Call, error) {
 	if c := r.callNamed(target); c != nil {
 		return c, nil
 	}
 	if target == "" {
-		return nil, errors.New("there is no call")
+		return nil, errNoCall
 	}
 	return nil, fmt.Errorf("there is no call with %s, and no group of that name", target)
 }
@@ -111,11 +124,13 @@ func (r *Radio) ringingTarget(target string) (*call.Call, error) {
 	if err != nil {
 		return nil, err
 	}
-	return cmp.Or(call.Best(r.board.Calls(), func(other *call.Call) bool {
+	ringing := call.Best(r.board.Calls(), func(other *call.Call) bool {
 		return other.Ringing() && (target == "" || other.Target == c.Target)
-	}), c), nil
+	})
+	return cmp.Or(ringing, c), nil
 }
 
+// queuedTarget returns the call whose floor queue a command means. Without a target, that is the call in which we are queued.
 func (r *Radio) queuedTarget(target string) (*call.Call, error) {
 	if target != "" {
 		return r.typedTarget(target)

@@ -1,4 +1,5 @@
-// Package state keeps what must outlive a restart of a radio in a file.
+// Package state owns the file in which a radio keeps what must outlive a restart: one JSON file for each user ID.
+// The daemon finds the file with [Path], calls [Load] once at its start, and calls [Save] whenever the radio asks it to.
 package state
 
 import (
@@ -18,28 +19,30 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
-// Fields have been added that an older release passes over, and that are empty in its files.
+// formatVersion is the only version that Load accepts. Adding a field needs no new version: an older release passes over
+// the field, and the field is empty in that release's files.
 const formatVersion = 1
 
 // maxSize has room for 4,096 members with the longest IDs.
 const maxSize = 16 << 20
 
+// file is the content of a state file. User is there for a person who looks, since the file's name is a digest.
 type file struct {
 	Version int    `json:"version"`
 	User    string `json:"user"`
 	radio.SavedState
 }
 
-// Folder returns where this user's radios keep what outlives a restart.
+// Folder returns where this account's radios keep their state: systemd's state directory, or else XDG's.
 func Folder() string {
-	folder, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":")
-	if xdg := os.Getenv("XDG_STATE_HOME"); folder == "" && xdg != "" {
-		folder = filepath.Join(xdg, "mcptt")
-	} else if folder == "" {
-		home, _ := os.UserHomeDir() // without one the path is relative, and Save says if that fails
-		folder = filepath.Join(home, ".local", "state", "mcptt")
+	if first, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":"); first != "" {
+		return first
 	}
-	return folder
+	if xdg := os.Getenv("XDG_STATE_HOME"); xdg != "" {
+		return filepath.Join(xdg, "mcptt")
+	}
+	home, _ := os.UserHomeDir() // without a home the path is relative, and Save says if that fails
+	return filepath.Join(home, ".local", "state", "mcptt")
 }
 
 // Path returns the state file of a user ID.
@@ -48,7 +51,7 @@ func Path(user string) string {
 	return filepath.Join(Folder(), fmt.Sprintf("%.8x.json", sha256.Sum256([]byte(user))))
 }
 
-// Load returns the saved state. A file that cannot be used is set aside, and the
+// Load returns the saved state, which is empty if there is no file. A file that cannot be used is set aside, and the
 // error says so; the radio can start all the same.
 func Load(path string) (radio.SavedState, error) {
 	f, err := os.Open(path)
@@ -62,14 +65,19 @@ func Load(path string) (radio.SavedState, error) {
 	if err == nil {
 		return saved, nil
 	}
+	return radio.SavedState{}, setAside(path, err)
+}
+
+// setAside renames a damaged file, so that the next Save does not destroy it. It returns the error to show the user.
+func setAside(path string, damage error) error {
 	aside := path + ".damaged"
 	for n := 2; exists(aside); n++ {
 		aside = fmt.Sprintf("%s.damaged.%d", path, n)
 	}
-	if failed := os.Rename(path, aside); failed != nil {
-		return radio.SavedState{}, fmt.Errorf("the state file is damaged (%w) and cannot be set aside: %w", err, failed)
+	if err := os.Rename(path, aside); err != nil {
+		return fmt.Errorf("the state file is damaged (%w) and cannot be set aside: %w", damage, err)
 	}
-	return radio.SavedState{}, fmt.Errorf("the state file is damaged (%w) and was set aside as %s; raise again any alert that was up", err, aside)
+	return fmt.Errorf("the state file is damaged (%w) and was set aside as %s; raise again any alert that was up", damage, aside)
 }
 
 func exists(path string) bool {
@@ -79,7 +87,11 @@ func exists(path string) bool {
 
 func decode(r io.Reader) (radio.SavedState, error) {
 	var content file
-	if all, err := io.ReadAll(r); err != nil || json.Unmarshal(all, &content) != nil {
+	all, err := io.ReadAll(r)
+	if err == nil {
+		err = json.Unmarshal(all, &content)
+	}
+	if err != nil {
 		return radio.SavedState{}, errors.New("not the JSON expected")
 	}
 	if content.Version != formatVersion {
@@ -93,7 +105,7 @@ func decode(r io.Reader) (radio.SavedState, error) {
 
 // Save replaces the file in one step, so that a power cut leaves the old or the new.
 func Save(path, user string, saved radio.SavedState) error {
-	content, err := json.MarshalIndent(file{formatVersion, user, saved}, "", "  ")
+	content, err := json.MarshalIndent(file{Version: formatVersion, User: user, SavedState: saved}, "", "  ")
 	if err != nil {
 		return err
 	}
@@ -104,6 +116,11 @@ func Save(path, user string, saved radio.SavedState) error {
 	if err := renameio.WriteFile(path, append(content, '\n'), 0o600, renameio.WithTempDir(folder)); err != nil {
 		return err
 	}
+	return syncFolder(folder)
+}
+
+// syncFolder writes a folder's entries to the disk, without which a power cut could undo a rename.
+func syncFolder(folder string) error {
 	f, err := os.Open(folder)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package state
 
 import (
 	"bytes"
+	"encoding/json"
 	"os"
 	"path/filepath"
 	"strings"
@@ -24,12 +25,17 @@ const version1 = `{
 }
 `
 
-var raised = radio.SavedState{Alerts: []string{"sip:ops@example.org"}, Location: &api.Location{Latitude: -33.918, Longitude: 18.423}}
+var raised = radio.SavedState{
+	Alerts:   []string{"sip:ops@example.org"},
+	Location: &api.Location{Latitude: -33.918, Longitude: 18.423},
+}
 
 // Emergencies came later, as fields that an earlier release passes over: going back to it keeps the alert.
 var inEmergency = radio.SavedState{
 	Alerts: raised.Alerts, HelpTarget: raised.Alerts[0],
-	Emergencies: []radio.SavedEmergency{{Kind: api.Group, Target: raised.Alerts[0], Stamp: 1767225600, Standing: true, SavedAt: 1767225601}},
+	Emergencies: []radio.SavedEmergency{
+		{Kind: api.Group, Target: raised.Alerts[0], Stamp: 1767225600, Standing: true, SavedAt: 1767225601},
+	},
 }
 
 var damaged = map[string]string{
@@ -82,13 +88,59 @@ func TestVersion1Loads(t *testing.T) {
 	wantState(t, path, raised)
 }
 
+// readJSON returns the content of a file, with its numbers as they are written.
+func readJSON(t *testing.T, path string) (content any) {
+	t.Helper()
+	f, err := os.Open(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer f.Close()
+	decoder := json.NewDecoder(f)
+	decoder.UseNumber()
+	if err := decoder.Decode(&content); err != nil {
+		t.Fatal(err)
+	}
+	return content
+}
+
+// A field that was renamed, dropped or given another type would be missing from the file that is saved.
+func TestTheFileOfEachReleaseOpensWhole(t *testing.T) {
+	for _, name := range []string{
+		"alerts-only.json", // every field that the release at commit 2e6094e writes
+		"emergencies.json", // every field that the release at commit 2453ac0 writes
+		"choices.json",     // the fields that have been added since
+	} {
+		t.Run(name, func(t *testing.T) {
+			original := filepath.Join("testdata", name)
+			content, err := os.ReadFile(original)
+			if err != nil {
+				t.Fatal(err)
+			}
+			path := filepath.Join(t.TempDir(), name) // a copy, since Load moves a file that it cannot use
+			write(t, path, string(content))
+			saved, err := Load(path)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if err := Save(path, user, saved); err != nil {
+				t.Fatal(err)
+			}
+			if diff := cmp.Diff(readJSON(t, original), readJSON(t, path)); diff != "" {
+				t.Errorf("-loaded +saved:\n%s", diff)
+			}
+		})
+	}
+}
+
 func TestDamagedFileIsSetAside(t *testing.T) {
 	for name, content := range damaged {
 		t.Run(name, func(t *testing.T) {
 			path := filepath.Join(t.TempDir(), "state.json")
 			for _, aside := range []string{path + ".damaged", path + ".damaged.2"} {
 				write(t, path, content)
-				if got, err := Load(path); err == nil || !strings.Contains(err.Error(), aside) || !cmp.Equal(got, radio.SavedState{}) {
+				got, err := Load(path)
+				if err == nil || !strings.Contains(err.Error(), aside) || !cmp.Equal(got, radio.SavedState{}) {
 					t.Fatalf("got %+v and %v", got, err)
 				}
 				if kept, err := os.ReadFile(aside); err != nil || string(kept) != content {

@@ -1,5 +1,5 @@
-// Package simtest has what the tests of simulated radios share: settings from TOML, radios that have met, and surveys.
-// The world that they run in is tool/sim's.
+// Package simtest has what the tests of simulated radios share: settings from TOML, radios that have met, their users,
+// and surveys. The world that they run in is tool/sim's.
 package simtest
 
 import (

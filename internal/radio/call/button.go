@@ -10,24 +10,25 @@ import (
 
 // button is one time that the button is down. Each call that it is down in has a press of its own.
 type button struct {
-	call *Call       // the one that the user meant
-	cmd  api.Command // that put it down
+	call *Call       // the call that the user meant, as opposed to its companions
+	cmd  api.Command // the command that put the button down
 	// reply answers that command. It is nil once one of the presses has succeeded, or all have failed.
 	reply     api.Reply
-	undecided int // presses that have done neither
+	undecided int // how many presses have neither succeeded nor failed yet
 }
 
-// presses lists those that have not ended.
+// presses lists the button's presses that have not ended.
 func (down *button) presses() []*press {
 	return slices.DeleteFunc(down.call.board.presses(), func(p *press) bool { return p.button != down })
 }
 
+// isDown reports whether the user still holds this button, and has not let it up or pressed anew.
 func (down *button) isDown() bool {
 	p := down.call.board.pressed()
 	return p != nil && p.button == down
 }
 
-// pressIn adds a press in a call.
+// pressIn adds a press in a call. The button's command is answered by the first press to succeed, or the last to fail.
 func (down *button) pressIn(c *Call) {
 	down.undecided++
 	c.hold(down, func(result *api.Result, err error) {
@@ -39,7 +40,7 @@ func (down *button) pressIn(c *Call) {
 	})
 }
 
-// passOn follows the end of one press. The button stays down for as long as any other is.
+// passOn is called when one of the button's presses has ended. It keeps the button down for the presses that are left.
 func (down *button) passOn() {
 	if down.call.board.pressed() != nil {
 		return
@@ -51,14 +52,15 @@ func (down *button) passOn() {
 	}
 }
 
-// heardElsewhere reports whether the same words go out in another call, in which nothing is known to be amiss.
+// heardElsewhere reports whether the words of a press also go out in another call, with no warning that nobody listens there.
 func (down *button) heardElsewhere(than *press) bool {
 	return slices.ContainsFunc(down.presses(), func(p *press) bool {
 		return p != than && p.Sending() && p.c.board.Now()-p.c.WarnedAt > p.TalkedFor()
 	})
 }
 
-// release lets the button up. Words that have gone out in one call are not kept for a leading call that is down.
+// release lets the button up. If the words have gone out in a companion while the call that the user meant is not
+// established, they are not kept for that call.
 func (down *button) release() {
 	presses := down.presses()
 	sent := slices.ContainsFunc(presses, (*press).Sending)
@@ -71,8 +73,9 @@ func (down *button) release() {
 	}
 }
 
-// Hold puts the button down in this call and its companions. It replies when the floor is granted in one of them, or
-// the request is queued or fails in all; but for a command with speech, when that has been spoken.
+// Hold puts the button down in this call and its companions, and lets it up in any other call.
+// It replies when the floor is granted or the request is queued in one of them, or when the request has failed in all.
+// For a command that brings its own speech, it replies when that speech has been spoken.
 func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 	c.board.TurnTo(c)
 	down := &button{call: c, cmd: *cmd, reply: reply}
@@ -84,7 +87,7 @@ func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 	}
 }
 
-// JoinPress has a press that is held in a call go into a companion of that call too.
+// JoinPress extends a press that is held in leader to this call, which has become a companion of leader.
 func (c *Call) JoinPress(leader *Call) {
 	if p := c.board.pressed(); p != nil && p.button.call == leader && c.press == nil {
 		p.button.pressIn(c)
@@ -107,7 +110,7 @@ func (b *Board) PressedBy() *api.Command {
 	return nil
 }
 
-// Holds reports whether that holder has the button down.
+// Holds reports whether the button is held down by the given holder (see api.Command.Holder).
 func (b *Board) Holds(holder uint64) bool {
 	p := b.pressed()
 	return p != nil && p.button.cmd.Holder == holder

@@ -22,13 +22,13 @@ type Control interface {
 	State() State
 	// PrepareToTalk starts or answers the call for a press of the button, if need be.
 	PrepareToTalk() error
-	// Accept answers. If that opens the microphone, a holder that is not zero is to take the call with it.
+	// Accept answers the call. If that opens the microphone and holder is not zero, the call ends when that holder has gone.
 	Accept(holder uint64) error
 	// Reject declines a call that rings.
 	Reject() error
 	// Release ends or leaves the call.
 	Release() error
-	// Hangup is our user's wish to be rid of it, whatever its state. See Call.End.
+	// Hangup ends, leaves or declines the call at our user's command, whatever its state. See Call.End.
 	Hangup(api.Reply) error
 }
 
@@ -39,10 +39,10 @@ type State struct {
 
 	Idle        bool // there is nothing to show
 	Established bool
-	Ringing     bool // here
+	Ringing     bool // it rings here, and waits for our user's answer
 	Waiting     bool // it rings at the other end
 	Responded   bool // the other end has shown that it has the call
-	Protected   bool
+	Protected   bool // its media is encrypted
 	// Abandoned says that the call is an emergency only for users who have hung up. It then ranks as an ordinary call.
 	Abandoned bool
 	// Unheard says that the signalling knows that nobody hears us in the call, and is not about to.
@@ -57,12 +57,12 @@ type Kind struct {
 	Name api.Kind
 	// Relayed calls go through a server, and do not depend on the radio's own link.
 	Relayed bool
-	Rank    int // of a basic call
+	Rank    int // the rank of a call of this kind while it is basic
 	// Confirms says that an upgrade stands only once the other end has accepted it.
 	Confirms bool
 }
 
-// Via returns the way by which they go.
+// Via returns the way by which calls of this kind go.
 func (k Kind) Via() api.Via {
 	if k.Relayed {
 		return api.Server
@@ -70,47 +70,36 @@ func (k Kind) Via() api.Via {
 	return api.Direct
 }
 
-// The loudspeaker and the button prefer the higher rank.
-const (
-	RankGroup = 1 + iota
-	rankSelected
-	RankBroadcast
-	RankAdhoc
-	RankPrivate
-	rankImminentPeril
-	rankEmergency
-	rankTalkerInDanger
-)
-
-// Call joins signalling to its media, and to the commands that wait on it.
+// Call joins the signalling of one call to its media, to our user's press in it, and to the commands that wait on it.
+// The code for its kind of call sets the exported fields, except for the times that this package can observe itself.
 type Call struct {
 	Kind    Kind
-	Target  string
+	Target  string // the ID of the group or of the other user
 	Control Control
 	Urgency Urgency
 
 	api.Particulars
-	// NotAllowed lists those whom its set-up has had to leave out.
+	// NotAllowed lists the users whom the server has left out of the call's set-up.
 	NotAllowed []string
 	// Companions lists the calls that carry our user's emergency to those whom this call does not reach.
 	// A press in this call goes into them too.
 	Companions []*Call
 
-	// Parent is the call within which this one is made, and whose type commands change in its place. Most have none.
+	// Parent is the group call within which a broadcast is made, and otherwise nil. Commands change the parent's type.
 	Parent *Call
-	// EndsWithPress says that it lasts for one transmission of ours.
+	// EndsWithPress says that the call lasts for one transmission of ours.
 	EndsWithPress bool
 	// Peer, if valid, is the only source of the call's media.
 	Peer netip.Addr
-	// Relays are others from which the same has come.
+	// Relays are further addresses that are accepted as sources, because they pass on what Peer sends.
 	Relays []netip.Addr
 
-	HeardAt      time.Duration // the last sign of another radio
-	SpeechAt     time.Duration // the last speech of another's
-	SpeechCameAt time.Duration // likewise, but played or not
-	// AbsentAt is when it last rang, our user last stayed out of it, or its media stopped. Nothing older is played.
+	HeardAt      time.Duration // when anything last came from another radio in the call
+	SpeechAt     time.Duration // when floor control last accepted a packet of another user's speech
+	SpeechCameAt time.Duration // when a packet of speech last came, accepted or not
+	// AbsentAt is when the call last rang, our user last stayed out of it, or its media stopped. Older speech is not played.
 	AbsentAt time.Duration
-	RaisedAt time.Duration // when it last became, or was joined as, an emergency
+	RaisedAt time.Duration // when the call last became, or was joined as, an emergency
 	// UsedAt is when our user last placed the call, answered it or let the button up in it.
 	UsedAt time.Duration
 	// DangerHeardAt is when a talker in danger was last heard in the call.
@@ -119,15 +108,15 @@ type Call struct {
 	WarnedAt time.Duration
 	// Borrowed says that our user's emergency is in the call only because the button has had to come here to find a listener.
 	Borrowed bool
-	// HelpOrder is the place of our user's latest request for help here among all, or zero.
+	// HelpOrder numbers our user's latest request for help in this call; a later request has a higher number. Zero is none.
 	HelpOrder int
 
 	board      *Board
-	session    *session
-	press      *press
-	waiting    []waiter
-	endingFor  api.Reason    // the radio's own, if it is ending the call
-	hungUp     bool          // our user is ending it
+	session    *session      // nil while the call has no media
+	press      *press        // nil while our user neither presses in the call nor has speech left to send
+	waiting    []waiter      // commands that wait for an event of the call
+	endingFor  api.Reason    // why the radio is ending the call of its own accord, if it is
+	hungUp     bool          // our user is ending the call
 	reportedAt time.Duration // when a listener last reported on our speech
 }
 
@@ -140,23 +129,24 @@ func (b *Board) NewCall(kind Kind, target string, control Control, urgency Urgen
 	}
 }
 
-// Principal returns its parent, or else the call itself.
+// Principal returns the call's Parent, or the call itself if it has none.
 func (c *Call) Principal() *Call { return cmp.Or(c.Parent, c) }
 
 // Established reports whether we are in the call.
 func (c *Call) Established() bool { return c.Control.State().Established }
 
-// Ringing reports whether it waits for our user's answer.
+// Ringing reports whether the call waits for our user's answer.
 func (c *Call) Ringing() bool { return c.Control.State().Ringing }
 
-// Ours reports whether our user started it.
+// Ours reports whether our user started the call.
 func (c *Call) Ours() bool { return c.Control.State().Originator == c.board.Settings.User }
 
-// Type returns how urgent it is.
+// Type returns how urgent the call is.
 func (c *Call) Type() api.CallType { return api.TypeOf(c.Control.State().Type) }
 
 func (c *Call) mode() speech.Mode { return c.Control.State().Mode }
 
+// duplex reports whether the call has no floor control.
 func (c *Call) duplex() bool { return c.mode() != speech.ByFloor }
 
 // offAir returns the fault that keeps us from being heard in this call, or "".
@@ -165,36 +155,6 @@ func (c *Call) offAir() string {
 		return ""
 	}
 	return c.board.OffAir()
-}
-
-// liveType is Type, but basic for an emergency that its raisers have abandoned.
-func (c *Call) liveType() api.CallType {
-	state := c.Control.State()
-	if state.Abandoned {
-		return api.Basic
-	}
-	return api.TypeOf(state.Type)
-}
-
-// Rank orders calls for the loudspeaker and the button.
-func (c *Call) Rank() int {
-	switch t := c.liveType(); {
-	case t == api.Emergency:
-		return rankEmergency
-	case t == api.ImminentPeril:
-		return rankImminentPeril
-	case c == c.board.Selected:
-		return rankSelected
-	}
-	return c.Kind.Rank
-}
-
-// SpeechRank is Rank, but for a talker in danger, who comes before all.
-func (c *Call) SpeechRank() int {
-	if c.floorStatus().TalkerInDanger {
-		return rankTalkerInDanger
-	}
-	return c.Rank()
 }
 
 // ReleaseFor ends the call for a reason of the radio's own, and reports whether it could.
@@ -206,7 +166,7 @@ func (c *Call) ReleaseFor(why api.Reason) bool {
 	return true
 }
 
-// End ends the call at our user's word, and replies when it is over.
+// End ends the call at our user's command, by running how. Unless that fails, it replies when the call is over.
 func (c *Call) End(how func() error, reply api.Reply) error {
 	if err := how(); err != nil {
 		return err
@@ -216,17 +176,26 @@ func (c *Call) End(how func() error, reply api.Reply) error {
 	return nil
 }
 
-// SendControl sends a message of off-network call control, tagged with a ring's key unless that is nil. extend is wire.Outgoing's.
+// SendControl sends a message of off-network call control. If ring is not nil, the message is tagged with the ring's key.
+// extend may be nil; see wire.Outgoing.Extend.
 func (c *Call) SendControl(m *monp.Message, to netip.Addr, ring *secure.Ring, extend func([]byte) []byte) {
 	b, urgency := c.board, c.Type()
-	if m.Type >= monp.GroupEmergencyAlert {
+	if m.Type >= monp.GroupEmergencyAlert { // the messages of alerts are urgent whatever the call's type
 		urgency = api.Emergency
 	}
-	if b.Wire.Send(&wire.Outgoing{To: netip.AddrPortFrom(to, monp.Port), Mark: b.Settings.Marks.For(urgency), CallControl: m, Extend: extend, Tag: ring}) && b.Tracing() {
+	sent := b.Wire.Send(&wire.Outgoing{
+		To:          netip.AddrPortFrom(to, monp.Port),
+		Mark:        b.Settings.Marks.For(urgency),
+		CallControl: m,
+		Extend:      extend,
+		Tag:         ring,
+	})
+	if sent && b.Tracing() {
 		c.TraceSent(m.Type.String(), describe.MONP(m).Summary())
 	}
 }
 
+// verifiedUser returns the call's target if an identity key has proved that it is at the other end, and otherwise "".
 func (c *Call) verifiedUser() string {
 	if c.Control.State().Verified {
 		return c.Target
@@ -238,10 +207,20 @@ func (c *Call) verifiedUser() string {
 func (c *Call) Status() api.CallStatus {
 	state := c.Control.State()
 	status := api.CallStatus{
-		Kind: c.Kind.Name, Target: text.Safe(c.Target), ID: state.CallID, Type: c.Type(), Originator: text.Safe(state.Originator),
-		Via: c.Kind.Via(), Particulars: c.Particulars, States: api.States{Call: string(state.State), Type: string(state.TypeState)},
-		Ringing: state.Ringing, Duplex: c.duplex(), Protected: state.Protected, Abandoned: state.Abandoned,
-		Transmitting: c.Transmitting(), VerifiedUser: text.Safe(c.verifiedUser()),
+		Kind:         c.Kind.Name,
+		Target:       text.Safe(c.Target),
+		ID:           state.CallID,
+		Type:         c.Type(),
+		Originator:   text.Safe(state.Originator),
+		Via:          c.Kind.Via(),
+		Particulars:  c.Particulars,
+		States:       api.States{Call: string(state.State), Type: string(state.TypeState)},
+		Ringing:      state.Ringing,
+		Duplex:       c.duplex(),
+		Protected:    state.Protected,
+		Abandoned:    state.Abandoned,
+		Transmitting: c.Transmitting(),
+		VerifiedUser: text.Safe(c.verifiedUser()),
 	}
 	for _, user := range c.Urgency.Raisers() {
 		status.RaisedBy = append(status.RaisedBy, text.Safe(user))
@@ -249,7 +228,8 @@ func (c *Call) Status() api.CallStatus {
 	if s := c.session; s != nil {
 		f := s.floor.Status()
 		status.Codec = media.Codec(text.Safe(string(s.format.Codec)))
-		status.States.Floor, status.TalkTimeLeftMS = string(f.State), f.TimeLeft.Milliseconds()
+		status.States.Floor = string(f.State)
+		status.TalkTimeLeftMS = f.TimeLeft.Milliseconds()
 		if f.Taken {
 			status.Talker = text.Safe(s.name(f.Talker))
 		}

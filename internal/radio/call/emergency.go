@@ -11,31 +11,32 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
-// This file knows who is in danger, and keeps our own user's way to help open.
+// This file tracks who is in danger in a call and where our own user has asked for help, and changes a call's type.
 
 // Urgency is the type of one call, and the emergencies in it.
 type Urgency interface {
 	// Raised reports whether an emergency that a user raised stands in the call.
 	Raised(user string) bool
-	// Raisers lists those users, for display.
+	// Raisers lists the users whose emergencies stand in the call, for display.
 	Raisers() []string
 	// Alerting reports whether a user's alert is up among those in the call.
 	Alerting(user string) bool
+	// Upgrade raises the call to a more urgent type.
 	Upgrade(api.CallType) error
-	// Downgrade ends our user's own emergency, or all that we know of. See Call.Changing.
+	// Downgrade ends our user's own emergency, or with own false all that we know of. Call.Changing makes its reply.
 	Downgrade(own bool, reply api.Reply) error
 }
 
 // Untyped is the Urgency of a call that is always basic.
 type Untyped struct{}
 
-// Raised is Urgency's, like the rest.
+// Raised reports that no user has an emergency in the call.
 func (Untyped) Raised(string) bool { return false }
 
 // Raisers returns nobody.
 func (Untyped) Raisers() []string { return nil }
 
-// Alerting reports nobody.
+// Alerting reports that no user has an alert up in the call.
 func (Untyped) Alerting(string) bool { return false }
 
 // Upgrade is refused.
@@ -49,14 +50,15 @@ func (c *Call) Raised() bool { return c.Urgency.Raised(c.board.Settings.User) }
 
 func (c *Call) alerting() bool { return c.Urgency.Alerting(c.board.Settings.User) }
 
-// InDanger also counts a user who speaks in an emergency with an alert up. Ours
-// keeps that standing to the end of a press, even if someone ends the emergency meanwhile.
+// InDanger reports whether a user has raised an emergency in the call, or has an alert up while the call is an emergency.
+// Our own user with an alert up stays in danger to the end of a press, even if someone ends the emergency meanwhile.
 func (c *Call) InDanger(user string) bool {
 	switch {
 	case c.Urgency.Raised(user):
 		return true
 	case user == c.board.Settings.User:
-		return c.board.Alerting() && (c.Type() == api.Emergency || c.press != nil && c.press.emergency)
+		pressedInEmergency := c.press != nil && c.press.emergency
+		return c.board.Alerting() && (c.Type() == api.Emergency || pressedInEmergency)
 	}
 	return c.Type() == api.Emergency && c.Urgency.Alerting(user)
 }
@@ -83,8 +85,8 @@ func (b *Board) HelpCalls() []*Call {
 	return calls
 }
 
-// AskForHelp runs a command by which our user may raise an emergency in the call,
-// which then makes room for itself even among other users' emergencies.
+// AskForHelp runs a command that starts the call with type t, or changes it to t. If our user is in danger, or t says so,
+// the call may displace even other users' emergencies while the command runs (see [Board.MakeRoom]).
 func (c *Call) AskForHelp(t api.CallType, command func() error) error {
 	b := c.board
 	b.helpWanted = t == api.Emergency || b.Alerting() || c.Raised()
@@ -106,7 +108,8 @@ func (c *Call) NoteHelp() {
 // NotResumed tells our user that an emergency of theirs with a group or user is lost.
 func (b *Board) NotResumed(target, why string) {
 	b.Speech.Sound(speech.Denied)
-	b.SetFault(api.EmergencyNotResumed, target, fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why))
+	description := fmt.Sprintf("our emergency with %s could not be taken up again: %s", target, why)
+	b.SetFault(api.EmergencyNotResumed, target, description)
 }
 
 // Escalate makes the call an emergency for a press by a user who is in danger. That is no new request for help.
@@ -120,21 +123,22 @@ func (c *Call) Escalate() {
 	}
 }
 
-// EscalatePress is Escalate, if a user in danger is waiting for the floor in the call.
+// EscalatePress calls Escalate if our user is in danger and has a press in the call that waits for the floor.
 func (c *Call) EscalatePress() {
 	if c.AwaitsGrant() && c.press.button.cmd.Type == api.Emergency {
 		c.Escalate()
 	}
 }
 
-// Upgrade raises the call's type at our user's word, which counts as a request for help.
+// Upgrade raises the call's type at our user's command. An upgrade to an emergency counts as a request for help.
 func (c *Call) Upgrade(t api.CallType) error {
 	return c.AskForHelp(t, func() error { return c.Urgency.Upgrade(t) })
 }
 
 // UpgradeAndReply is Upgrade for a command, whose reply waits for the other end if that has a say.
 func (c *Call) UpgradeAndReply(t api.CallType, reply api.Reply) error {
-	if err := c.Upgrade(t); err != nil || !c.Kind.Confirms {
+	err := c.Upgrade(t)
+	if err != nil || !c.Kind.Confirms {
 		return c.Changing(err, reply)
 	}
 	c.AwaitUpgrade(t, reply)
@@ -160,7 +164,8 @@ func (c *Call) AwaitUpgrade(t api.CallType, reply api.Reply) {
 	c.waiting = append(c.waiting, waiter)
 }
 
-// Changing replies to a change of type that has been made, or explains one that has failed with err.
+// Changing concludes a command that changes the call's type. If err is nil it replies; otherwise it returns err in the
+// user's words.
 func (c *Call) Changing(err error, reply api.Reply) error {
 	switch {
 	case err == nil:

@@ -1,8 +1,6 @@
 package call
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
@@ -10,61 +8,86 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
-// This file tells our user, and the commands that wait, what becomes of a call.
+// This file tells our user what becomes of a call, by tones and events.
 
-// waiter sees each event of a call until it reports that it has seen enough.
-type waiter func(*api.Event) (done bool)
-
+// callEvents names the event for each notice of call control.
 var callEvents = map[callctl.NoticeKind]api.EventName{
-	callctl.NoticeIncoming: api.CallIncoming, callctl.NoticeWaiting: api.CallWaiting, callctl.NoticeEstablished: api.CallEstablished,
-	callctl.NoticeConfirmed: api.CallConfirmed, callctl.NoticeType: api.CallTypeChanged, callctl.NoticeTypeRefused: api.CallWarning,
-	callctl.NoticeMerged: api.CallMerged, callctl.NoticeWarning: api.CallWarning, callctl.NoticeMissed: api.CallMissed, callctl.NoticeEnded: api.CallEnded,
+	callctl.NoticeIncoming:    api.CallIncoming,
+	callctl.NoticeWaiting:     api.CallWaiting,
+	callctl.NoticeEstablished: api.CallEstablished,
+	callctl.NoticeConfirmed:   api.CallConfirmed,
+	callctl.NoticeType:        api.CallTypeChanged,
+	callctl.NoticeTypeRefused: api.CallWarning,
+	callctl.NoticeMerged:      api.CallMerged,
+	callctl.NoticeWarning:     api.CallWarning,
+	callctl.NoticeMissed:      api.CallMissed,
+	callctl.NoticeEnded:       api.CallEnded,
 }
 
-// Notice takes what the call's signalling has to tell.
+// eventsWithParticulars introduce a call, and so carry its api.Particulars.
+var eventsWithParticulars = []api.EventName{
+	api.CallIncoming, api.CallWaiting, api.CallEstablished, api.CallMissed, api.CallRequested,
+}
+
+// Notice acts on what the call's signalling reports, and publishes it as an event.
 func (c *Call) Notice(n *callctl.Notice) {
-	b, byUs := c.board, n.UserID == c.board.Settings.User
-	e := api.Event{
-		Event: callEvents[n.Kind], User: n.UserID, Type: api.TypeOf(n.Type), Location: api.ParseLocation(n.Location),
-		ReasonCode: api.ReasonCode(n.Code), Reason: n.Reason,
-	}
-	if n.Kind == callctl.NoticeIncoming || n.Kind == callctl.NoticeEstablished {
-		e.VerifiedUser, e.NotAllowed = c.verifiedUser(), c.NotAllowed
-	}
+	e := c.eventFor(n)
 	switch n.Kind {
 	case callctl.NoticeIncoming:
-		b.Ring()
+		c.board.Ring()
 	case callctl.NoticeWaiting:
 		if c.press != nil { // what is said while it rings is not for the call
 			c.press.ForgetUntilGranted()
 		}
-	case callctl.NoticeEstablished, callctl.NoticeType, callctl.NoticeMissed:
-		if n.Kind != callctl.NoticeMissed && e.Type == api.Emergency {
-			c.RaisedAt = b.Now()
-		}
-		if e.Type != api.Basic && !byUs {
-			b.Speech.Sound(speech.Emergency)
-		}
-		if c.session != nil {
-			c.session.floor.SetCallType(e.Type, byUs)
-		}
-		if n.Kind == callctl.NoticeEstablished {
-			b.Later(c.EscalatePress)
-		}
+	case callctl.NoticeEstablished:
+		c.noteType(n)
+		c.board.Later(c.EscalatePress)
+	case callctl.NoticeType, callctl.NoticeMissed:
+		c.noteType(n)
 	case callctl.NoticeWarning:
-		b.Speech.Sound(speech.Warning)
+		c.board.Speech.Sound(speech.Warning)
 	case callctl.NoticeEnded:
 		e = c.ended(e, n.Remote)
 	}
 	c.Publish(e)
 }
 
+func (c *Call) eventFor(n *callctl.Notice) api.Event {
+	e := api.Event{
+		Event: callEvents[n.Kind], User: n.UserID, Type: api.TypeOf(n.Type), Location: api.ParseLocation(n.Location),
+		ReasonCode: api.ReasonCode(n.Code), Reason: n.Reason,
+	}
+	if n.Kind == callctl.NoticeIncoming || n.Kind == callctl.NoticeEstablished {
+		e.VerifiedUser = c.verifiedUser()
+		e.NotAllowed = c.NotAllowed
+	}
+	return e
+}
+
+// noteType passes the call type in a notice on to the floor, and sounds the alarm if another user has made the call urgent.
+func (c *Call) noteType(n *callctl.Notice) {
+	t := api.TypeOf(n.Type)
+	byUs := n.UserID == c.board.Settings.User
+	if t == api.Emergency && n.Kind != callctl.NoticeMissed {
+		c.RaisedAt = c.board.Now()
+	}
+	if t != api.Basic && !byUs {
+		c.board.Speech.Sound(speech.Emergency)
+	}
+	if c.session != nil {
+		c.session.floor.SetCallType(t, byUs)
+	}
+}
+
+// ended ends our user's press in a call that is over. It returns the event e, with who has ended the call and why.
 func (c *Call) ended(e api.Event, remote bool) api.Event {
-	if e.By = "local"; remote {
+	e.By = "local"
+	if remote {
 		e.By = "remote"
 	}
 	if c.endingFor != (api.Reason{}) {
-		e, c.endingFor = e.Because(c.endingFor), api.Reason{}
+		e = e.Because(c.endingFor)
+		c.endingFor = api.Reason{}
 	}
 	if p := c.press; p != nil {
 		if !p.WasGranted() && !c.hungUp {
@@ -92,20 +115,13 @@ func (c *Call) AnnounceMove(t api.CallType, why api.Reason) {
 	c.board.Publish(e.Because(why))
 }
 
-// ReachedBy answers the commands that wait for this call to be established, since a companion of it is.
-func (c *Call) ReachedBy(companion *Call) {
-	c.tellWaiters(&api.Event{
-		Event: api.CallEstablished, Kind: companion.Kind.Name, Target: companion.Target, Via: companion.Kind.Via(), Type: companion.Type(),
-	})
-}
-
 // Tell gives our user a tone and an event about their own press.
 func (c *Call) Tell(name api.EventName, tone speech.Tone, why api.Reason) {
 	c.board.Speech.Sound(tone)
 	c.Publish(api.Event{Event: name, User: c.board.Settings.User}.Because(why))
 }
 
-// Warn tells our user of something amiss.
+// Warn gives our user the warning tone and an event that says what is wrong with the call.
 func (c *Call) Warn(why api.Reason) {
 	c.board.Speech.Sound(speech.Warning)
 	c.Publish(api.Event{Event: api.CallWarning}.Because(why))
@@ -121,10 +137,13 @@ func (c *Call) warnUnheard(why api.Reason) {
 	c.board.Unheard()
 }
 
-// Publish fills in which call an event is about.
+// Publish fills in which call an event is about, and hands the event to the front ends and to the commands that wait.
 func (c *Call) Publish(e api.Event) {
-	e.Kind, e.Target, e.Via, e.Duplex = c.Kind.Name, c.Target, c.Kind.Via(), c.duplex()
-	if slices.Contains([]api.EventName{api.CallIncoming, api.CallWaiting, api.CallEstablished, api.CallMissed, api.CallRequested}, e.Event) {
+	e.Kind = c.Kind.Name
+	e.Target = c.Target
+	e.Via = c.Kind.Via()
+	e.Duplex = c.duplex()
+	if slices.Contains(eventsWithParticulars, e.Event) {
 		e.Particulars = c.Particulars
 	}
 	if e.Type == "" {
@@ -134,65 +153,23 @@ func (c *Call) Publish(e api.Event) {
 	c.tellWaiters(&e)
 }
 
-// tellWaiters keeps the waiters that want to see more, and any that are added meanwhile.
-func (c *Call) tellWaiters(e *api.Event) {
-	waiting := c.waiting
-	c.waiting = nil
-	waiting = slices.DeleteFunc(waiting, func(w waiter) bool { return w(e) })
-	c.waiting = append(waiting, c.waiting...)
-}
-
-// Trace tells those who ask of a change of state.
+// Trace publishes a change of state in the call's signalling, if anyone has asked for traces.
 func (c *Call) Trace(t *callctl.Transition) {
 	c.trace(t.Machine, string(t.From), t.Event, string(t.To))
 }
 
 func (c *Call) trace(machine, from, trigger, to string) {
 	if c.board.Tracing() {
-		c.board.Publish(api.Event{Event: api.StateChanged, Kind: c.Kind.Name, Target: c.Target, Machine: machine, From: from, Reason: trigger, State: to})
+		c.board.Publish(api.Event{
+			Event: api.StateChanged, Kind: c.Kind.Name, Target: c.Target,
+			Machine: machine, From: from, Reason: trigger, State: to,
+		})
 	}
 }
 
-// TraceSent tells them of a message.
+// TraceSent publishes a trace of a message that we have sent. The caller checks Tracing first, to save making the summary.
 func (c *Call) TraceSent(message, summary string) {
-	c.board.Publish(api.Event{Event: api.MessageSent, Kind: c.Kind.Name, Target: c.Target, Via: c.Kind.Via(), Message: message, Text: summary})
-}
-
-// Await replies when one of the events comes, or refuses if the call ends first.
-func (c *Call) Await(reply api.Reply, outcomes ...api.EventName) {
-	c.waiting = append(c.waiting, func(e *api.Event) bool {
-		switch {
-		case slices.Contains(outcomes, e.Event):
-			reply(resultOf(e), nil)
-		case e.Event == api.CallEnded:
-			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
-		default:
-			return false
-		}
-		return true
+	c.board.Publish(api.Event{
+		Event: api.MessageSent, Kind: c.Kind.Name, Target: c.Target, Via: c.Kind.Via(), Message: message, Text: summary,
 	})
-}
-
-// Waiters returns how many commands wait on the call.
-func (c *Call) Waiters() int { return len(c.waiting) }
-
-// Answer replies once the effects of what was just done have been carried out.
-func (c *Call) Answer(reply api.Reply, o api.Outcome) {
-	c.board.Later(func() { reply(c.outcome(o), nil) })
-}
-
-var outcomes = map[api.EventName]api.Outcome{
-	api.CallEstablished: api.Established, api.CallWaiting: api.Waiting, api.CallEnded: api.Ended, api.FloorGranted: api.Granted, api.FloorQueued: api.Queued,
-}
-
-// resultOf goes by the event alone, since a command may have begun in a call that another has taken over.
-func resultOf(e *api.Event) *api.Result {
-	return &api.Result{
-		Outcome: cmp.Or(outcomes[e.Event], api.Done), Kind: e.Kind, Target: e.Target, Type: e.Type, Via: e.Via,
-		Position: e.Position, Reason: e.Reason, ReasonCode: e.ReasonCode, NotAllowed: e.NotAllowed,
-	}
-}
-
-func (c *Call) outcome(o api.Outcome) *api.Result {
-	return &api.Result{Outcome: o, Kind: c.Kind.Name, Target: c.Target, Type: c.Type(), Via: c.Kind.Via()}
 }

@@ -10,7 +10,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
-// press is our user's transmission in one call, and that transmission's speech.Line.
+// This file is the life of one press in one call: from the request for the floor until the last of its speech is sent.
+
+// press is our user's transmission in one call. It is also that transmission's speech.Line, by which speech calls back.
 type press struct {
 	*speech.Transmission
 	c      *Call
@@ -28,6 +30,7 @@ func (c *Call) newPress() *press {
 	return c.press
 }
 
+// pressOf returns the press that a transmission belongs to, or nil for nil.
 func pressOf(t *speech.Transmission) *press {
 	if t == nil {
 		return nil
@@ -35,8 +38,10 @@ func pressOf(t *speech.Transmission) *press {
 	return t.Line().(*press)
 }
 
+// pressed returns the press that has the button, or nil if the button is up.
 func (b *Board) pressed() *press { return pressOf(b.Speech.Microphone.Pressed()) }
 
+// presses lists the presses in all calls, including those that are released and still have speech to send.
 func (b *Board) presses() (all []*press) {
 	for _, t := range b.Speech.Microphone.Transmissions() {
 		all = append(all, pressOf(t))
@@ -44,8 +49,7 @@ func (b *Board) presses() (all []*press) {
 	return all
 }
 
-// hold puts a button down in this call. It replies when the floor is granted, or the request is queued
-// or fails; but for a command with speech, when that has been spoken.
+// hold starts a button's press in this call, or takes over the press that the call has. It replies as Call.Hold describes.
 func (c *Call) hold(down *button, reply api.Reply) {
 	p := c.press
 	if p == nil {
@@ -71,7 +75,7 @@ func (c *Call) hold(down *button, reply api.Reply) {
 	}
 }
 
-// replyWhenSaid replies after the last of a file, as soon as it is known whether anyone heard.
+// replyWhenSaid replies once a file has been spoken to its end, and it is known whether anyone heard it.
 func (p *press) replyWhenSaid(reply api.Reply) {
 	p.WhenEnded(func(failure string) {
 		if failure != "" {
@@ -94,10 +98,10 @@ func (p *press) result() *api.Result {
 // Speaking reports whether a press of ours stands in the call, or still has speech to send.
 func (c *Call) Speaking() bool { return c.press != nil }
 
-// Transmitting reports whether it has the floor, too.
+// Transmitting reports whether a press of ours in the call has the floor.
 func (c *Call) Transmitting() bool { return c.press != nil && c.press.Sending() }
 
-// AwaitsGrant reports whether it has not had it yet.
+// AwaitsGrant reports whether the call has a press of ours that has not had the floor yet.
 func (c *Call) AwaitsGrant() bool { return c.press != nil && !c.press.WasGranted() }
 
 func (c *Call) talkedFor() time.Duration {
@@ -107,6 +111,7 @@ func (c *Call) talkedFor() time.Duration {
 	return c.press.TalkedFor()
 }
 
+// replyAtGrant replies when the floor is granted or the request is queued, or with an error if the press ends before that.
 func (p *press) replyAtGrant(reply api.Reply) {
 	c := p.c
 	switch {
@@ -146,11 +151,13 @@ func (c *Call) ForgetWords(failure string) {
 	}
 }
 
-// HolderGone ends what that holder was pressing or saying.
+// HolderGone ends whatever a holder that has disconnected was pressing or saying (see api.Command.Holder).
 func (b *Board) HolderGone(holder uint64) {
 	for _, p := range b.presses() {
+		if p.button.cmd.Holder != holder {
+			continue
+		}
 		switch {
-		case p.button.cmd.Holder != holder:
 		case p.Mode() != speech.Open:
 			p.Release()
 		case p.Saying():
@@ -159,7 +166,8 @@ func (b *Board) HolderGone(holder uint64) {
 	}
 }
 
-// OpenMicrophone starts the speech of a duplex call, which lasts as long as the call. holder has consented to it.
+// OpenMicrophone starts our speech in a duplex call, which lasts as long as the call.
+// holder is who has consented to it. If that is a handset, the speech comes from the handset's microphone.
 func (c *Call) OpenMicrophone(holder uint64) {
 	switch p := c.press; {
 	case c.session == nil:
@@ -191,7 +199,7 @@ func (c *Call) AskPosition(reply api.Reply) error {
 	return nil
 }
 
-// Withdraw gives that place up.
+// Withdraw gives up our user's place in the floor queue, and ends the press that waited there.
 func (c *Call) Withdraw(reply api.Reply) error {
 	if c.session == nil {
 		return floor.ErrNotQueued
@@ -206,30 +214,40 @@ func (c *Call) Withdraw(reply api.Reply) error {
 	return nil
 }
 
+// grant starts sending the press's speech, if the floor allows that now.
 func (p *press) grant() {
-	if c := p.c; !p.Sending() && c.floorStatus().MaySend {
-		p.emergency, p.beganOnAir = c.Type() == api.Emergency, c.offAir() == ""
-		p.Grant(c.session.sender)
+	c := p.c
+	if p.Sending() || !c.floorStatus().MaySend {
+		return
 	}
+	p.emergency = c.Type() == api.Emergency
+	p.beganOnAir = c.offAir() == ""
+	p.Grant(c.session.sender)
 }
 
+// Mode implements speech.Line.
 func (p *press) Mode() speech.Mode { return p.c.mode() }
 
+// TimeUp implements speech.Line. It ends a press that has reached the talk limit.
 func (p *press) TimeUp() { p.revoke(api.ReasonTimeUp) }
 
+// Soundless implements speech.Line. It warns our user that the microphone may be muted.
 func (p *press) Soundless() { p.c.Warn(api.ReasonSoundless) }
 
-// Overflowed leaves out the other kinds of call, which tell our user that they wait.
+// Overflowed implements speech.Line. It warns our user that words are lost while an ad hoc call is being set up.
+// The other kinds of call, and one that is being redialled, have told our user already that they wait.
 func (p *press) Overflowed() {
 	if p.c.Kind.Name == api.Adhoc && !p.c.Control.State().Redialling {
 		p.c.Warn(api.ReasonWordsLost)
 	}
 }
 
+// Sent implements speech.Line. It publishes the summary of what was sent.
 func (p *press) Sent(t *api.Transmission) {
 	p.c.Publish(api.Event{Event: api.TransmissionSent, User: p.c.board.Settings.User, Transmission: t})
 }
 
+// Ended implements speech.Line. It gives the floor back, and ends a call that was to last for this press only.
 func (p *press) Ended() {
 	c := p.c
 	c.press = nil

@@ -20,6 +20,7 @@ import (
 // made about a radio that is known to be one of ours, since ours announce a new SSRC.
 
 const (
+	// maxSources bounds how many SSRCs a session remembers.
 	maxSources = 256
 	// streamEnded is the silence after which a talker may have gone on under a new SSRC and new sequence numbers.
 	streamEnded = 3 * media.FrameDuration / 2
@@ -45,7 +46,7 @@ type source struct {
 // sources holds the SSRCs that a session has heard, oldest first.
 type sources []*source
 
-// find returns nil for an SSRC that has not been heard.
+// find returns the record of an SSRC, or nil if that SSRC has not been heard.
 func (ss sources) find(ssrc uint32) *source {
 	if i := slices.IndexFunc(ss, func(s *source) bool { return s.ssrc == ssrc }); i >= 0 {
 		return ss[i]
@@ -145,4 +146,5 @@ func (s *session) markDistinct(ssrc uint32, from netip.Addr) {
 	}
 }
 
+// covers reports whether the guess is about what comes under an SSRC from an address.
 func (r renaming) covers(ssrc uint32, from netip.Addr) bool { return from == r.from && ssrc == r.new }

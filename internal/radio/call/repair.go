@@ -9,38 +9,53 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 )
 
-// This file carries the repair of speech, whose packets share floor control's key, and most of them its port.
+// This file carries the packets by which listeners get lost speech again (see package repair). All of them are protected
+// by floor control's key. Those for the whole call go to its port too; those for one radio go to that radio's discovery port.
 
+// receiveRepair hands a packet of repair to our sender if it is about our speech, and otherwise to our receiver.
 func (s *session) receiveRepair(d *wire.Incoming) {
 	p := d.Repair
-	switch alone := d.To.Port() == discovery.Port; {
-	case p == nil || alone != (p.Kind >= repair.Subscribe):
+	if p == nil || !cameToRightPort(p, d.To.Port()) {
 		s.board.Drop("not_for_us")
 		return
-	case p.Kind == repair.Subscribe:
+	}
+	switch p.Kind {
+	case repair.Subscribe:
 		if p.SSRC == s.ssrc {
 			s.sender.Subscribed(p, d.From)
 		}
-		return
-	case p.Kind == repair.Challenge:
+	case repair.Challenge:
 		s.receiver.Challenged(p)
-		return
-	case p.Kind == repair.Request && p.Talker == s.ssrc:
-		s.sender.Asked(p)
-		return
-	case p.Kind == repair.Request:
-		s.receiver.Overheard(p)
-		return
+	case repair.Request:
+		if p.Talker == s.ssrc {
+			s.sender.Asked(p)
+		} else {
+			s.receiver.Overheard(p)
+		}
+	default:
+		s.receiveOffer(d)
 	}
+}
+
+// cameToRightPort reports whether a packet has come to the discovery port if, and only if, its kind is for one radio alone.
+func cameToRightPort(p *repair.Packet, port uint16) bool {
+	forOneRadio := p.Kind >= repair.Subscribe
+	return forOneRadio == (port == discovery.Port)
+}
+
+// receiveOffer takes a packet in which another talker describes a burst of speech, or sends some of it again.
+func (s *session) receiveOffer(d *wire.Incoming) {
+	p := d.Repair
 	format := s.formatOf(p.Burst.PayloadType)
 	if format == nil || s.unusable != nil || p.SSRC == s.ssrc {
 		return
 	}
 	f := s.floor.Status()
-	s.receiver.Offered(d, format, !f.MaySend && (!f.Taken || f.Talker.SSRC == p.SSRC), s.SpeechRank())
+	nobodyElseTalks := !f.MaySend && (!f.Taken || f.Talker.SSRC == p.SSRC)
+	s.receiver.Offered(d, format, nobodyElseTalks, s.SpeechRank())
 }
 
-// Repairs is speech.Talkers', like the next four. A duplex call is a telephone, and cannot wait.
+// Repairs implements speech.Talkers. A duplex call is a telephone call, and cannot wait for repairs.
 func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool) {
 	if s.followsTwin() {
 		return false, false
@@ -52,21 +67,26 @@ func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
 	return !s.duplex(), s.board.Neighbours.Repairs(ssrc, from)
 }
 
-// IsDuplex is speech.Outlet's.
+// IsDuplex implements speech.Outlet.
 func (s *session) IsDuplex() bool { return s.duplex() }
 
+// Urgent implements speech.Talkers.
 func (s *session) Urgent() bool { return s.Type() != api.Basic }
 
+// Ask implements speech.Talkers. The request goes to the whole call, so that other listeners need not make it too.
 func (s *session) Ask(talker uint32, spans []repair.Span) {
-	s.SendRepair(netip.Addr{}, (&repair.Packet{Kind: repair.Request, SSRC: s.ssrc, Talker: talker, Spans: spans}).Marshal())
+	request := repair.Packet{Kind: repair.Request, SSRC: s.ssrc, Talker: talker, Spans: spans}
+	s.SendRepair(netip.Addr{}, request.Marshal())
 }
 
+// MayCopy implements speech.Talkers, by the number of members that discovery has found.
 func (s *session) MayCopy() bool {
 	members := s.board.Neighbours.Members(s.description.Address)
 	return members > 0 && members <= repair.MaxSubscribers
 }
 
-// SendRepair is speech.Outlet's too. Discovery's is the one unicast port that every member is known to have.
+// SendRepair implements speech.Talkers and speech.Outlet.
+// A packet for one radio goes to its discovery port, the one unicast port that every member is known to have.
 func (s *session) SendRepair(to netip.Addr, packet []byte) {
 	d := wire.Outgoing{To: s.floorAddress(), Repair: packet}
 	if to.IsValid() {
@@ -75,11 +95,14 @@ func (s *session) SendRepair(to netip.Addr, packet []byte) {
 	s.send(&d)
 }
 
-// RepairAddressee returns the call whose repair a datagram to that port belongs to, or nil.
+// RepairAddressee returns the session for which a datagram to the discovery port is a packet of repair, or nil.
 func (b *Board) RepairAddressee(from netip.Addr, datagram []byte) Addressee {
 	ssrc, ok := repair.SSRCOf(datagram)
+	if !ok {
+		return nil
+	}
 	for _, s := range b.sessions {
-		if ok && !s.media.Unicast && (ssrc == s.ssrc || s.receiver.Subscribed(ssrc, from)) {
+		if !s.media.Unicast && (ssrc == s.ssrc || s.receiver.Subscribed(ssrc, from)) {
 			return s
 		}
 	}

@@ -14,30 +14,34 @@ import (
 
 // Audience is those who should hear us in one call.
 type Audience interface {
-	// Known returns how many of them could answer us, and when one last showed that it hears us other than by a report.
+	// Known returns how many listeners could answer us, and when one last showed that it hears us other than by a report.
 	Known() (count int, heardUsAt time.Duration)
-	// Gone reports whether we know, without asking, that there are none.
+	// Gone reports whether we know, without asking, that there is no listener.
 	Gone() bool
-	// Ask asks one for a sign that it hears us. turn counts from zero.
+	// Ask asks a listener for a sign that it hears us. turn counts the questions from zero, so that each may go to another.
 	Ask(turn int)
-	// GiveUp follows a long roll call with no answer, and reports whether it has dealt with the call.
+	// GiveUp is called after a long roll call with no answer. It reports whether it has dealt with the call, as by ending it.
 	GiveUp() bool
-	// Distracted names what they play instead of us, if we know of anything.
+	// Distracted reports whether the listeners are known to play something else instead of us, and what.
 	Distracted() (why api.Reason, distracted bool)
-	// Doubt passes on a notice of the floor's that is about them: irregular, unanswered or inactive.
+	// Doubt passes on a notice of the floor's that casts doubt on the listeners: irregular, unanswered or inactive.
 	Doubt(floor.NoticeKind)
 }
 
 const (
 	// duplexDoubt is the silence of a peer who has missed two signs of life, in a call that needs no roll call.
 	duplexDoubt = 2500 * time.Millisecond
-	// echoGap is more than lies between two of a server's signs that someone listens.
+	// echoGap is longer than the time between two of a server's signs that someone listens.
 	echoGap = 2 * time.Second
-	// ReportGap is more than lies between two reports of a listener's.
+	// ReportGap is longer than the time between two reports from a listener.
 	ReportGap = 4500 * time.Millisecond
-	// At 30 % loss each way, one roll call in 25,000 leads to a false warning. Cutting a private call off takes twice as many.
-	rollCallAsks = 15
-	rollCallGap  = 150 * time.Millisecond
+	// asksToWarn is how many questions go unanswered before our user is warned.
+	// At 30 % loss each way, one roll call in 25,000 leads to a false warning.
+	asksToWarn = 15
+	// asksToGiveUp is how many go unanswered before the Audience may end the call. If it does not, the round starts again.
+	asksToGiveUp = 2 * asksToWarn
+	// rollCallGap is the time between two questions.
+	rollCallGap = 150 * time.Millisecond
 )
 
 // rollCall watches over a session from each grant until the talk is over and any question is answered.
@@ -45,12 +49,14 @@ type rollCall struct {
 	s     *session
 	timer *timers.Timer
 	// asks counts the questions since the last sign of a listener.
-	asks               int
-	askedAt, grantedAt time.Duration
-	// settled are told once it is known whether the latest transmission was heard.
+	asks      int
+	askedAt   time.Duration // when the first of those questions was sent
+	grantedAt time.Duration // when we were last granted the floor
+	// settled holds the functions to call once it is known whether the latest transmission was heard.
 	settled []func()
 }
 
+// start is called at each grant of the floor. A roll call that is already asking goes on as it is.
 func (rc *rollCall) start() {
 	b := rc.s.board
 	if !b.Neighbours.Discovers() && b.OffAir() == "" && !rc.s.Kind.Relayed {
@@ -62,36 +68,32 @@ func (rc *rollCall) start() {
 	}
 }
 
+// step runs at the grant and at each expiry of the timer. It ends the roll call, waits, or asks the next question.
 func (rc *rollCall) step() {
 	s, b, audience := rc.s, rc.s.board, rc.s.media.Audience
 	now := b.Now()
-	known, heardUsAt := audience.Known()
-	heardUsAt = max(heardUsAt, s.reportedAt)
-	if rc.asks > 0 && heardUsAt >= rc.askedAt {
+	known, heardUsAt := rc.listeners()
+	if rc.asks > 0 && heardUsAt >= rc.askedAt { // answered
 		rc.asks = 0
 	}
-	// Only a sign from after the grant counts. The first question follows the first speech, so that its answer can report on that.
-	heard := heardUsAt > rc.grantedAt
-	askAt := rc.grantedAt + rollCallGap
+	heard := heardUsAt > rc.grantedAt // only a sign from after the grant counts
+	talkIsOver := !s.Transmitting() && now > rc.grantedAt
+	nothingToAsk := rc.asks == 0 && (heard || known == 0)
+	warned := rc.asks > asksToWarn
+	askAt := rc.firstQuestionAt(heardUsAt)
 	switch {
-	case heard && s.Kind.Relayed:
-		askAt = heardUsAt + echoGap
-	case heard:
-		askAt = heardUsAt + ReportGap
-	}
-	switch {
-	case !s.Transmitting() && now > rc.grantedAt && (rc.asks == 0 && (heard || known == 0) || rc.asks > rollCallAsks):
+	case talkIsOver && (nothingToAsk || warned):
 		rc.asks = 0
 	case s.offAir() != "" || audience.Gone():
 		rc.asks = 0
 		s.warnUnheard(api.ReasonAlone)
-	case known == 0: // one may yet introduce itself
+	case known == 0: // a listener may yet introduce itself
 		rc.asks = 0
 		rc.timer.Start(neighbours.IntroductionTime - b.Neighbours.OnLinkFor()%neighbours.IntroductionTime)
 	case rc.asks == 0 && now < askAt:
 		rc.timer.Start(askAt - now)
-	case rc.asks > 0 && rc.asks%(2*rollCallAsks) == 0 && audience.GiveUp():
-		rc.asks = 0
+	case rc.asks > 0 && rc.asks%asksToGiveUp == 0:
+		rc.giveUpOrAsk()
 	default:
 		rc.ask()
 	}
@@ -100,13 +102,40 @@ func (rc *rollCall) step() {
 	}
 }
 
+// listeners returns how many listeners could answer, and when one last showed in any way that it hears us.
+func (rc *rollCall) listeners() (known int, heardUsAt time.Duration) {
+	known, heardUsAt = rc.s.media.Audience.Known()
+	return known, max(heardUsAt, rc.s.reportedAt)
+}
+
+// firstQuestionAt returns when to start asking, if no sign of a listener comes after heardUsAt.
+func (rc *rollCall) firstQuestionAt(heardUsAt time.Duration) time.Duration {
+	switch {
+	case heardUsAt <= rc.grantedAt: // the question follows the first speech, so that its answer can report on that speech
+		return rc.grantedAt + rollCallGap
+	case rc.s.Kind.Relayed:
+		return heardUsAt + echoGap
+	}
+	return heardUsAt + ReportGap
+}
+
+func (rc *rollCall) giveUpOrAsk() {
+	gaveUp := rc.s.media.Audience.GiveUp()
+	if gaveUp {
+		rc.asks = 0
+		return
+	}
+	rc.ask()
+}
+
 // inDoubt reports whether it is still open whether anyone has heard the latest transmission.
 func (rc *rollCall) inDoubt() bool {
-	known, heardUsAt := rc.s.media.Audience.Known()
-	heard := max(heardUsAt, rc.s.reportedAt) > rc.grantedAt
+	known, heardUsAt := rc.listeners()
+	heard := heardUsAt > rc.grantedAt
 	return rc.timer.Running() && known > 0 && !heard && rc.s.WarnedAt < rc.grantedAt
 }
 
+// settle calls the functions that afterRollCall has kept waiting.
 func (rc *rollCall) settle() {
 	for _, tell := range rc.settled {
 		rc.s.board.Later(tell)
@@ -123,10 +152,11 @@ func (c *Call) afterRollCall(tell func()) {
 	}
 }
 
+// ask sends the next question, and warns our user once in each round of unanswered questions.
 func (rc *rollCall) ask() {
 	if rc.asks == 0 {
 		rc.askedAt = rc.s.board.Now()
-	} else if rc.asks%(2*rollCallAsks) == rollCallAsks {
+	} else if rc.asks%asksToGiveUp == asksToWarn {
 		rc.s.warnUnheard(api.ReasonNobodyListens)
 	}
 	rc.s.media.Audience.Ask(rc.asks)

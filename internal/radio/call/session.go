@@ -15,21 +15,23 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file starts and stops a call's media, and sends it.
+
 // Media is what a kind of call gives the speech and floor control of an established call.
 type Media struct {
-	SDP        string
-	Originator bool
+	SDP        string            // the session description, which signalling has checked
+	Originator bool              // our user has started the call, and so has the floor first
 	Keys       secure.Protection // nil in the clear
-	// Unicast media reaches us at our own ports. Any other is joined at the description's.
+	// Unicast says that the media comes to our own ports. Otherwise we join the multicast address and ports in SDP.
 	Unicast bool
-	// By, in a relayed call, carries our speech and its repair. SSRC is the one that we have described there.
+	// By, in a relayed call, carries our speech and its repair. SSRC is what we have told the server that we use.
 	By   wire.Carrier
 	SSRC uint32
 	// OnlyTalker is the one other user who can speak, if there is only one.
 	OnlyTalker string
-	// KeepsSSRC is for a call in which a new one would lose the floor for good.
+	// KeepsSSRC forbids a new SSRC after a collision. It is for a call in which that would lose us the floor for good.
 	KeepsSSRC bool
-	// Replacing is the reason for which it cuts off any media that the call has.
+	// Replacing is the reason given to our user if this media replaces earlier media while they talk.
 	Replacing api.Reason
 
 	// NewFloor completes a configuration that has what all floors share. A duplex call needs none.
@@ -37,43 +39,48 @@ type Media struct {
 	Audience Audience
 	// Spoken, if not nil, is told of each packet of the talker's.
 	Spoken func()
-	// Unspoken, likewise, is told of one who has held the floor for a while and given it up, without a packet.
+	// Unspoken, if not nil, is told of a talker who has held the floor for a while and released it, with no packet of speech.
 	Unspoken func(talker string)
 }
 
 // session is the speech and floor control of an established call.
+// It is the call's Addressee, the speech.Outlet of its sender, and the speech.Talkers of its receiver.
 type session struct {
 	*Call
 	media       Media
-	description media.Session
-	format      media.Format // of what we send
-	unusable    error        // why we can neither send nor play it
-	sealer      secure.Sealer
+	description media.Session // media.SDP, parsed
+	format      media.Format  // of the speech that we send
+	unusable    error         // why we can neither send nor play the call's speech, or nil
 
-	ssrc     uint32
-	floor    Floor
-	contest  contest // nil if the floor has none
-	rollCall rollCall
+	ssrc    uint32 // ours, in speech and floor control
+	floor   Floor
+	contest contest // nil if the floor has none
+	taken   taking
+
+	// For what we send.
 	sender   *speech.Sender
-	receiver *speech.Receiver
-	packets  int  // of speech, sent
-	reported bool // by any listener, ever
-	unread   int  // packets in a row of one SSRC that could not be read
-	twinState
+	sealer   secure.Sealer
+	rollCall rollCall
+	packets  int  // how many packets of speech we have sent
+	reported bool // some listener has reported on our speech in this session
+
+	// For what we receive.
+	receiver   *speech.Receiver
 	heardAs    api.CallType // the call's type when speech last came
-	unreadFrom uint32
+	unreadable unreadableRun
 	renamed    renaming
 	sources    sources
-	taken      taking
+	twinState
 }
 
-// taking is the last time that another took the floor.
+// taking records who has taken the floor, other than our user, and when. It is zero while the floor is idle.
 type taking struct {
 	by string
 	at time.Duration
 }
 
-// StartMedia reports whether the call has new media.
+// StartMedia starts the speech and floor control of an established call, in place of any that it has.
+// It reports whether it did. It does nothing if the call is over, or has media with the same ports and formats.
 func (c *Call) StartMedia(m Media) bool {
 	description, err := media.ParseSDP(m.SDP)
 	if err != nil || !c.Established() { // it was checked on arrival; but the call may be over already
@@ -84,28 +91,42 @@ func (c *Call) StartMedia(m Media) bool {
 	}
 	c.StopMedia(m.Replacing)
 	b := c.board
-	s := &session{Call: c, media: m, description: description, twinState: twinState{leftAt: loop.Never}}
-	s.format, s.unusable = b.Speech.Usable(&description, m.Keys != nil)
-	s.sender, s.receiver = b.Speech.NewSender(s.format, s), b.Speech.NewReceiver(s, m.Unicast, max(c.AbsentAt, b.Now()-b.Neighbours.OnLinkFor()))
-	s.floor = open{s} // until a press that has no place here has ended
-	s.rollCall = rollCall{s: s, timer: b.NewTimer(s.rollCall.step)}
-	c.session, b.sessions = s, append(b.sessions, s)
+	s := c.newSession(m, description)
+	c.session = s
+	b.sessions = append(b.sessions, s)
 	if !m.Unicast {
 		b.Wire.Join(s.speechAddress())
 		b.Wire.Join(s.floorAddress())
 	}
 	if s.unusable != nil {
-		b.SetFault(api.CannotDecode, s.faultSubject(), fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.Kind.Name, c.Target, s.unusable))
+		problem := fmt.Sprintf("cannot play or speak in the %s call of %s: %v", c.Kind.Name, c.Target, s.unusable)
+		b.SetFault(api.CannotDecode, s.faultSubject(), problem)
 	}
 	if c.press != nil {
-		s.takeOver(c.press)
+		s.endStalePress(c.press)
 	}
 	s.startFloor(m.Originator)
 	return true
 }
 
-// takeOver ends a press from before the session that has no place in it.
-func (s *session) takeOver(p *press) {
+// newSession returns a session whose floor control has not been started.
+func (c *Call) newSession(m Media, description media.Session) *session {
+	b := c.board
+	s := &session{Call: c, media: m, description: description, twinState: twinState{leftAt: loop.Never}}
+	s.format, s.unusable = b.Speech.Usable(&description, m.Keys != nil)
+	s.sender = b.Speech.NewSender(s.format, s)
+	presentSince := max(c.AbsentAt, b.Now()-b.Neighbours.OnLinkFor())
+	s.receiver = b.Speech.NewReceiver(s, m.Unicast, presentSince)
+	s.floor = open{s} // a stale press is ended before startFloor, and releases whatever floor there is
+	s.rollCall = rollCall{s: s, timer: b.NewTimer(s.rollCall.step)}
+	return s
+}
+
+// isCurrent reports whether the session is still its call's. Queued effects and late speech can outlive a session.
+func (s *session) isCurrent() bool { return s.session == s }
+
+// endStalePress ends a press from before the session, unless the press can go on in the session.
+func (s *session) endStalePress(p *press) {
 	switch mode := s.mode(); {
 	case s.unusable != nil:
 		p.End(s.CheckAudible().Error())
@@ -117,25 +138,29 @@ func (s *session) takeOver(p *press) {
 	}
 }
 
+// sameMedia reports whether two descriptions have the same ports, protection and formats.
 func sameMedia(a, b *media.Session) bool {
-	return a.SpeechPort == b.SpeechPort && a.FloorPort == b.FloorPort && a.Secure == b.Secure && slices.Equal(a.Formats, b.Formats)
+	samePorts := a.SpeechPort == b.SpeechPort && a.FloorPort == b.FloorPort
+	return samePorts && a.Secure == b.Secure && slices.Equal(a.Formats, b.Formats)
 }
 
-// StopMedia tells a talker why. It does nothing in a call that has none.
+// StopMedia stops the call's speech and floor control, if it has any. If our user is talking, they are told why.
 func (c *Call) StopMedia(why api.Reason) {
 	s, b := c.session, c.board
 	if s == nil {
 		return
 	}
 	s.stopFloor(why)
-	if s.receiver.EndAll(); s.hungUp {
+	s.receiver.EndAll()
+	if s.hungUp {
 		s.receiver.CutOff()
 	}
 	c.AbsentAt = b.Now()
 	s.sender.ForgetBurst()
 	s.rollCall.timer.Stop() // nobody reports on this session's speech any more
 	s.rollCall.settle()
-	c.session, b.sessions = nil, slices.DeleteFunc(b.sessions, func(other *session) bool { return other == s })
+	c.session = nil
+	b.sessions = slices.DeleteFunc(b.sessions, func(other *session) bool { return other == s })
 	if !s.media.Unicast {
 		b.Wire.Leave(s.speechAddress())
 		b.Wire.Leave(s.floorAddress())
@@ -144,7 +169,7 @@ func (c *Call) StopMedia(why api.Reason) {
 	b.ClearFault(api.PrivateBlocked, s.faultSubject())
 }
 
-// Ports returns those of the call's speech and floor control at a group's address, or zero.
+// Ports returns the multicast ports of the call's speech and floor control, or zeros if it has no multicast media.
 func (c *Call) Ports() (speech, floor uint16) {
 	if s := c.session; s != nil && !s.media.Unicast {
 		return s.description.SpeechPort, s.description.FloorPort
@@ -163,6 +188,7 @@ func (c *Call) CheckAudible() error {
 	return fmt.Errorf("cannot speak in this call: %w", c.session.unusable)
 }
 
+// faultSubject tells this session's faults apart from those of every other session.
 func (s *session) faultSubject() string { return fmt.Sprintf("%p", s) }
 
 func (s *session) speechAddress() netip.AddrPort {
@@ -173,12 +199,16 @@ func (s *session) floorAddress() netip.AddrPort {
 	return netip.AddrPortFrom(s.description.Address, s.description.FloorPort)
 }
 
+// send sends a datagram with the session's marking, keys and carrier, and reports whether it went out.
 func (s *session) send(d *wire.Outgoing) bool {
-	d.Mark, d.Keys, d.Sealer, d.By = s.board.Settings.Marks.For(s.Type()), s.media.Keys, &s.sealer, s.media.By
+	d.Mark = s.board.Settings.Marks.For(s.Type())
+	d.Keys = s.media.Keys
+	d.Sealer = &s.sealer
+	d.By = s.media.By
 	return s.board.Wire.Send(d)
 }
 
-// Claim is speech.Outlet's, like the next.
+// Claim implements speech.Outlet. Only a floor without an arbiter makes claims.
 func (s *session) Claim() floor.Claim {
 	if s.contest == nil {
 		return 0
@@ -186,11 +216,11 @@ func (s *session) Claim() floor.Claim {
 	return s.contest.Claim()
 }
 
+// SendSpeech implements speech.Outlet. Only the first packet of a burst is traced.
 func (s *session) SendSpeech(packet []byte, first bool) {
-	if s.packets++; s.media.Unicast && !s.Kind.Relayed && !s.reported && s.packets%arrivalStep == 0 {
-		s.board.Later(s.checkArrival)
-	}
-	if s.send(&wire.Outgoing{To: s.speechAddress(), Speech: packet}); first && s.board.Tracing() {
+	s.countSentPacket()
+	s.send(&wire.Outgoing{To: s.speechAddress(), Speech: packet})
+	if first && s.board.Tracing() {
 		s.TraceSent("RTP", string(s.format.Codec))
 	}
 }

@@ -8,19 +8,20 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file tells a talker of what takes speech off the air without floor control's knowing.
+// This file stops our user's press, and tells them, when their speech cannot be heard for a reason that floor control does
+// not see: a lost link, a dead microphone, a radio that has stood still, or listeners who play something else.
 
 // roamTime is how long the link may be down under a talker, who would only be
 // interrupted for longer by being told.
 const roamTime = time.Second
 
-// tellRevoked stops the speech of a press that has the floor.
+// tellRevoked stops the speech of a press that has the floor, and tells our user why. The press stands.
 func (p *press) tellRevoked(why api.Reason) {
 	p.Suspend()
 	p.c.Tell(api.FloorRevoked, speech.Revoked, why)
 }
 
-// revoke also ends the press.
+// revoke ends a press that has the floor, and tells our user why.
 func (p *press) revoke(why api.Reason) {
 	p.tellRevoked(why)
 	p.End("floor revoked: " + why.Words)
@@ -40,7 +41,7 @@ func (p *press) interrupt(why api.Reason) {
 	p.Forget("floor revoked: " + why.Words)
 }
 
-// FaultsChanged follows the link and the microphone. A press that began without
+// FaultsChanged must be called when the link or the microphone fails or comes back. A press that began without
 // either is left alone: it has had its warning, and may be a script's that needs no sound.
 func (b *Board) FaultsChanged() {
 	if b.OffAir() == "" {
@@ -51,12 +52,16 @@ func (b *Board) FaultsChanged() {
 	b.reviewPresses()
 }
 
+// reviewPresses interrupts the presses whose microphone has died, and resumes those whose fault is over.
 func (b *Board) reviewPresses() {
 	for _, p := range b.presses() {
-		_, heard := p.Live()
-		s, deadMicrophone := p.c.session, heard && b.HasFault(api.AudioIn)
+		s := p.c.session
+		if s == nil || s.floor.Status().Open {
+			continue
+		}
+		_, hadSound := p.Live()
+		deadMicrophone := hadSound && b.HasFault(api.AudioIn)
 		switch {
-		case s == nil || s.floor.Status().Open:
 		case p.Sending() && deadMicrophone:
 			p.interrupt(api.ReasonMicrophone)
 		case p.interrupted && !deadMicrophone && p.c.offAir() == "":
@@ -66,7 +71,7 @@ func (b *Board) reviewPresses() {
 	}
 }
 
-// linkLost runs roamTime after the link went.
+// linkLost interrupts the presses that depend on the link, once the link has been down for roamTime.
 func (b *Board) linkLost() {
 	for _, p := range b.presses() {
 		if p.Sending() && p.beganOnAir && p.c.offAir() != "" && !p.c.duplex() {
@@ -75,6 +80,7 @@ func (b *Board) linkLost() {
 	}
 }
 
+// StillHeard implements speech.Line. It stops a press whose listeners have timed us out, or have turned to something else.
 func (p *press) StillHeard() bool {
 	c, b := p.c, p.c.board
 	if b.Settings.Strict || c.duplex() {

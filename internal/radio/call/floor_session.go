@@ -1,0 +1,180 @@
+package call
+
+import (
+	"time"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/describe"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
+)
+
+// This file runs a session's floor control: it starts and stops the floor, and acts on what the floor decides.
+
+// startFloor starts floor control, under an SSRC that our speech shares. The SSRC is new unless Media names one.
+func (s *session) startFloor(originator bool) {
+	s.ssrc = s.media.SSRC
+	if s.ssrc == 0 {
+		s.ssrc = s.board.NewSSRC()
+	}
+	s.sender.SetSSRC(s.ssrc)
+	s.floor = open{s} // also while NewFloor runs, so that the floor that was stopped is not asked
+	if !s.duplex() {
+		s.floor = s.media.NewFloor(&s.description, s.floorConfig())
+	}
+	s.contest, _ = s.floor.(contest)
+	s.floor.SetCallType(s.Type(), false)
+	buttonDown := s.press != nil && !s.press.interrupted
+	s.floor.Start(originator, buttonDown)
+}
+
+// floorConfig returns the part of the configuration that all kinds of floor share.
+func (s *session) floorConfig() floor.Config {
+	b := s.board
+	return floor.Config{
+		UserID:    b.Settings.User,
+		SSRC:      s.ssrc,
+		Strict:    b.Settings.Strict,
+		Clock:     b.Clock,
+		Timers:    &b.Settings.Timers,
+		InDanger:  s.InDanger,
+		Reports:   b.Neighbours.Discovers(),
+		TalkedFor: s.talkedFor,
+		Emit:      func(e floor.Effect) { b.Later(func() { s.handleFloor(e) }) },
+	}
+}
+
+// stopFloor stops floor control, and tells our user why if that cuts them off.
+// It leaves the press standing, for the floor control that may follow.
+func (s *session) stopFloor(why api.Reason) {
+	switch p := s.press; {
+	case !s.Transmitting():
+	case s.hungUp || s.board.Closing:
+		p.Suspend()
+	case s.mode() == speech.Open && !s.Established(): // there was no floor to lose
+		p.Suspend()
+		s.board.Speech.Sound(speech.Revoked)
+	default:
+		p.tellRevoked(why)
+		p.callEnded = why == api.ReasonCallEnded
+	}
+	s.floor.Stop()
+}
+
+// handleFloor carries out an effect of the floor. A session that has stopped still sends its last messages.
+func (s *session) handleFloor(effect floor.Effect) {
+	switch e := effect.(type) {
+	case floor.Send:
+		sent := s.send(&wire.Outgoing{To: s.floorAddress(), FloorControl: &e.Message})
+		if sent && s.board.Tracing() {
+			s.TraceSent(e.Message.Type.String(), describe.Floor(&e.Message).Summary())
+		}
+	case floor.Transition:
+		s.trace("floor", string(e.From), e.Event, string(e.To))
+	case floor.Notice:
+		if s.isCurrent() {
+			s.floorNotice(&e)
+		}
+	}
+}
+
+// floorNotice acts on what the floor has decided, and tells our user.
+func (s *session) floorNotice(n *floor.Notice) {
+	switch n.Kind {
+	case floor.NoticeGranted:
+		s.receiver.EndAll()
+		s.granted()
+	case floor.NoticeDenied:
+		s.tellOfFloor(n, api.FloorDenied, speech.Denied)
+		s.pressFailed("floor denied: " + n.Reason)
+	case floor.NoticeRevoked:
+		s.tellOfFloor(n, api.FloorRevoked, speech.Revoked)
+		s.pressFailed("floor revoked: " + n.Reason)
+	case floor.NoticeQueued:
+		s.tellOfFloor(n, api.FloorQueued, speech.Queued)
+		if s.press != nil {
+			s.press.ForgetUntilGranted()
+		}
+	case floor.NoticeTurn:
+		s.tellOfFloor(n, api.FloorTurn, speech.Turn)
+	case floor.NoticeWarning:
+		s.tellOfFloor(n, api.FloorWarning, speech.Warning)
+	case floor.NoticeTaken:
+		s.floorTaken(n.Talker)
+	case floor.NoticeIdle:
+		s.floorIdle()
+	default:
+		s.media.Audience.Doubt(n.Kind)
+	}
+}
+
+// tellOfFloor gives our user a tone and an event for a notice about their own request.
+func (s *session) tellOfFloor(n *floor.Notice, name api.EventName, tone speech.Tone) {
+	s.board.Speech.Sound(tone)
+	s.Publish(api.Event{
+		Event: name, User: s.board.Settings.User, Position: n.Position, ReasonCode: api.ReasonCode(n.Code), Reason: n.Reason,
+	})
+}
+
+// floorTaken turns the receiver to another user who has taken the floor.
+func (s *session) floorTaken(talker floor.Talker) {
+	s.receiver.Follow(talker.SSRC)
+	if !s.Transmitting() {
+		s.sender.ForgetBurst()
+	}
+	s.taken = taking{by: s.name(talker), at: s.board.Now()}
+	if s.floor.Status().TalkerInDanger {
+		s.DangerHeardAt = s.board.Now()
+	}
+	s.Publish(api.Event{Event: api.FloorTaken, User: s.taken.by})
+}
+
+// floorIdle forgets the talker, who has given the floor up or has fallen silent.
+func (s *session) floorIdle() {
+	if s.media.Unspoken != nil && s.releasedWithoutSpeech() {
+		s.media.Unspoken(s.taken.by)
+	}
+	s.renamed = renaming{}
+	s.taken = taking{}
+	s.receiver.FloorFree()
+	s.Publish(api.Event{Event: api.FloorIdle})
+}
+
+// releasedWithoutSpeech reports whether the talker has just released a floor that they held for over a second, and
+// none of their speech has come.
+func (s *session) releasedWithoutSpeech() bool {
+	now := s.board.Now()
+	released := s.HeardAt == now // a message has freed the floor, and not a timer
+	return released && s.taken.by != "" && now-s.taken.at > time.Second && s.SpeechCameAt < s.taken.at
+}
+
+// granted starts our user's speech, and the check that somebody hears it.
+func (s *session) granted() {
+	if f := s.floor.Status(); f.MaySend && f.Taken && f.Talker.SSRC != s.ssrc { // a server may choose our SSRC
+		s.ssrc = f.Talker.SSRC
+		s.sender.SetSSRC(s.ssrc)
+	}
+	s.Tell(api.FloorGranted, speech.Granted, api.Reason{})
+	p := s.press
+	if p == nil {
+		return
+	}
+	p.grant()
+	if live, _ := p.Live(); live && p.Sending() && s.board.HasFault(api.AudioIn) {
+		s.Warn(api.ReasonMicrophone)
+	}
+	switch b := s.board; {
+	case !s.floor.Status().Open:
+		s.rollCall.start()
+	case !b.Settings.Strict && b.Now()-s.HeardAt > duplexDoubt:
+		s.warnUnheard(api.ReasonNobodyListens)
+	}
+}
+
+// pressFailed ends our user's press after a denial or a revocation, unless the floor still has a request of ours.
+func (s *session) pressFailed(failure string) {
+	if s.press != nil && !s.floor.Status().Pressed {
+		s.press.End(failure)
+	}
+}

@@ -1,0 +1,45 @@
+package call
+
+import (
+	"cmp"
+	"net/netip"
+
+	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/api"
+)
+
+// This file names the talkers in a session, for its receiver and for our user.
+
+// Talking implements speech.Talkers. In a duplex call every SSRC counts as talking.
+func (s *session) Talking(ssrc uint32) (user string, talking bool) {
+	f := s.floor.Status()
+	if f.Taken && f.Talker.SSRC == ssrc {
+		return f.Talker.UserID, true
+	}
+	return "", f.Open
+}
+
+// NameOf implements speech.Talkers. It knows the other user of a private call, and the neighbours that discovery has found.
+func (s *session) NameOf(ssrc uint32, from netip.Addr) string {
+	switch {
+	case s.media.OnlyTalker != "":
+		return s.media.OnlyTalker
+	case s.Kind.Relayed:
+		return ""
+	}
+	return s.board.Neighbours.Talker(ssrc, from)
+}
+
+// name returns the best name that we have for a talker, or api.UnknownTalker.
+func (s *session) name(t floor.Talker) string {
+	return cmp.Or(t.UserID, s.NameOf(t.SSRC, s.sources.address(t.SSRC)), api.UnknownTalker)
+}
+
+// Received implements speech.Talkers. It publishes the summary of a transmission that has been played.
+func (s *session) Received(user string, t *api.Transmission) {
+	event := api.Event{Event: api.TransmissionReceived, User: user, Transmission: t}
+	if !s.isCurrent() { // the call has ended while the last words were played, and no longer has their type
+		event.Type = s.heardAs
+	}
+	s.Publish(event)
+}

@@ -1,0 +1,124 @@
+package radio
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/group"
+)
+
+// This file decides where the button goes while our user is in danger. It goes where they asked for help. If nobody listens
+// there, it borrows any other call that has a listener, and makes that an emergency for as long as the first one stands.
+
+const (
+	// warningLasts is how long a call counts as having no listener after a warning, unless someone is heard in it again.
+	warningLasts = 30 * time.Second
+	// recentlyHeard is how long any traffic in a group counts as a listener, where no member answers discovery.
+	recentlyHeard = time.Minute
+)
+
+// askedForHelp lists the calls in which our user's own request for help stands, the latest first. Borrowed calls are left out.
+func (r *Radio) askedForHelp() []*call.Call {
+	return slices.DeleteFunc(r.board.HelpCalls(), func(c *call.Call) bool { return c.Borrowed })
+}
+
+// lastOwnEmergency returns the call in which our user last raised an emergency that stands, or nil.
+func (r *Radio) lastOwnEmergency() *call.Call {
+	for _, c := range r.askedForHelp() {
+		if c.Raised() {
+			return c
+		}
+	}
+	return nil
+}
+
+// helpTarget returns the call that stands for our user's being in danger, or nil: where help was last asked for, or where
+// it was asked for before if somebody listens only there.
+func (r *Radio) helpTarget() *call.Call {
+	asked := r.askedForHelp()
+	if len(asked) == 0 {
+		return nil
+	}
+	return asked[max(slices.IndexFunc(asked, r.hasListener), 0)]
+}
+
+// helpCall returns where the button goes while our user is in danger, and nil otherwise. That is helpTarget, unless nobody
+// listens there and somebody does in any other call.
+func (r *Radio) helpCall() *call.Call {
+	target := r.helpTarget()
+	if target == nil || r.cfg.Strict || r.hasListener(target) {
+		return target
+	}
+	listens := func(c *call.Call) bool { return r.hasListener(c) && (c.Established() || c.Ringing()) }
+	if c := call.Best(r.conversations.Standing(), listens); c != nil {
+		return c
+	}
+	for _, g := range append([]*group.Group{r.groups.Selected()}, r.groups.All()...) {
+		if g != nil && r.hasListener(g.Call) && r.othersInRange(g, r.askedForHelp()) {
+			return g.Call
+		}
+	}
+	return target
+}
+
+// hasListener reports whether somebody may hear a press in a call, for all we know.
+func (r *Radio) hasListener(c *call.Call) bool {
+	now, onAir := r.loop.Now(), r.loop.OffAir() == ""
+	warned := now-c.WarnedAt < warningLasts && c.HeardAt <= c.WarnedAt
+	if g := r.groups.Of(c); g != nil {
+		if warned || !onAir {
+			return false
+		}
+		return !r.neighbours.Discovers() || r.neighbours.Members(g.Settings.Address) > 0 || now-c.HeardAt < recentlyHeard
+	}
+	if c.Raised() { // the signalling of an emergency keeps track of whom it reaches
+		return !c.Control.State().Unheard
+	}
+	return !warned && (c.Kind.Relayed || onAir)
+}
+
+// othersInRange reports whether a group has a member in range besides the users whom some calls do not reach.
+func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
+	return slices.ContainsFunc(r.neighbours.Users(), func(user string) bool {
+		isCallee := slices.ContainsFunc(unreached, func(c *call.Call) bool { return r.conversations.IsFor(c, user) })
+		return !isCallee && r.neighbours.Neighbour(user) != nil && r.neighbours.ExpectedIn(g.Settings.Address, user)
+	})
+}
+
+// followListeners moves a press that nobody hears, and that a user in danger still holds, to where somebody listens.
+func (r *Radio) followListeners() {
+	cmd, c := r.board.PressedBy(), r.helpCall()
+	if cmd == nil || c == nil || c == r.board.Pressed() || cmd.Method != api.DoPress || cmd.Latched {
+		return
+	}
+	if cmd.Target != "" || cmd.Type != api.Emergency { // its words were meant for that call alone
+		return
+	}
+	if r.hasListener(c) && (!c.Kind.Name.Personal() || c.Established() || len(c.Companions) > 0) {
+		r.board.TurnTo(c)
+		_ = r.pressIn(c, *cmd, noReply) // our user has been warned, and is told of any new grant
+	}
+}
+
+// reviewBorrowed ends the emergencies that the button has carried into other calls, once none is left that our user has
+// asked for. Until then, it brings a held press back as soon as somebody listens where help was asked for.
+func (r *Radio) reviewBorrowed() {
+	if r.loop.Closing {
+		return
+	}
+	if len(r.askedForHelp()) > 0 {
+		if pressed := r.board.Pressed(); pressed != nil && pressed.Borrowed {
+			r.followListeners()
+		}
+		return
+	}
+	for _, c := range r.board.Calls() {
+		if c.Borrowed && c.Raised() {
+			_ = c.Urgency.Downgrade(true, noReply) // our own emergency can always be ended
+		} else {
+			c.Borrowed = false
+		}
+	}
+}
