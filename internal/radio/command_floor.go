@@ -2,6 +2,7 @@ package radio
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -16,7 +17,7 @@ import (
 // press puts the button down for a target, which may mean finding a user and starting a call first.
 func (r *Radio) press(cmd *api.Command, reply api.Reply) error {
 	if r.speech.Microphone.OtherHandsetTalks(cmd.Holder) {
-		return errors.New("another handset of this radio is talking")
+		return errors.New("another handset of this radio is talking; press again when it has finished")
 	}
 	r.search.Release()
 	c := r.callToTalkIn(cmd.Target)
@@ -72,10 +73,11 @@ func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
 func (r *Radio) say(cmd *api.Command, reply api.Reply) error {
 	length := time.Duration(len(cmd.Speech)) * time.Second / media.SampleRate
 	if limit := r.cfg.TalkLimit(); length > limit {
-		return &api.InvalidError{Reason: "the speech lasts " + length.String() + ", and the talk limit is " + limit.String()}
+		reason := fmt.Sprintf("the speech lasts %s, and the talk limit is %s; say it in shorter parts", length, limit)
+		return &api.InvalidError{Reason: reason}
 	}
 	if t := r.speech.Microphone.Pressed(); t != nil && t.Saying() {
-		return errors.New("another file is being spoken")
+		return errors.New("another file is being spoken; wait for its end, or release the button")
 	}
 	return r.press(cmd, reply)
 }

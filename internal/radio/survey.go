@@ -26,7 +26,7 @@ func (r *Radio) Survey(name string, duration time.Duration, done func(*survey.Re
 	case err != nil:
 		return nil, err
 	case !r.neighbours.Discovers():
-		return nil, errors.New("discovery is off, and a survey uses its port")
+		return nil, errors.New("discovery is off, and a survey uses its port; set discovery = true in the configuration")
 	case r.loop.OffAir() != "":
 		return nil, errors.New(r.loop.OffAir())
 	}

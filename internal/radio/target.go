@@ -105,7 +105,7 @@ func (r *Radio) requireCall(target string) (*call.Call, error) {
 	if target == "" {
 		return nil, errNoCall
 	}
-	return nil, fmt.Errorf("there is no call with %s, and no group of that name", target)
+	return nil, fmt.Errorf(`there is no call with %s, and no group of that name; "mcptt status" lists both`, target)
 }
 
 // typedTarget returns the call whose type or floor queue a command means. A broadcast has neither.
