@@ -14,16 +14,19 @@ import (
 
 const threeAtMost = "[calls]\nmax_participants = 3\n"
 
-// wantRefused requires a command to be refused with a warning, whose words its user is told.
+// wantRefused requires the server to refuse a command by a 403 whose warning has a code, and the user to be told words.
 func (i *incident) wantRefused(name string, cmd api.Command, code, words string) {
 	i.t.Helper()
 	i.wire = nil
-	if _, err := ask(i.World, i.radio(name), cmd); err == nil || !strings.Contains(err.Error(), words) {
+	_, err := ask(i.World, i.radio(name), cmd)
+	if err == nil || !strings.Contains(err.Error(), words) {
 		i.t.Errorf("%s is told %v, and not %q, of %+v", name, err, words, cmd)
 	}
-	if !slices.ContainsFunc(i.wire, func(m sipMessage) bool {
-		return m.to == i.host(name) && strings.HasPrefix(m.text, "SIP/2.0 403 ") && strings.Contains(header(m.text, "Warning"), ` "`+code+" ")
-	}) {
+	isRefusal := func(m sipMessage) bool {
+		hasCode := strings.Contains(header(m.text, "Warning"), ` "`+code+" ")
+		return m.to == i.host(name) && strings.HasPrefix(m.text, "SIP/2.0 403 ") && hasCode
+	}
+	if !slices.ContainsFunc(i.wire, isRefusal) {
 		i.t.Errorf("%s gets no 403 with warning %s for %+v", name, code, cmd)
 	}
 	i.Sleep(time.Second)
@@ -133,7 +136,11 @@ func TestAStrangerCannotChangeAnAdhocCall(t *testing.T) {
 }
 
 func TestOnlyAPartnersSoundNoticeChangesAnAdhocCall(t *testing.T) {
-	const add, remove, ask = "adhoc-group-call-add-participants-request", "adhoc-group-call-remove-participants-request", "get-userlist-adhoc-group-call-request"
+	const (
+		add    = "adhoc-group-call-add-participants-request"
+		remove = "adhoc-group-call-remove-participants-request"
+		ask    = "get-userlist-adhoc-group-call-request"
+	)
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"north": accounts("mallory", "")})
 	group, _ := i.startCall(byCriteria("tag:medic"))

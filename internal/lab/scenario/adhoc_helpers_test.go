@@ -20,7 +20,7 @@ type incident struct {
 	t            *testing.T
 	north, south *simServer
 	radios       []*member
-	// wire has every SIP message since it was last emptied.
+	// wire has every SIP message since a test last set it to nil.
 	wire []sipMessage
 }
 
@@ -92,8 +92,12 @@ func choosing(list string) api.Command {
 	return api.Command{Method: api.DoChangeCriteria, Criteria: list}
 }
 
-func onDuty(is bool) api.Command {
-	return api.Command{Method: map[bool]api.Method{true: api.DoActivateAlias, false: api.DoDeactivateAlias}[is], Alias: "duty"}
+// onDuty returns the command that activates the alias "duty", or deactivates it.
+func onDuty(active bool) api.Command {
+	if active {
+		return api.Command{Method: api.DoActivateAlias, Alias: "duty"}
+	}
+	return api.Command{Method: api.DoDeactivateAlias, Alias: "duty"}
 }
 
 func endForAll() api.Command { return api.Command{Method: api.DoHangup, All: true} }

@@ -15,11 +15,16 @@ import (
 // modelUser is what the rules of an ad hoc call need to know of a user. It is kept from the commands alone.
 type modelUser struct {
 	*member
-	tag                                     string
-	southern, onDuty, near                  bool
-	addedByHand, removed, left, inEmergency bool
-	// wasIn says that the radio has been in this call, and so knows the way back.
-	wasIn bool
+	tag      string // in the user's account, or ""
+	southern bool   // the account is at the partner server
+	onDuty   bool   // the user has activated the alias "duty"
+	near     bool   // the user's location meets nearTheScene
+
+	addedByHand bool // a member has named the user, who therefore need meet no criteria
+	removed     bool // a member has removed the user, whom the criteria do not bring back
+	left        bool // the user has hung up
+	inEmergency bool // the user has raised an emergency in the call, and cannot be removed
+	wasIn       bool // the radio has been in this call, and so knows the way back
 }
 
 // adhocModel says who should be in Alice's call, which the northern server controls.
@@ -29,7 +34,7 @@ type adhocModel struct {
 	users     []*modelUser
 	criteria  []string // nil in a call by list
 	southDown bool
-	history   []string
+	history   []string // what was done, for the log of a failure
 }
 
 const nearTheScene = "near:48.137/11.575/500"
@@ -38,10 +43,12 @@ func (a *adhocModel) note(line string) { a.history = append(a.history, fmt.Sprin
 
 func (a *adhocModel) reachable(u *modelUser) bool { return !u.southern || !a.southDown }
 
+// belongs reports whether the server should admit a user to the call.
 func (a *adhocModel) belongs(u *modelUser) bool {
 	has := func(criterion string) bool { return slices.Contains(a.criteria, criterion) }
 	_, domain, _ := strings.Cut(u.Config.User, "@")
-	return !u.removed && (u.addedByHand || u.inEmergency || has("tag:"+u.tag) || u.onDuty && has("alias:duty@"+domain) || u.near && has(nearTheScene))
+	meetsCriteria := has("tag:"+u.tag) || u.onDuty && has("alias:duty@"+domain) || u.near && has(nearTheScene)
+	return !u.removed && (u.addedByHand || u.inEmergency || meetsCriteria)
 }
 
 func (a *adhocModel) isIn(u *modelUser) bool { return a.belongs(u) && !u.left && a.reachable(u) }
@@ -83,60 +90,96 @@ func (a *adhocModel) start() {
 	a.give(a.users[0], byCriteria(strings.Join(a.criteria, ",")), true)
 }
 
-// step does one thing, and returns how long the call may take to follow. The caller stays, so that the call does.
+// step does one random thing, or nothing if what it has drawn cannot be done. It returns how long the call may take to
+// follow. Alice never leaves, so that the call stays up.
 func (a *adhocModel) step() time.Duration {
-	actor, other := a.pick(a.usersWho(a.isIn)), a.pick(a.users[1:])
-	switch deed := a.rand.IntN(12); {
-	case deed == 0 && actor != other:
+	actor := a.pick(a.usersWho(a.isIn))
+	other := a.pick(a.users[1:])
+	draw := a.rand.IntN(12)
+	switch {
+	case draw == 0 && actor != other:
 		a.give(actor, adding(other.Config.User), true)
 		other.addedByHand = true
 		other.removed = false
 		other.left = false
-	case deed == 1 && actor != other && a.belongs(other) && a.reachable(other):
+	case draw == 1 && actor != other && a.belongs(other) && a.reachable(other):
 		a.give(actor, removing(other.Config.User), !other.inEmergency)
 		other.removed = !other.inEmergency
-	case deed == 2 && a.isIn(other) && !other.inEmergency:
+	case draw == 2 && a.isIn(other) && !other.inEmergency:
 		a.give(other, api.Command{Method: api.DoHangup}, true)
 		other.left = true
-	case deed == 3 || deed == 4:
-		if away := a.usersWho(func(u *modelUser) bool { return u.wasIn && u.left && a.reachable(u) }); len(away) > 0 {
-			u := a.pick(away)
-			a.give(u, api.Command{Method: api.DoAdhoc, Rejoin: true}, a.belongs(u))
-			u.left = !a.belongs(u)
-		}
-	case deed == 5:
-		next := a.someCriteria()
-		a.give(actor, choosing(strings.Join(next, ",")), a.criteria != nil)
-		if a.criteria != nil {
-			a.criteria = next
-		}
-	case deed == 6 && a.reachable(other):
+	case draw == 3 || draw == 4:
+		a.rejoinSomebody()
+	case draw == 5:
+		a.changeCriteria(actor)
+	case draw == 6 && a.reachable(other):
 		other.onDuty = !other.onDuty
 		a.give(other, onDuty(other.onDuty), true)
-	case deed == 7:
-		other.near = !other.near
-		a.give(other, api.Command{Method: api.DoLocation, Latitude: new(map[bool]float64{true: 48.14, false: 48.145}[other.near]), Longitude: new(11.575)}, true)
+	case draw == 7:
+		a.moveInOrOut(other)
 		return 15 * time.Second
-	case deed == 8 && !actor.inEmergency:
-		a.give(actor, api.Command{Method: api.DoUpgrade, Target: "adhoc", Type: api.Emergency}, true)
-		actor.inEmergency = true
-		for _, u := range a.users {
-			u.left = false
-		}
-	case deed == 8 || deed == 9:
+	case draw == 8 && !actor.inEmergency:
+		a.raiseEmergency(actor)
+	case draw == 8 || draw == 9:
 		a.cancelEmergencies()
 		return 12 * time.Second
-	case deed == 10 || a.southDown && deed == 2:
+	case draw == 10 || a.southDown && draw == 2:
 		a.setSouthDown(!a.southDown)
 		return 50 * time.Second
-	case deed == 11 && a.rand.IntN(3) == 0:
-		a.note("the south restarts")
-		a.south.Kill()
-		a.south.Start()
-		a.southDown = false
-		return 50 * time.Second
+	case draw == 11:
+		if a.rand.IntN(3) == 0 {
+			a.restartSouth()
+			return 50 * time.Second
+		}
 	}
 	return time.Second
+}
+
+// rejoinSomebody has a user who has hung up ask to come back, which succeeds only if the user still belongs.
+func (a *adhocModel) rejoinSomebody() {
+	away := a.usersWho(func(u *modelUser) bool { return u.wasIn && u.left && a.reachable(u) })
+	if len(away) == 0 {
+		return
+	}
+	u := a.pick(away)
+	a.give(u, api.Command{Method: api.DoAdhoc, Rejoin: true}, a.belongs(u))
+	u.left = !a.belongs(u)
+}
+
+// changeCriteria has a member ask for new criteria, which a call by list refuses.
+func (a *adhocModel) changeCriteria(actor *modelUser) {
+	next := a.someCriteria()
+	hasCriteria := a.criteria != nil
+	a.give(actor, choosing(strings.Join(next, ",")), hasCriteria)
+	if hasCriteria {
+		a.criteria = next
+	}
+}
+
+// moveInOrOut takes a user across the edge of the circle of nearTheScene.
+func (a *adhocModel) moveInOrOut(u *modelUser) {
+	u.near = !u.near
+	latitude := 48.145
+	if u.near {
+		latitude = 48.14
+	}
+	a.give(u, api.Command{Method: api.DoLocation, Latitude: &latitude, Longitude: new(11.575)}, true)
+}
+
+// raiseEmergency has a member upgrade the call, which brings back all who had hung up.
+func (a *adhocModel) raiseEmergency(actor *modelUser) {
+	a.give(actor, api.Command{Method: api.DoUpgrade, Target: "adhoc", Type: api.Emergency}, true)
+	actor.inEmergency = true
+	for _, u := range a.users {
+		u.left = false
+	}
+}
+
+func (a *adhocModel) restartSouth() {
+	a.note("the south restarts")
+	a.south.Kill()
+	a.south.Start()
+	a.southDown = false
 }
 
 func (a *adhocModel) cancelEmergencies() {
@@ -157,7 +200,7 @@ func (a *adhocModel) setSouthDown(down bool) {
 	}
 }
 
-// check has several members press at once. One of them talks at a time, and speech goes to exactly the members.
+// check requires the call to have exactly the members that the model says, and its speech to go to exactly those.
 func (a *adhocModel) check() {
 	in := a.usersWho(a.isIn)
 	var names []string
@@ -176,7 +219,13 @@ func (a *adhocModel) check() {
 			}
 		}
 	}
-	pressing := []*modelUser{a.pick(in), a.pick(in), a.pick(in)}
+	a.pressAtOnce([]*modelUser{a.pick(in), a.pick(in), a.pick(in)})
+	a.Tap = nil
+	a.checkWhoHeard()
+}
+
+// pressAtOnce has some members hold their buttons together for 300 ms, and requires that at most one talks at a time.
+func (a *adhocModel) pressAtOnce(pressing []*modelUser) {
 	for _, u := range a.users {
 		u.events = nil
 		if slices.Contains(pressing, u) {
@@ -194,11 +243,14 @@ func (a *adhocModel) check() {
 		do(u.Node, api.DoRelease, "")
 	}
 	a.Sleep(3 * time.Second)
-	a.Tap = nil
+}
+
+// checkWhoHeard requires that, since pressAtOnce, every member but a sole talker has heard speech, and nobody else.
+func (a *adhocModel) checkWhoHeard() {
 	talkers := a.usersWho(func(u *modelUser) bool { return u.last(api.TransmissionSent) != nil })
 	for _, u := range a.users {
-		ought := a.isIn(u) && (len(talkers) != 1 || talkers[0] != u)
-		if heard := u.framesHeard(); (heard > 0) != ought {
+		shouldHear := a.isIn(u) && (len(talkers) != 1 || talkers[0] != u)
+		if heard := u.framesHeard(); (heard > 0) != shouldHear {
 			a.t.Fatalf("%s has heard %d frames of %d talkers", u.Name, heard, len(talkers))
 		}
 	}
@@ -231,29 +283,40 @@ func TestRandomChangesOfAnAdhocCall(t *testing.T) {
 	t.Parallel()
 	for seed := *firstSeed; seed < *firstSeed+max(*seeds/4, 1); seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			a := &adhocModel{incident: newIncident(t, seed), rand: rand.New(rand.NewPCG(seed, 3))}
-			a.Tap = nil
-			t.Cleanup(func() {
-				if t.Failed() {
-					t.Log("What was done:\n" + strings.Join(a.history, "\n"))
-				}
-			})
-			for n, tag := range []string{"", "medic", "driver", "medic", "driver", ""} {
-				a.users = append(a.users, &modelUser{member: a.radios[n], tag: tag, southern: n >= 3})
-			}
+			a := newAdhocModel(t, seed)
 			for range 2 {
-				a.start()
-				a.Sleep(time.Second)
-				for range 25 {
-					before := len(a.history)
-					settles := a.step()
-					if len(a.history) > before {
-						a.Sleep(settles)
-						a.check()
-					}
-				}
-				a.finish()
+				a.runOneCall()
 			}
 		})
 	}
+}
+
+// newAdhocModel returns a model without a call. If the test fails, it logs what was done.
+func newAdhocModel(t *testing.T, seed uint64) *adhocModel {
+	a := &adhocModel{incident: newIncident(t, seed), rand: rand.New(rand.NewPCG(seed, 3))}
+	a.Tap = nil
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log("What was done:\n" + strings.Join(a.history, "\n"))
+		}
+	})
+	for n, tag := range []string{"", "medic", "driver", "medic", "driver", ""} {
+		a.users = append(a.users, &modelUser{member: a.radios[n], tag: tag, southern: n >= 3})
+	}
+	return a
+}
+
+// runOneCall starts a call, checks it after each of 25 steps that does something, and ends it.
+func (a *adhocModel) runOneCall() {
+	a.start()
+	a.Sleep(time.Second)
+	for range 25 {
+		before := len(a.history)
+		settles := a.step()
+		if len(a.history) > before {
+			a.Sleep(settles)
+			a.check()
+		}
+	}
+	a.finish()
 }

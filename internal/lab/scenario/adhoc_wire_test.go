@@ -53,18 +53,25 @@ func (i *incident) host(name string) netip.Addr {
 func (i *incident) transaction(from, to, method, text string) (request, response string) {
 	i.t.Helper()
 	for _, q := range i.wire {
-		if q.from != i.host(from) || q.to != i.host(to) || !strings.HasPrefix(q.text, method+" ") || !strings.Contains(q.text, text) {
+		onThisHop := q.from == i.host(from) && q.to == i.host(to)
+		if !onThisHop || !strings.HasPrefix(q.text, method+" ") || !strings.Contains(q.text, text) {
 			continue
 		}
 		for _, r := range i.wire {
 			same := func(name string) bool { return header(r.text, name) == header(q.text, name) }
-			if r.from == q.to && strings.HasPrefix(r.text, "SIP/2.0 ") && r.text[8] != '1' && r.text[8:11] != "401" && same("Call-ID") && same("CSeq") {
+			challenge := strings.HasPrefix(r.text, "SIP/2.0 401")
+			if r.from == q.to && isFinalResponse(r.text) && !challenge && same("Call-ID") && same("CSeq") {
 				return q.text, r.text
 			}
 		}
 	}
 	i.t.Fatalf("no %s with %q from %s was answered by %s", method, text, from, to)
 	return "", ""
+}
+
+// isFinalResponse reports whether a SIP message is a response other than a provisional one.
+func isFinalResponse(message string) bool {
+	return strings.HasPrefix(message, "SIP/2.0 ") && !strings.HasPrefix(message, "SIP/2.0 1")
 }
 
 // wantTexts requires texts of a message, and the absence of those that begin with "!".
@@ -125,9 +132,9 @@ func TestAdhocSetUpOnTheWire(t *testing.T) {
 	wantTexts(t, request, append(emergency, "INVITE sip:mcptt@north ", wholeList("sip:bob@north", "sip:duty@north", "sip:dave@south"), "<mcptt-client-id", "m=audio ",
 		"!Answer-Mode", "!mcptt-calling-group-id", "!"+anyCriteria)...)
 	wantResponse(t, accepted, "200", ";isfocus", "m=audio ")
-	for _, leg := range [][3]string{{"north", "bob", "sip:bob@north"}, {"north", "carol", "sip:carol@north"}, {"north", "south", "sip:dave@south"}, {"south", "dave", "sip:dave@south"}} {
-		request, response := i.transaction(leg[0], leg[1], "INVITE", adhocType)
-		wantTexts(t, request, append(emergency, wrappedURI("mcptt-request-uri", leg[2]), wrappedURI("mcptt-calling-user-id", "sip:alice@north"), wrappedURI("mcptt-calling-group-id", group), "!"+anyList)...)
+	for _, leg := range []struct{ from, to, user string }{{"north", "bob", "sip:bob@north"}, {"north", "carol", "sip:carol@north"}, {"north", "south", "sip:dave@south"}, {"south", "dave", "sip:dave@south"}} {
+		request, response := i.transaction(leg.from, leg.to, "INVITE", adhocType)
+		wantTexts(t, request, append(emergency, wrappedURI("mcptt-request-uri", leg.user), wrappedURI("mcptt-calling-user-id", "sip:alice@north"), wrappedURI("mcptt-calling-group-id", group), "!"+anyList)...)
 		wantResponse(t, response, "200", "m=audio ")
 	}
 	request, _ = i.transaction("north", "carol", "INVITE", adhocType)
@@ -167,6 +174,7 @@ func TestAdhocChangesOfParticipantsOnTheWire(t *testing.T) {
 }
 
 func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
+	type hop struct{ from, to string }
 	const first, second = "tag:medic,alias:duty@south", "tag:medic,tag:driver"
 	i := newIncident(t, 1)
 	group, _ := i.startCall(byCriteria(first))
@@ -186,8 +194,8 @@ func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 	// 10.19.2.16, remove user notification.
 	i.mustDo("frank", onDuty(false))
 	wantTexts(t, i.wantNotice("south", "north", group, "req-type", "adhoc-group-call-remove-participants-request"), wholeList("sip:frank@south"))
-	for _, hop := range [][2]string{{"north", "south"}, {"south", "frank"}} {
-		leave, _ := i.transaction(hop[0], hop[1], "BYE", "")
+	for _, h := range []hop{{"north", "south"}, {"south", "frank"}} {
+		leave, _ := i.transaction(h.from, h.to, "BYE", "")
 		wantTexts(t, leave, `Reason: SIP;cause=200;text="no longer meets the criteria"`)
 	}
 	i.wantMembers("alice bob dave")
@@ -197,8 +205,8 @@ func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 	_, toSouth := i.transaction("north", "south", "INVITE", "sip:dave@south")
 	i.wire = nil
 	i.mustDo("dave", choosing(second))
-	for hop, accepted := range map[[2]string]string{{"dave", "south"}: toDave, {"south", "north"}: toSouth} {
-		request, response := i.transaction(hop[0], hop[1], "INVITE", criteriaElement(second))
+	for h, accepted := range map[hop]string{{"dave", "south"}: toDave, {"south", "north"}: toSouth} {
+		request, response := i.transaction(h.from, h.to, "INVITE", criteriaElement(second))
 		wantInDialog(t, request, accepted)
 		wantTexts(t, request, "sip:dave@south", adhocType, wrappedURI("mcptt-calling-group-id", group), "m=audio ", "!"+anyList)
 		wantResponse(t, response, "200", wrappedURI("mcptt-calling-group-id", group), criteriaElement(second))

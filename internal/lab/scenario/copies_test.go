@@ -49,10 +49,11 @@ func eventsInALoop(t *testing.T, group string, mirror netip.Addr, lags ...time.D
 	w.Sleep(30 * time.Second)
 	for _, each := range m {
 		for _, e := range each.events {
-			told = append(told, fmt.Sprint(each.Name, " ", e.Event, " ", e.User, " ", e.ReasonCode, e.Code))
+			line := fmt.Sprint(each.Name, " ", e.Event, " ", e.User, " ", e.ReasonCode, e.Code)
 			if e.Transmission != nil {
-				told[len(told)-1] += fmt.Sprint(e.Transmission.Frames, e.Transmission.LostFrames)
+				line += fmt.Sprint(e.Transmission.Frames, e.Transmission.LostFrames)
 			}
+			told = append(told, line)
 		}
 	}
 	slices.Sort(told)

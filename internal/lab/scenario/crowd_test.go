@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"strings"
 	"testing"
 	"time"
 
@@ -23,8 +22,8 @@ type swampedHosts struct {
 	world   *sim.World
 	random  *rand.Rand
 	swamped bool
-	relay   netip.Addr // if valid, the source address of every datagram
-	readyAt map[socket]time.Duration
+	relay   netip.Addr               // if valid, the source address of every datagram
+	readyAt map[socket]time.Duration // when each socket next delivers
 }
 
 type socket struct {
@@ -70,12 +69,9 @@ func TestCrowdThatPressesAtOnceAgreesOnTheTalker(t *testing.T) {
 
 // pressTogether returns a crowd that has held its buttons through a spell of overload, and a calm after it.
 func pressTogether(t *testing.T, seed uint64, behindRelay, callStands bool) []*member {
-	var names []string
-	for i := range crowdSize {
-		names = append(names, fmt.Sprint("radio", i))
-	}
+
 	w := sim.New(seed)
-	crowd := newMembers(t, w, strings.Join(names, " "), byDefault, func(m *member) { m.Trace = false })
+	crowd := newMembers(t, w, numberedNames("radio", crowdSize), byDefault, untraced)
 	hosts := &swampedHosts{world: w, random: rand.New(rand.NewPCG(seed, 1)), readyAt: map[socket]time.Duration{}}
 	if behindRelay {
 		hosts.relay = netip.MustParseAddr("198.18.9.9")

@@ -3,7 +3,6 @@ package scenario
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 
@@ -19,26 +18,35 @@ its table shows every row. "Ours" marks a row that the standard does not have; s
 func TestStateDiagramsAreCurrent(t *testing.T) {
 	var page strings.Builder
 	page.WriteString(diagramsIntroduction)
-	node := strings.NewReplacer("O: ", "", " ", "_", "-", "_").Replace
 	for _, table := range statetable.All() {
-		fmt.Fprintf(&page, "\n## %s\n\n```mermaid\nstateDiagram-v2\n    [*] --> %s\n", table.Title, node(table.Rows[0].From))
-		var edges []string
-		labels := map[string][]string{}
-		for _, row := range table.Rows {
-			if edge := node(row.From) + " --> " + node(row.To); row.From != row.To {
-				labels[edge] = append(labels[edge], row.Event)
-				if !slices.Contains(edges, edge) {
-					edges = append(edges, edge)
-				}
-			}
-		}
-		for _, edge := range edges {
-			fmt.Fprintf(&page, "    %s: %s\n", edge, strings.Join(labels[edge], "<br>"))
-		}
-		page.WriteString("```\n\n| From | Event | To | Clause |\n|---|---|---|---|\n")
+		fmt.Fprintf(&page, "\n## %s\n\n", table.Title)
+		writeDiagram(&page, table)
+		page.WriteString("\n| From | Event | To | Clause |\n|---|---|---|---|\n")
 		for _, row := range table.Rows {
 			fmt.Fprintf(&page, "| %s | %s | %s | %s |\n", row.From, row.Event, row.To, cmp.Or(row.Clause, "ours"))
 		}
 	}
 	checkGolden(t, "../../../docs/specification/state-machines.md", page.String())
+}
+
+// writeDiagram draws a table in Mermaid. Rows between the same two states share an edge, and rows that stay have none.
+func writeDiagram(page *strings.Builder, table *statetable.Table) {
+	node := strings.NewReplacer("O: ", "", " ", "_", "-", "_").Replace
+	var edges []string // in the order of the table
+	labels := map[string][]string{}
+	for _, row := range table.Rows {
+		if row.From == row.To {
+			continue
+		}
+		edge := node(row.From) + " --> " + node(row.To)
+		if labels[edge] == nil {
+			edges = append(edges, edge)
+		}
+		labels[edge] = append(labels[edge], row.Event)
+	}
+	fmt.Fprintf(page, "```mermaid\nstateDiagram-v2\n    [*] --> %s\n", node(table.Rows[0].From))
+	for _, edge := range edges {
+		fmt.Fprintf(page, "    %s: %s\n", edge, strings.Join(labels[edge], "<br>"))
+	}
+	page.WriteString("```\n")
 }

@@ -5,7 +5,6 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -46,23 +45,25 @@ func (f fades) start(c *speechRig, seed uint64) {
 // plainOctets is a frame of the highest mode in RTP, UDP and IPv4.
 const plainOctets = 61 + 40
 
+// fadeResult is what measureFades finds.
 type fadeResult struct {
-	played, pauses, traffic, requests float64 // per cent; a minute, in mid-word; plain streams; a second
-	delay, worstDelay                 time.Duration
+	played     float64       // per cent of the frames spoken
+	pauses     float64       // in mid-word, for each listener and minute of speech
+	traffic    float64       // speech and repair, as a multiple of a plain stream
+	requests   float64       // for repair, from all listeners in a second
+	delay      time.Duration // the median from mouth to ear
+	worstDelay time.Duration
 }
 
-func measureFades(tb testing.TB, settings string, f fades, listeners, transmissions int, prepare ...func(*member)) (r fadeResult) {
-	var names []string
-	for i := range listeners {
-		names = append(names, fmt.Sprint("l", i))
-	}
-	c := newSpeechRig(tb, 1, strings.Join(names, " "), settings, prepare...)
+// measureFades plays transmissions of 10 s to some listeners who each have fades of their own.
+func measureFades(tb testing.TB, settings string, f fades, listeners, transmissions int, prepare ...func(*member)) fadeResult {
+	c := newSpeechRig(tb, 1, numberedNames("l", listeners), settings, prepare...)
 	c.pressFor(3 * time.Second)
 	f.start(c, 1)
 	octets, requests := 0, 0
 	c.world.Tap = func(d *sim.Datagram) {
 		if fromPort := d.From.Port(); fromPort == d.Sender.Config.PrivatePort || fromPort == d.Sender.Config.PrivatePort+2 {
-			octets += len(d.Bytes) + 28
+			octets += len(d.Bytes) + headerOctets
 			if d.Sender != c.talker.Node {
 				requests++
 			}
@@ -73,27 +74,34 @@ func measureFades(tb testing.TB, settings string, f fades, listeners, transmissi
 		spans = append(spans, c.pressFor(10*time.Second))
 		c.world.Sleep(time.Second)
 	}
-	all := span{spans[0].first, spans[len(spans)-1].end}
-	seconds := float64(10 * transmissions)
-	for _, e := range c.listeners {
-		for frame := all.first + 1; frame < all.end; frame++ {
-			before, heard := e.heardAt[frame-1]
-			at, ok := e.heardAt[frame]
-			if ok && heard && c.spokenAt[frame]-c.spokenAt[frame-1] < 30*ms && at-before > 2*media.FrameDuration {
-				r.pauses += 60 / seconds / float64(listeners)
-			}
-		}
-	}
 	var delays []time.Duration
 	for _, s := range spans {
 		delays = append(delays, c.delays(s)...)
 	}
-	r.played = c.percentPlayed(spans...)
-	r.delay = median(delays)
-	r.worstDelay = slices.Max(delays)
-	r.traffic = float64(octets) / (50 * seconds * plainOctets)
-	r.requests = float64(requests) / seconds
-	return r
+	seconds := float64(10 * transmissions)
+	pauses := c.pausesInMidWord(span{spans[0].first, spans[len(spans)-1].end})
+	return fadeResult{
+		played:     c.percentPlayed(spans...),
+		pauses:     float64(pauses) * 60 / seconds / float64(listeners),
+		traffic:    float64(octets) / (50 * seconds * plainOctets),
+		requests:   float64(requests) / seconds,
+		delay:      median(delays),
+		worstDelay: slices.Max(delays),
+	}
+}
+
+// pausesInMidWord counts, over all listeners, the frames that were spoken back to back and heard with a gap between.
+func (c *speechRig) pausesInMidWord(s span) (pauses int) {
+	for _, e := range c.listeners {
+		for frame := s.first + 1; frame < s.end; frame++ {
+			before, heardBefore := e.heardAt[frame-1]
+			at, heard := e.heardAt[frame]
+			if heard && heardBefore && c.spokenAt[frame]-c.spokenAt[frame-1] < 30*ms && at-before > 2*media.FrameDuration {
+				pauses++
+			}
+		}
+	}
+	return pauses
 }
 
 func TestSpeechIsHeardThroughFades(t *testing.T) {
@@ -117,9 +125,10 @@ func TestSpeechIsHeardThroughFades(t *testing.T) {
 }
 
 func TestFiftyListenersInFadesRaiseNoStorm(t *testing.T) {
+	const longestDelay = repair.MaxWait + 300*ms // with the wait for the floor, and repeats
 	for _, f := range []fades{shortFades, longFades} {
 		r := measureFades(t, byDefault, f, 50, 2)
-		if r.played < 96 || r.traffic > 4 || r.requests > 30 || r.worstDelay > repair.MaxWait+300*ms /* the wait for the floor, and repeats */ {
+		if r.played < 96 || r.traffic > 4 || r.requests > 30 || r.worstDelay > longestDelay {
 			t.Errorf("%v: %+v", f, r)
 		}
 	}
@@ -239,7 +248,7 @@ func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 		if d.To.Addr() == victim {
 			elsewhere += len(d.Bytes)
 		}
-		octets += len(d.Bytes) + 28
+		octets += len(d.Bytes) + headerOctets
 		if d.Message() != "RTP" {
 			return
 		}
@@ -247,8 +256,11 @@ func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 		if err := packet.Unmarshal(d.Bytes); err != nil {
 			t.Fatal(err)
 		}
-		// As many as pass for a small group at first, and then a flood.
-		for i := 0; packet.SequenceNumber%4 == 0 && i < 1+20*(len(c.spokenAt)/350); i++ {
+		// At every fourth packet come as many requests as pass for a small group at first, and then a flood.
+		if packet.SequenceNumber%4 != 0 {
+			return
+		}
+		for range 1 + 20*(len(c.spokenAt)/350) {
 			request := repair.Packet{Kind: repair.Request, SSRC: 7, Talker: packet.SSRC, Spans: []repair.Span{{Timestamp: packet.Timestamp - 120*media.FrameSamples, Frames: 120}}}
 			c.world.After(ms, func() {
 				c.talker.With(func(r *radio.Radio) {

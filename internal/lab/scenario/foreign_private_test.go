@@ -156,7 +156,9 @@ func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
 	b.world.Sleep(time.Second)
 	b.upgrade(strings.Replace(sdp, "o=- 1 1", "o=- 1 2", 1))
 	b.wantStates("P4", "Q2")
-	if e := b.ue.last(api.FloorRevoked); e != nil || !b.speaks() {
+	e := b.ue.last(api.FloorRevoked)
+	spoke := b.speaks()
+	if e != nil || !spoke {
 		t.Errorf("a new version of the same description stopped our speech: %+v", e)
 	}
 }
@@ -167,7 +169,8 @@ func TestForeignUpgradeMovesDuplexSpeech(t *testing.T) {
 	b.callUs(foreignCallID, sdp)
 	do(b.ue.Node, api.DoAccept, "")
 	b.upgrade(strings.Replace(sdp, strconv.Itoa(foreignSpeechPort), "41000", 1))
-	if !b.speaks() || b.sentOf("RTP")[0].To.Port() != 41000 {
+	spoke := b.speaks()
+	if !spoke || b.sentOf("RTP")[0].To.Port() != 41000 {
 		t.Error("our speech did not follow the upgrade to its port")
 	}
 }
@@ -187,7 +190,9 @@ func TestForeignCallerCannotOpenOurMicrophone(t *testing.T) {
 		if spoke || !b.call().Ringing || b.ue.last(api.CallIncoming) == nil {
 			t.Fatalf("call %d spoke unasked: %v; %+v", id, spoke, b.call())
 		}
-		if err := b.do(api.Command{Method: api.DoAccept}); err != nil || !b.speaks() {
+		err := b.do(api.Command{Method: api.DoAccept})
+		spoke = b.speaks()
+		if err != nil || !spoke {
 			t.Fatalf("call %d is silent once accepted: %v", id, err)
 		}
 	}
@@ -205,7 +210,8 @@ func TestForeignCalleeCannotOpenOurMicrophone(t *testing.T) {
 	accept.SDP = foreignSDP(b.address(), foreignAMRWB, 0)
 	b.send(accept)
 	b.wantStates("P4", "Q1")
-	if b.speaks() {
+	spoke := b.speaks()
+	if spoke {
 		t.Error("an answer without floor control opened the microphone")
 	}
 }

@@ -20,7 +20,7 @@ import (
 func (b *foreignBench) stream(fill func(i int, p *rtp.Packet)) {
 	b.Helper()
 	for i := range 100 {
-		packet := rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 104, SSRC: foreignSSRC, SequenceNumber: uint16(i), Timestamp: uint32(i * media.FrameSamples)}}
+		packet := rtp.Packet{Header: foreignRTPHeader(i)}
 		fill(i, &packet)
 		datagram, err := packet.Marshal()
 		if err != nil {

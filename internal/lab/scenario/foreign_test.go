@@ -40,11 +40,11 @@ var foreignUser = userID("vendor")
 type foreignBench struct {
 	*testing.T
 	world   *sim.World
-	ue      *member
-	host    *sim.Node
+	ue      *member   // our radio
+	host    *sim.Node // the foreign radio's host, on which no radio runs
 	group   settings.Group
-	protect func(speech []byte) []byte // if not nil
-	sent    []*sim.Datagram            // by ue, since the last forget
+	protect func(speech []byte) []byte // if not nil, encrypts each packet that speak sends
+	sent    []*sim.Datagram            // by ue since clearRecords, discovery aside
 }
 
 func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreignBench {
@@ -120,13 +120,8 @@ func (b *foreignBench) speak(format media.Format, packets int) {
 	b.Helper()
 	frame := media.Frame{Type: 2, Data: make([]byte, media.AMRWB.FrameOctets(2))}
 	for i := range packets {
-		packet := rtp.Packet{
-			Header: rtp.Header{
-				Version: 2, PayloadType: 104, SSRC: foreignSSRC, Marker: i == 0,
-				SequenceNumber: uint16(i), Timestamp: uint32(i * media.FrameSamples),
-			},
-			Payload: format.AppendPayload(nil, []media.Frame{frame}),
-		}
+		packet := rtp.Packet{Header: foreignRTPHeader(i), Payload: format.AppendPayload(nil, []media.Frame{frame})}
+		packet.Marker = i == 0
 		datagram, err := packet.Marshal()
 		if err != nil {
 			b.Fatal(err)
@@ -190,7 +185,18 @@ func (b *foreignBench) lastSent(t monp.Type) *monp.Message {
 
 // call returns the status of our radio's first call, or an empty one.
 func (b *foreignBench) call() api.CallStatus {
-	return append(b.ue.Status().Calls, api.CallStatus{})[0]
+	if calls := b.ue.Status().Calls; len(calls) > 0 {
+		return calls[0]
+	}
+	return api.CallStatus{}
+}
+
+// foreignRTPHeader returns the header of the foreign radio's packet of speech with a number, counted from 0.
+func foreignRTPHeader(number int) rtp.Header {
+	return rtp.Header{
+		Version: 2, PayloadType: 104, SSRC: foreignSSRC,
+		SequenceNumber: uint16(number), Timestamp: uint32(number * media.FrameSamples),
+	}
 }
 
 func (b *foreignBench) wantStates(call, callType string) {

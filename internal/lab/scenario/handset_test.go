@@ -14,7 +14,8 @@ import (
 
 // Two handsets and the radio's own microphone never stop speaking. Only one of the handsets has the button.
 func TestAllOfAHandsetsPressIsHeardAndNothingElse(t *testing.T) {
-	const holder, other, stray = 1, 2, firstValue + valueCount - 1
+	const holder, other = 1, 2
+	const stray = firstValue + valueCount - 1 // the sample value of all that must not be heard
 	for name, end := range map[string]func(*speechRig){
 		"released": func(c *speechRig) {
 			c.talker.Do(&api.Command{Method: api.DoRelease, Holder: holder}, ignoreOutcome)
@@ -50,6 +51,7 @@ func TestAllOfAHandsetsPressIsHeardAndNothingElse(t *testing.T) {
 				if len(want) != 50 {
 					continue
 				}
+				// Half way through, the other handset tries to press and to release.
 				var refusal error
 				c.talker.Do(&api.Command{Method: api.DoPress, Holder: other}, func(_ *api.Result, err error) { refusal = err })
 				c.talker.Do(&api.Command{Method: api.DoRelease, Holder: other}, ignoreOutcome)

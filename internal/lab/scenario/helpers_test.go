@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -15,6 +16,18 @@ import (
 const ms = time.Millisecond
 
 func userID(name string) string { return "sip:" + name + "@mcptt.local" }
+
+// headerOctets is the size of the IPv4 and UDP headers of a datagram.
+const headerOctets = 28
+
+// numberedNames returns names for newMembers, such as "radio0 radio1 radio2".
+func numberedNames(prefix string, count int) string {
+	var names []string
+	for i := range count {
+		names = append(names, fmt.Sprint(prefix, i))
+	}
+	return strings.Join(names, " ")
+}
 
 // member is a node that keeps its events.
 type member struct {

@@ -22,7 +22,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
-	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -130,7 +129,9 @@ func TestAUserWhoIsConfiguredForItIsCalledUnderTheGroupKey(t *testing.T) {
 		m.Config.Groups[0].Keys = []secure.Key{key}
 		m.Config.GroupKeyUsers = []string{userID("bob")}
 	})
-	if !privateCallCarriesSpeech(w, m[0], m[1]) || !privateCallCarriesSpeech(w, m[1], m[0]) || m[0].last(api.CallEstablished).VerifiedUser != "" {
+	bobHearsAlice := privateCallCarriesSpeech(w, m[0], m[1])
+	aliceHearsBob := privateCallCarriesSpeech(w, m[1], m[0])
+	if !bobHearsAlice || !aliceHearsBob || m[0].last(api.CallEstablished).VerifiedUser != "" {
 		t.Errorf("%+v", m[0].last(api.CallEnded))
 	}
 }
@@ -139,7 +140,8 @@ func TestARecordedCallIsRefusedAlsoAfterARestart(t *testing.T) {
 	w, m := newIdentityWorld(t, "alice bob")
 	var recording []*sim.Datagram
 	w.Tap = func(d *sim.Datagram) { recording = append(recording, d) }
-	if !privateCallCarriesSpeech(w, m[0], m[1]) {
+	bobHearsAlice := privateCallCarriesSpeech(w, m[0], m[1])
+	if !bobHearsAlice {
 		t.Fatal("no call")
 	}
 	w.Tap = nil
@@ -198,11 +200,13 @@ func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
 			}
 			m.Config.Groups[0].RequireSignatures = true
 		})
-		if privateCallCarriesSpeech(w, m[0], m[1]) {
+		bobHearsAlice := privateCallCarriesSpeech(w, m[0], m[1])
+		if bobHearsAlice {
 			t.Errorf("%s: an ordinary call passes", name)
 		}
 		do(m[0].Node, api.DoRaiseAlert, "")
-		if !privateCallCarriesSpeech(w, m[0], m[1]) || m[1].last(api.CallEstablished).VerifiedUser != "" || !m[1].last(api.AlertRaised).Unverified {
+		bobHearsAlice = privateCallCarriesSpeech(w, m[0], m[1])
+		if !bobHearsAlice || m[1].last(api.CallEstablished).VerifiedUser != "" || !m[1].last(api.AlertRaised).Unverified {
 			t.Errorf("%s: %+v", name, m[1].events)
 		}
 	}
@@ -251,7 +255,11 @@ func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
 	}{{left - 31*day, ""}, {left - 29*day, api.IdentityExpiring}, {left, api.IdentityExpired}, {0, ""}} {
 		alice.SetSkew(c.skew)
 		w.Sleep(time.Minute)
-		if append(alice.Status().Health, api.Health{})[0].Code != c.fault {
+		var fault api.Fault
+		if health := alice.Status().Health; len(health) > 0 {
+			fault = health[0].Code
+		}
+		if fault != c.fault {
 			t.Errorf("%v before the end: %+v", left-c.skew, alice.Status().Health)
 		}
 	}
@@ -298,43 +306,17 @@ func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 	}
 }
 
-// The request is Streamwide's, and its speech is keyed by the master key that was computed for it apart from our code.
+// A private call from another make is verified, heard in both layouts of SRTP, and answered under the right key. The
+// request is Streamwide's, and its speech is keyed by the master key that was computed for it apart from our code.
 func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
-	d := vectors.Read[struct {
-		Domains []struct {
-			KMS            string
-			Period, Number int64
-			Z              vectors.Hex `json:"z_public"`
-			KPAK           vectors.Hex
-			Users          []struct{ RSK, SSK, PVT vectors.Hex }
-			Messages       []struct {
-				From, To, Base64 string
-				KeyID            vectors.Hex `json:"key_id"`
-				Seconds          int64       `json:"ntp_seconds"`
-				Caller           vectors.Hex `json:"caller_master_key_and_salt"`
-				Callee           vectors.Hex `json:"callee_master_key_and_salt"`
-			}
-		}
-	}](t, "../../../testdata/vectors/mikey-sakke.json").Domains[0]
-	v, bob := d.Messages[0], d.Users[2]
-	c := &mikey.Certificate{Domain: mikey.Domain{URI: d.KMS, Period: d.Period}}
-	c.Encryption, _ = sakke.ParsePublic(d.Z)
-	c.Signing, _ = eccsi.ParsePublic(d.KPAK)
-	keys := mikey.KeySet{Period: d.Number}
-	keys.Receiver, _ = sakke.ParseReceiverKey(bob.RSK)
-	keys.Signer, _ = c.Signing.ParseSigner(c.UID(v.To, d.Number), bob.SSK, bob.PVT)
+	domain := vectors.Read[struct{ Domains []vectorDomain }](t, "../../../testdata/vectors/mikey-sakke.json").Domains[0]
+	v := domain.Messages[0]
 	b := newForeignBench(t, func(_ *sim.World, m *member) {
+		const ntpToUnix = 2208988800 // seconds from 1900 to 1970
 		m.Config.User = v.To
-		m.Config.Identity = &mikey.Identity{Certificate: c, User: v.To, Keys: []mikey.KeySet{keys}}
-		m.SetSkew(time.Unix(v.Seconds-2208988800, 0).Sub(sim.Epoch))
+		m.Config.Identity = domain.identity(v.To, domain.Users[2])
+		m.SetSkew(time.Unix(v.Seconds-ntpToUnix, 0).Sub(sim.Epoch))
 	})
-	cipher := func(master []byte, options ...srtp.ContextOption) *srtp.Context {
-		context, err := srtp.CreateContext(master[:16], master[16:], srtp.ProtectionProfileAeadAes128Gcm, append(options, srtp.MasterKeyIndicator(v.KeyID))...)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return context
-	}
 	m := monp.Message{
 		Type: monp.PrivateCallSetupRequest, CallID: 7, CallType: monp.PrivateCall, CallerID: v.From, CalleeID: v.To,
 		SDP: foreignSDP(b.address(), foreignAMRWB+"a=key-mgmt:mikey "+v.Base64+"\r\n", 0),
@@ -347,19 +329,14 @@ func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
 	}
 	m.Type = monp.PrivateCallAcceptAck
 	b.send(&m)
-	layouts := []*srtp.Context{cipher(v.Caller), cipher(v.Caller, srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1))}
-	for i := range 50 {
-		packet, _ := (&rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 104, SSRC: foreignSSRC, SequenceNumber: uint16(i), Timestamp: uint32(i * media.FrameSamples)}, Payload: amrPayload(false, 2)}).Marshal()
-		for _, layout := range []int{i / 25, 1 - i/25} { // the second is a replay
-			sealed, _ := layouts[layout].EncryptRTP(nil, packet, nil)
-			b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort, sealed)
-		}
-		b.world.Sleep(10 * ms)
-	}
-	if err := b.do(api.Command{Method: api.DoAccept}); err != nil || !b.speaks() || b.call().VerifiedUser != v.From {
+	speakInBothLayouts(b, v)
+
+	err := b.do(api.Command{Method: api.DoAccept})
+	spoke := b.speaks()
+	if err != nil || !spoke || b.call().VerifiedUser != v.From {
 		t.Fatal(err, b.call())
 	}
-	if _, err := cipher(v.Callee).DecryptRTP(nil, b.sentOf("RTP")[0].Bytes, nil); err != nil {
+	if _, err := v.cipher(t, v.Callee).DecryptRTP(nil, b.sentOf("RTP")[0].Bytes, nil); err != nil {
 		t.Error("it cannot open our speech:", err)
 	}
 	m.Type = monp.PrivateCallRelease
@@ -367,6 +344,66 @@ func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
 	b.world.Sleep(time.Second)
 	if b.ue.framesHeard() != 50 || b.ue.Status().Dropped["replayed"] != 50 {
 		t.Errorf("%d frames; dropped %v", b.ue.framesHeard(), b.ue.Status().Dropped)
+	}
+}
+
+// vectorDomain is a key management server in testdata/vectors/mikey-sakke.json, with its users and their messages.
+type vectorDomain struct {
+	KMS            string
+	Period, Number int64       // the length of a key period, and the number of the one that the keys are for
+	Z              vectors.Hex `json:"z_public"`
+	KPAK           vectors.Hex
+	Users          []vectorUser
+	Messages       []vectorMessage
+}
+
+// vectorUser is one user's private keys for SAKKE and ECCSI.
+type vectorUser struct{ RSK, SSK, PVT vectors.Hex }
+
+// vectorMessage is a MIKEY message that sets up a private call, with the SRTP keys that follow from it.
+type vectorMessage struct {
+	From, To, Base64 string
+	KeyID            vectors.Hex `json:"key_id"`
+	Seconds          int64       `json:"ntp_seconds"`
+	Caller           vectors.Hex `json:"caller_master_key_and_salt"`
+	Callee           vectors.Hex `json:"callee_master_key_and_salt"`
+}
+
+// identity returns a user's keys as a radio's settings hold them. A key that does not parse makes the call fail.
+func (d vectorDomain) identity(id string, user vectorUser) *mikey.Identity {
+	c := &mikey.Certificate{Domain: mikey.Domain{URI: d.KMS, Period: d.Period}}
+	c.Encryption, _ = sakke.ParsePublic(d.Z)
+	c.Signing, _ = eccsi.ParsePublic(d.KPAK)
+	keys := mikey.KeySet{Period: d.Number}
+	keys.Receiver, _ = sakke.ParseReceiverKey(user.RSK)
+	keys.Signer, _ = c.Signing.ParseSigner(c.UID(id, d.Number), user.SSK, user.PVT)
+	return &mikey.Identity{Certificate: c, User: id, Keys: []mikey.KeySet{keys}}
+}
+
+// cipher returns an SRTP context for one direction of the call. master is 16 octets of key and then the salt.
+func (v vectorMessage) cipher(t *testing.T, master []byte, options ...srtp.ContextOption) *srtp.Context {
+	options = append(options, srtp.MasterKeyIndicator(v.KeyID))
+	context, err := srtp.CreateContext(master[:16], master[16:], srtp.ProtectionProfileAeadAes128Gcm, options...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return context
+}
+
+// speakInBothLayouts sends 50 packets of the caller's, each without and with the rollover counter. The second copy of each
+// is a replay, and half way through the two layouts change places.
+func speakInBothLayouts(b *foreignBench, v vectorMessage) {
+	layouts := []*srtp.Context{
+		v.cipher(b.T, v.Caller),
+		v.cipher(b.T, v.Caller, srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1)),
+	}
+	for i := range 50 {
+		packet, _ := (&rtp.Packet{Header: foreignRTPHeader(i), Payload: amrPayload(false, 2)}).Marshal()
+		for _, layout := range []int{i / 25, 1 - i/25} {
+			sealed, _ := layouts[layout].EncryptRTP(nil, packet, nil)
+			b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort, sealed)
+		}
+		b.world.Sleep(10 * ms)
 	}
 }
 
@@ -424,11 +461,20 @@ func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
 	if bob.last(api.AlertRaised).VerifiedUser != userID("alice") {
 		t.Error("the true alert is not announced")
 	}
-	const element = 2 + 4 + 8 + eccsi.SignatureSize
-	head := last[monp.GroupEmergencyAlert][len(last[monp.GroupEmergencyAlert])-element:][:14]
-	bare := oldCancel[:len(oldCancel)-element]
-	signature := oldCancel[len(oldCancel)-eccsi.SignatureSize:]
-	for _, forgery := range [][]byte{falseAlert, oldCancel, bare, slices.Concat(bare, head, signature), slices.Concat(bare, []byte{head[0], 12}, head[2:])} {
+	// A signed message ends in an element with a head, which differs from message to message, and the signature.
+	const headSize = 2 + 4 + 8
+	const elementSize = headSize + eccsi.SignatureSize
+	newAlert := last[monp.GroupEmergencyAlert]
+	newHead := newAlert[len(newAlert)-elementSize:][:headSize]
+	unsignedCancel := oldCancel[:len(oldCancel)-elementSize]
+	oldSignature := oldCancel[len(oldCancel)-eccsi.SignatureSize:]
+	for _, forgery := range [][]byte{
+		falseAlert,
+		oldCancel,
+		unsignedCancel,
+		slices.Concat(unsignedCancel, newHead, oldSignature),
+		slices.Concat(unsignedCancel, []byte{newHead[0], 12}, newHead[2:]), // an element that has no signature
+	} {
 		pose(forgery)
 		if len(bob.Status().Alerts) != 1 || bob.Status().Alerts[0].VerifiedUser == "" || bob.Status().Alerts[0].Location.Latitude > 2 {
 			t.Fatalf("after %q: %+v", forgery, bob.Status().Alerts)

@@ -3,7 +3,6 @@ package scenario
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -20,7 +19,7 @@ import (
 func countPrivateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) (through int) {
 	for seed := range uint64(runs) {
 		w := sim.New(seed)
-		radios := newMembers(tb, w, "alice bob", settings, func(m *member) { m.Trace = false })
+		radios := newMembers(tb, w, "alice bob", settings, untraced)
 		cmd := api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency}
 		if upgrade {
 			do(radios[0].Node, api.DoPrivate, "bob")
@@ -30,9 +29,10 @@ func countPrivateEmergencies(tb testing.TB, runs int, settings string, upgrade b
 		w.Faults.Loss = 0.3
 		radios[0].Do(&cmd, ignoreOutcome)
 		w.Sleep(3 * time.Second)
-		if !slices.ContainsFunc(radios, func(m *member) bool {
-			return !slices.ContainsFunc(m.Status().Calls, func(c api.CallStatus) bool { return c.States.Type == "Q2" })
-		}) {
+		inEmergency := func(m *member) bool {
+			return slices.ContainsFunc(m.Status().Calls, func(c api.CallStatus) bool { return c.States.Type == "Q2" })
+		}
+		if inEmergency(radios[0]) && inEmergency(radios[1]) {
 			through++
 		}
 	}
@@ -64,7 +64,7 @@ func BenchmarkRecoveryAlongAChain(b *testing.B) {
 		var times []time.Duration
 		for seed := range uint64(runs) {
 			w := sim.New(seed)
-			chain := newMembers(b, w, "a b c d e f", settings, func(m *member) { m.Trace = false })
+			chain := newMembers(b, w, "a b c d e f", settings, untraced)
 			do(chain[0].Node, api.DoCall, "")
 			w.Sleep(2 * time.Second)
 			for i, m := range chain[:len(chain)-2] {
@@ -82,13 +82,10 @@ func BenchmarkRecoveryAlongAChain(b *testing.B) {
 }
 
 func TestCrowdDoesNotAllPassAnEmergencyOn(t *testing.T) {
-	var names []string
-	for i := range 60 {
-		names = append(names, fmt.Sprint("radio", i))
-	}
+
 	for settings, hold := range map[string]time.Duration{byDefault: 307 * ms, "discovery = false": 0} {
 		w := sim.New(1)
-		crowd := newMembers(t, w, strings.Join(names, " "), settings, func(m *member) { m.Trace = false })
+		crowd := newMembers(t, w, numberedNames("radio", 60), settings, untraced)
 		do(crowd[0].Node, api.DoCall, "")
 		w.Sleep(20 * time.Second)
 		sent := 0

@@ -34,13 +34,31 @@ func (w *scriptWriter) allExcept(names ...string) string {
 
 const wholeNetwork = "loss 0%\ndelay 1ms\nhold 0s\nduplicate 0%\nheal"
 
-// randomScript has a number of episodes. After each the network is whole for 40 s, and then there is a rest.
-func randomScript(seed uint64, episodes int, rest time.Duration, extra string) string {
+// randomScript returns a script of three to five radios, with extraSettings among its first lines. After each episode
+// the network is whole for 40 s, and then the radios rest.
+func randomScript(seed uint64, episodes int, rest time.Duration, extraSettings string) string {
 	w := &scriptWriter{Rand: rand.New(rand.NewPCG(seed, 1))}
 	w.radios = []string{"alice", "bob", "carol", "dave", "erin"}[:3+w.IntN(3)]
-	w.line("radios %s\ngroups ops fire\nseed %d\nconfig: timers.TFP5 = \"2m\"\nconfig: timers.TFP8 = \"2m\"\nconfig: audio.tones = false\n%s", w.allExcept(), seed, extra)
+	w.line("radios %s\ngroups ops fire\nseed %d", w.allExcept(), seed)
+	w.writeSettings(rest, extraSettings)
+	for range episodes {
+		w.writeEpisode()
+		w.line("%s\nsleep 40s\n%s\nsleep %v\n%s", wholeNetwork, callsSettled, rest, restIsOver)
+	}
+	w.line("%s\nsleep 3m", callsSettled)
+	w.writeHangUps()
+	w.line("sleep 6m\n%s", callsLeft)
+	return w.String()
+}
+
+// writeSettings draws the radios' timers, priorities and ways of answering.
+func (w *scriptWriter) writeSettings(rest time.Duration, extra string) {
+	w.line(`config: timers.TFP5 = "2m"`)
+	w.line(`config: timers.TFP8 = "2m"`)
+	w.line("config: audio.tones = false")
+	w.line("%s", extra)
 	w.line("config: group.queueing = %s", w.pick("true", "false"))
-	if rest < time.Hour { // a longer one reaches the real limit
+	if rest < time.Hour { // a longer rest reaches the real limit of a call's duration
 		w.line("config: timers.TFG6 = %q", w.pick("20s", "3m"))
 	}
 	if w.IntN(3) == 0 {
@@ -52,64 +70,95 @@ func randomScript(seed uint64, episodes int, rest time.Duration, extra string) s
 			w.line("config %s: answer = \"manual\"", name)
 		}
 	}
-	for range episodes {
-		// In a calm episode nobody is in danger for long, so that ordinary speech meets the rules too.
-		calm := w.IntN(3) == 0
-		for range 50 {
-			w.step(calm)
-		}
-		for _, name := range w.radios { // a few talk on, so that rivals meet when the network heals
-			if w.IntN(5) > 0 {
-				w.line("%s: ptt release &", name)
-			}
-		}
-		w.line("%s\nsleep 40s\n%s\nsleep %v\n%s", wholeNetwork, callsSettled, rest, restIsOver)
+}
+
+// writeEpisode writes fifty random steps, after which most users let go of the button.
+func (w *scriptWriter) writeEpisode() {
+	// In a calm episode nobody is in danger for long, so that ordinary speech meets the rules too.
+	calm := w.IntN(3) == 0
+	for range 50 {
+		w.step(calm)
 	}
-	w.line("%s\nsleep 3m", callsSettled)
+	for _, name := range w.radios { // a few talk on, so that rivals meet when the network heals
+		if w.IntN(5) > 0 {
+			w.line("%s: ptt release &", name)
+		}
+	}
+}
+
+// writeHangUps has every user cancel every alert and leave every call.
+func (w *scriptWriter) writeHangUps() {
 	for _, name := range w.radios {
 		w.line("%s: alert cancel ops\n%[1]s: alert cancel fire\n%[1]s: hangup ops\n%[1]s: hangup fire", name)
 		for _, other := range w.radios { // only a person ends a private emergency
 			w.line("%s: hangup %s", name, other)
 		}
 	}
-	w.line("sleep 6m\n%s", callsLeft)
-	return w.String()
 }
 
+// step writes a fault, a situation, or one user's command and a pause. A calm step raises no emergency.
 func (w *scriptWriter) step(calm bool) {
 	order := w.Perm(len(w.radios))
-	name := w.radios[order[0]]
-	other := w.radios[order[1]]
+	name, other := w.radios[order[0]], w.radios[order[1]]
 	group := w.pick("ops", "ops", "ops", "fire")
-	switch n := w.IntN(40); {
-	case n < 7:
+	draw := w.IntN(40)
+	switch {
+	case draw < 7:
 		w.line("%s", w.fault(name, other))
 		return
-	case n == 7:
+	case draw == 7:
 		w.situation(name, other, group, calm)
 		return
-	case n < 15 && !calm:
-		w.line("%s: %s &", name, w.pick(
-			"call --emergency "+group, "call --imminent-peril "+group, "upgrade emergency "+w.pick(group, group, other), "upgrade imminent-peril "+group,
-			"alert raise "+group, "private --emergency "+other,
-		))
+	case draw < 15 && !calm:
+		w.line("%s: %s &", name, w.callForHelp(other, group))
 	default:
-		w.line("%s: %s &", name, w.pick(
-			"ptt press", "ptt press", "ptt press "+group, "ptt press "+group, "ptt press "+other, "ptt release", "ptt release", "ptt release", "ptt release",
-			"call "+group, "downgrade "+w.pick(group, group, other, "", "--own"), w.pick("alert cancel", "downgrade "+group), "hangup "+w.pick("", group, other),
-			w.pick("accept", "accept", "reject"), w.pick("broadcast "+group, "queue withdraw", "queue position", "select "+group),
-			"private "+other+w.pick("", " --manual", " --duplex"),
-		))
+		w.line("%s: %s &", name, w.ordinaryCommand(other, group))
 	}
 	w.line("sleep %s", w.pick("0s", "1ms", "10ms", "50ms", "130ms", "400ms", "1500ms", "1500ms", "4s"))
 }
 
+// callForHelp draws a command that raises an alert, an emergency or an imminent peril.
+func (w *scriptWriter) callForHelp(other, group string) string {
+	return w.pick(
+		"call --emergency "+group,
+		"call --imminent-peril "+group,
+		"upgrade emergency "+w.pick(group, group, other),
+		"upgrade imminent-peril "+group,
+		"alert raise "+group,
+		"private --emergency "+other,
+	)
+}
+
+// ordinaryCommand draws a command that is no call for help.
+func (w *scriptWriter) ordinaryCommand(other, group string) string {
+	return w.pick(
+		"ptt press", "ptt press", "ptt press "+group, "ptt press "+group, "ptt press "+other,
+		"ptt release", "ptt release", "ptt release", "ptt release",
+		"call "+group,
+		"downgrade "+w.pick(group, group, other, "", "--own"),
+		w.pick("alert cancel", "downgrade "+group),
+		"hangup "+w.pick("", group, other),
+		w.pick("accept", "accept", "reject"),
+		w.pick("broadcast "+group, "queue withdraw", "queue position", "select "+group),
+		"private "+other+w.pick("", " --manual", " --duplex"),
+	)
+}
+
+// fault draws a change of the network, or a restart or a wrong clock for the radio of a name.
 func (w *scriptWriter) fault(name, other string) string {
 	return w.pick(
-		"loss "+w.pick("0%", "0%", "10%", "30%", "60%", "30% burst 3-10"), "duplicate "+w.pick("0%", "20%"), "hold "+w.pick("0s", "205ms", "307ms"),
-		"delay "+w.pick("1ms", "1ms", "60ms", "5ms jitter 40ms", "20ms jitter 200ms"), "cut "+name+" "+other+" | "+w.allExcept(name, other),
-		"cut "+name+" | "+w.allExcept(name), "cut "+name+" | "+other, "cut "+name+" > "+other, "heal", wholeNetwork,
-		"restart "+name, "clock "+name+" "+w.pick("0s", "+72h", "-72h", "-480000h", "+2h"),
+		"loss "+w.pick("0%", "0%", "10%", "30%", "60%", "30% burst 3-10"),
+		"duplicate "+w.pick("0%", "20%"),
+		"hold "+w.pick("0s", "205ms", "307ms"),
+		"delay "+w.pick("1ms", "1ms", "60ms", "5ms jitter 40ms", "20ms jitter 200ms"),
+		"cut "+name+" "+other+" | "+w.allExcept(name, other),
+		"cut "+name+" | "+w.allExcept(name),
+		"cut "+name+" | "+other,
+		"cut "+name+" > "+other,
+		"heal",
+		wholeNetwork,
+		"restart "+name,
+		"clock "+name+" "+w.pick("0s", "+72h", "-72h", "-480000h", "+2h"),
 	)
 }
 

@@ -32,27 +32,10 @@ const identityEvery = 30
 
 func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 	const workers = 4
-	keyed := "config: group.key_file = " + newKeyFile(t)
-	identities, folder := keyed, t.TempDir()
-	for _, name := range []string{"alice", "bob", "carol"} { // the others have no private calls with these
-		path := filepath.Join(folder, name)
-		if err := keyfile.SaveIdentity(path, identityOf(name)); err != nil {
-			t.Fatal(err)
-		}
-		identities += fmt.Sprintf("\nconfig %s: identity_file = %q", name, path)
-	}
-	var mu sync.Mutex
-	tried := map[rule]int{}
-	t.Cleanup(func() {
-		for _, r := range slices.Sorted(maps.Keys(tried)) {
-			t.Logf("%8d times: %s", tried[r], r)
-		}
-		for _, r := range rules {
-			if tried[r] == 0 && *seeds >= usualSeeds && !t.Failed() {
-				t.Errorf("no run put this to the test: %s", r)
-			}
-		}
-	})
+	groupKey := "config: group.key_file = " + newKeyFile(t)
+	identities := groupKey + identitySettings(t)
+	tally := &ruleTally{timesApplied: map[rule]int{}}
+	t.Cleanup(func() { tally.wantEveryRuleApplied(t) })
 	for worker := range uint64(workers) {
 		t.Run(fmt.Sprint(worker), func(t *testing.T) {
 			t.Parallel()
@@ -62,21 +45,56 @@ func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 					episodes = 2
 					rest = 12*time.Hour + 30*time.Minute
 				}
-				keys := []string{"", "", keyed}[seed%3]
+				keys := []string{"", "", groupKey}[seed%3]
 				if seed%identityEvery == 2 {
 					keys = identities
 				}
-				counts := checkRules(t, seed, randomScript(seed, episodes, rest, keys))
-				mu.Lock()
-				for r, n := range counts {
-					tried[r] += n
-				}
-				mu.Unlock()
+				tally.add(checkRules(t, seed, randomScript(seed, episodes, rest, keys)))
 			}
 		})
 	}
 	if *week {
 		checkRules(t, 0, randomScript(0, 7*24*6, 8*time.Minute+30*time.Second, ""))
+	}
+}
+
+// identitySettings saves identities for Alice, Bob and Carol, and returns the script lines that give each their own.
+// The other radios have none, and so have no private calls with these three.
+func identitySettings(t *testing.T) (lines string) {
+	folder := t.TempDir()
+	for _, name := range []string{"alice", "bob", "carol"} {
+		path := filepath.Join(folder, name)
+		if err := keyfile.SaveIdentity(path, identityOf(name)); err != nil {
+			t.Fatal(err)
+		}
+		lines += fmt.Sprintf("\nconfig %s: identity_file = %q", name, path)
+	}
+	return lines
+}
+
+// ruleTally sums, over parallel runs, how often each rule applied.
+type ruleTally struct {
+	mu           sync.Mutex
+	timesApplied map[rule]int
+}
+
+func (y *ruleTally) add(counts map[rule]int) {
+	y.mu.Lock()
+	defer y.mu.Unlock()
+	for r, n := range counts {
+		y.timesApplied[r] += n
+	}
+}
+
+// wantEveryRuleApplied logs the tally. With the usual number of seeds, it fails if a rule never applied.
+func (y *ruleTally) wantEveryRuleApplied(t *testing.T) {
+	for _, r := range slices.Sorted(maps.Keys(y.timesApplied)) {
+		t.Logf("%8d times: %s", y.timesApplied[r], r)
+	}
+	for _, r := range rules {
+		if y.timesApplied[r] == 0 && *seeds >= usualSeeds && !t.Failed() {
+			t.Errorf("no run put this to the test: %s", r)
+		}
 	}
 }
 

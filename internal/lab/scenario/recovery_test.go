@@ -144,10 +144,10 @@ var (
 )
 
 func TestEmergencyReachesEveryoneThroughLoss(t *testing.T) {
-	a := measureReach(t, byDefault, 0.3, emergencyUpgrade, api.CallTypeChanged, 20)
-	b := measureReach(t, byDefault, 0.3, raiseAlert, api.AlertRaised, 20)
-	if a < 99.9 || b < 99.9 {
-		t.Errorf("the upgrade reached %v %%, the alert %v %%", a, b)
+	upgradeReach := measureReach(t, byDefault, 0.3, emergencyUpgrade, api.CallTypeChanged, 20)
+	alertReach := measureReach(t, byDefault, 0.3, raiseAlert, api.AlertRaised, 20)
+	if upgradeReach < 99.9 || alertReach < 99.9 {
+		t.Errorf("the upgrade reached %v %%, the alert %v %%", upgradeReach, alertReach)
 	}
 }
 
@@ -168,7 +168,7 @@ func measureSteadyState(tb testing.TB, size int, settings string, period time.Du
 	do(w.Nodes()[0], api.DoCall, "")
 	w.Sleep(period)
 	octets, began := 0, time.Now()
-	w.Tap = func(d *sim.Datagram) { octets += len(d.Bytes) + 28 }
+	w.Tap = func(d *sim.Datagram) { octets += len(d.Bytes) + headerOctets }
 	w.Sleep(period)
 	cpu = time.Since(began) / time.Duration(size) / (period / time.Second)
 	memory = (max(heap(), before) - before) / uint64(size)
@@ -192,7 +192,11 @@ func BenchmarkRecovery(b *testing.B) {
 	for _, loss := range []float64{0, 0.1, 0.3} {
 		for _, r := range recoveries {
 			runDefaultAndStrict(b, fmt.Sprintf("%s/loss=%.0f%%", r.name, 100*loss), func(b *testing.B, settings string) {
-				times := timeRuns(map[string]int{byDefault: 1000, strictly: 100}[settings], func(seed int) time.Duration { return r.run(b, seed, settings, loss) })
+				count := 1000
+				if settings == strictly {
+					count = 100
+				}
+				times := timeRuns(count, func(seed int) time.Duration { return r.run(b, seed, settings, loss) })
 				report(b, metric{median(times).Seconds(), "s-median"}, metric{percentile(times, 99).Seconds(), "s-p99"})
 			})
 		}

@@ -46,10 +46,10 @@ var rules = []rule{
 }
 
 const (
-	grantPatience = time.Second
-	settling      = 3 * time.Second // for rivals to be told apart, and for speech on its way to be played out
-	repairWait    = 2 * time.Second // by which a fade may have delayed that speech besides
-	talkLimit     = 30 * time.Second
+	grantPatience = time.Second      // how long a user in danger may wait for the floor
+	settling      = 3 * time.Second  // for rivals to be told apart, and for speech on its way to be played out
+	repairWait    = 2 * time.Second  // by which a fade may have delayed that speech besides
+	talkLimit     = 30 * time.Second // the longest that one press may hold the floor
 	// staleAlert is how long others may go on listing an alert whose cancellation they missed.
 	staleAlert = 31 * time.Second
 )
@@ -67,50 +67,57 @@ func (w *monitor) hasRivalInDanger(u *user, target string) bool {
 	})
 }
 
+// onFloorEvent follows a grant, a refusal or the end of a transmission, if it belongs to the press that u holds.
 func (w *monitor) onFloorEvent(u *user, target string, e *api.Event) {
-	p, now := u.press, w.now()
+	p := u.press
 	if e.ReasonCode == "time_up" {
-		u.timeUpAt = now
+		u.timeUpAt = w.now()
 	}
-	if p != nil && p.seeksListener && e.Event == api.FloorGranted && p.target != target { // it has found one
+	if p != nil && p.seeksListener && e.Event == api.FloorGranted && p.target != target { // it has found a listener
 		p.target = ""
 		p.kind = ""
 		p.grants = 0
 	}
 	if p == nil || p.target != "" && p.target != target || p.kind != "" && p.kind != e.Kind {
-		return // it is about an earlier press, whose last words were still to be sent
+		return // the event is about an earlier press, whose last words were still to be sent
 	}
 	switch e.Event {
 	case api.FloorGranted:
 		w.onGrant(p, target, e)
 	case api.TransmissionSent:
 		if p.talking {
-			w.world.After(0, func() { // the revocation may follow in the same instant
-				w.check(talkerIsTold, !p.talking || p.seeksListener || p.releasedAt != 0 || u.actedAt == now || p.grantedAt == now, "%s's speech to %s has stopped", u.Name, target)
-				p.talking = p.talking && p.grantedAt == now
-			})
+			w.world.After(0, func() { w.checkStopWasAnnounced(p, target) }) // the revocation may follow in the same instant
 		}
 	default:
 		wasTalking := p.talking
 		p.talking = false
-		if e.Event == api.FloorRevoked && e.ReasonCode == "no_response" { // the call is set up again for it
+		if e.Event == api.FloorRevoked && e.ReasonCode == "no_response" { // the call is set up again for this press
 			p.grants = 0
 		}
-		w.world.After(0, func() { w.onRefusal(p, target, e, wasTalking) }) // a status cannot be asked for from within an event
+		// A status cannot be asked for from within an event.
+		w.world.After(0, func() { w.onRefusal(p, target, e, wasTalking) })
 	}
 }
 
+// checkStopWasAnnounced checks talkerIsTold in the instant in which the speech of a press has stopped.
+func (w *monitor) checkStopWasAnnounced(p *press, target string) {
+	grantedAgain := p.grantedAt == w.now()
+	stoppedByUser := p.releasedAt != 0 || p.actedAt == w.now()
+	w.check(talkerIsTold, !p.talking || p.seeksListener || stoppedByUser || grantedAgain,
+		"%s's speech to %s has stopped", p.Name, target)
+	p.talking = p.talking && grantedAgain
+}
+
+// onGrant checks that a press is granted once and in the right call, and marks the press as talking.
 func (w *monitor) onGrant(p *press, target string, e *api.Event) {
 	if p.target == "" && p.helpTargets != nil && !slices.Contains(p.helpTargets, target) && w.earlierPressWaits(p) {
 		return
 	}
 	if p.helpTargets != nil && p.grants == 0 && w.steadyFor(settling) {
-		ended := p.downgraded || p.emergencies[target] != nil && p.emergencies[target].ended || e.Kind == api.Private
-		w.check(buttonGoesToHelp, (p.seeksListener || slices.Contains(p.helpTargets, target)) && (e.Type == api.Emergency || ended || w.now()-p.at > grantPatience || w.emergencyLifetime == shortEmergencyLifetime),
-			"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.helpTargets, e.Type, target)
+		w.checkGrantGoesToHelp(p, target, e)
 	}
-	if (p.target == "" || p.kind == "" && w.isBroadcasting(p.user)) && w.earlierPressWaits(p) { // which press this is for shows only in the speech
-		return
+	if (p.target == "" || p.kind == "" && w.isBroadcasting(p.user)) && w.earlierPressWaits(p) {
+		return // which press the grant is for shows only in the speech
 	}
 	p.grants++
 	w.check(oneGrant, p.grants == 1, "%s is granted the floor of %s again", p.Name, target)
@@ -119,13 +126,28 @@ func (w *monitor) onGrant(p *press, target string, e *api.Event) {
 	p.talking = true
 	p.grantedAt = w.now()
 	if peer := w.user(target); peer != nil {
-		w.world.After(0, func() {
-			in := peer.call(p.Name).States.Call
-			// A duplex call has no floor to ask for, so it can only warn, once its peer's signs of life are missed.
-			told := e.Duplex && (p.warnedAt == w.now() || w.now()-peer.inCallAt[p.Name] < 3*time.Second)
-			w.check(grantHasListener, told || in == "P3" || in == "P4" || in == "P5" || w.now()-peer.inCallAt[p.Name] < grantPatience+pollInterval, "%s has no call with %s", target, p.Name)
-		})
+		w.world.After(0, func() { w.checkPeerIsInCall(p, peer, e) })
 	}
+}
+
+// checkGrantGoesToHelp checks buttonGoesToHelp at the first grant of a press whose user has asked for help.
+func (w *monitor) checkGrantGoesToHelp(p *press, target string, e *api.Event) {
+	rightCall := p.seeksListener || slices.Contains(p.helpTargets, target)
+	ended := p.downgraded || p.emergencies[target] != nil && p.emergencies[target].ended || e.Kind == api.Private
+	mayHaveLapsed := w.now()-p.at > grantPatience || w.emergencyLifetime == shortEmergencyLifetime
+	w.check(buttonGoesToHelp, rightCall && (e.Type == api.Emergency || ended || mayHaveLapsed),
+		"%s has asked for help in %v, and is granted the %s floor of %s", p.Name, p.helpTargets, e.Type, target)
+}
+
+// checkPeerIsInCall checks grantHasListener at a grant in a private call.
+func (w *monitor) checkPeerIsInCall(p *press, peer *user, e *api.Event) {
+	state := peer.call(p.Name).States.Call
+	inCall := state == "P3" || state == "P4" || state == "P5" // releasing, in the call, or ringing
+	absentFor := w.now() - peer.inCallAt[p.Name]
+	// A duplex call has no floor to ask for, so it can only warn, once its peer's signs of life are missed.
+	excused := e.Duplex && (p.warnedAt == w.now() || absentFor < 3*time.Second)
+	w.check(grantHasListener, excused || inCall || absentFor < grantPatience+pollInterval,
+		"%s has no call with %s", peer.Name, p.Name)
 }
 
 func (w *monitor) isBroadcasting(u *user) bool {
@@ -155,10 +177,17 @@ func (w *monitor) onRefusal(p *press, target string, e *api.Event, wasTalking bo
 	}
 }
 
-// hadListener reports whether a talker has had a listener, or has only just begun. Of two who were both alone, either may keep the floor.
+// hadListener reports whether a talker has lately been heard, or has only just begun. Of two talkers who were both
+// alone, either may keep the floor.
 func (w *monitor) hadListener(p *press) bool {
-	return w.now()-p.grantedAt < settling || w.now()-p.lonelyAt > settling && slices.ContainsFunc(w.users, func(o *user) bool { return o.playing[p.value] > w.now()-time.Second })
+	if w.now()-p.grantedAt < settling {
+		return true
+	}
+	return w.now()-p.lonelyAt > settling && slices.ContainsFunc(w.users, func(o *user) bool { return o.hears(p) })
 }
+
+// hears reports whether the user's loudspeaker has played a press within the last second.
+func (u *user) hears(p *press) bool { return u.playing[p.value] > u.world.Now()-time.Second }
 
 func (w *monitor) checkGranted(p *press) {
 	target := p.target
@@ -219,12 +248,13 @@ func (w *monitor) checkHeard(p *press) {
 		w.timesApplied[dangerKeepsFloor]++
 	}
 	// Otherwise a listener may rightly play another call, or a talker whom this one's listeners do not all hear.
-	ordinary := !slices.ContainsFunc(others, func(o *press) bool { return o.target != p.target || o.at > w.now()-settling || o.releasedAt != 0 }) && w.fullyConnected()
+	competes := func(o *press) bool { return o.target != p.target || o.at > w.now()-settling || o.releasedAt != 0 }
+	ordinary := !slices.ContainsFunc(others, competes) && w.fullyConnected()
 	for _, listener := range w.users {
 		if listener == p.user || !w.reaches(p.user, listener) || !listener.listensTo(p, w.now()-settling) {
 			continue
 		}
-		heard := listener.playing[p.value] > w.now()-time.Second
+		heard := listener.hears(p)
 		if danger && !w.hasRivalInDanger(p.user, "ops") && !w.hasRivalInDanger(p.user, "fire") {
 			w.check(dangerIsPlayed, heard, "%s does not hear %s in %s", listener.Name, p.Name, p.target)
 		} else if ordinary && !listener.inDuplex() {
@@ -283,7 +313,9 @@ func (w *monitor) onEmergencyEvent(u *user, group string, e *api.Event) {
 		u.toldAt[group] = now
 	}
 	// A raising shows as an event in the user's own name, soon after a command.
-	if e.User != u.id || e.Event != api.CallTypeChanged && e.Event != api.CallEstablished || now-u.askedForHelpAt > 200*ms || u.askedForHelpAt < u.restartedAt {
+	inOwnName := e.User == u.id && (e.Event == api.CallTypeChanged || e.Event == api.CallEstablished)
+	justAsked := now-u.askedForHelpAt <= 200*ms && u.askedForHelpAt >= u.restartedAt
+	if !inOwnName || !justAsked {
 		return
 	}
 	if e.Event == api.CallEstablished && (u.emergencies[group] != nil || u.actedAt == now || now-u.restartedAt < 200*ms) {
@@ -389,8 +421,10 @@ func (w *monitor) onDatagram(d *sim.Datagram) {
 }
 
 func (w *monitor) checkDestination(value int16, to string) {
+	// Sample values go round after pressRange presses, so take the latest press that has this value.
 	last := len(w.presses) - 1
-	p := w.presses[last-(last+pressRange-int(value-firstPress))%pressRange]
+	pressesSince := (last + pressRange - int(value-firstPress)) % pressRange
+	p := w.presses[last-pressesSince]
 	if p.seeksListener {
 		return
 	}

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"bytes"
 	"crypto/md5"
 	"fmt"
 	"net/netip"
@@ -21,8 +22,8 @@ type rawClient struct {
 	server         *simServer
 	name, password string
 	sequence       int
-	received       []string // by the SIP port
-	mediaDatagrams int      // datagrams by any other
+	received       []string // the SIP messages since the client last sent
+	mediaDatagrams int      // how many have come to any port but SIP's
 	lastSent       []byte
 }
 
@@ -51,18 +52,27 @@ func (s *rawClient) sendBytes(message []byte) string {
 	_ = s.Send(sim.SIPPort, s.server.sipAddress(), settings.Mark{}, message)
 	s.server.world.Sleep(20 * ms)
 	for _, got := range s.received {
-		if strings.HasPrefix(got, "SIP/2.0 ") && got[8] != '1' && strings.Contains(got, fmt.Sprintf("CSeq: %d ", s.sequence)) {
+		if isFinalResponse(got) && strings.Contains(got, fmt.Sprintf("CSeq: %d ", s.sequence)) {
 			return got
 		}
 	}
 	return ""
 }
 
+// requestOnce sends a request and returns its final response, which may be a challenge. Each of headers ends in CRLF.
 func (s *rawClient) requestOnce(method, headers, content string) string {
 	s.sequence++
-	return s.sendBytes(fmt.Appendf(nil, "%s sip:mcptt@%s SIP/2.0\r\nVia: SIP/2.0/UDP %v:5060;branch=z9hG4bK%d\r\nFrom: <sip:%s@%[2]s>;tag=1\r\nTo: <sip:%[5]s@%[2]s>\r\n"+
-		"Call-ID: %[1]s-%[3]v\r\nCSeq: %[4]d %[1]s\r\nContact: <sip:%[5]s@%[3]v:5060>\r\n%[6]sContent-Length: %[7]d\r\n\r\n%[8]s",
-		method, s.server.domain, s.host(), s.sequence, s.name, headers, len(content), content))
+	var b bytes.Buffer
+	fmt.Fprintf(&b, "%s sip:mcptt@%s SIP/2.0\r\n", method, s.server.domain)
+	fmt.Fprintf(&b, "Via: SIP/2.0/UDP %v:5060;branch=z9hG4bK%d\r\n", s.host(), s.sequence)
+	fmt.Fprintf(&b, "From: <sip:%s@%s>;tag=1\r\n", s.name, s.server.domain)
+	fmt.Fprintf(&b, "To: <sip:%s@%s>\r\n", s.name, s.server.domain)
+	fmt.Fprintf(&b, "Call-ID: %s-%v\r\n", method, s.host())
+	fmt.Fprintf(&b, "CSeq: %d %s\r\n", s.sequence, method)
+	fmt.Fprintf(&b, "Contact: <sip:%s@%v:5060>\r\n", s.name, s.host())
+	b.WriteString(headers)
+	fmt.Fprintf(&b, "Content-Length: %d\r\n\r\n%s", len(content), content)
+	return s.sendBytes(b.Bytes())
 }
 
 var noncePattern = regexp.MustCompile(`nonce="(\w+)"`)
@@ -76,20 +86,31 @@ func (s *rawClient) request(method, headers, content string) string {
 	}
 	hash := func(parts ...string) string { return fmt.Sprintf("%x", md5.Sum([]byte(strings.Join(parts, ":")))) }
 	response := hash(hash(s.name, s.server.domain, s.password), nonce[1], "00000001", "c", "auth", hash(method, "sip:x"))
-	return s.requestOnce(method, fmt.Sprintf(`Authorization: Digest username=%q, realm=%q, nonce=%q, uri="sip:x", qop=auth, nc=00000001, cnonce="c", response=%q`+"\r\n%s",
-		s.name, s.server.domain, nonce[1], response, headers), content)
+	const format = `Authorization: Digest username=%q, realm=%q, nonce=%q, uri="sip:x", ` +
+		`qop=auth, nc=00000001, cnonce="c", response=%q`
+	authorization := fmt.Sprintf(format, s.name, s.server.domain, nonce[1], response)
+	return s.requestOnce(method, authorization+"\r\n"+headers, content)
 }
 
+// infoPart returns the part of a multipart body that holds MCPTT information with some XML elements.
 func infoPart(elements string) string {
-	return "--b\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n<mcpttinfo><mcptt-Params>" + elements + "</mcptt-Params></mcpttinfo>\r\n"
+	return bodyPart("application/vnd.3gpp.mcptt-info+xml", "<mcpttinfo><mcptt-Params>"+elements+"</mcptt-Params></mcpttinfo>")
 }
 
+// bodyPart returns one part of a multipart body whose boundary is "b".
+func bodyPart(contentType, content string) string {
+	return "--b\r\nContent-Type: " + contentType + "\r\n\r\n" + content + "\r\n"
+}
+
+// listPart returns the part of a multipart body that lists users.
 func listPart(ids ...string) string {
-	return "--b\r\nContent-Type: application/resource-lists+xml\r\n\r\n<resource-lists><list><entry uri=\"" + strings.Join(ids, `"/><entry uri="`) + "\"/></list></resource-lists>\r\n"
+	return bodyPart("application/resource-lists+xml", "<resource-lists>"+wholeList(ids...)+"</resource-lists>")
 }
 
+// sdpPart returns the part of a multipart body that offers speech and floor control at a host.
 func sdpPart(host netip.Addr) string {
-	return fmt.Sprintf("--b\r\nContent-Type: application/sdp\r\n\r\nv=0\r\nc=IN IP4 %v\r\nm=audio 4000 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000\r\nm=application 4002 udp MCPTT\r\n\r\n", host)
+	const streams = "m=audio 4000 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000\r\nm=application 4002 udp MCPTT\r\n"
+	return bodyPart("application/sdp", fmt.Sprintf("v=0\r\nc=IN IP4 %v\r\n%s", host, streams))
 }
 
 func (s *rawClient) sendParts(method string, parts ...string) string {
@@ -108,7 +129,8 @@ const privateType = "<session-type>private</session-type>"
 // wantResponse requires a response to have a status, and some texts.
 func wantResponse(t *testing.T, response, status string, texts ...string) {
 	t.Helper()
-	if !strings.HasPrefix(response, "SIP/2.0 "+status) || slices.ContainsFunc(texts, func(text string) bool { return !strings.Contains(response, text) }) {
+	isMissing := func(text string) bool { return !strings.Contains(response, text) }
+	if !strings.HasPrefix(response, "SIP/2.0 "+status) || slices.ContainsFunc(texts, isMissing) {
 		t.Errorf("not %s %q:\n%s", status, texts, response)
 	}
 }
@@ -277,7 +299,8 @@ func TestAReloadEndsOnlyTheCallsOfThoseWhoHaveGone(t *testing.T) {
 func TestTwoRadiosWithOneAccountAreTold(t *testing.T) {
 	w, x, m := newServedWorld(t, "alice")
 	x.addRadios("alice")
-	if !w.Await(20*time.Second, func() bool { return strings.Contains(m[0].Status().Server.Reason, "another radio") }) {
+	told := w.Await(20*time.Second, func() bool { return strings.Contains(m[0].Status().Server.Reason, "another radio") })
+	if !told {
 		t.Error(m[0].Status().Server)
 	}
 }

@@ -96,7 +96,8 @@ func ask(w *sim.World, m *member, cmd api.Command) (result *api.Result, err erro
 		result = r
 		err = e
 	})
-	if !w.Await(3*time.Minute, func() bool { return result != nil || err != nil }) {
+	answered := w.Await(3*time.Minute, func() bool { return result != nil || err != nil })
+	if !answered {
 		err = fmt.Errorf("%s has no outcome", cmd.Method)
 	}
 	return result, err

@@ -54,7 +54,9 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 			speak(w, m[1], "alice")
 			for i, each := range m[:2] {
 				call := each.Status().Calls[0]
-				if call.Protected != c.keyed || (call.VerifiedUser == userID(m[1-i].Name)) != c.verified || each.framesHeard() < 40 || each.last(api.CallWarning) != nil {
+				peerVerified := call.VerifiedUser == userID(m[1-i].Name)
+				heardWell := each.framesHeard() >= 40 && each.last(api.CallWarning) == nil
+				if call.Protected != c.keyed || peerVerified != c.verified || !heardWell {
 					t.Errorf("%s, with %v: %s has heard %d frames in %+v", name, others, each.Name, each.framesHeard(), call)
 				}
 			}
@@ -66,10 +68,10 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 }
 
 func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
-	both := func(a, b func(*member)) func(*member) {
+	pair := func(alice, bob func(*member)) func(*member) {
 		return func(m *member) {
-			only("alice", a)(m)
-			only("bob", b)(m)
+			only("alice", alice)(m)
+			only("bob", bob)(m)
 		}
 	}
 	none := func(*member) {}
@@ -77,18 +79,18 @@ func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 		m.Config.Identity = mikey.NewKMS("kms.example.net").Issue(userID(m.Name), sim.Epoch, sim.Epoch)
 	}
 	for want, prepare := range map[api.Reason]func(*member){
-		api.ReasonNoIdentity:     both(withIdentity, none),
-		api.ReasonIdentityNeeded: both(none, withIdentity),
-		api.ReasonUnknownKMS:     both(elsewhere, withIdentity),
-		api.ReasonKeyNeeded:      both(none, withGroupKey(secure.NewKey())),
-		api.ReasonKeysRefused:    both(withGroupKey(secure.NewKey()), withGroupKey(secure.NewKey())),
-		api.ReasonWrongClock: both(withIdentity, func(m *member) {
+		api.ReasonNoIdentity:     pair(withIdentity, none),
+		api.ReasonIdentityNeeded: pair(none, withIdentity),
+		api.ReasonUnknownKMS:     pair(elsewhere, withIdentity),
+		api.ReasonKeyNeeded:      pair(none, withGroupKey(secure.NewKey())),
+		api.ReasonKeysRefused:    pair(withGroupKey(secure.NewKey()), withGroupKey(secure.NewKey())),
+		api.ReasonWrongClock: pair(withIdentity, func(m *member) {
 			withIdentity(m)
 			m.SetSkew(time.Hour)
 		}),
-		api.ReasonUserRefused: both(none, func(m *member) { m.Config.RefusedUsers = []string{userID("alice")} }),
+		api.ReasonUserRefused: pair(none, func(m *member) { m.Config.RefusedUsers = []string{userID("alice")} }),
 		// Bob's account is on a radio with another's identity, as it would be if the server passed the call on to that user.
-		api.ReasonBadKeyMessage: both(withIdentity, func(m *member) { m.Config.Identity = identityOf("carol") }),
+		api.ReasonBadKeyMessage: pair(withIdentity, func(m *member) { m.Config.Identity = identityOf("carol") }),
 	} {
 		w, _, m := newServedWorld(t, "alice bob", silentInL16, prepare)
 		bare := watchForClearSpeech(w)

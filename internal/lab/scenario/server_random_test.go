@@ -21,41 +21,32 @@ var servedUsers = []string{"alice@north", "bob@north", "carol@north", "dave@sout
 
 const twoServers = "radios alice bob carol dave erin\nserver north alice bob carol\nserver south dave erin\n"
 
-func nameOf(user string) string { return ident.UserPart(user) }
-
+// serverFault draws a change of the network, a restart of a radio or a server, or a server that hangs for a while.
 func (w *scriptWriter) serverFault(name, other string) string {
 	domain := w.pick("north", "south")
 	return w.pick(
-		"loss "+w.pick("0%", "0%", "10%", "30%"), "duplicate "+w.pick("0%", "20%"), "delay "+w.pick("1ms", "40ms", "5ms jitter 40ms"),
-		"cut "+name+" | "+other, "cut "+name+" > "+other, "cut "+name+" | north south", "cut north | south", "heal", wholeNetwork,
-		"restart "+name, "restart "+domain, "freeze "+domain+" "+w.pick("1s", "12s"),
+		"loss "+w.pick("0%", "0%", "10%", "30%"),
+		"duplicate "+w.pick("0%", "20%"),
+		"delay "+w.pick("1ms", "40ms", "5ms jitter 40ms"),
+		"cut "+name+" | "+other,
+		"cut "+name+" > "+other,
+		"cut "+name+" | north south",
+		"cut north | south",
+		"heal",
+		wholeNetwork,
+		"restart "+name,
+		"restart "+domain,
+		"freeze "+domain+" "+w.pick("1s", "12s"),
 	)
 }
 
+// randomServerScript returns a script of sixty random steps at two servers, after which everybody hangs up.
 func randomServerScript(seed uint64) string {
 	w := &scriptWriter{Rand: rand.New(rand.NewPCG(seed, 2)), radios: []string{"alice", "bob", "carol", "dave", "erin"}}
-	w.line("%sseed %d\nconfig: audio.tones = false\nconfig: account.allow = ['remote_call', 'force_answer']\nconfig: account.aliases = ['duty']", twoServers, seed)
-	w.line("config: private.queueing = %s\nconfig bob: private.priority = 5\nconfig carol: answer = 'manual'", w.pick("true", "false"))
-	w.line("config erin: account.%s = 'alice@north'\nconfig: max_private_calls = %d", w.pick("forward_always", "forward_unanswered"), 1+w.IntN(2))
-	if w.IntN(2) == 0 {
-		w.line("cut alice | bob | carol | dave | erin")
-	}
+	w.line("%sseed %d", twoServers, seed)
+	w.writeServerSettings()
 	for range 60 {
-		order := w.Perm(len(servedUsers))
-		name := nameOf(servedUsers[order[0]])
-		user := servedUsers[order[1]]
-		third := servedUsers[order[2]]
-		if w.IntN(7) == 0 {
-			w.line("%s", w.serverFault(name, nameOf(user)))
-			continue
-		}
-		via := w.pick("", " --via server")
-		w.line("%s: %s &\nsleep %s", name, w.pick(
-			"ptt press "+user+via, "ptt press "+user, "ptt press", "ptt release", "ptt release", "ptt release", "hangup "+w.pick("", user), "hangup "+user, "accept", w.pick("accept", "reject"),
-			"private "+user+via+w.pick("", " --manual", " --duplex", " --force"), "private "+user+" "+third, w.pick("private --alias duty", "alias activate duty", "alias deactivate duty"),
-			w.pick("transfer ", "forward ", "remote-call ")+user, w.pick("private --emergency "+user+via, "upgrade emergency "+user), "downgrade "+w.pick(user, user+" --own"),
-			w.pick("queue withdraw", "queue position"),
-		), w.pick("0s", "1ms", "3ms", "50ms", "130ms", "400ms", "1500ms", "4s"))
+		w.serverStep()
 	}
 	for _, name := range w.radios {
 		w.line("%s: ptt release &", name)
@@ -72,6 +63,48 @@ func randomServerScript(seed uint64) string {
 	}
 	w.line("%s", callsLeft)
 	return w.String()
+}
+
+// writeServerSettings draws the settings of radios and accounts. In half the scripts no radio hears another directly.
+func (w *scriptWriter) writeServerSettings() {
+	w.line("config: audio.tones = false")
+	w.line("config: account.allow = ['remote_call', 'force_answer']")
+	w.line("config: account.aliases = ['duty']")
+	w.line("config: private.queueing = %s", w.pick("true", "false"))
+	w.line("config bob: private.priority = 5")
+	w.line("config carol: answer = 'manual'")
+	w.line("config erin: account.%s = 'alice@north'", w.pick("forward_always", "forward_unanswered"))
+	w.line("config: max_private_calls = %d", 1+w.IntN(2))
+	if w.IntN(2) == 0 {
+		w.line("cut alice | bob | carol | dave | erin")
+	}
+}
+
+// serverStep writes a fault, or one user's command and a pause.
+func (w *scriptWriter) serverStep() {
+	order := w.Perm(len(servedUsers))
+	name := ident.UserPart(servedUsers[order[0]])
+	user, third := servedUsers[order[1]], servedUsers[order[2]]
+	if w.IntN(7) == 0 {
+		w.line("%s", w.serverFault(name, ident.UserPart(user)))
+		return
+	}
+	via := w.pick("", " --via server")
+	command := w.pick(
+		"ptt press "+user+via, "ptt press "+user, "ptt press",
+		"ptt release", "ptt release", "ptt release",
+		"hangup "+w.pick("", user), "hangup "+user,
+		"accept", w.pick("accept", "reject"),
+		"private "+user+via+w.pick("", " --manual", " --duplex", " --force"),
+		"private "+user+" "+third,
+		w.pick("private --alias duty", "alias activate duty", "alias deactivate duty"),
+		w.pick("transfer ", "forward ", "remote-call ")+user,
+		w.pick("private --emergency "+user+via, "upgrade emergency "+user),
+		"downgrade "+w.pick(user, user+" --own"),
+		w.pick("queue withdraw", "queue position"),
+	)
+	w.line("%s: %s &", name, command)
+	w.line("sleep %s", w.pick("0s", "1ms", "3ms", "50ms", "130ms", "400ms", "1500ms", "4s"))
 }
 
 // serverMonitor sees what the users of a random script do and are told.
@@ -127,17 +160,27 @@ func (w *serverMonitor) checkAgreement() {
 			w.fail("%s is %+v", user, s.Server)
 		}
 		for _, c := range s.Calls {
-			if c.States.Call != api.StateEstablished && c.Type == api.Emergency {
+			established := c.States.Call == api.StateEstablished
+			if !established && c.Type == api.Emergency {
 				continue // an emergency is called for as long as its callee is busy, refuses it or lets it ring
 			}
-			if c.Via == api.Server && c.Kind == api.Private && (statuses[c.Target] == nil || c.States.Call != api.StateEstablished || !slices.ContainsFunc(statuses[c.Target].Calls, func(theirs api.CallStatus) bool {
-				return theirs.Target == user && theirs.Via == c.Via && theirs.Duplex == c.Duplex && theirs.Talker == c.Talker &&
-					slices.Equal(slices.Sorted(slices.Values(theirs.RaisedBy)), slices.Sorted(slices.Values(c.RaisedBy)))
-			})) {
-				w.fail("%s has %+v, and the other end %+v", user, c, statuses[c.Target])
+			if c.Via != api.Server || c.Kind != api.Private {
+				continue
+			}
+			if peer := statuses[c.Target]; peer == nil || !established || !showsOtherEnd(peer, user, c) {
+				w.fail("%s has %+v, and the other end %+v", user, c, peer)
 			}
 		}
 	}
+}
+
+// showsOtherEnd reports whether peer shows a call with user that agrees with that user's view of it, ours.
+func showsOtherEnd(peer *api.Status, user string, ours api.CallStatus) bool {
+	return slices.ContainsFunc(peer.Calls, func(theirs api.CallStatus) bool {
+		sameRaisers := slices.Equal(slices.Sorted(slices.Values(theirs.RaisedBy)), slices.Sorted(slices.Values(ours.RaisedBy)))
+		sameCall := theirs.Target == user && theirs.Via == ours.Via && theirs.Duplex == ours.Duplex
+		return sameCall && theirs.Talker == ours.Talker && sameRaisers
+	})
 }
 
 func (w *serverMonitor) checkLeftovers() {

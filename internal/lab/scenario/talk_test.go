@@ -28,9 +28,9 @@ type speechRig struct {
 // listener notes when each spoken frame is heard.
 type listener struct {
 	*member
-	heardAt   map[int]time.Duration
-	value     int16
-	runLength int
+	heardAt   map[int]time.Duration // by the frame's number
+	value     int16                 // the latest sample
+	runLength int                   // how many samples in a row have had that value
 }
 
 func newSpeechRig(tb testing.TB, seed uint64, listeners, settings string, prepare ...func(*member)) *speechRig {
@@ -39,7 +39,7 @@ func newSpeechRig(tb testing.TB, seed uint64, listeners, settings string, prepar
 	c.speaking = func() bool { return c.world.Now()%time.Second < 700*ms }
 	c.world.Tap = func(d *sim.Datagram) {
 		if name := d.Message(); name == "RTP" || strings.HasPrefix(name, "Repair") {
-			c.octets += len(d.Bytes) + 28
+			c.octets += len(d.Bytes) + headerOctets
 		}
 	}
 	newMembers(tb, c.world, "talker "+listeners, settings, append(prepare, func(m *member) {

@@ -39,21 +39,10 @@ func (e *traceEvent) sequenceName() string {
 	return e.Radio + "." + cmp.Or(e.Machine, "messages")
 }
 
+// compareTrace fails the test at the first way in which our run of a trace differs from the model's.
 func compareTrace(t *testing.T, tr *trace, ours *traceRun) {
 	t.Helper()
-	var theirs []*traceEvent
-	for i := range tr.Events {
-		theirs = append(theirs, &tr.Events[i])
-	}
-	want, got := sortIntoSequences(theirs), sortIntoSequences(ours.events)
-	lists := maps.Clone(want)
-	maps.Copy(lists, got)
-	for _, list := range slices.Sorted(maps.Keys(lists)) {
-		c := comparison{theirs, ours.events, slices.Contains(tr.SuspectStates, list)}
-		if problem := c.matchSequences(want[list], got[list]); problem != "" {
-			t.Fatalf("%s: %s\nmodel: %v\nours:  %v", list, problem, want[list], got[list])
-		}
-	}
+	compareEvents(t, tr, ours)
 	for name, states := range tr.FinalStates {
 		for machine, want := range states {
 			if got := ours.finalState(name, machine); got != want && !slices.Contains(tr.SuspectStates, name+"."+machine) {
@@ -61,10 +50,28 @@ func compareTrace(t *testing.T, tr *trace, ours *traceRun) {
 			}
 		}
 	}
+	refreshMS := cmp.Or(tr.Timers["refresh_interval"], 10000)
 	for name := range ours.nodes {
-		problem := checkAnnouncements(name, ours.events, cmp.Or(tr.Timers["refresh_interval"], 10000), tr.EndMS)
-		if problem != "" {
+		if problem := checkAnnouncements(name, ours.events, refreshMS, tr.EndMS); problem != "" {
 			t.Fatalf("%s %s", name, problem)
+		}
+	}
+}
+
+// compareEvents matches each sequence of events that the model or our run has.
+func compareEvents(t *testing.T, tr *trace, ours *traceRun) {
+	t.Helper()
+	var theirs []*traceEvent
+	for i := range tr.Events {
+		theirs = append(theirs, &tr.Events[i])
+	}
+	want, got := sortIntoSequences(theirs), sortIntoSequences(ours.events)
+	either := maps.Clone(want)
+	maps.Copy(either, got)
+	for _, name := range slices.Sorted(maps.Keys(either)) {
+		c := comparison{theirs, ours.events, slices.Contains(tr.SuspectStates, name)}
+		if problem := c.matchSequences(want[name], got[name]); problem != "" {
+			t.Fatalf("%s: %s\nmodel: %v\nours:  %v", name, problem, want[name], got[name])
 		}
 	}
 }

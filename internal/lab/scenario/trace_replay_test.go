@@ -64,8 +64,9 @@ type traceEvent struct {
 	Suspect bool      `json:"suspect"`
 	messageFields
 
-	message monp.Message // of an announcement of ours
-	heardBy []string
+	// Only our own events have these.
+	message monp.Message // the message of call control that was sent
+	heardBy []string     // the radios that received it
 }
 
 type messageFields struct {
@@ -134,30 +135,55 @@ type traceRun struct {
 	drops  sim.Drops
 	events []*traceEvent
 
-	byTFG2     map[string]bool // the radio's next announcement
-	lastSpeech map[string]*traceEvent
-	alerting   map[string][]string
+	byTFG2     map[string]bool        // by radio: its next announcement is a periodic one
+	lastSpeech map[string]*traceEvent // by radio: the latest packet of a transmission that has not ended
+	alerting   map[string][]string    // by radio: the other users whose alerts it shows
 }
 
 func milliseconds(v float64) time.Duration { return time.Duration(v * float64(ms)) }
 
+// replay gives our radios the settings and the actions of a trace, and returns what they have done by its end.
 func replay(t *testing.T, tr *trace, seed uint64) *traceRun {
 	r := &traceRun{
-		t: t, world: sim.New(seed), nodes: map[string]*sim.Node{},
-		byTFG2: map[string]bool{}, lastSpeech: map[string]*traceEvent{}, alerting: map[string][]string{},
+		t:          t,
+		world:      sim.New(seed),
+		nodes:      map[string]*sim.Node{},
+		byTFG2:     map[string]bool{},
+		lastSpeech: map[string]*traceEvent{},
+		alerting:   map[string][]string{},
 	}
 	r.world.Tap = r.onDatagram
-	r.world.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
-		lost := r.drops.Intercept(d, to)
-		if last := r.events[len(r.events)-1]; !lost && d.To.Port() == monp.Port {
-			last.heardBy = append(last.heardBy, to.Name)
+	r.world.Intercept = r.intercept
+	r.addRadios(tr)
+	for _, n := range r.world.Nodes() {
+		for _, peer := range r.world.Nodes() {
+			address := peer.Address(n.Config.Groups[0].Address)
+			n.Config.Peers = append(n.Config.Peers, settings.Peer{ID: peer.Config.User, Address: address})
 		}
-		return lost
+		n.Start()
 	}
+	for _, a := range tr.Actions {
+		r.world.After(milliseconds(a.AtMS), func() { r.perform(&a) })
+	}
+	r.world.Sleep(milliseconds(tr.EndMS))
+	return r
+}
+
+// intercept loses what the trace drops, and notes who hears each message of call control.
+func (r *traceRun) intercept(d *sim.Datagram, to *sim.Node) (lost bool) {
+	lost = r.drops.Intercept(d, to)
+	if last := r.events[len(r.events)-1]; !lost && d.To.Port() == monp.Port {
+		last.heardBy = append(last.heardBy, to.Name)
+	}
+	return lost
+}
+
+// addRadios adds a strict radio for each of the model's, and does not start it.
+func (r *traceRun) addRadios(tr *trace) {
 	for _, entry := range tr.Radios {
 		s := entry.Settings
-		cfg := simtest.Configure(t, entry.Name, "strict = true\ndiscovery = false", "")
-		cfg.Timers = traceTimers(t, tr.Timers)
+		cfg := simtest.Configure(r.t, entry.Name, "strict = true\ndiscovery = false", "")
+		cfg.Timers = traceTimers(r.t, tr.Timers)
 		cfg.ManualAnswer = s.UserAck
 		cfg.Groups[0].Priority = s.FloorPriority
 		cfg.Groups[0].QueueCapacity = s.QueueCapacity
@@ -170,17 +196,6 @@ func replay(t *testing.T, tr *trace, seed uint64) *traceRun {
 		n.OnEvent = func(e *api.Event) { r.onEvent(n, e) }
 		r.nodes[n.Name] = n
 	}
-	for _, n := range r.world.Nodes() {
-		for _, peer := range r.world.Nodes() {
-			n.Config.Peers = append(n.Config.Peers, settings.Peer{ID: peer.Config.User, Address: peer.Address(n.Config.Groups[0].Address)})
-		}
-		n.Start()
-	}
-	for _, a := range tr.Actions {
-		r.world.After(milliseconds(a.AtMS), func() { r.perform(&a) })
-	}
-	r.world.Sleep(milliseconds(tr.EndMS))
-	return r
 }
 
 func traceTimers(t *testing.T, values map[string]float64) (cfg timers.Config) {

@@ -29,73 +29,89 @@ const (
 	historyLines = 200
 )
 
+// monitor follows one random script, and records the first rule that the radios break.
 type monitor struct {
-	world             *sim.World
-	users             []*user
-	presses           []*press
-	emergencyLifetime time.Duration
+	world   *sim.World
+	users   []*user
+	presses []*press // of all users, oldest first
 
-	disturbedAt time.Duration // the network last changed, or a radio restarted
-	healedAt    time.Duration
-	polling     bool
+	emergencyLifetime time.Duration // after which an emergency ends by itself (TFG13)
+
+	disturbedAt time.Duration // when the network last changed, or a radio restarted
+	healedAt    time.Duration // when the script last restored all links
+	polling     bool          // poll runs every pollInterval
 
 	timesApplied map[rule]int
-	violation    string
-	history      []string // the last lines and events before it
+	violation    string   // the first broken rule, or ""
+	history      []string // the last script lines and events before the violation
 
-	ring         *secure.Ring
+	ring         *secure.Ring // opens the speech of a keyed group
 	depacketizer media.Depacketizer
 }
 
+// user is what the person at one radio has done, has been told and has heard. Times count from the start of the world.
 type user struct {
 	*sim.Node
 	world *sim.World
 	id    string
 
-	value   int16     // of what is being said
-	frame   media.PCM // being captured
-	frameAt time.Duration
-	playing map[int16]time.Duration // when each value last came from the loudspeaker
+	// The microphone and the loudspeaker.
+	value   int16                   // the sample value that the user is saying
+	frame   media.PCM               // the frame that is being captured
+	frameAt time.Duration           // when that frame began
+	playing map[int16]time.Duration // when each sample value last came from the loudspeaker
 
-	cachedStatus *api.Status // until anything happens
+	// The radio's status, kept until time passes or an event comes.
+	cachedStatus *api.Status
 	cachedAt     time.Duration
 
-	press           *press        // while the button is down
-	actedAt         time.Duration // the last command
-	commands        int
-	askedForHelpAt  time.Duration // the last command that could raise an emergency
-	hasMetNeighbour bool          // a neighbour, since the start
-	timeUpAt        time.Duration
-	consents        map[string]bool             // to an open microphone, by peer
-	emergencies     map[string]*raisedEmergency // by group
-	toldAt          map[string]time.Duration    // of an emergency, by group and by group and raiser
-	inCallAt        map[string]time.Duration    // when last seen in a private call, by peer
-	enteredAt       map[string]time.Duration    // by target
-	lostSince       map[string]time.Duration    // the peer of a duplex call
-	inDangerAt      time.Duration               // when last seen with an alert or emergency up
-	warnedAt        time.Duration               // that nobody is in range
-	isolatedAt      time.Duration               // since when cut off both ways, or zero
-	restartedAt     time.Duration
+	// What the user has done.
+	press          *press                      // nil while the button is up
+	commands       int                         // how many the user has given
+	actedAt        time.Duration               // when the user gave the last command
+	askedForHelpAt time.Duration               // when the user gave the last command that could raise an emergency
+	consents       map[string]bool             // the peers to whom the user has agreed to open the microphone
+	emergencies    map[string]*raisedEmergency // the user's own, by group
+
+	// What the radio has shown.
+	hasMetNeighbour bool                     // discovery has found somebody since the radio started
+	timeUpAt        time.Duration            // when the talk limit last ended a press
+	toldAt          map[string]time.Duration // when last told of an emergency, by group, and by group + raiser's ID
+	inCallAt        map[string]time.Duration // when last seen in a private call, by peer
+	enteredAt       map[string]time.Duration // when each call was established or merged, by target
+	inDangerAt      time.Duration            // when last seen with an alert or emergency up
+	warnedAt        time.Duration            // when last warned that nobody listens
+
+	// What the script has done to the radio.
+	lostSince   map[string]time.Duration // since when the peer of a duplex call has been gone, by peer
+	isolatedAt  time.Duration            // since when the radio has been cut off both ways, or zero
+	restartedAt time.Duration
 }
 
 // press is one time that a user holds the button, or broadcasts.
 type press struct {
 	*user
-	value       int16
-	target      string   // as asked for, and then as granted
-	helpTargets []string // if there is a call for help, where a press without a target may go
-	// seeksListener says that it may go, or move, to wherever somebody listens: among several calls for help, or beyond
-	// them once nobody listens in any.
-	seeksListener bool
-	kind          api.Kind
+	value         int16    // the sample value that is spoken into this press and no other
+	commandNumber int      // its place among its user's commands
+	target        string   // as asked for, and then as granted
+	kind          api.Kind // of the call, once that is known
 
-	at, grantedAt, releasedAt time.Duration // the last two are zero until then
-	lonelyAt                  time.Duration // when it had last been out of everyone's range for a while
-	grants                    int
-	commandNumber             int  // its number among its user's
-	downgraded                bool // its user has since been told that an emergency is over
-	talking, inDanger         bool
-	away                      bool // it has been cut off for longer than T203 while talking
+	// helpTargets are the calls in which the user had asked for help, if the press named no target. It must go to one.
+	helpTargets []string
+	// seeksListener says that the press may go, or move, to wherever somebody listens: among several calls for help, or
+	// beyond them once nobody listens in any.
+	seeksListener bool
+
+	at         time.Duration
+	grantedAt  time.Duration // zero until the floor is granted
+	releasedAt time.Duration // zero while the button is down
+	lonelyAt   time.Duration // when the talker had last been out of everyone's range for a while
+
+	grants     int
+	talking    bool // the user has been granted the floor, and not told otherwise since
+	inDanger   bool // the user has an emergency up in the target's call
+	downgraded bool // the user has since been told that an emergency is over
+	away       bool // the talker has been cut off for longer than T203
 }
 
 // raisedEmergency is an emergency of a user's in a group.
@@ -107,17 +123,31 @@ type raisedEmergency struct {
 func newMonitor(seed uint64) *monitor {
 	w := &monitor{world: sim.New(seed), emergencyLifetime: time.Hour, timesApplied: map[rule]int{}}
 	w.world.Tap = w.onDatagram
-	w.world.Prepare = func(n *sim.Node) {
-		u := &user{Node: n, world: w.world, id: userID(n.Name), emergencies: map[string]*raisedEmergency{}, toldAt: map[string]time.Duration{}, inDangerAt: longAgo, askedForHelpAt: longAgo}
-		u.inCallAt = map[string]time.Duration{}
-		u.playing = map[int16]time.Duration{}
-		w.users = append(w.users, u)
-		w.reset(u)
-		n.Microphone = w.microphone(u)
-		n.Loudspeaker = func(samples []int16) { u.playing[samples[len(samples)/2]] = w.now() }
-	}
+	w.world.Prepare = w.addUser
 	return w
 }
+
+// addUser puts a user at the microphone and the loudspeaker of a radio that the script has made.
+func (w *monitor) addUser(n *sim.Node) {
+	u := &user{
+		Node:           n,
+		world:          w.world,
+		id:             userID(n.Name),
+		playing:        map[int16]time.Duration{},
+		emergencies:    map[string]*raisedEmergency{},
+		toldAt:         map[string]time.Duration{},
+		inCallAt:       map[string]time.Duration{},
+		inDangerAt:     longAgo,
+		askedForHelpAt: longAgo,
+	}
+	w.users = append(w.users, u)
+	w.reset(u)
+	n.Microphone = w.microphone(u)
+	n.Loudspeaker = func(samples []int16) { u.playing[samples[len(samples)/2]] = w.now() }
+}
+
+// scriptTime returns the time since the script's first line, before which the radios have had two seconds to meet.
+func (w *monitor) scriptTime() time.Duration { return w.now() - 2*time.Second }
 
 func (w *monitor) now() time.Duration { return w.world.Now() }
 
@@ -132,14 +162,16 @@ func (w *monitor) user(name string) *user {
 func (w *monitor) check(r rule, held bool, format string, a ...any) {
 	w.timesApplied[r]++
 	if !held && w.violation == "" {
-		w.violation = fmt.Sprintf("%v after the start, against %q: ", w.now()-2*time.Second, r) + fmt.Sprintf(format, a...)
+		w.violation = fmt.Sprintf("%v after the start, against %q: ", w.scriptTime(), r) + fmt.Sprintf(format, a...)
 	}
 }
 
 // note keeps what "mcptt sim" may not show again: its users say other things, so other packets are lost.
 func (w *monitor) note(what string) {
 	if w.violation == "" {
-		w.history = append(w.history[max(len(w.history)-historyLines, 0):], fmt.Sprintf("%.3f %s", (w.now()-2*time.Second).Seconds(), what))
+		line := fmt.Sprintf("%.3f %s", w.scriptTime().Seconds(), what)
+		kept := w.history[max(len(w.history)-historyLines, 0):]
+		w.history = append(kept, line)
 	}
 }
 
@@ -220,6 +252,7 @@ func (w *monitor) startPolling() {
 	w.world.After(pollInterval, look)
 }
 
+// onFault follows a line of the script that changes the network, restarts a radio or sets a clock.
 func (w *monitor) onFault(words []string) {
 	w.disturbedAt = w.now()
 	switch words[0] {
@@ -238,16 +271,20 @@ func (w *monitor) onFault(words []string) {
 			p.away = p.away && p.isolatedAt != 0 // otherwise it has been back, and may have been heard
 		}
 	}
-	w.world.After(0, func() { // once the line has been carried out
-		for _, u := range w.users {
-			switch reached := slices.ContainsFunc(w.users, func(o *user) bool { return o != u && (w.reaches(u, o) || w.reaches(o, u)) }); {
-			case reached:
-				u.isolatedAt = 0
-			case u.isolatedAt == 0:
-				u.isolatedAt = w.now()
-			}
+	w.world.After(0, w.noteIsolation) // once the line has been carried out
+}
+
+// noteIsolation records which users have no link to or from anybody.
+func (w *monitor) noteIsolation() {
+	for _, u := range w.users {
+		linked := slices.ContainsFunc(w.users, func(o *user) bool { return o != u && (w.reaches(u, o) || w.reaches(o, u)) })
+		switch {
+		case linked:
+			u.isolatedAt = 0
+		case u.isolatedAt == 0:
+			u.isolatedAt = w.now()
 		}
-	})
+	}
 }
 
 func (w *monitor) reaches(from, to *user) bool { return w.world.Reaches(from.Node, to.Node) }
@@ -360,6 +397,7 @@ func (u *user) call(target string) api.CallStatus {
 
 func (u *user) isIn(target string) bool { return u.call(target).Codec != "" }
 
+// onEvent follows what the radio of a name tells its user.
 func (w *monitor) onEvent(name string, _ time.Duration, e *api.Event) {
 	u := w.user(name)
 	u.cachedStatus = nil
@@ -367,43 +405,54 @@ func (w *monitor) onEvent(name string, _ time.Duration, e *api.Event) {
 		return
 	}
 	w.note(name + "  " + render.Event(e))
-	target, now := ident.UserPart(e.Target), w.now()
+	target := ident.UserPart(e.Target)
 	switch e.Event {
 	case api.CallEstablished, api.CallMerged, api.CallIncoming, api.CallTypeChanged:
-		if e.Event == api.CallEstablished || e.Event == api.CallMerged {
-			u.enteredAt[target] = now
-		}
-		p := u.press
-		if p != nil && e.Event == api.CallTypeChanged && e.Type != api.Emergency && slices.Contains(p.helpTargets, target) {
-			p.downgraded = true
-		}
-		if e.Kind == api.Private {
-			u.inCallAt[target] = now
-		} else if e.Type == api.Emergency {
-			w.onEmergencyEvent(u, target, e)
-		}
+		w.onCallEvent(u, target, e)
 	case api.CallEnded:
-		w.check(noTimerDeafens, e.Kind != api.Group || e.ReasonCode != "time_limit", "%s has left %s", name, target)
-		if e.Kind == api.Private {
-			u.inCallAt[target] = now
-		}
-		if p := u.press; p != nil && p.target == target && p.kind == e.Kind && u.actedAt == now { // its user has hung up
-			p.talking = false
-		}
-		if e.Duplex && u.actedAt != now {
-			delete(u.consents, target)
-		}
+		w.onCallEnded(u, target, e)
 	case api.PeerFound:
 		u.hasMetNeighbour = true
 	case api.CallWarning:
 		if e.ReasonCode == "alone" || e.ReasonCode == "unheard" {
-			u.warnedAt = now
+			u.warnedAt = w.now()
 			if p := u.press; p != nil && p.helpTargets != nil {
 				p.seeksListener = true
 			}
 		}
 	case api.FloorGranted, api.FloorDenied, api.FloorQueued, api.FloorRevoked, api.TransmissionSent:
 		w.onFloorEvent(u, target, e)
+	}
+}
+
+// onCallEvent follows a call that rings, begins, merges or changes its type.
+func (w *monitor) onCallEvent(u *user, target string, e *api.Event) {
+	if e.Event == api.CallEstablished || e.Event == api.CallMerged {
+		u.enteredAt[target] = w.now()
+	}
+	downgraded := e.Event == api.CallTypeChanged && e.Type != api.Emergency
+	if p := u.press; p != nil && downgraded && slices.Contains(p.helpTargets, target) {
+		p.downgraded = true
+	}
+	if e.Kind == api.Private {
+		u.inCallAt[target] = w.now()
+	} else if e.Type == api.Emergency {
+		w.onEmergencyEvent(u, target, e)
+	}
+}
+
+// onCallEnded follows the end of a call, and checks noTimerDeafens.
+func (w *monitor) onCallEnded(u *user, target string, e *api.Event) {
+	w.check(noTimerDeafens, e.Kind != api.Group || e.ReasonCode != "time_limit", "%s has left %s", u.Name, target)
+	if e.Kind == api.Private {
+		u.inCallAt[target] = w.now()
+	}
+	userHungUp := u.actedAt == w.now()
+	if p := u.press; p != nil && p.target == target && p.kind == e.Kind && userHungUp {
+		p.talking = false
+	}
+	if e.Duplex && !userHungUp {
+		delete(u.consents, target)
 	}
 }
 
