@@ -12,6 +12,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
+// This file tests what an ad hoc call refuses, and that a refusal, a stranger or a partner server in trouble leaves the
+// rest of the call as it was. The three-digit codes are the warnings of TS 24.379. The rig is in adhoc_rig_test.go.
+
+// threeAtMost is the table of a server's file that limits an ad hoc call to three users.
 const threeAtMost = "[calls]\nmax_participants = 3\n"
 
 // wantRefused requires the server to refuse a command by a 403 whose warning has a code, and the user to be told words.
@@ -32,7 +36,7 @@ func (i *incident) wantRefused(name string, cmd api.Command, code, words string)
 	i.Sleep(time.Second)
 }
 
-// snapshot returns a check that the call is still as it is now, at both servers and in its roster.
+// snapshot returns a check that the call is still as it is now: at both servers, in its roster, and in who hears Alice.
 func (i *incident) snapshot() func() {
 	roster := func() *api.Result { return i.mustDo("alice", api.Command{Method: api.DoParticipants}) }
 	north := i.north.status().Calls
@@ -50,6 +54,7 @@ func (i *incident) snapshot() func() {
 	}
 }
 
+// Each refusal of a new call has its own warning and words, and leaves nothing at either server.
 func TestARefusedAdhocCallSaysWhyAndLeavesNothing(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"bob": "deny = ['adhoc']", "carol": "deny = ['adhoc_join']", "north": threeAtMost, "south": "[calls]\nmax_participants = 0"})
@@ -74,6 +79,7 @@ func TestARefusedAdhocCallSaysWhyAndLeavesNothing(t *testing.T) {
 	}
 }
 
+// A change that is malformed, too large or not the user's to make is refused, and the call goes on as it was.
 func TestARefusedChangeLeavesAnAdhocCallAsItWas(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"bob": "deny = ['adhoc_modify']", "dave": "deny = ['adhoc_modify']", "north": threeAtMost})
@@ -99,6 +105,7 @@ func TestARefusedChangeLeavesAnAdhocCallAsItWas(t *testing.T) {
 	check()
 }
 
+// A call that was set up by a list refuses criteria, and refuses to remove its caller.
 func TestAnAdhocCallByListTakesNoCriteria(t *testing.T) {
 	i := newIncident(t, 1)
 	i.mustDo("alice", byList("bob dave@south"))
@@ -108,8 +115,7 @@ func TestAnAdhocCallByListTakesNoCriteria(t *testing.T) {
 	check()
 }
 
-const emptyListPart = "--b\r\nContent-Type: application/resource-lists+xml\r\n\r\n<resource-lists><list/></resource-lists>\r\n"
-
+// A user who has logged in but is no member cannot join, change or follow a call, and is sent none of its media.
 func TestAStrangerCannotChangeAnAdhocCall(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"north": accounts("mallory", "")})
@@ -135,6 +141,8 @@ func TestAStrangerCannotChangeAnAdhocCall(t *testing.T) {
 	}
 }
 
+// A server acts on a notice about a call only if it is well formed, comes from a partner, and names that partner's
+// users.
 func TestOnlyAPartnersSoundNoticeChangesAnAdhocCall(t *testing.T) {
 	const (
 		add    = "adhoc-group-call-add-participants-request"
@@ -177,6 +185,7 @@ func TestOnlyAPartnersSoundNoticeChangesAnAdhocCall(t *testing.T) {
 	i.wantNothingLeft()
 }
 
+// A command that can be carried out for only some of its users succeeds, and names the others.
 func TestAPartialSuccessNamesWhoWasNotAllowed(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"carol": "deny = ['adhoc_join']", "frank": "deny = ['adhoc_join']"})
@@ -209,6 +218,7 @@ func TestAPartialSuccessNamesWhoWasNotAllowed(t *testing.T) {
 	i.wantHeardBy("alice", "dave erin")
 }
 
+// A partner server that hangs, dies or is cut off neither delays a call nor stops it for the other users.
 func TestAPartnerInTroubleTakesOnlyItsOwnUsersOut(t *testing.T) {
 	const outage = 50 * time.Second
 	for name, trouble := range map[string]func(*incident){
@@ -256,6 +266,7 @@ func TestAPartnerInTroubleTakesOnlyItsOwnUsersOut(t *testing.T) {
 	}
 }
 
+// A call starts without waiting for a slow partner server, whose users join later.
 func TestASlowPartnerDelaysOnlyItsOwnUsers(t *testing.T) {
 	i := newIncident(t, 1)
 	late := false

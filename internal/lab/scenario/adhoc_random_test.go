@@ -12,6 +12,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
+// This file makes random changes to an ad hoc call. After each, it compares the call with a model of who should be in
+// it.
+
 // modelUser is what the rules of an ad hoc call need to know of a user. It is kept from the commands alone.
 type modelUser struct {
 	*member
@@ -37,10 +40,13 @@ type adhocModel struct {
 	history   []string // what was done, for the log of a failure
 }
 
+// nearTheScene is the criterion for users within 500 m of a point.
 const nearTheScene = "near:48.137/11.575/500"
 
+// note adds a line to the history.
 func (a *adhocModel) note(line string) { a.history = append(a.history, fmt.Sprint(a.Now(), " ", line)) }
 
+// reachable reports whether a user's server is up.
 func (a *adhocModel) reachable(u *modelUser) bool { return !u.southern || !a.southDown }
 
 // belongs reports whether the server should admit a user to the call.
@@ -51,6 +57,7 @@ func (a *adhocModel) belongs(u *modelUser) bool {
 	return !u.removed && (u.addedByHand || u.inEmergency || meetsCriteria)
 }
 
+// isIn reports whether a user should be in the call now.
 func (a *adhocModel) isIn(u *modelUser) bool { return a.belongs(u) && !u.left && a.reachable(u) }
 
 func (a *adhocModel) usersWho(fit func(*modelUser) bool) []*modelUser {
@@ -59,6 +66,7 @@ func (a *adhocModel) usersWho(fit func(*modelUser) bool) []*modelUser {
 
 func (a *adhocModel) pick(of []*modelUser) *modelUser { return of[a.rand.IntN(len(of))] }
 
+// give gives a user's radio a command, which must succeed or fail as the model says.
 func (a *adhocModel) give(u *modelUser, cmd api.Command, succeeds bool) {
 	a.note(fmt.Sprint(u.Name, ": ", cmd.Method, " ", cmd.Users, " ", cmd.Criteria, " near=", u.near, " rejoin=", cmd.Rejoin, " all=", cmd.All))
 	if _, err := ask(a.World, u.member, cmd); (err == nil) != succeeds {
@@ -66,12 +74,14 @@ func (a *adhocModel) give(u *modelUser, cmd api.Command, succeeds bool) {
 	}
 }
 
+// someCriteria draws one to three criteria.
 func (a *adhocModel) someCriteria() []string {
 	all := []string{"tag:medic", "tag:driver", "alias:duty@north", "alias:duty@south", nearTheScene}
 	a.rand.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 	return all[:1+a.rand.IntN(3)]
 }
 
+// start has Alice start a call: one time in four by a list, and otherwise by criteria.
 func (a *adhocModel) start() {
 	for _, u := range a.users {
 		u.addedByHand = u.Name == "alice"
@@ -182,6 +192,7 @@ func (a *adhocModel) restartSouth() {
 	a.southDown = false
 }
 
+// cancelEmergencies has each user who can reach the call give up their own emergency.
 func (a *adhocModel) cancelEmergencies() {
 	for _, u := range a.usersWho(func(u *modelUser) bool { return u.inEmergency && a.reachable(u) }) {
 		a.give(u, api.Command{Method: api.DoDowngrade, Target: "adhoc", Own: true}, true)
@@ -279,6 +290,7 @@ func (a *adhocModel) finish() {
 	a.wantNothingLeft()
 }
 
+// Whatever is done to an ad hoc call, it has exactly the members that it should, and only they are sent its speech.
 func TestRandomChangesOfAnAdhocCall(t *testing.T) {
 	t.Parallel()
 	for seed := *firstSeed; seed < *firstSeed+max(*seeds/4, 1); seed++ {

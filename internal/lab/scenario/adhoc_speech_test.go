@@ -12,6 +12,10 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file tests what the members of an ad hoc call hear and are shown: its keys, its first words and its roster.
+
+// An ad hoc call is encrypted with a group's key or not at all, also for late members, and radios and servers show
+// which.
 func TestAnAdhocCallIsKeyedOrSaysThatItIsNot(t *testing.T) {
 	key := withGroupKey(secure.NewKey())
 	for name, c := range map[string]struct {
@@ -64,6 +68,7 @@ func TestAnAdhocCallIsKeyedOrSaysThatItIsNot(t *testing.T) {
 // inOneGroup gives the radios of both domains the same preconfigured group.
 func inOneGroup(m *member) { m.Config.Groups[0].ID = "sip:ops@north" }
 
+// A user who lacks the call's key stays out of it, both ends are told why, and nothing is sent in the clear.
 func TestAMemberWithoutTheKeyStaysOutOfAnAdhocCall(t *testing.T) {
 	keyless := func(m *member) { m.Config.Groups[0].Keys = nil }
 	i := newIncident(t, 1, silentInL16, inOneGroup, withGroupKey(secure.NewKey()), only("carol", keyless), only("dave", keyless), only("erin", withGroupKey(secure.NewKey())))
@@ -93,7 +98,8 @@ func TestAMemberWithoutTheKeyStaysOutOfAnAdhocCall(t *testing.T) {
 	}
 }
 
-// A partner's user is invited only after the exchange about criteria, so he answers when the caller is well into her speech.
+// Every member hears the caller from her first word. A partner's user is invited only after the exchange about
+// criteria, and so answers when the caller is well into her speech.
 func TestTheCallersFirstWordReachesFirstAndLaterAnswerers(t *testing.T) {
 	for name, prepare := range map[string]func(*member){"clear": func(*member) {}, "keyed": withGroupKey(secure.NewKey())} {
 		t.Run(name, func(t *testing.T) {
@@ -114,6 +120,7 @@ func TestTheCallersFirstWordReachesFirstAndLaterAnswerers(t *testing.T) {
 	}
 }
 
+// Members at either server are shown the same roster, with the reason for each absence.
 func TestTheRosterShowsWhoIsInRingingAndGone(t *testing.T) {
 	rings := func(m *member) { m.Config.ManualAnswer = true }
 	i := newIncident(t, 1, only("carol", rings), only("erin", rings))

@@ -1,118 +1,17 @@
 package scenario
 
 import (
-	"net/netip"
-	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
 // This file checks each information flow of TS 23.379 10.19.2.11 to 21a in the bytes that are sent.
 // Nothing that it expects is made by the code under test.
 
-func wrappedURI(element, uri string) string {
-	return "<" + element + ` type="Normal"><mcpttURI>` + uri + "</mcpttURI></" + element + ">"
-}
-
-func wrappedText(element, text string) string {
-	return "<" + element + ` type="Normal"><mcpttString>` + text + "</mcpttString></" + element + ">"
-}
-
-func criteriaElement(list string) string {
-	return anyCriteria + list + "</" + anyCriteria[1:]
-}
-
-// wholeList matches only a list with these entries and no others.
-func wholeList(uris ...string) string {
-	return `<list><entry uri="` + strings.Join(uris, `"/><entry uri="`) + `"/></list>`
-}
-
-const (
-	adhocType     = "<session-type>adhoc</session-type>"
-	anyList       = "application/resource-lists+xml"
-	anyCriteria   = "<call-participants-criterias>"
-	assertedMCPTT = "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcptt\r\n"
-)
-
-func header(message, name string) string {
-	_, rest, _ := strings.Cut(message, "\r\n"+name+": ")
-	value, _, _ := strings.Cut(rest, "\r\n")
-	return value
-}
-
-func (i *incident) host(name string) netip.Addr {
-	nodes := i.Nodes()
-	return nodes[slices.IndexFunc(nodes, func(n *sim.Node) bool { return n.Name == name })].Address(netip.IPv4Unspecified())
-}
-
-// transaction returns the first request between two hosts that has a method and a text and was not challenged, and its final response.
-func (i *incident) transaction(from, to, method, text string) (request, response string) {
-	i.t.Helper()
-	for _, q := range i.wire {
-		onThisHop := q.from == i.host(from) && q.to == i.host(to)
-		if !onThisHop || !strings.HasPrefix(q.text, method+" ") || !strings.Contains(q.text, text) {
-			continue
-		}
-		for _, r := range i.wire {
-			same := func(name string) bool { return header(r.text, name) == header(q.text, name) }
-			challenge := strings.HasPrefix(r.text, "SIP/2.0 401")
-			if r.from == q.to && isFinalResponse(r.text) && !challenge && same("Call-ID") && same("CSeq") {
-				return q.text, r.text
-			}
-		}
-	}
-	i.t.Fatalf("no %s with %q from %s was answered by %s", method, text, from, to)
-	return "", ""
-}
-
-// isFinalResponse reports whether a SIP message is a response other than a provisional one.
-func isFinalResponse(message string) bool {
-	return strings.HasPrefix(message, "SIP/2.0 ") && !strings.HasPrefix(message, "SIP/2.0 1")
-}
-
-// wantTexts requires texts of a message, and the absence of those that begin with "!".
-func wantTexts(t *testing.T, message string, texts ...string) {
-	t.Helper()
-	for _, text := range texts {
-		if text, absent := strings.CutPrefix(text, "!"); strings.Contains(message, text) == absent {
-			t.Errorf("%q is wanted: %v, in\n%s", text, !absent, message)
-		}
-	}
-}
-
-// wantInDialog requires a request to belong to the dialog that a 200 has made, which stands for its user and its group.
-func wantInDialog(t *testing.T, request, accepted string) {
-	t.Helper()
-	tags := func(message string) []string {
-		_, from, _ := strings.Cut(header(message, "From"), ";tag=")
-		_, to, _ := strings.Cut(header(message, "To"), ";tag=")
-		return []string{header(message, "Call-ID"), min(from, to), max(from, to)}
-	}
-	if got := tags(request); !slices.Equal(got, tags(accepted)) || slices.Contains(got, "") {
-		t.Errorf("not in the dialog %q:\n%s", tags(accepted), request)
-	}
-}
-
-var groupPattern = regexp.MustCompile(`<mcptt-calling-group-id type="Normal"><mcpttURI>(sip:adhoc-\w+@north)<`)
-
-// startCall has Alice start a call. It returns the group, and the 200 that has named it.
-func (i *incident) startCall(cmd api.Command) (group, accepted string) {
-	i.t.Helper()
-	i.wire = nil
-	i.mustDo("alice", cmd)
-	_, accepted = i.transaction("alice", "north", "INVITE", adhocType)
-	found := groupPattern.FindStringSubmatch(accepted)
-	if found == nil {
-		i.t.Fatal("no group in", accepted)
-	}
-	return found[1], accepted
-}
-
-// wantNotice checks what every flow between the servers has, and returns the request.
+// wantNotice requires that one server has sent the other a MESSAGE for an information flow, which element names, and
+// that it was accepted. It returns the request.
 func (i *incident) wantNotice(from, to, group, element, flow string) string {
 	i.t.Helper()
 	request, response := i.transaction(from, to, "MESSAGE", wrappedText(element, flow))
@@ -121,6 +20,8 @@ func (i *incident) wantNotice(from, to, group, element, flow string) string {
 	return request
 }
 
+// The caller's INVITE lists the users. The INVITE of each further leg names the callee, the caller and the group, and
+// has no list.
 func TestAdhocSetUpOnTheWire(t *testing.T) {
 	i := newIncident(t, 1)
 	i.mustDo("carol", onDuty(true))
@@ -141,6 +42,7 @@ func TestAdhocSetUpOnTheWire(t *testing.T) {
 	wantTexts(t, request, wrappedURI("called-functional-alias-URI", "sip:duty@north"), ";isfocus", "Answer-Mode: Auto")
 }
 
+// Users are added and removed by a re-INVITE with a list, and the BYE to a removed user says who removed them.
 func TestAdhocChangesOfParticipantsOnTheWire(t *testing.T) {
 	i := newIncident(t, 1)
 	i.configure(map[string]string{"carol": "deny = ['adhoc_join']"})
@@ -173,6 +75,8 @@ func TestAdhocChangesOfParticipantsOnTheWire(t *testing.T) {
 	i.wantMembers("alice dave")
 }
 
+// In a call by criteria the servers tell each other who meets them, as users and criteria change, and when the call is
+// over.
 func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 	type hop struct{ from, to string }
 	const first, second = "tag:medic,alias:duty@south", "tag:medic,tag:driver"
@@ -223,6 +127,7 @@ func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 	i.wantNothingLeft()
 }
 
+// A caller who leaves does not end the call, and rejoins it and asks for its roster at the session's own URI.
 func TestAdhocLeavingAndRejoiningOnTheWire(t *testing.T) {
 	i := newIncident(t, 1)
 	_, accepted := i.startCall(byList("bob carol"))

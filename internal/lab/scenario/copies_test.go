@@ -15,7 +15,12 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// eventsInALoop is what users are told of a conversation in which every multicast comes again to all, its sender too, after each lag.
+// This file tests networks that deliver a datagram more than once, as a loop or a relay does. Users must notice
+// nothing.
+
+// eventsInALoop returns, sorted, what Alice and Bob are told during a fixed conversation. Every multicast datagram
+// comes again to all, its sender too, after each of lags. If mirror is valid, the sender's own copy comes from that
+// address.
 func eventsInALoop(t *testing.T, group string, mirror netip.Addr, lags ...time.Duration) (told []string) {
 	w := sim.New(1)
 	w.Tap = func(d *sim.Datagram) {
@@ -60,6 +65,7 @@ func eventsInALoop(t *testing.T, group string, mirror netip.Addr, lags ...time.D
 	return told
 }
 
+// Users are told exactly the same with a loop in the network as without, whatever the loop's delay.
 func TestEachTransmissionOnceInALoop(t *testing.T) {
 	for _, group := range []string{"", "key_file = " + newKeyFile(t)} {
 		want := eventsInALoop(t, group, netip.Addr{})
@@ -73,6 +79,7 @@ func TestEachTransmissionOnceInALoop(t *testing.T) {
 	}
 }
 
+// An alert is shown once although copies of its messages come 12 s late, in a loop that has only just appeared.
 func TestCopiesAreKnownFromTheFirstHelloThatComesBack(t *testing.T) {
 	w, m := newGroupWorld(t, nil, "alice bob")
 	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
@@ -94,89 +101,8 @@ func TestCopiesAreKnownFromTheFirstHelloThatComesBack(t *testing.T) {
 	}
 }
 
-func hasFault(m *member, code api.Fault) bool {
-	return slices.ContainsFunc(m.Status().Health, func(h api.Health) bool { return h.Code == code })
-}
-
-func TestTwinsHearEachOther(t *testing.T) {
-	for _, group := range []string{"", "key_file = " + newKeyFile(t)} {
-		w, m := newGroupWorld(t, map[string]string{"alice": group}, "alice alice")
-		do(m[0].Node, api.DoRaiseAlert, "")
-		w.Sleep(time.Second)
-		s := m[1].Status()
-		if len(s.Alerts) != 1 || s.Ours(s.Alerts[0]) || s.HelpTarget != "" || m[1].last(api.AlertRaised) == nil || !hasFault(m[1], api.DuplicateID) {
-			t.Errorf("the twin shows %+v", s)
-		}
-		do(m[1].Node, api.DoRaiseAlert, "")
-		do(m[0].Node, api.DoCancelAlert, "")
-		w.Sleep(time.Second)
-		first, second := m[0].Status(), m[1].Status()
-		if len(first.Alerts) != 1 || first.Ours(first.Alerts[0]) || len(second.Alerts) != 1 || !second.Ours(second.Alerts[0]) {
-			t.Errorf("after one has raised and the other cancelled: %+v and %+v", first.Alerts, second.Alerts)
-		}
-	}
-}
-
-func TestOneTwinDoesNotCancelTheOthersAlert(t *testing.T) {
-	w, m := newGroupWorld(t, nil, "alice alice carol")
-	do(m[0].Node, api.DoRaiseAlert, "")
-	do(m[1].Node, api.DoRaiseAlert, "")
-	w.Sleep(1500 * ms)
-	do(m[0].Node, api.DoCancelAlert, "")
-	w.Sleep(time.Second)
-	if len(m[2].Status().Alerts) != 1 {
-		t.Errorf("a third radio shows %+v", m[2].Status().Alerts)
-	}
-}
-
-func TestTwinsPlayEachOthersSpeech(t *testing.T) {
-	for _, group := range []string{"", "key_file = " + newKeyFile(t)} {
-		w, m := newGroupWorld(t, map[string]string{"alice": group}, "alice alice")
-		if !hasFault(m[0], api.DuplicateID) {
-			t.Errorf("%s: %+v", group, m[0].Status().Health)
-		}
-		for _, start := range []api.Method{api.DoBroadcast, api.DoPress} {
-			before := m[1].framesHeard()
-			do(m[0].Node, start, "")
-			w.Sleep(time.Second)
-			do(m[0].Node, api.DoRelease, "")
-			w.Sleep(3 * time.Second)
-			if m[1].framesHeard()-before < 40 {
-				t.Errorf("of its %s the twin has played %d frames", start, m[1].framesHeard()-before)
-			}
-		}
-	}
-}
-
-func TestThirdRadioNamesEachClash(t *testing.T) {
-	w, m := newGroupWorld(t, nil, "carol alice alice bob dave")
-	carol, bob, dave := m[0], m[3], m[4]
-	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
-		if d.Sender == dave.Node && to == carol.Node {
-			carol.With(func(r *radio.Radio) { r.Receive(bob.address(), d.To, d.Bytes) })
-		}
-		return d.Sender == dave.Node && to == carol.Node
-	}
-	w.Sleep(20 * time.Second)
-	if !hasFault(carol, api.DuplicateID) || !hasFault(carol, api.SharedAddress) {
-		t.Errorf("%+v", carol.Status().Health)
-	}
-	if !hasFault(bob, api.SharedAddress) || hasFault(m[1], api.SharedAddress) {
-		t.Errorf("she has not told just the radios at that address: %+v", bob.Status().Health)
-	}
-	m[1].Kill()
-	dave.Kill()
-	w.Sleep(10 * time.Second)
-	for range 8 { // a radio that restarts is no twin of its own
-		bob.Start()
-		w.Sleep(4 * time.Second)
-	}
-	if health := carol.Status().Health; len(health) > 0 {
-		t.Errorf("%+v", health)
-	}
-}
-
-// addRelay repeats all multicast from an address of its own, and to its sender too. Every other copy overtakes its original.
+// addRelay repeats all multicast from an address of the relay's own, to its sender too. Every other copy overtakes its
+// original.
 func addRelay(w *sim.World) {
 	w.Faults.Delay = 5 * ms
 	count := 0
@@ -192,6 +118,7 @@ func addRelay(w *sim.World) {
 	}
 }
 
+// Behind a relay, broadcasts and private calls are heard and no fault is reported.
 func TestARelayIsNotTakenForTheRadiosBehindIt(t *testing.T) {
 	w := sim.New(1)
 	addRelay(w)
@@ -212,6 +139,7 @@ func TestARelayIsNotTakenForTheRadiosBehindIt(t *testing.T) {
 	}
 }
 
+// Late copies of a private call's datagrams neither set it up nor play it again.
 func TestAPrivateCallThatIsOverDoesNotRingAgain(t *testing.T) {
 	w := sim.New(1)
 	m := newMembers(t, w, "alice bob", byDefault)
@@ -226,21 +154,5 @@ func TestAPrivateCallThatIsOverDoesNotRingAgain(t *testing.T) {
 	w.Sleep(20 * time.Second)
 	if bob.count(api.CallEstablished) != 1 || bob.count(api.TransmissionReceived) != 1 {
 		t.Errorf("%d calls", bob.count(api.CallEstablished))
-	}
-}
-
-func TestPrivateCallWhoseSpeechIsFiltered(t *testing.T) {
-	w := sim.New(1)
-	m := newMembers(t, w, "alice bob", byDefault)
-	w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool { return d.To.Port() > 8810 }
-	do(m[0].Node, api.DoPress, "bob")
-	w.Sleep(6 * time.Second)
-	if !hasFault(m[0], api.PrivateBlocked) || m[0].count(api.CallWarning) == 0 {
-		t.Errorf("%+v", m[0].Status().Health)
-	}
-	w.Intercept = nil
-	w.Sleep(3 * time.Second)
-	if hasFault(m[0], api.PrivateBlocked) {
-		t.Error("it stays once the speech arrives")
 	}
 }

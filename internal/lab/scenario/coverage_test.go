@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/lab/rowcheck"
 )
 
+// This file requires that every row of the state tables is taken by some test that is written out.
+
 // noteTransition notes a transition that a written-out test has taken. The random tests and
 // the reference traces do not call it: they must not be what covers a row.
 func noteTransition(e *api.Event) {
@@ -17,8 +19,8 @@ func noteTransition(e *api.Event) {
 	}
 }
 
-// checkedBesideTheCode are the machines with rows that only a scripted peer can reach.
-// The TestMain of signal/agent and of signal/floorctl requires every row of these.
+// checkedBesideTheCode are the machines with rows that only a scripted peer can reach. The TestMain of signal/agent and
+// of signal/floorctl requires every row of these.
 var checkedBesideTheCode = []string{"sip_session", "floor_participant", "floor_server"}
 
 // TestMain fails a run of the whole package that leaves a row of any other table untaken.

@@ -7,12 +7,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
-	"github.com/mcptt-go/mcptt/media"
 )
+
+// This file tests floor control when a whole group presses at once, on hosts too busy to deliver datagrams in time.
 
 const crowdSize = 8
 
@@ -26,6 +26,7 @@ type swampedHosts struct {
 	readyAt map[socket]time.Duration // when each socket next delivers
 }
 
+// socket is one port of one radio.
 type socket struct {
 	node *sim.Node
 	port uint16
@@ -57,6 +58,7 @@ func (h *swampedHosts) intercept(d *sim.Datagram, to *sim.Node) bool {
 	return true
 }
 
+// Once an overload has passed, exactly one of a crowd that pressed together talks, and the others show that talker.
 func TestCrowdThatPressesAtOnceAgreesOnTheTalker(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
@@ -91,6 +93,8 @@ func pressTogether(t *testing.T, seed uint64, behindRelay, callStands bool) []*m
 	return crowd
 }
 
+// checkCrowdAgrees requires one talker, whom every listener names. Behind a relay a listener may show an unknown talker
+// instead.
 func checkCrowdAgrees(t *testing.T, crowd []*member, behindRelay bool) {
 	var talkers []string
 	for _, m := range crowd {
@@ -107,22 +111,5 @@ func checkCrowdAgrees(t *testing.T, crowd []*member, behindRelay bool) {
 		if !call.Transmitting && call.Talker != talkers[0] && !nameMissed {
 			t.Errorf("%s shows %q as the talker, and it is %s", m.Name, call.Talker, talkers[0])
 		}
-	}
-}
-
-// Another vendor's radios take no part in discovery, and here they share an address, as behind a relay.
-func TestSpeechOfAKnownUserIsNotShownUnderTheLastTalkersName(t *testing.T) {
-	const vanishedSSRC = foreignSSRC + 1
-	b := newForeignBench(t)
-	b.send(b.announcement(foreignAMRWB))
-	b.sendFloor(&floor.Message{Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
-	b.sendFloor(&floor.Message{Type: floor.Taken, Sender: vanishedSSRC, Fields: floor.FieldUserID, UserID: userID("vanished")})
-	b.speak(media.Format{Codec: media.AMRWB}, 50)
-	if talker := b.call().Talker; talker != foreignUser {
-		t.Errorf("the talker is shown as %q", talker)
-	}
-	b.world.Sleep(5 * time.Second)
-	if heard := b.ue.last(api.TransmissionReceived); heard == nil || heard.User != foreignUser {
-		t.Errorf("the transmission is reported as %+v", heard)
 	}
 }

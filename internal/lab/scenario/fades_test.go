@@ -18,13 +18,17 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// fades is a fifth of each listener's time, in which nothing passes to or from it.
+// This file tests the repair of speech, by which a listener asks the talker for frames that were lost in a fade: a
+// spell in which nothing passes to or from a radio. The rig is in speech_rig_test.go.
+
+// fades is the range of the lengths of fades. Together the fades take a fifth of each listener's time.
 type fades struct{ shortest, longest time.Duration }
 
 var shortFades, longFades = fades{60 * ms, 200 * ms}, fades{200 * ms, time.Second}
 
 func (f fades) String() string { return fmt.Sprintf("%v-%v", f.shortest, f.longest) }
 
+// start makes each listener of a rig fade in and out at random, from now on.
 func (f fades) start(c *speechRig, seed uint64) {
 	random, faded := rand.New(rand.NewPCG(seed, 1)), map[*sim.Node]bool{}
 	var turn func(n *sim.Node, fade bool)
@@ -42,7 +46,7 @@ func (f fades) start(c *speechRig, seed uint64) {
 	c.world.Intercept = func(d *sim.Datagram, to *sim.Node) bool { return faded[d.Sender] || faded[to] }
 }
 
-// plainOctets is a frame of the highest mode in RTP, UDP and IPv4.
+// plainOctets is the size of a frame of the highest mode in RTP, UDP and IPv4.
 const plainOctets = 61 + 40
 
 // fadeResult is what measureFades finds.
@@ -104,6 +108,8 @@ func (c *speechRig) pausesInMidWord(s span) (pauses int) {
 	return pauses
 }
 
+// With repair, 98 % of speech is heard through fades within a bounded delay, keyed or not. Without it no request is
+// sent.
 func TestSpeechIsHeardThroughFades(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
 	keyed := func(m *member) { m.Config = simtest.Configure(t, m.Name, "", key) }
@@ -124,6 +130,7 @@ func TestSpeechIsHeardThroughFades(t *testing.T) {
 	}
 }
 
+// With fifty listeners in fades, requests and repeated speech stay within bounds, and the speech is still heard.
 func TestFiftyListenersInFadesRaiseNoStorm(t *testing.T) {
 	const longestDelay = repair.MaxWait + 300*ms // with the wait for the floor, and repeats
 	for _, f := range []fades{shortFades, longFades} {
@@ -134,7 +141,8 @@ func TestFiftyListenersInFadesRaiseNoStorm(t *testing.T) {
 	}
 }
 
-// measureOneWord is the share of listeners who hear all of a word of 400 ms, after a clean link has fallen to 30 % loss in a silence.
+// measureOneWord returns the per cent of listeners who hear all of a word of 400 ms, after a clean link has fallen to
+// 30 % loss in a silence.
 func measureOneWord(tb testing.TB, settings string, calls int) float64 {
 	whole := 0
 	for seed := range calls {
@@ -153,13 +161,14 @@ func measureOneWord(tb testing.TB, settings string, calls int) float64 {
 	return 100 * float64(whole) / float64(5*calls)
 }
 
+// A single word is heard although the link has worsened since anybody last spoke.
 func TestOneWordAfterTheLinkHasWorsened(t *testing.T) {
 	if share := measureOneWord(t, byDefault, 60); share < 98 {
 		t.Errorf("%.1f %% of listeners heard it", share)
 	}
 }
 
-// fade cuts the first listener off for a time, from some time on.
+// fade cuts the first listener off for length, beginning when from has passed.
 func (c *speechRig) fade(from, length time.Duration) {
 	start, n := c.world.Now()+from, c.listeners[0].Node
 	c.world.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
@@ -167,6 +176,7 @@ func (c *speechRig) fade(from, length time.Duration) {
 	}
 }
 
+// A transmission whose start, end or whole is lost in a fade is played in full, and reported as one transmission.
 func TestALostStartEndOrWholeWordIsRepaired(t *testing.T) {
 	for name, f := range map[string]struct{ press, from, length time.Duration }{
 		"start": {2 * time.Second, 0, 800 * ms}, "end": {2 * time.Second, 1500 * ms, time.Second}, "whole": {400 * ms, 0, time.Second},
@@ -196,6 +206,7 @@ func TestALostStartEndOrWholeWordIsRepaired(t *testing.T) {
 	}
 }
 
+// A listener who is still catching up on repaired speech drops it for a new talker.
 func TestANewTalkerDoesNotWaitBehindOldSpeech(t *testing.T) {
 	c := newSpeechRig(t, 1, "a b", byDefault)
 	c.speaking = func() bool { return true }
@@ -225,6 +236,7 @@ func TestANewTalkerDoesNotWaitBehindOldSpeech(t *testing.T) {
 	}
 }
 
+// A listener whose requests never reach the talker stops delaying speech for repairs.
 func TestAListenerWhoIsNotHeardStopsWaiting(t *testing.T) {
 	c := newSpeechRig(t, 1, "a", byDefault)
 	c.pressFor(time.Second)
@@ -239,6 +251,7 @@ func TestAListenerWhoIsNotHeardStopsWaiting(t *testing.T) {
 	}
 }
 
+// Forged requests for repair draw nothing to the address that asks, and at most four times a plain stream in all.
 func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 	c := newSpeechRig(t, 1, "a", byDefault)
 	group := c.talker.Config.Groups[0]
@@ -275,6 +288,7 @@ func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 	}
 }
 
+// BenchmarkVoiceThroughFades measures speech through short and long fades, with repair and without.
 func BenchmarkVoiceThroughFades(b *testing.B) {
 	for _, f := range []fades{shortFades, longFades} {
 		for _, listeners := range []int{3, 10, 50} {
@@ -292,6 +306,7 @@ func BenchmarkVoiceThroughFades(b *testing.B) {
 	})
 }
 
+// Repair does not fetch what was said while a radio rang, had left the call or was down.
 func TestRepairPlaysNothingFromWhileTheUserWasAway(t *testing.T) {
 	for name, away := range map[string]func(n *sim.Node) (back func()){
 		"ringing": func(n *sim.Node) func() {
@@ -330,6 +345,7 @@ func TestRepairPlaysNothingFromWhileTheUserWasAway(t *testing.T) {
 	}
 }
 
+// A word of which nothing came but its repair is reported under its own talker's name, and not the last talker's.
 func TestAWordThatWasRepairedWholeHasItsOwnTalker(t *testing.T) {
 	c := newSpeechRig(t, 1, "a b", byDefault)
 	c.speaking = func() bool { return true }
@@ -341,6 +357,7 @@ func TestAWordThatWasRepairedWholeHasItsOwnTalker(t *testing.T) {
 	}
 }
 
+// Repaired speech that waits to be played is dropped when the listener hangs up, or the talker raises an emergency.
 func TestHangingUpOrTheTalkersEmergencyCutsOldSpeechOff(t *testing.T) {
 	for name, then := range map[string]func(c *speechRig){
 		"hang-up": func(c *speechRig) { do(c.listeners[0].Node, api.DoHangup, "") },

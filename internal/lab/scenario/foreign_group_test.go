@@ -19,6 +19,11 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file tests group calls, broadcasts and alerts with another vendor's radio. The states are those of TS 24.379
+// clause 10: S3 is in the call, T1 an emergency call and T2 a basic one.
+
+// Our speech keeps to the ports, payload type, layout, modes and redundancy of a foreign description, which we announce
+// unchanged.
 func TestForeignDescriptionIsObeyed(t *testing.T) {
 	for _, c := range []struct {
 		parameters   string
@@ -76,6 +81,7 @@ func TestForeignDescriptionIsObeyed(t *testing.T) {
 	}
 }
 
+// A call in a format that we cannot decode shows as a fault for as long as it lasts, and a press in it is refused.
 func TestForeignCallThatCannotBeDecodedIsReported(t *testing.T) {
 	for name, c := range map[string]struct {
 		codecs     sim.StandIn
@@ -106,7 +112,8 @@ func TestForeignCallThatCannotBeDecodedIsReported(t *testing.T) {
 	}
 }
 
-// TS 24.379 10.2.3.4.7.2, and our rules for changes within one second.
+// Of two changes of a call's type, we keep the one that TS 24.379 10.2.3.4.7.2 says, or within one second our own
+// rules.
 func TestForeignTypeChanges(t *testing.T) {
 	type change struct {
 		callType monp.CallType
@@ -149,7 +156,7 @@ func TestForeignTypeChanges(t *testing.T) {
 	}
 }
 
-// TS 24.379 10.2.2.4.6.1.
+// Of two calls in one group, we end up in the one that TS 24.379 10.2.2.4.6.1 says, whichever we heard first.
 func TestForeignMerges(t *testing.T) {
 	type call struct {
 		callType   monp.CallType
@@ -183,6 +190,7 @@ func TestForeignMerges(t *testing.T) {
 	}
 }
 
+// When our call merges into a foreign one, our talker is told, and goes on at the foreign call's ports.
 func TestForeignMergeMovesTheTalkerToItsPorts(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoPress, "")
@@ -197,6 +205,7 @@ func TestForeignMergeMovesTheTalkerToItsPorts(t *testing.T) {
 	}
 }
 
+// We repeat a foreign refresh interval of next to nothing in our announcements, but do not announce that often.
 func TestForeignRefreshIntervalCannotFlood(t *testing.T) {
 	for interval, most := range map[uint16]int{0: 3, 1: 30} {
 		b := newForeignBench(t)
@@ -210,6 +219,7 @@ func TestForeignRefreshIntervalCannotFlood(t *testing.T) {
 	}
 }
 
+// An END ends an emergency only if it has the call's identifier and type, and is not older than the emergency.
 func TestForeignEndMustBeOfThisEmergency(t *testing.T) {
 	b := newForeignBench(t)
 	m := b.announcement(foreignAMRWB)
@@ -229,6 +239,7 @@ func TestForeignEndMustBeOfThisEmergency(t *testing.T) {
 	b.wantStates("S3", "T2")
 }
 
+// Another user's cancellation of our alert is reported and ignored.
 func TestForeignUserCannotCancelOurAlert(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoRaiseAlert, "")
@@ -238,6 +249,7 @@ func TestForeignUserCannotCancelOurAlert(t *testing.T) {
 	}
 }
 
+// When another radio has our SSRC, we give the floor back and go on under a new SSRC.
 func TestForeignSSRCCollision(t *testing.T) {
 	b := newForeignBench(t, func(_ *sim.World, m *member) { m.SSRC = foreignSSRC })
 	b.send(b.announcement(foreignAMRWB))
@@ -256,6 +268,7 @@ func TestForeignSSRCCollision(t *testing.T) {
 	}
 }
 
+// A request for the floor of our broadcast is denied, whatever its priority.
 func TestForeignRequestToOurBroadcastIsDenied(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoBroadcast, "")
@@ -271,6 +284,7 @@ func TestForeignRequestToOurBroadcastIsDenied(t *testing.T) {
 	}
 }
 
+// Call control, floor control and speech all carry the priority marks of the call's present type.
 func TestForeignCallTypeSetsOurMarks(t *testing.T) {
 	b := newForeignBench(t)
 	marks := b.ue.Config.Marks
@@ -301,7 +315,7 @@ func TestForeignCallTypeSetsOurMarks(t *testing.T) {
 	}
 }
 
-// TS 24.379 10.2.2.4.4.2.
+// We do not announce a call that another radio keeps announcing (TS 24.379 10.2.2.4.4.2).
 func TestForeignAnnouncementsSuppressOurs(t *testing.T) {
 	b := newForeignBench(t)
 	for range 10 {
@@ -314,6 +328,7 @@ func TestForeignAnnouncementsSuppressOurs(t *testing.T) {
 	}
 }
 
+// Packets that arrive just after their talker's release do not take the floor again.
 func TestForeignSpeechThatTrailsItsReleaseLeavesTheFloorIdle(t *testing.T) {
 	b := newForeignBench(t)
 	format := media.Format{Codec: media.AMRWB}
@@ -326,6 +341,7 @@ func TestForeignSpeechThatTrailsItsReleaseLeavesTheFloorIdle(t *testing.T) {
 	}
 }
 
+// A radio lists 256 alerts at most, and reports the oldest as lost to make room.
 func TestForeignAlertsAreBounded(t *testing.T) {
 	b := newForeignBench(t)
 	for i := range 257 {
@@ -336,7 +352,8 @@ func TestForeignAlertsAreBounded(t *testing.T) {
 	}
 }
 
-// An older release passes an END on without the list of what it ended.
+// An END that we have applied does not end our own emergency when it comes again. An older release passes an END on
+// without the list of what it ended.
 func TestForeignEndThatWeKnowEndsNothingMore(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
@@ -358,6 +375,8 @@ func TestForeignEndThatWeKnowEndsNothingMore(t *testing.T) {
 	}
 }
 
+// A radio that still announces an emergency that we have ended is sent an END with its own call's identifier and a
+// later time.
 func TestForeignStragglerGetsAnEndThatItCanApply(t *testing.T) {
 	b := newForeignBench(t)
 	m := b.announcement(foreignAMRWB)
@@ -378,6 +397,7 @@ func TestForeignStragglerGetsAnEndThatItCanApply(t *testing.T) {
 	}
 }
 
+// A time of last change that cannot be exceeded does not stop our user raising and ending emergencies.
 func TestForeignStampAtTheEndOfTimeStopsNoEmergency(t *testing.T) {
 	b := newForeignBench(t)
 	m := b.announcement(foreignAMRWB)
@@ -392,6 +412,7 @@ func TestForeignStampAtTheEndOfTimeStopsNoEmergency(t *testing.T) {
 	}
 }
 
+// A flood of emergencies leaves a bounded list that fits one datagram, and our own stays in it.
 func TestForeignFloodOfEmergenciesIsBoundedAndSparesOurs(t *testing.T) {
 	b := newForeignBench(t)
 	m := b.announcement(foreignAMRWB)

@@ -18,6 +18,9 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file tests datagrams that are misdirected, malformed or hostile, sent from the foreign bench.
+
+// Each datagram that is not for us, or is malformed, is counted under its reason and has no other effect.
 func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
@@ -82,6 +85,7 @@ func TestForeignStraysChangeNothingAndAreCounted(t *testing.T) {
 	}
 }
 
+// A third host can neither release nor replace a private call in the peer's name.
 func TestForeignHostCannotEndAnothersCall(t *testing.T) {
 	b := newForeignBench(t)
 	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort))
@@ -94,6 +98,7 @@ func TestForeignHostCannotEndAnothersCall(t *testing.T) {
 	}
 }
 
+// Control characters in names and descriptions from the network appear in no event, status or error.
 func TestForeignControlCharactersNeverReachTheUser(t *testing.T) {
 	const marker, controls = "odd", "\x1b[2J\a\r\n\u009b"
 	name := userID(marker + controls)

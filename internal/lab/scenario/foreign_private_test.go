@@ -13,14 +13,11 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// callUs sets up an automatic private call from the foreign user.
-func (b *foreignBench) callUs(id uint16, sdp string) {
-	b.Helper()
-	b.send(foreignPrivate(monp.PrivateCallSetupRequest, id, sdp))
-	b.send(foreignPrivate(monp.PrivateCallAcceptAck, id, ""))
-	b.wantStates("P4", "Q1")
-}
+// This file tests private calls with another vendor's radio. The states are those of TS 24.379 clause 11. Of the call:
+// P1 ignores a call that is over, P3 waits for the answer to a release, P4 is in the call and P5 rings. Of its type: Q0
+// is no call, Q1 a basic one and Q2 an emergency.
 
+// upgrade asks, as the foreign user, to make the private call an emergency call with a description.
 func (b *foreignBench) upgrade(sdp string) {
 	b.Helper()
 	m := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, sdp)
@@ -28,6 +25,7 @@ func (b *foreignBench) upgrade(sdp string) {
 	b.send(m)
 }
 
+// wantRejected requires that our radio has rejected a private call for a reason, and then forgets what was sent.
 func (b *foreignBench) wantRejected(reason monp.Reason) {
 	b.Helper()
 	if got := b.lastSent(monp.PrivateCallReject).Reason; got != reason {
@@ -36,13 +34,7 @@ func (b *foreignBench) wantRejected(reason monp.Reason) {
 	b.sent = nil
 }
 
-// speaks reports whether our radio sends speech in the next second.
-func (b *foreignBench) speaks() bool {
-	b.sent = nil
-	b.world.Sleep(time.Second)
-	return len(b.sentOf("RTP")) > 0
-}
-
+// Our answer has our own address, and the offer's payload type, layout and modes.
 func TestForeignOfferIsAnsweredInKind(t *testing.T) {
 	b := newForeignBench(t)
 	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB+"a=fmtp:104 octet-align=1;mode-set=2\r\n", foreignFloorPort))
@@ -53,6 +45,7 @@ func TestForeignOfferIsAnsweredInKind(t *testing.T) {
 	}
 }
 
+// A call with keys that we cannot use is rejected as a security failure, whether it is automatic or manual.
 func TestForeignKeysAreRejected(t *testing.T) {
 	b := newForeignBench(t)
 	setup := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, foreignSDP(b.address(), foreignAMRWB+foreignKeys, foreignFloorPort))
@@ -91,6 +84,7 @@ func (b *foreignBench) unusableSDP() map[string]string {
 	}
 }
 
+// A description that we must not follow is refused as a media failure, in an offer, an answer or an upgrade.
 func TestForeignUnusableMedia(t *testing.T) {
 	for name, sdp := range newForeignBench(t).unusableSDP() {
 		t.Run("offer of "+name, func(t *testing.T) {
@@ -126,6 +120,7 @@ func TestForeignUnusableMedia(t *testing.T) {
 	}
 }
 
+// When the peer rejects our upgrade, our user is told, and the call goes on as it was, with the same caller.
 func TestForeignRejectionOfOurUpgrade(t *testing.T) {
 	b := newForeignBench(t)
 	b.callUs(foreignCallID, foreignSDP(b.address(), foreignAMRWB, foreignFloorPort))
@@ -145,6 +140,7 @@ func TestForeignRejectionOfOurUpgrade(t *testing.T) {
 	}
 }
 
+// An upgrade that repeats the call's description does not interrupt our talker.
 func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
 	b := newForeignBench(t)
 	sdp := foreignSDP(b.address(), foreignAMRWB, foreignFloorPort)
@@ -163,6 +159,7 @@ func TestForeignUpgradeDoesNotCutUsOff(t *testing.T) {
 	}
 }
 
+// In a duplex call our speech follows an upgrade to a new port.
 func TestForeignUpgradeMovesDuplexSpeech(t *testing.T) {
 	b := newForeignBench(t)
 	sdp := foreignSDP(b.address(), foreignAMRWB, 0)
@@ -175,6 +172,7 @@ func TestForeignUpgradeMovesDuplexSpeech(t *testing.T) {
 	}
 }
 
+// No call or upgrade without floor control opens our microphone until our user accepts it.
 func TestForeignCallerCannotOpenOurMicrophone(t *testing.T) {
 	b := newForeignBench(t)
 	duplex := foreignSDP(b.address(), foreignAMRWB, 0)
@@ -202,6 +200,7 @@ func TestForeignCallerCannotOpenOurMicrophone(t *testing.T) {
 	b.wantStates("P3", "Q0")
 }
 
+// An answer without floor control, to an offer that had it, does not open our microphone.
 func TestForeignCalleeCannotOpenOurMicrophone(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoPrivate, "vendor")

@@ -16,7 +16,9 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// stream sends 100 packets, each with the payload that a function gives it.
+// This file tests streams of speech that bend the rules of RTP or of their own description, as other vendors' do.
+
+// stream sends the group 100 packets of speech, each completed by fill, and waits for the transmission to end.
 func (b *foreignBench) stream(fill func(i int, p *rtp.Packet)) {
 	b.Helper()
 	for i := range 100 {
@@ -32,11 +34,7 @@ func (b *foreignBench) stream(fill func(i int, p *rtp.Packet)) {
 	b.world.Sleep(5 * time.Second)
 }
 
-func amrPayload(octetAligned bool, mode media.FrameType) []byte {
-	format := media.Format{Codec: media.AMRWB, OctetAligned: octetAligned}
-	return format.AppendPayload(nil, []media.Frame{{Type: mode, Data: make([]byte, media.AMRWB.FrameOctets(mode))}})
-}
-
+// AMR-WB is played in every mode, also when it has the other layout than its description says.
 func TestEitherLayoutIsPlayedWhateverTheDescriptionSays(t *testing.T) {
 	for described, octetAligned := range map[string]bool{"": true, "a=fmtp:104 octet-align=1\r\n": false} {
 		for mode := range media.HighestMode + 1 {
@@ -50,6 +48,8 @@ func TestEitherLayoutIsPlayedWhateverTheDescriptionSays(t *testing.T) {
 	}
 }
 
+// A stream of which no packet can be read shows as a fault that names the cause. A stream of which half can be read
+// does not.
 func TestSpeechThatCannotBeReadIsAFaultUntilSomeCan(t *testing.T) {
 	for words, spoil := range map[string]func(*rtp.Packet){
 		"is not the AMR-WB": func(p *rtp.Packet) { p.Payload = append(p.Payload, 1, 2, 3, 4, 5) },
@@ -74,6 +74,7 @@ func TestSpeechThatCannotBeReadIsAFaultUntilSomeCan(t *testing.T) {
 	}
 }
 
+// A stream whose sequence numbers and timestamps jump back is played on.
 func TestStreamThatStartsItsNumbersAgainIsPlayedOn(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
@@ -89,6 +90,7 @@ func TestStreamThatStartsItsNumbersAgainIsPlayedOn(t *testing.T) {
 	}
 }
 
+// We send the mode that a peer asks for, ignore a request for no valid mode, and return to our own after request 15.
 func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
@@ -109,6 +111,7 @@ func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
 	}
 }
 
+// A talker whose SSRC changes is played on under the same name.
 func TestTalkerWhoChangesItsSSRCIsPlayedOn(t *testing.T) {
 	for name, change := range map[string]func(i uint32, p *rtp.Packet){
 		"with its numbers": func(i uint32, p *rtp.Packet) {
@@ -132,6 +135,7 @@ func TestTalkerWhoChangesItsSSRCIsPlayedOn(t *testing.T) {
 	}
 }
 
+// A stream whose timestamps run at another rate than 16 kHz is played without gaps.
 func TestTimestampsOfAnotherClockAreFollowed(t *testing.T) {
 	for _, ticks := range []uint32{160, 640, 882, 960} {
 		b := newForeignBench(t)
@@ -146,6 +150,7 @@ func TestTimestampsOfAnotherClockAreFollowed(t *testing.T) {
 	}
 }
 
+// Two presses in a row from which no speech arrives show as blocked ports, until speech does arrive.
 func TestPressesWithoutSpeechNameThePorts(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
@@ -164,6 +169,7 @@ func TestPressesWithoutSpeechNameThePorts(t *testing.T) {
 	}
 }
 
+// Uncompressed speech is played at its true level in either byte order.
 func TestL16IsPlayedInEitherByteOrder(t *testing.T) {
 	for _, order := range []binary.AppendByteOrder{binary.BigEndian, binary.LittleEndian} {
 		for _, step := range []int16{1, 256} { // the second is sound of 8 bits
@@ -185,5 +191,23 @@ func TestL16IsPlayedInEitherByteOrder(t *testing.T) {
 				t.Errorf("%v, in steps of %d: the peak is %d", order, step, peak)
 			}
 		}
+	}
+}
+
+// Speech is shown under the name that goes with its SSRC, and not under the last talker's. Another vendor's radios take
+// no part in discovery, and here they share an address, as behind a relay.
+func TestSpeechOfAKnownUserIsNotShownUnderTheLastTalkersName(t *testing.T) {
+	const vanishedSSRC = foreignSSRC + 1
+	b := newForeignBench(t)
+	b.send(b.announcement(foreignAMRWB))
+	b.sendFloor(&floor.Message{Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
+	b.sendFloor(&floor.Message{Type: floor.Taken, Sender: vanishedSSRC, Fields: floor.FieldUserID, UserID: userID("vanished")})
+	b.speak(media.Format{Codec: media.AMRWB}, 50)
+	if talker := b.call().Talker; talker != foreignUser {
+		t.Errorf("the talker is shown as %q", talker)
+	}
+	b.world.Sleep(5 * time.Second)
+	if heard := b.ue.last(api.TransmissionReceived); heard == nil || heard.User != foreignUser {
+		t.Errorf("the transmission is reported as %+v", heard)
 	}
 }

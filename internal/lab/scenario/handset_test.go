@@ -12,7 +12,10 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Two handsets and the radio's own microphone never stop speaking. Only one of the handsets has the button.
+// This file tests handsets: clients that bring their own microphone and button to a radio.
+
+// Exactly the frames of the handset that holds the button are heard, from its press until it releases or goes away. The
+// other handset and the radio's own microphone never stop speaking.
 func TestAllOfAHandsetsPressIsHeardAndNothingElse(t *testing.T) {
 	const holder, other = 1, 2
 	const stray = firstValue + valueCount - 1 // the sample value of all that must not be heard

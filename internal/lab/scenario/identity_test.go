@@ -4,53 +4,23 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"net/netip"
-	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/pion/rtp"
-	"github.com/pion/srtp/v3"
-
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/lab/vectors"
 	"github.com/mcptt-go/mcptt/internal/radio"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/eccsi"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/sakke"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-const day = 24 * time.Hour
+// This file tests private calls that are keyed by the users' identities (MIKEY-SAKKE), between radios without a server.
 
-var testKMS = sync.OnceValue(func() *mikey.KMS { return mikey.NewKMS("kms.example.org") })
-
-func identityOf(name string) *mikey.Identity {
-	return testKMS().Issue(userID(name), sim.Epoch, sim.Epoch.Add(40*day))
-}
-
-func withIdentity(m *member) {
-	m.Config.Identity = identityOf(m.Name)
-	m.Config.AllowClear = false
-}
-
-func newIdentityWorld(t *testing.T, names string, prepare ...func(*member)) (*sim.World, []*member) {
-	w := sim.New(1)
-	return w, newMembers(t, w, names, "", append([]func(*member){withIdentity}, prepare...)...)
-}
-
-func only(name string, change func(*member)) func(*member) {
-	return func(m *member) {
-		if m.Name == name {
-			change(m)
-		}
-	}
-}
-
+// Between radios with identities a private call is encrypted, and each end has verified the other, whatever their
+// groups and also if strict.
 func TestPrivateCallsAreKeyedByIdentity(t *testing.T) {
 	key := secure.NewKey()
 	for name, prepare := range map[string]func(*member){
@@ -89,6 +59,7 @@ func TestPrivateCallsAreKeyedByIdentity(t *testing.T) {
 	}
 }
 
+// Each way in which an identity is refused gives both users its own reason, and no speech is sent.
 func TestEachRefusalOfAnIdentityNamesItsCause(t *testing.T) {
 	key := secure.NewKey()
 	issue := func(kms *mikey.KMS, at time.Time) func(*member) {
@@ -123,6 +94,7 @@ func TestEachRefusalOfAnIdentityNamesItsCause(t *testing.T) {
 	}
 }
 
+// A user who is listed as having only the group's key can call and be called under it, and is not shown as verified.
 func TestAUserWhoIsConfiguredForItIsCalledUnderTheGroupKey(t *testing.T) {
 	key := secure.NewKey()
 	w, m := newIdentityWorld(t, "alice bob", only("bob", func(m *member) { m.Config.Identity = nil }), func(m *member) {
@@ -136,6 +108,7 @@ func TestAUserWhoIsConfiguredForItIsCalledUnderTheGroupKey(t *testing.T) {
 	}
 }
 
+// A recording of a call's set-up is refused as a replay, also by a radio that has restarted since.
 func TestARecordedCallIsRefusedAlsoAfterARestart(t *testing.T) {
 	w, m := newIdentityWorld(t, "alice bob")
 	var recording []*sim.Datagram
@@ -161,6 +134,7 @@ func TestARecordedCallIsRefusedAlsoAfterARestart(t *testing.T) {
 	}
 }
 
+// A changed request, a forged rejection and a forged release have no effect on a call by identity.
 func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
 	w, m := newIdentityWorld(t, "alice bob")
 	alice, bob := m[0], m[1]
@@ -191,6 +165,8 @@ func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
 	}
 }
 
+// Expired keys or a wrong clock stop an ordinary call. They do not stop an alert or its user's call, which are shown as
+// unverified.
 func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
 	for name, skews := range map[string][2]time.Duration{"expired": {200 * day, 200 * day}, "no clock": {-20000 * day, 0}, "none at the callee": {0, -20000 * day}} {
 		w, m := newIdentityWorld(t, "alice bob", func(m *member) {
@@ -212,6 +188,7 @@ func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
 	}
 }
 
+// A private emergency call is heard, unverified, although one end's keys are for a time long past or far ahead.
 func TestAPrivateCallForHelpNeedsNoKeyPeriodInCommon(t *testing.T) {
 	for _, name := range []string{"alice", "bob"} {
 		for _, issued := range []time.Duration{-400 * day, 400 * day} {
@@ -228,6 +205,7 @@ func TestAPrivateCallForHelpNeedsNoKeyPeriodInCommon(t *testing.T) {
 	}
 }
 
+// Two users who call each other at nearly the same moment end up in one call.
 func TestCallsByIdentityThatCrossBecomeOne(t *testing.T) {
 	w, m := newIdentityWorld(t, "alice bob")
 	for gap := range 16 {
@@ -245,6 +223,7 @@ func TestCallsByIdentityThatCrossBecomeOne(t *testing.T) {
 	}
 }
 
+// A radio's health warns in the last thirty days of its keys, and says when they have expired.
 func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
 	w, m := newIdentityWorld(t, "alice")
 	alice := m[0]
@@ -265,6 +244,8 @@ func TestExpiryIsAnnouncedThirtyDaysAhead(t *testing.T) {
 	}
 }
 
+// An upgrade to an emergency sets the call up again at a peer that has restarted unnoticed, whichever end was the
+// caller.
 func TestAnUpgradeReachesAPeerWhoHasLostTheCallsKey(t *testing.T) {
 	for caller := range 2 {
 		w, m := newIdentityWorld(t, "alice bob")
@@ -282,6 +263,8 @@ func TestAnUpgradeReachesAPeerWhoHasLostTheCallsKey(t *testing.T) {
 	}
 }
 
+// During a flood of falsely signed requests, a radio checks only a bounded number, and still takes a true alert and a
+// true call.
 func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 	w, m := newIdentityWorld(t, "alice bob")
 	forger := mikey.NewKMS(testKMS().URI).Issue(userID("alice"), sim.Epoch, sim.Epoch)
@@ -303,251 +286,5 @@ func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 	s := m[1].Status()
 	if len(s.Alerts) != 1 || s.Alerts[0].VerifiedUser == "" || m[1].last(api.CallEstablished) == nil || s.Dropped["bad_signature"] > 200 || len(m[1].events) > 20 {
 		t.Errorf("%d events, and %+v", len(m[1].events), s)
-	}
-}
-
-// A private call from another make is verified, heard in both layouts of SRTP, and answered under the right key. The
-// request is Streamwide's, and its speech is keyed by the master key that was computed for it apart from our code.
-func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
-	domain := vectors.Read[struct{ Domains []vectorDomain }](t, "../../../testdata/vectors/mikey-sakke.json").Domains[0]
-	v := domain.Messages[0]
-	b := newForeignBench(t, func(_ *sim.World, m *member) {
-		const ntpToUnix = 2208988800 // seconds from 1900 to 1970
-		m.Config.User = v.To
-		m.Config.Identity = domain.identity(v.To, domain.Users[2])
-		m.SetSkew(time.Unix(v.Seconds-ntpToUnix, 0).Sub(sim.Epoch))
-	})
-	m := monp.Message{
-		Type: monp.PrivateCallSetupRequest, CallID: 7, CallType: monp.PrivateCall, CallerID: v.From, CalleeID: v.To,
-		SDP: foreignSDP(b.address(), foreignAMRWB+"a=key-mgmt:mikey "+v.Base64+"\r\n", 0),
-	}
-	b.send(&m)
-	b.world.Sleep(30 * ms)
-	accept := b.sentOf(monp.PrivateCallAccept.String())
-	if len(accept) == 0 || secure.Tagged(accept[0].Bytes) || strings.Contains(string(accept[0].Bytes), "key-mgmt") {
-		t.Fatalf("%v; %+v", accept, b.ue.last(api.CallMissed))
-	}
-	m.Type = monp.PrivateCallAcceptAck
-	b.send(&m)
-	speakInBothLayouts(b, v)
-
-	err := b.do(api.Command{Method: api.DoAccept})
-	spoke := b.speaks()
-	if err != nil || !spoke || b.call().VerifiedUser != v.From {
-		t.Fatal(err, b.call())
-	}
-	if _, err := v.cipher(t, v.Callee).DecryptRTP(nil, b.sentOf("RTP")[0].Bytes, nil); err != nil {
-		t.Error("it cannot open our speech:", err)
-	}
-	m.Type = monp.PrivateCallRelease
-	b.send(&m)
-	b.world.Sleep(time.Second)
-	if b.ue.framesHeard() != 50 || b.ue.Status().Dropped["replayed"] != 50 {
-		t.Errorf("%d frames; dropped %v", b.ue.framesHeard(), b.ue.Status().Dropped)
-	}
-}
-
-// vectorDomain is a key management server in testdata/vectors/mikey-sakke.json, with its users and their messages.
-type vectorDomain struct {
-	KMS            string
-	Period, Number int64       // the length of a key period, and the number of the one that the keys are for
-	Z              vectors.Hex `json:"z_public"`
-	KPAK           vectors.Hex
-	Users          []vectorUser
-	Messages       []vectorMessage
-}
-
-// vectorUser is one user's private keys for SAKKE and ECCSI.
-type vectorUser struct{ RSK, SSK, PVT vectors.Hex }
-
-// vectorMessage is a MIKEY message that sets up a private call, with the SRTP keys that follow from it.
-type vectorMessage struct {
-	From, To, Base64 string
-	KeyID            vectors.Hex `json:"key_id"`
-	Seconds          int64       `json:"ntp_seconds"`
-	Caller           vectors.Hex `json:"caller_master_key_and_salt"`
-	Callee           vectors.Hex `json:"callee_master_key_and_salt"`
-}
-
-// identity returns a user's keys as a radio's settings hold them. A key that does not parse makes the call fail.
-func (d vectorDomain) identity(id string, user vectorUser) *mikey.Identity {
-	c := &mikey.Certificate{Domain: mikey.Domain{URI: d.KMS, Period: d.Period}}
-	c.Encryption, _ = sakke.ParsePublic(d.Z)
-	c.Signing, _ = eccsi.ParsePublic(d.KPAK)
-	keys := mikey.KeySet{Period: d.Number}
-	keys.Receiver, _ = sakke.ParseReceiverKey(user.RSK)
-	keys.Signer, _ = c.Signing.ParseSigner(c.UID(id, d.Number), user.SSK, user.PVT)
-	return &mikey.Identity{Certificate: c, User: id, Keys: []mikey.KeySet{keys}}
-}
-
-// cipher returns an SRTP context for one direction of the call. master is 16 octets of key and then the salt.
-func (v vectorMessage) cipher(t *testing.T, master []byte, options ...srtp.ContextOption) *srtp.Context {
-	options = append(options, srtp.MasterKeyIndicator(v.KeyID))
-	context, err := srtp.CreateContext(master[:16], master[16:], srtp.ProtectionProfileAeadAes128Gcm, options...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return context
-}
-
-// speakInBothLayouts sends 50 packets of the caller's, each without and with the rollover counter. The second copy of each
-// is a replay, and half way through the two layouts change places.
-func speakInBothLayouts(b *foreignBench, v vectorMessage) {
-	layouts := []*srtp.Context{
-		v.cipher(b.T, v.Caller),
-		v.cipher(b.T, v.Caller, srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1)),
-	}
-	for i := range 50 {
-		packet, _ := (&rtp.Packet{Header: foreignRTPHeader(i), Payload: amrPayload(false, 2)}).Marshal()
-		for _, layout := range []int{i / 25, 1 - i/25} {
-			sealed, _ := layouts[layout].EncryptRTP(nil, packet, nil)
-			b.sendBytes(b.ue.address(), b.ue.Config.PrivatePort, sealed)
-		}
-		b.world.Sleep(10 * ms)
-	}
-}
-
-func requiringSignatures(key secure.Key) func(*member) {
-	return func(m *member) {
-		m.Config.Groups[0].Keys = []secure.Key{key}
-		m.Config.Groups[0].RequireSignatures = true
-	}
-}
-
-// newPoser is a member who sends what it likes, with a good tag.
-func newPoser(to *member, key secure.Key) func(message []byte) {
-	ring := secure.NewVault(userID("mallory")).Ring([]secure.Key{key})
-	return func(message []byte) {
-		to.With(func(r *radio.Radio) {
-			r.Receive(netip.MustParseAddr("198.18.9.9"), netip.AddrPortFrom(to.Config.Groups[0].Address, monp.Port), ring.Tag(slices.Clone(message)))
-		})
-	}
-}
-
-func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
-	key := secure.NewKey()
-	w, m := newIdentityWorld(t, "alice bob", requiringSignatures(key))
-	alice, bob, pose := m[0], m[1], newPoser(m[1], key)
-	last := map[monp.Type][]byte{}
-	w.Tap = func(d *sim.Datagram) {
-		if d.Sender == alice.Node && d.To.Port() == monp.Port {
-			last[monp.Type(d.Bytes[0])], _ = secure.Untag(d.Bytes)
-		}
-	}
-	for _, method := range []api.Method{api.DoRaiseAlert, api.DoCancelAlert} {
-		do(alice.Node, method, "")
-		w.Sleep(time.Second)
-	}
-	oldAlert, oldCancel := last[monp.GroupEmergencyAlert], last[monp.GroupEmergencyAlertCancel]
-	pose(oldAlert)
-	if len(bob.Status().Alerts) != 0 {
-		t.Error("a late copy raises an alert that has ended")
-	}
-	w.Sleep(10 * time.Second)
-	pose(oldAlert)
-	if len(bob.Status().Alerts) != 1 || !bob.Status().Alerts[0].Unverified { // its radio may have failed to save the cancel
-		t.Errorf("later it is shown as %+v", bob.Status().Alerts)
-	}
-
-	invented := monp.Message{Type: monp.GroupEmergencyAlert, GroupID: userID("ops"), OriginatingUserID: userID("alice"), OrganizationName: "x", UserLocation: (&api.Location{Latitude: 5, Longitude: 5}).IE()}
-	falseAlert, _ := invented.AppendBinary(nil)
-	pose(falseAlert)
-	if !bob.last(api.AlertRaised).Unverified || !bob.Status().Alerts[0].Unverified {
-		t.Errorf("a false alert is shown as %+v", bob.Status().Alerts)
-	}
-	alice.Do(&api.Command{Method: api.DoLocation, Latitude: new(1.0), Longitude: new(1.0)}, ignoreOutcome)
-	do(alice.Node, api.DoRaiseAlert, "")
-	w.Sleep(time.Second)
-	if bob.last(api.AlertRaised).VerifiedUser != userID("alice") {
-		t.Error("the true alert is not announced")
-	}
-	// A signed message ends in an element with a head, which differs from message to message, and the signature.
-	const headSize = 2 + 4 + 8
-	const elementSize = headSize + eccsi.SignatureSize
-	newAlert := last[monp.GroupEmergencyAlert]
-	newHead := newAlert[len(newAlert)-elementSize:][:headSize]
-	unsignedCancel := oldCancel[:len(oldCancel)-elementSize]
-	oldSignature := oldCancel[len(oldCancel)-eccsi.SignatureSize:]
-	for _, forgery := range [][]byte{
-		falseAlert,
-		oldCancel,
-		unsignedCancel,
-		slices.Concat(unsignedCancel, newHead, oldSignature),
-		slices.Concat(unsignedCancel, []byte{newHead[0], 12}, newHead[2:]), // an element that has no signature
-	} {
-		pose(forgery)
-		if len(bob.Status().Alerts) != 1 || bob.Status().Alerts[0].VerifiedUser == "" || bob.Status().Alerts[0].Location.Latitude > 2 {
-			t.Fatalf("after %q: %+v", forgery, bob.Status().Alerts)
-		}
-	}
-	do(alice.Node, api.DoCancelAlert, "")
-	w.Sleep(time.Second)
-	if len(bob.Status().Alerts) != 0 {
-		t.Error("its raiser cannot cancel it")
-	}
-}
-
-func TestOnlyASignedEndOfAUserWhoIsNotRefusedCounts(t *testing.T) {
-	key := secure.NewKey()
-	w, m := newIdentityWorld(t, "alice bob carol mallory", requiringSignatures(key), only("mallory", func(m *member) {
-		m.Config.Identity = nil
-		m.Config.Groups[0].RequireSignatures = false
-	}))
-	alice, bob, carol, mallory := m[0], m[1], m[2], m[3]
-	for _, each := range m[:2] {
-		reload(t, each, func(r *settings.Radio) { r.RefusedUsers = []string{userID("carol")} })
-	}
-	for _, c := range []struct {
-		by   *member
-		want api.CallType
-	}{{mallory, api.Emergency}, {carol, api.Emergency}, {bob, api.Basic}} {
-		alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
-		w.Sleep(2 * time.Second)
-		do(c.by.Node, api.DoDowngrade, "")
-		for range 30 { // the ender's announcements must not do it either
-			w.Sleep(time.Second)
-			if groupCall(alice.Node).Type != c.want || groupCall(bob.Node).Type != c.want {
-				t.Fatalf("after %s's END: %+v and %+v", c.by.Name, groupCall(alice.Node), groupCall(bob.Node))
-			}
-		}
-	}
-	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
-	w.Sleep(2 * time.Second)
-	alice.Kill()
-	mallory.Config.User = userID("alice")
-	mallory.Start()
-	w.Sleep(2 * time.Second)
-	do(mallory.Node, api.DoDowngrade, "")
-	w.Sleep(30 * time.Second)
-	if groupCall(bob.Node).Type != api.Emergency {
-		t.Error("an announcement in its raiser's name has ended it")
-	}
-	do(carol.Node, api.DoRaiseAlert, "")
-	w.Sleep(time.Second)
-	if !bob.last(api.AlertRaised).Unverified {
-		t.Error("a lost radio's alert is not marked")
-	}
-}
-
-func TestSignaturesWhereNoneIsRequired(t *testing.T) {
-	w, m := newIdentityWorld(t, "alice bob bob carol", only("carol", func(m *member) {
-		m.Config.Identity = mikey.NewKMS("kms.example.net").Issue(userID("carol"), sim.Epoch, sim.Epoch)
-	}))
-	alice, bob, poser, carol := m[0], m[1], m[2], m[3]
-	poser.Config.Identity = nil
-	poser.Start()
-	do(bob.Node, api.DoRaiseAlert, "")
-	for _, method := range []api.Method{api.DoRaiseAlert, api.DoCancelAlert} {
-		w.Sleep(time.Second)
-		do(poser.Node, method, "")
-	}
-	w.Sleep(time.Second)
-	if alice.last(api.AlertCancelled) != nil {
-		t.Error("an unsigned cancel has ended a verified alert")
-	}
-	do(carol.Node, api.DoBroadcast, "")
-	speak(w, carol, "ops")
-	if alice.framesHeard() < 40 || !hasFault(alice, api.BadSignature) {
-		t.Errorf("of a broadcast under another certificate %d frames are heard, with %+v", alice.framesHeard(), alice.Status().Health)
 	}
 }

@@ -8,14 +8,18 @@ import (
 	"time"
 )
 
-// The steps at which the watch has something to do. They are ordinary lines, so a
-// script that fails can be run as it is.
+// This file writes the random scripts of random_test.go. A seed always gives the same script, so the order in which
+// numbers are drawn matters. A choice that is listed twice is twice as likely.
+
+// The lines of a random script at which the monitor has something to do. They are ordinary commands, so a script that
+// fails can be run as it is.
 const (
 	callsSettled = "alice: status"
 	restIsOver   = "bob: status"
 	callsLeft    = "alice: peers"
 )
 
+// shortEmergencyLifetime is how soon an emergency ends by itself in the scripts that shorten that time.
 const shortEmergencyLifetime = 8 * time.Second
 
 // scriptWriter makes a script of random users on a faulty network.
@@ -25,13 +29,18 @@ type scriptWriter struct {
 	radios []string
 }
 
+// pick draws one of some choices.
 func (w *scriptWriter) pick(choices ...string) string { return choices[w.IntN(len(choices))] }
-func (w *scriptWriter) line(format string, a ...any)  { fmt.Fprintf(w, format+"\n", a...) }
 
+// line adds a line to the script, or several.
+func (w *scriptWriter) line(format string, a ...any) { fmt.Fprintf(w, format+"\n", a...) }
+
+// allExcept returns the names of all radios but some, with spaces between them.
 func (w *scriptWriter) allExcept(names ...string) string {
 	return strings.Join(slices.DeleteFunc(slices.Clone(w.radios), func(n string) bool { return slices.Contains(names, n) }), " ")
 }
 
+// wholeNetwork is the script lines that undo every fault of the network.
 const wholeNetwork = "loss 0%\ndelay 1ms\nhold 0s\nduplicate 0%\nheal"
 
 // randomScript returns a script of three to five radios, with extraSettings among its first lines. After each episode

@@ -15,6 +15,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/script"
 )
 
+// This file runs random scripts (random_script_test.go) under a monitor (monitor_test.go) that holds the radios to the
+// rules (rules_test.go). To run one failing seed again, give -first-seed N -seeds 1.
+
 var (
 	seeds     = flag.Uint64("seeds", usualSeeds, "how many random scripts to run")
 	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first of them")
@@ -24,12 +27,13 @@ var (
 // usualSeeds are enough for every rule to apply.
 const usualSeeds = 60
 
-// longEvery is how many seeds there are to one whose run lasts for more than a day.
+// longEvery says that one seed in so many runs for more than a simulated day.
 const longEvery = 400
 
-// identityEvery is the same for one with identity keys, which take real time.
+// identityEvery says that one seed in so many uses identity keys, which take real time.
 const identityEvery = 30
 
+// No rule is broken, whatever users do and whatever the network does to them, and each rule is put to the test.
 func TestRandomUsersOnAFaultyNetwork(t *testing.T) {
 	const workers = 4
 	groupKey := "config: group.key_file = " + newKeyFile(t)
@@ -98,7 +102,8 @@ func (y *ruleTally) wantEveryRuleApplied(t *testing.T) {
 	}
 }
 
-// checkRules returns how often each rule applied.
+// checkRules runs a script under a monitor, and fails the test if a rule is broken. It returns how often each rule
+// applied.
 func checkRules(t *testing.T, seed uint64, text string) map[rule]int {
 	t.Helper()
 	s, err := script.Parse("random.mcptt", text)

@@ -2,16 +2,15 @@ package scenario
 
 import (
 	"fmt"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/lab/simtest"
-	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
+
+// This file measures how soon a group is in order again after a split, and how far a call for help reaches under loss.
 
 // splitGroup is a group of four in two halves that do not hear each other.
 type splitGroup struct {
@@ -19,6 +18,8 @@ type splitGroup struct {
 	members []*member
 }
 
+// newSplitGroup starts four radios and cuts the first two off from the others. With oneCall they are all in a call
+// before the cut.
 func newSplitGroup(tb testing.TB, seed int, settings string, oneCall bool) *splitGroup {
 	s := &splitGroup{world: sim.New(uint64(seed))}
 	s.members = newMembers(tb, s.world, "a b c d", settings+"\naudio.tones = false", untraced)
@@ -32,9 +33,8 @@ func newSplitGroup(tb testing.TB, seed int, settings string, oneCall bool) *spli
 	return s
 }
 
-func untraced(m *member) { m.Trace = false }
-
-// heal returns how long after the network is whole, with some loss, the group is last seen in disorder.
+// heal makes the network whole, with some loss. It returns how long after that the radios' group calls last failed to
+// be orderly, and gives up at limit.
 func (s *splitGroup) heal(seed int, loss float64, limit time.Duration, orderly func([]api.CallStatus) bool) (took time.Duration) {
 	s.world.Sleep(2*time.Second + time.Duration(seed)*7*ms%time.Second)
 	s.world.Heal()
@@ -63,6 +63,7 @@ func hasOneTalker(calls []api.CallStatus) bool {
 	return talkers == 1
 }
 
+// isOneCall reports whether all radios are in (state S3) the same call.
 func isOneCall(calls []api.CallStatus) bool {
 	for _, c := range calls {
 		if c.ID != calls[0].ID || c.States.Call != "S3" {
@@ -72,7 +73,8 @@ func isOneCall(calls []api.CallStatus) bool {
 	return true
 }
 
-// recoveries each give the time that one run took.
+// recoveries are the ways in which a split leaves a group in disorder. Each run returns the time that the group took to
+// recover.
 var recoveries = []struct {
 	name string
 	run  func(tb testing.TB, seed int, settings string, loss float64) time.Duration
@@ -99,13 +101,7 @@ var recoveries = []struct {
 	}, 10 * time.Second, 10 * time.Second},
 }
 
-func timeRuns(count int, run func(seed int) time.Duration) (times []time.Duration) {
-	for seed := range count {
-		times = append(times, run(seed))
-	}
-	return times
-}
-
+// After a split heals, a group has one call and one talker again within the target time.
 func TestGroupRecoversFromASplit(t *testing.T) {
 	for _, r := range recoveries {
 		for loss, target := range map[float64]time.Duration{0: r.clean, 0.3: r.lossy} {
@@ -117,7 +113,7 @@ func TestGroupRecoversFromASplit(t *testing.T) {
 	}
 }
 
-// measureReach is the share of members, in per cent, who learn of an emergency upgrade or an alert within a second.
+// measureReach returns the per cent of members who are told event within a second of another's cmd, over count runs.
 func measureReach(tb testing.TB, settings string, loss float64, cmd api.Command, event api.EventName, count int) float64 {
 	const others = "b c d e f g h i j k"
 	reached := 0
@@ -143,6 +139,7 @@ var (
 	raiseAlert       = api.Command{Method: api.DoRaiseAlert}
 )
 
+// An upgrade and an alert each reach every member within a second, at 30 % loss.
 func TestEmergencyReachesEveryoneThroughLoss(t *testing.T) {
 	upgradeReach := measureReach(t, byDefault, 0.3, emergencyUpgrade, api.CallTypeChanged, 20)
 	alertReach := measureReach(t, byDefault, 0.3, raiseAlert, api.AlertRaised, 20)
@@ -151,43 +148,7 @@ func TestEmergencyReachesEveryoneThroughLoss(t *testing.T) {
 	}
 }
 
-// measureSteadyState runs a group whose members are all in an idle call. It returns the
-// group's traffic with IP and UDP headers, and what each radio costs this process.
-func measureSteadyState(tb testing.TB, size int, settings string, period time.Duration) (kbits float64, cpu time.Duration, memory uint64) {
-	heap := func() uint64 {
-		var stats runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&stats)
-		return stats.HeapAlloc
-	}
-	w, before := sim.New(1), heap()
-	for i := range size {
-		w.Add(fmt.Sprint("user", i), simtest.Configure(tb, fmt.Sprint("user", i), settings, "")).Start()
-		w.Sleep(10 * ms)
-	}
-	do(w.Nodes()[0], api.DoCall, "")
-	w.Sleep(period)
-	octets, began := 0, time.Now()
-	w.Tap = func(d *sim.Datagram) { octets += len(d.Bytes) + headerOctets }
-	w.Sleep(period)
-	cpu = time.Since(began) / time.Duration(size) / (period / time.Second)
-	memory = (max(heap(), before) - before) / uint64(size)
-	for _, n := range w.Nodes() {
-		n.With(func(r *radio.Radio) {
-			if known := len(r.Peers()); known != size-1 || r.Status().Calls[0].States.Call != "S3" {
-				tb.Fatalf("%s knows %d of %d, or is not in the call", n.Name, known, size-1)
-			}
-		})
-	}
-	return float64(octets) * 8 / 1000 / period.Seconds(), cpu, memory
-}
-
-func TestSignallingDoesNotGrowWithTheGroup(t *testing.T) {
-	if kbits, _, _ := measureSteadyState(t, 50, byDefault, time.Minute); kbits > 10 {
-		t.Errorf("%.1f kbit/s", kbits)
-	}
-}
-
+// BenchmarkRecovery measures each of recoveries, and the reach of a call for help, at three rates of loss.
 func BenchmarkRecovery(b *testing.B) {
 	for _, loss := range []float64{0, 0.1, 0.3} {
 		for _, r := range recoveries {
@@ -202,15 +163,6 @@ func BenchmarkRecovery(b *testing.B) {
 		}
 		runDefaultAndStrict(b, fmt.Sprintf("reach/loss=%.0f%%", 100*loss), func(b *testing.B, settings string) {
 			report(b, metric{measureReach(b, settings, loss, emergencyUpgrade, api.CallTypeChanged, 1000), "%upgrade"}, metric{measureReach(b, settings, loss, raiseAlert, api.AlertRaised, 1000), "%alert"})
-		})
-	}
-}
-
-func BenchmarkScale(b *testing.B) {
-	for _, size := range []int{10, 100, 1000} {
-		runDefaultAndStrict(b, fmt.Sprint("members=", size), func(b *testing.B, settings string) {
-			kbits, cpu, memory := measureSteadyState(b, size, settings, 10*time.Minute)
-			report(b, metric{kbits, "kbit/s"}, metric{float64(cpu) / 1000, "µs/s/radio"}, metric{float64(memory) / 1000, "kB/radio"})
 		})
 	}
 }

@@ -16,6 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
+// This file runs the scripts in testdata/scenarios, at the top of the repository.
+
 var (
 	update      = flag.Bool("update", false, "rewrite the ladders and the state diagrams")
 	scriptSeeds = flag.Uint64("script-seeds", 25, "how many seeds to run each script of a mayday or of a server with")
@@ -62,7 +64,8 @@ func TestScripts(t *testing.T) {
 	}
 }
 
-// repeatWithOtherSeeds runs a script with other seeds, since SSRCs, call identifiers and losses must not decide its outcome.
+// repeatWithOtherSeeds runs a script with other seeds, since SSRCs, call identifiers and losses must not decide its
+// outcome.
 func repeatWithOtherSeeds(t *testing.T, s *script.Script) {
 	t.Parallel()
 	var simulated time.Duration
@@ -78,6 +81,7 @@ func repeatWithOtherSeeds(t *testing.T, s *script.Script) {
 	}
 }
 
+// checkGolden requires a file to hold got. With -update it rewrites the file first.
 func checkGolden(t *testing.T, path, got string) {
 	t.Helper()
 	if *update {

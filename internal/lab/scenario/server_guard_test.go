@@ -1,11 +1,6 @@
 package scenario
 
 import (
-	"bytes"
-	"crypto/md5"
-	"fmt"
-	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -16,125 +11,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// rawClient speaks SIP to a server from text, with its own digest (RFC 2617).
-type rawClient struct {
-	*sim.Node
-	server         *simServer
-	name, password string
-	sequence       int
-	received       []string // the SIP messages since the client last sent
-	mediaDatagrams int      // how many have come to any port but SIP's
-	lastSent       []byte
-}
+// This file tests what a server refuses, and how it treats those who log in, mostly with the client of
+// sip_client_test.go. A three-digit code after a quotation mark is a warning of TS 24.379.
 
-func (x *simServer) newRawClient(name, password string) *rawClient {
-	s := &rawClient{Node: x.world.Add(name, settings.Radio{}), server: x, name: name, password: password}
-	tap := x.world.Tap
-	x.world.Tap = func(d *sim.Datagram) {
-		if tap != nil {
-			tap(d)
-		}
-		if d.To.Addr() == s.host() && d.To.Port() == sim.SIPPort {
-			s.received = append(s.received, string(d.Bytes))
-		} else if d.To.Addr() == s.host() {
-			s.mediaDatagrams++
-		}
-	}
-	return s
-}
-
-func (s *rawClient) host() netip.Addr { return s.Address(netip.IPv4Unspecified()) }
-
-// sendBytes sends bytes, and returns the final response or "".
-func (s *rawClient) sendBytes(message []byte) string {
-	s.received = nil
-	s.lastSent = message
-	_ = s.Send(sim.SIPPort, s.server.sipAddress(), settings.Mark{}, message)
-	s.server.world.Sleep(20 * ms)
-	for _, got := range s.received {
-		if isFinalResponse(got) && strings.Contains(got, fmt.Sprintf("CSeq: %d ", s.sequence)) {
-			return got
-		}
-	}
-	return ""
-}
-
-// requestOnce sends a request and returns its final response, which may be a challenge. Each of headers ends in CRLF.
-func (s *rawClient) requestOnce(method, headers, content string) string {
-	s.sequence++
-	var b bytes.Buffer
-	fmt.Fprintf(&b, "%s sip:mcptt@%s SIP/2.0\r\n", method, s.server.domain)
-	fmt.Fprintf(&b, "Via: SIP/2.0/UDP %v:5060;branch=z9hG4bK%d\r\n", s.host(), s.sequence)
-	fmt.Fprintf(&b, "From: <sip:%s@%s>;tag=1\r\n", s.name, s.server.domain)
-	fmt.Fprintf(&b, "To: <sip:%s@%s>\r\n", s.name, s.server.domain)
-	fmt.Fprintf(&b, "Call-ID: %s-%v\r\n", method, s.host())
-	fmt.Fprintf(&b, "CSeq: %d %s\r\n", s.sequence, method)
-	fmt.Fprintf(&b, "Contact: <sip:%s@%v:5060>\r\n", s.name, s.host())
-	b.WriteString(headers)
-	fmt.Fprintf(&b, "Content-Length: %d\r\n\r\n%s", len(content), content)
-	return s.sendBytes(b.Bytes())
-}
-
-var noncePattern = regexp.MustCompile(`nonce="(\w+)"`)
-
-// request answers one challenge.
-func (s *rawClient) request(method, headers, content string) string {
-	challenge := s.requestOnce(method, headers, content)
-	nonce := noncePattern.FindStringSubmatch(challenge)
-	if nonce == nil {
-		return challenge
-	}
-	hash := func(parts ...string) string { return fmt.Sprintf("%x", md5.Sum([]byte(strings.Join(parts, ":")))) }
-	response := hash(hash(s.name, s.server.domain, s.password), nonce[1], "00000001", "c", "auth", hash(method, "sip:x"))
-	const format = `Authorization: Digest username=%q, realm=%q, nonce=%q, uri="sip:x", ` +
-		`qop=auth, nc=00000001, cnonce="c", response=%q`
-	authorization := fmt.Sprintf(format, s.name, s.server.domain, nonce[1], response)
-	return s.requestOnce(method, authorization+"\r\n"+headers, content)
-}
-
-// infoPart returns the part of a multipart body that holds MCPTT information with some XML elements.
-func infoPart(elements string) string {
-	return bodyPart("application/vnd.3gpp.mcptt-info+xml", "<mcpttinfo><mcptt-Params>"+elements+"</mcptt-Params></mcpttinfo>")
-}
-
-// bodyPart returns one part of a multipart body whose boundary is "b".
-func bodyPart(contentType, content string) string {
-	return "--b\r\nContent-Type: " + contentType + "\r\n\r\n" + content + "\r\n"
-}
-
-// listPart returns the part of a multipart body that lists users.
-func listPart(ids ...string) string {
-	return bodyPart("application/resource-lists+xml", "<resource-lists>"+wholeList(ids...)+"</resource-lists>")
-}
-
-// sdpPart returns the part of a multipart body that offers speech and floor control at a host.
-func sdpPart(host netip.Addr) string {
-	const streams = "m=audio 4000 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000\r\nm=application 4002 udp MCPTT\r\n"
-	return bodyPart("application/sdp", fmt.Sprintf("v=0\r\nc=IN IP4 %v\r\n%s", host, streams))
-}
-
-func (s *rawClient) sendParts(method string, parts ...string) string {
-	return s.request(method, "Event: poc-settings\r\nContent-Type: multipart/mixed;boundary=b\r\n", strings.Join(parts, "")+"--b--")
-}
-
-func (s *rawClient) logIn(t *testing.T) *rawClient {
-	t.Helper()
-	wantResponse(t, s.request("REGISTER", "", ""), "200")
-	wantResponse(t, s.sendParts("PUBLISH", infoPart("<mcptt-access-token>x</mcptt-access-token>")), "200")
-	return s
-}
-
-const privateType = "<session-type>private</session-type>"
-
-// wantResponse requires a response to have a status, and some texts.
-func wantResponse(t *testing.T, response, status string, texts ...string) {
-	t.Helper()
-	isMissing := func(text string) bool { return !strings.Contains(response, text) }
-	if !strings.HasPrefix(response, "SIP/2.0 "+status) || slices.ContainsFunc(texts, isMissing) {
-		t.Errorf("not %s %q:\n%s", status, texts, response)
-	}
-}
-
+// Requests without credentials get a challenge, and cost the server no timer and no port. A flood of them is answered
+// only up to a limit.
 func TestAPeerThatHasNotLoggedInLeavesNothingBehind(t *testing.T) {
 	w, x, m := newServedWorld(t, "alice bob")
 	w.Sleep(time.Minute)
@@ -161,6 +42,8 @@ func TestAPeerThatHasNotLoggedInLeavesNothingBehind(t *testing.T) {
 	}
 }
 
+// After five wrong passwords a host must wait, whether or not the user exists. The user can still log in from another
+// host.
 func TestFailedLoginsAreLimited(t *testing.T) {
 	w, x, _ := newServedWorld(t, "alice bob")
 	guesser := x.newRawClient("bob", "guess")
@@ -177,6 +60,7 @@ func TestFailedLoginsAreLimited(t *testing.T) {
 	wantResponse(t, guesser.request("REGISTER", "", ""), "200")
 }
 
+// Recorded credentials are challenged again, from the same host or another.
 func TestALoginCannotBeUsedAgain(t *testing.T) {
 	w, x, _ := newServedWorld(t, "alice bob")
 	s, other := x.newRawClient("bob", "secret"), x.newRawClient("bob", "")
@@ -188,6 +72,8 @@ func TestALoginCannotBeUsedAgain(t *testing.T) {
 	wantResponse(t, other.sendBytes(recorded), "401")
 }
 
+// The callee is shown the user who logged in, whoever the request names, and no media goes to a third host that the
+// request names.
 func TestACallerIsWhoHasLoggedInAndMediaGoesOnlyThere(t *testing.T) {
 	w, x, m := newServedWorld(t, "alice bob")
 	x.configure(accounts("alice bob mallory", ""))
@@ -203,6 +89,7 @@ func TestACallerIsWhoHasLoggedInAndMediaGoesOnlyThere(t *testing.T) {
 	}
 }
 
+// Each request that is too deep, too long, incomplete or one too many is refused with its own cause.
 func TestRequestsPastALimitAreRefused(t *testing.T) {
 	_, x, _ := newServedWorld(t, "alice")
 	x.configure(accounts("alice mallory sink", ""))
@@ -231,6 +118,7 @@ func TestRequestsPastALimitAreRefused(t *testing.T) {
 	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType)), "486", `"124 `)
 }
 
+// A name full of the special characters of SIP and XML is escaped in headers, and can call and be called.
 func TestOddNamesStayNames(t *testing.T) {
 	const odd, plain = `o'b"r<i>e;n?&=%zz\ü[1]`, "bob"
 	w := sim.New(1)
@@ -253,6 +141,8 @@ func TestOddNamesStayNames(t *testing.T) {
 	}
 }
 
+// A partner server needs the shared password, may call only in the name of its own users, and cannot call through us to
+// others.
 func TestAPartnerIsAuthenticatedAndSpeaksOnlyForItsOwn(t *testing.T) {
 	w := sim.New(1)
 	north := newSimServer(t, w, "north")
@@ -276,6 +166,7 @@ func TestAPartnerIsAuthenticatedAndSpeaksOnlyForItsOwn(t *testing.T) {
 	wantResponse(t, call("sip:alice@north", "sip:bob@south"), "200")
 }
 
+// A server's reload ends the calls of the users it removes, and withdraws the aliases it removes. Other calls go on.
 func TestAReloadEndsOnlyTheCallsOfThoseWhoHaveGone(t *testing.T) {
 	w, x, m := newServedWorld(t, "alice bob carol dave")
 	x.configure(accounts("alice bob carol dave", "aliases = ['duty']"))
@@ -296,6 +187,7 @@ func TestAReloadEndsOnlyTheCallsOfThoseWhoHaveGone(t *testing.T) {
 	}
 }
 
+// A radio is told when another has logged in with its account.
 func TestTwoRadiosWithOneAccountAreTold(t *testing.T) {
 	w, x, m := newServedWorld(t, "alice")
 	x.addRadios("alice")

@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"bytes"
 	"strings"
 	"testing"
 	"time"
@@ -13,29 +12,9 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-func withGroupKey(key secure.Key) func(*member) {
-	return func(m *member) {
-		m.Config.Groups[0].Keys = []secure.Key{key}
-		m.Config.AllowClear = false
-	}
-}
+// This file tests speech in private calls through a server: it is keyed from end to end, and none of it is lost.
 
-// watchForClearSpeech has radios say silence in L16, which shows in any packet that is not encrypted.
-func watchForClearSpeech(w *sim.World) (bare *int) {
-	bare = new(int)
-	w.Tap = func(d *sim.Datagram) {
-		if d.Message() == "RTP" && bytes.Contains(d.Bytes, make([]byte, 64)) {
-			*bare++
-		}
-	}
-	return bare
-}
-
-func silentInL16(m *member) {
-	m.Config.Speech.Codec = media.L16
-	m.Config.MicrophoneClip = []int16{}
-}
-
+// A call through a server is encrypted and verified just as a direct one would be, with one callee or with several.
 func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 	for name, c := range map[string]struct {
 		prepare         func(*member)
@@ -67,6 +46,7 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 	}
 }
 
+// A call whose keys one end cannot accept fails with the same reason at both ends, and nothing is sent in the clear.
 func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 	pair := func(alice, bob func(*member)) func(*member) {
 		return func(m *member) {
@@ -103,6 +83,7 @@ func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 	}
 }
 
+// If the key is taken out of an offer on its way, the caller does not speak, even to a callee who takes clear calls.
 func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
 	for _, prepare := range []func(*member){withIdentity, withGroupKey(secure.NewKey())} {
 		for _, others := range [][]string{nil, {"carol"}} {
@@ -123,6 +104,8 @@ func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
 	}
 }
 
+// A wrong clock or expired keys stop an ordinary call through a server. An emergency call is heard, encrypted but
+// unverified.
 func TestACallForHelpThroughAServerCrossesWrongClocksAndExpiredKeys(t *testing.T) {
 	expired := func(m *member) {
 		m.Config.Identity = testKMS().Issue(userID(m.Name), sim.Epoch.Add(-80*day), sim.Epoch.Add(-80*day))
@@ -143,6 +126,7 @@ func TestACallForHelpThroughAServerCrossesWrongClocksAndExpiredKeys(t *testing.T
 	}
 }
 
+// All of a press is heard through the server, also if the callee has just gone out of direct range, or fades.
 func TestEveryFrameOfAPressArrivesThroughTheServer(t *testing.T) {
 	for name, trouble := range map[string]func(*sim.World, *simServer, []*member){
 		"to a user who has never been heard": func(*sim.World, *simServer, []*member) {},
@@ -171,7 +155,7 @@ func TestEveryFrameOfAPressArrivesThroughTheServer(t *testing.T) {
 	}
 }
 
-// The press is over before the call is up, so all that is heard has been kept for it.
+// Speech is kept while a call through the server is set up. Here the press is over before the call is up.
 func TestTheFirstWordIsKeptForTheServer(t *testing.T) {
 	w, _, m := newServedWorld(t, "alice bob")
 	w.Faults.Delay = 50 * ms
@@ -184,6 +168,7 @@ func TestTheFirstWordIsKeptForTheServer(t *testing.T) {
 	}
 }
 
+// A keyed call reaches its callee although the name was typed in another case.
 func TestAKeyedCallTakesANameInAnyCase(t *testing.T) {
 	for name, prepare := range map[string]func(*member){"identities": withIdentity, "a group's key": withGroupKey(secure.NewKey())} {
 		w, _, m := newServedWorld(t, "alice bob", prepare, func(m *member) { m.Config.Discovery = false })

@@ -2,110 +2,20 @@ package scenario
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/server"
 	"github.com/mcptt-go/mcptt/internal/tool/script"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// The radios of the random scripts, at two servers.
-var servedUsers = []string{"alice@north", "bob@north", "carol@north", "dave@south", "erin@south"}
-
-const twoServers = "radios alice bob carol dave erin\nserver north alice bob carol\nserver south dave erin\n"
-
-// serverFault draws a change of the network, a restart of a radio or a server, or a server that hangs for a while.
-func (w *scriptWriter) serverFault(name, other string) string {
-	domain := w.pick("north", "south")
-	return w.pick(
-		"loss "+w.pick("0%", "0%", "10%", "30%"),
-		"duplicate "+w.pick("0%", "20%"),
-		"delay "+w.pick("1ms", "40ms", "5ms jitter 40ms"),
-		"cut "+name+" | "+other,
-		"cut "+name+" > "+other,
-		"cut "+name+" | north south",
-		"cut north | south",
-		"heal",
-		wholeNetwork,
-		"restart "+name,
-		"restart "+domain,
-		"freeze "+domain+" "+w.pick("1s", "12s"),
-	)
-}
-
-// randomServerScript returns a script of sixty random steps at two servers, after which everybody hangs up.
-func randomServerScript(seed uint64) string {
-	w := &scriptWriter{Rand: rand.New(rand.NewPCG(seed, 2)), radios: []string{"alice", "bob", "carol", "dave", "erin"}}
-	w.line("%sseed %d", twoServers, seed)
-	w.writeServerSettings()
-	for range 60 {
-		w.serverStep()
-	}
-	for _, name := range w.radios {
-		w.line("%s: ptt release &", name)
-	}
-	w.line("%s\nsleep 3m\n%s", wholeNetwork, callsSettled)
-	for range 2 {
-		for _, name := range w.radios {
-			for _, user := range servedUsers {
-				w.line("%s: hangup %s", name, user)
-			}
-			w.line("%s: hangup ops", name)
-		}
-		w.line("sleep 3m")
-	}
-	w.line("%s", callsLeft)
-	return w.String()
-}
-
-// writeServerSettings draws the settings of radios and accounts. In half the scripts no radio hears another directly.
-func (w *scriptWriter) writeServerSettings() {
-	w.line("config: audio.tones = false")
-	w.line("config: account.allow = ['remote_call', 'force_answer']")
-	w.line("config: account.aliases = ['duty']")
-	w.line("config: private.queueing = %s", w.pick("true", "false"))
-	w.line("config bob: private.priority = 5")
-	w.line("config carol: answer = 'manual'")
-	w.line("config erin: account.%s = 'alice@north'", w.pick("forward_always", "forward_unanswered"))
-	w.line("config: max_private_calls = %d", 1+w.IntN(2))
-	if w.IntN(2) == 0 {
-		w.line("cut alice | bob | carol | dave | erin")
-	}
-}
-
-// serverStep writes a fault, or one user's command and a pause.
-func (w *scriptWriter) serverStep() {
-	order := w.Perm(len(servedUsers))
-	name := ident.UserPart(servedUsers[order[0]])
-	user, third := servedUsers[order[1]], servedUsers[order[2]]
-	if w.IntN(7) == 0 {
-		w.line("%s", w.serverFault(name, ident.UserPart(user)))
-		return
-	}
-	via := w.pick("", " --via server")
-	command := w.pick(
-		"ptt press "+user+via, "ptt press "+user, "ptt press",
-		"ptt release", "ptt release", "ptt release",
-		"hangup "+w.pick("", user), "hangup "+user,
-		"accept", w.pick("accept", "reject"),
-		"private "+user+via+w.pick("", " --manual", " --duplex", " --force"),
-		"private "+user+" "+third,
-		w.pick("private --alias duty", "alias activate duty", "alias deactivate duty"),
-		w.pick("transfer ", "forward ", "remote-call ")+user,
-		w.pick("private --emergency "+user+via, "upgrade emergency "+user),
-		"downgrade "+w.pick(user, user+" --own"),
-		w.pick("queue withdraw", "queue position"),
-	)
-	w.line("%s: %s &", name, command)
-	w.line("sleep %s", w.pick("0s", "1ms", "3ms", "50ms", "130ms", "400ms", "1500ms", "4s"))
-}
+// This file runs the random scripts of server_random_script_test.go, and checks what must hold of any call through a
+// server. To run one failing seed again, give -first-seed N -seeds 1.
 
 // serverMonitor sees what the users of a random script do and are told.
 type serverMonitor struct {
@@ -117,10 +27,12 @@ type serverMonitor struct {
 	heard       int
 }
 
+// fail stops the test, and shows the script.
 func (w *serverMonitor) fail(format string, a ...any) {
 	w.t.Fatalf("at %v: %s\nThe script:\n%s", w.world.Now(), fmt.Sprintf(format, a...), w.text)
 }
 
+// beforeLine sees each line of the script before it is carried out.
 func (w *serverMonitor) beforeLine(line string, _ time.Duration) {
 	name, command, _ := strings.Cut(line, ": ")
 	switch {
@@ -135,6 +47,7 @@ func (w *serverMonitor) beforeLine(line string, _ time.Duration) {
 	}
 }
 
+// onEvent requires that nobody transmits without having meant to, and that in a private call only the peer is heard.
 func (w *serverMonitor) onEvent(name string, _ time.Duration, e *api.Event) {
 	if e.Event == api.MessageSent && e.Message == "RTP" && !w.mayTransmit[name] {
 		w.fail("%s speaks without having meant to", name)
@@ -183,6 +96,7 @@ func showsOtherEnd(peer *api.Status, user string, ours api.CallStatus) bool {
 	})
 }
 
+// checkLeftovers requires that, once everybody has hung up, no radio or server holds anything of a call.
 func (w *serverMonitor) checkLeftovers() {
 	for _, n := range w.world.Nodes() {
 		var left []string
@@ -199,6 +113,7 @@ func (w *serverMonitor) checkLeftovers() {
 	}
 }
 
+// run runs the script, which must not fail.
 func (w *serverMonitor) run(observer script.Observer) {
 	s, err := script.Parse("random.mcptt", w.text)
 	if err != nil {
@@ -209,6 +124,8 @@ func (w *serverMonitor) run(observer script.Observer) {
 	}
 }
 
+// Whatever users, the network and the servers do, no microphone opens unasked, both ends of each call agree, and
+// nothing is left afterwards.
 func TestRandomUsersOfTwoServers(t *testing.T) {
 	t.Parallel()
 	heard := 0

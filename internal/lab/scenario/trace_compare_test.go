@@ -13,22 +13,19 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file compares our run of a reference trace with the model's. Events are sorted into sequences, one for each
+// radio's messages, speech and state machines, and only the order within a sequence counts.
+
+// How far our events may lie from the model's, and how soon a probe must be answered, in milliseconds.
 const (
 	toleranceMS       = 5
 	speechToleranceMS = 25
 	probeAnswerMS     = 1000.0 / 12
 )
 
+// idleStates has the state in which each machine begins.
 var idleStates = map[string]commaList{
 	"group": "S1", "group_type": "T0", "broadcast": "B1", "private": "P0", "private_type": "Q0", "alert": "E1", "floor": "Start-stop",
-}
-
-func (e *traceEvent) String() string {
-	fields := ""
-	if e.messageFields != (messageFields{}) {
-		fields = fmt.Sprintf(" %+v", e.messageFields)
-	}
-	return fmt.Sprintf("%.1f ms %s%s%s", e.AtMS, e.Sent, e.State, fields)
 }
 
 // sequenceName names the sequence within which an event's order counts.
@@ -76,6 +73,7 @@ func compareEvents(t *testing.T, tr *trace, ours *traceRun) {
 	}
 }
 
+// finalState returns the state in which one of a radio's machines has ended.
 func (r *traceRun) finalState(name, machine string) commaList {
 	if machine == "call_originator" {
 		return commaList(ident.UserPart(groupCall(r.nodes[name]).Originator))
@@ -89,7 +87,8 @@ func (r *traceRun) finalState(name, machine string) commaList {
 	return state
 }
 
-// sortIntoSequences leaves out periodic announcements, and states that were entered and left in one millisecond.
+// sortIntoSequences sorts events by their sequenceName. It leaves out periodic announcements, and states that were
+// entered and left in one millisecond.
 func sortIntoSequences(events []*traceEvent) map[string][]*traceEvent {
 	lists := map[string][]*traceEvent{}
 	for _, e := range events {
@@ -109,6 +108,8 @@ func sortIntoSequences(events []*traceEvent) map[string][]*traceEvent {
 	return lists
 }
 
+// comparison matches one sequence of the model's events with ours. It holds all events of both, by which it judges
+// times.
 type comparison struct {
 	theirs, ours []*traceEvent
 	extrasFree   bool // the trace calls this machine's final state suspect
@@ -141,6 +142,8 @@ func (c *comparison) matchSequences(want, got []*traceEvent) (problem string) {
 	return ""
 }
 
+// same reports whether an event of ours is the model's: the same message or state, with the same fields, at about the
+// same time.
 func (c *comparison) same(want, got *traceEvent) bool {
 	fields := want.messageFields
 	// Where we depart from the model on purpose: it gives FAILED for every
@@ -211,6 +214,7 @@ func checkAnnouncements(name string, events []*traceEvent, refreshMS, endMS floa
 	return ""
 }
 
+// sameValues reports whether two announcements are of the same call, with the same type since the same time.
 func sameValues(a, b *monp.Message) bool {
 	return a.CallID == b.CallID && a.CallType == b.CallType && a.LastCallTypeChangeTime == b.LastCallTypeChangeTime
 }

@@ -21,85 +21,11 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// trace is one run of NIST's psc-ns3 model of off-network MCPTT.
-type trace struct {
-	Radios []struct {
-		Name     string `json:"name"`
-		Settings struct {
-			SSRC          uint32 `json:"ssrc"`
-			FloorPriority uint8  `json:"floor_priority"`
-			QueueCapacity int    `json:"queue_capacity"`
-			UserAck       bool   `json:"user_ack"`
-			ConfirmMode   bool   `json:"confirm_mode"`
-		} `json:"settings"`
-	} `json:"radios"`
-	Timers        map[string]float64              `json:"timers"`
-	EndMS         float64                         `json:"end_ms"`
-	Actions       []traceAction                   `json:"actions"`
-	Events        []traceEvent                    `json:"events"`
-	FinalStates   map[string]map[string]commaList `json:"final_states"`
-	SuspectStates []string                        `json:"suspect_final_states"`
-}
+// This file gives our radios the actions of a reference trace, and records what they do in the trace's own terms. The
+// format is in trace_format_test.go, and the comparison in trace_compare_test.go.
 
-type traceAction struct {
-	AtMS         float64     `json:"at_ms"`
-	Radio        string      `json:"radio"`
-	Do           string      `json:"do"`
-	CallType     string      `json:"call_type"`
-	Commencement string      `json:"commencement"`
-	To           commaList   `json:"to"`
-	Between      []commaList `json:"between"`
-	Message      string      `json:"message"`
-	Count        int         `json:"count"`
-}
-
-type traceEvent struct {
-	AtMS    float64   `json:"at_ms"`
-	Radio   string    `json:"radio"`
-	Machine string    `json:"machine"`
-	State   commaList `json:"state"`
-	Sent    string    `json:"sent"`
-	Cause   string    `json:"cause"`
-	Random  []string  `json:"random"`
-	Suspect bool      `json:"suspect"`
-	messageFields
-
-	// Only our own events have these.
-	message monp.Message // the message of call control that was sent
-	heardBy []string     // the radios that received it
-}
-
-type messageFields struct {
-	CallType      string    `json:"call_type"`
-	Originator    string    `json:"originator"`
-	ConfirmMode   bool      `json:"confirm_mode"`
-	ProbeResponse bool      `json:"probe_response"`
-	Commencement  string    `json:"commencement"`
-	Reason        string    `json:"reason"`
-	User          string    `json:"user"`
-	Priority      uint8     `json:"priority"`
-	Indicator     commaList `json:"indicator"`
-	RejectCause   int       `json:"reject_cause"`
-	Queue         commaList `json:"queue"`
-}
-
-// commaList is a string, or a list of them joined by commas.
-type commaList string
-
-func (w *commaList) UnmarshalJSON(text []byte) error {
-	list := []string{""}
-	err := json.Unmarshal(text, &list[0])
-	if err != nil {
-		err = json.Unmarshal(text, &list)
-	}
-	*w = commaList(strings.Join(list, ","))
-	return err
-}
-
-func (w commaList) list() []string {
-	return strings.FieldsFunc(string(w), func(r rune) bool { return r == ',' })
-}
-
+// Given the same actions, our strict radios send the same messages and pass through the same states as NIST's model.
+// The traces are in the folder that MCPTT_TRACES names.
 func TestReferenceTraces(t *testing.T) {
 	folder := os.Getenv("MCPTT_TRACES")
 	if folder == "" {
@@ -198,6 +124,7 @@ func (r *traceRun) addRadios(tr *trace) {
 	}
 }
 
+// traceTimers returns the timers and counters that a trace sets, by the standard's names or the model's own.
 func traceTimers(t *testing.T, values map[string]float64) (cfg timers.Config) {
 	// Release 14 has no TFP9: the caller waits on TFP2.
 	aliases := map[timers.Name]string{
@@ -221,6 +148,7 @@ func traceTimers(t *testing.T, values map[string]float64) (cfg timers.Config) {
 	return cfg
 }
 
+// plainActions has our command for each action of a trace that needs just one.
 var plainActions = map[string]api.Method{
 	"broadcast_start": api.DoBroadcast, "accept": api.DoAccept, "reject": api.DoReject,
 	"leave": api.DoHangup, "broadcast_end": api.DoHangup, "private_cancel": api.DoHangup, "private_release": api.DoHangup,
@@ -229,6 +157,7 @@ var plainActions = map[string]api.Method{
 	"alert": api.DoRaiseAlert, "alert_cancel": api.DoCancelAlert,
 }
 
+// perform carries out one action of the trace.
 func (r *traceRun) perform(a *traceAction) {
 	named := func(w commaList) (nodes []*sim.Node) {
 		for _, name := range w.list() {
@@ -269,12 +198,14 @@ func (r *traceRun) perform(a *traceAction) {
 	}
 }
 
+// record adds an event of a radio's at the present time.
 func (r *traceRun) record(name string, e traceEvent) {
 	e.Radio = name
 	e.AtMS = float64(r.world.Now()) / float64(ms)
 	r.events = append(r.events, &e)
 }
 
+// onEvent records a radio's changes of state, the ends of its transmissions, and the alerts that it shows.
 func (r *traceRun) onEvent(n *sim.Node, e *api.Event) {
 	name, user := n.Name, ident.UserPart(e.User)
 	switch e.Event {
@@ -304,6 +235,7 @@ func (r *traceRun) onEvent(n *sim.Node, e *api.Event) {
 	}
 }
 
+// onDatagram records a message that is sent. Of speech, a trace has only each transmission's first and last packet.
 func (r *traceRun) onDatagram(d *sim.Datagram) {
 	name, e := d.Sender.Name, traceEvent{Sent: d.Message()}
 	switch {
@@ -333,8 +265,7 @@ func (r *traceRun) onDatagram(d *sim.Datagram) {
 	r.record(name, e)
 }
 
-// monpFields and floorFields give the fields that traces show for each message.
-
+// monpFields returns the fields that a trace shows for a message of call control.
 func monpFields(m *monp.Message) (f messageFields) {
 	callType := strings.ToLower(strings.TrimSuffix(strings.TrimSuffix(m.CallType.String(), " CALL"), " GROUP"))
 	switch m.Type {
@@ -351,6 +282,7 @@ func monpFields(m *monp.Message) (f messageFields) {
 	return f
 }
 
+// floorFields returns the fields that a trace shows for a message of floor control.
 func floorFields(m *floor.Message) (f messageFields) {
 	switch m.Type {
 	case floor.Request:

@@ -11,10 +11,14 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// lowDelay is the frame itself, the network and one period of the loudspeaker, with a little to spare.
+// This file measures how much speech is heard, and how late, under loss, held multicast and drifting clocks. The rig is
+// in speech_rig_test.go.
+
+// lowDelay is the delay from mouth to ear on a clean link: the frame itself, the network and one period of the
+// loudspeaker, with a little to spare.
 const lowDelay = 29 * ms
 
-// measureLoss is the share of frames played, and their median delay, in transmissions of 10 s.
+// measureLoss returns the per cent of frames played, and their median delay, in transmissions of 10 s.
 func measureLoss(tb testing.TB, settings string, faults sim.Faults, transmissions int) (played float64, delay time.Duration) {
 	c := newSpeechRig(tb, 1, "a b c", settings)
 	c.pressFor(time.Second) // the set-up of the call has a figure of its own
@@ -28,7 +32,8 @@ func measureLoss(tb testing.TB, settings string, faults sim.Faults, transmission
 	return c.percentPlayed(spans...), median(c.delays(span{spans[0].first, spans[len(spans)-1].end}))
 }
 
-// measureFirstWord is the share of listeners who hear all of a word of 300 ms that begins with the press of a new call.
+// measureFirstWord returns the per cent of listeners who hear all of a word of 300 ms in a new call at 30 % loss: of a
+// word that begins with the press, and of one that begins after the grant.
 func measureFirstWord(tb testing.TB, settings string, calls int) (atPress, afterGrant float64) {
 	var whole [2]int
 	for seed := range calls {
@@ -66,7 +71,8 @@ func measureHeldMulticast(tb testing.TB, settings string) (first, later float64,
 	return first, later, recovery
 }
 
-// measureDrift is the median delay in the first and the last minute of one duplex call.
+// measureDrift returns the median delay in the first and the last minute of a duplex call whose talker's sound card is
+// off by ppm.
 func measureDrift(tb testing.TB, ppm float64, length time.Duration) (first, last time.Duration) {
 	c := newSpeechRig(tb, 1, "a", "timers.TFP5 = \"2h\"", func(m *member) {
 		if m.Name == "talker" {
@@ -86,7 +92,8 @@ func measureDrift(tb testing.TB, ppm float64, length time.Duration) (first, last
 	return first, minute()
 }
 
-// measureOverhead is what a transmission on a clean link sends after a silence, against a plain stream's packets.
+// measureOverhead returns the octets that a transmission sends on a clean link after a silence, as a multiple of a
+// plain stream's.
 func measureOverhead(tb testing.TB, length time.Duration) float64 {
 	var octets [2]int
 	for i, settings := range []string{byDefault, "audio = {redundancy = 0, repair = '0s'}"} {
@@ -100,6 +107,7 @@ func measureOverhead(tb testing.TB, length time.Duration) float64 {
 	return float64(octets[0]) / float64(octets[1])
 }
 
+// Redundancy and repair bring nearly all speech through 10 % and 30 % loss. A strict radio has neither.
 func TestSpeechIsHeardThroughLoss(t *testing.T) {
 	for loss, target := range map[float64]float64{0: 100, 0.1: 99.5, 0.3: 98} {
 		if played, _ := measureLoss(t, byDefault, sim.Faults{Loss: loss}, 4); played < target {
@@ -111,12 +119,14 @@ func TestSpeechIsHeardThroughLoss(t *testing.T) {
 	}
 }
 
+// The first word of a new call is heard whole through 30 % loss.
 func TestFirstWordOfANewCallIsHeardThroughLoss(t *testing.T) {
 	if share, _ := measureFirstWord(t, byDefault, 60); share < 98 { // 300 listeners cannot show the 99 % of the benchmark
 		t.Errorf("%.1f %% of listeners heard it", share)
 	}
 }
 
+// Speech is heard although multicast comes in bursts, and the delay is low again within 10 s of the last burst.
 func TestMulticastHeldBack(t *testing.T) {
 	first, later, recovery := measureHeldMulticast(t, byDefault)
 	if first < 97 || later < 99.5 || recovery > 10*time.Second || recovery <= 0 {
@@ -124,6 +134,7 @@ func TestMulticastHeldBack(t *testing.T) {
 	}
 }
 
+// The delay of a long call does not grow when the sound cards' clocks differ.
 func TestDelayDoesNotGrowWithClockDrift(t *testing.T) {
 	for _, ppm := range []float64{1000, -1000} { // as much in 3 minutes as 200 ppm in 15
 		if first, last := measureDrift(t, ppm, 3*time.Minute); last > first+5*ms || last > lowDelay+5*ms {
@@ -132,12 +143,15 @@ func TestDelayDoesNotGrowWithClockDrift(t *testing.T) {
 	}
 }
 
+// On a clean link, redundancy and repair add at most 15 % to a plain stream.
 func TestCleanLinkCarriesLittleMore(t *testing.T) {
 	if ratio := measureOverhead(t, 5*time.Second); ratio > 1.15 {
 		t.Errorf("%.2f times a plain stream", ratio)
 	}
 }
 
+// What is said while the floor is being asked for is heard, and the delay that this causes is gone after the first
+// pause.
 func TestSpeechFromBeforeTheGrantIsKeptAndItsDelayShed(t *testing.T) {
 	c := newSpeechRig(t, 1, "a", byDefault)
 	s := c.pressFor(2 * time.Second)
@@ -147,6 +161,7 @@ func TestSpeechFromBeforeTheGrantIsKeptAndItsDelayShed(t *testing.T) {
 	}
 }
 
+// A word is sent although the button is up again before the floor is granted.
 func TestWordShorterThanTheWaitForTheFloorIsSent(t *testing.T) {
 	c := newSpeechRig(t, 1, "a", byDefault)
 	s := c.pressFor(100 * ms)
@@ -155,6 +170,7 @@ func TestWordShorterThanTheWaitForTheFloorIsSent(t *testing.T) {
 	}
 }
 
+// Only what is said while the button is down is sent. A strict radio also leaves out what is said before the grant.
 func TestNothingLeavesFromWhileTheButtonIsUp(t *testing.T) {
 	for settings, lead := range map[string]time.Duration{byDefault: 0, strictly: 150 * ms} {
 		c := newSpeechRig(t, 1, "a", settings)
@@ -174,6 +190,7 @@ func TestNothingLeavesFromWhileTheButtonIsUp(t *testing.T) {
 	}
 }
 
+// What was said into a press that was refused is not sent with the next press.
 func TestRefusedSpeechIsDropped(t *testing.T) {
 	c := newSpeechRig(t, 1, "a b", byDefault)
 	do(c.listeners[0].Node, api.DoPress, "")
@@ -188,6 +205,7 @@ func TestRefusedSpeechIsDropped(t *testing.T) {
 	}
 }
 
+// BenchmarkVoice measures speech under loss, held multicast and drifting clocks, and its cost on a clean link.
 func BenchmarkVoice(b *testing.B) {
 	for _, faults := range []sim.Faults{{}, {Loss: 0.1}, {Loss: 0.3}, {Loss: 0.1, MinBurst: 3, MaxBurst: 10}, {Loss: 0.3, MinBurst: 3, MaxBurst: 10}} {
 		runDefaultAndStrict(b, fmt.Sprintf("loss=%.0f%%/burst=%d-%d", 100*faults.Loss, faults.MinBurst, faults.MaxBurst), func(b *testing.B, settings string) {

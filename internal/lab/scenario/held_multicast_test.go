@@ -14,7 +14,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// measureBuffers returns the first listener's in each of three transmissions, behind an access point that holds multicast.
+// This file tests speech behind a Wi-Fi access point that holds multicast back for stations that doze. In a small group
+// the talker then sends each listener a copy by unicast.
+
+// measureBuffers plays three transmissions behind an access point that holds multicast for hold, and requires all to be
+// heard. It returns the rig, and the first listener's jitter buffer in each transmission, in milliseconds.
 func measureBuffers(tb testing.TB, hold time.Duration, listeners string, prepare ...func(*member)) (c *speechRig, each []float64) {
 	c = newSpeechRig(tb, 1, listeners, "profile = 'slow-wifi'", prepare...)
 	c.world.Faults.Hold = hold
@@ -30,6 +34,8 @@ func measureBuffers(tb testing.TB, hold time.Duration, listeners string, prepare
 	return c, each
 }
 
+// In a small group, copies by unicast keep the delay near that of a clean link, and stop when multicast clears. A large
+// group gets none.
 func TestASmallGroupGoesRoundHeldMulticast(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
 	keyed := func(m *member) { m.Config = simtest.Configure(t, m.Name, "profile = 'slow-wifi'", key) }
@@ -53,6 +59,7 @@ func TestASmallGroupGoesRoundHeldMulticast(t *testing.T) {
 	}
 }
 
+// Forged subscriptions draw no more octets to an address than they took to send.
 func TestCopiesGoOnlyToAnAddressThatAnswers(t *testing.T) {
 	c := newSpeechRig(t, 1, "a", byDefault)
 	victim := netip.MustParseAddr("198.18.9.9")
@@ -75,6 +82,8 @@ func TestCopiesGoOnlyToAnAddressThatAnswers(t *testing.T) {
 	}
 }
 
+// BenchmarkVoiceBehindAnAccessPoint measures the jitter buffer in a small and a large group, with multicast held and
+// not.
 func BenchmarkVoiceBehindAnAccessPoint(b *testing.B) {
 	for name, listeners := range map[string]string{"3": "a b c", "9": "a b c d e f g h i"} {
 		for _, hold := range []time.Duration{0, 307 * ms} {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +14,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
+
+// This file is the rig of the ad hoc tests: two partner servers with three radios each, the commands of an ad hoc call,
+// and checks of who is in the call and what was sent. A list of names is one string, with spaces between them.
 
 // incident is two partner servers and their radios. Bob and Dave are medics, Carol and Erin drivers, and all may be on duty.
 type incident struct {
@@ -24,13 +28,16 @@ type incident struct {
 	wire []sipMessage
 }
 
+// sipMessage is a SIP request or response as it was sent.
 type sipMessage struct {
 	from, to netip.Addr
 	text     string
 }
 
+// The users of the two servers.
 const northerners, southerners = "alice bob carol", "dave erin frank"
 
+// newIncident starts both servers and all six radios, each changed by prepare, and begins to record SIP messages.
 func newIncident(t *testing.T, seed uint64, prepare ...func(*member)) *incident {
 	t.Helper()
 	i := &incident{World: sim.New(seed), t: t}
@@ -46,7 +53,8 @@ func newIncident(t *testing.T, seed uint64, prepare ...func(*member)) *incident 
 	return i
 }
 
-// configure loads both servers, with more lines for some users. Those for a domain end its file.
+// configure loads both servers. more has extra lines for a user's account by the user's name, and for the end of a
+// server's file by its domain.
 func (i *incident) configure(more map[string]string) {
 	tags := map[string]string{"bob": "'medic'", "dave": "'medic'", "carol": "'driver'", "erin": "'driver'"}
 	file := func(names string) (toml string) {
@@ -59,6 +67,7 @@ func (i *incident) configure(more map[string]string) {
 	i.south.configure(file(southerners) + i.north.partnerTable("shared") + more["south"])
 }
 
+// radio returns the radio of a user's name.
 func (i *incident) radio(name string) *member {
 	return i.radios[slices.IndexFunc(i.radios, func(m *member) bool { return m.Name == name })]
 }
@@ -74,20 +83,25 @@ func (i *incident) mustDo(name string, cmd api.Command) *api.Result {
 	return result
 }
 
+// byList returns the command that starts an ad hoc call to some users.
 func byList(users string) api.Command {
 	return api.Command{Method: api.DoAdhoc, Users: strings.Fields(users)}
 }
 
+// byCriteria returns the command that starts an ad hoc call to all who meet one of some criteria.
 func byCriteria(list string) api.Command { return api.Command{Method: api.DoAdhoc, Criteria: list} }
 
+// adding returns the command that adds users to the call.
 func adding(users string) api.Command {
 	return api.Command{Method: api.DoAddParticipants, Users: strings.Fields(users)}
 }
 
+// removing returns the command that removes users from the call.
 func removing(users string) api.Command {
 	return api.Command{Method: api.DoRemoveParticipants, Users: strings.Fields(users)}
 }
 
+// choosing returns the command that gives the call new criteria.
 func choosing(list string) api.Command {
 	return api.Command{Method: api.DoChangeCriteria, Criteria: list}
 }
@@ -100,9 +114,10 @@ func onDuty(active bool) api.Command {
 	return api.Command{Method: api.DoDeactivateAlias, Alias: "duty"}
 }
 
+// endForAll returns the command that ends the call for all its members.
 func endForAll() api.Command { return api.Command{Method: api.DoHangup, All: true} }
 
-// adhocCall returns the status of the one that a radio is in, or an empty one.
+// adhocCall returns the status of the radio's established ad hoc call, or an empty status.
 func (m *member) adhocCall() api.CallStatus {
 	for _, c := range m.Status().Calls {
 		if c.Kind == api.Adhoc && c.States.Call == api.StateEstablished {
@@ -123,6 +138,7 @@ func (i *incident) inCall() string {
 	return strings.Join(names, " ")
 }
 
+// wantMembers requires that exactly the radios named in want say that they are in the call.
 func (i *incident) wantMembers(want string) {
 	i.t.Helper()
 	if got := i.inCall(); got != want {
@@ -147,6 +163,7 @@ func (i *incident) whoHears(talker string) string {
 	return strings.Join(names, " ")
 }
 
+// wantHeardBy has talker speak, and requires that exactly the users named in want hear it.
 func (i *incident) wantHeardBy(talker, want string) {
 	i.t.Helper()
 	if got := i.whoHears(talker); got != want {
@@ -166,10 +183,53 @@ func (i *incident) leftovers() (left []string) {
 	return left
 }
 
+// wantNothingLeft requires that no radio is in a call, and that neither server holds anything of one.
 func (i *incident) wantNothingLeft() {
 	i.t.Helper()
 	i.wantMembers("")
 	if i.leftovers() != nil {
 		i.t.Fatal(i.leftovers())
 	}
+}
+
+// host returns the address of a radio or a server by its name.
+func (i *incident) host(name string) netip.Addr {
+	nodes := i.Nodes()
+	return nodes[slices.IndexFunc(nodes, func(n *sim.Node) bool { return n.Name == name })].Address(netip.IPv4Unspecified())
+}
+
+// transaction returns the first request between two hosts that has a method and a text and was not challenged, and its final response.
+func (i *incident) transaction(from, to, method, text string) (request, response string) {
+	i.t.Helper()
+	for _, q := range i.wire {
+		onThisHop := q.from == i.host(from) && q.to == i.host(to)
+		if !onThisHop || !strings.HasPrefix(q.text, method+" ") || !strings.Contains(q.text, text) {
+			continue
+		}
+		for _, r := range i.wire {
+			same := func(name string) bool { return header(r.text, name) == header(q.text, name) }
+			challenge := strings.HasPrefix(r.text, "SIP/2.0 401")
+			if r.from == q.to && isFinalResponse(r.text) && !challenge && same("Call-ID") && same("CSeq") {
+				return q.text, r.text
+			}
+		}
+	}
+	i.t.Fatalf("no %s with %q from %s was answered by %s", method, text, from, to)
+	return "", ""
+}
+
+// groupPattern finds the group ID that the northern server has made for a call.
+var groupPattern = regexp.MustCompile(`<mcptt-calling-group-id type="Normal"><mcpttURI>(sip:adhoc-\w+@north)<`)
+
+// startCall has Alice start a call. It returns the group, and the 200 that has named it.
+func (i *incident) startCall(cmd api.Command) (group, accepted string) {
+	i.t.Helper()
+	i.wire = nil
+	i.mustDo("alice", cmd)
+	_, accepted = i.transaction("alice", "north", "INVITE", adhocType)
+	found := groupPattern.FindStringSubmatch(accepted)
+	if found == nil {
+		i.t.Fatal("no group in", accepted)
+	}
+	return found[1], accepted
 }

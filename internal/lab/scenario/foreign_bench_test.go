@@ -19,10 +19,10 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// The foreign tests put one radio of ours beside another vendor's, whose every
-// message is made by hand. They cover what scripts cannot, since in a script
-// every radio is ours.
+// This file is the rig of the foreign tests, which put one radio of ours beside another vendor's, whose every message
+// the test writes out. They cover what scripts cannot, since in a script every radio is ours.
 
+// What the foreign radio uses: its ports and identifiers, and lines of its session descriptions.
 const (
 	foreignSpeechPort = 40000
 	foreignFloorPort  = 40006
@@ -47,6 +47,7 @@ type foreignBench struct {
 	sent    []*sim.Datagram            // by ue since clearRecords, discovery aside
 }
 
+// newForeignBench starts our radio, changed by prepare, with the foreign user as a known peer.
 func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreignBench {
 	t.Helper()
 	b := &foreignBench{T: t, world: sim.New(1)}
@@ -66,14 +67,16 @@ func newForeignBench(t *testing.T, prepare ...func(*sim.World, *member)) *foreig
 	return b
 }
 
+// address returns the foreign radio's address.
 func (b *foreignBench) address() netip.Addr { return b.host.Address(netip.IPv4Unspecified()) }
 
+// clearRecords forgets what our radio has sent and what its user has been told.
 func (b *foreignBench) clearRecords() {
 	b.sent = nil
 	b.ue.events = nil
 }
 
-// foreignSDP describes payload type 104 with the given attribute lines, and floor control if it has a port.
+// foreignSDP describes payload type 104 with some attribute lines. With a floorPort of 0 the call has no floor control.
 func foreignSDP(address netip.Addr, attributes string, floorPort int) string {
 	sdp := fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 198.18.0.1\r\ns=-\r\nc=IN IP4 %v\r\nt=0 0\r\nm=audio %d RTP/AVP 104\r\n%s",
 		address, foreignSpeechPort, attributes)
@@ -83,7 +86,7 @@ func foreignSDP(address netip.Addr, attributes string, floorPort int) string {
 	return sdp
 }
 
-// sendBytes sends a datagram, and allows for an answer.
+// sendBytes sends a datagram from the foreign host, and lets enough time pass for an answer.
 func (b *foreignBench) sendBytes(to netip.Addr, port uint16, datagram []byte) {
 	b.Helper()
 	if err := b.host.Send(port, netip.AddrPortFrom(to, port), settings.Mark{}, datagram); err != nil {
@@ -101,6 +104,7 @@ func (b *foreignBench) encode(m encoding.BinaryAppender) []byte {
 	return datagram
 }
 
+// send sends a message of call control: to our radio if it is of a private call, and otherwise to the group.
 func (b *foreignBench) send(m *monp.Message) {
 	b.Helper()
 	to := b.group.Address
@@ -110,6 +114,7 @@ func (b *foreignBench) send(m *monp.Message) {
 	b.sendBytes(to, monp.Port, b.encode(m))
 }
 
+// sendFloor sends a message of floor control to the group.
 func (b *foreignBench) sendFloor(m *floor.Message) {
 	b.Helper()
 	b.sendBytes(b.group.Address, foreignFloorPort, b.encode(m))
@@ -134,7 +139,7 @@ func (b *foreignBench) speak(format media.Format, packets int) {
 	}
 }
 
-// announcement returns that of a basic call, for the test to change and send.
+// announcement returns the announcement of a basic group call with some SDP attributes, for a test to change and send.
 func (b *foreignBench) announcement(attributes string) *monp.Message {
 	return &monp.Message{
 		Type: monp.GroupCallAnnouncement, GroupID: b.group.ID, CallID: foreignCallID, CallType: monp.BasicGroupCall,
@@ -164,7 +169,7 @@ func (b *foreignBench) talk(d time.Duration) {
 	b.world.Sleep(500 * ms)
 }
 
-// sentOf returns what our radio has sent of one message, or of "RTP".
+// sentOf returns the datagrams that our radio has sent with a message of a name, or with speech for "RTP".
 func (b *foreignBench) sentOf(message string) []*sim.Datagram {
 	return slices.DeleteFunc(slices.Clone(b.sent), func(d *sim.Datagram) bool { return d.Message() != message })
 }
@@ -199,9 +204,31 @@ func foreignRTPHeader(number int) rtp.Header {
 	}
 }
 
+// wantStates requires the states of our radio's first call and of its type, by the standard's names.
 func (b *foreignBench) wantStates(call, callType string) {
 	b.Helper()
 	if got := b.call().States; got.Call != call || got.Type != callType {
 		b.Fatalf("the states are %+v, want %q and %q", got, call, callType)
 	}
+}
+
+// callUs sets up an automatic private call from the foreign user.
+func (b *foreignBench) callUs(id uint16, sdp string) {
+	b.Helper()
+	b.send(foreignPrivate(monp.PrivateCallSetupRequest, id, sdp))
+	b.send(foreignPrivate(monp.PrivateCallAcceptAck, id, ""))
+	b.wantStates("P4", "Q1")
+}
+
+// speaks forgets what was sent, lets a second pass, and reports whether our radio has sent speech in it.
+func (b *foreignBench) speaks() bool {
+	b.sent = nil
+	b.world.Sleep(time.Second)
+	return len(b.sentOf("RTP")) > 0
+}
+
+// amrPayload returns an RTP payload with one AMR-WB frame of a mode, all zeros.
+func amrPayload(octetAligned bool, mode media.FrameType) []byte {
+	format := media.Format{Codec: media.AMRWB, OctetAligned: octetAligned}
+	return format.AppendPayload(nil, []media.Frame{{Type: mode, Data: make([]byte, media.AMRWB.FrameOctets(mode))}})
 }

@@ -15,8 +15,9 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// This file follows a random script as its users would: what they press and say,
-// what their radios tell them, and what they hear. The rules judge by nothing else.
+// This file follows a random script as its users would: what they press and say, what their radios tell them, and what
+// they hear. The rules of rules_test.go judge by nothing else. The script's lines come in at beforeLine, the radios'
+// events at onEvent, and datagrams at onDatagram.
 
 // Each press is spoken with a sample value of its own, and above them all is what is said with the button up.
 const (
@@ -47,77 +48,6 @@ type monitor struct {
 
 	ring         *secure.Ring // opens the speech of a keyed group
 	depacketizer media.Depacketizer
-}
-
-// user is what the person at one radio has done, has been told and has heard. Times count from the start of the world.
-type user struct {
-	*sim.Node
-	world *sim.World
-	id    string
-
-	// The microphone and the loudspeaker.
-	value   int16                   // the sample value that the user is saying
-	frame   media.PCM               // the frame that is being captured
-	frameAt time.Duration           // when that frame began
-	playing map[int16]time.Duration // when each sample value last came from the loudspeaker
-
-	// The radio's status, kept until time passes or an event comes.
-	cachedStatus *api.Status
-	cachedAt     time.Duration
-
-	// What the user has done.
-	press          *press                      // nil while the button is up
-	commands       int                         // how many the user has given
-	actedAt        time.Duration               // when the user gave the last command
-	askedForHelpAt time.Duration               // when the user gave the last command that could raise an emergency
-	consents       map[string]bool             // the peers to whom the user has agreed to open the microphone
-	emergencies    map[string]*raisedEmergency // the user's own, by group
-
-	// What the radio has shown.
-	hasMetNeighbour bool                     // discovery has found somebody since the radio started
-	timeUpAt        time.Duration            // when the talk limit last ended a press
-	toldAt          map[string]time.Duration // when last told of an emergency, by group, and by group + raiser's ID
-	inCallAt        map[string]time.Duration // when last seen in a private call, by peer
-	enteredAt       map[string]time.Duration // when each call was established or merged, by target
-	inDangerAt      time.Duration            // when last seen with an alert or emergency up
-	warnedAt        time.Duration            // when last warned that nobody listens
-
-	// What the script has done to the radio.
-	lostSince   map[string]time.Duration // since when the peer of a duplex call has been gone, by peer
-	isolatedAt  time.Duration            // since when the radio has been cut off both ways, or zero
-	restartedAt time.Duration
-}
-
-// press is one time that a user holds the button, or broadcasts.
-type press struct {
-	*user
-	value         int16    // the sample value that is spoken into this press and no other
-	commandNumber int      // its place among its user's commands
-	target        string   // as asked for, and then as granted
-	kind          api.Kind // of the call, once that is known
-
-	// helpTargets are the calls in which the user had asked for help, if the press named no target. It must go to one.
-	helpTargets []string
-	// seeksListener says that the press may go, or move, to wherever somebody listens: among several calls for help, or
-	// beyond them once nobody listens in any.
-	seeksListener bool
-
-	at         time.Duration
-	grantedAt  time.Duration // zero until the floor is granted
-	releasedAt time.Duration // zero while the button is down
-	lonelyAt   time.Duration // when the talker had last been out of everyone's range for a while
-
-	grants     int
-	talking    bool // the user has been granted the floor, and not told otherwise since
-	inDanger   bool // the user has an emergency up in the target's call
-	downgraded bool // the user has since been told that an emergency is over
-	away       bool // the talker has been cut off for longer than T203
-}
-
-// raisedEmergency is an emergency of a user's in a group.
-type raisedEmergency struct {
-	at    time.Duration
-	ended bool // by someone who knew of it, or perhaps so
 }
 
 func newMonitor(seed uint64) *monitor {
@@ -151,6 +81,7 @@ func (w *monitor) scriptTime() time.Duration { return w.now() - 2*time.Second }
 
 func (w *monitor) now() time.Duration { return w.world.Now() }
 
+// user returns the user of a name, or nil if the name is a group's or nobody's.
 func (w *monitor) user(name string) *user {
 	if i := slices.IndexFunc(w.users, func(u *user) bool { return u.Name == name }); i >= 0 {
 		return w.users[i]
@@ -166,7 +97,8 @@ func (w *monitor) check(r rule, held bool, format string, a ...any) {
 	}
 }
 
-// note keeps what "mcptt sim" may not show again: its users say other things, so other packets are lost.
+// note adds a line to the history. "mcptt sim" may not show the same again from the script: its users say other things,
+// so other packets are lost.
 func (w *monitor) note(what string) {
 	if w.violation == "" {
 		line := fmt.Sprintf("%.3f %s", w.scriptTime().Seconds(), what)
@@ -175,6 +107,7 @@ func (w *monitor) note(what string) {
 	}
 }
 
+// reset forgets what a user's radio loses when it starts.
 func (w *monitor) reset(u *user) {
 	w.release(u)
 	u.frameAt = w.now()
@@ -187,6 +120,7 @@ func (w *monitor) reset(u *user) {
 	u.lostSince = map[string]time.Duration{}
 }
 
+// microphone returns a user's microphone, which delivers the frame that say has filled and begins the next.
 func (w *monitor) microphone(u *user) func(*media.PCM) {
 	return func(pcm *media.PCM) {
 		*pcm = u.frame
@@ -203,6 +137,7 @@ func (w *monitor) say(u *user, value int16) {
 	}
 }
 
+// release ends a user's press, if there is one.
 func (w *monitor) release(u *user) {
 	if p := u.press; p != nil {
 		p.releasedAt = w.now()
@@ -211,7 +146,7 @@ func (w *monitor) release(u *user) {
 	w.say(u, buttonUp)
 }
 
-// beforeLine sees each line before it is carried out.
+// beforeLine sees each line of the script before it is carried out.
 func (w *monitor) beforeLine(line string, _ time.Duration) {
 	w.note(line)
 	if !w.polling && line != callsLeft && (w.disturbedAt == 0 || line == restIsOver) {
@@ -235,6 +170,7 @@ func (w *monitor) beforeLine(line string, _ time.Duration) {
 	}
 }
 
+// startPolling plugs in the users' microphones, and runs poll until the script's next quiet spell.
 func (w *monitor) startPolling() {
 	w.polling = true
 	w.disturbedAt = w.now()
@@ -289,11 +225,12 @@ func (w *monitor) noteIsolation() {
 
 func (w *monitor) reaches(from, to *user) bool { return w.world.Reaches(from.Node, to.Node) }
 
-// steadyFor reports whether the network has lost nothing, and been as it is, for some time.
+// steadyFor reports whether the network loses nothing, and has been as it is for at least d.
 func (w *monitor) steadyFor(d time.Duration) bool {
 	return w.world.Faults.Loss == 0 && w.now()-w.disturbedAt >= d
 }
 
+// onCommand follows a line of the script that gives a user's radio a command.
 func (w *monitor) onCommand(u *user, words []string) {
 	target := words[len(words)-1]
 	if w.user(target) == nil && target != "ops" && target != "fire" {
@@ -322,6 +259,7 @@ func (w *monitor) onCommand(u *user, words []string) {
 	}
 }
 
+// onPress begins a press, and has its user speak the press's own sample value.
 func (w *monitor) onPress(u *user, target string, broadcast bool) {
 	w.release(u)
 	p := &press{user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now(), commandNumber: u.commands}
@@ -355,47 +293,12 @@ func (w *monitor) nobodyListens(p *press) bool {
 	return p.helpTargets != nil && !slices.ContainsFunc(p.helpTargets, listensAt)
 }
 
-func (u *user) status() *api.Status {
-	if now := u.world.Now(); u.cachedStatus == nil || u.cachedAt != now {
-		u.cachedStatus = u.Status()
-		u.cachedAt = now
-	}
-	return u.cachedStatus
-}
-
-// callsForHelp lists where the user's status shows an alert or emergency of theirs.
-func (u *user) callsForHelp() (targets []string) {
-	s := u.status()
-	for _, a := range s.Alerts {
-		if a.User == u.id {
-			targets = append(targets, ident.UserPart(a.Group))
-		}
-	}
-	for _, c := range s.Calls {
-		if slices.Contains(c.RaisedBy, u.id) {
-			targets = append(targets, ident.UserPart(c.Target))
-		}
-	}
-	return targets
-}
-
+// noteDanger records the time, if a user has an alert or an emergency up.
 func (w *monitor) noteDanger(u *user) {
 	if u.callsForHelp() != nil {
 		u.inDangerAt = w.now()
 	}
 }
-
-// call returns the user's group or private call with a target, or an empty one.
-func (u *user) call(target string) api.CallStatus {
-	for _, c := range u.status().Calls {
-		if c.Kind != api.Broadcast && ident.UserPart(c.Target) == target {
-			return c
-		}
-	}
-	return api.CallStatus{}
-}
-
-func (u *user) isIn(target string) bool { return u.call(target).Codec != "" }
 
 // onEvent follows what the radio of a name tells its user.
 func (w *monitor) onEvent(name string, _ time.Duration, e *api.Event) {
@@ -456,7 +359,7 @@ func (w *monitor) onCallEnded(u *user, target string, e *api.Event) {
 	}
 }
 
-// recentPresses returns the presses that stand or have ended within some time.
+// recentPresses returns the presses that are held, or were released within d.
 func (w *monitor) recentPresses(d time.Duration) (found []*press) {
 	for _, p := range w.presses[max(len(w.presses)-200, 0):] {
 		if p.releasedAt == 0 || w.now()-p.releasedAt <= d {
@@ -464,4 +367,14 @@ func (w *monitor) recentPresses(d time.Duration) (found []*press) {
 		}
 	}
 	return found
+}
+
+// fullyConnected reports whether every radio reaches every other.
+func (w *monitor) fullyConnected() bool {
+	for _, a := range w.users {
+		if slices.ContainsFunc(w.users, func(b *user) bool { return !w.reaches(a, b) }) {
+			return false
+		}
+	}
+	return true
 }

@@ -5,15 +5,15 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/server"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
+
+// This file is the rig for a simulated server and the radios that are registered with it.
 
 // simServer is a simulated server.
 type simServer struct {
@@ -23,6 +23,7 @@ type simServer struct {
 	domain string
 }
 
+// newSimServer adds a server's host to a world. The server starts when it is first configured.
 func newSimServer(tb testing.TB, w *sim.World, domain string) *simServer {
 	x := &simServer{w.Add(domain, settings.Radio{}), tb, w, domain}
 	x.Trace = true
@@ -34,7 +35,7 @@ func (x *simServer) sipAddress() netip.AddrPort {
 	return netip.AddrPortFrom(x.Address(netip.IPv4Unspecified()), sim.SIPPort)
 }
 
-// accounts returns a [[user]] for each name, whose password is "secret". more goes into each.
+// accounts returns a [[user]] table for each of names, with the password "secret" and the lines in more.
 func accounts(names, more string) (toml string) {
 	for name := range strings.FieldsSeq(names) {
 		toml += fmt.Sprintf("[[user]]\nid = %q\npassword = 'secret'\n%s\n", name, more)
@@ -42,12 +43,12 @@ func accounts(names, more string) (toml string) {
 	return toml
 }
 
-// partnerTable returns the table by which another server knows it.
+// partnerTable returns the [[partner]] table by which another server knows this one.
 func (x *simServer) partnerTable(password string) string {
 	return fmt.Sprintf("[[partner]]\ndomain = %q\naddress = 'udp://%v'\npassword = %q\n", x.domain, x.sipAddress(), password)
 }
 
-// configure starts it with the rest of its file, or reloads it.
+// configure starts the server, or reloads it. toml is its file, without the domain and the address.
 func (x *simServer) configure(toml string) *simServer {
 	x.tb.Helper()
 	cfg, err := config.Parse("server.toml", fmt.Sprintf("domain = %q\nlisten = ['udp://%v']\n%s", x.domain, x.sipAddress(), toml))
@@ -63,7 +64,7 @@ func (x *simServer) configure(toml string) *simServer {
 	return x
 }
 
-// addRadios adds radios that are registered there, and out of range of every other radio.
+// addRadios adds radios that are registered with the server, and out of range of every other radio.
 func (x *simServer) addRadios(names string, prepare ...func(*member)) []*member {
 	x.tb.Helper()
 	afar := func(m *member) {
@@ -88,17 +89,4 @@ func newServedWorld(tb testing.TB, names string, prepare ...func(*member)) (*sim
 	w := sim.New(1)
 	x := newSimServer(tb, w, "mcptt.local").configure(accounts(names, ""))
 	return w, x, x.addRadios(names, prepare...)
-}
-
-// ask gives a command, and waits for its outcome.
-func ask(w *sim.World, m *member, cmd api.Command) (result *api.Result, err error) {
-	m.Do(&cmd, func(r *api.Result, e error) {
-		result = r
-		err = e
-	})
-	answered := w.Await(3*time.Minute, func() bool { return result != nil || err != nil })
-	if !answered {
-		err = fmt.Errorf("%s has no outcome", cmd.Method)
-	}
-	return result, err
 }

@@ -7,15 +7,16 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// These are the parts of a call for help that a script cannot reach: the host's faults, tones and chances.
+// This file tests the parts of a call for help that a script cannot reach: its chances under loss, the faults of the
+// radio's own host, and the tones.
 
-// countPrivateEmergencies returns how many of some runs at 30 % loss end with both sides in the emergency.
+// countPrivateEmergencies returns how many of some runs at 30 % loss end with both sides in the emergency (state Q2).
+// With upgrade, the emergency is raised in a call that is already up.
 func countPrivateEmergencies(tb testing.TB, runs int, settings string, upgrade bool) (through int) {
 	for seed := range uint64(runs) {
 		w := sim.New(seed)
@@ -39,6 +40,7 @@ func countPrivateEmergencies(tb testing.TB, runs int, settings string, upgrade b
 	return through
 }
 
+// A private emergency, new or by upgrade, gets through 30 % loss within three seconds every time.
 func TestPrivateEmergencyGetsThroughLoss(t *testing.T) {
 	const runs = 150
 	for _, upgrade := range []bool{false, true} {
@@ -48,6 +50,7 @@ func TestPrivateEmergencyGetsThroughLoss(t *testing.T) {
 	}
 }
 
+// BenchmarkRecoveryOfPrivateEmergencies measures the share of private emergencies that get through 30 % loss.
 func BenchmarkRecoveryOfPrivateEmergencies(b *testing.B) {
 	const runs = 10000
 	for _, upgrade := range []bool{false, true} {
@@ -81,6 +84,7 @@ func BenchmarkRecoveryAlongAChain(b *testing.B) {
 	})
 }
 
+// When sixty radios learn of an emergency, they send no more announcements than there are radios.
 func TestCrowdDoesNotAllPassAnEmergencyOn(t *testing.T) {
 
 	for settings, hold := range map[string]time.Duration{byDefault: 307 * ms, "discovery = false": 0} {
@@ -103,6 +107,8 @@ func TestCrowdDoesNotAllPassAnEmergencyOn(t *testing.T) {
 	}
 }
 
+// A talker is told of a lasting fault of the link or the microphone, but not of a roam. The press goes on afterwards,
+// unless another has the floor by then.
 func TestTalkerIsToldOfOurOwnFaults(t *testing.T) {
 	for _, code := range []string{"link_down", "no_address", "audio_in"} {
 		t.Run(code, func(t *testing.T) {
@@ -142,6 +148,7 @@ func TestTalkerIsToldOfOurOwnFaults(t *testing.T) {
 	}
 }
 
+// A press on a radio that has a fault is warned of, and transmits all the same.
 func TestPressWithAFaultIsWarnedAndStillSent(t *testing.T) {
 	for _, code := range []string{"link_down", "audio_in"} {
 		w := sim.New(1)
@@ -155,7 +162,8 @@ func TestPressWithAFaultIsWarnedAndStillSent(t *testing.T) {
 	}
 }
 
-// A user without a screen has only the tones. A grant's is one beep of 50 ms, and each of these is longer.
+// A user without a screen hears a tone when nobody is listening. A grant's tone is one beep of 50 ms, and each of these
+// is longer.
 func TestWhatGoesWrongUnderAPressIsHeard(t *testing.T) {
 	for name, mishap := range map[string]func(w *sim.World, alice, bob *member){
 		"nobody in range": func(w *sim.World, alice, bob *member) {
@@ -188,6 +196,7 @@ func TestWhatGoesWrongUnderAPressIsHeard(t *testing.T) {
 	}
 }
 
+// A listener in two emergency calls plays the user who is in danger, and not the talker who began first.
 func TestUserInDangerIsPlayedBeforeAnotherEmergencysTalker(t *testing.T) {
 	w := sim.New(1)
 	voices := map[string]int16{"alice": 1000, "bob": 2000}
@@ -208,23 +217,7 @@ func TestUserInDangerIsPlayedBeforeAnotherEmergencysTalker(t *testing.T) {
 	}
 }
 
-func TestReloadKeepsOurEmergency(t *testing.T) {
-	w := sim.New(1)
-	alice := newMembers(t, w, "alice", "")[0]
-	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
-	w.Sleep(time.Second)
-	changed := simtest.Configure(t, "alice", "", "priority = 7")
-	alice.With(func(r *radio.Radio) {
-		if err := r.Reload(&changed); err != nil {
-			t.Fatal(err)
-		}
-	})
-	w.Sleep(time.Second)
-	if !slices.Equal(groupCall(alice.Node).RaisedBy, []string{userID("alice")}) {
-		t.Errorf("%+v", groupCall(alice.Node))
-	}
-}
-
+// A latched press, which no finger holds, does not start to transmit again when a fault has cleared.
 func TestLatchedPressDoesNotComeBackAfterAFault(t *testing.T) {
 	w := sim.New(1)
 	alice := newMembers(t, w, "alice bob", byDefault)[0]
@@ -238,6 +231,7 @@ func TestLatchedPressDoesNotComeBackAfterAFault(t *testing.T) {
 	}
 }
 
+// A talker whose microphone gives only zeros is warned once. A talker who is merely quiet is not.
 func TestTalkerWithAMutedMicrophoneIsWarned(t *testing.T) {
 	for value, warnings := range map[int16]int{0: 1, 3: 0} {
 		w := sim.New(1)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"net/netip"
-	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -20,36 +19,10 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-func newKeyFile(tb testing.TB) string {
-	path := filepath.Join(tb.TempDir(), "group.key")
-	if err := secure.NewKey().Save(path); err != nil {
-		tb.Fatal(err)
-	}
-	return fmt.Sprintf("%q", path)
-}
+// This file tests groups that share a key: what it keeps from outsiders, and how it is changed.
 
-// newGroupWorld starts radios, each with the lines of its group's settings.
-func newGroupWorld(t *testing.T, settings map[string]string, names string) (*sim.World, []*member) {
-	w := sim.New(1)
-	return w, newMembers(t, w, names, "", func(m *member) { m.Config = simtest.Configure(t, m.Name, "", settings[m.Name]) })
-}
-
-func speak(w *sim.World, m *member, target string) {
-	do(m.Node, api.DoPress, target)
-	w.Sleep(time.Second)
-	do(m.Node, api.DoRelease, "")
-	w.Sleep(time.Second)
-}
-
-func (m *member) framesHeard() (frames int) {
-	for _, e := range m.events {
-		if e.Event == api.TransmissionReceived {
-			frames += e.Transmission.Frames - e.Transmission.LostFrames
-		}
-	}
-	return frames
-}
-
+// A radio with another key or none hears nothing of a keyed group and changes nothing in it, and health names the
+// mismatch.
 func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
 	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key, "wrong": "key_file = " + newKeyFile(t)}, "alice bob wrong none")
@@ -84,6 +57,7 @@ func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
 	}
 }
 
+// A recording of a keyed group's traffic, played an hour later, is counted as replayed and changes nothing.
 func TestRecordingPlayedBackIsIgnored(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
 	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
@@ -116,6 +90,7 @@ func TestRecordingPlayedBackIsIgnored(t *testing.T) {
 	}
 }
 
+// With a key, all call control is tagged, and neither speech nor a name in floor control can be read on the wire.
 func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
 	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
@@ -135,6 +110,7 @@ func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
 	}
 }
 
+// A group changes its key in three steps, one radio at a time, without losing a frame of a transmission.
 func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
 	old, next := newKeyFile(t), newKeyFile(t)
 	w, m := newGroupWorld(t, map[string]string{"alice": "key_file = " + old, "bob": "key_file = " + old}, "alice bob")
@@ -156,6 +132,8 @@ func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
 	}
 }
 
+// Calls and alerts between radios whose keys differ, or of which one has none, go as each script's name says. In a
+// script, KEY and OTHER stand for two key files.
 func TestKeyedScripts(t *testing.T) {
 	for name, content := range map[string]string{
 		"a clear call to a keyed radio is rejected": `config alice: group.key_file = KEY
@@ -226,6 +204,8 @@ func TestKeyedScripts(t *testing.T) {
 	}
 }
 
+// Clear traffic in a keyed member's name or from its address neither changes where it is called nor crowds out its
+// alert and its call.
 func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
 	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key + "\n[[group]]\nname = \"open\""}, "alice bob eve")
@@ -262,59 +242,5 @@ func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
 	}
 	if s := bob.Status(); len(s.Alerts) != 1 || alice.last(api.CallEstablished) == nil || s.Dropped["rate_limit"] == 0 {
 		t.Errorf("alice was not heard through a flood: %+v", s)
-	}
-}
-
-func TestPressInADuplexCallDoesNotOutliveIt(t *testing.T) {
-	w, m := newGroupWorld(t, nil, "alice bob")
-	alice, bob := m[0], m[1]
-	w.Cut([]*sim.Node{alice.Node}, []*sim.Node{bob.Node}, true)
-	alice.Do(&api.Command{Method: api.DoPrivate, Target: "bob", Duplex: true}, ignoreOutcome)
-	w.Sleep(time.Second)
-	do(alice.Node, api.DoPress, "")
-	w.Sleep(200 * ms)
-	do(alice.Node, api.DoRelease, "")
-	w.Sleep(time.Second)
-	w.Heal()
-	w.Tap = func(d *sim.Datagram) {
-		if d.Sender == alice.Node && d.To.Port() == alice.Config.PrivatePort {
-			t.Fatal("alice transmits with her button up")
-		}
-	}
-	do(bob.Node, api.DoPrivate, "alice")
-	w.Sleep(5 * time.Second)
-	if alice.last(api.CallEstablished) == nil {
-		t.Error("bob's call was not established")
-	}
-}
-
-func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
-	const fire = "[[group]]\nname = \"fire\"\n"
-	w, m := newGroupWorld(t, map[string]string{"alice": fire, "bob": fire}, "alice bob")
-	alice, bob := m[0], m[1]
-	reload := func(group string) (err error) {
-		bob.With(func(r *radio.Radio) { err = r.Reload(new(simtest.Configure(t, "bob", "", group))) })
-		w.Sleep(time.Second)
-		return err
-	}
-	do(bob.Node, api.DoRaiseAlert, "fire")
-	do(alice.Node, api.DoCall, "fire")
-	do(alice.Node, api.DoPress, "ops")
-	w.Sleep(time.Second)
-	if err := reload(""); err == nil || len(bob.Status().Groups) != 2 {
-		t.Errorf("the group of a raised alert was removed: %v", err)
-	}
-	if err := reload(fire + "priority = 9\n[[group]]\nname = \"medics\""); err != nil {
-		t.Fatal(err)
-	}
-	w.Sleep(10 * time.Second)
-	s := bob.Status()
-	if len(s.Groups) != 3 || len(s.Calls) != 2 || len(s.Alerts) != 1 || len(s.Health) > 0 || len(alice.Status().Alerts) != 1 {
-		t.Errorf("%+v", s)
-	}
-	do(bob.Node, api.DoCancelAlert, "")
-	err := reload("")
-	if err != nil || len(bob.Status().Calls) != 1 || len(bob.Status().Health) > 0 || bob.last(api.TransmissionReceived) != nil {
-		t.Errorf("%v; %+v; the transmission in ops ended as %+v", err, bob.Status(), bob.last(api.TransmissionReceived))
 	}
 }

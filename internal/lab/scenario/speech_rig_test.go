@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file is the rig that follows each frame of speech from a talker's microphone to the listeners' loudspeakers.
+
 // Every spoken frame has a value of its own, which the stand-in codec keeps, so
 // that each can be followed from the microphone to each loudspeaker.
 const firstValue, valueCount = 2000, 30000
@@ -25,7 +27,7 @@ type speechRig struct {
 	octets   int             // of speech and its repair, with IP and UDP headers
 }
 
-// listener notes when each spoken frame is heard.
+// listener is a radio that notes when each spoken frame is heard.
 type listener struct {
 	*member
 	heardAt   map[int]time.Duration // by the frame's number
@@ -33,6 +35,8 @@ type listener struct {
 	runLength int                   // how many samples in a row have had that value
 }
 
+// newSpeechRig starts a radio "talker", and one for each name in listeners. The talker makes a sound for 700 ms of each
+// second.
 func newSpeechRig(tb testing.TB, seed uint64, listeners, settings string, prepare ...func(*member)) *speechRig {
 	tb.Helper()
 	c := &speechRig{world: sim.New(seed)}
@@ -58,6 +62,8 @@ func newSpeechRig(tb testing.TB, seed uint64, listeners, settings string, prepar
 	return c
 }
 
+// capture is the talker's microphone. It fills each frame in which the talker makes a sound with that frame's own
+// value.
 func (c *speechRig) capture(pcm *media.PCM) {
 	clear(pcm[:])
 	if c.speaking() {
@@ -66,7 +72,7 @@ func (c *speechRig) capture(pcm *media.PCM) {
 	}
 }
 
-// hear takes a frame as heard once most of it has come out unchanged.
+// hear is a listener's loudspeaker. It takes a frame as heard once most of it has come out unchanged.
 func (c *speechRig) hear(e *listener, samples []int16) {
 	const most = media.FrameSamples * 3 / 4
 	for i, v := range samples {
@@ -83,10 +89,10 @@ func (c *speechRig) hear(e *listener, samples []int16) {
 	}
 }
 
-// span is the frames spoken during one press.
+// span is the numbers of the frames spoken during one press, from first up to but not including end.
 type span struct{ first, end int }
 
-// pressFor presses for a time, and then waits for the speech to arrive.
+// pressFor holds the talker's button for d, and waits for the speech to arrive. It returns the frames spoken.
 func (c *speechRig) pressFor(d time.Duration) span {
 	s := span{first: len(c.spokenAt)}
 	do(c.talker.Node, api.DoPress, "")

@@ -7,21 +7,15 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-func (m *member) count(name api.EventName) (n int) {
-	for _, e := range m.events {
-		if e.Event == name {
-			n++
-		}
-	}
-	return n
-}
+// This file tests a radio's first checks of a datagram, its rate limits and its guard against replays: what they throw
+// away must not cost a genuine message its place.
 
+// A flood of junk from a member's address does not make a radio miss that member's alerts.
 func TestJunkFromAMembersAddressCostsItNoAlert(t *testing.T) {
 	otherGroup, err := (&monp.Message{Type: monp.GroupCallProbe, GroupID: userID("other")}).AppendBinary(nil)
 	if err != nil {
@@ -61,6 +55,7 @@ func TestJunkFromAMembersAddressCostsItNoAlert(t *testing.T) {
 	}
 }
 
+// A copy of a keyed message at the wrong address does not make the genuine message count as a replay.
 func TestMisaddressedCopyDoesNotUseUpAKeyedMessage(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
 	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
@@ -81,15 +76,5 @@ func TestMisaddressedCopyDoesNotUseUpAKeyedMessage(t *testing.T) {
 	})
 	if dropped := alice.Status().Dropped; alice.last(api.AlertRaised) == nil || dropped["replayed"] != 1 {
 		t.Errorf("the alert is %v, and dropped are %v", alice.last(api.AlertRaised), dropped)
-	}
-}
-
-func TestChangingAGroupKeepsItsNeighbours(t *testing.T) {
-	w, m := newGroupWorld(t, nil, "alice bob")
-	var err error
-	m[1].With(func(r *radio.Radio) { err = r.Reload(new(simtest.Configure(t, "bob", "", "priority = 9"))) })
-	w.Sleep(time.Second)
-	if err != nil || m[0].count(api.PeerLost)+m[1].count(api.PeerLost) > 0 {
-		t.Errorf("%v; the events are %v and %v", err, m[0].events, m[1].events)
 	}
 }
