@@ -57,7 +57,12 @@ func (i *incident) snapshot() func() {
 // Each refusal of a new call has its own warning and words, and leaves nothing at either server.
 func TestARefusedAdhocCallSaysWhyAndLeavesNothing(t *testing.T) {
 	i := newIncident(t, 1)
-	i.configure(map[string]string{"bob": "deny = ['adhoc']", "carol": "deny = ['adhoc_join']", "north": threeAtMost, "south": "[calls]\nmax_participants = 0"})
+	i.configure(map[string]string{
+		"bob":   "deny = ['adhoc']",
+		"carol": "deny = ['adhoc_join']",
+		"north": threeAtMost,
+		"south": "[calls]\nmax_participants = 0",
+	})
 	for _, c := range []struct {
 		name        string
 		cmd         api.Command
@@ -98,7 +103,8 @@ func TestARefusedChangeLeavesAnAdhocCallAsItWas(t *testing.T) {
 		}
 	}
 	for name, cmd := range map[string]api.Command{"alice": adding(""), "bob": endForAll(), "carol": adding("carol")} {
-		if _, err := ask(i.World, i.radio(name), cmd); err == nil {
+		_, err := ask(i.World, i.radio(name), cmd)
+		if err == nil {
 			t.Errorf("%s may give %+v", name, cmd)
 		}
 	}
@@ -122,19 +128,27 @@ func TestAStrangerCannotChangeAnAdhocCall(t *testing.T) {
 	group, _ := i.startCall(byCriteria("tag:medic"))
 	check := i.snapshot()
 	s := i.north.newRawClient("mallory", "secret").logIn(t)
-	sdp := sdpPart(s.host())
-	ofGroup := adhocType + wrappedURI("mcptt-calling-group-id", group)
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(ofGroup)), "403", `"188 `)
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(ofGroup), listPart("sip:bob@north;method=BYE", "sip:mallory@north;method=INVITE")), "403", `"188 `)
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(ofGroup+wrappedURI("mcptt-calling-user-id", "sip:alice@north")+criteriaElement("tag:driver"))), "403", `"188 `)
-	wantResponse(t, s.request("SUBSCRIBE", "Event: conference\r\nContent-Type: multipart/mixed;boundary=b\r\n", infoPart(ofGroup)+"--b--"), "403", `"188 `)
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType+wrappedURI("mcptt-calling-group-id", "sip:adhoc-0@north"))), "404", "is over")
+	invite := func(info string, list ...string) string {
+		return s.sendParts("INVITE", append([]string{sdpPart(s.host()), infoPart(info)}, list...)...)
+	}
 
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType)), "403", `"187 `)
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType), emptyListPart), "403", `"187 `)
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType+criteriaElement("tag:driver")), listPart("sip:carol@north")), "403", `"187 `, "not both")
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType), listPart(slices.Repeat([]string{"sip:a@b"}, 501)...)), "403", `"189 `)
-	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(adhocType+"<adhoc-emergency-ind>true</adhoc-emergency-ind><imminentperil-ind>true</imminentperil-ind>"), listPart("sip:carol@north")), "403", `"150 `)
+	// Requests about the call that is up, and about one that is over.
+	ofGroup := adhocType + wrappedURI("mcptt-calling-group-id", group)
+	asAlice := wrappedURI("mcptt-calling-user-id", "sip:alice@north")
+	wantResponse(t, invite(ofGroup), "403", `"188 `)
+	wantResponse(t, invite(ofGroup, listPart("sip:bob@north;method=BYE", "sip:mallory@north;method=INVITE")), "403", `"188 `)
+	wantResponse(t, invite(ofGroup+asAlice+criteriaElement("tag:driver")), "403", `"188 `)
+	wantResponse(t, s.request("SUBSCRIBE", "Event: conference\r\n"+multipartHeader, infoPart(ofGroup)+"--b--"), "403", `"188 `)
+	wantResponse(t, invite(adhocType+wrappedURI("mcptt-calling-group-id", "sip:adhoc-0@north")), "404", "is over")
+
+	// Requests for a new call that are not sound.
+	const twoTypes = "<adhoc-emergency-ind>true</adhoc-emergency-ind><imminentperil-ind>true</imminentperil-ind>"
+	wantResponse(t, invite(adhocType), "403", `"187 `)
+	wantResponse(t, invite(adhocType, emptyListPart), "403", `"187 `)
+	wantResponse(t, invite(adhocType+criteriaElement("tag:driver"), listPart("sip:carol@north")), "403", `"187 `, "not both")
+	wantResponse(t, invite(adhocType, listPart(slices.Repeat([]string{"sip:a@b"}, 501)...)), "403", `"189 `)
+	wantResponse(t, invite(adhocType+twoTypes, listPart("sip:carol@north")), "403", `"150 `)
+
 	check()
 	if s.mediaDatagrams > 0 {
 		t.Errorf("the stranger has had %d datagrams of media", s.mediaDatagrams)
@@ -167,18 +181,26 @@ func TestOnlyAPartnersSoundNoticeChangesAnAdhocCall(t *testing.T) {
 	for _, flow := range []string{add, remove} {
 		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, "")), "403", `"187 `)
 		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, ""), emptyListPart), "403", `"187 `)
-		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, "sip:adhoc-0@north", ""), listPart("sip:erin@south")), "403", `"195 `)
-		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, ""), listPart("sip:dave@south", "sip:erin@south", "sip:bob@north")), "403", `"187 `, "not the partner's")
-		wantResponse(t, partner.sendParts("MESSAGE", notice(flow, group, ""), listPart(slices.Repeat([]string{"sip:e@south"}, 1001)...)), "403", `"189 `)
+		response := partner.sendParts("MESSAGE", notice(flow, "sip:adhoc-0@north", ""), listPart("sip:erin@south"))
+		wantResponse(t, response, "403", `"195 `)
+		response = partner.sendParts("MESSAGE", notice(flow, group, ""),
+			listPart("sip:dave@south", "sip:erin@south", "sip:bob@north"))
+		wantResponse(t, response, "403", `"187 `, "not the partner's")
+		response = partner.sendParts("MESSAGE", notice(flow, group, ""),
+			listPart(slices.Repeat([]string{"sip:e@south"}, 1001)...))
+		wantResponse(t, response, "403", `"189 `)
 	}
 	wantResponse(t, partner.sendParts("MESSAGE", notice("dance", group, ""), listPart("sip:erin@south")), "403", "of a kind that")
-	wantResponse(t, partner.sendParts("MESSAGE", notice(ask, "sip:adhoc-0@south", criteriaElement("rank:captain"))), "403", `"187 `, "is not a criterion")
-	wantResponse(t, partner.sendParts("MESSAGE", notice(ask, group, criteriaElement("tag:medic"))), "403", "not in the partner's domain")
+	response := partner.sendParts("MESSAGE", notice(ask, "sip:adhoc-0@south", criteriaElement("rank:captain")))
+	wantResponse(t, response, "403", `"187 `, "is not a criterion")
+	response = partner.sendParts("MESSAGE", notice(ask, group, criteriaElement("tag:medic")))
+	wantResponse(t, response, "403", "not in the partner's domain")
 	i.wantMembers("alice bob dave")
 	check()
 
 	// The standard has the sender set req-type and the receiver test resp-type, and another make sends bare text.
-	wantResponse(t, partner.sendParts("MESSAGE", infoPart(wrappedURI("mcptt-request-uri", group)+"<resp-type>"+add+"</resp-type>"), listPart("sip:erin@south")), "200")
+	bareNotice := infoPart(wrappedURI("mcptt-request-uri", group) + "<resp-type>" + add + "</resp-type>")
+	wantResponse(t, partner.sendParts("MESSAGE", bareNotice, listPart("sip:erin@south")), "200")
 	i.Sleep(time.Second)
 	i.wantMembers("alice bob dave erin")
 	i.mustDo("alice", endForAll())
@@ -199,7 +221,8 @@ func TestAPartialSuccessNamesWhoWasNotAllowed(t *testing.T) {
 		{"dave", adding("erin carol@north"), "sip:carol@north", "alice bob dave erin"},
 		{"dave", removing("alice@north bob@north"), "sip:alice@north", "alice dave erin"},
 	} {
-		if got := strings.Join(i.mustDo(c.name, c.cmd).NotAllowed, " "); got != c.notAllowed {
+		got := strings.Join(i.mustDo(c.name, c.cmd).NotAllowed, " ")
+		if got != c.notAllowed {
 			t.Errorf("%+v leaves out %q", c.cmd, got)
 		}
 		i.wantMembers(c.then)

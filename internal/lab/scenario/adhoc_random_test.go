@@ -68,8 +68,10 @@ func (a *adhocModel) pick(of []*modelUser) *modelUser { return of[a.rand.IntN(le
 
 // give gives a user's radio a command, which must succeed or fail as the model says.
 func (a *adhocModel) give(u *modelUser, cmd api.Command, succeeds bool) {
-	a.note(fmt.Sprint(u.Name, ": ", cmd.Method, " ", cmd.Users, " ", cmd.Criteria, " near=", u.near, " rejoin=", cmd.Rejoin, " all=", cmd.All))
-	if _, err := ask(a.World, u.member, cmd); (err == nil) != succeeds {
+	a.note(fmt.Sprint(u.Name, ": ", cmd.Method, " ", cmd.Users, " ", cmd.Criteria, " near=", u.near, " rejoin=", cmd.Rejoin,
+		" all=", cmd.All))
+	_, err := ask(a.World, u.member, cmd)
+	if (err == nil) != succeeds {
 		a.t.Fatalf("%s of %s's has the error %v", cmd.Method, u.Name, err)
 	}
 }

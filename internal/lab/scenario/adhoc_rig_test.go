@@ -166,7 +166,8 @@ func (i *incident) whoHears(talker string) string {
 // wantHeardBy has talker speak, and requires that exactly the users named in want hear it.
 func (i *incident) wantHeardBy(talker, want string) {
 	i.t.Helper()
-	if got := i.whoHears(talker); got != want {
+	got := i.whoHears(talker)
+	if got != want {
 		i.t.Fatalf("at %v %s is heard by %q, and not by %q", i.Now(), talker, got, want)
 	}
 }
@@ -198,7 +199,8 @@ func (i *incident) host(name string) netip.Addr {
 	return nodes[slices.IndexFunc(nodes, func(n *sim.Node) bool { return n.Name == name })].Address(netip.IPv4Unspecified())
 }
 
-// transaction returns the first request between two hosts that has a method and a text and was not challenged, and its final response.
+// transaction returns the first request between two hosts that has a method, holds a text and was not challenged, and
+// its final response.
 func (i *incident) transaction(from, to, method, text string) (request, response string) {
 	i.t.Helper()
 	for _, q := range i.wire {

@@ -36,12 +36,14 @@ func TestAnAdhocCallIsKeyedOrSaysThatItIsNot(t *testing.T) {
 			cmd := byList("bob dave@south")
 			cmd.Key = c.named
 			i.startCall(cmd)
-			if invitation, _ := i.transaction("south", "dave", "INVITE", ""); c.keyed {
-				wantTexts(t, invitation, "<end-to-end-security>true</end-to-end-security>", "<preconfigured-group-id>sip:ops@north</preconfigured-group-id>")
+			invitation, _ := i.transaction("south", "dave", "INVITE", "")
+			if c.keyed {
+				wantTexts(t, invitation, "<end-to-end-security>true</end-to-end-security>",
+					"<preconfigured-group-id>sip:ops@north</preconfigured-group-id>")
 			} else {
 				wantTexts(t, invitation, "!<end-to-end-security>true", "!preconfigured-group-id")
 			}
-			bare := watchForClearSpeech(i.World)
+			clearPackets := watchForClearSpeech(i.World)
 			i.wantHeardBy("alice", "bob dave")
 			i.mustDo("alice", adding("erin@south"))
 			i.mustDo("bob", api.Command{Method: api.DoHangup})
@@ -53,8 +55,8 @@ func TestAnAdhocCallIsKeyedOrSaysThatItIsNot(t *testing.T) {
 					t.Errorf("%s shows %+v", name, call)
 				}
 			}
-			if (*bare == 0) != c.keyed {
-				t.Errorf("%d packets were clear", *bare)
+			if (*clearPackets == 0) != c.keyed {
+				t.Errorf("%d packets were clear", *clearPackets)
 			}
 			for _, x := range []*simServer{i.north, i.south} {
 				if call := x.status().Calls[0]; call.Keyed != c.keyed {
@@ -71,8 +73,9 @@ func inOneGroup(m *member) { m.Config.Groups[0].ID = "sip:ops@north" }
 // A user who lacks the call's key stays out of it, both ends are told why, and nothing is sent in the clear.
 func TestAMemberWithoutTheKeyStaysOutOfAnAdhocCall(t *testing.T) {
 	keyless := func(m *member) { m.Config.Groups[0].Keys = nil }
-	i := newIncident(t, 1, silentInL16, inOneGroup, withGroupKey(secure.NewKey()), only("carol", keyless), only("dave", keyless), only("erin", withGroupKey(secure.NewKey())))
-	bare := watchForClearSpeech(i.World)
+	i := newIncident(t, 1, silentInL16, inOneGroup, withGroupKey(secure.NewKey()), only("carol", keyless), only("dave", keyless),
+		only("erin", withGroupKey(secure.NewKey())))
+	clearPackets := watchForClearSpeech(i.World)
 	_, err := ask(i.World, i.radio("alice"), byList("carol"))
 	if err == nil || !strings.Contains(err.Error(), "lacks the group key") {
 		t.Error("a call to her alone:", err)
@@ -93,8 +96,8 @@ func TestAMemberWithoutTheKeyStaysOutOfAnAdhocCall(t *testing.T) {
 			t.Errorf("the caller is shown %+v", p)
 		}
 	}
-	if *bare > 0 {
-		t.Errorf("%d packets were clear", *bare)
+	if *clearPackets > 0 {
+		t.Errorf("%d packets were clear", *clearPackets)
 	}
 }
 
@@ -107,7 +110,8 @@ func TestTheCallersFirstWordReachesFirstAndLaterAnswerers(t *testing.T) {
 			i.Faults.Delay = 30 * ms
 			alice, speech := i.radio("alice"), sim.Phrases()[:2*media.SampleRate]
 			alice.Do(new(byCriteria("tag:medic")), ignoreOutcome)
-			if _, err := ask(i.World, alice, api.Command{Method: api.DoSay, Target: "adhoc", Speech: speech}); err != nil {
+			_, err := ask(i.World, alice, api.Command{Method: api.DoSay, Target: "adhoc", Speech: speech})
+			if err != nil {
 				t.Fatal(err)
 			}
 			i.Sleep(4 * time.Second)
@@ -135,7 +139,8 @@ func TestTheRosterShowsWhoIsInRingingAndGone(t *testing.T) {
 		{ID: "sip:erin@south", State: api.Gone, Reason: "declined", ReasonCode: api.AbsenceDeclined},
 	}
 	for _, name := range []string{"alice", "dave"} {
-		if got := i.mustDo(name, api.Command{Method: api.DoParticipants}).Participants; !slices.Equal(got, want) {
+		got := i.mustDo(name, api.Command{Method: api.DoParticipants}).Participants
+		if !slices.Equal(got, want) {
 			t.Errorf("%s is shown %v", name, got)
 		}
 	}

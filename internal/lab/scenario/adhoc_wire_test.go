@@ -15,7 +15,11 @@ import (
 func (i *incident) wantNotice(from, to, group, element, flow string) string {
 	i.t.Helper()
 	request, response := i.transaction(from, to, "MESSAGE", wrappedText(element, flow))
-	wantTexts(i.t, request, "MESSAGE sip:mcptt@"+to+" SIP/2.0\r\n", "P-Asserted-Identity: <sip:mcptt@"+from+">\r\n", assertedMCPTT, wrappedURI("mcptt-request-uri", group))
+	wantTexts(i.t, request,
+		"MESSAGE sip:mcptt@"+to+" SIP/2.0\r\n",
+		"P-Asserted-Identity: <sip:mcptt@"+from+">\r\n",
+		assertedMCPTT,
+		wrappedURI("mcptt-request-uri", group))
 	wantResponse(i.t, response, "200", "Content-Length: 0\r\n")
 	return request
 }
@@ -30,12 +34,24 @@ func TestAdhocSetUpOnTheWire(t *testing.T) {
 	group, accepted := i.startCall(cmd)
 	emergency := []string{"<adhoc-emergency-ind>true</adhoc-emergency-ind>", "!<emergency-ind", "Resource-Priority: mcpttp."}
 	request, _ := i.transaction("alice", "north", "INVITE", adhocType)
-	wantTexts(t, request, append(emergency, "INVITE sip:mcptt@north ", wholeList("sip:bob@north", "sip:duty@north", "sip:dave@south"), "<mcptt-client-id", "m=audio ",
-		"!Answer-Mode", "!mcptt-calling-group-id", "!"+anyCriteria)...)
+	wantTexts(t, request, emergency...)
+	wantTexts(t, request, "INVITE sip:mcptt@north ", "<mcptt-client-id", "m=audio ")
+	wantTexts(t, request, wholeList("sip:bob@north", "sip:duty@north", "sip:dave@south"))
+	wantTexts(t, request, "!Answer-Mode", "!mcptt-calling-group-id", "!"+anyCriteria)
 	wantResponse(t, accepted, "200", ";isfocus", "m=audio ")
-	for _, leg := range []struct{ from, to, user string }{{"north", "bob", "sip:bob@north"}, {"north", "carol", "sip:carol@north"}, {"north", "south", "sip:dave@south"}, {"south", "dave", "sip:dave@south"}} {
+	for _, leg := range []struct{ from, to, user string }{
+		{"north", "bob", "sip:bob@north"},
+		{"north", "carol", "sip:carol@north"},
+		{"north", "south", "sip:dave@south"},
+		{"south", "dave", "sip:dave@south"},
+	} {
 		request, response := i.transaction(leg.from, leg.to, "INVITE", adhocType)
-		wantTexts(t, request, append(emergency, wrappedURI("mcptt-request-uri", leg.user), wrappedURI("mcptt-calling-user-id", "sip:alice@north"), wrappedURI("mcptt-calling-group-id", group), "!"+anyList)...)
+		wantTexts(t, request, emergency...)
+		wantTexts(t, request,
+			wrappedURI("mcptt-request-uri", leg.user),
+			wrappedURI("mcptt-calling-user-id", "sip:alice@north"),
+			wrappedURI("mcptt-calling-group-id", group),
+			"!"+anyList)
 		wantResponse(t, response, "200", "m=audio ")
 	}
 	request, _ = i.transaction("north", "carol", "INVITE", adhocType)
@@ -55,13 +71,18 @@ func TestAdhocChangesOfParticipantsOnTheWire(t *testing.T) {
 	leave, left := i.transaction("north", "bob", "BYE", "")
 
 	t.Run("10.19.2.11 modify participants request", func(t *testing.T) {
-		for request, list := range map[string]string{add: wholeList("sip:carol@north;method=INVITE", "sip:dave@south;method=INVITE"), remove: wholeList("sip:bob@north;method=BYE")} {
+		for request, list := range map[string]string{
+			add:    wholeList("sip:carol@north;method=INVITE", "sip:dave@south;method=INVITE"),
+			remove: wholeList("sip:bob@north;method=BYE"),
+		} {
 			wantInDialog(t, request, accepted)
-			wantTexts(t, request, "From: <sip:alice@north>", adhocType, wrappedURI("mcptt-calling-group-id", group), list, "m=audio ")
+			wantTexts(t, request, "From: <sip:alice@north>", adhocType, wrappedURI("mcptt-calling-group-id", group), list,
+				"m=audio ")
 		}
 	})
 	t.Run("10.19.2.12 modify participants response", func(t *testing.T) {
-		wantResponse(t, added, "200", "From: <sip:alice@north>", wrappedURI("mcptt-calling-group-id", group), wholeList("sip:carol@north"))
+		wantResponse(t, added, "200", "From: <sip:alice@north>", wrappedURI("mcptt-calling-group-id", group),
+			wholeList("sip:carol@north"))
 		wantTexts(t, removed, "SIP/2.0 200 ", wrappedURI("mcptt-calling-group-id", group), "!"+anyList)
 	})
 	t.Run("10.19.2.13 leave request", func(t *testing.T) {
@@ -86,18 +107,22 @@ func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 	const getUserlist, userlist = "get-userlist-adhoc-group-call-request", "get-userlist-adhoc-group-call-response"
 
 	// 10.19.2.18, get userlist, and 10.19.2.19, its response.
-	wantTexts(t, i.wantNotice("north", "south", group, "req-type", getUserlist), criteriaElement(first), "!"+anyList)
-	wantTexts(t, i.wantNotice("south", "north", group, "resp-type", userlist), criteriaElement(first), wholeList("sip:dave@south"), "!<req-type")
+	notice := i.wantNotice("north", "south", group, "req-type", getUserlist)
+	wantTexts(t, notice, criteriaElement(first), "!"+anyList)
+	notice = i.wantNotice("south", "north", group, "resp-type", userlist)
+	wantTexts(t, notice, criteriaElement(first), wholeList("sip:dave@south"), "!<req-type")
 	i.wantMembers("alice bob dave")
 
 	// 10.19.2.15, add user notification.
 	i.mustDo("frank", onDuty(true))
-	wantTexts(t, i.wantNotice("south", "north", group, "req-type", "adhoc-group-call-add-participants-request"), wholeList("sip:frank@south"))
+	notice = i.wantNotice("south", "north", group, "req-type", "adhoc-group-call-add-participants-request")
+	wantTexts(t, notice, wholeList("sip:frank@south"))
 	i.wantMembers("alice bob dave frank")
 
 	// 10.19.2.16, remove user notification.
 	i.mustDo("frank", onDuty(false))
-	wantTexts(t, i.wantNotice("south", "north", group, "req-type", "adhoc-group-call-remove-participants-request"), wholeList("sip:frank@south"))
+	notice = i.wantNotice("south", "north", group, "req-type", "adhoc-group-call-remove-participants-request")
+	wantTexts(t, notice, wholeList("sip:frank@south"))
 	for _, h := range []hop{{"north", "south"}, {"south", "frank"}} {
 		leave, _ := i.transaction(h.from, h.to, "BYE", "")
 		wantTexts(t, leave, `Reason: SIP;cause=200;text="no longer meets the criteria"`)
@@ -115,15 +140,18 @@ func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 		wantTexts(t, request, "sip:dave@south", adhocType, wrappedURI("mcptt-calling-group-id", group), "m=audio ", "!"+anyList)
 		wantResponse(t, response, "200", wrappedURI("mcptt-calling-group-id", group), criteriaElement(second))
 	}
-	wantTexts(t, i.wantNotice("north", "south", group, "req-type", getUserlist), criteriaElement(second))
-	wantTexts(t, i.wantNotice("south", "north", group, "resp-type", userlist), criteriaElement(second), wholeList("sip:dave@south", "sip:erin@south"))
+	notice = i.wantNotice("north", "south", group, "req-type", getUserlist)
+	wantTexts(t, notice, criteriaElement(second))
+	notice = i.wantNotice("south", "north", group, "resp-type", userlist)
+	wantTexts(t, notice, criteriaElement(second), wholeList("sip:dave@south", "sip:erin@south"))
 	i.wantMembers("alice bob carol dave erin")
 
 	// 10.19.2.17, release notification.
 	i.mustDo("alice", endForAll())
 	release, _ := i.transaction("alice", "north", "BYE", "")
 	wantTexts(t, release, `Reason: SIP;cause=200;text="User requested release"`)
-	wantTexts(t, i.wantNotice("north", "south", group, "req-type", "adhoc-group-call-release-notification-request"), "!"+anyList)
+	notice = i.wantNotice("north", "south", group, "req-type", "adhoc-group-call-release-notification-request")
+	wantTexts(t, notice, "!"+anyList)
 	i.wantNothingLeft()
 }
 

@@ -44,7 +44,8 @@ func countPrivateEmergencies(tb testing.TB, runs int, settings string, upgrade b
 func TestPrivateEmergencyGetsThroughLoss(t *testing.T) {
 	const runs = 150
 	for _, upgrade := range []bool{false, true} {
-		if through := countPrivateEmergencies(t, runs, byDefault, upgrade); through != runs {
+		through := countPrivateEmergencies(t, runs, byDefault, upgrade)
+		if through != runs {
 			t.Errorf("with upgrade %v: %d of %d", upgrade, through, runs)
 		}
 	}
@@ -80,7 +81,8 @@ func BenchmarkRecoveryAlongAChain(b *testing.B) {
 			w.Await(10*time.Minute, func() bool { return chain[5].last(api.CallTypeChanged) != nil })
 			times = append(times, w.Now()-start)
 		}
-		report(b, metric{median(times).Seconds(), "median-s"}, metric{percentile(times, 99).Seconds(), "p99-s"}, metric{slices.Max(times).Seconds(), "max-s"})
+		report(b, metric{median(times).Seconds(), "median-s"}, metric{percentile(times, 99).Seconds(), "p99-s"},
+			metric{slices.Max(times).Seconds(), "max-s"})
 	})
 }
 
@@ -113,7 +115,9 @@ func TestTalkerIsToldOfOurOwnFaults(t *testing.T) {
 	for _, code := range []string{"link_down", "no_address", "audio_in"} {
 		t.Run(code, func(t *testing.T) {
 			w := sim.New(1)
-			radios := newMembers(t, w, "alice bob", "", func(m *member) { m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, 1000) } })
+			radios := newMembers(t, w, "alice bob", "", func(m *member) {
+				m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, 1000) }
+			})
 			alice, bob := radios[0], radios[1]
 			fault := func(text string, d time.Duration) {
 				alice.events = nil
@@ -235,7 +239,9 @@ func TestLatchedPressDoesNotComeBackAfterAFault(t *testing.T) {
 func TestTalkerWithAMutedMicrophoneIsWarned(t *testing.T) {
 	for value, warnings := range map[int16]int{0: 1, 3: 0} {
 		w := sim.New(1)
-		alice := newMembers(t, w, "alice bob", byDefault, func(m *member) { m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, value) } })[0]
+		alice := newMembers(t, w, "alice bob", byDefault, func(m *member) {
+			m.Microphone = func(pcm *media.PCM) { sim.Fill(pcm, value) }
+		})[0]
 		do(alice.Node, api.DoPress, "")
 		w.Sleep(10 * time.Second)
 		if alice.count(api.CallWarning) != warnings {

@@ -38,7 +38,9 @@ func eventsInALoop(t *testing.T, group string, mirror netip.Addr, lags ...time.D
 			})
 		}
 	}
-	m := newMembers(t, w, "alice bob", "", func(m *member) { m.Config = simtest.Configure(t, m.Name, "timers = {T206 = '2s', T207 = '1s'}", group) })
+	m := newMembers(t, w, "alice bob", "", func(m *member) {
+		m.Config = simtest.Configure(t, m.Name, "timers = {T206 = '2s', T207 = '1s'}", group)
+	})
 	alice, bob := m[0], m[1]
 	w.Sleep(20 * time.Second)
 	speak(w, alice, "ops")
@@ -69,9 +71,18 @@ func eventsInALoop(t *testing.T, group string, mirror netip.Addr, lags ...time.D
 func TestEachTransmissionOnceInALoop(t *testing.T) {
 	for _, group := range []string{"", "key_file = " + newKeyFile(t)} {
 		want := eventsInALoop(t, group, netip.Addr{})
-		for _, lags := range [][]time.Duration{{2 * ms}, {30 * ms}, {150 * ms}, {700 * ms}, {3 * time.Second}, {12 * time.Second}, {2 * ms, 500 * ms, time.Second}} {
+		for _, lags := range [][]time.Duration{
+			{2 * ms},
+			{30 * ms},
+			{150 * ms},
+			{700 * ms},
+			{3 * time.Second},
+			{12 * time.Second},
+			{2 * ms, 500 * ms, time.Second},
+		} {
 			for _, mirror := range []netip.Addr{{}, netip.MustParseAddr("198.18.9.9")} {
-				if diff := cmp.Diff(want, eventsInALoop(t, group, mirror, lags...)); diff != "" {
+				diff := cmp.Diff(want, eventsInALoop(t, group, mirror, lags...))
+				if diff != "" {
 					t.Errorf("%s after %v from %v (-without +with the loop):\n%s", group, lags, mirror, diff)
 				}
 			}

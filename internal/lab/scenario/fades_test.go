@@ -115,17 +115,20 @@ func TestSpeechIsHeardThroughFades(t *testing.T) {
 	keyed := func(m *member) { m.Config = simtest.Configure(t, m.Name, "", key) }
 	for _, f := range []fades{shortFades, longFades} {
 		for _, prepare := range [][]func(*member){nil, {keyed}} {
-			if r := measureFades(t, byDefault, f, 3, 4, prepare...); r.played < 98 || r.worstDelay > repair.MaxWait+200*ms {
+			r := measureFades(t, byDefault, f, 3, 4, prepare...)
+			if r.played < 98 || r.worstDelay > repair.MaxWait+200*ms {
 				t.Errorf("%v: %+v", f, r)
 			}
 		}
 	}
 	for _, off := range []string{strictly, "audio.repair = '0s'"} {
-		if r := measureFades(t, off, longFades, 3, 2); r.played > 92 || r.requests > 0 {
+		r := measureFades(t, off, longFades, 3, 2)
+		if r.played > 92 || r.requests > 0 {
 			t.Errorf("%s: %+v", off, r)
 		}
 	}
-	if r := measureFades(t, "audio.repair = '500ms'", longFades, 3, 2); r.worstDelay > 700*ms {
+	r := measureFades(t, "audio.repair = '500ms'", longFades, 3, 2)
+	if r.worstDelay > 700*ms {
 		t.Errorf("with a shorter wait: %+v", r)
 	}
 }
@@ -153,7 +156,7 @@ func measureOneWord(tb testing.TB, settings string, calls int) float64 {
 		c.world.Sleep(time.Duration(seed%10) * time.Second)
 		s := c.pressFor(400 * ms)
 		for _, e := range c.listeners {
-			if one := (speechRig{listeners: []*listener{e}, spokenAt: c.spokenAt}); one.percentPlayed(s) == 100 {
+			if c.only(e).percentPlayed(s) == 100 {
 				whole++
 			}
 		}
@@ -163,7 +166,8 @@ func measureOneWord(tb testing.TB, settings string, calls int) float64 {
 
 // A single word is heard although the link has worsened since anybody last spoke.
 func TestOneWordAfterTheLinkHasWorsened(t *testing.T) {
-	if share := measureOneWord(t, byDefault, 60); share < 98 {
+	share := measureOneWord(t, byDefault, 60)
+	if share < 98 {
 		t.Errorf("%.1f %% of listeners heard it", share)
 	}
 }
@@ -179,7 +183,9 @@ func (c *speechRig) fade(from, length time.Duration) {
 // A transmission whose start, end or whole is lost in a fade is played in full, and reported as one transmission.
 func TestALostStartEndOrWholeWordIsRepaired(t *testing.T) {
 	for name, f := range map[string]struct{ press, from, length time.Duration }{
-		"start": {2 * time.Second, 0, 800 * ms}, "end": {2 * time.Second, 1500 * ms, time.Second}, "whole": {400 * ms, 0, time.Second},
+		"start": {2 * time.Second, 0, 800 * ms},
+		"end":   {2 * time.Second, 1500 * ms, time.Second},
+		"whole": {400 * ms, 0, time.Second},
 	} {
 		for _, call := range []string{"running", "new", "private"} {
 			c := newSpeechRig(t, 1, "a", byDefault)
@@ -199,7 +205,8 @@ func TestALostStartEndOrWholeWordIsRepaired(t *testing.T) {
 			s := c.pressFor(f.press)
 			c.world.Sleep(time.Second)
 			got := c.listeners[0].last(api.TransmissionReceived)
-			if c.percentPlayed(s) != 100 || c.listeners[0].count(api.TransmissionReceived) != before+1 || got.Transmission.RepairedFrames == 0 {
+			if c.percentPlayed(s) != 100 || c.listeners[0].count(api.TransmissionReceived) != before+1 ||
+				got.Transmission.RepairedFrames == 0 {
 				t.Errorf("%s, in a %s call: played %.0f %%, %+v", name, call, c.percentPlayed(s), got)
 			}
 		}
@@ -274,7 +281,10 @@ func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 			return
 		}
 		for range 1 + 20*(len(c.spokenAt)/350) {
-			request := repair.Packet{Kind: repair.Request, SSRC: 7, Talker: packet.SSRC, Spans: []repair.Span{{Timestamp: packet.Timestamp - 120*media.FrameSamples, Frames: 120}}}
+			request := repair.Packet{
+				Kind: repair.Request, SSRC: 7, Talker: packet.SSRC,
+				Spans: []repair.Span{{Timestamp: packet.Timestamp - 120*media.FrameSamples, Frames: 120}},
+			}
 			c.world.After(ms, func() {
 				c.talker.With(func(r *radio.Radio) {
 					r.Receive(victim, netip.AddrPortFrom(group.Address, group.FloorPort), request.Marshal())
@@ -295,8 +305,13 @@ func BenchmarkVoiceThroughFades(b *testing.B) {
 			for name, settings := range map[string]string{"default": byDefault, "without-repair": "audio.repair = '0s'"} {
 				b.Run(fmt.Sprintf("%v/listeners=%d/%s", f, listeners, name), func(b *testing.B) {
 					r := measureFades(b, settings, f, listeners, 30)
-					report(b, metric{r.played, "%played"}, metric{r.pauses, "pauses/min"}, metric{r.delay.Seconds() * 1000, "ms-delay"},
-						metric{r.worstDelay.Seconds() * 1000, "ms-worst"}, metric{r.traffic, "x-plain"}, metric{r.requests, "requests/s"})
+					report(b,
+						metric{r.played, "%played"},
+						metric{r.pauses, "pauses/min"},
+						metric{r.delay.Seconds() * 1000, "ms-delay"},
+						metric{r.worstDelay.Seconds() * 1000, "ms-worst"},
+						metric{r.traffic, "x-plain"},
+						metric{r.requests, "requests/s"})
 				})
 			}
 		}
@@ -336,7 +351,7 @@ func TestRepairPlaysNothingFromWhileTheUserWasAway(t *testing.T) {
 				c.world.After(100*ms, func() { clear(a.heardAt) })
 			})
 			s := c.pressFor(press)
-			earlier := speechRig{listeners: []*listener{a}, spokenAt: c.spokenAt}
+			earlier := c.only(a)
 			old := earlier.percentPlayed(span{s.first, min(since-10, s.end)})
 			if old > 0 || press > time.Second && earlier.percentPlayed(span{since + 25, s.end}) != 100 {
 				t.Errorf("%s, %v: played %.0f %% of the earlier speech, and %d frames in all", name, press, old, len(a.heardAt))

@@ -102,10 +102,12 @@ func TestForeignCallThatCannotBeDecodedIsReported(t *testing.T) {
 				t.Errorf("reported: %v; dropped: %v", reported(), dropped)
 			}
 			b.clearRecords()
-			if err := b.do(api.Command{Method: api.DoPress}); err == nil || len(b.sent) > 0 {
+			err := b.do(api.Command{Method: api.DoPress})
+			if err == nil || len(b.sent) > 0 {
 				t.Errorf("a press gave %v and sent %d datagrams", err, len(b.sent))
 			}
-			if err := b.do(api.Command{Method: api.DoHangup}); err != nil || reported() {
+			err = b.do(api.Command{Method: api.DoHangup})
+			if err != nil || reported() {
 				t.Errorf("the report outlives the call: %v", err)
 			}
 		})
@@ -243,7 +245,9 @@ func TestForeignEndMustBeOfThisEmergency(t *testing.T) {
 func TestForeignUserCannotCancelOurAlert(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoRaiseAlert, "")
-	b.send(&monp.Message{Type: monp.GroupEmergencyAlertCancel, GroupID: b.group.ID, OriginatingUserID: userID("ue"), SendingUserID: foreignUser})
+	b.send(&monp.Message{
+		Type: monp.GroupEmergencyAlertCancel, GroupID: b.group.ID, OriginatingUserID: userID("ue"), SendingUserID: foreignUser,
+	})
 	if e := b.ue.last(api.AlertCancelIgnored); e == nil || e.User != foreignUser || len(b.ue.Status().Alerts) != 1 {
 		t.Errorf("told %+v; alerts: %v", e, b.ue.Status().Alerts)
 	}
@@ -257,13 +261,19 @@ func TestForeignSSRCCollision(t *testing.T) {
 	b.world.Sleep(time.Second)
 	b.ue.SSRC = 0
 	b.sendFloor(&floor.Message{Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: foreignUser})
-	if b.ue.last(api.FloorRevoked) == nil || len(b.sentOf(floor.Release.String())) != 1 || b.ue.Status().Dropped["ssrc_collision"] != 1 {
+	if b.ue.last(api.FloorRevoked) == nil || len(b.sentOf(floor.Release.String())) != 1 ||
+		b.ue.Status().Dropped["ssrc_collision"] != 1 {
 		t.Fatalf("the floor was not given back; dropped: %v", b.ue.Status().Dropped)
 	}
 	b.clearRecords()
 	b.world.Sleep(time.Second)
+	speech := b.sentOf("RTP")
+	if len(speech) == 0 {
+		t.Fatal("no speech followed")
+	}
 	var packet rtp.Packet
-	if speech := b.sentOf("RTP"); len(speech) == 0 || packet.Unmarshal(speech[0].Bytes) != nil || packet.SSRC == foreignSSRC {
+	err := packet.Unmarshal(speech[0].Bytes)
+	if err != nil || packet.SSRC == foreignSSRC {
 		t.Errorf("%d packets followed, with SSRC %#x", len(speech), packet.SSRC)
 	}
 }
@@ -273,7 +283,8 @@ func TestForeignRequestToOurBroadcastIsDenied(t *testing.T) {
 	b := newForeignBench(t)
 	do(b.ue.Node, api.DoBroadcast, "")
 	b.sendBytes(b.group.Address, b.group.BroadcastPort+settings.FloorPortOffset, b.encode(&floor.Message{
-		Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID | floor.FieldPriority, UserID: foreignUser, Priority: 255,
+		Type: floor.Request, Sender: foreignSSRC, Fields: floor.FieldUserID | floor.FieldPriority, UserID: foreignUser,
+		Priority: 255,
 	}))
 	denials := b.sentOf(floor.Deny.String())
 	if len(denials) != 1 {
@@ -345,7 +356,10 @@ func TestForeignSpeechThatTrailsItsReleaseLeavesTheFloorIdle(t *testing.T) {
 func TestForeignAlertsAreBounded(t *testing.T) {
 	b := newForeignBench(t)
 	for i := range 257 {
-		b.send(&monp.Message{Type: monp.GroupEmergencyAlert, GroupID: b.group.ID, OriginatingUserID: userID(strconv.Itoa(i)), OrganizationName: "x"})
+		b.send(&monp.Message{
+			Type: monp.GroupEmergencyAlert, GroupID: b.group.ID, OriginatingUserID: userID(strconv.Itoa(i)),
+			OrganizationName: "x",
+		})
 	}
 	if e, listed := b.ue.last(api.AlertLost), len(b.ue.Status().Alerts); listed != 256 || e == nil || e.User != userID("0") {
 		t.Errorf("%d users are listed; lost %+v", listed, e)
@@ -357,13 +371,15 @@ func TestForeignAlertsAreBounded(t *testing.T) {
 func TestForeignEndThatWeKnowEndsNothingMore(t *testing.T) {
 	b := newForeignBench(t)
 	b.send(b.announcement(foreignAMRWB))
-	if err := b.do(api.Command{Method: api.DoUpgrade, Type: api.Emergency}); err != nil {
+	err := b.do(api.Command{Method: api.DoUpgrade, Type: api.Emergency})
+	if err != nil {
 		t.Fatal(err)
 	}
 	b.world.Sleep(10 * time.Second)
 	end := &monp.Message{
 		Type: monp.GroupCallEmergencyEnd, GroupID: b.group.ID, CallID: foreignCallID, OriginatingUserID: foreignUser,
-		LastCallTypeChangeTime: b.lastSent(monp.GroupCallAnnouncement).LastCallTypeChangeTime + 9, LastUserToChangeCallType: userID("other"),
+		LastCallTypeChangeTime:   b.lastSent(monp.GroupCallAnnouncement).LastCallTypeChangeTime + 9,
+		LastUserToChangeCallType: userID("other"),
 	}
 	end.Emergencies = []monp.Emergency{{UserID: foreignUser, Time: end.LastCallTypeChangeTime - 1}}
 	b.send(end)
@@ -382,7 +398,8 @@ func TestForeignStragglerGetsAnEndThatItCanApply(t *testing.T) {
 	m := b.announcement(foreignAMRWB)
 	m.CallType = monp.EmergencyGroupCall
 	b.send(m)
-	if err := b.do(api.Command{Method: api.DoDowngrade}); err != nil {
+	err := b.do(api.Command{Method: api.DoDowngrade})
+	if err != nil {
 		t.Fatal(err)
 	}
 	b.world.Sleep(10 * time.Second)

@@ -110,11 +110,15 @@ func TestForeignControlCharactersNeverReachTheUser(t *testing.T) {
 	b.send(m)
 	refusal := b.do(api.Command{Method: api.DoPress})
 	b.sendFloor(&floor.Message{Type: floor.Taken, Sender: foreignSSRC, Fields: floor.FieldUserID, UserID: name})
-	b.send(&monp.Message{Type: monp.GroupEmergencyAlert, GroupID: b.group.ID, OriginatingUserID: name, OrganizationName: marker + controls})
 	b.send(&monp.Message{
-		Type: monp.GroupCallBroadcast, CallType: monp.BroadcastGroupCall, GroupID: b.group.ID, OriginatingUserID: name, SDP: m.SDP,
+		Type: monp.GroupEmergencyAlert, GroupID: b.group.ID, OriginatingUserID: name, OrganizationName: marker + controls,
 	})
-	setup := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, foreignSDP(b.address(), "a=rtpmap:104 L16/16000\r\n", foreignFloorPort))
+	b.send(&monp.Message{
+		Type: monp.GroupCallBroadcast, CallType: monp.BroadcastGroupCall, GroupID: b.group.ID, OriginatingUserID: name,
+		SDP: m.SDP,
+	})
+	setup := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID,
+		foreignSDP(b.address(), "a=rtpmap:104 L16/16000\r\n", foreignFloorPort))
 	setup.CallerID = name
 	setup.CommencementMode = monp.Manual
 	b.send(setup)

@@ -48,7 +48,8 @@ func TestForeignOfferIsAnsweredInKind(t *testing.T) {
 // A call with keys that we cannot use is rejected as a security failure, whether it is automatic or manual.
 func TestForeignKeysAreRejected(t *testing.T) {
 	b := newForeignBench(t)
-	setup := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, foreignSDP(b.address(), foreignAMRWB+foreignKeys, foreignFloorPort))
+	sdp := foreignSDP(b.address(), foreignAMRWB+foreignKeys, foreignFloorPort)
+	setup := foreignPrivate(monp.PrivateCallSetupRequest, foreignCallID, sdp)
 	for range 2 { // no identifier is kept, so a repeat is rejected too
 		b.send(setup)
 		b.wantRejected(monp.ReasonSecurityFailure)
@@ -59,7 +60,8 @@ func TestForeignKeysAreRejected(t *testing.T) {
 	setup.CommencementMode = monp.Manual
 	b.send(setup)
 	b.wantStates("P5", "Q0")
-	if err := b.do(api.Command{Method: api.DoAccept}); err == nil {
+	err := b.do(api.Command{Method: api.DoAccept})
+	if err == nil {
 		t.Error("the call was accepted")
 	}
 	b.wantRejected(monp.ReasonSecurityFailure)

@@ -25,7 +25,11 @@ import (
 // mismatch.
 func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
 	key := "key_file = " + newKeyFile(t)
-	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key, "wrong": "key_file = " + newKeyFile(t)}, "alice bob wrong none")
+	w, m := newGroupWorld(t, map[string]string{
+		"alice": key,
+		"bob":   key,
+		"wrong": "key_file = " + newKeyFile(t),
+	}, "alice bob wrong none")
 	alice, bob, outsiders := m[0], m[1], m[2:]
 	alice.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
 	speak(w, alice, "ops")
@@ -39,7 +43,8 @@ func TestOutsidersHearNothingAndChangeNothing(t *testing.T) {
 		speak(w, o, "ops")
 	}
 	after := bob.Status()
-	if bob.framesHeard() < 40 || len(bob.events) != events || !reflect.DeepEqual(before.Calls, after.Calls) || len(after.Alerts) > 0 {
+	if bob.framesHeard() < 40 || len(bob.events) != events || !reflect.DeepEqual(before.Calls, after.Calls) ||
+		len(after.Alerts) > 0 {
 		t.Errorf("bob heard %d frames, had events %v, and is now in %+v", bob.framesHeard(), bob.events[events:], after)
 	}
 	if after.Dropped["wrong_key"] == 0 || after.Dropped["unprotected"] == 0 {
@@ -85,7 +90,8 @@ func TestRecordingPlayedBackIsIgnored(t *testing.T) {
 		w.Sleep(5 * ms)
 	}
 	after := bob.Status()
-	if len(bob.events) != events || !reflect.DeepEqual(before.Calls, after.Calls) || len(after.Alerts) != 1 || after.Dropped["replayed"] < 70 {
+	if len(bob.events) != events || !reflect.DeepEqual(before.Calls, after.Calls) || len(after.Alerts) != 1 ||
+		after.Dropped["replayed"] < 70 {
 		t.Errorf("events %v, and now %+v", bob.events[events:], after)
 	}
 }
@@ -115,7 +121,11 @@ func TestKeyChangesWithoutDroppingTheCall(t *testing.T) {
 	old, next := newKeyFile(t), newKeyFile(t)
 	w, m := newGroupWorld(t, map[string]string{"alice": "key_file = " + old, "bob": "key_file = " + old}, "alice bob")
 	do(m[0].Node, api.DoPress, "ops")
-	for _, step := range []string{"key_file = " + old + "\naccept_key_file = " + next, "key_file = " + next + "\naccept_key_file = " + old, "key_file = " + next} {
+	for _, step := range []string{
+		"key_file = " + old + "\naccept_key_file = " + next,
+		"key_file = " + next + "\naccept_key_file = " + old,
+		"key_file = " + next,
+	} {
 		for _, member := range m {
 			w.Sleep(time.Second)
 			member.With(func(r *radio.Radio) {
@@ -192,11 +202,13 @@ func TestKeyedScripts(t *testing.T) {
 			alice: expect call.established
 			alice: expect no floor.taken within 2s`,
 	} {
-		s, err := script.Parse("keyed.mcptt", "radios alice bob\n"+strings.NewReplacer("KEY", newKeyFile(t), "OTHER", newKeyFile(t)).Replace(content))
+		content = strings.NewReplacer("KEY", newKeyFile(t), "OTHER", newKeyFile(t)).Replace(content)
+		s, err := script.Parse("keyed.mcptt", "radios alice bob\n"+content)
 		if err != nil {
 			t.Fatal(err)
 		}
-		if report, err := s.Simulate(t.Context(), sim.New(1), script.Observer{}); err != nil {
+		report, err := s.Simulate(t.Context(), sim.New(1), script.Observer{})
+		if err != nil {
 			t.Errorf("%s: %v", name, err)
 		} else if f := report.Failure(); f != nil {
 			t.Errorf("%s: %s: %s", name, f.Text, f.Detail)

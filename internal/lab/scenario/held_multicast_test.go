@@ -19,14 +19,16 @@ import (
 
 // measureBuffers plays three transmissions behind an access point that holds multicast for hold, and requires all to be
 // heard. It returns the rig, and the first listener's jitter buffer in each transmission, in milliseconds.
-func measureBuffers(tb testing.TB, hold time.Duration, listeners string, prepare ...func(*member)) (c *speechRig, each []float64) {
-	c = newSpeechRig(tb, 1, listeners, "profile = 'slow-wifi'", prepare...)
+func measureBuffers(tb testing.TB, hold time.Duration, listeners string, prepare ...func(*member)) (*speechRig, []float64) {
+	var each []float64
+	c := newSpeechRig(tb, 1, listeners, "profile = 'slow-wifi'", prepare...)
 	c.world.Faults.Hold = hold
 	for i := range 3 {
 		s, first := c.pressFor(5*time.Second), c.listeners[0]
 		c.world.Sleep(time.Second)
 		if c.percentPlayed(s) != 100 || first.count(api.TransmissionReceived) != i+1 {
-			tb.Fatalf("played %.1f %% of transmission %d, in %d so far", c.percentPlayed(s), i+1, first.count(api.TransmissionReceived))
+			tb.Fatalf("played %.1f %% of transmission %d, in %d so far", c.percentPlayed(s), i+1,
+				first.count(api.TransmissionReceived))
 		}
 		each = append(each, first.last(api.TransmissionReceived).Transmission.BufferMS)
 		c.world.Sleep(20 * time.Second)
@@ -54,7 +56,8 @@ func TestASmallGroupGoesRoundHeldMulticast(t *testing.T) {
 		}
 		c.pressFor(time.Second)
 	}
-	if _, held := measureBuffers(t, 307*ms, "a b c d e f g h i"); held[2] < 250 {
+	_, held := measureBuffers(t, 307*ms, "a b c d e f g h i")
+	if held[2] < 250 {
 		t.Errorf("a larger group has copies: %v", held)
 	}
 }
@@ -69,7 +72,9 @@ func TestCopiesGoOnlyToAnAddressThatAnswers(t *testing.T) {
 		if d.To.Addr() == victim {
 			sent += len(d.Bytes)
 		} else if d.Message() == "RTP" {
-			forged := (&repair.Packet{Kind: repair.Subscribe, SSRC: binary.BigEndian.Uint32(d.Bytes[8:]), Token: uint64(asked)}).Marshal()
+			forged := (&repair.Packet{
+				Kind: repair.Subscribe, SSRC: binary.BigEndian.Uint32(d.Bytes[8:]), Token: uint64(asked),
+			}).Marshal()
 			asked += len(forged)
 			c.world.After(ms, func() {
 				c.talker.With(func(r *radio.Radio) { r.Receive(victim, netip.AddrPortFrom(c.talker.address(), 8810), forged) })

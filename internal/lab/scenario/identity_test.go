@@ -28,7 +28,10 @@ func TestPrivateCallsAreKeyedByIdentity(t *testing.T) {
 		"in a keyed one":   func(m *member) { m.Config.Groups[0].Keys = []secure.Key{key} },
 		"in none": func(m *member) {
 			m.Config.Groups = nil
-			m.Config.Peers = []settings.Peer{{ID: userID("alice"), Address: netip.MustParseAddr("198.18.0.1")}, {ID: userID("bob"), Address: netip.MustParseAddr("198.18.0.2")}}
+			m.Config.Peers = []settings.Peer{
+				{ID: userID("alice"), Address: netip.MustParseAddr("198.18.0.1")},
+				{ID: userID("bob"), Address: netip.MustParseAddr("198.18.0.2")},
+			}
 		},
 		"if strict":       func(m *member) { m.Config.Strict = true },
 		"to one who is":   only("bob", func(m *member) { m.Config.Strict = true }),
@@ -49,8 +52,10 @@ func TestPrivateCallsAreKeyedByIdentity(t *testing.T) {
 		speak(w, m[1], "alice")
 		for i, each := range m {
 			c := each.Status().Calls[0]
-			if !c.Protected || c.VerifiedUser != userID(m[1-i].Name) || each.framesHeard() < 40 || offers == 0 || each.last(api.CallWarning) != nil {
-				t.Errorf("%s: %s has heard %d frames in %+v, and %v", name, each.Name, each.framesHeard(), c, each.last(api.CallWarning))
+			if !c.Protected || c.VerifiedUser != userID(m[1-i].Name) || each.framesHeard() < 40 || offers == 0 ||
+				each.last(api.CallWarning) != nil {
+				t.Errorf("%s: %s has heard %d frames in %+v, and %v", name, each.Name, each.framesHeard(), c,
+					each.last(api.CallWarning))
 			}
 		}
 		if e := m[1].last(api.CallEstablished); e.VerifiedUser != userID("alice") {
@@ -153,12 +158,17 @@ func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
 		setup, _ = monp.Parse(d.Bytes)
 		setup.CallType = monp.EmergencyPrivateCall
 		forge(bob, alice.address(), setup)
-		forge(alice, bob.address(), monp.Message{Type: monp.PrivateCallReject, CallID: setup.CallID, CallerID: setup.CallerID, CalleeID: setup.CalleeID, Reason: monp.ReasonBusy})
+		forge(alice, bob.address(), monp.Message{
+			Type: monp.PrivateCallReject, CallID: setup.CallID, CallerID: setup.CallerID, CalleeID: setup.CalleeID,
+			Reason: monp.ReasonBusy,
+		})
 		return true
 	}
 	do(alice.Node, api.DoPrivate, "bob")
 	w.Sleep(time.Second)
-	forge(bob, alice.address(), monp.Message{Type: monp.PrivateCallRelease, CallID: setup.CallID, CallerID: setup.CallerID, CalleeID: setup.CalleeID})
+	forge(bob, alice.address(), monp.Message{
+		Type: monp.PrivateCallRelease, CallID: setup.CallID, CallerID: setup.CallerID, CalleeID: setup.CalleeID,
+	})
 	w.Sleep(time.Second)
 	if len(bob.Status().Calls) != 1 || bob.Status().Calls[0].Type != api.Basic || bob.last(api.CallEnded) != nil {
 		t.Errorf("%+v", bob.Status().Calls)
@@ -168,7 +178,11 @@ func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
 // Expired keys or a wrong clock stop an ordinary call. They do not stop an alert or its user's call, which are shown as
 // unverified.
 func TestExpiredKeysAndAWrongClockStopNoCallForHelp(t *testing.T) {
-	for name, skews := range map[string][2]time.Duration{"expired": {200 * day, 200 * day}, "no clock": {-20000 * day, 0}, "none at the callee": {0, -20000 * day}} {
+	for name, skews := range map[string][2]time.Duration{
+		"expired":            {200 * day, 200 * day},
+		"no clock":           {-20000 * day, 0},
+		"none at the callee": {0, -20000 * day},
+	} {
 		w, m := newIdentityWorld(t, "alice bob", func(m *member) {
 			m.SetSkew(skews[0])
 			if m.Name == "bob" {
@@ -272,9 +286,11 @@ func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 	for i := range 5000 {
 		from := netip.AddrFrom4([4]byte{198, 19, byte(i >> 8), byte(i)})
 		binary.BigEndian.PutUint32(message[22:], uint32(i)) // in its RAND
+		keyLine := "a=key-mgmt:mikey " + base64.StdEncoding.EncodeToString(message) + "\r\n"
 		setup, _ := (&monp.Message{
-			Type: monp.PrivateCallSetupRequest, CallID: uint16(i), CallerID: userID("alice"), CalleeID: userID("bob"), CallType: monp.PrivateCall,
-			SDP: foreignSDP(from, foreignAMRWB+"a=key-mgmt:mikey "+base64.StdEncoding.EncodeToString(message)+"\r\n", foreignFloorPort),
+			Type: monp.PrivateCallSetupRequest, CallID: uint16(i), CallerID: userID("alice"), CalleeID: userID("bob"),
+			CallType: monp.PrivateCall,
+			SDP:      foreignSDP(from, foreignAMRWB+keyLine, foreignFloorPort),
 		}).AppendBinary(nil)
 		m[1].With(func(r *radio.Radio) { r.Receive(from, netip.AddrPortFrom(m[1].address(), monp.Port), setup) })
 		w.Sleep(ms / 2)
@@ -284,7 +300,8 @@ func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 		}
 	}
 	s := m[1].Status()
-	if len(s.Alerts) != 1 || s.Alerts[0].VerifiedUser == "" || m[1].last(api.CallEstablished) == nil || s.Dropped["bad_signature"] > 200 || len(m[1].events) > 20 {
+	if len(s.Alerts) != 1 || s.Alerts[0].VerifiedUser == "" || m[1].last(api.CallEstablished) == nil ||
+		s.Dropped["bad_signature"] > 200 || len(m[1].events) > 20 {
 		t.Errorf("%d events, and %+v", len(m[1].events), s)
 	}
 }

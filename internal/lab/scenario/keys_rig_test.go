@@ -64,12 +64,12 @@ func silentInL16(m *member) {
 
 // watchForClearSpeech takes over the world's Tap, and returns a running count of the packets of silentInL16 that are
 // not encrypted.
-func watchForClearSpeech(w *sim.World) (bare *int) {
-	bare = new(int)
+func watchForClearSpeech(w *sim.World) (clearPackets *int) {
+	clearPackets = new(int)
 	w.Tap = func(d *sim.Datagram) {
 		if d.Message() == "RTP" && bytes.Contains(d.Bytes, make([]byte, 64)) {
-			*bare++
+			*clearPackets++
 		}
 	}
-	return bare
+	return clearPackets
 }

@@ -262,7 +262,9 @@ func (w *monitor) onCommand(u *user, words []string) {
 // onPress begins a press, and has its user speak the press's own sample value.
 func (w *monitor) onPress(u *user, target string, broadcast bool) {
 	w.release(u)
-	p := &press{user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now(), commandNumber: u.commands}
+	p := &press{
+		user: u, value: int16(firstPress + len(w.presses)%pressRange), target: target, at: w.now(), commandNumber: u.commands,
+	}
 	if broadcast {
 		p.kind = api.Broadcast
 	} else if target == "" {

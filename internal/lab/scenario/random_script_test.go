@@ -174,12 +174,15 @@ func (w *scriptWriter) fault(name, other string) string {
 // situation sets up what single random steps would seldom reach, in whatever state the radios are.
 func (w *scriptWriter) situation(name, other, group string, calm bool) {
 	w.line("%s", wholeNetwork)
-	switch n := w.IntN(4); {
+	n := w.IntN(4)
+	switch {
 	case n == 0: // a talker walks away, and comes back
-		w.line("%s: ptt press %s &\nsleep 1s\ncut %[1]s | %[3]s\nsleep %[4]s", name, group, w.allExcept(name), w.pick("500ms", "5s"))
+		w.line("%s: ptt press %s &\nsleep 1s\ncut %[1]s | %[3]s\nsleep %[4]s", name, group, w.allExcept(name),
+			w.pick("500ms", "5s"))
 		w.line("%s: ptt press %s &\nsleep %s\nheal\nsleep 3s", other, group, w.pick("600ms", "6s"))
 	case n == 1: // a duplex call loses a side
-		w.line("%s: private %s --duplex &\nsleep 1s\n%[2]s: %[3]s &\nsleep 1s\n%[2]s: ptt release &", name, other, w.pick("accept", "ptt press "+name))
+		w.line("%s: private %s --duplex &\nsleep 1s\n%[2]s: %[3]s &\nsleep 1s\n%[2]s: ptt release &", name, other,
+			w.pick("accept", "ptt press "+name))
 		w.line("%s\nsleep 17s", w.pick("restart "+other, "cut "+name+" | "+other, "heal"))
 	case calm:
 	case n == 2: // a chain
@@ -188,7 +191,8 @@ func (w *scriptWriter) situation(name, other, group string, calm bool) {
 		}
 		w.line("sleep 1s\n%s: call --emergency %s &\nsleep 5s", name, group)
 	default: // a call for help while another talks
-		w.line("%s: ptt press %s &\nsleep 1s\n%s", other, group, w.pick("cut "+name+" | "+other, "cut "+name+" > "+other, "hold 307ms", "heal"))
+		w.line("%s: ptt press %s &\nsleep 1s", other, group)
+		w.line("%s", w.pick("cut "+name+" | "+other, "cut "+name+" > "+other, "hold 307ms", "heal"))
 		w.line("%s: %s %s &\nsleep 300ms\n%[1]s: ptt press &\nsleep 4s", name, w.pick("alert raise", "call --emergency"), group)
 	}
 }

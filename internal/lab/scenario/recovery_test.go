@@ -162,7 +162,9 @@ func BenchmarkRecovery(b *testing.B) {
 			})
 		}
 		runDefaultAndStrict(b, fmt.Sprintf("reach/loss=%.0f%%", 100*loss), func(b *testing.B, settings string) {
-			report(b, metric{measureReach(b, settings, loss, emergencyUpgrade, api.CallTypeChanged, 1000), "%upgrade"}, metric{measureReach(b, settings, loss, raiseAlert, api.AlertRaised, 1000), "%alert"})
+			upgrades := measureReach(b, settings, loss, emergencyUpgrade, api.CallTypeChanged, 1000)
+			alerts := measureReach(b, settings, loss, raiseAlert, api.AlertRaised, 1000)
+			report(b, metric{upgrades, "%upgrade"}, metric{alerts, "%alert"})
 		})
 	}
 }

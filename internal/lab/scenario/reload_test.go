@@ -28,10 +28,12 @@ func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
 	do(alice.Node, api.DoCall, "fire")
 	do(alice.Node, api.DoPress, "ops")
 	w.Sleep(time.Second)
-	if err := reload(""); err == nil || len(bob.Status().Groups) != 2 {
+	err := reload("")
+	if err == nil || len(bob.Status().Groups) != 2 {
 		t.Errorf("the group of a raised alert was removed: %v", err)
 	}
-	if err := reload(fire + "priority = 9\n[[group]]\nname = \"medics\""); err != nil {
+	err = reload(fire + "priority = 9\n[[group]]\nname = \"medics\"")
+	if err != nil {
 		t.Fatal(err)
 	}
 	w.Sleep(10 * time.Second)
@@ -40,7 +42,7 @@ func TestReloadTouchesOnlyTheGroupsThatChanged(t *testing.T) {
 		t.Errorf("%+v", s)
 	}
 	do(bob.Node, api.DoCancelAlert, "")
-	err := reload("")
+	err = reload("")
 	if err != nil || len(bob.Status().Calls) != 1 || len(bob.Status().Health) > 0 || bob.last(api.TransmissionReceived) != nil {
 		t.Errorf("%v; %+v; the transmission in ops ended as %+v", err, bob.Status(), bob.last(api.TransmissionReceived))
 	}

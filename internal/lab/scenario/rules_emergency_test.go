@@ -67,9 +67,12 @@ func (w *monitor) hopsFrom(u *user) map[*user]int {
 // checkSpread checks emergencySpreads at u, unless the network or a user has done something since the emergency was
 // raised.
 func (w *monitor) checkSpread(raiser, u *user, group string, r *raisedEmergency) {
-	undisturbed := !slices.ContainsFunc(w.users, func(o *user) bool { return o.actedAt > r.at || o != raiser && o.actedAt == r.at })
+	undisturbed := !slices.ContainsFunc(w.users, func(o *user) bool {
+		return o.actedAt > r.at || o != raiser && o.actedAt == r.at
+	})
 	if w.steadyFor(w.now()-r.at+1) && undisturbed && !r.ended && raiser.emergencies[group] == r {
-		w.check(emergencySpreads, u.knows(raiser, group, r), "%s has not been told of %s's emergency in %s", u.Name, raiser.Name, group)
+		w.check(emergencySpreads, u.knows(raiser, group, r),
+			"%s has not been told of %s's emergency in %s", u.Name, raiser.Name, group)
 	}
 }
 
@@ -98,7 +101,8 @@ func (w *monitor) checkEmergencies(u *user) {
 			continue
 		}
 		stands := u.inDangerIn(group)
-		w.check(endedKnowingly, stands || r.ended || w.now()-r.at >= w.emergencyLifetime, "%s's emergency in %s is over after %v", u.Name, group, w.now()-r.at)
+		w.check(endedKnowingly, stands || r.ended || w.now()-r.at >= w.emergencyLifetime,
+			"%s's emergency in %s is over after %v", u.Name, group, w.now()-r.at)
 		if !stands {
 			delete(u.emergencies, group)
 		}

@@ -95,7 +95,9 @@ func (w *monitor) checkPeerIsInCall(p *press, peer *user, e *api.Event) {
 
 // isBroadcasting reports whether a user holds a broadcast, or has within the last second.
 func (w *monitor) isBroadcasting(u *user) bool {
-	return slices.ContainsFunc(w.recentPresses(time.Second), func(o *press) bool { return o.user == u && o.kind == api.Broadcast })
+	return slices.ContainsFunc(w.recentPresses(time.Second), func(o *press) bool {
+		return o.user == u && o.kind == api.Broadcast
+	})
 }
 
 // earlierPressWaits reports whether an earlier press of the same user may still be waiting for its floor.
@@ -114,10 +116,15 @@ func (w *monitor) onRefusal(p *press, target string, e *api.Event, wasTalking bo
 	if !wasTalking || e.ReasonCode != "another_talker" || w.now()-w.healedAt > settling || !w.steadyFor(w.now()-w.healedAt) {
 		return
 	}
-	rivals := slices.DeleteFunc(w.recentPresses(settling), func(o *press) bool { return o.user == p.user || o.target != target || o.grantedAt == 0 })
+	rivals := slices.DeleteFunc(w.recentPresses(settling), func(o *press) bool {
+		return o.user == p.user || o.target != target || o.grantedAt == 0
+	})
 	if p.away {
-		w.timesApplied[awayHasLost]++
-	} else if len(rivals) == 1 && rivals[0].away && p.grantedAt < w.healedAt && !w.hasRivalInDanger(p.user, target) && w.hadListener(p) {
+		w.timesApplied[awayHasLost]++ // the talker who was away has lost, as the rule says
+		return
+	}
+	lostToReturner := len(rivals) == 1 && rivals[0].away && p.grantedAt < w.healedAt
+	if lostToReturner && !w.hasRivalInDanger(p.user, target) && w.hadListener(p) {
 		w.check(awayHasLost, false, "%s has cut off %s", rivals[0].Name, p.Name)
 	}
 }
@@ -137,11 +144,14 @@ func (w *monitor) checkGranted(p *press) {
 	if target == "" && len(p.helpTargets) == 1 {
 		target = p.helpTargets[0]
 	}
-	if p.releasedAt != 0 || p.commands != p.commandNumber || w.user(target) != nil || !p.inDangerIn(target) || w.hasRivalInDanger(p.user, target) {
+	superseded := p.releasedAt != 0 || p.commands != p.commandNumber
+	private := w.user(target) != nil
+	if superseded || private || !p.inDangerIn(target) || w.hasRivalInDanger(p.user, target) {
 		return
 	}
 	// Its press may have taken over the floor from the last without a new grant, and with it the talk limit.
-	w.check(dangerGetsFloor, p.call(target).Transmitting || p.grants > 0 || p.timeUpAt >= p.at, "%s is still not heard in %s", p.Name, target)
+	w.check(dangerGetsFloor, p.call(target).Transmitting || p.grants > 0 || p.timeUpAt >= p.at,
+		"%s is still not heard in %s", p.Name, target)
 }
 
 // hasRivalInDanger reports whether some recent talker other than u may be taken to be in danger: by their own radio, or

@@ -75,7 +75,8 @@ func (u *user) hears(p *press) bool { return u.playing[p.value] > u.world.Now()-
 // listensTo reports whether the user has been in a press's call since some time.
 func (u *user) listensTo(p *press, since time.Duration) bool {
 	return u.enteredAt[p.target] < since && slices.ContainsFunc(u.status().Calls, func(c api.CallStatus) bool {
-		return c.Kind == p.kind && ident.UserPart(c.Target) == p.target && c.Codec != "" && (c.Kind == api.Group || c.Originator == p.id)
+		return c.Kind == p.kind && ident.UserPart(c.Target) == p.target && c.Codec != "" &&
+			(c.Kind == api.Group || c.Originator == p.id)
 	})
 }
 

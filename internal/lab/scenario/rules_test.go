@@ -38,8 +38,14 @@ const (
 
 // rules lists every rule, so that one that never applies is noticed.
 var rules = []rule{
-	buttonGoesToHelp, dangerGetsFloor, dangerKeepsFloor, dangerIsPlayed, endedKnowingly, noTimerDeafens, microphoneShut, duplexEnds, talkerIsHeard,
-	talkerIsTold, grantHasListener, aloneIsWarned, oneGrant, awayHasLost, emergencySpreads, groupAgrees, nothingIsLeft,
+	buttonGoesToHelp,
+	dangerGetsFloor, dangerKeepsFloor, dangerIsPlayed,
+	endedKnowingly,
+	noTimerDeafens,
+	microphoneShut, duplexEnds,
+	talkerIsHeard, talkerIsTold, grantHasListener, aloneIsWarned,
+	oneGrant, awayHasLost,
+	emergencySpreads, groupAgrees, nothingIsLeft,
 }
 
 const (
@@ -105,8 +111,10 @@ func (w *monitor) checkAgreement() {
 			if c.Transmitting {
 				talkers++
 			}
-			same := c.ID == first.ID && c.Originator == first.Originator && c.Type == first.Type && slices.Equal(c.RaisedBy, first.RaisedBy)
-			w.check(groupAgrees, same && talkers <= 1, "%s is in %+v, and another member in %+v; %d talk", u.Name, c, first, talkers)
+			sameCall := c.ID == first.ID && c.Originator == first.Originator
+			sameType := c.Type == first.Type && slices.Equal(c.RaisedBy, first.RaisedBy)
+			w.check(groupAgrees, sameCall && sameType && talkers <= 1,
+				"%s is in %+v, and another member in %+v; %d talk", u.Name, c, first, talkers)
 		}
 	}
 }

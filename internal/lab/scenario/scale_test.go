@@ -14,18 +14,13 @@ import (
 
 // This file measures what an idle group costs in traffic, processor time and memory as it grows.
 
-// measureSteadyState runs a group whose members are all in an idle call. It returns the
-// group's traffic with IP and UDP headers, and what each radio costs this process.
-func measureSteadyState(tb testing.TB, size int, settings string, period time.Duration) (kbits float64, cpu time.Duration, memory uint64) {
-	heap := func() uint64 {
-		var stats runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&stats)
-		return stats.HeapAlloc
-	}
-	w, before := sim.New(1), heap()
+// measureSteadyState runs a group whose members are all in an idle call, and measures it for a period.
+func measureSteadyState(tb testing.TB, size int, settings string, period time.Duration) idleCost {
+	w := sim.New(1)
+	heapBefore := heapSize()
 	for i := range size {
-		w.Add(fmt.Sprint("user", i), simtest.Configure(tb, fmt.Sprint("user", i), settings, "")).Start()
+		name := fmt.Sprint("user", i)
+		w.Add(name, simtest.Configure(tb, name, settings, "")).Start()
 		w.Sleep(10 * ms)
 	}
 	do(w.Nodes()[0], api.DoCall, "")
@@ -33,8 +28,11 @@ func measureSteadyState(tb testing.TB, size int, settings string, period time.Du
 	octets, began := 0, time.Now()
 	w.Tap = func(d *sim.Datagram) { octets += len(d.Bytes) + headerOctets }
 	w.Sleep(period)
-	cpu = time.Since(began) / time.Duration(size) / (period / time.Second)
-	memory = (max(heap(), before) - before) / uint64(size)
+	cost := idleCost{
+		kbits:  float64(octets) * 8 / 1000 / period.Seconds(),
+		cpu:    time.Since(began) / time.Duration(size) / (period / time.Second),
+		memory: (max(heapSize(), heapBefore) - heapBefore) / uint64(size),
+	}
 	for _, n := range w.Nodes() {
 		n.With(func(r *radio.Radio) {
 			if known := len(r.Peers()); known != size-1 || r.Status().Calls[0].States.Call != "S3" {
@@ -42,13 +40,29 @@ func measureSteadyState(tb testing.TB, size int, settings string, period time.Du
 			}
 		})
 	}
-	return float64(octets) * 8 / 1000 / period.Seconds(), cpu, memory
+	return cost
+}
+
+// idleCost is what an idle group costs.
+type idleCost struct {
+	kbits  float64       // of the whole group in a second, with IP and UDP headers
+	cpu    time.Duration // of real time, for one radio and one simulated second
+	memory uint64        // octets of heap for one radio
+}
+
+// heapSize collects garbage, and returns the octets of heap that are still in use.
+func heapSize() uint64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return stats.HeapAlloc
 }
 
 // An idle call of fifty radios takes at most 10 kbit/s.
 func TestSignallingDoesNotGrowWithTheGroup(t *testing.T) {
-	if kbits, _, _ := measureSteadyState(t, 50, byDefault, time.Minute); kbits > 10 {
-		t.Errorf("%.1f kbit/s", kbits)
+	cost := measureSteadyState(t, 50, byDefault, time.Minute)
+	if cost.kbits > 10 {
+		t.Errorf("%.1f kbit/s", cost.kbits)
 	}
 }
 
@@ -56,8 +70,9 @@ func TestSignallingDoesNotGrowWithTheGroup(t *testing.T) {
 func BenchmarkScale(b *testing.B) {
 	for _, size := range []int{10, 100, 1000} {
 		runDefaultAndStrict(b, fmt.Sprint("members=", size), func(b *testing.B, settings string) {
-			kbits, cpu, memory := measureSteadyState(b, size, settings, 10*time.Minute)
-			report(b, metric{kbits, "kbit/s"}, metric{float64(cpu) / 1000, "µs/s/radio"}, metric{float64(memory) / 1000, "kB/radio"})
+			cost := measureSteadyState(b, size, settings, 10*time.Minute)
+			report(b, metric{cost.kbits, "kbit/s"}, metric{float64(cost.cpu) / 1000, "µs/s/radio"},
+				metric{float64(cost.memory) / 1000, "kB/radio"})
 		})
 	}
 }

@@ -23,9 +23,10 @@ func TestAPeerThatHasNotLoggedInLeavesNothingBehind(t *testing.T) {
 	ports := x.OpenPorts()
 	s := x.newRawClient("alice", "guess")
 	victim := x.newRawClient("victim", "")
+	body := sdpPart(victim.host()) + infoPart(privateType) + listPart(userID("bob")) + "--b--"
 	for _, method := range []string{"REGISTER", "INVITE", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REFER"} {
 		for range 50 {
-			wantResponse(t, s.requestOnce(method, "Content-Type: multipart/mixed;boundary=b\r\n", sdpPart(victim.host())+infoPart(privateType)+listPart(userID("bob"))+"--b--"), "401")
+			wantResponse(t, s.requestOnce(method, multipartHeader, body), "401")
 		}
 	}
 	// The radios' pings come and go, so the count of timers is only nearly the same.
@@ -79,7 +80,10 @@ func TestACallerIsWhoHasLoggedInAndMediaGoesOnlyThere(t *testing.T) {
 	x.configure(accounts("alice bob mallory", ""))
 	s := x.newRawClient("mallory", "secret")
 	victim := x.newRawClient("victim", "")
-	call := []string{sdpPart(victim.host()), listPart(userID("bob")), infoPart(privateType + "<mcptt-calling-user-id>" + userID("alice") + "</mcptt-calling-user-id>")}
+	call := []string{
+		sdpPart(victim.host()), listPart(userID("bob")),
+		infoPart(privateType + "<mcptt-calling-user-id>" + userID("alice") + "</mcptt-calling-user-id>"),
+	}
 	wantResponse(t, s.sendParts("INVITE", call...), "404", `"141 `)
 	wantResponse(t, s.logIn(t).sendParts("INVITE", call...), "200")
 	speak(w, m[1], "")
@@ -95,20 +99,25 @@ func TestRequestsPastALimitAreRefused(t *testing.T) {
 	x.configure(accounts("alice mallory sink", ""))
 	s := x.newRawClient("mallory", "secret").logIn(t)
 	sink := x.newRawClient("sink", "secret").logIn(t)
-	wantResponse(t, sink.sendParts("PUBLISH", "--b\r\nContent-Type: application/poc-settings+xml\r\n\r\n<poc-settings/>\r\n"), "200")
+	wantResponse(t, sink.sendParts("PUBLISH", bodyPart("application/poc-settings+xml", "<poc-settings/>")), "200")
 	sdp := sdpPart(s.host())
 	list := listPart(userID("sink"))
 	several := infoPart("<session-type>first-to-answer</session-type>")
-	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType+strings.Repeat("<a>", 20)+strings.Repeat("</a>", 20))), "400", "16 levels")
+	response := s.sendParts("INVITE", sdp, list, infoPart(privateType+strings.Repeat("<a>", 20)+strings.Repeat("</a>", 20)))
+	wantResponse(t, response, "400", "16 levels")
 	wantResponse(t, s.sendParts("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 1001)...)), "403", "32 users")
 	wantResponse(t, s.sendParts("INVITE", sdp, several, listPart(slices.Repeat([]string{"sip:a@b"}, 33)...)), "403", "32 users")
 	wantResponse(t, s.sendParts("INVITE", sdp, infoPart(privateType)), "403", `"145 `)
 	wantResponse(t, s.sendParts("INVITE", list, infoPart(privateType)), "488")
 	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType+"<alert-ind>true</alert-ind>")), "403", `"150 `)
-	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart(privateType+"<call-transfer-ind>true</call-transfer-ind>")), "403", "nobody has asked for")
-	wantResponse(t, s.sendParts("INVITE", sdp, list, infoPart("<session-type>a&quot;&#13;&#10;Evil: 1</session-type>")), "403", `\"a\\\"\\r\\nEvil: 1\"`)
+	response = s.sendParts("INVITE", sdp, list, infoPart(privateType+"<call-transfer-ind>true</call-transfer-ind>"))
+	wantResponse(t, response, "403", "nobody has asked for")
+	response = s.sendParts("INVITE", sdp, list, infoPart("<session-type>a&quot;&#13;&#10;Evil: 1</session-type>"))
+	wantResponse(t, response, "403", `\"a\\\"\\r\\nEvil: 1\"`)
 	wantResponse(t, s.request("INVITE", "Require: 100rel\r\n", ""), "420", "Unsupported: 100rel")
-	wantResponse(t, s.sendParts("MESSAGE", listPart(userID("alice")), infoPart("<request-type>transfer-private-call-request</request-type>")), "403", "no such call")
+	response = s.sendParts("MESSAGE", listPart(userID("alice")),
+		infoPart("<request-type>transfer-private-call-request</request-type>"))
+	wantResponse(t, response, "403", "no such call")
 	for range 4 {
 		response := s.sendParts("INVITE", sdp, list, infoPart(privateType))
 		if response != "" {
@@ -156,7 +165,9 @@ func TestAPartnerIsAuthenticatedAndSpeaksOnlyForItsOwn(t *testing.T) {
 	}
 	s := south.newRawClient("north", "another")
 	call := func(caller, callee string) string {
-		return s.sendParts("INVITE", sdpPart(s.host()), infoPart(privateType+"<mcptt-request-uri>"+callee+"</mcptt-request-uri><mcptt-calling-user-id>"+caller+"</mcptt-calling-user-id>"))
+		to := "<mcptt-request-uri>" + callee + "</mcptt-request-uri>"
+		from := "<mcptt-calling-user-id>" + caller + "</mcptt-calling-user-id>"
+		return s.sendParts("INVITE", sdpPart(s.host()), infoPart(privateType+to+from))
 	}
 	wantResponse(t, call("sip:carol@south", "sip:bob@south"), "403", "not in the partner's domain")
 	wantResponse(t, call("sip:alice@north", "sip:eve@north"), "404", `"142 `)
@@ -170,7 +181,8 @@ func TestAPartnerIsAuthenticatedAndSpeaksOnlyForItsOwn(t *testing.T) {
 func TestAReloadEndsOnlyTheCallsOfThoseWhoHaveGone(t *testing.T) {
 	w, x, m := newServedWorld(t, "alice bob carol dave")
 	x.configure(accounts("alice bob carol dave", "aliases = ['duty']"))
-	if _, err := ask(w, m[0], api.Command{Method: api.DoActivateAlias, Alias: "duty"}); err != nil {
+	_, err := ask(w, m[0], api.Command{Method: api.DoActivateAlias, Alias: "duty"})
+	if err != nil {
 		t.Fatal(err)
 	}
 	do(m[0].Node, api.DoPress, "bob")

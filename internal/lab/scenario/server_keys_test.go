@@ -19,11 +19,16 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 	for name, c := range map[string]struct {
 		prepare         func(*member)
 		keyed, verified bool
-	}{"identities": {withIdentity, true, true}, "a group's key": {withGroupKey(secure.NewKey()), true, false}, "neither": {func(*member) {}, false, false}} {
+	}{
+		"identities":    {withIdentity, true, true},
+		"a group's key": {withGroupKey(secure.NewKey()), true, false},
+		"neither":       {func(*member) {}, false, false},
+	} {
 		for _, others := range [][]string{nil, {"carol"}} {
 			w, x, m := newServedWorld(t, "alice bob carol", silentInL16, c.prepare)
-			bare := watchForClearSpeech(w)
-			if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Users: others}); err != nil {
+			clearPackets := watchForClearSpeech(w)
+			_, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Users: others})
+			if err != nil {
 				t.Fatal(name, err)
 			}
 			w.Sleep(time.Second)
@@ -39,8 +44,10 @@ func TestSpeechThroughAServerIsKeyedAsItWouldBeDirectly(t *testing.T) {
 					t.Errorf("%s, with %v: %s has heard %d frames in %+v", name, others, each.Name, each.framesHeard(), call)
 				}
 			}
-			if (*bare == 0) != c.keyed || x.status().Calls[0].Keyed != c.keyed || others == nil && (m[0].last(api.CallEstablished).VerifiedUser != "") != c.verified {
-				t.Errorf("%s, with %v: %d packets were clear, and the server shows %+v", name, others, *bare, x.status().Calls[0])
+			wronglyAnnounced := others == nil && (m[0].last(api.CallEstablished).VerifiedUser != "") != c.verified
+			if (*clearPackets == 0) != c.keyed || x.status().Calls[0].Keyed != c.keyed || wronglyAnnounced {
+				t.Errorf("%s, with %v: %d packets were clear, and the server shows %+v", name, others, *clearPackets,
+					x.status().Calls[0])
 			}
 		}
 	}
@@ -73,11 +80,11 @@ func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 		api.ReasonBadKeyMessage: pair(withIdentity, func(m *member) { m.Config.Identity = identityOf("carol") }),
 	} {
 		w, _, m := newServedWorld(t, "alice bob", silentInL16, prepare)
-		bare := watchForClearSpeech(w)
+		clearPackets := watchForClearSpeech(w)
 		speak(w, m[0], "bob")
 		for _, e := range []*api.Event{m[0].last(api.CallEnded), m[1].last(api.CallMissed)} {
-			if e == nil || e.ReasonCode != want.Code || *bare > 0 || m[1].framesHeard() > 0 {
-				t.Errorf("%s: %+v, and %d clear packets", want.Code, e, *bare)
+			if e == nil || e.ReasonCode != want.Code || *clearPackets > 0 || m[1].framesHeard() > 0 {
+				t.Errorf("%s: %+v, and %d clear packets", want.Code, e, *clearPackets)
 			}
 		}
 	}
@@ -87,8 +94,9 @@ func TestAServerCannotWeakenOrRedirectACall(t *testing.T) {
 func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
 	for _, prepare := range []func(*member){withIdentity, withGroupKey(secure.NewKey())} {
 		for _, others := range [][]string{nil, {"carol"}} {
-			w, _, m := newServedWorld(t, "alice bob carol", silentInL16, prepare, only("bob", func(m *member) { m.Config.AllowClear = true }))
-			bare := watchForClearSpeech(w)
+			w, _, m := newServedWorld(t, "alice bob carol", silentInL16, prepare,
+				only("bob", func(m *member) { m.Config.AllowClear = true }))
+			clearPackets := watchForClearSpeech(w)
 			w.Intercept = func(d *sim.Datagram, _ *sim.Node) bool {
 				copy(d.Bytes, strings.NewReplacer("a=key-mgmt", "a=nonsense", "RTP/SAVP ", "RTP/AVP  ").Replace(string(d.Bytes)))
 				return false
@@ -97,8 +105,8 @@ func TestAKeyThatTheServerTakesOutEndsTheCall(t *testing.T) {
 			w.Sleep(time.Second)
 			do(m[1].Node, api.DoAccept, "")
 			speak(w, m[0], "bob")
-			if *bare > 0 || m[1].framesHeard() > 0 {
-				t.Errorf("with %v, %d packets were clear", others, *bare)
+			if *clearPackets > 0 || m[1].framesHeard() > 0 {
+				t.Errorf("with %v, %d packets were clear", others, *clearPackets)
 			}
 		}
 	}
@@ -111,16 +119,20 @@ func TestACallForHelpThroughAServerCrossesWrongClocksAndExpiredKeys(t *testing.T
 		m.Config.Identity = testKMS().Issue(userID(m.Name), sim.Epoch.Add(-80*day), sim.Epoch.Add(-80*day))
 	}
 	for name, prepare := range map[string]func(*member){
-		"the caller's clock": only("alice", func(m *member) { m.SetSkew(-400 * day) }), "the callee's clock": only("bob", func(m *member) { m.SetSkew(time.Hour) }),
-		"the caller's keys": only("alice", expired), "the callee's keys": only("bob", expired),
+		"the caller's clock": only("alice", func(m *member) { m.SetSkew(-400 * day) }),
+		"the callee's clock": only("bob", func(m *member) { m.SetSkew(time.Hour) }),
+		"the caller's keys":  only("alice", expired),
+		"the callee's keys":  only("bob", expired),
 	} {
 		w, _, m := newServedWorld(t, "alice bob", withIdentity, prepare)
-		if _, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob"}); err == nil {
+		_, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob"})
+		if err == nil {
 			t.Errorf("%s: an ordinary call goes through", name)
 		}
-		_, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency})
+		_, err = ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "bob", Type: api.Emergency})
 		speak(w, m[0], "")
-		if err != nil || m[1].framesHeard() < 40 || !m[1].Status().Calls[0].Protected || m[1].Status().Calls[0].VerifiedUser != "" {
+		if err != nil || m[1].framesHeard() < 40 || !m[1].Status().Calls[0].Protected ||
+			m[1].Status().Calls[0].VerifiedUser != "" {
 			t.Errorf("%s: %v, %+v", name, err, m[1].Status().Calls)
 		}
 	}
@@ -170,7 +182,10 @@ func TestTheFirstWordIsKeptForTheServer(t *testing.T) {
 
 // A keyed call reaches its callee although the name was typed in another case.
 func TestAKeyedCallTakesANameInAnyCase(t *testing.T) {
-	for name, prepare := range map[string]func(*member){"identities": withIdentity, "a group's key": withGroupKey(secure.NewKey())} {
+	for name, prepare := range map[string]func(*member){
+		"identities":    withIdentity,
+		"a group's key": withGroupKey(secure.NewKey()),
+	} {
 		w, _, m := newServedWorld(t, "alice bob", prepare, func(m *member) { m.Config.Discovery = false })
 		_, err := ask(w, m[0], api.Command{Method: api.DoPrivate, Target: "Bob", Via: api.Server, Type: api.Emergency})
 		if err != nil {

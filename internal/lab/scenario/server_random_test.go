@@ -104,7 +104,8 @@ func (w *serverMonitor) checkLeftovers() {
 		n.With(func(r *radio.Radio) {
 			// Those of the group are other tests' matter.
 			left = slices.DeleteFunc(r.Leftovers(), func(name string) bool {
-				return !strings.Contains(name, "server") && !strings.Contains(name, "transmissions") && !strings.Contains(name, "sessions")
+				return !strings.Contains(name, "server") && !strings.Contains(name, "transmissions") &&
+					!strings.Contains(name, "sessions")
 			})
 		})
 		if len(left) > 0 || n.OpenPorts() != 1 {
@@ -119,7 +120,8 @@ func (w *serverMonitor) run(observer script.Observer) {
 	if err != nil {
 		w.t.Fatal(err)
 	}
-	if report, err := s.Simulate(w.t.Context(), w.world, observer); err != nil || report.Failure() != nil {
+	report, err := s.Simulate(w.t.Context(), w.world, observer)
+	if err != nil || report.Failure() != nil {
 		w.fail("%v %+v", err, report)
 	}
 }

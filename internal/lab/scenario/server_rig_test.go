@@ -68,7 +68,8 @@ func (x *simServer) configure(toml string) *simServer {
 func (x *simServer) addRadios(names string, prepare ...func(*member)) []*member {
 	x.tb.Helper()
 	afar := func(m *member) {
-		m.Config = simtest.Configure(x.tb, m.Name+"@"+x.domain, fmt.Sprintf("server = {address = 'udp://%v', password = 'secret'}", x.sipAddress()), "")
+		account := fmt.Sprintf("server = {address = 'udp://%v', password = 'secret'}", x.sipAddress())
+		m.Config = simtest.Configure(x.tb, m.Name+"@"+x.domain, account, "")
 		for _, other := range x.world.Nodes() {
 			if pair := []*sim.Node{m.Node, other}; other.ServerConfig == nil {
 				x.world.Cut(pair, pair, true)

@@ -34,7 +34,8 @@ func newPoser(to *member, key secure.Key) func(message []byte) {
 	ring := secure.NewVault(userID("mallory")).Ring([]secure.Key{key})
 	return func(message []byte) {
 		to.With(func(r *radio.Radio) {
-			r.Receive(netip.MustParseAddr("198.18.9.9"), netip.AddrPortFrom(to.Config.Groups[0].Address, monp.Port), ring.Tag(slices.Clone(message)))
+			r.Receive(netip.MustParseAddr("198.18.9.9"), netip.AddrPortFrom(to.Config.Groups[0].Address, monp.Port),
+				ring.Tag(slices.Clone(message)))
 		})
 	}
 }
@@ -66,7 +67,10 @@ func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
 		t.Errorf("later it is shown as %+v", bob.Status().Alerts)
 	}
 
-	invented := monp.Message{Type: monp.GroupEmergencyAlert, GroupID: userID("ops"), OriginatingUserID: userID("alice"), OrganizationName: "x", UserLocation: (&api.Location{Latitude: 5, Longitude: 5}).IE()}
+	invented := monp.Message{
+		Type: monp.GroupEmergencyAlert, GroupID: userID("ops"), OriginatingUserID: userID("alice"), OrganizationName: "x",
+		UserLocation: (&api.Location{Latitude: 5, Longitude: 5}).IE(),
+	}
 	falseAlert, _ := invented.AppendBinary(nil)
 	pose(falseAlert)
 	if !bob.last(api.AlertRaised).Unverified || !bob.Status().Alerts[0].Unverified {
@@ -93,7 +97,8 @@ func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
 		slices.Concat(unsignedCancel, []byte{newHead[0], 12}, newHead[2:]), // an element that has no signature
 	} {
 		pose(forgery)
-		if len(bob.Status().Alerts) != 1 || bob.Status().Alerts[0].VerifiedUser == "" || bob.Status().Alerts[0].Location.Latitude > 2 {
+		if len(bob.Status().Alerts) != 1 || bob.Status().Alerts[0].VerifiedUser == "" ||
+			bob.Status().Alerts[0].Location.Latitude > 2 {
 			t.Fatalf("after %q: %+v", forgery, bob.Status().Alerts)
 		}
 	}
@@ -168,6 +173,7 @@ func TestSignaturesWhereNoneIsRequired(t *testing.T) {
 	do(carol.Node, api.DoBroadcast, "")
 	speak(w, carol, "ops")
 	if alice.framesHeard() < 40 || !hasFault(alice, api.BadSignature) {
-		t.Errorf("of a broadcast under another certificate %d frames are heard, with %+v", alice.framesHeard(), alice.Status().Health)
+		t.Errorf("of a broadcast under another certificate %d frames are heard, with %+v", alice.framesHeard(),
+			alice.Status().Health)
 	}
 }

@@ -95,7 +95,7 @@ func (s *rawClient) request(method, headers, content string) string {
 
 // sendParts sends a request with a multipart body, and returns the final response.
 func (s *rawClient) sendParts(method string, parts ...string) string {
-	return s.request(method, "Event: poc-settings\r\nContent-Type: multipart/mixed;boundary=b\r\n", strings.Join(parts, "")+"--b--")
+	return s.request(method, "Event: poc-settings\r\n"+multipartHeader, strings.Join(parts, "")+"--b--")
 }
 
 // logIn registers the client and authorises it for the service. It returns the client.

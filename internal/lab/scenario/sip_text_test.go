@@ -46,6 +46,9 @@ func bodyPart(contentType, content string) string {
 	return "--b\r\nContent-Type: " + contentType + "\r\n\r\n" + content + "\r\n"
 }
 
+// multipartHeader is the header of a message whose body is made by bodyPart. Such a body ends in "--b--".
+const multipartHeader = "Content-Type: multipart/mixed;boundary=b\r\n"
+
 // infoPart returns the part of a multipart body that holds MCPTT information with some XML elements.
 func infoPart(elements string) string {
 	return bodyPart("application/vnd.3gpp.mcptt-info+xml", "<mcpttinfo><mcptt-Params>"+elements+"</mcptt-Params></mcpttinfo>")

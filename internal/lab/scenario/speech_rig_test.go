@@ -124,3 +124,8 @@ func (c *speechRig) delays(s span) (delays []time.Duration) {
 	}
 	return delays
 }
+
+// only returns a view of what has been spoken so far that counts just one listener.
+func (c *speechRig) only(e *listener) *speechRig {
+	return &speechRig{listeners: []*listener{e}, spokenAt: c.spokenAt}
+}

@@ -25,7 +25,13 @@ const (
 
 // idleStates has the state in which each machine begins.
 var idleStates = map[string]commaList{
-	"group": "S1", "group_type": "T0", "broadcast": "B1", "private": "P0", "private_type": "Q0", "alert": "E1", "floor": "Start-stop",
+	"group":        "S1",
+	"group_type":   "T0",
+	"broadcast":    "B1",
+	"private":      "P0",
+	"private_type": "Q0",
+	"alert":        "E1",
+	"floor":        "Start-stop",
 }
 
 // sequenceName names the sequence within which an event's order counts.

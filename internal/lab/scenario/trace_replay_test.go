@@ -150,11 +150,21 @@ func traceTimers(t *testing.T, values map[string]float64) (cfg timers.Config) {
 
 // plainActions has our command for each action of a trace that needs just one.
 var plainActions = map[string]api.Method{
-	"broadcast_start": api.DoBroadcast, "accept": api.DoAccept, "reject": api.DoReject,
-	"leave": api.DoHangup, "broadcast_end": api.DoHangup, "private_cancel": api.DoHangup, "private_release": api.DoHangup,
-	"upgrade": api.DoUpgrade, "downgrade": api.DoDowngrade, "ptt_press": api.DoPress, "ptt_release": api.DoRelease,
-	"queue_position": api.DoQueuePosition, "queue_withdraw": api.DoQueueWithdraw,
-	"alert": api.DoRaiseAlert, "alert_cancel": api.DoCancelAlert,
+	"broadcast_start": api.DoBroadcast,
+	"accept":          api.DoAccept,
+	"reject":          api.DoReject,
+	"leave":           api.DoHangup,
+	"broadcast_end":   api.DoHangup,
+	"private_cancel":  api.DoHangup,
+	"private_release": api.DoHangup,
+	"upgrade":         api.DoUpgrade,
+	"downgrade":       api.DoDowngrade,
+	"ptt_press":       api.DoPress,
+	"ptt_release":     api.DoRelease,
+	"queue_position":  api.DoQueuePosition,
+	"queue_withdraw":  api.DoQueueWithdraw,
+	"alert":           api.DoRaiseAlert,
+	"alert_cancel":    api.DoCancelAlert,
 }
 
 // perform carries out one action of the trace.
@@ -270,7 +280,10 @@ func monpFields(m *monp.Message) (f messageFields) {
 	callType := strings.ToLower(strings.TrimSuffix(strings.TrimSuffix(m.CallType.String(), " CALL"), " GROUP"))
 	switch m.Type {
 	case monp.GroupCallAnnouncement:
-		f = messageFields{CallType: callType, Originator: ident.UserPart(m.OriginatingUserID), ConfirmMode: m.ConfirmMode, ProbeResponse: m.ProbeResponse}
+		f = messageFields{
+			CallType: callType, Originator: ident.UserPart(m.OriginatingUserID), ConfirmMode: m.ConfirmMode,
+			ProbeResponse: m.ProbeResponse,
+		}
 	case monp.GroupEmergencyAlertAck, monp.GroupEmergencyAlertCancelAck:
 		f.Originator = ident.UserPart(m.OriginatingUserID)
 	case monp.PrivateCallSetupRequest:

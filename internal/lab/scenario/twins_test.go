@@ -18,7 +18,8 @@ func TestTwinsHearEachOther(t *testing.T) {
 		do(m[0].Node, api.DoRaiseAlert, "")
 		w.Sleep(time.Second)
 		s := m[1].Status()
-		if len(s.Alerts) != 1 || s.Ours(s.Alerts[0]) || s.HelpTarget != "" || m[1].last(api.AlertRaised) == nil || !hasFault(m[1], api.DuplicateID) {
+		shownAsAnothers := len(s.Alerts) == 1 && !s.Ours(s.Alerts[0]) && s.HelpTarget == ""
+		if !shownAsAnothers || m[1].last(api.AlertRaised) == nil || !hasFault(m[1], api.DuplicateID) {
 			t.Errorf("the twin shows %+v", s)
 		}
 		do(m[1].Node, api.DoRaiseAlert, "")

@@ -42,7 +42,7 @@ func measureFirstWord(tb testing.TB, settings string, calls int) (atPress, after
 		s := c.pressFor(700 * ms)
 		for i, word := range []span{{s.first, s.first + 15}, {s.first + 8, s.first + 23}} {
 			for _, e := range c.listeners {
-				if one := (speechRig{listeners: []*listener{e}, spokenAt: c.spokenAt}); one.percentPlayed(word) == 100 {
+				if c.only(e).percentPlayed(word) == 100 {
 					whole[i]++
 				}
 			}
@@ -110,18 +110,21 @@ func measureOverhead(tb testing.TB, length time.Duration) float64 {
 // Redundancy and repair bring nearly all speech through 10 % and 30 % loss. A strict radio has neither.
 func TestSpeechIsHeardThroughLoss(t *testing.T) {
 	for loss, target := range map[float64]float64{0: 100, 0.1: 99.5, 0.3: 98} {
-		if played, _ := measureLoss(t, byDefault, sim.Faults{Loss: loss}, 4); played < target {
+		played, _ := measureLoss(t, byDefault, sim.Faults{Loss: loss}, 4)
+		if played < target {
 			t.Errorf("at %v loss, %.2f %% of frames were played", loss, played)
 		}
 	}
-	if played, _ := measureLoss(t, strictly, sim.Faults{Loss: 0.3}, 2); played > 75 {
+	played, _ := measureLoss(t, strictly, sim.Faults{Loss: 0.3}, 2)
+	if played > 75 {
 		t.Errorf("strict sends no repeats, yet %.2f %% were played", played)
 	}
 }
 
 // The first word of a new call is heard whole through 30 % loss.
 func TestFirstWordOfANewCallIsHeardThroughLoss(t *testing.T) {
-	if share, _ := measureFirstWord(t, byDefault, 60); share < 98 { // 300 listeners cannot show the 99 % of the benchmark
+	share, _ := measureFirstWord(t, byDefault, 60)
+	if share < 98 { // 300 listeners cannot show the 99 % of the benchmark
 		t.Errorf("%.1f %% of listeners heard it", share)
 	}
 }
@@ -137,7 +140,8 @@ func TestMulticastHeldBack(t *testing.T) {
 // The delay of a long call does not grow when the sound cards' clocks differ.
 func TestDelayDoesNotGrowWithClockDrift(t *testing.T) {
 	for _, ppm := range []float64{1000, -1000} { // as much in 3 minutes as 200 ppm in 15
-		if first, last := measureDrift(t, ppm, 3*time.Minute); last > first+5*ms || last > lowDelay+5*ms {
+		first, last := measureDrift(t, ppm, 3*time.Minute)
+		if last > first+5*ms || last > lowDelay+5*ms {
 			t.Errorf("%v ppm: from %v to %v", ppm, first, last)
 		}
 	}
@@ -145,7 +149,8 @@ func TestDelayDoesNotGrowWithClockDrift(t *testing.T) {
 
 // On a clean link, redundancy and repair add at most 15 % to a plain stream.
 func TestCleanLinkCarriesLittleMore(t *testing.T) {
-	if ratio := measureOverhead(t, 5*time.Second); ratio > 1.15 {
+	ratio := measureOverhead(t, 5*time.Second)
+	if ratio > 1.15 {
 		t.Errorf("%.2f times a plain stream", ratio)
 	}
 }
@@ -201,14 +206,22 @@ func TestRefusedSpeechIsDropped(t *testing.T) {
 	c.world.Sleep(700 * ms)
 	granted := c.pressFor(500 * ms)
 	if c.percentPlayed(refused) != 0 || c.percentPlayed(granted) != 100 {
-		t.Errorf("%.0f %% of the refused speech and %.0f %% of the granted was played", c.percentPlayed(refused), c.percentPlayed(granted))
+		t.Errorf("%.0f %% of the refused speech and %.0f %% of the granted was played", c.percentPlayed(refused),
+			c.percentPlayed(granted))
 	}
 }
 
 // BenchmarkVoice measures speech under loss, held multicast and drifting clocks, and its cost on a clean link.
 func BenchmarkVoice(b *testing.B) {
-	for _, faults := range []sim.Faults{{}, {Loss: 0.1}, {Loss: 0.3}, {Loss: 0.1, MinBurst: 3, MaxBurst: 10}, {Loss: 0.3, MinBurst: 3, MaxBurst: 10}} {
-		runDefaultAndStrict(b, fmt.Sprintf("loss=%.0f%%/burst=%d-%d", 100*faults.Loss, faults.MinBurst, faults.MaxBurst), func(b *testing.B, settings string) {
+	for _, faults := range []sim.Faults{
+		{},
+		{Loss: 0.1},
+		{Loss: 0.3},
+		{Loss: 0.1, MinBurst: 3, MaxBurst: 10},
+		{Loss: 0.3, MinBurst: 3, MaxBurst: 10},
+	} {
+		name := fmt.Sprintf("loss=%.0f%%/burst=%d-%d", 100*faults.Loss, faults.MinBurst, faults.MaxBurst)
+		runDefaultAndStrict(b, name, func(b *testing.B, settings string) {
 			played, delay := measureLoss(b, settings, faults, 60)
 			report(b, metric{played, "%played"}, metric{delay.Seconds() * 1000, "ms-delay"})
 		})
@@ -228,6 +241,8 @@ func BenchmarkVoice(b *testing.B) {
 		})
 	}
 	for _, length := range []time.Duration{20 * time.Second, 5 * time.Second, time.Second} {
-		b.Run(fmt.Sprint("clean-link-octets/", length), func(b *testing.B) { report(b, metric{measureOverhead(b, length), "x-plain"}) })
+		b.Run(fmt.Sprint("clean-link-octets/", length), func(b *testing.B) {
+			report(b, metric{measureOverhead(b, length), "x-plain"})
+		})
 	}
 }
