@@ -81,8 +81,8 @@ func TestStreamThatStartsItsNumbersAgainIsPlayedOn(t *testing.T) {
 	b.stream(func(i int, p *rtp.Packet) {
 		p.Payload = amrPayload(false, 2)
 		if i >= 46 {
-			p.SequenceNumber = p.SequenceNumber - 20000
-			p.Timestamp = p.Timestamp - 60*media.SampleRate
+			p.SequenceNumber -= 20000
+			p.Timestamp -= 60 * media.SampleRate
 		}
 	})
 	if got := b.ue.last(api.TransmissionReceived).Transmission; got.Frames != 100 || got.LostFrames != 1 {
@@ -115,9 +115,9 @@ func TestCodecModeRequestIsObeyedUntilItIsWithdrawn(t *testing.T) {
 func TestTalkerWhoChangesItsSSRCIsPlayedOn(t *testing.T) {
 	for name, change := range map[string]func(i uint32, p *rtp.Packet){
 		"with its numbers": func(i uint32, p *rtp.Packet) {
-			p.SSRC = p.SSRC + i/50
-			p.SequenceNumber = p.SequenceNumber + uint16(i/50*12345)
-			p.Timestamp = p.Timestamp + i/50*987654321
+			p.SSRC += i / 50
+			p.SequenceNumber += uint16(i / 50 * 12345)
+			p.Timestamp += i / 50 * 987654321
 		},
 		"in each packet":         func(i uint32, p *rtp.Packet) { p.SSRC += i },
 		"after taking the floor": func(_ uint32, p *rtp.Packet) { p.SSRC++ },

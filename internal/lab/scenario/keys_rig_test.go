@@ -36,7 +36,7 @@ func withGroupKey(key secure.Key) func(*member) {
 
 const day = 24 * time.Hour
 
-// testKMS returns the key management server that issues the tests' identities. It is slow to make, and so made once.
+// testKMS returns the key management server that issues the tests' identities. All tests share it.
 var testKMS = sync.OnceValue(func() *mikey.KMS { return mikey.NewKMS("kms.example.org") })
 
 // identityOf returns a user's keys from testKMS for the first 40 days of simulated time.

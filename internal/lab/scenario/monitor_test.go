@@ -102,8 +102,8 @@ func (w *monitor) check(r rule, held bool, format string, a ...any) {
 func (w *monitor) note(what string) {
 	if w.violation == "" {
 		line := fmt.Sprintf("%.3f %s", w.scriptTime().Seconds(), what)
-		kept := w.history[max(len(w.history)-historyLines, 0):]
-		w.history = append(kept, line)
+		w.history = w.history[max(len(w.history)-historyLines, 0):]
+		w.history = append(w.history, line)
 	}
 }
 
