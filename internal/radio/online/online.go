@@ -50,8 +50,13 @@ type Way struct {
 // New returns a way that has no server until Reload.
 func New(radio *call.Parts, cfg Config, saved account.Saved) *Way {
 	w := &Way{radio: radio, cfg: cfg}
-	w.Account = account.New(radio, account.Config{
-		Transport: cfg.Transport, Request: w.request, Registered: cfg.Registered, Lost: w.lost, Changed: cfg.Changed,
+	w.Account = account.New(radio.Loop, radio.Settings, account.Config{
+		Transport:  cfg.Transport,
+		Location:   func() *api.Location { return radio.Location },
+		Request:    w.request,
+		Registered: cfg.Registered,
+		Lost:       w.lost,
+		Changed:    cfg.Changed,
 	}, saved)
 	return w
 }

@@ -1,17 +1,21 @@
-// Package account is a radio's standing with its server: its registration and service
-// authorisation (TS 24.379 7.2), which it restores by itself after any loss, and its functional aliases (9A).
+// Package account keeps a radio logged in at its server. It owns the SIP agent, the registration and service
+// authorisation (TS 24.379 7.2), which it restores by itself after any loss, and the user's functional aliases (9A).
+//
+// Package online makes one Account with New, and gives it its server with Reload. While the account is Available,
+// requests to the server start from Dialog, and the server's own requests go to Config.Request.
 package account
 
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -20,10 +24,14 @@ import (
 // Config is what an account needs of its radio.
 type Config struct {
 	Transport agent.Transport
-	// Request takes one from the server that is in no dialog, and has been admitted.
+	// Location returns our user's position, or nil if that is not known.
+	Location func() *api.Location
+	// Request takes each request of the server's that is in no dialog, and has passed the agent's checks.
 	Request func(*agent.Incoming)
-	// Registered and Lost follow the registration. Changed is told when Saved has.
-	Registered, Lost, Changed func()
+	// Registered is called each time that the account becomes available, and Lost when it no longer is.
+	Registered, Lost func()
+	// Changed is called when Account.Saved has something new.
+	Changed func()
 }
 
 // Saved is what outlives a restart.
@@ -32,134 +40,162 @@ type Saved struct {
 	Aliases  []string `json:"aliases,omitempty"` // that our user wants
 }
 
-// Account is one radio's. Without a server in the configuration it does nothing.
+// Account is one radio's account at its server. Without a server in the configuration it does nothing.
 type Account struct {
-	radio *call.Parts
-	cfg   Config
-	agent *agent.Agent
-	saved Saved
+	loop     *loop.Loop
+	settings *settings.Radio
+	cfg      Config
+	agent    *agent.Agent
+	saved    Saved
 
 	registration *registration // nil without a server
 	aliases      aliases
 }
 
 // New returns an account that has no server until Reload.
-func New(b *call.Parts, cfg Config, saved Saved) *Account {
-	c := &Account{radio: b, cfg: cfg, saved: saved}
-	c.agent = agent.New(agent.Config{Clock: b.Clock, Rand: b.Rand, Transport: traced{cfg.Transport, b}, Request: c.request, Drop: b.Drop})
-	c.aliases = aliases{account: c, patience: b.NewTimer(func() { c.aliases.settle(errors.New("the server has not confirmed it")) })}
-	return c
+func New(l *loop.Loop, radio *settings.Radio, cfg Config, saved Saved) *Account {
+	a := &Account{loop: l, settings: radio, cfg: cfg, saved: saved}
+	a.agent = agent.New(agent.Config{
+		Clock:     l.Clock,
+		Rand:      l.Rand,
+		Transport: traced{cfg.Transport, l},
+		Request:   a.request,
+		Drop:      l.Drop,
+	})
+	a.aliases.account = a
+	a.aliases.timeout = l.NewTimer(func() { a.aliases.settle(errors.New("the server has not confirmed it")) })
+	return a
 }
 
-// traced tells those who ask of each message that is sent.
+// traced is a transport that publishes an event for each message that it sends, while anyone is tracing.
 type traced struct {
 	agent.Transport
-	radio *call.Parts
+	loop *loop.Loop
 }
 
 func (t traced) Send(f agent.Flow, message []byte) {
-	if t.Transport.Send(f, message); t.radio.Tracing() {
-		t.radio.Publish(api.Event{Event: api.MessageSent, Via: api.Server, Message: agent.NameOf(message)})
+	t.Transport.Send(f, message)
+	if t.loop.Tracing() {
+		t.loop.Publish(api.Event{Event: api.MessageSent, Via: api.Server, Message: agent.NameOf(message)})
 	}
 }
 
-// Agent returns what takes the transport's messages.
-func (c *Account) Agent() *agent.Agent { return c.agent }
+// Agent returns the SIP agent, to which the host hands what the transport receives.
+func (a *Account) Agent() *agent.Agent { return a.agent }
 
 // Saved returns what is to be stored.
-func (c *Account) Saved() Saved { return Saved{c.saved.ClientID, slices.Clone(c.saved.Aliases)} }
+func (a *Account) Saved() Saved { return Saved{a.saved.ClientID, slices.Clone(a.saved.Aliases)} }
 
 // Configured reports whether there is a server.
-func (c *Account) Configured() bool { return c.registration != nil }
+func (a *Account) Configured() bool { return a.registration != nil }
 
-// Available reports whether we are registered there.
-func (c *Account) Available() bool {
-	return c.registration != nil && c.registration.state == api.Registered
+// Available reports whether we are registered and authorised at the server.
+func (a *Account) Available() bool {
+	return a.registration != nil && a.registration.state == api.Registered
 }
 
-// CheckAvailable returns why not, or nil.
-func (c *Account) CheckAvailable() error {
-	switch a := c.registration; {
-	case a == nil:
+// CheckAvailable returns an error for our user unless the account is Available.
+func (a *Account) CheckAvailable() error {
+	switch reg := a.registration; {
+	case reg == nil:
 		return errors.New("that needs a server, and the configuration has no [server]")
-	case a.state == api.Connecting:
+	case reg.state == api.Connecting:
 		return errors.New("the server has not answered yet")
-	case a.state != api.Registered:
-		return errors.New(a.reason)
+	case reg.state != api.Registered:
+		return errors.New(reg.reason)
 	}
 	return nil
 }
 
-// Status is nil without a server.
-func (c *Account) Status() *api.ServerStatus {
-	if a := c.registration; a != nil {
-		return &api.ServerStatus{State: a.state, Reason: a.reason, Address: a.cfg.Address.String(), Aliases: append([]string(nil), c.aliases.active...)}
+// Status describes how we stand with the server. It is nil without a server.
+func (a *Account) Status() *api.ServerStatus {
+	reg := a.registration
+	if reg == nil {
+		return nil
 	}
-	return nil
+	return &api.ServerStatus{
+		State:   reg.state,
+		Reason:  reg.reason,
+		Address: reg.cfg.Address.String(),
+		Aliases: append([]string(nil), a.aliases.active...),
+	}
 }
 
-// Reload takes the configured server, which may be nil. One that is the same keeps its registration.
-func (c *Account) Reload(cfg *settings.Server) {
-	if a := c.registration; a != nil && cfg != nil && a.cfg.Address.Equal(cfg.Address) && a.cfg.Service == cfg.Service && a.cfg.Password == cfg.Password && a.cfg.Token == cfg.Token {
-		a.cfg = cfg
-		a.hasten()
+// Reload takes the configured server, which may be nil. The registration stays unless the server or the login has changed.
+func (a *Account) Reload(cfg *settings.Server) {
+	if reg := a.registration; reg != nil {
+		if cfg != nil && isSameLogin(reg.cfg, cfg) {
+			reg.cfg = cfg
+			reg.retryNow()
+			return
+		}
+		reg.close()
+		reg.uplink.Lose(errClosed)
+	}
+	a.registration = nil
+	if cfg == nil {
 		return
-	} else if a != nil {
-		a.close()
-		a.uplink.Lose(errClosed)
 	}
-	if c.registration = nil; cfg == nil {
-		return
+	if a.saved.ClientID == "" {
+		a.saved.ClientID = newClientID(a.loop.Rand)
+		a.cfg.Changed()
 	}
-	if c.saved.ClientID == "" { // RFC 9562 5.4
-		high, low := c.radio.Rand.Uint64()&^0xf000|0x4000, c.radio.Rand.Uint64()>>2|1<<63
-		c.saved.ClientID = fmt.Sprintf("urn:uuid:%08x-%04x-%04x-%04x-%012x", high>>32, uint16(high>>16), uint16(high), low>>48, low<<16>>16)
-		c.cfg.Changed()
-	}
-	c.registration = c.newRegistration(cfg)
+	a.registration = a.newRegistration(cfg)
 }
 
-// Close logs off. The calls have been ended.
-func (c *Account) Close() {
-	if c.registration != nil {
-		c.registration.close()
-	}
+func isSameLogin(x, y *settings.Server) bool {
+	return x.Address.Equal(y.Address) && x.Service == y.Service && x.Password == y.Password && x.Token == y.Token
 }
 
-// LinkChanged makes sure of the way to the server, which may have changed too.
-func (c *Account) LinkChanged() {
-	if c.registration != nil {
-		c.registration.uplink.Check()
-		c.registration.hasten()
+// newClientID returns a random UUID (RFC 9562 5.4) as a URN.
+func newClientID(random *rand.Rand) string {
+	high := random.Uint64()&^0xf000 | 0x4000 // version 4
+	low := random.Uint64()>>2 | 1<<63        // variant 10
+	return fmt.Sprintf("urn:uuid:%08x-%04x-%04x-%04x-%012x", high>>32, uint16(high>>16), uint16(high), low>>48, low<<16>>16)
+}
+
+// Close logs off. Any calls must have been ended first.
+func (a *Account) Close() {
+	if a.registration != nil {
+		a.registration.close()
 	}
 }
 
-func (c *Account) registered() {
-	c.aliases.restore()
-	c.ReportLocation()
-	c.cfg.Registered()
+// LinkChanged follows a change of the network. It tests the connection to the server, or tries again for one at once.
+func (a *Account) LinkChanged() {
+	if a.registration != nil {
+		a.registration.uplink.Check()
+		a.registration.retryNow()
+	}
 }
 
-func (c *Account) lost() {
-	c.aliases.lose()
-	c.cfg.Lost()
+func (a *Account) registered() {
+	a.aliases.restore()
+	a.ReportLocation()
+	a.cfg.Registered()
 }
 
-// ClientID names this radio.
-func (c *Account) ClientID() string { return c.saved.ClientID }
+func (a *Account) lost() {
+	a.aliases.lose()
+	a.cfg.Lost()
+}
 
-// Server returns its settings. This and the methods below are for an account that is configured.
-func (c *Account) Server() *settings.Server { return c.registration.cfg }
+// ClientID returns the name by which the server tells this radio from others of the same user.
+func (a *Account) ClientID() string { return a.saved.ClientID }
 
-// Uplink returns the way there.
-func (c *Account) Uplink() *agent.Uplink { return c.registration.uplink }
+// Server returns the server's settings. The account must be Configured.
+func (a *Account) Server() *settings.Server { return a.registration.cfg }
 
-// NoteResponse sees a refusal, which may show that the server has lost our registration.
-func (c *Account) NoteResponse(r *agent.Response) { c.registration.check(r) }
+// Uplink returns the connection to the server. The account must be Configured.
+func (a *Account) Uplink() *agent.Uplink { return a.registration.uplink }
 
-// ParseID reads a name. A bare one is in our own domain.
-func (c *Account) ParseID(typed string) (string, error) {
-	id, err := ident.ParseIn(typed, ident.Domain(c.radio.Settings.User))
+// NoteResponse registers again if a refusal shows that the server has lost our registration.
+// The account must be Configured.
+func (a *Account) NoteResponse(r *agent.Response) { a.registration.check(r) }
+
+// ParseID turns a name that our user has typed into an ID. A bare name is in our own domain.
+func (a *Account) ParseID(typed string) (string, error) {
+	id, err := ident.ParseIn(typed, ident.Domain(a.settings.User))
 	if err != nil {
 		return "", &api.InvalidError{Reason: err.Error()}
 	}
@@ -167,38 +203,43 @@ func (c *Account) ParseID(typed string) (string, error) {
 }
 
 // Contact returns our side of a dialog.
-func (c *Account) Contact() agent.Parties {
-	user := c.radio.Settings.User
+func (a *Account) Contact() agent.Parties {
+	user := a.settings.User
 	return agent.Parties{From: user, ContactUser: ident.UserPart(user), Outbound: true}
 }
 
-// Dialog is for a request to the service.
-func (c *Account) Dialog() *agent.Dialog { return c.DialogWith(nil) }
+// Dialog returns a new dialog for a request to the MCPTT service. The account must be Configured.
+func (a *Account) Dialog() *agent.Dialog { return a.DialogWith(nil) }
 
-// DialogWith is for one to a session of the service's, unless that is nil.
-func (c *Account) DialogWith(session *sip.Uri) *agent.Dialog {
-	a, parties := c.registration, c.Contact()
-	route := a.uplink.Route()
-	parties.To, parties.Target, route.Path = a.cfg.Service, session, a.serviceRoute
-	return c.agent.NewDialog(route, parties)
+// DialogWith is like Dialog, but addresses one of the service's sessions, unless session is nil.
+func (a *Account) DialogWith(session *sip.Uri) *agent.Dialog {
+	reg, parties := a.registration, a.Contact()
+	parties.To = reg.cfg.Service
+	parties.Target = session
+	route := reg.uplink.Route()
+	route.Path = reg.serviceRoute
+	return a.agent.NewDialog(route, parties)
 }
 
 // ReportLocation tells the server where our user is, if that is known.
-func (c *Account) ReportLocation() {
-	if where := c.radio.Location; where != nil && c.Available() {
-		c.Dialog().Send(sip.MESSAGE, agent.FromClient(body.Parts{Location: where}), func(*agent.Response) {})
+func (a *Account) ReportLocation() {
+	if where := a.cfg.Location(); where != nil && a.Available() {
+		a.Dialog().Send(sip.MESSAGE, agent.FromClient(body.Parts{Location: where}), func(*agent.Response) {})
 	}
 }
 
-// request needs no login: nobody but the server is at the other end of our flow.
-func (c *Account) request(in *agent.Incoming) {
+// request takes a request that is in no dialog. It asks for no login, since only the server is at the other end of our flow.
+func (a *Account) request(in *agent.Incoming) {
+	if a.registration == nil || in.Flow != a.registration.uplink.Route().Flow {
+		a.loop.Drop("not_for_us")
+		return
+	}
+	admitted := in.Admit()
 	switch {
-	case c.registration == nil || in.Flow != c.registration.uplink.Route().Flow:
-		c.radio.Drop("not_for_us")
-	case !in.Admit():
+	case !admitted: // Admit has refused it
 	case in.Method == sip.OPTIONS:
 		in.Respond(agent.OK.With("Allow", agent.Allowed))
 	default:
-		c.cfg.Request(in)
+		a.cfg.Request(in)
 	}
 }

@@ -15,37 +15,43 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// aliases is our user's functional aliases (TS 24.379 9A.2.1). We publish all that are wanted, and only a NOTIFY makes one active.
+// aliases is our user's functional aliases (TS 24.379 9A.2.1). Each PUBLISH of ours lists all that are wanted,
+// and only the server's NOTIFY makes an alias active.
 type aliases struct {
 	account      *Account
 	active       []string
-	subscription *agent.Subscription
-
-	// These are of the publication that has not been confirmed yet.
-	wanted   []string
-	request  string
-	done     func(error)
-	patience *timers.Timer
+	subscription *agent.Subscription // nil until the first PUBLISH of a registration
+	pending      pendingAliases
+	timeout      *timers.Timer // runs while a PUBLISH is pending
 }
 
-// ChangeAlias replies once the server has confirmed it.
-func (c *Account) ChangeAlias(typed string, activate bool, reply api.Reply) error {
-	alias, err := c.ParseID(typed)
-	if err == nil {
-		err = c.CheckAvailable()
-	}
-	wanted := slices.DeleteFunc(slices.Clone(c.saved.Aliases), func(other string) bool { return strings.EqualFold(other, alias) })
-	switch {
-	case err != nil:
+// pendingAliases is a PUBLISH that no NOTIFY has confirmed yet. The zero value is none.
+type pendingAliases struct {
+	wanted  []string
+	request string // a token that tells this PUBLISH from earlier ones
+	done    func(error)
+}
+
+// ChangeAlias activates or deactivates an alias. Unless it returns an error, it replies once the server has
+// confirmed the change, or has failed to.
+func (a *Account) ChangeAlias(typed string, activate bool, reply api.Reply) error {
+	alias, err := a.ParseID(typed)
+	if err != nil {
 		return err
-	case c.aliases.done != nil:
+	}
+	if err := a.CheckAvailable(); err != nil {
+		return err
+	}
+	wanted := slices.DeleteFunc(slices.Clone(a.saved.Aliases), func(other string) bool { return strings.EqualFold(other, alias) })
+	switch {
+	case a.aliases.pending.done != nil:
 		return errors.New("another change of the aliases is on its way")
 	case activate:
 		wanted = append(wanted, alias)
-	case len(wanted) == len(c.saved.Aliases):
+	case len(wanted) == len(a.saved.Aliases):
 		return fmt.Errorf("%s is not active", alias)
 	}
-	c.aliases.publish(wanted, func(err error) {
+	a.aliases.publish(wanted, func(err error) {
 		if err != nil {
 			reply(nil, err)
 		} else {
@@ -55,113 +61,146 @@ func (c *Account) ChangeAlias(typed string, activate bool, reply api.Reply) erro
 	return nil
 }
 
-// restore follows a registration.
-func (a *aliases) restore() {
-	c := a.account
-	if wanted := c.saved.Aliases; len(wanted) > 0 {
-		a.publish(wanted, func(err error) {
-			if _, refused := errors.AsType[refusal](err); refused {
-				for _, alias := range wanted {
-					a.tell(api.AliasDeactivated, alias, api.NotPermitted(err.Error()))
-				}
-				c.saved.Aliases = nil
-				c.cfg.Changed()
-			} else if err != nil && c.Available() {
-				a.restore()
-			}
-		})
-	}
-}
-
-func (a *aliases) publish(wanted []string, done func(error)) {
-	c := a.account
-	user, id := c.radio.Settings.User, c.saved.ClientID
-	if a.subscription == nil {
-		content := agent.FromClient(body.Parts{Info: body.Info{RequestURI: user, RequestType: body.AliasStatus}}).With("Accept", body.TypePresence)
-		a.subscription = c.Dialog().Subscribe("presence", content, a.notified, func(*agent.Response) { a.subscription = nil })
-	}
-	request, expires := c.agent.Token(), agent.Forever
+// restore activates the saved aliases after a registration. It keeps trying until the server answers,
+// and gives them all up if the server refuses.
+func (al *aliases) restore() {
+	a := al.account
+	wanted := a.saved.Aliases
 	if len(wanted) == 0 {
-		expires = "0"
+		return
 	}
-	a.wanted, a.request, a.done = wanted, request, done
-	a.patience.Start(2 * agent.Patience)
-	parts := body.Parts{Info: body.Info{RequestURI: user, ClientID: id}, Aliases: &body.Aliases{User: user, ClientID: id, IDs: wanted, Request: request}}
-	c.Dialog().Send(sip.PUBLISH, agent.FromClient(parts).With("Event", "presence").With("Expires", expires), func(r *agent.Response) {
+	al.publish(wanted, func(err error) {
 		switch {
-		case r.OK() || a.request != request:
-		case r.Unreachable() || r.Is(agent.UserUnknown):
-			if c.registration.check(r); a.request == request {
-				a.settle(errors.New("the server does not answer"))
+		case isRefusal(err):
+			for _, alias := range wanted {
+				al.announce(api.AliasDeactivated, alias, api.NotPermitted(err.Error()))
 			}
-		default:
-			a.settle(refusal{errors.New(r.Describe())})
+			a.saved.Aliases = nil
+			a.cfg.Changed()
+		case err != nil && a.Available():
+			al.restore()
 		}
 	})
 }
 
-func (a *aliases) notified(m *agent.Received) {
-	state, c := m.Body.Aliases, a.account
+// subscribe asks the server to notify us of the active aliases.
+func (al *aliases) subscribe() {
+	a := al.account
+	info := body.Info{RequestURI: a.settings.User, RequestType: body.AliasStatus}
+	content := agent.FromClient(body.Parts{Info: info}).With("Accept", body.TypePresence)
+	ended := func(*agent.Response) { al.subscription = nil }
+	al.subscription = a.Dialog().Subscribe("presence", content, al.notified, ended)
+}
+
+// publish asks for exactly the wanted aliases to be active, and gives done the outcome.
+func (al *aliases) publish(wanted []string, done func(error)) {
+	if al.subscription == nil {
+		al.subscribe()
+	}
+	a := al.account
+	request := a.agent.Token()
+	al.pending = pendingAliases{wanted: wanted, request: request, done: done}
+	al.timeout.Start(2 * agent.Patience)
+
+	user, clientID := a.settings.User, a.saved.ClientID
+	parts := body.Parts{
+		Info:    body.Info{RequestURI: user, ClientID: clientID},
+		Aliases: &body.Aliases{User: user, ClientID: clientID, IDs: wanted, Request: request},
+	}
+	expires := agent.Forever
+	if len(wanted) == 0 {
+		expires = "0"
+	}
+	content := agent.FromClient(parts).With("Event", "presence").With("Expires", expires)
+	a.Dialog().Send(sip.PUBLISH, content, func(r *agent.Response) { al.publishAnswered(request, r) })
+}
+
+// publishAnswered takes the response to a PUBLISH. A success settles nothing, since the NOTIFY is still to come.
+func (al *aliases) publishAnswered(request string, r *agent.Response) {
+	switch {
+	case r.OK() || al.pending.request != request:
+	case r.Unreachable() || r.Is(agent.UserUnknown):
+		al.account.NoteResponse(r)
+		if al.pending.request == request { // a lost registration has settled it otherwise
+			al.settle(errors.New("the server does not answer"))
+		}
+	default:
+		al.settle(refusal{errors.New(r.Describe())})
+	}
+}
+
+// notified takes a NOTIFY. What the server says is active becomes what is saved, unless we are asking for something else.
+func (al *aliases) notified(m *agent.Received) {
+	state, a := m.Body.Aliases, al.account
 	if state == nil {
 		return
 	}
-	a.setActive(state.IDs, api.Reason{})
-	missing := slices.ContainsFunc(a.wanted, func(alias string) bool { return ident.Index(state.IDs, alias) < 0 })
-	if a.done != nil && (missing || len(state.IDs) != len(a.wanted)) {
-		return
+	al.setActive(state.IDs, api.Reason{})
+	missing := slices.ContainsFunc(al.pending.wanted, func(alias string) bool { return ident.Index(state.IDs, alias) < 0 })
+	if al.pending.done != nil && (missing || len(state.IDs) != len(al.pending.wanted)) {
+		return // the NOTIFY is from before the pending PUBLISH
 	}
-	c.saved.Aliases = slices.Clone(state.IDs)
-	c.cfg.Changed()
-	a.settle(nil)
+	a.saved.Aliases = slices.Clone(state.IDs)
+	a.cfg.Changed()
+	al.settle(nil)
 }
 
-func (a *aliases) settle(err error) {
-	done := a.done
-	a.wanted, a.request, a.done = nil, "", nil
-	if a.patience.Stop(); done != nil {
+// settle ends the pending PUBLISH, if there is one, with an outcome.
+func (al *aliases) settle(err error) {
+	done := al.pending.done
+	al.pending = pendingAliases{}
+	al.timeout.Stop()
+	if done != nil {
 		done(err)
 	}
 }
 
-func (a *aliases) setActive(now []string, why api.Reason) {
-	for _, alias := range a.active {
+// setActive replaces the active aliases, and tells our user of each difference.
+func (al *aliases) setActive(now []string, why api.Reason) {
+	for _, alias := range al.active {
 		if ident.Index(now, alias) < 0 {
-			a.tell(api.AliasDeactivated, alias, why)
+			al.announce(api.AliasDeactivated, alias, why)
 		}
 	}
 	for _, alias := range now {
-		if ident.Index(a.active, alias) < 0 {
-			a.tell(api.AliasActivated, alias, why)
+		if ident.Index(al.active, alias) < 0 {
+			al.announce(api.AliasActivated, alias, why)
 		}
 	}
-	a.active = now
+	al.active = now
 }
 
-func (a *aliases) tell(event api.EventName, alias string, why api.Reason) {
-	a.account.radio.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
+func (al *aliases) announce(event api.EventName, alias string, why api.Reason) {
+	al.account.loop.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
 }
 
-// lose keeps what our user wants, for the next registration.
-func (a *aliases) lose() {
-	if a.subscription != nil {
-		a.subscription.Drop()
-		a.subscription = nil
+// lose follows the loss of the registration. The saved aliases stay, for the next registration to restore.
+func (al *aliases) lose() {
+	if al.subscription != nil {
+		al.subscription.Drop()
+		al.subscription = nil
 	}
-	a.setActive(nil, api.ReasonServerLost)
-	a.settle(errors.New(api.ReasonServerLost.Words))
+	al.setActive(nil, api.ReasonServerLost)
+	al.settle(errors.New(api.ReasonServerLost.Words))
 }
 
-// ActingAs returns the alias to call under: the one that is typed, or else the last that was activated, if any.
-func (c *Account) ActingAs(typed string) (string, error) {
-	a := &c.aliases
-	if typed == "" {
-		return append([]string{""}, a.active...)[len(a.active)], nil
+// ActingAs returns the alias to call under. That is the typed alias, which must be active.
+// If none is typed, it is the last that was activated, or "".
+func (a *Account) ActingAs(typed string) (string, error) {
+	active := a.aliases.active
+	switch {
+	case typed == "" && len(active) == 0:
+		return "", nil
+	case typed == "":
+		return active[len(active)-1], nil
 	}
-	alias, err := c.ParseID(typed)
-	if i := ident.Index(a.active, alias); i >= 0 {
-		return a.active[i], nil
-	} else if err == nil {
-		err = fmt.Errorf(`%s is not active; run "mcptt alias activate" first`, alias)
+	alias, err := a.ParseID(typed)
+	if err != nil {
+		return "", err
 	}
-	return "", err
+	i := ident.Index(active, alias)
+	if i < 0 {
+		return "", fmt.Errorf(`%s is not active; run "mcptt alias activate" first`, alias)
+	}
+	return active[i], nil
 }

@@ -13,16 +13,22 @@ import (
 )
 
 const (
-	// mediaPatience without an echo from a server of ours, and our user is warned.
-	mediaPatience = 4 * time.Second
-	// After contactDoubt without a sign of a listener, we ask for one. After contactLost the call is out of contact;
-	// under a press, already after pressDoubt. The server takes 2.5 s to miss a listener, so either end is missed within 5 s.
-	contactDoubt, contactLost = 1100 * time.Millisecond, 2 * time.Second
-	pressDoubt                = 500 * time.Millisecond
-	askGap, slowAskGap        = 150 * time.Millisecond, time.Second
+	// firstEchoLimit is how long a server of ours may take to echo a keepalive, before our user is warned.
+	firstEchoLimit = 4 * time.Second
+
+	// contactDoubt is the time without a sign of a listener after which we ask for one.
+	contactDoubt = 1100 * time.Millisecond
+	// contactLost is the time without such a sign after which the call is out of contact. The server takes 2.5 s to miss a
+	// listener, so either end is missed within 5 s.
+	contactLost = 2 * time.Second
+	// pressDoubt takes the place of contactLost after a press, which needs a sign of its own.
+	pressDoubt = 500 * time.Millisecond
+	// We ask every askGap, or once out of contact every slowAskGap.
+	askGap     = 150 * time.Millisecond
+	slowAskGap = time.Second
 )
 
-// Receiver takes speech, or its repair, by the radio's way in.
+// Receiver hands a datagram of speech, or of its repair, to the radio, which checks it like any other.
 type Receiver func(to call.Addressee, from netip.Addr, speech bool, datagram []byte)
 
 // CallMedia is the keys and the floor of one call on a path, and that call's call.Audience.
@@ -40,17 +46,17 @@ type CallMedia struct {
 
 	// These are set by Start.
 	call      *call.Call
-	floor     *serverFloor // nil without floor control
-	check     *timers.Timer
+	floor     *serverFloor  // nil without floor control
+	firstEcho *timers.Timer // runs for firstEchoLimit
 	startedAt time.Duration
-	// pressedAt is when our user last asked for the floor or got it, and askedAt when InContact last sent a pulse.
+	// pressedAt is when our user last asked for the floor or got it, and askedAt when InContact last sent a keepalive.
 	pressedAt, askedAt time.Duration
 }
 
 // NewCallMedia returns the media of a call that has no keys yet.
 func NewCallMedia(p *Path, deliver Receiver, undelivered func() bool) *CallMedia {
 	m := &CallMedia{radio: p.radio, path: p, deliver: deliver, undelivered: undelivered, pressedAt: loop.Never, askedAt: loop.Never}
-	m.check = p.radio.NewTimer(m.checkEchoes)
+	m.firstEcho = p.radio.NewTimer(m.checkEchoes)
 	return m
 }
 
@@ -59,24 +65,34 @@ func (m *CallMedia) Start(c *call.Call) {
 	p := m.path
 	m.call = c
 	m.startedAt = m.radio.Now()
-	m.check.Start(mediaPatience)
+	m.firstEcho.Start(firstEchoLimit)
 	c.HeardAt = m.startedAt
 	theirs := p.Theirs.Session
-	theirs.Secure = false // whether it is keyed has been settled
+	theirs.Secure = false // keying.go has settled whether the call is keyed
 	p.attach(m)
 	c.StartMedia(call.Media{
-		SDP: theirs.SDP(), Originator: c.Ours(), Keys: m.keys, Unicast: true, By: p.send, SSRC: p.Ours.SSRC, KeepsSSRC: true,
-		OnlyTalker: m.Peer, Replacing: api.ReasonMediaChanged, NewFloor: m.newFloor, Audience: m,
+		SDP:        theirs.SDP(),
+		Originator: c.Ours(),
+		Keys:       m.keys,
+		Unicast:    true,
+		By:         p.send,
+		SSRC:       p.Ours.SSRC,
+		KeepsSSRC:  true,
+		OnlyTalker: m.Peer,
+		Replacing:  api.ReasonMediaChanged,
+		NewFloor:   m.newFloor,
+		Audience:   m,
 	})
 }
 
-// Close follows the end of the call.
+// Close parts the call from its path, once the call has ended. Any work on its keys is abandoned.
 func (m *CallMedia) Close() {
 	m.closed = true
-	m.check.Stop()
-	m.path.call = nil
+	m.firstEcho.Stop()
+	m.path.media = nil
 }
 
+// receive routes a datagram. The floor port carries both floor control and the repair of speech.
 func (m *CallMedia) receive(speech bool, from netip.Addr, datagram []byte) {
 	switch to := m.call.Media(); {
 	case to == nil:
@@ -90,6 +106,7 @@ func (m *CallMedia) receive(speech bool, from netip.Addr, datagram []byte) {
 	}
 }
 
+// checkEchoes warns our user if a server that should have echoed a keepalive by now has not.
 func (m *CallMedia) checkEchoes() {
 	if m.path.speechEchoAt == loop.Never && m.path.uplink.Ours() {
 		const remedy = "no speech passes between us and the server; a firewall must let UDP through to its media_ports"
@@ -101,7 +118,7 @@ func (m *CallMedia) checkEchoes() {
 // Another make of server shows nothing, and has the benefit of the doubt.
 func (m *CallMedia) InContact() bool {
 	p, now := m.path, m.radio.Now()
-	if !p.echoes() && !p.uplink.Ours() {
+	if !p.serverEchoes() && !p.uplink.Ours() {
 		return true
 	}
 	silence := now - max(p.floorEchoAt, m.startedAt)
@@ -112,30 +129,30 @@ func (m *CallMedia) InContact() bool {
 	}
 	if (silence > contactDoubt || pressUnheard) && now-m.askedAt >= gap {
 		m.askedAt = now
-		p.sendPulse()
+		p.sendKeepalive()
 	}
 	return silence <= contactLost && (!pressUnheard || now-m.pressedAt < pressDoubt)
 }
 
-// Known is call.Audience's, like the rest. Another make of server tells us nothing.
+// Known is part of call.Audience. The server counts as one listener, unless it is of a make that does not echo.
 func (m *CallMedia) Known() (int, time.Duration) {
-	if !m.path.echoes() {
+	if !m.path.serverEchoes() {
 		return 0, loop.Never
 	}
 	return 1, min(m.path.speechEchoAt, m.path.floorEchoAt)
 }
 
-// Ask sends a pulse.
-func (m *CallMedia) Ask(int) { m.path.sendPulse() }
+// Ask is part of call.Audience. It sends a keepalive, whose echo will be the answer.
+func (m *CallMedia) Ask(int) { m.path.sendKeepalive() }
 
-// Gone is never known without asking.
+// Gone is part of call.Audience. Only the server can know that the listeners have gone.
 func (*CallMedia) Gone() bool { return false }
 
-// GiveUp leaves it to the server to end the call.
+// GiveUp is part of call.Audience. It leaves it to the server to end the call.
 func (*CallMedia) GiveUp() bool { return false }
 
-// Distracted is never known.
+// Distracted is part of call.Audience. A server does not say what its listeners are hearing.
 func (*CallMedia) Distracted() (api.Reason, bool) { return api.Reason{}, false }
 
-// Doubt has nothing to do, since a server's floor has no such notices.
+// Doubt is part of call.Audience. A server's floor gives no notice that would raise a doubt.
 func (*CallMedia) Doubt(floor.NoticeKind) {}

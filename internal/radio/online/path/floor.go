@@ -12,20 +12,25 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// serverFloor is the call.Floor that a server arbitrates.
+// serverFloor is the call.Floor that a server arbitrates. It adapts floorctl's participant (TS 24.380 6.2).
 type serverFloor struct {
 	*floorctl.Participant
 	media    *CallMedia
 	inDanger func(user string) bool
-	// withheld is a press that waits until the server has our emergency, since the request must be judged by that.
+	// withheld says that a press waits until the server has our emergency, which decides the request's priority there.
 	withheld bool
 }
 
 func (m *CallMedia) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
 	f := &serverFloor{media: m, inDanger: cfg.InDanger}
 	f.Participant = floorctl.NewParticipant(floorctl.ParticipantConfig{
-		UserID: cfg.UserID, SSRC: cfg.SSRC, Priority: m.path.Ours.Priority, Queueing: m.path.Ours.Queueing,
-		TalkLimit: m.radio.Settings.TalkLimit(), Warning: cfg.Timers.Duration(timers.T207), Clock: cfg.Clock,
+		UserID:    cfg.UserID,
+		SSRC:      cfg.SSRC,
+		Priority:  m.path.Ours.Priority,
+		Queueing:  m.path.Ours.Queueing,
+		TalkLimit: m.radio.Settings.TalkLimit(),
+		Warning:   cfg.Timers.Duration(timers.T207),
+		Clock:     cfg.Clock,
 		Notify: func(n floor.Notice) {
 			f.noticed(n.Kind)
 			cfg.Emit(n)
@@ -42,13 +47,14 @@ func (m *CallMedia) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
 	return f
 }
 
+// noticed has the keepalives follow the floor, so that a talker at either end soon learns whether anyone listens.
 func (f *serverFloor) noticed(kind floor.NoticeKind) {
 	m := f.media
 	switch kind {
 	case floor.NoticeGranted:
 		m.pressedAt = m.radio.Now()
 	case floor.NoticeTaken:
-		m.path.pulsePromptly()
+		m.path.hurryKeepalives()
 	}
 }
 
@@ -71,6 +77,8 @@ func (f *serverFloor) receive(datagram []byte) {
 	}
 }
 
+// Start begins with what the set-up has settled: our INVITE may have asked for the floor, and the answer granted it.
+// down says that our user's button is down.
 func (f *serverFloor) Start(originator, down bool) {
 	answer := &f.media.path.Theirs
 	f.withheld = down && f.media.undelivered() && !answer.ImplicitRequest
@@ -95,7 +103,7 @@ func (f *serverFloor) Release() {
 	f.Participant.Release()
 }
 
-// TypeSettled follows the server's answer to our upgrade.
+// TypeSettled follows the server's answer to our upgrade. A request for the floor is then made at the new priority.
 func (m *CallMedia) TypeSettled() {
 	if f := m.floor; f != nil {
 		f.Escalate()
@@ -107,6 +115,7 @@ func (m *CallMedia) TypeSettled() {
 
 func (f *serverFloor) SetCallType(t api.CallType, _ bool) { f.SetIndicator(t.Indicator()) }
 
+// ClaimedSpeech ignores what speech claims for itself, since only the server says who has the floor.
 func (f *serverFloor) ClaimedSpeech(ssrc uint32, _ floor.Claim) bool { return f.Speech(ssrc) }
 
 func (f *serverFloor) Status() call.FloorStatus {
@@ -114,8 +123,13 @@ func (f *serverFloor) Status() call.FloorStatus {
 	state := f.State()
 	holds := state == floorctl.HasPermission
 	return call.FloorStatus{
-		State: floor.State(state), Queued: state == floorctl.Queued, Pressed: f.Pressed() || f.withheld,
-		MaySend: holds && f.Pressed(), TimeLeft: f.TalkTimeLeft(), Taken: taken, Talker: talker,
+		State:          floor.State(state),
+		Queued:         state == floorctl.Queued,
+		Pressed:        f.Pressed() || f.withheld,
+		MaySend:        holds && f.Pressed(),
+		TimeLeft:       f.TalkTimeLeft(),
+		Taken:          taken,
+		Talker:         talker,
 		TalkerInDanger: taken && !holds && f.inDanger(cmp.Or(talker.UserID, f.media.Peer)),
 	}
 }

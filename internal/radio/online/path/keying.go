@@ -24,23 +24,33 @@ const (
 	anyCallee = "first-to-answer"
 )
 
-// keying is how one session is protected. The zero value is in the clear.
+// keying is how one call is protected. The zero value is in the clear.
 type keying struct {
 	keys     secure.Protection
-	verified bool
+	verified bool // an identity key has proved who is at the other end
 
-	exchange *secure.Exchange
-	// proven, if we have sent a key, takes what may show that the callee has it.
-	proven func(proof string)
+	exchange *secure.Exchange // that our offer has begun under a group's key, or nil
+	sent     *sentKey         // by MIKEY-SAKKE, or nil
+}
+
+// sentKey is a key that we have made and sent to the other user.
+type sentKey struct {
+	key  secure.Key
+	user string // to whom the key is encrypted
+	// current says that the key was sent for the present period. Otherwise, opening it does not verify the other user.
+	current bool
 }
 
 // Protection reports whether speech is keyed, and whether an identity key has proved who is at the other end.
 func (m *CallMedia) Protection() (keyed, verified bool) { return m.keys != nil, m.verified }
 
-// UseKey has the call keyed by a preconfigured group's key, for which nothing is exchanged.
-func (m *CallMedia) UseKey(key secure.Protection) { m.keys, m.path.Ours.Secure = key, key != nil }
+// UseKey has the call keyed by a preconfigured group's key, for which nothing is exchanged. A nil key leaves it in the clear.
+func (m *CallMedia) UseKey(key secure.Protection) {
+	m.keys = key
+	m.path.Ours.Secure = key != nil
+}
 
-// compute calls done only if the path is still open.
+// compute does work away from the loop, and then calls done on the loop, unless the call has ended meanwhile.
 func (m *CallMedia) compute(work, done func()) {
 	m.radio.Compute(work, func() {
 		if !m.closed {
@@ -49,8 +59,8 @@ func (m *CallMedia) compute(work, done func()) {
 	})
 }
 
-// OfferKeys completes our offer with the protection that has been chosen. several says that the first to answer has the
-// call. Like AnswerKeys and FinishKeys, it gives done the reason for a failure, or none, perhaps at once.
+// OfferKeys completes our offer with the protection that has been chosen. several says that the call goes to the first
+// who answers. Like AnswerKeys and FinishKeys, it gives done the reason for a failure, or none, perhaps at once.
 func (m *CallMedia) OfferKeys(key way.Key, several bool, done func(api.Reason)) {
 	switch {
 	case key.ByIdentity && several:
@@ -69,30 +79,47 @@ func (m *CallMedia) OfferKeys(key way.Key, several bool, done func(api.Reason)) 
 	done(api.Reason{})
 }
 
+// sendKey puts a fresh key for the other user into our description. period is that of the user's keys, or zero for the present.
 func (m *CallMedia) sendKey(period int64, done func(api.Reason)) {
-	k, peer := m.radio.Keys, m.Peer
-	seal, current := k.PrepareSeal(peer, period, !m.radio.Settings.Strict), k.CheckIdentityCurrent() == nil && period == 0
+	k := m.radio.Keys
+	seal := k.PrepareSeal(m.Peer, period, !m.radio.Settings.Strict)
+	sent := &sentKey{user: m.Peer, current: k.CheckIdentityCurrent() == nil && period == 0}
 	var key mikey.Key
 	var attribute string
 	m.compute(func() { key, attribute = seal() }, func() {
-		verify := func() {
-			if current && !m.verified {
-				m.verified = true
-				k.NoteVerified(peer, false)
-			}
-		}
-		m.path.Ours.KeyManagement, m.keys = attribute, k.Vault().CallMedia(keys.CallKey(key), true, verify)
-		m.proven = func(proof string) {
-			tagged, _ := base64.StdEncoding.DecodeString(strings.TrimPrefix(proof, proofProtocol)) // what is left of a bad one does not pass
-			if k.Vault().CallRing(keys.CallKey(key)).Verify(tagged) == nil {
-				verify()
-			}
-		}
+		sent.key = keys.CallKey(key)
+		m.sent = sent
+		m.path.Ours.KeyManagement = attribute
+		m.keys = k.Vault().CallMedia(sent.key, true, m.peerHasKey)
 		done(api.Reason{})
 	})
 }
 
-// openKey opens the other user's key. With prove, our description then shows that we could.
+// peerHasKey takes a sign that the other end has opened the key that we have sent, which only its addressee could do.
+func (m *CallMedia) peerHasKey() {
+	if m.sent.current && !m.verified {
+		m.verified = true
+		m.radio.Keys.NoteVerified(m.sent.user, false)
+	}
+}
+
+// proofOf returns the a=key-mgmt by which an answer shows that we have a key.
+func (m *CallMedia) proofOf(key secure.Key) string {
+	tagged := m.radio.Keys.Vault().CallRing(key).Tag([]byte(proofText))
+	return proofProtocol + base64.StdEncoding.EncodeToString(tagged)
+}
+
+// takeProof looks in the answer's a=key-mgmt for the proof that the callee has our key. Another make gives none.
+func (m *CallMedia) takeProof(attribute string) {
+	// What is left of a bad encoding will not verify.
+	tagged, _ := base64.StdEncoding.DecodeString(strings.TrimPrefix(attribute, proofProtocol))
+	if err := m.radio.Keys.Vault().CallRing(m.sent.key).Verify(tagged); err == nil {
+		m.peerHasKey()
+	}
+}
+
+// openKey opens the key that the other user has sent. urgent says that the call is for help.
+// With prove, our description then shows that we could open the key, if its sender is of our make.
 func (m *CallMedia) openKey(message []byte, urgent, prove bool, done func(api.Reason)) {
 	k, peer := m.radio.Keys, m.Peer
 	e, why := k.Examine(message, keys.Sender{User: peer, Spelling: peer, Ours: urgent, Urgent: urgent})
@@ -108,30 +135,32 @@ func (m *CallMedia) openKey(message []byte, urgent, prove bool, done func(api.Re
 			return
 		}
 		k.NoteUsed(e.Used)
-		if m.keys, m.verified = k.Vault().CallMedia(keys.CallKey(key), false, func() {}), e.Current; m.verified {
+		m.keys = k.Vault().CallMedia(keys.CallKey(key), false, func() {})
+		m.verified = e.Current
+		if m.verified {
 			k.NoteVerified(peer, false)
 		}
 		if e.Tags && prove {
-			m.path.Ours.KeyManagement = proofProtocol + base64.StdEncoding.EncodeToString(k.Vault().CallRing(keys.CallKey(key)).Tag([]byte(proofText)))
+			m.path.Ours.KeyManagement = m.proofOf(keys.CallKey(key))
 		}
 		done(api.Reason{})
 	})
 }
 
-// AnswerKeys completes our answer.
+// AnswerKeys judges the protection of the caller's offer, and completes our answer to match.
 func (m *CallMedia) AnswerKeys(info *body.Info, done func(api.Reason)) {
 	k, user := m.radio.Keys, m.Peer
 	several, offered := info.SessionType == body.FirstToAnswer, m.path.Theirs.KeyManagement
 	m.path.Ours.Secure = m.path.Theirs.Secure
-	switch message, byIdentity := keys.MikeyIn(offered); {
+	message, byIdentity := keys.MikeyIn(offered)
+	callerWantsOurKey := several && offered == "" && k.ByIdentity(user) && (m.path.Theirs.Secure || !k.MayCallInClear(user))
+	switch {
 	case byIdentity && m.radio.Settings.Identity != nil:
 		m.openKey(message, info.Emergency.Is(), true, done)
-	case several && offered == "" && k.ByIdentity(user) && (m.path.Theirs.Secure || !k.MayCallInClear(user)):
-		if k.CheckIdentityCurrent() != nil && !info.Emergency.Is() {
-			done(api.ReasonKeysExpired)
-		} else {
-			m.sendKey(0, done)
-		}
+	case callerWantsOurKey && k.CheckIdentityCurrent() != nil && !info.Emergency.Is():
+		done(api.ReasonKeysExpired)
+	case callerWantsOurKey:
+		m.sendKey(0, done)
 	case byIdentity || offered == "" && m.path.Theirs.Secure:
 		done(api.ReasonNoIdentity)
 	case k.ByIdentity(user) && (offered != "" || !k.MayCallInClear(user)):
@@ -145,7 +174,7 @@ func (m *CallMedia) AnswerKeys(info *body.Info, done func(api.Reason)) {
 	}
 }
 
-// answerExchange takes any group's key from a user who is known under none.
+// answerExchange answers an offer under a group's key, by trying each of ours that may key a call with the caller.
 func (m *CallMedia) answerExchange(several bool) api.Reason {
 	k, caller, callee := m.radio.Keys, m.Peer, m.radio.Settings.User
 	if several {
@@ -156,28 +185,30 @@ func (m *CallMedia) answerExchange(several bool) api.Reason {
 			continue
 		}
 		var err error
-		if m.path.Ours.KeyManagement, m.keys, err = ring.AnswerAs(callee, caller, m.path.Theirs.KeyManagement); err == nil {
+		m.path.Ours.KeyManagement, m.keys, err = ring.AnswerAs(callee, caller, m.path.Theirs.KeyManagement)
+		if err == nil {
 			return api.Reason{}
 		}
 	}
 	return api.ReasonKeysRefused
 }
 
-// FinishKeys takes the answer.
+// FinishKeys judges the protection of the answer to our offer. urgent says that the call is for help.
 func (m *CallMedia) FinishKeys(urgent bool, done func(api.Reason)) {
 	k, user := m.radio.Keys, m.Peer
 	var why api.Reason
 	switch message, byIdentity := keys.MikeyIn(m.path.Theirs.KeyManagement); {
 	case k.Refused(user):
 		why = api.ReasonUserRefused
-	case m.proven != nil:
-		m.proven(m.path.Theirs.KeyManagement)
+	case m.sent != nil:
+		m.takeProof(m.path.Theirs.KeyManagement)
 	case m.exchange != nil:
 		var err error
-		if m.keys, err = m.exchange.Finish(m.path.Theirs.KeyManagement); err != nil {
+		m.keys, err = m.exchange.Finish(m.path.Theirs.KeyManagement)
+		if err != nil {
 			why = api.ReasonKeysRefused
 		}
-	case byIdentity && m.radio.Settings.Identity != nil:
+	case byIdentity && m.radio.Settings.Identity != nil: // the first to answer has sent the key
 		m.openKey(message, urgent, false, done)
 		return
 	case byIdentity || m.path.Ours.Secure || !k.MayCallInClear(user):

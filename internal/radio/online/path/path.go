@@ -1,9 +1,11 @@
-// Package path is the media between a radio and its server. A Path belongs to a SIP session: its ports, its two
-// descriptions and its signs of life. A CallMedia belongs to a call on that session: its keys and its floor.
+// Package path is the media between a radio and its server.
 //
-// An empty datagram to each of the server's ports, every second, keeps a NAT open. Our
-// own server echoes them: at the floor port, only while someone else is there to listen.
-// A pulse of a single octet says that we no longer hear the server, and so are not listening.
+// A Path belongs to a SIP session. It owns the session's two ports, its two descriptions, and the keepalives by which
+// we know that the server hears us. Package online opens it with Open, and hands it the server's description with
+// TakeDescription.
+//
+// A CallMedia belongs to a call on that session. It owns the call's keys and its floor. The caller uses OfferKeys and
+// FinishKeys, and the callee AnswerKeys. Start then joins the call's speech to the path.
 package path
 
 import (
@@ -26,16 +28,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-const (
-	pulseGap = time.Second
-	// firstPulseGap is until a pulse has been echoed, or there have been a few: the first word may be on its way.
-	firstPulseGap, firstPulses = 100 * time.Millisecond, 4
-	// promptPulses follow each other closely when another takes the floor, so that the talker soon learns that we listen.
-	promptPulseGap, promptPulses = 150 * time.Millisecond, 3
-	// deafAfter is the silence in which an echo has been missed.
-	deafAfter = 1500 * time.Millisecond
-	maxEarly  = 16
-)
+// maxEarly bounds the datagrams that are kept until there is a call to take them.
+const maxEarly = 16
 
 // Floor is what our description asks of floor control.
 type Floor struct {
@@ -43,27 +37,39 @@ type Floor struct {
 	Queueing bool
 }
 
+// Uplink is what a path needs of the SIP connection to the server, which is an agent.Uplink.
+type Uplink interface {
+	// Route gives our own address towards the server.
+	Route() agent.Route
+	// Heard takes a sign that the server is alive.
+	Heard()
+	// Ours reports whether the server is of our make.
+	Ours() bool
+}
+
 // Path is the ports of one session.
 type Path struct {
+	// Ours and Theirs are the session's descriptions. Theirs is zero until TakeDescription.
 	Ours, Theirs body.Media
 
 	radio  *call.Parts
-	uplink *agent.Uplink
+	uplink Uplink
 	ports  agent.Ports
 	closed bool
-	// call takes what arrives. While it is nil, the latest datagrams are kept in early.
-	call  *CallMedia
+	// media takes what arrives. While media is nil, the latest datagrams are kept in early.
+	media *CallMedia
 	early []datagram
 
-	pulse      *timers.Timer
-	pulses     int // sent so far
-	promptLeft int // how many more are to follow closely
+	keepalive      *timers.Timer
+	keepalivesSent int
+	hurriedLeft    int // how many of the hurriedKeepalives are still to go
 
-	speechEchoAt, floorEchoAt time.Duration
-	heardAt                   time.Duration // the last datagram of any kind
+	speechEchoAt time.Duration // the last sign that the server hears us, or loop.Never
+	floorEchoAt  time.Duration // the last sign that someone listens, or loop.Never
+	heardAt      time.Duration // the server's last datagram of any kind
 }
 
-// datagram is one that has overtaken the 200.
+// datagram is media that has arrived before its call has started, as when it overtakes the 200.
 type datagram struct {
 	speech bool
 	from   netip.AddrPort
@@ -71,7 +77,7 @@ type datagram struct {
 }
 
 // Open opens ports for a session, and describes them. wanted is nil for a session without floor control.
-func Open(radio *call.Parts, uplink *agent.Uplink, openPorts agent.OpenPorts, wanted *Floor) (*Path, error) {
+func Open(radio *call.Parts, uplink Uplink, openPorts agent.OpenPorts, wanted *Floor) (*Path, error) {
 	at := uplink.Route().Flow.Local.Addr()
 	p := &Path{radio: radio, uplink: uplink, speechEchoAt: loop.Never, floorEchoAt: loop.Never}
 	ports, err := openPorts(at, p.receive)
@@ -79,11 +85,18 @@ func Open(radio *call.Parts, uplink *agent.Uplink, openPorts agent.OpenPorts, wa
 		return nil, fmt.Errorf("no ports can be opened for its speech: %w", err)
 	}
 	p.ports = ports
-	p.pulse = radio.NewTimer(p.beat)
+	p.keepalive = radio.NewTimer(p.keepaliveDue)
+	p.describe(at, wanted)
+	return p, nil
+}
+
+// describe makes our description of ports that are open at an address.
+func (p *Path) describe(at netip.Addr, wanted *Floor) {
+	radio := p.radio
 	p.Ours = body.Media{Session: radio.Describe(at), SSRC: max(radio.NewSSRC(), 1), FloorSSRC: max(radio.Rand.Uint32(), 1)}
 	p.Ours.Origin = at
 	p.Ours.Address = at
-	p.Ours.SpeechPort, p.Ours.FloorPort = ports.Numbers()
+	p.Ours.SpeechPort, p.Ours.FloorPort = p.ports.Numbers()
 	if wanted == nil {
 		p.Ours.FloorPort = 0
 	} else {
@@ -93,17 +106,17 @@ func Open(radio *call.Parts, uplink *agent.Uplink, openPorts agent.OpenPorts, wa
 	if !radio.Settings.Strict && p.Ours.Formats[0].Codec != media.L16 { // for a radio without the codec libraries
 		p.Ours.Formats = append(p.Ours.Formats, radio.Speech.Format(media.L16))
 	}
-	return p, nil
 }
 
-// Close follows the end of the session.
+// Close stops the keepalives and closes the ports, once the session has ended.
 func (p *Path) Close() {
 	p.closed = true
-	p.pulse.Stop()
+	p.keepalive.Stop()
 	p.ports.Close()
 }
 
-// TakeDescription takes the server's first, be that the offer or the answer, and narrows ours to what the two share.
+// TakeDescription takes the server's first description, be that the offer or the answer. It narrows our description
+// to what the two share, and starts the keepalives.
 func (p *Path) TakeDescription(sdp string) (err error) {
 	p.Theirs, err = body.ParseMedia(sdp)
 	if err != nil {
@@ -124,10 +137,11 @@ func (p *Path) TakeDescription(sdp string) (err error) {
 	if p.Theirs.FloorPort == 0 {
 		p.Ours.FloorPort = 0
 	}
-	p.beat()
+	p.keepaliveDue()
 	return nil
 }
 
+// checkPorts keeps a description from turning our media against a group, or against another service of the host.
 func (p *Path) checkPorts(m *body.Media) error {
 	mediaPorts := wire.MediaPort(m.SpeechPort) && (m.FloorPort == 0 || wire.MediaPort(m.FloorPort))
 	if m.Address.IsMulticast() || m.Address.Is4() != p.Ours.Address.Is4() || !mediaPorts {
@@ -136,7 +150,8 @@ func (p *Path) checkPorts(m *body.Media) error {
 	return nil
 }
 
-// Renew takes a later description. It refuses to remove floor control, which would open the microphone, or to change the key.
+// Renew takes a later description of the server's, which may move the media. It refuses to change the key, or to remove
+// floor control, which would open the microphone.
 func (p *Path) Renew(sdp string) error {
 	if sdp == "" {
 		return nil
@@ -167,48 +182,15 @@ func (p *Path) send(speech bool, mark settings.Mark, bytes []byte) error {
 	return p.ports.Send(speech, netip.AddrPortFrom(p.Theirs.Address, port), mark.DSCP, bytes)
 }
 
+// mark returns how the network is to treat our packets, which depends on the call's type.
 func (p *Path) mark() settings.Mark {
-	if p.call == nil {
+	if p.media == nil {
 		return p.radio.Settings.Marks.Basic
 	}
-	return p.radio.Settings.Marks.For(p.call.call.Type())
+	return p.radio.Settings.Marks.For(p.media.call.Type())
 }
 
-func (p *Path) beat() {
-	p.sendPulse()
-	p.pulses++
-	p.promptLeft = max(p.promptLeft-1, 0)
-	switch {
-	case p.pulses < firstPulses && p.speechEchoAt == loop.Never:
-		p.pulse.Start(firstPulseGap)
-	case p.promptLeft > 0:
-		p.pulse.Start(promptPulseGap)
-	default:
-		p.pulse.Start(pulseGap)
-	}
-}
-
-// pulsePromptly is only for a server that echoes, and so is one of ours.
-func (p *Path) pulsePromptly() {
-	if p.echoes() && !p.closed {
-		p.promptLeft = promptPulses
-		p.beat()
-	}
-}
-
-func (p *Path) echoes() bool { return p.speechEchoAt != loop.Never || p.floorEchoAt != loop.Never }
-
-func (p *Path) sendPulse() {
-	var pulse []byte
-	if p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter {
-		pulse = []byte{0}
-	}
-	_ = p.send(true, p.mark(), pulse) // one that fails is not echoed
-	if p.Theirs.FloorPort != 0 {
-		_ = p.send(false, p.mark(), pulse)
-	}
-}
-
+// receive takes a datagram at either port. Until the server's description is known, any source may be the server.
 func (p *Path) receive(speech bool, from netip.AddrPort, bytes []byte) {
 	described := p.Theirs.Address.IsValid()
 	switch {
@@ -224,30 +206,16 @@ func (p *Path) receive(speech bool, from netip.AddrPort, bytes []byte) {
 	switch {
 	case len(bytes) == 0 && described:
 		p.echoed(speech)
-	case p.call == nil:
+	case p.media == nil:
 		p.early = recent.Append(p.early, datagram{speech, from, slices.Clone(bytes)}, maxEarly)
 	default:
-		p.call.receive(speech, from.Addr(), bytes)
+		p.media.receive(speech, from.Addr(), bytes)
 	}
 }
 
-func (p *Path) echoed(speech bool) {
-	now := p.radio.Now()
-	if speech {
-		p.speechEchoAt = now
-	}
-	if speech && p.Theirs.FloorPort != 0 {
-		return
-	}
-	p.floorEchoAt = now
-	if p.call != nil {
-		p.call.call.HeardAt = now
-	}
-}
-
-// attach gives a call what arrives from now on, and soon what has come early.
+// attach gives a call what arrives from now on. What has come early follows once the present event is over.
 func (p *Path) attach(m *CallMedia) {
-	p.call = m
+	p.media = m
 	p.radio.Later(func() {
 		early := p.early
 		p.early = nil

@@ -1,0 +1,79 @@
+package path
+
+import (
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
+)
+
+// This file sends keepalives, and takes their echoes.
+//
+// A keepalive is an empty datagram to each of the server's ports, which keeps a NAT open. Our own make of server echoes
+// it: at the speech port always, and at the floor port only while someone else is there to listen.
+// A keepalive of a single octet says that we no longer hear the server, and so are not listening.
+
+const (
+	keepaliveGap = time.Second
+	// The firstKeepalives are only firstGap apart until one is echoed, since the first word may be on its way to us.
+	firstKeepalives = 4
+	firstGap        = 100 * time.Millisecond
+	// When another user takes the floor, hurriedKeepalives go hurriedGap apart, so that the talker soon learns that we listen.
+	hurriedKeepalives = 3
+	hurriedGap        = 150 * time.Millisecond
+	// deafAfter is a silence of the server's that is long enough for an echo to have been missed.
+	deafAfter = 1500 * time.Millisecond
+)
+
+// keepaliveDue sends a keepalive, and plans the next.
+func (p *Path) keepaliveDue() {
+	p.sendKeepalive()
+	p.keepalivesSent++
+	p.hurriedLeft = max(p.hurriedLeft-1, 0)
+	switch {
+	case p.keepalivesSent < firstKeepalives && p.speechEchoAt == loop.Never:
+		p.keepalive.Start(firstGap)
+	case p.hurriedLeft > 0:
+		p.keepalive.Start(hurriedGap)
+	default:
+		p.keepalive.Start(keepaliveGap)
+	}
+}
+
+// hurryKeepalives sends the next few keepalives at once. That is of use only with a server that echoes.
+func (p *Path) hurryKeepalives() {
+	if p.serverEchoes() && !p.closed {
+		p.hurriedLeft = hurriedKeepalives
+		p.keepaliveDue()
+	}
+}
+
+// serverEchoes reports whether any keepalive has been echoed, which shows a server of our make.
+func (p *Path) serverEchoes() bool {
+	return p.speechEchoAt != loop.Never || p.floorEchoAt != loop.Never
+}
+
+func (p *Path) sendKeepalive() {
+	var keepalive []byte
+	if p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter {
+		keepalive = []byte{0}
+	}
+	_ = p.send(true, p.mark(), keepalive) // one that fails is not echoed
+	if p.Theirs.FloorPort != 0 {
+		_ = p.send(false, p.mark(), keepalive)
+	}
+}
+
+// echoed takes an echo at one of the ports. In a call without floor control, an echo at the speech port stands for both.
+func (p *Path) echoed(speech bool) {
+	now := p.radio.Now()
+	if speech {
+		p.speechEchoAt = now
+	}
+	if speech && p.Theirs.FloorPort != 0 {
+		return
+	}
+	p.floorEchoAt = now
+	if p.media != nil {
+		p.media.call.HeardAt = now
+	}
+}
