@@ -44,13 +44,13 @@ type attempt struct {
 
 func (l *line) newAttempt(listener way.Listener) *attempt {
 	a := &attempt{line: l, listener: listener, dialledAt: l.radio.Now()}
-	a.pulse = l.radio.NewTimer(a.beat)
+	a.keepalive = l.radio.NewTimer(a.keepaliveDue)
 	a.watchedSince = loop.Never
 	a.askedAt = loop.Never
 	return a
 }
 
-// Via is way.Attempt's, like the other exported methods in this file.
+// Via is way.Attempt's, like the other exported methods in this file. Their contracts are there.
 func (a *attempt) Via() api.Via { return api.Direct }
 
 func (a *attempt) State() way.State {
@@ -109,7 +109,7 @@ func (a *attempt) ifPresent(act func() error) error {
 
 // releaseFor ends the call for a reason of this way's own.
 func (a *attempt) releaseFor(why api.Reason) {
-	if a.Release() == nil {
+	if err := a.Release(); err == nil {
 		a.endingFor = why
 	}
 }
@@ -125,8 +125,8 @@ func (a *attempt) Drop(why way.DropCause) {
 	}
 }
 
-// giveWay ends an attempt whose place on the line a new call of ours is about to take. The machine says nothing of that.
-func (a *attempt) giveWay() {
+// endForNewCall ends an attempt whose place a new call of ours is about to take. The machine gives no notice of that.
+func (a *attempt) endForNewCall() {
 	if !a.over {
 		a.end(way.Outcome{Verdict: way.Failed, Reason: api.ReasonHungUp, Type: a.line.machine.Info().Type})
 	}
@@ -157,6 +157,7 @@ func (a *attempt) Lower(onlyOwn bool, done func(error)) error {
 	return nil
 }
 
+// sendLater sends a message once the machine has returned, or for a superseded call after lateRelease.
 func (a *attempt) sendLater(m monp.Message) {
 	send := func() { a.line.send(&m) }
 	if a.superseded {
@@ -175,6 +176,7 @@ func (a *attempt) report(tell func(way.Listener)) {
 	})
 }
 
+// startMedia asks the listener for the call that is to have the speech, and starts the speech there.
 func (a *attempt) startMedia(e callctl.StartMedia) {
 	l := a.line
 	if a.dropped || a.over {
@@ -192,6 +194,7 @@ func (a *attempt) startMedia(e callctl.StartMedia) {
 	})
 }
 
+// stopMedia stops the speech, with a reason that tells a call that is being set up again from one that has ended.
 func (a *attempt) stopMedia() {
 	switch {
 	case a.call == nil:

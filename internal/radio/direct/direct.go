@@ -3,6 +3,18 @@
 // A Way has one line for each user with whom a call runs or has just run. The line holds callctl's machine and
 // the call's keys. Each call on it is one attempt, as package way describes: Place starts ours, and a caller's
 // is offered to the switchboard. The radio hands in the messages of call control by Receive.
+//
+// The machine's states have the standard's names:
+//
+//	P0  no call
+//	P1  no call, but the last call's identifier is remembered
+//	P2  we have called, and wait for the answer
+//	P3  we have released the call, and wait for the confirmation
+//	P4  the call is established
+//	P5  we are called: the call rings, or we have accepted it and wait for the confirmation
+//
+// A call is in the clear, under a group's key, or under a key of its own that travels by MIKEY-SAKKE ("by identity").
+// A keyed call's messages end in an authentication tag, which is our addition: another make's have none.
 package direct
 
 import (
@@ -36,7 +48,7 @@ type Way struct {
 	past        []pastCall // the latest last
 	opener      opener
 	refused     []refusedCall // of which our user has been told
-	notices     *rate.Limiter // of refusals
+	notices     *rate.Limiter // limits how often our user is told of refusals
 }
 
 // pastCall is a call that has ended, and whose request a loop in the network may yet bring again.
@@ -54,7 +66,7 @@ func New(radio *call.Parts, switchboard way.Switchboard) *Way {
 // Lines returns how many users a call runs with, or is remembered with.
 func (w *Way) Lines() int { return len(w.lines) }
 
-func (w *Way) first(fits func(*line) bool) *line {
+func (w *Way) firstLine(fits func(*line) bool) *line {
 	if i := slices.IndexFunc(w.lines, fits); i >= 0 {
 		return w.lines[i]
 	}
@@ -62,7 +74,7 @@ func (w *Way) first(fits func(*line) bool) *line {
 }
 
 func (w *Way) lineTo(user string) *line {
-	return w.first(func(l *line) bool { return l.user == user })
+	return w.firstLine(func(l *line) bool { return l.user == user })
 }
 
 func (w *Way) notePast(user string, id uint16) {
@@ -81,8 +93,9 @@ func (w *Way) Place(request *way.Request, address netip.Addr, listener way.Liste
 	user := request.Callees[0]
 	l := w.lineTo(user)
 	supersedes := request.Emergency != nil && !w.radio.Settings.Strict
+	busy := l != nil && !l.in(callctl.P0, callctl.P1)
 	switch {
-	case l != nil && !l.in(callctl.P0, callctl.P1) && (!supersedes || l.in(callctl.P4)):
+	case busy && (!supersedes || l.in(callctl.P4)):
 		return nil, fmt.Errorf("a call with %s is already in progress", text.Safe(user))
 	case !w.radio.Wire.Address(address).IsValid():
 		return nil, fmt.Errorf("we have no address from which to reach %s at %v", text.Safe(user), address)
@@ -98,9 +111,14 @@ func (w *Way) Remembered() (calls []api.CallStatus) {
 	for _, l := range w.lines {
 		if info := l.machine.Info(); info.State == callctl.P1 && !l.attempt.superseded {
 			calls = append(calls, api.CallStatus{
-				Kind: api.Private, Target: text.Safe(l.user), ID: info.CallID, Type: api.TypeOf(info.Type), Via: api.Direct,
-				Originator: text.Safe(info.Originator), Protected: l.keyRing != nil,
-				States: api.States{Call: string(info.State), Type: string(info.TypeState)},
+				Kind:       api.Private,
+				Target:     text.Safe(l.user),
+				ID:         info.CallID,
+				Type:       api.TypeOf(info.Type),
+				Via:        api.Direct,
+				Originator: text.Safe(info.Originator),
+				Protected:  l.keyRing != nil,
+				States:     api.States{Call: string(info.State), Type: string(info.TypeState)},
 			})
 		}
 	}

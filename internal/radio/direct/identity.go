@@ -1,6 +1,7 @@
 package direct
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
@@ -12,78 +13,105 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// This file is a call whose key the caller sends by MIKEY-SAKKE (TS 33.180 7.2).
+// This file keys a call by identity: the caller makes a key, and seals it to the callee by MIKEY-SAKKE (TS 33.180 7.2).
+// Sealing is slow, and is done away from the loop while our request is held back. The callee's part is in opener.go.
 
 const (
 	// beingSealed stands in our offer until the key message is ready. It is never sent.
 	beingSealed = keys.MikeyProtocol + "being-sealed"
-	// A call for help that has been refused, and has had no true answer for so long, is sent for the period that the refusal names.
-	refusalPatience = 800 * time.Millisecond
+	// resealAfter is how long a call for help waits for a true answer, once it has had a refusal that anyone could have
+	// sent. Then its key is sealed again, for the period that the refusal has named.
+	resealAfter = 800 * time.Millisecond
 )
 
+// identityCall is the state of a call that is keyed by identity.
 type identityCall struct {
-	key      mikey.Key
-	line     string        // our a=key-mgmt, if we are the caller
-	held     *monp.Message // our request, until there is a line for it
-	sealedAt time.Duration
-	hinted   bool         // it is for the period that a refusal has named
-	used     keys.UsedKey // if we are called
+	key   mikey.Key
+	ready bool // key has been made or opened
 
-	ready        bool // the key is known
-	tags         bool // we do
-	requiresTags bool // of the peer
-	current      bool // the keys are of the present period, by both clocks
-	verified     bool
+	tags         bool // we tag our messages
+	requiresTags bool // the peer's messages count only with a tag
+	current      bool // the identity keys are of the present period, by both clocks
+	verified     bool // the peer has shown that it has the key, and current is true
+
+	// These are the caller's.
+	attribute string        // the a=key-mgmt that carries key
+	held      *monp.Message // our request, while it waits for attribute
+	sealedAt  time.Duration
+	resealed  bool // the key is for the period that a refusal has named
+
+	// used is the callee's, for Keys.NoteUsed.
+	used keys.UsedKey
 }
 
+// mikeyIn returns the key message in a session description, if there is one.
 func mikeyIn(sdp string) (message []byte, found bool) {
 	s, _ := media.ParseSDP(sdp) // one that fails has no key, and is refused later
 	return keys.MikeyIn(s.KeyManagement)
 }
 
-// standInRing keeps a call from counting as clear before its key is known.
-func (w *Way) standInRing() *secure.Ring { return w.radio.Keys.Vault().CallRing(secure.NewKey()) }
+// placeholderRing keeps a call from counting as clear before its key is known.
+func (w *Way) placeholderRing() *secure.Ring { return w.radio.Keys.Vault().CallRing(secure.NewKey()) }
 
-// seal starts on a fresh key for a call of ours: to the peer's keys of the present, or of a period that it has hinted at.
-func (l *line) seal(period int64, hinted bool) {
-	b, peer := l.radio, l.user
-	c := &identityCall{tags: !l.strict(), sealedAt: b.Now(), hinted: hinted}
-	l.keying = keying{l.way.standInRing(), c}
-	if b.Settings.Identity == nil { // a reload has taken it away, and the call is not made with less
+// seal starts on a fresh key for a call of ours. period is that of the peer's keys, or zero for the present.
+func (l *line) seal(period int64) {
+	k := l.radio.Keys
+	c := &identityCall{tags: !l.strict(), sealedAt: l.radio.Now(), resealed: period != 0}
+	l.keying = keying{keyRing: l.way.placeholderRing(), identity: c}
+	if l.radio.Settings.Identity == nil { // a reload has taken it away, and the call is not made with less
 		return
 	}
-	// Whoever answers discovery is one of ours, and tags.
-	c.requiresTags, c.current = c.tags && (hinted || b.Keys.IsKnownToTag(peer) || l.neighbour() != nil), b.Keys.CheckIdentityCurrent() == nil && !hinted
+	// Only a radio of our make names a period or answers discovery.
+	peerTags := c.resealed || k.IsKnownToTag(l.user) || l.neighbour() != nil
+	c.requiresTags = c.tags && peerTags
+	c.current = k.CheckIdentityCurrent() == nil && !c.resealed
 	var key mikey.Key
-	var line string
-	seal := b.Keys.PrepareSeal(peer, period, c.tags)
-	b.Compute(func() { key, line = seal() }, func() {
-		if c.key, c.line, c.ready = key, line, true; l.identity != c {
-			return
-		}
-		l.keyRing, l.callKeys = b.Keys.Vault().CallRing(keys.CallKey(key)), b.Keys.Vault().CallMedia(keys.CallKey(key), true, func() { l.prove(c, false) })
-		if c.held != nil && l.active() {
-			l.sendByIdentity(c.held)
-		}
-	})
+	var attribute string
+	seal := k.PrepareSeal(l.user, period, c.tags)
+	l.radio.Compute(func() { key, attribute = seal() }, func() { l.sealed(c, key, attribute) })
 }
 
+// sealed takes a call's key once it has been made, and sends the request that has waited for it.
+func (l *line) sealed(c *identityCall, key mikey.Key, attribute string) {
+	c.key = key
+	c.attribute = attribute
+	c.ready = true
+	if l.identity != c { // another call has taken the line meanwhile
+		return
+	}
+	vault := l.radio.Keys.Vault()
+	l.keyRing = vault.CallRing(keys.CallKey(key))
+	l.callKeys = vault.CallMedia(keys.CallKey(key), true, func() { l.notePeerHasKey(c, false) })
+	if c.held != nil && l.active() {
+		l.sendByIdentity(c.held)
+	}
+}
+
+// resealIsDue reports whether our call for help should now be sealed for the period that a refusal has named.
+func (l *line) resealIsDue() bool {
+	c := l.identity
+	return l.in(callctl.P2) && l.peerPeriod != 0 && c.tags && !c.resealed && l.radio.Now()-c.sealedAt >= resealAfter
+}
+
+// sendByIdentity sends a message once the key is ready. Until then it holds our request, and discards anything else:
+// the peer knows of no call that another message could be about.
 func (l *line) sendByIdentity(m *monp.Message) {
-	if c := l.identity; m.CallType == monp.EmergencyPrivateCall && l.in(callctl.P2) && l.hint != 0 && c.tags && !c.hinted && l.radio.Now()-c.sealedAt >= refusalPatience {
-		l.seal(l.hint, true)
+	if m.CallType == monp.EmergencyPrivateCall && l.resealIsDue() {
+		l.seal(l.peerPeriod)
 	}
 	c := l.identity
-	if !c.ready { // and the peer knows of no call that anything else could be about
+	if !c.ready {
 		if m.Type == monp.PrivateCallSetupRequest {
 			c.held = m
 		}
 		return
 	}
-	ring := l.keyRing
-	if m.SDP = strings.Replace(m.SDP, beingSealed, c.line, 1); !c.tags {
-		ring = nil
+	m.SDP = strings.Replace(m.SDP, beingSealed, c.attribute, 1)
+	if c.tags {
+		l.sendTagged(m, l.keyRing)
+	} else {
+		l.sendTagged(m, nil)
 	}
-	l.sendTagged(m, ring)
 }
 
 // useOpenedKey answers a call with the key that it has brought, which no other call may bring again.
@@ -91,22 +119,28 @@ func (l *line) useOpenedKey() {
 	c := l.identity
 	l.radio.Keys.NoteUsed(c.used)
 	l.callKeys = l.radio.Keys.Vault().CallMedia(keys.CallKey(c.key), false, func() {})
-	l.prove(c, c.tags)
+	l.notePeerHasKey(c, c.tags)
 }
 
-// prove takes a sign that the peer has the call's key, which only that user could have signed or opened.
-func (l *line) prove(c *identityCall, byTag bool) {
-	if c.requiresTags = c.requiresTags || byTag; c.current && (!c.verified || byTag) {
+// notePeerHasKey takes a sign that the peer has the call's key, which only that user could have signed or opened.
+// byTag says that the sign is a tag, after which the peer's messages need one.
+func (l *line) notePeerHasKey(c *identityCall, byTag bool) {
+	c.requiresTags = c.requiresTags || byTag
+	if c.current && (!c.verified || byTag) {
 		c.verified = true
 		l.radio.Keys.NoteVerified(l.user, byTag)
 	}
 }
 
-// takesByIdentity judges a message of the call. Another make's have no tag, so that anyone can end its call; but nobody else can speak in it.
-func (l *line) takesByIdentity(authentic, tagged bool) bool {
+// admitByIdentity returns why a message of the call is to be dropped, or nil. tagErr is the result of checking its tag.
+// Another make's messages have no tag, so anyone can end a call with such a radio; but nobody else can speak in it.
+func (l *line) admitByIdentity(tagErr error, tagged bool) error {
 	c := l.identity
-	if authentic {
-		l.prove(c, true)
+	if tagErr == nil {
+		l.notePeerHasKey(c, true)
 	}
-	return c.ready && (authentic || !tagged && !c.requiresTags)
+	if c.ready && (tagErr == nil || !tagged && !c.requiresTags) {
+		return nil
+	}
+	return cmp.Or(tagErr, secure.ErrUnknownKey)
 }

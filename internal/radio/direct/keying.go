@@ -2,136 +2,114 @@ package direct
 
 import (
 	"cmp"
-	"encoding/binary"
 	"net/netip"
-	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/recent"
-	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
-	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/way"
-	"github.com/mcptt-go/mcptt/internal/radio/wire"
-	"github.com/mcptt-go/mcptt/monp"
 )
 
-// This file sets up the protection of a call, and refuses a call that is not protected well enough.
+// This file decides how each call is protected, and finds a call's key for the radio.
 
 // keying is how one call is protected. The zero value is in the clear.
 type keying struct {
-	keyRing  *secure.Ring  // of one key, tags its call control: a group's, or one made from the call's own
-	identity *identityCall // nil unless its key travels by MIKEY-SAKKE
+	// keyRing has the one key that tags the call's messages. That is a group's key, or is made from the call's own.
+	keyRing *secure.Ring
+	// identity is nil unless the call's key travels by MIKEY-SAKKE.
+	identity *identityCall
 }
 
-// keyingOf returns the protection that has been chosen for a call of ours. Nothing that happens to the call afterwards changes it.
+func (k keying) underGroupKey() bool { return k.keyRing != nil && k.identity == nil }
+
+// keyingOf returns the protection that has been chosen for a call of ours. Nothing that happens to the call changes it.
 func (w *Way) keyingOf(key way.Key) keying {
 	switch {
 	case key.ByIdentity:
-		return keying{w.standInRing(), &identityCall{}}
+		return keying{keyRing: w.placeholderRing(), identity: &identityCall{}}
 	case key.Ring != nil:
 		return keying{keyRing: key.Ring.Sending()}
 	}
 	return keying{}
 }
 
-// takesNewCall judges a request from a user, with whom l is our last call, if any.
-// One that we do not take is answered, since its sender may simply have another key, or none.
-func (w *Way) takesNewCall(r *request, l *line) (_ keying, ok bool) {
-	k, user, voucher := w.radio.Keys, r.CallerID, r.voucher
-	keyed := k.Holds(voucher.Tag)
+// admitNewCall judges the protection of a new call from a user, to whom l is our line or nil.
+// A call that is refused is answered, since its caller may simply have another key, or none.
+func (w *Way) admitNewCall(r *incomingCall, l *line) (_ keying, ok bool) {
+	k, user, tagged := w.radio.Keys, r.CallerID, r.voucher.Tagged
 	switch message, byIdentity := mikeyIn(r.SDP); {
 	case k.Refused(user):
 		w.refuse(r, api.ReasonUserRefused)
 	case byIdentity && w.radio.Settings.Identity != nil:
-		return w.takesByIdentity(r, message)
-	case byIdentity && voucher.Tagged:
+		return w.admitByIdentity(r, message)
+	case byIdentity && tagged:
 		w.refuse(r, api.ReasonNoIdentity)
-	case k.ByIdentity(user) && (voucher.Tagged || !k.MayCallInClear(user)):
+	case k.ByIdentity(user) && (tagged || !k.MayCallInClear(user)):
 		w.refuse(r, api.ReasonIdentityNeeded)
-	case keyed && k.AdmitCaller(voucher.Tag, user, r.from):
-		return keying{keyRing: voucher.Tag}, true
-	case voucher.Tagged && !k.AnyGroupKeyed(): // a radio without keys reads on, and rejects the offer's key exchange
-		return keying{}, true
-	case !voucher.Tagged && k.MayCallInClear(user) && (l == nil || l.keyRing == nil || !l.active()):
-		return keying{}, true
-	case keyed || !voucher.Tagged && k.Known(user) && w.radio.Settings.AllowClear:
-		w.refuse(r, api.ReasonKeyNeeded)
+	case tagged:
+		return w.admitTagged(r)
 	default:
-		k.CountRefusal(voucher.CheckUnder(nil))
-		w.reject(r, api.ReasonKeysRefused)
+		return keying{}, w.admitClear(r, l)
 	}
 	return keying{}, false
 }
 
-// A rejection of ours may end in an element with its cause, by its place in api.KeyRefusals, and a key period of ours or zero (4 octets).
-const (
-	causeElement = "\x75\x05" // IEI and length
-	// So many refusals a second are told to our user. Anyone can cause one.
-	noticeRate, noticeBurst = 0.2, 10
-)
-
-func causeIn(voucher *keys.Voucher) (cause api.Reason, period int64) {
-	const size = len(causeElement) + 1 + 4
-	if end := voucher.Message[max(len(voucher.Message)-size, 0):]; len(end) == size && string(end[:2]) == causeElement && int(end[2]) < len(api.KeyRefusals) {
-		return api.KeyRefusals[end[2]], int64(binary.BigEndian.Uint32(end[3:]))
+// admitTagged judges a new call under a group's key, which must be a key of the caller's.
+func (w *Way) admitTagged(r *incomingCall) (_ keying, ok bool) {
+	k, key := w.radio.Keys, r.voucher.Tag
+	switch {
+	case !k.AnyGroupKeyed(): // a radio without keys reads on, and rejects the offer's key exchange
+		return keying{}, true
+	case !k.Holds(key):
+		w.refuseStranger(r)
+		return keying{}, false
 	}
-	return api.ReasonKeysRefused, 0
-}
-
-// refuse also tells our user, once for each call.
-func (w *Way) refuse(r *request, why api.Reason) {
-	b := w.radio
-	b.Drop(string(why.Code))
-	w.reject(r, why)
-	if this := (refusedCall{r.CallerID, r.CallID, why.Code}); !slices.Contains(w.refused, this) && w.notices.AllowN(b.Instant(), 1) {
-		w.refused = recent.Append(w.refused, this, noticeBurst)
-		if r.CallType == monp.EmergencyPrivateCall {
-			b.Speech.Sound(speech.Emergency)
-		}
-		b.Publish(api.Event{Event: api.CallMissed, Kind: api.Private, Target: r.CallerID, User: r.CallerID, Type: api.TypeOf(r.CallType), Unverified: true}.Because(why))
+	vouched := k.AdmitCaller(key, r.CallerID, r.from)
+	if !vouched {
+		w.refuse(r, api.ReasonKeyNeeded)
+		return keying{}, false
 	}
+	return keying{keyRing: key}, true
 }
 
-type refusedCall struct {
-	user string
-	id   uint16
-	why  api.ReasonCode
-}
-
-func (w *Way) reject(r *request, why api.Reason) {
-	cfg := w.radio.Settings
-	reject := monp.Message{Type: monp.PrivateCallReject, CallID: r.CallID, CallerID: r.CallerID, CalleeID: r.CalleeID, Reason: monp.ReasonSecurityFailure}
-	d := wire.Outgoing{To: netip.AddrPortFrom(r.from, monp.Port), Mark: cfg.Marks.Basic, CallControl: &reject, Refusal: true}
-	cause, period := slices.Index(api.KeyRefusals, why), w.radio.Keys.PeriodFor(why)
-	// A call for help is told the period that would get it through, even by a radio that hides its reasons.
-	if cfg.HideReasons && (period == 0 || r.CallType != monp.EmergencyPrivateCall) {
-		reject.Reason = monp.ReasonFailed
-	} else if cause > 0 && !cfg.Strict {
-		d.Extend = func(message []byte) []byte {
-			return binary.BigEndian.AppendUint32(append(append(message, causeElement...), byte(cause)), uint32(period))
-		}
+// admitClear judges a new call without a key. Such a call may never take the place of a keyed call.
+func (w *Way) admitClear(r *incomingCall, l *line) bool {
+	k := w.radio.Keys
+	inKeyedCall := l != nil && l.keyRing != nil && l.active()
+	switch {
+	case k.MayCallInClear(r.CallerID) && !inKeyedCall:
+		return true
+	case k.Known(r.CallerID) && w.radio.Settings.AllowClear:
+		w.refuse(r, api.ReasonKeyNeeded)
+	default:
+		w.refuseStranger(r)
 	}
-	w.radio.Wire.Send(&d)
+	return false
 }
 
-// RingAt returns the key of the call with an address, which is nil in the clear, and whether there is such a call.
+// RingAt returns the key of the call with the radio at an address, and whether there is such a call.
+// The key is nil in the clear. A call that runs is preferred to one that has ended.
 func (w *Way) RingAt(address netip.Addr) (*secure.Ring, bool) {
-	if l := cmp.Or(w.first(func(l *line) bool { return l.address == address && l.active() }), w.first(func(l *line) bool { return l.address == address })); l != nil {
-		return l.keyRing, true
+	l := w.firstLine(func(l *line) bool { return l.address == address && l.active() })
+	if l == nil {
+		l = w.firstLine(func(l *line) bool { return l.address == address })
 	}
-	return nil, false
+	if l == nil {
+		return nil, false
+	}
+	return l.keyRing, true
 }
 
-// RingForReport returns the key of a call, if a report from its peer names that and it is no group's; or nil.
+// RingForReport returns the key of a call keyed by identity, if a reception report from its peer names that key; or nil.
 func (w *Way) RingForReport(from netip.Addr, datagram []byte) *secure.Ring {
-	if l := w.first(func(l *line) bool { return l.address == from && l.identity != nil && l.keyRing.NamedBy(datagram) }); l != nil {
-		return l.keyRing
+	l := w.firstLine(func(l *line) bool { return l.address == from && l.identity != nil && l.keyRing.NamedBy(datagram) })
+	if l == nil {
+		return nil
 	}
-	return nil
+	return l.keyRing
 }
 
-// RingForTag returns the key of a call that a message's tag names, or nil. A call keeps its key when a reload takes that from the groups.
+// RingForTag returns the key of a call that a message's tag names, or nil.
+// A call keeps its key even when a reload takes the key from our groups.
 func (w *Way) RingForTag(datagram []byte) (ring *secure.Ring) {
 	for _, l := range w.lines {
 		ring = cmp.Or(ring, l.keyRing.Tagging(datagram))

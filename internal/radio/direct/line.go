@@ -31,15 +31,18 @@ type line struct {
 	duplex  bool          // the call has no floor control
 	heardAt time.Duration // when the peer's last message of call control came
 
-	keying
-	offered   keying            // of the peer's last request, which the machine may take up later if it has crossed ours
+	keying // of the present call
+	// offered is the keying of the peer's last request, which the machine may take up later if that has crossed ours.
+	offered   keying
 	callKeys  secure.Protection // of the media; nil in the clear
-	exchange  *secure.Exchange
-	theirKeys string       // the peer's a=key-mgmt
-	latest    secure.Place // of the peer's messages
-	// refusal is from a rejection without our tag. Anyone could send such a rejection, so it only explains a call that fails anyway.
+	exchange  *secure.Exchange  // that our offer has begun under a group's key, or nil
+	theirKeys string            // the peer's a=key-mgmt
+	latest    secure.Place      // of the newest of the peer's tagged messages
+
+	// refusal is the cause that a rejection without our tag has given. Anyone could send such a rejection,
+	// so refusal only explains a call that fails anyway.
 	refusal    api.Reason
-	hint       int64         // the period of the peer's keys, if a refusal has named one
+	peerPeriod int64         // the period of the peer's keys, if such a rejection has named one
 	upgradedAt time.Duration // when we last sent an upgrade
 }
 
@@ -52,7 +55,7 @@ type incomingOffer struct {
 
 func (w *Way) newLine(user string) *line {
 	l := &line{way: w, radio: w.radio, user: user, heardAt: loop.Never}
-	l.attempt = &attempt{line: l, over: true, dropped: true}
+	l.attempt = &attempt{line: l, over: true, dropped: true} // so that attempt is never nil
 	env := w.radio.Env(0, nil)
 	env.Emit = l.emit
 	l.machine = callctl.NewPrivate(env, callctl.PrivateConfig{
@@ -79,12 +82,14 @@ func (l *line) strict() bool { return l.radio.Settings.Strict }
 // raised reports whether the call is our user's emergency.
 func (l *line) raised() bool { return l.machine.Raised(l.radio.Settings.User) }
 
+// removeIfIdle takes the line from its way once the machine has nothing left to remember.
 func (l *line) removeIfIdle() {
 	if l.in(callctl.P0) {
 		l.way.lines = slices.DeleteFunc(l.way.lines, func(other *line) bool { return other == l })
 	}
 }
 
+// dial starts a call of ours, as a new attempt.
 func (l *line) dial(request *way.Request, address netip.Addr, listener way.Listener) (way.Attempt, error) {
 	callType, mode := monp.PrivateCall, monp.Automatic
 	if request.Emergency != nil {
@@ -93,7 +98,7 @@ func (l *line) dial(request *way.Request, address netip.Addr, listener way.Liste
 	if request.Mode == way.Manual {
 		mode = monp.Manual
 	}
-	l.attempt.giveWay()
+	l.attempt.endForNewCall()
 	l.address = address
 	l.duplex = request.Duplex
 	l.keying = l.way.keyingOf(request.Key)
@@ -108,7 +113,7 @@ func (l *line) dial(request *way.Request, address netip.Addr, listener way.Liste
 	return l.attempt, nil
 }
 
-// admit is asked by the machine whether there is room. For our own calls that has been seen to before Place.
+// admit tells the machine whether there is room for a call. For our own calls, room has been made before Place.
 func (l *line) admit(monp.CallType) bool {
 	if l.offer == nil || l.offer.declined {
 		return true
@@ -137,7 +142,7 @@ func (l *line) emit(effect callctl.Effect) {
 	}
 }
 
-// called follows the machine's taking of a new call. If that has crossed a call of ours, it goes on as the same attempt.
+// called gives the switchboard a call that the machine has taken. A call that has crossed ours goes on as our attempt.
 func (l *line) called() {
 	offer := l.offer
 	l.refusal = api.Reason{}
@@ -157,6 +162,7 @@ func (l *line) called() {
 	})
 }
 
+// moved follows each transition of the machine, once the machine has returned.
 func (l *line) moved(t *callctl.Transition) {
 	if l.radio.Tracing() {
 		l.radio.Publish(api.Event{
@@ -173,6 +179,7 @@ func (l *line) moved(t *callctl.Transition) {
 	l.removeIfIdle()
 }
 
+// send sends one of the machine's messages under the call's protection.
 func (l *line) send(m *monp.Message) {
 	if m.Type == monp.PrivateCallSetupRequest && l.in(callctl.P4) {
 		l.upgradedAt = l.radio.Now()
@@ -187,7 +194,13 @@ func (l *line) send(m *monp.Message) {
 // sendTagged sends a message under a ring's key, or without a tag if the ring is nil.
 func (l *line) sendTagged(m *monp.Message, ring *secure.Ring) {
 	mark := l.radio.Settings.Marks.For(api.TypeOf(l.machine.Info().Type))
-	sent := l.radio.Wire.Send(&wire.Outgoing{To: netip.AddrPortFrom(l.address, monp.Port), Mark: mark, CallControl: m, Tag: ring, Extend: l.vouchFor(m)})
+	sent := l.radio.Wire.Send(&wire.Outgoing{
+		To:          netip.AddrPortFrom(l.address, monp.Port),
+		Mark:        mark,
+		CallControl: m,
+		Tag:         ring,
+		Extend:      l.confirmationFor(m),
+	})
 	if sent && l.radio.Tracing() {
 		l.radio.Publish(api.Event{
 			Event: api.MessageSent, Kind: api.Private, Target: l.user, Via: api.Direct,

@@ -11,27 +11,34 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// This file makes and judges session descriptions.
+// This file makes and judges session descriptions. Its exported methods are the line's callctl.Negotiator.
 
+// describe returns what our offers and answers have in common.
 func (l *line) describe() media.Session {
 	cfg := l.radio.Settings
 	s := l.radio.Describe(l.address)
-	s.Address, s.SpeechPort, s.Secure = s.Origin, cfg.PrivatePort, l.keyRing != nil && l.identity == nil // the standard says RTP/AVP
+	s.Address = s.Origin
+	s.SpeechPort = cfg.PrivatePort
+	s.Secure = l.underGroupKey() // for a call keyed by identity, the standard says RTP/AVP
 	if !l.duplex {
-		s.FloorPort, s.Queueing = cfg.PrivatePort+settings.FloorPortOffset, cfg.PrivateQueueing
+		s.FloorPort = cfg.PrivatePort + settings.FloorPortOffset
+		s.Queueing = cfg.PrivateQueueing
 	}
 	return s
 }
 
-// Offer adds L16 unless strict, so that a radio without the codec libraries can still be called.
+// Offer returns the offer for a call of ours, and starts on the call's key. Unless strict it adds L16,
+// so that a radio without the codec libraries can still be called.
 func (l *line) Offer() string {
 	s := l.describe()
 	if !l.strict() && s.Formats[0].Codec != media.L16 {
 		s.Formats = append(s.Formats, l.radio.Speech.Format(media.L16))
 	}
-	if l.callKeys, l.exchange = nil, nil; l.identity != nil {
-		l.hint = 0
-		l.seal(0, false)
+	l.callKeys = nil
+	l.exchange = nil
+	if l.identity != nil {
+		l.peerPeriod = 0
+		l.seal(0)
 		s.KeyManagement = beingSealed
 	} else if l.keyRing != nil {
 		s.KeyManagement, l.exchange = l.keyRing.Offer(l.user)
@@ -54,55 +61,68 @@ func emergencyIn(offer string) string {
 	return strings.Clone(id[:min(len(id), maxLength)])
 }
 
-// Answer keeps the offer's payload type and layout (RFC 4867 8.3.1).
+// Answer returns our answer to a caller, and takes up the keying that its request was admitted with.
+// It keeps the offer's payload type and layout (RFC 4867 8.3.1).
 func (l *line) Answer(offer string) (string, error) {
 	l.keying = l.offered
 	l.callKeys = nil
 	if l.identity != nil {
 		l.useOpenedKey()
 	}
-	theirs, format, err := l.judge(offer)
+	theirs, format, err := l.checkDescription(offer)
 	if err != nil {
 		return "", err
 	}
 	l.duplex = theirs.FloorPort == 0
 	s := l.describe()
-	if l.theirKeys = theirs.KeyManagement; l.keyRing != nil && l.identity == nil {
-		if s.KeyManagement, l.callKeys, err = l.keyRing.Answer(l.user, theirs.KeyManagement); err != nil {
+	l.theirKeys = theirs.KeyManagement
+	if l.underGroupKey() {
+		s.KeyManagement, l.callKeys, err = l.keyRing.Answer(l.user, theirs.KeyManagement)
+		if err != nil {
 			return "", fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
 		}
 	}
 	format.MaxRed = min(format.MaxRed, l.radio.Speech.MaxRed())
-	s.Formats, s.Queueing = []media.Format{format}, s.Queueing && theirs.Queueing
+	s.Formats = []media.Format{format}
+	s.Queueing = s.Queueing && theirs.Queueing
 	return s.SDP(), nil
 }
 
-// Answered takes an answer without a floor line as a duplex call, which then
+// Answered judges the answer to our offer. An answer without floor control makes a duplex call, which then
 // waits for our user's consent like any other.
 func (l *line) Answered(answer string) error {
-	theirs, _, err := l.judge(answer)
-	l.duplex = l.duplex || err == nil && theirs.FloorPort == 0
-	if l.theirKeys = theirs.KeyManagement; err == nil && l.exchange != nil {
-		if l.callKeys, err = l.exchange.Finish(theirs.KeyManagement); err != nil {
+	theirs, _, err := l.checkDescription(answer)
+	l.theirKeys = theirs.KeyManagement
+	if err != nil {
+		return err
+	}
+	l.duplex = l.duplex || theirs.FloorPort == 0
+	if l.exchange != nil {
+		l.callKeys, err = l.exchange.Finish(theirs.KeyManagement)
+		if err != nil {
 			return fmt.Errorf("%w: %w", callctl.ErrSecurity, err)
 		}
 	}
-	return err
+	return nil
 }
 
-// Renew refuses to remove floor control in mid-call, which would open the microphone.
+// Renew judges the peer's description in an upgrade. It refuses to change the key, or to remove floor control,
+// which would open the microphone.
 func (l *line) Renew(description string) error {
-	theirs, _, err := l.judge(description)
-	if err == nil && theirs.FloorPort == 0 && !l.duplex {
+	theirs, _, err := l.checkDescription(description)
+	switch {
+	case err != nil:
+		return err
+	case theirs.FloorPort == 0 && !l.duplex:
 		return errors.New("floor control cannot be removed")
-	}
-	if err == nil && theirs.KeyManagement != l.theirKeys {
+	case theirs.KeyManagement != l.theirKeys:
 		return errors.New("the key cannot be changed")
 	}
-	return err
+	return nil
 }
 
-func (l *line) judge(sdp string) (media.Session, media.Format, error) {
+// checkDescription reads a description of the peer's, and returns it with the format to use if we can accept it.
+func (l *line) checkDescription(sdp string) (media.Session, media.Format, error) {
 	s, err := media.ParseSDP(sdp)
 	switch {
 	case err != nil:

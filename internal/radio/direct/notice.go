@@ -86,12 +86,14 @@ func verdictOf(code callctl.Code) way.Verdict {
 	return way.Failed
 }
 
+// outcomeOf returns how a call has ended. A refusal without a tag is believed only where nothing better is known.
 func (a *attempt) outcomeOf(n *callctl.Notice) way.Outcome {
 	l := a.line
 	o := way.Outcome{Verdict: verdictOf(n.Code), Reason: reasonOf(n), Remote: n.Remote, Type: n.Type}
-	gaveNothingAway := o.Verdict == way.Silent || o.Reason.Code == api.ReasonNoAnswer.Code || o.Reason.Code == api.ReasonKeysRefused.Code
+	code := o.Reason.Code
+	unexplained := o.Verdict == way.Silent || code == api.ReasonNoAnswer.Code || code == api.ReasonKeysRefused.Code
 	switch {
-	case l.refusal != api.Reason{} && gaveNothingAway:
+	case l.refusal != api.Reason{} && unexplained:
 		o.Verdict = way.Refused
 		o.Reason = l.refusal
 	case n.Code == "": // Release gives no code
@@ -102,12 +104,13 @@ func (a *attempt) outcomeOf(n *callctl.Notice) way.Outcome {
 	return o
 }
 
+// end marks the attempt as over, and queues its last report.
 func (a *attempt) end(o way.Outcome) {
 	if a.over {
 		return
 	}
 	a.over = true
-	a.pulse.Stop()
+	a.keepalive.Stop()
 	a.report(func(listener way.Listener) {
 		a.dropped = true
 		a.call = nil

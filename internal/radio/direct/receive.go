@@ -1,8 +1,8 @@
 package direct
 
 import (
-	"cmp"
 	"net/netip"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -14,14 +14,25 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// request is a SETUP for a new call.
-type request struct {
+// This file takes what arrives: it finds each message's line, checks its protection, and hands it to the machine.
+
+// incomingCall is a PRIVATE CALL SETUP REQUEST for a call that is new to us.
+type incomingCall struct {
 	*monp.Message
 	from    netip.Addr
 	voucher *keys.Voucher
 }
 
-// Receive takes a message of private call control, and reports whether it was for a call of ours.
+// clone returns a copy that outlives the datagram. The copy's voucher names no key.
+func (r *incomingCall) clone() incomingCall {
+	m := *r.Message
+	m.UserLocation = slices.Clone(m.UserLocation)
+	voucher := keys.Unvouched(slices.Clone(r.voucher.Whole))
+	return incomingCall{Message: &m, from: r.from, voucher: &voucher}
+}
+
+// Receive takes a message of private call control, and reports whether it was acted on. If not, it has been counted
+// as dropped, or waits for its key to be opened.
 func (w *Way) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
 	own := w.radio.Settings.User
 	user, setup := m.CallerID, m.Type == monp.PrivateCallSetupRequest
@@ -34,35 +45,27 @@ func (w *Way) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 	l := w.lineTo(user)
 	switch {
 	case l != nil && m.CallID == l.machine.Info().CallID:
-		if l.takes(m, voucher) && l.receive(m, from) {
-			l.noteVouch(m, voucher)
-			return true
-		}
+		return l.receiveInCall(m, from, voucher)
 	case !setup:
 		w.radio.Drop("no_such_call")
 	case w.isPast(user, m.CallID):
 		w.radio.Drop("duplicate")
 	default:
-		return w.receiveNewCall(&request{m, from, voucher}, l)
+		return w.receiveNewCall(&incomingCall{m, from, voucher}, l)
 	}
 	return false
 }
 
-// receiveNewCall takes a request from a user, to whom l is our line, if we have one.
-func (w *Way) receiveNewCall(r *request, l *line) bool {
-	protection, ok := w.takesNewCall(r, l)
+// receiveNewCall takes a new call from a user, to whom l is our line or nil.
+func (w *Way) receiveNewCall(r *incomingCall, l *line) bool {
+	protection, ok := w.admitNewCall(r, l)
 	if !ok {
 		return false
 	}
-	offer := &incomingOffer{location: r.UserLocation}
-	offer.Offer = way.Offer{Via: api.Direct, Caller: r.CallerID, Type: api.TypeOf(r.CallType), Protected: protection.keyRing != nil}
-	if offer.Type == api.Emergency {
-		offer.Raiser = r.CallerID
-		offer.EmergencyID = emergencyIn(r.SDP)
-	}
-	action, mayAnswer := way.Admit, false
-	if l == nil || !l.active() { // otherwise it is for the machine to choose between two direct calls
-		mayAnswer = true
+	offer := r.offer(protection)
+	action := way.Admit
+	lineIsFree := l == nil || !l.active() // otherwise it is for the machine to choose between two direct calls
+	if lineIsFree {
 		action = w.switchboard.Screen(&offer.Offer).Action
 	}
 	switch {
@@ -79,13 +82,36 @@ func (w *Way) receiveNewCall(r *request, l *line) bool {
 	if action == way.Decline {
 		offer.declined = true
 		m.CommencementMode = monp.Manual // only a call that rings can be declined
-	} else if mayAnswer && w.switchboard.AnswersAtOnce(&offer.Offer) {
+	} else if lineIsFree && w.switchboard.AnswersAtOnce(&offer.Offer) {
 		m.CommencementMode = monp.Automatic
 	}
 	l.offer = offer
 	l.offered = protection
 	defer func() { l.offer = nil }()
 	return l.receive(&m, r.from)
+}
+
+// offer describes the call to the switchboard.
+func (r *incomingCall) offer(protection keying) *incomingOffer {
+	offer := way.Offer{Via: api.Direct, Caller: r.CallerID, Type: api.TypeOf(r.CallType), Protected: protection.keyRing != nil}
+	if offer.Type == api.Emergency {
+		offer.Raiser = r.CallerID
+		offer.EmergencyID = emergencyIn(r.SDP)
+	}
+	return &incomingOffer{Offer: offer, location: r.UserLocation}
+}
+
+// receiveInCall takes a message with the identifier of the line's present call, and reports whether it was acted on.
+func (l *line) receiveInCall(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
+	if err := l.admitMessage(m, voucher); err != nil {
+		l.radio.Keys.CountRefusal(err)
+		return false
+	}
+	taken := l.receive(m, from)
+	if taken {
+		l.noteConfirmation(m, voucher)
+	}
+	return taken
 }
 
 // receive hands the machine a message whose protection has passed.
@@ -111,53 +137,48 @@ func (l *line) receive(m *monp.Message, from netip.Addr) bool {
 	return true
 }
 
-// takes reports whether a message of the present call is protected as that is.
-func (l *line) takes(m *monp.Message, voucher *keys.Voucher) bool {
+// admitMessage returns an error of package secure unless a message of the present call is protected as the call is.
+func (l *line) admitMessage(m *monp.Message, voucher *keys.Voucher) error {
 	var err error
 	if l.keyRing != nil {
 		err = voucher.CheckUnder(l.keyRing)
 	}
-	if m.Type == monp.PrivateCallReject && m.Reason == monp.ReasonSecurityFailure && (err != nil || l.keyRing == nil) {
-		l.hearRefusal(causeIn(voucher))
+	rejects := m.Type == monp.PrivateCallReject
+	if rejects && m.Reason == monp.ReasonSecurityFailure && (err != nil || l.keyRing == nil) {
+		l.noteRefusal(causeIn(voucher.Message))
 	}
+	if rejects && err != nil && l.peerPeriod != 0 && l.in(callctl.P2) && l.raised() {
+		return err // our call for help goes on, and is about to be sealed for that period
+	}
+	if l.identity != nil {
+		err = l.admitByIdentity(err, voucher.Tagged)
+	}
+	overtaken := voucher.Place.Before(l.latest)
 	switch {
-	case l.hint != 0 && l.in(callctl.P2) && l.raised() && err != nil && m.Type == monp.PrivateCallReject: // it is about to be sent for that period
-	case l.identity != nil && !l.takesByIdentity(err == nil, voucher.Tagged), l.identity == nil && err != nil:
-	case m.Type == monp.PrivateEmergencyCallCancel && voucher.Place.Before(l.latest): // it was meant for an earlier emergency
-		err = secure.ErrReplayed
-	default:
-		if voucher.Tag != nil && !voucher.Place.Before(l.latest) {
-			l.latest = voucher.Place
-		}
-		return true
+	case err != nil:
+		return err
+	case overtaken && m.Type == monp.PrivateEmergencyCallCancel: // it was meant for an earlier emergency
+		return secure.ErrReplayed
+	case !overtaken && voucher.Tag != nil:
+		l.latest = voucher.Place
 	}
-	l.radio.Keys.CountRefusal(cmp.Or(err, secure.ErrUnknownKey))
-	return false
+	return nil
 }
 
-func (l *line) hearRefusal(cause api.Reason, period int64) {
-	switch {
-	case l.in(callctl.P2):
-		if l.refusal, l.hint = cause, period; l.identity != nil && cause == api.ReasonKeysRefused {
-			l.refusal.Words += "; a radio without an identity must be among our group_key_users"
-		}
-	case l.identity != nil && l.raised() && l.attempt.established() && l.radio.Now()-l.upgradedAt < l.attempt.silentFor(): // a peer who has restarted has no key to say so with
-		l.radio.Later(l.attempt.setUpAgain)
-	}
-}
-
-// Addressee returns a call without media to which speech from an address means something, or nil. It
-// stands in for a lost PRIVATE CALL ACCEPT ACK, or shows that the peer has missed our RELEASE.
+// Addressee returns what takes speech from a peer whose call has no media, or nil. Such speech stands in for
+// a lost PRIVATE CALL ACCEPT ACK, or shows that the peer has missed our RELEASE.
 func (w *Way) Addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
-	l := w.first(func(l *line) bool { return l.address == from && l.in(callctl.P1, callctl.P5) })
+	l := w.firstLine(func(l *line) bool { return l.address == from && l.in(callctl.P1, callctl.P5) })
 	if l == nil || to.Port() != w.radio.Settings.PrivatePort || to.Addr().IsMulticast() {
 		return nil
 	}
 	return l
 }
 
+// Expects is part of call.Addressee. Only speech, under the call's keys, means anything to a call without media.
 func (l *line) Expects(uint16) (wire.Protocol, secure.Protection) { return wire.Speech, l.callKeys }
 
+// ReceiveMedia is part of call.Addressee. If the speech establishes the call, it is also played.
 func (l *line) ReceiveMedia(d *wire.Incoming) {
 	l.machine.HearSpeech()
 	l.radio.Settle()

@@ -81,6 +81,7 @@ func (a *attempt) init(w *Way, k kind, peer string) {
 	a.timer = w.radio.NewTimer(a.rangOut)
 }
 
+// traceMoves returns what publishes the transitions of one of an attempt's machines.
 func traceMoves[S ~string](a *attempt) func(machine string, from S, event string, to S) {
 	return func(machine string, from S, event string, to S) {
 		if a.radio.Tracing() {
@@ -120,6 +121,7 @@ func (a *attempt) dial(emergency *way.Emergency) {
 	})
 }
 
+// invite sends our INVITE once its keys are ready, or ends the call if they have failed.
 func (a *attempt) invite(keyFailure api.Reason) {
 	switch {
 	case !a.phase.In(calling):
@@ -132,12 +134,14 @@ func (a *attempt) invite(keyFailure api.Reason) {
 	content, session := a.kind.invitation()
 	a.path.Ours.ImplicitRequest = false // for the descriptions that follow
 	content = a.withOurHeaders(content).With("P-Preferred-Identity", "<"+agent.URI(a.radio.Settings.User)+">")
-	if a.own.Fire(requestSent) {
+	forHelp := a.own.Fire(requestSent)
+	if forHelp {
 		content = a.withEmergency(content)
 	}
 	a.dialog = a.way.DialogWith(session).Invite(content, sessionEvents{a})
 }
 
+// withOurHeaders tells the server what this make of radio supports beyond the standard, unless strict.
 func (a *attempt) withOurHeaders(content agent.Content) agent.Content {
 	if a.radio.Settings.Strict {
 		return content
@@ -145,6 +149,7 @@ func (a *attempt) withOurHeaders(content agent.Content) agent.Content {
 	return content.With("Supported", agent.PromptPulse)
 }
 
+// rangOut ends a call that nobody has answered in time, at either end.
 func (a *attempt) rangOut() {
 	if a.phase.In(ringsHere) {
 		a.dialog.Refuse(agent.Unavailable)
@@ -184,7 +189,8 @@ func (a *attempt) State() way.State {
 func (a *attempt) InContact() bool { return a.call == nil || a.media.InContact() }
 
 func (a *attempt) Accept() error {
-	if !a.phase.Fire(weAnswer) {
+	answered := a.phase.Fire(weAnswer)
+	if !answered {
 		return callctl.ErrNotRinging
 	}
 	answer := body.Parts{SDP: a.path.Ours.SDP(), Info: body.Info{CalledParty: a.radio.Settings.User}}
@@ -253,6 +259,7 @@ func (a *attempt) report(tell func(way.Listener)) {
 	})
 }
 
+// notify queues a notice for the listener, with the position of the user whom it names if that user is in danger.
 func (a *attempt) notify(kind callctl.NoticeKind, user string, why api.Reason) {
 	n := &callctl.Notice{Kind: kind, UserID: user, Type: a.callType(), Code: callctl.Code(why.Code), Reason: why.Words}
 	if e := a.emergencyOf(user); e != nil {
@@ -261,7 +268,7 @@ func (a *attempt) notify(kind callctl.NoticeKind, user string, why api.Reason) {
 	a.report(func(listener way.Listener) { listener.Notice(n) })
 }
 
-// begin follows the 200, whoever has sent it.
+// begin starts the speech and tells our user, once a 200 has been sent or received.
 func (a *attempt) begin() {
 	a.timer.Stop()
 	a.report(func(listener way.Listener) {
@@ -280,10 +287,11 @@ func (a *attempt) begin() {
 	a.notify(callctl.NoticeEstablished, a.announcedUser(), remark)
 }
 
-// finish follows the end of the dialog.
+// finish frees the attempt and queues its last report, once the dialog has been ended. A second call does nothing.
 func (a *attempt) finish(outcome way.Outcome) {
 	outcome.Type = a.callType()
-	if !a.phase.Fire(callIsEnded) {
+	justEnded := a.phase.Fire(callIsEnded)
+	if !justEnded {
 		return
 	}
 	w := a.way

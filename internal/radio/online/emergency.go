@@ -22,7 +22,7 @@ import (
 // maxEmergencies bounds the other users' emergencies in one call.
 const maxEmergencies = api.MaxUsers
 
-// emergencies is those of one call.
+// emergencies is the emergencies of one call: our user's, and those of the other users.
 type emergencies struct {
 	own       *statetable.Machine[ownState]
 	emergency *way.Emergency // our user's latest
@@ -33,7 +33,7 @@ type emergencies struct {
 	lowered []func(error)
 }
 
-// emergency is another user's.
+// emergency is another user's emergency.
 type emergency struct {
 	raiser, id string
 	location   *api.Location
@@ -65,6 +65,7 @@ func (a *attempt) callType() monp.CallType {
 	return a.kind.baseType()
 }
 
+// abandoned reports whether the call is an emergency only for users who have hung up, or whom we refuse.
 func (a *attempt) abandoned() bool {
 	live := func(e emergency) bool { return !e.abandoned && !a.radio.Keys.Refused(e.raiser) }
 	return len(a.others) > 0 && !a.raised() && !slices.ContainsFunc(a.others, live)
@@ -133,6 +134,7 @@ func (a *attempt) Lower(onlyOwn bool, done func(error)) error {
 	return nil
 }
 
+// awaitLowering has done told the server's answer to what our user has just ended.
 func (a *attempt) awaitLowering(done func(error)) {
 	a.lowered = append(a.lowered, done)
 	a.radio.Later(a.sendChanges)
@@ -146,6 +148,7 @@ func (a *attempt) settleLowering(err error) {
 	}
 }
 
+// withEmergency makes an INVITE or re-INVITE carry our user's emergency.
 func (a *attempt) withEmergency(content agent.Content) agent.Content {
 	info := &content.Body.Info
 	info.Emergency = body.True
@@ -237,13 +240,15 @@ func (a *attempt) takeType(parts *body.Parts) (who string, news bool) {
 	actor := a.kind.takeChange(info)
 	switch info.Emergency {
 	case body.True:
-		news = a.takeEmergency(emergency{raiser: actor, id: info.EmergencyID, location: parts.Location, abandoned: info.Abandoned.Is()})
+		e := emergency{raiser: actor, id: info.EmergencyID, location: parts.Location, abandoned: info.Abandoned.Is()}
+		news = a.takeEmergency(e)
 	case body.False:
 		news = a.takeEnd(info.OriginatedBy, actor)
 	}
 	return actor, news || a.callType() != before
 }
 
+// takeEmergency takes an emergency that the server says stands, unless our user has just ended that very one.
 func (a *attempt) takeEmergency(e emergency) (news bool) {
 	if e.raiser == a.radio.Settings.User { // from before we left, or were cut off
 		return a.own.Fire(serverHasOurs)

@@ -22,13 +22,14 @@ import (
 // missedAgain is how long our user is not told again of an emergency that we have turned away for the same reason.
 const missedAgain = 20 * time.Second
 
-// missedCall is the last emergency of which our user was told so.
+// missedCall is the last call that our user was told that we had turned away.
 type missedCall struct {
 	emergencyID string
 	why         api.ReasonCode
 	at          time.Duration
 }
 
+// offerIn describes an invitation to the switchboard.
 func (w *Way) offerIn(info *body.Info) *way.Offer {
 	offer := &way.Offer{
 		Via: api.Server, Caller: info.CallingUser, Type: info.CallType(), Requested: info.Remote.Is(),
@@ -56,6 +57,7 @@ func (w *Way) offerIn(info *body.Info) *way.Offer {
 	return offer
 }
 
+// invited takes an INVITE for a new call, and does with it what the switchboard says.
 func (w *Way) invited(in *agent.Incoming) {
 	offer := w.offerIn(&in.Body.Info)
 	known := slices.Contains([]string{"", body.Private, body.FirstToAnswer, body.Adhoc}, in.Body.Info.SessionType)
@@ -75,24 +77,31 @@ func (w *Way) invited(in *agent.Incoming) {
 	case way.RefuseKeys:
 		w.refuseKeys(offer, screening.Why, in.Respond)
 	case way.Admit, way.EndForAll:
-		w.open(in, offer, &screening)
+		if offer.Adhoc == nil {
+			w.openPrivate(in, offer)
+		} else {
+			w.openAdhoc(in, offer, &screening)
+		}
 	}
 }
 
-// open gives a call its session, and starts on its keys.
-func (w *Way) open(in *agent.Incoming, offer *way.Offer, screening *way.Screening) {
-	if offer.Adhoc == nil {
-		p := &private{}
-		p.init(w, p, offer.Caller)
-		if p.openSession(in, offer, p.floorWanted()) {
-			p.media.Peer = p.peer
-			p.media.AnswerKeys(&in.Body.Info, func(failure api.Reason) { p.keysOpened(p, in, offer, failure) })
-		}
-		return
+// openPrivate gives a private call its session, and starts on its keys.
+func (w *Way) openPrivate(in *agent.Incoming, offer *way.Offer) {
+	p := &private{}
+	p.init(w, p, offer.Caller)
+	opened := p.openSession(in, offer, p.floorWanted())
+	if opened {
+		p.media.Peer = p.peer
+		p.media.AnswerKeys(&in.Body.Info, func(failure api.Reason) { p.keysOpened(p, in, offer, failure) })
 	}
+}
+
+// openAdhoc gives an ad hoc call its session, and the key that the switchboard has chosen.
+func (w *Way) openAdhoc(in *agent.Incoming, offer *way.Offer, screening *way.Screening) {
 	c := &Adhoc{}
 	c.init(w, c, offer.Adhoc.Group)
-	if !c.openSession(in, offer, &path.Floor{Priority: screening.FloorPriority, Queueing: screening.Queueing}) {
+	opened := c.openSession(in, offer, &path.Floor{Priority: screening.FloorPriority, Queueing: screening.Queueing})
+	if !opened {
 		return
 	}
 	c.request.Session = Session{new(c.dialog.Target())}
@@ -105,7 +114,7 @@ func (w *Way) open(in *agent.Incoming, offer *way.Offer, screening *way.Screenin
 	c.keysOpened(c, in, offer, api.Reason{})
 }
 
-// openSession reports whether the call goes on. If not, the request has been refused.
+// openSession opens the ports and the dialog of a call to us, and reports whether it could. If not, it has refused the call.
 func (a *attempt) openSession(in *agent.Incoming, offer *way.Offer, floor *path.Floor) bool {
 	if err := a.openPath(floor); err != nil {
 		in.Respond(agent.NotAllowed(488, err.Error()))
@@ -139,7 +148,9 @@ func (a *attempt) keysOpened(whole way.Attempt, in *agent.Incoming, offer *way.O
 		w.refuseKeys(offer, failure, a.dialog.Refuse)
 		a.finish(way.Outcome{})
 		return
-	case !switchboard.MakeRoom(offer):
+	}
+	hasRoom := switchboard.MakeRoom(offer)
+	if !hasRoom {
 		if !a.radio.Settings.HideReasons {
 			a.dialog.Refuse(agent.Busy)
 		}
@@ -147,6 +158,12 @@ func (a *attempt) keysOpened(whole way.Attempt, in *agent.Incoming, offer *way.O
 		w.missed(offer, api.ReasonCallLimit, false)
 		return
 	}
+	a.ringOrAnswer(whole, in, offer)
+}
+
+// ringOrAnswer gives the switchboard a call that has passed all its checks.
+func (a *attempt) ringOrAnswer(whole way.Attempt, in *agent.Incoming, offer *way.Offer) {
+	w, switchboard := a.way, a.way.cfg.Switchboard
 	mode := in.Commencement()
 	rings := mode == agent.Manual || mode == agent.ForcedManual || mode != agent.Forced && a.radio.Settings.ManualAnswer
 	rings = rings && !switchboard.AnswersAtOnce(offer)
@@ -165,7 +182,8 @@ func (a *attempt) keysOpened(whole way.Attempt, in *agent.Incoming, offer *way.O
 	a.notify(callctl.NoticeIncoming, a.announcedUser(), api.Reason{})
 }
 
-// refuseKeys tells a call for help the period that would get it through, even if this radio hides its reasons.
+// refuseKeys refuses a call whose protection will not do. A call for help is told the key period that would get it
+// through, even if this radio hides its reasons.
 func (w *Way) refuseKeys(offer *way.Offer, why api.Reason, refuse func(agent.Reply)) {
 	w.radio.Drop(string(why.Code))
 	period := w.radio.Keys.PeriodFor(why)
@@ -177,6 +195,7 @@ func (w *Way) refuseKeys(offer *way.Offer, why api.Reason, refuse func(agent.Rep
 	w.missed(offer, why, true)
 }
 
+// missed tells our user of a call that we have turned away. unverified says that its caller may not be who it claims.
 func (w *Way) missed(offer *way.Offer, why api.Reason, unverified bool) {
 	last, now := w.lastMissed, w.radio.Now()
 	if offer.EmergencyID != "" && last.emergencyID == offer.EmergencyID && last.why == why.Code && now-last.at < missedAgain {

@@ -43,7 +43,7 @@ type Way struct {
 	cfg   Config
 
 	attempts   []*attempt
-	awaiting   []*awaited
+	awaiting   []*awaited // our requests for services
 	lastMissed missedCall
 }
 
@@ -64,7 +64,7 @@ func New(radio *call.Parts, cfg Config, saved account.Saved) *Way {
 // Attempts returns how many calls are being set up, or run.
 func (w *Way) Attempts() int { return len(w.attempts) }
 
-// lost follows the loss of the registration.
+// lost ends every call and request, once the registration has been lost.
 func (w *Way) lost() {
 	for _, a := range slices.Clone(w.attempts) {
 		a.leave(agent.Released)
@@ -75,6 +75,7 @@ func (w *Way) lost() {
 	}
 }
 
+// request takes a request of the server's that is in no dialog.
 func (w *Way) request(in *agent.Incoming) {
 	switch in.Method {
 	case sip.INVITE:

@@ -31,6 +31,7 @@ func worded(why api.Reason, words string) api.Reason {
 	return api.Reason{Code: why.Code, Words: cmp.Or(words, why.Words)}
 }
 
+// outcomeOfRefusal returns what a final response other than a success means for a call of ours.
 func outcomeOfRefusal(r *agent.Response) way.Outcome {
 	outcome := judgeRefusal(r)
 	if roster := r.Body.Roster; roster != nil {
@@ -39,6 +40,7 @@ func outcomeOfRefusal(r *agent.Response) way.Outcome {
 	return outcome
 }
 
+// judgeRefusal looks at the warning codes before the status, since one status stands for several causes.
 func judgeRefusal(r *agent.Response) way.Outcome {
 	other := api.Reason{Code: "failed", Words: r.Describe()}
 	noParticipants := api.Reason{Code: "no_participants", Words: r.Describe()}
@@ -83,6 +85,7 @@ func judgeRefusal(r *agent.Response) way.Outcome {
 	return refused(other, way.ToCall)
 }
 
+// objectionIn returns which part of our request a 403 is about.
 func objectionIn(r *agent.Response) way.Objection {
 	switch {
 	case r.Is(agent.MayNotAutomatic), r.Is(agent.MayNotManual), r.Is(agent.MayNotForce):
@@ -116,6 +119,7 @@ func keyRefusalIn(r *agent.Response) (why api.Reason, period int64) {
 	return known[i], period
 }
 
+// outcomeOfEnd returns what the other end's BYE or CANCEL means, or a session's end without either.
 func outcomeOfEnd(end *agent.End, kind api.Kind) way.Outcome {
 	switch release, reason := end.Info.ReleaseReason, end.Reason; {
 	case !end.Said:

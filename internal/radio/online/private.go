@@ -22,7 +22,11 @@ type private struct {
 	request way.Request // zero in a call to us
 }
 
-var commencements = map[way.Mode]agent.Commencement{way.Automatic: agent.Automatic, way.Manual: agent.Manual, way.Forced: agent.Forced}
+var commencements = map[way.Mode]agent.Commencement{
+	way.Automatic: agent.Automatic,
+	way.Manual:    agent.Manual,
+	way.Forced:    agent.Forced,
+}
 
 // PlacePrivate places a private call. The server must be available.
 func (w *Way) PlacePrivate(request *way.Request, listener way.Listener) (way.Attempt, error) {

@@ -27,22 +27,31 @@ type ServiceRequest struct {
 }
 
 var (
-	services    = map[string]way.Service{body.RemoteCall: way.RemoteCall, body.Transfer: way.Transfer, body.Forward: way.Forwarding}
-	remoteModes = map[way.Mode]string{way.Forced: body.RemoteForced, way.Automatic: body.RemoteAutomatic, way.Manual: body.RemoteManual}
+	services = map[string]way.Service{
+		body.RemoteCall: way.RemoteCall,
+		body.Transfer:   way.Transfer,
+		body.Forward:    way.Forwarding,
+	}
+	remoteModes = map[way.Mode]string{
+		way.Forced:    body.RemoteForced,
+		way.Automatic: body.RemoteAutomatic,
+		way.Manual:    body.RemoteManual,
+	}
 )
 
 // awaited is a request of ours whose outcome is still to come.
 type awaited struct {
 	way           *Way
 	service, user string
-	patience      *timers.Timer
+	timeout       *timers.Timer
 	done          func(error)
 }
 
+// finish gives a request its outcome, unless it has had one.
 func (a *awaited) finish(err error) {
 	w := a.way
 	if slices.Contains(w.awaiting, a) {
-		a.patience.Stop()
+		a.timeout.Stop()
 		w.awaiting = slices.DeleteFunc(w.awaiting, func(other *awaited) bool { return other == a })
 		a.done(err)
 	}
@@ -71,16 +80,18 @@ func (w *Way) AskToForward(user, callee string, done func(error)) error {
 
 // AskToCall asks a user's radio to call us, or a third user. done is told whether that call was established.
 func (w *Way) AskToCall(user, callee string, mode way.Mode, done func(error)) error {
-	return w.ask(body.RemoteCall, user, body.Info{CalledParty: callee, NotifyRemoteUser: body.True, RemoteMode: remoteModes[mode]}, done)
+	info := body.Info{CalledParty: callee, NotifyRemoteUser: body.True, RemoteMode: remoteModes[mode]}
+	return w.ask(body.RemoteCall, user, info, done)
 }
 
+// ask sends a request for a service to a user. Only one request for each service may be open with each user.
 func (w *Way) ask(service, user string, info body.Info, done func(error)) error {
 	if w.awaitedFrom(service, user) != nil {
 		return errors.New("that has been asked for already, and its outcome is still to come")
 	}
 	a := &awaited{way: w, service: service, user: user, done: done}
-	a.patience = w.radio.NewTimer(func() { a.finish(errors.New("no outcome has been reported")) })
-	a.patience.Start(ringLimit)
+	a.timeout = w.radio.NewTimer(func() { a.finish(errors.New("no outcome has been reported")) })
+	a.timeout.Start(ringLimit)
 	w.awaiting = append(w.awaiting, a)
 	info.RequestType = service + "-request"
 	w.sendMessage(user, info, func(r *agent.Response) {
@@ -104,6 +115,7 @@ func (w *Way) calledBack(caller string) {
 	}
 }
 
+// message takes a MESSAGE: another user's request, or the outcome of a request of ours. It refuses and counts any other.
 func (w *Way) message(in *agent.Incoming) {
 	info := &in.Body.Info
 	service, isRequest := info.Service()
@@ -127,7 +139,12 @@ func (w *Way) message(in *agent.Incoming) {
 }
 
 func (w *Way) serviceRequest(service string, info *body.Info) *ServiceRequest {
-	r := &ServiceRequest{Service: services[service], Asker: info.CallingUser, Callee: *info.Target(service), Mode: way.CalleesChoice}
+	r := &ServiceRequest{
+		Service: services[service],
+		Asker:   info.CallingUser,
+		Callee:  *info.Target(service),
+		Mode:    way.CalleesChoice,
+	}
 	for mode, name := range remoteModes {
 		if name == info.RemoteMode {
 			r.Mode = mode

@@ -14,7 +14,11 @@ type sessionEvents struct{ *attempt }
 // Progress takes a 180 or a 183. A call to several users rings as soon as the server has taken it.
 func (s sessionEvents) Progress(r *agent.Response) {
 	p, isPrivate := s.kind.(*private)
-	if isPrivate && (r.Status == 180 || p.request.FirstToAnswer) && s.phase.Fire(gotRinging) {
+	if !isPrivate || r.Status != 180 && !p.request.FirstToAnswer {
+		return
+	}
+	began := s.phase.Fire(gotRinging)
+	if began {
 		s.notify(callctl.NoticeWaiting, s.peer, api.ReasonRinging)
 	}
 }
@@ -29,7 +33,10 @@ func (s sessionEvents) Answered(r *agent.Response) {
 	s.kind.takeAnswer(r, func(failure api.Reason) {
 		if failure != (api.Reason{}) {
 			s.failMedia(failure)
-		} else if s.phase.Fire(gotAnswer) {
+			return
+		}
+		answered := s.phase.Fire(gotAnswer) // not if the call has ended while its key was being opened
+		if answered {
 			s.own.Fire(serverAccepts)
 			s.begin()
 			s.radio.Later(s.sendChanges)
@@ -37,6 +44,7 @@ func (s sessionEvents) Answered(r *agent.Response) {
 	})
 }
 
+// failMedia ends an answered call whose description or keys we cannot use.
 func (s sessionEvents) failMedia(why api.Reason) {
 	s.leave(agent.Reason{Cause: agent.Unusable.Cause, Text: why.Words})
 	s.finish(way.Outcome{Verdict: way.Refused, Reason: why})
@@ -52,7 +60,8 @@ func (s sessionEvents) Changed(in *agent.Incoming) {
 		return
 	}
 	s.dialog.AcceptChange(in, agent.Content{Body: body.Parts{SDP: s.path.Ours.SDP()}})
-	if who, news := s.takeType(&in.Body); news {
+	who, news := s.takeType(&in.Body)
+	if news {
 		s.notify(callctl.NoticeType, who, api.Reason{})
 	}
 }

@@ -65,7 +65,8 @@ const (
 	anotherEndsIt  = "another user ends it"
 )
 
-var ownEmergencyTable = statetable.Define("online_emergency", "Our emergency in a call through a server (TS 24.379 11.1.1.2.1.4, .5)",
+var ownEmergencyTable = statetable.Define("online_emergency",
+	"Our emergency in a call through a server (TS 24.379 11.1.1.2.1.4, .5)",
 	statetable.On(notRaised, userRaises, raiseDue, "11.1.1.2.1.5"),
 	statetable.On(notRaised, serverHasOurs, standing, ""),
 	statetable.On(notRaised, userLowers, endDue, ""),

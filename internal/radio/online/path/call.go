@@ -55,7 +55,14 @@ type CallMedia struct {
 
 // NewCallMedia returns the media of a call that has no keys yet.
 func NewCallMedia(p *Path, deliver Receiver, undelivered func() bool) *CallMedia {
-	m := &CallMedia{radio: p.radio, path: p, deliver: deliver, undelivered: undelivered, pressedAt: loop.Never, askedAt: loop.Never}
+	m := &CallMedia{
+		radio:       p.radio,
+		path:        p,
+		deliver:     deliver,
+		undelivered: undelivered,
+		pressedAt:   loop.Never,
+		askedAt:     loop.Never,
+	}
 	m.firstEcho = p.radio.NewTimer(m.checkEchoes)
 	return m
 }

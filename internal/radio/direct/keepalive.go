@@ -1,0 +1,79 @@
+package direct
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/radio/keys"
+	"github.com/mcptt-go/mcptt/monp"
+)
+
+// This file sends and expects signs of life, in the two kinds of call that must not outlive their peer unnoticed: a duplex
+// call, and a call for help. The sign is a PRIVATE CALL ACCEPT ACK, which changes nothing at any radio.
+// None of it applies when strict.
+
+const (
+	// duplexKeepaliveGap is for a duplex call, which has no floor requests. Each side sends speech or a sign of life.
+	duplexKeepaliveGap = time.Second
+
+	// A radio whose user is in danger confirms that every confirmGap. A peer that has heard one confirmation gives the call
+	// up after confirmLapse without a word. The emergency has then been ended or lost out of the peer's hearing,
+	// or else the peer will be called again.
+	confirmGap   = 2 * time.Second
+	confirmLapse = 20 * time.Second
+	// confirmElement makes a confirmation of the sign of life that it ends. It is ours: IEI, length and one spare octet.
+	confirmElement = "\x77\x01\x00"
+)
+
+// planKeepalive keeps the timer running for as long as the call needs signs of life, ours or the peer's.
+func (a *attempt) planKeepalive() {
+	l := a.line
+	if l.machine.Info().Type != monp.EmergencyPrivateCall {
+		a.confirmsEmergency = false
+		a.peerConfirmsEmergency = false
+	}
+	switch {
+	case !a.established() || l.strict() || a.keepalive.Running():
+	case l.duplex:
+		a.keepalive.Start(duplexKeepaliveGap)
+	case a.confirmsEmergency || a.peerConfirmsEmergency:
+		a.keepalive.Start(confirmGap)
+	}
+}
+
+// keepaliveDue ends the call if the peer has been silent for too long, and otherwise sends a sign of life if one is needed.
+func (a *attempt) keepaliveDue() {
+	l := a.line
+	a.planKeepalive()
+	if !a.established() || !a.keepalive.Running() {
+		return
+	}
+	silence := a.silentFor()
+	switch {
+	case l.duplex && silence >= peerGone:
+		a.endWithoutPeer()
+	case a.peerConfirmsEmergency && !l.raised() && silence >= confirmLapse:
+		a.endWithoutPeer()
+	case (l.duplex || a.confirmsEmergency) && !a.call.Transmitting():
+		l.machine.Reassure()
+	}
+}
+
+// confirmationFor returns what appends confirmElement to a message of ours, or nil if the message is not to have it.
+// The first confirmation starts the regular ones.
+func (l *line) confirmationFor(m *monp.Message) func([]byte) []byte {
+	if m.Type != monp.PrivateCallAcceptAck || !l.raised() && !l.attempt.confirmsEmergency || l.strict() {
+		return nil
+	}
+	l.attempt.confirmsEmergency = true
+	l.radio.Later(l.attempt.planKeepalive)
+	return func(message []byte) []byte { return append(message, confirmElement...) }
+}
+
+// noteConfirmation looks for confirmElement in a message of the present call that has passed its checks.
+func (l *line) noteConfirmation(m *monp.Message, voucher *keys.Voucher) {
+	if m.Type == monp.PrivateCallAcceptAck && bytes.HasSuffix(voucher.Message, []byte(confirmElement)) {
+		l.attempt.peerConfirmsEmergency = true
+		l.radio.Later(l.attempt.planKeepalive)
+	}
+}
