@@ -66,3 +66,23 @@ func (u *User) Last(name api.EventName) *api.Event {
 	}
 	return nil
 }
+
+// Seen lists the radio's events of one name.
+func (u *User) Seen(name api.EventName) []api.Event {
+	return slices.DeleteFunc(slices.Clone(u.Events), func(e api.Event) bool { return e.Event != name })
+}
+
+// Call returns the radio's call of some kind, unless that is over; or nil.
+func (u *User) Call(kind api.Kind) *api.CallStatus {
+	for _, c := range u.Status().Calls {
+		if c.Kind == kind && !c.Over() {
+			return &c
+		}
+	}
+	return nil
+}
+
+// HasFault reports whether the radio's status lists a fault.
+func (u *User) HasFault(code api.Fault) bool {
+	return slices.ContainsFunc(u.Status().Health, func(h api.Health) bool { return h.Code == code })
+}
