@@ -43,9 +43,10 @@ $(TOOLS)/node_modules:
 $(TOOLS)/golangci-lint:
 	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
 
-# The state diagrams, and the ladders beside the conformance scenarios.
+# The state diagrams, the ladders beside the conformance scenarios, and the reference of commands.
 generate:
 	go test ./internal/lab/scenario -run 'TestScripts|TestStateDiagrams' -update
+	go test ./internal/lab/manual -run TestCommandsPage -update
 
 bench: codecs build
 	@$(NEED) pulseaudio pulseaudio-utils

@@ -49,7 +49,7 @@ SIGTERM and SIGINT end every call, and then the server.
 The configuration. mcptt-server.service does not start without it.
 .TP
 .I /usr/share/doc/mcptt-server/docs
-The manual. Every key is in reference/server.md, and guides/more-servers.md is about several servers.
+The manual. Every key is in reference/server-settings.md, and guides/more-servers.md is about several servers.
 `
 
 func writeServerPages(share string) error {

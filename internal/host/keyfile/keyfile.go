@@ -1,5 +1,5 @@
 // Package keyfile reads and writes the files of identity keys: a key server's master file, and a user's.
-// docs/specification/keys.md has the formats. No error quotes a key.
+// docs/reference/files.md has the formats. No error quotes a key.
 package keyfile
 
 import (

@@ -1,7 +1,7 @@
 package main
 
 // This file measures "mcptt web" with Chromium as the phone, whose microphone and loudspeaker are the room's.
-// It runs in a network namespace that has only lo. docs/guides/phone.md has the method.
+// It runs in a network namespace that has only lo. docs/contributing/performance.md has the method.
 
 import (
 	"context"

@@ -64,7 +64,7 @@ func (s *site) initialise(host *netlab.Host, users ...string) (folder string) {
 	return folder
 }
 
-// serveTLS sets a server up as docs/reference/server.md does.
+// serveTLS sets a server up as docs/guides/base-and-teams.md does.
 func (s *site) serveTLS(users ...string) *exchange {
 	s.Helper()
 	host := s.lab.NewHost().Plug()

@@ -12,21 +12,22 @@ import (
 // guideConfig is the guide's, with the guest's only card that has a microphone.
 func guideConfig(t *testing.T) string {
 	t.Helper()
-	return replaced(t, guide.section(t, "Configuration").toml(t, 0), `= "USB"`, `= "`+headset+`"`)
+	return replaced(t, guide.section(t, "3. Configure it").toml(t, 0), `= "USB"`, `= "`+headset+`"`)
 }
 
 func TestRadioTalksFromAColdBoot(t *testing.T) {
 	g := boot(t, board{modules: []string{"snd_aloop", "gpio_sim", "mac80211_hwsim"}})
 	g.write(configFile, guideConfig(t))
 	g.rememberNetwork()
-	g.asUser(guide.section(t, "Configuration").commands(t, 0))
+	g.asUser(guide.section(t, "3. Configure it").commands(t, 0))
 	g.powerOff()
 	g.powerOn()
 
 	g.newAccessPoint().admit("bob")
 	alice, bob := g.runningService(), g.laptop("bob")
 	g.awaitNetwork()
-	if saving := g.run(guide.section(t, "Wi-Fi settings").code(t, "iw dev wlan0 get")); !strings.Contains(saving, "off") {
+	saving := g.run(guide.section(t, "4. Turn power saving off").code(t, "iw dev wlan0 get"))
+	if !strings.Contains(saving, "off") {
 		t.Error(saving)
 	}
 	converse := func(question, answer string) {

@@ -19,6 +19,9 @@ type (
 const (
 	guide     page = "guides/pi-radio.md"
 	fieldTest page = "guides/test-a-network.md"
+	wifiGuide page = "guides/set-up-wifi.md"
+	panelPage page = "reference/panel.md"
+	filesPage page = "reference/files.md"
 	reference page = "reference/radio-settings.md"
 )
 

@@ -86,7 +86,7 @@ func cachedImage(t *testing.T) string {
 	return folder
 }
 
-// install follows the guide's "Package" and "Wi-Fi settings" once, for all the tests.
+// install follows the guide's steps for the package and for power saving once, for all the tests.
 func install(t *testing.T) {
 	t.Helper()
 	if image != "" {
@@ -107,8 +107,8 @@ func install(t *testing.T) {
 	onHost(t, "cp", *packageFile, filepath.Join(g.share, "mcptt_amd64.deb"))
 	onHost(t, "cp", "-r", "testdata/board", g.share)
 	g.run("cp -r /share/board/. /; cp /share/*.deb /home/pi; systemctl enable gpio-header.service trace-refusals.service")
-	g.asUser("yes | {\n" + guide.section(t, "Package").commands(t, 0) + "}")
-	g.asUser(without(t, guide.section(t, "Wi-Fi settings").commands(t, 0), "sudo reboot\n"))
+	g.asUser("yes | {\n" + guide.section(t, "2. Install the package").commands(t, 0) + "}")
+	g.asUser(without(t, guide.section(t, "4. Turn power saving off").commands(t, 0), "sudo reboot\n"))
 	g.powerOff()
 	if disk == "" {
 		disk = fresh

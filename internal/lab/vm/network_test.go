@@ -41,14 +41,14 @@ type accessPoint struct {
 // apSettings returns the field test's table, as lines of hostapd.conf.
 func (g *guest) apSettings() string {
 	g.t.Helper()
-	return strings.Join(fieldTest.section(g.t, "An access point").all(g.t, "(?m)^\\| `(\\w+=.*?)` \\|"), "\n") + "\n"
+	return strings.Join(wifiGuide.section(g.t, "An access point").all(g.t, "(?m)^\\| `(\\w+=.*?)` \\|"), "\n") + "\n"
 }
 
 // newAccessPoint follows the field test, and gives its bridge a querier.
 func (g *guest) newAccessPoint() *accessPoint {
 	g.t.Helper()
 	g.addMachines("ap")
-	g.run(inside("ap", "ip link add br0 type bridge "+fieldTest.section(g.t, "An access point").code(g.t, "mcast_querier")+
+	g.run(inside("ap", "ip link add br0 type bridge "+wifiGuide.section(g.t, "An access point").code(g.t, "mcast_querier")+
 		"; ip address add 10.77.0.254/24 dev br0; ip link set br0 up"))
 	ap := &accessPoint{g: g}
 	ap.serve("wlan0", g.apSettings())
@@ -84,7 +84,7 @@ func (ap *accessPoint) admit(names ...string) {
 			fmt.Sprintf("ctrl_interface=/run/wpa-%s\nfreq_list=2437\nnetwork={\nssid=\"field\"\npsk=%s\n}\n", name, networkKey))
 		g.background("wpa-"+name, fmt.Sprintf("ip netns exec %s wpa_supplicant -i wlan0 -c /run/%[1]s.conf", name))
 		g.run(inside(name, fmt.Sprintf("ip address add 10.77.0.%d/24 dev wlan0\n", wifiRadios[name])+
-			fieldTest.section(g.t, "Setting a network up for multicast").code(g.t, "iw dev wlan0 set power_save")))
+			wifiGuide.section(g.t, "1. Prepare every radio").code(g.t, "iw dev wlan0 set power_save")))
 	}
 	ap.stations = append(ap.stations, names...)
 	ap.awaitStations()
@@ -120,7 +120,7 @@ func (g *guest) wifiRadio(name, command string) *station {
 // laptop starts the guide's second radio on a machine.
 func (g *guest) laptop(name string) *station {
 	g.t.Helper()
-	return g.wifiRadio(name, replaced(g.t, guide.section(g.t, "Configuration").code(g.t, "mcpttd --user bob"), "bob", name))
+	return g.wifiRadio(name, replaced(g.t, guide.section(g.t, "3. Configure it").code(g.t, "mcpttd --user bob"), "bob", name))
 }
 
 // chain is a mesh in which each machine hears only the next, so that the ends are three hops apart.

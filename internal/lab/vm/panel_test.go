@@ -15,7 +15,7 @@ const keyboardName = "QEMU QEMU USB Keyboard"
 // pin returns the simulator's folder for the line that the guide wires a part to.
 func pin(t *testing.T, part string) string {
 	t.Helper()
-	line := guide.section(t, "Wiring").all(t, `\| `+part+` \| GPIO(\d+) `)[0]
+	line := guide.section(t, "1. Wire it").all(t, `\| `+part+` \| GPIO(\d+) `)[0]
 	return "/sys/devices/platform/gpio-sim.0/gpiochip*/sim_gpio" + line
 }
 
@@ -105,7 +105,7 @@ func listedSettings(t *testing.T, g *guest) {
 	if list := g.asUser("mcptt panel --list"); !strings.Contains(list, "permission denied; try sudo") {
 		t.Errorf("a user who may not open the chip is told:\n%s", list)
 	}
-	list := section(g.asUser(guide.section(t, "Configuration").code(t, "sudo mcptt panel")))
+	list := section(g.asUser(guide.section(t, "3. Configure it").code(t, "sudo mcptt panel")))
 	_, keys, _ := strings.Cut(string(list), keyboardName)
 	if !strings.Contains(keys, " KEY_F2") || !strings.Contains(string(list), `{gpio = "GPIO17"}`) {
 		t.Fatal(list)
@@ -130,7 +130,7 @@ func listedSettings(t *testing.T, g *guest) {
 }
 
 func toggles(t *testing.T, g *guest, bob *station) {
-	panel := replaced(t, replaced(t, reference.section(t, "`[panel]`").toml(t, 1), "Headset", keyboardName),
+	panel := replaced(t, replaced(t, panelPage.section(t, "Keys that cannot be held").toml(t, 0), "Headset", keyboardName),
 		"KEY_MICMUTE", "KEY_MUTE")
 	alice := g.service(onLoopback + panel)
 	talk := func() {

@@ -9,11 +9,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
-const serverGuide page = "reference/server.md"
+const serverGuide page = "guides/base-and-teams.md"
 
 func TestServerAsAService(t *testing.T) {
 	const recording = "/var/lib/mcptt/heard.wav"
-	g, setUp := boot(t, board{}), serverGuide.section(t, "As a service")
+	g, setUp := boot(t, board{}), serverGuide.section(t, "Run it as a service")
 	onHost(t, "cp", filepath.Join(filepath.Dir(*packageFile), "mcptt-server_amd64.deb"), g.share)
 	g.run("cp /share/mcptt-server_amd64.deb /home/pi; ip address add 192.0.2.9/32 dev lo")
 	g.asUser(setUp.commands(t, 0))

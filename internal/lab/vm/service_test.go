@@ -15,16 +15,16 @@ const onLoopback = "user = 'alice'\ninterface = 'lo'\naudio = {in = 'none', out 
 func reloadAndWatchdog(t *testing.T, g *guest) {
 	alice := g.service(onLoopback)
 	mainPID := func() string { return g.run("systemctl show --value --property MainPID mcpttd") }
-	before, configuration := mainPID(), guide.section(t, "Configuration")
-	reload := configuration.code(t, "sudo systemctl reload")
+	before, keying := mainPID(), guide.section(t, "5. Install the group's key")
+	reload := keying.code(t, "sudo systemctl reload")
 
 	g.write(configFile, onLoopback+"bad = \n")
 	if out, status := g.try(reload); status == 0 {
 		t.Errorf("a bad file was reloaded: %s", out)
 	}
 	alice.awaitHealth("reload_failed")
-	g.write(configFile, onLoopback+configuration.code(t, "key_file")+"\n")
-	g.asUser(configuration.commands(t, 1) + reload)
+	g.write(configFile, onLoopback+keying.code(t, "key_file")+"\n")
+	g.asUser(keying.commands(t, 0) + reload)
 	alice.expect(api.Reloaded)
 	if s := alice.status(); !s.Groups[0].Protected || len(s.Health) > 0 || mainPID() != before {
 		t.Errorf("after the reload: %+v", s)
@@ -39,7 +39,7 @@ func reloadAndWatchdog(t *testing.T, g *guest) {
 func keepsFiles(t *testing.T, g *guest) {
 	const recording = "/var/lib/mcptt/heard.wav"
 	g.write("/etc/systemd/system/mcpttd.service.d/override.conf",
-		guide.section(t, "The service and its files").all(t, "(?s)```ini\n(.*?)```")[0])
+		filesPage.section(t, "The radio's service").all(t, "(?s)```ini\n(.*?)```")[0])
 	g.run("systemctl daemon-reload; install -m 644 " + g.phrase("mayday") + " /var/lib/mcptt/")
 	bob := g.peer("bob", "mcpttd --user bob --group ops --interface lo")
 	alice := g.service(replaced(t, onLoopback, "in = 'none', out = 'none'",

@@ -46,7 +46,7 @@ func (g *guest) testAccessPoint() *accessPoint {
 	g.subtest("an access point", func(*testing.T) { g.checkRanks("Access point", g.laptop("bob"), g.laptop("carol"), "ap") })
 	g.subtest("a bridge that copies", func(t *testing.T) {
 		ap.change(replaced(t, without(t, g.apSettings(), "multicast_to_unicast=1\n"), "ap_isolate=0", "ap_isolate=1"))
-		copying := fieldTest.section(t, "An access point").commands(t, 0)
+		copying := wifiGuide.section(t, "An access point").commands(t, 0)
 		g.run(inside("ap", copying))
 		bob := g.laptop("bob") // radios report their memberships as they start
 		g.checkRanks("Access point whose bridge copies", bob, g.laptop("carol"), "ap")
@@ -58,7 +58,7 @@ func (g *guest) testAccessPoint() *accessPoint {
 func (g *guest) testMeshes() {
 	g.run("systemctl stop 'radio-*' 'wpa-*' 'hostapd-*'")
 	g.addChain()
-	plain := fieldTest.section(g.t, "802.11s").commands(g.t, 0)
+	plain := wifiGuide.section(g.t, "802.11s").commands(g.t, 0)
 	g.subtest("three hops of 802.11s", func(*testing.T) {
 		alice, dave := g.mesh(plain)()
 		g.capturesAgree(func() { g.carries(dave.recording(), "mayday", alice.say) }, tap{"alice", "mesh0"}, monitor)
@@ -67,7 +67,7 @@ func (g *guest) testMeshes() {
 	})
 	g.subtest("three hops of batman-adv", func(t *testing.T) {
 		joining, _, _ := strings.Cut(plain, "ip address")
-		radios := g.mesh(joining + fieldTest.section(t, "batman-adv").commands(t, 0))
+		radios := g.mesh(joining + wifiGuide.section(t, "batman-adv").commands(t, 0))
 		// As soon as the ends know a route, and only once: a mesh that is dead at first must not pass by waiting.
 		for from, to := range map[string]string{"alice": "dave", "dave": "alice"} {
 			g.until(inside(from, "batctl meshif bat0 originators -n | grep -q '^ \\* .."+hardwareAddress(to)[2:]+"'"))
@@ -100,7 +100,7 @@ func fieldTools(t *testing.T, g *guest, bob *station) {
 		t.Errorf("of an encrypted capture, decode says %q", said)
 	}
 	g.run(bob.insist("call"))
-	probe, _, _ := strings.Cut(fieldTest.section(t, "3. Look for the call").commands(t, 0), " [")
+	probe := strings.TrimSpace(fieldTest.section(t, "3. Look for the call").commands(t, 0))
 	g.until(inside("carol", probe+" --count 2"))
 
 	mending := fieldTest.section(t, "4. Mend it, and repeat the test from a script")
@@ -146,7 +146,7 @@ func roaming(t *testing.T, ap *accessPoint) {
 		}
 	}
 
-	fix := replaced(t, guide.section(t, "Wi-Fi settings").code(t, "nmcli connection modify"),
+	fix := replaced(t, wifiGuide.section(t, "1. Prepare every radio").code(t, "nmcli connection modify"),
 		"NAME wifi.bssid MAC", "field wifi.bssid "+hardwareAddress("ap"))
 	g.run(fix + "; nmcli connection up field; iw dev wlan0 link | grep " + hardwareAddress("ap"))
 	g.run("iw dev wlan0 set power_save on")
@@ -159,7 +159,7 @@ func roaming(t *testing.T, ap *accessPoint) {
 // between frames, which an emulator does not keep.
 func dozing(t *testing.T, ap *accessPoint, bob *station) {
 	g := ap.g
-	g.run(inside("ap", fieldTest.section(t, "An access point").code(t, "ip link set br0")))
+	g.run(inside("ap", wifiGuide.section(t, "An access point").code(t, "ip link set br0")))
 	ap.admit("phone")
 	g.run(inside("phone", "iw dev wlan0 set power_save on"))
 	speech := bob.insist("call --emergency") + bob.insist("say "+g.phrase("check")) + bob.insist("downgrade")

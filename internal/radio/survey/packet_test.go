@@ -21,7 +21,7 @@ type vector struct {
 	hex  string
 }
 
-// vectors follow the tables in docs/guides/test-a-network.md.
+// vectors follow the tables in docs/specification/off-network.md.
 func vectors() []vector {
 	const ids = "00000001 4d435044 00000002"
 	zeros := func(n int) string { return strings.Repeat("00", n) }

@@ -6,7 +6,7 @@
 // turn a radio sends a probe in every slot, as it would send speech, and all note when each probe arrives (meter.go).
 // The guests report those notes to the leader, whose Record gives the Result (result.go, link.go and advice.go).
 //
-// docs/guides/test-a-network.md has the packet format.
+// docs/specification/off-network.md has the packet format.
 package survey
 
 import (

@@ -18,7 +18,7 @@ import (
 
 const ms = time.Millisecond
 
-// The subtypes of docs/guides/test-a-network.md.
+// The subtypes of docs/specification/off-network.md.
 const (
 	subtypeInvite = 1
 	subtypeAnswer = 2

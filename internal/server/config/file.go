@@ -4,7 +4,7 @@ package config
 
 import "github.com/mcptt-go/mcptt/internal/base/tomlfile"
 
-// file is the configuration as TOML has it. docs/reference/server.md describes each key.
+// file is the configuration as TOML has it. docs/reference/server-settings.md describes each key.
 type file struct {
 	Domain          string   `toml:"domain"`
 	Service         string   `toml:"service"`

@@ -75,7 +75,7 @@ const (
 )
 
 // serverTemplate takes the lines of the domain, the address, the two files' names and the users.
-const serverTemplate = `# Read again by "mcptt-server reload". reference/server.md, among the package's documents, has every key.
+const serverTemplate = `# Read again by "mcptt-server reload". reference/server-settings.md in the manual has every key.
 %slisten = [%s]
 certificate_file = %s
 key_file = %s
