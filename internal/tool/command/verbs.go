@@ -91,7 +91,8 @@ var verbs = []verb{
 		method:    api.DoAdhoc,
 		completes: Users,
 		short:     "Start a group call with some users, or with all who meet criteria",
-		long: "It needs a server, and returns when the first has answered. A MEMBER is a user or a functional alias.\n" +
+		long: "It returns when the first has answered. A MEMBER is a user or a functional alias.\n" +
+			"It needs a server, except that an emergency also calls the listed users who are in range.\n" +
 			"The criteria are tag:WORD, alias:NAME and near:LAT/LON/METRES, joined by commas; " +
 			"whoever meets any is in, for as long as they do.",
 		example: "  mcptt adhoc bob carol duty-officer\n" +
@@ -237,7 +238,7 @@ var verbs = []verb{
 		method:    api.DoRaiseAlert,
 		completes: Groups,
 		short:     "Tell a group that we are in danger",
-		long:      "It repeats until cancelled, even across a restart.",
+		long:      "It repeats until cancelled, even across a restart. It reaches only the radios on this link.",
 		example:   "  mcptt alert raise",
 	},
 	{
