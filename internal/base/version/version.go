@@ -3,8 +3,8 @@ package version
 
 import "runtime/debug"
 
-// Release is the version. The packages take theirs from here.
-const Release = "0.1.0"
+// Release is the version. The packages take theirs from here, so it must be higher than any in packaging/releases.
+const Release = "0.3.0"
 
 // String returns the version, with the commit if the build knows it.
 func String() string {
