@@ -158,7 +158,11 @@ func (r reader) run(s *step) {
 		answer, err = r.command(ctx, s).CombinedOutput()
 		return err == nil && s.isShownIn(string(answer))
 	}
-	if !succeeds() && !(onlyLooks.MatchString(s.command) && rigtest.Poll(succeeds)) {
+	succeeded := succeeds()
+	if !succeeded && onlyLooks.MatchString(s.command) {
+		succeeded = rigtest.Poll(succeeds)
+	}
+	if !succeeded {
 		r.t.Fatalf("%s$ %s: %v\n%s\nThe guide shows:\n%s", s.machine, s.command, err, answer, strings.Join(s.shown, ""))
 	}
 }
