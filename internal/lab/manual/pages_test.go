@@ -117,9 +117,6 @@ func TestPagesThatTheCodeNamesExist(t *testing.T) {
 func TestTableCellsAreShort(t *testing.T) {
 	linkTarget := regexp.MustCompile(`\]\([^)]*\)`)
 	for _, page := range pages(t) {
-		if page == "docs/contributing/architecture.md" { // its tables of packages are not yet within the limit
-			continue
-		}
 		for line := range strings.Lines(prose(t, page)) {
 			if !strings.HasPrefix(line, "|") {
 				continue
