@@ -95,7 +95,7 @@ func countTrue(conditions ...bool) (count int) {
 func (c *Command) textProblem() string {
 	for _, name := range append([]string{c.Target, c.Alias, c.As, c.Criteria, c.Key}, c.Users...) {
 		if name != text.Safe(name) {
-			return "the target has a control character"
+			return "the target or another name has a control character"
 		}
 	}
 	return ""

@@ -30,6 +30,8 @@ func (s *saver) resume(saved SavedState) {
 		r.groups.Select(g)
 	}
 	s.resumeAlerts(saved)
+	r.conversations.ResumeDepartures(saved.Departures)
+	s.savedDepartures = r.conversations.Departures()
 	calls := s.resumeEmergencies(saved)
 	resumeHelpOrder(saved, calls)
 	s.saved = s.ownEmergencies()

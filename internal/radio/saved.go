@@ -18,6 +18,8 @@ type SavedState struct {
 	// HelpTarget is the target of the latest request, and is all that older files have.
 	HelpOrder  []string `json:"help_order,omitempty"`
 	HelpTarget string   `json:"help_target,omitempty"`
+	// Departures is the ad hoc calls that our user is no longer in, but in which the server may still have their emergency.
+	Departures []conversation.SavedDeparture `json:"left_emergencies,omitempty"`
 	// Subjects has the subject of each alert (see group.Group.AlertSubject), in the order of Alerts.
 	Subjects []uint64 `json:"alert_subjects,omitempty"`
 

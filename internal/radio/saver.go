@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/conversation"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -31,9 +32,10 @@ type saver struct {
 	configuredVolume int
 	saved            []SavedEmergency // as last stored, without SavedAt
 	savedOrder       []string         // SavedState.HelpOrder as last stored
-	resumed          bool             // what the last run saved has been taken up, so changes are worth storing
-	due              bool             // saveSoon has been called since the last write
-	throttle         *timers.Timer    // runs until saveSoon may cause the next write
+	savedDepartures  []conversation.SavedDeparture
+	resumed          bool          // what the last run saved has been taken up, so changes are worth storing
+	due              bool          // saveSoon has been called since the last write
+	throttle         *timers.Timer // runs until saveSoon may cause the next write
 	heartbeat        *timers.Timer
 }
 
@@ -42,7 +44,9 @@ func (s *saver) saveChanges() {
 	if !s.resumed || s.radio.loop.Closing {
 		return
 	}
-	if !reflect.DeepEqual(s.ownEmergencies(), s.saved) || !slices.Equal(s.helpOrder(), s.savedOrder) {
+	sameEmergencies := reflect.DeepEqual(s.ownEmergencies(), s.saved) && slices.Equal(s.helpOrder(), s.savedOrder)
+	sameDepartures := reflect.DeepEqual(s.radio.conversations.Departures(), s.savedDepartures)
+	if !sameEmergencies || !sameDepartures {
 		s.save(func() {})
 	}
 }
@@ -86,6 +90,7 @@ func (s *saver) save(done func()) {
 	s.due = false
 	s.saved = s.ownEmergencies()
 	s.savedOrder = s.helpOrder()
+	s.savedDepartures = s.radio.conversations.Departures()
 	s.heartbeat.Stop()
 	if s.hasConversation() {
 		s.heartbeat.Start(heartbeatGap)
@@ -104,7 +109,7 @@ func (s *saver) save(done func()) {
 func (s *saver) state() SavedState {
 	r := s.radio
 	state := SavedState{
-		Alerts: []string{}, Emergencies: slices.Clone(s.saved), HelpOrder: s.savedOrder,
+		Alerts: []string{}, Emergencies: slices.Clone(s.saved), HelpOrder: s.savedOrder, Departures: s.savedDepartures,
 		Members: r.keys.Members(), CallKeys: r.keys.UsedKeys(), Account: r.online.Saved(),
 	}
 	if asked := r.askedForHelp(); len(asked) > 0 {

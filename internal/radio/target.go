@@ -33,7 +33,7 @@ func (r *Radio) defaultCall() *call.Call {
 	standing := r.conversations.Standing()
 	live := call.Best(standing, func(c *call.Call) bool { return c.Established() && !c.Control.State().Abandoned })
 	other := call.Best(standing, func(*call.Call) bool { return true })
-	return cmp.Or(r.board.Pressed(), ringing, live, other, r.groupCallInFront())
+	return cmp.Or(r.board.Pressed(), ringing, r.conversations.LeaderOf(cmp.Or(live, other)), r.groupCallInFront())
 }
 
 // groupCallInFront returns the foremost call of the group that is being heard, or else of the selected one; or nil.
@@ -58,6 +58,7 @@ func (r *Radio) hangupTarget(cmd *api.Command) (*call.Call, error) {
 		if c := r.conversations.AdhocNamed(""); c != nil {
 			return c, nil
 		}
+		return nil, errors.New("we are in no such ad hoc call, and only that kind can be ended for all")
 	}
 	if pressed := r.board.Pressed(); isExpendable(pressed) {
 		return pressed, nil

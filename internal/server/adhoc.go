@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
@@ -121,6 +122,7 @@ func (a *adhoc) addList(list expandedList, by party) {
 	for _, p := range list.chosen {
 		a.add(p.id, p.alias)
 	}
+	a.addReliefs()
 }
 
 func (a *adhoc) forgetAlias(alias string) {
@@ -149,6 +151,30 @@ func (a *adhoc) addNewHolders() {
 			if isNew && a.room() > 0 && a.server.mayChoose(&listed.by, id) {
 				a.add(id, listed.alias)
 			}
+		}
+	}
+}
+
+// addReliefs follows the forwarding of each listed member who cannot be reached, while a live emergency stands.
+// The member is still called too. A relief who is off in turn is followed at the next review.
+func (a *adhoc) addReliefs() {
+	s, c := a.server, a.conference
+	if !c.emergencies.hasLive() {
+		return
+	}
+	for _, m := range c.members {
+		desk := s.cfg.User(m.id)
+		isOff := m.leg == nil && (m.absence.isRungOut() || m.absence.temporary && !m.removed)
+		if desk == nil || !isOff || !a.choiceOf(m.id).byHand || c.hasRaised(m.id) {
+			continue
+		}
+		target := cmp.Or(desk.ForwardAlways, desk.ForwardUnanswered)
+		if target == "" {
+			continue
+		}
+		relief := s.resolveTarget(target, a.chooser.id)
+		if relief != "" && c.member(relief) == nil && a.room() > 0 && s.mayChoose(&a.chooser, relief) {
+			a.add(relief, "")
 		}
 	}
 }
@@ -219,6 +245,7 @@ func (a *adhoc) userChanged(id string) {
 
 func (a *adhoc) review() {
 	a.addNewHolders()
+	a.addReliefs()
 	if a.crowded && a.room() > 0 {
 		a.crowded = false
 		a.applyCriteria()

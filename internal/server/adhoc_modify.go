@@ -13,7 +13,7 @@ import (
 
 func (a *adhoc) modify(l *leg, in *agent.Incoming) {
 	switch {
-	case !l.account().May(config.ModifyAdhoc):
+	case !l.account().May(config.ModifyAdhoc) || a.conference.isRefused(l.id):
 		l.session.dialog.RefuseChange(in, agent.MayNotModify)
 	case in.Body.List != nil:
 		a.modifyList(l, in)

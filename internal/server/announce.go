@@ -72,7 +72,7 @@ func (c *call) followType() {
 	c.hub.SetType(c.callType())
 	for _, l := range c.legs {
 		if l.isJoined() {
-			l.session.media.Seat.InDanger = c.hasRaised(l.id)
+			c.markSeat(l)
 		}
 	}
 	if !c.batchPause.Running() {

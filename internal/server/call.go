@@ -154,7 +154,7 @@ func (c *call) seat(l *leg) {
 	seat.SSRC = theirs.SSRC
 	seat.Queueing = theirs.Queueing
 	seat.MaxPriority = l.negotiatedPriority()
-	seat.InDanger = c.hasRaised(l.id)
+	c.markSeat(l)
 	c.hub.Join(l.session.media, c.server.newSSRC)
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -198,7 +199,11 @@ func (c *conference) rejoin(in *agent.Incoming, from party, offer *body.Media) a
 
 	taken := c.takeType(l, &in.Body)
 	c.setAbandoned(l.id, false)
-	c.accept(l, &c.offer, agent.Content{Warning: taken.warning, Body: body.Parts{Info: c.groupInfo()}})
+	answer := body.Parts{Info: c.groupInfo()}
+	if in.Lists("Supported", agent.PromptPulse) && in.Body.Info.CallType() == api.Basic {
+		c.describeTypeInInvitation(l, &answer) // such a radio reads it there; any other is told by a re-INVITE
+	}
+	c.accept(l, &c.offer, agent.Content{Warning: taken.warning, Body: answer})
 	if taken.newEmergency {
 		c.summonAll()
 	}
@@ -269,7 +274,16 @@ func (c *conference) legEnded(l *leg, why agent.Content) {
 	if endsEmergency {
 		c.endEmergencies(l, l.id) // a user's own needs no right
 	}
-	c.lose(l, absenceAfterEnd(why))
+	away := absenceAfterEnd(why)
+	isNews := func(e *emergency) bool { return !e.abandoned && !l.told.knows(e) }
+	missedEmergency := away.isByChoice() && slices.ContainsFunc(c.emergencies, isNews)
+	if missedEmergency { // the user has left only the call as it was
+		away = leftUnaware
+	}
+	c.lose(l, away)
+	if missedEmergency {
+		c.summon(c.member(l.id))
+	}
 	if endsEmergency && c.isEstablished() {
 		c.followType()
 		c.renewStaleInvitations()

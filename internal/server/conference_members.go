@@ -46,6 +46,7 @@ var (
 	callHasEnded  = absence{code: api.AbsenceCutOff, words: "the call has ended"}
 	busy          = absence{code: api.AbsenceBusy, words: "busy", temporary: true}
 	notRegistered = absence{code: api.AbsenceNotRegistered, words: "not registered", temporary: true}
+	leftUnaware   = absence{code: api.AbsenceCutOff, words: agent.Unaware.Text, temporary: true}
 
 	noLongerMatches = absence{code: api.AbsenceNoLongerMatches, words: body.NoLongerMatches, temporary: true}
 )
@@ -91,6 +92,10 @@ func absenceAfterEnd(why agent.Content) absence {
 // maxMembers bounds the members who are remembered. Past it, the first who is no longer wanted is forgotten.
 const maxMembers = 4 * api.MaxUsers
 
+// smallCall is the most members of a call in which all may ask for the roster. A member's radio that has it can call the
+// others for help when the server has gone.
+const smallCall = 32
+
 // member returns a user's entry, or nil.
 func (c *conference) member(id string) *member { return c.byKey[config.Key(id)] }
 
@@ -133,6 +138,10 @@ func (c *conference) summon(m *member) {
 	default:
 		to.alias = m.alias
 		m.leg = s.newLeg(to, c, c.group())
+		c.info.SmallCall = ""
+		if len(c.members) <= smallCall {
+			c.info.SmallCall = body.True
+		}
 		c.invite(m.leg, agent.Commencement{})
 	}
 	c.rosterChanged()

@@ -2,8 +2,10 @@ package server
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -20,6 +22,8 @@ type emergency struct {
 	location *api.Location
 	// abandoned says that the raiser has left the call by their own act. An emergency that is not abandoned is live.
 	abandoned bool
+	// refused lists the users whom the raiser's radio refuses. They have no say in this emergency.
+	refused []string
 
 	// An emergency that no longer stands has one of these: who ended it, or its raiser's next emergency.
 	endedBy    string
@@ -37,6 +41,8 @@ func (e *emergency) describe(parts *body.Parts) {
 	}
 	parts.Location = e.location
 }
+
+func (e *emergency) refuses(user string) bool { return ident.Index(e.refused, user) >= 0 }
 
 // ender returns who has ended the emergency, or the one that took its place. It returns "" while either stands.
 func (e *emergency) ender() string {
@@ -89,6 +95,21 @@ func (c *call) hasRaised(user string) bool { return c.emergencies.of(user) != ni
 func (c *call) hasOtherRaiser(user string) bool {
 	own := c.emergencies.of(user)
 	return slices.ContainsFunc(c.emergencies, func(e *emergency) bool { return e != own })
+}
+
+// isRefused reports whether the raiser of any live emergency in the call refuses a user.
+func (c *call) isRefused(user string) bool {
+	return slices.ContainsFunc(c.emergencies, func(e *emergency) bool { return !e.abandoned && e.refuses(user) })
+}
+
+// markSeat tells the floor whether a leg's user is in danger, and whom they refuse then.
+func (c *call) markSeat(l *leg) {
+	seat, own := &l.session.media.Seat, c.emergencies.of(l.id)
+	seat.InDanger = own != nil
+	seat.Refused = nil
+	if own != nil {
+		seat.Refused = own.refused
+	}
 }
 
 func (c *call) callType() api.CallType {
@@ -160,6 +181,7 @@ func (c *call) raise(l *leg, parts *body.Parts) (taken typeTaken) {
 		c.perilBy = ""
 		c.reportEmergency(e, EmergencyRaised)
 	}
+	e.refused = strings.Fields(info.Refuses)
 	if parts.Location != nil {
 		e.location = parts.Location
 	}
@@ -194,7 +216,7 @@ func (c *call) endEmergencies(l *leg, only string) bool {
 		if !isNamed(e) || e != own && !l.told.knows(e) {
 			continue
 		}
-		if e != own && !l.account().May(config.CancelEmergency) {
+		if e != own && (!l.account().May(config.CancelEmergency) || e.refuses(l.id)) {
 			return false
 		}
 		ending = append(ending, e)

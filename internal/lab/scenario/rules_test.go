@@ -13,25 +13,25 @@ import (
 // This file lists the rules to which the monitor holds the radios of a random script, and checks those that concern
 // calls as a whole. The others are checked in rules_floor_test.go, rules_speech_test.go and rules_emergency_test.go.
 
-// rule is something that a user can count on. The numbers are those of docs/concepts/call-for-help.md.
+// rule is something that a user can count on. docs/concepts/call-for-help.md has them in full.
 type rule string
 
 const (
-	buttonGoesToHelp rule = "1: a press with no target goes to our own emergency, as one"
-	dangerGetsFloor  rule = "2: a user in danger gets the floor"
-	dangerKeepsFloor rule = "2: a user in danger does not lose the floor to ordinary speech"
-	dangerIsPlayed   rule = "2: everyone in range plays the user in danger"
-	endedKnowingly   rule = "3: an emergency ends only by its own full time, or by someone who knew of it"
-	noTimerDeafens   rule = "4: no timer ends a group call"
-	microphoneShut   rule = "5: only what is said into a press is sent, and only where it was meant"
-	duplexEnds       rule = "5: a duplex call ends when its peer has gone"
-	talkerIsHeard    rule = "6: a talker who has not been told otherwise is heard"
-	talkerIsTold     rule = "6: speech does not stop under a held button unannounced"
-	grantHasListener rule = "6: a private call grants the floor only with its peer in it"
-	aloneIsWarned    rule = "6: a talker out of everyone's range is warned"
-	oneGrant         rule = "7: a press is granted once, and for the talk limit at most"
-	awayHasLost      rule = "7: a talker who was away does not cut off the present one"
-	emergencySpreads rule = "3, 8: everyone learns of a new emergency, within a second a hop"
+	buttonGoesToHelp rule = "a press with no target goes to our own emergency, as one"
+	dangerGetsFloor  rule = "a user in danger gets the floor"
+	dangerKeepsFloor rule = "a user in danger does not lose the floor to ordinary speech"
+	dangerIsPlayed   rule = "everyone in range plays the user in danger"
+	endedKnowingly   rule = "an emergency ends only by its own full time, or by someone who knew of it"
+	noTimerDeafens   rule = "no timer ends a group call"
+	microphoneShut   rule = "only what is said into a press is sent, and only where it was meant"
+	duplexEnds       rule = "a duplex call ends when its peer has gone"
+	talkerIsHeard    rule = "a talker who has not been told otherwise is heard"
+	talkerIsTold     rule = "speech does not stop under a held button unannounced"
+	grantHasListener rule = "a private call grants the floor only with its peer in it"
+	aloneIsWarned    rule = "a talker out of everyone's range is warned"
+	oneGrant         rule = "a press is granted once, and for the talk limit at most"
+	awayHasLost      rule = "a talker who was away does not cut off the present one"
+	emergencySpreads rule = "everyone learns of a new emergency, within a second a hop"
 	groupAgrees      rule = "a whole network agrees on one call, its type and its emergencies"
 	nothingIsLeft    rule = "nothing is left of calls that are over"
 )

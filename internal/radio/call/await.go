@@ -20,12 +20,20 @@ func (c *Call) Await(reply api.Reply, outcomes ...api.EventName) {
 		case slices.Contains(outcomes, e.Event):
 			reply(resultOf(e), nil)
 		case e.Event == api.CallEnded:
-			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
+			reply(nil, c.endedError(e))
 		default:
 			return false
 		}
 		return true
 	})
+}
+
+// endedError returns the answer to a command whose call has ended with some event.
+func (c *Call) endedError(e *api.Event) error {
+	if c.Raised() && c.Kind.Name.Personal() {
+		return fmt.Errorf("the call ended: %s; the emergency stands, and the radio keeps calling until you hang up", e.Reason)
+	}
+	return fmt.Errorf("the call ended: %s", e.Reason)
 }
 
 // Waiters returns how many commands wait on the call.

@@ -151,7 +151,7 @@ func (c *Call) AwaitUpgrade(t api.CallType, reply api.Reply) {
 	waiter := func(e *api.Event) bool {
 		switch {
 		case e.Event == api.CallEnded:
-			reply(nil, fmt.Errorf("the call ended: %s", e.Reason))
+			reply(nil, c.endedError(e))
 		case e.Event == api.CallTypeChanged && (e.Type != t || e.ReasonCode != ""):
 			reply(nil, errors.New(cmp.Or(e.Reason, "the peer ended the emergency")))
 		case e.Event == api.CallConfirmed, e.Event == api.CallEstablished && e.Type == t:

@@ -63,6 +63,9 @@ func (rc *rollCall) start() {
 		return // nobody would answer
 	}
 	rc.grantedAt = b.Now()
+	if rc.asks > asksToWarn && rc.s.Kind.Relayed { // the warning was for the last press, and this one needs its own
+		rc.asks = 0
+	}
 	if rc.asks == 0 {
 		rc.step()
 	}

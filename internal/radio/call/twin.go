@@ -32,7 +32,8 @@ type twinState struct {
 	playedAt, leftAt time.Duration
 }
 
-// leaveToTwin takes a packet of speech. It reports whether another call is playing that talker, or is more urgent and is about to.
+// leaveToTwin takes a packet of speech.
+// It reports whether another call is playing that talker, or is more urgent and is about to.
 func (s *session) leaveToTwin() bool {
 	if !s.Kind.Name.Personal() {
 		return false
@@ -58,8 +59,8 @@ func (s *session) leaveToTwin() bool {
 	return false
 }
 
-// followsTwin reports whether the speech that begins now has been played by another call so far. What it lacks is then not missing.
-// An ad hoc call may offer its repairs as late as they reach back, when the private call has ended already.
+// followsTwin reports whether the speech that begins now has been played by another call so far.
+// What it lacks is then not missing. An ad hoc call may offer its repairs when the private call has ended already.
 func (s *session) followsTwin() bool {
 	now := s.board.Now()
 	return now-s.leftAt < 2*twinGap || s.Kind.Name == api.Adhoc && now-s.board.privateEmergencyPlayedAt < twinRepairTime

@@ -29,6 +29,7 @@ type adhoc struct {
 	firstName   string
 	peril       bool   // our user has asked for a call of imminent peril
 	alias       string // that we call under
+	small       bool   // the server has said that the roster is short
 
 	server candidate
 	// plain says that the server refuses the call as an emergency, and refused that it refuses the call altogether.
@@ -145,6 +146,7 @@ func (c *adhoc) pursue() {
 func (c *adhoc) invited(offer *way.Offer) {
 	c.plan.KeyGroup = offer.Adhoc.KeyGroup
 	c.plan.fingerprint = offer.Adhoc.Fingerprint
+	c.small = offer.Adhoc.Small
 	d := c.set.departureFrom(offer.Adhoc.Group)
 	ownIsOver := offer.Raiser == c.user() && slices.Contains(c.set.endedOwn, offer.EmergencyID)
 	c.endsEarlier = c.help == nil && (ownIsOver || d != nil && d.endWanted)
@@ -163,6 +165,9 @@ func (c *adhoc) connected(a *attempt) {
 		running.EndEarlierEmergency(c.whenEndIsConfirmed(a))
 	}
 	c.endsEarlier = false
+	if c.small && a.incoming {
+		c.board.NewTimer(c.learnMembers).Start(learnMembersAfter)
+	}
 }
 
 // rename gives the plan another group, which is "" for a call that is to be set up anew.

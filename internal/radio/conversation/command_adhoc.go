@@ -120,6 +120,11 @@ func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 	if err != nil {
 		return plan, err
 	}
+	for i, name := range names {
+		if isBare(name) {
+			plan.Bare = append(plan.Bare, plan.Users[i])
+		}
+	}
 	plan.KeyGroup, err = s.adhocKeyGroup(cmd.Key)
 	return plan, err
 }

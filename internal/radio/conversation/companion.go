@@ -85,9 +85,29 @@ func (c *conversation) unlink(companion *conversation) {
 	c.call.Companions = slices.DeleteFunc(c.call.Companions, func(other *call.Call) bool { return other == companion.call })
 }
 
+// LeaderOf returns the call for whose emergency a call was made, or else that call itself, which may be nil.
+func (s *Set) LeaderOf(of *call.Call) *call.Call {
+	if c := s.of(of); c != nil && c.spawned && len(c.leaders) > 0 {
+		return c.leaders[0].call
+	}
+	return of
+}
+
+// keepForPeer makes a companion a call in its own right if the other user is in danger there, since ending it would end
+// that emergency too.
+func (c *conversation) keepForPeer() {
+	if c.established() && len(c.carrier.Raisers()) > 0 {
+		c.spawned = false
+	}
+}
+
 // dismiss lets a companion go. Unless something else keeps its emergency up, that ends: with the call, if it was made for it.
 func (c *conversation) dismiss(companion *conversation, cause way.DropCause) {
 	c.unlink(companion)
+	peerIsHeardHere := cause != way.HungUp && c.established() && c.Raised(companion.call.Target)
+	if !peerIsHeardHere {
+		companion.keepForPeer()
+	}
 	switch {
 	case companion.help == nil || companion.help.own || len(companion.leaders) > 0:
 	case !companion.spawned && companion.established():
@@ -99,11 +119,12 @@ func (c *conversation) dismiss(companion *conversation, cause way.DropCause) {
 	}
 }
 
-// leaveLeaders follows the end of a companion's emergency by anyone but its leaders.
-func (c *conversation) leaveLeaders() {
+// leaveLeaders follows the end of a companion's emergency by anyone but its leaders. If mayReturn, nobody has turned the
+// leaders' emergency down, and they call the same user again.
+func (c *conversation) leaveLeaders(mayReturn bool) {
 	for _, leader := range slices.Clone(c.leaders) {
 		leader.unlink(c)
-		if !c.board.Closing {
+		if !c.board.Closing && !mayReturn {
 			leader.kind.companionLeft(c)
 		}
 	}
@@ -124,6 +145,7 @@ func (c *conversation) lowerInCompanions() {
 			continue
 		}
 		c.unlink(companion)
+		companion.keepForPeer()
 		_ = companion.lower(true, func(error) {}) // cannot fail for an emergency of ours in an established call
 		if companion.spawned && c.call.Kind.Name == api.Adhoc {
 			_ = companion.shutDown((*attempt).HangUp, way.HungUp) // likewise

@@ -69,6 +69,8 @@ type conversation struct {
 	toldWaiting bool
 
 	help *help // nil unless our user's emergency stands
+	// endedHere says that our user is ending that emergency, by a downgrade or by hanging up.
+	endedHere bool
 	companionship
 
 	closing      bool          // it has been ended here, and waits at most for the other end to confirm that
@@ -219,6 +221,7 @@ func (c *conversation) hangUp(endFront func(*attempt) error) error {
 	if call, isAdhoc := c.kind.(*adhoc); isAdhoc && call.cancelsByLeaving() {
 		endFront = (*attempt).withdraw
 	}
+	c.endedHere = c.help != nil
 	c.kind.leaving()
 	return c.shutDown(endFront, way.HungUp)
 }

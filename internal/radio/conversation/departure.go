@@ -43,6 +43,18 @@ type departure struct {
 	told []func(error)
 }
 
+func (s *Set) newDeparture() *departure {
+	d := &departure{set: s}
+	d.retry = s.board.NewTimer(d.runErrand)
+	return d
+}
+
+// endConfirmed follows the server's word that our user's emergency no longer stands in the call.
+func (d *departure) endConfirmed() {
+	d.endWanted = false
+	d.set.board.Changed()
+}
+
 func (s *Set) departureFrom(group string) *departure {
 	if i := slices.IndexFunc(s.departures, func(d *departure) bool { return d.plan.Group == group }); i >= 0 {
 		return s.departures[i]
@@ -55,6 +67,7 @@ func (s *Set) forgetDeparture(group string) {
 		d.endWanted = false
 		d.retry.Stop()
 		s.departures = slices.DeleteFunc(s.departures, func(other *departure) bool { return other == d })
+		s.board.Later(s.board.Changed)
 	}
 }
 
@@ -63,8 +76,7 @@ func (c *adhoc) departure() *departure {
 	s := c.set
 	d := s.departureFrom(c.plan.Group)
 	if d == nil {
-		d = &departure{set: s}
-		d.retry = s.board.NewTimer(d.runErrand)
+		d = s.newDeparture()
 	}
 	d.plan = c.plan
 	if c.plan.Group != "" { // otherwise nobody can invite us to it, and nobody has had the emergency
@@ -102,7 +114,7 @@ func (c *adhoc) cancelsByLeaving() bool { return c.help != nil && c.plan.Group =
 func (c *adhoc) lowered() (confirmed func()) {
 	d := c.departure()
 	d.endWanted = true
-	return func() { d.endWanted = false }
+	return d.endConfirmed
 }
 
 func (c *adhoc) closed() {
@@ -227,7 +239,7 @@ type errand struct {
 func (e *errand) Connect() *call.Call {
 	e.call.EndEarlierEmergency(func(error) {
 		if e.call.State().Phase == way.Established {
-			e.departure.endWanted = false
+			e.departure.endConfirmed()
 			e.departure.unsaid = way.Decline
 			e.call.WhenParted(func() { e.departure.unsaid = way.Admit })
 			_ = e.call.HangUp() // cannot fail in this phase
@@ -243,7 +255,7 @@ func (e *errand) Ended(outcome way.Outcome) {
 		d.errand = nil
 	}
 	if outcome.Verdict == way.Refused || !d.endWanted {
-		d.endWanted = false
+		d.endConfirmed()
 		d.tell(nil)
 		return
 	}
@@ -255,5 +267,5 @@ func (*errand) WantsFloor() bool            { return false }
 func (*errand) Notice(*callctl.Notice)      {}
 func (*errand) Interrupted()                {}
 func (*errand) EmergencyFailed(way.Outcome) {}
-func (*errand) EmergencyOver()              {}
+func (*errand) EmergencyOver(string)        {}
 func (*errand) RosterChanged()              {}

@@ -3,6 +3,7 @@ package conversation
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/callctl"
@@ -123,14 +124,17 @@ func (c *conversation) stopHelp(cause way.DropCause) {
 	if c.help == nil {
 		return
 	}
+	// A user who ends an emergency of this call's own has not thereby ended the others that the call carries.
+	endsOnlyItsOwn := c.help.own && c.endedHere
 	c.help = nil
+	c.endedHere = false
 	c.call.HelpOrder = 0
 	c.board.ClearFault(api.EmergencyUnheard, c.faultSubject())
 	c.dropAttempts(cause, func(a *attempt) bool { return c.carrier != nil && a != c.carrier && !a.incoming })
 	for _, companion := range c.companions() {
 		c.dismiss(companion, cause)
 	}
-	c.leaveLeaders()
+	c.leaveLeaders(endsOnlyItsOwn)
 	c.board.Later(c.board.Changed)
 }
 
@@ -314,8 +318,23 @@ func (a *attempt) EmergencyFailed(outcome way.Outcome) {
 }
 
 // EmergencyOver stops the pursuit: another user has ended our user's emergency, or it has lapsed.
-func (a *attempt) EmergencyOver() {
-	if a.wanted() {
-		a.c.stopHelp(way.HungUp)
+// A member who hears an ad hoc emergency by a companion ends it for all, as in the ad hoc call itself.
+func (a *attempt) EmergencyOver(ender string) {
+	c := a.c
+	if !a.wanted() {
+		return
+	}
+	isAdhoc := func(leader *conversation) bool { return leader.call.Kind.Name == api.Adhoc }
+	leaders := slices.DeleteFunc(slices.Clone(c.leaders), func(leader *conversation) bool { return !isAdhoc(leader) })
+	if ender == "" { // an ad hoc emergency does not lapse, and is raised here again
+		for _, leader := range leaders {
+			leader.unlink(c)
+		}
+		leaders = nil
+	}
+	c.stopHelp(way.HungUp)
+	c.spawned = false // the call goes on, as an ordinary one
+	for _, leader := range leaders {
+		_ = leader.Downgrade(true, func(*api.Result, error) {}) // our own can always be ended
 	}
 }

@@ -89,6 +89,21 @@ func (s *Set) displaceFor(c *conversation) {
 	s.makeRoom(c.call.Kind.Name, api.Emergency, true, c)
 }
 
+// displacesLater reports whether an emergency that our user has just asked for leaves the other calls alone until it has
+// been answered. It may never be, and one of those calls may have the only listener. The exception is a callee who is near,
+// while the other private calls are direct: their users are in range too, and can still be reached in a group.
+func (c *conversation) displacesLater() bool {
+	p, isPrivate := c.kind.(*private)
+	if !isPrivate || c.help == nil || c.board.Settings.Strict || c.board.Closing {
+		return false
+	}
+	isNear := func(callee *callee) bool { return c.board.Neighbours.Neighbour(callee.user) != nil }
+	isRelayed := func(other *conversation) bool {
+		return other.established() && other.call.Kind.Name == api.Private && other.call.Kind.Relayed
+	}
+	return !slices.ContainsFunc(p.callees, isNear) || slices.ContainsFunc(c.set.all, isRelayed)
+}
+
 // admit lets a conversation that our user has just asked for join the others, or forgets it.
 func (s *Set) admit(c *conversation, asked api.CallType, spared *conversation) error {
 	t := cmp.Or(asked, api.Basic)
@@ -99,6 +114,9 @@ func (s *Set) admit(c *conversation, asked api.CallType, spared *conversation) e
 		asked = ""
 	}
 	err := c.call.AskForHelp(asked, func() error {
+		if asked == api.Emergency && c.displacesLater() {
+			return nil
+		}
 		if len(s.all) > maxConversations && c.help == nil || !s.makeRoom(c.call.Kind.Name, t, true, c, spared) {
 			return callctl.ErrCallLimit
 		}

@@ -21,6 +21,8 @@ const (
 	// The roster is asked for whenever the server says that it has changed. An older server does not, so it is also asked
 	// for soon after the emergency has got through, and then every rosterGap.
 	secondRosterAfter, rosterGap = 400 * time.Millisecond, 10 * time.Second
+	// learnMembersAfter keeps an invited member's question for the roster out of the way of the call's first words.
+	learnMembersAfter = 3 * time.Second
 )
 
 // members is what a user in danger knows of the others in an ad hoc call.
@@ -89,8 +91,26 @@ func (c *adhoc) fetchRoster() {
 	})
 }
 
+// learnMembers asks for the roster of a small call that we have been invited to, so that our user could call its members
+// for help even if the server has gone by then.
+func (c *adhoc) learnMembers() {
+	running := c.running()
+	if running == nil || c.isPursued() {
+		return
+	}
+	running.FetchRoster(func(roster *online.Roster, err error) {
+		if err == nil && c.running() == running {
+			c.plan.takeRoster(roster, c.user())
+		}
+	})
+}
+
 func (c *adhoc) takeRoster(roster *online.Roster) {
 	c.plan.takeRoster(roster, c.user())
+	isKnown := func(user string) bool {
+		return slices.ContainsFunc(roster.Participants, func(p api.Participant) bool { return strings.EqualFold(p.ID, user) })
+	}
+	c.plan.Bare = slices.DeleteFunc(slices.Clone(c.plan.Bare), isKnown)
 	c.followCriteria()
 	c.roster = map[string]api.Participant{}
 	for _, member := range roster.Participants {
@@ -207,7 +227,29 @@ func (c *adhoc) callMissingMembers() {
 			c.enlistMember(user)
 		}
 	}
+	if !waits {
+		unheardOf = append(unheardOf, c.addNamesakes()...)
+	}
 	c.askForOne(unheardOf)
+}
+
+// addNamesakes makes a member of the one user nearby whom a bare name could mean, where our own domain has no such user
+// to be had. It returns the names for which it has found nobody yet.
+func (c *adhoc) addNamesakes() (unfound []string) {
+	for _, user := range c.plan.Bare {
+		if c.needOf(user) != needed || c.mayBeNear(user) {
+			continue
+		}
+		typed := ident.UserPart(user)
+		switch namesake := c.set.namesakeOf(&callee{user: user, typed: typed}); {
+		case namesake == "":
+			unfound = append(unfound, typed)
+		case ident.Index(c.plan.Users, namesake) < 0 && ident.Index(c.plan.Removed, namesake) < 0:
+			c.plan.setMembers(slices.Concat(c.plan.Users, []string{namesake}), c.plan.Removed)
+			c.board.Changed()
+		}
+	}
+	return unfound
 }
 
 func (c *adhoc) mayBeNear(user string) bool { return c.board.Neighbours.Address(user).IsValid() }

@@ -17,6 +17,8 @@ type Plan struct {
 	Group    string   `json:"group,omitempty"`
 	Users    []string `json:"users,omitempty"`
 	Criteria string   `json:"criteria,omitempty"`
+	// Bare is those of the users whom our user has named without a domain, and who may yet turn out to be namesakes.
+	Bare []string `json:"bare,omitempty"`
 	// Removed is those who were taken out by hand, and whom criteria are not to bring back.
 	Removed []string `json:"removed,omitempty"`
 	// KeyGroup is the ID of the preconfigured group whose key protects the call, if any does.
@@ -37,6 +39,11 @@ func planOfInvitation(offer *way.Offer, own string) Plan {
 		plan.Users = []string{offer.Caller}
 	}
 	return plan
+}
+
+// lasting returns the plan without what does not outlive a restart.
+func (p *Plan) lasting() Plan {
+	return Plan{Group: p.Group, KeyGroup: p.KeyGroup, Users: p.Users, Bare: p.Bare, Criteria: p.Criteria, Removed: p.Removed}
 }
 
 // mixed reports whether it takes more than the standard's request to set the call up again.

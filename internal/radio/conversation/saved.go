@@ -25,6 +25,24 @@ type Saved struct {
 	Keyed bool `json:"keyed,omitempty"`
 	// Declined is the users who are not to be called again.
 	Declined []string `json:"declined,omitempty"`
+	// Reliefs is the users to whom a callee's calls are forwarded. They can be called directly too.
+	Reliefs []Relief `json:"reliefs,omitempty"`
+}
+
+// Relief is a user who is called because a desk is off.
+type Relief struct {
+	User string `json:"user"`
+	Desk string `json:"desk"`
+}
+
+// SavedDeparture is an ad hoc call that our user is no longer in, and in which the server may still have their emergency.
+type SavedDeparture struct {
+	Plan        Plan   `json:"adhoc"`
+	EmergencyID string `json:"emergency_id,omitempty"`
+	// HungUp says that our user has left the call, rather than been cut off from it.
+	HungUp bool `json:"hung_up,omitempty"`
+	// Ended says that our user has ended the emergency, and that the server has yet to learn that.
+	Ended bool `json:"ended,omitempty"`
 }
 
 // Choice is the callees of a private call to an alias, or to several users.
@@ -52,12 +70,8 @@ func (s *Set) Record(of *call.Call) (record Saved, worthSaving bool) {
 }
 
 func (c *adhoc) save(record *Saved) {
-	plan := c.plan
-	record.Adhoc = &Plan{
-		Group: plan.Group, KeyGroup: plan.KeyGroup,
-		Users: plan.Users, Criteria: plan.Criteria, Removed: plan.Removed,
-	}
-	record.Declined = slices.DeleteFunc(slices.Clone(plan.Users), func(user string) bool { return !c.hasDeclined(user) })
+	record.Adhoc = new(c.plan.lasting())
+	record.Declined = slices.DeleteFunc(slices.Clone(c.plan.Users), func(user string) bool { return !c.hasDeclined(user) })
 }
 
 func (p *private) save(record *Saved) {
@@ -75,6 +89,11 @@ func (p *private) save(record *Saved) {
 		}
 		if c.declined {
 			record.Declined = append(record.Declined, c.user)
+		}
+	}
+	for _, companion := range p.companions() {
+		if relief, ok := companion.kind.(*private); ok && relief.particulars.ForwardedBy != "" {
+			record.Reliefs = append(record.Reliefs, Relief{User: companion.call.Target, Desk: relief.particulars.ForwardedBy})
 		}
 	}
 	if len(choice.Names) == 0 && len(p.aliases) > 0 {
@@ -119,7 +138,37 @@ func (s *Set) Resume(kind api.Kind, target string, record Saved) (*call.Call, er
 	c.help.round = false // our user has asked nothing just now, and is reminded instead
 	c.kind.retryNow()
 	c.reviewSoon()
+	if p, isPrivate := c.kind.(*private); isPrivate {
+		for _, relief := range record.Reliefs {
+			p.enlistRelief(relief, 1)
+		}
+	}
 	return c.call, nil
+}
+
+// Departures returns what is to be saved of the ad hoc calls that our user is no longer in.
+func (s *Set) Departures() (saved []SavedDeparture) {
+	for _, d := range s.departures {
+		if d.emergencyStands || d.endWanted {
+			saved = append(saved, SavedDeparture{
+				Plan: d.plan.lasting(), EmergencyID: d.emergency.ID, HungUp: d.hungUp, Ended: d.endWanted,
+			})
+		}
+	}
+	return saved
+}
+
+// ResumeDepartures takes up what Departures has returned before a restart.
+func (s *Set) ResumeDepartures(saved []SavedDeparture) {
+	for _, record := range saved[:min(len(saved), maxDepartures)] {
+		d := s.newDeparture()
+		d.plan = record.Plan
+		d.emergency.ID = record.EmergencyID
+		d.hungUp = record.HungUp
+		d.endWanted = record.Ended
+		d.emergencyStands = !record.Ended
+		s.departures = append(s.departures, d)
+	}
 }
 
 func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {

@@ -192,18 +192,25 @@ func (s *Set) followForHelp(request *online.ServiceRequest) bool {
 	if !isPrivate || !ledByPrivate || root.help.reached && root.established() {
 		return true
 	}
-	origin := way.Origin{Service: way.Forwarding, Forwardings: desk.origin.Forwardings + 1}
-	if origin.Forwardings > body.MaxForwardings || request.Callee == root.user() || s.board.Keys.Refused(request.Callee) {
-		return true
-	}
-	relief := root.enlistStandIn(wish{
-		callees: []*callee{newCallee(request.Callee, way.Automatic)}, via: root.via, prefersServer: true,
-		origin: origin, particulars: api.Particulars{ForwardedBy: request.Asker, Alias: root.particulars.Alias},
-	})
+	relief := root.enlistRelief(Relief{User: request.Callee, Desk: request.Asker}, desk.origin.Forwardings+1)
 	if relief != nil {
 		relief.announceRequest(request.Asker, api.ReasonForwarded)
+		s.board.Changed()
 	}
 	return true
+}
+
+// enlistRelief calls a relief beside the callees, and returns that call if it is a new one.
+// forwardings counts the desks that have led to the relief.
+func (p *private) enlistRelief(relief Relief, forwardings int) *conversation {
+	if forwardings > body.MaxForwardings || relief.User == p.user() || p.board.Keys.Refused(relief.User) {
+		return nil
+	}
+	return p.enlistStandIn(wish{
+		callees: []*callee{newCallee(relief.User, way.Automatic)}, via: p.via, prefersServer: true,
+		origin:      way.Origin{Service: way.Forwarding, Forwardings: forwardings},
+		particulars: api.Particulars{ForwardedBy: relief.Desk, Alias: p.particulars.Alias},
+	})
 }
 
 // followForwarding turns a call of ours to another user. Neither what has been said into it so far, nor any consent to an

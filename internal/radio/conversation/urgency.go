@@ -49,7 +49,9 @@ func (c *conversation) Upgrade(t api.CallType) error {
 func (c *conversation) Downgrade(onlyOwn bool, reply api.Reply) error {
 	if c.help != nil {
 		emergency := c.help.emergency
+		c.endedHere = true
 		defer func() {
+			c.endedHere = false
 			if c.help == nil { // otherwise the command has failed
 				c.set.endEverywhere(emergency)
 			}

@@ -47,6 +47,7 @@ func (l *line) newAttempt(listener way.Listener) *attempt {
 	a.keepalive = l.radio.NewTimer(a.keepaliveDue)
 	a.watchedSince = loop.Never
 	a.askedAt = loop.Never
+	a.lapsedAt = loop.Never
 	return a
 }
 

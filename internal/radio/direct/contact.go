@@ -38,6 +38,8 @@ type contact struct {
 	watchedSince, askedAt time.Duration
 	// confirmsEmergency says that we send confirmElement, and peerConfirmsEmergency that we expect it of the peer.
 	confirmsEmergency, peerConfirmsEmergency bool
+	// lapsedAt is when the call's emergency lapsed here, or loop.Never if the type has not last changed for that reason.
+	lapsedAt time.Duration
 	// ringings counts the peer's RINGING messages, and repeatedAt is when we last asked for another.
 	ringings   int
 	repeatedAt time.Duration

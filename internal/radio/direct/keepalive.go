@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -75,5 +76,15 @@ func (l *line) noteConfirmation(m *monp.Message, voucher *keys.Voucher) {
 	if m.Type == monp.PrivateCallAcceptAck && bytes.HasSuffix(voucher.Message, []byte(confirmElement)) {
 		l.attempt.peerConfirmsEmergency = true
 		l.radio.Later(l.attempt.planKeepalive)
+		l.radio.Later(l.attempt.undoEarlyLapse)
+	}
+}
+
+// undoEarlyLapse follows a confirmation. If the emergency has lapsed here and not at its raiser, whose timer may be longer
+// than ours, the call is set up again. The raiser's radio then raises it in the new call.
+func (a *attempt) undoEarlyLapse() {
+	if a.lapsedAt != loop.Never && a.line.radio.Now()-a.lapsedAt > confirmGap/2 {
+		a.lapsedAt = loop.Never
+		a.setUpAgain()
 	}
 }

@@ -5,12 +5,16 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
 // This file turns the notices of callctl's machine into the reports of package way. It runs while the machine
 // does, and so sees the state that each notice belongs to.
+
+// lapsed is callctl's code for an emergency that has outlived TFP8.
+const lapsed = "lapsed"
 
 func reasonOf(n *callctl.Notice) api.Reason {
 	return api.Reason{Code: api.ReasonCode(n.Code), Words: n.Reason}
@@ -35,6 +39,10 @@ func (a *attempt) notice(n callctl.Notice) {
 	case callctl.NoticeConfirmed:
 		a.delivered = true
 	case callctl.NoticeType:
+		a.lapsedAt = loop.Never
+		if n.Code == lapsed {
+			a.lapsedAt = l.radio.Now()
+		}
 		a.followEmergency(&n)
 	}
 	a.report(func(listener way.Listener) { listener.Notice(&n) })
@@ -68,7 +76,7 @@ func (a *attempt) followEmergency(n *callctl.Notice) {
 		}
 		a.report(func(listener way.Listener) { listener.EmergencyFailed(outcome) })
 	case !a.raised && n.UserID != l.radio.Settings.User:
-		a.report(way.Listener.EmergencyOver)
+		a.report(func(listener way.Listener) { listener.EmergencyOver(n.UserID) })
 	}
 }
 
@@ -80,7 +88,7 @@ func verdictOf(code callctl.Code) way.Verdict {
 		return way.Declined
 	case api.ReasonKeysRefused.Code, api.ReasonBadMedia.Code:
 		return way.Refused
-	case api.ReasonHungUp.Code, "lapsed":
+	case api.ReasonHungUp.Code, lapsed:
 		return way.EndedByPerson
 	}
 	return way.Failed

@@ -122,6 +122,9 @@ func (c *Adhoc) takeAnswer(r *agent.Response, done func(api.Reason)) {
 	c.peer = cmp.Or(c.request.Group, info.CallingGroup, info.RequestURI, c.peer)
 	c.request.Session = Session{new(c.dialog.Target())}
 	c.NotAllowed = r.Body.List
+	if info.CallType() != api.Basic { // of a call that we return to
+		c.takeType(&r.Body)
+	}
 	done(api.Reason{})
 }
 

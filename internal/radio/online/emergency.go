@@ -156,6 +156,9 @@ func (a *attempt) withEmergency(content agent.Content) agent.Content {
 	if !a.radio.Settings.Strict {
 		info.EmergencyID = a.emergency.ID
 	}
+	if !a.radio.Settings.Strict && a.kind.name() == api.Adhoc {
+		info.Refuses = body.JoinRefused(a.radio.Settings.RefusedUsers)
+	}
 	content.Body.Location = a.radio.Location
 	return content.WithPriority(api.Emergency)
 }
@@ -279,7 +282,7 @@ func (a *attempt) takeEnd(whose, ender string) (news bool) {
 		a.own.Fire(userRaises)
 	default:
 		a.own.Fire(anotherEndsIt)
-		a.report(way.Listener.EmergencyOver)
+		a.report(func(listener way.Listener) { listener.EmergencyOver(cmp.Or(ender, api.UnknownTalker)) })
 		news = true
 	}
 	return news

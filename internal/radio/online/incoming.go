@@ -40,6 +40,7 @@ func (w *Way) offerIn(info *body.Info) *way.Offer {
 	}
 	if info.SessionType == body.Adhoc {
 		offer.Adhoc = &way.AdhocOffer{Group: cmp.Or(info.CallingGroup, info.RequestURI), Criteria: info.Criteria}
+		offer.Adhoc.Small = info.SmallCall.Is()
 		offer.Particulars.Criteria = text.Safe(info.Criteria)
 		if info.EndToEnd.Is() {
 			offer.Adhoc.KeyGroup = cmp.Or(info.PreconfiguredGroup, "an unnamed group")

@@ -36,6 +36,8 @@ type AdhocOffer struct {
 	Group, Criteria string
 	// KeyGroup is the ID of the group whose key protects the call, or "". Fingerprint names that key, if the caller has.
 	KeyGroup, Fingerprint string
+	// Small says that the call has so few members that each of them may ask who the others are.
+	Small bool
 }
 
 // Switchboard decides on the calls that come in by either way. A way calls its methods in the order in which they stand here.

@@ -105,8 +105,8 @@ type Listener interface {
 	Interrupted()
 	// EmergencyFailed says that our user's emergency has not got through, though the call goes on.
 	EmergencyFailed(Outcome)
-	// EmergencyOver says that another user has ended our user's emergency, or that it has lapsed.
-	EmergencyOver()
+	// EmergencyOver says that another user has ended our user's emergency. If ender is "", it has lapsed.
+	EmergencyOver(ender string)
 	// RosterChanged says that the server has news of who is in an ad hoc call.
 	RosterChanged()
 	// Ended is the last report.

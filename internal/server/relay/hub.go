@@ -216,7 +216,7 @@ func (h *Hub) relayRepair(from *Leg, datagram []byte) {
 	}
 	for _, l := range h.legs {
 		involvesTalker := &from.Seat == talker || &l.Seat == talker
-		if l != from && l.sendsPulses && involvesTalker {
+		if l != from && l.sendsPulses && involvesTalker && !l.Seat.Refuses(&from.Seat) {
 			l.send(false, datagram)
 		}
 	}

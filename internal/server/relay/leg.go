@@ -70,6 +70,8 @@ type Leg struct {
 	// awaited says that nothing has come from the party since another was granted the floor, at awaitedSince.
 	awaited      bool
 	awaitedSince time.Duration
+	// proofDueBy is until when the party has to say that it hears the latest talker. It is zero once the party has.
+	proofDueBy time.Duration
 }
 
 // stream is the party's end of one of a leg's ports.
@@ -238,8 +240,15 @@ func (l *Leg) route(speech bool, datagram []byte) {
 }
 
 func (l *Leg) receivePulse(speech bool, pulse []byte) {
-	l.missesEcho = len(pulse) == 1
-	if speech || l.hub != nil && l.hub.hasAudience(l) {
+	hearsTalker := string(pulse) == agent.PulseHearing
+	l.missesEcho = len(pulse) == 1 && !hearsTalker
+	if hearsTalker {
+		l.proofDueBy = 0
+	}
+	switch {
+	case speech && l.prompt:
+		l.send(speech, []byte(agent.PulseHearing))
+	case speech || l.hub != nil && l.hub.hasAudience(l):
 		l.send(speech, nil)
 	}
 }

@@ -12,6 +12,9 @@ import (
 // promptAnswer is how long after a grant to another a party with prompt pulses may stay silent, and still be listening.
 const promptAnswer = 500 * time.Millisecond
 
+// proofPatience outlasts the time that a radio takes to notice that it no longer hears us, and to say so.
+const proofPatience = 3 * time.Second
+
 // ExpectPromptPulses notes that the leg's party pulses as soon as another user takes the floor.
 func (l *Leg) ExpectPromptPulses() { l.prompt = true }
 
@@ -30,8 +33,15 @@ func (l *Leg) IsListening() bool {
 // givesSigns reports whether silence from the leg's party means anything.
 func (l *Leg) givesSigns() bool { return l.sendsPulses || l.prompt }
 
+// isUnproven reports whether the leg's party has yet to show that it hears the latest talker. A party with prompt pulses
+// says so in them. Its routine pulses prove nothing until proofPatience has passed, by when they would say that it is deaf.
+func (l *Leg) isUnproven() bool {
+	return l.givesSigns() && l.awaited || l.prompt && l.env.Clock.Now() < l.proofDueBy
+}
+
 // awaitSign begins the wait for a datagram from the leg's party, unless an earlier wait still runs.
 func (l *Leg) awaitSign() {
+	l.proofDueBy = l.env.Clock.Now() + proofPatience
 	if !l.awaited {
 		l.awaited = true
 		l.awaitedSince = l.env.Clock.Now()
@@ -51,7 +61,7 @@ func (h *Hub) awaitListeners(talker *floorctl.Seat) {
 func (h *Hub) hasAudience(of *Leg) bool {
 	isTalker := h.arbiter != nil && h.arbiter.Latest() == &of.Seat
 	return slices.ContainsFunc(h.legs, func(l *Leg) bool {
-		unproven := isTalker && l.givesSigns() && l.awaited
-		return l != of && l.IsListening() && !unproven
+		unproven := isTalker && l.isUnproven()
+		return l != of && l.IsListening() && !unproven && !of.Seat.Refuses(&l.Seat)
 	})
 }

@@ -8,6 +8,9 @@
 // A radio of ours sends a pulse, an empty datagram, to both of a leg's ports every second (RFC 6263 4.1). That opens its
 // NAT, and shows that it is there. The speech port echoes each pulse. The floor port does so while anyone else is there to
 // listen. A radio that has missed an echo sends one octet instead, and does not count as a listener meanwhile.
+//
+// To a radio that has offered prompt pulses, the speech port's echo is agent.PulseHearing. That tells the radio that it
+// may send this octet itself while it hears a talker, which is the sign that the talker's radio waits for.
 package relay
 
 import (

@@ -8,6 +8,10 @@ import "strings"
 // to the floor port as soon as another user takes the floor, so that the server soon knows whether it listens.
 const PromptPulse = "x-mcptt-prompt-pulse"
 
+// PulseHearing is the pulse by which such a radio says that it hears the talker. It sends that only to a server that has
+// echoed a pulse with it, since an older server takes any pulse of one octet for a sign of deafness.
+const PulseHearing = "\x01"
+
 // Displaced ends a call whose room at the server is needed for an emergency.
 var Displaced = Reason{Cause: 486, Text: "displaced by an emergency call"}
 

@@ -112,6 +112,13 @@ func (u *Uplink) Answers() { u.answersPings = true }
 // Ours reports whether the server is known to be an mcptt-server.
 func (u *Uplink) Ours() bool { return u.run != "" }
 
+// IsSilent reports whether a call depends on the server, and a server that takes pings has left one unanswered for a while.
+// That is a doubt, which comes long before the server counts as lost.
+func (u *Uplink) IsSilent() bool {
+	const answerTime = 1500 * time.Millisecond
+	return u.busy && u.answersPings && u.now()-u.heardAt > busySilence+answerTime
+}
+
 // Heard takes any sign of the server's life, such as media.
 func (u *Uplink) Heard() { u.heardAt = u.now() }
 

@@ -1,5 +1,7 @@
 package body
 
+import "strings"
+
 // This file has the values that are our own. Another make ignores them. The pages in docs/specification list them.
 
 // Our values of ServerRequest.
@@ -15,6 +17,18 @@ const (
 
 // MaxEmergencyID is the longest Info.EmergencyID, in octets.
 const MaxEmergencyID = 64
+
+// MaxRefuses is the longest Info.Refuses, in octets.
+const MaxRefuses = 2048
+
+// JoinRefused returns the Info.Refuses for some users. If there is no room for all, it has the last, who were lost latest.
+func JoinRefused(users []string) string {
+	list := strings.Join(users, " ")
+	for len(list) > MaxRefuses {
+		_, list, _ = strings.Cut(list, " ")
+	}
+	return list
+}
 
 // The words for why a user has been taken out of an ad hoc call. Older radios decide by them, so they must stay as they are.
 const (

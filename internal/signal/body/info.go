@@ -31,6 +31,10 @@ type Info struct {
 	EmergencyID string
 	// Abandoned, which is our own, says that the emergency's raiser has hung up without ending it.
 	Abandoned Flag
+	// Refuses, which is our own, lists the users whom the emergency's raiser refuses, parted by spaces.
+	Refuses string
+	// SmallCall, which is our own, tells an invited member that the roster is short enough to be asked for without need.
+	SmallCall Flag
 
 	// Criteria choose the members of an ad hoc call.
 	Criteria string

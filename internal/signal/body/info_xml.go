@@ -71,6 +71,8 @@ func (i *Info) extensions() []element {
 		{"x-mcptt-key-fingerprint", bare, &i.KeyFingerprint},
 		{"x-mcptt-emergency-id", form{maxLength: MaxEmergencyID}, &i.EmergencyID},
 		{"x-mcptt-abandoned", bareFlag, (*string)(&i.Abandoned)},
+		{"x-mcptt-refuses", form{maxLength: MaxRefuses}, &i.Refuses},
+		{"x-mcptt-small-call", bareFlag, (*string)(&i.SmallCall)},
 		{adhocEmergencyElement, bareFlag, (*string)(&i.Emergency)},
 		{"end-to-end-security", bareFlag, (*string)(&i.EndToEnd)},
 		{"preconfigured-group-id", bareURI, &i.PreconfiguredGroup},

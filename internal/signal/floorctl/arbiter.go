@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -52,12 +53,17 @@ type Seat struct {
 	MaxPriority uint8
 	// InDanger is true while an emergency stands that its user raised. That outranks every priority.
 	InDanger bool
-	Send     func(Message)
+	// Refused lists the users whom a participant in danger refuses, such as the holders of stolen radios.
+	Refused []string
+	Send    func(Message)
 
 	priority   uint8         // of its request
 	releasedAt time.Duration // when it last let go of the floor, or joined
 	warnedAt   time.Duration // when it was last told that it has no permission
 }
+
+// Refuses reports whether the participant has another's user on its list.
+func (s *Seat) Refuses(other *Seat) bool { return ident.Index(s.Refused, other.UserID) >= 0 }
 
 // compare is positive if the request of s is more urgent than that of other. Danger counts first, and then priority.
 func (s *Seat) compare(other *Seat) int {
@@ -284,7 +290,7 @@ func (a *Arbiter) contend(s *Seat) {
 
 // preempts reports whether the request of s takes the floor from its holder.
 func (a *Arbiter) preempts(s *Seat) bool {
-	byDanger := s.InDanger && !a.holder.InDanger
+	byDanger := s.InDanger && (!a.holder.InDanger || s.Refuses(a.holder))
 	byPriority := s.compare(a.holder) > 0 && s.priority >= a.cfg.Preemptive
 	return byDanger || byPriority
 }

@@ -126,7 +126,7 @@ func (m *CallMedia) checkEchoes() {
 func (m *CallMedia) InContact() bool {
 	p, now := m.path, m.radio.Now()
 	if !p.serverEchoes() && !p.uplink.Ours() {
-		return true
+		return !p.uplink.IsSilent()
 	}
 	silence := now - max(p.floorEchoAt, m.startedAt)
 	pressUnheard := m.call.Speaking() && p.floorEchoAt <= m.pressedAt

@@ -54,7 +54,7 @@ func (f *serverFloor) noticed(kind floor.NoticeKind) {
 	case floor.NoticeGranted:
 		m.pressedAt = m.radio.Now()
 	case floor.NoticeTaken:
-		m.path.hurryKeepalives()
+		m.path.talkerBegins()
 	}
 }
 

@@ -4,13 +4,15 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
 // This file sends keepalives, and takes their echoes.
 //
 // A keepalive is an empty datagram to each of the server's ports, which keeps a NAT open. Our own make of server echoes
 // it: at the speech port always, and at the floor port only while someone else is there to listen.
-// A keepalive of a single octet says that we no longer hear the server, and so are not listening.
+// A keepalive of one zero octet says that we no longer hear the server, and so are not listening. agent.PulseHearing says
+// that we hear the talker. The server calls all of these pulses.
 
 const (
 	keepaliveGap = time.Second
@@ -22,6 +24,8 @@ const (
 	hurriedGap        = 150 * time.Millisecond
 	// deafAfter is a silence of the server's that is long enough for an echo to have been missed.
 	deafAfter = 1500 * time.Millisecond
+	// hearingLasts is how long after a talker's grant or speech our keepalives say that we hear that talker.
+	hearingLasts = 400 * time.Millisecond
 )
 
 // keepaliveDue sends a keepalive, and plans the next.
@@ -54,12 +58,32 @@ func (p *Path) serverEchoes() bool {
 
 func (p *Path) sendKeepalive() {
 	var keepalive []byte
-	if p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter {
+	switch {
+	case p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter:
 		keepalive = []byte{0}
+	case p.serverAsksForHearing && p.hearsTalker():
+		keepalive = []byte(agent.PulseHearing)
 	}
 	_ = p.send(true, p.mark(), keepalive) // one that fails is not echoed
 	if p.Theirs.FloorPort != 0 {
 		_ = p.send(false, p.mark(), keepalive)
+	}
+}
+
+func (p *Path) hearsTalker() bool { return p.radio.Now()-p.talkerHeardAt < hearingLasts }
+
+// talkerBegins follows the server's word that another user has the floor.
+func (p *Path) talkerBegins() {
+	p.talkerHeardAt = p.radio.Now()
+	p.hurryKeepalives()
+}
+
+// hearingAskedFor takes the echo by which a server says that it knows agent.PulseHearing.
+func (p *Path) hearingAskedFor() {
+	isNews := !p.serverAsksForHearing
+	p.serverAsksForHearing = true
+	if isNews && p.hearsTalker() {
+		p.hurryKeepalives()
 	}
 }
 

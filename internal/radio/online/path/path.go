@@ -45,6 +45,8 @@ type Uplink interface {
 	Heard()
 	// Ours reports whether the server is of our make.
 	Ours() bool
+	// IsSilent reports whether the server has lately left a ping unanswered.
+	IsSilent() bool
 }
 
 // Path is the ports of one session.
@@ -67,6 +69,9 @@ type Path struct {
 	speechEchoAt time.Duration // the last sign that the server hears us, or loop.Never
 	floorEchoAt  time.Duration // the last sign that someone listens, or loop.Never
 	heardAt      time.Duration // the server's last datagram of any kind
+	// talkerHeardAt is when another user's speech, or word of their grant, last came; or loop.Never.
+	talkerHeardAt        time.Duration
+	serverAsksForHearing bool
 }
 
 // datagram is media that has arrived before its call has started, as when it overtakes the 200.
@@ -79,7 +84,7 @@ type datagram struct {
 // Open opens ports for a session, and describes them. wanted is nil for a session without floor control.
 func Open(radio *call.Parts, uplink Uplink, openPorts agent.OpenPorts, wanted *Floor) (*Path, error) {
 	at := uplink.Route().Flow.Local.Addr()
-	p := &Path{radio: radio, uplink: uplink, speechEchoAt: loop.Never, floorEchoAt: loop.Never}
+	p := &Path{radio: radio, uplink: uplink, speechEchoAt: loop.Never, floorEchoAt: loop.Never, talkerHeardAt: loop.Never}
 	ports, err := openPorts(at, p.receive)
 	if err != nil {
 		return nil, fmt.Errorf("no ports can be opened for its speech: %w", err)
@@ -203,9 +208,15 @@ func (p *Path) receive(speech bool, from netip.AddrPort, bytes []byte) {
 		p.heardAt = p.radio.Now()
 		p.uplink.Heard()
 	}
+	if speech && len(bytes) > 1 {
+		p.talkerHeardAt = p.radio.Now()
+	}
 	switch {
 	case len(bytes) == 0 && described:
 		p.echoed(speech)
+	case string(bytes) == agent.PulseHearing && described:
+		p.echoed(speech)
+		p.hearingAskedFor()
 	case p.media == nil:
 		p.early = recent.Append(p.early, datagram{speech, from, slices.Clone(bytes)}, maxEarly)
 	default:
