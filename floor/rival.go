@@ -33,6 +33,9 @@ const (
 type contest struct {
 	rivals   []rival
 	audience audience // ours, when we met the first of them
+	// crowded says that several have talked at once. A rival that makes no claim may then be one of ours that is swamped,
+	// and that will give way as soon as it hears us.
+	crowded bool
 }
 
 // rival is a stream of speech that is not the floor's.
@@ -54,6 +57,7 @@ func (m *Machine) hasRivals() bool {
 func (m *Machine) noteRival(ssrc uint32) *rival {
 	now, c := m.now(), &m.contest
 	if !m.hasRivals() {
+		c.crowded = false
 		c.audience = m.audience()
 		if m.vanished.is(ssrc) && (c.audience == unheard || !m.cfg.Reports) {
 			c.audience++ // a step above the rival, who has lost the floor by going away
@@ -66,6 +70,7 @@ func (m *Machine) noteRival(ssrc uint32) *rival {
 		c.rivals = append(c.rivals[:i], rival{ssrc: ssrc, first: now})
 	}
 	c.rivals[i].last = now
+	c.crowded = c.crowded || len(c.rivals) == maxRivals
 	return &c.rivals[i]
 }
 
@@ -90,7 +95,7 @@ func (m *Machine) hearRival(ssrc uint32) {
 		return
 	case theirs.danger && !ours.danger, claimed && other.prevails(m.asContender()):
 		patience = 0
-	case claimed || ours.danger || m.vanished.is(ssrc):
+	case claimed || ours.danger || m.vanished.is(ssrc) || m.contest.crowded:
 		patience = lesserPatience
 	}
 	if r.last-r.first >= patience {
