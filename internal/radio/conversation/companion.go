@@ -54,7 +54,8 @@ func (c *conversation) enlist(w wish) *conversation {
 		return nil
 	}
 	companion := s.with(w.callees[0].user)
-	if companion == nil {
+	switch {
+	case companion == nil:
 		if s.checkMayCall(&w, true) != nil || len(s.all) >= maxConversations {
 			return nil
 		}
@@ -62,9 +63,9 @@ func (c *conversation) enlist(w wish) *conversation {
 		companion.spawned = true
 		companion.startHelp(c.help.emergency, false)
 		companion.kind.retryNow()
-	} else if companion == c {
+	case companion == c:
 		return nil
-	} else if companion.help == nil {
+	case companion.help == nil:
 		if err := companion.raise(c.help.emergency, false); err != nil {
 			return nil
 		}

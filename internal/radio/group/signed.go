@@ -105,7 +105,8 @@ func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
 			g.board.Drop("replayed")
 			return false
 		}
-		// This is a recording; or its radio could not save the cancel, and someone needs help again. So it is shown, as unverified.
+		// This is a recording; or its radio could not save the cancel, and someone needs help again.
+		// So it is shown, as unverified.
 		heard.verdict = keys.Failed
 	}
 	wasVerified := standing.verdictOn(heard.user) == keys.Verified
