@@ -77,28 +77,28 @@ func (d direct) Status() FloorStatus {
 	}
 }
 
-// open is the floor of a duplex call, which grants the button at once.
-type open struct{ s *session }
+// duplexFloor is the floor of a duplex call, which grants the button at once.
+type duplexFloor struct{ s *session }
 
-func (o open) Start(_, down bool) {
-	if down && o.s.mode() == speech.ByButton {
-		o.s.granted()
+func (f duplexFloor) Start(_, down bool) {
+	if down && f.s.mode() == speech.ByButton {
+		f.s.floorGranted()
 	}
 }
 
-func (o open) Press() {
-	if o.s.mode() == speech.ByButton {
-		o.s.board.Later(o.s.granted)
+func (f duplexFloor) Press() {
+	if f.s.mode() == speech.ByButton {
+		f.s.board.Later(f.s.floorGranted)
 	}
 }
 
-func (open) Status() FloorStatus                    { return FloorStatus{Open: true, MaySend: true} }
-func (open) ClaimedSpeech(uint32, floor.Claim) bool { return true }
-func (open) Withdraw() error                        { return floor.ErrNotQueued }
-func (open) AskPosition() error                     { return floor.ErrNotQueued }
-func (open) SetCallType(api.CallType, bool)         {}
-func (open) Release()                               {}
-func (open) Stop()                                  {}
+func (duplexFloor) Status() FloorStatus                    { return FloorStatus{Open: true, MaySend: true} }
+func (duplexFloor) ClaimedSpeech(uint32, floor.Claim) bool { return true }
+func (duplexFloor) Withdraw() error                        { return floor.ErrNotQueued }
+func (duplexFloor) AskPosition() error                     { return floor.ErrNotQueued }
+func (duplexFloor) SetCallType(api.CallType, bool)         {}
+func (duplexFloor) Release()                               {}
+func (duplexFloor) Stop()                                  {}
 
 // floorStatus returns the zero status for a call that has no media.
 func (c *Call) floorStatus() FloorStatus {

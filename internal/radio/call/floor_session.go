@@ -19,12 +19,14 @@ func (s *session) startFloor(originator bool) {
 		s.ssrc = s.board.NewSSRC()
 	}
 	s.sender.SetSSRC(s.ssrc)
-	s.floor = open{s} // also while NewFloor runs, so that the floor that was stopped is not asked
+	// Any other call has this floor too while NewFloor runs, so that nothing asks the floor that was stopped.
+	s.floor = duplexFloor{s}
 	if !s.duplex() {
 		s.floor = s.media.NewFloor(&s.description, s.floorConfig())
 	}
-	s.contest, _ = s.floor.(contest)
-	s.floor.SetCallType(s.Type(), false)
+	s.contest, _ = s.floor.(contest) // nil unless the radios keep the floor among themselves
+	const changedByUs = false
+	s.floor.SetCallType(s.Type(), changedByUs)
 	buttonDown := s.press != nil && !s.press.interrupted
 	s.floor.Start(originator, buttonDown)
 }
@@ -49,7 +51,7 @@ func (s *session) floorConfig() floor.Config {
 // It leaves the press standing, for the floor control that may follow.
 func (s *session) stopFloor(why api.Reason) {
 	switch p := s.press; {
-	case !s.Transmitting():
+	case !s.Transmitting(): // nobody is cut off
 	case s.hungUp || s.board.Closing:
 		p.Suspend()
 	case s.mode() == speech.Open && !s.Established(): // there was no floor to lose
@@ -84,7 +86,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 	switch n.Kind {
 	case floor.NoticeGranted:
 		s.receiver.EndAll()
-		s.granted()
+		s.floorGranted()
 	case floor.NoticeDenied:
 		s.tellOfFloor(n, api.FloorDenied, speech.Denied)
 		s.pressFailed("floor denied: " + n.Reason)
@@ -104,7 +106,7 @@ func (s *session) floorNotice(n *floor.Notice) {
 		s.floorTaken(n.Talker)
 	case floor.NoticeIdle:
 		s.floorIdle()
-	default:
+	default: // the other notices suggest that nobody listens
 		s.media.Audience.Doubt(n.Kind)
 	}
 }
@@ -141,16 +143,20 @@ func (s *session) floorIdle() {
 	s.Publish(api.Event{Event: api.FloorIdle})
 }
 
-// releasedWithoutSpeech reports whether the talker has just released a floor that they held for over a second, and
+// speechDueWithin is how long a talker can hold the floor before some of their speech should have come.
+const speechDueWithin = time.Second
+
+// releasedWithoutSpeech reports whether the talker has just released a floor that they held for over speechDueWithin, and
 // none of their speech has come.
 func (s *session) releasedWithoutSpeech() bool {
 	now := s.board.Now()
 	released := s.HeardAt == now // a message has freed the floor, and not a timer
-	return released && s.taken.by != "" && now-s.taken.at > time.Second && s.SpeechCameAt < s.taken.at
+	heldLong := s.taken.by != "" && now-s.taken.at > speechDueWithin
+	return released && heldLong && s.SpeechCameAt < s.taken.at
 }
 
-// granted starts our user's speech, and the check that somebody hears it.
-func (s *session) granted() {
+// floorGranted starts our user's speech, and the check that somebody hears it.
+func (s *session) floorGranted() {
 	if f := s.floor.Status(); f.MaySend && f.Taken && f.Talker.SSRC != s.ssrc { // a server may choose our SSRC
 		s.ssrc = f.Talker.SSRC
 		s.sender.SetSSRC(s.ssrc)
@@ -164,10 +170,10 @@ func (s *session) granted() {
 	if live, _ := p.Live(); live && p.Sending() && s.board.HasFault(api.AudioIn) {
 		s.Warn(api.ReasonMicrophone)
 	}
-	switch b := s.board; {
+	switch {
 	case !s.floor.Status().Open:
-		s.rollCall.start()
-	case !b.Settings.Strict && b.Now()-s.HeardAt > duplexDoubt:
+		s.rollCall.start() // asks who hears us
+	case !s.board.Settings.Strict && s.board.Now()-s.HeardAt > duplexSilenceLimit: // a duplex call, whose peer has gone quiet
 		s.warnUnheard(api.ReasonNobodyListens)
 	}
 }

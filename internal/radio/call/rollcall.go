@@ -29,8 +29,8 @@ type Audience interface {
 }
 
 const (
-	// duplexDoubt is the silence of a peer who has missed two signs of life, in a call that needs no roll call.
-	duplexDoubt = 2500 * time.Millisecond
+	// duplexSilenceLimit is the silence of a peer who has missed two signs of life, in a call that needs no roll call.
+	duplexSilenceLimit = 2500 * time.Millisecond
 	// echoGap is longer than the time between two of a server's signs that someone listens.
 	echoGap = 2 * time.Second
 	// ReportGap is longer than the time between two reports from a listener.

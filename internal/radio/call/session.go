@@ -117,7 +117,7 @@ func (c *Call) newSession(m Media, description media.Session) *session {
 	s.sender = b.Speech.NewSender(s.format, s)
 	presentSince := max(c.AbsentAt, b.Now()-b.Neighbours.OnLinkFor())
 	s.receiver = b.Speech.NewReceiver(s, m.Unicast, presentSince)
-	s.floor = open{s} // a stale press is ended before startFloor, and releases whatever floor there is
+	s.floor = duplexFloor{s} // a stale press is ended before startFloor, and releases whatever floor there is
 	s.rollCall = rollCall{s: s, timer: b.NewTimer(s.rollCall.step)}
 	return s
 }
