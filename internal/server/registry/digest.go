@@ -29,8 +29,9 @@ const (
 	noncesInUse = 8
 
 	// A nonce is a stamp and a MAC, in hexadecimal. The stamp is a serial number and a time in seconds, of 32 bits each.
-	stampSize = 8
-	macSize   = 16
+	serialSize = 4
+	stampSize  = 8
+	macSize    = 16
 )
 
 // digestChecker issues challenges, and checks the answers to them.
@@ -39,20 +40,21 @@ type digestChecker struct {
 	secret []byte                 // the key of each nonce's MAC
 	serial uint32                 // of the latest nonce
 	used   map[string]*usedNonces // by the account's name
-	limits limits
+	limits limits                 // counts failed logins, and locks out after too many
 }
 
 func newDigestChecker(clock *timers.Clock, secret []byte) *digestChecker {
 	return &digestChecker{clock: clock, secret: secret, used: map[string]*usedNonces{}, limits: newLimits(clock)}
 }
 
-func (d *digestChecker) second() uint32 { return uint32(d.clock.Now() / time.Second) }
+// nowInSeconds returns the clock's time as a nonce's stamp has it.
+func (d *digestChecker) nowInSeconds() uint32 { return uint32(d.clock.Now() / time.Second) }
 
 // nonce returns a nonce that is good for one host. Whoever fails a login with the nonce has received it at that host,
 // so nobody can lock another host out.
-func (d *digestChecker) nonce(host netip.Addr, serial, second uint32) string {
+func (d *digestChecker) nonce(host netip.Addr, serial, issuedAt uint32) string {
 	stamp := binary.BigEndian.AppendUint32(nil, serial)
-	stamp = binary.BigEndian.AppendUint32(stamp, second)
+	stamp = binary.BigEndian.AppendUint32(stamp, issuedAt)
 	mac := hmac.New(sha256.New, d.secret)
 	_, _ = fmt.Fprintf(mac, "%x %v", stamp, host) // a hash does not fail
 	return hex.EncodeToString(mac.Sum(stamp)[:stampSize+macSize])
@@ -65,16 +67,16 @@ func (d *digestChecker) serialOf(nonce string, host netip.Addr) (serial uint32, 
 		return 0, false
 	}
 	serial = binary.BigEndian.Uint32(raw)
-	issuedAt := binary.BigEndian.Uint32(raw[4:])
+	issuedAt := binary.BigEndian.Uint32(raw[serialSize:])
 	genuine := hmac.Equal([]byte(nonce), []byte(d.nonce(host, serial, issuedAt)))
-	age := time.Duration(d.second()-issuedAt) * time.Second
+	age := time.Duration(d.nowInSeconds()-issuedAt) * time.Second
 	return serial, genuine && age <= nonceLasts
 }
 
 // challenge returns a 401 with a new nonce. stale tells the client that its last nonce was at fault, and not its password.
 func (d *digestChecker) challenge(realm string, host netip.Addr, stale bool) agent.Reply {
 	d.serial++
-	nonce := d.nonce(host, d.serial, d.second())
+	nonce := d.nonce(host, d.serial, d.nowInSeconds())
 	reply := agent.Reply{Status: sip.StatusUnauthorized}
 	for _, algorithm := range []string{"MD5", "SHA-256"} { // some clients read only the first, and know only MD5
 		c := digest.Challenge{Realm: realm, Nonce: nonce, Algorithm: algorithm, QOP: []string{"auth"}, Stale: stale}
@@ -162,7 +164,8 @@ func (u *usedNonces) use(serial uint32, count int) (fresh bool) {
 	return true
 }
 
-// usedNonce has the counts that have come with one nonce. They may come out of order, by up to 64.
+// usedNonce has the counts that have come with one nonce. A client counts its requests under each nonce (the nc
+// parameter). The counts may come out of order, by up to 64.
 type usedNonce struct {
 	serial  uint32
 	highest int

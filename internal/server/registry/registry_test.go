@@ -273,7 +273,7 @@ func TestANonceIsGoodForOneHostAndAQuarterOfAnHour(t *testing.T) {
 	r := newRig(t)
 	d := r.registry.digest
 	here, there := netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
-	nonce := d.nonce(here, 7, d.second())
+	nonce := d.nonce(here, 7, d.nowInSeconds())
 	r.wait(nonceLasts)
 	if serial, ok := d.serialOf(nonce, here); !ok || serial != 7 {
 		t.Errorf("at its host it is %d, %v", serial, ok)

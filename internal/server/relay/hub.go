@@ -14,6 +14,7 @@ const openingLasts = 2 * time.Second
 const (
 	rtpHeaderSize = 12
 	rtpVersion    = 2
+	versionShift  = 6 // the version is the top two bits of the first octet
 	markerBit     = 0x80
 	// A packet whose second octet is in this range is RTCP (RFC 5761 4).
 	firstRTCP, lastRTCP = 192, 223
@@ -28,7 +29,7 @@ type Hub struct {
 	arbiter  *floorctl.Arbiter // nil in a call without floor control
 	legs     []*Leg
 	callType api.CallType
-	ssrcs    map[uint32]bool // of the legs
+	ssrcs    map[uint32]bool // the SSRCs that the legs use
 
 	opening     opening
 	openingEnds time.Duration
@@ -52,7 +53,8 @@ func (e *Env) NewHub(floor *floorctl.ArbiterConfig) *Hub {
 	return h
 }
 
-// Join adds a leg whose seat has been filled in. If the seat's SSRC is zero or another leg's, draw gives it a new one.
+// Join adds a leg to the call. The caller has filled in Leg.Seat, which is the leg's place in floor control.
+// If the seat's SSRC is zero or is in use, Join replaces it with a random number from draw.
 func (h *Hub) Join(l *Leg, draw func() uint32) {
 	for l.Seat.SSRC == 0 || h.ssrcs[l.Seat.SSRC] {
 		l.Seat.SSRC = draw()
@@ -91,7 +93,7 @@ func (h *Hub) Stop() {
 }
 
 // CatchUp gives a leg that has joined in the call's first moments what the latest talker has said so far.
-// Inform must follow it.
+// Inform must be called for the leg afterwards, since the floor may have changed hands.
 func (h *Hub) CatchUp(l *Leg) {
 	talker := h.opening.talker
 	if talker == nil || !h.isOpening() || h.arbiter.Latest() != &talker.Seat {
@@ -103,8 +105,10 @@ func (h *Hub) CatchUp(l *Leg) {
 	}
 }
 
+// isOpening reports whether the call is in its first moments, whose speech is kept.
 func (h *Hub) isOpening() bool { return h.env.Clock.Now() <= h.openingEnds }
 
+// keepForCatchUp keeps a packet of the call's first moments. After those, it frees what has been kept.
 func (h *Hub) keepForCatchUp(from *Leg, packet []byte) {
 	if h.arbiter == nil || !h.isOpening() {
 		h.opening = opening{}
@@ -154,11 +158,12 @@ func isSpeech(packet []byte) bool {
 	if len(packet) <= rtpHeaderSize {
 		return false
 	}
-	version := packet[0] >> 6
+	version := packet[0] >> versionShift
 	isRTCP := packet[1] >= firstRTCP && packet[1] <= lastRTCP
 	return version == rtpVersion && !isRTCP
 }
 
+// relaySpeech copies a packet from a leg's speech port to every other leg, if the floor lets its sender talk.
 func (h *Hub) relaySpeech(from *Leg, packet []byte) {
 	if !isSpeech(packet) {
 		h.env.Drop("bad_rtp")
@@ -184,7 +189,7 @@ func (h *Hub) sendSpeech(l *Leg, packet []byte) {
 	if !h.Keyed {
 		packet[1] = packet[1]&markerBit | l.payloadType
 	}
-	l.send(true, packet)
+	l.send(bySpeechPort, packet)
 }
 
 // receiveControl takes a datagram that has come to a leg's floor port.
@@ -206,8 +211,9 @@ func (h *Hub) receiveControl(from *Leg, datagram []byte) {
 	}
 }
 
-// relayRepair passes on what our radios say to recover speech that a fade has taken. That may be encrypted, so it is not read.
-// The latest talker's datagrams go to all our other radios, and theirs go to that talker.
+// relayRepair passes on a datagram by which radios recover lost speech. The datagram may be encrypted, so it is not read.
+// Only radios of ours, which are known by their pulses, take part. The latest talker's datagrams go to all those listeners,
+// and a listener's go to that talker.
 func (h *Hub) relayRepair(from *Leg, datagram []byte) {
 	talker := h.arbiter.Latest()
 	if !from.sendsPulses || talker == nil {
@@ -217,7 +223,7 @@ func (h *Hub) relayRepair(from *Leg, datagram []byte) {
 	for _, l := range h.legs {
 		involvesTalker := &from.Seat == talker || &l.Seat == talker
 		if l != from && l.sendsPulses && involvesTalker && !l.Seat.Refuses(&from.Seat) {
-			l.send(false, datagram)
+			l.send(byFloorPort, datagram)
 		}
 	}
 }

@@ -102,7 +102,7 @@ func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) 
 	})
 	l.Seat.Send = func(m floorctl.Message) {
 		m.Header = l.floorSSRC
-		l.send(false, m.Marshal())
+		l.send(byFloorPort, m.Marshal())
 	}
 	l.ports, err = e.Open(at, l.receive)
 	return l, err
@@ -159,6 +159,12 @@ func Connect(a, b *Leg) {
 
 // Mark gives what the leg sends the DSCP of a type of call.
 func (l *Leg) Mark(t api.CallType) { l.dscp = dscpOf[t] }
+
+// The values of the argument speech, which chooses one of a leg's two ports.
+const (
+	bySpeechPort = true
+	byFloorPort  = false
+)
 
 func (l *Leg) stream(speech bool) *stream {
 	if speech {
