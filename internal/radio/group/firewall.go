@@ -23,9 +23,10 @@ const (
 	rollCallGap = time.Second
 	// recentSpeech is for how long a packet of speech shows that speech gets through.
 	recentSpeech = 3 * time.Second
-	// silentPressLimit counts presses in a row.
+	// silentPressLimit is how many presses in a row must bring no speech before the fault is shown.
 	silentPressLimit = 2
-	// undescribedLimit is 3 s of packets, in which we have asked for their call many times.
+	// undescribedLimit is how many packets of speech must come without call control before the fault is shown.
+	// They last 3 s, in which we have asked many times which call they belong to.
 	undescribedLimit = 150
 	// firewallFaultLifetime is for how long the fault is shown, unless what was missing comes.
 	firewallFaultLifetime = time.Minute
@@ -41,7 +42,7 @@ type firewallWatch struct {
 	expiry        *timers.Timer // runs while the fault is shown
 }
 
-// noteRollCall takes a hello in which a member who is talking in our call asks who hears it.
+// noteRollCall takes a discovery message (a hello) in which a member who is talking in our call asks who hears it.
 func (g *Group) noteRollCall(talker string) {
 	f, now := &g.firewall, g.board.Now()
 	if now-f.questionAt > rollCallGap {

@@ -30,7 +30,7 @@ func (s *Set) Reload(next []settings.Group, apply func()) error {
 			continue
 		}
 		if cfg != nil && sameNeighbours(g.Settings, *cfg) {
-			// Joins are counted. This one keeps the neighbours from being lost between close and open.
+			// Joins are counted. An extra join until Reload returns keeps the neighbours from being lost between close and open.
 			s.board.Neighbours.Join(cfg.Address)
 			defer s.board.Neighbours.Leave(cfg.Address)
 		}
@@ -42,7 +42,8 @@ func (s *Set) Reload(next []settings.Group, apply func()) error {
 	return nil
 }
 
-// openConfigured opens each configured group that is new or was closed, and resumes our user's emergency in the latter.
+// openConfigured opens each configured group that is new or was closed, and drops the groups that are no longer
+// configured. emergencies has our user's emergency in each group that was closed, which is resumed there.
 func (s *Set) openConfigured(emergencies map[*Group]callctl.OwnEmergency) {
 	var groups []*Group
 	for _, cfg := range s.board.Settings.Groups {
@@ -66,7 +67,7 @@ func (s *Set) openConfigured(emergencies map[*Group]callctl.OwnEmergency) {
 	}
 }
 
-// settingsByID returns nil if no group has the ID.
+// settingsByID returns the settings of the group that has an ID, or nil.
 func settingsByID(groups []settings.Group, id string) *settings.Group {
 	if i := slices.IndexFunc(groups, func(cfg settings.Group) bool { return cfg.ID == id }); i >= 0 {
 		return &groups[i]

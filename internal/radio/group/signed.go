@@ -101,7 +101,7 @@ func (g *Group) screenBroadcast(place secure.Place) bool {
 func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
 	standing := g.standingNow()
 	if cancelledAt, cancelled := standing.cancelledAt(heard); cancelled {
-		if heard.at-cancelledAt < lateAlert {
+		if heard.at-cancelledAt < lateAlertWindow {
 			g.board.Drop("replayed")
 			return false
 		}

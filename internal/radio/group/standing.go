@@ -12,26 +12,27 @@ import (
 
 // The standard's CANCEL names a user and no alert, so a recording of an old CANCEL would end that user's next alert.
 // Under a key, our radios therefore give each alert a random number, its subject. A CANCEL ends only
-// the alert with its subject, and a user is in emergency while any alert stands. This file keeps that account.
+// the alert with its subject, and a user is in emergency while any alert stands, which is to say has been neither
+// cancelled nor left to expire. This file keeps the list of the alerts that stand.
 
 const (
 	// maxStanding is four alerts for each user that the alert machine can list.
 	maxStanding = 1024
-	// lateAlert is for how long after its CANCEL a repeat of an alert may still be on its way.
-	lateAlert = 5 * time.Second
+	// lateAlertWindow is for how long after its CANCEL a repeat of an alert may still be on its way.
+	lateAlertWindow = 5 * time.Second
 )
 
 // alertMessage is an ALERT or a CANCEL that we have heard, as far as it tells one alert from another.
 type alertMessage struct {
 	user    string       // who is in danger
 	subject uint64       // zero if the message has none
-	place   secure.Place // among its sender's tagged messages; zero in the clear
-	verdict keys.Verdict // on its signature
+	place   secure.Place // the sender's run and message counter, from the authentication tag; zero without a key
+	verdict keys.Verdict // what the check of its signature found
 	at      time.Duration
 }
 
-// alertID names the alert, or is zero. For a keyed radio that gives no subject, the radio's
-// run stands in, and the alerts of one run are told apart by the order of their messages.
+// alertID returns the number that identifies the alert, or zero if there is none. If a keyed radio gives no subject, the number
+// is the one that the radio drew when it started. The alerts of one such run are told apart by the order of their messages.
 func (m alertMessage) alertID() uint64 { return cmp.Or(m.subject, m.place.Instance) }
 
 func (m alertMessage) isSameAlert(other alertMessage) bool {
@@ -40,7 +41,8 @@ func (m alertMessage) isSameAlert(other alertMessage) bool {
 
 // cancels reports whether m, a CANCEL, ends an alert.
 func (m alertMessage) cancels(alert alertMessage) bool {
-	if m.user != alert.user || alert.verdict == keys.Verified && m.verdict != keys.Verified {
+	lessProved := alert.verdict == keys.Verified && m.verdict != keys.Verified
+	if m.user != alert.user || lessProved {
 		return false
 	}
 	if m.alertID() == 0 && alert.place == (secure.Place{}) { // the standard's CANCEL ends whatever no key has vouched for
@@ -49,7 +51,7 @@ func (m alertMessage) cancels(alert alertMessage) bool {
 	return m.isSameAlert(alert) && !m.place.Before(alert.place)
 }
 
-// standingAlerts is the account of other users' alerts in one group. The zero value is empty.
+// standingAlerts is the list of other users' alerts in one group. The zero value is empty.
 type standingAlerts struct {
 	raised []alertMessage // the latest ALERT of each alert that stands
 	// cancelled has only the CANCELs with a verified signature: otherwise anyone could end an alert for good.
@@ -83,7 +85,8 @@ func (s *standingAlerts) verdictOn(user string) keys.Verdict {
 	return verdict
 }
 
-// raise takes an ALERT. It replaces the same user's alerts that were sent before it, and if it is verified those that are not.
+// raise takes an ALERT. The ALERT replaces the same user's alerts that were sent before it.
+// A verified ALERT also replaces all that user's unverified alerts.
 func (s *standingAlerts) raise(heard alertMessage) {
 	if i := slices.IndexFunc(s.raised, heard.isSameAlert); i >= 0 && heard.place.Before(s.raised[i].place) {
 		heard.place = s.raised[i].place // or an old ALERT would let an old CANCEL through
@@ -95,7 +98,7 @@ func (s *standingAlerts) raise(heard alertMessage) {
 	s.raised = recent.Append(s.raised, heard, maxStanding)
 }
 
-// cancel takes a CANCEL.
+// cancel takes a CANCEL: it removes the alerts that the CANCEL ends, and remembers a verified CANCEL for cancelledAt.
 func (s *standingAlerts) cancel(heard alertMessage) {
 	s.raised = slices.DeleteFunc(s.raised, heard.cancels)
 	if heard.verdict == keys.Verified && heard.subject != 0 && !slices.ContainsFunc(s.cancelled, heard.isSameAlert) {
