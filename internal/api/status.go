@@ -9,19 +9,22 @@ import (
 
 // Status is the state of a radio now. Its text is safe to print.
 type Status struct {
-	User     string `json:"user"`
+	User string `json:"user"`
+	// Selected is the ID of the selected group.
 	Selected string `json:"selected,omitempty"`
 	// HelpTarget is where our user has asked for help, and so where the button goes.
 	HelpTarget string `json:"help_target,omitempty"`
-	// ButtonTarget is where the button goes instead: while nobody listens at HelpTarget, or for a user who is not in
-	// danger, unless that is left to the groups.
+	// ButtonTarget is where the next press goes, in two cases. With a HelpTarget, it is the call that takes the press
+	// while nobody listens there. Without a HelpTarget, it is the call that the press answers, if there is one.
+	// When both are empty, the press goes to a group.
 	ButtonTarget string            `json:"button_target,omitempty"`
 	Groups       []GroupStatus     `json:"groups"`
 	Calls        []CallStatus      `json:"calls"`
 	Alerts       []AlertStatus     `json:"alerts"`
 	Health       []Health          `json:"health"`
-	Dropped      map[string]uint64 `json:"dropped"`
+	Dropped      map[string]uint64 `json:"dropped"` // counts of what was dropped, by reason
 
+	// Strict says that the radio keeps to the standard, without our additions.
 	Strict      bool            `json:"strict"`
 	TalkLimitMS int64           `json:"talk_limit_ms"`
 	Location    *Location       `json:"location,omitempty"`
@@ -46,7 +49,7 @@ type ServerStatus struct {
 // ServerState says whether the radio is registered with its server, or why not.
 type ServerState string
 
-// The states. The last three are faults too.
+// The states. Unreachable, Refused and BadCertificate are also reported as faults.
 const (
 	Connecting     ServerState = "connecting"
 	Registered     ServerState = "registered"
@@ -70,7 +73,7 @@ type GroupStatus struct {
 	// Listening is false if the radio would not play what is said in the group, for whatever reason.
 	Listening bool `json:"listening"`
 	Protected bool `json:"protected"`
-	// Keys has the fingerprints of the group's keys. The first is of the key that we send with.
+	// Keys has the fingerprints of the group's keys. The key that we send with comes first.
 	Keys []string `json:"keys,omitempty"`
 }
 
@@ -102,10 +105,12 @@ type CallStatus struct {
 
 // Over reports whether a private call has ended, and is only being remembered or called again.
 func (c CallStatus) Over() bool {
-	return slices.Contains([]string{"P1", "P3", StateEnded}, c.States.Call)
+	const remembered, releasing = "P1", "P3" // the standard's states of an off-network private call
+	return slices.Contains([]string{remembered, releasing, StateEnded}, c.States.Call)
 }
 
-// Queued reports whether our user waits for the floor. Off-network states begin with "O:", and the others with "U:".
+// Queued reports whether our user waits for the floor. Only the end of the state's name is compared, since
+// the name begins with "O:" off-network and with "U:" through a server.
 func (c CallStatus) Queued() bool { return strings.HasSuffix(c.States.Floor, ": queued") }
 
 // Requesting reports whether our user has asked for the floor, and has had no answer yet.

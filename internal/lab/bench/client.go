@@ -23,7 +23,7 @@ const (
 	payloadType = 96
 	sequenceAt  = 2
 	payloadAt   = 12
-	// packetSize is that of our radios' usual packets, which have six frames at 12.65 kbit/s.
+	// packetSize is the size of our radios' usual packets, which have six frames at 12.65 kbit/s.
 	packetSize = payloadAt + 198
 )
 

@@ -1,6 +1,6 @@
 package main
 
-// This file starts the radios that several benchmarks use, and works them.
+// This file starts the radios that several benchmarks use, and gives them commands.
 
 import (
 	"fmt"
@@ -14,21 +14,22 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
+	"github.com/mcptt-go/mcptt/media"
 )
 
 // timeToMeet is enough for radios that have just started to find each other.
 const timeToMeet = 2 * time.Second
 
-// startDaemon starts a radio on the loopback interface, which ends with the scope.
+// startDaemon starts a radio on the loopback interface, which is stopped when the current bench.scope ends.
 func (b *bench) startDaemon(name string, flags ...string) *rig.Daemon {
 	argv := append([]string{*daemonPath, "--interface", "lo"}, flags...)
 	d := rig.New(b.folder, name, argv...)
 	check(d.Start(b.ctx, false))
-	b.Cleanup(func() { _ = d.Stop() }) // it has been measured
+	b.Cleanup(func() { _ = d.Stop() }) // the figures are taken by then, so a failure to stop changes nothing
 	return d
 }
 
-// startWithSound starts a radio whose microphone and loudspeaker are devices of the room's, or "none".
+// startWithSound starts a radio whose microphone and loudspeaker are the named sound devices (see room.go), or "none".
 func (b *bench) startWithSound(name, microphone, loudspeaker string, flags []string) *rig.Daemon {
 	return b.startDaemon(name, append([]string{"--audio-in", microphone, "--audio-out", loudspeaker}, flags...)...)
 }
@@ -47,24 +48,25 @@ func (b *bench) requireHealth(radios ...*rig.Daemon) {
 	}
 }
 
+// do gives a radio a command and waits for its result. A failure ends the run.
 func (b *bench) do(d *rig.Daemon, cmd api.Command) { must(d.Do(b.ctx, &cmd, false)) }
 
-// press returns when the radio has the floor.
+// press presses a radio's button, and returns when the radio has the floor.
 func (b *bench) press(d *rig.Daemon) { b.do(d, api.Command{Method: api.DoPress}) }
 
 func (b *bench) release(d *rig.Daemon) { b.do(d, api.Command{Method: api.DoRelease}) }
 
-// say returns when the radio has sent the speech.
+// say has a radio transmit some speech, and returns when all of the speech has been sent.
 func (b *bench) say(d *rig.Daemon, speech []int16) {
 	b.do(d, api.Command{Method: api.DoSay, Speech: speech})
 }
 
 // newGroups returns the IDs of groups that no other run on this machine uses.
 func newGroups(count int) (ids []string) {
-	unique, _ := rig.Loopback()
-	suffix := strings.TrimPrefix(unique, "sip:ops")
+	randomGroup, _ := rig.Loopback()
+	atDomain := strings.TrimPrefix(randomGroup, "sip:ops") // the domain is the random part
 	for i := range count {
-		ids = append(ids, fmt.Sprintf("sip:g%d%s", i, suffix))
+		ids = append(ids, fmt.Sprintf("sip:g%d%s", i, atDomain))
 	}
 	return ids
 }
@@ -90,11 +92,16 @@ func (b *bench) keyedGroup() []string {
 
 func writeFile(path, content string) { check(os.WriteFile(path, []byte(content), 0o600)) }
 
-// conversation returns the demo's phrases with pauses between them, to about a length.
+// conversation returns the demo's phrases with pauses between them, repeated to about the given length.
 func conversation(length time.Duration) (samples []int16) {
 	phrases := []string{"check", "reply", "mayday", "private"}
-	pause := make([]int16, 6400) // 400 ms
-	for i := 0; duration(len(samples)) < length-2*time.Second; i++ {
+	const (
+		pauseLength = 400 * time.Millisecond
+		// phraseAllowance is the room that is left for the last phrase.
+		phraseAllowance = 2 * time.Second
+	)
+	pause := make([]int16, pauseLength*media.SampleRate/time.Second)
+	for i := 0; duration(len(samples)) < length-phraseAllowance; i++ {
 		samples = slices.Concat(samples, pause, demo.Speech(phrases[i%len(phrases)]))
 	}
 	return samples

@@ -14,17 +14,18 @@ import (
 )
 
 // ParseHex reads octets as people paste them: run together, or apart with spaces,
-// colons, commas or hyphens, and with or without 0x or \x.
+// colons, commas, hyphens or bars, and with or without 0x or \x.
 func ParseHex(pasted string) ([]byte, error) {
 	var digits strings.Builder
-	apart := strings.NewReplacer("0x", " 0x", `\x`, " 0x").Replace(strings.ToLower(pasted))
+	// A space before each prefix makes a word of each octet in "0x010x02".
+	spaced := strings.NewReplacer("0x", " 0x", `\x`, " 0x").Replace(strings.ToLower(pasted))
 	isSeparator := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(":,-|", r) }
-	for word := range strings.FieldsFuncSeq(apart, isSeparator) {
+	for word := range strings.FieldsFuncSeq(spaced, isSeparator) {
 		word, prefixed := strings.CutPrefix(word, "0x")
 		if rest := strings.TrimLeft(word, "0123456789abcdef"); rest != "" {
 			return nil, fmt.Errorf("%q is not a hexadecimal digit", []rune(rest)[0])
 		}
-		if prefixed && len(word) == 1 {
+		if prefixed && len(word) == 1 { // 0x5 is the octet 05
 			digits.WriteByte('0')
 		}
 		digits.WriteString(word)
@@ -35,7 +36,8 @@ func ParseHex(pasted string) ([]byte, error) {
 	return hex.DecodeString(digits.String())
 }
 
-// Datagram decodes one UDP payload of MONP, floor control or discovery.
+// Datagram decodes one UDP payload of off-network call control (MONP), floor control or discovery.
+// It decrypts the payload if one of the keys fits.
 func Datagram(b []byte, keys ...secure.Key) []Message {
 	var dir directory
 	p := newParser(keys)
@@ -43,7 +45,7 @@ func Datagram(b []byte, keys ...secure.Key) []Message {
 	p.decrypt(d)
 	messages := p.parse(d, stream{protocol: guessProtocol(d.payload)})
 	for i := range messages {
-		dir.learn(&messages[i])
+		dir.learn(&messages[i]) // fills in the message's sender
 	}
 	return messages
 }
@@ -59,5 +61,5 @@ func guessProtocol(b []byte) Protocol {
 	case isApp(b, discovery.AppName) || len(b) > 1 && rtcp.PacketType(b[1]) == rtcp.TypeReceiverReport:
 		return Discovery
 	}
-	return Floor
+	return Floor // any other RTP or RTCP is tried as floor control
 }
