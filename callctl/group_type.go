@@ -36,12 +36,14 @@ type typeControl struct {
 
 // priority gathers what differs between emergency and imminent peril.
 type priority struct {
-	name                       string
-	start, upgrade, cancel     Permissions
-	end                        monp.Type
-	repeat, lapse              timers.Name
-	ends                       timers.Counter
-	upgraded, gotEnd           string // events of the table, like the next two
+	name                   string
+	start, upgrade, cancel Permissions
+	end                    monp.Type
+	repeat, lapse          timers.Name
+	ends                   timers.Counter
+
+	// The names of the priority's events in the state table.
+	upgraded, gotEnd           string
 	repeatExpired, lapseExpiry string
 }
 

@@ -149,7 +149,7 @@ func (r *Radio) route(d *datagram) bool {
 	return true
 }
 
-// routeCallControl tells a private call's message from a group's by its caller ID, which only the former has.
+// routeCallControl tells a private call's message from a group's by its caller ID, which only a private call's has.
 func (r *Radio) routeCallControl(d *datagram) bool {
 	m := d.CallControl // a copy, since a machine may keep the message and d is reused
 	switch g, to := r.groups.ByID(m.GroupID), d.To.Addr(); {

@@ -29,7 +29,7 @@ type call struct {
 	// info is what those who are invited are told.
 	info   body.Info
 	caller *leg
-	offer  body.Media // the caller's
+	offer  body.Media // the media that the caller has offered
 	// callerWarning goes into the caller's 200.
 	callerWarning agent.Warning
 	legs          []*leg

@@ -12,13 +12,13 @@ import (
 type Event struct {
 	Time time.Time `json:"time"`
 	Name EventName `json:"event"`
-	// User is whose doing or whose call it is.
+	// User is the user who has caused the event, or whose call the event is about.
 	User string `json:"user,omitempty"`
 	// Peer is the other user of a private call, the user to whom a call is forwarded,
 	// or the raiser of an emergency that User ended.
 	Peer    string `json:"peer,omitempty"`
 	Group   string `json:"group,omitempty"`
-	Partner string `json:"partner,omitempty"` // its domain
+	Partner string `json:"partner,omitempty"` // the partner server's domain
 	// Status and Warning are the SIP status and the MCPTT warning code of a refusal.
 	Status  int `json:"status,omitempty"`
 	Warning int `json:"warning,omitempty"`
@@ -75,7 +75,7 @@ func (s *Server) report(e Event) {
 	s.host.Report(e)
 }
 
-// reportedEvent is an event of an attempt to call for help, which has been reported.
+// reportedEvent records when an event of a call for help was reported, so that reportAttempt can leave out its repeats.
 type reportedEvent struct {
 	event Event
 	at    time.Duration
@@ -87,7 +87,7 @@ const (
 	maxReported     = 256
 )
 
-// reportAttempt is report for the events of setting up a call. A radio repeats a call for help every few seconds until
+// reportAttempt reports an event in the setting up of a call. A radio repeats a call for help every few seconds until
 // somebody answers, and so an event with an emergency's ID is left out if it has been reported a moment ago.
 func (s *Server) reportAttempt(e Event) {
 	now := s.host.Clock.Now()

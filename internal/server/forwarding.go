@@ -21,7 +21,7 @@ type forwarding struct {
 	unanswered string
 	// byHand says that the user may forward the call while it rings.
 	byHand bool
-	// emergencyID is that of the call, if it is for help.
+	// emergencyID names the call's emergency, if the call is for help.
 	emergencyID string
 }
 

@@ -51,7 +51,7 @@ type leg struct {
 
 	// told is what the party knows of a call that we control.
 	told knowledge
-	// criteria are those of an ad hoc call that the party was last told, or has given.
+	// criteria choose an ad hoc call's members. These are the latest that the party was told, or has given.
 	criteria string
 	nudge    rosterNudge
 }
@@ -260,7 +260,7 @@ func (l *leg) invitationFailed(r *agent.Response) {
 	l.unanswered(reply)
 }
 
-// The methods from here to ended are those of a sessionUser.
+// A leg implements sessionUser by the methods that follow, up to leg.ended.
 
 func (l *leg) ready()                     { l.controller.legReady(l) }
 func (l *leg) changed(in *agent.Incoming) { l.controller.legChanged(l, in) }

@@ -13,12 +13,16 @@ import (
 
 // This file has the three services by which one user has another place a call: the remotely initiated call, transfer,
 // and forwarding by hand (TS 24.379 11.1.7 to 11.1.9). Each is a MESSAGE that asks, and another that reports the outcome.
+//
+// The recipient of a request is the user who is asked to place the call, and its target is the user who is to be called.
+// A party with a binding is a user of ours; any other is a partner's, whose own server checks their rights.
 
 // takeMessage passes a service's MESSAGE on to its recipient, or takes a report of a position.
+// A request to forward a ringing call also ends that call for its sender.
 func (s *Server) takeMessage(in *agent.Incoming, from party) {
 	info := &in.Body.Info
 	service, isRequest := info.Service()
-	if service == "" && in.Body.Location != nil && from.binding != nil { // identify has noted the position
+	if service == "" && in.Body.Location != nil && from.binding != nil { // Server.identify has noted the position
 		in.Respond(agent.OK)
 		return
 	}
@@ -39,6 +43,7 @@ func (s *Server) takeMessage(in *agent.Incoming, from party) {
 }
 
 // findRecipient checks a service's MESSAGE, and returns the party that it is for.
+// It also completes a request from a user of ours, by writing into the body of in.
 func (s *Server) findRecipient(in *agent.Incoming, from *party) (party, agent.Reply) {
 	info, list := &in.Body.Info, in.Body.List
 	service, isRequest := info.Service()
@@ -85,8 +90,8 @@ func (s *Server) checkServiceRights(service string, info *body.Info, from *party
 	return agent.Reply{}
 }
 
-// completeServiceRequest writes into a request the very user who is to be called. It refuses one whose target cannot be
-// reached, so that the call that is to be handed on stays as it is.
+// completeServiceRequest replaces a request's target by the ID of the user who is to be called. It refuses a request whose
+// target cannot be reached, so that the call that is to be transferred or forwarded stays as it is.
 func (s *Server) completeServiceRequest(service string, info *body.Info, from *party, recipient string) agent.Reply {
 	if service == body.RemoteCall {
 		info.CalledParty = cmp.Or(info.CalledParty, from.id)
@@ -145,7 +150,8 @@ const (
 	maxPermits  = 8 // for one user
 )
 
-// grantPermit replaces any permit for the same call, so that the repeats of one request do not push the others out.
+// grantPermit gives a user a permit, for permitLasts. It replaces any permit for the same call, so that the repeats of
+// one request do not push the user's other permits out.
 func (s *Server) grantPermit(user string, p permit) {
 	p.until = s.host.Clock.Now() + permitLasts
 	others := slices.DeleteFunc(s.permits[user], func(old permit) bool { return old.isFor(p.service, p.target) })

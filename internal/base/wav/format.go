@@ -40,8 +40,8 @@ const (
 	blockSizeAt     = 12
 	bitsAt          = 14
 	basicFormatSize = 16
-	validBitsAt     = 18 // only with tagExtensible, like the next
-	subformatAt     = 24 // its first two octets are the real tag
+	validBitsAt     = 18 // only with tagExtensible
+	subformatAt     = 24 // only with tagExtensible; its first two octets are the real tag
 )
 
 func parseFormat(b []byte, order binary.ByteOrder) (*format, error) {

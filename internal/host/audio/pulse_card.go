@@ -16,10 +16,10 @@ import (
 type pulseCard struct {
 	server   *pulseServer
 	request  request
-	id       string // the device's; empty for the default device, which the server may change
+	id       string // names the device; empty for the default device, which the server may change
 	granted  Grant
 	channels proto.ChannelMap
-	index    uint32      // the stream's
+	index    uint32      // the server's number for the stream
 	killed   atomic.Bool // the server has ended the stream
 	resting  atomic.Bool // it is a microphone at rest
 

@@ -29,6 +29,7 @@ func (c *checker) id(key string, v *string) string {
 	return id
 }
 
+// ipAddress checks an IP address, and returns it without a zone, and as IPv4 if it is IPv4 written as IPv6.
 func (c *checker) ipAddress(key string, v *string) netip.Addr {
 	a, err := netip.ParseAddr(strings.TrimSpace(*v))
 	if err != nil {
@@ -60,11 +61,13 @@ func (c *checker) floorPriority(key string, priority int) uint8 {
 	return uint8(c.Within(key, priority, 0, math.MaxUint8))
 }
 
+// The ports that a radio may be given: all that need no privilege.
 const (
 	minPort = 1024
 	maxPort = 65535
 )
 
+// port checks a UDP port, which must not be one of the two that every radio has open.
 func (c *checker) port(key string, port int) uint16 {
 	if port == monp.Port || port == discovery.Port {
 		c.Fail(key, "%s would use port %d, which is taken by call control and discovery", tomlfile.Name(key), port)

@@ -18,9 +18,9 @@ const consumer = "mcpttd"
 // gpioLine is one line of a GPIO chip.
 type gpioLine struct {
 	gpiocdev.LineInfo
-	chip  string // as in /dev
-	label string // the chip's
-	name  string // its own, unless it has none or an earlier line has the same; then its place
+	chip  string // the chip's name in /dev
+	label string // the chip's label
+	name  string // the line's own name; or its place, if it has no name or an earlier line has the same name
 }
 
 // place names a line by its chip's label and its offset. The chip's number would change with the kernel.

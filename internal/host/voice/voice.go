@@ -77,7 +77,7 @@ func (c *Chain) Played(samples []int16) {
 func (c *Chain) Interrupted() { c.played.restart() }
 
 // Treat changes a frame in place, and returns by how much the treatment has delayed the sound.
-// pitches, in hertz, are those of the radio's tones that the microphone may have picked up.
+// pitches are the frequencies, in hertz, of the radio's tones that the microphone may have picked up.
 func (c *Chain) Treat(pcm *media.PCM, pitches []int) (delay time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -2,12 +2,13 @@
 // and by the true state of the network, never by a radio's state machines.
 //
 //   - TestAPressIsHeardWhereAWayHasWorked: if a way to a callee has worked for 10 s, and no person has ended the
-//     emergency, the next press is heard there as an emergency, once. Nobody answers again because it has moved, and
-//     after its end nobody shows it. Some of its worlds have no server.
+//     emergency, the next press is heard there as an emergency, once. No callee has to answer again because the call has
+//     moved to another way, and no radio shows the emergency after its end. Some of this test's worlds have no server.
 //   - TestAServerNeverMakesItWorse: whoever hears a press without a server hears it with one, at most 1 s later.
 //
+// A way is the direct link or a server, and the raiser is the user who calls for help.
 // A seed makes a world (who is there, with what rights and keys, and whom the raiser calls) and the events in it.
-// A stage plays them, and writes down all that is done as a script that "mcptt sim" can run again.
+// A stage plays the events, and writes down all that is done as a script that "mcptt sim" can run again.
 // What the tests do not demand is named in allowances_test.go.
 //
 //	go test ./internal/lab/help -v -run 'Press|Worse' -seeds 20000 -timeout 1h

@@ -116,7 +116,7 @@ func (c *conversation) dismiss(companion *conversation, cause way.DropCause) {
 	case cause == way.HungUp:
 		_ = companion.shutDown((*attempt).HangUp, cause) // it may be ending already
 	default:
-		_ = companion.Release() // likewise
+		_ = companion.Release() // it may be ending already
 	}
 }
 
@@ -149,7 +149,7 @@ func (c *conversation) lowerInCompanions() {
 		companion.keepForPeer()
 		_ = companion.lower(true, func(error) {}) // cannot fail for an emergency of ours in an established call
 		if companion.spawned && c.call.Kind.Name == api.Adhoc {
-			_ = companion.shutDown((*attempt).HangUp, way.HungUp) // likewise
+			_ = companion.shutDown((*attempt).HangUp, way.HungUp) // it may be ending already
 		}
 	}
 }

@@ -17,7 +17,7 @@ type Plan struct {
 	Group    string   `json:"group,omitempty"`
 	Users    []string `json:"users,omitempty"`
 	Criteria string   `json:"criteria,omitempty"`
-	// Bare is those of the users whom our user has named without a domain, and who may yet turn out to be namesakes.
+	// Bare lists the users whom our user has named without a domain, and who may yet turn out to be namesakes.
 	Bare []string `json:"bare,omitempty"`
 	// Removed is those who were taken out by hand, and whom criteria are not to bring back.
 	Removed []string `json:"removed,omitempty"`

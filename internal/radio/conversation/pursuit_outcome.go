@@ -9,10 +9,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
-// This file takes the ends of a private emergency's attempts, and keeps track of which candidates are left in a round.
-// pursuit.go starts the attempts.
+// This file decides what follows when an attempt of a private call for help ends, and keeps track of which candidates
+// are left in a round. pursuit.go starts the attempts.
 
-// pursuitFailed follows the end of an attempt. Unless a person has ended the emergency, that only postpones one candidate.
+// pursuitFailed follows the end of an attempt. Unless a person has ended or declined the emergency, the attempt's
+// candidate is only put off until later.
 func (p *private) pursuitFailed(a *attempt, outcome way.Outcome) {
 	c, now := a.callee, p.board.Now()
 	personSaysNo := outcome.Verdict == way.Declined || outcome.Verdict == way.EndedByPerson && !a.incoming
@@ -23,7 +24,7 @@ func (p *private) pursuitFailed(a *attempt, outcome way.Outcome) {
 	case a.alias != nil:
 		p.lookedUp(a, outcome)
 		return
-	case c == nil: // it was left to the server to choose, before the emergency was asked for
+	case c == nil: // the attempt dates from before the emergency, and left the choice of a callee to the server
 	case personSaysNo && p.carrier == nil:
 		p.noteDeclined(c, outcome)
 		return
@@ -61,6 +62,7 @@ func (p *private) hasOtherWay(lost *attempt) bool {
 	return p.via != api.Server
 }
 
+// noteDeclined stops calling a callee who has declined, and ends the conversation if nobody else is left to call.
 func (p *private) noteDeclined(c *callee, outcome way.Outcome) {
 	c.declined = true
 	p.dropAttempts(way.NotNeeded, func(a *attempt) bool { return a.callee == c })
@@ -77,7 +79,8 @@ func (p *private) nobodyLeft() bool {
 	return len(p.aliases) == 0 && len(p.call.Companions) == 0 && !slices.ContainsFunc(p.callees, mayBeCalled)
 }
 
-// suspectAlias has a listed name for which the server has no user looked up as an alias, which a list may have.
+// suspectAlias adds a callee's name to the aliases that are looked up, if the server has no user of that name.
+// It does so only in a first-to-answer call or a companion, whose names come from a list that may mix users and aliases.
 func (p *private) suspectAlias(c *callee) {
 	known := slices.ContainsFunc(p.aliases, func(a *alias) bool { return a.name == c.user })
 	if c.unknown && (p.firstToAnswer || p.spawned) && !known {
@@ -110,6 +113,7 @@ func (p *private) lookedUp(a *attempt, outcome way.Outcome) {
 	}
 }
 
+// candidates lists what may be tried now: each wanted callee by both ways, and the aliases unless only the answerer is called.
 func (p *private) candidates() (all []*candidate) {
 	for _, c := range p.wanted() {
 		all = append(all, &c.direct, &c.server)
@@ -122,13 +126,14 @@ func (p *private) candidates() (all []*candidate) {
 	return all
 }
 
+// retryNow forgets the last failure, and makes every candidate due at once.
 func (p *private) retryNow() {
 	p.seekUntil = p.board.Now() + seekUrgently
 	p.help.failure = way.Outcome{}
 	p.retryOthers(nil)
 }
 
-// retryOthers makes every candidate due but one, which may be nil.
+// retryOthers makes every candidate due at once, except spared, which may be nil.
 func (p *private) retryOthers(spared *candidate) {
 	for _, c := range p.candidates() {
 		if c != spared {
@@ -137,7 +142,10 @@ func (p *private) retryOthers(spared *candidate) {
 	}
 }
 
-// exhausted also stops a call to one callee from ringing again: it has rung once, and from now on is to get through.
+// exhausted reports whether every candidate has failed, and no attempt may still be ringing.
+//
+// If so, it also changes the conversation. It gives the failure a reason if it has none. And a call that is not
+// first-to-answer stops asking to ring: it has rung once, and from now on asks to be answered automatically.
 func (p *private) exhausted() bool {
 	if p.mayRing() || slices.ContainsFunc(p.candidates(), func(c *candidate) bool { return !c.failed }) {
 		return false
@@ -152,10 +160,13 @@ func (p *private) exhausted() bool {
 	return true
 }
 
+// mayRing reports whether an attempt may be ringing at its callee.
 func (p *private) mayRing() bool {
 	return slices.ContainsFunc(p.attempts, func(a *attempt) bool { return a.State().Responded && a.inContact })
 }
 
+// askedAgain follows a new emergency of our user's. It forgets who has declined and what the server has refused.
+// An idle call that would have rung at its one callee asks to be answered automatically instead.
 func (p *private) askedAgain() {
 	p.excused = nil
 	p.aliasRefusals = refusals{}
@@ -175,7 +186,8 @@ func (p *private) askedAgain() {
 	}
 }
 
-// companionLeft lets a stand-in who has had the emergency end it, as the callee could have.
+// companionLeft follows a person's ending of a companion's emergency: that user is not called again. If the user was
+// a stand-in who had answered, and no callee is connected, this conversation ends too, as if the callee had hung up.
 func (p *private) companionLeft(companion *conversation) {
 	p.excused = append(p.excused, companion.call.Target)
 	standIn, ok := companion.kind.(*private)

@@ -11,16 +11,19 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
-// Saved is what outlives a restart of a conversation in which our user's emergency stands, besides its kind and target.
+// This file turns a call for help into a record for the state file, and calls again from that record after a restart.
+
+// Saved is the record of a conversation in which our user's emergency stands. The radio saves the kind and target beside it.
 type Saved struct {
 	EmergencyID string `json:"emergency_id,omitempty"`
-	// Adhoc is how to return to a call of that kind.
+	// Adhoc is the plan of an ad hoc call. It is nil for a private call.
 	Adhoc *Plan `json:"adhoc,omitempty"`
 	// Choice is whom else a private call was meant for.
 	Choice *Choice `json:"choice,omitempty"`
 	// Via is the one way that our user has allowed a private call, if they have named one.
-	Via   api.Via `json:"via,omitempty"`
-	Force bool    `json:"force,omitempty"`
+	Via api.Via `json:"via,omitempty"`
+	// Force says that the callee's radio is to be forced to answer.
+	Force bool `json:"force,omitempty"`
 	// Keyed says that the call has been protected, and so must be again.
 	Keyed bool `json:"keyed,omitempty"`
 	// Declined is the users who are not to be called again.
@@ -29,7 +32,8 @@ type Saved struct {
 	Reliefs []Relief `json:"reliefs,omitempty"`
 }
 
-// Relief is a user who is called because a desk is off.
+// Relief is a forwarding that a call for help has followed: Desk is the callee who could not be reached, such as
+// a dispatcher's position, and User is the user to whom that callee's calls are forwarded.
 type Relief struct {
 	User string `json:"user"`
 	Desk string `json:"desk"`
@@ -50,11 +54,11 @@ type Choice struct {
 	Names         []string `json:"names"`
 	Alias         bool     `json:"alias,omitempty"` // the one name is an alias
 	FirstToAnswer bool     `json:"first_to_answer,omitempty"`
-	// Holders is those whom the server has named for an alias. They can be called directly too.
+	// Holders is the users whom the server has named for an alias. They can be called directly too.
 	Holders []string `json:"holders,omitempty"`
 	// Answerer has had the call, and is the first to be called again.
 	Answerer string `json:"answerer,omitempty"`
-	// Via is where older state files have Saved's.
+	// Via is only read. Older state files have it here, in place of Saved.Via.
 	Via api.Via `json:"via,omitempty"`
 }
 
@@ -69,11 +73,13 @@ func (s *Set) Record(of *call.Call) (record Saved, worthSaving bool) {
 	return record, true
 }
 
+// save adds to a record the call's plan, and the members who have declined.
 func (c *adhoc) save(record *Saved) {
 	record.Adhoc = new(c.plan.lasting())
 	record.Declined = slices.DeleteFunc(slices.Clone(c.plan.Users), func(user string) bool { return !c.hasDeclined(user) })
 }
 
+// save adds to a record whom the call is for, how it was asked for, and who has answered or declined.
 func (p *private) save(record *Saved) {
 	if p.via != api.Auto {
 		record.Via = p.via
@@ -133,14 +139,14 @@ func (s *Set) Resume(kind api.Kind, target string, record Saved) (*call.Call, er
 	}
 	emergency := s.newEmergency()
 	emergency.ID = cmp.Or(record.EmergencyID, emergency.ID)
-	c.startHelp(emergency, true)
+	c.startHelp(emergency, true) // as our user's own, not a leader's
 	c.help.delivered = true
 	c.help.round = false // our user has asked nothing just now, and is reminded instead
 	c.kind.retryNow()
 	c.reviewSoon()
 	if p, isPrivate := c.kind.(*private); isPrivate {
 		for _, relief := range record.Reliefs {
-			p.enlistRelief(relief, 1)
+			p.enlistRelief(relief, 1) // counted as one forwarding, since the record keeps no count
 		}
 	}
 	return c.call, nil
@@ -158,7 +164,7 @@ func (s *Set) Departures() (saved []SavedDeparture) {
 	return saved
 }
 
-// ResumeDepartures takes up what Departures has returned before a restart.
+// ResumeDepartures restores the records that Departures returned before a restart.
 func (s *Set) ResumeDepartures(saved []SavedDeparture) {
 	for _, record := range saved[:min(len(saved), maxDepartures)] {
 		d := s.newDeparture()
@@ -171,6 +177,7 @@ func (s *Set) ResumeDepartures(saved []SavedDeparture) {
 	}
 }
 
+// resumePrivate makes a private conversation from its record, or says why nobody in the record can be called.
 func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {
 	choice := cmp.Or(record.Choice, &Choice{Names: []string{target}})
 	w := wish{via: cmp.Or(record.Via, choice.Via, api.Auto), firstToAnswer: choice.FirstToAnswer}

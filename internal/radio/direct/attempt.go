@@ -13,11 +13,11 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// lateRelease holds back the end of a call that has gone by the other way. If that call rings, it must go on ringing
-// until its successor has arrived.
+// lateRelease is how long the release of a direct call is held back when a call through the server has replaced it.
+// If the direct call rings at the callee, it must go on ringing until the new call has arrived there.
 const lateRelease = 3 * time.Second
 
-// attempt is one call on a line, and its way.Attempt.
+// attempt is one call on a line. It implements way.Attempt, which has the contracts of its exported methods.
 type attempt struct {
 	line     *line
 	listener way.Listener
@@ -26,18 +26,19 @@ type attempt struct {
 
 	dialledAt time.Duration  // when it began, or was last set up again
 	rings     bool           // our request asks the other radio to ring
-	emergency *way.Emergency // that our request names, or nil
+	emergency *way.Emergency // the emergency that our request names, or nil
 	location  []byte         // from the caller's request
 
-	// raised and delivered are those of way.State, as of the machine's last notice.
+	// raised says that the call is our user's emergency, and delivered that the peer has confirmed the emergency.
+	// Both are as of the machine's last notice.
 	raised, delivered bool
 	// renewing says that our upgrade repeats an emergency which the peer has confirmed before.
 	renewing bool
 
 	over       bool       // the machine has ended it
-	dropped    bool       // nothing more is reported
-	superseded bool       // it was dropped for a call by the other way
-	endingFor  api.Reason // why this way is ending it by itself, if it is
+	dropped    bool       // the listener has dropped it, and is told nothing more
+	superseded bool       // it was dropped for a call through the server
+	endingFor  api.Reason // why this package has released the call, if the listener did not ask for that
 
 	contact
 }
@@ -51,7 +52,7 @@ func (l *line) newAttempt(listener way.Listener) *attempt {
 	return a
 }
 
-// Via is way.Attempt's, like the other exported methods in this file. Their contracts are there.
+// Via returns api.Direct.
 func (a *attempt) Via() api.Via { return api.Direct }
 
 func (a *attempt) State() way.State {
@@ -100,7 +101,7 @@ func (a *attempt) Release() error {
 	return a.ifPresent(func() error { return a.line.machine.ReleaseFor(api.ReasonHungUp.Words) })
 }
 
-// ifPresent keeps an attempt that is over from acting on the line's next call.
+// ifPresent runs act, unless the attempt is over. The machine may by then have the line's next call, which act must not touch.
 func (a *attempt) ifPresent(act func() error) error {
 	if a.over {
 		return callctl.ErrNoCall
@@ -108,7 +109,7 @@ func (a *attempt) ifPresent(act func() error) error {
 	return act()
 }
 
-// releaseFor ends the call for a reason of this way's own.
+// releaseFor ends the call for a reason that this package has found, and notes the reason for the outcome.
 func (a *attempt) releaseFor(why api.Reason) {
 	if err := a.Release(); err == nil {
 		a.endingFor = why
@@ -122,7 +123,7 @@ func (a *attempt) Drop(why way.DropCause) {
 	if why == way.HungUp {
 		_ = a.HangUp() // it may have ended already
 	} else {
-		_ = a.Release() // likewise
+		_ = a.Release() // it may have ended already
 	}
 }
 

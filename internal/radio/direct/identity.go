@@ -53,7 +53,7 @@ func mikeyIn(sdp string) (message []byte, found bool) {
 // placeholderRing keeps a call from counting as clear before its key is known.
 func (w *Way) placeholderRing() *secure.Ring { return w.radio.Keys.Vault().CallRing(secure.NewKey()) }
 
-// seal starts on a fresh key for a call of ours. period is that of the peer's keys, or zero for the present.
+// seal starts on a fresh key for a call of ours. period is the peer's key period, or zero for the present period.
 func (l *line) seal(period int64) {
 	k := l.radio.Keys
 	c := &identityCall{tags: !l.strict(), sealedAt: l.radio.Now(), resealed: period != 0}

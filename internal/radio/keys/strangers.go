@@ -14,7 +14,7 @@ import (
 // This file tells our user of strangers: radios that use a group's address, but do not have the same key for the group.
 
 const (
-	// maxStrangers is how many are reported at a time.
+	// maxStrangers is how many strangers are reported at a time.
 	maxStrangers = 8
 	// reportLasts is how long a stranger, or a bad signature, stays among the radio's faults.
 	reportLasts = 30 * time.Second
@@ -35,6 +35,7 @@ func (g *Group) noteStranger(from netip.Addr, err error) {
 	default:
 		return
 	}
+	// Each stranger that is reported has a timer, which clears its fault once its datagrams have stopped.
 	if k.strangers[from] == nil && len(k.strangers) < maxStrangers {
 		k.strangers[from] = k.loop.NewTimer(func() {
 			delete(k.strangers, from)

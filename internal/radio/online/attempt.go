@@ -160,7 +160,7 @@ func (a *attempt) rangOut() {
 	a.finish(way.Outcome{Verdict: way.Failed, Reason: api.ReasonNoAnswer, Remote: true})
 }
 
-// Via is way.Attempt's, like the other exported methods in this file.
+// Via returns api.Server. The contracts of an attempt's exported methods are at way.Attempt.
 func (a *attempt) Via() api.Via { return api.Server }
 
 func (a *attempt) State() way.State {
@@ -230,7 +230,7 @@ func (a *attempt) Drop(why way.DropCause) {
 		a.dialog.Refuse(agent.Forwarded)
 		a.finish(way.Outcome{})
 	default:
-		_ = a.hangUp(dropReasons[why]) // likewise
+		_ = a.hangUp(dropReasons[why]) // it may have ended already
 	}
 }
 

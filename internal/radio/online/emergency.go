@@ -82,7 +82,8 @@ func (a *attempt) announcedUser() string {
 	return a.originator
 }
 
-// RaisedBy is way.Attempt's, like the other exported methods in this file.
+// RaisedBy reports whether a user's emergency stands in the call.
+// The contracts of an attempt's exported methods are at way.Attempt.
 func (a *attempt) RaisedBy(user string) bool { return a.emergencyOf(user) != nil }
 
 func (a *attempt) Raisers() (users []string) {

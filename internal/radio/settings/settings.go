@@ -41,7 +41,7 @@ type Radio struct {
 	MaxGroupCalls   int // MaxCallN4
 	MaxPrivateCalls int // MaxCallN10
 	// PrivatePort takes the speech of private calls, and is where all our speech
-	// is sent from. FloorPortOffset above it is the same for floor control.
+	// is sent from. Floor control uses the port that is FloorPortOffset above PrivatePort, in the same way.
 	PrivatePort uint16
 	// PrivatePriority and PrivateQueueing are to private calls what Priority and Queueing are to a group.
 	PrivatePriority uint8

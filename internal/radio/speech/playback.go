@@ -16,13 +16,13 @@ type playback struct {
 	buffer *media.JitterBuffer
 
 	// Guarded by the player's lock.
-	rank     int
+	rank     int           // of the transmission's call; a higher rank plays first
 	heardAt  time.Duration // when the last packet came
 	ended    bool          // the talker has given the floor up
 	sounding bool          // the buffer gave all that the last Read asked for
 
 	// Used by Player.Read alone.
-	recording bool // this speech has replaced the player's recording
+	recording bool // this speech is being kept for a replay, in place of what the player had kept
 }
 
 // open adds a transmission to the player, which then owns the buffer.
@@ -56,7 +56,7 @@ func (pb *playback) markHeard(rank int, now time.Duration) {
 	})
 }
 
-// setEnded says whether the talker has given the floor up.
+// setEnded records whether the talker has given the floor up.
 func (pb *playback) setEnded(ended bool) {
 	pb.buffer.End(ended)
 	pb.player.mu.Lock()

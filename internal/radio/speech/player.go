@@ -21,7 +21,7 @@ type Player struct {
 	reading      bool        // Read is running
 	toClose      []*playback // removed while Read was running, which then closes their buffers
 	nextTone     Tone        // for the next Read to start
-	replayWanted bool        // likewise
+	replayWanted bool        // the next Read is to start a replay
 	hasRecording bool
 	volume       int
 	awake        bool // the output is reading, and needs no wake

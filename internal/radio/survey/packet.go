@@ -85,7 +85,7 @@ type answer struct {
 }
 
 type answerHead struct {
-	Stamp   uint32 // the invitation's
+	Stamp   uint32 // copied from the invitation
 	Refusal refusal
 	Flags   uint8
 	Trials  uint8 // a bit for each trial that has come, and takesTrials

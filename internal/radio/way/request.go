@@ -37,7 +37,7 @@ const (
 type Key struct {
 	// ByIdentity has a fresh key sent by MIKEY-SAKKE.
 	ByIdentity bool
-	// Period is that of the callee's identity keys, if its refusal has named one. Zero means the present.
+	// Period is the key period of the callee's identity keys, if its refusal has named one. Zero means the present period.
 	Period int64
 	// Ring has the group's key under which the call's own is agreed.
 	Ring *secure.Ring

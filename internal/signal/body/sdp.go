@@ -19,7 +19,7 @@ type Media struct {
 	ImplicitRequest bool
 	// Granted, in an offer, says that the answer may grant the floor, and in an answer does so.
 	Granted bool
-	// SSRC is that of the client's speech, or zero: a=ssrc in the client's offer, and mc_ssrc in the answer.
+	// SSRC identifies the client's speech, or is zero: a=ssrc in the client's offer, and mc_ssrc in the answer.
 	SSRC uint32
 	// FloorSSRC, unless it is zero, belongs in the floor messages that go to whoever made the description.
 	FloorSSRC uint32

@@ -23,7 +23,7 @@ const Threshold = 0.7
 type Recording struct {
 	fft      *fourier.FFT
 	spectrum []complex128
-	energy   []float64 // energy[i] is that of the samples before i
+	energy   []float64 // energy[i] is the energy of the samples before i
 }
 
 // NewRecording prepares samples for searching.

@@ -32,17 +32,20 @@ import (
 var embedded embed.FS
 
 const (
-	// maxPages leaves the daemon's other connections to other programs.
-	maxPages    = 16
+	// maxPages is how many pages may be open. Each takes one of the daemon's connections, and other programs need some too.
+	maxPages = 16
+	// linkQuery is the query parameter that carries the secret of a pairing link.
 	linkQuery   = "pair"
 	cookieLasts = 400 * 24 * time.Hour // the most that browsers grant; each visit renews it
 )
 
 // Server serves one radio's page.
 type Server struct {
+	// Folder stores the pairing links and the paired phones.
 	Folder      pairing.Folder
 	Certificate tls.Certificate
-	Dial        func() (*control.Client, error)
+	// Dial opens a connection to the radio's control socket, for one page.
+	Dial func() (*control.Client, error)
 	// Log takes a line for whoever runs the server.
 	Log func(string)
 
@@ -55,7 +58,7 @@ func Link(hostAndPort, secret string) string {
 	return "https://" + hostAndPort + "/?" + linkQuery + "=" + secret
 }
 
-// Serve runs until ctx ends.
+// Serve serves HTTPS on listener until ctx ends, and then waits for the sessions to end.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	s.pages = make(chan struct{}, maxPages)
 	server := &http.Server{
@@ -77,7 +80,8 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	return err
 }
 
-// cookieName differs between the radios of one host, whose ports a browser does not tell apart.
+// cookieName returns the name of the cookie that holds a paired phone's secret.
+// The name differs between the radios of one host, whose ports a browser does not tell apart.
 func (s *Server) cookieName() string {
 	return fmt.Sprintf("__Host-mcptt-%.4x", sha256.Sum256([]byte(s.Folder)))
 }
@@ -137,6 +141,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// pair exchanges the secret of a one-time link for a cookie, and sends the phone on to the page.
 func (s *Server) pair(w http.ResponseWriter, r *http.Request, link string) {
 	host, _, _ := net.SplitHostPort(r.RemoteAddr) // the listener wrote it, so it is well-formed
 	name := deviceOf(r.UserAgent()) + " at " + host
@@ -164,13 +169,14 @@ func deviceOf(userAgent string) string {
 	return "a browser"
 }
 
-// connect runs a page's session. It relies on Accept to refuse a page of any other origin, be that only another port.
+// connect runs a page's session. It relies on websocket.Accept to refuse a page of any other origin,
+// even if only the port differs.
 func (s *Server) connect(w http.ResponseWriter, r *http.Request, secret string) {
 	s.sessions.Add(1)
 	defer s.sessions.Done()
 	conn, err := websocket.Accept(w, r, nil)
 	if err != nil {
-		return
+		return // Accept has answered the request
 	}
 	defer conn.CloseNow() //nolint:errcheck // it may have closed already
 	page := newSession(conn, func() bool { return s.Folder.Knows(secret) })

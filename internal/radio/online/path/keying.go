@@ -79,7 +79,8 @@ func (m *CallMedia) OfferKeys(key way.Key, several bool, done func(api.Reason)) 
 	done(api.Reason{})
 }
 
-// sendKey puts a fresh key for the other user into our description. period is that of the user's keys, or zero for the present.
+// sendKey puts a fresh key for the other user into our description.
+// period is that user's key period, or zero for the present period.
 func (m *CallMedia) sendKey(period int64, done func(api.Reason)) {
 	k := m.radio.Keys
 	seal := k.PrepareSeal(m.Peer, period, !m.radio.Settings.Strict)

@@ -88,7 +88,7 @@ func (k *Keeper) Begin(ssrc, timestamp uint32) {
 	k.allowance = firstAllowance
 }
 
-// Add keeps a copy of the burst's next frame. size is that of the RTP packet that took the frame, and
+// Add keeps a copy of the burst's next frame. size is the length of the RTP packet that took the frame, and
 // plainSize is what that packet would have had with neither repeats nor a lower mode.
 func (k *Keeper) Add(frame media.Frame, size, plainSize int) {
 	slot := k.slot(k.count)

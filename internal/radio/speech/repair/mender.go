@@ -167,7 +167,7 @@ func (m *Mender) begin(timestamp uint32) {
 	m.end = timestamp
 }
 
-// extend notes that the talker has come further than we knew. age is that of its latest frame.
+// extend notes that the talker has come further than we knew. age is how old the talker's latest frame is.
 func (m *Mender) extend(end uint32, age time.Duration) {
 	m.end = end
 	m.endAt = m.cfg.Clock.Now() - age

@@ -16,7 +16,7 @@ const (
 const (
 	heldBunches = 3
 	minHeldGap  = 60 * time.Millisecond   // from one packet to the next
-	maxHeldGap  = 1100 * time.Millisecond // likewise, and from one bunch to the next
+	maxHeldGap  = 1100 * time.Millisecond // from one packet to the next, and from one bunch to the next
 )
 
 // Subscription is a listener's end of the copies from one talker in one call (see subscribers.go).
