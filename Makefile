@@ -61,8 +61,10 @@ bench: codecs build
 	go test ./internal/lab/scenario -run '^$$' -bench 'Recovery|Scale' -benchtime 1x -timeout 1h
 
 SEEDS := 100000
+HELP_SEEDS := 20000
 soak:
 	go test ./internal/lab/scenario -run Random -seeds $(SEEDS) -week -timeout 6h
+	go test ./internal/lab/help -seeds $(HELP_SEEDS) -timeout 6h
 
 FUZZTIME := 30s
 fuzz:
