@@ -81,11 +81,14 @@ func (r *recording) stop() (file string, frames int) {
 	return file, len(all)
 }
 
+// oneOctetPulses are our own addition, and the only datagrams that tshark need not know. They are in hexadecimal.
+var oneOctetPulses = []string{"00", "01", "02"}
+
 // holds requires tshark to find each "field=value" in the recording, and fault with nothing but the damaged copy.
 func (r *recording) holds(wanted ...string) {
 	r.s.Helper()
 	file, frames := r.stop()
-	fields := []string{"_ws.malformed", "_ws.expert.severity", "_ws.expert.message", "frame.protocols"}
+	fields := []string{"_ws.malformed", "_ws.expert.severity", "_ws.expert.message", "frame.protocols", "data.data"}
 	for _, want := range wanted {
 		if field, _, _ := strings.Cut(want, "="); !slices.Contains(fields, field) {
 			fields = append(fields, field)
@@ -113,7 +116,8 @@ func (r *recording) holds(wanted ...string) {
 			continue
 		}
 		faulty := columns[0] != "" || warns(columns[1], columns[2])
-		if faulty != (i == frames-1) || strings.HasSuffix(columns[3], "udp:data") {
+		unknown := strings.HasSuffix(columns[3], "udp:data") && !slices.Contains(oneOctetPulses, columns[4])
+		if faulty != (i == frames-1) || unknown {
 			r.s.Errorf("frame %d of %d, of which only the last is damaged: %.300s", i+1, frames, row)
 		}
 		for j, column := range columns {
