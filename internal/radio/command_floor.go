@@ -61,10 +61,11 @@ func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
 	if err := c.Control.PrepareToTalk(); err != nil {
 		return err
 	}
+	r.loop.Settle() // a call that rang may be established by now
 	if cmd.Type == api.Emergency {
 		c.Escalate()
+		r.loop.Settle() // the request must already bear the new type
 	}
-	r.loop.Settle() // the request must already bear the new type
 	c.Hold(&cmd, reply)
 	return nil
 }

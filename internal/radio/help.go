@@ -19,9 +19,12 @@ const (
 	recentlyHeard = time.Minute
 )
 
-// askedForHelp lists the calls in which our user's own request for help stands, the latest first. Borrowed calls are left out.
+// askedForHelp lists the calls in which our user's own request for help stands, the latest first. It leaves out the calls
+// that are borrowed, and those that were made only to carry another call's emergency.
 func (r *Radio) askedForHelp() []*call.Call {
-	return slices.DeleteFunc(r.board.HelpCalls(), func(c *call.Call) bool { return c.Borrowed })
+	return slices.DeleteFunc(r.board.HelpCalls(), func(c *call.Call) bool {
+		return c.Borrowed || r.conversations.LeaderOf(c) != c
+	})
 }
 
 // lastOwnEmergency returns the call in which our user last raised an emergency that stands, or nil.

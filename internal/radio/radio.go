@@ -38,7 +38,7 @@ type Radio struct {
 	saver         saver
 
 	// These two timers are started with no delay, to put their work off until the present event is over.
-	unheard     *timers.Timer // runs followListeners after a warning that nobody hears a press
+	unheard     *timers.Timer // runs followListeners when it turns out that nobody hears a press
 	helpChanged *timers.Timer // runs reviewBorrowed after a change of our user's emergencies
 
 	groupChosenAt time.Duration      // when our user last selected or called a group

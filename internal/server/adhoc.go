@@ -163,12 +163,11 @@ func (a *adhoc) addReliefs() {
 		return
 	}
 	for _, m := range c.members {
-		desk := s.cfg.User(m.id)
 		isOff := m.leg == nil && (m.absence.isRungOut() || m.absence.temporary && !m.removed)
-		if desk == nil || !isOff || !a.choiceOf(m.id).byHand || c.hasRaised(m.id) {
+		if !isOff || !a.choiceOf(m.id).byHand || c.hasRaised(m.id) {
 			continue
 		}
-		target := cmp.Or(desk.ForwardAlways, desk.ForwardUnanswered)
+		target := cmp.Or(reliefOf(s.cfg.User(m.id)), m.partnersRelief)
 		if target == "" {
 			continue
 		}
@@ -242,6 +241,8 @@ func (a *adhoc) userChanged(id string) {
 	}
 	a.addNewHolders()
 }
+
+func (a *adhoc) memberLost() { a.addReliefs() }
 
 func (a *adhoc) review() {
 	a.addNewHolders()

@@ -201,7 +201,7 @@ func (l *leg) sendAlertRefusal() {
 	l.session.dialog.Send(sip.INFO, content, func(*agent.Response) {})
 }
 
-// rosterNudge is the state of the re-INVITEs that tell a user in danger that the roster has changed.
+// rosterNudge is the state of the re-INVITEs that tell a member that the roster has changed.
 type rosterNudge struct {
 	due bool
 	// pause runs after each nudge. It keeps the dialog free for the user's own requests, which matter more.

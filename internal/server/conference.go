@@ -23,6 +23,8 @@ type conference struct {
 	byKey   map[string]*member // the same members, by config.Key of their IDs
 	// notAllowed lists those whom the caller has named and may not call. The answer to the caller has that list.
 	notAllowed []string
+	// announcedIDs is who belonged when the members were last told to ask for the roster, or when the call was established.
+	announcedIDs []string
 	// refusal is for the caller, if nobody joins.
 	refusal   agent.Reply
 	startedAt time.Duration
@@ -49,6 +51,8 @@ type membership interface {
 	// userChanged follows anything new about a user of ours, and partnerLost the loss of a partner.
 	userChanged(user string)
 	partnerLost(p *partner)
+	// memberLost follows the end of a member's leg or invitation, before it is decided whether the conference goes on.
+	memberLost()
 	// review comes every few seconds, to make good whatever has been missed.
 	review()
 	// end follows the end of the conference.
@@ -158,6 +162,7 @@ func (c *conference) legAnswered(l *leg, _ *agent.Response) {
 	first := !c.isEstablished()
 	if first {
 		c.establish(c.info.EndToEnd.Is())
+		c.announcedIDs = c.wantedIDs()
 	}
 	c.seat(l)
 	if first {
@@ -254,6 +259,9 @@ func (c *conference) attendToEmergency() {
 
 func (c *conference) legRefused(l *leg, reply agent.Reply) {
 	away := absenceAfterRefusal(reply, l.rang)
+	if l.partner != nil {
+		c.member(l.id).partnersRelief = reply.Body.Info.ForwardingTarget
+	}
 	switch {
 	case away.isRungOut():
 		c.refusal = agent.TimedOut
@@ -298,6 +306,7 @@ func (c *conference) lose(l *leg, away absence) {
 	m.leg = nil
 	m.absence = away
 	abandoned := away.isByChoice() && c.setAbandoned(l.id, true)
+	c.policy.memberLost()
 	c.rosterChanged()
 	c.settle()
 	if abandoned && c.isEstablished() {

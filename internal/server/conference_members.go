@@ -20,6 +20,8 @@ type member struct {
 	leg   *leg   // nil while the user is away
 	// absence says why the user is away, or was last.
 	absence absence
+	// partnersRelief is whom a partner has named to be called beside its user, who does not answer; or "".
+	partnersRelief string
 	// removed says that the user has been taken out by hand. Only another change by hand undoes that.
 	removed bool
 
@@ -138,6 +140,9 @@ func (c *conference) summon(m *member) {
 	default:
 		to.alias = m.alias
 		m.leg = s.newLeg(to, c, c.group())
+		if c.emergencies.hasLive() {
+			m.leg.forwarding.relief = reliefOf(to.account())
+		}
 		c.info.SmallCall = ""
 		if len(c.members) <= smallCall {
 			c.info.SmallCall = body.True

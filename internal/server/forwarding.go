@@ -19,6 +19,8 @@ type forwarding struct {
 	always string
 	// unanswered is the target if the user is not registered, their radio does not respond, or they let it ring out.
 	unanswered string
+	// relief is the target whom an ad hoc emergency adds to its members if the user does not answer.
+	relief string
 	// byHand says that the user may forward the call while it rings.
 	byHand bool
 	// emergencyID names the call's emergency, if the call is for help.
@@ -32,14 +34,32 @@ type forwarding struct {
 func forwardingFor(user *config.User, info *body.Info) forwarding {
 	hops, _ := strconv.Atoi(info.ForwardingSequenceNumber) // none is zero
 	switch {
+	case user != nil && info.SessionType == body.Adhoc && info.Emergency.Is() && !info.Abandoned.Is():
+		return forwarding{relief: reliefOf(user)}
 	case user == nil || info.SessionType != body.Private || hops >= body.MaxForwardings:
 		return forwarding{}
 	case !info.Emergency.Is():
 		return forwarding{always: user.ForwardAlways, unanswered: user.ForwardUnanswered, byHand: true}
 	case info.EmergencyID != "":
-		return forwarding{unanswered: cmp.Or(user.ForwardAlways, user.ForwardUnanswered), emergencyID: info.EmergencyID}
+		return forwarding{unanswered: reliefOf(user), emergencyID: info.EmergencyID}
 	}
 	return forwarding{}
+}
+
+// reliefOf returns the user or alias that an emergency goes to beside a user who does not answer, or "". The user may be nil.
+func reliefOf(user *config.User) string {
+	if user == nil {
+		return ""
+	}
+	return cmp.Or(user.ForwardAlways, user.ForwardUnanswered)
+}
+
+// nameRelief adds a user's relief to the refusal of an ad hoc emergency. The call may be a partner's, which cannot know it.
+func (s *Server) nameRelief(refusal agent.Reply, f forwarding) agent.Reply {
+	if f.relief != "" {
+		refusal.Body.Info.ForwardingTarget = s.resolveTarget(f.relief, "")
+	}
+	return refusal
 }
 
 // forwardAtOnce forwards a call that is not to ring at its callee, or that cannot. unreachable is the refusal of locate,
@@ -54,6 +74,8 @@ func (s *Server) forwardAtOnce(callee *config.User, caller string, info *body.In
 	case f.unanswered != "" && unreachable.Status != 0:
 		order.target = f.unanswered
 		return s.forward(order, body.ForwardNoAnswer, unreachable)
+	case unreachable.Status != 0:
+		return s.nameRelief(unreachable, f)
 	}
 	return unreachable
 }

@@ -161,7 +161,7 @@ func (l *leg) invite(contact agent.Parties, content func() agent.Content) {
 func (l *leg) ringTime() time.Duration {
 	limits := &l.server.cfg.Calls
 	switch {
-	case l.forwarding.unanswered != "":
+	case l.forwarding.unanswered != "" || l.forwarding.relief != "":
 		return min(limits.RingTime, limits.ForwardAfter)
 	case l.partner != nil: // whose own time runs out first, so that it can forward the call
 		return limits.RingTime + agent.Patience
@@ -236,7 +236,7 @@ func (l *leg) unanswered(reply agent.Reply) {
 		order := forwardOrder{callee: l.id, caller: l.peer, target: f.unanswered, emergencyID: f.emergencyID}
 		reply = l.server.forward(order, body.ForwardNoAnswer, reply)
 	}
-	l.controller.legRefused(l, reply)
+	l.controller.legRefused(l, l.server.nameRelief(reply, l.forwarding))
 }
 
 // invitationFailed takes the failure response to our INVITE.

@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
@@ -61,6 +62,36 @@ func (c *conference) publishRoster() {
 	for _, m := range c.members {
 		if m.notifier != nil {
 			m.notifier.Notify()
+		}
+	}
+	c.announceMembership()
+}
+
+// wantedIDs lists those who should be in the conference.
+func (c *conference) wantedIDs() (ids []string) {
+	for _, m := range c.members {
+		if c.isWanted(m) {
+			ids = append(ids, m.id)
+		}
+	}
+	return ids
+}
+
+// announceMembership nudges the members of a small call if users have been added or removed since the last time.
+// Their radios keep a list, from which they call for help if the server has gone.
+func (c *conference) announceMembership() {
+	if !c.isEstablished() || len(c.members) > smallCall {
+		return
+	}
+	wanted := c.wantedIDs()
+	if slices.Equal(wanted, c.announcedIDs) {
+		return
+	}
+	c.announcedIDs = wanted
+	for _, l := range c.legs {
+		if l.isJoined() && l.session.takesNudges {
+			l.nudge.due = true
+			c.tell(l)
 		}
 	}
 }

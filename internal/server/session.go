@@ -17,6 +17,9 @@ type session struct {
 	media  *relay.Leg
 	// ours and theirs are the two session descriptions.
 	ours, theirs body.Media
+	// takesNudges says that the party understands a re-INVITE which only says that the roster has changed.
+	// Every radio that promises prompt pulses does.
+	takesNudges bool
 }
 
 // sessionUser is told what becomes of a session, once the session has dealt with the media.
@@ -71,6 +74,7 @@ func (n *session) aimBy(sdp string) bool {
 func (n *session) noteOptions(m *agent.Received) {
 	if m.Lists("Supported", agent.PromptPulse) {
 		n.media.ExpectPromptPulses()
+		n.takesNudges = true
 	}
 }
 

@@ -3,6 +3,7 @@ package scenario
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 )
@@ -128,6 +129,8 @@ func TestAdhocFlowsBetweenServersOnTheWire(t *testing.T) {
 		wantTexts(t, leave, `Reason: SIP;cause=200;text="no longer meets the criteria"`)
 	}
 	i.wantMembers("alice bob dave")
+
+	i.Sleep(time.Second) // the members are told of that change by a re-INVITE, which the next request would cross
 
 	// 10.19.2.20 and .21, modify criteria between client and server; .20a and .21a, between the servers.
 	_, toDave := i.transaction("south", "dave", "INVITE", "")

@@ -19,7 +19,7 @@ type Radio interface {
 	Alerting() bool
 	// Changed is called after anything that may have begun or ended an emergency of ours.
 	Changed()
-	// Unheard is called after our user has been warned that nobody hears their press.
+	// Unheard is called when it turns out that nobody hears our user's press.
 	Unheard()
 }
 

@@ -94,6 +94,13 @@ func (c *Call) JoinPress(leader *Call) {
 	}
 }
 
+// LeavePress ends this call's part in a press of leader, whose companion it is no longer. Words that wait are not sent.
+func (c *Call) LeavePress(leader *Call) {
+	if c.press != nil && c.press.button.call == leader {
+		c.press.End("the call is no longer needed")
+	}
+}
+
 // Pressed returns the call in which the button is down, or nil.
 func (b *Board) Pressed() *Call {
 	if p := b.pressed(); p != nil {

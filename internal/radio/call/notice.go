@@ -137,6 +137,18 @@ func (c *Call) warnUnheard(why api.Reason) {
 	c.board.Unheard()
 }
 
+// ListenersLost takes signalling's word that nobody hears the call any more. If the button is down in the call, our user
+// is warned, unless that has been done for this press, and the press may go elsewhere.
+func (c *Call) ListenersLost() {
+	switch {
+	case c.board.Pressed() != c:
+	case c.board.Now()-c.WarnedAt <= c.talkedFor():
+		c.board.Unheard()
+	default:
+		c.warnUnheard(api.ReasonNobodyListens)
+	}
+}
+
 // Publish fills in which call an event is about, and hands the event to the front ends and to the commands that wait.
 func (c *Call) Publish(e api.Event) {
 	e.Kind = c.Kind.Name

@@ -38,7 +38,8 @@ func (s *session) name(t floor.Talker) string {
 // Received implements speech.Talkers. It publishes the summary of a transmission that has been played.
 func (s *session) Received(user string, t *api.Transmission) {
 	event := api.Event{Event: api.TransmissionReceived, User: user, Transmission: t}
-	if !s.isCurrent() { // the call has ended while the last words were played, and no longer has their type
+	// The call, or its emergency, may have ended while the last words were played.
+	if !s.isCurrent() || s.heardAs == api.Emergency {
 		event.Type = s.heardAs
 	}
 	s.Publish(event)

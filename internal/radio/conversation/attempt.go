@@ -212,8 +212,7 @@ func (c *conversation) ringsHere(a *attempt, n *callctl.Notice) {
 func (c *conversation) ringsThere(a *attempt, n *callctl.Notice) {
 	unanswered := !a.State().Responded // the direct way has sent its request for the last time
 	if p, ok := c.kind.(*private); ok && unanswered && (c.isPursued() || p.mayFallBack()) {
-		a.Drop(way.Superseded)
-		a.Ended(way.Outcome{Verdict: way.Silent, Reason: api.ReasonNoResponse})
+		a.giveUpAsSilent()
 		return
 	}
 	if c.carrier != nil || c.spawned || c.toldWaiting && c.isPursued() {
@@ -226,6 +225,13 @@ func (c *conversation) ringsThere(a *attempt, n *callctl.Notice) {
 	c.toldWaiting = true
 	c.show(a)
 	c.call.Notice(n)
+}
+
+// giveUpAsSilent ends an attempt whose other end does not respond, and has that count as its failure.
+func (a *attempt) giveUpAsSilent() {
+	was := a.State().Type
+	a.Drop(way.Superseded)
+	a.Ended(way.Outcome{Verdict: way.Silent, Reason: api.ReasonNoResponse, Type: was})
 }
 
 func (c *conversation) announceEstablished(n *callctl.Notice) {
@@ -244,6 +250,7 @@ func (c *conversation) announceEstablished(n *callctl.Notice) {
 	if c.help != nil {
 		c.helpConnected()
 	}
+	c.set.carryOwnEmergencyInto(c)
 }
 
 // Interrupted gives an attempt that is being set up again a new head start.
@@ -252,10 +259,15 @@ func (a *attempt) Interrupted() {
 	a.c.reviewSoon()
 }
 
-// RosterChanged has a user in danger learn anew whom the server serves.
+// RosterChanged has a user in danger learn anew whom the server serves, and any other user who belongs to the call.
 func (a *attempt) RosterChanged() {
-	if c, ok := a.c.kind.(*adhoc); ok {
+	c, isAdhoc := a.c.kind.(*adhoc)
+	switch {
+	case !isAdhoc:
+	case c.isPursued():
 		c.fetchRoster()
+	default:
+		c.learnMembers()
 	}
 }
 

@@ -70,6 +70,12 @@ func (c *conversation) enlist(w wish) *conversation {
 			return nil
 		}
 	}
+	c.lead(companion)
+	return companion
+}
+
+// lead makes a conversation that has our user's emergency a companion of this one.
+func (c *conversation) lead(companion *conversation) {
 	companion.leaders = append(companion.leaders, c)
 	c.call.Companions = append(c.call.Companions, companion.call)
 	companion.reviewSoon()
@@ -78,7 +84,6 @@ func (c *conversation) enlist(w wish) *conversation {
 			companion.call.JoinPress(c.call)
 		}
 	})
-	return companion
 }
 
 func (c *conversation) unlink(companion *conversation) {
@@ -105,6 +110,9 @@ func (c *conversation) keepForPeer() {
 // dismiss lets a companion go. Unless something else keeps its emergency up, that ends: with the call, if it was made for it.
 func (c *conversation) dismiss(companion *conversation, cause way.DropCause) {
 	c.unlink(companion)
+	if cause == way.NotNeeded {
+		companion.call.LeavePress(c.call)
+	}
 	peerIsHeardHere := cause != way.HungUp && c.established() && c.Raised(companion.call.Target)
 	if !peerIsHeardHere {
 		companion.keepForPeer()

@@ -37,6 +37,8 @@ type help struct {
 	emergency way.Emergency
 	// own says that our user has raised it here, and not only in a conversation of which this one is a companion.
 	own bool
+	// beside is the ID of the other user's emergency that the call had come with when ours was raised in it, or "".
+	beside string
 	// delivered says that somebody has had it, at some time.
 	delivered bool
 	askedAt   time.Duration
@@ -73,6 +75,9 @@ func (c *conversation) startHelp(e way.Emergency, own bool) {
 	next := &help{
 		emergency: e, own: own, round: true,
 		askedAt: now, raisedAt: now, reachedAt: loop.Never, remindAt: now + firstReminder,
+	}
+	if c.carrier != nil {
+		next.beside = c.carrier.emergencyID
 	}
 	if earlier := c.help; earlier != nil {
 		next.own = own || earlier.own
@@ -209,7 +214,8 @@ func (c *conversation) reviewHelp() {
 }
 
 // keepRaised tells the carrier of the emergency if it does not have it. A direct emergency is also raised again before
-// the standard would let it lapse, if there is a server: through that, it would not lapse either.
+// the standard would let it lapse, if there is a server: through that, it would not lapse either. If its callee is out of
+// reach at that time, the call is given up and placed again, since no timer may end the search for a listener.
 func (c *conversation) keepRaised() {
 	h, a, now := c.help, c.carrier, c.board.Now()
 	if !c.established() || a.plain || now < h.resendAt {
@@ -217,14 +223,23 @@ func (c *conversation) keepRaised() {
 	}
 	lapse := c.board.Settings.Timers.Duration(timers.TFP8)
 	aboutToLapse := a.Via() == api.Direct && now-h.raisedAt >= max(lapse-renewalLead, lapse/3)
-	p, isPrivate := c.kind.(*private)
-	renew := aboutToLapse && isPrivate && c.set.server.Available() && (p.via != api.Direct || c.spawned)
+	if aboutToLapse && !a.inContact {
+		a.giveUpAsSilent()
+		return
+	}
+	renew := aboutToLapse && c.hasWayThroughServer()
 	if a.State().Raised && !h.resend && !renew {
 		return
 	}
 	h.raisedAt = now
 	h.resend = false
 	a.plain = a.Raise(&h.emergency) != nil
+}
+
+// hasWayThroughServer reports whether a private emergency could go through a server now, and so must not lapse.
+func (c *conversation) hasWayThroughServer() bool {
+	p, isPrivate := c.kind.(*private)
+	return isPrivate && c.set.server.Available() && (p.via != api.Direct || c.spawned)
 }
 
 // serves reports whether an attempt has got through to its user with the emergency, or is about to, so that no other is needed.
@@ -244,8 +259,10 @@ func (c *conversation) checkListeners() {
 	h := c.help
 	h.reached = c.established() && c.carrier.inContact
 	companionStillCalls := false
+	mayRing := c.carrier == nil && c.kind.mayRing()
 	for _, companion := range c.companions() {
 		companionStillCalls = companionStillCalls || companion.help.round
+		mayRing = mayRing || companion.carrier == nil && companion.kind.mayRing()
 		if companion.established() && companion.carrier.inContact {
 			h.reached = true
 			h.round = false
@@ -258,7 +275,11 @@ func (c *conversation) checkListeners() {
 	if h.reached {
 		h.reachedAt = c.board.Now()
 	}
-	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && (c.carrier != nil || !c.kind.mayRing())
+	wasUnheard := h.unheard
+	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && !mayRing
+	if h.unheard && !wasUnheard {
+		c.call.ListenersLost()
+	}
 	if c.carrier == nil && !h.round && !c.kind.mayRing() && c.board.Pressed() != c.call {
 		c.call.EndPress("nobody has been reached") // its words are not to come out at some later time
 	}
@@ -322,6 +343,10 @@ func (a *attempt) EmergencyFailed(outcome way.Outcome) {
 func (a *attempt) EmergencyOver(ender string) {
 	c := a.c
 	if !a.wanted() {
+		return
+	}
+	if ender == "" && c.isPursued() && c.hasWayThroughServer() { // its renewal has gone unanswered
+		c.help.resend = true
 		return
 	}
 	isAdhoc := func(leader *conversation) bool { return leader.call.Kind.Name == api.Adhoc }

@@ -13,7 +13,8 @@ import (
 )
 
 // This file sees to it that every member of an ad hoc call hears our user's emergency. A member whom the server does
-// not serve is called directly, as a companion; if the server refuses the call altogether, also privately through it.
+// not serve is called directly, as a companion. If the ad hoc call is closed to that member, or is refused altogether, the
+// companion also calls privately through the server.
 
 const (
 	// membersHeadStart is how long the server has to bring the members in, and rosterGrace how long to say who has left.
@@ -21,8 +22,8 @@ const (
 	// The roster is asked for whenever the server says that it has changed. An older server does not, so it is also asked
 	// for soon after the emergency has got through, and then every rosterGap.
 	secondRosterAfter, rosterGap = 400 * time.Millisecond, 10 * time.Second
-	// learnMembersAfter keeps an invited member's question for the roster out of the way of the call's first words.
-	learnMembersAfter = 3 * time.Second
+	// learnMembersAfter keeps an invited member's question for the roster out of the way of the call's set-up.
+	learnMembersAfter = 500 * time.Millisecond
 )
 
 // members is what a user in danger knows of the others in an ad hoc call.
@@ -91,8 +92,8 @@ func (c *adhoc) fetchRoster() {
 	})
 }
 
-// learnMembers asks for the roster of a small call that we have been invited to, so that our user could call its members
-// for help even if the server has gone by then.
+// learnMembers asks for the roster of a small call, when we join it and when its members change. Our user can then call
+// them for help even if the server has gone by then.
 func (c *adhoc) learnMembers() {
 	running := c.running()
 	if running == nil || c.isPursued() {
@@ -221,7 +222,7 @@ func (c *adhoc) callMissingMembers() {
 	for _, user := range c.plan.Users {
 		switch {
 		case c.needOf(user) != needed || c.companionFor(user) != nil:
-		case !c.refused && !c.mayBeNear(user):
+		case !c.isClosedTo(user) && !c.mayBeNear(user):
 			unheardOf = append(unheardOf, user)
 		case !waits:
 			c.enlistMember(user)
@@ -252,12 +253,25 @@ func (c *adhoc) addNamesakes() (unfound []string) {
 	return unfound
 }
 
+// isClosedTo reports whether a member cannot get into the server's call, for want of a right or of its key, or because there
+// is no such call. A private call needs other rights, and has a key of its own.
+func (c *adhoc) isClosedTo(user string) bool {
+	if c.refused {
+		return true
+	}
+	member, inRoster := c.roster[strings.ToLower(user)]
+	if inRoster {
+		return member.ReasonCode == api.AbsenceRefused
+	}
+	return c.established() && ident.Index(c.call.NotAllowed, user) >= 0
+}
+
 func (c *adhoc) mayBeNear(user string) bool { return c.board.Neighbours.Address(user).IsValid() }
 
 // enlistMember calls a member privately, with at least the protection that the ad hoc call has.
 func (c *adhoc) enlistMember(user string) {
 	w := wish{callees: []*callee{newCallee(user, way.Automatic)}, via: api.Direct}
-	if c.refused {
+	if c.isClosedTo(user) {
 		w.via = api.Auto
 	}
 	if g, _ := c.set.adhocKeys(c.plan.KeyGroup, ""); c.plan.KeyGroup != "" {
@@ -274,14 +288,15 @@ func (c *adhoc) dismissNeedless() {
 	for _, companion := range c.companions() {
 		p := companion.kind.(*private)
 		user := p.callees[0].user
-		if c.refused && companion.spawned {
+		if c.isClosedTo(user) && companion.spawned {
 			p.via = api.Auto
 		}
+		outOfReach := companion.spawned && !companion.established() && !c.isClosedTo(user) && !c.mayBeNear(user)
 		switch {
 		case ident.Index(c.plan.Users, user) < 0 || c.excused[strings.ToLower(user)] != "":
 			c.dismiss(companion, way.NotNeeded)
 		case companion.established() && (companion.call.Taken() || companion.call.Transmitting()):
-		case c.needOf(user) == notNeeded, !c.refused && !companion.established() && companion.spawned && !c.mayBeNear(user):
+		case c.needOf(user) == notNeeded, outOfReach:
 			c.dismiss(companion, way.NotNeeded)
 		}
 	}

@@ -32,6 +32,7 @@ type interruption struct {
 	raiser string
 	id     string // "" if the raiser's radio has not named it
 	at     time.Duration
+	adhoc  bool // it was in an ad hoc call
 }
 
 // sameEvent counts an emergency that has no name as any other of its raiser's.
@@ -67,7 +68,8 @@ func (s *Set) noteInterruption(a *attempt, outcome way.Outcome) {
 		return
 	}
 	for _, raiser := range a.raisers {
-		s.interrupted = recent.Append(s.interrupted, interruption{raiser, a.emergencyID, s.board.Now()}, maxRemembered)
+		cutOff := interruption{raiser: raiser, id: a.emergencyID, at: s.board.Now(), adhoc: a.c.call.Kind.Name == api.Adhoc}
+		s.interrupted = recent.Append(s.interrupted, cutOff, maxRemembered)
 	}
 }
 
@@ -84,6 +86,16 @@ func (s *Set) hasAnswered(offer *way.Offer) bool {
 	})
 }
 
+// hadInAdhocCall reports whether a user's emergency stands in an ad hoc call of ours, or did until we were cut off from that.
+func (s *Set) hadInAdhocCall(raiser string) bool {
+	wasCutOff := slices.ContainsFunc(s.interrupted, func(i interruption) bool {
+		return i.adhoc && i.raiser == raiser && s.board.Now()-i.at < interruptionLasts
+	})
+	return wasCutOff || slices.ContainsFunc(s.all, func(c *conversation) bool {
+		return c.call.Kind.Name == api.Adhoc && c.established() && c.carrier.RaisedBy(raiser)
+	})
+}
+
 // followEmergencyInto follows the establishment of a call. If it carries an emergency that our user has been dealing
 // with in another call, the button is to follow: the other may be the one that has failed.
 func (s *Set) followEmergencyInto(c *conversation) {
@@ -94,6 +106,25 @@ func (s *Set) followEmergencyInto(c *conversation) {
 			c.call.UsedAt = max(c.call.UsedAt, other.call.UsedAt)
 			c.call.SpeechAt = max(c.call.SpeechAt, other.call.SpeechAt)
 			c.call.DangerHeardAt = max(c.call.DangerHeardAt, other.call.DangerHeardAt)
+		}
+	}
+}
+
+// carryOwnEmergencyInto follows our joining of an ad hoc call. Its raiser may have reached us by a private call so far,
+// and our user may have raised an emergency of their own there. That was meant for the whole call.
+func (s *Set) carryOwnEmergencyInto(c *conversation) {
+	shared := c.carrier.emergencyID
+	if c.call.Kind.Name != api.Adhoc || c.help != nil || shared == "" {
+		return
+	}
+	for _, other := range s.all {
+		if other.isPursued() && other.help.own && other.help.beside == shared {
+			err := c.call.AskForHelp(api.Emergency, func() error { return c.raise(other.help.emergency, true) })
+			if err == nil {
+				other.help.own = false // from here on it is a companion
+				c.lead(other)
+			}
+			return
 		}
 	}
 }

@@ -221,6 +221,7 @@ func (p *private) request(callees []*callee, via api.Via) (*way.Request, error) 
 	}
 	var err error
 	r.Key, err = p.set.keyFor(r.Callees, via, p.help != nil, p.protection)
+	r.Key.Period = first.keyPeriod
 	if via == api.Server {
 		first.applyTo(r)
 	}

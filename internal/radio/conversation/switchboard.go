@@ -98,7 +98,10 @@ func (s *Set) MakeRoom(offer *way.Offer) bool {
 	case c == nil && len(s.all) >= maxConversations:
 		return false
 	}
-	return s.makeRoom(kind, t, offer.Raiser == s.board.Settings.User, c)
+	fits := s.makeRoom(kind, t, offer.Raiser == s.board.Settings.User, c)
+	// One ad hoc call may have several users in danger, who each call us directly once its server has gone.
+	replacesAdhoc := kind == api.Private && t == api.Emergency && s.hadInAdhocCall(offer.Raiser)
+	return fits || replacesAdhoc && !s.board.Closing
 }
 
 // Take adds the call to its conversation, which is made if need be.

@@ -27,6 +27,7 @@ type attempt struct {
 	dialledAt time.Duration  // when it began, or was last set up again
 	rings     bool           // our request asks the other radio to ring
 	emergency *way.Emergency // the emergency that our request names, or nil
+	keyPeriod int64          // the period of the peer's identity keys that our request names, or zero; see way.Key
 	location  []byte         // from the caller's request
 
 	// raised says that the call is our user's emergency, and delivered that the peer has confirmed the emergency.

@@ -76,6 +76,7 @@ func (a *attempt) InContact() bool {
 		heardUsAt = max(heardUsAt, n.HeardUsAt)
 	}
 	a.checkStillRinging()
+	a.checkStillHeld()
 	if !a.discovered || l.strict() {
 		return true
 	}
@@ -105,6 +106,19 @@ func (a *attempt) checkStillRinging() {
 	case silence >= contactDoubt && silence <= contactLost && now-a.repeatedAt >= askGap:
 		a.repeatedAt = now
 		l.machine.Reassure()
+	}
+}
+
+// checkStillHeld sets the call up again under a press, if the peer has been silent for so long that it may have given the
+// call up. Otherwise the press would first wait for its requests to go unanswered.
+func (a *attempt) checkStillHeld() {
+	l := a.line
+	if !a.established() || !a.discovered || !a.call.AwaitsGrant() {
+		return
+	}
+	heardUsOfLate := l.neighbour() != nil && l.radio.Now()-l.neighbour().HeardUsAt < peerGone
+	if a.silentFor() >= peerGone && !heardUsOfLate {
+		l.radio.Later(a.setUpAgain)
 	}
 }
 

@@ -38,7 +38,8 @@ type identityCall struct {
 	attribute string        // the a=key-mgmt that carries key
 	held      *monp.Message // our request, while it waits for attribute
 	sealedAt  time.Duration
-	resealed  bool // the key is for the period that a refusal has named
+	period    int64 // of the peer's keys, for which the key is sealed; zero for the present period
+	resealed  bool  // the key has taken the place of one that was refused
 
 	// used is the callee's, for Keys.NoteUsed.
 	used keys.UsedKey
@@ -56,15 +57,15 @@ func (w *Way) placeholderRing() *secure.Ring { return w.radio.Keys.Vault().CallR
 // seal starts on a fresh key for a call of ours. period is the peer's key period, or zero for the present period.
 func (l *line) seal(period int64) {
 	k := l.radio.Keys
-	c := &identityCall{tags: !l.strict(), sealedAt: l.radio.Now(), resealed: period != 0}
+	c := &identityCall{tags: !l.strict(), sealedAt: l.radio.Now(), period: period}
 	l.keying = keying{keyRing: l.way.placeholderRing(), identity: c}
 	if l.radio.Settings.Identity == nil { // a reload has taken it away, and the call is not made with less
 		return
 	}
 	// Only a radio of our make names a period or answers discovery.
-	peerTags := c.resealed || k.IsKnownToTag(l.user) || l.neighbour() != nil
+	peerTags := period != 0 || k.IsKnownToTag(l.user) || l.neighbour() != nil
 	c.requiresTags = c.tags && peerTags
-	c.current = k.CheckIdentityCurrent() == nil && !c.resealed
+	c.current = k.CheckIdentityCurrent() == nil && period == 0
 	var key mikey.Key
 	var attribute string
 	seal := k.PrepareSeal(l.user, period, c.tags)
@@ -90,7 +91,8 @@ func (l *line) sealed(c *identityCall, key mikey.Key, attribute string) {
 // resealIsDue reports whether our call for help should now be sealed for the period that a refusal has named.
 func (l *line) resealIsDue() bool {
 	c := l.identity
-	return l.in(callctl.P2) && l.peerPeriod != 0 && c.tags && !c.resealed && l.radio.Now()-c.sealedAt >= resealAfter
+	otherPeriod := l.peerPeriod != 0 && l.peerPeriod != c.period
+	return l.in(callctl.P2) && otherPeriod && c.tags && !c.resealed && l.radio.Now()-c.sealedAt >= resealAfter
 }
 
 // sendByIdentity sends a message once the key is ready. Until then it holds our request, and discards anything else:
@@ -98,6 +100,7 @@ func (l *line) resealIsDue() bool {
 func (l *line) sendByIdentity(m *monp.Message) {
 	if m.CallType == monp.EmergencyPrivateCall && l.resealIsDue() {
 		l.seal(l.peerPeriod)
+		l.identity.resealed = true
 	}
 	c := l.identity
 	if !c.ready {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/monp"
@@ -61,9 +62,11 @@ func (a *attempt) keepaliveDue() {
 }
 
 // confirmationFor returns what appends confirmElement to a message of ours, or nil if the message is not to have it.
-// The first confirmation starts the regular ones.
+// The first confirmation starts the regular ones. An upgrade is one too, since we may be cut off before its answer.
 func (l *line) confirmationFor(m *monp.Message) func([]byte) []byte {
-	if m.Type != monp.PrivateCallAcceptAck || !l.raised() && !l.attempt.confirmsEmergency || l.strict() {
+	isUpgrade := m.Type == monp.PrivateCallSetupRequest && l.in(callctl.P4)
+	isSignOfLife := m.Type == monp.PrivateCallAcceptAck
+	if !isUpgrade && !isSignOfLife || !l.raised() && !l.attempt.confirmsEmergency || l.strict() {
 		return nil
 	}
 	l.attempt.confirmsEmergency = true
@@ -73,7 +76,8 @@ func (l *line) confirmationFor(m *monp.Message) func([]byte) []byte {
 
 // noteConfirmation looks for confirmElement in a message of the present call that has passed its checks.
 func (l *line) noteConfirmation(m *monp.Message, voucher *keys.Voucher) {
-	if m.Type == monp.PrivateCallAcceptAck && bytes.HasSuffix(voucher.Message, []byte(confirmElement)) {
+	mayConfirm := m.Type == monp.PrivateCallAcceptAck || m.Type == monp.PrivateCallSetupRequest
+	if mayConfirm && bytes.HasSuffix(voucher.Message, []byte(confirmElement)) {
 		l.attempt.peerConfirmsEmergency = true
 		l.radio.Later(l.attempt.planKeepalive)
 		l.radio.Later(l.attempt.undoEarlyLapse)

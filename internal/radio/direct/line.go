@@ -105,6 +105,9 @@ func (l *line) dial(request *way.Request, address netip.Addr, listener way.Liste
 	l.refusal = api.Reason{}
 	l.attempt = l.newAttempt(listener)
 	l.attempt.emergency = request.Emergency
+	if request.Emergency != nil {
+		l.attempt.keyPeriod = request.Key.Period
+	}
 	l.attempt.rings = mode == monp.Manual
 	if err := l.machine.Call(callType, mode); err != nil {
 		l.attempt.over = true

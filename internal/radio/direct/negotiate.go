@@ -38,7 +38,7 @@ func (l *line) Offer() string {
 	l.exchange = nil
 	if l.identity != nil {
 		l.peerPeriod = 0
-		l.seal(0)
+		l.seal(l.attempt.keyPeriod)
 		s.KeyManagement = beingSealed
 	} else if l.keyRing != nil {
 		s.KeyManagement, l.exchange = l.keyRing.Offer(l.user)

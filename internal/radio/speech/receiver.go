@@ -73,6 +73,7 @@ func (r *Receiver) Play(d *wire.Incoming, format *media.Format, frames []media.F
 		if rx.floorFree && talking { // the floor only seemed idle
 			rx.resume()
 		}
+		rx.user = cmp.Or(rx.user, user) // the speech may have come before the word of who talks
 		rx.takePacket(d, frames, rank)
 		return
 	}

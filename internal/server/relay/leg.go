@@ -67,7 +67,7 @@ type Leg struct {
 
 	// prompt says that the party pulses as soon as another takes the floor.
 	prompt bool
-	// awaited says that nothing has come from the party since another was granted the floor, at awaitedSince.
+	// awaited says that the party has given no sign of listening since another was granted the floor, at awaitedSince.
 	awaited      bool
 	awaitedSince time.Duration
 	// proofDueBy is until when the party has to say that it hears the latest talker. It is zero once the party has.
@@ -219,7 +219,9 @@ func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
 	s.latched = true
 	s.heardAt = now
 	l.heardAt = now
-	l.awaited = false
+	if !l.owesProof() {
+		l.awaited = false
+	}
 	if len(datagram) == 0 && !l.sendsPulses {
 		l.sendsPulses = true
 		l.lossTimer.Start(lostAfter)
@@ -246,10 +248,15 @@ func (l *Leg) route(speech bool, datagram []byte) {
 }
 
 func (l *Leg) receivePulse(speech bool, pulse []byte) {
-	hearsTalker := string(pulse) == agent.PulseHearing
+	asksWhoTalks := string(pulse) == agent.PulseWhoTalks
+	hearsTalker := asksWhoTalks || string(pulse) == agent.PulseHearing
 	l.missesEcho = len(pulse) == 1 && !hearsTalker
 	if hearsTalker {
 		l.proofDueBy = 0
+		l.awaited = false
+	}
+	if asksWhoTalks && !speech && l.hub != nil {
+		l.hub.Inform(l)
 	}
 	switch {
 	case speech && l.prompt:

@@ -33,13 +33,14 @@ func (l *Leg) IsListening() bool {
 // givesSigns reports whether silence from the leg's party means anything.
 func (l *Leg) givesSigns() bool { return l.sendsPulses || l.prompt }
 
-// isUnproven reports whether the leg's party has yet to show that it hears the latest talker. A party with prompt pulses
-// says so in them. Its routine pulses prove nothing until proofPatience has passed, by when they would say that it is deaf.
-func (l *Leg) isUnproven() bool {
-	return l.givesSigns() && l.awaited || l.prompt && l.env.Clock.Now() < l.proofDueBy
-}
+// isUnproven reports whether the leg's party has yet to show that it hears the latest talker.
+func (l *Leg) isUnproven() bool { return l.givesSigns() && l.awaited }
 
-// awaitSign begins the wait for a datagram from the leg's party, unless an earlier wait still runs.
+// owesProof reports whether only a pulse that says so can show that the leg's party hears the latest talker. Anything else
+// from a party with prompt pulses proves nothing until proofPatience has passed, by when they would say that it is deaf.
+func (l *Leg) owesProof() bool { return l.prompt && l.env.Clock.Now() < l.proofDueBy }
+
+// awaitSign begins the wait for a sign from the leg's party, unless an earlier wait still runs.
 func (l *Leg) awaitSign() {
 	l.proofDueBy = l.env.Clock.Now() + proofPatience
 	if !l.awaited {

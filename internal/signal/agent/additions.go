@@ -12,6 +12,10 @@ const PromptPulse = "x-mcptt-prompt-pulse"
 // echoed a pulse with it, since an older server takes any pulse of one octet for a sign of deafness.
 const PulseHearing = "\x01"
 
+// PulseWhoTalks takes the place of PulseHearing while the radio hears speech whose Floor Taken it has missed.
+// The server then sends that again.
+const PulseWhoTalks = "\x02"
+
 // Displaced ends a call whose room at the server is needed for an emergency.
 var Displaced = Reason{Cause: 486, Text: "displaced by an emergency call"}
 

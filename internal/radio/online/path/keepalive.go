@@ -61,6 +61,8 @@ func (p *Path) sendKeepalive() {
 	switch {
 	case p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter:
 		keepalive = []byte{0}
+	case p.serverAsksForHearing && p.hearsTalker() && p.talkerIsUnknown():
+		keepalive = []byte(agent.PulseWhoTalks)
 	case p.serverAsksForHearing && p.hearsTalker():
 		keepalive = []byte(agent.PulseHearing)
 	}
@@ -71,6 +73,15 @@ func (p *Path) sendKeepalive() {
 }
 
 func (p *Path) hearsTalker() bool { return p.radio.Now()-p.talkerHeardAt < hearingLasts }
+
+// talkerIsUnknown reports whether speech comes that the server has not announced.
+func (p *Path) talkerIsUnknown() bool {
+	if p.media == nil || p.media.floor == nil {
+		return false
+	}
+	talker, taken := p.media.floor.Talker()
+	return taken && talker.UserID == ""
+}
 
 // talkerBegins follows the server's word that another user has the floor.
 func (p *Path) talkerBegins() {
