@@ -259,6 +259,9 @@ func (c *adhoc) exhausted() bool {
 	return c.server.failed && !seeking
 }
 
+// roundFailed has nothing to do: every round of an ad hoc call asks in the same way.
+func (c *adhoc) roundFailed() {}
+
 // mayRing gives the first attempt the benefit of the doubt: a server does not say whether an ad hoc call rings.
 func (c *adhoc) mayRing() bool { return len(c.attempts) > 0 && c.help.round }
 

@@ -218,6 +218,7 @@ func (p *private) callAgain(cmd *api.Command, w wish, pursued bool) error {
 		p.consent = consent{open: cmd.Duplex, holder: cmd.Holder}
 		p.wantsDuplex = cmd.Duplex
 	}
+	connected = connected || p.call.Ringing() // the upgrade answers a call that still rings
 	if err := p.call.Upgrade(api.Emergency); err != nil {
 		return err
 	}

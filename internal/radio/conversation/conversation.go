@@ -31,6 +31,8 @@ type kind interface {
 	retryNow()
 	// exhausted reports whether every candidate has failed since retryNow.
 	exhausted() bool
+	// roundFailed follows that, before our user is told of it.
+	roundFailed()
 	// mayRing reports whether an attempt may be ringing somewhere.
 	mayRing() bool
 	// companionLeft follows a person's ending of a companion's emergency.

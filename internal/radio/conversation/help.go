@@ -277,8 +277,11 @@ func (c *conversation) checkListeners() {
 	}
 	wasUnheard := h.unheard
 	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && !mayRing
-	if h.unheard && !wasUnheard {
+	switch {
+	case h.unheard && !wasUnheard:
 		c.call.ListenersLost()
+	case wasUnheard && !h.unheard: // a press that has gone elsewhere may come back
+		c.board.Changed()
 	}
 	if c.carrier == nil && !h.round && !c.kind.mayRing() && c.board.Pressed() != c.call {
 		c.call.EndPress("nobody has been reached") // its words are not to come out at some later time
@@ -295,6 +298,7 @@ func (c *conversation) isJustAsked() bool {
 func (c *conversation) endRound() {
 	h := c.help
 	h.round = false
+	c.kind.roundFailed()
 	h.failure.Type = monp.EmergencyPrivateCall
 	c.announceEnd(h.failure)
 	if !h.reminded {

@@ -143,21 +143,22 @@ func (p *private) retryOthers(spared *candidate) {
 }
 
 // exhausted reports whether every candidate has failed, and no attempt may still be ringing.
-//
-// If so, it also changes the conversation. It gives the failure a reason if it has none. And a call that is not
-// first-to-answer stops asking to ring: it has rung once, and from now on asks to be answered automatically.
 func (p *private) exhausted() bool {
-	if p.mayRing() || slices.ContainsFunc(p.candidates(), func(c *candidate) bool { return !c.failed }) {
-		return false
-	}
+	mayStillSucceed := func(c *candidate) bool { return !c.failed }
+	return !p.mayRing() && !slices.ContainsFunc(p.candidates(), mayStillSucceed)
+}
+
+// roundFailed gives the failure a reason if it has none. A call to one callee stops asking to ring: it has rung once,
+// and from now on asks to be answered automatically.
+func (p *private) roundFailed() {
 	p.help.failure.Reason = cmp.Or(p.help.failure.Reason, api.ReasonNoResponse)
-	if !p.firstToAnswer && p.mode == way.Manual {
-		p.mode = way.Automatic
-		for _, c := range p.callees {
-			c.mode = way.Automatic
-		}
+	if p.firstToAnswer || p.mode != way.Manual {
+		return
 	}
-	return true
+	p.mode = way.Automatic
+	for _, c := range p.callees {
+		c.mode = way.Automatic
+	}
 }
 
 // mayRing reports whether an attempt may be ringing at its callee.

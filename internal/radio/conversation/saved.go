@@ -98,19 +98,33 @@ func (p *private) save(record *Saved) {
 		}
 	}
 	for _, companion := range p.companions() {
-		if relief, ok := companion.kind.(*private); ok && relief.particulars.ForwardedBy != "" {
-			record.Reliefs = append(record.Reliefs, Relief{User: companion.call.Target, Desk: relief.particulars.ForwardedBy})
+		if beside, isPrivate := companion.kind.(*private); isPrivate {
+			beside.saveAsCompanion(record, choice)
 		}
 	}
 	if len(choice.Names) == 0 && len(p.aliases) > 0 {
 		choice.Names = []string{p.aliases[0].name}
 		choice.Alias = true
 	}
-	if p.answerer != nil {
+	if p.answerer != nil && p.help.delivered {
 		choice.Answerer = p.answerer.user
 	}
-	if choice.Alias || len(p.callees) > 1 {
+	if choice.Alias || len(choice.Names)+len(choice.Holders) > 1 {
 		record.Choice = choice
+	}
+}
+
+// saveAsCompanion adds to its leader's record whom a companion calls: a relief, or further users of the leader's list.
+// A namesake is left out, since the name is looked for again.
+func (p *private) saveAsCompanion(record *Saved, choice *Choice) {
+	if desk := p.particulars.ForwardedBy; desk != "" {
+		record.Reliefs = append(record.Reliefs, Relief{User: p.call.Target, Desk: desk})
+		return
+	}
+	for _, c := range p.callees {
+		if !p.standsIn && !c.declined && !slices.Contains(choice.Names, c.user) && c.heldAlias == "" {
+			choice.Names = append(choice.Names, c.user)
+		}
 	}
 }
 

@@ -156,6 +156,7 @@ func (a *attempt) Lower(onlyOwn bool, done func(error)) error {
 		return err
 	}
 	a.raised = false
+	a.emergency = nil
 	done(nil)
 	return nil
 }

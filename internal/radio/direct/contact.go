@@ -40,6 +40,10 @@ type contact struct {
 	confirmsEmergency, peerConfirmsEmergency bool
 	// lapsedAt is when the call's emergency lapsed here, or loop.Never if the type has not last changed for that reason.
 	lapsedAt time.Duration
+	// hasBeenEmergency says that the call has been an emergency here, at any time.
+	hasBeenEmergency bool
+	// outageAt is when the peer had last been out of contact for peerGone, or zero.
+	outageAt time.Duration
 	// ringings counts the peer's RINGING messages, and repeatedAt is when we last asked for another.
 	ringings   int
 	repeatedAt time.Duration
@@ -76,11 +80,11 @@ func (a *attempt) InContact() bool {
 		heardUsAt = max(heardUsAt, n.HeardUsAt)
 	}
 	a.checkStillRinging()
-	a.checkStillHeld()
 	if !a.discovered || l.strict() {
 		return true
 	}
 	silence, gap := now-heardUsAt, askGap
+	a.checkStillHeld(silence)
 	if silence > contactLost {
 		gap = slowAskGap
 	}
@@ -109,16 +113,15 @@ func (a *attempt) checkStillRinging() {
 	}
 }
 
-// checkStillHeld sets the call up again under a press, if the peer has been silent for so long that it may have given the
-// call up. Otherwise the press would first wait for its requests to go unanswered.
-func (a *attempt) checkStillHeld() {
-	l := a.line
-	if !a.established() || !a.discovered || !a.call.AwaitsGrant() {
-		return
+// checkStillHeld sets the call up again under a press, if the peer has given no sign in the call since an outage that
+// was long enough for giving it up. Otherwise the press would first wait for its requests to go unanswered.
+func (a *attempt) checkStillHeld(contactSilence time.Duration) {
+	now := a.line.radio.Now()
+	if contactSilence >= peerGone {
+		a.outageAt = now
 	}
-	heardUsOfLate := l.neighbour() != nil && l.radio.Now()-l.neighbour().HeardUsAt < peerGone
-	if a.silentFor() >= peerGone && !heardUsOfLate {
-		l.radio.Later(a.setUpAgain)
+	if a.established() && a.call.AwaitsGrant() && a.outageAt > now-a.silentFor() {
+		a.line.radio.Later(a.setUpAgain)
 	}
 }
 

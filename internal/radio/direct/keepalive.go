@@ -77,17 +77,22 @@ func (l *line) confirmationFor(m *monp.Message) func([]byte) []byte {
 // noteConfirmation looks for confirmElement in a message of the present call that has passed its checks.
 func (l *line) noteConfirmation(m *monp.Message, voucher *keys.Voucher) {
 	mayConfirm := m.Type == monp.PrivateCallAcceptAck || m.Type == monp.PrivateCallSetupRequest
-	if mayConfirm && bytes.HasSuffix(voucher.Message, []byte(confirmElement)) {
+	confirms := mayConfirm && bytes.HasSuffix(voucher.Message, []byte(confirmElement))
+	if confirms {
 		l.attempt.peerConfirmsEmergency = true
 		l.radio.Later(l.attempt.planKeepalive)
-		l.radio.Later(l.attempt.undoEarlyLapse)
+	}
+	if confirms && m.Type == monp.PrivateCallAcceptAck {
+		l.radio.Later(l.attempt.recoverEmergency)
 	}
 }
 
-// undoEarlyLapse follows a confirmation. If the emergency has lapsed here and not at its raiser, whose timer may be longer
-// than ours, the call is set up again. The raiser's radio then raises it in the new call.
-func (a *attempt) undoEarlyLapse() {
-	if a.lapsedAt != loop.Never && a.line.radio.Now()-a.lapsedAt > confirmGap/2 {
+// recoverEmergency follows a confirmation. The emergency may have lapsed here and not at its raiser, whose timer may be
+// longer than ours. Or its upgrade was lost, and the raiser has taken a repeat of our first ACCEPT for the answer.
+// The call is then set up again, and the raiser's radio raises the emergency in the new call.
+func (a *attempt) recoverEmergency() {
+	lapsedEarly := a.lapsedAt != loop.Never && a.line.radio.Now()-a.lapsedAt > confirmGap/2
+	if lapsedEarly || !a.hasBeenEmergency {
 		a.lapsedAt = loop.Never
 		a.setUpAgain()
 	}

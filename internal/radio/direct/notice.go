@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/way"
+	"github.com/mcptt-go/mcptt/monp"
 )
 
 // This file turns the notices of callctl's machine into the reports of package way. It runs while the machine
@@ -22,6 +23,7 @@ func reasonOf(n *callctl.Notice) api.Reason {
 
 func (a *attempt) notice(n callctl.Notice) {
 	l := a.line
+	a.hasBeenEmergency = a.hasBeenEmergency || l.machine.Info().Type == monp.EmergencyPrivateCall
 	switch n.Kind {
 	case callctl.NoticeMissed:
 		l.radio.Later(func() { l.missed(&n) })
@@ -106,7 +108,7 @@ func (a *attempt) outcomeOf(n *callctl.Notice) way.Outcome {
 		o.Reason = l.refusal
 	case n.Code == "": // Release gives no code
 		o.Reason = cmp.Or(a.endingFor, api.ReasonHungUp)
-	case o.Verdict == way.EndedByPerson && o.Remote && a.raised && !a.delivered && !a.renewing:
+	case o.Verdict == way.EndedByPerson && o.Remote && a.emergency != nil && !a.delivered && !a.renewing:
 		o.Verdict = way.Failed // a peer who has not had the emergency has ended only the ordinary call
 	}
 	return o
