@@ -37,7 +37,7 @@ func (a *adhoc) modifyCriteria(l *leg, in *agent.Incoming) {
 	if a.criteria == nil {
 		refusal = agent.NoParticipants.Because("the call was set up by a list, and has no criteria")
 	}
-	if refusal.Status != 0 {
+	if refusal.Refuses() {
 		l.session.dialog.RefuseChange(in, refusal)
 		return
 	}
@@ -61,7 +61,7 @@ func (a *adhoc) modifyList(l *leg, in *agent.Incoming) {
 	added := s.expandList(toAdd, &l.party)
 	removed, kept := a.findRemovable(toRemove, l)
 	notAllowed := slices.Concat(added.notAllowed, kept)
-	if refusal := a.checkListChange(added, removed); refusal.Status != 0 {
+	if refusal := a.checkListChange(added, removed); refusal.Refuses() {
 		refusal.Body.List = notAllowed
 		l.session.dialog.RefuseChange(in, refusal)
 		return

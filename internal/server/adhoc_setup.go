@@ -24,7 +24,7 @@ func (s *Server) takeAdhocInvite(in *agent.Incoming, from party, offer *body.Med
 	if home != nil && home == from.partner {
 		return s.bridgeToUser(in, from, offer)
 	}
-	if refusal := checkIndicators(info, &from); refusal.Status != 0 {
+	if refusal := checkIndicators(info, &from); refusal.Refuses() {
 		return refusal
 	}
 	running, resumes := s.conferenceFor(in), s.resumesGroup(&in.Body)
@@ -73,7 +73,7 @@ func (s *Server) startAdhoc(in *agent.Incoming, from party, offer *body.Media) a
 		return agent.MayNotStartAdhoc
 	}
 	wish, refusal := s.readAdhocWish(&in.Body, &from)
-	if refusal.Status != 0 {
+	if refusal.Refuses() {
 		return refusal
 	}
 
@@ -132,7 +132,7 @@ func (s *Server) readAdhocWish(parts *body.Parts, from *party) (wish adhocWish, 
 	} else if wish.listed.isOneVacantAlias {
 		refusal = agent.NoCalledParty
 	}
-	if refusal.Status == 0 && len(wish.listed.chosen) > limit {
+	if !refusal.Refuses() && len(wish.listed.chosen) > limit {
 		refusal = s.tooManyParticipants()
 	}
 	return wish, refusal

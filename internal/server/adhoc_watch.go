@@ -61,7 +61,7 @@ func (s *Server) startWatch(in *agent.Incoming, from *partner) agent.Reply {
 		return agent.NotAllowed(403, "a group that is not in the partner's domain")
 	case s.cfg.Calls.MaxParticipants == 0:
 		return agent.NoAdhocCalls
-	case refusal.Status != 0:
+	case refusal.Refuses():
 		return refusal
 	case w == nil && s.countWatches(from) >= maxWatches:
 		return agent.Reply{Status: 500}

@@ -36,7 +36,7 @@ func (s *Server) bridgeToUser(in *agent.Incoming, from party, offer *body.Media)
 		return agent.NoCalledParty
 	}
 	callee, refusal := s.findKeyedCallee(id, in, &from, offer)
-	if refusal.Status == 0 {
+	if !refusal.Refuses() {
 		s.startBridge(in, from, callee, offer)
 	}
 	return refusal
@@ -65,7 +65,7 @@ func (s *Server) startBridge(in *agent.Incoming, from, to party, offer *body.Med
 // contactFor returns our Contact on a leg of a bridge. To our own user we stand for the controlling function.
 func contactFor(p *party, sessionIdentity string) agent.Parties {
 	contact := agent.Parties{ContactUser: sessionIdentity}
-	if p.binding != nil {
+	if p.isOurs() {
 		contact.ContactParameters = agent.Focus
 	}
 	return contact
@@ -78,7 +78,7 @@ func (b *bridge) invitation(in *agent.Incoming) agent.Content {
 	parts := b.translate(caller, in.Body)
 	parts.Info.CallingUser = caller.id
 	parts.Info.CallingAlias = caller.alias
-	if callee.binding != nil {
+	if callee.isOurs() {
 		parts.Info.RequestURI = callee.id
 		parts.Info.CalledParty = callee.id
 		parts.Info.CalledAlias = callee.alias
@@ -114,7 +114,7 @@ func (b *bridge) translate(from *leg, parts body.Parts) body.Parts {
 	}
 	parts.Info.AccessToken = ""
 	parts.Info.ClientID = ""
-	if from.binding != nil && parts.Info.CallingUser != "" {
+	if from.isOurs() && parts.Info.CallingUser != "" {
 		parts.Info.CallingUser = from.id
 	}
 	if !parts.Info.Emergency.Is() {
@@ -157,7 +157,7 @@ func (b *bridge) markMedia(info *body.Info) {
 // noteEmergency follows what a request from a leg says of an emergency.
 func (b *bridge) noteEmergency(from *leg, info *body.Info) {
 	switch {
-	case info.Emergency.Is() && from.binding != nil:
+	case info.Emergency.Is() && from.isOurs():
 		b.emergencies = b.emergencies.with(&emergency{raiser: from.id, id: info.EmergencyID})
 	case info.Emergency.Is() && len(b.emergencies) < maxMembers:
 		raiser := cmp.Or(info.OriginatedBy, info.CallingUser, from.id)
@@ -175,7 +175,7 @@ func (b *bridge) legProgressed(_ *leg, status int) { b.caller.session.dialog.Rin
 
 func (b *bridge) legAnswered(callee *leg, r *agent.Response) {
 	parts := b.translate(callee, r.Body)
-	if callee.binding != nil {
+	if callee.isOurs() {
 		parts.Info.CalledParty = callee.id
 	} else {
 		b.caller.peer = cmp.Or(b.group, parts.Info.CalledParty, callee.id)
@@ -190,11 +190,11 @@ func (b *bridge) legChanged(from *leg, in *agent.Incoming) {
 	in.Body.Info.SessionType = b.kind
 	refusal := b.checkChange(from, in)
 	switch {
-	case refusal.Status != 0:
+	case refusal.Refuses():
 		from.session.dialog.RefuseChange(in, refusal)
 	case b.other(from).isFree():
 		b.passChange(from, in)
-	case from.binding != nil && in.Method == sip.INVITE:
+	case from.isOurs() && in.Method == sip.INVITE:
 		b.waiting = in
 	default:
 		from.session.dialog.RefuseChange(in, agent.RequestCrossed)
@@ -220,7 +220,7 @@ func (b *bridge) checkChange(from *leg, in *agent.Incoming) agent.Reply {
 // passChange sends a re-INVITE on by the other leg, which must be free, and passes the response back.
 func (b *bridge) passChange(from *leg, in *agent.Incoming) {
 	to, parts := b.other(from), b.translate(from, in.Body)
-	if from.asksToModify(&parts) && from.binding != nil { // no header names the user between servers (TS 23.379 10.19.2.20a)
+	if from.asksToModify(&parts) && from.isOurs() { // no header names the user between servers (TS 23.379 10.19.2.20a)
 		parts.Info.CallingUser = from.id
 	}
 	if parts.Info.Emergency == body.False && !from.account().May(config.CancelEmergency) { // they may end only their own

@@ -131,7 +131,7 @@ func (c *conference) summon(m *member) {
 	s := c.server
 	to, unreachable := s.locate(m.id)
 	switch {
-	case unreachable.Status != 0:
+	case unreachable.Refuses():
 		m.absence = notRegistered
 	case !to.account().May(config.JoinAdhoc):
 		m.absence = mayNotJoin

@@ -251,7 +251,7 @@ func (c *call) reportEmergency(e *emergency, change EmergencyChange) {
 func (c *call) changeType(l *leg, in *agent.Incoming) (newEmergency bool) {
 	info, dialog := &in.Body.Info, l.session.dialog
 	info.SessionType = c.info.SessionType
-	if refusal := checkIndicators(info, &l.party); refusal.Status != 0 {
+	if refusal := checkIndicators(info, &l.party); refusal.Refuses() {
 		dialog.RefuseChange(in, refusal)
 		return false
 	}

@@ -71,10 +71,10 @@ func (s *Server) forwardAtOnce(callee *config.User, caller string, info *body.In
 	case f.always != "" && !config.Same(f.always, caller):
 		order.target = f.always
 		return s.forward(order, body.ForwardImmediate, agent.Unavailable)
-	case f.unanswered != "" && unreachable.Status != 0:
+	case f.unanswered != "" && unreachable.Refuses():
 		order.target = f.unanswered
 		return s.forward(order, body.ForwardNoAnswer, unreachable)
-	case unreachable.Status != 0:
+	case unreachable.Refuses():
 		return s.nameRelief(unreachable, f)
 	}
 	return unreachable
@@ -88,7 +88,7 @@ type forwardOrder struct{ callee, caller, target, emergencyID string }
 func (s *Server) forward(order forwardOrder, reason string, otherwise agent.Reply) agent.Reply {
 	target := s.resolveTarget(order.target, order.caller)
 	caller, unreachable := s.locate(order.caller)
-	if target == "" || config.Same(target, order.caller) || unreachable.Status != 0 {
+	if target == "" || config.Same(target, order.caller) || unreachable.Refuses() {
 		return otherwise
 	}
 	request := body.Info{

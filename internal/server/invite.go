@@ -26,7 +26,7 @@ func (s *Server) takeInvite(in *agent.Incoming, from party) {
 	default:
 		refusal = s.takePrivateInvite(in, from, &offer)
 	}
-	if refusal.Status == 0 {
+	if !refusal.Refuses() {
 		return
 	}
 	in.Respond(refusal)

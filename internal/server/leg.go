@@ -140,7 +140,7 @@ func (l *leg) invite(contact agent.Parties, content func() agent.Content) {
 			return
 		}
 		peer := relay.Peer{Trusted: true}
-		if l.binding != nil {
+		if l.isOurs() {
 			peer = relay.Peer{Host: l.binding.Host, Claimed: l.binding.Claimed}
 		}
 		opened := l.openSession(route.Flow.Local.Addr(), peer, l.hasLiveEmergency())
@@ -254,7 +254,7 @@ func (l *leg) invitationFailed(r *agent.Response) {
 		l.controller.legRefused(l, reply)
 		return
 	}
-	if r.Unreachable() && l.binding != nil {
+	if r.Unreachable() && l.isOurs() {
 		reply = agent.NotAllowed(480, "a radio that does not answer")
 	}
 	l.unanswered(reply)

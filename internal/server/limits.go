@@ -87,7 +87,7 @@ func (s *Server) hasRoom(p *party, wanted claim) bool {
 // displaceFor cuts a user's other legs that are over the limit, once a leg with a live emergency has been answered.
 // It waits for the answer because the radio may refuse that caller, whose emergency must then displace nothing.
 func (s *Server) displaceFor(answered *leg) {
-	if answered.binding == nil || !answered.isJoined() || !answered.hasLiveEmergency() {
+	if !answered.isOurs() || !answered.isJoined() || !answered.hasLiveEmergency() {
 		return
 	}
 	var live []claim

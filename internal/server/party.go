@@ -20,6 +20,9 @@ type party struct {
 	host    netip.Addr // where the user's request came from, if they have made one
 }
 
+// isOurs reports whether the party is a registered user of this server, and not a partner's user.
+func (p *party) isOurs() bool { return p.binding != nil }
+
 // account returns the user's configuration. It is nil for a partner's user, who has every right as far as we know.
 func (p *party) account() *config.User {
 	if p.binding == nil {

@@ -18,7 +18,7 @@ const maxFirstToAnswer = 32
 
 // takePrivateInvite returns a refusal, or starts the call.
 func (s *Server) takePrivateInvite(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
-	if refusal := s.checkCaller(in, &from); refusal.Status != 0 {
+	if refusal := s.checkCaller(in, &from); refusal.Refuses() {
 		return refusal
 	}
 	info, first := &in.Body.Info, in.Body.List[0]
@@ -38,7 +38,7 @@ func (s *Server) takePrivateInvite(in *agent.Incoming, from party, offer *body.M
 		callees = make([]party, 1)
 		callees[0], refusal = s.findKeyedCallee(first, in, &from, offer)
 	}
-	if refusal.Status == 0 {
+	if !refusal.Refuses() {
 		s.startPrivateCall(in, from, offer, callees)
 	}
 	return refusal
@@ -103,7 +103,7 @@ func (s *Server) findCallee(id string, in *agent.Incoming, from *party) (party, 
 	case !user.TakesCallsOf(from.id):
 		return callee, agent.MayNotBeCalledBy
 	}
-	if refusal := s.forwardAtOnce(user, from.id, info, unreachable); refusal.Status != 0 {
+	if refusal := s.forwardAtOnce(user, from.id, info, unreachable); refusal.Refuses() {
 		return callee, refusal
 	}
 	live := info.Emergency.Is() && !info.Abandoned.Is()
@@ -116,14 +116,14 @@ func (s *Server) findCallee(id string, in *agent.Incoming, from *party) (party, 
 
 // mayCallAs reports whether a user of ours may be called for the sake of an alias that they hold.
 func (s *Server) mayCallAs(from, callee *party, alias string) bool {
-	return callee.binding != nil && s.registry.Held(callee.binding, alias) != "" && from.account().MayCall(alias)
+	return callee.isOurs() && s.registry.Held(callee.binding, alias) != "" && from.account().MayCall(alias)
 }
 
 // findKeyedCallee is findCallee for a call whose key may be made for the name as given. Letter case counts in a key,
 // so a caller who has spelt the name otherwise is told how we spell it.
 func (s *Server) findKeyedCallee(id string, in *agent.Incoming, from *party, offer *body.Media) (party, agent.Reply) {
 	callee, refusal := s.findCallee(id, in, from)
-	if refusal.Status == 0 && callee.id != id && offer.KeyManagement != "" && in.Body.Info.SessionType == body.Private {
+	if !refusal.Refuses() && callee.id != id && offer.KeyManagement != "" && in.Body.Info.SessionType == body.Private {
 		refusal = callInstead(callee.id)
 	}
 	return callee, refusal
@@ -145,7 +145,7 @@ func (s *Server) findCallees(in *agent.Incoming, from *party) (callees []party, 
 			switch {
 			case why.Status == 403 && refusal.Status == 403:
 				refusal = agent.MayNotCallAny
-			case why.Status != 0:
+			case why.Refuses():
 				refusal = agent.Unavailable
 			case len(callees) < maxFirstToAnswer && !listed:
 				callees = append(callees, callee)

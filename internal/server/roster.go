@@ -123,7 +123,7 @@ func (c *conference) watchRoster() {
 
 // subscribeToRoster takes a SUBSCRIBE to the conference event, in place of the member's earlier one.
 func (s *Server) subscribeToRoster(in *agent.Incoming, from party) {
-	if refusal := s.identify(in, &from); refusal.Status != 0 {
+	if refusal := s.identify(in, &from); refusal.Refuses() {
 		in.Respond(refusal)
 		return
 	}

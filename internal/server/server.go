@@ -166,7 +166,7 @@ func (s *Server) serve(in *agent.Incoming, from party) {
 	}
 	refusal := s.identify(in, &from)
 	switch {
-	case refusal.Status != 0:
+	case refusal.Refuses():
 		in.Respond(refusal)
 	case in.Method == sip.INVITE:
 		s.takeInvite(in, from)
@@ -177,7 +177,7 @@ func (s *Server) serve(in *agent.Incoming, from party) {
 
 func (s *Server) takeSubscribe(in *agent.Incoming, from party) {
 	switch event := in.Token("Event"); {
-	case event == "presence" && from.binding != nil:
+	case event == "presence" && from.isOurs():
 		s.registry.Subscribe(in, from.binding)
 	case event == "conference":
 		s.subscribeToRoster(in, from)

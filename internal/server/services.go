@@ -22,12 +22,12 @@ import (
 func (s *Server) takeMessage(in *agent.Incoming, from party) {
 	info := &in.Body.Info
 	service, isRequest := info.Service()
-	if service == "" && in.Body.Location != nil && from.binding != nil { // Server.identify has noted the position
+	if service == "" && in.Body.Location != nil && from.isOurs() { // Server.identify has noted the position
 		in.Respond(agent.OK)
 		return
 	}
-	to, refusal := s.findRecipient(in, &from)
-	if refusal.Status != 0 {
+	to, refusal := s.routeService(in, &from)
+	if refusal.Refuses() {
 		in.Respond(refusal)
 		return
 	}
@@ -42,9 +42,9 @@ func (s *Server) takeMessage(in *agent.Incoming, from party) {
 	}
 }
 
-// findRecipient checks a service's MESSAGE, and returns the party that it is for.
+// routeService checks a service's MESSAGE, and returns the party that it is for.
 // It also completes a request from a user of ours, by writing into the body of in.
-func (s *Server) findRecipient(in *agent.Incoming, from *party) (party, agent.Reply) {
+func (s *Server) routeService(in *agent.Incoming, from *party) (party, agent.Reply) {
 	info, list := &in.Body.Info, in.Body.List
 	service, isRequest := info.Service()
 	recipient := info.RequestURI
@@ -54,18 +54,18 @@ func (s *Server) findRecipient(in *agent.Incoming, from *party) (party, agent.Re
 	switch {
 	case service == "":
 		return party{}, agent.NotAllowed(403, "a message of a kind that this server does not have")
-	case recipient == "" || from.binding != nil && len(list) != 1:
+	case recipient == "" || from.isOurs() && len(list) != 1:
 		return party{}, agent.NoCalledParty
-	case isRequest && from.binding != nil:
-		if refusal := s.checkServiceRights(service, info, from, recipient); refusal.Status != 0 {
+	case isRequest && from.isOurs():
+		if refusal := s.checkServiceRights(service, info, from, recipient); refusal.Refuses() {
 			return party{}, refusal
 		}
-		if refusal := s.completeServiceRequest(service, info, from, recipient); refusal.Status != 0 {
+		if refusal := s.completeServiceRequest(service, info, from, recipient); refusal.Refuses() {
 			return party{}, refusal
 		}
 	}
 	to, refusal := s.locateFor(from, recipient)
-	if service == body.RemoteCall && isRequest && to.binding != nil && !to.account().TakesCallsOf(from.id) {
+	if service == body.RemoteCall && isRequest && to.isOurs() && !to.account().TakesCallsOf(from.id) {
 		refusal = agent.MayNotBeCalledBy
 	}
 	return to, refusal
@@ -106,7 +106,7 @@ func (s *Server) completeServiceRequest(service string, info *body.Info, from *p
 	}
 	user := s.cfg.User(*target)
 	forwards := user != nil && (user.ForwardAlways != "" || user.ForwardUnanswered != "")
-	if _, unreachable := s.locateFor(from, *target); unreachable.Status != 0 && !forwards {
+	if _, unreachable := s.locateFor(from, *target); unreachable.Refuses() && !forwards {
 		return unreachable
 	}
 	if service == body.Forward {
@@ -130,7 +130,7 @@ func (s *Server) forwardableLeg(user, caller string) *leg {
 // A user of ours who is asked to place a call gets the permit for that call.
 func (s *Server) deliverService(to *party, info body.Info, done func(agent.Reply)) {
 	info.RequestURI = to.id
-	if service, isRequest := info.Service(); isRequest && to.binding != nil {
+	if service, isRequest := info.Service(); isRequest && to.isOurs() {
 		forced := service == body.RemoteCall && info.RemoteMode == body.RemoteForced
 		s.grantPermit(to.id, permit{service: service, target: *info.Target(service), by: info.CallingUser, forced: forced})
 	}

@@ -220,7 +220,7 @@ func (p *private) askAgain(a *attempt, outcome way.Outcome) bool {
 		holder.refusals = p.aliasRefusals
 		p.callees = []*callee{holder}
 	default:
-		askOtherwise := p.learn(a.asked, a.mode, outcome)
+		askOtherwise := p.adaptToRefusal(a.asked, a.mode, outcome)
 		if !askOtherwise {
 			return a.asked.unknown && a.callee != nil && p.turnToNamesake()
 		}

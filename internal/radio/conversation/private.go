@@ -252,9 +252,9 @@ func (r *refusals) applyTo(request *way.Request) {
 
 var weakerMode = map[way.Mode]way.Mode{way.Forced: way.Automatic, way.Automatic: way.Manual, way.Manual: way.CalleesChoice}
 
-// learn takes the server's answer to a request for a callee, and reports whether the next request will differ.
+// adaptToRefusal takes the server's answer to a request for a callee, and reports whether the next request will differ.
 // An ordinary call gives up only its automatic answer, and an emergency whatever it must; but neither its protection.
-func (p *private) learn(c *callee, mode way.Mode, outcome way.Outcome) (askOtherwise bool) {
+func (p *private) adaptToRefusal(c *callee, mode way.Mode, outcome way.Outcome) (askOtherwise bool) {
 	switch {
 	case outcome.Verdict == way.Redirected && outcome.CallInstead != c.user && strings.EqualFold(outcome.CallInstead, c.user):
 		c.user = outcome.CallInstead // a key is bound to the spelling

@@ -15,37 +15,48 @@ import (
 // pursuitFailed follows the end of an attempt. Unless a person has ended or declined the emergency, the attempt's
 // candidate is only put off until later.
 func (p *private) pursuitFailed(a *attempt, outcome way.Outcome) {
-	c, now := a.callee, p.board.Now()
 	personSaysNo := outcome.Verdict == way.Declined || outcome.Verdict == way.EndedByPerson && !a.incoming
 	switch {
 	case outcome.Verdict == way.EndedByPerson && a.wasConnected():
 		p.end(outcome)
-		return
 	case a.alias != nil:
 		p.lookedUp(a, outcome)
-		return
-	case c == nil: // the attempt dates from before the emergency, and left the choice of a callee to the server
+	case a.callee == nil: // the attempt dates from before the emergency, and left the choice of a callee to the server
+		p.goOnWithout(a, outcome)
 	case personSaysNo && p.carrier == nil:
-		p.noteDeclined(c, outcome)
-		return
+		p.noteDeclined(a.callee, outcome)
 	default:
-		if a.Via() == api.Server && !a.wasConnected() {
-			askOtherwise := p.learn(c, a.mode, outcome)
-			if askOtherwise {
-				return // the review asks again at once
-			}
-		}
-		a.candidate().fail(now, outcome.Verdict)
-		if a.Via() == api.Server {
-			c.forbidden = outcome.Verdict == way.Refused
-		}
-		p.suspectAlias(c)
+		p.candidateFailed(a, outcome)
 	}
+}
+
+// candidateFailed puts off the next attempt to the same callee by the same way. If the server has refused only an option
+// of the request, there is no wait: the review that follows asks again without that option.
+func (p *private) candidateFailed(a *attempt, outcome way.Outcome) {
+	byServer := a.Via() == api.Server
+	if byServer && !a.wasConnected() {
+		askOtherwise := p.adaptToRefusal(a.callee, a.mode, outcome)
+		if askOtherwise {
+			return
+		}
+	}
+	a.candidate().fail(p.board.Now(), outcome.Verdict)
+	if byServer {
+		a.callee.forbidden = outcome.Verdict == way.Refused
+	}
+	p.retryAsAlias(a.callee)
+	p.goOnWithout(a, outcome)
+}
+
+// goOnWithout keeps the emergency up after a failed attempt.
+// If that attempt had carried the call, the other candidates are tried at once.
+func (p *private) goOnWithout(a *attempt, outcome way.Outcome) {
 	moves := a.wasConnected() && p.hasOtherWay(a)
 	if moves {
 		p.retryOthers(a.candidate())
 	}
-	if a.Via() == api.Server && !a.wasConnected() && p.help.failure.Verdict == way.Refused && p.help.round {
+	refusedInThisRound := p.help.round && p.help.failure.Verdict == way.Refused
+	if refusedInThisRound && a.Via() == api.Server && !a.wasConnected() {
 		outcome = p.help.failure // a cause that our user can mend says more than the other way's silence
 	}
 	p.helpFailed(a, outcome, moves)
@@ -79,9 +90,9 @@ func (p *private) nobodyLeft() bool {
 	return len(p.aliases) == 0 && len(p.call.Companions) == 0 && !slices.ContainsFunc(p.callees, mayBeCalled)
 }
 
-// suspectAlias adds a callee's name to the aliases that are looked up, if the server has no user of that name.
+// retryAsAlias adds a callee's name to the aliases that are looked up, if the server has no user of that name.
 // It does so only in a first-to-answer call or a companion, whose names come from a list that may mix users and aliases.
-func (p *private) suspectAlias(c *callee) {
+func (p *private) retryAsAlias(c *callee) {
 	known := slices.ContainsFunc(p.aliases, func(a *alias) bool { return a.name == c.user })
 	if c.unknown && (p.firstToAnswer || p.spawned) && !known {
 		p.aliases = append(p.aliases, &alias{name: c.user})
@@ -101,7 +112,7 @@ func (p *private) lookedUp(a *attempt, outcome way.Outcome) {
 		sought.lookup.fail(p.board.Now(), way.Failed)
 		p.help.failure.Reason = cmp.Or(p.help.failure.Reason, api.NoWay("no holder of that alias can be reached"))
 	default:
-		askOtherwise := p.learn(a.asked, a.mode, outcome)
+		askOtherwise := p.adaptToRefusal(a.asked, a.mode, outcome)
 		if askOtherwise {
 			p.aliasRefusals = a.asked.refusals
 			return

@@ -94,16 +94,16 @@ func (a *attempt) Raisers() []string {
 	return nil
 }
 
-func (a *attempt) Accept() error { return a.ifPresent(a.line.machine.Accept) }
+func (a *attempt) Accept() error { return a.unlessOver(a.line.machine.Accept) }
 
-func (a *attempt) HangUp() error { return a.ifPresent(a.line.machine.Release) }
+func (a *attempt) HangUp() error { return a.unlessOver(a.line.machine.Release) }
 
 func (a *attempt) Release() error {
-	return a.ifPresent(func() error { return a.line.machine.ReleaseFor(api.ReasonHungUp.Words) })
+	return a.unlessOver(func() error { return a.line.machine.ReleaseFor(api.ReasonHungUp.Words) })
 }
 
-// ifPresent runs act, unless the attempt is over. The machine may by then have the line's next call, which act must not touch.
-func (a *attempt) ifPresent(act func() error) error {
+// unlessOver runs act, unless the attempt is over. The machine may by then have the line's next call, which act must not touch.
+func (a *attempt) unlessOver(act func() error) error {
 	if a.over {
 		return callctl.ErrNoCall
 	}
@@ -137,7 +137,7 @@ func (a *attempt) endForNewCall() {
 
 func (a *attempt) Raise(e *way.Emergency) error {
 	renewing := a.line.raised() && (a.delivered || a.renewing)
-	if err := a.ifPresent(a.line.machine.Upgrade); err != nil {
+	if err := a.unlessOver(a.line.machine.Upgrade); err != nil {
 		return err
 	}
 	a.emergency = e
@@ -152,7 +152,7 @@ func (a *attempt) Lower(onlyOwn bool, done func(error)) error {
 	if onlyOwn {
 		lower = a.line.machine.Withdraw
 	}
-	if err := a.ifPresent(lower); err != nil {
+	if err := a.unlessOver(lower); err != nil {
 		return err
 	}
 	a.raised = false

@@ -43,7 +43,7 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 	expires, given := in.Seconds("Expires")
 	withdrawn := given && expires == 0
 	refusal := publish(b, &in.Body, withdrawn)
-	if refusal.Status != 0 {
+	if refusal.Refuses() {
 		in.Respond(refusal)
 		return
 	}

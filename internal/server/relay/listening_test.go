@@ -100,10 +100,26 @@ func TestSilenceAfterAGrantCountsSoonerWithPromptPulses(t *testing.T) {
 		before := listener.IsListening()
 		wait(time.Millisecond)
 		after := listener.IsListening()
-		listener.pulse()
+		listener.receive(false, pulserAddress, []byte(agent.PulseHearing))
 		if !before || after || !listener.IsListening() {
-			t.Errorf("prompt %t: listening %t before %v, %t then, and %t after a pulse",
+			t.Errorf("prompt %t: listening %t before %v, %t then, and %t after a pulse that says so",
 				prompt, before, limit, after, listener.IsListening())
 		}
+	}
+}
+
+func TestARoutinePulseDoesNotShowThatAPromptPartyHearsTheTalker(t *testing.T) {
+	talker, listener, wait := talkerAndListener(t)
+	listener.ExpectPromptPulses()
+	talker.hub.Request(talker.Leg)
+	wait(promptAnswer)
+	listener.pulse()
+	if listener.IsListening() {
+		t.Error("it counts as listening")
+	}
+	wait(proofPatience)
+	listener.pulse()
+	if !listener.IsListening() {
+		t.Error("it does not count as listening, although by now it would have said that it is deaf")
 	}
 }

@@ -37,6 +37,9 @@ type Reply struct {
 	Content
 }
 
+// Refuses reports whether a check has returned a refusal. A check that passes returns the zero Reply.
+func (r Reply) Refuses() bool { return r.Status != 0 }
+
 // With returns the reply with one more header.
 func (r Reply) With(name, value string) Reply {
 	r.Content = r.Content.With(name, value)
