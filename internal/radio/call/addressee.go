@@ -37,7 +37,7 @@ func (c *Call) Carries(d *wire.Incoming) bool {
 	return c.session != nil && c.session.carries(d.From, d.To)
 }
 
-// Deliver gives the call a datagram that it carries, but that came before it had media.
+// Deliver gives the call a datagram of its media that came early and was kept. The call must have media by now.
 func (c *Call) Deliver(d *wire.Incoming) {
 	s := c.session
 	c.board.Later(func() {
@@ -68,7 +68,8 @@ func (s *session) carries(from netip.Addr, to netip.AddrPort) bool {
 	return to == s.speechAddress() || to == s.floorAddress()
 }
 
-// Expects implements Addressee. Repair counts as floor control, whose key it shares.
+// Expects returns the protocol of the datagrams that come to a port, and the keys that must protect them.
+// Repair counts as floor control, whose key it shares.
 func (s *session) Expects(port uint16) (wire.Protocol, secure.Protection) {
 	speechPort := s.description.SpeechPort
 	if s.media.Unicast {

@@ -11,7 +11,7 @@ import (
 
 // This file detects a firewall that lets a direct private call be set up, and then lets none of our speech through.
 
-// These count the packets of speech that we have sent without any report from the peer.
+// The stages of the check, in packets of speech that we have sent without any report from the peer.
 // So many packets draw several reports, even at heavy loss.
 const (
 	arrivalAsking  = 160 // from here on, the peer is asked whether it is still there
@@ -35,7 +35,8 @@ func (s *session) checkArrival() {
 		return
 	}
 	if s.packets < arrivalVerdict {
-		s.media.Audience.Ask(0)
+		const turn = 0 // a private call has only one listener to ask
+		s.media.Audience.Ask(turn)
 		return
 	}
 	if s.board.Now()-peer.HeardUsAt < time.Second {
@@ -43,6 +44,7 @@ func (s *session) checkArrival() {
 	}
 }
 
+// reportBlocked warns our user, and sets a fault that names the ports which the firewall must pass.
 func (s *session) reportBlocked() {
 	speechPort := s.description.SpeechPort
 	floorPort := cmp.Or(s.description.FloorPort, speechPort+settings.FloorPortOffset)

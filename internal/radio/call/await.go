@@ -47,7 +47,8 @@ func (c *Call) tellWaiters(e *api.Event) {
 	c.waiting = append(waiting, c.waiting...)
 }
 
-// ReachedBy answers the commands that wait for this call to be established, since a companion of it is.
+// ReachedBy is called when one of this call's companions is established.
+// The commands that wait for this call to be established are answered with that companion instead.
 func (c *Call) ReachedBy(companion *Call) {
 	c.tellWaiters(&api.Event{
 		Event:  api.CallEstablished,
@@ -81,6 +82,7 @@ func resultOf(e *api.Event) *api.Result {
 	}
 }
 
+// outcome returns a command's result, with the call as it is now.
 func (c *Call) outcome(o api.Outcome) *api.Result {
 	return &api.Result{Outcome: o, Kind: c.Kind.Name, Target: c.Target, Type: c.Type(), Via: c.Kind.Via()}
 }

@@ -1,5 +1,7 @@
 package call
 
+// This file defines the Board, rings for its calls, and answers the questions that concern all its sessions.
+
 import (
 	"net/netip"
 	"slices"
@@ -33,10 +35,10 @@ type Board struct {
 	Releases int
 
 	sessions   []*session
-	helpCount  int  // how often our user has asked for help
-	helpWanted bool // by the command that is being carried out
-	ringer     *timers.Timer
-	roaming    *timers.Timer // runs from when the link goes
+	helpCount  int           // how often our user has asked for help
+	helpWanted bool          // the command that is being carried out asks for help; see Call.AskForHelp
+	ringer     *timers.Timer // repeats the ring tone
+	roaming    *timers.Timer // starts when the link goes down; if it expires, our user's press is interrupted
 
 	privateEmergencyPlayedAt time.Duration // when speech of a private emergency was last played, or loop.Never
 }
@@ -92,7 +94,8 @@ func (b *Board) TalkingTo(address netip.Addr) (ssrc uint32, ok bool) {
 }
 
 // Reported takes a listener's report on the stream with an SSRC, and reports whether that stream is ours.
-// Losses are in 256ths. Where repair makes up for runs of loss, only the scattered loss steers our redundancy.
+// Losses are in 256ths: fractionLost counts all, and scattered leaves out the runs. lastHeard is a sequence number.
+// Where repair makes up for runs of loss, only the scattered loss steers our redundancy.
 func (b *Board) Reported(ssrc uint32, fractionLost, scattered uint8, lastHeard uint16) bool {
 	i := slices.IndexFunc(b.sessions, func(s *session) bool { return s.ssrc == ssrc })
 	if i < 0 {

@@ -40,7 +40,8 @@ func (down *button) pressIn(c *Call) {
 	})
 }
 
-// passOn is called when one of the button's presses has ended. It keeps the button down for the presses that are left.
+// passOn is called when one of the button's presses has ended. The microphone knows only one press as having the button.
+// If that press has gone, passOn puts another of the button's presses in its place.
 func (down *button) passOn() {
 	if down.call.board.pressed() != nil {
 		return

@@ -1,5 +1,7 @@
 package call
 
+// This file defines a Call, the interface to its signalling, and the status that our user sees of it.
+
 import (
 	"cmp"
 	"net/netip"
@@ -19,6 +21,7 @@ import (
 
 // Control is the signalling of one call.
 type Control interface {
+	// State returns what the signalling knows of the call now.
 	State() State
 	// PrepareToTalk starts or answers the call for a press of the button, if need be.
 	PrepareToTalk() error
@@ -62,7 +65,7 @@ type Kind struct {
 	Confirms bool
 }
 
-// Via returns the way by which calls of this kind go.
+// Via reports whether calls of this kind go through a server or directly.
 func (k Kind) Via() api.Via {
 	if k.Relayed {
 		return api.Server
@@ -149,7 +152,7 @@ func (c *Call) mode() speech.Mode { return c.Control.State().Mode }
 // duplex reports whether the call has no floor control.
 func (c *Call) duplex() bool { return c.mode() != speech.ByFloor }
 
-// offAir returns the fault that keeps us from being heard in this call, or "".
+// offAir returns the fault of the link that keeps us from being heard in this call, or "". A relayed call never has one.
 func (c *Call) offAir() string {
 	if c.Kind.Relayed {
 		return ""
@@ -166,7 +169,8 @@ func (c *Call) ReleaseFor(why api.Reason) bool {
 	return true
 }
 
-// End ends the call at our user's command, by running how. Unless that fails, it replies when the call is over.
+// End ends the call at our user's command. how is the step of signalling that does so, such as Control.Release.
+// If how fails, End returns the error. Otherwise reply is called when the call is over.
 func (c *Call) End(how func() error, reply api.Reply) error {
 	if err := how(); err != nil {
 		return err

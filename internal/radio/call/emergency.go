@@ -23,7 +23,8 @@ type Urgency interface {
 	Alerting(user string) bool
 	// Upgrade raises the call to a more urgent type.
 	Upgrade(api.CallType) error
-	// Downgrade ends our user's own emergency, or with own false all that we know of. Call.Changing makes its reply.
+	// Downgrade ends our user's own emergency if own is true, and otherwise every emergency that we know of in the call.
+	// An implementation answers the command through Call.Changing.
 	Downgrade(own bool, reply api.Reply) error
 }
 
@@ -66,7 +67,7 @@ func (c *Call) InDanger(user string) bool {
 // CallsForHelp reports whether our user's alert or emergency is up in the call.
 func (c *Call) CallsForHelp() bool { return c.Raised() || c.alerting() }
 
-// HelpCalls lists the calls in which our user's alert or emergency is up, the one that was asked for last first.
+// HelpCalls lists the calls in which our user's alert or emergency is up. The latest request for help comes first.
 // A call that is an emergency only because help is wanted elsewhere comes after those that were asked for.
 func (b *Board) HelpCalls() []*Call {
 	tieBreak := func(c *Call) (weight int) {
@@ -85,8 +86,8 @@ func (b *Board) HelpCalls() []*Call {
 	return calls
 }
 
-// AskForHelp runs a command that starts the call with type t, or changes it to t. If our user is in danger, or t says so,
-// the call may displace even other users' emergencies while the command runs (see [Board.MakeRoom]).
+// AskForHelp runs a command that starts the call with type t, or changes it to t. If our user is in danger, or t is
+// Emergency, the call may displace even other users' emergencies while the command runs (see [Board.MakeRoom]).
 func (c *Call) AskForHelp(t api.CallType, command func() error) error {
 	b := c.board
 	b.helpWanted = t == api.Emergency || b.Alerting() || c.Raised()
@@ -135,7 +136,7 @@ func (c *Call) Upgrade(t api.CallType) error {
 	return c.AskForHelp(t, func() error { return c.Urgency.Upgrade(t) })
 }
 
-// UpgradeAndReply is Upgrade for a command, whose reply waits for the other end if that has a say.
+// UpgradeAndReply raises the call's type and answers the command. If the other end must accept the upgrade, the reply waits.
 func (c *Call) UpgradeAndReply(t api.CallType, reply api.Reply) error {
 	err := c.Upgrade(t)
 	if err != nil || !c.Kind.Confirms {

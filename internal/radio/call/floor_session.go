@@ -19,7 +19,7 @@ func (s *session) startFloor(originator bool) {
 		s.ssrc = s.board.NewSSRC()
 	}
 	s.sender.SetSSRC(s.ssrc)
-	// Any other call has this floor too while NewFloor runs, so that nothing asks the floor that was stopped.
+	// Every call has a duplexFloor while NewFloor runs, so that nothing asks an earlier floor that has been stopped.
 	s.floor = duplexFloor{s}
 	if !s.duplex() {
 		s.floor = s.media.NewFloor(&s.description, s.floorConfig())

@@ -11,8 +11,8 @@ import (
 // This file stops our user's press, and tells them, when their speech cannot be heard for a reason that floor control does
 // not see: a lost link, a dead microphone, a radio that has stood still, or listeners who play something else.
 
-// roamTime is how long the link may be down under a talker, who would only be
-// interrupted for longer by being told.
+// roamTime is how long the link may be down before our user's press is interrupted.
+// In a shorter outage, stopping the user would cost more speech than the outage does.
 const roamTime = time.Second
 
 // tellRevoked stops the speech of a press that has the floor, and tells our user why. The press stands.
@@ -36,7 +36,8 @@ func (p *press) interrupt(why api.Reason) {
 	}
 	p.tellRevoked(why)
 	s.floor.Stop()
-	s.floor.Start(false, false)
+	const originator, buttonDown = false, false // the floor starts idle, and reviewPresses asks for it again
+	s.floor.Start(originator, buttonDown)
 	p.interrupted = true
 	p.Forget("floor revoked: " + why.Words)
 }
@@ -80,7 +81,8 @@ func (b *Board) linkLost() {
 	}
 }
 
-// StillHeard implements speech.Line. It stops a press whose listeners have timed us out, or have turned to something else.
+// StillHeard is called before each frame is sent, and returns whether to send it. If the listeners have timed us out, or
+// have turned to something else, it also stops the press and tells our user.
 func (p *press) StillHeard() bool {
 	c, b := p.c, p.c.board
 	if b.Settings.Strict || c.duplex() {

@@ -52,6 +52,7 @@ func (c *Call) Notice(n *callctl.Notice) {
 	c.Publish(e)
 }
 
+// eventFor returns the event that tells our user of a notice from call control.
 func (c *Call) eventFor(n *callctl.Notice) api.Event {
 	e := api.Event{
 		Event: callEvents[n.Kind], User: n.UserID, Type: api.TypeOf(n.Type), Location: api.ParseLocation(n.Location),
@@ -107,8 +108,9 @@ func (c *Call) KeepPress() {
 	}
 }
 
-// AnnounceMove tells our user that the call has ended by one way and goes on by another. A press stands, and so do the
-// commands that wait.
+// AnnounceMove tells our user that the call's connection has ended and that another is to take its place,
+// as when a call through the server goes on directly. t is the type that the call had.
+// A press in the call is kept, and the commands that wait on the call go on waiting.
 func (c *Call) AnnounceMove(t api.CallType, why api.Reason) {
 	c.KeepPress()
 	e := api.Event{Event: api.CallEnded, Kind: c.Kind.Name, Target: c.Target, Via: c.Kind.Via(), Type: t, By: "remote"}
@@ -137,8 +139,8 @@ func (c *Call) warnUnheard(why api.Reason) {
 	c.board.Unheard()
 }
 
-// ListenersLost takes signalling's word that nobody hears the call any more. If the button is down in the call, our user
-// is warned, unless that has been done for this press, and the press may go elsewhere.
+// ListenersLost is called when signalling learns that nobody hears the call any more. If the button is down in the call,
+// our user is warned once for this press, and Radio.Unheard gets the chance to move the press to another call.
 func (c *Call) ListenersLost() {
 	switch {
 	case c.board.Pressed() != c:

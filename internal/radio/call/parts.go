@@ -14,7 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// This file is what signalling needs of a radio before it has any call.
+// This file gathers the parts of a radio that signalling uses, and builds from them what a new call needs.
 
 // Parts are the parts of a radio that all signalling uses. They know nothing of calls.
 type Parts struct {
@@ -24,7 +24,7 @@ type Parts struct {
 	Keys       *keys.Keys
 	Neighbours *neighbours.Directory
 	Speech     *speech.Path
-	NewSSRC    func() uint32
+	NewSSRC    func() uint32 // draws the SSRC under which we send in a call
 	// Compute runs work away from the loop, and then runs done on the loop.
 	Compute func(work, done func())
 	// Location is our user's position, or nil if it is unknown.

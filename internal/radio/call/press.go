@@ -24,6 +24,7 @@ type press struct {
 	interrupted bool // a fault has stopped the press, and it is to ask for the floor again afterwards
 }
 
+// newPress gives the call a press and starts capturing. Its button is a blank, until hold puts the user's in its place.
 func (c *Call) newPress() *press {
 	c.press = &press{c: c, button: &button{call: c}}
 	c.press.Transmission = c.board.Speech.Transmit(c.press)
@@ -167,7 +168,7 @@ func (b *Board) HolderGone(holder uint64) {
 }
 
 // OpenMicrophone starts our speech in a duplex call, which lasts as long as the call.
-// holder is who has consented to it. If that is a handset, the speech comes from the handset's microphone.
+// holder is the client that has consented. If that client has a microphone of its own, the speech comes from there.
 func (c *Call) OpenMicrophone(holder uint64) {
 	switch p := c.press; {
 	case c.session == nil:
@@ -225,16 +226,16 @@ func (p *press) grant() {
 	p.Grant(c.session.sender)
 }
 
-// Mode implements speech.Line.
+// Mode returns what opens the microphone in the press's call.
 func (p *press) Mode() speech.Mode { return p.c.mode() }
 
-// TimeUp implements speech.Line. It ends a press that has reached the talk limit.
+// TimeUp ends a press that has reached the talk limit.
 func (p *press) TimeUp() { p.revoke(api.ReasonTimeUp) }
 
-// Soundless implements speech.Line. It warns our user that the microphone may be muted.
+// Soundless warns our user that the microphone has given only silence, and may be muted.
 func (p *press) Soundless() { p.c.Warn(api.ReasonSoundless) }
 
-// Overflowed implements speech.Line. It warns our user that words are lost while an ad hoc call is being set up.
+// Overflowed warns our user that words are lost while an ad hoc call is being set up.
 // The other kinds of call, and one that is being redialled, have told our user already that they wait.
 func (p *press) Overflowed() {
 	if p.c.Kind.Name == api.Adhoc && !p.c.Control.State().Redialling {
@@ -242,12 +243,12 @@ func (p *press) Overflowed() {
 	}
 }
 
-// Sent implements speech.Line. It publishes the summary of what was sent.
+// Sent publishes the summary of what was sent.
 func (p *press) Sent(t *api.Transmission) {
 	p.c.Publish(api.Event{Event: api.TransmissionSent, User: p.c.board.Settings.User, Transmission: t})
 }
 
-// Ended implements speech.Line. It gives the floor back, and ends a call that was to last for this press only.
+// Ended is called when the transmission is over. It gives the floor back, and ends a call that was to last for this press only.
 func (p *press) Ended() {
 	c := p.c
 	c.press = nil

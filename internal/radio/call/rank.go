@@ -20,7 +20,7 @@ const (
 	rankTalkerInDanger
 )
 
-// liveType is Type, but basic for an emergency that its raisers have abandoned.
+// liveType returns the call's type for ranking. An emergency counts as basic once all who raised it have hung up.
 func (c *Call) liveType() api.CallType {
 	state := c.Control.State()
 	if state.Abandoned {
@@ -29,7 +29,7 @@ func (c *Call) liveType() api.CallType {
 	return api.TypeOf(state.Type)
 }
 
-// Rank orders calls for the loudspeaker and the button.
+// Rank returns the call's rank: by its type if it is urgent, or else by whether it is selected, or else by its kind.
 func (c *Call) Rank() int {
 	switch t := c.liveType(); {
 	case t == api.Emergency:

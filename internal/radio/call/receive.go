@@ -18,7 +18,7 @@ import (
 
 // This file takes in the speech and floor control that come to a call's session.
 
-// ReceiveMedia implements Addressee.
+// ReceiveMedia takes an authenticated datagram of the call, and hands it on as speech, repair or floor control.
 func (s *session) ReceiveMedia(d *wire.Incoming) {
 	s.Principal().HeardAt = s.board.Now()
 	switch {
@@ -36,6 +36,7 @@ func (s *session) ReceiveMedia(d *wire.Incoming) {
 	}
 }
 
+// receiveFloorMessage gives another radio's message to the floor, unless the message bears our own SSRC.
 func (s *session) receiveFloorMessage(m *floor.Message, from netip.Addr) {
 	s.followRenamingInMessage(m, from)
 	// Some peers put the grantee's SSRC in the header of a grant, which is no collision.
@@ -145,7 +146,8 @@ func (s *session) resolveCollision() {
 		return
 	}
 	s.stopFloor(api.ReasonCollision)
-	s.startFloor(false)
+	const originator = false // the call is under way, so we do not have the floor first
+	s.startFloor(originator)
 	if s.mode() == speech.Open && s.press != nil {
 		s.press.grant()
 	}

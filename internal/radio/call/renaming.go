@@ -35,9 +35,9 @@ type renaming struct {
 // source is what has come under one SSRC.
 type source struct {
 	ssrc     uint32
-	from     netip.Addr    // of its latest speech or floor message
+	from     netip.Addr    // the sender of the latest speech or floor message
 	spokeAt  time.Duration // the arrival of its latest speech
-	sequence uint16        // of its latest speech
+	sequence uint16        // the sequence number of the latest speech
 	// distinct says that it is a participant in its own right, and no new name of another:
 	// it has sent a floor message or a claim, or has spoken at the same time as the talker.
 	distinct bool

@@ -55,7 +55,8 @@ func (s *session) receiveOffer(d *wire.Incoming) {
 	s.receiver.Offered(d, format, nobodyElseTalks, s.SpeechRank())
 }
 
-// Repairs implements speech.Talkers. A duplex call is a telephone call, and cannot wait for repairs.
+// Repairs reports whether we may wait for a talker to resend lost speech, and whether the talker is known to do that.
+// A duplex call is a telephone call, and cannot wait for repairs.
 func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool) {
 	if s.followsTwin() {
 		return false, false
@@ -67,25 +68,26 @@ func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
 	return !s.duplex(), s.board.Neighbours.Repairs(ssrc, from)
 }
 
-// IsDuplex implements speech.Outlet.
+// IsDuplex reports whether the call has no floor control.
 func (s *session) IsDuplex() bool { return s.duplex() }
 
-// Urgent implements speech.Talkers.
+// Urgent reports whether the call is an emergency, or of imminent peril.
 func (s *session) Urgent() bool { return s.Type() != api.Basic }
 
-// Ask implements speech.Talkers. The request goes to the whole call, so that other listeners need not make it too.
+// Ask asks a talker to resend the frames that we have missed.
+// The request goes to the whole call, so that other listeners need not make it too.
 func (s *session) Ask(talker uint32, spans []repair.Span) {
 	request := repair.Packet{Kind: repair.Request, SSRC: s.ssrc, Talker: talker, Spans: spans}
 	s.SendRepair(netip.Addr{}, request.Marshal())
 }
 
-// MayCopy implements speech.Talkers, by the number of members that discovery has found.
+// MayCopy reports whether discovery has found members in the group, and few enough for each to get speech by unicast.
 func (s *session) MayCopy() bool {
 	members := s.board.Neighbours.Members(s.description.Address)
 	return members > 0 && members <= repair.MaxSubscribers
 }
 
-// SendRepair implements speech.Talkers and speech.Outlet.
+// SendRepair sends a packet of repair to one radio, or to the whole call if to is the zero address.
 // A packet for one radio goes to its discovery port, the one unicast port that every member is known to have.
 func (s *session) SendRepair(to netip.Addr, packet []byte) {
 	d := wire.Outgoing{To: s.floorAddress(), Repair: packet}

@@ -24,7 +24,7 @@ type Audience interface {
 	GiveUp() bool
 	// Distracted reports whether the listeners are known to play something else instead of us, and what.
 	Distracted() (why api.Reason, distracted bool)
-	// Doubt passes on a notice of the floor's that casts doubt on the listeners: irregular, unanswered or inactive.
+	// Doubt is told of a notice from floor control that suggests that nobody listens: irregular, unanswered or inactive.
 	Doubt(floor.NoticeKind)
 }
 
@@ -44,7 +44,8 @@ const (
 	rollCallGap = 150 * time.Millisecond
 )
 
-// rollCall watches over a session from each grant until the talk is over and any question is answered.
+// rollCall asks a session's listeners whether they hear us, and warns our user if none answers.
+// It runs from each grant of the floor until the talk is over and any question is answered.
 type rollCall struct {
 	s     *session
 	timer *timers.Timer
@@ -56,7 +57,7 @@ type rollCall struct {
 	settled []func()
 }
 
-// start is called at each grant of the floor. A roll call that is already asking goes on as it is.
+// start begins a roll call, at each grant of the floor. A roll call that is already asking goes on as it is.
 func (rc *rollCall) start() {
 	b := rc.s.board
 	if !b.Neighbours.Discovers() && b.OffAir() == "" && !rc.s.Kind.Relayed {
@@ -122,6 +123,7 @@ func (rc *rollCall) firstQuestionAt(heardUsAt time.Duration) time.Duration {
 	return heardUsAt + ReportGap
 }
 
+// giveUpOrAsk lets the Audience end the call after a round of unanswered questions. If the call goes on, so do the questions.
 func (rc *rollCall) giveUpOrAsk() {
 	gaveUp := rc.s.media.Audience.GiveUp()
 	if gaveUp {

@@ -24,8 +24,9 @@ type Media struct {
 	Keys       secure.Protection // nil in the clear
 	// Unicast says that the media comes to our own ports. Otherwise we join the multicast address and ports in SDP.
 	Unicast bool
-	// By, in a relayed call, carries our speech and its repair. SSRC is what we have told the server that we use.
-	By   wire.Carrier
+	// By sends our speech and its repair to the server, in a relayed call. It is nil in a direct call.
+	By wire.Carrier
+	// SSRC is the SSRC that we have told the server that we use. If it is zero, the session draws one.
 	SSRC uint32
 	// OnlyTalker is the one other user who can speak, if there is only one.
 	OnlyTalker string
@@ -34,10 +35,11 @@ type Media struct {
 	// Replacing is the reason given to our user if this media replaces earlier media while they talk.
 	Replacing api.Reason
 
-	// NewFloor completes a configuration that has what all floors share. A duplex call needs none.
+	// NewFloor makes the call's floor control, from a configuration in which the fields common to all kinds are set.
+	// It is not called for a duplex call.
 	NewFloor func(*media.Session, floor.Config) Floor
 	Audience Audience
-	// Spoken, if not nil, is told of each packet of the talker's.
+	// Spoken, if not nil, is called for each packet of speech that floor control accepts.
 	Spoken func()
 	// Unspoken, if not nil, is told of a talker who has held the floor for a while and released it, with no packet of speech.
 	Unspoken func(talker string)
@@ -54,7 +56,7 @@ type session struct {
 
 	ssrc    uint32 // ours, in speech and floor control
 	floor   Floor
-	contest contest // nil if the floor has none
+	contest contest // the floor again, if radios keep it among themselves; nil otherwise
 	taken   taking
 
 	// For what we send.
@@ -199,7 +201,8 @@ func (s *session) floorAddress() netip.AddrPort {
 	return netip.AddrPortFrom(s.description.Address, s.description.FloorPort)
 }
 
-// send sends a datagram with the session's marking, keys and carrier, and reports whether it went out.
+// send sends a datagram with the call's priority marking and keys, to the server if the call is relayed.
+// It reports whether the datagram went out.
 func (s *session) send(d *wire.Outgoing) bool {
 	d.Mark = s.board.Settings.Marks.For(s.Type())
 	d.Keys = s.media.Keys
@@ -208,7 +211,8 @@ func (s *session) send(d *wire.Outgoing) bool {
 	return s.board.Wire.Send(d)
 }
 
-// Claim implements speech.Outlet. Only a floor without an arbiter makes claims.
+// Claim returns the claim to the floor that our next packet of speech should bear.
+// It is zero, for none, unless the radios keep the floor among themselves.
 func (s *session) Claim() floor.Claim {
 	if s.contest == nil {
 		return 0
@@ -216,7 +220,7 @@ func (s *session) Claim() floor.Claim {
 	return s.contest.Claim()
 }
 
-// SendSpeech implements speech.Outlet. Only the first packet of a burst is traced.
+// SendSpeech sends an RTP packet to the call. first marks the first packet of a burst, which alone is traced.
 func (s *session) SendSpeech(packet []byte, first bool) {
 	s.countSentPacket()
 	s.send(&wire.Outgoing{To: s.speechAddress(), Speech: packet})

@@ -10,7 +10,8 @@ import (
 
 // This file names the talkers in a session, for its receiver and for our user.
 
-// Talking implements speech.Talkers. In a duplex call every SSRC counts as talking.
+// Talking reports whether an SSRC has the floor, and its user if floor control knows who that is.
+// In a duplex call every SSRC counts as talking.
 func (s *session) Talking(ssrc uint32) (user string, talking bool) {
 	f := s.floor.Status()
 	if f.Taken && f.Talker.SSRC == ssrc {
@@ -19,7 +20,8 @@ func (s *session) Talking(ssrc uint32) (user string, talking bool) {
 	return "", f.Open
 }
 
-// NameOf implements speech.Talkers. It knows the other user of a private call, and the neighbours that discovery has found.
+// NameOf returns the user behind an SSRC without asking floor control, or "".
+// It knows the other user of a private call, and the neighbours that discovery has found.
 func (s *session) NameOf(ssrc uint32, from netip.Addr) string {
 	switch {
 	case s.media.OnlyTalker != "":
@@ -35,7 +37,7 @@ func (s *session) name(t floor.Talker) string {
 	return cmp.Or(t.UserID, s.NameOf(t.SSRC, s.sources.address(t.SSRC)), api.UnknownTalker)
 }
 
-// Received implements speech.Talkers. It publishes the summary of a transmission that has been played.
+// Received publishes the summary of a transmission that has been played.
 func (s *session) Received(user string, t *api.Transmission) {
 	event := api.Event{Event: api.TransmissionReceived, User: user, Transmission: t}
 	// The call, or its emergency, may have ended while the last words were played.

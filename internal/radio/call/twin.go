@@ -8,10 +8,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
-// This file plays a talker once who comes by two calls at once: an ad hoc call, and the private call by which that
-// talker's emergency reaches us too. A person has one voice, so both carry the same words.
+// This file keeps the same words from being played twice. A talker in an emergency may reach us by two calls at once, an
+// ad hoc call and a private call. Each of these calls is the other's twin, and only one of them is played at a time.
 
-// twinGap is how long one of those calls may be silent before the other is played.
+// twinGap is how long the call that is being played may be silent before its twin is played instead.
 const twinGap = 200 * time.Millisecond
 
 // twinRepairTime outlasts the 2 s for which a talker keeps speech for listeners who have missed it.
@@ -26,14 +26,14 @@ func (s *session) talker() string {
 	return cmp.Or(f.Talker.UserID, s.media.OnlyTalker)
 }
 
-// twinState is what a session has played, and has left to another.
+// twinState records whose speech a session last played and when, and when the session last left a packet to its twin.
 type twinState struct {
 	playedTalker     string
 	playedAt, leftAt time.Duration
 }
 
-// leaveToTwin takes a packet of speech.
-// It reports whether another call is playing that talker, or is more urgent and is about to.
+// leaveToTwin decides which call plays a packet of speech that has just come, and records the decision in twinState.
+// It returns true if another call is playing the same talker, or is more urgent and is about to.
 func (s *session) leaveToTwin() bool {
 	if !s.Kind.Name.Personal() {
 		return false
@@ -60,7 +60,7 @@ func (s *session) leaveToTwin() bool {
 }
 
 // followsTwin reports whether the speech that begins now has been played by another call so far.
-// What it lacks is then not missing. An ad hoc call may offer its repairs when the private call has ended already.
+// Its earlier frames then need no repair. An ad hoc call may offer its repairs when the private call has ended already.
 func (s *session) followsTwin() bool {
 	now := s.board.Now()
 	return now-s.leftAt < 2*twinGap || s.Kind.Name == api.Adhoc && now-s.board.privateEmergencyPlayedAt < twinRepairTime
