@@ -2,7 +2,9 @@ package speech
 
 import "github.com/mcptt-go/mcptt/media"
 
-// backlogFrames is 2 s, which outlasts setting a call up on the slowest profile.
+// This file is the queue of speech that has been captured and not yet sent, as while the floor is being asked for.
+
+// backlogFrames is the queue's capacity. It is 2 s, which outlasts setting a call up on the slowest profile.
 const backlogFrames = 100
 
 // backlog holds captured speech until it is sent. It shortens pauses while there is

@@ -1,5 +1,7 @@
 package speech
 
+// This file sends the frames of one hold of the floor as RTP packets, and keeps them for repair.
+
 import (
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
@@ -9,7 +11,7 @@ import (
 type burst struct {
 	sender     *Sender
 	repairable bool   // the frames are kept, for listeners who miss them
-	sent       int    // frames
+	sent       int    // how many frames have been sent
 	latest     uint32 // the timestamp with which the last of those frames was written
 }
 
@@ -59,7 +61,7 @@ func (b *burst) sendFrame(frame media.Frame) {
 	}
 }
 
-// sendPacket sends the newest frame with some frames before it.
+// sendPacket sends the newest frame with up to repeats frames before it. first marks the burst's first packet.
 func (b *burst) sendPacket(repeats int, first bool) (size int) {
 	s := b.sender
 	packet := s.packetizer.packet(repeats, s.outlet.Claim())
@@ -70,8 +72,9 @@ func (b *burst) sendPacket(repeats int, first bool) (size int) {
 // Close sends the last frames as often as the others were sent, unless the burst was cut off: then the floor is another's.
 func (b *burst) Close(ending Ending) {
 	if b.sent > 0 && !ending.CutOff {
+		const first = false
 		for repeats := b.sender.repeats - 1; repeats >= 0; repeats-- {
-			b.sendPacket(repeats, false)
+			b.sendPacket(repeats, first)
 		}
 	}
 	if b.repairable {

@@ -12,10 +12,16 @@ import (
 const (
 	// microphoneStall is how long a live microphone may give no frame before silence goes in its place.
 	microphoneStall = 100 * time.Millisecond
-	// deadMicrophoneFrames without the least noise, from the grant on, show a microphone that is muted or dead.
+	// deadMicrophoneFrames is how many frames without the least noise, from the grant on, show a muted or dead microphone.
 	deadMicrophoneFrames = 100
 	// leastNoise is a level just above the flicker of the last bit.
 	leastNoise = 2
+)
+
+// The values of the argument last, which says whether a frame ends the capture.
+const (
+	lastFrame  = true
+	moreFrames = false
 )
 
 // input is where a transmission's speech comes from, and what has been seen of it.
@@ -56,6 +62,7 @@ func (t *Transmission) Say(samples []int16) {
 // pacedByMicrophone reports whether live frames set the pace of sending. Otherwise the tick does.
 func (t *Transmission) pacedByMicrophone() bool { return t.input.live && !t.captureDone }
 
+// restartTick sets the tick to fire after the next frame's time, or, for a live microphone, only if that stalls.
 func (t *Transmission) restartTick() {
 	if t.pacedByMicrophone() {
 		t.tick.Start(microphoneStall)
@@ -64,6 +71,7 @@ func (t *Transmission) restartTick() {
 	}
 }
 
+// ticked runs every 20 ms while no live frames come. It sends the rest of the backlog, or makes the next frame itself.
 func (t *Transmission) ticked() {
 	t.tick.Start(media.FrameDuration)
 	switch {
@@ -73,7 +81,7 @@ func (t *Transmission) ticked() {
 	case t.input.live: // the microphone has stalled
 		t.enqueueSilence(!t.IsDown())
 	case !t.input.saying || t.Sending():
-		t.playClip(media.FrameSamples, false)
+		t.playClip(media.FrameSamples, moreFrames)
 	}
 }
 
@@ -125,7 +133,10 @@ func (t *Transmission) noteLiveFrame(frame *media.PCM) {
 	t.restartTick()
 }
 
-func (t *Transmission) enqueueSilence(last bool) { t.enqueue(&media.PCM{}, true, last) }
+func (t *Transmission) enqueueSilence(last bool) {
+	const pause = true
+	t.enqueue(&media.PCM{}, pause, last)
+}
 
 // enqueue takes the next 20 ms of the input. pause says that they hold no speech, and last that no more will come.
 func (t *Transmission) enqueue(pcm *media.PCM, pause, last bool) {
@@ -157,6 +168,7 @@ func (t *Transmission) userSpeaksElsewhere() bool {
 	return !t.input.saying && pressed != nil && pressed != t && t.line.Mode() != ByFloor
 }
 
+// reportOverflow counts a frame that the backlog has dropped, and tells the call once if the floor has not been granted yet.
 func (t *Transmission) reportOverflow() {
 	t.path.loop.Drop("speech_backlog")
 	if !t.WasGranted() && !t.overflowed {
@@ -176,7 +188,8 @@ func (t *Transmission) sendDue() {
 	case t.backlog.isEmpty():
 		t.framesDue = 0
 		if t.captureDone {
-			t.stopSending(false)
+			const cutOff = false
+			t.stopSending(cutOff)
 			t.End("")
 		}
 	case t.framesDue > 0 && t.line.StillHeard():

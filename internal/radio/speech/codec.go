@@ -2,6 +2,8 @@ package speech
 
 import "github.com/mcptt-go/mcptt/media"
 
+// This file is the interface to the codecs, and the job by which a frame is encoded away from the loop.
+
 // Codecs makes encoders and decoders. The simulator hands in a quicker kind than SystemCodecs.
 type Codecs interface {
 	// Available returns why a codec cannot run, or nil if it can.

@@ -24,7 +24,7 @@ type talker struct {
 	copiedUntil uint32 // the timestamp after the talker's latest copy
 }
 
-// findTalker returns nil for an SSRC that has not been heard.
+// findTalker returns the record of an SSRC, or nil if that SSRC has not been heard.
 func (r *Receiver) findTalker(ssrc uint32) *talker {
 	if i := slices.IndexFunc(r.heard, func(t *talker) bool { return t.SSRC == ssrc }); i >= 0 {
 		return r.heard[i]
@@ -35,6 +35,7 @@ func (r *Receiver) findTalker(ssrc uint32) *talker {
 // Note takes a packet that must not be played. Its burst then does not count as one that we have missed altogether.
 func (r *Receiver) Note(header *rtp.Header) { r.noteTalker(header.SSRC, header.Timestamp) }
 
+// noteTalker records the timestamp of a talker's packet, and returns the talker's record, which it makes if need be.
 func (r *Receiver) noteTalker(ssrc, timestamp uint32) *talker {
 	t := r.findTalker(ssrc)
 	if t == nil {

@@ -14,5 +14,17 @@
 // Encoded frames pass between these parts through the interfaces in frames.go: a call's Sender is its [Sink], and its
 // Receiver is its [Source]. Whatever else is to speak into a call or to listen to it attaches there.
 //
+// The package's other words:
+//
+//   - A frame is 20 ms of speech. Repeats are earlier frames that a packet carries again, as redundancy against loss.
+//   - A fade is a spell in which the link loses every packet. Repair is the resending of what a listener has missed,
+//     and a mender is the listener's end of it (package repair).
+//   - A copy is a frame that a talker sends to one listener by unicast, besides the multicast.
+//   - A claim is a mark in a packet of speech, by which two talkers who meet settle who keeps the floor.
+//   - A holder is the number of a client that can hold the button down. A handset is a holder with its own microphone.
+//   - A clip is recorded sound that takes the place of a live microphone.
+//   - A rank is a call's importance. Of several calls with speech, the loudspeaker plays the highest.
+//   - The host is the program that runs the radio: the daemon or the simulator.
+//
 // Everything runs on the radio's loop, except [Job.Run] and the methods of Player that say otherwise.
 package speech

@@ -1,5 +1,7 @@
 package speech
 
+// This file passes our user's captured frames through the encoder to a call.
+
 import (
 	"errors"
 	"time"
@@ -52,6 +54,7 @@ func (e *encoding) encode(pcm *media.PCM) {
 	e.path.encode(&e.job)
 }
 
+// jobDone runs on the loop when the host has encoded a frame. It writes the frame to the sink, unless the encoding is closed.
 func (e *encoding) jobDone() {
 	e.busy = false
 	if e.closed {

@@ -54,7 +54,7 @@ func (m *Microphone) FromHandset(holder uint64, pcm *media.PCM) {
 		in.handsetDueAt = dueAt
 		m.meter(pcm)
 		t.noteLiveFrame(pcm)
-		t.enqueue(pcm, in.pauses.Pause(pcm), false)
+		t.enqueue(pcm, in.pauses.Pause(pcm), moreFrames)
 	}
 }
 

@@ -1,5 +1,7 @@
 package speech
 
+// This file remembers the jitter and the fades on the link from each recent talker.
+
 import (
 	"net/netip"
 	"slices"
@@ -16,7 +18,7 @@ const (
 	linkLifetime = 2 * time.Minute
 )
 
-// link is what has been learnt of the way from one talker to us, so that its next transmission starts with the right delay.
+// link is what has been learnt of the network from one talker to us. It gives the talker's next transmission the right delay.
 // Multicast and unicast count apart, since an access point holds back only multicast.
 type link struct {
 	address netip.Addr

@@ -10,7 +10,7 @@ import (
 
 // This file joins a reception to the repair of what it has missed. Package repair has the protocol.
 
-// maxOldSpeech is the most speech that a new talker waits behind, where repairs have delayed that speech.
+// maxOldSpeech is the most speech that is still played out before a new talker's, if repairs have delayed it. More is cut off.
 const maxOldSpeech = 200 * time.Millisecond
 
 // startMending gives the reception a mender, if its talker is likely to answer requests.

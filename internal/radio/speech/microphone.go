@@ -1,5 +1,7 @@
 package speech
 
+// This file hands each captured frame to the transmissions that want it, and measures the microphone's level.
+
 import (
 	"math"
 	"slices"

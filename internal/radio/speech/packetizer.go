@@ -1,5 +1,7 @@
 package speech
 
+// This file builds our RTP packets, with their repeated frames and the header extension that bears a claim to the floor.
+
 import (
 	"encoding/binary"
 	"time"

@@ -1,5 +1,7 @@
 package speech
 
+// This file defines the Path, and derives from the settings the formats that we offer and can use.
+
 import (
 	"errors"
 	"time"

@@ -1,5 +1,7 @@
 package speech
 
+// This file takes the frames out of an RTP payload, and makes up for two mistakes of other makers' radios.
+
 import (
 	"encoding/binary"
 
@@ -24,7 +26,7 @@ func (r *Receiver) Frames(format media.Format, packet *rtp.Packet) ([]media.Fram
 	return r.payloads.read(&r.path.depacketizer, format, packet)
 }
 
-// read tries first the layout that the talker's last packet had, and then the other.
+// read returns a packet's frames. It tries first the layout that the talker's last packet had, and then the other layout.
 func (p *payloadReader) read(d *media.Depacketizer, format media.Format, packet *rtp.Packet) (frames []media.Frame, err error) {
 	deviates := p.deviates && p.ssrc == packet.SSRC
 	payload := packet.Payload
@@ -51,7 +53,7 @@ func (p *payloadReader) read(d *media.Depacketizer, format media.Format, packet 
 }
 
 // isLittleEndian reports whether L16 was sent with its low octet first. Read the wrong way round, sound is far rougher.
-// Samples of only 8 bits are the exception, and silence tells nothing; then the verdict on the last packet stands.
+// Samples of only 8 bits are the exception, and silence tells nothing; then it returns was, the verdict on the last packet.
 func isLittleEndian(payload []byte, was bool) bool {
 	const clearRatio = 8
 	big := roughness(payload, binary.BigEndian)

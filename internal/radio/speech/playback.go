@@ -1,5 +1,7 @@
 package speech
 
+// This file is where a reception meets the Player: the radio's loop writes frames, and the sound output reads them.
+
 import (
 	"slices"
 	"time"

@@ -1,5 +1,7 @@
 package speech
 
+// This file produces the samples for the loudspeaker, from received speech, tones and replays.
+
 import (
 	"slices"
 	"sync"
@@ -28,11 +30,11 @@ type Player struct {
 	soundedNotes []soundedNote
 
 	// Used by Read alone.
-	outranked  []*playback
+	outranked  []*playback // silenced by the transmission that plays, so their speech is discarded
 	tone       tonePlayer
 	recording  recording
-	replayLeft int // samples
-	decoded    int // samples
+	replayLeft int // how many samples of the replay are still to be played
+	decoded    int // how many samples beyond the last Read are decoded already
 }
 
 // NewPlayer returns a silent player. It calls wake, which must not block, when

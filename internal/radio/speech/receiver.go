@@ -1,5 +1,7 @@
 package speech
 
+// This file sorts a call's packets into receptions, and ends those receptions as the floor changes hands.
+
 import (
 	"cmp"
 	"net/netip"
@@ -21,7 +23,7 @@ type Talkers interface {
 	Talking(ssrc uint32) (user string, talking bool)
 	// NameOf returns an SSRC's user by other means than floor control, or "".
 	NameOf(ssrc uint32, from netip.Addr) string
-	// Repairs reports whether we may wait for a talker's repairs at all, and whether its hello has promised them.
+	// Repairs reports whether we may wait for a talker's repairs at all, and whether the talker is known to make them.
 	Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
 	// Urgent reports whether the call is an emergency, or of imminent peril.
 	Urgent() bool
@@ -151,7 +153,7 @@ func (r *Receiver) EndAll() {
 	}
 }
 
-// CutOff is EndAll for a user who has hung up: it also cuts off the speech that repairs have delayed.
+// CutOff ends all receptions when our user has hung up. Speech that repairs have delayed is dropped, and the rest plays out.
 func (r *Receiver) CutOff() {
 	for _, rx := range slices.Clone(r.receptions) {
 		rx.end()

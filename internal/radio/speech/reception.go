@@ -1,5 +1,7 @@
 package speech
 
+// This file is the life of one received transmission, from its first packet to the summary that the call is given.
+
 import (
 	"cmp"
 	"math"
@@ -42,8 +44,8 @@ type reception struct {
 	floorFree    bool          // the talker has given the floor up, or lost it
 	closing      *timers.Timer // runs while the reception drains
 	drainingFrom time.Duration
-	wasEmpty     bool // the jitter buffer was, when closing last fired
-	cutFrames    int  // that were never played, since they gave way to the next talker
+	wasEmpty     bool // the jitter buffer was empty when closing last fired
+	cutFrames    int  // how many frames were never played, because the reception was cut off
 }
 
 // continuesWith reports whether a packet of the same talker belongs to this reception, and not to a new transmission.
@@ -59,6 +61,7 @@ func (rx *reception) continuesWith(header *rtp.Header, talking bool) bool {
 	return !talksAgain
 }
 
+// takePacket passes a packet's frames to the mender, or straight to the writers if there is no mender.
 func (rx *reception) takePacket(d *wire.Incoming, frames []media.Frame, rank int) {
 	header := &d.Speech.Header
 	rx.rank = rank
@@ -80,7 +83,8 @@ func (rx *reception) write(segment Segment) {
 	}
 }
 
-// openSinks waits for the first frames, since a transmission that we only hear of may never bring any.
+// openSinks offers the transmission to each connected sink. It is called only with the first frames,
+// since a transmission that we know of from a packet of repair may never bring any.
 func (rx *reception) openSinks() {
 	rx.sinksOpened = true
 	for _, sink := range rx.sinks {
@@ -100,7 +104,7 @@ func (rx *reception) talkerName() string {
 func (rx *reception) finish() {
 	rx.floorFree = true
 	if rx.awaitsRepairs() {
-		rx.mender.Close(true) // it calls drain
+		rx.mender.Close(rx.floorFree) // the mender calls drain when it is done
 	} else {
 		rx.drain()
 	}
@@ -121,7 +125,7 @@ func (rx *reception) resume() {
 	rx.closing.Stop()
 	rx.playback.setEnded(false)
 	if rx.mender != nil {
-		rx.mender.Close(false)
+		rx.mender.Close(rx.floorFree)
 	}
 }
 
@@ -136,7 +140,8 @@ func (rx *reception) drain() {
 	rx.closing.Start(lingerTime)
 }
 
-// closeIfDrained must find the jitter buffer empty twice, since the last frame takes time to play after it has left the buffer.
+// closeIfDrained closes the reception if it has played out or drainLimit has passed, and otherwise looks again later.
+// It must find the jitter buffer empty twice, since the last frame takes time to play after it has left the buffer.
 func (rx *reception) closeIfDrained() {
 	left := rx.playback.buffered()
 	if left == 0 && rx.wasEmpty || rx.path.loop.Now()-rx.drainingFrom > drainLimit {

@@ -2,6 +2,8 @@ package speech
 
 import "github.com/mcptt-go/mcptt/media"
 
+// This file keeps the last transmission that was played, so that the user can hear it again.
+
 const maxRecordingSamples = 60 * media.SampleRate
 
 // recording holds the first minute of one transmission, for a replay. It grows a second

@@ -1,5 +1,7 @@
 package speech
 
+// This file holds what our stream in a call keeps from one burst to the next, and takes the listeners' feedback.
+
 import (
 	"net/netip"
 	"time"

@@ -1,5 +1,7 @@
 package speech
 
+// This file chooses, from the loss that listeners report, how often each frame is repeated and at what bit rate it is encoded.
+
 import (
 	"time"
 
@@ -29,10 +31,10 @@ var tolerableLoss = [MaxRepeats]int{0, 4, 15, 36, 54}
 // steering chooses the redundancy and the codec mode for the worst listener. The
 // zero value has heard no report, and assumes heavy loss.
 type steering struct {
-	sent            int // frames
-	assumeLossUntil int
-	reported        bool
-	latest, worst   lossReport
+	sent            int        // how many frames have been sent
+	assumeLossUntil int        // the value of sent up to which loss is taken to be heavy
+	reported        bool       // any report has come
+	latest, worst   lossReport // worst gives way to latest after holdFrames
 }
 
 type lossReport struct {

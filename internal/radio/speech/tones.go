@@ -1,5 +1,7 @@
 package speech
 
+// This file defines the tones, mixes them into the output, and remembers their pitches so that our speech can be rid of them.
+
 import (
 	"math"
 	"slices"
@@ -34,6 +36,7 @@ func Count(n int) Tone {
 }
 
 const (
+	// toneLevel is the amplitude of a tone, of the 32767 that a sample can have.
 	toneLevel = 7000
 	// toneLevelUnderSpeech is 20 dB lower. A denial always comes while someone talks, and both must be heard.
 	toneLevelUnderSpeech = 700

@@ -1,5 +1,8 @@
 package speech
 
+// This file is the life of a Transmission: Transmit, Grant, perhaps Suspend and Grant again, Release, End.
+// capture.go takes its frames from the microphone to the encoder.
+
 import (
 	"math"
 	"time"
@@ -15,6 +18,7 @@ const notReleased = time.Duration(math.MaxInt64)
 
 // Line is the call that a transmission was spoken into.
 type Line interface {
+	// Mode returns what opens the microphone in the call now.
 	Mode() Mode
 	// StillHeard is asked before each frame is sent. A line that answers no must suspend or end the transmission itself.
 	StillHeard() bool
@@ -33,9 +37,6 @@ type Line interface {
 // Transmission is one press of the button, from the press until the last of its
 // speech has been sent. It belongs to one call for good, so speech that is still
 // on its way when the user turns to another call cannot follow them there.
-//
-// This file has its life: Transmit, Grant, perhaps Suspend and Grant again, Release, End.
-// capture.go has the way of its frames.
 type Transmission struct {
 	path      *Path
 	line      Line
@@ -58,7 +59,7 @@ type Transmission struct {
 	timeLimit *timers.Timer // bounds the wait for the floor, and talk that no floor control bounds
 }
 
-// Transmit starts capturing for a line.
+// Transmit starts capturing speech for a call. Nothing is sent until Grant.
 func (p *Path) Transmit(line Line) *Transmission {
 	t := &Transmission{
 		path:      p,
@@ -147,10 +148,10 @@ func (t *Transmission) Release() {
 	case !t.Sending() && !t.keepEarly:
 		t.End("")
 	case t.input.handset != 0:
-		t.enqueueSilence(true)
+		t.enqueueSilence(lastFrame)
 	case !t.input.live:
 		sinceTick := media.FrameDuration - t.tick.Remaining()
-		t.playClip(int(sinceTick*media.SampleRate/time.Second), true)
+		t.playClip(int(sinceTick*media.SampleRate/time.Second), lastFrame)
 	}
 }
 
@@ -188,7 +189,8 @@ func (t *Transmission) FinishSaying() {
 	t.path.loop.Later(func() { t.tellEnded("") })
 }
 
-// ForgetUntilGranted is Forget for a wait that may be long, and so has no time limit. The user is told when to speak.
+// ForgetUntilGranted drops all that is said until the next grant, and lifts the time limit on the wait for that grant.
+// It is for a wait that may be long, after which the user is told to speak.
 func (t *Transmission) ForgetUntilGranted() {
 	t.timeLimit.Stop()
 	t.Forget("")
@@ -233,9 +235,13 @@ func (t *Transmission) Grant(sink CallSink) {
 }
 
 // Suspend stops sending, but the press stands and waits for another Grant.
-func (t *Transmission) Suspend() { t.stopSending(true) }
+func (t *Transmission) Suspend() {
+	const cutOff = true
+	t.stopSending(cutOff)
+}
 
-// stopSending does nothing unless we have the floor. cutOff is false only when all that was captured has been sent.
+// stopSending ends the burst, if we have the floor, and gives the call its summary.
+// cutOff is false only when all that was captured has been sent.
 func (t *Transmission) stopSending(cutOff bool) {
 	if !t.Sending() {
 		return

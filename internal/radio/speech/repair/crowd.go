@@ -23,7 +23,7 @@ const (
 	batchTime   = batchFrames * media.FrameDuration
 )
 
-// A batch is sent again after each of these numbers of batches. The last after a long fade is just in time.
+// A batch is sent again after each of these numbers of batches. The longest lag still reaches a listener within its wait.
 var (
 	shortFadeLags = [...]int{1, 2, 3}
 	longFadeLags  = [...]int{1, 4, 6}
@@ -31,11 +31,12 @@ var (
 
 // crowd is what a keeper knows of how many listeners need repairs.
 type crowd struct {
-	requests   []request // of the last second
+	requests   []request // those that came in the last second
 	framesLeft int       // until the talker stops resending unasked; zero when there is no crowd
-	lags       [3]int
+	lags       [3]int    // shortFadeLags or longFadeLags, as chosen when the crowd was found
 }
 
+// request records that a listener has asked for frames.
 type request struct {
 	at       time.Duration
 	listener uint32 // its SSRC
@@ -44,7 +45,7 @@ type request struct {
 
 func (c *crowd) isPresent() bool { return c.framesLeft > 0 }
 
-// note counts a request, and finds a crowd if that was one too many.
+// note counts a request. If the last second's requests make a crowd, it starts the resending of everything.
 func (c *crowd) note(latest request) {
 	c.requests = slices.DeleteFunc(c.requests, func(r request) bool { return latest.at-r.at > time.Second })
 	c.requests = append(c.requests, latest)

@@ -1,5 +1,7 @@
 package repair
 
+// This file remembers whether a talker answers requests, and how long its repairs have taken.
+
 import (
 	"slices"
 	"time"
@@ -24,19 +26,19 @@ const (
 
 // History is what a listener has learnt of repairs on the link from one talker. The zero value knows nothing.
 type History struct {
-	offersUntil time.Duration // the talker is known to repair
-	deafUntil   time.Duration // the talker is taken not to hear us
-	crowdUntil  time.Duration // the talker resends without being asked
+	offersUntil time.Duration // until when the talker is known to repair
+	deafUntil   time.Duration // until when the talker is taken not to hear us
+	crowdUntil  time.Duration // until when the talker resends without being asked
 	fades       []fade
 }
 
 // fade is a loss of speech that was repaired.
 type fade struct {
 	at   time.Duration
-	wait time.Duration // for the frame that came latest
+	wait time.Duration // how late the latest of the resent frames was
 }
 
-// Note takes an offer or a resend.
+// Note learns from an offer, a resend or a copy that the talker repairs, and whether it has a crowd.
 func (h *History) Note(p *Packet, now time.Duration) {
 	h.offersUntil = now + offerLasts
 	if !p.Burst.Crowd {
@@ -49,7 +51,8 @@ func (h *History) Note(p *Packet, now time.Duration) {
 	}
 }
 
-// Answers reports whether it is worth waiting for the talker's repairs. promised says that its hello has offered them.
+// Answers reports whether it is worth waiting for the talker's repairs.
+// promised says that the talker is known by other means, such as discovery, to make repairs.
 func (h *History) Answers(promised bool, now time.Duration) bool {
 	return (promised || now < h.offersUntil) && now >= h.deafUntil
 }

@@ -1,5 +1,7 @@
 package repair
 
+// This file is the talker's end of repair: it keeps recent frames, and resends them within an allowance of traffic.
+
 import (
 	"math/rand/v2"
 	"net/netip"
@@ -29,7 +31,8 @@ const (
 	maxPayload     = 1200
 )
 
-// endOfferGapsMS lie between the offers that tell of a burst's end. A listener cannot see that it has missed an end.
+// endOfferGapsMS are the pauses between the offers that tell of a burst's end.
+// That offer is repeated because a listener cannot see that it has missed the last packets.
 var endOfferGapsMS = [...]int{60, 90, 150, 200, 250, 250, 300, 350}
 
 // Keeper holds the last frames that we have sent in one call, and sends them again.
@@ -48,8 +51,8 @@ type Keeper struct {
 
 	ssrc      uint32
 	burst     Burst
-	count     int           // of the burst's frames; zero if there is no burst
-	addedAt   time.Duration // of the latest frame
+	count     int           // how many frames the burst has; zero if there is no burst
+	addedAt   time.Duration // when the latest frame was added
 	frames    []keptFrame   // a ring; see slot
 	allowance int           // octets that may be resent
 
@@ -124,6 +127,7 @@ func (k *Keeper) Forget() {
 	timers.Stop(k.batchTimer, k.endTimer)
 }
 
+// offerEnd tells the listeners that the burst has ended, and schedules the next repeat of that offer.
 func (k *Keeper) offerEnd() {
 	k.sendToCall(&Packet{Kind: Offer})
 	if k.endOffers < len(endOfferGapsMS) {

@@ -1,5 +1,7 @@
 package repair
 
+// This file is the listener's end of repair: it puts the packets and the resent frames of one transmission in order.
+
 import (
 	"bytes"
 	"math/rand/v2"
@@ -144,7 +146,7 @@ func (m *Mender) Over(timestamp uint32) bool { return m.ended && Between(m.end, 
 // Waits reports whether more frames may still come.
 func (m *Mender) Waits() bool { return !m.done }
 
-// Close says whether the floor is free. While it is, the mender waits only Config.Wait for word of the burst's end.
+// Close tells the mender whether the floor is free. If so, the mender waits only Config.Wait for word of the burst's end.
 // Close(false) makes the mender go on, even after GiveUp.
 func (m *Mender) Close(closing bool) {
 	m.closing = closing

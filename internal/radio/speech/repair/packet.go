@@ -1,5 +1,7 @@
 package repair
 
+// This file encodes and parses the packets of repair, which are RTCP APP packets (RFC 3550 6.7).
+
 import (
 	"encoding/binary"
 	"errors"
@@ -22,7 +24,7 @@ const (
 	// These go by unicast, and all bear the talker's SSRC.
 	Subscribe // a listener asks for copies
 	Challenge // the talker gives the token with which to ask
-	Copy      // like a resend, but as each frame is spoken
+	Copy      // an offer with the newest frame, sent to a subscriber as each frame is spoken
 )
 
 func (k Kind) String() string {
@@ -34,7 +36,7 @@ type Burst struct {
 	Start, End  uint32 // the timestamps of its first frame, and of the frame after its latest
 	PayloadType uint8
 	Ended       bool
-	Age         time.Duration // of its latest frame
+	Age         time.Duration // how long ago its latest frame was sent
 	// Crowd says that the talker resends everything by itself, and that nobody need ask.
 	Crowd bool
 }

@@ -5,6 +5,10 @@
 // a Mender, which holds speech back at a gap and asks for the rest. A History carries what the listener has learnt of a
 // talker from one transmission to the next, and a Subscription asks for copies by unicast where multicast is held up.
 //
+// A fade is a spell in which the link loses every packet. A burst is what a talker sends in one hold of the floor.
+// An offer is a packet in which the talker says how far its burst has come, and so what can be asked for.
+// A crowd is so many listeners asking at once that the talker resends everything unasked.
+//
 // Frames are named by their RTP timestamps. docs/specification/off-network.md has the packet format.
 package repair
 
@@ -23,7 +27,7 @@ func isWithin(timestamp, start, end uint32) bool {
 
 // Span is consecutive frames.
 type Span struct {
-	Timestamp uint32 // of the first
+	Timestamp uint32 // of the first frame
 	Frames    int
 }
 

@@ -1,5 +1,7 @@
 package repair
 
+// This file is the listener's end of copies: it sees that an access point holds multicast back, and asks for unicast.
+
 import (
 	"net/netip"
 	"time"
@@ -8,7 +10,7 @@ import (
 const (
 	// renewInterval is the time between requests for copies, once the talker has given a token.
 	renewInterval = 2 * time.Second
-	// retryInterval is the time between requests until then.
+	// retryInterval is the time between requests for copies while we have no token.
 	retryInterval = 200 * time.Millisecond
 )
 
@@ -67,6 +69,7 @@ func (s *Subscription) Challenged(p *Packet, now time.Duration) *Packet {
 // Asked reports whether we have ever asked this talker for copies.
 func (s *Subscription) Asked() bool { return s.askAfter > 0 }
 
+// ask returns a request for copies, and sets the earliest time for the next.
 func (s *Subscription) ask(now time.Duration) *Packet {
 	if s.token == 0 {
 		s.askAfter = now + retryInterval
