@@ -24,7 +24,7 @@ func (g *Group) ResumeAlert(subject uint64) error {
 	if err := g.alert.Raise(); err != nil {
 		return err
 	}
-	g.alertSubject = cmp.Or(subject, secure.NewSubject()) // in time, since the first message is only queued
+	g.alertSubject = cmp.Or(subject, secure.NewSubject()) // the first ALERT is only queued so far, and so will bear it
 	return nil
 }
 
@@ -95,9 +95,10 @@ func (g *Group) isFromTwin(m *monp.Message) bool {
 // The second machine's messages are not sent: the twin would take an acknowledgement in our name for its own.
 func (g *Group) receiveTwinsAlert(m *monp.Message) {
 	if g.twinAlert == nil {
-		env := g.board.Env(0, func(effect callctl.Effect) {
+		const denyNothingMore = 0
+		env := g.board.Env(denyNothingMore, func(effect callctl.Effect) {
 			if n, ok := effect.(callctl.Notice); ok {
-				g.publishAlert(&n, true)
+				g.publishAlert(&n, twinsAlert)
 			}
 		})
 		env.UserID = "twin" // anything but ours
@@ -106,6 +107,7 @@ func (g *Group) receiveTwinsAlert(m *monp.Message) {
 	g.twinAlert.Receive(m)
 }
 
+// handleAlertEffect carries out one effect of the alert machine.
 func (g *Group) handleAlertEffect(effect callctl.Effect) {
 	switch e := effect.(type) {
 	case callctl.Send:
@@ -113,7 +115,7 @@ func (g *Group) handleAlertEffect(effect callctl.Effect) {
 	case callctl.Transition:
 		g.Call.Trace(&e)
 	case callctl.Notice:
-		g.publishAlert(&e, false)
+		g.publishAlert(&e, ordinaryAlert)
 	}
 }
 
@@ -124,6 +126,12 @@ var alertEvents = map[callctl.NoticeKind]api.EventName{
 	callctl.NoticeAlertLost:          api.AlertLost,
 	callctl.NoticeAlertCancelIgnored: api.AlertCancelIgnored,
 }
+
+// The values of publishAlert's argument ofTwin.
+const (
+	twinsAlert    = true
+	ordinaryAlert = false
+)
 
 // publishAlert tells our user what has become of an alert, with the emergency tone if another radio has raised it.
 func (g *Group) publishAlert(n *callctl.Notice, ofTwin bool) {

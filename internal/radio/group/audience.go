@@ -1,5 +1,7 @@
 package group
 
+// This file tells a talker's call whether the group has listeners, and whether they are playing something else.
+
 import (
 	"cmp"
 	"time"
@@ -25,13 +27,13 @@ type audience struct {
 	call  *call.Call // the group's call, or a broadcast
 }
 
-// Known returns how many members are in range.
+// Known returns how many members are in range. The time is always loop.Never: members show that they hear us only by reports.
 func (a audience) Known() (int, time.Duration) { return a.group.membersInRange(), loop.Never }
 
 // Ask asks one of the members, by turns, whether it hears us.
 func (a audience) Ask(turn int) { a.group.board.Neighbours.AskMember(a.group.Settings.Address, turn) }
 
-// GiveUp never ends a group's call for want of listeners.
+// GiveUp is called when no member has answered for long. It returns false, since a group's call goes on without listeners.
 func (a audience) GiveUp() bool { return false }
 
 // Gone reports whether the group seems empty, although we have been on the link long enough to meet its members.

@@ -1,5 +1,7 @@
 package group
 
+// This file starts our broadcasts in a group and follows those of others. In a broadcast only its originator talks.
+
 import (
 	"fmt"
 	"net/netip"
@@ -138,7 +140,7 @@ func (g *Group) joinBroadcast(key broadcastKey, m *monp.Message, from netip.Addr
 }
 
 // receive takes a further message of the broadcast, unless the broadcast has ended. A new source is a relay, whose
-// media is taken from then on: of each packet of speech only the first copy counts, whichever way it came.
+// media is taken from then on: of each packet of speech only the first copy counts, whoever sent it on.
 func (b *broadcast) receive(m *monp.Message, from netip.Addr) {
 	if b.in(callctl.B1) {
 		return
@@ -156,6 +158,7 @@ func (b *broadcast) in(states ...callctl.State) bool {
 // isOurs reports whether this radio started the broadcast. The originator's ID cannot tell, since another radio may have our ID.
 func (b *broadcast) isOurs() bool { return b.call.EndsWithPress }
 
+// State translates the machine's state into the terms that all kinds of call share.
 func (b *broadcast) State() call.State {
 	info := b.machine.Info()
 	return call.State{
@@ -167,10 +170,16 @@ func (b *broadcast) State() call.State {
 	}
 }
 
+// Accept answers a broadcast that rings.
 func (b *broadcast) Accept(uint64) error { return b.machine.Accept() }
-func (b *broadcast) Reject() error       { return b.machine.Reject() }
-func (b *broadcast) Release() error      { return b.machine.Release() }
 
+// Reject declines a broadcast that rings.
+func (b *broadcast) Reject() error { return b.machine.Reject() }
+
+// Release ends a broadcast of ours, or leaves another user's.
+func (b *broadcast) Release() error { return b.machine.Release() }
+
+// Hangup declines the broadcast if it rings, and otherwise ends or leaves it. It replies when that is done.
 func (b *broadcast) Hangup(reply api.Reply) error {
 	if b.in(callctl.B3) {
 		return b.call.End(b.Reject, reply)
@@ -190,6 +199,7 @@ func (b *broadcast) PrepareToTalk() error {
 	return fmt.Errorf("floor denied: %v, in a broadcast", floor.CauseReceiveOnly)
 }
 
+// handleEffect carries out one effect of the broadcast's machine.
 func (b *broadcast) handleEffect(effect callctl.Effect) {
 	g := b.group
 	switch e := effect.(type) {

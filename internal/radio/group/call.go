@@ -15,9 +15,10 @@ import (
 
 // This file is the group's one call: our user's commands to its machine, and the machine's effects.
 
-// control is the group call's call.Control and call.Urgency.
+// control passes our user's commands to the machine of the group's call. It is the call's call.Control and call.Urgency.
 type control struct{ group *Group }
 
+// State translates the machine's state into the terms that all kinds of call share.
 func (c control) State() call.State {
 	info := c.group.machine.Info()
 	return call.State{
@@ -29,16 +30,31 @@ func (c control) State() call.State {
 	}
 }
 
-func (c control) PrepareToTalk() error         { return c.group.startOrJoin(api.Basic) }
-func (c control) Accept(uint64) error          { return c.group.machine.Accept() }
-func (c control) Reject() error                { return c.group.machine.Reject() }
-func (c control) Release() error               { return c.group.machine.Release() }
+// PrepareToTalk starts, joins or answers the group's call for a press of the button.
+func (c control) PrepareToTalk() error { return c.group.startOrJoin(api.Basic) }
+
+// Accept answers the call that rings. A group call never opens the microphone, so it does not matter who answers.
+func (c control) Accept(uint64) error { return c.group.machine.Accept() }
+
+// Reject declines the call that rings.
+func (c control) Reject() error { return c.group.machine.Reject() }
+
+// Release leaves the call, which goes on for the other members.
+func (c control) Release() error { return c.group.machine.Release() }
+
+// Hangup leaves the call at our user's command, and replies when we are out of it.
 func (c control) Hangup(reply api.Reply) error { return c.group.Call.End(c.Release, reply) }
 
-func (c control) Raised(user string) bool      { return c.group.machine.Raised(user) }
-func (c control) Raisers() []string            { return c.group.machine.Raisers() }
+// Raised reports whether an emergency that a user has raised in the call has not ended.
+func (c control) Raised(user string) bool { return c.group.machine.Raised(user) }
+
+// Raisers lists the users whose emergencies in the call have not ended.
+func (c control) Raisers() []string { return c.group.machine.Raisers() }
+
+// Upgrade raises the call to a more urgent type.
 func (c control) Upgrade(t api.CallType) error { return c.group.machine.Upgrade(monpCallType(t)) }
 
+// Alerting reports whether a user, ours or another, has an alert up in the group.
 func (c control) Alerting(user string) bool {
 	g := c.group
 	if user == g.board.Settings.User {
@@ -47,6 +63,7 @@ func (c control) Alerting(user string) bool {
 	return g.alert.Lists(user)
 }
 
+// Downgrade ends our user's own emergency if own is true, and otherwise the call's emergency or imminent peril.
 func (c control) Downgrade(own bool, reply api.Reply) error {
 	g := c.group
 	if own {
@@ -105,6 +122,7 @@ func (g *Group) startOrJoin(t api.CallType) error {
 	})
 }
 
+// upgradeToAtLeast raises the call to the type t. It is no error if the call is that urgent already.
 func (g *Group) upgradeToAtLeast(t api.CallType) error {
 	if t == "" || t == api.Basic {
 		return nil
@@ -134,7 +152,7 @@ func (g *Group) admit(t monp.CallType) bool {
 	return g.board.MakeRoom(g.otherCalls(), g.board.Settings.MaxGroupCalls, api.TypeOf(t), g.isIdleEmergency)
 }
 
-// isIdleEmergency reports whether a call is others' emergency in which nothing is said.
+// isIdleEmergency reports whether a call is only other users' emergency, and has been silent for idleEmergency.
 // Leaving such a call ends it for nobody, so it need not keep a new emergency out.
 func (g *Group) isIdleEmergency(c *call.Call) bool {
 	idleFor := g.board.Now() - max(c.SpeechAt, c.RaisedAt)
@@ -153,6 +171,7 @@ func (g *Group) otherCalls() (running []*call.Call) {
 
 func (g *Group) hasRoomForCall() bool { return len(g.otherCalls()) < g.board.Settings.MaxGroupCalls }
 
+// handleCallEffect carries out one effect of the group call's machine.
 func (g *Group) handleCallEffect(effect callctl.Effect) {
 	c := g.Call
 	switch e := effect.(type) {

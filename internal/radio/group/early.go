@@ -15,7 +15,7 @@ import (
 // This file makes a group the call.Addressee of the media that comes to its address and that none of its calls takes.
 // Such media shows a call that we have missed, and is kept in case that call's announcement follows.
 
-// The bounds of what is kept.
+// The bounds of the media that is kept for a call yet to be announced.
 const (
 	maxEarlyAge     = time.Second
 	maxEarlyPackets = 64
@@ -77,7 +77,8 @@ func (g *Group) noteStrayMedia(port uint16) {
 	}
 }
 
-// mayPlayLater is false for the ports of a call or broadcast that rings, or that our user has left.
+// mayPlayLater reports whether media that has come to a port is worth keeping.
+// It is not if the port's call or broadcast rings, or our user has left it.
 func (g *Group) mayPlayLater(port uint16) bool {
 	if port == g.Settings.SpeechPort || port == g.Settings.FloorPort {
 		return g.playsCall()
@@ -85,6 +86,7 @@ func (g *Group) mayPlayLater(port uint16) bool {
 	return g.broadcastIn(callctl.B3, callctl.B4) == nil
 }
 
+// keepEarly keeps a copy of a packet, and drops the kept packets that are too old or too many.
 func (g *Group) keepEarly(d *wire.Incoming) {
 	e, now := &g.early, g.board.Now()
 	for len(e.packets) == maxEarlyPackets || len(e.packets) > 0 && now-e.packets[0].Arrival > maxEarlyAge {

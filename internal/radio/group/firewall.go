@@ -34,15 +34,15 @@ const (
 
 // firewallWatch counts the signs of a firewall.
 type firewallWatch struct {
-	questions     int // of a roll call, without speech
-	questionAt    time.Duration
-	silentPresses int // in a row
-	undescribed   int // packets of speech since the last message of call control
-	undescribedAt time.Duration
+	questions     int           // how many questions of one roll call have come without speech
+	questionAt    time.Duration // when the latest question came
+	silentPresses int           // how many presses in a row have brought no speech
+	undescribed   int           // packets of speech since the last message of call control
+	undescribedAt time.Duration // when the latest of those packets came
 	expiry        *timers.Timer // runs while the fault is shown
 }
 
-// noteRollCall takes a discovery message (a hello) in which a member who is talking in our call asks who hears it.
+// noteRollCall counts a hello in which a talker in our call asks who hears it. Too many without speech set the fault.
 func (g *Group) noteRollCall(talker string) {
 	f, now := &g.firewall, g.board.Now()
 	if now-f.questionAt > rollCallGap {
@@ -59,7 +59,7 @@ func (g *Group) noteRollCall(talker string) {
 	}
 }
 
-// noteSilentPress takes the end of a talker's press of which no speech has come.
+// noteSilentPress counts a talker's press of which no speech has come. Too many in a row set the fault.
 func (g *Group) noteSilentPress(talker string) {
 	g.firewall.silentPresses++
 	if g.firewall.silentPresses >= silentPressLimit {
@@ -67,7 +67,7 @@ func (g *Group) noteSilentPress(talker string) {
 	}
 }
 
-// noteSpeech takes each packet of speech in the group's call.
+// noteSpeech clears the fault and the count of silent presses, since a packet of speech has come in the group's call.
 func (g *Group) noteSpeech() {
 	g.firewall.silentPresses = 0
 	if g.firewall.expiry.Running() {
@@ -75,7 +75,7 @@ func (g *Group) noteSpeech() {
 	}
 }
 
-// noteUndescribedSpeech takes each packet of speech that comes while we look for its call.
+// noteUndescribedSpeech counts a packet of speech that has come while we look for its call. Too many set the fault.
 func (g *Group) noteUndescribedSpeech() {
 	f, now := &g.firewall, g.board.Now()
 	if now-f.undescribedAt > firewallFaultLifetime {
@@ -89,7 +89,7 @@ func (g *Group) noteUndescribedSpeech() {
 	}
 }
 
-// noteCallControl takes each message of the group's call control.
+// noteCallControl is called for each message of the group's call control. It clears a fault that said that none comes.
 func (g *Group) noteCallControl() {
 	if g.firewall.undescribed >= undescribedLimit {
 		g.clearFirewallFault()

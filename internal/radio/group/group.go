@@ -1,5 +1,7 @@
 package group
 
+// This file opens and closes a group, reports its status, and routes its call control to and from the machines.
+
 import (
 	"net/netip"
 	"slices"
@@ -26,17 +28,17 @@ type Group struct {
 	set     *Set
 	board   *call.Board
 	keys    *keys.Group
-	machine *callctl.Group // of the group's call
+	machine *callctl.Group // the state machine of the group's call
 	closed  bool           // a reload has closed the group, and may open it again
 
 	broadcasts          []*broadcast  // oldest first, with those that have just ended
-	broadcastPlace      secure.Place  // of the latest GROUP CALL BROADCAST among its sender's tagged messages
+	broadcastPlace      secure.Place  // the place of the latest GROUP CALL BROADCAST, by which replays are known
 	unplayedBroadcastAt time.Duration // when speech last came of a broadcast that we are not in
 
 	alert        *callctl.Alert
 	twinAlert    *callctl.Alert // lists the alerts of other radios that have our user ID; nil until there has been one
 	alertSubject uint64         // the random number that names our last alert
-	standing     standingAlerts
+	standing     standingAlerts // other users' alerts that have been neither cancelled nor left to expire
 
 	early    earlyMedia
 	firewall firewallWatch
@@ -44,6 +46,7 @@ type Group struct {
 
 var groupKind = call.Kind{Name: api.Group, Rank: call.RankGroup}
 
+// newGroup makes a group from its settings, and opens it.
 func (s *Set) newGroup(cfg settings.Group) *Group {
 	g := &Group{Settings: cfg, set: s, board: s.board, unplayedBroadcastAt: loop.Never}
 	g.Call = s.board.NewCall(groupKind, cfg.ID, control{g}, control{g})

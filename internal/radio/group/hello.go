@@ -26,7 +26,7 @@ func (g *Group) callTag() callTag {
 	return callTag(crc32.ChecksumIEEE([]byte(g.Settings.ID)))<<callIDBits | callTag(g.machine.Info().CallID)
 }
 
-// CallAt returns the tag for our hellos at an address: that of the call which we are in there, or zero.
+// CallAt returns, for our hellos at a group's address, the tag of the call that we are in there. It is zero for no call.
 func (s *Set) CallAt(address netip.Addr) uint32 {
 	if g := s.first(func(g *Group) bool { return g.Settings.Address == address && g.Call.Established() }); g != nil {
 		return uint32(g.callTag())
@@ -43,6 +43,8 @@ func (s *Set) HearNeighbour(p *discovery.Packet, at netip.Addr) {
 	}
 }
 
+// hearNeighbour takes a packet of discovery as a sign of life in the group, and counts a talker's roll call.
+// If a hello shows another call of this group, the machine announces ours and looks for the other.
 func (g *Group) hearNeighbour(p *discovery.Packet) {
 	if p.User != g.board.Settings.User && !p.Leaving {
 		g.Call.HeardAt = g.board.Now()

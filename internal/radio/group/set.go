@@ -1,5 +1,7 @@
 package group
 
+// This file holds a radio's groups, and finds one by its name, ID, address or call.
+
 import (
 	"cmp"
 	"errors"

@@ -41,6 +41,7 @@ func (g *Group) sign(m *monp.Message, encoded []byte) []byte {
 }
 
 // screen reports whether to act on a message, and counts the drop if not.
+// It also records the alerts, cancels and broadcasts that it sees.
 // An alert is shown whatever its signature, but screen may take its location out.
 func (g *Group) screen(m *monp.Message, voucher *keys.Voucher) bool {
 	if !g.needsSignature(m) {
@@ -62,7 +63,7 @@ func (g *Group) screen(m *monp.Message, voucher *keys.Voucher) bool {
 	return true
 }
 
-// needsSignature leaves out the acknowledgements that change nothing here.
+// needsSignature reports whether we check a message's signature. Acknowledgements that change nothing here are not checked.
 func (g *Group) needsSignature(m *monp.Message) bool {
 	acknowledgesAnother := m.Type == monp.GroupEmergencyAlertAck && m.OriginatingUserID != g.board.Settings.User
 	return signerOf(m) != "" && m.Type != monp.GroupEmergencyAlertCancelAck && !acknowledgesAnother
@@ -88,7 +89,8 @@ func cancelsAnothersAlert(m *monp.Message) bool {
 	return m.Type == monp.GroupEmergencyAlertCancel && m.SendingUserID != m.OriginatingUserID
 }
 
-// screenBroadcast refuses a recording of an earlier broadcast, which would take the place of the present broadcast.
+// screenBroadcast reports whether to act on a GROUP CALL BROADCAST, and if so remembers its place.
+// It refuses a recording of an earlier broadcast, which would displace the present broadcast.
 func (g *Group) screenBroadcast(place secure.Place) bool {
 	if place.Before(g.broadcastPlace) {
 		g.board.Drop("replayed")
@@ -98,6 +100,8 @@ func (g *Group) screenBroadcast(place secure.Place) bool {
 	return true
 }
 
+// screenAlert records an ALERT among those that stand, and reports whether the alert machine is to see it.
+// It refuses only a late repeat of an alert that has just been cancelled.
 func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
 	standing := g.standingNow()
 	if cancelledAt, cancelled := standing.cancelledAt(heard); cancelled {
@@ -123,12 +127,12 @@ func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
 			Organization: m.OrganizationName,
 			Location:     m.UserLocation,
 		}
-		g.publishAlert(&raised, false)
+		g.publishAlert(&raised, ordinaryAlert)
 	}
 	return true
 }
 
-// screenCancel lets a CANCEL through to the machine only when none of its user's alerts is left standing.
+// screenCancel removes the alerts that a CANCEL ends. It lets the machine see the CANCEL only if its user has none left.
 func (g *Group) screenCancel(m *monp.Message, heard alertMessage) bool {
 	if cancelsAnothersAlert(m) { // the signature is not that of the user in danger
 		heard.verdict = keys.Unsigned

@@ -39,7 +39,7 @@ func (m alertMessage) isSameAlert(other alertMessage) bool {
 	return m.user == other.user && m.alertID() == other.alertID()
 }
 
-// cancels reports whether m, a CANCEL, ends an alert.
+// cancels reports whether m, a CANCEL, ends an alert. It must name that alert, not be older, and be as well proved.
 func (m alertMessage) cancels(alert alertMessage) bool {
 	lessProved := alert.verdict == keys.Verified && m.verdict != keys.Verified
 	if m.user != alert.user || lessProved {
