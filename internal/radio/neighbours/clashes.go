@@ -54,7 +54,7 @@ func newClashes() clashes {
 	return clashes{byUser: map[string]turns{}, byAddress: map[netip.Addr]turns{}, reported: map[string]*timers.Timer{}}
 }
 
-// watchForClashes takes the sender of each hello.
+// watchForClashes notes the sender of a hello, and reports a clash if it takes turns with another under one ID or address.
 func (d *Directory) watchForClashes(s sender) {
 	c := &d.clashes
 	if max(len(c.byUser), len(c.byAddress)) > discovery.MaxMemberships {
@@ -108,6 +108,7 @@ func (d *Directory) reportClash(code api.Fault, shared, text string) {
 	reported[shared].Start(clashLasts)
 }
 
+// clearClash ends the fault about a shared ID or address, and stops our hellos from telling of that address.
 func (d *Directory) clearClash(code api.Fault, shared string) {
 	delete(d.clashes.reported, shared)
 	if d.Discovers() && shared == d.discovery.Shared.String() {

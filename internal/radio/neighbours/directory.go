@@ -1,9 +1,9 @@
 // Package neighbours knows the other radios: the peers in the configuration, and the neighbours that discovery hears.
 // With discovery off it knows only the peers.
 //
-// A radio has one Directory. It gives that the packets of discovery, and asks it for a user's address, for who is
-// talking, and for whom a name means (search.go). The directory also warns of radios that share an ID or an address
-// (clashes.go). The protocol itself is in package discovery.
+// A radio has one Directory. The radio gives the directory the packets of discovery, and asks it for a user's address,
+// for who is talking, and for whom a name means (search.go). The directory also warns of radios that share an ID or an
+// address (clashes.go). The protocol itself is in package discovery, in which a radio announces itself by a hello.
 package neighbours
 
 import (
@@ -95,6 +95,7 @@ func New(l *loop.Loop, cfg *settings.Radio, hooks Hooks) *Directory {
 	return d
 }
 
+// lost tells the user of a neighbour that has gone, and keeps its address for an emergency.
 func (d *Directory) lost(n *Neighbour) {
 	delete(d.heardIn, n.User)
 	d.remember(n)

@@ -1,5 +1,7 @@
 package neighbours
 
+// This file turns a name that our user has given into a user's ID and address, and asks the groups if the name is unknown.
+
 import (
 	"fmt"
 	"net/netip"
@@ -73,7 +75,8 @@ func (d *Directory) knownUsers() []string {
 // Searches returns how many searches are running.
 func (d *Directory) Searches() int { return len(d.searches) }
 
-// noUser says why a name led to no user. A group's name is searched for too, since a user may share it.
+// noUser returns the error for a name that has led to no user. format words it, unless the name is a group's.
+// A group's name is searched for like any other, since a user may share it.
 func (d *Directory) noUser(name, format string) error {
 	if d.hooks.IsGroup(name) {
 		format = `%s is a group, and no user of that name was found; use "call" for a group`
@@ -91,6 +94,7 @@ func (s *Search) Release() {
 	}
 }
 
+// ask sends the search's next question to the groups, or gives up after the last.
 func (s *Search) ask() {
 	limit := searchAsks
 	if s.urgent {
@@ -135,7 +139,7 @@ func (s *Search) finish(user string, address netip.Addr, err error) {
 	}
 }
 
-// FormerAddress returns where a user was when discovery lost them, if that was not long ago.
+// FormerAddress returns where a user was when discovery lost them, if they are among the last maxFormer lost.
 func (d *Directory) FormerAddress(user string) netip.Addr {
 	for _, n := range d.former {
 		if n.User == user {

@@ -1,5 +1,7 @@
 package discovery
 
+// This file schedules and sends our hellos at one group address, and answers the hellos of others there.
+
 import (
 	"net/netip"
 	"slices"
@@ -33,7 +35,7 @@ const (
 	introductionSpread = 100 * time.Millisecond
 	// wantedGap is the least time between two answers to hellos that ask for us.
 	wantedGap = 50 * time.Millisecond
-	// askingLasts is how long after a question the next question belongs to the same run.
+	// askingLasts is how long after a question the next question belongs to the same series.
 	askingLasts = time.Second
 )
 
@@ -50,15 +52,15 @@ type channel struct {
 	byUser  map[string]*member
 
 	timer       *timers.Timer // for the next hello
-	sequence    uint16        // of our last hello
-	sentAt      time.Duration // of our last hello
-	averageSize int           // of everybody's hellos, in octets
+	sequence    uint16        // the sequence number of our last hello
+	sentAt      time.Duration // when our last hello was sent
+	averageSize int           // the mean size of everybody's hellos, in octets
 	urgent      int           // hellos to send without waiting out the interval
 	newcomer    bool          // our hellos ask the members to answer
 	lastReport  int           // the index of the member that we last reported on
 
-	beforeAsking uint16        // our sequence number before the latest run of questions
-	askingUntil  time.Duration // when that run ends
+	beforeAsking uint16        // our sequence number before the latest series of questions
+	askingUntil  time.Duration // when that series ends
 }
 
 func newChannel(d *Discovery, group netip.Addr) *channel {
@@ -150,7 +152,7 @@ func (c *channel) addMemberReports(p *Packet) {
 	}
 }
 
-// isRecentQuestion reports whether a hello of ours is one of the last few in a run of questions that is still going on.
+// isRecentQuestion reports whether a hello of ours is one of the last few in a series of questions that is still going on.
 func (c *channel) isRecentQuestion(sequence uint16) bool {
 	const underWay = 6 // hellos that we may have sent while the answer was coming
 	sentSince := c.sequence - sequence

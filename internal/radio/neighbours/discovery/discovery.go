@@ -4,6 +4,12 @@
 //
 // A Discovery has a channel for each group address that it has joined, on which it sends hellos (channel.go) and
 // hears members (members.go). It also has a stream for each talker that it hears, whose loss it reports (stream.go).
+//
+// A hello is the packet by which a radio announces itself. A neighbour is a radio that we hear, and a member is a
+// neighbour in one group. A newcomer is a radio that has just come onto the link; its first hellos, the introductions,
+// ask the members to answer. A question is a hello that asks one user to answer at once.
+// A fade is several packets lost in a row, and other loss is called scattered.
+//
 // docs/specification/off-network.md has the packet format.
 package discovery
 
@@ -71,7 +77,7 @@ type Neighbour struct {
 	Repairs bool
 
 	memberships int    // how many of our groups it is heard in
-	run         uint32 // the SSRC of its discovery, which is new at each start
+	run         uint32 // the SSRC of its hellos, which is new each time that the radio starts
 	talking     uint32 // the SSRC of its latest speech
 }
 
@@ -125,7 +131,7 @@ func (d *Discovery) Reintroduce() {
 	}
 }
 
-// Ask asks all groups for a user, by ID or user part.
+// Ask asks all groups for a user, by ID or user part. With an empty name it sends each group a plain hello.
 func (d *Discovery) Ask(name string) {
 	for _, c := range d.channels {
 		c.sendHello(name[:min(len(name), ident.MaxLength)])

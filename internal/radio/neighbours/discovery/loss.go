@@ -2,6 +2,8 @@ package discovery
 
 import "time"
 
+// This file measures the loss of packets from their sequence numbers, and keeps the figure for a neighbour's link.
+
 // lossWindow is how many sequence numbers a LossMeter remembers.
 const lossWindow = 256
 
@@ -43,8 +45,8 @@ func (m *LossMeter) Fraction(span int) uint8 {
 	return uint8(min((lost*256+span-1)/span, 255))
 }
 
-// scattered returns the loss in 256ths, or zero if most of it is in fades. Repeats are
-// the quicker remedy for random loss; against fades they cost quality and gain little.
+// scattered returns the loss in 256ths, or zero if most of it is in fades. The talker repeats its frames by this figure.
+// Repeating is the quicker remedy for random loss; against fades it costs quality and gains little.
 func (m *LossMeter) scattered() uint8 {
 	const shortestFade = 3 // packets lost in a row
 	var lost, lostOutsideFades, run int

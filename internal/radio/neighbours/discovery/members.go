@@ -1,5 +1,7 @@
 package discovery
 
+// This file adds, refreshes and forgets the members of a channel, and with them the radio's neighbours.
+
 import (
 	"net/netip"
 	"slices"
@@ -9,8 +11,8 @@ import (
 // member is a neighbour as we hear it at one group address.
 type member struct {
 	*Neighbour
-	ssrc       uint32        // of its packets to this group
-	heardAt    time.Duration // in this group; Neighbour.HeardAt is for any group
+	ssrc       uint32        // the SSRC of its packets to this group
+	heardAt    time.Duration // when it was last heard in this group; Neighbour.HeardAt is for any group
 	hellos     LossMeter
 	heardAgain bool // more than one packet has come
 }

@@ -1,5 +1,7 @@
 package discovery
 
+// This file encodes and parses the packets of discovery.
+
 import (
 	"bytes"
 	"encoding/binary"
@@ -67,7 +69,8 @@ type Hello struct {
 	// what comes from its own IPv4 address.
 	Shared  netip.Addr
 	Repairs bool // the sender keeps its speech, and sends it again when asked
-	// KeyedGroups stands for the sender's other keyed groups. It is nil in the clear, and from a release that does not say.
+	// KeyedGroups has a short hash of the ID of each of the sender's other groups that has a key.
+	// It is nil in a group without a key, and from a release that does not send it.
 	KeyedGroups []uint16
 }
 
@@ -163,6 +166,7 @@ func Parse(b []byte) (*Packet, error) {
 	return p, nil
 }
 
+// readScattered fills p.Scattered from the receiver report's extension, for as long as that has our tag.
 func (p *Packet) readScattered(extension []byte) {
 	for len(p.Scattered) < len(p.Reports) {
 		rest, ok := bytes.CutPrefix(extension, []byte(scatteredTag))
@@ -174,7 +178,7 @@ func (p *Packet) readScattered(extension []byte) {
 	}
 }
 
-// readHello ignores a hello that is cut short.
+// readHello sets p.Hello from the data of an APP packet, unless the data are cut short.
 func (p *Packet) readHello(data []byte) {
 	if len(data) < helloSize {
 		return

@@ -39,7 +39,7 @@ type stream struct {
 	loss       LossMeter
 	heardAt    time.Duration
 	unreported bool          // speech has come since the last report
-	eagerLeft  int           // of eagerReports
+	eagerLeft  int           // how many of the eagerReports are still to be sent
 	timer      *timers.Timer // for the next report, or else for forgetting the stream
 }
 
@@ -71,6 +71,7 @@ func (d *Discovery) stream(ssrc uint32) *stream {
 	return nil
 }
 
+// addStream starts following an SSRC's speech. In a full table it replaces the stream that has been silent for longest.
 func (d *Discovery) addStream(ssrc uint32, from, reportTo netip.Addr) *stream {
 	if len(d.streams) == maxStreams {
 		stalest := slices.MinFunc(d.streams, func(a, b *stream) int { return int((a.heardAt - b.heardAt).Milliseconds()) })
@@ -87,6 +88,7 @@ func (d *Discovery) removeStream(s *stream) {
 	d.streams = slices.DeleteFunc(d.streams, func(other *stream) bool { return other == s })
 }
 
+// scheduleReport sets the time of a stream's next report, which is sooner for a new stream and when loss has just begun.
 func (d *Discovery) scheduleReport(s *stream) {
 	wait := usualReportWait
 	switch {
@@ -140,6 +142,7 @@ func (d *Discovery) addSpeechReports(p *Packet, group netip.Addr) {
 	}
 }
 
+// addReport adds a stream's loss to a packet. If we ask for repairs, it adds the scattered loss too where it can.
 func (d *Discovery) addReport(p *Packet, s *stream) {
 	fraction := s.loss.Fraction(lossWindow)
 	// Scattered goes with the first reports by position, so it cannot pass over any.
