@@ -87,7 +87,7 @@ func (w *Wire) Relays(address netip.Addr) bool {
 	return slices.Contains(w.copies.mirrors, address) && address != w.Address(address)
 }
 
-// recogniseOurs reports whether a datagram is our own come back, and learns the way that it came. It tells a loop
+// recogniseOurs reports whether a datagram is our own come back, and learns its source and lag. It tells a loop
 // from a collision, as RFC 3550 8.2 does, but by the octets: our own address may be shared, or translated.
 func (w *Wire) recogniseOurs(d *Incoming, hash uint64) bool {
 	c := &w.copies

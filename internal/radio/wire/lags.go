@@ -1,5 +1,7 @@
 package wire
 
+// This file recognises copies of signalling by their lag, which is how much later than the original they come.
+
 import (
 	"slices"
 	"time"
@@ -48,7 +50,7 @@ type expectedCopy struct {
 // tolerance returns by how much a lag may vary and still be that of the same path.
 func tolerance(length time.Duration) time.Duration { return max(minTolerance, length/10) }
 
-// copyAfter returns the copy that comes a lag's length after the time from.
+// copyAfter returns when to expect a copy of a datagram that came at the time from, by a path whose lag is length.
 func (o original) copyAfter(from, length time.Duration) expectedCopy {
 	due := from + length
 	return expectedCopy{o, due - tolerance(length), due + tolerance(length)}
@@ -89,7 +91,7 @@ func (l *lags) expect(e expectedCopy) {
 	}
 }
 
-// learn takes the lag of a copy of speech or of a hello.
+// learn records the lag with which a copy of speech or of a hello has come, so that signalling is expected with it too.
 func (l *lags) learn(length, now time.Duration) {
 	if length < minLag {
 		return

@@ -1,5 +1,7 @@
 package wire
 
+// This file limits the rate of signalling that we take from each source, and of the replies that others can draw from us.
+
 import (
 	"slices"
 
@@ -9,14 +11,14 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// Rates a second. Each allows a burst of two seconds' worth.
+// The limits, in events a second. Each allows a burst of two seconds' worth.
 const (
-	// sourceRate is of valid signalling from one address. A radio that starts in
+	// sourceRate limits the valid signalling from one address. A radio that starts in
 	// 64 groups sends about 600 datagrams in its first second.
 	sourceRate    = 500
-	replyRate     = 100 // for each of group, private and floor messages
-	refusalRate   = 10  // of private calls without our key
-	collisionRate = 1   // of changes of our SSRC
+	replyRate     = 100 // our replies, counted apart for group, private and floor messages
+	refusalRate   = 10  // our refusals of private calls that lack our key
+	collisionRate = 1   // changes of our SSRC after a collision
 )
 
 const (

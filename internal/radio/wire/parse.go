@@ -1,5 +1,7 @@
 package wire
 
+// This file turns an authenticated datagram into the messages of its protocol, and counts what is malformed.
+
 import (
 	"errors"
 	"net/netip"
@@ -102,6 +104,7 @@ func dropReason(err error) string {
 	return "malformed"
 }
 
+// parseCallControl fills in d.CallControl. It refuses an ID that is too long, and a message that carries another service's.
 func (d *Incoming) parseCallControl() (err error) {
 	d.CallControl, err = monp.Parse(d.Bytes)
 	if err != nil {
@@ -123,7 +126,7 @@ func (d *Incoming) parseCallControl() (err error) {
 	return nil
 }
 
-// parseFloorControl may give messages as well as an error.
+// parseFloorControl fills in d.Repair or d.FloorControl. It may leave good messages there and still return an error.
 func (d *Incoming) parseFloorControl() (err error) {
 	d.Repair = nil
 	d.FloorControl = nil

@@ -1,5 +1,7 @@
 package wire
 
+// This file encodes, protects and sends every datagram that leaves the radio through the Wire.
+
 import (
 	"net/netip"
 
@@ -14,7 +16,7 @@ import (
 type Outgoing struct {
 	To   netip.AddrPort
 	Mark settings.Mark
-	// By, if not nil, takes the place of the link.
+	// By, if not nil, sends the datagram in place of the Network. A call through a server sets it.
 	By Carrier
 
 	// Exactly one of these is set.
@@ -35,10 +37,10 @@ type Outgoing struct {
 	Sealer *secure.Sealer
 }
 
-// Carrier sends the speech, or else the repair, of a call that has ports of its own.
+// Carrier sends a datagram of a call that has ports of its own. The datagram is speech if speech is true, and otherwise repair.
 type Carrier func(speech bool, mark settings.Mark, datagram []byte) error
 
-// Send is the one way out, and the mirror of the way in: encode, protect, limit.
+// Send encodes a message, protects it, and sends it unless it is a reply beyond our rate limit.
 // It reports whether the datagram got as far as the network, even if the network then refused it.
 func (w *Wire) Send(d *Outgoing) bool {
 	fromPort, datagram, err := w.encode(d)
@@ -93,6 +95,7 @@ func (w *Wire) encode(d *Outgoing) (fromPort uint16, datagram []byte, err error)
 	return discovery.Port, d.Discovery, nil
 }
 
+// protect returns the datagram with an authentication tag, or encrypted, or as it is if d names no key.
 func (d *Outgoing) protect(datagram []byte) ([]byte, error) {
 	switch {
 	case d.Tag != nil:

@@ -3,6 +3,10 @@
 //
 // The radio takes each incoming datagram through Limit, then authenticates it, then calls Parse, and
 // once it has acted on the datagram calls Charge. Everything that the radio sends goes through Send.
+//
+// Signalling is every protocol but speech. Repair is the resending of lost speech, and a hello is the packet by which
+// a radio announces itself in discovery. A mark is the priority that a datagram asks of the network.
+// A copy is a datagram that the network has delivered again, whereas a repeat is one that its sender has sent again.
 package wire
 
 import (
