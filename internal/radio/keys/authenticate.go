@@ -1,5 +1,7 @@
 package keys
 
+// This file chooses the key for each datagram that arrives, and checks the datagram under that key.
+
 import (
 	"encoding/binary"
 	"net/netip"
@@ -21,7 +23,7 @@ type Voucher struct {
 	Tagged bool
 	// Whole is call control as it came, and Message the same without its tag.
 	Whole, Message []byte
-	// Place is where the message stands among its sender's. It is zero unless Tag is set.
+	// Place orders the message among those that its sender has tagged since it started. It is zero unless Tag is set.
 	Place secure.Place
 }
 
@@ -93,8 +95,8 @@ func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 	return err == nil
 }
 
-// NoteTaken makes a replay of any further copy of call control that has been acted on. It is apart from Authenticate
-// because a copy that was sent to the wrong address, and refused there, must not use the message up.
+// NoteTaken records that a message of call control has been acted on, so that any further copy is refused as a replay.
+// It is apart from Authenticate because a copy that was refused at the wrong address must not use the message up.
 func (v *Voucher) NoteTaken(d *wire.Incoming) {
 	if v.Tag != nil {
 		v.Tag.Note(d.Bytes)
@@ -140,7 +142,8 @@ func (g *Group) Admit(v *Voucher, from netip.Addr) bool {
 
 // openDiscovery checks and decrypts a packet of discovery in a keyed group.
 func (g *Group) openDiscovery(d *wire.Incoming) ([]byte, error) {
-	opened, err := g.Ring.Open(d.Bytes, false)
+	const speech = false
+	opened, err := g.Ring.Open(d.Bytes, speech)
 	if err != nil && (secure.LooksProtected(d.Bytes) || !g.cfg.AdmitUntagged && isClearDiscovery(d.Bytes)) {
 		g.noteStranger(d.From, err)
 	}

@@ -1,5 +1,7 @@
 package keys
 
+// This file reports on our user's identity keys, and warns when they have expired or soon will.
+
 import (
 	"fmt"
 	"time"

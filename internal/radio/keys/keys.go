@@ -1,5 +1,7 @@
 package keys
 
+// This file holds the keys of each configured group, follows a reload, and looks groups up.
+
 import (
 	"cmp"
 	"net/netip"
@@ -111,7 +113,7 @@ func (k *Keys) Rings() (all []*secure.Ring) {
 	return all
 }
 
-// Holds reports whether the key in a ring is still that of one of our groups. The ring may be nil.
+// Holds reports whether one of our groups still has the key in a ring. The ring may be nil.
 func (k *Keys) Holds(key *secure.Ring) bool { return k.groupHolding(key) != nil }
 
 func (k *Keys) groupHolding(key *secure.Ring) *Group {

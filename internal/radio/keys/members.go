@@ -27,7 +27,7 @@ type Member struct {
 	Tags bool `json:"tags,omitempty"`
 }
 
-// member adds what the user's last hello under one of its keys has said. That is not saved.
+// member is a Member, together with what the user's last hello under one of its keys has said. Only the Member is saved.
 type member struct {
 	Member
 	// claims names the user's other keyed groups.
@@ -129,6 +129,7 @@ func (k *Keys) AdmitDiscovery(p *discovery.Packet, g *Group, from netip.Addr) bo
 	return admitted
 }
 
+// noteHello keeps the groups that a hello claims. If its radio makes no claims, the hello's source address is kept instead.
 func (m *member) noteHello(hello *discovery.Hello, from netip.Addr) {
 	m.claims = hello.KeyedGroups
 	m.address = netip.Addr{}

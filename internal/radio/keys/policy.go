@@ -11,7 +11,7 @@ import (
 // This file chooses the protection of private calls. The configuration decides. Where it leaves the choice
 // open, what has been heard of a user can raise the protection for good, and nothing heard lowers it.
 
-// Refused reports whether a user is on our list of lost radios.
+// Refused reports whether the configuration bars a user, as it would the user of a lost radio.
 func (k *Keys) Refused(user string) bool {
 	return slices.ContainsFunc(k.cfg.RefusedUsers, func(id string) bool { return strings.EqualFold(id, user) })
 }
@@ -33,8 +33,8 @@ func (k *Keys) RingFor(user string) *secure.Ring {
 	return g.Ring
 }
 
-// Accepts reports whether a group's keys may key a user's call through a server. They must be those of one of the
-// user's groups, unless we know of none.
+// Accepts reports whether a ring may key a user's call through a server.
+// The ring must belong to one of the user's groups, unless we know of no keyed group of that user's.
 func (k *Keys) Accepts(ring *secure.Ring, user string) bool {
 	return !k.Known(user) || k.isKnownUnder(user, ring)
 }

@@ -29,8 +29,8 @@ type sender struct {
 }
 
 const (
-	maxSenders = 256 // that are remembered in one group
-	maxTries   = 4   // users under whose keys one packet is tried
+	maxSenders = 256 // how many senders are remembered in one group
+	maxTries   = 4   // under how many users' keys one packet is tried
 )
 
 // NoteSender remembers who has sent a message of the group's call control. The message must have been admitted.

@@ -50,6 +50,7 @@ func digestOf(message []byte, subject uint64) messageDigest {
 	return sha256.Sum256(binary.BigEndian.AppendUint64(slices.Clip(message), subject))
 }
 
+// signatures is the state for making and checking signatures.
 type signatures struct {
 	// valid has the elements that we have made or verified. With it a repeat costs nothing, and another user's
 	// signed message can be passed on.

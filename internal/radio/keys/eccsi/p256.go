@@ -27,7 +27,7 @@ func randomScalar() *bigmod.Nat {
 	}
 }
 
-// parseScalar refuses zero, and a number that is not below the order.
+// parseScalar reads a big-endian scalar. It refuses zero, and a number that is not below the order.
 func parseScalar(b []byte) (*bigmod.Nat, bool) {
 	n, err := bigmod.NewNat().SetBytes(b, order)
 	return n, err == nil && n.IsZero() == 0
@@ -45,7 +45,7 @@ func invert(n *bigmod.Nat) *bigmod.Nat {
 	return bigmod.NewNat().Exp(n, orderMinusTwo.Bytes(order), order)
 }
 
-// parsePoint takes only the uncompressed form.
+// parsePoint reads a point of the curve, in the uncompressed form only.
 func parsePoint(b []byte) (*nistec.P256Point, bool) {
 	p, err := nistec.NewP256Point().SetBytes(b)
 	return p, err == nil && len(b) == pointSize

@@ -1,5 +1,7 @@
 package mikey
 
+// This file holds a user's keys, and says for which times they are valid.
+
 import (
 	"slices"
 	"time"

@@ -54,7 +54,7 @@ func (d Domain) UID(user string, period int64) []byte {
 	return uid[:]
 }
 
-// encodeInteger uses as few octets as will do, but at least one.
+// encodeInteger returns n in big-endian order. It uses as few octets as will do, but at least one.
 func encodeInteger(n int64) []byte {
 	if n == 0 {
 		return []byte{0}

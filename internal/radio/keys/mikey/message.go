@@ -1,5 +1,7 @@
 package mikey
 
+// This file makes the message that carries a call's key, and checks and opens one that has been parsed.
+
 import (
 	"bytes"
 	"crypto/rand"
@@ -84,7 +86,7 @@ type Message struct {
 	signed, signature []byte
 }
 
-// Seal draws a key, and returns it with a message that only the user to can open, with that user's keys for the time at.
+// Seal draws a key, and returns it with a message that carries it. to is the receiving user, who needs keys for the time at.
 // The message is signed with our keys that are nearest to that time. If those are of another period, the receiver must
 // be told: see Received.SignedIn. fraction becomes Message.Fraction.
 func (id *Identity) Seal(to string, keyID uint32, at time.Time, fraction uint32) (Key, []byte) {

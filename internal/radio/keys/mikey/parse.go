@@ -7,7 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/sakke"
 )
 
-// The functions here read with cryptobyte, whose methods each take a field from the input and report whether it was there.
+// This file parses the message that carries a call's key.
+// Its functions read with cryptobyte, whose methods each take a field from the input and report whether it was there.
 
 // Parse reads an I_MESSAGE (RFC 3830 6, TS 33.180 annex E). The result aliases b.
 func Parse(b []byte) (*Message, error) {
@@ -113,7 +114,7 @@ func (m *Message) readPayload(kind byte, s *cryptobyte.String) bool {
 	return false
 }
 
-// readID refuses a second ID in one role, and ignores a role that we do not know.
+// readID stores an ID payload in m.ids. It refuses a second ID in one role, and ignores a role that we do not know.
 func (m *Message) readID(s *cryptobyte.String) bool {
 	var role byte
 	var id cryptobyte.String

@@ -11,7 +11,8 @@ type member[T any] interface {
 	chosen(from *[1 << teeth]T, index byte) T
 }
 
-// A factor's bits are laid out in rows of so many columns. Each table serves as many rows as the comb has teeth.
+// A factor's bits are laid out as a grid of tables × teeth rows, each of columns bits. One table serves teeth rows,
+// and has an entry for each value that a column's bits in those rows can have.
 const (
 	tables  = 9
 	teeth   = 6
@@ -21,6 +22,7 @@ const (
 // comb is the tables for one member. Entry 0 of each table is the neutral member, and entry 1 of the first is the member itself.
 type comb[T member[T]] [tables][1 << teeth]T
 
+// newComb works out the tables for base. neutral is the group's neutral member.
 func newComb[T member[T]](neutral, base T) *comb[T] {
 	c := &comb[T]{}
 	for n := range c {

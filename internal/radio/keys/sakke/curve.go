@@ -1,5 +1,7 @@
 package sakke
 
+// This file is the arithmetic of points on the curve y² = x³ - 3x, in a time that does not depend on the points.
+
 import (
 	"crypto/subtle"
 	"slices"
@@ -15,7 +17,7 @@ const (
 // affine is a point that is not at infinity.
 type affine struct{ x, y element }
 
-// parsePoint checks that a point is on the curve, but does not check its order.
+// parsePoint reads an encoded point. It checks that the point is on the curve, but does not check its order.
 func parsePoint(b []byte) (affine, bool) {
 	if len(b) != pointSize || b[0] != uncompressed {
 		return affine{}, false
@@ -31,7 +33,7 @@ func (a affine) bytes() []byte { return slices.Concat([]byte{uncompressed}, a.x.
 // point is (x/z, y/z), in projective coordinates. At infinity z is zero.
 type point struct{ x, y, z element }
 
-// affine gives (0, 0) for infinity.
+// affine converts the point to affine coordinates. It gives (0, 0) for infinity.
 func (p point) affine() affine {
 	z := p.z.inverse()
 	return affine{p.x.times(z), p.y.times(z)}
@@ -58,6 +60,7 @@ func (p point) combined(q point) point {
 	}
 }
 
+// chosen returns from[index]. It reads every entry, so that the processor's cache does not tell which was wanted.
 func (point) chosen(from *[1 << teeth]point, index byte) (p point) {
 	for i := range from {
 		wanted := uint(subtle.ConstantTimeByteEq(byte(i), index))
@@ -68,7 +71,8 @@ func (point) chosen(from *[1 << teeth]point, index byte) (p point) {
 	return p
 }
 
-// lazyComb returns a function that gives a point's comb, and makes the comb at its first call.
+// lazyComb returns a function that gives a point's comb, which is its tables for quick multiplication (see comb.go).
+// The comb is made at the first call.
 func lazyComb(a affine) func() *comb[point] {
 	return sync.OnceValue(func() *comb[point] { return newComb(point{y: one}, point{a.x, a.y, one}) })
 }

@@ -1,5 +1,7 @@
 package sakke
 
+// This file has the curve's parameters, and the arithmetic of numbers modulo p and of complex numbers over them.
+
 import (
 	"crypto/rand"
 	"crypto/subtle"
@@ -165,8 +167,10 @@ func (c complexElement) squared() complexElement {
 
 func (c complexElement) ratio() element { return c.im.times(c.re.inverse()) }
 
+// combined returns the product of two values, which is their group's operation for a comb.
 func (c complexElement) combined(d complexElement) complexElement { return c.times(d) }
 
+// chosen returns from[index]. It reads every entry, so that the processor's cache does not tell which was wanted.
 func (complexElement) chosen(from *[1 << teeth]complexElement, index byte) (c complexElement) {
 	for i := range from {
 		wanted := uint(subtle.ConstantTimeByteEq(byte(i), index))
@@ -176,6 +180,7 @@ func (complexElement) chosen(from *[1 << teeth]complexElement, index byte) (c co
 	return c
 }
 
+// gComb returns the tables for powers of g (see comb.go), which it makes at the first call.
 var gComb = sync.OnceValue(func() *comb[complexElement] {
 	return newComb(complexElement{re: one}, complexElement{one, constant(gDigits)})
 })

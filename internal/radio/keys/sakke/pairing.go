@@ -1,5 +1,7 @@
 package sakke
 
+// This file computes the pairing, by which a receiver decrypts a secret and checks its own key.
+
 import (
 	"math/big"
 	"slices"
@@ -65,6 +67,7 @@ type tangent struct {
 	zz  element // z² of the old point
 }
 
+// doubled returns twice the point, and the terms from which the tangent at the point is evaluated.
 func (c jacobian) doubled() (jacobian, tangent) {
 	zz := c.z.squared()
 	yy2 := c.y.squared().twice()

@@ -1,5 +1,7 @@
 package secure
 
+// This file protects the speech and floor control of a private call, under a key that is the call's own.
+
 import (
 	"bytes"
 	"encoding/binary"
@@ -22,7 +24,7 @@ type privateCall struct {
 // maxPeerSSRCs allows for collisions, and bounds what the library remembers.
 const maxPeerSSRCs = 8
 
-// newPrivateCall takes the crypto session IDs of our own direction and of the peer's.
+// newPrivateCall returns the protection under a PCK. ours and theirs are the crypto session IDs of the two directions.
 func newPrivateCall(v *Vault, pck Key, ours, theirs byte) *privateCall {
 	mki := binary.BigEndian.AppendUint32(nil, pck.id)
 	return &privateCall{
@@ -67,10 +69,12 @@ func (v *Vault) CallRing(pck Key) *Ring {
 	return &Ring{v, []*keyState{v.newState(key)}}
 }
 
+// Seal protects an RTP packet, or an RTCP packet if speech is false.
 func (p *privateCall) Seal(s *Sealer, packet []byte, speech bool) ([]byte, error) {
 	return s.seal(p.send, packet, speech)
 }
 
+// Open checks and decrypts a packet from the peer, and refuses a replay. Speech may come with or without a rollover counter.
 func (p *privateCall) Open(packet []byte, speech bool) ([]byte, error) {
 	if speech && p.isPlain(packet) {
 		return p.openPlain(packet)
@@ -97,12 +101,12 @@ func (p *privateCall) isPlain(packet []byte) bool {
 // openPlain opens speech in the standard's layout. One replay memory serves both layouts, since anyone can turn a
 // packet from one into the other. So this works out the index that the other layout would have stated.
 func (p *privateCall) openPlain(packet []byte) ([]byte, error) {
-	opened, s, err := p.decrypt(p.receivePlain, packet, true)
+	opened, s, err := p.decrypt(p.receivePlain, packet, asRTP)
 	if err != nil {
 		return nil, err
 	}
 	sequence := sequenceOf(packet)
-	rollovers, _ := p.receivePlain.ROC(ssrcOf(packet, true))
+	rollovers, _ := p.receivePlain.ROC(ssrcOf(packet, asRTP))
 	overtakenAcrossRollover := rollovers > 0 && sequence >= 1<<16-replayWindow && p.latestPlain < replayWindow
 	if overtakenAcrossRollover {
 		rollovers--

@@ -54,7 +54,8 @@ func decodeAttribute(attribute string) ([]byte, error) {
 // the first message of the handshake.
 func (r *Ring) Offer(callee string) (attribute string, e *Exchange) {
 	k := r.keys[0]
-	e = &Exchange{r.vault, newHandshake(k, r.vault.user, callee, true)}
+	const initiator = true
+	e = &Exchange{r.vault, newHandshake(k, r.vault.user, callee, initiator)}
 	message, _, _, err := e.state.WriteMessage(binary.BigEndian.AppendUint32(nil, k.id), nil)
 	if err != nil {
 		panic(err) // only out of turn, or without the system's random source
@@ -80,7 +81,8 @@ func (r *Ring) AnswerAs(callee, caller, offer string) (attribute string, p Prote
 	if k == nil {
 		return "", nil, ErrUnknownKey
 	}
-	state := newHandshake(k, caller, callee, false)
+	const initiator = false
+	state := newHandshake(k, caller, callee, initiator)
 	if _, _, _, err := state.ReadMessage(nil, message[keyIDSize:]); err != nil {
 		return "", nil, ErrForged
 	}

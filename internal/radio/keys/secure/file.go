@@ -1,5 +1,7 @@
 package secure
 
+// This file writes and reads the TOML file that holds a group's key.
+
 import (
 	"encoding/binary"
 	"encoding/hex"
@@ -33,6 +35,7 @@ func Load(path string) (Key, error) {
 	return secretfile.Load(path, "key file", `copy the group's, or make one with "mcptt keygen"`, parse)
 }
 
+// parse reads the text of a key file, and checks the key against the file's fingerprint if there is one.
 func parse(content string) (Key, error) {
 	var file struct {
 		Version     int    `toml:"version"`

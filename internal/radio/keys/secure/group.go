@@ -16,12 +16,14 @@ const (
 	maxSealed = 512
 )
 
+// groupCipher returns a new cipher for the packets of the sender who has a GUK-ID.
 func groupCipher(k Key, userKeyID uint32) *srtp.Context {
 	mki := binary.BigEndian.AppendUint32(nil, k.id)
 	mki = binary.BigEndian.AppendUint32(mki, userKeyID)
 	return newCipher(k, sessionGroup, userKeyID, mki, withCounter)
 }
 
+// groupStream names the stream that a sender's packet belongs to, for the replay memory.
 func groupStream(k *keyState, userKeyID uint32, packet []byte, speech bool) stream {
 	return stream{key: k, kind: kindOf(speech), sender: uint64(userKeyID)<<32 | uint64(ssrcOf(packet, speech))}
 }
@@ -119,7 +121,7 @@ func (r *Ring) OpenFrom(user string, packet []byte, speech bool) ([]byte, error)
 // LooksProtected reports whether an RTCP packet has the shape of a keyed group's.
 func LooksProtected(packet []byte) bool {
 	const rtcpVersion = 2 // in the first two bits
-	mki, _, ok := trailer(packet, false, groupMKISize)
+	mki, _, ok := trailer(packet, asRTCP, groupMKISize)
 	if !ok || packet[0]>>6 != rtcpVersion {
 		return false
 	}
@@ -133,6 +135,6 @@ func (r *Ring) NamedBy(packet []byte) bool {
 	if r == nil || !LooksProtected(packet) {
 		return false
 	}
-	mki, _, _ := trailer(packet, false, groupMKISize)
+	mki, _, _ := trailer(packet, asRTCP, groupMKISize)
 	return r.keyNamedBy(mki) != nil
 }

@@ -6,7 +6,10 @@
 // of a private call (exchange.go), whose Protection is in call.go.
 //
 // The standard's terms: a GMK is a group's key, and a PCK a private call's. A GUK-ID stands for one sender under a GMK.
-// The MKI is the part of an SRTP packet that names its key.
+// The MKI is the part of an SRTP packet that names its key. MONP is the protocol of off-network call control.
+//
+// To seal a packet is to encrypt and authenticate it, and to open one is to check and decrypt it.
+// A run is the time from one start of a radio to the next. Under each key a run has a random number, its instance.
 //
 // The package holds no cryptographic primitive, and nothing in it is safe for concurrent use.
 package secure
@@ -69,7 +72,8 @@ func randomUint32() uint32 {
 	return binary.BigEndian.Uint32(b[:])
 }
 
-// NewSubject returns a number that nobody can foresee. It is not zero, and has 53 bits, so any reader of JSON keeps it whole.
+// NewSubject returns a subject, which is a number that names one emergency alert and that nobody can foresee.
+// It is not zero, and has 53 bits, so any reader of JSON keeps it whole.
 func NewSubject() uint64 { return uint64(randomUint32())<<21 ^ uint64(randomUint32()) | 1 }
 
 // Fingerprint lets people compare keys without showing them.
@@ -85,7 +89,7 @@ func (k Key) Equal(other Key) bool {
 	return k.id == other.id && k.secret.key == other.secret.key && bytes.Equal(k.secret.rand, other.secret.rand)
 }
 
-// derive gives a key for one use of ours, apart from every other use.
+// derive returns size octets that are derived from the key by HKDF. Each label use gives an independent result.
 func (k Key) derive(use string, size int) []byte {
 	salt := binary.BigEndian.AppendUint32(slices.Clip(k.secret.rand), k.id)
 	derived, err := hkdf.Key(sha256.New, k.secret.key[:], salt, use, size)

@@ -9,6 +9,12 @@ import (
 
 // This file has what groups and private calls share of SRTP. Throughout, the argument speech tells RTP from RTCP.
 
+// The values of the argument speech.
+const (
+	asRTP  = true
+	asRTCP = false
+)
+
 // Sizes in octets.
 const (
 	gcmTagSize    = 16
@@ -66,6 +72,7 @@ type opener struct {
 	opened []byte
 }
 
+// open checks and decrypts a packet into the shared buffer. Any failure is ErrForged.
 func (o *opener) open(cipher *srtp.Context, packet []byte, speech bool) (opened []byte, err error) {
 	if speech {
 		opened, err = cipher.DecryptRTP(o.opened[:0], packet, &o.header)

@@ -1,5 +1,7 @@
 package secure
 
+// This file appends the authentication tag to messages of call control, and checks the tags of others.
+
 import (
 	"crypto/hmac"
 	"encoding/binary"
@@ -84,7 +86,7 @@ func (r *Ring) tagOf(datagram []byte) (s stream, counter uint64) {
 	return stream{r.keyNamedBy(tagValue(datagram)), monpStream, place.Instance}, place.Counter
 }
 
-// Note makes any copy of a message that has passed Check a replay.
+// Note records a message that has passed Check, so that Check refuses any copy of it as a replay.
 func (r *Ring) Note(datagram []byte) { _ = r.vault.noteIndex(r.tagOf(datagram)) } // Check has given the outcome
 
 // Check checks a MONP message's tag, and that the message is new. The message counts as new until Note.

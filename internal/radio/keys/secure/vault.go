@@ -1,5 +1,7 @@
 package secure
 
+// This file holds a radio's state under each key, the rings that share that state, and the memory against replays.
+
 import (
 	"encoding/binary"
 	"errors"
@@ -50,7 +52,7 @@ type keyState struct {
 	tagKey      []byte // for the tags of MONP
 	fingerprint string
 	instance    uint64 // tells our messages from those of our other runs, with no clock
-	counter     uint64 // of the messages that we have tagged
+	counter     uint64 // how many messages we have tagged
 }
 
 type streamKind uint8
