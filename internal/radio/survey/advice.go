@@ -1,5 +1,7 @@
 package survey
 
+// This file recommends a profile of protocol timers from the round trips that a survey has measured.
+
 import (
 	"fmt"
 	"time"

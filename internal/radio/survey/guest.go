@@ -1,5 +1,7 @@
 package survey
 
+// This file takes part in another radio's survey: it answers the invitations, and reports which probes have come.
+
 import (
 	"crypto/sha256"
 	"encoding/binary"
@@ -18,7 +20,7 @@ type guest struct {
 	trials     uint8 // a bit for each of the leader's trials that has come
 	firstRound int   // the earliest round that we heard whole and still keep
 
-	multicast, unicast path          // the two ways by which invitations come
+	multicast, unicast path          // when an invitation last came by each path
 	reportAfter        time.Duration // no report is sent before this time
 	forget             *timers.Timer // ends our part when the leader has long been silent
 }
@@ -92,13 +94,14 @@ func (s *Station) receiveInvitation(survey uint32, i *invite, from, to netip.Add
 	}
 }
 
-// refuse answers by both paths, since we do not know which of them works.
+// refuse declines an invitation. It answers by both unicast and multicast, since we do not know which of them works.
 func (s *Station) refuse(survey uint32, i *invite, leader netip.Addr, why refusal) {
 	p := Packet{s.ssrcFor(survey, leader), survey, &answer{answerHead{Stamp: i.Stamp, Refusal: why}, s.cfg.User}}
 	s.send(i.group(), leader, p)
 	s.send(i.group(), i.group(), p)
 }
 
+// join makes us a guest of the survey that an invitation is for, in place of any earlier survey.
 func (s *Station) join(survey uint32, i *invite, leader netip.Addr) {
 	s.leaveSurvey()
 	g := &guest{leader: leader, forget: s.cfg.Clock.NewTimer(s.leaveSurvey)}

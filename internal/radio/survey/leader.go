@@ -1,5 +1,7 @@
 package survey
 
+// This file leads a survey: it invites the radios, gives them seats, and gathers their answers and reports into a Record.
+
 import (
 	"errors"
 	"fmt"
@@ -15,7 +17,7 @@ type Plan struct {
 	GroupID  string
 	Group    netip.Addr    // the group's multicast address
 	Address  netip.Addr    // our own address
-	Duration time.Duration // of test traffic; lengthened if not every radio would get a turn
+	Duration time.Duration // how long test traffic is sent; lengthened if not every radio would get a turn
 	// Expected radios are invited by unicast from the start, in case multicast does not reach them.
 	Expected []Expected
 	Trials   []Trial // at most seven
@@ -54,7 +56,7 @@ type member struct {
 	seated  bool
 
 	answerFlags                  uint8 // every flag that any of its answers had
-	multicast, unicast           path  // from the member to us
+	multicast, unicast           path  // when something last came from the member by each path
 	multicastTrips, unicastTrips []time.Duration
 
 	trials         uint8 // a bit for each trial that has reached the member, and takesTrials
@@ -70,7 +72,7 @@ type leader struct {
 	meter
 	*Record
 	beatTimer   *timers.Timer
-	pausedUntil time.Duration // a guest has said that it is in a real call
+	pausedUntil time.Duration // until when probes are held back, because a guest is in a real call
 	done        func(*Record)
 }
 
@@ -131,6 +133,7 @@ func (l *leader) beat() {
 	}
 }
 
+// sendInvitation sends the present schedule and seats to all invitees, and returns the invitation.
 func (l *leader) sendInvitation(flags uint8) *invite {
 	i := &invite{
 		Stamp:  uint32((l.elapsed() + openingTime).Microseconds()),
@@ -173,6 +176,7 @@ func (l *leader) invitees() []netip.Addr {
 	return to
 }
 
+// answered reports whether an expected radio has answered any invitation.
 func (r *Record) answered(e Expected) bool {
 	return slices.ContainsFunc(r.members[1:], func(m *member) bool { return m.user == e.ID })
 }
@@ -194,6 +198,7 @@ func (l *leader) finish() {
 	l.done(l.Record)
 }
 
+// receive takes another radio's answer, probe or report, and notes by which path it has come.
 func (l *leader) receive(p *Packet, from netip.Addr, byMulticast bool) {
 	m := l.findOrAdmit(p, from)
 	if m == nil {

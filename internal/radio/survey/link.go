@@ -1,5 +1,7 @@
 package survey
 
+// This file works out the loss, jitter and delay of the link from one radio to another, and judges the link by them.
+
 import (
 	"maps"
 	"slices"
@@ -147,6 +149,7 @@ func measure(samples, reverse []sample) Link {
 	return l
 }
 
+// judge returns the verdict that the link's figures deserve.
 func (l *Link) judge() Verdict {
 	switch {
 	case l.Sent < slotsPerRound/2:
@@ -161,7 +164,7 @@ func (l *Link) judge() Verdict {
 	return Good
 }
 
-// lossRuns returns the runs, shortest first. A pause in sending ends a run.
+// lossRuns counts the runs of consecutive lost probes by their length, shortest first. A pause in sending ends a run.
 func lossRuns(samples []sample) []Run {
 	counts := map[int]int{} // by length
 	length := 0

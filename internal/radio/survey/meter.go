@@ -1,5 +1,7 @@
 package survey
 
+// This file sends our probes when it is our turn, and logs the delay of each probe that arrives.
+
 import (
 	"math"
 	"net/netip"
@@ -18,10 +20,10 @@ type meter struct {
 	origin  time.Duration // when the first round begins, by our clock
 
 	// The schedule, from the latest invitation.
-	rounds    int
-	seat      int // our place in the order of talking, or -1
-	seated    int // how many seats are taken
-	talkUntil time.Duration
+	rounds    int           // the survey's length
+	seat      int           // our place in the order of talking, or -1
+	seated    int           // how many seats are taken
+	talkUntil time.Duration // we send no probe after this time, unless another invitation comes
 	slotTimer *timers.Timer
 
 	log map[int][]block // by round
@@ -61,6 +63,7 @@ func (m *meter) follow(i *invite) *seat {
 	return &i.Seats[m.seat]
 }
 
+// awaitSlot sets the timer for the start of the next slot, or of the first round if that has not begun.
 func (m *meter) awaitSlot() {
 	if elapsed := m.elapsed(); elapsed < 0 {
 		m.slotTimer.Start(-elapsed)

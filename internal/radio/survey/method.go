@@ -1,5 +1,7 @@
 package survey
 
+// This file is what a client of the control socket needs in order to ask for a survey.
+
 import (
 	"fmt"
 	"time"
@@ -25,7 +27,7 @@ func (p Params) Duration() time.Duration {
 	return time.Duration(p.DurationMS) * time.Millisecond
 }
 
-// CheckDuration says why no survey can last d.
+// CheckDuration returns an error if no survey can last d.
 func CheckDuration(d time.Duration) error {
 	if d <= 0 || d > MaxDuration {
 		return fmt.Errorf("a survey's duration must be above 0 and at most %v, not %v", MaxDuration, d)

@@ -1,5 +1,7 @@
 package survey
 
+// This file defines the four packets of a survey (invitation, answer, probe and report), and encodes and parses them.
+
 import (
 	"bytes"
 	"encoding/binary"
@@ -34,7 +36,7 @@ type Packet struct {
 	body   body
 }
 
-// A body's fields are its wire format, in network order.
+// body is an invite, an answer, a probe or a report. Its fields are its wire format, in network order.
 type body interface{ subtype() uint8 }
 
 // invite is the leader's invitation. It is padded to the size of the largest answer, so
@@ -84,12 +86,13 @@ type answer struct {
 	user string
 }
 
+// answerHead is the part of an answer that has a fixed size. The user's ID follows it.
 type answerHead struct {
 	Stamp   uint32 // copied from the invitation
 	Refusal refusal
 	Flags   uint8
 	Trials  uint8 // a bit for each trial that has come, and takesTrials
-	Length  uint8 // of user
+	Length  uint8 // the length of the user's ID, in octets
 }
 
 // The flags of an answer.
@@ -190,6 +193,7 @@ func Parse(datagram []byte) (*Packet, error) {
 	return &Packet{SSRC: app.SSRC, Survey: binary.BigEndian.Uint32(app.Data), body: b}, nil
 }
 
+// parseBody reads the body of a subtype, and reports whether it is whole and within a survey's limits.
 func parseBody(subtype uint8, data *bytes.Buffer) (b body, ok bool) {
 	switch subtype {
 	case subtypeInvite:

@@ -1,5 +1,7 @@
 package survey
 
+// This file turns the Record of a finished survey into the Result that the user sees.
+
 import (
 	"cmp"
 	"fmt"
@@ -81,7 +83,7 @@ type RoundTrip struct {
 	RecurringMS float64 `json:"recurring_ms"`
 }
 
-// Result works the figures out. For a long survey that takes too long for the radio's loop.
+// Result works the figures out. Call it away from the radio's loop, since it is slow for a long survey.
 func (r *Record) Result() *Result {
 	result := &Result{Group: r.plan.GroupID, Started: r.started, Seconds: r.length, Links: []Link{}}
 	others := slices.SortedFunc(slices.Values(r.members[1:]), func(a, b *member) int {
@@ -119,6 +121,7 @@ func (r *Record) absentPart() Part {
 	return Silent
 }
 
+// radio returns a member's entry in the result, as yet without its short name.
 func (r *Record) radio(m *member) Radio {
 	radio := Radio{ID: text.Safe(m.user), Address: m.address.String()}
 	switch {
@@ -184,6 +187,7 @@ func (r *Record) notes(radios []Radio) []string {
 	return notes
 }
 
+// roundTrip sums up the round trips on one path. It returns nil if there were none.
 func roundTrip(trips []time.Duration) *RoundTrip {
 	if len(trips) == 0 {
 		return nil

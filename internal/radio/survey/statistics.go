@@ -1,5 +1,7 @@
 package survey
 
+// This file has the statistics and the rounding of a survey's figures.
+
 import (
 	"cmp"
 	"math"
@@ -7,6 +9,7 @@ import (
 	"time"
 )
 
+// percentile returns the value that p per cent of the values lie below. There must be at least one value.
 func percentile(values []time.Duration, p int) time.Duration {
 	return slices.Sorted(slices.Values(values))[(len(values)-1)*p/100]
 }

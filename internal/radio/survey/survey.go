@@ -6,6 +6,10 @@
 // turn a radio sends a probe in every slot, as it would send speech, and all note when each probe arrives (meter.go).
 // The guests report those notes to the leader, whose Record gives the Result (result.go, link.go and advice.go).
 //
+// To talk is to send probes. A member is any radio that has answered the leader, whether or not it has a seat.
+// A block is one radio's notes of one talker's probes in one round. A trial is a datagram that tests whether a filter
+// stops one of the ports or DSCP marks that calls use (trial.go).
+//
 // docs/specification/off-network.md has the packet format.
 package survey
 
@@ -37,7 +41,7 @@ const (
 	slotsPerRound = 50
 	roundTime     = slotsPerRound * slotTime
 	maxRounds     = 600
-	turnRounds    = 2 // for which a radio talks before the next takes over
+	turnRounds    = 2 // how many rounds a radio talks before the next takes over
 )
 
 // The leader's timing.
