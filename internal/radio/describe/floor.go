@@ -1,5 +1,7 @@
 package describe
 
+// This file describes the messages of floor control (TS 24.380).
+
 import (
 	"fmt"
 	"strings"
@@ -46,6 +48,7 @@ func Floor(m *floor.Message) (f Fields) {
 	return f
 }
 
+// addQueue adds what a message says of the floor queue: one user's position, the queue's size, and its entries.
 func (f *Fields) addQueue(m *floor.Message) {
 	if m.Fields.Has(floor.FieldQueueInfo) {
 		f.addBrief("Queue Info", formatPlace(m.QueueInfo), fmt.Sprint("position ", m.QueueInfo.Position))

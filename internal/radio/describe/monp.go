@@ -1,5 +1,7 @@
 package describe
 
+// This file describes the messages of MONP, the protocol of off-network call control (TS 24.379).
+
 import (
 	"encoding/hex"
 	"fmt"

@@ -1,5 +1,7 @@
 package describe
 
+// This file describes speech (RTP), and the RTCP packets by which radios discover each other and have lost speech resent.
+
 import (
 	"fmt"
 	"strconv"

@@ -1,5 +1,7 @@
 package loop
 
+// This file keeps the list of the radio's faults, and publishes each change of it.
+
 import (
 	"slices"
 

@@ -1,6 +1,9 @@
 // Package loop is what the parts of one radio share: its time and randomness, its queue of effects, and its
 // account to the user of events, faults and drops.
 //
+// A machine is a protocol's state machine, and an effect is something that a machine wants done, such as sending a message.
+// A fault is a problem that is shown to the user until it is cleared. A drop is a datagram or frame that was discarded.
+//
 // The radio makes one Loop and hands it to each part. While an event is being handled, a part queues with Later whatever
 // would call back into a running machine. The radio then calls Settle, before it takes the next event.
 package loop
@@ -39,7 +42,7 @@ func New(clock *timers.Clock, random *rand.Rand, publish func(*api.Event), traci
 	return &Loop{Clock: clock, Rand: random, Tracing: tracing, publish: publish, dropped: map[string]uint64{}}
 }
 
-// Later queues an effect. Machines emit while they run, and must not be called back.
+// Later queues f for the next Settle. A machine emits its effects while it runs, and must not be called again until it returns.
 func (l *Loop) Later(f func()) { l.pending = append(l.pending, f) }
 
 // Settle carries out the queued effects, and the effects that those queue in turn. No effect may call Settle.
