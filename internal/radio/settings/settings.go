@@ -1,4 +1,5 @@
-// Package settings is a radio's configuration, as its parts read it.
+// Package settings is a radio's configuration, as its parts read it. Package config makes it from the user's file,
+// and docs/reference/radio-settings.md describes each setting for users.
 package settings
 
 import (
@@ -19,15 +20,15 @@ import (
 
 // Radio is a radio's settings, checked and with every default filled in.
 type Radio struct {
-	User         string
-	Organization string
-	Strict       bool
-	Discovery    bool
-	ManualAnswer bool
+	User         string // our user's MCPTT ID
+	Organization string // named in our emergency alerts
+	Strict       bool   // send nothing beyond the standard, apart from discovery
+	Discovery    bool   // announce ourselves on the link, and learn of other radios there
+	ManualAnswer bool   // group calls and broadcasts ring, instead of being joined
 	Timers       timers.Config
 
-	Deny        callctl.Permissions
-	HideReasons bool
+	Deny        callctl.Permissions // what our user may not do
+	HideReasons bool                // reject private calls without saying why
 	// AllowClear permits private calls without a key, with users who share no keyed group.
 	AllowClear bool
 	// Identity, unless nil, keys private calls and signs alerts. GroupKeyUsers are called under a group's key all the same.
@@ -38,19 +39,20 @@ type Radio struct {
 	// ClockTolerance is how far the time of a call's key may be from ours.
 	ClockTolerance time.Duration
 
-	MaxGroupCalls   int // MaxCallN4
-	MaxPrivateCalls int // MaxCallN10
+	MaxGroupCalls   int // how many group calls may run at once (the standard's MaxCallN4)
+	MaxPrivateCalls int // how many private calls may run at once (the standard's MaxCallN10)
 	// PrivatePort takes the speech of private calls, and is where all our speech
 	// is sent from. Floor control uses the port that is FloorPortOffset above PrivatePort, in the same way.
 	PrivatePort uint16
-	// PrivatePriority and PrivateQueueing are to private calls what Priority and Queueing are to a group.
+	// PrivatePriority is our user's floor priority in private and ad hoc calls.
+	// PrivateQueueing says that requests for the floor may be queued in those calls.
 	PrivatePriority uint8
 	PrivateQueueing bool
 
 	Speech Speech
 	Marks  Marks
-	Tones  bool
-	Volume int
+	Tones  bool // play the tones that tell our user of calls and the floor
+	Volume int  // the loudspeaker's volume, in per cent
 
 	// LiveMicrophone says that the host hands in captured frames. Otherwise
 	// MicrophoneClip plays from its start at each press, and then silence.
@@ -68,14 +70,14 @@ type Server struct {
 	Address     agent.Address
 	Service     string // its public service identity
 	Password    string
-	Token       string
+	Token       string // the access token, if the account has one
 	RemoteCalls RemoteCalls
 }
 
 // RemoteCalls is what the radio does when another user asks it to place a call.
 type RemoteCalls string
 
-// The choices.
+// The radio refuses the request; or places the call; or places the call and then opens the microphone too.
 const (
 	RefuseRemoteCalls RemoteCalls = "refuse"
 	PlaceRemoteCalls  RemoteCalls = "call"
@@ -89,10 +91,10 @@ const FloorPortOffset = 2
 // Speech is what we offer in the calls that we start, and how we send in all.
 type Speech struct {
 	Codec        media.Codec
-	Mode         media.FrameType // on a clean link
-	OctetAligned bool
-	MaxRepeats   int // of a frame
-	RepairWait   time.Duration
+	Mode         media.FrameType // the codec mode on a link without loss
+	OctetAligned bool            // offer AMR-WB's octet-aligned layout (RFC 4867 4.4)
+	MaxRepeats   int             // in how many later packets a frame may be repeated
+	RepairWait   time.Duration   // how long we wait for lost speech to be resent; zero turns that off
 }
 
 // Mark is how the network should treat a packet.
@@ -101,7 +103,7 @@ type Mark struct {
 	SocketPriority int
 }
 
-// Marks stands in for ProSe per-packet priority (TS 24.379 10.2.3.2).
+// Marks has the Mark for each type of call. It stands in for ProSe per-packet priority (TS 24.379 10.2.3.2).
 type Marks struct{ Basic, ImminentPeril, Emergency Mark }
 
 // Group is our membership of one group.
@@ -113,16 +115,17 @@ type Group struct {
 	FloorPort     uint16
 	BroadcastPort uint16
 
-	Priority           uint8
-	Ceiling            uint8            // NumLevelHierarchy
-	Members            map[string]uint8 // UserPriority by ID; empty caps nobody
-	QueueCapacity      int              // zero: no queueing
-	CompareEmergencies bool
-	Confirm            bool
-	Deny               callctl.Permissions // in this group, besides the user's
+	Priority           uint8               // our user's floor priority
+	Ceiling            uint8               // the highest floor priority that counts for anyone (NumLevelHierarchy)
+	Members            map[string]uint8    // each user's highest floor priority, by ID (UserPriority); empty caps nobody
+	QueueCapacity      int                 // zero: no queueing
+	CompareEmergencies bool                // priority decides between two talkers in an emergency
+	Confirm            bool                // ask the members to confirm the calls that we start
+	Deny               callctl.Permissions // what our user may not do in this group, besides Radio.Deny
 
-	Keys              []secure.Key // the first sends; none leaves the group in the clear
-	AdmitUntagged     bool
+	Keys          []secure.Key // we send with the first and accept all; with none, the group is in the clear
+	AdmitUntagged bool         // act on call control that is not authenticated, for radios of other makes
+	// RequireSignatures has an unsigned alert shown as unverified, and an unsigned cancel, end or broadcast ignored.
 	RequireSignatures bool
 }
 
@@ -130,7 +133,7 @@ type Group struct {
 type Peer struct {
 	ID      string
 	Address netip.Addr
-	Clear   bool // it has no key
+	Clear   bool // the peer has no key, so calls with it are not encrypted
 }
 
 // TalkLimit is the longest transmission.
