@@ -10,14 +10,16 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
+// This file decides who belongs in an ad hoc call. Its type adhoc implements membership, the policy of a conference.
+
 // adhoc is the membership of an ad hoc group call (TS 23.379 10.19). Users are chosen by hand, and by criteria for as
 // long as the call runs. What was done by hand stands, whatever the criteria say.
 type adhoc struct {
 	server     *Server
 	conference *conference
-	// chosen has everyone who belongs, the caller too, by config.Key of their IDs.
+	// chosen says why each user belongs, the caller too. Its keys are config.Key of the users' IDs.
 	chosen map[string]choice
-	// aliases are those that were listed. While a live emergency stands, a user who activates one is added.
+	// aliases are the aliases in the users' lists. During a live emergency, a user who activates such an alias is added.
 	aliases []listedAlias
 	// resumed says that the call has been started again under its old group ID.
 	resumed bool
@@ -41,6 +43,7 @@ type listedAlias struct {
 
 func (a *adhoc) choiceOf(user string) choice { return a.chosen[config.Key(user)] }
 
+// setChoice records why a user belongs. With the zero choice, the user no longer belongs.
 func (a *adhoc) setChoice(user string, why choice) {
 	if why == (choice{}) {
 		delete(a.chosen, config.Key(user))
@@ -49,11 +52,13 @@ func (a *adhoc) setChoice(user string, why choice) {
 	}
 }
 
+// includes reports whether a user is chosen, by hand or by the criteria.
 func (a *adhoc) includes(user string) bool { return a.choiceOf(user) != choice{} }
 
 // room returns how many more users may be chosen. The caller does not count against the limit.
 func (a *adhoc) room() int { return a.server.cfg.Calls.MaxParticipants - (len(a.chosen) - 1) }
 
+// nobodyToCall returns the refusal for a caller whose list or criteria have chosen nobody.
 func (a *adhoc) nobodyToCall() agent.Reply {
 	if a.criteria == nil {
 		return agent.NobodyYet("nobody on the list is known, and may be called")
@@ -138,7 +143,7 @@ func (a *adhoc) add(id, alias string) {
 	a.conference.summon(m)
 }
 
-// addNewHolders adds those who have activated a listed alias since it was listed, while a live emergency stands.
+// addNewHolders adds the users who have activated a listed alias since it was listed. It acts only during a live emergency.
 func (a *adhoc) addNewHolders() {
 	c := a.conference
 	if !c.emergencies.hasLive() {
@@ -155,16 +160,17 @@ func (a *adhoc) addNewHolders() {
 	}
 }
 
-// addReliefs follows the forwarding of each listed member who cannot be reached, while a live emergency stands.
-// The member is still called too. A relief who is off in turn is followed at the next review.
+// addReliefs adds the relief (the forwarding target) of each listed member who cannot be reached. It acts only during a live
+// emergency. The member is still called too. If a relief cannot be reached either, the next review adds that user's own
+// relief.
 func (a *adhoc) addReliefs() {
 	s, c := a.server, a.conference
 	if !c.emergencies.hasLive() {
 		return
 	}
 	for _, m := range c.members {
-		isOff := m.leg == nil && (m.absence.isRungOut() || m.absence.temporary && !m.removed)
-		if !isOff || !a.choiceOf(m.id).byHand || c.hasRaised(m.id) {
+		unreached := m.leg == nil && (m.absence.isRungOut() || m.absence.temporary && !m.removed)
+		if !unreached || !a.choiceOf(m.id).byHand || c.hasRaised(m.id) {
 			continue
 		}
 		target := cmp.Or(reliefOf(s.cfg.User(m.id)), m.partnersRelief)
@@ -178,7 +184,8 @@ func (a *adhoc) addReliefs() {
 	}
 }
 
-// setMatch takes the news that a user meets the criteria, or does not.
+// setMatch records whether a user meets the criteria, and invites or takes out the user if that changes whether they are
+// wanted.
 func (a *adhoc) setMatch(id string, matches bool) {
 	c := a.conference
 	m := c.member(id)
@@ -232,6 +239,7 @@ func (a *adhoc) applyCriteria() {
 	}
 }
 
+// userChanged tests a user of ours against the criteria again, and adds any new holders of the listed aliases.
 func (a *adhoc) userChanged(id string) {
 	s := a.server
 	// A member whose radio has merely gone still belongs, and the roster shows them as not registered.
@@ -242,8 +250,10 @@ func (a *adhoc) userChanged(id string) {
 	a.addNewHolders()
 }
 
+// memberLost adds the reliefs who may be needed now that a member's leg or invitation has ended.
 func (a *adhoc) memberLost() { a.addReliefs() }
 
+// review adds new holders and reliefs, fills any room that has come free, and asks again each partner whose enquiry is due.
 func (a *adhoc) review() {
 	a.addNewHolders()
 	a.addReliefs()
@@ -258,6 +268,7 @@ func (a *adhoc) review() {
 	}
 }
 
+// end tells each partner that we have asked for members that the call is over.
 func (a *adhoc) end() {
 	for _, e := range a.enquiries {
 		e.withdraw()

@@ -22,7 +22,7 @@ const (
 	enquiryLasts = 90 * time.Second
 )
 
-// enquiry is our question to one partner: who meets the criteria there.
+// enquiry is our question to one partner: which of its users meet the criteria of one call.
 type enquiry struct {
 	adhoc   *adhoc
 	partner *partner
@@ -65,17 +65,18 @@ func (a *adhoc) enquiryTo(p *partner) *enquiry {
 	return find(a.enquiries, func(e *enquiry) bool { return e.partner == p })
 }
 
+// isUndecided reports whether we still wait for any partner's first list of users.
 func (a *adhoc) isUndecided() bool {
 	return slices.ContainsFunc(a.enquiries, func(e *enquiry) bool { return e.firstAnswerWait.Running() })
 }
 
-// ask sends the question. The list comes in a MESSAGE of the partner's.
+// ask sends the question, and sets when it is due again. The partner sends its list later, in a MESSAGE of its own.
 func (e *enquiry) ask() {
 	s, c := e.adhoc.server, e.adhoc.conference
 	e.dueAt = s.host.Clock.Now() + enquiryGap
 	question := s.notice(body.Info{ServerRequest: body.GetUserlist, RequestURI: c.group(), Criteria: c.info.Criteria}, nil)
 	s.sendMessage(&party{partner: e.partner}, question.With("Expires", agent.Seconds(enquiryLasts)), func(reply agent.Reply) {
-		taken := reply.Status/100 == 2
+		taken := reply.Status/100 == 2 // any 2xx
 		switch {
 		case taken && c.isOver(): // our withdrawal may have overtaken the question
 			e.withdraw()
@@ -89,7 +90,7 @@ func (e *enquiry) ask() {
 func (e *enquiry) failed(reply agent.Reply) {
 	a := e.adhoc
 	e.dueAt = 0
-	if reply.Status == 403 { // another make has nobody, or does not know our criteria
+	if reply.Status == 403 { // another maker's server has nobody, or does not know our criteria
 		e.dueAt = a.server.host.Clock.Now() + enquiryGap
 		a.takeUserList(e.partner, nil)
 	}
@@ -105,7 +106,7 @@ func (e *enquiry) withdraw() {
 	s.sendMessage(&party{partner: e.partner}, notice, ignoreReply)
 }
 
-// takeUserList takes all of a partner's users who meet the criteria, in place of those that the partner named before.
+// takeUserList takes the list of all of a partner's users who meet the criteria. It replaces what the partner has said before.
 func (a *adhoc) takeUserList(p *partner, list []string) {
 	listed := map[string]bool{}
 	for _, id := range list {

@@ -11,6 +11,7 @@ import (
 // This file takes a member's request to change who is in an ad hoc call (TS 23.379 10.19.2.11, .12, .20 and .21).
 // A request is checked whole and answered before anything is changed, so a refusal leaves the call as it was.
 
+// modify answers a member's re-INVITE that changes the list or the criteria, and makes the change if the member may.
 func (a *adhoc) modify(l *leg, in *agent.Incoming) {
 	switch {
 	case !l.account().May(config.ModifyAdhoc) || a.conference.isRefused(l.id):
@@ -23,14 +24,16 @@ func (a *adhoc) modify(l *leg, in *agent.Incoming) {
 	a.conference.settle()
 }
 
-// acceptModification answers such a request. answer has what is particular to its kind.
+// acceptModification sends the 200 to a change of the list or the criteria. It adds the group and our SDP to answer.
 func (a *adhoc) acceptModification(l *leg, in *agent.Incoming, answer body.Parts) {
 	answer.Info.SessionType = body.Adhoc
 	answer.Info.CallingGroup = a.conference.group()
-	answer.SDP = l.session.answerSDP(false)
+	answer.SDP = l.session.answerSDP(noFloorRequest)
 	l.session.dialog.AcceptChange(in, agent.Content{Body: answer})
 }
 
+// modifyCriteria replaces the call's criteria with those of a re-INVITE and chooses the members anew, or refuses the
+// re-INVITE.
 func (a *adhoc) modifyCriteria(l *leg, in *agent.Incoming) {
 	c, text := a.conference, in.Body.Info.Criteria
 	parsed, refusal := a.server.parseCriteria(text)
@@ -51,6 +54,8 @@ func (a *adhoc) modifyCriteria(l *leg, in *agent.Incoming) {
 	c.rosterChanged()
 }
 
+// modifyList adds and removes the users that a re-INVITE lists, or refuses it. Either response names the users who were passed
+// over.
 func (a *adhoc) modifyList(l *leg, in *agent.Incoming) {
 	s, c := a.server, a.conference
 	if len(in.Body.List) > s.cfg.Calls.MaxParticipants {
@@ -79,8 +84,8 @@ func (a *adhoc) modifyList(l *leg, in *agent.Incoming) {
 	s.report(Event{Name: CallChanged, User: l.id, Group: c.group(), Text: "new participants for " + c.group()})
 }
 
-// findRemovable returns the members whom a leg's user may remove, of those that they list, and the IDs of the rest.
-// Nobody removes the caller, or a user in danger. A user who wants to go themselves hangs up.
+// findRemovable sorts the users whom a member asks to remove into the members who may be removed, and the IDs of the rest.
+// Nobody may remove the caller, a user in danger or themselves: a user who wants to go hangs up.
 func (a *adhoc) findRemovable(list []string, by *leg) (removable []*member, kept []string) {
 	c := a.conference
 	for _, entry := range list {

@@ -17,7 +17,8 @@ import (
 // adhocGroupPrefix begins the user part of each group ID that we make up.
 const adhocGroupPrefix = "adhoc-"
 
-// takeAdhocInvite returns a refusal; or starts a call, takes a member back, or passes on the leg of a partner's call.
+// takeAdhocInvite takes the INVITE of an ad hoc call, or returns a refusal. It starts a call, takes a member back into a
+// running call, or bridges a call that a partner controls.
 func (s *Server) takeAdhocInvite(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
 	info := &in.Body.Info
 	home := s.partnerOf(info.CallingGroup)
@@ -28,7 +29,7 @@ func (s *Server) takeAdhocInvite(in *agent.Incoming, from party, offer *body.Med
 		return refusal
 	}
 	running, resumes := s.conferenceFor(in), s.resumesGroup(&in.Body)
-	if running == nil && info.CallingGroup == "" { // its radio may have missed our answer, and with it the group's name
+	if running == nil && info.CallingGroup == "" { // the caller may have missed our answer, and with it the group's name
 		running = s.conferenceWithEmergency(from.id, info.EmergencyID)
 		resumes = running != nil
 	}
@@ -50,8 +51,8 @@ func (s *Server) takeAdhocInvite(in *agent.Incoming, from party, offer *body.Med
 	return s.startAdhoc(in, from, offer)
 }
 
-// resumesGroup reports whether an INVITE is that of a user in danger who wants one of our ad hoc calls, whether or not
-// it still runs. The call keeps its group ID, so that two such users share one floor after a restart of the server.
+// resumesGroup reports whether an INVITE comes from a user in danger who asks to resume one of our ad hoc calls, whether or
+// not that call still runs. The call keeps its group ID, so that two such users share one floor after a restart of the server.
 func (s *Server) resumesGroup(parts *body.Parts) bool {
 	info := &parts.Info
 	group := info.CallingGroup
@@ -107,11 +108,11 @@ func (s *Server) startAdhoc(in *agent.Incoming, from party, offer *body.Media) a
 type adhocWish struct {
 	criteria criteria.Criteria // nil if there are none
 	listed   expandedList
-	// removed are the users who had been taken out of the lost call that this one replaces.
+	// removed are the users who had been taken out of the lost call that the new call replaces.
 	removed []string
 }
 
-// readAdhocWish checks the list or the criteria of an INVITE. Only a call that replaces a lost one may have both.
+// readAdhocWish reads and checks the list or the criteria of an INVITE. Only a call that replaces a lost call may have both.
 func (s *Server) readAdhocWish(parts *body.Parts, from *party) (wish adhocWish, refusal agent.Reply) {
 	info, list, limit := &parts.Info, parts.List, s.cfg.Calls.MaxParticipants
 	hasCriteria := info.Criteria != ""
@@ -192,6 +193,7 @@ func (s *Server) tooManyParticipants() agent.Reply {
 	return agent.TooManyParticipants.Because(fmt.Sprint("the limit is ", s.cfg.Calls.MaxParticipants))
 }
 
+// parseCriteria parses a list of criteria, or returns a refusal that says what is wrong with the list.
 func (s *Server) parseCriteria(text string) (criteria.Criteria, agent.Reply) {
 	parsed, err := criteria.Parse(text, s.cfg.Domain)
 	if err != nil {

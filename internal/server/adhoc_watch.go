@@ -11,9 +11,12 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file answers a partner that asks which of our users meet the criteria of its ad hoc call. adhoc_enquiry.go is the end
+// that asks. A notice is a MESSAGE between the two servers.
+
 // watch is a partner's question to us: which of our users meet the criteria of an ad hoc call that the partner controls
-// (TS 23.379 10.19.2.15 to 19). It sends the whole list, and then each change;
-// one notice at a time, so that none overtakes another.
+// (TS 23.379 10.19.2.15 to 19). The watch sends the whole list, and then each change.
+// It sends one notice at a time, so that no notice overtakes another.
 type watch struct {
 	server  *Server
 	partner *partner
@@ -28,7 +31,7 @@ type watch struct {
 	listDue bool
 	sending bool
 
-	// lapse runs for as long as the watch lasts, and nextNotice until the next notice is sent.
+	// lapse ends the watch unless the partner renews its question. nextNotice sends the next notice.
 	lapse, nextNotice *timers.Timer
 }
 
@@ -97,7 +100,7 @@ func (w *watch) stop() {
 
 func (w *watch) isStopped() bool { return !w.lapse.Running() }
 
-// userChanged follows anything new about a user of ours.
+// userChanged schedules a notice if a user of ours has come to meet the criteria, or has ceased to.
 func (w *watch) userChanged(id string) {
 	if w.server.meets(w.criteria, id) != w.reported[id] {
 		w.doubtful[id] = true
@@ -108,13 +111,14 @@ func (w *watch) userChanged(id string) {
 // takeNews returns the next notice, and counts its users as reported. The list is nil if there is nothing to say.
 // Removals go before additions, to make room in the call.
 func (w *watch) takeNews() (body.Info, []string) {
+	const nowMatching, noLongerMatching = true, false
 	if w.listDue {
 		return body.Info{ServerResponse: body.Userlist}, w.takeWholeList()
 	}
-	if gone := w.takeChanged(false); gone != nil {
+	if gone := w.takeChanged(noLongerMatching); gone != nil {
 		return body.Info{ServerRequest: body.RemoveUsers}, gone
 	}
-	return body.Info{ServerRequest: body.AddUsers}, w.takeChanged(true)
+	return body.Info{ServerRequest: body.AddUsers}, w.takeChanged(nowMatching)
 }
 
 // takeWholeList returns all our users who match, up to the limit. The list may be empty, but is not nil.
@@ -132,7 +136,8 @@ func (w *watch) takeWholeList() []string {
 	return list
 }
 
-// takeChanged returns the users who have come to match, or with false those who no longer do, up to the limit.
+// takeChanged returns the users whose match has changed to the value of matching, up to the limit, and counts them as
+// reported.
 func (w *watch) takeChanged(matching bool) (list []string) {
 	for _, id := range slices.Sorted(maps.Keys(w.doubtful)) {
 		if w.server.meets(w.criteria, id) != matching || len(list) >= w.server.cfg.Calls.MaxParticipants {
@@ -147,6 +152,7 @@ func (w *watch) takeChanged(matching bool) (list []string) {
 	return list
 }
 
+// sendNotice sends the partner the next notice, if there is news and no notice is under way.
 func (w *watch) sendNotice() {
 	if w.sending || w.isStopped() {
 		return
@@ -161,6 +167,7 @@ func (w *watch) sendNotice() {
 	w.server.sendMessage(&party{partner: w.partner}, w.server.notice(info, list), w.noticeAnswered)
 }
 
+// noticeAnswered takes the partner's response to a notice. After most failures, the whole list is sent again.
 func (w *watch) noticeAnswered(reply agent.Reply) {
 	w.sending = false
 	switch {

@@ -22,7 +22,8 @@ func (s *Server) holders(alias, caller string) (ids []string) {
 	return ids
 }
 
-// resolveTarget returns the user who is meant by an ID that may be an alias of ours. It returns "" if only the caller holds that.
+// resolveTarget returns the user who is meant by an ID, which may be an alias of ours. For an alias that is the holder with
+// the fewest calls, or "" if nobody but the caller holds the alias.
 func (s *Server) resolveTarget(target, caller string) string {
 	if user := s.cfg.User(target); user != nil {
 		return user.ID

@@ -11,15 +11,17 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file tells the legs of a call what they do not know yet. Each leg has a record of what it has been told. Whenever
-// a leg is free, one re-INVITE mends the first difference between that record and the call, so no change can be lost.
+// This file tells the legs of a call what they do not know yet. Each leg has a record of what it has been told. A leg is
+// free when a re-INVITE may be sent on it. Whenever a leg is free, one re-INVITE mends the first difference between its
+// record and the call, so no change can be lost.
 
 // knowledge is what the party of a leg has been told, or has said itself.
 type knowledge struct {
 	// emergencies has at most one entry for each raiser.
 	emergencies []announced
-	peril       bool
-	// floor says that the party has been told how the floor stands.
+	// peril says that the party takes the call to be one of imminent peril.
+	peril bool
+	// floor says that the party has been told who has the floor.
 	floor bool
 	// alertRefusalDue says that the party has yet to be told that its alert was refused.
 	alertRefusalDue bool
@@ -34,7 +36,7 @@ type announced struct {
 // asItStands returns what a party would be told of an emergency now.
 func asItStands(e *emergency) announced { return announced{emergency: e, abandoned: e.abandoned} }
 
-// knows reports whether the party has been told of this very event.
+// knows reports whether the party has been told of this emergency, and not just of an earlier one by the same raiser.
 func (k *knowledge) knows(e *emergency) bool {
 	return slices.ContainsFunc(k.emergencies, func(a announced) bool { return a.emergency == e })
 }
@@ -45,6 +47,7 @@ func (k *knowledge) learn(news announced) {
 	k.emergencies = append(k.emergencies, news)
 }
 
+// forget drops the emergencies for which meant is true from what the party knows.
 func (k *knowledge) forget(meant func(*emergency) bool) {
 	k.emergencies = slices.DeleteFunc(k.emergencies, func(a announced) bool { return meant(a.emergency) })
 }
@@ -108,7 +111,7 @@ func (c *call) tellBatch() {
 type announcement struct {
 	// describe writes the news into the body.
 	describe func(*body.Parts)
-	// delivered follows any response but the one that says that the re-INVITE has crossed another.
+	// delivered records that the party knows the news. It is called for any response, unless two re-INVITEs have crossed.
 	delivered func()
 }
 
@@ -214,6 +217,8 @@ const (
 	nudgeGapAfterCrossing = time.Second
 )
 
+// nudgeIfDue sends a leg the re-INVITE that says that the roster has changed, if that is due and the pause after the last has
+// passed.
 func (c *call) nudgeIfDue(l *leg) {
 	if !l.nudge.due || l.nudge.pause.Running() {
 		return

@@ -13,6 +13,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
+// This file passes a call that a partner controls between that partner and one user of ours. Its type bridge implements
+// controller.
+
 // bridge is the controller of two legs in a call that a partner controls: one to a user of ours, and one to the partner.
 // We are only our user's participating function, and pass signalling, speech and floor control between the two (TS 24.379 H.3).
 type bridge struct {
@@ -20,10 +23,10 @@ type bridge struct {
 	state          *statetable.Machine[callState]
 	caller, callee *leg
 	kind, group    string
-	groupKeyed     bool // by a preconfigured group's key, of which the SDP says nothing
+	groupKeyed     bool // a preconfigured group's key protects the speech; the SDP does not show that
 	since          time.Time
 
-	// emergencies are those that we have seen pass. They only decide whether the call has room, or must make way.
+	// emergencies are those that the passing requests have announced. They only serve the limits on calls (limits.go).
 	emergencies emergencies
 	// waiting is a re-INVITE of our user's that waits until the leg to the partner is free, or nil.
 	waiting *agent.Incoming
@@ -62,7 +65,8 @@ func (s *Server) startBridge(in *agent.Incoming, from, to party, offer *body.Med
 	b.callee.invite(contactFor(&to, identity), func() agent.Content { return b.invitation(in) })
 }
 
-// contactFor returns our Contact on a leg of a bridge. To our own user we stand for the controlling function.
+// contactFor returns our Contact on a leg of a bridge. Towards our own user it has "isfocus", as the controlling function's
+// would.
 func contactFor(p *party, sessionIdentity string) agent.Parties {
 	contact := agent.Parties{ContactUser: sessionIdentity}
 	if p.isOurs() {
@@ -91,7 +95,8 @@ func (b *bridge) invitation(in *agent.Incoming) agent.Content {
 	return withOptionsOf(&in.Received, content)
 }
 
-// withOptionsOf adds to a message what the one that it passes on has said of its sender's pulses.
+// withOptionsOf copies the option "prompt pulses" from a message that has come, if it has that option, to the content that
+// passes it on.
 func withOptionsOf(original *agent.Received, content agent.Content) agent.Content {
 	if original.Lists("Supported", agent.PromptPulse) {
 		return content.With("Supported", agent.PromptPulse)
@@ -154,7 +159,7 @@ func (b *bridge) markMedia(info *body.Info) {
 	}
 }
 
-// noteEmergency follows what a request from a leg says of an emergency.
+// noteEmergency updates the bridge's list of emergencies from a request that raises or ends one.
 func (b *bridge) noteEmergency(from *leg, info *body.Info) {
 	switch {
 	case info.Emergency.Is() && from.isOurs():
@@ -169,10 +174,13 @@ func (b *bridge) noteEmergency(from *leg, info *body.Info) {
 	}
 }
 
+// standingEmergencies returns the emergencies that the bridge has seen raised, and not seen ended.
 func (b *bridge) standingEmergencies() emergencies { return b.emergencies }
 
+// legProgressed passes the callee's 180 or 183 on to the caller.
 func (b *bridge) legProgressed(_ *leg, status int) { b.caller.session.dialog.Ring(status) }
 
+// legAnswered passes the callee's 200 on to the caller, which establishes the call.
 func (b *bridge) legAnswered(callee *leg, r *agent.Response) {
 	parts := b.translate(callee, r.Body)
 	if callee.isOurs() {
@@ -201,6 +209,7 @@ func (b *bridge) legChanged(from *leg, in *agent.Incoming) {
 	}
 }
 
+// legReady sends on our user's waiting re-INVITE, if there is one, once the leg to the partner is free.
 func (b *bridge) legReady(l *leg) {
 	if in := b.waiting; in != nil && l.partner != nil {
 		b.waiting = nil
@@ -244,12 +253,14 @@ func (b *bridge) passChange(from *leg, in *agent.Incoming) {
 	})
 }
 
+// legRefused passes the callee's refusal on to the caller, and ends the bridge.
 func (b *bridge) legRefused(_ *leg, reply agent.Reply) {
 	b.caller.refuse(reply)
 	b.release(agent.Content{})
 }
 
-// legEnded passes the reason on. Only a user who may modify an ad hoc call can end it for all; for others that is a plain leave.
+// legEnded ends the bridge when either leg has ended, and passes the reason on. If a user asks to end an ad hoc call for all
+// and lacks the right to modify it, the reason is dropped, so that the user merely leaves.
 func (b *bridge) legEnded(l *leg, why agent.Content) {
 	if why.Reason == agent.EndedForAll && !l.account().May(config.ModifyAdhoc) {
 		why = agent.Content{}
@@ -257,6 +268,7 @@ func (b *bridge) legEnded(l *leg, why agent.Content) {
 	b.release(why)
 }
 
+// release hangs up both legs, and takes the bridge off the server's list of calls.
 func (b *bridge) release(why agent.Content) {
 	b.state.Fire(released)
 	b.caller.hangUp(why)
@@ -264,6 +276,7 @@ func (b *bridge) release(why agent.Content) {
 	b.server.calls = without(b.server.calls, controller(b))
 }
 
+// status describes the bridged call for "mcptt-server status".
 func (b *bridge) status() CallStatus {
 	offer := &b.caller.session.theirs
 	answerKeyed := b.callee.session != nil && b.callee.session.theirs.KeyManagement != ""

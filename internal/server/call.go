@@ -15,8 +15,11 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// call is what every call has of which we are the controlling function: its legs, their one floor, and who is in danger.
-// A privateCall and a conference each embed a call, and decide who is invited and when the call ends.
+// This file has what private calls and conferences do alike: open the call, invite and accept legs, begin the media, and end
+// the call.
+
+// call is the common part of every call that we control: its legs, their one floor, and who is in danger. A privateCall and a
+// conference each embed a call, and decide who is invited and when the call ends.
 type call struct {
 	server *Server
 	// controller is the privateCall or the conference that this is part of.
@@ -24,7 +27,7 @@ type call struct {
 	state      *statetable.Machine[callState]
 	since      time.Time
 
-	// contact has the call's session identity.
+	// contact is our Contact header in the call. Its user part, the session identity, names the call.
 	contact agent.Parties
 	// info is what those who are invited are told.
 	info   body.Info
@@ -88,7 +91,8 @@ func (c *call) timeIsUp() {
 	c.expire(agent.Content{Body: body.Parts{Info: body.Info{ReleaseReason: body.ReleaseExpiry}}})
 }
 
-// expire ends the call, unless it has an emergency: no timer ends that.
+// expire ends the call because a timer has run out. It does nothing while an emergency stands, since no timer may end an
+// emergency.
 func (c *call) expire(why agent.Content) {
 	if len(c.emergencies) == 0 {
 		c.controller.release(why)
@@ -146,7 +150,7 @@ func (c *call) establish(keyed bool) {
 	c.timeLimit.Start(limits.MaxDuration)
 }
 
-// seat gives a leg its place at the floor.
+// seat fills in a leg's entry in floor control, and joins the leg's media to the call.
 func (c *call) seat(l *leg) {
 	seat, theirs := &l.session.media.Seat, &l.session.theirs
 	seat.UserID = l.id
@@ -193,7 +197,8 @@ func (c *call) accept(l *leg, other *body.Media, content agent.Content) {
 	}
 }
 
-// legReady tells a leg how the floor stands, since what was sent before its ACK may have overtaken our 200; and who is in danger.
+// legReady is called when a re-INVITE may be sent on a leg, and sends the leg any news of emergencies. The first time, it also
+// says who has the floor, since floor messages from before the leg's ACK may have overtaken our 200.
 func (c *call) legReady(l *leg) {
 	if !l.told.floor && c.isEstablished() {
 		l.told.floor = true
@@ -205,7 +210,7 @@ func (c *call) legReady(l *leg) {
 // forget takes a closed leg out of the call.
 func (c *call) forget(l *leg) { c.legs = without(c.legs, l) }
 
-// release hangs up every leg.
+// release ends the call: it stops the media, hangs up every leg with why, and reports the end.
 func (c *call) release(why agent.Content) {
 	s := c.server
 	event := Event{Name: CallEnded, User: c.info.CallingUser, Group: c.info.CallingGroup}
@@ -232,6 +237,7 @@ func (c *call) fail(reply agent.Reply) {
 	c.controller.release(why.Content())
 }
 
+// status describes the call for "mcptt-server status".
 func (c *call) status() CallStatus {
 	status := CallStatus{
 		Kind: c.info.SessionType, Caller: c.info.CallingUser, Group: c.info.CallingGroup, Criteria: c.info.Criteria,

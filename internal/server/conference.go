@@ -32,7 +32,7 @@ type conference struct {
 	reviewTimer *timers.Timer
 	// publishTimer runs from a change of the roster until its subscribers are told.
 	publishTimer *timers.Timer
-	// rosterWatch runs while a live emergency stands.
+	// rosterWatch calls watchRoster again and again while a live emergency stands.
 	rosterWatch *timers.Timer
 }
 
@@ -48,18 +48,19 @@ type membership interface {
 	// modify takes a re-INVITE that asks to change who belongs, and must answer it.
 	modify(l *leg, in *agent.Incoming)
 
-	// userChanged follows anything new about a user of ours, and partnerLost the loss of a partner.
+	// userChanged is called when the registration, aliases or position of a user of ours may have changed.
 	userChanged(user string)
+	// partnerLost is called when the connection to a partner has been lost.
 	partnerLost(p *partner)
-	// memberLost follows the end of a member's leg or invitation, before it is decided whether the conference goes on.
+	// memberLost is called when a member's leg or invitation has ended, before it is decided whether the conference goes on.
 	memberLost()
-	// review comes every few seconds, to make good whatever has been missed.
+	// review is called every few seconds, to make good whatever has been missed.
 	review()
-	// end follows the end of the conference.
+	// end is called once, when the conference is released.
 	end()
 }
 
-// How often those who could not be reached are tried again: as a rule, and while a live emergency stands.
+// The time between two reviews, which invite again the members who could not be reached. It is shorter in a live emergency.
 const (
 	reviewGap          = 10 * time.Second
 	emergencyReviewGap = 4 * time.Second
@@ -151,9 +152,11 @@ func (c *conference) groupInfo() body.Info {
 	}
 }
 
-// legProgressed tells only the roster: the caller hears no ringing.
+// legProgressed notes for the roster that a member's radio has responded to its invitation. The caller hears no ringing.
 func (c *conference) legProgressed(*leg, int) { c.rosterChanged() }
 
+// legAnswered joins a member who has answered to the call. The first answer establishes the call, and has the caller answered
+// too.
 func (c *conference) legAnswered(l *leg, _ *agent.Response) {
 	if !formatsAlike(l.session.theirs.Formats[0], c.offer.Formats[0]) {
 		l.giveUp(agent.NotAllowed(488, "an answer in another format than the call's"))
@@ -217,6 +220,8 @@ func (c *conference) rejoin(in *agent.Incoming, from party, offer *body.Media) a
 	return agent.Reply{}
 }
 
+// legChanged takes a member's re-INVITE, which changes either who belongs or the call's type. A new emergency calls absent
+// members back.
 func (c *conference) legChanged(l *leg, in *agent.Incoming) {
 	if l.asksToModify(&in.Body) {
 		c.policy.modify(l, in)
@@ -257,6 +262,7 @@ func (c *conference) attendToEmergency() {
 	}
 }
 
+// legRefused records why a member's invitation has failed, and chooses the refusal that the caller gets if nobody answers.
 func (c *conference) legRefused(l *leg, reply agent.Reply) {
 	away := absenceAfterRefusal(reply, l.rang)
 	if l.partner != nil {
@@ -271,6 +277,8 @@ func (c *conference) legRefused(l *leg, reply agent.Reply) {
 	c.lose(l, away)
 }
 
+// legEnded takes the end of a member's leg. It ends the whole call if the caller gives up before any answer, or if a member
+// who may do so ends it for all. A member who has hung up without knowing of a live emergency is invited again.
 func (c *conference) legEnded(l *leg, why agent.Content) {
 	callerGaveUp := l == c.caller && !c.isEstablished()
 	mayEndForAll := (l.id == c.info.CallingUser || l.account().May(config.ModifyAdhoc)) && !c.hasOtherRaiser(l.id)
@@ -298,8 +306,8 @@ func (c *conference) legEnded(l *leg, why agent.Content) {
 	}
 }
 
-// lose follows the end of one leg. A user who goes by their own act abandons their emergency. Lost contact never does
-// that, since the user may be unconscious.
+// lose records that a member's leg has ended and why, and ends the conference if nobody is left. A user who goes by their own
+// act abandons their emergency. A user who has lost contact does not, since they may be unconscious.
 func (c *conference) lose(l *leg, away absence) {
 	m := c.member(l.id)
 	c.forget(l)
@@ -314,7 +322,8 @@ func (c *conference) lose(l *leg, away absence) {
 	}
 }
 
-// review tries again those who could not be reached, and takes out those whom only their emergency had kept in.
+// review invites again the members who could not be reached, and takes out any member who stayed only for an emergency that
+// has ended.
 func (c *conference) review() {
 	c.reviewTimer.Start(reviewGap)
 	c.attendToEmergency()
@@ -340,7 +349,8 @@ func (c *conference) isDueAgain(m *member) bool {
 	return live && m.absence.temporary && s.host.Clock.Now()-c.startedAt < s.cfg.Calls.RingTime
 }
 
-// userChanged follows anything new about a user of ours. A member who was out of reach is tried again at once.
+// userChanged tells the policy that something about a user of ours has changed. A member who was out of reach is invited again
+// at once.
 func (c *conference) userChanged(user string) {
 	if c.isOver() { // another conference has just taken its ports
 		return
@@ -352,6 +362,7 @@ func (c *conference) userChanged(user string) {
 	c.settle()
 }
 
+// release ends the conference: its timers, its policy, every leg and every subscription to its roster.
 func (c *conference) release(why agent.Content) {
 	c.server.conferences = without(c.server.conferences, c)
 	timers.Stop(c.reviewTimer, c.publishTimer, c.rosterWatch)

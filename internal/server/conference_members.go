@@ -16,18 +16,18 @@ import (
 // member is a user who has belonged to a conference at some time.
 type member struct {
 	id    string
-	alias string // that the user is called under
+	alias string // the functional alias that the user is called under, or ""
 	leg   *leg   // nil while the user is away
 	// absence says why the user is away, or was last.
 	absence absence
-	// partnersRelief is whom a partner has named to be called beside its user, who does not answer; or "".
+	// partnersRelief is the relief that a partner has named for this user of its own, who has not answered; or "".
 	partnersRelief string
 	// removed says that the user has been taken out by hand. Only another change by hand undoes that.
 	removed bool
 
 	// notifier is the user's subscription to the roster, or nil.
 	notifier *agent.Notifier
-	// watched is how the user stood in the roster when watchRoster last looked.
+	// watched is the user's entry in the roster when watchRoster last looked.
 	watched api.Participant
 }
 
@@ -60,6 +60,7 @@ func removedBy(user string) absence {
 // isByChoice reports whether the member is away by their own act.
 func (a absence) isByChoice() bool { return a.code == api.AbsenceLeft || a.code == api.AbsenceDeclined }
 
+// isRungOut reports whether the member's invitation has timed out without an answer.
 func (a absence) isRungOut() bool { return a.code == api.AbsenceNoAnswer }
 
 // isLasting reports whether the member stays away until they are added by hand, or an emergency brings them back.
@@ -152,8 +153,8 @@ func (c *conference) summon(m *member) {
 	c.rosterChanged()
 }
 
-// summonAll has a new emergency bring back those who have left or declined, as it does off-network.
-// Those who are still ringing are called anew, since an INVITE cannot be changed.
+// summonAll invites every wanted member who is not in the call, even those who have left or declined. A new emergency does
+// that, as it does off-network. Members who are still ringing are called anew, since an INVITE cannot be changed.
 func (c *conference) summonAll() {
 	for _, m := range c.members {
 		if m.leg != nil && !m.leg.isJoined() {
@@ -165,7 +166,8 @@ func (c *conference) summonAll() {
 	}
 }
 
-// dismiss ends a member's leg and subscription, if there are any. The member is told why, and the roster shows away.
+// dismiss ends a member's leg and subscription, if there are any. why goes to the member, and away is the absence that the
+// roster shows.
 func (c *conference) dismiss(m *member, why agent.Content, away absence) {
 	if m.leg != nil {
 		m.leg.hangUp(why)

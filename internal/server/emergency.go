@@ -13,16 +13,17 @@ import (
 
 // This file keeps the emergencies of a call, and takes the requests that raise and end them. announce.go tells the legs.
 
-// emergency is one call for help. Each is an event of its own, so that a user's second emergency is announced like the first.
+// emergency is one user's call for help. A user's second emergency is a new value, so it is announced like the first.
 type emergency struct {
-	raiser string
+	raiser string // the ID of the user who has raised the emergency
 	// id is the raiser's name for the event. Older radios and other makes give none.
 	id       string
 	alert    bool
 	location *api.Location
 	// abandoned says that the raiser has left the call by their own act. An emergency that is not abandoned is live.
 	abandoned bool
-	// refused lists the users whom the raiser's radio refuses. They have no say in this emergency.
+	// refused lists the users whom the raiser's radio has barred, such as the holders of stolen radios.
+	// They may not end this emergency, or change the call's members while it is live.
 	refused []string
 
 	// An emergency that no longer stands has one of these: who ended it, or its raiser's next emergency.
@@ -44,7 +45,8 @@ func (e *emergency) describe(parts *body.Parts) {
 
 func (e *emergency) refuses(user string) bool { return ident.Index(e.refused, user) >= 0 }
 
-// ender returns who has ended the emergency, or the one that took its place. It returns "" while either stands.
+// ender returns the user who has ended the emergency, or who has ended the later emergency that replaced it. It returns "" if
+// nobody has.
 func (e *emergency) ender() string {
 	for e.replacedBy != nil {
 		e = e.replacedBy
@@ -86,6 +88,7 @@ func (all emergencies) with(e *emergency) emergencies {
 	return append(all, e)
 }
 
+// standingEmergencies returns the call's emergencies that have not been ended, whether live or abandoned.
 func (c *call) standingEmergencies() emergencies { return c.emergencies }
 
 // hasRaised reports whether a user's emergency stands in the call, live or abandoned.
@@ -102,7 +105,7 @@ func (c *call) isRefused(user string) bool {
 	return slices.ContainsFunc(c.emergencies, func(e *emergency) bool { return !e.abandoned && e.refuses(user) })
 }
 
-// markSeat tells the floor whether a leg's user is in danger, and whom they refuse then.
+// markSeat tells floor control whether a leg's user is in danger, and which users their emergency refuses.
 func (c *call) markSeat(l *leg) {
 	seat, own := &l.session.media.Seat, c.emergencies.of(l.id)
 	seat.InDanger = own != nil
@@ -112,6 +115,7 @@ func (c *call) markSeat(l *leg) {
 	}
 }
 
+// callType returns the call's type: emergency while any emergency stands, or else imminent peril or basic.
 func (c *call) callType() api.CallType {
 	switch {
 	case len(c.emergencies) > 0:
@@ -122,7 +126,8 @@ func (c *call) callType() api.CallType {
 	return api.Basic
 }
 
-// refuseType returns the refusal of an upgrade or of its cancellation, which says how things stand (TS 24.379 6.3.3.1.14).
+// refuseType returns the 403 for a user who may not raise or end an emergency or an imminent peril (TS 24.379 6.3.3.1.14).
+// stands has the indicators that remain in force, and what names the act that is refused.
 func refuseType(stands body.Info, what string) agent.Reply {
 	reply := agent.NotAllowed(403, "a user who is not authorised to "+what)
 	reply.Body.Info = stands
@@ -165,7 +170,8 @@ func (c *call) takeType(l *leg, parts *body.Parts) typeTaken {
 	return typeTaken{}
 }
 
-// raise takes the emergency of a leg's user. While one of theirs stands, only another ID makes it a new event.
+// raise records the emergency that a leg's user raises. If that user has an emergency already, the request only repeats it,
+// unless the request gives another emergency ID.
 func (c *call) raise(l *leg, parts *body.Parts) (taken typeTaken) {
 	info := &parts.Info
 	alert := info.Alert.Is() && l.account().May(config.Alert)
@@ -191,7 +197,8 @@ func (c *call) raise(l *leg, parts *body.Parts) (taken typeTaken) {
 	return taken
 }
 
-// setAbandoned follows a user's leaving by their own act, or their return. It reports whether that has changed an emergency.
+// setAbandoned marks a user's emergency as abandoned or as live again, and reports the event. It returns whether anything has
+// changed.
 func (c *call) setAbandoned(user string, abandoned bool) bool {
 	e := c.emergencies.of(user)
 	if e == nil || e.abandoned == abandoned {
@@ -206,8 +213,9 @@ func (c *call) setAbandoned(user string, abandoned bool) bool {
 	return true
 }
 
-// endEmergencies ends those that a leg has been told of, and its user's own in any case. If only is not "", it ends
-// just that raiser's. It reports false, and ends nothing, if the user lacks the right to end another's.
+// endEmergencies ends, at the request of a leg's user, their own emergency and every emergency that the leg has been told of.
+// If only is not "", just that raiser's emergency is ended. It reports false, and ends nothing, if the user may not end one of
+// them.
 func (c *call) endEmergencies(l *leg, only string) bool {
 	isNamed := func(e *emergency) bool { return only == "" || config.Same(only, e.raiser) }
 	own := c.emergencies.of(l.id)

@@ -8,6 +8,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file defines the events that a server reports to its host, for the log and for "mcptt-server events".
+
 // Event is something that has happened at a server. Its strings are safe to print. docs/reference/server.md lists the events.
 type Event struct {
 	Time time.Time `json:"time"`
@@ -66,7 +68,7 @@ const (
 	EmergencyEnded     EmergencyChange = "ended"
 )
 
-// report gives the host an event, whose strings need not be safe to print yet.
+// report stamps an event with the time, makes its strings safe to print, and gives it to the host.
 func (s *Server) report(e Event) {
 	e.Time = s.host.Clock.Wall()
 	for _, field := range []*string{&e.User, &e.Peer, &e.Group, &e.EmergencyID, &e.Text} {

@@ -54,7 +54,8 @@ func reliefOf(user *config.User) string {
 	return cmp.Or(user.ForwardAlways, user.ForwardUnanswered)
 }
 
-// nameRelief adds a user's relief to the refusal of an ad hoc emergency. The call may be a partner's, which cannot know it.
+// nameRelief adds a user's relief to the refusal of an ad hoc emergency, since a partner that controls the call does not know
+// the relief.
 func (s *Server) nameRelief(refusal agent.Reply, f forwarding) agent.Reply {
 	if f.relief != "" {
 		refusal.Body.Info.ForwardingTarget = s.resolveTarget(f.relief, "")

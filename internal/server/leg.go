@@ -13,6 +13,9 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file has the life of a leg: its ports, its INVITE in either direction, and its end. The leg tells its controller of
+// each step.
+
 // controller joins legs: it is a call that we control, or a bridge, which only passes a call on.
 type controller interface {
 	// legProgressed takes a 180 or a 183, and legAnswered the 200, from a party that we have invited.
@@ -22,7 +25,7 @@ type controller interface {
 	legReady(l *leg)
 	// legChanged takes a party's re-INVITE, and must answer it.
 	legChanged(l *leg, in *agent.Incoming)
-	// legRefused follows an invitation that has failed, and legEnded any other end of a leg. The leg is closed already.
+	// legRefused says that an invitation has failed, and legEnded that a leg has ended otherwise. The leg is closed already.
 	legRefused(l *leg, reply agent.Reply)
 	legEnded(l *leg, why agent.Content)
 
@@ -30,10 +33,11 @@ type controller interface {
 	standingEmergencies() emergencies
 	// release hangs up every leg.
 	release(why agent.Content)
+	// status describes the call for "mcptt-server status".
 	status() CallStatus
 }
 
-// leg is one party's place in a call. It counts against the party's limit of calls until it is closed.
+// leg is one party's share of a call. It counts against the party's limit of calls until it is closed.
 type leg struct {
 	party
 	server     *Server
@@ -56,6 +60,7 @@ type leg struct {
 	nudge    rosterNudge
 }
 
+// newLeg returns a leg that has no session yet, and adds it to the legs of its user or partner.
 func (s *Server) newLeg(p party, c controller, peer string) *leg {
 	l := &leg{party: p, server: s, controller: c, peer: peer, state: statetable.New(legTable, tracer[legState](s))}
 	l.ringTimer = s.host.Clock.NewTimer(l.ringOut)
@@ -96,7 +101,8 @@ func (l *leg) openSession(at netip.Addr, peer relay.Peer, emergency bool) bool {
 	return true
 }
 
-// takeInvite makes the leg that of a party who calls us. If it cannot, it refuses the INVITE, closes the leg and reports false.
+// takeInvite opens the leg's session from the INVITE of a party who calls us. If it cannot, it refuses the INVITE, closes the
+// leg and reports false.
 func (l *leg) takeInvite(in *agent.Incoming, offer *body.Media, contact agent.Parties) bool {
 	l.state.Fire(partyCalls)
 	claimed, _ := in.Origin()
@@ -191,7 +197,7 @@ func (l *leg) close() {
 	}
 }
 
-// hangUp ends the leg at its controller's word.
+// hangUp closes the leg and ends its dialog, with why as the content of the BYE or CANCEL. It does not tell the controller.
 func (l *leg) hangUp(why agent.Content) {
 	l.close()
 	if l.session != nil && l.session.dialog != nil {
@@ -199,7 +205,7 @@ func (l *leg) hangUp(why agent.Content) {
 	}
 }
 
-// refuse is hangUp for a caller who has not been answered.
+// refuse closes the leg of a caller who has not been answered, and sends reply as the response to their INVITE.
 func (l *leg) refuse(reply agent.Reply) {
 	l.close()
 	l.session.dialog.Refuse(reply)
@@ -225,12 +231,14 @@ func (l *leg) giveUp(reply agent.Reply) {
 	l.controller.legRefused(l, reply)
 }
 
+// ringOut gives up an invitation whose ring time has passed.
 func (l *leg) ringOut() {
 	l.hangUp(agent.Content{})
 	l.unanswered(agent.TimedOut)
 }
 
-// unanswered follows an invitation that has not reached the user, or that they have let ring. The call may be forwarded.
+// unanswered tells the controller that an invitation has not reached the user, or has rung out. It first forwards the call, if
+// the user has a target for unanswered calls.
 func (l *leg) unanswered(reply agent.Reply) {
 	if f := l.forwarding; f.unanswered != "" {
 		order := forwardOrder{callee: l.id, caller: l.peer, target: f.unanswered, emergencyID: f.emergencyID}
@@ -260,12 +268,18 @@ func (l *leg) invitationFailed(r *agent.Response) {
 	l.unanswered(reply)
 }
 
-// A leg implements sessionUser by the methods that follow, up to leg.ended.
+// The methods from here to leg.ended implement sessionUser (session.go): by them, the leg's session says what has happened.
 
-func (l *leg) ready()                     { l.controller.legReady(l) }
+// ready tells the controller that a re-INVITE may be sent on the leg.
+func (l *leg) ready() { l.controller.legReady(l) }
+
+// changed gives the party's re-INVITE to the controller, which answers it.
 func (l *leg) changed(in *agent.Incoming) { l.controller.legChanged(l, in) }
-func (l *leg) mediaLost()                 { l.cut(agent.PeerGone.Content()) }
 
+// mediaLost cuts the leg, since the party's pulses have stopped.
+func (l *leg) mediaLost() { l.cut(agent.PeerGone.Content()) }
+
+// progressed takes a 180 or a 183 to our INVITE, and tells the controller.
 func (l *leg) progressed(status int) {
 	if status == 180 {
 		l.rang = true
@@ -274,6 +288,8 @@ func (l *leg) progressed(status int) {
 	l.controller.legProgressed(l, status)
 }
 
+// answered takes the party's 200 to our INVITE. It joins the leg, or gives the leg up if the media of the answer is not
+// usable.
 func (l *leg) answered(r *agent.Response, usable bool) {
 	l.ringTimer.Stop()
 	if l.partner != nil {
@@ -288,6 +304,7 @@ func (l *leg) answered(r *agent.Response, usable bool) {
 	l.server.displaceFor(l)
 }
 
+// ended closes the leg after the party or the network has ended its dialog, and tells the controller why.
 func (l *leg) ended(end agent.End) {
 	wasInvited := l.isInvited()
 	l.close()

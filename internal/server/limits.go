@@ -13,6 +13,7 @@ import (
 //
 // An ordinary call needs a user with fewer than per_user legs. Live emergencies have twice that many places, and only
 // other live emergencies can fill them. An abandoned emergency has no more claim than an ordinary call.
+// A place is one unit of that second limit. Several legs of the same emergency share one place.
 
 // maxLegsInPlace is the most legs that share one place. A radio calls a list for help by one private call for each callee.
 const maxLegsInPlace = 32
@@ -67,6 +68,7 @@ func placesFor(claims []claim) int {
 	return len(places)
 }
 
+// emergencyPlaces returns how many places for live emergencies each user has.
 func (s *Server) emergencyPlaces() int { return 2 * s.cfg.Calls.PerUser }
 
 // hasRoom reports whether a party may have one more leg. A partner's users are limited by their own server.

@@ -9,6 +9,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
+// This file keeps the connection to each partner server, notes whether the partner is usable, and ends its calls when it is
+// lost.
+
 // partner is another domain's server. We connect to it when there is a call, and check that it lives while there is one.
 type partner struct {
 	server *Server
@@ -20,7 +23,7 @@ type partner struct {
 	trouble string
 }
 
-// partnerFor returns the partner that has a configuration, and nil for nil.
+// partnerFor returns the partner that has a configuration. It returns nil if cfg is nil.
 func (s *Server) partnerFor(cfg *config.Partner) *partner {
 	return find(s.partners, func(p *partner) bool { return p.cfg == cfg })
 }
@@ -31,7 +34,8 @@ func (s *Server) partnerOf(id string) *partner { return s.partnerFor(s.cfg.Partn
 // serves reports whether an ID is in the partner's domain.
 func (p *partner) serves(id string) bool { return ident.Domain(id) == p.cfg.Domain }
 
-// loadPartners follows a new configuration. Partners that are reached as before keep their connections and calls.
+// loadPartners makes the list of partners match the configuration. A partner whose settings are unchanged keeps its connection
+// and calls.
 func (s *Server) loadPartners() {
 	old := s.partners
 	s.partners = nil
@@ -63,6 +67,7 @@ func (s *Server) newPartner(cfg *config.Partner) *partner {
 	return p
 }
 
+// setTrouble records why the partner cannot be used, or "" if it can. Each new trouble is reported as an event.
 func (p *partner) setTrouble(trouble string) {
 	if trouble != p.trouble && trouble != "" {
 		p.server.report(Event{Name: PartnerFailed, Partner: p.cfg.Domain, Text: p.cfg.Domain + ": " + trouble})
@@ -107,13 +112,14 @@ func (p *partner) cutOff(why agent.Content) {
 	}
 }
 
-// beginUse follows a new leg to the partner, or a new watch for it: the connection is opened, and checked from now on.
+// beginUse opens the connection to the partner, and has it pinged often. It is called for each new leg, and for each new watch
+// (a question of the partner's about our users, see adhoc_watch.go).
 func (p *partner) beginUse() {
 	p.uplink.SetBusy(true)
 	p.reach(func(agent.Route, error) {})
 }
 
-// endUse follows the end of such a leg or watch.
+// endUse is called when a leg or a watch that needed the partner has ended. The frequent pings stop with the last of them.
 func (p *partner) endUse() {
 	watched := slices.ContainsFunc(p.server.watches, func(w *watch) bool { return w.partner == p })
 	p.uplink.SetBusy(len(p.legs) > 0 || watched)

@@ -11,7 +11,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
-// party is a user, and the way to them. A user of ours has a binding, and a partner's user has a partner.
+// This file finds out who has sent a request, finds the user whom an ID names, and sends requests to that user.
+
+// party is a user, and how to reach them. A user of ours has a binding, which is their registration. A partner's user has a
+// partner.
 type party struct {
 	id      string
 	alias   string // the functional alias that the user acts or is called under
@@ -74,7 +77,7 @@ func (s *Server) identify(in *agent.Incoming, sender *party) agent.Reply {
 	return agent.Reply{}
 }
 
-// locate returns the way to a user.
+// locate returns the party for an ID, or a refusal if the ID is unknown or its user has not logged in.
 func (s *Server) locate(id string) (party, agent.Reply) {
 	if p := s.partnerOf(id); p != nil {
 		return party{id: id, partner: p}, agent.Reply{}

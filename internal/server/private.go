@@ -6,6 +6,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
+// This file controls a private call once its INVITE has passed the checks in private_setup.go. privateCall implements
+// controller.
+
 // privateCall is the controller of a call that joins two users (TS 24.379 11.1.1.4). A first-to-answer call is a private
 // call that has several callees until one of them answers.
 type privateCall struct{ call }
@@ -36,6 +39,7 @@ func (s *Server) startPrivateCall(in *agent.Incoming, from party, offer *body.Me
 	}
 }
 
+// legProgressed passes the callee's 180 or 183 on to the caller. The caller of a first-to-answer call has had a 183 already.
 func (p *privateCall) legProgressed(_ *leg, status int) {
 	if p.info.SessionType == body.Private && !p.isEstablished() {
 		p.caller.session.dialog.Ring(status)
@@ -48,6 +52,7 @@ var notSelected = agent.Content{
 	Body:   body.Parts{Info: body.Info{ReleaseReason: body.ReleaseNotSelected}},
 }
 
+// legAnswered establishes the call with the callee who has answered, hangs up any other callees, and answers the caller.
 func (p *privateCall) legAnswered(callee *leg, r *agent.Response) {
 	if named := r.Body.Info.CalledParty; config.Same(named, callee.id) { // in the spelling of the callee's own server
 		callee.id = named
@@ -68,8 +73,10 @@ func (p *privateCall) legAnswered(callee *leg, r *agent.Response) {
 	p.server.report(Event{Name: CallEstablished, User: p.caller.id, Peer: callee.id, Text: "with " + callee.id})
 }
 
+// legChanged answers a party's re-INVITE, and takes any emergency that it raises or ends.
 func (p *privateCall) legChanged(l *leg, in *agent.Incoming) { p.changeType(l, in) }
 
+// legRefused drops a callee whose invitation has failed. If no other callee is left, the caller is refused.
 func (p *privateCall) legRefused(l *leg, reply agent.Reply) {
 	p.forget(l)
 	if len(p.legs) > 1 { // another callee still rings
@@ -81,7 +88,8 @@ func (p *privateCall) legRefused(l *leg, reply agent.Reply) {
 	p.fail(reply)
 }
 
-// legEnded passes the reason on. A hang-up by a user who had not been told of the other's emergency is no answer to that.
+// legEnded ends the call when either leg has ended, and passes the reason on. If a user hangs up without having been told of
+// the other user's emergency, the reason says so, so that the hang-up is not taken for an answer to the emergency.
 func (p *privateCall) legEnded(l *leg, why agent.Content) {
 	if why.Reason == (agent.Reason{}) && p.isUnaware(l, l.peer) {
 		why = agent.Unaware.Content()

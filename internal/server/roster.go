@@ -17,7 +17,7 @@ import (
 const (
 	// publishDelay is from a change until the subscribers are told, so that many changes make one NOTIFY.
 	publishDelay = time.Second
-	// rosterWatchGap is how often the roster is looked at for the sake of a user in danger. Silence raises no event.
+	// rosterWatchGap is how often the roster is looked at for a user in danger. It is polled, since silence raises no event.
 	rosterWatchGap = 250 * time.Millisecond
 )
 
@@ -58,6 +58,7 @@ func (c *conference) rosterChanged() {
 	}
 }
 
+// publishRoster sends the roster to its subscribers, and nudges the members of a small call if the membership has changed.
 func (c *conference) publishRoster() {
 	for _, m := range c.members {
 		if m.notifier != nil {

@@ -1,21 +1,38 @@
 // Package server is an MCPTT server without I/O, so that the program and the simulator run the same code: the
 // participating and controlling functions of TS 24.379. Its registrar is package registry, its media and floor control
-// are package relay, its file is package config, and package service is the program.
+// are package relay, its configuration file is read by package config, and package service is the program.
 //
 // A Server is one event loop: its host calls one method at a time.
 //
 // These are the things that it is made of, from the bottom up:
 //
-//   - A party is a user and the way to them: their own registration, or their partner server.
+//   - A party is a user and how they are reached: by their registration here (a binding), or through a partner.
 //   - A session is a SIP dialog with one party, and the two media ports that go with the dialog.
-//   - A leg is a party's place in one call: how far the party has come, and which emergencies it has been told of.
+//   - A leg is one party's share of one call: how far the party has come, and which emergencies it has been told of.
 //   - A controller joins legs. It is a private call, a conference, or a bridge, which only passes on a partner's call.
 //   - A call is what a private call and a conference share: one floor, and the emergencies of its users.
 //   - A conference is a call of more than two. Its membership says who belongs; an ad hoc call is one such policy.
 //
+// # Words
+//
+//   - "We" are this server, and "our users" have their accounts here. A partner is the server of another domain.
+//   - An alias is a functional alias: a role, such as "duty", that users activate. Those who have done so are its holders.
+//   - An ad hoc call is a group call whose members the caller chooses, by a list ("by hand") or by criteria such as tags.
+//     Its roster lists the members, and says of each whether they are in the call.
+//   - An emergency, or call for help, is raised by one user, its raiser, who is then "in danger". It stands until a user
+//     ends it. It is abandoned while its raiser is out of the call by their own act, and live otherwise.
+//   - The indicators of a request are its flags for emergency, alert and imminent peril.
+//   - A relief is a user's forwarding target, whom an emergency calls as well if that user does not answer.
+//   - A seat is a leg's entry in floor control, which decides who may talk.
+//   - A description is an SDP. A call is keyed if its speech is encrypted from end to end.
+//   - A pulse is a tiny datagram by which a radio shows that it is there; see package relay.
+//   - A nudge is a re-INVITE that only tells a member that the roster has changed.
+//   - A review is a conference's periodic attempt to bring in the members who are missing.
+//
 // A function that returns an agent.Reply returns a refusal, or the zero value if there is none.
 //
-// The package and its parts may import only the library packages, base, api, signal and, in service, what that needs of host.
+// The package and its subpackages may import only the library packages, base, api and signal. Package service may also
+// import packages of host.
 package server
 
 import (
@@ -34,6 +51,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 	"github.com/mcptt-go/mcptt/timers"
 )
+
+// This file has the Server itself: its state, the methods that its host calls, and the dispatch of each new SIP request.
 
 // Host is the outside world of a server. Nothing in it may block, or call the server before it returns.
 type Host struct {
@@ -54,7 +73,7 @@ type Server struct {
 	agent    *agent.Agent
 	registry *registry.Registry
 	relay    relay.Env
-	// run names this run of the server, so that its peers notice a restart.
+	// run is a random token that is made at each start and sent in answers to pings, so that peers notice a restart.
 	run     string
 	closing bool
 	dropped map[string]uint64 // by reason
@@ -95,7 +114,7 @@ func (s *Server) Malformed(f agent.Flow, m sip.Message, tooLong bool) {
 	s.agent.Malformed(f, m, tooLong)
 }
 
-// Closed follows the end of a connection.
+// Closed tells the server that a connection has closed, which ends the dialogs and the registrations that depend on it.
 func (s *Server) Closed(f agent.Flow) {
 	s.agent.Closed(f)
 	s.registry.Closed(f)
@@ -175,6 +194,8 @@ func (s *Server) serve(in *agent.Incoming, from party) {
 	}
 }
 
+// takeSubscribe passes on a SUBSCRIBE for a user's own aliases ("presence") or for a roster ("conference"), and refuses any
+// other.
 func (s *Server) takeSubscribe(in *agent.Incoming, from party) {
 	switch event := in.Token("Event"); {
 	case event == "presence" && from.isOurs():
@@ -219,7 +240,8 @@ func (o registryObserver) Log(event, user, words string) {
 	o.server.report(Event{Name: EventName(event), User: user, Text: words})
 }
 
-// userChanged follows anything new about a user of ours: registration, aliases or position.
+// userChanged tells the conferences, and the watches kept for partners, that a user's registration, aliases or position may
+// have changed.
 func (s *Server) userChanged(id string) {
 	for _, c := range slices.Clone(s.conferences) {
 		c.userChanged(id)
@@ -229,10 +251,10 @@ func (s *Server) userChanged(id string) {
 	}
 }
 
-// byAdministrator ends a call that the configuration no longer allows.
+// byAdministrator is the content of the BYE for a call that the configuration no longer allows.
 var byAdministrator = agent.Content{Body: body.Parts{Info: body.Info{ReleaseReason: body.ReleaseAdministrator}}}
 
-// userGone follows the end of a user's registration.
+// userGone cuts the legs and drops the permits of a user whose registration or service authorisation has ended.
 func (s *Server) userGone(id string) {
 	delete(s.permits, id)
 	why := agent.PeerGone.Content()

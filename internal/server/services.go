@@ -137,7 +137,8 @@ func (s *Server) deliverService(to *party, info body.Info, done func(agent.Reply
 	s.sendMessage(to, agent.FromServer(body.Parts{Info: info}, info.CallingUser), done)
 }
 
-// permit is our memory that a user has been asked to call another. Without a permit, no call may claim to follow from a service.
+// permit records that a user has been asked to call another. An INVITE that claims to be a transfer, a forwarding or a remote
+// call is refused unless its caller has a permit.
 type permit struct {
 	service, target string
 	by              string // who has asked

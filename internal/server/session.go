@@ -9,8 +9,10 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// session is a SIP dialog with one party, and the two media ports that go with the dialog. It keeps the ports aimed at
-// what the party describes. It knows nothing of calls, floors or emergencies: those are for its user, which is a leg.
+// This file joins a SIP dialog to its media ports, and keeps the SDP of both ends.
+
+// session is a SIP dialog with one party, and the two media ports that go with the dialog. It keeps the ports sending to the
+// address in the party's SDP. It knows nothing of calls, floors or emergencies: those are for its sessionUser, which is a leg.
 type session struct {
 	user   sessionUser
 	dialog *agent.Session // nil between the opening of the ports and the INVITE
@@ -34,6 +36,7 @@ type sessionUser interface {
 	changed(*agent.Incoming)
 	// mediaLost says that a party which had sent pulses has fallen silent.
 	mediaLost()
+	// ended says that the party or the network has ended the dialog.
 	ended(agent.End)
 }
 
@@ -54,7 +57,7 @@ func (s *Server) openSession(at netip.Addr, peer relay.Peer, user sessionUser) (
 
 func (s *Server) newSSRC() uint32 { return max(s.host.Rand.Uint32(), 1) }
 
-// aim takes the party's description.
+// aim stores the party's description, and has the media sent to the address and the ports in it.
 func (n *session) aim(theirs *body.Media) {
 	n.theirs = *theirs
 	n.media.Aim(theirs, n.ours.FloorSSRC)
@@ -87,6 +90,9 @@ func (n *session) offerSDP() string {
 	return offer.SDP()
 }
 
+// noFloorRequest is the argument of answerSDP for an answer that takes no floor request.
+const noFloorRequest = false
+
 // answerSDP returns our description for the 200 to a re-INVITE. floorRequested says that its implicit floor request is taken.
 func (n *session) answerSDP(floorRequested bool) string {
 	answer := n.ours
@@ -96,18 +102,25 @@ func (n *session) answerSDP(floorRequested bool) string {
 	return answer.SDP()
 }
 
-// The methods below are how the dialog tells the session what happens.
+// The methods below implement agent.SessionHandler: by them, the dialog tells the session what happens.
 
+// Progress passes on a 180 or a 183 to our INVITE.
 func (n *session) Progress(r *agent.Response) { n.user.progressed(r.Status) }
-func (n *session) Ready()                     { n.user.ready() }
-func (n *session) Ended(end agent.End)        { n.user.ended(end) }
 
+// Ready passes on that a re-INVITE of ours may be sent.
+func (n *session) Ready() { n.user.ready() }
+
+// Ended passes on that the party or the network has ended the dialog.
+func (n *session) Ended(end agent.End) { n.user.ended(end) }
+
+// Answered takes the SDP and the options from the 200 to our INVITE, and passes the 200 on.
 func (n *session) Answered(r *agent.Response) {
 	n.noteOptions(&r.Received)
 	usable := n.aimBy(r.Body.SDP)
 	n.user.answered(r, usable)
 }
 
+// Changed takes any SDP from the party's re-INVITE, and passes the request on. It refuses a request whose SDP cannot be used.
 func (n *session) Changed(in *agent.Incoming) {
 	if in.Body.SDP != "" {
 		usable := n.aimBy(in.Body.SDP)

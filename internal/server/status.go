@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
+// This file describes a running server for "mcptt-server status" and for tests.
+
 // Status is the state of a server now, as "mcptt-server status" shows it.
 type Status struct {
 	Domain   string            `json:"domain"`

@@ -4,6 +4,8 @@ package config
 
 import "github.com/mcptt-go/mcptt/internal/base/tomlfile"
 
+// This file has the layout of the TOML file, and the defaults.
+
 // file is the configuration as TOML has it. docs/reference/server-settings.md describes each key.
 type file struct {
 	Domain          string   `toml:"domain"`

@@ -13,6 +13,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 )
 
+// This file reads the configuration file, and checks its top-level keys and [calls]. network.go and users.go check the rest.
+
 const (
 	maxFileSize = 16 << 20
 	// defaultService is the user part of a server's public service identity.

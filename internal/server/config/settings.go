@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
+// This file has the checked configuration as the server uses it, with the rights of users and the look-ups by name.
+
 // Settings is a checked configuration. Nothing changes it: a reload makes another.
 type Settings struct {
 	Domain string
@@ -46,7 +48,7 @@ func (l Listener) String() string { return string(l.Network) + "://" + l.At.Stri
 type Calls struct {
 	// PerUser is how many calls one user may be in at once.
 	PerUser int
-	// MaxParticipants is of an ad hoc call, besides its caller. With zero there are no such calls.
+	// MaxParticipants is the most users in an ad hoc call, besides its caller. With zero there are no such calls.
 	MaxParticipants        int
 	RingTime, ForwardAfter time.Duration
 	MaxDuration            time.Duration

@@ -118,7 +118,7 @@ func (c *checker) reachableID(key, typed string) string {
 	return id
 }
 
-// reachableIDs keeps a missing list, which is nil and means anyone, apart from an empty list, which means nobody.
+// reachableIDs reads a list of users or aliases. A missing list stays nil and means anyone, and an empty list means nobody.
 func (c *checker) reachableIDs(key string, typed []string) []string {
 	if typed == nil {
 		return nil

@@ -100,8 +100,8 @@ func (r *Registry) claimedBinding(in *agent.Incoming) *Binding {
 	return nil
 }
 
-// Ping answers OPTIONS, which needs no login. run is the value of agent.RunHeader.
-// A radio learns from the answer whether it is still registered, and nobody learns that of another radio.
+// Ping answers OPTIONS, which needs no login. run is the token that changes when the server restarts, for agent.RunHeader. A
+// radio learns from the answer whether it is still registered, and nobody learns that of another radio.
 func (r *Registry) Ping(in *agent.Incoming, run string) {
 	host := r.locate(in)
 	b := r.claimedBinding(in)

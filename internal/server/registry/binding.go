@@ -1,6 +1,6 @@
 package registry
 
-// This file keeps the way to each registered radio. register.go makes and ends the bindings.
+// This file keeps the address and the connection of each registered radio. register.go makes and ends the bindings.
 
 import (
 	"fmt"
@@ -93,7 +93,7 @@ func (r *Registry) setFlow(b *Binding, f agent.Flow) {
 	}
 }
 
-// Closed follows the end of a connection. It ends the bindings on that connection whose radios cannot be dialled.
+// Closed is called when a connection has closed. It ends the bindings on that connection whose radios cannot be dialled.
 func (r *Registry) Closed(f agent.Flow) {
 	for _, b := range slices.Clone(r.byFlow[f]) {
 		if _, ok := b.dialAddress(); ok {
@@ -104,7 +104,7 @@ func (r *Registry) Closed(f agent.Flow) {
 	}
 }
 
-// Reach gives done the way to a binding's radio: at once if the binding has a flow, and otherwise after dialling.
+// Reach gives done the route to a binding's radio: at once if the binding has a flow, and otherwise after dialling.
 func (r *Registry) Reach(b *Binding, done func(agent.Route, error)) {
 	if b.hasFlow() {
 		done(agent.Route{Flow: b.Flow, Path: b.Path}, nil)

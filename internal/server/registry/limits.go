@@ -19,7 +19,8 @@ const (
 	failureGap     = 12 * time.Second
 	// From one host, failuresOfHost logins to any names may fail in a row, and then one more each second.
 	failuresOfHost = 100
-	// answerRate, a second, keeps a forged source from making us flood a third host.
+	// answerRate is the most answers a second by UDP to a host that has not logged in.
+	// It keeps a forged source from making us flood a third host.
 	answerRate  = 200
 	answerBurst = 10 * answerRate
 
@@ -41,6 +42,7 @@ func newLimiterTable(gap time.Duration, burst int) *limiterTable {
 	return &limiterTable{gap: gap, burst: burst, seed: maphash.MakeSeed()}
 }
 
+// of returns the limiter for a host and a login name, which is "" for the host as a whole.
 func (t *limiterTable) of(host netip.Addr, name string) *rate.Limiter {
 	if host.Is6() {
 		host = netip.PrefixFrom(host, hostPrefix).Masked().Addr()
@@ -75,6 +77,7 @@ func (l *limits) allowAnswer(f agent.Flow, host netip.Addr) bool {
 	return f.Reliable() || l.answers.of(host, "").AllowN(l.now(), 1)
 }
 
+// isLockedOut reports whether a host has failed too many logins, to this name or to all names together.
 func (l *limits) isLockedOut(host netip.Addr, name string) bool {
 	return l.nameFailures.of(host, name).TokensAt(l.now()) < 1 || l.hostFailures.of(host, "").TokensAt(l.now()) < 1
 }

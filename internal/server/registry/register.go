@@ -92,7 +92,8 @@ func (b *Binding) isRefreshedBy(in *agent.Incoming, contact sip.Uri) bool {
 	return b.callID == in.CallID() || b.hasContact(contact) && instanceOf(&in.Received) == ""
 }
 
-// bind returns the sender's binding, refreshed or new, with the way to it that a REGISTER shows.
+// bind makes or refreshes the sender's binding, records the radio's address and flow from the REGISTER, and returns the
+// binding.
 func (r *Registry) bind(in *agent.Incoming, from Sender, contact sip.Uri) *Binding {
 	b := r.bindings[from.User.ID]
 	if b == nil || !b.isRefreshedBy(in, contact) {

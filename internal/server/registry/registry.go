@@ -2,7 +2,10 @@
 // service authorisation (TS 24.379 7.3) and functional aliases (TS 24.379 9A).
 //
 // The server gives OPTIONS to Registry.Ping, and every other request outside a dialog to Registry.Authenticate. Register,
-// Publish and Subscribe then take those methods. To call a user, find their Binding with Bound, and the way to it with Reach.
+// Publish and Subscribe then take those methods. To call a user, find their Binding with Bound, and the route to it with Reach.
+//
+// A binding is a user's registration at one radio. A flow is a connection, or a pair of UDP addresses. A partner is another
+// domain's server. A user holds a functional alias, which is a role such as "duty", while they have it activated.
 package registry
 
 import (
@@ -21,6 +24,7 @@ type Observer interface {
 	Unbound(*Binding)
 	// Changed says that a user's authorisation, settings, aliases or account may have changed.
 	Changed(*Binding)
+	// Log reports an event about a user, such as "user.registered", with words for people.
 	Log(event, user, words string)
 	// Drop counts a request that is not answered, or that is refused unread.
 	Drop(reason string)

@@ -8,6 +8,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 )
 
+// This file passes speech, floor control and repair datagrams between the legs of one call.
+
 // openingLasts is how long after a call's first answer its speech is kept, for those who answer a little later.
 const openingLasts = 2 * time.Second
 
@@ -53,7 +55,7 @@ func (e *Env) NewHub(floor *floorctl.ArbiterConfig) *Hub {
 	return h
 }
 
-// Join adds a leg to the call. The caller has filled in Leg.Seat, which is the leg's place in floor control.
+// Join adds a leg to the call. The caller has filled in Leg.Seat, which is the leg's entry in floor control.
 // If the seat's SSRC is zero or is in use, Join replaces it with a random number from draw.
 func (h *Hub) Join(l *Leg, draw func() uint32) {
 	for l.Seat.SSRC == 0 || h.ssrcs[l.Seat.SSRC] {
@@ -120,7 +122,7 @@ func (h *Hub) keepForCatchUp(from *Leg, packet []byte) {
 	h.opening.packets = append(h.opening.packets, slices.Clone(packet))
 }
 
-// Inform tells a leg how the floor stands.
+// Inform tells a leg who has the floor, or that the floor is idle.
 func (h *Hub) Inform(l *Leg) {
 	if h.arbiter != nil {
 		h.arbiter.Inform(&l.Seat)

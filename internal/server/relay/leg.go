@@ -14,6 +14,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file is one leg's ports: where they send, whose datagrams they accept, and how they answer pulses.
+
 const (
 	// absentAfter is the silence after which a party that sends pulses no longer counts as listening.
 	absentAfter = 2500 * time.Millisecond
@@ -58,10 +60,10 @@ type Leg struct {
 
 	// At most one of these is set.
 	hub       *Hub
-	connected *Leg // to which all is passed on as it is
+	connected *Leg // the leg to which every datagram is passed on unchanged
 
-	sendsPulses bool // and so is a radio of ours
-	missesEcho  bool // its latest pulse said that it does not hear us
+	sendsPulses bool // the party has sent a pulse, and so is a radio of ours
+	missesEcho  bool // the party's latest pulse said that it does not hear us
 	heardAt     time.Duration
 	lossTimer   *timers.Timer
 
@@ -123,6 +125,8 @@ func (l *Leg) Aim(m *body.Media, own uint32) {
 	l.aimStream(&l.floor, m.FloorPort)
 }
 
+// aimStream takes the port that the party's description gives for a stream. The stream sends there only if the described host
+// is the one that the signalling comes from, or the party is trusted. Otherwise it waits to hear from the party.
 func (l *Leg) aimStream(s *stream, port uint16) {
 	at := netip.AddrPortFrom(l.describedHost, port)
 	unchanged := at == s.described
@@ -184,7 +188,8 @@ func (l *Leg) send(speech bool, datagram []byte) {
 	}
 }
 
-// isFromParty tells the party by its address, never by what a packet says. The port is learnt, since a NAT chooses it.
+// isFromParty reports whether a datagram's source is the leg's party. It goes by the address, never by what a packet says.
+// Another port of the party's host may be accepted, since a NAT chooses the port.
 func (l *Leg) isFromParty(s *stream, from netip.AddrPort, now time.Duration) bool {
 	if from == s.remote {
 		return true
@@ -232,6 +237,8 @@ func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
 	}
 }
 
+// route passes a datagram from the party to the connected leg if there is one, and otherwise takes it as a pulse or gives it
+// to the hub.
 func (l *Leg) route(speech bool, datagram []byte) {
 	switch {
 	case l.connected != nil:
@@ -247,6 +254,8 @@ func (l *Leg) route(speech bool, datagram []byte) {
 	}
 }
 
+// receivePulse notes what a pulse says about the party's hearing, and echoes the pulse. The floor port echoes only while
+// another leg listens to this party.
 func (l *Leg) receivePulse(speech bool, pulse []byte) {
 	asksWhoTalks := string(pulse) == agent.PulseWhoTalks
 	hearsTalker := asksWhoTalks || string(pulse) == agent.PulseHearing

@@ -7,7 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 )
 
-// This file decides who counts as listening. That a talker is heard is a claim, and needs a sign from after the grant.
+// This file decides who counts as listening. A talker counts as heard only once a listener has given a sign, which is a
+// datagram that has come since the talker was granted the floor.
 
 // promptAnswer is how long after a grant to another a party with prompt pulses may stay silent, and still be listening.
 const promptAnswer = 500 * time.Millisecond
@@ -18,7 +19,7 @@ const proofPatience = 3 * time.Second
 // ExpectPromptPulses notes that the leg's party pulses as soon as another user takes the floor.
 func (l *Leg) ExpectPromptPulses() { l.prompt = true }
 
-// IsListening reports whether the leg's party seems to hear the call. A party that never pulses is taken to.
+// IsListening reports whether the leg's party seems to hear the call. A party that never pulses is assumed to listen.
 func (l *Leg) IsListening() bool {
 	now := l.env.Clock.Now()
 	switch {
@@ -30,14 +31,15 @@ func (l *Leg) IsListening() bool {
 	return !l.givesSigns() || now-l.heardAt < absentAfter
 }
 
-// givesSigns reports whether silence from the leg's party means anything.
+// givesSigns reports whether the leg's party is known to send pulses, so that its silence means that it is not listening.
 func (l *Leg) givesSigns() bool { return l.sendsPulses || l.prompt }
 
 // isUnproven reports whether the leg's party has yet to show that it hears the latest talker.
 func (l *Leg) isUnproven() bool { return l.givesSigns() && l.awaited }
 
-// owesProof reports whether only a pulse that says so can show that the leg's party hears the latest talker. Anything else
-// from a party with prompt pulses proves nothing until proofPatience has passed, by when they would say that it is deaf.
+// owesProof reports whether the leg's party must still send a pulse that says that it hears the talker. That is asked of a
+// party with prompt pulses for proofPatience after a grant. After that any datagram will do, since a deaf radio would have
+// said so by then.
 func (l *Leg) owesProof() bool { return l.prompt && l.env.Clock.Now() < l.proofDueBy }
 
 // awaitSign begins the wait for a sign from the leg's party, unless an earlier wait still runs.
@@ -49,7 +51,7 @@ func (l *Leg) awaitSign() {
 	}
 }
 
-// awaitListeners follows a grant of the floor: every other leg has to give a new sign.
+// awaitListeners is called at each grant of the floor, and has every leg but the talker's wait for a new sign.
 func (h *Hub) awaitListeners(talker *floorctl.Seat) {
 	for _, l := range h.legs {
 		if &l.Seat != talker {

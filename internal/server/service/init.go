@@ -25,7 +25,7 @@ import (
 
 // This file is "mcptt-server init", which writes all that a new server and its radios need.
 
-// plan is the command's arguments.
+// plan holds the arguments of "mcptt-server init".
 type plan struct {
 	domain  string
 	address string // to listen at

@@ -23,6 +23,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server/config"
 )
 
+// This file runs the server: it opens the sockets, logs the events, reloads the configuration and shuts down.
+
 // service is a running server, and what joins it to the machine.
 type service struct {
 	path string // of the configuration
@@ -47,7 +49,7 @@ func newService(path string, cfg *config.Settings) *service {
 	return s
 }
 
-// goodbyeTime lets the BYEs go out, and their answers come.
+// goodbyeTime is how long a stopping server waits for its BYEs to go out, and for their answers to come.
 const goodbyeTime = 200 * time.Millisecond
 
 // run runs a server until it is told to stop.

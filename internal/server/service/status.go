@@ -14,6 +14,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server"
 )
 
+// This file is "mcptt-server status", which prints a running server's users, calls and partners.
+
 func statusCommand(path *string) *cobra.Command {
 	var asJSON bool
 	c := &cobra.Command{
