@@ -8,15 +8,16 @@ import "strings"
 // to the floor port as soon as another user takes the floor, so that the server soon knows whether it listens.
 const PromptPulse = "x-mcptt-prompt-pulse"
 
-// PulseHearing is the pulse by which such a radio says that it hears the talker. It sends that only to a server that has
-// echoed a pulse with it, since an older server takes any pulse of one octet for a sign of deafness.
+// PulseHearing is the pulse by which a radio with PromptPulse says that it hears the talker. The radio sends it only to a
+// server that has echoed a pulse with this octet, since an older server takes any pulse of one octet to mean that the radio
+// does not hear.
 const PulseHearing = "\x01"
 
 // PulseWhoTalks takes the place of PulseHearing while the radio hears speech whose Floor Taken it has missed.
 // The server then sends that again.
 const PulseWhoTalks = "\x02"
 
-// Displaced ends a call whose room at the server is needed for an emergency.
+// Displaced is the reason for ending a call whose room at the server is needed for an emergency.
 var Displaced = Reason{Cause: 486, Text: "displaced by an emergency call"}
 
 // nobodyYetCode is the resp-type of a refusal that NobodyYet makes. It is in the body, which a partner's server passes on.

@@ -13,6 +13,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
+// This file reads and writes the address of a SIP server, as a configuration gives it.
+
 // Address is where SIP is listened for.
 type Address struct {
 	Network Network

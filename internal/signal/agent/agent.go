@@ -10,6 +10,10 @@
 //   - A Session is one call, and tells its SessionHandler what becomes of it.
 //   - An Uplink is a flow to a server, which is opened on demand and watched.
 //
+// A flow is a connection, or a pair of UDP addresses. A request is admitted once the agent keeps a transaction for it.
+// A ping is an OPTIONS request. A pulse is a tiny datagram that a radio sends to its server's media ports, to show that it
+// is there. "We" are the radio or the server that owns the agent, and the peer is the other end.
+//
 // A clause without the name of a document is of RFC 3261.
 //
 // sipgo's own transactions are not used. They run on the real clock, give each message a goroutine
@@ -165,6 +169,7 @@ func (a *Agent) receiveRequest(in *Incoming) {
 	}
 }
 
+// receiveInDialog admits a request and gives it to its dialog, or refuses it with 481 if we have no such dialog.
 func (a *Agent) receiveInDialog(in *Incoming) {
 	dialog := a.dialogs[dialogKey{in.key.callID, in.ownTag}]
 	if dialog == nil || !dialog.hasPeer(in.key.fromTag) {

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
+// This file has the headers and the body that a caller of the agent puts into a message.
+
 // Header is a header that we send. Any part of its value that comes from outside must have been through URI or quote.
 type Header struct{ Name, Value string }
 

@@ -8,10 +8,12 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
+// This file keeps the state of a dialog (12), and builds the headers that all its requests share.
+
 // maxForwards is the number of proxies that a request may pass (8.1.1.6).
 const maxForwards = 70
 
-// Route is the way to a peer.
+// Route is how a peer is reached: the flow, any proxies, and our login there.
 type Route struct {
 	Flow Flow
 	// Path has the Route headers of a first request (RFC 3327).
@@ -20,7 +22,7 @@ type Route struct {
 	Login *Login
 }
 
-// Parties says between whom a first request goes.
+// Parties has the From, To, Request-URI and Contact of the first request of a dialog.
 type Parties struct {
 	From, To string // IDs
 	// Target is the Request-URI. If it is nil, To is used.
@@ -50,7 +52,8 @@ type Dialog struct {
 	onFlowClosed func()
 }
 
-// dialogKey needs no remote tag: our tag is unique, and a NOTIFY may come before the 200 that would tell us the peer's.
+// dialogKey identifies a dialog. It has no remote tag: our own tag is unique, and a NOTIFY may come before the 200 that tells
+// us the peer's.
 type dialogKey struct{ callID, ownTag string }
 
 func parseURI(id string) sip.Uri {
@@ -147,9 +150,11 @@ func (d *Dialog) close() {
 	d.agent.removeFlowUser(d.route.Flow, d)
 }
 
+// flowClosed tells the dialog's owner that its flow has gone. It implements flowUser.
 func (d *Dialog) flowClosed() { d.onFlowClosed() }
 
-// receive refuses a request that is out of order (12.2.2). A BYE counts even so, since nothing can follow it.
+// receive passes a request on to the dialog's owner, or refuses it if it is out of order (12.2.2). A BYE is passed on even
+// then, since nothing can follow it.
 func (d *Dialog) receive(in *Incoming) {
 	if in.key.sequence < d.remoteSequence && in.Method != sip.BYE {
 		in.Respond(Reply{Status: sip.StatusInternalServerError})

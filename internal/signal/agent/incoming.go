@@ -116,7 +116,7 @@ func (in *Incoming) Admit() bool {
 	}
 	in.admitted = true
 	in.repeat = a.cfg.Clock.NewTimer(in.repeatUnasked)
-	in.expiry = a.cfg.Clock.NewTimer(func() { in.endWaitForAck(false) })
+	in.expiry = a.cfg.Clock.NewTimer(func() { in.endWaitForAck(ackMissing) })
 	a.admitted[in.key] = in
 
 	for _, option := range in.listed("Require") {

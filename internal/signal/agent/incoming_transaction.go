@@ -95,6 +95,7 @@ func (in *Incoming) linger() {
 	a.admitted[in.key] = stub
 }
 
+// forget stops the transaction's timers, and takes it out of the agent's table.
 func (in *Incoming) forget() {
 	timers.Stop(in.repeat, in.expiry)
 	if in.agent.admitted[in.key] == in {
@@ -121,10 +122,18 @@ func (in *Incoming) repeatUnasked() {
 
 func (in *Incoming) receiveAck() {
 	if in.awaitsAck() {
-		in.endWaitForAck(true)
+		in.endWaitForAck(ackReceived)
 	}
 }
 
+// The arguments of endWaitForAck.
+const (
+	ackReceived = true
+	ackMissing  = false
+)
+
+// endWaitForAck stops repeating our final response to an INVITE. If that was a 200, the session is told whether the ACK has
+// come.
 func (in *Incoming) endWaitForAck(acknowledged bool) {
 	in.linger()
 	if in.onAck != nil && isSuccess(in.status) {

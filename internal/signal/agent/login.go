@@ -7,6 +7,8 @@ import (
 	"github.com/icholy/digest"
 )
 
+// This file is the client's side of digest authentication.
+
 // Login answers digest challenges (22, RFC 8760). It keeps the latest challenge of the server and of a proxy,
 // and answers those in each new request, which saves the request a round trip.
 type Login struct {
@@ -14,7 +16,7 @@ type Login struct {
 	server, proxy  keptChallenge
 }
 
-// keptChallenge has a nil challenge until one has come.
+// keptChallenge is the latest challenge from a server or a proxy. Its challenge is nil until the first has come.
 type keptChallenge struct {
 	challenge *digest.Challenge
 	count     int // of the requests that have used its nonce

@@ -7,6 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file is the notifier's end of a subscription. subscription.go has the subscriber's end.
+
 // Notifier is a subscription that we have granted (RFC 6665 4.2). It has one NOTIFY under way at a time.
 // Changes that come meanwhile are merged: what it sends next is the state as it is by then.
 type Notifier struct {

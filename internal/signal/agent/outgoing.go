@@ -2,6 +2,8 @@ package agent
 
 import "github.com/emiago/sipgo/sip"
 
+// This file sends a request of ours, and sends it again with credentials if it is challenged.
+
 // maxChallenges allows for a proxy's challenge, a server's, and a nonce that has gone stale.
 const maxChallenges = 3
 
@@ -26,6 +28,7 @@ func (d *Dialog) send(method sip.RequestMethod, content Content, respond func(*o
 	return o
 }
 
+// beginTransaction sends the request with the dialog's next CSeq, and with credentials where they are due.
 func (o *outgoing) beginTransaction() {
 	d := o.dialog
 	d.localSequence++
@@ -38,6 +41,7 @@ func (o *outgoing) beginTransaction() {
 	o.current = d.agent.beginTransaction(d.route.Flow, request, content, o.receive)
 }
 
+// receive takes a response. It answers a challenge by a new transaction if it can, and gives any other response to respond.
 func (o *outgoing) receive(r *Response) {
 	login := o.dialog.route.Login
 	if r.isChallenge() && login != nil && o.challenges < maxChallenges {

@@ -5,6 +5,8 @@ import (
 	"strings"
 )
 
+// This file has the Reason header of a BYE or a CANCEL, and the reasons that we give in it.
+
 // Reason is why a session is ended (RFC 3326). The zero value is a user's hanging up.
 type Reason struct {
 	Cause int

@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
+// This file reads the headers and the body of a message that has come.
+
 // Received reads a request or a response that has come. In a response that we have made up, every header is missing.
 type Received struct {
 	message sip.Message

@@ -6,6 +6,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
+// This file says what a response to a request of ours means: success, a crossing, a dead peer, or a refusal to pass on.
+
 // Kamailio answers with these when it cannot send a request on, or cannot resolve the next hop.
 const (
 	statusSendFailed = 477

@@ -51,7 +51,7 @@ type Session struct {
 	handler SessionHandler
 	fsm     *statetable.Machine[sessionState]
 
-	// A session has one of these two, by who has called.
+	// A session has ourInvite if we have called, and theirInvite if the peer has.
 	ourInvite   *outgoing
 	theirInvite *Incoming
 	// answered says that the first INVITE has had its 200. It stays true after the end.
@@ -181,7 +181,8 @@ func (s *Session) sendSuccess(in *Incoming, content Content) {
 	s.restartSessionTimer()
 }
 
-// receiveAck follows our 200 to an INVITE. acknowledged is false if the ACK has not come in time.
+// receiveAck takes the ACK of our 200 to an INVITE. acknowledged is false if the ACK has not come in time, which ends the
+// session.
 func (s *Session) receiveAck(invite *Incoming, acknowledged bool) {
 	if s.pending != invite {
 		return

@@ -20,6 +20,7 @@ const (
 // IsFree reports whether Change may be called.
 func (s *Session) IsFree() bool { return s.fsm.In(stateConfirmed) && !s.pause.Running() }
 
+// reportIfFree tells the handler that Change may be called, if it may.
 func (s *Session) reportIfFree() {
 	if s.IsFree() {
 		s.handler.Ready()
@@ -66,6 +67,7 @@ func (s *Session) receiveChangeResponse(invite *outgoing, r *Response, done func
 	s.reportIfFree()
 }
 
+// backOff returns how long to wait before another re-INVITE, after ours has crossed the peer's.
 func (s *Session) backOff() time.Duration {
 	delay := time.Duration(s.agent.cfg.Rand.Int64N(int64(backOffSpread)))
 	if s.ourInvite != nil {

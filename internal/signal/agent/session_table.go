@@ -2,6 +2,8 @@ package agent
 
 import "github.com/mcptt-go/mcptt/internal/base/statetable"
 
+// This file has the states of a Session, the events that move it, and the table of its transitions.
+
 // sessionState is a state of a Session. RFC 3261 names only the states of dialogs and transactions, so the names are ours.
 type sessionState string
 
@@ -57,7 +59,7 @@ var on = statetable.On[sessionState]
 
 const rfc3261 = "RFC 3261 "
 
-// sessionTable has every row taken by this package's own tests, which its TestMain checks.
+// sessionTable is every transition of a Session. This package's TestMain checks that the tests take each row.
 var sessionTable = statetable.Define("sip_session", "SIP session (RFC 3261 13 to 15)",
 	on(stateStart, userCalls, stateCalling, rfc3261+"13.2.1"),
 	on(stateStart, gotInvite, stateCalled, rfc3261+"13.3.1"),

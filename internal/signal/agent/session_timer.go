@@ -48,7 +48,7 @@ func (r *Received) namesRefresher(role string) bool {
 	return strings.Contains(strings.ToLower(r.Header("Session-Expires")), role)
 }
 
-// takeTimerAnswer follows what the 200 to an INVITE or an UPDATE of ours says (RFC 4028 7.2).
+// takeTimerAnswer takes the interval, and who refreshes, from the 200 to an INVITE or an UPDATE of ours (RFC 4028 7.2).
 func (s *Session) takeTimerAnswer(r *Response) {
 	if interval, given := r.Seconds("Session-Expires"); given {
 		s.interval = max(interval, minInterval)
@@ -87,6 +87,8 @@ func (s *Session) restartSessionTimer() {
 	}
 }
 
+// sessionTimerExpired refreshes the session by an UPDATE if that is our job. Otherwise the peer has failed to refresh, and the
+// session ends.
 func (s *Session) sessionTimerExpired() {
 	if !s.weRefresh {
 		s.abandon()

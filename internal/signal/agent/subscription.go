@@ -28,7 +28,7 @@ type Subscription struct {
 	dialog   *Dialog
 	content  Content // of each SUBSCRIBE
 	renewal  *timers.Timer
-	isFetch  bool // and so is never renewed
+	isFetch  bool // the state is asked for once, and the subscription is never renewed
 	over     bool
 	onNotify func(*Received)
 	onEnd    func(refusal *Response)
@@ -98,6 +98,7 @@ func (s *Subscription) sendSubscribe() {
 	})
 }
 
+// receiveRequest answers a NOTIFY and gives it to the subscriber. It refuses any other method.
 func (s *Subscription) receiveRequest(in *Incoming) {
 	if in.Method != sip.NOTIFY {
 		in.refuseMethod("NOTIFY")

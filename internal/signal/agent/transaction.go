@@ -8,7 +8,10 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// The timers of clause 17. It has 4 s for T2 and 32 s for Patience, which is too long to wait for help.
+// This file is the client transaction: it repeats a request of ours, times it out, and sends its ACK or CANCEL. A transaction
+// lingers when its result has been given, and it is kept only for responses that are repeated or late.
+
+// The timers of clause 17. The RFC has 4 s for T2 and 32 s for Patience, which is too long for an emergency call.
 const (
 	t1 = 500 * time.Millisecond // the first gap between repeats
 	t2 = time.Second            // the longest gap
@@ -93,6 +96,7 @@ func (t *transaction) forget() {
 // isLingering reports whether the transaction is kept only for responses that are repeated or late.
 func (t *transaction) isLingering() bool { return t.final || t.givenUp }
 
+// flowClosed ends the transaction because its flow has gone. If a response was still awaited, a 503 is made up.
 func (t *transaction) flowClosed() {
 	t.forget()
 	if !t.isLingering() {
@@ -100,6 +104,7 @@ func (t *transaction) flowClosed() {
 	}
 }
 
+// expired ends the lingering, or else times the request out with a made-up 408.
 func (t *transaction) expired() {
 	if t.isLingering() {
 		t.forget()
@@ -115,6 +120,7 @@ func (t *transaction) expired() {
 	t.onResponse(&Response{Status: sip.StatusRequestTimeout, Local: true})
 }
 
+// receive takes a response that matches the transaction. A repeat of an INVITE's final response only has the ACK sent again.
 func (t *transaction) receive(m *sip.Response) {
 	provisional := m.StatusCode < 200
 	switch {
@@ -135,7 +141,8 @@ func (t *transaction) receive(m *sip.Response) {
 	}
 }
 
-// proceed follows a provisional response to an INVITE. From then on the callee may ring for as long as it likes.
+// proceed takes a provisional response to an INVITE, and stops the repeats. From then on the callee may ring for as long as it
+// likes.
 func (t *transaction) proceed() {
 	if t.proceeding {
 		return

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file keeps a flow to a server open, and finds out by pings when the server has died or restarted.
+
 // Why an uplink is lost.
 var (
 	ErrClosed    = errors.New("the connection has closed")
@@ -27,7 +29,7 @@ const (
 	busySilence = 1500 * time.Millisecond
 )
 
-// UplinkConfig describes the way to one server.
+// UplinkConfig describes how one server is reached, and who is told what becomes of the flow.
 type UplinkConfig struct {
 	Address Address
 	Login   *Login
@@ -47,14 +49,14 @@ type Uplink struct {
 	agent   *Agent
 	cfg     UplinkConfig
 	flow    Flow                 // zero unless it is open
-	waiting []func(Route, error) // for the Dial that is under way
-	losses  int                  // tells the answer to a ping on an earlier flow from one on this flow
+	waiting []func(Route, error) // the callers of Reach who wait for the Dial that is under way
+	losses  int                  // counts the lost flows, so that the answer to a ping on an earlier flow is ignored
 
 	busy         bool   // a call depends on the server
-	answersPings bool   // the server is known to; until then its silence means nothing
-	run          string // the server's RunHeader
+	answersPings bool   // the server is known to answer pings; until then its silence means nothing
+	run          string // the server's latest RunHeader, which changes when it restarts
 
-	hasPinged bool // on this flow; for a Peer, since it was last idle
+	hasPinged bool // a ping has been sent on this flow; for a Peer, since the uplink was last idle
 	pinging   bool // a ping awaits its answer
 	heardAt   time.Duration
 	pingedAt  time.Duration
@@ -68,14 +70,14 @@ func (a *Agent) NewUplink(cfg UplinkConfig) *Uplink {
 	return u
 }
 
-// Route returns the way to the server. Its Flow is zero unless the uplink is open.
+// Route returns the route to the server. Its Flow is zero unless the uplink is open.
 func (u *Uplink) Route() Route { return Route{Flow: u.flow, Login: u.cfg.Login} }
 
 func (u *Uplink) isOpen() bool { return u.flow != Flow{} }
 
 func (u *Uplink) now() time.Duration { return u.agent.cfg.Clock.Now() }
 
-// Reach gives done the way to the server: at once if the uplink is open, and otherwise after dialling.
+// Reach gives done the route to the server: at once if the uplink is open, and otherwise after dialling.
 func (u *Uplink) Reach(done func(Route, error)) {
 	if u.isOpen() {
 		done(u.Route(), nil)
@@ -88,6 +90,7 @@ func (u *Uplink) Reach(done func(Route, error)) {
 	}
 }
 
+// dialled takes the result of a Dial, starts the pings if it has succeeded, and tells all who wait in Reach.
 func (u *Uplink) dialled(f Flow, err error) {
 	if err == nil {
 		u.flow = f
@@ -106,7 +109,7 @@ func (u *Uplink) dialled(f Flow, err error) {
 	}
 }
 
-// Answers says that the server takes OPTIONS. Until that is known, an unanswered ping means nothing.
+// Answers records that the server is known to answer OPTIONS. Until that is known, an unanswered ping means nothing.
 func (u *Uplink) Answers() { u.answersPings = true }
 
 // Ours reports whether the server is known to be an mcptt-server.
@@ -153,13 +156,15 @@ func (u *Uplink) pingWhenDue() {
 	u.ping()
 }
 
+// nextPingAt returns when the next ping is due: keepAlive after the last, or sooner if a call depends on a server that has
+// been silent.
 func (u *Uplink) nextPingAt() time.Duration {
 	idleDue := u.pingedAt + keepAlive
 	ignoresPings := u.hasPinged && !u.answersPings
 	switch {
 	case !u.busy || ignoresPings:
 		return idleDue
-	case u.cfg.Peer && !u.hasPinged: // to learn the run that the call begins in
+	case u.cfg.Peer && !u.hasPinged: // to learn the server's RunHeader as the call begins
 		return u.now()
 	}
 	return min(idleDue, max(u.heardAt, u.pingedAt)+busySilence)
@@ -184,6 +189,7 @@ func (u *Uplink) ping() {
 	})
 }
 
+// receivePingResponse takes the result of a ping. It loses the uplink if the server has stopped answering, or has restarted.
 func (u *Uplink) receivePingResponse(r *Response) {
 	if r.Unreachable() {
 		onlyPingLost := r.Local && u.now()-u.heardAt <= busySilence
@@ -205,6 +211,7 @@ func (u *Uplink) receivePingResponse(r *Response) {
 	}
 }
 
+// flowClosed loses the uplink because its connection has closed. It implements flowUser.
 func (u *Uplink) flowClosed() { u.Lose(ErrClosed) }
 
 // Lose closes the flow, if it is open, and ends all that depends on it. UplinkConfig.Lost is told why.

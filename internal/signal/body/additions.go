@@ -21,7 +21,8 @@ const MaxEmergencyID = 64
 // MaxRefuses is the longest Info.Refuses, in octets.
 const MaxRefuses = 2048
 
-// JoinRefused returns the Info.Refuses for some users. If there is no room for all, it has the last, who were lost latest.
+// JoinRefused returns the Info.Refuses for a list of users. If there is no room for all, it keeps the end of the list, which
+// has the users whose radios were lost latest.
 func JoinRefused(users []string) string {
 	list := strings.Join(users, " ")
 	for len(list) > MaxRefuses {

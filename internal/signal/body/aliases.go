@@ -2,6 +2,8 @@ package body
 
 import "errors"
 
+// This file writes and reads the body in which a radio publishes its functional aliases, and a server confirms them.
+
 // Aliases is application/pidf+xml about functional aliases (TS 24.379 9A.3.1): all the aliases that a user wants, or has.
 type Aliases struct {
 	User, ClientID string

@@ -3,6 +3,9 @@
 // Parts is the whole body of one message: Marshal writes it and Parse reads it. Each kind of part has a file of its own.
 // The session description stays text in Parts, and ParseMedia reads that when a call needs it.
 //
+// An element that is "our own" is this project's addition to the standard. The raiser of an emergency is the user who has
+// called for help. A roster lists the participants of an ad hoc call, which is a group call among users whom the caller chooses.
+//
 // Reading is lenient about how other makers spell things, and strict about sizes. Writing escapes all that a user has typed.
 package body
 

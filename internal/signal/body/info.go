@@ -65,7 +65,7 @@ type Info struct {
 	ForwardingSequenceNumber, ForwardingCallOutcome string
 }
 
-// CallType returns what the indicators ask for.
+// CallType returns the type of call that the flags Emergency and ImminentPeril ask for.
 func (i *Info) CallType() api.CallType {
 	switch {
 	case i.Emergency.Is():

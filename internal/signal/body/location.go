@@ -28,7 +28,8 @@ func encodeLongitude(degrees float64) int {
 	return int(math.Floor(degrees*signBit/180)) & coordinateMask
 }
 
-// decodeLatitude returns the middle of a cell, so that encoding the result again changes nothing.
+// decodeLatitude returns the degrees in the middle of the range that a coded latitude covers, so that encoding them again
+// changes nothing.
 func decodeLatitude(coded uint64) float64 {
 	size := (float64(coded&^signBit) + 0.5) * 90 / signBit
 	if coded&signBit != 0 {
@@ -37,7 +38,7 @@ func decodeLatitude(coded uint64) float64 {
 	return size
 }
 
-// decodeLongitude returns the middle of a cell, like decodeLatitude.
+// decodeLongitude returns the degrees in the middle of the range that a coded longitude covers.
 func decodeLongitude(coded uint64) float64 {
 	cell := float64(coded)
 	if coded&signBit != 0 {
@@ -58,7 +59,8 @@ func marshalLocation(l *api.Location, emergency bool) []byte {
 	return d.put(`</CurrentCoordinate></CurrentLocation></Report></location-info>`).Bytes()
 }
 
-// parseLocation returns nil for a report that has no position, or none that can be read: that must not fail a call for help.
+// parseLocation returns the position in a report, or nil if there is none that can be read. That is no error, since a bad
+// position must not fail an emergency call.
 func parseLocation(content []byte) *api.Location {
 	root, _ := parseXML(content, "location-info") // a nil root has no position
 	point := root.first("CurrentCoordinate")

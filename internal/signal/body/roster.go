@@ -8,10 +8,12 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file writes and reads the roster of an ad hoc call, and splits a long roster into pages of one SIP message each.
+
 // Roster is application/conference-info+xml (RFC 4575): the participants of an ad hoc call, or one page of them.
 type Roster struct {
 	Group string
-	// Criteria is the conference's subject.
+	// Criteria choose the call's members. They are carried in the <subject> element.
 	Criteria string
 	Version  uint32
 	// Continues says that this page adds to the page before.

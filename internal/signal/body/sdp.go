@@ -10,7 +10,10 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Media is an on-network session description: the off-network one, with the parameters of TS 24.380 14.
+// This file writes and reads the SDP of a call through a server. Package media does the speech stream, and this file adds
+// floor control.
+
+// Media is the session description of a call through a server: a media.Session, with the floor parameters of TS 24.380 14.
 type Media struct {
 	media.Session
 	// Priority is the highest that floor requests may have, or zero.
@@ -62,7 +65,7 @@ func (m *Media) floorParameters() string {
 	return strings.Join(all, ";")
 }
 
-// maxSDP has room for a key message several times over.
+// maxSDP is the longest description that is read, in octets. It has room for a key message several times over.
 const maxSDP = 8192
 
 // ParseMedia reads a description, and keeps only the formats that package media can run. It is an error if there are none.

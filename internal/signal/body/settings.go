@@ -2,6 +2,8 @@ package body
 
 import "strings"
 
+// This file writes and reads the body in which a radio tells its server whether it answers calls by itself.
+
 // Settings is application/poc-settings+xml (RFC 4354): how a client answers calls, which it publishes when it logs in.
 type Settings struct {
 	ClientID     string

@@ -11,6 +11,9 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file is the server's side of floor control: it grants, queues, denies and revokes the floor. arbiter_table.go has its
+// states.
+
 // The server's timers (11.1.3). T2 and T4 are configured.
 const (
 	t1  = 4 * time.Second // frees the floor of a holder who sends no speech
@@ -51,18 +54,19 @@ type Seat struct {
 	Queueing      bool   // its requests may wait in the queue
 	// MaxPriority is the highest priority that the participant may use, as negotiated in the SDP.
 	MaxPriority uint8
-	// InDanger is true while an emergency stands that its user raised. That outranks every priority.
+	// InDanger is true while the user has an emergency that has not been ended. That outranks every priority.
 	InDanger bool
 	// Refused lists the users whom a participant in danger refuses, such as the holders of stolen radios.
 	Refused []string
-	Send    func(Message)
+	// Send sends a floor message to the participant.
+	Send func(Message)
 
 	priority   uint8         // of its request
 	releasedAt time.Duration // when it last let go of the floor, or joined
 	warnedAt   time.Duration // when it was last told that it has no permission
 }
 
-// Refuses reports whether the participant has another's user on its list.
+// Refuses reports whether the user of another seat is in this seat's Refused list.
 func (s *Seat) Refuses(other *Seat) bool { return ident.Index(s.Refused, other.UserID) >= 0 }
 
 // compare is positive if the request of s is more urgent than that of other. Danger counts first, and then priority.
@@ -158,7 +162,8 @@ func (a *Arbiter) send(to *Seat, m Message) {
 	to.Send(m)
 }
 
-// Inform tells a participant how the floor stands. It is for a participant that is new, or may have missed a message.
+// Inform tells a participant who has the floor, or that it is idle. It is for a participant that is new, or may have missed a
+// message.
 func (a *Arbiter) Inform(s *Seat) {
 	switch {
 	case s != a.holder:
@@ -190,7 +195,7 @@ func (a *Arbiter) announcement(talker *Seat) Message {
 	return Message{Type: Idle, Sequence: a.sequence}
 }
 
-// announce tells everyone but the holder how the floor stands.
+// announce sends Floor Taken or Floor Idle to everyone but the holder.
 func (a *Arbiter) announce() {
 	a.sequence++
 	m := a.announcement(a.holder)
@@ -201,6 +206,7 @@ func (a *Arbiter) announce() {
 	}
 }
 
+// sendGranted sends the holder a Floor Granted with the talk time that is left.
 func (a *Arbiter) sendGranted() {
 	left := cmp.Or(a.t2.Remaining(), a.cfg.TalkLimit)
 	secondsRoundedUp := uint16((left + time.Second - 1) / time.Second)
@@ -312,6 +318,7 @@ func (a *Arbiter) sendPosition(s *Seat) {
 	a.send(s, Message{Type: QueuePositionInfo, Position: position, Priority: s.priority})
 }
 
+// grant makes a participant the holder, and tells everyone.
 func (a *Arbiter) grant(s *Seat) {
 	a.holder = s
 	if a.cfg.Granted != nil {
@@ -356,12 +363,14 @@ func (a *Arbiter) revoke(event string, cause uint16, grace time.Duration) {
 	a.t8.Start(repeatGap)
 }
 
+// expiredT8 repeats the Floor Revoke to a holder who has not let go.
 func (a *Arbiter) expiredT8() {
 	a.fsm.Fire(t8Expired)
 	a.send(a.holder, Message{Type: Revoke, Cause: a.cause})
 	a.t8.Start(repeatGap)
 }
 
+// expiredT7 repeats Floor Idle, until that has been sent c7 times.
 func (a *Arbiter) expiredT7() {
 	a.fsm.Fire(t7Expired)
 	a.announce()
@@ -371,6 +380,7 @@ func (a *Arbiter) expiredT7() {
 	}
 }
 
+// expiredT20 repeats Floor Granted to a holder from the queue who has not begun to talk, until that has been sent c20 times.
 func (a *Arbiter) expiredT20() {
 	a.fsm.Fire(t20Expired)
 	a.sendGranted()
@@ -380,13 +390,15 @@ func (a *Arbiter) expiredT20() {
 	}
 }
 
+// expiredT4 tells the call that the floor has been idle for the whole time of Inactivity.
 func (a *Arbiter) expiredT4() {
 	a.fsm.Fire(t4Expired)
 	a.t4.Start(a.cfg.Inactivity)
 	a.cfg.Inactive()
 }
 
-// Speech takes a participant's packet, and reports whether to relay it.
+// Speech takes note of a packet of speech from a participant, and reports whether to relay it. The holder's speech restarts
+// T1. A participant who talks without permission is sent a Floor Revoke.
 func (a *Arbiter) Speech(s *Seat) bool {
 	if s == a.holder {
 		a.t1.Start(t1)

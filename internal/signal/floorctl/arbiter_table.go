@@ -2,6 +2,8 @@ package floorctl
 
 import "github.com/mcptt-go/mcptt/internal/base/statetable"
 
+// This file has the states, the events and the transitions of an Arbiter, which is the server's side of floor control.
+
 // The states of the server's general machine (6.3.4). Those of its machine towards each participant (6.3.5)
 // follow from these and from who holds the floor. The exception is "not permitted but sends media": see Seat.warnedAt.
 const (
@@ -10,7 +12,7 @@ const (
 	PendingRevoke State = "G: pending Floor Revoke"
 )
 
-// The server's events, each with its guard resolved.
+// The server's events. A message that can have several outcomes has an event for each, since the table has no conditions.
 const (
 	requestGranted   = "Floor Request"
 	requestAlone     = "Floor Request, only participant"

@@ -4,6 +4,9 @@
 // the other end's messages (see Parse) and is asked about each packet of speech, and it answers through the functions in its
 // configuration. Neither does any I/O, and both run on a clock that is handed in.
 //
+// The floor is the right to talk. Its holder is the participant who has it, and a turn is one spell of holding it. A user is
+// "in danger" while an emergency that they have raised has not been ended. T1, T101 and the like are the standard's timers.
+//
 // A clause without the name of a document is of TS 24.380.
 package floorctl
 
@@ -12,6 +15,8 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 )
+
+// This file has the floor control messages and their fields. wire.go has their encoding.
 
 // Type is the RTCP APP subtype without its acknowledgement bit (8.2.2).
 type Type uint8

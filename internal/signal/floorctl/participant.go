@@ -11,13 +11,14 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// The participant's timers (11.1.1). T100, T101 and T104 are left to configuration: many
-// short tries get through loss that a few long ones would not, and a server answers repeats.
+// The participant's timers (11.1.1). The standard leaves T100, T101 and T104, which repeat a message, to configuration.
+// We use repeatGap and repeatLimit for all three: many short tries get through loss that a few long ones would not,
+// and a server answers repeats.
 const (
 	repeatGap   = 200 * time.Millisecond
 	repeatLimit = 20
-	t103        = 4 * time.Second
-	t132        = 2 * time.Second
+	t103        = 4 * time.Second // ends the turn of another talker who has fallen silent
+	t132        = 2 * time.Second // is how long a grant from the queue waits for our user to press
 
 	// handOver is how long the head of the queue waits before it tells its user that they are queued.
 	// The floor may be on its way by pre-emption, and their first words are kept meanwhile.
@@ -94,7 +95,8 @@ func NewParticipant(cfg ParticipantConfig) *Participant {
 // State returns the current state.
 func (p *Participant) State() State { return p.fsm.State() }
 
-// Pressed reports whether the user's press still stands.
+// Pressed reports whether our user's press is still in force. A denial or a revocation ends a press, even if the button is
+// held.
 func (p *Participant) Pressed() bool { return p.pressed }
 
 // SSRC returns the SSRC that our speech must have.
@@ -114,7 +116,8 @@ func (p *Participant) Talker() (floor.Talker, bool) {
 // SetIndicator gives the call's type to all later messages.
 func (p *Participant) SetIndicator(i floor.Indicator) { p.indicator = i }
 
-// Start begins as the answer's SDP says: with an implicit request, a grant or neither. down says that the button is down.
+// Start begins floor control in a call that has been established. requested and granted say that the answer's SDP has taken
+// our implicit request, or has granted the floor. down says that our user holds the button.
 func (p *Participant) Start(requested, granted, down bool) {
 	switch {
 	case granted && p.fsm.Fire(callUpGranted):
@@ -250,6 +253,7 @@ func (p *Participant) sendAgain(event string, t Type) {
 	p.repeat.Start(repeatGap)
 }
 
+// stopRepeating gives up a message that the server has never answered. A request counts as denied, and a release as done.
 func (p *Participant) stopRepeating() {
 	switch p.fsm.State() {
 	case PendingRequest:
@@ -277,7 +281,7 @@ func (p *Participant) giveUp(event string, kind floor.NoticeKind, why reason) {
 	p.release(event)
 }
 
-// resumePress follows the end of a pending release, and asks for the floor if the button is down.
+// resumePress stops repeating our last message, and asks for the floor again if the button is down.
 func (p *Participant) resumePress() {
 	p.repeat.Stop()
 	if p.pressed {
@@ -285,6 +289,7 @@ func (p *Participant) resumePress() {
 	}
 }
 
+// beginTalking starts our turn: it sets the talk limit and its warning, and tells our user that they may talk.
 func (p *Participant) beginTalking() {
 	p.stopOwnTimers()
 	p.t103.Stop()

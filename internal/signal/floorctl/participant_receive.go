@@ -46,6 +46,7 @@ func (p *Participant) Receive(m *Message) {
 	}
 }
 
+// receiveRevoke answers a Floor Revoke with a Floor Release. If we were talking, our user is told why the turn has ended.
 func (p *Participant) receiveRevoke(cause uint16) {
 	switch p.fsm.State() {
 	case HasPermission:
@@ -57,6 +58,8 @@ func (p *Participant) receiveRevoke(cause uint16) {
 	}
 }
 
+// receiveGranted takes a Floor Granted. We talk if the button is down, and give back a floor that we have not asked for. A
+// grant from the queue with the button up waits T132 for a press.
 func (p *Participant) receiveGranted(m *Message) {
 	if p.fsm.In(PendingRequest, Queued) {
 		p.grantedFor = time.Duration(m.Duration) * time.Second
@@ -76,12 +79,14 @@ func (p *Participant) receiveGranted(m *Message) {
 	}
 }
 
+// expiredT132 gives back a floor that came from the queue, since our user has not pressed in time.
 func (p *Participant) expiredT132() {
 	p.fsm.Fire(t132Expired)
 	p.send(Release)
 	p.endPress(floor.NoticeDenied, turnMissed)
 }
 
+// receivePosition takes our position in the queue, and has our user told of it.
 func (p *Participant) receivePosition(position int) {
 	answersRequest := p.fsm.In(PendingRequest)
 	switch {
@@ -99,6 +104,7 @@ func (p *Participant) receivePosition(position int) {
 	}
 }
 
+// receiveTaken takes a Floor Taken. It ends any turn of ours, and tells our user who talks unless that is known already.
 func (p *Participant) receiveTaken(m *Message) {
 	was := p.fsm.State()
 	event := gotTaken
@@ -127,12 +133,14 @@ func (p *Participant) receiveTaken(m *Message) {
 	}
 }
 
+// announce records another user as the talker, and tells our user.
 func (p *Participant) announce(talker floor.Talker) {
 	p.talker = talker
 	p.taken = true
 	p.cfg.Notify(floor.Notice{Kind: floor.NoticeTaken, Talker: talker})
 }
 
+// receiveIdle takes a Floor Idle, which ends any turn and any wait in the queue.
 func (p *Participant) receiveIdle() {
 	was := p.fsm.State()
 	if !p.fsm.Fire(gotIdle) {
@@ -150,6 +158,7 @@ func (p *Participant) receiveIdle() {
 	p.resumePress()
 }
 
+// becomeIdle records that nobody has the floor, and tells our user.
 func (p *Participant) becomeIdle() {
 	p.t103.Stop()
 	if p.taken {
@@ -159,6 +168,8 @@ func (p *Participant) becomeIdle() {
 	p.cfg.Notify(floor.Notice{Kind: floor.NoticeIdle})
 }
 
+// expiredT103 takes the floor to be idle, since its talker has fallen silent. If we are queued, it asks for our position
+// instead.
 func (p *Participant) expiredT103() {
 	if p.fsm.Fire(t103Expired) {
 		p.becomeIdle()

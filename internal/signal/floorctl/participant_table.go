@@ -2,6 +2,8 @@ package floorctl
 
 import "github.com/mcptt-go/mcptt/internal/base/statetable"
 
+// This file has the states, the events and the transitions of a Participant, which is a radio's side of floor control.
+
 // State is a state of one of the machines, by its name in the standard.
 type State string
 

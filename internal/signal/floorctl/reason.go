@@ -2,6 +2,8 @@ package floorctl
 
 import "fmt"
 
+// This file turns the causes in Floor Deny and Floor Revoke into the codes and words that our user is given.
+
 // reason is why a press has ended: a code for programs, and words for people.
 type reason struct{ code, words string }
 
