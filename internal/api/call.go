@@ -5,6 +5,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file has the words that describe a call: its kind, its urgency, its route, and the participants of an ad hoc call.
+
 // Kind is the kind of a call.
 type Kind string
 
@@ -16,7 +18,8 @@ const (
 	Adhoc     Kind = "adhoc"
 )
 
-// Personal reports whether calls of the kind are among chosen users, and so hold the button until they are hung up.
+// Personal reports whether calls of the kind are among chosen users. Such a call takes the talk button's presses until it is
+// hung up.
 func (k Kind) Personal() bool { return k == Private || k == Adhoc }
 
 // CallType is how urgent a call is.
@@ -42,7 +45,7 @@ func (t CallType) Indicator() floor.Indicator {
 	return 0
 }
 
-// TypeOf returns how urgent a call of that type on the wire is.
+// TypeOf returns the CallType for a call type of the off-network protocol.
 func TypeOf(t monp.CallType) CallType {
 	switch t {
 	case monp.EmergencyGroupCall, monp.EmergencyPrivateCall:
@@ -53,10 +56,10 @@ func TypeOf(t monp.CallType) CallType {
 	return Basic
 }
 
-// Via is the way by which a call goes.
+// Via says whether a call goes directly from radio to radio, or through a server.
 type Via string
 
-// The ways. Auto is only for commands: directly if the user answers there, and otherwise through the server.
+// The values of Via. Auto is only for commands: directly if the user answers there, and otherwise through the server.
 const (
 	Auto   Via = "auto"
 	Direct Via = "direct"

@@ -101,7 +101,7 @@ func (c *Command) textProblem() string {
 	return ""
 }
 
-// wayProblem returns what is wrong with how a call is to go and be answered, or "".
+// wayProblem returns what is wrong with the choice of Via or with how the call is to be answered, or "".
 func (c *Command) wayProblem() string {
 	// A call for help goes directly without what needs a server, as long as it names users.
 	mayDoWithout := c.Type == Emergency && c.Alias == ""
@@ -117,7 +117,7 @@ func (c *Command) wayProblem() string {
 	return ""
 }
 
-// valueProblem returns which number is missing or out of range, or that speech is missing; or "".
+// valueProblem returns a complaint if a number is missing or out of range, or if DoSay has no speech. Otherwise it returns "".
 func (c *Command) valueProblem() string {
 	switch m := c.Method; {
 	case c.Priority != nil && (*c.Priority < 0 || *c.Priority > 255):

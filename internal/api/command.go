@@ -4,6 +4,8 @@ import (
 	"slices"
 )
 
+// This file has the commands that a front end gives to a radio, and their results.
+
 // Method names a command. It is also its method on the control socket.
 type Method string
 
@@ -86,7 +88,7 @@ type Command struct {
 	Speech []int16 `json:"-"`
 	// Audible has a refusal told by a tone, for a user who has no screen.
 	Audible bool `json:"-"`
-	// Holder, if not zero, makes a press end when the radio is told that this holder has gone.
+	// Holder, if not zero, identifies whoever holds a press. The press ends when the radio is told that this holder has gone.
 	Holder uint64 `json:"-"`
 	// Latched says that no finger holds the press, so that it must not come back by itself after a fault.
 	Latched bool `json:"-"`

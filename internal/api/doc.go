@@ -5,5 +5,9 @@
 // The codes, and the JSON names of the fields, are the control socket's protocol, and do not change.
 // docs/reference/control-socket.md describes it.
 //
+// A call goes directly from radio to radio, or through a server. The floor is the right to talk in a call, and a press of
+// the talk button asks for it. An ad hoc call is a group call through a server, among users whom the caller chooses.
+// The raiser of an alert or an emergency is the user who has called for help. An emergency stands until it is ended.
+//
 // "We" and "our user" are the radio and its user. The package may import only the library packages and base.
 package api

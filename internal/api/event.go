@@ -4,6 +4,8 @@ import (
 	"time"
 )
 
+// This file has the events by which a radio tells its front ends what happens.
+
 // EventName says what happened.
 type EventName string
 
@@ -110,7 +112,7 @@ type Event struct {
 	State   string `json:"state,omitempty"`
 }
 
-// Particulars is what only a call through a server has.
+// Particulars holds the details that only a call through a server has.
 type Particulars struct {
 	// Alias is the functional alias that the caller acts under, and CalledAlias the one that was called.
 	Alias       string `json:"alias,omitempty"`

@@ -7,7 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 )
 
-// This file reads a Status for the front ends that have a screen, so that all of them put the same call in front.
+// This file reads a Status for the front ends that have a screen, so that all of them show the same call.
 // The names of states are those of TS 24.379 clauses 10 and 11, which package callctl describes.
 
 func (c CallStatus) in(states ...callctl.State) bool {
@@ -22,7 +22,8 @@ func (c CallStatus) Calling() bool {
 	return c.in(callctl.S2, callctl.P2, callctl.P5, StateCalling, StateAnswering) && !c.Ringing
 }
 
-// rank is higher for a call that the loudspeaker would prefer.
+// rank orders calls by urgency and then by kind, as the loudspeaker does. The highest rank is the foremost, and a call that we
+// have left is last.
 func (c CallStatus) rank() int {
 	switch {
 	case c.Left():

@@ -1,5 +1,7 @@
 package api
 
+// This file lists the faults that a radio can report about itself.
+
 // Health is something that is wrong now.
 type Health struct {
 	Code Fault  `json:"code"`

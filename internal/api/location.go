@@ -8,6 +8,9 @@ import (
 	"time"
 )
 
+// This file has a position on the Earth, its coding in an off-network message, and the distance and bearing between two
+// positions.
+
 // Location is a position in degrees (WGS 84).
 type Location struct {
 	Latitude  float64 `json:"latitude"`
@@ -21,7 +24,7 @@ func isOnEarth(latitude, longitude float64) bool {
 	return latitude >= -90 && latitude <= 90 && longitude >= -180 && longitude <= 180
 }
 
-// IE returns the User location IE, which is nil for no position. The standard names the LocationInfo
+// IE returns the position as a User location information element, or nil if l is nil. The standard names the LocationInfo
 // structure of TS 29.199-09 but no coding for it; this form is ours.
 func (l *Location) IE() []byte {
 	if l == nil {

@@ -1,5 +1,7 @@
 package api
 
+// This file lists the reasons that events and results give.
+
 // Reason is why something happened: a code for programs, which is kept for good, and words for people.
 type Reason struct {
 	Code  ReasonCode
@@ -100,5 +102,5 @@ var (
 	ReasonNotReached        = Reason{"not_reached", "our emergency has reached nobody yet; the radio keeps calling"}
 )
 
-// NoWay is the reason for a call that has found no way to its user.
+// NoWay returns the reason for a call that has found no route to its user. words are for people.
 func NoWay(words string) Reason { return Reason{"unreachable", words} }

@@ -7,12 +7,14 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file has the snapshot of a radio that a front end asks for: its groups, calls, alerts, sound, server and peers.
+
 // Status is the state of a radio now. Its text is safe to print.
 type Status struct {
 	User string `json:"user"`
 	// Selected is the ID of the selected group.
 	Selected string `json:"selected,omitempty"`
-	// HelpTarget is where our user has asked for help, and so where the button goes.
+	// HelpTarget is the group or user where our user has asked for help. A press of the talk button goes there.
 	HelpTarget string `json:"help_target,omitempty"`
 	// ButtonTarget is where the next press goes, in two cases. With a HelpTarget, it is the call that takes the press
 	// while nobody listens there. Without a HelpTarget, it is the call that the press answers, if there is one.
@@ -38,7 +40,7 @@ type Status struct {
 	Version   string   `json:"version,omitempty"`
 }
 
-// ServerStatus is how we stand with the server, if one is configured.
+// ServerStatus is the state of our registration with the server, if one is configured.
 type ServerStatus struct {
 	State   ServerState `json:"state"`
 	Reason  string      `json:"reason,omitempty"`
