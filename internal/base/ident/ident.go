@@ -98,7 +98,7 @@ func Matches(id, name string) bool {
 	return err == nil && full == id
 }
 
-// Meant returns those of ids that name matches. If any match in case too, only those count.
+// Meant returns the IDs in a list that a typed name matches. If some match in letter case too, only those are returned.
 func Meant(ids []string, name string) []string {
 	ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !Matches(id, name) })
 	if exact := slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return UserPart(id) != name }); len(exact) > 0 {
@@ -107,7 +107,7 @@ func Meant(ids []string, name string) []string {
 	return ids
 }
 
-// Index returns the place of an ID in a list, or -1. As at a server, case does not count.
+// Index returns the index of an ID in a list, or -1. As at a server, case does not count.
 func Index(ids []string, id string) int {
 	return slices.IndexFunc(ids, func(other string) bool { return strings.EqualFold(other, id) })
 }

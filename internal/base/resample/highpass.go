@@ -16,7 +16,7 @@ func NewHighPass(corner, rate int) HighPass {
 
 // Next filters one sample.
 func (h *HighPass) Next(sample float64) float64 {
-	if !h.begun { // an offset is no step
+	if !h.begun { // start from the first sample, so that a constant offset gives no click
 		h.begun = true
 		h.lows[0] = sample
 	}

@@ -5,15 +5,18 @@ import (
 	"slices"
 )
 
+// This file mixes several channels down to mono. It judges two things of each channel: whether it is in use, and whether it is
+// in opposite phase.
+
 const (
-	// mixMemory, in frames, is a second or so at a sound card's rates:
-	// wiring does not change, and a pause must not undo the verdict.
+	// mixMemory is the number of frames over which the sums of a channel fade, a second or so at a sound card's rates.
+	// It is long because wiring does not change, and a pause in the speech must not undo what has been judged.
 	mixMemory = 32768
 	// opposed is the correlation below which a channel counts as wired the other way round.
 	opposed = -0.5
 	// unused is the share of the loudest channel's power, 30 dB down, under which nothing is plugged into a channel.
 	unused = 0.001
-	// lowestVoice, in hertz, keeps mains hum and offsets out of both verdicts. They are in phase on any wiring.
+	// lowestVoice is the frequency, in hertz, below which sound is not judged. Mains hum and offsets are in phase on any wiring.
 	lowestVoice = 250
 )
 
@@ -78,6 +81,7 @@ func Mix[Sample int16 | float64](m *Mixer, out []int16, interleaved []Sample) []
 	return out
 }
 
+// inUse returns how many channels have something plugged in, going by their power beside the loudest channel's.
 func (m *Mixer) inUse() (count int) {
 	loudest := 0.0
 	for i := range m.channels {
@@ -91,7 +95,8 @@ func (m *Mixer) inUse() (count int) {
 	return count
 }
 
-// judge takes the sums of one more piece, and returns the sign with which to add the channel.
+// judge adds the sums of one more block of frames to the channel's fading sums. It returns -1 if the channel is in opposite
+// phase, or else 1.
 func (c *mixedChannel) judge(own, others, both float64, frames int) float64 {
 	kept := math.Exp(-float64(frames) / mixMemory)
 	c.own = kept*c.own + own

@@ -81,6 +81,7 @@ func (r *Resampler) Append(out, in []int16) []int16 {
 	return out
 }
 
+// filter returns one output sample: the latest input samples, weighted by the filter of one phase.
 func (r *Resampler) filter(phase int) float32 {
 	window := r.history[r.at:][:r.taps]
 	filter := r.filters[phase*r.taps:][:r.taps]

@@ -11,8 +11,9 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
-// Any octets are valid Windows-1252, so a file in GBK, Shift-JIS or a Cyrillic code page would
-// give other names without a word. Those show by their runs of octets above ASCII, and by their signs.
+// This file decides whether a line that is not UTF-8 can be read as Windows-1252. Any octets are valid in that encoding, so
+// a file in GBK, Shift-JIS or a Cyrillic code page would silently give wrong names. Such a file shows by its long runs of
+// octets above ASCII, and by its unlikely signs. A sign is a character above ASCII that is not a Latin letter.
 
 var (
 	// beforeComment is a line up to a # that is not in quotes. All our files have such comments.
@@ -100,13 +101,14 @@ func quotesPair(line string) bool {
 	return doubles%2 == 0 && strings.Count(line, "‘") <= strings.Count(line, "’")
 }
 
-// isWesternSign allows one usual sign, with any no-break spaces.
+// isWesternSign reports whether a run of signs has at most one sign, which is in westernSigns, besides any no-break spaces.
 func isWesternSign(piece string) bool {
 	signs := strings.ReplaceAll(piece, "\u00a0", "")
 	return utf8.RuneCountInString(signs) <= 1 && strings.Trim(signs, westernSigns) == ""
 }
 
-// isWesternWord allows accented letters in a row only within a word, and in that word's case.
+// isWesternWord reports whether a word's accented letters are plausible: several in a row must be few, be among plain letters,
+// and fit the word's case.
 func isWesternWord(word string) bool {
 	const mostInARow = 3
 	if strings.Trim(word, "ÆØÅæøå") == "" { // short Nordic words, such as Å

@@ -13,7 +13,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
-// Checker keeps the first fault found, so that the checks read as a list.
+// This file has the checks of single values that the configurations share: numbers, words, durations, paths, passwords and
+// certificates.
+
+// Checker checks the values of a decoded file. It keeps the first fault in Err, so that a caller can run all its checks and
+// look once.
 type Checker struct {
 	Origin
 	Err      error

@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file puts the TOML decoder's errors into words for users, and suggests what an unknown key should have been.
+
 // goTypeWords says what a user must write for a field of a Go type.
 var goTypeWords = map[string]string{"bool": "true or false, without quotes", "int": "a whole number", "string": "text in quotes"}
 

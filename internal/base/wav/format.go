@@ -8,6 +8,8 @@ import (
 	"math"
 )
 
+// This file reads a WAV file's format chunk, and decodes single samples in each encoding that is supported.
+
 // Format tags of the WAVE format chunk.
 const (
 	tagPCM        = 1
@@ -112,8 +114,7 @@ func (f *format) word(b []byte) int32 {
 	return int32(f.order.Uint32(word[:]))
 }
 
-// aLaw and muLaw expand a sample as ITU-T G.711 does: sign, segment, step.
-
+// aLaw expands an A-law sample, which is a sign, a segment and a step (ITU-T G.711).
 func aLaw(b byte) float64 {
 	b ^= 0x55
 	segment, v := b>>4&7, int(b&0xf)<<4+8
@@ -126,6 +127,7 @@ func aLaw(b byte) float64 {
 	return float64(v)
 }
 
+// muLaw expands a mu-law sample, which is a sign, a segment and a step, all inverted (ITU-T G.711).
 func muLaw(b byte) float64 {
 	b = ^b
 	v := (int(b&0xf)<<3+0x84)<<(b>>4&7) - 0x84

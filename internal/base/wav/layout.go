@@ -2,7 +2,10 @@ package wav
 
 import "math"
 
-// layout finds out from the samples at which end their spare bits are.
+// This file guesses from the samples what a header leaves open or gets wrong. A PCM sample may have spare bits, which carry no
+// sound, at either end. A float may be on the scale of 16-bit integers, and not of 1.
+
+// layout gathers the evidence from each sample of a file, from which above then decides how the samples are to be read.
 type layout struct {
 	samples  int
 	notBelow bool // the lowest bits are in use, so they are not the spare ones

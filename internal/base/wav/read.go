@@ -54,8 +54,8 @@ func ReadChannel(path string, limit time.Duration, channel int) ([]int16, error)
 // Read is ReadFile for a stream.
 func Read(source io.Reader, limit time.Duration) ([]int16, error) { return read(source, limit, 0) }
 
-// reading is one interpretation of a file's samples: that some number of bits lie above the sound.
-// For floats, that means that they are on the scale of integers.
+// reading is one interpretation of a file's samples, and the sound that it gives. above is how many unused bits lie above the
+// sound in each PCM sample. For floats, an above that is not zero means that they are on the scale of integers.
 type reading struct {
 	above   int
 	mixer   *resample.Mixer
@@ -63,6 +63,8 @@ type reading struct {
 	mono    []int16
 }
 
+// read decodes a WAV stream to 16 kHz mono. Where the header leaves the samples' layout in doubt, it decodes both readings and
+// then picks one.
 func read(source io.Reader, limit time.Duration, channel int) ([]int16, error) {
 	r := bufio.NewReader(source)
 	f, size, err := readHeader(r)
@@ -111,6 +113,7 @@ func read(source io.Reader, limit time.Duration, channel int) ([]int16, error) {
 	return mono, nil
 }
 
+// add decodes a block of whole frames in this reading. A reading whose above is not zero also gives found its evidence.
 func (r *reading) add(f *format, block []byte, found *layout) {
 	r.samples = r.samples[:0]
 	for b := range slices.Chunk(block, f.width) {

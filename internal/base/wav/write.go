@@ -8,6 +8,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file writes WAV files, and converts samples to and from little-endian octets.
+
 const (
 	headerSize = 44
 	maxSize    = 1<<31 - 1<<16 // 18 hours; some readers take the sizes as signed
