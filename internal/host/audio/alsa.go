@@ -21,6 +21,7 @@ type alsaOpener struct {
 	lastCard atomic.Pointer[Device]
 }
 
+// open opens the device that a request names. If the device is missing, the error gives the likeliest reason.
 func (o *alsaOpener) open(r request) (card, error) {
 	devices, err := alsaDevices()
 	if err != nil {
@@ -33,6 +34,7 @@ func (o *alsaOpener) open(r request) (card, error) {
 	return c, err
 }
 
+// openAmong chooses one of devices and opens it. If it is a sound card, it is remembered as lastCard.
 func (o *alsaOpener) openAmong(devices []Device, r request) (card, error) {
 	d, err := o.choose(devices, r)
 	if err != nil {
@@ -48,6 +50,7 @@ func (o *alsaOpener) openAmong(devices []Device, r request) (card, error) {
 	return c, nil
 }
 
+// choose returns the sound card that was opened last, if that is still there, or else the device that the name stands for.
 func (o *alsaOpener) choose(devices []Device, r request) (Device, error) {
 	if last := o.lastCard.Load(); last != nil {
 		if d, err := find(devices, last.ID, r.capture); err == nil {
@@ -109,7 +112,8 @@ func onCard(devices []Device, card, device string, capture bool) (Device, error)
 // cardArgument matches the card and the device in a name such as "dmix:CARD=Audio,DEV=1" or "dsnoop:1".
 var cardArgument = regexp.MustCompile(`:(?:CARD=)?([^,=]+)(?:,(?:DEV=)?(\d+))?`)
 
-// whyMissing tells a card that cannot capture, or cannot play, from a card that is not there. ALSA does not.
+// whyMissing returns the error for a name that ALSA could not find. Unlike ALSA, it tells a card that cannot capture, or
+// cannot play, from a card that is not there.
 func whyMissing(devices []Device, name string, capture bool) error {
 	if parts := cardArgument.FindStringSubmatch(name); parts != nil {
 		if _, err := onCard(devices, parts[1], cmp.Or(parts[2], "0"), capture); err != nil {
@@ -119,8 +123,8 @@ func whyMissing(devices []Device, name string, capture bool) error {
 	return errNoSuchDevice
 }
 
-// resolveDefault obeys a default that the user has defined. ALSA's own is a card
-// behind dmix, with dmix's long period, so there it returns the card itself.
+// resolveDefault returns the device that "default" stands for. A default that the user has defined is left to ALSA. ALSA's
+// built-in default is a card behind dmix, with dmix's long period, so in that case the card itself is returned.
 func resolveDefault(devices []Device, setting settings, capture bool) (Device, error) {
 	if definition, _ := setting("pcm.default"); definition != "cards.pcm.default" {
 		return Device{Name: Default, ID: Default}, nil
@@ -181,6 +185,7 @@ func explain(err error, d Device) error {
 	return fmt.Errorf("ALSA cannot open it: %w", err)
 }
 
+// ownerLine matches the ID of the process that has a device open, in the device's status file under /proc/asound.
 var ownerLine = regexp.MustCompile(`owner_pid *: *(\d+)`)
 
 // otherUser names the program that has a device open, as well as the kernel tells.

@@ -12,6 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file implements the interface card for an ALSA device.
+
 // alsaCard moves samples between a pcm and the callback, on a goroutine that
 // waits in Go's poller. So no thread is held, and any wait can be ended.
 type alsaCard struct {
@@ -68,10 +70,12 @@ func openPCM(id, name string, r request) (*alsaCard, error) {
 	}, nil
 }
 
+// grant returns the name, the rate and the period with which the device was opened.
 func (c *alsaCard) grant() Grant {
 	return Grant{Name: c.name, Backend: alsaBackend, Rate: c.rate, Period: durationOf(c.period, c.rate)}
 }
 
+// work starts the stream if it is stopped, and has the callback called once a period.
 func (c *alsaCard) work() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -86,6 +90,7 @@ func (c *alsaCard) work() error {
 	return nil
 }
 
+// rest stops a loudspeaker. A microphone goes on capturing, but is read only by a slow timer.
 func (c *alsaCard) rest() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -100,13 +105,14 @@ func (c *alsaCard) rest() error {
 	return alsaFault(c.stop())
 }
 
-// lengthenLead follows an underrun, which shows that this machine needs more in hand.
+// lengthenLead gives a loudspeaker a longer lead. It is called after an underrun, which shows that the lead was too short.
 func (c *alsaCard) lengthenLead() {
 	longer := c.lead + max(c.lead/2, c.period)
 	c.lead = min(longer, c.buffer, len(c.samples))
 	c.steady = 0
 }
 
+// shortenLeadIfSteady takes a third off a lead that has grown, if leadShortensAfter has been played without an underrun.
 func (c *alsaCard) shortenLeadIfSteady() {
 	minLead := minLeadPeriods * c.period
 	if c.steady > samplesIn(leadShortensAfter, c.rate) && c.lead > minLead {
@@ -115,6 +121,7 @@ func (c *alsaCard) shortenLeadIfSteady() {
 	}
 }
 
+// check returns the error that ended the goroutine, if any, or errUnplugged if a stopped device has gone.
 func (c *alsaCard) check() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -129,6 +136,7 @@ func (c *alsaCard) check() error {
 	return nil
 }
 
+// close ends the goroutine, and closes the stream.
 func (c *alsaCard) close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -147,7 +155,8 @@ func alsaFault(err error) error {
 	return fmt.Errorf("ALSA reports: %w", err)
 }
 
-// launch gives the pcm to a goroutine until halt.
+// launch runs serve on a goroutine, which has the pcm to itself until c.halt is called. If serve fails, its error goes to
+// c.failed.
 func (c *alsaCard) launch(serve func(context.Context) error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var wg sync.WaitGroup

@@ -13,6 +13,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file lists ALSA's devices, and reads ALSA's configuration.
+
 const (
 	alsaBackend  = "ALSA"
 	deviceFolder = "/dev/snd"
@@ -49,7 +51,8 @@ func alsaDevices() ([]Device, error) {
 	return catalogue.devices, nil
 }
 
-// alsaStamp changes when a card comes or goes, its permissions change, or a setting does.
+// alsaStamp returns a string that changes when a card comes or goes, when its permissions change, or when ALSA's configuration
+// does.
 func alsaStamp() string {
 	paths, _ := filepath.Glob(deviceFolder + "/*C*") // the pattern is sound
 	paths = append(paths, "/etc/asound.conf", "/etc/alsa/conf.d", os.Getenv("HOME")+"/.asoundrc", configFolder()+"/alsa/asoundrc")
@@ -74,8 +77,8 @@ func namedDevices() (described, bare []Device) {
 	for at := hints; *(*uintptr)(at) != 0; at = unsafe.Add(at, unsafe.Sizeof(at)) {
 		field := func(name string) string { return takeString(asound.hintField(*(*uintptr)(at), name)) }
 		id, direction := field("NAME"), field("IOID")
-		isWayToCard := strings.Contains(id, ":CARD=") // a card is listed once, and not for each way to it
-		if isWayToCard || slices.Contains(deadEndPlugins, id) {
+		isNameOfCard := strings.Contains(id, ":CARD=") // ALSA has several names for each card; cardDevices lists it once
+		if isNameOfCard || slices.Contains(deadEndPlugins, id) {
 			continue
 		}
 		name, _, _ := strings.Cut(field("DESC"), "\n")
@@ -105,6 +108,7 @@ func cardDevices() (devices []Device, complete bool) {
 	return devices, complete
 }
 
+// devicesOfCard lists the devices of the sound card with that number, with an entry for each direction that a device has.
 func devicesOfCard(card int32) (devices []Device, err error) {
 	var control uintptr
 	if err := errorOf(asound.openControl(&control, fmt.Sprint("hw:", card), 0)); err != nil {

@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file wraps libasound's calls on one open stream.
+
 // pcm is an open ALSA stream. It never blocks. Sizes are in ALSA's frames: one sample of each channel.
 // A loudspeaker has one channel.
 type pcm struct {
@@ -28,9 +30,11 @@ type pcm struct {
 	pinner    runtime.Pinner
 }
 
-// bufferTime is room, not delay: a microphone at rest gathers in it, and a loudspeaker fills only a little.
+// bufferTime is the size of a device's buffer. It adds no delay: a microphone at rest gathers samples in the buffer, and a
+// loudspeaker fills only a little of it.
 const bufferTime = 5 * restingPeriod
 
+// newPCM opens the stream that has a name in ALSA, and sets it up for a request.
 func newPCM(name string, r *request) (*pcm, error) {
 	p := &pcm{capture: r.capture, channels: max(r.channel, 1)}
 	mode := int32(openNonBlocking)
@@ -117,6 +121,7 @@ func (p *pcm) prepare() error {
 func (p *pcm) start() error { return errorOf(asound.start(p.handle)) }
 func (p *pcm) stop() error  { return errorOf(asound.drop(p.handle)) }
 
+// isGone reports whether the device has been unplugged.
 func (p *pcm) isGone() bool {
 	state := asound.state(p.handle)
 	return state < 0 || state == stateDisconnected

@@ -10,6 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file binds the functions of ALSA's library, libasound, at run time, so that the program needs no cgo.
+
 // asound is libasound, loaded when first needed. C's int is int32 here, and its long
 // is int, on 32-bit hosts too. None of these functions takes a time_t or a float.
 var asound struct {

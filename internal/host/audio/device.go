@@ -4,6 +4,11 @@
 // The daemon fills in a Microphone and a Loudspeaker, and runs each on a goroutine. Each has a supervisor, which opens
 // the device again whenever it fails, and lets it rest while nothing is said. A device is reached through the sound
 // server if one answers (pulse_*.go), and otherwise through ALSA (alsa*.go, asound.go). Both are behind the interface card.
+//
+// An open device is "at work" while its samples are wanted promptly, and "at rest" otherwise: then a loudspeaker is stopped,
+// and a microphone hands its samples over in batches. Its "period" is how much sound it moves at a time. A loudspeaker's
+// "lead" is how much sound it is given ahead of what it plays. The "callback" is the function that takes a microphone's
+// samples, or fills a loudspeaker's. A parameter named capture is true for a microphone, and false for a loudspeaker.
 package audio
 
 import (
@@ -18,7 +23,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/resample"
 )
 
-// Names with a meaning of their own.
+// Default and None are the device names that stand for the system's default device, and for no device at all.
 const (
 	Default = "default"
 	None    = "none"
@@ -35,7 +40,7 @@ type Device struct {
 	number string // of a sound card and its device, as in ":1,0"; empty for what is not a card
 }
 
-// Grant is what an open device gave us.
+// Grant describes an open device: its name, how it is reached, and the rate and period that it has agreed to.
 type Grant struct {
 	Name    string
 	Backend string
@@ -78,6 +83,7 @@ func (r *request) callback(rate, channels int) (func([]int16), error) {
 
 // card is an open sound device. Its methods are called one at a time, but close may overtake a call that hangs.
 type card interface {
+	// grant returns the name, the rate and the period with which the device was opened.
 	grant() Grant
 	// work has the callback called once a period.
 	work() error
@@ -101,6 +107,7 @@ var (
 	errNoSpeaker    = errors.New(`that device cannot play; choose one from "mcptt devices"`)
 )
 
+// wrongDirection returns the error for a device that exists, but cannot capture, or cannot play, as was asked.
 func wrongDirection(capture bool) error {
 	if capture {
 		return errNoMicrophone
@@ -148,6 +155,7 @@ func newOpener() opener {
 	}
 }
 
+// isCard reports whether d is a device of a sound card, and not an ALSA plug-in or a sound server's device.
 func (d Device) isCard() bool { return d.number != "" }
 
 // find returns the device that has name as its whole name or its ID, or else the first whose name contains it.
@@ -171,7 +179,7 @@ func find(devices []Device, name string, capture bool) (Device, error) {
 	return Device{}, cmp.Or(err, errNoSuchDevice)
 }
 
-// samplesIn rounds to the nearest sample.
+// samplesIn returns how many samples last for d at a rate, rounded to the nearest.
 func samplesIn(d time.Duration, rate int) int {
 	return int((d*time.Duration(rate) + time.Second/2) / time.Second)
 }

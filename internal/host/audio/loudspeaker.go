@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file feeds a loudspeaker, or a file in its place, with the radio's sound.
+
 // restAfter is after how much silence a playback device is stopped, though it stays open.
 const restAfter = 500 * time.Millisecond
 
@@ -39,6 +41,8 @@ func (l *Loudspeaker) Wake() { l.wake.send() }
 // Run plays on a sound card until ctx ends.
 func (l *Loudspeaker) Run(ctx context.Context) { l.run(ctx, newOpener()) }
 
+// run is Run with a given opener. It makes the callback, which resamples what Read gives to the device's rate, and leaves the
+// device to a supervisor.
 func (l *Loudspeaker) run(ctx context.Context, open opener) {
 	var silence atomic.Int64 // samples since Read last had anything
 	var settled atomic.Int64 // at the device's rate

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file turns what a microphone captures into frames at our sample rate, each with the time at which it was captured.
+
 // Microphone is a capture device. It goes on capturing between presses, because
 // starting takes longer than a first syllable; but then its frames come in batches.
 type Microphone struct {
@@ -40,6 +42,7 @@ func (m *Microphone) Need(needed bool) {
 // Run captures until ctx ends.
 func (m *Microphone) Run(ctx context.Context) { m.run(ctx, newOpener()) }
 
+// run is Run with a given opener. It makes the callback, which feeds a framer, and leaves the device to a supervisor.
 func (m *Microphone) run(ctx context.Context, open opener) {
 	var interrupted atomic.Bool // samples have been lost since the last callback
 	var frameLeft atomic.Int64  // at the device's rate
@@ -83,6 +86,7 @@ type framer struct {
 	deliver   func(pcm *media.PCM, end time.Time)
 }
 
+// add takes newly captured samples, and delivers every frame that they complete.
 func (f *framer) add(samples []int16) {
 	old := len(f.pending)
 	f.pending = f.resampler.Append(f.pending, samples)
@@ -105,7 +109,7 @@ type offsetFilter struct {
 	seen   int     // samples in that mean, up to offsetMemory
 }
 
-// offsetMemory, in samples, puts the corner near 1 Hz.
+// offsetMemory is how many samples the running mean covers. It puts the filter's corner frequency near 1 Hz.
 const offsetMemory = 2048
 
 func (f *offsetFilter) remove(samples []int16) {
@@ -125,7 +129,7 @@ type sampleClock struct {
 	inThis         int // samples in this window
 }
 
-// clockWindow, in samples, is short enough for drift not to matter.
+// clockWindow is the length of one of a sampleClock's windows, in samples. It is short enough for drift not to matter.
 const clockWindow = media.SampleRate / 4
 
 // advance counts samples that arrived now, and returns when the last was captured.

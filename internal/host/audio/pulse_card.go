@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 )
 
+// This file implements the interface card for a stream of a sound server: PulseAudio, or PipeWire with PulseAudio's protocol.
+
 // pulseCard is a stream of a sound server. Its callback runs on the goroutine that reads the connection.
 type pulseCard struct {
 	server   *pulseServer
@@ -34,7 +36,7 @@ type pulseCard struct {
 
 	lead          time.Duration // how much a loudspeaker is given ahead
 	underruns     int
-	countingSince time.Time // the underruns
+	countingSince time.Time // when the count in underruns began
 }
 
 const (
@@ -102,6 +104,7 @@ func (c *pulseCard) isPinned() bool { return c.request.name != Default }
 
 var streamName = proto.PropList{"media.name": proto.PropListString("Radio")}
 
+// createRecord has the server create a microphone's stream, and notes the period that the server grants.
 func (c *pulseCard) createRecord(spec proto.SampleSpec) error {
 	var reply proto.CreateRecordStreamReply
 	err := c.server.Request(&proto.CreateRecordStream{
@@ -125,6 +128,7 @@ func (c *pulseCard) createRecord(spec proto.SampleSpec) error {
 	return nil
 }
 
+// createPlayback has the server create a loudspeaker's stream, paused ("corked"), and notes the period that the server grants.
 func (c *pulseCard) createPlayback(spec proto.SampleSpec) error {
 	var reply proto.CreatePlaybackStreamReply
 	err := c.server.Request(&proto.CreatePlaybackStream{
@@ -151,8 +155,10 @@ func (c *pulseCard) createPlayback(spec proto.SampleSpec) error {
 	return nil
 }
 
+// grant returns the name, the rate and the period with which the stream was created.
 func (c *pulseCard) grant() Grant { return c.granted }
 
+// work has a microphone deliver once a period, or resumes a loudspeaker.
 func (c *pulseCard) work() error {
 	if c.request.capture {
 		return c.setCapturePeriod(c.request.period, false)
@@ -160,6 +166,7 @@ func (c *pulseCard) work() error {
 	return c.setPlaying(true)
 }
 
+// rest has a microphone deliver only once in restingPeriod, or pauses a loudspeaker.
 func (c *pulseCard) rest() error {
 	if c.request.capture {
 		return c.setCapturePeriod(restingPeriod, true)
@@ -167,6 +174,8 @@ func (c *pulseCard) rest() error {
 	return c.setPlaying(false)
 }
 
+// setCapturePeriod asks the server to send a microphone's samples in pieces of period, and notes whether the microphone is at
+// rest.
 func (c *pulseCard) setCapturePeriod(period time.Duration, resting bool) error {
 	c.resting.Store(resting)
 	return pulseFault(c.server.Request(&proto.SetRecordStreamBufferAttr{
@@ -174,6 +183,7 @@ func (c *pulseCard) setCapturePeriod(period time.Duration, resting bool) error {
 	}, &proto.SetRecordStreamBufferAttrReply{}))
 }
 
+// setPlaying resumes or pauses a loudspeaker. A pause also resets a lead that has grown, if the last underrun was long ago.
 func (c *pulseCard) setPlaying(playing bool) error {
 	c.mu.Lock()
 	c.playing = playing
@@ -185,6 +195,7 @@ func (c *pulseCard) setPlaying(playing bool) error {
 	return pulseFault(c.server.Request(&proto.CorkPlaybackStream{StreamIndex: c.index, Corked: !playing}, nil))
 }
 
+// check returns an error if the server has ended the stream, no longer has the device, or does not answer.
 func (c *pulseCard) check() error {
 	if c.killed.Load() {
 		return errUnplugged
@@ -193,6 +204,7 @@ func (c *pulseCard) check() error {
 	return err
 }
 
+// close closes the connection, which ends the stream.
 func (c *pulseCard) close() { c.server.close() }
 
 // handle takes what the server sends unasked.
@@ -258,6 +270,7 @@ func (c *pulseCard) appendPlayed(octets []byte, samples int) []byte {
 	return wav.AppendSamples(octets, c.samples)
 }
 
+// captured gives the callback the samples in a packet from the server.
 func (c *pulseCard) captured(octets []byte) {
 	c.samples = wav.AppendDecoded(c.samples[:0], octets)
 	c.callback(c.samples)

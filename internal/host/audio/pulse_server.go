@@ -16,6 +16,8 @@ import (
 	"github.com/jfreymuth/pulse/proto"
 )
 
+// This file finds the sound server, logs in to it, and asks it about its devices.
+
 const (
 	pulseBackend = "PulseAudio"
 	pulseTimeout = 2 * time.Second
@@ -148,6 +150,7 @@ func (s *pulseServer) greet() error {
 
 func (s *pulseServer) close() { s.socket.close() }
 
+// devices lists the server's sources (microphones) and sinks (loudspeakers).
 func (s *pulseServer) devices() (devices []Device, err error) {
 	var info proto.GetServerInfoReply
 	if err := s.Request(&proto.GetServerInfo{}, &info); err != nil {

@@ -32,7 +32,7 @@ type pausableSocket struct {
 	err     error
 }
 
-// shortestPause is the shortest that would save a waking.
+// shortestPause is the shortest pause that is worth making. A shorter pause would spare no wake-up.
 const shortestPause = 2 * time.Millisecond
 
 // newPausableSocket takes a connection's place, and closes the connection.
@@ -77,6 +77,7 @@ func (s *pausableSocket) watch() (err error) {
 	return err
 }
 
+// Read waits for data from the server, and reads it. Only one goroutine may read.
 func (s *pausableSocket) Read(p []byte) (int, error) {
 	s.into = p
 	errWaiting := s.polled.Read(s.tryRead)
@@ -99,7 +100,8 @@ func (s *pausableSocket) readNow(uintptr) (done bool) {
 	return true
 }
 
-// Write never waits. A server that has no room for what it asked for has hung, and the connection is ended.
+// Write sends p without waiting. A server that has no room for what it asked for has hung, so a failed write ends the
+// connection.
 func (s *pausableSocket) Write(p []byte) (n int, err error) {
 	// Control keeps close from taking the descriptor away meanwhile.
 	errClosed := s.polled.Control(func(uintptr) { n, err = s.transfer(unix.SYS_WRITE, p) })

@@ -10,9 +10,9 @@ import (
 	"github.com/jfreymuth/pulse/proto"
 )
 
-// pulseWire stands between the library and the socket. It gives the library whole
-// commands only, since a list that is cut short makes it loop for ever. Samples
-// go past it, which spares an allocation for each packet.
+// pulseWire is the connection as the PulseAudio client library (package proto) sees it. It gives the library whole commands
+// only, since a list that is cut short makes the library loop for ever. Captured samples go straight to the stream's
+// pulseCard, which spares an allocation for each packet.
 type pulseWire struct {
 	socket *pausableSocket
 	in     *bufio.Reader
@@ -34,9 +34,10 @@ func parsePulseHeader(header []byte) (length, channel uint32) {
 	return binary.BigEndian.Uint32(header), binary.BigEndian.Uint32(header[4:])
 }
 
+// Read gives the library the next part of a command. On the way it hands any packets of samples to the stream.
 func (w *pulseWire) Read(p []byte) (int, error) {
 	for len(w.unread) == 0 {
-		// We pause only after a packet that we had to wait for, since only those date the others.
+		// We pause only after a packet that we had to wait for. Only such a packet shows when the samples were captured.
 		if c := w.stream.Load(); c != nil && w.socket.waited && w.in.Buffered() == 0 {
 			w.socket.pause(c.idleTime())
 		}

@@ -9,6 +9,8 @@ import (
 	"time"
 )
 
+// This file keeps a sound device open: it notices a device that fails, stalls or hangs, and opens it again.
+
 // Report is told what the device in use has granted, or why there is none.
 type Report func(granted Grant, fault error)
 
@@ -149,7 +151,8 @@ func (s *supervisor) watch(ctx context.Context, c card, alive <-chan struct{}) e
 	}
 }
 
-// watchAtWork returns nil when the device has become idle.
+// watchAtWork watches a card that is at work. It returns nil when the device has become idle, and an error if the callbacks
+// stop.
 func (s *supervisor) watchAtWork(ctx context.Context, c card) error {
 	atStart := s.callbacks.Load()
 	began := time.Now()
@@ -175,7 +178,8 @@ func (s *supervisor) watchAtWork(ctx context.Context, c card) error {
 	}
 }
 
-// watchAtRest returns nil when the device is woken.
+// watchAtRest checks a card that is at rest from time to time. It returns nil when the device is woken, and an error if it has
+// failed.
 func (s *supervisor) watchAtRest(ctx context.Context, c card) error {
 	for {
 		before := s.callbacks.Load()
@@ -220,7 +224,7 @@ type wakeUp chan struct{}
 
 func newWakeUp() wakeUp { return make(wakeUp, 1) }
 
-// send never waits.
+// send wakes the goroutine. It never waits.
 func (w wakeUp) send() {
 	select {
 	case w <- struct{}{}:
