@@ -72,6 +72,7 @@ func (w *Writer) begin() (err error) {
 	return errors.Join(w.writeBlock(sectionHeaderBlock, section), w.writeBlock(interfaceBlock, link), w.Flush())
 }
 
+// writeBlock writes one pcapng block: its type, its length, the padded body, and the length again.
 func (w *Writer) writeBlock(kind uint32, body []byte) error {
 	padding := -len(body) & (blockAlignment - 1)
 	total := uint32(blockFraming + len(body) + padding)

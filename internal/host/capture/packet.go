@@ -6,6 +6,8 @@ import (
 	"time"
 )
 
+// This file puts IP and UDP headers in front of a datagram, since a capture holds whole packets.
+
 // Packet is one UDP datagram. Its IP and UDP headers are made up from these fields.
 type Packet struct {
 	Time     time.Time
