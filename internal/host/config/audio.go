@@ -25,6 +25,7 @@ const (
 	maxChannel = 64
 )
 
+// speech checks the codec's settings, and those for repeating lost speech.
 func (c *checker) speech() settings.Speech {
 	a := &c.Audio
 	return settings.Speech{
@@ -36,6 +37,7 @@ func (c *checker) speech() settings.Speech {
 	}
 }
 
+// voice checks the treatment of the microphone's sound: gain, noise suppression and echo cancellation.
 func (c *checker) voice() voice.Config {
 	a := &c.Audio
 	typed := strings.ToLower(strings.Join(strings.Fields(string(a.Gain)), ""))
@@ -68,6 +70,7 @@ func (c *checker) devices() {
 	}
 }
 
+// device checks the name of one sound device, which is "default", "none", a device's name, or FilePrefix and a path.
 func (c *checker) device(key string, v *string) {
 	*v = strings.TrimSpace(*v)
 	lower := strings.ToLower(*v)

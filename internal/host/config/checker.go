@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file has the checks of single values that several tables need: IDs, addresses, priorities and ports.
+
 // checker adds a radio's own checks to those that any TOML file has. A check that fails notes its fault and still returns a
 // value, and only the first fault is kept. A check that is given a pointer writes the value back in its usual spelling.
 type checker struct {

@@ -17,6 +17,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
+// This file checks the [[group]] tables, fills in their defaults, and applies the flag --group.
+
 const (
 	defaultQueueSize = 8
 	maxQueueSize     = 32

@@ -72,7 +72,8 @@ func (c *checker) compareKeys(prefix string, g *settings.Group, before []setting
 	}
 }
 
-// users reads a list of users. A bare name there has both its meanings: the user of our own domain, and that of the default one.
+// users checks a list of users, and returns their full IDs. A bare name gives two IDs: the user of that name in our own
+// domain, and the user of that name in the default domain.
 func (c *checker) users(key string, ids []string) (all []string) {
 	if len(ids) > maxListedUsers {
 		c.Fail(key, "%s lists more than %d users", tomlfile.Name(key), maxListedUsers)
@@ -90,8 +91,8 @@ func (c *checker) users(key string, ids []string) (all []string) {
 	return slices.Compact(all)
 }
 
-// allowClear reports whether private calls may go unprotected. Unless the file says, they may not on a radio that is set up
-// for protection: one with an identity, or whose groups all have keys.
+// allowClear reports whether private calls may go unprotected, and writes that into the File if the key was left out. By
+// default they may not on a radio that is set up for protection: a radio with an identity, or whose groups all have keys.
 func (c *checker) allowClear() bool {
 	allKeyed := len(c.Groups) > 0 && !slices.ContainsFunc(c.Groups, func(g Group) bool { return g.KeyFile == nil })
 	setDefault(&c.Private.AllowClear, !allKeyed && c.IdentityFile == nil)

@@ -7,6 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/tomlfile"
 )
 
+// This file reads a configuration's TOML into a Source. The checks of its values begin in resolve.go.
+
 // Source is a configuration that has been read but not yet checked. Flags may change it first.
 type Source struct {
 	File

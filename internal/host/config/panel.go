@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 )
 
+// This file checks the [panel] table: the buttons and lights that are wired to the radio's host.
+
 // Panel is the [panel] table.
 type Panel struct {
 	Hold         tomlfile.Scalar `toml:"hold"`
@@ -82,7 +84,7 @@ func (c panelChecker) lineName(key string, name *string) string {
 	return *name
 }
 
-// led returns nil for a light that was left out.
+// led checks one light. It returns nil for a light that was left out.
 func (c panelChecker) led(key string, l *LED) *panel.LED {
 	if l == nil {
 		return nil
@@ -93,7 +95,7 @@ func (c panelChecker) led(key string, l *LED) *panel.LED {
 	return &panel.LED{GPIO: line, ActiveLow: c.OneOf(key+".active", &l.Active, "high", "low") == "low"}
 }
 
-// button returns nil for a button that was left out.
+// button checks one button. It returns nil for a button that was left out.
 func (c panelChecker) button(key string, b *Button) *panel.Button {
 	if b == nil {
 		return nil
@@ -113,6 +115,7 @@ func (c panelChecker) button(key string, b *Button) *panel.Button {
 	return out
 }
 
+// keyButton checks a button that is a key of an input device.
 func (c panelChecker) keyButton(key string, b *Button) *panel.Button {
 	device := strings.TrimSpace(b.Device)
 	hasGPIOKeys := b.GPIO != "" || b.Bias != "" || b.Active != ""
@@ -127,6 +130,7 @@ func (c panelChecker) keyButton(key string, b *Button) *panel.Button {
 	return &panel.Button{Device: device, Key: code}
 }
 
+// gpioButton checks a button on a GPIO line, and fills in its bias, polarity and debounce time.
 func (c panelChecker) gpioButton(key string, b *Button) *panel.Button {
 	b.Bias = cmp.Or(b.Bias, string(panel.PullUp))
 	b.Debounce = cmp.Or(b.Debounce, "20ms")

@@ -18,6 +18,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
+// This file runs all the checks, and gathers their results into Settings. It also checks the top-level keys, [priority],
+// [[peer]] and [permissions].
+
 const (
 	maxGroups         = 128
 	maxPeers          = 1024
@@ -126,6 +129,7 @@ func (c *checker) radio() settings.Radio {
 	return r
 }
 
+// mark checks the priority that the packets of one call type are marked with.
 func (c *checker) mark(key string, m Mark) settings.Mark {
 	return settings.Mark{
 		DSCP:           uint8(c.Within(key+".dscp", m.DSCP, 0, maxDSCP)),
@@ -133,6 +137,7 @@ func (c *checker) mark(key string, m Mark) settings.Mark {
 	}
 }
 
+// peers checks the [[peer]] tables, which give other radios' addresses. It leaves out an entry for our own user.
 func (c *checker) peers() (peers []settings.Peer) {
 	if len(c.Peers) > maxPeers {
 		c.Fail(fmt.Sprint("peer.", maxPeers), "more than %d peers", maxPeers)

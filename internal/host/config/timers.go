@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file checks the keys that set the standard's timers and counters: profile, [timers] and [counters].
+
 // The slow-wifi profile allows for an access point that holds multicast back for
 // a beacon interval each way, and for a dozing peer.
 var (
@@ -72,6 +74,7 @@ func keyToBlame(keys []string, brokenRule error) string {
 	return "timers"
 }
 
+// writeBackTimers puts the value of every timer and counter into the File.
 func (c *checker) writeBackTimers(t *timers.Config) {
 	c.Timers = map[string]tomlfile.Scalar{}
 	for _, name := range timers.Names() {
