@@ -14,8 +14,22 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 )
 
+// This file is the client's side of the control socket.
+
 // ErrNoDaemon is wrapped when the daemon cannot be reached, or has gone.
 var ErrNoDaemon = errors.New("no daemon")
+
+// Values for the parameter hold of Client.Do and Client.Begin.
+const (
+	Held    = true  // a press ends with the connection
+	NotHeld = false // a press outlasts the connection
+)
+
+// Values for the parameter trace of Client.Subscribe.
+const (
+	WithTrace    = true // the events include every message sent and every change of state
+	WithoutTrace = false
+)
 
 // Client is a connection to a daemon. It is safe for concurrent use.
 type Client struct {
@@ -192,8 +206,8 @@ func (c *Client) Do(ctx context.Context, cmd *api.Command, hold bool) (*api.Resu
 	return c.Begin(ctx, cmd, hold)()
 }
 
-// Begin is Do in two steps: the command is on its way when it returns, and the function waits for the outcome.
-// Long speech goes in several requests, and Begin waits for the answers to all but the last.
+// Begin is Do in two steps. It sends the command, and returns a function that waits for the outcome. Long speech goes in
+// several requests, and Begin waits for the answers to all but the last.
 func (c *Client) Begin(ctx context.Context, cmd *api.Command, hold bool) func() (*api.Result, error) {
 	for rest := cmd.Speech; ; rest = rest[audioChunk:] {
 		part := rest[:min(len(rest), audioChunk)]

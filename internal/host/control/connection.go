@@ -13,6 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file serves one client: it reads the client's lines, writes its outbox, and notices when it has gone. What each request
+// does is in request.go.
+
 // connection is the server's side of one client. One goroutine reads its requests and carries them out in order,
 // and another writes its outbox.
 type connection struct {
@@ -61,7 +64,8 @@ func (c *connection) close() {
 	c.socket.Close()
 }
 
-// serve returns when ctx has ended, or the client has gone, or it has sent its last request and has all the answers.
+// serve runs the connection. It returns when ctx has ended, or the client has gone, or the client has sent its last request
+// and has all the answers.
 func (c *connection) serve(ctx context.Context) {
 	ctx, end := context.WithCancel(ctx)
 	var wg sync.WaitGroup
@@ -147,8 +151,9 @@ func readLine(reader *bufio.Reader) (line []byte, _ error) {
 	}
 }
 
-// reserve waits for a place in pending, and reports whether it has got one. Nobody reads meanwhile,
-// so it must itself notice a client that has gone, and may have left a button down.
+// reserve waits until the client may have one more unanswered request, and puts a token for that request in c.pending. It
+// reports false if the connection ends first. Nobody reads meanwhile, so reserve must itself notice a client that has gone,
+// and may have left a button down.
 func (c *connection) reserve(ctx context.Context) bool {
 	for {
 		select {
@@ -164,7 +169,8 @@ func (c *connection) reserve(ctx context.Context) bool {
 	}
 }
 
-// awaitAllAnswered takes every place in pending, which it can do only once no request holds one.
+// awaitAllAnswered returns when every request has been answered. It fills c.pending with tokens, which it can do only once no
+// request holds any.
 func (c *connection) awaitAllAnswered(ctx context.Context) {
 	for range maxPending {
 		select {
@@ -184,6 +190,7 @@ func (c *connection) awaitHangUp() {
 	_ = raw.Read(isClosedBothWays) // it fails once we have closed the socket
 }
 
+// hasHungUp reports, without waiting, whether the connection has been closed in both directions.
 func (c *connection) hasHungUp() (gone bool) {
 	raw, err := c.socket.SyscallConn()
 	if err != nil {

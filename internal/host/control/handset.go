@@ -15,7 +15,9 @@ import (
 
 // Handsets is a radio that can have handsets. Its methods may be called on any goroutine.
 type Handsets interface {
+	// AttachHandset says that the presses of this holder take their speech from FromHandset.
 	AttachHandset(holder uint64)
+	// FromHandset gives the radio one frame from the microphone of the handset with this holder.
 	FromHandset(holder uint64, pcm *media.PCM)
 }
 
@@ -33,7 +35,8 @@ const (
 	handsetPatience = 1500 * time.Millisecond
 )
 
-// restartSilence gives a handset another handsetPatience. It is called after each line.
+// restartSilence restarts the timer that lets a handset's button up after handsetPatience without a line. It is called after
+// each line, and does nothing for a connection that is no handset.
 func (c *connection) restartSilence() {
 	switch {
 	case !c.isHandset:
@@ -46,6 +49,8 @@ func (c *connection) restartSilence() {
 	}
 }
 
+// becomeHandset carries out methodHandset: from now on the connection gets the loudspeaker's sound, and may send a
+// microphone's.
 func (c *connection) becomeHandset(reply respond) {
 	s := c.server
 	s.mu.Lock()

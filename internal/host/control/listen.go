@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// This file is where the socket lies, and how it is made.
+// This file finds the control socket's path, and makes the socket.
 
 // SystemSocket is the socket of a radio that runs as a service.
 const SystemSocket = "/run/mcptt/control.sock"

@@ -29,7 +29,7 @@ type outgoing struct {
 	written func() // if set, it is called once the response has been written
 }
 
-// add must be called with the lock held.
+// add appends an item, and wakes the writer. The caller must hold the lock.
 func (o *outbox) add(item outgoing) {
 	o.items = append(o.items, item)
 	select {
@@ -38,6 +38,7 @@ func (o *outbox) add(item outgoing) {
 	}
 }
 
+// addResponse queues the answer to a request.
 func (o *outbox) addResponse(item outgoing) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -99,6 +100,7 @@ func (o *outbox) flush(w io.Writer) error {
 	return nil
 }
 
+// message returns the item as a JSON-RPC notification or response.
 func (item *outgoing) message() (m message, err error) {
 	m = message{Version: version, ID: item.id, Error: item.failure}
 	switch {

@@ -7,6 +7,9 @@
 // The JSON-RPC libraries at hand end a connection at a line they cannot parse or
 // at the end of its input, or run its requests out of order. A user of socat needs
 // an answer in the first two cases, and a press must come before its release.
+//
+// A "holder" is the number of a connection. A command that carries it, such as a press, lasts only as long as that connection.
+// A "handset" is a connection that acts as the radio's microphone and loudspeaker, as a phone's web page does.
 package control
 
 import (

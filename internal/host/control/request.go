@@ -16,6 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file parses a client's requests, and carries them out.
+
 // nullID is the ID in the answer to a request whose own ID could not be read.
 var nullID = json.RawMessage("null")
 
@@ -46,7 +48,8 @@ func parseRequest(line []byte) (request message, failure *Error) {
 	return request, nil
 }
 
-// handle answers one line, for which a place in pending has been reserved.
+// handle answers one line. The caller has put a token for it in c.pending, which is taken out once the answer has been
+// written.
 func (c *connection) handle(ctx context.Context, line []byte) {
 	request, failure := parseRequest(line)
 	freePlace := func() { <-c.pending }

@@ -12,11 +12,15 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file accepts clients, and sends the radio's events to those that have subscribed.
+
 // Radio is what a Server drives. Its methods may be called on any goroutine.
 type Radio interface {
+	// Do gives the radio a command. The radio calls the reply with the outcome.
 	Do(*api.Command, api.Reply)
 	// HolderGone says that a connection has ended, so that whatever it held (api.Command.Holder) is let go.
 	HolderGone(holder uint64)
+	// Peers lists the other radios that the radio knows of.
 	Peers() []api.Peer
 	// WithStatus calls f with the status, and lets no event happen until it returns.
 	WithStatus(f func(*api.Status))
@@ -83,6 +87,7 @@ func (s *Server) admit(c *connection) bool {
 	return true
 }
 
+// forget removes a connection that has ended.
 func (s *Server) forget(c *connection) {
 	s.subscribe(c, nil)
 	s.mu.Lock()
