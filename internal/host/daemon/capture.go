@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/capture"
 )
 
+// This file writes the datagrams that the radio sends and receives to the file of --capture.
+
 // captureQueue is how many packets may wait for the disk. Any more are counted as dropped.
 const captureQueue = 1024
 
@@ -20,7 +22,7 @@ type recorder struct {
 	packets chan *capture.Packet
 }
 
-// newRecorder returns nil if path is empty.
+// newRecorder creates the capture file at path. It returns nil if path is empty, which means no capture.
 func newRecorder(path string) (*recorder, error) {
 	if path == "" {
 		return nil, nil
@@ -53,8 +55,8 @@ func (d *daemon) writeCapture(ctx context.Context) {
 	}
 }
 
-// write returns when ctx has ended and the queue is empty. It stops at the first error,
-// since a file cannot be read beyond a block that is missing.
+// write writes the queued packets, until ctx has ended and the queue is empty. It stops at the first error, since a file
+// cannot be read beyond a block that is missing.
 func (r *recorder) write(ctx context.Context) error {
 	for ctx.Err() == nil || len(r.packets) > 0 {
 		select {

@@ -3,6 +3,10 @@
 // Main reads the flags and the configuration, and runs a daemon until a signal ends it. The radio does no I/O and is not
 // safe for concurrent use, so each device has a goroutine of its own that takes the event loop to give the radio an event.
 // What is slow (encoding, pairings, the disk) goes the other way: through a queue, to a worker that does not hold the loop.
+//
+// "The loop" is a lock around the radio (loop.go), and "on the loop" means with that lock held. The radio's "health" is its
+// list of present faults: SetHealth with a text raises a fault, and with an empty text clears it. The "link" is the network
+// interface for off-network calls, with our sockets on it.
 package daemon
 
 import (
@@ -170,7 +174,7 @@ func (d *daemon) startRadio() {
 	d.reportLink(r, d.link.State())
 }
 
-// radioHost returns the radio's way to the outside world. The radio calls all of it on the loop.
+// radioHost returns all that the radio needs of the outside world. The radio calls it only on the loop.
 func (d *daemon) radioHost() radio.Host {
 	random := eventloop.NewRand()
 	return radio.Host{
@@ -190,13 +194,16 @@ func (d *daemon) radioHost() radio.Host {
 	}
 }
 
+// publish gives one of the radio's events to the control socket's subscribers and to the log, and has the panel update its
+// lights.
 func (d *daemon) publish(e *api.Event) {
 	d.server.Publish(e)
 	d.log.event(e)
 	d.panel.Changed()
 }
 
-// goodbyeTime lets the repeats of a broadcast's or a private call's end go out, and our leave of the server.
+// goodbyeTime is how long a daemon that is stopping waits for its last messages to go out: the repeats of a broadcast's or a
+// private call's end, and those that sign us off at the server.
 const goodbyeTime = 320 * time.Millisecond
 
 // sayGoodbye closes the radio, and waits only if the radio has more to send.
@@ -216,17 +223,20 @@ func (d *daemon) sayGoodbye() {
 // runAndEncode runs an event, and then encodes on this goroutine the frame that the event has made ready.
 func (d *daemon) runAndEncode(event func()) { d.encodings.runAndWork(event, d.encode) }
 
+// encode encodes a frame of speech off the loop, and then hands it back to the radio.
 func (d *daemon) encode(job *speech.Job) {
 	job.Run()
 	d.loop.enter().Run(job.Done)
 	d.loop.Unlock()
 }
 
+// compute does slow work off the loop, and then tells the radio that it is done.
 func (d *daemon) compute(c computation) {
 	c.work()
 	d.loop.with(func(r *radio.Radio) { r.Run(c.done) })
 }
 
+// save writes the state file off the loop, and then tells the radio. A failure shows in the radio's health.
 func (d *daemon) save(s save) {
 	user := d.settings.Radio.User
 	fault := ""

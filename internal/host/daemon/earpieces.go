@@ -9,8 +9,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 
-// earpieces gives handsets what the loudspeaker plays. It is the loudspeaker's sound card that pulls the
-// samples from the player. So while that card does not work, a standby pulls them at the pace of the clock.
+// earpieces gives handsets what the loudspeaker plays. A handset is a client of the control socket, such as a phone's page,
+// that acts as a microphone and loudspeaker. Normally the loudspeaker's sound card pulls the samples from the player, and
+// handsets get a copy. While that card does not work, a standby loudspeaker without a card pulls them at the pace of the
+// clock.
 type earpieces struct {
 	server   *control.Server
 	standby  *audio.Loudspeaker
@@ -33,6 +35,7 @@ func (e *earpieces) tap(read func([]int16) bool) func([]int16) bool {
 	return tapped
 }
 
+// needsStandby reports whether a handset is waiting for sound that the sound card cannot pull.
 func (e *earpieces) needsStandby() bool { return e.cardDown.Load() && e.server.HasHandset() }
 
 // wake says that there may be something to play.

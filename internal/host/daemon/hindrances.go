@@ -12,7 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
-// This file looks for what keeps packets from a link that is up, of which the kernel gives no notice.
+// This file looks for "hindrances": a firewall or a reverse path filter on this host that keeps packets from a link that is
+// up. The kernel gives no notice of either.
 
 const hindranceInterval = 15 * time.Second
 

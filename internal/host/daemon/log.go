@@ -30,6 +30,8 @@ func (l *logger) event(e *api.Event) {
 	line.Msg(render.Event(e))
 }
 
+// levelOf returns the level at which an event is logged: debug for a trace, warn for a new fault or an alert, and otherwise
+// info.
 func levelOf(e *api.Event) zerolog.Level {
 	isNewFault := e.Event == api.HealthChanged && !e.Cleared
 	switch {
@@ -41,7 +43,7 @@ func levelOf(e *api.Event) zerolog.Level {
 	return zerolog.InfoLevel
 }
 
-// addField leaves out a field that is empty.
+// addField adds a field to a line of the log, unless its value is empty.
 func addField(line *zerolog.Event, name, value string) {
 	if value != "" {
 		line.Str(name, value)

@@ -7,7 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
-// loop is the radio's event loop.
+// loop is the radio's event loop: a lock, under which one event at a time is given to the radio.
 type loop struct {
 	*eventloop.Loop
 	radio *radio.Radio // nil until it has started
@@ -21,12 +21,14 @@ func newLoop() *loop {
 	return l
 }
 
+// advance runs before each event, and fires the radio's timers that are due.
 func (l *loop) advance(now time.Duration) {
 	if l.radio != nil {
 		l.radio.Advance(now)
 	}
 }
 
+// settle runs after each event, and has the radio carry out the event's effects.
 func (l *loop) settle() {
 	l.radio.Settle()
 	if l.afterEvent != nil {
@@ -34,13 +36,14 @@ func (l *loop) settle() {
 	}
 }
 
-// enter returns the radio for one event, which Unlock ends. It spares the closure of with, for what runs with each packet.
+// enter locks the loop and returns the radio. The caller ends the event with Unlock. Code that runs for each packet uses enter
+// and not the method with, to spare a closure.
 func (l *loop) enter() *radio.Radio {
 	l.Lock()
 	return l.radio
 }
 
-// with runs one event.
+// with locks the loop, and runs f as one event of the radio.
 func (l *loop) with(f func(*radio.Radio)) {
 	defer l.Unlock()
 	f(l.enter())

@@ -20,6 +20,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/prose"
 )
 
+// This file is the daemon's command line: it reads the flags, loads the configuration, and gives the exit status.
+
 // Summary and Examples introduce the daemon in its help and its manual page.
 const (
 	Summary  = "mcpttd is one push-to-talk radio: off-network MCPTT on UDP multicast. Drive it with mcptt."
@@ -110,6 +112,8 @@ func Main(args []string) int {
 	return exitFailed
 }
 
+// main does what the arguments ask: it prints the help, the version or the checked configuration, or else runs a radio until a
+// signal ends it.
 func (o *Options) main(args []string) error {
 	if err := o.Parse(args); err != nil {
 		return &usageError{fmt.Errorf("%w; see mcpttd --help", err)}

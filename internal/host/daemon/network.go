@@ -13,6 +13,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
+// This file joins the radio to the network: it opens the sockets, and passes datagrams and changes of the link between them
+// and the radio.
+
 // openNetwork opens the off-network sockets, and prepares those for a server.
 func (d *daemon) openNetwork() (err error) {
 	d.link, err = prose.Open(linkOptions(d.settings))
@@ -44,13 +47,14 @@ func linkOptions(s *config.Settings) prose.Options {
 	return o
 }
 
-// network is the link as the radio sees it.
+// network is the link as the radio sees it, in radio.Host. Join, Leave and Address are passed on to prose.Link unchanged.
 type network struct{ d *daemon }
 
 func (n network) Join(at netip.AddrPort) error       { return n.d.link.Join(at) }
 func (n network) Leave(at netip.AddrPort)            { n.d.link.Leave(at) }
 func (n network) Address(like netip.Addr) netip.Addr { return n.d.link.Address(like) }
 
+// Send sends a datagram, and adds it to the capture if it has gone out.
 func (n network) Send(fromPort uint16, to netip.AddrPort, mark settings.Mark, datagram []byte) error {
 	err := n.d.link.Send(fromPort, to, mark.DSCP, mark.SocketPriority, datagram)
 	if err == nil {
@@ -59,7 +63,7 @@ func (n network) Send(fromPort uint16, to netip.AddrPort, mark settings.Mark, da
 	return err
 }
 
-// Receive implements prose.Handler.
+// Receive gives the radio, and the capture, a datagram that has come on the link. It implements prose.Handler.
 func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
 	r := d.loop.enter()
 	d.record(from, to, 0, datagram)
@@ -67,12 +71,13 @@ func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
 	d.loop.Unlock()
 }
 
-// Dropped implements prose.Handler.
+// Dropped has the radio count datagrams that were lost in this host. It implements prose.Handler.
 func (d *daemon) Dropped(reason string, count int) {
 	d.loop.with(func(r *radio.Radio) { r.Drop(reason, count) })
 }
 
-// Changed implements prose.Handler.
+// Changed tells the radio of the link's new state, and has the firewall and the routes checked again. It implements
+// prose.Handler.
 func (d *daemon) Changed(s prose.State) {
 	d.loop.with(func(r *radio.Radio) {
 		d.reportLink(r, s)

@@ -17,6 +17,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
+// This file answers the control socket's methods for devices, ports, a survey and the doctor. A survey measures the links
+// between a group's radios with test traffic.
+
 // queries returns the control socket's methods that the daemon answers itself, since they need the host or take time.
 func (d *daemon) queries() map[string]control.Query {
 	return map[string]control.Query{
@@ -27,12 +30,14 @@ func (d *daemon) queries() map[string]control.Query {
 	}
 }
 
+// portsQuery returns the UDP ports that the radio listens on.
 func (d *daemon) portsQuery(context.Context, json.RawMessage) (any, error) {
 	ports := api.Ports{Interface: d.settings.File.Interface}
 	d.loop.with(func(r *radio.Radio) { ports.UDP = r.Ports() })
 	return ports, nil
 }
 
+// surveyQuery checks a client's parameters, and runs a survey.
 func (d *daemon) surveyQuery(ctx context.Context, raw json.RawMessage) (any, error) {
 	var params survey.Params
 	if err := control.DecodeParams(raw, &params); err != nil {
@@ -63,6 +68,7 @@ func (d *daemon) survey(ctx context.Context, group string, duration time.Duratio
 	}
 }
 
+// doctorQuery runs the doctor's tests, gathers the other facts that the doctor needs, and returns its report.
 func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, error) {
 	var params doctor.Params
 	if err := control.DecodeParams(raw, &params); err != nil {

@@ -17,6 +17,7 @@ type queue[T any] struct {
 
 func newQueue[T any]() *queue[T] { return &queue[T]{filled: make(chan struct{}, 1)} }
 
+// add queues an item, and wakes the worker unless runAndWork is about to look at the queue.
 func (q *queue[T]) add(item T) {
 	q.mu.Lock()
 	q.items = append(q.items, item)

@@ -16,8 +16,8 @@ type recording struct {
 	report func(fault error) // is told when writing begins to fail, and with nil when it works again
 }
 
-// newRecording returns an error for a wrong path, which is the user's to mend. A bad disk must not keep a radio
-// off the air, so that is only noted as the recording's fault.
+// newRecording creates the WAV file. It returns an error for a wrong path, which is the user's to mend. A bad disk must not
+// keep a radio off the air, so that is only noted as the recording's fault.
 func newRecording(path string, report func(fault error)) (*recording, error) {
 	file, err := wav.Create(path)
 	if err != nil && !isDiskFault(err) {
@@ -32,6 +32,8 @@ func (r *recording) close() {
 	}
 }
 
+// write appends samples, and first creates the file if that failed before. It reports when writing begins to fail, and when it
+// works again.
 func (r *recording) write(samples []int16) {
 	var err error
 	if r.file == nil {

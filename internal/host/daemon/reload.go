@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio"
 )
 
+// This file applies a changed configuration to the running radio, after SIGHUP.
+
 // reload gives the radio the configuration that load returns. Its outcome shows in the radio's health.
 func (d *daemon) reload(load func() (*config.Settings, error)) {
 	next, err := load()
@@ -46,6 +48,7 @@ func needsRestart(atStart, next config.File) bool {
 	return !reflect.DeepEqual(withoutReloadable(atStart), withoutReloadable(next))
 }
 
+// withoutReloadable returns f without the keys that a reload can change.
 func withoutReloadable(f config.File) config.File {
 	f.Groups = nil
 	f.Peers = nil

@@ -19,6 +19,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file joins the radio to its microphone and loudspeaker, each of which is a sound card, a WAV file, or nothing.
+
 // sound is the radio's microphone and loudspeaker.
 type sound struct {
 	loop         *loop
@@ -29,7 +31,7 @@ type sound struct {
 	earpieces    *earpieces
 	recording    *recording // nil unless the loudspeaker is a file
 	in, out      soundDevice
-	examinations []*doctor.Signal // those that are listening to the microphone; guarded by the loop
+	examinations []*doctor.Signal // the doctor's recordings of the microphone that are running; guarded by the loop
 }
 
 // soundDevice is a microphone or loudspeaker as the status shows it.
@@ -38,6 +40,8 @@ type soundDevice struct {
 	granted    audio.Grant // by the sound card in use, if any; guarded by the loop
 }
 
+// status returns the device's name and period for the status. Without an open sound card, that is the configured name and
+// zero.
 func (d *soundDevice) status() (name string, periodMS float64) {
 	g := d.granted
 	if g.Backend == "" {
@@ -105,6 +109,7 @@ func (s *sound) reporter(code api.Fault, what string, device *soundDevice) audio
 
 func (s *sound) countDrop(reason string) { s.loop.with(func(r *radio.Radio) { r.Drop(reason, 1) }) }
 
+// prepareLoudspeaker makes the player, and a loudspeaker that reads from it.
 func (s *sound) prepareLoudspeaker(period time.Duration) {
 	out := audio.NewLoudspeaker()
 	s.loudspeaker = out
@@ -120,6 +125,8 @@ func (s *sound) prepareLoudspeaker(period time.Duration) {
 	out.Underrun = func() { s.countDrop("loudspeaker_underrun") }
 }
 
+// prepareMicrophone makes the voice chain, and a microphone that feeds it. After each event, both are told whether the radio
+// needs the sound.
 func (s *sound) prepareMicrophone(settings *config.Settings, runAndEncode func(event func())) {
 	s.voice = voice.New(settings.Voice)
 	s.cancelEchoOfLoudspeaker()
