@@ -3,6 +3,9 @@
 //
 // The daemon gathers the Facts, which takes a survey's test traffic, and Examine makes a Report of them without any I/O.
 // A new check is a method that returns a Finding, listed in Facts.host or neighbour.examine. What it can find is in problems.go.
+//
+// A survey has the radios of a group send each other test traffic, and gathers what each received. Discovery is the hellos by
+// which radios learn of each other. The radio's "health" is the list of faults that it reports of itself.
 package doctor
 
 import (
@@ -106,8 +109,10 @@ func (r *Report) Count(v Verdict) (n int) {
 	return n
 }
 
+// fine returns the finding of a check that has found nothing wrong.
 func fine(check, text string) Finding { return Finding{Check: check, Verdict: Fine, Text: text} }
 
+// notChecked returns the finding of a check that could not be made.
 func notChecked(check, why string) Finding {
 	return Finding{Check: check, Verdict: NotChecked, Text: why}
 }

@@ -70,6 +70,8 @@ func (f *Facts) ownChecks() []Finding {
 	return checks
 }
 
+// server returns the finding on our registration at the server. A failure to register is in the radio's health, which
+// overrides this finding.
 func server(s *api.ServerStatus) Finding {
 	if s.State != api.Registered {
 		return notChecked("server", s.Address+" has not answered yet")

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file checks the microphone, by the level and the shape of what it has captured during the examination.
+
 // Levels are of one frame, without its offset. Close speech peaks near -15 dBFS.
 const (
 	silentDBFS = -85 // the last bit's flicker is -90
@@ -84,6 +86,7 @@ func (s *Signal) clipped() float64 {
 	return float64(count) / float64(len(s.frames)*media.FrameSamples)
 }
 
+// microphone judges the microphone's signal: missing, silent, too quiet, steady noise, clipping, or fine.
 func (f *Facts) microphone() Finding {
 	name := f.Status.Audio.In
 	if !isDevice(name) {

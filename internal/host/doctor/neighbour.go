@@ -11,6 +11,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
+// This file checks the network between us and one other radio: whether multicast and unicast pass, and with what loss and
+// delay.
+
 const (
 	// stillHeard is a little over the longest wait between the hellos of a small group.
 	stillHeard = 8 * time.Second
@@ -28,6 +31,7 @@ type neighbour struct {
 	peer api.Peer // zero if discovery does not know it
 }
 
+// examine makes every check that the neighbour's part in the survey allows.
 func (n *neighbour) examine() []Finding {
 	switch n.Part {
 	case survey.Silent:
@@ -126,6 +130,7 @@ func (n *neighbour) whyUnmeasured() string {
 	return ""
 }
 
+// loss judges the loss and the longest gap of the test traffic, by the worse direction.
 func (n *neighbour) loss() Finding {
 	if why := n.whyUnmeasured(); why != "" {
 		return notChecked("loss", why)
@@ -202,11 +207,13 @@ type timedPath struct {
 	timers  string // the standard's names for what makes the limit
 }
 
+// isTooSlow reports whether the median round trip is at the limit or beyond it.
 func (p *timedPath) isTooSlow() bool { return p.trip.MedianMS >= p.limitMS }
 
 // shareOfLimit says how near to the limit the round trips come again and again.
 func (p *timedPath) shareOfLimit() float64 { return p.trip.RecurringMS / p.limitMS }
 
+// judge returns a fault if the round trips are usually too long, and a warning if they are so again and again.
 func (p *timedPath) judge() Finding {
 	text := fmt.Sprintf("%.1f ms by %s, 9 in 10 within %.1f ms; radios wait %.0f ms for an answer (%s)",
 		p.trip.MedianMS, p.name, p.trip.P90MS, p.limitMS, p.timers)

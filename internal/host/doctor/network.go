@@ -9,10 +9,12 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
+// This file goes through the other radios. The checks of the path to each are in neighbour.go.
+
 // maxSkew is how far a peer's clock may be from ours without a warning.
 const maxSkew = 2 * time.Second
 
-// network checks whether other radios are there, and then the way to each.
+// network checks whether other radios are there, and then the path to each.
 func (f *Facts) network() []Finding {
 	if f.Survey == nil {
 		findings := []Finding{notChecked("neighbours", f.NoSurvey.Error())}
@@ -51,6 +53,7 @@ func about(peer string, findings ...Finding) []Finding {
 	return findings
 }
 
+// neighbours counts the radios that have answered the survey, and warns if there are none.
 func (f *Facts) neighbours() Finding {
 	answered := 0
 	for _, r := range f.others() {
@@ -71,6 +74,7 @@ func (f *Facts) neighbours() Finding {
 	return fine("neighbours", fmt.Sprintf("%d in %s", answered, f.Survey.Group))
 }
 
+// clock compares a peer's clock with ours.
 func clock(p api.Peer) Finding {
 	skew := time.Duration(p.ClockSkewMS) * time.Millisecond
 	switch {

@@ -2,6 +2,8 @@ package doctor
 
 import "fmt"
 
+// This file is the table of all that the doctor can find wrong, each with its likely cause and its remedy.
+
 // problem is something that can be wrong, with what to tell the user.
 type problem struct {
 	check         string // the name of the check that finds it
@@ -16,7 +18,7 @@ const (
 	remedyForDelay = `Turn Wi-Fi power saving off on both radios, or give the whole group profile = "slow-wifi".`
 )
 
-// problems is keyed by code. The radio's own health codes are among them.
+// problems has every problem, by its code. The codes of the faults in the radio's health are among them.
 var problems = map[string]problem{
 	"link_down": {
 		check: "link", verdict: Fault,

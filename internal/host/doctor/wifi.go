@@ -12,6 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file asks the kernel, by nl80211, whether Wi-Fi power saving is on.
+
 var errNotWiFi = errors.New("not a Wi-Fi interface")
 
 // PowerSaving asks the kernel whether an interface dozes, as "iw dev NAME get power_save" does.
