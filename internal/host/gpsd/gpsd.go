@@ -101,7 +101,8 @@ func (r *report) hasFix() bool {
 	return r.Class == classPosition && r.Mode >= mode2DFix && r.Latitude != nil && r.Longitude != nil
 }
 
-// isWorthPassingOn compares a fix with the last one that the radio was given.
+// isWorthPassingOn reports whether a fix should go to the radio: it is far enough from the last fix that did, or long enough
+// after it.
 func isWorthPassingOn(fix, last *api.Location) bool {
 	age := fix.Time.Sub(last.Time)
 	hasMoved := last.MetresTo(fix) >= minMove
