@@ -41,7 +41,7 @@ type digits string
 
 func digitsOf(b []byte) digits { return digits(hex.EncodeToString(b)) }
 
-// octets returns nil if d is not hexadecimal. No key is empty, so the key's parser then refuses it.
+// octets decodes the key. It returns nil if d is not hexadecimal; no key is empty, so the key's parser then refuses it.
 func (d digits) octets() []byte {
 	b, err := hex.DecodeString(strings.Join(strings.Fields(string(d)), ""))
 	if err != nil {
