@@ -57,7 +57,7 @@ func callToHangUp(s *api.Status, fits func(*api.CallStatus) bool) *api.CallStatu
 	return nil
 }
 
-// unlatch ends a toggle's press, which no finger is keeping up.
+// unlatch ends the press of a talk button that is a toggle. Such a press would otherwise stay down until the next tap.
 func (p *Panel) unlatch() {
 	if p.cfg.PTT != nil && p.cfg.PTT.Toggle {
 		p.radio.HolderGone(holder)

@@ -7,6 +7,8 @@ import (
 	"time"
 )
 
+// This file follows one button: it debounces the input, reports faults, and opens the input again when it fails.
+
 // input is a button as the kernel gives it: edges may bounce or be lost, but the level is true.
 type input interface {
 	edges() <-chan edge // closed when the device has gone
@@ -118,6 +120,7 @@ func (b *button) move(down bool) {
 	}
 }
 
+// complain reports a fault of the button, with the button's name in front.
 func (b *button) complain(what string) {
 	b.fault(fmt.Sprintf("the %s button (%v) %s", b.name, b.Button, what))
 }
@@ -133,6 +136,7 @@ type debouncer struct {
 	previous edge
 }
 
+// edgeCame takes an edge from the kernel. Without a debounce time the edge counts at once; otherwise it starts the timer.
 func (d *debouncer) edgeCame(e edge) {
 	// Edges that have waited for us show by their times that the line had settled between them.
 	if d.settling && e.at-d.previous.at > d.time && e.down != d.previous.down {
@@ -151,6 +155,8 @@ func (d *debouncer) edgeCame(e edge) {
 	}
 }
 
+// levelRead takes the level that was read when the timer expired. It reports the level as settled, or waits to read a new
+// press once more.
 func (d *debouncer) levelRead(down bool) {
 	// A press must show twice, so that a spike cannot key the transmitter; a release need not.
 	d.settling = down && !d.seenDown && d.time > 0

@@ -4,6 +4,9 @@
 // The daemon makes a Panel with New, runs it, and calls Changed after each event. Each button has a goroutine that turns
 // its input into clean presses (button.go), which actions.go turns into commands. The lights follow the radio's status.
 // Hardware that is missing shows in the radio's health, and is tried again.
+//
+// The radio's "health" is its list of present faults. A "toggle" is a key that cannot be held, so that one tap presses the
+// talk button and the next lets it up. A "holder" is the number to which the radio ties a press.
 package panel
 
 import (

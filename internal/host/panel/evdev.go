@@ -17,6 +17,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file finds the kernel's input devices (evdev), such as a USB microphone's button, and opens their keys. keys.go reads
+// their events.
+
 const (
 	wordSize = int(unsafe.Sizeof(uintptr(0)))
 	// keyMapSize is the octets in a bit map of all keys.
@@ -31,7 +34,7 @@ type inputDevice struct {
 	keys       []uint16 // that it has
 }
 
-// inputDevices reads sysfs, which needs no permission.
+// inputDevices lists the input devices. It reads sysfs, which needs no permission.
 func inputDevices() (devices []inputDevice) {
 	folders, _ := filepath.Glob("/sys/class/input/event*") // the pattern is valid
 	for _, folder := range folders {
@@ -98,6 +101,7 @@ func isDown(f *os.File, key uint16) (down bool, err error) {
 	return keys[key/8]&(1<<(key%8)) != 0, err
 }
 
+// openKey opens a button that is a key, on the first device with the button's device name that has the key.
 func openKey(b *Button) (input, error) {
 	devices, err := named(inputDevices(), b.Device)
 	if err != nil {
@@ -131,6 +135,7 @@ func bySocket(path string) string {
 	return path
 }
 
+// keySources lists the input devices, as the configuration can name them.
 func keySources() (sources []Source) {
 	devices := inputDevices()
 	for i, d := range devices {

@@ -5,16 +5,18 @@ import (
 	"time"
 )
 
+// This file recognises the gestures that work the emergency button: a long press, or a quick series of taps.
+
 const (
 	tapsNeeded = 3
-	tapGap     = time.Second // the longest between two taps of a run
-	// tapRest is the pause that must follow a whole run before the next can begin.
+	tapGap     = time.Second // the longest between two taps of a series
+	// tapRest is the pause that must follow a whole series of taps before the next can begin.
 	// It keeps someone who hammers on the key from cancelling what they have just raised.
 	tapRest = 3 * time.Second
 )
 
 // whenDeliberate returns a function to be told of a button's presses and releases. That calls act for a gesture
-// which no brush against the button can make: a long press, or a run of taps if the button cannot be held.
+// which no brush against the button can make: a long press, or a series of taps if the button cannot be held.
 func (p *Panel) whenDeliberate(b *Button, act func()) func(down bool) {
 	if b.Toggle {
 		return whenTapped(act)
@@ -22,8 +24,9 @@ func (p *Panel) whenDeliberate(b *Button, act func()) func(down bool) {
 	return whenHeld(p.cfg.Hold, act)
 }
 
-// whenHeld calls act once a press has lasted for hold. It waits in two stages. If the daemon stands still during the
-// first, the second still takes its whole time, in which we read a release that has been waiting.
+// whenHeld returns a function to be told of a button's presses and releases, which calls act once a press has lasted for hold.
+// The wait has two stages. If the daemon is stalled during the first, the second still takes its whole time, which lets us
+// read a release that came during the stall.
 func whenHeld(hold time.Duration, act func()) func(down bool) {
 	secondStage := min(hold/2, 2*recheck)
 	var moves atomic.Uint64 // presses and releases so far
@@ -41,19 +44,20 @@ func whenHeld(hold time.Duration, act func()) func(down bool) {
 	}
 }
 
-// whenTapped calls act once for each run of tapsNeeded taps or more.
+// whenTapped returns a function to be told of a button's presses and releases, which calls act once for each series of
+// tapsNeeded taps or more.
 func whenTapped(act func()) func(down bool) {
-	var taps int // in this run
+	var taps int // in this series
 	var lastTap time.Time
 	return func(down bool) {
 		if !down {
 			return
 		}
-		endsRun := tapGap
+		endsSeries := tapGap
 		if taps >= tapsNeeded {
-			endsRun = tapRest
+			endsSeries = tapRest
 		}
-		if time.Since(lastTap) > endsRun {
+		if time.Since(lastTap) > endsSeries {
 			taps = 0
 		}
 		taps++

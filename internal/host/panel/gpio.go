@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file drives buttons and lights on GPIO lines, through the kernel's character devices.
+
 // consumer is the name under which the kernel shows our lines as used.
 const consumer = "mcpttd"
 
@@ -23,7 +25,8 @@ type gpioLine struct {
 	name  string // the line's own name; or its place, if it has no name or an earlier line has the same name
 }
 
-// place names a line by its chip's label and its offset. The chip's number would change with the kernel.
+// place returns "LABEL:OFFSET", which names a line by its chip's label and its offset. The chip's number would change with the
+// kernel.
 func (l *gpioLine) place() string { return fmt.Sprintf("%s:%d", l.label, l.Offset) }
 
 // gpioLines returns the lines of every chip that can be opened, and the error of the first chip that cannot.
@@ -53,7 +56,7 @@ func gpioLines() (lines []gpioLine, unread error) {
 	return lines, unread
 }
 
-// requestLine takes the line that has a name or a place.
+// requestLine asks the kernel for a line, which is given by its own name or as "LABEL:OFFSET".
 func requestLine(name string, activeLow bool, options ...gpiocdev.LineReqOption) (*gpiocdev.Line, error) {
 	lines, unread := gpioLines()
 	at := slices.IndexFunc(lines, func(l gpioLine) bool { return l.name == name || l.place() == name })
@@ -79,6 +82,7 @@ var biases = map[Bias]gpiocdev.LineBias{
 	NoBias:   gpiocdev.WithBiasDisabled,
 }
 
+// openGPIO opens a button on a GPIO line.
 func openGPIO(b *Button) (_ input, err error) {
 	const queuedEdges = 16
 	in := &gpioInput{changes: make(chan edge, queuedEdges)}
@@ -87,6 +91,7 @@ func openGPIO(b *Button) (_ input, err error) {
 	return in, err
 }
 
+// queue passes an edge from the GPIO library on to the button, without waiting.
 func (g *gpioInput) queue(e gpiocdev.LineEvent) {
 	select {
 	case g.changes <- edge{down: e.Type == gpiocdev.LineEventRisingEdge, at: e.Timestamp}:
@@ -97,6 +102,7 @@ func (g *gpioInput) queue(e gpiocdev.LineEvent) {
 func (g *gpioInput) edges() <-chan edge { return g.changes }
 func (g *gpioInput) close()             { _ = g.line.Close() } // it may have gone
 
+// level reads the line, and reports whether the button is down.
 func (g *gpioInput) level() (bool, error) {
 	v, err := g.line.Value()
 	return v == 1, err
@@ -105,6 +111,7 @@ func (g *gpioInput) level() (bool, error) {
 // gpioOutput is a light on a GPIO line.
 type gpioOutput struct{ line *gpiocdev.Line }
 
+// openLED opens a light on a GPIO line. The light is off at first.
 func openLED(l *LED) (output, error) {
 	line, err := requestLine(l.GPIO, l.ActiveLow, gpiocdev.AsOutput(0))
 	return gpioOutput{line}, err
@@ -119,6 +126,8 @@ func (g gpioOutput) set(on bool) error {
 	return g.line.SetValue(0)
 }
 
+// lineSources lists the GPIO lines, as the configuration can name them. unread is the error of the first chip that cannot be
+// opened.
 func lineSources() (sources []Source, unread error) {
 	lines, unread := gpioLines()
 	for _, l := range lines {

@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file converts between the kernel's codes of keys and their names, such as KEY_F1.
+
 // maxKey is KEY_MAX, the highest code of a key.
 const maxKey = 0x2ff
 
@@ -53,7 +55,7 @@ func ParseKey(typed string) (uint16, error) {
 		typed, text.Nearest(wanted, others))
 }
 
-// KeyName is the reverse of ParseKey.
+// KeyName returns a key's name, or its number if it has no name. ParseKey reads either.
 func KeyName(key uint16) string {
 	for code, name := range keyNames() {
 		if code == key {

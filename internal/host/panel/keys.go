@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 )
 
+// This file reads the events of an input device, and follows one of its keys as a button's input.
+
 // Of linux/input-event-codes.h.
 const (
 	// Types of event.
@@ -76,9 +78,12 @@ func newKeyInput(device io.ReadCloser, wordSize int, key uint16, down bool, quer
 	return k
 }
 
-func (k *keyInput) edges() <-chan edge   { return k.changes }
+func (k *keyInput) edges() <-chan edge { return k.changes }
+
+// level reports whether the key is down, going by the events so far.
 func (k *keyInput) level() (bool, error) { return k.down.Load(), nil }
 
+// close closes the device, and waits for the reading goroutine to end.
 func (k *keyInput) close() {
 	_ = k.device.Close()  // it was only read
 	for ok := true; ok; { // until the goroutine has ended, which may be waiting to hand an edge over

@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file decides from the radio's status what each light shows, and drives the lights.
+
 // output is a light as the kernel gives it.
 type output interface {
 	set(on bool) error
@@ -51,7 +53,7 @@ func hasMicrophoneFault(s *api.Status) bool {
 	return slices.ContainsFunc(s.Health, func(h api.Health) bool { return h.Code == api.AudioIn })
 }
 
-// byCalls is steady if any call is lit, and else blinks if any call blinks.
+// byCalls returns on if lit is true of any call, or else blinking if blinks is true of any call, or else off.
 func byCalls(s *api.Status, lit, blinks func(api.CallStatus) bool) pattern {
 	switch {
 	case slices.ContainsFunc(s.Calls, lit):
@@ -62,11 +64,13 @@ func byCalls(s *api.Status, lit, blinks func(api.CallStatus) bool) pattern {
 	return off
 }
 
+// transmitPattern is steady while we transmit with a working microphone, and blinks while we wait in a floor queue.
 func transmitPattern(s *api.Status) pattern {
 	isHeard := func(c api.CallStatus) bool { return c.Transmitting && !hasMicrophoneFault(s) }
 	return byCalls(s, isHeard, func(c api.CallStatus) bool { return c.Queued() })
 }
 
+// receivePattern is steady while another user talks or a duplex call is open, and blinks while a call rings.
 func receivePattern(s *api.Status) pattern {
 	isReceiving := func(c api.CallStatus) bool { return c.Talker != "" && c.Talker != s.User || c.Duplex && c.Transmitting }
 	return byCalls(s, isReceiving, func(c api.CallStatus) bool { return c.Ringing })

@@ -10,12 +10,15 @@ import (
 
 // Radio is what a panel drives. Its methods may be called on any goroutine.
 type Radio interface {
+	// Do gives the radio a command. The radio calls the reply with the outcome.
 	Do(*api.Command, api.Reply)
 	// HolderGone ends the press of a holder (api.Command.Holder), and no other press.
 	HolderGone(holder uint64)
-	// Holds reports whether that holder's press still stands.
+	// Holds reports whether a holder's press is still in force.
 	Holds(holder uint64) bool
+	// WithStatus calls a function with the radio's status.
 	WithStatus(func(*api.Status))
+	// SetHealth raises a fault of the radio, or clears it if text is empty.
 	SetHealth(code api.Fault, text string)
 	// Announce publishes an event of the panel's.
 	Announce(api.Event)
