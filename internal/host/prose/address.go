@@ -21,7 +21,8 @@ type endpoint struct {
 const (
 	// maxLoopbackAddresses bounds the candidates on lo, where all of 127/8 is ours.
 	maxLoopbackAddresses = 250
-	// unicastQuiet without unicast shows that nobody is speaking in a private call, which a new address would interrupt.
+	// unicastQuiet is how long there must have been no unicast before we move to a better address. Unicast shows that someone
+	// is speaking in a private call, which a new address would interrupt.
 	unicastQuiet = 1500 * time.Millisecond
 )
 
@@ -133,7 +134,7 @@ func (l *Link) openEndpoint(a netip.Addr, claim net.PacketConn) (_ *endpoint, er
 	return e, nil
 }
 
-// closeEndpoint accepts nil.
+// closeEndpoint closes an endpoint's sockets, and gives its claim up. It does nothing for nil.
 func (l *Link) closeEndpoint(e *endpoint) {
 	if e == nil {
 		return

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 )
 
-// echoGeneration is far more than can be on their way back to us. Only echoes that
-// the kernel has dropped add up to it, and are forgotten a generation later.
+// echoGeneration is how many awaited echoes fill one generation. It is far more than can be on their way back to us, so only
+// echoes that the kernel has dropped add up to it. Those are forgotten a generation later.
 const echoGeneration = 4096
 
 var echoSeed = maphash.MakeSeed()
@@ -19,6 +19,7 @@ type echoes struct {
 	recent, older map[uint64]int // two generations of how many echoes are awaited, by echoKey
 }
 
+// echoKey hashes a datagram together with its source address.
 func echoKey(from netip.Addr, datagram []byte) uint64 {
 	return maphash.Comparable(echoSeed, from.As16()) ^ maphash.Bytes(echoSeed, datagram)
 }

@@ -11,6 +11,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file finds the ports that this host's firewall blocks.
+
 // A firewall's rules cannot be read without privileges, but they can be tried. Multicast with a hop limit of
 // zero never leaves the host, and comes back through both filters as if it had arrived on the interface.
 
@@ -18,7 +20,8 @@ import (
 var trialMark = []byte("mcptt: is this port open?")
 
 const (
-	// trials must all fail, so that loss under a flood or a test's rule is not taken for a closed port.
+	// trials is how many datagrams are sent to a port before it counts as closed. All must be lost, so that loss under a flood
+	// or a test's rule is not taken for a closed port.
 	trials   = 10
 	trialGap = 100 * time.Millisecond
 	// othersHeardLasts is for how long a datagram from another radio shows that radios get through.
@@ -54,6 +57,7 @@ type trial struct {
 	ports int       // how many were to be tried
 }
 
+// beginTrial puts the ports to be tried into l.untried: those that we have joined, and the unicast ports in more.
 func (l *Link) beginTrial(more []uint16) trial {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -122,6 +126,8 @@ func (l *Link) sendTrials() bool {
 	return len(l.untried) > 0
 }
 
+// sendTrialsFrom sends from the address own to each untried address and port in the same family. The datagrams cannot leave
+// the host.
 func (l *Link) sendTrialsFrom(own netip.Addr) error {
 	s, err := l.openUnicast(netip.AddrPortFrom(own, 0))
 	if err != nil {

@@ -11,6 +11,10 @@
 //   - SO_BINDTODEVICE, IP_MULTICAST_ALL, SO_PRIORITY and the traffic class that resets
 //     it, and the control messages of arrival time and overflow, which they lack;
 //   - recvmsg and sendmsg, since theirs allocate for each datagram (BenchmarkDatagram).
+//
+// ProSe (Proximity Services) is 3GPP's direct radio link between devices. A "family" is a version of IP. An "echo" is our own
+// multicast, looped back by the kernel. A "trial" is a test of this host's firewall, with datagrams that we send to ourselves.
+// A "claim" keeps the other radios on this host from using our address.
 package prose
 
 import (
@@ -51,7 +55,7 @@ type State struct {
 // Handler is told what happens on a link. It is called on the goroutine of Run,
 // and may call the link's other methods.
 type Handler interface {
-	// Receive must keep no reference to datagram.
+	// Receive is given each datagram that arrives. It must keep no reference to datagram.
 	Receive(from, to netip.AddrPort, datagram []byte)
 	// Dropped counts datagrams that were lost in this host, by their reason.
 	Dropped(reason string, count int)

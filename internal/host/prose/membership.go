@@ -10,13 +10,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file joins and leaves multicast groups, and has the memberships reported again from time to time so that switches keep
+// them.
+
 // defaultRefresh is under half the 260 s after which a snooping switch forgets a
 // membership, as it does when the network has no querier.
 const defaultRefresh = 100 * time.Second
 
-// refreshMemberships makes the kernel report each membership again, which it does
-// only when the last socket leaves and the first joins. The sockets stay open, and
-// the gap is microseconds.
+// refreshMemberships leaves and rejoins every multicast group. That makes the kernel report each membership again, which it
+// does only when the last socket leaves and the first joins. The sockets stay open, and the gap is microseconds.
 func (l *Link) refreshMemberships() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -63,7 +65,8 @@ func (s *socket) setMembership(index int, member bool) error {
 	return err
 }
 
-// setMembershipTheOldWay is for qemu-user, which lacks the MCAST_JOIN_GROUP that x/net uses.
+// setMembershipTheOldWay joins or leaves with the older socket options. It is for qemu-user, which lacks the MCAST_JOIN_GROUP
+// that x/net uses.
 func (s *socket) setMembershipTheOldWay(index int, member bool) error {
 	group := s.at.Addr()
 	option4, option6 := unix.IP_DROP_MEMBERSHIP, unix.IPV6_LEAVE_GROUP

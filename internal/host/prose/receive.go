@@ -12,8 +12,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// This file reads all of a link's sockets on one goroutine, and delivers the datagrams in the order of their arrival.
+
 const (
-	// MaxDatagram holds twelve frames of L16.
+	// MaxDatagram is the longest datagram that is received, in octets. It holds twelve frames of L16.
 	MaxDatagram = 8192
 	// A round takes only some datagrams from each ready socket, so that a flood on one cannot starve the rest.
 	socketsPerRound    = 8

@@ -13,7 +13,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// receiveBuffer lets speech wait out a burst of junk. The kernel caps it at net.core.rmem_max.
+// This file opens a link's UDP sockets, sets their options, and sends on them.
+
+// receiveBuffer is the size of each socket's receive buffer, large enough to keep speech through a burst of junk. The kernel
+// caps it at net.core.rmem_max.
 const receiveBuffer = 1 << 20
 
 // socket is a UDP socket that is bound to a multicast group, or to our own address. Only the second kind sends.
@@ -87,6 +90,7 @@ func (l *Link) poll(fd int) error {
 	return unix.EpollCtl(l.epollFD, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)})
 }
 
+// openMulticast opens a socket that receives what is sent to a multicast address and port on our interface.
 func (l *Link) openMulticast(at netip.AddrPort) (*socket, error) {
 	return l.open(at, func(s *socket) error {
 		// With MULTICAST_ALL left on, the socket would hear this group on any interface where another program has joined.
@@ -98,6 +102,7 @@ func (l *Link) openMulticast(at netip.AddrPort) (*socket, error) {
 	})
 }
 
+// openUnicast opens a socket at our own address, which receives unicast and sends both unicast and multicast.
 func (l *Link) openUnicast(at netip.AddrPort) (*socket, error) {
 	ttl := l.options.TTL
 	source := at.Addr().AsSlice()
@@ -111,7 +116,7 @@ func (l *Link) openUnicast(at netip.AddrPort) (*socket, error) {
 	})
 }
 
-// closeSocket accepts nil.
+// closeSocket closes a socket, which Run then no longer reads. It does nothing for nil.
 func (l *Link) closeSocket(s *socket) {
 	if s != nil {
 		delete(l.byFD, int32(s.fd))
@@ -123,7 +128,8 @@ func (s *socket) set(level, option, value int) error {
 	return unix.SetsockoptInt(s.fd, level, option, value)
 }
 
-// setIfKnown is for options that a radio can do without, and that qemu-user does not pass on.
+// setIfKnown sets an option, and passes over a system that does not know it. It is for options that a radio can do without,
+// and that qemu-user does not pass on.
 func (s *socket) setIfKnown(level, option, value int) error {
 	if err := s.set(level, option, value); !errors.Is(err, unix.ENOPROTOOPT) {
 		return err
@@ -131,6 +137,7 @@ func (s *socket) setIfKnown(level, option, value int) error {
 	return nil
 }
 
+// send sends a datagram by the interface with that index, marked with a DSCP and a socket priority.
 func (s *socket) send(to netip.AddrPort, index int, dscp uint8, priority int, datagram []byte) error {
 	if dscp != s.dscp || priority != s.priority {
 		s.mark(dscp, priority)
