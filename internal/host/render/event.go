@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file puts a radio's events into words.
+
 // Event returns one line for an event, without its time. The line is the event's name and then its details,
 // except for the events of a trace, which have forms of their own.
 func Event(e *api.Event) string {

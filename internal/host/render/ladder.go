@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
+// This file draws ladder diagrams: the messages between radios, as arrows in text.
+
 // columnWidth is the number of characters from one party's rail to the next.
 const columnWidth = 7
 

@@ -14,6 +14,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file puts a radio's status, its calls and its peers into words and tables.
+
 // Table returns rows of cells in aligned columns. The cells are made safe to print.
 func Table(rows [][]string) string {
 	const gap = 2 // spaces between columns
@@ -80,6 +82,7 @@ func Status(s *api.Status) string {
 	return Table(page)
 }
 
+// alertLine returns one line for an emergency alert: whose it is, in which group, and where the user is.
 func alertLine(a *api.AlertStatus) string {
 	return Words(", ",
 		a.User+" in "+a.Group,
@@ -99,7 +102,7 @@ func dropCounts(dropped map[string]uint64) string {
 	return strings.Join(counts, ", ")
 }
 
-// Server returns one line for how we stand with the server.
+// Server returns one line for our registration at the server: its address, the state, and our aliases.
 func Server(s *api.ServerStatus) string {
 	state := strings.ReplaceAll(string(s.State), "_", " ")
 	return Words(", ", s.Address, state, When(s.Aliases != nil, "as "+strings.Join(s.Aliases, " and ")))
@@ -129,7 +132,8 @@ func soundLine(a *api.AudioStatus) string {
 	return Words(", ", When(a.In != "", microphone), When(a.Out != "", loudspeaker), volume, string(a.Codec))
 }
 
-// periodSuffix is empty for a device that has no period, such as a file.
+// periodSuffix returns the words that give a sound device's period. It is empty for a device that has no period, such as a
+// file.
 func periodSuffix(milliseconds float64) string {
 	return When(milliseconds > 0, fmt.Sprintf(" with a period of %g ms", milliseconds))
 }
@@ -161,8 +165,8 @@ func Call(c *api.CallStatus) string {
 		c.Target,
 		When(c.Via == api.Server, "via the server"),
 	)
-	raisers := When(c.RaisedBy != nil, "raised by "+strings.Join(c.RaisedBy, " and "))
-	happening := Words("; ", callActivity(c), raisers, particulars(&c.Particulars))
+	raisedBy := When(c.RaisedBy != nil, "raised by "+strings.Join(c.RaisedBy, " and "))
+	happening := Words("; ", callActivity(c), raisedBy, particulars(&c.Particulars))
 	states := Words(", ", c.States.Call, c.States.Type, c.States.Floor)
 	return fmt.Sprintf("%s: %s (%s)", title, happening, states)
 }

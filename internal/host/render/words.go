@@ -62,7 +62,7 @@ func proof(verifiedUser string, unverified bool) string {
 	return When(verifiedUser != "", "verified as "+verifiedUser) + When(unverified, "unverified")
 }
 
-// queuePosition is empty unless our user is in the floor's queue.
+// queuePosition returns the words for our user's position in the floor's queue. It is empty if the user is not queued.
 func queuePosition(position int) string { return When(position > 0, fmt.Sprint("position ", position)) }
 
 // notAllowed lists the users whom the server has left out of a call.
