@@ -14,7 +14,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
-// dialPatience is short, since a new attempt finds a network that is back sooner than TCP's own retries do.
+// This file opens flows to other hosts.
+
+// dialPatience is how long one attempt to connect may take. It is short, since a new attempt finds a network that is back
+// sooner than TCP's own retries do.
 const dialPatience = 5 * time.Second
 
 // Dial opens a flow, from an address that we listen at if there is one. After Shutdown it does nothing.
@@ -61,6 +64,7 @@ func localAddress(to agent.Address, sources []netip.Addr) net.Addr {
 	return nil
 }
 
+// connect dials by UDP, TCP or TLS, and waits for the outcome. It must not be called on the loop.
 func (n *Net) connect(from net.Addr, to agent.Address) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(n.ctx, dialPatience)
 	defer cancel()

@@ -46,6 +46,7 @@ func (n *Net) Listen(network agent.Network, at netip.AddrPort, certificate func(
 	return nil
 }
 
+// accept takes a listener's connections until Shutdown, and puts each on probation.
 func (n *Net) accept(network agent.Network, listener net.Listener) {
 	for !n.isShutDown() {
 		conn, err := listener.Accept()

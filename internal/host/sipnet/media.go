@@ -13,6 +13,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
+// This file opens, reads and writes the UDP ports of calls through a server: for each call, one port for speech and one for
+// floor control.
+
 const (
 	maxDatagram = 8192
 	// A call's ports are four apart from the next one's: speech, its RTCP (RFC 3550 11), floor control, and one spare.
@@ -117,7 +120,9 @@ func (m *Media) Shutdown() {
 	<-m.stopped
 }
 
-// Open is an agent.OpenPorts. It goes round its range, so that a late packet of one call does not reach the next.
+// Open opens a call's two ports at an address, as an agent.OpenPorts. receive is called on the loop for each datagram, and is
+// told whether it came to the speech port. Open goes round the range of ports, so that a late packet of one call does not
+// reach the next.
 func (m *Media) Open(at netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error) {
 	pairs := int(m.last-m.first)/portStep + 1
 	for range pairs {
@@ -132,6 +137,7 @@ func (m *Media) Open(at netip.Addr, receive func(speech bool, from netip.AddrPor
 	return nil, errors.New("all the ports for media are in use")
 }
 
+// openNextPair tries to open the next two ports of the range.
 func (m *Media) openNextPair(at netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (*pair, error) {
 	speechPort, floorPort := m.takeNextPorts()
 	p := &pair{media: m}
@@ -162,6 +168,7 @@ func (m *Media) takeNextPorts() (speech, floor uint16) {
 	return speech, speech + floorOffset
 }
 
+// openPort binds a UDP socket, and has serve read it.
 func (m *Media) openPort(at netip.AddrPort, receive func(netip.AddrPort, []byte)) (*port, error) {
 	family := unix.AF_INET6
 	if at.Addr().Is4() {
@@ -193,8 +200,10 @@ type pair struct {
 	speech, floor *port
 }
 
+// Numbers returns the numbers of the call's two ports.
 func (p *pair) Numbers() (speech, floor uint16) { return p.speech.at.Port(), p.floor.at.Port() }
 
+// Send sends a datagram with a DSCP: from the speech port if speech is true, and otherwise from the floor control port.
 func (p *pair) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte) error {
 	from := p.floor
 	if speech {
@@ -217,6 +226,7 @@ func (p *pair) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte)
 	return unix.Sendto(from.fd, datagram, 0, toSockaddr(to))
 }
 
+// Close closes both ports. It may be called more than once.
 func (p *pair) Close() {
 	for _, port := range []*port{p.speech, p.floor} {
 		if port != nil && port.fd >= 0 {

@@ -3,6 +3,10 @@
 // Net is the agent.Transport: give it a Handler, and then Listen or Dial. Media opens the UDP ports of calls.
 // Both read and write on goroutines of their own, and take the event loop's lock for each thing that they have to tell.
 // So "on the loop" means with that lock held.
+//
+// A "flow" (agent.Flow) is the path to one peer: a TCP or TLS connection, or a pair of UDP addresses. A connection that has
+// come to us is a "stranger", and "on probation", until Keep is called for it, as after a login. Strangers are limited in
+// number, and are closed after a while.
 package sipnet
 
 import (
@@ -19,8 +23,11 @@ import (
 // Handler is told, on the loop, of each message that comes and of each flow that the peer or the network ends.
 // An agent.Agent is a Handler.
 type Handler interface {
+	// Receive is given a message that has come on a flow.
 	Receive(agent.Flow, sip.Message)
+	// Malformed is given what could be read of a faulty message. tooLong says that the fault is the message's size.
 	Malformed(f agent.Flow, m sip.Message, tooLong bool)
+	// Closed says that the peer or the network has ended a flow.
 	Closed(agent.Flow)
 }
 
@@ -75,7 +82,7 @@ func (n *Net) socketOf(f agent.Flow) *socket {
 	return n.sockets[f.Local]
 }
 
-// Send never waits. A message for a flow that has gone is lost.
+// Send sends a message on a flow, and never waits. A message for a flow that has gone is lost.
 func (n *Net) Send(f agent.Flow, message []byte) {
 	if s := n.streams[f]; s != nil {
 		s.send(message)

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	// socketBuffer lets a crowd register at once. The kernel caps it at net.core.rmem_max.
+	// socketBuffer is the size of a socket's receive buffer, large enough for a crowd to register at once. The kernel caps it
+	// at net.core.rmem_max.
 	socketBuffer = 4 << 20
 	// maxUDP holds any UDP datagram.
 	maxUDP = 1 << 16
@@ -40,6 +41,7 @@ func (n *Net) serveSocket(conn *net.UDPConn, peer netip.AddrPort) {
 	n.workers.Go(func() { n.readSocket(s) })
 }
 
+// readSocket gives the handler each message that comes to a socket, until the socket is closed.
 func (n *Net) readSocket(s *socket) {
 	buffer := make([]byte, maxUDP)
 	for {
@@ -55,7 +57,8 @@ func (n *Net) readSocket(s *socket) {
 	}
 }
 
-// receiveDatagram ignores a datagram of nothing but line ends, which some clients send to keep a NAT open.
+// receiveDatagram parses a datagram, and gives it to the handler. It ignores a datagram of nothing but line ends, which some
+// clients send to keep a NAT open.
 func (n *Net) receiveDatagram(f agent.Flow, datagram []byte) {
 	datagram = bytes.TrimLeft(datagram, "\r\n")
 	if len(datagram) == 0 {
@@ -71,7 +74,8 @@ func (n *Net) receiveDatagram(f agent.Flow, datagram []byte) {
 	})
 }
 
-// send loses a message rather than wait for room, as net.UDPConn's own methods would. SIP repeats what is lost.
+// send sends a message. If the socket has no room, the message is lost, whereas net.UDPConn's own methods would wait. SIP
+// repeats what is lost.
 func (s *socket) send(to netip.AddrPort, message []byte) {
 	if raw, err := s.conn.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { _ = unix.Sendto(int(fd), message, 0, toSockaddr(to)) })

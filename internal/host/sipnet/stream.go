@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// A peer is cut off if more than maxUnread octets wait for it. A partner may be sent a thousand invitations at once.
+	// A peer is cut off if more than maxUnread octets wait for it. A partner server may be sent a thousand invitations at once.
 	maxUnread           = 8 << 20
 	maxUnreadByStranger = 16 << 10
 	// maxDrained is the most that is read and thrown away after a faulty message.
@@ -62,7 +62,8 @@ func (n *Net) serveStream(network agent.Network, conn net.Conn) *stream {
 	return s
 }
 
-// read returns when the connection has ended, or has had a faulty message.
+// read gives the handler each message, and answers keep-alives. It returns when the connection has ended, or has had a faulty
+// message.
 func (s *stream) read() {
 	buffer := make([]byte, readSize)
 	parser := s.net.parser.NewSIPStream()
@@ -116,7 +117,8 @@ func (s *stream) deliverMessages(parser *sip.ParserStream) error {
 	return nil
 }
 
-// drain lets a refusal arrive. Closing on unread data would reset the connection first.
+// drain reads and discards the peer's data for a moment, so that our refusal of a faulty message can reach the peer. Closing
+// on unread data would reset the connection first.
 func (s *stream) drain() {
 	_ = s.conn.SetReadDeadline(time.Now().Add(closePatience)) // it fails only once closed
 	_, _ = io.CopyN(io.Discard, s.conn, maxDrained)           // it is being closed in any case
@@ -147,7 +149,7 @@ func (s *stream) close() {
 	s.startWriter()
 }
 
-// startWriter must be called with mu held.
+// startWriter starts the writing goroutine, unless it exists. The caller must hold mu.
 func (s *stream) startWriter() {
 	if !s.writing {
 		s.writing = true
@@ -155,6 +157,8 @@ func (s *stream) startWriter() {
 	}
 }
 
+// write is the writing goroutine. It ends when nothing is queued, and closes the connection if a write fails or the stream is
+// closing.
 func (s *stream) write() {
 	for {
 		batch, closing := s.takeUnsent()
