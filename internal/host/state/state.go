@@ -23,7 +23,7 @@ import (
 // the field, and the field is empty in that release's files.
 const formatVersion = 1
 
-// maxSize has room for 4,096 members with the longest IDs.
+// maxSize is the most that is read of a state file, in octets. It has room for 4,096 members with the longest IDs.
 const maxSize = 16 << 20
 
 // file is the content of a state file. User is there for a person who looks, since the file's name is a digest.
@@ -85,6 +85,7 @@ func exists(path string) bool {
 	return err == nil
 }
 
+// decode reads a state file's content, and returns an error if it cannot be used.
 func decode(r io.Reader) (radio.SavedState, error) {
 	var content file
 	all, err := io.ReadAll(r)
