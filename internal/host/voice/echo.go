@@ -6,6 +6,9 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file cancels the loudspeaker's echo in a duplex call. The filter is libspeexdsp's; this file keeps its two inputs in
+// step.
+
 // echoFrames is the longest echo that is cancelled, with the devices' own delay. A longer filter is slower to learn.
 const echoFrames = 12
 

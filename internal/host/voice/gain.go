@@ -8,6 +8,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file sets the level of the microphone's sound, by a fixed gain or by one that follows the user's voice.
+
 // libspeexdsp has a gain control too, but it delays speech by a frame, and raises a pause as much as a word.
 
 // Levels are in decibels relative to full scale, and gains in decibels.
@@ -95,6 +97,7 @@ func (g *gain) followSpeech(pcm *media.PCM, peak float64, mayBeSpeech bool) {
 	g.lastPeak = peak
 }
 
+// noteWord takes a frame of voiced speech with that peak level: it updates how loud the user is, and holds the gain up.
 func (g *gain) noteWord(peak float64) {
 	if g.heardWord {
 		g.loudest = max(g.loudest-loudestDecay, peak)

@@ -41,6 +41,7 @@ func (n *noiseFloor) measure(pcm *media.PCM) float64 {
 	return level - min(n.lastWindow, n.thisWindow)
 }
 
+// filteredLevel returns a frame's level in dBFS, without what lies below lowestVoice.
 func (n *noiseFloor) filteredLevel(pcm *media.PCM) float64 {
 	var energy float64
 	for _, s := range pcm {
@@ -50,6 +51,7 @@ func (n *noiseFloor) filteredLevel(pcm *media.PCM) float64 {
 	return decibels(math.Sqrt(energy / media.FrameSamples))
 }
 
+// learn counts a level into the present window, and begins a new window when that is full.
 func (n *noiseFloor) learn(level float64) {
 	n.thisWindow = min(n.thisWindow, level)
 	n.framesInWindow++

@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file binds libspeexdsp at run time, and wraps its noise suppressor. echo.go wraps its echo canceller.
+
 // speexDSP holds the addresses of libspeexdsp's functions. They can be called by address, as none takes or returns a float.
 type speexDSP struct {
 	newPreprocessor, controlPreprocessor, preprocess, freePreprocessor uintptr
@@ -120,6 +122,7 @@ func newDenoiser(suppressNoise bool, echoState uintptr) *denoiser {
 	return d
 }
 
+// run replaces a frame with the cleaned sound of the frame before it.
 func (d *denoiser) run(pcm *media.PCM) {
 	d.frames[0] = *pcm
 	d.call(d.preprocess, d.frame(0), 0, 0)

@@ -8,6 +8,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file takes the radio's own tones, which the microphone picks up from the loudspeaker, out of the captured sound.
+
 // The radio's tones are too short for a canceller to learn, and the user may be
 // speaking through them. But their pitch is known, so a notch takes them out.
 
