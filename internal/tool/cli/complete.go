@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
+// This file completes a command's arguments in the shell.
+
 // addCompletions lets the shell complete targets from the running radio.
 func (a *app) addCompletions(c *cobra.Command) {
 	for _, sub := range c.Commands() {

@@ -16,6 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/decode"
 )
 
+// This file is "mcptt decode". Package decode does the work, and decode_input.go reads the file or the pipe.
+
 func init() { register(testSection, (*app).decodeCommand) }
 
 type decodeFlags struct {
@@ -88,6 +90,7 @@ func (a *app) decodeHex(pasted string, keys []secure.Key) error {
 	return verdict
 }
 
+// decodeCapture prints a capture in the form that the flags choose. The totals and the warnings go to standard error.
 func (a *app) decodeCapture(ctx context.Context, path string, f *decodeFlags) error {
 	in, err := openCaptureInput(ctx, path, a.out)
 	if err != nil {

@@ -82,6 +82,8 @@ func interruptible(ctx context.Context, file *os.File) (_ io.Reader, closeReader
 	}
 }
 
+// Read reads from the capture. It first flushes the output if the input is live, or if the line of progress is due to be shown
+// again.
 func (in *captureInput) Read(b []byte) (int, error) {
 	if err := context.Cause(in.ctx); err != nil {
 		return 0, err
@@ -117,6 +119,7 @@ func (in *captureInput) output() io.Writer {
 	return in.out
 }
 
+// overProgress is a writer that takes the line of progress off the terminal before each write.
 type overProgress struct{ in *captureInput }
 
 func (o overProgress) Write(b []byte) (int, error) {

@@ -17,6 +17,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
+// This file is "mcptt demo". Package demo holds the calls; this file draws their ladder diagram, and prints who heard what.
+
 func init() { register(testSection, (*app).demoCommand) }
 
 func (a *app) demoCommand() *cobra.Command {
@@ -37,6 +39,7 @@ nothing beyond this host.`,
 	return c
 }
 
+// demo finds the programs and runs the demo, which leaves its recordings in folder, or in a temporary folder if that is empty.
 func (a *app) demo(ctx context.Context, folder string) error {
 	daemon, err := rig.Find("mcpttd")
 	if err != nil {

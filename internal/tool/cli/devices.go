@@ -34,7 +34,8 @@ func (a *app) devicesCommand() *cobra.Command {
 	}
 }
 
-// findDevices asks the daemon. If there is none, and the user has named no socket, it looks for itself.
+// findDevices asks the daemon for the sound devices. If no daemon runs, and the user has named no socket, it lists those that
+// this process sees.
 func (a *app) findDevices(ctx context.Context) ([]audio.Device, error) {
 	client, err := a.dial()
 	if err != nil {

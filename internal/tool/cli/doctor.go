@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
+// This file is "mcptt doctor". The daemon makes the checks (package doctor), and this file prints its report.
+
 func init() { register(testSection, (*app).doctorCommand) }
 
 func (a *app) doctorCommand() *cobra.Command {

@@ -14,6 +14,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
 )
 
+// This file is "mcptt kms", which does the job of a key management server (KMS) with files. The master file holds the server's
+// secrets, and from it each user is issued an identity file of keys.
+
 func init() { register(useSection, (*app).kmsCommand) }
 
 func (a *app) kmsCommand() *cobra.Command {

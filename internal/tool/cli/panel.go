@@ -12,9 +12,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/panel"
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
+
+// This file is "mcptt panel", which helps to wire and configure a radio's physical buttons.
 
 func init() { register(testSection, (*app).panelCommand) }
 
@@ -48,7 +51,7 @@ func (a *app) panelCommand() *cobra.Command {
 func (a *app) watchPanel(ctx context.Context) error {
 	isPanelFault := func(code string) bool { return strings.HasPrefix(code, string(api.PanelFault)) }
 	wanted := func(e *api.Event) bool { return e.Event == api.PanelInput || isPanelFault(e.Code) }
-	return a.follow(ctx, false, wanted, func(s *api.Status) error {
+	return a.follow(ctx, control.WithoutTrace, wanted, func(s *api.Status) error {
 		if len(s.Buttons) == 0 {
 			return notMet{errors.New("the radio's configuration has no button in [panel]")}
 		}

@@ -13,6 +13,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// This file is "mcptt ports", which prints the radio's UDP ports and the firewall rules that open them.
+
 func init() { register(testSection, (*app).portsCommand) }
 
 func (a *app) portsCommand() *cobra.Command {
@@ -62,6 +64,8 @@ func portNumbers(ports *api.Ports) (numbers []string) {
 
 // The rules name no interface, since a private call may come in by another. IGMP is for a switch that asks who listens.
 
+// ufwRules returns the ufw commands that open the ports. They name no interface, since a private call may come in by another.
+// The rule for IGMP is for a switch that asks who listens.
 func ufwRules(ports *api.Ports) (rules string) {
 	const maxPortsInRule = 15
 	for some := range slices.Chunk(portNumbers(ports), maxPortsInRule) {

@@ -17,6 +17,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/script"
 )
 
+// This file is "mcptt probe". Package probe sends each round of probes; this file repeats the rounds, and prints them and
+// their summary.
+
 func init() { register(testSection, (*app).probeCommand) }
 
 const minProbeInterval = 100 * time.Millisecond
@@ -90,7 +93,8 @@ func (o *probeOptions) open(name string) (*probe.Prober, error) {
 	return probe.Open(o.iface, group, address.WithZone("").Unmap(), keys)
 }
 
-// probeSummary counts rounds.
+// probeSummary counts the rounds that were sent, those that were answered, and those whose answers came from more than one
+// call.
 type probeSummary struct {
 	Sent     int            `json:"sent"`
 	Answered int            `json:"answered"`
@@ -98,6 +102,7 @@ type probeSummary struct {
 	Time     *script.Spread `json:"time,omitempty"`
 }
 
+// probe runs the command. It fails if no round was answered.
 func (a *app) probe(ctx context.Context, name string, o *probeOptions) error {
 	prober, err := o.open(name)
 	if err != nil {

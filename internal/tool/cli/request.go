@@ -10,9 +10,12 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/render"
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
+
+// This file carries out the commands of package command, by sending them to the daemon.
 
 // request carries out a command for the radio.
 func (a *app) request(c *cobra.Command, r *command.Request) error {
@@ -43,7 +46,7 @@ func (a *app) request(c *cobra.Command, r *command.Request) error {
 			return err
 		}
 	}
-	return a.outcome(client.Do(ctx, &r.Command, false))
+	return a.outcome(client.Do(ctx, &r.Command, control.NotHeld))
 }
 
 // outcome prints a command's result, or returns its error. In JSON a refusal is a result too.

@@ -18,6 +18,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
+// This file is "mcptt run" and "mcptt sim", which run a test script (package script) on real daemons and in the simulator. A
+// "run" is one pass through the script; --repeat asks for several.
+
 func init() {
 	register(testSection, (*app).runCommand)
 	register(testSection, (*app).simCommand)
@@ -173,7 +176,8 @@ func (a *app) runScript(ctx context.Context, s *script.Script, o *scriptOptions,
 	return cmp.Or(runErr, printErr, junitErr, firstFailure(s, reports))
 }
 
-// repeatScript stops early at an error or an interruption. It returns no reports at all if any run did not start.
+// repeatScript runs a script o.repeat times, and returns each run's report. It stops early at an error or an interruption. It
+// returns no reports at all if any run did not start.
 func (a *app) repeatScript(ctx context.Context, s *script.Script, o *scriptOptions, once runOnce) ([]*script.Report, error) {
 	showProgress := o.repeat > 1 && isTerminal(os.Stderr)
 	if showProgress {
@@ -226,7 +230,7 @@ func (a *app) scriptObserver(s *script.Script, o *scriptOptions, run int) script
 	}}
 }
 
-// describeStep leaves out the detail of a failure, which the command's error gives.
+// describeStep puts one line's outcome into words. It leaves out the detail of a failure, which the command's error gives.
 func describeStep(line *script.Outcome) string {
 	verdict := ""
 	switch {

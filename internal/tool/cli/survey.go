@@ -23,6 +23,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/surveypage"
 )
 
+// This file is "mcptt survey", which has the daemon measure the links between a group's radios. It also has callDaemon, which
+// the doctor and ports commands share.
+
 func init() { register(testSection, (*app).surveyCommand) }
 
 func (a *app) surveyCommand() *cobra.Command {
@@ -48,6 +51,7 @@ Exit status: 0 if a link was measured, whatever its verdict, else 1.`,
 	return c
 }
 
+// survey has the daemon run a survey, and prints the result. Unless out is empty, it also writes a page of HTML to that path.
 func (a *app) survey(ctx context.Context, group string, duration time.Duration, out string) error {
 	if err := survey.CheckDuration(duration); err != nil {
 		return err
@@ -115,6 +119,7 @@ func callDaemon[R, P any](ctx context.Context, a *app, method string, params P, 
 	return control.Call[R](ctx, client, method, params)
 }
 
+// showMeasuring keeps a line of progress on standard error until ctx ends.
 func showMeasuring(ctx context.Context, expected time.Duration) {
 	defer fmt.Fprint(os.Stderr, clearLine)
 	start := time.Now()

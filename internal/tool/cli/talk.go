@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
+// This file is "mcptt talk", which holds the talk button down for as long as it runs.
+
 // heldButton is the press of mcptt talk, which lasts for as long as the command runs.
 type heldButton struct {
 	app     *app
@@ -47,7 +49,7 @@ func (a *app) talk(ctx context.Context, client *control.Client, r *command.Reque
 func subscribeToCalls(ctx context.Context, client *control.Client) (<-chan *api.Event, error) {
 	const maxWaiting = 256
 	events := make(chan *api.Event, maxWaiting)
-	_, err := client.Subscribe(ctx, false, func(e *api.Event) {
+	_, err := client.Subscribe(ctx, control.WithoutTrace, func(e *api.Event) {
 		if ofCall := e.Kind != ""; ofCall && len(events) < cap(events) {
 			events <- e
 		}
@@ -57,7 +59,7 @@ func subscribeToCalls(ctx context.Context, client *control.Client) (<-chan *api.
 
 // press presses the button and prints the outcome. The daemon lets the button up if our connection ends.
 func (b *heldButton) press(ctx context.Context) (err error) {
-	b.pressed, err = b.client.Do(ctx, b.command, true)
+	b.pressed, err = b.client.Do(ctx, b.command, control.Held)
 	return b.app.outcome(b.pressed, err)
 }
 
@@ -84,7 +86,7 @@ func (b *heldButton) handle(ctx context.Context, e *api.Event) error {
 }
 
 // emergencyGoesOn reports whether an event is the loss of a call in which our user is still calling for help. The radio
-// then tries another way, and the press is to go on there.
+// then tries to reach help by another call, and the press is to go on in that call.
 func emergencyGoesOn(ctx context.Context, client *control.Client, e *api.Event) bool {
 	peerLost := e.ReasonCode == api.ReasonPeerSilent.Code || e.ReasonCode == api.ReasonCallEnded.Code
 	callLost := e.Event == api.CallEnded || e.Event == api.FloorRevoked && peerLost
@@ -105,5 +107,5 @@ func (b *heldButton) release(ctx context.Context) error {
 	if !b.hasFloor() {
 		cmd = &api.Command{Method: api.DoQueueWithdraw, Target: b.pressed.Target}
 	}
-	return b.app.outcome(b.client.Do(ctx, cmd, false))
+	return b.app.outcome(b.client.Do(ctx, cmd, control.NotHeld))
 }

@@ -26,6 +26,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/web/pairing"
 )
 
+// This file is "mcptt web", which serves the page that makes a phone the radio's handset (package web), and the commands under
+// it, which pair, list and remove phones.
+
 func init() { register(useSection, (*app).webCommand) }
 
 type webOptions struct {
@@ -111,6 +114,7 @@ func (a *app) webFolder(o *webOptions) pairing.Folder {
 	return pairing.Folder(filepath.Join(state.Folder(), fmt.Sprintf("web-%.8x", sha256.Sum256([]byte(socket)))))
 }
 
+// serveWeb checks the options, prints a pairing link unless --no-link is given, and serves the page until it is interrupted.
 func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 	host, _, err := net.SplitHostPort(o.listen)
 	if err != nil {
