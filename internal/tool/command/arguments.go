@@ -9,6 +9,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file puts a command's arguments into a Request. An argument's name in the usage line, such as TARGET, says which field
+// it sets.
+
 // setArguments takes a command's arguments, by their names in its usage line. The last name serves for any further arguments.
 func (r *Request) setArguments(names, args []string) error {
 	if r.Method == api.DoPrivate && len(args) == 0 && r.Alias == "" {

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file declares the flags of the commands in verbs.go.
+
 // typeFlags are the flags that choose the type of a new call.
 type typeFlags struct{ emergency, peril bool }
 
@@ -23,7 +25,7 @@ func addTypeFlags(c *cobra.Command, method api.Method) *typeFlags {
 	return f
 }
 
-// callType returns "" if neither flag was given.
+// callType returns the type of call that the flags choose. It is empty if neither flag was given.
 func (f *typeFlags) callType() (api.CallType, error) {
 	switch {
 	case f.emergency && f.peril:

@@ -2,6 +2,8 @@ package command
 
 import "github.com/mcptt-go/mcptt/internal/api"
 
+// This file is the table of the commands that drive a radio, with their help.
+
 // verb is one command for a radio. Its flags are in flags.go.
 type verb struct {
 	use       string // the usage line, whose words name the arguments; see Request.set
