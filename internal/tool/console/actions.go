@@ -39,6 +39,7 @@ func (m *model) chosenUser() (id string, ok bool) {
 	return m.chosen, m.chosenIndex() >= 0
 }
 
+// ringingOrFront returns the foremost call that is ringing, or else the call in front.
 func (m *model) ringingOrFront() call {
 	if ringing := m.calls(func(c call) bool { return c.Ringing }); len(ringing) > 0 {
 		return ringing[0]
@@ -74,6 +75,7 @@ func escalating(to api.CallType) func(*model) tea.Cmd {
 	}
 }
 
+// downgrade asks whether to end the emergency or imminent peril of the call in front.
 func (m *model) downgrade() tea.Cmd {
 	c := m.front()
 	if !isUrgent(c.Type) {
@@ -119,6 +121,7 @@ func (m *model) stepGroup(direction int) tea.Cmd {
 	return m.give(&api.Command{Method: api.DoSelect, Target: id})
 }
 
+// stepNeighbour moves the cursor up (-1) or down (+1) among the participants if those are shown, or else among the neighbours.
 func (m *model) stepNeighbour(direction int) tea.Cmd {
 	if all := m.participants(); all != nil {
 		m.participant = stepAround(m.participant%len(all), direction, len(all))
@@ -136,6 +139,7 @@ func stepAround(from, direction, length int) int {
 	return (from + direction + length) % length
 }
 
+// stepVolume turns the volume down (-1) or up (+1). It shows the change without waiting for the radio's answer.
 func (m *model) stepVolume(direction int) tea.Cmd {
 	percent := min(max(m.status.Audio.Volume+direction*volumeStep, 0), api.MaxVolume)
 	if m.isConnected() {
@@ -144,7 +148,8 @@ func (m *model) stepVolume(direction int) tea.Cmd {
 	return m.give(&api.Command{Method: api.DoVolume, Percent: &percent})
 }
 
-// quit asks first in a duplex call. If another front end began or accepted that call, it keeps the microphone open.
+// quit ends the console, but asks first in a duplex call. If another front end began or accepted that call, the microphone
+// stays open after the console has gone.
 func (m *model) quit() tea.Cmd {
 	if m.calls(func(c call) bool { return c.Duplex && c.Transmitting }) != nil {
 		return m.confirm("Quit? A duplex call ends only if it was begun or accepted here.", func() tea.Cmd { return tea.Quit })

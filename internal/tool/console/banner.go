@@ -8,6 +8,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// This file draws the flashing banners at the top of the screen, for alerts and urgent calls.
+
 const (
 	maxBanners = 3
 	// pageLasts is how long each set of banners shows, when there are too many to show at once.

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file makes the space bar the radio's talk button.
+
 // Where a terminal reports the release of keys, space is held to talk. Elsewhere each tap toggles the button.
 //
 // Without key release, only timing tells a tap from the auto-repeat of a held key.
@@ -35,6 +37,7 @@ type button struct {
 	answeredAt time.Time // zero until the radio has answered the last press
 }
 
+// spacePressed takes a press of the space bar. repeat says that the terminal has marked it as an auto-repeat.
 func (m *model) spacePressed(repeat bool) tea.Cmd {
 	b := &m.button
 	if b.reportsRelease {
@@ -76,6 +79,7 @@ func (m *model) settleTap() tea.Cmd {
 	return m.release()
 }
 
+// spaceReleased lets the button up. The release also proves that this terminal reports releases.
 func (m *model) spaceReleased() tea.Cmd {
 	m.button.reportsRelease = true
 	m.button.held = false
@@ -100,6 +104,7 @@ func (m *model) press(method api.Method, target string) tea.Cmd {
 	return m.give(&api.Command{Method: method, Target: target})
 }
 
+// release lets the radio's button up, if we have it down.
 func (m *model) release() tea.Cmd {
 	if !m.button.down {
 		return nil

@@ -7,6 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 )
 
+// This file picks calls out of the radio's status, and names calls, groups and users for the screen.
+
 // call is a call in the status, or just a group that has none.
 type call struct{ api.CallStatus }
 
@@ -22,7 +24,9 @@ func (m *model) calls(fits func(call) bool) (found []call) {
 }
 
 func (m *model) groupCall(id string) call { return call{m.status.GroupCall(id)} }
-func (m *model) front() call              { return call{m.status.Front()} }
+
+// front returns the call that the button and most keys act on.
+func (m *model) front() call { return call{m.status.Front()} }
 
 func (m *model) groupIndex(id string) int {
 	return slices.IndexFunc(m.status.Groups, func(g api.GroupStatus) bool { return g.ID == id })
@@ -33,7 +37,7 @@ func (m *model) chosenIndex() int {
 	return slices.IndexFunc(m.peers, func(p api.Peer) bool { return p.ID == m.chosen })
 }
 
-// maxName columns leave room on a line for what is said about the name.
+// maxName is the most columns that a name may take, which leaves room on a line for what is said about the name.
 const maxName = 20
 
 // name returns what to call a group or a user.
@@ -45,6 +49,7 @@ func (m *model) name(id string) string {
 	return clip(name, maxName)
 }
 
+// title returns the words that name a call, such as "private call with bob".
 func (m *model) title(c call) string {
 	switch {
 	case c.Duplex:

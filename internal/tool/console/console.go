@@ -6,6 +6,9 @@
 //
 // It styles text with x/ansi and not with Lip Gloss, which examines the terminal as
 // soon as it is linked: inside tmux, every mcptt command would first run "tmux info".
+//
+// The "link" is the goroutine that keeps a connection to the daemon. A "neighbour" is another radio that ours knows of. A call
+// is "urgent" if it is an emergency or an imminent peril call. To "give" a command is to send it to the daemon.
 package console
 
 import (

@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// This file takes the radio's events into the model.
+
 const maxLostAlerts = 500
 
 // takeEvent keeps what only events tell, logs the event, and rings the terminal's bell for what needs attention.
@@ -18,7 +20,7 @@ func (m *model) takeEvent(e *api.Event) tea.Cmd {
 	bell := false
 	switch e.Event {
 	case api.FloorQueued, api.FloorTurn:
-		m.queues[e.Target] = place{position: e.Position, turn: e.Event == api.FloorTurn}
+		m.queues[e.Target] = queuePlace{position: e.Position, turn: e.Event == api.FloorTurn}
 		bell = e.Event == api.FloorTurn
 	case api.FloorGranted, api.FloorIdle, api.CallEnded:
 		delete(m.queues, e.Target)

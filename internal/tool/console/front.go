@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file draws the pane of the call in front.
+
 const (
 	meterCells = 20
 	// quietDBFS is the left end of the microphone's meter.
@@ -62,7 +64,8 @@ func (m *model) doing(c call) (string, style) {
 	return "Floor is free", bar
 }
 
-// floorLine has the standard's name for the floor's state, under the plain words of the bar. It also has the other calls.
+// floorLine returns the pane's second line: the standard's name for the state of the call's floor, and what goes on in the
+// other calls.
 func (m *model) floorLine(front call) string {
 	const label = " Floor   "
 	state := cmp.Or(strings.TrimPrefix(strings.TrimPrefix(front.States.Floor, "O: "), "U: "), "-")
@@ -102,6 +105,7 @@ func (m *model) microphoneLine(c call) string {
 	return line
 }
 
+// levelMeter draws the microphone's level, which is nil if there is no input.
 func levelMeter(dBFS *float64) string {
 	const figureWidth = 14
 	if dBFS == nil {

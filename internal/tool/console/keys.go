@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file binds the keys to their actions, which are in actions.go, and asks for a yes before the dangerous ones.
+
 const (
 	questionLasts = 10 * time.Second
 	volumeStep    = 10 // per cent
@@ -23,10 +25,12 @@ type binding struct {
 	step        func(m *model, direction int) tea.Cmd // for a pair; only these auto-repeat
 }
 
+// single binds one key to an action.
 func single(key, help string, act func(*model) tea.Cmd) binding {
 	return binding{keys: []string{key}, shown: key, help: help, act: act}
 }
 
+// pair binds two keys to a step, which is given -1 for the key back and +1 for the key forth.
 func pair(shown, back, forth, help string, step func(*model, int) tea.Cmd) binding {
 	return binding{keys: []string{back, forth}, shown: shown, help: help, step: step}
 }
@@ -61,7 +65,7 @@ var bindings = []binding{
 	single("q", "quit", (*model).quit),
 }
 
-// dismissKey is shown only beside a lost alert.
+// dismissKey takes the lost alerts off the screen. It is shown only beside a lost alert, and not in the key pane.
 var dismissKey = single("z", "dismiss", func(m *model) tea.Cmd {
 	if len(m.lostAlerts) == 0 {
 		return nil
@@ -79,6 +83,7 @@ type question struct {
 	yes   func() tea.Cmd
 }
 
+// confirm puts a question in the prompt. yes is called if the user answers y within questionLasts.
 func (m *model) confirm(text string, yes func() tea.Cmd) tea.Cmd {
 	m.question = &question{text, m.now(), yes}
 	return nil
@@ -89,6 +94,8 @@ func (m *model) confirmCommand(text string, cmd *api.Command) tea.Cmd {
 	return m.confirm(text, func() tea.Cmd { return m.give(cmd) })
 }
 
+// keyPressed gives a key to the command line if one is being typed, or else to the talk button, an open question or the key's
+// binding.
 func (m *model) keyPressed(key tea.Key) tea.Cmd {
 	name := strings.ToLower(key.String()) // whatever Caps Lock says
 	if name == "=" {
@@ -119,7 +126,8 @@ func (m *model) keyPressed(key tea.Key) tea.Cmd {
 	return nil
 }
 
-// answerQuestion ignores all but yes and no, since a user in a hurry hits the first key again.
+// answerQuestion takes a key while a question is open. It ignores all but yes and no, since a user in a hurry hits the first
+// key again.
 func (m *model) answerQuestion(name string, repeat bool) tea.Cmd {
 	q := m.question
 	switch {

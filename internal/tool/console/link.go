@@ -11,12 +11,15 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 
+// This file keeps the connection to the daemon, and tells the model of the radio's events, status and neighbours.
+
 const (
 	// The microphone's level and the talk time have no events, so they are asked for.
 	statusEvery = 100 * time.Millisecond
 	peersEvery  = time.Second
 	redialEvery = 250 * time.Millisecond
-	// answerWithin keeps a hung daemon from looking like a quiet channel.
+	// answerWithin is how long the daemon has to answer a query. The limit keeps a hung daemon from looking like a quiet
+	// channel.
 	answerWithin = 5 * time.Second
 )
 
@@ -40,7 +43,8 @@ type (
 	neighbours []api.Peer
 )
 
-// stayConnected follows client and its successors until ctx ends, and closes each.
+// stayConnected follows the daemon through client until ctx ends. Whenever a connection fails, it closes that and dials
+// another.
 func stayConnected(ctx context.Context, client *control.Client, dial func() (*control.Client, error), tell func(tea.Msg)) {
 	for {
 		err := follow(ctx, client, tell)
@@ -58,13 +62,13 @@ func stayConnected(ctx context.Context, client *control.Client, dial func() (*co
 // follow tells the model of one connection's events and status, and returns why the connection is of no more use.
 func follow(ctx context.Context, client *control.Client, tell func(tea.Msg)) error {
 	status, err := ask(ctx, func(ctx context.Context) (*api.Status, error) {
-		return client.Subscribe(ctx, false, func(e *api.Event) { tell(e) })
+		return client.Subscribe(ctx, control.WithoutTrace, func(e *api.Event) { tell(e) })
 	})
 	if err != nil {
 		return err
 	}
 	// Every press is held by the connection, so the floor is freed however the console ends.
-	begin := func(cmd *api.Command) func() (*api.Result, error) { return client.Begin(ctx, cmd, true) }
+	begin := func(cmd *api.Command) func() (*api.Result, error) { return client.Begin(ctx, cmd, control.Held) }
 	tell(connected{begin, status})
 	var peersAsked time.Time
 	for {
@@ -88,7 +92,7 @@ func follow(ctx context.Context, client *control.Client, tell func(tea.Msg)) err
 	}
 }
 
-// ask gives a query answerWithin to be answered.
+// ask makes a query, and gives it up with errNoAnswer after answerWithin.
 func ask[R any](ctx context.Context, query func(context.Context) (R, error)) (R, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, answerWithin, errNoAnswer)
 	defer cancel()

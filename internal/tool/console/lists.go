@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// This file draws the two lists in the middle of the screen: the groups, and the neighbours or an ad hoc call's participants.
+
 // list is a pane that scrolls to keep its cursor in view.
 type list struct {
 	title  string
@@ -42,6 +44,7 @@ func (m *model) groupList() list {
 	}
 }
 
+// userList returns the list at the right: the participants of an ad hoc call in front, or else the neighbours.
 func (m *model) userList() list {
 	if all := m.participants(); all != nil {
 		return list{
@@ -55,6 +58,7 @@ func (m *model) userList() list {
 	}
 }
 
+// lines draws the list's heading, and as many rows around the cursor as fit.
 func (l list) lines(width, height int) []string {
 	const (
 		cursor = " > "
@@ -118,6 +122,7 @@ func groupActivity(c call) (string, style) {
 // silentAfter is when a neighbour's loss figures are too old to judge its link by.
 const silentAfter = 30 * time.Second
 
+// peerRow draws a neighbour's name, and the quality of the link to it or how long it has been silent.
 func (m *model) peerRow(i, width int) string {
 	p := m.peers[i]
 	age := m.now().Sub(p.LastHeard.Time)

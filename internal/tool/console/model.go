@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// This file holds the console's state, and updates it for each message from the terminal, the link or the clock.
+
 const (
 	tickEvery   = 100 * time.Millisecond
 	noticeLasts = 6 * time.Second
@@ -29,8 +31,8 @@ type model struct {
 
 	status     api.Status
 	peers      []api.Peer
-	chosen     string           // the ID of the neighbour at the cursor, so that it stays when the list changes
-	queues     map[string]place // by the call's target
+	chosen     string                // the ID of the neighbour at the cursor, so that it stays when the list changes
+	queues     map[string]queuePlace // by the call's target
 	lostAlerts []api.AlertStatus
 
 	roster      *api.Result // of the ad hoc call in front, as last asked for
@@ -52,12 +54,13 @@ type entry struct {
 	style style
 }
 
-// place is what only events tell of our request in a call's floor queue.
-type place struct {
+// queuePlace is what only events tell of our request in a call's floor queue.
+type queuePlace struct {
 	position int
-	turn     bool
+	turn     bool // the floor has been offered to us, and waits for a press
 }
 
+// tick is the message that comes every tickEvery.
 type tick struct{}
 
 // outcome is the answer to a command.
@@ -69,7 +72,7 @@ type outcome struct {
 }
 
 func newModel(now func() time.Time) *model {
-	return &model{now: now, width: 80, height: 24, offline: "connecting", queues: map[string]place{}}
+	return &model{now: now, width: 80, height: 24, offline: "connecting", queues: map[string]queuePlace{}}
 }
 
 // Init starts the ticks.
@@ -141,6 +144,7 @@ func (m *model) give(cmd *api.Command) tea.Cmd {
 	}
 }
 
+// takeOutcome takes the answer to a command, and shows the user a refusal or a warning.
 func (m *model) takeOutcome(o outcome) {
 	m.button.noteOutcome(o, m.now())
 	switch {
@@ -189,4 +193,5 @@ func (m *model) complain(text string) {
 	m.record(text, warning)
 }
 
+// isUrgent reports whether a call type is an emergency or an imminent peril.
 func isUrgent(t api.CallType) bool { return t != "" && t != api.Basic }

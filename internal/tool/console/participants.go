@@ -17,6 +17,7 @@ const rosterEvery = 2 * time.Second
 // roster is the server's list of participants. Its result is nil after a failure.
 type roster struct{ *api.Result }
 
+// askForRoster asks who is in the ad hoc call in front, at most once in rosterEvery. The answer comes as a roster message.
 func (m *model) askForRoster() tea.Cmd {
 	c := m.front()
 	inAdhocCall := c.Kind == api.Adhoc && c.States.Call == api.StateEstablished
@@ -36,7 +37,8 @@ func (m *model) takeRoster(r roster) {
 	m.rosterAsked = m.now()
 }
 
-// participants returns nil unless an ad hoc call is in front, and the server has listed who is in that call.
+// participants returns the participants of the ad hoc call in front. It is nil if no such call is in front, or the server has
+// not listed them yet.
 func (m *model) participants() []api.Participant {
 	if c := m.front(); m.roster != nil && c.Kind == api.Adhoc && c.Target == m.roster.Target {
 		return m.roster.Participants
@@ -44,6 +46,7 @@ func (m *model) participants() []api.Participant {
 	return nil
 }
 
+// tally counts the participants by whether they are in the call, ringing or gone.
 func tally(all []api.Participant) string {
 	count := map[api.Presence]int{}
 	for _, p := range all {

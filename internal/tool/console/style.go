@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
+// This file colours text, and fits it to the columns of the screen.
+
 // style is the parameters of an SGR sequence. Colours are from the terminal's own
 // palette, and only ever repeat what words, bold or reverse video say.
 type style string
@@ -29,6 +31,7 @@ const (
 	dangerBar  style = "1;7;31"
 )
 
+// paint returns words with the escape sequences that show them in the style.
 func (s style) paint(words string) string {
 	if s == plain {
 		return words

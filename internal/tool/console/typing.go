@@ -11,7 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
-// This file takes a line of the command line's grammar, for whatever needs a name that is in no list.
+// This file lets the user type a command as it would follow "mcptt" in a shell. That serves whatever no key can do, such as
+// calling a user who is in no list.
 
 const maxTyped = 2000
 
@@ -40,6 +41,8 @@ func (m *model) typed(key tea.Key) tea.Cmd {
 	return nil
 }
 
+// runLine parses a typed line, and gives the radio its command. It refuses queries, and the commands that would put the button
+// down.
 func (m *model) runLine(line string) tea.Cmd {
 	words, err := shlex.Split(line)
 	if err != nil {

@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 )
 
+// This file lays the screen out, and draws its header, health, log, prompt and keys.
+
 // View lays the screen out, and asks the terminal for key release and focus.
 func (m *model) View() tea.View {
 	v := tea.NewView(strings.Join(m.lines(), "\n"))
@@ -79,6 +81,7 @@ func (m *model) prompt() string {
 	return faint.paint(strings.Repeat("─", m.width))
 }
 
+// keyPane lists the keys and what they do, in as many lines as the width needs.
 func (m *model) keyPane() []string {
 	how := "toggles talk: tap to start, tap to stop (no key release in this terminal)"
 	if m.button.reportsRelease {
@@ -99,6 +102,7 @@ func (m *model) keyPane() []string {
 
 const maxFaults = 2
 
+// healthPane shows the radio's first maxFaults faults, or why there is no daemon.
 func (m *model) healthPane() (lines []string) {
 	const label = " Health  "
 	faults := m.status.Health
@@ -115,6 +119,7 @@ func (m *model) healthPane() (lines []string) {
 	return lines
 }
 
+// logPane draws the log's heading and its newest entries, or older ones if the user has scrolled back.
 func (m *model) logPane(height int) []string {
 	if height <= 0 {
 		return nil
