@@ -8,6 +8,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file measures access time: how long a user waits between asking for the floor and getting it.
+
 const (
 	// retryGap is longer than the gap between the repeats of a request, in any timer profile.
 	retryGap = time.Second
@@ -43,6 +45,7 @@ type accessMeter struct {
 	openings table[netip.Addr, *attempt] // by address: a probe names no user
 }
 
+// see notes a message that opens a call, or that belongs to floor control.
 func (a *accessMeter) see(m *Message) {
 	switch {
 	case m.call != nil && opensCall(m.call):
@@ -58,6 +61,8 @@ func opensCall(m *monp.Message) bool {
 	return m.Type == monp.GroupCallProbe || m.Type == monp.PrivateCallSetupRequest && m.CommencementMode == monp.Automatic
 }
 
+// seeFloor follows a user's attempt through a floor message: a request begins it, a grant completes it, and a denial or a
+// release ends it.
 func (a *accessMeter) seeFloor(f *floor.Message, from netip.Addr, now time.Duration) {
 	request := a.requests.get(f.UserID)
 	switch f.Type {

@@ -14,6 +14,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
+// This file reads the packets out of a capture file.
+
 const (
 	bufferSize = 64 << 10
 	// pcapgo believes any length and keeps every interface and name, so a damaged
@@ -143,6 +145,7 @@ type boundedReader struct {
 	err   error
 }
 
+// Read fails with errOversize once more than maxRecord octets have been read for one packet.
 func (br *boundedReader) Read(b []byte) (int, error) {
 	if br.taken > maxRecord {
 		return 0, errOversize

@@ -7,6 +7,9 @@
 // may save its sound (recorder.go). Messages and transmissions go to an Output: Lines, Ladder or JSON.
 //
 // Datagram decodes a single payload, without a capture.
+//
+// MONP is the protocol of off-network call control. A transmission is one talker's speech from its first packet to its
+// release, and a "talk" is a transmission that has not ended yet. Access time is how long the talker waited for the floor.
 package decode
 
 import (
@@ -69,6 +72,7 @@ func Run(capture *Capture, out Output, options Options) (Totals, error) {
 	return d.sumUp(), nil
 }
 
+// takeAll decodes every packet. A capture that is cut short adds a warning, and is no error.
 func (d *decoder) takeAll(capture *Capture) error {
 	for {
 		p, err := capture.Next()
@@ -87,6 +91,7 @@ func (d *decoder) takeAll(capture *Capture) error {
 	}
 }
 
+// takePacket ends the talks whose time is up, and decodes each datagram in a packet.
 func (d *decoder) takePacket(p *Packet) error {
 	d.totals.Packets++
 	if p.Number == 1 {
@@ -105,6 +110,7 @@ func (d *decoder) takePacket(p *Packet) error {
 	})
 }
 
+// takeDatagram decrypts a datagram if it can, and decodes its messages. It only counts a datagram that is not MCPTT.
 func (d *decoder) takeDatagram(p *Packet, now time.Duration, dg datagram) error {
 	if survey.IsTrial(dg.payload) {
 		d.totals.Other++
@@ -129,6 +135,7 @@ func (d *decoder) takeDatagram(p *Packet, now time.Duration, dg datagram) error 
 	return nil
 }
 
+// takeMessage shows a message to the directory, the access meter and the talks, counts it, and gives it to the output.
 func (d *decoder) takeMessage(m *Message, s stream) (err error) {
 	d.directory.learn(m)
 	d.access.see(m)

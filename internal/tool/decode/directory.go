@@ -14,6 +14,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file works out which protocol a datagram is in and who sent it, from what earlier messages have told.
+
 // stream is what goes to one address and port.
 type stream struct {
 	protocol Protocol       // empty if the stream is not MCPTT
@@ -23,6 +25,7 @@ type stream struct {
 
 func (s stream) isSecure() bool { return s.session != nil && s.session.Secure }
 
+// format returns the speech format that the stream's SDP gives a payload type. The stream must have a session.
 func (s stream) format(payloadType uint8) (media.Format, bool) {
 	for _, f := range s.session.Formats {
 		if f.PayloadType == payloadType {
@@ -73,8 +76,8 @@ func isRTCP(b []byte) bool {
 // hasRTPVersion reports whether a datagram begins as RTP and RTCP do.
 func hasRTPVersion(b []byte) bool { return len(b) > 0 && b[0]>>6 == rtpVersion }
 
-// looksLikeSpeech serves a capture that begins within a call: RTP with a dynamic
-// payload type that has a known user's SSRC, or is AMR-WB sent to a group.
+// looksLikeSpeech guesses whether a datagram is speech, for a capture that begins within a call and so lacks its SDP. It takes
+// RTP with a dynamic payload type for speech if it has a known user's SSRC, or is AMR-WB sent to a group.
 func (dir *directory) looksLikeSpeech(d *datagram) bool {
 	const (
 		plainHeader      = 0x80 // version 2, with no padding, extension or contributing source

@@ -13,6 +13,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 )
 
+// This file decodes a single datagram that a user has pasted in hexadecimal.
+
 // ParseHex reads octets as people paste them: run together, or apart with spaces,
 // colons, commas, hyphens or bars, and with or without 0x or \x.
 func ParseHex(pasted string) ([]byte, error) {

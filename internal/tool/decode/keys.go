@@ -9,6 +9,9 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file applies the group keys that the user has given: it decrypts packets, and checks the tags that authenticate call
+// control.
+
 // decrypt puts a keyed group's packet into the clear, if we have its key. Unlike a
 // radio it takes a packet that it has seen before: a capture shows what was on the link.
 func (p *parser) decrypt(d *datagram) {
@@ -25,7 +28,8 @@ func (p *parser) decrypt(d *datagram) {
 	}
 }
 
-// tagNote says what a keyed radio would make of a MONP message.
+// tagNote returns a note on a MONP message's tag: whether our keys show it to be authentic, or without keys whether it has a
+// tag at all.
 func (p *parser) tagNote(datagram []byte) string {
 	if p.ring == nil {
 		if secure.Tagged(datagram) {

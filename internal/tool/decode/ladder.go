@@ -60,6 +60,7 @@ func (l *Ladder) Transmission(t *Transmission) error {
 	return l.add(row{at: l.at, from: t.From.Addr(), label: t.String()})
 }
 
+// add holds a row back, and gives its radios columns. It flushes when maxHeldRows are held.
 func (l *Ladder) add(r row) error {
 	for _, a := range []netip.Addr{r.from, r.to} {
 		if isGroup := a == r.to && a.IsMulticast(); a.IsValid() && !isGroup {

@@ -94,7 +94,8 @@ func label(m *Message) string {
 	return m.Name + " (" + details + ")"
 }
 
-// summary does without Fields and fmt, for speed: most of a capture is speech.
+// summary gives the packet's sequence number, codec and count of frames. It does without Fields and fmt, for speed: most of a
+// capture is speech.
 func (p *speechPacket) summary() string {
 	words := "sequence " + strconv.Itoa(int(p.SequenceNumber))
 	if len(p.frames) > 0 {

@@ -16,6 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file parses one datagram, whose protocol the directory has found, into messages.
+
 const (
 	rtpVersion    = 2
 	rtcpWordSize  = 4
@@ -47,7 +49,8 @@ type parser struct {
 
 func newParser(keys []secure.Key) parser { return parser{ring: secure.NewVault("").Ring(keys)} }
 
-// parse is the one step from a UDP datagram to its messages.
+// parse returns the messages in a datagram of stream s. What is cut short, encrypted or malformed gives a message that says
+// so.
 func (p *parser) parse(d *datagram, s stream) []Message {
 	p.messages = p.messages[:0]
 	switch {
@@ -92,6 +95,7 @@ func parseMONP(b []byte) Message {
 	return Message{Name: m.Type.String(), call: &m}
 }
 
+// parseRepair reads a packet of package repair, by which lost speech is asked for and sent again.
 func parseRepair(b []byte) Message {
 	p, err := repair.Parse(b)
 	if err != nil {
@@ -100,6 +104,7 @@ func parseRepair(b []byte) Message {
 	return Message{Name: p.Kind.String(), Note: describe.Repair(p)}
 }
 
+// parseFloor adds the floor control messages of a datagram, which may hold several.
 func (p *parser) parseFloor(b []byte) {
 	messages, err := floor.Parse(b)
 	for i := range messages {
@@ -114,7 +119,8 @@ func (p *parser) parseFloor(b []byte) {
 	}
 }
 
-// parseDiscovery walks through the RTCP packets itself first, so that it can say where a fault lies.
+// parseDiscovery reads a datagram of discovery, or of a link test. It first walks through the RTCP packets itself, so that it
+// can say where a fault lies.
 func parseDiscovery(b []byte) Message {
 	for offset := 0; offset < len(b); {
 		var header rtcp.Header
@@ -141,8 +147,8 @@ func isApp(b []byte, name string) bool {
 	return len(b) >= appHeaderSize && rtcp.PacketType(b[1]) == rtcp.TypeApplicationDefined && string(b[8:appHeaderSize]) == name
 }
 
-// parseSpeech keeps the header of a packet whose payload it cannot read: that is
-// enough for loss and jitter.
+// parseSpeech reads an RTP packet. It keeps the header of a packet whose payload it cannot read, since that is enough for loss
+// and jitter.
 func (p *parser) parseSpeech(d *datagram, s stream) Message {
 	packet := &p.speech
 	packet.format = media.Format{}

@@ -6,6 +6,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file measures the loss, the duplicates and the jitter of one transmission's speech packets.
+
 const (
 	windowSize = 1024 // a power of two
 	// maxJump is the longest step, in packets or in frames, within one transmission: 10 s.
@@ -40,7 +42,10 @@ func (w *window) add(n int64) bool {
 	return true
 }
 
-func (w *window) span() int    { return int(w.highest-w.lowest) + 1 }
+// span returns how many numbers lie from the lowest to the highest, both included.
+func (w *window) span() int { return int(w.highest-w.lowest) + 1 }
+
+// missing returns how many numbers within the span have not been seen.
 func (w *window) missing() int { return w.span() - w.count }
 
 // reception measures the loss and jitter of one RTP stream.
@@ -102,7 +107,7 @@ func (r *reception) add(p *speechPacket, now time.Duration) (first int64) {
 			r.frames.add(n)
 		}
 	}
-	// The transit is that of the newest frame. The timestamp is the oldest repeat's,
+	// Transit is measured for the packet's newest frame. The RTP timestamp belongs to its oldest repeated frame,
 	// and would show each change of redundancy as jitter.
 	newest := position + int64(max(len(p.frames)-1, 0))*media.FrameSamples
 	r.noteArrival(arrival{at: now, timestamp: p.Timestamp, position: position, transit: now - time.Duration(newest)*sampleTime})

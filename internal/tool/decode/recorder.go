@@ -30,6 +30,7 @@ type recorder struct {
 	elapsed   time.Duration       // from the transmission's first packet to its latest
 }
 
+// slot holds a frame that waits to be written.
 type slot struct {
 	media.Frame
 	filled bool
@@ -50,7 +51,8 @@ func newRecorder(folder string, t *Transmission, first int64) (*recorder, error)
 	return &recorder{path: path, file: file, decoder: decoder, next: first, end: first}, nil
 }
 
-// fileName keeps only the letters and digits of a name that a peer chose.
+// fileName returns the name of a transmission's WAV file: its number and its talker. A peer chose the talker's name, so only
+// letters, digits and hyphens are kept.
 func fileName(t *Transmission) string {
 	name := strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) || r == '-' {

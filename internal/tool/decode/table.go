@@ -1,12 +1,13 @@
 package decode
 
+// tableGeneration is how many keys a table takes before it forgets those of the generation before.
 const tableGeneration = 4096
 
 // table is a map that forgets what has gone unused while a generation of other
 // keys was added. The zero value is ready to use.
 type table[K comparable, V any] struct{ recent, old map[K]V }
 
-// get returns the zero value for a key that is not there. Getting a key counts as using it.
+// get returns a key's value, or the zero value if the key is not there. Getting a key counts as using it.
 func (t *table[K, V]) get(key K) V {
 	if value, ok := t.recent[key]; ok {
 		return value

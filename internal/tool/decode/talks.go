@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
+// This file groups speech packets into transmissions, and reports each when it ends.
+
 const (
 	maxOpenTalks = 256
 	silenceLimit = 4 * time.Second        // T203: a listener gives a talker up
@@ -44,6 +46,7 @@ func (t *Transmission) LossPercent() float64 {
 	return 100 * float64(t.Lost) / float64(t.Packets+t.Lost)
 }
 
+// talkKey tells talks apart: by where their speech goes, and by its SSRC.
 type talkKey struct {
 	to   netip.AddrPort
 	ssrc uint32
@@ -70,6 +73,8 @@ type talks struct {
 	whyUnsaved string
 }
 
+// seeSpeech adds a speech packet to its talk, and to the talk's WAV file if sound is being saved. target is the group or the
+// listener.
 func (ts *talks) seeSpeech(m *Message, target string, access *accessMeter) error {
 	t, err := ts.findOrBegin(m, access)
 	if err != nil {

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/decode/unwrap"
 )
 
+// This file counts what a capture held, and words the warnings about what could not be read.
+
 // Totals counts what a capture held.
 type Totals struct {
 	Packets       int

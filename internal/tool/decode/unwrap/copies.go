@@ -5,8 +5,11 @@ import (
 	"time"
 )
 
+// This file recognises a packet that a capture holds more than once because the link repeated it or passed it on.
+
 const (
-	// copiesWithin is longer than an access point holds multicast.
+	// copiesWithin is how long after a packet the same octets may still be a copy of it. It is longer than an access point
+	// holds multicast.
 	copiesWithin = time.Second
 	// generationSize is the least number of packets that are remembered.
 	generationSize = 4096
@@ -40,6 +43,7 @@ type copies struct {
 	recent, older map[uint64]sighting
 }
 
+// sighting is by which hop, and when, a packet was first seen.
 type sighting struct {
 	hop
 	at time.Duration

@@ -7,17 +7,21 @@ import (
 	"time"
 )
 
+// This file joins the fragments of IP and of batman-adv.
+
 const (
 	maxAssemblies = 64
 	maxPieces     = 64 // of one datagram
 	maxWholeSize  = 1 << 16
-	// fragmentsLast is as in Linux. An identifier comes round again, so older pieces belong to another datagram.
+	// fragmentsLast is how long the pieces of a datagram are kept, as in Linux. An identifier comes round again, so older
+	// pieces belong to another datagram.
 	fragmentsLast = 30 * time.Second
 	// twinsWithin is how soon after a datagram is joined a capture on two interfaces shows its pieces a second time.
 	twinsWithin = 10 * time.Millisecond
 )
 
-// fragmentKey names the datagram that a fragment is of. batman-adv's have two MAC addresses, which are both put in from.
+// fragmentKey names the datagram that a fragment is of. A fragment of batman-adv has two MAC addresses, which are both put in
+// the field from.
 type fragmentKey struct {
 	from, to netip.Addr
 	id       uint32
@@ -116,6 +120,7 @@ func (f *fragments) abandon(a *assembly) {
 	f.assemblies = slices.DeleteFunc(f.assemblies, func(other *assembly) bool { return other == a })
 }
 
+// unjoined counts the pieces that were given up, or that still wait for the rest of their datagram.
 func (f *fragments) unjoined() int {
 	count := f.abandoned
 	for _, a := range f.assemblies {

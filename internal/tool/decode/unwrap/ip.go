@@ -6,6 +6,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 )
 
+// This file takes off the headers of IPv4 and IPv6.
+
 const (
 	minIPv4HeaderSize = 20
 	ipv6HeaderSize    = 40

@@ -2,6 +2,8 @@ package unwrap
 
 import "github.com/gopacket/gopacket/layers"
 
+// This file takes off the header of the capture's link type, and any VLAN and PPPoE headers within.
+
 // payload is what a link's frame carries.
 type payload struct {
 	kind  layers.EthernetType // IPv4 also stands for raw IP of either version
@@ -53,6 +55,7 @@ func appendPayloads(list []payload, link layers.LinkType, b []byte) ([]payload, 
 	return appendMonitored(list, link, b)
 }
 
+// appendPayloads appends what follows a header of this layout to list.
 func (h linkHeader) appendPayloads(list []payload, b []byte) ([]payload, error) {
 	const radiotapHardware = 803
 	if len(b) < h.size {

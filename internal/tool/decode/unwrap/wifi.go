@@ -59,6 +59,7 @@ func appendMonitored(list []payload, link layers.LinkType, b []byte) ([]payload,
 	return appendWiFi(list, b[size:], flags&radiotapPadded != 0)
 }
 
+// driverHeaderSize returns the size of what the driver has put before a Wi-Fi frame, or ErrLinkType if the link is not Wi-Fi.
 func driverHeaderSize(link layers.LinkType, b []byte) (int, error) {
 	const minHeaderSize = 8
 	switch {
