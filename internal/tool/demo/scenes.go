@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
+// This file is the demo's story: its scenes, and the steps that they are made of.
+
 // line is a spoken sample, who says it, and who should hear it.
 type line struct {
 	speech, talker string
@@ -28,6 +30,7 @@ var lines = []line{
 // alarmToneTime is how long the listeners' alarm tone lasts when a call becomes an emergency.
 const alarmToneTime = 900 * time.Millisecond
 
+// scene is one part of the demo, with the caption that the user sees.
 type scene struct {
 	title string
 	steps []step
@@ -36,6 +39,7 @@ type scene struct {
 // step is one thing that happens in a scene.
 type step func(context.Context) error
 
+// scenes returns the scenes in order. The last is left out if there is no server.
 func (s *stage) scenes() []scene {
 	scenes := []scene{
 		{"Alice calls the group and talks. Bob presses meanwhile, and is refused.", []step{
@@ -98,13 +102,15 @@ func pause(d time.Duration) step {
 	}
 }
 
+// give returns a step that gives a radio a command, and waits for the outcome.
 func give(d *rig.Daemon, cmd api.Command) step {
 	return func(ctx context.Context) error {
-		_, err := d.Do(ctx, &cmd, false)
+		_, err := d.Do(ctx, &cmd, control.NotHeld)
 		return err
 	}
 }
 
+// say returns a step in which a radio speaks one of the samples to a group or a user.
 func say(d *rig.Daemon, speech, target string) step {
 	return give(d, api.Command{Method: api.DoSay, Target: target, Speech: Speech(speech)})
 }
@@ -128,7 +134,7 @@ func pressInVain(d *rig.Daemon) step {
 			return err
 		}
 		time.Sleep(time.Second)
-		_, err := d.Do(ctx, &api.Command{Method: api.DoPress}, false)
+		_, err := d.Do(ctx, &api.Command{Method: api.DoPress}, control.NotHeld)
 		if refusal, ok := errors.AsType[*control.Error](err); ok && refusal.Code == control.CodeRefused {
 			return nil
 		}

@@ -10,10 +10,14 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/tool/rig"
 )
 
-// startUpTime outlasts the probes with which a radio looks for a running call at its start.
+// This file starts and stops the demo's radios and server, and collects the radios' events.
+
+// startUpTime is how long the demo waits before its first scene. It outlasts the probes with which a radio looks for a running
+// call at its start.
 const startUpTime = 600 * time.Millisecond
 
 // stage is the running programs of one demo.
@@ -49,7 +53,7 @@ func (s *stage) start(ctx context.Context, scratch, folder string) error {
 			argv = append(argv, "--config", filepath.Join(scratch, "radios", name+".toml"))
 		}
 		d := rig.New(scratch, name, argv...)
-		if err := d.Start(ctx, true); err != nil {
+		if err := d.Start(ctx, control.WithTrace); err != nil {
 			return err
 		}
 		s.all = append(s.all, d)
@@ -74,6 +78,7 @@ func (s *stage) start(ctx context.Context, scratch, folder string) error {
 // serverUsers have accounts at the server.
 var serverUsers = []string{"alice", "dave"}
 
+// startServer has mcptt-server write its own configuration, and those of serverUsers, into scratch. It then starts the server.
 func (s *stage) startServer(ctx context.Context, scratch, address string) error {
 	config := filepath.Join(scratch, "server.toml")
 	arguments := append([]string{"init", "--config", config, "--address", address}, serverUsers...)
