@@ -37,6 +37,7 @@ func NewRecording(samples []int16) *Recording {
 	return r
 }
 
+// transform returns the spectrum of samples, padded with zeros to the length of the FFT.
 func (r *Recording) transform(samples []int16) []complex128 {
 	padded := make([]float64, r.fft.Len())
 	for i, s := range samples {
