@@ -113,12 +113,13 @@ func (p *Prober) Close() {
 	p.running.Wait()
 }
 
-// handler takes what the link receives.
+// handler is the Prober as a prose.Handler. It ignores lost datagrams and changes of the link.
 type handler struct{ *Prober }
 
 func (handler) Dropped(string, int) {}
 func (handler) Changed(prose.State) {}
 
+// Receive passes our group's call announcements on to Round. If the group has a key, it passes only those that are authentic.
 func (h handler) Receive(from, _ netip.AddrPort, datagram []byte) {
 	m, err := monp.Parse(datagram)
 	if err != nil {
