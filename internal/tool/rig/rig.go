@@ -87,6 +87,7 @@ func (d *Daemon) tryDial() bool {
 	return d.Client != nil
 }
 
+// keepEvent stores an event, and wakes Await.
 func (d *Daemon) keepEvent(e *api.Event) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
