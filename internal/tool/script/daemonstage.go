@@ -95,16 +95,19 @@ func (st *daemonStage) post(f func()) {
 	}
 }
 
+// now returns the real time since the stage was made.
 func (st *daemonStage) now() time.Duration { return time.Since(st.began) }
 
+// do sends a command to a radio's daemon, and does not wait. A later await calls reply with the outcome.
 func (st *daemonStage) do(name string, cmd *api.Command, reply api.Reply) {
-	outcome := st.clients[name].Begin(st.ctx, cmd, true)
+	outcome := st.clients[name].Begin(st.ctx, cmd, control.Held)
 	go func() {
 		result, err := outcome()
 		st.post(func() { reply(result, err) })
 	}()
 }
 
+// ask returns a radio's status and peers.
 func (st *daemonStage) ask(name string) (*api.Status, []api.Peer, error) {
 	status, err := st.clients[name].Status(st.ctx)
 	if err != nil {
@@ -114,6 +117,7 @@ func (st *daemonStage) ask(name string) (*api.Status, []api.Peer, error) {
 	return status, peers, err
 }
 
+// await runs what other goroutines have posted, until done reports true, limit has passed or ctx ends.
 func (st *daemonStage) await(ctx context.Context, limit time.Duration, done func() bool) {
 	end := time.After(limit)
 	for !done() {

@@ -18,6 +18,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file parses expectations, such as "expect floor.granted within 500ms". run.go judges them.
+
 const (
 	// defaultWithin is how long an expectation waits unless it says otherwise.
 	defaultWithin = 5 * time.Second
@@ -92,14 +94,15 @@ var fieldValues = map[string][]string{
 	"located": {"true", "false"},
 }
 
-// parseExpectation reads the words after "expect": perhaps "no", and then in any order the subject, fields and bounds.
+// parseExpectation reads the words after "expect": perhaps "no", and then in any order the event, tests of its fields, and
+// bounds on its time.
 func parseExpectation(words []string) (*expectation, error) {
 	x := &expectation{within: -1, by: maxDuration}
 	if len(words) > 0 && strings.EqualFold(words[0], "no") {
 		x.absent = true
 		words = words[1:]
 	}
-	var subject []string
+	var eventWords []string
 	for len(words) > 0 {
 		word := words[0]
 		words = words[1:]
@@ -110,7 +113,7 @@ func parseExpectation(words []string) (*expectation, error) {
 		case strings.Contains(word, "="):
 			err = x.addField(word)
 		default:
-			subject = append(subject, word)
+			eventWords = append(eventWords, word)
 		}
 		if err != nil {
 			return nil, err
@@ -124,7 +127,7 @@ func parseExpectation(words []string) (*expectation, error) {
 	case x.within < 0:
 		x.within = x.after + defaultWithin
 	}
-	return x, x.setSubject(subject)
+	return x, x.setEvent(eventWords)
 }
 
 var (
@@ -170,8 +173,8 @@ func (x *expectation) addField(word string) (err error) {
 	return nil
 }
 
-// setSubject reads "sent MESSAGE", "state STATE", or an event's name.
-func (x *expectation) setSubject(words []string) error {
+// setEvent reads the words that say which event is expected: "sent MESSAGE", "state STATE", or an event's name.
+func (x *expectation) setEvent(words []string) error {
 	if len(words) == 0 {
 		return errors.New("expect needs an event, such as floor.granted")
 	}
@@ -216,6 +219,7 @@ func oneOf(what, typed string, known []string) (string, error) {
 	return "", fmt.Errorf("unknown %s %q; did you mean %q?", what, typed, text.Nearest(typed, known))
 }
 
+// messageNames lists the messages that a script can name: RTP, SIP's methods, and those of call control and floor control.
 func messageNames() []string {
 	names := []string{"RTP", "REGISTER", "PUBLISH", "SUBSCRIBE", "INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "MESSAGE", "OPTIONS"}
 	for t := monp.GroupCallProbe; t <= monp.GroupEmergencyAlertCancelAck; t++ {
@@ -229,6 +233,7 @@ func messageNames() []string {
 	return names
 }
 
+// stateNames lists the states of every state table, which a script can expect.
 func stateNames() (names []string) {
 	for _, table := range statetable.All() {
 		for _, row := range table.Rows {

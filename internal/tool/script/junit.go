@@ -7,6 +7,8 @@ import (
 	"time"
 )
 
+// This file writes the reports of a script's runs as JUnit XML, which CI systems read.
+
 type junitSuite struct {
 	Name     string      `xml:"name,attr"`
 	Tests    int         `xml:"tests,attr"`
@@ -45,6 +47,7 @@ func (s *Script) WriteJUnit(w io.Writer, reports []*Report) error {
 	return err
 }
 
+// junitSuite returns the suite for the run with that number. Expectations that the run did not reach are marked as skipped.
 func (s *Script) junitSuite(run int, r *Report) junitSuite {
 	suite := junitSuite{Name: fmt.Sprintf("%s, run %d", s.Path, run), Time: junitTime(r.Elapsed)}
 	for i, st := range s.steps {

@@ -13,6 +13,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/command"
 )
 
+// This file takes a script's steps in order, and judges its expectations against the radios' events.
+
 const (
 	// commandLimit is longer than any command can take, but for a wait in the floor queue.
 	commandLimit = 15 * time.Minute
@@ -20,8 +22,10 @@ const (
 	eventsShown  = 6       // of what happened instead, when an expectation fails
 )
 
-// stage is where a script runs. It calls reply, and run.record, only from within do and await.
+// stage is where a script runs: real daemons or the simulator. It calls a command's reply, and run.record, only from within do
+// and await.
 type stage interface {
+	// now returns the time on the stage's clock, which is real or simulated.
 	now() time.Duration
 	// do gives a radio a command, and does not wait for the outcome.
 	do(name string, cmd *api.Command, reply api.Reply)
@@ -72,6 +76,7 @@ func (r *Report) Failure() *Outcome {
 	return nil
 }
 
+// timedEvent is an event, with the time on the stage's clock at which it came.
 type timedEvent struct {
 	at time.Duration
 	*api.Event
@@ -133,6 +138,7 @@ func (r *run) takeSteps(ctx context.Context) *Report {
 	return report
 }
 
+// step takes one step, and returns how it went.
 func (r *run) step(ctx context.Context, st *step) Outcome {
 	outcome := Outcome{Line: st.Line, Text: st.Text, Expectation: st.expect != nil}
 	if st.request != nil || st.fault != nil {

@@ -4,6 +4,9 @@
 // Load or Parse checks a whole script, and turns its lines into steps: commands, expectations (expect.go), sleeps, and
 // faults of the simulator (simline.go). Script.Run or Script.Simulate then takes the steps (run.go) on a "stage", which is
 // real daemons (daemonstage.go) or a simulated world (simstage.go). summary.go sums up the reports of several runs.
+//
+// A "run" is one pass through a script. An "action" is a command or a fault, and the times of expectations count from the last
+// action. A "fault" is anything that a line does to the simulated world, such as cutting a link or healing it.
 package script
 
 import (
@@ -41,18 +44,18 @@ type Script struct {
 	steps    []step
 	speech   map[string][]int16 // by file
 	expects  map[string]bool    // the radios whose events must be kept
-	simOnly  *place             // the first line that needs the simulator
+	simOnly  *sourceLine        // the first line that needs the simulator
 }
 
-// place is a line of the script.
-type place struct {
+// sourceLine is a line of the script, with its number.
+type sourceLine struct {
 	Line int
 	Text string
 }
 
 // step is one line that does something. One of its pointer fields is set, or else it sleeps.
 type step struct {
-	place
+	sourceLine
 	radio      string // for a request or an expectation
 	request    *command.Request
 	background bool // the script goes on without the request's outcome
@@ -83,7 +86,7 @@ func Load(path string) (*Script, error) {
 func Parse(path, content string) (*Script, error) {
 	s := &Script{Path: path, groups: []string{"ops"}, speech: map[string][]int16{}, expects: map[string]bool{}}
 	for i, line := range strings.Split(content, "\n") {
-		if err := s.parseLine(place{i + 1, strings.TrimSpace(line)}); err != nil {
+		if err := s.parseLine(sourceLine{i + 1, strings.TrimSpace(line)}); err != nil {
 			return nil, &Error{path, i + 1, err.Error()}
 		}
 	}
@@ -93,7 +96,8 @@ func Parse(path, content string) (*Script, error) {
 	return s, nil
 }
 
-func (s *Script) parseLine(at place) error {
+// parseLine reads one line, and adds what it declares or does to the script.
+func (s *Script) parseLine(at sourceLine) error {
 	// A config line holds TOML, whose quotes must stay as they are.
 	if fields := strings.Fields(at.Text); len(fields) > 0 && strings.EqualFold(strings.TrimSuffix(fields[0], ":"), "config") {
 		return s.parseSetting(at)
@@ -131,7 +135,7 @@ func cutRadioName(words []string) (name string, rest []string, ok bool) {
 	return "", nil, false
 }
 
-func (s *Script) parseSleep(at place, args []string) error {
+func (s *Script) parseSleep(at sourceLine, args []string) error {
 	if len(args) == 0 {
 		return errors.New("sleep needs a duration, such as 500ms")
 	}
@@ -139,10 +143,11 @@ func (s *Script) parseSleep(at place, args []string) error {
 	if err != nil {
 		return err
 	}
-	s.steps = append(s.steps, step{place: at, sleep: d})
+	s.steps = append(s.steps, step{sourceLine: at, sleep: d})
 	return nil
 }
 
+// parseRadios reads the names that follow "radios".
 func (s *Script) parseRadios(names []string) error {
 	if s.Radios != nil || len(names) == 0 || len(names) > maxRadios {
 		return fmt.Errorf("one line names the radios, 1 to %d of them", maxRadios)
@@ -175,12 +180,12 @@ func (s *Script) radioNamed(name string) (string, error) {
 }
 
 // parseRadioLine reads the command or the expectation that follows a radio's name.
-func (s *Script) parseRadioLine(at place, name string, words []string) error {
+func (s *Script) parseRadioLine(at sourceLine, name string, words []string) error {
 	radio, err := s.radioNamed(name)
 	if err != nil {
 		return err
 	}
-	st := step{place: at, radio: radio}
+	st := step{sourceLine: at, radio: radio}
 	if len(words) > 0 && words[len(words)-1] == "&" {
 		st.background = true
 		words = words[:len(words)-1]
@@ -217,6 +222,7 @@ func (s *Script) parseCommand(words []string) (*command.Request, error) {
 	return request, err
 }
 
+// loadSpeech reads a WAV file. A relative path counts from the script's folder.
 func (s *Script) loadSpeech(file string) (samples []int16, err error) {
 	if !filepath.IsAbs(file) {
 		file = filepath.Join(filepath.Dir(s.Path), file)

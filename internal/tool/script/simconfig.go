@@ -21,7 +21,8 @@ const (
 	accountPrefix = "account."
 )
 
-// ownSettings returns lines that we add ourselves. An error in one is blamed on the script's first line.
+// ownSettings makes settings of TOML lines that we add ourselves. An error in such a line is blamed on the script's first
+// line.
 func ownSettings(tomls ...string) (list []setting) {
 	for _, toml := range tomls {
 		list = append(list, setting{line: 1, toml: toml})
@@ -29,8 +30,8 @@ func ownSettings(tomls ...string) (list []setting) {
 	return list
 }
 
-// settingsOf returns the defaults, and then the config lines for a radio or a server that have a prefix, without
-// that prefix. Of several lines for one key, the last counts.
+// settingsOf returns the TOML lines for one table of a radio or a server: the defaults, and then those of the script's config
+// lines whose keys have the prefix, with the prefix taken off. Of several lines for one key, the last counts.
 func (s *Script) settingsOf(name, prefix string, defaults ...string) []setting {
 	list := ownSettings(defaults...)
 	isRadio := s.serverNamed(name) == nil

@@ -27,14 +27,14 @@ type setting struct {
 }
 
 // requireSimulator notes a line that real daemons cannot carry out.
-func (s *Script) requireSimulator(at place) {
+func (s *Script) requireSimulator(at sourceLine) {
 	if s.simOnly == nil {
 		s.simOnly = &at
 	}
 }
 
 // parseSetting reads "config [RADIO...]: KEY = VALUE".
-func (s *Script) parseSetting(at place) error {
+func (s *Script) parseSetting(at sourceLine) error {
 	names, toml, ok := strings.Cut(at.Text[len("config"):], ":")
 	if !ok || !strings.Contains(toml, "=") || len(s.steps) > 0 {
 		return errors.New(`write "config [RADIO...]: KEY = VALUE", before the first step`)
@@ -87,7 +87,7 @@ var faultParsers = map[string]faultParser{
 }
 
 // parseSimLine reads any line that is not for a radio, and is not radios, sleep or config.
-func (s *Script) parseSimLine(at place, keyword string, args []string) error {
+func (s *Script) parseSimLine(at sourceLine, keyword string, args []string) error {
 	parser, known := faultParsers[keyword]
 	switch {
 	case keyword == "groups" && len(args) > 0 && len(s.steps) == 0:
@@ -115,11 +115,13 @@ func (s *Script) parseSimLine(at place, keyword string, args []string) error {
 	if errors.Is(err, errUsage) {
 		return fmt.Errorf("write %q", parser.usage)
 	}
-	s.steps = append(s.steps, step{place: at, fault: apply})
+	s.steps = append(s.steps, step{sourceLine: at, fault: apply})
 	s.requireSimulator(at)
 	return err
 }
 
+// parseCut reads "cut A... | B...", which cuts the links between the sides, or "cut A... > B...", which cuts them in one
+// direction.
 func parseCut(s *Script, args []string) (fault, error) {
 	line := strings.Join(args, "\n") // a name may have spaces
 	oneWay := strings.Contains(line, ">")
@@ -146,6 +148,7 @@ func parseCut(s *Script, args []string) (fault, error) {
 	}, nil
 }
 
+// parseHeal reads "heal", which restores every link.
 func parseHeal(_ *Script, args []string) (fault, error) {
 	if len(args) > 0 {
 		return nil, errUsage
@@ -164,6 +167,7 @@ func parsePercent(word string) (float64, error) {
 	return percent / 100, nil
 }
 
+// parseLoss reads "loss 30% [burst 3-10]", which sets the share of datagrams that the network loses.
 func parseLoss(_ *Script, args []string) (fault, error) {
 	percent, burst, bursty := strings.Cut(strings.ToLower(strings.Join(args, "")), "burst")
 	const maxBurst = 1000
@@ -182,11 +186,13 @@ func parseLoss(_ *Script, args []string) (fault, error) {
 	}, err
 }
 
+// parseDuplicate reads "duplicate 5%", which sets the share of datagrams that arrive twice.
 func parseDuplicate(_ *Script, args []string) (fault, error) {
 	share, err := parsePercent(strings.Join(args, ""))
 	return func(st *simStage) { st.world.Faults.Duplicate = share }, err
 }
 
+// parseDelay reads "delay 20ms [jitter 10ms]", which sets the network's delay.
 func parseDelay(_ *Script, args []string) (fault, error) {
 	fixed, varying, _ := strings.Cut(strings.ToLower(strings.Join(args, "")), "jitter")
 	delay, err := parseDuration(fixed)
@@ -197,11 +203,13 @@ func parseDelay(_ *Script, args []string) (fault, error) {
 	}, cmp.Or(err, errJitter)
 }
 
+// parseHold reads "hold 205ms", which has multicast held back and sent in bunches, as by an access point.
 func parseHold(_ *Script, args []string) (fault, error) {
 	hold, err := parseDuration(strings.Join(args, ""))
 	return func(st *simStage) { st.world.Faults.Hold = hold }, err
 }
 
+// parseDrop reads "drop RADIO COUNT MESSAGE", which loses the next so many of that message from the radio.
 func parseDrop(s *Script, args []string) (fault, error) {
 	if len(args) < 3 {
 		return nil, errUsage
@@ -226,6 +234,7 @@ func nodeStep(action func(*sim.Node)) func(*Script, []string) (fault, error) {
 	}
 }
 
+// parseClock reads "clock RADIO +72h", which sets how far a radio's calendar clock is wrong.
 func parseClock(s *Script, args []string) (fault, error) {
 	const century = 100 * 365 * 24 * time.Hour
 	if len(args) < 2 {
@@ -238,6 +247,7 @@ func parseClock(s *Script, args []string) (fault, error) {
 	return nodeStep(func(n *sim.Node) { n.SetSkew(skew) })(s, args[:1])
 }
 
+// parseFreeze reads "freeze RADIO 5s", which stops a radio for that long.
 func parseFreeze(s *Script, args []string) (fault, error) {
 	if len(args) < 2 {
 		return nil, errUsage

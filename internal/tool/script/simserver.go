@@ -11,17 +11,20 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// This file has a script's simulated servers, each of which is a partner of the others.
+// This file declares and configures a script's simulated servers. Each is a "partner" of the others: their users can call each
+// other.
 
+// simServer is a server that the script declares.
 type simServer struct {
 	name, domain string
 	radios       []string // that have an account there
 }
 
+// simPassword is the TOML line that gives every account, and every partner, its password.
 const simPassword = `password = "simulated"`
 
 // parseServer reads "server", which serves every radio, or "server DOMAIN RADIO...".
-func (s *Script) parseServer(at place, args []string) error {
+func (s *Script) parseServer(at sourceLine, args []string) error {
 	if s.Radios == nil || len(s.steps) > 0 || len(args) == 1 {
 		return errors.New(`write "server", or "server DOMAIN RADIO...", after the radios and before the first step`)
 	}
@@ -53,10 +56,12 @@ func (s *Script) findServer(fits func(simServer) bool) *simServer {
 	return nil
 }
 
+// serverNamed returns the server with a name, or nil.
 func (s *Script) serverNamed(name string) *simServer {
 	return s.findServer(func(server simServer) bool { return strings.EqualFold(server.name, name) })
 }
 
+// serverOf returns the server at which a radio has its account, or nil.
 func (s *Script) serverOf(radio string) *simServer {
 	return s.findServer(func(server simServer) bool { return slices.Contains(server.radios, radio) })
 }
@@ -65,6 +70,7 @@ func (st *simStage) addressOf(server *simServer) string {
 	return fmt.Sprintf("udp://%v:%d", st.nodes[server.name].Address(netip.IPv4Unspecified()), sim.SIPPort)
 }
 
+// configureServers gives each server's node its configuration.
 func (s *Script) configureServers(st *simStage) error {
 	for _, server := range s.servers {
 		cfg, err := parseSettings(s.Path, s.serverSettings(st, &server), config.Parse)

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// warmUp passes before a script's first line, so that its radios have met, as real radios have.
+// warmUp is the simulated time that passes before a script's first line, so that its radios have met, as real radios have.
 const warmUp = 2 * time.Second
 
 // simStage runs a script in the simulator.
@@ -60,17 +60,21 @@ func (st *simStage) nodesNamed(names []string) (nodes []*sim.Node) {
 	return nodes
 }
 
+// now returns the simulated time.
 func (st *simStage) now() time.Duration { return st.world.Now() }
 
+// do gives a simulated radio a command. reply is called at once, or as time passes in await.
 func (st *simStage) do(name string, cmd *api.Command, reply api.Reply) {
 	st.nodes[name].Do(cmd, reply)
 }
 
+// ask returns a simulated radio's status and peers.
 func (st *simStage) ask(name string) (status *api.Status, peers []api.Peer, err error) {
 	st.nodes[name].With(func(r *radio.Radio) { peers = r.Peers() })
 	return st.nodes[name].Status(), peers, nil
 }
 
+// await lets simulated time pass until done reports true, limit has passed or ctx ends.
 func (st *simStage) await(ctx context.Context, limit time.Duration, done func() bool) {
 	until := st.now() + limit
 	for ctx.Err() == nil { // a minute at a time, so that a long sleep can be interrupted

@@ -6,6 +6,8 @@ import (
 	"time"
 )
 
+// This file sums up several runs of a script: how often each expectation was met, and how long that took.
+
 // Spread sums up some times, in milliseconds.
 type Spread struct {
 	Min    float64 `json:"min_ms"`
