@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file names the message in a datagram, so that a test can have chosen messages lost.
+
 // Message returns the standard's name of what a datagram holds, "RTP", or "discovery".
 func (d *Datagram) Message() string {
 	const (
@@ -34,6 +36,7 @@ func (d *Datagram) Message() string {
 // Drops loses chosen messages. Its Intercept is for World.Intercept.
 type Drops []*drop
 
+// drop is one rule of Drops: so many of one message from one sender are to be lost.
 type drop struct {
 	sender  *Node
 	message string
@@ -48,7 +51,7 @@ func (ds *Drops) Set(sender *Node, message string, count int, to []*Node) {
 	*ds = append(*ds, &drop{sender: sender, message: message, left: count, to: to})
 }
 
-// Intercept reports whether a datagram is lost to a receiver.
+// Intercept reports whether a datagram is lost to a receiver, and counts it against the rule that loses it.
 func (ds *Drops) Intercept(datagram *Datagram, to *Node) bool {
 	for _, d := range *ds {
 		if d.last != datagram && d.left > 0 && d.sender == datagram.Sender && d.message == datagram.Message() {

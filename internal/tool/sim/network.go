@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 )
 
+// This file is the simulated network: it carries datagrams between nodes, with loss, delay and cut links.
+
 // Faults is what the network does to each datagram, for each receiver apart.
 type Faults struct {
 	Loss float64 // the share lost, from 0 to 1
@@ -99,7 +101,7 @@ func (w *World) drawLoss(d *Datagram, receiver *Node) bool {
 		receiver.burstLeft--
 		return true
 	}
-	// Start runs as often as makes the lost share come to Loss.
+	// A burst of losses begins just often enough for the lost share to come to Loss.
 	meanBurst := float64(f.MinBurst+f.MaxBurst) / 2
 	if w.rand.Float64()*meanBurst*(1-f.Loss) < f.Loss {
 		receiver.burstLeft = f.MinBurst + w.rand.IntN(f.MaxBurst-f.MinBurst+1)

@@ -16,6 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file runs one simulated host: it starts, stops and freezes its radio or server, and is its event loop.
+
 // Node is one host with its radio. Set its fields before Start.
 type Node struct {
 	Name   string
@@ -100,6 +102,7 @@ func (n *Node) Start() {
 	}
 }
 
+// startRadio makes the node's radio, with the simulator in the place of every device.
 func (n *Node) startRadio(random *rand.Rand) {
 	cfg := n.Config
 	n.startSound(&cfg)
@@ -215,6 +218,7 @@ func (n *Node) run(event func()) {
 	}
 }
 
+// finishJobs tells the radio of the encodings and saves that have finished, including any that this itself causes.
 func (n *Node) finishJobs() {
 	for i := 0; i < len(n.done); i++ {
 		n.radio.Run(n.done[i])

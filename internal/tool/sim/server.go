@@ -28,7 +28,7 @@ const ServerLog api.EventName = "server.log"
 // listener takes the datagrams that come to one port.
 type listener func(from netip.AddrPort, datagram []byte)
 
-// sockets is what one run of a node has open, besides a radio's own ports.
+// sockets is what a node has opened since it last started, besides a radio's own ports.
 type sockets struct {
 	node      *Node
 	listeners map[uint16]listener // by port
@@ -39,7 +39,7 @@ type sockets struct {
 	}
 }
 
-// newSockets begins each run of a node at other ports, as a real host would.
+// newSockets returns the sockets of a node that is starting. Each start begins at other ports, as on a real host.
 func newSockets(n *Node) sockets {
 	const (
 		ranges    = 16
@@ -48,6 +48,7 @@ func newSockets(n *Node) sockets {
 	return sockets{node: n, listeners: map[uint16]listener{}, lastPort: firstDynamicPort + uint16(n.starts%ranges)*rangeSize}
 }
 
+// startServer makes the node's server, and listens at SIPPort. The server's log and changes of state become the node's events.
 func (n *Node) startServer(random *rand.Rand) {
 	n.server = server.New(n.ServerConfig, server.Host{
 		Clock: n.clock, Rand: random, Transport: sipTransport{&n.sockets}, OpenPorts: n.openPorts,
@@ -86,6 +87,7 @@ func (s *sockets) freePort() uint16 {
 
 var parser = agent.NewParser()
 
+// sipListener returns a listener that parses the SIP which comes to a port, and gives it to the node's radio or server.
 func (s *sockets) sipListener(port uint16) listener {
 	return func(from netip.AddrPort, datagram []byte) {
 		f := agent.Flow{Network: agent.UDP, Local: netip.AddrPortFrom(s.node.Address(from.Addr()), port), Remote: from}
@@ -100,6 +102,7 @@ func (s *sockets) sipListener(port uint16) listener {
 // sipTransport is a node's agent.Transport.
 type sipTransport struct{ *sockets }
 
+// Dial opens a flow to a server, and calls done with it in a later event.
 func (t sipTransport) Dial(to agent.Address, done func(agent.Flow, error)) {
 	// The answer comes as an event of its own, as it would from a real network.
 	t.node.clock.NewTimer(func() { done(t.connect(to)) }).Start(0)
@@ -120,14 +123,17 @@ func (t sipTransport) connect(to agent.Address) (agent.Flow, error) {
 	return agent.Flow{Network: agent.UDP, Local: local, Remote: netip.AddrPortFrom(ip, to.Port)}, nil
 }
 
+// Send sends a message on a flow. It is lost if the flow's port has been closed.
 func (t sipTransport) Send(f agent.Flow, message []byte) {
 	if t.listeners[f.Local.Port()] != nil {
 		_ = t.node.Send(f.Local.Port(), f.Remote, settings.Mark{}, message) // it never fails
 	}
 }
 
+// Keep does nothing, since UDP has no connection to keep open.
 func (t sipTransport) Keep(agent.Flow, bool) {}
 
+// Close closes a flow's port, unless that is the port at which a server listens.
 func (t sipTransport) Close(f agent.Flow) {
 	if f.Local.Port() != SIPPort {
 		delete(t.listeners, f.Local.Port())
@@ -140,6 +146,7 @@ type ports struct {
 	speech, floor uint16
 }
 
+// openPorts opens a call's ports for speech and floor control, as an agent.OpenPorts.
 func (s *sockets) openPorts(_ netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error) {
 	speech := s.freePort()
 	p := ports{s, speech, speech + 1}
@@ -148,8 +155,10 @@ func (s *sockets) openPorts(_ netip.Addr, receive func(speech bool, from netip.A
 	return p, nil
 }
 
+// Numbers returns the numbers of the call's two ports.
 func (p ports) Numbers() (speech, floor uint16) { return p.speech, p.floor }
 
+// Send sends a datagram: from the speech port if speech is true, and otherwise from the floor control port.
 func (p ports) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte) error {
 	from := p.floor
 	if speech {
@@ -158,6 +167,7 @@ func (p ports) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte)
 	return p.node.Send(from, to, settings.Mark{DSCP: dscp}, datagram)
 }
 
+// Close closes both ports.
 func (p ports) Close() {
 	delete(p.listeners, p.speech)
 	delete(p.listeners, p.floor)

@@ -36,6 +36,7 @@ func (n *Node) PlugIn(microphone func(*media.PCM)) {
 	}
 }
 
+// captureFrame gives the radio the next frame of a live microphone, and sets the timer for the frame after.
 func (n *Node) captureFrame() {
 	if n.Microphone == nil { // unplugged
 		return

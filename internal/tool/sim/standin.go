@@ -40,15 +40,18 @@ func (StandIn) NewDecoder(c media.Codec) (media.Decoder, error) {
 	return &standInCodec{}, nil
 }
 
+// standInCodec is the encoder and the decoder of StandIn.
 type standInCodec struct {
 	data [60]byte // as large as a frame of the highest mode
 }
 
+// Encode returns a frame of the mode's real size, which begins with the highest sample of pcm.
 func (c *standInCodec) Encode(pcm *media.PCM, mode media.FrameType) media.Frame {
 	binary.BigEndian.PutUint16(c.data[:], uint16(slices.Max(pcm[:])))
 	return media.Frame{Type: mode, Data: c.data[:media.AMRWB.FrameOctets(mode)]}
 }
 
+// Decode fills pcm with the one sample that the frame holds.
 func (*standInCodec) Decode(frame media.Frame, pcm *media.PCM) { Fill(pcm, FrameValue(frame)) }
 
 func (*standInCodec) Close() {}
