@@ -15,11 +15,13 @@ type matrix struct {
 	Cells         []cell
 }
 
+// label is a radio's name at the head of a row or a column.
 type label struct {
 	X, Y       int
 	Text, Full string // the name as it is shown, and whole
 }
 
+// cell is one link: its sender's row and its receiver's column.
 type cell struct {
 	X, Y        int
 	Verdict     survey.Verdict
@@ -34,6 +36,7 @@ const (
 	maxLetters  = 14 // of a name
 )
 
+// newMatrix lays out a row and a column for each radio that took part in the survey, and a cell for each link.
 func newMatrix(r *survey.Result) (m matrix) {
 	var names []string
 	place := map[string]int{} // a radio's row and column, by its name

@@ -1,6 +1,8 @@
 // Package surveypage writes a survey's result as one HTML page that needs nothing else.
 // Write makes the page from page.html, and Row gives the command line the same words for a link.
 // The package is apart from survey so that the daemon links no plotting.
+//
+// A survey measures a group's links with test traffic. A link is one direction between two radios.
 package surveypage
 
 import (

@@ -17,6 +17,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 )
 
+// This file draws the page's plots as SVG: loss and delay over time, and how many packets were lost in a row.
+
 // lineColours are from Okabe and Ito's set, which the colour-blind can tell apart.
 var lineColours = []color.RGBA{
 	{0xd5, 0x5e, 0x00, 0xff}, {0x00, 0x72, 0xb2, 0xff}, {0x00, 0x9e, 0x73, 0xff},
@@ -41,6 +43,7 @@ func legend(links []survey.Link) (entries []legendEntry) {
 	return entries
 }
 
+// figures draws the three plots. There must be no more links than lineColours.
 func figures(r *survey.Result, links []survey.Link) ([]figure, error) {
 	loss, err := overTime(r, links, "loss, %", func(s *survey.Second) *float64 { return &s.LossPercent })
 	if err != nil {
@@ -78,6 +81,7 @@ func newPlot(x, y string) *plot.Plot {
 // roundTicks marks an axis that starts at zero with whole steps of 1, 2 or 5 times a power of ten.
 type roundTicks struct{}
 
+// Ticks returns the marks from zero up to high. It implements plot.Ticker.
 func (roundTicks) Ticks(_, high float64) (ticks []plot.Tick) {
 	const maxSteps = 6
 	step := 1.0
@@ -137,6 +141,7 @@ var (
 	runLongest = []int{1, 2, 4, 9, 24, math.MaxInt}
 )
 
+// runLengths draws a bar chart of how often each link lost so many packets in a row.
 func runLengths(links []survey.Link) (template.HTML, error) {
 	const barWidth = 6
 	p := newPlot("packets lost in a row", "times")
