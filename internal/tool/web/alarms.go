@@ -38,7 +38,7 @@ func alarmsOf(s *api.Status, front *api.CallStatus, peers []api.Peer, now time.T
 		})
 	}
 	for _, c := range s.Calls {
-		for _, user := range raisersOf(&c) {
+		for _, user := range usersInEmergency(&c) {
 			key := user + " " + c.Target
 			if user == s.User || alerting[key] {
 				continue
@@ -62,8 +62,9 @@ func clockSkew(peers []api.Peer, user string) time.Duration {
 	return 0
 }
 
-// raisersOf lists who has an emergency in a call. If an emergency call names nobody, that is its originator.
-func raisersOf(c *api.CallStatus) []string {
+// usersInEmergency lists the users who have raised an emergency in a call. If an emergency call names nobody, it returns the
+// call's originator.
+func usersInEmergency(c *api.CallStatus) []string {
 	if len(c.RaisedBy) == 0 && c.Type == api.Emergency && !c.Left() {
 		return []string{c.Originator}
 	}

@@ -15,7 +15,7 @@ type notice struct {
 	EndsPress bool `json:"ends_press"`
 }
 
-// noticeOf returns nil for an event that needs no notice.
+// noticeOf returns the notice that tells the user of an event, or nil if the event needs none.
 func noticeOf(s *api.Status, e *api.Event) *notice {
 	user := nameOf(s, e.User)
 	withReason := func(what string) string { return render.Words(": ", what, e.Reason) }
@@ -59,7 +59,7 @@ type heard struct {
 	MS  int64  `json:"ms"`
 }
 
-// heardOf returns nil unless the event is the end of a transmission that we received.
+// heardOf says who was heard, and for how long. It returns nil unless the event is the end of a transmission that we received.
 func heardOf(s *api.Status, e *api.Event) *heard {
 	t := e.Transmission
 	if e.Event != api.TransmissionReceived || t == nil {

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
+// This file puts positions into words: their age, and the distance and direction from ours to another user's.
+
 // staleAfter is the age from which a position is shown with its age.
 const staleAfter = time.Minute
 
@@ -51,11 +53,11 @@ func whereIs(theirs *api.Location, theirNow time.Time, ours *api.Location, now t
 		return at
 	}
 	ourAge := ageOf(ours, now)
-	return render.Words(" · ", wayBetween(ours, theirs), at, render.When(ourAge != "", "yours is "+ourAge))
+	return render.Words(" · ", distanceAndBearing(ours, theirs), at, render.When(ourAge != "", "yours is "+ourAge))
 }
 
-// wayBetween gives the distance and the bearing from one position to another.
-func wayBetween(from, to *api.Location) string {
+// distanceAndBearing says how far one position is from another, and in which direction.
+func distanceAndBearing(from, to *api.Location) string {
 	const degreesPerPoint = 360.0 / float64(len(compass))
 	metres := from.MetresTo(to)
 	bearing := math.Mod(math.Round(from.BearingTo(to)), 360)

@@ -162,7 +162,8 @@ func (s *session) timeout() time.Duration {
 	return idleTimeout
 }
 
-// queueOrDrop is for news that may be lost when the page is far behind. The view says all that lasts.
+// queueOrDrop queues news for the page, or drops it if the page is far behind. Nothing that lasts is lost, since the view has
+// that.
 func (s *session) queueOrDrop(n news) {
 	select {
 	case s.queue <- n:
@@ -170,7 +171,7 @@ func (s *session) queueOrDrop(n news) {
 	}
 }
 
-// queueOrWait is for news that the page must get.
+// queueOrWait queues news that the page must get, and waits for room if need be.
 func (s *session) queueOrWait(ctx context.Context, n news) {
 	select {
 	case s.queue <- n:
@@ -238,7 +239,7 @@ func (s *session) takeRequest(ctx context.Context, message []byte, wg *sync.Wait
 		s.pressed.Store(r.Do == api.DoPress)
 	}
 	r.Method = r.Do
-	wait := s.radio.Begin(ctx, &r.Command, true)
+	wait := s.radio.Begin(ctx, &r.Command, control.Held)
 	s.markStale()
 	wg.Go(func() {
 		result, err := wait()
@@ -261,6 +262,7 @@ func (s *session) markStale() {
 	}
 }
 
+// takeEvent tells the page of one of the radio's events, if that is worth a notice, and has the view looked at again.
 func (s *session) takeEvent(e *api.Event) {
 	if status := s.latest.Load(); status != nil {
 		n := news{Notice: noticeOf(status, e), Heard: heardOf(status, e)}
@@ -302,12 +304,13 @@ func (s *session) followRadio(ctx context.Context) error {
 func (s *session) becomeHandset(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, daemonTimeout)
 	defer cancel()
-	if _, err := s.radio.Subscribe(ctx, false, s.takeEvent); err != nil {
+	if _, err := s.radio.Subscribe(ctx, control.WithoutTrace, s.takeEvent); err != nil {
 		return err
 	}
 	return s.radio.BecomeHandset(ctx, func(audio []byte) { s.queueOrDrop(news{sound: audio}) })
 }
 
+// fetchView asks the daemon for its status and its peers, and returns the view of them. It keeps the status in s.latest.
 func (s *session) fetchView(ctx context.Context) (*view, error) {
 	ctx, cancel := context.WithTimeout(ctx, daemonTimeout)
 	defer cancel()

@@ -31,7 +31,7 @@ type view struct {
 	Helped bool      `json:"helped"`
 }
 
-// floor is how the button stands in a call.
+// floor is the state of a call's floor as the button shows it: free, taken by another user, waited for, or ours.
 type floor string
 
 const (
@@ -41,6 +41,7 @@ const (
 	talking floor = "talking"
 )
 
+// call is a call as the page shows it.
 type call struct {
 	Target      string   `json:"target"`
 	Kind        api.Kind `json:"kind"`
@@ -53,6 +54,7 @@ type call struct {
 	Duplex      bool     `json:"duplex"`
 }
 
+// group is one of the radio's groups as the page lists it.
 type group struct {
 	ID       string `json:"id"`
 	Name     string `json:"name"`
@@ -60,6 +62,7 @@ type group struct {
 	Selected bool   `json:"selected"`
 }
 
+// neighbour is another radio as the page lists it, with the quality of the link to it in words.
 type neighbour struct {
 	ID   string `json:"id"`
 	Name string `json:"name"`
@@ -83,6 +86,7 @@ func nameOf(s *api.Status, id string) string {
 	return string(name)
 }
 
+// urgency returns a call's type as the page shows it, or "" for a basic call.
 func urgency(t api.CallType) string {
 	return render.When(t != api.Basic, render.TypeName(t))
 }
@@ -123,7 +127,7 @@ func callOf(s *api.Status, c api.CallStatus) call {
 	return shown
 }
 
-// floorOf says how the button stands in a call, and what is going on there.
+// floorOf returns the state of a call's floor, and words for what is going on in the call.
 func floorOf(s *api.Status, c *api.CallStatus) (floor, string) {
 	switch {
 	case c.Ringing:
@@ -149,7 +153,7 @@ func whoTalks(s *api.Status, c *api.CallStatus) string {
 	return render.When(c.Talker != "", nameOf(s, c.Talker)+" is talking")
 }
 
-// viewOf returns a view whose lists are never nil, since the script does not expect null.
+// viewOf returns all that the page shows of a status. Its lists are never nil, since the script does not expect null.
 func viewOf(s *api.Status, peers []api.Peer, now time.Time) *view {
 	front := s.Front()
 	v := &view{
@@ -182,6 +186,7 @@ func frontOf(s *api.Status, front api.CallStatus) call {
 	return shown
 }
 
+// callsOf lists the calls that ring, and the private and ad hoc calls that our user is in or is calling for help.
 func callsOf(s *api.Status) []call {
 	isListed := func(c api.CallStatus) bool {
 		return c.Ringing || c.Kind.Personal() && (!c.Left() || c.Target == s.HelpTarget)
@@ -210,7 +215,8 @@ func groupsOf(s *api.Status) []group {
 	return groups
 }
 
-// faultsOf leaves out the faults of the radio's own sound devices, since the phone has its own.
+// faultsOf lists the radio's faults for the page. It leaves out those of the radio's own sound devices, since the phone has
+// its own.
 func faultsOf(s *api.Status) []string {
 	faults := []string{}
 	for _, h := range s.Health {

@@ -4,6 +4,9 @@
 // A Server pairs phones by one-time links, and gives a paired phone the files in page/. Each open page then has a session
 // (session.go), which carries its sound and commands over a WebSocket. The session puts the radio's state into words
 // (view.go, alarms.go, notices.go), so that the page's script only has to show them.
+//
+// The "view" is all that the page shows. "The button" is the page's talk button, and the call "in front" is the call that it
+// talks in. The help button raises our user's emergency, or ends it. An "alarm" is another user's alert or emergency call.
 package web
 
 import (

@@ -1,5 +1,6 @@
-// Package pairing is the folder of one radio's page: the links that are out, the phones that have used a link,
-// and the certificate.
+// Package pairing stores which phones may open a radio's web page. A "link" is a URL with a secret that works once: the
+// phone that opens it is paired, and gets a lasting secret of its own. One folder holds the unused links, the paired
+// phones and the page's certificate.
 //
 // Each link and phone is a file named for the hash of its secret. So the folder holds nothing that opens the
 // page, and the program that serves it and those that add or remove need no lock.
@@ -101,7 +102,7 @@ func (f Folder) add(prefix, name string, now time.Time) (secret string, _ error)
 	return secret, f.write(f.pathFor(prefix, secret), content)
 }
 
-// read returns the zero record for a file that is missing or damaged.
+// read returns the record in a file, or the zero record if the file is missing or damaged.
 func read(path string) (r record) {
 	content, err := os.ReadFile(path)
 	if err != nil {
@@ -118,6 +119,7 @@ func (r record) isFresh(now time.Time) bool {
 	return !now.Before(r.Made) && now.Sub(r.Made) < LinkLasts
 }
 
+// list returns the paths of the links' files, or of the phones', as prefix says.
 func (f Folder) list(prefix string) (paths []string, _ error) {
 	entries, err := os.ReadDir(string(f))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -167,7 +169,7 @@ func (f Folder) Pair(link, name string, now time.Time) (string, error) {
 	return f.add(phonePrefix, name, now)
 }
 
-// Knows reports whether a secret is that of a phone which is paired.
+// Knows reports whether a secret belongs to a paired phone.
 func (f Folder) Knows(secret string) bool {
 	_, err := os.Stat(f.pathFor(phonePrefix, secret))
 	return err == nil
