@@ -16,7 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
-// This file is an ad hoc group call's attempts through the server (TS 23.379 10.19). members.go has who is in it.
+// This file places and follows an ad hoc group call's attempts through the server (TS 23.379 10.19). members.go reaches the
+// members whom that call misses.
 
 var adhocKind = call.Kind{Name: api.Adhoc, Relayed: true, Rank: call.RankAdhoc, Confirms: true}
 
@@ -26,14 +27,15 @@ type adhoc struct {
 	plan Plan
 	// formerNames is the targets that the call has had before, by which it can still be named.
 	formerNames []string
-	firstName   string
+	firstName   string // the target before the server had named the group
 	peril       bool   // our user has asked for a call of imminent peril
-	alias       string // that we call under
+	alias       string // the functional alias that we call under
 	small       bool   // the server has said that the roster is short
 
+	// server is the only candidate of an ad hoc call: the call through the server.
 	server candidate
-	// plain says that the server refuses the call as an emergency, and refused that it refuses the call altogether.
-	plain, refused bool
+	// emergencyRefused says that the server refuses the call as an emergency, and refused that it refuses the call altogether.
+	emergencyRefused, refused bool
 	// endsEarlier says that our user has ended an emergency that the server still has in the call.
 	endsEarlier bool
 	endsForAll  bool // our user is hanging up for everyone
@@ -49,7 +51,8 @@ func (s *Set) newAdhoc(plan Plan) *adhoc {
 	return c
 }
 
-// involves also knows the call by the name that it has at a server which has taken it over from a partner.
+// involves reports whether a group is this conversation's. While an emergency is being called again, the same name in another
+// domain counts too, since a server may have taken the call over from a partner.
 func (c *adhoc) involves(group string) bool {
 	if c.plan.Group == group {
 		return true
@@ -102,7 +105,7 @@ func (c *adhoc) dial() api.Reason {
 	request.Peril = c.peril
 	request.Alias = c.alias
 	request.Resume = c.plan.Group == "" && c.plan.mixed()
-	if c.help != nil && !c.plain {
+	if c.help != nil && !c.emergencyRefused {
 		request.Emergency = new(c.help.emergency)
 		request.Resume = request.Resume || c.plan.Group != "" && c.isPursued()
 	}
@@ -110,7 +113,7 @@ func (c *adhoc) dial() api.Reason {
 		request.Users = c.withoutDecliners(request.Users)
 	}
 	a := c.newAttempt()
-	a.plain = c.plain
+	a.emergencyRefused = c.emergencyRefused
 	a.particulars = api.Particulars{Alias: c.alias, Criteria: text.Safe(c.plan.Criteria)}
 	begun, err := c.set.server.PlaceAdhoc(request, a)
 	if err != nil {
@@ -142,7 +145,8 @@ func (c *adhoc) pursue() {
 	c.callMissingMembers()
 }
 
-// invited follows an invitation to the call.
+// invited takes from an invitation the call's key and size, and notes whether the server still has an emergency in the call
+// that our user has ended.
 func (c *adhoc) invited(offer *way.Offer) {
 	c.plan.KeyGroup = offer.Adhoc.KeyGroup
 	c.plan.fingerprint = offer.Adhoc.Fingerprint
@@ -152,6 +156,8 @@ func (c *adhoc) invited(offer *way.Offer) {
 	c.endsEarlier = c.help == nil && (ownIsOver || d != nil && d.endWanted)
 }
 
+// connected records the group and session that the server has given the call. It then ends any earlier emergency of our user's
+// that the server still has there, and has a small call's members fetched.
 func (c *adhoc) connected(a *attempt) {
 	running := a.Attempt.(*online.Adhoc)
 	c.rename(a.State().Peer)
@@ -180,6 +186,9 @@ func (c *adhoc) rename(group string) {
 	c.plan.session = online.Session{}
 }
 
+// attemptEnded decides what follows the end of an attempt, unless another carries the call. A refused request is changed and
+// sent again if it can be. Otherwise an ordinary call ends, and a pursued one is called again later unless a person has ended
+// it or all members have declined.
 func (c *adhoc) attemptEnded(a *attempt, outcome way.Outcome) {
 	c.takeAbsences(outcome.Roster)
 	if c.carrier != nil {
@@ -214,8 +223,8 @@ func (c *adhoc) askOtherwise(outcome way.Outcome) bool {
 	plan, refused := &c.plan, outcome.Verdict == way.Refused
 	ownDomain := ident.Domain(c.user())
 	switch {
-	case outcome.Objection == way.ToEmergency && c.help != nil && !c.plain:
-		c.plain = true
+	case outcome.Objection == way.ToEmergency && c.help != nil && !c.emergencyRefused:
+		c.emergencyRefused = true
 		c.call.Warn(api.NotPermitted(outcome.Reason.Words + "; calling as an ordinary one"))
 		if !c.isPursued() {
 			c.stopHelp(way.NotNeeded)
@@ -242,18 +251,21 @@ func (c *adhoc) askOtherwise(outcome way.Outcome) bool {
 	return true
 }
 
+// askedAgain forgets the refusals, opt-outs and roster of the previous emergency, since our user has raised a new one.
 func (c *adhoc) askedAgain() {
-	c.plain = false
-	c.excused = nil
+	c.emergencyRefused = false
+	c.optedOut = nil
 	c.forgetRoster()
 	c.set.forgetDeparture(c.plan.Group)
 }
 
+// retryNow makes the call through the server due at once, and starts an urgent search for the members nearby.
 func (c *adhoc) retryNow() {
 	c.server = candidate{}
 	c.seekUntil = c.board.Now() + seekUrgently
 }
 
+// exhausted reports whether the call through the server has failed, and the urgent search for members nearby is over.
 func (c *adhoc) exhausted() bool {
 	seeking := c.board.Now() < c.seekUntil && len(c.plan.Users) > 0 && c.board.Neighbours.Discovers()
 	return c.server.failed && !seeking
@@ -262,9 +274,11 @@ func (c *adhoc) exhausted() bool {
 // roundFailed has nothing to do: every round of an ad hoc call asks in the same way.
 func (c *adhoc) roundFailed() {}
 
-// mayRing gives the first attempt the benefit of the doubt: a server does not say whether an ad hoc call rings.
+// mayRing reports whether an attempt is under way in the present round. A server does not say whether an ad hoc call rings, so
+// such an attempt is assumed to.
 func (c *adhoc) mayRing() bool { return len(c.attempts) > 0 && c.help.round }
 
+// raisePeril upgrades the established call to imminent peril. That is refused while our user's emergency stands.
 func (c *adhoc) raisePeril() error {
 	if running := c.running(); running != nil && c.help == nil {
 		return running.RaisePeril()

@@ -12,6 +12,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
+// This file keeps a conversation's attempts, and takes the ways' reports on them: which attempt carries the call, and which of
+// their notices our user is given.
+
 // attempt is one call that a way places or takes for a conversation, with what the conversation knows of that call.
 // It is also the way.Listener to which the way reports.
 type attempt struct {
@@ -20,18 +23,20 @@ type attempt struct {
 	// callee or alias is whom a private attempt of ours is for. Both are nil in any other.
 	callee *callee
 	alias  *alias
-	// asked is whose options a request through the server has used: the callee, or a stand-in for several or for an alias.
+	// asked is the callee whose options and refusals a request through the server has used. For a list it is the first callee,
+	// and for an alias a placeholder that has the alias's name.
 	asked *callee
 
 	incoming    bool
-	mode        way.Mode // that a request of ours through the server has asked for
+	mode        way.Mode // the mode that we have asked for, in a request through the server
 	startedAt   time.Duration
 	particulars api.Particulars
-	// plain says that the other end refuses it as an emergency, so that it goes on as an ordinary call.
-	plain bool
+	// emergencyRefused says that the other end will not take the attempt as an emergency, so that it goes on as an ordinary
+	// call.
+	emergencyRefused bool
 	// inContact says that the other end has lately shown that it hears us, as of the last review of a call for help.
 	inContact bool
-	// connectedAt is when it last became the carrier, or loop.Never.
+	// connectedAt is when the attempt last became the carrier, or loop.Never.
 	connectedAt time.Duration
 
 	// raisers is the other users in danger, as of the last notice. emergencyID names the emergency that the call came with.
@@ -43,7 +48,7 @@ func (c *conversation) newAttempt() *attempt {
 	return &attempt{c: c, startedAt: c.board.Now(), inContact: true, connectedAt: loop.Never}
 }
 
-// add takes an attempt that its way has begun.
+// add completes an attempt with the call that its way has begun, and adds it to the conversation.
 func (c *conversation) add(a *attempt, begun way.Attempt) {
 	a.Attempt = begun
 	c.attempts = append(c.attempts, a)
@@ -59,6 +64,7 @@ func (c *conversation) remove(a *attempt) {
 	}
 }
 
+// dropAttempts removes the attempts that fit, and has their ways end them without a further report.
 func (c *conversation) dropAttempts(why way.DropCause, fits func(*attempt) bool) {
 	for _, a := range slices.Clone(c.attempts) {
 		if fits(a) {
@@ -68,7 +74,8 @@ func (c *conversation) dropAttempts(why way.DropCause, fits func(*attempt) bool)
 	}
 }
 
-// retire makes attempts obsolete.
+// retire removes the attempts that fit, but leaves their calls up until the end of the next review, so that the review can
+// first place the calls that replace them.
 func (c *conversation) retire(fits func(*attempt) bool) {
 	for _, a := range slices.Clone(c.attempts) {
 		if fits(a) {
@@ -164,6 +171,7 @@ func (c *conversation) dropRivals(winner *attempt) {
 	c.dropAttempts(way.AnsweredElsewhere, func(a *attempt) bool { return !samePeer(a) })
 }
 
+// openMicrophone opens the microphone in an established duplex call, if our user has consented to that.
 func (c *conversation) openMicrophone() {
 	if c.established() && c.State().Mode == speech.Open {
 		c.call.OpenMicrophone(c.consent.holder)
@@ -191,7 +199,8 @@ func (a *attempt) Notice(n *callctl.Notice) {
 	c.reviewSoon()
 }
 
-// ringsHere rings once, however many ways the call comes by.
+// ringsHere makes an incoming attempt the conversation's only one, and tells our user that it rings. Our user is told once for
+// each call type, however many ways the call comes by.
 func (c *conversation) ringsHere(a *attempt, n *callctl.Notice) {
 	if old := c.carrier; old != nil && old != a { // the other user has lost that call
 		was := old.State().Type
@@ -215,7 +224,7 @@ func (c *conversation) ringsThere(a *attempt, n *callctl.Notice) {
 		a.giveUpAsSilent()
 		return
 	}
-	if c.carrier != nil || c.spawned || c.toldWaiting && c.isPursued() {
+	if c.carrier != nil || c.companionOnly || c.toldWaiting && c.isPursued() {
 		return
 	}
 	if c.isPursued() && !c.help.round {
@@ -234,6 +243,8 @@ func (a *attempt) giveUpAsSilent() {
 	a.Ended(way.Outcome{Verdict: way.Silent, Reason: api.ReasonNoResponse, Type: was})
 }
 
+// announceEstablished tells our user that the carrier is established, and starts what has waited for that: the microphone,
+// whenDecided, and the steps for any emergency in the call.
 func (c *conversation) announceEstablished(n *callctl.Notice) {
 	c.announced = true
 	c.ringsAs = ""
@@ -253,13 +264,15 @@ func (c *conversation) announceEstablished(n *callctl.Notice) {
 	c.set.carryOwnEmergencyInto(c)
 }
 
-// Interrupted gives an attempt that is being set up again a new head start.
+// Interrupted is called when the way sets an established call up again. It restarts the attempt's head start, the time for
+// which the other way is not tried.
 func (a *attempt) Interrupted() {
 	a.startedAt = a.c.board.Now()
 	a.c.reviewSoon()
 }
 
-// RosterChanged has a user in danger learn anew whom the server serves, and any other user who belongs to the call.
+// RosterChanged fetches the roster of an ad hoc call again. During our user's emergency that tells whom the server does not
+// reach; otherwise it only updates the plan's members.
 func (a *attempt) RosterChanged() {
 	c, isAdhoc := a.c.kind.(*adhoc)
 	switch {
@@ -271,7 +284,7 @@ func (a *attempt) RosterChanged() {
 	}
 }
 
-// Ended leaves it to the kind of conversation to decide what follows, unless that is being ended here.
+// Ended removes the attempt. If the conversation is closing, that ends it; otherwise its kind decides what follows.
 func (a *attempt) Ended(outcome way.Outcome) {
 	c := a.c
 	if !a.wanted() {
@@ -293,7 +306,8 @@ func (a *attempt) Ended(outcome way.Outcome) {
 // wasConnected reports whether the attempt has carried the call.
 func (a *attempt) wasConnected() bool { return a.connectedAt != loop.Never }
 
-// attemptOver follows the end of an attempt of an ordinary call, after which nothing more is to be tried.
+// attemptOver handles the end of an attempt of an ordinary call, when nothing more is to be tried. The conversation ends,
+// unless an incoming attempt takes the place of the lost carrier, or other attempts may still succeed.
 func (c *conversation) attemptOver(a *attempt, outcome way.Outcome) {
 	successor := slices.ContainsFunc(c.attempts, func(other *attempt) bool { return other.incoming })
 	switch {

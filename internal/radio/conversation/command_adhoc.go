@@ -46,7 +46,7 @@ func (s *Set) StartAdhoc(cmd *api.Command) (*call.Call, error) {
 	c.call.UsedAt = s.board.Now()
 	c.peril = wanted == api.ImminentPeril && !s.denied(callctl.StartImminentPeril)
 	if emergency {
-		c.startHelp(s.newEmergency(), true)
+		c.startHelp(s.newEmergency(), asOwn)
 	}
 	asked := cmd.Type
 	if wanted == api.ImminentPeril && !c.peril { // which our user is not permitted
@@ -70,10 +70,11 @@ func (s *Set) StartAdhoc(cmd *api.Command) (*call.Call, error) {
 	return c.call, nil
 }
 
+// start begins the call that our user has asked for. A pursued emergency leaves its attempts to the next review.
 func (c *adhoc) start() error {
 	if d := c.set.departureFrom(c.plan.Group); d != nil {
 		c.endsEarlier = d.endWanted
-		d.unsaid = way.Admit
+		d.nextAnswer = way.Admit
 	}
 	c.forgetRoster()
 	if c.isPursued() {
@@ -129,7 +130,8 @@ func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 	return plan, err
 }
 
-// memberIDs refuses a list that no message could carry. Without a server, a bare name may mean a namesake nearby.
+// memberIDs returns the IDs that some typed names mean, or an error if one message could not carry them all. Without a server,
+// a bare name may mean a namesake nearby.
 func (s *Set) memberIDs(names []string) (ids []string, _ error) {
 	for _, name := range names {
 		id, err := s.server.ParseID(name)
@@ -149,6 +151,7 @@ func (s *Set) memberIDs(names []string) (ids []string, _ error) {
 	return ids, nil
 }
 
+// adhocOf returns the ad hoc conversation of a call, or nil for nil and for a call of another kind.
 func (s *Set) adhocOf(of *call.Call) *adhoc {
 	if c := s.of(of); c != nil {
 		a, _ := c.kind.(*adhoc)
@@ -230,7 +233,7 @@ func (s *Set) ChangeParticipants(of *call.Call, cmd *api.Command, reply api.Repl
 		c.plan.takeChange(change, notAllowed)
 		c.followCriteria()
 		for _, id := range change.Add {
-			delete(c.excused, strings.ToLower(id))
+			delete(c.optedOut, strings.ToLower(id))
 		}
 		c.forgetRoster()
 		s.board.Changed()

@@ -19,8 +19,8 @@ import (
 
 // This file turns our user's command for a private call into a conversation.
 
-// Call places the private call that a command asks for. started is called once, perhaps after a search for the user,
-// which is returned.
+// Call places the private call that a command asks for, and calls started once with the call or an error. If the user must
+// first be searched for nearby, Call returns that search, and started follows it. Otherwise Call returns nil.
 func (s *Set) Call(cmd *api.Command, started func(*call.Call, error)) *neighbours.Search {
 	if s.server.Configured() || cmd.NeedsServer() || s.asksForPursuit(cmd) && s.mayBeFoundLater(cmd.Target) {
 		started(s.call(cmd))
@@ -85,7 +85,8 @@ func (s *Set) call(cmd *api.Command) (*call.Call, error) {
 	return c.call, nil
 }
 
-// wishOf reads a command. An emergency that is pursued leaves out what cannot be had, for the causes that are returned.
+// wishOf returns the wish that a command expresses. A pursued emergency goes on without a callee or an alias of ours that
+// cannot be used, and leftOut has the causes. For any other call such a cause is an error.
 func (s *Set) wishOf(cmd *api.Command, pursued bool) (w wish, leftOut []error, err error) {
 	w = wish{via: cmp.Or(cmd.Via, api.Auto), wantsDuplex: cmd.Duplex, firstToAnswer: cmd.FirstToAnswer || len(cmd.Users) > 0}
 	w.particulars.RequestedPriority = cmd.Priority
@@ -118,7 +119,7 @@ func (s *Set) wishOf(cmd *api.Command, pursued bool) (w wish, leftOut []error, e
 	return w, leftOut, nil
 }
 
-// addCallees returns why any of the names cannot be called.
+// addCallees adds to a wish the callees whom some typed names mean. It returns the cause for each name that it leaves out.
 func (s *Set) addCallees(w *wish, names []string, emergency bool) (leftOut []error) {
 	urgent := emergency || s.board.Alerting()
 	for _, name := range names {
@@ -177,7 +178,7 @@ func (s *Set) place(cmd *api.Command, w wish) (*conversation, error) {
 	p.consent = consent{open: cmd.Duplex, holder: cmd.Holder}
 	urgent := cmd.Type == api.Emergency || s.board.Alerting()
 	if urgent && !s.denied(callctl.PrivateEmergency) {
-		p.startHelp(s.newEmergency(), true)
+		p.startHelp(s.newEmergency(), asOwn)
 	}
 	if err := s.admit(p.conversation, cmd.Type, nil); err != nil {
 		return nil, err
@@ -206,7 +207,7 @@ func (p *private) callAgain(cmd *api.Command, w wish, pursued bool) error {
 		if !p.isPursued() || p.carrier != nil {
 			return fmt.Errorf("a call with %s is already in progress", text.Safe(p.call.Target))
 		}
-		p.spawned = false
+		p.companionOnly = false
 		p.startRound()
 		p.reviewSoon()
 		return nil
@@ -222,7 +223,7 @@ func (p *private) callAgain(cmd *api.Command, w wish, pursued bool) error {
 	if err := p.call.Upgrade(api.Emergency); err != nil {
 		return err
 	}
-	p.spawned = false
+	p.companionOnly = false
 	newcomers := p.widen(w, connected)
 	if connected && len(newcomers) > 0 {
 		w.callees = newcomers
@@ -244,7 +245,8 @@ func (a *attempt) outOfDate(w *wish) bool {
 	return excluded || a.State().RingsThere && needNotRing
 }
 
-// widen adds a later wish to the conversation's. If somebody has the call, those who are new to it are returned instead.
+// widen merges a later wish into the conversation's. If connected, somebody has the call: the other callees of the wish are
+// then not added, but returned for a companion to call.
 func (p *private) widen(w wish, connected bool) (newcomers []*callee) {
 	p.via = w.via
 	p.prefersServer = w.prefersServer

@@ -8,23 +8,25 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
-// This file is the companions of a call for help: private conversations that carry the same emergency to users whom the
-// call itself does not reach. They are the members of an ad hoc call who are in range but not in it, and the relief
-// of a desk that is off. A press in the leading call goes into its companions too.
+// This file manages the companions of a call for help: private conversations that carry the same emergency to users whom the
+// call itself does not reach. Examples are a member of an ad hoc call who is in range but not in that call, and the user to
+// whom an absent callee's calls are forwarded. A press in the leader's call goes into its companions too.
 
-// maxCompanions bounds those of one call. Each costs an encoder while our user talks.
+// maxCompanions bounds the companions of one call. Each costs an encoder while our user talks.
 const maxCompanions = 16
 
-// companionship is a conversation's part as a companion.
+// companionship is the state that a conversation has as a companion of others.
 type companionship struct {
-	// leaders is the conversations whose emergency it carries.
+	// leaders is the conversations whose emergency this conversation carries.
 	leaders []*conversation
-	// spawned says that it was made for a leader, and that our user has not asked for it. It then counts against no
-	// limit, goes with its last leader, and is announced only once it is established.
-	spawned   bool
+	// companionOnly says that the conversation was made for a leader, and that our user has not asked for it. It then counts
+	// against no limit, ends when its last leader dismisses it, and is shown only once it is established.
+	companionOnly bool
+	// announced says that our user has been told that the call is established, and not yet that it has ended.
 	announced bool
 }
 
+// companions lists the conversations that have c as a leader.
 func (c *conversation) companions() (all []*conversation) {
 	if len(c.call.Companions) == 0 {
 		return nil
@@ -37,6 +39,7 @@ func (c *conversation) companions() (all []*conversation) {
 	return all
 }
 
+// companionFor returns c's companion with a user, or nil.
 func (c *conversation) companionFor(user string) *conversation {
 	for _, companion := range c.companions() {
 		if companion.kind.involves(user) {
@@ -46,8 +49,8 @@ func (c *conversation) companionFor(user string) *conversation {
 	return nil
 }
 
-// enlist has the emergency carried to a wish's callees: by the conversation that we have with the first, or else by a new one.
-// It returns that conversation, or nil if there can be none.
+// enlist adds a companion that carries c's emergency to the callees of a wish. It uses the conversation that we already have
+// with the first callee, or else makes a new one. It returns the companion, or nil if there can be none.
 func (c *conversation) enlist(w wish) *conversation {
 	s := c.set
 	if len(c.call.Companions) >= maxCompanions || s.checkMayRaise(api.Private) != nil {
@@ -56,17 +59,18 @@ func (c *conversation) enlist(w wish) *conversation {
 	companion := s.with(w.callees[0].user)
 	switch {
 	case companion == nil:
-		if s.checkMayCall(&w, true) != nil || len(s.all) >= maxConversations {
+		const emergency = true
+		if s.checkMayCall(&w, emergency) != nil || len(s.all) >= maxConversations {
 			return nil
 		}
 		companion = s.newPrivate(w).conversation
-		companion.spawned = true
-		companion.startHelp(c.help.emergency, false)
+		companion.companionOnly = true
+		companion.startHelp(c.help.emergency, forLeader)
 		companion.kind.retryNow()
 	case companion == c:
 		return nil
 	case companion.help == nil:
-		if err := companion.raise(c.help.emergency, false); err != nil {
+		if err := companion.raise(c.help.emergency, forLeader); err != nil {
 			return nil
 		}
 	}
@@ -86,6 +90,7 @@ func (c *conversation) lead(companion *conversation) {
 	})
 }
 
+// unlink undoes lead. The former companion's call and emergency go on.
 func (c *conversation) unlink(companion *conversation) {
 	companion.leaders = slices.DeleteFunc(companion.leaders, func(leader *conversation) bool { return leader == c })
 	c.call.Companions = slices.DeleteFunc(c.call.Companions, func(other *call.Call) bool { return other == companion.call })
@@ -93,7 +98,7 @@ func (c *conversation) unlink(companion *conversation) {
 
 // LeaderOf returns the call for whose emergency a call was made, or else that call itself, which may be nil.
 func (s *Set) LeaderOf(of *call.Call) *call.Call {
-	if c := s.of(of); c != nil && c.spawned && len(c.leaders) > 0 {
+	if c := s.of(of); c != nil && c.companionOnly && len(c.leaders) > 0 {
 		return c.leaders[0].call
 	}
 	return of
@@ -103,11 +108,12 @@ func (s *Set) LeaderOf(of *call.Call) *call.Call {
 // that emergency too.
 func (c *conversation) keepForPeer() {
 	if c.established() && len(c.carrier.Raisers()) > 0 {
-		c.spawned = false
+		c.companionOnly = false
 	}
 }
 
-// dismiss lets a companion go. Unless something else keeps its emergency up, that ends: with the call, if it was made for it.
+// dismiss unlinks a companion, and ends our user's emergency in it unless our user has raised it there or it has another
+// leader. The companion's call ends too, unless it is an established call in its own right.
 func (c *conversation) dismiss(companion *conversation, cause way.DropCause) {
 	c.unlink(companion)
 	if cause == way.NotNeeded {
@@ -119,8 +125,8 @@ func (c *conversation) dismiss(companion *conversation, cause way.DropCause) {
 	}
 	switch {
 	case companion.help == nil || companion.help.own || len(companion.leaders) > 0:
-	case !companion.spawned && companion.established():
-		_ = companion.lower(true, func(error) {}) // cannot fail for an emergency of ours in an established call
+	case !companion.companionOnly && companion.established():
+		_ = companion.lower(onlyOurUsers, func(error) {}) // cannot fail for an emergency of ours in an established call
 	case cause == way.HungUp:
 		_ = companion.shutDown((*attempt).HangUp, cause) // it may be ending already
 	default:
@@ -128,8 +134,8 @@ func (c *conversation) dismiss(companion *conversation, cause way.DropCause) {
 	}
 }
 
-// leaveLeaders follows the end of a companion's emergency by anyone but its leaders. If mayReturn, nobody has turned the
-// leaders' emergency down, and they call the same user again.
+// leaveLeaders unlinks c from its leaders when its emergency has ended. If mayReturn, nobody has turned the leaders' emergency
+// down, and they may call the same user again. Otherwise each leader is told that the user has opted out.
 func (c *conversation) leaveLeaders(mayReturn bool) {
 	for _, leader := range slices.Clone(c.leaders) {
 		leader.unlink(c)
@@ -139,15 +145,16 @@ func (c *conversation) leaveLeaders(mayReturn bool) {
 	}
 }
 
-// raiseInCompanions has a new emergency announced in the calls that carry the last.
+// raiseInCompanions raises c's new emergency in its companions, which still carry the previous one.
 func (c *conversation) raiseInCompanions() {
 	for _, companion := range c.companions() {
-		_ = companion.raise(c.help.emergency, false) // one that fails still has the earlier emergency
+		_ = companion.raise(c.help.emergency, forLeader) // one that fails still has the earlier emergency
 	}
 }
 
-// lowerInCompanions tells those who hear our user's emergency in a companion that it is over. The relief of a desk
-// is then simply in a call with our user; an ad hoc call's members are hung up on, since their call is another.
+// lowerInCompanions ends our user's emergency in the established companions that carry it only for c. The companion of a
+// private call goes on as an ordinary call. One that was made for an ad hoc call is hung up, since its user belongs in the ad
+// hoc call.
 func (c *conversation) lowerInCompanions() {
 	for _, companion := range c.companions() {
 		if !companion.established() || companion.help.own || len(companion.leaders) > 1 {
@@ -155,8 +162,8 @@ func (c *conversation) lowerInCompanions() {
 		}
 		c.unlink(companion)
 		companion.keepForPeer()
-		_ = companion.lower(true, func(error) {}) // cannot fail for an emergency of ours in an established call
-		if companion.spawned && c.call.Kind.Name == api.Adhoc {
+		_ = companion.lower(onlyOurUsers, func(error) {}) // cannot fail for an emergency of ours in an established call
+		if companion.companionOnly && c.call.Kind.Name == api.Adhoc {
 			_ = companion.shutDown((*attempt).HangUp, way.HungUp) // it may be ending already
 		}
 	}

@@ -14,16 +14,20 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file has what private and ad hoc conversations share: the state that our user is shown, answering, hanging up, and the
+// scheduling of reviews.
+
 // kind is what sets a private conversation apart from an ad hoc one.
 type kind interface {
 	// involves reports whether a call with a user, or with an ad hoc group, belongs to this conversation.
 	involves(target string) bool
-	// proceed takes the next step of an ordinary call, and pursue starts the attempts that are due for an emergency.
+	// proceed takes the next step of a call that is not pursued.
 	proceed()
+	// pursue starts the attempts that are due for an emergency that is pursued.
 	pursue()
-	// connected follows the moment that an attempt becomes the carrier.
+	// connected is called when an attempt has become the carrier.
 	connected(a *attempt)
-	// attemptEnded decides what follows. The attempt is no longer among the conversation's.
+	// attemptEnded decides what follows the end of an attempt, which has already been removed from the conversation.
 	attemptEnded(a *attempt, outcome way.Outcome)
 	// askedAgain follows a new emergency of our user's, for which all earlier answers and refusals no longer count.
 	askedAgain()
@@ -31,19 +35,19 @@ type kind interface {
 	retryNow()
 	// exhausted reports whether every candidate has failed since retryNow.
 	exhausted() bool
-	// roundFailed follows that, before our user is told of it.
+	// roundFailed is called when every candidate of a round has failed, before our user is told so.
 	roundFailed()
 	// mayRing reports whether an attempt may be ringing somewhere.
 	mayRing() bool
-	// companionLeft follows a person's ending of a companion's emergency.
+	// companionLeft is called when a person has ended or declined the emergency in a companion.
 	companionLeft(companion *conversation)
-	// leaving follows our user's hanging up.
+	// leaving is called when our user hangs up, before the attempts are ended.
 	leaving()
-	// lowered follows our user's ending of their emergency. What it returns is called if the other end confirms that.
+	// lowered is called when our user ends their emergency. The caller runs confirmed if the other end confirms the end.
 	lowered() (confirmed func())
 	// needsKey reports whether the next attempt will be protected.
 	needsKey() bool
-	// closed follows the end of the conversation.
+	// closed is called when the conversation has been removed from the set.
 	closed()
 	// save adds to a record what it takes to call again after a restart.
 	save(record *Saved)
@@ -70,14 +74,15 @@ type conversation struct {
 	// toldWaiting says that our user has been told that the call rings at the other end.
 	toldWaiting bool
 
-	help *help // nil unless our user's emergency stands
-	// endedHere says that our user is ending that emergency, by a downgrade or by hanging up.
+	// help is our user's emergency in this conversation, or nil if none stands.
+	help *help
+	// endedHere says that our user is ending their emergency in this conversation, by a downgrade or by hanging up.
 	endedHere bool
 	companionship
 
-	closing      bool          // it has been ended here, and waits at most for the other end to confirm that
-	forgotten    bool          // it is no longer in the set
-	timer        *timers.Timer // of the next review
+	closing      bool          // the conversation is ending, and waits at most for the other end to confirm that
+	forgotten    bool          // the conversation is no longer in the set
+	timer        *timers.Timer // starts the next review
 	reviewQueued bool
 	// whenDecided, if not nil, is told once whether the call was established.
 	whenDecided func(established bool)
@@ -91,6 +96,7 @@ type consent struct {
 	holder   uint64 // the client that has given the consent, if the call is to end with that client
 }
 
+// newConversation adds a conversation to the set. The caller must set its kind.
 func (s *Set) newConversation(callKind call.Kind, target string) *conversation {
 	c := &conversation{set: s, board: s.board}
 	c.call = s.board.NewCall(callKind, target, c, c)
@@ -99,6 +105,7 @@ func (s *Set) newConversation(callKind call.Kind, target string) *conversation {
 	return c
 }
 
+// user returns the ID of our own user.
 func (c *conversation) user() string { return c.board.Settings.User }
 
 // front returns the attempt that our user is shown, or nil if there is none.
@@ -115,7 +122,7 @@ func (c *conversation) front() *attempt {
 	return front
 }
 
-// show makes the call's name, way and particulars those of an attempt, which may be nil.
+// show copies an attempt's peer, way and particulars into the call, where our user sees them. It does nothing for nil.
 func (c *conversation) show(a *attempt) {
 	if a == nil {
 		return
@@ -159,6 +166,7 @@ func (c *conversation) State() call.State {
 	return state
 }
 
+// typeWithoutAttempt returns the call type to report when there is no attempt to take it from.
 func (c *conversation) typeWithoutAttempt() monp.CallType {
 	if c.help != nil {
 		return monp.EmergencyPrivateCall
@@ -166,7 +174,8 @@ func (c *conversation) typeWithoutAttempt() monp.CallType {
 	return monp.PrivateCall
 }
 
-// PrepareToTalk follows a press. It answers a call that rings, and has an emergency that nobody hears tried again at once.
+// PrepareToTalk is called when our user presses the button. It answers a call that rings. If nobody hears our user's emergency,
+// it has every candidate tried again at once.
 func (c *conversation) PrepareToTalk() error {
 	if c.call.Ringing() {
 		c.consent.byButton = c.duplex
@@ -211,7 +220,7 @@ func (c *conversation) answer() error {
 // Reject declines or ends the call as our user's act.
 func (c *conversation) Reject() error { return c.hangUp((*attempt).HangUp) }
 
-// Hangup is Reject for a command, which is answered once the call has ended.
+// Hangup ends the call as Reject does, and replies to our user's command once the call has ended.
 func (c *conversation) Hangup(reply api.Reply) error { return c.call.End(c.Reject, reply) }
 
 // hangUp ends the conversation as our user's act. endFront ends the attempt that is shown.
@@ -228,10 +237,11 @@ func (c *conversation) hangUp(endFront func(*attempt) error) error {
 	return c.shutDown(endFront, way.HungUp)
 }
 
-// Release is the radio's own doing, which the other end must not take for our user's.
+// Release ends the call as the radio's own act, so that the other end does not take it for our user's hanging up.
 func (c *conversation) Release() error { return c.shutDown((*attempt).Release, way.NotNeeded) }
 
-// shutDown begins the end. Our user is told once the attempt that is shown has ended.
+// shutDown begins to end the conversation. It ends the front attempt with endFront, and drops the other attempts and the
+// companions for the cause others. Our user is told once the front attempt has ended.
 func (c *conversation) shutDown(endFront func(*attempt) error, others way.DropCause) error {
 	if c.closing {
 		return callctl.ErrNoCall
@@ -278,7 +288,7 @@ func (c *conversation) discard() {
 // announceEnd tells our user that the call is down, which ends any press and fails the commands that wait.
 // A companion of which our user has never been told goes quietly.
 func (c *conversation) announceEnd(outcome way.Outcome) {
-	if c.spawned && !c.announced {
+	if c.companionOnly && !c.announced {
 		c.call.EndPress("the call ended: " + outcome.Reason.Words)
 	} else {
 		c.call.Notice(&callctl.Notice{
@@ -295,6 +305,7 @@ func (c *conversation) announceEnd(outcome way.Outcome) {
 	c.decided(false)
 }
 
+// decided calls whenDecided, if that is set, and clears it.
 func (c *conversation) decided(established bool) {
 	if tell := c.whenDecided; tell != nil {
 		c.whenDecided = nil

@@ -16,23 +16,23 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file is what we still owe an ad hoc call that our user has left, or has been cut off from: a farewell that the
-// server has missed, and the end of an emergency that our user raised there.
+// This file finishes our business with an ad hoc call that our user has left, or has been cut off from. It repeats a hang-up
+// that the server has missed, and ends an emergency that our user raised there.
 
 const (
 	maxDepartures = 8
-	// errandGap is how often the end of such an emergency is tried again while the server cannot take it.
+	// errandGap is how long we wait before another errand, when the last has failed to end our user's emergency.
 	errandGap = 4 * time.Second
 )
 
-// departure is our user's last word on one ad hoc call.
+// departure is the record of one ad hoc call that our user has left, been cut off from, or ended an emergency in.
 type departure struct {
 	set    *Set
 	plan   Plan
 	hungUp bool // our user has left the call
-	// unsaid is how we answer the next invitation to the call. A server that has missed our hanging up invites us again,
+	// nextAnswer is how we answer the next invitation to the call. A server that has missed our hanging up invites us again,
 	// so this repeats it until the server has confirmed it. From then on it is way.Admit.
-	unsaid way.Action
+	nextAnswer way.Action
 	// emergencyStands says that our user's emergency was not ended when they left, and endWanted that they have ended it since.
 	emergencyStands, endWanted bool
 	emergency                  way.Emergency
@@ -71,7 +71,7 @@ func (s *Set) forgetDeparture(group string) {
 	}
 }
 
-// departure returns the record of the call, which becomes the latest.
+// departure returns the call's departure, which it creates if need be, updates with the plan, and makes the set's latest.
 func (c *adhoc) departure() *departure {
 	s := c.set
 	d := s.departureFrom(c.plan.Group)
@@ -86,6 +86,8 @@ func (c *adhoc) departure() *departure {
 	return d
 }
 
+// leaving records in the call's departure that our user hangs up, whether their emergency still stands, and how to answer if
+// the server misses the hang-up and invites us again.
 func (c *adhoc) leaving() {
 	d := c.departure()
 	d.hungUp = true
@@ -96,14 +98,14 @@ func (c *adhoc) leaving() {
 	if c.cancelsByLeaving() {
 		c.set.noteEndOfOwn(d.emergency)
 	}
-	d.unsaid = way.Decline
+	d.nextAnswer = way.Decline
 	if c.endsForAll {
-		d.unsaid = way.EndForAll
+		d.nextAnswer = way.EndForAll
 	}
 	if front := c.front(); front != nil && front.State().Phase == way.Ringing {
-		d.unsaid = way.Admit // a refusal is repeated by SIP itself, and a later invitation is a new one
+		d.nextAnswer = way.Admit // a refusal is repeated by SIP itself, and a later invitation is a new one
 	} else if running := c.running(); running != nil {
-		running.WhenParted(func() { d.unsaid = way.Admit })
+		running.WhenParted(func() { d.nextAnswer = way.Admit })
 	}
 }
 
@@ -111,19 +113,23 @@ func (c *adhoc) leaving() {
 // the server has named the call, since our user could not return to it.
 func (c *adhoc) cancelsByLeaving() bool { return c.help != nil && c.plan.Group == "" }
 
+// lowered records in the call's departure that the server must learn of the end of our user's emergency. The function that it
+// returns records that the server has.
 func (c *adhoc) lowered() (confirmed func()) {
 	d := c.departure()
 	d.endWanted = true
 	return d.endConfirmed
 }
 
+// closed keeps a departure for a call that the server has named, and starts an errand if one is needed.
 func (c *adhoc) closed() {
 	if c.plan.Group != "" {
 		c.departure().runErrand()
 	}
 }
 
-// screenAdhoc is Screen for an invitation to an ad hoc call.
+// screenAdhoc decides on an invitation to an ad hoc call. It refuses a caller or a key that will not do, and repeats a hang-up
+// that the server has missed. An invitation with another user's emergency is refused only for its key.
 func (s *Set) screenAdhoc(offer *way.Offer) way.Screening {
 	own := offer.Raiser == s.board.Settings.User
 	anothersEmergency := offer.Raiser != "" && !offer.Abandoned && !own
@@ -141,9 +147,9 @@ func (s *Set) screenAdhoc(offer *way.Offer) way.Screening {
 	}
 	if d := s.departureFrom(offer.Adhoc.Group); d != nil && s.errandFor(offer) == nil {
 		if !anothersEmergency && s.with(offer.Adhoc.Group) == nil {
-			screening.Action = d.unsaid
+			screening.Action = d.nextAnswer
 		}
-		d.unsaid = way.Admit
+		d.nextAnswer = way.Admit
 	}
 	return screening
 }
@@ -216,11 +222,13 @@ func (d *departure) runErrand() {
 	d.errand = e
 }
 
+// startErrand uses an invitation from the server for the errand, in place of a call of ours.
 func (d *departure) startErrand(invitation *online.Adhoc) *errand {
 	d.errand = &errand{departure: d, call: invitation}
 	return d.errand
 }
 
+// tell gives the errand's result to the commands that wait for it.
 func (d *departure) tell(err error) {
 	for _, told := range d.told {
 		told(err)
@@ -240,15 +248,16 @@ func (e *errand) Connect() *call.Call {
 	e.call.EndEarlierEmergency(func(error) {
 		if e.call.State().Phase == way.Established {
 			e.departure.endConfirmed()
-			e.departure.unsaid = way.Decline
-			e.call.WhenParted(func() { e.departure.unsaid = way.Admit })
+			e.departure.nextAnswer = way.Decline
+			e.call.WhenParted(func() { e.departure.nextAnswer = way.Admit })
 			_ = e.call.HangUp() // cannot fail in this phase
 		}
 	})
 	return nil
 }
 
-// Ended counts a refusal as success: the call is over, or is closed to us.
+// Ended reports the errand's result, and has a failed errand tried again later. A refusal counts as success: the call is over,
+// or is closed to us.
 func (e *errand) Ended(outcome way.Outcome) {
 	d := e.departure
 	if d.errand == e {
@@ -262,6 +271,8 @@ func (e *errand) Ended(outcome way.Outcome) {
 	d.tell(errors.New(outcome.Reason.Words))
 	d.retry.Start(errandGap)
 }
+
+// An errand never asks for the floor, and ignores the other reports of a way.Listener.
 
 func (*errand) WantsFloor() bool            { return false }
 func (*errand) Notice(*callctl.Notice)      {}

@@ -17,6 +17,7 @@ import (
 // This file keeps our user's emergency in a conversation, from its raising until a person ends it.
 
 const (
+	// reviewGap is the longest time between two reviews of a pursued conversation.
 	reviewGap = 200 * time.Millisecond
 	// A candidate is tried again retryGap after a failure, and refusedGap after a refusal.
 	retryGap, refusedGap = 2 * time.Second, 4 * time.Second
@@ -32,16 +33,22 @@ const (
 	renewalLead = 90 * time.Second
 )
 
+// The values of the argument own of startHelp and raise.
+const (
+	asOwn     = true  // our user raises the emergency in this conversation
+	forLeader = false // this conversation carries the emergency as a companion
+)
+
 // help is our user's emergency in one conversation.
 type help struct {
 	emergency way.Emergency
-	// own says that our user has raised it here, and not only in a conversation of which this one is a companion.
+	// own says that our user has raised the emergency in this conversation, and not only in one of its leaders.
 	own bool
 	// beside is the ID of the other user's emergency that the call had come with when ours was raised in it, or "".
 	beside string
-	// delivered says that somebody has had it, at some time.
+	// delivered says that the other end has confirmed the emergency at some time.
 	delivered bool
-	askedAt   time.Duration
+	askedAt   time.Duration // when our user asked for help
 
 	// raisedAt is when the carrier was last told. If resend is set, it is to be told again at resendAt.
 	raisedAt, resendAt time.Duration
@@ -53,13 +60,16 @@ type help struct {
 	failure way.Outcome
 
 	// As of the last review: reached says that somebody hears us, and unheard that nobody is even about to.
-	reached, unheard    bool
+	reached, unheard bool
+	// reachedAt is when somebody last heard us, and remindAt when our user is next warned that nobody does.
 	reachedAt, remindAt time.Duration
-	reminded            bool
+	// reminded says that the fault api.EmergencyUnheard is set for this conversation.
+	reminded bool
 }
 
-// isPursued reports whether the conversation is pursued. An emergency that only our user's alert has made, and that nobody
-// has had, is not: the alert stands elsewhere. Nor is any when the radio keeps strictly to the standard.
+// isPursued reports whether the radio keeps calling for our user's emergency in this conversation. It does if our user has
+// asked for help here, if the emergency has once been delivered, or if this is a companion. It does not for an undelivered call
+// that is an emergency only because our user's alert is on, nor when the radio keeps strictly to the standard.
 func (c *conversation) isPursued() bool {
 	h := c.help
 	return h != nil && !c.board.Settings.Strict && (c.call.HelpOrder > 0 || h.delivered || len(c.leaders) > 0)
@@ -107,7 +117,7 @@ func (c *conversation) raise(e way.Emergency, own bool) error {
 		if err := front.Raise(&e); err != nil {
 			return err
 		}
-		front.plain = false
+		front.emergencyRefused = false
 	case strict:
 		return callctl.ErrNoCall
 	default:
@@ -143,6 +153,7 @@ func (c *conversation) stopHelp(cause way.DropCause) {
 	c.board.Later(c.board.Changed)
 }
 
+// faultSubject returns the key that tells this conversation's fault from the same fault of another conversation.
 func (c *conversation) faultSubject() string { return fmt.Sprintf("%p", c) }
 
 // followOwnEmergency takes up an emergency of our user's that the server has kept from an earlier call, and notes a delivery.
@@ -151,20 +162,21 @@ func (c *conversation) followOwnEmergency(a *attempt) {
 	if c.help == nil && state.Delivered && !c.closing {
 		e := c.set.newEmergency()
 		e.ID = cmp.Or(a.emergencyID, e.ID)
-		c.startHelp(e, true)
+		c.startHelp(e, asOwn)
 	}
 	if c.help != nil && state.Delivered {
 		c.help.delivered = true
 	}
 }
 
-// helpConnected follows the establishment of a call in which our user's emergency stands.
+// helpConnected ends the round when a call is established in which our user's emergency stands. It makes room for that call,
+// and lets it join any press in its leaders.
 func (c *conversation) helpConnected() {
 	c.help.round = false
 	c.help.unheard = false
 	c.help.raisedAt = c.board.Now()
 	c.help.resendAt = 0
-	if c.isPursued() && !c.spawned {
+	if c.isPursued() && !c.companionOnly {
 		c.set.displaceFor(c)
 	}
 	for _, leader := range c.leaders {
@@ -181,8 +193,8 @@ func (c *conversation) startRound() {
 	c.kind.retryNow()
 }
 
-// helpFailed follows the end of an attempt that has left the emergency standing.
-// moves says that another way may take over at once.
+// helpFailed records the failure of an attempt while the emergency still stands. If the attempt had carried the call, our user
+// is told: that the call moves, if moves says that another way may take over at once, and otherwise that it is down.
 func (c *conversation) helpFailed(a *attempt, outcome way.Outcome, moves bool) {
 	h := c.help
 	h.failure = outcome
@@ -214,11 +226,11 @@ func (c *conversation) reviewHelp() {
 }
 
 // keepRaised tells the carrier of the emergency if it does not have it. A direct emergency is also raised again before
-// the standard would let it lapse, if there is a server: through that, it would not lapse either. If its callee is out of
+// the standard would let it lapse, if there is a server, through which it would not lapse. If its callee is out of
 // reach at that time, the call is given up and placed again, since no timer may end the search for a listener.
 func (c *conversation) keepRaised() {
 	h, a, now := c.help, c.carrier, c.board.Now()
-	if !c.established() || a.plain || now < h.resendAt {
+	if !c.established() || a.emergencyRefused || now < h.resendAt {
 		return
 	}
 	lapse := c.board.Settings.Timers.Duration(timers.TFP8)
@@ -233,20 +245,20 @@ func (c *conversation) keepRaised() {
 	}
 	h.raisedAt = now
 	h.resend = false
-	a.plain = a.Raise(&h.emergency) != nil
+	a.emergencyRefused = a.Raise(&h.emergency) != nil
 }
 
 // hasWayThroughServer reports whether a private emergency could go through a server now, and so must not lapse.
 func (c *conversation) hasWayThroughServer() bool {
 	p, isPrivate := c.kind.(*private)
-	return isPrivate && c.set.server.Available() && (p.via != api.Direct || c.spawned)
+	return isPrivate && c.set.server.Available() && (p.via != api.Direct || c.companionOnly)
 }
 
 // serves reports whether an attempt has got through to its user with the emergency, or is about to, so that no other is needed.
 func (a *attempt) serves() bool {
 	state, h := a.State(), a.c.help
 	switch {
-	case !state.Responded || !a.inContact || a.plain:
+	case !state.Responded || !a.inContact || a.emergencyRefused:
 		return false
 	case state.Phase == way.Established:
 		return state.Delivered || state.Raised && a.c.board.Now()-h.raisedAt < deliveryPatience
@@ -335,7 +347,7 @@ func (a *attempt) EmergencyFailed(outcome way.Outcome) {
 	case !c.isPursued():
 		c.stopHelp(way.NotNeeded)
 	case outcome.Verdict == way.Refused:
-		a.plain = true
+		a.emergencyRefused = true
 	default:
 		c.help.resend = true
 		c.help.resendAt = c.board.Now() + retryGap
@@ -362,8 +374,8 @@ func (a *attempt) EmergencyOver(ender string) {
 		leaders = nil
 	}
 	c.stopHelp(way.HungUp)
-	c.spawned = false // the call goes on, as an ordinary one
+	c.companionOnly = false // the call goes on, as an ordinary one
 	for _, leader := range leaders {
-		_ = leader.Downgrade(true, func(*api.Result, error) {}) // our own can always be ended
+		_ = leader.Downgrade(onlyOurUsers, func(*api.Result, error) {}) // our own can always be ended
 	}
 }

@@ -26,7 +26,8 @@ type protection struct {
 	ring *secure.Ring
 }
 
-// keyFor chooses for a private call to some users. A call for help may go with expired identity keys.
+// keyFor returns the key of a private call to some users by one way, or why they cannot be called. If urgent, the call is for
+// help, and may go with expired identity keys.
 func (s *Set) keyFor(users []string, via api.Via, urgent bool, least protection) (way.Key, error) {
 	k := s.board.Keys
 	var key way.Key
@@ -64,7 +65,8 @@ func (s *Set) selectedGroup() *settings.Group {
 	return nil
 }
 
-// takesClear reports whether the radio speaks without a key anywhere else.
+// takesClear reports whether an ad hoc call may go without a key. It may if the settings allow clear calls, or if the radio
+// already speaks in the clear: it has a group without a key, or no keyed group at all.
 func (s *Set) takesClear() bool {
 	cfg := s.board.Settings
 	hasClearGroup := slices.ContainsFunc(cfg.Groups, func(g settings.Group) bool { return g.Keys == nil })
@@ -104,8 +106,10 @@ func (s *Set) adhocKeys(keyGroup, fingerprint string) (*keys.Group, api.Reason) 
 	return nil, api.Reason{}
 }
 
+// needsKey reports whether a group's key protects the ad hoc call.
 func (c *adhoc) needsKey() bool { return c.plan.KeyGroup != "" }
 
+// needsKey reports whether the next attempt to the call's target must be protected.
 func (p *private) needsKey() bool {
 	return p.protection.required || p.board.Keys.ByIdentity(p.call.Target) || !p.board.Keys.MayCallInClear(p.call.Target)
 }

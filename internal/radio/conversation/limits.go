@@ -55,11 +55,15 @@ func (s *Set) checkMayCall(w *wish, emergency bool) error {
 // again does not, so that it keeps no call out in which our user could be heard.
 func (c *conversation) takesRoom() bool {
 	redialling := c.isPursued() && c.carrier == nil && !c.isJustAsked()
-	return !c.closing && !c.spawned && !redialling
+	return !c.closing && !c.companionOnly && !redialling
 }
 
-// makeRoom reports whether a call of some kind and type may join the others, of which any that are spared do not count.
-// It may displace one. Our user's own emergencies are never displaced, and never keep another of theirs out.
+// ownCall is the argument own of makeRoom for a call that is our user's doing.
+const ownCall = true
+
+// makeRoom reports whether a call of some kind and type fits within the radio's limit, and may end another call to make it fit.
+// own says that the call is our user's doing, and the conversations in spared are not counted. Our user's own emergencies are
+// never displaced, and never keep another of theirs out.
 func (s *Set) makeRoom(kind api.Kind, t api.CallType, own bool, spared ...*conversation) bool {
 	limit := s.board.Settings.MaxPrivateCalls
 	if kind == api.Adhoc {
@@ -83,10 +87,10 @@ func (s *Set) makeRoom(kind api.Kind, t api.CallType, own bool, spared ...*conve
 	return s.board.MakeRoom(running, limit, t, func(*call.Call) bool { return false })
 }
 
-// displaceFor follows the return of an emergency of ours, which takes the place of an ordinary call if there is no room.
-// It waits for nothing: beside another user's emergency it goes on above the limit.
+// displaceFor ends an ordinary call if there is no room for an emergency of our user's that has just connected. If no call can
+// be ended, the emergency goes on above the limit.
 func (s *Set) displaceFor(c *conversation) {
-	s.makeRoom(c.call.Kind.Name, api.Emergency, true, c)
+	s.makeRoom(c.call.Kind.Name, api.Emergency, ownCall, c)
 }
 
 // displacesLater reports whether an emergency that our user has just asked for leaves the other calls alone until it has
@@ -117,7 +121,7 @@ func (s *Set) admit(c *conversation, asked api.CallType, spared *conversation) e
 		if asked == api.Emergency && c.displacesLater() {
 			return nil
 		}
-		if len(s.all) > maxConversations && c.help == nil || !s.makeRoom(c.call.Kind.Name, t, true, c, spared) {
+		if len(s.all) > maxConversations && c.help == nil || !s.makeRoom(c.call.Kind.Name, t, ownCall, c, spared) {
 			return callctl.ErrCallLimit
 		}
 		return nil

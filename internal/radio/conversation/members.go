@@ -26,29 +26,39 @@ const (
 	learnMembersAfter = 500 * time.Millisecond
 )
 
+// maxOptOuts bounds the members whose opt-out one call remembers.
+const maxOptOuts = 4 * api.MaxUsers
+
 // members is what a user in danger knows of the others in an ad hoc call.
 type members struct {
 	// roster is by ID in lower case. It is nil until the server has said, in the present call and for the present emergency.
 	roster map[string]api.Participant
-	// excused has the members who have left or declined, or have hung up on a companion, by ID in lower case.
-	excused map[string]api.ReasonCode
+	// optedOut has the members who have left, declined or hung up on a companion, by ID in lower case, with the reason. They
+	// get no companion.
+	optedOut map[string]api.ReasonCode
 
-	fetches int // since the roster was forgotten
-	fetchAt time.Duration
-	// fetching is the request that is on its way, and stale says that another is to follow it.
+	fetches int           // how often the roster has been asked for since forgetRoster
+	fetchAt time.Duration // when the roster is next to be asked for
+	// fetching is the call whose roster has been asked for and has not come yet, or nil. stale says that the roster has changed
+	// meanwhile, and must be asked for again.
 	fetching *online.Adhoc
 	stale    bool
 
-	served                    bool // the server's call, at the last review
+	// served says that the call through the server was carrying our user's emergency at the last review.
+	served bool
+	// Until headStartUntil, the server has time to bring the members in, and no companion is started. Until seekUntil,
+	// discovery asks for missing members at every review.
 	headStartUntil, seekUntil time.Duration
-	askTurn                   int
-	askedAt                   time.Duration
+	// askTurn counts discovery's questions, so that the missing members take turns. askedAt is the time of the last.
+	askTurn int
+	askedAt time.Duration
 }
 
-// hungUpOnCompanion is a reason for excusing a member that the server does not know of, and so cannot undo.
+// hungUpOnCompanion is the reason of an opt-out that the server does not know of, and that its roster therefore cannot undo.
 const hungUpOnCompanion api.ReasonCode = "hung up on a companion"
 
-// forgetRoster follows anything that may have changed who is in the call: a new attempt, emergency or list.
+// forgetRoster discards the roster, after anything that may have changed who is in the call: a new attempt, emergency or list.
+// The server gets a new head start, unless the call has only just connected.
 func (c *adhoc) forgetRoster() {
 	c.roster = nil
 	c.fetches = 0
@@ -59,10 +69,11 @@ func (c *adhoc) forgetRoster() {
 	}
 }
 
-// fetchRoster waits until the server has our emergency, since that brings back those who had left.
+// fetchRoster asks the server for the roster of a pursued call. It does nothing until the server has taken or refused our
+// user's emergency, since an emergency brings back members who had left.
 func (c *adhoc) fetchRoster() {
 	running := c.running()
-	if running == nil || !c.isPursued() || !running.State().Delivered && !c.carrier.plain {
+	if running == nil || !c.isPursued() || !running.State().Delivered && !c.carrier.emergencyRefused {
 		return
 	}
 	if c.fetching != nil {
@@ -106,6 +117,7 @@ func (c *adhoc) learnMembers() {
 	})
 }
 
+// takeRoster stores a roster that the server has sent, and updates the plan and the opt-outs from it.
 func (c *adhoc) takeRoster(roster *online.Roster) {
 	c.plan.takeRoster(roster, c.user())
 	isKnown := func(user string) bool {
@@ -129,25 +141,26 @@ func (c *adhoc) followCriteria() {
 	}
 }
 
-// takeAbsences excuses the members who are away by their own choice, and no longer those who are back.
+// takeAbsences notes an opt-out for each member who has left or declined, and clears it for each who is back in the call.
 func (c *adhoc) takeAbsences(participants []api.Participant) {
 	for _, member := range participants {
 		key := strings.ToLower(member.ID)
 		switch {
 		case member.ReasonCode == api.AbsenceLeft || member.ReasonCode == api.AbsenceDeclined:
-			c.excuse(member.ID, member.ReasonCode)
-		case member.State == api.In && c.excused[key] != hungUpOnCompanion:
-			delete(c.excused, key)
+			c.noteOptOut(member.ID, member.ReasonCode)
+		case member.State == api.In && c.optedOut[key] != hungUpOnCompanion:
+			delete(c.optedOut, key)
 		}
 	}
 }
 
-func (c *adhoc) excuse(user string, why api.ReasonCode) {
-	if c.excused == nil {
-		c.excused = map[string]api.ReasonCode{}
+// noteOptOut records that a member has chosen to stay out of the call.
+func (c *adhoc) noteOptOut(user string, why api.ReasonCode) {
+	if c.optedOut == nil {
+		c.optedOut = map[string]api.ReasonCode{}
 	}
-	if len(c.excused) < 4*api.MaxUsers {
-		c.excused[strings.ToLower(user)] = why
+	if len(c.optedOut) < maxOptOuts {
+		c.optedOut[strings.ToLower(user)] = why
 	}
 }
 
@@ -161,7 +174,7 @@ func (c *adhoc) withoutDecliners(users []string) []string {
 }
 
 func (c *adhoc) hasDeclined(user string) bool {
-	return c.excused[strings.ToLower(user)] == api.AbsenceDeclined
+	return c.optedOut[strings.ToLower(user)] == api.AbsenceDeclined
 }
 
 func (c *adhoc) allHaveDeclined() bool {
@@ -169,12 +182,13 @@ func (c *adhoc) allHaveDeclined() bool {
 	return c.plan.Criteria == "" && len(c.plan.Users) > 0 && len(others) == 0
 }
 
+// companionLeft notes an opt-out for a member who has declined a companion's call, or has hung up on it.
 func (c *adhoc) companionLeft(companion *conversation) {
 	why := hungUpOnCompanion
 	if p, ok := companion.kind.(*private); ok && p.answerer == nil {
 		why = api.AbsenceDeclined
 	}
-	c.excuse(companion.call.Target, why)
+	c.noteOptOut(companion.call.Target, why)
 }
 
 // need is whether a member needs a companion.
@@ -186,10 +200,11 @@ const (
 	needed
 )
 
+// needOf returns whether a member needs a companion in order to hear our user's emergency.
 func (c *adhoc) needOf(user string) need {
 	key := strings.ToLower(user)
 	switch member := c.roster[key]; {
-	case c.excused[key] != "" || c.board.Keys.Refused(user):
+	case c.optedOut[key] != "" || c.board.Keys.Refused(user):
 		return notNeeded
 	case !c.served:
 		return needed
@@ -288,12 +303,12 @@ func (c *adhoc) dismissNeedless() {
 	for _, companion := range c.companions() {
 		p := companion.kind.(*private)
 		user := p.callees[0].user
-		if c.isClosedTo(user) && companion.spawned {
+		if c.isClosedTo(user) && companion.companionOnly {
 			p.via = api.Auto
 		}
-		outOfReach := companion.spawned && !companion.established() && !c.isClosedTo(user) && !c.mayBeNear(user)
+		outOfReach := companion.companionOnly && !companion.established() && !c.isClosedTo(user) && !c.mayBeNear(user)
 		switch {
-		case ident.Index(c.plan.Users, user) < 0 || c.excused[strings.ToLower(user)] != "":
+		case ident.Index(c.plan.Users, user) < 0 || c.optedOut[strings.ToLower(user)] != "":
 			c.dismiss(companion, way.NotNeeded)
 		case companion.established() && (companion.call.Taken() || companion.call.Transmitting()):
 		case c.needOf(user) == notNeeded, outOfReach:

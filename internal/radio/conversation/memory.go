@@ -19,15 +19,17 @@ const (
 	interruptionLasts = time.Hour
 )
 
+// memory is what the Set remembers of emergencies after their calls have ended.
 type memory struct {
 	// interrupted is other users' emergencies that we have been in, and that no person has ended.
 	interrupted []interruption
-	// turnedDown is the IDs of those that our user has declined, or whose ad hoc call our user has left.
+	// turnedDown is the IDs of other users' emergencies that our user has declined, or whose ad hoc call our user has left.
 	turnedDown []string
-	// endedOwn is the IDs of our user's own that our user has ended.
+	// endedOwn is the IDs of our user's own emergencies that our user has ended.
 	endedOwn []string
 }
 
+// interruption is another user's emergency whose call was cut off after we had answered it.
 type interruption struct {
 	raiser string
 	id     string // "" if the raiser's radio has not named it
@@ -35,10 +37,11 @@ type interruption struct {
 	adhoc  bool // it was in an ad hoc call
 }
 
-// sameEvent counts an emergency that has no name as any other of its raiser's.
+// sameEvent reports whether two IDs of one raiser's emergencies may mean the same emergency. An empty ID matches any.
 func sameEvent(id, other string) bool { return id == "" || other == "" || id == other }
 
-// noteRaisers follows each notice of an attempt.
+// noteRaisers updates an attempt's list of users in danger, at each of its notices. It forgets the interruptions of users whose
+// emergencies have ended, and stops a transfer of a call in which another user is in danger.
 func (s *Set) noteRaisers(a *attempt, n *callctl.Notice) {
 	now := a.Raisers()
 	if a.State().Phase == way.Ended {
@@ -58,7 +61,8 @@ func (s *Set) forgetInterruptions(raisers []string) {
 	s.interrupted = slices.DeleteFunc(s.interrupted, func(i interruption) bool { return slices.Contains(raisers, i.raiser) })
 }
 
-// noteInterruption follows the end of an attempt.
+// noteInterruption remembers the other users' emergencies in an answered attempt that has ended, unless a person or this radio
+// ended it. When those emergencies call again, they are answered without ringing.
 func (s *Set) noteInterruption(a *attempt, outcome way.Outcome) {
 	if !a.wasConnected() && !a.c.accepted {
 		return
@@ -96,8 +100,9 @@ func (s *Set) hadInAdhocCall(raiser string) bool {
 	})
 }
 
-// followEmergencyInto follows the establishment of a call. If it carries an emergency that our user has been dealing
-// with in another call, the button is to follow: the other may be the one that has failed.
+// followEmergencyInto is called when a call is established. Its emergency no longer counts as turned down. If another call
+// carries an emergency of the same raiser, the new call takes over its times of last use, so that the button follows: the other
+// call may be the one that has failed.
 func (s *Set) followEmergencyInto(c *conversation) {
 	a := c.carrier
 	s.turnedDown = slices.DeleteFunc(s.turnedDown, func(id string) bool { return id == a.emergencyID })
@@ -110,8 +115,9 @@ func (s *Set) followEmergencyInto(c *conversation) {
 	}
 }
 
-// carryOwnEmergencyInto follows our joining of an ad hoc call. Its raiser may have reached us by a private call so far,
-// and our user may have raised an emergency of their own there. That was meant for the whole call.
+// carryOwnEmergencyInto raises our user's emergency in an ad hoc call that we have just joined, if our user had raised it in a
+// private call that brought the same emergency of another user's. It was meant for all members, and the private call becomes a
+// companion.
 func (s *Set) carryOwnEmergencyInto(c *conversation) {
 	shared := c.carrier.emergencyID
 	if c.call.Kind.Name != api.Adhoc || c.help != nil || shared == "" {
@@ -119,7 +125,7 @@ func (s *Set) carryOwnEmergencyInto(c *conversation) {
 	}
 	for _, other := range s.all {
 		if other.isPursued() && other.help.own && other.help.beside == shared {
-			err := c.call.AskForHelp(api.Emergency, func() error { return c.raise(other.help.emergency, true) })
+			err := c.call.AskForHelp(api.Emergency, func() error { return c.raise(other.help.emergency, asOwn) })
 			if err == nil {
 				other.help.own = false // from here on it is a companion
 				c.lead(other)
@@ -129,8 +135,9 @@ func (s *Set) carryOwnEmergencyInto(c *conversation) {
 	}
 }
 
-// noteTurnedDown comes before our user hangs up a conversation. Hanging up a private call that was answered turns nothing
-// down: it may have gone dead, and then its raiser must be able to come back.
+// noteTurnedDown remembers the other user's emergency in a call that our user is about to decline or, if it is ad hoc, to
+// leave. Hanging up a private call that was answered turns nothing down: it may have gone dead, and then its raiser must be
+// able to come back.
 func (s *Set) noteTurnedDown(c *conversation) {
 	front, isAdhoc := c.front(), c.call.Kind.Name == api.Adhoc
 	if front == nil || front.emergencyID == "" || !isAdhoc && front.State().Phase != way.Ringing {
@@ -158,7 +165,8 @@ func (s *Set) noteEndOfOwn(e way.Emergency) {
 	s.endedOwn = recent.Append(s.endedOwn, e.ID, maxRemembered)
 }
 
-// endEverywhere follows our user's ending of an emergency in one conversation. A server may have kept it in another.
+// endEverywhere ends an emergency that our user has ended in one conversation in all ad hoc calls that still have it, including
+// those that our user has left.
 func (s *Set) endEverywhere(e way.Emergency) {
 	for _, d := range s.departures {
 		if d.emergencyStands && d.emergency == e {
@@ -170,7 +178,7 @@ func (s *Set) endEverywhere(e way.Emergency) {
 	s.noteEndOfOwn(e)
 	for _, c := range slices.Clone(s.all) {
 		if c.help != nil && c.help.emergency == e && c.call.Kind.Name == api.Adhoc {
-			_ = c.Downgrade(true, func(*api.Result, error) {}) // our own can always be ended
+			_ = c.Downgrade(onlyOurUsers, func(*api.Result, error) {}) // our own can always be ended
 		}
 	}
 }

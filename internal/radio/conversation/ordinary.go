@@ -25,7 +25,7 @@ const (
 	directPatience = 600 * time.Millisecond
 )
 
-// ordinary is how far a private call has come that is no call for help.
+// ordinary is the progress of a private call that is not pursued.
 type ordinary struct {
 	seeking bool // discovery is asking for the callee, and there is no attempt yet
 	// forwardedUntil, unless zero, is how long we wait for the request to call another user that a refusal has announced.
@@ -63,8 +63,11 @@ func (p *private) start() error {
 	return nil
 }
 
+// mayFallBack reports whether the call may go through the server now.
 func (p *private) mayFallBack() bool { return p.via != api.Direct && p.set.server.Available() }
 
+// proceed takes the next step of an ordinary call. It goes on seeking the callee, ends a call whose announced forwarding has
+// not come, or has the server take over from a direct attempt that gets no response.
 func (p *private) proceed() {
 	now := p.board.Now()
 	switch {
@@ -126,7 +129,8 @@ func (p *private) endIfFailed(err error) {
 	}
 }
 
-// turnToNamesake calls the one user nearby whom the typed name could mean, since our own domain has none to be had.
+// turnToNamesake calls directly the one user nearby whom the typed name could mean, when no user of that name in our own domain
+// can be reached. It reports whether it has placed that call.
 func (p *private) turnToNamesake() bool {
 	c := p.callees[0]
 	namesake := p.set.namesakeOf(c)
@@ -138,7 +142,8 @@ func (p *private) turnToNamesake() bool {
 	return p.placeDirect(p.callees[0], address, c.mode) == nil
 }
 
-// dialByServer leaves it to the server to choose among several callees, or to name an alias's holder.
+// dialByServer places an ordinary call through the server. The server chooses among several callees, or names an alias's
+// holder.
 func (p *private) dialByServer() error {
 	if err := p.set.server.CheckAvailable(); err != nil {
 		return err

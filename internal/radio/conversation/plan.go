@@ -11,7 +11,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
-// Plan is how to get into an ad hoc call, or into one like it if that is over. It is saved with an emergency.
+// This file keeps the plan of an ad hoc call up to date from invitations, rosters and our user's changes.
+
+// Plan describes an ad hoc call well enough to join it again, or to set up a new call with the same members if it is over. It
+// is saved with an emergency.
 type Plan struct {
 	// Group is empty until the server has named it.
 	Group    string   `json:"group,omitempty"`
@@ -24,11 +27,14 @@ type Plan struct {
 	// KeyGroup is the ID of the preconfigured group whose key protects the call, if any does.
 	KeyGroup string `json:"key_group,omitempty"`
 
-	session     online.Session
-	fingerprint string // of the key that the call's caller sends with, if that is another user and has said so
+	session online.Session
+	// fingerprint names the group key that the call's caller sends with. It is empty unless another user has called and named
+	// it.
+	fingerprint string
 }
 
-// planOfInvitation returns what an invitation tells. Until we have asked for the roster, its caller is who we know of.
+// planOfInvitation returns the plan of a call to which we are invited. Until the roster has been fetched, the caller is the
+// only member that we know of. own is our user's ID.
 func planOfInvitation(offer *way.Offer, own string) Plan {
 	invitation := offer.Adhoc
 	plan := Plan{
@@ -46,16 +52,18 @@ func (p *Plan) lasting() Plan {
 	return Plan{Group: p.Group, KeyGroup: p.KeyGroup, Users: p.Users, Bare: p.Bare, Criteria: p.Criteria, Removed: p.Removed}
 }
 
-// mixed reports whether it takes more than the standard's request to set the call up again.
+// mixed reports whether the plan has criteria and also users who were added or removed by name. The standard's request to set
+// up a call cannot express both.
 func (p *Plan) mixed() bool { return p.Criteria != "" && len(p.Users)+len(p.Removed) > 0 }
 
-// setMembers keeps as many as one message has room for. It never writes into the lists that it replaces.
+// setMembers replaces Users and Removed, cut to what one message has room for. It never writes into the old lists.
 func (p *Plan) setMembers(users, removed []string) {
 	p.Users = users[:online.RoomFor(users)]
 	p.Removed = removed[:online.RoomFor(slices.Concat(p.Users, removed))-len(p.Users)]
 }
 
-// takeRoster keeps what was listed but is not in the roster: an alias, or a user whom the server does not know.
+// takeRoster replaces the plan's members and criteria with the roster's, leaving out our own user. Names that the plan lists
+// and the roster lacks are kept: each is an alias, or a user whom the server does not know.
 func (p *Plan) takeRoster(roster *online.Roster, own string) {
 	var users, removed []string
 	inRoster := map[string]bool{}
@@ -78,7 +86,7 @@ func (p *Plan) takeRoster(roster *online.Roster, own string) {
 	p.Criteria = roster.Criteria
 }
 
-// takeChange follows a change that the server has made, for all but those who were not allowed.
+// takeChange applies a change of members or criteria that the server has accepted, except for the users in notAllowed.
 func (p *Plan) takeChange(change online.Change, notAllowed []string) {
 	allowed := func(ids []string) []string {
 		return slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return ident.Index(notAllowed, id) >= 0 })

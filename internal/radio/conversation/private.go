@@ -12,6 +12,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
+// This file has the state of a private conversation and its callees, builds the requests for its attempts, and adapts them to
+// the server's refusals. ordinary.go and pursuit.go decide when an attempt is made.
+
 var privateKind = call.Kind{Name: api.Private, Rank: call.RankPrivate, Confirms: true}
 
 // wish is whom a private call of ours is for, and how they are to be called.
@@ -26,7 +29,8 @@ type wish struct {
 	wantsDuplex   bool
 	particulars   api.Particulars
 	origin        way.Origin
-	// prefersServer says that only the server can convey all of the wish. An emergency goes without that if it must.
+	// prefersServer says that the wish has options that only the server can convey. An emergency is called directly, without
+	// those options, if it must be.
 	prefersServer bool
 	protection    protection
 	// standsIn says that the call is a companion only because another callee cannot be reached.
@@ -52,14 +56,14 @@ type callee struct {
 
 // refusals is the options that have been changed or dropped for one callee's calls through the server.
 type refusals struct {
-	modes     []way.Mode // that may not be asked for
-	plain     bool       // it may not be an emergency
-	noOrigin  bool       // it may not say which service has led to it
-	unknown   bool       // the server has no such user
-	forbidden bool       // the server's last answer was a refusal
+	modes            []way.Mode // the modes that may not be asked for
+	emergencyRefused bool       // the call may not be an emergency
+	noOrigin         bool       // the request may not name the service that has led to it
+	unknown          bool       // the server has no such user
+	forbidden        bool       // the server's last answer was a refusal
 	// keyInAnswer has the next call leave the key to the callee, and triedKeyInAnswer says that this has been tried.
 	keyInAnswer, triedKeyInAnswer bool
-	keyPeriod                     int64 // of the callee's identity keys
+	keyPeriod                     int64 // the period of the callee's identity keys, if a refusal has named it
 }
 
 // alias is a functional alias, whose holders the server names one at a time.
@@ -76,6 +80,7 @@ type candidate struct {
 	silentAt time.Duration
 }
 
+// fail marks the candidate as failed in this round, and sets when it is to be tried again.
 func (c *candidate) fail(now time.Duration, verdict way.Verdict) {
 	*c = candidate{dueAt: now + retryGap, failed: true, silentAt: loop.Never}
 	switch verdict {
@@ -86,7 +91,8 @@ func (c *candidate) fail(now time.Duration, verdict way.Verdict) {
 	}
 }
 
-// candidate returns what an attempt of a private conversation counts for.
+// candidate returns the candidate that an attempt of a private conversation tries. An attempt for no one callee or alias gets a
+// throw-away value.
 func (a *attempt) candidate() *candidate {
 	switch {
 	case a.alias != nil:
@@ -106,12 +112,12 @@ type private struct {
 	// answerer is the callee who has had the call, and servedAt when that user was last known to hear us.
 	answerer *callee
 	servedAt time.Duration
-	// seekUntil is how long a callee who has not been heard is asked for before that counts as a failure.
+	// seekUntil is the time until which discovery asks for a callee who has not been heard, before that counts as a failure.
 	seekUntil time.Duration
-	// aliasRefusals is what has been learnt from asking for an alias.
+	// aliasRefusals is the options that the server has refused in requests for an alias.
 	aliasRefusals refusals
-	// excused is the users who have turned down a companion.
-	excused []string
+	// optedOut is the users who have declined or ended a companion's call. They get no new companion for this emergency.
+	optedOut []string
 	ordinary
 }
 
@@ -145,7 +151,8 @@ func (p *private) calleeNamed(user string) *callee {
 	return nil
 }
 
-// involves counts all callees only while the emergency is open to them.
+// involves reports whether a call with a user belongs to this conversation. A call with its target always does. So does a call
+// with any callee whom a pursued emergency is calling now.
 func (p *private) involves(user string) bool {
 	if p.call.Target == user {
 		return true
@@ -163,6 +170,8 @@ func (p *private) attemptTo(c *callee, via api.Via) *attempt {
 	return nil
 }
 
+// connected makes the user of the new carrier the answerer, and records what a later attempt to that user must repeat: the
+// spelling of the ID, duplex and protection.
 func (p *private) connected(a *attempt) {
 	state := a.State()
 	if a.callee == nil {
@@ -193,6 +202,7 @@ func (p *private) connected(a *attempt) {
 	}
 }
 
+// attemptEnded decides what follows the end of an attempt, by the rules for a pursued emergency or for an ordinary call.
 func (p *private) attemptEnded(a *attempt, outcome way.Outcome) {
 	if p.isPursued() {
 		p.pursuitFailed(a, outcome)
@@ -200,6 +210,8 @@ func (p *private) attemptEnded(a *attempt, outcome way.Outcome) {
 		p.ordinaryEnded(a, outcome)
 	}
 }
+
+// A private call leaves nothing behind at the server, so leaving, lowered and closed have nothing to do.
 
 func (p *private) leaving()        {}
 func (p *private) lowered() func() { return func() {} }
@@ -236,7 +248,7 @@ func (r *refusals) applyTo(request *way.Request) {
 			request.Mode = weakerMode[mode]
 		}
 	}
-	if r.plain {
+	if r.emergencyRefused {
 		request.Emergency = nil
 	}
 	if r.noOrigin {
@@ -250,10 +262,11 @@ func (r *refusals) applyTo(request *way.Request) {
 	}
 }
 
+// weakerMode gives the mode to ask for when the server has refused a mode.
 var weakerMode = map[way.Mode]way.Mode{way.Forced: way.Automatic, way.Automatic: way.Manual, way.Manual: way.CalleesChoice}
 
 // adaptToRefusal takes the server's answer to a request for a callee, and reports whether the next request will differ.
-// An ordinary call gives up only its automatic answer, and an emergency whatever it must; but neither its protection.
+// An ordinary call gives up only its automatic answer. An emergency gives up whatever it must. Neither gives up protection.
 func (p *private) adaptToRefusal(c *callee, mode way.Mode, outcome way.Outcome) (askOtherwise bool) {
 	switch {
 	case outcome.Verdict == way.Redirected && outcome.CallInstead != c.user && strings.EqualFold(outcome.CallInstead, c.user):
@@ -262,8 +275,8 @@ func (p *private) adaptToRefusal(c *callee, mode way.Mode, outcome way.Outcome) 
 		return false
 	case outcome.Objection == way.ToMode && !slices.Contains(c.modes, mode) && (mode == way.Automatic || p.help != nil):
 		c.modes = append(c.modes, mode)
-	case outcome.Objection == way.ToEmergency && p.help != nil && !c.plain:
-		c.plain = true
+	case outcome.Objection == way.ToEmergency && p.help != nil && !c.emergencyRefused:
+		c.emergencyRefused = true
 		p.call.Warn(api.NotPermitted(outcome.Reason.Words + "; calling as an ordinary one"))
 		if !p.isPursued() {
 			p.stopHelp(way.NotNeeded)
@@ -309,7 +322,7 @@ func (p *private) placeByServer(request *way.Request, c *callee) (*attempt, erro
 	a.callee = c
 	a.mode = request.Mode
 	a.particulars = request.Particulars
-	a.plain = p.help != nil && request.Emergency == nil
+	a.emergencyRefused = p.help != nil && request.Emergency == nil
 	begun, err := p.set.server.PlacePrivate(request, a)
 	if err != nil {
 		return nil, err

@@ -29,7 +29,7 @@ func TestARefusedModeIsWeakenedUntilItMayBeAskedFor(t *testing.T) {
 
 func TestNoRefusalTakesTheKeyOutOfARequest(t *testing.T) {
 	request := way.Request{Mode: way.Forced, Emergency: &way.Emergency{ID: "e1"}, Key: way.Key{ByIdentity: true}}
-	everything := refusals{modes: []way.Mode{way.Forced}, plain: true, noOrigin: true, keyInAnswer: true}
+	everything := refusals{modes: []way.Mode{way.Forced}, emergencyRefused: true, noOrigin: true, keyInAnswer: true}
 	everything.applyTo(&request)
 
 	if request.Emergency != nil {

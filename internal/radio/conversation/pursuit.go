@@ -28,11 +28,14 @@ const (
 	nextHolderAfter = 2 * time.Second
 	// askGap is how often a callee is asked for nearby, once the first urgent search is over.
 	askGap = 550 * time.Millisecond
-	// nearFor is how long a callee's answer to that counts as proof of being near.
+	// nearFor is how long a callee's answer to discovery counts as proof of being near.
 	nearFor = 1200 * time.Millisecond
-	// maxCallees bounds a list, and the holders who are remembered. A server rings no more for one call.
+	// maxCallees bounds the callees of one call, including the holders of aliases. A server rings no more for one call.
 	maxCallees = 32
 )
+
+// alwaysWorthTelling is the argument of noWay for a cause that our user is told in any case.
+const alwaysWorthTelling = true
 
 // openToAll reports whether all callees are called, rather than only the one who has answered.
 func (p *private) openToAll() bool {
@@ -71,11 +74,13 @@ func (p *private) pursue() {
 	}
 }
 
-// delegateCallee has the conversation that we already have with a callee carry the emergency: a user has only one.
+// delegateCallee stops calling a callee with whom we already have another conversation, since there is only one for each user.
+// That conversation becomes a companion and carries the emergency, unless the callee has opted out or p is itself only a
+// companion.
 func (p *private) delegateCallee(c *callee) {
 	c.direct.failed = true
 	c.server.failed = true
-	if p.companionFor(c.user) == nil && !p.spawned && ident.Index(p.excused, c.user) < 0 {
+	if p.companionFor(c.user) == nil && !p.companionOnly && ident.Index(p.optedOut, c.user) < 0 {
 		p.enlist(wish{callees: []*callee{newCallee(c.user, way.Automatic)}, via: p.via})
 	}
 }
@@ -112,7 +117,8 @@ func (p *private) pursueDirectly(c *callee) {
 	serverHasGotThrough := byServer != nil && byServer.State().Responded
 	if own := p.attemptTo(c, api.Direct); own != nil {
 		if serverHasGotThrough && !own.State().Responded && own.startedAt <= byServer.startedAt {
-			p.dropAttempts(way.Superseded, func(a *attempt) bool { return a == own }) // a late copy would undo that
+			// A late copy of the direct request would cut off the call through the server.
+			p.dropAttempts(way.Superseded, func(a *attempt) bool { return a == own })
 		}
 		return
 	}
@@ -139,7 +145,7 @@ func (p *private) pursueDirectly(c *callee) {
 	switch {
 	case !address.IsValid():
 		if now >= p.seekUntil || !p.board.Neighbours.Discovers() {
-			p.noWay(&c.direct, true, func() string { return c.user + " does not answer nearby" })
+			p.noWay(&c.direct, alwaysWorthTelling, func() string { return c.user + " does not answer nearby" })
 		}
 	case c.forbidden && c.heldAlias != "" && slices.ContainsFunc(p.aliases, func(a *alias) bool { return !a.lookup.failed }):
 		// The server may yet name a holder whom we are meant to call.
@@ -154,6 +160,7 @@ func (p *private) pursueDirectly(c *callee) {
 	}
 }
 
+// isPeer reports whether the configuration lists a callee as a peer.
 func (p *private) isPeer(c *callee) bool { return p.board.Settings.Peer(c.user) != nil }
 
 // askFor has discovery ask for a callee, so that we learn whether that user is near, and where.
@@ -173,7 +180,9 @@ func (p *private) askFor(c *callee) {
 	p.considerNamesake(c)
 }
 
-// considerNamesake turns to the one user of another domain whom a bare name could mean, if ours has none to be had.
+// considerNamesake looks for a namesake of a callee whom our user gave by a bare name, when the server cannot reach that
+// callee. The namesake replaces the callee if our domain has no such user, or if only the spelling differs. Otherwise the
+// namesake is called as a stand-in.
 func (p *private) considerNamesake(c *callee) {
 	server := p.set.server
 	noneOfOurs := c.unknown || !server.Configured()
@@ -193,7 +202,7 @@ func (p *private) considerNamesake(c *callee) {
 // enlistStandIn calls another user beside a callee who cannot be reached. It returns that call if it is a new one.
 func (p *private) enlistStandIn(w wish) *conversation {
 	user := w.callees[0].user
-	if p.companionFor(user) != nil || p.calleeNamed(user) != nil || ident.Index(p.excused, user) >= 0 {
+	if p.companionFor(user) != nil || p.calleeNamed(user) != nil || ident.Index(p.optedOut, user) >= 0 {
 		return nil
 	}
 	w.protection = p.protection
@@ -240,7 +249,7 @@ func (p *private) noWay(c *candidate, worthTelling bool, cause func() string) {
 	}
 }
 
-// noteFailure follows an attempt that could not even be begun, if err says so.
+// noteFailure counts a candidate as failed if err, the result of starting its attempt, is not nil.
 func (p *private) noteFailure(c *candidate, err error) {
 	if err != nil {
 		c.fail(p.board.Now(), way.Failed)
@@ -248,7 +257,8 @@ func (p *private) noteFailure(c *candidate, err error) {
 	}
 }
 
-// lookUp asks the server for a holder of an alias. It names them in turn to one who calls for help.
+// lookUp asks the server for a holder of an alias, if that is due. For an emergency, the server names the next holder each time
+// that it is asked.
 func (p *private) lookUp(sought *alias) {
 	now := p.board.Now()
 	if slices.ContainsFunc(p.attempts, func(a *attempt) bool { return a.alias == sought }) {
@@ -259,21 +269,22 @@ func (p *private) lookUp(sought *alias) {
 	})
 	switch {
 	case p.via == api.Direct || !p.set.server.Available():
-		p.noWay(&sought.lookup, true, func() string { return cmp.Or(p.set.server.CheckAvailable(), errNeedsServer).Error() })
+		cause := func() string { return cmp.Or(p.set.server.CheckAvailable(), errNeedsServer).Error() }
+		p.noWay(&sought.lookup, alwaysWorthTelling, cause)
 	case !p.openToAll() || holderIsOnIt && !p.firstToAnswer:
 	case now >= sought.lookup.dueAt:
-		standIn := newCallee(sought.name, way.CalleesChoice)
-		standIn.refusals = p.aliasRefusals
+		placeholder := newCallee(sought.name, way.CalleesChoice)
+		placeholder.refusals = p.aliasRefusals
 		request := &way.Request{
 			Callees: []string{sought.name}, ToAlias: true,
 			Mode: way.CalleesChoice, Emergency: new(p.help.emergency),
 		}
-		standIn.applyTo(request)
+		placeholder.applyTo(request)
 		a, err := p.placeByServer(request, nil)
 		p.noteFailure(&sought.lookup, err)
 		if err == nil {
 			a.alias = sought
-			a.asked = standIn
+			a.asked = placeholder
 			a.particulars.CalledAlias = sought.name
 		}
 	}

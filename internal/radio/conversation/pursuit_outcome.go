@@ -94,7 +94,7 @@ func (p *private) nobodyLeft() bool {
 // It does so only in a first-to-answer call or a companion, whose names come from a list that may mix users and aliases.
 func (p *private) retryAsAlias(c *callee) {
 	known := slices.ContainsFunc(p.aliases, func(a *alias) bool { return a.name == c.user })
-	if c.unknown && (p.firstToAnswer || p.spawned) && !known {
+	if c.unknown && (p.firstToAnswer || p.companionOnly) && !known {
 		p.aliases = append(p.aliases, &alias{name: c.user})
 	}
 }
@@ -180,7 +180,7 @@ func (p *private) mayRing() bool {
 // askedAgain follows a new emergency of our user's. It forgets who has declined and what the server has refused.
 // An idle call that would have rung at its one callee asks to be answered automatically instead.
 func (p *private) askedAgain() {
-	p.excused = nil
+	p.optedOut = nil
 	p.aliasRefusals = refusals{}
 	p.ordinary = ordinary{successor: p.successor}
 	p.stopTransfer()
@@ -201,7 +201,7 @@ func (p *private) askedAgain() {
 // companionLeft follows a person's ending of a companion's emergency: that user is not called again. If the user was
 // a stand-in who had answered, and no callee is connected, this conversation ends too, as if the callee had hung up.
 func (p *private) companionLeft(companion *conversation) {
-	p.excused = append(p.excused, companion.call.Target)
+	p.optedOut = append(p.optedOut, companion.call.Target)
 	standIn, ok := companion.kind.(*private)
 	if ok && standIn.answerer != nil && p.carrier == nil {
 		_ = p.shutDown((*attempt).HangUp, way.HungUp) // it may be ending already

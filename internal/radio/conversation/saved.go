@@ -28,14 +28,15 @@ type Saved struct {
 	Keyed bool `json:"keyed,omitempty"`
 	// Declined is the users who are not to be called again.
 	Declined []string `json:"declined,omitempty"`
-	// Reliefs is the users to whom a callee's calls are forwarded. They can be called directly too.
+	// Reliefs is the forwardings that the call has followed. The users whom they lead to can be called directly too.
 	Reliefs []Relief `json:"reliefs,omitempty"`
 }
 
-// Relief is a forwarding that a call for help has followed: Desk is the callee who could not be reached, such as
-// a dispatcher's position, and User is the user to whom that callee's calls are forwarded.
+// Relief records that a call for help was forwarded from one user to another, so that both are called after a restart.
 type Relief struct {
+	// User is the user to whom the call was forwarded, and who stands in for Desk.
 	User string `json:"user"`
+	// Desk is the callee whose calls are forwarded, such as a dispatcher's position that nobody attends.
 	Desk string `json:"desk"`
 }
 
@@ -139,7 +140,7 @@ func (s *Set) Resume(kind api.Kind, target string, record Saved) (*call.Call, er
 	case kind == api.Adhoc && record.Adhoc != nil:
 		a := s.newAdhoc(*record.Adhoc)
 		for _, user := range record.Declined {
-			a.excuse(user, api.AbsenceDeclined)
+			a.noteOptOut(user, api.AbsenceDeclined)
 		}
 		c = a.conversation
 	case kind == api.Private:
@@ -153,7 +154,7 @@ func (s *Set) Resume(kind api.Kind, target string, record Saved) (*call.Call, er
 	}
 	emergency := s.newEmergency()
 	emergency.ID = cmp.Or(record.EmergencyID, emergency.ID)
-	c.startHelp(emergency, true) // as our user's own, not a leader's
+	c.startHelp(emergency, asOwn)
 	c.help.delivered = true
 	c.help.round = false // our user has asked nothing just now, and is reminded instead
 	c.kind.retryNow()
@@ -194,6 +195,24 @@ func (s *Set) ResumeDepartures(saved []SavedDeparture) {
 // resumePrivate makes a private conversation from its record, or says why nobody in the record can be called.
 func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {
 	choice := cmp.Or(record.Choice, &Choice{Names: []string{target}})
+	if len(choice.Names) == 0 {
+		return nil, errors.New("its record is damaged")
+	}
+	w := savedWish(record, choice)
+	if w.via == api.Server && !s.server.Configured() {
+		return nil, s.server.CheckAvailable()
+	}
+	p := s.newPrivate(w)
+	if p.nobodyLeft() {
+		p.discard()
+		return nil, errors.New("that user is now refused")
+	}
+	p.resumeAnswerer(choice.Answerer)
+	return p, nil
+}
+
+// savedWish rebuilds the wish of a private call from its record. choice is the call's callees, and has at least one name.
+func savedWish(record *Saved, choice *Choice) wish {
 	w := wish{via: cmp.Or(record.Via, choice.Via, api.Auto), firstToAnswer: choice.FirstToAnswer}
 	w.protection.required = record.Keyed
 	w.prefersServer = choice.Alias || record.Force
@@ -201,12 +220,6 @@ func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {
 		w.mode = way.Forced
 	} else if choice.FirstToAnswer {
 		w.mode = way.Manual
-	}
-	if len(choice.Names) == 0 {
-		return nil, errors.New("its record is damaged")
-	}
-	if w.via == api.Server && !s.server.Configured() {
-		return nil, s.server.CheckAvailable()
 	}
 	users, heldAlias := slices.Concat(choice.Names, choice.Holders), ""
 	if choice.Alias {
@@ -223,18 +236,19 @@ func (s *Set) resumePrivate(target string, record *Saved) (*private, error) {
 		c.declined = slices.Contains(record.Declined, user)
 		w.callees = append(w.callees, c)
 	}
-	p := s.newPrivate(w)
-	if p.nobodyLeft() {
-		p.discard()
-		return nil, errors.New("that user is now refused")
+	return w
+}
+
+// resumeAnswerer has the user who had the call before the restart called first, and without ringing.
+// It does nothing if that user is not among the callees.
+func (p *private) resumeAnswerer(user string) {
+	p.answerer = p.calleeNamed(user)
+	if p.answerer == nil {
+		return
 	}
-	p.answerer = p.calleeNamed(choice.Answerer)
-	if p.answerer != nil {
-		p.call.Target = p.answerer.user
-		p.servedAt = s.board.Now()
-		if !record.Force {
-			p.answerer.mode = way.Automatic
-		}
+	p.call.Target = p.answerer.user
+	p.servedAt = p.board.Now()
+	if p.mode != way.Forced {
+		p.answerer.mode = way.Automatic
 	}
-	return p, nil
 }

@@ -27,8 +27,9 @@ const (
 	announcement = 1200 * time.Millisecond
 )
 
-// handedOn returns the conversation of a call that may be handed on, and to whom. none is the error if there is no call.
-func (s *Set) handedOn(of *call.Call, typed, none string) (c *conversation, callee string, err error) {
+// checkHandOn checks that a call may be transferred or forwarded to the user whom a typed name means. It returns the call's
+// conversation and that user's ID. none is the text of the error if there is no call.
+func (s *Set) checkHandOn(of *call.Call, typed, none string) (c *conversation, callee string, err error) {
 	if of == nil {
 		return nil, "", errors.New(none)
 	}
@@ -48,9 +49,11 @@ func (s *Set) handedOn(of *call.Call, typed, none string) (c *conversation, call
 	return c, callee, err
 }
 
+// urgent reports whether any user's emergency stands in the conversation.
 func (c *conversation) urgent() bool { return len(c.Raisers()) > 0 }
 
-// replyAfter returns what takes the outcome of a request, and runs then before it replies to a success.
+// replyAfter returns the callback for a request to another radio. On success the callback runs the function then, and replies
+// that the command is done; on failure it replies with the error.
 func replyAfter(then func(), target string, reply api.Reply) func(error) {
 	return func(err error) {
 		if err != nil {
@@ -64,7 +67,7 @@ func replyAfter(then func(), target string, reply api.Reply) func(error) {
 
 // Transfer asks the other user of a call to call a third instead. Our call goes on until that one is established.
 func (s *Set) Transfer(of *call.Call, typed string, reply api.Reply) error {
-	c, callee, err := s.handedOn(of, typed, "there is no private call to transfer")
+	c, callee, err := s.checkHandOn(of, typed, "there is no private call to transfer")
 	if err != nil {
 		return err
 	}
@@ -78,6 +81,7 @@ func (c *conversation) transferred() {
 	}
 }
 
+// endFor ends the conversation at once. cause is for the ways, and why for our user.
 func (c *conversation) endFor(cause way.DropCause, why api.Reason) {
 	c.call.StopMedia(api.ReasonCallEnded)
 	c.dropAttempts(cause, func(*attempt) bool { return true })
@@ -93,7 +97,7 @@ func (p *private) stopTransfer() {
 
 // Forward sends a call that rings on to another user.
 func (s *Set) Forward(of *call.Call, typed string, reply api.Reply) error {
-	c, callee, err := s.handedOn(of, typed, "no private call is ringing")
+	c, callee, err := s.checkHandOn(of, typed, "no private call is ringing")
 	if err != nil {
 		return err
 	}
@@ -171,20 +175,21 @@ func (s *Set) Serve(request *online.ServiceRequest) {
 	p.endIfFailed(p.dialByServer())
 }
 
+// announceRequest tells our user, by a tone and an event, that the radio places this call because another user has asked.
 func (c *conversation) announceRequest(asker string, why api.Reason) {
 	c.board.Speech.Sound(speech.Turn)
 	c.call.Publish(api.Event{Event: api.CallRequested, User: asker}.Because(why))
 }
 
-// followForHelp calls the relief of a desk that our emergency does not reach. The desk is still called too, and may come back.
-// It reports whether the request was about such an emergency.
+// followForHelp handles a request to forward our call, if that call is a pursued emergency, and reports whether it is. Unless a
+// callee already hears us, the relief is called as a stand-in. The desk is still called too, and may come back.
 func (s *Set) followForHelp(request *online.ServiceRequest) bool {
 	c := s.with(request.Asker)
 	if c == nil || !c.isPursued() {
 		return false
 	}
 	leader := c
-	if c.spawned {
+	if c.companionOnly {
 		leader = c.leaders[0]
 	}
 	desk, isPrivate := c.kind.(*private)
@@ -257,16 +262,17 @@ func (s *Set) placeOnRequest(request *online.ServiceRequest, duplex bool, replac
 		callees: []*callee{newCallee(request.Callee, request.Mode)}, mode: request.Mode, via: api.Auto, prefersServer: true,
 		wantsDuplex: duplex, origin: way.Origin{Service: request.Service},
 	}
-	if s.checkMayCall(&w, false) != nil || s.checkKeyable(w.callees[0], api.Server, s.board.Alerting()) != nil {
+	const emergency, askedByOurUser = false, false // the call needs the rights of an ordinary one, even during an alert
+	if s.checkMayCall(&w, emergency) != nil || s.checkKeyable(w.callees[0], api.Server, s.board.Alerting()) != nil {
 		return nil
 	}
 	p := s.newPrivate(w)
 	t := api.Basic
 	if s.board.Alerting() && !s.denied(callctl.PrivateEmergency) {
-		p.startHelp(s.newEmergency(), true)
+		p.startHelp(s.newEmergency(), asOwn)
 		t = api.Emergency
 	}
-	if len(s.all) > maxConversations || !s.makeRoom(api.Private, t, false, p.conversation, replaced) {
+	if len(s.all) > maxConversations || !s.makeRoom(api.Private, t, askedByOurUser, p.conversation, replaced) {
 		p.discard()
 		return nil
 	}
@@ -307,7 +313,8 @@ func (s *Set) placeRemotely(request *online.ServiceRequest) *private {
 		b.Publish(e.Because(api.NotPermitted("a remote call, which the configuration refuses")))
 		return nil
 	}
-	p := s.placeOnRequest(request, false, nil)
+	const duplex = false
+	p := s.placeOnRequest(request, duplex, nil)
 	if p == nil {
 		return nil
 	}

@@ -14,8 +14,10 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
+// This file has the Set, which holds a radio's conversations, finds them for commands, and passes the radio's news on to them.
+
 const (
-	// maxConversations bounds them all, those that are only being called again included.
+	// maxConversations bounds the conversations of a radio, including emergencies that are only being called again.
 	maxConversations = 64
 	maxAdhocCalls    = 4
 )
@@ -55,17 +57,17 @@ func (s *Set) Calls() (calls []*call.Call) {
 // It leaves out a companion that nobody has answered.
 func (s *Set) Standing() (calls []*call.Call) {
 	for _, c := range slices.Backward(s.all) {
-		if !c.closing && (!c.spawned || c.announced) {
+		if !c.closing && (!c.companionOnly || c.announced) {
 			calls = append(calls, c.call)
 		}
 	}
 	return calls
 }
 
-// Shown reports whether our user is to see a call, which may be of any kind, among the radio's.
+// Shown reports whether a call is to be listed for our user. Every call is, except a companion that nobody has answered.
 func (s *Set) Shown(of *call.Call) bool {
 	c := s.of(of)
-	return c == nil || !c.spawned || c.announced
+	return c == nil || !c.companionOnly || c.announced
 }
 
 // best returns the best-ranked call that fits, the newest of equals; or nil.
@@ -82,11 +84,11 @@ func (s *Set) of(c *call.Call) *conversation {
 	return conversation
 }
 
-// with returns the conversation that stands with a user or an ad hoc group, or nil.
+// with returns the conversation with a user or an ad hoc group, or nil if there is none that is not ending.
 func (s *Set) with(target string) *conversation { return s.withOtherThan(target, nil) }
 
-// withOtherThan returns the conversation that has the best claim to a user or a group, or nil if that is the asker.
-// A conversation that has an attempt with the target comes first, and then the oldest.
+// withOtherThan returns the conversation with a user or an ad hoc group. If several involve the target, it chooses one that has
+// an attempt with the target, or else the oldest. It returns nil if there is none, or if the choice is asker.
 func (s *Set) withOtherThan(target string, asker *conversation) *conversation {
 	var first *conversation
 	for _, c := range s.all {
@@ -112,7 +114,7 @@ func (s *Set) Review() {
 	}
 }
 
-// Registered follows a registration at the server.
+// Registered is called when the radio has registered at the server. It starts the attempts and errands that needed a server.
 func (s *Set) Registered() {
 	s.Review()
 	s.runErrands()
@@ -154,10 +156,10 @@ func (s *Set) HolderGone(holder uint64) {
 	}
 }
 
-// noteEnd follows the end of a conversation.
+// noteEnd records the time at which a private call has ended without our user's doing, for TakeLateHangUp.
 func (s *Set) noteEnd(c *conversation, outcome way.Outcome) {
 	ourDoing := !outcome.Remote && (outcome.Verdict == way.Declined || outcome.Reason == api.ReasonHungUp)
-	if c.call.Kind.Name == api.Private && !ourDoing && !c.spawned {
+	if c.call.Kind.Name == api.Private && !ourDoing && !c.companionOnly {
 		s.cutOffAt = s.board.Now()
 	}
 }

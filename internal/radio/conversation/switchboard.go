@@ -11,7 +11,8 @@ import (
 
 // This file decides on the calls that come in. It is the way.Switchboard of both ways.
 
-// lateCopy is for how long a direct call may be the very one that has since come through the server.
+// lateCopy is how long after a call has come through the server a direct call from the same user is taken for a late copy of
+// that call.
 const lateCopy = time.Second
 
 // Screen says whether a call is admitted at all, before it rings.
@@ -31,7 +32,8 @@ func (s *Set) Screen(offer *way.Offer) way.Screening {
 	return way.Screening{}
 }
 
-// prevailsOver reports whether an attempt through the server stands, in place of a new call from the same user.
+// prevailsOver reports whether an attempt through the server is kept, and a new call from the same user turned away. Of two
+// calls that have crossed, the emergency wins, or else the call of the user with the lower ID.
 func (a *attempt) prevailsOver(offer *way.Offer) bool {
 	c, state := a.c, a.State()
 	switch {
@@ -63,7 +65,7 @@ func (s *Set) conversationOffered(offer *way.Offer) *conversation {
 	return nil
 }
 
-// AnswersAtOnce spares our user a ring for a call that they have asked for, or have answered before.
+// AnswersAtOnce reports whether a call is answered without ringing, because our user has asked for it or answered it before.
 func (s *Set) AnswersAtOnce(offer *way.Offer) bool {
 	if offer.Raiser == s.board.Settings.User || s.hasAnswered(offer) || s.errandFor(offer) != nil {
 		return true

@@ -9,7 +9,11 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 )
 
-// This file is the call.Urgency of a conversation's call: who is in danger there, and our user's upgrade and downgrade.
+// This file implements call.Urgency for a conversation: it tells who is in danger there, and carries out our user's upgrade and
+// downgrade.
+
+// onlyOurUsers is the argument onlyOwn of Downgrade and lower that leaves other users' emergencies standing.
+const onlyOurUsers = true
 
 // Raised reports whether a user's emergency stands in the conversation.
 func (c *conversation) Raised(user string) bool {
@@ -37,7 +41,7 @@ func (c *conversation) Alerting(string) bool { return false }
 // Upgrade raises a new emergency of our user's or, in an ad hoc call, imminent peril.
 func (c *conversation) Upgrade(t api.CallType) error {
 	if t == api.Emergency {
-		return c.raise(c.set.newEmergency(), true)
+		return c.raise(c.set.newEmergency(), asOwn)
 	}
 	if a, ok := c.kind.(*adhoc); ok {
 		return a.raisePeril()
