@@ -5,6 +5,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 )
 
+// This file describes an incoming call, and the decisions that a way asks for before it lets that call ring.
+
 // Offer describes a call to us.
 type Offer struct {
 	Via    api.Via
@@ -14,7 +16,7 @@ type Offer struct {
 	Type  api.CallType
 	// Raiser is whose emergency the call is, if it is one. EmergencyID names that event, if the caller's radio has.
 	Raiser, EmergencyID string
-	// Abandoned is as in State.
+	// Abandoned says that the call is an emergency only for users who have hung up, or whom we refuse.
 	Abandoned bool
 	// Protected says that the call is keyed. It is known beforehand only of a direct call.
 	Protected   bool
@@ -42,7 +44,7 @@ type AdhocOffer struct {
 
 // Switchboard decides on the calls that come in by either way. A way calls its methods in the order in which they stand here.
 type Switchboard interface {
-	// Screen comes before the call may disturb anything.
+	// Screen decides whether the call is admitted. It is called before the call may disturb any other.
 	Screen(*Offer) Screening
 	// AnswersAtOnce reports whether our user has already asked for, or answered, a call that would otherwise ring.
 	AnswersAtOnce(*Offer) bool
@@ -60,17 +62,18 @@ type Screening struct {
 	// FloorPriority and Queueing are what we ask of the floor of that call.
 	FloorPriority uint8
 	Queueing      bool
-	// Why goes with RefuseKeys.
+	// Why is the reason for the refusal, if Action is RefuseKeys.
 	Why api.Reason
 }
 
-// Action is the first part of a Screening.
+// Action says whether an incoming call is admitted, or how it is refused.
 type Action uint8
 
 // The actions.
 const (
+	// Admit lets the call ring or be answered.
 	Admit Action = iota
-	// TurnAway is for a call that has crossed or repeats another, which stands. Our user is not told.
+	// TurnAway refuses a call that has crossed or repeats another call, which is kept. Our user is not told.
 	TurnAway
 	// Decline repeats what our user has already said to this call.
 	Decline

@@ -5,14 +5,16 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file describes the end of an attempt, in terms from which a conversation can decide whether to try again.
+
 // Outcome is how an attempt has ended.
 type Outcome struct {
 	Verdict Verdict
-	// Reason is for our user.
+	// Reason is the cause, as our user is told it.
 	Reason api.Reason
 	// Remote says that the end was not this radio's doing.
 	Remote bool
-	// Type is the call's, at its end.
+	// Type is the type that the call had when it ended.
 	Type monp.CallType
 	// Objection is what the verdict Refused is about, as far as the other end has said.
 	Objection Objection
@@ -29,11 +31,11 @@ type Verdict uint8
 
 // The verdicts.
 const (
-	// Failed is for now: the callee is busy, is not registered or has not answered, or the call was cut off.
+	// Failed is a failure that may pass: the callee is busy, is not registered or has not answered, or the call was cut off.
 	Failed Verdict = iota
 	// Silent is a failure in which nothing came back at all.
 	Silent
-	// Refused will come again for the same request.
+	// Refused is a refusal that the same request would meet again.
 	Refused
 	// Declined is a person's answer to a call that rang.
 	Declined

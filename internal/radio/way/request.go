@@ -5,6 +5,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 )
 
+// This file describes an outgoing private call, as a conversation asks a way to place it.
+
 // Request describes a private call that a way is to place.
 type Request struct {
 	// Callees has one user, except in a call that the server gives to the first who answers.
@@ -27,10 +29,10 @@ type Mode uint8
 
 // The modes.
 const (
-	Automatic     Mode = iota
-	Manual             // it rings
-	Forced             // it is answered even by a radio that is set to ring
-	CalleesChoice      // as the called radio is set
+	Automatic     Mode = iota // the called radio answers by itself, unless it is set to ring
+	Manual                    // the call rings
+	Forced                    // the call is answered even by a radio that is set to ring
+	CalleesChoice             // as the called radio is set
 )
 
 // Key is how a private call of ours is to be protected. The zero value is in the clear.

@@ -1,8 +1,12 @@
-// Package way is what a conversation and the two ways to another user say to each other.
+// Package way defines the interfaces between a conversation (a private or ad hoc call, as our user sees it) and the two ways
+// to another user: directly on the local link, and through a server.
 //
 // A way (package direct, or package online) places or takes one attempt at a time for its caller, and reports
 // what became of it. It decides nothing: whom to call, by which way, under which key, whether the microphone
 // may open and whether to try again are all for package conversation. Neither way knows of the other.
+//
+// An attempt is one call by one way. "Our user" is this radio's user. A raiser is a user who has raised an emergency, and the
+// emergency stands until it is ended (lowered) or lapses. The roster is the server's list of an ad hoc call's members.
 //
 // A way never calls a Listener from within one of the Attempt's methods. Its reports come from the radio's
 // queue of effects, in the order in which things happened.
@@ -16,7 +20,9 @@ import (
 
 // Attempt is the signalling of one call by one way.
 type Attempt interface {
+	// Via returns which way the attempt goes.
 	Via() api.Via
+	// State returns what the attempt knows now.
 	State() State
 	// RaisedBy reports whether an emergency that another user raised stands in the call.
 	RaisedBy(user string) bool
@@ -37,7 +43,8 @@ type Attempt interface {
 
 	// Raise tells the other end of an emergency of our user's.
 	Raise(*Emergency) error
-	// Lower ends our user's emergency or, unless onlyOwn, all that we know of. Without an error, done is called once.
+	// Lower ends our user's emergency and, unless onlyOwn, the other users' emergencies in the call too. Unless Lower returns
+	// an error, it calls done once with the result.
 	Lower(onlyOwn bool, done func(error)) error
 }
 
@@ -97,9 +104,9 @@ type State struct {
 type Listener interface {
 	// WantsFloor reports whether our user's button is down for the call, so that its set-up can ask for the floor too.
 	WantsFloor() bool
-	// Connect comes when speech can pass. It returns the call in which the attempt is to start its media, or nil for none.
+	// Connect is called when speech can pass. It returns the call in which the attempt is to start its media, or nil for none.
 	Connect() *call.Call
-	// Notice passes on what our user may want to know, but for the attempt's end.
+	// Notice passes on what our user may want to know. The attempt's end is reported by Ended instead.
 	Notice(*callctl.Notice)
 	// Interrupted says that an established call is being set up again, since the other radio seems to have lost it.
 	Interrupted()
@@ -109,7 +116,7 @@ type Listener interface {
 	EmergencyOver(ender string)
 	// RosterChanged says that the server has news of who is in an ad hoc call.
 	RosterChanged()
-	// Ended is the last report.
+	// Ended says how the attempt has ended. No report follows it.
 	Ended(Outcome)
 }
 
