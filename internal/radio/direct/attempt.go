@@ -13,11 +13,13 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file has the attempt: one direct call, as package conversation controls it.
+
 // lateRelease is how long the release of a direct call is held back when a call through the server has replaced it.
 // If the direct call rings at the callee, it must go on ringing until the new call has arrived there.
 const lateRelease = 3 * time.Second
 
-// attempt is one call on a line. It implements way.Attempt, which has the contracts of its exported methods.
+// attempt is one call on a line. It implements way.Attempt.
 type attempt struct {
 	line     *line
 	listener way.Listener
@@ -56,6 +58,7 @@ func (l *line) newAttempt(listener way.Listener) *attempt {
 // Via returns api.Direct.
 func (a *attempt) Via() api.Via { return api.Direct }
 
+// State translates the machine's state into the terms of package way. An attempt that is over is always in phase Ended.
 func (a *attempt) State() way.State {
 	l := a.line
 	info := l.machine.Info()
@@ -83,10 +86,12 @@ func (a *attempt) State() way.State {
 	return state
 }
 
+// RaisedBy reports whether a user is the peer, and has an emergency standing in the call.
 func (a *attempt) RaisedBy(user string) bool {
 	return !a.over && user == a.line.user && a.line.machine.Raised(user)
 }
 
+// Raisers lists the other users whose emergencies stand in the call. That can only be the peer.
 func (a *attempt) Raisers() []string {
 	if a.RaisedBy(a.line.user) {
 		return []string{a.line.user}
@@ -94,10 +99,13 @@ func (a *attempt) Raisers() []string {
 	return nil
 }
 
+// Accept answers a call that rings here.
 func (a *attempt) Accept() error { return a.unlessOver(a.line.machine.Accept) }
 
+// HangUp ends or declines the call as our user's act.
 func (a *attempt) HangUp() error { return a.unlessOver(a.line.machine.Release) }
 
+// Release ends the call as the radio's own act.
 func (a *attempt) Release() error {
 	return a.unlessOver(func() error { return a.line.machine.ReleaseFor(api.ReasonHungUp.Words) })
 }
@@ -117,6 +125,7 @@ func (a *attempt) releaseFor(why api.Reason) {
 	}
 }
 
+// Drop ends the call, and tells the listener nothing more.
 func (a *attempt) Drop(why way.DropCause) {
 	a.dropped = true
 	a.superseded = why == way.Superseded
@@ -135,6 +144,7 @@ func (a *attempt) endForNewCall() {
 	}
 }
 
+// Raise upgrades the call to an emergency of our user's, or renews the emergency that it has.
 func (a *attempt) Raise(e *way.Emergency) error {
 	renewing := a.line.raised() && (a.delivered || a.renewing)
 	if err := a.unlessOver(a.line.machine.Upgrade); err != nil {
@@ -147,6 +157,8 @@ func (a *attempt) Raise(e *way.Emergency) error {
 	return nil
 }
 
+// Lower ends our user's emergency and, unless onlyOwn, the peer's too. On success it calls done at once, without waiting for
+// the peer.
 func (a *attempt) Lower(onlyOwn bool, done func(error)) error {
 	lower := a.line.machine.Downgrade
 	if onlyOwn {
@@ -210,6 +222,7 @@ func (a *attempt) stopMedia() {
 	}
 }
 
+// newFloor makes the call's floor control, with a queue of one if both radios have asked for queueing.
 func (a *attempt) newFloor(description *media.Session, cfg floor.Config) call.Floor {
 	settings := a.line.radio.Settings
 	cfg.Kind = floor.Private

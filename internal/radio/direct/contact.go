@@ -12,7 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file knows whether the peer of a call still hears us, and is the call's call.Audience. None of it applies when strict.
+// This file tracks whether the peer of a call still hears us. It implements call.Audience, by which a call checks that a talker
+// has a listener. A strict radio assumes that the peer hears.
 
 const (
 	// peerGone is the silence after which a peer is given up.
@@ -31,7 +32,7 @@ const (
 type contact struct {
 	keepalive   *timers.Timer
 	connectedAt time.Duration
-	ownAddress  netip.Addr // when the media began
+	ownAddress  netip.Addr // our address at the time that the media began
 	// discovered says that the peer takes part in discovery, and so can be asked whether it hears us.
 	discovered bool
 	// watchedSince is the first use of InContact, and askedAt when that last asked the peer for a sign.
@@ -68,7 +69,9 @@ func (a *attempt) silentFor() time.Duration {
 	return a.line.radio.Now() - max(a.call.HeardAt, a.line.heardAt)
 }
 
-// InContact is way.Attempt's. Its first use gives the peer the benefit of the doubt, since nobody has asked before.
+// InContact reports whether the peer has shown within contactLost that it hears us, and asks for a sign if one is due. Silence
+// counts only from the first use, and a peer without discovery is always in contact. InContact may also end a call that no
+// longer rings at the peer, or set up again one that the peer has lost.
 func (a *attempt) InContact() bool {
 	l, now := a.line, a.line.radio.Now()
 	if a.watchedSince == loop.Never {
@@ -125,7 +128,8 @@ func (a *attempt) checkStillHeld(contactSilence time.Duration) {
 	}
 }
 
-// Known counts the peer as a listener if discovery knows it. This and the methods below are call.Audience's.
+// Known returns how many listeners can be asked, which is 1 if discovery knows the peer, and when the peer last showed that it
+// hears us.
 func (a *attempt) Known() (int, time.Duration) {
 	if n := a.line.neighbour(); n != nil {
 		return 1, n.HeardUsAt
@@ -133,7 +137,7 @@ func (a *attempt) Known() (int, time.Duration) {
 	return 0, loop.Never
 }
 
-// Gone is true of a peer whom discovery has known and lost.
+// Gone reports whether discovery has known the peer and lost it, and the call has been silent for peerGone.
 func (a *attempt) Gone() bool {
 	return a.discovered && a.line.neighbour() == nil && a.established() && a.silentFor() >= peerGone
 }
@@ -141,11 +145,11 @@ func (a *attempt) Gone() bool {
 // Ask asks the peer, through discovery, for a sign that it hears us.
 func (a *attempt) Ask(int) { a.line.radio.Neighbours.Ask(a.line.user) }
 
-// Distracted is never known of a peer.
+// Distracted always reports false: we cannot know that a peer is playing another call instead of ours.
 func (a *attempt) Distracted() (api.Reason, bool) { return api.Reason{}, false }
 
-// GiveUp sets the call up again, unless our user is in danger. Such a user is only warned, again and again,
-// since the link may have failed just one way.
+// GiveUp is called when the peer has long given no sign to our talking user. It sets the call up again, and reports whether it
+// did. A user in danger is only warned, again and again, since the link may have failed in just one direction.
 func (a *attempt) GiveUp() bool {
 	if a.line.strict() || !a.established() || a.call.InDanger(a.line.radio.Settings.User) {
 		return false

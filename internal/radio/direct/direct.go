@@ -1,8 +1,18 @@
-// Package direct is the way to another user that needs no server: the off-network private call (TS 24.379 11.2).
+// Package direct makes private calls that need no server: the off-network private call (TS 24.379 11.2). It is one of the
+// two ways, or routes, to another user. Package online is the other, and package conversation chooses between them.
 //
 // A Way has one line for each user with whom a call runs or has just run. The line holds callctl's machine and
 // the call's keys. Each call on it is one attempt, as package way describes: Place starts ours, and a caller's
 // is offered to the switchboard. The radio hands in the messages of call control by Receive.
+//
+// Some words that all the files use:
+//
+//   - The peer is the other user's radio. Another make is a radio that does not run this program.
+//   - The listener (way.Listener) is told what becomes of an attempt. The switchboard (way.Switchboard) decides on incoming
+//     calls. Package conversation is both.
+//   - A raiser is the user who has raised an emergency. A call for help is a call with our own user's emergency.
+//   - A strict radio is configured to keep to the standard, without our additions.
+//   - A ring (secure.Ring) is a set of keys. A voucher (keys.Voucher) tells which key has authenticated a datagram.
 //
 // The machine's states have the standard's names:
 //
@@ -34,7 +44,7 @@ import (
 )
 
 const (
-	// maxLines bounds the machines, of which most are only remembering an ended call.
+	// maxLines bounds the lines, of which most are only remembering an ended call.
 	maxLines = 64
 	// pastCallLasts is how long a call that has ended is not taken again.
 	pastCallLasts = time.Minute
@@ -47,7 +57,7 @@ type Way struct {
 	lines       []*line
 	past        []pastCall // the latest last
 	opener      opener
-	refused     []refusedCall // of which our user has been told
+	refused     []refusedCall // the latest refusals of which our user has been told
 	notices     *rate.Limiter // limits how often our user is told of refusals
 }
 
@@ -81,6 +91,7 @@ func (w *Way) notePast(user string, id uint16) {
 	w.past = recent.Append(w.past, pastCall{user, id, w.radio.Now()}, maxLines)
 }
 
+// isPast reports whether a user's call with this identifier has ended within pastCallLasts.
 func (w *Way) isPast(user string, id uint16) bool {
 	return slices.ContainsFunc(w.past, func(c pastCall) bool {
 		return c.user == user && c.id == id && w.radio.Now()-c.endedAt < pastCallLasts

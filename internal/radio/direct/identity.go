@@ -24,6 +24,12 @@ const (
 	resealAfter = 800 * time.Millisecond
 )
 
+// The values of the argument caller of Vault.CallMedia.
+const asCaller, asCallee = true, false
+
+// The values of the argument byTag of notePeerHasKey.
+const shownByTag, shownByMedia = true, false
+
 // identityCall is the state of a call that is keyed by identity.
 type identityCall struct {
 	key   mikey.Key
@@ -34,14 +40,14 @@ type identityCall struct {
 	current      bool // the identity keys are of the present period, by both clocks
 	verified     bool // the peer has shown that it has the key, and current is true
 
-	// These are the caller's.
+	// These fields are used only in a call that we place.
 	attribute string        // the a=key-mgmt that carries key
 	held      *monp.Message // our request, while it waits for attribute
 	sealedAt  time.Duration
 	period    int64 // of the peer's keys, for which the key is sealed; zero for the present period
 	resealed  bool  // the key has taken the place of one that was refused
 
-	// used is the callee's, for Keys.NoteUsed.
+	// used is set only in a call to us. It is given to Keys.NoteUsed when we answer, so that the key cannot be replayed.
 	used keys.UsedKey
 }
 
@@ -51,7 +57,7 @@ func mikeyIn(sdp string) (message []byte, found bool) {
 	return keys.MikeyIn(s.KeyManagement)
 }
 
-// placeholderRing keeps a call from counting as clear before its key is known.
+// placeholderRing returns a ring with a random key, which keeps a call from counting as clear before its key is known.
 func (w *Way) placeholderRing() *secure.Ring { return w.radio.Keys.Vault().CallRing(secure.NewKey()) }
 
 // seal starts on a fresh key for a call of ours. period is the peer's key period, or zero for the present period.
@@ -82,7 +88,7 @@ func (l *line) sealed(c *identityCall, key mikey.Key, attribute string) {
 	}
 	vault := l.radio.Keys.Vault()
 	l.keyRing = vault.CallRing(keys.CallKey(key))
-	l.callKeys = vault.CallMedia(keys.CallKey(key), true, func() { l.notePeerHasKey(c, false) })
+	l.callKeys = vault.CallMedia(keys.CallKey(key), asCaller, func() { l.notePeerHasKey(c, shownByMedia) })
 	if c.held != nil && l.active() {
 		l.sendByIdentity(c.held)
 	}
@@ -121,7 +127,7 @@ func (l *line) sendByIdentity(m *monp.Message) {
 func (l *line) useOpenedKey() {
 	c := l.identity
 	l.radio.Keys.NoteUsed(c.used)
-	l.callKeys = l.radio.Keys.Vault().CallMedia(keys.CallKey(c.key), false, func() {})
+	l.callKeys = l.radio.Keys.Vault().CallMedia(keys.CallKey(c.key), asCallee, func() {})
 	l.notePeerHasKey(c, c.tags)
 }
 
@@ -140,7 +146,7 @@ func (l *line) notePeerHasKey(c *identityCall, byTag bool) {
 func (l *line) admitByIdentity(tagErr error, tagged bool) error {
 	c := l.identity
 	if tagErr == nil {
-		l.notePeerHasKey(c, true)
+		l.notePeerHasKey(c, shownByTag)
 	}
 	if c.ready && (tagErr == nil || !tagged && !c.requiresTags) {
 		return nil

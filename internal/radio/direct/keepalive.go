@@ -23,7 +23,8 @@ const (
 	// or else the peer will be called again.
 	confirmGap   = 2 * time.Second
 	confirmLapse = 20 * time.Second
-	// confirmElement makes a confirmation of the sign of life that it ends. It is ours: IEI, length and one spare octet.
+	// confirmElement is an element that we have added to the standard: IEI, length and one spare octet. At the end of a sign of
+	// life, it confirms that the sender's emergency still stands.
 	confirmElement = "\x77\x01\x00"
 )
 
@@ -87,9 +88,9 @@ func (l *line) noteConfirmation(m *monp.Message, voucher *keys.Voucher) {
 	}
 }
 
-// recoverEmergency follows a confirmation. The emergency may have lapsed here and not at its raiser, whose timer may be
-// longer than ours. Or its upgrade was lost, and the raiser has taken a repeat of our first ACCEPT for the answer.
-// The call is then set up again, and the raiser's radio raises the emergency in the new call.
+// recoverEmergency sets the call up again if the peer confirms an emergency that the call does not have here, so that the peer
+// raises it in the new call. The emergency may have lapsed here first, if the peer's timer is longer than ours. Or its upgrade
+// was lost, and the peer has taken a repeat of our first ACCEPT for the answer.
 func (a *attempt) recoverEmergency() {
 	lapsedEarly := a.lapsedAt != loop.Never && a.line.radio.Now()-a.lapsedAt > confirmGap/2
 	if lapsedEarly || !a.hasBeenEmergency {

@@ -32,8 +32,8 @@ func (w *Way) keyingOf(key way.Key) keying {
 	return keying{}
 }
 
-// admitNewCall judges the protection of a new call from a user, to whom l is our line or nil.
-// A call that is refused is answered, since its caller may simply have another key, or none.
+// admitNewCall checks the protection of a new call, and returns its keying if it is admitted. l is our line to the caller, or
+// nil. A call that is refused is sent a rejection, since its caller may simply have another key, or none.
 func (w *Way) admitNewCall(r *incomingCall, l *line) (_ keying, ok bool) {
 	k, user, tagged := w.radio.Keys, r.CallerID, r.voucher.Tagged
 	switch message, byIdentity := mikeyIn(r.SDP); {

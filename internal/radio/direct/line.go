@@ -16,7 +16,9 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
-// line is our calls with one user, one after another. It is also their callctl.Negotiator.
+// This file has the line, which runs callctl's private call machine for one other user, and carries out its effects.
+
+// line holds our direct calls with one user, one after another. It is the callctl.Negotiator of its machine (negotiate.go).
 type line struct {
 	way     *Way
 	radio   *call.Parts
@@ -31,13 +33,13 @@ type line struct {
 	duplex  bool          // the call has no floor control
 	heardAt time.Duration // when the peer's last message of call control came
 
-	keying // of the present call
+	keying // how the present call is protected
 	// offered is the keying of the peer's last request, which the machine may take up later if that has crossed ours.
 	offered   keying
-	callKeys  secure.Protection // of the media; nil in the clear
-	exchange  *secure.Exchange  // that our offer has begun under a group's key, or nil
+	callKeys  secure.Protection // protects the media; nil in the clear
+	exchange  *secure.Exchange  // the key exchange that our offer has begun under a group's key, or nil
 	theirKeys string            // the peer's a=key-mgmt
-	latest    secure.Place      // of the newest of the peer's tagged messages
+	latest    secure.Place      // where the peer's newest tagged message comes in the order of its messages
 
 	// refusal is the cause that a rejection without our tag has given. Anyone could send such a rejection,
 	// so refusal only explains a call that fails anyway.
@@ -124,8 +126,8 @@ func (l *line) admit(monp.CallType) bool {
 	return l.way.switchboard.MakeRoom(&l.offer.Offer)
 }
 
-// emit is called while the machine runs. It notes which attempt an effect belongs to, since by the time that the
-// effect is carried out the machine may have begun another call.
+// emit takes an effect of the machine's while the machine runs, and queues the work for it. It notes which attempt the effect
+// belongs to, since by the time that the effect is carried out the machine may have begun another call.
 func (l *line) emit(effect callctl.Effect) {
 	if t, ok := effect.(callctl.Transition); ok && t.To == callctl.P5 && t.From != callctl.P5 {
 		l.called()
@@ -165,7 +167,8 @@ func (l *line) called() {
 	})
 }
 
-// moved follows each transition of the machine, once the machine has returned.
+// moved is called for each transition of the machine, once the machine has returned. It traces the transition, remembers a call
+// that has ended, and removes the line if it is idle.
 func (l *line) moved(t *callctl.Transition) {
 	if l.radio.Tracing() {
 		l.radio.Publish(api.Event{

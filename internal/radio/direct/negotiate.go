@@ -11,7 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// This file makes and judges session descriptions. Its exported methods are the line's callctl.Negotiator.
+// This file makes and judges session descriptions. Its exported methods implement callctl.Negotiator, by which the machine asks
+// for them.
 
 // describe returns what our offers and answers have in common.
 func (l *line) describe() media.Session {
@@ -49,8 +50,8 @@ func (l *line) Offer() string {
 	return s.SDP()
 }
 
-// emergencyAttribute is ours. It ends the offer of a call for help, and names that emergency, so that the
-// called radio knows it again by whichever way it comes.
+// emergencyAttribute is an SDP attribute that we have added to the standard. It ends the offer of a call for help, and names
+// that emergency, so that the called radio knows it again by whichever way it comes.
 const emergencyAttribute = "a=x-mcptt-emergency:"
 
 // emergencyIn returns the emergency that an offer names, or "".

@@ -21,6 +21,7 @@ func reasonOf(n *callctl.Notice) api.Reason {
 	return api.Reason{Code: api.ReasonCode(n.Code), Words: n.Reason}
 }
 
+// notice updates the attempt from one of the machine's notices, and queues the report that the notice calls for.
 func (a *attempt) notice(n callctl.Notice) {
 	l := a.line
 	a.hasBeenEmergency = a.hasBeenEmergency || l.machine.Info().Type == monp.EmergencyPrivateCall
@@ -70,7 +71,7 @@ func (a *attempt) followEmergency(n *callctl.Notice) {
 	switch {
 	case !stood:
 	case upgradeFailed && a.raised && a.renewing:
-		a.delivered = true // the peer still has the earlier one
+		a.delivered = true // the peer still has the emergency that this upgrade renews
 	case upgradeFailed && outcome.Verdict != way.Declined:
 		if outcome.Reason.Code == api.ReasonKeysRefused.Code && l.keyRing != nil { // the peer no longer has this call's keys
 			outcome.Verdict = way.Failed
@@ -82,6 +83,7 @@ func (a *attempt) followEmergency(n *callctl.Notice) {
 	}
 }
 
+// verdictOf returns the verdict for the code with which the machine has ended a call or an upgrade.
 func verdictOf(code callctl.Code) way.Verdict {
 	switch api.ReasonCode(code) {
 	case api.ReasonNoResponse.Code:

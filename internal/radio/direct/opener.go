@@ -20,7 +20,7 @@ import (
 const (
 	// openRate is how many key messages a second are opened, for callers at a known address and again for the rest.
 	openRate = 50
-	// maxWaiting bounds the queue. Callers at a known address have as many places again.
+	// maxWaiting bounds the queue. For a caller at a known address the bound is twice as high.
 	maxWaiting = 8
 	// maxOpened is how many results are kept.
 	maxOpened = 32

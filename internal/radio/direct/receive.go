@@ -56,7 +56,8 @@ func (w *Way) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) b
 	return false
 }
 
-// receiveNewCall takes a new call from a user, to whom l is our line or nil.
+// receiveNewCall checks a new call's keys, has the switchboard screen it, and hands it to the machine. l is our line to the
+// caller, or nil. It reports whether the request was acted on.
 func (w *Way) receiveNewCall(r *incomingCall, l *line) bool {
 	protection, ok := w.admitNewCall(r, l)
 	if !ok {
@@ -175,10 +176,11 @@ func (w *Way) Addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
 	return l
 }
 
-// Expects is part of call.Addressee. Only speech, under the call's keys, means anything to a call without media.
+// Expects returns the protocol and keys of the datagrams that the line takes as a call.Addressee. Only speech, under the call's
+// keys, means anything to a call without media.
 func (l *line) Expects(uint16) (wire.Protocol, secure.Protection) { return wire.Speech, l.callKeys }
 
-// ReceiveMedia is part of call.Addressee. If the speech establishes the call, it is also played.
+// ReceiveMedia tells the machine that speech has come from the peer. If that establishes the call, the speech is also played.
 func (l *line) ReceiveMedia(d *wire.Incoming) {
 	l.machine.HearSpeech()
 	l.radio.Settle()

@@ -46,7 +46,8 @@ func (w *Way) establishedWith(user string) *attempt {
 	return nil
 }
 
-// NeighbourFound takes a peer who returns after a long silence for one who has restarted.
+// NeighbourFound is called when discovery finds a user. If our call with that user has been silent for peerGone, the peer is
+// treated as having restarted.
 func (w *Way) NeighbourFound(n *neighbours.Neighbour) {
 	if a := w.establishedWith(n.User); a != nil && a.silentFor() >= peerGone {
 		w.NeighbourRestarted(n)

@@ -41,7 +41,8 @@ func appendCause(message []byte, cause int, period int64) []byte {
 	return binary.BigEndian.AppendUint32(message, uint32(period))
 }
 
-// causeIn reads what appendCause has written. Without that, the cause is just that the keys were refused.
+// causeIn returns the cause and key period that appendCause has put at the end of a rejection. If the rejection has no such
+// element, the cause is api.ReasonKeysRefused.
 func causeIn(message []byte) (cause api.Reason, period int64) {
 	if len(message) < causeSize {
 		return api.ReasonKeysRefused, 0
