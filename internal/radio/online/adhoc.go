@@ -18,12 +18,15 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file has what sets an ad hoc call apart from a private one: its INVITE, and imminent peril. Adhoc implements the
+// interface kind.
+
 // AdhocRequest describes an ad hoc group call (TS 23.379 10.19) that the way is to start, or to return to.
 type AdhocRequest struct {
 	// Group is "" for a new call. Session is the call's session identity, if that is known.
 	Group   string
 	Session Session
-	// Target names the call until the server has.
+	// Target is the call's name until the server has named its group.
 	Target string
 	// Users, Criteria and Removed say who belongs. They are sent only for a new call, or with Resume.
 	Users    []string
@@ -34,7 +37,7 @@ type AdhocRequest struct {
 
 	Emergency *way.Emergency // nil if our user has raised none
 	Peril     bool
-	Alias     string // that we call under
+	Alias     string // the functional alias that we call under
 	Floor     path.Floor
 	// KeyGroup and Fingerprint name Key, which is nil in the clear.
 	KeyGroup, Fingerprint string
@@ -47,13 +50,16 @@ type Session struct{ uri *sip.Uri }
 // Adhoc is an ad hoc call. Besides what any way.Attempt has, it has imminent peril and its participants.
 type Adhoc struct {
 	attempt
-	request AdhocRequest // in a call to us, only its Group
+	request AdhocRequest // in a call to us, only its Session is set
 	// NotAllowed lists those whom the call's set-up has had to leave out.
 	NotAllowed []string
 
-	peril     bool // as our user wants it, or has been told
-	toldPeril bool // as the server has it
-	changes   []*participantsChange
+	// peril says that the call is one of imminent peril, as our user wants it or has been told.
+	peril bool
+	// toldPeril says that the server has the call as one of imminent peril.
+	toldPeril bool
+	// changes is the changes of participants that the server has not answered yet, the oldest first.
+	changes []*participantsChange
 }
 
 // PlaceAdhoc starts an ad hoc call, or returns to one. The server must be available.
@@ -74,11 +80,13 @@ func (c *Adhoc) Session() Session { return c.request.Session }
 
 func (c *Adhoc) name() api.Kind { return api.Adhoc }
 
+// offerKeys gives the call its preconfigured group's key. Nothing is exchanged, so it cannot fail.
 func (c *Adhoc) offerKeys(done func(api.Reason)) {
 	c.media.UseKey(c.request.Key)
 	done(api.Reason{})
 }
 
+// invitation returns the INVITE that starts the call or returns to it, and the call's session if that is known.
 func (c *Adhoc) invitation() (agent.Content, *sip.Uri) {
 	r := &c.request
 	parts := body.Parts{SDP: c.path.Ours.SDP(), Location: c.radio.Location}
@@ -100,7 +108,7 @@ func (c *Adhoc) invitation() (agent.Content, *sip.Uri) {
 	}
 	content := agent.FromClient(parts)
 	if c.peril {
-		content = withPeril(content, true)
+		content = withPeril(content, c.peril)
 	}
 	return content, r.Session.uri
 }
@@ -110,6 +118,8 @@ func withPeril(content agent.Content, peril bool) agent.Content {
 	return content.WithPriority(content.Body.Info.CallType())
 }
 
+// takeAnswer takes from the server's 200 the call's group, session and type, and the users who were left out. An answer without
+// floor control is a failure.
 func (c *Adhoc) takeAnswer(r *agent.Response, done func(api.Reason)) {
 	if c.duplex {
 		done(api.ReasonBadMedia)
@@ -132,6 +142,8 @@ func (c *Adhoc) changeInfo() body.Info {
 	return body.Info{SessionType: body.Adhoc, CallingGroup: c.peer}
 }
 
+// takeChange takes the news of the roster and of imminent peril in a request of the server's. It returns the user whose act the
+// request tells of.
 func (c *Adhoc) takeChange(info *body.Info) (actor string) {
 	if info.ServerRequest == body.RosterChanged {
 		c.report(way.Listener.RosterChanged)
@@ -146,6 +158,7 @@ func (c *Adhoc) takeChange(info *body.Info) (actor string) {
 	return info.CallingUser
 }
 
+// baseType returns the call's type while no emergency stands. monp has no ad hoc types, so others stand for them.
 func (c *Adhoc) baseType() monp.CallType {
 	if c.peril {
 		return monp.ImminentPerilGroupCall
@@ -157,7 +170,7 @@ func (c *Adhoc) rights() (raise, endOthers callctl.Permissions) {
 	return callctl.UpgradeEmergency, callctl.CancelEmergency
 }
 
-// Raise is way.Attempt's. An emergency ends the imminent peril.
+// Raise makes the call an emergency of our user's, which ends any imminent peril.
 func (c *Adhoc) Raise(e *way.Emergency) error {
 	err := c.attempt.Raise(e)
 	if err == nil {
@@ -181,7 +194,8 @@ func (c *Adhoc) RaisePeril() error {
 	return nil
 }
 
-// Lower is way.Attempt's. In a call without an emergency it ends the imminent peril.
+// Lower ends our user's emergency and, unless onlyOwn, the other users'. In a call without an emergency it ends the imminent
+// peril. Unless Lower returns an error, done is called once with the result.
 func (c *Adhoc) Lower(onlyOwn bool, done func(error)) error {
 	switch {
 	case c.urgent() || !c.peril:
@@ -205,6 +219,7 @@ func (c *Adhoc) EndEarlierEmergency(done func(error)) {
 	c.awaitLowering(done)
 }
 
+// sendChange sends a change of imminent peril if one is due, or else the next change of participants.
 func (c *Adhoc) sendChange() {
 	if c.peril != c.toldPeril && !c.urgent() {
 		c.sendPeril(c.peril)
@@ -216,6 +231,7 @@ func (c *Adhoc) sendChange() {
 	}
 }
 
+// sendPeril sends a re-INVITE that begins or ends imminent peril. If the server refuses, the call goes back to its former type.
 func (c *Adhoc) sendPeril(peril bool) {
 	c.dialog.Change(withPeril(c.change(), peril), func(r *agent.Response) {
 		switch {

@@ -18,33 +18,39 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// ringLimit outlasts any server's own, which leaves it to the server to forward the call or to give up.
+// This file has what private and ad hoc calls through the server share: the INVITE, the call's phases, and its end.
+
+// ringLimit is how long we wait for an answer. It is longer than any server's own limit, so that the server can forward the
+// call or give up first.
 const ringLimit = 150 * time.Second
 
 // kind is what sets a private call apart from an ad hoc one.
 type kind interface {
+	// name returns api.Private or api.Adhoc.
 	name() api.Kind
-	// offerKeys completes our offer. Like takeAnswer, it gives done the reason for a failure, or none.
+	// offerKeys adds the keys to our offer. It gives done the reason for a failure, or the zero reason.
 	offerKeys(done func(api.Reason))
 	// invitation returns our INVITE without its emergency, and the session that it is for, or nil for a new one.
 	invitation() (agent.Content, *sip.Uri)
-	// takeAnswer takes what the 200 to that INVITE has besides its description.
+	// takeAnswer takes what the 200 to our INVITE has besides its description. It gives done the reason for a failure, or the
+	// zero reason.
 	takeAnswer(r *agent.Response, done func(api.Reason))
 	// changeInfo returns what every re-INVITE of ours says of the call.
 	changeInfo() body.Info
 	// takeChange takes what the server's INVITE or re-INVITE says besides emergencies, and returns whose act it tells of.
 	takeChange(info *body.Info) (actor string)
-	// sendChange sends the next change of the kind's own. The session is free, and nothing is due about emergencies.
+	// sendChange sends the next re-INVITE that only this kind of call has, if any is due. It is called when the session is
+	// free, and nothing is due about emergencies.
 	sendChange()
 	// baseType is the call's type while no emergency stands.
 	baseType() monp.CallType
 	// rights returns the permissions to raise an emergency and to end another's.
 	rights() (raise, endOthers callctl.Permissions)
-	// closed follows the end of the call.
+	// closed is called once the call has ended.
 	closed()
 }
 
-// attempt is what every call through a server has, and its way.Attempt.
+// attempt is the state that every call through a server has. It implements way.Attempt.
 type attempt struct {
 	way      *Way
 	radio    *call.Parts
@@ -69,7 +75,7 @@ type attempt struct {
 	emergencies
 }
 
-// init must be the first use of an attempt.
+// init prepares an attempt, and must be called before any other method.
 func (a *attempt) init(w *Way, k kind, peer string) {
 	a.way = w
 	a.radio = w.radio
@@ -160,9 +166,10 @@ func (a *attempt) rangOut() {
 	a.finish(way.Outcome{Verdict: way.Failed, Reason: api.ReasonNoAnswer, Remote: true})
 }
 
-// Via returns api.Server. The contracts of an attempt's exported methods are at way.Attempt.
+// Via returns api.Server.
 func (a *attempt) Via() api.Via { return api.Server }
 
+// State translates the call's phase, emergency and protection into the terms of package way.
 func (a *attempt) State() way.State {
 	current := a.phase.State()
 	state := way.State{
@@ -186,8 +193,11 @@ func (a *attempt) State() way.State {
 	return state
 }
 
+// InContact reports whether the server has lately shown that someone listens, and asks for a sign if one is due. It is true
+// until the call has its speech.
 func (a *attempt) InContact() bool { return a.call == nil || a.media.InContact() }
 
+// Accept answers a call that rings here, and starts its speech.
 func (a *attempt) Accept() error {
 	answered := a.phase.Fire(weAnswer)
 	if !answered {
@@ -199,6 +209,7 @@ func (a *attempt) Accept() error {
 	return nil
 }
 
+// HangUp ends the call as our user's act, or declines it if it still rings here.
 func (a *attempt) HangUp() error {
 	if a.phase.In(ringsHere) {
 		a.dialog.Refuse(agent.Declined)
@@ -208,6 +219,7 @@ func (a *attempt) HangUp() error {
 	return a.hangUp(agent.Reason{})
 }
 
+// Release ends the call as the radio's own act. At a shutdown, it tells the other end that we have gone.
 func (a *attempt) Release() error {
 	if a.radio.Closing {
 		return a.hangUp(agent.PeerGone)
@@ -215,11 +227,13 @@ func (a *attempt) Release() error {
 	return a.hangUp(agent.Released)
 }
 
+// dropReasons gives the Reason header with which a call is ended, for each cause of dropping it.
 var dropReasons = map[way.DropCause]agent.Reason{
 	way.Superseded: agent.Released, way.NotNeeded: agent.Released, way.AnsweredElsewhere: agent.AnsweredElsewhere,
 	way.HandedOn: agent.HandedOn, way.Transferred: agent.Transferred,
 }
 
+// Drop ends the call, and tells the listener nothing more.
 func (a *attempt) Drop(why way.DropCause) {
 	a.dropped = true
 	a.call = nil
@@ -234,6 +248,7 @@ func (a *attempt) Drop(why way.DropCause) {
 	}
 }
 
+// hangUp ends the dialog with a reason for the other end, and finishes the attempt.
 func (a *attempt) hangUp(why agent.Reason) error {
 	if a.phase.In(ended) {
 		return callctl.ErrNoCall

@@ -27,9 +27,9 @@ type emergencies struct {
 	own       *statetable.Machine[ownState]
 	emergency *way.Emergency // our user's latest
 	others    []emergency    // the latest last
-	// ending lists the others' that our user has ended, until the server has confirmed that.
+	// ending lists the other users' emergencies that our user has ended, until the server has confirmed that.
 	ending []emergency
-	// lowered are told the server's answer to what our user has ended.
+	// lowered is the callbacks that wait for the server's answer to our user's ending of an emergency or imminent peril.
 	lowered []func(error)
 }
 
@@ -44,11 +44,13 @@ func byRaiser(user string) func(emergency) bool {
 	return func(e emergency) bool { return e.raiser == user }
 }
 
+// raised reports whether our user has an emergency in the call, whether or not the server has it yet.
 func (e *emergencies) raised() bool { return e.own.In(raiseDue, raiseSent, standing) }
 
 // undelivered reports whether our user has raised an emergency that the server does not have yet.
 func (e *emergencies) undelivered() bool { return e.own.In(raiseDue, raiseSent) }
 
+// urgent reports whether any user has an emergency in the call.
 func (e *emergencies) urgent() bool { return e.raised() || len(e.others) > 0 }
 
 func (e *emergencies) emergencyOf(user string) *emergency {
@@ -82,10 +84,10 @@ func (a *attempt) announcedUser() string {
 	return a.originator
 }
 
-// RaisedBy reports whether a user's emergency stands in the call.
-// The contracts of an attempt's exported methods are at way.Attempt.
+// RaisedBy reports whether another user's emergency stands in the call.
 func (a *attempt) RaisedBy(user string) bool { return a.emergencyOf(user) != nil }
 
+// Raisers lists the other users whose emergencies stand in the call, the latest last.
 func (a *attempt) Raisers() (users []string) {
 	for _, e := range a.others {
 		users = append(users, e.raiser)
@@ -93,6 +95,7 @@ func (a *attempt) Raisers() (users []string) {
 	return users
 }
 
+// Raise makes the established call an emergency of our user's. The re-INVITE follows once the session is free.
 func (a *attempt) Raise(e *way.Emergency) error {
 	needed, _ := a.kind.rights()
 	switch {
@@ -108,6 +111,8 @@ func (a *attempt) Raise(e *way.Emergency) error {
 	return nil
 }
 
+// Lower ends our user's emergency. Unless onlyOwn, it ends the other users' too, if our user is permitted to. Unless Lower
+// returns an error, done is called once with the server's answer.
 func (a *attempt) Lower(onlyOwn bool, done func(error)) error {
 	_, needed := a.kind.rights()
 	switch {
@@ -141,6 +146,7 @@ func (a *attempt) awaitLowering(done func(error)) {
 	a.radio.Later(a.sendChanges)
 }
 
+// settleLowering gives a result to all callbacks that awaitLowering has queued.
 func (a *attempt) settleLowering(err error) {
 	waiting := a.lowered
 	a.lowered = nil
@@ -187,7 +193,8 @@ func (a *attempt) sendChanges() {
 	}
 }
 
-// raiseAnswered takes no answer for a request that our user has overtaken meanwhile.
+// raiseAnswered takes the response to a re-INVITE with our user's emergency. It ignores the response if our user has ended the
+// emergency, or raised a new one, meanwhile.
 func (a *attempt) raiseAnswered(r *agent.Response) {
 	switch {
 	case !a.own.In(raiseSent):
@@ -207,7 +214,8 @@ func (a *attempt) raiseAnswered(r *agent.Response) {
 	a.media.TypeSettled()
 }
 
-// sendEnd names whose emergency it means, unless that is all that we know of.
+// sendEnd sends a re-INVITE that ends emergencies. If others are to stand, it names the one user whose emergency ends; so it
+// does if only our user's ends in an ad hoc call. Without a name the request ends them all.
 func (a *attempt) sendEnd() {
 	endsOwn, theirs := a.own.In(endDue), slices.Clone(a.ending)
 	content := a.change().WithPriority(api.TypeOf(a.callType()))
@@ -267,8 +275,9 @@ func (a *attempt) takeEmergency(e emergency) (news bool) {
 	return news
 }
 
-// takeEnd takes the end of one user's emergency, or without a name of all. Ours counts only if the server had it.
-// A user whom we refuse can end nobody's but their own; the server does not know that, so ours is raised again.
+// takeEnd takes the server's word that the user ender has ended the emergency of the user whose, or all emergencies if whose is
+// "". It reports whether that is news to our user. Our user's emergency ends only if the server had it. A user whom we refuse
+// can end only their own emergency; the server does not know that, so our user's is raised again.
 func (a *attempt) takeEnd(whose, ender string) (news bool) {
 	named := func(user string) bool { return whose == "" || whose == user }
 	refused := a.radio.Keys.Refused(ender)

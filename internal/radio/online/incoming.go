@@ -22,6 +22,9 @@ import (
 // missedAgain is how long our user is not told again of an emergency that we have turned away for the same reason.
 const missedAgain = 20 * time.Second
 
+// The values of the argument unverified of missed.
+const callerUnverified, callerPassedKeys = true, false
+
 // missedCall is the last call that our user was told that we had turned away.
 type missedCall struct {
 	emergencyID string
@@ -139,7 +142,8 @@ func (a *attempt) openSession(in *agent.Incoming, offer *way.Offer, floor *path.
 	return a.dialog != nil
 }
 
-// keysOpened rings or answers, if the keys have passed and there is room. whole is the call of which a is a part.
+// keysOpened rings or answers, if the keys have passed and there is room, and otherwise refuses the call. whole is the private
+// or ad hoc call that embeds the attempt.
 func (a *attempt) keysOpened(whole way.Attempt, in *agent.Incoming, offer *way.Offer, failure api.Reason) {
 	w, switchboard := a.way, a.way.cfg.Switchboard
 	switch {
@@ -156,7 +160,7 @@ func (a *attempt) keysOpened(whole way.Attempt, in *agent.Incoming, offer *way.O
 			a.dialog.Refuse(agent.Busy)
 		}
 		_ = a.hangUp(agent.Reason{}) // cannot fail in this phase
-		w.missed(offer, api.ReasonCallLimit, false)
+		w.missed(offer, api.ReasonCallLimit, callerPassedKeys)
 		return
 	}
 	a.ringOrAnswer(whole, in, offer)
@@ -193,7 +197,7 @@ func (w *Way) refuseKeys(offer *way.Offer, why api.Reason, refuse func(agent.Rep
 	} else {
 		refuse(keyRefusal(why, period))
 	}
-	w.missed(offer, why, true)
+	w.missed(offer, why, callerUnverified)
 }
 
 // missed tells our user of a call that we have turned away. unverified says that its caller may not be who it claims.

@@ -1,10 +1,20 @@
-// Package online is the way to other users through an MCPTT server: private and ad hoc calls (TS 24.379 11.1 and 17),
+// Package online calls other users through an MCPTT server: private and ad hoc calls (TS 24.379 11.1 and 17),
 // and the messages by which one radio asks another to place a call.
 //
 // Each call is one attempt, as package way describes, and one INVITE. PlacePrivate and PlaceAdhoc start ours, and an
 // invitation is offered to the switchboard. What the kinds of call share is in attempt.go, and what sets each apart is
 // in private.go and adhoc.go. The registration is package account, and a call's media is package path.
-// Nothing off-network waits for any of it.
+// Calls that need no server never wait for this package.
+//
+// Some words that all the files use:
+//
+//   - A way is a route to another user. This package is one, package direct is the other, and package conversation chooses.
+//   - The listener (way.Listener) is told what becomes of an attempt. The switchboard (way.Switchboard) decides on incoming
+//     calls. Package conversation is both.
+//   - A raiser is the user who has raised an emergency. The emergency stands until it is ended, or lowered.
+//   - A change is a re-INVITE. The session is free when no change is under way.
+//   - The roster is the server's list of the members of an ad hoc call.
+//   - Our own make of radio or server is one that runs this program. A strict radio uses none of our additions to the standard.
 package online
 
 import (
@@ -26,13 +36,13 @@ type Config struct {
 	Transport   agent.Transport
 	OpenPorts   agent.OpenPorts
 	Switchboard way.Switchboard
-	// Receive takes speech, or its repair, by the radio's way in.
+	// Receive hands a datagram of speech, or of its repair, to the radio's checks and routing.
 	Receive path.Receiver
 	// Alerting reports whether our user's alert is up, which an emergency call tells the server.
 	Alerting func() bool
 	// Serve takes another user's request to place a call.
 	Serve func(*ServiceRequest)
-	// Registered follows each registration, and Changed each change of what the account has saved.
+	// Registered is called after each registration, and Changed after each change of what the account saves.
 	Registered, Changed func()
 }
 

@@ -12,7 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
-// This file turns a server's refusals and farewells into outcomes. What a direct call has too keeps its reason code.
+// This file turns a server's refusals, and its BYE or CANCEL, into outcomes. A cause that a direct call can have too gets the
+// same reason code.
 
 func failed(why api.Reason) way.Outcome {
 	return way.Outcome{Verdict: way.Failed, Reason: why, Remote: true}
@@ -40,7 +41,8 @@ func outcomeOfRefusal(r *agent.Response) way.Outcome {
 	return outcome
 }
 
-// judgeRefusal looks at the warning codes before the status, since one status stands for several causes.
+// judgeRefusal returns the verdict and reason for a refusal. It looks at the warning codes before the status, since one status
+// stands for several causes.
 func judgeRefusal(r *agent.Response) way.Outcome {
 	other := api.Reason{Code: "failed", Words: r.Describe()}
 	noParticipants := api.Reason{Code: "no_participants", Words: r.Describe()}
@@ -98,7 +100,8 @@ func objectionIn(r *agent.Response) way.Objection {
 	return way.ToCall
 }
 
-// keyRefusal gives the code of why we refuse a call's keys, and any period of ours that would do.
+// keyRefusal returns the 488 by which we refuse a call's keys. Its warning has the reason's code, and any key period of ours
+// that would do.
 func keyRefusal(why api.Reason, period int64) agent.Reply {
 	words := string(why.Code)
 	if period != 0 {
@@ -107,7 +110,7 @@ func keyRefusal(why api.Reason, period int64) agent.Reply {
 	return agent.NotAllowed(488, words)
 }
 
-// keyRefusalIn reads what keyRefusal has written, or returns nothing.
+// keyRefusalIn returns the reason and key period in a response that keyRefusal has made, or zero values for any other response.
 func keyRefusalIn(r *agent.Response) (why api.Reason, period int64) {
 	code, number, _ := strings.Cut(r.Warning.Reason(), " ")
 	known := append([]api.Reason{api.ReasonNoGroupKey, api.ReasonClearRefused}, api.KeyRefusals...)

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
-// This file is who is in an ad hoc call: asking the server, and changing it (TS 23.379 10.19.2.11 and .20).
+// This file asks the server who is in an ad hoc call, and has it add or remove participants (TS 23.379 10.19.2.11 and .20).
 
 // maxChanges bounds the changes that wait for their turn.
 const maxChanges = 16
@@ -36,6 +36,7 @@ func (c *Adhoc) FetchRoster(done func(*Roster, error)) {
 	})
 }
 
+// rosterOf joins the pages in which the server has sent a roster, and makes their texts safe to print.
 func rosterOf(pages []body.Parts) *Roster {
 	var all Roster
 	for _, page := range pages {
@@ -65,7 +66,8 @@ type participantsChange struct {
 	done func(notAllowed []string, err error)
 }
 
-// ChangeParticipants gives done those whom the server has had to leave out of the change.
+// ChangeParticipants queues a change for the server. Unless it returns an error, done is called once, with the users whom the
+// server has left out of the change, or with an error.
 func (c *Adhoc) ChangeParticipants(change Change, done func(notAllowed []string, err error)) error {
 	if len(c.changes) == maxChanges {
 		return errors.New("too many changes are on their way")
@@ -100,6 +102,7 @@ func (c *Adhoc) sendParticipantsChange() {
 	})
 }
 
+// closed fails the changes that still wait when the call has ended.
 func (c *Adhoc) closed() {
 	for _, change := range c.changes {
 		change.done(nil, errors.New("the call has ended"))

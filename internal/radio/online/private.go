@@ -16,6 +16,8 @@ import (
 	"github.com/mcptt-go/mcptt/monp"
 )
 
+// This file has what sets a private call apart from an ad hoc one. The type private implements the interface kind.
+
 // private is a private call through the server (TS 24.379 11.1.1.2).
 type private struct {
 	attempt
@@ -42,6 +44,7 @@ func (w *Way) PlacePrivate(request *way.Request, listener way.Listener) (way.Att
 	return p, nil
 }
 
+// floorWanted returns what we ask of floor control, or nil for a duplex call.
 func (p *private) floorWanted() *path.Floor {
 	if p.duplex {
 		return nil
@@ -51,6 +54,7 @@ func (p *private) floorWanted() *path.Floor {
 
 func (p *private) name() api.Kind { return api.Private }
 
+// offerKeys adds to our offer the protection that the request names, and gives done the reason for a failure, if any.
 func (p *private) offerKeys(done func(api.Reason)) {
 	if r := &p.request; r.ToAlias && !r.FirstToAnswer { // the server is only asked who holds the alias
 		done(api.Reason{})
@@ -59,6 +63,7 @@ func (p *private) offerKeys(done func(api.Reason)) {
 	}
 }
 
+// invitation returns the call's INVITE. A private call always has a new session, so the address is nil.
 func (p *private) invitation() (agent.Content, *sip.Uri) {
 	r := &p.request
 	info := body.Info{SessionType: body.Private, ClientID: p.way.ClientID(), CallingAlias: r.Particulars.Alias}
@@ -87,7 +92,8 @@ func (p *private) invitation() (agent.Content, *sip.Uri) {
 	return agent.FromClient(parts).WithCommencement(commencements[r.Mode]), nil
 }
 
-// takeAnswer lets a server's word move the call only to a user whom we have left it to choose.
+// takeAnswer takes from the 200 who has answered, and checks that user's keys. The server may name another user than the callee
+// only in a first-to-answer call, where we have left the choice to it.
 func (p *private) takeAnswer(r *agent.Response, done func(api.Reason)) {
 	request, info := &p.request, &r.Body.Info
 	listed := request.ToAlias || ident.Index(request.Callees, info.CalledParty) >= 0 || info.CalledAlias != ""
@@ -101,9 +107,11 @@ func (p *private) takeAnswer(r *agent.Response, done func(api.Reason)) {
 
 func (p *private) changeInfo() body.Info { return body.Info{SessionType: body.Private} }
 
-// takeChange knows that in a private call only the other user can have acted.
+// takeChange returns the other user, who alone can have changed a private call.
 func (p *private) takeChange(*body.Info) string { return p.peer }
 
+// sendChange has nothing to send, since only emergencies change a private call. It tells those who wait for the end of an
+// emergency that the server has it.
 func (p *private) sendChange() { p.settleLowering(nil) }
 
 func (p *private) baseType() monp.CallType { return monp.PrivateCall }

@@ -108,7 +108,8 @@ func (w *Way) sendMessage(to string, info body.Info, done func(*agent.Response))
 	w.Dialog().Send(sip.MESSAGE, agent.FromClient(body.Parts{Info: info, List: []string{to}}), done)
 }
 
-// calledBack takes a call to us for the outcome of the remote call that we have asked its caller for.
+// calledBack is told of a call that a user's radio has placed to us on request. If we have asked for it, our request has
+// succeeded.
 func (w *Way) calledBack(caller string) {
 	if a := w.awaitedFrom(body.RemoteCall, caller); a != nil {
 		a.finish(nil)
@@ -138,6 +139,7 @@ func (w *Way) message(in *agent.Incoming) {
 	}
 }
 
+// serviceRequest reads another user's request from its MESSAGE, and gives it a Report that sends the outcome back.
 func (w *Way) serviceRequest(service string, info *body.Info) *ServiceRequest {
 	r := &ServiceRequest{
 		Service: services[service],

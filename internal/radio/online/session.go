@@ -8,6 +8,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
+// This file takes the events of a call's SIP dialog: the responses to our INVITE, the server's re-INVITEs, and the dialog's
+// end.
+
 // sessionEvents takes what the SIP agent tells of an attempt's dialog.
 type sessionEvents struct{ *attempt }
 
@@ -50,7 +53,7 @@ func (s sessionEvents) failMedia(why api.Reason) {
 	s.finish(way.Outcome{Verdict: way.Refused, Reason: why})
 }
 
-// Ready says that the session is free for a re-INVITE.
+// Ready is called when the session is free for a re-INVITE, and sends the next that is due.
 func (s sessionEvents) Ready() { s.sendChanges() }
 
 // Changed takes a re-INVITE of the server's.
@@ -66,7 +69,7 @@ func (s sessionEvents) Changed(in *agent.Incoming) {
 	}
 }
 
-// Ended takes the refusal of our INVITE, or the other end's farewell.
+// Ended finishes the attempt when our INVITE has been refused, or the dialog has been ended from the other side or lost.
 func (s sessionEvents) Ended(end agent.End) {
 	if r := end.Refusal; r != nil {
 		s.finish(outcomeOfRefusal(r))

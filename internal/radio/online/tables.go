@@ -5,6 +5,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/statetable"
 )
 
+// This file has the state tables of a call through a server: the call's phase, and our user's emergency in it. Each row is a
+// state, an event, the next state, and the clause of TS 24.379 if there is one.
+
 // phase is a state of a call through a server. The standard names none.
 type phase string
 
@@ -12,12 +15,13 @@ const (
 	idle        phase = "idle"
 	calling     phase = api.StateCalling // our INVITE has been sent, or waits for its key
 	ringsThere  phase = "ringing there"
-	opening     phase = "opening" // the key of a call to us; our user knows nothing of the call yet
+	opening     phase = "opening" // the key of a call to us is being opened; our user knows nothing of the call yet
 	ringsHere   phase = api.StateAnswering
 	established phase = api.StateEstablished
 	ended       phase = api.StateEnded
 )
 
+// The events of phaseTable.
 const (
 	weCall      = "we call"
 	gotInvite   = "INVITE"
@@ -54,6 +58,7 @@ const (
 	endDue    ownState = "to be ended" // until the server has confirmed the end
 )
 
+// The events of ownEmergencyTable.
 const (
 	userRaises     = "user raises"
 	userLowers     = "user ends it"

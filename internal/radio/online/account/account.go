@@ -3,6 +3,9 @@
 //
 // Package online makes one Account with New, and gives it its server with Reload. While the account is Available,
 // requests to the server start from Dialog, and the server's own requests go to Config.Request.
+//
+// The uplink (agent.Uplink) is the SIP connection to the server. A functional alias is a role, such as a duty officer's,
+// under which the user can call and be called.
 package account
 
 import (
@@ -37,7 +40,7 @@ type Config struct {
 // Saved is what outlives a restart.
 type Saved struct {
 	ClientID string   `json:"client_id,omitempty"`
-	Aliases  []string `json:"aliases,omitempty"` // that our user wants
+	Aliases  []string `json:"aliases,omitempty"` // the aliases that our user wants active
 }
 
 // Account is one radio's account at its server. Without a server in the configuration it does nothing.
@@ -73,6 +76,7 @@ type traced struct {
 	loop *loop.Loop
 }
 
+// Send sends a message, and publishes its event.
 func (t traced) Send(f agent.Flow, message []byte) {
 	t.Transport.Send(f, message)
 	if t.loop.Tracing() {
@@ -211,7 +215,8 @@ func (a *Account) Contact() agent.Parties {
 // Dialog returns a new dialog for a request to the MCPTT service. The account must be Configured.
 func (a *Account) Dialog() *agent.Dialog { return a.DialogWith(nil) }
 
-// DialogWith is like Dialog, but addresses one of the service's sessions, unless session is nil.
+// DialogWith returns a new dialog for a request to one of the service's sessions, or to the service itself if session is nil.
+// The account must be Configured.
 func (a *Account) DialogWith(session *sip.Uri) *agent.Dialog {
 	reg, parties := a.registration, a.Contact()
 	parties.To = reg.cfg.Service

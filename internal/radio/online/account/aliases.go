@@ -15,6 +15,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file activates and deactivates our user's functional aliases at the server, and restores them after each registration.
+
 // aliases is our user's functional aliases (TS 24.379 9A.2.1). Each PUBLISH of ours lists all that are wanted,
 // and only the server's NOTIFY makes an alias active.
 type aliases struct {
@@ -174,7 +176,8 @@ func (al *aliases) announce(event api.EventName, alias string, why api.Reason) {
 	al.account.loop.Publish(api.Event{Event: event, Particulars: api.Particulars{Alias: alias}}.Because(why))
 }
 
-// lose follows the loss of the registration. The saved aliases stay, for the next registration to restore.
+// lose deactivates all aliases when the registration has been lost. The saved aliases stay, for the next registration to
+// restore.
 func (al *aliases) lose() {
 	if al.subscription != nil {
 		al.subscription.Drop()

@@ -40,8 +40,8 @@ type registration struct {
 	reason  string // for our user, in a state of failure
 	closed  bool   // we have logged off, and do not try again
 
-	dialog       *agent.Dialog // of the REGISTERs on the present connection, or nil
-	expires      time.Duration // that we ask for
+	dialog       *agent.Dialog // carries the REGISTERs on the present connection; nil without one
+	expires      time.Duration // the expiry that we ask for
 	serviceRoute []string      // from the registrar (RFC 3608)
 	entityTag    string        // names our PUBLISH at the server (RFC 3903)
 	retryGap     time.Duration // the wait after the next failure
@@ -98,6 +98,7 @@ func (reg *registration) retryNow() {
 	}
 }
 
+// connect opens the uplink, and registers once it is open.
 func (reg *registration) connect() {
 	reg.uplink.Reach(func(route agent.Route, err error) {
 		switch {
@@ -146,6 +147,8 @@ func (reg *registration) register() {
 	reg.dialog.Send(sip.REGISTER, reg.registerContent(reg.expires), reg.whileCurrent(reg.registerAnswered))
 }
 
+// registerAnswered takes the response to a REGISTER. A success plans the renewal, and goes on to authorise if that is still
+// needed.
 func (reg *registration) registerAnswered(r *agent.Response) {
 	if least, _ := r.Seconds("Min-Expires"); r.Status == 423 && least > reg.expires { // Interval Too Brief
 		reg.expires = least
@@ -203,6 +206,7 @@ func (reg *registration) authorise() {
 	a.Dialog().Send(sip.PUBLISH, reg.publication(agent.Forever, parts), reg.whileCurrent(reg.authoriseAnswered))
 }
 
+// authoriseAnswered takes the response to the PUBLISH that authorises us. A success makes the account available.
 func (reg *registration) authoriseAnswered(r *agent.Response) {
 	if r.Status == 412 && reg.entityTag != "" { // the server no longer has our earlier PUBLISH
 		reg.entityTag = ""

@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file joins one call's speech to a path, and tells from the server's echoes whether anyone listens.
+
 const (
 	// firstEchoLimit is how long a server of ours may take to echo a keepalive, before our user is warned.
 	firstEchoLimit = 4 * time.Second
@@ -141,7 +143,8 @@ func (m *CallMedia) InContact() bool {
 	return silence <= contactLost && (!pressUnheard || now-m.pressedAt < pressDoubt)
 }
 
-// Known is part of call.Audience. The server counts as one listener, unless it is of a make that does not echo.
+// Known returns how many listeners can be asked for a sign, and when the last sign came. The server counts as one listener,
+// unless it is of a make that does not echo.
 func (m *CallMedia) Known() (int, time.Duration) {
 	if !m.path.serverEchoes() {
 		return 0, loop.Never
@@ -149,17 +152,18 @@ func (m *CallMedia) Known() (int, time.Duration) {
 	return 1, min(m.path.speechEchoAt, m.path.floorEchoAt)
 }
 
-// Ask is part of call.Audience. It sends a keepalive, whose echo will be the answer.
+// Ask asks for a sign that someone listens. It sends a keepalive, whose echo will be the answer.
 func (m *CallMedia) Ask(int) { m.path.sendKeepalive() }
 
-// Gone is part of call.Audience. Only the server can know that the listeners have gone.
+// Gone always reports false: only the server can know that the listeners have gone.
 func (*CallMedia) Gone() bool { return false }
 
-// GiveUp is part of call.Audience. It leaves it to the server to end the call.
+// GiveUp is called when no listener has answered for long. It does nothing and reports false, since the server ends such a
+// call.
 func (*CallMedia) GiveUp() bool { return false }
 
-// Distracted is part of call.Audience. A server does not say what its listeners are hearing.
+// Distracted always reports false: a server does not say whether its listeners are playing another call.
 func (*CallMedia) Distracted() (api.Reason, bool) { return api.Reason{}, false }
 
-// Doubt is part of call.Audience. A server's floor gives no notice that would raise a doubt.
+// Doubt ignores the floor's notices about missing listeners, since a server's floor gives none.
 func (*CallMedia) Doubt(floor.NoticeKind) {}

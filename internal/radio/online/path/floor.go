@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file has the floor control of a call through the server, where the server decides who talks.
+
 // serverFloor is the call.Floor that a server arbitrates. It adapts floorctl's participant (TS 24.380 6.2).
 type serverFloor struct {
 	*floorctl.Participant
@@ -21,6 +23,7 @@ type serverFloor struct {
 	withheld bool
 }
 
+// newFloor makes the call's floor, whose messages go by the path's floor port.
 func (m *CallMedia) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
 	f := &serverFloor{media: m, inDanger: cfg.InDanger}
 	f.Participant = floorctl.NewParticipant(floorctl.ParticipantConfig{
@@ -60,7 +63,7 @@ func (f *serverFloor) noticed(kind floor.NoticeKind) {
 
 func (f *serverFloor) send(message *floorctl.Message) {
 	m := f.media
-	if err := m.path.send(false, m.path.mark(), message.Marshal()); err != nil {
+	if err := m.path.send(toFloorPort, m.path.mark(), message.Marshal()); err != nil {
 		m.radio.Drop("send_failed")
 	} else if m.radio.Tracing() {
 		m.call.TraceSent(message.Type.String(), "")
@@ -85,11 +88,13 @@ func (f *serverFloor) Start(originator, down bool) {
 	f.Participant.Start(originator && answer.ImplicitRequest, originator && answer.Granted, down && !f.withheld)
 }
 
+// Stop ends floor control, and forgets any press that was withheld.
 func (f *serverFloor) Stop() {
 	f.withheld = false
 	f.Participant.Stop()
 }
 
+// Press asks for the floor, or withholds the request until the server has our user's emergency.
 func (f *serverFloor) Press() {
 	f.media.pressedAt = f.media.radio.Now()
 	f.withheld = f.media.undelivered()
@@ -98,6 +103,7 @@ func (f *serverFloor) Press() {
 	}
 }
 
+// Release gives up the floor, or the request for it.
 func (f *serverFloor) Release() {
 	f.withheld = false
 	f.Participant.Release()
@@ -113,11 +119,14 @@ func (m *CallMedia) TypeSettled() {
 	}
 }
 
+// SetCallType sets the floor indicator, by which our messages tell the call's type.
 func (f *serverFloor) SetCallType(t api.CallType, _ bool) { f.SetIndicator(t.Indicator()) }
 
-// ClaimedSpeech ignores what speech claims for itself, since only the server says who has the floor.
+// ClaimedSpeech reports whether speech from a source is to be played. It ignores any claim to the floor that comes with the
+// speech, since only the server says who has the floor.
 func (f *serverFloor) ClaimedSpeech(ssrc uint32, _ floor.Claim) bool { return f.Speech(ssrc) }
 
+// Status returns the floor's state. A press that is withheld counts as pressed.
 func (f *serverFloor) Status() call.FloorStatus {
 	talker, taken := f.Talker()
 	state := f.State()

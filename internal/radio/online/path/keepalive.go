@@ -56,6 +56,7 @@ func (p *Path) serverEchoes() bool {
 	return p.speechEchoAt != loop.Never || p.floorEchoAt != loop.Never
 }
 
+// sendKeepalive sends one keepalive to each of the server's ports. Its content says what we hear.
 func (p *Path) sendKeepalive() {
 	var keepalive []byte
 	switch {
@@ -66,9 +67,9 @@ func (p *Path) sendKeepalive() {
 	case p.serverAsksForHearing && p.hearsTalker():
 		keepalive = []byte(agent.PulseHearing)
 	}
-	_ = p.send(true, p.mark(), keepalive) // one that fails is not echoed
+	_ = p.send(toSpeechPort, p.mark(), keepalive) // a keepalive that cannot be sent shows as a missing echo
 	if p.Theirs.FloorPort != 0 {
-		_ = p.send(false, p.mark(), keepalive)
+		_ = p.send(toFloorPort, p.mark(), keepalive)
 	}
 }
 

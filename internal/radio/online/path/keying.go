@@ -12,8 +12,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 )
 
-// This file keys speech from end to end, by the rules of a direct call: going through a server never means less.
-// The key travels in a=key-mgmt, which the server passes on. In a first-to-answer call the callee is not known
+// This file keys speech from end to end, by the same rules as a direct call, so that a call through a server is never less
+// protected. The key travels in a=key-mgmt, which the server passes on. In a first-to-answer call the callee is not known
 // beforehand, so the offer only says RTP/SAVP, and the key comes with the answer.
 
 const (
@@ -24,13 +24,20 @@ const (
 	anyCallee = "first-to-answer"
 )
 
+// Names for the boolean arguments of the calls below.
+const (
+	asKeySender, asKeyReceiver = true, false // for Vault.CallMedia
+	withProof, withoutProof    = true, false // for openKey
+	withoutTags                = false       // for Keys.NoteVerified: call control through a server has no authentication tags
+)
+
 // keying is how one call is protected. The zero value is in the clear.
 type keying struct {
 	keys     secure.Protection
 	verified bool // an identity key has proved who is at the other end
 
-	exchange *secure.Exchange // that our offer has begun under a group's key, or nil
-	sent     *sentKey         // by MIKEY-SAKKE, or nil
+	exchange *secure.Exchange // the key exchange that our offer has begun under a group's key, or nil
+	sent     *sentKey         // the key that we have sent by MIKEY-SAKKE, or nil
 }
 
 // sentKey is a key that we have made and sent to the other user.
@@ -91,7 +98,7 @@ func (m *CallMedia) sendKey(period int64, done func(api.Reason)) {
 		sent.key = keys.CallKey(key)
 		m.sent = sent
 		m.path.Ours.KeyManagement = attribute
-		m.keys = k.Vault().CallMedia(sent.key, true, m.peerHasKey)
+		m.keys = k.Vault().CallMedia(sent.key, asKeySender, m.peerHasKey)
 		done(api.Reason{})
 	})
 }
@@ -100,7 +107,7 @@ func (m *CallMedia) sendKey(period int64, done func(api.Reason)) {
 func (m *CallMedia) peerHasKey() {
 	if m.sent.current && !m.verified {
 		m.verified = true
-		m.radio.Keys.NoteVerified(m.sent.user, false)
+		m.radio.Keys.NoteVerified(m.sent.user, withoutTags)
 	}
 }
 
@@ -136,10 +143,10 @@ func (m *CallMedia) openKey(message []byte, urgent, prove bool, done func(api.Re
 			return
 		}
 		k.NoteUsed(e.Used)
-		m.keys = k.Vault().CallMedia(keys.CallKey(key), false, func() {})
+		m.keys = k.Vault().CallMedia(keys.CallKey(key), asKeyReceiver, func() {})
 		m.verified = e.Current
 		if m.verified {
-			k.NoteVerified(peer, false)
+			k.NoteVerified(peer, withoutTags)
 		}
 		if e.Tags && prove {
 			m.path.Ours.KeyManagement = m.proofOf(keys.CallKey(key))
@@ -157,7 +164,7 @@ func (m *CallMedia) AnswerKeys(info *body.Info, done func(api.Reason)) {
 	callerWantsOurKey := several && offered == "" && k.ByIdentity(user) && (m.path.Theirs.Secure || !k.MayCallInClear(user))
 	switch {
 	case byIdentity && m.radio.Settings.Identity != nil:
-		m.openKey(message, info.Emergency.Is(), true, done)
+		m.openKey(message, info.Emergency.Is(), withProof, done)
 	case callerWantsOurKey && k.CheckIdentityCurrent() != nil && !info.Emergency.Is():
 		done(api.ReasonKeysExpired)
 	case callerWantsOurKey:
@@ -210,7 +217,7 @@ func (m *CallMedia) FinishKeys(urgent bool, done func(api.Reason)) {
 			why = api.ReasonKeysRefused
 		}
 	case byIdentity && m.radio.Settings.Identity != nil: // the first to answer has sent the key
-		m.openKey(message, urgent, false, done)
+		m.openKey(message, urgent, withoutProof, done)
 		return
 	case byIdentity || m.path.Ours.Secure || !k.MayCallInClear(user):
 		why = api.ReasonKeysRefused

@@ -1,4 +1,4 @@
-// Package path is the media between a radio and its server.
+// Package path carries the speech and floor control of a call between a radio and its server.
 //
 // A Path belongs to a SIP session. It owns the session's two ports, its two descriptions, and the keepalives by which
 // we know that the server hears us. Package online opens it with Open, and hands it the server's description with
@@ -6,6 +6,9 @@
 //
 // A CallMedia belongs to a call on that session. It owns the call's keys and its floor. The caller uses OfferKeys and
 // FinishKeys, and the callee AnswerKeys. Start then joins the call's speech to the path.
+//
+// A server or radio of our make runs this program. Such a server echoes our keepalives, which it calls pulses.
+// A call is in contact while those echoes show that someone listens. A ring (secure.Ring) is a group's set of keys.
 package path
 
 import (
@@ -30,6 +33,9 @@ import (
 
 // maxEarly bounds the datagrams that are kept until there is a call to take them.
 const maxEarly = 16
+
+// The values of the argument speech of send, which choose one of the session's two ports.
+const toSpeechPort, toFloorPort = true, false
 
 // Floor is what our description asks of floor control.
 type Floor struct {
@@ -70,7 +76,8 @@ type Path struct {
 	floorEchoAt  time.Duration // the last sign that someone listens, or loop.Never
 	heardAt      time.Duration // the server's last datagram of any kind
 	// talkerHeardAt is when another user's speech, or word of their grant, last came; or loop.Never.
-	talkerHeardAt        time.Duration
+	talkerHeardAt time.Duration
+	// serverAsksForHearing says that the server has shown that it knows agent.PulseHearing, so that we may send it.
 	serverAsksForHearing bool
 }
 
@@ -127,7 +134,8 @@ func (p *Path) TakeDescription(sdp string) (err error) {
 	if err != nil {
 		return err
 	}
-	format, err := p.radio.Speech.Usable(&p.Theirs.Session, true)
+	const keyed = true // whether we have the call's key is checked later, by CallMedia
+	format, err := p.radio.Speech.Usable(&p.Theirs.Session, keyed)
 	if err != nil {
 		return err
 	}
@@ -179,6 +187,7 @@ func (p *Path) Renew(sdp string) error {
 	return nil
 }
 
+// send sends a datagram to the server's speech port, or else to its floor port.
 func (p *Path) send(speech bool, mark settings.Mark, bytes []byte) error {
 	port := p.Theirs.FloorPort
 	if speech {
