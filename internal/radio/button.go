@@ -65,6 +65,7 @@ type userChoice struct {
 	at   time.Duration
 }
 
+// lastChoice returns our user's latest choice: the call that they used last, unless they have chosen a group since.
 func (r *Radio) lastChoice(calls []*call.Call) userChoice {
 	used := latest(calls, func(c *call.Call) time.Duration { return c.UsedAt })
 	if used == nil || used.UsedAt < r.groupChosenAt {

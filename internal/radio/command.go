@@ -110,7 +110,8 @@ func (r *Radio) forUser(reply api.Reply) api.Reply {
 // noReply is the reply for what the radio does of its own accord.
 func noReply(*api.Result, error) {}
 
-// soundOutcome tells a user who has no screen how a command went. A selection is told by counting out the group's place.
+// soundOutcome tells a user who has no screen how a command went. A selection is told by tones that count
+// the group's position in the configuration.
 func (r *Radio) soundOutcome(method api.Method, err error) {
 	switch {
 	case err != nil:

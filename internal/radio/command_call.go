@@ -161,6 +161,7 @@ func (r *Radio) remoteCall(cmd *api.Command, reply api.Reply) error {
 	return r.conversations.RemoteCall(cmd, reply)
 }
 
+// adhoc starts an ad hoc call, and replies when it is established.
 func (r *Radio) adhoc(cmd *api.Command, reply api.Reply) error {
 	c, err := r.conversations.StartAdhoc(cmd)
 	if err == nil {

@@ -83,8 +83,8 @@ func (r *Radio) say(cmd *api.Command, reply api.Reply) error {
 	return r.press(cmd, reply)
 }
 
-// release applies to the call that was pressed, whatever the target. With the
-// button already up it does nothing, so it is always safe to send. A handset releases only its own press.
+// release lets the button up in the call that was pressed, whatever the target. With the button already up it does nothing, so
+// it is always safe to send. A handset releases only its own press.
 func (r *Radio) release(cmd *api.Command, reply api.Reply) error {
 	if r.speech.Microphone.IsHandset(cmd.Holder) && !r.Holds(cmd.Holder) {
 		reply(&api.Result{Outcome: api.Released}, nil)

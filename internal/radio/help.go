@@ -37,8 +37,8 @@ func (r *Radio) lastOwnEmergency() *call.Call {
 	return nil
 }
 
-// helpTarget returns the call that stands for our user's being in danger, or nil: where help was last asked for, or where
-// it was asked for before if somebody listens only there.
+// helpTarget returns the call in which our user's request for help is to be heard, or nil if they have made none. That is the
+// latest such call that has a listener, or the latest of all if none has.
 func (r *Radio) helpTarget() *call.Call {
 	asked := r.askedForHelp()
 	if len(asked) == 0 {
@@ -119,7 +119,8 @@ func (r *Radio) reviewBorrowed() {
 	}
 	for _, c := range r.board.Calls() {
 		if c.Borrowed && c.Raised() {
-			_ = c.Urgency.Downgrade(true, noReply) // our own emergency can always be ended
+			const onlyOwn = true
+			_ = c.Urgency.Downgrade(onlyOwn, noReply) // our own emergency can always be ended
 		} else {
 			c.Borrowed = false
 		}

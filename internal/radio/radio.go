@@ -20,6 +20,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
+// This file builds a Radio from its parts, and reloads and closes it.
+
 // Radio is one user's radio.
 type Radio struct {
 	cfg  *settings.Radio
@@ -63,7 +65,7 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 		Loop: l, Settings: r.cfg, Wire: r.wire, Keys: r.keys, Speech: r.speech,
 		NewSSRC: host.NewSSRC, Compute: host.Compute, Location: saved.Location,
 	}
-	r.board = call.NewBoard(parts, callHolder{r})
+	r.board = call.NewBoard(parts, radioForCalls{r})
 	r.groups = group.NewSet(r.board)
 	r.conversations = conversation.NewSet(r.board)
 	r.direct = direct.New(parts, r.conversations)
@@ -111,18 +113,22 @@ func (r *Radio) newNeighbours() *neighbours.Directory {
 	})
 }
 
-// callHolder is the radio as its calls see it: their call.Radio.
-type callHolder struct{ r *Radio }
+// radioForCalls implements call.Radio: what the calls may ask of the radio that they belong to.
+type radioForCalls struct{ r *Radio }
 
-func (h callHolder) Calls() []*call.Call {
+// Calls lists the calls of all groups and conversations.
+func (h radioForCalls) Calls() []*call.Call {
 	return append(h.r.groups.Calls(), h.r.conversations.Calls()...)
 }
 
-func (h callHolder) Alerting() bool { return h.r.groups.Alerting() }
+// Alerting reports whether our user's emergency alert is up in any group.
+func (h radioForCalls) Alerting() bool { return h.r.groups.Alerting() }
 
-func (h callHolder) Unheard() { h.r.unheard.Start(0) }
+// Unheard is called when nobody hears a press. Once the present event is over, the press may move to a call with a listener.
+func (h radioForCalls) Unheard() { h.r.unheard.Start(0) }
 
-func (h callHolder) Changed() {
+// Changed is called when our user's emergencies may have changed. It saves them, and has the borrowed calls reviewed.
+func (h radioForCalls) Changed() {
 	h.r.saver.saveChanges()
 	h.r.helpChanged.Start(0)
 }

@@ -20,7 +20,7 @@ type SavedState struct {
 	HelpTarget string   `json:"help_target,omitempty"`
 	// Departures is the ad hoc calls that our user is no longer in, but in which the server may still have their emergency.
 	Departures []conversation.SavedDeparture `json:"left_emergencies,omitempty"`
-	// Subjects has the subject of each alert (see group.Group.AlertSubject), in the order of Alerts.
+	// Subjects has the random number that names each alert, in the order of Alerts, so that a resumed alert keeps its name.
 	Subjects []uint64 `json:"alert_subjects,omitempty"`
 
 	// Selected is the ID of the group that our user has selected, unless that is the configuration's first.
@@ -46,7 +46,7 @@ type SavedEmergency struct {
 	Stamp    int64    `json:"stamp,omitempty"` // the time by which a group knows the emergency; see callctl.OwnEmergency
 	Standing bool     `json:"standing,omitempty"`
 	Ended    bool     `json:"ended,omitempty"`
-	// Borrowed says that our user did not ask for help in this call; see call.Call.Borrowed.
+	// Borrowed says that our user did not ask for help in this call, and that the button only went there to find a listener.
 	Borrowed bool `json:"borrowed,omitempty"`
 	conversation.Saved
 	// SavedAt is in Unix seconds, and zero if no time service vouched for the clock.

@@ -11,7 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 )
 
-// This file finds the call that a command's target means, or that a command means which has none. button.go does so for a press.
+// This file finds the call that a command is meant for, whether or not the command names a target. button.go has the rules for
+// a press.
 
 var errNoCall = errors.New("there is no call")
 
@@ -60,11 +61,11 @@ func (r *Radio) hangupTarget(cmd *api.Command) (*call.Call, error) {
 		}
 		return nil, errors.New("we are in no such ad hoc call, and only that kind can be ended for all")
 	}
-	if pressed := r.board.Pressed(); isExpendable(pressed) {
+	if pressed := r.board.Pressed(); isWithoutOwnEmergency(pressed) {
 		return pressed, nil
 	}
-	ringing := call.Best(r.board.Calls(), func(c *call.Call) bool { return c.Ringing() && isExpendable(c) })
-	if c := cmp.Or(ringing, call.Best(r.conversations.Standing(), isExpendable)); c != nil {
+	ringing := call.Best(r.board.Calls(), func(c *call.Call) bool { return c.Ringing() && isWithoutOwnEmergency(c) })
+	if c := cmp.Or(ringing, call.Best(r.conversations.Standing(), isWithoutOwnEmergency)); c != nil {
 		return c, nil
 	}
 	cameTooLate := r.conversations.TakeLateHangUp()
@@ -77,14 +78,14 @@ func (r *Radio) hangupTarget(cmd *api.Command) (*call.Call, error) {
 	return nil, errNoCall
 }
 
-// isExpendable reports whether there is a call, and no emergency of our user's stands in it.
-func isExpendable(c *call.Call) bool { return c != nil && !c.Raised() }
+// isWithoutOwnEmergency reports whether there is a call, and no emergency of our user's stands in it.
+func isWithoutOwnEmergency(c *call.Call) bool { return c != nil && !c.Raised() }
 
 // lastCallToHangUp chooses when only the groups' calls and our user's own emergencies are left. It may return nil.
 // An ordinary group call goes before any emergency, and an emergency in a conversation before one in a group.
 func (r *Radio) lastCallToHangUp() *call.Call {
 	inFront, own := r.groupCallInFront(), r.lastOwnEmergency()
-	ordinary := func(c *call.Call) bool { return isExpendable(c) && c.Established() }
+	ordinary := func(c *call.Call) bool { return isWithoutOwnEmergency(c) && c.Established() }
 	if own == nil || ordinary(inFront) {
 		return inFront
 	}
