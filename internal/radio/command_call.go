@@ -48,6 +48,7 @@ func (r *Radio) private(cmd *api.Command, reply api.Reply) error {
 	r.conversations.Call(cmd, func(c *call.Call, err error) {
 		switch {
 		case err != nil:
+			r.conversations.NoteFailedCall()
 			reply(nil, err)
 		case c.Established(): // help is wanted from a user who is in a call with us already
 			c.AwaitUpgrade(api.Emergency, replyEstablished)
@@ -164,10 +165,12 @@ func (r *Radio) remoteCall(cmd *api.Command, reply api.Reply) error {
 // adhoc starts an ad hoc call, and replies when it is established.
 func (r *Radio) adhoc(cmd *api.Command, reply api.Reply) error {
 	c, err := r.conversations.StartAdhoc(cmd)
-	if err == nil {
-		c.Await(reply, api.CallEstablished)
+	if err != nil {
+		r.conversations.NoteFailedCall()
+		return err
 	}
-	return err
+	c.Await(reply, api.CallEstablished)
+	return nil
 }
 
 func (r *Radio) participants(cmd *api.Command, reply api.Reply) error {

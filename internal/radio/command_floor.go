@@ -37,6 +37,7 @@ func (r *Radio) callAndPress(cmd *api.Command, reply api.Reply) {
 	r.searchHolder = cmd.Holder
 	r.search = r.conversations.Call(&api.Command{Target: cmd.Target, Via: cmd.Via}, func(c *call.Call, err error) {
 		if err != nil {
+			r.conversations.NoteFailedCall()
 			r.speech.Sound(speech.Denied)
 			reply(nil, err)
 			return

@@ -85,7 +85,10 @@ func isWithoutOwnEmergency(c *call.Call) bool { return c != nil && !c.Raised() }
 // An ordinary group call goes before any emergency, and an emergency in a conversation before one in a group.
 func (r *Radio) lastCallToHangUp() *call.Call {
 	inFront, own := r.groupCallInFront(), r.lastOwnEmergency()
-	ordinary := func(c *call.Call) bool { return isWithoutOwnEmergency(c) && c.Established() }
+	ordinary := func(c *call.Call) bool {
+		othersCallBorrowed := c != nil && c.Borrowed && !c.Ours()
+		return (isWithoutOwnEmergency(c) || othersCallBorrowed) && c.Established()
+	}
 	if own == nil || ordinary(inFront) {
 		return inFront
 	}

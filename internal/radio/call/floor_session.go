@@ -127,7 +127,7 @@ func (s *session) floorTaken(talker floor.Talker) {
 	}
 	s.taken = taking{by: s.name(talker), at: s.board.Now()}
 	if s.floor.Status().TalkerInDanger {
-		s.DangerHeardAt = s.board.Now()
+		s.noteDangerHeard()
 	}
 	s.Publish(api.Event{Event: api.FloorTaken, User: s.taken.by})
 }
@@ -170,12 +170,31 @@ func (s *session) floorGranted() {
 	if live, _ := p.Live(); live && p.Sending() && s.board.HasFault(api.AudioIn) {
 		s.Warn(api.ReasonMicrophone)
 	}
-	switch {
-	case !s.floor.Status().Open:
+	if s.floor.Status().Open {
+		s.checkDuplexPeer()
+	} else {
 		s.rollCall.start() // asks who hears us
-	case !s.board.Settings.Strict && s.board.Now()-s.HeardAt > duplexSilenceLimit: // a duplex call, whose peer has gone quiet
-		s.warnUnheard(api.ReasonNobodyListens)
 	}
+}
+
+// duplexRecheck is how long after a press in a duplex call its peer is checked again. It exceeds duplexSilenceLimit by
+// enough for a sign of life that was already on its way at the press.
+const duplexRecheck = 3 * time.Second
+
+// checkDuplexPeer follows a press in a duplex call. It warns our user if the peer has gone quiet, or does so at that moment.
+func (s *session) checkDuplexPeer() {
+	if s.board.Settings.Strict {
+		return
+	}
+	pressedAt := s.board.Now()
+	warnIfSilent := func() {
+		silent := s.board.Now()-s.HeardAt > duplexSilenceLimit
+		if s.isCurrent() && silent && s.WarnedAt < pressedAt {
+			s.warnUnheard(api.ReasonNobodyListens)
+		}
+	}
+	warnIfSilent()
+	s.board.NewTimer(warnIfSilent).Start(duplexRecheck)
 }
 
 // pressFailed ends our user's press after a denial or a revocation, unless the floor still has a request of ours.

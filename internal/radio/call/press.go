@@ -67,6 +67,8 @@ func (c *Call) hold(down *button, reply api.Reply) {
 	p.Hold()
 	if p.Mode() != speech.Open {
 		p.ListenTo(down.cmd.Holder)
+	} else if c.session != nil { // the microphone is open already, so no grant follows
+		c.session.checkDuplexPeer()
 	}
 	if down.cmd.Method == api.DoSay {
 		p.Say(down.cmd.Speech)

@@ -123,7 +123,7 @@ func (s *session) noteSpeech(d *wire.Incoming) {
 func (s *session) play(d *wire.Incoming, format *media.Format, frames []media.Frame) {
 	rank := s.SpeechRank()
 	if rank == rankTalkerInDanger {
-		s.DangerHeardAt = s.board.Now()
+		s.noteDangerHeard()
 	}
 	playedElsewhere := s.leaveToTwin()
 	if playedElsewhere {

@@ -46,3 +46,11 @@ func (s *session) Received(user string, t *api.Transmission) {
 	}
 	s.Publish(event)
 }
+
+// noteDangerHeard records that the talker is a person in danger, whom the button is then to answer.
+// A refused user does not count.
+func (s *session) noteDangerHeard() {
+	if !s.board.Keys.Refused(s.name(s.floor.Status().Talker)) {
+		s.DangerHeardAt = s.board.Now()
+	}
+}

@@ -251,6 +251,9 @@ func (c *conversation) announceEstablished(n *callctl.Notice) {
 	c.toldWaiting = false
 	c.followOwnEmergency(c.carrier)
 	c.set.followEmergencyInto(c)
+	if c.call.Kind.Name == api.Adhoc { // joining may have ended an emergency of our user's that the server still had
+		n.Type = c.carrier.State().Type
+	}
 	c.call.Notice(n)
 	if c.call.Ringing() {
 		c.call.Publish(api.Event{Event: api.CallIncoming, User: c.call.Target}.Because(api.ReasonNotAccepted))

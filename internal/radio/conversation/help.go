@@ -25,6 +25,8 @@ const (
 	deliveryPatience = 500 * time.Millisecond
 	// justAskedFor is how long a new emergency keeps the button although nobody has responded.
 	justAskedFor = 2500 * time.Millisecond
+	// answerTime is how long it keeps the button while it only rings. What is said meanwhile is heard by nobody.
+	answerTime = 5 * time.Second
 	// moveTime is how long an emergency keeps the button after losing its listener, since another way may be about to take over.
 	moveTime = time.Second
 	// Our user is reminded after firstReminder without a listener, and then every reminderGap.
@@ -173,18 +175,24 @@ func (c *conversation) followOwnEmergency(a *attempt) {
 // and lets it join any press in its leaders.
 func (c *conversation) helpConnected() {
 	c.help.round = false
-	c.help.unheard = false
+	c.help.noteReached(c.board.Now())
 	c.help.raisedAt = c.board.Now()
 	c.help.resendAt = 0
 	if c.isPursued() && !c.companionOnly {
 		c.set.displaceFor(c)
 	}
 	for _, leader := range c.leaders {
-		leader.help.unheard = false
+		leader.help.noteReached(c.board.Now())
 		c.call.JoinPress(leader.call)
 		leader.reviewSoon()
 	}
 	c.board.Changed()
+}
+
+// noteReached takes a call that has just been established for a listener, until the next reviews know better.
+func (h *help) noteReached(now time.Duration) {
+	h.unheard = false
+	h.reachedAt = now
 }
 
 // startRound has everything tried again at once, and our user told if it all fails.
@@ -271,10 +279,10 @@ func (c *conversation) checkListeners() {
 	h := c.help
 	h.reached = c.established() && c.carrier.inContact
 	companionStillCalls := false
-	mayRing := c.carrier == nil && c.kind.mayRing()
+	rings := c.ringsAtCallee()
 	for _, companion := range c.companions() {
 		companionStillCalls = companionStillCalls || companion.help.round
-		mayRing = mayRing || companion.carrier == nil && companion.kind.mayRing()
+		rings = rings || companion.ringsAtCallee()
 		if companion.established() && companion.carrier.inContact {
 			h.reached = true
 			h.round = false
@@ -288,7 +296,8 @@ func (c *conversation) checkListeners() {
 		h.reachedAt = c.board.Now()
 	}
 	wasUnheard := h.unheard
-	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && !mayRing
+	mayBeAnsweredSoon := rings && c.board.Now()-max(h.askedAt, h.reachedAt) < answerTime
+	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && !mayBeAnsweredSoon
 	switch {
 	case h.unheard && !wasUnheard:
 		c.call.ListenersLost()
@@ -299,6 +308,11 @@ func (c *conversation) checkListeners() {
 		c.call.EndPress("nobody has been reached") // its words are not to come out at some later time
 	}
 	c.remind()
+}
+
+// ringsAtCallee reports whether a private call has got through to a callee, who has not answered yet.
+func (c *conversation) ringsAtCallee() bool {
+	return c.call.Kind.Name == api.Private && c.carrier == nil && c.kind.mayRing()
 }
 
 // isJustAsked reports whether our user has only just asked for help, and nothing has failed for good yet.

@@ -1,6 +1,7 @@
 package conversation
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -26,6 +27,13 @@ const (
 	learnMembersAfter = 500 * time.Millisecond
 )
 
+// While other members wait for a companion, one that nobody hears keeps its place for companionTurn, or for
+// ringingCompanionTurn if it rings.
+const (
+	companionTurn        = 3 * time.Second
+	ringingCompanionTurn = 15 * time.Second
+)
+
 // maxOptOuts bounds the members whose opt-out one call remembers.
 const maxOptOuts = 4 * api.MaxUsers
 
@@ -36,6 +44,10 @@ type members struct {
 	// optedOut has the members who have left, declined or hung up on a companion, by ID in lower case, with the reason. They
 	// get no companion.
 	optedOut map[string]api.ReasonCode
+
+	// turns counts the companions that members have been given, and turnOf has the number of each member's latest.
+	turns  int
+	turnOf map[string]int
 
 	fetches int           // how often the roster has been asked for since forgetRoster
 	fetchAt time.Duration // when the roster is next to be asked for
@@ -61,6 +73,7 @@ const hungUpOnCompanion api.ReasonCode = "hung up on a companion"
 // The server gets a new head start, unless the call has only just connected.
 func (c *adhoc) forgetRoster() {
 	c.roster = nil
+	maps.DeleteFunc(c.turnOf, func(user string, _ int) bool { return !slices.Contains(c.plan.Users, user) })
 	c.fetches = 0
 	c.fetchAt = 0
 	c.fetching = nil
@@ -233,16 +246,17 @@ func (c *adhoc) callMissingMembers() {
 	if waits {
 		c.reviewIn(c.headStartUntil - now)
 	}
-	var unheardOf []string
+	var unheardOf, due []string
 	for _, user := range c.plan.Users {
 		switch {
 		case c.needOf(user) != needed || c.companionFor(user) != nil:
 		case !c.isClosedTo(user) && !c.mayBeNear(user):
 			unheardOf = append(unheardOf, user)
 		case !waits:
-			c.enlistMember(user)
+			due = append(due, user)
 		}
 	}
+	c.enlistInTurn(due)
 	if !waits {
 		unheardOf = append(unheardOf, c.addNamesakes()...)
 	}
@@ -282,6 +296,37 @@ func (c *adhoc) isClosedTo(user string) bool {
 }
 
 func (c *adhoc) mayBeNear(user string) bool { return c.board.Neighbours.Address(user).IsValid() }
+
+// enlistInTurn gives companions to some members, first to those who have gone longest without. If there are too many,
+// companions that have reached nobody give their places up, and their members are called again in their turn.
+func (c *adhoc) enlistInTurn(users []string) {
+	if c.turnOf == nil {
+		c.turnOf = map[string]int{}
+	}
+	slices.SortStableFunc(users, func(a, b string) int { return c.turnOf[a] - c.turnOf[b] })
+	for _, user := range users {
+		if len(c.call.Companions) >= maxCompanions {
+			i := slices.IndexFunc(c.companions(), (*conversation).hasHadItsTurn)
+			if i < 0 {
+				return
+			}
+			c.dismiss(c.companions()[i], way.NotNeeded)
+		}
+		c.turns++
+		c.turnOf[user] = c.turns
+		c.enlistMember(user)
+	}
+}
+
+// hasHadItsTurn reports whether a companion has tried for long enough, and nobody hears it.
+func (c *conversation) hasHadItsTurn() bool {
+	turn := companionTurn
+	if c.ringsAtCallee() {
+		turn = ringingCompanionTurn
+	}
+	h := c.help
+	return !h.reached && c.board.Now()-max(h.askedAt, h.reachedAt) >= turn
+}
 
 // enlistMember calls a member privately, with at least the protection that the ad hoc call has.
 func (c *adhoc) enlistMember(user string) {

@@ -159,10 +159,14 @@ func (s *Set) HolderGone(holder uint64) {
 // noteEnd records the time at which a private call has ended without our user's doing, for TakeLateHangUp.
 func (s *Set) noteEnd(c *conversation, outcome way.Outcome) {
 	ourDoing := !outcome.Remote && (outcome.Verdict == way.Declined || outcome.Reason == api.ReasonHungUp)
-	if c.call.Kind.Name == api.Private && !ourDoing && !c.companionOnly {
-		s.cutOffAt = s.board.Now()
+	neverRan := c.call.Kind.Name == api.Adhoc && c.kind.(*adhoc).plan.Group == ""
+	if (c.call.Kind.Name == api.Private || neverRan) && !ourDoing && !c.companionOnly {
+		s.NoteFailedCall()
 	}
 }
+
+// NoteFailedCall records that a call has just failed or could not be placed, for TakeLateHangUp.
+func (s *Set) NoteFailedCall() { s.cutOffAt = s.board.Now() }
 
 // lateHangUp is how long after a private call has ended by itself a hang-up is taken to have been meant for that call.
 const lateHangUp = 3 * time.Second

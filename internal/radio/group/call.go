@@ -110,6 +110,7 @@ func (g *Group) Enter(t api.CallType, reply api.Reply) error {
 
 // startOrJoin starts, joins or answers the group's call, unless we are in the call or on the way.
 func (g *Group) startOrJoin(t api.CallType) error {
+	g.typeSetByRefused = false
 	if g.Call.Ringing() {
 		return g.machine.Accept()
 	}
@@ -139,6 +140,7 @@ func (g *Group) OwnEmergency() callctl.OwnEmergency { return g.machine.OwnEmerge
 
 // Resume takes our user's last emergency up again after a restart or a reload, or tells the user why it cannot.
 func (g *Group) Resume(e callctl.OwnEmergency) {
+	g.typeSetByRefused = false
 	if err := g.machine.Resume(e); err != nil {
 		g.board.NotResumed(g.Settings.ID, err.Error())
 	}
@@ -149,6 +151,9 @@ const idleEmergency = 30 * time.Second
 
 // admit reports whether the limit of group calls (MaxCallN4) allows a call of some type, and may leave another call for it.
 func (g *Group) admit(t monp.CallType) bool {
+	if g.typeSetByRefused { // such a user's emergency displaces nothing
+		t = monp.BasicGroupCall
+	}
 	return g.board.MakeRoom(g.otherCalls(), g.board.Settings.MaxGroupCalls, api.TypeOf(t), g.isIdleEmergency)
 }
 

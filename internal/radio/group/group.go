@@ -3,6 +3,7 @@ package group
 // This file opens and closes a group, reports its status, and routes its call control to and from the machines.
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -30,6 +31,9 @@ type Group struct {
 	keys    *keys.Group
 	machine *callctl.Group // the state machine of the group's call
 	closed  bool           // a reload has closed the group, and may open it again
+	// typeSetByRefused says that a refused user has set the type of the call that was announced last, and that our own
+	// user has not asked for the call since.
+	typeSetByRefused bool
 
 	broadcasts          []*broadcast  // oldest first, with those that have just ended
 	broadcastPlace      secure.Place  // the place of the latest GROUP CALL BROADCAST, by which replays are known
@@ -190,6 +194,9 @@ func (g *Group) dispatch(m *monp.Message, from netip.Addr) {
 	case m.Type >= monp.GroupEmergencyAlert: // the messages of alerts have the highest numbers
 		g.receiveAlert(m, from)
 	default:
+		if m.Type == monp.GroupCallAnnouncement {
+			g.typeSetByRefused = g.board.Keys.Refused(cmp.Or(m.LastUserToChangeCallType, m.OriginatingUserID))
+		}
 		g.machine.Receive(m)
 	}
 }
