@@ -83,25 +83,49 @@ func (r *Radio) hasListener(c *call.Call) bool {
 }
 
 // othersInRange reports whether a group has a member in range besides the users whom some calls do not reach.
+// Without discovery, only the group's own traffic shows that.
 func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
+	if !r.neighbours.Discovers() {
+		return r.loop.Now()-g.Call.HeardAt < recentlyHeard
+	}
 	return slices.ContainsFunc(r.neighbours.Users(), func(user string) bool {
 		isCallee := slices.ContainsFunc(unreached, func(c *call.Call) bool { return r.conversations.IsFor(c, user) })
 		return !isCallee && r.neighbours.Neighbour(user) != nil && r.neighbours.ExpectedIn(g.Settings.Address, user)
 	})
 }
 
-// followListeners moves a press that nobody hears, and that a user in danger still holds, to where somebody listens.
-func (r *Radio) followListeners() {
-	cmd, c := r.board.PressedBy(), r.helpCall()
-	if cmd == nil || c == nil || c == r.board.Pressed() || cmd.Method != api.DoPress || cmd.Latched {
-		return
+// betterCallForPress returns the call to which a press that a user in danger holds should move, or nil if it should stay.
+func (r *Radio) betterCallForPress() *call.Call {
+	heldIn, cmd := r.board.Held()
+	c := r.helpCall()
+	if cmd == nil || c == nil || c == heldIn || cmd.Method != api.DoPress || cmd.Latched {
+		return nil
 	}
 	if cmd.Target != "" || cmd.Type != api.Emergency { // its words were meant for that call alone
+		return nil
+	}
+	canTakeSpeech := !c.Kind.Name.Personal() || c.Established() || len(c.Companions) > 0
+	if !canTakeSpeech || !r.hasListener(c) {
+		return nil
+	}
+	return c
+}
+
+// followListeners moves a press that nobody hears, and that a user in danger still holds, to where somebody listens.
+// If the press's command still waits for the floor, it is answered from there.
+func (r *Radio) followListeners() {
+	c := r.betterCallForPress()
+	if c == nil {
 		return
 	}
-	if r.hasListener(c) && (!c.Kind.Name.Personal() || c.Established() || len(c.Companions) > 0) {
-		r.board.TurnTo(c)
-		_ = r.pressIn(c, *cmd, noReply) // our user has been warned, and is told of any new grant
+	_, cmd := r.board.Held()
+	reply := r.board.TakeReply()
+	if reply == nil {
+		reply = noReply // our user has been warned, and is told of any new grant
+	}
+	r.board.TurnTo(c)
+	if err := r.pressIn(c, *cmd, reply); err != nil {
+		reply(nil, err)
 	}
 }
 

@@ -127,6 +127,9 @@ func (h radioForCalls) Alerting() bool { return h.r.groups.Alerting() }
 // Unheard is called when nobody hears a press. Once the present event is over, the press may move to a call with a listener.
 func (h radioForCalls) Unheard() { h.r.unheard.Start(0) }
 
+// HasOtherListener reports whether Unheard would now move the press that our user holds.
+func (h radioForCalls) HasOtherListener() bool { return h.r.betterCallForPress() != nil }
+
 // Changed is called when our user's emergencies may have changed. It saves them, and has the borrowed calls reviewed.
 func (h radioForCalls) Changed() {
 	h.r.saver.saveChanges()

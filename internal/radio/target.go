@@ -70,7 +70,7 @@ func (r *Radio) hangupTarget(cmd *api.Command) (*call.Call, error) {
 	}
 	cameTooLate := r.conversations.TakeLateHangUp()
 	if cameTooLate {
-		return nil, errors.New("the private call has just ended; hang up again, or name the call, to leave another")
+		return nil, errors.New("a call has just ended or failed by itself; hang up again, or name the call, to leave another")
 	}
 	if c := r.lastCallToHangUp(); c != nil {
 		return c, nil

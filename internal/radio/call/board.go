@@ -23,6 +23,8 @@ type Radio interface {
 	Changed()
 	// Unheard is called when it turns out that nobody hears our user's press.
 	Unheard()
+	// HasOtherListener reports whether Unheard would now move the press that our user holds to another call.
+	HasOtherListener() bool
 }
 
 // Board holds what the calls of one radio share, and decides between them: which call has the button, rings, or must make room.
@@ -33,6 +35,10 @@ type Board struct {
 	Selected *Call
 	// Releases counts how often our user has let the button up, whether or not it was down.
 	Releases int
+
+	// overOpenMicrophone is the button while it is down in a call whose microphone is open anyway, or nil.
+	// The microphone does not count that as a press.
+	overOpenMicrophone *button
 
 	sessions   []*session
 	helpCount  int           // how often our user has asked for help

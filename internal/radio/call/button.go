@@ -2,16 +2,19 @@ package call
 
 import (
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
 // This file is the push-to-talk button. It goes down in one call, and in that call's companions.
 
 // button is one time that the button is down. Each call that it is down in has a press of its own.
 type button struct {
-	call *Call       // the call that the user meant, as opposed to its companions
-	cmd  api.Command // the command that put the button down
+	call  *Call       // the call that the user meant, as opposed to its companions
+	cmd   api.Command // the command that put the button down
+	since time.Duration
 	// reply answers that command. It is nil once one of the presses has succeeded, or all have failed.
 	reply     api.Reply
 	undecided int // how many presses have neither succeeded nor failed yet
@@ -79,7 +82,10 @@ func (down *button) release() {
 // For a command that brings its own speech, it replies when that speech has been spoken.
 func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 	c.board.TurnTo(c)
-	down := &button{call: c, cmd: *cmd, reply: reply}
+	down := &button{call: c, cmd: *cmd, since: c.board.Now(), reply: reply}
+	if c.mode() == speech.Open && cmd.Type == api.Emergency && !cmd.Latched {
+		c.board.overOpenMicrophone = down
+	}
 	down.pressIn(c)
 	for _, companion := range c.Companions {
 		if state := companion.Control.State(); state.Established || !state.Unheard {
@@ -110,23 +116,51 @@ func (b *Board) Pressed() *Call {
 	return nil
 }
 
-// PressedBy returns the command that has put the button down, or nil.
-func (b *Board) PressedBy() *api.Command {
+// held returns the button if it is down, or nil. Unlike pressed, it also knows of a button that a user in danger holds over an
+// open microphone. The talk limit ends that hold as it would a press.
+func (b *Board) held() *button {
 	if p := b.pressed(); p != nil {
-		return new(p.button.cmd)
+		return p.button
+	}
+	if down := b.overOpenMicrophone; down != nil && b.Now()-down.since < b.Settings.TalkLimit() {
+		return down
 	}
 	return nil
 }
 
+// Held returns the call in which our user holds the button, and the command that has put it down. Both are nil if it is up.
+func (b *Board) Held() (*Call, *api.Command) {
+	if down := b.held(); down != nil {
+		return down.call, new(down.cmd)
+	}
+	return nil, nil
+}
+
+// isHeld reports whether our user holds the button in this call.
+func (c *Call) isHeld() bool {
+	down := c.board.held()
+	return down != nil && down.call == c
+}
+
 // Holds reports whether the button is held down by the given holder (see api.Command.Holder).
 func (b *Board) Holds(holder uint64) bool {
-	p := b.pressed()
-	return p != nil && p.button.cmd.Holder == holder
+	down := b.held()
+	return down != nil && down.cmd.Holder == holder
+}
+
+// TakeReply is for a held button that is about to move to another call. If the button's command has not been answered yet,
+// it returns that reply, which the caller must then give. Otherwise it returns nil.
+func (b *Board) TakeReply() api.Reply {
+	down := b.held()
+	reply := down.reply
+	down.reply = nil
+	return reply
 }
 
 // TurnTo lets the button up in any call but c, which may be nil. Even if a new press
 // then fails, what the user says next is not meant for the old call.
 func (b *Board) TurnTo(c *Call) {
+	b.overOpenMicrophone = nil
 	if p := b.pressed(); p != nil && p.button.call != c {
 		p.button.release()
 	}
@@ -135,6 +169,7 @@ func (b *Board) TurnTo(c *Call) {
 // Release lets the button up, and replies when the last of the speech has been sent.
 func (b *Board) Release(reply api.Reply) {
 	b.Releases++
+	b.overOpenMicrophone = nil
 	p := b.pressed()
 	if p == nil {
 		reply(&api.Result{Outcome: api.Released}, nil)

@@ -80,7 +80,8 @@ func (c *Call) noteType(n *callctl.Notice) {
 	}
 }
 
-// ended ends our user's press in a call that is over. It returns the event e, with who has ended the call and why.
+// ended ends our user's press in a call that is over, unless it is a call for help that somebody can hear in another call.
+// It returns the event e, with who has ended the call and why.
 func (c *Call) ended(e api.Event, remote bool) api.Event {
 	e.By = "local"
 	if remote {
@@ -90,7 +91,13 @@ func (c *Call) ended(e api.Event, remote bool) api.Event {
 		e = e.Because(c.endingFor)
 		c.endingFor = api.Reason{}
 	}
-	if p := c.press; p != nil {
+	pressMoves := c.isHeld() && c.Raised() && !c.hungUp && c.board.HasOtherListener()
+	if pressMoves {
+		c.board.Unheard()
+	} else if c.isHeld() {
+		c.board.overOpenMicrophone = nil
+	}
+	if p := c.press; p != nil && !pressMoves {
 		if !p.WasGranted() && !c.hungUp {
 			c.board.Speech.Sound(speech.Denied)
 		}
@@ -143,7 +150,7 @@ func (c *Call) warnUnheard(why api.Reason) {
 // our user is warned once for this press, and Radio.Unheard gets the chance to move the press to another call.
 func (c *Call) ListenersLost() {
 	switch {
-	case c.board.Pressed() != c:
+	case !c.isHeld():
 	case c.board.Now()-c.WarnedAt <= c.talkedFor():
 		c.board.Unheard()
 	default:

@@ -134,7 +134,7 @@ func (c *adhoc) pursue() {
 	case !c.set.server.Available():
 		if !c.server.failed {
 			c.server.failed = true
-			h.failure = way.Outcome{Reason: api.NoWay(c.set.server.CheckAvailable().Error()), Remote: true}
+			h.failure = way.Outcome{Reason: c.reasonWithoutServer(), Remote: true}
 		}
 	case now >= c.server.dueAt:
 		if failure := c.dial(); failure != (api.Reason{}) {
@@ -143,6 +143,14 @@ func (c *adhoc) pursue() {
 		}
 	}
 	c.callMissingMembers()
+}
+
+// reasonWithoutServer returns what our user is told if an emergency reaches nobody while no server is available.
+func (c *adhoc) reasonWithoutServer() api.Reason {
+	if !c.set.server.Configured() && len(c.plan.Users) > 0 {
+		return api.NoWay("no member answers nearby")
+	}
+	return api.NoWay(c.set.server.CheckAvailable().Error())
 }
 
 // invited takes from an invitation the call's key and size, and notes whether the server still has an emergency in the call

@@ -178,11 +178,23 @@ func (s *Set) EndForAll(of *call.Call, reply api.Reply) error {
 	return of.End(func() error { return c.hangUp(endForAll) }, reply)
 }
 
+// runningAdhoc returns the conversation of an ad hoc call that is established at the server, or says why the call is not that.
+func (s *Set) runningAdhoc(of *call.Call) (*adhoc, error) {
+	switch c := s.adhocOf(of); {
+	case c == nil:
+		return nil, errNoAdhocCall
+	case !c.established():
+		return nil, errors.New(`that call is not connected to a server now; "mcptt status" shows whom it reaches directly`)
+	default:
+		return c, nil
+	}
+}
+
 // Participants asks the server who is in a call.
 func (s *Set) Participants(of *call.Call, reply api.Reply) error {
-	c := s.adhocOf(of)
-	if c == nil || !c.established() {
-		return errNoAdhocCall
+	c, err := s.runningAdhoc(of)
+	if err != nil {
+		return err
 	}
 	c.running().FetchRoster(func(roster *online.Roster, err error) {
 		if err != nil {
@@ -208,9 +220,9 @@ func (c *adhoc) result() *api.Result {
 
 // ChangeParticipants adds or removes participants, or changes the criteria.
 func (s *Set) ChangeParticipants(of *call.Call, cmd *api.Command, reply api.Reply) error {
-	c := s.adhocOf(of)
-	if c == nil || !c.established() {
-		return errNoAdhocCall
+	c, err := s.runningAdhoc(of)
+	if err != nil {
+		return err
 	}
 	ids, err := s.memberIDs(cmd.Users)
 	if err != nil {

@@ -12,7 +12,8 @@ import (
 // call itself does not reach. Examples are a member of an ad hoc call who is in range but not in that call, and the user to
 // whom an absent callee's calls are forwarded. A press in the leader's call goes into its companions too.
 
-// maxCompanions bounds the companions of one call. Each costs an encoder while our user talks.
+// maxCompanions bounds the companions that are made for one call. Each costs an encoder while our user talks.
+// A conversation that exists anyway, as with a member who has called us, becomes a companion even beyond that.
 const maxCompanions = 16
 
 // companionship is the state that a conversation has as a companion of others.
@@ -53,14 +54,15 @@ func (c *conversation) companionFor(user string) *conversation {
 // with the first callee, or else makes a new one. It returns the companion, or nil if there can be none.
 func (c *conversation) enlist(w wish) *conversation {
 	s := c.set
-	if len(c.call.Companions) >= maxCompanions || s.checkMayRaise(api.Private) != nil {
+	if s.checkMayRaise(api.Private) != nil {
 		return nil
 	}
 	companion := s.with(w.callees[0].user)
 	switch {
 	case companion == nil:
 		const emergency = true
-		if s.checkMayCall(&w, emergency) != nil || len(s.all) >= maxConversations {
+		isFull := len(c.call.Companions) >= maxCompanions || len(s.all) >= maxConversations
+		if isFull || s.checkMayCall(&w, emergency) != nil {
 			return nil
 		}
 		companion = s.newPrivate(w).conversation

@@ -214,8 +214,17 @@ func (c *conversation) helpFailed(a *attempt, outcome way.Outcome, moves bool) {
 	if moves {
 		c.call.AnnounceMove(api.TypeOf(outcome.Type), outcome.Reason)
 	} else {
-		c.announceEnd(outcome)
+		c.announceDown(outcome)
 	}
+}
+
+// announceDown tells our user that the call is down while their emergency stands. That ends their consent to an open
+// microphone, so a duplex call that we are placing is placed again with floor control.
+func (c *conversation) announceDown(outcome way.Outcome) {
+	c.help.unheard = true
+	c.help.reachedAt = loop.Never
+	c.announceEnd(outcome)
+	c.retire(func(a *attempt) bool { return !a.incoming && a != c.carrier && a.State().Duplex })
 }
 
 // reviewHelp is the review of a conversation that is pursued. It sets the timer for the next.
@@ -326,7 +335,7 @@ func (c *conversation) endRound() {
 	h.round = false
 	c.kind.roundFailed()
 	h.failure.Type = monp.EmergencyPrivateCall
-	c.announceEnd(h.failure)
+	c.announceDown(h.failure)
 	if !h.reminded {
 		h.remindAt = c.board.Now()
 	}

@@ -48,6 +48,8 @@ type members struct {
 	// turns counts the companions that members have been given, and turnOf has the number of each member's latest.
 	turns  int
 	turnOf map[string]int
+	// reachedBeforeRestart is the members who had an established companion when the radio last ran.
+	reachedBeforeRestart []string
 
 	fetches int           // how often the roster has been asked for since forgetRoster
 	fetchAt time.Duration // when the roster is next to be asked for
@@ -305,10 +307,10 @@ func (c *adhoc) enlistInTurn(users []string) {
 	}
 	slices.SortStableFunc(users, func(a, b string) int { return c.turnOf[a] - c.turnOf[b] })
 	for _, user := range users {
-		if len(c.call.Companions) >= maxCompanions {
+		if !c.hasPlaceFor(user) {
 			i := slices.IndexFunc(c.companions(), (*conversation).hasHadItsTurn)
 			if i < 0 {
-				return
+				continue
 			}
 			c.dismiss(c.companions()[i], way.NotNeeded)
 		}
@@ -316,6 +318,29 @@ func (c *adhoc) enlistInTurn(users []string) {
 		c.turnOf[user] = c.turns
 		c.enlistMember(user)
 	}
+}
+
+// hasPlaceFor reports whether a member can have a companion without another giving its place up. For one turn after a restart,
+// places are kept for the members who were listening before it.
+func (c *adhoc) hasPlaceFor(user string) bool {
+	if c.set.with(user) != nil {
+		return true
+	}
+	taken := len(c.call.Companions)
+	for _, other := range c.formerListeners() {
+		if other != user && c.companionFor(other) == nil {
+			taken++
+		}
+	}
+	return taken < maxCompanions
+}
+
+// formerListeners returns the members whom companions reached before a restart, for as long as their places are kept.
+func (c *adhoc) formerListeners() []string {
+	if c.board.Now()-c.help.askedAt >= companionTurn {
+		return nil
+	}
+	return c.reachedBeforeRestart
 }
 
 // hasHadItsTurn reports whether a companion has tried for long enough, and nobody hears it.

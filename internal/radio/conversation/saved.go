@@ -28,6 +28,8 @@ type Saved struct {
 	Keyed bool `json:"keyed,omitempty"`
 	// Declined is the users who are not to be called again.
 	Declined []string `json:"declined,omitempty"`
+	// Reached is the members of an ad hoc call who hear it by a private call. They are the first to be called again.
+	Reached []string `json:"reached,omitempty"`
 	// Reliefs is the forwardings that the call has followed. The users whom they lead to can be called directly too.
 	Reliefs []Relief `json:"reliefs,omitempty"`
 }
@@ -74,10 +76,15 @@ func (s *Set) Record(of *call.Call) (record Saved, worthSaving bool) {
 	return record, true
 }
 
-// save adds to a record the call's plan, and the members who have declined.
+// save adds to a record the call's plan, and the members who have declined or have been reached privately.
 func (c *adhoc) save(record *Saved) {
 	record.Adhoc = new(c.plan.lasting())
 	record.Declined = slices.DeleteFunc(slices.Clone(c.plan.Users), func(user string) bool { return !c.hasDeclined(user) })
+	for _, companion := range c.companions() {
+		if companion.established() {
+			record.Reached = append(record.Reached, companion.call.Target)
+		}
+	}
 }
 
 // save adds to a record whom the call is for, how it was asked for, and who has answered or declined.
@@ -139,6 +146,7 @@ func (s *Set) Resume(kind api.Kind, target string, record Saved) (*call.Call, er
 		return nil, callctl.ErrCallLimit
 	case kind == api.Adhoc && record.Adhoc != nil:
 		a := s.newAdhoc(*record.Adhoc)
+		a.reachedBeforeRestart = record.Reached[:min(len(record.Reached), maxCompanions)]
 		for _, user := range record.Declined {
 			a.noteOptOut(user, api.AbsenceDeclined)
 		}
