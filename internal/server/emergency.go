@@ -243,6 +243,9 @@ func (c *call) reportEmergency(e *emergency, change EmergencyChange) {
 		Name: CallEmergency, User: e.raiser, Group: c.info.CallingGroup,
 		Emergency: change, EmergencyID: e.id, Text: string(change),
 	}
+	if event.Group != "" {
+		event.Text += " in " + event.Group
+	}
 	if change == EmergencyEnded {
 		event.User = e.endedBy
 		event.Peer = e.raiser

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -68,7 +69,10 @@ func TestRepeatsOfACallForHelpAreReportedOnceAMinute(t *testing.T) {
 	north := n.sites["north"]
 	forwarded, refused := north.eventsNamed(CallForwarded), north.eventsNamed(CallRefused)
 	if len(forwarded) != 2 || len(refused) != 2 {
-		t.Errorf("%+v\n%+v", forwarded, refused)
+		t.Fatalf("%+v\n%+v", forwarded, refused)
+	}
+	if e := refused[0]; !strings.HasPrefix(e.Peer, "sip:desk@") || !strings.HasPrefix(e.Text, "an emergency call to "+e.Peer) {
+		t.Errorf("the refusal does not say whom the emergency was for: %+v", e)
 	}
 }
 

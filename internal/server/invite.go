@@ -30,9 +30,24 @@ func (s *Server) takeInvite(in *agent.Incoming, from party) {
 		return
 	}
 	in.Respond(refusal)
-	s.reportAttempt(Event{
-		Name: CallRefused, User: from.id, Group: info.CallingGroup, EmergencyID: info.EmergencyID,
+	s.reportAttempt(refusalEvent(from.id, &in.Body, refusal))
+}
+
+// refusalEvent returns the event for a caller's INVITE that has been refused at once.
+func refusalEvent(caller string, invite *body.Parts, refusal agent.Reply) Event {
+	info := &invite.Info
+	e := Event{
+		Name: CallRefused, User: caller, Group: info.CallingGroup, EmergencyID: info.EmergencyID,
 		Status: refusal.Status, Warning: refusal.Warning.Code,
-		Text: fmt.Sprint(refusal.Status, " ", cmp.Or(refusal.Warning.Text, refusal.Phrase())),
-	})
+	}
+	what := "a call"
+	if info.Emergency.Is() {
+		what = "an emergency call"
+	}
+	if len(invite.List) == 1 {
+		e.Peer = invite.List[0]
+		what += " to " + e.Peer
+	}
+	e.Text = fmt.Sprintf("%s: %d %s", what, refusal.Status, cmp.Or(refusal.Warning.Text, refusal.Phrase()))
+	return e
 }

@@ -31,6 +31,8 @@ type answer struct {
 	Status   *server.Status `json:"status,omitempty"`
 	Warnings []string       `json:"warnings,omitempty"`
 	Error    string         `json:"error,omitempty"`
+	// EventsFollow says that the question for events has been understood. A server of an earlier release ignores it.
+	EventsFollow bool `json:"events_follow,omitempty"`
 }
 
 const (
@@ -123,6 +125,7 @@ func (s *service) answerQuestion(conn *net.UnixConn) (a answer, f *follower, err
 		}
 	})
 	a.Status.Version = version.String()
+	a.EventsFollow = f != nil
 	return a, f, err
 }
 
@@ -150,6 +153,10 @@ func ask(path string, q question) (*exchange, error) {
 	if a.Status == nil {
 		conn.Close()
 		return nil, failure{errors.New(a.Error), exitFailed}
+	}
+	if q.Events && !a.EventsFollow {
+		conn.Close()
+		return nil, failure{errors.New("the server that runs is too old to have events; restart it"), exitNoServer}
 	}
 	_ = conn.SetDeadline(time.Time{})
 	printWarnings(a.Warnings)

@@ -117,7 +117,7 @@ func printEvents(out io.Writer, stream *json.Decoder, asJSON bool) error {
 		var e streamedEvent
 		err := stream.Decode(&e)
 		if err != nil {
-			return failure{errors.New("the server has stopped, or is too old to have events"), exitNoServer}
+			return failure{errors.New("the server has stopped"), exitNoServer}
 		}
 		if asJSON {
 			err = json.NewEncoder(out).Encode(e)
