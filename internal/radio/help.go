@@ -56,7 +56,7 @@ func (r *Radio) helpCall() *call.Call {
 	}
 	listens := func(c *call.Call) bool { return r.hasListener(c) && (c.Established() || c.Ringing()) }
 	if c := call.Best(r.conversations.Standing(), listens); c != nil {
-		return c
+		return r.conversations.LeaderOf(c) // a press in the leader goes into all of its companions
 	}
 	for _, g := range append([]*group.Group{r.groups.Selected()}, r.groups.All()...) {
 		if g != nil && r.hasListener(g.Call) && r.othersInRange(g, r.askedForHelp()) {
