@@ -53,6 +53,11 @@ func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
 	if r.groups.Alerting() || c == r.helpCall() {
 		cmd.Type = api.Emergency
 	}
+	return r.holdIn(c, &cmd, reply)
+}
+
+// holdIn carries out a press whose type says whether it is by a user in danger.
+func (r *Radio) holdIn(c *call.Call, cmd *api.Command, reply api.Reply) error {
 	if !c.CallsForHelp() {
 		c.Borrowed = cmd.Type == api.Emergency && !r.groups.Alerting()
 	}
@@ -67,7 +72,7 @@ func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
 		c.Escalate()
 		r.loop.Settle() // the request must already bear the new type
 	}
-	c.Hold(&cmd, reply)
+	c.Hold(cmd, reply)
 	return nil
 }
 

@@ -50,11 +50,16 @@ func (r *Radio) helpTarget() *call.Call {
 // helpCall returns where the button goes while our user is in danger, and nil otherwise. That is helpTarget, unless nobody
 // listens there and somebody does in any other call.
 func (r *Radio) helpCall() *call.Call {
+	return r.helpCallAmong(func(c *call.Call) bool { return c.Established() || c.Ringing() })
+}
+
+// helpCallAmong is helpCall, with a test of which other conversations the button may borrow.
+func (r *Radio) helpCallAmong(mayBorrow func(*call.Call) bool) *call.Call {
 	target := r.helpTarget()
 	if target == nil || r.cfg.Strict || r.hasListener(target) {
 		return target
 	}
-	listens := func(c *call.Call) bool { return r.hasListener(c) && (c.Established() || c.Ringing()) }
+	listens := func(c *call.Call) bool { return r.hasListener(c) && mayBorrow(c) }
 	if c := call.Best(r.conversations.Standing(), listens); c != nil {
 		return r.conversations.LeaderOf(c) // a press in the leader goes into all of its companions
 	}
@@ -97,11 +102,14 @@ func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
 // betterCallForPress returns the call to which a press that a user in danger holds should move, or nil if it should stay.
 func (r *Radio) betterCallForPress() *call.Call {
 	heldIn, cmd := r.board.Held()
-	c := r.helpCall()
+	c := r.helpCallAmong(func(c *call.Call) bool { return c.Established() && !c.Ringing() }) // only a new press answers a call
 	if cmd == nil || c == nil || c == heldIn || cmd.Method != api.DoPress || cmd.Latched {
 		return nil
 	}
 	if cmd.Target != "" || cmd.Type != api.Emergency { // its words were meant for that call alone
+		return nil
+	}
+	if r.hasListener(heldIn) && c != r.helpTarget() { // one borrowed call is as good as another
 		return nil
 	}
 	canTakeSpeech := !c.Kind.Name.Personal() || c.Established() || len(c.Companions) > 0
@@ -124,7 +132,7 @@ func (r *Radio) followListeners() {
 		reply = noReply // our user has been warned, and is told of any new grant
 	}
 	r.board.TurnTo(c)
-	if err := r.pressIn(c, *cmd, reply); err != nil {
+	if err := r.holdIn(c, cmd, reply); err != nil {
 		reply(nil, err)
 	}
 }

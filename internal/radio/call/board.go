@@ -21,7 +21,8 @@ type Radio interface {
 	Alerting() bool
 	// Changed is called after anything that may have begun or ended an emergency of ours.
 	Changed()
-	// Unheard is called when it turns out that nobody hears our user's press.
+	// Unheard is called when it turns out that nobody hears our user's press, and all the while that nobody hears their
+	// emergency. It moves a press that is held to a call with a listener, if there is one.
 	Unheard()
 	// HasOtherListener reports whether Unheard would now move the press that our user holds to another call.
 	HasOtherListener() bool

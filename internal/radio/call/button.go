@@ -69,9 +69,11 @@ func (down *button) release() {
 	presses := down.presses()
 	sent := slices.ContainsFunc(presses, (*press).Sending)
 	for _, p := range presses {
-		if sent && p.c == down.call && !p.c.Established() {
+		switch {
+		case p.isOpenMicrophone(): // it does not need the button
+		case sent && p.c == down.call && !p.c.Established():
 			p.End("")
-		} else {
+		default:
 			p.Release()
 		}
 	}
@@ -103,7 +105,7 @@ func (c *Call) JoinPress(leader *Call) {
 
 // LeavePress ends this call's part in a press of leader, whose companion it is no longer. Words that wait are not sent.
 func (c *Call) LeavePress(leader *Call) {
-	if c.press != nil && c.press.button.call == leader {
+	if c.press != nil && c.press.button.call == leader && !c.press.isOpenMicrophone() {
 		c.press.End("the call is no longer needed")
 	}
 }
@@ -177,7 +179,8 @@ func (b *Board) Release(reply api.Reply) {
 	}
 	down := p.button
 	presses := down.presses()
-	if i := slices.IndexFunc(presses, (*press).Sending); i >= 0 {
+	endsAfterItsSpeech := func(p *press) bool { return p.Sending() && !p.isOpenMicrophone() }
+	if i := slices.IndexFunc(presses, endsAfterItsSpeech); i >= 0 {
 		p = presses[i]
 	}
 	p.WhenEnded(func(failure string) {

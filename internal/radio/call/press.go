@@ -234,6 +234,9 @@ func (p *press) grant() {
 // Mode returns what opens the microphone in the press's call.
 func (p *press) Mode() speech.Mode { return p.c.mode() }
 
+// isOpenMicrophone reports whether the press is the open microphone of a duplex call, which lasts as long as that call.
+func (p *press) isOpenMicrophone() bool { return p.Mode() == speech.Open }
+
 // TimeUp ends a press that has reached the talk limit.
 func (p *press) TimeUp() { p.revoke(api.ReasonTimeUp) }
 

@@ -140,9 +140,11 @@ func (c *conversation) established() bool {
 }
 
 // State returns how the conversation stands, as our user is shown it. A call without floor control that was answered
-// automatically counts as ringing: such a call is receive-only until our user accepts.
+// automatically counts as ringing: such a call is receive-only until our user accepts. If it carries our user's call for help,
+// the button opens the microphone without that.
 func (c *conversation) State() call.State {
-	state := call.State{Idle: c.forgotten, Mode: speech.ModeOf(c.duplex, c.consent.open, c.consent.byButton)}
+	byButton := c.consent.byButton || c.isPursued()
+	state := call.State{Idle: c.forgotten, Mode: speech.ModeOf(c.duplex, c.consent.open, byButton)}
 	state.Unheard = c.help != nil && c.help.unheard
 	front := c.front()
 	if front == nil {

@@ -310,7 +310,9 @@ func (c *conversation) checkListeners() {
 	switch {
 	case h.unheard && !wasUnheard:
 		c.call.ListenersLost()
-	case wasUnheard && !h.unheard: // a press that has gone elsewhere may come back
+	case h.unheard: // a press may have begun here since, or another call may have gained a listener
+		c.board.Unheard()
+	case wasUnheard: // a press that has gone elsewhere may come back
 		c.board.Changed()
 	}
 	if c.carrier == nil && !h.round && !c.kind.mayRing() && c.board.Pressed() != c.call {

@@ -81,8 +81,12 @@ func (c *adhoc) save(record *Saved) {
 	record.Adhoc = new(c.plan.lasting())
 	record.Declined = slices.DeleteFunc(slices.Clone(c.plan.Users), func(user string) bool { return !c.hasDeclined(user) })
 	for _, companion := range c.companions() {
-		if companion.established() {
+		switch {
+		case !companion.established():
+		case companion.companionOnly:
 			record.Reached = append(record.Reached, companion.call.Target)
+		default: // a member who has called in comes first, in case there are not places for all
+			record.Reached = slices.Insert(record.Reached, 0, companion.call.Target)
 		}
 	}
 }
