@@ -84,7 +84,7 @@ func (r *Radio) hasListener(c *call.Call) bool {
 	if c.Raised() { // the signalling of an emergency keeps track of whom it reaches
 		return !c.Control.State().Unheard
 	}
-	return !warned && (c.Kind.Relayed || onAir)
+	return !warned && !c.Control.State().Idle && (c.Kind.Relayed || onAir)
 }
 
 // othersInRange reports whether a group has a member in range besides the users whom some calls do not reach.
@@ -101,6 +101,9 @@ func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
 
 // betterCallForPress returns the call to which a press that a user in danger holds should move, or nil if it should stay.
 func (r *Radio) betterCallForPress() *call.Call {
+	if r.loop.Closing {
+		return nil
+	}
 	heldIn, cmd := r.board.Held()
 	c := r.helpCallAmong(func(c *call.Call) bool { return c.Established() && !c.Ringing() }) // only a new press answers a call
 	if cmd == nil || c == nil || c == heldIn || cmd.Method != api.DoPress || cmd.Latched {

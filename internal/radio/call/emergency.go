@@ -125,8 +125,10 @@ func (c *Call) Escalate() {
 }
 
 // EscalatePress calls Escalate if our user is in danger and has a press in the call that waits for the floor.
+// In a duplex call there is no such wait, and a press counts for as long as it is held.
 func (c *Call) EscalatePress() {
-	if c.AwaitsGrant() && c.press.button.cmd.Type == api.Emergency {
+	pressIsNew := c.AwaitsGrant() || c.Speaking() && c.isHeld() && c.duplex()
+	if pressIsNew && c.press.button.cmd.Type == api.Emergency {
 		c.Escalate()
 	}
 }

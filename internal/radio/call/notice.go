@@ -91,7 +91,7 @@ func (c *Call) ended(e api.Event, remote bool) api.Event {
 		e = e.Because(c.endingFor)
 		c.endingFor = api.Reason{}
 	}
-	pressMoves := c.isHeld() && c.Raised() && !c.hungUp && c.board.HasOtherListener()
+	pressMoves := c.isHeld() && !c.hungUp && c.board.HasOtherListener()
 	if pressMoves {
 		c.board.Unheard()
 	} else if c.isHeld() {
