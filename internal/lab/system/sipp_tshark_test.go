@@ -82,7 +82,7 @@ func (r *recording) stop() (file string, frames int) {
 }
 
 // oneOctetPulses are our own addition, and the only datagrams that tshark need not know. They are in hexadecimal.
-var oneOctetPulses = []string{"00", "01", "02"}
+var oneOctetPulses = []string{"00", "01", "02", "03"}
 
 // holds requires tshark to find each "field=value" in the recording, and fault with nothing but the damaged copy.
 func (r *recording) holds(wanted ...string) {

@@ -145,7 +145,7 @@ func (c *conversation) established() bool {
 func (c *conversation) State() call.State {
 	byButton := c.consent.byButton || c.isPursued()
 	state := call.State{Idle: c.forgotten, Mode: speech.ModeOf(c.duplex, c.consent.open, byButton)}
-	state.Unheard = c.help != nil && c.help.unheard
+	state.Unheard = c.isUnheard()
 	front := c.front()
 	if front == nil {
 		state.Info = callctl.Info{State: api.StateCalling, Type: c.typeWithoutAttempt(), Originator: c.user()}

@@ -321,6 +321,18 @@ func (c *conversation) checkListeners() {
 	c.remind()
 }
 
+// isUnheard reports whether our user's emergency has no listener in this conversation, and is not about to have one.
+// An emergency that is not pursued is not reviewed either, and has justAskedFor in which to be delivered.
+func (c *conversation) isUnheard() bool {
+	switch {
+	case c.help == nil || c.board.Settings.Strict:
+		return false
+	case c.isPursued():
+		return c.help.unheard
+	}
+	return c.board.Now()-c.help.askedAt >= justAskedFor
+}
+
 // ringsAtCallee reports whether a private call has got through to a callee, who has not answered yet.
 func (c *conversation) ringsAtCallee() bool {
 	return c.call.Kind.Name == api.Private && c.carrier == nil && c.kind.mayRing()

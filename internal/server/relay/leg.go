@@ -268,6 +268,8 @@ func (l *Leg) receivePulse(speech bool, pulse []byte) {
 		l.hub.Inform(l)
 	}
 	switch {
+	case speech && l.prompt && l.isAloneInDuplexCall():
+		l.send(speech, []byte(agent.PulseAlone))
 	case speech && l.prompt:
 		l.send(speech, []byte(agent.PulseHearing))
 	case speech || l.hub != nil && l.hub.hasAudience(l):

@@ -60,6 +60,11 @@ func (h *Hub) awaitListeners(talker *floorctl.Seat) {
 	}
 }
 
+// isAloneInDuplexCall reports whether the leg is in a call without floor control, and nobody else listens there.
+func (l *Leg) isAloneInDuplexCall() bool {
+	return l.hub != nil && l.hub.arbiter == nil && !l.hub.hasAudience(l)
+}
+
 // hasAudience reports whether any other leg listens to a leg. For the latest talker, only a sign since the grant counts.
 func (h *Hub) hasAudience(of *Leg) bool {
 	isTalker := h.arbiter != nil && h.arbiter.Latest() == &of.Seat

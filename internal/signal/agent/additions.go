@@ -17,6 +17,10 @@ const PulseHearing = "\x01"
 // The server then sends that again.
 const PulseWhoTalks = "\x02"
 
+// PulseAlone is the server's echo to a radio with PromptPulse while nobody else listens in a call without floor control.
+// Such a call has no floor port, whose missing echo would say so.
+const PulseAlone = "\x03"
+
 // Displaced is the reason for ending a call whose room at the server is needed for an emergency.
 var Displaced = Reason{Cause: 486, Text: "displaced by an emergency call"}
 

@@ -226,6 +226,8 @@ func (p *Path) receive(speech bool, from netip.AddrPort, bytes []byte) {
 	case string(bytes) == agent.PulseHearing && described:
 		p.echoed(speech)
 		p.hearingAskedFor()
+	case string(bytes) == agent.PulseAlone && described:
+		p.speechEchoAt = p.radio.Now()
 	case p.media == nil:
 		p.early = recent.Append(p.early, datagram{speech, from, slices.Clone(bytes)}, maxEarly)
 	default:
