@@ -29,6 +29,7 @@ var (
 	ReasonLinkDown     = Reason{"link_down", "the link is down"}
 	ReasonStoodStill   = Reason{"stood_still", "the radio has stood still"}
 	ReasonMicrophone   = Reason{"audio_in", "the microphone does not work"}
+	ReasonPressAgain   = Reason{"press_again", "this press stays in its call; press again to talk in your emergency"}
 	ReasonWordsLost    = Reason{"words_lost",
 		"nobody has answered yet, and only the last 2 s of speech are kept; say it again once they have"}
 	ReasonSoundless     = Reason{"microphone_silent", "the microphone gives only silence; it may be muted"}

@@ -43,6 +43,7 @@ func (r *Radio) changeAlert(target string, change func(*group.Group) error, repl
 	}
 	if g.Alerting() {
 		g.Call.NoteHelp()
+		r.helpChanged.Start(0)
 	}
 	reply = r.saver.afterSaving(reply)
 	reply(&api.Result{Outcome: api.Done, Target: g.Settings.ID}, nil)

@@ -147,12 +147,16 @@ func (r *Radio) reviewBorrowed() {
 		return
 	}
 	if len(r.askedForHelp()) > 0 {
+		r.board.TellPressOfDanger(r.helpTarget())
 		if pressed := r.board.Pressed(); pressed != nil && pressed.Borrowed {
 			r.followListeners()
 		}
 		return
 	}
 	for _, c := range r.board.Calls() {
+		if c.Borrowed && c.AwaitsGrant() {
+			c.EndPress("the emergency is over")
+		}
 		if c.Borrowed && c.Raised() {
 			const onlyOwn = true
 			_ = c.Urgency.Downgrade(onlyOwn, noReply) // our own emergency can always be ended

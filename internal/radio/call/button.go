@@ -15,6 +15,8 @@ type button struct {
 	call  *Call       // the call that the user meant, as opposed to its companions
 	cmd   api.Command // the command that put the button down
 	since time.Duration
+	// knowsOfDanger says that our user has called for help while holding this button, and that TellPressOfDanger has acted.
+	knowsOfDanger bool
 	// reply answers that command. It is nil once one of the presses has succeeded, or all have failed.
 	reply     api.Reply
 	undecided int // how many presses have neither succeeded nor failed yet

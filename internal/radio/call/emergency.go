@@ -133,6 +133,23 @@ func (c *Call) EscalatePress() {
 	}
 }
 
+// TellPressOfDanger deals, once, with a press that our user was already holding when they called for help in target. Its words
+// were meant for its own call, so it stays there, and our user is warned if that is not target. With an alert up, the press makes
+// its call an emergency, as a new press would.
+func (b *Board) TellPressOfDanger(target *Call) {
+	down := b.held()
+	if down == nil || down.cmd.Type == api.Emergency || down.knowsOfDanger || b.Settings.Strict {
+		return
+	}
+	down.knowsOfDanger = true
+	if down.call.Principal() != target {
+		down.call.Warn(api.ReasonPressAgain)
+	}
+	if b.Alerting() {
+		down.call.Escalate()
+	}
+}
+
 // Upgrade raises the call's type at our user's command. An upgrade to an emergency counts as a request for help.
 func (c *Call) Upgrade(t api.CallType) error {
 	return c.AskForHelp(t, func() error { return c.Urgency.Upgrade(t) })

@@ -195,6 +195,9 @@ func (s *session) checkDuplexPeer() {
 	}
 	warnIfSilent()
 	s.board.NewTimer(warnIfSilent).Start(duplexRecheck)
+	if s.Kind.Relayed { // a server goes on giving signs for as long again, until it has missed the peer itself
+		s.board.NewTimer(warnIfSilent).Start(2 * duplexRecheck)
+	}
 }
 
 // pressFailed ends our user's press after a denial or a revocation, unless the floor still has a request of ours.
