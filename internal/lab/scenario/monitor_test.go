@@ -295,6 +295,15 @@ func (w *monitor) nobodyListens(p *press) bool {
 	return p.helpTargets != nil && !slices.ContainsFunc(p.helpTargets, listensAt)
 }
 
+// letPressMove follows the user's being told that a call has no listener, or has ended. A held press for help then goes to
+// where somebody listens, and is granted there anew.
+func (u *user) letPressMove() {
+	if p := u.press; p != nil && p.helpTargets != nil {
+		p.seeksListener = true
+		p.grants = 0
+	}
+}
+
 // noteDanger records the time, if a user has an alert or an emergency up.
 func (w *monitor) noteDanger(u *user) {
 	if u.callsForHelp() != nil {
@@ -316,14 +325,15 @@ func (w *monitor) onEvent(name string, _ time.Duration, e *api.Event) {
 		w.onCallEvent(u, target, e)
 	case api.CallEnded:
 		w.onCallEnded(u, target, e)
+		if e.Kind == api.Private && e.Type == api.Emergency {
+			u.letPressMove()
+		}
 	case api.PeerFound:
 		u.hasMetNeighbour = true
 	case api.CallWarning:
 		if e.ReasonCode == "alone" || e.ReasonCode == "unheard" {
 			u.warnedAt = w.now()
-			if p := u.press; p != nil && p.helpTargets != nil {
-				p.seeksListener = true
-			}
+			u.letPressMove()
 		}
 	case api.FloorGranted, api.FloorDenied, api.FloorQueued, api.FloorRevoked, api.TransmissionSent:
 		w.onFloorEvent(u, target, e)

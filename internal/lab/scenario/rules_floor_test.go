@@ -149,8 +149,10 @@ func (w *monitor) checkGranted(p *press) {
 	if superseded || private || !p.inDangerIn(target) || w.hasRivalInDanger(p.user, target) {
 		return
 	}
+	isTransmitting := func(c api.CallStatus) bool { return c.Transmitting }
+	talksElsewhere := p.seeksListener && slices.ContainsFunc(p.status().Calls, isTransmitting)
 	// Its press may have taken over the floor from the last without a new grant, and with it the talk limit.
-	w.check(dangerGetsFloor, p.call(target).Transmitting || p.grants > 0 || p.timeUpAt >= p.at,
+	w.check(dangerGetsFloor, p.call(target).Transmitting || talksElsewhere || p.grants > 0 || p.timeUpAt >= p.at,
 		"%s is still not heard in %s", p.Name, target)
 }
 

@@ -107,6 +107,15 @@ func (c *Call) ended(e api.Event, remote bool) api.Event {
 	return e
 }
 
+// EndQuietly is for the end of a call that our user has never been shown. It publishes no event, but ends any press, and answers
+// the commands that wait on the call.
+func (c *Call) EndQuietly(why api.Reason) {
+	c.EndPress("the call ended: " + why.Words)
+	c.hungUp = false
+	e := api.Event{Event: api.CallEnded, Kind: c.Kind.Name, Target: c.Target, Via: c.Kind.Via(), Type: c.Type()}.Because(why)
+	c.tellWaiters(&e)
+}
+
 // KeepPress lets a press stand for the next attempt to connect the call, though its media has stopped.
 func (c *Call) KeepPress() {
 	if p := c.press; p != nil {

@@ -291,7 +291,7 @@ func (c *conversation) discard() {
 // A companion of which our user has never been told goes quietly.
 func (c *conversation) announceEnd(outcome way.Outcome) {
 	if c.companionOnly && !c.announced {
-		c.call.EndPress("the call ended: " + outcome.Reason.Words)
+		c.call.EndQuietly(outcome.Reason)
 	} else {
 		c.call.Notice(&callctl.Notice{
 			Kind: callctl.NoticeEnded, Type: cmp.Or(outcome.Type, c.typeWithoutAttempt()), Remote: outcome.Remote,
