@@ -107,6 +107,7 @@ func (a *attempt) openPath(floor *path.Floor) (err error) {
 		return err
 	}
 	a.media = path.NewCallMedia(a.path, w.cfg.Receive, a.undelivered)
+	a.media.Forgotten = a.giveUpAsForgotten
 	w.attempts = append(w.attempts, a)
 	w.noteLoad()
 	return nil
@@ -256,6 +257,12 @@ func (a *attempt) hangUp(why agent.Reason) error {
 	a.leave(why)
 	a.finish(way.Outcome{Verdict: way.EndedByPerson, Reason: api.ReasonHungUp})
 	return nil
+}
+
+// giveUpAsForgotten ends a call whose media the server no longer answers.
+func (a *attempt) giveUpAsForgotten() {
+	a.leave(agent.PeerGone)
+	a.finish(way.Outcome{Verdict: way.Failed, Reason: worded(api.ReasonServerLost, "the server has lost the call"), Remote: true})
 }
 
 // leave ends the dialog, if there is one.

@@ -28,6 +28,9 @@ const (
 	// We ask every askGap, or once out of contact every slowAskGap.
 	askGap     = 150 * time.Millisecond
 	slowAskGap = time.Second
+	// forgottenAfter is a silence of a server that echoes, after which it cannot have the call any more. It leaves ample time
+	// for the BYE or the unanswered ping, which say better what has happened.
+	forgottenAfter = 30 * time.Second
 )
 
 // Receiver hands a datagram of speech, or of its repair, to the radio, which checks it like any other.
@@ -37,6 +40,8 @@ type Receiver func(to call.Addressee, from netip.Addr, speech bool, datagram []b
 type CallMedia struct {
 	// Peer is the other user of a private call, and "" in an ad hoc one.
 	Peer string
+	// Forgotten is called if the server seems to have ended the call without our hearing of it. It must be set before Start.
+	Forgotten func()
 
 	radio   *call.Parts
 	path    *Path
@@ -50,6 +55,7 @@ type CallMedia struct {
 	call      *call.Call
 	floor     *serverFloor  // nil without floor control
 	firstEcho *timers.Timer // runs for firstEchoLimit
+	silence   *timers.Timer // runs checkSilence
 	startedAt time.Duration
 	// pressedAt is when our user last asked for the floor or got it, and askedAt when InContact last sent a keepalive.
 	pressedAt, askedAt time.Duration
@@ -66,6 +72,7 @@ func NewCallMedia(p *Path, deliver Receiver, undelivered func() bool) *CallMedia
 		askedAt:     loop.Never,
 	}
 	m.firstEcho = p.radio.NewTimer(m.checkEchoes)
+	m.silence = p.radio.NewTimer(m.checkSilence)
 	return m
 }
 
@@ -75,6 +82,7 @@ func (m *CallMedia) Start(c *call.Call) {
 	m.call = c
 	m.startedAt = m.radio.Now()
 	m.firstEcho.Start(firstEchoLimit)
+	m.silence.Start(forgottenAfter)
 	c.HeardAt = m.startedAt
 	theirs := p.Theirs.Session
 	theirs.Secure = false // keying.go has settled whether the call is keyed
@@ -97,7 +105,7 @@ func (m *CallMedia) Start(c *call.Call) {
 // Close parts the call from its path, once the call has ended. Any work on its keys is abandoned.
 func (m *CallMedia) Close() {
 	m.closed = true
-	m.firstEcho.Stop()
+	timers.Stop(m.firstEcho, m.silence)
 	m.path.media = nil
 }
 
@@ -120,6 +128,18 @@ func (m *CallMedia) checkEchoes() {
 	if m.path.speechEchoAt == loop.Never && m.path.uplink.Ours() {
 		const remedy = "no speech passes between us and the server; a firewall must let UDP through to its media_ports"
 		m.call.Warn(api.Reason{Code: api.ReasonNobodyListens.Code, Words: remedy})
+	}
+}
+
+// checkSilence calls Forgotten if a server that has echoed keepalives has sent nothing for forgottenAfter.
+func (m *CallMedia) checkSilence() {
+	switch left := m.path.heardAt + forgottenAfter - m.radio.Now(); {
+	case !m.path.serverEchoes():
+		m.silence.Start(forgottenAfter)
+	case left > 0:
+		m.silence.Start(left)
+	default:
+		m.Forgotten()
 	}
 }
 
