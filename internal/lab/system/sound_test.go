@@ -78,9 +78,12 @@ func (p *soundServer) converse(u, other *unit, rate int) {
 	p.Helper()
 	const format = " --raw --format=s16le --rate=16000 --channels=1 --latency-msec=100"
 	u.healthy()
-	if a, want := u.Shown().Audio, fmt.Sprint(rate, " Hz"); !strings.Contains(a.In, want) || !strings.Contains(a.Out, want) {
-		p.Errorf("the devices are %q and %q, want %s", a.In, a.Out, want)
-	}
+	// A radio that has just started has no fault to show while its devices are still being opened.
+	want := fmt.Sprint(rate, " Hz")
+	p.Eventually("both devices are open at "+want, func() bool {
+		devices := u.Shown().Audio
+		return strings.Contains(devices.In, want) && strings.Contains(devices.Out, want)
+	})
 	speech, from := demo.Speech("check"), len(other.Played())
 	mouth := p.command("pacat -d mouth" + format)
 	mouth.Stdin = bytes.NewReader(wav.AppendSamples(nil, speech))
