@@ -101,15 +101,15 @@ func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
 
 // betterCallForPress returns the call to which a press that a user in danger holds should move, or nil if it should stay.
 func (r *Radio) betterCallForPress() *call.Call {
-	if r.loop.Closing {
-		return nil
-	}
 	heldIn, cmd := r.board.Held()
-	c := r.helpCallAmong(func(c *call.Call) bool { return c.Established() && !c.Ringing() }) // only a new press answers a call
-	if cmd == nil || c == nil || c == heldIn || cmd.Method != api.DoPress || cmd.Latched {
+	if r.loop.Closing || cmd == nil || cmd.Method != api.DoPress || cmd.Latched {
 		return nil
 	}
 	if cmd.Target != "" || cmd.Type != api.Emergency { // its words were meant for that call alone
+		return nil
+	}
+	c := r.helpCallAmong(func(c *call.Call) bool { return c.Established() && !c.Ringing() }) // only a new press answers a call
+	if c == nil || c == heldIn {
 		return nil
 	}
 	if r.hasListener(heldIn) && c != r.helpTarget() { // one borrowed call is as good as another
@@ -141,7 +141,8 @@ func (r *Radio) followListeners() {
 }
 
 // reviewBorrowed ends the emergencies that the button has carried into other calls, once none is left that our user has
-// asked for. Until then, it brings a held press back as soon as somebody listens where help was asked for.
+// asked for. Until then, it warns of a press from before the call for help, and brings a borrowed press back as soon as
+// somebody listens where help was asked for.
 func (r *Radio) reviewBorrowed() {
 	if r.loop.Closing {
 		return

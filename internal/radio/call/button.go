@@ -12,9 +12,9 @@ import (
 
 // button is one time that the button is down. Each call that it is down in has a press of its own.
 type button struct {
-	call  *Call       // the call that the user meant, as opposed to its companions
-	cmd   api.Command // the command that put the button down
-	since time.Duration
+	call  *Call         // the call that the user meant, as opposed to its companions
+	cmd   api.Command   // the command that put the button down
+	since time.Duration // when it went down
 	// knowsOfDanger says that our user has called for help while holding this button, and that TellPressOfDanger has acted.
 	knowsOfDanger bool
 	// reply answers that command. It is nil once one of the presses has succeeded, or all have failed.

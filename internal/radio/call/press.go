@@ -65,7 +65,7 @@ func (c *Call) hold(down *button, reply api.Reply) {
 	p.button = down
 	p.callEnded = false
 	p.Hold()
-	if p.Mode() != speech.Open {
+	if !p.isOpenMicrophone() {
 		p.ListenTo(down.cmd.Holder)
 	} else if c.session != nil { // the microphone is open already, so no grant follows
 		c.session.checkDuplexPeer()
@@ -164,7 +164,7 @@ func (b *Board) HolderGone(holder uint64) {
 			continue
 		}
 		switch {
-		case p.Mode() != speech.Open:
+		case !p.isOpenMicrophone():
 			p.Release()
 		case p.Saying():
 			p.FinishSaying()

@@ -87,7 +87,8 @@ func (s *session) MayCopy() bool {
 	return members > 0 && members <= repair.MaxSubscribers
 }
 
-// SendRepair sends a packet of repair to one radio, or to the whole call if to is the zero address.
+// SendRepair sends a packet of package repair, which gets a listener the speech that it has missed. The packet goes to one
+// radio, or to the whole call if to is the zero address.
 // A packet for one radio goes to its discovery port, the one unicast port that every member is known to have.
 func (s *session) SendRepair(to netip.Addr, packet []byte) {
 	d := wire.Outgoing{To: s.floorAddress(), Repair: packet}

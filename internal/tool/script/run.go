@@ -138,7 +138,7 @@ func (r *run) takeSteps(ctx context.Context) *Report {
 	return report
 }
 
-// step takes one step, and returns how it went.
+// step carries out one line of the script, and returns whether it failed and how long it took.
 func (r *run) step(ctx context.Context, st *step) Outcome {
 	outcome := Outcome{Line: st.Line, Text: st.Text, Expectation: st.expect != nil}
 	if st.request != nil || st.fault != nil {

@@ -52,7 +52,7 @@ func (h *History) Note(p *Packet, now time.Duration) {
 }
 
 // Answers reports whether it is worth waiting for the talker's repairs.
-// promised says that the talker is known by other means, such as discovery, to make repairs.
+// The caller sets promised if it knows by other means, such as discovery, that the talker resends missed speech.
 func (h *History) Answers(promised bool, now time.Duration) bool {
 	return (promised || now < h.offersUntil) && now >= h.deafUntil
 }
