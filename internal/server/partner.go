@@ -58,7 +58,7 @@ func (s *Server) newPartner(cfg *config.Partner) *partner {
 	p := &partner{server: s, cfg: cfg, login: &agent.Login{Name: s.cfg.Domain, Password: cfg.Password}}
 	p.uplink = s.agent.NewUplink(agent.UplinkConfig{
 		Address: cfg.Address, Login: p.login, Peer: true, Pinged: p.noteResponse,
-		Parties: s.addressedTo(&party{partner: p}),
+		Parties: s.addressedTo(&party{partner: p}), // the From and To of a ping, which is for the server and no user of it
 		Lost: func(err error) {
 			p.setTrouble(err.Error())
 			p.cutOff(agent.PartnerGone.Content())
@@ -76,9 +76,10 @@ func (p *partner) setTrouble(trouble string) {
 }
 
 // noteResponse sees the final response to each request of ours outside a dialog, which shows whether the partner is usable.
+// The uplink calls it for pings, and whatever sends any other such request calls it for that.
 func (p *partner) noteResponse(r *agent.Response) {
 	switch {
-	case r.Local:
+	case r.Local: // our own SIP stack has made the response, since none came
 		p.setTrouble(agent.ErrSilent.Error())
 	case r.Status == 401 || r.Is(agent.NotAuthorised):
 		p.setTrouble("it refuses our password")
@@ -98,6 +99,7 @@ func (p *partner) reach(done func(agent.Route, error)) {
 }
 
 // cutOff ends everything that depends on the partner. Its legs come last, so that no conference invites its users again at once.
+// A watch is a standing question of the partner's about our users (see adhoc_watch.go).
 func (p *partner) cutOff(why agent.Content) {
 	for _, w := range slices.Clone(p.server.watches) {
 		if w.partner == p {

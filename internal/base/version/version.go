@@ -3,7 +3,8 @@ package version
 
 import "runtime/debug"
 
-// Release is the version. The packages take theirs from here, so it must be higher than any in packaging/releases.
+// Release is the version of the programs, and of their Debian packages and archives. Raise it after each release, whose commit
+// then goes into packaging/releases, so that a package built from this tree counts as an upgrade.
 const Release = "0.3.0"
 
 // String returns the version, with the commit if the build knows it.

@@ -27,10 +27,10 @@ type format struct {
 	channels, width int // width is octets for each sample
 	rate            int
 	order           binary.ByteOrder
-	// spare is the bits of a PCM sample that are not valid. The format has them below the rest, but ALSA's
-	// layouts such as S24_LE have them above, and arecord writes those as they are.
+	// spare is the bits of a PCM sample that are not valid. The format makes them the low bits, but ALSA's layouts such as
+	// S24_LE make them the high bits, and arecord writes those as they are. layout.go tells from the samples which they are.
 	spare int
-	// padded says that only the block size shows the samples' width. The spare bits are then likelier to lie above.
+	// padded says that only the block size shows the samples' width. The spare bits are then likelier to be the high ones.
 	padded bool
 }
 
@@ -66,7 +66,8 @@ func parseFormat(b []byte, order binary.ByteOrder) (*format, error) {
 	if f.channels < 1 || f.channels > maxChannels || f.rate < minRate || f.rate > maxRate {
 		return nil, fmt.Errorf("unsupported WAV file: %d channels at %d Hz", f.channels, f.rate)
 	}
-	// 24 bits may sit in 4 octets without saying so, other than in the block size.
+	// 24 bits may sit in 4 octets without saying so, other than in the block size. If the byte rate fits the narrower width,
+	// the block size alone is taken to be wrong.
 	stride := int(order.Uint16(b[blockSizeAt:])) / f.channels
 	if stride > f.width && int(order.Uint32(b[byteRateAt:])) != f.rate*f.channels*f.width {
 		f.width = stride

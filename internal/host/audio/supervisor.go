@@ -11,7 +11,7 @@ import (
 
 // This file keeps a sound device open: it notices a device that fails, stalls or hangs, and opens it again.
 
-// Report is told what the device in use has granted, or why there is none.
+// Report is told the rate and period with which a device has been opened, or why none could be.
 type Report func(granted Grant, fault error)
 
 const (
@@ -22,7 +22,8 @@ const (
 	checkInterval = time.Second
 	// driverTimeout bounds any call into a driver, which may hang on an unplugged device.
 	driverTimeout = 3 * time.Second
-	// maxUnclosed bounds the cards that a hung driver can cost us.
+	// maxUnclosed bounds the handles that stay open because a hung driver does not let them close.
+	// At the limit, the device is not opened again until one of them has closed.
 	maxUnclosed = 3
 )
 

@@ -82,6 +82,7 @@ func (l *Loop) Health() []api.Health {
 }
 
 // OffAir returns the description of a fault that keeps us from being heard, or "" if there is none.
+// Our network interface may be down, have no address, or be a port of a bridge, which then takes its packets.
 func (l *Loop) OffAir() string {
 	for _, f := range l.faults {
 		if f.Code == api.LinkDown || f.Code == api.NoAddress || f.Code == api.Bridged {

@@ -44,7 +44,7 @@ func newPacketizer(format media.Format, ssrc uint32, sequence uint16, timestamp 
 func (p *packetizer) ssrc() uint32 { return p.header.SSRC }
 
 // nextStart returns the first timestamp of a burst that would begin now. Timestamps follow the clock between bursts,
-// but do not step back after a burst that has run a little ahead of the clock.
+// but do not step back after a burst that has run ahead of the clock by up to a second's samples.
 func (p *packetizer) nextStart(now time.Duration) uint32 {
 	byClock := p.origin + uint32(now/media.FrameDuration)*media.FrameSamples
 	ahead := p.next - byClock // huge if the last burst lies behind the clock

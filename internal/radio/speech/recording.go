@@ -2,7 +2,7 @@ package speech
 
 import "github.com/mcptt-go/mcptt/media"
 
-// This file keeps the last transmission that was played, so that the user can hear it again.
+// This file keeps the last received speech that was played, so that the user can hear it again.
 
 const maxRecordingSamples = 60 * media.SampleRate
 
@@ -25,7 +25,7 @@ func (r *recording) add(samples []int16) {
 	}
 }
 
-// readTail copies into out from the place that lies left samples before the end, and returns how many samples it copied.
+// readTail copies samples into out, and returns how many. The argument left is how many samples before the end it starts.
 func (r *recording) readTail(out []int16, left int) int {
 	out = out[:min(len(out), left)]
 	for i := range out {

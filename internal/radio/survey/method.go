@@ -15,7 +15,7 @@ const DefaultDuration = 10 * time.Second
 
 // Params is the parameters of Method.
 type Params struct {
-	Target     string `json:"target,omitempty"` // a group; left out, the selected one
+	Target     string `json:"target,omitempty"` // a group's name or ID; left out, the group that the user has selected
 	DurationMS int32  `json:"duration_ms,omitempty"`
 }
 

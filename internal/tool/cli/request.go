@@ -38,7 +38,7 @@ func (a *app) request(c *cobra.Command, r *command.Request) error {
 			return err
 		}
 		return a.print(peers, render.Peers(peers, time.Now()))
-	case r.Hold:
+	case r.Hold: // the talk button stays down for as long as this program runs
 		return a.talk(ctx, client, r)
 	case r.Method == api.DoSay:
 		r.Speech, err = readSpeech(ctx, client, r.File)
@@ -57,7 +57,7 @@ func (a *app) outcome(result *api.Result, err error) error {
 		}
 		return a.print(result, render.Result(result))
 	}
-	if exitStatus(err) == exitNotMet {
+	if exitStatus(err) == exitNotMet { // the radio has refused the command
 		return errors.Join(err, a.print(api.Result{Outcome: "refused", Reason: err.Error()}, ""))
 	}
 	return err

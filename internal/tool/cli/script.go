@@ -18,8 +18,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
 )
 
-// This file is "mcptt run" and "mcptt sim", which run a test script (package script) on real daemons and in the simulator. A
-// "run" is one pass through the script; --repeat asks for several.
+// This file is "mcptt run" and "mcptt sim", which run a test script (package script) on real daemons and in the simulator.
+// With either command, one pass through the script is called a run, and --repeat asks for several.
 
 func init() {
 	register(testSection, (*app).runCommand)
@@ -217,7 +217,7 @@ type stepLine struct {
 	TimeMS float64 `json:"time_ms"`
 }
 
-// scriptObserver prints each line's outcome. In words, repeats give only the summary.
+// scriptObserver prints each line's outcome. Without --json, a script that is repeated prints only its summary.
 func (a *app) scriptObserver(s *script.Script, o *scriptOptions, run int) script.Observer {
 	if o.ladder && !a.json {
 		ladder := &render.Ladder{Out: a.out, Parties: s.Parties()}
