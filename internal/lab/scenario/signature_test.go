@@ -177,3 +177,32 @@ func TestSignaturesWhereNoneIsRequired(t *testing.T) {
 			alice.Status().Health)
 	}
 }
+
+// A user whose identity is not of the others' period can still end their own emergency and alert, and nobody else's.
+func TestAnOutdatedIdentityEndsOnlyItsOwnCallForHelp(t *testing.T) {
+	for name, outdate := range map[string]func(*member){
+		"expired": only("alice", func(m *member) {
+			issued := sim.Epoch.Add(-400 * day)
+			m.Config.Identity = testKMS().Issue(userID(m.Name), issued, issued)
+		}),
+		"the listener has no clock": only("bob", func(m *member) { m.SetSkew(-20000 * day) }),
+	} {
+		w, m := newIdentityWorld(t, "alice bob carol", requiringSignatures(secure.NewKey()), outdate)
+		alice, bob, carol := m[0], m[1], m[2]
+		for _, raiser := range []*member{alice, carol} {
+			raiser.Do(&api.Command{Method: api.DoCall, Type: api.Emergency}, ignoreOutcome)
+			w.Sleep(2 * time.Second)
+		}
+		do(alice.Node, api.DoRaiseAlert, "")
+		w.Sleep(time.Second)
+		do(alice.Node, api.DoCancelAlert, "")
+		do(alice.Node, api.DoDowngrade, "")
+		w.Sleep(2 * time.Second)
+		if raisers := groupCall(bob.Node).RaisedBy; !slices.Equal(raisers, []string{userID("carol")}) {
+			t.Errorf("%s: after Alice's end, Bob shows the emergencies of %v", name, raisers)
+		}
+		if alerts := bob.Status().Alerts; len(alerts) != 0 {
+			t.Errorf("%s: after Alice's cancel, Bob shows %+v", name, alerts)
+		}
+	}
+}

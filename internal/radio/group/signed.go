@@ -1,6 +1,8 @@
 package group
 
 import (
+	"slices"
+
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -33,11 +35,20 @@ func (g *Group) sign(m *monp.Message, encoded []byte) []byte {
 	if signer == "" || additionsOff || noKeys {
 		return encoded
 	}
-	var subject uint64
+	// A radio of an earlier release disobeys an outdated signature even where it obeys an unsigned message.
+	how := keys.Signing{Signer: signer, AnyPeriod: g.Settings.RequireSignatures && endsSignersCallForHelp(m)}
 	if m.Type == monp.GroupEmergencyAlert || m.Type == monp.GroupEmergencyAlertCancel {
-		subject = g.alertSubject
+		how.Subject = g.alertSubject
 	}
-	return g.board.Keys.Sign(encoded, signer, subject)
+	return g.board.Keys.Sign(encoded, how)
+}
+
+// endsSignersCallForHelp reports whether a message ends an alert or an emergency of the user who signs it.
+func endsSignersCallForHelp(m *monp.Message) bool {
+	if m.Type == monp.GroupCallEmergencyEnd {
+		return slices.ContainsFunc(m.Emergencies, func(e monp.Emergency) bool { return e.UserID == signerOf(m) })
+	}
+	return m.Type == monp.GroupEmergencyAlertCancel && !cancelsAnothersAlert(m)
 }
 
 // screen reports whether to act on a message, and counts the drop if not.
@@ -70,9 +81,18 @@ func (g *Group) needsSignature(m *monp.Message) bool {
 }
 
 // judge returns what a message's signature is worth under the group's settings, and the subject that came with it or zero.
+// From an END with an outdated signature it removes the emergencies of other users.
 func (g *Group) judge(m *monp.Message, voucher *keys.Voucher) (verdict keys.Verdict, subject uint64) {
 	signer := signerOf(m)
 	verdict, subject = g.board.Keys.CheckSignature(voucher.Message, signer)
+	if verdict == keys.Outdated {
+		// Expired keys must not keep anyone's call for help standing. Of our own user's we know better.
+		if endsSignersCallForHelp(m) && signer != g.board.Settings.User {
+			m.Emergencies = slices.DeleteFunc(m.Emergencies, func(e monp.Emergency) bool { return e.UserID != signer })
+			return keys.Unsigned, subject
+		}
+		verdict = keys.Failed
+	}
 	if verdict == keys.Failed && !g.board.Keys.Refused(signer) {
 		g.board.Keys.NoteBadSignature(signer)
 		if isOfBroadcast(m) { // a broadcast fares no worse than from a radio without an identity

@@ -101,7 +101,8 @@ func TestCallControlNeedsItsGroupsKeyAndEachRefusalIsCounted(t *testing.T) {
 func TestASignatureProvesItsSignerMessageAndSubject(t *testing.T) {
 	const subject = 7
 	signer, k := withIdentity(alice), withIdentity(bob)
-	signed := signer.Sign([]byte("alert"), alice, subject)
+	alicesAlert := Signing{Signer: alice, Subject: subject}
+	signed := signer.Sign([]byte("alert"), alicesAlert)
 	for _, test := range []struct {
 		name    string
 		message []byte
@@ -111,13 +112,13 @@ func TestASignatureProvesItsSignerMessageAndSubject(t *testing.T) {
 		{"in another name", signed, bob, Failed},
 		{"genuine", signed, alice, Verified},
 		{"altered", append([]byte("A"), signed[1:]...), alice, Failed},
-		{"without an identity", newKeys(&settings.Radio{User: alice}).Sign([]byte("alert"), alice, subject), alice, Unsigned},
+		{"without an identity", newKeys(&settings.Radio{User: alice}).Sign([]byte("alert"), alicesAlert), alice, Unsigned},
 	} {
 		if verdict, got := k.CheckSignature(test.message, test.signer); verdict != test.want || got != subject {
 			t.Errorf("%s: verdict %v, subject %d", test.name, verdict, got)
 		}
 	}
-	if passedOn := k.Sign([]byte("alert"), alice, subject); !bytes.Equal(passedOn, signed) {
+	if passedOn := k.Sign([]byte("alert"), alicesAlert); !bytes.Equal(passedOn, signed) {
 		t.Error("a verified signature is not passed on")
 	}
 	k.cfg.RefusedUsers = []string{alice}

@@ -41,6 +41,9 @@ const (
 	Unsigned Verdict = iota
 	Verified
 	Failed
+	// Outdated is a true signature with the keys of a period that is neither ours nor next to ours.
+	// The signer's identity has expired, or one of the two clocks is wrong.
+	Outdated
 )
 
 // messageDigest names a message together with its subject.
@@ -97,28 +100,39 @@ func signedBytes(message, header []byte) []byte {
 	return slices.Concat([]byte(signatureContext), message, header)
 }
 
+// Signing says how to sign a message.
+type Signing struct {
+	Signer  string // the user in whose name the message is
+	Subject uint64 // names an alert; zero in other messages
+	// AnyPeriod has us sign with the nearest keys that we have, if we have none for the present.
+	AnyPeriod bool
+}
+
 // Sign appends a user's signature to a message. We can give our own user's, and another's that we have verified on
 // the same message. Failing that it appends only the subject, unless the subject is zero.
-func (k *Keys) Sign(message []byte, signer string, subject uint64) []byte {
-	element := k.signedElement(message, signer, subject)
-	if element == nil && subject != 0 {
-		element = elementHeader(unsignedSize, 0, subject)
+func (k *Keys) Sign(message []byte, how Signing) []byte {
+	element := k.signedElement(message, how)
+	if element == nil && how.Subject != 0 {
+		element = elementHeader(unsignedSize, 0, how.Subject)
 	}
 	return append(message, element...)
 }
 
 // signedElement returns the element with a message's signature, or nil if we cannot give one.
-func (k *Keys) signedElement(message []byte, signer string, subject uint64) []byte {
+func (k *Keys) signedElement(message []byte, how Signing) []byte {
 	id := k.cfg.Identity
 	if id == nil {
 		return nil
 	}
 	period := id.PeriodAt(k.loop.Wall())
-	header := elementHeader(signedSize, period, subject)
-	digest := digestOf(message, subject)
+	if how.AnyPeriod {
+		period = id.PeriodAt(id.Nearest(k.loop.Wall()))
+	}
+	header := elementHeader(signedSize, period, how.Subject)
+	digest := digestOf(message, how.Subject)
 	element := k.signatures.valid[digest]
 	ours := id.KeysOf(period)
-	if ours != nil && signer == k.cfg.User && !bytes.HasPrefix(element, header) {
+	if ours != nil && how.Signer == k.cfg.User && !bytes.HasPrefix(element, header) {
 		element = slices.Concat(header, ours.Signer.Sign(signedBytes(message, header)))
 		k.signatures.noteValid(digest, element)
 	}
@@ -141,16 +155,17 @@ func (k *Keys) CheckSignature(whole []byte, signer string) (verdict Verdict, sub
 	return k.verify(message, element, signer, subject), subject
 }
 
-// verify checks an element that has a signature. The signer's key period must be ours, or next to ours.
+// verify checks an element that has a signature.
 func (k *Keys) verify(message, element []byte, signer string, subject uint64) Verdict {
 	id := k.cfg.Identity
 	period := int64(binary.BigEndian.Uint32(element[periodOffset:]))
+	ifTrue := Verified
 	if ours := id.PeriodAt(k.loop.Wall()); period < ours-1 || period > ours+1 {
-		return Failed
+		ifTrue = Outdated
 	}
 	digest := digestOf(message, subject)
 	if bytes.Equal(k.signatures.valid[digest], element) {
-		return Verified
+		return ifTrue
 	}
 	allowed := k.signatures.verifications.AllowN(k.loop.Instant(), 1)
 	header, signature := element[:unsignedSize], element[unsignedSize:]
@@ -158,7 +173,7 @@ func (k *Keys) verify(message, element []byte, signer string, subject uint64) Ve
 		return Failed
 	}
 	k.signatures.noteValid(digest, element)
-	return Verified
+	return ifTrue
 }
 
 // NoteBadSignature reports a failed signature to our user for a while. Anyone can cause that, so only the first is named.
