@@ -53,13 +53,17 @@ func (r *Radio) pressIn(c *call.Call, cmd api.Command, reply api.Reply) error {
 	if r.groups.Alerting() || c == r.helpCall() {
 		cmd.Type = api.Emergency
 	}
-	return r.holdIn(c, &cmd, reply)
+	if err := r.prepareForPress(c, cmd.Type); err != nil {
+		return err
+	}
+	c.Hold(&cmd, reply)
+	return nil
 }
 
-// holdIn carries out a press whose type says whether it is by a user in danger.
-func (r *Radio) holdIn(c *call.Call, cmd *api.Command, reply api.Reply) error {
+// prepareForPress starts or answers a call for a press. If the press's type is Emergency, so becomes the call's.
+func (r *Radio) prepareForPress(c *call.Call, pressType api.CallType) error {
 	if !c.CallsForHelp() {
-		c.Borrowed = cmd.Type == api.Emergency && !r.groups.Alerting()
+		c.Borrowed = pressType == api.Emergency && !r.groups.Alerting()
 	}
 	if err := c.CheckAudible(); err != nil {
 		return err
@@ -68,11 +72,10 @@ func (r *Radio) holdIn(c *call.Call, cmd *api.Command, reply api.Reply) error {
 		return err
 	}
 	r.loop.Settle() // a call that rang may be established by now
-	if cmd.Type == api.Emergency {
+	if pressType == api.Emergency {
 		c.Escalate()
 		r.loop.Settle() // the request must already bear the new type
 	}
-	c.Hold(cmd, reply)
 	return nil
 }
 

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/group"
 )
@@ -99,59 +98,15 @@ func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
 	})
 }
 
-// betterCallForPress returns the call to which a press that a user in danger holds should move, or nil if it should stay.
-func (r *Radio) betterCallForPress() *call.Call {
-	heldIn, cmd := r.board.Held()
-	if r.loop.Closing || cmd == nil || cmd.Method != api.DoPress || cmd.Latched {
-		return nil
-	}
-	if cmd.Target != "" || cmd.Type != api.Emergency { // its words were meant for that call alone
-		return nil
-	}
-	c := r.helpCallAmong(func(c *call.Call) bool { return c.Established() && !c.Ringing() }) // only a new press answers a call
-	if c == nil || c == heldIn {
-		return nil
-	}
-	if r.hasListener(heldIn) && c != r.helpTarget() { // one borrowed call is as good as another
-		return nil
-	}
-	canTakeSpeech := !c.Kind.Name.Personal() || c.Established() || len(c.Companions) > 0
-	if !canTakeSpeech || !r.hasListener(c) {
-		return nil
-	}
-	return c
-}
-
-// followListeners moves a press that nobody hears, and that a user in danger still holds, to where somebody listens.
-// If the press's command still waits for the floor, it is answered from there.
-func (r *Radio) followListeners() {
-	c := r.betterCallForPress()
-	if c == nil {
-		return
-	}
-	_, cmd := r.board.Held()
-	reply := r.board.TakeReply()
-	if reply == nil {
-		reply = noReply // our user has been warned, and is told of any new grant
-	}
-	r.board.TurnTo(c)
-	if err := r.holdIn(c, cmd, reply); err != nil {
-		reply(nil, err)
-	}
-}
-
 // reviewBorrowed ends the emergencies that the button has carried into other calls, once none is left that our user has
-// asked for. Until then, it warns of a press from before the call for help, and brings a borrowed press back as soon as
-// somebody listens where help was asked for.
+// asked for. Until then, it warns of a press from before the call for help.
 func (r *Radio) reviewBorrowed() {
 	if r.loop.Closing {
 		return
 	}
+	r.reviewHelpButton()
 	if len(r.askedForHelp()) > 0 {
 		r.board.TellPressOfDanger(r.helpTarget())
-		if pressed := r.board.Pressed(); pressed != nil && pressed.Borrowed {
-			r.followListeners()
-		}
 		return
 	}
 	for _, c := range r.board.Calls() {

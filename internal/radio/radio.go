@@ -39,9 +39,8 @@ type Radio struct {
 	conversations *conversation.Set
 	saver         saver
 
-	// These two timers are started with no delay, to put their work off until the present event is over.
-	unheard     *timers.Timer // runs followListeners when it turns out that nobody hears a press
-	helpChanged *timers.Timer // runs reviewBorrowed after a change of our user's emergencies
+	buttonReview *timers.Timer // runs reviewHelpButton
+	helpChanged  *timers.Timer // runs reviewBorrowed, once the event is over that has changed our user's emergencies
 
 	groupChosenAt time.Duration      // when our user last selected or called a group
 	search        *neighbours.Search // looks for the user whom a press names, before there is a call to press in
@@ -53,7 +52,7 @@ type Radio struct {
 func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	l := loop.New(host.Clock, host.Rand, host.Publish, host.Tracing)
 	r := &Radio{cfg: &cfg, loop: l, groupChosenAt: loop.Never}
-	r.unheard = l.NewTimer(r.followListeners)
+	r.buttonReview = l.NewTimer(r.reviewHelpButton)
 	r.helpChanged = l.NewTimer(r.reviewBorrowed)
 	r.saver = saver{radio: r, store: host.Save}
 	r.saver.start(saved)
@@ -124,11 +123,8 @@ func (h radioForCalls) Calls() []*call.Call {
 // Alerting reports whether our user's emergency alert is up in any group.
 func (h radioForCalls) Alerting() bool { return h.r.groups.Alerting() }
 
-// Unheard is called when nobody hears a press. Once the present event is over, the press may move to a call with a listener.
-func (h radioForCalls) Unheard() { h.r.unheard.Start(0) }
-
-// HasOtherListener reports whether Unheard would now move the press that our user holds.
-func (h radioForCalls) HasOtherListener() bool { return h.r.betterCallForPress() != nil }
+// ReviewButton has the button that a user in danger holds reviewed, once the present event is over.
+func (h radioForCalls) ReviewButton() { h.r.buttonReview.Start(0) }
 
 // Changed is called when our user's emergencies may have changed. It saves them, and has the borrowed calls reviewed.
 func (h radioForCalls) Changed() {

@@ -21,11 +21,9 @@ type Radio interface {
 	Alerting() bool
 	// Changed is called after anything that may have begun or ended an emergency of ours.
 	Changed()
-	// Unheard is called when it turns out that nobody hears our user's press, and all the while that nobody hears their
-	// emergency. It moves a press that is held to a call with a listener, if there is one.
-	Unheard()
-	// HasOtherListener reports whether Unheard would now move the press that our user holds to another call.
-	HasOtherListener() bool
+	// ReviewButton has the radio decide, once the present event is over, where the [HelpButton] talks. The radio goes on
+	// reviewing that for as long as the button is held, so a call of this only saves time.
+	ReviewButton()
 }
 
 // Board holds what the calls of one radio share, and decides between them: which call has the button, rings, or must make room.
@@ -37,9 +35,7 @@ type Board struct {
 	// Releases counts how often our user has let the button up, whether or not it was down.
 	Releases int
 
-	// overOpenMicrophone is the button while it is down in a call whose microphone is open anyway, or nil.
-	// The microphone does not count that as a press.
-	overOpenMicrophone *button
+	helpButton *HelpButton // the last button that our user has put down while in danger; nil once it has been let up
 
 	sessions   []*session
 	helpCount  int           // how often our user has asked for help

@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
 // This file is the push-to-talk button. It goes down in one call, and in that call's companions.
+// held.go has what is different for a user in danger.
 
 // button is one time that the button is down. Each call that it is down in has a press of its own.
 type button struct {
@@ -36,13 +36,37 @@ func (down *button) isDown() bool {
 // pressIn adds a press in a call. The button's command is answered by the first press to succeed, or the last to fail.
 func (down *button) pressIn(c *Call) {
 	down.undecided++
+	if h := down.forHelp(); h != nil {
+		h.notePress(c)
+	}
 	c.hold(down, func(result *api.Result, err error) {
 		down.undecided--
-		if reply := down.reply; reply != nil && (err == nil || down.undecided == 0) {
-			down.reply = nil
-			reply(result, err)
+		switch {
+		case err == nil:
+			down.answer(result, nil)
+		case down.undecided == 0:
+			down.fail(err)
 		}
 	})
+}
+
+// answer answers the button's command, unless that has been done.
+func (down *button) answer(result *api.Result, err error) {
+	if reply := down.reply; reply != nil {
+		down.reply = nil
+		reply(result, err)
+	}
+}
+
+// fail answers the command of a button that has had the floor in none of its calls. If a call has ended under a user in
+// danger, the radio may first find another.
+func (down *button) fail(err error) {
+	if h := down.forHelp(); h != nil && len(h.cutOffIn) > 0 && down.reply != nil {
+		h.failure = err
+		down.call.board.ReviewButton()
+		return
+	}
+	down.answer(nil, err)
 }
 
 // passOn is called when one of the button's presses has ended. The microphone knows only one press as having the button.
@@ -87,8 +111,15 @@ func (down *button) release() {
 func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 	c.board.TurnTo(c)
 	down := &button{call: c, cmd: *cmd, since: c.board.Now(), reply: reply}
-	if c.mode() == speech.Open && cmd.Type == api.Emergency && !cmd.Latched {
-		c.board.overOpenMicrophone = down
+	down.goDown()
+}
+
+// goDown adds a press in the button's call, and in those of its companions that somebody may hear.
+func (down *button) goDown() {
+	c := down.call
+	if isForHelp(&down.cmd) {
+		c.board.helpButton = &HelpButton{down: down}
+		c.board.ReviewButton()
 	}
 	down.pressIn(c)
 	for _, companion := range c.Companions {
@@ -100,8 +131,8 @@ func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 
 // JoinPress extends a press that is held in leader to this call, which has become a companion of leader.
 func (c *Call) JoinPress(leader *Call) {
-	if p := c.board.pressed(); p != nil && p.button.call == leader && c.press == nil {
-		p.button.pressIn(c)
+	if down := c.board.held(); down != nil && down.call == leader && c.press == nil {
+		down.pressIn(c)
 	}
 }
 
@@ -121,23 +152,15 @@ func (b *Board) Pressed() *Call {
 }
 
 // held returns the button if it is down, or nil. Unlike pressed, it also knows of a button that a user in danger holds over an
-// open microphone. The talk limit ends that hold as it would a press.
+// open microphone, or that waits for a call.
 func (b *Board) held() *button {
 	if p := b.pressed(); p != nil {
 		return p.button
 	}
-	if down := b.overOpenMicrophone; down != nil && b.Now()-down.since < b.Settings.TalkLimit() {
-		return down
+	if h := b.HelpButton(); h != nil {
+		return h.down
 	}
 	return nil
-}
-
-// Held returns the call in which our user holds the button, and the command that has put it down. Both are nil if it is up.
-func (b *Board) Held() (*Call, *api.Command) {
-	if down := b.held(); down != nil {
-		return down.call, new(down.cmd)
-	}
-	return nil, nil
 }
 
 // isHeld reports whether our user holds the button in this call.
@@ -152,19 +175,10 @@ func (b *Board) Holds(holder uint64) bool {
 	return down != nil && down.cmd.Holder == holder
 }
 
-// TakeReply is for a held button that is about to move to another call. If the button's command has not been answered yet,
-// it returns that reply, which the caller must then give. Otherwise it returns nil.
-func (b *Board) TakeReply() api.Reply {
-	down := b.held()
-	reply := down.reply
-	down.reply = nil
-	return reply
-}
-
 // TurnTo lets the button up in any call but c, which may be nil. Even if a new press
 // then fails, what the user says next is not meant for the old call.
 func (b *Board) TurnTo(c *Call) {
-	b.overOpenMicrophone = nil
+	b.dropHelpButton()
 	if p := b.pressed(); p != nil && p.button.call != c {
 		p.button.release()
 	}
@@ -173,7 +187,7 @@ func (b *Board) TurnTo(c *Call) {
 // Release lets the button up, and replies when the last of the speech has been sent.
 func (b *Board) Release(reply api.Reply) {
 	b.Releases++
-	b.overOpenMicrophone = nil
+	b.dropHelpButton()
 	p := b.pressed()
 	if p == nil {
 		reply(&api.Result{Outcome: api.Released}, nil)

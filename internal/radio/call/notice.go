@@ -80,7 +80,7 @@ func (c *Call) noteType(n *callctl.Notice) {
 	}
 }
 
-// ended ends our user's press in a call that is over, unless it is a call for help that somebody can hear in another call.
+// ended ends our user's press in a call that is over.
 // It returns the event e, with who has ended the call and why.
 func (c *Call) ended(e api.Event, remote bool) api.Event {
 	e.By = "local"
@@ -91,17 +91,12 @@ func (c *Call) ended(e api.Event, remote bool) api.Event {
 		e = e.Because(c.endingFor)
 		c.endingFor = api.Reason{}
 	}
-	pressMoves := c.isHeld() && !c.hungUp && c.board.HasOtherListener()
-	if pressMoves {
-		c.board.Unheard()
-	} else if c.isHeld() {
-		c.board.overOpenMicrophone = nil
-	}
-	if p := c.press; p != nil && !pressMoves {
-		if !p.WasGranted() && !c.hungUp {
+	if p := c.press; p != nil {
+		neverGranted := !p.WasGranted()
+		buttonWaits := p.cutOff("the call ended: " + e.Reason)
+		if neverGranted && !c.hungUp && !buttonWaits {
 			c.board.Speech.Sound(speech.Denied)
 		}
-		p.End("the call ended: " + e.Reason)
 	}
 	c.hungUp = false
 	return e
@@ -110,7 +105,9 @@ func (c *Call) ended(e api.Event, remote bool) api.Event {
 // EndQuietly is for the end of a call that our user has never been shown. It publishes no event, but ends any press, and answers
 // the commands that wait on the call.
 func (c *Call) EndQuietly(why api.Reason) {
-	c.EndPress("the call ended: " + why.Words)
+	if c.press != nil {
+		c.press.cutOff("the call ended: " + why.Words)
+	}
 	c.hungUp = false
 	e := api.Event{Event: api.CallEnded, Kind: c.Kind.Name, Target: c.Target, Via: c.Kind.Via(), Type: c.Type()}.Because(why)
 	c.tellWaiters(&e)
@@ -152,19 +149,17 @@ func (c *Call) warnUnheard(why api.Reason) {
 		return
 	}
 	c.Warn(why)
-	c.board.Unheard()
+	c.board.ReviewButton()
 }
 
 // ListenersLost is called when signalling learns that nobody hears the call any more. If the button is down in the call,
-// our user is warned once for this press, and Radio.Unheard gets the chance to move the press to another call.
+// our user is warned once for this press.
 func (c *Call) ListenersLost() {
-	switch {
-	case !c.isHeld():
-	case c.board.Now()-c.WarnedAt <= c.talkedFor():
-		c.board.Unheard()
-	default:
+	wasWarned := c.board.Now()-c.WarnedAt <= c.talkedFor()
+	if c.isHeld() && !wasWarned {
 		c.warnUnheard(api.ReasonNobodyListens)
 	}
+	c.board.ReviewButton()
 }
 
 // Publish fills in which call an event is about, and hands the event to the front ends and to the commands that wait.

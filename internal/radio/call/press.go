@@ -157,7 +157,7 @@ func (c *Call) ForgetWords(failure string) {
 // HolderGone ends whatever a holder that has disconnected was pressing or saying (see api.Command.Holder).
 func (b *Board) HolderGone(holder uint64) {
 	if b.Holds(holder) {
-		b.overOpenMicrophone = nil
+		b.dropHelpButton()
 	}
 	for _, p := range b.presses() {
 		if p.button.cmd.Holder != holder {

@@ -307,13 +307,8 @@ func (c *conversation) checkListeners() {
 	wasUnheard := h.unheard
 	mayBeAnsweredSoon := rings && c.board.Now()-max(h.askedAt, h.reachedAt) < answerTime
 	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && !mayBeAnsweredSoon
-	switch {
-	case h.unheard && !wasUnheard:
+	if h.unheard && !wasUnheard {
 		c.call.ListenersLost()
-	case h.unheard: // a press may have begun here since, or another call may have gained a listener
-		c.board.Unheard()
-	case wasUnheard: // a press that has gone elsewhere may come back
-		c.board.Changed()
 	}
 	if c.carrier == nil && !h.round && !c.kind.mayRing() && c.board.Pressed() != c.call {
 		c.call.EndPress("nobody has been reached") // its words are not to come out at some later time

@@ -1,0 +1,129 @@
+package call
+
+import (
+	"slices"
+
+	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/speech"
+)
+
+// This file keeps a button that a user in danger holds. Any other button is over when its call ends. This one outlives the
+// calls under it, so that the radio can give it the same call again, or another.
+//
+// It is over when the user lets it up, when its command has been answered with an error, or when it has lost the floor in
+// every call that it was down in. It waits for a call no longer than the talk limit, counted from when it went down.
+
+// HelpButton is a button that a user in danger holds. The radio decides where it talks: see [Radio.ReviewButton].
+type HelpButton struct {
+	down *button
+	// cutOffIn lists the calls that have ended under the button, and in which it has not been pressed again.
+	cutOffIn []*Call
+	// failure is why the button has not had the floor. The command is answered with it, unless the button now moves.
+	failure error
+}
+
+// isForHelp reports whether a command puts down a button that is to outlive its call. A file that is being said is not
+// begun again, and the user of a toggle button would not know that the microphone had opened again.
+func isForHelp(cmd *api.Command) bool {
+	return cmd.Method == api.DoPress && cmd.Type == api.Emergency && !cmd.Latched
+}
+
+// HelpButton returns the button that our user holds while in danger, or nil.
+func (b *Board) HelpButton() *HelpButton {
+	if h := b.helpButton; h != nil && h.stands() {
+		return h
+	}
+	return nil
+}
+
+// forHelp returns the HelpButton that this button is, or nil if it is none or has been let up.
+func (down *button) forHelp() *HelpButton {
+	if h := down.call.board.helpButton; h != nil && h.down == down {
+		return h
+	}
+	return nil
+}
+
+// stands reports whether the button still talks, or waits for a call to talk in.
+// An open microphone needs no button, so the talk limit is all that ends a hold over one.
+func (h *HelpButton) stands() bool {
+	down, b := h.down, h.down.call.board
+	if down.isDown() || h.failure != nil {
+		return true
+	}
+	overOpenMicrophone := slices.ContainsFunc(down.presses(), (*press).isOpenMicrophone)
+	return (overOpenMicrophone || len(h.cutOffIn) > 0) && b.Now()-down.since < b.Settings.TalkLimit()
+}
+
+// Call returns the call that the button is down in, or was when that call ended.
+func (h *HelpButton) Call() *Call { return h.down.call }
+
+// NamesTarget reports whether the user has said which call the words are for.
+func (h *HelpButton) NamesTarget() bool { return h.down.cmd.Target != "" }
+
+// MoveTo lets the button up where it is, and puts it down in another call, which prepare makes ready for that.
+// If the button's command still waits for the floor, it is answered from there.
+func (h *HelpButton) MoveTo(c *Call, prepare func() error) {
+	old := h.down
+	moved := &button{call: c, cmd: old.cmd, since: old.since, reply: old.reply}
+	old.reply = nil
+	h.failure = nil
+	c.board.TurnTo(c)
+	if err := prepare(); err != nil {
+		moved.answer(nil, err)
+		return
+	}
+	moved.goDown()
+}
+
+// Stay keeps the button where it is, and asks for the floor again in each of its calls that has come back.
+// A button whose command has failed is over instead: the client that gave the command will not let it up.
+func (h *HelpButton) Stay() {
+	leader := h.down.call
+	if h.failure != nil {
+		leader.board.dropHelpButton()
+		return
+	}
+	for _, c := range slices.Clone(h.cutOffIn) {
+		belongs := c == leader || slices.Contains(leader.Companions, c)
+		if belongs && c.Established() && !c.Ringing() && c.CheckAudible() == nil {
+			c.Escalate()
+			c.board.Settle() // the request must already bear the new type
+			h.down.pressIn(c)
+		}
+	}
+}
+
+// StopWaiting is for when our user is no longer in danger. The button talks on where it does, and in no further call.
+func (h *HelpButton) StopWaiting() {
+	h.cutOffIn = nil
+	h.Stay()
+}
+
+// notePress is called when the button has been pressed in a call.
+func (h *HelpButton) notePress(c *Call) {
+	h.cutOffIn = slices.DeleteFunc(h.cutOffIn, func(other *Call) bool { return other == c })
+}
+
+// dropHelpButton forgets the button that a user in danger has held, and answers its command if that has failed.
+func (b *Board) dropHelpButton() {
+	h := b.helpButton
+	b.helpButton = nil
+	if h != nil && h.failure != nil {
+		b.Speech.Sound(speech.Denied)
+		h.down.answer(nil, h.failure)
+	}
+}
+
+// cutOff ends a press because its call has ended. It reports whether the press's button outlives that.
+func (p *press) cutOff(failure string) (buttonWaits bool) {
+	c := p.c
+	h := p.button.forHelp()
+	buttonWaits = h != nil && h.stands() && !c.hungUp
+	if buttonWaits {
+		h.cutOffIn = append(h.cutOffIn, c)
+		c.board.ReviewButton()
+	}
+	p.End(failure)
+	return buttonWaits
+}
