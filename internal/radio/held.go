@@ -20,6 +20,10 @@ func (r *Radio) reviewHelpButton() {
 	if held == nil {
 		return
 	}
+	if held.IsOverdue() {
+		held.TimeUp()
+		return
+	}
 	if r.loop.Closing || r.helpTarget() == nil {
 		held.StopWaiting()
 		return

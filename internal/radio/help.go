@@ -94,7 +94,8 @@ func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
 	}
 	return slices.ContainsFunc(r.neighbours.Users(), func(user string) bool {
 		isCallee := slices.ContainsFunc(unreached, func(c *call.Call) bool { return r.conversations.IsFor(c, user) })
-		return !isCallee && r.neighbours.Neighbour(user) != nil && r.neighbours.ExpectedIn(g.Settings.Address, user)
+		mayHaveGone := isCallee && !r.conversations.RingsNearby(user)
+		return !mayHaveGone && r.neighbours.Neighbour(user) != nil && r.neighbours.ExpectedIn(g.Settings.Address, user)
 	})
 }
 

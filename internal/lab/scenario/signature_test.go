@@ -201,6 +201,9 @@ func TestAnOutdatedIdentityEndsOnlyItsOwnCallForHelp(t *testing.T) {
 		if raisers := groupCall(bob.Node).RaisedBy; !slices.Equal(raisers, []string{userID("carol")}) {
 			t.Errorf("%s: after Alice's end, Bob shows the emergencies of %v", name, raisers)
 		}
+		if raisers := groupCall(alice.Node).RaisedBy; name == "expired" && !slices.Equal(raisers, []string{userID("carol")}) {
+			t.Errorf("Alice's own radio shows the emergencies of %v", raisers)
+		}
 		if alerts := bob.Status().Alerts; len(alerts) != 0 {
 			t.Errorf("%s: after Alice's cancel, Bob shows %+v", name, alerts)
 		}

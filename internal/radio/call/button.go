@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 )
 
 // This file is the push-to-talk button. It goes down in one call, and in that call's companions.
@@ -15,6 +16,8 @@ type button struct {
 	call  *Call         // the call that the user meant, as opposed to its companions
 	cmd   api.Command   // the command that put the button down
 	since time.Duration // when it went down
+	// grantedAt is when the button first had the floor, or loop.Never.
+	grantedAt time.Duration
 	// knowsOfDanger says that our user has called for help while holding this button, and that TellPressOfDanger has acted.
 	knowsOfDanger bool
 	// reply answers that command. It is nil once one of the presses has succeeded, or all have failed.
@@ -25,6 +28,14 @@ type button struct {
 // presses lists the button's presses that have not ended.
 func (down *button) presses() []*press {
 	return slices.DeleteFunc(down.call.board.presses(), func(p *press) bool { return p.button != down })
+}
+
+// talkedFor returns the time since the button first had the floor, or zero.
+func (down *button) talkedFor() time.Duration {
+	if down.grantedAt == loop.Never {
+		return 0
+	}
+	return down.call.board.Now() - down.grantedAt
 }
 
 // isDown reports whether the user still holds this button, and has not let it up or pressed anew.
@@ -110,7 +121,7 @@ func (down *button) release() {
 // For a command that brings its own speech, it replies when that speech has been spoken.
 func (c *Call) Hold(cmd *api.Command, reply api.Reply) {
 	c.board.TurnTo(c)
-	down := &button{call: c, cmd: *cmd, since: c.board.Now(), reply: reply}
+	down := &button{call: c, cmd: *cmd, since: c.board.Now(), grantedAt: loop.Never, reply: reply}
 	down.goDown()
 }
 

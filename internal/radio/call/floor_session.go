@@ -1,6 +1,7 @@
 package call
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/floor"
@@ -42,7 +43,7 @@ func (s *session) floorConfig() floor.Config {
 		Timers:    &b.Settings.Timers,
 		InDanger:  s.InDanger,
 		Reports:   b.Neighbours.Discovers(),
-		TalkedFor: s.talkedFor,
+		TalkedFor: s.talkTimeUsed,
 		Emit:      func(e floor.Effect) { b.Later(func() { s.handleFloor(e) }) },
 	}
 }
@@ -89,10 +90,10 @@ func (s *session) floorNotice(n *floor.Notice) {
 		s.floorGranted()
 	case floor.NoticeDenied:
 		s.tellOfFloor(n, api.FloorDenied, speech.Denied)
-		s.pressFailed("floor denied: " + n.Reason)
+		s.pressFailed(n, "floor denied: ")
 	case floor.NoticeRevoked:
 		s.tellOfFloor(n, api.FloorRevoked, speech.Revoked)
-		s.pressFailed("floor revoked: " + n.Reason)
+		s.pressFailed(n, "floor revoked: ")
 	case floor.NoticeQueued:
 		s.tellOfFloor(n, api.FloorQueued, speech.Queued)
 		if s.press != nil {
@@ -201,8 +202,15 @@ func (s *session) checkDuplexPeer() {
 }
 
 // pressFailed ends our user's press after a denial or a revocation, unless the floor still has a request of ours.
-func (s *session) pressFailed(failure string) {
-	if s.press != nil && !s.floor.Status().Pressed {
-		s.press.End(failure)
+func (s *session) pressFailed(n *floor.Notice, prefix string) {
+	switch {
+	case s.press == nil || s.floor.Status().Pressed:
+	case slices.Contains(lostToTheNetwork, n.Code):
+		s.press.cutOff(prefix + n.Reason)
+	default:
+		s.press.End(prefix + n.Reason)
 	}
 }
+
+// lostToTheNetwork has the codes of a denial or a revocation that an outage explains, where no other talker has prevailed.
+var lostToTheNetwork = []string{"floor_lost", "no_answer"}

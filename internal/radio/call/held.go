@@ -2,6 +2,7 @@ package call
 
 import (
 	"slices"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
@@ -10,13 +11,13 @@ import (
 // This file keeps a button that a user in danger holds. Any other button is over when its call ends. This one outlives the
 // calls under it, so that the radio can give it the same call again, or another.
 //
-// It is over when the user lets it up, when its command has been answered with an error, or when it has lost the floor in
-// every call that it was down in. It waits for a call no longer than the talk limit, counted from when it went down.
+// It is over when the user lets it up, when its command has been answered with an error, or when other talkers have had
+// the floor in every call that it was down in. The talk limit counts from its first grant, wherever it has talked since.
 
 // HelpButton is a button that a user in danger holds. The radio decides where it talks: see [Radio.ReviewButton].
 type HelpButton struct {
 	down *button
-	// cutOffIn lists the calls that have ended under the button, and in which it has not been pressed again.
+	// cutOffIn lists the calls in which the button has been cut off (see press.cutOff), and has not been pressed again.
 	cutOffIn []*Call
 	// failure is why the button has not had the floor. The command is answered with it, unless the button now moves.
 	failure error
@@ -47,12 +48,18 @@ func (down *button) forHelp() *HelpButton {
 // stands reports whether the button still talks, or waits for a call to talk in.
 // An open microphone needs no button, so the talk limit is all that ends a hold over one.
 func (h *HelpButton) stands() bool {
-	down, b := h.down, h.down.call.board
+	down := h.down
 	if down.isDown() || h.failure != nil {
 		return true
 	}
-	overOpenMicrophone := slices.ContainsFunc(down.presses(), (*press).isOpenMicrophone)
-	return (overOpenMicrophone || len(h.cutOffIn) > 0) && b.Now()-down.since < b.Settings.TalkLimit()
+	overOpenMicrophone := slices.ContainsFunc(down.presses(), (*press).IsDown) // no other press is down without the button
+	return (overOpenMicrophone || len(h.cutOffIn) > 0) && h.mayWait()
+}
+
+// mayWait reports whether the button went down so lately that it may still wait for a call.
+func (h *HelpButton) mayWait() bool {
+	b := h.down.call.board
+	return b.Now()-h.down.since < b.Settings.TalkLimit()
 }
 
 // Call returns the call that the button is down in, or was when that call ended.
@@ -65,7 +72,7 @@ func (h *HelpButton) NamesTarget() bool { return h.down.cmd.Target != "" }
 // If the button's command still waits for the floor, it is answered from there.
 func (h *HelpButton) MoveTo(c *Call, prepare func() error) {
 	old := h.down
-	moved := &button{call: c, cmd: old.cmd, since: old.since, reply: old.reply}
+	moved := &button{call: c, cmd: old.cmd, since: old.since, grantedAt: old.grantedAt, reply: old.reply}
 	old.reply = nil
 	h.failure = nil
 	c.board.TurnTo(c)
@@ -77,19 +84,37 @@ func (h *HelpButton) MoveTo(c *Call, prepare func() error) {
 }
 
 // Stay keeps the button where it is, and asks for the floor again in each of its calls that has come back.
-// A button whose command has failed is over instead: the client that gave the command will not let it up.
+// If none has and its command has failed, the button is over: the client that gave the command will not let it up.
 func (h *HelpButton) Stay() {
 	leader := h.down.call
-	if h.failure != nil {
-		leader.board.dropHelpButton()
-		return
-	}
 	for _, c := range slices.Clone(h.cutOffIn) {
 		belongs := c == leader || slices.Contains(leader.Companions, c)
 		if belongs && c.Established() && !c.Ringing() && c.CheckAudible() == nil {
+			h.failure = nil
 			c.Escalate()
 			c.board.Settle() // the request must already bear the new type
 			h.down.pressIn(c)
+		}
+	}
+	if h.failure != nil {
+		leader.board.dropHelpButton()
+	}
+}
+
+// limitGrace lets a floor that has counted the whole of a press be the one to end it.
+const limitGrace = 200 * time.Millisecond
+
+// IsOverdue reports whether the button has talked for longer than the talk limit. A server counts only its own part of that.
+func (h *HelpButton) IsOverdue() bool {
+	return h.down.talkedFor() > h.down.call.board.Settings.TalkLimit()+limitGrace
+}
+
+// TimeUp ends a button that is overdue.
+func (h *HelpButton) TimeUp() {
+	h.down.call.board.dropHelpButton()
+	for _, p := range h.down.presses() {
+		if !p.isOpenMicrophone() {
+			p.TimeUp()
 		}
 	}
 }
@@ -115,11 +140,12 @@ func (b *Board) dropHelpButton() {
 	}
 }
 
-// cutOff ends a press because its call has ended. It reports whether the press's button outlives that.
+// cutOff ends a press because its call, or the floor of that call, has gone from under it.
+// It reports whether the press's button outlives that.
 func (p *press) cutOff(failure string) (buttonWaits bool) {
 	c := p.c
 	h := p.button.forHelp()
-	buttonWaits = h != nil && h.stands() && !c.hungUp
+	buttonWaits = h != nil && h.stands() && h.mayWait() && !c.hungUp
 	if buttonWaits {
 		h.cutOffIn = append(h.cutOffIn, c)
 		c.board.ReviewButton()

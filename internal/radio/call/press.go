@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 )
 
@@ -26,7 +27,7 @@ type press struct {
 
 // newPress gives the call a press and starts capturing. Its button is a blank, until hold puts the user's in its place.
 func (c *Call) newPress() *press {
-	c.press = &press{c: c, button: &button{call: c}}
+	c.press = &press{c: c, button: &button{call: c, grantedAt: loop.Never}}
 	c.press.Transmission = c.board.Speech.Transmit(c.press)
 	return c.press
 }
@@ -112,6 +113,14 @@ func (c *Call) talkedFor() time.Duration {
 		return 0
 	}
 	return c.press.TalkedFor()
+}
+
+// talkTimeUsed returns how much of the talk limit the press has used, with what its button has said in other calls.
+func (c *Call) talkTimeUsed() time.Duration {
+	if c.press == nil || c.press.button.forHelp() == nil {
+		return c.talkedFor()
+	}
+	return c.press.button.talkedFor()
 }
 
 // replyAtGrant replies when the floor is granted or the request is queued, or with an error if the press ends before that.
@@ -225,6 +234,9 @@ func (p *press) grant() {
 	c := p.c
 	if p.Sending() || !c.floorStatus().MaySend {
 		return
+	}
+	if p.button.grantedAt == loop.Never {
+		p.button.grantedAt = c.board.Now()
 	}
 	p.emergency = c.Type() == api.Emergency
 	p.beganOnAir = c.offAir() == ""

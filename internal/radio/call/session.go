@@ -133,10 +133,10 @@ func (s *session) endStalePress(p *press) {
 	case s.unusable != nil:
 		p.End(s.CheckAudible().Error())
 	case mode != speech.ByFloor && mode != speech.ByButton, p.button.cmd.OnlyAsOriginator && !s.media.Originator:
-		p.End("the call has no floor to hold")
+		p.cutOff("the call has no floor to hold")
 	// A press in a duplex call that was only being set up has no release: it must not pass to a call with a floor.
 	case p.callEnded, p.IsDown() && !p.button.isDown():
-		p.End("the call has changed")
+		p.cutOff("the call has changed")
 	}
 }
 

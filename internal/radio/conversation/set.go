@@ -190,3 +190,12 @@ func (s *Set) IsFor(of *call.Call, user string) bool {
 	}
 	return c.kind.(*private).calleeNamed(user) != nil
 }
+
+// RingsNearby reports whether a direct call of ours rings at a user's radio, which shows that the radio is in range.
+func (s *Set) RingsNearby(user string) bool {
+	ringsThere := func(a *attempt) bool {
+		state := a.State()
+		return a.Via() == api.Direct && state.Peer == user && state.RingsThere && state.Responded && a.inContact
+	}
+	return slices.ContainsFunc(s.all, func(c *conversation) bool { return slices.ContainsFunc(c.attempts, ringsThere) })
+}

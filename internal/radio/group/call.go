@@ -69,7 +69,23 @@ func (c control) Downgrade(own bool, reply api.Reply) error {
 	if own {
 		return g.Call.Changing(g.machine.Withdraw(), reply)
 	}
+	if g.Settings.RequireSignatures && !g.board.Keys.CanSign() && g.Call.Type() == api.Emergency {
+		return g.downgradeUnsigned(reply)
+	}
 	return g.Call.Changing(g.machine.Downgrade(), reply)
+}
+
+// downgradeUnsigned ends only our user's own emergency, since the others would not obey an end of theirs.
+// Our user must not be shown an end that no other radio has taken.
+func (g *Group) downgradeUnsigned(reply api.Reply) error {
+	const why = "our identity is not valid today, and this group obeys the end of another's emergency only with a valid signature"
+	if !g.Call.Raised() {
+		return errors.New(why)
+	}
+	if len(g.machine.Raisers()) > 1 {
+		g.Call.Warn(api.NotPermitted(why))
+	}
+	return g.Call.Changing(g.machine.Withdraw(), reply)
 }
 
 func monpCallType(t api.CallType) monp.CallType {

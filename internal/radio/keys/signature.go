@@ -118,6 +118,12 @@ func (k *Keys) Sign(message []byte, how Signing) []byte {
 	return append(message, element...)
 }
 
+// CanSign reports whether we have an identity with keys for the present.
+func (k *Keys) CanSign() bool {
+	id := k.cfg.Identity
+	return id != nil && id.KeysOf(id.PeriodAt(k.loop.Wall())) != nil
+}
+
 // signedElement returns the element with a message's signature, or nil if we cannot give one.
 func (k *Keys) signedElement(message []byte, how Signing) []byte {
 	id := k.cfg.Identity
