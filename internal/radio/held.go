@@ -16,19 +16,18 @@ const buttonReviewGap = 200 * time.Millisecond
 
 // reviewHelpButton applies the rule. It may be called at any time, except from an effect.
 func (r *Radio) reviewHelpButton() {
+	if held := r.board.HelpButton(); held != nil {
+		held.ApplyTalkLimit()
+	}
 	held := r.board.HelpButton()
 	if held == nil {
 		return
 	}
-	if held.IsOverdue() {
-		held.TimeUp()
-		return
-	}
+	r.buttonReview.Start(buttonReviewGap)
 	if r.loop.Closing || r.helpTarget() == nil {
 		held.StopWaiting()
 		return
 	}
-	r.buttonReview.Start(buttonReviewGap)
 	c := r.betterCallFor(held)
 	if c == nil {
 		held.Stay()
@@ -51,11 +50,11 @@ func (r *Radio) betterCallFor(held *call.HelpButton) *call.Call {
 		return nil
 	}
 	returnsFromBorrowed := heldIn.Borrowed && c == r.helpTarget()
-	if r.hasListener(heldIn) && !returnsFromBorrowed {
+	if r.hasListener(heldIn) && !returnsFromBorrowed && !held.IsCutOff() {
 		return nil
 	}
 	canTakeSpeech := !c.Kind.Name.Personal() || c.Established() || len(c.Companions) > 0
-	if !canTakeSpeech || !r.hasListener(c) {
+	if !canTakeSpeech || !r.hasListener(c) && !held.IsCutOff() { // a call without a known listener is better than none
 		return nil
 	}
 	return c

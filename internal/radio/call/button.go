@@ -20,6 +20,8 @@ type button struct {
 	grantedAt time.Duration
 	// knowsOfDanger says that our user has called for help while holding this button, and that TellPressOfDanger has acted.
 	knowsOfDanger bool
+	// knowsOfLimit says that our user has been warned that the talk limit is near.
+	knowsOfLimit bool
 	// reply answers that command. It is nil once one of the presses has succeeded, or all have failed.
 	reply     api.Reply
 	undecided int // how many presses have neither succeeded nor failed yet

@@ -52,14 +52,14 @@ func (c *Call) Raised() bool { return c.Urgency.Raised(c.board.Settings.User) }
 func (c *Call) alerting() bool { return c.Urgency.Alerting(c.board.Settings.User) }
 
 // InDanger reports whether a user has raised an emergency in the call, or has an alert up while the call is an emergency.
-// Our own user with an alert up stays in danger to the end of a press, even if someone ends the emergency meanwhile.
+// While our own user calls for help anywhere, they stay in danger to the end of a press, even if someone ends this emergency.
 func (c *Call) InDanger(user string) bool {
 	switch {
 	case c.Urgency.Raised(user):
 		return true
 	case user == c.board.Settings.User:
 		pressedInEmergency := c.press != nil && c.press.emergency
-		return c.board.Alerting() && (c.Type() == api.Emergency || pressedInEmergency)
+		return c.board.Alerting() && c.Type() == api.Emergency || pressedInEmergency && len(c.board.HelpCalls()) > 0
 	}
 	return c.Type() == api.Emergency && c.Urgency.Alerting(user)
 }

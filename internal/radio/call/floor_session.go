@@ -103,6 +103,9 @@ func (s *session) floorNotice(n *floor.Notice) {
 		s.tellOfFloor(n, api.FloorTurn, speech.Turn)
 	case floor.NoticeWarning:
 		s.tellOfFloor(n, api.FloorWarning, speech.Warning)
+		if s.press != nil {
+			s.press.button.knowsOfLimit = true
+		}
 	case floor.NoticeTaken:
 		s.floorTaken(n.Talker)
 	case floor.NoticeIdle:

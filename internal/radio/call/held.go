@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
 // This file keeps a button that a user in danger holds. Any other button is over when its call ends. This one outlives the
@@ -101,23 +102,31 @@ func (h *HelpButton) Stay() {
 	}
 }
 
-// limitGrace lets a floor that has counted the whole of a press be the one to end it.
+// limitGrace lets a floor that has counted the whole of a press be the one to warn of the limit, and to end the press.
 const limitGrace = 200 * time.Millisecond
 
-// IsOverdue reports whether the button has talked for longer than the talk limit. A server counts only its own part of that.
-func (h *HelpButton) IsOverdue() bool {
-	return h.down.talkedFor() > h.down.call.board.Settings.TalkLimit()+limitGrace
-}
-
-// TimeUp ends a button that is overdue.
-func (h *HelpButton) TimeUp() {
-	h.down.call.board.dropHelpButton()
-	for _, p := range h.down.presses() {
-		if !p.isOpenMicrophone() {
+// ApplyTalkLimit warns of the talk limit, and ends the button there. A server counts only the time since its own grant.
+func (h *HelpButton) ApplyTalkLimit() {
+	down, b := h.down, h.down.call.board
+	talkedFor := down.talkedFor() - limitGrace
+	presses := slices.DeleteFunc(down.presses(), (*press).isOpenMicrophone)
+	switch {
+	case talkedFor > b.Settings.TalkLimit():
+		b.dropHelpButton()
+		for _, p := range presses {
+			if p.c.Queued() {
+				_ = p.c.session.floor.Withdraw() // cannot fail in this state
+			}
 			p.TimeUp()
 		}
+	case talkedFor > b.Settings.Timers.Duration(timers.T206) && !down.knowsOfLimit && len(presses) > 0:
+		down.knowsOfLimit = true
+		down.call.Tell(api.FloorWarning, speech.Warning, api.Reason{})
 	}
 }
+
+// IsCutOff reports whether the button is down in no call, and waits for one.
+func (h *HelpButton) IsCutOff() bool { return !slices.ContainsFunc(h.down.presses(), (*press).IsDown) }
 
 // StopWaiting is for when our user is no longer in danger. The button talks on where it does, and in no further call.
 func (h *HelpButton) StopWaiting() {
