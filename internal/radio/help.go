@@ -86,15 +86,14 @@ func (r *Radio) hasListener(c *call.Call) bool {
 	return !warned && !c.Control.State().Idle && (c.Kind.Relayed || onAir)
 }
 
-// othersInRange reports whether a group has a member in range besides the users whom some calls do not reach.
+// othersInRange reports whether a group has a member in range besides the users who may have gone from some calls.
 // Without discovery, only the group's own traffic shows that.
 func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
 	if !r.neighbours.Discovers() {
 		return r.loop.Now()-g.Call.HeardAt < recentlyHeard
 	}
 	return slices.ContainsFunc(r.neighbours.Users(), func(user string) bool {
-		isCallee := slices.ContainsFunc(unreached, func(c *call.Call) bool { return r.conversations.IsFor(c, user) })
-		mayHaveGone := isCallee && !r.conversations.RingsNearby(user)
+		mayHaveGone := slices.ContainsFunc(unreached, func(c *call.Call) bool { return r.conversations.MayHaveGone(c, user) })
 		return !mayHaveGone && r.neighbours.Neighbour(user) != nil && r.neighbours.ExpectedIn(g.Settings.Address, user)
 	})
 }

@@ -63,6 +63,7 @@ type help struct {
 
 	// As of the last review: reached says that somebody hears us, and unheard that nobody is even about to.
 	reached, unheard bool
+	unheardAt        time.Duration // when unheard last became true
 	// reachedAt is when somebody last heard us, and remindAt when our user is next warned that nobody does.
 	reachedAt, remindAt time.Duration
 	// reminded says that the fault api.EmergencyUnheard is set for this conversation.
@@ -221,7 +222,7 @@ func (c *conversation) helpFailed(a *attempt, outcome way.Outcome, moves bool) {
 // announceDown tells our user that the call is down while their emergency stands. That ends their consent to an open
 // microphone, so a duplex call that we are placing is placed again with floor control.
 func (c *conversation) announceDown(outcome way.Outcome) {
-	c.help.unheard = true
+	c.noteUnheard()
 	c.help.reachedAt = loop.Never
 	c.announceEnd(outcome)
 	c.retire(func(a *attempt) bool { return !a.incoming && a != c.carrier && a.State().Duplex })
@@ -304,16 +305,26 @@ func (c *conversation) checkListeners() {
 	if h.reached {
 		h.reachedAt = c.board.Now()
 	}
-	wasUnheard := h.unheard
 	mayBeAnsweredSoon := rings && c.board.Now()-max(h.askedAt, h.reachedAt) < answerTime
-	h.unheard = c.board.Now()-h.reachedAt > moveTime && !c.isJustAsked() && !mayBeAnsweredSoon
-	if h.unheard && !wasUnheard {
+	if c.board.Now()-h.reachedAt <= moveTime || c.isJustAsked() || mayBeAnsweredSoon {
+		h.unheard = false
+	} else if !h.unheard {
+		c.noteUnheard()
 		c.call.ListenersLost()
 	}
 	if c.carrier == nil && !h.round && !c.kind.mayRing() && c.board.Pressed() != c.call {
 		c.call.EndPress("nobody has been reached") // its words are not to come out at some later time
 	}
 	c.remind()
+}
+
+// noteUnheard records that nobody hears our user's emergency in this conversation.
+func (c *conversation) noteUnheard() {
+	if !c.help.unheard {
+		c.help.unheard = true
+		c.help.unheardAt = c.board.Now()
+		c.set.askWhoIsNear(c)
+	}
 }
 
 // isUnheard reports whether our user's emergency has no listener in this conversation, and is not about to have one.

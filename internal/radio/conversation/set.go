@@ -179,8 +179,8 @@ func (s *Set) TakeLateHangUp() bool {
 	return late
 }
 
-// IsFor reports whether a call, which may be of any kind, is meant for a user.
-func (s *Set) IsFor(of *call.Call, user string) bool {
+// isFor reports whether a call, which may be of any kind, is meant for a user.
+func (s *Set) isFor(of *call.Call, user string) bool {
 	c := s.of(of)
 	if c == nil {
 		return false
@@ -191,11 +191,29 @@ func (s *Set) IsFor(of *call.Call, user string) bool {
 	return c.kind.(*private).calleeNamed(user) != nil
 }
 
-// RingsNearby reports whether a direct call of ours rings at a user's radio, which shows that the radio is in range.
-func (s *Set) RingsNearby(user string) bool {
+// MayHaveGone reports whether a call is for a user who may have gone out of range, although discovery still lists them.
+// That is not so if the call rings at their radio, or if their radio has been heard since the call lost its listeners.
+func (s *Set) MayHaveGone(of *call.Call, user string) bool {
+	if !s.isFor(of, user) {
+		return false
+	}
+	c := s.of(of)
 	ringsThere := func(a *attempt) bool {
 		state := a.State()
 		return a.Via() == api.Direct && state.Peer == user && state.RingsThere && state.Responded && a.inContact
 	}
-	return slices.ContainsFunc(s.all, func(c *conversation) bool { return slices.ContainsFunc(c.attempts, ringsThere) })
+	n := s.board.Neighbours.Neighbour(user)
+	heardSince := n != nil && c.help != nil && c.help.unheard && n.HeardAt > c.help.unheardAt
+	return !heardSince && !slices.ContainsFunc(c.attempts, ringsThere)
+}
+
+// askWhoIsNear asks the neighbours whom a conversation is for to show that they are still in range; see MayHaveGone.
+func (s *Set) askWhoIsNear(c *conversation) {
+	const mostAsked = 3 // one is enough for the button to find the group
+	near := slices.DeleteFunc(s.board.Neighbours.Users(), func(user string) bool {
+		return s.board.Neighbours.Neighbour(user) == nil || !s.isFor(c.call, user)
+	})
+	for _, user := range near[:min(len(near), mostAsked)] {
+		s.board.Neighbours.Ask(user)
+	}
 }
