@@ -47,6 +47,7 @@ const (
 	PeerFound     EventName = "peer.found"
 	PeerLost      EventName = "peer.lost"
 	GroupSelected EventName = "group.selected"
+	GroupReach    EventName = "group.reach"
 	PanelInput    EventName = "panel.input"
 	Reloaded      EventName = "reloaded"
 	HealthChanged EventName = "health"
@@ -63,7 +64,7 @@ var EventNames = []EventName{
 	FloorGranted, FloorDenied, FloorTaken, FloorIdle, FloorQueued, FloorTurn, FloorWarning, FloorRevoked,
 	TransmissionSent, TransmissionReceived, AlertRaised, AlertAcknowledged, AlertCancelled, AlertLost, AlertCancelIgnored,
 	PeerFound, PeerLost, GroupSelected, PanelInput, Reloaded, HealthChanged, EventsMissed, MessageSent, StateChanged,
-	CallRequested, ServerChanged, AliasActivated, AliasDeactivated,
+	CallRequested, ServerChanged, AliasActivated, AliasDeactivated, GroupReach,
 }
 
 // IsTrace reports whether the event is only for subscribers who ask for a trace.
@@ -83,6 +84,11 @@ type Event struct {
 	Via Via `json:"via,omitempty"`
 	Particulars
 
+	// Reach is how far a group reaches now, and Gateway the radio that carries it if that is another.
+	Reach   Reach  `json:"reach,omitempty"`
+	Gateway string `json:"gateway,omitempty"`
+	// RelayedBy is the gateway that has brought User's speech or alert. The name is then that gateway's word.
+	RelayedBy string `json:"relayed_by,omitempty"`
 	// VerifiedUser is the other user of a private call, or the raiser of an alert, once an identity key has proved that.
 	VerifiedUser string `json:"verified_user,omitempty"`
 	// Unverified marks an alert whose signature has failed, or is missing where one is required.

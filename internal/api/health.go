@@ -27,6 +27,7 @@ const (
 	SpeexMissing        Fault = "speex_missing"
 	CannotDecode        Fault = "cannot_decode"
 	NotListening        Fault = "not_listening"
+	GroupCutOff         Fault = "group_cut_off"
 	DuplicateID         Fault = "duplicate_id"
 	WrongKey            Fault = "wrong_key"
 	BadSignature        Fault = "bad_signature"

@@ -76,8 +76,26 @@ type GroupStatus struct {
 	Listening bool `json:"listening"`
 	Protected bool `json:"protected"`
 	// Keys has the fingerprints of the group's keys. The key that we send with comes first.
-	Keys []string `json:"keys,omitempty"`
+	Keys  []string `json:"keys,omitempty"`
+	Reach Reach    `json:"reach"`
+	// Gateway is the user whose radio carries the group, with ReachGateway.
+	Gateway string `json:"gateway,omitempty"`
+	// CutOff says that the group has reached a server, and has lost its way there.
+	CutOff bool `json:"cut_off,omitempty"`
 }
+
+// ReachesServer reports whether the group goes beyond the link.
+func (g *GroupStatus) ReachesServer() bool { return g.Reach == ReachServer || g.Reach == ReachGateway }
+
+// Reach is how far a group reaches.
+type Reach string
+
+// A group reaches only the link; or the server too, by our own uplink or by another radio's.
+const (
+	ReachLocal   Reach = "local"
+	ReachServer  Reach = "server"
+	ReachGateway Reach = "gateway"
+)
 
 // CallStatus describes a call that is being set up, runs, or has ended and is still remembered.
 type CallStatus struct {
@@ -89,6 +107,8 @@ type CallStatus struct {
 	States     States   `json:"states"`
 	Talker     string   `json:"talker,omitempty"`
 	Originator string   `json:"originator,omitempty"`
+	// RelayedBy is the gateway that brings Talker's speech.
+	RelayedBy string `json:"relayed_by,omitempty"`
 	// RaisedBy lists the users whose emergencies stand in the call.
 	RaisedBy []string `json:"raised_by,omitempty"`
 
@@ -142,6 +162,8 @@ type AlertStatus struct {
 	// Unverified says that the alert's signature has failed, or is missing where one is required.
 	VerifiedUser string `json:"verified_user,omitempty"`
 	Unverified   bool   `json:"unverified,omitempty"`
+	// RelayedBy is the gateway that brings the alert.
+	RelayedBy string `json:"relayed_by,omitempty"`
 }
 
 // Ours reports whether an alert was raised on this radio.

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/group"
 )
@@ -75,10 +76,12 @@ func (r *Radio) hasListener(c *call.Call) bool {
 	now, onAir := r.loop.Now(), r.loop.OffAir() == ""
 	warned := now-c.WarnedAt < warningLasts && c.HeardAt <= c.WarnedAt
 	if g := r.groups.Of(c); g != nil {
-		if warned || !onAir {
+		hasRemoteListeners := c.HasOwnUplink() && c.Beyond.Others() > 0
+		if warned || !onAir && !hasRemoteListeners {
 			return false
 		}
-		return !r.neighbours.Discovers() || r.neighbours.Members(g.Settings.Address) > 0 || now-c.HeardAt < recentlyHeard
+		mayHaveNeighbours := !r.neighbours.Discovers() || r.neighbours.Members(g.Settings.Address) > 0
+		return hasRemoteListeners || mayHaveNeighbours || now-c.HeardAt < recentlyHeard
 	}
 	if c.Raised() { // the signalling of an emergency keeps track of whom it reaches
 		return !c.Control.State().Unheard
@@ -87,8 +90,11 @@ func (r *Radio) hasListener(c *call.Call) bool {
 }
 
 // othersInRange reports whether a group has a member in range besides the users who may have gone from some calls.
-// Without discovery, only the group's own traffic shows that.
+// A group that reaches other sites is taken to have. Without discovery, only the group's own traffic shows that.
 func (r *Radio) othersInRange(g *group.Group, unreached []*call.Call) bool {
+	if reach, _ := g.Call.Beyond.Reach(); reach == api.ReachGateway || g.Call.Beyond.Others() > 0 {
+		return true
+	}
 	if !r.neighbours.Discovers() {
 		return r.loop.Now()-g.Call.HeardAt < recentlyHeard
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/conversation"
 	"github.com/mcptt-go/mcptt/internal/radio/direct"
+	"github.com/mcptt-go/mcptt/internal/radio/gateway"
 	"github.com/mcptt-go/mcptt/internal/radio/group"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
@@ -34,6 +35,7 @@ type Radio struct {
 	station       *survey.Station
 	board         *call.Board
 	groups        *group.Set
+	gateways      *gateway.Set
 	direct        *direct.Way
 	online        *online.Way
 	conversations *conversation.Set
@@ -81,9 +83,13 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	r.conversations.UseWays(r.direct, r.online)
 	r.neighbours = r.newNeighbours()
 	parts.Neighbours = r.neighbours
+	r.gateways = gateway.NewSet(r.board, r.groups, r.online.Groups, r.receiveFromUplink)
+	r.online.Groups.Link = r.gateways
+	r.wire.Sent = r.gateways.Sent
 
 	r.groups.Open()
 	r.online.Reload(r.cfg.Server)
+	r.gateways.Reload()
 	r.saver.resume(saved)
 	l.Settle()
 	return r
@@ -148,6 +154,8 @@ func (r *Radio) Reload(cfg *settings.Radio) error {
 		r.online.Reload(cfg.Server)
 	})
 	if err == nil {
+		r.gateways.Reload()
+		r.online.Groups.Reload()
 		r.loop.Publish(api.Event{Event: api.Reloaded})
 		r.loop.Settle()
 	}
@@ -165,6 +173,7 @@ func (r *Radio) Close() {
 		_ = c.Control.Release() // one that is idle has nothing to end
 	}
 	r.loop.Settle()
+	r.online.Groups.Close()
 	r.online.Close()
 	for _, g := range r.groups.All() {
 		r.neighbours.Leave(g.Settings.Address)

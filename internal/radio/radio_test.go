@@ -68,7 +68,7 @@ func TestAResultWarnsWhileTheLinkIsDown(t *testing.T) {
 func TestADatagramForNoCallIsCounted(t *testing.T) {
 	alice := newUser(t, sim.New(1), "alice")
 	alice.With(func(r *radio.Radio) {
-		r.Receive(netip.MustParseAddr("192.0.2.9"), netip.MustParseAddrPort("239.1.2.3:4000"), []byte("hello"))
+		r.Receive(netip.MustParseAddrPort("192.0.2.9:5000"), netip.MustParseAddrPort("239.1.2.3:4000"), []byte("hello"))
 	})
 	if dropped := alice.Status().Dropped; dropped["no_such_call"] != 1 {
 		t.Errorf("dropped %v", dropped)

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/mcptt-go/mcptt/internal/radio/call"
+	"github.com/mcptt-go/mcptt/internal/radio/gateway"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
@@ -19,16 +20,42 @@ type datagram struct {
 	wire.Incoming
 	voucher   keys.Voucher   // the keys that must authenticate it
 	addressee call.Addressee // what takes it, if it is speech, floor control or repair
+	// denied lists the users whose urgencies the server wants taken out of an announcement that has come by our uplink.
+	denied []string
 }
 
 // Receive takes a datagram from the network. It keeps no reference to bytes. Each step counts what it drops.
-func (r *Radio) Receive(from netip.Addr, to netip.AddrPort, bytes []byte) {
-	d := r.arrive(from, to, bytes)
-	wanted := r.classify(d)
-	if wanted {
-		r.take(d)
+func (r *Radio) Receive(from, to netip.AddrPort, bytes []byte) {
+	d := r.arrive(from.Addr(), to, bytes)
+	d.Relayed = wire.IsRelayed(from, to)
+	taken := r.classify(d) && r.take(d)
+	if taken && d.isOfGroup() {
+		r.gateways.HeardOnLink(&d.Incoming, bytes)
 	}
 	r.loop.Settle()
+}
+
+// isOfGroup reports whether the datagram is a group's call control or media.
+func (d *datagram) isOfGroup() bool { return d.To.Addr().IsMulticast() && d.Protocol != wire.Discovery }
+
+// receiveFromUplink takes a group's datagram from another site, as if a gateway had put it on the link.
+// It returns the parsed datagram, or nil if that has been dropped.
+func (r *Radio) receiveFromUplink(delivery *gateway.Delivery) *wire.Incoming {
+	d := r.arrive(r.online.Groups.ServerAddress(), delivery.To, delivery.Bytes)
+	d.Relayed = true
+	d.denied = delivery.Denied
+	if !r.classify(d) {
+		return nil
+	}
+	if delivery.Unsealed {
+		d.voucher = keys.Unvouched(d.Bytes)
+		d.voucher.OnServersWord = true
+		d.Keyed = false
+	}
+	if !r.take(d) {
+		return nil
+	}
+	return &d.Incoming
 }
 
 // receiveRelayed takes speech or repair of a call through a server. That call has its own ports, so the addressee is known.
@@ -54,20 +81,26 @@ func (r *Radio) arrive(from netip.Addr, to netip.AddrPort, bytes []byte) *datagr
 	d.Arrival = r.loop.Now()
 	d.voucher = keys.Voucher{}
 	d.addressee = nil
+	d.Relayed = false
+	d.denied = nil
 	return d
 }
 
-// take runs a classified datagram through the other steps, as far as it passes them.
-func (r *Radio) take(d *datagram) {
-	in := &d.Incoming
-	taken := r.wire.Limit(in) &&
+// take runs a classified datagram through the other steps, as far as it passes them. It reports whether it has passed all.
+func (r *Radio) take(d *datagram) bool {
+	in, sealed := &d.Incoming, d.Bytes
+	isSound := r.wire.Limit(in) &&
 		r.keys.Authenticate(in, &d.voucher) &&
-		r.wire.Parse(in) &&
-		r.route(d)
+		r.wire.Parse(in)
+	if isSound && d.isOfGroup() {
+		r.gateways.Arriving(in, sealed)
+	}
+	taken := isSound && r.route(d)
 	if taken { // only this uses up the source's allowance, and the datagram's place in the replay memory
 		r.wire.Charge(in)
 		d.voucher.NoteTaken(in)
 	}
+	return taken
 }
 
 // classify finds a datagram's protocol, and the key that must vouch for it. It reports whether anything here could want it.
@@ -156,7 +189,11 @@ func (r *Radio) routeCallControl(d *datagram) bool {
 	case m.CallerID != "" && !to.IsMulticast():
 		return r.direct.Receive(&m, d.From, &d.voucher)
 	case m.CallerID == "" && g != nil && g.Settings.Address == to:
-		return g.Receive(&m, d.From, &d.voucher)
+		if d.Relayed {
+			g.Localise(&m, d.denied)
+			d.CallControl = m
+		}
+		return g.Receive(&m, &d.Incoming, &d.voucher)
 	}
 	r.loop.Drop("not_for_us")
 	return false
@@ -176,6 +213,7 @@ func (r *Radio) routeDiscovery(d *datagram) bool {
 	}
 	r.neighbours.Receive(p, len(d.Bytes), d.From, d.To.Addr())
 	r.groups.HearNeighbour(p, d.To.Addr())
+	r.gateways.HearNeighbour(p, d.From, d.To.Addr())
 	return true
 }
 

@@ -89,7 +89,7 @@ func (r *Radio) Leftovers() (names []string) {
 	note("sessions", r.board.Sessions())
 	note("private peers", r.direct.Lines())
 	note("conversations", len(r.conversations.Calls()))
-	note("calls through the server", r.online.Attempts()+r.online.Agent().Sessions())
+	note("calls through the server", r.online.Attempts()+r.online.Agent().Sessions()-r.online.Groups.Sessions())
 	note("searches", r.neighbours.Searches())
 	note("transmissions", len(r.speech.Microphone.Transmissions()))
 	note("broadcasts", held.Broadcasts)

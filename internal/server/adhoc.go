@@ -55,6 +55,18 @@ func (a *adhoc) setChoice(user string, why choice) {
 // includes reports whether a user is chosen, by hand or by the criteria.
 func (a *adhoc) includes(user string) bool { return a.choiceOf(user) != choice{} }
 
+// admits reports whether an account may take part in ad hoc calls.
+func (a *adhoc) admits(account *config.User) bool { return account.May(config.JoinAdhoc) }
+
+// isWorthKeeping reports whether anyone is still in the call.
+func (a *adhoc) isWorthKeeping() bool { return slices.ContainsFunc(a.conference.legs, (*leg).isJoined) }
+
+// joinWarning returns none, since a member who joins has named the running call.
+func (a *adhoc) joinWarning(*agent.Incoming) agent.Warning { return agent.Warning{} }
+
+// established does nothing: all of an ad hoc call's parties have legs.
+func (a *adhoc) established() {}
+
 // room returns how many more users may be chosen. The caller does not count against the limit.
 func (a *adhoc) room() int { return a.server.cfg.Calls.MaxParticipants - (len(a.chosen) - 1) }
 

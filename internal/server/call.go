@@ -31,7 +31,7 @@ type call struct {
 	contact agent.Parties
 	// info is what those who are invited are told.
 	info   body.Info
-	caller *leg
+	caller *leg       // nil in a group's call that has begun at a site
 	offer  body.Media // the media that the caller has offered
 	// callerWarning goes into the caller's 200.
 	callerWarning agent.Warning
@@ -43,6 +43,8 @@ type call struct {
 	emergencies emergencies
 	// perilBy is who has made it a call of imminent peril, or "". An emergency ends the peril.
 	perilBy string
+	// urgencyObserver, unless nil, is the group whose emergencies these are.
+	urgencyObserver urgencyObserver
 	// batchPause runs between two batches of legs that are told of a change.
 	batchPause *timers.Timer
 }
@@ -59,34 +61,50 @@ func isSessionIdentity(userPart string) bool {
 // open begins the call with the leg of its caller, and takes any emergency that the INVITE raises. The call's info must
 // be set. If open reports false, the INVITE has been refused and there is no call.
 func (c *call) open(caller *leg, in *agent.Incoming, offer *body.Media) bool {
-	s := caller.server
-	c.server = s
-	c.controller = caller.controller
-	c.caller = caller
-	c.offer = *offer
-	c.contact = agent.Parties{ContactUser: s.newSessionIdentity(), ContactParameters: agent.Focus}
+	c.server = caller.server
+	c.nameSession()
 	taken := caller.takeInvite(in, offer, c.contact)
 	if !taken {
 		return false
 	}
-	c.state = statetable.New(callTable, tracer[callState](s))
-	c.since = s.host.Clock.Wall()
+	c.begin(caller.controller, offer)
+	c.caller = caller
 	c.legs = []*leg{caller}
-	c.timeLimit = s.host.Clock.NewTimer(c.timeIsUp)
-	c.batchPause = s.host.Clock.NewTimer(c.tellBatch)
 	c.info.CallingUser = caller.id
 	c.info.CallingAlias = caller.alias
 	c.info.RequestedPriority = in.Body.Info.RequestedPriority
-	s.calls = append(s.calls, c.controller)
 	c.callerWarning = c.takeType(caller, &in.Body).warning
 	return true
+}
+
+func (c *call) nameSession() {
+	c.contact = agent.Parties{ContactUser: c.server.newSessionIdentity(), ContactParameters: agent.Focus}
+}
+
+// begin adds the call to the server's, with no legs yet.
+func (c *call) begin(whole controller, offer *body.Media) {
+	s := c.server
+	c.controller = whole
+	c.offer = *offer
+	c.state = statetable.New(callTable, tracer[callState](s))
+	c.since = s.host.Clock.Wall()
+	c.timeLimit = s.host.Clock.NewTimer(c.timeIsUp)
+	c.batchPause = s.host.Clock.NewTimer(c.tellBatch)
+	s.calls = append(s.calls, whole)
 }
 
 func (c *call) isEstablished() bool { return c.state.In(callEstablished) }
 func (c *call) isOver() bool        { return c.state.In(callOver) }
 
+// broadcastLingers is how long a broadcast stands after its turn, for its last words and for its caller's own BYE.
+const broadcastLingers = 500 * time.Millisecond
+
 // timeIsUp ends a call at max_duration. A call that an emergency keeps up is looked at again every minute.
 func (c *call) timeIsUp() {
+	if c.info.Broadcast.Is() {
+		c.controller.release(agent.Content{})
+		return
+	}
 	c.timeLimit.Start(time.Minute)
 	c.expire(agent.Content{Body: body.Parts{Info: body.Info{ReleaseReason: body.ReleaseExpiry}}})
 }
@@ -143,10 +161,14 @@ func (c *call) establish(keyed bool) {
 			TalkLimit: limits.TalkLimit, Inactivity: limits.Inactivity, Preemptive: limits.PreemptivePriority,
 			Inactive: func() { c.expire(agent.Inactivity.Content()) },
 		}
+		if c.info.Broadcast.Is() { // it lasts for one turn
+			floor.Idle = func() { c.timeLimit.Start(broadcastLingers) }
+		}
 	}
 	c.state.Fire(firstAnswer)
 	c.hub = c.server.relay.NewHub(floor)
 	c.hub.Keyed = keyed
+	c.hub.Broadcast = c.info.Broadcast.Is()
 	c.timeLimit.Start(limits.MaxDuration)
 }
 
@@ -157,6 +179,7 @@ func (c *call) seat(l *leg) {
 	seat.Alias = l.alias
 	seat.SSRC = theirs.SSRC
 	seat.Queueing = theirs.Queueing
+	seat.ReceiveOnly = c.info.Broadcast.Is() && l != c.caller
 	seat.MaxPriority = l.negotiatedPriority()
 	c.markSeat(l)
 	c.hub.Join(l.session.media, c.server.newSSRC)

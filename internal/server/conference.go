@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -41,6 +42,12 @@ type conference struct {
 type membership interface {
 	// includes reports whether a user belongs.
 	includes(user string) bool
+	// admits reports whether an account has the right to be in such a call. The account is nil for a partner's user.
+	admits(*config.User) bool
+	// isWorthKeeping reports whether the established call goes on, with the legs that it has now.
+	isWorthKeeping() bool
+	// joinWarning returns what goes into the 200 to a member who joins the running call.
+	joinWarning(*agent.Incoming) agent.Warning
 	// isUndecided reports whether more members may be named at any moment, so that the caller must not be refused yet.
 	isUndecided() bool
 	// nobodyToCall returns the caller's refusal if nobody else belongs.
@@ -48,6 +55,8 @@ type membership interface {
 	// modify takes a re-INVITE that asks to change who belongs, and must answer it.
 	modify(l *leg, in *agent.Incoming)
 
+	// established is called when the conference has got its floor, before its caller is answered.
+	established()
 	// userChanged is called when the registration, aliases or position of a user of ours may have changed.
 	userChanged(user string)
 	// partnerLost is called when the connection to a partner has been lost.
@@ -94,6 +103,48 @@ func (c *conference) start(in *agent.Incoming, from party, offer *body.Media) bo
 	return true
 }
 
+// startWithoutCaller starts a conference whose first talker has no leg. It is established at once.
+func (c *conference) startWithoutCaller(offer *body.Media) {
+	c.nameSession()
+	c.begin(c, offer)
+	c.server.conferences = append(c.server.conferences, c)
+	c.reviewTimer.Start(reviewGap)
+	c.establishFloor()
+	c.followType()
+	c.attendToEmergency()
+	c.reportEstablished()
+}
+
+// establishFloor begins the conference's media.
+func (c *conference) establishFloor() {
+	c.establish(c.info.EndToEnd.Is() || isGroupCall(&c.info) && c.offer.Secure)
+	c.announcedIDs = c.wantedIDs()
+	c.policy.established()
+}
+
+// answerCaller accepts the INVITE that has started the conference.
+func (c *conference) answerCaller() {
+	parts := body.Parts{Info: c.groupInfo(), List: c.notAllowed}
+	c.accept(c.caller, &c.offer, agent.Content{Warning: c.callerWarning, Body: parts})
+	c.reportEstablished()
+}
+
+// establishForCaller answers the caller without waiting for any member's answer.
+func (c *conference) establishForCaller() {
+	c.establishFloor()
+	c.answerCaller()
+}
+
+func (c *conference) reportEstablished() {
+	words := "ad hoc, as " + c.group()
+	if isGroupCall(&c.info) {
+		words = c.info.SessionType + ", in " + c.group() + relayedWords(c.info.RelayedBy)
+	}
+	c.server.report(Event{
+		Name: CallEstablished, User: c.info.CallingUser, Group: c.group(), RelayedBy: c.info.RelayedBy, Text: words,
+	})
+}
+
 func (c *conference) group() string { return c.info.CallingGroup }
 
 // conferenceFor returns the conference that a request names, by its session identity or by its group; or nil.
@@ -119,7 +170,7 @@ func (c *conference) settle() {
 	switch {
 	case c.isOver():
 	case c.isEstablished():
-		if !slices.ContainsFunc(c.legs, (*leg).isJoined) {
+		if !c.policy.isWorthKeeping() {
 			c.release(agent.Content{})
 		}
 	case len(c.legs) == 1 && !c.policy.isUndecided():
@@ -148,7 +199,7 @@ func (c *conference) callersRefusal() agent.Reply {
 func (c *conference) groupInfo() body.Info {
 	return body.Info{
 		SessionType: c.info.SessionType, CallingGroup: c.group(), CallingUser: c.info.CallingUser, Criteria: c.info.Criteria,
-		EndToEnd: c.info.EndToEnd, PreconfiguredGroup: c.info.PreconfiguredGroup,
+		EndToEnd: c.info.EndToEnd, PreconfiguredGroup: c.info.PreconfiguredGroup, Broadcast: c.info.Broadcast,
 	}
 }
 
@@ -164,14 +215,11 @@ func (c *conference) legAnswered(l *leg, _ *agent.Response) {
 	}
 	first := !c.isEstablished()
 	if first {
-		c.establish(c.info.EndToEnd.Is())
-		c.announcedIDs = c.wantedIDs()
+		c.establishFloor()
 	}
 	c.seat(l)
 	if first {
-		parts := body.Parts{Info: c.groupInfo(), List: c.notAllowed}
-		c.accept(c.caller, &c.offer, agent.Content{Warning: c.callerWarning, Body: parts})
-		c.server.report(Event{Name: CallEstablished, User: c.caller.id, Group: c.group(), Text: "ad hoc, as " + c.group()})
+		c.answerCaller()
 	}
 	c.hub.CatchUp(l.session.media)
 	resumed := c.setAbandoned(l.id, false)
@@ -190,7 +238,7 @@ func (c *conference) rejoin(in *agent.Incoming, from party, offer *body.Media) a
 	switch {
 	case !c.isEstablished():
 		return conferenceOver
-	case m == nil || !c.isWanted(m) || !from.account().May(config.JoinAdhoc):
+	case m == nil || !c.isWanted(m) || !c.policy.admits(from.account()):
 		return agent.MayNotParticipate
 	case m.leg == nil && !c.server.hasRoom(&from, wanted):
 		return agent.TooManyCalls
@@ -211,7 +259,7 @@ func (c *conference) rejoin(in *agent.Incoming, from party, offer *body.Media) a
 	if in.Lists("Supported", agent.PromptPulse) && in.Body.Info.CallType() == api.Basic {
 		c.describeTypeInInvitation(l, &answer) // such a radio reads it there; any other is told by a re-INVITE
 	}
-	c.accept(l, &c.offer, agent.Content{Warning: taken.warning, Body: answer})
+	c.accept(l, &c.offer, agent.Content{Warning: cmp.Or(taken.warning, c.policy.joinWarning(in)), Body: answer})
 	if taken.newEmergency {
 		c.summonAll()
 	}

@@ -109,14 +109,19 @@ func (c *conference) enrol(id string) *member {
 	}
 	if len(c.members) >= maxMembers {
 		if stale := find(c.members, func(m *member) bool { return m.leg == nil && !c.isWanted(m) }); stale != nil {
-			delete(c.byKey, config.Key(stale.id))
-			c.members = without(slices.Clone(c.members), stale) // a loop over the old list may be running
+			c.strikeOff(stale)
 		}
 	}
 	m := &member{id: id}
 	c.members = append(c.members, m)
 	c.byKey[config.Key(id)] = m
 	return m
+}
+
+// strikeOff forgets a member who has no leg.
+func (c *conference) strikeOff(m *member) {
+	delete(c.byKey, config.Key(m.id))
+	c.members = without(slices.Clone(c.members), m) // a loop over the old list may be running
 }
 
 // isWanted reports whether a member should be in the conference. No policy can take out a user in danger.
@@ -134,7 +139,7 @@ func (c *conference) summon(m *member) {
 	switch {
 	case unreachable.Refuses():
 		m.absence = notRegistered
-	case !to.account().May(config.JoinAdhoc):
+	case !c.policy.admits(to.account()):
 		m.absence = mayNotJoin
 	case !s.hasRoom(&to, claim{live: c.emergencies.hasLive(), peer: c.group()}):
 		m.absence = busy

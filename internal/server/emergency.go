@@ -88,6 +88,15 @@ func (all emergencies) with(e *emergency) emergencies {
 	return append(all, e)
 }
 
+// urgencyObserver is told what the legs of a group's call raise and end. It reports those as the server's events.
+type urgencyObserver interface {
+	// urgencyRaised takes a new emergency or imminent peril, with the body of the request that has raised it.
+	urgencyRaised(l *leg, callType api.CallType, parts *body.Parts)
+	urgencyEnded(raiser, by string)
+	// alertCancelled takes the body of a request that ends an alert along with an emergency.
+	alertCancelled(l *leg, parts *body.Parts)
+}
+
 // standingEmergencies returns the call's emergencies that have not been ended, whether live or abandoned.
 func (c *call) standingEmergencies() emergencies { return c.emergencies }
 
@@ -138,7 +147,7 @@ func refuseType(stands body.Info, what string) agent.Reply {
 func checkIndicators(info *body.Info, from *party) agent.Reply {
 	emergency, peril := info.Emergency.Is(), info.ImminentPeril.Is()
 	switch {
-	case info.Alert.Is() && !emergency, peril && (emergency || info.SessionType != body.Adhoc):
+	case info.Alert.Is() && !emergency, peril && (emergency || info.SessionType != body.Adhoc && !isGroupCall(info)):
 		return agent.InvalidCombination
 	case emergency && !from.account().May(config.Emergency):
 		return refuseType(body.Info{SessionType: info.SessionType, Emergency: body.False}, "make an emergency call")
@@ -165,6 +174,9 @@ func (c *call) takeType(l *leg, parts *body.Parts) typeTaken {
 		l.told.peril = true
 		if c.callType() == api.Basic {
 			c.perilBy = l.id
+			if c.urgencyObserver != nil {
+				c.urgencyObserver.urgencyRaised(l, api.ImminentPeril, parts)
+			}
 		}
 	}
 	return typeTaken{}
@@ -185,7 +197,11 @@ func (c *call) raise(l *leg, parts *body.Parts) (taken typeTaken) {
 		e = &emergency{raiser: l.id, id: info.EmergencyID, alert: alert}
 		c.emergencies = c.emergencies.with(e)
 		c.perilBy = ""
-		c.reportEmergency(e, EmergencyRaised)
+		if c.urgencyObserver != nil {
+			c.urgencyObserver.urgencyRaised(l, api.Emergency, parts)
+		} else {
+			c.reportEmergency(e, EmergencyRaised)
+		}
 	}
 	e.refused = strings.Fields(info.Refuses)
 	if parts.Location != nil {
@@ -232,10 +248,24 @@ func (c *call) endEmergencies(l *leg, only string) bool {
 	for _, e := range ending {
 		e.endedBy = l.id
 		c.emergencies = without(c.emergencies, e)
-		c.reportEmergency(e, EmergencyEnded)
+		if c.urgencyObserver != nil {
+			c.urgencyObserver.urgencyEnded(e.raiser, l.id)
+		} else {
+			c.reportEmergency(e, EmergencyEnded)
+		}
 	}
 	l.told.forget(isNamed)
 	return true
+}
+
+// endPeril ends the imminent peril at the request of a leg's user.
+func (c *call) endPeril(l *leg) {
+	raiser := c.perilBy
+	c.perilBy = ""
+	l.told.peril = false
+	if c.urgencyObserver != nil && raiser != "" {
+		c.urgencyObserver.urgencyEnded(raiser, l.id)
+	}
 }
 
 func (c *call) reportEmergency(e *emergency, change EmergencyChange) {
@@ -275,10 +305,12 @@ func (c *call) changeType(l *leg, in *agent.Incoming) (newEmergency bool) {
 			dialog.RefuseChange(in, refuseType(stands, "cancel another's emergency"))
 			return false
 		}
+		if info.Alert == body.False && c.urgencyObserver != nil {
+			c.urgencyObserver.alertCancelled(l, &in.Body)
+		}
 	}
 	if !upgrades && info.ImminentPeril == body.False && l.told.peril {
-		c.perilBy = ""
-		l.told.peril = false
+		c.endPeril(l)
 	}
 	requestsFloor := upgrades && l.session.theirs.ImplicitRequest
 	dialog.AcceptChange(in, agent.Content{Warning: taken.warning, Body: body.Parts{SDP: l.session.answerSDP(requestsFloor)}})

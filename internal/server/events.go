@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
@@ -27,6 +28,10 @@ type Event struct {
 	// Emergency is what has become of the emergency, in a CallEmergency.
 	Emergency   EmergencyChange `json:"emergency,omitempty"`
 	EmergencyID string          `json:"emergency_id,omitempty"`
+	// RelayedBy is the gateway that has brought the event from its link. The name in User is then that gateway's word.
+	RelayedBy string `json:"relayed_by,omitempty"`
+	// Location is where the raiser of an alert is.
+	Location *api.Location `json:"location,omitempty"`
 	// Text is for people. Programs go by the other fields.
 	Text string `json:"text"`
 }
@@ -50,11 +55,14 @@ const (
 	CallEmergency   EventName = "call.emergency"
 	CallDisplaced   EventName = "call.displaced"
 	CallEnded       EventName = "call.ended"
+
+	AlertRaised    EventName = "alert.raised"
+	AlertCancelled EventName = "alert.cancelled"
 )
 
 // NeedsAttention reports whether events of this name are worth a warning in the log.
 func (n EventName) NeedsAttention() bool {
-	return slices.Contains([]EventName{LoginFailed, PartnerFailed, CallFailed, CallEmergency, CallDisplaced}, n)
+	return slices.Contains([]EventName{LoginFailed, PartnerFailed, CallFailed, CallEmergency, CallDisplaced, AlertRaised}, n)
 }
 
 // EmergencyChange is what has become of an emergency.
@@ -71,7 +79,7 @@ const (
 // report stamps an event with the time, makes its strings safe to print, and gives it to the host.
 func (s *Server) report(e Event) {
 	e.Time = s.host.Clock.Wall()
-	for _, field := range []*string{&e.User, &e.Peer, &e.Group, &e.EmergencyID, &e.Text} {
+	for _, field := range []*string{&e.User, &e.Peer, &e.Group, &e.EmergencyID, &e.RelayedBy, &e.Text} {
 		*field = text.Safe(*field)
 	}
 	s.host.Report(e)

@@ -15,10 +15,12 @@ func (s *Server) takeInvite(in *agent.Incoming, from party) {
 	offer, err := body.ParseMedia(in.Body.SDP)
 	var refusal agent.Reply
 	switch {
-	case !slices.Contains([]string{body.Private, body.FirstToAnswer, body.Adhoc}, info.SessionType):
+	case !isGroupCall(info) && !slices.Contains([]string{body.Private, body.FirstToAnswer, body.Adhoc}, info.SessionType):
 		refusal = agent.NotAllowed(403, fmt.Sprintf("the session type %.40q, which this server does not have", info.SessionType))
 	case err != nil:
 		refusal = agent.NotAllowed(488, err.Error())
+	case isGroupCall(info):
+		refusal = s.takeGroupInvite(in, from, &offer)
 	case info.SessionType == body.Adhoc:
 		refusal = s.takeAdhocInvite(in, from, &offer)
 	case from.partner != nil && in.Body.List == nil: // the partner controls the call, and has chosen the callee
@@ -31,6 +33,11 @@ func (s *Server) takeInvite(in *agent.Incoming, from party) {
 	}
 	in.Respond(refusal)
 	s.reportAttempt(refusalEvent(from.id, &in.Body, refusal))
+}
+
+// isGroupCall reports whether a request is for the call of a configured group.
+func isGroupCall(info *body.Info) bool {
+	return info.SessionType == body.Prearranged || info.SessionType == body.Chat
 }
 
 // refusalEvent returns the event for a caller's INVITE that has been refused at once.

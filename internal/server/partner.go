@@ -19,6 +19,7 @@ type partner struct {
 	uplink *agent.Uplink
 	login  *agent.Login
 	legs   []*leg
+	trunk  *partnerTrunk // carries the groups that we share, if it is ours to open
 	// trouble is why the last contact with the partner has failed, or "".
 	trouble string
 }
@@ -50,8 +51,13 @@ func (s *Server) loadPartners() {
 	}
 	for _, p := range old {
 		p.cutOff(byAdministrator)
+		p.trunk.client.Stop()
+		if t := s.trunkOf(p.cfg.Domain); t != nil {
+			t.hangUp(byAdministrator)
+		}
 		p.uplink.Lose(errors.New("its configuration has changed"))
 	}
+	s.reviewPartnerTrunks()
 }
 
 func (s *Server) newPartner(cfg *config.Partner) *partner {
@@ -62,8 +68,10 @@ func (s *Server) newPartner(cfg *config.Partner) *partner {
 		Lost: func(err error) {
 			p.setTrouble(err.Error())
 			p.cutOff(agent.PartnerGone.Content())
+			p.trunk.client.ServerLost()
 		},
 	})
+	p.trunk = s.newPartnerTrunk(p)
 	return p
 }
 

@@ -12,6 +12,8 @@
 //   - A controller joins legs. It is a private call, a conference, or a bridge, which only passes on a partner's call.
 //   - A call is what a private call and a conference share: one floor, and the emergencies of its users.
 //   - A conference is a call of more than two. Its membership says who belongs; an ad hoc call is one such policy.
+//   - A group is configured. Its exchange (package exchange) joins the sites, which are radios of ours with their links.
+//     Its standard members, such as radios of other makes, are in a conference whose membership is a groupCall.
 //
 // # Words
 //
@@ -49,6 +51,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -83,6 +86,13 @@ type Server struct {
 	conferences []*conference     // those of the calls that are conferences
 	legs        map[string][]*leg // of our own users, by ID
 
+	groups        []*group
+	affiliates    map[string][]*affiliate // of our own users, by ID
+	trunks        map[trunk.Token]*trunkEnd
+	trunksByOwner map[string]*trunkEnd // by a user's ID or a partner's domain
+	trunkPorts    map[netip.Addr]agent.Ports
+	trunkBuffer   []byte // for the packet that is being sent
+
 	watches      []*watch
 	permits      map[string][]permit // of our own users, by ID
 	redirections []redirection
@@ -94,13 +104,18 @@ func New(cfg *config.Settings, host Host) *Server {
 	if host.Moved == nil {
 		host.Moved = func(_, _, _, _ string) {}
 	}
-	s := &Server{cfg: cfg, host: host, dropped: map[string]uint64{}, legs: map[string][]*leg{}, permits: map[string][]permit{}}
+	s := &Server{
+		cfg: cfg, host: host, dropped: map[string]uint64{}, legs: map[string][]*leg{}, permits: map[string][]permit{},
+		affiliates: map[string][]*affiliate{}, trunks: map[trunk.Token]*trunkEnd{}, trunksByOwner: map[string]*trunkEnd{},
+		trunkPorts: map[netip.Addr]agent.Ports{},
+	}
 	s.agent = agent.New(agent.Config{
 		Clock: host.Clock, Rand: host.Rand, Transport: host.Transport,
 		Contact: s.contact, Request: s.takeRequest, Drop: s.Drop,
 	})
 	s.registry = registry.New(cfg, host.Clock, s.agent, host.Transport, registryObserver{s})
 	s.relay = relay.Env{Clock: host.Clock, Open: host.OpenPorts, Drop: s.Drop, Moved: tracer[floorctl.State](s)}
+	s.loadGroups()
 	s.loadPartners()
 	s.run = s.agent.Token()
 	return s
@@ -125,9 +140,12 @@ func (s *Server) Drop(reason string) { s.dropped[reason]++ }
 
 // Reload takes a new configuration. Only the calls of a user or a partner whose account has changed are ended.
 func (s *Server) Reload(cfg *config.Settings) {
+	before := s.cfg
 	s.cfg = cfg
+	s.loadGroups()
 	s.registry.Reload(cfg)
 	s.loadPartners()
+	s.announceNewGroups(before)
 }
 
 // Close ends every call, and has the server take no more requests.
@@ -136,6 +154,7 @@ func (s *Server) Close() {
 	for _, c := range slices.Clone(s.calls) {
 		c.release(agent.ShuttingDown.Content())
 	}
+	s.closeTrunks()
 }
 
 // takeRequest takes a request that is in no dialog. Only a radio's ping is answered without a login.
@@ -187,15 +206,19 @@ func (s *Server) serve(in *agent.Incoming, from party) {
 	switch {
 	case refusal.Refuses():
 		in.Respond(refusal)
+	case in.Method == sip.INVITE && info.SessionType == trunk.SessionType:
+		s.takeTrunkInvite(in, from)
 	case in.Method == sip.INVITE:
 		s.takeInvite(in, from)
+	case isGroupMessage(info):
+		s.takeGroupMessage(in, from)
 	default:
 		s.takeMessage(in, from)
 	}
 }
 
-// takeSubscribe passes on a SUBSCRIBE for a user's own aliases ("presence") or for a roster ("conference"), and refuses any
-// other.
+// takeSubscribe passes on a SUBSCRIBE for a user's own aliases or groups ("presence") or for a roster ("conference"), and
+// refuses any other.
 func (s *Server) takeSubscribe(in *agent.Incoming, from party) {
 	switch event := in.Token("Event"); {
 	case event == "presence" && from.isOurs():
@@ -243,6 +266,7 @@ func (o registryObserver) Log(event, user, words string) {
 // userChanged tells the conferences, and the watches kept for partners, that a user's registration, aliases or position may
 // have changed.
 func (s *Server) userChanged(id string) {
+	s.followAffiliation(id)
 	for _, c := range slices.Clone(s.conferences) {
 		c.userChanged(id)
 	}

@@ -18,6 +18,7 @@ type Status struct {
 	Accounts int               `json:"accounts"`
 	Users    []UserStatus      `json:"users"`
 	Calls    []CallStatus      `json:"calls"`
+	Groups   []GroupStatus     `json:"groups,omitempty"`
 	Partners []PartnerStatus   `json:"partners"`
 	Dropped  map[string]uint64 `json:"dropped"`
 	Version  string            `json:"version,omitempty"`
@@ -54,6 +55,29 @@ type CallStatus struct {
 	ControlledBy string `json:"controlled_by,omitempty"`
 }
 
+// GroupStatus is one configured group.
+type GroupStatus struct {
+	ID         string   `json:"id"`
+	Kind       string   `json:"kind"`
+	Affiliated []string `json:"affiliated"`
+	// Uplinks lists the users whose radios carry the group's speech: the gateways, and those who have none.
+	Uplinks []string `json:"uplinks,omitempty"`
+	// Partners lists the domains of the partner servers that have the group too.
+	Partners []string `json:"partners,omitempty"`
+	// Talker is the user who talks at a site.
+	Talker string `json:"talker,omitempty"`
+	// RaisedBy lists the users whose emergencies stand.
+	RaisedBy []string      `json:"raised_by,omitempty"`
+	Alerts   []AlertStatus `json:"alerts,omitempty"`
+}
+
+// AlertStatus is an alert that has not been cancelled.
+type AlertStatus struct {
+	User      string        `json:"user"`
+	Location  *api.Location `json:"location,omitempty"`
+	RelayedBy string        `json:"relayed_by,omitempty"`
+}
+
 // PartnerStatus is one configured partner.
 type PartnerStatus struct {
 	Domain    string `json:"domain"`
@@ -80,6 +104,9 @@ func (s *Server) Status() *Status {
 	for _, c := range s.calls {
 		status.Calls = append(status.Calls, c.status())
 	}
+	for _, g := range s.groups {
+		status.Groups = append(status.Groups, g.status())
+	}
 	for _, p := range s.partners {
 		status.Partners = append(status.Partners, PartnerStatus{
 			Domain: p.cfg.Domain, Address: p.cfg.Address.String(),
@@ -100,9 +127,11 @@ func (s *Server) Leftovers() (names []string) {
 	note("conferences", len(s.conferences))
 	note("watches for partners", len(s.watches))
 	note("users with legs", len(s.legs))
-	note("sessions", s.agent.Sessions())
+	trunks := len(s.trunks) // these stand for as long as their radios and partners do
 	for _, p := range s.partners {
 		note("legs to "+p.cfg.Domain, len(p.legs))
+		trunks += p.trunk.client.Sessions()
 	}
+	note("sessions", s.agent.Sessions()-trunks)
 	return names
 }

@@ -89,6 +89,9 @@ func UserPart(id string) string {
 // Domain returns "example.org" for sip:alice@example.org.
 func Domain(id string) string { return id[strings.LastIndexByte(id, '@')+1:] }
 
+// HasDefaultDomain reports whether an ID is in the domain that Parse gives a bare name.
+func HasDefaultDomain(id string) bool { return Domain(id) == defaultHost }
+
 // Matches reports whether a person who typed name could mean id.
 func Matches(id, name string) bool {
 	if !strings.ContainsAny(name, ":@") {

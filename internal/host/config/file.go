@@ -136,6 +136,7 @@ type Group struct {
 	AllowEmergency     *bool    `toml:"allow_emergency"`
 	AllowImminentPeril *bool    `toml:"allow_imminent_peril"`
 	AllowAlert         *bool    `toml:"allow_alert"`
+	Gateway            *bool    `toml:"gateway"`
 	Members            []Member `toml:"members,inline,omitempty"`
 
 	KeyFile       *string `toml:"key_file,omitempty"`

@@ -113,6 +113,7 @@ func (c *checker) group(prefix string, g *Group) settings.Group {
 	setDefault(&g.AllowEmergency, true)
 	setDefault(&g.AllowImminentPeril, true)
 	setDefault(&g.AllowAlert, true)
+	setDefault(&g.Gateway, true)
 
 	out := settings.Group{
 		Name:               g.Name,
@@ -128,6 +129,7 @@ func (c *checker) group(prefix string, g *Group) settings.Group {
 		Deny:               g.denied(),
 		Members:            map[string]uint8{},
 		Keys:               c.groupKeys(prefix, g),
+		Gateway:            *g.Gateway,
 		AdmitUntagged:      g.AdmitUntagged,
 		RequireSignatures:  g.RequireSignatures,
 	}

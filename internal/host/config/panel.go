@@ -21,6 +21,7 @@ type Panel struct {
 	TransmitLED  *LED            `toml:"transmit_led,inline,omitempty"`
 	ReceiveLED   *LED            `toml:"receive_led,inline,omitempty"`
 	EmergencyLED *LED            `toml:"emergency_led,inline,omitempty"`
+	ReachLED     *LED            `toml:"reach_led,inline,omitempty"`
 }
 
 // Button is one button of the panel: either a GPIO line with its Bias and Active level, or a Key of an input Device.
@@ -63,6 +64,7 @@ func (c *checker) panel() panel.Config {
 		TransmitLED:  p.led("panel.transmit_led", c.Panel.TransmitLED),
 		ReceiveLED:   p.led("panel.receive_led", c.Panel.ReceiveLED),
 		EmergencyLED: p.led("panel.emergency_led", c.Panel.EmergencyLED),
+		ReachLED:     p.led("panel.reach_led", c.Panel.ReachLED),
 	}
 }
 

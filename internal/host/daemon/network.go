@@ -67,7 +67,7 @@ func (n network) Send(fromPort uint16, to netip.AddrPort, mark settings.Mark, da
 func (d *daemon) Receive(from, to netip.AddrPort, datagram []byte) {
 	r := d.loop.enter()
 	d.record(from, to, 0, datagram)
-	r.Receive(from.Addr(), to, datagram)
+	r.Receive(from, to, datagram)
 	d.loop.Unlock()
 }
 

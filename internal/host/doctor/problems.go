@@ -172,6 +172,12 @@ var problems = map[string]problem{
 			"Calls to radios in range still work.",
 		remedy: `Check the address under [server], and "mcptt-server status" there. The radio keeps trying by itself.`,
 	},
+	"group_cut_off": {
+		check: "server", verdict: Fault,
+		cause: "The group's gateway is out of range or has lost its uplink, or the server is down. " +
+			"Other sites hear neither speech nor alerts from here.",
+		remedy: `Move within range of a radio that has an uplink, and look at "mcptt status" there.`,
+	},
 	"server_refused": {
 		check: "server", verdict: Fault,
 		cause: "The password is wrong, the server has no such user, or another radio uses the account. " +

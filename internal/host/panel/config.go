@@ -18,6 +18,7 @@ import (
 type Config struct {
 	PTT, Emergency, NextGroup                       *Button
 	ReadyLED, TransmitLED, ReceiveLED, EmergencyLED *LED
+	ReachLED                                        *LED
 	Hold                                            time.Duration // for how long the emergency button must be held
 }
 

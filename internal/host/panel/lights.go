@@ -90,6 +90,20 @@ func emergencyPattern(s *api.Status) pattern {
 	return off
 }
 
+// reachPattern is steady while the selected group reaches a server, and blinks if it should and does not.
+func reachPattern(s *api.Status) pattern {
+	i := slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == s.Selected })
+	switch {
+	case i < 0:
+		return off
+	case s.Groups[i].ReachesServer():
+		return on
+	case s.Groups[i].CutOff || s.Server != nil:
+		return blinking
+	}
+	return off
+}
+
 // runLights keeps the lights true to the status until ctx ends, and then puts them out.
 func (p *Panel) runLights(ctx context.Context) {
 	lights := slices.DeleteFunc([]*light{
@@ -97,6 +111,7 @@ func (p *Panel) runLights(ctx context.Context) {
 		{LED: p.cfg.TransmitLED, name: "transmit_led", pattern: transmitPattern},
 		{LED: p.cfg.ReceiveLED, name: "receive_led", pattern: receivePattern},
 		{LED: p.cfg.EmergencyLED, name: "emergency_led", pattern: emergencyPattern},
+		{LED: p.cfg.ReachLED, name: "reach_led", pattern: reachPattern},
 	}, func(l *light) bool { return l.LED == nil })
 	if len(lights) == 0 {
 		return

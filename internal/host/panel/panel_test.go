@@ -251,6 +251,27 @@ func TestReadyLightBlinksWhenNotListening(t *testing.T) {
 	})
 }
 
+func TestReachLightShowsTheSelectedGroupsWayToTheServer(t *testing.T) {
+	for name, c := range map[string]struct {
+		group  api.GroupStatus
+		server *api.ServerStatus
+		want   pattern
+	}{
+		"no server anywhere":     {group: api.GroupStatus{Reach: api.ReachLocal}, want: off},
+		"through a gateway":      {group: api.GroupStatus{Reach: api.ReachGateway}, want: on},
+		"the gateway has gone":   {group: api.GroupStatus{Reach: api.ReachLocal, CutOff: true}, want: blinking},
+		"our server has it not":  {group: api.GroupStatus{Reach: api.ReachLocal}, server: &api.ServerStatus{}, want: blinking},
+		"through our own uplink": {group: api.GroupStatus{Reach: api.ReachServer}, server: &api.ServerStatus{}, want: on},
+	} {
+		c.group.ID = "ops"
+		other := api.GroupStatus{ID: "other", Reach: api.ReachServer}
+		status := &api.Status{Selected: "ops", Groups: []api.GroupStatus{other, c.group}, Server: c.server}
+		if got := reachPattern(status); got != c.want {
+			t.Errorf("%s: pattern %d, want %d", name, got, c.want)
+		}
+	}
+}
+
 func TestOtherLights(t *testing.T) {
 	for want, s := range map[[3]pattern]api.Status{
 		{off, off, off}: {},

@@ -36,6 +36,8 @@ func Details(e *api.Event) string {
 		particulars(&e.Particulars),
 		When(isOfCall && e.Via == api.Server, "via the server"),
 		When(e.Event == api.ServerChanged, e.State),
+		When(e.Event == api.GroupReach, Reach(e.Reach, e.Gateway)),
+		RelayedBy(e.RelayedBy),
 		proof(e.VerifiedUser, e.Unverified),
 		e.Organization,
 		e.Address,
@@ -49,6 +51,17 @@ func Details(e *api.Event) string {
 		When(e.Missed > 0, fmt.Sprint(e.Missed, " events")),
 		transmission(e),
 	)
+}
+
+// Reach says how far a group reaches. gateway is the ID that goes with api.ReachGateway.
+func Reach(reach api.Reach, gateway string) string {
+	switch reach {
+	case api.ReachServer:
+		return "reaches the server"
+	case api.ReachGateway:
+		return "reaches the server through " + ident.UserPart(gateway)
+	}
+	return "this link only"
 }
 
 // eventsCall names the call that an event is about. A basic group call, the usual kind, is named by its group alone.

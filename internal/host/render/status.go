@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 )
 
@@ -52,7 +53,8 @@ func (s *Sections) addLine(title, line string) { s.Add(title, line, nil) }
 func Status(s *api.Status) string {
 	var groups, calls, alerts, health []string
 	for _, g := range s.Groups {
-		groups = append(groups, Words(", ", g.Name, g.ID, g.Address, groupKeys(&g), When(g.ID == s.Selected, "selected")))
+		selected := When(g.ID == s.Selected, "selected")
+		groups = append(groups, Words(", ", g.Name, g.ID, g.Address, groupKeys(&g), selected, GroupReach(s, &g)))
 	}
 	for i := range s.Calls {
 		calls = append(calls, Call(&s.Calls[i]))
@@ -82,12 +84,27 @@ func Status(s *api.Status) string {
 	return Table(page)
 }
 
+// GroupReach says how far one of a radio's groups reaches. It is empty for a radio that knows of no server, where that goes
+// without saying.
+func GroupReach(s *api.Status, g *api.GroupStatus) string {
+	if g.ReachesServer() || s.Server != nil || g.CutOff {
+		return Reach(g.Reach, g.Gateway)
+	}
+	return ""
+}
+
+// RelayedBy marks a name as a gateway's word. It is empty if gateway is.
+func RelayedBy(gateway string) string {
+	return When(gateway != "", "relayed by "+ident.UserPart(gateway))
+}
+
 // alertLine returns one line for an emergency alert: whose it is, in which group, and where the user is.
 func alertLine(a *api.AlertStatus) string {
 	return Words(", ",
 		a.User+" in "+a.Group,
 		proof(a.VerifiedUser, a.Unverified),
 		When(a.Twin, "on another radio with our ID"),
+		RelayedBy(a.RelayedBy),
 		a.Organization,
 		Location(a.Location),
 	)
@@ -196,7 +213,7 @@ func talkerWords(c *api.CallStatus) string {
 	if c.Transmitting {
 		return "we are talking" + When(c.TalkTimeLeftMS > 0, fmt.Sprintf(", %d s left", c.TalkTimeLeftMS/1000))
 	}
-	return When(c.Talker != "", c.Talker+" is talking")
+	return When(c.Talker != "", Words(", ", c.Talker+" is talking", RelayedBy(c.RelayedBy)))
 }
 
 // notableSkew is the difference between a peer's clock and ours beyond which the peer's row mentions it.

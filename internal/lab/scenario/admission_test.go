@@ -70,9 +70,9 @@ func TestMisaddressedCopyDoesNotUseUpAKeyedMessage(t *testing.T) {
 	do(bob.Node, api.DoRaiseAlert, "")
 	w.Sleep(ms)
 	alice.With(func(r *radio.Radio) {
-		r.Receive(bob.address(), netip.AddrPortFrom(alice.address(), monp.Port), alert.Bytes)
-		r.Receive(bob.address(), alert.To, alert.Bytes)
-		r.Receive(bob.address(), alert.To, alert.Bytes)
+		r.Receive(sentFrom(bob.address()), netip.AddrPortFrom(alice.address(), monp.Port), alert.Bytes)
+		r.Receive(sentFrom(bob.address()), alert.To, alert.Bytes)
+		r.Receive(sentFrom(bob.address()), alert.To, alert.Bytes)
 	})
 	if dropped := alice.Status().Dropped; alice.last(api.AlertRaised) == nil || dropped["replayed"] != 1 {
 		t.Errorf("the alert is %v, and dropped are %v", alice.last(api.AlertRaised), dropped)

@@ -32,7 +32,7 @@ func eventsInALoop(t *testing.T, group string, mirror netip.Addr, lags ...time.D
 						from = mirror
 					}
 					if d.To.Addr().IsMulticast() {
-						n.With(func(r *radio.Radio) { r.Receive(from, d.To, d.Bytes) })
+						n.With(func(r *radio.Radio) { r.Receive(sentFrom(from), d.To, d.Bytes) })
 					}
 				}
 			})
@@ -97,7 +97,7 @@ func TestCopiesAreKnownFromTheFirstHelloThatComesBack(t *testing.T) {
 		from := d.Sender.Address(d.To.Addr())
 		at := d.To
 		bytes := slices.Clone(d.Bytes)
-		w.After(12*time.Second, func() { to.With(func(r *radio.Radio) { r.Receive(from, at, bytes) }) })
+		w.After(12*time.Second, func() { to.With(func(r *radio.Radio) { r.Receive(sentFrom(from), at, bytes) }) })
 		return false
 	}
 	w.Sleep(9 * time.Second)
@@ -122,7 +122,7 @@ func addRelay(w *sim.World) {
 		w.After(time.Duration(1+count%2*8)*ms, func() {
 			for _, n := range w.Nodes() {
 				if d.To.Addr().IsMulticast() {
-					n.With(func(r *radio.Radio) { r.Receive(netip.MustParseAddr("198.18.9.9"), d.To, d.Bytes) })
+					n.With(func(r *radio.Radio) { r.Receive(sentFrom(netip.MustParseAddr("198.18.9.9")), d.To, d.Bytes) })
 				}
 			}
 		})
@@ -157,7 +157,7 @@ func TestAPrivateCallThatIsOverDoesNotRingAgain(t *testing.T) {
 	alice, bob := m[0], m[1]
 	w.Tap = func(d *sim.Datagram) {
 		if d.To.Addr() == bob.address() {
-			w.After(5*time.Second, func() { bob.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) }) })
+			w.After(5*time.Second, func() { bob.With(func(r *radio.Radio) { r.Receive(d.From, d.To, d.Bytes) }) })
 		}
 	}
 	speak(w, alice, "bob")

@@ -53,7 +53,7 @@ func (h *swampedHosts) intercept(d *sim.Datagram, to *sim.Node) bool {
 		source = h.relay
 	}
 	h.world.After(h.readyAt[at]-now, func() {
-		to.With(func(r *radio.Radio) { r.Receive(source, d.To, d.Bytes) })
+		to.With(func(r *radio.Radio) { r.Receive(sentFrom(source), d.To, d.Bytes) })
 	})
 	return true
 }

@@ -287,7 +287,7 @@ func TestForgedRequestsNeitherAimNorMultiplySpeech(t *testing.T) {
 			}
 			c.world.After(ms, func() {
 				c.talker.With(func(r *radio.Radio) {
-					r.Receive(victim, netip.AddrPortFrom(group.Address, group.FloorPort), request.Marshal())
+					r.Receive(sentFrom(victim), netip.AddrPortFrom(group.Address, group.FloorPort), request.Marshal())
 				})
 			})
 		}

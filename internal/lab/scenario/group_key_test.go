@@ -235,16 +235,16 @@ func TestClearTrafficCannotMoveOrSilenceAMember(t *testing.T) {
 	}
 	open := netip.AddrPortFrom(bob.Config.Groups[1].Address, discovery.Port)
 	bob.With(func(r *radio.Radio) {
-		r.Receive(eve.address(), open, hello)
+		r.Receive(sentFrom(eve.address()), open, hello)
 		if got := r.Peers()[0]; got.Address != alice.address().String() {
 			t.Errorf("alice has moved: %+v", got)
 		}
 	})
 	for i := range 3000 {
 		bob.With(func(r *radio.Radio) {
-			r.Receive(alice.address(), open, hello)
-			r.Receive(alice.address(), open, hello)
-			r.Receive(eve.address(), netip.AddrPortFrom(bob.address(), monp.Port), setup)
+			r.Receive(sentFrom(alice.address()), open, hello)
+			r.Receive(sentFrom(alice.address()), open, hello)
+			r.Receive(sentFrom(eve.address()), netip.AddrPortFrom(bob.address(), monp.Port), setup)
 		})
 		w.Sleep(ms)
 		if i == 2000 {

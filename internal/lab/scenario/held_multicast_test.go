@@ -77,7 +77,9 @@ func TestCopiesGoOnlyToAnAddressThatAnswers(t *testing.T) {
 			}).Marshal()
 			asked += len(forged)
 			c.world.After(ms, func() {
-				c.talker.With(func(r *radio.Radio) { r.Receive(victim, netip.AddrPortFrom(c.talker.address(), 8810), forged) })
+				c.talker.With(func(r *radio.Radio) {
+					r.Receive(sentFrom(victim), netip.AddrPortFrom(c.talker.address(), 8810), forged)
+				})
 			})
 		}
 	}

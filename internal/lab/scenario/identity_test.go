@@ -147,7 +147,7 @@ func TestNobodyElseChangesOrEndsACallByIdentity(t *testing.T) {
 	forge := func(to *member, from netip.Addr, message monp.Message) {
 		datagram, _ := message.AppendBinary(nil)
 		w.After(0, func() {
-			to.With(func(r *radio.Radio) { r.Receive(from, netip.AddrPortFrom(to.address(), monp.Port), datagram) })
+			to.With(func(r *radio.Radio) { r.Receive(sentFrom(from), netip.AddrPortFrom(to.address(), monp.Port), datagram) })
 		})
 	}
 	var setup monp.Message
@@ -292,7 +292,7 @@ func TestAFloodOfFalseRequestsStopsNeitherAnAlertNorACall(t *testing.T) {
 			CallType: monp.PrivateCall,
 			SDP:      foreignSDP(from, foreignAMRWB+keyLine, foreignFloorPort),
 		}).AppendBinary(nil)
-		m[1].With(func(r *radio.Radio) { r.Receive(from, netip.AddrPortFrom(m[1].address(), monp.Port), setup) })
+		m[1].With(func(r *radio.Radio) { r.Receive(sentFrom(from), netip.AddrPortFrom(m[1].address(), monp.Port), setup) })
 		w.Sleep(ms / 2)
 		if i == 4000 {
 			do(m[0].Node, api.DoRaiseAlert, "")

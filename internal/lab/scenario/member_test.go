@@ -189,3 +189,6 @@ func newGroupWorld(t *testing.T, settings map[string]string, names string) (*sim
 	w := sim.New(1)
 	return w, newMembers(t, w, names, "", func(m *member) { m.Config = simtest.Configure(t, m.Name, "", settings[m.Name]) })
 }
+
+// sentFrom returns the source of a datagram that a test hands a radio. Any port will do but the one that marks it as relayed.
+func sentFrom(address netip.Addr) netip.AddrPort { return netip.AddrPortFrom(address, 5000) }

@@ -120,7 +120,7 @@ func withhold(w *sim.World, victim *member, message string, meanwhile func()) (r
 			panic("no " + message + " was sent")
 		}
 		for _, d := range withheld {
-			victim.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) })
+			victim.With(func(r *radio.Radio) { r.Receive(d.From, d.To, d.Bytes) })
 		}
 		w.Sleep(100 * ms)
 	}

@@ -145,7 +145,7 @@ func (p *protectionRun) replayToAlice() {
 	from := []netip.Addr{p.outsider.address(), p.bob.address()}[p.random.IntN(2)]
 	start := p.random.IntN(len(p.recording))
 	for _, d := range p.recording[start:min(start+40, len(p.recording))] {
-		p.alice.With(func(r *radio.Radio) { r.Receive(from, d.To, d.Bytes) })
+		p.alice.With(func(r *radio.Radio) { r.Receive(sentFrom(from), d.To, d.Bytes) })
 	}
 }
 

@@ -57,7 +57,7 @@ func TestScripts(t *testing.T) {
 			switch filepath.Base(filepath.Dir(path)) {
 			case "conformance":
 				checkGolden(t, strings.TrimSuffix(path, ".mcptt")+".ladder", exchange.String())
-			case "mayday", "help", "server", "adhoc":
+			case "mayday", "help", "server", "adhoc", "sites":
 				repeatWithOtherSeeds(t, s)
 			}
 		})

@@ -34,7 +34,7 @@ func newPoser(to *member, key secure.Key) func(message []byte) {
 	ring := secure.NewVault(userID("mallory")).Ring([]secure.Key{key})
 	return func(message []byte) {
 		to.With(func(r *radio.Radio) {
-			r.Receive(netip.MustParseAddr("198.18.9.9"), netip.AddrPortFrom(to.Config.Groups[0].Address, monp.Port),
+			r.Receive(sentFrom(netip.MustParseAddr("198.18.9.9")), netip.AddrPortFrom(to.Config.Groups[0].Address, monp.Port),
 				ring.Tag(slices.Clone(message)))
 		})
 	}

@@ -72,7 +72,7 @@ func TestThirdRadioNamesEachClash(t *testing.T) {
 	carol, bob, dave := m[0], m[3], m[4]
 	w.Intercept = func(d *sim.Datagram, to *sim.Node) bool {
 		if d.Sender == dave.Node && to == carol.Node {
-			carol.With(func(r *radio.Radio) { r.Receive(bob.address(), d.To, d.Bytes) })
+			carol.With(func(r *radio.Radio) { r.Receive(sentFrom(bob.address()), d.To, d.Bytes) })
 		}
 		return d.Sender == dave.Node && to == carol.Node
 	}

@@ -84,5 +84,5 @@ func resultOf(e *api.Event) *api.Result {
 
 // outcome returns a command's result, with the call as it is now.
 func (c *Call) outcome(o api.Outcome) *api.Result {
-	return &api.Result{Outcome: o, Kind: c.Kind.Name, Target: c.Target, Type: c.Type(), Via: c.Kind.Via()}
+	return &api.Result{Outcome: o, Kind: c.Kind.Name, Target: c.Target, Type: c.Type(), Via: c.via()}
 }

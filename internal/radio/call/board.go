@@ -96,6 +96,11 @@ func (b *Board) TalkingTo(address netip.Addr) (ssrc uint32, ok bool) {
 	return 0, false
 }
 
+// SendsAs reports whether an SSRC is that of our speech in some call.
+func (b *Board) SendsAs(ssrc uint32) bool {
+	return slices.ContainsFunc(b.sessions, func(s *session) bool { return s.ssrc == ssrc })
+}
+
 // Reported takes a listener's report on the stream with an SSRC, and reports whether that stream is ours.
 // Losses are in 256ths: fractionLost counts all, and scattered leaves out the runs. lastHeard is a sequence number.
 // Where repair makes up for runs of loss, only the scattered loss steers our redundancy.

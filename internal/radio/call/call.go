@@ -88,6 +88,8 @@ type Call struct {
 	// A press in this call goes into them too.
 	Companions []*Call
 
+	// Beyond is the other sites of a group's call.
+	Beyond Beyond
 	// Parent is the group call within which a broadcast is made, and otherwise nil. Commands change the parent's type.
 	Parent *Call
 	// EndsWithPress says that the call lasts for one transmission of ours.
@@ -126,7 +128,7 @@ type Call struct {
 // NewCall returns a call that has no media yet.
 func (b *Board) NewCall(kind Kind, target string, control Control, urgency Urgency) *Call {
 	return &Call{
-		Kind: kind, Target: target, Control: control, Urgency: urgency, board: b,
+		Kind: kind, Target: target, Control: control, Urgency: urgency, Beyond: nothingBeyond{}, board: b,
 		HeardAt: loop.Never, SpeechAt: loop.Never, SpeechCameAt: loop.Never, reportedAt: loop.Never,
 		UsedAt: loop.Never, DangerHeardAt: loop.Never, WarnedAt: loop.Never,
 	}
@@ -152,9 +154,10 @@ func (c *Call) mode() speech.Mode { return c.Control.State().Mode }
 // duplex reports whether the call has no floor control.
 func (c *Call) duplex() bool { return c.mode() != speech.ByFloor }
 
-// offAir returns the fault of the link that keeps us from being heard in this call, or "". A relayed call never has one.
+// offAir returns the fault of the link that keeps us from being heard in this call, or "". A call that goes by our own
+// uplink never has one.
 func (c *Call) offAir() string {
-	if c.Kind.Relayed {
+	if c.Kind.Relayed || c.HasOwnUplink() {
 		return ""
 	}
 	return c.board.OffAir()
@@ -216,7 +219,7 @@ func (c *Call) Status() api.CallStatus {
 		ID:           state.CallID,
 		Type:         c.Type(),
 		Originator:   text.Safe(state.Originator),
-		Via:          c.Kind.Via(),
+		Via:          c.via(),
 		Particulars:  c.Particulars,
 		States:       api.States{Call: string(state.State), Type: string(state.TypeState)},
 		Ringing:      state.Ringing,
@@ -236,6 +239,7 @@ func (c *Call) Status() api.CallStatus {
 		status.TalkTimeLeftMS = f.TimeLeft.Milliseconds()
 		if f.Taken {
 			status.Talker = text.Safe(s.name(f.Talker))
+			status.RelayedBy = text.Safe(c.beyond().RelayedBy(s.name(f.Talker)))
 		}
 	}
 	return status

@@ -166,7 +166,10 @@ func (c *Call) ListenersLost() {
 func (c *Call) Publish(e api.Event) {
 	e.Kind = c.Kind.Name
 	e.Target = c.Target
-	e.Via = c.Kind.Via()
+	e.Via = c.via()
+	if e.Event == api.FloorTaken || e.Event == api.TransmissionReceived {
+		e.RelayedBy = c.beyond().RelayedBy(e.User)
+	}
 	e.Duplex = c.duplex()
 	if slices.Contains(eventsWithParticulars, e.Event) {
 		e.Particulars = c.Particulars

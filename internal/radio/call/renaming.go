@@ -76,7 +76,7 @@ func (ss sources) address(ssrc uint32) netip.Addr {
 // followRenaming gives a packet of speech the SSRC by which floor control knows its talker.
 func (s *session) followRenaming(d *wire.Incoming) {
 	header := &d.Speech.Header
-	if speech.ClaimOf(header) != 0 { // only our own radios make claims
+	if speech.ClaimOf(header) != 0 || d.Relayed { // only our own radios make claims, and a gateway's address is many talkers'
 		s.markDistinct(header.SSRC, d.From)
 	}
 	if d.From == s.renamed.from && header.SSRC == s.renamed.old { // they are two after all

@@ -65,7 +65,8 @@ func (s *session) Repairs(ssrc uint32, from netip.Addr) (allowed, promised bool)
 		known, _ := s.media.Audience.Known()
 		return !s.duplex(), known > 0
 	}
-	return !s.duplex(), s.board.Neighbours.Repairs(ssrc, from)
+	_, isRelayed := s.beyond().Talker(ssrc) // most talkers at other sites are ours, and one that is not is soon found out
+	return !s.duplex(), isRelayed || s.board.Neighbours.Repairs(ssrc, from)
 }
 
 // IsDuplex reports whether the call has no floor control.

@@ -23,7 +23,10 @@ func (s *session) Talking(ssrc uint32) (user string, talking bool) {
 // NameOf returns the user behind an SSRC without asking floor control, or "".
 // It knows the other user of a private call, and the neighbours that discovery has found.
 func (s *session) NameOf(ssrc uint32, from netip.Addr) string {
+	user, isRelayed := s.beyond().Talker(ssrc)
 	switch {
+	case isRelayed: // its address is the gateway's
+		return user
 	case s.media.OnlyTalker != "":
 		return s.media.OnlyTalker
 	case s.Kind.Relayed:

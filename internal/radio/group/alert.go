@@ -59,6 +59,7 @@ func (g *Group) Alerts() (all []api.AlertStatus) {
 			Organization: text.Safe(u.Organization),
 			Location:     api.ParseLocation(u.Location),
 			Twin:         u.UserID == own.User,
+			RelayedBy:    text.Safe(g.Call.Beyond.RelayedBy(u.UserID)),
 		}
 		status.VerifiedUser, status.Unverified = g.alertProof(u.UserID)
 		all = append(all, status)
@@ -141,6 +142,7 @@ func (g *Group) publishAlert(n *callctl.Notice, ofTwin bool) {
 		User:         n.UserID,
 		Organization: n.Organization,
 		Location:     api.ParseLocation(n.Location),
+		RelayedBy:    g.Call.Beyond.RelayedBy(n.UserID),
 	}
 	if n.Kind == callctl.NoticeAlertRaised && (ofTwin || n.UserID != g.board.Settings.User) {
 		g.board.Speech.Sound(speech.Emergency)

@@ -27,11 +27,15 @@ type audience struct {
 	call  *call.Call // the group's call, or a broadcast
 }
 
-// Known returns how many members are in range. The time is always loop.Never: members show that they hear us only by reports.
-func (a audience) Known() (int, time.Duration) { return a.group.membersInRange(), loop.Never }
+// Known returns how many members should hear us. The time is always loop.Never: members show that they hear us only by reports.
+func (a audience) Known() (int, time.Duration) { return a.group.listeners(), loop.Never }
 
-// Ask asks one of the members, by turns, whether it hears us.
-func (a audience) Ask(turn int) { a.group.board.Neighbours.AskMember(a.group.Settings.Address, turn) }
+// Ask asks one of the members, by turns, whether it hears us. Those at other sites report unasked.
+func (a audience) Ask(turn int) {
+	if directory := a.group.board.Neighbours; directory.Discovers() {
+		directory.AskMember(a.group.Settings.Address, turn)
+	}
+}
 
 // GiveUp is called when no member has answered for long. It returns false, since a group's call goes on without listeners.
 func (a audience) GiveUp() bool { return false }
@@ -40,7 +44,7 @@ func (a audience) GiveUp() bool { return false }
 func (a audience) Gone() bool {
 	g, directory := a.group, a.group.board.Neighbours
 	quiet := g.board.Now()-g.Call.HeardAt > trafficShowsListeners
-	return directory.Discovers() && g.membersInRange() == 0 && quiet && directory.OnLinkFor() >= neighbours.IntroductionTime
+	return directory.Discovers() && g.listeners() == 0 && quiet && directory.OnLinkFor() >= neighbours.IntroductionTime
 }
 
 // Doubt announces the group's call again when floor control sees signs that the members disagree about the call.

@@ -10,12 +10,14 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -73,7 +75,7 @@ func (g *Group) open() {
 		SDP:         func() string { return g.describe(cfg.SpeechPort, cfg.FloorPort) },
 		Admit:       g.admit,
 		InEmergency: func() bool { return b.Alerting() || g.Call.Borrowed },
-		Neighbours:  g.membersInRange,
+		Neighbours:  g.listeners,
 	})
 	// An alert that is raised, ours or another's, goes on whatever else of the group a reload has changed.
 	if g.alert == nil || !g.Alerting() && len(g.alert.Users()) == 0 {
@@ -118,6 +120,9 @@ func (g *Group) callIn(states ...callctl.State) bool {
 // membersInRange returns how many other radios discovery knows at the group's address.
 func (g *Group) membersInRange() int { return g.board.Neighbours.Members(g.Settings.Address) }
 
+// listeners returns how many other radios should hear us: those in range, and those that our own uplink reaches.
+func (g *Group) listeners() int { return max(g.membersInRange(), g.Call.Beyond.Others()) }
+
 func (g *Group) at(port uint16) netip.AddrPort { return netip.AddrPortFrom(g.Settings.Address, port) }
 
 // ports lists the ports that we listen to at the group's address, in a call or not.
@@ -132,7 +137,11 @@ func (g *Group) broadcastFloorPort() uint16 {
 
 // Status describes the group to our user.
 func (g *Group) Status() api.GroupStatus {
+	reach, gateway := g.Call.Beyond.Reach()
 	return api.GroupStatus{
+		Reach:     reach,
+		Gateway:   text.Safe(gateway),
+		CutOff:    g.Call.Beyond.IsCutOff(),
 		Name:      g.Settings.Name,
 		ID:        g.Settings.ID,
 		Address:   g.Settings.Address.String(),
@@ -148,7 +157,7 @@ func (g *Group) isListening() bool {
 	noLoudspeaker := b.HasFault(api.AudioOut) && !b.Speech.Microphone.HasHandset() || b.Settings.Volume <= 0
 	noNetwork := b.HasFault(api.JoinFailed) || b.HasFault(api.PortsBlocked) || b.HasFault(api.ReversePath) || b.OffAir() != ""
 	noRoom := b.Settings.MaxGroupCalls < len(g.set.groups) && !g.hasRoomForCall()
-	return !noLoudspeaker && !noNetwork && !noRoom && g.playsCall() && g.Call.CheckAudible() == nil
+	return !noLoudspeaker && (!noNetwork || g.Call.HasOwnUplink()) && !noRoom && g.playsCall() && g.Call.CheckAudible() == nil
 }
 
 // playsCall reports whether we are in the group's call or would join it: it does not ring, and our user has not left it.
@@ -170,14 +179,18 @@ func (g *Group) Foremost() *call.Call {
 }
 
 // Receive takes a message of call control that names the group, and reports whether the message was protected well enough.
-func (g *Group) Receive(m *monp.Message, from netip.Addr, voucher *keys.Voucher) bool {
-	if !g.keys.Admit(voucher, from) {
+func (g *Group) Receive(m *monp.Message, d *wire.Incoming, voucher *keys.Voucher) bool {
+	from := d.From
+	if !voucher.OnServersWord && !g.keys.Admit(voucher, from) {
 		return false
 	}
 	g.Call.HeardAt = g.board.Now()
-	g.noteCallControl()
-	g.keys.NoteSender(m, from)
-	if g.screen(m, voucher) {
+	if !d.Relayed {
+		g.noteCallControl()
+		g.keys.NoteSender(m, from)
+	}
+	isOurOwnAlert := d.Relayed && g.isFromTwin(m) // a gateway has kept it from before our restart
+	if !isOurOwnAlert && g.screen(m, voucher) {
 		g.dispatch(m, from)
 	}
 	return true

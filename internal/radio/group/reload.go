@@ -87,6 +87,7 @@ func sameButForKeys(a, b settings.Group) bool {
 		return false
 	}
 	a.Keys = b.Keys
+	a.Gateway = b.Gateway
 	a.AdmitUntagged = b.AdmitUntagged
 	return reflect.DeepEqual(a, b)
 }

@@ -21,6 +21,8 @@ type Voucher struct {
 
 	// Tagged says that call control has a tag, whether or not we have the tag's key.
 	Tagged bool
+	// OnServersWord says that the datagram has no protection, and that package gateway has admitted it all the same.
+	OnServersWord bool
 	// Whole is call control as it came, and Message the same without its tag.
 	Whole, Message []byte
 	// Place orders the message among those that its sender has tagged since it started. It is zero unless Tag is set.

@@ -59,7 +59,7 @@ func (l *Loop) Publish(e api.Event) {
 	e.Time = api.Time{Time: l.Wall()}
 	fromOutside := []*string{
 		&e.Target, &e.User, &e.VerifiedUser, &e.Reason, &e.Organization, &e.Text,
-		&e.Alias, &e.CalledAlias, &e.ForwardedBy, &e.Criteria,
+		&e.Alias, &e.CalledAlias, &e.ForwardedBy, &e.Criteria, &e.Gateway, &e.RelayedBy,
 	}
 	for _, s := range fromOutside {
 		*s = text.Safe(*s)

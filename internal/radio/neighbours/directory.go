@@ -187,6 +187,11 @@ func (d *Directory) Ask(user string) { d.discovery.Ask(user) }
 // AskMember asks a group for a sign of life from one member; each turn names the next member. Discovery must be on.
 func (d *Directory) AskMember(group netip.Addr, turn int) { d.discovery.AskMember(group, turn) }
 
+// SendBeacon sends a packet with a beacon to a group, in our name. Discovery must be on.
+func (d *Directory) SendBeacon(group netip.Addr, p *discovery.Packet) {
+	d.discovery.SendBeacon(group, p)
+}
+
 // Members returns how many neighbours are heard at a group's address.
 func (d *Directory) Members(group netip.Addr) int {
 	if !d.Discovers() {

@@ -26,6 +26,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/online/account"
+	"github.com/mcptt-go/mcptt/internal/radio/online/groups"
 	"github.com/mcptt-go/mcptt/internal/radio/online/path"
 	"github.com/mcptt-go/mcptt/internal/radio/way"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -49,6 +50,9 @@ type Config struct {
 // Way is one radio's calls through its server. Without a server in the configuration it places none.
 type Way struct {
 	*account.Account
+	// Groups is the uplink of the radio's groups, which shares the account.
+	Groups *groups.Uplink
+
 	radio *call.Parts
 	cfg   Config
 
@@ -64,11 +68,18 @@ func New(radio *call.Parts, cfg Config, saved account.Saved) *Way {
 		Transport:  cfg.Transport,
 		Location:   func() *api.Location { return radio.Location },
 		Request:    w.request,
-		Registered: cfg.Registered,
+		Registered: w.registered,
+		Failed:     func() { w.Groups.Link.UplinkChanged() },
 		Lost:       w.lost,
 		Changed:    cfg.Changed,
 	}, saved)
+	w.Groups = groups.New(radio, w.Account, cfg.OpenPorts)
 	return w
+}
+
+func (w *Way) registered() {
+	w.cfg.Registered()
+	w.Groups.Registered()
 }
 
 // Attempts returns how many calls are being set up, or run.
@@ -76,6 +87,7 @@ func (w *Way) Attempts() int { return len(w.attempts) }
 
 // lost ends every call and request, once the registration has been lost.
 func (w *Way) lost() {
+	w.Groups.Lost()
 	for _, a := range slices.Clone(w.attempts) {
 		a.leave(agent.Released)
 		a.finish(way.Outcome{Verdict: way.Failed, Reason: api.ReasonServerLost, Remote: true})
@@ -87,6 +99,9 @@ func (w *Way) lost() {
 
 // request takes a request of the server's that is in no dialog.
 func (w *Way) request(in *agent.Incoming) {
+	if isAboutGroups := w.Groups.Request(in); isAboutGroups {
+		return
+	}
 	switch in.Method {
 	case sip.INVITE:
 		w.invited(in)

@@ -123,6 +123,9 @@ type Group struct {
 	Confirm            bool                // ask the members to confirm the calls that we start
 	Deny               callctl.Permissions // what our user may not do in this group, besides Radio.Deny
 
+	// Gateway says that this radio may carry the group between its link and the server for other radios.
+	Gateway bool
+
 	Keys          []secure.Key // we send with the first and accept all; with none, the group is in the clear
 	AdmitUntagged bool         // act on call control that is not authenticated, for radios of other makes
 	// RequireSignatures has an unsigned alert shown as unverified, and an unsigned cancel, end or broadcast ignored.

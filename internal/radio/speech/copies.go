@@ -51,7 +51,7 @@ func (r *Receiver) noteTalker(ssrc, timestamp uint32) *talker {
 // subscribeIfHeldBack takes each packet of a talker's, and asks for copies if the packets come in bunches.
 func (r *Receiver) subscribeIfHeldBack(t *talker, d *wire.Incoming) {
 	request := t.Speech(d.Speech.SequenceNumber, d.Arrival)
-	if request == nil || r.unicast {
+	if request == nil || r.unicast || d.Relayed { // a gateway has no copies to give
 		return
 	}
 	rx := r.latestOf(t.SSRC, nil)

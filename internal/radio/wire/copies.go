@@ -26,34 +26,33 @@ const (
 	maxMirrors = 8
 )
 
-// memory holds when datagrams were seen, by their hashes. It forgets a whole generation at a time.
-type memory struct{ recent, older map[uint64]time.Duration }
+// memory holds something about each of the latest datagrams, by their hashes. It forgets a whole generation at a time.
+type memory[T any] struct{ recent, older map[uint64]T }
 
-func newMemory() memory {
-	return memory{recent: map[uint64]time.Duration{}, older: map[uint64]time.Duration{}}
-}
+func newMemory[T any]() memory[T] { return memory[T]{recent: map[uint64]T{}, older: map[uint64]T{}} }
 
-func (m *memory) put(hash uint64, now time.Duration) {
+func (m *memory[T]) put(hash uint64, value T) {
 	if len(m.recent) == generationSize {
 		m.recent, m.older = m.older, m.recent
 		clear(m.recent)
 	}
-	m.recent[hash] = now
+	m.recent[hash] = value
 }
 
-func (m *memory) get(hash uint64) (at time.Duration, ok bool) {
-	if at, ok := m.recent[hash]; ok {
-		return at, true
+func (m *memory[T]) get(hash uint64) (value T, ok bool) {
+	if value, ok := m.recent[hash]; ok {
+		return value, true
 	}
-	at, ok = m.older[hash]
-	return at, ok
+	value, ok = m.older[hash]
+	return value, ok
 }
 
 // copies is what a wire remembers in order to know a datagram again.
 type copies struct {
-	sent     memory       // our own multicast
-	received memory       // the speech and hellos of other radios
-	mirrors  []netip.Addr // addresses from which our own datagrams have come back
+	sent     memory[time.Duration] // when we have sent our own multicast
+	received memory[time.Duration] // when the speech and hellos of other radios have come
+	ways     memory[sighting]      // how their signalling has come
+	mirrors  []netip.Addr          // addresses from which our own datagrams have come back
 	lags     lags
 }
 
@@ -68,7 +67,11 @@ func hashOf(to netip.AddrPort, datagram []byte) uint64 {
 // It remembers what it admits, and counts what it refuses.
 func (w *Wire) admitOnce(d *Incoming) bool {
 	hash := hashOf(d.To, d.Bytes)
-	if d.To.Addr().IsMulticast() && w.recogniseOurs(d, hash) {
+	if d.Relayed && w.isRelayedCopy(d, hash) {
+		w.loop.Drop("duplicate")
+		return false
+	}
+	if !d.Relayed && d.To.Addr().IsMulticast() && w.recogniseOurs(d, hash) {
 		w.loop.Drop("looped")
 		return false
 	}
@@ -79,6 +82,7 @@ func (w *Wire) admitOnce(d *Incoming) bool {
 		w.loop.Drop("duplicate")
 		return false
 	}
+	w.noteWay(d, hash)
 	return true
 }
 

@@ -25,6 +25,8 @@ type Incoming struct {
 	Arrival  time.Duration
 	// Keyed says that the datagram goes no further than authentication unless a key of ours vouches for it.
 	Keyed bool
+	// Relayed says that the datagram is from another site, or was repeated by a gateway. From is then not its sender's address.
+	Relayed bool
 	// Bytes are in the clear once the datagram has been authenticated.
 	Bytes []byte
 
@@ -39,7 +41,10 @@ type Incoming struct {
 
 // Clone returns a copy of parsed speech or floor control.
 func (d *Incoming) Clone() *Incoming {
-	c := &Incoming{From: d.From, To: d.To, Protocol: d.Protocol, Arrival: d.Arrival, Keyed: d.Keyed, FloorControl: d.FloorControl}
+	c := &Incoming{
+		From: d.From, To: d.To, Protocol: d.Protocol, Arrival: d.Arrival, Keyed: d.Keyed, Relayed: d.Relayed,
+		FloorControl: d.FloorControl,
+	}
 	if d.Protocol == Speech {
 		c.Speech = *d.Speech.Clone()
 	}

@@ -30,6 +30,8 @@ type Outgoing struct {
 	Extend func(message []byte) []byte
 	// Refusal marks the answer to a stranger, which must not use up the replies to members.
 	Refusal bool
+	// Relayed marks a message that we put on the link for a member at another site.
+	Relayed bool
 
 	// Tag protects call control, and Keys with Sealer the rest. With neither, the datagram goes in the clear.
 	Tag    *secure.Ring
@@ -66,13 +68,17 @@ func (w *Wire) transmit(d *Outgoing, fromPort uint16, datagram []byte) error {
 	if d.By != nil {
 		return d.By(d.Speech != nil, d.Mark, datagram)
 	}
-	if err := w.network.Send(fromPort, d.To, d.Mark, datagram); err != nil {
-		return err
+	if d.Relayed {
+		return w.network.Send(relayPort, d.To, d.Mark, datagram)
 	}
+	err := w.network.Send(fromPort, d.To, d.Mark, datagram)
 	if d.To.Addr().IsMulticast() {
 		w.copies.sent.put(hashOf(d.To, datagram), w.loop.Now())
+		if w.Sent != nil && d.Discovery == nil {
+			w.Sent(d, datagram)
+		}
 	}
-	return nil
+	return err
 }
 
 // encode returns a message's octets, and the port of ours that its protocol is sent from.

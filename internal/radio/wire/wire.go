@@ -11,6 +11,7 @@ package wire
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
@@ -43,6 +44,9 @@ const (
 
 // Wire is one radio's use of a network.
 type Wire struct {
+	// Sent, unless nil, sees each datagram of our own to a group, other than discovery, as it goes out or fails to.
+	Sent func(d *Outgoing, sealed []byte)
+
 	loop    *loop.Loop
 	cfg     *settings.Radio
 	network Network
@@ -59,7 +63,7 @@ func New(l *loop.Loop, cfg *settings.Radio, network Network) *Wire {
 		network: network,
 		joined:  map[netip.AddrPort]int{},
 		limits:  newLimits(),
-		copies:  copies{sent: newMemory(), received: newMemory()},
+		copies:  copies{sent: newMemory[time.Duration](), received: newMemory[time.Duration](), ways: newMemory[sighting]()},
 	}
 }
 

@@ -20,6 +20,7 @@ type file struct {
 
 	Calls    callsTable     `toml:"calls"`
 	Users    []userTable    `toml:"user"`
+	Groups   []groupTable   `toml:"group"`
 	Partners []partnerTable `toml:"partner"`
 }
 
@@ -40,6 +41,7 @@ type userTable struct {
 	PasswordFile string `toml:"password_file"`
 	Token        string `toml:"token"`
 
+	Groups   []string `toml:"groups"`
 	Aliases  []string `toml:"aliases"`
 	Tags     []string `toml:"tags"`
 	Priority *int     `toml:"priority"`
@@ -50,6 +52,12 @@ type userTable struct {
 
 	ForwardAlways     string `toml:"forward_always"`
 	ForwardUnanswered string `toml:"forward_unanswered"`
+}
+
+type groupTable struct {
+	ID       string   `toml:"id"`
+	Kind     string   `toml:"kind"`
+	Partners []string `toml:"partners"`
 }
 
 type partnerTable struct {

@@ -47,7 +47,7 @@ type checker struct {
 // Parse checks the content of a file. path is for messages, and for finding the files that the content names.
 // Any error is a *tomlfile.Error.
 func Parse(path, content string) (*Settings, error) {
-	s := &Settings{users: map[string]*User{}, aliases: map[string]string{}}
+	s := &Settings{users: map[string]*User{}, aliases: map[string]string{}, groups: map[string]*Group{}}
 	c := &checker{file: defaults(), out: s}
 	origin, err := tomlfile.Decode(path, content, &c.file, nil)
 	if err != nil {
@@ -62,6 +62,7 @@ func Parse(path, content string) (*Settings, error) {
 	c.readCalls()
 	c.readPartners()
 	c.readUsers()
+	c.readGroups()
 	if c.Err != nil {
 		return nil, c.Err
 	}

@@ -28,12 +28,14 @@ type Settings struct {
 
 	Calls    Calls
 	Users    []*User
+	Groups   []*Group
 	Partners []*Partner
 	// Warnings tell of what is allowed in the file, but seldom meant.
 	Warnings []string
 
 	users   map[string]*User  // by the Key of the user part
 	aliases map[string]string // as they are configured, by Key
+	groups  map[string]*Group // by ID
 }
 
 // Listener is one address at which SIP is taken.
@@ -62,6 +64,7 @@ type User struct {
 	Password string
 	// Token, if not empty, must be given for service authorisation.
 	Token    string
+	Groups   []string // the IDs of the groups that the user is a member of
 	Aliases  []string // the functional aliases that the user may activate
 	Tags     []string
 	Priority uint8 // the highest that the user's floor requests may have
@@ -74,7 +77,7 @@ type User struct {
 }
 
 // Right is something that a user may do (TS 24.484 8).
-type Right uint16
+type Right uint32
 
 // The rights.
 const (
@@ -94,6 +97,7 @@ const (
 	JoinAdhoc
 	ModifyAdhoc
 	ImminentPeril
+	Gateway // to bring other users' speech and alerts from a link
 
 	// mustBeGranted are the rights that a user lacks unless the file allows them. Every other right is had unless denied.
 	mustBeGranted = ForceAnswer | RemoteCall
@@ -103,6 +107,7 @@ const (
 var rightNames = []string{
 	"private", "be_called", "private_automatic", "private_manual", "first_to_answer", "emergency", "emergency_cancel", "alert",
 	"transfer", "forward", "force_answer", "remote_call", "adhoc", "adhoc_join", "adhoc_modify", "imminent_peril",
+	"gateway",
 }
 
 // May reports whether the user has a right. A nil user is a partner's, whom the partner has checked.

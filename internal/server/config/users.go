@@ -64,6 +64,7 @@ func (c *checker) user(table string, t *userTable) *User {
 		c.Fail(table+".id", "the name %s is taken, by another user, a partner or the service itself; case does not count", name)
 	}
 	u.Aliases = c.addAliases(table+".aliases", t.Aliases)
+	u.Groups = c.groupsOfUser(table+".groups", t.Groups)
 	return u
 }
 

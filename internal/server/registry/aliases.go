@@ -70,8 +70,12 @@ func (r *Registry) Held(b *Binding, alias string) string {
 	return ""
 }
 
-// Subscribe takes a user's subscription to their own aliases (TS 24.379 9A.2.2.2.4), in place of any earlier subscription.
+// Subscribe takes a user's subscription to their own aliases (TS 24.379 9A.2.2.2.4) or groups, in place of any earlier one.
 func (r *Registry) Subscribe(in *agent.Incoming, b *Binding) {
+	if in.Body.Info.RequestType != body.AliasStatus && (len(b.User.Groups) > 0 || len(b.User.Aliases) == 0) {
+		r.subscribeToAffiliation(in, b)
+		return
+	}
 	b.closeAliasNotifier()
 	contact := agent.Parties{ContactUser: ident.UserPart(r.cfg.Service)}
 	b.aliasNotifier = in.Notifier(nil, contact, b.aliasState, func() { b.aliasNotifier = nil })
@@ -79,10 +83,7 @@ func (r *Registry) Subscribe(in *agent.Incoming, b *Binding) {
 
 // aliasState returns the body of a NOTIFY about the user's aliases.
 func (b *Binding) aliasState() []body.Parts {
-	state := &body.Aliases{User: b.User.ID, ClientID: "client", IDs: b.Aliases, Confirmed: true, Request: b.aliasRequest}
-	if b.Settings != nil {
-		state.ClientID = b.Settings.ClientID
-	}
+	state := &body.Aliases{User: b.User.ID, ClientID: b.clientID(), IDs: b.Aliases, Confirmed: true, Request: b.aliasRequest}
 	return []body.Parts{{Aliases: state}}
 }
 

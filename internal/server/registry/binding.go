@@ -36,6 +36,8 @@ type Binding struct {
 	Settings   *body.Settings // nil until they have been published
 	Aliases    []string       // the functional aliases that are active
 	Location   *api.Location
+	// OpensTrunks says that the radio takes part in its groups by a trunk, and so is not invited to their calls.
+	OpensTrunks bool
 
 	network   agent.Network
 	proxied   bool
@@ -47,6 +49,15 @@ type Binding struct {
 	settingsTag, aliasesTag string // the entity tags of the latest publications (RFC 3903)
 	aliasRequest            string // names the latest change of aliases, so that the radio knows the NOTIFY that answers it
 	aliasNotifier           *agent.Notifier
+	affiliation             affiliation
+}
+
+// clientID returns the radio's name for itself, for a NOTIFY.
+func (b *Binding) clientID() string {
+	if b.Settings == nil {
+		return "client"
+	}
+	return b.Settings.ClientID
 }
 
 // instanceOf returns the +sip.instance in a message's Contact, or "".

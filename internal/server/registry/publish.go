@@ -1,17 +1,18 @@
 package registry
 
-// This file takes what a registered user publishes (RFC 3903): service authorisation with settings, and functional aliases.
+// This file takes what a registered user publishes (RFC 3903): service authorisation with settings, aliases and groups.
 
 import (
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 )
 
 // The event packages that may be published.
 const (
 	settingsEvent = "poc-settings"
-	aliasesEvent  = "presence"
+	presenceEvent = "presence"
 
 	statusConditionFailed = 412
 	statusBadEvent        = 489
@@ -27,13 +28,20 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 	event := in.Token("Event")
 	var tag *string
 	var publish func(b *Binding, parts *body.Parts, withdrawn bool) (refusal agent.Reply)
-	switch event {
-	case settingsEvent:
+	aboutGroups := event == presenceEvent && b.isAboutGroups(in)
+	switch {
+	case event == settingsEvent:
 		tag, publish = &b.settingsTag, r.publishSettings
-	case aliasesEvent:
+	case aboutGroups:
+		tag, publish = &b.affiliation.tag, r.publishAffiliation
+		if refusal := checkAffiliationExpiry(in); refusal.Refuses() {
+			in.Respond(refusal)
+			return
+		}
+	case event == presenceEvent:
 		tag, publish = &b.aliasesTag, r.publishAliases
 	default:
-		in.Respond(agent.Reply{Status: statusBadEvent}.With("Allow-Events", settingsEvent+", "+aliasesEvent))
+		in.Respond(agent.Reply{Status: statusBadEvent}.With("Allow-Events", settingsEvent+", "+presenceEvent))
 		return
 	}
 	if match := in.Header("SIP-If-Match"); match != "" && match != *tag {
@@ -53,8 +61,19 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 	if withdrawn {
 		lasts = "0"
 	}
-	in.Respond(agent.OK.With("SIP-ETag", *tag).With("Expires", lasts))
-	if event == aliasesEvent {
+	success := agent.OK.With("SIP-ETag", *tag).With("Expires", lasts)
+	switch {
+	case event == settingsEvent:
+		b.OpensTrunks = in.Lists("Supported", trunk.OptionTag)
+		if len(u.Groups) > 0 {
+			success = success.With("Supported", trunk.GroupsTag)
+		}
+		in.Respond(success)
+	case aboutGroups:
+		in.Respond(success)
+		b.notifyAffiliation()
+	default:
+		in.Respond(success)
 		b.notifyAliases()
 	}
 	r.observer.Changed(b)
@@ -86,5 +105,7 @@ func (r *Registry) endAuthorisation(b *Binding) {
 	b.Authorised = false
 	b.Settings = nil
 	b.closeAliasNotifier()
+	b.closeAffiliationNotifier()
+	b.affiliation = affiliation{}
 	r.imposeAliases(b, nil)
 }

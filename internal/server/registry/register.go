@@ -58,10 +58,11 @@ func (r *Registry) Register(in *agent.Incoming, from Sender) {
 	default:
 		b := r.bind(in, from, contact)
 		b.expiry.Start(expires)
-		if token != "" {
-			b.Authorised = true
-		}
 		in.Respond(registerReply(b))
+		if token != "" && !b.Authorised {
+			b.Authorised = true
+			r.observer.Changed(b)
+		}
 	}
 }
 

@@ -84,7 +84,11 @@ func (r *Registry) Reload(cfg *config.Settings) {
 			r.unbind(b, "the account has changed")
 			continue
 		}
+		groupsBefore := b.Groups()
 		b.User = u
+		if !slices.Equal(b.Groups(), groupsBefore) {
+			b.notifyAffiliation()
+		}
 		withdrawn := func(alias string) bool { return !slices.Contains(u.Aliases, alias) }
 		r.imposeAliases(b, slices.DeleteFunc(slices.Clone(b.Aliases), withdrawn))
 	}

@@ -162,7 +162,7 @@ func authorisation(token string) agent.Content {
 
 func activation(aliases ...string) agent.Content {
 	document := &body.Aliases{User: "sip:user@north", ClientID: "client", IDs: aliases}
-	return agent.Content{Body: body.Parts{Aliases: document}}.With("Event", aliasesEvent)
+	return agent.Content{Body: body.Parts{Aliases: document}}.With("Event", presenceEvent)
 }
 
 func TestAUserIsBoundFromAuthorisationUntilExpiry(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 )
@@ -26,6 +27,8 @@ const (
 type Hub struct {
 	// Keyed says that speech is protected from end to end, so that not a bit of it may be changed.
 	Keyed bool
+	// Broadcast says that the floor messages are to mark the call as a broadcast.
+	Broadcast bool
 
 	env      *Env
 	arbiter  *floorctl.Arbiter // nil in a call without floor control
@@ -43,14 +46,14 @@ type opening struct {
 	packets [][]byte
 }
 
-// NewHub returns a hub with no legs. floor is nil for a call in which both parties speak at once.
-func (e *Env) NewHub(floor *floorctl.ArbiterConfig) *Hub {
+// NewHub returns a hub with no legs. cfg is nil for a call in which both parties speak at once.
+func (e *Env) NewHub(cfg *floorctl.ArbiterConfig) *Hub {
 	h := &Hub{env: e, callType: api.Basic, ssrcs: map[uint32]bool{}, openingEnds: e.Clock.Now() + openingLasts}
-	if floor != nil {
-		floor.Clock = e.Clock
-		floor.Moved = e.Moved
-		floor.Granted = h.awaitListeners
-		h.arbiter = floorctl.NewArbiter(*floor)
+	if cfg != nil {
+		cfg.Clock = e.Clock
+		cfg.Moved = e.Moved
+		cfg.Granted = h.awaitListeners
+		h.arbiter = floorctl.NewArbiter(*cfg)
 	}
 	return h
 }
@@ -147,7 +150,9 @@ func (h *Hub) Talker() string {
 // SetType gives the call's type to its floor messages, and to the DSCP of all its legs.
 func (h *Hub) SetType(t api.CallType) {
 	h.callType = t
-	if h.arbiter != nil {
+	if h.Broadcast {
+		h.arbiter.SetIndicator(t.Indicator()&^floor.NormalCall | floor.BroadcastCall)
+	} else if h.arbiter != nil {
 		h.arbiter.SetIndicator(t.Indicator())
 	}
 	for _, l := range h.legs {
@@ -191,7 +196,12 @@ func (h *Hub) sendSpeech(l *Leg, packet []byte) {
 	if !h.Keyed {
 		packet[1] = packet[1]&markerBit | l.payloadType
 	}
-	l.send(bySpeechPort, packet)
+	switch {
+	case l.inner == nil:
+		l.send(bySpeechPort, packet)
+	case h.arbiter.Holder() != nil:
+		l.inner.Speech(h.arbiter.Holder(), packet)
+	}
 }
 
 // receiveControl takes a datagram that has come to a leg's floor port.

@@ -49,6 +49,7 @@ type Leg struct {
 
 	env           *Env
 	ports         agent.Ports
+	inner         Inner // in place of ports, for a party inside the server
 	peer          Peer
 	speech, floor stream
 	dscp          uint8
@@ -151,8 +152,10 @@ func (l *Leg) Close() {
 	if l.connected != nil {
 		l.connected.connected = nil
 	}
-	l.lossTimer.Stop()
-	l.ports.Close()
+	if l.inner == nil {
+		l.lossTimer.Stop()
+		l.ports.Close()
+	}
 }
 
 // Connect has two legs pass every datagram to each other, as a participating function does.

@@ -32,6 +32,7 @@ type plan struct {
 	public  string // the name or address by which radios reach the server, if that is another
 	port    uint16
 	users   []string
+	groups  []string // of which every user is a member
 }
 
 func initCommand(path *string) *cobra.Command {
@@ -42,7 +43,7 @@ func initCommand(path *string) *cobra.Command {
 
 Beside the configuration it makes server.crt, server.key and a folder "radios", with one file for each user:
 the lines for that user's radio, with a password of its own. It writes over nothing.`,
-		Example: `  mcptt-server init --config server.toml --domain example.org --address 192.0.2.9 alice bob
+		Example: `  mcptt-server init --config server.toml --domain example.org --address 192.0.2.9 --group ops alice bob
   sudo mcptt-server init --address 10.0.0.5 --public radio.example.org alice bob`,
 		RunE: func(c *cobra.Command, users []string) error {
 			p.domain = strings.ToLower(strings.TrimSpace(p.domain))
@@ -57,6 +58,7 @@ the lines for that user's radio, with a password of its own. It writes over noth
 	c.Flags().Uint16Var(&p.port, "port", 5061, "the `port` for TLS")
 	c.Flags().StringVar(&p.domain, "domain", "mcptt.local",
 		"the `domain` of the users' IDs; the default is that of a radio with a bare name")
+	c.Flags().StringSliceVar(&p.groups, "group", nil, "the `name` of a group that has all the users; repeat it for more groups")
 	c.Flags().StringVar(&p.public, "public", "", "the `name or IP` address by which radios reach it, if that is another")
 	return c
 }
@@ -158,6 +160,7 @@ func (p *plan) accounts(serverAddress string) (userLines string, radioFiles []ne
 		}
 		password := quoted(rand.Text())
 		fmt.Fprintf(&lines, "\n[[user]]\nid = %s\npassword = %s\n", quoted(id), password)
+		lines.WriteString(p.groupsLine())
 		content := fmt.Appendf(nil, radioTemplate,
 			certificateName, quoted(id), quoted(serverAddress), password, quoted(certificateName))
 		radioFiles = append(radioFiles, newFile{
@@ -167,6 +170,18 @@ func (p *plan) accounts(serverAddress string) (userLines string, radioFiles []ne
 		})
 	}
 	return lines.String(), radioFiles, nil
+}
+
+// groupsLine returns the line that makes a user a member of the groups, or "" if there are none.
+func (p *plan) groupsLine() string {
+	if len(p.groups) == 0 {
+		return ""
+	}
+	var names []string
+	for _, name := range p.groups {
+		names = append(names, quoted(strings.TrimSpace(name)))
+	}
+	return "groups = [" + strings.Join(names, ", ") + "]\n"
 }
 
 // write writes the configuration at path and the other files beside it, and says what to do next. It writes over nothing.

@@ -40,12 +40,15 @@ func statusCommand(path *string) *cobra.Command {
 
 // describeStatus returns the page that "mcptt-server status" prints.
 func describeStatus(s *server.Status) string {
-	var users, calls, partners, dropped []string
+	var users, calls, groups, partners, dropped []string
 	for _, u := range s.Users {
 		users = append(users, describeUser(u))
 	}
 	for _, c := range s.Calls {
 		calls = append(calls, describeCall(c))
+	}
+	for _, g := range s.Groups {
+		groups = append(groups, describeGroup(g)...)
 	}
 	for _, p := range s.Partners {
 		state := cmp.Or(p.Trouble, render.When(p.Connected, "connected"), "not needed yet")
@@ -60,6 +63,7 @@ func describeStatus(s *server.Status) string {
 	page.Add("Server", summary, nil)
 	page.Add("Users", "none", users)
 	page.Add("Calls", "none", calls)
+	page.Add("Groups", "", groups)
 	page.Add("Partners", "", partners)
 	page.Add("Dropped", strings.Join(dropped, ", "), nil)
 	return render.Table(page)
@@ -73,6 +77,21 @@ func describeUser(u server.UserStatus) string {
 		render.When(!u.Authorised, "not authorised"),
 		render.When(len(u.Aliases) > 0, "as "+strings.Join(u.Aliases, " and ")),
 		render.Location(u.Location))
+}
+
+// describeGroup returns a line for a group, and one for each of its alerts.
+func describeGroup(g server.GroupStatus) []string {
+	lines := []string{render.Words("; ",
+		fmt.Sprintf("%s: %s, %d affiliated", g.ID, g.Kind, len(g.Affiliated)),
+		render.When(g.Uplinks != nil, "carried by "+strings.Join(g.Uplinks, ", ")),
+		render.When(g.Partners != nil, "shared with "+strings.Join(g.Partners, ", ")),
+		render.When(g.Talker != "", g.Talker+" is talking"),
+		render.When(g.RaisedBy != nil, "EMERGENCY raised by "+strings.Join(g.RaisedBy, " and ")))}
+	for _, a := range g.Alerts {
+		relayed := render.When(a.RelayedBy != "", "relayed by "+a.RelayedBy)
+		lines = append(lines, render.Words(", ", "  ALERT from "+a.User, render.Location(a.Location), relayed))
+	}
+	return lines
 }
 
 func describeCall(c server.CallStatus) string {

@@ -72,8 +72,15 @@ func refusal(status, code int, words string) Reply {
 // The refusals of TS 24.379 table 4.4.2-2. Their texts are the standard's, and go on the wire as they are.
 var (
 	NotAuthorised       = refusal(403, 101, "service authorisation failed")
+	TooManyGroupCalls   = refusal(486, 103, "maximum simultaneous MCPTT group calls reached")
 	MayNotCall          = refusal(403, 107, "user not authorised to make private calls")
 	Declined            = refusal(480, 110, "user declined the call invitation")
+	TooFewAffiliated    = refusal(480, 112, "group call abandoned due to required group members not part of the group session")
+	NoSuchGroup         = refusal(404, 113, "group document does not exist")
+	NotInGroup          = refusal(403, 116, "user is not part of the MCPTT group")
+	IsPrearrangedGroup  = refusal(404, 117, "the group identity indicated in the request is a prearranged group")
+	IsChatGroup         = refusal(404, 118, "the group identity indicated in the request is a chat group")
+	NotAffiliated       = refusal(403, 120, "user is not affiliated to this group")
 	TooManyCalls        = refusal(486, 124, "maximum number of private calls reached")
 	MayNotAutomatic     = refusal(403, 125, "user not authorised to make private call with automatic commencement")
 	MayNotManual        = refusal(403, 126, "user not authorised to make private call with manual commencement")
@@ -104,6 +111,9 @@ var (
 
 // SignedInElsewhere is our server's answer to the ping of a radio whose place another has taken.
 var SignedInElsewhere = NotAllowed(403, "another radio that has registered as this user")
+
+// SessionExists goes with the 200 to a member who has asked for a prearranged group's call, and has joined a running one.
+var SessionExists = Warning{123, "MCPTT session already exists"}
 
 // InfoPending goes with the 200 to a call whose alert is refused.
 var InfoPending = Warning{149, "SIP INFO request pending"}

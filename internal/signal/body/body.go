@@ -45,6 +45,8 @@ type Parts struct {
 	Settings *Settings
 	Aliases  *Aliases
 	Roster   *Roster
+
+	Affiliation *Affiliation
 }
 
 type part struct {
@@ -63,13 +65,16 @@ func (p *Parts) parts() (all []part) {
 		all = append(all, part{typeList, marshalList(p.List)})
 	}
 	if p.Location != nil {
-		all = append(all, part{typeLocation, marshalLocation(p.Location, p.Info.Emergency.Is())})
+		all = append(all, part{typeLocation, marshalLocation(p.Location, p.Info.Emergency.Is() || p.Info.Alert.Is())})
 	}
 	if p.Settings != nil {
 		all = append(all, part{typeSettings, p.Settings.marshal()})
 	}
 	if p.Aliases != nil {
 		all = append(all, part{TypePresence, p.Aliases.marshal()})
+	}
+	if p.Affiliation != nil {
+		all = append(all, part{TypePresence, p.Affiliation.marshal()})
 	}
 	if p.Roster != nil {
 		all = append(all, part{TypeRoster, p.Roster.marshal()})
@@ -157,7 +162,11 @@ func (p *Parts) read(mediaType string, content []byte) (err error) {
 	case TypeRoster:
 		p.Roster, err = parseRoster(content)
 	case TypePresence:
-		p.Aliases, err = parseAliases(content)
+		if isAboutGroups(content) {
+			p.Affiliation, err = parseAffiliation(content)
+		} else {
+			p.Aliases, err = parseAliases(content)
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", mediaType, err)

@@ -34,6 +34,7 @@ func TestAnotherMakersBodyIsRead(t *testing.T) {
 	got, err := Parse(`Multipart/Mixed; boundary="b 1"`, []byte(foreign))
 	want := Parts{SDP: offer, List: []string{"sip:bob@example.org"}, Info: Info{
 		SessionType: Private, Emergency: True, CallingUser: "sip:Ann@example.org", CallingAlias: "sip:duty@example.org",
+		Organization: "x",
 	}}
 	if diff := cmp.Diff(want, got); err != nil || diff != "" {
 		t.Fatal(err, diff)

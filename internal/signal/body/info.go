@@ -36,6 +36,17 @@ type Info struct {
 	// SmallCall, which is our own, tells an invited member that the roster is short enough to be asked for without need.
 	SmallCall Flag
 
+	// Broadcast says that only the caller may talk in a group call.
+	Broadcast Flag
+	// Organization is that of an alert's raiser.
+	Organization string
+	// AlertReceived and EmergencyReceived mark the server's receipt for a MESSAGE that raises or ends one.
+	AlertReceived, EmergencyReceived Flag
+	// RelayedBy, which is our own, names the gateway whose word CallingUser is.
+	RelayedBy string
+	// Datagram, which is our own, is an alert's or cancel's off-network message in base64, with its signature.
+	Datagram string
+
 	// Criteria choose the members of an ad hoc call.
 	Criteria string
 	// EndToEnd says that an ad hoc call is protected by the key of PreconfiguredGroup.
@@ -101,6 +112,8 @@ const (
 	Private       = "private"
 	FirstToAnswer = "first-to-answer"
 	Adhoc         = "adhoc"
+	Prearranged   = "prearranged"
+	Chat          = "chat"
 )
 
 // The values of ReleaseReason.

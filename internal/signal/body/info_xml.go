@@ -55,8 +55,11 @@ func (i *Info) ordered() []element {
 		{emergencyElement, wrappedFlag, (*string)(&i.Emergency)},
 		{"alert-ind", wrappedFlag, (*string)(&i.Alert)},
 		{"imminentperil-ind", wrappedFlag, (*string)(&i.ImminentPeril)},
+		{"broadcast-ind", bareFlag, (*string)(&i.Broadcast)},
+		{"mc-org", form{maxLength: ident.MaxLength}, &i.Organization},
 		{"originated-by", wrappedURI, &i.OriginatedBy},
 		{"mcptt-client-id", wrapped, &i.ClientID},
+		{"alert-ind-rcvd", wrappedFlag, (*string)(&i.AlertReceived)},
 	}
 }
 
@@ -73,6 +76,9 @@ func (i *Info) extensions() []element {
 		{"x-mcptt-abandoned", bareFlag, (*string)(&i.Abandoned)},
 		{"x-mcptt-refuses", form{maxLength: MaxRefuses}, &i.Refuses},
 		{"x-mcptt-small-call", bareFlag, (*string)(&i.SmallCall)},
+		{"x-mcptt-relayed-by", form{maxLength: ident.MaxLength}, &i.RelayedBy},
+		{"x-mcptt-datagram", bare, &i.Datagram},
+		{"emergency-ind-rcvd", wrappedFlag, (*string)(&i.EmergencyReceived)},
 		{adhocEmergencyElement, bareFlag, (*string)(&i.Emergency)},
 		{"end-to-end-security", bareFlag, (*string)(&i.EndToEnd)},
 		{"preconfigured-group-id", bareURI, &i.PreconfiguredGroup},

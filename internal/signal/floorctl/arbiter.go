@@ -44,7 +44,9 @@ type ArbiterConfig struct {
 	Inactive func()
 	// Granted, if not nil, is told each time that a participant is given the floor, before any message says so.
 	Granted func(*Seat)
-	Moved   Moved
+	// Idle, if not nil, is told each time that a turn ends and nobody waits.
+	Idle  func()
+	Moved Moved
 }
 
 // Seat is one participant, as the server sees it. Set its exported fields before Join.
@@ -58,6 +60,10 @@ type Seat struct {
 	InDanger bool
 	// Refused lists the users whom a participant in danger refuses, such as the holders of stolen radios.
 	Refused []string
+	// ReceiveOnly says that the participant may not talk, as in another's broadcast.
+	ReceiveOnly bool
+	// MayTalkAlone says that the participant is given the floor even before anyone else has joined.
+	MayTalkAlone bool
 	// Send sends a floor message to the participant.
 	Send func(Message)
 
@@ -65,6 +71,9 @@ type Seat struct {
 	releasedAt time.Duration // when it last let go of the floor, or joined
 	warnedAt   time.Duration // when it was last told that it has no permission
 }
+
+// Priority returns the priority of the participant's latest request.
+func (s *Seat) Priority() uint8 { return s.priority }
 
 // Refuses reports whether the user of another seat is in this seat's Refused list.
 func (s *Seat) Refuses(other *Seat) bool { return ident.Index(s.Refused, other.UserID) >= 0 }
@@ -159,6 +168,9 @@ func (a *Arbiter) send(to *Seat, m Message) {
 	if to.Queueing {
 		m.Indicator |= floor.QueueingSupported
 	}
+	if to.ReceiveOnly {
+		m.Permission = 0
+	}
 	to.Send(m)
 }
 
@@ -244,9 +256,11 @@ func (a *Arbiter) Request(s *Seat, priority uint8) {
 		s.priority = min(priority, s.MaxPriority)
 	}
 	// A user in danger may talk alone, since others may yet join.
-	talksToNobody := len(a.seats) == 1 && !s.InDanger
+	talksToNobody := len(a.seats) == 1 && !s.InDanger && !s.MayTalkAlone
 	switch {
 	case a.fsm.In(StartStop):
+	case s.ReceiveOnly:
+		a.send(s, Message{Type: Deny, Cause: denyReceiveOnly})
 	case a.fsm.In(FloorIdle) && talksToNobody:
 		a.fsm.Fire(requestAlone)
 		a.send(s, Message{Type: Deny, Cause: denyAlone})
@@ -349,6 +363,16 @@ func (a *Arbiter) freeFloor() {
 	a.announce()
 	a.t7.Start(t7)
 	a.t4.Start(a.cfg.Inactivity)
+	if a.cfg.Idle != nil {
+		a.cfg.Idle()
+	}
+}
+
+// Interrupt ends the holder's turn without any grace, for a talker who has taken the floor where we do not govern it.
+func (a *Arbiter) Interrupt() {
+	if a.fsm.In(FloorTaken) {
+		a.revoke(requestPreempts, revokePreempted, 0)
+	}
 }
 
 // revoke tells the holder to stop, and frees the floor after grace unless the holder has let go by then.

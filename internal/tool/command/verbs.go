@@ -240,7 +240,7 @@ var verbs = []verb{
 		method:    api.DoRaiseAlert,
 		completes: Groups,
 		short:     "Tell a group that we are in danger",
-		long:      "It repeats until cancelled, even across a restart. It reaches only the radios on this link.",
+		long:      "It repeats until cancelled, even across a restart. It goes as far as the group reaches.",
 		example:   "  mcptt alert raise",
 	},
 	{

@@ -45,6 +45,7 @@ func (m *model) alarms() (all []string) {
 			when(a.Unverified, "UNVERIFIED"),
 			when(a.VerifiedUser != "", "verified"),
 			render.Location(a.Location),
+			render.RelayedBy(a.RelayedBy),
 			a.Organization,
 		))
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
 // This file draws the pane of the call in front.
@@ -26,7 +27,27 @@ func (m *model) frontPane() []string {
 	c := m.front()
 	doing, look := m.doing(c)
 	where := m.title(c) + when(m.isProtected(c), " [keyed]")
-	return []string{look.paint(spread(" "+doing, " "+where+" ", m.width)), m.floorLine(c), m.microphoneLine(c)}
+	lines := []string{look.paint(spread(" "+doing, " "+where+" ", m.width)), m.floorLine(c), m.microphoneLine(c)}
+	return append(lines, m.reachLines()...)
+}
+
+// reachLines says how far the selected group reaches, if that has anything to do with a server.
+func (m *model) reachLines() []string {
+	i := m.groupIndex(m.status.Selected)
+	if i < 0 {
+		return nil
+	}
+	g := &m.status.Groups[i]
+	words := render.GroupReach(&m.status, g)
+	if words == "" {
+		return nil
+	}
+	look := warning
+	if g.ReachesServer() {
+		look = good
+	}
+	const label = " Reach   "
+	return []string{label + look.paint(clip(g.Name+": "+words, m.width-len(label)))}
 }
 
 // doing says in plain words what is going on in a call, and returns the style of the bar for that.
@@ -49,7 +70,7 @@ func (m *model) doing(c call) (string, style) {
 		return join(", ", "QUEUED", when(place.position > 0, fmt.Sprint("position ", place.position)),
 			when(c.isHeard(), m.name(c.Talker)+" is talking")), waitingBar
 	case c.isHeard():
-		return m.name(c.Talker) + " is talking", hearingBar
+		return join(", ", m.name(c.Talker)+" is talking", render.RelayedBy(c.RelayedBy)), hearingBar
 	case c.Calling():
 		return "Calling" + when(m.button.down, ", button down"), waitingBar
 	case m.button.down:

@@ -63,6 +63,20 @@ func TestFloorInWords(t *testing.T) {
 	d.shows("YOUR TURN")
 }
 
+func TestReachOfTheSelectedGroupIsShown(t *testing.T) {
+	d := newDesk(t)
+	status := statusWith(api.CallStatus{Kind: api.Group, Target: id("ops"), Talker: id("bob"), RelayedBy: id("carol")})
+	status.Groups[0].Reach = api.ReachGateway
+	status.Groups[0].Gateway = id("dave")
+	d.report(status)
+	d.shows("ops: reaches the server through dave", "bob is talking, relayed by carol")
+
+	status = statusWith()
+	status.Groups[0].CutOff = true
+	d.report(status)
+	d.shows("ops: this link only")
+}
+
 func TestEveryAlertComesIntoView(t *testing.T) {
 	d, status := newDesk(t), statusWith()
 	for i := range 7 {

@@ -20,15 +20,15 @@ import (
 	"github.com/mcptt-go/mcptt/media"
 )
 
-// Programs are the paths of mcpttd and of mcptt-server. Without Server, the last scene is left out.
+// Programs are the paths of mcpttd and of mcptt-server. Without Server, the last two scenes are left out.
 type Programs struct{ Daemon, Server string }
 
-// Radios returns the demo's users. Dave is in nobody's range.
+// Radios returns the demo's users. Dave and base are in nobody's range.
 func (p Programs) Radios() []string {
 	if p.Server == "" {
 		return []string{"alice", "bob", "carol"}
 	}
-	return []string{"alice", "bob", "carol", "dave"}
+	return []string{"alice", "bob", "carol", "dave", "base"}
 }
 
 // Report is how the demo went.

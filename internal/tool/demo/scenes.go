@@ -23,7 +23,7 @@ type line struct {
 var lines = []line{
 	{"check", "alice", []string{"bob", "carol", "dave"}},
 	{"reply", "bob", []string{"alice", "carol"}},
-	{"mayday", "carol", []string{"alice", "bob"}},
+	{"mayday", "carol", []string{"alice", "bob", "base"}},
 	{"private", "alice", []string{"carol"}},
 }
 
@@ -39,7 +39,7 @@ type scene struct {
 // step is one thing that happens in a scene.
 type step func(context.Context) error
 
-// scenes returns the scenes in order. The last is left out if there is no server.
+// scenes returns the scenes in order. The last two are left out if there is no server.
 func (s *stage) scenes() []scene {
 	scenes := []scene{
 		{"Alice calls the group and talks. Bob presses meanwhile, and is refused.", []step{
@@ -71,6 +71,16 @@ func (s *stage) scenes() []scene {
 			say(s.alice, "check", "dave"),
 			hear(s.dave),
 			give(s.alice, api.Command{Method: api.DoHangup, Target: "dave"}),
+		}},
+		scene{"Base switches on, far away. Carol has no uplink, and calls it for help: Alice's radio is her gateway.", []step{
+			s.startBase,
+			give(s.carol, api.Command{Method: api.DoRaiseAlert}),
+			s.baseSees(api.AlertRaised),
+			pause(alarmToneTime),
+			say(s.carol, "mayday", "ops"),
+			s.baseSees(api.TransmissionReceived),
+			give(s.carol, api.Command{Method: api.DoCancelAlert}),
+			s.baseSees(api.AlertCancelled),
 		}},
 	)
 }
@@ -124,6 +134,14 @@ func hear(listeners ...*rig.Daemon) step {
 			}
 		}
 		return nil
+	}
+}
+
+// baseSees waits for an event at base, whose radio has not been started when the scenes are made.
+func (s *stage) baseSees(name api.EventName) step {
+	return func(ctx context.Context) error {
+		_, err := s.base.Await(ctx, name)
+		return err
 	}
 }
 

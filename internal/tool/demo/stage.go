@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/netip"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -26,7 +28,12 @@ type stage struct {
 	alice, bob, carol *rig.Daemon
 	dave              *rig.Daemon  // nil without a server
 	server            *rig.Process // nil unless one was started
+	base              *rig.Daemon  // nil until the last scene
 	all               []*rig.Daemon
+
+	scratch, folder string
+	group           string
+	address         func(radio int) string
 
 	report   Report
 	reported map[*rig.Daemon]int // how many of each radio's events have been dealt with
@@ -34,35 +41,29 @@ type stage struct {
 
 // start starts the server and the radios. Their own files go in scratch, and their recordings in folder.
 func (s *stage) start(ctx context.Context, scratch, folder string) error {
-	group, address := rig.Loopback()
+	s.scratch = scratch
+	s.folder = folder
+	s.group, s.address = rig.Loopback()
 	if s.Server == "" {
-		const warning = "mcptt-server is not installed, so the call to a user out of range is left out"
+		const warning = "mcptt-server is not installed, so the calls to users out of range are left out"
 		s.report.Warnings = append(s.report.Warnings, warning)
-	} else if err := s.startServer(ctx, scratch, address(len(s.Radios()))); err != nil {
+	} else if err := s.startServer(ctx, s.address(len(s.Radios()))); err != nil {
 		return err
 	}
-	for i, name := range s.Radios() {
-		argv := []string{
-			s.Daemon, "--interface", "lo", "--address", address(i),
-			"--audio-in", "none", "--audio-out", "file:" + recording(folder, name),
-		}
-		if name != "dave" { // with no group, he neither hears nor answers the others
-			argv = append(argv, "--group", group)
-		}
-		if s.server != nil && slices.Contains(serverUsers, name) {
-			argv = append(argv, "--config", filepath.Join(scratch, "radios", name+".toml"))
-		}
-		d := rig.New(scratch, name, argv...)
-		if err := d.Start(ctx, control.WithTrace); err != nil {
+	for _, name := range []string{"alice", "bob", "carol"} {
+		if _, err := s.startRadio(ctx, name, "--group", s.group); err != nil {
 			return err
 		}
-		s.all = append(s.all, d)
 	}
 	s.alice = s.all[0]
 	s.bob = s.all[1]
 	s.carol = s.all[2]
 	if s.server != nil {
-		s.dave = s.all[3]
+		dave, err := s.startRadio(ctx, "dave") // with no group, he neither hears nor answers the others
+		if err != nil {
+			return err
+		}
+		s.dave = dave
 		if err := awaitRegistered(ctx, s.alice, s.dave); err != nil {
 			return err
 		}
@@ -75,13 +76,61 @@ func (s *stage) start(ctx context.Context, scratch, folder string) error {
 	return nil
 }
 
+// startRadio starts the next radio, with an account if it has one.
+func (s *stage) startRadio(ctx context.Context, name string, flags ...string) (*rig.Daemon, error) {
+	argv := []string{
+		s.Daemon, "--interface", "lo", "--address", s.address(len(s.all)),
+		"--audio-in", "none", "--audio-out", "file:" + recording(s.folder, name),
+	}
+	if s.server != nil && slices.Contains(serverUsers, name) {
+		argv = append(argv, "--config", s.configOf(name))
+	}
+	d := rig.New(s.scratch, name, append(argv, flags...)...)
+	if err := d.Start(ctx, control.WithTrace); err != nil {
+		return nil, err
+	}
+	s.all = append(s.all, d)
+	return d, nil
+}
+
+func (s *stage) configOf(name string) string { return filepath.Join(s.scratch, "radios", name+".toml") }
+
+// startBase starts base's radio, and waits until its group reaches the server. It has the group at another multicast address
+// than the team, which puts it out of their range although all share lo.
+func (s *stage) startBase(ctx context.Context) error {
+	team, err := s.alice.Status(ctx)
+	if err != nil {
+		return err
+	}
+	teamAddress, err := netip.ParseAddr(team.Groups[0].Address)
+	if err != nil {
+		return err
+	}
+	config, err := os.ReadFile(s.configOf("base"))
+	if err != nil {
+		return err
+	}
+	config = fmt.Appendf(config, "\n[[group]]\nname = %q\naddress = %q\n", s.group, teamAddress.Next())
+	if err := os.WriteFile(s.configOf("base"), config, 0o600); err != nil {
+		return err
+	}
+	if s.base, err = s.startRadio(ctx, "base"); err != nil {
+		return err
+	}
+	status, err := s.base.Status(ctx)
+	if err == nil && !status.Groups[0].ReachesServer() {
+		_, err = s.base.Await(ctx, api.GroupReach)
+	}
+	return err
+}
+
 // serverUsers have accounts at the server.
-var serverUsers = []string{"alice", "dave"}
+var serverUsers = []string{"alice", "dave", "base"}
 
 // startServer has mcptt-server write its own configuration, and those of serverUsers, into scratch. It then starts the server.
-func (s *stage) startServer(ctx context.Context, scratch, address string) error {
-	config := filepath.Join(scratch, "server.toml")
-	arguments := append([]string{"init", "--config", config, "--address", address}, serverUsers...)
+func (s *stage) startServer(ctx context.Context, address string) error {
+	config := filepath.Join(s.scratch, "server.toml")
+	arguments := append([]string{"init", "--config", config, "--address", address, "--group", s.group}, serverUsers...)
 	if out, err := exec.CommandContext(ctx, s.Server, arguments...).CombinedOutput(); err != nil {
 		return fmt.Errorf("mcptt-server init: %w: %s", err, out)
 	}

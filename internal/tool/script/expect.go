@@ -1,6 +1,7 @@
 package script
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -69,7 +70,10 @@ var fieldTests = map[string]func(e *api.Event, value string) bool{
 	"cleared":       func(e *api.Event, v string) bool { return strconv.FormatBool(e.Cleared) == v },
 	"duplex":        func(e *api.Event, v string) bool { return strconv.FormatBool(e.Duplex) == v },
 	"via":           func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Via), v) },
-	"state":         func(e *api.Event, v string) bool { return strings.EqualFold(e.State, v) },
+	"state":         func(e *api.Event, v string) bool { return strings.EqualFold(cmp.Or(e.State, string(e.Reach)), v) },
+	"reach":         func(e *api.Event, v string) bool { return strings.EqualFold(string(e.Reach), v) },
+	"gateway":       func(e *api.Event, v string) bool { return ident.Matches(e.Gateway, v) },
+	"relayed_by":    func(e *api.Event, v string) bool { return ident.Matches(e.RelayedBy, v) },
 	"alias":         func(e *api.Event, v string) bool { return ident.Matches(e.Alias, v) },
 	"called_alias":  func(e *api.Event, v string) bool { return ident.Matches(e.CalledAlias, v) },
 	"forwarded_by":  func(e *api.Event, v string) bool { return ident.Matches(e.ForwardedBy, v) },
@@ -88,7 +92,9 @@ var fieldValues = map[string][]string{
 	"state": {
 		string(api.Connecting), string(api.Registered), string(api.Unreachable),
 		string(api.Refused), string(api.BadCertificate),
+		string(api.ReachLocal), string(api.ReachServer), string(api.ReachGateway),
 	},
+	"reach":   {string(api.ReachLocal), string(api.ReachServer), string(api.ReachGateway)},
 	"cleared": {"true", "false"},
 	"duplex":  {"true", "false"},
 	"located": {"true", "false"},

@@ -49,9 +49,10 @@ func (s *Script) settingsOf(name, prefix string, defaults ...string) []setting {
 
 // prefix returns groupPrefix or accountPrefix if the setting's key has it, and otherwise "".
 func (st setting) prefix() string {
-	table, _, _ := strings.Cut(st.key(), ".")
-	if prefix := table + "."; prefix == groupPrefix || prefix == accountPrefix {
-		return prefix
+	for _, prefix := range []string{groupPrefix, accountPrefix} {
+		if strings.HasPrefix(st.key(), prefix) {
+			return prefix
+		}
 	}
 	return ""
 }

@@ -135,7 +135,7 @@ func (n *Node) receive(d *Datagram) {
 	// SIP and the media of calls through a server, if they find their port closed, must not reach the radio.
 	ofServerCall := d.To.Port() >= firstDynamicPort && (d.From.Port() >= firstDynamicPort || d.From.Port() == SIPPort)
 	if n.joined[d.To] || unicast && !ofServerCall {
-		n.With(func(r *radio.Radio) { r.Receive(d.From.Addr(), d.To, d.Bytes) })
+		n.With(func(r *radio.Radio) { r.Receive(d.From, d.To, d.Bytes) })
 	}
 }
 

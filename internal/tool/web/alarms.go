@@ -30,9 +30,10 @@ func alarmsOf(s *api.Status, front *api.CallStatus, peers []api.Peer, now time.T
 		}
 		key := a.User + " " + a.Group
 		alerting[key] = true
+		marks := relayMark(s, a.RelayedBy) + render.When(a.Unverified, " (unverified)")
 		alarms = append(alarms, alarm{
 			Key:    key,
-			Title:  nameOf(s, a.User) + " needs help in " + nameOf(s, a.Group) + render.When(a.Unverified, " (unverified)"),
+			Title:  nameOf(s, a.User) + " needs help in " + nameOf(s, a.Group) + marks,
 			Where:  whereIs(a.Location, now.Add(clockSkew(peers, a.User)), s.Location, now),
 			Answer: answerTo(s, front, a.Group, api.Group),
 		})

@@ -21,7 +21,7 @@ func noticeOf(s *api.Status, e *api.Event) *notice {
 	withReason := func(what string) string { return render.Words(": ", what, e.Reason) }
 	switch e.Event {
 	case api.CallWarning, api.FloorWarning:
-		return &notice{Words: withReason("Warning")}
+		return &notice{Words: withReason("Warning"), Lasts: e.ReasonCode == api.ReasonOnlyLocal.Code}
 	case api.FloorDenied:
 		return &notice{Words: withReason("Not sent")}
 	case api.FloorRevoked:

@@ -150,7 +150,12 @@ func floorOf(s *api.Status, c *api.CallStatus) (floor, string) {
 
 // whoTalks names a call's talker, or returns "" if there is none.
 func whoTalks(s *api.Status, c *api.CallStatus) string {
-	return render.When(c.Talker != "", nameOf(s, c.Talker)+" is talking")
+	return render.When(c.Talker != "", nameOf(s, c.Talker)+" is talking"+relayMark(s, c.RelayedBy))
+}
+
+// relayMark follows a name that is a gateway's word. It is empty if gateway is.
+func relayMark(s *api.Status, gateway string) string {
+	return render.When(gateway != "", " (relayed by "+nameOf(s, gateway)+")")
 }
 
 // viewOf returns all that the page shows of a status. Its lists are never nil, since the script does not expect null.
@@ -209,6 +214,7 @@ func groupsOf(s *api.Status) []group {
 			whoTalks(s, &c),
 			render.When(!g.Listening, "not heard"),
 			render.When(g.Protected, "encrypted"),
+			render.GroupReach(s, &g),
 		)
 		groups = append(groups, group{ID: g.ID, Name: g.Name, Words: words, Selected: g.ID == s.Selected})
 	}

@@ -2,6 +2,7 @@ package web
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,6 +20,22 @@ func TestATalkerInAnotherGroupIsNamedButDoesNotTakeTheButton(t *testing.T) {
 	v := viewOf(inTwoGroups(api.CallStatus{Kind: api.Group, Target: "sip:medics@x", Talker: "sip:carol@x"}), nil, time.Time{})
 	if v.Front.Target != "sip:ops@x" || v.Front.Words != "carol is talking in medics" {
 		t.Errorf("%+v", v.Front)
+	}
+}
+
+func TestThePageShowsHowFarAGroupReachesAndWhoseWordANameIs(t *testing.T) {
+	status := inTwoGroups(api.CallStatus{Kind: api.Group, Target: "sip:ops@x", Talker: "sip:carol@x", RelayedBy: "sip:bob@x"})
+	status.Groups[0].Reach = api.ReachGateway
+	status.Groups[0].Gateway = "sip:dave@x"
+	status.Groups[1].CutOff = true
+	v := viewOf(status, nil, time.Time{})
+	if v.Front.Words != "carol is talking (relayed by bob)" {
+		t.Errorf("the button says %q", v.Front.Words)
+	}
+	for i, want := range []string{"reaches the server through dave", "this link only"} {
+		if !strings.HasSuffix(v.Groups[i].Words, want) {
+			t.Errorf("group %d says %q, want %q at its end", i, v.Groups[i].Words, want)
+		}
 	}
 }
 

@@ -149,6 +149,9 @@ func (d *Discovery) AskMember(group netip.Addr, turn int) {
 	c.sendHello(members[turn%len(members)].User)
 }
 
+// SendBeacon sends a packet with a beacon to a group, in our name.
+func (d *Discovery) SendBeacon(group netip.Addr, p *Packet) { d.send(group, p) }
+
 // Members returns how many neighbours are heard at a group's address.
 func (d *Discovery) Members(group netip.Addr) int {
 	if c := d.channel(group); c != nil {

@@ -45,9 +45,9 @@ func (m *LossMeter) Fraction(span int) uint8 {
 	return uint8(min((lost*256+span-1)/span, 255))
 }
 
-// scattered returns the loss in 256ths, or zero if most of it is in fades. The talker repeats its frames by this figure.
+// Scattered returns the loss in 256ths, or zero if most of it is in fades. The talker repeats its frames by this figure.
 // Repeating is the quicker remedy for random loss; against fades it costs quality and gains little.
-func (m *LossMeter) scattered() uint8 {
+func (m *LossMeter) Scattered() uint8 {
 	const shortestFade = 3 // packets lost in a row
 	var lost, lostOutsideFades, run int
 	for i := range m.span {

@@ -20,6 +20,9 @@ const Port = 8810
 // AppName marks our RTCP APP packets on that port.
 const AppName = "MCPD"
 
+// beaconName marks the RTCP APP packet that holds a beacon of package gateway. Earlier releases skip it.
+const beaconName = "MCPG"
+
 // scatteredTag begins each word of our extension of the receiver report. The word's last octet is a loss.
 const scatteredTag = "\xf0\x01\x00"
 
@@ -49,6 +52,8 @@ type Packet struct {
 	Scattered []uint8
 	Hello     *Hello // nil in a packet that only reports or says goodbye
 	Leaving   bool   // the packet has a BYE
+	// Beacon says what the sender does for a group across sites, or is nil. Package gateway reads and writes it.
+	Beacon []byte
 }
 
 // Hello is the part of a packet that is our own design. Its layout, in octets:
@@ -89,6 +94,9 @@ func (p *Packet) Marshal() ([]byte, error) {
 	if p.Hello != nil {
 		hello := &rtcp.ApplicationDefined{SubType: helloSubtype, SSRC: p.SSRC, Name: AppName, Data: p.Hello.marshal()}
 		parts = append(parts, hello)
+	}
+	if p.Beacon != nil {
+		parts = append(parts, &rtcp.ApplicationDefined{SSRC: p.SSRC, Name: beaconName, Data: pad(p.Beacon)})
 	}
 	if p.Leaving {
 		parts = append(parts, &rtcp.Goodbye{Sources: []uint32{p.SSRC}})
@@ -157,6 +165,8 @@ func Parse(b []byte) (*Packet, error) {
 		case *rtcp.ApplicationDefined:
 			if part.Name == AppName && part.SubType == helloSubtype {
 				p.readHello(part.Data)
+			} else if part.Name == beaconName && part.SubType == 0 {
+				p.Beacon = bytes.Clone(part.Data)
 			}
 		}
 	}

@@ -147,7 +147,7 @@ func (d *Discovery) addReport(p *Packet, s *stream) {
 	fraction := s.loss.Fraction(lossWindow)
 	// Scattered goes with the first reports by position, so it cannot pass over any.
 	if d.cfg.Repairs && fraction > 0 && len(p.Scattered) == len(p.Reports) {
-		p.Scattered = append(p.Scattered, s.loss.scattered())
+		p.Scattered = append(p.Scattered, s.loss.Scattered())
 	}
 	report := rtcp.ReceptionReport{SSRC: s.ssrc, FractionLost: fraction, LastSequenceNumber: uint32(s.loss.highest)}
 	p.Reports = append(p.Reports, report)

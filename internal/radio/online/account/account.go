@@ -33,6 +33,8 @@ type Config struct {
 	Request func(*agent.Incoming)
 	// Registered is called each time that the account becomes available, and Lost when it no longer is.
 	Registered, Lost func()
+	// Failed, unless nil, is called after each login that has failed.
+	Failed func()
 	// Changed is called when Account.Saved has something new.
 	Changed func()
 }
@@ -96,6 +98,20 @@ func (a *Account) Configured() bool { return a.registration != nil }
 // Available reports whether we are registered and authorised at the server.
 func (a *Account) Available() bool {
 	return a.registration != nil && a.registration.state == api.Registered
+}
+
+// HasFailed reports whether there is a server, and our last attempt to log in there has failed.
+func (a *Account) HasFailed() bool {
+	return a.registration != nil && a.registration.state != api.Registered && a.registration.state != api.Connecting
+}
+
+// ServerHasGroups reports whether the server has said at our login that our user is in some group. The account must be Available.
+func (a *Account) ServerHasGroups() bool { return a.registration.hasGroups }
+
+// WhenForeign asks what make the server is, and calls tell if it is not ours. The account must be Available.
+func (a *Account) WhenForeign(tell func()) {
+	a.registration.whenForeign = tell
+	a.registration.uplink.Check()
 }
 
 // CheckAvailable returns an error for our user unless the account is Available.

@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -46,6 +47,9 @@ type registration struct {
 	entityTag    string        // names our PUBLISH at the server (RFC 3903)
 	retryGap     time.Duration // the wait after the next failure
 
+	hasGroups   bool   // the server has our user in some group
+	whenForeign func() // is called once, if a ping shows a server of another make
+
 	retry         *timers.Timer // runs until the next connect
 	renewal       *timers.Timer // runs until the next register
 	republication *timers.Timer // runs until the next authorise
@@ -73,7 +77,7 @@ func (a *Account) newRegistration(cfg *settings.Server) *registration {
 		Address: cfg.Address,
 		Login:   &agent.Login{Name: agent.Unescape(ping.ContactUser), Password: cfg.Password},
 		Parties: ping,
-		Pinged:  reg.check,
+		Pinged:  reg.pinged,
 		Lost:    reg.fail,
 	})
 	reg.retry = a.loop.NewTimer(reg.connect)
@@ -203,7 +207,11 @@ func (reg *registration) authorise() {
 		Info:     body.Info{AccessToken: cmp.Or(reg.cfg.Token, a.settings.User), ClientID: a.saved.ClientID},
 		Settings: &body.Settings{ClientID: a.saved.ClientID, ManualAnswer: a.settings.ManualAnswer},
 	}
-	a.Dialog().Send(sip.PUBLISH, reg.publication(agent.Forever, parts), reg.whileCurrent(reg.authoriseAnswered))
+	content := reg.publication(agent.Forever, parts)
+	if !a.settings.Strict {
+		content = content.With("Supported", trunk.OptionTag)
+	}
+	a.Dialog().Send(sip.PUBLISH, content, reg.whileCurrent(reg.authoriseAnswered))
 }
 
 // authoriseAnswered takes the response to the PUBLISH that authorises us. A success makes the account available.
@@ -221,10 +229,21 @@ func (reg *registration) authoriseAnswered(r *agent.Response) {
 		reg.republication.Start(renewalDelay(lasts))
 	}
 	reg.entityTag = r.Header("SIP-ETag")
+	reg.hasGroups = r.Lists("Supported", trunk.GroupsTag)
 	reg.retryGap = firstRetry
 	if reg.state != api.Registered {
 		reg.setState(api.Registered, "")
 		reg.account.registered()
+	}
+}
+
+// pinged takes the answer to a ping.
+func (reg *registration) pinged(r *agent.Response) {
+	reg.check(r)
+	tell := reg.whenForeign
+	reg.whenForeign = nil
+	if tell != nil && reg.state == api.Registered && !reg.uplink.Ours() {
+		tell()
 	}
 }
 
@@ -247,6 +266,8 @@ func (reg *registration) fail(err error) {
 	}
 	if wasRegistered {
 		reg.account.lost()
+	} else if tell := reg.account.cfg.Failed; tell != nil {
+		tell()
 	}
 }
 

@@ -1,0 +1,133 @@
+package gateway
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/signal/trunk"
+	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
+)
+
+// This file keeps each user's latest alert or cancel. Those of our link go up when the uplink comes back, and those of other
+// sites go on the link when a radio arrives, so that neither waits for a repeat.
+
+const (
+	maxAlerts = 256
+	// keptFor is how long an alert of our link's is still worth sending up after it was last heard.
+	keptFor = 24 * time.Hour
+	// ageTolerance allows for the uplink's delay, when two ages are compared.
+	ageTolerance = time.Second
+	// repeatGap is the least time between two repeats of an alert for radios that have arrived.
+	repeatGap = 200 * time.Millisecond
+)
+
+// source is where an alert has come from.
+type source uint8
+
+const (
+	fromOurUser source = iota
+	fromTheLink
+	fromTheUplink
+)
+
+// keptAlert is a user's latest ALERT or CANCEL.
+type keptAlert struct {
+	message  monp.Message
+	datagram []byte
+	source   source
+	heardAt  time.Duration
+	// unsealed says that the server has made the datagram. wasSealed says that some earlier one of this alert was the raiser's.
+	unsealed, wasSealed bool
+	repeatedAt          time.Duration
+}
+
+func (k *keptAlert) stands() bool { return k.message.Type == monp.GroupEmergencyAlert }
+
+func isAlertOrCancel(m *monp.Message) bool {
+	return m.Type == monp.GroupEmergencyAlert || m.Type == monp.GroupEmergencyAlertCancel
+}
+
+// keptAlert returns a raiser's latest alert or cancel, or nil.
+func (b *bridge) keptAlert(raiser string) *keptAlert {
+	if i := slices.IndexFunc(b.alerts, func(k *keptAlert) bool { return k.message.OriginatingUserID == raiser }); i >= 0 {
+		return b.alerts[i]
+	}
+	return nil
+}
+
+func (b *bridge) alertStands(raiser string) bool {
+	k := b.keptAlert(raiser)
+	return k != nil && k.stands()
+}
+
+// keepAlert keeps an ALERT or a CANCEL in place of its raiser's last, and returns the record. A peer's message in our own
+// user's name is not kept, and then the record is a blank.
+func (b *bridge) keepAlert(m *monp.Message, datagram []byte, from source) *keptAlert {
+	next := &keptAlert{message: *m, datagram: bytes.Clone(datagram), source: from, heardAt: b.now(), wasSealed: true}
+	next.message.UserLocation = bytes.Clone(m.UserLocation)
+	if from != fromOurUser && m.OriginatingUserID == b.user() {
+		return next
+	}
+	last := b.keptAlert(m.OriginatingUserID)
+	b.alerts = slices.DeleteFunc(b.alerts, func(k *keptAlert) bool { return k == last })
+	b.alerts = recent.Append(b.alerts, next, maxAlerts)
+	return next
+}
+
+func (b *bridge) keepRemoteAlert(m *monp.Message, p *trunk.Packet) {
+	last := b.keptAlert(m.OriginatingUserID)
+	k := b.keepAlert(m, p.Datagram, fromTheUplink)
+	k.heardAt -= p.Age
+	k.unsealed = p.Unsealed
+	k.wasSealed = !p.Unsealed || last != nil && last.stands() && last.wasSealed
+}
+
+// wantsRemoteAlert reports whether an ALERT or a CANCEL from the uplink is news. One that the server has kept is not, if we
+// have heard of its raiser since. Nor do we need another site's word on our own user.
+func (b *bridge) wantsRemoteAlert(m *monp.Message, p *trunk.Packet) bool {
+	last := b.keptAlert(m.OriginatingUserID)
+	switch {
+	case m.OriginatingUserID == b.user():
+		return m.Type == monp.GroupEmergencyAlertCancel && m.SendingUserID != b.user() // the radio sends its alert again
+	case !p.Kept || last == nil:
+		return true
+	}
+	return b.now()-p.Age > last.heardAt+ageTolerance || last.message.Type != m.Type && b.now()-p.Age > last.heardAt
+}
+
+// wouldSeemATwin reports whether a message is the alert of a peer that may be of an earlier release. If that radio heard its
+// own alert from us, it would show a second radio with its ID.
+func (b *bridge) wouldSeemATwin(m *monp.Message) bool {
+	raiser := b.peers.named(m.OriginatingUserID)
+	return isAlertOrCancel(m) && raiser != nil && raiser.beacon == nil
+}
+
+// sendKeptAlerts gives a server that has just joined us the alerts and cancels of our link.
+func (b *bridge) sendKeptAlerts() {
+	state, _ := b.set.uplink.State(b.key)
+	for _, k := range b.alerts {
+		age := b.now() - k.heardAt
+		if age < keptFor && (k.source == fromOurUser || k.source == fromTheLink && state.MayRelay) {
+			b.set.uplink.Send(&trunk.Packet{
+				Kind: trunk.CallControl, Group: b.key, Relayed: k.source == fromTheLink,
+				Kept: true, Age: age, Datagram: k.datagram,
+			})
+		}
+	}
+}
+
+// repeatAlerts puts other users' alerts and cancels on the link, for a radio that has just arrived. It leaves out
+// those that have lapsed on the link, which would sound the alarm again at every radio.
+func (b *bridge) repeatAlerts() {
+	lapse := b.board.Settings.Timers.Duration(timers.TFE1)
+	for _, k := range b.alerts {
+		isDue := k.source != fromOurUser && b.now()-k.heardAt < lapse && b.now()-k.repeatedAt >= repeatGap
+		if isDue && b.relaysDown(&k.message) {
+			k.repeatedAt = b.now()
+			b.relayCallControl(&k.message, k.datagram, k.unsealed)
+		}
+	}
+}
