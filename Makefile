@@ -8,7 +8,7 @@ PAGE_CHECKERS := oxlint@1.99.0 typescript@7.1.2 @types/audioworklet@0.0.100
 # The race detector needs cgo.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: build codecs demo test lint lint-page generate bench bench-voice bench-handset bench-server soak fuzz test-system test-release clean
+.PHONY: build codecs demo test lint lint-page generate bench bench-voice bench-sites bench-handset bench-server soak fuzz test-system test-release clean
 
 build:
 	go build -ldflags=-s -o bin/ ./cmd/...
@@ -102,6 +102,11 @@ bench-voice: build
 	go test ./internal/host/voice -count 1 -v
 	go test ./internal/lab/scenario -run '^$$' -bench Voice -benchtime 1x
 	go test ./internal/radio/keys/secure ./internal/host/daemon -run '^$$' -bench 'SpeechPacket|Allocations'
+
+bench-sites: build
+	@$(NEED) $(CODECS) pulseaudio pulseaudio-utils libspeexdsp1 pocketsphinx-testdata iproute2
+	go run ./internal/lab/bench sites
+	go test ./internal/lab/sites -run '^$$' -bench Sites -benchtime 1x -v
 
 bench-handset: build
 	@$(NEED) $(CODECS) libspeexdsp1 pulseaudio pulseaudio-utils iproute2 chromium

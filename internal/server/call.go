@@ -147,6 +147,10 @@ func (c *call) invite(l *leg, mode agent.Commencement) {
 			parts.Info.CallingAlias = ""
 		}
 		c.describeTypeInInvitation(l, &parts)
+		if c.info.SessionType == body.Prearranged || c.info.SessionType == body.Chat {
+			// A group's call may be older than its urgency. Other makes show the calling user as the one in danger.
+			parts.Info.CallingUser = cmp.Or(parts.Info.OriginatedBy, c.perilBy, parts.Info.CallingUser)
+		}
 		l.criteria = c.info.Criteria
 		return agent.FromServer(parts, parts.Info.CallingUser).WithCommencement(l.commencement(mode)).WithPriority(c.callType())
 	})

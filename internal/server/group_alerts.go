@@ -21,7 +21,7 @@ const (
 	// trunkSetUpTime is how long a radio of ours has to open its trunk, before it is sent the kept alerts by MESSAGE.
 	trunkSetUpTime = 700 * time.Millisecond
 	// alertRetryGap is the wait before a MESSAGE that has had no answer is sent again.
-	alertRetryGap = 2 * time.Second
+	alertRetryGap = 500 * time.Millisecond
 )
 
 // alertDelivery is what an affiliate has been told by MESSAGE. One MESSAGE is under way at a time, so none overtakes another.
@@ -196,7 +196,10 @@ func (g *group) checkMessage(info *body.Info, from *party) agent.Reply {
 	raiser := cmp.Or(info.OriginatedBy, from.id)
 	isOthers := func(u exchange.Urgency) bool { return !config.Same(u.Raiser, from.id) }
 	endsOthersEmergency := info.Emergency == body.False && slices.ContainsFunc(g.emergenciesMeant(info), isOthers)
+	affiliate := g.server.affiliateOf(from.id, g)
 	switch {
+	case affiliate != nil && affiliate.hasSite: // the trunk has brought the same, or something newer
+		return agent.Unavailable
 	case info.Alert.Is() && !account.May(config.Alert):
 		return refuseType(body.Info{Alert: body.False}, "raise an alert")
 	case info.Alert == body.False && !config.Same(raiser, from.id) && !account.May(config.CancelEmergency):

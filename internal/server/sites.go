@@ -72,6 +72,13 @@ func (all *sites) follow(states []trunk.GroupState) {
 	}
 }
 
+// catchUp follows each pulse, once that has been answered.
+func (all *sites) catchUp() {
+	for _, j := range all.joined {
+		j.group.exchange.CatchUp(j.site)
+	}
+}
+
 func (all *sites) join(g *group) {
 	site := &exchange.Site{Login: all.login, Domain: all.domain, Send: all.send}
 	all.joined = append(all.joined, joinedSite{g, site})

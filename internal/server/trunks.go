@@ -141,6 +141,7 @@ func (t *trunkEnd) receive(from netip.AddrPort, p *trunk.Packet) {
 	t.limit.SetLimitAt(now, rate.Limit(perSecond))
 	t.limit.SetBurstAt(now, 2*perSecond)
 	t.send(trunk.NewPulse(t.sites.states(groups)))
+	t.sites.catchUp()
 }
 
 func (t *trunkEnd) send(p *trunk.Packet) {
@@ -209,8 +210,11 @@ func (s *Server) newPartnerTrunk(p *partner) *partnerTrunk {
 			parts.Info.CallingUser = s.cfg.Service
 			return agent.FromServer(parts, s.cfg.Service)
 		},
-		Groups:  func() []trunk.GroupState { return t.sites.states(t.sites.groups()) },
-		Pulsed:  func() { t.sites.follow(t.client.AllJoined()) },
+		Groups: func() []trunk.GroupState { return t.sites.states(t.sites.groups()) },
+		Pulsed: func() {
+			t.sites.follow(t.client.AllJoined())
+			t.sites.catchUp()
+		},
 		Receive: t.sites.take,
 	})
 	t.sites = sites{server: s, domain: p.cfg.Domain, send: t.client.Send}

@@ -42,7 +42,7 @@ type adhocCall struct {
 
 func (b *bench) newAdhocCall(network agent.Network, members int) *adhocCall {
 	pid, address := b.startServer(network, members+1)
-	c := b.newCrowd(address, members+1, false)
+	c := b.newCrowd(address, members+1, standardClients)
 	c.sendsPulses = true
 	return &adhocCall{crowd: c, b: b, serverPID: pid, caller: c.clients[0], members: c.clients[1:]}
 }
@@ -50,7 +50,7 @@ func (b *bench) newAdhocCall(network agent.Network, members int) *adhocCall {
 // measure takes the call from its set-up to its end. Each step prints a line.
 func (a *adhocCall) measure(byList bool) {
 	memoryRegistered := peakMemory(a.serverPID)
-	a.setUp(byList)
+	a.setUp(a.invitation(byList))
 	a.steadySpeech()
 	memoryInCall := peakMemory(a.serverPID)
 	a.b.scope(a.pressInTurn)
@@ -63,8 +63,8 @@ func (a *adhocCall) measure(byList bool) {
 		milliseconds(ending), memoryRegistered, memoryInCall, 1000*memoryInCall/float64(len(a.members)), peakMemory(a.serverPID))
 }
 
-// setUp has the caller speak from its 200 on, while the others are still joining.
-func (a *adhocCall) setUp(byList bool) {
+// invitation returns the body of the caller's INVITE, which names the members or has criteria.
+func (a *adhocCall) invitation(byList bool) body.Parts {
 	parts := body.Parts{Info: body.Info{SessionType: body.Adhoc}}
 	if byList {
 		for _, one := range a.members {
@@ -73,6 +73,11 @@ func (a *adhocCall) setUp(byList bool) {
 	} else {
 		parts.Info.Criteria = "tag:" + crowdTag
 	}
+	return parts
+}
+
+// setUp has the caller speak from its 200 on, while the others are still joining.
+func (a *adhocCall) setUp(parts body.Parts) {
 	a.caller.asksForFloor = true
 	var untilAnswered, untilAllIn time.Duration
 	var firstWords <-chan speechCount

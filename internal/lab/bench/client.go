@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -33,6 +34,7 @@ type client struct {
 	name  string
 	host  crowdHost
 	route agent.Route
+	trunk *trunk.Client // nil unless it has been opened
 
 	// These are of its current call.
 	session      *agent.Session
@@ -83,12 +85,15 @@ func (c *client) connect(server agent.Address, done func(error)) {
 func (c *client) register(done func(error)) {
 	d := c.newDialog(c.id())
 	d.Send(sip.REGISTER, agent.Content{}.With("Contact", d.Contact()).With("Expires", "3600"), func(r *agent.Response) {
-		if !r.OK() || c.crowd.viaProxy {
+		if !r.OK() || c.crowd.kind == viaProxy {
 			done(errorOf(r))
 			return
 		}
 		parts := body.Parts{Info: body.Info{AccessToken: "token"}, Settings: &body.Settings{ClientID: c.name}}
 		content := agent.FromClient(parts).With("Event", "poc-settings")
+		if c.crowd.kind == usingTrunks {
+			content = content.With("Supported", trunk.OptionTag)
+		}
 		c.newDialog(service).Send(sip.PUBLISH, content, func(r *agent.Response) { done(errorOf(r)) })
 	})
 }
@@ -123,7 +128,7 @@ func (c *client) call(to string, parts body.Parts, done func(error)) {
 }
 
 func (c *client) callPrivately(callee *client, done func(error)) {
-	if c.crowd.viaProxy {
+	if c.crowd.kind == viaProxy {
 		c.call(callee.id(), body.Parts{}, done)
 	} else {
 		c.call(service, body.Parts{Info: body.Info{SessionType: body.Private}, List: []string{callee.id()}}, done)
@@ -236,7 +241,11 @@ func (c *client) speak() {
 	packet := [packetSize]byte{version2, payloadType}
 	binary.BigEndian.PutUint16(packet[sequenceAt:], c.sentSequence)
 	binary.BigEndian.PutUint64(packet[payloadAt:], uint64(c.crowd.loop.Now()))
-	_ = c.toSpeechPort(packet[:]) // a failure shows as loss
+	if c.trunk != nil {
+		c.sendOnTrunk(trunk.Speech, packet[:])
+	} else {
+		_ = c.toSpeechPort(packet[:]) // a failure shows as loss
+	}
 	c.crowd.speech.sent++
 }
 

@@ -27,8 +27,7 @@ const (
 type crowd struct {
 	loop  *eventloop.Loop
 	media *sipnet.Media
-	// viaProxy says that the server is only a SIP proxy, which has no service to ask and no media to relay.
-	viaProxy bool
+	kind  crowdKind
 	// sendsPulses has the clients in a call show that they are there, as our radios do.
 	sendsPulses bool
 	clients     []*client
@@ -38,6 +37,15 @@ type crowd struct {
 	speech speechCount
 	tally  *tally
 }
+
+// crowdKind is how a crowd's clients use their server.
+type crowdKind int
+
+const (
+	standardClients crowdKind = iota
+	usingTrunks               // for their group, as our radios do
+	viaProxy                  // the server is only a SIP proxy, which has no service to ask and no media to relay
+)
 
 // speechCount counts the packets of speech of all the clients.
 type speechCount struct {
@@ -54,8 +62,8 @@ type crowdHost struct {
 func userName(i int) string { return fmt.Sprint("u", i) }
 
 // newCrowd returns clients that have all registered at a server. They end with the scope.
-func (b *bench) newCrowd(server agent.Address, users int, viaProxy bool) *crowd {
-	c := &crowd{viaProxy: viaProxy, byName: map[string]*client{}}
+func (b *bench) newCrowd(server agent.Address, users int, kind crowdKind) *crowd {
+	c := &crowd{kind: kind, byName: map[string]*client{}}
 	fireTimers := func(now time.Duration) {
 		for c.loop.Clock.Step(now) {
 			continue

@@ -36,9 +36,14 @@ func (b *bench) linkFigures() {
 
 // startOnAir starts a radio on a new host. audio is the keys of its configuration's audio table.
 func (b *bench) startOnAir(air *netlab.Air, name, group, audio string) *rig.Daemon {
+	return b.startConfiguredOnAir(air, name, group, "audio = {"+audio+"}")
+}
+
+// startConfiguredOnAir is startOnAir with the whole of the radio's file.
+func (b *bench) startConfiguredOnAir(air *netlab.Air, name, group, toml string) *rig.Daemon {
 	host, _ := air.NewHost()
 	config := filepath.Join(b.folder, name+".toml")
-	writeFile(config, "audio = {"+audio+"}")
+	writeFile(config, toml)
 	d := rig.New(b.folder, name, *daemonPath, "--interface", netlab.Interface, "--config", config, "--group", group)
 	host.Do(func() error { return d.Start(b.ctx, false) })
 	b.Cleanup(func() { _ = d.Stop() }) // it has been measured
@@ -47,10 +52,9 @@ func (b *bench) startOnAir(air *netlab.Air, name, group, audio string) *rig.Daem
 
 // startGroupOnAir starts radios that have no sound devices, and lets them meet.
 func (b *bench) startGroupOnAir(air *netlab.Air, listeners int) (talker *rig.Daemon, others []*rig.Daemon) {
-	const silent = "in = 'none', out = 'none'"
-	talker = b.startOnAir(air, "talker", "ops", silent)
+	talker = b.startOnAir(air, "talker", "ops", noSound)
 	for i := range listeners {
-		others = append(others, b.startOnAir(air, fmt.Sprint("listener", i), "ops", silent))
+		others = append(others, b.startOnAir(air, fmt.Sprint("listener", i), "ops", noSound))
 	}
 	b.sleep(3 * time.Second)
 	return talker, others

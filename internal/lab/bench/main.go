@@ -1,5 +1,5 @@
 // Command bench measures real daemons on the loopback interface or in network namespaces, for "make bench",
-// "make bench-voice", "make bench-server" and "make bench-handset".
+// "make bench-voice", "make bench-sites", "make bench-server" and "make bench-handset".
 // docs/contributing/performance.md has the methods.
 //
 // Its argument names a benchmark, which is a method of bench that prints its figures. No figure is worth having after any
@@ -47,6 +47,7 @@ var benchmarks = map[string]benchmark{
 	"voice":   {measure: (*bench).voiceFigures},
 	"wire":    {measure: (*bench).wire}, // only for "voice" to run
 	"link":    {measure: (*bench).linkFigures, isolated: true},
+	"sites":   {measure: (*bench).sitesFigures, isolated: true},
 	"server":  {measure: (*bench).serverFigures, isolated: true},
 	"handset": {measure: (*bench).handsetFigures, isolated: true},
 }
@@ -66,7 +67,7 @@ func run(name string) error {
 	defer cancel()
 	chosen, ok := benchmarks[name]
 	if !ok {
-		return errors.New("say daemon, voice, link, server or handset")
+		return errors.New("say daemon, voice, link, sites, server or handset")
 	}
 	if chosen.isolated && !netlab.Isolated() {
 		return netlab.Isolate()

@@ -38,14 +38,15 @@ func (b *bench) serverFigures() {
 		b.compareSetUp(agent.TCP)
 	}
 	b.adhocFigures()
+	b.groupFigures()
 }
 
 func (b *bench) compareSetUp(network agent.Network) {
 	b.scope(func() {
 		_, address := b.startServer(network, 2)
-		b.setUpTimes("mcptt-server", address, false)
+		b.setUpTimes("mcptt-server", address, standardClients)
 	})
-	b.scope(func() { b.setUpTimes("Kamailio", b.startKamailio(network), true) })
+	b.scope(func() { b.setUpTimes("Kamailio", b.startKamailio(network), viaProxy) })
 	b.sleep(time.Second) // for Kamailio's workers to let the port go
 }
 
@@ -56,7 +57,7 @@ certificate_file = 'server.crt'
 key_file = 'server.key'
 calls.talk_limit = '1h'
 `
-	userConfig = "[[user]]\nid = %q\npassword = %q\ntags = [%q]\n"
+	userConfig = "[[user]]\nid = %q\npassword = %q\ntags = [%q]\ngroups = ['ops']\n"
 )
 
 // startServer starts an mcptt-server that has accounts for a crowd. It ends with the scope.
@@ -84,7 +85,7 @@ func (b *bench) startServer(network agent.Network, users int) (pid int, _ agent.
 func (b *bench) serverLoad(network agent.Network, users, calls int) {
 	pid, address := b.startServer(network, users)
 	began := time.Now()
-	c := b.newCrowd(address, users, false)
+	c := b.newCrowd(address, users, standardClients)
 	registering := time.Since(began)
 	callers := c.clients[:calls]
 	setUp := c.timeEach(callers, 1, func(one *client, done func(error)) {
@@ -139,9 +140,9 @@ func (b *bench) startKamailio(network agent.Network) agent.Address {
 }
 
 // setUpTimes prints the time from a caller's INVITE to its 200, one call at a time, with a callee that answers at once.
-func (b *bench) setUpTimes(name string, address agent.Address, viaProxy bool) {
+func (b *bench) setUpTimes(name string, address agent.Address, kind crowdKind) {
 	const calls, pause = 1000, 2 * time.Millisecond
-	c := b.newCrowd(address, 2, viaProxy)
+	c := b.newCrowd(address, 2, kind)
 	caller, callee := c.clients[0], c.clients[1]
 	var times []time.Duration
 	for range calls {

@@ -17,6 +17,8 @@ const (
 	toldIdle      news = "Floor Idle"
 	pressAnswered news = "an answer to its Floor Request"
 	reinvited     news = "a re-INVITE"
+	inGroup       news = "the answer to a pulse that lists its group"
+	alerted       news = "an alert"
 	hungUpOn      news = "a BYE"
 )
 

@@ -20,6 +20,26 @@ import (
 // longestDelay is how late speech may be heard and still be found.
 const longestDelay = 2500 * time.Millisecond
 
+// fadingLink is a link whose fades last from shortest to longest. A clean link has zeros.
+type fadingLink struct {
+	name              string
+	shortest, longest time.Duration
+}
+
+var fadingLinks = []fadingLink{
+	{name: "clean"},
+	{"fades of 60-200 ms", 60 * time.Millisecond, 200 * time.Millisecond},
+	{"fades of 0.2-1 s", 200 * time.Millisecond, time.Second},
+}
+
+// newLoss returns a function for netlab.Air.Lose, which is nil for a clean link.
+func (l fadingLink) newLoss() func(from, to int) bool {
+	if l.longest == 0 {
+		return nil
+	}
+	return fades(l.shortest, l.longest, time.Now)
+}
+
 func (b *bench) understanding() {
 	b.openRoom()
 	air := netlab.NewAir(b)
@@ -43,15 +63,8 @@ func (b *bench) understanding() {
 	b.sleep(4 * time.Second)
 
 	rows := [][]string{header}
-	for _, link := range []struct {
-		name string
-		lost func(from, to int) bool
-	}{
-		{"clean", nil},
-		{"fades of 60-200 ms", fades(60*time.Millisecond, 200*time.Millisecond, time.Now)},
-		{"fades of 0.2-1 s", fades(200*time.Millisecond, time.Second, time.Now)},
-	} {
-		air.Lose(link.lost)
+	for _, link := range fadingLinks {
+		air.Lose(link.newLoss())
 		rows = append(rows, append([]string{link.name}, b.scores(talkers, systems)...))
 	}
 	fmt.Println(render.Table(rows))

@@ -47,6 +47,14 @@ func (b *bench) voiceFigures() {
 		{name: "the limit", start: b.startWire, addedDelay: codecDelay},
 	}
 	b.measureInTurn(systems)
+	printSystems(systems)
+	if *only == "" {
+		b.scope(b.buttonFigures)
+	}
+}
+
+// printSystems prints a row for each system that has been measured.
+func printSystems(systems []*system) {
 	rows := [][]string{{"SYSTEM", "MOUTH TO EAR", "95TH PERCENTILE", "SPEECH NOT FOUND", "CPU", "LARGEST PROCESS"}}
 	for _, s := range systems {
 		if len(s.delays) > 0 {
@@ -61,9 +69,6 @@ func (b *bench) voiceFigures() {
 		}
 	}
 	fmt.Println(render.Table(rows))
-	if *only == "" {
-		b.scope(b.buttonFigures)
-	}
 }
 
 // startPairInRoom starts a radio at the room's microphone, and another at its loudspeaker.

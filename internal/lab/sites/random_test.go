@@ -29,7 +29,8 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func TestWhoeverHasAWayHearsOnce(t *testing.T) {
+// folderWithKey returns the folder for the stories' scripts, with a new group key in it.
+func folderWithKey(t *testing.T) string {
 	folder := *keep
 	if folder == "" {
 		folder = t.TempDir()
@@ -41,6 +42,11 @@ func TestWhoeverHasAWayHearsOnce(t *testing.T) {
 	if err := secure.NewKey().Save(filepath.Join(folder, keyFile)); err != nil {
 		t.Fatal(err)
 	}
+	return folder
+}
+
+func TestWhoeverHasAWayHearsOnce(t *testing.T) {
+	folder := folderWithKey(t)
 	failed, demands := 0, 0
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		s := newStory(seed)

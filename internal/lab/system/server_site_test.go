@@ -91,3 +91,10 @@ func (u *unit) reaches(listener *unit) {
 	u.s.Helper()
 	u.isHeardAt(listener.Name, listener)
 }
+
+// reloadWith adds lines to the end of the server's file, and has it read again.
+func (x *exchange) reloadWith(toml string) {
+	x.s.Helper()
+	x.s.Must(os.WriteFile(x.config, []byte(x.s.read(x.config)+toml), 0o600))
+	x.host.Run("", rigtest.Program("mcptt-server"), "reload", "--config", x.config)
+}

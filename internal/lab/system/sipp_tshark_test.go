@@ -26,6 +26,8 @@ type recording struct {
 	s      *site
 	socket *os.File
 	frames chan [][]byte
+	// leftOut is a host whose frames are not judged, because it has a trunk. tshark does not know our own design.
+	leftOut *netlab.Host
 }
 
 func (s *site) record(host *netlab.Host) *recording {
@@ -59,7 +61,10 @@ func (s *site) record(host *netlab.Host) *recording {
 func (r *recording) stop() (file string, frames int) {
 	r.s.Helper()
 	r.s.Must(r.socket.SetReadDeadline(time.Now().Add(100 * time.Millisecond)))
-	all := <-r.frames
+	all := slices.DeleteFunc(<-r.frames, func(frame []byte) bool {
+		const addressesAt, addressesEnd = 26, 34 // of IPv4 in Ethernet
+		return r.leftOut != nil && bytes.Contains(frame[addressesAt:addressesEnd], r.leftOut.Address.Addr().AsSlice())
+	})
 	i := slices.IndexFunc(all, func(frame []byte) bool {
 		return bytes.Contains(frame, []byte("MCPT\x08\x02")) // Floor Idle
 	})

@@ -35,13 +35,17 @@ const (
 
 // keptAlert is a user's latest ALERT or CANCEL.
 type keptAlert struct {
-	message  monp.Message
-	datagram []byte
-	source   source
-	heardAt  time.Duration
+	message   monp.Message
+	datagram  []byte
+	source    source
+	heardAt   time.Duration
+	changedAt time.Duration // when it was first heard
 	// unsealed says that the server has made the datagram. wasSealed says that some earlier one of this alert was the raiser's.
 	unsealed, wasSealed bool
 	repeatedAt          time.Duration
+	// earlierCancel has ended the raiser's alert before this one, or is nil. A server that has missed it would take this alert
+	// for a repeat.
+	earlierCancel *keptAlert
 }
 
 func (k *keptAlert) stands() bool { return k.message.Type == monp.GroupEmergencyAlert }
@@ -72,6 +76,15 @@ func (b *bridge) keepAlert(m *monp.Message, datagram []byte, from source) *keptA
 		return next
 	}
 	last := b.keptAlert(m.OriginatingUserID)
+	next.changedAt = b.now()
+	switch {
+	case last == nil:
+	case last.stands() == next.stands():
+		next.changedAt = last.changedAt
+		next.earlierCancel = last.earlierCancel
+	case next.stands():
+		next.earlierCancel = last
+	}
 	b.alerts = slices.DeleteFunc(b.alerts, func(k *keptAlert) bool { return k == last })
 	b.alerts = recent.Append(b.alerts, next, maxAlerts)
 	return next
@@ -105,17 +118,28 @@ func (b *bridge) wouldSeemATwin(m *monp.Message) bool {
 	return isAlertOrCancel(m) && raiser != nil && raiser.beacon == nil
 }
 
-// sendKeptAlerts gives a server that has just joined us the alerts and cancels of our link.
-func (b *bridge) sendKeptAlerts() {
-	state, _ := b.set.uplink.State(b.key)
+// sendKeptAlerts gives the server the alerts and cancels of our link that it may have missed: all of them if it has just
+// joined us, and otherwise those that a short break of the uplink may have taken.
+func (b *bridge) sendKeptAlerts(serverIsNew bool) {
 	for _, k := range b.alerts {
-		age := b.now() - k.heardAt
-		if age < keptFor && (k.source == fromOurUser || k.source == fromTheLink && state.MayRelay) {
-			b.set.uplink.Send(&trunk.Packet{
-				Kind: trunk.CallControl, Group: b.key, Relayed: k.source == fromTheLink,
-				Kept: true, Age: age, Datagram: k.datagram,
-			})
+		if !serverIsNew && b.now()-k.changedAt >= trunk.RecentNews {
+			continue
 		}
+		if k.earlierCancel != nil {
+			b.sendKept(k.earlierCancel)
+		}
+		b.sendKept(k)
+	}
+}
+
+func (b *bridge) sendKept(k *keptAlert) {
+	state, _ := b.set.uplink.State(b.key)
+	age := b.now() - k.heardAt
+	if age < keptFor && (k.source == fromOurUser || k.source == fromTheLink && state.MayRelay) {
+		b.set.uplink.Send(&trunk.Packet{
+			Kind: trunk.CallControl, Group: b.key, Datagram: k.datagram,
+			Relayed: k.source == fromTheLink, Kept: true, Age: age,
+		})
 	}
 }
 

@@ -95,7 +95,8 @@ func (b *bridge) announceReach() {
 // expectsReach reports whether our user has reason to think that the group goes beyond the link.
 func (b *bridge) expectsReach() bool {
 	hearsOfUplink := slices.ContainsFunc(b.peers, func(p *peer) bool { return p.role() == cutOff || p.role() == gateway })
-	return b.reach.hasReached || b.role != member || hearsOfUplink || b.set.uplink.IsOutOfReach()
+	hasReached := b.reach.hasReached || b.reach.how != api.ReachLocal
+	return hasReached || b.role != member || hearsOfUplink || b.set.uplink.IsOutOfReach()
 }
 
 // Reach returns how far the group reaches, and the gateway if it is by another radio's uplink.

@@ -158,8 +158,8 @@ func (s *Set) Wishes() (wishes []trunk.GroupState) {
 func (s *Set) UplinkChanged() {
 	for _, b := range s.bridges {
 		state, joined := s.uplink.State(b.key)
-		if joined && state.IsNew {
-			b.sendKeptAlerts()
+		if joined {
+			b.sendKeptAlerts(state.IsNew)
 		}
 		if joined != b.role.hasUplink() {
 			b.elect() // before the first packet, which may be on its way

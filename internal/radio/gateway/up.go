@@ -176,6 +176,9 @@ func (b *bridge) peersCallControl(d *wire.Incoming, sealed []byte) {
 	b.noteSource(speakerOf(m), d)
 	if d.Relayed {
 		b.noteRemoteAck(m)
+		if isAlertOrCancel(m) { // so that we do not bring what is older, once our own uplink is back
+			b.keepAlert(m, sealed, fromTheUplink)
+		}
 		return
 	}
 	if m.Type == monp.GroupCallProbe { // its sender is about to join, perhaps in the middle of a transmission

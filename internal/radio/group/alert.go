@@ -3,9 +3,11 @@ package group
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -78,6 +80,10 @@ func (g *Group) alertProof(user string) (verifiedUser string, unverified bool) {
 
 // receiveAlert takes any message of the alert protocol.
 func (g *Group) receiveAlert(m *monp.Message, from netip.Addr) {
+	if m.Type == monp.GroupEmergencyAlertCancel && slices.Contains(g.lostAlerts, m.OriginatingUserID) {
+		// The machine has forgotten the alert, but our user has been told that it was not cancelled.
+		g.publishAlert(&callctl.Notice{Kind: callctl.NoticeAlertCancelled, UserID: m.OriginatingUserID}, ordinaryAlert)
+	}
 	g.alert.Receive(m)
 	if g.isFromTwin(m) {
 		g.board.Neighbours.NoteTwin(from)
@@ -150,6 +156,19 @@ func (g *Group) publishAlert(n *callctl.Notice, ofTwin bool) {
 	}
 	if ofTwin {
 		e = e.Because(api.ReasonTwin)
+	} else {
+		g.trackLostAlerts(n)
 	}
 	g.board.Publish(e)
+}
+
+// trackLostAlerts keeps the users whose alerts were last shown as lost.
+func (g *Group) trackLostAlerts(n *callctl.Notice) {
+	const maxLostAlerts = 256
+	switch n.Kind {
+	case callctl.NoticeAlertLost:
+		g.lostAlerts = recent.Append(g.lostAlerts, n.UserID, maxLostAlerts)
+	case callctl.NoticeAlertRaised, callctl.NoticeAlertCancelled:
+		g.lostAlerts = slices.DeleteFunc(g.lostAlerts, func(user string) bool { return user == n.UserID })
+	}
 }

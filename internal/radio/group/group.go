@@ -45,6 +45,8 @@ type Group struct {
 	twinAlert    *callctl.Alert // lists the alerts of other radios that have our user ID; nil until there has been one
 	alertSubject uint64         // the random number that names our last alert
 	standing     standingAlerts // other users' alerts that have been neither cancelled nor left to expire
+	lostAlerts   []string       // the users whose alerts have expired, and have not been heard of since
+	alertChanges []alertChange  // the latest of each user
 
 	early    earlyMedia
 	firewall firewallWatch
@@ -190,8 +192,14 @@ func (g *Group) Receive(m *monp.Message, d *wire.Incoming, voucher *keys.Voucher
 		g.keys.NoteSender(m, from)
 	}
 	isOurOwnAlert := d.Relayed && g.isFromTwin(m) // a gateway has kept it from before our restart
-	if !isOurOwnAlert && g.screen(m, voucher) {
-		g.dispatch(m, from)
+	arrival := alertChange{user: m.OriginatingUserID, from: from, place: voucher.Place, at: g.board.Now()}
+	if isOurOwnAlert || d.Relayed && g.isOvertaken(m, arrival) || !g.screen(m, voucher) {
+		return true
+	}
+	wasListed := g.alert.Lists(arrival.user)
+	g.dispatch(m, from)
+	if g.alert.Lists(arrival.user) != wasListed {
+		g.noteAlertChange(arrival)
 	}
 	return true
 }

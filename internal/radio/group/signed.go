@@ -139,8 +139,10 @@ func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
 		m.UserLocation = nil
 		return true
 	}
+	// A forgery must not use up the tone of the real alert, and neither must an alert whose cancel we have missed.
+	isNews := isVerified && !wasVerified || standing.isSuperseding(heard)
 	standing.raise(heard)
-	if isVerified && !wasVerified && g.alert.Lists(heard.user) { // a forgery must not use up the tone of the real alert
+	if isNews && g.alert.Lists(heard.user) {
 		raised := callctl.Notice{
 			Kind:         callctl.NoticeAlertRaised,
 			UserID:       heard.user,

@@ -48,6 +48,10 @@ func (m alertMessage) cancels(alert alertMessage) bool {
 	if m.alertID() == 0 && alert.place == (secure.Place{}) { // the standard's CANCEL ends whatever no key has vouched for
 		return true
 	}
+	// A radio has one alert at a time, so we have missed the cancel of an earlier one. A signature does not cover the place.
+	if alert.verdict != keys.Verified && alert.place.Before(m.place) {
+		return true
+	}
 	return m.isSameAlert(alert) && !m.place.Before(alert.place)
 }
 
@@ -83,6 +87,12 @@ func (s *standingAlerts) verdictOn(user string) keys.Verdict {
 		}
 	}
 	return verdict
+}
+
+// isSuperseding reports whether an ALERT is a new one, from a radio whose last alert we take to stand.
+func (s *standingAlerts) isSuperseding(heard alertMessage) bool {
+	isEarlier := func(alert alertMessage) bool { return alert.user == heard.user && alert.place.Before(heard.place) }
+	return slices.ContainsFunc(s.raised, isEarlier) && !slices.ContainsFunc(s.raised, heard.isSameAlert)
 }
 
 // raise takes an ALERT. The ALERT replaces the same user's alerts that were sent before it.

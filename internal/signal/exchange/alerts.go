@@ -26,6 +26,8 @@ const (
 	ageTolerance = 500 * time.Millisecond
 	// maxSources bounds the sites that are remembered as having brought an alert.
 	maxSources = 16
+	// maxAcks bounds the acknowledgements of one alert that are passed on within an alertGap.
+	maxAcks = 48
 )
 
 // Alert is a user's latest alert, or its cancel. Each raising and each cancel is a new value.
@@ -41,10 +43,18 @@ type Alert struct {
 	Datagram []byte
 
 	heardAt time.Duration
+	// changedAt is when we have learnt that it was raised or cancelled, and wasKept says that this was from a site's store.
+	changedAt time.Duration
+	wasKept   bool
 	// delegated says that it has come by the standard's procedure, which does not repeat an alert. We do that at the sites.
 	delegated   bool
 	fromPartner bool
 	sources     []*Site // they get its acknowledgements
+	acks        int     // that have come since acksSince
+	acksSince   time.Duration
+	// earlierCancel has ended the raiser's alert before this one, or is nil. A site that has missed it would take this alert for
+	// a repeat, and sound no alarm.
+	earlierCancel *Alert
 }
 
 // Stands reports whether the alert has not been cancelled.
@@ -68,7 +78,7 @@ func (x *Exchange) takeAlert(from *Site, p *trunk.Packet, m *monp.Message) {
 	}
 	next := &Alert{
 		Raiser: m.OriginatingUserID, Organization: m.OrganizationName, Location: api.ParseLocation(m.UserLocation),
-		RelayedBy: p.RelayedBy, heardAt: x.now() - p.Age, fromPartner: from.isPartner(),
+		RelayedBy: p.RelayedBy, heardAt: x.now() - p.Age, fromPartner: from.isPartner(), wasKept: p.Kept,
 	}
 	if m.Type == monp.GroupEmergencyAlertCancel {
 		next.CancelledBy = m.SendingUserID
@@ -83,7 +93,7 @@ func (x *Exchange) takeAlert(from *Site, p *trunk.Packet, m *monp.Message) {
 	}
 	isNews := !x.isCopy(from, p.Datagram)
 	if p.Kept {
-		isNews = last == nil || next.heardAt > last.heardAt+ageTolerance
+		isNews = last == nil || x.isNewer(next, last)
 	}
 	if isNews {
 		x.pass(from, p, everySite)
@@ -92,6 +102,16 @@ func (x *Exchange) takeAlert(from *Site, p *trunk.Packet, m *monp.Message) {
 	if last != nil && last.Stands() == next.Stands() {
 		last.noteSource(from, next.RelayedBy)
 	}
+}
+
+// isNewer reports whether a kept alert or cancel is newer than the last of its raiser. Its age leaves out the trunk's delay, so it
+// must be clearly newer than a repeat of itself, and than what has only just come live.
+func (x *Exchange) isNewer(kept, last *Alert) bool {
+	isLiveNow := !last.wasKept && x.now()-last.heardAt < ageTolerance
+	if kept.Stands() == last.Stands() || isLiveNow {
+		return kept.heardAt > last.heardAt+ageTolerance
+	}
+	return kept.heardAt > last.heardAt
 }
 
 // allows reports whether an alert or a cancel may take the place of a user's last, which may be nil.
@@ -144,6 +164,10 @@ func (x *Exchange) keep(next *Alert) *Alert {
 		oldest := max(slices.IndexFunc(x.alerts, func(a *Alert) bool { return !a.Stands() }), 0)
 		x.alerts = slices.Delete(x.alerts, oldest, oldest+1)
 	}
+	next.changedAt = x.now()
+	if next.Stands() {
+		next.earlierCancel = last
+	}
 	x.alerts = append(x.alerts, next)
 	if next.Stands() || last != nil {
 		x.cfg.Observer.AlertChanged(next)
@@ -159,12 +183,25 @@ func (a *Alert) refresh(repeat *Alert) {
 	a.Location = cmp.Or(repeat.Location, a.Location)
 }
 
-// takeAlertAck takes an acknowledgement to the sites that have brought its alert.
 func (x *Exchange) takeAlertAck(from *Site, p *trunk.Packet, m *monp.Message) {
 	a := x.AlertOf(m.OriginatingUserID)
 	if a != nil && x.attribute(from, p, m.SendingUserID) && !x.isCopy(from, p.Datagram) {
-		x.pass(from, p, func(s *Site) bool { return slices.Contains(a.sources, s) })
+		x.passAck(from, p, a)
 	}
+}
+
+// passAck takes an acknowledgement to the raiser's own login, and to the gateways that have brought the alert. Those of a
+// large group would fill the raiser's uplink and link just as they begin to talk, so only the first of a burst pass.
+func (x *Exchange) passAck(from *Site, p *trunk.Packet, a *Alert) {
+	if x.now()-a.acksSince > alertGap {
+		a.acksSince = x.now()
+		a.acks = 0
+	}
+	a.acks++
+	x.pass(from, p, func(s *Site) bool {
+		reachesRaiser := s.CarriesMedia() || s.isPartner() || strings.EqualFold(s.Login, a.Raiser)
+		return a.acks <= maxAcks && reachesRaiser && slices.Contains(a.sources, s)
+	})
 }
 
 // packet returns the alert or cancel as a site is sent it: the raiser's own datagram if there is one.
@@ -190,17 +227,26 @@ func (x *Exchange) messageOf(a *Alert) *monp.Message {
 	}
 }
 
-// sendKeptAlerts gives a site that has just joined the alerts and cancels that it may have missed.
+// sendKeptAlerts gives a site the alerts and cancels that it may have missed: all of them if it is new, and otherwise those
+// that a short break of its trunk may have taken.
 func (x *Exchange) sendKeptAlerts(s *Site) {
 	for _, a := range x.alerts {
-		if strings.EqualFold(a.Raiser, s.Login) || a.fromPartner && s.isPartner() {
+		mayBeMissed := s.pulses <= trunk.KeptRepeats || x.now()-a.changedAt < trunk.RecentNews
+		if !mayBeMissed || strings.EqualFold(a.Raiser, s.Login) || a.fromPartner && s.isPartner() {
 			continue
 		}
-		p := x.packet(a)
-		p.Kept = true
-		p.Age = x.now() - a.heardAt
-		s.Send(p)
+		if a.earlierCancel != nil {
+			x.sendKept(s, a.earlierCancel)
+		}
+		x.sendKept(s, a)
 	}
+}
+
+func (x *Exchange) sendKept(s *Site, a *Alert) {
+	p := x.packet(a)
+	p.Kept = true
+	p.Age = x.now() - a.heardAt
+	s.Send(p)
 }
 
 // expireAlerts forgets what has been kept for long enough. It also cancels an alert of the site's own user that their radio
@@ -272,5 +318,5 @@ func (x *Exchange) ForgetDelegatedAlerts() {
 // Acknowledge tells the raiser of an alert that a standard member's radio has taken it.
 func (x *Exchange) Acknowledge(a *Alert, member string) {
 	ack := &monp.Message{Type: monp.GroupEmergencyAlertAck, OriginatingUserID: a.Raiser, SendingUserID: member}
-	x.pass(nil, x.unsealed(ack), func(s *Site) bool { return slices.Contains(a.sources, s) })
+	x.passAck(nil, x.unsealed(ack), a)
 }

@@ -119,16 +119,21 @@ func (x *Exchange) Leave(s *Site) {
 	x.sites = slices.DeleteFunc(slices.Clone(x.sites), func(other *Site) bool { return other == s })
 }
 
-// Pulsed takes a site's entry in a pulse. The first few bring the site up to date, each time again in case of loss.
+// Pulsed takes a site's entry in a pulse.
 func (x *Exchange) Pulsed(s *Site, state trunk.GroupState) {
 	s.state = state
 	s.pulses++
-	if s.pulses <= trunk.KeptRepeats {
-		x.sendKeptAlerts(s)
-		x.announceDelegated()
-	}
 	x.expireAlerts(s)
 	x.expireUrgency()
+}
+
+// CatchUp brings a site up to date after each of its pulses. The pulse must have been answered,
+// so that the site knows whether it may pass things on.
+func (x *Exchange) CatchUp(s *Site) {
+	x.sendKeptAlerts(s)
+	if s.pulses <= trunk.KeptRepeats {
+		x.announceDelegated()
+	}
 }
 
 // State returns the site's entry in its latest pulse.

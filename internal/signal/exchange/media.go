@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"time"
@@ -21,6 +22,8 @@ const (
 	carriesFor = 5 * time.Second
 	// reportGap is the least time between two reports that are passed on to a talker, unless the second shows more loss.
 	reportGap = 500 * time.Millisecond
+	// namedPackets is how many packets of speech at the start of a transmission we add the talker's name to.
+	namedPackets = 8
 	// rtpHeaderSize is the least that a packet of speech can be.
 	rtpHeaderSize = 12
 )
@@ -39,6 +42,9 @@ type stream struct {
 	Talker
 	spokeAt  time.Duration
 	hasSpoke bool
+	packets  int // that have been passed on since the speech began
+	// early holds the first packets for the standard side, until we know their user and any emergency that they belong to.
+	early    [][]byte
 	carriers []sighting // the sites that have brought it of late
 
 	reportedAt   time.Duration
@@ -99,7 +105,11 @@ func (x *Exchange) takeMedia(from *Site, p *trunk.Packet) {
 	}
 	s.User = cmp.Or(user, s.User)
 	s.RelayedBy = p.RelayedBy
-	if slices.ContainsFunc(x.sites, (*Site).IsNew) { // that site has missed who talks
+	if !x.isTalking(s) {
+		s.packets = 0
+		s.early = nil
+	}
+	if s.packets < namedPackets || slices.ContainsFunc(x.sites, (*Site).IsNew) { // some site may have missed who talks
 		p.User = s.User
 	}
 	if p.User == "" {
@@ -168,7 +178,17 @@ func (x *Exchange) followSpeech(s *stream, p *trunk.Packet) {
 	if x.turn != nil {
 		x.turn.hearRival(p.Datagram)
 	}
-	if x.turn == nil {
+	s.packets++
+	hasOvertakenItsNews := s.User == "" || s.InDanger && !x.hasEmergency()
+	switch {
+	case x.turn != nil:
+	case hasOvertakenItsNews && s.packets <= packetsPerName:
+		s.early = append(s.early, bytes.Clone(p.Datagram))
+	default:
+		for _, packet := range s.early {
+			x.cfg.Observer.Speech(s.Talker, packet)
+		}
+		s.early = nil
 		x.cfg.Observer.Speech(s.Talker, p.Datagram)
 	}
 }

@@ -15,6 +15,8 @@ const (
 	DownAfter = 2800 * time.Millisecond
 	// KeptRepeats is with how many pulses the kept alerts are sent, once a group has been joined.
 	KeptRepeats = 4
+	// RecentNews is for how long a new alert or cancel is sent with each pulse. It outlasts a break that leaves the trunk up.
+	RecentNews = DownAfter + PulseGap
 )
 
 // GroupState is one group's entry in a pulse. A client lists the groups that it wants, and the server those that it has joined.

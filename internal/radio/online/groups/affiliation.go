@@ -119,6 +119,18 @@ func (u *Uplink) affiliationFailed(refusal *agent.Response) {
 	u.account.NoteResponse(refusal)
 }
 
+// takeInvitationAsAffiliation is for an INVITE that comes before the NOTIFY. A server invites only those who are affiliated.
+func (u *Uplink) takeInvitationAsAffiliation(groupID string) {
+	if a := &u.affiliation; !a.isCurrent && u.account.Available() {
+		a.hasAnswer = true
+		a.isCurrent = true
+		if !slices.Contains(a.confirmed, groupID) {
+			a.confirmed = append(a.confirmed, groupID)
+		}
+		u.setGroups(a.confirmed)
+	}
+}
+
 // notified takes the server's word on our groups.
 func (u *Uplink) notified(notify *agent.Received) {
 	a := &u.affiliation

@@ -55,7 +55,7 @@ func (m *membership) deliverOwnAlert() {
 	content := agent.FromClient(body.Parts{Info: info, Location: alert.Location})
 	u.account.Dialog().Send(sip.MESSAGE, content, func(r *agent.Response) {
 		o.sending = false
-		if r.Unreachable() || r.Is(agent.UserUnknown) {
+		if r.Unreachable() || r.Is(agent.UserUnknown) || r.Status == agent.Unavailable.Status {
 			o.retry.Start(alertRetryGap)
 			u.noteResponse(r)
 			return
@@ -82,9 +82,10 @@ func (m *membership) warn(refusal *agent.Response) {
 
 // takeMessage takes the server's news of a group: another user's alert or cancel, the end of an urgency, or a receipt.
 // m is nil if we have not affiliated to that group, or have not had the NOTIFY yet. The server then tries again.
+// While the trunk carries the group, only that brings alerts, since a MESSAGE may have been overtaken by its cancel.
 func (u *Uplink) takeMessage(in *agent.Incoming, m *membership) {
 	info := &in.Body.Info
-	if m == nil {
+	if m == nil || m.byTrunk {
 		in.Respond(agent.Unavailable)
 		return
 	}

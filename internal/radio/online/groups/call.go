@@ -224,7 +224,7 @@ func (m *membership) hangUp() {
 	if c := m.calls.current; c != nil {
 		m.calls.current = nil
 		c.closeMedia()
-		c.session.End(agent.Content{})
+		c.session.End(agent.Released.Content()) // so that the server does not take our user to have left
 	}
 }
 

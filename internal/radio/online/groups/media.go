@@ -28,6 +28,8 @@ import (
 const (
 	// maxWaiting bounds the packets that wait for the server's grant: three seconds of speech.
 	maxWaiting = 150
+	// maxUnnamed bounds the packets that wait for their talker's name.
+	maxUnnamed = 10
 	// speechEnded is the silence that ends our user's speech, if its release cannot be read because it is keyed.
 	speechEnded = 400 * time.Millisecond
 	// keepaliveGap is the time between the empty datagrams that keep a NAT open. A server of our make echoes them.
@@ -52,6 +54,9 @@ type callMedia struct {
 	listenerAt   time.Duration
 	// yieldsUntil is until when another member's speech is kept from the link, where our user has just prevailed over it.
 	yieldsUntil time.Duration
+	// unnamed holds speech that has overtaken its Floor Taken, since the link names a talker once and for all.
+	unnamed       [][]byte
+	packetsWaited int
 }
 
 // ownSpeech is our user's present transmission, as far as the server has not had it.
@@ -263,6 +268,8 @@ func (c *standardCall) noticed(n *floor.Notice) {
 	case floor.NoticeGranted:
 		c.sendWaiting()
 	case floor.NoticeIdle:
+		c.unnamed = nil
+		c.packetsWaited = 0
 		m.exchange.EndTurn()
 	case floor.NoticeDenied, floor.NoticeRevoked:
 		c.speech.waiting = nil
@@ -307,5 +314,14 @@ func (c *standardCall) play(packet []byte) {
 	if linkFormat, running := m.exchange.Format(); running && !c.isBroadcast {
 		c.setPayloadType(packet, linkFormat.PayloadType)
 	}
-	m.exchange.Speak(exchange.Speaker{User: cmp.Or(talker.UserID, m.id), Format: format, Broadcast: c.isBroadcast}, packet)
+	c.unnamed = append(c.unnamed, packet)
+	if talker.UserID == "" && c.packetsWaited < maxUnnamed {
+		c.packetsWaited++
+		return
+	}
+	speaker := exchange.Speaker{User: cmp.Or(talker.UserID, m.id), Format: format, Broadcast: c.isBroadcast}
+	for _, held := range c.unnamed {
+		m.exchange.Speak(speaker, held)
+	}
+	c.unnamed = nil
 }

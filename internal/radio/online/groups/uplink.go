@@ -226,6 +226,7 @@ func (u *Uplink) GroupsChanged() {
 	for _, wish := range u.Link.Wishes() {
 		if m := u.member(wish.Group); m != nil {
 			m.exchange.Pulsed(m.site, wish)
+			m.exchange.CatchUp(m.site)
 		}
 	}
 }
@@ -268,7 +269,8 @@ func (u *Uplink) Request(in *agent.Incoming) bool {
 	case in.Method == sip.MESSAGE && isGroupNews && info.CallingGroup != "":
 		u.takeMessage(in, m)
 	case in.Method == sip.INVITE && isGroupCall:
-		u.takeInvite(in, m)
+		u.takeInvitationAsAffiliation(info.CallingGroup)
+		u.takeInvite(in, u.member(trunk.KeyOf(info.CallingGroup)))
 	default:
 		return false
 	}
