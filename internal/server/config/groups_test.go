@@ -8,7 +8,8 @@ import (
 )
 
 func TestBareGroupNameIsTheOneThatARadioMeans(t *testing.T) {
-	s := parse(t, head+alice+"groups = [' ops', 'SIP:fire@South', 'ops']\n"+south+"[[group]]\nid = 'ops'\nkind = 'Chat'\npartners = []\n")
+	s := parse(t, head+alice+"groups = [' ops', 'SIP:fire@South', 'ops']\n"+south+
+		"[[group]]\nid = 'ops'\nkind = 'Chat'\npartners = []\n")
 	if want := []string{"sip:ops@mcptt.local", "sip:fire@south"}; !slices.Equal(s.Users[0].Groups, want) {
 		t.Fatalf("her groups are %q", s.Users[0].Groups)
 	}

@@ -104,8 +104,8 @@ func (x *Exchange) takeAlert(from *Site, p *trunk.Packet, m *monp.Message) {
 	}
 }
 
-// isNewer reports whether a kept alert or cancel is newer than the last of its raiser. Its age leaves out the trunk's delay, so it
-// must be clearly newer than a repeat of itself, and than what has only just come live.
+// isNewer reports whether a kept alert or cancel is newer than the last of its raiser. Its age leaves out the trunk's delay,
+// so it must be clearly newer than a repeat of itself, and than what has only just come live.
 func (x *Exchange) isNewer(kept, last *Alert) bool {
 	isLiveNow := !last.wasKept && x.now()-last.heardAt < ageTolerance
 	if kept.Stands() == last.Stands() || isLiveNow {
