@@ -2,6 +2,7 @@ package api
 
 import (
 	"slices"
+	"time"
 )
 
 // This file has the commands that a front end gives to a radio, and their results.
@@ -84,6 +85,9 @@ type Command struct {
 	Longitude *float64 `json:"longitude,omitempty"`
 	Percent   *int     `json:"percent,omitempty"`
 
+	// TakenAt and AccuracyM are what a receiver says of the position, or zero.
+	TakenAt   time.Time `json:"-"`
+	AccuracyM float64   `json:"-"`
 	// Speech is what DoSay speaks.
 	Speech []int16 `json:"-"`
 	// Audible has a refusal told by a tone, for a user who has no screen.

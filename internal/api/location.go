@@ -15,8 +15,10 @@ import (
 type Location struct {
 	Latitude  float64 `json:"latitude"`
 	Longitude float64 `json:"longitude"`
-	// Time is when the user gave it, by their clock.
+	// Time is when it was taken: by its user's clock, or by ours if it has come through a server.
 	Time time.Time `json:"time,omitzero"`
+	// AccuracyM is the receiver's estimate of its error in metres, or zero if there is none.
+	AccuracyM float64 `json:"accuracy_m,omitempty"`
 }
 
 // isOnEarth reports whether two coordinates are within their ranges. NaN is not.
@@ -30,8 +32,21 @@ func (l *Location) IE() []byte {
 	if l == nil {
 		return nil
 	}
-	const form = "<LocationInfo><latitude>%.6f</latitude><longitude>%.6f</longitude><timestamp>%s</timestamp></LocationInfo>"
-	return fmt.Appendf(nil, form, l.Latitude, l.Longitude, l.Time.UTC().Format(time.RFC3339))
+	ie := fmt.Appendf(nil, "<LocationInfo><latitude>%.6f</latitude><longitude>%.6f</longitude>", l.Latitude, l.Longitude)
+	if l.AccuracyM > 0 {
+		ie = fmt.Appendf(ie, "<accuracy>%.0f</accuracy>", l.AccuracyM)
+	}
+	return fmt.Appendf(ie, "<timestamp>%s</timestamp></LocationInfo>", l.Time.UTC().Format(time.RFC3339))
+}
+
+// ParseAccuracy reads an accuracy in metres. It returns zero for any text that is no distance on the Earth.
+func ParseAccuracy(text string) float64 {
+	const halfWayRound = 20e6
+	metres, err := strconv.ParseFloat(text, 64)
+	if err == nil && metres > 0 && metres < halfWayRound {
+		return math.Ceil(metres)
+	}
+	return 0
 }
 
 // ParseLocation returns the position in a User location IE, or nil if it cannot be read.
@@ -46,7 +61,7 @@ func ParseLocation(ie []byte) *Location {
 	if errLatitude != nil || errLongitude != nil || !isOnEarth(latitude, longitude) {
 		return nil
 	}
-	l := &Location{Latitude: latitude, Longitude: longitude}
+	l := &Location{Latitude: latitude, Longitude: longitude, AccuracyM: ParseAccuracy(element("accuracy"))}
 	t, err := time.Parse(time.RFC3339, element("timestamp"))
 	if year := t.UTC().Year(); err == nil && year > 0 && year < 10000 { // JSON cannot hold a year of five digits
 		l.Time = t.UTC()

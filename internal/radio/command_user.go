@@ -52,7 +52,13 @@ func (r *Radio) changeAlert(target string, change func(*group.Group) error, repl
 
 // setLocation takes our user's position. With an alert up it is saved too, since a resumed alert must carry it.
 func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
-	r.board.Location = &api.Location{Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: r.loop.Wall().UTC().Round(0)}
+	takenAt := cmd.TakenAt
+	if takenAt.IsZero() {
+		takenAt = r.loop.Wall()
+	}
+	r.board.Location = &api.Location{
+		Latitude: *cmd.Latitude, Longitude: *cmd.Longitude, Time: takenAt.UTC().Round(0), AccuracyM: cmd.AccuracyM,
+	}
 	r.online.ReportLocation()
 	if r.groups.Alerting() {
 		reply = r.saver.afterSaving(reply)

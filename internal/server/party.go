@@ -61,7 +61,9 @@ func (s *Server) identify(in *agent.Incoming, sender *party) agent.Reply {
 		sender.id = binding.User.ID
 		sender.alias = s.registry.Held(binding, info.CallingAlias)
 		if location := in.Body.Location; location != nil {
-			location.Time = s.host.Clock.Wall()
+			if location.Time.IsZero() { // another make does not say how old it is
+				location.Time = s.host.Clock.Wall()
+			}
 			binding.Location = location
 			s.userChanged(sender.id)
 		}

@@ -43,8 +43,21 @@ const (
 	bitsAt          = 14
 	basicFormatSize = 16
 	validBitsAt     = 18 // only with tagExtensible
-	subformatAt     = 24 // only with tagExtensible; its first two octets are the real tag
+	subformatAt     = 24 // only with tagExtensible; a GUID, whose first field is the real tag
 )
+
+// realTag reads the tag in a subformat. In a big-endian file, writers turn round all four octets of its field, or only the first
+// two, or none. All the tags that we read are below 256, which tells these apart.
+func realTag(field []byte) uint16 {
+	le, be := binary.LittleEndian, binary.BigEndian
+	switch {
+	case field[0] == 0 && field[1] == 0:
+		return be.Uint16(field[2:])
+	case field[0] == 0:
+		return be.Uint16(field)
+	}
+	return le.Uint16(field)
+}
 
 func parseFormat(b []byte, order binary.ByteOrder) (*format, error) {
 	if len(b) < basicFormatSize {
@@ -58,8 +71,8 @@ func parseFormat(b []byte, order binary.ByteOrder) (*format, error) {
 		rate:     int(order.Uint32(b[rateAt:])),
 		order:    order,
 	}
-	if f.tag == tagExtensible && len(b) >= subformatAt+2 {
-		f.tag = order.Uint16(b[subformatAt:])
+	if f.tag == tagExtensible && len(b) >= subformatAt+4 {
+		f.tag = realTag(b[subformatAt:])
 		validBits := int(order.Uint16(b[validBitsAt:]))
 		bits = min(bits, cmp.Or(validBits, bits))
 	}

@@ -111,3 +111,21 @@ func TestFloatsOnTheScaleOfIntegers(t *testing.T) {
 		sameSound(t, fmt.Sprint("divided by ", scale), file, want)
 	}
 }
+
+// Writers differ in how much of the subformat's GUID they turn round in a big-endian file.
+func TestBigEndianExtensibleFile(t *testing.T) {
+	be := binary.BigEndian
+	for name, subformat := range map[string]string{
+		"its first field": "\x00\x00\x00\x01", "only the tag": "\x00\x01\x00\x00", "nothing": "\x01\x00\x00\x00",
+	} {
+		head := "\xff\xfe\x00\x01\x00\x00\x3e\x80\x00\x00\x7d\x00\x00\x02\x00\x10\x00\x16\x00\x10\x00\x00\x00\x04" +
+			subformat + "\x00\x00\x00\x10\x80\x00\x00\xaa\x00\x38\x9b\x71"
+		file := be.AppendUint32([]byte("RIFX\x00\x00\x00\x00WAVEfmt "), uint32(len(head)))
+		file = append(file, head+"data"...)
+		file = be.AppendUint32(file, uint32(2*len(fadeIn())))
+		for _, s := range fadeIn() {
+			file = be.AppendUint16(file, uint16(s))
+		}
+		sameSound(t, name, file, fadeIn())
+	}
+}

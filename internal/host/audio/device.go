@@ -38,6 +38,8 @@ type Device struct {
 	Backend string `json:"backend"`
 
 	number string // of a sound card and its device, as in ":1,0"; empty for what is not a card
+	// isMonitor marks a sound server's source that gives what a loudspeaker plays. isCardsMonitor says that this is a real one.
+	isMonitor, isCardsMonitor bool
 }
 
 // Grant describes an open device: its name, how it is reached, and the rate and period that it has agreed to.
@@ -163,9 +165,13 @@ func find(devices []Device, name string, capture bool) (Device, error) {
 	whole := func(d Device) bool {
 		return strings.EqualFold(d.Name, name) || d.ID == name || d.isCard() && d.number == name
 	}
-	part := func(d Device) bool { return strings.Contains(strings.ToLower(d.Name), strings.ToLower(name)) }
+	anyPart := func(d Device) bool { return strings.Contains(strings.ToLower(d.Name), strings.ToLower(name)) }
+	part := func(d Device) bool { return anyPart(d) && !d.isMonitor }
+	// A headset's name is part of its monitor's too, which must not stand in for its microphone.
+	asksForMonitor := strings.Contains(strings.ToLower(name), "monitor")
+	partOfMonitor := func(d Device) bool { return anyPart(d) && (asksForMonitor || !d.isCardsMonitor) }
 	var err error
-	for _, matches := range []func(Device) bool{whole, part} {
+	for _, matches := range []func(Device) bool{whole, part, partOfMonitor} {
 		for _, d := range devices {
 			if !matches(d) {
 				continue

@@ -1,6 +1,8 @@
 package audio
 
 import (
+	"cmp"
+	"errors"
 	"os"
 	"slices"
 	"sync"
@@ -18,7 +20,7 @@ import (
 type pulseCard struct {
 	server   *pulseServer
 	request  request
-	id       string // names the device; empty for the default device, which the server may change
+	id       string // names the device; empty for the default loudspeaker, which the server may change
 	granted  Grant
 	channels proto.ChannelMap
 	index    uint32      // the server's number for the stream
@@ -78,17 +80,28 @@ func (s *pulseServer) open(r request) (*pulseCard, error) {
 
 // choose returns the device that a name stands for. As with libpulse, the environment may say which is the default.
 func (s *pulseServer) choose(name string, capture bool) (Device, error) {
-	switch {
-	case name == Default && capture:
-		return Device{Name: name, ID: os.Getenv("PULSE_SOURCE")}, nil
-	case name == Default:
-		return Device{Name: name, ID: os.Getenv("PULSE_SINK")}, nil
+	if name == Default {
+		id, err := s.defaultID(capture)
+		return Device{Name: name, ID: id}, err
 	}
 	devices, err := s.devices()
 	if err != nil {
 		return Device{}, err
 	}
 	return find(devices, name, capture)
+}
+
+// defaultID returns the ID of the device that "default" stands for now. It is empty for the server's default loudspeaker.
+func (s *pulseServer) defaultID(capture bool) (string, error) {
+	switch source, sink := os.Getenv("PULSE_SOURCE"), os.Getenv("PULSE_SINK"); {
+	case capture && source != "":
+		return source, nil
+	case capture:
+		return s.defaultMicrophone()
+	case sink != "":
+		return sink, nil
+	}
+	return "", s.checkDefaultLoudspeaker()
 }
 
 func (c *pulseCard) octetsIn(d time.Duration) uint32 {
@@ -99,8 +112,9 @@ func (c *pulseCard) durationOf(octets int) time.Duration {
 	return durationOf(octets/octetsPerSample/len(c.channels), c.granted.Rate)
 }
 
-// isPinned reports whether the user has named the device. The server may then not swap it for another when it goes.
-func (c *pulseCard) isPinned() bool { return c.request.name != Default }
+// isPinned reports whether the server must not swap the device for another when it goes. That is so if the user has named it,
+// and for any microphone, which would be swapped for what other programs play.
+func (c *pulseCard) isPinned() bool { return c.request.name != Default || c.request.capture }
 
 var streamName = proto.PropList{"media.name": proto.PropListString("Radio")}
 
@@ -195,10 +209,17 @@ func (c *pulseCard) setPlaying(playing bool) error {
 	return pulseFault(c.server.Request(&proto.CorkPlaybackStream{StreamIndex: c.index, Corked: !playing}, nil))
 }
 
-// check returns an error if the server has ended the stream, no longer has the device, or does not answer.
+// check returns an error if the server has ended the stream, no longer has the device, has another default microphone, or does
+// not answer.
 func (c *pulseCard) check() error {
 	if c.killed.Load() {
 		return errUnplugged
+	}
+	if c.request.name == Default {
+		id, err := c.server.defaultID(c.request.capture)
+		if err != nil || id != c.id {
+			return cmp.Or(err, errors.New("another microphone has become the default"))
+		}
 	}
 	_, _, err := c.server.formatOf(c.id, c.request.capture)
 	return err

@@ -167,6 +167,8 @@ func (s *pulseServer) devices() (devices []Device, err error) {
 	for _, d := range sources {
 		isDefault := d.SourceName == info.DefaultSourceName
 		source := Device{Name: d.Device, ID: d.SourceName, Capture: true, Default: isDefault, Backend: pulseBackend}
+		source.isMonitor = d.MonitorSourceIndex != proto.Undefined // the field names the sink that it monitors
+		source.isCardsMonitor = source.isMonitor && d.CardIndex != proto.Undefined
 		devices = append(devices, source)
 	}
 	for _, d := range sinks {
@@ -174,6 +176,38 @@ func (s *pulseServer) devices() (devices []Device, err error) {
 		devices = append(devices, Device{Name: d.Device, ID: d.SinkName, Default: isDefault, Backend: pulseBackend})
 	}
 	return devices, nil
+}
+
+var (
+	errOnlyMonitors  = errors.New("the sound server has no microphone; a loudspeaker's monitor is taken only by its name")
+	errNoLoudspeaker = errors.New("the sound server has no loudspeaker, only its dummy")
+)
+
+// isDummy reports whether a device is the one that PulseAudio and PipeWire make up when they have no other.
+func isDummy(d Device) bool { return strings.HasPrefix(d.ID, "auto_null") }
+
+// defaultMicrophone returns the ID of the server's default source. If that is a monitor or a dummy, as it is once the last
+// microphone has been pulled, it returns another microphone or an error.
+func (s *pulseServer) defaultMicrophone() (string, error) {
+	devices, err := s.devices()
+	if err != nil {
+		return "", err
+	}
+	microphones := slices.DeleteFunc(devices, func(d Device) bool { return !d.Capture || d.isMonitor || isDummy(d) })
+	if len(microphones) == 0 {
+		return "", errOnlyMonitors
+	}
+	isDefault := func(d Device) bool { return d.Default }
+	return microphones[max(slices.IndexFunc(microphones, isDefault), 0)].ID, nil
+}
+
+// checkDefaultLoudspeaker returns an error if the server's default sink is its dummy.
+func (s *pulseServer) checkDefaultLoudspeaker() error {
+	devices, err := s.devices()
+	if slices.ContainsFunc(devices, func(d Device) bool { return !d.Capture && d.Default && isDummy(d) }) {
+		return errNoLoudspeaker
+	}
+	return err
 }
 
 // formatOf returns a device's own rate, and the channels to use. Those are all of

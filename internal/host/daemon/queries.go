@@ -89,6 +89,7 @@ func (d *daemon) doctorQuery(ctx context.Context, raw json.RawMessage) (any, err
 	if prose.FiltersReversePath(link) {
 		facts.ReversePathDrops = prose.ReversePathDrops()
 	}
+	facts.LacksMulticast = d.link.LacksMulticast()
 	facts.Subnets = d.link.Subnets()
 	facts.Looped = facts.Status.Dropped["looped"] - loopedBefore
 	facts.Peers = d.Peers()

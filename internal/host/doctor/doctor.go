@@ -51,6 +51,8 @@ type Facts struct {
 	Microphone Signal
 	// Looped is how many of our own datagrams came back during the examination.
 	Looped uint64
+	// LacksMulticast says that the interface does not claim to carry multicast, as a tunnel or a modem does not.
+	LacksMulticast bool
 	// Subnets are the interface's, each with this host's address in it.
 	Subnets []netip.Prefix
 	// ReversePathDrops is how many packets rp_filter has dropped on this host, if it is on for the interface.

@@ -202,6 +202,7 @@ func TestFindingsOfTheHost(t *testing.T) {
 		{"volume_zero", false, func(f *Facts) { f.Status.Audio.Volume = 0 }},
 		{"power_saving", true, func(f *Facts) { f.PowerSaving = true }},
 		{"power_saving?", true, func(f *Facts) { f.NoPowerSaving = errors.New("not Wi-Fi") }},
+		{"no_multicast", false, func(f *Facts) { f.LacksMulticast = true }},
 		{"link_down", false, health("link_down")},
 		{"no_address", false, health("no_address")},
 		{"audio_out", false, health("audio_out")},

@@ -53,7 +53,7 @@ func (f *Facts) health() (findings []Finding) {
 // ownChecks returns what each check finds if the radio's health says nothing of it.
 func (f *Facts) ownChecks() []Finding {
 	checks := []Finding{
-		fine("link", f.Status.Interface+" is up"),
+		f.link(),
 		f.address(),
 		fine("codec", string(f.Status.Audio.Codec)),
 		f.microphone(),
@@ -77,6 +77,13 @@ func server(s *api.ServerStatus) Finding {
 		return notChecked("server", s.Address+" has not answered yet")
 	}
 	return fine("server", render.Server(s))
+}
+
+func (f *Facts) link() Finding {
+	if f.LacksMulticast {
+		return found("no_multicast", "%s is up, but does not carry multicast", f.Status.Interface)
+	}
+	return fine("link", f.Status.Interface+" is up")
 }
 
 func (f *Facts) address() Finding {

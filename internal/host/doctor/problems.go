@@ -41,6 +41,11 @@ var problems = map[string]problem{
 		cause:  "Another program holds the port, or the kernel's limit on memberships is reached.",
 		remedy: `Find the program with "ss -ulpn", or raise net.ipv4.igmp_max_memberships and net.core.optmem_max.`,
 	},
+	"no_multicast": {
+		check: "link", verdict: Fault,
+		cause:  "It is a tunnel or a modem, or its multicast has been turned off. Radios find each other and talk by multicast.",
+		remedy: `Name the interface on which the radio meets its team, or give "ip link set dev NAME multicast on".`,
+	},
 	"bridged": {
 		check: "link", verdict: Fault,
 		cause: "A member of a bridge, a bond or a batman-adv mesh hands all that it receives to that, " +

@@ -83,24 +83,6 @@ func Follow(ctx context.Context, address string, radio Radio) {
 	}
 }
 
-// report is one line from gpsd, of whatever class. It has only the fields that we use.
-type report struct {
-	Class     string   `json:"class"`
-	Mode      int      `json:"mode"`
-	Latitude  *float64 `json:"lat"`
-	Longitude *float64 `json:"lon"`
-}
-
-const (
-	classGreeting = "VERSION"
-	classPosition = "TPV" // time, position and velocity
-	mode2DFix     = 2     // lower modes have no fix
-)
-
-func (r *report) hasFix() bool {
-	return r.Class == classPosition && r.Mode >= mode2DFix && r.Latitude != nil && r.Longitude != nil
-}
-
 // isWorthPassingOn reports whether a fix should go to the radio: it is far enough from the last fix that did, or long enough
 // after it.
 func isWorthPassingOn(fix, last *api.Location) bool {
@@ -119,27 +101,44 @@ func watch(ctx context.Context, address string, radio Radio) error {
 	defer conn.Close()
 	stop := context.AfterFunc(ctx, func() { conn.Close() })
 	defer stop()
-	if _, err := io.WriteString(conn, `?WATCH={"enable":true,"json":true};`+"\n"); err != nil {
+	return converse(conn, conn, radio)
+}
+
+// converse asks gpsd for its reports, and follows them until they end.
+func converse(from io.Reader, to io.Writer, radio Radio) error {
+	if _, err := io.WriteString(to, `?WATCH={"enable":true,"json":true};`+"\n"); err != nil {
 		return errClosed
 	}
-	var last api.Location
-	lines := bufio.NewScanner(conn)
+	var last api.Location // with the time at which it came, since the receiver's may stand still
+	lines := bufio.NewScanner(from)
 	for lines.Scan() {
 		var r report
 		if err := json.Unmarshal(lines.Bytes(), &r); err != nil {
 			continue
 		}
-		switch {
-		case r.Class == classGreeting:
+		now := time.Now()
+		switch fix := r.fix(now); {
+		case r.Class == classDeviceList && len(r.Devices) == 0:
+			radio.SetHealth(api.NoGPSD, "gpsd has no receiver, so no position comes")
+		case r.Class == classGreeting || r.Class == classDeviceList:
 			radio.SetHealth(api.NoGPSD, "")
-		case r.hasFix():
-			fix := api.Location{Latitude: *r.Latitude, Longitude: *r.Longitude, Time: time.Now()}
-			if isWorthPassingOn(&fix, &last) {
-				last = fix
-				command := &api.Command{Method: api.DoLocation, Latitude: r.Latitude, Longitude: r.Longitude}
-				radio.Do(command, func(*api.Result, error) {})
+		case r.Class == classDevice:
+			_, _ = io.WriteString(to, "?DEVICES;\n") // a failure ends the reading too
+		case fix != nil:
+			arrival := api.Location{Latitude: fix.Latitude, Longitude: fix.Longitude, Time: now}
+			if isWorthPassingOn(&arrival, &last) {
+				last = arrival
+				passOn(fix, radio)
 			}
 		}
 	}
 	return cmp.Or(lines.Err(), errClosed)
+}
+
+func passOn(fix *api.Location, radio Radio) {
+	radio.SetHealth(api.NoGPSD, "") // gpsd does not always say that a receiver has come
+	command := &api.Command{
+		Method: api.DoLocation, Latitude: &fix.Latitude, Longitude: &fix.Longitude, TakenAt: fix.Time, AccuracyM: fix.AccuracyM,
+	}
+	radio.Do(command, func(*api.Result, error) {})
 }

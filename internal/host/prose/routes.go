@@ -72,6 +72,12 @@ func (l *Link) Subnets() []netip.Prefix {
 	return prefixes(iface)
 }
 
+// LacksMulticast reports whether the interface is without the kernel's flag for multicast. Loopback carries it all the same.
+func (l *Link) LacksMulticast() bool {
+	iface, err := net.InterfaceByName(l.options.Interface)
+	return err == nil && iface.Flags&(net.FlagMulticast|net.FlagLoopback) == 0
+}
+
 // ReversePath says in words why the kernel drops what our own subnet sends to the interface, or returns an empty string.
 // With rp_filter = 1 the kernel takes a packet only on the interface by which it would answer (RFC 3704 2.2).
 func (l *Link) ReversePath() string {

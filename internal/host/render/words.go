@@ -39,7 +39,7 @@ func Location(l *api.Location) string {
 	if l == nil {
 		return ""
 	}
-	return fmt.Sprintf("at %.5f %.5f", l.Latitude, l.Longitude)
+	return fmt.Sprintf("at %.5f %.5f", l.Latitude, l.Longitude) + When(l.AccuracyM > 0, fmt.Sprintf(" within %.0f m", l.AccuracyM))
 }
 
 // particulars says what a server has added to a call: aliases, criteria, forwarding and priority.

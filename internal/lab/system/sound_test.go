@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
+	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/lab/testenv"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
 )
@@ -159,4 +160,35 @@ func TestSoundServerIsKilledAndRestarted(t *testing.T) {
 	alice.healthy()
 	s.within(8*time.Second, back, "reopened")
 	server.converse(alice, bob, 44100)
+}
+
+// With its last card gone, a sound server makes a loudspeaker's monitor the default microphone, and a dummy the loudspeaker.
+func TestDefaultDevicesAreNeverAMonitorOrADummy(t *testing.T) {
+	s := newSite(t)
+	server := s.newSoundServer()
+	server.boot()
+	pactl := func(line string) string {
+		out, err := server.command("pactl " + line).Output()
+		s.Must(err)
+		return string(out)
+	}
+	const plugMicrophone = "load-module module-null-source source_name=headset"
+	microphone := pactl(plugMicrophone)
+	alice := s.startOn(s.lab.NewHost().Plug(), "alice",
+		setup{env: server.env, flags: []string{"--audio-in", "default", "--audio-out", "default"}}).online()
+	s.Eventually("the microphone is open", func() bool { return strings.Contains(alice.Shown().Audio.In, "Hz") })
+
+	pactl("unload-module " + microphone)
+	s.Eventually("the monitor is refused", func() bool {
+		return strings.Contains(rigtest.Fault(alice.Shown(), "audio_in"), "no microphone")
+	})
+	if recording := pactl("list short source-outputs"); recording != "" {
+		t.Errorf("something records: %s", recording)
+	}
+	pactl(plugMicrophone)
+	alice.healthy()
+
+	pactl("load-module module-always-sink")
+	pactl("unload-module module-null-sink")
+	alice.reports("audio_out")
 }

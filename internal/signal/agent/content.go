@@ -3,6 +3,7 @@ package agent
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -25,6 +26,14 @@ type Content struct {
 // With returns the content with one more header. The original is not changed, so it can be used again.
 func (c Content) With(name, value string) Content {
 	c.Headers = append(slices.Clip(c.Headers), Header{name, value})
+	return c
+}
+
+// withLocationAge returns the content with the age that its position has now, if that is known.
+func (c Content) withLocationAge(now time.Time) Content {
+	if l := c.Body.Location; l != nil && !l.Time.IsZero() {
+		c.Body.LocationAge = new(max(now.Sub(l.Time), 0))
+	}
 	return c
 }
 

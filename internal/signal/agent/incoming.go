@@ -129,5 +129,8 @@ func (in *Incoming) Admit() bool {
 		in.Respond(NotAllowed(sip.StatusBadRequest, "a faulty body: "+err.Error()))
 		return false
 	}
+	if age := in.Body.LocationAge; age != nil {
+		in.Body.Location.Time = a.cfg.Clock.Wall().Add(-*age).UTC().Round(0)
+	}
 	return true
 }

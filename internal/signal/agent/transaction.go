@@ -60,7 +60,7 @@ func (a *Agent) beginTransaction(f Flow, request *sip.Request, content Content, 
 		flow:       f,
 		key:        sentKey{branchOf(request), request.Method},
 		request:    request,
-		encoded:    content.encode(request),
+		encoded:    content.withLocationAge(a.cfg.Clock.Wall()).encode(request),
 		onResponse: onResponse,
 		repeatGap:  t1,
 	}

@@ -18,6 +18,7 @@ import (
 	"mime/multipart"
 	"net/textproto"
 	"strings"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 )
@@ -47,6 +48,9 @@ type Parts struct {
 	Roster   *Roster
 
 	Affiliation *Affiliation
+	// LocationAge stands for Location.Time on the wire, since the two ends' clocks may differ. It is our own, and may be nil.
+	// Package agent turns one into the other.
+	LocationAge *time.Duration
 }
 
 type part struct {
@@ -65,7 +69,8 @@ func (p *Parts) parts() (all []part) {
 		all = append(all, part{typeList, marshalList(p.List)})
 	}
 	if p.Location != nil {
-		all = append(all, part{typeLocation, marshalLocation(p.Location, p.Info.Emergency.Is() || p.Info.Alert.Is())})
+		isEmergency := p.Info.Emergency.Is() || p.Info.Alert.Is()
+		all = append(all, part{typeLocation, marshalLocation(p.Location, p.LocationAge, isEmergency)})
 	}
 	if p.Settings != nil {
 		all = append(all, part{typeSettings, p.Settings.marshal()})
@@ -156,7 +161,7 @@ func (p *Parts) read(mediaType string, content []byte) (err error) {
 	case typeList:
 		p.List, err = parseList(content)
 	case typeLocation:
-		p.Location = parseLocation(content)
+		p.Location, p.LocationAge = parseLocation(content)
 	case typeSettings:
 		p.Settings, err = parseSettings(content)
 	case TypeRoster:

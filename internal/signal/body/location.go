@@ -3,6 +3,7 @@ package body
 import (
 	"math"
 	"strconv"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 )
@@ -15,6 +16,9 @@ const (
 	signBit        = 1 << (coordinateBits - 1)
 	coordinateMask = 1<<coordinateBits - 1
 )
+
+// longestAge stands for any greater age of a position.
+const longestAge = 10 * 365 * 24 * time.Hour
 
 func encodeLatitude(degrees float64) int {
 	size := min(int(math.Abs(degrees)*signBit/90), signBit-1)
@@ -47,7 +51,7 @@ func decodeLongitude(coded uint64) float64 {
 	return (cell + 0.5) * 180 / signBit
 }
 
-func marshalLocation(l *api.Location, emergency bool) []byte {
+func marshalLocation(l *api.Location, age *time.Duration, emergency bool) []byte {
 	reportType := "NonEmergency"
 	if emergency {
 		reportType = "Emergency"
@@ -56,18 +60,29 @@ func marshalLocation(l *api.Location, emergency bool) []byte {
 	d.put(`<Report ReportType="%"><CurrentLocation><CurrentCoordinate>`, reportType)
 	d.put(`<longitude type="Normal"><threebytes>%</threebytes></longitude>`, strconv.Itoa(encodeLongitude(l.Longitude)))
 	d.put(`<latitude type="Normal"><threebytes>%</threebytes></latitude>`, strconv.Itoa(encodeLatitude(l.Latitude)))
-	return d.put(`</CurrentCoordinate></CurrentLocation></Report></location-info>`).Bytes()
+	d.put(`</CurrentCoordinate><anyExt>`)
+	if age != nil {
+		d.put(`<x-mcptt-age>%</x-mcptt-age>`, strconv.Itoa(int(min(*age, longestAge).Round(time.Second).Seconds())))
+	}
+	if l.AccuracyM > 0 {
+		d.put(`<x-mcptt-accuracy>%</x-mcptt-accuracy>`, strconv.Itoa(int(l.AccuracyM)))
+	}
+	return d.put(`</anyExt></CurrentLocation></Report></location-info>`).Bytes()
 }
 
 // parseLocation returns the position in a report, or nil if there is none that can be read. That is no error, since a bad
-// position must not fail an emergency call.
-func parseLocation(content []byte) *api.Location {
+// position must not fail an emergency call. The age is nil if the report has none.
+func parseLocation(content []byte) (_ *api.Location, age *time.Duration) {
 	root, _ := parseXML(content, "location-info") // a nil root has no position
 	point := root.first("CurrentCoordinate")
 	latitude, errLatitude := strconv.ParseUint(point.first("latitude").value(), 10, coordinateBits)
 	longitude, errLongitude := strconv.ParseUint(point.first("longitude").value(), 10, coordinateBits)
 	if errLatitude != nil || errLongitude != nil {
-		return nil
+		return nil, nil
 	}
-	return &api.Location{Latitude: decodeLatitude(latitude), Longitude: decodeLongitude(longitude)}
+	if seconds, err := strconv.ParseUint(root.first("x-mcptt-age").value(), 10, 31); err == nil {
+		age = new(min(time.Duration(seconds)*time.Second, longestAge))
+	}
+	accuracy := api.ParseAccuracy(root.first("x-mcptt-accuracy").value())
+	return &api.Location{Latitude: decodeLatitude(latitude), Longitude: decodeLongitude(longitude), AccuracyM: accuracy}, age
 }
