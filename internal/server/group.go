@@ -31,6 +31,8 @@ type group struct {
 	standard int
 	// call is the standard members' call, or nil.
 	call *groupCall
+	// toldBefore has the alerts that each user who is not affiliated now was last told to stand. Their cancels are still owed.
+	toldBefore map[string][]*exchange.Alert
 }
 
 // affiliate is a user of ours who is affiliated to a group.
@@ -73,7 +75,7 @@ func (s *Server) loadGroups() {
 }
 
 func (s *Server) newGroup(cfg *config.Group) *group {
-	g := &group{server: s, cfg: cfg}
+	g := &group{server: s, cfg: cfg, toldBefore: map[string][]*exchange.Alert{}}
 	g.exchange = exchange.New(exchange.Config{
 		GroupID: cfg.ID, Clock: s.host.Clock, Rand: s.host.Rand, May: s.mayInGroup, Observer: g, Drop: s.Drop,
 	})
@@ -185,6 +187,7 @@ func (g *group) stateFor(site *exchange.Site, toPartner bool) trunk.GroupState {
 	state.WantsMedia = state.Others > 0
 	if site != nil {
 		state.MayRelay = g.exchange.MayRelay(site)
+		state.ForbidsEndingOthers = !g.server.mayInGroup(site.Login, exchange.MayEndOthers)
 		state.IsNew = site.IsNew()
 	}
 	return state

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -27,14 +28,20 @@ const (
 // alertDelivery is what an affiliate has been told by MESSAGE. One MESSAGE is under way at a time, so none overtakes another.
 type alertDelivery struct {
 	// told has the alerts that the user takes to stand.
-	told    []*exchange.Alert
-	sending bool
-	stopped bool
+	told []*exchange.Alert
+	// toldBefore has those of an earlier login. The radio may have restarted since, or may still show them.
+	toldBefore []*exchange.Alert
+	// toldCancels has the latest cancel of each raiser that the user has been told.
+	toldCancels []*exchange.Alert
+	sending     bool
+	stopped     bool
 	// pause puts the next MESSAGE off.
 	pause *timers.Timer
 }
 
 func (a *affiliate) startAlertDelivery() {
+	a.alerts.toldBefore = a.group.toldBefore[a.id()]
+	delete(a.group.toldBefore, a.id())
 	a.alerts.pause = a.group.server.host.Clock.NewTimer(a.deliverAlerts)
 	if a.isStandard {
 		a.alerts.pause.Start(0) // the answer to the user's own request goes first
@@ -44,6 +51,9 @@ func (a *affiliate) startAlertDelivery() {
 }
 
 func (a *affiliate) stopAlertDelivery() {
+	if owed := slices.Concat(a.alerts.told, a.alerts.toldBefore); len(owed) > 0 {
+		a.group.toldBefore[a.id()] = owed
+	}
 	a.alerts.stopped = true
 	a.alerts.pause.Stop()
 }
@@ -52,16 +62,23 @@ func (a *affiliate) stopAlertDelivery() {
 func (a *affiliate) setHasSite(hasSite bool) {
 	a.hasSite = hasSite
 	a.alerts.told = nil
+	a.alerts.toldBefore = nil
 	a.deliverAlerts()
 }
 
 // nextAlertNews returns the first alert or cancel that the user should be told, or nil.
 func (a *affiliate) nextAlertNews() *exchange.Alert {
 	return find(a.group.exchange.Alerts(), func(alert *exchange.Alert) bool {
-		if alert.Stands() {
-			return !config.Same(alert.Raiser, a.id()) && !slices.Contains(a.alerts.told, alert)
+		d := &a.alerts
+		switch {
+		case config.Same(alert.Raiser, a.id()):
+			return false
+		case alert.Stands():
+			return !slices.Contains(d.told, alert)
+		case alert.EndsUnknownAlert && a.isStandard: // we may have told of that alert before a restart
+			return !slices.Contains(d.toldCancels, alert)
 		}
-		return slices.ContainsFunc(a.alerts.told, hasRaiserOf(alert))
+		return slices.ContainsFunc(d.told, hasRaiserOf(alert)) || slices.ContainsFunc(d.toldBefore, hasRaiserOf(alert))
 	})
 }
 
@@ -88,8 +105,11 @@ func (a *affiliate) deliverAlerts() {
 			return
 		}
 		d.told = slices.DeleteFunc(d.told, hasRaiserOf(news))
+		d.toldBefore = slices.DeleteFunc(d.toldBefore, hasRaiserOf(news))
 		if news.Stands() {
 			d.told = append(d.told, news)
+		} else {
+			d.toldCancels = recent.Append(slices.DeleteFunc(d.toldCancels, hasRaiserOf(news)), news, exchange.MaxAlerts)
 		}
 		if news.Stands() && reply.Status == agent.OK.Status {
 			g.exchange.Acknowledge(news, a.id())

@@ -10,6 +10,8 @@ type Beyond interface {
 	Reach() (_ api.Reach, gateway string)
 	// IsCutOff reports whether the group has reached a server, and now reaches only the link.
 	IsCutOff() bool
+	// ForbidsEndingOthers reports whether the server would not pass on our user's end of another's emergency.
+	ForbidsEndingOthers() bool
 	// Others returns how many other members our own uplink reaches.
 	Others() int
 	// Talker reports whether an SSRC's speech is relayed, and if so its user or "".
@@ -23,6 +25,7 @@ type nothingBeyond struct{}
 
 func (nothingBeyond) Reach() (api.Reach, string)   { return api.ReachLocal, "" }
 func (nothingBeyond) IsCutOff() bool               { return false }
+func (nothingBeyond) ForbidsEndingOthers() bool    { return false }
 func (nothingBeyond) Others() int                  { return 0 }
 func (nothingBeyond) Talker(uint32) (string, bool) { return "", false }
 func (nothingBeyond) RelayedBy(string) string      { return "" }

@@ -147,10 +147,11 @@ func (b *bridge) remoteMedia(p *trunk.Packet) {
 		b.talkers.noteRelay(b.talkers.of(p.SSRC).user, p.RelayedBy)
 	}
 	if p.Kind == trunk.Speech {
+		beginsToTalk := b.now()-b.talkers.of(p.SSRC).remoteAt > stillTalking
 		b.reportRemoteSpeech(p.Datagram)
-	}
-	if p.Kind == trunk.Speech && isNewName { // the link has missed the floor messages, as we have
-		b.nameRemoteTalker()
+		if beginsToTalk || isNewName { // a radio on the link may have missed the floor messages
+			b.nameRemoteTalker()
+		}
 	}
 	switch {
 	case b.role != gateway:

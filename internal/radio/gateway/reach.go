@@ -105,6 +105,12 @@ func (b *bridge) Reach() (api.Reach, string) { return b.reach.how, b.reach.gatew
 // IsCutOff reports whether the group has reached a server, and now reaches only the link.
 func (b *bridge) IsCutOff() bool { return b.reach.how == api.ReachLocal && b.reach.hasReached }
 
+// ForbidsEndingOthers reports whether the server would not pass on our user's end of another's emergency.
+func (b *bridge) ForbidsEndingOthers() bool {
+	state, _ := b.set.uplink.State(b.key)
+	return state.ForbidsEndingOthers
+}
+
 // Others returns how many other members our own uplink reaches.
 func (b *bridge) Others() int {
 	state, _ := b.set.uplink.State(b.key)

@@ -25,7 +25,7 @@ const (
 type talker struct {
 	ssrc uint32
 	user string // "" while it is not known
-	// isRelayed says that its latest datagram was not heard from its own radio.
+	// isRelayed says that some of its datagrams have not come from its own radio, so that no address names it.
 	isRelayed bool
 	// remoteAt is when its speech last came by our own uplink, or loop.Never.
 	remoteAt time.Duration

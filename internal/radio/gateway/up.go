@@ -119,7 +119,11 @@ func (s *Set) Arriving(d *wire.Incoming, sealed []byte) {
 	if d.Protocol == wire.FloorControl {
 		b.talkers.learnNames(d.FloorControl)
 	}
-	b.talkers.of(ssrcOf(d, sealed)).isRelayed = d.Relayed
+	t := b.talkers.of(ssrcOf(d, sealed))
+	t.isRelayed = t.isRelayed || d.Relayed
+	if origin := b.peers.at(d.From); t.user == "" && !d.Relayed && origin != nil && t.isRelayed {
+		t.user = origin.user // the talker has come into range
+	}
 }
 
 func ssrcOf(d *wire.Incoming, sealed []byte) uint32 {

@@ -69,16 +69,20 @@ func (c control) Downgrade(own bool, reply api.Reply) error {
 	if own {
 		return g.Call.Changing(g.machine.Withdraw(), reply)
 	}
-	if g.Settings.RequireSignatures && !g.board.Keys.CanSign() && g.Call.Type() == api.Emergency {
-		return g.downgradeUnsigned(reply)
+	switch {
+	case g.Call.Type() != api.Emergency:
+	case g.Settings.RequireSignatures && !g.board.Keys.CanSign():
+		return g.downgradeOnlyOwn("our identity is not valid today, "+
+			"and this group obeys the end of another's emergency only with a valid signature", reply)
+	case g.Call.Beyond.ForbidsEndingOthers():
+		return g.downgradeOnlyOwn("our account may not end another user's emergency", reply)
 	}
 	return g.Call.Changing(g.machine.Downgrade(), reply)
 }
 
-// downgradeUnsigned ends only our user's own emergency, since the others would not obey an end of theirs.
-// Our user must not be shown an end that no other radio has taken.
-func (g *Group) downgradeUnsigned(reply api.Reply) error {
-	const why = "our identity is not valid today, and this group obeys the end of another's emergency only with a valid signature"
+// downgradeOnlyOwn ends only our user's own emergency, since the others would not obey an end of theirs.
+// Our user must not be shown an end that other radios have not taken.
+func (g *Group) downgradeOnlyOwn(why string, reply api.Reply) error {
 	if !g.Call.Raised() {
 		return errors.New(why)
 	}

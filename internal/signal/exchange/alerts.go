@@ -16,7 +16,8 @@ import (
 // This file passes on alerts and their cancels, and keeps the latest of each raiser for the members who come later.
 
 const (
-	maxAlerts = 256
+	// MaxAlerts is how many alerts and cancels are kept.
+	MaxAlerts = 256
 	// keptFor is how long an alert that is no longer repeated is kept, and a cancel.
 	keptFor = 24 * time.Hour
 	// alertGap is the time between the repeats of an alert (TFE2).
@@ -34,9 +35,11 @@ const (
 type Alert struct {
 	Raiser string
 	// CancelledBy is the user who has cancelled the alert, or "" while it stands.
-	CancelledBy  string
-	Organization string
-	Location     *api.Location
+	CancelledBy string
+	// EndsUnknownAlert marks the cancel of an alert whose raising the exchange has not seen, as after a restart.
+	EndsUnknownAlert bool
+	Organization     string
+	Location         *api.Location
 	// RelayedBy is the gateway whose word the name is, or "" if it has come by that user's own login.
 	RelayedBy string
 	// Datagram is the raiser's own MONP message, with any signature and tag. It is nil from a radio of another make.
@@ -160,7 +163,7 @@ func (x *Exchange) keep(next *Alert) *Alert {
 		return last
 	}
 	x.alerts = slices.DeleteFunc(slices.Clone(x.alerts), func(a *Alert) bool { return a == last })
-	if len(x.alerts) == maxAlerts { // a cancel makes room before any alert does
+	if len(x.alerts) == MaxAlerts { // a cancel makes room before any alert does
 		oldest := max(slices.IndexFunc(x.alerts, func(a *Alert) bool { return !a.Stands() }), 0)
 		x.alerts = slices.Delete(x.alerts, oldest, oldest+1)
 	}
@@ -169,9 +172,8 @@ func (x *Exchange) keep(next *Alert) *Alert {
 		next.earlierCancel = last
 	}
 	x.alerts = append(x.alerts, next)
-	if next.Stands() || last != nil {
-		x.cfg.Observer.AlertChanged(next)
-	}
+	next.EndsUnknownAlert = !next.Stands() && (last == nil || last.wasKept)
+	x.cfg.Observer.AlertChanged(next)
 	return next
 }
 

@@ -30,6 +30,8 @@ type GroupState struct {
 
 	// MayRelay says that the server takes other users' datagrams from the client.
 	MayRelay bool
+	// ForbidsEndingOthers says that the client's user may not end another's emergency.
+	ForbidsEndingOthers bool
 	// IsNew says that the server has only just joined the client to the group, and would like the alerts that it keeps.
 	IsNew bool
 	// Others is how many other members the server reaches.
@@ -38,8 +40,10 @@ type GroupState struct {
 
 const groupStateSize = 7 // key (4), flags, others (2)
 
-func (s *GroupState) flags() [4]flag {
-	return [...]flag{{0x01, &s.WantsMedia}, {0x02, &s.Keyed}, {0x04, &s.MayRelay}, {0x08, &s.IsNew}}
+func (s *GroupState) flags() [5]flag {
+	return [...]flag{
+		{0x01, &s.WantsMedia}, {0x02, &s.Keyed}, {0x04, &s.MayRelay}, {0x08, &s.IsNew}, {0x10, &s.ForbidsEndingOthers},
+	}
 }
 
 // NewPulse returns the pulse that lists some groups.
