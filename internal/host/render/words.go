@@ -39,7 +39,8 @@ func Location(l *api.Location) string {
 	if l == nil {
 		return ""
 	}
-	return fmt.Sprintf("at %.5f %.5f", l.Latitude, l.Longitude) + When(l.AccuracyM > 0, fmt.Sprintf(" within %.0f m", l.AccuracyM))
+	accuracy := When(l.AccuracyM > 0, fmt.Sprintf(" within %.0f m", l.AccuracyM))
+	return fmt.Sprintf("at %.5f %.5f%s", l.Latitude, l.Longitude, accuracy)
 }
 
 // particulars says what a server has added to a call: aliases, criteria, forwarding and priority.

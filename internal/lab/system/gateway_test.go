@@ -175,8 +175,8 @@ func TestSIPpIsAMemberOfAGroupWithAFieldSite(t *testing.T) {
 		alice.reach("invited")
 		ear := alice.talker()
 		ssrc = ear.expect("[89]2 cc 00..", fmt.Sprintf("0415 %x 00 .* 0e06 (.{8}) 0000", rigtest.ID("carol")))[0] // Taken
-		const claimOfDanger = "4d43 0001 .{8}"                                                                    // a header extension
-		ear.await(ear.speech, ear.speechAt, "90 [6e]. .{4} .{8}"+ssrc+claimOfDanger+"f.+")
+		const extensionOfDanger = "4d43 0001 .{8}"
+		ear.await(ear.speech, ear.speechAt, "90 [6e]. .{4} .{8}"+ssrc+extensionOfDanger+"f.+")
 		wire.holds("sip.Method=MESSAGE", "rtcp.mcptt.granted_partys_id="+rigtest.ID("carol"))
 	})
 }

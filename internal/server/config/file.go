@@ -40,6 +40,7 @@ type userTable struct {
 	Password     string `toml:"password"`
 	PasswordFile string `toml:"password_file"`
 	Token        string `toml:"token"`
+	Digest       string `toml:"digest"`
 
 	Groups   []string `toml:"groups"`
 	Aliases  []string `toml:"aliases"`

@@ -63,7 +63,9 @@ type User struct {
 	ID       string
 	Password string
 	// Token, if not empty, must be given for service authorisation.
-	Token    string
+	Token string
+	// OnlyMD5 says that the user's client cannot log in if it is offered SHA-256 too.
+	OnlyMD5  bool
 	Groups   []string // the IDs of the groups that the user is a member of
 	Aliases  []string // the functional aliases that the user may activate
 	Tags     []string

@@ -58,6 +58,9 @@ func (c *checker) user(table string, t *userTable) *User {
 		Tags:     c.tags(table+".tags", t.Tags),
 		rights:   ^mustBeGranted,
 	}
+	if strings.TrimSpace(t.Digest) != "" {
+		u.OnlyMD5 = c.OneOf(table+".digest", &t.Digest, "both", "md5") == "md5"
+	}
 	u.rights |= c.rights(table+".allow", t.Allow)
 	u.rights &^= c.rights(table+".deny", t.Deny)
 	if name := ident.UserPart(u.ID); s.Named(name) != nil || s.Partner(name) != nil || Same(u.ID, s.Service) {

@@ -60,7 +60,7 @@ func (r *Registry) Authenticate(in *agent.Incoming) (_ Sender, ok bool) {
 		r.observer.Drop("rate_limit")
 	case outcome == needsChallenge:
 		stale := credentials != nil
-		in.Respond(r.digest.challenge(r.cfg.Domain, host, stale))
+		in.Respond(r.digest.challenge(r.cfg.Domain, host, r.algorithmsFor(in), stale))
 	case outcome == wrongPassword:
 		name := credentials.Username[:min(len(credentials.Username), ident.MaxLength)]
 		r.observer.Log("login.failed", name, "wrong name or password, from "+host.String())
@@ -70,6 +70,14 @@ func (r *Registry) Authenticate(in *agent.Incoming) (_ Sender, ok bool) {
 		in.Respond(agent.NotAllowed(sip.StatusForbidden, "too many failed logins").With("Retry-After", agent.Seconds(failureGap)))
 	}
 	return Sender{}, false
+}
+
+// algorithmsFor lists the digests to offer to whoever a request says that it is from.
+func (r *Registry) algorithmsFor(in *agent.Incoming) []string {
+	if u := r.cfg.Named(in.From().User); u != nil && u.OnlyMD5 {
+		return []string{"MD5"}
+	}
+	return []string{"MD5", "SHA-256"} // some clients read only the first, and know only MD5
 }
 
 // account is who has a digest name: a user, a partner, or nobody, whose password is empty.

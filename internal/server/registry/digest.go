@@ -74,11 +74,11 @@ func (d *digestChecker) serialOf(nonce string, host netip.Addr) (serial uint32, 
 }
 
 // challenge returns a 401 with a new nonce. stale tells the client that its last nonce was at fault, and not its password.
-func (d *digestChecker) challenge(realm string, host netip.Addr, stale bool) agent.Reply {
+func (d *digestChecker) challenge(realm string, host netip.Addr, algorithms []string, stale bool) agent.Reply {
 	d.serial++
 	nonce := d.nonce(host, d.serial, d.nowInSeconds())
 	reply := agent.Reply{Status: sip.StatusUnauthorized}
-	for _, algorithm := range []string{"MD5", "SHA-256"} { // some clients read only the first, and know only MD5
+	for _, algorithm := range algorithms {
 		c := digest.Challenge{Realm: realm, Nonce: nonce, Algorithm: algorithm, QOP: []string{"auth"}, Stale: stale}
 		reply = reply.With("WWW-Authenticate", c.String())
 	}

@@ -195,6 +195,24 @@ func TestNobodyRegistersAsAnother(t *testing.T) {
 	radio.expect(agent.NotAuthorised, sip.REGISTER, agent.Content{})
 }
 
+func TestOnlyAnAccountThatAsksForItIsOfferedMD5Alone(t *testing.T) {
+	r := newRig(t)
+	r.registry.Reload(r.settings(serverFile + "digest = 'MD5'\n"))
+	for name, want := range map[string]int{"alice": 2, "bob": 1} {
+		c := r.newRadio(name, agent.UDP)
+		withoutLogin := agent.Route{Flow: c.route.Flow}
+		var challenges []string
+		r.radios.NewDialog(withoutLogin, c.parties).Send(sip.REGISTER, agent.Content{}, func(got *agent.Response) {
+			challenges = got.Headers("WWW-Authenticate")
+		})
+		r.wait(0)
+		if len(challenges) != want || !strings.Contains(challenges[0], "algorithm=MD5") {
+			t.Errorf("%s is offered %q", name, challenges)
+		}
+		c.logIn()
+	}
+}
+
 func TestOnlyAConnectionStandsForItsLogin(t *testing.T) {
 	for network, want := range map[agent.Network]int{agent.TCP: 200, agent.UDP: 401} {
 		alice := newRig(t).newRadio("alice", network).logIn()

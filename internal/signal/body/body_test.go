@@ -9,6 +9,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/media"
 )
 
 const offer = "v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\n" +
@@ -29,6 +30,18 @@ const foreign = "\r\n--b 1\r\nContent-Type: application/SDP\r\n\r\n" + offer +
 	"\r\n--b 1\r\nContent-Type: application/resource-lists+xml\r\n\r\n" +
 	`<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists">` +
 	`<list><list><entry uri="sip:bob@example.org"/></list></list></resource-lists>` + "\r\n--b 1--"
+
+func TestSpeechWithoutAMapIsAMRWBAndColonsPartFloorParameters(t *testing.T) {
+	m, err := ParseMedia("v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\n" +
+		"m=audio 20000 RTP/AVP 99\r\na=fmtp:99 octet-align=1\r\n" +
+		"m=application 20002 udp MCPTT\r\na=fmtp:MCPTT mc_queueing:mc_priority=5:mc_implicit_request\r\n")
+	if err != nil || m.Formats[0].Codec != media.AMRWB || !m.Formats[0].OctetAligned {
+		t.Fatalf("%+v, %v", m.Formats, err)
+	}
+	if !m.Queueing || m.Priority != 5 || !m.ImplicitRequest {
+		t.Errorf("%+v", m)
+	}
+}
 
 func TestAnotherMakersBodyIsRead(t *testing.T) {
 	got, err := Parse(`Multipart/Mixed; boundary="b 1"`, []byte(foreign))

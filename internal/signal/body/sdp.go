@@ -3,6 +3,7 @@ package body
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -68,6 +69,8 @@ func (m *Media) floorParameters() string {
 // maxSDP is the longest description that is read, in octets. It has room for a key message several times over.
 const maxSDP = 8192
 
+var speechLine = regexp.MustCompile(`(?m)^m=audio .*$`)
+
 // ParseMedia reads a description, and keeps only the formats that package media can run. It is an error if there are none.
 func ParseMedia(text string) (m Media, err error) {
 	if len(text) > maxSDP {
@@ -76,6 +79,12 @@ func ParseMedia(text string) (m Media, err error) {
 	m.Session, err = media.ParseSDP(text)
 	if err != nil {
 		return m, err
+	}
+	const firstDynamicType = 96
+	lacksMap := speechLine.MatchString(text) && !strings.Contains(text, "a=rtpmap:")
+	if first := m.Formats[0]; lacksMap && first.PayloadType >= firstDynamicType {
+		// Some servers leave the map out, since MCPTT has only one mandatory codec.
+		return ParseMedia(speechLine.ReplaceAllString(text, fmt.Sprintf("$0\na=rtpmap:%d AMR-WB/16000", first.PayloadType)))
 	}
 	m.Formats = slices.DeleteFunc(m.Formats, func(f media.Format) bool { return f.Codec != media.AMRWB && f.Codec != media.L16 })
 	if len(m.Formats) == 0 {
@@ -110,7 +119,7 @@ func (m *Media) readOnNetworkLines(text string) {
 }
 
 func (m *Media) readFloorParameters(parameters string) {
-	for parameter := range strings.FieldsFuncSeq(parameters, func(r rune) bool { return r == ';' || r == ' ' }) {
+	for parameter := range strings.FieldsFuncSeq(parameters, func(r rune) bool { return strings.ContainsRune(";: ", r) }) {
 		switch name, value, _ := strings.Cut(parameter, "="); name {
 		case "mc_queueing":
 			m.Queueing = true
