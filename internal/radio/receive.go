@@ -27,7 +27,11 @@ type datagram struct {
 // Receive takes a datagram from the network. It keeps no reference to bytes. Each step counts what it drops.
 func (r *Radio) Receive(from, to netip.AddrPort, bytes []byte) {
 	d := r.arrive(from.Addr(), to, bytes)
-	d.Relayed = wire.IsRelayed(from, to)
+	if g := r.groups.ByID(wire.GroupOfKept(from, to, bytes)); g != nil { // it counts as relayed to the group
+		d.Kept = true
+		d.To = netip.AddrPortFrom(g.Settings.Address, to.Port())
+	}
+	d.Relayed = wire.IsRelayed(from, d.To)
 	taken := r.classify(d) && r.take(d)
 	if taken && d.isOfGroup() {
 		r.gateways.HeardOnLink(&d.Incoming, bytes)
@@ -82,6 +86,7 @@ func (r *Radio) arrive(from netip.Addr, to netip.AddrPort, bytes []byte) *datagr
 	d.voucher = keys.Voucher{}
 	d.addressee = nil
 	d.Relayed = false
+	d.Kept = false
 	d.denied = nil
 	return d
 }

@@ -127,8 +127,8 @@ func (a *affiliate) send(parts body.Parts, done func(agent.Reply)) {
 	s.sendMessage(&party{id: a.id(), binding: a.binding}, content, done)
 }
 
-// alertBody returns the body that tells of an alert or its cancel. A radio of ours also gets the raiser's own datagram,
-// whose signature it can check.
+// alertBody returns the body that tells of an alert or its cancel. It has the raiser's own datagram for a radio of ours,
+// and for any member if that is signed, since a strict radio of ours may check it.
 func (a *affiliate) alertBody(alert *exchange.Alert) body.Parts {
 	parts := body.Parts{Info: body.Info{Alert: body.FlagOf(alert.Stands()), RelayedBy: alert.RelayedBy}}
 	if alert.Stands() {
@@ -141,7 +141,7 @@ func (a *affiliate) alertBody(alert *exchange.Alert) body.Parts {
 			parts.Info.OriginatedBy = alert.Raiser
 		}
 	}
-	if !a.isStandard {
+	if !a.isStandard || alert.IsSigned() {
 		parts.Info.Datagram = base64.StdEncoding.EncodeToString(alert.Datagram)
 	}
 	return parts

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"bytes"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -22,6 +23,8 @@ const (
 	ageTolerance = time.Second
 	// repeatGap is the least time between two repeats of an alert for radios that have arrived.
 	repeatGap = 200 * time.Millisecond
+	// catchUpGap is the least time between two sendings of the old alerts to one radio.
+	catchUpGap = time.Second
 )
 
 // source is where an alert has come from.
@@ -143,15 +146,22 @@ func (b *bridge) sendKept(k *keptAlert) {
 	}
 }
 
-// repeatAlerts puts other users' alerts and cancels on the link, for a radio that has just arrived. It leaves out
-// those that have lapsed on the link, which would sound the alarm again at every radio.
-func (b *bridge) repeatAlerts() {
+// repeatAlertsFor gives a radio that has just arrived the alerts and cancels that it may have missed. Those that have lapsed
+// on the link go to that radio alone, since they would sound the alarm again at every other.
+func (b *bridge) repeatAlertsFor(arrived *peer) {
 	lapse := b.board.Settings.Timers.Duration(timers.TFE1)
+	mayRepeatOld := b.now()-arrived.caughtUpAt >= catchUpGap
 	for _, k := range b.alerts {
-		isDue := k.source != fromOurUser && b.now()-k.heardAt < lapse && b.now()-k.repeatedAt >= repeatGap
-		if isDue && b.relaysDown(&k.message) {
-			k.repeatedAt = b.now()
-			b.relayCallControl(&k.message, k.datagram, k.unsealed)
+		switch age := b.now() - k.heardAt; {
+		case k.source == fromOurUser && k.stands() || age > keptFor || !b.relaysDown(&k.message): // our own alert repeats itself
+		case k.source != fromOurUser && age < lapse:
+			if b.now()-k.repeatedAt >= repeatGap {
+				k.repeatedAt = b.now()
+				b.relayCallControl(b.at(monp.Port), &k.message, k.datagram, k.unsealed)
+			}
+		case mayRepeatOld:
+			arrived.caughtUpAt = b.now()
+			b.relayCallControl(netip.AddrPortFrom(arrived.address, monp.Port), &k.message, k.datagram, k.unsealed)
 		}
 	}
 }

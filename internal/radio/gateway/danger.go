@@ -57,6 +57,7 @@ func (b *bridge) noteSpeechInDanger() {
 
 // noteProof takes a sign that a radio at another site has heard our user.
 func (b *bridge) noteProof() {
+	b.group.Call.HeardAt = b.now() // so that the button knows of the listener too
 	b.danger.awaitedSince = loop.Never
 	b.danger.provenAt = b.now()
 	b.danger.warned = false

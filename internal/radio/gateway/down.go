@@ -70,7 +70,7 @@ func (b *bridge) remoteCallControl(p *trunk.Packet) {
 	}
 	// An announcement with a denied emergency stays off the link, where our own radio announces the call without it.
 	if b.relaysDown(&m) && p.Denied == nil {
-		b.relayCallControl(&m, p.Datagram, p.Unsealed)
+		b.relayCallControl(b.at(monp.Port), &m, p.Datagram, p.Unsealed)
 	}
 }
 
@@ -79,6 +79,8 @@ func (b *bridge) remoteCallControl(p *trunk.Packet) {
 func (b *bridge) admitsUnsealed(m *monp.Message) bool {
 	switch {
 	case !b.group.IsKeyed() || b.group.Settings.AdmitUntagged:
+		return true
+	case !isAlertOrCancel(m) && b.set.uplink.IsStandard(b.key): // the standard protects only the speech of such a call
 		return true
 	case m.Type == monp.GroupEmergencyAlertCancel:
 		kept := b.keptAlert(m.OriginatingUserID)
@@ -96,11 +98,11 @@ func (b *bridge) relaysDown(m *monp.Message) bool {
 }
 
 // relayCallControl puts a message on the link: its own datagram, or else one under our key.
-func (b *bridge) relayCallControl(m *monp.Message, datagram []byte, unsealed bool) {
+func (b *bridge) relayCallControl(to netip.AddrPort, m *monp.Message, datagram []byte, unsealed bool) {
 	if unsealed {
-		b.group.RelayUnsealed(m)
+		b.group.RelayUnsealed(to, m)
 	} else {
-		b.relay(b.at(monp.Port), datagram)
+		b.relay(to, datagram)
 	}
 }
 
@@ -126,7 +128,7 @@ func (b *bridge) portFor(p *trunk.Packet) uint16 {
 func (b *bridge) remoteMedia(p *trunk.Packet) {
 	// Speech is protected by its talker, whatever their make. Only floor control is made by the server.
 	unsealed := p.Unsealed && p.Kind == trunk.FloorControl && b.group.IsKeyed()
-	if p.Unsealed && b.group.IsKeyed() && !b.group.Settings.AdmitUntagged {
+	if p.Unsealed && b.group.IsKeyed() && !b.group.Settings.AdmitUntagged && !b.set.uplink.IsStandard(b.key) {
 		b.board.Drop("unprotected")
 		return
 	}

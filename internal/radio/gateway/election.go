@@ -210,7 +210,7 @@ func (b *bridge) takeBeacon(p *peer, said *beacon) {
 		b.due = true
 	}
 	if said.arrived {
-		b.repeatAlerts()
+		b.repeatAlertsFor(p)
 	}
 	if hasNews || b.due {
 		b.set.reviewSoon()

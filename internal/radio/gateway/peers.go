@@ -31,6 +31,8 @@ type peer struct {
 	key     userKey
 	address netip.Addr
 	heardAt time.Duration
+	// caughtUpAt is when we last sent it the old alerts.
+	caughtUpAt time.Duration
 
 	// beacon is its latest, or nil if it has sent none: it may be of an earlier release.
 	beacon   *beacon

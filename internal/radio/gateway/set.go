@@ -197,7 +197,7 @@ func (b *bridge) hearNeighbour(packet *discovery.Packet, said *beacon, from neti
 		return
 	}
 	if isNew || packet.Hello != nil && packet.Hello.Newcomer {
-		b.repeatAlerts()
+		b.repeatAlertsFor(p)
 	}
 	switch {
 	case said == nil:

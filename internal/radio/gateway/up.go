@@ -180,7 +180,7 @@ func (b *bridge) peersCallControl(d *wire.Incoming, sealed []byte) {
 	b.noteSource(speakerOf(m), d)
 	if d.Relayed {
 		b.noteRemoteAck(m)
-		if isAlertOrCancel(m) { // so that we do not bring what is older, once our own uplink is back
+		if isAlertOrCancel(m) && !d.Kept { // so that we do not bring what is older, once our own uplink is back
 			b.keepAlert(m, sealed, fromTheUplink)
 		}
 		return

@@ -97,9 +97,9 @@ func (g *Group) Localise(m *monp.Message, denied []string) {
 }
 
 // RelayUnsealed puts a message that the server has made on the link, under our key. We never sign it.
-func (g *Group) RelayUnsealed(m *monp.Message) {
+func (g *Group) RelayUnsealed(to netip.AddrPort, m *monp.Message) {
 	mark := g.board.Settings.Marks.Emergency
-	g.board.Wire.Send(&wire.Outgoing{To: g.at(monp.Port), Mark: mark, CallControl: m, Tag: g.keys.Ring, Relayed: true})
+	g.board.Wire.Send(&wire.Outgoing{To: to, Mark: mark, CallControl: m, Tag: g.keys.Ring, Relayed: true})
 }
 
 // RelayUnsealedFloor does the same for a floor message.

@@ -27,6 +27,8 @@ type Incoming struct {
 	Keyed bool
 	// Relayed says that the datagram is from another site, or was repeated by a gateway. From is then not its sender's address.
 	Relayed bool
+	// Kept says that it is an old alert or cancel, which a gateway has sent to us alone because we have just arrived.
+	Kept bool
 	// Bytes are in the clear once the datagram has been authenticated.
 	Bytes []byte
 
@@ -43,6 +45,7 @@ type Incoming struct {
 func (d *Incoming) Clone() *Incoming {
 	c := &Incoming{
 		From: d.From, To: d.To, Protocol: d.Protocol, Arrival: d.Arrival, Keyed: d.Keyed, Relayed: d.Relayed,
+		Kept:         d.Kept,
 		FloorControl: d.FloorControl,
 	}
 	if d.Protocol == Speech {

@@ -23,6 +23,19 @@ func IsRelayed(from, to netip.AddrPort) bool {
 	return from.Port() == relayPort && to.Port() != discovery.Port && to.Addr().IsMulticast()
 }
 
+// GroupOfKept returns the group's ID in an alert or a cancel that a gateway has kept, and has sent to us alone.
+// It returns "" for any other datagram.
+func GroupOfKept(from, to netip.AddrPort, datagram []byte) string {
+	if from.Port() != relayPort || to.Port() != monp.Port || to.Addr().IsMulticast() {
+		return ""
+	}
+	m, err := monp.Parse(datagram)
+	if err != nil || m.Type != monp.GroupEmergencyAlert && m.Type != monp.GroupEmergencyAlertCancel {
+		return ""
+	}
+	return m.GroupID
+}
+
 // Relay puts another radio's datagram on the link, as it is.
 func (w *Wire) Relay(to netip.AddrPort, mark settings.Mark, datagram []byte) {
 	if err := w.network.Send(relayPort, to, mark, datagram); err != nil {

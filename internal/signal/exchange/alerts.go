@@ -63,6 +63,9 @@ type Alert struct {
 // Stands reports whether the alert has not been cancelled.
 func (a *Alert) Stands() bool { return a.CancelledBy == "" }
 
+// IsSigned reports whether the raiser's own datagram bears a signature, be it true or false.
+func (a *Alert) IsSigned() bool { return isSigned(a.Datagram) }
+
 // Alerts lists the alerts and cancels that are kept. The caller must not change the list.
 func (x *Exchange) Alerts() []*Alert { return x.alerts }
 

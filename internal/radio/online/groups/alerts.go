@@ -48,7 +48,7 @@ func (m *membership) deliverOwnAlert() {
 		return
 	}
 	info := body.Info{RequestURI: m.id, Alert: body.FlagOf(alert.Stands()), ClientID: u.account.ClientID()}
-	if u.usesTrunk() {
+	if u.usesTrunk() || alert.IsSigned() {
 		info.Datagram = base64.StdEncoding.EncodeToString(alert.Datagram)
 	}
 	o.sending = true
