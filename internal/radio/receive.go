@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"cmp"
 	"net/netip"
 
 	"github.com/mcptt-go/mcptt/internal/radio/call"
@@ -124,7 +125,7 @@ func (r *Radio) classify(d *datagram) bool {
 		}
 		r.classifyAtDiscoveryPort(d)
 	default:
-		d.addressee = r.addressee(d.From, d.To)
+		d.addressee = r.addressee(d)
 		if d.addressee == nil {
 			r.loop.Drop("no_such_call")
 			return false
@@ -162,11 +163,16 @@ func (r *Radio) classifyAtDiscoveryPort(d *datagram) {
 
 // addressee returns what takes the media with those addresses, or nil. A call that has media comes before a group or
 // a peer that only waits for a call.
-func (r *Radio) addressee(from netip.Addr, to netip.AddrPort) call.Addressee {
+func (r *Radio) addressee(d *datagram) call.Addressee {
+	from, to := d.From, d.To
 	if a := r.board.Addressee(from, to); a != nil {
 		return a
 	}
 	if g := r.groups.At(to); g != nil {
+		// A relayed broadcast may be announced by one way and heard by another, as when another gateway takes over.
+		if source := g.RelayedBroadcastSource(); d.Relayed && source.IsValid() {
+			return cmp.Or(r.board.Addressee(source, to), call.Addressee(g))
+		}
 		return g
 	}
 	return r.direct.Addressee(from, to)

@@ -31,11 +31,15 @@ func (s *story) act() {
 
 func (s *story) isInDanger(r *radio) bool { return s.alerting[r] || s.inEmergency[r] }
 
-// press has a user talk. With an alert up, that raises an emergency.
+// press has a user talk, or broadcast. With an alert up, that raises an emergency.
 func (s *story) press(talker *radio) {
 	must, cannot := s.listenersOf(talker)
 	d := isHeardOnce{from: s.now, talker: talker.name, must: must, cannot: cannot, inDanger: s.isInDanger(talker)}
-	s.add("%s: ptt press &", talker.name)
+	if !s.mayBeInEmergency(talker) && s.oneIn(4) {
+		s.add("%s: broadcast &", talker.name)
+	} else {
+		s.add("%s: ptt press &", talker.name)
+	}
 	s.sleep(pick(s, 500*time.Millisecond, 1500*time.Millisecond, 3*time.Second))
 	s.add("%s: ptt release &", talker.name)
 	s.sleep(4 * time.Second)

@@ -152,8 +152,12 @@ func (b *bridge) repeatAlertsFor(arrived *peer) {
 	lapse := b.board.Settings.Timers.Duration(timers.TFE1)
 	mayRepeatOld := b.now()-arrived.caughtUpAt >= catchUpGap
 	for _, k := range b.alerts {
+		isOursToRepeat := b.relaysDown(&k.message)
+		if k.source == fromOurUser { // our own alert repeats itself, and our own cancel needs no server
+			isOursToRepeat = !k.stands() && !b.board.Settings.Strict
+		}
 		switch age := b.now() - k.heardAt; {
-		case k.source == fromOurUser && k.stands() || age > keptFor || !b.relaysDown(&k.message): // our own alert repeats itself
+		case !isOursToRepeat || age > keptFor:
 		case k.source != fromOurUser && age < lapse:
 			if b.now()-k.repeatedAt >= repeatGap {
 				k.repeatedAt = b.now()

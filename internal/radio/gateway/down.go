@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
 // This file takes what comes by the uplink to our own radio, and then to the link. Only what our own radio has authenticated,
@@ -50,7 +51,11 @@ func (b *bridge) remoteCallControl(p *trunk.Packet) {
 		b.board.Drop("malformed")
 		return
 	}
+	if b.leavesToGateway(&m) {
+		return
+	}
 	if isAlertOrCancel(&m) && !b.wantsRemoteAlert(&m, p) {
+		b.repeatIfRecent(&m)
 		return
 	}
 	if p.Unsealed && !b.admitsUnsealed(&m) {
@@ -69,8 +74,26 @@ func (b *bridge) remoteCallControl(p *trunk.Packet) {
 		b.keepRemoteAlert(&m, p)
 	}
 	// An announcement with a denied emergency stays off the link, where our own radio announces the call without it.
-	if b.relaysDown(&m) && p.Denied == nil {
+	if !b.relaysDown(&m) || p.Denied != nil {
+		return
+	}
+	hasLapsed := m.Type == monp.GroupEmergencyAlert && p.Age >= b.board.Settings.Timers.Duration(timers.TFE1)
+	if !hasLapsed || !b.board.Neighbours.Discovers() {
 		b.relayCallControl(b.at(monp.Port), &m, p.Datagram, p.Unsealed)
+		return
+	}
+	for _, peer := range b.peers { // each decides for itself whether it has shown that alert
+		b.relayCallControl(netip.AddrPortFrom(peer.address, monp.Port), &m, p.Datagram, p.Unsealed)
+	}
+}
+
+// repeatIfRecent puts a kept cancel on the link again while that is news, in case of loss. Unlike an alert, it has no repeats
+// of its own.
+func (b *bridge) repeatIfRecent(m *monp.Message) {
+	k := b.keptAlert(m.OriginatingUserID)
+	isRecentCancel := k != nil && !k.stands() && k.source == fromTheUplink && b.now()-k.changedAt < trunk.RecentNews
+	if isRecentCancel && m.Type == monp.GroupEmergencyAlertCancel && b.relaysDown(m) {
+		b.relayCallControl(b.at(monp.Port), &k.message, k.datagram, k.unsealed)
 	}
 }
 

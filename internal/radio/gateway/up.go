@@ -52,9 +52,16 @@ func (b *bridge) ownCallControl(m *monp.Message, sealed []byte) {
 			b.awaitProof()
 		}
 	}
-	if b.role.hasUplink() || isAlertOrCancel(m) {
+	if b.role.hasUplink() && !b.leavesToGateway(m) || isAlertOrCancel(m) {
 		b.set.uplink.Send(&trunk.Packet{Kind: trunk.CallControl, Group: b.key, Datagram: sealed})
 	}
+}
+
+// leavesToGateway reports whether a message must take the same way as the speech, and ours is another. The end of a broadcast
+// would otherwise overtake its last words.
+func (b *bridge) leavesToGateway(m *monp.Message) bool {
+	isOfBroadcast := m.Type == monp.GroupCallBroadcast || m.Type == monp.GroupCallBroadcastEnd
+	return isOfBroadcast && b.role == standby
 }
 
 func (b *bridge) ownMedia(d *wire.Outgoing, sealed []byte) {

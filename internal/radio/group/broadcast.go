@@ -33,11 +33,12 @@ var broadcastKind = call.Kind{Name: api.Broadcast, Rank: call.RankBroadcast}
 
 // broadcast is one broadcast in a group, ours or another user's, and its call's call.Control.
 type broadcast struct {
-	group   *Group
-	call    *call.Call
-	machine *callctl.Broadcast
-	key     broadcastKey  // zero for a broadcast of ours
-	forget  *timers.Timer // runs once the broadcast has ended
+	group     *Group
+	call      *call.Call
+	machine   *callctl.Broadcast
+	key       broadcastKey  // zero for a broadcast of ours
+	forget    *timers.Timer // runs once the broadcast has ended
+	isRelayed bool          // a message of it has come from another site, or through a gateway
 }
 
 // broadcastKey tells which broadcast a message is about.
@@ -107,6 +108,23 @@ func (g *Group) receiveBroadcast(m *monp.Message, from netip.Addr) {
 	case m.CallType == monp.BroadcastGroupCall && !g.board.Closing:
 		g.joinBroadcast(key, m, from)
 	}
+}
+
+// noteRelayed marks the broadcast that a relayed message is about.
+func (g *Group) noteRelayed(m *monp.Message) {
+	for _, b := range g.broadcasts {
+		b.isRelayed = b.isRelayed || b.key == broadcastKey{originator: m.OriginatingUserID, id: m.CallID}
+	}
+}
+
+// RelayedBroadcastSource returns the address from which the latest relayed broadcast was first announced, or zero if none runs.
+func (g *Group) RelayedBroadcastSource() netip.Addr {
+	for _, b := range slices.Backward(g.broadcasts) {
+		if b.isRelayed && !b.in(callctl.B1) {
+			return b.call.Peer
+		}
+	}
+	return netip.Addr{}
 }
 
 // rememberEnd keeps the end of a broadcast that we do not know, since the end may have overtaken the start.

@@ -194,11 +194,15 @@ func (g *Group) Receive(m *monp.Message, d *wire.Incoming, voucher *keys.Voucher
 	isOurOwnAlert := d.Relayed && g.isFromTwin(m) // a gateway has kept it from before our restart
 	arrival := alertChange{user: m.OriginatingUserID, from: from, place: voucher.Place, at: g.board.Now()}
 	isShownAsLost := d.Kept && m.Type == monp.GroupEmergencyAlert && slices.Contains(g.lostAlerts, m.OriginatingUserID)
-	if isOurOwnAlert || isShownAsLost || d.Relayed && g.isOvertaken(m, arrival) || !g.screen(m, voucher) {
+	mayBeOvertaken := d.Relayed || d.Keyed
+	if isOurOwnAlert || isShownAsLost || mayBeOvertaken && g.isOvertaken(m, arrival) || !g.screen(m, voucher) {
 		return true
 	}
 	wasListed := g.alert.Lists(arrival.user)
 	g.dispatch(m, from)
+	if d.Relayed && m.Type == monp.GroupCallBroadcast {
+		g.noteRelayed(m)
+	}
 	if g.alert.Lists(arrival.user) != wasListed {
 		g.noteAlertChange(arrival)
 	}

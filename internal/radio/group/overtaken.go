@@ -39,7 +39,7 @@ func (c alertChange) overtakes(later alertChange) bool {
 	return c.from != later.from
 }
 
-// isOvertaken reports whether a relayed message would undo what a newer one has only just brought.
+// isOvertaken reports whether a relayed or keyed message would undo what a newer one has only just brought.
 func (g *Group) isOvertaken(m *monp.Message, arrival alertChange) bool {
 	stands := g.alert.Lists(arrival.user)
 	undoes := m.Type == monp.GroupEmergencyAlert && !stands || m.Type == monp.GroupEmergencyAlertCancel && stands

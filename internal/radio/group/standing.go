@@ -45,8 +45,10 @@ func (m alertMessage) cancels(alert alertMessage) bool {
 	if m.user != alert.user || lessProved {
 		return false
 	}
-	// The standard's CANCEL ends whatever no key has vouched for, and any CANCEL ends the standard's ALERT.
-	if m.alertID() == 0 && alert.place == (secure.Place{}) || alert.alertID() == 0 {
+	if m.alertID() == 0 && alert.place == (secure.Place{}) { // the standard's CANCEL ends whatever no key has vouched for
+		return true
+	}
+	if m.subject != 0 && alert.subject == 0 { // that radio gives subjects, so the alert is a server's repeat in its name
 		return true
 	}
 	// A radio has one alert at a time, so we have missed the cancel of an earlier one. A signature does not cover the place.
