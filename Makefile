@@ -64,8 +64,7 @@ SEEDS := 100000
 HELP_SEEDS := 20000
 soak:
 	go test ./internal/lab/scenario -run Random -seeds $(SEEDS) -week -timeout 6h
-	go test ./internal/lab/sites -seeds $(HELP_SEEDS) -timeout 6h
-	go test ./internal/lab/help -seeds $(HELP_SEEDS) -timeout 6h
+	go test ./internal/lab/sites ./internal/lab/help -seeds $(HELP_SEEDS) -timeout 6h
 
 FUZZTIME := 30s
 fuzz:
