@@ -21,8 +21,8 @@ demo: codecs build
 
 # A simulated world is one goroutine, so there the race detector would only cost time.
 test: codecs
-	go test $(RACE) $$(go list ./... | grep -Ev '/lab/(scenario|help)$$')
-	go test ./internal/lab/scenario ./internal/lab/help
+	go test $(RACE) $$(go list ./... | grep -Ev '/lab/(scenario|help|sites)$$')
+	go test ./internal/lab/scenario ./internal/lab/help ./internal/lab/sites
 
 lint: $(TOOLS)/golangci-lint lint-page
 	go vet ./...
