@@ -11,7 +11,7 @@ import (
 // its call, or that call is only borrowed, it goes where a new press would, as soon as somebody listens there.
 // Nothing else moves a press, or presses again in a call that has ended.
 
-// buttonReviewGap is the longest time between two reviews of the button.
+// buttonReviewGap is the longest time between two checks of where a button that is held in danger should talk.
 const buttonReviewGap = 200 * time.Millisecond
 
 // reviewHelpButton applies the rule. It may be called at any time, except from an effect.

@@ -28,9 +28,8 @@ type datagram struct {
 // Receive takes a datagram from the network. It keeps no reference to bytes. Each step counts what it drops.
 func (r *Radio) Receive(from, to netip.AddrPort, bytes []byte) {
 	d := r.arrive(from.Addr(), to, bytes)
-	if g := r.groups.ByID(wire.GroupOfKept(from, to, bytes)); g != nil { // it counts as relayed to the group
-		d.Kept = true
-		d.To = netip.AddrPortFrom(g.Settings.Address, to.Port())
+	if groupID := wire.GroupOfKept(from, to, bytes); groupID != "" {
+		r.readdressKept(d, groupID)
 	}
 	d.Relayed = wire.IsRelayed(from, d.To)
 	taken := r.classify(d) && r.take(d)
@@ -38,6 +37,14 @@ func (r *Radio) Receive(from, to netip.AddrPort, bytes []byte) {
 		r.gateways.HeardOnLink(&d.Incoming, bytes)
 	}
 	r.loop.Settle()
+}
+
+// readdressKept has an old alert or cancel, which a gateway has sent to us alone, count as relayed to its group.
+func (r *Radio) readdressKept(d *datagram, groupID string) {
+	if g := r.groups.ByID(groupID); g != nil {
+		d.Kept = true
+		d.To = netip.AddrPortFrom(g.Settings.Address, d.To.Port())
+	}
 }
 
 // isOfGroup reports whether the datagram is a group's call control or media.

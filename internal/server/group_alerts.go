@@ -16,7 +16,7 @@ import (
 )
 
 // This file has the emergency alert by MESSAGE (TS 24.379 12.1), for every member whose trunk does not carry the group.
-// The group's exchange keeps the alerts.
+// The alerts themselves are kept by package exchange. This file keeps only what each member has been told.
 
 const (
 	// trunkSetUpTime is how long a radio of ours has to open its trunk, before it is sent the kept alerts by MESSAGE.

@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server/relay"
 	"github.com/mcptt-go/mcptt/internal/signal/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -23,8 +24,6 @@ const (
 	sitePause = 100 * time.Millisecond
 	// lastWords is for how long a talker's speech may trail their release.
 	lastWords = 100 * time.Millisecond
-	// packetsPerReport is how often a talker at a site is told that a standard member listens.
-	packetsPerReport = 25
 )
 
 // sitesSeat is the sites' seat. It is its leg's relay.Inner.
@@ -99,7 +98,7 @@ func (s *sitesSeat) speak(talker exchange.Talker, packet []byte) {
 		s.silence.Start(siteSilence)
 	}
 	s.packets++
-	if s.packets%packetsPerReport == 0 && s.hub().IsHeard(s.leg) {
+	if s.packets%trunk.PacketsPerReport == 0 && s.hub().IsHeard(s.leg) {
 		s.exchange().ReportHeard(talker.SSRC, binary.BigEndian.Uint16(packet[2:]))
 	}
 	s.hub().Speak(s.leg, packet)

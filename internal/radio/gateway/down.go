@@ -18,8 +18,8 @@ import (
 // and has not had before, goes on the link.
 
 const (
-	// A remote talker is told that we hear it at the packet firstReportAt, and then every packetsPerReport.
-	firstReportAt, packetsPerReport = 2, 25
+	// A remote talker is told that we hear it at the packet firstReportAt, and then every trunk.PacketsPerReport.
+	firstReportAt = 2
 	// maxReports bounds the reports in one beacon.
 	maxReports = 4
 )
@@ -208,7 +208,7 @@ func (b *bridge) reportRemoteSpeech(rtp []byte) {
 		return
 	}
 	t.packets++
-	if t.packets%packetsPerReport == firstReportAt {
+	if t.packets%trunk.PacketsPerReport == firstReportAt {
 		report := trunk.Report{SSRC: t.ssrc, FractionLost: t.loss.Scattered(), LastHeard: sequence}
 		b.set.uplink.Send(report.Packet(b.key))
 	}

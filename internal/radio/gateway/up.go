@@ -17,8 +17,6 @@ import (
 // This file takes what is said on the link, by our own user or by a peer, up to the server.
 
 const (
-	// packetsPerName is how often a packet of speech names its talker, for those who have missed the floor messages.
-	packetsPerName = 16
 	// The places of the SSRC in an RTP and an RTCP header, which protection leaves readable.
 	rtpSSRCOffset, rtcpSSRCOffset = 8, 4
 	rtpSequenceOffset             = 2
@@ -110,7 +108,7 @@ func kindOfRepair(p *repair.Packet) (kind trunk.Kind, talker uint32) {
 // isTimeToName reports whether a packet of speech is the first of a transmission, or else every so many.
 func isTimeToName(rtp []byte) bool {
 	const markerBit = 0x80
-	return rtp[1]&markerBit != 0 || binary.BigEndian.Uint16(rtp[rtpSequenceOffset:])%packetsPerName == 0
+	return rtp[1]&markerBit != 0 || binary.BigEndian.Uint16(rtp[rtpSequenceOffset:])%trunk.PacketsPerName == 0
 }
 
 // Arriving sees a datagram to a group's address before the radio acts on it, so that its talker can be named.

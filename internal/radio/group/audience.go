@@ -30,7 +30,8 @@ type audience struct {
 // Known returns how many members should hear us. The time is always loop.Never: members show that they hear us only by reports.
 func (a audience) Known() (int, time.Duration) { return a.group.listeners(), loop.Never }
 
-// Ask asks one of the members, by turns, whether it hears us. Those at other sites report unasked.
+// Ask asks a member on our link whether it hears our speech; each turn names the next member.
+// Members at other sites are not asked, since they send reports by themselves.
 func (a audience) Ask(turn int) {
 	if directory := a.group.board.Neighbours; directory.Discovers() {
 		directory.AskMember(a.group.Settings.Address, turn)

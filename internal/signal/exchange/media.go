@@ -182,7 +182,7 @@ func (x *Exchange) followSpeech(s *stream, p *trunk.Packet) {
 	hasOvertakenItsNews := s.User == "" || s.InDanger && !x.hasEmergency()
 	switch {
 	case x.turn != nil:
-	case hasOvertakenItsNews && s.packets <= packetsPerName:
+	case hasOvertakenItsNews && s.packets <= trunk.PacketsPerName:
 		s.early = append(s.early, bytes.Clone(p.Datagram))
 	default:
 		for _, packet := range s.early {

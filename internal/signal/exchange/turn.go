@@ -42,9 +42,8 @@ type turn struct {
 
 const (
 	ssrcOffset = 8 // in an RTP header
-	// packetsPerName is how often a packet of speech names its talker.
 	// packetsPerBroadcast is how often a broadcast is announced.
-	packetsPerName, packetsPerBroadcast = 16, 100
+	packetsPerBroadcast = 100
 )
 
 // Speak gives the sites a packet of a standard member's speech, and takes the floor there with the first.
@@ -63,7 +62,7 @@ func (x *Exchange) Speak(speaker Speaker, packet []byte) {
 		return
 	}
 	p := t.packet(trunk.Speech, packet)
-	if t.packets%packetsPerName != 0 {
+	if t.packets%trunk.PacketsPerName != 0 {
 		p.User = ""
 	}
 	t.packets++

@@ -94,6 +94,13 @@ const (
 	elementAge
 )
 
+const (
+	// PacketsPerName is how often a packet of speech names its talker, for those who have missed the floor messages.
+	PacketsPerName = 16
+	// PacketsPerReport is after how many packets of speech a listener reports again that it hears them.
+	PacketsPerReport = 25
+)
+
 // maxDenied bounds Packet.Denied. No announcement has more emergencies.
 const maxDenied = 32
 

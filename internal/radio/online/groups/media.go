@@ -18,6 +18,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -34,8 +35,6 @@ const (
 	speechEnded = 400 * time.Millisecond
 	// keepaliveGap is the time between the empty datagrams that keep a NAT open. A server of our make echoes them.
 	keepaliveGap = time.Second
-	// packetsPerReport is how often the radio is told that its speech is heard.
-	packetsPerReport = 25
 
 	toSpeechPort, toFloorPort = true, false
 	rtpHeaderSize             = 12
@@ -217,7 +216,7 @@ func (c *standardCall) sendWaiting() {
 		c.send(toSpeechPort, packet)
 		s.sent++
 		isHeard := !c.serverEchoes || c.member.uplink.radio.Now()-c.listenerAt < 2*keepaliveGap
-		if s.sent%packetsPerReport == 1 && isHeard {
+		if s.sent%trunk.PacketsPerReport == 1 && isHeard {
 			c.member.exchange.ReportHeard(ssrcOf(packet), binary.BigEndian.Uint16(packet[2:]))
 		}
 	}
