@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/mcptt-go/mcptt/internal/base/dangermark"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -23,7 +24,7 @@ const ClaimProfile = 0x4d43
 
 const (
 	claimMade   = 1 << 31
-	claimDanger = 1 << 30
+	claimDanger = dangermark.InClaim
 
 	claimTypeShift     = 28
 	claimAudienceShift = 24

@@ -2,13 +2,15 @@ package floor
 
 import (
 	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/dangermark"
 )
 
 // This file says who comes before whom. In the standard all who speak in an
 // emergency rank alike. Unless strict, here the user in danger outranks the rest.
 
-// inDanger is a spare bit of the Floor Indicator, which other receivers ignore (8.2.3.15).
-const inDanger Indicator = 0x0001
+// inDanger marks the messages of that user.
+const inDanger Indicator = dangermark.InIndicator
 
 // precedence is what counts when two users want the floor.
 type precedence struct {

@@ -11,7 +11,9 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/monp"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
 // This file takes a datagram in, by these steps: classify, limit the rate, authenticate, parse, route.
@@ -42,7 +44,7 @@ func (r *Radio) Receive(from, to netip.AddrPort, bytes []byte) {
 // readdressKept has an old alert or cancel, which a gateway has sent to us alone, count as relayed to its group.
 func (r *Radio) readdressKept(d *datagram, groupID string) {
 	if g := r.groups.ByID(groupID); g != nil {
-		d.Kept = true
+		d.AlertArrival = alerts.Arrival{Kept: true, Age: r.cfg.Timers.Duration(timers.TFE1), AgeIsLeast: true}
 		d.To = netip.AddrPortFrom(g.Settings.Address, d.To.Port())
 	}
 }
@@ -56,6 +58,7 @@ func (r *Radio) receiveFromUplink(delivery *gateway.Delivery) *wire.Incoming {
 	d := r.arrive(r.online.Groups.ServerAddress(), delivery.To, delivery.Bytes)
 	d.Relayed = true
 	d.denied = delivery.Denied
+	d.AlertArrival = delivery.AlertArrival
 	if !r.classify(d) {
 		return nil
 	}
@@ -94,7 +97,8 @@ func (r *Radio) arrive(from netip.Addr, to netip.AddrPort, bytes []byte) *datagr
 	d.voucher = keys.Voucher{}
 	d.addressee = nil
 	d.Relayed = false
-	d.Kept = false
+	d.AlertArrival = alerts.Arrival{}
+	d.IsStale = false
 	d.denied = nil
 	return d
 }

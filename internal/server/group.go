@@ -31,8 +31,8 @@ type group struct {
 	standard int
 	// call is the standard members' call, or nil.
 	call *groupCall
-	// toldBefore has the alerts that each user who is not affiliated now was last told to stand. Their cancels are still owed.
-	toldBefore map[string][]*exchange.Alert
+	// toldAbsent has what each user who is not affiliated now was last told of the alerts.
+	toldAbsent map[string][]toldAlert
 }
 
 // affiliate is a user of ours who is affiliated to a group.
@@ -75,7 +75,7 @@ func (s *Server) loadGroups() {
 }
 
 func (s *Server) newGroup(cfg *config.Group) *group {
-	g := &group{server: s, cfg: cfg, toldBefore: map[string][]*exchange.Alert{}}
+	g := &group{server: s, cfg: cfg, toldAbsent: map[string][]toldAlert{}}
 	g.exchange = exchange.New(exchange.Config{
 		GroupID: cfg.ID, Clock: s.host.Clock, Rand: s.host.Rand, May: s.mayInGroup, Observer: g, Drop: s.Drop,
 	})
@@ -275,7 +275,7 @@ func (g *group) status() GroupStatus {
 	}
 	for _, a := range g.exchange.Alerts() {
 		if a.Stands() {
-			alert := AlertStatus{User: text.Safe(a.Raiser), Location: a.Location, RelayedBy: text.Safe(a.RelayedBy)}
+			alert := AlertStatus{User: text.Safe(a.Raiser), Location: a.Location, RelayedBy: text.Safe(a.Notes.RelayedBy)}
 			status.Alerts = append(status.Alerts, alert)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/exchange"
 	"github.com/mcptt-go/mcptt/timers"
@@ -27,21 +28,24 @@ const (
 
 // alertDelivery is what an affiliate has been told by MESSAGE. One MESSAGE is under way at a time, so none overtakes another.
 type alertDelivery struct {
-	// told has the alerts that the user takes to stand.
-	told []*exchange.Alert
-	// toldBefore has those of an earlier login. The radio may have restarted since, or may still show them.
-	toldBefore []*exchange.Alert
-	// toldCancels has the latest cancel of each raiser that the user has been told.
-	toldCancels []*exchange.Alert
-	sending     bool
-	stopped     bool
+	// told has the latest that the user has been told of each raiser. It outlasts the login, since the radio may still show it.
+	told    []toldAlert
+	sending bool
+	stopped bool
 	// pause puts the next MESSAGE off.
 	pause *timers.Timer
 }
 
+// toldAlert is an alert or a cancel that a user has been told.
+type toldAlert struct {
+	*exchange.Alert
+	// inThisLogin is false if the user's radio may have restarted since.
+	inThisLogin bool
+}
+
 func (a *affiliate) startAlertDelivery() {
-	a.alerts.toldBefore = a.group.toldBefore[a.id()]
-	delete(a.group.toldBefore, a.id())
+	a.alerts.told = a.group.toldAbsent[a.id()]
+	delete(a.group.toldAbsent, a.id())
 	a.alerts.pause = a.group.server.host.Clock.NewTimer(a.deliverAlerts)
 	if a.isStandard {
 		a.alerts.pause.Start(0) // the answer to the user's own request goes first
@@ -51,8 +55,8 @@ func (a *affiliate) startAlertDelivery() {
 }
 
 func (a *affiliate) stopAlertDelivery() {
-	if owed := slices.Concat(a.alerts.told, a.alerts.toldBefore); len(owed) > 0 {
-		a.group.toldBefore[a.id()] = owed
+	for _, told := range a.alerts.told {
+		a.group.toldAbsent[a.id()] = append(a.group.toldAbsent[a.id()], toldAlert{Alert: told.Alert})
 	}
 	a.alerts.stopped = true
 	a.alerts.pause.Stop()
@@ -62,28 +66,40 @@ func (a *affiliate) stopAlertDelivery() {
 func (a *affiliate) setHasSite(hasSite bool) {
 	a.hasSite = hasSite
 	a.alerts.told = nil
-	a.alerts.toldBefore = nil
 	a.deliverAlerts()
 }
 
 // nextAlertNews returns the first alert or cancel that the user should be told, or nil.
 func (a *affiliate) nextAlertNews() *exchange.Alert {
-	return find(a.group.exchange.Alerts(), func(alert *exchange.Alert) bool {
-		d := &a.alerts
-		switch {
-		case config.Same(alert.Raiser, a.id()):
-			return false
-		case alert.Stands():
-			return !slices.Contains(d.told, alert)
-		case alert.EndsUnknownAlert && a.isStandard: // we may have told of that alert before a restart
-			return !slices.Contains(d.toldCancels, alert)
+	for _, latest := range a.group.exchange.Alerts() {
+		if news := a.stepTowards(latest); news != nil && !config.Same(latest.Raiser, a.id()) {
+			return news
 		}
-		return slices.ContainsFunc(d.told, hasRaiserOf(alert)) || slices.ContainsFunc(d.toldBefore, hasRaiserOf(alert))
-	})
+	}
+	return nil
 }
 
-func hasRaiserOf(alert *exchange.Alert) func(*exchange.Alert) bool {
-	return func(other *exchange.Alert) bool { return config.Same(other.Raiser, alert.Raiser) }
+// stepTowards returns what takes the user from what they were last told of a raiser towards that raiser's latest, or nil.
+func (a *affiliate) stepTowards(latest *exchange.Alert) *exchange.Alert {
+	var told toldAlert
+	if i := slices.IndexFunc(a.alerts.told, hasRaiserOf(latest)); i >= 0 {
+		told = a.alerts.told[i]
+	}
+	showsAlert := told.Alert != nil && told.Stands()
+	mayShowAlert := told.Alert == nil && latest.Notes.EndsUnknownAlert && a.isStandard // it was told before our restart
+	switch {
+	case told.Alert == latest && (told.inThisLogin || !latest.Stands()):
+		return nil
+	case latest.Stands() && showsAlert && told.Alert != latest: // the standard has no other way to say that it is a new one
+		return &exchange.Alert{Report: alerts.Report{Raiser: latest.Raiser, CancelledBy: latest.Raiser}}
+	case latest.Stands() || showsAlert || mayShowAlert:
+		return latest
+	}
+	return nil
+}
+
+func hasRaiserOf(alert *exchange.Alert) func(toldAlert) bool {
+	return func(told toldAlert) bool { return config.Same(told.Raiser, alert.Raiser) }
 }
 
 // deliverAlerts sends the next MESSAGE that is due. A refusal counts as told, since the radio would refuse again.
@@ -105,12 +121,7 @@ func (a *affiliate) deliverAlerts() {
 			return
 		}
 		d.told = slices.DeleteFunc(d.told, hasRaiserOf(news))
-		d.toldBefore = slices.DeleteFunc(d.toldBefore, hasRaiserOf(news))
-		if news.Stands() {
-			d.told = append(d.told, news)
-		} else {
-			d.toldCancels = recent.Append(slices.DeleteFunc(d.toldCancels, hasRaiserOf(news)), news, exchange.MaxAlerts)
-		}
+		d.told = recent.Append(d.told, toldAlert{Alert: news, inThisLogin: true}, alerts.MaxRecords)
 		if news.Stands() && reply.Status == agent.OK.Status {
 			g.exchange.Acknowledge(news, a.id())
 		}
@@ -130,7 +141,7 @@ func (a *affiliate) send(parts body.Parts, done func(agent.Reply)) {
 // alertBody returns the body that tells of an alert or its cancel. It has the raiser's own datagram for a radio of ours,
 // and for any member if that is signed, since a strict radio of ours may check it.
 func (a *affiliate) alertBody(alert *exchange.Alert) body.Parts {
-	parts := body.Parts{Info: body.Info{Alert: body.FlagOf(alert.Stands()), RelayedBy: alert.RelayedBy}}
+	parts := body.Parts{Info: body.Info{Alert: body.FlagOf(alert.Stands()), RelayedBy: alert.Notes.RelayedBy}}
 	if alert.Stands() {
 		parts.Info.CallingUser = alert.Raiser
 		parts.Info.Organization = alert.Organization
@@ -149,13 +160,14 @@ func (a *affiliate) alertBody(alert *exchange.Alert) body.Parts {
 
 // AlertChanged reports an alert or its cancel, and has it sent to the members whose trunks do not carry it.
 func (g *group) AlertChanged(alert *exchange.Alert) {
-	e := Event{Name: AlertRaised, User: alert.Raiser, Group: g.cfg.ID, RelayedBy: alert.RelayedBy, Location: alert.Location}
+	relayedBy := alert.Notes.RelayedBy
+	e := Event{Name: AlertRaised, User: alert.Raiser, Group: g.cfg.ID, RelayedBy: relayedBy, Location: alert.Location}
 	if !alert.Stands() {
 		e.Name = AlertCancelled
 		e.User = alert.CancelledBy
 		e.Peer = alert.Raiser
 	}
-	e.Text = "in " + g.cfg.ID + relayedWords(alert.RelayedBy)
+	e.Text = "in " + g.cfg.ID + relayedWords(relayedBy)
 	g.server.report(e)
 	for _, a := range g.affiliates {
 		a.deliverAlerts()
@@ -241,11 +253,6 @@ func (g *group) emergenciesMeant(info *body.Info) []exchange.Urgency {
 
 // takeAlert gives the exchange the alert or the cancel in a user's request. The rights have been checked.
 func (g *group) takeAlert(user string, parts *body.Parts) {
-	info := &parts.Info
-	alert := &exchange.Alert{Raiser: user, Organization: info.Organization, Location: parts.Location}
-	if !info.Alert.Is() {
-		alert = &exchange.Alert{Raiser: cmp.Or(info.OriginatedBy, user), CancelledBy: user}
-	}
-	alert.Datagram, _ = base64.StdEncoding.DecodeString(info.Datagram) // without it the alert is only not verified
-	g.exchange.Delegate(alert)
+	const notRelayed = ""
+	g.exchange.Delegate(user, notRelayed, parts)
 }

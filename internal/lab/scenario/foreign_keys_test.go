@@ -10,6 +10,7 @@ import (
 	"github.com/pion/srtp/v3"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/lab/vectors"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/eccsi"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
@@ -40,7 +41,7 @@ func TestAnotherMakesCallIsOpenedAndHeard(t *testing.T) {
 	b.send(&m)
 	b.world.Sleep(30 * ms)
 	accept := b.sentOf(monp.PrivateCallAccept.String())
-	if len(accept) == 0 || secure.Tagged(accept[0].Bytes) || strings.Contains(string(accept[0].Bytes), "key-mgmt") {
+	if len(accept) == 0 || trailer.Tagged(accept[0].Bytes) || strings.Contains(string(accept[0].Bytes), "key-mgmt") {
 		t.Fatalf("%v; %+v", accept, b.ue.last(api.CallMissed))
 	}
 	m.Type = monp.PrivateCallAcceptAck

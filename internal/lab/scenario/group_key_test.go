@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/lab/simtest"
 	"github.com/mcptt-go/mcptt/internal/radio"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/tool/script"
 	"github.com/mcptt-go/mcptt/internal/tool/sim"
@@ -102,7 +102,7 @@ func TestNoSpeechOrFloorMessageIsInTheClear(t *testing.T) {
 	w, m := newGroupWorld(t, map[string]string{"alice": key, "bob": key}, "alice bob")
 	w.Tap = func(d *sim.Datagram) {
 		// The stand-in codec's frames are nearly all zeros.
-		if d.To.Port() == monp.Port && !secure.Tagged(d.Bytes) ||
+		if d.To.Port() == monp.Port && !trailer.Tagged(d.Bytes) ||
 			d.To.Port() != monp.Port && (bytes.Contains(d.Bytes, []byte("sip:")) || bytes.Contains(d.Bytes, make([]byte, 12))) {
 			t.Fatalf("%s: %q", d.Message(), d.Bytes)
 		}

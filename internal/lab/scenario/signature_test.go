@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/eccsi"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/mikey"
@@ -49,7 +50,7 @@ func TestAMemberCannotCancelOrMoveAnothersAlert(t *testing.T) {
 	last := map[monp.Type][]byte{}
 	w.Tap = func(d *sim.Datagram) {
 		if d.Sender == alice.Node && d.To.Port() == monp.Port {
-			last[monp.Type(d.Bytes[0])], _ = secure.Untag(d.Bytes)
+			last[monp.Type(d.Bytes[0])], _ = trailer.Untag(d.Bytes)
 		}
 	}
 	for _, method := range []api.Method{api.DoRaiseAlert, api.DoCancelAlert} {

@@ -28,10 +28,9 @@ config base a1 a3 b1: account.groups = ["ops"]`
 
 // turmoil is one such story.
 type turmoil struct {
-	lines   []string
-	now     time.Duration
-	raiser  string
-	isKeyed bool
+	lines  []string
+	now    time.Duration
+	raiser string
 	// raisedAt has the time of each of the raiser's alerts, of which the last may stand.
 	raisedAt []time.Duration
 	stands   bool
@@ -42,8 +41,7 @@ func newTurmoil(seed uint64) *turmoil {
 	dice := rand.New(rand.NewPCG(seed, 25))
 	choose := func(names ...string) string { return names[dice.IntN(len(names))] }
 	t := &turmoil{raiser: choose("a1", "a2", "b1", "b2", "base"), lines: []string{turmoilSetting}}
-	t.isKeyed = dice.IntN(3) == 0
-	if t.isKeyed {
+	if dice.IntN(3) == 0 {
 		t.lines = append(t.lines, fmt.Sprintf("config: group.key_file = %q", keyFile))
 	}
 	t.lines = append(t.lines, turmoilSites, "delay "+choose("1ms", "20ms", "80ms"))
@@ -105,7 +103,7 @@ func (t *turmoil) judge(h *history, member string) error {
 		return fmt.Errorf("late: %s has had %s at %v", member, last.Event.Event, last.at)
 	case t.stands && last.Event.Event != api.AlertRaised:
 		return fmt.Errorf("not alerted: the last that %s has had is %q", member, last.Event.Event)
-	case t.stands && t.isKeyed && last.at < t.raisedAt[len(t.raisedAt)-1]: // without a key, one alert looks like another
+	case t.stands && last.at < t.raisedAt[len(t.raisedAt)-1]:
 		return fmt.Errorf("no new alarm: %s's last was at %v", member, last.at)
 	case !t.stands && alarms > 0 && last.Event.Event != api.AlertCancelled:
 		return fmt.Errorf("not cancelled: the last that %s has had is %s", member, last.Event.Event)

@@ -8,6 +8,8 @@ import "github.com/mcptt-go/mcptt/internal/api"
 type Beyond interface {
 	// Reach returns how far the group reaches, and the gateway if that is by another radio's uplink.
 	Reach() (_ api.Reach, gateway string)
+	// ExpectsReach reports whether our user has reason to think that the group goes beyond the link.
+	ExpectsReach() bool
 	// IsCutOff reports whether the group has reached a server, and now reaches only the link.
 	IsCutOff() bool
 	// ForbidsEndingOthers reports whether the server would not pass on our user's end of another's emergency.
@@ -24,6 +26,7 @@ type Beyond interface {
 type nothingBeyond struct{}
 
 func (nothingBeyond) Reach() (api.Reach, string)   { return api.ReachLocal, "" }
+func (nothingBeyond) ExpectsReach() bool           { return false }
 func (nothingBeyond) IsCutOff() bool               { return false }
 func (nothingBeyond) ForbidsEndingOthers() bool    { return false }
 func (nothingBeyond) Others() int                  { return 0 }

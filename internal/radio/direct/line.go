@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/describe"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
@@ -39,7 +40,7 @@ type line struct {
 	callKeys  secure.Protection // protects the media; nil in the clear
 	exchange  *secure.Exchange  // the key exchange that our offer has begun under a group's key, or nil
 	theirKeys string            // the peer's a=key-mgmt
-	latest    secure.Place      // where the peer's newest tagged message comes in the order of its messages
+	latest    trailer.Place     // where the peer's newest tagged message comes in the order of its messages
 
 	// refusal is the cause that a rejection without our tag has given. Anyone could send such a rejection,
 	// so refusal only explains a call that fails anyway.

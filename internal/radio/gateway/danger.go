@@ -34,7 +34,7 @@ func (b *bridge) awaitProof() {
 		b.danger.warned = false
 		b.danger.awaitedSince = loop.Never
 	}
-	if !b.expectsReach() {
+	if !b.ExpectsReach() {
 		return
 	}
 	if b.danger.awaitedSince == loop.Never && !b.set.uplink.IsStandard(b.key) {
@@ -66,7 +66,7 @@ func (b *bridge) noteProof() {
 // warnIfOnlyLocal warns a user in danger, once, if there is no way beyond the link or no proof has come.
 func (b *bridge) warnIfOnlyLocal() {
 	d := &b.danger
-	if !b.group.Call.CallsForHelp() || !b.expectsReach() {
+	if !b.group.Call.CallsForHelp() || !b.ExpectsReach() {
 		d.awaitedSince = loop.Never
 		d.warned = false
 		return

@@ -1,14 +1,15 @@
 package gateway
 
 import (
-	"encoding/binary"
 	"net/netip"
 
 	"github.com/pion/rtcp"
 
 	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
@@ -54,46 +55,47 @@ func (b *bridge) remoteCallControl(p *trunk.Packet) {
 	if b.leavesToGateway(&m) {
 		return
 	}
-	if isAlertOrCancel(&m) && !b.wantsRemoteAlert(&m, p) {
-		b.repeatIfRecent(&m)
-		return
-	}
 	if p.Unsealed && !b.admitsUnsealed(&m) {
 		b.board.Drop("unprotected")
 		return
 	}
-	d := b.set.deliver(&Delivery{To: b.at(monp.Port), Bytes: p.Datagram, Unsealed: p.Unsealed, Denied: p.Denied})
+	d := b.set.deliver(&Delivery{
+		To: b.at(monp.Port), Bytes: p.Datagram, Unsealed: p.Unsealed, Denied: p.Denied,
+		AlertArrival: alerts.Arrival{Kept: p.Kept, Age: p.Age},
+	})
+	isFresh := d != nil && !d.IsStale || d == nil && b.overheard.take(p.Datagram)
+	if !isFresh {
+		if p.Kept && m.Type == monp.GroupEmergencyAlertCancel {
+			b.repeatRecentCancel(m.OriginatingUserID)
+		}
+		return
+	}
 	if d != nil {
 		m = d.CallControl // with this site's address in its SDP
-	} else if !b.overheard.take(p.Datagram) {
-		return
 	}
 	b.talkers.noteRelay(speakerOf(&m), p.RelayedBy)
 	b.noteRemoteAck(&m)
-	if isAlertOrCancel(&m) {
-		b.keepRemoteAlert(&m, p)
+	switch {
+	case alerts.IsReport(m.Type):
+		b.relayRemoteAlert(&m, p)
+	case b.role == gateway && p.Denied == nil: // our own radio announces the call without a denied emergency
+		b.relayCallControl(b.at(monp.Port), &m, p.Datagram, p.Unsealed)
 	}
-	// An announcement with a denied emergency stays off the link, where our own radio announces the call without it.
-	if !b.relaysDown(&m) || p.Denied != nil {
+}
+
+// relayRemoteAlert puts an ALERT or a CANCEL on the link. An alert that would have lapsed there goes to each peer alone,
+// marked as old, since it must not sound again at those who have shown it.
+func (b *bridge) relayRemoteAlert(m *monp.Message, p *trunk.Packet) {
+	if !b.relaysAlertOf(m.OriginatingUserID) {
 		return
 	}
 	hasLapsed := m.Type == monp.GroupEmergencyAlert && p.Age >= b.board.Settings.Timers.Duration(timers.TFE1)
 	if !hasLapsed || !b.board.Neighbours.Discovers() {
-		b.relayCallControl(b.at(monp.Port), &m, p.Datagram, p.Unsealed)
+		b.relayCallControl(b.at(monp.Port), m, p.Datagram, p.Unsealed)
 		return
 	}
-	for _, peer := range b.peers { // each decides for itself whether it has shown that alert
-		b.relayCallControl(netip.AddrPortFrom(peer.address, monp.Port), &m, p.Datagram, p.Unsealed)
-	}
-}
-
-// repeatIfRecent puts a kept cancel on the link again while that is news, in case of loss. Unlike an alert, it has no repeats
-// of its own.
-func (b *bridge) repeatIfRecent(m *monp.Message) {
-	k := b.keptAlert(m.OriginatingUserID)
-	isRecentCancel := k != nil && !k.stands() && k.source == fromTheUplink && b.now()-k.changedAt < trunk.RecentNews
-	if isRecentCancel && m.Type == monp.GroupEmergencyAlertCancel && b.relaysDown(m) {
-		b.relayCallControl(b.at(monp.Port), &k.message, k.datagram, k.unsealed)
+	for _, peer := range b.peers {
+		b.relayCallControl(netip.AddrPortFrom(peer.address, monp.Port), m, p.Datagram, p.Unsealed)
 	}
 }
 
@@ -103,21 +105,13 @@ func (b *bridge) admitsUnsealed(m *monp.Message) bool {
 	switch {
 	case !b.group.IsKeyed() || b.group.Settings.AdmitUntagged:
 		return true
-	case !isAlertOrCancel(m) && b.set.uplink.IsStandard(b.key): // the standard protects only the speech of such a call
+	case !alerts.IsReport(m.Type) && b.set.uplink.IsStandard(b.key): // the standard protects only the speech of such a call
 		return true
 	case m.Type == monp.GroupEmergencyAlertCancel:
-		kept := b.keptAlert(m.OriginatingUserID)
-		return kept != nil && !kept.wasSealed
+		kept := b.group.KeptAlertOf(m.OriginatingUserID)
+		return kept != nil && !kept.Notes.WasSealed
 	}
 	return m.Type == monp.GroupEmergencyAlert || m.Type == monp.GroupEmergencyAlertAck
-}
-
-// relaysDown reports whether a message from the uplink goes on the link. A standby passes alerts on too, so that they do not
-// wait for it to notice that the gateway has gone.
-func (b *bridge) relaysDown(m *monp.Message) bool {
-	state, _ := b.set.uplink.State(b.key)
-	passesAlerts := state.MayRelay && b.group.Settings.Gateway && isAlertOrCancel(m)
-	return (b.role == gateway || passesAlerts) && !b.wouldSeemATwin(m)
 }
 
 // relayCallControl puts a message on the link: its own datagram, or else one under our key.
@@ -160,7 +154,7 @@ func (b *bridge) remoteMedia(p *trunk.Packet) {
 		b.talkers.name(p.SSRC, p.User)
 	}
 	to := b.at(b.portFor(p))
-	if p.Kind == trunk.Speech && len(p.Datagram) <= rtpSSRCOffset+4 {
+	if p.Kind == trunk.Speech && len(p.Datagram) <= rtpheader.Size {
 		b.board.Drop("bad_rtp")
 		return
 	}
@@ -197,8 +191,8 @@ func (b *bridge) nameRemoteTalker() {
 
 // reportRemoteSpeech tells a remote talker now and then that our own user hears them.
 func (b *bridge) reportRemoteSpeech(rtp []byte) {
-	sequence := binary.BigEndian.Uint16(rtp[rtpSequenceOffset:])
-	t := b.talkers.of(binary.BigEndian.Uint32(rtp[rtpSSRCOffset:]))
+	sequence := rtpheader.Sequence(rtp)
+	t := b.talkers.of(rtpheader.SSRC(rtp))
 	if t.remoteAt == loop.Never || b.now()-t.remoteAt > stillTalking {
 		t.packets = 0
 	}

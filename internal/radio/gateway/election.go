@@ -47,7 +47,7 @@ type election struct {
 
 // chooseRole returns the role that we should have now.
 func (b *bridge) chooseRole() role {
-	state, joined := b.set.uplink.State(b.key)
+	_, joined := b.set.uplink.State(b.key)
 	switch {
 	case !joined && b.hadUplink:
 		return cutOff
@@ -55,7 +55,7 @@ func (b *bridge) chooseRole() role {
 		return member
 	}
 	carrying := alone
-	if state.MayRelay && b.group.Settings.Gateway {
+	if b.mayRelay() {
 		carrying = gateway
 	}
 	gateways := b.gatewaysToDeferTo()

@@ -92,8 +92,8 @@ func (b *bridge) announceReach() {
 	b.board.FaultsChanged()
 }
 
-// expectsReach reports whether our user has reason to think that the group goes beyond the link.
-func (b *bridge) expectsReach() bool {
+// ExpectsReach reports whether our user has reason to think that the group goes beyond the link.
+func (b *bridge) ExpectsReach() bool {
 	hearsOfUplink := slices.ContainsFunc(b.peers, func(p *peer) bool { return p.role() == cutOff || p.role() == gateway })
 	hasReached := b.reach.hasReached || b.reach.how != api.ReachLocal
 	return hasReached || b.role != member || hearsOfUplink || b.set.uplink.IsOutOfReach()

@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -50,6 +51,8 @@ type Delivery struct {
 	Unsealed bool
 	// Denied lists the users whose emergency or imminent peril is to be taken out of an announcement.
 	Denied []string
+	// AlertArrival says whether an alert or a cancel is from the server's store.
+	AlertArrival alerts.Arrival
 }
 
 // Set is the bridges of one radio.
@@ -76,7 +79,6 @@ type bridge struct {
 	peers     peers
 	reach     reach
 	talkers   talkers
-	alerts    []*keptAlert
 	danger    danger
 	overheard overheard
 	// sealer protects the unsealed floor control that we put on the link.
@@ -234,7 +236,7 @@ func (s *Set) review() {
 		b.followReach()
 		b.sendBeaconIfDue()
 		b.warnIfOnlyLocal()
-		if b.expectsReach() || slices.ContainsFunc(b.peers, (*peer).isRegular) {
+		if b.ExpectsReach() || slices.ContainsFunc(b.peers, (*peer).isRegular) {
 			s.keepReviewing()
 		}
 	}

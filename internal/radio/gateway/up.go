@@ -5,25 +5,21 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/base/dangermark"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
 // This file takes what is said on the link, by our own user or by a peer, up to the server.
 
-const (
-	// The places of the SSRC in an RTP and an RTCP header, which protection leaves readable.
-	rtpSSRCOffset, rtcpSSRCOffset = 8, 4
-	rtpSequenceOffset             = 2
-	// The marks of a user in danger, in a claim and in a floor message (docs/specification/off-network.md).
-	claimsDanger    floor.Claim     = 1 << 30
-	indicatesDanger floor.Indicator = 0x0001
-)
+// rtcpSSRCOffset is the place of the SSRC in an RTCP header, which protection leaves readable.
+const rtcpSSRCOffset = 4
 
 // Sent takes a datagram that our own radio has sent to a group's address. sealed is what went out.
 func (s *Set) Sent(d *wire.Outgoing, sealed []byte) {
@@ -36,21 +32,21 @@ func (s *Set) Sent(d *wire.Outgoing, sealed []byte) {
 	case b == nil:
 	case d.CallControl != nil:
 		b.ownCallControl(d.CallControl, sealed)
-	case b.expectsReach():
+	case b.ExpectsReach():
 		b.ownMedia(d, sealed)
 	}
 }
 
 // ownCallControl sends our own call control up, even from standby: it is small, and counts for more by our own login.
 func (b *bridge) ownCallControl(m *monp.Message, sealed []byte) {
-	if isAlertOrCancel(m) {
-		isNewAlert := m.Type == monp.GroupEmergencyAlert && !b.alertStands(b.user())
-		b.keepAlert(m, sealed, fromOurUser)
-		if isNewAlert {
+	isReport := alerts.IsReport(m.Type)
+	if isReport {
+		isNews := b.group.KeepOwnAlert(m, sealed)
+		if isNews && m.Type == monp.GroupEmergencyAlert {
 			b.awaitProof()
 		}
 	}
-	if b.role.hasUplink() && !b.leavesToGateway(m) || isAlertOrCancel(m) {
+	if isReport || b.role.hasUplink() && !b.leavesToGateway(m) {
 		b.set.uplink.Send(&trunk.Packet{Kind: trunk.CallControl, Group: b.key, Datagram: sealed})
 	}
 }
@@ -74,7 +70,7 @@ func (b *bridge) ownMedia(d *wire.Outgoing, sealed []byte) {
 	switch {
 	case d.Speech != nil:
 		p.Kind = trunk.Speech
-		p.SSRC = binary.BigEndian.Uint32(sealed[rtpSSRCOffset:])
+		p.SSRC = rtpheader.SSRC(sealed)
 	case d.FloorControl != nil:
 		p.Kind = trunk.FloorControl
 		p.SSRC = d.FloorControl.Sender
@@ -107,8 +103,7 @@ func kindOfRepair(p *repair.Packet) (kind trunk.Kind, talker uint32) {
 
 // isTimeToName reports whether a packet of speech is the first of a transmission, or else every so many.
 func isTimeToName(rtp []byte) bool {
-	const markerBit = 0x80
-	return rtp[1]&markerBit != 0 || binary.BigEndian.Uint16(rtp[rtpSequenceOffset:])%trunk.PacketsPerName == 0
+	return rtpheader.IsMarked(rtp) || rtpheader.Sequence(rtp)%trunk.PacketsPerName == 0
 }
 
 // Arriving sees a datagram to a group's address before the radio acts on it, so that its talker can be named.
@@ -118,7 +113,7 @@ func (s *Set) Arriving(d *wire.Incoming, sealed []byte) {
 		return
 	}
 	b := s.bridgeFor(d.To, "")
-	if b == nil || !d.Relayed && !b.expectsReach() {
+	if b == nil || !d.Relayed && !b.ExpectsReach() {
 		return
 	}
 	if d.Protocol == wire.FloorControl {
@@ -133,7 +128,7 @@ func (s *Set) Arriving(d *wire.Incoming, sealed []byte) {
 
 func ssrcOf(d *wire.Incoming, sealed []byte) uint32 {
 	if d.Protocol == wire.Speech {
-		return binary.BigEndian.Uint32(sealed[rtpSSRCOffset:])
+		return rtpheader.SSRC(sealed)
 	}
 	return binary.BigEndian.Uint32(sealed[rtcpSSRCOffset:])
 }
@@ -149,10 +144,10 @@ func (s *Set) HeardOnLink(d *wire.Incoming, sealed []byte) {
 		b.overheard.add(sealed)
 	}
 	switch {
-	case b == nil:
+	case b == nil || d.IsStale:
 	case d.Protocol == wire.CallControl:
 		b.peersCallControl(d, sealed)
-	case d.Relayed || b.expectsReach():
+	case d.Relayed || b.ExpectsReach():
 		b.peersMedia(d, sealed)
 	}
 }
@@ -185,22 +180,14 @@ func (b *bridge) peersCallControl(d *wire.Incoming, sealed []byte) {
 	b.noteSource(speakerOf(m), d)
 	if d.Relayed {
 		b.noteRemoteAck(m)
-		if isAlertOrCancel(m) && !d.Kept { // so that we do not bring what is older, once our own uplink is back
-			b.keepAlert(m, sealed, fromTheUplink)
-		}
 		return
 	}
 	if m.Type == monp.GroupCallProbe { // its sender is about to join, perhaps in the middle of a transmission
 		b.nameRemoteTalker()
 	}
-	state, _ := b.set.uplink.State(b.key)
-	mayRelay := state.MayRelay && b.group.Settings.Gateway
-	if isAlertOrCancel(m) && b.group.Settings.Gateway {
-		b.keepAlert(m, sealed, fromTheLink)
-	}
 	// A standard uplink follows the link's call, so that it does not start a second one.
 	followsCall := m.Type == monp.GroupCallAnnouncement && b.set.uplink.IsStandard(b.key)
-	if b.role == gateway || mayRelay && isAlertOrCancel(m) || followsCall {
+	if b.role == gateway || b.mayRelay() && alerts.IsReport(m.Type) || followsCall {
 		b.set.uplink.Send(&trunk.Packet{Kind: trunk.CallControl, Group: b.key, Relayed: true, Datagram: sealed})
 	}
 	b.repeatIfHidden(d, sealed)
@@ -226,10 +213,10 @@ func (b *bridge) peersMedia(d *wire.Incoming, sealed []byte) {
 	switch {
 	case d.Protocol == wire.Speech:
 		p.Kind = trunk.Speech
-		p.Danger = speech.ClaimOf(&d.Speech.Header)&claimsDanger != 0 || b.group.Call.Urgency.Raised(user)
+		p.Danger = speech.ClaimOf(&d.Speech.Header)&dangermark.InClaim != 0 || b.group.Call.Urgency.Raised(user)
 	case !isRepair:
 		p.Kind = trunk.FloorControl
-		p.Danger = len(d.FloorControl) > 0 && d.FloorControl[0].Indicator&indicatesDanger != 0
+		p.Danger = len(d.FloorControl) > 0 && d.FloorControl[0].Indicator&dangermark.InIndicator != 0
 		if b.showsFloorControl() {
 			p.Opened = d.Bytes
 		}
@@ -247,8 +234,8 @@ func (b *bridge) repeatIfHidden(d *wire.Incoming, sealed []byte) {
 	origin := b.peers.at(d.From)
 	switch {
 	case b.role != gateway || origin == nil || len(b.peers) == 1:
-	case d.Protocol == wire.CallControl && isAlertOrCancel(&d.CallControl):
-		if !b.wouldSeemATwin(&d.CallControl) {
+	case d.Protocol == wire.CallControl && alerts.IsReport(d.CallControl.Type):
+		if !b.wouldSeemATwin(d.CallControl.OriginatingUserID) {
 			b.relay(d.To, sealed)
 		}
 	case d.Protocol == wire.CallControl && d.CallControl.Type == monp.GroupEmergencyAlertAck: // it would pass for another site's

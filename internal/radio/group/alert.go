@@ -3,15 +3,13 @@ package group
 import (
 	"cmp"
 	"net/netip"
-	"slices"
 
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/recent"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/speech"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -26,11 +24,12 @@ func (g *Group) ResumeAlert(subject uint64) error {
 	if err := g.alert.Raise(); err != nil {
 		return err
 	}
-	g.alertSubject = cmp.Or(subject, secure.NewSubject()) // the first ALERT is only queued so far, and so will bear it
+	// The first ALERT is only queued so far, and so will bear the subject.
+	g.alertSubject = cmp.Or(subject, alerts.NextSubject(g.alertSubject))
 	return nil
 }
 
-// AlertSubject returns the random number that names our user's last alert. It is saved for ResumeAlert.
+// AlertSubject returns the number that names our user's last alert. It is saved for ResumeAlert.
 func (g *Group) AlertSubject() uint64 { return g.alertSubject }
 
 // CancelAlert ends our user's alert in the group.
@@ -80,10 +79,6 @@ func (g *Group) alertProof(user string) (verifiedUser string, unverified bool) {
 
 // receiveAlert takes any message of the alert protocol.
 func (g *Group) receiveAlert(m *monp.Message, from netip.Addr) {
-	if m.Type == monp.GroupEmergencyAlertCancel && slices.Contains(g.lostAlerts, m.OriginatingUserID) {
-		// The machine has forgotten the alert, but our user has been told that it was not cancelled.
-		g.publishAlert(&callctl.Notice{Kind: callctl.NoticeAlertCancelled, UserID: m.OriginatingUserID}, ordinaryAlert)
-	}
 	g.alert.Receive(m)
 	if g.isFromTwin(m) {
 		g.board.Neighbours.NoteTwin(from)
@@ -156,19 +151,6 @@ func (g *Group) publishAlert(n *callctl.Notice, ofTwin bool) {
 	}
 	if ofTwin {
 		e = e.Because(api.ReasonTwin)
-	} else {
-		g.trackLostAlerts(n)
 	}
 	g.board.Publish(e)
-}
-
-// trackLostAlerts keeps the users whose alerts were last shown as lost.
-func (g *Group) trackLostAlerts(n *callctl.Notice) {
-	const maxLostAlerts = 256
-	switch n.Kind {
-	case callctl.NoticeAlertLost:
-		g.lostAlerts = recent.Append(g.lostAlerts, n.UserID, maxLostAlerts)
-	case callctl.NoticeAlertRaised, callctl.NoticeAlertCancelled:
-		g.lostAlerts = slices.DeleteFunc(g.lostAlerts, func(user string) bool { return user == n.UserID })
-	}
 }

@@ -11,13 +11,14 @@ import (
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/text"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -38,15 +39,14 @@ type Group struct {
 	typeSetByRefused bool
 
 	broadcasts          []*broadcast  // oldest first, with those that have just ended
-	broadcastPlace      secure.Place  // the place of the latest GROUP CALL BROADCAST, by which replays are known
+	broadcastPlace      trailer.Place // the place of the latest GROUP CALL BROADCAST, by which replays are known
 	unplayedBroadcastAt time.Duration // when speech last came of a broadcast that we are not in
 
 	alert        *callctl.Alert
-	twinAlert    *callctl.Alert // lists the alerts of other radios that have our user ID; nil until there has been one
-	alertSubject uint64         // the random number that names our last alert
-	standing     standingAlerts // other users' alerts that have been neither cancelled nor left to expire
-	lostAlerts   []string       // the users whose alerts have expired, and have not been heard of since
-	alertChanges []alertChange  // the latest of each user
+	twinAlert    *callctl.Alert            // lists the alerts of other radios that have our user ID; nil until there has been one
+	alertSubject uint64                    // the number that names our last alert
+	standing     standingAlerts            // other users' alerts that have been neither cancelled nor left to expire
+	ledger       alerts.Ledger[AlertNotes] // the latest alert or cancel of each user
 
 	early    earlyMedia
 	firewall firewallWatch
@@ -191,20 +191,16 @@ func (g *Group) Receive(m *monp.Message, d *wire.Incoming, voucher *keys.Voucher
 		g.noteCallControl()
 		g.keys.NoteSender(m, from)
 	}
-	isOurOwnAlert := d.Relayed && g.isFromTwin(m) // a gateway has kept it from before our restart
-	arrival := alertChange{user: m.OriginatingUserID, from: from, place: voucher.Place, at: g.board.Now()}
-	isShownAsLost := d.Kept && m.Type == monp.GroupEmergencyAlert && slices.Contains(g.lostAlerts, m.OriginatingUserID)
-	mayBeOvertaken := d.Relayed || d.Keyed
-	if isOurOwnAlert || isShownAsLost || mayBeOvertaken && g.isOvertaken(m, arrival) || !g.screen(m, voucher) {
+	if alerts.IsReport(m.Type) {
+		g.receiveReport(m, d, voucher)
 		return true
 	}
-	wasListed := g.alert.Lists(arrival.user)
+	if !g.screen(m, voucher) {
+		return true
+	}
 	g.dispatch(m, from)
 	if d.Relayed && m.Type == monp.GroupCallBroadcast {
 		g.noteRelayed(m)
-	}
-	if g.alert.Lists(arrival.user) != wasListed {
-		g.noteAlertChange(arrival)
 	}
 	return true
 }

@@ -3,9 +3,9 @@ package group
 import (
 	"slices"
 
-	"github.com/mcptt-go/mcptt/callctl"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/monp"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -31,13 +31,14 @@ func (g *Group) sign(m *monp.Message, encoded []byte) []byte {
 	own := g.board.Settings
 	signer := signerOf(m)
 	additionsOff := own.Strict && !g.Settings.RequireSignatures
-	noKeys := own.Identity == nil && g.keys.Ring == nil
-	if signer == "" || additionsOff || noKeys {
+	// Without keys, a group that stays on its link sends the standard's octets and no more.
+	needsNone := own.Identity == nil && g.keys.Ring == nil && !g.Call.Beyond.ExpectsReach()
+	if signer == "" || additionsOff || needsNone {
 		return encoded
 	}
 	// A radio of an earlier release disobeys an outdated signature even where it obeys an unsigned message.
 	how := keys.Signing{Signer: signer, AnyPeriod: g.Settings.RequireSignatures && endsSignersCallForHelp(m)}
-	if m.Type == monp.GroupEmergencyAlert || m.Type == monp.GroupEmergencyAlertCancel {
+	if alerts.IsReport(m.Type) {
 		how.Subject = g.alertSubject
 	}
 	return g.board.Keys.Sign(encoded, how)
@@ -51,27 +52,16 @@ func endsSignersCallForHelp(m *monp.Message) bool {
 	return m.Type == monp.GroupEmergencyAlertCancel && !cancelsAnothersAlert(m)
 }
 
-// screen reports whether to act on a message, and counts the drop if not.
-// It also records the alerts, cancels and broadcasts that it sees.
-// An alert is shown whatever its signature, but screen may take its location out.
+// screen reports whether to act on a message other than an ALERT or a CANCEL, and counts the drop if not.
 func (g *Group) screen(m *monp.Message, voucher *keys.Voucher) bool {
 	if !g.needsSignature(m) {
 		return true
 	}
-	verdict, subject := g.judge(m, voucher)
-	heard := alertMessage{user: m.OriginatingUserID, subject: subject, place: voucher.Place, verdict: verdict, at: g.board.Now()}
-	switch {
-	case m.Type == monp.GroupEmergencyAlert:
-		return g.screenAlert(m, heard)
-	case verdict == keys.Failed:
+	if verdict, _ := g.judge(m, voucher); verdict == keys.Failed {
 		g.board.Drop("bad_signature")
 		return false
-	case m.Type == monp.GroupCallBroadcast:
-		return g.screenBroadcast(voucher.Place)
-	case m.Type == monp.GroupEmergencyAlertCancel:
-		return g.screenCancel(m, heard)
 	}
-	return true
+	return m.Type != monp.GroupCallBroadcast || g.screenBroadcast(voucher.Place)
 }
 
 // needsSignature reports whether we check a message's signature. Acknowledgements that change nothing here are not checked.
@@ -111,7 +101,7 @@ func cancelsAnothersAlert(m *monp.Message) bool {
 
 // screenBroadcast reports whether to act on a GROUP CALL BROADCAST, and if so remembers its place.
 // It refuses a recording of an earlier broadcast, which would displace the present broadcast.
-func (g *Group) screenBroadcast(place secure.Place) bool {
+func (g *Group) screenBroadcast(place trailer.Place) bool {
 	if place.Before(g.broadcastPlace) {
 		g.board.Drop("replayed")
 		return false
@@ -120,14 +110,39 @@ func (g *Group) screenBroadcast(place secure.Place) bool {
 	return true
 }
 
-// screenAlert records an ALERT among those that stand, and reports whether the alert machine is to see it.
-// It refuses only a late repeat of an alert that has just been cancelled.
-func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
+// screening is what the proof of an ALERT or a CANCEL is worth, against that of the alerts that stand.
+type screening uint8
+
+const (
+	refused       screening = iota
+	outranked               // an unverified ALERT of a user whose verified alert stands; it only keeps that from lapsing
+	accepted                // as well proved as what stands
+	newlyVerified           // the first verified ALERT of its user. A forgery must not have used up its tone
+)
+
+// proofOf checks the signature of an ALERT or a CANCEL.
+func (g *Group) proofOf(m *monp.Message, voucher *keys.Voucher) alertMessage {
+	verdict, subject := g.judge(m, voucher)
+	stamp := alerts.Stamp{Subject: subject, Place: voucher.Place}
+	return alertMessage{user: m.OriginatingUserID, Stamp: stamp, verdict: verdict, at: g.board.Now()}
+}
+
+// screenReport records an ALERT or a CANCEL among the alerts that stand, and counts the drop if it is refused.
+func (g *Group) screenReport(m *monp.Message, heard alertMessage) screening {
+	if m.Type == monp.GroupEmergencyAlert {
+		return g.screenAlert(m, heard)
+	}
+	return g.screenCancel(m, heard)
+}
+
+// screenAlert refuses only a late repeat of an alert that has just been cancelled. Any other is shown whatever its signature,
+// though perhaps without its location.
+func (g *Group) screenAlert(m *monp.Message, heard alertMessage) screening {
 	standing := g.standingNow()
 	if cancelledAt, cancelled := standing.cancelledAt(heard); cancelled {
 		if heard.at-cancelledAt < lateAlertWindow {
 			g.board.Drop("replayed")
-			return false
+			return refused
 		}
 		// This is a recording; or its radio could not save the cancel, and someone needs help again.
 		// So it is shown, as unverified.
@@ -137,25 +152,21 @@ func (g *Group) screenAlert(m *monp.Message, heard alertMessage) bool {
 	isVerified := heard.verdict == keys.Verified
 	if wasVerified && !isVerified { // a forgery must not send help to the wrong place
 		m.UserLocation = nil
-		return true
+		return outranked
 	}
-	// A forgery must not use up the tone of the real alert, and neither must an alert whose cancel we have missed.
-	isNews := isVerified && !wasVerified || standing.isSuperseding(heard)
 	standing.raise(heard)
-	if isNews && g.alert.Lists(heard.user) {
-		raised := callctl.Notice{
-			Kind:         callctl.NoticeAlertRaised,
-			UserID:       heard.user,
-			Organization: m.OrganizationName,
-			Location:     m.UserLocation,
-		}
-		g.publishAlert(&raised, ordinaryAlert)
+	if isVerified && !wasVerified {
+		return newlyVerified
 	}
-	return true
+	return accepted
 }
 
-// screenCancel removes the alerts that a CANCEL ends. It lets the machine see the CANCEL only if its user has none left.
-func (g *Group) screenCancel(m *monp.Message, heard alertMessage) bool {
+// screenCancel removes the alerts that a CANCEL ends. It accepts the CANCEL only if its user has none left.
+func (g *Group) screenCancel(m *monp.Message, heard alertMessage) screening {
+	if heard.verdict == keys.Failed {
+		g.board.Drop("bad_signature")
+		return refused
+	}
 	if cancelsAnothersAlert(m) { // the signature is not that of the user in danger
 		heard.verdict = keys.Unsigned
 	}
@@ -163,9 +174,9 @@ func (g *Group) screenCancel(m *monp.Message, heard alertMessage) bool {
 	standing.cancel(heard)
 	if standing.has(heard.user) {
 		g.board.Drop("another_alert")
-		return false
+		return refused
 	}
-	return true
+	return accepted
 }
 
 // standingNow returns the others' alerts, rid of those that have lapsed for want of repeats.

@@ -6,14 +6,15 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 )
 
 // The standard's CANCEL names a user and no alert, so a recording of an old CANCEL would end that user's next alert.
-// Under a key, our radios therefore give each alert a random number, its subject. A CANCEL ends only
-// the alert with its subject, and a user is in emergency while any alert stands, which is to say has been neither
-// cancelled nor left to expire. This file keeps the list of the alerts that stand.
+// Our radios therefore give each alert a number, its subject. A CANCEL that a key has vouched for ends only the alert with
+// its subject and earlier ones, and a user is in emergency while any alert stands, which is to say has been neither
+// cancelled nor left to expire. This file keeps the list of the alerts that stand, and how well each is proved.
 
 const (
 	// maxStanding is four alerts for each user that the alert machine can list.
@@ -24,16 +25,15 @@ const (
 
 // alertMessage is an ALERT or a CANCEL that we have heard, as far as it tells one alert from another.
 type alertMessage struct {
+	alerts.Stamp
 	user    string       // who is in danger
-	subject uint64       // zero if the message has none
-	place   secure.Place // the sender's run and message counter, from the authentication tag; zero without a key
 	verdict keys.Verdict // what the check of its signature found
 	at      time.Duration
 }
 
 // alertID returns the number that identifies the alert, or zero if there is none. If a keyed radio gives no subject, the number
 // is the one that the radio drew when it started. The alerts of one such run are told apart by the order of their messages.
-func (m alertMessage) alertID() uint64 { return cmp.Or(m.subject, m.place.Instance) }
+func (m alertMessage) alertID() uint64 { return cmp.Or(m.Subject, m.Place.Instance) }
 
 func (m alertMessage) isSameAlert(other alertMessage) bool {
 	return m.user == other.user && m.alertID() == other.alertID()
@@ -45,17 +45,17 @@ func (m alertMessage) cancels(alert alertMessage) bool {
 	if m.user != alert.user || lessProved {
 		return false
 	}
-	if m.alertID() == 0 && alert.place == (secure.Place{}) { // the standard's CANCEL ends whatever no key has vouched for
+	if alert.verdict != keys.Verified && alert.Place == (trailer.Place{}) { // any CANCEL ends what no key has vouched for
 		return true
 	}
-	if m.subject != 0 && alert.subject == 0 { // that radio gives subjects, so the alert is a server's repeat in its name
+	if m.Subject != 0 && alert.Subject == 0 { // that radio gives subjects, so the alert is a server's repeat in its name
 		return true
 	}
 	// A radio has one alert at a time, so we have missed the cancel of an earlier one. A signature does not cover the place.
-	if alert.verdict != keys.Verified && alert.place.Before(m.place) {
+	if alerts.IsEarlierSubject(alert.Subject, m.Subject) || alert.verdict != keys.Verified && alert.Place.Before(m.Place) {
 		return true
 	}
-	return m.isSameAlert(alert) && !m.place.Before(alert.place)
+	return m.isSameAlert(alert) && !m.Place.Before(alert.Place)
 }
 
 // standingAlerts is the list of other users' alerts in one group. The zero value is empty.
@@ -92,21 +92,15 @@ func (s *standingAlerts) verdictOn(user string) keys.Verdict {
 	return verdict
 }
 
-// isSuperseding reports whether an ALERT is a new one, from a radio whose last alert we take to stand.
-func (s *standingAlerts) isSuperseding(heard alertMessage) bool {
-	isEarlier := func(alert alertMessage) bool { return alert.user == heard.user && alert.place.Before(heard.place) }
-	return slices.ContainsFunc(s.raised, isEarlier) && !slices.ContainsFunc(s.raised, heard.isSameAlert)
-}
-
 // raise takes an ALERT. The ALERT replaces the same user's alerts that were sent before it.
 // A verified ALERT also replaces all that user's unverified alerts.
 func (s *standingAlerts) raise(heard alertMessage) {
-	if i := slices.IndexFunc(s.raised, heard.isSameAlert); i >= 0 && heard.place.Before(s.raised[i].place) {
-		heard.place = s.raised[i].place // or an old ALERT would let an old CANCEL through
+	if i := slices.IndexFunc(s.raised, heard.isSameAlert); i >= 0 && heard.Place.Before(s.raised[i].Place) {
+		heard.Place = s.raised[i].Place // or an old ALERT would let an old CANCEL through
 	}
 	s.raised = slices.DeleteFunc(s.raised, func(alert alertMessage) bool {
 		lessProved := heard.verdict == keys.Verified && alert.verdict != keys.Verified
-		return alert.user == heard.user && (heard.isSameAlert(alert) || lessProved || alert.place.Before(heard.place))
+		return alert.user == heard.user && (heard.isSameAlert(alert) || lessProved || alert.Before(heard.Stamp))
 	})
 	s.raised = recent.Append(s.raised, heard, maxStanding)
 }
@@ -114,7 +108,7 @@ func (s *standingAlerts) raise(heard alertMessage) {
 // cancel takes a CANCEL: it removes the alerts that the CANCEL ends, and remembers a verified CANCEL for cancelledAt.
 func (s *standingAlerts) cancel(heard alertMessage) {
 	s.raised = slices.DeleteFunc(s.raised, heard.cancels)
-	if heard.verdict == keys.Verified && heard.subject != 0 && !slices.ContainsFunc(s.cancelled, heard.isSameAlert) {
+	if heard.verdict == keys.Verified && heard.Subject != 0 && !slices.ContainsFunc(s.cancelled, heard.isSameAlert) {
 		s.cancelled = recent.Append(s.cancelled, heard, maxStanding)
 	}
 }

@@ -4,19 +4,21 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 )
 
 const bob = "sip:bob@mcptt.local"
 
 // tagged returns a message of Bob's that is the counter'th of one run of his radio.
 func tagged(subject, counter uint64, verdict keys.Verdict) alertMessage {
-	return alertMessage{user: bob, subject: subject, place: secure.Place{Instance: 1, Counter: counter}, verdict: verdict}
+	stamp := alerts.Stamp{Subject: subject, Place: trailer.Place{Instance: 1, Counter: counter}}
+	return alertMessage{user: bob, Stamp: stamp, verdict: verdict}
 }
 
 func TestWhichCancelEndsAnAlert(t *testing.T) {
-	const subject, otherSubject = 7, 8
+	const lastSubject, subject, nextSubject, otherSubject = 6, 7, 8, 1 << 50
 	plain := alertMessage{user: bob}
 	for _, c := range []struct {
 		name          string
@@ -30,6 +32,8 @@ func TestWhichCancelEndsAnAlert(t *testing.T) {
 		{"of the radio's next alert", tagged(subject, 5, keys.Unsigned), tagged(otherSubject, 6, keys.Unsigned), true},
 		{"of the radio's last alert", tagged(subject, 5, keys.Unsigned), tagged(otherSubject, 4, keys.Unsigned), false},
 		{"signed, with another subject", tagged(subject, 5, keys.Verified), tagged(otherSubject, 6, keys.Verified), false},
+		{"signed, of the next alert", tagged(subject, 5, keys.Verified), tagged(nextSubject, 6, keys.Verified), true},
+		{"signed, of the last alert", tagged(subject, 5, keys.Verified), tagged(lastSubject, 6, keys.Verified), false},
 		{"without subjects, sent later", tagged(0, 5, keys.Unsigned), tagged(0, 6, keys.Unsigned), true},
 		{"without subjects, sent earlier", tagged(0, 5, keys.Unsigned), tagged(0, 4, keys.Unsigned), false},
 		{"unsigned, of a signed alert", tagged(subject, 5, keys.Verified), tagged(subject, 6, keys.Unsigned), false},
@@ -66,11 +70,11 @@ func TestOnlyASignedCancelIsRemembered(t *testing.T) {
 
 func TestAVerifiedAlertReplacesAForgeryAndLapsesWithoutRepeats(t *testing.T) {
 	var s standingAlerts
-	s.raise(alertMessage{user: bob, subject: 1, verdict: keys.Failed})
+	s.raise(alertMessage{user: bob, Stamp: alerts.Stamp{Subject: 1}, verdict: keys.Failed})
 	if verdict := s.verdictOn(bob); verdict != keys.Failed {
 		t.Errorf("the forgery's verdict is %d", verdict)
 	}
-	s.raise(alertMessage{user: bob, subject: 2, verdict: keys.Verified, at: time.Minute})
+	s.raise(alertMessage{user: bob, Stamp: alerts.Stamp{Subject: 2}, verdict: keys.Verified, at: time.Minute})
 	if len(s.raised) != 1 || s.verdictOn(bob) != keys.Verified {
 		t.Errorf("standing: %+v", s.raised)
 	}

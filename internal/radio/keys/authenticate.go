@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
@@ -26,7 +27,7 @@ type Voucher struct {
 	// Whole is call control as it came, and Message the same without its tag.
 	Whole, Message []byte
 	// Place orders the message among those that its sender has tagged since it started. It is zero unless Tag is set.
-	Place secure.Place
+	Place trailer.Place
 }
 
 // Keyed reports whether the voucher names a key.
@@ -34,8 +35,8 @@ func (v *Voucher) Keyed() bool { return v.Tag != nil || v.Group != nil || v.Medi
 
 // Unvouched returns the voucher of call control for which we have no key.
 func Unvouched(datagram []byte) Voucher {
-	message, _ := secure.Untag(datagram)
-	return Voucher{Tagged: secure.Tagged(datagram), Whole: datagram, Message: message}
+	message, _ := trailer.Untag(datagram)
+	return Voucher{Tagged: trailer.Tagged(datagram), Whole: datagram, Message: message}
 }
 
 // Spelling returns a user's ID as the message has it, before parsing put its scheme and host in lower case.
@@ -83,7 +84,7 @@ func (k *Keys) Authenticate(d *wire.Incoming, v *Voucher) bool {
 	switch {
 	case v.Tag != nil:
 		err = v.Tag.Check(d.Bytes)
-		_, v.Place = secure.Untag(d.Bytes)
+		_, v.Place = trailer.Untag(d.Bytes)
 	case v.Media != nil:
 		d.Bytes, err = openMedia(v.Media, d)
 	case v.Group != nil:

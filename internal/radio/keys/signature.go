@@ -9,21 +9,14 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/radio/keys/eccsi"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file signs a group's messages with our identity, and checks the signatures of others.
-//
-// Before any tag, a message may end in an element of ours. Its header is the IEI, the length, a key period (4 octets) and
-// a subject (8), which tells one alert of a user from another. An ECCSI signature of all before it may follow the header.
+// This file signs a group's messages with our identity, and checks the signatures of others. Package trailer has the element.
+
 const (
-	signatureIEI     = 0x76
-	periodOffset     = 2
-	subjectOffset    = periodOffset + 4
-	unsignedSize     = subjectOffset + 8
-	signedSize       = unsignedSize + eccsi.SignatureSize
 	signatureContext = "mcptt MONP signature v1\x00"
 
 	// verifyRate is how many signatures a second are checked, so that forgeries cannot take up the loop.
@@ -77,24 +70,6 @@ func (s *signatures) noteValid(digest messageDigest, element []byte) {
 	s.valid[digest] = bytes.Clone(element)
 }
 
-// elementHeader returns the header of an element whose whole size is given.
-func elementHeader(size int, period int64, subject uint64) []byte {
-	header := []byte{signatureIEI, byte(size - 2)}
-	header = binary.BigEndian.AppendUint32(header, uint32(period))
-	return binary.BigEndian.AppendUint64(header, subject)
-}
-
-// cutElement splits our element from the end of a message. element is nil if there is none.
-func cutElement(whole []byte) (message, element []byte) {
-	for _, size := range []int{signedSize, unsignedSize} {
-		at := len(whole) - size
-		if at > 0 && whole[at] == signatureIEI && int(whole[at+1]) == size-2 {
-			return whole[:at], whole[at:]
-		}
-	}
-	return whole, nil
-}
-
 // signedBytes returns what a signature covers.
 func signedBytes(message, header []byte) []byte {
 	return slices.Concat([]byte(signatureContext), message, header)
@@ -113,7 +88,7 @@ type Signing struct {
 func (k *Keys) Sign(message []byte, how Signing) []byte {
 	element := k.signedElement(message, how)
 	if element == nil && how.Subject != 0 {
-		element = elementHeader(unsignedSize, 0, how.Subject)
+		element = trailer.Unsigned(how.Subject)
 	}
 	return append(message, element...)
 }
@@ -134,7 +109,7 @@ func (k *Keys) signedElement(message []byte, how Signing) []byte {
 	if how.AnyPeriod {
 		period = id.PeriodAt(id.Nearest(k.loop.Wall()))
 	}
-	header := elementHeader(signedSize, period, how.Subject)
+	header := trailer.SignedHeader(period, how.Subject)
 	digest := digestOf(message, how.Subject)
 	element := k.signatures.valid[digest]
 	ours := id.KeysOf(period)
@@ -148,23 +123,21 @@ func (k *Keys) signedElement(message []byte, how Signing) []byte {
 // CheckSignature returns whether a user has signed a message, and the message's subject or zero.
 // Every message of a user whom we refuse has failed.
 func (k *Keys) CheckSignature(whole []byte, signer string) (verdict Verdict, subject uint64) {
-	message, element := cutElement(whole)
-	if element != nil {
-		subject = binary.BigEndian.Uint64(element[subjectOffset:])
-	}
+	message, element := trailer.CutSignature(whole)
+	subject = element.Subject()
 	switch {
 	case k.Refused(signer):
 		return Failed, subject
-	case k.cfg.Identity == nil || len(element) != signedSize:
+	case k.cfg.Identity == nil || !element.IsSigned():
 		return Unsigned, subject
 	}
 	return k.verify(message, element, signer, subject), subject
 }
 
 // verify checks an element that has a signature.
-func (k *Keys) verify(message, element []byte, signer string, subject uint64) Verdict {
+func (k *Keys) verify(message []byte, element trailer.Signature, signer string, subject uint64) Verdict {
 	id := k.cfg.Identity
-	period := int64(binary.BigEndian.Uint32(element[periodOffset:]))
+	period := element.Period()
 	ifTrue := Verified
 	if ours := id.PeriodAt(k.loop.Wall()); period < ours-1 || period > ours+1 {
 		ifTrue = Outdated
@@ -174,7 +147,7 @@ func (k *Keys) verify(message, element []byte, signer string, subject uint64) Ve
 		return ifTrue
 	}
 	allowed := k.signatures.verifications.AllowN(k.loop.Instant(), 1)
-	header, signature := element[:unsignedSize], element[unsignedSize:]
+	header, signature := element.Split()
 	if !allowed || !id.Signing.Verify(id.UID(signer, period), signedBytes(message, header), signature) {
 		return Failed
 	}

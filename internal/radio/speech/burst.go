@@ -3,6 +3,7 @@ package speech
 // This file sends the frames of one hold of the floor as RTP packets, and keeps them for repair.
 
 import (
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
 )
@@ -56,7 +57,7 @@ func (b *burst) sendFrame(frame media.Frame) {
 	size := b.sendPacket(s.repeats, b.sent == 1)
 	if b.repairable {
 		const payloadHeaderSize = 1
-		plainSize := rtpHeaderSize + payloadHeaderSize + s.format.Codec.FrameOctets(s.path.cfg.Speech.Mode)
+		plainSize := rtpheader.Size + payloadHeaderSize + s.format.Codec.FrameOctets(s.path.cfg.Speech.Mode)
 		s.keeper.Add(frame, size, plainSize)
 	}
 }

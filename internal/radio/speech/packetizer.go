@@ -9,6 +9,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/media"
 )
 
@@ -16,9 +17,8 @@ import (
 const MaxRepeats = 5
 
 const (
-	rtpHeaderSize = 12
-	extensionBit  = 0x10 // in the header's first octet
-	claimSize     = 4    // octets: one word of header extension
+	extensionBit = 0x10 // in the header's first octet
+	claimSize    = 4    // octets: one word of header extension
 )
 
 // packetizer makes the RTP packets of one SSRC.
@@ -37,7 +37,7 @@ func newPacketizer(format media.Format, ssrc uint32, sequence uint16, timestamp 
 		format: format,
 		header: rtp.Header{Version: 2, PayloadType: format.PayloadType, SSRC: ssrc, SequenceNumber: sequence},
 		origin: timestamp,
-		buffer: make([]byte, rtpHeaderSize),
+		buffer: make([]byte, rtpheader.Size),
 	}
 }
 
@@ -80,7 +80,7 @@ func (p *packetizer) packet(repeats int, claim floor.Claim) []byte {
 	p.header.Timestamp = p.next - uint32(count)*media.FrameSamples
 	p.header.SequenceNumber++
 
-	packet := p.buffer[:rtpHeaderSize]
+	packet := p.buffer[:rtpheader.Size]
 	_, _ = p.header.MarshalTo(packet) // cannot fail: the header has no optional parts
 	if claim != 0 {
 		packet = appendClaim(packet, claim)

@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -27,8 +28,10 @@ type Incoming struct {
 	Keyed bool
 	// Relayed says that the datagram is from another site, or was repeated by a gateway. From is then not its sender's address.
 	Relayed bool
-	// Kept says that it is an old alert or cancel, which a gateway has sent to us alone because we have just arrived.
-	Kept bool
+	// AlertArrival says whether an alert or a cancel is from a store.
+	AlertArrival alerts.Arrival
+	// IsStale says that the group has found a stored alert or cancel to be no news, so that no gateway need pass it on.
+	IsStale bool
 	// Bytes are in the clear once the datagram has been authenticated.
 	Bytes []byte
 
@@ -45,7 +48,6 @@ type Incoming struct {
 func (d *Incoming) Clone() *Incoming {
 	c := &Incoming{
 		From: d.From, To: d.To, Protocol: d.Protocol, Arrival: d.Arrival, Keyed: d.Keyed, Relayed: d.Relayed,
-		Kept:         d.Kept,
 		FloorControl: d.FloorControl,
 	}
 	if d.Protocol == Speech {

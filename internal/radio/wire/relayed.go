@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -30,7 +31,7 @@ func GroupOfKept(from, to netip.AddrPort, datagram []byte) string {
 		return ""
 	}
 	m, err := monp.Parse(datagram)
-	if err != nil || m.Type != monp.GroupEmergencyAlert && m.Type != monp.GroupEmergencyAlertCancel {
+	if err != nil || !alerts.IsReport(m.Type) {
 		return ""
 	}
 	return m.GroupID

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 )
 
@@ -15,10 +16,8 @@ import (
 const openingLasts = 2 * time.Second
 
 const (
-	rtpHeaderSize = 12
-	rtpVersion    = 2
-	versionShift  = 6 // the version is the top two bits of the first octet
-	markerBit     = 0x80
+	rtpVersion   = 2
+	versionShift = 6 // the version is the top two bits of the first octet
 	// A packet whose second octet is in this range is RTCP (RFC 5761 4).
 	firstRTCP, lastRTCP = 192, 223
 )
@@ -162,7 +161,7 @@ func (h *Hub) SetType(t api.CallType) {
 
 // isSpeech reports whether a packet is RTP with a payload.
 func isSpeech(packet []byte) bool {
-	if len(packet) <= rtpHeaderSize {
+	if len(packet) <= rtpheader.Size {
 		return false
 	}
 	version := packet[0] >> versionShift
@@ -194,7 +193,7 @@ func (h *Hub) relaySpeech(from *Leg, packet []byte) {
 // sendSpeech writes the leg's own payload type into packet, unless the call is keyed, and sends it.
 func (h *Hub) sendSpeech(l *Leg, packet []byte) {
 	if !h.Keyed {
-		packet[1] = packet[1]&markerBit | l.payloadType
+		rtpheader.SetPayloadType(packet, l.payloadType)
 	}
 	switch {
 	case l.inner == nil:

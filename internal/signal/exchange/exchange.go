@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -58,7 +59,7 @@ type Exchange struct {
 	sites   []*Site
 	copies  copies
 	streams []*stream // the latest last
-	alerts  []*Alert  // the latest last
+	alerts  alerts.Ledger[AlertNotes]
 	call    call
 
 	turn      *turn // nil unless a standard member talks
@@ -81,6 +82,7 @@ type Site struct {
 // New returns the exchange of a group that has no sites yet.
 func New(cfg Config) *Exchange {
 	x := &Exchange{cfg: cfg, key: trunk.KeyOf(cfg.GroupID)}
+	x.alerts.IgnoresCase = true
 	x.alertBeat = cfg.Clock.NewTimer(x.repeatAlerts)
 	return x
 }

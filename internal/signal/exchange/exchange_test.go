@@ -134,7 +134,7 @@ func TestRelayedCancelEndsOnlyARelayedAlert(t *testing.T) {
 	}
 }
 
-func TestLateSiteGetsAnAlertAfterTheCancelOfTheLast(t *testing.T) {
+func TestLateSiteGetsTheLatestAlertWithItsAge(t *testing.T) {
 	r := newRig()
 	gateway := r.logIn("gateway")
 	for _, step := range []func(*Site, string){r.alert, r.cancel, r.alert} {
@@ -142,8 +142,8 @@ func TestLateSiteGetsAnAlertAfterTheCancelOfTheLast(t *testing.T) {
 		r.sleep(time.Minute)
 	}
 	late := r.logIn("base")
-	want := []monp.Type{monp.GroupEmergencyAlertCancel, monp.GroupEmergencyAlert}
-	if got := r.typesAt(late); !slices.Equal(got, want) || r.sent[late][1].Age != time.Minute {
+	want := []monp.Type{monp.GroupEmergencyAlert}
+	if got := r.typesAt(late); !slices.Equal(got, want) || r.sent[late][0].Age != time.Minute {
 		t.Errorf("it was sent %+v", r.sent[late])
 	}
 }

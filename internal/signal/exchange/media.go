@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 )
 
@@ -24,8 +25,6 @@ const (
 	reportGap = 500 * time.Millisecond
 	// namedPackets is how many packets of speech at the start of a transmission we add the talker's name to.
 	namedPackets = 8
-	// rtpHeaderSize is the least that a packet of speech can be.
-	rtpHeaderSize = 12
 )
 
 // Talker is a user at some site who sends speech.
@@ -90,7 +89,7 @@ func (x *Exchange) Talker() string {
 
 // takeMedia takes speech, floor control or a talker's repair.
 func (x *Exchange) takeMedia(from *Site, p *trunk.Packet) {
-	if p.Kind == trunk.Speech && len(p.Datagram) <= rtpHeaderSize {
+	if p.Kind == trunk.Speech && len(p.Datagram) <= rtpheader.Size {
 		x.cfg.Drop("bad_rtp")
 		return
 	}

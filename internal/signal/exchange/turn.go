@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
@@ -41,7 +42,6 @@ type turn struct {
 }
 
 const (
-	ssrcOffset = 8 // in an RTP header
 	// packetsPerBroadcast is how often a broadcast is announced.
 	packetsPerBroadcast = 100
 )
@@ -49,10 +49,10 @@ const (
 // Speak gives the sites a packet of a standard member's speech, and takes the floor there with the first.
 // EndTurn must follow the last.
 func (x *Exchange) Speak(speaker Speaker, packet []byte) {
-	if len(packet) <= rtpHeaderSize {
+	if len(packet) <= rtpheader.Size {
 		return
 	}
-	ssrc := binary.BigEndian.Uint32(packet[ssrcOffset:])
+	ssrc := rtpheader.SSRC(packet)
 	if t := x.turn; t == nil || t.ssrc != ssrc || t.User != speaker.User {
 		x.EndTurn()
 		x.beginTurn(speaker, ssrc)

@@ -2,12 +2,12 @@ package decode
 
 import (
 	"cmp"
-	"encoding/binary"
 	"net/netip"
 	"strings"
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/media"
@@ -85,13 +85,13 @@ func (dir *directory) looksLikeSpeech(d *datagram) bool {
 		firstDynamicType = 96
 	)
 	b := d.payload
-	if len(b) < rtpHeaderSize || b[0] != plainHeader || b[1]&typeMask < firstDynamicType {
+	if len(b) < rtpheader.Size || b[0] != plainHeader || b[1]&typeMask < firstDynamicType {
 		return false
 	}
-	if ssrc := binary.BigEndian.Uint32(b[8:]); dir.bySSRC.get(ssrc) != "" {
+	if ssrc := rtpheader.SSRC(b); dir.bySSRC.get(ssrc) != "" {
 		return true
 	}
-	_, err := dir.scratch.Frames(&media.Format{Codec: media.AMRWB}, b[rtpHeaderSize:])
+	_, err := dir.scratch.Frames(&media.Format{Codec: media.AMRWB}, b[rtpheader.Size:])
 	return err == nil && d.to.Addr().IsMulticast()
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/pion/rtcp"
 
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -32,7 +33,7 @@ func (p *parser) decrypt(d *datagram) {
 // tag at all.
 func (p *parser) tagNote(datagram []byte) string {
 	if p.ring == nil {
-		if secure.Tagged(datagram) {
+		if trailer.Tagged(datagram) {
 			return "tagged"
 		}
 		return ""

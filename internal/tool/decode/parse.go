@@ -8,6 +8,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mcptt-go/mcptt/floor"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/radio/describe"
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
@@ -22,7 +23,6 @@ const (
 	rtpVersion    = 2
 	rtcpWordSize  = 4
 	appHeaderSize = 12
-	rtpHeaderSize = 12
 	floorAppName  = "MCPT"
 )
 
@@ -54,7 +54,7 @@ func newParser(keys []secure.Key) parser { return parser{ring: secure.NewVault("
 func (p *parser) parse(d *datagram, s stream) []Message {
 	p.messages = p.messages[:0]
 	switch {
-	case s.protocol == Speech && (d.isWhole() || len(d.payload) >= rtpHeaderSize):
+	case s.protocol == Speech && (d.isWhole() || len(d.payload) >= rtpheader.Size):
 		p.add(p.parseSpeech(d, s))
 	case !d.isWhole():
 		p.add(Message{Name: nameIncomplete, Note: shortfall(d)})

@@ -7,6 +7,8 @@ import (
 	"encoding/binary"
 
 	"github.com/pion/srtp/v3"
+
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 )
 
 // privateCall is the Protection of a call whose key is its own.
@@ -79,7 +81,7 @@ func (p *privateCall) Open(packet []byte, speech bool) ([]byte, error) {
 	if speech && p.isPlain(packet) {
 		return p.openPlain(packet)
 	}
-	mki, index, ok := trailer(packet, speech, len(p.mki))
+	mki, index, ok := readEnding(packet, speech, len(p.mki))
 	if !ok {
 		return nil, ErrUnprotected
 	}
@@ -95,7 +97,7 @@ func (p *privateCall) Open(packet []byte, speech bool) ([]byte, error) {
 
 // isPlain reports whether speech has the standard's layout, which ends with the MKI and has no rollover counter.
 func (p *privateCall) isPlain(packet []byte) bool {
-	return p.receivePlain != nil && len(packet) >= rtpHeaderSize+gcmTagSize+len(p.mki) && bytes.HasSuffix(packet, p.mki)
+	return p.receivePlain != nil && len(packet) >= rtpheader.Size+gcmTagSize+len(p.mki) && bytes.HasSuffix(packet, p.mki)
 }
 
 // openPlain opens speech in the standard's layout. One replay memory serves both layouts, since anyone can turn a

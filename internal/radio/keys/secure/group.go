@@ -59,7 +59,7 @@ func (r *Ring) Seal(s *Sealer, packet []byte, speech bool) ([]byte, error) {
 	sealed, err := s.seal(cipher, packet, speech)
 	// Noting the index makes this packet a replay if it comes back. Anything else in our name is then known to be
 	// from a radio that was given our ID.
-	if _, index, ok := trailer(sealed, speech, groupMKISize); ok {
+	if _, index, ok := readEnding(sealed, speech, groupMKISize); ok {
 		_ = r.vault.noteIndex(groupStream(k, k.ownID, packet, speech), index) // only the noting matters
 	}
 	return sealed, err
@@ -67,7 +67,7 @@ func (r *Ring) Seal(s *Sealer, packet []byte, speech bool) ([]byte, error) {
 
 // Open checks and decrypts a member's packet. With ErrReplayed and ErrOwn it still returns the packet in the clear.
 func (r *Ring) Open(packet []byte, speech bool) ([]byte, error) {
-	mki, index, ok := trailer(packet, speech, groupMKISize)
+	mki, index, ok := readEnding(packet, speech, groupMKISize)
 	if !ok {
 		return nil, ErrUnprotected
 	}
@@ -102,14 +102,14 @@ func (r *Ring) Open(packet []byte, speech bool) ([]byte, error) {
 // Unnamed reports whether a packet's MKI is only the GMK-ID of one of r's keys, and does not name its sender.
 // The standard allows that where the sender is known (TS 33.180 7.4.2).
 func (r *Ring) Unnamed(packet []byte, speech bool) bool {
-	mki, _, ok := trailer(packet, speech, keyIDSize)
+	mki, _, ok := readEnding(packet, speech, keyIDSize)
 	return ok && r.keyNamedBy(mki) != nil
 }
 
 // OpenFrom opens a packet that has passed Unnamed, if user has sent it. The authentication tag does not cover the MKI,
 // so OpenFrom simply completes the MKI with that user's GUK-ID.
 func (r *Ring) OpenFrom(user string, packet []byte, speech bool) ([]byte, error) {
-	mki, _, _ := trailer(packet, speech, keyIDSize)
+	mki, _, _ := readEnding(packet, speech, keyIDSize)
 	userKeyID := binary.BigEndian.AppendUint32(nil, r.keyNamedBy(mki).userKeyID(user))
 	mkiEnd := len(packet)
 	if speech {
@@ -121,7 +121,7 @@ func (r *Ring) OpenFrom(user string, packet []byte, speech bool) ([]byte, error)
 // LooksProtected reports whether an RTCP packet has the shape of a keyed group's.
 func LooksProtected(packet []byte) bool {
 	const rtcpVersion = 2 // in the first two bits
-	mki, _, ok := trailer(packet, asRTCP, groupMKISize)
+	mki, _, ok := readEnding(packet, asRTCP, groupMKISize)
 	if !ok || packet[0]>>6 != rtcpVersion {
 		return false
 	}
@@ -135,6 +135,6 @@ func (r *Ring) NamedBy(packet []byte) bool {
 	if r == nil || !LooksProtected(packet) {
 		return false
 	}
-	mki, _, _ := trailer(packet, asRTCP, groupMKISize)
+	mki, _, _ := readEnding(packet, asRTCP, groupMKISize)
 	return r.keyNamedBy(mki) != nil
 }

@@ -72,10 +72,6 @@ func randomUint32() uint32 {
 	return binary.BigEndian.Uint32(b[:])
 }
 
-// NewSubject returns a subject, which is a number that names one emergency alert and that nobody can foresee.
-// It is not zero, and has 53 bits, so any reader of JSON keeps it whole.
-func NewSubject() uint64 { return uint64(randomUint32())<<21 ^ uint64(randomUint32()) | 1 }
-
 // Fingerprint lets people compare keys without showing them.
 func (k Key) Fingerprint() string { return fmt.Sprintf("%x", k.derive("mcptt fingerprint v1", 4)) }
 

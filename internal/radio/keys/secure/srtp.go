@@ -5,6 +5,8 @@ import (
 
 	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
+
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 )
 
 // This file has what groups and private calls share of SRTP. Throughout, the argument speech tells RTP from RTCP.
@@ -19,7 +21,6 @@ const (
 const (
 	gcmTagSize    = 16
 	counterSize   = 4 // the rollover counter of SRTP, or the E bit and index of SRTCP
-	rtpHeaderSize = 12
 	clearRTCPSize = 8
 )
 
@@ -88,7 +89,7 @@ func (o *opener) open(cipher *srtp.Context, packet []byte, speech bool) (opened 
 
 func ssrcOf(packet []byte, speech bool) uint32 {
 	if speech {
-		return binary.BigEndian.Uint32(packet[8:])
+		return rtpheader.SSRC(packet)
 	}
 	return binary.BigEndian.Uint32(packet[4:])
 }
@@ -100,12 +101,12 @@ func speechIndex(rollovers uint32, sequence uint16) uint64 {
 	return uint64(rollovers)<<16 | uint64(sequence)
 }
 
-// trailer returns a protected packet's MKI and its index. Speech ends with the MKI and then the rollover counter.
+// readEnding returns a protected packet's MKI and its index. Speech ends with the MKI and then the rollover counter.
 // RTCP ends with the E bit and index, and then the MKI. ok is false if the packet is too short, or not encrypted.
-func trailer(packet []byte, speech bool, mkiSize int) (mki []byte, index uint64, ok bool) {
+func readEnding(packet []byte, speech bool, mkiSize int) (mki []byte, index uint64, ok bool) {
 	start := len(packet) - mkiSize - counterSize
 	if speech {
-		if start < rtpHeaderSize+gcmTagSize {
+		if start < rtpheader.Size+gcmTagSize {
 			return nil, 0, false
 		}
 		rollovers := binary.BigEndian.Uint32(packet[start+mkiSize:])

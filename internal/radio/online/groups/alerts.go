@@ -102,16 +102,13 @@ func (u *Uplink) takeMessage(in *agent.Incoming, m *membership) {
 // takeAlert gives the radio the alert or the cancel in a request of the server's, if it has one.
 func (m *membership) takeAlert(parts *body.Parts) {
 	info := &parts.Info
-	alert := &exchange.Alert{
-		Raiser: cmp.Or(info.OriginatedBy, info.CallingUser), RelayedBy: info.RelayedBy,
-		Organization: info.Organization, Location: parts.Location,
-	}
-	if info.Alert == "" || alert.Raiser == "" || alert.Raiser == m.user() {
+	raiser := cmp.Or(info.OriginatedBy, info.CallingUser)
+	if info.Alert == "" || raiser == "" || raiser == m.user() {
 		return
 	}
+	sender := raiser
 	if !info.Alert.Is() {
-		alert.CancelledBy = cmp.Or(info.CallingUser, alert.Raiser)
+		sender = cmp.Or(info.CallingUser, raiser)
 	}
-	alert.Datagram, _ = base64.StdEncoding.DecodeString(info.Datagram) // without it the alert is only not verified
-	m.exchange.Delegate(alert)
+	m.exchange.Delegate(sender, info.RelayedBy, parts)
 }

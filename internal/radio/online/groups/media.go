@@ -3,7 +3,6 @@ package groups
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"net/netip"
 	"slices"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/floor"
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/rtpheader"
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
@@ -37,7 +37,6 @@ const (
 	keepaliveGap = time.Second
 
 	toSpeechPort, toFloorPort = true, false
-	rtpHeaderSize             = 12
 )
 
 // callMedia is the ports and the floor of a call.
@@ -217,7 +216,7 @@ func (c *standardCall) sendWaiting() {
 		s.sent++
 		isHeard := !c.serverEchoes || c.member.uplink.radio.Now()-c.listenerAt < 2*keepaliveGap
 		if s.sent%trunk.PacketsPerReport == 1 && isHeard {
-			c.member.exchange.ReportHeard(ssrcOf(packet), binary.BigEndian.Uint16(packet[2:]))
+			c.member.exchange.ReportHeard(rtpheader.SSRC(packet), rtpheader.Sequence(packet))
 		}
 	}
 	s.waiting = nil
@@ -227,13 +226,10 @@ func (c *standardCall) sendWaiting() {
 	}
 }
 
-func ssrcOf(packet []byte) uint32 { return binary.BigEndian.Uint32(packet[8:]) }
-
 // setPayloadType rewrites a packet's payload type, unless speech is keyed and so cannot be changed.
 func (c *standardCall) setPayloadType(packet []byte, payloadType uint8) {
-	const markerBit = 0x80
 	if !c.ours.Secure {
-		packet[1] = packet[1]&markerBit | payloadType
+		rtpheader.SetPayloadType(packet, payloadType)
 	}
 }
 
@@ -295,7 +291,7 @@ func (c *standardCall) receive(speech bool, from netip.AddrPort, datagram []byte
 		for i := range messages {
 			c.floor.Receive(&messages[i])
 		}
-	case len(datagram) > rtpHeaderSize && c.floor.Speech(ssrcOf(datagram)):
+	case len(datagram) > rtpheader.Size && c.floor.Speech(rtpheader.SSRC(datagram)):
 		c.play(bytes.Clone(datagram))
 	default:
 		radio.Drop("not_the_talker")

@@ -19,6 +19,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/online/account"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/exchange"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
@@ -248,11 +249,7 @@ func (u *Uplink) Send(p *trunk.Packet) {
 }
 
 func isOwnAlert(p *trunk.Packet) bool {
-	if p.Kind != trunk.CallControl || p.Relayed {
-		return false
-	}
-	messageType := monp.Type(p.Datagram[0])
-	return messageType == monp.GroupEmergencyAlert || messageType == monp.GroupEmergencyAlertCancel
+	return p.Kind == trunk.CallControl && !p.Relayed && alerts.IsReport(monp.Type(p.Datagram[0]))
 }
 
 // Request takes a request of the server's if that is about our groups, and reports whether it was.
