@@ -90,7 +90,7 @@ func (a *affiliate) stepTowards(latest *exchange.Alert) *exchange.Alert {
 	switch {
 	case told.Alert == latest && (told.inThisLogin || !latest.Stands()):
 		return nil
-	case latest.Stands() && showsAlert && told.Alert != latest: // the standard has no other way to say that it is a new one
+	case latest.Stands() && showsAlert && told.Alert != latest && a.isStandard: // only so can the standard say that it is new
 		return &exchange.Alert{Report: alerts.Report{Raiser: latest.Raiser, CancelledBy: latest.Raiser}}
 	case latest.Stands() || showsAlert || mayShowAlert:
 		return latest

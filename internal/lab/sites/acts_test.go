@@ -84,7 +84,7 @@ func (s *story) switchAlert(raiser *radio) {
 	} else {
 		s.add("%s: alert cancel &", raiser.name)
 	}
-	if !s.alerting[raiser] && s.hasLoggedIn[raiser] && !s.hasUplink(raiser) {
+	if !s.alerting[raiser] && s.hasLoggedIn[raiser] && (!s.hasUplink(raiser) || s.partnersAreCut) {
 		// An unsigned cancel that is relayed does not end an alert that has come by its raiser's own login.
 		must = strings.Fields(s.namesOf(func(r *radio) bool { return s.hears(raiser, r) }))
 	}

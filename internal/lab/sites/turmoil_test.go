@@ -44,6 +44,9 @@ func newTurmoil(seed uint64) *turmoil {
 	if dice.IntN(3) == 0 {
 		t.lines = append(t.lines, fmt.Sprintf("config: group.key_file = %q", keyFile))
 	}
+	if dice.IntN(4) == 0 {
+		t.lines = append(t.lines, "loss 10%")
+	}
 	t.lines = append(t.lines, turmoilSites, "delay "+choose("1ms", "20ms", "80ms"))
 	t.sleep(7 * time.Second)
 	for range 4 + dice.IntN(8) {

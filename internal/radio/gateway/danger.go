@@ -40,6 +40,9 @@ func (b *bridge) awaitProof() {
 	if b.danger.awaitedSince == loop.Never && !b.set.uplink.IsStandard(b.key) {
 		b.danger.awaitedSince = b.now()
 	}
+	if b.sent.interval == 0 { // without a beacon of ours, a gateway would not dare to relay our alert (see wouldSeemATwin)
+		b.due = true
+	}
 	b.set.reviewSoon()
 }
 

@@ -105,21 +105,6 @@ func (p *peer) isServedBy(gateway *peer) bool {
 	return gateway.beacon.hears(p.key) && (!p.isRegular() || p.beacon.hears(gateway.key))
 }
 
-// isHiddenFromSomePeer reports whether one of our peers does not hear another, the origin of a datagram.
-func (b *bridge) isHiddenFromSomePeer(origin *peer) bool {
-	return slices.ContainsFunc(b.peers, func(listener *peer) bool {
-		switch {
-		case listener == origin:
-			return false
-		case listener.role().carriesMedia() && b.sharesServerWith(listener): // it gets from the server what we send there
-			return false
-		case listener.isRegular():
-			return listener.beacon.hears(b.set.userKey) && !listener.beacon.hears(origin.key)
-		}
-		return origin.isRegular() && !origin.beacon.hears(listener.key)
-	})
-}
-
 // elect takes the role that we should have now.
 func (b *bridge) elect() {
 	before := b.role
@@ -159,7 +144,9 @@ func (b *bridge) nextBeacon() beacon {
 	next := beacon{group: b.key, role: b.role, arrived: b.arrived, hearsCrowd: len(b.peers) > maxListed}
 	if !next.hearsCrowd {
 		for _, p := range b.peers {
-			next.heard = append(next.heard, p.key)
+			if !p.isMissed {
+				next.heard = append(next.heard, p.key)
+			}
 		}
 	}
 	next.wantsBeacons = b.needsBeacons()

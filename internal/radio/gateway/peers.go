@@ -31,6 +31,8 @@ type peer struct {
 	key     userKey
 	address netip.Addr
 	heardAt time.Duration
+	// isMissed says that since heardAt we have missed a datagram that it is known to have sent.
+	isMissed bool
 	// caughtUpAt is when we last sent it the old alerts.
 	caughtUpAt time.Duration
 
@@ -103,6 +105,7 @@ func (all *peers) hear(packet *discovery.Packet, from netip.Addr, now time.Durat
 	}
 	p.address = from
 	p.heardAt = now
+	p.isMissed = false
 	return p
 }
 

@@ -109,7 +109,8 @@ func isTimeToName(rtp []byte) bool {
 // Arriving sees a datagram to a group's address before the radio acts on it, so that its talker can be named.
 // sealed is what came.
 func (s *Set) Arriving(d *wire.Incoming, sealed []byte) {
-	if d.Protocol != wire.Speech && d.Protocol != wire.FloorControl || d.Repair != nil && d.Protocol == wire.FloorControl {
+	isRequest := isRepair(d) && d.Repair.Kind == repair.Request // it is a listener's
+	if d.Protocol != wire.Speech && d.Protocol != wire.FloorControl || isRequest {
 		return
 	}
 	b := s.bridgeFor(d.To, "")
@@ -125,6 +126,8 @@ func (s *Set) Arriving(d *wire.Incoming, sealed []byte) {
 		t.user = origin.user // the talker has come into range
 	}
 }
+
+func isRepair(d *wire.Incoming) bool { return d.Protocol == wire.FloorControl && d.Repair != nil }
 
 func ssrcOf(d *wire.Incoming, sealed []byte) uint32 {
 	if d.Protocol == wire.Speech {
@@ -194,15 +197,17 @@ func (b *bridge) peersCallControl(d *wire.Incoming, sealed []byte) {
 }
 
 func (b *bridge) peersMedia(d *wire.Incoming, sealed []byte) {
-	isRepair := d.Protocol == wire.FloorControl && d.Repair != nil
 	p := &trunk.Packet{Group: b.key, Port: d.To.Port(), Relayed: true, Datagram: sealed}
 	user := ""
-	if isRepair {
+	if isRepair(d) {
 		p.Kind, p.SSRC = kindOfRepair(d.Repair)
 	} else {
 		p.SSRC = ssrcOf(d, sealed)
 		user = b.talkers.of(p.SSRC).user
 		b.noteSource(user, d)
+	}
+	if d.Relayed && asksForFloor(d) {
+		b.noteMissed(user)
 	}
 	if d.Relayed || b.role != gateway {
 		return
@@ -214,7 +219,7 @@ func (b *bridge) peersMedia(d *wire.Incoming, sealed []byte) {
 	case d.Protocol == wire.Speech:
 		p.Kind = trunk.Speech
 		p.Danger = speech.ClaimOf(&d.Speech.Header)&dangermark.InClaim != 0 || b.group.Call.Urgency.Raised(user)
-	case !isRepair:
+	case !isRepair(d):
 		p.Kind = trunk.FloorControl
 		p.Danger = len(d.FloorControl) > 0 && d.FloorControl[0].Indicator&dangermark.InIndicator != 0
 		if b.showsFloorControl() {
@@ -226,22 +231,6 @@ func (b *bridge) peersMedia(d *wire.Incoming, sealed []byte) {
 	}
 	b.set.uplink.Send(p)
 	b.repeatIfHidden(d, sealed)
-}
-
-// repeatIfHidden puts a peer's datagram on the link again, if another peer does not hear that one. An alert is always repeated,
-// since it takes some seconds to learn who hears whom.
-func (b *bridge) repeatIfHidden(d *wire.Incoming, sealed []byte) {
-	origin := b.peers.at(d.From)
-	switch {
-	case b.role != gateway || origin == nil || len(b.peers) == 1:
-	case d.Protocol == wire.CallControl && alerts.IsReport(d.CallControl.Type):
-		if !b.wouldSeemATwin(d.CallControl.OriginatingUserID) {
-			b.relay(d.To, sealed)
-		}
-	case d.Protocol == wire.CallControl && d.CallControl.Type == monp.GroupEmergencyAlertAck: // it would pass for another site's
-	case b.isHiddenFromSomePeer(origin):
-		b.relay(d.To, sealed)
-	}
 }
 
 // relay puts a datagram on the link, as it is. It does so even without peers, since a radio of another make sends no hellos.

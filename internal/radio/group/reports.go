@@ -122,6 +122,7 @@ func (g *Group) alarmAgain(m *monp.Message) {
 	}
 	g.publishAlert(&raised, ordinaryAlert)
 	g.send(g.Call, &monp.Message{
-		Type: monp.GroupEmergencyAlertAck, GroupID: g.Settings.ID, OriginatingUserID: raiser, SendingUserID: g.board.Settings.User,
+		Type: monp.GroupEmergencyAlertAck, GroupID: g.Settings.ID,
+		OriginatingUserID: raiser, SendingUserID: g.board.Settings.User,
 	})
 }
