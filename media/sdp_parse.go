@@ -90,7 +90,7 @@ func (s *Session) readStreams(speech, floor *sdpSection) (err error) {
 	if err != nil || s.FloorPort == s.SpeechPort {
 		return errors.New("m=application has no port of its own")
 	}
-	if floor.address != s.Address {
+	if s.FloorPort != 0 && floor.address != s.Address {
 		return errors.New("speech and floor control have different addresses")
 	}
 	for name := range strings.FieldsFuncSeq(floor.attribute("fmtp:MCPTT"), func(r rune) bool { return r == ';' || r == ':' }) {

@@ -44,8 +44,13 @@ type Status struct {
 type ServerStatus struct {
 	State   ServerState `json:"state"`
 	Reason  string      `json:"reason,omitempty"`
-	Address string      `json:"address"`
-	Aliases []string    `json:"aliases,omitempty"` // our user's functional aliases that are active
+	Cause   ServerCause `json:"cause,omitempty"`
+	Address string      `json:"address"` // of the server that is in use, or is being tried
+	// Standby says that this is not the first server of the configuration.
+	Standby bool `json:"standby,omitempty"`
+	// UDPBlocked says that speech and floor control go over the SIP connection, since UDP does not pass.
+	UDPBlocked bool     `json:"udp_blocked,omitempty"`
+	Aliases    []string `json:"aliases,omitempty"` // our user's functional aliases that are active
 }
 
 // ServerState says whether the radio is registered with its server, or why not.

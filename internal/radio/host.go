@@ -74,6 +74,12 @@ func (r *Radio) LinkChanged() {
 	r.loop.Settle()
 }
 
+// RoutesChanged tells the radio that any interface, address or route of its host has changed.
+func (r *Radio) RoutesChanged() {
+	r.online.RoutesChanged()
+	r.loop.Settle()
+}
+
 // SetHealth reports a fault that the host has found. An empty text clears it.
 func (r *Radio) SetHealth(code api.Fault, text string) {
 	r.loop.Report(code, text)

@@ -76,6 +76,8 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 		Switchboard: r.conversations,
 		Receive:     r.receiveRelayed,
 		Alerting:    r.groups.Alerting,
+		NeedsHelp:   func() bool { return r.groups.Alerting() || len(r.board.HelpCalls()) > 0 },
+		IsQuiet:     func() bool { return !r.board.SpeechInTheAir() && !r.speech.Microphone.Busy() },
 		Serve:       r.conversations.Serve,
 		Registered:  r.conversations.Registered,
 		Changed:     r.saver.saveSoon,

@@ -77,6 +77,9 @@ func (c *call) followType() {
 		if l.isJoined() {
 			c.markSeat(l)
 		}
+		if l.isJoined() && len(c.emergencies) > 0 {
+			l.session.dialog.Hurry()
+		}
 	}
 	if !c.batchPause.Running() {
 		c.tellBatch()
@@ -118,6 +121,10 @@ type announcement struct {
 // tell sends a leg the first thing that it does not know, if the leg is free. The next follows when the leg is free again.
 func (c *call) tell(l *leg) {
 	if !l.isFree() {
+		return
+	}
+	if l.isPhone() {
+		c.skipAnnouncements(l)
 		return
 	}
 	if l.told.alertRefusalDue {

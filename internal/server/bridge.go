@@ -39,6 +39,9 @@ func (s *Server) bridgeToUser(in *agent.Incoming, from party, offer *body.Media)
 		return agent.NoCalledParty
 	}
 	callee, refusal := s.findKeyedCallee(id, in, &from, offer)
+	if callee.isPhone() {
+		refusal = agent.NotAllowed(488, "a SIP phone, which takes calls only from its own domain")
+	}
 	if !refusal.Refuses() {
 		s.startBridge(in, from, callee, offer)
 	}
@@ -144,7 +147,10 @@ func (b *bridge) translateSDP(from *leg) string {
 	passed.ID = ours.ID
 	passed.SpeechPort = ours.SpeechPort
 	passed.FloorPort = ours.FloorPort
-	passed.Priority = min(passed.Priority, from.maxPriority(), to.maxPriority())
+	limitPriority(&passed, min(from.maxPriority(), to.maxPriority()))
+	if to == b.callee && to.isOurs() && passed.Priority != 0 {
+		to.offerPriority(&passed, passed.HighestPriority())
+	}
 	return passed.SDP()
 }
 
@@ -243,9 +249,6 @@ func (b *bridge) passChange(from *leg, in *agent.Incoming) {
 		if !r.OK() {
 			from.session.dialog.RefuseChange(in, r.Reply())
 			return
-		}
-		if answer, err := body.ParseMedia(r.Body.SDP); err == nil {
-			to.session.aim(&answer)
 		}
 		b.markMedia(&parts.Info)
 		b.noteEmergency(from, &parts.Info)

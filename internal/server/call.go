@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -135,7 +136,10 @@ func (c *call) invite(l *leg, mode agent.Commencement) {
 		c.describeLike(l, &c.offer)
 		ours := &l.session.ours
 		ours.Queueing = true
-		ours.Priority = l.maxPriority()
+		l.offerPriority(ours, math.MaxUint8)
+		if l.isPhone() {
+			return c.phoneInvitation(l)
+		}
 
 		parts := body.Parts{SDP: ours.SDP(), Info: c.info}
 		parts.Info.RequestURI = l.id
@@ -194,29 +198,49 @@ func formatsAlike(a, b media.Format) bool {
 	return a.Codec == b.Codec && a.OctetAligned == b.OctetAligned
 }
 
+// canBeRelayed reports whether a party's format can be made from that of a call's offer. Only speech in the clear can be given
+// another layout.
+func canBeRelayed(f media.Format, ofCall *body.Media) bool {
+	isClear := !ofCall.Secure && ofCall.KeyManagement == ""
+	return formatsAlike(f, ofCall.Formats[0]) || isClear && f.Codec == ofCall.Formats[0].Codec
+}
+
+// formatFor returns the format in which to answer an offer, for a call whose speech has another. Keyed speech cannot be rewritten.
+// Otherwise the party keeps its own payload type, layout and redundancy, and only the codec and its modes are the call's.
+func (c *call) formatFor(offer *body.Media, ofCall media.Format) media.Format {
+	i := slices.IndexFunc(offer.Formats, func(f media.Format) bool { return formatsAlike(f, ofCall) })
+	if i < 0 {
+		i = slices.IndexFunc(offer.Formats, func(f media.Format) bool { return f.Codec == ofCall.Codec })
+	}
+	if i < 0 || c.hub.Keyed {
+		return ofCall
+	}
+	own := offer.Formats[i]
+	own.Modes = cmp.Or(own.Modes&ofCall.Modes, own.Modes, ofCall.Modes)
+	return own
+}
+
 // accept answers a leg that has called us, with the format and the keys of another party's description.
 func (c *call) accept(l *leg, other *body.Media, content agent.Content) {
 	ours, theirs := &l.session.ours, &l.session.theirs
 	c.seat(l)
 	c.describeLike(l, other)
 
-	// The party keeps its own payload type, unless speech is keyed and so cannot be rewritten.
-	format := other.Formats[0]
-	offered := slices.IndexFunc(theirs.Formats, func(f media.Format) bool { return formatsAlike(f, format) })
-	if offered >= 0 && !c.hub.Keyed {
-		format.PayloadType = theirs.Formats[offered].PayloadType
-	}
-	ours.Formats = []media.Format{format}
+	ours.Formats = []media.Format{c.formatFor(theirs, other.Formats[0])}
 	theirs.Formats = ours.Formats
 	l.session.aim(theirs)
 
 	ours.Answers = true
-	ours.Refused = theirs.Refused
 	ours.SSRC = l.session.media.Seat.SSRC
 	ours.Queueing = theirs.Queueing
-	ours.Priority = min(theirs.Priority, l.negotiatedPriority())
+	ours.Priority = theirs.Priority
+	ours.FullPriority = theirs.FullPriority
+	limitPriority(ours, l.maxPriority())
 	requestsFloor := theirs.ImplicitRequest && l == c.caller
 	content.Body.SDP = l.session.answerSDP(requestsFloor)
+	if l.isPhone() {
+		content = agent.Content{Body: body.Parts{SDP: content.Body.SDP}}
+	}
 	l.accept(content)
 	c.followType()
 	if requestsFloor {

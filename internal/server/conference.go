@@ -209,7 +209,7 @@ func (c *conference) legProgressed(*leg, int) { c.rosterChanged() }
 // legAnswered joins a member who has answered to the call. The first answer establishes the call, and has the caller answered
 // too.
 func (c *conference) legAnswered(l *leg, _ *agent.Response) {
-	if !formatsAlike(l.session.theirs.Formats[0], c.offer.Formats[0]) {
+	if !canBeRelayed(l.session.theirs.Formats[0], &c.offer) {
 		l.giveUp(agent.NotAllowed(488, "an answer in another format than the call's"))
 		return
 	}

@@ -59,7 +59,7 @@ func (s *sitesSeat) hasFloor() bool               { return s.hub().Holder() == &
 func (s *sitesSeat) takeSeat() {
 	server := s.call.group.server
 	s.isRevoked = false
-	s.leg = server.relay.NewInnerLeg(s, s.call.format.PayloadType)
+	s.leg = server.relay.NewInnerLeg(s, s.call.format)
 	s.leg.Seat.MaxPriority = math.MaxUint8 // only danger pre-empts a talker whose link has granted the floor
 	s.leg.Seat.ReceiveOnly = s.call.isBroadcast()
 	s.hub().Join(s.leg, server.newSSRC)

@@ -79,13 +79,21 @@ func (g *group) checkInvite(info *body.Info, from *party, offer *body.Media) age
 	return checkIndicators(info, from)
 }
 
-// chooseFormat narrows an offer to the format that a call has. It reports false if the offer lacks that.
+// chooseFormat narrows an offer to a format that the call's can be turned into. It reports false if the offer has none.
 func chooseFormat(offer *body.Media, format media.Format) bool {
-	offered := slices.ContainsFunc(offer.Formats, func(f media.Format) bool { return formatsAlike(f, format) })
-	if offered {
-		offer.Formats = []media.Format{format}
+	i := slices.IndexFunc(offer.Formats, func(f media.Format) bool { return formatsAlike(f, format) })
+	if i < 0 && !offer.Secure {
+		i = slices.IndexFunc(offer.Formats, func(f media.Format) bool { return f.Codec == format.Codec })
 	}
-	return offered
+	switch {
+	case i < 0:
+		return false
+	case offer.Secure: // keyed speech cannot be rewritten
+		offer.Formats = []media.Format{format}
+	default:
+		offer.Formats = offer.Formats[i : i+1]
+	}
+	return true
 }
 
 var otherFormat = agent.NotAllowed(488, "an offer that lacks the format of the group's call")
@@ -110,8 +118,11 @@ func (g *group) newCall(info body.Info) *groupCall {
 func (g *group) callFromMember(in *agent.Incoming, from party, offer *body.Media) agent.Reply {
 	info := &in.Body.Info
 	theirs := *offer
-	if format, running := g.exchange.Format(); running && g.hasSites() && !info.Broadcast.Is() && !chooseFormat(offer, format) {
-		return otherFormat
+	if format, running := g.exchange.Format(); running && g.hasSites() && !info.Broadcast.Is() {
+		if !chooseFormat(&theirs, format) {
+			return otherFormat
+		}
+		offer.Formats = []media.Format{format}
 	}
 	gc := g.newCall(body.Info{Broadcast: info.Broadcast})
 	gc.format = offer.Formats[0]

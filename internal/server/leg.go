@@ -1,8 +1,6 @@
 package server
 
 import (
-	"cmp"
-	"math"
 	"net/netip"
 	"time"
 
@@ -88,6 +86,7 @@ var noPorts = agent.NotAllowed(503, "a lack of ports for media")
 // openSession gives the leg its ports, and reports whether it could. An emergency may end another call to get them.
 func (l *leg) openSession(at netip.Addr, peer relay.Peer, emergency bool) bool {
 	s := l.server
+	peer.Lanes = l.lanes()
 	opened, err := s.openSession(at, peer, l)
 	if err != nil && emergency {
 		s.freePortsFor(l)
@@ -157,6 +156,9 @@ func (l *leg) invite(contact agent.Parties, content func() agent.Content) {
 			return
 		}
 		parties := s.addressedTo(&l.party)
+		if l.isPhone() { // it shows nothing else of who calls
+			parties.From = l.peer
+		}
 		parties.ContactUser = contact.ContactUser
 		parties.ContactParameters = contact.ContactParameters
 		l.session.dialog = s.agent.NewDialog(route, parties).Invite(content(), l.session)
@@ -320,19 +322,6 @@ func (l *leg) ended(end agent.End) {
 	default:
 		l.controller.legEnded(l, agent.PeerGone.Content())
 	}
-}
-
-// maxPriority returns the highest priority that the party's floor requests may have.
-func (l *leg) maxPriority() uint8 {
-	if user := l.account(); user != nil {
-		return user.Priority
-	}
-	return math.MaxUint8
-}
-
-// negotiatedPriority returns the lower of maxPriority and what the party's description asks for.
-func (l *leg) negotiatedPriority() uint8 {
-	return min(cmp.Or(l.session.theirs.Priority, 1), l.maxPriority())
 }
 
 // asksToModify reports whether a re-INVITE asks to change who is in an ad hoc call.

@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/server/registry"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 )
 
 // This file finds out who has sent a request, finds the user whom an ID names, and sends requests to that user.
@@ -32,6 +33,14 @@ func (p *party) account() *config.User {
 		return nil
 	}
 	return p.binding.User
+}
+
+// lanes returns what finds the way for the party's media, or nil.
+func (p *party) lanes() *lane.Login {
+	if p.binding == nil {
+		return nil
+	}
+	return p.binding.Lanes
 }
 
 // login returns what we authenticate with at the party's server. It is nil for a user of ours.

@@ -21,6 +21,9 @@ func (s *Server) startPrivateCall(in *agent.Incoming, from party, offer *body.Me
 		SessionType: info.SessionType, Remote: info.Remote, Transferred: info.Transferred,
 		Forwarded: info.Forwarded, ForwardedBy: info.ForwardedBy, ForwardingSequenceNumber: info.ForwardingSequenceNumber,
 	}
+	if from.isPhone() || callees[0].isPhone() {
+		offer.FloorPort = 0 // the answer then makes it a duplex call
+	}
 	opened := p.open(s.newLeg(from, p, in.Body.List[0]), in, offer)
 	if !opened {
 		return

@@ -106,6 +106,11 @@ func (s *Server) findCallee(id string, in *agent.Incoming, from *party) (party, 
 	if refusal := s.forwardAtOnce(user, from.id, info, unreachable); refusal.Refuses() {
 		return callee, refusal
 	}
+	if user.IsPhone {
+		if refusal := checkCallToPhone(in); refusal.Refuses() {
+			return callee, refusal
+		}
+	}
 	live := info.Emergency.Is() && !info.Abandoned.Is()
 	if !s.hasRoom(&callee, claim{live: live, peer: cmp.Or(info.CallingGroup, from.id)}) {
 		return callee, agent.TooManyCalls

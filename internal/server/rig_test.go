@@ -84,8 +84,10 @@ type transport struct {
 	at netip.AddrPort
 }
 
-func (t transport) Keep(agent.Flow, bool) {}
-func (t transport) Close(agent.Flow)      {}
+func (t transport) Keep(agent.Flow, bool)    {}
+func (t transport) Carry(agent.Flow, []byte) {}
+func (t transport) IsRouted(agent.Flow) bool { return true }
+func (t transport) Close(agent.Flow)         {}
 
 func (t transport) Dial(to agent.Address, done func(agent.Flow, error)) {
 	flow := agent.Flow{Network: agent.UDP, Local: t.at, Remote: netip.MustParseAddrPort(to.HostPort())}
@@ -272,6 +274,8 @@ type line struct {
 
 func (l *line) Progress(*agent.Response)   {}
 func (l *line) Answered(r *agent.Response) { l.response = r }
+
+func (l *line) Described(string) {}
 
 func (l *line) Ready() {
 	if l.onReady != nil {

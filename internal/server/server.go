@@ -38,7 +38,6 @@
 package server
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -51,6 +50,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -76,8 +76,8 @@ type Server struct {
 	agent    *agent.Agent
 	registry *registry.Registry
 	relay    relay.Env
-	// run is a random token that is made at each start and sent in answers to pings, so that peers notice a restart.
-	run     string
+	// public has the addresses that the configured public name stands for.
+	public  []netip.Addr
 	closing bool
 	dropped map[string]uint64 // by reason
 
@@ -89,9 +89,9 @@ type Server struct {
 	groups        []*group
 	affiliates    map[string][]*affiliate // of our own users, by ID
 	trunks        map[trunk.Token]*trunkEnd
-	trunksByOwner map[string]*trunkEnd // by a user's ID or a partner's domain
-	trunkPorts    map[netip.Addr]agent.Ports
-	trunkBuffer   []byte // for the packet that is being sent
+	trunksByOwner map[string]*trunkEnd     // by a user's ID or a partner's domain
+	sharedPorts   map[netip.Addr]lane.Port // by our address
+	trunkBuffer   []byte                   // for the packet that is being sent
 
 	watches      []*watch
 	permits      map[string][]permit // of our own users, by ID
@@ -107,17 +107,18 @@ func New(cfg *config.Settings, host Host) *Server {
 	s := &Server{
 		cfg: cfg, host: host, dropped: map[string]uint64{}, legs: map[string][]*leg{}, permits: map[string][]permit{},
 		affiliates: map[string][]*affiliate{}, trunks: map[trunk.Token]*trunkEnd{}, trunksByOwner: map[string]*trunkEnd{},
-		trunkPorts: map[netip.Addr]agent.Ports{},
+		sharedPorts: map[netip.Addr]lane.Port{},
 	}
 	s.agent = agent.New(agent.Config{
 		Clock: host.Clock, Rand: host.Rand, Transport: host.Transport,
 		Contact: s.contact, Request: s.takeRequest, Drop: s.Drop,
+		Beat:    func(f agent.Flow) bool { return s.registry.AnswersBeat(f) },
+		Carried: func(f agent.Flow, frame []byte) { s.registry.ReceiveFrame(f, frame) },
 	})
 	s.registry = registry.New(cfg, host.Clock, s.agent, host.Transport, registryObserver{s})
 	s.relay = relay.Env{Clock: host.Clock, Open: host.OpenPorts, Drop: s.Drop, Moved: tracer[floorctl.State](s)}
 	s.loadGroups()
 	s.loadPartners()
-	s.run = s.agent.Token()
 	return s
 }
 
@@ -128,6 +129,12 @@ func (s *Server) Receive(f agent.Flow, m sip.Message) { s.agent.Receive(f, m) }
 func (s *Server) Malformed(f agent.Flow, m sip.Message, tooLong bool) {
 	s.agent.Malformed(f, m, tooLong)
 }
+
+// ReceiveBeat takes a keepalive between the messages of a flow, or its answer.
+func (s *Server) ReceiveBeat(f agent.Flow, isAnswer bool) { s.agent.ReceiveBeat(f, isAnswer) }
+
+// ReceiveFrame takes media that has come between the messages of a connection.
+func (s *Server) ReceiveFrame(f agent.Flow, frame []byte) { s.agent.ReceiveFrame(f, frame) }
 
 // Closed tells the server that a connection has closed, which ends the dialogs and the registrations that depend on it.
 func (s *Server) Closed(f agent.Flow) {
@@ -160,7 +167,7 @@ func (s *Server) Close() {
 // takeRequest takes a request that is in no dialog. Only a radio's ping is answered without a login.
 func (s *Server) takeRequest(in *agent.Incoming) {
 	if in.Method == sip.OPTIONS && s.cfg.Partner(in.From().Host) == nil {
-		s.registry.Ping(in, s.run)
+		s.registry.Ping(in)
 		return
 	}
 	sender, authenticated := s.registry.Authenticate(in)
@@ -176,10 +183,12 @@ func (s *Server) takeRequest(in *agent.Incoming) {
 	case s.closing:
 		in.Respond(agent.Reply{Status: 503})
 	case in.Method == sip.OPTIONS:
-		in.Respond(agent.OK.With("Allow", agent.Allowed).With(agent.RunHeader, s.run))
+		in.Respond(agent.Capabilities.With(agent.RunHeader, s.registry.Run()))
 	case in.Method == sip.REGISTER:
 		s.registry.Register(in, sender)
-	case in.Method == sip.PUBLISH && sender.User != nil:
+	case binding != nil && sender.User.IsPhone:
+		s.takePhoneRequest(in, party{binding: binding, host: sender.Host})
+	case in.Method == sip.PUBLISH && sender.User != nil && !sender.User.IsPhone:
 		s.registry.Publish(in, sender.User)
 	case sender.User != nil && binding == nil:
 		in.Respond(agent.UserUnknown)
@@ -199,7 +208,7 @@ func (s *Server) serve(in *agent.Incoming, from party) {
 		in.Respond(s.takePartnerNotice(in, from.partner))
 		return
 	case in.Method != sip.INVITE && in.Method != sip.MESSAGE:
-		in.Respond(agent.Reply{Status: 405}.With("Allow", "REGISTER, "+agent.Allowed))
+		in.RefuseMethod("REGISTER, " + agent.Allowed)
 		return
 	}
 	refusal := s.identify(in, &from)
@@ -230,34 +239,20 @@ func (s *Server) takeSubscribe(in *agent.Incoming, from party) {
 	}
 }
 
-// publicAddress returns one of our addresses as others know it, which differs behind NAT.
-func (s *Server) publicAddress(own netip.Addr) netip.Addr {
-	if own.Is4() != s.cfg.PublicAddress.Is4() {
-		return own
-	}
-	return cmp.Or(s.cfg.PublicAddress, own)
-}
-
-// contact returns where the peer on a flow can reach us. A port that listens is preferred to that of a connection of ours.
-func (s *Server) contact(f agent.Flow) netip.AddrPort {
-	at := f.Local
-	if !slices.Contains(s.cfg.Listen, config.Listener{Network: f.Network, At: at}) {
-		for _, l := range s.cfg.Listen {
-			if l.Network == f.Network && l.At.Addr() == at.Addr() {
-				at = l.At
-				break
-			}
-		}
-	}
-	return netip.AddrPortFrom(s.publicAddress(at.Addr()), at.Port())
-}
-
 // registryObserver is the server as its registry sees it.
 type registryObserver struct{ server *Server }
 
 func (o registryObserver) Drop(reason string)          { o.server.Drop(reason) }
 func (o registryObserver) Changed(b *registry.Binding) { o.server.userChanged(b.User.ID) }
 func (o registryObserver) Unbound(b *registry.Binding) { o.server.userGone(b.User.ID) }
+
+func (o registryObserver) SharedPort(at netip.Addr) netip.AddrPort {
+	shared, err := o.server.sharedPortAt(at)
+	if err != nil {
+		return netip.AddrPort{}
+	}
+	return netip.AddrPortFrom(o.server.publicAddress(at), shared.Number)
+}
 
 func (o registryObserver) Log(event, user, words string) {
 	o.server.report(Event{Name: EventName(event), User: user, Text: words})

@@ -2,6 +2,7 @@ package server
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/mcptt-go/mcptt/internal/server/relay"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -69,8 +70,25 @@ func (n *session) aimBy(sdp string) bool {
 	if err != nil || (theirs.FloorPort == 0) != (n.ours.FloorPort == 0) {
 		return false
 	}
+	if len(n.theirs.Formats) == 1 && !keepFormat(&theirs, n.theirs.Formats[0]) {
+		return false
+	}
 	n.aim(&theirs)
 	return true
+}
+
+// agreedFormats returns the one of our offered formats that is like the answer's, for our later descriptions.
+func agreedFormats(offered []media.Format, answered media.Format) []media.Format {
+	if i := slices.IndexFunc(offered, func(f media.Format) bool { return formatsAlike(f, answered) }); i >= 0 {
+		return offered[i : i+1]
+	}
+	return []media.Format{answered}
+}
+
+// keepFormat narrows a later description to the format that the call has, and reports whether it still offers that.
+func keepFormat(later *body.Media, agreed media.Format) bool {
+	later.Formats = slices.DeleteFunc(later.Formats, func(f media.Format) bool { return !formatsAlike(f, agreed) })
+	return len(later.Formats) > 0
 }
 
 // noteOptions takes what the party's INVITE, or its 200 to ours, says that it supports.
@@ -86,7 +104,6 @@ func (n *session) offerSDP() string {
 	offer := n.ours
 	offer.Answers = false
 	offer.SSRC = 0
-	offer.Refused = nil
 	return offer.SDP()
 }
 
@@ -117,8 +134,15 @@ func (n *session) Ended(end agent.End) { n.user.ended(end) }
 func (n *session) Answered(r *agent.Response) {
 	n.noteOptions(&r.Received)
 	usable := n.aimBy(r.Body.SDP)
+	if usable { // the first of the answer's formats is the call's
+		n.theirs.Formats = n.theirs.Formats[:1]
+		n.ours.Formats = agreedFormats(n.ours.Formats, n.theirs.Formats[0])
+	}
 	n.user.answered(r, usable)
 }
+
+// Described takes the party's answer to a later offer of ours. One that cannot be used leaves the media as it was.
+func (n *session) Described(sdp string) { n.aimBy(sdp) }
 
 // Changed takes any SDP from the party's re-INVITE, and passes the request on. It refuses a request whose SDP cannot be used.
 func (n *session) Changed(in *agent.Incoming) {

@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server/registry"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
@@ -36,8 +37,8 @@ type trunkEnd struct {
 	sites   sites
 	token   trunk.Token
 	session *agent.Session
-	ports   agent.Ports
-	// hosts are where its packets may come from. A partner's may come from anywhere.
+	gate    *lane.Gate
+	// hosts are where its packets may come from without a proof. A partner's may come from anywhere.
 	hosts  []netip.Addr
 	remote netip.AddrPort // where its latest packet has come from
 	limit  *rate.Limiter
@@ -61,13 +62,13 @@ func newToken() trunk.Token {
 // takeTrunkInvite opens a trunk, in place of any that its sender has.
 func (s *Server) takeTrunkInvite(in *agent.Incoming, from party) {
 	at := in.Flow.Local.Addr()
-	ports, err := s.trunkPortsAt(at)
+	port, err := s.sharedPortAt(at)
 	if err != nil {
 		s.report(Event{Name: CallFailed, User: from.id, Text: "no port for its groups: " + err.Error()})
 		in.Respond(noPorts)
 		return
 	}
-	t := &trunkEnd{server: s, binding: from.binding, token: newToken(), ports: ports}
+	t := &trunkEnd{server: s, binding: from.binding, token: newToken()}
 	t.sites = sites{server: s, login: from.id, send: t.send}
 	if from.partner != nil {
 		t.sites.login = ""
@@ -84,37 +85,63 @@ func (s *Server) takeTrunkInvite(in *agent.Incoming, from party) {
 	if old := s.trunkOf(t.owner()); old != nil {
 		old.hangUp(agent.Released.Content())
 	}
+	port.Deliver = t.receiveDatagram
+	t.gate = from.lanes().Open(port)
 	s.trunks[t.token] = t
 	s.trunksByOwner[t.owner()] = t
 	t.limit = rate.NewLimiter(packetsPerGroup, packetsPerGroup)
 	t.silence = s.host.Clock.NewTimer(t.fellSilent)
 	t.silence.Start(trunkLostAfter)
-	port, _ := ports.Numbers()
-	answer := trunk.Description{At: netip.AddrPortFrom(s.publicAddress(at), port), Token: t.token}
+	answer := trunk.Description{At: netip.AddrPortFrom(s.publicAddress(at), port.Number), Token: t.token}
 	t.session.Accept(agent.Content{Body: body.Parts{SDP: answer.SDP()}})
 }
 
-// trunkPortsAt returns the ports that the trunks to one of our addresses share, and opens them the first time.
-func (s *Server) trunkPortsAt(at netip.Addr) (agent.Ports, error) {
-	if ports := s.trunkPorts[at]; ports != nil {
-		return ports, nil
+// sharedPortAt returns the port that the trunks and probes to one of our addresses share, and opens it the first time.
+func (s *Server) sharedPortAt(at netip.Addr) (lane.Port, error) {
+	if port, isOpen := s.sharedPorts[at]; isOpen {
+		return port, nil
 	}
-	ports, err := s.host.OpenPorts(at, s.receiveOnTrunk)
-	if err == nil {
-		s.trunkPorts[at] = ports
+	ports, err := s.host.OpenPorts(at, func(_ bool, from netip.AddrPort, datagram []byte) {
+		s.receiveAtSharedPort(s.sharedPorts[at], from, datagram)
+	})
+	if err != nil {
+		return lane.Port{}, err
 	}
-	return ports, err
+	const fromFirstPort = true
+	port := lane.Port{Drop: s.Drop}
+	port.Number, _ = ports.Numbers()
+	port.Send = func(to netip.AddrPort, dscp uint8, datagram []byte) error {
+		return ports.Send(fromFirstPort, to, dscp, datagram)
+	}
+	s.sharedPorts[at] = port
+	return port, nil
 }
 
-// receiveOnTrunk takes a datagram at the trunks' port.
-func (s *Server) receiveOnTrunk(_ bool, from netip.AddrPort, datagram []byte) {
-	p, token, err := trunk.Parse(datagram)
-	t := s.trunks[token]
-	switch {
-	case err != nil:
-		s.Drop("bad_trunk_packet")
-	case t == nil || t.hosts != nil && !slices.Contains(t.hosts, from.Addr().WithZone("")):
+// receiveAtSharedPort takes a datagram to the login or the trunk that it names.
+func (s *Server) receiveAtSharedPort(port lane.Port, from netip.AddrPort, datagram []byte) {
+	if lane.IsCheck(datagram) {
+		if login := s.registry.Login(lane.LoginOf(datagram)); login != nil {
+			login.ReceiveCheck(port, from, datagram)
+		} else {
+			s.Drop("bad_proof")
+		}
+		return
+	}
+	if t := s.trunks[trunk.TokenOf(datagram)]; t != nil {
+		t.gate.Receive(from, datagram)
+	} else {
 		s.Drop("wrong_source")
+	}
+}
+
+// receiveDatagram takes a datagram that has passed the trunk's gate.
+func (t *trunkEnd) receiveDatagram(from netip.AddrPort, isProven bool, datagram []byte) {
+	p, token, err := trunk.Parse(datagram)
+	switch {
+	case err != nil || token != t.token:
+		t.server.Drop("bad_trunk_packet")
+	case !isProven && t.hosts != nil && !slices.Contains(t.hosts, from.Addr().WithZone("")):
+		t.server.Drop("wrong_source")
 	default:
 		t.receive(from, &p)
 	}
@@ -145,10 +172,9 @@ func (t *trunkEnd) receive(from netip.AddrPort, p *trunk.Packet) {
 }
 
 func (t *trunkEnd) send(p *trunk.Packet) {
-	const fromFirstPort = true
 	s := t.server
 	s.trunkBuffer = p.Append(s.trunkBuffer[:0], t.token)
-	if err := t.ports.Send(fromFirstPort, t.remote, p.DSCP(), s.trunkBuffer); err != nil {
+	if err := t.gate.Send(t.remote, p.DSCP(), s.trunkBuffer); err != nil {
 		s.Drop("send_failed")
 	}
 }
@@ -172,6 +198,7 @@ func (t *trunkEnd) hangUp(why agent.Content) {
 // Ended forgets the trunk.
 func (t *trunkEnd) Ended(agent.End) {
 	t.silence.Stop()
+	t.gate.Close()
 	t.sites.leaveAll()
 	delete(t.server.trunks, t.token)
 	delete(t.server.trunksByOwner, t.owner())
@@ -184,6 +211,7 @@ func (t *trunkEnd) Changed(in *agent.Incoming) { t.session.AcceptChange(in, agen
 
 func (t *trunkEnd) Progress(*agent.Response) {}
 func (t *trunkEnd) Answered(*agent.Response) {}
+func (t *trunkEnd) Described(string)         {}
 func (t *trunkEnd) Ready()                   {}
 
 // partnerTrunk is a trunk that we open to a partner. Of two partners, the one whose domain sorts first opens it.

@@ -78,7 +78,7 @@ type Private struct {
 
 // Server is the [server] table.
 type Server struct {
-	Address      string `toml:"address"`
+	Address      any    `toml:"address"` // one address, or a list of them
 	Password     string `toml:"password,omitempty"`
 	PasswordFile string `toml:"password_file,omitempty"`
 	CAFile       string `toml:"ca_file,omitempty"`

@@ -149,6 +149,7 @@ func (d *daemon) startWorkers(ctx context.Context, wg *sync.WaitGroup, listener 
 func (d *daemon) startWatchers(ctx context.Context, wg *sync.WaitGroup) {
 	wg.Go(func() { d.panel.Run(ctx) })
 	wg.Go(func() { d.watchForHindrances(ctx) })
+	wg.Go(func() { d.watchRoutes(ctx) })
 	if d.settings.File.GPSD != "" {
 		wg.Go(func() { gpsd.Follow(ctx, d.settings.File.GPSD, d) })
 	}

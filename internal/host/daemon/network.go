@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"context"
 	"errors"
 	"net/netip"
 	"slices"
@@ -28,6 +29,7 @@ func (d *daemon) openNetwork() (err error) {
 		return errors.Join(err, d.link.Close())
 	}
 	d.media.Tap = d.record
+	d.media.Roams = true
 	d.sip = sipnet.New(d.loop)
 	return nil
 }
@@ -102,3 +104,10 @@ func (d *daemon) reportLink(r *radio.Radio, s prose.State) {
 
 // waitingWords is added to the text of those faults of the link that the daemon waits out.
 var waitingWords = map[api.Fault]string{api.LinkDown: "; waiting for it", api.NoAddress: "; waiting for one"}
+
+// watchRoutes tells the radio of each change in the host's network, until ctx ends.
+func (d *daemon) watchRoutes(ctx context.Context) {
+	if err := sipnet.WatchRoutes(ctx, func() { d.loop.with((*radio.Radio).RoutesChanged) }); err != nil {
+		d.log.Warn().Err(err).Msg("cannot follow the routes, so a new way to the server is noticed late")
+	}
+}

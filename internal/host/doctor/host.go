@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/config"
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
@@ -45,6 +44,9 @@ func (f *Facts) health() (findings []Finding) {
 		if id := f.Status.Identity; id != nil && finding.Check == "certificate" {
 			finding.Text += " (certificate " + id.Fingerprint + ")"
 		}
+		if s := f.Status.Server; s != nil && h.Text == s.Reason {
+			finding.explainBy(s.Cause)
+		}
 		findings = append(findings, finding)
 	}
 	return findings
@@ -68,15 +70,6 @@ func (f *Facts) ownChecks() []Finding {
 		checks = append(checks, server(f.Status.Server))
 	}
 	return checks
-}
-
-// server returns the finding on our registration at the server. A failure to register is in the radio's health, which
-// overrides this finding.
-func server(s *api.ServerStatus) Finding {
-	if s.State != api.Registered {
-		return notChecked("server", s.Address+" has not answered yet")
-	}
-	return fine("server", render.Server(s))
 }
 
 func (f *Facts) link() Finding {

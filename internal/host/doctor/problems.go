@@ -177,6 +177,16 @@ var problems = map[string]problem{
 			"Calls to radios in range still work.",
 		remedy: `Check the address under [server], and "mcptt-server status" there. The radio keeps trying by itself.`,
 	},
+	"udp_blocked": {
+		check: "server", verdict: Warning,
+		cause:  "A firewall between this radio and the server drops UDP. Calls work, but a lost packet holds up the speech behind it.",
+		remedy: "Let UDP through to the server's media_ports, and forward them if the server is behind NAT.",
+	},
+	"server_standby": {
+		check: "server", verdict: Warning,
+		cause:  "The first server has failed. Users who are still there are reached only if the two servers are partners.",
+		remedy: `Look at "mcptt-server status" on the first server. The radio returns there by itself once it is idle.`,
+	},
 	"group_cut_off": {
 		check: "server", verdict: Fault,
 		cause: "The group's gateway is out of range or has lost its uplink, or the server is down. " +

@@ -122,7 +122,12 @@ func dropCounts(dropped map[string]uint64) string {
 // Server returns one line for our registration at the server: its address, the state, and our aliases.
 func Server(s *api.ServerStatus) string {
 	state := strings.ReplaceAll(string(s.State), "_", " ")
-	return Words(", ", s.Address, state, When(s.Aliases != nil, "as "+strings.Join(s.Aliases, " and ")))
+	return Words(", ",
+		s.Address+When(s.Standby, " (a standby)"),
+		state,
+		When(s.Aliases != nil, "as "+strings.Join(s.Aliases, " and ")),
+		When(s.UDPBlocked, "UDP is blocked, so speech goes over the connection"),
+	)
 }
 
 // Identity returns one line for our identity keys.

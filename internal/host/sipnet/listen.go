@@ -24,14 +24,11 @@ const (
 func (n *Net) Listen(network agent.Network, at netip.AddrPort, certificate func() *tls.Certificate) error {
 	n.onLoop(func() { n.sources = append(n.sources, at.Addr()) })
 	if network == agent.UDP {
-		conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(at))
-		if err != nil {
-			return plainError(err)
-		}
-		n.onLoop(func() { n.serveSocket(conn, netip.AddrPort{}) })
-		return nil
+		var err error
+		n.onLoop(func() { _, err = n.openSocket(at, netip.AddrPort{}) })
+		return plainError(err)
 	}
-	listener, err := net.Listen("tcp", at.String())
+	listener, err := (&net.ListenConfig{Control: limitSegments}).Listen(n.ctx, "tcp", at.String())
 	if err != nil {
 		return plainError(err)
 	}

@@ -29,6 +29,9 @@ type Media struct {
 	// Tap, if set, sees each datagram on the loop.
 	Tap func(from, to netip.AddrPort, dscp uint8, datagram []byte)
 
+	// Roams says that ports are opened at all of our addresses, so that a call outlasts a change of network.
+	Roams bool
+
 	loop        sync.Locker
 	first, last uint16 // the range of ports; zero if the kernel chooses
 	next        uint16 // the speech port to try next
@@ -106,7 +109,7 @@ func (m *Media) read(ready []unix.EpollEvent, buffer []byte) {
 		if err != nil {
 			continue
 		}
-		from := fromSockaddr(source)
+		from := unmapped(fromSockaddr(source))
 		if m.Tap != nil {
 			m.Tap(from, p.at, 0, buffer[:size])
 		}
@@ -170,16 +173,12 @@ func (m *Media) takeNextPorts() (speech, floor uint16) {
 
 // openPort binds a UDP socket, and has serve read it.
 func (m *Media) openPort(at netip.AddrPort, receive func(netip.AddrPort, []byte)) (*port, error) {
-	family := unix.AF_INET6
-	if at.Addr().Is4() {
-		family = unix.AF_INET
-	}
-	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	fd, local, err := m.newSocket(at)
 	if err != nil {
 		return nil, err
 	}
 	var bound unix.Sockaddr
-	err = unix.Bind(fd, toSockaddr(at))
+	err = unix.Bind(fd, toSockaddr(local))
 	if err == nil {
 		bound, err = unix.Getsockname(fd)
 	}
@@ -189,9 +188,27 @@ func (m *Media) openPort(at netip.AddrPort, receive func(netip.AddrPort, []byte)
 	if err != nil {
 		return nil, errors.Join(err, unix.Close(fd))
 	}
-	p := &port{fd: fd, at: fromSockaddr(bound), receive: receive}
+	p := &port{fd: fd, at: netip.AddrPortFrom(at.Addr(), fromSockaddr(bound).Port()), receive: receive}
 	m.byFD[int32(fd)] = p
 	return p, nil
+}
+
+// newSocket makes the socket for a port, and returns where to bind it. One that roams has both versions of IP, if the host does.
+func (m *Media) newSocket(at netip.AddrPort) (fd int, local netip.AddrPort, err error) {
+	const kind = unix.SOCK_DGRAM | unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
+	if m.Roams {
+		if fd, err = unix.Socket(unix.AF_INET6, kind, 0); err == nil {
+			_ = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 0) // that is the default on most hosts
+			return fd, netip.AddrPortFrom(netip.IPv6Unspecified(), at.Port()), nil
+		}
+		at = netip.AddrPortFrom(netip.IPv4Unspecified(), at.Port())
+	}
+	family := unix.AF_INET6
+	if at.Addr().Is4() {
+		family = unix.AF_INET
+	}
+	fd, err = unix.Socket(family, kind, 0)
+	return fd, at, err
 }
 
 // pair is the agent.Ports of one call.
@@ -213,11 +230,9 @@ func (p *pair) Send(speech bool, to netip.AddrPort, dscp uint8, datagram []byte)
 		return os.ErrClosed
 	}
 	if dscp != from.dscp {
-		level, option := unix.IPPROTO_IP, unix.IP_TOS
-		if to.Addr().Is6() {
-			level, option = unix.IPPROTO_IPV6, unix.IPV6_TCLASS
-		}
-		_ = unix.SetsockoptInt(from.fd, level, option, int(dscp)<<2) // unmarked is better than unsent
+		// A socket may have one version of IP or both. Unmarked is better than unsent.
+		_ = unix.SetsockoptInt(from.fd, unix.IPPROTO_IP, unix.IP_TOS, int(dscp)<<2)
+		_ = unix.SetsockoptInt(from.fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, int(dscp)<<2)
 		from.dscp = dscp
 	}
 	if p.media.Tap != nil {

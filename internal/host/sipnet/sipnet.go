@@ -27,6 +27,10 @@ type Handler interface {
 	Receive(agent.Flow, sip.Message)
 	// Malformed is given what could be read of a faulty message. tooLong says that the fault is the message's size.
 	Malformed(f agent.Flow, m sip.Message, tooLong bool)
+	// ReceiveBeat is given a keepalive between messages, or its answer. ReceiveFrame is given a frame of media, and must keep no
+	// reference to it.
+	ReceiveBeat(f agent.Flow, isAnswer bool)
+	ReceiveFrame(f agent.Flow, frame []byte)
 	// Closed says that the peer or the network has ended a flow.
 	Closed(agent.Flow)
 }
@@ -36,11 +40,12 @@ type Net struct {
 	// Handler must be set before anything is listened to or dialled.
 	Handler Handler
 
-	loop    sync.Locker
-	parser  *sip.Parser
-	ctx     context.Context // ends at Shutdown
-	cancel  context.CancelFunc
-	workers sync.WaitGroup
+	loop     sync.Locker
+	parser   *sip.Parser
+	resolver resolver
+	ctx      context.Context // ends at Shutdown
+	cancel   context.CancelFunc
+	workers  sync.WaitGroup
 
 	// The rest is guarded by the loop.
 	streams   map[agent.Flow]*stream
@@ -58,6 +63,7 @@ func New(loop sync.Locker) *Net {
 	n := &Net{
 		loop:            loop,
 		parser:          agent.NewParser(),
+		resolver:        resolver{lookUps: map[string]*lookUp{}},
 		streams:         map[agent.Flow]*stream{},
 		sockets:         map[netip.AddrPort]*socket{},
 		strangersByHost: map[netip.Addr]int{},
@@ -79,7 +85,12 @@ func (n *Net) socketOf(f agent.Flow) *socket {
 	if f.Network != agent.UDP {
 		return nil
 	}
-	return n.sockets[f.Local]
+	for _, host := range []netip.Addr{f.Local.Addr(), netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
+		if s := n.sockets[netip.AddrPortFrom(host, f.Local.Port())]; s != nil {
+			return s
+		}
+	}
+	return nil
 }
 
 // Send sends a message on a flow, and never waits. A message for a flow that has gone is lost.
@@ -87,7 +98,14 @@ func (n *Net) Send(f agent.Flow, message []byte) {
 	if s := n.streams[f]; s != nil {
 		s.send(message)
 	} else if s := n.socketOf(f); s != nil {
-		s.send(f.Remote, message)
+		s.send(f, message)
+	}
+}
+
+// Carry sends a frame of media on a connection, unless that is falling behind: late speech is worse than none.
+func (n *Net) Carry(f agent.Flow, frame []byte) {
+	if s := n.streams[f]; s != nil {
+		s.carry(frame)
 	}
 }
 
@@ -97,7 +115,7 @@ func (n *Net) Close(f agent.Flow) {
 		n.endProbation(s)
 		delete(n.streams, f)
 		s.close()
-	} else if s := n.socketOf(f); s != nil && s.isConnected() {
+	} else if s := n.socketOf(f); s != nil && s.isDialled() {
 		delete(n.sockets, f.Local)
 		s.conn.Close()
 	}

@@ -44,6 +44,16 @@ type recorder chan event
 func (r recorder) Receive(f agent.Flow, m sip.Message) { r <- event{m.CallID().Value(), f} }
 func (r recorder) Closed(f agent.Flow)                 { r <- event{"closed", f} }
 
+func (r recorder) ReceiveFrame(f agent.Flow, frame []byte) { r <- event{"frame " + string(frame), f} }
+
+func (r recorder) ReceiveBeat(f agent.Flow, isAnswer bool) {
+	if isAnswer {
+		r <- event{"answer", f}
+	} else {
+		r <- event{"beat", f}
+	}
+}
+
 func (r recorder) Malformed(f agent.Flow, _ sip.Message, tooLong bool) {
 	if tooLong {
 		r <- event{"too long", f}
@@ -183,15 +193,12 @@ func TestAnErrorLosesItsAddresses(t *testing.T) {
 func TestAStreamIsCutIntoMessagesHoweverItArrives(t *testing.T) {
 	e := newEnd(t)
 	peer := e.pipe(1)
-	// The second message's last line end comes alone, and is no pong.
-	write(t, peer, request("1")+strings.TrimSuffix(request("2"), pong), pong, pong, request("3")[:9], request("3")[9:], ping)
-	for _, callID := range []string{"1", "2", "3"} {
-		e.expect(callID)
-	}
-	answer := make([]byte, 8)
-	size, err := peer.Read(answer)
-	if err != nil || string(answer[:size]) != pong {
-		t.Errorf("a ping is answered with %q, %v", answer[:size], err)
+	// The second message's last line end comes alone, and is no keepalive. Neither is the content of a frame.
+	const lineEnd, frame = "\r\n", "$\x00\x04\r\n\r\n"
+	write(t, peer, request("1")+strings.TrimSuffix(request("2"), lineEnd), lineEnd, lineEnd+frame[:2], frame[2:5],
+		frame[5:]+request("3")[:9], request("3")[9:]+agent.Beat)
+	for _, want := range []string{"1", "2", "answer", "frame \r\n\r\n", "3", "beat"} {
+		e.expect(want)
 	}
 }
 

@@ -1,13 +1,18 @@
 package sipnet
 
 import (
+	"bytes"
+	"crypto/tls"
+	"encoding/binary"
 	"errors"
 	"io"
+	"math"
 	"net"
 	"sync"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"golang.org/x/sys/unix"
 
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
@@ -23,9 +28,12 @@ const (
 	closePatience = 300 * time.Millisecond
 	readSize      = 2048
 
-	// These keep a connection alive between messages (RFC 5626 3.5.1).
-	ping = "\r\n\r\n"
-	pong = "\r\n"
+	// A frame of media is frameMark, its length in two octets, and its content. No SIP message begins so (as in RFC 7826 14).
+	frameMark       = '$'
+	frameHeaderSize = 3
+	// A frame is dropped if more than maxBacklog octets wait in our queue, behind at most kernelBacklog in the kernel's.
+	// That is about a second of speech.
+	maxBacklog, kernelBacklog = 4096, 2048
 )
 
 // stream is SIP over one TCP or TLS connection. One goroutine reads it. Another writes, and exists only while there is
@@ -35,6 +43,7 @@ type stream struct {
 	flow     agent.Flow
 	conn     net.Conn
 	stranger bool // it is on probation; guarded by the loop
+	carries  bool // it has been given a frame to send; guarded by the loop
 
 	mu      sync.Mutex // guards the rest
 	unsent  []byte
@@ -62,32 +71,21 @@ func (n *Net) serveStream(network agent.Network, conn net.Conn) *stream {
 	return s
 }
 
-// read gives the handler each message, and answers keep-alives. It returns when the connection has ended, or has had a faulty
-// message.
+// read gives the handler all that comes. It returns when the connection has ended, or has had a faulty message.
 func (s *stream) read() {
 	buffer := make([]byte, readSize)
-	parser := s.net.parser.NewSIPStream()
-	defer parser.Close()
-	betweenMessages := true
+	r := reader{stream: s, parser: s.net.parser.NewSIPStream()}
+	defer r.parser.Close()
 	for {
 		size, readErr := s.conn.Read(buffer)
-		chunk := buffer[:size]
+		_, _ = r.parser.Write(buffer[:size]) // it only appends
+		err := r.deliverAll()
 		switch {
-		case size == 0:
-		case betweenMessages && string(chunk) == ping:
-			s.net.onLoop(func() { s.send([]byte(pong)) })
-		case betweenMessages && string(chunk) == pong:
-		default:
-			_, _ = parser.Write(chunk) // it only appends
-			err := s.deliverMessages(parser)
-			betweenMessages = err == nil
-			if err != nil && !errors.Is(err, io.ErrUnexpectedEOF) { // where the next message begins is no longer known
-				s.drain()
-				return
-			}
-		}
-		if betweenMessages {
-			parser.Close() // an idle connection keeps no buffer
+		case err == nil:
+			r.parser.Close() // an idle connection keeps no buffer
+		case !errors.Is(err, io.ErrUnexpectedEOF): // where the next message begins is no longer known
+			s.drain()
+			return
 		}
 		if readErr != nil {
 			return
@@ -95,26 +93,77 @@ func (s *stream) read() {
 	}
 }
 
-// deliverMessages gives the handler all that the parser holds. It returns io.ErrUnexpectedEOF if that ends within a message,
+// reader sorts the octets of a stream into messages, keepalives and frames.
+type reader struct {
+	*stream
+	parser    *sip.ParserStream
+	inMessage bool // the parser has taken the start of a message
+}
+
+// deliverAll gives the handler all that the parser holds. It returns io.ErrUnexpectedEOF if that ends within something,
 // and another error if a message is faulty.
-func (s *stream) deliverMessages(parser *sip.ParserStream) error {
-	n := s.net
-	for parser.Buffer().Len() > 0 {
-		m, _, err := parser.ParseNext()
-		if errors.Is(err, io.ErrUnexpectedEOF) {
-			return err
+func (r *reader) deliverAll() (err error) {
+	unread := r.parser.Buffer()
+	for err == nil && unread.Len() > 0 {
+		switch next := unread.Bytes(); {
+		case r.inMessage:
+			err = r.deliverMessage()
+		case bytes.HasPrefix(next, []byte(agent.Beat)):
+			r.deliverBeat(agent.Beat)
+		case bytes.HasPrefix(next, []byte(agent.BeatAnswer)):
+			r.deliverBeat(agent.BeatAnswer)
+		case string(next) == "\r":
+			err = io.ErrUnexpectedEOF
+		case next[0] == frameMark:
+			err = r.deliverFrame()
+		default:
+			err = r.deliverMessage()
 		}
-		if err != nil {
-			n.onLoop(func() { n.Handler.Malformed(s.flow, m, errors.Is(err, sip.ErrMessageTooLarge)) })
-			return err
-		}
-		n.onLoop(func() {
-			if s.isOpen() {
-				n.Handler.Receive(s.flow, m)
-			}
-		})
 	}
+	if err == nil && r.inMessage {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+// deliver runs a call of the handler on the loop, unless our end has closed the stream.
+func (s *stream) deliver(call func(Handler)) {
+	s.net.onLoop(func() {
+		if s.isOpen() {
+			call(s.net.Handler)
+		}
+	})
+}
+
+func (r *reader) deliverBeat(beat string) {
+	r.parser.Buffer().Next(len(beat))
+	r.deliver(func(h Handler) { h.ReceiveBeat(r.flow, beat == agent.BeatAnswer) })
+}
+
+func (r *reader) deliverFrame() error {
+	unread := r.parser.Buffer()
+	if unread.Len() < frameHeaderSize {
+		return io.ErrUnexpectedEOF
+	}
+	size := frameHeaderSize + int(binary.BigEndian.Uint16(unread.Bytes()[1:]))
+	if unread.Len() < size {
+		return io.ErrUnexpectedEOF
+	}
+	frame := unread.Next(size)[frameHeaderSize:]
+	r.deliver(func(h Handler) { h.ReceiveFrame(r.flow, frame) })
 	return nil
+}
+
+func (r *reader) deliverMessage() error {
+	m, _, err := r.parser.ParseNext()
+	r.inMessage = errors.Is(err, io.ErrUnexpectedEOF)
+	switch {
+	case err == nil:
+		r.deliver(func(h Handler) { h.Receive(r.flow, m) })
+	case !r.inMessage:
+		r.net.onLoop(func() { r.net.Handler.Malformed(r.flow, m, errors.Is(err, sip.ErrMessageTooLarge)) })
+	}
+	return err
 }
 
 // drain reads and discards the peer's data for a moment, so that our refusal of a faulty message can reach the peer. Closing
@@ -138,6 +187,40 @@ func (s *stream) send(message []byte) {
 	}
 	s.unsent = append(s.unsent, message...)
 	s.startWriter()
+}
+
+// carry queues a frame, unless the peer is slow to take what is queued already.
+func (s *stream) carry(frame []byte) {
+	if !s.carries {
+		s.carries = true
+		s.limitKernelBacklog()
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.unsent) > maxBacklog || len(frame) > math.MaxUint16 {
+		return
+	}
+	s.unsent = append(s.unsent, frameMark)
+	s.unsent = binary.BigEndian.AppendUint16(s.unsent, uint16(len(frame)))
+	s.unsent = append(s.unsent, frame...)
+	s.startWriter()
+}
+
+// limitKernelBacklog makes a stall show in our own queue. The kernel would otherwise keep minutes of speech, and send it later.
+func (s *stream) limitKernelBacklog() {
+	conn := s.conn
+	if secured, ok := conn.(*tls.Conn); ok {
+		conn = secured.NetConn()
+	}
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return
+	}
+	if raw, err := tcp.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, kernelBacklog)
+		})
+	}
 }
 
 // close ends the connection once what is queued has been written, or after closePatience.

@@ -167,6 +167,9 @@ func (c *client) Answered(r *agent.Response) {
 
 func (c *client) Ready() { c.learn(joined) }
 
+// Described ignores a later answer, since the server's ports never change.
+func (c *client) Described(string) {}
+
 func (c *client) Changed(in *agent.Incoming) {
 	c.session.AcceptChange(in, agent.Content{})
 	c.learn(reinvited)

@@ -107,8 +107,8 @@ func TestUplinksCarryOneStreamHoweverManyRadiosHaveAccounts(t *testing.T) {
 		world := e.start(t)
 		e.untilAllKnow(t, world, api.DoPress, api.FloorTaken)
 		world.Sleep(3 * time.Second)
-		up = append(up, e.trafficDuring(world, 0, 5*time.Second).up)
-		down = append(down, e.trafficDuring(world, 1, 5*time.Second).down)
+		up = append(up, e.trafficDuring(world, 0, 10*time.Second).up)
+		down = append(down, e.trafficDuring(world, 1, 10*time.Second).down)
 	}
 	const pulsesAllowance = 1.1
 	if up[1] > pulsesAllowance*up[0] || down[1] > pulsesAllowance*down[0] || min(up[0], down[0]) < 10 {

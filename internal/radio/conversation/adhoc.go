@@ -138,7 +138,7 @@ func (c *adhoc) pursue() {
 		}
 	case now >= c.server.dueAt:
 		if failure := c.dial(); failure != (api.Reason{}) {
-			c.server.fail(now, way.Refused)
+			c.server.fail(now, way.Outcome{Verdict: way.Refused})
 			h.failure = way.Outcome{Reason: failure}
 		}
 	}
@@ -220,7 +220,7 @@ func (c *adhoc) attemptEnded(a *attempt, outcome way.Outcome) {
 		c.end(outcome)
 	default:
 		c.refused = outcome.Verdict == way.Refused
-		c.server.fail(c.board.Now(), outcome.Verdict)
+		c.server.fail(c.board.Now(), outcome)
 		c.headStartUntil = 0
 		c.helpFailed(a, outcome, len(c.attempts)+len(c.call.Companions)+len(c.plan.Users) > 0)
 	}

@@ -81,14 +81,15 @@ type candidate struct {
 }
 
 // fail marks the candidate as failed in this round, and sets when it is to be tried again.
-func (c *candidate) fail(now time.Duration, verdict way.Verdict) {
+func (c *candidate) fail(now time.Duration, outcome way.Outcome) {
 	*c = candidate{dueAt: now + retryGap, failed: true, silentAt: loop.Never}
-	switch verdict {
+	switch outcome.Verdict {
 	case way.Refused:
 		c.dueAt = now + refusedGap
 	case way.Silent:
 		c.silentAt = now
 	}
+	c.dueAt = max(c.dueAt, now+outcome.RetryAfter)
 }
 
 // candidate returns the candidate that an attempt of a private conversation tries. An attempt for no one callee or alias gets a

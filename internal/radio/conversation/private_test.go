@@ -44,7 +44,7 @@ func TestACandidateIsDueAgainWithinFiveSecondsWhateverHasHappened(t *testing.T) 
 	const now = time.Minute
 	for _, verdict := range []way.Verdict{way.Failed, way.Silent, way.Refused} {
 		var c candidate
-		c.fail(now, verdict)
+		c.fail(now, way.Outcome{Verdict: verdict})
 		if wait := c.dueAt - now; !c.failed || wait <= 0 || wait+reviewGap > 5*time.Second {
 			t.Errorf("after verdict %v it is due in %v, and failed is %v", verdict, wait, c.failed)
 		}

@@ -252,7 +252,7 @@ func (p *private) noWay(c *candidate, worthTelling bool, cause func() string) {
 // noteFailure counts a candidate as failed if err, the result of starting its attempt, is not nil.
 func (p *private) noteFailure(c *candidate, err error) {
 	if err != nil {
-		c.fail(p.board.Now(), way.Failed)
+		c.fail(p.board.Now(), way.Outcome{Verdict: way.Failed})
 		p.help.failure = way.Outcome{Reason: api.NoWay(err.Error())}
 	}
 }

@@ -40,7 +40,7 @@ func (p *private) candidateFailed(a *attempt, outcome way.Outcome) {
 			return
 		}
 	}
-	a.candidate().fail(p.board.Now(), outcome.Verdict)
+	a.candidate().fail(p.board.Now(), outcome)
 	if byServer {
 		a.callee.forbidden = outcome.Verdict == way.Refused
 	}
@@ -109,7 +109,7 @@ func (p *private) lookedUp(a *attempt, outcome way.Outcome) {
 		p.callees = append(p.callees, c)
 		p.board.Changed()
 	case outcome.Verdict == way.Redirected:
-		sought.lookup.fail(p.board.Now(), way.Failed)
+		sought.lookup.fail(p.board.Now(), way.Outcome{Verdict: way.Failed})
 		p.help.failure.Reason = cmp.Or(p.help.failure.Reason, api.NoWay("no holder of that alias can be reached"))
 	default:
 		askOtherwise := p.adaptToRefusal(a.asked, a.mode, outcome)
@@ -117,7 +117,7 @@ func (p *private) lookedUp(a *attempt, outcome way.Outcome) {
 			p.aliasRefusals = a.asked.refusals
 			return
 		}
-		sought.lookup.fail(p.board.Now(), outcome.Verdict)
+		sought.lookup.fail(p.board.Now(), outcome)
 		if len(p.callees) == 0 {
 			p.help.failure = outcome
 		}

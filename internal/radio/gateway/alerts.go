@@ -18,6 +18,11 @@ const (
 	repeatGap = 200 * time.Millisecond
 	// catchUpGap is the least time between two sendings of the old alerts to one radio.
 	catchUpGap = time.Second
+
+	// Our user's alert or cancel is sent every newsRepeatGap for newsLasts. A longer fade makes us a new neighbour.
+	newsRepeatGap, newsLasts = time.Second, 6 * time.Second
+	// A remote alert is acknowledged again for each repeat between firstAckBy and lastAckBy. Its raiser takes those for one.
+	firstAckBy, lastAckBy = 100 * time.Millisecond, 900 * time.Millisecond
 )
 
 // wouldSeemATwin reports whether a raiser is a peer that may be of an earlier release. If that radio heard its own alert
@@ -52,6 +57,32 @@ func (b *bridge) sendKeptAlerts(serverIsNew bool) {
 				Relayed: !isOurs, Kept: true, Age: b.now() - k.HeardAt,
 			})
 		}
+	}
+}
+
+// repeatOwnNews sends our user's alert or cancel again while some site may have missed it. The standard's repeats of an alert are
+// far apart, and a cancel has none after its first second. We repeat that for as long as others would go on showing the alert.
+func (b *bridge) repeatOwnNews() {
+	k, settings := b.group.KeptAlertOf(b.user()), b.board.Settings
+	if k == nil || settings.Strict || !b.ExpectsReach() {
+		return
+	}
+	age, silence := b.now()-k.ChangedAt, b.now()-k.HeardAt
+	isNews := age < newsLasts && silence >= newsRepeatGap-reviewGap
+	mayStillShow := !k.Stands() && age < settings.Timers.Duration(timers.TFE1) && silence >= settings.Timers.Duration(timers.TFE2)
+	if isNews || mayStillShow {
+		b.group.RepeatOwnAlert()
+	}
+}
+
+// acknowledgeAgain makes up for a lost acknowledgement of a remote alert, whose raiser would be told that only their link hears.
+func (b *bridge) acknowledgeAgain(raiser string) {
+	k := b.group.KeptAlertOf(raiser)
+	if k == nil || !k.Stands() || !b.role.carriesMedia() || b.board.Settings.Strict {
+		return
+	}
+	if age := b.now() - k.ChangedAt; age > firstAckBy && age < lastAckBy {
+		b.group.Acknowledge(raiser)
 	}
 }
 

@@ -78,6 +78,7 @@ func (b *bridge) remoteCallControl(p *trunk.Packet) {
 	switch {
 	case alerts.IsReport(m.Type):
 		b.relayRemoteAlert(&m, p)
+		b.acknowledgeAgain(m.OriginatingUserID)
 	case b.role == gateway && p.Denied == nil: // our own radio announces the call without a denied emergency
 		b.relayCallControl(b.at(monp.Port), &m, p.Datagram, p.Unsealed)
 	}

@@ -206,7 +206,7 @@ func (b *bridge) peersMedia(d *wire.Incoming, sealed []byte) {
 		user = b.talkers.of(p.SSRC).user
 		b.noteSource(user, d)
 	}
-	if d.Relayed && asksForFloor(d) {
+	if d.Relayed && isSample(d, sealed) {
 		b.noteMissed(user)
 	}
 	if d.Relayed || b.role != gateway {

@@ -54,6 +54,11 @@ func (g *Group) IsPlaying() bool {
 func (g *Group) Reintroduce() {
 	g.machine.Search()
 	g.machine.Reassert()
+	g.RepeatOwnAlert()
+}
+
+// RepeatOwnAlert sends our user's alert once more, or its cancel.
+func (g *Group) RepeatOwnAlert() {
 	m := &monp.Message{GroupID: g.Settings.ID, OriginatingUserID: g.board.Settings.User}
 	switch {
 	case g.Alerting():

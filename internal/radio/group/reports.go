@@ -121,6 +121,11 @@ func (g *Group) alarmAgain(m *monp.Message) {
 		Kind: callctl.NoticeAlertRaised, UserID: raiser, Organization: m.OrganizationName, Location: m.UserLocation,
 	}
 	g.publishAlert(&raised, ordinaryAlert)
+	g.Acknowledge(raiser)
+}
+
+// Acknowledge tells a raiser that we have their alert. The alert machine does so only once, when it lists the raiser.
+func (g *Group) Acknowledge(raiser string) {
 	g.send(g.Call, &monp.Message{
 		Type: monp.GroupEmergencyAlertAck, GroupID: g.Settings.ID,
 		OriginatingUserID: raiser, SendingUserID: g.board.Settings.User,

@@ -102,7 +102,7 @@ func traceMoves[S ~string](a *attempt) func(machine string, from S, event string
 // openPath opens the ports, and counts the attempt among the way's. floor is nil for a call without floor control.
 func (a *attempt) openPath(floor *path.Floor) (err error) {
 	w := a.way
-	a.path, err = path.Open(a.radio, w.Uplink(), w.cfg.OpenPorts, floor)
+	a.path, err = path.Open(a.radio, w.Uplink(), w.Account, floor)
 	if err != nil {
 		return err
 	}

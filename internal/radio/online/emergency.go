@@ -105,6 +105,7 @@ func (a *attempt) Raise(e *way.Emergency) error {
 		return callctl.ErrNoCall
 	}
 	a.emergency = e
+	a.dialog.Hurry()
 	a.own.Fire(userRaises) // one that is still to be sent simply goes as the new one
 	a.notify(callctl.NoticeType, a.radio.Settings.User, api.Reason{})
 	a.radio.Later(a.sendChanges)
@@ -172,11 +173,9 @@ func (a *attempt) withEmergency(content agent.Content) agent.Content {
 
 // change returns a re-INVITE's content, with nothing new in it yet.
 func (a *attempt) change() agent.Content {
-	offer := a.path.Ours
-	offer.Refused = nil
 	info := a.kind.changeInfo()
 	info.ClientID = a.way.ClientID()
-	return agent.Content{Body: body.Parts{SDP: offer.SDP(), Info: info}}
+	return agent.Content{Body: body.Parts{SDP: a.path.Ours.SDP(), Info: info}}
 }
 
 // sendChanges sends the first thing that the server does not have. The next follows when the session is free again.

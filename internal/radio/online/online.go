@@ -41,6 +41,8 @@ type Config struct {
 	Receive path.Receiver
 	// Alerting reports whether our user's alert is up, which an emergency call tells the server.
 	Alerting func() bool
+	// NeedsHelp reports whether our user calls for help in any way. IsQuiet reports whether nobody talks in any call.
+	NeedsHelp, IsQuiet func() bool
 	// Serve takes another user's request to place a call.
 	Serve func(*ServiceRequest)
 	// Registered is called after each registration, and Changed after each change of what the account saves.
@@ -66,6 +68,9 @@ func New(radio *call.Parts, cfg Config, saved account.Saved) *Way {
 	w := &Way{radio: radio, cfg: cfg}
 	w.Account = account.New(radio.Loop, radio.Settings, account.Config{
 		Transport:  cfg.Transport,
+		OpenPorts:  cfg.OpenPorts,
+		NeedsHelp:  cfg.NeedsHelp,
+		IsIdle:     func() bool { return len(w.attempts) == 0 && cfg.IsQuiet() },
 		Location:   func() *api.Location { return radio.Location },
 		Request:    w.request,
 		Registered: w.registered,
@@ -73,7 +78,7 @@ func New(radio *call.Parts, cfg Config, saved account.Saved) *Way {
 		Lost:       w.lost,
 		Changed:    cfg.Changed,
 	}, saved)
-	w.Groups = groups.New(radio, w.Account, cfg.OpenPorts)
+	w.Groups = groups.New(radio, w.Account)
 	return w
 }
 
@@ -108,7 +113,7 @@ func (w *Way) request(in *agent.Incoming) {
 	case sip.MESSAGE:
 		w.message(in)
 	default:
-		in.Respond(agent.Reply{Status: 405}.With("Allow", agent.Allowed))
+		in.RefuseMethod(agent.Allowed)
 	}
 }
 

@@ -35,6 +35,7 @@ func worded(why api.Reason, words string) api.Reason {
 // outcomeOfRefusal returns what a final response other than a success means for a call of ours.
 func outcomeOfRefusal(r *agent.Response) way.Outcome {
 	outcome := judgeRefusal(r)
+	outcome.RetryAfter = r.WaitForHelp(0) // only a call for help is tried again
 	if roster := r.Body.Roster; roster != nil {
 		outcome.Roster = roster.Participants
 	}

@@ -147,6 +147,9 @@ func (w *Way) serviceRequest(service string, info *body.Info) *ServiceRequest {
 		Callee:  *info.Target(service),
 		Mode:    way.CalleesChoice,
 	}
+	if r.Service == way.Transfer { // as for a call of our user's own; some servers refuse one that names no mode
+		r.Mode = way.Automatic
+	}
 	for mode, name := range remoteModes {
 		if name == info.RemoteMode {
 			r.Mode = mode

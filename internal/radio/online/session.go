@@ -53,6 +53,9 @@ func (s sessionEvents) failMedia(why api.Reason) {
 	s.finish(way.Outcome{Verdict: way.Refused, Reason: why})
 }
 
+// Described takes the server's answer to a later offer of ours. One that cannot be used leaves the media as it was.
+func (s sessionEvents) Described(sdp string) { _ = s.path.Renew(sdp) }
+
 // Ready is called when the session is free for a re-INVITE, and sends the next that is due.
 func (s sessionEvents) Ready() { s.sendChanges() }
 

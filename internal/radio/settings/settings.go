@@ -68,7 +68,8 @@ type Radio struct {
 // Server is our account at an MCPTT server.
 type Server struct {
 	Address     agent.Address
-	Service     string // its public service identity
+	Standbys    []agent.Address // the servers to turn to, in this order, when the first fails
+	Service     string          // its public service identity
 	Password    string
 	Token       string // the access token, if the account has one
 	RemoteCalls RemoteCalls

@@ -1,6 +1,8 @@
 package way
 
 import (
+	"time"
+
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -22,6 +24,8 @@ type Outcome struct {
 	CallInstead string
 	// KeyPeriod is the period of the callee's identity keys, if its refusal has named one.
 	KeyPeriod int64
+	// RetryAfter is the least wait before another try, if the other end has asked for one.
+	RetryAfter time.Duration
 	// Roster tells what became of each member of an ad hoc call that nobody has answered, if the server has said.
 	Roster []api.Participant
 }

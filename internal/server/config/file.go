@@ -41,6 +41,7 @@ type userTable struct {
 	PasswordFile string `toml:"password_file"`
 	Token        string `toml:"token"`
 	Digest       string `toml:"digest"`
+	SIPPhone     bool   `toml:"sip_phone"`
 
 	Groups   []string `toml:"groups"`
 	Aliases  []string `toml:"aliases"`

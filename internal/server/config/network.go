@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -28,14 +29,20 @@ const (
 func (c *checker) readNetwork() {
 	s := c.out
 	c.readListeners()
-	if c.PublicAddress != "" {
-		s.PublicAddress = c.host("public_address", c.PublicAddress)
+	switch public := strings.ToLower(strings.TrimSpace(c.PublicAddress)); {
+	case hostName.MatchString(public):
+		s.PublicName = public
+	case public != "":
+		s.PublicAddress = c.host("public_address", public)
 	}
 	for _, typed := range c.Proxies {
 		s.Proxies = append(s.Proxies, c.host("proxies", typed))
 	}
 	s.MediaPorts = c.mediaPorts()
 }
+
+// hostName matches a name in DNS. Its last label begins with a letter, which tells it from a mistyped IP address.
+var hostName = regexp.MustCompile(`^([a-z0-9_-]+\.)*[a-z][a-z0-9-]*\.?$`)
 
 func (c *checker) host(key, typed string) netip.Addr {
 	a, err := netip.ParseAddr(strings.TrimSpace(typed))
@@ -51,12 +58,16 @@ func (c *checker) readListeners() {
 		c.Fail("listen", `nothing is listened at; name this machine's address, as in listen = ["tls://192.0.2.9:5061"]`)
 	}
 	for _, typed := range c.Listen {
-		address, err := agent.ParseAddress(typed)
+		address, err := agent.ParseListenAddress(typed)
 		if err != nil {
 			c.Fail("listen", "listen: %v", err)
 			return
 		}
-		l := Listener{Network: address.Network, At: netip.AddrPortFrom(c.host("listen", address.Host), address.Port)}
+		ip, _ := netip.ParseAddr(address.Host)
+		if !ip.IsUnspecified() {
+			ip = c.host("listen", address.Host)
+		}
+		l := Listener{Network: address.Network, At: netip.AddrPortFrom(ip, address.Port)}
 		if slices.ContainsFunc(s.Listen, l.sharesPortWith) {
 			c.Fail("listen", "listen has %v twice; TLS and TCP need a port each", l.At)
 		}
@@ -69,7 +80,8 @@ func (c *checker) readListeners() {
 
 // sharesPortWith reports whether two listeners need the same socket. UDP's ports are apart from those of TCP and TLS.
 func (l Listener) sharesPortWith(other Listener) bool {
-	return l.At == other.At && (l.Network == agent.UDP) == (other.Network == agent.UDP)
+	sameHost := l.At.Addr() == other.At.Addr() || l.At.Addr().IsUnspecified() || other.At.Addr().IsUnspecified()
+	return sameHost && l.At.Port() == other.At.Port() && (l.Network == agent.UDP) == (other.Network == agent.UDP)
 }
 
 // mediaPorts returns the first and the last port of a range such as "10000-29999".
@@ -94,13 +106,15 @@ func (c *checker) certificate() *tls.Certificate {
 		c.Fail("listen", `TLS needs certificate_file and key_file; "mcptt-server init" makes them`)
 		return nil
 	}
-	chain, err := text.ReadFile(c.FilePath("certificate_file", certificateFile))
+	c.out.CertificateFile = c.FilePath("certificate_file", certificateFile)
+	c.out.KeyFile = c.FilePath("key_file", keyFile)
+	chain, err := text.ReadFile(c.out.CertificateFile)
 	if err != nil {
 		c.Fail("certificate_file", "certificate_file: %v", err)
 		return nil
 	}
 	asItIs := func(pem string) (string, error) { return pem, nil }
-	key, err := secretfile.Load(c.FilePath("key_file", keyFile), "key file", `"mcptt-server init" makes one`, asItIs)
+	key, err := secretfile.Load(c.out.KeyFile, "key file", `"mcptt-server init" makes one`, asItIs)
 	if err != nil {
 		c.Fail("key_file", "%v", err)
 		return nil

@@ -21,7 +21,11 @@ type Settings struct {
 	Listen        []Listener
 	Certificate   *tls.Certificate // nil unless a listener has TLS
 	PublicAddress netip.Addr       // zero unless the server is behind a NAT
-	MediaPorts    [2]uint16        // the first and the last
+	// PublicName takes the place of PublicAddress if the file has a host's name, which the service looks up.
+	PublicName string
+	// CertificateFile and KeyFile are where Certificate is from, and where its renewals will be.
+	CertificateFile, KeyFile string
+	MediaPorts               [2]uint16 // the first and the last
 	// Proxies are believed about where a request has come from.
 	Proxies  []netip.Addr
 	LogLevel string
@@ -65,12 +69,16 @@ type User struct {
 	// Token, if not empty, must be given for service authorisation.
 	Token string
 	// OnlyMD5 says that the user's client cannot log in if it is offered SHA-256 too.
-	OnlyMD5  bool
+	OnlyMD5 bool
+	// IsPhone says that the user has an ordinary SIP phone, which knows nothing of MCPTT.
+	IsPhone  bool
 	Groups   []string // the IDs of the groups that the user is a member of
 	Aliases  []string // the functional aliases that the user may activate
 	Tags     []string
 	Priority uint8 // the highest that the user's floor requests may have
-	rights   Right
+	// OfferedPriority is the one at which a client of another make talks, since that takes whatever it is offered.
+	OfferedPriority uint8
+	rights          Right
 	// callees and callers are the only IDs that the user may call, and be called by. Nil means anyone.
 	callees, callers []string
 
@@ -138,6 +146,14 @@ func Key(name string) string { return strings.ToLower(agent.Unescape(name)) }
 
 // Same reports whether two IDs mean one user to a server.
 func Same(a, b string) bool { return a == b || Key(a) == Key(b) }
+
+// IsOwnHost reports whether the host in an ID means this server: its domain, or an address or a name by which it is reached.
+func (s *Settings) IsOwnHost(host string, reachedAt netip.Addr) bool {
+	if ip, err := netip.ParseAddr(strings.Trim(host, "[]")); err == nil && (ip == reachedAt || ip == s.PublicAddress) {
+		return true
+	}
+	return strings.EqualFold(host, s.Domain) || host != "" && strings.EqualFold(host, s.PublicName)
+}
 
 // Named returns the user whose ID has name before its @, or nil.
 func (s *Settings) Named(name string) *User { return s.users[Key(name)] }

@@ -21,6 +21,8 @@ const (
 	MaxAliases = 32
 	// topPriority is the highest floor priority, which a user may use unless the file says otherwise.
 	topPriority = 255
+	// normalPriority is what a radio of ours uses unless its own file says otherwise.
+	normalPriority = 1
 )
 
 // readUsers reads the users in two passes, since a user may name others that come later in the file.
@@ -51,12 +53,21 @@ func (c *checker) user(table string, t *userTable) *User {
 		priority = *t.Priority
 	}
 	u := &User{
-		ID:       c.ownID(table+".id", t.ID),
-		Password: c.Password(table, t.Password, t.PasswordFile),
-		Token:    strings.TrimSpace(t.Token),
-		Priority: uint8(c.Within(table+".priority", priority, 1, topPriority)),
-		Tags:     c.tags(table+".tags", t.Tags),
-		rights:   ^mustBeGranted,
+		ID:              c.ownID(table+".id", t.ID),
+		Password:        c.Password(table, t.Password, t.PasswordFile),
+		Token:           strings.TrimSpace(t.Token),
+		Priority:        uint8(c.Within(table+".priority", priority, 1, topPriority)),
+		Tags:            c.tags(table+".tags", t.Tags),
+		rights:          ^mustBeGranted,
+		IsPhone:         t.SIPPhone,
+		OnlyMD5:         t.SIPPhone, // many phones give up at a challenge that they do not know
+		OfferedPriority: normalPriority,
+	}
+	if t.Priority != nil {
+		u.OfferedPriority = u.Priority
+	}
+	if t.SIPPhone && (len(t.Groups) > 0 || len(t.Aliases) > 0) {
+		c.Fail(table+".sip_phone", "a SIP phone has no floor control and activates nothing, so it can have no groups or aliases")
 	}
 	if strings.TrimSpace(t.Digest) != "" {
 		u.OnlyMD5 = c.OneOf(table+".digest", &t.Digest, "both", "md5") == "md5"

@@ -108,9 +108,9 @@ func (r *Registry) claimedBinding(in *agent.Incoming) *Binding {
 	return nil
 }
 
-// Ping answers OPTIONS, which needs no login. run is the token that changes when the server restarts, for agent.RunHeader. A
-// radio learns from the answer whether it is still registered, and nobody learns that of another radio.
-func (r *Registry) Ping(in *agent.Incoming, run string) {
+// Ping answers OPTIONS, which needs no login. A radio learns from the answer whether it is still registered, and nobody learns
+// that of another radio.
+func (r *Registry) Ping(in *agent.Incoming) {
 	host := r.locate(in)
 	b := r.claimedBinding(in)
 	fromBinding := b != nil && b.Flow == in.Flow && b.Host == host
@@ -127,11 +127,11 @@ func (r *Registry) Ping(in *agent.Incoming, run string) {
 	var reply agent.Reply
 	switch {
 	case !asksAboutRegistration || registered:
-		reply = agent.OK.With("Allow", agent.Allowed)
+		reply = agent.Capabilities
 	case b != nil && b.displaced == instance:
 		reply = agent.SignedInElsewhere
 	default:
 		reply = agent.UserUnknown
 	}
-	in.Respond(reply.With(agent.RunHeader, run))
+	in.Respond(reply.With(agent.RunHeader, r.run))
 }

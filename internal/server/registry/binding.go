@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -39,17 +40,25 @@ type Binding struct {
 	// OpensTrunks says that the radio takes part in its groups by a trunk, and so is not invited to their calls.
 	OpensTrunks bool
 
+	// Lanes finds the way for the media of a radio of ours. It is nil for any other, and for one of an earlier release.
+	Lanes *lane.Login
+	// IsEarlierRelease says that the radio seems to be of our make, and has no lanes.
+	IsEarlierRelease bool
+
 	network   agent.Network
 	proxied   bool
 	callID    string // of the latest REGISTER
+	sequence  uint32 // its CSeq
 	instance  string // the radio's name for itself (RFC 5626 4.1), or ""
 	displaced string // the instance of the radio whose place this radio has taken
 	expiry    *timers.Timer
 
 	settingsTag, aliasesTag string // the entity tags of the latest publications (RFC 3903)
-	aliasRequest            string // names the latest change of aliases, so that the radio knows the NOTIFY that answers it
-	aliasNotifier           *agent.Notifier
-	affiliation             affiliation
+	// settingsExpiry and aliasesExpiry run for a publication that is to last less long than the registration.
+	settingsExpiry, aliasesExpiry *timers.Timer
+	aliasRequest                  string // names the latest change of aliases, so that the radio knows the NOTIFY that answers it
+	aliasNotifier                 *agent.Notifier
+	affiliation                   affiliation
 }
 
 // clientID returns the radio's name for itself, for a NOTIFY.
@@ -106,6 +115,7 @@ func (r *Registry) setFlow(b *Binding, f agent.Flow) {
 
 // Closed is called when a connection has closed. It ends the bindings on that connection whose radios cannot be dialled.
 func (r *Registry) Closed(f agent.Flow) {
+	defer delete(r.deserted, f)
 	for _, b := range slices.Clone(r.byFlow[f]) {
 		if _, ok := b.dialAddress(); ok {
 			r.setFlow(b, agent.Flow{})
@@ -132,4 +142,20 @@ func (r *Registry) Reach(b *Binding, done func(agent.Route, error)) {
 		}
 		done(agent.Route{Flow: f}, err)
 	})
+}
+
+// moveTo has a binding's dialogs follow it to the flow of a REGISTER that goes on with it, as after a change of network.
+func (r *Registry) moveTo(b *Binding, f agent.Flow) {
+	old := b.Flow
+	if old != f && b.hasFlow() && !b.proxied && len(r.byFlow[old]) == 1 {
+		r.agent.Move(old, f)
+		r.transport.Keep(old, false)
+	}
+	r.setFlow(b, f)
+}
+
+// AnswersBeat reports whether to answer a keepalive on a flow. A radio that gets no answer pings us, and so learns that it is no
+// longer registered there.
+func (r *Registry) AnswersBeat(f agent.Flow) bool {
+	return r.byFlow[f] != nil || f.Reliable() && !r.deserted[f]
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
+	"github.com/mcptt-go/mcptt/timers"
 )
 
 // The event packages that may be published.
@@ -16,6 +17,9 @@ const (
 
 	statusConditionFailed = 412
 	statusBadEvent        = 489
+
+	// withdrawal is the argument withdrawn for a publication that has ended.
+	withdrawal = true
 )
 
 // Publish takes a PUBLISH that has been authenticated as a user's, and admitted.
@@ -27,11 +31,12 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 	}
 	event := in.Token("Event")
 	var tag *string
+	var expiry *timers.Timer // nil for an affiliation, which never expires
 	var publish func(b *Binding, parts *body.Parts, withdrawn bool) (refusal agent.Reply)
 	aboutGroups := event == presenceEvent && b.isAboutGroups(in)
 	switch {
 	case event == settingsEvent:
-		tag, publish = &b.settingsTag, r.publishSettings
+		tag, expiry, publish = &b.settingsTag, b.settingsExpiry, r.publishSettings
 	case aboutGroups:
 		tag, publish = &b.affiliation.tag, r.publishAffiliation
 		if refusal := checkAffiliationExpiry(in); refusal.Refuses() {
@@ -39,7 +44,7 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 			return
 		}
 	case event == presenceEvent:
-		tag, publish = &b.aliasesTag, r.publishAliases
+		tag, expiry, publish = &b.aliasesTag, b.aliasesExpiry, r.publishAliases
 	default:
 		in.Respond(agent.Reply{Status: statusBadEvent}.With("Allow-Events", settingsEvent+", "+presenceEvent))
 		return
@@ -50,6 +55,10 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 	}
 	expires, given := in.Seconds("Expires")
 	withdrawn := given && expires == 0
+	if !in.HasBody() && in.Header("SIP-If-Match") == "" && !withdrawn {
+		in.Respond(agent.NotAllowed(400, "a PUBLISH that has no state, and names none"))
+		return
+	}
 	refusal := publish(b, &in.Body, withdrawn)
 	if refusal.Refuses() {
 		in.Respond(refusal)
@@ -58,8 +67,14 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 
 	*tag = r.agent.Token()
 	lasts := agent.Forever // that is, as long as the registration
-	if withdrawn {
-		lasts = "0"
+	if given {
+		lasts = agent.Seconds(expires)
+	}
+	if expiry != nil {
+		expiry.Stop()
+		if !withdrawn && lasts != agent.Forever {
+			expiry.Start(expires)
+		}
 	}
 	success := agent.OK.With("SIP-ETag", *tag).With("Expires", lasts)
 	switch {
@@ -82,12 +97,12 @@ func (r *Registry) Publish(in *agent.Incoming, u *config.User) {
 // publishSettings authorises a user for the service and takes their settings, or withdraws both. It returns a refusal,
 // or the zero Reply.
 func (r *Registry) publishSettings(b *Binding, parts *body.Parts, withdrawn bool) (refusal agent.Reply) {
-	token := parts.Info.AccessToken
-	switch {
-	case withdrawn:
+	if withdrawn {
 		r.endAuthorisation(b)
 		r.observer.Unbound(b)
 		return agent.Reply{}
+	}
+	switch token := parts.Info.AccessToken; {
 	case token == "" && !b.Authorised:
 		return agent.UserUnknown
 	case token != "" && !acceptsToken(b.User, token):
@@ -104,6 +119,9 @@ func (r *Registry) publishSettings(b *Binding, parts *body.Parts, withdrawn bool
 func (r *Registry) endAuthorisation(b *Binding) {
 	b.Authorised = false
 	b.Settings = nil
+	b.settingsTag = ""
+	b.aliasesTag = ""
+	timers.Stop(b.settingsExpiry, b.aliasesExpiry)
 	b.closeAliasNotifier()
 	b.closeAffiliationNotifier()
 	b.affiliation = affiliation{}

@@ -10,11 +10,13 @@ package registry
 
 import (
 	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/server/config"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -28,6 +30,8 @@ type Observer interface {
 	Log(event, user, words string)
 	// Drop counts a request that is not answered, or that is refused unread.
 	Drop(reason string)
+	// SharedPort returns the UDP port that all radios share at one of the server's addresses, as they know it; or zero.
+	SharedPort(at netip.Addr) netip.AddrPort
 }
 
 // Registry has the registered users of one server.
@@ -38,9 +42,14 @@ type Registry struct {
 	transport agent.Transport
 	observer  Observer
 	digest    *digestChecker
+	// run is a random token that is made at each start, so that peers notice a restart.
+	run string
 
 	bindings map[string]*Binding // by the user's ID
 	byFlow   map[agent.Flow][]*Binding
+	// deserted has the open connections whose last binding has ended.
+	deserted map[agent.Flow]bool
+	logins   map[lane.LoginID]*lane.Login
 	holders  map[string][]*Binding // by alias, in the order in which they have activated it
 }
 
@@ -53,11 +62,17 @@ func New(cfg *config.Settings, clock *timers.Clock, a *agent.Agent, transport ag
 		transport: transport,
 		observer:  observer,
 		digest:    newDigestChecker(clock, []byte(a.Token()+a.Token())),
+		run:       a.Token(),
 		bindings:  map[string]*Binding{},
 		byFlow:    map[agent.Flow][]*Binding{},
+		deserted:  map[agent.Flow]bool{},
+		logins:    map[lane.LoginID]*lane.Login{},
 		holders:   map[string][]*Binding{},
 	}
 }
+
+// Run returns the value of agent.RunHeader.
+func (r *Registry) Run() string { return r.run }
 
 // Bound returns the binding of a user who is authorised for the service, or else nil. u may be nil.
 func (r *Registry) Bound(u *config.User) *Binding {
@@ -80,7 +95,7 @@ func (r *Registry) Reload(cfg *config.Settings) {
 	r.cfg = cfg
 	for _, b := range r.All() {
 		u := cfg.User(b.User.ID)
-		if u == nil || u.ID != b.User.ID || u.Password != b.User.Password || u.Token != b.User.Token {
+		if u == nil || u.ID != b.User.ID || u.Password != b.User.Password || u.Token != b.User.Token || u.IsPhone != b.User.IsPhone {
 			r.unbind(b, "the account has changed")
 			continue
 		}

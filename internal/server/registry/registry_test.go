@@ -63,16 +63,19 @@ func (l link) Send(f agent.Flow, message []byte) {
 
 func (link) Dial(agent.Address, func(agent.Flow, error)) {}
 func (link) Keep(agent.Flow, bool)                       {}
+func (link) Carry(agent.Flow, []byte)                    {}
+func (link) IsRouted(agent.Flow) bool                    { return true }
 func (link) Close(agent.Flow)                            {}
 
 func reversed(f agent.Flow) agent.Flow {
 	return agent.Flow{Network: f.Network, Local: f.Remote, Remote: f.Local}
 }
 
-func (r *rig) Unbound(b *Binding)         { r.unbound = append(r.unbound, b.User.ID) }
-func (r *rig) Changed(*Binding)           {}
-func (r *rig) Log(string, string, string) {}
-func (r *rig) Drop(reason string)         { r.dropped = append(r.dropped, reason) }
+func (r *rig) Unbound(b *Binding)                   { r.unbound = append(r.unbound, b.User.ID) }
+func (r *rig) Changed(*Binding)                     {}
+func (r *rig) Log(string, string, string)           {}
+func (r *rig) SharedPort(netip.Addr) netip.AddrPort { return netip.AddrPort{} }
+func (r *rig) Drop(reason string)                   { r.dropped = append(r.dropped, reason) }
 
 func newRig(t *testing.T) *rig {
 	r := &rig{t: t, ports: 6000}
@@ -94,7 +97,7 @@ func (r *rig) settings(content string) *config.Settings {
 // serve uses the registry as a server does.
 func (r *rig) serve(in *agent.Incoming) {
 	if in.Method == sip.OPTIONS {
-		r.registry.Ping(in, "run")
+		r.registry.Ping(in)
 		return
 	}
 	from, ok := r.registry.Authenticate(in)

@@ -105,7 +105,7 @@ func (h *Hub) CatchUp(l *Leg) {
 	}
 	h.arbiter.Recall(&l.Seat)
 	for _, packet := range h.opening.packets {
-		h.sendSpeech(l, packet)
+		h.sendSpeech(talker, l, packet)
 	}
 }
 
@@ -184,22 +184,37 @@ func (h *Hub) relaySpeech(from *Leg, packet []byte) {
 	}
 	for _, l := range h.legs {
 		if l != from {
-			h.sendSpeech(l, packet)
+			h.sendSpeech(from, l, packet)
 		}
 	}
 	h.keepForCatchUp(from, packet)
 }
 
-// sendSpeech writes the leg's own payload type into packet, unless the call is keyed, and sends it.
-func (h *Hub) sendSpeech(l *Leg, packet []byte) {
-	if !h.Keyed {
-		rtpheader.SetPayloadType(packet, l.payloadType)
+// sendSpeech sends a packet of one leg's to another, in the format that the other has agreed to. It may change the packet's
+// payload type. Keyed speech goes as it is.
+func (h *Hub) sendSpeech(from, to *Leg, packet []byte) {
+	if h.Keyed || !needsRepacking(&from.format, &to.format) {
+		if !h.Keyed {
+			rtpheader.SetPayloadType(packet, to.format.PayloadType)
+		}
+		h.deliverSpeech(to, packet)
+		return
 	}
+	if to.repacker == nil {
+		to.repacker = &repacker{}
+	}
+	deliver := func(repacked []byte) { h.deliverSpeech(to, repacked) }
+	if !to.repacker.repack(packet, &from.format, &to.format, h.env.Clock.Now(), deliver) {
+		h.env.Drop("bad_rtp")
+	}
+}
+
+func (h *Hub) deliverSpeech(to *Leg, packet []byte) {
 	switch {
-	case l.inner == nil:
-		l.send(bySpeechPort, packet)
+	case to.inner == nil:
+		to.send(bySpeechPort, packet)
 	case h.arbiter.Holder() != nil:
-		l.inner.Speech(h.arbiter.Holder(), packet)
+		to.inner.Speech(h.arbiter.Holder(), packet)
 	}
 }
 

@@ -1,6 +1,9 @@
 package relay
 
-import "github.com/mcptt-go/mcptt/internal/signal/floorctl"
+import (
+	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/media"
+)
 
 // This file gives a hub a party that is inside the server, and has no ports: the sites of a group.
 
@@ -12,10 +15,10 @@ type Inner interface {
 	FloorMessage(*floorctl.Message)
 }
 
-// NewInnerLeg returns the leg of an inner party, which takes speech with a payload type. Hub.Join adds it to a call.
+// NewInnerLeg returns the leg of an inner party, whose speech has a format. Hub.Join adds it to a call.
 // It counts as listening, and may talk before anyone else has joined.
-func (e *Env) NewInnerLeg(party Inner, payloadType uint8) *Leg {
-	l := &Leg{env: e, inner: party, payloadType: payloadType}
+func (e *Env) NewInnerLeg(party Inner, format media.Format) *Leg {
+	l := &Leg{env: e, inner: party, format: format}
 	l.Seat.MayTalkAlone = true
 	l.Seat.Send = func(m floorctl.Message) { party.FloorMessage(&m) }
 	return l

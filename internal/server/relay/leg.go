@@ -11,6 +11,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
+	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
@@ -40,6 +42,8 @@ type Peer struct {
 	Claimed netip.Addr
 	// Trusted is true of a partner server, whose description may name any host.
 	Trusted bool
+	// Lanes, unless nil, lets the party prove that it is anywhere else.
+	Lanes *lane.Login
 }
 
 // Leg is the media between us and one party.
@@ -56,8 +60,11 @@ type Leg struct {
 
 	// These are from the party's description.
 	describedHost netip.Addr
-	payloadType   uint8
+	format        media.Format
 	floorSSRC     uint32
+	holds         bool // it wants no speech for now
+
+	repacker *repacker // nil until some talker's speech has needed one
 
 	// At most one of these is set.
 	hub       *Hub
@@ -82,8 +89,10 @@ type stream struct {
 	described netip.AddrPort // in the party's SDP
 	remote    netip.AddrPort // where we send; zero while that is not known, or not believed
 	latched   bool           // the party has been heard from remote
+	isProven  bool           // and has proved that, so that no description can move it
 	heardAt   time.Duration
 	limit     *rate.Limiter
+	gate      *lane.Gate
 }
 
 // NewLeg opens a leg's ports at one of our addresses. lost is called if a party that has sent pulses falls silent.
@@ -107,8 +116,25 @@ func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) 
 		m.Header = l.floorSSRC
 		l.send(byFloorPort, m.Marshal())
 	}
-	l.ports, err = e.Open(at, l.receive)
-	return l, err
+	l.ports, err = e.Open(at, func(speech bool, from netip.AddrPort, datagram []byte) { l.stream(speech).gate.Receive(from, datagram) })
+	if err != nil {
+		return nil, err
+	}
+	speechPort, floorPort := l.ports.Numbers()
+	l.speech.gate = l.openGate(bySpeechPort, speechPort)
+	l.floor.gate = l.openGate(byFloorPort, floorPort)
+	return l, nil
+}
+
+func (l *Leg) openGate(speech bool, number uint16) *lane.Gate {
+	return l.peer.Lanes.Open(lane.Port{
+		Number: number,
+		Send: func(to netip.AddrPort, dscp uint8, datagram []byte) error {
+			return l.ports.Send(speech, to, dscp, datagram)
+		},
+		Deliver: func(from netip.AddrPort, isProven bool, datagram []byte) { l.receive(speech, from, isProven, datagram) },
+		Drop:    l.env.Drop,
+	})
 }
 
 // Ports returns the numbers of the leg's ports at our end.
@@ -116,8 +142,11 @@ func (l *Leg) Ports() (speech, floor uint16) { return l.ports.Numbers() }
 
 // Aim takes the party's description of its media. own is the SSRC for our floor messages if the description names none.
 func (l *Leg) Aim(m *body.Media, own uint32) {
-	l.describedHost = m.Address
-	l.payloadType = m.Formats[0].PayloadType
+	l.holds = m.Holds
+	if !m.Address.IsUnspecified() { // that is the old way to hold a call
+		l.describedHost = m.Address
+	}
+	l.format = m.Formats[0]
 	l.floorSSRC = m.FloorSSRC
 	if l.floorSSRC == 0 {
 		l.floorSSRC = own
@@ -133,7 +162,7 @@ func (l *Leg) aimStream(s *stream, port uint16) {
 	unchanged := at == s.described
 	heardBeforeDescribed := s.latched && !s.described.IsValid()
 	s.described = at
-	if unchanged || heardBeforeDescribed {
+	if unchanged || heardBeforeDescribed || s.isProven {
 		return
 	}
 	s.latched = false
@@ -154,6 +183,8 @@ func (l *Leg) Close() {
 	}
 	if l.inner == nil {
 		l.lossTimer.Stop()
+		l.speech.gate.Close()
+		l.floor.gate.Close()
 		l.ports.Close()
 	}
 }
@@ -181,12 +212,16 @@ func (l *Leg) stream(speech bool) *stream {
 }
 
 func (l *Leg) send(speech bool, datagram []byte) {
-	to := l.stream(speech).remote
-	if !to.IsValid() {
+	s := l.stream(speech)
+	if speech && l.holds && len(datagram) > 1 {
+		l.env.Drop("on_hold")
+		return
+	}
+	if !s.remote.IsValid() {
 		l.env.Drop("no_path")
 		return
 	}
-	if err := l.ports.Send(speech, to, l.dscp, datagram); err != nil {
+	if err := s.gate.Send(s.remote, l.dscp, datagram); err != nil {
 		l.env.Drop("send_failed")
 	}
 }
@@ -209,11 +244,11 @@ func (l *Leg) isFromParty(s *stream, from netip.AddrPort, now time.Duration) boo
 	return behindNAT && now-s.heardAt > rebindAfter
 }
 
-// receive takes each datagram that comes to one of the leg's ports.
-func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
+// receive takes each datagram that has passed the gate at one of the leg's ports.
+func (l *Leg) receive(speech bool, from netip.AddrPort, isProven bool, datagram []byte) {
 	s := l.stream(speech)
 	now := l.env.Clock.Now()
-	if !l.isFromParty(s, from, now) {
+	if !isProven && !l.isFromParty(s, from, now) {
 		l.env.Drop("wrong_source")
 		return
 	}
@@ -225,6 +260,7 @@ func (l *Leg) receive(speech bool, from netip.AddrPort, datagram []byte) {
 	moved := from != s.remote
 	s.remote = from
 	s.latched = true
+	s.isProven = isProven
 	s.heardAt = now
 	l.heardAt = now
 	if !l.owesProof() {

@@ -23,7 +23,7 @@ func (l *Leg) ExpectPromptPulses() { l.prompt = true }
 func (l *Leg) IsListening() bool {
 	now := l.env.Clock.Now()
 	switch {
-	case l.missesEcho:
+	case l.missesEcho || l.holds:
 		return false
 	case l.prompt && l.awaited && now-l.awaitedSince >= promptAnswer:
 		return false

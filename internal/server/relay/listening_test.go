@@ -31,7 +31,7 @@ var pulserAddress = netip.MustParseAddrPort("192.0.2.1:4000")
 // pulse sends a pulse to the floor port, and reports whether it was echoed.
 func (p *pulser) pulse() bool {
 	before := p.echoes
-	p.receive(false, pulserAddress, nil)
+	p.floor.gate.Receive(pulserAddress, nil)
 	return p.echoes > before
 }
 
@@ -69,7 +69,7 @@ func TestATalkerIsEchoedOnlyAfterASignSinceTheGrant(t *testing.T) {
 		t.Error("a sign from before the grant has counted")
 	}
 	release := floorctl.Message{Type: floorctl.Release}
-	talker.receive(false, pulserAddress, release.Marshal())
+	talker.floor.gate.Receive(pulserAddress, release.Marshal())
 	if talker.pulse() {
 		t.Error("the release has made an old sign count")
 	}
@@ -100,7 +100,7 @@ func TestSilenceAfterAGrantCountsSoonerWithPromptPulses(t *testing.T) {
 		before := listener.IsListening()
 		wait(time.Millisecond)
 		after := listener.IsListening()
-		listener.receive(false, pulserAddress, []byte(agent.PulseHearing))
+		listener.floor.gate.Receive(pulserAddress, []byte(agent.PulseHearing))
 		if !before || after || !listener.IsListening() {
 			t.Errorf("prompt %t: listening %t before %v, %t then, and %t after a pulse that says so",
 				prompt, before, limit, after, listener.IsListening())

@@ -54,7 +54,7 @@ the lines for that user's radio, with a password of its own. It writes over noth
 			return p.write(*path, c.OutOrStdout())
 		},
 	}
-	c.Flags().StringVar(&p.address, "address", "", "this machine's `IP` address to listen at")
+	c.Flags().StringVar(&p.address, "address", "", "this machine's `IP` address to listen at, or 0.0.0.0 for all")
 	c.Flags().Uint16Var(&p.port, "port", 5061, "the `port` for TLS")
 	c.Flags().StringVar(&p.domain, "domain", "mcptt.local",
 		"the `domain` of the users' IDs; the default is that of a radio with a bare name")
@@ -102,7 +102,10 @@ func quoted(value string) string {
 // files returns all that is to be written. configName is the name of the server's own file.
 func (p *plan) files(configName string) ([]newFile, error) {
 	ip, err := netip.ParseAddr(strings.TrimSpace(p.address))
-	if err != nil || ip.IsUnspecified() || ip.IsMulticast() {
+	if ip.IsUnspecified() && p.public == "" {
+		return nil, errors.New("to listen at every address, also give --public with the name or address that radios are to reach")
+	}
+	if err != nil || ip.IsMulticast() {
 		return nil, errors.New(`give --address with the IP address of this machine that radios are to reach; ` +
 			`"ip address" lists them`)
 	}
@@ -115,7 +118,7 @@ func (p *plan) files(configName string) ([]newFile, error) {
 		return nil, err
 	}
 	domainLines := "domain = " + quoted(p.domain) + "\n"
-	if _, err := netip.ParseAddr(p.public); err == nil {
+	if p.public != "" {
 		domainLines += "public_address = " + quoted(p.public) + "\n"
 	}
 	// The check listens by TCP, since TLS would need the certificate to be written already.
@@ -124,7 +127,10 @@ func (p *plan) files(configName string) ([]newFile, error) {
 		return nil, errors.New(bad.Reason)
 	}
 
-	hosts := []string{ip.String()}
+	var hosts []string
+	if !ip.IsUnspecified() {
+		hosts = append(hosts, ip.String())
+	}
 	if p.public != "" {
 		hosts = append(hosts, p.public)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/mcptt-go/mcptt/internal/base/renewal"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/base/version"
 	"github.com/mcptt-go/mcptt/internal/host/eventloop"
@@ -28,18 +29,22 @@ import (
 // service is a running server, and what joins it to the machine.
 type service struct {
 	path string // of the configuration
-	// cfg is also read outside the loop, for the certificate of each TLS connection.
-	cfg       atomic.Pointer[config.Settings]
-	log       *logging.Log
-	loop      *eventloop.Loop
-	server    *server.Server // only for use on the loop
-	followers followers
+	// cfg and certificate are also read outside the loop. certificate is nil without TLS.
+	cfg         atomic.Pointer[config.Settings]
+	certificate atomic.Pointer[renewal.Certificate]
+	log         *logging.Log
+	loop        *eventloop.Loop
+	server      *server.Server // only for use on the loop
+	followers   followers
+	// lookUpFails says that the last look-up of the public name has failed. It is guarded by the loop.
+	lookUpFails bool
 }
 
 // newService returns a service that has no server yet.
 func newService(path string, cfg *config.Settings) *service {
 	s := &service{path: path, log: logging.New(cfg.LogLevel)}
 	s.cfg.Store(cfg)
+	s.followCertificate(cfg)
 	fireTimers := func(now time.Duration) {
 		for s.loop.Clock.Step(now) {
 			continue
@@ -74,8 +79,10 @@ func run(ctx context.Context, path string, cfg *config.Settings) error {
 		Clock: &s.loop.Clock, Rand: eventloop.NewRand(), Transport: network, OpenPorts: media.Open, Report: s.report,
 	})
 	network.Handler = s.server
+	s.lookUpPublicName(ctx)
+	go s.followPublicName(ctx)
 	for _, l := range cfg.Listen {
-		err := network.Listen(l.Network, l.At, func() *tls.Certificate { return s.cfg.Load().Certificate })
+		err := network.Listen(l.Network, l.At, func() *tls.Certificate { return s.certificate.Load().Latest() })
 		if err != nil {
 			return listenFailure(l, err)
 		}
@@ -99,7 +106,7 @@ func run(ctx context.Context, path string, cfg *config.Settings) error {
 
 func listenFailure(at config.Listener, err error) error {
 	if errors.Is(err, syscall.EADDRNOTAVAIL) {
-		err = errors.New("this machine has no such address; behind NAT, listen at its own and set public_address")
+		err = errors.New("this machine has no such address; behind NAT, listen at its own or at 0.0.0.0, and set public_address")
 	}
 	return failure{fmt.Errorf("cannot listen at %v: %w", at, err), exitFailed}
 }
@@ -165,6 +172,8 @@ func (s *service) reload() (warnings []string, err error) {
 		s.cfg.Store(next)
 		s.server.Reload(next)
 	})
+	s.followCertificate(next)
+	s.lookUpPublicName(context.Background())
 	s.warn(next.Warnings)
 	s.log.Info().Int("users", len(next.Users)).Int("partners", len(next.Partners)).Msg("reloaded")
 	return next.Warnings, nil

@@ -20,12 +20,30 @@ type Address struct {
 	Network Network
 	Host    string // a name, or an IP address
 	Port    uint16
+	// UsesSRV says that the address has a name and no port. DNS may then name other hosts and ports (RFC 3263 4.2).
+	UsesSRV bool
 	// Trust has the certificates that vouch for the host over TLS. Nil means the system's.
 	Trust *x509.CertPool
+
+	// The rest is for one Dial.
+
+	// Failed lists those of the host's addresses that have failed of late, the latest last. They are tried last.
+	Failed []netip.AddrPort
+	// HasStandby says that another server can be tried, so that this one is not waited for long.
+	HasStandby bool
 }
 
-// ParseAddress reads an address such as "tls://192.0.2.9:5061". The port may be left out.
+// ParseAddress reads the address of one host, such as "tls://192.0.2.9:5061". The port may be left out.
 func ParseAddress(typed string) (Address, error) {
+	a, err := ParseListenAddress(typed)
+	if ip, notIP := netip.ParseAddr(a.Host); notIP == nil && ip.IsUnspecified() {
+		return Address{}, fmt.Errorf("%q must have the address of one host", typed)
+	}
+	return a, err
+}
+
+// ParseListenAddress is ParseAddress, but also takes "0.0.0.0" and "[::]", which stand for every address of our own.
+func ParseListenAddress(typed string) (Address, error) {
 	u, err := url.Parse(strings.TrimSpace(typed))
 	if err != nil || !isSIPAddress(u) {
 		return Address{}, fmt.Errorf(
@@ -37,10 +55,11 @@ func ParseAddress(typed string) (Address, error) {
 		return Address{}, fmt.Errorf("the port of %q must be from 1 to 65535", typed)
 	}
 	host := strings.ToLower(u.Hostname())
-	if ip, err := netip.ParseAddr(host); err == nil && (ip.IsUnspecified() || ip.IsMulticast()) {
+	ip, notIP := netip.ParseAddr(host)
+	if ip.IsMulticast() {
 		return Address{}, fmt.Errorf("%q must have the address of one host", typed)
 	}
-	return Address{Network: Network(u.Scheme), Host: host, Port: uint16(port)}, nil
+	return Address{Network: Network(u.Scheme), Host: host, Port: uint16(port), UsesSRV: notIP != nil && u.Port() == ""}, nil
 }
 
 // isSIPAddress reports whether a URL has one of our networks and a host, and no user, path or query.
@@ -64,4 +83,9 @@ func (a Address) Equal(other Address) bool {
 }
 
 // String returns the address as ParseAddress reads it.
-func (a Address) String() string { return string(a.Network) + "://" + a.HostPort() }
+func (a Address) String() string {
+	if a.UsesSRV {
+		return string(a.Network) + "://" + a.Host
+	}
+	return string(a.Network) + "://" + a.HostPort()
+}

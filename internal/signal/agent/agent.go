@@ -8,6 +8,7 @@
 //   - A request outside any dialog comes to Config.Request as an Incoming. Authenticate it and call its Admit.
 //     Then Respond, or make a Session or a Notifier of it.
 //   - A Session is one call, and tells its SessionHandler what becomes of it.
+//   - A Publication keeps a state of ours standing at a server.
 //   - An Uplink is a flow to a server, which is opened on demand and watched.
 //
 // A flow is a connection, or a pair of UDP addresses. A request is admitted once the agent keeps a transaction for it.
@@ -24,7 +25,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"slices"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -41,6 +41,10 @@ type Config struct {
 	Contact func(Flow) netip.AddrPort
 	// Request takes a request that is in no dialog. Nothing is remembered of the request unless it is admitted.
 	Request func(*Incoming)
+	// Beat takes a Beat from a peer, and reports whether to answer it. If it is nil, only those on a connection are answered.
+	Beat func(Flow) bool
+	// Carried, unless nil, takes each frame of media that comes between the messages of a connection.
+	Carried func(f Flow, frame []byte)
 	// Drop counts a message that nothing wants.
 	Drop func(reason string)
 }
@@ -56,9 +60,6 @@ type Agent struct {
 	// sessionMoved sees each row of sessionTable that a session takes. Tests replace it.
 	sessionMoved func(machine string, from sessionState, event string, to sessionState)
 }
-
-// flowUser is whatever ends with its flow: a transaction, a dialog or an uplink.
-type flowUser interface{ flowClosed() }
 
 // New returns an agent that has no transaction and no dialog.
 func New(cfg Config) *Agent {
@@ -87,24 +88,6 @@ func (a *Agent) ownAddress(f Flow) netip.AddrPort {
 		at = a.cfg.Contact(f)
 	}
 	return netip.AddrPortFrom(at.Addr().WithZone(""), at.Port())
-}
-
-func (a *Agent) addFlowUser(f Flow, user flowUser) { a.flowUsers[f] = append(a.flowUsers[f], user) }
-
-func (a *Agent) removeFlowUser(f Flow, user flowUser) {
-	a.flowUsers[f] = slices.DeleteFunc(a.flowUsers[f], func(other flowUser) bool { return other == user })
-	if len(a.flowUsers[f]) == 0 {
-		delete(a.flowUsers, f)
-	}
-}
-
-// Closed ends all that depends on a flow, which has gone.
-func (a *Agent) Closed(f Flow) {
-	users := a.flowUsers[f]
-	delete(a.flowUsers, f)
-	for _, user := range users {
-		user.flowClosed()
-	}
 }
 
 // hasBasicHeaders reports whether a message, which may be nil, has the headers that a response must copy (8.2.6.2).
@@ -154,7 +137,7 @@ func (a *Agent) receiveRequest(in *Incoming) {
 	switch {
 	case in.Method == sip.ACK:
 		if known != nil {
-			known.receiveAck()
+			known.receiveAckWith(in)
 		}
 	case in.Method == sip.CANCEL && sameTransaction:
 		known.receiveCancel(in)

@@ -42,6 +42,7 @@ type Dialog struct {
 	remote  sip.ToHeader // with the peer's tag, once that is known
 	target  sip.Uri      // the Request-URI of our requests
 	contact string       // the value of our Contact header
+	parties Parties      // from which that is made
 
 	localSequence, remoteSequence uint32 // the latest CSeq of each end
 	// established says that the peer's tag and the route set are known.
@@ -71,6 +72,7 @@ func (a *Agent) NewDialog(route Route, p Parties) *Dialog {
 		local:   parseURI(p.From),
 		remote:  sip.ToHeader{Address: parseURI(p.To)},
 		contact: a.contactHeader(route.Flow, p),
+		parties: p,
 	}
 	d.target = d.remote.Address
 	if p.Target != nil {
@@ -89,6 +91,7 @@ func (in *Incoming) newDialog(login *Login, p Parties) *Dialog {
 		remote:         sip.ToHeader{Address: *in.From()},
 		target:         *in.From(),
 		contact:        in.agent.contactHeader(in.Flow, p),
+		parties:        p,
 		remoteSequence: in.key.sequence,
 		established:    true,
 	}
@@ -130,6 +133,25 @@ func (d *Dialog) establish(r *Response) {
 	slices.Reverse(d.route.Path)
 }
 
+// establishBy takes a NOTIFY that has overtaken the 200 to our SUBSCRIBE, and so makes the dialog (RFC 6665 4.4.1).
+func (d *Dialog) establishBy(notify *Incoming) {
+	d.retarget(&notify.Received)
+	if !d.established {
+		d.established = true
+		d.remote.Params = sip.HeaderParams{{K: "tag", V: notify.key.fromTag}}
+		d.route.Path = notify.Headers("Record-Route")
+	}
+}
+
+// hangUpFork acknowledges and ends the second dialog that a forked INVITE has made (13.2.2.4).
+func (d *Dialog) hangUpFork(r *Response, sequence uint32) {
+	fork := *d
+	fork.established = false
+	fork.establish(r)
+	d.agent.cfg.Transport.Send(d.route.Flow, Content{}.encode(fork.newRequest(sip.ACK, sequence)))
+	fork.Send(sip.BYE, AnsweredElsewhere.Content(), func(*Response) {})
+}
+
 // hasPeer reports whether a From tag can be the peer's. Another tag is of another fork of our first request (12.2.2).
 func (d *Dialog) hasPeer(fromTag string) bool {
 	peerTag := d.remote.Params.GetOr("tag", "")
@@ -153,6 +175,14 @@ func (d *Dialog) close() {
 // flowClosed tells the dialog's owner that its flow has gone. It implements flowUser.
 func (d *Dialog) flowClosed() { d.onFlowClosed() }
 
+func (d *Dialog) flowMoved(to Flow) { d.UseFlow(to) }
+
+// UseFlow has the dialog's next requests go by another flow. It is for a series of REGISTERs, which outlasts its flows.
+func (d *Dialog) UseFlow(f Flow) {
+	d.route.Flow = f
+	d.contact = d.agent.contactHeader(f, d.parties)
+}
+
 // receive passes a request on to the dialog's owner, or refuses it if it is out of order (12.2.2). A BYE is passed on even
 // then, since nothing can follow it.
 func (d *Dialog) receive(in *Incoming) {
@@ -166,10 +196,11 @@ func (d *Dialog) receive(in *Incoming) {
 
 // newRequest returns a request with the dialog's headers and a new branch (12.2.1.1).
 func (d *Dialog) newRequest(method sip.RequestMethod, sequence uint32) *sip.Request {
-	r := sip.NewRequest(method, d.target)
+	target, path := d.nextHops()
+	r := sip.NewRequest(method, target)
 	r.AppendHeader(d.newVia())
 	r.AppendHeader(new(sip.MaxForwardsHeader(maxForwards)))
-	for _, hop := range d.route.Path {
+	for _, hop := range path {
 		r.AppendHeader(sip.NewHeader("Route", hop))
 	}
 	r.AppendHeader(&sip.FromHeader{Address: d.local, Params: sip.HeaderParams{{K: "tag", V: d.key.ownTag}}})
@@ -177,6 +208,22 @@ func (d *Dialog) newRequest(method sip.RequestMethod, sequence uint32) *sip.Requ
 	r.AppendHeader(new(sip.CallIDHeader(d.key.callID)))
 	r.AppendHeader(&sip.CSeqHeader{SeqNo: sequence, MethodName: method})
 	return r
+}
+
+// nextHops returns a request's Request-URI and Route headers. A first proxy without "lr" is a strict router, which wants its own
+// address as the Request-URI (12.2.1.1).
+func (d *Dialog) nextHops() (target sip.Uri, path []string) {
+	path = d.route.Path
+	if len(path) == 0 {
+		return d.target, nil
+	}
+	var first sip.Uri
+	var parameters sip.HeaderParams
+	_, err := sip.ParseAddressValue(path[0], &first, &parameters)
+	if err != nil || strings.Contains(strings.ToLower(path[0]), ";lr") {
+		return d.target, path
+	}
+	return first, append(slices.Clone(path[1:]), "<"+d.target.String()+">")
 }
 
 func (d *Dialog) newVia() *sip.ViaHeader {
@@ -196,5 +243,5 @@ func (d *Dialog) newVia() *sip.ViaHeader {
 
 // Send sends any request but an INVITE, and gives done its final response.
 func (d *Dialog) Send(method sip.RequestMethod, content Content, done func(*Response)) {
-	d.send(method, content, func(_ *outgoing, r *Response) { done(r) })
+	d.send(method, content, nil, func(_ *outgoing, r *Response) { done(r) })
 }

@@ -3,6 +3,9 @@ package agent
 // This file is the server transaction (17.2): it answers a request, and repeats the answer for as long as that is needed.
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/mcptt/timers"
@@ -31,21 +34,37 @@ func (in *Incoming) Respond(reply Reply) {
 	if reply.Status > sip.StatusTrying {
 		response.To().Params.Add("tag", in.ensureOwnTag())
 	}
+	in.noteSource(response.Via())
 	if reply.Warning.Code != 0 {
 		warning := reply.Warning.header(a.ownAddress(in.Flow).String())
 		reply = reply.With(warning.Name, warning.Value)
 	}
 	in.status = reply.Status
 	in.response = reply.encode(response)
-	a.cfg.Transport.Send(in.Flow, in.response)
+	a.cfg.Transport.Send(in.replyTo, in.response)
 	if in.admitted {
 		in.keepResponse()
 	}
 }
 
-// refuseMethod answers with 405, and lists the methods that would have been taken.
-func (in *Incoming) refuseMethod(allowed string) {
-	in.Respond(Reply{Status: sip.StatusMethodNotAllowed}.With("Allow", allowed))
+// noteSource tells the sender in a response's Via where its request has come from, if that is not what the Via says (18.2.1).
+func (in *Incoming) noteSource(via *sip.ViaHeader) {
+	source := in.replyTo.Remote.Addr().WithZone("").String()
+	if strings.Trim(via.Host, "[]") != source || via.Params.Has("rport") {
+		via.Params.Add("received", source)
+	}
+}
+
+// knownMethods are those of SIP's standards. Any other is not implemented, rather than not allowed (8.2.1).
+const knownMethods = Allowed + ", REGISTER, REFER, PRACK"
+
+// RefuseMethod answers with 405 or 501, and lists the methods that would have been taken.
+func (in *Incoming) RefuseMethod(allowed string) {
+	status := sip.StatusMethodNotAllowed
+	if !slices.Contains(strings.Split(knownMethods, ", "), string(in.Method)) {
+		status = sip.StatusNotImplemented
+	}
+	in.Respond(Reply{Status: status}.With("Allow", allowed))
 }
 
 // ensureOwnTag returns our tag for the To header, which it makes up if the request has none.
@@ -82,6 +101,7 @@ func (in *Incoming) linger() {
 	a := in.agent
 	stub := &Incoming{
 		Flow:     in.Flow,
+		replyTo:  in.replyTo,
 		agent:    a,
 		key:      in.key,
 		branch:   in.branch,
@@ -106,7 +126,7 @@ func (in *Incoming) forget() {
 // repeatResponse sends the latest response again, if there is one.
 func (in *Incoming) repeatResponse() {
 	if in.response != nil {
-		in.agent.cfg.Transport.Send(in.Flow, in.response)
+		in.agent.cfg.Transport.Send(in.replyTo, in.response)
 	}
 }
 
@@ -118,6 +138,14 @@ func (in *Incoming) repeatUnasked() {
 		in.repeatGap = nextGap(in.repeatGap)
 		in.repeat.Start(in.repeatGap)
 	}
+}
+
+// receiveAckWith takes an ACK that has come, and any answer in it.
+func (in *Incoming) receiveAckWith(ack *Incoming) {
+	if in.awaitsAck() && in.onLateAnswer != nil && ack.parseBody() == nil {
+		in.onLateAnswer(ack.Body.SDP)
+	}
+	in.receiveAck()
 }
 
 func (in *Incoming) receiveAck() {

@@ -22,13 +22,23 @@ type keptChallenge struct {
 	count     int // of the requests that have used its nonce
 }
 
-// learn keeps the challenge of a 401 or a 407, and reports false if the response has none that we can answer.
-func (l *Login) learn(r *Response) bool {
-	kept, header := &l.server, "WWW-Authenticate"
+// keptFor returns where a 401's or a 407's challenge is kept, and the best challenge in the response or nil.
+func (l *Login) keptFor(r *Response) (*keptChallenge, *digest.Challenge) {
 	if r.Status == sip.StatusProxyAuthRequired {
-		kept, header = &l.proxy, "Proxy-Authenticate"
+		return &l.proxy, bestChallenge(r.Headers("Proxy-Authenticate"))
 	}
-	best := bestChallenge(r.Headers(header))
+	return &l.server, bestChallenge(r.Headers("WWW-Authenticate"))
+}
+
+// learn keeps the challenge of a 401 or a 407, and reports whether to answer it. answeredBefore says that the request has
+// answered such a challenge already. Unless the new one calls that nonce stale, it is then the password that is refused,
+// and sending it again would only count towards a lock-out (22.1).
+func (l *Login) learn(r *Response, answeredBefore bool) bool {
+	kept, best := l.keptFor(r)
+	if best != nil && answeredBefore && !best.Stale {
+		*kept = keptChallenge{}
+		return false
+	}
 	if best == nil {
 		return false
 	}

@@ -1,8 +1,10 @@
 package agent
 
 import (
+	"math"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -20,6 +22,7 @@ const (
 	Focus = ";isfocus"
 	// Forever is the greatest value of Expires. Service authorisation and functional aliases are published with it.
 	Forever = "4294967295"
+	forever = math.MaxUint32 * time.Second
 )
 
 // FromClient returns the content of a radio's request: a body, and the headers that ask for MCPTT.

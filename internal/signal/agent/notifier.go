@@ -48,6 +48,9 @@ func (in *Incoming) Once(login *Login, contact Parties, state []body.Parts) {
 
 func (in *Incoming) newNotifier(login *Login, contact Parties) *Notifier {
 	n := &Notifier{dialog: in.newDialog(login, contact), event: URI(in.Token("Event"))}
+	if id := in.Parameter("Event", "id"); id != "" { // a NOTIFY matches its subscription by both (RFC 6665 8.2.1)
+		n.event += ";id=" + URI(id)
+	}
 	n.expiry = in.agent.cfg.Clock.NewTimer(func() {
 		n.Close()
 		n.onEnd()
@@ -58,9 +61,10 @@ func (in *Incoming) newNotifier(login *Login, contact Parties) *Notifier {
 // grant takes the first SUBSCRIBE, and each later request in its dialog.
 func (n *Notifier) grant(in *Incoming) {
 	if in.Method != sip.SUBSCRIBE {
-		in.refuseMethod("SUBSCRIBE")
+		in.RefuseMethod("SUBSCRIBE")
 		return
 	}
+	n.dialog.retarget(&in.Received)
 	period, given := in.Seconds("Expires")
 	if !given || period > maxSubscription {
 		period = maxSubscription
@@ -126,10 +130,10 @@ func (n *Notifier) sendNext() {
 	n.sending = true
 	n.dialog.Send(sip.NOTIFY, content, func(r *Response) {
 		n.sending = false
-		if r.OK() {
-			n.sendNext()
-		} else {
+		if r.endsSubscription() || r.Local {
 			n.fail()
+		} else {
+			n.sendNext()
 		}
 	})
 }

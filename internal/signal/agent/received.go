@@ -20,7 +20,7 @@ type Received struct {
 }
 
 // compactForms has the one-letter names (7.3.3) of the headers that we read and that sipgo's parser does not expand.
-var compactForms = map[string]string{"Event": "o", "Session-Expires": "x", "Supported": "k"}
+var compactForms = map[string]string{"Event": "o", "Session-Expires": "x", "Supported": "k", "Content-Encoding": "e"}
 
 // Headers returns the value of each header of a name, or nil.
 func (r *Received) Headers(name string) []string {
@@ -50,6 +50,17 @@ func (r *Received) Header(name string) string {
 func (r *Received) Token(name string) string {
 	token, _, _ := strings.Cut(r.Header(name), ";")
 	return strings.ToLower(strings.TrimSpace(token))
+}
+
+// Parameter returns the value of a parameter in the first header of a name, or "".
+func (r *Received) Parameter(header, name string) string {
+	for parameter := range strings.SplitSeq(r.Header(header), ";") {
+		key, value, _ := strings.Cut(parameter, "=")
+		if strings.EqualFold(strings.TrimSpace(key), name) {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
 }
 
 // Lists reports whether item is in a header that is a list. Case does not count.

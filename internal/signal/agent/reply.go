@@ -146,6 +146,8 @@ var phrases = map[int]string{
 	408: "Request Timeout",
 	412: "Conditional Request Failed",
 	413: "Request Entity Too Large",
+	415: "Unsupported Media Type",
+	416: "Unsupported URI Scheme",
 	420: "Bad Extension",
 	422: "Session Interval Too Small",
 	423: "Interval Too Brief",
@@ -158,6 +160,8 @@ var phrases = map[int]string{
 	489: "Bad Event",
 	491: "Request Pending",
 	500: "Server Internal Error",
+	501: "Not Implemented",
 	503: "Service Unavailable",
+	505: "Version Not Supported",
 	603: "Decline",
 }

@@ -1,6 +1,9 @@
 package agent
 
 import (
+	"strings"
+	"time"
+
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -21,6 +24,11 @@ type Response struct {
 	Warning Warning
 	// Local says that nothing has come: the status is 408, or 503 for a flow that has closed.
 	Local bool
+
+	// took is the time since the request was first sent. It is zero for an INVITE, and in a response that we have made up.
+	took time.Duration
+	// isPostponed marks a 5xx to a re-INVITE that the session has decided to follow with another.
+	isPostponed bool
 }
 
 func newResponse(m *sip.Response) *Response {
@@ -38,10 +46,27 @@ func (r *Response) OK() bool { return isSuccess(r.Status) }
 // Is reports whether the response has the same warning code as a refusal.
 func (r *Response) Is(refusal Reply) bool { return r.Warning.Code == refusal.Warning.Code }
 
-// Crossed reports whether a re-INVITE has met another, and should be sent again (14.2).
-func (r *Response) Crossed() bool {
-	return r.Status == sip.StatusRequestPending || r.Status == sip.StatusInternalServerError
+// Crossed reports whether a re-INVITE has met another, or a peer that is not ready, and should be sent again (14.2).
+func (r *Response) Crossed() bool { return r.Status == sip.StatusRequestPending || r.isPostponed }
+
+// LongestWaitForHelp is the most that anything for a call for help waits, whatever a Retry-After says.
+const LongestWaitForHelp = 4500 * time.Millisecond
+
+// RetryAfter returns how long the peer asks us to wait before we try again (20.33), or zero. An hour is the most that counts.
+func (r *Response) RetryAfter() time.Duration {
+	number, _, _ := strings.Cut(r.Token("Retry-After"), "(") // a comment may follow
+	wait, _ := parseSeconds(strings.TrimSpace(number))
+	return min(wait, time.Hour)
 }
+
+// WaitForHelp returns how long a request that a call for help depends on waits before it is sent again: its usual gap, or as
+// much of a longer Retry-After as can be borne.
+func (r *Response) WaitForHelp(usual time.Duration) time.Duration {
+	return max(usual, min(r.RetryAfter(), LongestWaitForHelp))
+}
+
+// isServerError reports whether the response is a 5xx that has really come. So whoever has sent it is alive.
+func (r *Response) isServerError() bool { return !r.Local && r.Status/100 == 5 }
 
 // Unreachable reports whether the request has not got through, by our finding or by a proxy's.
 // A response with an MCPTT warning is from the far end, whatever its status.

@@ -94,7 +94,9 @@ func (r *rig) Dial(_ Address, done func(Flow, error)) {
 	r.clock.NewTimer(func() { done(r.flow, nil) }).Start(0)
 }
 
-func (r *rig) Keep(Flow, bool) {}
+func (r *rig) Keep(Flow, bool)    {}
+func (r *rig) Carry(Flow, []byte) {}
+func (r *rig) IsRouted(Flow) bool { return true }
 
 func (r *rig) Close(Flow) {
 	clear(r.peer.calls)
@@ -102,6 +104,10 @@ func (r *rig) Close(Flow) {
 }
 
 func (r *rig) Send(_ Flow, message []byte) {
+	if string(message) == Beat {
+		r.note("sent a beat")
+		return
+	}
 	m, err := NewParser().ParseSIP(message)
 	if err != nil {
 		r.fail("the agent sent what cannot be parsed (%v):\n%s", err, message)
@@ -350,6 +356,8 @@ func (c *call) do(verb string) bool {
 	case verb == "user hangs":
 		c.over = true
 		c.session.End(Content{})
+	case verb == "user hurries":
+		c.session.Hurry()
 	case verb == "user rings" && ringing:
 		c.session.Ring(180)
 	case verb == "user accepts" && ringing:
@@ -396,6 +404,8 @@ func (c *call) told(what string) {
 func (c *call) Progress(response *Response) { c.told("progress " + describe(response)) }
 
 func (c *call) Answered(*Response) { c.told("answered") }
+
+func (c *call) Described(string) { c.told("described") }
 
 func (c *call) Ready() {
 	if !c.session.IsFree() {

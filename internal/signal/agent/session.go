@@ -24,6 +24,8 @@ type SessionHandler interface {
 	Progress(*Response)
 	// Answered takes the 200 to our first INVITE.
 	Answered(*Response)
+	// Described takes the peer's answer to each offer of ours after the first: in a 200, or in an ACK.
+	Described(sdp string)
 	// Ready says that Session.Change may be called: first when the call is confirmed, and again after each change.
 	Ready()
 	// Changed takes a re-INVITE, or an UPDATE with a body. It must lead to Session.AcceptChange or Session.RefuseChange.
@@ -62,15 +64,18 @@ type Session struct {
 	bye Content
 	// pause keeps Change from being called while it runs, and tells the handler when it runs out.
 	pause *timers.Timer
+	// setbacks counts our re-INVITEs in a row that have had to be sent again, and setbackAt is the time of the last.
+	setbacks  int
+	setbackAt time.Duration
 
-	interval     time.Duration // within which the session must be refreshed
-	weRefresh    bool
-	sessionTimer *timers.Timer
+	negotiation body.Negotiation
+	refreshing
 }
 
 func newSession(d *Dialog, handler SessionHandler) *Session {
 	a := d.agent
-	s := &Session{Dialog: d, handler: handler, fsm: statetable.New(sessionTable, a.sessionMoved), interval: sessionInterval}
+	s := &Session{Dialog: d, handler: handler, fsm: statetable.New(sessionTable, a.sessionMoved)}
+	s.interval = sessionInterval
 	s.sessionTimer = a.cfg.Clock.NewTimer(s.sessionTimerExpired)
 	s.pause = a.cfg.Clock.NewTimer(s.reportIfFree)
 	a.sessions++
@@ -87,8 +92,38 @@ func (s *Session) isOver() bool { return s.fsm.In(stateCancelling, stateClosing,
 func (d *Dialog) Invite(content Content, handler SessionHandler) *Session {
 	s := newSession(d, handler)
 	s.fsm.Fire(userCalls)
-	s.ourInvite = d.send(sip.INVITE, s.withSessionHeaders(content), s.receiveInviteResponse)
+	s.ourInvite = d.send(sip.INVITE, s.asOffer(content), s, s.receiveInviteResponse)
 	return s
+}
+
+// asOffer returns the content with its description, if it has one, made to follow from the dialog's earlier ones.
+func (s *Session) asOffer(content Content) Content {
+	if content.Body.SDP != "" {
+		content.Body.SDP = s.negotiation.Offer(content.Body.SDP)
+	}
+	return content
+}
+
+// asReply returns the content of a 200. Its description answers the request's, or is an offer if an INVITE has none.
+func (s *Session) asReply(in *Incoming, content Content) Content {
+	if content.Body.SDP == "" {
+		content.Body.SDP = s.negotiation.Current()
+	}
+	switch {
+	case content.Body.SDP != "" && in.Body.SDP != "":
+		content.Body.SDP = s.negotiation.Answer(in.Body.SDP, content.Body.SDP)
+	case in.Method == sip.INVITE:
+		return s.asOffer(content)
+	default:
+		content.Body.SDP = ""
+	}
+	return content
+}
+
+func (s *Session) takeLaterAnswer(sdp string) {
+	if sdp != "" && !s.isOver() {
+		s.handler.Described(sdp)
+	}
 }
 
 // receiveInviteResponse takes each response to our first INVITE.
@@ -134,6 +169,7 @@ func (s *Session) receiveSuccess(request *outgoing, r *Response) {
 	if request.method == sip.INVITE {
 		request.acknowledge()
 	}
+	s.noteMethods(&r.Received)
 	s.takeTimerAnswer(r)
 }
 
@@ -174,9 +210,13 @@ func (s *Session) Accept(content Content) {
 
 // sendSuccess sends the 200 to any INVITE or UPDATE of the peer's.
 func (s *Session) sendSuccess(in *Incoming, content Content) {
-	content = content.With("Contact", s.contact).With("Allow", Allowed)
+	s.noteMethods(&in.Received)
+	content = s.asReply(in, content).With("Contact", s.contact).With("Allow", Allowed)
 	content = s.answerTimerOffer(in, content)
 	in.onAck = func(acknowledged bool) { s.receiveAck(in, acknowledged) }
+	if in.Body.SDP == "" {
+		in.onLateAnswer = s.takeLaterAnswer
+	}
 	in.Respond(Reply{Status: sip.StatusOK, Content: content})
 	s.restartSessionTimer()
 }
@@ -291,9 +331,11 @@ func (s *Session) receiveRequest(in *Incoming) {
 		s.endBy(gotBye, End{Said: true, Reason: in.reason(), Info: in.Body.Info})
 	case sip.INVITE, sip.UPDATE:
 		s.receiveChange(in)
-	case sip.INFO, sip.OPTIONS:
+	case sip.INFO:
 		in.Respond(OK)
+	case sip.OPTIONS:
+		in.Respond(Capabilities)
 	default:
-		in.refuseMethod(Allowed)
+		in.RefuseMethod(Allowed)
 	}
 }

@@ -11,10 +11,14 @@ import (
 )
 
 // After two re-INVITEs have crossed, each end waits for a random time, and the caller waits longer than the callee.
-// The times are a tenth of RFC 3261 14.1's, since the change may be an emergency.
+// For the first quickTries the times are a tenth of RFC 3261 14.1's, since the change may be an emergency.
 const (
 	backOffSpread = 200 * time.Millisecond
 	callerBackOff = 210 * time.Millisecond
+	quickTries    = 3
+	slowFactor    = 10
+	// longestPostponement is the most that a Retry-After may ask for in a dialog (14.2). A longer one is a refusal.
+	longestPostponement = 10 * time.Second
 )
 
 // IsFree reports whether Change may be called.
@@ -38,13 +42,13 @@ func (s *Session) Change(content Content, done func(*Response)) {
 		done(&Response{Status: RequestCrossed.Status})
 		return
 	}
-	s.send(sip.INVITE, s.withSessionHeaders(content), func(invite *outgoing, r *Response) {
-		s.receiveChangeResponse(invite, r, done)
+	s.send(sip.INVITE, s.asOffer(content), s, func(invite *outgoing, r *Response) {
+		s.receiveChangeResponse(invite, r, content.Body.Info.Emergency.Is(), done)
 	})
 }
 
 // receiveChangeResponse takes each response to a re-INVITE of ours, even after the session's end: a 200 still needs its ACK.
-func (s *Session) receiveChangeResponse(invite *outgoing, r *Response, done func(*Response)) {
+func (s *Session) receiveChangeResponse(invite *outgoing, r *Response, isForHelp bool, done func(*Response)) {
 	event := gotRefusal
 	switch {
 	case r.Status < 200:
@@ -56,15 +60,40 @@ func (s *Session) receiveChangeResponse(invite *outgoing, r *Response, done func
 	case r.OK():
 		event = gotSuccess
 		s.receiveSuccess(invite, r)
+		s.takeLaterAnswer(r.Body.SDP)
 	}
 	if !s.fsm.Fire(event) {
 		return
 	}
-	if r.Crossed() {
-		s.pause.Start(s.backOff())
+	s.planNextTry(r)
+	if isForHelp {
+		s.Hurry()
 	}
 	done(r)
 	s.reportIfFree()
+}
+
+// planNextTry decides from a final response whether our re-INVITE is to be sent again, and pauses the session until then.
+// A 500 that does not say when to come back gets one more try: a peer may answer so while it is busy with a request of its own.
+func (s *Session) planNextTry(r *Response) {
+	_, saysWhen := r.Seconds("Retry-After")
+	saysWhen = saysWhen || r.RetryAfter() > 0
+	wait := s.backOff()
+	switch {
+	case r.Status == sip.StatusRequestPending:
+	case r.isServerError() && saysWhen:
+		r.isPostponed = r.RetryAfter() <= longestPostponement
+		wait = max(r.RetryAfter(), wait)
+	case r.Status == sip.StatusInternalServerError:
+		r.isPostponed = s.setbacks == 0
+	}
+	if !r.Crossed() {
+		s.setbacks = 0
+		return
+	}
+	s.setbacks++
+	s.setbackAt = s.agent.cfg.Clock.Now()
+	s.pause.Start(wait)
 }
 
 // backOff returns how long to wait before another re-INVITE, after ours has crossed the peer's.
@@ -73,7 +102,18 @@ func (s *Session) backOff() time.Duration {
 	if s.ourInvite != nil {
 		delay += callerBackOff
 	}
+	if s.setbacks >= quickTries {
+		delay *= slowFactor
+	}
 	return delay
+}
+
+// Hurry shortens a pause that the peer has asked for, because the next change is a call for help.
+func (s *Session) Hurry() {
+	left := max(s.setbackAt+LongestWaitForHelp-s.agent.cfg.Clock.Now(), 0)
+	if s.pause.Remaining() > left && s.pause.Running() {
+		s.pause.Start(left)
+	}
 }
 
 // receiveChange takes a re-INVITE or an UPDATE of the peer's.
@@ -84,11 +124,12 @@ func (s *Session) receiveChange(in *Incoming) {
 	}
 	onlyRefreshes := in.Method == sip.UPDATE && in.Body.SDP == "" && in.Body.Info == body.Info{}
 	if onlyRefreshes {
+		s.retarget(&in.Received)
 		s.sendSuccess(in, Content{})
 		return
 	}
 	if !s.fsm.Fire(gotChange) {
-		in.Respond(RequestCrossed)
+		in.Respond(s.refusalOfUntimelyChange())
 		return
 	}
 	earlier := s.pending
@@ -98,6 +139,15 @@ func (s *Session) receiveChange(in *Incoming) {
 	}
 	s.retarget(&in.Received)
 	s.handler.Changed(in)
+}
+
+// refusalOfUntimelyChange returns 491 if a request of ours is under way, and 500 if we have yet to answer one of the peer's (14.2).
+func (s *Session) refusalOfUntimelyChange() Reply {
+	if !s.fsm.In(stateCalled, stateChangeAsked) {
+		return RequestCrossed
+	}
+	wait := time.Duration(s.agent.cfg.Rand.Int64N(int64(longestPostponement)))
+	return Reply{Status: sip.StatusInternalServerError}.With("Retry-After", Seconds(wait))
 }
 
 // AcceptChange answers a request that SessionHandler.Changed was given. It does nothing if the session has ended since.

@@ -115,7 +115,46 @@ func TestChanges(t *testing.T) {
 			=> ready`},
 		{"the peer's second is refused while its first is unanswered", TCP, changeAsked + `
 			peer sends INVITE
-			=> sent 491 INVITE 2`},
+			=> sent 500 INVITE 2`},
+		{"a 500 gets one more try", TCP, confirmed + `
+			user changes
+			=> sent INVITE 2
+			peer answers INVITE 500
+			=> sent ACK 2
+			=> change result 500
+			time passes 1s
+			=> ready at 0.398199597
+			user changes
+			=> sent INVITE 3
+			peer answers INVITE 500
+			=> sent ACK 3
+			=> change result 500
+			=> ready`},
+		{"a Retry-After is waited for", TCP, confirmed + `
+			user changes
+			=> sent INVITE 2
+			peer answers INVITE 500 | Retry-After: 8 (busy);duration=60
+			=> sent ACK 2
+			=> change result 500
+			time passes 10s
+			=> ready at 8`},
+		{"a call for help cuts a Retry-After short", TCP, confirmed + `
+			user changes
+			=> sent INVITE 2
+			peer answers INVITE 503 | Retry-After: 10
+			=> sent ACK 2
+			=> change result 503
+			user hurries
+			time passes 10s
+			=> ready at 4.5`},
+		{"the answer to ours is passed on", TCP, confirmed + `
+			user changes
+			=> sent INVITE 2
+			peer answers INVITE 200 | Content-Type: application/sdp
+			=> sent ACK 2
+			=> described
+			=> change result 200
+			=> ready`},
 		{"the peer's second stands for the ACK of its first", TCP, changeAccepted + `
 			peer sends INVITE
 			=> asked to change
@@ -200,10 +239,24 @@ func TestSessionTimer(t *testing.T) {
 			peer answers UPDATE 200
 			time passes 46s
 			=> sent UPDATE 3 at 45`},
-		{"a peer that does not know UPDATE is still there", TCP, weRefresh + `
+		{"a peer that does not know UPDATE gets a re-INVITE", TCP, weRefresh + `
 			peer answers UPDATE 405
+			=> sent INVITE 3
+			peer answers INVITE 200 | Session-Expires: 90;refresher=uac
+			=> sent ACK 3
+			=> ready
 			time passes 46s
-			=> sent UPDATE 3 at 45`},
+			=> sent INVITE 4 at 45`},
+		{"a refresh that has failed is sent again before the session expires", TCP, weRefresh + `
+			peer answers UPDATE 500
+			time passes 7s
+			=> sent UPDATE 3 at 6`},
+		{"a longer interval is taken up", TCP, weRefresh + `
+			peer answers UPDATE 422 | Min-SE: 200
+			=> sent UPDATE 3
+			peer answers UPDATE 200 | Session-Expires: 200;refresher=uac
+			time passes 101s
+			=> sent UPDATE 4 at 100`},
 		{"an unanswered refresh ends the call", TCP, weRefresh + `
 			time passes 8s
 			=> sent BYE 3 at 6.5

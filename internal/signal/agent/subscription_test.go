@@ -26,10 +26,32 @@ func TestSubscriber(t *testing.T) {
 			peer answers SUBSCRIBE 200 | Expires: 10
 			time passes 6s
 			=> sent SUBSCRIBE 2 at 5
-			peer answers SUBSCRIBE 403
+			peer answers SUBSCRIBE 500
+			time passes 3s
+			=> sent SUBSCRIBE 3 at 2
+			peer answers SUBSCRIBE 481
+			=> subscription ended: 481`},
+		{"renews sooner if a NOTIFY says so", TCP, subscribed + `
+			peer answers SUBSCRIBE 200 | Expires: 600
+			peer sends NOTIFY | Subscription-State: active;expires=20
+			=> sent 200 NOTIFY 1
+			=> notified
+			time passes 11s
+			=> sent SUBSCRIBE 2 at 10`},
+		{"ends without a first NOTIFY", TCP, subscribed + `
+			peer answers SUBSCRIBE 200 | Expires: 600
+			time passes 33s
+			=> subscription ended: no refusal at 32`},
+		{"refuses a NOTIFY of another event", TCP, subscribed + `
+			peer sends NOTIFY | Event: conference
+			=> sent 489 NOTIFY 1`},
+		{"is terminated for good", TCP, subscribed + `
+			peer sends NOTIFY | Subscription-State: terminated;reason=rejected
+			=> sent 200 NOTIFY 1
+			=> notified
 			=> subscription ended: 403`},
 		{"is terminated", TCP, subscribed + `
-			peer sends NOTIFY | Subscription-State: Terminated;reason=noresource
+			peer sends NOTIFY | Subscription-State: Terminated;reason=deactivated
 			=> sent 200 NOTIFY 1
 			=> notified
 			=> subscription ended: no refusal`},

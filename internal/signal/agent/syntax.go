@@ -4,6 +4,7 @@ package agent
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"net/url"
 	"strconv"
@@ -34,7 +35,7 @@ func Seconds(d time.Duration) string { return strconv.FormatInt(int64(d/time.Sec
 
 func parseSeconds(value string) (_ time.Duration, ok bool) {
 	seconds, err := strconv.ParseUint(value, 10, 32)
-	return time.Duration(seconds) * time.Second, err == nil
+	return time.Duration(seconds) * time.Second, err == nil || errors.Is(err, strconv.ErrRange) // too much is the most
 }
 
 // URI returns an ID as headers have it, with every character escaped that could mean anything there (19.1.2).
@@ -98,6 +99,9 @@ func clip(phrase string) string {
 
 // NameOf returns the method of an encoded request, or the status and phrase of an encoded response.
 func NameOf(message []byte) string {
+	if len(bytes.TrimSpace(message)) == 0 {
+		return "keepalive"
+	}
 	firstLine, _, _ := bytes.Cut(message, []byte("\r"))
 	if status, isResponse := bytes.CutPrefix(firstLine, []byte("SIP/2.0 ")); isResponse {
 		return string(status)

@@ -33,9 +33,10 @@ func TestAQuotedPhraseIsOneShortLine(t *testing.T) {
 
 func TestParseAddress(t *testing.T) {
 	for typed, want := range map[string]string{
-		"tls://Example.ORG": "tls://example.org:5061",
-		"udp://192.0.2.9":   "udp://192.0.2.9:5060",
-		"tcp://[::1]:70/":   "tcp://[::1]:70",
+		"tls://Example.ORG":      "tls://example.org",
+		"tls://example.org:5061": "tls://example.org:5061",
+		"udp://192.0.2.9":        "udp://192.0.2.9:5060",
+		"tcp://[::1]:70/":        "tcp://[::1]:70",
 	} {
 		if got, err := ParseAddress(typed); err != nil || got.String() != want {
 			t.Errorf("%q is read as %v, %v", typed, got, err)

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -36,6 +37,7 @@ type transaction struct {
 	key     sentKey
 	request *sip.Request
 	encoded []byte
+	sentAt  time.Duration
 	// onResponse sees each response up to the first final one, but provisional ones only to an INVITE.
 	// An INVITE that has timed out is still given the responses that come late.
 	onResponse func(*Response)
@@ -49,6 +51,10 @@ type transaction struct {
 	final      bool   // a final response has come
 	givenUp    bool   // it has timed out or its CANCEL has been sent, so that no further failure is made up
 	ack        []byte // to be sent again for each repeat of the final response
+	// answeredBy has the To tags of the final responses. A proxy that has forked the INVITE may pass on several 200s.
+	answeredBy []string
+	// onOtherFork, if set, takes the first 200 of each further fork.
+	onOtherFork func(*Response)
 	// cancellation is the content of the CANCEL of an INVITE that we have withdrawn, and otherwise nil.
 	cancellation *Content
 }
@@ -63,6 +69,7 @@ func (a *Agent) beginTransaction(f Flow, request *sip.Request, content Content, 
 		encoded:    content.withLocationAge(a.cfg.Clock.Wall()).encode(request),
 		onResponse: onResponse,
 		repeatGap:  t1,
+		sentAt:     a.cfg.Clock.Now(),
 	}
 	t.repeat = a.cfg.Clock.NewTimer(t.repeatRequest)
 	t.expiry = a.cfg.Clock.NewTimer(t.expired)
@@ -104,6 +111,15 @@ func (t *transaction) flowClosed() {
 	}
 }
 
+// flowMoved sends the request again if that has had no response, since the old flow may have lost it.
+func (t *transaction) flowMoved(to Flow) {
+	t.flow = to
+	if !t.isLingering() && !t.proceeding {
+		t.send(t.encoded)
+		t.expiry.Start(Patience)
+	}
+}
+
 // expired ends the lingering, or else times the request out with a made-up 408.
 func (t *transaction) expired() {
 	if t.isLingering() {
@@ -127,17 +143,33 @@ func (t *transaction) receive(m *sip.Response) {
 	case !t.isInvite():
 		if !provisional {
 			t.forget()
-			t.onResponse(newResponse(m))
+			r := newResponse(m)
+			r.took = t.agent.cfg.Clock.Now() - t.sentAt
+			t.onResponse(r)
 		}
 	case t.final:
-		if !provisional && t.ack != nil {
-			t.send(t.ack)
+		if !provisional {
+			t.receiveFurther(m)
 		}
 	case provisional:
 		t.proceed()
 		t.onResponse(newResponse(m))
 	default:
 		t.complete(m)
+	}
+}
+
+// receiveFurther takes a final response to an INVITE that has had one.
+func (t *transaction) receiveFurther(m *sip.Response) {
+	const maxForks = 8
+	tag := m.To().Params.GetOr("tag", "")
+	isOtherFork := isSuccess(m.StatusCode) && t.onOtherFork != nil && tag != t.answeredBy[0]
+	switch {
+	case !isOtherFork && t.ack != nil:
+		t.send(t.ack)
+	case isOtherFork && !slices.Contains(t.answeredBy, tag) && len(t.answeredBy) < maxForks:
+		t.answeredBy = append(t.answeredBy, tag)
+		t.onOtherFork(newResponse(m))
 	}
 }
 
@@ -160,6 +192,7 @@ func (t *transaction) proceed() {
 // complete takes the first final response to an INVITE. A failure is acknowledged here, and a 200 by onResponse.
 func (t *transaction) complete(m *sip.Response) {
 	t.final = true
+	t.answeredBy = []string{m.To().Params.GetOr("tag", "")}
 	t.repeat.Stop()
 	t.expiry.Start(lingerTime)
 	t.agent.removeFlowUser(t.flow, t)

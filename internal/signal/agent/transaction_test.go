@@ -220,7 +220,7 @@ func TestCancel(t *testing.T) {
 // RFC 3261 22.2.
 func TestChallenges(t *testing.T) {
 	runScripts(t, []scriptTest{
-		{"are answered three times", TCP, `
+		{"are answered once each, since a second means that the password is wrong", TCP, `
 			user sends MESSAGE
 			=> sent MESSAGE 1
 			peer answers MESSAGE 407
@@ -228,9 +228,14 @@ func TestChallenges(t *testing.T) {
 			peer answers MESSAGE 401
 			=> sent MESSAGE 3
 			peer answers MESSAGE 401
-			=> sent MESSAGE 4
-			peer answers MESSAGE 401
 			=> result 401`},
+		{"are answered again if the nonce is stale", TCP, `
+			user sends MESSAGE
+			=> sent MESSAGE 1
+			peer answers MESSAGE 401
+			=> sent MESSAGE 2
+			peer answers MESSAGE 401 | WWW-Authenticate: Digest realm="example.org", nonce="new", stale=true
+			=> sent MESSAGE 3`},
 		{"are passed on if they cannot be answered", TCP, `
 			user sends MESSAGE
 			=> sent MESSAGE 1

@@ -5,6 +5,8 @@ package agent
 import (
 	"errors"
 	"net/netip"
+
+	"github.com/mcptt-go/mcptt/internal/api"
 )
 
 // Network is a transport of SIP.
@@ -26,8 +28,23 @@ type Flow struct {
 // Reliable reports whether the flow is a connection, which loses nothing and whose source cannot be forged.
 func (f Flow) Reliable() bool { return f.Network != UDP }
 
+// A beat keeps a flow alive between messages, and a server answers it (RFC 5626 3.5.1). Our radios and servers do so by UDP too.
+const (
+	Beat       = "\r\n\r\n"
+	BeatAnswer = "\r\n"
+)
+
 // ErrCertificate is wrapped by the error of a Dial whose peer is not vouched for.
 var ErrCertificate = errors.New("its certificate is not trusted")
+
+// Failure is an error on the way to a server, with a code for its cause.
+type Failure struct {
+	Cause api.ServerCause
+	Err   error
+}
+
+func (f Failure) Error() string { return f.Err.Error() }
+func (f Failure) Unwrap() error { return f.Err }
 
 // Transport carries SIP. No method may wait, or call the agent before it returns.
 type Transport interface {
@@ -35,6 +52,11 @@ type Transport interface {
 	Dial(to Address, done func(Flow, error))
 	// Send may keep message. If the flow has gone, the agent has been or will be told.
 	Send(f Flow, message []byte)
+	// Carry sends a frame of media between the messages of a connection, or drops it if the connection is falling behind.
+	// It keeps no reference to frame.
+	Carry(f Flow, frame []byte)
+	// IsRouted reports whether a new flow to the same peer would still leave from the flow's own address.
+	IsRouted(Flow) bool
 	// Keep says whether a connection that has come to us is wanted. A connection that is not yet wanted, or no longer,
 	// is closed before long.
 	Keep(f Flow, wanted bool)

@@ -2,14 +2,16 @@ package agent
 
 import (
 	"errors"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/mcptt-go/mcptt/timers"
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 )
 
-// This file keeps a flow to a server open, and finds out by pings when the server has died or restarted.
+// This file opens a flow to a server, replaces it when our address changes, and gives it up. uplink_watch.go watches it.
 
 // Why an uplink is lost.
 var (
@@ -18,16 +20,8 @@ var (
 	ErrRestarted = errors.New("it has restarted")
 )
 
-// RunHeader is in an mcptt-server's answer to OPTIONS. Its value changes when the server restarts.
-const RunHeader = "Mcptt-Run"
-
-const (
-	// keepAlive is the gap between pings when no call is up. It is shorter than any NAT is known to keep a UDP mapping.
-	keepAlive = 15 * time.Second
-	// busySilence is how long a server that carries a call may give no sign of life before it is pinged.
-	// With Patience, a dead server is found in under 10 s.
-	busySilence = 1500 * time.Millisecond
-)
+// maxFailed bounds Address.Failed.
+const maxFailed = 16
 
 // UplinkConfig describes how one server is reached, and who is told what becomes of the flow.
 type UplinkConfig struct {
@@ -38,35 +32,38 @@ type UplinkConfig struct {
 	// Peer says that we are a server too, and do not register. So a ping logs in, to keep the flow open,
 	// and only calls depend on the other server.
 	Peer bool
+	// HasStandby says that there is another server to turn to. This one is then watched closely even while no call depends on it.
+	HasStandby bool
 	// Pinged, if not nil, sees each answer to a ping.
 	Pinged func(*Response)
+	// Stalled, if not nil, is told that a ping has had no answer although the server's media comes. So only the flow is dead.
+	Stalled func()
 	// Lost is told that the flow has gone, before the sessions and transactions on that flow are.
 	Lost func(error)
 }
 
-// Uplink is a flow that we open to a server, and watch by pinging the server with OPTIONS.
+// Uplink is a flow that we open to a server, and watch.
 type Uplink struct {
 	agent   *Agent
 	cfg     UplinkConfig
 	flow    Flow                 // zero unless it is open
 	waiting []func(Route, error) // the callers of Reach who wait for the Dial that is under way
-	losses  int                  // counts the lost flows, so that the answer to a ping on an earlier flow is ignored
+	// generation counts the flows that have been lost or replaced, so that what comes late for one of them is ignored.
+	generation int
+	// replaced is the flow before the last Replace, until Settle closes it.
+	replaced    Flow
+	isReplacing bool
+	failed      []netip.AddrPort // of the server's addresses
+	failedDials int              // in a row
+	hasWorked   bool             // the server has served us on this flow
 
-	busy         bool   // a call depends on the server
-	answersPings bool   // the server is known to answer pings; until then its silence means nothing
-	run          string // the server's latest RunHeader, which changes when it restarts
-
-	hasPinged bool // a ping has been sent on this flow; for a Peer, since the uplink was last idle
-	pinging   bool // a ping awaits its answer
-	heardAt   time.Duration
-	pingedAt  time.Duration
-	pingTimer *timers.Timer
+	watch
 }
 
 // NewUplink returns an uplink that has no flow yet. Reach opens the flow.
 func (a *Agent) NewUplink(cfg UplinkConfig) *Uplink {
 	u := &Uplink{agent: a, cfg: cfg}
-	u.pingTimer = a.cfg.Clock.NewTimer(u.pingWhenDue)
+	u.timer = a.cfg.Clock.NewTimer(u.review)
 	return u
 }
 
@@ -77,6 +74,12 @@ func (u *Uplink) isOpen() bool { return u.flow != Flow{} }
 
 func (u *Uplink) now() time.Duration { return u.agent.cfg.Clock.Now() }
 
+// Carry sends a frame of media on the flow, which must be a connection.
+func (u *Uplink) Carry(frame []byte) { u.agent.cfg.Transport.Carry(u.flow, frame) }
+
+// IsMisrouted reports whether the flow is open, and leaves from an address of ours that is no longer the way to the server.
+func (u *Uplink) IsMisrouted() bool { return u.isOpen() && !u.agent.cfg.Transport.IsRouted(u.flow) }
+
 // Reach gives done the route to the server: at once if the uplink is open, and otherwise after dialling.
 func (u *Uplink) Reach(done func(Route, error)) {
 	if u.isOpen() {
@@ -86,21 +89,32 @@ func (u *Uplink) Reach(done func(Route, error)) {
 	dialling := len(u.waiting) > 0
 	u.waiting = append(u.waiting, done)
 	if !dialling {
-		u.agent.cfg.Transport.Dial(u.cfg.Address, u.dialled)
+		u.dial(u.dialled)
 	}
 }
 
-// dialled takes the result of a Dial, starts the pings if it has succeeded, and tells all who wait in Reach.
+// dial opens a flow. A server that has a standby is hurried only at every other try, in case all of them are slow.
+func (u *Uplink) dial(done func(Flow, error)) {
+	to := u.cfg.Address
+	to.Failed = slices.Clone(u.failed)
+	to.HasStandby = u.cfg.HasStandby && u.failedDials%2 == 0
+	u.agent.cfg.Transport.Dial(to, func(f Flow, err error) {
+		u.failedDials++
+		if err == nil {
+			u.failedDials = 0
+		}
+		done(f, err)
+	})
+}
+
+// dialled takes the result of a Dial, starts the watch if it has succeeded, and tells all who wait in Reach.
 func (u *Uplink) dialled(f Flow, err error) {
 	if err == nil {
 		u.flow = f
-		u.pinging = false
-		u.hasPinged = false
-		u.heardAt = u.now()
-		u.pingedAt = u.now()
+		u.hasWorked = false
 		// The uplink is the flow's first user, so that calls end for the reason that UplinkConfig.Lost gives them.
 		u.agent.addFlowUser(f, u)
-		u.pingWhenDue()
+		u.beginWatch()
 	}
 	waiting := u.waiting
 	u.waiting = nil
@@ -109,106 +123,46 @@ func (u *Uplink) dialled(f Flow, err error) {
 	}
 }
 
-// Answers records that the server is known to answer OPTIONS. Until that is known, an unanswered ping means nothing.
-func (u *Uplink) Answers() { u.answersPings = true }
-
-// Ours reports whether the server is known to be an mcptt-server.
-func (u *Uplink) Ours() bool { return u.run != "" }
-
-// IsSilent reports whether a call depends on the server, and a server that takes pings has left one unanswered for a while.
-// That is a doubt, which comes long before the server counts as lost.
-func (u *Uplink) IsSilent() bool {
-	const answerTime = 1500 * time.Millisecond
-	return u.busy && u.answersPings && u.now()-u.heardAt > busySilence+answerTime
-}
-
-// Heard takes any sign of the server's life, such as media.
-func (u *Uplink) Heard() { u.heardAt = u.now() }
-
-// SetBusy says whether a call depends on the server, which is then watched closely.
-func (u *Uplink) SetBusy(busy bool) {
-	if busy && !u.busy {
-		u.Heard()
-		if u.cfg.Peer { // a restart before now has cost us nothing, and a restart from now on must be noticed
-			u.run = ""
-			u.hasPinged = false
-		}
-	}
-	u.busy = busy
-	u.pingWhenDue()
-}
-
-// Check pings at once, as when our own address may have changed.
-func (u *Uplink) Check() {
-	u.pingedAt = u.now() - keepAlive
-	u.pingWhenDue()
-}
-
-// pingWhenDue pings now, or sets the timer for the next ping.
-func (u *Uplink) pingWhenDue() {
-	if !u.isOpen() || u.pinging {
+// Replace dials the same server again, and moves all that depends on the open flow to the new one. It then calls moved, which
+// must tell the server so and then call Settle. If the dialling fails, the old flow stays.
+func (u *Uplink) Replace(moved func()) {
+	if u.isReplacing || !u.isOpen() {
 		return
 	}
-	if wait := u.nextPingAt() - u.now(); wait > 0 {
-		u.pingTimer.Start(wait)
-		return
-	}
-	u.ping()
-}
-
-// nextPingAt returns when the next ping is due: keepAlive after the last, or sooner if a call depends on a server that has
-// been silent.
-func (u *Uplink) nextPingAt() time.Duration {
-	idleDue := u.pingedAt + keepAlive
-	ignoresPings := u.hasPinged && !u.answersPings
-	switch {
-	case !u.busy || ignoresPings:
-		return idleDue
-	case u.cfg.Peer && !u.hasPinged: // to learn the server's RunHeader as the call begins
-		return u.now()
-	}
-	return min(idleDue, max(u.heardAt, u.pingedAt)+busySilence)
-}
-
-func (u *Uplink) ping() {
-	u.pinging = true
-	u.hasPinged = true
-	u.pingedAt = u.now()
-	route := u.Route()
-	if !u.cfg.Peer {
-		route.Login = nil
-	}
-	d := u.agent.NewDialog(route, u.cfg.Parties)
-	lossesBefore := u.losses
-	d.Send(sip.OPTIONS, Content{}.With("Contact", d.contact), func(r *Response) {
-		if u.losses == lossesBefore {
-			u.pinging = false
-			u.receivePingResponse(r)
-			u.pingWhenDue()
+	u.isReplacing = true
+	generation := u.generation
+	u.dial(func(f Flow, err error) {
+		if u.generation != generation {
+			u.agent.cfg.Transport.Close(f)
+			return
 		}
+		u.isReplacing = false
+		if err != nil {
+			return
+		}
+		u.closeReplaced()
+		u.generation++
+		u.replaced = u.flow
+		u.agent.Move(u.flow, f)
+		u.beginWatch()
+		moved()
 	})
 }
 
-// receivePingResponse takes the result of a ping. It loses the uplink if the server has stopped answering, or has restarted.
-func (u *Uplink) receivePingResponse(r *Response) {
-	if r.Unreachable() {
-		onlyPingLost := r.Local && u.now()-u.heardAt <= busySilence
-		if u.answersPings && !onlyPingLost {
-			u.Lose(ErrSilent)
-		}
-		return
+func (u *Uplink) flowMoved(to Flow) { u.flow = to }
+
+// Settle says that the server has taken our login on the present flow.
+func (u *Uplink) Settle() {
+	u.hasWorked = true
+	u.closeReplaced()
+}
+
+// closeReplaced closes the flow before the present one. Until the server knows the new flow, that would end our login.
+func (u *Uplink) closeReplaced() {
+	if u.replaced != (Flow{}) && u.replaced != u.flow {
+		u.agent.cfg.Transport.Close(u.replaced)
 	}
-	run := r.Header(RunHeader)
-	if u.run != "" && run != "" && run != u.run {
-		u.Lose(ErrRestarted)
-		return
-	}
-	u.run = run
-	u.answersPings = true
-	u.Heard()
-	if u.cfg.Pinged != nil {
-		u.cfg.Pinged(r)
-	}
+	u.replaced = Flow{}
 }
 
 // flowClosed loses the uplink because its connection has closed. It implements flowUser.
@@ -220,12 +174,31 @@ func (u *Uplink) Lose(why error) {
 		return
 	}
 	f := u.flow
+	u.failed = slices.DeleteFunc(u.failed, func(at netip.AddrPort) bool { return at == f.Remote })
+	if !u.hasWorked || errors.Is(why, ErrSilent) {
+		u.failed = recent.Append(u.failed, f.Remote, maxFailed)
+	}
 	u.agent.removeFlowUser(f, u)
+	u.closeReplaced()
 	u.flow = Flow{}
-	u.run = ""
-	u.losses++
-	u.pingTimer.Stop()
+	u.generation++
+	u.isReplacing = false
+	u.endWatch()
 	u.cfg.Lost(why)
 	u.agent.cfg.Transport.Close(f)
 	u.agent.Closed(f)
+}
+
+// Probe finds out whether a server is up, by one ping on a flow of its own.
+func (a *Agent) Probe(to Address, parties Parties, done func(isUp bool)) {
+	a.cfg.Transport.Dial(to, func(f Flow, err error) {
+		if err != nil {
+			done(false)
+			return
+		}
+		a.NewDialog(Route{Flow: f}, parties).Send(sip.OPTIONS, Content{}, func(r *Response) {
+			a.cfg.Transport.Close(f)
+			done(!r.Unreachable())
+		})
+	})
 }

@@ -34,6 +34,16 @@ func TestUplink(t *testing.T) {
 			=> lost: it has restarted
 			=> closed the flow
 			=> ended: the peer has gone`},
+		{"keeps a call through a 503, and pings no sooner than that asks", TCP, known + confirmed + `
+			uplink busy
+			uplink checks
+			=> sent OPTIONS 1
+			peer answers OPTIONS 503 | Retry-After: 20
+			time passes 21s
+			=> sent OPTIONS 1 at 20`},
+		{"keeps a NAT open", UDP, open + `
+			time passes 14s
+			=> sent a beat at 4.5 9 13.5`},
 		{"is lost with its flow", TCP, open + `
 			flow closes
 			=> lost: the connection has closed

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/mcptt-go/mcptt/internal/base/recent"
 )
 
 // This file keeps the latest report of each raiser, and judges the next one against it.
@@ -48,6 +50,8 @@ type Record[Notes any] struct {
 	Notes     Notes
 
 	stamp Stamp // of the latest report that had one
+	// subjects has those of the raiser's latest alerts. One that is not among them is a new alert, though nothing orders it.
+	subjects []uint64
 	// ALERTs that seem older than the record have kept coming from disputedSince until disputedAt, if isDisputed.
 	isDisputed                bool
 	disputedSince, disputedAt time.Duration
@@ -90,7 +94,7 @@ func (l *Ledger[Notes]) Judge(next *Report, now time.Duration) Verdict {
 	verdict, isOrdered := last.judgeByStamp(next, stamp)
 	switch {
 	case !isOrdered:
-		return last.judgeByTime(next, now)
+		return last.judgeByTime(next, stamp, now)
 	case verdict == Stale && next.Stands() && !next.Kept && last.yieldsToOldAlert(next, now):
 		return last.change(next)
 	case verdict == Repeat && !stamp.isOfOtherAlert(last.stamp) && !last.isRefreshedBy(next, now):
@@ -118,8 +122,11 @@ func (r *Record[Notes]) judgeByStamp(next *Report, stamp Stamp) (_ Verdict, isOr
 }
 
 // judgeByTime judges a report by when it was heard.
-func (r *Record[Notes]) judgeByTime(next *Report, now time.Duration) Verdict {
+func (r *Record[Notes]) judgeByTime(next *Report, stamp Stamp, now time.Duration) Verdict {
 	verdict := r.change(next)
+	if next.Stands() && stamp.isOfOtherAlert(r.stamp) && !slices.Contains(r.subjects, stamp.Subject) {
+		verdict = News // its radio has restarted since its last alert, or is a twin
+	}
 	switch {
 	case verdict == Repeat && !r.isRefreshedBy(next, now):
 		return Stale
@@ -181,6 +188,10 @@ func (l *Ledger[Notes]) replace(last *Record[Notes], next *Report, now time.Dura
 		records = slices.Delete(records, oldest, oldest+1)
 	}
 	record := &Record[Notes]{Report: *next, HeardAt: now - next.Age, ChangedAt: now, stamp: StampOf(next.Datagram)}
+	if last != nil {
+		record.subjects = last.subjects
+	}
+	record.noteSubject()
 	records = append(records, record)
 	l.records = records
 	return record
@@ -192,6 +203,14 @@ func (r *Record[Notes]) refresh(repeat *Report, now time.Duration) {
 	r.Datagram = repeat.Datagram
 	r.Location = cmp.Or(repeat.Location, r.Location)
 	r.stamp = cmp.Or(StampOf(repeat.Datagram), r.stamp)
+	r.noteSubject()
+}
+
+func (r *Record[Notes]) noteSubject() {
+	const maxSubjects = 8
+	if !slices.Contains(r.subjects, r.stamp.Subject) {
+		r.subjects = recent.Append(r.subjects, r.stamp.Subject, maxSubjects)
+	}
 }
 
 // Forget drops some records.

@@ -75,7 +75,8 @@ func TestWhatIsNews(t *testing.T) {
 		{"a kept alert that was heard since", alert(1), muchLater, alert(1).keptFor(later), Repeat},
 		{"a lapsed alert that we have shown", alert(1), muchLater, alert(1).lapsed(), Stale},
 		{"a lapsed alert that we have not", alert(1), muchLater, alert(2).lapsed(), News},
-		{"a twin's alert", alert(1), soon, alert(unrelated), Repeat},
+		{"the first alert after a restart", alert(1), later, alert(unrelated), News},
+		{"one kept from before a restart", alert(1), later, alert(unrelated).keptFor(muchLater), Stale},
 		{"an earlier release's next alert", alert(unrelated).tagged(1), soon, alert(1).tagged(2), News},
 		{"an earlier release's last alert", cancel(1).tagged(2), soon, alert(unrelated).tagged(1), Stale},
 		{"no stamps: a quick cancel by the same way", alert(noSubject).via("a"), soon, cancel(noSubject).via("a"), News},
@@ -89,6 +90,18 @@ func TestWhatIsNews(t *testing.T) {
 		if got := l.Judge(c.next, time.Hour+c.after); got != c.want {
 			t.Errorf("%s: the verdict is %d, want %d", c.name, got, c.want)
 		}
+	}
+}
+
+func TestTwinsSoundOnceEach(t *testing.T) {
+	var l Ledger[struct{}]
+	var verdicts []Verdict
+	for i, subject := range []uint64{1, 1 << 50, 1, 1 << 50} {
+		_, verdict := l.Take(alert(subject), time.Duration(i)*time.Second)
+		verdicts = append(verdicts, verdict)
+	}
+	if !slices.Equal(verdicts, []Verdict{News, News, Repeat, Repeat}) {
+		t.Errorf("the verdicts are %v", verdicts)
 	}
 }
 

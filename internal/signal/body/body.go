@@ -17,6 +17,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/textproto"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,6 +34,16 @@ const (
 	TypePresence = "application/pidf+xml"
 	TypeRoster   = "application/conference-info+xml"
 )
+
+// Accepted is the value of an Accept header that lists the types which Parse reads.
+const Accepted = typeSDP + ", multipart/mixed, " + typeInfo + ", " + typeList + ", " + typeLocation + ", " + typeSettings + ", " +
+	TypePresence + ", " + TypeRoster
+
+// IsUnknownType reports whether a whole body of a media type would mean nothing to Parse. A missing type is a fault, and not that.
+func IsUnknownType(mediaType string) bool {
+	isKnown := slices.Contains(strings.Split(Accepted, ", "), mediaType) || strings.HasPrefix(mediaType, "multipart/")
+	return mediaType != "" && !isKnown
+}
 
 // maxParts is the most parts that a multipart body may have.
 const maxParts = 8

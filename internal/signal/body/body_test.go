@@ -60,7 +60,7 @@ func TestAnotherMakersBodyIsRead(t *testing.T) {
 	m.Answers = true
 	const ending = "m=application 20002 udp MCPTT\r\n" +
 		"a=fmtp:MCPTT mc_queueing;mc_priority=5;mc_implicit_request;mc_ssrc=77;mc_floor_ssrc=1111\r\nm=video 0 RTP/AVP 31\r\n"
-	if answer := m.SDP(); !strings.HasSuffix(answer, ending) {
+	if answer := new(Negotiation).Answer(got.SDP, m.SDP()); !strings.HasSuffix(answer, ending) {
 		t.Error(answer)
 	}
 }

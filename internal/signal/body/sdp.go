@@ -1,8 +1,10 @@
 package body
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -17,8 +19,10 @@ import (
 // Media is the session description of a call through a server: a media.Session, with the floor parameters of TS 24.380 14.
 type Media struct {
 	media.Session
-	// Priority is the highest that floor requests may have, or zero.
+	// Priority is the highest that floor requests may have, or zero. Some clients read only MostPriority of it.
 	Priority uint8
+	// FullPriority, unless zero, takes its place between radios and servers of ours. Other makes skip it.
+	FullPriority uint8
 	// ImplicitRequest, in an offer, asks for the floor, and in an answer says that the request is taken.
 	ImplicitRequest bool
 	// Granted, in an offer, says that the answer may grant the floor, and in an answer does so.
@@ -29,8 +33,26 @@ type Media struct {
 	FloorSSRC uint32
 	// Answers says that the description is an answer, which decides where SSRC is written.
 	Answers bool
-	// Refused are the offer's streams that an answer has to repeat with port zero (RFC 3264 6), as "video 0 RTP/AVP 99".
-	Refused []string
+	// Holds says that the description's maker wants no speech for now, as when it has put the call on hold (RFC 3264 8.4).
+	// It is only read. A Negotiation writes the direction that answers it.
+	Holds bool
+}
+
+// MostPriority is the highest mc_priority that we offer, since its grammar has two digits (TS 24.380 12.1.2.3).
+const MostPriority = 99
+
+const fullPriorityPrefix = "a=x-mcptt-priority:"
+
+// HighestPriority returns the highest priority that the description allows, or zero if it names none.
+func (m *Media) HighestPriority() uint8 { return cmp.Or(m.FullPriority, m.Priority) }
+
+// SetPriority has the description allow a priority. What is too high for the standard's parameter is written beside that.
+func (m *Media) SetPriority(priority uint8) {
+	m.Priority = min(priority, MostPriority)
+	m.FullPriority = 0
+	if priority > MostPriority {
+		m.FullPriority = priority
+	}
 }
 
 // SDP returns the description as text.
@@ -44,8 +66,8 @@ func (m *Media) SDP() string {
 	if m.FloorPort != 0 {
 		text += fmt.Sprintf("m=application %d udp MCPTT\r\na=fmtp:MCPTT %s\r\n", m.FloorPort, m.floorParameters())
 	}
-	for _, stream := range m.Refused {
-		text += "m=" + stream + "\r\n"
+	if m.FloorPort != 0 && m.FullPriority != 0 {
+		text += fmt.Sprintf("%s%d\r\n", fullPriorityPrefix, m.FullPriority)
 	}
 	return text
 }
@@ -97,29 +119,29 @@ func ParseMedia(text string) (m Media, err error) {
 	return m, nil
 }
 
-// readOnNetworkLines takes what media.ParseSDP passes over: the SSRC, the floor's parameters, and the streams that we refuse.
+// readOnNetworkLines takes what media.ParseSDP passes over: the direction, the SSRC and the floor's parameters.
 func (m *Media) readOnNetworkLines(text string) {
-	var hasSpeech bool
+	head, streams := splitSDP(text)
+	if speech := slices.IndexFunc(streams, func(s stream) bool { return s.kind == "audio" }); speech >= 0 {
+		direction := directionOf(head, streams[speech])
+		m.Holds = direction == sendOnly || direction == inactive || m.Address.IsUnspecified()
+	}
 	for line := range strings.Lines(text) {
 		line = strings.TrimSpace(line)
-		fields := strings.Fields(line)
-		switch {
-		case strings.HasPrefix(line, "a=ssrc:") && m.SSRC == 0:
-			m.SSRC = number(strings.TrimPrefix(fields[0], "a=ssrc:"))
-		case strings.HasPrefix(line, "a=fmtp:MCPTT"):
-			m.readFloorParameters(strings.TrimPrefix(line, "a=fmtp:MCPTT"))
-		case !strings.HasPrefix(line, "m=") || len(fields) < 4:
-		case fields[0] == "m=audio" && !hasSpeech:
-			hasSpeech = true
-		case !strings.EqualFold(fields[3], "MCPTT") || m.FloorPort == 0:
-			kind, protocol, format := strings.TrimPrefix(fields[0], "m="), fields[2], fields[3]
-			m.Refused = append(m.Refused, fmt.Sprintf("%s 0 %s %s", kind, protocol, format))
+		if ssrc, ok := strings.CutPrefix(line, "a=ssrc:"); ok && m.SSRC == 0 {
+			ssrc, _, _ = strings.Cut(ssrc, " ")
+			m.SSRC = number(ssrc)
 		}
+		if priority, ok := strings.CutPrefix(line, fullPriorityPrefix); ok {
+			m.FullPriority = uint8(min(number(priority), math.MaxUint8))
+		}
+		parameters, _ := floorParametersIn(line)
+		m.readFloorParameters(parameters)
 	}
 }
 
-func (m *Media) readFloorParameters(parameters string) {
-	for parameter := range strings.FieldsFuncSeq(parameters, func(r rune) bool { return strings.ContainsRune(";: ", r) }) {
+func (m *Media) readFloorParameters(parameters []string) {
+	for _, parameter := range parameters {
 		switch name, value, _ := strings.Cut(parameter, "="); name {
 		case "mc_queueing":
 			m.Queueing = true

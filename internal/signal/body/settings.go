@@ -16,7 +16,9 @@ func (s *Settings) marshal() []byte {
 		mode = "manual"
 	}
 	return newDocument().put(`<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings"><entity id="%">`+
-		`<am-settings><answer-mode>%</answer-mode></am-settings></entity></poc-settings>`, s.ClientID, mode).Bytes()
+		`<am-settings><answer-mode>%</answer-mode></am-settings>`+
+		`<selected-user-profile-index xmlns="urn:3gpp:mcsSettings:1.0"><user-profile-index>0</user-profile-index>`+
+		`</selected-user-profile-index></entity></poc-settings>`, s.ClientID, mode).Bytes()
 }
 
 func parseSettings(content []byte) (*Settings, error) {

@@ -290,6 +290,9 @@ func (l *line) Ended(end agent.End) {
 // Changed answers a re-INVITE, which can only be a refresh of the session.
 func (l *line) Changed(in *agent.Incoming) { l.session.AcceptChange(in, agent.Content{}) }
 
+// Described does nothing: a trunk's description never changes.
+func (l *line) Described(string) {}
+
 // Progress does nothing: a trunk does not ring.
 func (l *line) Progress(*agent.Response) {}
 

@@ -158,12 +158,20 @@ func appendElement[T string | []byte](b []byte, elementType byte, value T) []byt
 	return append(b, value...)
 }
 
+// TokenOf returns the token that a datagram begins with, or zero if it is too short.
+func TokenOf(b []byte) Token {
+	if len(b) < tokenSize {
+		return 0
+	}
+	return Token(binary.BigEndian.Uint64(b))
+}
+
 // Parse reads a packet, whose Datagram and Opened then share memory with b.
 func Parse(b []byte) (Packet, Token, error) {
 	if len(b) <= headerSize || len(b) > MaxSize {
 		return Packet{}, 0, ErrMalformed
 	}
-	token := Token(binary.BigEndian.Uint64(b))
+	token := TokenOf(b)
 	header := b[tokenSize:headerSize]
 	p := Packet{
 		Kind:  Kind(header[0]),

@@ -18,6 +18,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
+	"github.com/mcptt-go/mcptt/internal/base/renewal"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 	"github.com/mcptt-go/mcptt/internal/host/render"
@@ -134,10 +135,11 @@ func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 		Dial:   a.dial,
 		Log:    func(line string) { fmt.Fprintln(os.Stderr, "mcptt:", text.Safe(line)) },
 	}
-	s.Certificate, err = o.loadCertificate(s.Folder, host)
+	certificate, err := o.loadCertificate(s.Folder, host)
 	if err != nil {
 		return err
 	}
+	s.Certificate = o.followCertificate(&certificate, s.Log)
 	listener, err := net.Listen("tcp", o.listen)
 	if err != nil {
 		return notMet{err}
@@ -147,7 +149,7 @@ func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 	if err := s.Folder.SetAddress(net.JoinHostPort(host, port)); err != nil {
 		return err
 	}
-	fingerprint := fmt.Sprintf("% X", sha256.Sum256(s.Certificate.Certificate[0]))
+	fingerprint := fmt.Sprintf("% X", sha256.Sum256(certificate.Certificate[0]))
 	if o.noLink {
 		s.Log("serving at " + listener.Addr().String() + " with the certificate " + fingerprint)
 	} else if err := a.printLink(s.Folder, "", fingerprint); err != nil {
@@ -166,6 +168,20 @@ func (o *webOptions) loadCertificate(folder pairing.Folder, host string) (tls.Ce
 		return certificate, fmt.Errorf("the certificate %s cannot be used: %w", o.certificate, err)
 	}
 	return certificate, nil
+}
+
+// followCertificate returns what gives the certificate for each connection. The user's own may be renewed in its files.
+func (o *webOptions) followCertificate(first *tls.Certificate, log func(string)) func() *tls.Certificate {
+	if o.certificate == "" {
+		return func() *tls.Certificate { return first }
+	}
+	return renewal.Follow(first, o.certificate, cmp.Or(o.key, o.certificate), func(err error) {
+		if err != nil {
+			log("the certificate's files have changed, and cannot be used; the old certificate stays: " + err.Error())
+		} else {
+			log("the renewed certificate is in use")
+		}
+	}).Latest
 }
 
 // hostsFor returns the names by which a phone may reach a host. For the unspecified address

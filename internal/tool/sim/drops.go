@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 	"github.com/mcptt-go/mcptt/monp"
 )
 
@@ -21,6 +22,8 @@ func (d *Datagram) Message() string {
 	switch {
 	case d.From.Port() == SIPPort || d.To.Port() == SIPPort:
 		return agent.NameOf(d.Bytes)
+	case lane.IsCheck(d.Bytes):
+		return "lane check"
 	case repair.Is(d.Bytes) && d.Bytes[0]&subtypeMask <= byte(repair.Copy):
 		return repair.Kind(d.Bytes[0] & subtypeMask).String()
 	case d.To.Port() == discovery.Port || len(d.Bytes) == 0:

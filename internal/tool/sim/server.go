@@ -36,6 +36,7 @@ type sockets struct {
 	handler   interface {
 		Receive(agent.Flow, sip.Message)
 		Malformed(f agent.Flow, m sip.Message, tooLong bool)
+		ReceiveBeat(f agent.Flow, isAnswer bool)
 	}
 }
 
@@ -91,7 +92,9 @@ var parser = agent.NewParser()
 func (s *sockets) sipListener(port uint16) listener {
 	return func(from netip.AddrPort, datagram []byte) {
 		f := agent.Flow{Network: agent.UDP, Local: netip.AddrPortFrom(s.node.Address(from.Addr()), port), Remote: from}
-		if m, err := parser.ParseSIP(datagram); err != nil {
+		if text := string(datagram); text == agent.Beat || text == agent.BeatAnswer {
+			s.handler.ReceiveBeat(f, text == agent.BeatAnswer)
+		} else if m, err := parser.ParseSIP(datagram); err != nil {
 			s.handler.Malformed(f, m, errors.Is(err, sip.ErrMessageTooLarge))
 		} else {
 			s.handler.Receive(f, m)
@@ -128,6 +131,14 @@ func (t sipTransport) Send(f agent.Flow, message []byte) {
 	if t.listeners[f.Local.Port()] != nil {
 		_ = t.node.Send(f.Local.Port(), f.Remote, settings.Mark{}, message) // it never fails
 	}
+}
+
+// Carry does nothing, since UDP has no tunnel.
+func (t sipTransport) Carry(agent.Flow, []byte) {}
+
+// IsRouted reports whether the flow leaves from the node's present address.
+func (t sipTransport) IsRouted(f agent.Flow) bool {
+	return f.Local.Addr() == t.node.Address(f.Remote.Addr())
 }
 
 // Keep does nothing, since UDP has no connection to keep open.

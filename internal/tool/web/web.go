@@ -45,8 +45,9 @@ const (
 // Server serves one radio's page.
 type Server struct {
 	// Folder stores the pairing links and the paired phones.
-	Folder      pairing.Folder
-	Certificate tls.Certificate
+	Folder pairing.Folder
+	// Certificate returns the certificate for a new connection.
+	Certificate func() *tls.Certificate
 	// Dial opens a connection to the radio's control socket, for one page.
 	Dial func() (*control.Client, error)
 	// Log takes a line for whoever runs the server.
@@ -64,10 +65,11 @@ func Link(hostAndPort, secret string) string {
 // Serve serves HTTPS on listener until ctx ends, and then waits for the sessions to end.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	s.pages = make(chan struct{}, maxPages)
+	certificate := func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.Certificate(), nil }
 	server := &http.Server{
 		Handler:           s,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
-		TLSConfig:         &tls.Config{Certificates: []tls.Certificate{s.Certificate}, MinVersion: tls.VersionTLS12},
+		TLSConfig:         &tls.Config{GetCertificate: certificate, MinVersion: tls.VersionTLS12},
 		ReadHeaderTimeout: 5 * time.Second,
 		IdleTimeout:       30 * time.Second,
 		MaxHeaderBytes:    16 << 10,

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
@@ -27,6 +28,9 @@ import (
 // Config is what an account needs of its radio.
 type Config struct {
 	Transport agent.Transport
+	OpenPorts agent.OpenPorts
+	// NeedsHelp reports whether our user is calling for help. IsIdle reports whether a change of server would cut nothing off.
+	NeedsHelp, IsIdle func() bool
 	// Location returns our user's position, or nil if that is not known.
 	Location func() *api.Location
 	// Request takes each request of the server's that is in no dialog, and has passed the agent's checks.
@@ -53,8 +57,8 @@ type Account struct {
 	agent    *agent.Agent
 	saved    Saved
 
-	registration *registration // nil without a server
-	aliases      aliases
+	servers *servers // nil without a server
+	aliases aliases
 }
 
 // New returns an account that has no server until Reload.
@@ -65,9 +69,12 @@ func New(l *loop.Loop, radio *settings.Radio, cfg Config, saved Saved) *Account 
 		Rand:      l.Rand,
 		Transport: traced{cfg.Transport, l},
 		Request:   a.request,
+		Carried:   a.takeFrame,
 		Drop:      l.Drop,
 	})
 	a.aliases.account = a
+	a.aliases.publication = a.agent.NewPublication("presence", a.Dialog, func(*agent.Response) { a.aliases.restore() })
+	a.aliases.retry = l.NewTimer(a.aliases.restore)
 	a.aliases.timeout = l.NewTimer(func() { a.aliases.settle(errors.New("the server has not confirmed it")) })
 	return a
 }
@@ -81,7 +88,7 @@ type traced struct {
 // Send sends a message, and publishes its event.
 func (t traced) Send(f agent.Flow, message []byte) {
 	t.Transport.Send(f, message)
-	if t.loop.Tracing() {
+	if t.loop.Tracing() && string(message) != agent.Beat {
 		t.loop.Publish(api.Event{Event: api.MessageSent, Via: api.Server, Message: agent.NameOf(message)})
 	}
 }
@@ -93,66 +100,70 @@ func (a *Account) Agent() *agent.Agent { return a.agent }
 func (a *Account) Saved() Saved { return Saved{a.saved.ClientID, slices.Clone(a.saved.Aliases)} }
 
 // Configured reports whether there is a server.
-func (a *Account) Configured() bool { return a.registration != nil }
+func (a *Account) Configured() bool { return a.servers != nil }
 
 // Available reports whether we are registered and authorised at the server.
-func (a *Account) Available() bool {
-	return a.registration != nil && a.registration.state == api.Registered
-}
+func (a *Account) Available() bool { return a.servers != nil && a.servers.state == api.Registered }
 
 // HasFailed reports whether there is a server, and our last attempt to log in there has failed.
 func (a *Account) HasFailed() bool {
-	return a.registration != nil && a.registration.state != api.Registered && a.registration.state != api.Connecting
+	return a.servers != nil && a.servers.state != api.Registered && a.servers.state != api.Connecting
 }
 
 // ServerHasGroups reports whether the server has said at our login that our user is in some group. The account must be Available.
-func (a *Account) ServerHasGroups() bool { return a.registration.hasGroups }
+func (a *Account) ServerHasGroups() bool { return a.servers.current.hasGroups }
 
 // WhenForeign asks what make the server is, and calls tell if it is not ours. The account must be Available.
 func (a *Account) WhenForeign(tell func()) {
-	a.registration.whenForeign = tell
-	a.registration.uplink.Check()
+	reg := a.servers.current
+	if !reg.uplink.Ours() {
+		reg.whenForeign = tell
+		reg.uplink.Check()
+	}
 }
 
 // CheckAvailable returns an error for our user unless the account is Available.
 func (a *Account) CheckAvailable() error {
-	switch reg := a.registration; {
-	case reg == nil:
+	switch s := a.servers; {
+	case s == nil:
 		return errors.New("that needs a server, and the configuration has no [server]")
-	case reg.state == api.Connecting:
+	case s.state == api.Connecting:
 		return errors.New("the server has not answered yet")
-	case reg.state != api.Registered:
-		return errors.New(reg.reason)
+	case s.state != api.Registered:
+		return errors.New(s.reason)
 	}
 	return nil
 }
 
 // Status describes how we stand with the server. It is nil without a server.
 func (a *Account) Status() *api.ServerStatus {
-	reg := a.registration
-	if reg == nil {
+	s := a.servers
+	if s == nil {
 		return nil
 	}
 	return &api.ServerStatus{
-		State:   reg.state,
-		Reason:  reg.reason,
-		Address: reg.cfg.Address.String(),
-		Aliases: append([]string(nil), a.aliases.active...),
+		State:      s.state,
+		Reason:     s.reason,
+		Cause:      s.cause,
+		Address:    s.current.address.String(),
+		Standby:    s.isAtStandby(),
+		UDPBlocked: s.current.lanes != nil && s.current.lanes.IsTunnelled(),
+		Aliases:    append([]string(nil), a.aliases.active...),
 	}
 }
 
 // Reload takes the configured server, which may be nil. The registration stays unless the server or the login has changed.
 func (a *Account) Reload(cfg *settings.Server) {
-	if reg := a.registration; reg != nil {
-		if cfg != nil && isSameLogin(reg.cfg, cfg) {
-			reg.cfg = cfg
-			reg.retryNow()
+	if s := a.servers; s != nil {
+		if cfg != nil && isSameLogin(s.cfg, cfg) {
+			s.cfg = cfg
+			s.retryNow()
 			return
 		}
-		reg.close()
-		reg.uplink.Lose(errClosed)
+		s.close()
+		s.current.uplink.Lose(errClosed)
 	}
-	a.registration = nil
+	a.servers = nil
 	if cfg == nil {
 		return
 	}
@@ -160,11 +171,12 @@ func (a *Account) Reload(cfg *settings.Server) {
 		a.saved.ClientID = newClientID(a.loop.Rand)
 		a.cfg.Changed()
 	}
-	a.registration = a.newRegistration(cfg)
+	a.servers = a.newServers(cfg)
 }
 
 func isSameLogin(x, y *settings.Server) bool {
-	return x.Address.Equal(y.Address) && x.Service == y.Service && x.Password == y.Password && x.Token == y.Token
+	sameServers := x.Address.Equal(y.Address) && slices.EqualFunc(x.Standbys, y.Standbys, agent.Address.Equal)
+	return sameServers && x.Service == y.Service && x.Password == y.Password && x.Token == y.Token
 }
 
 // newClientID returns a random UUID (RFC 9562 5.4) as a URN.
@@ -176,16 +188,46 @@ func newClientID(random *rand.Rand) string {
 
 // Close logs off. Any calls must have been ended first.
 func (a *Account) Close() {
-	if a.registration != nil {
-		a.registration.close()
+	if a.servers != nil {
+		a.servers.close()
 	}
 }
 
-// LinkChanged follows a change of the network. It tests the connection to the server, or tries again for one at once.
+// LinkChanged follows a change of the off-network link, which may also be our way to the server.
 func (a *Account) LinkChanged() {
-	if a.registration != nil {
-		a.registration.uplink.Check()
-		a.registration.retryNow()
+	a.RoutesChanged()
+	if a.servers != nil {
+		a.Uplink().Check()
+	}
+}
+
+// RoutesChanged follows a change of any interface, address or route. It moves the login if the way to the server has changed,
+// or tries again for a login at once.
+func (a *Account) RoutesChanged() {
+	if a.servers == nil {
+		return
+	}
+	if a.Uplink().IsMisrouted() {
+		a.servers.current.move()
+	}
+	a.servers.retryNow()
+}
+
+// OpenPorts opens the ports of a session with the server, as an agent.OpenPorts. The account must be Configured.
+func (a *Account) OpenPorts(at netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error) {
+	if lanes := a.servers.current.lanes; lanes != nil {
+		return lanes.Open(at, receive)
+	}
+	return a.cfg.OpenPorts(at, receive)
+}
+
+// HasLanes reports whether media finds its own way to the server, whatever address the server describes.
+func (a *Account) HasLanes() bool { return a.servers != nil && a.servers.current.lanes != nil }
+
+// takeFrame takes media that has come through the tunnel.
+func (a *Account) takeFrame(_ agent.Flow, frame []byte) {
+	if !a.HasLanes() || !a.servers.current.lanes.ReceiveFrame(frame) {
+		a.loop.Drop("no_such_call")
 	}
 }
 
@@ -204,14 +246,14 @@ func (a *Account) lost() {
 func (a *Account) ClientID() string { return a.saved.ClientID }
 
 // Server returns the server's settings. The account must be Configured.
-func (a *Account) Server() *settings.Server { return a.registration.cfg }
+func (a *Account) Server() *settings.Server { return a.servers.cfg }
 
 // Uplink returns the connection to the server. The account must be Configured.
-func (a *Account) Uplink() *agent.Uplink { return a.registration.uplink }
+func (a *Account) Uplink() *agent.Uplink { return a.servers.current.uplink }
 
 // NoteResponse registers again if a refusal shows that the server has lost our registration.
 // The account must be Configured.
-func (a *Account) NoteResponse(r *agent.Response) { a.registration.check(r) }
+func (a *Account) NoteResponse(r *agent.Response) { a.servers.current.check(r) }
 
 // ParseID turns a name that our user has typed into an ID. A bare name is in our own domain.
 func (a *Account) ParseID(typed string) (string, error) {
@@ -234,12 +276,7 @@ func (a *Account) Dialog() *agent.Dialog { return a.DialogWith(nil) }
 // DialogWith returns a new dialog for a request to one of the service's sessions, or to the service itself if session is nil.
 // The account must be Configured.
 func (a *Account) DialogWith(session *sip.Uri) *agent.Dialog {
-	reg, parties := a.registration, a.Contact()
-	parties.To = reg.cfg.Service
-	parties.Target = session
-	route := reg.uplink.Route()
-	route.Path = reg.serviceRoute
-	return a.agent.NewDialog(route, parties)
+	return a.servers.current.dialogWith(session)
 }
 
 // ReportLocation tells the server where our user is, if that is known.
@@ -250,16 +287,22 @@ func (a *Account) ReportLocation() {
 }
 
 // request takes a request that is in no dialog. It asks for no login, since only the server is at the other end of our flow.
+// By UDP a server may send from any port of its host.
 func (a *Account) request(in *agent.Incoming) {
-	if a.registration == nil || in.Flow != a.registration.uplink.Route().Flow {
+	var flow agent.Flow
+	if a.servers != nil {
+		flow = a.Uplink().Route().Flow
+	}
+	if in.Flow.Network != flow.Network || in.Flow.Local != flow.Local || in.Flow.Remote.Addr() != flow.Remote.Addr() {
 		a.loop.Drop("not_for_us")
 		return
 	}
+	in.Flow = flow
 	admitted := in.Admit()
 	switch {
 	case !admitted: // Admit has refused it
 	case in.Method == sip.OPTIONS:
-		in.Respond(agent.OK.With("Allow", agent.Allowed))
+		in.Respond(agent.Capabilities)
 	default:
 		a.cfg.Request(in)
 	}

@@ -5,8 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/emiago/sipgo/sip"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
@@ -23,6 +22,8 @@ type aliases struct {
 	account      *Account
 	active       []string
 	subscription *agent.Subscription // nil until the first PUBLISH of a registration
+	publication  *agent.Publication
+	retry        *timers.Timer // runs until the saved aliases are restored again
 	pending      pendingAliases
 	timeout      *timers.Timer // runs while a PUBLISH is pending
 }
@@ -68,7 +69,7 @@ func (a *Account) ChangeAlias(typed string, activate bool, reply api.Reply) erro
 func (al *aliases) restore() {
 	a := al.account
 	wanted := a.saved.Aliases
-	if len(wanted) == 0 {
+	if len(wanted) == 0 || al.pending.done != nil || !a.Available() {
 		return
 	}
 	al.publish(wanted, func(err error) {
@@ -80,9 +81,16 @@ func (al *aliases) restore() {
 			a.saved.Aliases = nil
 			a.cfg.Changed()
 		case err != nil && a.Available():
-			al.restore()
+			al.restoreLater(err)
 		}
 	})
+}
+
+// restoreLater has the saved aliases restored after a pause, which is longer if the server has asked for that.
+func (al *aliases) restoreLater(err error) {
+	const leastPause = time.Second
+	asked, _ := errors.AsType[postponement](err)
+	al.retry.Start(max(asked.wait, leastPause))
 }
 
 // subscribe asks the server to notify us of the active aliases.
@@ -90,7 +98,12 @@ func (al *aliases) subscribe() {
 	a := al.account
 	info := body.Info{RequestURI: a.settings.User, RequestType: body.AliasStatus}
 	content := agent.FromClient(body.Parts{Info: info}).With("Accept", body.TypePresence)
-	ended := func(*agent.Response) { al.subscription = nil }
+	ended := func(refusal *agent.Response) {
+		al.subscription = nil
+		if refusal == nil { // the server has ended it for now
+			al.restoreLater(nil)
+		}
+	}
 	al.subscription = a.Dialog().Subscribe("presence", content, al.notified, ended)
 }
 
@@ -109,12 +122,12 @@ func (al *aliases) publish(wanted []string, done func(error)) {
 		Info:    body.Info{RequestURI: user, ClientID: clientID},
 		Aliases: &body.Aliases{User: user, ClientID: clientID, IDs: wanted, Request: request},
 	}
-	expires := agent.Forever
+	answered := func(r *agent.Response) { al.publishAnswered(request, r) }
 	if len(wanted) == 0 {
-		expires = "0"
+		al.publication.Withdraw(agent.FromClient(parts), answered)
+	} else {
+		al.publication.Publish(agent.FromClient(parts), answered)
 	}
-	content := agent.FromClient(parts).With("Event", "presence").With("Expires", expires)
-	a.Dialog().Send(sip.PUBLISH, content, func(r *agent.Response) { al.publishAnswered(request, r) })
 }
 
 // publishAnswered takes the response to a PUBLISH. A success settles nothing, since the NOTIFY is still to come.
@@ -124,7 +137,7 @@ func (al *aliases) publishAnswered(request string, r *agent.Response) {
 	case r.Unreachable() || r.Is(agent.UserUnknown):
 		al.account.NoteResponse(r)
 		if al.pending.request == request { // a lost registration has settled it otherwise
-			al.settle(errors.New("the server does not answer"))
+			al.settle(postponement{errors.New("the server does not answer"), r.RetryAfter()})
 		}
 	default:
 		al.settle(refusal{errors.New(r.Describe())})
@@ -179,6 +192,8 @@ func (al *aliases) announce(event api.EventName, alias string, why api.Reason) {
 // lose deactivates all aliases when the registration has been lost. The saved aliases stay, for the next registration to
 // restore.
 func (al *aliases) lose() {
+	al.publication.Drop()
+	al.retry.Stop()
 	if al.subscription != nil {
 		al.subscription.Drop()
 		al.subscription = nil

@@ -11,48 +11,47 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/ident"
-	"github.com/mcptt-go/mcptt/internal/base/text"
-	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file logs in by three steps: connect, register (a REGISTER) and authorise (a PUBLISH). The last two are renewed
-// before they expire. Any failure drops the uplink, which calls fail, and after a wait it all begins again.
+// This file logs in at one server by three steps: connect, register (a REGISTER) and authorise (a PUBLISH). The last two are
+// renewed before they expire. Any failure drops the uplink, and servers.go then decides where and when it all begins again.
 
-const (
-	// registrationLasts is the expiry that we ask for.
-	registrationLasts = 10 * time.Minute
-	// The wait between attempts doubles from firstRetry to longestRetry.
-	firstRetry   = 250 * time.Millisecond
-	longestRetry = 4 * time.Second
-	// retryAfterRefusal keeps us under a server's limit on failed logins.
-	retryAfterRefusal = 30 * time.Second
-)
+// registrationLasts is the expiry that we ask for.
+const registrationLasts = 10 * time.Minute
 
-// registration is our login at one configured server.
+// registration is our login at one server, or our attempts at it.
 type registration struct {
+	servers *servers
 	account *Account
-	cfg     *settings.Server
+	address agent.Address
 	uplink  *agent.Uplink
-	state   api.ServerState
-	reason  string // for our user, in a state of failure
-	closed  bool   // we have logged off, and do not try again
+	closed  bool // we have logged off, and do not try again
 
-	dialog       *agent.Dialog // carries the REGISTERs on the present connection; nil without one
+	// dialog carries the REGISTERs. It is nil before the first.
+	dialog *agent.Dialog
+	// attempt counts the failures, so that a response from before the last is ignored.
+	attempt      int
+	isLoggedIn   bool
+	wasOurs      bool          // the server has at some time shown to be of our make
 	expires      time.Duration // the expiry that we ask for
+	omitsRegID   bool          // a proxy has refused RFC 5626
+	lapsesAt     time.Duration // when the server will forget us
 	serviceRoute []string      // from the registrar (RFC 3608)
-	entityTag    string        // names our PUBLISH at the server (RFC 3903)
-	retryGap     time.Duration // the wait after the next failure
+	renewal      *timers.Timer // runs until the next REGISTER
+	settings     *agent.Publication
+
+	// lanes is nil unless the server has given us a ticket.
+	lanes *lane.Client
+	// isResuming says that a REGISTER is under way which tells the server our new address.
+	isResuming bool
 
 	hasGroups   bool   // the server has our user in some group
 	whenForeign func() // is called once, if a ping shows a server of another make
-
-	retry         *timers.Timer // runs until the next connect
-	renewal       *timers.Timer // runs until the next register
-	republication *timers.Timer // runs until the next authorise
 }
 
 // refusal is an error that the server has answered with, as against its silence.
@@ -63,27 +62,38 @@ func isRefusal(err error) bool {
 	return refused
 }
 
+// postponement is a failure after which the server has asked us to wait.
+type postponement struct {
+	error
+	wait time.Duration
+}
+
+func (p postponement) Unwrap() error { return p.error }
+
 var (
 	errClosed    = errors.New("it is no longer configured")
 	errForgotten = errors.New("it no longer knows us")
+	errMoved     = errors.New("our address has changed")
+	errBusy      = agent.Failure{Cause: api.CauseOutOfService, Err: errors.New("it is out of service")}
+	errPassword  = errors.New("the password or the token is wrong")
 )
 
-// newRegistration starts to log in, once the present event is over.
-func (a *Account) newRegistration(cfg *settings.Server) *registration {
-	reg := &registration{account: a, cfg: cfg, state: api.Connecting, expires: registrationLasts, retryGap: firstRetry}
+func (s *servers) newRegistration(address agent.Address) *registration {
+	a := s.account
+	reg := &registration{servers: s, account: a, address: address, expires: registrationLasts}
 	ping := reg.parties()
-	ping.To = cfg.Service
+	ping.To = s.cfg.Service
 	reg.uplink = a.agent.NewUplink(agent.UplinkConfig{
-		Address: cfg.Address,
-		Login:   &agent.Login{Name: agent.Unescape(ping.ContactUser), Password: cfg.Password},
-		Parties: ping,
-		Pinged:  reg.pinged,
-		Lost:    reg.fail,
+		Address:    address,
+		Login:      &agent.Login{Name: agent.Unescape(ping.ContactUser), Password: s.cfg.Password},
+		Parties:    ping,
+		HasStandby: len(s.cfg.Standbys) > 0,
+		Pinged:     reg.pinged,
+		Stalled:    reg.stalled,
+		Lost:       reg.fail,
 	})
-	reg.retry = a.loop.NewTimer(reg.connect)
 	reg.renewal = a.loop.NewTimer(reg.register)
-	reg.republication = a.loop.NewTimer(reg.authorise)
-	reg.retry.Start(0)
+	reg.settings = a.agent.NewPublication("poc-settings", reg.newDialog, reg.failBy)
 	return reg
 }
 
@@ -95,89 +105,155 @@ func (reg *registration) parties() agent.Parties {
 	return p
 }
 
-// retryNow cuts short the wait for the next attempt, unless the server has refused us.
-func (reg *registration) retryNow() {
-	if reg.retry.Running() && reg.state != api.Refused {
-		reg.retry.Start(0)
-	}
+// newDialog returns a dialog for a request to the MCPTT service.
+func (reg *registration) newDialog() *agent.Dialog { return reg.dialogWith(nil) }
+
+// dialogWith returns a dialog for a request to one of the service's sessions, or to the service itself if session is nil.
+func (reg *registration) dialogWith(session *sip.Uri) *agent.Dialog {
+	parties := reg.account.Contact()
+	parties.To = reg.servers.cfg.Service
+	parties.Target = session
+	route := reg.uplink.Route()
+	route.Path = reg.serviceRoute
+	return reg.account.agent.NewDialog(route, parties)
 }
 
 // connect opens the uplink, and registers once it is open.
+//
+// Our own make of server takes a REGISTER with the last one's Call-ID to mean that we still have our calls. So each login there
+// has a new Call-ID, whereas any other server always gets the same (RFC 3261 10.2).
 func (reg *registration) connect() {
 	reg.uplink.Reach(func(route agent.Route, err error) {
 		switch {
-		case reg.closed:
+		case reg.closed || reg.servers.current != reg:
 			reg.uplink.Lose(errClosed)
+			return
 		case err != nil:
 			reg.fail(err)
+			return
+		case reg.dialog != nil && !reg.wasOurs && reg.uplink.IsForeign():
+			reg.dialog.UseFlow(route.Flow)
 		default:
 			parties := reg.parties()
 			parties.Target = &sip.Uri{Scheme: "sip", Host: agent.URI(ident.Domain(parties.From))}
 			reg.dialog = reg.account.agent.NewDialog(route, parties)
-			reg.entityTag = ""
-			reg.register()
+		}
+		reg.register()
+	})
+}
+
+// explain turns a response that is not a success into an error for our user.
+func (reg *registration) explain(r *agent.Response) (err error) {
+	switch {
+	case !r.Local && r.Status == sip.StatusServiceUnavailable:
+		err = errBusy
+	case r.Unreachable():
+		err = agent.ErrSilent
+	case r.Is(agent.UserUnknown):
+		err = errForgotten
+	case r.Status == 401 || r.Status == 407 || r.Status == 403 && (r.Warning.Code == 0 || r.Is(agent.NotAuthorised)):
+		err = refusal{fmt.Errorf("%w, or %s has no account there", errPassword, reg.account.settings.User)}
+	default:
+		err = refusal{errors.New(r.Describe())}
+	}
+	if wait := r.RetryAfter(); wait > 0 {
+		return postponement{err, wait}
+	}
+	return err
+}
+
+// failBy gives the login up because of a response.
+func (reg *registration) failBy(r *agent.Response) { reg.uplink.Lose(reg.explain(r)) }
+
+// credentials returns what authorises us for the service. Without a configured token it has our user's ID instead, since the
+// password must never be in a body.
+func (reg *registration) credentials() body.Info {
+	a := reg.account
+	return body.Info{AccessToken: cmp.Or(reg.servers.cfg.Token, a.settings.User), ClientID: a.saved.ClientID}
+}
+
+// registerContent returns a REGISTER. Some servers look for the token only there (TS 24.379 7.2.1). Ours has it from the PUBLISH.
+func (reg *registration) registerContent(expires time.Duration) agent.Content {
+	var content agent.Content
+	if !reg.wasOurs && expires > 0 {
+		content.Body.Info = reg.credentials()
+	}
+	contact, options := reg.dialog.Contact(), "path"
+	if !reg.omitsRegID {
+		contact += ";reg-id=1"
+		options += ", outbound"
+	}
+	if !reg.account.settings.Strict {
+		options += ", " + lane.OptionTag
+	}
+	return content.With("Contact", contact).With("Expires", agent.Seconds(expires)).With("Supported", options)
+}
+
+func (reg *registration) register() {
+	attempt := reg.attempt
+	reg.dialog.Send(sip.REGISTER, reg.registerContent(reg.expires), func(r *agent.Response) {
+		if reg.attempt == attempt && !reg.closed {
+			reg.registerAnswered(r)
 		}
 	})
 }
 
-// whileCurrent wraps the handler of a response, so that it is not called once the login has failed or been closed.
-func (reg *registration) whileCurrent(handle func(*agent.Response)) func(*agent.Response) {
-	dialog := reg.dialog
-	return func(r *agent.Response) {
-		if reg.dialog == dialog && !reg.closed {
-			handle(r)
-		}
-	}
-}
+// statusNoOutbound refuses a reg-id, because the first proxy does not support that (RFC 5626 11.6).
+const statusNoOutbound = 439
 
-// explain turns a response that is not a success into an error for our user.
-func (reg *registration) explain(r *agent.Response) error {
-	switch {
-	case r.Unreachable():
-		return agent.ErrSilent
-	case r.Is(agent.UserUnknown):
-		return errForgotten
-	case r.Status == 401 || r.Status == 407 || r.Status == 403 && (r.Warning.Code == 0 || r.Is(agent.NotAuthorised)):
-		return refusal{fmt.Errorf("the password or the token is wrong, or %s has no account there", reg.account.settings.User)}
-	}
-	return refusal{errors.New(r.Describe())}
-}
-
-func (reg *registration) registerContent(expires time.Duration) agent.Content {
-	return agent.Content{}.With("Contact", reg.dialog.Contact()).With("Expires", agent.Seconds(expires)).With("Supported", "path")
-}
-
-func (reg *registration) register() {
-	reg.dialog.Send(sip.REGISTER, reg.registerContent(reg.expires), reg.whileCurrent(reg.registerAnswered))
-}
-
-// registerAnswered takes the response to a REGISTER. A success plans the renewal, and goes on to authorise if that is still
-// needed.
+// registerAnswered takes the response to a REGISTER, and tries again if that says how.
 func (reg *registration) registerAnswered(r *agent.Response) {
-	if least, _ := r.Seconds("Min-Expires"); r.Status == 423 && least > reg.expires { // Interval Too Brief
+	least, _ := r.Seconds("Min-Expires")
+	switch {
+	case r.OK():
+		reg.registered(r)
+	case r.Status == sip.StatusIntervalToBrief && least > reg.expires:
 		reg.expires = least
 		reg.register()
+	case r.Status == statusNoOutbound && !reg.omitsRegID:
+		reg.omitsRegID = true
+		reg.register()
+	case reg.isLoggedIn && !reg.isResuming && !r.Local && r.Unreachable() && reg.account.loop.Now()+time.Minute < reg.lapsesAt:
+		reg.renewal.Start(min(max(r.RetryAfter(), renewalRetryGap), reg.lapsesAt-time.Minute-reg.account.loop.Now()))
+	default:
+		reg.failBy(r)
+	}
+}
+
+// renewalRetryGap is the least wait after a renewal that the server was too busy for. The login stands meanwhile, with its calls.
+const renewalRetryGap = 10 * time.Second
+
+// registered takes the 200 to a REGISTER. It plans the renewal, and goes on to authorise if that is still needed.
+func (reg *registration) registered(r *agent.Response) {
+	ticket, hasTicket := lane.TicketIn(&r.Received)
+	if reg.lanes != nil && ticket.ID != reg.lanes.Ticket().ID { // the server has taken it for a new login
+		reg.uplink.Lose(errForgotten)
 		return
 	}
-	if !r.OK() {
-		reg.uplink.Lose(reg.explain(r))
-		return
-	}
-	reg.renewal.Start(renewalDelay(reg.granted(r)))
-	if r.Lists("Allow", "OPTIONS") {
-		reg.uplink.Answers()
-	}
+	granted := reg.granted(r)
+	reg.lapsesAt = reg.account.loop.Now() + granted
+	reg.renewal.Start(agent.RenewalDelay(granted))
+	reg.isResuming = false
+	reg.uplink.Registered(r, hasTicket && ticket.Direct)
+	reg.wasOurs = reg.wasOurs || reg.uplink.Ours()
 	reg.serviceRoute = r.Headers("Service-Route")
-	if reg.state != api.Registered {
-		reg.authorise()
+	if reg.isLoggedIn {
+		reg.uplink.Settle()
+		return
 	}
+	if hasTicket && reg.lanes == nil {
+		reg.lanes = lane.NewClient(ticket, reg.account.loop.Clock, reg.uplink, reg.account.cfg.OpenPorts)
+	}
+	reg.authorise()
 }
 
 // granted returns how long a registration lasts. It prefers our own Contact to any others that the registrar lists.
 func (reg *registration) granted(r *agent.Response) time.Duration {
 	var ours *sip.ContactHeader
 	for _, contact := range r.Contacts() {
-		if ours == nil || strings.Contains(reg.dialog.Contact(), "@"+contact.Address.HostPort()+";") {
+		hasOurAddress := strings.Contains(reg.dialog.Contact(), "@"+contact.Address.HostPort()+";")
+		hasOurName := strings.Contains(contact.Params.GetOr("+sip.instance", ""), reg.account.saved.ClientID)
+		if ours == nil || hasOurAddress || hasOurName {
 			ours = contact
 		}
 	}
@@ -185,152 +261,117 @@ func (reg *registration) granted(r *agent.Response) time.Duration {
 	return cmp.Or(granted, reg.expires)
 }
 
-// renewalDelay returns when to renew something that lasts for a time (TS 24.229 5.1.1.4.1).
-func renewalDelay(lasts time.Duration) time.Duration {
-	return max(lasts/2, lasts-600*time.Second, time.Second)
-}
-
-// publication returns a PUBLISH of our settings, which replaces our earlier PUBLISH if there is one.
-func (reg *registration) publication(expires string, parts body.Parts) agent.Content {
-	content := agent.FromClient(parts).With("Event", "poc-settings").With("Expires", expires)
-	if reg.entityTag != "" {
-		content = content.With("SIP-If-Match", reg.entityTag)
-	}
-	return content
-}
-
-// authorise asks for the MCPTT service, and tells the server our settings. Without a configured token it gives our
-// user's ID instead, since the password must never be in a body.
+// authorise asks for the MCPTT service, and tells the server our settings. A success makes the account available.
 func (reg *registration) authorise() {
 	a := reg.account
 	parts := body.Parts{
-		Info:     body.Info{AccessToken: cmp.Or(reg.cfg.Token, a.settings.User), ClientID: a.saved.ClientID},
+		Info:     reg.credentials(),
 		Settings: &body.Settings{ClientID: a.saved.ClientID, ManualAnswer: a.settings.ManualAnswer},
 	}
-	content := reg.publication(agent.Forever, parts)
+	parts.Info.RequestURI = a.settings.User
+	content := agent.FromClient(parts)
 	if !a.settings.Strict {
 		content = content.With("Supported", trunk.OptionTag)
 	}
-	a.Dialog().Send(sip.PUBLISH, content, reg.whileCurrent(reg.authoriseAnswered))
-}
-
-// authoriseAnswered takes the response to the PUBLISH that authorises us. A success makes the account available.
-func (reg *registration) authoriseAnswered(r *agent.Response) {
-	if r.Status == 412 && reg.entityTag != "" { // the server no longer has our earlier PUBLISH
-		reg.entityTag = ""
-		reg.authorise()
-		return
-	}
-	if !r.OK() {
-		reg.uplink.Lose(reg.explain(r))
-		return
-	}
-	if lasts, given := r.Seconds("Expires"); given && lasts > 0 {
-		reg.republication.Start(renewalDelay(lasts))
-	}
-	reg.entityTag = r.Header("SIP-ETag")
-	reg.hasGroups = r.Lists("Supported", trunk.GroupsTag)
-	reg.retryGap = firstRetry
-	if reg.state != api.Registered {
-		reg.setState(api.Registered, "")
-		reg.account.registered()
-	}
+	reg.settings.Publish(content, func(r *agent.Response) {
+		switch {
+		case reg.closed:
+		case !r.OK():
+			reg.failBy(r)
+		case !reg.isLoggedIn:
+			reg.hasGroups = r.Lists("Supported", trunk.GroupsTag)
+			reg.isLoggedIn = true
+			reg.uplink.Settle()
+			reg.servers.loggedIn()
+		}
+	})
 }
 
 // pinged takes the answer to a ping.
 func (reg *registration) pinged(r *agent.Response) {
-	reg.check(r)
+	reg.wasOurs = reg.wasOurs || reg.uplink.Ours()
+	switch {
+	case r.Is(agent.UserUnknown) && reg.canResume(): // a NAT may have given us another address
+		reg.resume()
+	case r.Status == sip.StatusServiceUnavailable:
+		reg.servers.leaveIfIdle(reg.explain(r))
+	default:
+		reg.check(r)
+	}
 	tell := reg.whenForeign
 	reg.whenForeign = nil
-	if tell != nil && reg.state == api.Registered && !reg.uplink.Ours() {
+	if tell != nil && reg.isLoggedIn && !reg.uplink.Ours() {
 		tell()
 	}
 }
 
 // check starts the login afresh if a response shows that the server has lost our registration.
 func (reg *registration) check(r *agent.Response) {
-	if reg.state == api.Registered && (r.Is(agent.UserUnknown) || r.Warning == agent.SignedInElsewhere.Warning) {
-		reg.uplink.Lose(reg.explain(r))
+	if reg.isLoggedIn && (r.Is(agent.UserUnknown) || r.Warning == agent.SignedInElsewhere.Warning) {
+		reg.failBy(r)
 	}
 }
 
-// fail follows the loss of the uplink, whatever its cause, and plans the next attempt.
+// canResume reports whether the server would go on with our login and its calls at another address of ours.
+func (reg *registration) canResume() bool {
+	return reg.isLoggedIn && reg.lanes != nil && reg.lanes.Ticket().Direct
+}
+
+// resume tells the server that the login goes on by the present flow.
+func (reg *registration) resume() {
+	if reg.isResuming {
+		return
+	}
+	reg.isResuming = true
+	reg.dialog.UseFlow(reg.uplink.Route().Flow)
+	reg.register()
+}
+
+// move follows a change of our own address. Where the login cannot go on, it begins again at once.
+func (reg *registration) move() {
+	if !reg.canResume() {
+		reg.uplink.Lose(errMoved)
+		return
+	}
+	reg.lanes.Moved()
+	reg.uplink.Replace(func() {
+		reg.attempt++ // a REGISTER that is under way has the old address
+		reg.isResuming = false
+		reg.resume()
+		reg.lanes.Moved()
+	})
+}
+
+// stalled replaces a flow that has died while the media goes on, as when a router on the way has restarted.
+func (reg *registration) stalled() {
+	if reg.canResume() {
+		reg.move()
+	}
+}
+
+// fail follows the loss of the uplink, whatever its cause.
 func (reg *registration) fail(err error) {
-	timers.Stop(reg.renewal, reg.republication)
-	reg.dialog = nil
-	wasRegistered := reg.state == api.Registered
-	if !reg.closed {
-		state, words := classify(err)
-		reg.setState(state, fmt.Sprintf("the server at %v %s: %v", reg.cfg.Address, words, err))
-		reg.retryLater()
+	wasLoggedIn := reg.isLoggedIn
+	reg.attempt++
+	reg.isLoggedIn = false
+	reg.isResuming = false
+	reg.renewal.Stop()
+	reg.settings.Drop()
+	if reg.lanes != nil {
+		reg.lanes.Close()
+		reg.lanes = nil
 	}
-	if wasRegistered {
-		reg.account.lost()
-	} else if tell := reg.account.cfg.Failed; tell != nil {
-		tell()
-	}
-}
-
-// classify returns the state that a failure leaves us in, and what to say of the server.
-func classify(err error) (state api.ServerState, words string) {
-	switch {
-	case isRefusal(err):
-		return api.Refused, "refuses us"
-	case errors.Is(err, agent.ErrCertificate):
-		return api.BadCertificate, "cannot be used"
-	}
-	return api.Unreachable, "cannot be reached"
-}
-
-// retryLater waits for between half and all of the due time, so that a crowd of radios does not come back at once.
-func (reg *registration) retryLater() {
-	wait := reg.retryGap
-	if reg.state == api.Refused {
-		wait = retryAfterRefusal
-	}
-	reg.retryGap = min(2*reg.retryGap, longestRetry)
-	jitter := time.Duration(reg.account.loop.Rand.Int64N(int64(wait / 2)))
-	reg.retry.Start(wait/2 + jitter)
-}
-
-// faults has the fault that is reported in each state of failure.
-var faults = []struct {
-	state api.ServerState
-	fault api.Fault
-}{
-	{api.Unreachable, api.ServerUnreachable},
-	{api.Refused, api.ServerRefused},
-	{api.BadCertificate, api.ServerCertificate},
-}
-
-// setState tells our user of the state, by a fault and, if the state is new, an event.
-func (reg *registration) setState(state api.ServerState, reason string) {
-	l := reg.account.loop
-	changed := state != reg.state
-	reg.state = state
-	reg.reason = text.Safe(reason)
-	for _, f := range faults {
-		if f.state == state {
-			l.Report(f.fault, reason)
-		} else {
-			l.Report(f.fault, "")
-		}
-	}
-	if changed {
-		l.Publish(api.Event{Event: api.ServerChanged, State: string(state), Reason: reason})
+	if reg.servers.current == reg {
+		reg.servers.failed(err, wasLoggedIn)
 	}
 }
 
-// close logs off (TS 24.379 7.2.1A), and waits for no answer.
-func (reg *registration) close() {
-	reg.closed = true
-	timers.Stop(reg.retry, reg.renewal, reg.republication)
-	if reg.state == api.Registered {
+// logOff tells the server that we go (TS 24.379 7.2.1A), and waits for no answer.
+func (reg *registration) logOff() {
+	reg.renewal.Stop()
+	if reg.isLoggedIn {
 		ignore := func(*agent.Response) {}
-		reg.account.Dialog().Send(sip.PUBLISH, reg.publication("0", body.Parts{}), ignore)
+		reg.settings.Withdraw(agent.FromClient(body.Parts{}), ignore)
 		reg.dialog.Send(sip.REGISTER, reg.registerContent(0), ignore)
-	}
-	for _, f := range faults {
-		reg.account.loop.Report(f.fault, "")
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
 	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/radio/settings"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -26,6 +24,7 @@ type affiliation struct {
 	// hasAnswer says that a server has told us at some time which groups it has. isCurrent says that it has since the login.
 	hasAnswer, isCurrent bool
 
+	publication  *agent.Publication
 	subscription *agent.Subscription
 	confirmed    []string // from the latest NOTIFY
 	retry        *timers.Timer
@@ -53,6 +52,7 @@ func (u *Uplink) Lost() {
 	a := &u.affiliation
 	a.isCurrent = false
 	a.retry.Stop()
+	a.publication.Drop()
 	if a.subscription != nil {
 		a.subscription.Drop()
 		a.subscription = nil
@@ -98,8 +98,7 @@ func (u *Uplink) affiliate() {
 		wish.Groups = append(wish.Groups, g.ID)
 	}
 	parts := body.Parts{Info: body.Info{RequestURI: user, ClientID: clientID}, Affiliation: wish}
-	content := agent.FromClient(parts).With("Event", "presence").With("Expires", agent.Forever)
-	u.account.Dialog().Send(sip.PUBLISH, content, func(r *agent.Response) {
+	a.publication.Publish(agent.FromClient(parts), func(r *agent.Response) {
 		if !r.OK() {
 			u.affiliationFailed(r)
 		}
@@ -111,12 +110,15 @@ func (u *Uplink) affiliationFailed(refusal *agent.Response) {
 	if !u.account.Available() {
 		return
 	}
-	if refusal == nil || refusal.Unreachable() {
-		u.affiliation.retry.Start(retryGap)
-		return
+	switch retry := u.affiliation.retry; {
+	case refusal == nil:
+		retry.Start(retryGap)
+	case refusal.Unreachable():
+		retry.Start(refusal.WaitForHelp(retryGap)) // a call for help may come at any time, and needs the affiliation
+	default:
+		retry.Start(refusedGap)
+		u.account.NoteResponse(refusal)
 	}
-	u.affiliation.retry.Start(refusedGap)
-	u.account.NoteResponse(refusal)
 }
 
 // takeInvitationAsAffiliation is for an INVITE that comes before the NOTIFY. A server invites only those who are affiliated.

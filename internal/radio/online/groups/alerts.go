@@ -56,7 +56,7 @@ func (m *membership) deliverOwnAlert() {
 	u.account.Dialog().Send(sip.MESSAGE, content, func(r *agent.Response) {
 		o.sending = false
 		if r.Unreachable() || r.Is(agent.UserUnknown) || r.Status == agent.Unavailable.Status {
-			o.retry.Start(alertRetryGap)
+			o.retry.Start(r.WaitForHelp(alertRetryGap))
 			u.noteResponse(r)
 			return
 		}

@@ -35,6 +35,8 @@ type standardCalls struct {
 	// told is our user's own urgency as the server has it, or zero.
 	told  exchange.Urgency
 	retry *timers.Timer
+	// quietUntil is until when no end is sent, since the server has failed to take the last.
+	quietUntil time.Duration
 	// speechMayCallAt is the earliest time at which our user's speech places another call.
 	speechMayCallAt time.Duration
 }
@@ -78,6 +80,9 @@ func (m *membership) UrgencyChanged(change exchange.Change) {
 func (m *membership) review() {
 	calls := &m.calls
 	c, own := calls.current, m.ownUrgency()
+	if c != nil && own != calls.told {
+		c.session.Hurry()
+	}
 	switch {
 	case !m.isStandard() || c != nil && !c.session.IsFree():
 	case c == nil && (own != calls.told && own.Raiser != "" || calls.sessionType != body.Prearranged):
@@ -87,6 +92,8 @@ func (m *membership) review() {
 	case own != calls.told:
 		m.tellEnd(calls.told)
 		calls.told = own
+	case len(calls.ends) > 0 && m.uplink.radio.Now() < calls.quietUntil:
+		calls.retry.Start(calls.quietUntil - m.uplink.radio.Now())
 	case len(calls.ends) > 0:
 		m.tellEnd(calls.ends[0])
 		calls.ends = calls.ends[1:]
@@ -126,7 +133,12 @@ func (c *standardCall) raise(own exchange.Urgency) {
 	parts := body.Parts{SDP: c.ours.SDP(), Info: body.Info{SessionType: c.sessionType, RequestURI: m.id}}
 	m.describeUrgency(own, &parts)
 	c.session.Change(agent.Content{Body: parts}.WithPriority(own.Type), func(r *agent.Response) {
-		if r.Crossed() || r.Unreachable() {
+		if r.Crossed() {
+			return
+		}
+		if r.Unreachable() { // a new call may do better
+			m.hangUp()
+			m.calls.retry.Start(r.WaitForHelp(callRetryGap))
 			return
 		}
 		m.calls.told = own
@@ -146,6 +158,9 @@ func (m *membership) tellEnd(ended exchange.Urgency) {
 	answered := func(r *agent.Response) {
 		if r.Crossed() || r.Unreachable() {
 			m.calls.ends = recent.Append(m.calls.ends, ended, maxEnds)
+		}
+		if r.Unreachable() && !r.Crossed() {
+			m.calls.quietUntil = u.radio.Now() + r.WaitForHelp(callRetryGap)
 		}
 		m.calls.retry.Start(0)
 	}
@@ -245,6 +260,9 @@ func (c *standardCall) Answered(r *agent.Response) {
 	c.startFloor()
 }
 
+// Described takes the server's answer to a re-INVITE of ours. One that cannot be used leaves the call as it was.
+func (c *standardCall) Described(sdp string) { _ = c.takeDescription(sdp) }
+
 // Ready is called when a re-INVITE may be sent.
 func (c *standardCall) Ready() { c.member.review() }
 
@@ -266,6 +284,9 @@ func (c *standardCall) Ended(end agent.End) {
 	m.calls.current = nil
 	c.closeMedia()
 	m.calls.retry.Start(callRetryGap)
+	if r != nil {
+		m.calls.retry.Start(r.WaitForHelp(callRetryGap))
+	}
 	switch {
 	case r == nil:
 		m.calls.told = exchange.Urgency{} // so that an emergency which still stands is called for again

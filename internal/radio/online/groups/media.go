@@ -44,6 +44,7 @@ type callMedia struct {
 	ports        agent.Ports
 	ours, theirs body.Media
 	floor        *floorctl.Participant // nil until the call is established
+	priority     uint8                 // that our user would like
 	speech       ownSpeech
 	silence      *timers.Timer // runs from each packet of our user's
 	keepalive    *timers.Timer
@@ -88,11 +89,13 @@ func (m *membership) format() media.Format {
 func (c *standardCall) openMedia() (err error) {
 	u, cfg := c.member.uplink, c.member.settings()
 	at := u.localAddress()
-	c.ports, err = u.openPorts(at, c.receive)
+	c.ports, err = u.account.OpenPorts(at, c.receive)
 	if err != nil {
 		return err
 	}
-	c.ours = body.Media{Session: u.radio.Describe(at), Priority: max(cfg.Priority, 1), FloorSSRC: max(u.radio.Rand.Uint32(), 1)}
+	c.ours = body.Media{Session: u.radio.Describe(at), FloorSSRC: max(u.radio.Rand.Uint32(), 1)}
+	c.priority = max(cfg.Priority, 1)
+	c.ours.Priority = min(c.priority, body.MostPriority)
 	c.ours.Origin = at
 	c.ours.Address = at
 	c.ours.Formats = []media.Format{c.member.format()}
@@ -126,8 +129,8 @@ func (c *standardCall) takeDescription(sdp string) error {
 		return errors.New("the call is not protected as the group is")
 	}
 	c.theirs = theirs
+	c.ours.Priority = cmp.Or(theirs.Priority, c.ours.Priority) // a client returns the priority that it is offered
 	c.ours.Formats = theirs.Formats[:1]
-	c.ours.Refused = theirs.Refused
 	return nil
 }
 
@@ -135,7 +138,7 @@ func (c *standardCall) takeDescription(sdp string) error {
 func (c *standardCall) startFloor() {
 	radio := c.member.uplink.radio
 	c.floor = floorctl.NewParticipant(floorctl.ParticipantConfig{
-		UserID: radio.Settings.User, SSRC: max(radio.Rand.Uint32(), 1), Priority: c.ours.Priority,
+		UserID: radio.Settings.User, SSRC: max(radio.Rand.Uint32(), 1), Priority: min(c.priority, c.ours.Priority),
 		TalkLimit: radio.Settings.TalkLimit() + time.Second, // the link's own limit comes first
 		Clock:     radio.Clock,
 		Notify:    func(n floor.Notice) { radio.Later(func() { c.noticed(&n) }) },
@@ -159,6 +162,10 @@ func (c *standardCall) send(speech bool, datagram []byte) {
 		port = c.theirs.SpeechPort
 	}
 	mark := radio.Settings.Marks.For(cmp.Or(c.member.ownUrgency().Type, api.Basic))
+	if speech && len(datagram) > 1 && c.theirs.Holds {
+		radio.Drop("on_hold")
+		return
+	}
 	if err := c.ports.Send(speech, netip.AddrPortFrom(c.theirs.Address, port), mark.DSCP, datagram); err != nil {
 		radio.Drop("send_failed")
 	}
@@ -282,7 +289,7 @@ func (c *standardCall) receive(speech bool, from netip.AddrPort, datagram []byte
 	case c.floor == nil || from.Addr() != c.theirs.Address:
 		radio.Drop("wrong_source")
 	case len(datagram) <= 1:
-		c.serverEchoes = true
+		c.serverEchoes = c.member.uplink.account.Uplink().Ours() // another make passes other radios' keepalives on
 		if !speech {
 			c.listenerAt = radio.Now()
 		}

@@ -48,10 +48,9 @@ type Uplink struct {
 	// Link must be set before the first event.
 	Link Link
 
-	radio     *call.Parts
-	account   *account.Account
-	openPorts agent.OpenPorts
-	trunk     *trunk.Client
+	radio   *call.Parts
+	account *account.Account
+	trunk   *trunk.Client
 
 	affiliation affiliation
 	// members has a record for each group to which we are affiliated, or were when the server was lost.
@@ -72,11 +71,12 @@ type membership struct {
 }
 
 // New returns an uplink that waits for the account's first login.
-func New(radio *call.Parts, a *account.Account, openPorts agent.OpenPorts) *Uplink {
-	u := &Uplink{radio: radio, account: a, openPorts: openPorts}
+func New(radio *call.Parts, a *account.Account) *Uplink {
+	u := &Uplink{radio: radio, account: a}
 	u.affiliation.retry = radio.NewTimer(u.affiliate)
+	u.affiliation.publication = a.Agent().NewPublication("presence", a.Dialog, u.affiliationFailed)
 	u.trunk = trunk.NewClient(trunk.ClientConfig{
-		Clock: radio.Clock, OpenPorts: openPorts, Content: agent.FromClient, Drop: radio.Drop,
+		Clock: radio.Clock, OpenPorts: a.OpenPorts, Content: agent.FromClient, Drop: radio.Drop,
 		Dial:    func(done func(*agent.Dialog, netip.Addr)) { done(a.Dialog(), u.localAddress()) },
 		Groups:  func() []trunk.GroupState { return u.Link.Wishes() },
 		Pulsed:  u.trunkChanged,

@@ -147,6 +147,9 @@ func (m *CallMedia) checkSilence() {
 // Another make of server shows nothing, and has the benefit of the doubt.
 func (m *CallMedia) InContact() bool {
 	p, now := m.path, m.radio.Now()
+	if p.Theirs.Holds {
+		return false
+	}
 	if !p.serverEchoes() && !p.uplink.Ours() {
 		return !p.uplink.IsSilent()
 	}
@@ -160,12 +163,16 @@ func (m *CallMedia) InContact() bool {
 		m.askedAt = now
 		p.sendKeepalive()
 	}
-	return silence <= contactLost && (!pressUnheard || now-m.pressedAt < pressDoubt)
+	delay := p.uplink.RoundTrip()
+	return silence <= contactLost+delay && (!pressUnheard || now-m.pressedAt < pressDoubt+2*delay)
 }
 
 // Known returns how many listeners can be asked for a sign, and when the last sign came. The server counts as one listener,
 // unless it is of a make that does not echo.
 func (m *CallMedia) Known() (int, time.Duration) {
+	if m.path.Theirs.Holds { // the listener is known, and gives no sign
+		return 1, loop.Never
+	}
 	if !m.path.serverEchoes() {
 		return 0, loop.Never
 	}

@@ -29,7 +29,7 @@ func (m *CallMedia) newFloor(_ *media.Session, cfg floor.Config) call.Floor {
 	f.Participant = floorctl.NewParticipant(floorctl.ParticipantConfig{
 		UserID:    cfg.UserID,
 		SSRC:      cfg.SSRC,
-		Priority:  m.path.Ours.Priority,
+		Priority:  m.path.priority,
 		Queueing:  m.path.Ours.Queueing,
 		TalkLimit: m.radio.Settings.TalkLimit(),
 		Warning:   cfg.Timers.Duration(timers.T207),

@@ -51,16 +51,17 @@ func (p *Path) hurryKeepalives() {
 	}
 }
 
-// serverEchoes reports whether any keepalive has been echoed, which shows a server of our make.
+// serverEchoes reports whether a server of our make has echoed any keepalive. What looks like an echo from another make is the
+// keepalive of another radio, which that server has passed on.
 func (p *Path) serverEchoes() bool {
-	return p.speechEchoAt != loop.Never || p.floorEchoAt != loop.Never
+	return p.uplink.Ours() && (p.speechEchoAt != loop.Never || p.floorEchoAt != loop.Never)
 }
 
 // sendKeepalive sends one keepalive to each of the server's ports. Its content says what we hear.
 func (p *Path) sendKeepalive() {
 	var keepalive []byte
 	switch {
-	case p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter:
+	case p.serverEchoes() && p.speechEchoAt != loop.Never && p.radio.Now()-p.heardAt > deafAfter:
 		keepalive = []byte{0}
 	case p.serverAsksForHearing && p.hearsTalker() && p.talkerIsUnknown():
 		keepalive = []byte(agent.PulseWhoTalks)
@@ -102,6 +103,9 @@ func (p *Path) hearingAskedFor() {
 // echoed takes an echo at one of the ports. In a call without floor control, an echo at the speech port stands for both.
 func (p *Path) echoed(speech bool) {
 	now := p.radio.Now()
+	if !p.uplink.Ours() && !p.uplink.IsForeign() && p.speechEchoAt == loop.Never { // an earlier release shows its make only so
+		p.uplink.Check()
+	}
 	if speech {
 		p.speechEchoAt = now
 	}

@@ -51,8 +51,20 @@ type Uplink interface {
 	Heard()
 	// Ours reports whether the server is of our make.
 	Ours() bool
+	// IsForeign reports whether it is known not to be. Check finds out.
+	IsForeign() bool
+	Check()
+	// RoundTrip returns how long the server takes to answer.
+	RoundTrip() time.Duration
 	// IsSilent reports whether the server has lately left a ping unanswered.
 	IsSilent() bool
+}
+
+// Account is what a path needs of the radio's login.
+type Account interface {
+	OpenPorts(at netip.Addr, receive func(speech bool, from netip.AddrPort, datagram []byte)) (agent.Ports, error)
+	// HasLanes reports whether the ports find their own way to the server.
+	HasLanes() bool
 }
 
 // Path is the ports of one session.
@@ -63,7 +75,10 @@ type Path struct {
 	radio  *call.Parts
 	uplink Uplink
 	ports  agent.Ports
-	closed bool
+	// hasLanes says that the ports find their own way to the server, even by another version of IP than it describes.
+	hasLanes bool
+	closed   bool
+	priority uint8 // of our user's requests for the floor
 	// media takes what arrives. While media is nil, the latest datagrams are kept in early.
 	media *CallMedia
 	early []datagram
@@ -89,14 +104,15 @@ type datagram struct {
 }
 
 // Open opens ports for a session, and describes them. wanted is nil for a session without floor control.
-func Open(radio *call.Parts, uplink Uplink, openPorts agent.OpenPorts, wanted *Floor) (*Path, error) {
+func Open(radio *call.Parts, uplink Uplink, account Account, wanted *Floor) (*Path, error) {
 	at := uplink.Route().Flow.Local.Addr()
 	p := &Path{radio: radio, uplink: uplink, speechEchoAt: loop.Never, floorEchoAt: loop.Never, talkerHeardAt: loop.Never}
-	ports, err := openPorts(at, p.receive)
+	ports, err := account.OpenPorts(at, p.receive)
 	if err != nil {
 		return nil, fmt.Errorf("no ports can be opened for its speech: %w", err)
 	}
 	p.ports = ports
+	p.hasLanes = account.HasLanes()
 	p.keepalive = radio.NewTimer(p.keepaliveDue)
 	p.describe(at, wanted)
 	return p, nil
@@ -112,11 +128,25 @@ func (p *Path) describe(at netip.Addr, wanted *Floor) {
 	if wanted == nil {
 		p.Ours.FloorPort = 0
 	} else {
-		p.Ours.Priority = max(wanted.Priority, 1)
+		p.priority = max(wanted.Priority, 1)
+		p.offerPriority()
 		p.Ours.Queueing = wanted.Queueing
 	}
-	if !radio.Settings.Strict && p.Ours.Formats[0].Codec != media.L16 { // for a radio without the codec libraries
+	// L16 is for a radio without the codec libraries. Some servers of other makes take no offer of more than one codec.
+	if !radio.Settings.Strict && p.uplink.Ours() && p.Ours.Formats[0].Codec != media.L16 {
 		p.Ours.Formats = append(p.Ours.Formats, radio.Speech.Format(media.L16))
+	}
+}
+
+// offerPriority writes our user's priority into our description, in the form that the server reads.
+func (p *Path) offerPriority() {
+	p.Ours.SetPriority(p.priority)
+	switch {
+	case p.radio.Settings.Strict || !p.uplink.Ours():
+		p.Ours.FullPriority = 0
+	case !p.hasLanes: // a server of an earlier release reads all three digits, and nothing else
+		p.Ours.Priority = p.priority
+		p.Ours.FullPriority = 0
 	}
 }
 
@@ -144,9 +174,12 @@ func (p *Path) TakeDescription(sdp string) (err error) {
 	}
 	format.MaxRed = min(format.MaxRed, p.radio.Speech.MaxRed())
 	p.Ours.Formats = []media.Format{format}
-	p.Ours.Refused = p.Theirs.Refused
 	p.Ours.Queueing = p.Ours.Queueing && p.Theirs.Queueing
-	p.Ours.Priority = min(p.Ours.Priority, cmp.Or(p.Theirs.Priority, math.MaxUint8))
+	p.priority = min(p.priority, cmp.Or(p.Theirs.HighestPriority(), math.MaxUint8))
+	if p.Theirs.Priority != 0 { // a client returns the priority that it is offered (TS 24.380 14.3.3)
+		p.Ours.Priority = p.Theirs.Priority
+		p.Ours.FullPriority = p.Theirs.FullPriority
+	}
 	if p.Theirs.FloorPort == 0 {
 		p.Ours.FloorPort = 0
 	}
@@ -157,7 +190,8 @@ func (p *Path) TakeDescription(sdp string) (err error) {
 // checkPorts keeps a description from turning our media against a group, or against another service of the host.
 func (p *Path) checkPorts(m *body.Media) error {
 	mediaPorts := wire.MediaPort(m.SpeechPort) && (m.FloorPort == 0 || wire.MediaPort(m.FloorPort))
-	if m.Address.IsMulticast() || m.Address.Is4() != p.Ours.Address.Is4() || !mediaPorts {
+	isOtherVersion := m.Address.Is4() != p.Ours.Address.Is4() && !m.Address.IsUnspecified()
+	if m.Address.IsMulticast() || isOtherVersion && !p.hasLanes || !mediaPorts {
 		return errors.New("the media would go to another service, or by another version of IP")
 	}
 	return nil
@@ -181,7 +215,10 @@ func (p *Path) Renew(sdp string) error {
 	if err := p.checkPorts(&m); err != nil {
 		return err
 	}
-	p.Theirs.Address = m.Address
+	p.Theirs.Holds = m.Holds
+	if !m.Address.IsUnspecified() { // that is the old way to hold a call
+		p.Theirs.Address = m.Address
+	}
 	p.Theirs.SpeechPort = m.SpeechPort
 	p.Theirs.FloorPort = m.FloorPort
 	return nil
@@ -192,6 +229,11 @@ func (p *Path) send(speech bool, mark settings.Mark, bytes []byte) error {
 	port := p.Theirs.FloorPort
 	if speech {
 		port = p.Theirs.SpeechPort
+	}
+	isRTP := speech && len(bytes) > 1
+	if isRTP && p.Theirs.Holds || p.Theirs.Address.IsUnspecified() {
+		p.radio.Drop("on_hold")
+		return nil
 	}
 	return p.ports.Send(speech, netip.AddrPortFrom(p.Theirs.Address, port), mark.DSCP, bytes)
 }
