@@ -13,7 +13,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/monp"
-	"github.com/mcptt-go/mcptt/timers"
 )
 
 // This file takes a datagram in, by these steps: classify, limit the rate, authenticate, parse, route.
@@ -30,23 +29,17 @@ type datagram struct {
 // Receive takes a datagram from the network. It keeps no reference to bytes. Each step counts what it drops.
 func (r *Radio) Receive(from, to netip.AddrPort, bytes []byte) {
 	d := r.arrive(from.Addr(), to, bytes)
-	if groupID := wire.GroupOfKept(from, to, bytes); groupID != "" {
-		r.readdressKept(d, groupID)
+	d.Relayed = wire.IsRelayed(from, to)
+	if inner, age, isKept := wire.UnwrapKept(bytes); isKept && d.Relayed && to.Port() == monp.Port {
+		bytes = inner
+		d.Bytes = inner
+		d.AlertArrival = alerts.Arrival{Kept: true, Age: age}
 	}
-	d.Relayed = wire.IsRelayed(from, d.To)
 	taken := r.classify(d) && r.take(d)
 	if taken && d.isOfGroup() {
 		r.gateways.HeardOnLink(&d.Incoming, bytes)
 	}
 	r.loop.Settle()
-}
-
-// readdressKept has an old alert or cancel, which a gateway has sent to us alone, count as relayed to its group.
-func (r *Radio) readdressKept(d *datagram, groupID string) {
-	if g := r.groups.ByID(groupID); g != nil {
-		d.AlertArrival = alerts.Arrival{Kept: true, Age: r.cfg.Timers.Duration(timers.TFE1), AgeIsLeast: true}
-		d.To = netip.AddrPortFrom(g.Settings.Address, d.To.Port())
-	}
 }
 
 // isOfGroup reports whether the datagram is a group's call control or media.

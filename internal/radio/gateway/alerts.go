@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/radio/group"
@@ -14,10 +13,8 @@ import (
 // those of other sites go on the link when a radio arrives, so that neither waits for a repeat.
 
 const (
-	// repeatGap is the least time between two repeats of an alert for radios that have arrived.
-	repeatGap = 200 * time.Millisecond
-	// catchUpGap is the least time between two sendings of the old alerts to one radio.
-	catchUpGap = time.Second
+	// catchUpGap is the least time between two repeats of the kept alerts for radios that have arrived.
+	catchUpGap = 200 * time.Millisecond
 
 	// Our user's alert or cancel is sent every newsRepeatGap for newsLasts. A longer fade makes us a new neighbour.
 	newsRepeatGap, newsLasts = time.Second, 6 * time.Second
@@ -92,36 +89,44 @@ func (b *bridge) repeatRecentCancel(raiser string) {
 	k := b.group.KeptAlertOf(raiser)
 	isRecentCancel := k != nil && !k.Stands() && k.Notes.Relayed && b.now()-k.ChangedAt < trunk.RecentNews
 	if isRecentCancel && b.relaysAlertOf(raiser) {
-		b.relayKept(b.at(monp.Port), k)
+		b.relayKept(k)
 	}
 }
 
-// repeatAlertsFor gives a radio that has just arrived the alerts and cancels that it may have missed. Those that have lapsed
-// on the link go to that radio alone, since they would sound the alarm again at every other.
-func (b *bridge) repeatAlertsFor(arrived *peer) {
-	lapse := b.board.Settings.Timers.Duration(timers.TFE1)
-	mayRepeatOld := b.now()-arrived.caughtUpAt >= catchUpGap
+// repeatKeptAlerts gives a radio that has just arrived the alerts and cancels that it may have missed.
+func (b *bridge) repeatKeptAlerts() {
+	if b.now()-b.caughtUpAt < catchUpGap {
+		return
+	}
 	for _, k := range b.group.KeptAlerts() {
-		isOurs := k.Raiser == b.user()
 		isOursToRepeat := b.relaysAlertOf(k.Raiser)
-		if isOurs { // our own alert repeats itself, and our own cancel needs no server
+		if k.Raiser == b.user() { // our own alert repeats itself, and our own cancel needs no server
 			isOursToRepeat = !k.Stands() && !b.board.Settings.Strict
 		}
-		switch {
-		case !isOursToRepeat:
-		case !isOurs && b.now()-k.HeardAt < lapse:
-			if b.now()-k.Notes.RepeatedAt >= repeatGap {
-				k.Notes.RepeatedAt = b.now()
-				b.relayKept(b.at(monp.Port), k)
-			}
-		case mayRepeatOld:
-			arrived.caughtUpAt = b.now()
-			b.relayKept(netip.AddrPortFrom(arrived.address, monp.Port), k)
+		if isOursToRepeat {
+			b.caughtUpAt = b.now()
+			b.relayKept(k)
 		}
 	}
 }
 
-func (b *bridge) relayKept(to netip.AddrPort, k *group.KeptAlert) {
-	isUnsealed := k.Datagram == nil
-	b.relayCallControl(to, k.Message(b.group.Settings.ID), k.Datagram, isUnsealed)
+func (b *bridge) relayKept(k *group.KeptAlert) {
+	datagram := k.Datagram
+	if datagram == nil {
+		datagram = b.group.SealForServer(k.Message(b.group.Settings.ID))
+	}
+	b.relayFromStore(datagram, b.now()-k.HeardAt)
+}
+
+// relayFromStore puts a kept alert or cancel on the link, with its age. Radios of earlier releases and of other makes need a
+// plain copy. They get none once the alert would have lapsed, since it would sound again at those that have shown it.
+func (b *bridge) relayFromStore(datagram []byte, age time.Duration) {
+	if b.board.OffAir() != "" {
+		return
+	}
+	settings, to := b.board.Settings, b.at(monp.Port)
+	b.board.Wire.RelayKept(to, settings.Marks.Emergency, datagram, age)
+	if age < settings.Timers.Duration(timers.TFE1) {
+		b.relay(to, datagram)
+	}
 }

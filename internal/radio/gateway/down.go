@@ -12,7 +12,6 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
 	"github.com/mcptt-go/mcptt/monp"
-	"github.com/mcptt-go/mcptt/timers"
 )
 
 // This file takes what comes by the uplink to our own radio, and then to the link. Only what our own radio has authenticated,
@@ -80,23 +79,18 @@ func (b *bridge) remoteCallControl(p *trunk.Packet) {
 		b.relayRemoteAlert(&m, p)
 		b.acknowledgeAgain(m.OriginatingUserID)
 	case b.role == gateway && p.Denied == nil: // our own radio announces the call without a denied emergency
-		b.relayCallControl(b.at(monp.Port), &m, p.Datagram, p.Unsealed)
+		b.relay(b.at(monp.Port), b.forLink(&m, p))
 	}
 }
 
-// relayRemoteAlert puts an ALERT or a CANCEL on the link. An alert that would have lapsed there goes to each peer alone,
-// marked as old, since it must not sound again at those who have shown it.
+// relayRemoteAlert puts an ALERT or a CANCEL on the link.
 func (b *bridge) relayRemoteAlert(m *monp.Message, p *trunk.Packet) {
-	if !b.relaysAlertOf(m.OriginatingUserID) {
-		return
-	}
-	hasLapsed := m.Type == monp.GroupEmergencyAlert && p.Age >= b.board.Settings.Timers.Duration(timers.TFE1)
-	if !hasLapsed || !b.board.Neighbours.Discovers() {
-		b.relayCallControl(b.at(monp.Port), m, p.Datagram, p.Unsealed)
-		return
-	}
-	for _, peer := range b.peers {
-		b.relayCallControl(netip.AddrPortFrom(peer.address, monp.Port), m, p.Datagram, p.Unsealed)
+	switch {
+	case !b.relaysAlertOf(m.OriginatingUserID):
+	case p.Kept:
+		b.relayFromStore(b.forLink(m, p), p.Age)
+	default:
+		b.relay(b.at(monp.Port), b.forLink(m, p))
 	}
 }
 
@@ -115,13 +109,12 @@ func (b *bridge) admitsUnsealed(m *monp.Message) bool {
 	return m.Type == monp.GroupEmergencyAlert || m.Type == monp.GroupEmergencyAlertAck
 }
 
-// relayCallControl puts a message on the link: its own datagram, or else one under our key.
-func (b *bridge) relayCallControl(to netip.AddrPort, m *monp.Message, datagram []byte, unsealed bool) {
-	if unsealed {
-		b.group.RelayUnsealed(to, m)
-	} else {
-		b.relay(to, datagram)
+// forLink returns a message from the uplink as it goes on the link: its own datagram, or else one under our key.
+func (b *bridge) forLink(m *monp.Message, p *trunk.Packet) []byte {
+	if p.Unsealed {
+		return b.group.SealForServer(m)
 	}
+	return p.Datagram
 }
 
 // noteRemoteAck takes a relayed acknowledgement of our user's alert as proof that another site has it.

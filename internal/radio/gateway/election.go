@@ -197,7 +197,7 @@ func (b *bridge) takeBeacon(p *peer, said *beacon) {
 		b.due = true
 	}
 	if said.arrived {
-		b.repeatAlertsFor(p)
+		b.repeatKeptAlerts()
 	}
 	if hasNews || b.due {
 		b.set.reviewSoon()

@@ -33,8 +33,6 @@ type peer struct {
 	heardAt time.Duration
 	// isMissed says that since heardAt we have missed a datagram that it is known to have sent.
 	isMissed bool
-	// caughtUpAt is when we last sent it the old alerts.
-	caughtUpAt time.Duration
 
 	// beacon is its latest, or nil if it has sent none: it may be of an earlier release.
 	beacon   *beacon

@@ -81,6 +81,8 @@ type bridge struct {
 	talkers   talkers
 	danger    danger
 	overheard overheard
+	// caughtUpAt is when we last repeated the kept alerts for a radio that had arrived.
+	caughtUpAt time.Duration
 	// sealer protects the unsealed floor control that we put on the link.
 	sealer secure.Sealer
 }
@@ -116,6 +118,7 @@ func (s *Set) newBridge(g *group.Group) *bridge {
 	b := &bridge{set: s, board: s.board, group: g, key: trunk.KeyOf(g.Settings.ID)}
 	b.neededSince = loop.Never
 	b.sentAt = loop.Never
+	b.caughtUpAt = loop.Never
 	b.reach = reach{how: api.ReachLocal, lostAt: loop.Never}
 	b.danger = danger{awaitedSince: loop.Never, spokeAt: loop.Never}
 	g.Call.Beyond = b
@@ -199,7 +202,7 @@ func (b *bridge) hearNeighbour(packet *discovery.Packet, said *beacon, from neti
 		return
 	}
 	if isNew || packet.Hello != nil && packet.Hello.Newcomer {
-		b.repeatAlertsFor(p)
+		b.repeatKeptAlerts()
 	}
 	switch {
 	case said == nil:

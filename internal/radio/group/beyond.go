@@ -101,13 +101,12 @@ func (g *Group) Localise(m *monp.Message, denied []string) {
 	}
 }
 
-// RelayUnsealed puts a message that the server has made on the link, under our key. We never sign it.
-func (g *Group) RelayUnsealed(to netip.AddrPort, m *monp.Message) {
-	mark := g.board.Settings.Marks.Emergency
-	g.board.Wire.Send(&wire.Outgoing{To: to, Mark: mark, CallControl: m, Tag: g.keys.Ring, Relayed: true})
+// SealForServer returns the datagram of a message that the server has made, under our key. We never sign it.
+func (g *Group) SealForServer(m *monp.Message) []byte {
+	return g.board.Wire.Seal(&wire.Outgoing{CallControl: m, Tag: g.keys.Ring})
 }
 
-// RelayUnsealedFloor does the same for a floor message.
+// RelayUnsealedFloor puts a floor message that the server has made on the link, under our key.
 func (g *Group) RelayUnsealedFloor(to netip.AddrPort, m *floor.Message, sealer *secure.Sealer) {
 	mark := g.board.Settings.Marks.For(g.Call.Type())
 	g.board.Wire.Send(&wire.Outgoing{To: to, Mark: mark, FloorControl: m, Keys: g.keys.Media(), Sealer: sealer, Relayed: true})

@@ -1,8 +1,6 @@
 package group
 
 import (
-	"time"
-
 	"github.com/mcptt-go/mcptt/callctl"
 	"github.com/mcptt-go/mcptt/internal/radio/keys"
 	"github.com/mcptt-go/mcptt/internal/radio/wire"
@@ -23,8 +21,6 @@ type AlertNotes struct {
 	Relayed bool
 	// WasSealed says that it has at some time come as its sender's own datagram, and not only on the server's word.
 	WasSealed bool
-	// RepeatedAt is when package gateway last put it on the link for a radio that had arrived.
-	RepeatedAt time.Duration
 
 	isVerified bool
 }

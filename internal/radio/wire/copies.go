@@ -52,6 +52,7 @@ type copies struct {
 	sent     memory[time.Duration] // when we have sent our own multicast
 	received memory[time.Duration] // when the speech and hellos of other radios have come
 	ways     memory[sighting]      // how their signalling has come
+	kept     memory[time.Duration] // when alerts and cancels have come from a store
 	mirrors  []netip.Addr          // addresses from which our own datagrams have come back
 	lags     lags
 }

@@ -1,6 +1,9 @@
 package wire
 
 import (
+	"bytes"
+	"encoding/binary"
+	"math"
 	"net/netip"
 	"time"
 
@@ -24,17 +27,39 @@ func IsRelayed(from, to netip.AddrPort) bool {
 	return from.Port() == relayPort && to.Port() != discovery.Port && to.Addr().IsMulticast()
 }
 
-// GroupOfKept returns the group's ID in an alert or a cancel that a gateway has kept, and has sent to us alone.
-// It returns "" for any other datagram.
-func GroupOfKept(from, to netip.AddrPort, datagram []byte) string {
-	if from.Port() != relayPort || to.Port() != monp.Port || to.Addr().IsMulticast() {
-		return ""
+// A gateway wraps an alert or a cancel from its store: keptMark, its age in milliseconds (4 octets), and then the datagram.
+// No MONP message has the type 0, so other radios discard it.
+const (
+	keptMark       = "\x00K"
+	keptHeaderSize = len(keptMark) + 4
+	// plainCopyLag outlasts the time by which the plain copy for those other radios follows.
+	plainCopyLag = 300 * time.Millisecond
+)
+
+// UnwrapKept returns the alert or the cancel in a datagram that RelayKept has sent, and its age. ok is false for any other.
+func UnwrapKept(datagram []byte) (inner []byte, age time.Duration, ok bool) {
+	if len(datagram) <= keptHeaderSize || !bytes.HasPrefix(datagram, []byte(keptMark)) {
+		return nil, 0, false
 	}
-	m, err := monp.Parse(datagram)
-	if err != nil || !alerts.IsReport(m.Type) {
-		return ""
+	inner = datagram[keptHeaderSize:]
+	age = time.Duration(binary.BigEndian.Uint32(datagram[len(keptMark):])) * time.Millisecond
+	return inner, age, alerts.IsReport(monp.Type(inner[0]))
+}
+
+// RelayKept puts an alert or a cancel from a store on the link, with its age, so that nobody takes it for its sender's latest word.
+func (w *Wire) RelayKept(to netip.AddrPort, mark settings.Mark, datagram []byte, age time.Duration) {
+	wrapped := binary.BigEndian.AppendUint32([]byte(keptMark), uint32(min(age.Milliseconds(), math.MaxUint32)))
+	w.Relay(to, mark, append(wrapped, datagram...))
+}
+
+// isPlainCopyOfKept notes an alert or a cancel from a store, and reports whether a datagram is the plain copy of one.
+func (w *Wire) isPlainCopyOfKept(d *Incoming, hash uint64) bool {
+	if d.AlertArrival.Kept {
+		w.copies.kept.put(hash, d.Arrival)
+		return false
 	}
-	return m.GroupID
+	keptAt, wasKept := w.copies.kept.get(hash)
+	return wasKept && d.Arrival-keptAt < plainCopyLag
 }
 
 // Relay puts another radio's datagram on the link, as it is.
@@ -54,6 +79,9 @@ type sighting struct {
 // isRelayedCopy reports whether a relayed datagram is one of ours, or is signalling that has just come by another way.
 // The same octets by the same way are a repeat.
 func (w *Wire) isRelayedCopy(d *Incoming, hash uint64) bool {
+	if w.isPlainCopyOfKept(d, hash) {
+		return true
+	}
 	isSaidAlikeByAll := d.Protocol == CallControl && !d.Keyed && monp.Type(d.Bytes[0]) <= monp.GroupCallAnnouncement
 	if sentAt, isOurs := w.copies.sent.get(hash); isOurs && !isSaidAlikeByAll {
 		return d.Arrival-sentAt < echoLasts

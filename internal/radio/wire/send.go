@@ -63,6 +63,18 @@ func (w *Wire) Send(d *Outgoing) bool {
 	return true
 }
 
+// Seal returns the octets that Send would send, or nil if the message cannot be encoded.
+func (w *Wire) Seal(d *Outgoing) []byte {
+	_, datagram, err := w.encode(d)
+	if err == nil {
+		datagram, err = d.protect(datagram)
+	}
+	if err != nil {
+		return nil
+	}
+	return datagram
+}
+
 // transmit hands a finished datagram to its carrier or to the link. It remembers multicast, in case that comes back.
 func (w *Wire) transmit(d *Outgoing, fromPort uint16, datagram []byte) error {
 	if d.By != nil {

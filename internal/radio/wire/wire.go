@@ -63,7 +63,10 @@ func New(l *loop.Loop, cfg *settings.Radio, network Network) *Wire {
 		network: network,
 		joined:  map[netip.AddrPort]int{},
 		limits:  newLimits(),
-		copies:  copies{sent: newMemory[time.Duration](), received: newMemory[time.Duration](), ways: newMemory[sighting]()},
+		copies: copies{
+			sent: newMemory[time.Duration](), received: newMemory[time.Duration](),
+			ways: newMemory[sighting](), kept: newMemory[time.Duration](),
+		},
 	}
 }
 

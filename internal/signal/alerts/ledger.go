@@ -25,6 +25,8 @@ const (
 	// mostLateness is how much later than its CANCEL a true copy of an ALERT may come first-hand, and how long a burst of late
 	// copies may last.
 	mostLateness = 2 * time.Second
+	// cancelRepeatedFor is how long a radio of ours goes on sending its CANCEL.
+	cancelRepeatedFor = 30 * time.Second
 	// repeatsEnd is the silence after which an alert counts as no longer repeated. It allows for one lost repeat.
 	repeatsEnd = 11 * time.Second
 )
@@ -130,7 +132,7 @@ func (r *Record[Notes]) judgeByTime(next *Report, stamp Stamp, now time.Duration
 	switch {
 	case verdict == Repeat && !r.isRefreshedBy(next, now):
 		return Stale
-	case verdict == Repeat || next.AgeIsLeast:
+	case verdict == Repeat:
 		return verdict
 	case !next.Kept && next.Via != "" && next.Via != r.Via && now-r.ChangedAt < crossingTime:
 		return Stale
@@ -152,7 +154,7 @@ func (r *Record[Notes]) change(next *Report) Verdict {
 
 // isRefreshedBy reports whether a report is live, or was clearly heard later than the record.
 func (r *Record[Notes]) isRefreshedBy(next *Report, now time.Duration) bool {
-	return !next.Kept || !next.AgeIsLeast && now-next.Age > r.HeardAt+ageTolerance
+	return !next.Kept || now-next.Age > r.HeardAt+ageTolerance
 }
 
 // yieldsToOldAlert reports whether to believe a live ALERT although its stamp is older than the record's. A stamp may be forged,
@@ -200,6 +202,9 @@ func (l *Ledger[Notes]) replace(last *Record[Notes], next *Report, now time.Dura
 // refresh takes a repeat, which may have a newer position.
 func (r *Record[Notes]) refresh(repeat *Report, now time.Duration) {
 	r.HeardAt = max(r.HeardAt, now-repeat.Age)
+	if !r.Stands() && now-r.ChangedAt < cancelRepeatedFor { // its raiser is not repeating the alert, so any ALERT was only late
+		r.isDisputed = false
+	}
 	r.Datagram = repeat.Datagram
 	r.Location = cmp.Or(repeat.Location, r.Location)
 	r.stamp = cmp.Or(StampOf(repeat.Datagram), r.stamp)

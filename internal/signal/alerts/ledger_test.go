@@ -35,11 +35,6 @@ func (r *Report) keptFor(age time.Duration) *Report {
 	return r
 }
 
-func (r *Report) lapsed() *Report {
-	r.AgeIsLeast = true
-	return r.keptFor(30 * time.Second)
-}
-
 func (r *Report) via(gateway string) *Report {
 	r.Via = gateway
 	return r
@@ -73,8 +68,8 @@ func TestWhatIsNews(t *testing.T) {
 		{"a kept cancel, though it seems old", alert(1), later, cancel(1).keptFor(muchLater), News},
 		{"a kept alert that we have", alert(1), later, alert(1).keptFor(later - soon), Stale},
 		{"a kept alert that was heard since", alert(1), muchLater, alert(1).keptFor(later), Repeat},
-		{"a lapsed alert that we have shown", alert(1), muchLater, alert(1).lapsed(), Stale},
-		{"a lapsed alert that we have not", alert(1), muchLater, alert(2).lapsed(), News},
+		{"a lapsed alert that we have shown", alert(1), muchLater, alert(1).keptFor(muchLater), Stale},
+		{"a lapsed alert that we have not", alert(1), muchLater, alert(2).keptFor(muchLater), News},
 		{"the first alert after a restart", alert(1), later, alert(unrelated), News},
 		{"one kept from before a restart", alert(1), later, alert(unrelated).keptFor(muchLater), Stale},
 		{"an earlier release's next alert", alert(unrelated).tagged(1), soon, alert(1).tagged(2), News},

@@ -35,8 +35,6 @@ type Arrival struct {
 	// Kept says that it is from a store, which has last heard it Age ago.
 	Kept bool
 	Age  time.Duration
-	// AgeIsLeast says that the report is at least Age old, and perhaps much older.
-	AgeIsLeast bool
 	// Via names the way by which it was passed on, such as a gateway. It is "" if it has come first-hand from its sender's radio.
 	Via string
 }

@@ -3,6 +3,8 @@ package decode
 import (
 	"errors"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
@@ -13,6 +15,7 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/media"
 	"github.com/mcptt-go/mcptt/monp"
 )
@@ -61,9 +64,7 @@ func (p *parser) parse(d *datagram, s stream) []Message {
 	case s.isSecure() && !d.decrypted:
 		p.add(Message{Name: nameEncrypted, Note: "floor control"})
 	case s.protocol == MONP:
-		m := parseMONP(d.payload)
-		m.Note = p.tagNote(d.payload)
-		p.add(m)
+		p.add(p.parseCallControl(d.payload))
 	case repair.Is(d.payload):
 		p.add(parseRepair(d.payload))
 	case s.protocol == Floor:
@@ -85,6 +86,20 @@ func (p *parser) add(m Message) { p.messages = append(p.messages, m) }
 
 func shortfall(d *datagram) string {
 	return fmt.Sprintf("only %d of %d octets were captured", len(d.payload), d.size)
+}
+
+// parseCallControl reads a MONP message, which a gateway may have wrapped as one from its store.
+func (p *parser) parseCallControl(b []byte) Message {
+	inner, age, isKept := wire.UnwrapKept(b)
+	if isKept {
+		b = inner
+	}
+	m := parseMONP(b)
+	m.Note = p.tagNote(b)
+	if isKept {
+		m.Note = strings.TrimSuffix(fmt.Sprintf("kept for %v, %s", age.Round(time.Second), m.Note), ", ")
+	}
+	return m
 }
 
 func parseMONP(b []byte) Message {

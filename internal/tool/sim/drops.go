@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/radio/neighbours/discovery"
 	"github.com/mcptt-go/mcptt/internal/radio/speech/repair"
+	"github.com/mcptt-go/mcptt/internal/radio/wire"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/floorctl"
 	"github.com/mcptt-go/mcptt/internal/signal/lane"
@@ -29,6 +30,9 @@ func (d *Datagram) Message() string {
 	case d.To.Port() == discovery.Port || len(d.Bytes) == 0:
 		return "discovery"
 	case d.To.Port() == monp.Port:
+		if inner, _, isKept := wire.UnwrapKept(d.Bytes); isKept {
+			return monp.Type(inner[0]).String()
+		}
 		return monp.Type(d.Bytes[0]).String()
 	case d.From.Port() == d.Sender.Config.PrivatePort || d.From.Port() >= firstDynamicPort && d.From.Port()%2 == 0:
 		return "RTP"
