@@ -76,10 +76,11 @@ func reportIn(m *monp.Message, d *wire.Incoming, voucher *keys.Voucher) *alerts.
 	if d.Relayed {
 		arrival.Via = d.From.String()
 	}
+	report := alerts.ReportOf(m, voucher.Whole, arrival)
 	if voucher.OnServersWord {
-		return alerts.ReportOf(m, nil, arrival)
+		report.Datagram = nil
 	}
-	return alerts.ReportOf(m, voucher.Whole, arrival)
+	return report
 }
 
 // forgetLessProved drops a raiser's record if a live ALERT has a signature that the record lacks. The record's stamp may be

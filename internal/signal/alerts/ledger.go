@@ -51,7 +51,6 @@ type Record[Notes any] struct {
 	ChangedAt time.Duration
 	Notes     Notes
 
-	stamp Stamp // of the latest report that had one
 	// subjects has those of the raiser's latest alerts. One that is not among them is a new alert, though nothing orders it.
 	subjects []uint64
 	// ALERTs that seem older than the record have kept coming from disputedSince until disputedAt, if isDisputed.
@@ -92,41 +91,40 @@ func (l *Ledger[Notes]) Judge(next *Report, now time.Duration) Verdict {
 	if last == nil {
 		return News
 	}
-	stamp := StampOf(next.Datagram)
-	verdict, isOrdered := last.judgeByStamp(next, stamp)
+	verdict, isOrdered := last.judgeByStamp(next)
 	switch {
 	case !isOrdered:
-		return last.judgeByTime(next, stamp, now)
+		return last.judgeByTime(next, now)
 	case verdict == Stale && next.Stands() && !next.Kept && last.yieldsToOldAlert(next, now):
 		return last.change(next)
-	case verdict == Repeat && !stamp.isOfOtherAlert(last.stamp) && !last.isRefreshedBy(next, now):
+	case verdict == Repeat && !next.Stamp.isOfOtherAlert(last.Stamp) && !last.isRefreshedBy(next, now):
 		return Stale
 	}
 	return verdict
 }
 
 // judgeByStamp judges a report by the order that its sender has given. isOrdered is false if the stamps do not tell.
-func (r *Record[Notes]) judgeByStamp(next *Report, stamp Stamp) (_ Verdict, isOrdered bool) {
-	isSameAlert := stamp.isOfSameAlert(r.stamp)
+func (r *Record[Notes]) judgeByStamp(next *Report) (_ Verdict, isOrdered bool) {
+	isSameAlert := next.Stamp.isOfSameAlert(r.Stamp)
 	switch {
 	case isSameAlert && !r.Stands() && next.Stands(): // a CANCEL is an alert's last message
 		return Stale, true
 	case isSameAlert:
 		return r.change(next), true
-	case stamp.Before(r.stamp):
+	case next.Stamp.Before(r.Stamp):
 		return Stale, true
-	case !r.stamp.Before(stamp):
+	case !r.Stamp.Before(next.Stamp):
 		return Stale, false
-	case stamp.isOfOtherAlert(r.stamp) && next.Stands():
+	case next.Stamp.isOfOtherAlert(r.Stamp) && next.Stands():
 		return News, true
 	}
 	return r.change(next), true
 }
 
 // judgeByTime judges a report by when it was heard.
-func (r *Record[Notes]) judgeByTime(next *Report, stamp Stamp, now time.Duration) Verdict {
+func (r *Record[Notes]) judgeByTime(next *Report, now time.Duration) Verdict {
 	verdict := r.change(next)
-	if next.Stands() && stamp.isOfOtherAlert(r.stamp) && !slices.Contains(r.subjects, stamp.Subject) {
+	if next.Stands() && next.Stamp.isOfOtherAlert(r.Stamp) && !slices.Contains(r.subjects, next.Stamp.Subject) {
 		verdict = News // its radio has restarted since its last alert, or is a twin
 	}
 	switch {
@@ -189,7 +187,7 @@ func (l *Ledger[Notes]) replace(last *Record[Notes], next *Report, now time.Dura
 		oldest := max(slices.IndexFunc(records, func(r *Record[Notes]) bool { return !r.Stands() }), 0)
 		records = slices.Delete(records, oldest, oldest+1)
 	}
-	record := &Record[Notes]{Report: *next, HeardAt: now - next.Age, ChangedAt: now, stamp: StampOf(next.Datagram)}
+	record := &Record[Notes]{Report: *next, HeardAt: now - next.Age, ChangedAt: now}
 	if last != nil {
 		record.subjects = last.subjects
 	}
@@ -207,14 +205,14 @@ func (r *Record[Notes]) refresh(repeat *Report, now time.Duration) {
 	}
 	r.Datagram = repeat.Datagram
 	r.Location = cmp.Or(repeat.Location, r.Location)
-	r.stamp = cmp.Or(StampOf(repeat.Datagram), r.stamp)
+	r.Stamp = cmp.Or(repeat.Stamp, r.Stamp)
 	r.noteSubject()
 }
 
 func (r *Record[Notes]) noteSubject() {
 	const maxSubjects = 8
-	if !slices.Contains(r.subjects, r.stamp.Subject) {
-		r.subjects = recent.Append(r.subjects, r.stamp.Subject, maxSubjects)
+	if !slices.Contains(r.subjects, r.Stamp.Subject) {
+		r.subjects = recent.Append(r.subjects, r.Stamp.Subject, maxSubjects)
 	}
 }
 

@@ -20,6 +20,7 @@ func alert(subject uint64) *Report {
 	if subject != noSubject {
 		r.Datagram = append([]byte("the message"), trailer.Unsigned(subject)...)
 	}
+	r.Stamp = StampOf(r.Datagram)
 	return r
 }
 
@@ -43,6 +44,7 @@ func (r *Report) via(gateway string) *Report {
 func (r *Report) tagged(counter uint64) *Report {
 	r.Datagram = trailer.AppendTagHeader(r.Datagram, 1, trailer.Place{Instance: 1, Counter: counter})
 	r.Datagram = append(r.Datagram, make([]byte, trailer.MACSize)...)
+	r.Stamp = StampOf(r.Datagram)
 	return r
 }
 
@@ -133,13 +135,13 @@ func TestStampedReportsEndTrueInAnyOrder(t *testing.T) {
 		alarms := map[Stamp]int{}
 		for i, r := range reports {
 			if _, verdict := l.Take(r, time.Hour+time.Duration(i)*time.Second); verdict == News && r.Stands() {
-				alarms[StampOf(r.Datagram)]++
+				alarms[r.Stamp]++
 			}
-			if alarms[StampOf(r.Datagram)] > 1 {
+			if alarms[r.Stamp] > 1 {
 				t.Fatalf("seed %d: an alert has sounded twice", seed)
 			}
 		}
-		if got := l.Of(carol); got.Stands() != truth.Stands() || truth.Stands() && got.stamp.Subject != subject {
+		if got := l.Of(carol); got.Stands() != truth.Stands() || truth.Stands() && got.Stamp.Subject != subject {
 			t.Fatalf("seed %d: the ledger has %+v, and the truth is %+v", seed, got, truth)
 		}
 	}

@@ -26,6 +26,8 @@ type Report struct {
 	Location     *api.Location
 	// Datagram is the sender's own MONP message, with any signature and tag. It is nil if a server has spoken for the sender.
 	Datagram []byte
+	// Stamp is from the datagram, or from the server's message in its place.
+	Stamp Stamp
 
 	Arrival
 }
@@ -44,11 +46,11 @@ func IsReport(t monp.Type) bool {
 	return t == monp.GroupEmergencyAlert || t == monp.GroupEmergencyAlertCancel
 }
 
-// ReportOf returns what an ALERT or a CANCEL says. It keeps no reference to datagram, which may be nil.
+// ReportOf returns what an ALERT or a CANCEL says. It keeps no reference to datagram.
 func ReportOf(m *monp.Message, datagram []byte, arrival Arrival) *Report {
 	r := &Report{
 		Raiser: m.OriginatingUserID, Organization: m.OrganizationName, Location: api.ParseLocation(m.UserLocation),
-		Datagram: bytes.Clone(datagram), Arrival: arrival,
+		Datagram: bytes.Clone(datagram), Stamp: StampOf(datagram), Arrival: arrival,
 	}
 	if m.Type == monp.GroupEmergencyAlertCancel {
 		r.CancelledBy = m.SendingUserID

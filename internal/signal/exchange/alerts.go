@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/base/recent"
+	"github.com/mcptt-go/mcptt/internal/base/trailer"
 	"github.com/mcptt-go/mcptt/internal/signal/alerts"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
 	"github.com/mcptt-go/mcptt/internal/signal/trunk"
@@ -204,6 +205,7 @@ func (x *Exchange) Delegate(sender, relayedBy string, parts *body.Parts) {
 	m, err := monp.Parse(datagram)
 	if want := report.Message(x.cfg.GroupID); err == nil && m.Type == want.Type && m.OriginatingUserID == report.Raiser {
 		report.Datagram = datagram
+		report.Stamp = alerts.StampOf(datagram)
 	}
 	x.delegate(report, relayedBy)
 }
@@ -231,7 +233,11 @@ func (x *Exchange) repeatAlerts() {
 	for _, a := range x.Alerts() {
 		if a.Notes.delegated && a.Stands() {
 			a.HeardAt = x.now()
-			x.pass(nil, x.unsealed(a.Message(x.cfg.GroupID)), everySite)
+			repeat := x.unsealed(a.Message(x.cfg.GroupID))
+			if subject := a.Stamp.Subject; subject != 0 { // so that a radio which has had the cancel knows it for late
+				repeat.Datagram = append(repeat.Datagram, trailer.Unsigned(subject)...)
+			}
+			x.pass(nil, repeat, everySite)
 			x.alertBeat.Start(alertGap)
 		}
 	}
