@@ -76,7 +76,7 @@ fuzz:
 # Real daemons in network namespaces of their own. It needs root, or unprivileged user namespaces.
 test-system:
 	@$(NEED) $(CODECS) libspeexdsp1 pocketsphinx-testdata iproute2 nftables pulseaudio pulseaudio-utils \
-		tshark sip-tester kamailio kamailio-tls-modules chromium gpsd gpsd-clients
+		tshark sip-tester kamailio kamailio-tls-modules chromium gpsd gpsd-clients baresip-core dnsmasq-base tayga
 	go test -tags system -count 1 -timeout 20m ./internal/lab/system
 
 # Holds this tree to every release that packaging/releases lists, which it takes from the repository's history.

@@ -47,12 +47,7 @@ func (a *Air) Hold(beacon time.Duration) {
 // NewHost returns a host whose Interface is on the channel, and the host's address.
 func (a *Air) NewHost() (*Namespace, netip.Addr) {
 	n := NewNamespace(a.tb)
-	var tap *os.File
-	n.Do(func() (err error) {
-		tap, err = openTap()
-		return err
-	})
-	a.tb.Cleanup(func() { tap.Close() })
+	tap := n.newTap()
 	a.mu.Lock()
 	number := len(a.taps)
 	a.taps = append(a.taps, tap)

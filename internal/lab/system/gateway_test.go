@@ -123,7 +123,7 @@ func TestRadioWithoutAnUplinkCallsBaseThroughNAT(t *testing.T) {
 	base.Expect(api.AlertCancelled)
 }
 
-func TestAlertCrossesAnUplinkThatBlocksUDP(t *testing.T) {
+func TestGroupCrossesAnUplinkThatBlocksUDP(t *testing.T) {
 	s := newSite(t)
 	x := s.serve(s.lab.NewHost().Plug(), "example.org", accounts("base")+inOps+accounts("alice")+inOps)
 	base := x.newFieldSite().startWithUplink("base", "tcp")
@@ -135,9 +135,8 @@ func TestAlertCrossesAnUplinkThatBlocksUDP(t *testing.T) {
 
 	alice.alerts(base)
 	base.alerts(alice)
-	if reach := alice.Shown().Groups[0].Reach; reach != api.ReachLocal {
-		t.Errorf("no speech can pass, and the reach is %s", reach)
-	}
+	alice.hasReach(api.ReachServer)
+	alice.isHeardBy(base)
 }
 
 func TestSIPpIsAMemberOfAGroupWithAFieldSite(t *testing.T) {

@@ -56,10 +56,17 @@ func (s *site) within(limit time.Duration, since time.Time, what string) {
 }
 
 // spawn starts a program that is killed when the test ends, if not before.
-func (s *site) spawn(cmd *exec.Cmd) (kill func()) {
+func (s *site) spawn(cmd *exec.Cmd) (kill func()) { return s.spawnIn(s.lab.Namespace, cmd) }
+
+// spawnOn is spawn on a host.
+func (s *site) spawnOn(host *netlab.Host, cmd *exec.Cmd) (kill func()) {
+	return s.spawnIn(host.Namespace, cmd)
+}
+
+func (s *site) spawnIn(where *netlab.Namespace, cmd *exec.Cmd) (kill func()) {
 	s.Helper()
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	s.lab.Do(cmd.Start)
+	where.Do(cmd.Start)
 	kill = func() {
 		_ = cmd.Process.Kill() // it may have ended already
 		_ = cmd.Wait()         // and how it ended is of no interest

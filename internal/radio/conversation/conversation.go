@@ -140,13 +140,14 @@ func (c *conversation) established() bool {
 }
 
 // State returns how the conversation stands, as our user is shown it. A call without floor control that was answered
-// automatically counts as ringing: such a call is receive-only until our user accepts. If it carries our user's call for help,
-// the button opens the microphone without that.
+// automatically counts as ringing: such a call is receive-only until our user accepts. If our user has placed it, as with a phone
+// that answers without floor control, or if it carries their call for help, the button opens the microphone without that.
 func (c *conversation) State() call.State {
-	byButton := c.consent.byButton || c.isPursued()
+	front := c.front()
+	placedByUs := front != nil && !front.incoming
+	byButton := c.consent.byButton || placedByUs || c.isPursued()
 	state := call.State{Idle: c.forgotten, Mode: speech.ModeOf(c.duplex, c.consent.open, byButton)}
 	state.Unheard = c.isUnheard()
-	front := c.front()
 	if front == nil {
 		state.Info = callctl.Info{State: api.StateCalling, Type: c.typeWithoutAttempt(), Originator: c.user()}
 		if c.closing || c.isPursued() && !c.help.round {

@@ -10,7 +10,6 @@
 package lane
 
 import (
-	"bytes"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
@@ -70,19 +69,21 @@ func TicketIn(m *agent.Received) (t Ticket, ok bool) {
 
 // The kinds of check.
 const (
-	kindProof  = 'P' // the radio is at this datagram's source
-	kindProbe  = 'T' // asks only for an answer
-	kindAnswer = 'A'
+	kindProof = iota // the radio is at this datagram's source
+	kindProbe        // asks only for an answer
+	kindAnswer
 )
 
-// A check is the mark, its kind, the login's ID (4), a counter (4) and a MAC (8). The mark is neither RTP nor RTCP.
+// A check is an RTCP APP packet (RFC 3550 6.7), which may share a port with speech (RFC 5761). Its subtype is the kind, and its
+// SSRC the login's ID. After the name come a counter (4 octets) and a MAC (8).
 const (
-	checkMark     = "\x04mc"
-	kindOffset    = len(checkMark)
-	idOffset      = kindOffset + 1
-	counterOffset = idOffset + 4
-	macOffset     = counterOffset + 4
-	checkSize     = macOffset + 8
+	rtcpVersion, versionMask = 0x80, 0xe0
+	// typeAndLength is the second octet to the fourth: APP, and five words after the first.
+	typeAndLength = "\xcc\x00\x05"
+	checkName     = "MCPL"
+
+	idOffset, nameOffset, counterOffset = 4, 8, 12
+	checkSize                           = 24
 )
 
 // check is a proof, a probe or an answer. An answer repeats the counter that it answers.
@@ -93,7 +94,10 @@ type check struct {
 
 // IsCheck reports whether a datagram is one of this package's own.
 func IsCheck(datagram []byte) bool {
-	return len(datagram) == checkSize && bytes.HasPrefix(datagram, []byte(checkMark))
+	if len(datagram) != checkSize || datagram[0]&versionMask != rtcpVersion {
+		return false
+	}
+	return string(datagram[1:idOffset]) == typeAndLength && string(datagram[nameOffset:counterOffset]) == checkName
 }
 
 // LoginOf returns the login that a check claims to be of.
@@ -101,8 +105,9 @@ func LoginOf(datagram []byte) LoginID { return LoginID(binary.BigEndian.Uint32(d
 
 // seal returns a check's datagram. The MAC covers the number of the server's port, so that it is good for no other.
 func (t *Ticket) seal(c check, serverPort uint16) []byte {
-	b := append([]byte(checkMark), c.kind)
+	b := append([]byte{rtcpVersion | c.kind}, typeAndLength...)
 	b = binary.BigEndian.AppendUint32(b, uint32(t.ID))
+	b = append(b, checkName...)
 	b = binary.BigEndian.AppendUint32(b, c.counter)
 	mac := hmac.New(sha256.New, t.Secret[:])
 	mac.Write(b)
@@ -112,7 +117,7 @@ func (t *Ticket) seal(c check, serverPort uint16) []byte {
 
 // open reads a datagram that IsCheck. ok is false unless it was sealed with the ticket for that port.
 func (t *Ticket) open(datagram []byte, serverPort uint16) (c check, ok bool) {
-	c = check{kind: datagram[kindOffset], counter: binary.BigEndian.Uint32(datagram[counterOffset:])}
+	c = check{kind: datagram[0] &^ versionMask, counter: binary.BigEndian.Uint32(datagram[counterOffset:])}
 	return c, hmac.Equal(datagram, t.seal(c, serverPort))
 }
 
