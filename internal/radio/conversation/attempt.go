@@ -31,6 +31,8 @@ type attempt struct {
 	mode        way.Mode // the mode that we have asked for, in a request through the server
 	startedAt   time.Duration
 	particulars api.Particulars
+	// askedForFloor says that our request through the server has offered floor control. A phone answers without it.
+	askedForFloor bool
 	// emergencyRefused says that the other end will not take the attempt as an emergency, so that it goes on as an ordinary
 	// call.
 	emergencyRefused bool

@@ -140,12 +140,11 @@ func (c *conversation) established() bool {
 }
 
 // State returns how the conversation stands, as our user is shown it. A call without floor control that was answered
-// automatically counts as ringing: such a call is receive-only until our user accepts. If our user has placed it, as with a phone
-// that answers without floor control, or if it carries their call for help, the button opens the microphone without that.
+// automatically counts as ringing: such a call is receive-only until our user accepts. If it carries our user's call for help,
+// or we had asked for floor control, the button opens the microphone without that.
 func (c *conversation) State() call.State {
 	front := c.front()
-	placedByUs := front != nil && !front.incoming
-	byButton := c.consent.byButton || placedByUs || c.isPursued()
+	byButton := c.consent.byButton || c.isPursued() || front != nil && front.askedForFloor
 	state := call.State{Idle: c.forgotten, Mode: speech.ModeOf(c.duplex, c.consent.open, byButton)}
 	state.Unheard = c.isUnheard()
 	if front == nil {

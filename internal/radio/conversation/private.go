@@ -322,6 +322,7 @@ func (p *private) placeByServer(request *way.Request, c *callee) (*attempt, erro
 	a := p.newAttempt()
 	a.callee = c
 	a.mode = request.Mode
+	a.askedForFloor = !request.Duplex
 	a.particulars = request.Particulars
 	a.emergencyRefused = p.help != nil && request.Emergency == nil
 	begun, err := p.set.server.PlacePrivate(request, a)
