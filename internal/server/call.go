@@ -205,7 +205,8 @@ func canBeRelayed(f media.Format, ofCall *body.Media) bool {
 	return formatsAlike(f, ofCall.Formats[0]) || isClear && f.Codec == ofCall.Formats[0].Codec
 }
 
-// formatFor returns the format in which to answer an offer, for a call whose speech has another. Keyed speech cannot be rewritten.
+// formatFor returns the format in which to answer an offer, for a call whose speech has another.
+// Keyed speech cannot be rewritten.
 // Otherwise the party keeps its own payload type, layout and redundancy, and only the codec and its modes are the call's.
 func (c *call) formatFor(offer *body.Media, ofCall media.Format) media.Format {
 	i := slices.IndexFunc(offer.Formats, func(f media.Format) bool { return formatsAlike(f, ofCall) })

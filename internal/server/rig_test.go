@@ -44,7 +44,10 @@ func newNetwork(t *testing.T, users string, more map[string]string) *network {
 		file += fmt.Sprintf("[[partner]]\ndomain = %q\naddress = 'udp://%s'\npassword = 'shared'\n", other, siteAddresses[other])
 		for user := range strings.FieldsSeq(users) {
 			if name := ident.UserPart(idOf(user)); ident.Domain(idOf(user)) == domain {
-				file += fmt.Sprintf("[[user]]\nid = %q\npassword = 'secret'\naliases = ['duty']\n%s\n", name, more[name])
+				file += fmt.Sprintf("[[user]]\nid = %q\npassword = 'secret'\n%s\n", name, more[name])
+				if !strings.Contains(more[name], "sip_phone") {
+					file += "aliases = ['duty']\n"
+				}
 			}
 		}
 		n.startSite(domain, file+more[domain])
@@ -176,7 +179,9 @@ func (n *network) addPhone(id string) {
 
 	registration := p.newDialog(id)
 	p.mustSend(registration, sip.REGISTER, agent.Content{}.With("Contact", registration.Contact()))
-	p.logIn()
+	if !n.sites[ident.Domain(id)].cfg.User(id).IsPhone {
+		p.logIn()
+	}
 }
 
 func (p *phone) newDialog(to string) *agent.Dialog {

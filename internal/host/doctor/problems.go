@@ -179,7 +179,7 @@ var problems = map[string]problem{
 	},
 	"udp_blocked": {
 		check: "server", verdict: Warning,
-		cause:  "A firewall between this radio and the server drops UDP. Calls work, but a lost packet holds up the speech behind it.",
+		cause:  "A firewall on the way to the server drops UDP. Calls work, but a lost packet holds up the speech behind it.",
 		remedy: "Let UDP through to the server's media_ports, and forward them if the server is behind NAT.",
 	},
 	"server_standby": {

@@ -62,7 +62,8 @@ type dialled struct {
 	err  error
 }
 
-// connect tries the server's addresses in order, and returns the first connection that is made. It must not be called on the loop.
+// connect tries the server's addresses in order, and returns the first connection that is made.
+// It must not be called on the loop.
 func (n *Net) connect(sources []netip.Addr, to agent.Address) (net.Conn, error) {
 	ctx, cancel := context.WithCancel(n.ctx)
 	defer cancel()

@@ -14,7 +14,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 )
 
-// This file finds a server's IP addresses and ports (RFC 3263 4.2). The configuration names the transport, so NAPTR is not needed.
+// This file finds a server's IP addresses and ports (RFC 3263 4.2).
+// The configuration names the transport, so NAPTR is not needed.
 
 const (
 	// lookUpPatience lets the system's resolver wait out two dead name servers, for each of two questions.
@@ -59,7 +60,9 @@ func (n *Net) targetsOf(ctx context.Context, to agent.Address) ([]netip.AddrPort
 		return nil, lookUpFailure(to.Host, l.err)
 	}
 	targets := slices.Clone(l.targets)
-	slices.SortStableFunc(targets, func(a, b netip.AddrPort) int { return slices.Index(to.Failed, a) - slices.Index(to.Failed, b) })
+	slices.SortStableFunc(targets, func(a, b netip.AddrPort) int {
+		return slices.Index(to.Failed, a) - slices.Index(to.Failed, b)
+	})
 	return targets, nil
 }
 
@@ -97,7 +100,8 @@ func lookUpFailure(name string, err error) error {
 	if answer, ok := errors.AsType[*net.DNSError](err); ok && answer.IsNotFound {
 		return agent.Failure{Cause: api.CauseNameUnknown, Err: fmt.Errorf("the name %s cannot be resolved", name)}
 	}
-	return agent.Failure{Cause: api.CauseNameServerSilent, Err: fmt.Errorf("the name %s cannot be resolved: no name server answers", name)}
+	silence := fmt.Errorf("the name %s cannot be resolved: no name server answers", name)
+	return agent.Failure{Cause: api.CauseNameServerSilent, Err: silence}
 }
 
 // resolve asks DNS for a server: for its SRV records if it has no port, and failing those for its own addresses.

@@ -15,7 +15,8 @@ import (
 )
 
 // This file has stories in which nothing waits for the network to settle: one user raises and cancels alerts while uplinks
-// come and go. Then all works again, and every member must have been told the truth, without a false alarm on the way.
+// come, go and move, with or without a standby server. Then all works again, and every member must have been told the truth,
+// without a false alarm on the way.
 
 const (
 	turmoilSetting = `radios base a1 a2 a3 b1 b2
@@ -44,19 +45,24 @@ func newTurmoil(seed uint64) *turmoil {
 	if dice.IntN(3) == 0 {
 		t.lines = append(t.lines, fmt.Sprintf("config: group.key_file = %q", keyFile))
 	}
+	if dice.IntN(3) == 0 {
+		t.lines = append(t.lines, "standby spare")
+	}
 	if dice.IntN(4) == 0 {
 		t.lines = append(t.lines, "loss 10%")
 	}
 	t.lines = append(t.lines, turmoilSites, "delay "+choose("1ms", "20ms", "80ms"))
 	t.sleep(7 * time.Second)
 	for range 4 + dice.IntN(8) {
-		switch dice.IntN(8) {
+		switch dice.IntN(9) {
 		case 0, 1, 2:
 			t.switchAlert()
 		case 3, 4:
 			t.lines = append(t.lines, "cut mcptt.local | "+choose("base", "a1", "a1 a3", "b1"))
 		case 5, 6:
 			t.lines = append(t.lines, "heal", turmoilSites)
+		case 7:
+			t.lines = append(t.lines, "move "+choose("base", "a1", "a2", "b1"))
 		default:
 			t.lines = append(t.lines, "restart mcptt.local")
 		}

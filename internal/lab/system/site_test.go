@@ -59,9 +59,7 @@ func (s *site) within(limit time.Duration, since time.Time, what string) {
 func (s *site) spawn(cmd *exec.Cmd) (kill func()) { return s.spawnIn(s.lab.Namespace, cmd) }
 
 // spawnOn is spawn on a host.
-func (s *site) spawnOn(host *netlab.Host, cmd *exec.Cmd) (kill func()) {
-	return s.spawnIn(host.Namespace, cmd)
-}
+func (s *site) spawnOn(host *netlab.Host, cmd *exec.Cmd) { s.spawnIn(host.Namespace, cmd) }
 
 func (s *site) spawnIn(where *netlab.Namespace, cmd *exec.Cmd) (kill func()) {
 	s.Helper()

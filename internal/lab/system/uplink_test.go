@@ -123,7 +123,8 @@ func TestRadioBehindNAT64(t *testing.T) {
 		"address add 2001:db8:1::1/64 dev inside0 nodad")
 	s.spawnOn(router, exec.Command("tayga", "--config", config, "--nodetach"))
 	handheld := carrier.newHost()
-	handheld.IP("route delete default\naddress add 2001:db8:1::2/64 dev %s nodad\nroute add default via 2001:db8:1::1", netlab.Interface)
+	handheld.IP("route delete default\naddress add 2001:db8:1::2/64 dev %s nodad", netlab.Interface)
+	handheld.IP("route add default via 2001:db8:1::1")
 
 	translated := setup{mounts: s.withFile("hosts", fmt.Sprintf("2001:db8:64::%v radio.example.org\n", host.Address.Addr()))}
 	alice := x.startUser(handheld, "alice", translated)
@@ -234,8 +235,9 @@ func TestServerIsFoundBySRVPastADeadNameServerAndADeadTarget(t *testing.T) {
 			fmt.Sprint("--host-record=dead.example.org,", dead.Address.Addr()),
 			fmt.Sprint("--host-record=live.example.org,", x.host.Address.Addr())))
 		resolvers := fmt.Sprintf("options timeout:3\nnameserver %v\nnameserver %v\n", dead.Address.Addr(), dns.Address.Addr())
-		top := fmt.Sprintf("discovery = false\nserver = {address = '%s://example.org', password = %q}", network, passwordOf("alice"))
-		alice := s.startOn(s.lab.NewHost().Plug(), "alice@example.org", setup{top: top, mounts: s.withFile("resolv.conf", resolvers)})
+		const top = "discovery = false\nserver = {address = '%s://example.org', password = %q}"
+		with := setup{top: fmt.Sprintf(top, network, passwordOf("alice")), mounts: s.withFile("resolv.conf", resolvers)}
+		alice := s.startOn(s.lab.NewHost().Plug(), "alice@example.org", with)
 		bob := x.join("bob", network)
 		time.Sleep(6 * time.Second) // two questions wait for the dead name server
 		alice.is(api.Registered).opensWith(bob)

@@ -46,7 +46,8 @@ func UnwrapKept(datagram []byte) (inner []byte, age time.Duration, ok bool) {
 	return inner, age, alerts.IsReport(monp.Type(inner[0]))
 }
 
-// RelayKept puts an alert or a cancel from a store on the link, with its age, so that nobody takes it for its sender's latest word.
+// RelayKept puts an alert or a cancel from a store on the link, with its age, so that nobody takes it for its sender's
+// latest word.
 func (w *Wire) RelayKept(to netip.AddrPort, mark settings.Mark, datagram []byte, age time.Duration) {
 	wrapped := binary.BigEndian.AppendUint32([]byte(keptMark), uint32(min(age.Milliseconds(), math.MaxUint32)))
 	w.Relay(to, mark, append(wrapped, datagram...))

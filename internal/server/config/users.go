@@ -74,6 +74,9 @@ func (c *checker) user(table string, t *userTable) *User {
 	}
 	u.rights |= c.rights(table+".allow", t.Allow)
 	u.rights &^= c.rights(table+".deny", t.Deny)
+	if u.IsPhone {
+		u.rights &^= JoinAdhoc // it has no floor control
+	}
 	if name := ident.UserPart(u.ID); s.Named(name) != nil || s.Partner(name) != nil || Same(u.ID, s.Service) {
 		c.Fail(table+".id", "the name %s is taken, by another user, a partner or the service itself; case does not count", name)
 	}

@@ -126,7 +126,9 @@ func (r *Registry) registerReply(in *agent.Incoming, b *Binding) agent.Reply {
 	}
 	contact := fmt.Sprintf("<%s>;expires=%s", &b.Contact, agent.Seconds(b.expiry.Remaining()))
 	// By UDP, RFC 5626 would have us answer STUN, which we do not.
-	if id := regIDOf(&in.Received); id != "" && b.instance != "" && in.Lists("Supported", "outbound") && b.ownsConnection(in.Flow) {
+	id := regIDOf(&in.Received)
+	asksForOutbound := id != "" && b.instance != "" && in.Lists("Supported", "outbound")
+	if asksForOutbound && b.ownsConnection(in.Flow) {
 		contact += fmt.Sprintf(";+sip.instance=%s;reg-id=%s", b.instance, agent.URI(id))
 		reply = reply.With("Require", "outbound")
 	}

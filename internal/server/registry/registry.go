@@ -95,7 +95,8 @@ func (r *Registry) Reload(cfg *config.Settings) {
 	r.cfg = cfg
 	for _, b := range r.All() {
 		u := cfg.User(b.User.ID)
-		if u == nil || u.ID != b.User.ID || u.Password != b.User.Password || u.Token != b.User.Token || u.IsPhone != b.User.IsPhone {
+		isSameLogin := u != nil && u.ID == b.User.ID && u.Password == b.User.Password && u.Token == b.User.Token
+		if !isSameLogin || u.IsPhone != b.User.IsPhone {
 			r.unbind(b, "the account has changed")
 			continue
 		}

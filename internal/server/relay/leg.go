@@ -116,7 +116,9 @@ func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) 
 		m.Header = l.floorSSRC
 		l.send(byFloorPort, m.Marshal())
 	}
-	l.ports, err = e.Open(at, func(speech bool, from netip.AddrPort, datagram []byte) { l.stream(speech).gate.Receive(from, datagram) })
+	l.ports, err = e.Open(at, func(speech bool, from netip.AddrPort, datagram []byte) {
+		l.stream(speech).gate.Receive(from, datagram)
+	})
 	if err != nil {
 		return nil, err
 	}

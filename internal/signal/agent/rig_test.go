@@ -65,6 +65,7 @@ type rig struct {
 	subscription *Subscription
 	notifier     *Notifier
 	uplink       *Uplink
+	publication  *Publication
 	unanswered   int // requests and fetches of the user's whose callback has not been called
 }
 
@@ -218,6 +219,12 @@ func (r *rig) do(verb string, args, headers []string) bool {
 		r.request.Respond(Reply{Status: number(args[0])})
 	case "user subscribes", "user fetches", "user unsubscribes", "state changes", "state ends":
 		return r.doForSubscription(verb)
+	case "user publishes":
+		if r.publication == nil {
+			r.publication = r.agent.NewPublication("presence", r.newDialog, func(*Response) { r.note("lapsed") })
+		}
+		state := Content{Body: body.Parts{Info: body.Info{ClientID: "radio"}}}
+		r.publication.Publish(state, func(response *Response) { r.note("published %s", describe(response)) })
 	case "uplink opens":
 		r.uplink = r.agent.NewUplink(UplinkConfig{Parties: parties, Lost: func(why error) { r.note("lost: %v", why) }})
 		r.uplink.Reach(func(Route, error) {})

@@ -141,7 +141,8 @@ func (s *Session) receiveChange(in *Incoming) {
 	s.handler.Changed(in)
 }
 
-// refusalOfUntimelyChange returns 491 if a request of ours is under way, and 500 if we have yet to answer one of the peer's (14.2).
+// refusalOfUntimelyChange returns 491 if a request of ours is under way, and 500 if we have yet to answer one of the
+// peer's (14.2).
 func (s *Session) refusalOfUntimelyChange() Reply {
 	if !s.fsm.In(stateCalled, stateChangeAsked) {
 		return RequestCrossed

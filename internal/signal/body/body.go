@@ -39,7 +39,8 @@ const (
 const Accepted = typeSDP + ", multipart/mixed, " + typeInfo + ", " + typeList + ", " + typeLocation + ", " + typeSettings + ", " +
 	TypePresence + ", " + TypeRoster
 
-// IsUnknownType reports whether a whole body of a media type would mean nothing to Parse. A missing type is a fault, and not that.
+// IsUnknownType reports whether a whole body of a media type would mean nothing to Parse.
+// A missing type is a fault, and not that.
 func IsUnknownType(mediaType string) bool {
 	isKnown := slices.Contains(strings.Split(Accepted, ", "), mediaType) || strings.HasPrefix(mediaType, "multipart/")
 	return mediaType != "" && !isKnown

@@ -9,7 +9,8 @@ import (
 	"github.com/mcptt-go/mcptt/timers"
 )
 
-// This file is a radio's lanes as a whole: what it has learnt of the way to its server, and the probe that finds that out at login.
+// This file is a radio's lanes as a whole: what it has learnt of the way to its server, and the probe that finds that
+// out at login.
 
 // Uplink is what a client needs of the radio's SIP flow, which is an agent.Uplink.
 type Uplink interface {

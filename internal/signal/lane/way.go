@@ -1,8 +1,8 @@
 package lane
 
 import (
+	"errors"
 	"net/netip"
-	"os"
 	"slices"
 	"time"
 
@@ -22,6 +22,8 @@ const (
 	leastGap, mostGap = 150 * time.Millisecond, 20 * time.Second
 	gapShare          = 4
 )
+
+var errClosed = errors.New("the port is closed")
 
 // lane is one port of ours, and the way from there to one of the server's.
 type lane struct {
@@ -122,7 +124,7 @@ func (l *lane) proveAgain() {
 func (l *lane) send(described netip.AddrPort, dscp uint8, datagram []byte) error {
 	c := l.client
 	if l.closed {
-		return os.ErrClosed
+		return errClosed
 	}
 	if described != l.described {
 		l.aim(described)
@@ -164,6 +166,6 @@ func (l *lane) takeAnswer(from netip.AddrPort, datagram []byte) {
 	l.proving.Stop()
 	l.target = from
 	l.inTunnel = false
-	c.prefersDescribed = from == l.described
+	c.prefersDescribed = from.Addr() != c.uplink.Route().Flow.Remote.Addr()
 	c.learn(l, passes)
 }

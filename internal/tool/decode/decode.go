@@ -20,6 +20,7 @@ import (
 
 	"github.com/mcptt-go/mcptt/internal/radio/keys/secure"
 	"github.com/mcptt-go/mcptt/internal/radio/survey"
+	"github.com/mcptt-go/mcptt/internal/signal/lane"
 	"github.com/mcptt-go/mcptt/internal/tool/decode/unwrap"
 )
 
@@ -112,7 +113,7 @@ func (d *decoder) takePacket(p *Packet) error {
 
 // takeDatagram decrypts a datagram if it can, and decodes its messages. It only counts a datagram that is not MCPTT.
 func (d *decoder) takeDatagram(p *Packet, now time.Duration, dg datagram) error {
-	if survey.IsTrial(dg.payload) {
+	if survey.IsTrial(dg.payload) || lane.IsCheck(dg.payload) {
 		d.totals.Other++
 		return nil
 	}

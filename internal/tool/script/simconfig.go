@@ -77,7 +77,7 @@ func (s *Script) configure(name string, st *simStage) (settings.Radio, error) {
 	if server := s.serverOf(name); server != nil {
 		defaults = []string{
 			fmt.Sprintf("user = %q", name+"@"+server.domain),
-			fmt.Sprintf("server.address = %q", st.addressOf(server)),
+			"server.address = " + s.addressesFor(st, name),
 			"server." + simPassword,
 		}
 	}

@@ -82,6 +82,7 @@ var faultParsers = map[string]faultParser{
 	"drop":      {"drop RADIO COUNT MESSAGE", parseDrop},
 	"kill":      {"kill RADIO", nodeStep((*sim.Node).Kill)},
 	"restart":   {"restart RADIO", nodeStep((*sim.Node).Start)},
+	"move":      {"move RADIO", nodeStep((*sim.Node).Move)},
 	"freeze":    {"freeze RADIO 5s", parseFreeze},
 	"clock":     {"clock RADIO +72h", parseClock},
 }
@@ -102,13 +103,16 @@ func (s *Script) parseSimLine(at sourceLine, keyword string, args []string) erro
 		return nil
 	case keyword == "server":
 		return s.parseServer(at, args)
+	case keyword == "standby":
+		return s.parseStandby(args)
 	case keyword == "groups" || keyword == "seed":
 		return fmt.Errorf("%s needs a value, and goes before the first step", keyword)
 	case !known:
 		if name, err := s.radioNamed(keyword); err == nil {
 			return fmt.Errorf("a colon must follow %s", name)
 		}
-		keywords := append(slices.Sorted(maps.Keys(faultParsers)), "radios", "groups", "server", "config", "seed", "sleep")
+		keywords := slices.Sorted(maps.Keys(faultParsers))
+		keywords = append(keywords, "radios", "groups", "server", "standby", "config", "seed", "sleep")
 		return fmt.Errorf("unknown step %q; did you mean %q?", keyword, text.Nearest(keyword, keywords))
 	}
 	apply, err := parser.parse(s, args)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/mcptt-go/mcptt/internal/server/config"
@@ -12,12 +13,13 @@ import (
 )
 
 // This file declares and configures a script's simulated servers. Each is a "partner" of the others: their users can call each
-// other.
+// other. A standby is a copy of another server, to which that one's radios turn when it fails.
 
 // simServer is a server that the script declares.
 type simServer struct {
 	name, domain string
 	radios       []string // that have an account there
+	isStandby    bool
 }
 
 // simPassword is the TOML line that gives every account, and every partner, its password.
@@ -49,6 +51,21 @@ func (s *Script) parseServer(at sourceLine, args []string) error {
 	return nil
 }
 
+// parseStandby reads "standby NAME", which adds one for the server that has been declared last.
+func (s *Script) parseStandby(args []string) error {
+	if len(s.servers) == 0 || len(s.steps) > 0 || len(args) != 1 {
+		return errors.New(`write "standby NAME", after its server and before the first step`)
+	}
+	if _, err := s.radioNamed(args[0]); err == nil {
+		return fmt.Errorf("%s is named twice", args[0])
+	}
+	standby := s.servers[len(s.servers)-1]
+	standby.name = args[0]
+	standby.isStandby = true
+	s.servers = append(s.servers, standby)
+	return nil
+}
+
 func (s *Script) findServer(fits func(simServer) bool) *simServer {
 	if i := slices.IndexFunc(s.servers, fits); i >= 0 {
 		return &s.servers[i]
@@ -68,6 +85,17 @@ func (s *Script) serverOf(radio string) *simServer {
 
 func (st *simStage) addressOf(server *simServer) string {
 	return fmt.Sprintf("udp://%v:%d", st.nodes[server.name].Address(netip.IPv4Unspecified()), sim.SIPPort)
+}
+
+// addressesFor returns the TOML list of the servers at which a radio has an account.
+func (s *Script) addressesFor(st *simStage, radio string) string {
+	var addresses []string
+	for _, server := range s.servers {
+		if slices.Contains(server.radios, radio) {
+			addresses = append(addresses, strconv.Quote(st.addressOf(&server)))
+		}
+	}
+	return "[" + strings.Join(addresses, ", ") + "]"
 }
 
 // configureServers gives each server's node its configuration.
@@ -91,7 +119,7 @@ func (s *Script) serverSettings(st *simStage, server *simServer) []setting {
 		lines = append(lines, s.settingsOf(radio, accountPrefix, "[[user]]", fmt.Sprintf("id = %q", radio), simPassword)...)
 	}
 	for _, other := range s.servers {
-		if other.name != server.name {
+		if other.domain != server.domain && !other.isStandby {
 			lines = append(lines, ownSettings(
 				"[[partner]]",
 				fmt.Sprintf("domain = %q", other.domain),

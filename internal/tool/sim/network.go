@@ -150,9 +150,20 @@ func (n *Node) Leave(at netip.AddrPort) { delete(n.joined, at) }
 
 // Address returns the node's address in the family of like, from the ranges set aside for tests.
 func (n *Node) Address(like netip.Addr) netip.Addr {
-	high, low := byte(n.number>>8), byte(n.number)
+	const blockSize = 4096 // each move takes the node to the next block of addresses
+	host := uint16(n.number) + uint16(n.moves)*blockSize
+	high, low := byte(host>>8), byte(host)
 	if like.Is6() {
 		return netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 14: high, 15: low})
 	}
 	return netip.AddrFrom4([4]byte{198, 18, high, low})
+}
+
+// Move gives the node another address, as a change of network does, and tells its radio so.
+func (n *Node) Move() {
+	n.moves++
+	n.With(func(r *radio.Radio) {
+		r.LinkChanged()
+		r.RoutesChanged()
+	})
 }

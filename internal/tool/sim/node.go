@@ -41,7 +41,8 @@ type Node struct {
 
 	// These last through a restart.
 	world     *World
-	number    int // from 1; it gives the node its addresses
+	number    int   // from 1; it gives the node its addresses
+	moves     uint8 // how often they have changed
 	starts    uint64
 	skew      time.Duration // of its calendar clock
 	saved     radio.SavedState

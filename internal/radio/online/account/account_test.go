@@ -30,11 +30,11 @@ func loggedIn(t *testing.T) (*simtest.Site, *simtest.User) {
 	return site, alice
 }
 
-// countSent returns a running count of the SIP requests of one method that radios send.
-func countSent(site *simtest.Site, method string) *int {
+// countRegisters returns a running count of the REGISTERs that radios send.
+func countRegisters(site *simtest.Site) *int {
 	count := new(int)
 	site.Tap = func(d *sim.Datagram) {
-		if d.Sender != site.Server && bytes.HasPrefix(d.Bytes, []byte(method+" ")) {
+		if d.Sender != site.Server && bytes.HasPrefix(d.Bytes, []byte("REGISTER ")) {
 			*count++
 		}
 	}
@@ -44,7 +44,7 @@ func countSent(site *simtest.Site, method string) *int {
 func TestTheRegistrationIsRenewedWithoutABreak(t *testing.T) {
 	site, alice := loggedIn(t)
 	changes := len(alice.Seen(api.ServerChanged))
-	registers := countSent(site, "REGISTER")
+	registers := countRegisters(site)
 	site.Sleep(25 * time.Minute)
 	if got := alice.Seen(api.ServerChanged); *registers < 4 || len(got) != changes {
 		t.Errorf("%d REGISTERs, and the changes %+v", *registers, got)
@@ -90,7 +90,7 @@ func TestAWrongPasswordIsReportedAndRetriedSlowly(t *testing.T) {
 	site := simtest.NewSite(t)
 	site.Serve("alice", "")
 	alice := site.Join("alice", func(cfg *settings.Radio) { cfg.Server.Password = "wrong" })
-	registers := countSent(site, "REGISTER")
+	registers := countRegisters(site)
 	site.Sleep(10 * time.Second)
 	if !alice.HasFault(api.ServerRefused) || *registers != 0 {
 		t.Errorf("%d more REGISTERs, and %+v", *registers, alice.Status().Server)
@@ -103,7 +103,7 @@ func TestAWrongPasswordIsReportedAndRetriedSlowly(t *testing.T) {
 
 func TestAReloadLogsInAgainOnlyForAnotherLogin(t *testing.T) {
 	site, alice := loggedIn(t)
-	registers := countSent(site, "REGISTER")
+	registers := countRegisters(site)
 	reload := func(password string) {
 		cfg, server := alice.Config, *alice.Config.Server
 		server.Password = password

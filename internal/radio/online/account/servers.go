@@ -45,6 +45,8 @@ type servers struct {
 	// comeBack runs until the next probe of the first server, and returnAfter is its time.
 	comeBack    *timers.Timer
 	returnAfter time.Duration
+	// logins counts them, so that a probe from an earlier one is ignored.
+	logins int
 }
 
 // server is one of them, with when it may be tried again.
@@ -111,6 +113,7 @@ func (s *servers) retryNow() {
 }
 
 func (s *servers) loggedIn() {
+	s.logins++
 	for _, one := range s.all {
 		one.retryGap = firstRetry
 	}
@@ -203,10 +206,10 @@ func (s *servers) probeFirst() {
 	}
 	ping := first.parties()
 	ping.To = s.cfg.Service
-	attempt := standby.attempt
+	login := s.logins
 	s.account.agent.Probe(first.address, ping, func(isUp bool) {
 		switch {
-		case standby.attempt != attempt || standby.closed:
+		case s.logins != login || !standby.isLoggedIn || standby.closed:
 		case !isUp || !s.account.cfg.IsIdle():
 			s.comeBack.Start(returnGap)
 		default:

@@ -1,0 +1,61 @@
+package server
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/mcptt-go/mcptt/internal/signal/agent"
+	"github.com/mcptt-go/mcptt/internal/signal/body"
+)
+
+func TestAnotherMakeIsOfferedItsUsersNormalPriorityInTwoDigits(t *testing.T) {
+	for account, want := range map[string]uint8{"": 1, "priority = 7": 7, "priority = 200": 99} {
+		n := newNetwork(t, "alice bob", map[string]string{"bob": account})
+		n.phones["alice"].call(body.Adhoc, "bob", body.Info{}).hasStatus(200)
+		offer, err := body.ParseMedia(n.phones["bob"].latest().invitation.SDP)
+		if err != nil || offer.HighestPriority() != want {
+			t.Errorf("with %q the offer has %d, and the error %v", account, offer.HighestPriority(), err)
+		}
+	}
+}
+
+// dialPlainly places a call as a SIP phone does, with one stream.
+func (p *phone) dialPlainly(callee, stream string) *line {
+	l := &line{phone: p}
+	sdp := "v=0\r\nc=IN IP4 " + p.route.Flow.Local.Addr().String() + "\r\n" + stream + "\r\n"
+	l.session = p.newDialog(idOf(callee)).Invite(agent.Content{Body: body.Parts{SDP: sdp}}, l)
+	p.net.settle()
+	return l
+}
+
+const wideband = "m=audio 4000 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000"
+
+func TestAPhonesCallIsAnUnkeyedDuplexCall(t *testing.T) {
+	n := newNetwork(t, "alice bob desk", map[string]string{"desk": "sip_phone = true"})
+	desk := n.phones["desk"]
+	desk.dialPlainly("alice", wideband).hasStatus(200)
+	invitation := n.phones["alice"].latest().invitation
+	if invitation.Info.CallingUser != idOf("desk") || strings.Contains(invitation.SDP, "MCPTT") {
+		t.Errorf("Alice's invitation is %+v", invitation)
+	}
+	desk.dialPlainly("bob", strings.Replace(wideband, "AVP", "SAVP", 1)).hasStatus(488)
+	desk.dialPlainly("bob", "m=audio 4000 RTP/AVP 0\r\na=rtpmap:0 PCMU/8000").hasStatus(488)
+	if lines := n.phones["bob"].lines; len(lines) != 0 {
+		t.Errorf("Bob has had %d calls", len(lines))
+	}
+}
+
+func TestOnlyAnAccountThatIsMarkedCallsPlainly(t *testing.T) {
+	n := newNetwork(t, "alice bob", nil)
+	if l := n.phones["bob"].dialPlainly("alice", wideband); l.isUp() || len(n.phones["alice"].lines) != 0 {
+		t.Errorf("the call is answered %+v", l.response)
+	}
+}
+
+func TestAPhoneIsInNoAdHocCall(t *testing.T) {
+	n := newNetwork(t, "alice bob desk", map[string]string{"desk": "sip_phone = true"})
+	n.phones["alice"].call(body.Adhoc, "bob desk", body.Info{}).hasStatus(200)
+	if lines := n.phones["desk"].lines; len(lines) != 0 {
+		t.Errorf("the phone has had %d calls", len(lines))
+	}
+}
