@@ -65,6 +65,7 @@ type Stats struct {
 
 // NewJitterBuffer returns an empty buffer. It owns the decoder, and updates link in Put.
 func NewJitterBuffer(codec Codec, decoder Decoder, link *Link) *JitterBuffer {
+	link.carryOver()
 	j := &JitterBuffer{link: link, data: make([]byte, bufferFrames*codec.FrameOctets(HighestMode))}
 	j.codec = codec
 	j.decoder = decoder

@@ -132,6 +132,20 @@ func TestLinkIsRememberedAndForgotten(t *testing.T) {
 	}
 }
 
+func TestAStallDoesNotSpoilTheNextTransmission(t *testing.T) {
+	for framesAfter, longestDelay := range map[int]time.Duration{150: 50 * ms, 20: 1200 * ms} {
+		var link Link
+		stalled := steady(100 + framesAfter)
+		for i := range stalled[100:] {
+			stalled[100+i].arrival += 3 * time.Second
+		}
+		play(&link, stalled, nil)
+		if _, next := play(&link, steady(200), nil); next.Lost > 0 || next.Delay > longestDelay {
+			t.Errorf("with %d frames after the stall, the next transmission has %+v", framesAfter, next)
+		}
+	}
+}
+
 func TestReorderingIsLearnt(t *testing.T) {
 	packets := steady(200)
 	for n := 5; n < len(packets)-5; n += 10 {

@@ -33,7 +33,23 @@ func (l *Link) Delay() time.Duration {
 	return max(worst[len(l.lateness.values)/100], l.least)
 }
 
-// window holds the last values added, in no order.
+// carryOver keeps what the last transmission says of the next. Lateness that all of its last second shared was one stall, and no
+// jitter. The rest is bounded, since the next talker may be calling for help, and a buffer that starts full would overflow.
+func (l *Link) carryOver() {
+	const (
+		lastSecond  = int(time.Second / FrameDuration)
+		mostCarried = 1100 * time.Millisecond // what an access point holds back at a DTIM period of 10
+	)
+	var stall time.Duration
+	if inOrder := l.lateness.inOrder(); len(inOrder) >= lastSecond {
+		stall = slices.Min(inOrder[len(inOrder)-lastSecond:])
+	}
+	for i, late := range l.lateness.values {
+		l.lateness.values[i] = min(max(late-stall, 0), mostCarried)
+	}
+}
+
+// window holds the last values added, as a ring.
 type window struct {
 	values []time.Duration
 	oldest int
@@ -46,6 +62,10 @@ func (w *window) add(v time.Duration, size int) {
 	}
 	w.values[w.oldest] = v
 	w.oldest = (w.oldest + 1) % size
+}
+
+func (w *window) inOrder() []time.Duration {
+	return slices.Concat(w.values[w.oldest:], w.values[:w.oldest])
 }
 
 func (w *window) reset() { w.values, w.oldest = w.values[:0], 0 }

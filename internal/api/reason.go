@@ -30,6 +30,7 @@ var (
 	ReasonStoodStill   = Reason{"stood_still", "the radio has stood still"}
 	ReasonMicrophone   = Reason{"audio_in", "the microphone does not work"}
 	ReasonOnlyLocal    = Reason{"only_local", "only this link hears your call for help; no other site has shown that it does"}
+	ReasonCancelWaits  = Reason{"cancel_waits", "other sites take your cancel only when your own uplink is back; tell them so"}
 	ReasonPressAgain   = Reason{"press_again", "this press stays in its call; press again to talk in your emergency"}
 	ReasonWordsLost    = Reason{"words_lost",
 		"nobody has answered yet, and only the last 2 s of speech are kept; say it again once they have"}

@@ -34,6 +34,8 @@ func (s *saver) resume(saved SavedState) {
 	s.savedDepartures = r.conversations.Departures()
 	calls := s.resumeEmergencies(saved)
 	resumeHelpOrder(saved, calls)
+	r.gateways.ResumeReach(saved.Reached)
+	s.savedReached = r.gateways.ReachedWithHelp()
 	s.saved = s.ownEmergencies()
 	s.savedOrder = s.helpOrder()
 	s.resumed = true

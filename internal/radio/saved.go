@@ -22,6 +22,8 @@ type SavedState struct {
 	Departures []conversation.SavedDeparture `json:"left_emergencies,omitempty"`
 	// Subjects has the random number that names each alert, in the order of Alerts, so that a resumed alert keeps its name.
 	Subjects []uint64 `json:"alert_subjects,omitempty"`
+	// Reached lists the groups in which our user calls for help, and which have reached a server.
+	Reached []string `json:"reached_groups,omitempty"`
 
 	// Selected is the ID of the group that our user has selected, unless that is the configuration's first.
 	Selected string       `json:"selected,omitempty"`

@@ -33,6 +33,7 @@ type saver struct {
 	saved            []SavedEmergency // as last stored, without SavedAt
 	savedOrder       []string         // SavedState.HelpOrder as last stored
 	savedDepartures  []conversation.SavedDeparture
+	savedReached     []string
 	resumed          bool          // what the last run saved has been taken up, so changes are worth storing
 	due              bool          // saveSoon has been called since the last write
 	throttle         *timers.Timer // runs until saveSoon may cause the next write
@@ -46,7 +47,8 @@ func (s *saver) saveChanges() {
 	}
 	sameEmergencies := reflect.DeepEqual(s.ownEmergencies(), s.saved) && slices.Equal(s.helpOrder(), s.savedOrder)
 	sameDepartures := reflect.DeepEqual(s.radio.conversations.Departures(), s.savedDepartures)
-	if !sameEmergencies || !sameDepartures {
+	sameReach := slices.Equal(s.radio.gateways.ReachedWithHelp(), s.savedReached)
+	if !sameEmergencies || !sameDepartures || !sameReach {
 		s.save(func() {})
 	}
 }
@@ -91,6 +93,7 @@ func (s *saver) save(done func()) {
 	s.saved = s.ownEmergencies()
 	s.savedOrder = s.helpOrder()
 	s.savedDepartures = s.radio.conversations.Departures()
+	s.savedReached = s.radio.gateways.ReachedWithHelp()
 	s.heartbeat.Stop()
 	if s.hasConversation() {
 		s.heartbeat.Start(heartbeatGap)
@@ -110,7 +113,7 @@ func (s *saver) state() SavedState {
 	r := s.radio
 	state := SavedState{
 		Alerts: []string{}, Emergencies: slices.Clone(s.saved), HelpOrder: s.savedOrder, Departures: s.savedDepartures,
-		Members: r.keys.Members(), CallKeys: r.keys.UsedKeys(), Account: r.online.Saved(),
+		Members: r.keys.Members(), CallKeys: r.keys.UsedKeys(), Account: r.online.Saved(), Reached: s.savedReached,
 	}
 	if asked := r.askedForHelp(); len(asked) > 0 {
 		state.HelpTarget = asked[0].Target

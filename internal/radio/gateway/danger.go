@@ -7,7 +7,8 @@ import (
 	"github.com/mcptt-go/mcptt/internal/radio/loop"
 )
 
-// This file tells a user in danger if only their own link hears them. A way to the server is not enough: base may be off.
+// This file tells a user in danger if only their own link hears them, or their cancel.
+// A way to the server is not enough: base may be off.
 // The proof is a remote radio's acknowledgement of their alert, or its report on their speech.
 
 const (
@@ -15,6 +16,8 @@ const (
 	proofTime = 2500 * time.Millisecond
 	// reportSilence is how long a transmission may go on without a further report.
 	reportSilence = 5 * time.Second
+	// timeToFindAWay is how long a radio that has restarted may need to log in, or to hear its gateway.
+	timeToFindAWay = 2500 * time.Millisecond
 	// betweenTransmissions is a pause in our speech that makes what follows a new transmission.
 	betweenTransmissions = 300 * time.Millisecond
 )
@@ -26,6 +29,9 @@ type danger struct {
 	provenAt     time.Duration
 	spokeAt      time.Duration // when our user last spoke in danger
 	warned       bool
+	quietUntil   time.Duration // until when there is no warning, after a restart
+	// alertedByUplink says that our user's standing alert has gone by our own login.
+	alertedByUplink bool
 }
 
 // awaitProof is called for each new alert or transmission of our user's in danger. Each is warned of by itself.
@@ -78,8 +84,22 @@ func (b *bridge) warnIfOnlyLocal() {
 	switch {
 	case b.reach.how != api.ReachLocal && !isUnproven:
 		d.warned = false
-	case !d.warned:
+	case !d.warned && b.now() >= d.quietUntil:
 		d.warned = true
 		b.group.Call.Warn(api.ReasonOnlyLocal)
 	}
+}
+
+// warnIfCancelWaits warns our user when they cancel an alert for which the server will not take a gateway's word.
+func (b *bridge) warnIfCancelWaits() {
+	d := &b.danger
+	if b.group.Alerting() {
+		d.alertedByUplink = d.alertedByUplink || b.role.hasUplink()
+		return
+	}
+	isSigned := b.board.Settings.Identity != nil
+	if d.alertedByUplink && !b.role.hasUplink() && !isSigned {
+		b.group.Call.Warn(api.ReasonCancelWaits)
+	}
+	d.alertedByUplink = false
 }

@@ -57,7 +57,10 @@ func (b *bridge) followReach() {
 	hasNewGateway := gateway != r.gateway && gateway != ""
 	hasNewWay := how != api.ReachLocal && (hadNoWay || hasNewGateway)
 	r.lostAt = loop.Never
-	r.hasReached = r.hasReached || how != api.ReachLocal
+	if !r.hasReached && how != api.ReachLocal {
+		r.hasReached = true
+		b.board.Changed() // it is saved with any call for help
+	}
 	if hasNewWay {
 		b.catchUp()
 	}
@@ -115,4 +118,25 @@ func (b *bridge) ForbidsEndingOthers() bool {
 func (b *bridge) Others() int {
 	state, _ := b.set.uplink.State(b.key)
 	return state.Others
+}
+
+// ReachedWithHelp lists the groups in which our user calls for help, and which have reached a server.
+func (s *Set) ReachedWithHelp() (ids []string) {
+	for _, b := range s.bridges {
+		if b.reach.hasReached && b.group.Call.CallsForHelp() {
+			ids = append(ids, b.group.Settings.ID)
+		}
+	}
+	return ids
+}
+
+// ResumeReach takes what ReachedWithHelp gave before a restart, so that our user is still told if only the link hears them.
+func (s *Set) ResumeReach(ids []string) {
+	for _, b := range s.bridges {
+		if slices.Contains(ids, b.group.Settings.ID) {
+			b.reach.hasReached = true
+			b.danger.quietUntil = b.now() + timeToFindAWay
+			b.awaitProof()
+		}
+	}
 }

@@ -239,6 +239,7 @@ func (s *Set) review() {
 		b.followReach()
 		b.sendBeaconIfDue()
 		b.warnIfOnlyLocal()
+		b.warnIfCancelWaits()
 		b.repeatOwnNews()
 		if b.ExpectsReach() || slices.ContainsFunc(b.peers, (*peer).isRegular) {
 			s.keepReviewing()
