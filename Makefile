@@ -4,7 +4,7 @@ CODECS := libvo-amrwbenc0 libopencore-amrwb0
 TOOLS := $(CURDIR)/bin/tools
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
-PAGE_CHECKERS := oxlint@1.99.0 typescript@7.1.2 @types/audioworklet@0.0.100
+PAGE_CHECKERS := oxlint@1.99.0 typescript@7.1.2 @types/audioworklet@0.0.100 @types/web@0.0.32
 # The race detector needs cgo.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
@@ -28,17 +28,19 @@ lint: $(TOOLS)/golangci-lint lint-page
 	go vet ./...
 	$(TOOLS)/golangci-lint run ./...
 
+# The types are those of 2021, which Chrome 90 and Safari 15 have.
 # Only this needs Node.js. The audio thread has other globals than the page, and so is checked apart.
 PAGE := internal/tool/web/page
-TSC := $(TOOLS)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2023 --module es2022 --moduleResolution bundler --typeRoots $(TOOLS)/node_modules/@types
+TSC := $(TOOLS)/node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --skipLibCheck --target es2021 --module es2020 --moduleResolution bundler --typeRoots $(TOOLS)/node_modules/@types
 lint-page: $(TOOLS)/node_modules
 	$(TOOLS)/node_modules/.bin/oxlint --deny-warnings -D correctness -D suspicious $(PAGE)
-	$(TSC) --lib es2023,dom,dom.iterable $(PAGE)/main.js $(PAGE)/types.d.ts
-	$(TSC) --lib es2023 --types audioworklet $(PAGE)/worklet.js
+	$(TSC) --lib es2021 --types web $(PAGE)/main.js $(PAGE)/guard.js $(PAGE)/types.d.ts
+	$(TSC) --lib es2021 --types audioworklet $(PAGE)/worklet.js
 
-$(TOOLS)/node_modules:
+$(TOOLS)/node_modules: Makefile
 	@command -v npm >/dev/null || $(NEED) nodejs npm
 	npm install --prefix $(TOOLS) --no-save --no-audit --no-fund --ignore-scripts $(PAGE_CHECKERS)
+	@touch $@
 
 $(TOOLS)/golangci-lint:
 	GOBIN=$(TOOLS) go install $(GOLANGCI_LINT)
@@ -76,7 +78,8 @@ fuzz:
 # Real daemons in network namespaces of their own. It needs root, or unprivileged user namespaces.
 test-system:
 	@$(NEED) $(CODECS) libspeexdsp1 pocketsphinx-testdata iproute2 nftables pulseaudio pulseaudio-utils \
-		tshark sip-tester kamailio kamailio-tls-modules chromium gpsd gpsd-clients baresip-core dnsmasq-base tayga
+		tshark sip-tester kamailio kamailio-tls-modules chromium gpsd gpsd-clients baresip-core dnsmasq-base tayga \
+		firefox-esr webkit2gtk-driver xvfb xauth gstreamer1.0-plugins-good
 	go test -tags system -count 1 -timeout 20m ./internal/lab/system
 
 # Holds this tree to every release that packaging/releases lists, which it takes from the repository's history.

@@ -58,7 +58,7 @@ func (c *Command) calleeProblem() string {
 
 func (c *Command) needsTarget() bool {
 	switch c.Method {
-	case DoSelect, DoForget, DoTransfer, DoForward, DoRemoteCall:
+	case DoSelect, DoForget, DoDismiss, DoTransfer, DoForward, DoRemoteCall:
 		return true
 	case DoPrivate:
 		return c.Alias == ""
@@ -124,6 +124,8 @@ func (c *Command) valueProblem() string {
 		return "the priority must be from 0 to 255"
 	case m == DoLocation && (c.Latitude == nil || c.Longitude == nil || !isOnEarth(*c.Latitude, *c.Longitude)):
 		return "the latitude must be from -90 to 90 and the longitude from -180 to 180"
+	case c.AccuracyM < 0 || c.AccuracyM >= halfWayRound:
+		return "the accuracy must be a distance on the Earth, in metres"
 	case m == DoVolume && (c.Percent == nil || *c.Percent < 0 || *c.Percent > MaxVolume):
 		return fmt.Sprintf("the volume must be from 0 to %d per cent", MaxVolume)
 	case m == DoSay && len(c.Speech) == 0:

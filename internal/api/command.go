@@ -32,6 +32,7 @@ const (
 	DoReplay        Method = "replay"
 	DoVolume        Method = "volume"
 	DoForget        Method = "forget"
+	DoDismiss       Method = "dismiss"
 
 	DoTransfer        Method = "transfer"
 	DoForward         Method = "forward"
@@ -49,7 +50,8 @@ const (
 // Command is a request of the user, from any front end. Each method reads only the fields that it needs.
 type Command struct {
 	Method Method `json:"-"`
-	// Target names a group, a user or a call. Most commands choose a call by themselves if it is empty.
+	// Target names a group, a user or a call; or an alarm or a reminder, for DoDismiss.
+	// Most commands choose a call by themselves if it is empty.
 	Target string   `json:"target,omitempty"`
 	Type   CallType `json:"type,omitempty"`
 	// Manual has a private call ring until it is answered, and Duplex sets it up without floor control.
@@ -80,14 +82,16 @@ type Command struct {
 	// All makes DoHangup end an ad hoc call for everyone.
 	All bool `json:"all,omitempty"`
 
-	// Latitude and Longitude are for DoLocation, and Percent is for DoVolume.
+	// Latitude, Longitude and AccuracyM, which may be zero, are for DoLocation. Percent is for DoVolume.
 	Latitude  *float64 `json:"latitude,omitempty"`
 	Longitude *float64 `json:"longitude,omitempty"`
+	AccuracyM float64  `json:"accuracy_m,omitempty"`
 	Percent   *int     `json:"percent,omitempty"`
+	// Stop makes DoReplay end a replay.
+	Stop bool `json:"stop,omitempty"`
 
-	// TakenAt and AccuracyM are what a receiver says of the position, or zero.
-	TakenAt   time.Time `json:"-"`
-	AccuracyM float64   `json:"-"`
+	// TakenAt is when a receiver says that it has taken the position, or zero.
+	TakenAt time.Time `json:"-"`
 	// Speech is what DoSay speaks.
 	Speech []int16 `json:"-"`
 	// Audible has a refusal told by a tone, for a user who has no screen.
@@ -140,7 +144,7 @@ type Reply func(*Result, error)
 var Methods = []Method{
 	DoCall, DoBroadcast, DoPrivate, DoAccept, DoReject, DoHangup, DoSelect, DoUpgrade, DoDowngrade, DoPress, DoRelease, DoSay,
 	DoQueuePosition, DoQueueWithdraw, DoRaiseAlert, DoCancelAlert, DoLocation, DoReplay, DoVolume, DoForget,
-	DoTransfer, DoForward, DoRemoteCall, DoActivateAlias, DoDeactivateAlias,
+	DoDismiss, DoTransfer, DoForward, DoRemoteCall, DoActivateAlias, DoDeactivateAlias,
 	DoAdhoc, DoParticipants, DoAddParticipants, DoRemoveParticipants, DoChangeCriteria,
 }
 

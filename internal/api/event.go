@@ -141,6 +141,8 @@ type Transmission struct {
 	RepairedFrames  int     `json:"repaired_frames"`
 	BufferMS        float64 `json:"buffer_ms"`
 	GapsMS          int64   `json:"gaps_ms"`
+	// Serial is the number under which a handset has been sent its sound.
+	Serial uint32 `json:"serial,omitempty"`
 }
 
 // Time is a time that JSON writes in RFC 3339, in UTC, with microseconds.

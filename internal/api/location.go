@@ -39,9 +39,11 @@ func (l *Location) IE() []byte {
 	return fmt.Appendf(ie, "<timestamp>%s</timestamp></LocationInfo>", l.Time.UTC().Format(time.RFC3339))
 }
 
+// halfWayRound is the longest distance on the Earth, in metres.
+const halfWayRound = 20e6
+
 // ParseAccuracy reads an accuracy in metres. It returns zero for any text that is no distance on the Earth.
 func ParseAccuracy(text string) float64 {
-	const halfWayRound = 20e6
 	metres, err := strconv.ParseFloat(text, 64)
 	if err == nil && metres > 0 && metres < halfWayRound {
 		return math.Ceil(metres)

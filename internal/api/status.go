@@ -25,6 +25,10 @@ type Status struct {
 	Alerts       []AlertStatus     `json:"alerts"`
 	Health       []Health          `json:"health"`
 	Dropped      map[string]uint64 `json:"dropped"` // counts of what was dropped, by reason
+	Alarms       []Alarm           `json:"alarms,omitempty"`
+	Reminders    []Reminder        `json:"reminders,omitempty"` // the oldest first
+	// MayRejoin says that our user has left an ad hoc call, which may still be running.
+	MayRejoin bool `json:"may_rejoin,omitempty"`
 
 	// Strict says that the radio keeps to the standard, without our additions.
 	Strict      bool            `json:"strict"`
@@ -87,6 +91,9 @@ type GroupStatus struct {
 	Gateway string `json:"gateway,omitempty"`
 	// CutOff says that the group has reached a server, and has lost its way there.
 	CutOff bool `json:"cut_off,omitempty"`
+	// LastTalker is who has talked last while another group was selected, and LastTalked when. Selecting the group clears both.
+	LastTalker string `json:"last_talker,omitempty"`
+	LastTalked Time   `json:"last_talked,omitzero"`
 }
 
 // ReachesServer reports whether the group goes beyond the link.
@@ -128,6 +135,8 @@ type CallStatus struct {
 	Duplex         bool        `json:"duplex,omitempty"`
 	Transmitting   bool        `json:"transmitting,omitempty"`
 	TalkTimeLeftMS int64       `json:"talk_time_left_ms,omitempty"`
+	// OurTurn says that the floor waits for our user's press, after their time in the queue.
+	OurTurn bool `json:"our_turn,omitempty"`
 }
 
 // Over reports whether a private call has ended, and is only being remembered or called again.
@@ -169,6 +178,8 @@ type AlertStatus struct {
 	Unverified   bool   `json:"unverified,omitempty"`
 	// RelayedBy is the gateway that brings the alert.
 	RelayedBy string `json:"relayed_by,omitempty"`
+	// AcknowledgedBy lists some of the users whose radios have acknowledged our own alert.
+	AcknowledgedBy []string `json:"acknowledged_by,omitempty"`
 }
 
 // Ours reports whether an alert was raised on this radio.
@@ -206,9 +217,10 @@ type Peer struct {
 type Ports struct {
 	Interface string `json:"interface"`
 	UDP       []Port `json:"udp"`
+	TCP       []Port `json:"tcp,omitempty"` // "mcptt ports" adds the page's, of which the radio does not know
 }
 
-// Port is a UDP port that a radio listens on, and what for.
+// Port is a port that a radio listens on, and what for.
 type Port struct {
 	Port uint16 `json:"port"`
 	Use  string `json:"use"`

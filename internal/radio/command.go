@@ -46,6 +46,7 @@ var handlers = map[api.Method]handler{
 	api.DoLocation:        (*Radio).setLocation,
 	api.DoReplay:          (*Radio).replay,
 	api.DoVolume:          (*Radio).setVolume,
+	api.DoDismiss:         (*Radio).dismiss,
 	api.DoForget:          (*Radio).forget,
 	api.DoActivateAlias:   (*Radio).changeAlias,
 	api.DoDeactivateAlias: (*Radio).changeAlias,

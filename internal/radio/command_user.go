@@ -67,9 +67,16 @@ func (r *Radio) setLocation(cmd *api.Command, reply api.Reply) error {
 	return nil
 }
 
-func (r *Radio) replay(_ *api.Command, reply api.Reply) error {
-	replaying := r.speech.Player.Replay()
-	if !replaying {
+func (r *Radio) dismiss(cmd *api.Command, reply api.Reply) error {
+	r.attention.Dismiss(r.Status(), cmd.Target)
+	reply(&api.Result{Outcome: api.Done}, nil)
+	return nil
+}
+
+func (r *Radio) replay(cmd *api.Command, reply api.Reply) error {
+	if cmd.Stop {
+		r.speech.Player.StopReplay()
+	} else if replaying := r.speech.Player.Replay(); !replaying {
 		return errors.New("nothing has been heard yet")
 	}
 	reply(&api.Result{Outcome: api.Done}, nil)

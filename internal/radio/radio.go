@@ -2,9 +2,11 @@ package radio
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/radio/attention"
 	"github.com/mcptt-go/mcptt/internal/radio/call"
 	"github.com/mcptt-go/mcptt/internal/radio/conversation"
 	"github.com/mcptt-go/mcptt/internal/radio/direct"
@@ -36,6 +38,7 @@ type Radio struct {
 	board         *call.Board
 	groups        *group.Set
 	gateways      *gateway.Set
+	attention     *attention.Keeper
 	direct        *direct.Way
 	online        *online.Way
 	conversations *conversation.Set
@@ -52,8 +55,14 @@ type Radio struct {
 
 // New starts a radio, and takes up again any alert or emergency in saved.
 func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
-	l := loop.New(host.Clock, host.Rand, host.Publish, host.Tracing)
-	r := &Radio{cfg: &cfg, loop: l, groupChosenAt: loop.Never}
+	r := &Radio{cfg: &cfg, groupChosenAt: loop.Never}
+	r.attention = attention.New(cfg.User, r.selectedID)
+	publish := func(e *api.Event) {
+		r.attention.Note(e)
+		host.Publish(e)
+	}
+	l := loop.New(host.Clock, host.Rand, publish, host.Tracing)
+	r.loop = l
 	r.buttonReview = l.NewTimer(r.reviewHelpButton)
 	r.helpChanged = l.NewTimer(r.reviewBorrowed)
 	r.saver = saver{radio: r, store: host.Save}
@@ -71,16 +80,17 @@ func New(cfg settings.Radio, host Host, saved SavedState) *Radio {
 	r.conversations = conversation.NewSet(r.board)
 	r.direct = direct.New(parts, r.conversations)
 	r.online = online.New(parts, online.Config{
-		Transport:   host.Transport,
-		OpenPorts:   host.OpenPorts,
-		Switchboard: r.conversations,
-		Receive:     r.receiveRelayed,
-		Alerting:    r.groups.Alerting,
-		NeedsHelp:   func() bool { return r.groups.Alerting() || len(r.board.HelpCalls()) > 0 },
-		IsQuiet:     func() bool { return !r.board.SpeechInTheAir() && !r.speech.Microphone.Busy() },
-		Serve:       r.conversations.Serve,
-		Registered:  r.conversations.Registered,
-		Changed:     r.saver.saveSoon,
+		Transport:         host.Transport,
+		OpenPorts:         host.OpenPorts,
+		Switchboard:       r.conversations,
+		Receive:           r.receiveRelayed,
+		Alerting:          r.groups.Alerting,
+		NeedsHelp:         func() bool { return r.groups.Alerting() || len(r.board.HelpCalls()) > 0 },
+		IsQuiet:           func() bool { return !r.board.SpeechInTheAir() && !r.speech.Microphone.Busy() },
+		CallsAreForgotten: r.callsAreForgotten,
+		Serve:             r.conversations.Serve,
+		Registered:        r.conversations.Registered,
+		Changed:           r.saver.saveSoon,
 	}, saved.Account)
 	r.conversations.UseWays(r.direct, r.online)
 	r.neighbours = r.newNeighbours()
@@ -117,6 +127,18 @@ func (r *Radio) newNeighbours() *neighbours.Directory {
 			r.direct.NeighbourLost(n)
 		},
 		IsGroup: func(name string) bool { return r.groups.Named(name) != nil },
+	})
+}
+
+// callsAreForgotten reports whether there are private or ad hoc calls, and all are ordinary ones that have long been silent.
+// Such a call must not keep us at a standby server, where the rest of the team cannot reach us.
+func (r *Radio) callsAreForgotten() bool {
+	const forgottenAfter = 30 * time.Second
+	calls := r.conversations.Calls()
+	return len(calls) > 0 && !slices.ContainsFunc(calls, func(c *call.Call) bool {
+		state := c.Control.State()
+		isSilent := r.loop.Now()-max(c.UsedAt, c.SpeechAt, c.MediaSince()) > forgottenAfter
+		return !state.Established || state.Mode != speech.ByFloor || c.Type() != api.Basic || !isSilent
 	})
 }
 

@@ -30,9 +30,8 @@ func (r *Radio) Status() *api.Status {
 		Audio:       api.AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS()},
 		Identity:    r.keys.Identity(),
 		Server:      r.online.Status(),
-	}
-	if g := r.groups.Selected(); g != nil {
-		s.Selected = g.Settings.ID
+		Selected:    r.selectedID(),
+		MayRejoin:   r.conversations.MayRejoin(),
 	}
 	if c := r.helpTarget(); c != nil {
 		s.HelpTarget = text.Safe(c.Target)
@@ -46,7 +45,16 @@ func (r *Radio) Status() *api.Status {
 		s.Groups = append(s.Groups, g.Status())
 		s.Alerts = append(s.Alerts, g.Alerts()...)
 	}
+	r.attention.Complete(s)
 	return s
+}
+
+// selectedID returns the ID of the selected group, or "".
+func (r *Radio) selectedID() string {
+	if g := r.groups.Selected(); g != nil {
+		return g.Settings.ID
+	}
+	return ""
 }
 
 // callStatuses describes the calls that are not idle, and then the direct private calls that have ended but are remembered.

@@ -120,11 +120,7 @@ type announcement struct {
 
 // tell sends a leg the first thing that it does not know, if the leg is free. The next follows when the leg is free again.
 func (c *call) tell(l *leg) {
-	if !l.isFree() {
-		return
-	}
-	if l.isPhone() {
-		c.skipAnnouncements(l)
+	if !l.isFree() || l.isPhone() { // a phone cannot be told, so its hanging up ends no emergency that has come since its INVITE
 		return
 	}
 	if l.told.alertRefusalDue {

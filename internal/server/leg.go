@@ -126,6 +126,7 @@ func (l *leg) takeInvite(in *agent.Incoming, offer *body.Media, contact agent.Pa
 // accept answers the party who has called us.
 func (l *leg) accept(content agent.Content) {
 	l.state.Fire(weAccept)
+	l.watchPhone()
 	l.session.dialog.Accept(content)
 	l.server.displaceFor(l)
 }
@@ -302,6 +303,7 @@ func (l *leg) answered(r *agent.Response, usable bool) {
 		return
 	}
 	l.state.Fire(partyAnswers)
+	l.watchPhone()
 	l.controller.legAnswered(l, r)
 	l.server.displaceFor(l)
 }

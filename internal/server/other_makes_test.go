@@ -3,6 +3,7 @@ package server
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
 	"github.com/mcptt-go/mcptt/internal/signal/body"
@@ -22,6 +23,7 @@ func TestAnotherMakeIsOfferedItsUsersNormalPriorityInTwoDigits(t *testing.T) {
 // dialPlainly places a call as a SIP phone does, with one stream.
 func (p *phone) dialPlainly(callee, stream string) *line {
 	l := &line{phone: p}
+	p.net.phones[callee].hasNoFloor = true
 	sdp := "v=0\r\nc=IN IP4 " + p.route.Flow.Local.Addr().String() + "\r\n" + stream + "\r\n"
 	l.session = p.newDialog(idOf(callee)).Invite(agent.Content{Body: body.Parts{SDP: sdp}}, l)
 	p.net.settle()
@@ -57,5 +59,27 @@ func TestAPhoneIsInNoAdHocCall(t *testing.T) {
 	n.phones["alice"].call(body.Adhoc, "bob desk", body.Info{}).hasStatus(200)
 	if lines := n.phones["desk"].lines; len(lines) != 0 {
 		t.Errorf("the phone has had %d calls", len(lines))
+	}
+}
+
+func TestAPhoneThatFallsSilentHasGone(t *testing.T) {
+	n := newNetwork(t, "alice desk", map[string]string{"desk": "sip_phone = true"})
+	n.phones["desk"].dialPlainly("alice", wideband).hasStatus(200)
+	n.wait(11 * time.Second)
+	if end := n.phones["alice"].latest().end; end == nil || end.Reason != agent.PeerGone {
+		t.Errorf("Alice's call has ended with %+v", end)
+	}
+}
+
+func TestAPhoneThatHangsUpEndsNoEmergencyOfWhichItWasNotTold(t *testing.T) {
+	n := newNetwork(t, "alice desk", map[string]string{"desk": "sip_phone = true"})
+	desk := n.phones["desk"].dialPlainly("alice", wideband)
+	alice := n.phones["alice"].latest()
+	if status := alice.change(body.Parts{Info: help("1")}); status != 200 {
+		t.Fatal(status)
+	}
+	desk.hangUp(hangsUp)
+	if alice.end == nil || alice.end.Reason != agent.Unaware {
+		t.Errorf("Alice's call has ended with %+v", alice.end)
 	}
 }

@@ -78,10 +78,9 @@ func (c *call) phoneInvitation(l *leg) agent.Content {
 	return content
 }
 
-// skipAnnouncements takes a phone to know all that has happened in its call, since it cannot be told. Its user hears the call.
-func (c *call) skipAnnouncements(l *leg) {
-	l.told.emergencies = nil
-	for _, e := range c.emergencies {
-		l.told.learn(asItStands(e))
+// watchPhone has a phone that has joined its call judged by its speech, which it sends without a break unless it holds the call.
+func (l *leg) watchPhone() {
+	if l.isPhone() {
+		l.session.media.ExpectSteadySpeech()
 	}
 }

@@ -92,6 +92,8 @@ func (t transport) Carry(agent.Flow, []byte) {}
 func (t transport) IsRouted(agent.Flow) bool { return true }
 func (t transport) Close(agent.Flow)         {}
 
+func (t transport) IsBackup(agent.Address, netip.AddrPort) bool { return false }
+
 func (t transport) Dial(to agent.Address, done func(agent.Flow, error)) {
 	flow := agent.Flow{Network: agent.UDP, Local: t.at, Remote: netip.MustParseAddrPort(to.HostPort())}
 	t.clock.NewTimer(func() { done(flow, nil) }).Start(0)
@@ -160,9 +162,10 @@ type phone struct {
 	// onInvite is what the phone does with a new call. It answers, unless a test says otherwise.
 	onInvite func(*line)
 	// prompt has the phone say that it sends prompt pulses. It sends none at all.
-	prompt   bool
-	lines    []*line
-	messages []body.Info
+	prompt     bool
+	hasNoFloor bool
+	lines      []*line
+	messages   []body.Info
 }
 
 func (n *network) addPhone(id string) {
@@ -238,8 +241,10 @@ func (p *phone) takeRequest(in *agent.Incoming) {
 // content completes a body with the phone's description.
 func (p *phone) content(parts body.Parts) agent.Content {
 	parts.SDP = fmt.Sprintf("v=0\r\nc=IN IP4 %v\r\n", p.route.Flow.Local.Addr()) +
-		"m=audio 4000 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000\r\n" +
-		"m=application 4002 udp MCPTT\r\na=fmtp:MCPTT mc_implicit_request\r\n"
+		"m=audio 4000 RTP/AVP 96\r\na=rtpmap:96 AMR-WB/16000\r\n"
+	if !p.hasNoFloor {
+		parts.SDP += "m=application 4002 udp MCPTT\r\na=fmtp:MCPTT mc_implicit_request\r\n"
+	}
 	if p.prompt {
 		return agent.Content{Body: parts}.With("Supported", agent.PromptPulse)
 	}

@@ -14,11 +14,12 @@ import (
 // MaxLength is the longest ID in octets: floor control gives its length in one octet.
 const MaxLength = 255
 
-const defaultHost = "mcptt.local"
+// DefaultDomain is the domain of a bare name.
+const DefaultDomain = "mcptt.local"
 
 // Parse turns what a person typed into an ID. A bare name becomes sip:NAME@mcptt.local,
 // with %20 for each run of spaces in it (RFC 3261 19.1.2).
-func Parse(typed string) (string, error) { return ParseIn(typed, defaultHost) }
+func Parse(typed string) (string, error) { return ParseIn(typed, DefaultDomain) }
 
 // ParseIn is Parse with another domain for a bare name.
 func ParseIn(typed, domain string) (string, error) {
@@ -90,7 +91,7 @@ func UserPart(id string) string {
 func Domain(id string) string { return id[strings.LastIndexByte(id, '@')+1:] }
 
 // HasDefaultDomain reports whether an ID is in the domain that Parse gives a bare name.
-func HasDefaultDomain(id string) bool { return Domain(id) == defaultHost }
+func HasDefaultDomain(id string) bool { return Domain(id) == DefaultDomain }
 
 // Matches reports whether a person who typed name could mean id.
 func Matches(id, name string) bool {

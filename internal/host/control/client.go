@@ -41,7 +41,7 @@ type Client struct {
 	lastID  int
 	waiting map[string]chan *message // for each answer that is awaited, by the request's ID
 	onEvent func(*api.Event)
-	onSound func(audio []byte)
+	onSound func(audio []byte, serial uint32)
 
 	failure error // why the connection has ended; only read may touch it until done is closed
 }
@@ -106,7 +106,7 @@ func (c *Client) deliver(m *message) {
 	case m.Method == methodLoudspeaker && onSound != nil:
 		var played sound
 		if err := json.Unmarshal(m.Params, &played); err == nil {
-			onSound(played.Audio)
+			onSound(played.Audio, played.Serial)
 		}
 	}
 }

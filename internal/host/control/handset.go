@@ -24,6 +24,8 @@ type Handsets interface {
 // sound is the parameters of methodMicrophone and methodLoudspeaker: 16 kHz mono, 16-bit little-endian.
 type sound struct {
 	Audio []byte `json:"audio"`
+	// Serial is that of the received transmission which the loudspeaker plays, or zero.
+	Serial uint32 `json:"serial,omitempty"`
 }
 
 const (
@@ -89,11 +91,11 @@ func (c *connection) microphone(raw json.RawMessage, reply respond) error {
 func (s *Server) HasHandset() bool { return s.handsets.Load() > 0 }
 
 // Play queues what the loudspeaker plays for every handset. It never waits for a handset.
-func (s *Server) Play(samples []int16) {
+func (s *Server) Play(samples []int16, serial uint32) {
 	if !s.HasHandset() {
 		return
 	}
-	played := &sound{wav.AppendSamples(nil, samples)}
+	played := &sound{wav.AppendSamples(nil, samples), serial}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for c := range s.connections {
@@ -105,7 +107,7 @@ func (s *Server) Play(samples []int16) {
 
 // BecomeHandset makes the connection a handset, and passes what the loudspeaker plays to onSound.
 // While onSound runs, no answer is read.
-func (c *Client) BecomeHandset(ctx context.Context, onSound func(audio []byte)) error {
+func (c *Client) BecomeHandset(ctx context.Context, onSound func(audio []byte, serial uint32)) error {
 	c.mu.Lock()
 	c.onSound = onSound
 	c.mu.Unlock()
@@ -115,6 +117,6 @@ func (c *Client) BecomeHandset(ctx context.Context, onSound func(audio []byte)) 
 
 // Speak sends whole frames of a handset's microphone, ahead of any later request.
 func (c *Client) Speak(ctx context.Context, audio []byte) {
-	params, _ := json.Marshal(sound{audio}) // octets can always be marshalled
+	params, _ := json.Marshal(sound{Audio: audio}) // octets can always be marshalled
 	c.send(ctx, &message{Version: version, Method: methodMicrophone, Params: params})
 }

@@ -57,7 +57,7 @@ func TestAHandsetSpeaksHearsAndHolds(t *testing.T) {
 	b := newBench(t)
 	c, played := b.client(), make(chan []byte, 1)
 	for range 2 { // which makes it no more of one
-		if err := c.BecomeHandset(t.Context(), func(audio []byte) { played <- audio }); err != nil {
+		if err := c.BecomeHandset(t.Context(), func(audio []byte, _ uint32) { played <- audio }); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -70,7 +70,7 @@ func TestAHandsetSpeaksHearsAndHolds(t *testing.T) {
 		}
 	}
 
-	b.server.Play([]int16{0x0102, -2})
+	b.server.Play([]int16{0x0102, -2}, 1)
 	if got := receive(t, played); !bytes.Equal(got, []byte{0x02, 0x01, 0xfe, 0xff}) {
 		t.Errorf("the handset has got % x", got)
 	}

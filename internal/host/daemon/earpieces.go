@@ -21,13 +21,14 @@ type earpieces struct {
 }
 
 // tap wraps the player's read function for the loudspeaker, so that handsets get all that is read.
-func (e *earpieces) tap(read func([]int16) bool) func([]int16) bool {
+// serial names the transmission that has just been read.
+func (e *earpieces) tap(read func([]int16) bool, serial func() uint32) func([]int16) bool {
 	tapped := func(out []int16) (active bool) {
 		e.reading.Lock()
 		defer e.reading.Unlock()
 		active = read(out)
 		if active {
-			e.server.Play(out)
+			e.server.Play(out, serial())
 		}
 		return active
 	}

@@ -120,7 +120,7 @@ func (s *sound) prepareLoudspeaker(period time.Duration) {
 	out.Name = s.out.configured
 	out.Period = period
 	out.Report = s.reporter(api.AudioOut, "loudspeaker", &s.out)
-	out.Read = s.earpieces.tap(func(samples []int16) bool { return s.player.Read(samples, s.loop.Now()) })
+	out.Read = s.earpieces.tap(func(samples []int16) bool { return s.player.Read(samples, s.loop.Now()) }, s.player.Serial)
 	out.Settled = s.player.Decoded
 	out.Underrun = func() { s.countDrop("loudspeaker_underrun") }
 }

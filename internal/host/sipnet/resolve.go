@@ -36,6 +36,7 @@ type resolver struct {
 type lookUp struct {
 	done    chan struct{}
 	targets []netip.AddrPort // until it has succeeded, those of the search before
+	backups []netip.AddrPort // those of them that the SRV records rank below another
 	err     error
 }
 
@@ -60,6 +61,9 @@ func (n *Net) targetsOf(ctx context.Context, to agent.Address) ([]netip.AddrPort
 		return nil, lookUpFailure(to.Host, l.err)
 	}
 	targets := slices.Clone(l.targets)
+	if to.SkipsBackups {
+		targets = slices.DeleteFunc(targets, func(at netip.AddrPort) bool { return slices.Contains(l.backups, at) })
+	}
 	slices.SortStableFunc(targets, func(a, b netip.AddrPort) int {
 		return slices.Index(to.Failed, a) - slices.Index(to.Failed, b)
 	})
@@ -76,6 +80,7 @@ func (n *Net) startLookUp(to agent.Address) (_ *lookUp, hasOldAnswer bool) {
 		select {
 		case <-last.done:
 			l.targets = last.targets
+			l.backups = last.backups
 		default:
 			return last, last.targets != nil
 		}
@@ -85,12 +90,13 @@ func (n *Net) startLookUp(to agent.Address) (_ *lookUp, hasOldAnswer bool) {
 		defer close(l.done)
 		ctx, cancel := context.WithTimeout(n.ctx, lookUpPatience)
 		defer cancel()
-		targets, err := resolve(ctx, to)
+		targets, backups, err := resolve(ctx, to)
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		l.err = err
 		if len(targets) > 0 {
 			l.targets = targets[:min(len(targets), maxTargets)]
+			l.backups = backups
 		}
 	})
 	return l, l.targets != nil
@@ -106,24 +112,23 @@ func lookUpFailure(name string, err error) error {
 
 // resolve asks DNS for a server: for its SRV records if it has no port, and failing those for its own addresses.
 // Both questions are put at once, since a dead name server delays each.
-func resolve(ctx context.Context, to agent.Address) ([]netip.AddrPort, error) {
+func resolve(ctx context.Context, to agent.Address) (targets, backups []netip.AddrPort, _ error) {
 	var own []netip.AddrPort
 	var ownErr error
 	var wg sync.WaitGroup
 	wg.Go(func() { own, ownErr = addressesOf(ctx, to.Host, to.Port) })
-	var listed []netip.AddrPort
 	if to.UsesSRV {
-		listed = resolveSRV(ctx, to)
+		targets, backups = resolveSRV(ctx, to)
 	}
 	wg.Wait()
-	if listed != nil {
-		return listed, nil
+	if len(targets) > 0 {
+		return targets, backups, nil
 	}
-	return own, ownErr
+	return own, nil, ownErr
 }
 
-// resolveSRV returns the addresses of the hosts in a name's SRV records, in their order of priority and weight; or nil.
-func resolveSRV(ctx context.Context, to agent.Address) []netip.AddrPort {
+// resolveSRV returns the addresses of the hosts in a name's SRV records, in their order of priority and weight.
+func resolveSRV(ctx context.Context, to agent.Address) (targets, backups []netip.AddrPort) {
 	service, protocol := "sip", string(to.Network)
 	if to.Network == agent.TLS {
 		service, protocol = "sips", "tcp"
@@ -136,10 +141,25 @@ func resolveSRV(ctx context.Context, to agent.Address) []netip.AddrPort {
 		wg.Go(func() { byRecord[i], _ = addressesOf(ctx, record.Target, record.Port) }) // the other hosts may do
 	}
 	wg.Wait()
-	if targets := slices.Concat(byRecord...); len(targets) > 0 {
-		return targets
+	var preferred []netip.AddrPort
+	var best uint16 // the priority of the first host that has an address
+	for i, record := range records {
+		if preferred == nil || record.Priority == best {
+			best = record.Priority
+			preferred = append(preferred, byRecord[i]...)
+		}
 	}
-	return nil
+	targets = slices.Concat(byRecord...)
+	isPreferred := func(at netip.AddrPort) bool { return slices.Contains(preferred, at) }
+	return targets, slices.DeleteFunc(slices.Clone(targets), isPreferred)
+}
+
+// IsBackup goes by the latest answer of DNS.
+func (n *Net) IsBackup(server agent.Address, host netip.AddrPort) bool {
+	n.resolver.mu.Lock()
+	defer n.resolver.mu.Unlock()
+	l := n.resolver.lookUps[server.String()]
+	return l != nil && slices.Contains(l.backups, host)
 }
 
 func addressesOf(ctx context.Context, host string, port uint16) (targets []netip.AddrPort, _ error) {

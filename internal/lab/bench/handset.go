@@ -85,6 +85,8 @@ func (b *bench) browse(link, microphone, loudspeaker string) context.Context {
 	tab, closeTab := chromedp.NewContext(browser)
 	b.Cleanup(closeTab)
 	check(chromedp.Do(tab, chromedp.EmulateViewport(phoneWidth, phoneHeight), chromedp.Navigate(link)))
+	evaluate[bool](tab, `fetch(location.href, {method: "POST"}).then((response) => response.ok)`) // which pairs
+	check(chromedp.Do(tab, chromedp.Navigate(link)))
 	b.awaitPage(tab, `document.getElementById("talk").ariaDisabled === "false"`)
 	b.sleep(10 * time.Second) // for the work that Chromium puts off until after its start
 	return tab

@@ -45,7 +45,8 @@ func TestPagesStateFolderOpensWhole(t *testing.T) {
 		stranger := newPhone(t, certificate)
 		stranger.opens(home, http.StatusForbidden)
 		stranger.opens(firstLink, http.StatusForbidden)
-		stranger.opens(secondLink.URL, http.StatusOK)
+		stranger.pairs(secondLink.URL)
+		stranger.opens(home, http.StatusOK)
 	})
 }
 
@@ -95,4 +96,12 @@ func (p phone) opens(url string, wantStatus int) {
 	if response.StatusCode != wantStatus {
 		p.t.Errorf("%s gives %s, want %d", url, response.Status, wantStatus)
 	}
+}
+
+// pairs does what a tap on the page that a link opens does.
+func (p phone) pairs(link string) {
+	p.t.Helper()
+	response, err := p.client.PostForm(link, nil)
+	must(p.t, err)
+	must(p.t, response.Body.Close())
 }

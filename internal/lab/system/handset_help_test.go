@@ -80,7 +80,7 @@ func TestHandsetInAnEmergency(t *testing.T) {
 	t.Log("the name stays text there too")
 	p.until(says("#alarms", hostile) + " && " + says("#neighbours", hostile))
 	other.mcptt("alert", "cancel")
-	p.until(says("#notices", hostile) + " && !" + element("#alarms *"))
+	p.until(says("#notices", hostile) + " && " + says("#reminders", hostile) + " && !" + element("#alarms *"))
 	p.check("!" + element("img[src=x]") + " && !probe.ran && probe.violations.length === 0")
 }
 

@@ -83,10 +83,17 @@ func TestHandsetPairing(t *testing.T) {
 			t.Errorf("/%s is answered with %q", path, got)
 		}
 	}
-	web.refuses(http.MethodPost, web.URL, http.Header{})
+
+	t.Log("a messenger's preview spends no link")
+	preview := s.newPhone()
+	preview.do(chromedp.Navigate(web.URL))
+	preview.check(element("#pair"))
+	if phones := alice.pairedPhones(); len(phones) > 0 {
+		t.Errorf("the phones are %+v", phones)
+	}
 
 	t.Log("the link works once")
-	p := s.newPhone().open(web.URL)
+	p := preview.open(web.URL)
 	p.check(says("#user", "alice"))
 	p.check(`location.search === "" && document.cookie === ""`)
 	if got := web.refuses(http.MethodGet, web.URL, http.Header{}); got != answer {

@@ -15,6 +15,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/input"
@@ -22,6 +23,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/mcptt-go/mcptt/internal/api"
+	"github.com/mcptt-go/mcptt/internal/base/resample"
 	"github.com/mcptt-go/mcptt/internal/base/wav"
 	"github.com/mcptt-go/mcptt/internal/lab/rigtest"
 	"github.com/mcptt-go/mcptt/internal/tool/demo"
@@ -65,10 +67,10 @@ func (u *unit) webArgs(args ...string) []string {
 	return append([]string{"--json", "web", "--state", u.s.Path(u.Name + "-web")}, args...)
 }
 
-func (u *unit) serveWeb(listen string) *webServer {
+func (u *unit) serveWeb(listen string, flags ...string) *webServer {
 	s := u.s
 	s.Helper()
-	cmd := u.command(u.webArgs("--listen", listen)...)
+	cmd := u.command(u.webArgs(append(flags, "--listen", listen)...)...)
 	cmd.SysProcAttr, cmd.Stderr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}, s.Output()
 	out, err := cmd.StdoutPipe()
 	s.Must(err)
@@ -117,9 +119,12 @@ for (const [type, method, counter] of [
   AudioNode.prototype.connect = function (to, ...rest) {
     if (to instanceof AudioDestinationNode) {
       if (!probe.tap) {
+        probe.rate = this.context.sampleRate;
         probe.tap = this.context.createScriptProcessor(8192, 1, 1);
-        probe.tap.onaudioprocess = ({inputBuffer}) =>
-          probe.played.push(...Int16Array.from(inputBuffer.getChannelData(0), (v) => v * 32767));
+        probe.tap.onaudioprocess = ({inputBuffer}) => {
+          const samples = Int16Array.from(inputBuffer.getChannelData(0), (v) => v * 32767);
+          if (samples.some(Boolean)) probe.played.push(...samples);
+        };
         connect.call(probe.tap, to);
       }
       connect.call(this, probe.tap);
@@ -205,12 +210,25 @@ var (
 	pageDisconnected = element("#talk[aria-disabled=true]") + " && " + element("#offline:not([hidden])")
 	pageTalking      = element("#talk[data-floor=talking]")
 	pageButtonUp     = element("#talk[aria-pressed=false]")
-	pageHelped       = element("#helped:not([hidden])")
+	pageHelped       = element("#helped[data-raised=true]")
 )
+
+// visit goes to an address, and pairs if that is offered.
+func (p *phone) visit(address string) {
+	p.s.Helper()
+	p.do(chromedp.Navigate(address))
+	if evaluate[bool](p, "Boolean("+element("#pair")+")") {
+		p.tap("#pair")
+		p.s.Eventually("the page has loaded", func() bool {
+			loaded, err := chromedp.Run(p.tab, chromedp.Evaluate[bool]("Boolean("+element("#talk")+")"))
+			return err == nil && loaded
+		})
+	}
+}
 
 func (p *phone) open(address string) *phone {
 	p.s.Helper()
-	p.do(chromedp.Navigate(address))
+	p.visit(address)
 	p.until(pageConnected)
 	return p
 }
@@ -231,7 +249,15 @@ func (p *phone) touch(selector string, kinds ...input.DispatchMouseEventType) {
 
 func (p *phone) hold(selector string) { p.touch(selector, chromedp.MousePressed) }
 func (p *phone) lift(selector string) { p.touch(selector, chromedp.MouseReleased) }
+
+// settleTime is how long the page ignores a control that has just come to its place.
+const settleTime = 700 * time.Millisecond
+
+// tap taps a control, as a user does who has looked at it first.
 func (p *phone) tap(selector string) {
+	p.s.Helper()
+	p.until(element(selector) + "?.checkVisibility()")
+	time.Sleep(settleTime)
 	p.touch(selector, chromedp.MousePressed, chromedp.MouseReleased)
 }
 
@@ -268,6 +294,14 @@ func (p *phone) hears(talker *unit) {
 	p.check("probe.played = []")
 	p.s.Finds(speech, "the page's output", func() []int16 {
 		talker.say(speech, "ops")
-		return evaluate[[]int16](p, "probe.played")
+		return p.played()
 	})
 }
+
+// played returns what has come out of the page, at the radio's rate.
+func (p *phone) played() []int16 {
+	return resample.New(evaluate[int](p, "probe.rate"), media.SampleRate).Append(nil, evaluate[[]int16](p, "probe.played"))
+}
+
+// means is the selector of the button whose meaning begins with some words.
+func means(words string) string { return fmt.Sprintf("[data-meaning^='%s']", words) }

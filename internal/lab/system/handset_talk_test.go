@@ -67,10 +67,11 @@ func TestHandsetFreesTheFloor(t *testing.T) {
 	t.Log("a second phone can neither take the press nor end it")
 	first.talk(bob)
 	second.hold("#talk")
-	second.until(element("#notices button") + " && " + pageButtonUp)
+	second.until(says("#notices", "another handset") + " && " + pageButtonUp)
 	second.lift("#talk")
 	time.Sleep(time.Second) // for a release to do harm
-	first.check(pageTalking)
+	first.check(pageTalking + " && !" + says("#notices", "handset"))
+	second.check(says("#floor", "not from this phone"))
 	second.check("!" + pageTalking)
 	if !alice.transmits() {
 		t.Error("the first phone's press has ended")

@@ -19,14 +19,16 @@ func TestHandsetSendsTheFirstTouch(t *testing.T) {
 	s := newHandsetSite(t)
 	alice, bob := s.start("alice"), s.start("bob")
 	web, p := alice.serveWeb(anyPort), s.newPhone()
-	p.do(chromedp.EmulateViewport(390, 780, chromedp.EmulateTouch), chromedp.Navigate(web.URL))
+	p.visit(web.URL)
+	p = p.newTab()
+	p.do(chromedp.EmulateViewport(390, 780, chromedp.EmulateTouch), chromedp.Navigate(web.home()))
 	touch := func(kind input.DispatchTouchEventType, fingers ...*input.TouchPoint) {
 		_, err := chromedp.Call(p.tab, input.DispatchTouchEvent,
 			input.DispatchTouchEventParams{Type: kind, TouchPoints: append([]*input.TouchPoint{}, fingers...)})
 		s.Must(err)
 	}
 	s.Eventually("a touch has the floor", func() bool {
-		touch("touchStart", &input.TouchPoint{X: 195, Y: 600})
+		touch("touchStart", &input.TouchPoint{X: 195, Y: 630})
 		time.Sleep(time.Second)
 		if alice.transmits() {
 			return true
@@ -49,7 +51,7 @@ func TestHandsetKeepsWhatWasNotSeen(t *testing.T) {
 	bob.mcptt("alert", "raise")
 	p.until(says("#alarms", "bob"))
 	bob.mcptt("alert", "cancel")
-	p.until("!" + element("#alarms div") + " && " + says("#notices [data-lasts=true]", "bob"))
+	p.until("!" + element("#alarms div") + " && " + says("#reminders", "bob"))
 
 	t.Log("a radio that has restarted does not know of an alert yet")
 	bob.mcptt("alert", "raise")

@@ -301,3 +301,38 @@ func TestServerTakesUpARenewedCertificate(t *testing.T) {
 	}
 	alice.is(api.Registered)
 }
+
+func TestRadioWhoseTCPIsCutSaysSoAndKeepsItsGroup(t *testing.T) {
+	s := newSite(t)
+	x, hotel := s.newServer(), s.newNAT()
+	alice, bob := x.startUser(hotel.newHost(), "alice", setup{}), x.startUser(s.lab.NewHost().Plug(), "bob", setup{})
+	alice.hasReach(api.ReachServer)
+	firewall := hotel.router.Drop("forward", "meta l4proto tcp")
+	time.Sleep(24 * time.Second) // a beat, a ping and a new connection must fail in turn
+	alice.is(api.Unreachable).isHeardBy(bob)
+	firewall.Remove()
+	bob.opensWith(alice.is(api.Registered))
+}
+
+func TestRadioReturnsToTheFirstTargetOfItsSRVRecords(t *testing.T) {
+	s := newSite(t)
+	testenv.NeedPrograms(t, "dnsmasq")
+	first := s.serve(s.lab.NewHost().Plug(), "example.org", accounts("alice"))
+	second := s.serve(s.lab.NewHost().Plug(), "example.org", accounts("alice"))
+	dns := s.lab.NewHost().Plug()
+	const record = "--srv-host=_sip._tcp.example.org,"
+	s.spawnOn(dns, exec.Command("dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts",
+		"--local=/example.org/", record+"a.example.org,5060,1", record+"b.example.org,5060,2",
+		fmt.Sprint("--host-record=a.example.org,", first.host.Address.Addr()),
+		fmt.Sprint("--host-record=b.example.org,", second.host.Address.Addr())))
+	powerCut := first.host.Drop(netlab.In, "meta l4proto tcp")
+	alice := s.startOn(s.lab.NewHost().Plug(), "alice@example.org", setup{
+		top:    fmt.Sprintf("discovery = false\nserver = {address = 'tcp://example.org', password = %q}", passwordOf("alice")),
+		mounts: s.withFile("resolv.conf", fmt.Sprintln("nameserver", dns.Address.Addr())),
+	}).is(api.Registered)
+	if status := alice.Shown().Server; !status.Standby {
+		t.Errorf("at the second target the status is %+v", status)
+	}
+	powerCut.Remove()
+	s.Eventually("she is at the first", func() bool { return first.hostOf("alice").IsValid() && !alice.Shown().Server.Standby })
+}

@@ -237,7 +237,8 @@ func (c *Call) Status() api.CallStatus {
 		status.Codec = media.Codec(text.Safe(string(s.format.Codec)))
 		status.States.Floor = string(f.State)
 		status.TalkTimeLeftMS = f.TimeLeft.Milliseconds()
-		if f.Taken {
+		status.OurTurn = s.isOurTurn && !status.Transmitting
+		if f.Taken && !status.OurTurn {
 			status.Talker = text.Safe(s.name(f.Talker))
 			status.RelayedBy = text.Safe(c.beyond().RelayedBy(s.name(f.Talker)))
 		}

@@ -84,6 +84,7 @@ func (s *session) handleFloor(effect floor.Effect) {
 
 // floorNotice acts on what the floor has decided, and tells our user.
 func (s *session) floorNotice(n *floor.Notice) {
+	s.isOurTurn = n.Kind == floor.NoticeTurn
 	switch n.Kind {
 	case floor.NoticeGranted:
 		s.receiver.EndAll()

@@ -49,6 +49,10 @@ type Media struct {
 // It is the call's Addressee, the speech.Outlet of its sender, and the speech.Talkers of its receiver.
 type session struct {
 	*Call
+	// isOurTurn says that the floor has last told us that it waits for our press.
+	isOurTurn bool
+	startedAt time.Duration
+
 	media       Media
 	description media.Session // media.SDP, parsed
 	format      media.Format  // of the speech that we send
@@ -115,6 +119,7 @@ func (c *Call) StartMedia(m Media) bool {
 func (c *Call) newSession(m Media, description media.Session) *session {
 	b := c.board
 	s := &session{Call: c, media: m, description: description, twinState: twinState{leftAt: loop.Never}}
+	s.startedAt = b.Now()
 	s.format, s.unusable = b.Speech.Usable(&description, m.Keys != nil)
 	s.sender = b.Speech.NewSender(s.format, s)
 	presentSince := max(c.AbsentAt, b.Now()-b.Neighbours.OnLinkFor())
@@ -122,6 +127,14 @@ func (c *Call) newSession(m Media, description media.Session) *session {
 	s.floor = duplexFloor{s} // a stale press is ended before startFloor, and releases whatever floor there is
 	s.rollCall = rollCall{s: s, timer: b.NewTimer(s.rollCall.step)}
 	return s
+}
+
+// MediaSince returns when the call's present speech and floor control have started, or zero if it has none.
+func (c *Call) MediaSince() time.Duration {
+	if c.session == nil {
+		return 0
+	}
+	return c.session.startedAt
 }
 
 // isCurrent reports whether the session is still its call's. Queued effects and late speech can outlive a session.

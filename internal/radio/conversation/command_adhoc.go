@@ -130,6 +130,16 @@ func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 	return plan, err
 }
 
+// MayRejoin reports whether the ad hoc call to which a rejoin would return is one that our user has left running.
+func (s *Set) MayRejoin() bool {
+	for _, d := range slices.Backward(s.departures) {
+		if s.with(d.plan.Group) == nil {
+			return d.hungUp && !d.isOver
+		}
+	}
+	return false
+}
+
 // memberIDs returns the IDs that some typed names mean, or an error if one message could not carry them all. Without a server,
 // a bare name may mean a namesake nearby.
 func (s *Set) memberIDs(names []string) (ids []string, _ error) {

@@ -30,6 +30,7 @@ type departure struct {
 	set    *Set
 	plan   Plan
 	hungUp bool // our user has left the call
+	isOver bool // and has ended it for all
 	// nextAnswer is how we answer the next invitation to the call. A server that has missed our hanging up invites us again,
 	// so this repeats it until the server has confirmed it. From then on it is way.Admit.
 	nextAnswer way.Action
@@ -91,6 +92,7 @@ func (c *adhoc) departure() *departure {
 func (c *adhoc) leaving() {
 	d := c.departure()
 	d.hungUp = true
+	d.isOver = c.endsForAll
 	d.emergencyStands = c.help != nil && !c.endsForAll
 	if c.help != nil {
 		d.emergency = c.help.emergency

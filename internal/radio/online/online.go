@@ -43,6 +43,8 @@ type Config struct {
 	Alerting func() bool
 	// NeedsHelp reports whether our user calls for help in any way. IsQuiet reports whether nobody talks in any call.
 	NeedsHelp, IsQuiet func() bool
+	// CallsAreForgotten reports whether there are private or ad hoc calls, and nobody seems to need any of them.
+	CallsAreForgotten func() bool
 	// Serve takes another user's request to place a call.
 	Serve func(*ServiceRequest)
 	// Registered is called after each registration, and Changed after each change of what the account saves.
@@ -67,16 +69,17 @@ type Way struct {
 func New(radio *call.Parts, cfg Config, saved account.Saved) *Way {
 	w := &Way{radio: radio, cfg: cfg}
 	w.Account = account.New(radio.Loop, radio.Settings, account.Config{
-		Transport:  cfg.Transport,
-		OpenPorts:  cfg.OpenPorts,
-		NeedsHelp:  cfg.NeedsHelp,
-		IsIdle:     func() bool { return len(w.attempts) == 0 && cfg.IsQuiet() },
-		Location:   func() *api.Location { return radio.Location },
-		Request:    w.request,
-		Registered: w.registered,
-		Failed:     func() { w.Groups.Link.UplinkChanged() },
-		Lost:       w.lost,
-		Changed:    cfg.Changed,
+		Transport:   cfg.Transport,
+		OpenPorts:   cfg.OpenPorts,
+		NeedsHelp:   cfg.NeedsHelp,
+		IsIdle:      func() bool { return (len(w.attempts) == 0 || cfg.CallsAreForgotten()) && cfg.IsQuiet() },
+		CarriesCall: w.carriesCall,
+		Location:    func() *api.Location { return radio.Location },
+		Request:     w.request,
+		Registered:  w.registered,
+		Failed:      func() { w.Groups.Link.UplinkChanged() },
+		Lost:        w.lost,
+		Changed:     cfg.Changed,
 	}, saved)
 	w.Groups = groups.New(radio, w.Account)
 	return w
@@ -122,4 +125,8 @@ func (w *Way) noteLoad() {
 	if w.Configured() {
 		w.Uplink().SetBusy(len(w.attempts) > 0)
 	}
+}
+
+func (w *Way) carriesCall() bool {
+	return slices.ContainsFunc(w.attempts, func(a *attempt) bool { return a.State().Phase == way.Established })
 }

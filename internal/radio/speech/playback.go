@@ -16,6 +16,7 @@ const playbackTimeout = 500 * time.Millisecond
 type playback struct {
 	player *Player
 	buffer *media.JitterBuffer
+	serial uint32
 
 	// Guarded by the player's lock.
 	rank     int           // of the transmission's call; a higher rank plays first
@@ -30,7 +31,11 @@ type playback struct {
 // open adds a transmission to the player, which then owns the buffer.
 func (p *Player) open(buffer *media.JitterBuffer) *playback {
 	pb := &playback{player: p, buffer: buffer}
-	p.changeAndWake(func() { p.playbacks = append(p.playbacks, pb) })
+	p.changeAndWake(func() {
+		p.serial++
+		pb.serial = p.serial
+		p.playbacks = append(p.playbacks, pb)
+	})
 	return pb
 }
 

@@ -13,8 +13,8 @@ const FullVolume = 100
 
 // Player decides what the loudspeaker plays: the best-ranked transmission, tones, or a replay.
 //
-// The sound output calls Read and Decoded on its own goroutine, and AppendPitches may be called on any. All else is called
-// by the radio's loop, which never waits for a decoder: Read does not hold the lock while it decodes.
+// The sound output calls Read, Decoded and Serial on its own goroutine, and AppendPitches may be called on any.
+// All else is called by the radio's loop, which never waits for a decoder: Read does not hold the lock while it decodes.
 type Player struct {
 	wake func()
 
@@ -24,6 +24,8 @@ type Player struct {
 	toClose      []*playback // removed while Read was running, which then closes their buffers
 	nextTone     Tone        // for the next Read to start
 	replayWanted bool        // the next Read is to start a replay
+	stopWanted   bool        // or to end one
+	serial       uint32      // of the latest playback
 	hasRecording bool
 	volume       int
 	awake        bool // the output is reading, and needs no wake
@@ -33,8 +35,9 @@ type Player struct {
 	outranked  []*playback // silenced by the transmission that plays, so their speech is discarded
 	tone       tonePlayer
 	recording  recording
-	replayLeft int // how many samples of the replay are still to be played
-	decoded    int // how many samples beyond the last Read are decoded already
+	replayLeft int    // how many samples of the replay are still to be played
+	decoded    int    // how many samples beyond the last Read are decoded already
+	readFrom   uint32 // the serial of the playback that the last Read has played, or zero
 }
 
 // NewPlayer returns a silent player. It calls wake, which must not block, when
@@ -63,6 +66,14 @@ func (p *Player) Replay() (ok bool) {
 		p.replayWanted = ok
 	})
 	return ok
+}
+
+// StopReplay ends any replay.
+func (p *Player) StopReplay() {
+	p.changeAndWake(func() {
+		p.replayWanted = false
+		p.stopWanted = true
+	})
 }
 
 // SetVolume scales everything played, in per cent.
@@ -105,6 +116,10 @@ func (p *Player) beginRead(samples int, now time.Duration) (playing *playback, v
 		p.tone = tonePlayer{notes: p.nextTone}
 		p.nextTone = nil
 	}
+	if p.stopWanted {
+		p.replayLeft = 0
+		p.stopWanted = false
+	}
 	if p.replayWanted {
 		p.replayLeft = p.recording.length
 		p.replayWanted = false
@@ -117,12 +132,15 @@ func (p *Player) beginRead(samples int, now time.Duration) (playing *playback, v
 // readSpeech fills the start of out from a transmission, or failing that from the replay, and returns the number of samples.
 func (p *Player) readSpeech(playing *playback, out []int16, now time.Duration) (samples int) {
 	p.decoded = 0
+	p.readFrom = 0
 	if playing != nil {
+		p.readFrom = playing.serial
 		samples = playing.buffer.Read(out, now)
 		p.decoded = playing.buffer.Decoded()
 		p.record(playing, out[:samples])
 	}
-	if samples == 0 {
+	if samples == 0 && p.replayLeft > 0 {
+		p.readFrom = 0
 		samples = p.recording.readTail(out, p.replayLeft)
 		p.replayLeft -= samples
 	}
@@ -146,6 +164,9 @@ func (p *Player) endRead(playing *playback, filled bool) {
 
 // Decoded returns how many samples after the last Read are decoded already. Reading them at once adds no delay to speech.
 func (p *Player) Decoded() int { return p.decoded }
+
+// Serial returns the number of the transmission that the last Read has played, or zero if it has played none.
+func (p *Player) Serial() uint32 { return p.readFrom }
 
 // choose returns the transmission to play, or nil, and lists in p.outranked the others that are silenced. Among equals
 // the oldest plays; if its talker has finished, the next waits for it instead of losing its first words.

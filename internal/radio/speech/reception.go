@@ -172,6 +172,7 @@ func (rx *reception) close() {
 	rx.remove()
 
 	summary := summarise(stats)
+	summary.Serial = rx.playback.serial
 	if rx.mender != nil {
 		if summary.Frames == 0 && rx.playback.buffered() == 0 {
 			return // we heard of the transmission, but never any of it

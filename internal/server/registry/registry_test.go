@@ -64,6 +64,7 @@ func (l link) Send(f agent.Flow, message []byte) {
 func (link) Dial(agent.Address, func(agent.Flow, error)) {}
 func (link) Keep(agent.Flow, bool)                       {}
 func (link) Carry(agent.Flow, []byte)                    {}
+func (link) IsBackup(agent.Address, netip.AddrPort) bool { return false }
 func (link) IsRouted(agent.Flow) bool                    { return true }
 func (link) Close(agent.Flow)                            {}
 

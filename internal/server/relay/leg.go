@@ -70,10 +70,11 @@ type Leg struct {
 	hub       *Hub
 	connected *Leg // the leg to which every datagram is passed on unchanged
 
-	sendsPulses bool // the party has sent a pulse, and so is a radio of ours
-	missesEcho  bool // the party's latest pulse said that it does not hear us
-	heardAt     time.Duration
-	lossTimer   *timers.Timer
+	sendsPulses    bool // the party has sent a pulse, and so is a radio of ours
+	speaksSteadily bool // the party is a phone, whose speech serves for pulses
+	missesEcho     bool // the party's latest pulse said that it does not hear us
+	heardAt        time.Duration
+	lossTimer      *timers.Timer
 
 	// prompt says that the party pulses as soon as another takes the floor.
 	prompt bool
@@ -106,9 +107,12 @@ func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) 
 	}
 	// The timer is not restarted for each packet. It looks at the time of the latest when it runs out.
 	l.lossTimer = e.Clock.NewTimer(func() {
-		if left := l.heardAt + lostAfter - e.Clock.Now(); left > 0 {
+		switch left := l.heardAt + lostAfter - e.Clock.Now(); {
+		case left > 0:
 			l.lossTimer.Start(left)
-		} else {
+		case l.speaksSteadily && l.holds:
+			l.lossTimer.Start(lostAfter)
+		default:
 			lost()
 		}
 	})
@@ -144,6 +148,9 @@ func (l *Leg) Ports() (speech, floor uint16) { return l.ports.Numbers() }
 
 // Aim takes the party's description of its media. own is the SSRC for our floor messages if the description names none.
 func (l *Leg) Aim(m *body.Media, own uint32) {
+	if l.speaksSteadily && l.holds { // it owed us nothing until now
+		l.heardAt = l.env.Clock.Now()
+	}
 	l.holds = m.Holds
 	if !m.Address.IsUnspecified() { // that is the old way to hold a call
 		l.describedHost = m.Address

@@ -19,6 +19,14 @@ const proofPatience = 3 * time.Second
 // ExpectPromptPulses notes that the leg's party pulses as soon as another user takes the floor.
 func (l *Leg) ExpectPromptPulses() { l.prompt = true }
 
+// ExpectSteadySpeech notes that the leg's party sends speech all the time from now on, so that its silence means that it
+// has gone.
+func (l *Leg) ExpectSteadySpeech() {
+	l.speaksSteadily = true
+	l.heardAt = l.env.Clock.Now()
+	l.lossTimer.Start(lostAfter)
+}
+
 // IsListening reports whether the leg's party seems to hear the call. A party that never pulses is assumed to listen.
 func (l *Leg) IsListening() bool {
 	now := l.env.Clock.Now()
@@ -32,7 +40,7 @@ func (l *Leg) IsListening() bool {
 }
 
 // givesSigns reports whether the leg's party is known to send pulses, so that its silence means that it is not listening.
-func (l *Leg) givesSigns() bool { return l.sendsPulses || l.prompt }
+func (l *Leg) givesSigns() bool { return l.sendsPulses || l.prompt || l.speaksSteadily }
 
 // isUnproven reports whether the leg's party has yet to show that it hears the latest talker.
 func (l *Leg) isUnproven() bool { return l.givesSigns() && l.awaited }

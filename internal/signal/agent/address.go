@@ -31,6 +31,8 @@ type Address struct {
 	Failed []netip.AddrPort
 	// HasStandby says that another server can be tried, so that this one is not waited for long.
 	HasStandby bool
+	// SkipsBackups leaves out the hosts that the SRV records rank below another.
+	SkipsBackups bool
 }
 
 // ParseAddress reads the address of one host, such as "tls://192.0.2.9:5061". The port may be left out.

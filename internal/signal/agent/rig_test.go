@@ -99,6 +99,8 @@ func (r *rig) Keep(Flow, bool)    {}
 func (r *rig) Carry(Flow, []byte) {}
 func (r *rig) IsRouted(Flow) bool { return true }
 
+func (r *rig) IsBackup(Address, netip.AddrPort) bool { return false }
+
 func (r *rig) Close(Flow) {
 	clear(r.peer.calls)
 	r.note("closed the flow")

@@ -57,6 +57,8 @@ type Transport interface {
 	Carry(f Flow, frame []byte)
 	// IsRouted reports whether a new flow to the same peer would still leave from the flow's own address.
 	IsRouted(Flow) bool
+	// IsBackup reports whether the SRV records of a server that has been dialled rank one of its hosts below another.
+	IsBackup(server Address, host netip.AddrPort) bool
 	// Keep says whether a connection that has come to us is wanted. A connection that is not yet wanted, or no longer,
 	// is closed before long.
 	Keep(f Flow, wanted bool)

@@ -80,6 +80,14 @@ func (u *Uplink) Carry(frame []byte) { u.agent.cfg.Transport.Carry(u.flow, frame
 // IsMisrouted reports whether the flow is open, and leaves from an address of ours that is no longer the way to the server.
 func (u *Uplink) IsMisrouted() bool { return u.isOpen() && !u.agent.cfg.Transport.IsRouted(u.flow) }
 
+// IsAtBackup reports whether the flow leads to a host that the server's SRV records rank below another.
+func (u *Uplink) IsAtBackup() bool {
+	return u.isOpen() && u.agent.cfg.Transport.IsBackup(u.cfg.Address, u.flow.Remote)
+}
+
+// ForgetFailures has the next flow try the server's hosts in their own order.
+func (u *Uplink) ForgetFailures() { u.failed = nil }
+
 // Reach gives done the route to the server: at once if the uplink is open, and otherwise after dialling.
 func (u *Uplink) Reach(done func(Route, error)) {
 	if u.isOpen() {
@@ -124,8 +132,8 @@ func (u *Uplink) dialled(f Flow, err error) {
 }
 
 // Replace dials the same server again, and moves all that depends on the open flow to the new one. It then calls moved, which
-// must tell the server so and then call Settle. If the dialling fails, the old flow stays.
-func (u *Uplink) Replace(moved func()) {
+// must tell the server so and then call Settle. If the dialling fails, the old flow stays, and failed is told why.
+func (u *Uplink) Replace(moved func(), failed func(error)) {
 	if u.isReplacing || !u.isOpen() {
 		return
 	}
@@ -138,6 +146,7 @@ func (u *Uplink) Replace(moved func()) {
 		}
 		u.isReplacing = false
 		if err != nil {
+			failed(err)
 			return
 		}
 		u.closeReplaced()
@@ -189,8 +198,9 @@ func (u *Uplink) Lose(why error) {
 	u.agent.Closed(f)
 }
 
-// Probe finds out whether a server is up, by one ping on a flow of its own.
+// Probe finds out whether a server is up, by one ping on a flow of its own. Its backups do not count.
 func (a *Agent) Probe(to Address, parties Parties, done func(isUp bool)) {
+	to.SkipsBackups = true
 	a.cfg.Transport.Dial(to, func(f Flow, err error) {
 		if err != nil {
 			done(false)

@@ -23,11 +23,12 @@ func (a *app) portsCommand() *cobra.Command {
 		Use:   "ports",
 		Short: "Print the ports that a firewall must open, and the rules",
 		Args:  cobra.NoArgs,
-		Long: "Print the UDP ports that the running radio listens on, and the rules that open them in ufw and in nftables.\n" +
+		Long: "Print the ports of the running radio and its page, and the rules that open them in ufw and in nftables.\n" +
 			"A call that another radio starts may name other ports, which are listed while it runs. Nothing is changed.",
 		Example: "  mcptt ports\n  mcptt ports --ufw | sudo sh",
 		RunE: func(c *cobra.Command, _ []string) error {
 			ports, err := callDaemon[api.Ports](c.Context(), a, control.MethodPorts, struct{}{}, 0)
+			ports.TCP = a.pagePorts()
 			switch {
 			case err != nil:
 				return err
@@ -50,6 +51,9 @@ func describePorts(ports *api.Ports) string {
 	for _, p := range ports.UDP {
 		rows = append(rows, []string{fmt.Sprint(p.Port), text.Safe(p.Use)})
 	}
+	for _, p := range ports.TCP {
+		rows = append(rows, []string{fmt.Sprint(p.Port, " (TCP)"), p.Use})
+	}
 	return render.Table(rows) +
 		"\nWith ufw:\n" + ufwRules(ports) +
 		"\nWith nftables, in the input chain (here that of Debian's nftables.conf):\n" + nftablesRules(ports)
@@ -62,8 +66,6 @@ func portNumbers(ports *api.Ports) (numbers []string) {
 	return slices.Compact(numbers)
 }
 
-// The rules name no interface, since a private call may come in by another. IGMP is for a switch that asks who listens.
-
 // ufwRules returns the ufw commands that open the ports. They name no interface, since a private call may come in by another.
 // The rule for IGMP is for a switch that asks who listens.
 func ufwRules(ports *api.Ports) (rules string) {
@@ -71,12 +73,18 @@ func ufwRules(ports *api.Ports) (rules string) {
 	for some := range slices.Chunk(portNumbers(ports), maxPortsInRule) {
 		rules += "ufw allow proto udp to any port " + strings.Join(some, ",") + "\n"
 	}
+	for _, p := range ports.TCP {
+		rules += fmt.Sprintf("ufw allow proto tcp to any port %d\n", p.Port)
+	}
 	return rules + "ufw allow proto igmp to 224.0.0.0/4\n"
 }
 
-func nftablesRules(ports *api.Ports) string {
+func nftablesRules(ports *api.Ports) (rules string) {
 	const insert = "nft insert rule inet filter input "
-	return insert + "udp dport '{ " + strings.Join(portNumbers(ports), ", ") + " }' accept\n" +
+	for _, p := range ports.TCP {
+		rules += fmt.Sprintf("%stcp dport %d accept\n", insert, p.Port)
+	}
+	return rules + insert + "udp dport '{ " + strings.Join(portNumbers(ports), ", ") + " }' accept\n" +
 		insert + "ip protocol igmp accept\n" +
 		insert + "icmpv6 type mld-listener-query accept\n"
 }

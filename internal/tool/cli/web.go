@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -18,6 +20,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
+	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/base/renewal"
 	"github.com/mcptt-go/mcptt/internal/base/text"
 	"github.com/mcptt-go/mcptt/internal/host/control"
@@ -35,6 +38,7 @@ func init() { register(useSection, (*app).webCommand) }
 type webOptions struct {
 	listen      string
 	host        string
+	url         string
 	certificate string
 	key         string
 	state       string
@@ -64,6 +68,7 @@ It prints a link and its QR code, which pair one phone within ten minutes. A pai
 	c.Flags().StringVar(&o.certificate, "certificate", "",
 		"a certificate of your own (PEM `file`), instead of one that is made and kept")
 	c.Flags().StringVar(&o.key, "key", "", "its private key (PEM `file`), if that is in another")
+	c.Flags().StringVar(&o.url, "url", "", "the page's outer `URL`, behind a reverse proxy; links are made from it")
 	c.Flags().BoolVar(&o.noLink, "no-link", false, "print no link, as for a log; \"mcptt web pair\" gives one")
 	c.PersistentFlags().StringVar(&o.host, "host", "", "the `name` or address by which phones reach the radio, for the link")
 	c.PersistentFlags().StringVar(&o.state, "state", "",
@@ -115,6 +120,17 @@ func (a *app) webFolder(o *webOptions) pairing.Folder {
 	return pairing.Folder(filepath.Join(state.Folder(), fmt.Sprintf("web-%.8x", sha256.Sum256([]byte(socket)))))
 }
 
+// pagePorts returns the TCP port at which this user has last served the radio's page, if they have.
+func (a *app) pagePorts() []api.Port {
+	address, _ := a.webFolder(&webOptions{}).Address()
+	_, port, _ := net.SplitHostPort(address) // without an address there is no number
+	number, err := strconv.ParseUint(port, 10, 16)
+	if err != nil {
+		return nil
+	}
+	return []api.Port{{Port: uint16(number), Use: "the handset's page"}}
+}
+
 // serveWeb checks the options, prints a pairing link unless --no-link is given, and serves the page until it is interrupted.
 func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 	host, _, err := net.SplitHostPort(o.listen)
@@ -124,6 +140,13 @@ func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 	if o.key != "" && o.certificate == "" {
 		return errors.New("--key goes with --certificate")
 	}
+	var outer *url.URL
+	if o.url != "" {
+		if outer, err = web.ParseOuter(o.url); err != nil {
+			return fmt.Errorf("--url: %w", err)
+		}
+		o.url = outer.String()
+	}
 	client, err := a.dial() // only to see that there is a radio
 	if err != nil {
 		return err
@@ -132,6 +155,7 @@ func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 	host = cmp.Or(o.host, host)
 	s := &web.Server{
 		Folder: a.webFolder(o),
+		Outer:  outer,
 		Dial:   a.dial,
 		Log:    func(line string) { fmt.Fprintln(os.Stderr, "mcptt:", text.Safe(line)) },
 	}
@@ -146,7 +170,7 @@ func (a *app) serveWeb(c *cobra.Command, o *webOptions) error {
 	}
 	defer listener.Close()
 	_, port, _ := net.SplitHostPort(listener.Addr().String()) // a listener has a port
-	if err := s.Folder.SetAddress(net.JoinHostPort(host, port)); err != nil {
+	if err := s.Folder.SetAddress(net.JoinHostPort(host, port), o.url); err != nil {
 		return err
 	}
 	fingerprint := fmt.Sprintf("% X", sha256.Sum256(certificate.Certificate[0]))
@@ -218,7 +242,7 @@ type pairingLink struct {
 // printLink makes a link for the page that is being served, and prints it with its QR code.
 // chosenHost and fingerprint may be empty.
 func (a *app) printLink(folder pairing.Folder, chosenHost, fingerprint string) error {
-	address, _ := folder.Address() // an address that is missing fails on the next line
+	address, outer := folder.Address()
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return notMet{errors.New("this user has not served the radio's page; " +
@@ -226,12 +250,16 @@ func (a *app) printLink(folder pairing.Folder, chosenHost, fingerprint string) e
 	}
 	now := time.Now()
 	hosts := hostsFor(cmp.Or(chosenHost, host))
+	home := "https://" + net.JoinHostPort(hosts[0], port) + "/"
+	if outer != "" && chosenHost == "" { // the phone is then shown the proxy's certificate
+		home, hosts, fingerprint = outer, hosts[:1], ""
+	}
 	secret, err := folder.Invite(now)
 	if err != nil {
 		return err
 	}
 	link := pairingLink{
-		URL:         web.Link(net.JoinHostPort(hosts[0], port), secret),
+		URL:         web.Link(home, secret),
 		Expires:     now.Add(pairing.LinkLasts).UTC().Truncate(time.Second),
 		Fingerprint: fingerprint,
 	}
@@ -254,7 +282,9 @@ func (a *app) listPhones(folder pairing.Folder) error {
 	}
 	var rows [][]string
 	for _, p := range phones {
-		rows = append(rows, []string{p.ID, p.Name, "paired " + p.Paired.Local().Format("2006-01-02 15:04")})
+		const layout = "2006-01-02 15:04"
+		paired, used := p.Paired.Local().Format(layout), p.LastUsed.Local().Format(layout)
+		rows = append(rows, []string{p.ID, p.Name, "paired " + paired, "last connected " + used})
 	}
 	return a.print(phones, cmp.Or(render.Table(rows), "no phone is paired"))
 }

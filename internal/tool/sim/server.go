@@ -141,6 +141,9 @@ func (t sipTransport) IsRouted(f agent.Flow) bool {
 	return f.Local.Addr() == t.node.Address(f.Remote.Addr())
 }
 
+// IsBackup reports false, since the simulator has no DNS.
+func (t sipTransport) IsBackup(agent.Address, netip.AddrPort) bool { return false }
+
 // Keep does nothing, since UDP has no connection to keep open.
 func (t sipTransport) Keep(agent.Flow, bool) {}
 

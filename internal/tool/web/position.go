@@ -11,15 +11,15 @@ import (
 
 // This file puts positions into words: their age, and the distance and direction from ours to another user's.
 
-// staleAfter is the age from which a position is shown with its age.
-const staleAfter = time.Minute
+// oldAfter is the age from which a position is shown with its age.
+const oldAfter = time.Minute
 
 // ageOf says how old a position is. It returns "" for a position that is fresh.
 func ageOf(l *api.Location, now time.Time) string {
 	switch age := now.Sub(l.Time); {
-	case l.Time.IsZero() || age < -staleAfter:
+	case l.Time.IsZero() || age < -oldAfter:
 		return "of unknown age"
-	case age < staleAfter:
+	case age < oldAfter:
 		return ""
 	case age < 2*time.Hour:
 		return fmt.Sprintf("%d min old", age/time.Minute)
@@ -30,7 +30,19 @@ func ageOf(l *api.Location, now time.Time) string {
 	}
 }
 
-func coordinates(l *api.Location) string { return fmt.Sprintf("%.5f, %.5f", l.Latitude, l.Longitude) }
+// fineError is the error in metres below which a position is shown without it.
+const fineError = 25
+
+func coordinates(l *api.Location) string {
+	return fmt.Sprintf("%.5f, %.5f", l.Latitude, l.Longitude) + render.When(l.AccuracyM >= fineError, " ± "+length(l.AccuracyM))
+}
+
+func length(metres float64) string {
+	if metres < 995 { // any more would be rounded to 1000 m
+		return fmt.Sprintf("%.0f m", math.Round(metres/10)*10)
+	}
+	return fmt.Sprintf("%.1f km", metres/1000)
+}
 
 func ownPosition(l *api.Location, now time.Time) string {
 	if l == nil {
@@ -62,11 +74,9 @@ func distanceAndBearing(from, to *api.Location) string {
 	metres := from.MetresTo(to)
 	bearing := math.Mod(math.Round(from.BearingTo(to)), 360)
 	point := compass[int(bearing/degreesPerPoint+0.5)%len(compass)]
-	switch {
-	case metres < 10:
-		return "Within 10 m"
-	case metres < 995: // any more would be rounded to 1000 m
-		return fmt.Sprintf("%.0f m %s (%.0f°)", math.Round(metres/10)*10, point, bearing)
+	doubt := from.AccuracyM + to.AccuracyM
+	if metres < max(doubt, 10) { // the direction would be a guess
+		return "Within " + length(max(metres+doubt, 10))
 	}
-	return fmt.Sprintf("%.1f km %s (%.0f°)", metres/1000, point, bearing)
+	return fmt.Sprintf("%s%s %s (%.0f°)", length(metres), render.When(doubt >= fineError, " ± "+length(doubt)), point, bearing)
 }

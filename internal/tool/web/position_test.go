@@ -57,7 +57,7 @@ func TestAnAlarmAgesEachFixByItsOwnClock(t *testing.T) {
 	const alice, bob, ops = "sip:alice@example.org", "sip:bob@example.org", "sip:ops@example.org"
 	ours, theirs := at(0, 0), at(0.01, 0)
 	ours.Time, theirs.Time = noon.Add(-3*time.Minute), noon.Add(55*time.Minute)
-	status := &api.Status{User: alice, Location: ours, Alerts: []api.AlertStatus{{User: bob, Group: ops, Location: theirs}}}
+	status := &api.Status{User: alice, Location: ours, Alarms: []api.Alarm{{User: bob, Target: ops, Location: theirs}}}
 	v := viewOf(status, []api.Peer{{ID: bob, ClockSkewMS: time.Hour.Milliseconds()}}, noon)
 	if len(v.Alarms) != 1 || v.Helped {
 		t.Fatalf("the view is %+v", v)

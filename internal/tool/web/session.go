@@ -3,6 +3,7 @@ package web
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -10,15 +11,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/coder/websocket"
-	"github.com/coder/websocket/wsjson"
-
 	"github.com/mcptt-go/mcptt/internal/api"
 	"github.com/mcptt-go/mcptt/internal/host/control"
 )
 
 // This file is one open page. It has a connection of its own to the daemon, whose end frees whatever it holds.
-// Binary messages are sound, either way. Text is a request from the page, or news for it.
+// A message that is not sound is a request from the page, or news for it.
 
 const (
 	// beatInterval is the time between empty messages to the page. The page answers each beat,
@@ -27,6 +25,9 @@ const (
 	// A page that has been silent for this long is cut off: while the radio transmits, and otherwise.
 	talkTimeout = 1400 * time.Millisecond
 	idleTimeout = 10 * time.Second
+	// staleAfter is how long after the last beat that it had a page's request may come. The page gives the link up only after
+	// a longer silence, so nothing is acted on after the page has said that it cannot be.
+	staleAfter = 1500 * time.Millisecond
 	// daemonTimeout is how long the daemon has to answer a query.
 	daemonTimeout = 2 * time.Second
 	maxRequests   = 32  // that await their outcome
@@ -37,11 +38,17 @@ const (
 type request struct {
 	ID int        `json:"id"`
 	Do api.Method `json:"do"`
+	// Beat is the latest that the page has had.
+	Beat int64 `json:"beat,omitempty"`
 	api.Command
 }
 
-// news is a message to the page. With none of its fields, it is a beat.
+// news is a message to the page.
 type news struct {
+	// Beat is the session's age in milliseconds, from 1. Unheard says that the page's answers to the beats do not come.
+	Beat    int64 `json:"beat,omitempty"`
+	Unheard bool  `json:"unheard,omitempty"`
+
 	View    *view    `json:"view,omitempty"`
 	Outcome *outcome `json:"outcome,omitempty"`
 	Notice  *notice  `json:"notice,omitempty"`
@@ -49,24 +56,19 @@ type news struct {
 	// Farewell is why the connection is about to end.
 	Farewell string `json:"farewell,omitempty"`
 
+	// sound is the serial of its transmission in four octets, and then samples.
 	sound []byte
-}
-
-// outcome answers the request with the same ID.
-type outcome struct {
-	ID      int         `json:"id"`
-	Result  *api.Result `json:"result,omitempty"`
-	Refusal string      `json:"refusal,omitempty"`
 }
 
 // session is one open page. Its goroutines are read, write, followRadio and watch, and one for each request
 // that awaits its outcome. When any of the first four returns, the session ends.
 type session struct {
-	conn     *websocket.Conn
+	wire     wire
 	isPaired func() bool
 	radio    *control.Client
 
 	queue    chan news
+	events   chan *api.Event            // that followRadio has yet to tell of
 	stale    chan struct{}              // has a token when the view may have changed
 	requests chan struct{}              // has a token for each request that awaits its outcome
 	latest   atomic.Pointer[api.Status] // nil until the daemon has made us a handset
@@ -76,9 +78,10 @@ type session struct {
 	pressed atomic.Bool  // the page holds the button
 }
 
-func newSession(conn *websocket.Conn, isPaired func() bool) *session {
+func newSession(w wire, isPaired func() bool) *session {
 	return &session{
-		conn:     conn,
+		wire:     w,
+		events:   make(chan *api.Event, maxQueued),
 		isPaired: isPaired,
 		queue:    make(chan news, maxQueued),
 		stale:    make(chan struct{}, 1),
@@ -100,7 +103,7 @@ const (
 func (s *session) sayFarewell(ctx context.Context, why farewellError) {
 	ctx, cancel := context.WithTimeout(ctx, beatInterval)
 	defer cancel()
-	_ = wsjson.Write(ctx, s.conn, news{Farewell: why.Error()}) // the page may have gone
+	_ = s.send(ctx, news{Farewell: why.Error()}) // the page may have gone
 }
 
 // run serves the page until it, the daemon or parent ends.
@@ -123,7 +126,7 @@ func (s *session) run(parent context.Context, dial func() (*control.Client, erro
 	if why, ok := errors.AsType[farewellError](context.Cause(ctx)); ok {
 		s.sayFarewell(parent, why)
 	}
-	_ = s.conn.CloseNow() // it may have closed already
+	s.wire.close()
 	wg.Wait()
 }
 
@@ -147,10 +150,12 @@ func (s *session) watch(ctx context.Context) error {
 		if !s.isPaired() {
 			return errUnpaired
 		}
-		s.queueOrDrop(news{})
+		s.queueOrDrop(news{Beat: s.beat(), Unheard: silence > staleAfter+beatInterval})
 		timer.Reset(min(left, beatInterval))
 	}
 }
+
+func (s *session) beat() int64 { return 1 + time.Since(s.began).Milliseconds() }
 
 // timeout returns how long the page may be silent. That is short while its microphone may be open.
 func (s *session) timeout() time.Duration {
@@ -186,30 +191,37 @@ func (s *session) write(ctx, socket context.Context) (err error) {
 		case <-ctx.Done():
 			return nil
 		case n := <-s.queue:
-			if n.sound != nil {
-				err = s.conn.Write(socket, websocket.MessageBinary, n.sound)
-			} else {
-				err = wsjson.Write(socket, s.conn, n)
-			}
+			err = s.send(socket, n)
 		}
 	}
 	return err
 }
 
+func (s *session) send(ctx context.Context, n news) error {
+	if n.sound != nil {
+		return s.wire.write(ctx, message{isSound: true, content: n.sound})
+	}
+	encoded, err := json.Marshal(n)
+	if err != nil {
+		return err
+	}
+	return s.wire.write(ctx, message{content: encoded})
+}
+
 // read passes the page's sound and requests on to the daemon.
 func (s *session) read(ctx, socket context.Context, wg *sync.WaitGroup) error {
 	for ctx.Err() == nil {
-		kind, message, err := s.conn.Read(socket)
+		m, err := s.wire.read(socket)
 		if err != nil {
 			return err
 		}
 		s.heardAt.Store(int64(time.Since(s.began)))
 		switch {
 		case s.latest.Load() == nil: // until we are a handset, a press would open the radio's own microphone
-		case kind == websocket.MessageBinary:
-			s.radio.Speak(ctx, message)
+		case m.isSound:
+			s.radio.Speak(ctx, m.content)
 		default:
-			if err := s.takeRequest(ctx, message, wg); err != nil {
+			if err := s.takeRequest(ctx, m.content, wg); err != nil {
 				return err
 			}
 		}
@@ -218,9 +230,9 @@ func (s *session) read(ctx, socket context.Context, wg *sync.WaitGroup) error {
 }
 
 // takeRequest gives a command at once, so that commands keep their order, and waits for its outcome in wg.
-func (s *session) takeRequest(ctx context.Context, message []byte, wg *sync.WaitGroup) error {
+func (s *session) takeRequest(ctx context.Context, encoded []byte, wg *sync.WaitGroup) error {
 	var r request
-	if err := json.Unmarshal(message, &r); err != nil {
+	if err := json.Unmarshal(encoded, &r); err != nil {
 		return errors.New("not a request")
 	}
 	if r.Do == "" {
@@ -228,6 +240,10 @@ func (s *session) takeRequest(ctx context.Context, message []byte, wg *sync.Wait
 	}
 	if !r.Do.Known() || r.Do == api.DoSay || r.Do == api.DoForget {
 		s.queueOrDrop(news{Outcome: &outcome{ID: r.ID, Refusal: "there is no such command"}})
+		return nil
+	}
+	if s.beat()-r.Beat > staleAfter.Milliseconds() && r.Do != api.DoRelease {
+		s.queueOrDrop(news{Outcome: &outcome{ID: r.ID, Refusal: "the link to the radio has stalled"}})
 		return nil
 	}
 	select {
@@ -244,11 +260,7 @@ func (s *session) takeRequest(ctx context.Context, message []byte, wg *sync.Wait
 	wg.Go(func() {
 		result, err := wait()
 		<-s.requests
-		o := &outcome{ID: r.ID, Result: result}
-		if err != nil {
-			o.Refusal = err.Error()
-		}
-		s.queueOrWait(ctx, news{Outcome: o})
+		s.queueOrWait(ctx, news{Outcome: outcomeOf(s.latest.Load(), r.ID, result, err)})
 		s.markStale()
 	})
 	return nil
@@ -262,13 +274,11 @@ func (s *session) markStale() {
 	}
 }
 
-// takeEvent tells the page of one of the radio's events, if that is worth a notice, and has the view looked at again.
+// takeEvent has the view looked at again, and the page told of the event after that.
 func (s *session) takeEvent(e *api.Event) {
-	if status := s.latest.Load(); status != nil {
-		n := news{Notice: noticeOf(status, e), Heard: heardOf(status, e)}
-		if n.Notice != nil || n.Heard != nil {
-			s.queueOrDrop(n)
-		}
+	select {
+	case s.events <- e:
+	default: // what lasts is in the view
 	}
 	s.markStale()
 }
@@ -281,7 +291,9 @@ func (s *session) followRadio(ctx context.Context) error {
 	}
 	tick := time.Tick(time.Second)
 	var shown []byte
+	var teller teller
 	for {
+		eventCount := len(s.events) // the view that follows is no older than these
 		v, err := s.fetchView(ctx)
 		if err != nil {
 			return errNoRadio
@@ -291,6 +303,14 @@ func (s *session) followRadio(ctx context.Context) error {
 			shown = encoded
 			s.queueOrWait(ctx, news{View: v})
 		}
+		status := s.latest.Load()
+		for range eventCount {
+			e := <-s.events
+			if n := (news{Notice: teller.noticeOf(status, e), Heard: heardOf(status, e)}); n.Notice != nil || n.Heard != nil {
+				s.queueOrDrop(n)
+			}
+		}
+		teller.noteCalls(status)
 		select {
 		case <-ctx.Done():
 			return nil
@@ -307,7 +327,9 @@ func (s *session) becomeHandset(ctx context.Context) error {
 	if _, err := s.radio.Subscribe(ctx, control.WithoutTrace, s.takeEvent); err != nil {
 		return err
 	}
-	return s.radio.BecomeHandset(ctx, func(audio []byte) { s.queueOrDrop(news{sound: audio}) })
+	return s.radio.BecomeHandset(ctx, func(audio []byte, serial uint32) {
+		s.queueOrDrop(news{sound: append(binary.LittleEndian.AppendUint32(nil, serial), audio...)})
+	})
 }
 
 // fetchView asks the daemon for its status and its peers, and returns the view of them. It keeps the status in s.latest.

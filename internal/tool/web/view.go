@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/mcptt-go/mcptt/internal/api"
-	"github.com/mcptt-go/mcptt/internal/base/ident"
 	"github.com/mcptt-go/mcptt/internal/host/render"
 )
 
@@ -23,12 +22,24 @@ type view struct {
 	Groups     []group     `json:"groups"`
 	Neighbours []neighbour `json:"neighbours"`
 	Alarms     []alarm     `json:"alarms"`
-	Faults     []string    `json:"faults"`
-	Position   string      `json:"position"`
-	Server     string      `json:"server"` // empty if none is configured
+	Reminders  []alarm     `json:"reminders"`
+	// Aside is the last talker in another group, or nil.
+	Aside     *aside   `json:"aside"`
+	MayRejoin bool     `json:"may_rejoin"`
+	Faults    []string `json:"faults"`
+	Position  string   `json:"position"`
+	Server    string   `json:"server"` // empty if none is configured
 	// Help is what a long press does, and Helped whether that ends our user's emergency.
 	Help   []request `json:"help"`
 	Helped bool      `json:"helped"`
+	// OwnHelp is nil unless our user calls for help.
+	OwnHelp *ownHelp `json:"own_help"`
+}
+
+// aside is a talker in another group, and how to answer there.
+type aside struct {
+	Words  string    `json:"words"`
+	Answer []request `json:"answer"`
 }
 
 // floor is the state of a call's floor as the button shows it: free, taken by another user, waited for, or ours.
@@ -52,6 +63,8 @@ type call struct {
 	SecondsLeft int64    `json:"seconds_left"`
 	Ringing     bool     `json:"ringing"`
 	Duplex      bool     `json:"duplex"`
+	// Ours says that our user has started the call, and so may end it for all.
+	Ours bool `json:"ours"`
 }
 
 // group is one of the radio's groups as the page lists it.
@@ -67,23 +80,8 @@ type neighbour struct {
 	ID   string `json:"id"`
 	Name string `json:"name"`
 	Link string `json:"link"`
-}
-
-// nameOf returns what to call a group or a user. It shortens a long name in the middle,
-// since names that are alike differ at either end.
-func nameOf(s *api.Status, id string) string {
-	const (
-		maxLetters  = 40
-		keptLetters = 10 // at each end of a longer name
-	)
-	name := []rune(ident.UserPart(id))
-	if i := slices.IndexFunc(s.Groups, func(g api.GroupStatus) bool { return g.ID == id }); i >= 0 {
-		name = []rune(s.Groups[i].Name)
-	}
-	if len(name) > maxLetters {
-		return string(name[:keptLetters]) + "…" + string(name[len(name)-keptLetters:])
-	}
-	return string(name)
+	// Dial is what to type to call the user.
+	Dial string `json:"dial"`
 }
 
 // urgency returns a call's type as the page shows it, or "" for a basic call.
@@ -116,6 +114,7 @@ func callOf(s *api.Status, c api.CallStatus) call {
 		Urgency: urgency(c.Type),
 		Ringing: c.Ringing,
 		Duplex:  c.Duplex,
+		Ours:    c.Originator == s.User,
 	}
 	shown.Floor, shown.Words = floorOf(s, &c)
 	if shown.Floor == talking {
@@ -134,6 +133,8 @@ func floorOf(s *api.Status, c *api.CallStatus) (floor, string) {
 		return free, "Ringing"
 	case c.Transmitting:
 		return talking, "You are talking"
+	case c.OurTurn:
+		return free, "It is your turn: press to talk"
 	case c.Queued():
 		return waiting, render.Words(". ", whoTalks(s, c), "You are in the queue")
 	case c.Calling():
@@ -168,11 +169,16 @@ func viewOf(s *api.Status, peers []api.Peer, now time.Time) *view {
 		Groups:     groupsOf(s),
 		Neighbours: []neighbour{},
 		Alarms:     alarmsOf(s, &front, peers, now),
+		Reminders:  remindersOf(s, peers, now),
+		Aside:      asideOf(s, &front),
+		MayRejoin:  s.MayRejoin,
+		OwnHelp:    ownHelpOf(s, peers, now),
 		Faults:     faultsOf(s),
 		Position:   ownPosition(s.Location, now),
 	}
 	for _, p := range peers {
-		v.Neighbours = append(v.Neighbours, neighbour{ID: p.ID, Name: nameOf(s, p.ID), Link: linkOf(&p)})
+		shown := neighbour{ID: p.ID, Name: nameOf(s, p.ID), Link: linkOf(&p), Dial: strings.TrimPrefix(p.ID, "sip:")}
+		v.Neighbours = append(v.Neighbours, shown)
 	}
 	if s.Server != nil {
 		v.Server = strings.ReplaceAll(string(s.Server.State), "_", " ")
@@ -189,6 +195,22 @@ func frontOf(s *api.Status, front api.CallStatus) call {
 		shown.Words = whoTalks(s, &heard[0]) + " in " + titleOf(s, &heard[0])
 	}
 	return shown
+}
+
+func asideOf(s *api.Status, front *api.CallStatus) *aside {
+	if len(s.Groups) == 0 {
+		return nil
+	}
+	g := slices.MaxFunc(s.Groups, func(a, b api.GroupStatus) int { return a.LastTalked.Compare(b.LastTalked.Time) })
+	answer := answerTo(s, front, g.ID, api.Group)
+	if g.LastTalker == "" || len(answer) == 0 {
+		return nil
+	}
+	words := "Answer "
+	if front.Kind.Personal() {
+		words = "Hang up, and answer "
+	}
+	return &aside{Words: words + nameOf(s, g.LastTalker) + " in " + nameOf(s, g.ID), Answer: answer}
 }
 
 // callsOf lists the calls that ring, and the private and ad hoc calls that our user is in or is calling for help.
@@ -211,10 +233,10 @@ func groupsOf(s *api.Status) []group {
 		c := s.GroupCall(g.ID)
 		words := render.Words(" · ",
 			urgency(c.Type),
-			whoTalks(s, &c),
+			cmp.Or(whoTalks(s, &c), render.When(g.LastTalker != "", nameOf(s, g.LastTalker)+" has talked")),
 			render.When(!g.Listening, "not heard"),
 			render.When(g.Protected, "encrypted"),
-			render.GroupReach(s, &g),
+			plain(s, render.GroupReach(s, &g)),
 		)
 		groups = append(groups, group{ID: g.ID, Name: g.Name, Words: words, Selected: g.ID == s.Selected})
 	}
@@ -227,7 +249,7 @@ func faultsOf(s *api.Status) []string {
 	faults := []string{}
 	for _, h := range s.Health {
 		if h.Code != api.AudioIn && h.Code != api.AudioOut && h.Code != api.SpeexMissing {
-			faults = append(faults, h.Text)
+			faults = append(faults, plain(s, h.Text))
 		}
 	}
 	if s.Audio.Volume == 0 {

@@ -52,7 +52,7 @@ func TestAnsweringAnAlarmLeavesOnlyAnOrdinaryCall(t *testing.T) {
 		{private(api.Emergency), nil},
 	} {
 		status := inTwoGroups(c.calls...)
-		status.Alerts = []api.AlertStatus{{Group: "sip:medics@x", User: "sip:carol@x"}}
+		status.Alarms = []api.Alarm{{Kind: api.Group, Target: "sip:medics@x", User: "sip:carol@x"}}
 		var got []api.Method
 		for _, r := range viewOf(status, nil, time.Time{}).Alarms[0].Answer {
 			got = append(got, r.Do)
@@ -83,6 +83,66 @@ func TestHelpRaisesAnEmergencyOrEndsOurOwn(t *testing.T) {
 		}
 		if !slices.Equal(got, c.want) || v.Helped != c.ends || len(v.Alarms) != 0 {
 			t.Errorf("%s: %v, ends is %v, and the alarms are %v", name, got, v.Helped, v.Alarms)
+		}
+	}
+}
+
+func TestLongNamesThatDifferInTheMiddleLookDifferent(t *testing.T) {
+	status := inTwoGroups()
+	for i, middle := range []string{"north", "south"} {
+		status.Groups[i].Name = "Mountain rescue of the valley, " + middle + " face, second shift of the day"
+	}
+	if a, b := nameOf(status, "sip:ops@x"), nameOf(status, "sip:medics@x"); a == b || !strings.Contains(a, "north") {
+		t.Errorf("they are %q and %q", a, b)
+	}
+}
+
+func TestWordsHaveNoIDsAndNoCommands(t *testing.T) {
+	const said = `the emergency of sip:bob@x stands in sip:ops@x; "mcptt status" lists both; sip:bob@y.org is another.`
+	if got := plain(inTwoGroups(), said); got != "the emergency of bob stands in ops; bob@y.org is another." {
+		t.Error(got)
+	}
+}
+
+func TestOurEmergencySaysWhetherAnybodyHasIt(t *testing.T) {
+	now := time.Now()
+	near := []api.Peer{{ID: "sip:bob@x", LastHeard: api.Time{Time: now}}}
+	for _, test := range []struct {
+		acknowledgedBy []string
+		peers          []api.Peer
+		want           ownHelp
+	}{
+		{nil, nil, ownHelp{Words: "NOBODY is in range to hear it"}},
+		{nil, near, ownHelp{Words: "Nobody has confirmed it yet"}},
+		{[]string{"sip:bob@x"}, near, ownHelp{Words: "It has reached bob", Heard: true}},
+		{[]string{"sip:bob@x"}, nil, ownHelp{Words: "It has reached bob, but NOBODY is heard now"}},
+	} {
+		status := inTwoGroups()
+		status.Alerts = []api.AlertStatus{{Group: "sip:ops@x", User: status.User, AcknowledgedBy: test.acknowledgedBy}}
+		if got := viewOf(status, test.peers, now).OwnHelp; *got != test.want {
+			t.Errorf("got %+v, want %+v", got, test.want)
+		}
+	}
+}
+
+func TestTheButtonIsSaidToMoveOnlyIfItDoes(t *testing.T) {
+	status := inTwoGroups(api.CallStatus{Kind: api.Private, Target: "sip:bob@x"})
+	called := &api.Event{Event: api.CallEstablished, Kind: api.Private, Target: "sip:bob@x", User: "sip:bob@x"}
+	for helpTarget, moves := range map[string]bool{"": true, "sip:ops@x": false} {
+		status.HelpTarget = helpTarget
+		var teller teller
+		teller.noteCalls(inTwoGroups())
+		if words := teller.noticeOf(status, called).Words; strings.Contains(words, "button") != moves {
+			t.Errorf("with help wanted in %q: %s", helpTarget, words)
+		}
+	}
+}
+
+func TestACoarseFixGivesNoFalsePrecision(t *testing.T) {
+	ours := &api.Location{Latitude: 48, Longitude: 11, AccuracyM: 5000}
+	for latitude, want := range map[float64]string{48: "Within 5.0 km", 48.1: "11.1 km ± 5.0 km north (0°)"} {
+		if got := distanceAndBearing(ours, &api.Location{Latitude: latitude, Longitude: 11}); got != want {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

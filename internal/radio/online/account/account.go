@@ -31,6 +31,8 @@ type Config struct {
 	OpenPorts agent.OpenPorts
 	// NeedsHelp reports whether our user is calling for help. IsIdle reports whether a change of server would cut nothing off.
 	NeedsHelp, IsIdle func() bool
+	// CarriesCall reports whether a private or ad hoc call through the server is established.
+	CarriesCall func() bool
 	// Location returns our user's position, or nil if that is not known.
 	Location func() *api.Location
 	// Request takes each request of the server's that is in no dialog, and has passed the agent's checks.
@@ -142,7 +144,7 @@ func (a *Account) Status() *api.ServerStatus {
 		return nil
 	}
 	return &api.ServerStatus{
-		State:      s.state,
+		State:      s.shown,
 		Reason:     s.reason,
 		Cause:      s.cause,
 		Address:    s.current.address.String(),

@@ -239,6 +239,7 @@ func (reg *registration) registered(r *agent.Response) {
 	reg.serviceRoute = r.Headers("Service-Route")
 	if reg.isLoggedIn {
 		reg.uplink.Settle()
+		reg.servers.answered()
 		return
 	}
 	if hasTicket && reg.lanes == nil {
@@ -290,6 +291,7 @@ func (reg *registration) authorise() {
 // pinged takes the answer to a ping.
 func (reg *registration) pinged(r *agent.Response) {
 	reg.wasOurs = reg.wasOurs || reg.uplink.Ours()
+	reg.servers.answered()
 	switch {
 	case r.Is(agent.UserUnknown) && reg.canResume(): // a NAT may have given us another address
 		reg.resume()
@@ -339,13 +341,15 @@ func (reg *registration) move() {
 		reg.isResuming = false
 		reg.resume()
 		reg.lanes.Moved()
-	})
+	}, reg.servers.stalled)
 }
 
 // stalled replaces a flow that has died while the media goes on, as when a router on the way has restarted.
 func (reg *registration) stalled() {
 	if reg.canResume() {
 		reg.move()
+	} else {
+		reg.servers.stalled(agent.ErrSilent)
 	}
 }
 
@@ -361,7 +365,7 @@ func (reg *registration) fail(err error) {
 		reg.lanes.Close()
 		reg.lanes = nil
 	}
-	if reg.servers.current == reg {
+	if reg.servers.current == reg && !errors.Is(err, errFirstIsBack) {
 		reg.servers.failed(err, wasLoggedIn)
 	}
 }

@@ -37,8 +37,10 @@ type servers struct {
 	// current is the one at which we are logged in, or are trying to be.
 	current *registration
 	state   api.ServerState
-	reason  string // for our user, in a state of failure
-	cause   api.ServerCause
+	// shown is the state that our user is told. It differs while we are logged in, and only the media passes.
+	shown  api.ServerState
+	reason string // for our user, in a state of failure
+	cause  api.ServerCause
 
 	retry   *timers.Timer // runs until the next attempt
 	triedAt time.Duration // when the last began
@@ -59,7 +61,7 @@ type server struct {
 
 // newServers starts to log in, once the present event is over.
 func (a *Account) newServers(cfg *settings.Server) *servers {
-	s := &servers{account: a, cfg: cfg, state: api.Connecting, returnAfter: returnGap}
+	s := &servers{account: a, cfg: cfg, state: api.Connecting, shown: api.Connecting, returnAfter: returnGap}
 	for _, address := range slices.Concat([]agent.Address{cfg.Address}, cfg.Standbys) {
 		s.all = append(s.all, &server{registration: s.newRegistration(address), retryGap: firstRetry})
 	}
@@ -72,7 +74,9 @@ func (a *Account) newServers(cfg *settings.Server) *servers {
 
 func (s *servers) now() time.Duration { return s.account.loop.Now() }
 
-func (s *servers) isAtStandby() bool { return s.current != s.all[0].registration }
+func (s *servers) isAtStandby() bool {
+	return s.current != s.all[0].registration || s.current.uplink.IsAtBackup()
+}
 
 func (s *servers) currentServer() *server {
 	return s.all[slices.IndexFunc(s.all, func(one *server) bool { return one.registration == s.current })]
@@ -141,6 +145,24 @@ func (s *servers) failed(err error, wasLoggedIn bool) {
 		s.account.lost()
 	} else if tell := s.account.cfg.Failed; tell != nil {
 		tell()
+	}
+}
+
+// stalled follows a failure to get any SIP through to a server whose media still comes. Nobody can call us then, so we turn to a
+// standby. Without one, or in a call, we keep what still works.
+func (s *servers) stalled(err error) {
+	if len(s.all) > 1 && !s.account.cfg.CarriesCall() {
+		s.current.uplink.Lose(agent.ErrSilent)
+		return
+	}
+	const words = "the server at %v cannot be reached for new calls, though speech still passes: %v"
+	s.show(api.Unreachable, fmt.Sprintf(words, s.current.address, err))
+}
+
+// answered takes any answer of the current server's, which ends a stall.
+func (s *servers) answered() {
+	if s.shown != s.state {
+		s.show(s.state, "")
 	}
 }
 
@@ -228,6 +250,7 @@ func (s *servers) returnTo(first *server) {
 	s.current = first.registration
 	s.triedAt = s.now()
 	standby.uplink.Lose(errFirstIsBack)
+	first.uplink.ForgetFailures()
 	first.connect()
 }
 
@@ -252,11 +275,16 @@ var faults = []struct {
 	{api.BadCertificate, api.ServerCertificate},
 }
 
-// setState tells our user of the state, by a fault and, if the state is new, an event.
 func (s *servers) setState(state api.ServerState, reason string) {
-	l := s.account.loop
-	changed := state != s.state
 	s.state = state
+	s.show(state, reason)
+}
+
+// show tells our user of a state, by a fault and, if the state is new, an event.
+func (s *servers) show(state api.ServerState, reason string) {
+	l := s.account.loop
+	changed := state != s.shown
+	s.shown = state
 	s.cause = ""
 	s.reason = text.Safe(reason)
 	for _, f := range faults {

@@ -20,11 +20,13 @@ export function element(tag, className, ...children) {
 
 /**
  * @param {string} className
+ * @param {string} meaning what a tap does, and to whom; see steady.js
  * @param {() => void} action
  * @param {...(Node | string)} children
  */
-export function button(className, action, ...children) {
+export function button(className, meaning, action, ...children) {
   const made = element("button", className, ...children);
+  made.dataset.meaning = meaning;
   made.addEventListener("click", action);
   return made;
 }
@@ -61,24 +63,21 @@ export function list(id, items, make) {
   while (parent.children.length > items.length) parent.lastElementChild?.remove();
 }
 
-const noticeLasts = 6000, maxNotices = 4;
+const noticeLasts = 8000;
+let noticeTimer = 0;
 
 /**
+ * Shows a notice in the one place for them, until the next comes. What must stay is in the view.
  * @param {string} words
- * @param {boolean} [lasts] until it is tapped
  */
-export function notify(words, lasts = false) {
-  const notices = byID("notices"), row = button("banner", () => row.remove(), words + (lasts ? " (tap to dismiss)" : ""));
-  row.dataset.lasts = String(lasts);
-  for (const old of notices.querySelectorAll("button")) {
-    if (old.textContent === row.textContent) old.remove();
-  }
-  notices.prepend(row);
-  if (notices.children.length > maxNotices) ([...notices.querySelectorAll("[data-lasts=false]")].pop() ?? notices.lastElementChild)?.remove();
-  row.scrollIntoView({ block: "nearest" });
-  if (!lasts) setTimeout(() => row.remove(), noticeLasts);
-  return row;
+export function notify(words) {
+  say("notices", words);
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => say("notices", ""), noticeLasts);
 }
+
+/** @param {string | number} time */
+export const clockTime = (time) => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
 
 /** @param {number[]} pattern */
 export function vibrate(...pattern) {

@@ -1,25 +1,42 @@
-// Emergencies: our user's, by a long press, and other users'.
+// Our user's emergency, by a long press. What the page says of it is the radio's state, and never the fate of a command.
 
-import { button, byID, element, list, notify, say, vibrate } from "./dom.js";
-import { connected, give } from "./link.js";
-import { siren } from "./sound.js";
+import { byID, notify, say, vibrate } from "./dom.js";
+import { connected, give, Unanswered } from "./link.js";
 
-const longPress = 1500, sirenGap = 2000, confirmWithin = 5000;
+const longPress = 1500, confirmWithin = 5000, failureLasts = 60000;
 const help = byID("help");
 /** @type {View | undefined} */
 let view;
-/** @type {Alarm[]} */
-let alarms = [];
-// A radio that has restarted knows of an alert only once that is repeated. Until then, what was up stays up.
-const relearning = 15000;
-/** @type {Alarm[]} */
-let carried = [];
-let carrying = 0;
-/** The notice of the last long press, if that has failed. @type {HTMLElement | undefined} */
+/** The last long press, while the radio's state is not what that asked for. @type {{ending: boolean, why: string, isSure: boolean} | undefined} */
 let failure;
-let timer = 0, clickedAt = -Infinity;
-/** The alarms that our user has seen. @type {Set<string>} */
-const silenced = new Set();
+let timer = 0, failureTimer = 0, clickedAt = -Infinity;
+
+/** Returns what to say of our user's emergency, or "". */
+function standing() {
+  const own = view?.own_help, words = [];
+  if (failure && (connected() || failure.isSure)) words.push(`Your emergency was NOT ${failure.ending ? "ended" : "raised"}: ${failure.why}`);
+  else if (failure) words.push(`The radio has NOT confirmed that your emergency is ${failure.ending ? "ended" : "raised"}`);
+  if (own && connected()) words.push(`Your emergency is raised. ${own.words}`);
+  else if (own) words.push("Your emergency was up when the link was lost");
+  return words.join(". ");
+}
+
+function paint() {
+  if (connected() && failure && failure.ending !== view?.helped) failure = undefined;
+  const words = standing(), banner = byID("helped");
+  say("helped", words && `⚠ ${words}`);
+  banner.hidden = !words;
+  banner.classList.toggle("heard", connected() && !failure && view?.own_help?.heard === true);
+  banner.dataset.raised = String(Boolean(view?.own_help));
+  say("help", view?.helped ? "Hold to end your emergency" : "⚠ Hold for emergency");
+  help.setAttribute("aria-disabled", String(!connected()));
+}
+
+function forgetFailure() {
+  clearTimeout(failureTimer);
+  failure = undefined;
+  paint();
+}
 
 /**
  * @param {Command[]} commands
@@ -27,18 +44,22 @@ const silenced = new Set();
  */
 async function act(commands, ending) {
   vibrate(400);
-  failure?.remove();
+  forgetFailure();
   const outcomes = await Promise.allSettled(commands.map(give));
-  const failures = outcomes.flatMap((outcome) => (outcome.status === "rejected" ? [outcome.reason.message] : []));
-  if (failures.length === commands.length) {
-    vibrate(80, 60, 80, 60, 80);
-    failure = notify(`Your emergency was NOT ${ending ? "ended" : "raised"}: ${failures[0] ?? "not connected to the radio"}`, true);
-  } else if (failures.length > 0) {
-    notify(`Done only in part: ${failures[0]}`, true);
-  }
+  /** @type {Error[]} */
+  const errors = outcomes.flatMap((outcome) => (outcome.status === "rejected" ? [outcome.reason] : []));
   for (const outcome of outcomes) {
-    if (outcome.status === "fulfilled" && outcome.value.warning) notify(`Warning: ${outcome.value.warning}`, true);
+    if (outcome.status === "fulfilled" && outcome.value.warning) notify(`Warning: ${outcome.value.warning}`);
   }
+  if (errors.length < commands.length) {
+    if (errors.length > 0) notify(`Done only in part: ${errors[0].message}`);
+    return;
+  }
+  vibrate(80, 60, 80, 60, 80);
+  failure = { ending, why: errors[0]?.message ?? "not connected to the radio", isSure: !(errors[0] instanceof Unanswered) };
+  const expire = () => (connected() ? forgetFailure() : (failureTimer = setTimeout(expire, failureLasts)));
+  failureTimer = setTimeout(expire, failureLasts);
+  paint();
 }
 
 function stop() {
@@ -79,62 +100,8 @@ help.addEventListener("click", (event) => {
 });
 help.addEventListener("keydown", (event) => event.repeat && event.preventDefault());
 
-const loud = () => alarms.some((alarm) => !silenced.has(alarm.key));
-
-function sound() {
-  if (!loud()) return;
-  siren();
-  vibrate(500, 150, 500);
-}
-
-setInterval(sound, sirenGap);
-
-/** @param {Alarm & {seen: boolean, among: number}} alarm */
-function banner(alarm) {
-  const see = () => {
-    silenced.add(alarm.key);
-    follow(view);
-  };
-  const answer = () => {
-    see();
-    for (const command of alarm.answer) give(command).catch((error) => notify(error.message));
-  };
-  const turn = alarm.answer.length > 1 ? "Hang up, and turn there" : "Turn to that group";
-  const actions = [...(alarm.seen ? [] : [button("", see, "Silence")]), ...(alarm.answer.length > 0 ? [button("", answer, turn)] : [])];
-  const row = element("div", alarm.seen ? "banner grave" : "banner grave loud", element("strong", "", alarm.among > 1 ? `⚠ One of ${alarm.among}: ` : "⚠ ", alarm.title), alarm.where);
-  if (actions.length > 0) row.append(element("div", "row", ...actions));
-  return row;
-}
-
-function stopCarrying() {
-  carried = [];
-  carrying = 0;
-  follow(view);
-}
-
-/** @param {View | undefined} latest stays the same when the link is lost, so that what is up stays up */
+/** @param {View} latest */
 export function follow(latest) {
-  const before = alarms, known = before.map((alarm) => alarm.key), standing = latest?.alarms ?? [];
   view = latest;
-  if (connected()) {
-    carried = carried.filter((old) => !standing.some((alarm) => alarm.key === old.key));
-    if (carried.length > 0) carrying ||= setTimeout(stopCarrying, relearning);
-    alarms = [...standing, ...carried];
-  } else {
-    clearTimeout(carrying);
-    carrying = 0;
-    carried = alarms;
-  }
-  for (const old of before) {
-    const over = !alarms.some((alarm) => alarm.key === old.key);
-    if (over && !silenced.delete(old.key)) notify(`No longer up, and not seen: ${old.title}. ${old.where}`, true);
-  }
-  list("alarms", alarms.map((alarm) => ({ ...alarm, seen: silenced.has(alarm.key), among: alarms.length })).toSorted((a, b) => Number(a.seen) - Number(b.seen)), banner);
-  if (alarms.some((alarm) => !known.includes(alarm.key))) {
-    byID("alarms").scrollIntoView();
-    sound();
-  }
-  byID("helped").hidden = !view?.helped;
-  say("help", view?.helped ? "Hold to end your emergency" : "⚠ Hold for emergency");
-  help.setAttribute("aria-disabled", String(!connected()));
+  paint();
 }

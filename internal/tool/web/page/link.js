@@ -1,84 +1,117 @@
 // The connection to the radio. Nothing is kept for later: a command that cannot be sent now fails now.
+// Each command names the radio's latest beat, by which the radio refuses one that has been held up on its way.
 
-const patience = 1600, connectPatience = 4000, retryGap = 500, maxUnsent = 16000;
+import { openSocket, openStream } from "./wire.js";
 
-/** @type {WebSocket | undefined} */
-let socket;
-let up = false, lastID = 0, watchdog = 0;
-/** @type {Map<number, {resolve: (result: Result) => void, reject: (error: Error) => void}>} */
+// patience must be longer than staleAfter in session.go.
+const patience = 1600, connectPatience = 4000, retryGap = 500, maxUnsent = 16000, serialSize = 4;
+
+/** @type {Wire | undefined} */
+let wire;
+let up = false, lastID = 0, beat = 0;
+/** The way that has worked first, which is tried first from then on. @type {typeof openSocket | undefined} */
+let proven;
+/** @type {Map<number, {resolve: (outcome: Outcome) => void, reject: (error: Error) => void}>} */
 const waiting = new Map();
+
+/** The failure of a command that the radio may or may not have carried out. */
+export class Unanswered extends Error {}
 
 export const connected = () => up;
 
 /**
  * @param {Command} command
- * @returns {Promise<Result>}
+ * @returns {Promise<Outcome>}
  */
 export function give(command) {
   return new Promise((resolve, reject) => {
     if (!up) throw new Error("not connected to the radio");
     waiting.set(++lastID, { resolve, reject });
-    socket?.send(JSON.stringify({ ...command, id: lastID }));
+    wire?.send(JSON.stringify({ ...command, id: lastID, beat }));
   });
 }
 
 /** @param {Int16Array<ArrayBuffer>} frame */
 export function speak(frame) {
-  if (up && socket && socket.bufferedAmount < maxUnsent) socket.send(frame);
+  if (up && wire && wire.unsent() < maxUnsent) wire.send(frame);
 }
 
-/** @param {{news: (news: News) => void, sound: (samples: Int16Array) => void, lost: (why: string) => void}} to */
-export function connect(to) {
-  const ours = (socket = new WebSocket(`wss://${location.host}/radio`));
-  let why = "", over = false;
-  const lose = () => {
-    if (over) return;
-    over = true;
-    up = false;
-    clearTimeout(watchdog);
-    removeEventListener("offline", lose);
-    ours.close();
-    for (const { reject } of waiting.values()) reject(new Error("the link to the radio was lost"));
-    waiting.clear();
-    to.lost(why);
-    setTimeout(() => connect(to), retryGap);
-  };
-  /** @param {number} time */
-  const expect = (time) => {
-    clearTimeout(watchdog);
-    watchdog = setTimeout(lose, time);
-  };
-  expect(connectPatience);
-  ours.binaryType = "arraybuffer";
-  addEventListener("offline", lose);
-  ours.addEventListener("close", lose);
-  ours.addEventListener("message", ({ data }) => {
-    if (over) return;
-    expect(patience);
-    if (data instanceof ArrayBuffer) {
-      to.sound(new Int16Array(data));
-      return;
+/** @param {Outcome} outcome */
+function settle(outcome) {
+  if (outcome.refusal) waiting.get(outcome.id)?.reject(new Error(outcome.refusal));
+  else waiting.get(outcome.id)?.resolve(outcome);
+  waiting.delete(outcome.id);
+}
+
+/** @typedef {{news: (news: News) => void, sound: (serial: number, samples: Int16Array) => void, lost: (why: string) => void}} Listener */
+
+/**
+ * Uses one wire for as long as that lasts.
+ * @param {typeof openSocket} open
+ * @param {Listener} to
+ * @returns {Promise<{hasWorked: boolean, why: string}>}
+ */
+function use(open, to) {
+  return new Promise((resolve) => {
+    let why = "", over = false, hasWorked = false, watchdog = setTimeout(lose, connectPatience);
+
+    function lose() {
+      if (over) return;
+      over = true;
+      up = false;
+      clearTimeout(watchdog);
+      removeEventListener("offline", lose);
+      wire?.close();
+      for (const { reject } of waiting.values()) reject(new Unanswered("the link to the radio was lost"));
+      waiting.clear();
+      resolve({ hasWorked, why });
     }
-    if (data.trim() === "{}") ours.send("{}"); // in answer, since a browser slows a hidden page's timers
-    /** @type {News} */
-    const news = JSON.parse(data);
-    up ||= news.view !== undefined;
-    why = news.farewell ?? why;
-    if (news.outcome) {
-      const { id, result, refusal } = news.outcome;
-      if (result) waiting.get(id)?.resolve(result);
-      else waiting.get(id)?.reject(new Error(refusal));
-      waiting.delete(id);
+
+    /** @param {News} news */
+    function take(news) {
+      if (news.beat) {
+        beat = news.beat;
+        wire?.send("{}"); // in answer, since a browser slows a hidden page's timers
+      }
+      up ||= news.view !== undefined;
+      why = news.farewell ?? why;
+      if (news.outcome) settle(news.outcome);
+      if (news.unheard) lose();
+      else to.news(news);
     }
-    to.news(news);
+
+    beat = 0;
+    addEventListener("offline", lose);
+    wire = open({
+      closed(refusal) {
+        why ||= refusal;
+        lose();
+      },
+      message(message) {
+        if (over) return;
+        hasWorked = true;
+        clearTimeout(watchdog);
+        watchdog = setTimeout(lose, patience);
+        if (typeof message === "string") take(JSON.parse(message));
+        else to.sound(new DataView(message).getUint32(0, true), new Int16Array(message, serialSize));
+      },
+    });
   });
 }
 
-/** A refused socket does not say why. */
-export async function unpaired() {
-  try {
-    return (await fetch("icon.svg", { signal: AbortSignal.timeout(patience) })).status === 403;
-  } catch {
-    return false;
+/**
+ * Keeps the page connected. A refused socket does not say why, so the stream that follows it serves for that too.
+ * @param {Listener} to
+ */
+export async function connect(to) {
+  const first = proven ?? openSocket, second = first === openSocket ? openStream : openSocket;
+  let result = await use(first, to), last = first;
+  if (!result.hasWorked) {
+    const { why } = result;
+    result = await use((last = second), to);
+    result.why ||= why;
   }
+  if (result.hasWorked) proven ??= last;
+  to.lost(result.why);
+  setTimeout(() => connect(to), retryGap);
 }

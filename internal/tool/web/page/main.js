@@ -1,33 +1,61 @@
-import { byID, notify, say, vibrate } from "./dom.js";
+import * as alarms from "./alarms.js";
+import * as calls from "./calls.js";
+import { byID, element, list, notify, say, vibrate } from "./dom.js";
 import * as help from "./help.js";
-import { connect, connected, unpaired } from "./link.js";
+import { connect } from "./link.js";
 import * as lists from "./lists.js";
 import { locate, stayAwake } from "./phone.js";
+import * as replays from "./replays.js";
 import * as sound from "./sound.js";
+import { guardTaps } from "./steady.js";
 import * as talk from "./talk.js";
 
 /** @type {View | undefined} */
 let view;
-let wasConnected = false, removed = false;
+let wasConnected = false;
 
-/** @param {View} latest */
-function show(latest) {
-  const { front } = (view = latest);
-  if (!wasConnected) locate();
-  wasConnected = true;
-  removed = false;
-  byID("offline").hidden = true;
-  say("link", "● Connected");
-  say("user", view.user);
+/** @param {View} shown */
+function show(shown) {
+  const { front } = shown;
+  say("user", shown.user);
   say("title", front.title);
   say("urgency", front.urgency);
   byID("urgency").hidden = !front.urgency;
-  say("floor", front.words);
   say("left", front.seconds_left ? `${front.seconds_left} s left` : "");
-  say("position", `Position: ${view.position}`);
-  say("server", view.server && `Server: ${view.server}`);
-  lists.follow(view);
-  help.follow(view);
+  say("position", `Position: ${shown.position}`);
+  say("server", shown.server && `Server: ${shown.server}`);
+  list("faults", shown.faults, (fault) => element("li", "", fault));
+  lists.follow(shown);
+  calls.follow(shown);
+  help.follow(shown);
+  alarms.follow(shown);
+}
+
+/**
+ * Returns what is left of a view without the radio: who needs help, and nothing that changes by the second.
+ * @param {View} last
+ * @returns {View}
+ */
+const withoutRadio = (last) => ({
+  ...last,
+  front: { ...last.front, urgency: "", seconds_left: 0 },
+  groups: last.groups.map((group) => ({ ...group, words: "" })),
+  calls: [],
+  neighbours: [],
+  faults: [],
+  aside: null,
+  may_rejoin: false,
+  server: last.server && "unknown",
+});
+
+/** @param {View} latest */
+function follow(latest) {
+  view = latest;
+  if (!wasConnected) locate();
+  wasConnected = true;
+  byID("offline").hidden = true;
+  say("link", "● Connected");
+  show(view);
   talk.follow(view);
 }
 
@@ -35,18 +63,12 @@ function show(latest) {
 function lost(why) {
   if (wasConnected) vibrate(200, 100, 200);
   wasConnected = false;
-  const advice = removed ? "This phone is no longer paired." : `${why} Trying again.`;
   say("link", "✕ Disconnected");
-  say("offline", `✕ Disconnected. You cannot talk, hear or raise an emergency here. ${advice}`);
-  say("floor", "");
-  say("left", "");
-  if (byID("offline").hidden) {
-    byID("offline").hidden = false;
-    byID("offline").scrollIntoView();
-  }
-  help.follow(view);
+  say("offline", `✕ You cannot talk, hear or raise an emergency here. ${why || "Trying again."}`);
+  byID("offline").hidden = false;
+  if (view) show(withoutRadio(view));
   talk.follow(undefined);
-  if (!why && !removed) void unpaired().then((is) => (removed = is && !connected()));
+  replays.forgetUnnamed();
 }
 
 sound.events.changed = () => {
@@ -60,20 +82,21 @@ for (const gesture of ["pointerup", "keydown"]) {
   addEventListener(gesture, () => {
     sound.resume();
     talk.takeHeadset();
-    void stayAwake();
+    void stayAwake(true);
   });
 }
+guardTaps();
 
-connect({
+void connect({
   lost,
-  sound(samples) {
+  sound(serial, samples) {
     sound.play(samples);
-    lists.record(samples);
+    replays.record(serial, samples);
   },
   news({ view: latest, notice, heard }) {
-    if (latest) show(latest);
-    if (heard) lists.keep(heard);
-    if (notice?.ends_press) talk.release();
-    if (notice) notify(notice.words, notice.lasts);
+    if (latest) follow(latest);
+    if (heard) replays.keep(heard);
+    if (notice?.of_press) talk.takeNotice(notice);
+    else if (notice) notify(notice.words);
   },
 });

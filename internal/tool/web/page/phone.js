@@ -3,6 +3,8 @@
 import { input, notify } from "./dom.js";
 import { give } from "./link.js";
 
+const blurAfter = 100;
+
 /**
  * @param {string} id
  * @param {boolean} otherwise
@@ -15,6 +17,8 @@ function setting(id, otherwise, apply) {
     localStorage.setItem(id, String(box.checked));
     apply(box.checked);
   });
+  // With the focus left here, a space from the phone's PTT key would tick the box.
+  box.parentElement?.addEventListener("pointerup", () => setTimeout(() => box.blur(), blurAfter));
   apply(box.checked);
 }
 
@@ -25,7 +29,10 @@ let locating = 0;
 export function locate() {
   if (!input("share").checked) return;
   navigator.geolocation.getCurrentPosition(
-    ({ coords: { latitude, longitude } }) => input("share").checked && give({ do: "location", latitude, longitude }).catch(() => {}), // the next will do
+    ({ coords: { latitude, longitude, accuracy } }) => {
+      if (!input("share").checked) return;
+      give({ do: "location", latitude, longitude, accuracy_m: Math.ceil(accuracy) }).catch(() => {}); // the next will do
+    },
     (error) => {
       if (error.code !== error.PERMISSION_DENIED) return; // the radio shows the age of the last
       input("share").click();
@@ -44,17 +51,16 @@ setting("share", false, (on) => {
 
 /** @type {WakeLockSentinel | undefined} */
 let lock;
+let warned = false;
 
-export async function stayAwake() {
+/** @param {boolean} byTap says that the user has just touched the page, without which some browsers refuse */
+export async function stayAwake(byTap) {
   if (document.hidden || lock?.released === false) return;
-  try {
-    lock = await navigator.wakeLock.request("screen");
-  } catch {
-    if (navigator.userActivation?.isActive && !warned) notify("This browser lets the screen go off, and then you may miss calls");
-    warned ||= navigator.userActivation?.isActive;
-  }
+  lock = await navigator.wakeLock?.request("screen").catch(() => undefined);
+  if (lock || !byTap || warned) return;
+  warned = true;
+  notify("This browser lets the screen go off, and then you may miss calls");
 }
 
-let warned = false;
-document.addEventListener("visibilitychange", stayAwake);
-void stayAwake();
+document.addEventListener("visibilitychange", () => stayAwake(false));
+void stayAwake(false);

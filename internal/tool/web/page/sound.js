@@ -1,7 +1,8 @@
 // The phone's loudspeaker and microphone.
 
 const rate = 16000;
-const context = new AudioContext({ sampleRate: rate, latencyHint: 0 });
+// The context runs at the phone's own rate, since some browsers join no microphone to any other. The worklet converts.
+const context = new AudioContext({ latencyHint: 0 });
 const capture = { channelCount: 1, latency: 0, echoCancellation: true, noiseSuppression: true, autoGainControl: true };
 /** @type {AudioWorkletNode | undefined} */
 let node;
@@ -9,6 +10,8 @@ let node;
 let opening;
 /** @type {MediaStream | undefined} */
 let microphone;
+/** Some browsers fall silent if nothing holds on to it. @type {MediaStreamAudioSourceNode | undefined} */
+let source;
 /** @type {AudioBufferSourceNode | undefined} */
 let replaying;
 let sending = false, soundedAt = -Infinity;
@@ -36,7 +39,7 @@ export const audible = () => context.state === "running";
 export const listening = () => microphone !== undefined && audible();
 
 /** A browser allows it only after a tap. */
-export const resume = () => void context.resume();
+export const resume = () => void context.resume().catch(() => {}); // the banner goes on saying that sound is off
 
 /** It stays open between presses, so that the first syllable is there. Only a tap or a key may call this. */
 export async function openMicrophone() {
@@ -44,7 +47,8 @@ export async function openMicrophone() {
   try {
     const [stream, worklet] = await Promise.all([ours, loaded]);
     if (opening !== ours || microphone) return;
-    context.createMediaStreamSource(stream).connect(worklet);
+    source = context.createMediaStreamSource(stream);
+    source.connect(worklet);
     microphone = stream;
     resume(); // a finger that is still down counts as no tap, but a page that captures may play
     stream.getTracks()[0].addEventListener("ended", closeMicrophone);
@@ -57,7 +61,8 @@ export async function openMicrophone() {
 
 export function closeMicrophone() {
   opening?.then((stream) => stream.getTracks().forEach((track) => track.stop()), () => {});
-  opening = microphone = undefined;
+  source?.disconnect();
+  opening = microphone = source = undefined;
   events.changed();
 }
 
@@ -92,7 +97,7 @@ export function play(samples) {
   }
 }
 
-function stopReplay() {
+export function stopReplay() {
   replaying?.stop();
   replaying = undefined;
 }
@@ -100,8 +105,8 @@ function stopReplay() {
 /** @param {Int16Array[]} chunks */
 export function replay(chunks) {
   const samples = Float32Array.from(chunks.flatMap((chunk) => [...chunk]), (sample) => sample / 32768);
-  const buffer = new AudioBuffer({ length: samples.length, sampleRate: rate });
-  buffer.copyToChannel(samples, 0);
+  const buffer = context.createBuffer(1, samples.length, rate);
+  buffer.getChannelData(0).set(samples);
   stopReplay();
   replaying = new AudioBufferSourceNode(context, { buffer });
   replaying.connect(context.destination);

@@ -13,7 +13,14 @@ let holder;
 let open = "";
 let presses = 0, granted = false;
 
-function paint() {
+/** The radio does not know whether a press is this phone's, or whether its microphone is open yet. */
+function floorWords() {
+  if (view?.front.floor !== "talking") return view?.front.words ?? "";
+  if (holder === undefined && !open) return "The radio is sending, but not from this phone";
+  return sound.listening() ? view.front.words : "The microphone is not open yet";
+}
+
+export function paint() {
   const front = view?.front, down = holder !== undefined, sent = front?.floor === "talking";
   /** @type {[string, string]} */
   let shown = ["free", "Hold to talk"];
@@ -25,6 +32,7 @@ function paint() {
   else if (front?.floor === "taken") shown = ["taken", "Listen"];
   button.dataset.floor = shown[0];
   say("talk", shown[1]);
+  say("floor", floorWords());
   button.setAttribute("aria-pressed", String(down));
   button.setAttribute("aria-disabled", String(!connected()));
 }
@@ -57,7 +65,7 @@ function press(by) {
   granted = false;
   // The target is the one on the screen, so that the words go where the user sees them go.
   give({ do: "ptt.press", target: view.front.target }).then(
-    (result) => result.warning && notify(`Warning: ${result.warning}`),
+    (outcome) => outcome.warning && notify(`Warning: ${outcome.warning}`),
     (error) => ours === presses && holder !== undefined && refuse(`Not sent: ${error.message}`),
   );
   sound.startSending();
@@ -75,6 +83,16 @@ export function release() {
     if (ours === presses) give({ do: "ptt.release" }).catch(() => {}); // the end of the link has released it
   });
   paint();
+}
+
+/**
+ * Takes a notice about a press, which is for the phone that holds the button. That may know already, by the press's outcome.
+ * @param {Notice} notice
+ */
+export function takeNotice(notice) {
+  if (holder === undefined) return;
+  if (notice.ends_press) refuse(notice.words);
+  else notify(notice.words);
 }
 
 /** @param {number | string} by */
@@ -142,7 +160,7 @@ function byHeadset() {
   if (performance.now() - Math.max(pluggedAt, keyedAt) > 500) toggle();
 }
 
-navigator.mediaDevices.addEventListener("devicechange", () => {
+navigator.mediaDevices?.addEventListener("devicechange", () => {
   pluggedAt = performance.now();
   letGo("latch");
 });
@@ -161,7 +179,10 @@ button.addEventListener("click", (event) => event.detail === 0 && event.isTruste
 button.addEventListener("contextmenu", (event) => event.preventDefault());
 
 /** @param {KeyboardEvent} event */
-const isButton = ({ key, target }) => headsetKeys.includes(key) || (key === " " && target !== byID("names")) || (key === "Enter" && target === button);
+function isButton({ key, target }) {
+  if (key === " ") return holder === key || !(target instanceof HTMLInputElement);
+  return headsetKeys.includes(key) || (key === "Enter" && target === button);
+}
 
 addEventListener("keydown", (event) => {
   if (!isButton(event)) return;
@@ -178,5 +199,3 @@ addEventListener("keyup", (event) => {
 addEventListener("blur", release);
 addEventListener("pagehide", leave);
 document.addEventListener("visibilitychange", () => document.hidden && leave());
-
-export { paint };

@@ -39,6 +39,7 @@ const (
 
 	certificateFile = "certificate.pem"
 	addressFile     = "address"
+	urlFile         = "url"
 )
 
 // Folder is the path of one radio's folder. The folder is made when something is first written.
@@ -49,6 +50,8 @@ type Phone struct {
 	ID     string    `json:"id"`
 	Name   string    `json:"name"`
 	Paired time.Time `json:"paired"`
+	// LastUsed is when it has last connected. It is kept as the time of its file.
+	LastUsed time.Time `json:"last_used,omitzero"`
 
 	file string
 }
@@ -150,13 +153,17 @@ func (f Folder) Invite(now time.Time) (string, error) {
 // ErrNoLink is returned for a link that is unknown, used or expired. Nobody is told which.
 var ErrNoLink = errors.New("there is no such link")
 
+// IsGood reports whether a link can be used.
+func (f Folder) IsGood(link string, now time.Time) bool {
+	return read(f.pathFor(linkPrefix, link)).isFresh(now)
+}
+
 // Spend uses a link up, and reports whether it was good. Of two who come at once, only one can remove the file.
 func (f Folder) Spend(link string, now time.Time) bool {
-	path := f.pathFor(linkPrefix, link)
-	if !read(path).isFresh(now) {
+	if !f.IsGood(link, now) {
 		return false
 	}
-	err := os.Remove(path)
+	err := os.Remove(f.pathFor(linkPrefix, link))
 	return err == nil
 }
 
@@ -175,6 +182,11 @@ func (f Folder) Knows(secret string) bool {
 	return err == nil
 }
 
+// NoteUse notes that the phone with a secret has connected.
+func (f Folder) NoteUse(secret string, now time.Time) {
+	_ = os.Chtimes(f.pathFor(phonePrefix, secret), now, now) // the phone works without it, as on a disk that is read-only
+}
+
 // Phones lists the paired phones, the oldest first.
 func (f Folder) Phones() ([]Phone, error) {
 	paths, err := f.list(phonePrefix)
@@ -182,7 +194,11 @@ func (f Folder) Phones() ([]Phone, error) {
 	for _, path := range paths {
 		r := read(path)
 		hash := strings.TrimPrefix(filepath.Base(path), phonePrefix)
-		phones = append(phones, Phone{ID: hash[:idLength], Name: text.Safe(r.Name), Paired: r.Made, file: path})
+		phone := Phone{ID: hash[:idLength], Name: text.Safe(r.Name), Paired: r.Made, file: path}
+		if info, err := os.Stat(path); err == nil {
+			phone.LastUsed = info.ModTime().UTC().Truncate(time.Second)
+		}
+		phones = append(phones, phone)
 	}
 	slices.SortStableFunc(phones, func(a, b Phone) int { return a.Paired.Compare(b.Paired) })
 	return phones, err
@@ -232,16 +248,23 @@ func (f Folder) makeCertificate(hosts []string) ([]byte, error) {
 	return both, f.write(f.path(certificateFile), both)
 }
 
-// SetAddress keeps the HOST:PORT of the page, for the links that are made while its server runs.
-func (f Folder) SetAddress(address string) error {
-	if kept, _ := f.Address(); kept == address { // so that a full disk does not keep the server from starting again
-		return nil
-	}
-	return f.write(f.path(addressFile), []byte(address+"\n"))
+// SetAddress keeps the HOST:PORT of the page and its outer URL, which may be "", for the links that are made while its
+// server runs.
+func (f Folder) SetAddress(address, outerURL string) error {
+	return errors.Join(f.keep(addressFile, address), f.keep(urlFile, outerURL))
 }
 
-// Address returns the HOST:PORT that SetAddress has kept.
-func (f Folder) Address() (string, error) {
-	address, err := os.ReadFile(f.path(addressFile))
-	return strings.TrimSpace(string(address)), err
+// Address returns what SetAddress has kept, or "".
+func (f Folder) Address() (address, outerURL string) { return f.kept(addressFile), f.kept(urlFile) }
+
+func (f Folder) keep(name, line string) error {
+	if f.kept(name) == line { // so that a full disk does not keep the server from starting again
+		return nil
+	}
+	return f.write(f.path(name), []byte(line+"\n"))
+}
+
+func (f Folder) kept(name string) string {
+	line, _ := os.ReadFile(f.path(name)) // a file that is missing counts as empty
+	return strings.TrimSpace(string(line))
 }
