@@ -28,6 +28,8 @@ const (
 	CannotDecode        Fault = "cannot_decode"
 	NotListening        Fault = "not_listening"
 	GroupCutOff         Fault = "group_cut_off"
+	PartnerLost         Fault = "partner_lost"
+	ServerSplit         Fault = "server_split"
 	DuplicateID         Fault = "duplicate_id"
 	WrongKey            Fault = "wrong_key"
 	BadSignature        Fault = "bad_signature"

@@ -33,6 +33,8 @@ type group struct {
 	call *groupCall
 	// toldAbsent has what each user who is not affiliated now was last told of the alerts.
 	toldAbsent map[string][]toldAlert
+	// partnersMet has the domains of the partners at which the group has had members since the last reload.
+	partnersMet []string
 }
 
 // affiliate is a user of ours who is affiliated to a group.
@@ -63,6 +65,7 @@ func (s *Server) loadGroups() {
 			g = s.newGroup(cfg)
 		}
 		g.cfg = cfg
+		g.partnersMet = nil
 		s.groups = append(s.groups, g)
 		old = without(old, g)
 	}
@@ -189,8 +192,22 @@ func (g *group) stateFor(site *exchange.Site, toPartner bool) trunk.GroupState {
 		state.MayRelay = g.exchange.MayRelay(site)
 		state.ForbidsEndingOthers = !g.server.mayInGroup(site.Login, exchange.MayEndOthers)
 		state.IsNew = site.IsNew()
+		state.PartnerLost = !toPartner && g.hasLostPartner()
 	}
 	return state
+}
+
+// hasLostPartner notes the partners that have members now, and reports whether any from before is away.
+func (g *group) hasLostPartner() bool {
+	sites := g.exchange.Sites()
+	for _, site := range sites {
+		if site.Login == "" && site.State().Others > 0 && !slices.Contains(g.partnersMet, site.Domain) {
+			g.partnersMet = append(g.partnersMet, site.Domain)
+		}
+	}
+	return slices.ContainsFunc(g.partnersMet, func(domain string) bool {
+		return !slices.ContainsFunc(sites, func(site *exchange.Site) bool { return site.Login == "" && site.Domain == domain })
+	})
 }
 
 // hasSites reports whether anyone but the standard members here would hear what is said in the group.

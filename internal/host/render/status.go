@@ -79,9 +79,22 @@ func Status(s *api.Status) string {
 	page.Add("Groups", "none", groups)
 	page.Add("Calls", "none", calls)
 	page.Add("ALERTS", "", alerts)
+	page.Add("LOST", "", lostUsers(s))
 	page.Add("Health", "fine", health)
 	page.addLine("Dropped", dropCounts(s.Dropped))
 	return Table(page)
+}
+
+// lostUsers returns a line for each user in danger who is no longer heard.
+func lostUsers(s *api.Status) (lines []string) {
+	for _, r := range s.Reminders {
+		if e := &r.Event; e.Event == api.AlertLost || e.Event == api.CallEnded {
+			since := "since " + e.Time.Local().Format("15:04")
+			lines = append(lines, Words(", ", e.User+" has called for help, and is not heard "+since, Location(e.Location),
+				`"mcptt dismiss `+r.ID+`" removes this`))
+		}
+	}
+	return lines
 }
 
 // GroupReach says how far one of a radio's groups reaches. It is empty for a radio that knows of no server, where that goes

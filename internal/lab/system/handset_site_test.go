@@ -282,9 +282,9 @@ func (u *unit) stopsTransmitting(listener *unit) {
 	u.s.Eventually(u.Name+" has freed the floor", func() bool { return !u.transmits() && !listener.seesTalker() })
 }
 
-func (u *unit) hearsPhone(from int) {
+func (u *unit) hearsPhone() {
 	u.s.Helper()
-	u.s.Finds(phoneSpeech(), u.Name+"'s recording", func() []int16 { return u.Played()[from:] })
+	u.s.Finds(phoneSpeech(), u.Name+"'s recording", u.Played)
 }
 
 // hears has a radio say something again and again, until it has come out of the page.

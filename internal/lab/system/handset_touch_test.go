@@ -36,7 +36,7 @@ func TestHandsetSendsTheFirstTouch(t *testing.T) {
 		touch("touchCancel") // it had not connected yet
 		return false
 	})
-	bob.hearsPhone(0)
+	bob.hearsPhone()
 
 	t.Log("the program that serves the page hangs")
 	s.Must(web.process.Signal(syscall.SIGSTOP))

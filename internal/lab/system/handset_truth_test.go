@@ -5,7 +5,6 @@ package system
 import (
 	"crypto/tls"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -50,7 +49,7 @@ func (s *site) newStallingLink(to string) *stallingLink {
 	return link
 }
 
-func (l *stallingLink) pass(to io.WriteCloser, from io.Reader) {
+func (l *stallingLink) pass(to, from net.Conn) {
 	defer to.Close()
 	buffer := make([]byte, 4096)
 	for {
@@ -128,7 +127,7 @@ func TestHandsetWorksBehindAProxyWithoutWebSockets(t *testing.T) {
 	}
 	p.until(pageConnected)
 	p.talk(bob)
-	bob.hearsPhone(0)
+	bob.hearsPhone()
 	p.lift("#talk")
 	alice.stopsTransmitting(bob)
 	p.hears(bob)

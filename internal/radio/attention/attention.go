@@ -20,8 +20,8 @@ type Keeper struct {
 	user     string
 	selected func() string
 
-	dangers []*danger
-	reminders
+	dangers   []*danger
+	reminders reminders
 	// These are by a group's ID.
 	lastTalks     map[string]api.Event
 	acknowledgers map[string][]string
@@ -63,7 +63,7 @@ func (k *Keeper) Note(e *api.Event) {
 	case api.CallEnded:
 		k.noteEnd(e)
 	case api.CallMissed:
-		k.remind(e)
+		k.reminders.remind(e)
 	case api.TransmissionReceived:
 		if !e.Kind.Personal() && e.Target != k.selected() {
 			k.lastTalks[e.Target] = *e
@@ -90,7 +90,7 @@ func (k *Keeper) raise(e *api.Event) *danger {
 	k.forget(k.dangerOf(e.User, e.Target))
 	d := &danger{raised: *e}
 	k.dangers = recent.Append(k.dangers, d, maxDangers)
-	k.withdrawEnds(e.User, e.Target)
+	k.reminders.withdrawEnds(e.User, e.Target)
 	return d
 }
 
@@ -104,9 +104,9 @@ func (k *Keeper) noteAlert(e *api.Event) {
 		return
 	}
 	d := k.dangerOf(e.User, e.Target)
-	wasLost := k.withdrawEnds(e.User, e.Target)
+	wasLost := k.reminders.withdrawEnds(e.User, e.Target)
 	if e.Event == api.AlertLost || wasLost || d != nil && !d.silenced {
-		k.remind(e)
+		k.reminders.remind(e)
 	}
 	k.forget(d)
 }
@@ -138,7 +138,7 @@ func (k *Keeper) noteEnd(e *api.Event) {
 			k.forget(d)
 		}
 		missed.User = cmp.Or(k.callers[e.Target], e.Target)
-		k.remind(&missed)
+		k.reminders.remind(&missed)
 		k.endEmergencies(e, true)
 	case e.By == "local" && (e.ReasonCode == api.ReasonHungUp.Code || e.ReasonCode == api.ReasonRejected.Code):
 		k.dangers = slices.DeleteFunc(k.dangers, func(d *danger) bool { return d.raised.Target == e.Target && !d.isAlert() })
@@ -158,7 +158,7 @@ func (k *Keeper) endEmergencies(e *api.Event, hasGone bool) {
 			end := *e
 			end.User = d.raised.User
 			end.Location = d.raised.Location
-			k.remind(&end)
+			k.reminders.remind(&end)
 		}
 		k.forget(d)
 	}

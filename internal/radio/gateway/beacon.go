@@ -33,7 +33,7 @@ func (r role) carriesMedia() bool { return r >= alone }
 //
 //	0   the group's key (4)
 //	4   role, flags, the interval in tenths of a second, the number of users heard
-//	8   the talker's SSRC (4), the length of the talker's ID, 3 spare octets
+//	8   the talker's SSRC (4), the length of the talker's ID, the server (2), a spare octet
 //	16  each user heard (4), the talker's ID, padding
 type beacon struct {
 	group trunk.GroupKey
@@ -44,6 +44,10 @@ type beacon struct {
 	wantsBeacons bool
 	// arrived says that the sender has just found a gateway, and may have missed alerts.
 	arrived bool
+	// server tells the sender's server from a standby for the same domain. It is zero if that is not known.
+	server uint16
+	// partnerLost passes the same word of the server's on.
+	partnerLost bool
 	// heard lists the users whom the sender hears. hearsCrowd says that they are too many to list.
 	heard      []userKey
 	hearsCrowd bool
@@ -65,6 +69,7 @@ const (
 	flagWantsBeacons = 0x01
 	flagArrived      = 0x02
 	flagHearsCrowd   = 0x04
+	flagPartnerLost  = 0x08
 )
 
 // hears reports whether the sender hears a user. In a crowd it is taken to hear all.
@@ -73,7 +78,8 @@ func (b *beacon) hears(user userKey) bool { return b.hearsCrowd || slices.Contai
 // saysTheSameAs reports whether a radio that has had one beacon would learn nothing from the other.
 func (b *beacon) saysTheSameAs(other *beacon) bool {
 	sameRole := b.role == other.role && b.wantsBeacons == other.wantsBeacons && b.interval == other.interval
-	return sameRole && b.hearsCrowd == other.hearsCrowd && slices.Equal(b.heard, other.heard)
+	sameServer := b.server == other.server && b.partnerLost == other.partnerLost
+	return sameRole && sameServer && b.hearsCrowd == other.hearsCrowd && slices.Equal(b.heard, other.heard)
 }
 
 func (b *beacon) marshal() []byte {
@@ -87,10 +93,13 @@ func (b *beacon) marshal() []byte {
 	if b.hearsCrowd {
 		flags |= flagHearsCrowd
 	}
+	if b.partnerLost {
+		flags |= flagPartnerLost
+	}
 	data := binary.BigEndian.AppendUint32(nil, uint32(b.group))
 	data = append(data, byte(b.role), flags, byte(b.interval/intervalUnit), byte(len(b.heard)))
 	data = binary.BigEndian.AppendUint32(data, b.talkerSSRC)
-	data = append(data, byte(len(b.talker)), 0, 0, 0)
+	data = append(data, byte(len(b.talker)), byte(b.server>>8), byte(b.server), 0)
 	for _, user := range b.heard {
 		data = binary.BigEndian.AppendUint32(data, uint32(user))
 	}
@@ -114,6 +123,8 @@ func parseBeacon(data []byte) *beacon {
 		wantsBeacons: flags&flagWantsBeacons != 0,
 		arrived:      flags&flagArrived != 0,
 		hearsCrowd:   flags&flagHearsCrowd != 0,
+		partnerLost:  flags&flagPartnerLost != 0,
+		server:       binary.BigEndian.Uint16(data[13:]),
 		interval:     time.Duration(data[6]) * intervalUnit,
 		talkerSSRC:   binary.BigEndian.Uint32(data[8:]),
 		talker:       string(data[listEnd:talkerEnd]),

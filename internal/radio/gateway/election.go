@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"hash/crc32"
 	"slices"
 	"time"
 
@@ -96,7 +97,13 @@ func (b *bridge) gatewaysToDeferTo() []*peer {
 // sharesServerWith reports whether a peer's uplink would lead where ours does. Two servers may not be joined, or not just now,
 // so each has a gateway of its own on a link.
 func (b *bridge) sharesServerWith(p *peer) bool {
-	return ident.Domain(p.user) == ident.Domain(b.user())
+	ours, theirs := b.serverKey(), p.beacon.server
+	return ident.Domain(p.user) == ident.Domain(b.user()) && (ours == theirs || ours == 0 || theirs == 0)
+}
+
+// serverKey returns the short name of our server's present run, or zero.
+func (b *bridge) serverKey() uint16 {
+	return uint16(crc32.ChecksumIEEE([]byte(b.set.uplink.ServerRun())))
 }
 
 // isServedBy reports whether the peer and a gateway hear each other. Of a peer that does not say whom it hears, we assume
@@ -142,6 +149,10 @@ func (b *bridge) needsBeacons() bool {
 // nextBeacon returns what we would say now.
 func (b *bridge) nextBeacon() beacon {
 	next := beacon{group: b.key, role: b.role, arrived: b.arrived, hearsCrowd: len(b.peers) > maxListed}
+	if state, joined := b.set.uplink.State(b.key); joined {
+		next.server = b.serverKey()
+		next.partnerLost = state.PartnerLost
+	}
 	if !next.hearsCrowd {
 		for _, p := range b.peers {
 			if !p.isMissed {

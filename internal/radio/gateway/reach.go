@@ -23,6 +23,8 @@ type reach struct {
 	lostAt time.Duration
 	// hasReached says that the group has reached a server at some time, so that its staying on the link is a fault.
 	hasReached bool
+	// lacksPartner says that the group reaches a server which has lost a partner.
+	lacksPartner bool
 }
 
 // presentWay returns how the group reaches a server now.
@@ -71,6 +73,25 @@ func (b *bridge) followReach() {
 	}
 	if how != api.ReachLocal || !r.hasReached {
 		b.board.ClearFault(api.GroupCutOff, b.group.Settings.ID)
+	}
+}
+
+// followPartners tells our user while the group reaches a server, and that server has lost the members at a partner.
+func (b *bridge) followPartners() {
+	state, _ := b.set.uplink.State(b.key)
+	gateways := b.gateways()
+	allLack := !slices.ContainsFunc(gateways, func(p *peer) bool { return !p.beacon.partnerLost })
+	lacks := allLack && (state.PartnerLost || !b.role.hasUplink() && len(gateways) > 0)
+	if lacks == b.reach.lacksPartner {
+		return
+	}
+	b.reach.lacksPartner = lacks
+	cfg := &b.group.Settings
+	if lacks {
+		b.board.Speech.Sound(speech.CutOff)
+		b.board.SetFault(api.PartnerLost, cfg.ID, cfg.Name+" misses some members: the server has lost a partner server")
+	} else {
+		b.board.ClearFault(api.PartnerLost, cfg.ID)
 	}
 }
 

@@ -37,6 +37,8 @@ type Uplink interface {
 	IsUnknownThere(trunk.GroupKey) bool
 	// IsOutOfReach reports whether we have a server, and have not been able to ask it which groups it has.
 	IsOutOfReach() bool
+	// ServerRun returns what tells our server from any other, and from itself before a restart; or "".
+	ServerRun() string
 	// Send sends a packet, and keeps no reference to it. It takes our user's alerts even for a group that is not joined.
 	Send(*trunk.Packet)
 	// GroupsChanged says that Set.Wishes has news.
@@ -110,6 +112,7 @@ func (s *Set) Reload() {
 	}
 	for _, b := range old {
 		s.board.ClearFault(api.GroupCutOff, b.group.Settings.ID)
+		s.board.ClearFault(api.PartnerLost, b.group.Settings.ID)
 	}
 	s.UplinkChanged()
 }
@@ -237,6 +240,7 @@ func (s *Set) review() {
 		b.peers.forgetSilent(b.now())
 		b.elect()
 		b.followReach()
+		b.followPartners()
 		b.sendBeaconIfDue()
 		b.warnIfOnlyLocal()
 		b.warnIfCancelWaits()

@@ -82,6 +82,9 @@ func (u *Uplink) Registered(r *Response, answersBeats bool) {
 // Ours reports whether the server is known to be an mcptt-server.
 func (u *Uplink) Ours() bool { return u.run != "" }
 
+// Run returns the server's latest RunHeader, or "".
+func (u *Uplink) Run() string { return u.run }
+
 // IsForeign reports whether the server is known to be of another make.
 func (u *Uplink) IsForeign() bool { return u.isForeign && !u.Ours() }
 

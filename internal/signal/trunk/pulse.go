@@ -34,15 +34,18 @@ type GroupState struct {
 	ForbidsEndingOthers bool
 	// IsNew says that the server has only just joined the client to the group, and would like the alerts that it keeps.
 	IsNew bool
+	// PartnerLost says that the server has lost its way to a partner at which the group has had members.
+	PartnerLost bool
 	// Others is how many other members the server reaches.
 	Others int
 }
 
 const groupStateSize = 7 // key (4), flags, others (2)
 
-func (s *GroupState) flags() [5]flag {
+func (s *GroupState) flags() [6]flag {
 	return [...]flag{
 		{0x01, &s.WantsMedia}, {0x02, &s.Keyed}, {0x04, &s.MayRelay}, {0x08, &s.IsNew}, {0x10, &s.ForbidsEndingOthers},
+		{0x20, &s.PartnerLost},
 	}
 }
 

@@ -265,6 +265,12 @@ var verbs = []verb{
 		example:   "  mcptt forget bob",
 	},
 	{
+		use:     "dismiss ID",
+		method:  api.DoDismiss,
+		short:   "Remove a reminder that the status lists",
+		example: "  mcptt dismiss 3",
+	},
+	{
 		use:     "replay",
 		method:  api.DoReplay,
 		short:   "Play the last transmission again",

@@ -222,7 +222,7 @@ var errFirstIsBack = errors.New("we return to the first server")
 // probeFirst returns to the first server if that is up again, and we are idle.
 func (s *servers) probeFirst() {
 	first, standby := s.all[0], s.current
-	if !s.account.cfg.IsIdle() || s.now() < first.earliestAt {
+	if s.now() < first.earliestAt {
 		s.comeBack.Start(returnGap)
 		return
 	}
@@ -233,12 +233,22 @@ func (s *servers) probeFirst() {
 		switch {
 		case s.logins != login || !standby.isLoggedIn || standby.closed:
 		case !isUp || !s.account.cfg.IsIdle():
+			s.reportSplit(isUp && s.account.cfg.CarriesCall())
 			s.comeBack.Start(returnGap)
 		default:
 			s.returnAfter = min(2*s.returnAfter, longestReturnGap)
 			s.returnTo(first)
 		}
 	})
+}
+
+// reportSplit tells our user while a call keeps us from the first server, to which the others return.
+func (s *servers) reportSplit(isSplit bool) {
+	var words string
+	if isSplit {
+		words = "the first server is back, and its users cannot reach you while a call keeps you at the standby"
+	}
+	s.account.loop.Report(api.ServerSplit, words)
 }
 
 // returnTo leaves the current server for another. That is no failure, so our user is shown no fault.
@@ -277,6 +287,7 @@ var faults = []struct {
 
 func (s *servers) setState(state api.ServerState, reason string) {
 	s.state = state
+	s.reportSplit(false)
 	s.show(state, reason)
 }
 
@@ -306,6 +317,7 @@ func (s *servers) close() {
 	for _, one := range s.all {
 		one.closed = true
 	}
+	s.reportSplit(false)
 	for _, f := range faults {
 		s.account.loop.Report(f.fault, "")
 	}

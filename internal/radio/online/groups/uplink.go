@@ -221,6 +221,14 @@ func (u *Uplink) IsUnknownThere(key trunk.GroupKey) bool {
 // IsOutOfReach reports whether we have a server, and have not been able to ask it which groups it has.
 func (u *Uplink) IsOutOfReach() bool { return !u.affiliation.hasAnswer && u.account.HasFailed() }
 
+// ServerRun returns the name of our server's present run, or "".
+func (u *Uplink) ServerRun() string {
+	if !u.account.Available() {
+		return ""
+	}
+	return u.account.Uplink().Run()
+}
+
 // GroupsChanged passes on the link's wishes.
 func (u *Uplink) GroupsChanged() {
 	u.trunk.GroupsChanged()
