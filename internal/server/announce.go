@@ -114,13 +114,16 @@ func (c *call) tellBatch() {
 type announcement struct {
 	// describe writes the news into the body.
 	describe func(*body.Parts)
-	// delivered records that the party knows the news. It is called for any response, unless two re-INVITEs have crossed.
+	// delivered records that the party knows the news.
 	delivered func()
 }
 
 // tell sends a leg the first thing that it does not know, if the leg is free. The next follows when the leg is free again.
 func (c *call) tell(l *leg) {
-	if !l.isFree() || l.isPhone() { // a phone cannot be told, so its hanging up ends no emergency that has come since its INVITE
+	if !l.isFree() || l.refusalPause.Running() {
+		return
+	}
+	if l.isPhone() { // it cannot be told, so its hanging up ends no emergency that has come since its INVITE
 		return
 	}
 	if l.told.alertRefusalDue {
@@ -135,7 +138,11 @@ func (c *call) tell(l *leg) {
 	content := c.reinvite(l)
 	news.describe(&content.Body)
 	l.session.dialog.Change(content, func(r *agent.Response) {
-		if !r.Crossed() {
+		switch {
+		case r.Crossed():
+		case !r.OK() && content.Body.Info.Emergency.Is(): // it is offered for as long as it stands
+			l.refusalPause.Start(agent.LongestWaitForHelp)
+		default:
 			l.told.peril = content.Body.Info.ImminentPeril.Is()
 			news.delivered()
 		}

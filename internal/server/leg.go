@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"github.com/mcptt-go/mcptt/internal/base/statetable"
 	"github.com/mcptt-go/mcptt/internal/server/relay"
 	"github.com/mcptt-go/mcptt/internal/signal/agent"
@@ -53,6 +55,8 @@ type leg struct {
 
 	// told is what the party knows of a call that we control.
 	told knowledge
+	// refusalPause runs after the party has refused to be told of an emergency.
+	refusalPause *timers.Timer
 	// criteria choose an ad hoc call's members. These are the latest that the party was told, or has given.
 	criteria string
 	nudge    rosterNudge
@@ -62,6 +66,7 @@ type leg struct {
 func (s *Server) newLeg(p party, c controller, peer string) *leg {
 	l := &leg{party: p, server: s, controller: c, peer: peer, state: statetable.New(legTable, tracer[legState](s))}
 	l.ringTimer = s.host.Clock.NewTimer(l.ringOut)
+	l.refusalPause = s.host.Clock.NewTimer(l.ready)
 	l.nudge.pause = s.host.Clock.NewTimer(l.ready)
 	if p.partner != nil {
 		p.partner.legs = append(p.partner.legs, l)
@@ -184,7 +189,7 @@ func (l *leg) close() {
 	if !wasOpen {
 		return
 	}
-	timers.Stop(l.ringTimer, l.nudge.pause)
+	timers.Stop(l.ringTimer, l.nudge.pause, l.refusalPause)
 	if l.session != nil {
 		l.session.media.Close()
 	}
@@ -279,8 +284,22 @@ func (l *leg) ready() { l.controller.legReady(l) }
 // changed gives the party's re-INVITE to the controller, which answers it.
 func (l *leg) changed(in *agent.Incoming) { l.controller.legChanged(l, in) }
 
-// mediaLost cuts the leg, since the party's pulses have stopped.
-func (l *leg) mediaLost() { l.cut(agent.PeerGone.Content()) }
+// mediaLost cuts the leg, since the party has fallen silent. A phone that holds its call may do that, and is asked first.
+func (l *leg) mediaLost() {
+	if !l.isPhone() || !l.session.theirs.Holds {
+		l.cut(agent.PeerGone.Content())
+		return
+	}
+	l.session.dialog.Send(sip.OPTIONS, agent.Content{}, func(r *agent.Response) {
+		switch {
+		case !l.isJoined():
+		case r.Local || r.Status == sip.StatusCallTransactionDoesNotExists:
+			l.cut(agent.PeerGone.Content())
+		default:
+			l.watchPhone()
+		}
+	})
+}
 
 // progressed takes a 180 or a 183 to our INVITE, and tells the controller.
 func (l *leg) progressed(status int) {

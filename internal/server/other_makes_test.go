@@ -83,3 +83,30 @@ func TestAPhoneThatHangsUpEndsNoEmergencyOfWhichItWasNotTold(t *testing.T) {
 		t.Errorf("Alice's call has ended with %+v", alice.end)
 	}
 }
+
+func TestAnEmergencyIsOfferedUntilAClientTakesIt(t *testing.T) {
+	for _, status := range []int{488, 500, 503} {
+		n := newNetwork(t, "alice bob", nil)
+		alice := n.phones["alice"].call(body.Private, "bob", body.Info{})
+		bob := n.phones["bob"].latest()
+		bob.refusesChanges = status
+		alice.change(body.Parts{Info: help("1")})
+		n.wait(time.Minute)
+		bob.refusesChanges = 0
+		n.wait(5 * time.Second)
+		bob.wasTold("alice#1")
+	}
+}
+
+func TestAPhoneOnHoldIsKeptOnlyWhileItAnswers(t *testing.T) {
+	n := newNetwork(t, "alice desk", map[string]string{"desk": "sip_phone = true"})
+	n.phones["desk"].dialPlainly("alice", wideband+"\r\na=sendonly").hasStatus(200)
+	alice := n.phones["alice"].latest()
+	n.wait(time.Minute)
+	wasKept := alice.isUp()
+	n.phones["desk"].die()
+	n.wait(18 * time.Second)
+	if !wasKept || alice.isUp() {
+		t.Errorf("the call was kept: %v; it has ended with %+v", wasKept, alice.end)
+	}
+}

@@ -278,6 +278,8 @@ type line struct {
 	response   *agent.Response // to the phone's own INVITE
 	changes    []body.Parts
 	end        *agent.End
+	// refusesChanges, if not zero, is the status for each re-INVITE.
+	refusesChanges int
 	// onReady, if not nil, is told whenever a re-INVITE may be sent.
 	onReady func()
 }
@@ -294,6 +296,10 @@ func (l *line) Ready() {
 }
 
 func (l *line) Changed(in *agent.Incoming) {
+	if l.refusesChanges != 0 {
+		l.session.RefuseChange(in, agent.Reply{Status: l.refusesChanges})
+		return
+	}
 	l.changes = append(l.changes, in.Body)
 	l.session.AcceptChange(in, l.phone.content(body.Parts{}))
 }

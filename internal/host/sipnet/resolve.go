@@ -30,6 +30,8 @@ const (
 type resolver struct {
 	mu      sync.Mutex
 	lookUps map[string]*lookUp // the latest, by the server's address
+	// nat64 is the last address that DNS has made up for a name that has only IPv4.
+	nat64 netip.Addr
 }
 
 // lookUp is the search for one server. Its fields are guarded by resolver.mu.
@@ -43,7 +45,7 @@ type lookUp struct {
 // targetsOf returns where to try a server, in order. Those that have failed of late come last.
 func (n *Net) targetsOf(ctx context.Context, to agent.Address) ([]netip.AddrPort, error) {
 	if ip, err := netip.ParseAddr(to.Host); err == nil {
-		return targetsOfLiteral(ctx, netip.AddrPortFrom(ip.Unmap(), to.Port)), nil
+		return n.resolver.targetsOfLiteral(ctx, netip.AddrPortFrom(ip.Unmap(), to.Port)), nil
 	}
 	l, hasOldAnswer := n.startLookUp(to)
 	var giveUp <-chan time.Time
@@ -172,7 +174,7 @@ func addressesOf(ctx context.Context, host string, port uint16) (targets []netip
 
 // targetsOfLiteral returns a server's address. If that is of IPv4 and we have no route there, it adds the same behind the
 // network's NAT64, whose prefix shows in the address that DNS makes up for a name that has only IPv4 (RFC 7050).
-func targetsOfLiteral(ctx context.Context, at netip.AddrPort) []netip.AddrPort {
+func (r *resolver) targetsOfLiteral(ctx context.Context, at netip.AddrPort) []netip.AddrPort {
 	const prefixPatience, prefixSize = 2 * time.Second, 12
 	targets := []netip.AddrPort{at}
 	if !at.Addr().Is4() || hasRoute(at) || !hasRoute(netip.MustParseAddrPort("[2001:db8::1]:9")) {
@@ -181,10 +183,15 @@ func targetsOfLiteral(ctx context.Context, at netip.AddrPort) []netip.AddrPort {
 	ctx, cancel := context.WithTimeout(ctx, prefixPatience)
 	defer cancel()
 	madeUp, _ := net.DefaultResolver.LookupNetIP(ctx, "ip6", "ipv4only.arpa.") // most networks have no NAT64
-	if len(madeUp) == 0 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(madeUp) > 0 {
+		r.nat64 = madeUp[0]
+	}
+	if !r.nat64.IsValid() {
 		return targets
 	}
-	translated := madeUp[0].As16()
+	translated := r.nat64.As16()
 	copy(translated[prefixSize:], at.Addr().AsSlice())
 	return append(targets, netip.AddrPortFrom(netip.AddrFrom16(translated), at.Port()))
 }

@@ -40,6 +40,8 @@ type attempt struct {
 	inContact bool
 	// connectedAt is when the attempt last became the carrier, or loop.Never.
 	connectedAt time.Duration
+	// deliveredAt is when a review has last found that the other end has our user's emergency.
+	deliveredAt time.Duration
 
 	// raisers is the other users in danger, as of the last notice. emergencyID names the emergency that the call came with.
 	raisers     []string

@@ -235,6 +235,9 @@ func (c *conversation) reviewHelp() {
 		if a.State().Responded {
 			a.inContact = a.InContact()
 		}
+		if a.State().Delivered {
+			a.deliveredAt = c.board.Now()
+		}
 	}
 	c.keepRaised()
 	c.kind.pursue()
@@ -284,10 +287,17 @@ func (a *attempt) serves() bool {
 	return state.Phase != way.Ended
 }
 
+// isPutOff reports whether the server has long neither taken the emergency nor refused it for good. Nobody is alarmed then.
+func (a *attempt) isPutOff() bool {
+	const patience = 5 * time.Second
+	dueSince := max(a.c.help.askedAt, a.connectedAt, a.deliveredAt)
+	return a.Via() == api.Server && !a.emergencyRefused && a.c.board.Now()-dueSince > patience
+}
+
 // checkListeners sees whether anybody hears us, and tells our user if not.
 func (c *conversation) checkListeners() {
 	h := c.help
-	h.reached = c.established() && c.carrier.inContact
+	h.reached = c.established() && c.carrier.inContact && !c.carrier.isPutOff()
 	companionStillCalls := false
 	rings := c.ringsAtCallee()
 	for _, companion := range c.companions() {

@@ -53,8 +53,19 @@ func (s sessionEvents) failMedia(why api.Reason) {
 	s.finish(way.Outcome{Verdict: way.Refused, Reason: why})
 }
 
-// Described takes the server's answer to a later offer of ours. One that cannot be used leaves the media as it was.
-func (s sessionEvents) Described(sdp string) { _ = s.path.Renew(sdp) }
+// Described takes the server's answer to a later offer of ours. One that cannot be used ends the call, since our speech would
+// go nowhere.
+func (s sessionEvents) Described(sdp string) {
+	err := s.path.Renew(sdp)
+	if err == nil {
+		return
+	}
+	s.radio.Later(func() {
+		if s.phase.In(established) {
+			s.failMedia(api.Reason{Code: api.ReasonBadMedia.Code, Words: err.Error()})
+		}
+	})
+}
 
 // Ready is called when the session is free for a re-INVITE, and sends the next that is due.
 func (s sessionEvents) Ready() { s.sendChanges() }

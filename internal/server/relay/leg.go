@@ -107,12 +107,9 @@ func (e *Env) NewLeg(at netip.Addr, peer Peer, lost func()) (l *Leg, err error) 
 	}
 	// The timer is not restarted for each packet. It looks at the time of the latest when it runs out.
 	l.lossTimer = e.Clock.NewTimer(func() {
-		switch left := l.heardAt + lostAfter - e.Clock.Now(); {
-		case left > 0:
+		if left := l.heardAt + lostAfter - e.Clock.Now(); left > 0 {
 			l.lossTimer.Start(left)
-		case l.speaksSteadily && l.holds:
-			l.lossTimer.Start(lostAfter)
-		default:
+		} else {
 			lost()
 		}
 	})

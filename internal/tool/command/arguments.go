@@ -29,7 +29,7 @@ func (r *Request) setArguments(names, args []string) error {
 // set takes one argument, by its name in the usage line.
 func (r *Request) set(name, arg string) error {
 	switch name {
-	case "TARGET", "GROUP":
+	case "TARGET", "GROUP", "ID":
 		r.Target = arg
 	case "USER", "CALLEE":
 		if r.Target == "" {
