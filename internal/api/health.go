@@ -29,7 +29,7 @@ const (
 	NotListening        Fault = "not_listening"
 	GroupCutOff         Fault = "group_cut_off"
 	PartnerLost         Fault = "partner_lost"
-	ServerSplit         Fault = "server_split"
+	ServerStandby       Fault = "server_standby"
 	DuplicateID         Fault = "duplicate_id"
 	WrongKey            Fault = "wrong_key"
 	BadSignature        Fault = "bad_signature"

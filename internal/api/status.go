@@ -29,6 +29,8 @@ type Status struct {
 	Reminders    []Reminder        `json:"reminders,omitempty"` // the oldest first
 	// MayRejoin says that our user has left an ad hoc call, which may still be running.
 	MayRejoin bool `json:"may_rejoin,omitempty"`
+	// LeftEmergency says that our user's emergency still stands in an ad hoc call that they have left.
+	LeftEmergency bool `json:"left_emergency,omitempty"`
 
 	// Strict says that the radio keeps to the standard, without our additions.
 	Strict      bool            `json:"strict"`

@@ -132,8 +132,12 @@ func (r *Radio) newNeighbours() *neighbours.Directory {
 
 // callsAreForgotten reports whether there are private or ad hoc calls, and all are ordinary ones that have long been silent.
 // Such a call must not keep us at a standby server, where the rest of the team cannot reach us.
+// While an alert is up, any pause will do.
 func (r *Radio) callsAreForgotten() bool {
-	const forgottenAfter = 30 * time.Second
+	forgottenAfter := 30 * time.Second
+	if slices.ContainsFunc(r.groups.All(), func(g *group.Group) bool { return len(g.Alerts()) > 0 }) {
+		forgottenAfter = 0
+	}
 	calls := r.conversations.Calls()
 	return len(calls) > 0 && !slices.ContainsFunc(calls, func(c *call.Call) bool {
 		state := c.Control.State()

@@ -184,7 +184,7 @@ var problems = map[string]problem{
 	},
 	"server_standby": {
 		check: "server", verdict: Warning,
-		cause:  "The first server has failed. Users who are still there are reached only if the two servers are partners.",
+		cause:  "The first server has failed. Users who are still there cannot be reached.",
 		remedy: `Look at "mcptt-server status" on the first server. The radio returns there by itself once it is idle.`,
 	},
 	"group_cut_off": {

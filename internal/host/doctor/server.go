@@ -13,8 +13,6 @@ func server(s *api.ServerStatus) Finding {
 	switch {
 	case s.State != api.Registered:
 		return notChecked("server", s.Address+" has not answered yet")
-	case s.Standby:
-		return found("server_standby", "%s", render.Server(s))
 	case s.UDPBlocked:
 		return found("udp_blocked", "%s", render.Server(s))
 	}

@@ -18,7 +18,7 @@ func TestTheServersFindingHasTheClosestCause(t *testing.T) {
 		code, words string
 	}{
 		{api.ServerStatus{State: api.Registered, UDPBlocked: true}, "", "udp_blocked", "drops UDP"},
-		{api.ServerStatus{State: api.Registered, Standby: true}, "", "server_standby", "first server"},
+		{api.ServerStatus{State: api.Registered, Standby: true}, api.ServerStandby, "server_standby", "first server"},
 		{api.ServerStatus{Cause: api.CauseChainIncomplete}, api.ServerCertificate, "server_certificate", "intermediate"},
 		{api.ServerStatus{Cause: api.CauseNameServerSilent}, api.ServerUnreachable, "server_unreachable", "name server"},
 	} {

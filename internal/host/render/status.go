@@ -88,7 +88,7 @@ func Status(s *api.Status) string {
 // lostUsers returns a line for each user in danger who is no longer heard.
 func lostUsers(s *api.Status) (lines []string) {
 	for _, r := range s.Reminders {
-		if e := &r.Event; e.Event == api.AlertLost || e.Event == api.CallEnded {
+		if e := &r.Event; e.Event == api.AlertLost || e.Event == api.CallEnded && e.ReasonCode != api.ReasonHungUp.Code {
 			since := "since " + e.Time.Local().Format("15:04")
 			lines = append(lines, Words(", ", e.User+" has called for help, and is not heard "+since, Location(e.Location),
 				`"mcptt dismiss `+r.ID+`" removes this`))

@@ -217,3 +217,44 @@ func TestHandsetRunsAnAdHocCall(t *testing.T) {
 	bob.Expect(api.CallEnded)
 	p.until("!" + says("#shortcuts", "Rejoin") + " && !" + element("#calls *"))
 }
+
+func TestHandsetInDangerTalksToItsGroupBesideADuplexCall(t *testing.T) {
+	s := newHandsetSite(t)
+	alice, carol := s.start("alice"), s.start("carol")
+	bob := s.startOn(s.lab.NewHost().Plug(), "bob", setup{flags: []string{"--audio-in", "none"}}).online()
+	p := s.newPhone().open(alice.serveWeb(anyPort).URL)
+	p.do(chromedp.EmulateViewport(360, 640))
+	alice.mcptt("alert", "raise")
+	carol.mcptt("alert", "raise")
+	bob.mcptt("private", "alice", "--duplex", "--manual")
+	p.until(says("#alarms", "carol") + " && " + says("#calls", "Accept"))
+	p.check(element("#calls") + ".scrollHeight <= " + element("#calls") + ".clientHeight")
+	p.tap(means("accept"))
+	p.until(says("#floor", "Microphone OPEN"))
+	p.talk(carol)
+	carol.hearsPhone()
+	p.lift("#talk")
+	p.until(says("#floor", "Microphone OPEN"))
+}
+
+func TestHandsetKeepsTrackOfAnAdHocEmergency(t *testing.T) {
+	s := newHandsetSite(t)
+	x := s.serve(s.lab.NewHost().Plug(), "example.org", accounts("alice", "bob", "carol"))
+	alice, bob, carol := x.join("alice", "tcp"), x.join("bob", "tcp"), x.join("carol", "tcp")
+	p := s.newPhone().open(alice.serveWeb(anyPort).URL)
+
+	t.Log("our own stands when we have left its call, until the button ends it")
+	alice.mcptt("adhoc", "bob", "carol", "--emergency")
+	alice.mcptt("hangup")
+	p.until(says("#helped", "LEFT"))
+	p.hold("#help")
+	p.until("!" + pageHelped)
+	p.lift("#help")
+	s.Eventually("it is over for Bob", func() bool { return len(bob.Shown().Alarms) == 0 })
+
+	t.Log("another's radio dies")
+	carol.mcptt("adhoc", "alice", "bob", "--emergency")
+	p.until(says("#alarms", "carol"))
+	carol.Kill()
+	p.until(says("#lost", "carol"))
+}

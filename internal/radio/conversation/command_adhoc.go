@@ -140,6 +140,13 @@ func (s *Set) MayRejoin() bool {
 	return false
 }
 
+// HasLeftEmergency reports whether our user has left an ad hoc call without ending their emergency there.
+func (s *Set) HasLeftEmergency() bool {
+	return slices.ContainsFunc(s.departures, func(d *departure) bool {
+		return d.emergencyStands && !d.endWanted && s.with(d.plan.Group) == nil
+	})
+}
+
 // memberIDs returns the IDs that some typed names mean, or an error if one message could not carry them all. Without a server,
 // a bare name may mean a namesake nearby.
 func (s *Set) memberIDs(names []string) (ids []string, _ error) {

@@ -38,6 +38,8 @@ type UplinkConfig struct {
 	Pinged func(*Response)
 	// Stalled, if not nil, is told that a ping has had no answer although the server's media comes. So only the flow is dead.
 	Stalled func()
+	// Proven, if not nil, is told of each sign that the flow itself works.
+	Proven func()
 	// Lost is told that the flow has gone, before the sessions and transactions on that flow are.
 	Lost func(error)
 }

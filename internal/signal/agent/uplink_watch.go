@@ -109,6 +109,9 @@ func (u *Uplink) Heard() { u.heardAt = u.now() }
 func (u *Uplink) heardOnFlow() {
 	u.Heard()
 	u.provenAt = u.now()
+	if u.cfg.Proven != nil {
+		u.cfg.Proven()
+	}
 	u.review()
 }
 

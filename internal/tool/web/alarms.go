@@ -127,6 +127,9 @@ func ownHelpOf(s *api.Status, peers []api.Peer, now time.Time) (best *ownHelp) {
 			consider(ownHelp{Words: "The call is connected", Heard: true})
 		}
 	}
+	if s.LeftEmergency {
+		consider(ownHelp{Words: "You have LEFT its ad hoc call"})
+	}
 	return best
 }
 
@@ -166,18 +169,21 @@ func clockSkew(peers []api.Peer, user string) time.Duration {
 	return 0
 }
 
-// answerTo returns the requests that turn the button to a group. They hang up an ordinary private or ad hoc
+// answerTo returns the requests that turn the button to a group or a call. They hang up an ordinary private or ad hoc
 // call in front, since that would keep the button.
 func answerTo(s *api.Status, front *api.CallStatus, target string, kind api.Kind) []request {
 	inEmergency := s.HelpTarget != "" || front.Kind.Personal() && front.Type == api.Emergency
-	if target == front.Target || kind.Personal() || inEmergency {
-		return []request{}
+	requests := []request{}
+	if target == front.Target || inEmergency {
+		return requests
 	}
-	selectGroup := request{Do: api.DoSelect, Command: api.Command{Target: target}}
 	if front.Kind.Personal() {
-		return []request{{Do: api.DoHangup, Command: api.Command{Target: front.Target}}, selectGroup}
+		requests = append(requests, request{Do: api.DoHangup, Command: api.Command{Target: front.Target}})
 	}
-	return []request{selectGroup}
+	if !kind.Personal() {
+		requests = append(requests, request{Do: api.DoSelect, Command: api.Command{Target: target}})
+	}
+	return requests
 }
 
 // helpOf returns the requests of the help button. They end all that our user has raised. If there is nothing to end,
@@ -193,6 +199,9 @@ func helpOf(s *api.Status, front *api.CallStatus) (requests []request, ends bool
 		if slices.Contains(c.RaisedBy, s.User) {
 			requests = append(requests, request{Do: api.DoDowngrade, Command: api.Command{Target: c.Target, Own: true}})
 		}
+	}
+	if s.LeftEmergency {
+		requests = append(requests, request{Do: api.DoDowngrade, Command: api.Command{Own: true}})
 	}
 	if requests != nil {
 		return requests, true

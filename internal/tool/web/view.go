@@ -171,7 +171,7 @@ func viewOf(s *api.Status, peers []api.Peer, now time.Time) *view {
 		Alarms:     alarmsOf(s, &front, peers, now),
 		Reminders:  remindersOf(s, peers, now),
 		Aside:      asideOf(s, &front),
-		MayRejoin:  s.MayRejoin,
+		MayRejoin:  s.MayRejoin && front.Kind != api.Adhoc,
 		OwnHelp:    ownHelpOf(s, peers, now),
 		Faults:     faultsOf(s),
 		Position:   ownPosition(s.Location, now),

@@ -90,6 +90,7 @@ func (s *servers) newRegistration(address agent.Address) *registration {
 		HasStandby: len(s.cfg.Standbys) > 0,
 		Pinged:     reg.pinged,
 		Stalled:    reg.stalled,
+		Proven:     s.answered,
 		Lost:       reg.fail,
 	})
 	reg.renewal = a.loop.NewTimer(reg.register)
@@ -239,7 +240,6 @@ func (reg *registration) registered(r *agent.Response) {
 	reg.serviceRoute = r.Headers("Service-Route")
 	if reg.isLoggedIn {
 		reg.uplink.Settle()
-		reg.servers.answered()
 		return
 	}
 	if hasTicket && reg.lanes == nil {
@@ -335,19 +335,30 @@ func (reg *registration) move() {
 		reg.uplink.Lose(errMoved)
 		return
 	}
+	reg.replaceFlow(func(err error) {
+		if reg.uplink.IsMisrouted() {
+			reg.servers.stalled(err)
+		} else { // the old way is back, and may never have stopped working
+			reg.uplink.Check()
+		}
+	})
+}
+
+// replaceFlow has the login go on by a new flow, or calls failed.
+func (reg *registration) replaceFlow(failed func(error)) {
 	reg.lanes.Moved()
 	reg.uplink.Replace(func() {
 		reg.attempt++ // a REGISTER that is under way has the old address
 		reg.isResuming = false
 		reg.resume()
 		reg.lanes.Moved()
-	}, reg.servers.stalled)
+	}, failed)
 }
 
 // stalled replaces a flow that has died while the media goes on, as when a router on the way has restarted.
 func (reg *registration) stalled() {
 	if reg.canResume() {
-		reg.move()
+		reg.replaceFlow(reg.servers.stalled)
 	} else {
 		reg.servers.stalled(agent.ErrSilent)
 	}

@@ -54,6 +54,7 @@ type servers struct {
 // server is one of them, with when it may be tried again.
 type server struct {
 	*registration
+	failure  string        // how it has last failed, for our user
 	retryGap time.Duration // the wait after its next failure
 	// dueAt is when to try it. dueForHelpAt takes its place while our user needs help, and earliestAt when our network changes.
 	dueAt, dueForHelpAt, earliestAt time.Duration
@@ -138,6 +139,7 @@ func (s *servers) failed(err error, wasLoggedIn bool) {
 		s.setState(state, fmt.Sprintf("the server at %v %s: %v", s.current.address, words, err))
 		failure, _ := errors.AsType[agent.Failure](err)
 		s.cause = failure.Cause
+		s.currentServer().failure = s.reason
 		s.postpone(s.currentServer(), err, wasLoggedIn)
 		s.retry.Start(0)
 	}
@@ -222,7 +224,7 @@ var errFirstIsBack = errors.New("we return to the first server")
 // probeFirst returns to the first server if that is up again, and we are idle.
 func (s *servers) probeFirst() {
 	first, standby := s.all[0], s.current
-	if s.now() < first.earliestAt {
+	if !s.account.cfg.IsIdle() || s.now() < first.earliestAt {
 		s.comeBack.Start(returnGap)
 		return
 	}
@@ -233,7 +235,6 @@ func (s *servers) probeFirst() {
 		switch {
 		case s.logins != login || !standby.isLoggedIn || standby.closed:
 		case !isUp || !s.account.cfg.IsIdle():
-			s.reportSplit(isUp && s.account.cfg.CarriesCall())
 			s.comeBack.Start(returnGap)
 		default:
 			s.returnAfter = min(2*s.returnAfter, longestReturnGap)
@@ -242,13 +243,16 @@ func (s *servers) probeFirst() {
 	})
 }
 
-// reportSplit tells our user while a call keeps us from the first server, to which the others return.
-func (s *servers) reportSplit(isSplit bool) {
+// reportStandby keeps a fault up while we are logged in at a standby, since we cannot know where the rest of our team is.
+func (s *servers) reportStandby(isThere bool) {
 	var words string
-	if isSplit {
-		words = "the first server is back, and its users cannot reach you while a call keeps you at the standby"
+	if isThere {
+		words = "this radio is at a standby server, and does not reach users who are at the first"
+		if s.current != s.all[0].registration && s.all[0].failure != "" {
+			words += "; " + s.all[0].failure
+		}
 	}
-	s.account.loop.Report(api.ServerSplit, words)
+	s.account.loop.Report(api.ServerStandby, words)
 }
 
 // returnTo leaves the current server for another. That is no failure, so our user is shown no fault.
@@ -287,8 +291,8 @@ var faults = []struct {
 
 func (s *servers) setState(state api.ServerState, reason string) {
 	s.state = state
-	s.reportSplit(false)
 	s.show(state, reason)
+	s.reportStandby(state == api.Registered && s.isAtStandby())
 }
 
 // show tells our user of a state, by a fault and, if the state is new, an event.
@@ -317,7 +321,7 @@ func (s *servers) close() {
 	for _, one := range s.all {
 		one.closed = true
 	}
-	s.reportSplit(false)
+	s.reportStandby(false)
 	for _, f := range faults {
 		s.account.loop.Report(f.fault, "")
 	}

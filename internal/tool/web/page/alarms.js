@@ -42,7 +42,7 @@ function alarmRow(alarm) {
       dismiss(alarm);
       alarm.answer.forEach(order);
     };
-    const words = alarm.answer.length > 1 ? "Hang up, and turn there" : "Turn to that group";
+    const words = alarm.answer[0].do === "hangup" ? "Hang up, and turn there" : "Turn to that group";
     actions.append(button("", `${words} ${alarm.id}`, answer, words));
   }
   return element("div", alarm.silenced ? "banner grave" : "banner grave loud", element("strong", "", `⚠ ${alarm.title}`), alarm.where, actions);

@@ -6,10 +6,12 @@ import { showList } from "./lists.js";
 import { order, refused } from "./order.js";
 import { accept } from "./talk.js";
 
-const confirmWithin = 5000, confirmAfter = 600, ringGap = 2000, membersGap = 2000;
+const confirmWithin = 5000, confirmAfter = 600, ringGap = 2000, membersGap = 2000, raisersGap = 8000;
 /** @type {Call[]} */
 let calls = [];
-let asked = { meaning: "", at: -Infinity }, fetching = false;
+let asked = { meaning: "", at: -Infinity }, fetching = false, fetchedAt = -Infinity;
+/** The IDs of the alarms that are up. @type {string[]} */
+let alarms = [];
 
 /**
  * Returns a button that asks for a second tap, if it has a question. A dialog would stop the page, and with it speech and alarms.
@@ -60,11 +62,13 @@ function memberRow(member, target) {
   return row;
 }
 
-// The server has to be asked for the members, so that is done only while they are on the screen.
+// The server has to be asked for the members, so that is done only while they are on the screen, or one is in danger.
 async function fetchMembers() {
   const target = adhocCall()?.target;
-  if (target === undefined || fetching || document.hidden || byID("people").hidden) return;
+  const raisersAreDue = Boolean(adhocCall()?.urgency) && performance.now() - fetchedAt > raisersGap;
+  if (target === undefined || fetching || document.hidden || (byID("people").hidden && !raisersAreDue)) return;
   fetching = true;
+  fetchedAt = performance.now();
   /** @type {(Member | string)[]} */
   const members = await give({ do: "participants", target }).then(
     (outcome) => outcome.members ?? [],
@@ -72,6 +76,8 @@ async function fetchMembers() {
   );
   fetching = false;
   if (adhocCall()?.target !== target) return;
+  const lost = members.flatMap((one) => (typeof one !== "string" && !one.removable && alarms.includes(`${one.id} ${target}`) ? [one] : []));
+  list("lost", lost, (member) => element("p", "banner grave", `⚠ ${member.name} is in danger, and out of the call: ${member.words}`));
   list("participants", members, (member) => (typeof member === "string" ? element("p", "", member) : memberRow(member, target)));
 }
 
@@ -90,6 +96,8 @@ setInterval(fetchMembers, membersGap);
 export function follow(view) {
   const rang = isRinging(), adhocBefore = adhocCall()?.target;
   calls = view.calls;
+  alarms = view.alarms.map((alarm) => alarm.id);
+  if (!adhocCall()?.urgency) byID("lost").replaceChildren();
   list("calls", calls.map((call) => ({ ...call, floor: /** @type {const} */ ("free"), words: "" })), callRow);
   if (!rang) ring();
   byID("add").hidden = !adhocCall();

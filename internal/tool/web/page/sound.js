@@ -36,7 +36,7 @@ const loaded = context.audioWorklet.addModule("worklet.js").then(() => {
 context.addEventListener("statechange", () => events.changed());
 
 export const audible = () => context.state === "running";
-export const listening = () => microphone !== undefined && audible();
+export const listening = () => microphone?.getTracks()[0].muted === false && audible();
 
 /** A browser allows it only after a tap. */
 export const resume = () => void context.resume().catch(() => {}); // the banner goes on saying that sound is off
@@ -51,7 +51,10 @@ export async function openMicrophone() {
     source.connect(worklet);
     microphone = stream;
     resume(); // a finger that is still down counts as no tap, but a page that captures may play
-    stream.getTracks()[0].addEventListener("ended", closeMicrophone);
+    const [track] = stream.getTracks();
+    track.addEventListener("ended", closeMicrophone);
+    // A telephone call takes the microphone for a while.
+    for (const change of ["mute", "unmute"]) track.addEventListener(change, () => events.changed());
     events.changed();
   } catch (error) {
     closeMicrophone();

@@ -13,11 +13,16 @@ let holder;
 let open = "";
 let presses = 0, granted = false;
 
+const isInOpenCall = () => open !== "" && view?.front.target === open;
+
 /** The radio does not know whether a press is this phone's, or whether its microphone is open yet. */
 function floorWords() {
+  const duplex = view?.calls.find((call) => call.target === open);
+  if (duplex && !sound.listening()) return `The microphone has failed in ${duplex.title}`;
+  if (duplex && !isInOpenCall() && holder === undefined) return `Microphone OPEN in ${duplex.title}`;
   if (view?.front.floor !== "talking") return view?.front.words ?? "";
   if (holder === undefined && !open) return "The radio is sending, but not from this phone";
-  return sound.listening() ? view.front.words : "The microphone is not open yet";
+  return sound.listening() ? view.front.words : "The microphone is not open";
 }
 
 export function paint() {
@@ -25,7 +30,8 @@ export function paint() {
   /** @type {[string, string]} */
   let shown = ["free", "Hold to talk"];
   if (!connected()) shown = ["free", "Not connected"];
-  else if (open && sent) shown = ["talking", "● Microphone open"];
+  else if (isInOpenCall() && !sound.listening()) shown = ["waiting", "Tap for the microphone"];
+  else if (isInOpenCall() && sent) shown = ["talking", "● Microphone open"];
   else if (down && sent && sound.listening()) shown = ["talking", holder === "latch" ? "● Talking. Press to stop" : "● Talking"];
   else if (down) shown = ["waiting", "Wait…"];
   else if (sent) shown = ["taken", "Radio is sending"];
@@ -55,7 +61,11 @@ export function getReady() {
 
 /** @param {number | string} by */
 function press(by) {
-  if (holder !== undefined || open) return;
+  if (holder !== undefined) return;
+  if (isInOpenCall()) {
+    void getReady();
+    return;
+  }
   if (!connected() || !view) {
     refuse("Not sent: not connected to the radio");
     return;
@@ -79,9 +89,9 @@ export function release() {
   if (holder === undefined) return;
   const ours = presses;
   holder = undefined;
-  sound.stopSending(() => {
-    if (ours === presses) give({ do: "ptt.release" }).catch(() => {}); // the end of the link has released it
-  });
+  const tell = () => ours === presses && give({ do: "ptt.release" }).catch(() => {}); // the end of the link has released it
+  if (open) tell();
+  else sound.stopSending(tell);
   paint();
 }
 
@@ -114,7 +124,7 @@ export async function accept(call) {
 }
 
 function shut() {
-  if (open) sound.stopSending(() => {});
+  if (open && holder === undefined) sound.stopSending(() => {});
   open = "";
 }
 
