@@ -28,7 +28,8 @@ func (b *bench) handsetFigures() {
 	}}
 	systems := []*system{
 		withoutPage,
-		{name: "the page talks", start: b.startTalkingPage},
+		{name: "the page talks", start: func() []int { return b.startTalkingPage("true") }},
+		{name: "the page talks, unprocessed", start: func() []int { return b.startTalkingPage(withoutProcessing) }},
 		{name: "the page listens", start: b.startListeningPage},
 		{name: "Chromium alone", start: b.startBrowserAlone},
 	}
@@ -85,8 +86,8 @@ func (b *bench) browse(link, microphone, loudspeaker string) context.Context {
 	tab, closeTab := chromedp.NewContext(browser)
 	b.Cleanup(closeTab)
 	check(chromedp.Do(tab, chromedp.EmulateViewport(phoneWidth, phoneHeight), chromedp.Navigate(link)))
-	evaluate[bool](tab, `fetch(location.href, {method: "POST"}).then((response) => response.ok)`) // which pairs
-	check(chromedp.Do(tab, chromedp.Navigate(link)))
+	evaluate[bool](tab, `document.getElementById("pair").click(), true`)
+	b.sleep(2 * time.Second) // for the page to take the place of the one that pairs
 	b.awaitPage(tab, `document.getElementById("talk").ariaDisabled === "false"`)
 	b.sleep(10 * time.Second) // for the work that Chromium puts off until after its start
 	return tab
@@ -101,12 +102,20 @@ func (b *bench) awaitPage(tab context.Context, condition string) {
 	b.await("the page did not come to "+condition, func() bool { return evaluate[bool](tab, condition) })
 }
 
-// startTalkingPage gets the page's microphone ready and then presses, as a user would. It returns the process of "mcptt web".
-func (b *bench) startTalkingPage() []int {
+// withoutProcessing turns the browser's processing off, which changes the waveform that is looked for.
+// What is still not found then has been lost.
+const withoutProcessing = `((devices, open) => Boolean(devices.getUserMedia = () => open.call(devices, {
+	audio: {channelCount: 1, latency: 0, echoCancellation: false, noiseSuppression: false, autoGainControl: false},
+})))(navigator.mediaDevices, navigator.mediaDevices.getUserMedia)`
+
+// startTalkingPage gets the page's microphone ready and then presses, as a user would. It first runs a script in the page.
+// It returns the process of "mcptt web".
+func (b *bench) startTalkingPage(script string) []int {
 	group := b.plainGroup()
 	pid, link := b.servePage("alice", group)
 	listener := b.startWithSound("bob", "quiet.monitor", "ear", group)
 	tab := b.browse(link, "microphone", "tones")
+	evaluate[bool](tab, script)
 	evaluate[bool](tab, `document.getElementById("ready").click(), true`)
 	b.awaitPage(tab, `document.getElementById("ready").hidden`)
 	b.sleep(timeToMeet)
@@ -139,7 +148,7 @@ func (b *bench) startBrowserAlone() []int {
 	evaluate[bool](tab, `navigator.mediaDevices.getUserMedia({
 		audio: {echoCancellation: false, noiseSuppression: false, autoGainControl: false},
 	}).then((stream) => {
-		const context = new AudioContext({sampleRate: 16000, latencyHint: "interactive"});
+		const context = new AudioContext({latencyHint: 0});
 		(window.wire = context.createMediaStreamSource(stream)).connect(context.destination);
 		return true;
 	})`)
