@@ -18,16 +18,18 @@ import (
 // Status returns the radio's state now. Its lists are empty rather than nil, so that JSON shows them as lists.
 func (r *Radio) Status() *api.Status {
 	s := &api.Status{
-		User:          r.cfg.User,
-		Strict:        r.cfg.Strict,
-		Location:      r.board.Location,
-		TalkLimitMS:   r.cfg.TalkLimit().Milliseconds(),
-		Groups:        []api.GroupStatus{},
-		Calls:         r.callStatuses(),
-		Alerts:        []api.AlertStatus{},
-		Health:        r.loop.Health(),
-		Dropped:       r.loop.Dropped(),
-		Audio:         api.AudioStatus{Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS()},
+		User:        r.cfg.User,
+		Strict:      r.cfg.Strict,
+		Location:    r.board.Location,
+		TalkLimitMS: r.cfg.TalkLimit().Milliseconds(),
+		Groups:      []api.GroupStatus{},
+		Calls:       r.callStatuses(),
+		Alerts:      []api.AlertStatus{},
+		Health:      r.loop.Health(),
+		Dropped:     r.loop.Dropped(),
+		Audio: api.AudioStatus{
+			Codec: r.cfg.Speech.Codec, Volume: r.cfg.Volume, LevelDBFS: r.speech.Microphone.LevelDBFS(),
+		},
 		Identity:      r.keys.Identity(),
 		Server:        r.online.Status(),
 		Selected:      r.selectedID(),
