@@ -80,11 +80,15 @@ func (b *bridge) warnIfOnlyLocal() {
 		d.warned = false
 		return
 	}
+	if b.now() < d.quietUntil { // those who have acknowledged an alert do not do so again when it is resumed
+		d.awaitedSince = loop.Never
+		return
+	}
 	isUnproven := d.awaitedSince != loop.Never && b.now()-d.awaitedSince > proofTime
 	switch {
 	case b.reach.how != api.ReachLocal && !isUnproven:
 		d.warned = false
-	case !d.warned && b.now() >= d.quietUntil:
+	case !d.warned:
 		d.warned = true
 		b.group.Call.Warn(api.ReasonOnlyLocal)
 	}

@@ -157,7 +157,7 @@ func (s *Set) ResumeReach(ids []string) {
 		if slices.Contains(ids, b.group.Settings.ID) {
 			b.reach.hasReached = true
 			b.danger.quietUntil = b.now() + timeToFindAWay
-			b.awaitProof()
+			s.reviewSoon()
 		}
 	}
 }

@@ -54,6 +54,8 @@ func (t *teller) noticeOf(s *api.Status, e *api.Event) *notice {
 		return &notice{Words: "It is your turn: press to talk"}
 	case api.CallWaiting, api.CallEstablished, api.CallEnded:
 		return t.noticeOfCall(s, e)
+	case api.AlertRaised: // it takes the place of a notice that an earlier one is over
+		return &notice{Words: "An alert has been raised by " + user}
 	case api.AlertCancelled:
 		if e.User == s.User {
 			return &notice{Words: "Your alert is over"}
