@@ -118,7 +118,7 @@ func (c *container) pairPhone() {
 	must(c.t, json.Unmarshal([]byte(c.run("mcptt --json web pair --host 127.0.0.1")), &link))
 	page := run(c.t, "nsenter", "--target", c.init, "--net",
 		"curl", "--silent", "--show-error", "--insecure", "--noproxy", "*",
-		"--location", "--cookie-jar", c.t.TempDir()+"/cookies", link.URL)
+		"--data", "name=", "--location", "--cookie-jar", c.t.TempDir()+"/cookies", link.URL)
 	contains(c.t, "the page", page, `id="talk"`)
 }
 
