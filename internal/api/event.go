@@ -118,6 +118,11 @@ type Event struct {
 	State   string `json:"state,omitempty"`
 }
 
+// IsMove reports whether a CallEnded ends only one connection of a call, which goes on by another.
+func (e *Event) IsMove() bool {
+	return e.ReasonCode == ReasonMoved.Code || e.ReasonCode == ReasonReplaced.Code
+}
+
 // Particulars holds the details that only a call through a server has.
 type Particulars struct {
 	// Alias is the functional alias that the caller acts under, and CalledAlias the one that was called.

@@ -127,9 +127,8 @@ func (k *Keeper) noteType(e *api.Event) {
 
 func (k *Keeper) noteEnd(e *api.Event) {
 	defer delete(k.callers, e.Target)
-	goesOn := e.ReasonCode == api.ReasonMoved.Code || e.ReasonCode == api.ReasonReplaced.Code
 	switch {
-	case goesOn:
+	case e.IsMove():
 	case e.ReasonCode == api.ReasonMissed.Code || e.ReasonCode == api.ReasonCallerGaveUp.Code:
 		missed := *e
 		missed.Event = api.CallMissed

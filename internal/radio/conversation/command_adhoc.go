@@ -105,10 +105,8 @@ func (s *Set) sameEmergency(plan *Plan) *adhoc {
 // planOf returns the plan of the call that a command asks for, or asks to return to.
 func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 	if cmd.Rejoin {
-		for _, d := range slices.Backward(s.departures) {
-			if s.with(d.plan.Group) == nil {
-				return d.plan, nil
-			}
+		if d := s.departureToRejoin(); d != nil {
+			return d.plan, nil
 		}
 		return plan, errors.New("there is no ad hoc call that we have left")
 	}
@@ -132,12 +130,18 @@ func (s *Set) planOf(cmd *api.Command) (plan Plan, err error) {
 
 // MayRejoin reports whether the ad hoc call to which a rejoin would return is one that our user has left running.
 func (s *Set) MayRejoin() bool {
+	d := s.departureToRejoin()
+	return d != nil && d.hungUp && !d.isOver
+}
+
+// departureToRejoin returns the latest departure from a call that our user is not back in, or nil.
+func (s *Set) departureToRejoin() *departure {
 	for _, d := range slices.Backward(s.departures) {
 		if s.with(d.plan.Group) == nil {
-			return d.hungUp && !d.isOver
+			return d
 		}
 	}
-	return false
+	return nil
 }
 
 // HasLeftEmergency reports whether our user has left an ad hoc call without ending their emergency there.

@@ -67,8 +67,7 @@ func (t *teller) noticeOf(s *api.Status, e *api.Event) *notice {
 
 func (t *teller) noticeOfCall(s *api.Status, e *api.Event) *notice {
 	t.noteCalls(s)
-	goesOn := e.ReasonCode == api.ReasonMoved.Code || e.ReasonCode == api.ReasonReplaced.Code
-	if !e.Kind.Personal() || e.Event == api.CallEnded && goesOn {
+	if !e.Kind.Personal() || e.Event == api.CallEnded && e.IsMove() {
 		return nil
 	}
 	wasKnown := t.known[e.Target]

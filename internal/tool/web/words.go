@@ -22,8 +22,8 @@ func wholeName(s *api.Status, id string) string {
 	return strings.TrimPrefix(id, "sip:")
 }
 
-// nameOf is wholeName for a place with little room. Of a long name it keeps the ends, and the place where that differs from
-// the likest of the groups.
+// nameOf returns what to call a group or a user where there is little room. It shortens a long name to its two ends.
+// If another group's name begins alike, it also keeps the letters at which the two first differ.
 func nameOf(s *api.Status, id string) string {
 	const (
 		maxLetters  = 34

@@ -47,7 +47,7 @@ type servers struct {
 	// comeBack runs until the next probe of the first server, and returnAfter is its time.
 	comeBack    *timers.Timer
 	returnAfter time.Duration
-	// logins counts them, so that a probe from an earlier one is ignored.
+	// logins counts our logins, so that the answer to a probe from an earlier login is ignored.
 	logins int
 }
 
